@@ -1,0 +1,104 @@
+"""Hand-vectorised NumPy versions of one preset per model: the yardstick for the array engine.
+
+Each does its preset's job and no more, in the fastest plain NumPy that we found, and keeps a
+yearly census. `tests/test_benchmarks.py` checks that they give the same answers.
+"""
+
+import numpy as np
+
+
+class Steelhead:
+    def __init__(self, scale: float, seed: int = 1) -> None:
+        self.scale, self.rng = scale, np.random.Generator(np.random.SFC64(seed))
+        self.migrants = np.full(round(310 * scale), 0.6139)  # φ of each fish
+        self.residents = np.full(round(1950 * scale), 0.6139)
+        self.log: list[dict[str, float]] = []
+        self._lay()
+
+    def _lay(self) -> None:
+        migrants, residents = len(self.migrants), len(self.residents)
+        self.mothers = np.concatenate([self.migrants, self.residents])
+        self.eggs = np.concatenate(
+            [
+                self.rng.poisson(8000 / (1 + 0.1 * migrants / self.scale), migrants),
+                self.rng.poisson(1000 / (1 + 0.02 * residents / self.scale), residents),
+            ]
+        )
+
+    def step(self) -> None:
+        rng = self.rng
+        phi = np.repeat(self.mothers, rng.binomial(self.eggs, 0.04))
+        self._lay()
+        mutants = rng.choice(len(phi), rng.binomial(len(phi), 0.05), replace=False, shuffle=False)
+        phi[mutants] = 1 - np.abs(1 - np.abs(phi[mutants] + rng.normal(0, 0.05, len(mutants))))
+        fate = rng.random(len(phi))  # one draw settles both morph and survival
+        self.migrants, self.residents = phi.compress(fate < 0.1 * phi), phi.compress(fate >= phi)
+        eggs, weighted = self.eggs.sum(), self.eggs * self.mothers
+        fish = len(self.migrants) + len(self.residents)
+        self.log.append(
+            {
+                "fish": fish,
+                "phi": weighted.sum() / eggs,
+                "phi_squared": weighted @ self.mothers / eggs,
+                "adult_mean_phi": (self.migrants.sum() + self.residents.sum()) / fish,
+            }
+        )
+
+
+class RecurringInvasion:
+    """Cohorts wait in a ring, so a fish costs nothing while it is at sea."""
+
+    def __init__(self, scale: float, seed: int = 1) -> None:
+        self.scale, self.rng = scale, np.random.Generator(np.random.SFC64(seed))
+        counts = [round(density * scale) for density in (0.367, 0.0935, 0.367)]
+        self.short = [np.ones(count) for count in counts]  # α of each fish, oldest cohort first
+        self.long = [np.ones(0)] * 4
+        self.log: list[dict[str, float]] = []
+
+    def step(self) -> None:
+        rng, short, long = self.rng, self.short.pop(0), self.long.pop(0)
+        survival = np.exp(-(10 * len(short) + 5 * len(long)) / self.scale)
+        young = [rng.poisson(10 * survival, len(short)), rng.poisson(5 * survival, len(long))]
+        alpha = np.repeat(np.concatenate([short, long]), np.concatenate(young))
+        mutants = rng.integers(len(alpha), size=rng.binomial(len(alpha), 1e-6))
+        alpha[mutants] = 1 - alpha[mutants]
+        early = rng.random(len(alpha)) < alpha
+        self.short.append(alpha[early])
+        self.long.append(alpha[~early])
+        fish = sum(map(len, self.short + self.long))
+        self.log.append({"fish": fish, "environment": survival, "alpha": alpha.mean()})
+
+
+class Straying:
+    OPTIMA = (5.0, 10.0)
+
+    def __init__(self, scale: float, seed: int = 1) -> None:
+        self.scale, self.rng = scale, np.random.Generator(np.random.SFC64(seed))
+        self.rivers = [self._draw(round(n * scale), mean) for n, mean in [(1158, 5.1), (161, 5.9)]]
+        self.log: list[dict[str, float]] = []
+
+    def _draw(self, count: int, mean: float) -> tuple[np.ndarray, np.ndarray]:
+        genes = self.rng.normal(mean, 0.2**0.5, count)
+        return genes, genes + self.rng.normal(0, 0.8**0.5, count)
+
+    def step(self) -> None:
+        rng, rivers = self.rng, []
+        strays = [rng.random(len(genes)) < 0.1 for genes, _ in self.rivers]
+        for site, optimum in enumerate(self.OPTIMA):
+            stays, arrives = ~strays[site], strays[1 - site]
+            genes, phenotypes = (values[stays] for values in self.rivers[site])
+            new_genes, new_phenotypes = (values[arrives] for values in self.rivers[1 - site])
+            fitness = 2 * np.exp(-0.5 * (np.concatenate([phenotypes, new_phenotypes]) - optimum) ** 2)
+            count, total = len(fitness), fitness.sum()
+            noise = max(0, 1 + rng.normal(0, 0.01) * count / total)
+            young = rng.poisson(fitness * (noise * np.exp(-0.001 * count / self.scale))).sum()
+            survivors = np.count_nonzero(rng.random(count) < np.exp(-0.5))
+            selection = fitness[: len(genes)] @ (genes - genes.mean()) / total
+            mean = (genes.sum() + new_genes.sum()) / count + selection
+            rivers.append(self._draw(survivors + young, mean))
+        self.rivers = rivers
+        row = {"fish": sum(len(genes) for genes, _ in rivers)}
+        for site, (_, phenotypes) in enumerate(rivers):
+            row[f"trait_mean_{site}"] = phenotypes.mean()
+            row[f"trait_squared_{site}"] = phenotypes @ phenotypes
+        self.log.append(row)

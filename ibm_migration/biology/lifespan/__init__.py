@@ -1,0 +1,1 @@
+"""Life-span evolution: `rules` holds the biology, `layout` the tables that it works on."""

@@ -1,0 +1,120 @@
+"""Life-span evolution (Diekmann, Mylius and ten Donkelaar 1999).
+
+A fish's `trait` is α, and its `stage` the years until it returns.
+"""
+
+import math
+
+from ibm_migration.biology import world as common
+from ibm_migration.biology.inheritance import mutate, segregate
+from ibm_migration.biology.mating import mate_if_sexual
+from ibm_migration.biology.removals import fish_the_run
+from ibm_migration.biology.sampling import poisson_from, set_poisson_mean, uniform
+from ibm_migration.biology.straying import let_stray
+from ibm_migration.biology.world import Clutch, Fish, Random, Stock, World, rule
+
+SHORT, LONG = 0, 1
+NURSERIES = ("ricker", "beverton_holt", "linear")
+_RICKER, _BEVERTON_HOLT, _LINEAR = range(len(NURSERIES))
+
+
+def live_a_year(stock: Stock) -> None:
+    stock.each_fish(grow_at_sea)
+    let_stray(stock)
+    fish_the_run(stock)
+    stock.each_fish(count_spawner)
+    stock.each_river(set_nursery)
+    stock.spawn(leave_young)
+    mate_if_sexual(stock, stock.scenario_.traits.alpha)
+    stock.keep(is_still_at_sea)
+    stock.hatch(enter_the_sea, stock.clutches)
+
+
+def take_census(stock: Stock) -> None:
+    stock.each_fish(count_fish)
+
+
+@rule
+def grow_at_sea(fish: Fish, world: World, rng: Random) -> None:
+    fish.stage -= 1
+    fish.status = common.RETURNING if fish.stage == 0 else common.AT_SEA
+
+
+@rule
+def count_spawner(fish: Fish, world: World, rng: Random) -> None:
+    if fish.status == common.RETURNING:
+        world.classes[fish.site][fish.morph].spawners += 1
+
+
+@rule
+def nursery_survival(nursery: int, load: float) -> float:
+    """E = g(load). `nursery` is a position in `NURSERIES`."""
+    if nursery == _RICKER:
+        return math.exp(-load)
+    if nursery == _BEVERTON_HOLT:
+        return 1 / (1 + load)
+    return max(0.0, 1 - load)
+
+
+@rule
+def set_nursery(site: int, world: World, rng: Random) -> None:
+    """A spawner weighs c if short-lived and γc if long-lived, and leaves weight × E young."""
+    river, tally = world.rivers[site], world.tally[site]
+    short, long = world.classes[site][SHORT], world.classes[site][LONG]
+    weight = river.c * (short.spawners + river.gamma * long.spawners)
+    tally.environment = nursery_survival(river.nursery, weight / river.scale)
+    set_poisson_mean(short, river.c * tally.environment, short.spawners)
+    set_poisson_mean(long, river.gamma * river.c * tally.environment, long.spawners)
+    tally.spawners = short.spawners + long.spawners
+    river.good_year = weight * tally.environment >= tally.spawners
+    short.spawners = long.spawners = 0
+
+
+@rule
+def leave_young(fish: Fish, clutch: Clutch, world: World, rng: Random) -> None:
+    common.start_clutch(fish, clutch)
+    clutch.eggs = poisson_from(world.classes[fish.site][fish.morph], rng)
+
+
+@rule
+def is_still_at_sea(fish: Fish, world: World, rng: Random) -> bool:
+    """A fish spawns once and dies."""
+    if fish.status == common.RETURNING:
+        world.tally[fish.site].deaths += 1
+        return False
+    return True
+
+
+@rule
+def returns_early(alpha: float, rng: Random) -> bool:
+    """A young fish takes the short life-span with its own probability α."""
+    return alpha >= 1 or (alpha > 0 and uniform(rng) < alpha)
+
+
+@rule
+def enter_the_sea(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    common.be_born(young, clutch)
+    heredity = world.traits[0]
+    inherited = segregate(clutch.trait, heredity, rng)
+    alpha = mutate(inherited, heredity, rng)
+    if heredity.flips and alpha != inherited:  # a flip founds an invasion, or leaves one
+        young.invader = 1 - clutch.invader
+    morph = SHORT if returns_early(alpha, rng) else LONG
+    young.trait = alpha
+    young.morph = morph
+    young.stage = world.classes[clutch.site][morph].years
+    young.status = common.AT_SEA
+    return True
+
+
+@rule
+def count_fish(fish: Fish, world: World, rng: Random) -> None:
+    tally = world.tally[fish.site]
+    tally.fish += 1
+    tally.fish_long += fish.morph
+    tally.invaders += fish.invader
+    if fish.stage == world.classes[fish.site][fish.morph].years:
+        tally.young += 1
+        tally.young_long += fish.morph
+        tally.young_invaders += fish.invader
+        tally.alpha += fish.trait

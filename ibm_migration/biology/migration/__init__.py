@@ -1,0 +1,1 @@
+"""Partial migration: `rules` holds the biology, `layout` the tables that it works on."""

@@ -1,0 +1,112 @@
+"""The tables of the migration model: how they start, and what is read off them."""
+
+import numpy as np
+
+from ibm_migration.biology import world as common
+from ibm_migration.biology.fertility import SHAPES
+from ibm_migration.biology.inheritance import heredity
+from ibm_migration.biology.migration.rules import FRY, MIGRANT, RESIDENT
+from ibm_migration.biology.sampling import BINOMIAL_FIELDS, POISSON_FIELDS
+from ibm_migration.biology.world import Stock, World, mean_over, record
+from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.start import Cohort, StartingState
+
+FISH = record(*common.FISH_FIELDS, ("phi_resident", "f8"))
+CLUTCH = record(*common.CLUTCH_FIELDS, ("pool", "u1"), ("phi_resident", "f8"))
+_RATES = ("survival", "crowding", "fecundity", "fertility.b", "fertility.c", "competition")
+_STAGE = record(
+    *((key.removeprefix("fertility."), "f8") for key in _RATES),
+    *((name, "i8") for name in ("shape", "status", "next_stage", "count")),
+    ("chance", "f8"),
+    *BINOMIAL_FIELDS,
+    *POISSON_FIELDS,
+)
+_TALLY = [
+    *((name, "i8") for name in ("residents", "eggs", "eggs_by_residents")),
+    *((name, "f8") for name in ("phi", "phi_squared", "adult_phi", "adult_phi_resident")),
+]
+
+
+def build_world(scenario: MigrationScenario) -> World:
+    longest = max(morph.stages for morph in scenario.morphs)
+    stages = np.zeros((len(scenario.sites), 2, longest), _STAGE)
+    for index, morph in enumerate(scenario.morphs):
+        own = stages[:, index, : morph.stages]
+        own["shape"] = SHAPES.index(morph.fertility.shape)
+        own["next_stage"] = np.minimum(np.arange(1, morph.stages + 1), morph.stages - 1)
+        own["status"] = common.SPAWNING * np.array(scenario.spawning_stages(index))
+    stages["status"][:, MIGRANT] |= common.SEAGOING
+    traits = heredity(scenario.traits.present)
+    world = common.new_world(scenario, [("two_pools", "?")], _TALLY, stages, traits)
+    world.rivers["two_pools"] = scenario.two_pools
+    return world
+
+
+def rate_views(scenario: MigrationScenario, world: World) -> dict[str, np.ndarray]:
+    """Where each rate lives in the world, as river by stage."""
+    return {
+        f"{name}.{key}": world.classes[key.removeprefix("fertility.")][:, index, : morph.stages]
+        for index, (name, morph) in enumerate(zip(scenario.MORPHS, scenario.morphs, strict=True))
+        for key in _RATES
+    }
+
+
+def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
+    scenario: MigrationScenario = stock.scenario_
+    second = np.array([getattr(own.traits.phi_resident, "initial", 0.0) for own in scenario.locals])
+    fish = common.fish_of([cohort for cohort in start.cohorts if not cohort.eggs], FISH)
+    fish["phi_resident"] = second[fish["site"]]
+    stock.add(_with_status(fish, stock.world))
+    eggs = [cohort for cohort in start.cohorts if cohort.eggs]
+    clutches = np.zeros(len(eggs), CLUTCH)
+    for name in ("site", "trait", "morph"):
+        clutches[name] = [getattr(cohort, name) for cohort in eggs]
+    clutches["eggs"] = [round(cohort.count) for cohort in eggs]
+    clutches["pool"] = clutches["morph"] if scenario.two_pools else MIGRANT
+    clutches["phi_resident"] = second[clutches["site"]]
+    stock.clutches = clutches
+
+
+def released(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.ndarray:
+    """Introduced fish are fry that have already taken their morph by their own φ."""
+    fish = common.fish_of([cohort], FISH)
+    fish["morph"] = np.where(rng.random(len(fish)) < cohort.trait, MIGRANT, RESIDENT)
+    fish["stage"] = FRY
+    fish["phi_resident"] = 1 - cohort.trait if stock.scenario_.two_pools else 0.0
+    return _with_status(fish, stock.world)
+
+
+def _with_status(fish: np.ndarray, world: World) -> np.ndarray:
+    fish["status"] = world.classes["status"][fish["site"], fish["morph"], fish["stage"]]
+    return fish
+
+
+def columns(scenario: MigrationScenario, log: np.ndarray) -> dict[str, np.ndarray]:
+    migrants = log["fish"] - log["residents"]
+    # Nobody laid the founders' eggs.
+    laid = np.where(np.arange(len(log))[:, None] > 0, 1.0, np.nan)
+    table = {
+        "eggs": log["eggs"],
+        "migrants": migrants,
+        "residents": log["residents"],
+        "phi": mean_over(log["phi"], log["eggs"]),
+        "adult_migrant_share": mean_over(migrants, log["fish"]),
+        "eggs_by_migrants": laid * (log["eggs"] - log["eggs_by_residents"]),
+        "eggs_by_residents": laid * log["eggs_by_residents"],
+    }
+    adult_phi = mean_over(log["adult_phi"], log["fish"])
+    if scenario.two_pools:
+        second = mean_over(log["adult_phi_resident"], log["fish"])
+        return table | {"adult_mean_phi_migrant": adult_phi, "adult_mean_phi_resident": second}
+    spread = common.sd_over(log["phi"], log["phi_squared"], log["eggs"])
+    return table | {"phi_sd": spread, "adult_mean_phi": adult_phi}
+
+
+def trait_range(scenario: MigrationScenario) -> tuple[float, float]:
+    return 0.0, 1.0
+
+
+def trait_sample(stock: Stock) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Values, sites and weights: φ is taken over eggs, before survival."""
+    clutches = stock.clutches
+    return clutches["trait"], clutches["site"], clutches["eggs"]

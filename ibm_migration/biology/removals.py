@@ -1,0 +1,84 @@
+"""Harvest and disturbances, for all models."""
+
+import numpy as np
+
+from ibm_migration.biology.sampling import uniform
+from ibm_migration.biology.world import SPAWNING, Fish, Random, Stock, World, rule
+from ibm_migration.scenario.events import Disturbance, Harvest
+
+
+def fish_the_run(stock: Stock) -> None:
+    """Each open fishery takes its catch from the spawners, after they have strayed."""
+    for harvest in stock.scenario_.harvest:
+        if harvest.covers(stock.year):
+            _harvest(stock, harvest)
+
+
+def _harvest(stock: Stock, harvest: Harvest) -> None:
+    scenario, rivers = stock.scenario_, stock.world.rivers
+    # One bit for each morph that is fished.
+    target = 0b11 if harvest.target == "all" else 1 << scenario.MORPHS.index(harvest.target)
+    rivers["target"] = 0
+    rivers["target"][scenario.sites_of(harvest)] = target
+    if harvest.escapement is None:
+        rivers["harvest_rate"] = harvest.rate
+        stock.keep(escapes_at_rate)
+    else:
+        rivers["unfished"] = 0
+        stock.each_fish(count_targets)
+        rivers["quota"] = np.maximum(rivers["unfished"] - harvest.escapement, 0)
+        stock.keep(escapes_quota)
+
+
+@rule
+def is_targeted(fish: Fish, world: World) -> bool:
+    target = world.rivers[fish.site].target
+    return fish.status & SPAWNING != 0 and target >> fish.morph & 1 != 0
+
+
+@rule
+def escapes_at_rate(fish: Fish, world: World, rng: Random) -> bool:
+    caught = is_targeted(fish, world) and uniform(rng) < world.rivers[fish.site].harvest_rate
+    world.tally[fish.site].catch += caught
+    return not caught
+
+
+@rule
+def count_targets(fish: Fish, world: World, rng: Random) -> None:
+    world.rivers[fish.site].unfished += is_targeted(fish, world)
+
+
+@rule
+def escapes_quota(fish: Fish, world: World, rng: Random) -> bool:
+    """Take exactly the quota, with every targeted fish equally at risk."""
+    if not is_targeted(fish, world):
+        return True
+    river = world.rivers[fish.site]
+    caught = uniform(rng) * river.unfished < river.quota
+    river.unfished -= 1
+    river.quota -= caught
+    world.tally[fish.site].catch += caught
+    return not caught
+
+
+def disturb(stock: Stock, disturbance: Disturbance, rng: np.random.Generator) -> None:
+    """Strike a river's eggs and all its fish, those at sea too."""
+    survival = stock.world.rivers["disturbance_survival"]
+    survival[:] = 1.0
+    survival[stock.scenario_.sites_of(disturbance)] = disturbance.survival
+    stock.keep(outlives_disturbance)
+    clutches = stock.clutches
+    clutches["eggs"] = rng.binomial(clutches["eggs"], survival[clutches["site"]])
+
+
+@rule
+def outlives_disturbance(fish: Fish, world: World, rng: Random) -> bool:
+    return survives(fish, world.rivers[fish.site].disturbance_survival, world, rng)
+
+
+@rule
+def survives(fish: Fish, chance: float, world: World, rng: Random) -> bool:
+    """One fish's draw against its chance, with a death entered in the ledger."""
+    lives = chance > 0 and uniform(rng) < chance
+    world.tally[fish.site].deaths += not lives
+    return lives

@@ -1,0 +1,214 @@
+"""Random draws that are the same in Python and in compiled code.
+
+Every sampler is built on `uniform`. In Python that is NumPy's SFC64 generator; under Numba it is
+the same generator inlined, with its state in a record.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import uint64
+from numba.extending import overload
+
+from ibm_migration.biology.world import Random, Record, record, rule
+
+STATE = record(("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8"))
+
+
+def uniform(rng: Random) -> float:
+    """A draw from [0, 1)."""
+    return rng.random()
+
+
+@overload(uniform, jit_options={"forceinline": True}, strict=False)
+def _compiled_uniform(rng: Random) -> Any:
+    def sfc64(rng: Random) -> float:
+        a, b, c = rng.a, rng.b, rng.c
+        bits = a + b + rng.counter
+        rng.counter += uint64(1)
+        rng.a = b ^ (b >> uint64(11))
+        rng.b = c + (c << uint64(3))
+        rng.c = ((c << uint64(24)) | (c >> uint64(40))) + bits
+        return float(np.int64(bits >> uint64(11))) * 2.0**-53
+
+    return sfc64
+
+
+def compiled_state(seeds: np.random.SeedSequence) -> np.ndarray:
+    """The state from which compiled code draws what `Generator(SFC64(seeds))` would."""
+    return np.array(np.random.SFC64(seeds).state["state"]["state"], dtype=np.uint64).view(STATE)
+
+
+_LAYERS = 256
+_NORMAL_TAIL = 3.6541528853610088
+
+
+def _ziggurat_edges() -> np.ndarray:
+    """Widths of equal-area layers under the bell curve (Marsaglia and Tsang 2000)."""
+    height = math.exp(-(_NORMAL_TAIL**2) / 2)
+    area = _NORMAL_TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2))
+    edges = [area / height, _NORMAL_TAIL]
+    while len(edges) < _LAYERS:
+        height += area / edges[-1]
+        edges.append(math.sqrt(-2 * math.log(height)))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _ziggurat_edges()
+_HEIGHTS = np.array([math.exp(-edge * edge / 2) for edge in _EDGES])
+
+
+@rule
+def normal(rng: Random) -> float:
+    """A standard normal draw."""
+    while True:
+        position = uniform(rng) * _LAYERS
+        layer = int(position)
+        x = (2 * (position - layer) - 1) * float(_EDGES[layer])
+        if abs(x) < _EDGES[layer + 1]:
+            return x
+        if layer == 0:
+            return math.copysign(_normal_tail(rng), x)
+        height = _HEIGHTS[layer] + uniform(rng) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
+        if height < math.exp(-x * x / 2):
+            return x
+
+
+@rule
+def _normal_tail(rng: Random) -> float:
+    while True:
+        beyond = -math.log(1 - uniform(rng)) / _NORMAL_TAIL
+        if -2 * math.log(1 - uniform(rng)) > beyond * beyond:
+            return _NORMAL_TAIL + beyond
+
+
+# The searches below take several steps between checks, and count instead of branching: a branch
+# that the CPU cannot predict costs more than the spare steps.
+_STEPS = 5
+_RECIPROCALS = 1 / np.arange(1.0, 1025.0)
+
+BINOMIAL_FIELDS = [("success", "f8"), ("odds", "f8"), ("log_common", "f8"), ("batch", "i8")]
+
+
+@rule
+def set_binomial_chance(law: Record, chance: float) -> None:
+    """The set-up of `binomial_from`, done once for all clutches of a river."""
+    rare = min(chance, 1 - chance)
+    law.success = chance
+    law.odds = rare / (1 - rare)
+    law.log_common = math.log1p(-rare)
+    law.batch = int(min(200 / max(rare, 1e-300), 1e18))  # more trials could underflow
+
+
+@rule
+def binomial_from(law: Record, trials: int, rng: Random) -> int:
+    rare, done = 0, 0
+    while trials - done > law.batch:
+        rare += _rare_outcomes(law, law.batch, rng)
+        done += law.batch
+    rare += _rare_outcomes(law, trials - done, rng)
+    return rare if law.success <= 0.5 else trials - rare
+
+
+@rule
+def _rare_outcomes(law: Record, trials: int, rng: Random) -> int:
+    left, chance, count, step = uniform(rng), math.exp(trials * law.log_common), 0, 0
+    while left >= 0 and step < len(_RECIPROCALS) - _STEPS:
+        for _ in range(_STEPS):
+            left -= chance
+            count += left >= 0
+            chance *= law.odds * (trials - step) * float(_RECIPROCALS[step])
+            step += 1
+    return min(count, trials)
+
+
+_TABLE, _GUIDE = 512, 256
+POISSON_FIELDS: list[Any] = [
+    ("mean", "f8"),
+    ("lowest", "i8"),  # the table's first count; negative if there is no table
+    ("cumulative", "f8", _TABLE),
+    ("guide", "i2", _GUIDE),
+]
+_SEARCH_BELOW = 10.0  # rejection is valid from here up
+_WORTH_A_TABLE = 50  # draws
+_LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(1024)])
+
+
+@rule
+def set_poisson_mean(law: Record, mean: float, draws: int) -> None:
+    """The set-up of `poisson_from`, done once for all fish of a class."""
+    law.mean = mean
+    law.lowest = -1
+    reach = 9 * math.sqrt(mean) + 12  # beyond this lies less than a uniform draw can resolve
+    if draws < _WORTH_A_TABLE or not 0 < mean < 1e6 or 2 * reach + 2 > _TABLE:
+        return
+    law.lowest = int(max(0.0, mean - reach))
+    size = int(mean + reach) - law.lowest + 1
+    total, chance = 0.0, 1.0
+    for index in range(size):
+        total += chance
+        law.cumulative[index] = total
+        chance *= mean / (law.lowest + index + 1)
+    piece = 0
+    for index in range(size):
+        law.cumulative[index] /= total
+        while piece < law.cumulative[index] * _GUIDE:
+            law.guide[piece] = index
+            piece += 1
+
+
+@rule
+def poisson_from(law: Record, rng: Random) -> int:
+    if law.lowest < 0:
+        return poisson(law.mean, rng)
+    draw = uniform(rng)
+    index = np.int64(law.guide[int(draw * _GUIDE)])
+    while law.cumulative[index] <= draw:
+        index += 1
+    return law.lowest + int(index)
+
+
+@rule
+def poisson(mean: float, rng: Random) -> int:
+    if mean < _SEARCH_BELOW:
+        return _poisson_by_search(mean, rng)
+    return _poisson_by_rejection(min(mean, 1e15), rng)
+
+
+@rule
+def _poisson_by_search(mean: float, rng: Random) -> int:
+    left, chance, count, step = uniform(rng), math.exp(-mean), 0, 0
+    while left >= 0 and step < 60:
+        for _ in range(_STEPS):
+            left -= chance
+            count += left >= 0
+            chance *= mean * float(_RECIPROCALS[step])
+            step += 1
+    return count
+
+
+@rule
+def _poisson_by_rejection(mean: float, rng: Random) -> int:
+    """Transformed rejection, with the constants of Hörmann (1993)."""
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = -0.059 + 0.02483 * b
+    while True:
+        u, v = uniform(rng) - 0.5, 1 - uniform(rng)
+        margin = max(0.5 - abs(u), 1e-9)
+        count = math.floor((2 * a / margin + b) * u + mean + 0.43)
+        if margin >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return count
+        if count < 0 or (margin < 0.013 and v > margin):
+            continue
+        hat = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)
+        if math.log(hat) <= count * math.log(mean) - mean - _log_factorial(count):
+            return count
+
+
+@rule
+def _log_factorial(count: int) -> float:
+    if count < len(_LOG_FACTORIALS):
+        return _LOG_FACTORIALS[count]
+    # Stirling's series: Python's lgamma and the compiled one need not agree to the last bit.
+    return (count + 0.5) * math.log(count) - count + 0.9189385332046727 + 1 / (12.0 * count)

@@ -1,0 +1,59 @@
+"""Returning fish may enter another river. This belongs to the landscape, not to one model."""
+
+from ibm_migration.biology.sampling import uniform
+from ibm_migration.biology.world import RETURNING, Fish, Random, Record, Stock, World, rule
+
+
+def let_stray(stock: Stock) -> None:
+    if len(stock.world.rivers) == 1 or not stock.world.rivers["stray_rate"].any():
+        return
+    if stock.scenario_.straying.half_saturation:
+        stock.each_fish(gather)
+    stock.each_river(set_stray_chance)
+    stock.each_fish(stray)
+
+
+@rule
+def gather(fish: Fish, world: World, rng: Random) -> None:
+    world.rivers[fish.site].returning += fish.status == RETURNING
+
+
+@rule
+def stray_chance(river: Record) -> float:
+    """Larger groups find their way home better: m · C / (C + density)."""
+    if river.half_saturation > 0:
+        density = river.returning / river.scale
+        return river.stray_rate * river.half_saturation / (river.half_saturation + density)
+    return river.stray_rate
+
+
+@rule
+def set_stray_chance(site: int, world: World, rng: Random) -> None:
+    river = world.rivers[site]
+    river.stray_chance = stray_chance(river)
+    river.returning = 0
+
+
+@rule
+def stray(fish: Fish, world: World, rng: Random) -> None:
+    if fish.status != RETURNING:
+        return
+    fish.origin = fish.site
+    if uniform(rng) < world.rivers[fish.site].stray_chance:
+        fish.site = destination(fish.site, world, rng)
+        world.tally[fish.origin].strays_out += 1
+        world.tally[fish.site].strays_in += 1
+
+
+@rule
+def destination(site: int, world: World, rng: Random) -> int:
+    """The first river whose cumulative chance exceeds a uniform draw."""
+    reach, draw = world.routes[site], uniform(rng)
+    low, high = 0, len(reach) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if reach[middle] > draw:
+            high = middle
+        else:
+            low = middle + 1
+    return low

@@ -1,0 +1,104 @@
+"""The same fish as rows of an array, stepped by Numba."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import typeof
+from numba.core.errors import NumbaError
+
+from ibm_migration.biology.sampling import compiled_state
+from ibm_migration.biology.world import Rule
+from ibm_migration.engines import kernels
+from ibm_migration.engines.base import Engine, TooManyFish
+from ibm_migration.errors import InputError
+
+_GROWTH = 1.5
+
+
+class ArrayEngine(Engine):
+    """The engine for studies."""
+
+    DEFAULT_MAX_FISH = 20_000_000
+
+    def _prepare(self, seeds: np.random.SeedSequence) -> None:
+        self._state = compiled_state(seeds)
+        self._fish = np.zeros(1, self.layout.FISH)
+        self.fish_count = 0
+        self.clutches = np.zeros(0, self.layout.CLUTCH)
+        self._spare_clutches = self.clutches
+        self._queue = np.zeros(2048, np.uint32)
+        self._loops: dict[Rule, kernels.Loop] = {}
+
+    def fish_table(self) -> np.ndarray:
+        return self._fish[: self.fish_count]
+
+    def add(self, fish: np.ndarray) -> None:
+        total = self.fish_count + len(fish)
+        if total >= len(self._fish):
+            self._make_room(total)
+        _copy_rows(fish, self._fish[self.fish_count : total])
+        self.fish_count = total
+
+    def each_river(self, rule: Rule) -> None:
+        self._run(kernels.over_rivers, rule)
+
+    def each_fish(self, rule: Rule) -> None:
+        self._run(kernels.over_rows, rule, self._fish, self.fish_count)
+
+    def each_clutch(self, rule: Rule, clutches: np.ndarray) -> None:
+        self._run(kernels.over_rows, rule, clutches, len(clutches))
+
+    def keep(self, rule: Rule) -> None:
+        self.fish_count = self._run(kernels.keeping, rule, self._fish, self.fish_count)
+
+    def _spawn(self, rule: Rule) -> None:
+        room = self._spare_clutches
+        if len(room) < self.fish_count:
+            room = np.zeros(len(self._fish), self.layout.CLUTCH)
+        self._spare_clutches = room[:0]
+        self.clutches = room[: self._run(kernels.spawning, rule, self._fish, self.fish_count, room)]
+
+    def hatch(self, rule: Rule, clutches: np.ndarray) -> None:
+        while True:
+            self.fish_count = self._run(kernels.hatching, rule, clutches, self._queue, self._fish, self.fish_count)
+            if self.fish_count > self.max_fish:
+                raise TooManyFish
+            if self.fish_count < len(self._fish):
+                break
+            self._make_room(self.fish_count)
+        # Hatched clutches are the room for the next: fresh memory is slow to touch.
+        self._spare_clutches = clutches if clutches.base is None else clutches.base
+        if clutches is self.clutches:
+            self.clutches = clutches[:0]
+
+    def _make_room(self, fish: int) -> None:
+        old = self.fish_table()
+        self._fish = np.zeros(min(int(fish * _GROWTH) + 64, self.max_fish + 1), old.dtype)
+        _copy_rows(old, self._fish[: len(old)])
+
+    def _run(self, make_loop: Callable[[Rule], kernels.Loop], rule: Rule, *arguments: Any) -> Any:
+        loop = self._loops.get(rule) or self._compile(make_loop, rule, arguments)
+        return loop(*arguments, self.world, self._state)
+
+    def _compile(
+        self, make_loop: Callable[[Rule], kernels.Loop], rule: Rule, arguments: tuple[Any, ...]
+    ) -> kernels.Loop:
+        resolved = self.rulebook[rule]
+        dispatcher: Any = kernels.compiled(make_loop, resolved, self.scenario_.model)
+        try:
+            # The types never change, so skip Numba's search for a match at every call.
+            types = tuple(map(typeof, (*arguments, self.world, self._state)))
+            self._loops[rule] = dispatcher.compile(types)
+        except NumbaError as error:
+            if resolved is rule:
+                raise
+            raise InputError(
+                "rules: Numba cannot compile your rule. Keep to numbers and `math`, mark helper "
+                f"functions with @ibm_migration.rule, or use engine='agents'. Numba said: {error}"
+            ) from None
+        return self._loops[rule]
+
+
+def _copy_rows(source: np.ndarray, target: np.ndarray) -> None:
+    target.view(np.uint8)[:] = source.view(np.uint8)  # far faster than field by field

@@ -1,0 +1,84 @@
+"""The limit of real mating: each river's distribution of breeding values, on a grid."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ibm_migration.reference.adaptation.equations import TINY, Equations
+from ibm_migration.reference.adaptation.start import starting_vector
+from ibm_migration.reference.adaptation.steady_states import Equilibrium, settle
+from ibm_migration.reference.landscape import share
+from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.schedule import Schedule, make_schedule
+
+_MOST_POINTS = 1200
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Its methods take and give fish by river and breeding value."""
+
+    values: np.ndarray
+    genetic: float
+    segregation: np.ndarray  # from the parents' mean, on a grid twice as fine, to the young
+
+    def normal(self, fish: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return fish[:, None] * _bells(self.values, mean, self.genetic)
+
+    def step(self, equations: Equations, stock: np.ndarray) -> np.ndarray:
+        stock = equations.arrival(stock.sum(axis=1)).T @ stock
+        noise = equations.scenario.traits.x.sd**2 - self.genetic
+        parents = stock * equations.mean_fitness(self.values[:, None], noise).T
+        fathers = parents / np.maximum(parents.sum(axis=1, keepdims=True), TINY)
+        pairs = np.array([np.convolve(*pair) for pair in zip(parents, fathers, strict=True)])
+        young = pairs @ self.segregation * equations.crowding(stock.sum(axis=1))[:, None]
+        stock = stock * equations.survival[:, None] + young
+        return stock * (stock > 1e-100)  # subnormal numbers are very slow
+
+    def means(self, stock: np.ndarray) -> np.ndarray:
+        return share(stock @ self.values, stock.sum(axis=1))
+
+
+def _bells(values: np.ndarray, means: np.ndarray, variance: float) -> np.ndarray:
+    bells = np.exp(-np.minimum((values - means[:, None]) ** 2 / (2 * variance), 200))
+    bells *= bells > 1e-80
+    return bells / bells.sum(axis=1, keepdims=True)
+
+
+def grid_for(scenario: AdaptationScenario, schedule: Schedule) -> Grid | None:
+    """None when the genetic variance is too small for a grid to resolve."""
+    genetic = scenario.traits.x.genetic_variance
+    optima = schedule.yearly.get("adaptation.optima", schedule.base["adaptation.optima"])
+    places = [optima.min(), optima.max(), *np.split(starting_vector(scenario), 2)[1]]
+    places += [release.trait for release in scenario.introductions]
+    low, high = min(places) - 8 * np.sqrt(genetic), max(places) + 8 * np.sqrt(genetic)
+    spacing = np.sqrt(genetic / 2) / 1.5
+    if not 0 < high - low < _MOST_POINTS * spacing:
+        return None
+    points = int((high - low) / spacing) + 2
+    values, midpoints = np.linspace(low, high, points), np.linspace(low, high, 2 * points - 1)
+    return Grid(values, genetic, _bells(values, midpoints, genetic / 2))
+
+
+@lru_cache(maxsize=64)
+def infinitesimal_limits(scenario: AdaptationScenario) -> list[Equilibrium]:
+    """The stable states reached from the start (first), and from either end river being large."""
+    grid = grid_for(scenario, make_schedule(scenario))
+    if grid is None:
+        return []
+    equations = Equations.of(scenario)
+    fish, mean = np.split(starting_vector(scenario), 2)
+    tilt = np.linspace(1, 0, len(fish))
+    # The slight tilt lets an even start leave an even state that is unstable.
+    starts = [(fish * (1 + 0.01 * tilt), mean)]
+    starts += [(fish.max() * (0.05 + w), np.full(len(fish), mean[w.argmax()])) for w in (tilt, 1 - tilt)]
+    found: list[Equilibrium] = []
+    for start in starts:
+        stock = settle(lambda x: grid.step(equations, x), grid.normal(*start), 20_000, 1e-9)
+        if stock is None:
+            continue
+        totals = stock.sum(axis=1) * (stock.sum(axis=1) > 1e-3)
+        if not any(np.allclose(totals, one.fish, rtol=1e-3) for one in found):
+            found.append(Equilibrium(totals, grid.means(stock), stable=True))
+    return found

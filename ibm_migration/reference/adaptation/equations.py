@@ -1,0 +1,83 @@
+"""The straying draft's equations 1–4, and their published discrete form (Yeakel et al. 2018).
+
+A state is the fish of every river followed by every river's mean trait, along the last axis.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibm_migration.reference.landscape import Network
+from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.schedule import Rates, make_schedule
+
+TINY = 1e-250
+
+
+@dataclass(frozen=True)
+class Equations:
+    """One year's map."""
+
+    scenario: AdaptationScenario
+    network: Network
+    rates: Rates
+    year: int
+
+    @classmethod
+    def of(cls, scenario: AdaptationScenario) -> "Equations":
+        """Under the conditions of the run's last year."""
+        rates = make_schedule(scenario).at(scenario.years)
+        return cls(scenario, Network(scenario), rates, scenario.years)
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        return self.rates[f"adaptation.{key}"]
+
+    @property
+    def overlapping(self) -> bool:
+        return self.scenario.adaptation.form == "overlapping"
+
+    @property
+    def survival(self) -> np.ndarray:
+        return np.exp(-self["mortality"]) * self.overlapping
+
+    @property
+    def width(self) -> np.ndarray:
+        """σ² + τ²."""
+        return self.scenario.traits.x.sd**2 + self["tau"] ** 2
+
+    def mean_fitness(self, mean: np.ndarray, variance: float | None = None) -> np.ndarray:
+        """Equation 2: R of normal phenotypes around `mean`, in each river (last axis)."""
+        width = self.width if variance is None else np.maximum(variance + self["tau"] ** 2, TINY)
+        peak = self["r_max"] * self["tau"] / np.sqrt(width)
+        return peak * np.exp(-((self["optima"] - mean) ** 2) / (2 * width))
+
+    def crowding(self, spawners: np.ndarray) -> np.ndarray:
+        return np.exp(-self["beta"] * spawners / self.rates["scale"])
+
+    def arrival(self, fish: np.ndarray) -> np.ndarray:
+        """A fish's chance to spawn in each river (column), by the river it is from (row)."""
+        transfer = self.network.transfer(self.rates, fish)
+        if not self.scenario.harvest:
+            return transfer
+        run = (fish[:, None] * transfer).sum(axis=0)[:, None] if fish.ndim == 1 else None
+        return transfer * self.network.escaping(self.year, run)[:, 0]
+
+    def step(self, state: np.ndarray) -> np.ndarray:
+        count = state.shape[-1] // 2
+        fish, mean = state[..., :count], state[..., count:]
+        flow = fish[..., None] * self.arrival(fish)
+        spawners = flow.sum(axis=-2)
+        total_trait = (flow * mean[..., None]).sum(axis=-2)
+        mixed = np.where(spawners > TINY, total_trait / np.maximum(spawners, TINY), mean)
+        pull = self.scenario.traits.x.genetic_variance / self.width
+        if self.overlapping:
+            offspring = flow * self.mean_fitness(mean[..., None])
+            young = offspring.sum(axis=-2)
+            homebred = np.diagonal(offspring, axis1=-2, axis2=-1) / np.maximum(young, TINY)
+            # Equation 3, with the factor h²σ² that the draft leaves off.
+            mean = mixed + homebred * pull * (self["optima"] - mean)
+        else:
+            young = spawners * self.mean_fitness(mixed)
+            mean = mixed + pull * (self["optima"] - mixed)
+        fish = spawners * self.survival + young * self.crowding(spawners)
+        return np.concatenate([fish, mean], axis=-1)

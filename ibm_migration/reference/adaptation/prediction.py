@@ -1,0 +1,62 @@
+"""What theory says of an adaptation scenario."""
+
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.reference.adaptation.breeding_values import infinitesimal_limits
+from ibm_migration.reference.adaptation.equations import Equations
+from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
+from ibm_migration.reference.adaptation.steady_states import Equilibrium, equilibria, tipping_points
+from ibm_migration.reference.epochs import final_epoch
+from ibm_migration.scenario.adaptation import AdaptationScenario
+
+
+def is_infinitesimal(scenario: AdaptationScenario) -> bool:
+    return scenario.traits.x.inheritance == "infinitesimal"
+
+
+def stable_limits(scenario: AdaptationScenario) -> list[Equilibrium]:
+    """The stable states that this scenario's individuals converge to as scale grows."""
+    found = infinitesimal_limits(scenario) if is_infinitesimal(scenario) else equilibria(scenario)
+    return [one for one in found if one.stable]
+
+
+def summary(scenario: AdaptationScenario) -> dict[str, Any]:
+    equations = Equations.of(scenario)
+    figures: dict[str, Any] = {
+        "stray_rates": equations.rates["straying.rate"].tolist(),
+        "equilibria": [
+            _describe(one)
+            | {
+                "portfolio_effect": portfolio_effect(equations, one),
+                "portfolio_effect_process_only": portfolio_effect(equations, one, False),
+            }
+            for one in equilibria(scenario)
+        ],
+    }
+    if is_infinitesimal(scenario):
+        figures["infinitesimal_limits"] = list(map(_describe, infinitesimal_limits(scenario)))
+    if len(scenario.sites) == 2:
+        figures |= tipping_points(scenario)
+    return figures | {"warnings": warnings(scenario)}
+
+
+def _describe(point: Equilibrium) -> dict[str, Any]:
+    means = np.where(point.fish > 0, point.trait_mean, np.nan)
+    return {"fish": point.fish.tolist(), "trait_mean": means.tolist(), "stable": point.stable}
+
+
+def warnings(scenario: AdaptationScenario) -> list[str]:
+    straying, settles = scenario.straying, final_epoch(scenario) is not None
+    notes = {
+        "Under real mating the limit is the breeding-value projection, not the equations. "
+        "The two can differ a lot.": is_infinitesimal(scenario),
+        "The reference has no stable equilibrium.": settles and not stable_limits(scenario),
+        "Conditions do not settle, so the equilibria are only those of the last year's rates, "
+        "without noise or hatcheries.": not settles,
+        "straying.rate is not used, since the matrix or distance_sensitivity sets the rate.": bool(
+            straying.rate and (straying.matrix or straying.distance_sensitivity is not None)
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]

@@ -1,0 +1,33 @@
+"""Where an adaptation run begins."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ibm_migration.reference.adaptation.equations import Equations
+from ibm_migration.reference.landscape import RUNAWAY, Network
+from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.schedule import base_rates
+from ibm_migration.scenario.start import Cohort, StartingState
+
+FOUNDERS = 1000  # where there is no equilibrium to start from
+
+
+@lru_cache(maxsize=64)
+def starting_vector(scenario: AdaptationScenario) -> np.ndarray:
+    """`start.fish`, or else each river's equilibrium by itself at the initial trait."""
+    initial = [river.traits.x.initial for river in scenario.locals]
+    mean = np.array([o if x is None else x for x, o in zip(initial, scenario.optima, strict=True)])
+    if scenario.start.fish:
+        return np.concatenate([scenario.start.fish, mean])
+    equations = Equations(scenario, Network(scenario), base_rates(scenario), 0)
+    growth = equations.mean_fitness(mean) / np.maximum(1 - equations.survival, 1e-12)
+    limited = (growth > 1) & (equations["beta"] > 1 / RUNAWAY)
+    fish = np.full(len(mean), float(FOUNDERS))
+    fish[limited] = np.log(growth[limited]) / (equations["beta"] / equations.rates["scale"])[limited]
+    return np.concatenate([fish, mean])
+
+
+def starting_state(scenario: AdaptationScenario) -> StartingState:
+    fish, mean = np.split(starting_vector(scenario), 2)
+    return StartingState([Cohort(site, fish[site], mean[site]) for site in range(len(fish))])

@@ -1,0 +1,177 @@
+"""The equations' equilibria, and the stray rates at which they appear and lose stability."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from ibm_migration.reference.adaptation.equations import TINY, Equations
+from ibm_migration.reference.adaptation.start import starting_vector
+from ibm_migration.reference.landscape import RUNAWAY
+from ibm_migration.reference.stability import jacobian, spectral_radius
+from ibm_migration.scenario.adaptation import AdaptationScenario
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    fish: np.ndarray
+    trait_mean: np.ndarray
+    stable: bool
+
+    @property
+    def state(self) -> np.ndarray:
+        return np.concatenate([self.fish, self.trait_mean])
+
+    @property
+    def is_even(self) -> bool:
+        return bool(np.ptp(self.fish) <= 1e-4 * self.fish.max())
+
+
+def settle(
+    step: Callable[[np.ndarray], np.ndarray], state: np.ndarray, years: int, tolerance: float = 1e-9
+) -> np.ndarray | None:
+    """The fixed point that iteration reaches within `years`, if it reaches one."""
+    for _ in range(years):
+        state, before = step(state), state
+        if state.max() > RUNAWAY:
+            break
+        if (np.abs(state - before) <= tolerance * (np.abs(state) + 1)).all():
+            return state
+    return None
+
+
+def equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
+    """With two rivers, all equilibria that have fish in both, and the one the start leads to.
+
+    With more rivers, those found from the start and from each river being the large one.
+    """
+    return list(_equilibria(scenario))
+
+
+@lru_cache(maxsize=64)
+def _equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
+    equations, start = Equations.of(scenario), starting_vector(scenario)
+    states = list(_newton(equations, _guesses(equations)))
+    reached = settle(equations.step, start, 3000, 1e-7)
+    if reached is not None:
+        fish, mean = np.split(reached, 2)
+        alive = fish > 1e-3
+        polished = _newton(equations, reached[None]) if alive.all() else []
+        states += list(polished) or [np.concatenate([fish * alive, mean])]
+    return _distinct(equations, states)
+
+
+def _guesses(equations: Equations) -> np.ndarray:
+    optima = equations["optima"]
+    capacity = equations.rates["scale"] / np.maximum(equations["beta"], 1e-12)
+    count = len(optima)
+    if count != 2:
+        leaders = np.eye(count)[:8]
+        states = [np.concatenate([capacity, optima])]
+        states += [np.concatenate([capacity * (0.1 + one), [optima @ one] * count]) for one in leaders]
+        return np.array(states)
+    sizes = [(1, 1), (0.3, 0.3), (0.03, 0.03), (1, 0.4), (0.4, 1), (1, 0.1), (0.1, 1), (1, 0.01), (0.01, 1)]
+    means = itertools.combinations_with_replacement(np.linspace(*optima, 6), 2)
+    return np.array([[*(capacity * size), *mean] for mean in means for size in sizes])
+
+
+def _newton(equations: Equations, guesses: np.ndarray) -> np.ndarray:
+    """Damped Newton steps from all guesses at once, in log fish so that no river goes negative."""
+    count = guesses.shape[1] // 2
+
+    def as_state(points: np.ndarray) -> np.ndarray:
+        return np.concatenate([np.exp(points[..., :count]), points[..., count:]], axis=-1)
+
+    def as_point(states: np.ndarray) -> np.ndarray:
+        return np.concatenate([np.log(states[..., :count] + TINY), states[..., count:]], axis=-1)
+
+    points, solved = as_point(guesses), []
+    nudges = np.vstack([np.zeros(2 * count), 1e-6 * np.eye(2 * count)])
+    for _ in range(45):
+        nearby = points[:, None] + nudges
+        residuals = as_point(equations.step(as_state(nearby))) - nearby
+        done = np.abs(residuals[:, 0]).max(axis=1) < 1e-12
+        solved += list(points[done & (points[:, :count].min(axis=1) > -12)])
+        going = ~done & (np.abs(points[:, :count]).max(axis=1) < 40)
+        points, residuals = points[going], residuals[going]
+        if not len(points):
+            break
+        slopes = (residuals[:, 1:] - residuals[:, :1]).transpose(0, 2, 1) / 1e-6
+        slopes -= 1e-9 * np.eye(2 * count)  # never exactly singular
+        moves = np.linalg.solve(slopes, residuals[:, 0, :, None])[..., 0]
+        points = points - moves / np.maximum(1, 2 * np.abs(moves).max(axis=1, keepdims=True))
+    return as_state(np.array(solved).reshape(-1, 2 * count))
+
+
+def _distinct(equations: Equations, states: Iterable[np.ndarray]) -> list[Equilibrium]:
+    found: list[Equilibrium] = []
+    heritable = equations.scenario.traits.x.genetic_variance > 0
+    for state in states:
+        fish, mean = state.reshape(2, -1)
+        if not any((np.abs(fish - known.fish) <= 1e-4 * fish).all() for known in found):
+            radius = spectral_radius(jacobian(equations.step, state))
+            found.append(Equilibrium(fish, mean, radius < 1 + 1e-8 * (not heritable)))
+    if not heritable:  # any shared trait is at rest, so only the start's one means anything
+        return found[-1:]
+    return sorted(found, key=lambda one: (not one.stable, -one.fish[0]))
+
+
+def _at_rate(equations: Equations, rate: float, known: list[Equilibrium]) -> list[Equilibrium]:
+    moved = replace(equations, rates=equations.rates | {"straying.rate": np.full(2, rate)})
+    guesses = np.array([*_guesses(moved), *(one.state for one in known)])
+    return _distinct(moved, _newton(moved, guesses))
+
+
+_RATES = np.concatenate([np.geomspace(0.001, 0.02, 8)[:-1], np.arange(0.02, 0.5001, 0.01)])
+
+
+@lru_cache(maxsize=16)
+def _scan(scenario: AdaptationScenario) -> list[tuple[float, list[Equilibrium]]]:
+    equations = Equations.of(scenario)
+    return [(float(rate), _at_rate(equations, rate, [])) for rate in _RATES]
+
+
+def bifurcation(scenario: AdaptationScenario, rates: Iterable[float] | None = None) -> pd.DataFrame:
+    """Two rivers: every equilibrium at each stray rate, unstable ones included."""
+    equations = Equations.of(scenario)
+    scan = _scan(scenario) if rates is None else [(m, _at_rate(equations, m, [])) for m in rates]
+    rows = [(rate, *one.state, one.stable) for rate, found in scan for one in found]
+    columns = ["rate", "fish_1", "fish_2", "trait_mean_1", "trait_mean_2", "stable"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def tipping_points(scenario: AdaptationScenario) -> dict[str, float | None]:
+    """Two rivers: the stray rates of the fold, and of the even state's loss of stability.
+
+    Either is None if it does not lie between the rates 0.001 and 0.5.
+    """
+
+    def has_alternatives(found: list[Equilibrium]) -> bool:
+        return sum(one.stable for one in found) > 1
+
+    def even_is_unstable(found: list[Equilibrium]) -> bool:
+        even = [one for one in found if one.is_even]
+        return bool(even) and not any(one.stable for one in even)
+
+    fold, loss = (_onset(scenario, test) for test in (has_alternatives, even_is_unstable))
+    if fold and loss and abs(fold - loss) < 1e-5:
+        fold = None  # the uneven states branch off smoothly
+    return {"fold": fold, "symmetry_loss": loss}
+
+
+def _onset(scenario: AdaptationScenario, test: Callable[[list[Equilibrium]], bool]) -> float | None:
+    scan, equations = _scan(scenario), Equations.of(scenario)
+    first = next((i for i, (_, found) in enumerate(scan) if test(found)), 0)
+    if first == 0:
+        return None
+    low, (high, known) = scan[first - 1][0], scan[first]
+    while high - low > 5e-7:
+        middle = (low + high) / 2
+        if test(found := _at_rate(equations, middle, known)):
+            high, known = middle, found
+        else:
+            low = middle
+    return (low + high) / 2

@@ -1,0 +1,70 @@
+"""Straying, harvest and events, as expected shares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.routes import stray_routes
+from ibm_migration.scenario.schedule import Rates
+
+Series = dict[str, np.ndarray]  # output columns, each by year and site
+RUNAWAY = 1e15  # a projection ends here
+
+
+class Network:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._destinations = stray_routes(scenario)[1]
+        self._home = np.eye(len(scenario.sites))
+
+    def transfer(self, rates: Rates, returning: np.ndarray) -> np.ndarray:
+        """The share of each river's returning fish (row) that enters each river (column)."""
+        leaving = rates["straying.rate"]
+        if half := self.scenario.straying.half_saturation:
+            leaving = leaving * half / (half + returning / rates["scale"])
+        leaving = leaving[..., None]
+        return (1 - leaving) * self._home + leaving * self._destinations
+
+    def escaping(self, year: int, spawners: np.ndarray | None = None) -> np.ndarray:
+        """The share of spawners left uncaught, by site and morph.
+
+        Escapement targets depend on the run's size, so they are left out without `spawners`.
+        """
+        scenario = self.scenario
+        left = np.ones((len(scenario.sites), len(scenario.MORPHS) or 1))
+        for harvest in scenario.harvest:
+            if not harvest.covers(year):
+                continue
+            targeted = np.zeros(left.shape, dtype=bool)
+            morphs = [harvest.target in ("all", name) for name in scenario.MORPHS or ("all",)]
+            targeted[scenario.sites_of(harvest)] = morphs
+            if harvest.rate is not None:
+                left[targeted] *= 1 - harvest.rate
+            elif spawners is not None:
+                run = (spawners * left * targeted).sum(axis=1, keepdims=True)
+                spared = np.minimum(1, harvest.escapement / np.maximum(run, 1e-200))
+                left *= np.where(targeted, spared, 1)
+        return left
+
+    def disturbance_survival(self, year: int) -> np.ndarray:
+        survival = np.ones(len(self.scenario.sites))
+        for disturbance in self.scenario.disturbances:
+            if disturbance.year == year:
+                survival[self.scenario.sites_of(disturbance)] *= disturbance.survival
+        return survival
+
+    def releases(self, year: int) -> Iterator[tuple[int, int]]:
+        """The introductions that fall due, as (position in the scenario, site)."""
+        for index, release in enumerate(self.scenario.introductions):
+            if release.falls_due(year):
+                yield from ((index, site) for site in self.scenario.sites_of(release))
+
+
+def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """part / whole, and NaN where there is no whole."""
+    return np.divide(part, whole, out=np.full(np.shape(part), np.nan), where=whole > 0)
+
+
+def stacked(rows: list[dict[str, np.ndarray]]) -> Series:
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}

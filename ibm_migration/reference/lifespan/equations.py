@@ -1,0 +1,50 @@
+"""Equations 1–5 of Diekmann et al. (1999), in densities."""
+
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.scenario.lifespan import Lifespan
+
+
+def nursery(kind: str, load: Any) -> Any:
+    """E = g(load)."""
+    if kind == "ricker":
+        return np.exp(-load)
+    return 1 / (1 + load) if kind == "beverton_holt" else np.maximum(0, 1 - load)
+
+
+def mean_weight(life: Lifespan, alpha: float) -> float:
+    return life.c * (alpha + (1 - alpha) * life.gamma)
+
+
+def iterate(
+    life: Lifespan, alphas: list[float], history: np.ndarray, years: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The young of each strategy, and E, over the next `years`.
+
+    `history` holds the young of at least the last long life-span, by year and strategy.
+    """
+    short, long = life.years
+    early, late = life.c * np.array(alphas), life.c * life.gamma * (1 - np.array(alphas))
+    young = np.concatenate([history[-long:], np.empty((years, len(alphas)))])
+    survival = np.empty(years)
+    for first in range(0, years, short):  # years within one short life-span are independent
+        last = min(first + short, years)
+        weight = early * young[first + long - short : last + long - short] + late * young[first:last]
+        survival[first:last] = nursery(life.nursery, weight.sum(axis=1))
+        young[first + long : last + long] = weight * survival[first:last, None]
+    return young[long:], survival
+
+
+def period_of(values: np.ndarray, longest: int = 64, tolerance: float = 1e-6) -> int | None:
+    """The period at the end of a noiseless series."""
+    tail = values[-3 * longest :]
+    for period in range(1, longest + 1):
+        if np.abs(tail[period:] - tail[:-period]).max() <= tolerance * tail.max():
+            return period
+    return None
+
+
+def shortest_repeat(word: str) -> str:
+    return word[: (word + word).index(word, 1)]

@@ -1,0 +1,123 @@
+"""Whether a rare life-span strategy grows, and how its invasion ends."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ibm_migration.reference.lifespan.catalogue import Attractor, name_years
+from ibm_migration.reference.lifespan.equations import iterate, period_of, shortest_repeat
+from ibm_migration.reference.stability import spectral_radius
+from ibm_migration.scenario.lifespan import Lifespan
+
+OUTCOMES = (
+    "failed", "coexistence", "phase_shift", "attractor_switch", "replacement", "extinction",
+    "undecided",
+)  # fmt: skip
+REAL_SHARE = 0.05  # an invader that never holds this share of the fish has simply failed
+_BLOCK = 1200
+
+
+@dataclass(frozen=True)
+class Invasion:
+    outcome: str
+    period: int | None  # of the attractor that it ends on
+    peak_density: float  # of the invader's young
+
+
+def _yearly_matrices(
+    life: Lifespan, attractor: Attractor, alpha: float, phase: int, years: int
+) -> np.ndarray:
+    """Leslie matrices of a rare strategy's young, newest first, for the years after `phase`."""
+    short, long = life.years
+    survival = np.take(attractor.environment, phase + 1 + np.arange(years), mode="wrap")
+    matrices = np.tile(np.eye(long, k=-1), (years, 1, 1))
+    matrices[:, 0, short - 1] = alpha * life.c * survival
+    matrices[:, 0, long - 1] = (1 - alpha) * life.c * life.gamma * survival
+    return matrices
+
+
+def invasion_growth(life: Lifespan, attractor: Attractor, alpha: float, phase: int = 0) -> float:
+    """The yearly growth factor of rare invaders born in year `phase` of the attractor."""
+    years, long = len(attractor.environment), life.years[1]
+    around = np.eye(long)
+    for matrix in _yearly_matrices(life, attractor, alpha, phase, years):
+        around = matrix @ around
+    # A pure strategy's descendants meet only some phases; the others must not count.
+    reached = np.linalg.matrix_power(np.eye(long) + (around > 0), long)[:, 0] > 0
+    return spectral_radius(around[np.ix_(reached, reached)]) ** (1 / years)
+
+
+def early_growth(life: Lifespan, attractor: Attractor, alpha: float, phase: int, years: int) -> float:
+    """The yearly growth factor of the invaders alive over their first `years`, while rare."""
+    young = np.eye(life.years[1])[0]
+    for matrix in _yearly_matrices(life, attractor, alpha, phase, years):
+        young = matrix @ young
+    return float(alpha * young[: life.years[0]].sum() + (1 - alpha) * young.sum()) ** (1 / years)
+
+
+def invading_mixtures(life: Lifespan, attractor: Attractor) -> float | None:
+    """Mixed strategies invade a short-lived resident for α below this. None if none does."""
+
+    def surplus(alpha: float) -> float:
+        phases = range(attractor.period or 1)
+        return max(invasion_growth(life, attractor, alpha, phase) for phase in phases) - 1
+
+    if surplus(0) <= 0:
+        return None
+    return 1.0 if surplus(1 - 1e-6) > 0 else float(brentq(surplus, 0, 1 - 1e-6))
+
+
+def release_year(attractor: Attractor, year: int, when: str) -> int:
+    """The first year from `year` that is as good or bad as asked."""
+    if when == "year" or attractor.period == 1:
+        return year
+    names = name_years(attractor.environment)
+    return year + (2 * names).index("h" if when == "good_year" else "l", year % len(names)) - year % len(names)
+
+
+def invade(
+    life: Lifespan, attractor: Attractor, resident: float, invader: float, density: float, year: int
+) -> Invasion:
+    """Release invaders in `year` of the attractor, and follow the equations until they settle."""
+    history = np.zeros((life.years[1], 2))
+    history[:, 0] = attractor.from_year(year).history(life.years[1])
+    history[-1, 1] = density
+    peak_density, peak_share, levels = density, 0.0, [np.full(2, np.inf)]
+    for block in range(1, 41):
+        history, survival = iterate(life, [resident, invader], history, _BLOCK)
+        shares = history[:, 1] / np.maximum(history.sum(axis=1), 1e-300)
+        peak_density = max(peak_density, float(history[:, 1].max()))
+        peak_share = max(peak_share, float(shares.max()))
+        levels.append(history[-_BLOCK // 2 :].max(axis=0))
+        gone = (levels[-1] < 1e-9) & (levels[-1] <= levels[-2])
+        settled = np.allclose(levels[-1], levels[-2], rtol=1e-4, atol=0) and period_of(survival)
+        if block > 1 and (gone.any() or settled):
+            break
+    if gone[0]:
+        outcome = "extinction" if gone[1] else "replacement"
+    elif not gone[1]:
+        outcome = "coexistence" if levels[-1].min() > 1e-6 else "undecided"
+    elif peak_share < REAL_SHARE or attractor.period in (None, 1):
+        outcome = "failed"
+    else:
+        next_year = year + block * _BLOCK + 1
+        outcome = _what_became_of(attractor.from_year(next_year).rhythm, survival)
+    return Invasion(outcome, period_of(survival), peak_density)
+
+
+def _what_became_of(expected: str, survival: np.ndarray) -> str:
+    """Compare the rhythm of the coming years with the one that no invasion would have left."""
+    period = period_of(survival)
+    if period is None:
+        return "attractor_switch"
+    rhythm = shortest_repeat(name_years(survival[-period:]))
+    if rhythm == expected:
+        return "failed"
+    shifted = len(rhythm) == len(expected) and rhythm in 2 * expected
+    return "phase_shift" if shifted else "attractor_switch"
+
+
+def steady_state_ess(short_weight: float, long_weight: float) -> float | None:
+    """At a steady state the heavier life-span wins (equation 10). None if they are equal."""
+    return None if short_weight == long_weight else float(short_weight > long_weight)

@@ -1,0 +1,103 @@
+"""What theory says of a life-span scenario."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from ibm_migration.reference.landscape import Network
+from ibm_migration.reference.lifespan import invasion
+from ibm_migration.reference.lifespan.catalogue import Attractor, attractors
+from ibm_migration.reference.lifespan.start import starting_attractor
+from ibm_migration.scenario.events import Introduction
+from ibm_migration.scenario.lifespan import LifespanScenario
+from ibm_migration.scenario.schedule import make_schedule
+
+
+@dataclass(frozen=True)
+class PlannedInvasion:
+    release: Introduction
+    year: int
+    resident: Attractor
+    result: invasion.Invasion
+
+
+def is_plain(scenario: LifespanScenario) -> bool:
+    """Whether this is the paper's setting: one river, one resident, and a constant world."""
+    extras = scenario.environment or scenario.harvest or scenario.disturbances or scenario.start.fish
+    return len(scenario.sites) == 1 and not extras and not scenario.traits.alpha.dimorphic
+
+
+@lru_cache(maxsize=64)
+def planned_invasion(scenario: LifespanScenario) -> PlannedInvasion | None:
+    """The scenario's invasion, if it has just one, of clones, in the paper's setting."""
+    releases = [release for release in scenario.introductions if release.count]
+    alpha, river = scenario.traits.alpha, scenario.locals[0]
+    if not is_plain(scenario) or len(releases) != 1 or releases[0].every:
+        return None
+    resident, release = starting_attractor(river), releases[0]
+    if resident is None or alpha.evolves or alpha.inheritance != "clonal":
+        return None
+    year = invasion.release_year(resident, release.year, release.when)
+    strategies = river.traits.alpha.initial, release.trait
+    result = invasion.invade(river.lifespan, resident, *strategies, release.count / river.scale, year)
+    return PlannedInvasion(release, year, resident, result)
+
+
+def ess_in(scenario: LifespanScenario, year: int) -> float | None:
+    """The steady-state ESS of the first river, under that year's rates and harvest rates."""
+    short, long = Network(scenario).escaping(year)[0]
+    gamma = make_schedule(scenario).at(year)["lifespan.gamma"][0]
+    return invasion.steady_state_ess(short, gamma * long)
+
+
+def summary(scenario: LifespanScenario) -> dict[str, Any]:
+    for local in scenario.locals:
+        starting_attractor(local)  # raises if the pattern is impossible
+    river = scenario.locals[0]
+    life, alpha, start = river.lifespan, river.traits.alpha.initial, starting_attractor(river)
+    planned = planned_invasion(scenario)
+    invader = scenario.introductions[0].trait if scenario.introductions else float(alpha < 0.5)
+    known = attractors(life, alpha)
+    return {
+        "outcome": planned and planned.result.outcome,
+        "final_period": planned and planned.result.period,
+        "invader_peak_density": planned and planned.result.peak_density,
+        "invasion_growth": planned
+        and invasion.invasion_growth(life, planned.resident, invader, planned.year),
+        "start": start and start.pattern,
+        "steady_state_ess": ess_in(scenario, scenario.years),
+        "steady_state_ess_before": ess_in(river, 0),
+        "mixtures_invade_below": invasion.invading_mixtures(life, start)
+        if start and start.period and alpha == 1
+        else None,
+        "attractors": [
+            {
+                "pattern": one.pattern,
+                "period": one.period,
+                "environment": one.environment.tolist()[: one.period or 0],
+                "invasion_growth_by_phase": [
+                    invasion.invasion_growth(life, one, invader, phase)
+                    for phase in range(one.period or 1)
+                ],
+            }
+            for one in known[:40]
+        ],
+        "warnings": warnings(scenario),
+    }
+
+
+def warnings(scenario: LifespanScenario) -> list[str]:
+    start = starting_attractor(scenario.locals[0])
+    notes = {
+        "The resident has no attractor with fish: it dies out.": start is None,
+        "Numbers fluctuate, so the steady-state ESS need not hold.": bool(
+            start and start.period != 1 and scenario.traits.alpha.evolves
+        ),
+        "An outcome is predicted only for a single introduction of clones, without mutation, into "
+        "one resident at its attractor in a constant river.": bool(
+            any(release.count for release in scenario.introductions)
+            and planned_invasion(scenario) is None
+        ),
+        "Attractors and the ESS are those of the first river by itself.": len(scenario.sites) > 1,
+    }
+    return [note for note, applies in notes.items() if applies]

@@ -1,0 +1,65 @@
+"""Where a life-span run begins."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ibm_migration.errors import InputError
+from ibm_migration.reference.lifespan.catalogue import Attractor, attractors
+from ibm_migration.reference.lifespan.equations import mean_weight
+from ibm_migration.scenario.lifespan import LifespanScenario
+from ibm_migration.scenario.start import Cohort, StartingState
+
+
+@lru_cache(maxsize=256)
+def starting_attractor(river: LifespanScenario) -> Attractor | None:
+    """The attractor that `lifespan.start` names, from year 0. None if the stock has none."""
+    life = river.lifespan
+    known = attractors(life.model_copy(update={"start": "auto"}), river.traits.alpha.initial)
+    wanted = life.start.strip().lower()
+    if wanted == "auto":
+        return known[0] if known else None
+    for attractor in known:
+        for year in range(attractor.period or 1):
+            turned = attractor.from_year(year)
+            if wanted in (turned.pattern, turned.rhythm):
+                return turned
+    names = ", ".join(list(dict.fromkeys(one.rhythm for one in known))[:40]) or "none (it dies out)"
+    raise InputError(
+        f"lifespan.start: '{life.start}' is not an attractor at c = {life.c:g} and "
+        f"α = {river.traits.alpha.initial:g}. The attractors, in any phase, are: {names}. "
+        "'auto' takes the simplest"
+    )
+
+
+def starting_history(river: LifespanScenario) -> tuple[np.ndarray, float]:
+    """The young of the last long life-span, year 0 last, and E in year 0."""
+    short, long = river.lifespan.years
+    alpha, attractor = river.traits.alpha.initial, starting_attractor(river)
+    if attractor is None:
+        young, survival = np.full(long, 0.1 * river.scale), np.nan
+    else:
+        young = attractor.history(long) * river.scale
+        survival = attractor.environment[0 if attractor.period else long]
+    if river.start.fish:
+        alive = alpha * young[-short:].sum() + (1 - alpha) * young.sum()
+        young = young * river.start.fish[0] / alive
+    return young, float(survival)
+
+
+def starting_state(scenario: LifespanScenario) -> StartingState:
+    cohorts, environment, spawners = [], [], []
+    for site, river in enumerate(scenario.locals):
+        young, survival = starting_history(river)
+        alpha = river.traits.alpha
+        environment.append(survival)
+        per_spawner = mean_weight(river.lifespan, alpha.initial) * survival
+        spawners.append(round(young[-1] / per_spawner) if per_spawner > 0 else 0)
+        for morph, portion in enumerate((alpha.initial, 1 - alpha.initial)):
+            span = river.lifespan.years[morph]
+            trait = 1.0 - morph if alpha.dimorphic else alpha.initial
+            cohorts += [
+                Cohort(site, portion * born, trait, morph, years_left)
+                for years_left, born in enumerate(young[-span:], start=1)
+            ]
+    return StartingState(cohorts, {"environment": environment, "spawners": spawners})

@@ -1,0 +1,27 @@
+"""The deterministic models of partial migration."""
+
+from ibm_migration.reference.migration.steady_states import equilibria
+from ibm_migration.reference.migration.evolution import (
+    allee_threshold,
+    closed_form_ess,
+    darwinian_path,
+    find_ess,
+    invasion_fitness,
+    pairwise_invasibility,
+)
+from ibm_migration.reference.migration.life_cycle import LifeCycle
+from ibm_migration.reference.migration.prediction import summary as summary
+from ibm_migration.reference.migration.prediction import warnings as warnings
+from ibm_migration.reference.migration.projection import project
+
+__all__ = [
+    "LifeCycle",
+    "allee_threshold",
+    "closed_form_ess",
+    "darwinian_path",
+    "equilibria",
+    "find_ess",
+    "invasion_fitness",
+    "pairwise_invasibility",
+    "project",
+]

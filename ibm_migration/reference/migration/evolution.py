@@ -1,0 +1,125 @@
+"""Invasion fitness, the ESS and Darwinian dynamics of φ."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ibm_migration.reference.migration.steady_states import balanced_eggs, roots
+from ibm_migration.reference.migration.life_cycle import LifeCycle, MorphRates
+
+EssKind = Literal["interior", "all_resident", "all_migrant", "bistable", "neutral", "none"]
+
+
+@dataclass(frozen=True)
+class Ess:
+    kind: EssKind
+    phi: float | None  # if bistable, the one that the initial φ leads to
+    attractors: tuple[float, ...] = ()
+
+
+def migrant_advantage(cycle: LifeCycle, phi: float) -> float:
+    """R₀ᴹ − R₀ᴿ at the upper equilibrium of a stock that plays φ; NaN if it has none."""
+    eggs = balanced_eggs(cycle, phi)
+    if not eggs:
+        return np.nan
+    migrant, resident = cycle.sustained(eggs[-1], phi)[1]
+    return float(migrant - resident)
+
+
+def invasion_fitness(cycle: LifeCycle, resident: float, mutant: float | np.ndarray) -> np.ndarray:
+    """W = R₀ − 1 of a rare mutant (De Leenheer et al. 2017, equation 7)."""
+    return (np.asarray(mutant) - resident) * migrant_advantage(cycle, resident)
+
+
+def pairwise_invasibility(cycle: LifeCycle, points: int = 101) -> tuple[np.ndarray, np.ndarray]:
+    """A grid of φ, and invasion fitness by mutant (row) and resident (column)."""
+    grid = np.linspace(0, 1, points)
+    return grid, np.array([invasion_fitness(cycle, resident, grid) for resident in grid]).T
+
+
+def find_ess(cycle: LifeCycle) -> Ess:
+    grid = np.linspace(0, 1, 41)
+    advantage = np.array([migrant_advantage(cycle, phi) for phi in grid])
+    viable = np.isfinite(advantage)
+    if viable.any() and np.abs(advantage[viable]).max() < 1e-9:
+        return Ess("neutral", None)
+    singular = roots(lambda phi: migrant_advantage(cycle, phi), grid, advantage)
+    attractors = [phi for phi in singular if migrant_advantage(cycle, max(phi - 1e-5, 0)) > 0]
+    attractors += [0.0] * bool(advantage[0] < 0) + [1.0] * bool(advantage[-1] > 0)
+    attractors.sort()
+    if not attractors:
+        return Ess("none", None)
+    if len(attractors) > 1:
+        return Ess("bistable", _reached(cycle, attractors), tuple(attractors))
+    kinds: dict[float, EssKind] = {0.0: "all_resident", 1.0: "all_migrant"}
+    return Ess(kinds.get(attractors[0], "interior"), attractors[0], tuple(attractors))
+
+
+def _reached(cycle: LifeCycle, attractors: list[float]) -> float | None:
+    start = cycle.initial[0]
+    direction = migrant_advantage(cycle, start)
+    ahead = [phi for phi in attractors if (phi - start) * direction >= 0]
+    return min(ahead, key=lambda phi: abs(phi - start), default=None)
+
+
+def replacement_densities(morph: MorphRates) -> list[float]:
+    """The densities z at which a two-stage morph just replaces itself, smallest first."""
+    r, b = morph.survival[0] * morph.fecundity[1], morph.b
+    if morph.shape == "allee" and r >= 4 * b:
+        return [float(r / 2 - b + sign * np.sqrt(r * r / 4 - r * b)) for sign in (-1, 1)]
+    if morph.shape in ("none", "allee") or r <= 1 or b == 0:
+        return []
+    if morph.shape == "ricker":
+        return [float(np.log(r) / b)]
+    exponent = 1 / morph.c if morph.shape == "hassell" else 1
+    return [float(np.expm1(min(exponent * np.log(r), 600)) / b)]
+
+
+def is_two_stage(cycle: LifeCycle) -> bool:
+    """Whether this is the life cycle of De Leenheer et al. (2017) and Trivedi et al. (2022)."""
+    return not cycle.two_pools and all(
+        len(m.survival) == 2 and m.survival[1] == 0 and not m.crowding.any() for m in cycle.morphs
+    )
+
+
+def closed_form_ess(cycle: LifeCycle) -> float | None:
+    """Trivedi's equation 15, which is De Leenheer's 8 without cross-competition.
+
+    It is an ESS only where each morph can invade the other; elsewhere it may leave [0, 1].
+    """
+    migrant, resident = cycle.morphs
+    if not is_two_stage(cycle) or not all(map(replacement_densities, cycle.morphs)):
+        return None
+    capacity_m, capacity_r = (replacement_densities(morph)[-1] for morph in cycle.morphs)
+    migrant_eggs = (capacity_m - migrant.competition * capacity_r) / migrant.survival[0]
+    resident_eggs = (capacity_r - resident.competition * capacity_m) / resident.survival[0]
+    total = migrant_eggs + resident_eggs
+    return float(migrant_eggs / total) if total else None
+
+
+def allee_threshold(cycle: LifeCycle) -> float | None:
+    """φ₁, at which R₀ = 1: on one side of it a very small stock cannot grow."""
+    if cycle.two_pools or all(morph.shape != "allee" for morph in cycle.morphs):
+        return None
+    if not min(cycle.morph_r0()) < 1 < max(cycle.morph_r0()):
+        return None
+    return float(brentq(lambda phi: cycle.r0((phi, phi)) - 1, 0, 1))
+
+
+def darwinian_path(
+    cycle: LifeCycle, state: np.ndarray, variance: float | np.ndarray, years: int
+) -> np.ndarray:
+    """Mean φ by year under φ ← φ + σ² · ∂ ln λ / ∂φ. The variance σ² may be given per year."""
+    variances = np.broadcast_to(variance, years + 1)
+    path = np.full(years + 1, cycle.initial[0])
+    for year, phi in enumerate(path[:-1]):
+        staying, leaving = (cycle.matrix((share, share), state) for share in (0.0, 1.0))
+        nearby = np.clip([phi - 1e-5, phi + 1e-5], 0, 1)
+        matrices = staying + nearby[:, None, None] * (leaving - staying)
+        growth = np.maximum(np.abs(np.linalg.eigvals(matrices)).max(axis=1), 1e-200)
+        gradient = np.log(growth[1] / growth[0]) / (nearby[1] - nearby[0])
+        path[year + 1] = np.clip(phi + variances[year] * gradient, 0, 1)
+        state = np.minimum((staying + path[year + 1] * (leaving - staying)) @ state, 1e100)
+    return path

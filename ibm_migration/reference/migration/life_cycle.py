@@ -1,0 +1,153 @@
+"""One river's life cycle at fixed rates: matrices, λ, R₀ and lifetime success.
+
+A state lists the migrants' stages, then the residents', each beginning with the eggs bound for
+that morph. One pool is the case in which all eggs crowd each other and the mother's morph is moot.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.reference.landscape import Network
+from ibm_migration.reference.stability import spectral_radius
+from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.schedule import make_schedule
+
+# The share of a migrant's eggs that migrate, and of a resident's: (φ, φ) with one pool.
+Allocation = tuple[float, float]
+
+
+def shape_factor(shape: str, z: Any, b: Any, c: Any) -> Any:
+    if shape == "beverton_holt":
+        return 1 / (1 + b * z)
+    if shape == "hassell":
+        return (1 + b * z) ** -c
+    if shape == "ricker":
+        return np.exp(-b * z)
+    if shape == "allee":
+        return z / np.maximum((b + z) ** 2, 1e-200)
+    return np.ones_like(z)
+
+
+@dataclass(frozen=True)
+class MorphRates:
+    survival: np.ndarray
+    crowding: np.ndarray  # per fish
+    fecundity: np.ndarray
+    spawning: np.ndarray
+    shape: str
+    b: float
+    c: float
+    competition: float
+
+    def per_egg(self, eggs: Any, crowding_eggs: Any) -> np.ndarray:
+        """Fish in each stage (last axis) per egg, when `eggs` are laid every year."""
+        alive = [np.ones_like(eggs)]
+        for stage in range(len(self.survival) - 1):
+            neighbours = alive[-1] * eggs if stage else crowding_eggs
+            alive.append(alive[-1] * self.survival[stage] / (1 + self.crowding[stage] * neighbours))
+        # The last stage keeps its survivors: x = inflow + s·x / (1 + k·x).
+        s, crowded_inflow = self.survival[-1], self.crowding[-1] * alive[-1] * eggs
+        half = (1 - s - crowded_inflow) / 2
+        crowded_stock = np.sqrt(half**2 + crowded_inflow) - half
+        alive[-1] = alive[-1] / (1 - s / (1 + crowded_stock))
+        return np.stack(alive, axis=-1)
+
+
+class LifeCycle:
+    """The rates of one river in one year, with harvest rates folded into survival."""
+
+    def __init__(self, scenario: MigrationScenario, year: int | None = None, site: int = 0) -> None:
+        year = scenario.years if year is None else year
+        rates = {key: values[site] for key, values in make_schedule(scenario).at(year).items()}
+        escaping = Network(scenario).escaping(year)[site]
+        self.scale = float(rates["scale"])
+        self.two_pools = scenario.two_pools
+        self.morphs = []
+        for index, name in enumerate(scenario.MORPHS):
+            spawning = np.array(scenario.spawning_stages(index))
+            enters_spawning = np.append(spawning[1:], spawning[-1])
+            morph = MorphRates(
+                survival=rates[f"{name}.survival"] * np.where(enters_spawning, escaping[index], 1),
+                crowding=rates[f"{name}.crowding"] / self.scale,
+                fecundity=rates[f"{name}.fecundity"] * spawning,
+                spawning=spawning,
+                shape=scenario.morphs[index].fertility.shape,
+                b=rates[f"{name}.fertility.b"],
+                c=rates[f"{name}.fertility.c"],
+                competition=rates[f"{name}.competition"],
+            )
+            self.morphs.append(morph)
+        self.split = scenario.migrant.stages  # where the residents begin in a state
+        self.size = self.split + scenario.resident.stages
+        values = [trait.initial for trait in scenario.locals[site].traits.present]
+        self.initial: Allocation = (values[0], 1 - values[1] if self.two_pools else values[0])
+
+    @property
+    def is_linear(self) -> bool:
+        return not any(
+            morph.crowding.any() or (morph.shape != "none" and morph.b > 0) for morph in self.morphs
+        )
+
+    def _fertility(self, stages: list[np.ndarray]) -> list[Any]:
+        spawners = [x @ morph.spawning for x, morph in zip(stages, self.morphs, strict=True)]
+        return [
+            shape_factor(m.shape, (own + m.competition * other) / self.scale, m.b, m.c)
+            for m, own, other in zip(self.morphs, spawners, spawners[::-1], strict=True)
+        ]
+
+    def matrix(self, allocation: Allocation, state: np.ndarray | None = None) -> np.ndarray:
+        """The projection matrix at the densities of `state`, or in an empty river."""
+        state = np.zeros(self.size) if state is None else state
+        stages = [state[: self.split], state[self.split :]]
+        matrix = np.zeros((self.size, self.size))
+        for index, factor in enumerate(self._fertility(stages)):
+            morph, neighbours = self.morphs[index], stages[index].copy()
+            if not self.two_pools:
+                neighbours[0] = state[0] + state[self.split]
+            own = np.arange(len(neighbours)) + index * self.split
+            matrix[np.minimum(own + 1, own[-1]), own] = morph.survival / (
+                1 + morph.crowding * neighbours
+            )
+            matrix[0, own] += allocation[index] * factor * morph.fecundity
+            matrix[self.split, own] += (1 - allocation[index]) * factor * morph.fecundity
+        return matrix
+
+    def projection_matrix(self, allocation: Allocation) -> np.ndarray:
+        """The matrix in an empty river as the papers write it: one row of eggs for one pool."""
+        matrix = self.matrix(allocation)
+        if self.two_pools:
+            return matrix
+        matrix[0] += matrix[self.split]
+        matrix[:, 0] = allocation[0] * matrix[:, 0] + (1 - allocation[0]) * matrix[:, self.split]
+        return np.delete(np.delete(matrix, self.split, axis=0), self.split, axis=1)
+
+    def growth_rate(self, allocation: Allocation, state: np.ndarray | None = None) -> float:
+        """λ."""
+        return spectral_radius(self.matrix(allocation, state))
+
+    def sustained(self, eggs: Any, phi: float) -> tuple[np.ndarray, list[Any]]:
+        """The state, and each morph's eggs per egg over a life, under a steady supply of eggs."""
+        supply = [np.asarray(eggs * phi), np.asarray(eggs * (1 - phi))]
+        per_egg = [
+            morph.per_egg(own, own if self.two_pools else eggs)
+            for morph, own in zip(self.morphs, supply, strict=True)
+        ]
+        stages = [alive * own[..., None] for alive, own in zip(per_egg, supply, strict=True)]
+        success = [
+            (alive @ morph.fecundity) * factor
+            for alive, morph, factor in zip(
+                per_egg, self.morphs, self._fertility(stages), strict=True
+            )
+        ]
+        return np.concatenate(stages, axis=-1), success
+
+    def morph_r0(self) -> tuple[float, float]:
+        migrant, resident = self.sustained(0.0, 0.5)[1]
+        return float(migrant), float(resident)
+
+    def r0(self, allocation: Allocation) -> float:
+        """The coupled R₀ of Mohapatra et al. (2016), for one pool or two."""
+        shares = np.array(allocation)
+        return spectral_radius(np.array([shares, 1 - shares]) * self.morph_r0())

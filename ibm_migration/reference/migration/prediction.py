@@ -1,0 +1,140 @@
+"""What theory says of a migration scenario, and where its theorems do not apply."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from ibm_migration.reference.epochs import constant_epochs, final_epoch
+from ibm_migration.reference.migration import evolution
+from ibm_migration.reference.migration.steady_states import (
+    Equilibrium,
+    balanced_eggs,
+    equilibria,
+    equilibrium_at,
+    stable_equilibrium,
+)
+from ibm_migration.reference.migration.life_cycle import LifeCycle
+from ibm_migration.reference.migration.start import FOUNDERS
+from ibm_migration.scenario.migration import MigrationScenario
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """One river by itself, if one year's conditions lasted."""
+
+    cycle: LifeCycle
+    ess: evolution.Ess
+    at_ess: Equilibrium | None
+    destination: Equilibrium | None  # at the ESS if φ evolves, else at the initial φ
+
+
+@lru_cache(maxsize=64)
+def outlook(scenario: MigrationScenario, year: int | None = None, site: int = 0) -> Outlook:
+    cycle = LifeCycle(scenario, year, site)
+    ess = evolution.find_ess(cycle)
+    at_ess = None
+    if ess.phi is not None:
+        at_ess = equilibrium_at(cycle, balanced_eggs(cycle, ess.phi)[-1], ess.phi)
+    destination = at_ess if scenario.evolves else stable_equilibrium(cycle, cycle.initial)
+    return Outlook(cycle, ess, at_ess, destination if destination and destination.stable else None)
+
+
+def summary(scenario: MigrationScenario) -> dict[str, Any]:
+    """The figures of `predict`, for the conditions of the run's last year."""
+    rivers = [
+        {"site": name, **_river_summary(scenario, site)} for site, name in enumerate(scenario.sites)
+    ]
+    if len(rivers) > 1:
+        brief = ("site", "r0", "r0_migrant", "r0_resident", "ess", "ess_kind")
+        figures = {
+            "r0": None,
+            "ess": None,
+            "rivers": [{key: river[key] for key in brief} for river in rivers],
+        }
+    else:
+        figures = {key: value for key, value in rivers[0].items() if key != "site"}
+        if scenario.environment or scenario.harvest:
+            figures["ess_before"] = outlook(scenario.locals[0]).ess.phi
+            figures["epochs"] = [
+                {"from_year": e.first, "until_year": e.last, "ess": outlook(scenario, e.last).ess.phi}
+                for e in constant_epochs(scenario)
+            ]
+    return figures | {"warnings": warnings(scenario)}
+
+
+def _river_summary(scenario: MigrationScenario, site: int) -> dict[str, Any]:
+    view = outlook(scenario, site=site)
+    cycle = view.cycle
+    figures: dict[str, Any] = {
+        "r0": cycle.r0(cycle.initial),
+        "r0_migrant": cycle.morph_r0()[0],
+        "r0_resident": cycle.morph_r0()[1],
+        "lambda": cycle.growth_rate(cycle.initial),
+        "ess": view.ess.phi,
+        "ess_kind": view.ess.kind,
+        "ess_attractors": list(view.ess.attractors),
+        "ess_closed_form": evolution.closed_form_ess(cycle),
+        "at_ess": view.at_ess and _describe(cycle, view.at_ess),
+        "ideal_free": view.at_ess
+        and all(abs(success - 1) < 1e-6 for success in view.at_ess.lifetime_success),
+        "allee_threshold": evolution.allee_threshold(cycle),
+        "equilibria": [_describe(cycle, point) for point in equilibria(cycle, cycle.initial)],
+        "projection_matrix": cycle.projection_matrix(cycle.initial).tolist(),
+    }
+    if evolution.is_two_stage(cycle):
+        for name, morph in zip(scenario.MORPHS, cycle.morphs, strict=True):
+            levels = [cycle.scale * z for z in evolution.replacement_densities(morph)]
+            figures |= zip((f"{name}_capacity", f"{name}_threshold"), levels[::-1], strict=False)
+    return figures
+
+
+def _describe(cycle: LifeCycle, point: Equilibrium) -> dict[str, Any]:
+    pools = {"migrant_eggs": point.state[0], "resident_eggs": point.state[cycle.split]}
+    return {
+        "phi": point.phi if point.eggs else None,
+        "eggs": point.eggs,
+        **({name: float(eggs) for name, eggs in pools.items()} if cycle.two_pools else {}),
+        "migrants": point.migrants,
+        "residents": point.residents,
+        "lifetime_success_migrants": point.lifetime_success[0],
+        "lifetime_success_residents": point.lifetime_success[1],
+        "stable": point.stable,
+    }
+
+
+def warnings(scenario: MigrationScenario) -> list[str]:
+    if len(scenario.sites) > 1:
+        return ["Theory gives no ESS for joined rivers. Each river's is for that river by itself."]
+    view = outlook(scenario)
+    cycle, ess, r0 = view.cycle, view.ess, view.cycle.r0(view.cycle.initial)
+    formula = evolution.closed_form_ess(cycle)
+    has_allee = any(morph.shape == "allee" for morph in cycle.morphs)
+    start = LifeCycle(scenario.locals[0])
+    notes = {
+        "Total egg output falls at high density (Ricker, or Hassell with c > 1). That breaks "
+        "hypothesis H2 of De Leenheer et al. (2017): the stock may cycle, and miss the ESS.": any(
+            m.shape == "ricker" or (m.shape == "hassell" and m.c > 1) for m in cycle.morphs
+        ),
+        f"R₀ is {r0:.4g} at the initial φ. Below 1, a small stock dies out.": r0 < 1,
+        "One morph has R₀ below 1, so it could not persist alone. That breaks condition 4 of "
+        "De Leenheer et al. (2017).": min(cycle.morph_r0()) < 1 <= r0 and not has_allee,
+        "The model is linear: it grows or shrinks by λ, and has no equilibrium.": cycle.is_linear,
+        "The morphs cannot each invade the other, as Theorem 3.3 of Trivedi et al. (2022) "
+        f"needs, so its formula ({formula or 0:.4g}) is not the ESS.": formula is not None
+        and ess.kind != "interior",
+        "Evolution is bistable: the initial φ decides where it ends.": ess.kind == "bistable",
+        "Migrants and residents do equally well at every φ, so φ drifts.": ess.kind == "neutral",
+        "The equilibrium at the ESS is unstable, so the ESS need not hold.": bool(
+            view.at_ess and not view.at_ess.stable
+        ),
+        "The ESS is at a boundary. Mutation keeps the mean φ some way inside it.": scenario.evolves
+        and ess.phi in (0, 1),
+        "The ESS is derived for clones. Whether it holds under mating is what this run "
+        "tests.": scenario.traits.present[0].inheritance == "sexual",
+        "Conditions do not settle, so the ESS and equilibria are only those of the last year's "
+        "rates, without noise, hatcheries or escapement targets.": final_epoch(scenario) is None,
+        f"No equilibrium has fish at the initial φ, so the run starts with {FOUNDERS:,} fish. "
+        "Set start.fish for another number.": not scenario.start.fish
+        and len(equilibria(start, start.initial)) == 1,
+    }
+    return [note for note, applies in notes.items() if applies]

@@ -1,0 +1,107 @@
+"""All equilibria of one river, and their stability."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ibm_migration.reference.migration.life_cycle import Allocation, LifeCycle
+from ibm_migration.reference.stability import jacobian, spectral_radius
+
+_LOG_EGGS = np.linspace(-14, 32, 1500)  # in density
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    state: np.ndarray
+    phi: float  # the share of eggs that migrate
+    eggs: float
+    migrants: float
+    residents: float
+    lifetime_success: tuple[float, float]  # migrants', residents'
+    stable: bool
+
+
+def roots(function: Callable[[float], float], grid: np.ndarray, values: np.ndarray) -> list[float]:
+    """The roots between neighbouring grid points whose values differ in sign."""
+    found = []
+    for i in np.flatnonzero((values[:-1] < 0) != (values[1:] < 0)):
+        if np.isfinite(values[i : i + 2]).all():
+            try:
+                found.append(brentq(function, grid[i], grid[i + 1], xtol=1e-13))
+            except ValueError:  # rounding hid the change of sign, or the function has a gap
+                continue
+    return found
+
+
+def balanced_eggs(cycle: LifeCycle, phi: float) -> list[float]:
+    """The numbers of eggs that replace themselves when a share φ migrates, smallest first."""
+    if cycle.is_linear:
+        return []
+
+    def surplus(log_eggs: float | np.ndarray) -> float:
+        migrant, resident = cycle.sustained(cycle.scale * np.exp(log_eggs), phi)[1]
+        return phi * migrant + (1 - phi) * resident - 1
+
+    found = roots(surplus, _LOG_EGGS, np.asarray(surplus(_LOG_EGGS)))
+    return [cycle.scale * float(np.exp(root)) for root in found]
+
+
+def equilibrium_at(
+    cycle: LifeCycle, eggs: float, phi: float, allocation: Allocation | None = None
+) -> Equilibrium:
+    allocation = allocation or (phi, phi)
+    state, success = cycle.sustained(eggs, phi)
+    if eggs > 0:
+        radius = spectral_radius(jacobian(lambda x: cycle.matrix(allocation, x) @ x, state))
+    else:
+        radius = cycle.growth_rate(allocation)
+    return Equilibrium(
+        state=state,
+        phi=phi,
+        eggs=eggs,
+        migrants=float(state[1 : cycle.split].sum()),
+        residents=float(state[cycle.split + 1 :].sum()),
+        lifetime_success=(float(success[0]), float(success[1])),
+        stable=radius < 1,
+    )
+
+
+def equilibria(cycle: LifeCycle, allocation: Allocation) -> list[Equilibrium]:
+    """Every equilibrium, from extinction up to the largest."""
+    if allocation[0] == allocation[1]:
+        found = [(eggs, allocation[0]) for eggs in balanced_eggs(cycle, allocation[0])]
+    else:
+        found = sorted(_two_pool_balances(cycle, allocation))
+    points = [(0.0, allocation[0]), *found]
+    return [equilibrium_at(cycle, eggs, phi, allocation) for eggs, phi in points]
+
+
+def _two_pool_balances(cycle: LifeCycle, allocation: Allocation) -> list[tuple[float, float]]:
+    """Follow each branch of `balanced_eggs` to where the migrants' share reproduces itself."""
+    shares = np.linspace(0, 1, 41)
+    found = []
+    for rank in range(1, 1 + max(len(balanced_eggs(cycle, phi)) for phi in shares)):
+
+        def drift(phi: float, rank: int = rank) -> float:
+            eggs = balanced_eggs(cycle, phi)
+            if len(eggs) < rank:
+                return np.nan
+            migrant, resident = cycle.sustained(eggs[-rank], phi)[1]
+            return phi * migrant * allocation[0] + (1 - phi) * resident * allocation[1] - phi
+
+        values = np.array([drift(phi) for phi in shares])
+        at_rest = np.abs(values) < 1e-10
+        # A resting end would hide a change of sign next to it.
+        grid = np.where(at_rest, np.clip(shares, 1e-6, 1 - 1e-6), shares)
+        values[at_rest] = [drift(phi) for phi in grid[at_rest]]
+        rests = {round(phi, 11) for phi in [*roots(drift, grid, values), *shares[at_rest]]}
+        found += [(balanced_eggs(cycle, phi)[-rank], float(phi)) for phi in rests]
+    return found
+
+
+def stable_equilibrium(cycle: LifeCycle, allocation: Allocation) -> Equilibrium | None:
+    """The largest stable state that has fish."""
+    living = [point for point in equilibria(cycle, allocation)[1:] if point.stable]
+    return living[-1] if living else None

@@ -1,0 +1,74 @@
+"""Settings of the local-adaptation model."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from ibm_migration.scenario.base import RateKind, Scenario
+from ibm_migration.scenario.fields import (
+    Fecundity,
+    KeyProblem,
+    NonNegative,
+    Number,
+    Positive,
+    Settings,
+)
+from ibm_migration.scenario.traits import QuantitativeTrait
+
+
+class Adaptation(Settings):
+    form: Literal["overlapping", "discrete"] = "overlapping"
+    """`overlapping`: spawners may survive. `discrete`: all die after spawning."""
+    r_max: Fecundity = 2.0
+    """Young per fish at the optimum, in an empty river."""
+    beta: NonNegative = 0.001
+    """The strength of density dependence (β)."""
+    mortality: Positive = 0.5
+    """With `overlapping`, a fish survives the year with chance exp(−mortality) (Z)."""
+    tau: Positive = 1.0
+    """The width of the fitness peak (τ)."""
+    optima: Annotated[tuple[Number, ...], Field(min_length=1, max_length=2000)]
+    """Each river's best trait value (θ)."""
+    process_sd: Annotated[NonNegative, Field(le=1e3)] = 0.01
+    """Standard deviation of the yearly noise in each river's mean fitness."""
+
+
+class AdaptationTraits(Settings):
+    x: QuantitativeTrait = QuantitativeTrait()
+    """The trait under selection."""
+
+
+class AdaptationScenario(Scenario):
+    TRAIT_RANGE: ClassVar[tuple[float, float]] = (-1e6, 1e6)
+    RATES: ClassVar[dict[str, RateKind]] = {
+        "adaptation.r_max": "positive",
+        "adaptation.beta": "positive",
+        "adaptation.mortality": "positive",
+        "adaptation.tau": "positive",
+        "adaptation.optima": "real",
+        "adaptation.process_sd": "positive",
+        "straying.rate": "probability",
+    }
+
+    adaptation: Adaptation
+    traits: AdaptationTraits = AdaptationTraits()
+
+    @property
+    def optima(self) -> tuple[float, ...]:
+        return self.adaptation.optima
+
+    @property
+    def unnamed_sites(self) -> int:
+        return len(self.optima)
+
+    def local_changes(self, site: int) -> dict[str, Any]:
+        return {"adaptation.optima": [self.optima[site]], **super().local_changes(site)}
+
+    def rate(self, key: str) -> Any:
+        return self.optima[0] if key == "adaptation.optima" else super().rate(key)
+
+    def check_model(self) -> None:
+        if len(self.optima) != len(self.sites):
+            raise KeyProblem(
+                "adaptation.optima", f"has {len(self.optima)} entries for {len(self.sites)} rivers"
+            )

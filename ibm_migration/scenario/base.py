@@ -1,0 +1,210 @@
+"""What the scenarios of all models share."""
+
+import hashlib
+import json
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, ValidationError, ValidationInfo, model_validator
+
+from ibm_migration.errors import suggest
+from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.events import Disturbance, Harvest, InRivers, Introduction
+from ibm_migration.scenario.fields import (
+    Count,
+    KeyProblem,
+    Number,
+    Positive,
+    PositiveCount,
+    Settings,
+)
+from ibm_migration.scenario.keys import with_changes
+from ibm_migration.scenario.landscape import River, Straying
+from ibm_migration.scenario.problems import first_problem
+
+FORMAT = 1
+RateKind = Literal["probability", "positive", "real"]
+
+# These keys say what to record of a history, not what happens in it.
+_BOOKKEEPING = {
+    "format", "title", "description", "years", "burn_in", "seed", "replicates",
+    "first_replicate", "max_fish", "quasi_extinction",
+}  # fmt: skip
+_LISTS = ("introductions", "disturbances", "harvest", "environment")
+
+
+class Start(Settings):
+    fish: tuple[Count, ...] | None = None
+    """Fish per river in year 0. Left out, the reference's stable state."""
+
+
+class Scenario(Settings):
+    """Everything that defines a simulation. Make one with `load`."""
+
+    RATES: ClassVar[dict[str, RateKind]]  # the keys that rivers and years may differ in
+    MORPHS: ClassVar[tuple[str, ...]] = ()  # in the order of a fish's `morph`
+    TRAIT_RANGE: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    HAS_GOOD_YEARS: ClassVar[bool] = False
+
+    format: PositiveCount = FORMAT
+    """The version of this file's layout."""
+    model: str
+    """`migration`, `lifespan` or `adaptation`."""
+    title: str = ""
+    """The heading of reports."""
+    description: str = ""
+    """What to watch for."""
+    years: Annotated[PositiveCount, Field(le=1_000_000)] = 1000
+    """Years to simulate."""
+    burn_in: Annotated[Number, Field(ge=0, lt=1)] = 0.5
+    """The share of the years left out of summaries."""
+    scale: Annotated[Positive, Field(le=1e12)] = 1.0
+    """Fish per unit of the papers' density."""
+    seed: Annotated[Count, Field(lt=2**63)] | None = None
+    """Left out, one is drawn and recorded."""
+    replicates: PositiveCount = 1
+    """Independent runs."""
+    first_replicate: Count = 0
+    """The number of the first of them."""
+    max_fish: PositiveCount | None = None
+    """A run stops beyond this many fish. Left out, 20 million, or 1 million as agents."""
+    quasi_extinction: Count = 50
+    """A stock that falls below this many fish counts as quasi-extinct."""
+    start: Start = Start()
+    straying: Straying = Straying()
+    rivers: Annotated[tuple[River, ...], Field(max_length=2000)] = ()
+    introductions: tuple[Introduction, ...] = ()
+    disturbances: tuple[Disturbance, ...] = ()
+    harvest: tuple[Harvest, ...] = ()
+    environment: tuple[Change, ...] = ()
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    def as_table(self) -> dict[str, Any]:
+        """All settings as nested dicts and lists, as in TOML."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    @property
+    def unnamed_sites(self) -> int:
+        """How many rivers there are when none is listed."""
+        return 1
+
+    @cached_property
+    def sites(self) -> tuple[str, ...]:
+        """The rivers' names."""
+        if self.rivers:
+            return tuple(river.name for river in self.rivers)
+        count = self.unnamed_sites
+        return ("river",) if count == 1 else tuple(f"river_{i + 1}" for i in range(count))
+
+    @property
+    def first_summary_year(self) -> int:
+        return max(1, int(self.burn_in * self.years) + 1)
+
+    def sites_of(self, item: InRivers) -> list[int]:
+        return [i for i, name in enumerate(self.sites) if not item.rivers or name in item.rivers]
+
+    @cached_property
+    def locals(self) -> tuple[Self, ...]:
+        """Each river by itself: its own size and rates, and nothing happening to it."""
+        return tuple(self._local(site) for site in range(len(self.sites)))
+
+    def local_changes(self, site: int) -> dict[str, Any]:
+        changes: dict[str, Any] = {key: [] for key in (*_LISTS, "rivers")}
+        changes["straying"] = {"rate": self.straying.rate}
+        if self.start.fish:
+            changes["start.fish"] = [self.start.fish[site]]
+        if self.rivers:
+            changes |= {"scale": self.scale * self.rivers[site].size, **self.rivers[site].set}
+        return changes
+
+    def _local(self, site: int) -> Self:
+        try:
+            table = with_changes(self.as_table(), self.local_changes(site))
+            return self.model_validate(table, context={"local": True})
+        except (ValidationError, KeyProblem) as error:
+            key, problem = first_problem(error, type(self))
+            raise KeyProblem(f"rivers.{site}.set.{key}", problem) from None
+
+    def rate(self, key: str) -> Any:
+        value = self
+        for part in key.split("."):
+            value = getattr(value, part)
+        return value
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the parameter values, from which the random streams derive.
+
+        Keys at their defaults do not count, so a key added in a later release changes no result.
+        """
+        table = self.model_dump(mode="json", exclude_defaults=True, exclude=_BOOKKEEPING)
+        for key in _LISTS:
+            if planned := [item for item in table.pop(key, []) if not item.get("live")]:
+                table[key] = planned
+        return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()[:32]
+
+    def check_model(self) -> None:
+        """A model's own checks across keys."""
+
+    @model_validator(mode="after")
+    def _keys_agree(self, info: ValidationInfo) -> Self:
+        from ibm_migration.scenario.schedule import check_environment
+
+        self.check_model()
+        if (info.context or {}).get("local"):
+            return self
+        if self.start.fish is not None and len(self.start.fish) != len(self.sites):
+            raise KeyProblem(
+                "start.fish", f"has {len(self.start.fish)} entries for {len(self.sites)} river(s)"
+            )
+        self.straying.check(self.sites, self.rivers)
+        if self.straying.distance_sensitivity is not None and not self.optima:
+            raise KeyProblem("straying.distance_sensitivity", "needs optima; use decay_km")
+        self._check_rivers()
+        self._check_events()
+        check_environment(self)
+        return self
+
+    @property
+    def optima(self) -> tuple[float, ...]:
+        return ()
+
+    def _check_rivers(self) -> None:
+        allowed = [key for key in self.RATES if not key.endswith("optima")]
+        allowed += [f"traits.{name}.initial" for name in self.as_table()["traits"]]
+        for site, river in enumerate(self.rivers):
+            if river.name.casefold() in map(str.casefold, self.sites[:site]):
+                raise KeyProblem(f"rivers.{site}.name", f"'{river.name}' is used twice")
+            for key in river.set:
+                where = f"rivers.{site}.set.{key}"
+                if key.rstrip(".0123456789") not in allowed:
+                    raise KeyProblem(where, f"cannot differ by river. {suggest(key, allowed)}")
+        if self.rivers:
+            _ = self.locals  # validates each river's own values
+
+    def _check_events(self) -> None:
+        for key in _LISTS:
+            for index, item in enumerate(getattr(self, key)):
+                for name in item.rivers or ():
+                    if name not in self.sites:
+                        raise KeyProblem(
+                            f"{key}.{index}.rivers",
+                            f"unknown river '{name}'. {suggest(name, self.sites)}",
+                        )
+        targets = ("all", *self.MORPHS)
+        for index, harvest in enumerate(self.harvest):
+            if harvest.target not in targets:
+                raise KeyProblem(
+                    f"harvest.{index}.target",
+                    f"unknown target '{harvest.target}'. {suggest(harvest.target, targets)}",
+                )
+        low, high = self.TRAIT_RANGE
+        for index, release in enumerate(self.introductions):
+            if not low <= release.trait <= high:
+                raise KeyProblem(
+                    f"introductions.{index}.trait", f"must lie between {low:g} and {high:g}"
+                )
+            if release.when != "year" and not self.HAS_GOOD_YEARS:
+                raise KeyProblem(f"introductions.{index}.when", "this model has no good years")

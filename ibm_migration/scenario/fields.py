@@ -1,0 +1,35 @@
+"""The base of all settings, and the kinds of value that they hold."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class KeyProblem(ValueError):
+    """Raised by a check that spans several keys, to say which one is at fault."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Number = Annotated[float, Field(strict=True)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
+PositiveCount = Annotated[int, Field(strict=True, ge=1), BeforeValidator(_whole)]
+Flag = Annotated[bool, Field(strict=True)]
+
+MOST_EGGS = 1e7  # a mother's mean; clutches are counted in 32 bits
+Fecundity = Annotated[Number, Field(ge=0, le=MOST_EGGS)]

@@ -1,0 +1,79 @@
+"""Dotted keys such as `migrant.survival.0`, and setting them in nested tables."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ibm_migration.scenario.fields import KeyProblem
+
+RESET = "default"  # as a value, removes the key
+
+
+def split_key(key: str) -> list[str]:
+    return re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value. A bare word is text, since shells eat quotation marks."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)  # such as .5, which TOML refuses
+        except ValueError:
+            return text.strip()
+
+
+def plain(value: Any) -> Any:
+    """A deep copy in dicts, lists and Python scalars, also from NumPy's."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return value
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield ".".join(split_key(prefix + key)), value
+
+
+def get_key(table: Any, key: str) -> Any:
+    for part in split_key(key):
+        table = table[int(part)] if isinstance(table, list | tuple) else table[part]
+    return table
+
+
+def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    changed: dict[str, Any] = plain(table)
+    for key, value in changes.items():
+        *parents, last = split_key(key)
+        holder: Any = changed
+        for part, following in zip(parents, [*parents, last][1:], strict=False):
+            slot = _slot(holder, part, key)
+            if isinstance(holder, dict):
+                holder.setdefault(slot, [] if following.isdigit() else {})
+            holder = holder[slot]
+        slot = _slot(holder, last, key)
+        holder[slot] = plain(value)
+        if holder[slot] in (None, RESET):
+            del holder[slot]
+    return changed
+
+
+def _slot(holder: Any, part: str, key: str) -> Any:
+    if isinstance(holder, dict):
+        return part
+    if not isinstance(holder, list):
+        raise KeyProblem(key, f"there is no '{part}' inside the value {holder!r}")
+    if not part.isdecimal() or int(part) >= len(holder):
+        raise KeyProblem(
+            key, f"'{part}' is not a position in this list of {len(holder)}; positions start at 0"
+        )
+    return int(part)

@@ -1,0 +1,47 @@
+"""Settings of the life-span model."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from ibm_migration.scenario.base import RateKind, Scenario
+from ibm_migration.scenario.fields import KeyProblem, Positive, PositiveCount, Settings
+from ibm_migration.scenario.traits import AlphaTrait
+
+Years = Annotated[PositiveCount, Field(le=12)]
+
+
+class Lifespan(Settings):
+    years: tuple[Years, Years] = (3, 4)
+    """The short and the long life-span."""
+    c: Annotated[Positive, Field(le=1e4)]
+    """The weight of a short-lived spawner: its young in an empty nursery."""
+    gamma: Annotated[Positive, Field(le=1e3)]
+    """A long-lived spawner weighs γ times as much."""
+    nursery: Literal["ricker", "beverton_holt", "linear"] = "ricker"
+    """How nursery survival E falls with the spawners' weight."""
+    start: str = "auto"
+    """The starting attractor and phase from year 0, such as "hl"; `auto` takes the simplest."""
+
+
+class LifespanTraits(Settings):
+    alpha: AlphaTrait = AlphaTrait(initial=1.0)
+    """A young fish's own chance of the short life-span (α)."""
+
+
+class LifespanScenario(Scenario):
+    MORPHS: ClassVar[tuple[str, ...]] = ("short", "long")
+    HAS_GOOD_YEARS: ClassVar[bool] = True
+    RATES: ClassVar[dict[str, RateKind]] = {
+        "lifespan.c": "positive",
+        "lifespan.gamma": "positive",
+        "straying.rate": "probability",
+    }
+
+    lifespan: Lifespan
+    traits: LifespanTraits = LifespanTraits()
+
+    def check_model(self) -> None:
+        short, long = self.lifespan.years
+        if short >= long:
+            raise KeyProblem("lifespan.years", "the first life-span must be the shorter")

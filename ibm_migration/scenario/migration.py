@@ -1,0 +1,136 @@
+"""Settings of the partial-migration model."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ibm_migration.scenario.base import RateKind, Scenario
+from ibm_migration.scenario.fields import (
+    Fecundity,
+    KeyProblem,
+    NonNegative,
+    Positive,
+    Probability,
+    Settings,
+)
+from ibm_migration.scenario.traits import ShareTrait
+
+_MORPH_RATES: dict[str, RateKind] = {
+    "survival": "probability",
+    "crowding": "positive",
+    "fecundity": "positive",
+    "fertility.b": "positive",
+    "fertility.c": "positive",
+    "competition": "positive",
+}
+
+
+class Fertility(Settings):
+    shape: Literal["none", "beverton_holt", "hassell", "ricker", "allee"] = "none"
+    """How eggs per fish change with the density z of competing spawners."""
+    b: NonNegative = 0.0
+    """The strength of density dependence."""
+    c: Positive = 1.0
+    """The exponent of `hassell`."""
+
+    @model_validator(mode="after")
+    def _allee_has_a_peak(self) -> Self:
+        if self.shape == "allee" and self.b == 0:
+            raise KeyProblem("b", "must be above 0 for the shape 'allee'")
+        return self
+
+
+class Morph(Settings):
+    survival: Annotated[tuple[Probability, ...], Field(min_length=2, max_length=250)]
+    """Survival from each stage, the egg first. The last entry is within the last stage."""
+    crowding: tuple[NonNegative, ...]
+    """Survival is divided by 1 + crowding × the stage's density. Left out, zeros."""
+    fecundity: tuple[Fecundity, ...]
+    """Eggs per fish of each stage, before density dependence."""
+    fertility: Fertility = Fertility()
+    competition: NonNegative = 0.0
+    """The weight of the other morph's spawners in z (p for migrants, q for residents)."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _uncrowded_by_default(cls, table: Any) -> Any:
+        if isinstance(table, dict) and isinstance(table.get("survival"), list | tuple):
+            return {"crowding": [0.0] * len(table["survival"]), **table}
+        return table
+
+    @model_validator(mode="after")
+    def _stages_agree(self) -> Self:
+        for key in ("crowding", "fecundity"):
+            if (length := len(getattr(self, key))) != self.stages:
+                raise KeyProblem(key, f"has {length} entries, but survival has {self.stages}")
+        if self.fecundity[0] > 0:
+            raise KeyProblem("fecundity", "the first stage is the egg, so its entry must be 0")
+        if self.survival[-1] == 1:
+            raise KeyProblem("survival", "the last entry must be below 1, or no fish ever dies")
+        return self
+
+    @property
+    def stages(self) -> int:
+        return len(self.survival)
+
+
+class MigrationTraits(Settings):
+    phi: ShareTrait | None = None
+    """One egg pool: an egg's own chance of becoming a migrant (φ)."""
+    phi_migrant: ShareTrait | None = None
+    """Two egg pools: the share of a migrant's eggs that are migrants."""
+    phi_resident: ShareTrait | None = None
+    """Two egg pools: the share of a resident's eggs that are residents."""
+
+    @model_validator(mode="after")
+    def _one_pool_or_two(self) -> Self:
+        given = [trait is not None for trait in (self.phi, self.phi_migrant, self.phi_resident)]
+        if given not in ([True, False, False], [False, True, True]):
+            raise KeyProblem("phi", "give either phi, or both phi_migrant and phi_resident")
+        for key in ("inheritance", "mating"):
+            if len({getattr(trait, key) for trait in self.present}) > 1:
+                raise KeyProblem(f"phi_resident.{key}", "must be the same as for phi_migrant")
+        return self
+
+    @property
+    def present(self) -> list[ShareTrait]:
+        return [trait for trait in (self.phi, self.phi_migrant, self.phi_resident) if trait]
+
+
+class MigrationScenario(Scenario):
+    MORPHS: ClassVar[tuple[str, ...]] = ("migrant", "resident")
+    RATES: ClassVar[dict[str, RateKind]] = {
+        **{f"{morph}.{key}": kind for morph in MORPHS for key, kind in _MORPH_RATES.items()},
+        "straying.rate": "probability",
+    }
+
+    migrant: Morph
+    resident: Morph
+    traits: MigrationTraits
+
+    @property
+    def morphs(self) -> tuple[Morph, Morph]:
+        return self.migrant, self.resident
+
+    @property
+    def two_pools(self) -> bool:
+        return self.traits.phi is None
+
+    @property
+    def evolves(self) -> bool:
+        return any(trait.evolves for trait in self.traits.present)
+
+    def spawning_stages(self, morph: int) -> list[bool]:
+        """For each stage, whether its fish spawn: whether they have eggs in any river."""
+        fecundities = [local.morphs[morph].fecundity for local in self.locals]
+        return [any(stage) for stage in zip(*fecundities, strict=True)]
+
+    def check_model(self) -> None:
+        for site, river in enumerate(self.rivers):
+            for name, morph in zip(self.MORPHS, self.morphs, strict=True):
+                own = river.set.get(f"{name}.survival")
+                if isinstance(own, list) and len(own) != morph.stages:
+                    raise KeyProblem(
+                        f"rivers.{site}.set.{name}.survival",
+                        f"has {len(own)} entries, but all rivers have {morph.stages} stages",
+                    )

@@ -1,0 +1,51 @@
+"""Pydantic's findings, as one key and one plain sentence."""
+
+import typing
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from ibm_migration.errors import suggest
+from ibm_migration.scenario.fields import KeyProblem
+
+_PLAIN = {
+    "tuple_type": "should be a list, in square brackets",
+    "model_type": "should be a table of keys",
+    "dict_type": "should be a table of keys",
+    "float_type": "should be a number",
+    "int_type": "should be a whole number",
+    "string_type": "should be text, in quotation marks",
+}
+
+
+def first_problem(error: ValidationError | KeyProblem, root: type[BaseModel]) -> tuple[str, str]:
+    if isinstance(error, KeyProblem):
+        return error.key, str(error)
+    # A misspelt key also leaves the real one missing; the spelling is the cause.
+    found = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    path = [str(part) for part in found["loc"]]
+    cause = found.get("ctx", {}).get("error")
+    if isinstance(cause, KeyProblem):
+        return ".".join([*path, cause.key]), str(cause)
+    if found["type"] == "extra_forbidden":
+        problem = f"unknown key. {suggest(path[-1], _keys_at(root, path[:-1]))}"
+    elif found["type"] == "missing":
+        problem = "is required"
+    else:
+        message = found["msg"].removeprefix("Input ").replace("Tuple", "the list")
+        problem = f"{_PLAIN.get(found['type'], message)} (got {found['input']!r:.80})"
+    return ".".join(path), problem
+
+
+def settings_class(annotation: Any) -> type[BaseModel] | None:
+    """The settings class inside an annotation such as `tuple[River, ...]`, if there is one."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(settings_class, typing.get_args(annotation))), None)
+
+
+def _keys_at(settings: type[BaseModel], path: list[str]) -> list[str]:
+    for part in path:
+        if part in settings.model_fields:
+            settings = settings_class(settings.model_fields[part].annotation) or settings
+    return list(settings.model_fields)

@@ -1,0 +1,183 @@
+"""A scenario's rates as numbers, per river and year: the input of engines and references alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibm_migration.errors import suggest
+from ibm_migration.scenario.base import RateKind, Scenario
+from ibm_migration.scenario.environment import AMOUNTS, Change
+from ibm_migration.scenario.fields import MOST_EGGS, KeyProblem
+from ibm_migration.scenario.keys import split_key
+from ibm_migration.scenario.routes import stray_routes
+
+Rates = dict[str, np.ndarray]  # by dotted key; the first axis is the river
+_BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, MOST_EGGS), "real": (-np.inf, np.inf)}
+_MOST_VALUES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    base: Rates
+    yearly: Rates  # only the keys that change, with the year as an extra first axis
+
+    def at(self, year: int) -> Rates:
+        """The rates of the step that ends in `year`."""
+        if not self.yearly:
+            return self.base
+        return self.base | {key: rows[min(year, len(rows) - 1)] for key, rows in self.yearly.items()}
+
+
+def base_rates(scenario: Scenario) -> Rates:
+    rates = {key: np.array([own.rate(key) for own in scenario.locals]) for key in scenario.RATES}
+    rates["scale"] = np.array([local.scale for local in scenario.locals])
+    rates["straying.rate"] = stray_routes(scenario)[0]
+    return rates
+
+
+def make_schedule(scenario: Scenario, seeds: np.random.SeedSequence | None = None) -> Schedule:
+    """Apply the environment's changes. Without seeds, noise and catastrophes are left out."""
+    base = base_rates(scenario)
+    yearly: Rates = {}
+    # Chance acts on top of what is planned.
+    for index, change in sorted(enumerate(scenario.environment), key=lambda it: it[1].is_random):
+        if change.is_random and seeds is None:
+            continue
+        key, stage = _target(change)
+        if key not in yearly:
+            yearly[key] = np.repeat(base[key][None], scenario.years + 1, axis=0)
+        table = yearly[key].reshape(scenario.years + 1, len(scenario.sites), -1)[:, :, stage]
+        sites = scenario.sites_of(change)
+        if change.is_random and seeds is not None:
+            own = np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, index))
+            changed = _by_chance(table[:, sites], change, scenario.RATES[key], own)
+        else:
+            changed = _as_planned(table[:, sites], change, [scenario.sites[i] for i in sites])
+        last = None if change.kind == "trend" or change.until_year is None else change.until_year + 1
+        table[change.from_year : last, sites] = changed[change.from_year : last]
+    return Schedule(base, yearly)
+
+
+def _target(change: Change) -> tuple[str, slice]:
+    *parents, last = split_key(change.parameter)
+    if last.isdecimal():
+        return ".".join(parents), slice(int(last), int(last) + 1)
+    return ".".join([*parents, last]), slice(None)
+
+
+def _moved(table: np.ndarray, mode: str, amount: float | np.ndarray) -> np.ndarray:
+    if mode == "factor":
+        return table * amount
+    return table + amount if mode == "shift" else np.broadcast_to(amount, table.shape)
+
+
+def _by_amount(table: np.ndarray, change: Change) -> np.ndarray:
+    mode = next(key for key in AMOUNTS if getattr(change, key) is not None)
+    return _moved(table, mode, getattr(change, mode))
+
+
+def _as_planned(table: np.ndarray, change: Change, names: list[str]) -> np.ndarray:
+    years = np.arange(len(table))
+    if change.values is not None:
+        position = np.maximum(years - max(change.from_year, 1), 0)
+        columns = [np.take(_series_of(change, name), position, mode="clip") for name in names]
+        return _moved(table, change.mode or "value", np.stack(columns, axis=1)[:, :, None])
+    changed = _by_amount(table, change)
+    if change.kind == "step":
+        return changed
+    progress = np.interp(years, [change.from_year, change.until_year or 0], [0, 1])[:, None, None]
+    return (1 - progress) * table + progress * changed
+
+
+def _series_of(change: Change, river: str) -> tuple[float, ...]:
+    columns = {name.casefold(): values for name, values in (change.values or {}).items()}
+    return next(iter(columns.values())) if len(columns) == 1 else columns[river.casefold()]
+
+
+def _by_chance(
+    table: np.ndarray, change: Change, kind: RateKind, seeds: np.random.SeedSequence
+) -> np.ndarray:
+    rng = np.random.default_rng(seeds)
+    years, rivers = table.shape[:2]
+    correlation = change.correlation or 0.0
+    if change.kind == "catastrophe":
+        # In a share `correlation` of the years, all rivers share one draw.
+        draws = rng.random((years, rivers + 2))
+        draws = np.where(draws[:, :1] < correlation, draws[:, 1:2], draws[:, 2:])
+        struck = draws[:, :, None] < (change.probability or 0.0)
+        return np.clip(np.where(struck, _by_amount(table, change), table), *_BOUNDS[kind])
+    sd = change.sd or 0.0
+    noise = sd * _unit_noise(rng, years, rivers, change.autocorrelation or 0.0, correlation)
+    if kind == "real":
+        return table + noise[:, :, None]
+    if kind == "positive":  # lognormal, with its mean unchanged
+        return np.minimum(table * np.exp(noise - sd**2 / 2)[:, :, None], MOST_EGGS)
+    odds = table * np.exp(np.clip(noise, -500, 500))[:, :, None]
+    return odds / (odds + (1 - table))
+
+
+def _unit_noise(
+    rng: np.random.Generator, years: int, rivers: int, autocorrelation: float, correlation: float
+) -> np.ndarray:
+    """A stationary AR(1) series of variance 1 per river."""
+    draws = rng.standard_normal((years, rivers + 1))
+    noise = np.sqrt(correlation) * draws[:, :1] + np.sqrt(1 - correlation) * draws[:, 1:]
+    if autocorrelation:
+        noise[1:] *= np.sqrt(1 - autocorrelation**2)
+        for year in range(1, years):
+            noise[year] += autocorrelation * noise[year - 1]
+    return noise
+
+
+def check_environment(scenario: Scenario) -> None:
+    if not scenario.environment:
+        return
+    base = base_rates(scenario)
+    for index, change in enumerate(scenario.environment):
+        where = f"environment.{index}"
+        key, stage = _target(change)
+        if key not in scenario.RATES:
+            raise KeyProblem(
+                f"{where}.parameter", f"'{key}' cannot vary. {suggest(key, scenario.RATES)}"
+            )
+        if stage.start is not None and (base[key].ndim == 1 or stage.stop > base[key].shape[1]):
+            raise KeyProblem(
+                f"{where}.parameter",
+                f"{key} has no stage at position {stage.start}. Choose rivers with `rivers`",
+            )
+        if base[key].size * scenario.years > _MOST_VALUES:
+            raise KeyProblem(where, "too many years and rivers to hold its yearly values")
+        low, high = _BOUNDS[scenario.RATES[key]]
+        if change.value is not None and not low <= change.value <= high:
+            raise KeyProblem(f"{where}.value", f"{key} must lie between {low:g} and {high:g}")
+        if change.values is not None:
+            _check_series(scenario, change, f"{where}.values")
+    for key, table in make_schedule(scenario).yearly.items():
+        low, high = _BOUNDS[scenario.RATES[key]]
+        if len(outside := np.argwhere((table < low - 1e-12) | (table > high + 1e-12))):
+            year, site = outside[0][:2]
+            raise KeyProblem(
+                "environment",
+                f"takes {key} to {table[tuple(outside[0])]:g} in year {year} "
+                f"(river '{scenario.sites[site]}'), outside {low:g} to {high:g}",
+            )
+
+
+def _check_series(scenario: Scenario, change: Change, where: str) -> None:
+    values = change.values or {}
+    wanted = [scenario.sites[site] for site in scenario.sites_of(change)]
+    if len(values) != 1:
+        for name in values:
+            if name.casefold() not in map(str.casefold, scenario.sites):
+                raise KeyProblem(where, f"unknown river '{name}'. {suggest(name, scenario.sites)}")
+    if len(values) != 1 or next(iter(values)).casefold() in map(str.casefold, scenario.sites):
+        for name in wanted:
+            if name.casefold() not in map(str.casefold, values):
+                raise KeyProblem(where, f"no series for river '{name}'. Add one, or set `rivers`")
+    last = min(change.until_year or scenario.years, scenario.years)
+    needed = max(last - max(change.from_year, 1) + 1, 1)
+    for name, series in values.items():
+        if len(series) < needed:
+            raise KeyProblem(
+                where, f"the series '{name}' has {len(series)} years, but the run needs {needed}"
+            )

@@ -1,0 +1,19 @@
+"""The starting state: the one thing that a reference hands to an engine."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Cohort:
+    site: int
+    count: float
+    trait: float
+    morph: int = 0
+    stage: int = 0
+    eggs: bool = False
+
+
+@dataclass(frozen=True)
+class StartingState:
+    cohorts: list[Cohort]
+    year_zero: dict[str, list[float]] = field(default_factory=dict)  # outputs no fish can tell

@@ -1,0 +1,54 @@
+"""Settings of heritable traits."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ibm_migration.scenario.fields import Flag, Number, Positive, Probability, Settings
+
+
+class ShareTrait(Settings):
+    """A heritable probability: φ or α."""
+
+    initial: Probability
+    """The founders' value."""
+    inheritance: Literal["clonal", "sexual"] = "clonal"
+    """`clonal` copies the mother; `sexual` is the parents' mean plus segregation."""
+    mutation: Literal["gaussian", "flip"] = "gaussian"
+    """`gaussian` adds a normal step; `flip` swaps 0 and 1."""
+    mutation_rate: Probability = 0.0
+    """The chance that an egg mutates."""
+    mutation_sd: Probability = 0.05
+    """Standard deviation of a Gaussian mutation."""
+    mating: Literal["random", "within_morph"] = "random"
+    """With `sexual`: a father is any spawner of the river, or one of the mother's morph."""
+    segregation_sd: Probability = 0.05
+    """With `sexual`: standard deviation of siblings around their parents' mean."""
+
+    @property
+    def evolves(self) -> bool:
+        """Whether new values keep arising."""
+        mutates = self.mutation_rate > 0 and (self.mutation == "flip" or self.mutation_sd > 0)
+        return mutates or (self.inheritance == "sexual" and self.segregation_sd > 0)
+
+
+class AlphaTrait(ShareTrait):
+    dimorphic: Flag = False
+    """If true, a share `initial` of the founders has α = 1 and the rest α = 0."""
+
+
+class QuantitativeTrait(Settings):
+    """The trait x under selection toward each river's optimum."""
+
+    initial: Number | None = None
+    """The founders' mean. Left out, each river starts at its own optimum."""
+    sd: Positive = 1.0
+    """Standard deviation of the phenotype (σ)."""
+    heritability: Annotated[Number, Field(ge=0, le=1)] = 0.2
+    """The share of the variance that is heritable (h²)."""
+    inheritance: Literal["gaussian", "infinitesimal"] = "gaussian"
+    """`gaussian` imposes the equations' assumptions; `infinitesimal` is real mating."""
+
+    @property
+    def genetic_variance(self) -> float:
+        return self.heritability * self.sd**2

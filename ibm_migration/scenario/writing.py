@@ -1,0 +1,49 @@
+"""A scenario as commented TOML."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel
+
+from ibm_migration.scenario.base import Scenario
+
+_SHARED = list(Scenario.model_fields)
+
+
+def to_toml(scenario: Scenario) -> str:
+    """Every setting with its meaning. Loading the text gives the same scenario."""
+    return "\n".join(_table(scenario, "")) + "\n"
+
+
+def _table(settings: BaseModel, prefix: str) -> Iterator[str]:
+    sections = {}
+    for key, field in type(settings).model_fields.items():
+        value = getattr(settings, key)
+        if isinstance(value, BaseModel):
+            sections[key] = [(f"[{prefix}{key}]", value)]
+        elif isinstance(value, tuple) and all(isinstance(item, BaseModel) for item in value):
+            sections[key] = [(f"[[{prefix}{key}]]", item) for item in value]
+        elif value is not None:
+            meaning = (field.description or "").replace("`", "")
+            line = f"{key} = {_value(value)}"
+            yield f"{line:<28} # {meaning}" if len(line) < 45 else f"# {meaning}\n{line}"
+    # The model's own tables first: they are what users edit most.
+    for key in sorted(sections, key=lambda name: name in _SHARED):
+        for heading, section in sections[key]:
+            lines = list(_table(section, f"{prefix}{key}."))
+            if lines and lines[0]:
+                yield from ("", heading)
+            yield from lines
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{_value(key)} = {_value(item)}" for key, item in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    if isinstance(value, str):
+        return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+    return json.dumps(value)

@@ -1,0 +1,47 @@
+"""Bytes to text, whatever saved them."""
+
+import codecs
+from pathlib import Path
+
+from ibm_migration.errors import InputError
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the file ({error.strerror})") from None
+
+
+def decode(raw: bytes, path: Path) -> str:
+    """Text with plain newlines. Bytes that are not Unicode are read as Windows-1252."""
+    encoding = _unicode_encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{path}: the file is damaged: not valid {encoding}") from None
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows itself by a zero byte beside each Latin letter.
+    if raw[1::2].count(0) > len(raw) / 4:
+        return "utf-16-le"
+    if raw[0::2].count(0) > len(raw) / 4:
+        return "utf-16-be"
+    return "utf-8"
