@@ -88,7 +88,9 @@ class Straying:
             stays, arrives = ~strays[site], strays[1 - site]
             genes, phenotypes = (values[stays] for values in self.rivers[site])
             new_genes, new_phenotypes = (values[arrives] for values in self.rivers[1 - site])
-            fitness = 2 * np.exp(-0.5 * (np.concatenate([phenotypes, new_phenotypes]) - optimum) ** 2)
+            fitness = 2 * np.exp(
+                -0.5 * (np.concatenate([phenotypes, new_phenotypes]) - optimum) ** 2
+            )
             count, total = len(fitness), fitness.sum()
             noise = max(0, 1 + rng.normal(0, 0.01) * count / total)
             young = rng.poisson(fitness * (noise * np.exp(-0.001 * count / self.scale))).sum()

@@ -1,0 +1,68 @@
+"""Individual-based salmon and trout life histories, set beside the theory."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ibm_migration.version import __version__
+
+if TYPE_CHECKING:
+    from ibm_migration.analysis.attractors import detect_attractors
+    from ibm_migration.analysis.counts import portfolio
+    from ibm_migration.biology.sampling import normal, uniform
+    from ibm_migration.biology.world import rule
+    from ibm_migration.engines.agents import AgentEngine, Fish
+    from ibm_migration.engines.arrays import ArrayEngine
+    from ibm_migration.errors import InputError, StorageError
+    from ibm_migration.scenario import load, presets, to_toml
+    from ibm_migration.study.prediction import predict
+    from ibm_migration.study.running import run
+    from ibm_migration.study.stored import open_study
+    from ibm_migration.study.sweeping import sweep
+
+__all__ = [
+    "AgentEngine",
+    "ArrayEngine",
+    "Fish",
+    "InputError",
+    "StorageError",
+    "__version__",
+    "detect_attractors",
+    "load",
+    "normal",
+    "open_study",
+    "portfolio",
+    "predict",
+    "presets",
+    "rule",
+    "run",
+    "sweep",
+    "to_toml",
+    "uniform",
+]
+
+# Imported on first use, so that `--help` does not wait for Numba and Mesa.
+_HOMES = {
+    "analysis.attractors": ["detect_attractors"],
+    "analysis.counts": ["portfolio"],
+    "biology.sampling": ["normal", "uniform"],
+    "biology.world": ["rule"],
+    "engines.agents": ["AgentEngine", "Fish"],
+    "engines.arrays": ["ArrayEngine"],
+    "errors": ["InputError", "StorageError"],
+    "scenario": ["load", "presets", "to_toml"],
+    "study.prediction": ["predict"],
+    "study.running": ["run"],
+    "study.stored": ["open_study"],
+    "study.sweeping": ["sweep"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,8 @@
 """The errors that users are meant to see."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -10,6 +11,15 @@ class InputError(ValueError):
 
 class StorageError(OSError):
     """Results could not be written. What was stored before is still readable."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of the file at fault before any input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

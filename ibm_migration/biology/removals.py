@@ -7,11 +7,12 @@ from ibm_migration.biology.world import SPAWNING, Fish, Random, Stock, World, ru
 from ibm_migration.scenario.events import Disturbance, Harvest
 
 
-def fish_the_run(stock: Stock) -> None:
-    """Each open fishery takes its catch from the spawners, after they have strayed."""
-    for harvest in stock.scenario_.harvest:
-        if harvest.covers(stock.year):
-            _harvest(stock, harvest)
+def fish_the_run(stock: Stock) -> bool:
+    """Each open fishery takes its catch from the spawners. Returns whether any is open."""
+    fisheries = [harvest for harvest in stock.scenario_.harvest if harvest.covers(stock.year)]
+    for harvest in fisheries:
+        _harvest(stock, harvest)
+    return bool(fisheries)
 
 
 def _harvest(stock: Stock, harvest: Harvest) -> None:

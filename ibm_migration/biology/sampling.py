@@ -88,7 +88,13 @@ def _normal_tail(rng: Random) -> float:
 _STEPS = 5
 _RECIPROCALS = 1 / np.arange(1.0, 1025.0)
 
-BINOMIAL_FIELDS = [("success", "f8"), ("odds", "f8"), ("log_common", "f8"), ("batch", "i8")]
+_POWERS = 32
+BINOMIAL_FIELDS: list[Any] = [
+    *((name, "f8") for name in ("success", "odds", "log_common")),
+    ("batch", "i8"),
+    ("low_powers", "f8", _POWERS),  # of the commoner outcome's chance, to spare an exp per draw
+    ("high_powers", "f8", _POWERS),
+]
 
 
 @rule
@@ -99,6 +105,10 @@ def set_binomial_chance(law: Record, chance: float) -> None:
     law.odds = rare / (1 - rare)
     law.log_common = math.log1p(-rare)
     law.batch = int(min(200 / max(rare, 1e-300), 1e18))  # more trials could underflow
+    low, high, stride = 1.0, 1.0, math.exp(_POWERS * law.log_common)
+    for index in range(_POWERS):
+        law.low_powers[index], law.high_powers[index] = low, high
+        low, high = low * (1 - rare), high * stride
 
 
 @rule
@@ -113,7 +123,11 @@ def binomial_from(law: Record, trials: int, rng: Random) -> int:
 
 @rule
 def _rare_outcomes(law: Record, trials: int, rng: Random) -> int:
-    left, chance, count, step = uniform(rng), math.exp(trials * law.log_common), 0, 0
+    if 0 <= trials < _POWERS * _POWERS:
+        chance = float(law.high_powers[trials // _POWERS] * law.low_powers[trials % _POWERS])
+    else:
+        chance = math.exp(trials * law.log_common)
+    left, count, step = uniform(rng), 0, 0
     while left >= 0 and step < len(_RECIPROCALS) - _STEPS:
         for _ in range(_STEPS):
             left -= chance

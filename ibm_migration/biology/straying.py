@@ -4,13 +4,15 @@ from ibm_migration.biology.sampling import uniform
 from ibm_migration.biology.world import RETURNING, Fish, Random, Record, Stock, World, rule
 
 
-def let_stray(stock: Stock) -> None:
+def let_stray(stock: Stock) -> bool:
+    """Returns whether any fish could stray."""
     if len(stock.world.rivers) == 1 or not stock.world.rivers["stray_rate"].any():
-        return
+        return False
     if stock.scenario_.straying.half_saturation:
         stock.each_fish(gather)
     stock.each_river(set_stray_chance)
     stock.each_fish(stray)
+    return True
 
 
 @rule

@@ -27,7 +27,7 @@ class ArrayEngine(Engine):
         self.fish_count = 0
         self.clutches = np.zeros(0, self.layout.CLUTCH)
         self._spare_clutches = self.clutches
-        self._queue = np.zeros(2048, np.uint32)
+        self._batch = kernels.new_batch()
         self._loops: dict[Rule, kernels.Loop] = {}
 
     def fish_table(self) -> np.ndarray:
@@ -50,7 +50,7 @@ class ArrayEngine(Engine):
         self._run(kernels.over_rows, rule, clutches, len(clutches))
 
     def keep(self, rule: Rule) -> None:
-        self.fish_count = self._run(kernels.keeping, rule, self._fish, self.fish_count)
+        self.fish_count = self._run(kernels.keeping, rule, self._fish, self.fish_count, self._batch)
 
     def _spawn(self, rule: Rule) -> None:
         room = self._spare_clutches
@@ -61,7 +61,9 @@ class ArrayEngine(Engine):
 
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None:
         while True:
-            self.fish_count = self._run(kernels.hatching, rule, clutches, self._queue, self._fish, self.fish_count)
+            self.fish_count = self._run(
+                kernels.hatching, rule, clutches, self._batch, self._fish, self.fish_count
+            )
             if self.fish_count > self.max_fish:
                 raise TooManyFish
             if self.fish_count < len(self._fish):

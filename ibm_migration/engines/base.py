@@ -9,7 +9,8 @@ import pandas as pd
 
 from ibm_migration.biology.removals import disturb
 from ibm_migration.biology.world import Rule, World
-from ibm_migration.engines.collector import Collector, tidy
+from ibm_migration.engines.collector import Collector
+from ibm_migration.tables import tidy
 from ibm_migration.engines.landscape import Landscape
 from ibm_migration.engines.rulebook import Replacements, rulebook_for
 from ibm_migration.engines.streams import draw_seed, stream
@@ -150,6 +151,10 @@ class Engine(mesa.Model):
         """The census so far, a row per year and site."""
         return tidy(self.datacollector.series(), self.scenario_.sites, self.replicate)
 
+    def close(self) -> None:
+        """Free the fish now. A Mesa model refers to itself, and so waits for the garbage collector."""
+        vars(self).clear()
+
     @cached_property
     def landscape(self) -> Landscape:
         return Landscape(len(self.scenario_.sites))
@@ -168,5 +173,3 @@ class Engine(mesa.Model):
 
     def add(self, fish: np.ndarray) -> None:
         raise NotImplementedError
-
-

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from mesa import DataCollector
 from numba import njit
 
@@ -76,14 +75,3 @@ def _count_into(
     for index in range(len(values)):
         column = int(min(max((values[index] - low) * per_unit, 0), _BINS - 1))
         counts[sites[index], column] += 1 if weights is None else weights[index]
-
-
-def tidy(series: dict[str, np.ndarray], sites: tuple[str, ...], replicate: int) -> pd.DataFrame:
-    """A row per year and site."""
-    years = len(series["fish"])
-    keys = {
-        "replicate": replicate,
-        "year": np.repeat(np.arange(years), len(sites)),
-        "site": pd.Series(sites).take(np.tile(np.arange(len(sites)), years)).array,
-    }
-    return pd.DataFrame(keys | {name: column.ravel() for name, column in series.items()})

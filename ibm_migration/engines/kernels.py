@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -12,6 +12,18 @@ from numba import njit
 from ibm_migration.biology.world import SPAWNING, Rule, World, rule
 
 Loop = Callable[..., Any]
+_BATCH, _BURST = 1024, 8
+
+
+class Batch(NamedTuple):
+    """Working space for as many rows as stay in the CPU's nearest cache."""
+
+    lives: np.ndarray
+    mothers: np.ndarray
+
+
+def new_batch() -> Batch:
+    return Batch(np.zeros(_BATCH, np.uint8), np.zeros(_BATCH + _BURST, np.uint32))
 
 
 def over_rivers(apply: Rule) -> Loop:
@@ -31,14 +43,26 @@ def over_rows(apply: Rule) -> Loop:
 
 
 def keeping(apply: Rule) -> Loop:
-    def loop(fish: np.ndarray, count: int, world: World, state: np.ndarray) -> int:
+    def loop(fish: np.ndarray, count: int, batch: Batch, world: World, state: np.ndarray) -> int:
         kept = 0
-        for index in range(count):
-            fish[kept] = fish[index]  # always, to spare a branch that the CPU cannot predict
-            kept += apply(fish[kept], world, state[0])
+        for first in range(0, count, _BATCH):
+            rows = fish[first : min(first + _BATCH, count)]
+            for index in range(len(rows)):
+                batch.lives[index] = apply(rows[index], world, state[0])
+            kept += _close_ranks(rows, batch.lives, fish[kept:])
         return kept
 
     return loop
+
+
+@rule
+def _close_ranks(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) -> int:
+    """Move the living to the front. Apart from deciding fates, so that no draw waits for one."""
+    kept = np.uint64(0)
+    for index in range(len(rows)):
+        target[kept] = rows[index]  # always, to spare a branch that the CPU cannot predict
+        kept += np.uint64(lives[index])
+    return np.int64(kept)
 
 
 def spawning(apply: Rule) -> Loop:
@@ -58,7 +82,7 @@ def spawning(apply: Rule) -> Loop:
 def hatching(apply: Rule) -> Loop:
     def loop(
         clutches: np.ndarray,
-        queue: np.ndarray,
+        batch: Batch,
         fish: np.ndarray,
         count: int,
         world: World,
@@ -67,19 +91,18 @@ def hatching(apply: Rule) -> Loop:
         """Stops when `fish` is full. Called again with more room, it goes on where it was."""
         index = 0
         while index < len(clutches) and count < len(fish):
-            room = min(len(queue) - _BURST, len(fish) - count)
-            index, queued = _queue_eggs(clutches, index, queue, room)
-            for egg in range(queued):
-                clutch = clutches[queue[egg]]
-                lives = apply(clutch, fish[count], world, state[0])
-                world.tally[clutch.site].births += lives
-                count += lives
+            room = min(_BATCH, len(fish) - count)
+            index, queued = _queue_eggs(clutches, index, batch.mothers, room)
+            young, born = fish[count : count + queued], 0
+            for egg in range(len(young)):
+                lives = apply(clutches[batch.mothers[egg]], young[egg], world, state[0])
+                world.tally[young[egg].site].births += lives
+                batch.lives[egg] = lives
+                born += lives
+            count += born if born == queued else _close_ranks(young, batch.lives, young)
         return count
 
     return loop
-
-
-_BURST = 16
 
 
 @rule

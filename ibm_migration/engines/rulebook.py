@@ -49,7 +49,9 @@ class Rulebook:
             if name not in known:
                 raise InputError(f"rules: no rule '{name}' in this model. {suggest(name, known)}")
             wanted = list(inspect.signature(known[name]).parameters)
-            if not isinstance(function, FunctionType) or function.__code__.co_argcount != len(wanted):
+            if not isinstance(function, FunctionType) or function.__code__.co_argcount != len(
+                wanted
+            ):
                 raise InputError(f"rules: '{name}' must be a function of ({', '.join(wanted)})")
             self._resolved[known[name]] = _copy(function, function.__globals__)
 
@@ -78,3 +80,18 @@ def rulebook_for(module: ModuleType, replacements: Replacements | None) -> Ruleb
 @lru_cache(maxsize=16)
 def _rulebook(module: str, pickled: bytes) -> Rulebook:
     return Rulebook(sys.modules[module], cloudpickle.loads(pickled))
+
+
+def describe(function: Any) -> str:
+    """A function's source, and the numbers and helper rules that it takes from around it."""
+    try:
+        source = inspect.getsource(function)
+    except OSError:  # typed at a prompt
+        source = repr((function.__code__.co_code, function.__code__.co_consts))
+    around = inspect.getclosurevars(function)
+    for name, value in sorted({**around.globals, **around.nonlocals}.items()):
+        if isinstance(value, int | float | str | tuple):
+            source += f"\n{name} = {value!r}"
+        elif isinstance(value, FunctionType) and not value.__module__.startswith("ibm_migration"):
+            source += "" if value is function else describe(value)
+    return source

@@ -25,7 +25,9 @@ class Schedule:
         """The rates of the step that ends in `year`."""
         if not self.yearly:
             return self.base
-        return self.base | {key: rows[min(year, len(rows) - 1)] for key, rows in self.yearly.items()}
+        return self.base | {
+            key: rows[min(year, len(rows) - 1)] for key, rows in self.yearly.items()
+        }
 
 
 def base_rates(scenario: Scenario) -> Rates:
@@ -53,7 +55,9 @@ def make_schedule(scenario: Scenario, seeds: np.random.SeedSequence | None = Non
             changed = _by_chance(table[:, sites], change, scenario.RATES[key], own)
         else:
             changed = _as_planned(table[:, sites], change, [scenario.sites[i] for i in sites])
-        last = None if change.kind == "trend" or change.until_year is None else change.until_year + 1
+        last = (
+            None if change.kind == "trend" or change.until_year is None else change.until_year + 1
+        )
         table[change.from_year : last, sites] = changed[change.from_year : last]
     return Schedule(base, yearly)
 

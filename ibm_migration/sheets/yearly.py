@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ibm_migration.errors import InputError
+from ibm_migration.errors import InputError, naming
 from ibm_migration.sheets.cells import Cell, read_sheet
 from ibm_migration.sheets.numbers import decimal_mark, is_missing, looks_numeric, read_number
 
@@ -37,12 +37,10 @@ def read_yearly(
         raise InputError(f"decimal: must be '.' or ',', not '{decimal}'")
     found = read_sheet(path, sheet)
     notes: list[str] = []
-    try:
+    with naming(path):
         entries = _entries(found.rows, notes)
         mark = decimal or decimal_mark([entry.cell for entry in entries], found.delimiter)
         return _assemble(entries, mark, counts, notes)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _named(cell: Cell, pattern: str) -> bool:

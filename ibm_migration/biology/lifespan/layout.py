@@ -13,7 +13,11 @@ from ibm_migration.scenario.start import Cohort, StartingState
 FISH = record(*common.FISH_FIELDS)
 CLUTCH = record(*common.CLUTCH_FIELDS)
 _RIVER = [("c", "f8"), ("gamma", "f8"), ("nursery", "i8"), ("good_year", "?")]
-_MORPH = record(("years", "i8"), ("spawners", "i8"), *POISSON_FIELDS)
+_MORPH = record(
+    *((name, "i8") for name in ("years", "spawners", "fish", "young")),
+    ("alpha", "f8"),
+    *POISSON_FIELDS,
+)
 _TALLY = [
     *((name, "i8") for name in ("fish_long", "young", "young_long", "young_invaders", "spawners")),
     ("environment", "f8"),

@@ -20,9 +20,10 @@ _RICKER, _BEVERTON_HOLT, _LINEAR = range(len(NURSERIES))
 
 def live_a_year(stock: Stock) -> None:
     stock.each_fish(grow_at_sea)
-    let_stray(stock)
-    fish_the_run(stock)
-    stock.each_fish(count_spawner)
+    strayed, fished = let_stray(stock), fish_the_run(stock)
+    if strayed or fished:
+        stock.world.classes["spawners"] = 0
+        stock.each_fish(count_spawner)
     stock.each_river(set_nursery)
     stock.spawn(leave_young)
     mate_if_sexual(stock, stock.scenario_.traits.alpha)
@@ -32,12 +33,15 @@ def live_a_year(stock: Stock) -> None:
 
 def take_census(stock: Stock) -> None:
     stock.each_fish(count_fish)
+    stock.each_river(sum_morphs)
 
 
 @rule
 def grow_at_sea(fish: Fish, world: World, rng: Random) -> None:
     fish.stage -= 1
-    fish.status = common.RETURNING if fish.stage == 0 else common.AT_SEA
+    if fish.stage == 0:
+        fish.status = common.RETURNING
+        count_spawner(fish, world, rng)
 
 
 @rule
@@ -109,12 +113,22 @@ def enter_the_sea(clutch: Clutch, young: Fish, world: World, rng: Random) -> boo
 
 @rule
 def count_fish(fish: Fish, world: World, rng: Random) -> None:
-    tally = world.tally[fish.site]
-    tally.fish += 1
-    tally.fish_long += fish.morph
-    tally.invaders += fish.invader
-    if fish.stage == world.classes[fish.site][fish.morph].years:
-        tally.young += 1
-        tally.young_long += fish.morph
-        tally.young_invaders += fish.invader
-        tally.alpha += fish.trait
+    group = world.classes[fish.site][fish.morph]
+    is_young = fish.stage == group.years
+    group.fish += 1
+    if is_young:
+        group.young += 1
+        group.alpha += fish.trait
+    if fish.invader:
+        world.tally[fish.site].invaders += 1
+        world.tally[fish.site].young_invaders += is_young
+
+
+@rule
+def sum_morphs(site: int, world: World, rng: Random) -> None:
+    tally, short, long = world.tally[site], world.classes[site][SHORT], world.classes[site][LONG]
+    tally.fish, tally.fish_long = short.fish + long.fish, long.fish
+    tally.young, tally.young_long = short.young + long.young, long.young
+    tally.alpha = short.alpha + long.alpha
+    short.fish = long.fish = short.young = long.young = 0
+    short.alpha = long.alpha = 0.0

@@ -60,7 +60,9 @@ def set_vital_rates(site: int, world: World, rng: Random) -> None:
         for index in range(len(morphs[morph])):
             stage = morphs[morph][index]
             neighbours = all_eggs if index == EGG and not river.two_pools else stage.count
-            stage.chance = crowded_survival(stage.survival, stage.crowding, neighbours / river.scale)
+            stage.chance = crowded_survival(
+                stage.survival, stage.crowding, neighbours / river.scale
+            )
             density = (spawners[morph] + stage.competition * spawners[1 - morph]) / river.scale
             eggs = stage.fecundity * fertility(stage.shape, density, stage.b, stage.c)
             set_poisson_mean(stage, max(eggs, 0.0), stage.count)

@@ -72,7 +72,9 @@ def infinitesimal_limits(scenario: AdaptationScenario) -> list[Equilibrium]:
     tilt = np.linspace(1, 0, len(fish))
     # The slight tilt lets an even start leave an even state that is unstable.
     starts = [(fish * (1 + 0.01 * tilt), mean)]
-    starts += [(fish.max() * (0.05 + w), np.full(len(fish), mean[w.argmax()])) for w in (tilt, 1 - tilt)]
+    starts += [
+        (fish.max() * (0.05 + w), np.full(len(fish), mean[w.argmax()])) for w in (tilt, 1 - tilt)
+    ]
     found: list[Equilibrium] = []
     for start in starts:
         stock = settle(lambda x: grid.step(equations, x), grid.normal(*start), 20_000, 1e-9)

@@ -3,7 +3,7 @@
 A state is the fish of every river followed by every river's mean trait, along the last axis.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,10 @@ class Equations:
         """Under the conditions of the run's last year."""
         rates = make_schedule(scenario).at(scenario.years)
         return cls(scenario, Network(scenario), rates, scenario.years)
+
+    def at_stray_rate(self, rate: float) -> "Equations":
+        rates = {"straying.rate": np.full(len(self.scenario.sites), rate)}
+        return replace(self, rates=self.rates | rates)
 
     def __getitem__(self, key: str) -> np.ndarray:
         return self.rates[f"adaptation.{key}"]

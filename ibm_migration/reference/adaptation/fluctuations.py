@@ -1,11 +1,13 @@
 """The portfolio effect at a stable equilibrium, from the linear noise approximation."""
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import solve_discrete_lyapunov
 
 from ibm_migration.reference.adaptation.equations import TINY, Equations
 from ibm_migration.reference.adaptation.steady_states import Equilibrium
 from ibm_migration.reference.stability import jacobian, spectral_radius
+from ibm_migration.scenario.adaptation import AdaptationScenario
 
 _Z = np.linspace(-7, 7, 281)
 _NORMAL = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
@@ -30,6 +32,15 @@ def portfolio_effect(
     )[:count, :count]
     total = np.sqrt(max(point.fish @ relative @ point.fish, 0)) / point.fish.sum()
     return float(np.sqrt(np.abs(np.diag(relative))).mean() / total) if total > 0 else None
+
+
+def portfolio_curve(scenario: AdaptationScenario, diagram: pd.DataFrame) -> pd.DataFrame:
+    """The portfolio effect at each stable state of a bifurcation diagram."""
+    equations, rows = Equations.of(scenario), []
+    for rate, *state, stable in diagram.itertuples(index=False):
+        point = Equilibrium(np.array(state[:2]), np.array(state[2:]), stable)
+        rows.append((rate, point.is_even, portfolio_effect(equations.at_stray_rate(rate), point)))
+    return pd.DataFrame(rows, columns=["rate", "even", "portfolio_effect"]).dropna()
 
 
 def _demographic_covariance(equations: Equations, point: Equilibrium) -> np.ndarray:
@@ -63,7 +74,9 @@ def _demographic_covariance(equations: Equations, point: Equilibrium) -> np.ndar
             gain = young * (equations["optima"] - mixed) / equations.width
             plain = [per_arrival + young / spawners + gain * shift, (1 - pull) * shift]
             weighted = [zero, zero]
-        covariance += point.fish[origin] * _one_fish(equations, genes, plain, weighted, arrival[origin])
+        covariance += point.fish[origin] * _one_fish(
+            equations, genes, plain, weighted, arrival[origin]
+        )
     if not equations.overlapping:  # genes are redrawn after straying, and only then selected
         genes = mixed + np.sqrt(genetic) * _Z[:, None]
         weighted = [zero + crowding, (genes - point.trait_mean) / fitness_sum]
@@ -94,7 +107,10 @@ def _one_fish(
     unexplained = squared - fitness**2
     products = [
         [
-            np.diag(chances * (_NORMAL @ (terms[i] * terms[j] + weighted[i] * weighted[j] * unexplained)))
+            np.diag(
+                chances
+                * (_NORMAL @ (terms[i] * terms[j] + weighted[i] * weighted[j] * unexplained))
+            )
             for j in range(2)
         ]
         for i in range(2)

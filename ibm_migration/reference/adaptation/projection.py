@@ -46,7 +46,9 @@ def project_equations(scenario: AdaptationScenario, schedule: Schedule | None = 
     return stacked(rows)
 
 
-def _years(scenario: AdaptationScenario, schedule: Schedule, rows: list[dict]) -> Iterator[Equations]:
+def _years(
+    scenario: AdaptationScenario, schedule: Schedule, rows: list[dict]
+) -> Iterator[Equations]:
     network = Network(scenario)
     for year in range(1, scenario.years + 1):
         if rows[-1]["fish"].max() > RUNAWAY:

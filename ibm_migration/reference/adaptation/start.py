@@ -24,7 +24,9 @@ def starting_vector(scenario: AdaptationScenario) -> np.ndarray:
     growth = equations.mean_fitness(mean) / np.maximum(1 - equations.survival, 1e-12)
     limited = (growth > 1) & (equations["beta"] > 1 / RUNAWAY)
     fish = np.full(len(mean), float(FOUNDERS))
-    fish[limited] = np.log(growth[limited]) / (equations["beta"] / equations.rates["scale"])[limited]
+    fish[limited] = (
+        np.log(growth[limited]) / (equations["beta"] / equations.rates["scale"])[limited]
+    )
     return np.concatenate([fish, mean])
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -71,9 +71,21 @@ def _guesses(equations: Equations) -> np.ndarray:
     if count != 2:
         leaders = np.eye(count)[:8]
         states = [np.concatenate([capacity, optima])]
-        states += [np.concatenate([capacity * (0.1 + one), [optima @ one] * count]) for one in leaders]
+        states += [
+            np.concatenate([capacity * (0.1 + one), [optima @ one] * count]) for one in leaders
+        ]
         return np.array(states)
-    sizes = [(1, 1), (0.3, 0.3), (0.03, 0.03), (1, 0.4), (0.4, 1), (1, 0.1), (0.1, 1), (1, 0.01), (0.01, 1)]
+    sizes = [
+        (1, 1),
+        (0.3, 0.3),
+        (0.03, 0.03),
+        (1, 0.4),
+        (0.4, 1),
+        (1, 0.1),
+        (0.1, 1),
+        (1, 0.01),
+        (0.01, 1),
+    ]
     means = itertools.combinations_with_replacement(np.linspace(*optima, 6), 2)
     return np.array([[*(capacity * size), *mean] for mean in means for size in sizes])
 
@@ -120,7 +132,7 @@ def _distinct(equations: Equations, states: Iterable[np.ndarray]) -> list[Equili
 
 
 def _at_rate(equations: Equations, rate: float, known: list[Equilibrium]) -> list[Equilibrium]:
-    moved = replace(equations, rates=equations.rates | {"straying.rate": np.full(2, rate)})
+    moved = equations.at_stray_rate(rate)
     guesses = np.array([*_guesses(moved), *(one.state for one in known)])
     return _distinct(moved, _newton(moved, guesses))
 

@@ -45,7 +45,9 @@ class Attractor:
 
     def history(self, years: int) -> np.ndarray:
         """The young of the years up to and including year 0."""
-        return np.take(self.young, np.arange(1 - years, 1) + (0 if self.period else years), mode="wrap")
+        return np.take(
+            self.young, np.arange(1 - years, 1) + (0 if self.period else years), mode="wrap"
+        )
 
 
 def name_years(environment: np.ndarray) -> str:

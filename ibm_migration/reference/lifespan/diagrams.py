@@ -27,7 +27,9 @@ def bifurcation(life: Lifespan, values: Iterable[float], alpha: float = 1.0) -> 
     return pd.concat(tables, ignore_index=True)
 
 
-def bifurcation_after_invasion(life: Lifespan, values: Iterable[float], rhythm: str) -> pd.DataFrame:
+def bifurcation_after_invasion(
+    life: Lifespan, values: Iterable[float], rhythm: str
+) -> pd.DataFrame:
     """Figures 2 and 3: the same, after a few long-lived fish arrive in a good year of `rhythm`.
 
     Where that rhythm is no attractor, the resident starts on its simplest one.

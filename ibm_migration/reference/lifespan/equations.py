@@ -31,7 +31,9 @@ def iterate(
     survival = np.empty(years)
     for first in range(0, years, short):  # years within one short life-span are independent
         last = min(first + short, years)
-        weight = early * young[first + long - short : last + long - short] + late * young[first:last]
+        weight = (
+            early * young[first + long - short : last + long - short] + late * young[first:last]
+        )
         survival[first:last] = nursery(life.nursery, weight.sum(axis=1))
         young[first + long : last + long] = weight * survival[first:last, None]
     return young[long:], survival

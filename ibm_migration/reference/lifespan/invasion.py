@@ -48,7 +48,9 @@ def invasion_growth(life: Lifespan, attractor: Attractor, alpha: float, phase: i
     return spectral_radius(around[np.ix_(reached, reached)]) ** (1 / years)
 
 
-def early_growth(life: Lifespan, attractor: Attractor, alpha: float, phase: int, years: int) -> float:
+def early_growth(
+    life: Lifespan, attractor: Attractor, alpha: float, phase: int, years: int
+) -> float:
     """The yearly growth factor of the invaders alive over their first `years`, while rare."""
     young = np.eye(life.years[1])[0]
     for matrix in _yearly_matrices(life, attractor, alpha, phase, years):
@@ -73,7 +75,11 @@ def release_year(attractor: Attractor, year: int, when: str) -> int:
     if when == "year" or attractor.period == 1:
         return year
     names = name_years(attractor.environment)
-    return year + (2 * names).index("h" if when == "good_year" else "l", year % len(names)) - year % len(names)
+    return (
+        year
+        + (2 * names).index("h" if when == "good_year" else "l", year % len(names))
+        - year % len(names)
+    )
 
 
 def invade(

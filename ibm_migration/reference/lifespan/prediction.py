@@ -23,7 +23,9 @@ class PlannedInvasion:
 
 def is_plain(scenario: LifespanScenario) -> bool:
     """Whether this is the paper's setting: one river, one resident, and a constant world."""
-    extras = scenario.environment or scenario.harvest or scenario.disturbances or scenario.start.fish
+    extras = (
+        scenario.environment or scenario.harvest or scenario.disturbances or scenario.start.fish
+    )
     return len(scenario.sites) == 1 and not extras and not scenario.traits.alpha.dimorphic
 
 
@@ -39,7 +41,9 @@ def planned_invasion(scenario: LifespanScenario) -> PlannedInvasion | None:
         return None
     year = invasion.release_year(resident, release.year, release.when)
     strategies = river.traits.alpha.initial, release.trait
-    result = invasion.invade(river.lifespan, resident, *strategies, release.count / river.scale, year)
+    result = invasion.invade(
+        river.lifespan, resident, *strategies, release.count / river.scale, year
+    )
     return PlannedInvasion(release, year, resident, result)
 
 

@@ -78,4 +78,8 @@ class _Stock:
             "fish_short": short.sum(axis=0),
             "fish_long": long.sum(axis=0),
             "alpha": share(young_short, born.sum(axis=0)),
-        } | ({} if self.scenario.traits.alpha.evolves else {"invaders": (short + long)[: self.released].sum(axis=0)})
+        } | (
+            {}
+            if self.scenario.traits.alpha.evolves
+            else {"invaders": (short + long)[: self.released].sum(axis=0)}
+        )

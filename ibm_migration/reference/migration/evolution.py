@@ -1,6 +1,7 @@
 """Invasion fitness, the ESS and Darwinian dynamics of φ."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -28,6 +29,21 @@ def migrant_advantage(cycle: LifeCycle, phi: float) -> float:
     return float(migrant - resident)
 
 
+def advantage_under_random_mating(cycle: LifeCycle, phi: float) -> float:
+    """The same when half of a fish's genes pass through fathers.
+
+    Any spawner is as likely a father as any other, so as a father a migrant gains nothing from
+    its greater fecundity, and only its survival to spawning counts.
+    """
+    eggs = balanced_eggs(cycle, phi)
+    if not eggs:
+        return np.nan
+    alive = cycle.per_egg(eggs[-1], phi)
+    migrant, resident = (x @ m.spawning for x, m in zip(alive, cycle.morphs, strict=True))
+    as_father = (migrant - resident) / (phi * migrant + (1 - phi) * resident)
+    return (migrant_advantage(cycle, phi) + float(as_father)) / 2
+
+
 def invasion_fitness(cycle: LifeCycle, resident: float, mutant: float | np.ndarray) -> np.ndarray:
     """W = R₀ − 1 of a rare mutant (De Leenheer et al. 2017, equation 7)."""
     return (np.asarray(mutant) - resident) * migrant_advantage(cycle, resident)
@@ -39,29 +55,27 @@ def pairwise_invasibility(cycle: LifeCycle, points: int = 101) -> tuple[np.ndarr
     return grid, np.array([invasion_fitness(cycle, resident, grid) for resident in grid]).T
 
 
-def find_ess(cycle: LifeCycle) -> Ess:
+def find_ess(cycle: LifeCycle, random_mating: bool = False) -> Ess:
+    """Where selection on φ comes to rest: among clones, or under random mating."""
+    gradient = partial(advantage_under_random_mating if random_mating else migrant_advantage, cycle)
     grid = np.linspace(0, 1, 41)
-    advantage = np.array([migrant_advantage(cycle, phi) for phi in grid])
+    advantage = np.array([gradient(phi) for phi in grid])
     viable = np.isfinite(advantage)
     if viable.any() and np.abs(advantage[viable]).max() < 1e-9:
         return Ess("neutral", None)
-    singular = roots(lambda phi: migrant_advantage(cycle, phi), grid, advantage)
-    attractors = [phi for phi in singular if migrant_advantage(cycle, max(phi - 1e-5, 0)) > 0]
+    singular = roots(gradient, grid, advantage)
+    attractors = [phi for phi in singular if gradient(max(phi - 1e-5, 0)) > 0]
     attractors += [0.0] * bool(advantage[0] < 0) + [1.0] * bool(advantage[-1] > 0)
     attractors.sort()
     if not attractors:
         return Ess("none", None)
     if len(attractors) > 1:
-        return Ess("bistable", _reached(cycle, attractors), tuple(attractors))
+        start = cycle.initial[0]
+        ahead = [phi for phi in attractors if (phi - start) * gradient(start) >= 0]
+        reached = min(ahead, key=lambda phi: abs(phi - start), default=None)
+        return Ess("bistable", reached, tuple(attractors))
     kinds: dict[float, EssKind] = {0.0: "all_resident", 1.0: "all_migrant"}
     return Ess(kinds.get(attractors[0], "interior"), attractors[0], tuple(attractors))
-
-
-def _reached(cycle: LifeCycle, attractors: list[float]) -> float | None:
-    start = cycle.initial[0]
-    direction = migrant_advantage(cycle, start)
-    ahead = [phi for phi in attractors if (phi - start) * direction >= 0]
-    return min(ahead, key=lambda phi: abs(phi - start), default=None)
 
 
 def replacement_densities(morph: MorphRates) -> list[float]:

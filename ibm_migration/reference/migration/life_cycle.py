@@ -127,13 +127,17 @@ class LifeCycle:
         """λ."""
         return spectral_radius(self.matrix(allocation, state))
 
+    def per_egg(self, eggs: Any, phi: float) -> list[np.ndarray]:
+        """For each morph, the fish in each stage per egg, under a steady supply of eggs."""
+        return [
+            morph.per_egg(np.asarray(eggs * share), eggs * share if self.two_pools else eggs)
+            for morph, share in zip(self.morphs, (phi, 1 - phi), strict=True)
+        ]
+
     def sustained(self, eggs: Any, phi: float) -> tuple[np.ndarray, list[Any]]:
         """The state, and each morph's eggs per egg over a life, under a steady supply of eggs."""
         supply = [np.asarray(eggs * phi), np.asarray(eggs * (1 - phi))]
-        per_egg = [
-            morph.per_egg(own, own if self.two_pools else eggs)
-            for morph, own in zip(self.morphs, supply, strict=True)
-        ]
+        per_egg = self.per_egg(eggs, phi)
         stages = [alive * own[..., None] for alive, own in zip(per_egg, supply, strict=True)]
         success = [
             (alive @ morph.fecundity) * factor

@@ -25,18 +25,29 @@ class Outlook:
     cycle: LifeCycle
     ess: evolution.Ess
     at_ess: Equilibrium | None
-    destination: Equilibrium | None  # at the ESS if φ evolves, else at the initial φ
+    destination: Equilibrium | None  # where this scenario's φ comes to rest, if that is stable
 
 
 @lru_cache(maxsize=64)
 def outlook(scenario: MigrationScenario, year: int | None = None, site: int = 0) -> Outlook:
     cycle = LifeCycle(scenario, year, site)
     ess = evolution.find_ess(cycle)
-    at_ess = None
-    if ess.phi is not None:
-        at_ess = equilibrium_at(cycle, balanced_eggs(cycle, ess.phi)[-1], ess.phi)
-    destination = at_ess if scenario.evolves else stable_equilibrium(cycle, cycle.initial)
+    destination = at_ess = _settled_at(cycle, ess.phi)
+    if not scenario.evolves:
+        destination = stable_equilibrium(cycle, cycle.initial)
+    elif mates_at_random(scenario):
+        mating_ess = None if scenario.two_pools else evolution.find_ess(cycle, True).phi
+        destination = _settled_at(cycle, mating_ess)
     return Outlook(cycle, ess, at_ess, destination if destination and destination.stable else None)
+
+
+def _settled_at(cycle: LifeCycle, phi: float | None) -> Equilibrium | None:
+    return None if phi is None else equilibrium_at(cycle, balanced_eggs(cycle, phi)[-1], phi)
+
+
+def mates_at_random(scenario: MigrationScenario) -> bool:
+    trait = scenario.traits.present[0]
+    return trait.inheritance == "sexual" and trait.mating == "random"
 
 
 def summary(scenario: MigrationScenario) -> dict[str, Any]:
@@ -56,7 +67,11 @@ def summary(scenario: MigrationScenario) -> dict[str, Any]:
         if scenario.environment or scenario.harvest:
             figures["ess_before"] = outlook(scenario.locals[0]).ess.phi
             figures["epochs"] = [
-                {"from_year": e.first, "until_year": e.last, "ess": outlook(scenario, e.last).ess.phi}
+                {
+                    "from_year": e.first,
+                    "until_year": e.last,
+                    "ess": outlook(scenario, e.last).ess.phi,
+                }
                 for e in constant_epochs(scenario)
             ]
     return figures | {"warnings": warnings(scenario)}
@@ -81,6 +96,8 @@ def _river_summary(scenario: MigrationScenario, site: int) -> dict[str, Any]:
         "equilibria": [_describe(cycle, point) for point in equilibria(cycle, cycle.initial)],
         "projection_matrix": cycle.projection_matrix(cycle.initial).tolist(),
     }
+    if mates_at_random(scenario) and not scenario.two_pools:
+        figures["ess_random_mating"] = evolution.find_ess(cycle, random_mating=True).phi
     if evolution.is_two_stage(cycle):
         for name, morph in zip(scenario.MORPHS, cycle.morphs, strict=True):
             levels = [cycle.scale * z for z in evolution.replacement_densities(morph)]
@@ -127,10 +144,12 @@ def warnings(scenario: MigrationScenario) -> list[str]:
         "The equilibrium at the ESS is unstable, so the ESS need not hold.": bool(
             view.at_ess and not view.at_ess.stable
         ),
-        "The ESS is at a boundary. Mutation keeps the mean φ some way inside it.": scenario.evolves
-        and ess.phi in (0, 1),
-        "The ESS is derived for clones. Whether it holds under mating is what this run "
-        "tests.": scenario.traits.present[0].inheritance == "sexual",
+        "The ESS is at a boundary. Mutation keeps the mean φ some way inside it, so verdicts are "
+        "against the projection that includes mutation.": scenario.evolves and ess.phi in (0, 1),
+        "The papers' ESS is derived for clones. Under random mating every spawner is as likely a "
+        "father as any other, which favours the morph that survives best.": mates_at_random(
+            scenario
+        ),
         "Conditions do not settle, so the ESS and equilibria are only those of the last year's "
         "rates, without noise, hatcheries or escapement targets.": final_epoch(scenario) is None,
         f"No equilibrium has fish at the initial φ, so the run starts with {FOUNDERS:,} fish. "

@@ -55,7 +55,9 @@ class _Stock:
         self._hold_events(year)
 
     def _spawners(self) -> np.ndarray:
-        return np.stack([x.sum(0) @ on for x, on in zip(self.stages, self.spawning, strict=True)], 1)
+        return np.stack(
+            [x.sum(0) @ on for x, on in zip(self.stages, self.spawning, strict=True)], 1
+        )
 
     def _eggs_laid(self, rates: Rates) -> list[np.ndarray]:
         density = self._spawners() / rates["scale"][:, None]

@@ -1,0 +1,4 @@
+from ibm_migration.cli import main
+
+if __name__ == "__main__":
+    main()

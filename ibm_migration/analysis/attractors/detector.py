@@ -1,0 +1,186 @@
+"""Cutting a series into stretches, each on one attractor or on none.
+
+Sliding windows each name the rhythm of good and bad years that they fit. A name that holds for
+long enough makes a stretch, whose period is then judged on the whole of it.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.analysis.attractors import fits
+from ibm_migration.analysis.attractors.stretches import Detection, Stretch, Switch, kind_of_change
+from ibm_migration.errors import InputError
+from ibm_migration.reference.lifespan.equations import shortest_repeat
+
+SHORTEST = 24  # years
+_STEP = 4
+
+
+def detect_attractors(
+    series: Sequence[float] | np.ndarray,
+    *,
+    first_year: int = 0,
+    max_period: int = 16,
+    steady_cv: float = 0.15,
+) -> Detection:
+    """The attractors that a yearly series visits, and its switches between them.
+
+    A stretch without a cycle is `steady` if its CV is at most `steady_cv`. An attractor must last
+    about 4.5 × `max_period` years to be seen.
+    """
+    try:
+        values = np.asarray(series, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"series: must hold numbers ({error})") from None
+    if values.ndim != 1 or max_period < 2:
+        raise InputError("series: must be one value per year, with a max_period of at least 2")
+    if not np.isfinite(values).all():
+        year = first_year + int(np.argmin(np.isfinite(values)))
+        raise InputError(f"series: the value for year {year} is missing or not finite")
+    if len(values) < SHORTEST:
+        return Detection([Stretch(first_year, first_year + len(values) - 1, "undecided")], [])
+    return _Detector(values, first_year, max_period, steady_cv).detect()
+
+
+class _Detector:
+    def __init__(self, values: np.ndarray, first_year: int, longest: int, steady_cv: float) -> None:
+        self.values, self.first_year, self.steady_cv = values, first_year, steady_cv
+        self.window = min(max(3 * longest, SHORTEST), len(values))
+        self.longest = min(longest, self.window // 3)
+        spare = len(values) - self.window
+        self.starts = np.unique([*range(0, spare, _STEP), spare])
+        windows = values[self.starts[:, None] + np.arange(self.window)]
+        self.scatter = fits.scatter(windows, self.longest)
+        self.starts += first_year
+        self.lasting = min(self.window // 2 // _STEP + 1, len(self.starts))  # windows in a row
+
+    def years(self, first: int, last: int) -> np.ndarray:
+        return self.values[first - self.first_year : last + 1 - self.first_year]
+
+    def detect(self) -> Detection:
+        rhythms = [self._rhythm(index) for index in range(len(self.starts))]
+        found = [
+            stretch
+            for rhythm, windows in self._lasting_runs(rhythms, range(len(rhythms)))
+            if rhythm
+            for stretch in self._stretches(rhythm, windows)
+        ]
+        stretches = self._merged(self._with_gaps(self._trimmed(found)))
+        visited = [stretch for stretch in stretches if stretch.is_attractor]
+        switches = [
+            Switch(
+                self._change_year(a, b),
+                kind_of_change(a.rhythm, b.rhythm) or "attractor_switch",
+                a,
+                b,
+            )
+            for a, b in itertools.pairwise(visited)
+            if (a.rhythm, a.period) != (b.rhythm, b.period)
+        ]
+        return Detection(stretches, switches)
+
+    def _rhythm(self, index: int) -> str | None:
+        start, left = int(self.starts[index]), self.scatter[index]
+        values = self.years(start, start + self.window - 1)
+        fitting = left <= min(2 * left.min(), fits.UNEXPLAINED * left[0])
+        if fits.is_quiet(values, 1e-6) or not fitting.any():
+            return "steady" if fits.is_quiet(values, self.steady_cv) else None
+        means = fits.phase_means(values, 1 + int(fitting.argmax()))
+        return shortest_repeat(fits.name_phases(np.roll(means, start)))
+
+    def _lasting_runs(
+        self, names: list[Any], windows: Sequence[int]
+    ) -> Iterator[tuple[Any, list[int]]]:
+        for name, run in itertools.groupby(zip(names, windows, strict=True), lambda pair: pair[0]):
+            if len(members := [window for _, window in run]) >= self.lasting:
+                yield name, members
+
+    def _stretches(self, rhythm: str, windows: list[int]) -> Iterator[Stretch]:
+        """One rhythm may hold while its levels double their period; then it is cut there."""
+        first, last = int(self.starts[windows[0]]), int(self.starts[windows[-1]]) + self.window - 1
+        base = 1 if rhythm == "steady" else len(rhythm)
+        if fits.is_chaotic(self.years(first, last), base, self.longest):
+            periodic = fits.finest_period(
+                fits.scatter(self.years(first, last), self.longest), base, 2.5
+            )
+            if fits.is_chaotic(self.years(first, last), periodic, self.longest):
+                yield Stretch(first, last, "chaotic")
+                return
+        if rhythm == "steady":
+            yield Stretch(first, last, "steady", 1)
+            return
+        periods = [fits.finest_period(self.scatter[window], base, 4) for window in windows]
+        runs = list(self._lasting_runs(periods, windows))
+        cuts = [
+            int(self.starts[before[-1]] + self.starts[after[0]] + self.window) // 2
+            for (old, before), (new, after) in itertools.pairwise(runs)
+            if old != new
+        ]
+        for start, following in itertools.pairwise([first, *cuts, last + 1]):
+            yield self._cycle(start, following - 1, base)
+
+    def _cycle(self, first: int, last: int, base: int) -> Stretch:
+        values = self.years(first, last)
+        if fits.is_quiet(values, 1.5 * self.steady_cv) and fits.is_wobble(values, base):
+            return Stretch(first, last, "steady", 1)
+        longest = max(base, min(self.longest, len(values) // 3))
+        period = fits.finest_period(fits.scatter(values, longest), base, 2.5)
+        word = fits.name_phases(np.roll(fits.phase_means(values, period), first))
+        phase = min(range(period), key=lambda turn: word[turn:] + word[:turn])
+        return Stretch(first, last, "cycle", period, word[phase:] + word[:phase], phase)
+
+    def _change_year(self, before: Stretch, after: Stretch) -> int:
+        """The year from which the later attractor fits better than the earlier."""
+        if not (before.period and after.period):
+            return (before.last_year + after.first_year + 1) // 2
+        first = max(min(before.last_year, after.first_year) - _STEP, before.first_year + 1)
+        last = min(max(before.last_year, after.first_year) + _STEP, after.last_year)
+        misses = []
+        for stretch in (before, after):
+            means = fits.phase_means(
+                self.years(stretch.first_year, stretch.last_year), stretch.period or 1
+            )
+            fitted = np.take(means, np.arange(first, last + 1) - stretch.first_year, mode="wrap")
+            misses.append((self.years(first, last) - fitted) ** 2)
+        return first + int(np.argmin(np.cumsum([0, *(misses[0] - misses[1])[:-1]])))
+
+    def _trimmed(self, stretches: list[Stretch]) -> list[Stretch]:
+        """Windows reach a little past a switch, so neighbours overlap."""
+        for index in range(1, len(stretches)):
+            before, after = stretches[index - 1 : index + 1]
+            if before.last_year + _STEP >= after.first_year:
+                year = self._change_year(before, after)
+                stretches[index - 1] = replace(before, last_year=year - 1)
+                stretches[index] = replace(after, first_year=year)
+        return stretches
+
+    def _with_gaps(self, stretches: list[Stretch]) -> Iterator[Stretch]:
+        year, end = self.first_year, self.first_year + len(self.values)
+        for stretch in stretches:
+            if stretch.first_year > year:
+                yield self._gap(year, stretch.first_year - 1, between=year > self.first_year)
+            yield stretch
+            year = stretch.last_year + 1
+        if year < end:
+            yield self._gap(year, end - 1, between=False)
+
+    def _gap(self, first: int, last: int, between: bool) -> Stretch:
+        values = self.years(first, last)
+        is_long = len(values) >= min(2 * self.window, len(self.values))
+        if is_long and fits.is_chaotic(values, 1, self.longest):
+            return Stretch(first, last, "chaotic")
+        if is_long and fits.is_quiet(values, self.steady_cv):
+            return Stretch(first, last, "steady", 1)
+        return Stretch(first, last, "transition" if between else "none" if is_long else "undecided")
+
+    def _merged(self, stretches: Iterator[Stretch]) -> list[Stretch]:
+        merged: list[Stretch] = []
+        for stretch in stretches:
+            if merged and (merged[-1].label, merged[-1].period) == (stretch.label, stretch.period):
+                stretch = replace(stretch, first_year=merged.pop().first_year)
+            merged.append(stretch)
+        return merged

@@ -1,0 +1,143 @@
+"""Observed against predicted, with an interval, a tolerance and a verdict."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.analysis.intervals import independent_interval, series_interval, share_interval
+
+# Set beforehand; docs/comparisons.md gives the reasons.
+TOLERANCES = {
+    "share_trait": 0.02,
+    "trajectory": 0.03,
+    "growth": 0.01,
+    "invasion_growth": 0.03,
+    "outcome": 0.1,
+    # Relative to the prediction:
+    "abundance": 0.05,
+    "adapted_abundance": 0.02,
+    "portfolio": 0.1,
+    "recovery": 0.25,
+    # Relative to the trait's standard deviation:
+    "trait_mean": 0.1,
+}
+COLUMNS = [
+    "quantity", "observed", "low", "high", "predicted", "reference", "tolerance", "verdict",
+    "samples", "meaning",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Expected:
+    value: float = np.nan
+    reference: str = ""
+    tolerance: float = np.nan  # without one, there is no verdict
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One quantity in one replicate."""
+
+    quantity: str
+    meaning: str
+    observed: float
+    expected: Expected = Expected()
+    interval: tuple[float, float] = (np.nan, np.nan)  # within this replicate
+    is_event: bool = False  # 1 or 0; pooled as a binomial share
+    years: int = 1  # a growth rate is pooled as the growth over this many years
+
+
+def within_share(value: float, reference: str, kind: str, of: float | None = None) -> Expected:
+    """A prediction whose tolerance is a share of itself, or of `of`."""
+    return Expected(float(value), reference, TOLERANCES[kind] * float(value if of is None else of))
+
+
+def mean_of(
+    quantity: str, meaning: str, series: np.ndarray, expected: Expected | None = None
+) -> Measure:
+    """The mean over the years that have a value."""
+    series = series[np.isfinite(series)]
+    mean = float(series.mean()) if len(series) else np.nan
+    return Measure(quantity, meaning, mean, expected or Expected(), series_interval(series))
+
+
+def ratio_of(
+    quantity: str, meaning: str, top: np.ndarray, bottom: np.ndarray, expected: Expected
+) -> Measure:
+    """The ratio of two sums, with the interval of its linearisation."""
+    if not bottom.sum() > 0:
+        return Measure(quantity, meaning, np.nan, expected)
+    ratio = top.sum() / bottom.sum()
+    return mean_of(quantity, meaning, ratio + (top - ratio * bottom) / bottom.mean(), expected)
+
+
+def verdict(low: float, high: float, predicted: float, tolerance: float) -> str:
+    if predicted - tolerance <= low and high <= predicted + tolerance:
+        return "agrees"
+    if high < predicted - tolerance or low > predicted + tolerance:
+        return "differs"
+    return "inconclusive"
+
+
+def pool(measures: Iterable[Measure]) -> list[dict[str, Any]]:
+    """A row per quantity and reference. Replicates that settled differently stay apart."""
+    groups: dict[tuple[str, str], _Group] = {}
+    for measure in measures:
+        if math.isfinite(measure.observed):
+            key = measure.quantity, measure.expected.reference
+            groups.setdefault(key, _Group(measure)).add(measure)
+    return [group.row() for group in groups.values()]
+
+
+@dataclass
+class _Group:
+    """Running sums, so that any number of replicates takes the same memory."""
+
+    first: Measure
+    count: int = 0
+    observed: float = 0.0
+    predicted: float = 0.0
+    tolerance: float = 0.0
+    gap: float = 0.0
+    gap_squares: float = 0.0
+
+    def add(self, measure: Measure) -> None:
+        observed, predicted = measure.observed**measure.years, measure.expected.value**measure.years
+        self.count += 1
+        self.observed += observed
+        self.predicted += (predicted - self.predicted) / self.count
+        self.tolerance += (measure.expected.tolerance - self.tolerance) / self.count
+        # Where each replicate has its own weather and prediction, only the gap is uncertain.
+        step = observed - (predicted if math.isfinite(predicted) else 0) - self.gap
+        self.gap += step / self.count
+        self.gap_squares += step**2 * (1 - 1 / self.count)
+
+    def row(self) -> dict[str, Any]:
+        first, mean = self.first, self.observed / self.count
+        low, high = first.interval
+        if first.is_event:
+            low, high = share_interval(self.observed, self.count)
+        elif self.count > 1:
+            ends = independent_interval(mean, self.gap_squares / (self.count - 1), self.count)
+            low, high = map(self._per_year, ends)
+        predicted = self._per_year(self.predicted)
+        judged = math.isfinite(predicted) and math.isfinite(self.tolerance)
+        values = (
+            first.quantity,
+            self._per_year(mean),
+            low,
+            high,
+            predicted,
+            first.expected.reference or None,
+            self.tolerance,
+            verdict(low, high, predicted, self.tolerance) if judged else None,
+            self.count,
+            first.meaning,
+        )
+        return dict(zip(COLUMNS, values, strict=True))
+
+    def _per_year(self, value: float) -> float:
+        return float(value if self.first.years == 1 else max(value, 0) ** (1 / self.first.years))

@@ -1,0 +1,116 @@
+"""Portfolio figures of a user's own spawner counts."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ibm_migration.analysis.portfolio import (
+    FEWEST_YEARS,
+    Portfolio,
+    early_warnings,
+    portfolio_effects,
+)
+from ibm_migration.errors import InputError
+from ibm_migration.sheets.yearly import read_yearly
+
+_EFFECTS = ("average_cv", "mean_variance", "synchrony")
+
+
+@dataclass(frozen=True)
+class CountsPortfolio:
+    """What `portfolio` returns."""
+
+    counts: pd.DataFrame  # the years used, by river
+    rivers: pd.DataFrame  # each river's mean, CV and early-warning signs
+    detrend: str
+    notes: list[str]  # what was left out, and why
+    effects: Portfolio
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The two portfolio effects and synchrony, with 95% intervals."""
+        estimates = {name: getattr(self.effects, name) for name in _EFFECTS}
+        rows = [(name, one.value, *one.interval) for name, one in estimates.items()]
+        return pd.DataFrame(rows, columns=["quantity", "value", "low", "high"])
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            **{name: getattr(self.effects, name).value for name in _EFFECTS},
+            "z": self.effects.z,
+            "intervals": {name: list(getattr(self.effects, name).interval) for name in _EFFECTS},
+            "detrend": self.detrend,
+            "years": self.counts.index.tolist(),
+            "rivers": self.rivers.to_dict("records"),
+            "notes": self.notes,
+        }
+
+
+def portfolio(
+    file: str | os.PathLike[str],
+    *,
+    detrend: str = "none",
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> CountsPortfolio:
+    """The portfolio effect in a CSV or xlsx file of counts, wide or long.
+
+    A year that lacks any river's count is left out for all rivers, and named in `notes`.
+    """
+    if detrend not in ("none", "linear"):
+        raise InputError(f"detrend: must be 'none' or 'linear', not '{detrend}'")
+    table = read_yearly(Path(file), decimal=decimal, sheet=sheet, counts=True)
+    notes = [*table.notes, *_absent_years(table.years)]
+    counts = _complete(pd.DataFrame(table.columns, pd.Index(table.years, name="year")), notes)
+    if counts.shape[1] < 2 or len(counts) < FEWEST_YEARS:
+        raise InputError(
+            f"{file}: a portfolio needs at least 2 rivers and {FEWEST_YEARS} complete years, but "
+            f"there are {counts.shape[1]} and {len(counts)}. {' '.join(notes[:10])}"
+        )
+    values = counts.to_numpy()
+    trend_years = counts.index.to_numpy() if detrend == "linear" else None
+    effects = portfolio_effects(values, trend_years)
+    if counts.shape[1] == 2:
+        notes.append(
+            "With two rivers, the mean–variance effect rests on a line through two points."
+        )
+    if np.isnan([effects.average_cv.value, effects.mean_variance.value]).any():
+        notes.append("An effect is undefined: a series does not vary, or the means are all equal.")
+    variance, autocorrelation = early_warnings(values, trend_years)
+    columns = {
+        "river": counts.columns,
+        "mean": values.mean(axis=0),
+        "cv": np.sqrt(variance) / values.mean(axis=0),
+        "variance": variance,
+        "lag1_autocorrelation": autocorrelation,
+    }
+    return CountsPortfolio(counts, pd.DataFrame(columns), detrend, notes, effects)
+
+
+def _absent_years(years: list[int]) -> list[str]:
+    """Gaps in the file's own rhythm, which for pink salmon is every second year."""
+    if len(years) < 2:
+        return []
+    step = int(np.gcd.reduce(np.diff(years)))
+    absent = sorted(set(range(years[0], years[-1], step)) - set(years))
+    listed = ", ".join(map(str, absent[:30])) + ", …" * (len(absent) > 30)
+    return [f"Missing years, with no row in the file: {listed}."] if absent else []
+
+
+def _complete(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    counts = _with_fish(counts, notes)
+    for year, missing in counts.isna().iterrows():
+        if missing.any():
+            rivers = ", ".join(counts.columns[missing])
+            notes.append(f"Left out {year} for all rivers: the count is missing for {rivers}.")
+    complete = counts.dropna()
+    return _with_fish(complete, notes) if len(complete) else complete
+
+
+def _with_fish(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    empty = counts.columns[~(counts > 0).any()]
+    notes += [f"Left out the river '{name}': it has no fish, and so no CV." for name in empty]
+    return counts.drop(columns=empty)

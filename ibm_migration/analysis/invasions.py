@@ -1,0 +1,69 @@
+"""How each invasion of a simulated stock ended."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibm_migration.analysis.attractors.stretches import Stretch, kind_of_change
+from ibm_migration.reference.lifespan.invasion import REAL_SHARE
+
+_COEXISTS_AFTER = 200  # years together
+_FEWEST_COEXISTING = 10
+_SETTLING = 24  # years that an attractor must outlast the invader by
+
+
+@dataclass(frozen=True)
+class Invasion:
+    year: int
+    end_year: int | None  # the first without invaders
+    outcome: str
+    peak_share: float
+    before: str | None
+    after: str | None
+
+
+def find_invasions(
+    fish: np.ndarray,
+    invaders: np.ndarray,
+    releases: list[int],
+    stretches: list[Stretch],
+    starting_rhythm: str | None,
+) -> list[Invasion]:
+    """An invasion begins at a release, or when invaders appear. Overlapping ones share a fate."""
+    present = np.concatenate([[False], invaders > 0, [False]])
+    visited = [stretch for stretch in stretches if stretch.is_attractor]
+    found = []
+    for first, end in np.flatnonzero(np.diff(present)).reshape(-1, 2).tolist():
+        peak = float((invaders[first:end] / fish[first:end]).max())
+        before = next((s.rhythm for s in visited[::-1] if s.first_year < first), None)
+        if before is None and not found:
+            before = starting_rhythm
+        settled = min(end + _SETTLING, len(fish) - 1)
+        after = next((s.rhythm for s in visited if s.last_year >= settled), None)
+        if end == len(fish):
+            outcome = _still_there(fish[first:] - invaders[first:], invaders[first:])
+        elif fish[end : settled + 1].min() == 0:
+            outcome = "extinction"
+        elif peak < REAL_SHARE:
+            outcome = "failed"
+        elif before is None or after is None:
+            outcome = "undecided"
+        else:
+            outcome = kind_of_change(before, after) or "failed"
+        for year in sorted({first, *(year for year in releases if first < year < end)}):
+            found.append(
+                Invasion(year, end if end < len(fish) else None, outcome, peak, before, after)
+            )
+    return found
+
+
+def _still_there(residents: np.ndarray, invaders: np.ndarray) -> str:
+    if residents[-1] == 0:
+        return "replacement"
+    if len(invaders) < _COEXISTS_AFTER:
+        return "undecided"
+    for stock in (residents, invaders):
+        earlier, later = (quarter.mean() for quarter in np.array_split(stock, 4)[2:])
+        if later < _FEWEST_COEXISTING or not earlier / 2 < later < earlier * 2:
+            return "undecided"
+    return "coexistence"

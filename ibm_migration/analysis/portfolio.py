@@ -1,0 +1,104 @@
+"""The portfolio effect: how much steadier a total is than its parts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibm_migration.analysis.intervals import NO_INTERVAL, series_interval
+
+FEWEST_YEARS = 4
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float = np.nan  # NaN where it is undefined
+    interval: tuple[float, float] = NO_INTERVAL
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    average_cv: Estimate = Estimate()
+    mean_variance: Estimate = Estimate()
+    synchrony: Estimate = Estimate()
+    z: float = np.nan  # the slope of ln variance on ln mean
+
+
+def deviations(counts: np.ndarray, years: np.ndarray | None = None) -> np.ndarray:
+    """Each column less its mean; with `years`, less its linear trend."""
+    centred = counts - counts.mean(axis=0)
+    if years is None:
+        return centred
+    time = years - years.mean()
+    return centred - np.outer(time, time @ centred / (time @ time))
+
+
+def portfolio_effects(counts: np.ndarray, trend_years: np.ndarray | None = None) -> Portfolio:
+    """From counts by year and part. A part that is always empty has no CV, and is left out.
+
+    With `trend_years`, SDs come from the residuals of a linear trend, and means stay raw.
+    """
+    counts = counts[:, counts.any(axis=0)].astype(float)
+    years, parts = counts.shape
+    if parts < 2 or years < FEWEST_YEARS:
+        return Portfolio()
+    counts = np.column_stack([counts, counts.sum(axis=1)])
+    squares = deviations(counts, trend_years) ** 2
+    squares *= squares > (1e-12 * counts.mean(axis=0)) ** 2  # rounding is not variation
+    *logs, slope = _log_effects(counts.mean(axis=0), squares.sum(axis=0) / (years - 1))
+    # The jackknife's pseudo-values keep the years' order, and so their autocorrelation.
+    *without, _ = _log_effects(
+        (counts.sum(axis=0) - counts) / (years - 1),
+        np.maximum(squares.sum(axis=0) - squares * years / (years - 1), 0) / (years - 2),
+    )
+    average_cv, mean_variance, synchrony = map(_estimate, logs, without)
+    capped = (synchrony.interval[0], float(np.minimum(synchrony.interval[1], 1)))
+    return Portfolio(average_cv, mean_variance, Estimate(synchrony.value, capped), float(slope))
+
+
+def _log_effects(means: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The parts, then their total, along the last axis."""
+    with np.errstate(all="ignore"):  # a constant series leaves an effect undefined
+        cv = np.sqrt(variances) / means
+        average_cv = np.log(cv[..., :-1].mean(axis=-1) / cv[..., -1])
+        x, y = np.log(means), np.log(variances)
+        x, y = (v - v[..., :-1].mean(axis=-1, keepdims=True) for v in (x, y))
+        spread = (x[..., :-1] ** 2).sum(axis=-1)
+        slope = np.where(spread > 1e-18, (x * y)[..., :-1].sum(axis=-1) / spread, np.nan)
+        mean_variance = (slope * x[..., -1] - y[..., -1]) / 2
+        synchrony = np.log(variances[..., -1] / np.sqrt(variances[..., :-1]).sum(axis=-1) ** 2)
+    return average_cv, mean_variance, synchrony, slope
+
+
+def _estimate(log_value: np.ndarray, left_out: np.ndarray) -> Estimate:
+    if not log_value < 100:
+        return Estimate()
+    if not (np.isfinite(left_out).all() and np.isfinite(log_value)):
+        return Estimate(float(np.exp(log_value)))
+    pseudo = log_value + (len(left_out) - 1) * (left_out.mean() - left_out)
+    low, high = np.exp(np.clip(series_interval(pseudo), -100, 100))
+    return Estimate(float(np.exp(log_value)), (float(low), float(high)))
+
+
+def early_warnings(
+    counts: np.ndarray, trend_years: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each part's variance and lag-1 autocorrelation. Both rise near a tipping point."""
+    residuals = deviations(counts.astype(float), trend_years)
+    squares = (residuals**2).sum(axis=0)
+    lagged = (residuals[1:] * residuals[:-1]).sum(axis=0)
+    undefined = np.full(len(squares), np.nan)
+    return squares / (len(counts) - 1), np.divide(lagged, squares, out=undefined, where=squares > 0)
+
+
+RECOVERED = 0.9
+_YEARS_BEFORE = 24
+
+
+def recovery_time(fish: np.ndarray, year: int) -> float:
+    """Years from a disturbance until every river is back at 90% of its size before. NaN if never.
+
+    Rivers are matched by rank, so a return to the mirror image of a state counts.
+    """
+    before = np.sort(fish[max(year - _YEARS_BEFORE, 0) : year], axis=1).mean(axis=0)
+    back = (np.sort(fish[year:], axis=1) >= RECOVERED * before).all(axis=1)
+    return float(back.argmax()) if back.any() else np.nan

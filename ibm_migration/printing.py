@@ -1,0 +1,29 @@
+"""Numbers and tables as people read them, on the terminal and in reports."""
+
+import math
+from typing import Any
+
+
+def number(value: Any, digits: int = 4) -> str:
+    if isinstance(value, list):
+        return "[" + ", ".join(number(item, digits) for item in value) + "]"
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def interval(low: float, high: float) -> str:
+    return f"{number(low)} to {number(high)}" if math.isfinite(low) else "–"
+
+
+def aligned(header: list[str], rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in [header, *rows]]
+    return "\n".join(lines)
+
+
+def table_text(table: Any, digits: int = 4) -> str:
+    rows = [[number(value, digits) for value in row.values()] for row in table.to_dict("records")]
+    return aligned(list(table.columns), rows)

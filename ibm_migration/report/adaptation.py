@@ -1,0 +1,163 @@
+"""Figures of the adaptation model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.shared import portfolio_years, projection_for
+from ibm_migration.reference.adaptation import bifurcation
+from ibm_migration.reference.adaptation.equations import Equations
+from ibm_migration.reference.adaptation.fluctuations import portfolio_curve
+from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
+from ibm_migration.reference.epochs import final_epoch
+from ibm_migration.report import style
+from ibm_migration.report.rivers import MOST_NAMED, draw_rivers
+from ibm_migration.report.style import PREDICTED, Plate, legend_above, literal, new_figure
+from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.study.result import Result
+
+_RATE = "Stray rate m (share of fish per year)"
+
+
+def plates(result: Result) -> Iterator[Plate]:
+    scenario = result.scenario
+    assert isinstance(scenario, AdaptationScenario)
+    yield _through_time(result.histories[0], scenario)
+    yield _distributions(result.histories[0], scenario)
+    if len(scenario.sites) == 2 and final_epoch(scenario):
+        diagram = bifurcation(scenario, np.linspace(0.004, 0.5, 125))
+        yield _bifurcation(result, scenario, diagram)
+        yield _portfolio(result, scenario, diagram)
+
+
+def _through_time(history: History, scenario: AdaptationScenario) -> Plate:
+    figure, panels = new_figure(2, height=5.4, sharex=True)
+    projected = projection_for(scenario, history)
+    for axes, (column, name) in zip(
+        panels, [("fish", "Fish"), ("trait_mean", "Mean trait x")], strict=True
+    ):
+        draw_rivers(axes, scenario, history.series[column], projected and projected[column])
+        axes.set_ylabel(name)
+    panels[0].set(xlabel="", ylim=(0, None))
+    legend_above(panels[0], 5)
+    source = "the breeding-value projection" if is_infinitesimal(scenario) else "the equations"
+    caption = (
+        f"Replicate {history.replicate} alone, since an average over mirror-image states would "
+        f"hide them. Dotted: {source}, from the same start and under the same schedule."
+    )
+    return Plate("rivers", "The rivers through time", caption, figure)
+
+
+def draw_traits(
+    axes: Axes,
+    scenario: AdaptationScenario,
+    counts: np.ndarray,
+    edges: np.ndarray,
+    year: int,
+    history: History,
+) -> None:
+    optima = history.schedule.at(year)["adaptation.optima"]
+    for site, name in enumerate(scenario.sites[:MOST_NAMED]):
+        shade = style.colour(site)
+        axes.stairs(
+            counts[site] / np.diff(edges), edges, color=shade, linewidth=1.6, label=literal(name)
+        )
+        axes.axvline(optima[site], **PREDICTED | {"color": shade})
+    axes.plot([], [], **PREDICTED, label="optimum")
+    axes.set(xlabel="Trait x", ylabel="Fish per unit of x")
+
+
+def _distributions(history: History, scenario: AdaptationScenario) -> Plate:
+    figure, axes = new_figure(height=3.3)
+    spread = history.distribution
+    last = 10 if final_epoch(scenario) else 1
+    draw_traits(
+        axes, scenario, spread.counts[-last:].mean(axis=0), spread.edges, spread.years[-1], history
+    )
+    legend_above(axes, 5)
+    caption = (
+        f"Replicate {history.replicate}, near the end of the run. Strays pull a river's fish away "
+        "from its optimum, and the smaller the stock, the further."
+    )
+    return Plate("traits", "Traits against the optima", caption, figure)
+
+
+def _bifurcation(result: Result, scenario: AdaptationScenario, diagram: pd.DataFrame) -> Plate:
+    figure, axes = new_figure(height=4)
+    for stable, look in [
+        (True, {"color": "black"}),
+        (False, {"color": style.GREY, "fillstyle": "none"}),
+    ]:
+        branch = diagram[diagram["stable"] == stable]
+        label = f"equations, {'stable' if stable else 'unstable'}"
+        axes.plot(
+            np.repeat(branch["rate"], 2),
+            np.ravel(branch[["fish_1", "fish_2"]]),
+            "o",
+            markersize=3,
+            label=label,
+            **look,
+        )
+    rate = Equations.of(scenario).rates["straying.rate"].mean()
+    if is_infinitesimal(scenario):
+        limits = np.ravel([state.fish for state in stable_limits(scenario)])
+        axes.plot(
+            [rate] * len(limits),
+            limits,
+            "s",
+            color=style.BLUE,
+            fillstyle="none",
+            markersize=12,
+            label="limit of real mating",
+        )
+    years = portfolio_years(scenario)[0]
+    counts = [np.sort(h.series["fish"][years], axis=1) for h in result.histories]
+    means = np.ravel([fish.mean(axis=0) for fish in counts if len(fish)])
+    axes.plot([rate] * len(means), means, "o", color=style.RED, label="simulated", zorder=6)
+    axes.set(xlabel=_RATE, ylabel="Fish in a river", ylim=(0, None))
+    legend_above(axes)
+    caption = "Each replicate gives two points: the mean of its larger river, and of its smaller."
+    return Plate("bifurcation", "Steady states against the stray rate", caption, figure)
+
+
+def _portfolio(result: Result, scenario: AdaptationScenario, diagram: pd.DataFrame) -> Plate:
+    figure, axes = new_figure()
+    curve = portfolio_curve(scenario, diagram)
+    for even, mark, name in [(True, "s", "even"), (False, "o", "uneven")]:
+        branch = curve[curve["even"] == even]
+        if len(branch):
+            axes.plot(
+                branch["rate"],
+                branch["portfolio_effect"],
+                mark,
+                color="black" if even else style.GREY,
+                markersize=3,
+                label=f"equations, {name} state",
+            )
+    rate = Equations.of(scenario).rates["straying.rate"].mean()
+    rows = [
+        r
+        for t in (result.comparisons, result.measurements)
+        for r in t.itertuples()
+        if r.quantity == "portfolio_effect"
+    ]
+    for index, row in enumerate(rows):
+        axes.plot([rate, rate], [row.low, row.high], color=style.RED)
+        axes.plot(
+            rate,
+            row.observed,
+            "o",
+            color=style.RED,
+            label=None if index else "simulated, with 95% interval",
+        )
+    axes.set(xlabel=_RATE, ylabel="Portfolio effect (ratio of CVs)")
+    legend_above(axes)
+    caption = (
+        "Predicted from the equations, with process noise and the demographic noise of this scale."
+    )
+    if is_infinitesimal(scenario):
+        caption += " They are not the limit of real mating, so the point need not lie on them."
+    return Plate("portfolio", "The portfolio effect against the stray rate", caption, figure)

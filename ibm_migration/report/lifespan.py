@@ -1,0 +1,187 @@
+"""Figures of the life-span model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from ibm_migration.analysis.shared import planned_projection
+from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.lifespan import bifurcation
+from ibm_migration.reference.lifespan.start import starting_attractor
+from ibm_migration.report import style
+from ibm_migration.report.rivers import draw_distribution, river_plates
+from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, legend_above, new_figure
+from ibm_migration.scenario.lifespan import LifespanScenario
+from ibm_migration.study.result import Result
+
+_NO_ATTRACTOR = {"transition": "#DDDDDD", "undecided": "#F4F4F4", "none": "#BBBBBB"}
+_USUAL = {"hl, good years even": style.GREEN, "hl, good years odd": style.PINK}
+_MOST_STRIPS = 200
+
+
+def plates(result: Result) -> Iterator[Plate]:
+    scenario = result.scenario
+    assert isinstance(scenario, LifespanScenario)
+    yield _through_time(result, scenario)
+    yield _strips(result, scenario)
+    if not result.tables["invasions"].empty:
+        yield _outcomes(result)
+    alpha = scenario.traits.alpha
+    if alpha.evolves and (alpha.mutation == "gaussian" or alpha.inheritance == "sexual"):
+        figure, axes = new_figure()
+        draw_distribution(axes, result.histories, "α (chance of the short life-span)", "fish")
+        if projected := planned_projection(scenario):
+            axes.plot(projected["alpha"][:, 0], **PROJECTED, label="projected mean")
+        legend_above(axes)
+        yield Plate("alpha-distribution", "The distribution of α", "All replicates pooled.", figure)
+    yield from river_plates(result)
+    yield _bifurcation(result, scenario)
+
+
+def draw_stocks(
+    axes: Axes, scenario: LifespanScenario, series: Series, projected: Series | None
+) -> None:
+    """Resident and invader where there is an invader, else the two life-spans. First river."""
+    short, long = scenario.lifespan.years
+    invaded = bool(scenario.introductions) or series["invaders"].any()
+
+    def stocks(of: Series) -> dict[str, np.ndarray]:
+        if invaded:
+            return {"resident": of["fish"] - of["invaders"], "invader": of["invaders"]}
+        return {f"{short}-year fish": of["fish_short"], f"{long}-year fish": of["fish_long"]}
+
+    for shade, (name, fish) in zip((style.BLUE, style.ORANGE), stocks(series).items(), strict=True):
+        axes.plot(
+            fish[:, 0], color=shade, label=name, linewidth=0.6 if shade == style.BLUE else 1.4
+        )
+    if projected and (not invaded or "invaders" in projected):
+        name, fish = list(stocks(projected).items())[1]
+        axes.plot(fish[:, 0], **PROJECTED | {"linewidth": 1.1}, label=f"{name}, predicted")
+    axes.set(ylabel="Fish at sea", xlabel="Year")
+    axes.margins(x=0)
+
+
+def draw_even_and_odd(axes: Axes, scenario: LifespanScenario, survival: np.ndarray) -> None:
+    for first, shade, mark, name in [(0, style.GREEN, "o", "even"), (1, style.PINK, "^", "odd")]:
+        years = np.arange(first, len(survival), 2)
+        axes.plot(years, survival[years], mark, markersize=2.5, color=shade, label=f"{name} years")
+    start = starting_attractor(scenario.locals[0])
+    if start and start.period:
+        for index, level in enumerate(np.unique(start.environment.round(6))):
+            axes.axhline(
+                level,
+                **PREDICTED | {"linewidth": 0.9},
+                label=None if index else "resident's attractor",
+            )
+    axes.set(ylabel="Nursery survival E", xlabel="Year", ylim=(0, None))
+
+
+def _through_time(result: Result, scenario: LifespanScenario) -> Plate:
+    history = result.histories[0]
+    figure, (top, bottom) = new_figure(2, height=5.6, sharex=True)
+    # An infinite stock has its flip mutants at once, so its timing says nothing of a real one's.
+    flips = scenario.traits.alpha.evolves and scenario.traits.alpha.mutation == "flip"
+    draw_stocks(top, scenario, history.series, None if flips else planned_projection(scenario))
+    draw_even_and_odd(bottom, scenario, history.series["environment"][:, 0])
+    top.set_xlabel("")
+    for axes in (top, bottom):
+        legend_above(axes)
+    caption = (
+        f"Replicate {history.replicate}{_which_river(scenario)}. Where even and odd years cross "
+        "over, the good years have changed places, and fish tuned to the old ones lose out."
+    )
+    return Plate("through-time", "The stock and its nursery through time", caption, figure)
+
+
+def _which_river(scenario: LifespanScenario) -> str:
+    return f", in {scenario.sites[0]}" if len(scenario.sites) > 1 else ""
+
+
+def _strips(result: Result, scenario: LifespanScenario) -> Plate:
+    table = result.tables["attractors"]
+    table = table[
+        (table["site"] == scenario.sites[0])
+        & (table["replicate"] < scenario.first_replicate + _MOST_STRIPS)
+    ]
+    years = (table["last_year"] + 1 - table["first_year"]).rename("years")
+    labels = years.groupby(table["label"]).sum().sort_values(ascending=False).index
+    spare = [shade for shade in style.PALETTE if shade not in (*_USUAL.values(), style.GREY)]
+    shades = {}
+    for label in labels:
+        shades[label] = (_USUAL | _NO_ATTRACTOR).get(label) or (spare.pop(0) if spare else "black")
+    figure, axes = new_figure(height=min(4.6, 1.8 + 0.15 * table["replicate"].nunique()))
+    axes.barh(
+        table["replicate"].astype(int), years.astype(int), left=table["first_year"].astype(int),
+        height=1 if len(result.histories) > 40 else 0.85, color=table["label"].map(shades).tolist(),
+    )  # fmt: skip
+    named = {shade: "other" if shade == "black" else label for label, shade in shades.items()}
+    handles = [Patch(facecolor=shade, label=label) for shade, label in named.items()]
+    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set(xlabel="Year", ylabel="Replicate", xlim=(0, scenario.years))
+    axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    axes.margins(y=0)
+    caption = (
+        f"A strip per replicate (at most {_MOST_STRIPS}){_which_river(scenario)}, as detected from "
+        "nursery survival alone. h is a good year and l a bad one."
+    )
+    return Plate("attractors", "Attractor and phase", caption, figure)
+
+
+def _outcomes(result: Result) -> Plate:
+    rows = [
+        row for table in (result.comparisons, result.measurements) for row in table.itertuples()
+    ]
+    rows = [row for row in rows if row.quantity.startswith("outcome_")]
+    names = [row.quantity.removeprefix("outcome_").replace("_", " ") for row in rows]
+    shares, lows, highs, predicted = np.array(
+        [(r.observed, r.low, r.high, r.predicted) for r in rows]
+    ).T
+    figure, axes = new_figure(height=3)
+    axes.barh(
+        names,
+        shares,
+        xerr=np.abs([shares - lows, highs - shares]),
+        color=style.SKY,
+        label="simulated, with 95% interval",
+    )
+    if (predicted == 1).any():
+        axes.plot([1], [predicted.argmax()], "D", color="black", label="deterministic outcome")
+    axes.set(xlabel=f"Share of {rows[0].samples:,} invasions", xlim=(0, 1.03))
+    axes.invert_yaxis()
+    legend_above(axes)
+    caption = "In a phase shift or an attractor switch the invader grew, then died out: the resident struck back."
+    return Plate("outcomes", "How the invasions ended", caption, figure)
+
+
+def _bifurcation(result: Result, scenario: LifespanScenario) -> Plate:
+    river = scenario.locals[0]
+    life = river.lifespan
+    top = max(4.0 if life.nursery == "linear" else 25.0, 1.2 * life.c)
+    diagram = bifurcation(life, np.linspace(1, top, 300), river.traits.alpha.initial)
+    figure, axes = new_figure()
+    axes.plot(
+        diagram["c"],
+        diagram["environment"],
+        ".",
+        color="black",
+        markersize=0.7,
+        label="resident alone, predicted",
+    )
+    survival = np.concatenate([h.series["environment"][-48:, 0] for h in result.histories[:20]])
+    axes.plot(
+        np.full(len(survival), life.c),
+        survival,
+        "_",
+        color=style.RED,
+        markersize=14,
+        alpha=0.4,
+        label="simulated, last 48 years",
+    )
+    axes.set(
+        xlabel="c (young per spawner in an empty nursery)", ylabel="Nursery survival E", ylim=(0, 1)
+    )
+    legend_above(axes)
+    caption = f"The values that E visits at each c, as in Figure 1 of Diekmann et al. (1999){_which_river(scenario)}."
+    return Plate("bifurcation", "Bifurcation diagram", caption, figure)

@@ -1,0 +1,183 @@
+"""Figures of the migration model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from ibm_migration.analysis.shared import planned_projection, stock_mean
+from ibm_migration.reference.epochs import constant_epochs, is_constant
+from ibm_migration.reference.migration import allee_threshold, equilibria, pairwise_invasibility
+from ibm_migration.reference.migration.prediction import mates_at_random, outlook
+from ibm_migration.report import style
+from ibm_migration.report.rivers import draw_distribution, river_plates
+from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, band, legend_above, new_figure
+from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.study.result import Result
+
+PHI = "φ (share of eggs that migrate)"
+MORPH_COLOURS = {"migrants": style.BLUE, "residents": style.ORANGE, "eggs": style.GREEN}
+
+
+def plates(result: Result) -> Iterator[Plate]:
+    scenario = result.scenario
+    assert isinstance(scenario, MigrationScenario)
+    yield _phi(result, scenario)
+    if not scenario.two_pools:
+        yield _distribution(result, scenario)
+    yield _abundances(result, scenario)
+    yield from river_plates(result)
+    if len(scenario.sites) == 1 and not outlook(scenario).cycle.is_linear:
+        if not scenario.two_pools:
+            yield _invasibility(result, scenario)
+        if not scenario.two_pools and any(m.fertility.shape == "allee" for m in scenario.morphs):
+            yield _bifurcation(result, scenario)
+
+
+def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
+    """The ESS over each stretch of constant conditions, and where φ should rest if elsewhere."""
+    lines: dict[str, list[tuple[float, int, int]]] = {}
+    for epoch in constant_epochs(scenario) if len(scenario.sites) == 1 else []:
+        view, mating = outlook(scenario, epoch.last), mates_at_random(scenario)
+        levels = {"ESS of clones" if mating else "ESS": view.ess.phi}
+        if view.destination and mating and scenario.evolves:
+            levels["ESS under random mating"] = view.destination.phi
+        elif view.destination and not scenario.evolves:
+            levels = {"equilibrium": view.destination.phi} | ({} if scenario.two_pools else levels)
+        for name, level in levels.items():
+            if level is not None:
+                lines.setdefault(name, []).append((level, epoch.first, epoch.last))
+    for dashes, (name, spans) in zip(("--", "-."), lines.items(), strict=False):
+        label = f"{name} {' → '.join(f'{span[0]:.3f}' for span in spans[:3])}"
+        axes.hlines(*zip(*spans, strict=True), **PREDICTED | {"linestyle": dashes}, label=label)
+
+
+def _mean_phi(result: Result) -> list[np.ndarray]:
+    return [stock_mean(history.series, "phi", "eggs") for history in result.histories]
+
+
+def _phi(result: Result, scenario: MigrationScenario) -> Plate:
+    figure, axes = new_figure(height=4)
+    band(axes, _mean_phi(result), style.BLUE, "φ, mean over eggs", zorder=4)
+    for column, shade, label in [
+        ("adult_mean_phi", style.PINK, "mean φ of hatched fish"),
+        ("adult_migrant_share", style.GREY, "migrants' share of hatched fish"),
+    ]:
+        if column in result.histories[0].series:
+            series = [stock_mean(history.series, column, "fish") for history in result.histories]
+            band(axes, series, shade, label, linewidth=0.6)
+    draw_ess(axes, scenario)
+    if "darwinian" in result.tables:
+        axes.plot(result.tables["darwinian"]["phi"], **PROJECTED, label="Darwinian dynamics")
+    elif projected := planned_projection(scenario):
+        axes.plot(stock_mean(projected, "phi", "eggs"), **PROJECTED, label="projection")
+    axes.set(ylabel="Share (0 to 1)", ylim=(-0.02, 1.02))
+    legend_above(axes, 3)
+    caption = (
+        "Theory speaks of φ among eggs, before survival. Means over hatched fish differ from it "
+        f"when the morphs survive differently. {style.band_note(len(result.histories))}"
+    )
+    return Plate("phi", "The share of eggs that migrate", caption, figure)
+
+
+def _distribution(result: Result, scenario: MigrationScenario) -> Plate:
+    figure, axes = new_figure()
+    draw_distribution(axes, result.histories, PHI, "eggs")
+    draw_ess(axes, scenario)
+    legend_above(axes)
+    caption = (
+        "All replicates pooled. At an ESS between 0 and 1 every strategy does equally well, so "
+        "selection holds only the mean, and among clones the spread drifts wide."
+    )
+    return Plate("phi-distribution", "The distribution of φ", caption, figure)
+
+
+def _abundances(result: Result, scenario: MigrationScenario) -> Plate:
+    figure, panels = new_figure(1, 3, height=3.2)
+    view = outlook(scenario)
+    at_rest = len(scenario.sites) == 1 and is_constant(scenario) and view.destination
+    projected = None if at_rest else planned_projection(scenario)
+    for axes, (name, shade) in zip(panels, MORPH_COLOURS.items(), strict=True):
+        series = [history.series[name].sum(axis=1) for history in result.histories]
+        band(axes, series, shade, "simulated")
+        if at_rest:
+            axes.axhline(getattr(view.destination, name), **PREDICTED, label="equilibrium")
+        elif projected:
+            axes.plot(
+                projected[name].sum(axis=1)[: max(map(len, series))],
+                **PROJECTED,
+                label="projection",
+            )
+        if view.cycle.is_linear and max(map(max, series)) > 0:
+            axes.set_yscale("log")
+        else:
+            axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
+        axes.set_ylabel(f"{name.capitalize()} (number)")
+        legend_above(axes, 2)
+    return Plate("abundances", "Abundances", style.band_note(len(result.histories)), figure)
+
+
+def _invasibility(result: Result, scenario: MigrationScenario) -> Plate:
+    view = outlook(scenario)
+    grid, fitness = pairwise_invasibility(view.cycle, 201)
+    figure, axes = new_figure(height=4.6, width=7.4)
+    shades = ["white", "#BBDDF2"]
+    signs = np.ma.masked_where(np.isnan(fitness), np.nan_to_num(fitness) > 0)
+    axes.pcolormesh(grid, grid, signs, cmap=ListedColormap(shades), vmin=0, vmax=1)
+    axes.set_facecolor("#DDDDDD")
+    stride = max(2, scenario.years // 100 * 2)
+    path = _mean_phi(result)[0][::stride]
+    steps = np.repeat(path, 2)
+    axes.plot(steps[:-1], steps[1:], color=style.RED, label=f"simulated mean, every {stride} years")
+    axes.plot(path[0], path[0], "o", color=style.RED, label="start")
+    if view.ess.phi is not None:
+        axes.axvline(view.ess.phi, **PREDICTED, label=f"ESS {view.ess.phi:.3f}")
+    areas = {"mutant invades": shades[1], "mutant fails": shades[0]}
+    areas |= {"no stock to invade": "#DDDDDD"} if np.isnan(fitness).any() else {}
+    patches = [
+        Patch(facecolor=shade, edgecolor="grey", label=name) for name, shade in areas.items()
+    ]
+    axes.legend(
+        handles=patches + axes.get_legend_handles_labels()[0],
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+    )
+    axes.set(
+        xlabel="φ of the established stock",
+        ylabel="φ of a rare mutant",
+        aspect="equal",
+        xlim=(0, 1),
+        ylim=(0, 1),
+    )
+    caption = (
+        "Each vertical step goes from the first replicate's mean φ to its next. Selection among "
+        "clones takes such steps into the blue, until drift takes over at the ESS."
+    )
+    return Plate("invasibility", "Pairwise invasibility", caption, figure)
+
+
+def _bifurcation(result: Result, scenario: MigrationScenario) -> Plate:
+    cycle = outlook(scenario).cycle
+    points = [point for phi in np.linspace(0, 1, 161) for point in equilibria(cycle, (phi, phi))]
+    figure, axes = new_figure()
+    for stable, look in [
+        (True, {"color": "black"}),
+        (False, {"color": style.GREY, "fillstyle": "none"}),
+    ]:
+        branch = [(p.phi, p.migrants + p.residents) for p in points if p.stable == stable]
+        label = f"{'stable' if stable else 'unstable'} equilibrium"
+        axes.plot(*np.reshape(branch, (-1, 2)).T, "o", markersize=3, label=label, zorder=4, **look)
+    fish = result.histories[0].series["fish"][:, 0]
+    axes.plot(
+        _mean_phi(result)[0], fish, ".", color=style.SKY, markersize=2, label="simulated years"
+    )
+    if (threshold := allee_threshold(cycle)) is not None:
+        axes.axvline(threshold, **PROJECTED, label=f"threshold φ₁ {threshold:.3f}")
+    axes.set(xlabel=PHI, ylabel="Fish")
+    legend_above(axes)
+    caption = (
+        "Where extinction is stable too, a stock that falls below the unstable branch collapses."
+    )
+    return Plate("bifurcation", "Equilibria against φ", caption, figure)

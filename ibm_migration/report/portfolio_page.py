@@ -1,0 +1,85 @@
+"""The report on a user's own counts."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ibm_migration.analysis.counts import CountsPortfolio
+from ibm_migration.printing import interval, number
+from ibm_migration.report import style
+from ibm_migration.report.page import Table, write_page
+from ibm_migration.report.rivers import MOST_NAMED
+from ibm_migration.report.style import Plate, legend_above, literal, new_figure
+from ibm_migration.study import files
+
+_MEANINGS = ("Portfolio effect (average CV)", "Portfolio effect (mean–variance)", "Synchrony")
+
+
+def write_portfolio_report(
+    found: CountsPortfolio, name: str, folder: Path, overwrite: bool
+) -> None:
+    files.check_folder(folder, overwrite)
+    files.clear(folder)
+    files.write_csv(folder / "portfolio.csv", found.table)
+    files.write_csv(folder / "rivers.csv", found.rivers)
+    effects = [
+        [meaning, number(row.value), interval(row.low, row.high)]
+        for meaning, row in zip(_MEANINGS, found.table.itertuples(), strict=True)
+    ]
+    rivers = [[number(value) for value in row.values()] for row in found.rivers.to_dict("records")]
+    write_page(
+        folder,
+        _plates(found),
+        title=f"The portfolio effect in {name}",
+        subtitle=f"{len(rivers)} rivers over {len(found.counts)} years. Detrending: {found.detrend}.",
+        lead=[
+            f"The average river varies {number(found.effects.average_cv.value, 3)} times as much as their total."
+        ],
+        notes=found.notes,
+        first_tables=[
+            Table(
+                "Effects",
+                ["Quantity", "Value", "95% interval"],
+                effects,
+                "Intervals allow for autocorrelation.",
+            )
+        ],
+        last_tables=[
+            Table("Rivers", ["River", "Mean", "CV", "Variance", "Lag-1 autocorrelation"], rivers)
+        ],
+    )
+
+
+def _plates(found: CountsPortfolio) -> Iterator[Plate]:
+    counts, rivers = found.counts, found.rivers
+    figure, axes = new_figure()
+    for index, river in enumerate(counts):
+        label = literal(river) if len(rivers) <= MOST_NAMED else None
+        axes.plot(counts[river] / counts[river].mean(), color=style.colour(index), label=label)
+    total = counts.sum(axis=1)
+    axes.plot(total / total.mean(), color="black", linewidth=2.5, label="total")
+    axes.set(xlabel="Year", ylabel="Count / its own mean")
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    legend_above(axes, 5)
+    yield Plate(
+        "counts",
+        "Each river and the total",
+        "The flatter the total, the larger the effect.",
+        figure,
+    )
+    effect = found.effects.mean_variance.value
+    if np.isfinite(effect):
+        figure, axes = new_figure()
+        means = np.array([rivers["mean"].min(), total.mean()])
+        logs = np.log(rivers[["mean", "variance"]]).mean()
+        fitted = np.exp(logs["variance"] + found.effects.z * (np.log(means) - logs["mean"]))
+        axes.loglog(rivers["mean"], rivers["variance"], "o", color=style.BLUE, label="rivers")
+        axes.plot(means, fitted, **style.PREDICTED, label=f"fit, z = {found.effects.z:.3f}")
+        axes.plot(means[1], fitted[1] / effect**2, "s", color=style.RED, label="total")
+        axes.set(xlabel="Mean (fish)", ylabel="Variance (fish²)")
+        legend_above(axes)
+        caption = (
+            "The mean–variance effect is the square root of how far the total lies below the line."
+        )
+        yield Plate("mean-variance", "Variance against mean", caption, figure)

@@ -1,0 +1,56 @@
+"""Figures that serve all models: rivers through time, and a trait's distribution."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.shared import projection_for
+from ibm_migration.reference.landscape import Series, share
+from ibm_migration.report.style import PROJECTED, Plate, colour, legend_above, literal, new_figure
+from ibm_migration.scenario import Scenario
+from ibm_migration.study.result import Result
+
+MOST_NAMED = 8
+
+
+def draw_rivers(
+    axes: Axes, scenario: Scenario, values: np.ndarray, projected: np.ndarray | None
+) -> None:
+    for site, name in enumerate(scenario.sites):
+        label = literal(name) if len(scenario.sites) <= MOST_NAMED else None
+        axes.plot(values[:, site], color=colour(site), label=label, linewidth=0.9)
+    if projected is not None:
+        axes.plot(projected, **PROJECTED | {"linewidth": 1.1})[0].set_label("projection")
+    axes.set_xlabel("Year")
+    axes.margins(x=0)
+
+
+def river_plates(result: Result) -> Iterator[Plate]:
+    if len(result.scenario.sites) == 1:
+        return
+    history = result.histories[0]
+    projected: Series | None = projection_for(result.scenario, history)
+    figure, axes = new_figure()
+    draw_rivers(axes, result.scenario, history.series["fish"], projected and projected["fish"])
+    axes.set(ylabel="Fish", ylim=(0, None))
+    legend_above(axes, 5)
+    caption = f"Replicate {history.replicate}, beside the projection under the same schedule if there is one."
+    yield Plate("rivers", "Each river through time", caption, figure)
+
+
+def draw_distribution(axes: Axes, histories: list[History], name: str, of_what: str) -> None:
+    """A heat map of the trait by year, pooled over rivers and replicates."""
+    longest = max((history.distribution for history in histories), key=lambda d: len(d.years))
+    counts = np.zeros_like(longest.counts[:, 0])
+    for history in histories:
+        counts[: len(history.distribution.years)] += history.distribution.counts.sum(axis=1)
+    shares = 100 * np.nan_to_num(share(counts, counts.sum(axis=1, keepdims=True)))
+    extent = (0, max(longest.years[-1], 1), longest.edges[0], longest.edges[-1])
+    top = max(float(np.quantile(shares, 0.995)), 1)
+    image = axes.imshow(
+        shares.T, origin="lower", aspect="auto", extent=extent, cmap="Blues", vmin=0, vmax=top
+    )
+    axes.figure.colorbar(image, ax=axes, label=f"% of {of_what} per bin of 0.02", extend="max")
+    axes.set(xlabel="Year", ylabel=name)

@@ -1,0 +1,98 @@
+"""One look for all figures: the colours of Okabe and Ito, with predictions in black."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+SKY, RED, YELLOW, GREY = "#56B4E9", "#D55E00", "#F0E442", "#777777"
+PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#B8A800", GREY)
+PREDICTED: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.3, "zorder": 5}
+PROJECTED: dict[str, Any] = PREDICTED | {"linestyle": ":", "linewidth": 1.5}
+_LOOK: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.2,
+}
+_DRAWING = threading.RLock()  # Matplotlib's settings are global, and browser tabs are threads
+
+
+@dataclass(frozen=True)
+class Plate:
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with _DRAWING, matplotlib.rc_context(_LOOK), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a river named in another script
+        yield
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, height: float = 3.6, **options: Any
+) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(options.pop("width", 9), height), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def png(figure: Figure, dpi: int = 130) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
+def literal(text: object) -> str:
+    """Users' text as Matplotlib must get it, not to read it as mathematics or hide it."""
+    return "\u200b" * str(text).startswith("_") + str(text).replace("$", r"\$")
+
+
+def colour(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
+
+
+def legend_above(axes: Axes, columns: int = 4) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
+
+
+def band(
+    axes: Axes, series: list[np.ndarray], shade: str, label: str | None = None, **line: Any
+) -> None:
+    """The mean over replicates, and the range that holds 90% of them."""
+    padded = np.full((len(series), max(map(len, series))), np.nan)
+    for row, values in zip(padded, series, strict=True):
+        row[: len(values)] = values
+    masked = np.ma.masked_invalid(padded)
+    years = np.arange(padded.shape[1])
+    if len(series) > 1:
+        ranked, last = np.sort(padded, axis=0), np.maximum(masked.count(axis=0) - 1, 0)
+        low, high = (ranked[np.rint(share * last).astype(int), years] for share in (0.05, 0.95))
+        axes.fill_between(years, low, high, color=shade, alpha=0.25, linewidth=0)
+    axes.plot(years, masked.mean(axis=0), color=shade, label=label, **line)
+    axes.set_xlabel("Year")
+    axes.margins(x=0)
+
+
+def band_note(replicates: int) -> str:
+    if replicates == 1:
+        return "One replicate."
+    return f"Lines are means of {replicates} replicates, and bands hold the middle 90% of them."

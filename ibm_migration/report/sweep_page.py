@@ -1,0 +1,153 @@
+"""The report of a sweep: lines over one key, heat maps over two."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ibm_migration.printing import interval, number
+from ibm_migration.report import style
+from ibm_migration.report.page import VERDICTS, Table, tally, write_page
+from ibm_migration.report.style import Plate, legend_above, literal, new_figure
+from ibm_migration.scenario import to_toml
+from ibm_migration.study.stored import Study
+
+_MOST_QUANTITIES, _MOST_SLICES, _MOST_ROWS = 12, 4, 100
+
+
+def write_sweep_report(study: Study) -> None:
+    points, scenario = study.points, study.scenario
+    judged = points[points["verdict"].notna()]
+    misses = judged[judged["verdict"] != "agrees"].sort_values("verdict", kind="stable")
+    rows = [
+        [*(number(row[key]) for key in study.keys), row["meaning"], row["verdict"]]
+        + [number(row["observed"]), interval(row["low"], row["high"]), number(row["predicted"])]
+        for row in misses.head(_MOST_ROWS).to_dict("records")
+    ]
+    header = [*study.keys, "Quantity", "Verdict", "Observed", "95% interval", "Predicted"]
+    runs = ", ".join(f"{count:,} {status}" for status, count in study.statuses.items())
+    write_page(
+        study.folder,
+        _plates(study),
+        title=f"{scenario.title or 'A sweep'}, over {' and '.join(study.keys)}",
+        subtitle=f"Runs: {runs}. Seed {scenario.seed}. Every figure is in points.csv, and every run in sweep.csv.",
+        lead=[tally(judged["verdict"].tolist())],
+        notes=[f"Not completed: {error}" for error in study.errors[:5]],
+        last_tables=[
+            Table(
+                "Where the simulation does not agree",
+                header,
+                rows,
+                f"At most {_MOST_ROWS} are listed. {VERDICTS}",
+            )
+        ],
+        scenario=to_toml(scenario),
+    )
+
+
+def _quantities(points: pd.DataFrame) -> list[str]:
+    """Those with verdicts first, without any that are always zero; extinction risk always."""
+    shown = points[(points["observed"] != 0) | (points["predicted"].fillna(0) != 0)]
+    ranked = shown.sort_values("verdict", key=pd.isna, kind="stable")["quantity"].drop_duplicates()
+    always = [
+        name
+        for name in (
+            "portfolio_effect",
+            "portfolio_effect_morphs",
+            "extinction_risk",
+            "quasi_extinction_risk",
+        )
+        if name in set(points["quantity"])
+    ]
+    return list(dict.fromkeys([*ranked[:_MOST_QUANTITIES], *always]))
+
+
+def _plates(study: Study) -> Iterator[Plate]:
+    keys, others = study.keys[:2], study.keys[2:]
+    slices = list(study.points.groupby(others, sort=False)) if others else [((), study.points)]
+    for count, (values, points) in enumerate(slices[:_MOST_SLICES]):
+        held = "".join(
+            f", {key} = {number(value)}" for key, value in zip(others, values, strict=True)
+        )
+        for index, quantity in enumerate(_quantities(points)):
+            rows = points[points["quantity"] == quantity]
+            if len(keys) == 1:
+                figure, caption = (
+                    _lines(rows, keys[0]),
+                    "Means over replicates, with 95% intervals.",
+                )
+            else:
+                figure, caption = (
+                    _heat_maps(rows, points, keys),
+                    "Means over replicates. Grey: no value.",
+                )
+            if rows["predicted"].isna().all():
+                caption += " Theory gives no prediction."
+            name = f"{count * 100 + index + 1:02}-{re.sub(r'[^A-Za-z0-9_]', '', quantity)[:40]}"
+            yield Plate(name, rows["meaning"].iloc[0] + held, caption, figure)
+
+
+def _lines(rows: pd.DataFrame, key: str) -> Figure:
+    figure, axes = new_figure(height=3.2)
+    numeric = pd.api.types.is_numeric_dtype(rows[key]) and not pd.api.types.is_bool_dtype(rows[key])
+    x = rows[key] if numeric else rows[key].map(literal)
+    # Two rows at one point are replicates in different states, which no line should join.
+    joined = numeric and x.is_unique
+    axes.vlines(x, rows["low"], rows["high"], color=style.BLUE)
+    axes.plot(
+        x,
+        rows["observed"],
+        "o-" if joined else "o",
+        color=style.BLUE,
+        markersize=5,
+        label="simulated",
+    )
+    if rows["predicted"].notna().any():
+        look = style.PREDICTED | {"linestyle": "--" if joined else "none"}
+        axes.plot(x, rows["predicted"], marker="x", **look, label="predicted")
+    if numeric and x.min() > 0 and x.max() / x.min() >= 100:
+        axes.set_xscale("log")
+    if rows["quantity"].iloc[0].endswith("risk") or rows["quantity"].iloc[0].startswith("outcome"):
+        axes.set_ylim(-0.03, 1.03)
+    axes.set(xlabel=literal(key), ylabel=literal(rows["quantity"].iloc[0]))
+    legend_above(axes)
+    return figure
+
+
+def _heat_maps(rows: pd.DataFrame, points: pd.DataFrame, keys: list[str]) -> Figure:
+    # Where replicates settled on different states, show the commonest.
+    rows = rows.sort_values("samples", kind="stable").drop_duplicates(keys, keep="last")
+    columns = ["observed", "predicted"] if rows["predicted"].notna().any() else ["observed"]
+    figure, panels = new_figure(1, len(columns), width=4.5 * len(columns) + 0.6, squeeze=False)
+    low, high = np.nanmin(rows[columns].to_numpy()), np.nanmax(rows[columns].to_numpy())
+    across, up = (points[key].drop_duplicates().sort_values(key=_sortable) for key in keys)
+    for axes, column in zip(panels[0], columns, strict=True):
+        grid = rows.pivot(index=keys[1], columns=keys[0], values=column).reindex(
+            index=up, columns=across
+        )
+        image = axes.imshow(
+            grid.to_numpy(float),
+            origin="lower",
+            aspect="auto",
+            cmap="viridis",
+            vmin=low,
+            vmax=high if high > low else low + 1,
+        )
+        _label(axes, keys, across.tolist(), up.tolist())
+        axes.set(title="Simulated" if column == "observed" else "Predicted", facecolor="#DDDDDD")
+    figure.colorbar(image, ax=panels[0], label=literal(rows["quantity"].iloc[0]))
+    return figure
+
+
+def _sortable(values: pd.Series) -> pd.Series:
+    return values if pd.api.types.is_numeric_dtype(values) else values.astype(str)
+
+
+def _label(axes: Axes, keys: list[str], across: list, up: list) -> None:
+    for axis, key, values in [(axes.xaxis, keys[0], across), (axes.yaxis, keys[1], up)]:
+        ticks = range(0, len(values), 1 + len(values) // 9)
+        axis.set_ticks(ticks, [literal(number(values[tick], 3)) for tick in ticks])
+        axis.set_label_text(literal(key))

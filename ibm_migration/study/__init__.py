@@ -1,0 +1,1 @@
+"""Replicates and sweeps: running them, storing them and resuming them."""

@@ -1,0 +1,95 @@
+"""The parameter points of a sweep."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ibm_migration.errors import InputError
+from ibm_migration.scenario import Scenario, load
+from ibm_migration.scenario.keys import get_key, parse_value, plain, split_key
+
+MOST_POINTS = 20_000
+MOST_RUNS = 5_000_000
+# Keys that may change between sittings of one study: they alter no replicate's result.
+FREE_KEYS = ("title", "description", "replicates", "first_replicate")
+
+
+@dataclass(frozen=True)
+class Point:
+    id: str
+    values: dict[str, Any]
+
+
+def parse_values(key: str, text: str) -> list[Any]:
+    """`a,b,c`, or `LOW:HIGH:COUNT` with both ends included."""
+    if text.count(":") == 2:
+        low, high, count = map(parse_value, text.split(":"))
+        numbers = all(isinstance(x, int | float) and math.isfinite(x) for x in (low, high))
+        if not (numbers and isinstance(count, int) and 2 <= count <= MOST_POINTS):
+            raise InputError(
+                f"{key}: '{text}' must be LOW:HIGH:COUNT, with a COUNT from 2 to the limit "
+                f"of {MOST_POINTS:,}"
+            )
+        return [low + (high - low) * step / (count - 1) for step in range(count)]
+    values = parse_value(f"[{text}]")
+    return values if isinstance(values, list) else [parse_value(item) for item in text.split(",")]
+
+
+def _tidied(value: Any) -> Any:
+    """Twelve digits, so that a computed 0.30000000000000004 is the 0.3 that a user types."""
+    return float(f"{value:.12g}") if isinstance(value, float) else value
+
+
+def make_grid(base: Scenario, vary: Mapping[str, Iterable[Any] | str]) -> list[Point]:
+    """Every combination, each checked as a scenario."""
+    axes = {".".join(split_key(key)): _axis(key, values) for key, values in vary.items()}
+    if not axes or len(axes) < len(vary):
+        raise InputError("vary: name at least one key, and each key once")
+    size = math.prod(map(len, axes.values()))
+    if size > MOST_POINTS or size * base.replicates > MOST_RUNS:
+        raise InputError(
+            f"vary: {size:,} points of {base.replicates:,} replicates is beyond the limit of "
+            f"{MOST_POINTS:,} points or {MOST_RUNS:,} runs. Split the study"
+        )
+    points = {}
+    for combination in itertools.product(*axes.values()):
+        values = dict(zip(axes, combination, strict=True))
+        values = _as_read(scenario_at(base, values).as_table(), values)
+        digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+        point = Point(digest[:16], values)
+        points.setdefault(point.id, point)
+    return list(points.values())
+
+
+def _axis(key: str, values: Iterable[Any] | str) -> list[Any]:
+    if key in (*FREE_KEYS, "seed", "model", "format"):
+        raise InputError(f"vary: {key} cannot be varied")
+    if isinstance(values, str):
+        values = parse_values(key, values)
+    if not isinstance(values, Iterable) or not (
+        listed := list(itertools.islice(values, MOST_POINTS + 1))
+    ):
+        raise InputError(f"vary: {key} needs a list of values")
+    return [_tidied(plain(value)) for value in listed]
+
+
+def _as_read(table: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
+    """The values as the scenario holds them, so that 8 and 8.0 are one point."""
+    read = dict(values)
+    for key in values:
+        try:
+            read[key] = get_key(table, key)
+        except KeyError:  # a key that leaves no trace, such as a file's name
+            continue
+    return read
+
+
+def scenario_at(base: Scenario, values: Mapping[str, Any]) -> Scenario:
+    try:
+        return load(base, values)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("scenario: ")) from None

@@ -1,0 +1,64 @@
+"""`predict`: the reference alone."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from ibm_migration.errors import naming
+from ibm_migration.parts import part
+from ibm_migration.scenario import Scenario, Source, load
+from ibm_migration.scenario.keys import flatten
+from ibm_migration.scenario.reading import name_of
+from ibm_migration.study.files import without_nan
+from ibm_migration.tables import tidy
+
+
+class Prediction(Mapping[str, Any]):
+    """The figures of `predict --json` by name, as in `prediction["ess"]`, and as tables."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._figures = without_nan(
+            {"model": scenario.model} | part(scenario, "reference").summary(scenario)
+        )
+
+    def __getitem__(self, name: str) -> Any:
+        return self._figures[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._figures)
+
+    def __len__(self) -> int:
+        return len(self._figures)
+
+    def __repr__(self) -> str:
+        return self.table.to_string(index=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The single figures: a row of `quantity` and `value` each."""
+        rows = [row for row in flatten(self._figures) if not isinstance(row[1], list)]
+        return pd.DataFrame(rows, columns=["quantity", "value"], dtype=object)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The lists, such as `equilibria` and `attractors`."""
+        lists = {name: rows for name, rows in self.items() if rows and isinstance(rows, list)}
+        return {
+            name: pd.DataFrame(rows) for name, rows in lists.items() if isinstance(rows[0], dict)
+        }
+
+    @cached_property
+    def trajectory(self) -> pd.DataFrame | None:
+        """The projection, a row per year and site, without noise. None if there is none."""
+        series = part(self.scenario, "reference").project(self.scenario)
+        return series and tidy(series, self.scenario.sites)
+
+
+def predict(scenario: Source, set: Mapping[str, Any] | None = None) -> Prediction:
+    """What the deterministic model says of a scenario."""
+    settings = load(scenario, set)
+    with naming(name_of(scenario)):
+        return Prediction(settings)

@@ -1,0 +1,142 @@
+"""The result of `run`: tables, a summary, and their files."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ibm_migration.analysis.comparison import COLUMNS, pool
+from ibm_migration.analysis.history import Findings, History
+from ibm_migration.parts import part
+from ibm_migration.scenario import Scenario, to_toml
+from ibm_migration.study import files
+from ibm_migration.tables import tidy
+
+
+class Result:
+    """Replicates of one scenario, beside the theory."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        examined: list[tuple[History, Findings]],
+        engine: str,
+        replaced_rules: list[str],
+    ) -> None:
+        self.scenario = scenario
+        self.histories = [history for history, _ in examined]
+        self._engine, self._replaced_rules = engine, replaced_rules
+        analysis = part(scenario, "analysis")
+        together = Findings()
+        if hasattr(analysis, "examine_together"):
+            together = analysis.examine_together(scenario, examined)
+        self._findings = [*(findings for _, findings in examined), together]
+        self._rows = pool(measure for one in self._findings for measure in one.measures)
+
+    def __repr__(self) -> str:
+        return self.comparisons.drop(columns="meaning").to_string(index=False)
+
+    @property
+    def comparisons(self) -> pd.DataFrame:
+        """Observed against predicted, a row per quantity, each with a verdict."""
+        return pd.DataFrame([row for row in self._rows if row["verdict"]], columns=COLUMNS)
+
+    @property
+    def measurements(self) -> pd.DataFrame:
+        """The same for quantities on which theory gives no verdict."""
+        rows = [row for row in self._rows if not row["verdict"]]
+        return pd.DataFrame(rows, columns=COLUMNS).drop(columns=["tolerance", "verdict"])
+
+    @cached_property
+    def timeseries(self) -> pd.DataFrame:
+        """A row per replicate, year and site."""
+        return pd.concat(map(self._table_of, self.histories), ignore_index=True)
+
+    def _table_of(self, history: History) -> pd.DataFrame:
+        return tidy(history.series, self.scenario.sites, history.replicate)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The model's own: `attractors`, `switches` and `invasions`, or `darwinian`."""
+        rows: dict[str, list[dict[str, Any]]] = {}
+        for findings in self._findings:
+            for name, more in findings.tables.items():
+                rows.setdefault(name, []).extend(more)
+        return {
+            name: pd.DataFrame(table).convert_dtypes(convert_floating=False)
+            for name, table in rows.items()
+        }
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Plain warnings: hypotheses broken, replicates lost, rules replaced."""
+        notes = list(part(self.scenario, "reference").warnings(self.scenario))
+        years = [h.extinction_year for h in self.histories if h.extinction_year is not None]
+        if years:
+            when = (
+                f"year {years[0]}"
+                if len(set(years)) == 1
+                else f"years {min(years)} to {max(years)}"
+            )
+            notes.append(
+                f"Extinction: {len(years)} of {len(self.histories)} replicates died out, in {when}. "
+                "Means and equilibria are over the others."
+            )
+        if stopped := [history for history in self.histories if history.stop_reason]:
+            notes.append(
+                f"{len(stopped)} of {len(self.histories)} replicates stopped early. {stopped[0].stop_reason}"
+            )
+        if self._replaced_rules:
+            notes.append(
+                f"Your own rules replace: {', '.join(self._replaced_rules)}. The predictions and "
+                "the starting state are still those of the built-in rules."
+            )
+        if self.comparisons.empty:
+            notes.append("There is no prediction to compare this run with, and so no verdict.")
+        return notes
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        summary = {
+            "format": files.FORMAT,
+            "model": self.scenario.model,
+            "seed": self.scenario.seed,
+            "engine": self._engine,
+            "replaced_rules": self._replaced_rules,
+            "versions": files.versions(),
+            "comparisons": self.comparisons.to_dict("records"),
+            "measurements": self.measurements.to_dict("records"),
+            "replicates": [
+                {
+                    "replicate": history.replicate,
+                    "last_year": history.last_year,
+                    "extinction_year": history.extinction_year,
+                    "stop_reason": history.stop_reason,
+                    **findings.labels,
+                }
+                for history, findings in zip(self.histories, self._findings, strict=False)
+            ],
+            "notes": self.notes,
+        }
+        return files.without_nan(summary | self._findings[-1].summary)
+
+    def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
+        """Write the output files into the folder `out`, and return it."""
+        folder = Path(out)
+        files.check_folder(folder, overwrite)
+        with files.atomic(folder / "timeseries.csv") as file:
+            for history in self.histories:
+                files.append_csv(file, self._table_of(history))
+        files.clear(folder, keep=frozenset({folder / "timeseries.csv"}))
+        files.write_text(folder / "scenario.toml", to_toml(self.scenario))
+        files.write_text(folder / "summary.json", files.to_json(self.summary))
+        for name, table in self.tables.items():
+            if not table.empty:
+                files.write_csv(folder / f"{name}.csv", table)
+        if report:
+            from ibm_migration.report.run_page import write_run_report
+
+            write_run_report(self, folder)
+        return folder

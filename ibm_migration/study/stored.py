@@ -1,0 +1,122 @@
+"""A stored study, read as tables."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ibm_migration.analysis.comparison import COLUMNS, Measure, pool
+from ibm_migration.scenario import Scenario
+from ibm_migration.study import files
+from ibm_migration.study.grid import Point, scenario_at
+from ibm_migration.study.store import Row, Store, unpacked
+
+_MOST_ERRORS = 20
+
+
+class Study:
+    """What `sweep` and `open_study` return. Tables are read from its folder when first used."""
+
+    def __init__(self, store: Store, keep_alive: object = None) -> None:
+        self._store, self._keep_alive = store, keep_alive
+        self.folder: Path = store.folder
+        self.scenario: Scenario = store.base
+        self.keys: list[str] = store.keys
+        self.statuses: Counter[str] = Counter()  # runs that are ok, stopped and failed
+        self.errors: list[str] = []  # the first few distinct reasons
+        self._columns: dict[str, None] = {}
+        self._labels: dict[str, None] = {}
+        self._points = sorted(store.points, key=self._order)
+        rows = [self._cells(p) | row for p in self._points for row in pool(self._survey(p))]
+        self.points = pd.DataFrame(rows, columns=[*self.keys, *COLUMNS])
+        """A row per point and quantity, over its replicates, with interval and verdict."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study of {len(self._points)} points, {self.statuses.total()} runs, in {self.folder}>"
+        )
+
+    def _order(self, point: Point) -> list[tuple[float, str]]:
+        values = [point.values[key] for key in self.keys]
+        return [(v, "") if isinstance(v, int | float) else (math.inf, str(v)) for v in values]
+
+    def _cells(self, point: Point) -> Row:
+        values = ((key, point.values[key]) for key in self.keys)
+        return {key: json.dumps(v) if isinstance(v, list | dict) else v for key, v in values}
+
+    def _survey(self, point: Point) -> Iterator[Measure]:
+        """A point's measures. On the way, note the columns and failures that occur."""
+        for block in self._store.blocks(point):
+            for row in block:
+                self.statuses[row["status"]] += 1
+                self._labels |= dict.fromkeys(dict(row["labels"]))
+                self._columns |= dict.fromkeys(_numbers(row))
+                if row["error"] and row["error"] not in self.errors:
+                    self.errors = [*self.errors, row["error"]][:_MOST_ERRORS]
+                yield from map(unpacked, row["measures"])
+
+    def _pieces(self) -> Iterator[pd.DataFrame]:
+        fixed = ["replicate", "status", "error", "extinction_year"]
+        names = [name for name in self._columns if not name.endswith("_predicted")]
+        numbers = [n + end for n in names for end in ("", "_predicted") if n + end in self._columns]
+        types = dict.fromkeys(numbers, float) | {"extinction_year": "Int64"}
+        for point in self._points:
+            for block in self._store.blocks(point):
+                rows = [
+                    self._cells(point) | row | dict(row["labels"]) | _numbers(row) for row in block
+                ]
+                yield pd.DataFrame(
+                    rows, columns=[*self.keys, *fixed, *self._labels, *numbers]
+                ).astype(types)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row per point and replicate, with observed and predicted side by side."""
+        pieces = list(self._pieces())
+        return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame(columns=self.keys)
+
+    def scenarios(self) -> list[tuple[dict[str, Any], Scenario]]:
+        """Each point's values and its scenario, ready for `run(scenario, replicate=...)`."""
+        return [(point.values, scenario_at(self.scenario, point.values)) for point in self._points]
+
+    def write_outputs(self, report: bool = True) -> None:
+        with files.atomic(self.folder / "sweep.csv") as file:
+            for piece in self._pieces():
+                files.append_csv(file, piece)
+        files.write_csv(self.folder / "points.csv", self.points)
+        summary = {
+            "format": files.FORMAT,
+            "model": self.scenario.model,
+            "seed": self.scenario.seed,
+            "versions": files.versions(),
+            "varied": self.keys,
+            "runs": dict(self.statuses),
+            "errors": self.errors,
+            "comparisons": self.points[self.points["verdict"].notna()].to_dict("records"),
+        }
+        files.write_text(self.folder / "summary.json", files.to_json(summary))
+        files.remove_report(self.folder)  # it would describe fewer runs than are now stored
+        if report:
+            from ibm_migration.report.sweep_page import write_sweep_report
+
+            write_sweep_report(self)
+
+
+def _numbers(row: Row) -> dict[str, float]:
+    """A quantity that a replicate has several times, such as an outcome, gives its mean."""
+    seen: dict[str, list[float]] = {}
+    for measure in row["measures"]:
+        seen.setdefault(measure["quantity"], []).append(measure["observed"])
+        if math.isfinite(measure["predicted"]):
+            seen[f"{measure['quantity']}_predicted"] = [measure["predicted"]]
+    return {name: sum(values) / len(values) for name, values in seen.items()}
+
+
+def open_study(folder: files.Folder) -> Study:
+    """Read a study that `sweep` stored, finished or not."""
+    return Study(Store.open(Path(folder)))

@@ -1,0 +1,121 @@
+"""Running tasks here, on all local cores, or on a Dask cluster. Results come in any order."""
+
+import itertools
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, wait
+from typing import Any, TypeVar
+
+from ibm_migration.errors import InputError
+
+Task = TypeVar("Task")
+Outcomes = Generator[tuple[Task, Any], None, None]  # each task with its result, or its exception
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def job_count(jobs: int | None) -> int:
+    import loky
+
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs: must be at least 1, not {jobs}")
+    return jobs or loky.cpu_count()
+
+
+def run_here(function: Callable[[Task], Any], tasks: Iterable[Task]) -> Outcomes:
+    for task in tasks:
+        yield task, function(task)
+
+
+def run_locally(function: Callable[[Task], Any], tasks: Iterable[Task], jobs: int) -> Outcomes:
+    """loky starts fresh processes without importing the user's script, so that needs no guard."""
+    from loky import BrokenProcessPool
+
+    remaining: Iterator[Task] = iter(tasks)
+    while True:
+        in_flight: dict[Any, Task] = {}
+        try:
+            yield from _in_pool(function, remaining, jobs, in_flight)
+            return
+        except BrokenProcessPool:
+            # A worker was killed. Try its pool's tasks one by one, to blame only a guilty one.
+            for task in list(in_flight.values()):
+                try:
+                    yield from _in_pool(function, iter([task]), jobs, {})
+                except BrokenProcessPool:
+                    yield task, RuntimeError("its process was killed, perhaps for lack of memory")
+
+
+def _in_pool(
+    function: Callable[[Task], Any], tasks: Iterator[Task], jobs: int, in_flight: dict[Any, Task]
+) -> Outcomes:
+    from loky import get_reusable_executor
+
+    pool = get_reusable_executor(
+        jobs, timeout=30, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
+    )
+    try:
+        while True:
+            for task in itertools.islice(tasks, 2 * jobs - len(in_flight)):
+                in_flight[None] = task  # not lost if the pool turns out to be broken
+                in_flight[pool.submit(function, task)] = task
+                del in_flight[None]
+            if not in_flight:
+                return
+            for future in wait(in_flight, return_when=FIRST_COMPLETED).done:
+                result = future.result()
+                yield in_flight.pop(future), result
+    finally:
+        if in_flight:
+            pool.shutdown(wait=True, kill_workers=True)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive one that is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "scheduler: Dask is not installed. In the project's folder, run: pip install '.[cluster]'"
+        ) from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler: no Dask scheduler answers at {address} ({error})") from None
+
+
+def run_on_cluster(function: Callable[[Task], Any], tasks: Iterable[Task], client: Any) -> Outcomes:
+    """Dask itself runs a task again when its worker is lost."""
+    from distributed import KilledWorker, as_completed
+
+    remaining, in_flight, finished = iter(tasks), {}, as_completed(loop=client.loop)
+    while True:
+        room = 4 * max(sum(client.nthreads().values()), 2) - len(in_flight)
+        for task in itertools.islice(remaining, max(room, 0)):
+            future = client.submit(function, task, pure=False)
+            in_flight[future.key] = task
+            finished.add(future)
+        if not in_flight:
+            return
+        for future in finished.next_batch():
+            if future.cancelled():
+                raise ConnectionError("the Dask scheduler was lost. Run the same command to go on")
+            try:
+                result = future.result()
+            except KilledWorker:
+                result = RuntimeError("it killed several workers, perhaps for lack of memory")
+            yield in_flight.pop(future.key), result
