@@ -15,7 +15,7 @@ def number(value: Any, digits: int = 4) -> str:
 
 
 def interval(low: float, high: float) -> str:
-    return f"{number(low)} to {number(high)}" if math.isfinite(low) else "–"
+    return f"{number(low)}\u00a0to\u00a0{number(high)}" if math.isfinite(low) else "–"
 
 
 def aligned(header: list[str], rows: list[list[str]]) -> str:

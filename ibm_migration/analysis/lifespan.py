@@ -41,7 +41,7 @@ def examine(scenario: LifespanScenario, history: History) -> Findings:
     invasions: list[Invasion] = []
     for site, name in enumerate(scenario.sites):
         detection = detect(scenario, history.series, site)
-        here = _invasions(scenario, history, site, detection)
+        here = invasions_in(scenario, history, site, detection)
         invasions += here
         where = {"replicate": history.replicate, "site": name}
         tables["attractors"] += [
@@ -78,7 +78,7 @@ def examine_together(
     return Findings(summary={"outcomes": {name: outcomes.count(name) for name in OUTCOMES}})
 
 
-def _invasions(
+def invasions_in(
     scenario: LifespanScenario, history: History, site: int, detection: Detection
 ) -> list[Invasion]:
     if scenario.traits.alpha.dimorphic and not scenario.introductions:
@@ -102,7 +102,10 @@ def _outcomes(scenario: LifespanScenario, invasions: list[Invasion]) -> list[Mea
         if planned and planned.result.outcome != "undecided":
             certain = float(outcome == planned.result.outcome)
             expected = Expected(certain, "deterministic outcome", TOLERANCES["outcome"])
-        names = f"outcome_{outcome}", f"Share of invasions ending in: {outcome.replace('_', ' ')}"
+        names = (
+            f"outcome_{outcome}",
+            f"Share of invasions with outcome “{outcome.replace('_', ' ')}”",
+        )
         measures += [
             Measure(*names, float(one.outcome == outcome), expected, is_event=True)
             for one in invasions

@@ -1,7 +1,7 @@
 """What both engines share: the start, the turn of the year, scheduled events and the limit."""
 
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import mesa
 import numpy as np
@@ -141,6 +141,12 @@ class Engine(mesa.Model):
         self.add(fish)
         self.world.tally["released"][site] += release.count
         return True
+
+    def add_event(self, key: str, event: dict[str, Any]) -> None:
+        """Add an introduction or a disturbance for next year, such that the scenario replays it."""
+        planned = self.scenario_.as_table()[key]
+        event = event | {"year": self.year + 1, "live": True}
+        self.scenario_ = load(self.scenario_, {key: [*planned, event]})
 
     def spawn(self, rule: Rule) -> None:
         if self.at_spawning is not None:

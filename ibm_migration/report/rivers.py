@@ -16,13 +16,17 @@ MOST_NAMED = 8
 
 
 def draw_rivers(
-    axes: Axes, scenario: Scenario, values: np.ndarray, projected: np.ndarray | None
+    axes: Axes,
+    scenario: Scenario,
+    values: np.ndarray,
+    projected: np.ndarray | None,
+    source: str = "projection",
 ) -> None:
     for site, name in enumerate(scenario.sites):
         label = literal(name) if len(scenario.sites) <= MOST_NAMED else None
         axes.plot(values[:, site], color=colour(site), label=label, linewidth=0.9)
     if projected is not None:
-        axes.plot(projected, **PROJECTED | {"linewidth": 1.1})[0].set_label("projection")
+        axes.plot(projected, **PROJECTED | {"linewidth": 1.1})[0].set_label(source)
     axes.set_xlabel("Year")
     axes.margins(x=0)
 

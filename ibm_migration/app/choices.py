@@ -1,0 +1,27 @@
+"""The scenarios that the page offers."""
+
+from pathlib import Path
+
+from ibm_migration.printing import number
+from ibm_migration.scenario import Scenario, load, presets
+
+SOURCE_VARIABLE = "IBM_MIGRATION_APP_SOURCE"
+
+
+def choices(source: str | None) -> dict[str, Scenario]:
+    """The user's file or study first, then every preset."""
+    own: dict[str, Scenario] = {}
+    path = Path(source or "steelhead")
+    if str(path) in presets():
+        own[str(path)] = load(str(path))
+    elif (path / "study.json").is_file():
+        from ibm_migration.study.grid import scenario_at
+        from ibm_migration.study.store import Store
+
+        store = Store.open(path)
+        for point in store.points:
+            name = ", ".join(f"{key} = {number(value, 12)}" for key, value in point.values.items())
+            own[f"study: {name}"] = scenario_at(store.base, point.values)
+    else:
+        own[f"file: {path.name}"] = load(path / "scenario.toml" if path.is_dir() else path)
+    return own | {name: load(name) for name in presets()}

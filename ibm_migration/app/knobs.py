@@ -1,0 +1,53 @@
+"""What a model's module tells the page."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.keys import get_key
+
+Reading = tuple[str, Any, Any]  # what, observed, predicted
+
+
+@dataclass(frozen=True)
+class Knob:
+    key: str
+    label: str
+    low: float
+    high: float
+    step: float
+
+    def slider(self, scenario: Scenario) -> dict[str, Any]:
+        """In Mesa's terms. The range stretches to hold the scenario's own value."""
+        value = get_key(scenario.as_table(), self.key)
+        low, step = min(self.low, value), self.step
+        # A slider snaps to its steps, which must not change a scenario that is to be replayed.
+        while step > 1e-12 and abs(math.remainder(value - low, step)) > 1e-13 * max(abs(value), 1):
+            step = float(f"{step / 10:.1g}")
+        return {
+            "type": "SliderFloat",
+            "label": self.label,
+            "value": value,
+            "min": low,
+            "max": max(self.high, value),
+            "step": step,
+        }
+
+
+def around(key: str, label: str, value: float, most: float = np.inf) -> Knob:
+    """From nothing to three times the present value."""
+    step = float(f"1e{math.floor(math.log10(value or 0.1)) - 1}")
+    return Knob(key, label, 0, min(3 * value or 1, most), step)
+
+
+def recent(series: np.ndarray) -> np.ndarray:
+    """The later half of the years so far."""
+    return series[len(series) // 2 :]
+
+
+def recent_mean(series: np.ndarray) -> float:
+    values = recent(series)[np.isfinite(recent(series))]
+    return float(values.mean()) if len(values) else np.nan

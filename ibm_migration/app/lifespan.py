@@ -1,0 +1,73 @@
+"""The life-span model on the page."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.lifespan import detect, invasions_in
+from ibm_migration.app.knobs import Knob, Reading, around, recent
+from ibm_migration.engines.base import Engine
+from ibm_migration.reference.lifespan.prediction import planned_invasion
+from ibm_migration.reference.lifespan.start import starting_attractor
+from ibm_migration.report import style
+from ibm_migration.report.lifespan import draw_even_and_odd, draw_stocks
+from ibm_migration.scenario.lifespan import LifespanScenario
+
+WATCH_FOR = "Fish return after a short or a long life. Watch which years are the good ones."
+
+
+def knobs(scenario: LifespanScenario) -> list[Knob]:
+    planned = [Knob("introductions.0.count", "Planned invaders", 0, 200, 1)]
+    return [
+        Knob("lifespan.c", "c", 2, 20, 0.1),
+        Knob("lifespan.gamma", "γ", 0.05, 1.5, 0.05),
+        around("scale", "Scale", scenario.scale),
+        *(planned if scenario.introductions else []),
+    ]
+
+
+def invaders(scenario: LifespanScenario) -> dict[str, float | str]:
+    return {"count": 20, "trait": float(scenario.traits.alpha.initial < 0.5), "when": "good_year"}
+
+
+def fish_legend(scenario: LifespanScenario) -> dict[str, str]:
+    short, long = scenario.lifespan.years
+    return {f"{short}-year": style.BLUE, f"{long}-year": style.ORANGE}
+
+
+def fish_colours(scenario: LifespanScenario, fish: np.ndarray) -> np.ndarray:
+    return np.take(list(fish_legend(scenario).values()), fish["morph"])
+
+
+def draw(panels: list[Axes], scenario: LifespanScenario, history: History, engine: Engine) -> None:
+    draw_stocks(panels[0], engine.scenario_, history.series, None)  # type: ignore[arg-type]
+    draw_even_and_odd(panels[1], scenario, history.series["environment"][:, 0])
+    for axes in panels:
+        axes.set_xlim(0, max(60, history.last_year))
+        style.legend_above(axes, 3)
+
+
+def readings(scenario: LifespanScenario, history: History) -> list[Reading]:
+    detection = detect(scenario, history.series, 0)
+    invasions = invasions_in(scenario, history, 0, detection)
+    start, planned = starting_attractor(scenario.locals[0]), planned_invasion(scenario)
+    survival = recent(history.series["environment"][:, 0])
+    good = survival[survival >= np.mean(survival)]
+    levels = start.environment[start.environment >= start.environment.mean()] if start else None
+    return [
+        (
+            "Attractor and phase",
+            detection.stretches[-1].label,
+            start and f"{start.pattern} at the start",
+        ),
+        (
+            "Last invasion",
+            invasions[-1].outcome if invasions else None,
+            planned and planned.result.outcome,
+        ),
+        (
+            "E in good years",
+            good.mean() if len(good) else None,
+            None if levels is None else levels.mean(),
+        ),
+    ]
