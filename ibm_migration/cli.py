@@ -209,7 +209,8 @@ def portfolio(
         print(to_json(found.as_dict()), end="")
     else:
         print(
-            f"{table_text(found.table)}\n\nz = {number(found.effects.z)}, over {len(found.counts)} years\n"
+            f"{table_text(found.table)}\n\nz = {number(found.effects.z)}, over "
+            f"{len(found.counts)} years\n"
         )
         print(table_text(found.rivers))
     for note in found.notes:

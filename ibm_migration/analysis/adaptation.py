@@ -83,7 +83,7 @@ def _name_of(scenario: AdaptationScenario, states: list[Equilibrium], index: int
 
 
 def _roles(scenario: AdaptationScenario, state: Equilibrium) -> dict[tuple[str, str], int]:
-    """Suffix and wording for each river: by rank in an uneven state, since chance sets the order."""
+    """Suffix and wording for each river: by rank where chance decides which is large."""
     if state.is_even or (len(scenario.sites) > 2 and len(stable_limits(scenario)) == 1):
         return {(name, name): site for site, name in enumerate(scenario.sites)}
     order = np.argsort(-state.fish).tolist()

@@ -32,7 +32,7 @@ def find_invasions(
     """An invasion begins at a release, or when invaders appear. Overlapping ones share a fate."""
     present = np.concatenate([[False], invaders > 0, [False]])
     visited = [stretch for stretch in stretches if stretch.is_attractor]
-    found = []
+    found: list[Invasion] = []
     for first, end in np.flatnonzero(np.diff(present)).reshape(-1, 2).tolist():
         peak = float((invaders[first:end] / fish[first:end]).max())
         before = next((s.rhythm for s in visited[::-1] if s.first_year < first), None)

@@ -90,7 +90,7 @@ def invasions_in(
     releases = [] if hatchery else np.flatnonzero(released).tolist()
     start = starting_attractor(scenario.locals[site])
     return find_invasions(
-        fish, invaders, releases, detection.stretches, start and start.rhythm or None
+        fish, invaders, releases, detection.stretches, (start and start.rhythm) or None
     )
 
 
@@ -169,7 +169,7 @@ def _predicted_levels(scenario: LifespanScenario) -> dict[str, dict[str, float]]
 
 
 def _on_attractor(scenario: LifespanScenario, history: History, final: Stretch) -> list[Measure]:
-    """Nursery survival beside that of the attractor on which the run ended, in invader-free years."""
+    """Nursery survival in years without invaders, beside that of the final attractor."""
     known, rhythm = _predicted_levels(scenario), final.rhythm
     match = next((k for k in known if len(k) == len(rhythm) and rhythm in 2 * k), None)
     if match is None:

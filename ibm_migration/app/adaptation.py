@@ -11,13 +11,13 @@ from ibm_migration.analysis.portfolio import portfolio_effects
 from ibm_migration.analysis.shared import planned_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent
 from ibm_migration.engines.base import Engine
+from ibm_migration.parts import part
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
 from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
 from ibm_migration.reference.epochs import is_constant
 from ibm_migration.report import style
 from ibm_migration.report.rivers import draw_rivers
-from ibm_migration.parts import part
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
 WATCH_FOR = "Each river selects for its own trait value. Watch what strays do to the smaller stock."
@@ -66,7 +66,9 @@ def _predicted(
         )
         return state.fish, effect
     projected = planned_projection(scenario)
-    return projected and recent(projected["fish"][: history.last_year + 1]).mean(axis=0), None
+    if projected is None:
+        return None, None
+    return recent(projected["fish"][: history.last_year + 1]).mean(axis=0), None
 
 
 def _effect(fish: np.ndarray) -> float:
@@ -82,7 +84,7 @@ def draw(
         draw_rivers(rivers, scenario, fish, np.tile(levels, (len(fish), 1)), "stable state")
     else:
         projected = planned_projection(scenario)
-        draw_rivers(rivers, scenario, fish, projected and projected["fish"][: len(fish)])
+        draw_rivers(rivers, scenario, fish, projected["fish"][: len(fish)] if projected else None)
     rivers.set(ylabel="Fish", ylim=(0, None))
     years = np.unique(np.linspace(min(20, len(fish)), len(fish), 30).astype(int))
     running.plot(

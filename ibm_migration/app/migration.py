@@ -7,9 +7,9 @@ from ibm_migration.analysis.history import History
 from ibm_migration.analysis.shared import planned_projection, stock_mean
 from ibm_migration.app.knobs import Knob, Reading, around, recent_mean
 from ibm_migration.engines.base import Engine
+from ibm_migration.reference.epochs import constant_epochs
 from ibm_migration.reference.landscape import share
 from ibm_migration.reference.migration.prediction import outlook
-from ibm_migration.reference.epochs import constant_epochs
 from ibm_migration.report import style
 from ibm_migration.report.migration import PHI, draw_ess
 from ibm_migration.scenario.migration import MigrationScenario

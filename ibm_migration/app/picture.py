@@ -47,9 +47,11 @@ def _draw_map(
     sample = fish[chosen]
     habitats = map(habitat_of, status[chosen].tolist(), sample["site"].tolist())
     cells = np.reshape([landscape.random_cell(habitat, rng) for habitat in habitats], (-1, 2))
+    x, y = (cells + rng.random(cells.shape)).T
     strayed = (sample["origin"] != sample["site"]) & (status[chosen] != AT_SEA)
     axes.scatter(
-        *(cells + rng.random(cells.shape)).T, s=np.where(strayed, 16, 9), linewidths=0.9 * strayed,
+        x,
+        y, s=np.where(strayed, 16, 9), linewidths=0.9 * strayed,
         c=part(scenario, "app").fish_colours(scenario, sample), edgecolors="black",
     )  # fmt: skip
     shown = f"a random {len(sample):,} of " if len(sample) < len(fish) else ""

@@ -27,7 +27,7 @@ class Fish(CellAgent):
 
     def __init__(self, model: "AgentEngine", **attributes: Any) -> None:
         super().__init__(model)
-        vars(self).update(attributes)
+        self.__dict__.update(attributes)
         self.habitat: int | None = None
         self.swim()
 

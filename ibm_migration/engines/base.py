@@ -10,7 +10,6 @@ import pandas as pd
 from ibm_migration.biology.removals import disturb
 from ibm_migration.biology.world import Rule, World
 from ibm_migration.engines.collector import Collector
-from ibm_migration.tables import tidy
 from ibm_migration.engines.landscape import Landscape
 from ibm_migration.engines.rulebook import Replacements, rulebook_for
 from ibm_migration.engines.streams import draw_seed, stream
@@ -20,6 +19,7 @@ from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.schedule import Rates, make_schedule
 from ibm_migration.scenario.start import Cohort, StartingState
+from ibm_migration.tables import tidy
 
 
 class TooManyFish(Exception):
@@ -44,6 +44,7 @@ class Engine(mesa.Model):
     DEFAULT_MAX_FISH: ClassVar[int]
     clutches: np.ndarray
     fish_count: int
+    running: bool
 
     def __init__(
         self, scenario: Source, replicate: int | None = None, rules: Replacements | None = None
@@ -158,8 +159,8 @@ class Engine(mesa.Model):
         return tidy(self.datacollector.series(), self.scenario_.sites, self.replicate)
 
     def close(self) -> None:
-        """Free the fish now. A Mesa model refers to itself, and so waits for the garbage collector."""
-        vars(self).clear()
+        """Free the fish now: a Mesa model refers to itself, and would wait for a full GC."""
+        self.__dict__.clear()
 
     @cached_property
     def landscape(self) -> Landscape:

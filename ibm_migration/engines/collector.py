@@ -33,7 +33,8 @@ class Collector(DataCollector):
         self._years = 0
         # Odd, so that the snapshots visit both year classes of a two-year life cycle.
         self._stride = max(10, self._scenario.years // _MOST_SNAPSHOTS) | 1
-        self._edges = np.linspace(*self._layout.trait_range(self._scenario), _BINS + 1)
+        low, high = self._layout.trait_range(self._scenario)
+        self._edges = np.linspace(low, high, _BINS + 1)
         self._histograms: list[np.ndarray] = []
 
     def collect(self, model: Any) -> None:

@@ -62,7 +62,7 @@ def _close_ranks(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) -> int
     for index in range(len(rows)):
         target[kept] = rows[index]  # always, to spare a branch that the CPU cannot predict
         kept += np.uint64(lives[index])
-    return np.int64(kept)
+    return np.int64(kept)  # type: ignore[return-value]
 
 
 def spawning(apply: Rule) -> Loop:

@@ -1,6 +1,7 @@
 """The stretches of a run in which nothing changes, and so an equilibrium can be predicted."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def constant_epochs(scenario: Scenario) -> list[Epoch]:
     starts = (np.flatnonzero(begins[1:]) + 1).tolist()
     return [
         Epoch(first, following - 1)
-        for first, following in zip(starts, starts[1:], strict=False)
+        for first, following in pairwise(starts)
         if not unsettled[first] and following - first >= _SHORTEST * years
     ]
 

@@ -39,7 +39,9 @@ def _through_time(history: History, scenario: AdaptationScenario) -> Plate:
     for axes, (column, name) in zip(
         panels, [("fish", "Fish"), ("trait_mean", "Mean trait x")], strict=True
     ):
-        draw_rivers(axes, scenario, history.series[column], projected and projected[column])
+        draw_rivers(
+            axes, scenario, history.series[column], projected[column] if projected else None
+        )
         axes.set_ylabel(name)
     panels[0].set(xlabel="", ylim=(0, None))
     legend_above(panels[0], 5)
@@ -65,7 +67,7 @@ def draw_traits(
         axes.stairs(
             counts[site] / np.diff(edges), edges, color=shade, linewidth=1.6, label=literal(name)
         )
-        axes.axvline(optima[site], **PREDICTED | {"color": shade})
+        axes.axvline(optima[site], **style.like(PREDICTED, color=shade))
     axes.plot([], [], **PREDICTED, label="optimum")
     axes.set(xlabel="Trait x", ylabel="Fish per unit of x")
 

@@ -58,7 +58,7 @@ def draw_stocks(
         )
     if projected and (not invaded or "invaders" in projected):
         name, fish = list(stocks(projected).items())[1]
-        axes.plot(fish[:, 0], **PROJECTED | {"linewidth": 1.1}, label=f"{name}, predicted")
+        axes.plot(fish[:, 0], **style.like(PROJECTED, linewidth=1.1), label=f"{name}, predicted")
     axes.set(ylabel="Fish at sea", xlabel="Year")
     axes.margins(x=0)
 
@@ -72,7 +72,7 @@ def draw_even_and_odd(axes: Axes, scenario: LifespanScenario, survival: np.ndarr
         for index, level in enumerate(np.unique(start.environment.round(6))):
             axes.axhline(
                 level,
-                **PREDICTED | {"linewidth": 0.9},
+                **style.like(PREDICTED, linewidth=0.9),
                 label=None if index else "resident's attractor",
             )
     axes.set(ylabel="Nursery survival E", xlabel="Year", ylim=(0, None))
@@ -151,7 +151,10 @@ def _outcomes(result: Result) -> Plate:
     axes.set(xlabel=f"Share of {rows[0].samples:,} invasions", xlim=(0, 1.03))
     axes.invert_yaxis()
     legend_above(axes)
-    caption = "In a phase shift or an attractor switch the invader grew, then died out: the resident struck back."
+    caption = (
+        "In a phase shift or an attractor switch the invader grew, then died out: the "
+        "resident struck back."
+    )
     return Plate("outcomes", "How the invasions ended", caption, figure)
 
 
@@ -183,5 +186,8 @@ def _bifurcation(result: Result, scenario: LifespanScenario) -> Plate:
         xlabel="c (young per spawner in an empty nursery)", ylabel="Nursery survival E", ylim=(0, 1)
     )
     legend_above(axes)
-    caption = f"The values that E visits at each c, as in Figure 1 of Diekmann et al. (1999){_which_river(scenario)}."
+    caption = (
+        "The values that E visits at each c, as in Figure 1 of Diekmann et al. "
+        f"(1999){_which_river(scenario)}."
+    )
     return Plate("bifurcation", "Bifurcation diagram", caption, figure)

@@ -51,7 +51,9 @@ def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
                 lines.setdefault(name, []).append((level, epoch.first, epoch.last))
     for dashes, (name, spans) in zip(("--", "-."), lines.items(), strict=False):
         label = f"{name} {' → '.join(f'{span[0]:.3f}' for span in spans[:3])}"
-        axes.hlines(*zip(*spans, strict=True), **PREDICTED | {"linestyle": dashes}, label=label)
+        axes.hlines(
+            *zip(*spans, strict=True), **style.like(PREDICTED, linestyle=dashes), label=label
+        )
 
 
 def _mean_phi(result: Result) -> list[np.ndarray]:

@@ -32,9 +32,12 @@ def write_portfolio_report(
         folder,
         _plates(found),
         title=f"The portfolio effect in {name}",
-        subtitle=f"{len(rivers)} rivers over {len(found.counts)} years. Detrending: {found.detrend}.",
+        subtitle=(
+            f"{len(rivers)} rivers over {len(found.counts)} years. Detrending: {found.detrend}."
+        ),
         lead=[
-            f"The average river varies {number(found.effects.average_cv.value, 3)} times as much as their total."
+            f"The average river varies {number(found.effects.average_cv.value, 3)} times "
+            "as much as their total."
         ],
         notes=found.notes,
         first_tables=[

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.shared import projection_for
 from ibm_migration.reference.landscape import Series, share
+from ibm_migration.report import style
 from ibm_migration.report.style import PROJECTED, Plate, colour, legend_above, literal, new_figure
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.result import Result
@@ -26,7 +27,7 @@ def draw_rivers(
         label = literal(name) if len(scenario.sites) <= MOST_NAMED else None
         axes.plot(values[:, site], color=colour(site), label=label, linewidth=0.9)
     if projected is not None:
-        axes.plot(projected, **PROJECTED | {"linewidth": 1.1})[0].set_label(source)
+        axes.plot(projected, **style.like(PROJECTED, linewidth=1.1))[0].set_label(source)
     axes.set_xlabel("Year")
     axes.margins(x=0)
 
@@ -37,10 +38,15 @@ def river_plates(result: Result) -> Iterator[Plate]:
     history = result.histories[0]
     projected: Series | None = projection_for(result.scenario, history)
     figure, axes = new_figure()
-    draw_rivers(axes, result.scenario, history.series["fish"], projected and projected["fish"])
+    draw_rivers(
+        axes, result.scenario, history.series["fish"], projected["fish"] if projected else None
+    )
     axes.set(ylabel="Fish", ylim=(0, None))
     legend_above(axes, 5)
-    caption = f"Replicate {history.replicate}, beside the projection under the same schedule if there is one."
+    caption = (
+        f"Replicate {history.replicate}, beside the projection under the same schedule if "
+        "there is one."
+    )
     yield Plate("rivers", "Each river through time", caption, figure)
 
 

@@ -65,6 +65,10 @@ def literal(text: object) -> str:
     return "\u200b" * str(text).startswith("_") + str(text).replace("$", r"\$")
 
 
+def like(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    return look | changes
+
+
 def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 

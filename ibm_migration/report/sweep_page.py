@@ -23,8 +23,14 @@ def write_sweep_report(study: Study) -> None:
     judged = points[points["verdict"].notna()]
     misses = judged[judged["verdict"] != "agrees"].sort_values("verdict", kind="stable")
     rows = [
-        [*(number(row[key]) for key in study.keys), row["meaning"], row["verdict"]]
-        + [number(row["observed"]), interval(row["low"], row["high"]), number(row["predicted"])]
+        [
+            *(number(row[key]) for key in study.keys),
+            row["meaning"],
+            row["verdict"],
+            number(row["observed"]),
+            interval(row["low"], row["high"]),
+            number(row["predicted"]),
+        ]
         for row in misses.head(_MOST_ROWS).to_dict("records")
     ]
     header = [*study.keys, "Quantity", "Verdict", "Observed", "95% interval", "Predicted"]
@@ -33,7 +39,10 @@ def write_sweep_report(study: Study) -> None:
         study.folder,
         _plates(study),
         title=f"{scenario.title or 'A sweep'}, over {' and '.join(study.keys)}",
-        subtitle=f"Runs: {runs}. Seed {scenario.seed}. Every figure is in points.csv, and every run in sweep.csv.",
+        subtitle=(
+            f"Runs: {runs}. Seed {scenario.seed}. Every figure is in points.csv, and every "
+            "run in sweep.csv."
+        ),
         lead=[tally(judged["verdict"].tolist())],
         notes=[f"Not completed: {error}" for error in study.errors[:5]],
         last_tables=[
@@ -106,7 +115,7 @@ def _lines(rows: pd.DataFrame, key: str) -> Figure:
         label="simulated",
     )
     if rows["predicted"].notna().any():
-        look = style.PREDICTED | {"linestyle": "--" if joined else "none"}
+        look = style.like(style.PREDICTED, linestyle="--" if joined else "none")
         axes.plot(x, rows["predicted"], marker="x", **look, label="predicted")
     if numeric and x.min() > 0 and x.max() / x.min() >= 100:
         axes.set_xscale("log")

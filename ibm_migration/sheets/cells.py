@@ -5,6 +5,7 @@ import datetime
 import io
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,7 +82,7 @@ def _holds_a_table(rows: list[list[object]]) -> bool:
     return sum(sum(value is not None for value in row) > 1 for row in rows) > 1
 
 
-def _cells(rows: list[list[str]] | list[list[object]]) -> list[list[Cell]]:
+def _cells(rows: Sequence[Sequence[object]]) -> list[list[Cell]]:
     width = max(map(len, rows), default=0)
     grid = [
         [_cell(row[j] if j < len(row) else None, i + 1, j + 1) for j in range(width)]

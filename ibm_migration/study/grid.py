@@ -55,7 +55,7 @@ def make_grid(base: Scenario, vary: Mapping[str, Iterable[Any] | str]) -> list[P
             f"vary: {size:,} points of {base.replicates:,} replicates is beyond the limit of "
             f"{MOST_POINTS:,} points or {MOST_RUNS:,} runs. Split the study"
         )
-    points = {}
+    points: dict[str, Point] = {}
     for combination in itertools.product(*axes.values()):
         values = dict(zip(axes, combination, strict=True))
         values = _as_read(scenario_at(base, values).as_table(), values)

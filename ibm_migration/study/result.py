@@ -80,12 +80,14 @@ class Result:
                 else f"years {min(years)} to {max(years)}"
             )
             notes.append(
-                f"Extinction: {len(years)} of {len(self.histories)} replicates died out, in {when}. "
+                f"Extinction: {len(years)} of {len(self.histories)} replicates died out, "
+                f"in {when}. "
                 "Means and equilibria are over the others."
             )
         if stopped := [history for history in self.histories if history.stop_reason]:
             notes.append(
-                f"{len(stopped)} of {len(self.histories)} replicates stopped early. {stopped[0].stop_reason}"
+                f"{len(stopped)} of {len(self.histories)} replicates stopped early. "
+                f"{stopped[0].stop_reason}"
             )
         if self._replaced_rules:
             notes.append(

@@ -90,7 +90,8 @@ def connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "scheduler: Dask is not installed. In the project's folder, run: pip install '.[cluster]'"
+            "scheduler: Dask is not installed. In the project's folder, run: pip install "
+            "'.[cluster]'"
         ) from None
     try:
         return Client(address, timeout=10, set_as_default=False)
@@ -102,7 +103,8 @@ def run_on_cluster(function: Callable[[Task], Any], tasks: Iterable[Task], clien
     """Dask itself runs a task again when its worker is lost."""
     from distributed import KilledWorker, as_completed
 
-    remaining, in_flight, finished = iter(tasks), {}, as_completed(loop=client.loop)
+    remaining, finished = iter(tasks), as_completed(loop=client.loop)
+    in_flight: dict[str, Task] = {}
     while True:
         room = 4 * max(sum(client.nthreads().values()), 2) - len(in_flight)
         for task in itertools.islice(remaining, max(room, 0)):

@@ -59,8 +59,8 @@ def _equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
     if reached is not None:
         fish, mean = np.split(reached, 2)
         alive = fish > 1e-3
-        polished = _newton(equations, reached[None]) if alive.all() else []
-        states += list(polished) or [np.concatenate([fish * alive, mean])]
+        polished = list(_newton(equations, reached[None])) if alive.all() else []
+        states += polished or [np.concatenate([fish * alive, mean])]
     return _distinct(equations, states)
 
 
@@ -86,7 +86,7 @@ def _guesses(equations: Equations) -> np.ndarray:
         (1, 0.01),
         (0.01, 1),
     ]
-    means = itertools.combinations_with_replacement(np.linspace(*optima, 6), 2)
+    means = itertools.combinations_with_replacement(np.linspace(optima[0], optima[1], 6), 2)
     return np.array([[*(capacity * size), *mean] for mean in means for size in sizes])
 
 

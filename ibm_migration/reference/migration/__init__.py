@@ -1,6 +1,5 @@
 """The deterministic models of partial migration."""
 
-from ibm_migration.reference.migration.steady_states import equilibria
 from ibm_migration.reference.migration.evolution import (
     allee_threshold,
     closed_form_ess,
@@ -13,6 +12,7 @@ from ibm_migration.reference.migration.life_cycle import LifeCycle
 from ibm_migration.reference.migration.prediction import summary as summary
 from ibm_migration.reference.migration.prediction import warnings as warnings
 from ibm_migration.reference.migration.projection import project
+from ibm_migration.reference.migration.steady_states import equilibria
 
 __all__ = [
     "LifeCycle",

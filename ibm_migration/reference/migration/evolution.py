@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import brentq
 
-from ibm_migration.reference.migration.steady_states import balanced_eggs, roots
 from ibm_migration.reference.migration.life_cycle import LifeCycle, MorphRates
+from ibm_migration.reference.migration.steady_states import balanced_eggs, roots
 
 EssKind = Literal["interior", "all_resident", "all_migrant", "bistable", "neutral", "none"]
 

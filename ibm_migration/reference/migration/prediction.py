@@ -6,6 +6,8 @@ from typing import Any
 
 from ibm_migration.reference.epochs import constant_epochs, final_epoch
 from ibm_migration.reference.migration import evolution
+from ibm_migration.reference.migration.life_cycle import LifeCycle
+from ibm_migration.reference.migration.start import FOUNDERS
 from ibm_migration.reference.migration.steady_states import (
     Equilibrium,
     balanced_eggs,
@@ -13,8 +15,6 @@ from ibm_migration.reference.migration.steady_states import (
     equilibrium_at,
     stable_equilibrium,
 )
-from ibm_migration.reference.migration.life_cycle import LifeCycle
-from ibm_migration.reference.migration.start import FOUNDERS
 from ibm_migration.scenario.migration import MigrationScenario
 
 
@@ -55,6 +55,7 @@ def summary(scenario: MigrationScenario) -> dict[str, Any]:
     rivers = [
         {"site": name, **_river_summary(scenario, site)} for site, name in enumerate(scenario.sites)
     ]
+    figures: dict[str, Any]
     if len(rivers) > 1:
         brief = ("site", "r0", "r0_migrant", "r0_resident", "ess", "ess_kind")
         figures = {

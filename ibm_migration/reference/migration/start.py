@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ibm_migration.reference.migration.steady_states import equilibria
 from ibm_migration.reference.migration.life_cycle import LifeCycle
+from ibm_migration.reference.migration.steady_states import equilibria
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.start import Cohort, StartingState
 

@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The pinned versions are the tested ones. A newer Python may have no wheels for them.
+INSTALL = $(BIN)/pip install -q --prefer-binary -c constraints.txt -e '$(1)' \
+	|| { echo "The pinned versions did not install; trying the newest."; $(BIN)/pip install -q -e '$(1)'; }
+
+.PHONY: demo app test lint verify bench constraints
+
+demo: .venv/.core
+	$(BIN)/ibm-migration run steelhead --replicates 8 --seed 1 --out outputs/demo --overwrite
+
+app: .venv/.app
+	$(BIN)/ibm-migration app $(ARGS)
+
+test: lint
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+verify: .venv/.core
+	$(BIN)/ibm-migration verify
+
+bench: .venv/.core
+	$(BIN)/python benchmarks/run.py
+
+constraints: .venv/.dev
+	$(BIN)/pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml constraints.txt | $(BIN)/pip
+	$(call INSTALL,.)
+	@touch $@
+
+.venv/.app: pyproject.toml constraints.txt | $(BIN)/pip
+	$(call INSTALL,.[app])
+	@touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(call INSTALL,.[app$(comma)cluster$(comma)dev])
+	@touch $@
+
+comma := ,

@@ -1,0 +1,146 @@
+"""Speed and memory, as ratios measured side by side in one run. See docs/performance.md."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core for every contender; set before NumPy loads
+
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from itertools import pairwise
+
+from numpy_twins import RecurringInvasion, Steelhead, Straying
+
+import ibm_migration as ibm
+
+# The NumPy twin, and fish per unit of scale at equilibrium.
+JOBS = {
+    "steelhead": (Steelhead, 2260),
+    "recurring-invasion": (RecurringInvasion, 0.69),
+    "straying": (Straying, 1319),
+}
+SIZES = (1_000, 113_000, 1_130_000, 10_000_000)  # the second is steelhead at scale 50
+YEARS = 2000
+
+
+def scenario_of(preset: str, fish: float):
+    """The preset at its equilibrium, where its twin starts too."""
+    scale = fish / JOBS[preset][1]
+    start = {
+        "steelhead": {"traits.phi.initial": 0.6139},
+        "straying": {
+            "start.fish": [round(1158 * scale), round(161 * scale)],
+            "traits.x.initial": 5.2,
+        },
+    }
+    return ibm.load(preset, {"scale": scale, "years": YEARS, "seed": 1, **start.get(preset, {})})
+
+
+def race(models: list, fish: float, years: int, rounds: int) -> list[float]:
+    """Nanoseconds per fish and year. Rounds alternate, and the median is robust to a busy host."""
+    times = [[] for _ in models]
+    for model in models:
+        model.step()
+        model.step()
+    for _ in range(rounds):
+        for model, taken in zip(models, times, strict=True):
+            began = time.perf_counter()
+            for _ in range(years):
+                model.step()
+            taken.append((time.perf_counter() - began) / years / fish * 1e9)
+    return [statistics.median(taken) for taken in times]
+
+
+def engines() -> None:
+    print("| Preset | Fish | Arrays (ns) | NumPy (ns) | Against NumPy | Against agents |")
+    print("|---|---|---|---|---|---|")
+    for preset, (twin, per_scale) in JOBS.items():
+        for fish in SIZES:
+            scenario = scenario_of(preset, fish)
+            years, rounds = (110, 15) if fish < 1e4 else (22, 25) if fish < 1e6 else (4, 9)
+            models = [ibm.ArrayEngine(scenario), twin(fish / per_scale)]
+            arrays, numpy = race(models, fish, years, rounds if fish < 5e6 else 3)
+            models.pop(0).close()
+            gain = "not run"  # ten million agents need about 10 GB and hours
+            if fish < 1e6:
+                (agents,) = race([ibm.AgentEngine(scenario)], fish, 2, 5 if fish < 1e4 else 1)
+                gain = f"{agents / arrays:,.0f}×"
+            print(
+                f"| `{preset}` | {fish:,} | {arrays:.1f} | {numpy:.1f} | "
+                f"{numpy / arrays:.2f}× | {gain} |",
+                flush=True,
+            )
+
+
+def growth_with_size() -> None:
+    for preset in JOBS:
+        costs = []
+        for fish in (1e4, 1e5, 1e6, 1e7):
+            model = ibm.ArrayEngine(scenario_of(preset, fish))
+            costs += race([model], fish, 2 * max(2, int(2e6 / fish)), 4)
+            model.close()
+        steps = ", ".join(f"{10 * b / a:.1f}×" for a, b in pairwise(costs))
+        print(f"Ten times the fish, from 10⁴ to 10⁷, `{preset}`: {steps} the time", flush=True)
+
+
+def many_rivers(fish: int = 113_000) -> None:
+    for preset in JOBS:
+        models = []
+        for count in (2, 50):
+            rivers = [{"name": f"r{i}", "size": 1 / count, "position": i} for i in range(count)]
+            network = {"rivers": rivers, "straying": {"rate": 0.05, "decay_km": 5}, "start": {}}
+            if preset == "straying":
+                network["adaptation.optima"] = [5] * count
+            models.append(ibm.ArrayEngine(ibm.load(scenario_of(preset, fish), network)))
+        two, fifty = race(models, fish, 22, 15)
+        sizes = [model.timeseries()["fish"].sum() for model in models]
+        print(
+            f"Fifty rivers against two, `{preset}`: "
+            f"{fifty / two * sizes[0] / sizes[1]:.2f}× per fish",
+            flush=True,
+        )
+
+
+def command(*arguments: object) -> tuple[float, float]:
+    """Seconds and peak gigabytes of a fresh `ibm-migration` process."""
+    with tempfile.TemporaryDirectory() as folder:
+        line = [sys.executable, "-m", "ibm_migration", *map(str, arguments)]
+        line += ["--seed=1", "--no-report", f"--out={folder}"]
+        began = time.perf_counter()
+        process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise RuntimeError(f"failed: {' '.join(line)}")
+        return time.perf_counter() - began, usage.ru_maxrss / (
+            1e9 if sys.platform == "darwin" else 1e6
+        )
+
+
+def commands() -> None:
+    for preset in JOBS:
+        short = statistics.median(command("run", preset, "--years=100")[0] for _ in range(3))
+        with tempfile.NamedTemporaryFile("w", suffix=".toml", encoding="utf-8") as file:
+            print(ibm.to_toml(scenario_of(preset, 1e7)), file=file, flush=True)
+            peak = command("run", file.name, "--years=12")[1]
+        print(
+            f"`{preset}`: a 100-year run takes {short:.1f} s; 10⁷ fish take {peak:.2f} GB",
+            flush=True,
+        )
+    sweep = ("sweep", "steelhead", "--vary=traits.phi.initial=0.1:0.9:4", "--replicates=75")
+    one, two = (command(*sweep, f"--jobs={jobs}")[0] for jobs in (1, 2))
+    print(f"A sweep of 300 runs: {one:.0f} s on one core, {two:.0f} s on two: {one / two:.2f}×")
+    sweep = ("sweep", "strikes-back", "--vary=scale=500", "--years=60", "--jobs=1")
+    few, many = (command(*sweep, f"--replicates={count}")[1] for count in (500, 5000))
+    print(f"A sweep's memory: {few:.2f} GB for 500 replicates, {many:.2f} GB for 5,000")
+
+
+if __name__ == "__main__":
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    # Commands first: a child's peak memory counts its parent's at the time of the fork.
+    for benchmark in (commands, engines, growth_with_size, many_rivers):
+        if sys.argv[1:] in ([], [benchmark.__name__]):
+            benchmark()
+            print()

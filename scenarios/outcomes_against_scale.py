@@ -1,0 +1,12 @@
+"""What the equations cannot tell: in a small stock, chance picks the next attractor."""
+
+import pandas as pd
+
+import ibm_migration as ibm
+
+OUT = "outputs/outcomes_against_scale"
+
+vary = {"scale": [1_000, 3_000, 10_000, 30_000, 100_000]}
+study = ibm.sweep("strikes-back", vary, replicates=200, seed=1, out=OUT)
+print(pd.crosstab(study.table["scale"], study.table["outcome"], normalize="index").to_string())
+print(f"Results are in {OUT}")

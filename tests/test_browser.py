@@ -1,0 +1,183 @@
+"""The page in real headless Chromium."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+
+import pandas as pd
+import pytest
+from helpers import COMMAND, free_port, run, wait_until
+from playwright.sync_api import expect, sync_playwright
+
+import ibm_migration as ibm
+
+expect.set_options(timeout=90_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if path is None:
+        (pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip)("no Chromium on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    changes = {"description": "<b>Mine</b>", "max_fish": 20_000}
+    options = {"years": 40, "replicates": 3, "seed": 8, "jobs": 1, "report": False}
+    vary = {"adaptation.beta": [0.00123, 0]}
+    return ibm.sweep("straying", vary, changes, out=tmp_path_factory.mktemp("study"), **options)
+
+
+@pytest.fixture(scope="module")
+def address(browser, study):
+    port = free_port()
+    server = subprocess.Popen([*COMMAND, "app", study.folder, f"--port={port}", "--no-open"])
+
+    def listening():
+        assert server.poll() is None
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    try:
+        wait_until(listening)
+        yield f"127.0.0.1:{port}"
+    finally:
+        server.kill()
+        server.wait()
+
+
+class Tab:
+    def __init__(self, context, address):
+        self.page = page = context.new_page()
+        self.requests, self.missing = [], []
+        page.on("request", lambda request: self.requests.append(request.url))
+        page.on("websocket", lambda channel: self.requests.append(channel.url))
+        page.on("response", lambda reply: reply.status >= 400 and self.missing.append(reply.url))
+        page.goto(f"http://{address}")
+        self.sees("Year 0 of 40")
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).first).to_be_visible()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name).click()
+
+    def choose(self, label, option):
+        self.page.locator(".v-select", has_text=label).click()
+        self.page.get_by_role("option", name=option, exact=True).click()
+
+    def open(self, preset):
+        self.choose("Scenario", preset)
+        self.sees(ibm.load(preset).title)
+        self.sees(f"Year 0 of {ibm.load(preset).years:,}")
+
+    def slide(self, label, key):
+        slider = self.page.locator(".v-input__slider", has_text=label).get_by_role("slider")
+        slider.press(key)
+
+    def type(self, label, text):
+        field = self.page.get_by_label(label, exact=True)
+        field.fill(text)
+        field.press("Enter")
+
+    def download(self, button):
+        with self.page.expect_download() as download:
+            self.press(button)
+        return download.value.path()
+
+
+@pytest.fixture
+def new_tab(browser, address):
+    context, tabs = browser.new_context(viewport={"width": 1366, "height": 768}), []
+    yield lambda: tabs.append(Tab(context, address)) or tabs[-1]
+    context.close()
+    for tab in tabs:
+        local = rf"(http|ws|blob:http)://{address}/|data:"
+        assert [url for url in tab.requests if not re.match(local, url)] == []
+        assert tab.missing == []
+
+
+@pytest.mark.parametrize(
+    ("preset", "slider", "changed", "stride"),
+    [
+        ("steelhead", "Initial φ", "Initial φ = 0.11", 21),
+        ("strikes-back", "γ", "γ = 0.55", 5),
+        ("straying", "Stray rate m", "Stray rate m = 0.105", 21),
+    ],
+)
+def test_each_model_steps_takes_a_slider_and_resets_twice(new_tab, preset, slider, changed, stride):
+    tab = new_tab()
+    tab.open(preset)
+    picture = tab.page.get_by_alt_text("The fish on the map")
+    before = picture.get_attribute("src")
+    tab.slide(slider, "ArrowRight")
+    for _ in range(2):
+        tab.press("Step")
+        tab.sees(f"Year {stride} of")
+        assert picture.get_attribute("src") != before
+        tab.press("Reset")
+        tab.sees("Year 0 of")
+        tab.sees(changed)
+
+
+def test_released_invaders_flip_the_phase_and_the_download_replays_it(new_tab):
+    tab = new_tab()
+    tab.open("strikes-back")
+    tab.slide("Planned invaders", "Home")
+    tab.slide("Render Interval", "End")
+    tab.press("Reset")
+    tab.sees("Planned invaders = 0")
+    tab.press("Step")
+    tab.sees("hl, good years even")
+    tab.press("Release invaders")
+    tab.press("▶")
+    tab.sees("Year 400 of 400")
+    tab.sees("hl, good years odd")
+    tab.sees("phase_shift")
+    replayed = run(ibm.load(tab.download("Save scenario")), seed=None).timeseries
+    saved = pd.read_csv(tab.download("Save series"))
+    assert saved["released"].sum() == 20 and saved["fish"].tolist() == replayed["fish"].tolist()
+
+
+def test_a_studys_replicate_is_replayed_by_the_agent_engine(new_tab, study):
+    tab = new_tab()
+    tab.sees("<b>Mine</b>")
+    tab.type("Replicate", "2")
+    tab.choose("Engine", "agents")
+    tab.slide("Render Interval", "End")
+    tab.press("Reset")
+    tab.sees("replicate 2, AgentEngine")
+    tab.press("Step")
+    tab.sees("Year 40 of 40")
+    totals = (
+        pd.read_csv(tab.download("Save series")).query("year > 20").groupby("year")["fish"].sum()
+    )
+    stored = study.table.query("`adaptation.beta` > 0 and replicate == 2")["mean_fish"].item()
+    assert totals.mean() == pytest.approx(stored, rel=1e-12)
+
+
+def test_trouble_shows_a_message_and_tabs_do_not_share_a_model(new_tab):
+    tab, other = new_tab(), new_tab()
+    tab.choose("Scenario", "study: adaptation.beta = 0")
+    tab.slide("Render Interval", "End")
+    tab.press("▶")
+    tab.sees("grew past the limit of 20,000 fish")
+    tab.open("steelhead")
+    tab.press("Wipe out river")
+    tab.sees("The stock died out in year 1.")
+    tab.type("Seed", "abc")
+    tab.press("Reset")
+    tab.sees("Invalid setting. seed: should be a whole number")
+    tab.type("Seed", "4")
+    tab.press("Reset")
+    tab.sees("seed 4")
+    other.press("Step")
+    other.sees("Year 1 of 40")
+    tab.sees("Year 0 of 2,000")

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import signal, stats
+
+from ibm_migration.analysis.comparison import Expected, Measure, pool, verdict
+from ibm_migration.analysis.intervals import series_interval, share_interval
+from ibm_migration.study.verification import check_preset
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "word"),
+    [
+        (0.95, 1.05, "agrees"),
+        (1.11, 1.2, "differs"),
+        (0.5, 0.8, "differs"),
+        (1.05, 1.15, "inconclusive"),
+        (0, 2, "inconclusive"),
+        (np.nan, np.nan, "inconclusive"),
+    ],
+)
+def test_verdicts(low, high, word):
+    assert verdict(low, high, 1, 0.1) == word
+
+
+@pytest.mark.parametrize("autocorrelation", [0, 0.6, 0.95])
+def test_a_series_interval_covers_the_mean(autocorrelation):
+    noise = np.random.default_rng(1).standard_normal((600, 1300))
+    intervals = np.array(
+        [series_interval(x) for x in signal.lfilter([1], [1, -autocorrelation], noise)[:, 300:]]
+    )
+    assert 0.91 < ((intervals[:, 0] < 0) & (intervals[:, 1] > 0)).mean() < 0.995
+
+
+def test_pooled_intervals_match_scipy():
+    values = [1.0, 2.5, 2.0, 4.0]
+    (row,) = pool(Measure("q", "", value, Expected(2, "r", 5)) for value in values)
+    assert (row["low"], row["high"]) == approx(stats.ttest_1samp(values, 0).confidence_interval())
+    assert share_interval(7, 20) == approx(stats.binomtest(7, 20).proportion_ci(method="wilson"))
+
+
+def test_verify_passes_a_preset_and_fails_a_wrong_reference(monkeypatch):
+    from ibm_migration.analysis import shared
+    from ibm_migration.reference.adaptation.equations import Equations
+
+    assert check_preset("eight-rivers", seed=1, jobs=1).passed
+    crowding = Equations.crowding
+    monkeypatch.setattr(Equations, "crowding", lambda self, fish: crowding(self, 1.2 * fish))
+    shared.planned_projection.cache_clear()
+    assert not check_preset("eight-rivers", seed=1, jobs=1).passed

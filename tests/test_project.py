@@ -1,0 +1,120 @@
+"""Packaging, layering, stored formats and the benchmark's yardstick."""
+
+import ast
+import json
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from helpers import COMMAND, ROOT, run
+
+import ibm_migration as ibm
+
+PACKAGE = ROOT / "ibm_migration"
+
+
+def imports_of(layer):
+    trees = [ast.parse(path.read_text("utf-8")) for path in (PACKAGE / layer).rglob("*.py")]
+    modules = {
+        node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)
+    }
+    return {name.split(".")[1] for name in modules if name.startswith("ibm_migration.")}
+
+
+def test_the_reference_and_the_rules_share_no_code():
+    assert imports_of("reference") == {"reference", "scenario", "errors"}
+    assert imports_of("biology") == {"biology", "scenario"}
+    assert not imports_of("engines") & {"reference", "analysis"}
+
+
+def test_every_public_name_exists():
+    assert all(getattr(ibm, name) is not None for name in ibm.__all__)
+
+
+def test_a_wheel_and_a_git_url_each_run_outside_the_checkout(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(PACKAGE, source / "ibm_migration", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    wheel = [sys.executable, "-m", "build", "--wheel", "--no-isolation", f"--outdir={tmp_path}"]
+    for line in ([*git, "init"], [*git, "add", "."], [*git, "commit", "-m", "test"], wheel):
+        subprocess.run(line, cwd=source, check=True, capture_output=True)
+    for name, origin in [
+        ("wheel", next(tmp_path.glob("*.whl"))),
+        ("git", f"git+{source.as_uri()}"),
+    ]:
+        install = [
+            "install",
+            "--no-deps",
+            "--no-index",
+            "--no-build-isolation",
+            f"--target={tmp_path / name}",
+        ]
+        subprocess.run(
+            [sys.executable, "-m", "pip", *install, origin], check=True, capture_output=True
+        )
+        line = [*COMMAND, "run", "steelhead", "--years=50", f"--out=out-{name}"]
+        subprocess.run(
+            line, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / name)}, check=True
+        )
+        assert (tmp_path / f"out-{name}/report.html").exists()
+        assert list((tmp_path / name).rglob("*.nbi")), "the installed copy was not the one that ran"
+
+
+def test_an_edited_rule_never_meets_stale_compiled_code(tmp_path):
+    shutil.copytree(
+        PACKAGE, tmp_path / "ibm_migration", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    probe = (
+        "import ibm_migration as i; m = i.ArrayEngine('strikes-back'); "
+        "print(m.timeseries().fish[0])"
+    )
+    rules = tmp_path / "ibm_migration/biology/lifespan/rules.py"
+    before = int(subprocess.check_output([sys.executable, "-c", probe], cwd=tmp_path))
+    rules.write_text(
+        rules.read_text("utf-8").replace("group.fish += 1", "group.fish += 2"), "utf-8"
+    )
+    assert int(subprocess.check_output([sys.executable, "-Bc", probe], cwd=tmp_path)) == 2 * before
+
+
+def test_format_1_still_opens_whole(tmp_path):
+    stored = ROOT / "tests/format_1"
+    study, written = ibm.open_study(stored), pd.read_csv(stored / "sweep.csv")
+    numbers = written.select_dtypes("number").dropna(axis=1).columns
+    pd.testing.assert_frame_equal(study.table[numbers], written[numbers], check_dtype=False)
+    scenario = ibm.load(stored / "scenario.toml")
+    assert scenario == study.scenario
+    assert (
+        scenario.as_table().items()
+        >= json.loads((stored / "study.json").read_text("utf-8"))["scenario"].items()
+    )
+    values, point = study.scenarios()[0]
+    replayed = (
+        run(point, seed=None, replicate=0)
+        .timeseries.query("year > 10")
+        .groupby("year")["fish"]
+        .sum()
+    )
+    assert replayed.mean() == pytest.approx(written["mean_fish"][0]), values
+
+
+@pytest.mark.parametrize(
+    ("twin", "scale", "expected"),
+    [
+        ("Steelhead", 5, {"fish": 11_300, "phi": 0.6139}),
+        ("RecurringInvasion", 1e4, {"fish": 6908, "environment": 0.2091}),
+        ("Straying", 5, {"fish": 6592, "trait_mean_1": 5.934}),
+    ],
+)
+def test_the_numpy_twins_do_the_same_job(twin, scale, expected):
+    model = runpy.run_path(str(ROOT / "benchmarks/numpy_twins.py"))[twin](scale)
+    for _ in range(300):
+        model.step()
+    assert pd.DataFrame(model.log).mean()[list(expected)].to_dict() == pytest.approx(
+        expected, rel=0.02
+    )
