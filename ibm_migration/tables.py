@@ -1,5 +1,7 @@
 """Series as tidy tables."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -14,3 +16,10 @@ def tidy(
     if replicate is not None:
         table.insert(0, "replicate", replicate)
     return table
+
+
+def from_rows(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Whole numbers stay whole where some are missing."""
+    table = pd.DataFrame(rows)
+    whole = [name for name in table if all(isinstance(row[name], int | None) for row in rows)]
+    return table.astype(dict.fromkeys(whole, "Int64"))

@@ -83,7 +83,7 @@ def scenarios(draw, years=8):
     if rivers > 1:
         table["rivers"] = [{"name": f"r{i}", "size": 1 + i / 2} for i in range(rivers)]
         table["straying"] = {"rate": draw(chance), "half_saturation": draw(one_of([None, 20]))}
-    if draw(st.booleans()):
+    if build is migration or draw(st.booleans()):  # its equilibria can be huge
         table["start"] = {"fish": [draw(one_of([0, 60, 60, 150])) for _ in range(rivers)]}
     target = draw(one_of(targets))
     return table | {

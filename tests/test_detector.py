@@ -74,15 +74,16 @@ def test_white_noise_has_no_attractor(kind, years):
     } == {"none"}
 
 
-@pytest.mark.parametrize("noise", [0, 0.01])
-@pytest.mark.parametrize("c", [16, 20])
+@pytest.mark.parametrize(("c", "noise"), [(15.5, 0), (20, 0), (20, 0.01)])  # two bands, and one
 @pytest.mark.parametrize("span", [1, 3])
 def test_chaos(span, c, noise):
     rng = np.random.default_rng(1)
     loads = list(rng.uniform(1, 3, span))
     for _ in range(900):
         loads.append(c * loads[-span] * np.exp(-loads[-span] + noise * rng.standard_normal()))
-    assert only(np.exp(-np.array(loads[300:]))).kind == "chaotic"
+    loads = np.array(loads[300:])
+    assert np.log(np.abs(c * np.exp(-loads) * (1 - loads))).mean() > 0.1  # Lyapunov exponent
+    assert only(np.exp(-loads)).kind == "chaotic"
 
 
 @pytest.mark.parametrize("years", [0, 1, 10])

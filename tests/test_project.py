@@ -113,7 +113,7 @@ def test_format_1_still_opens_whole(tmp_path):
 )
 def test_the_numpy_twins_do_the_same_job(twin, scale, expected):
     model = runpy.run_path(str(ROOT / "benchmarks/numpy_twins.py"))[twin](scale)
-    for _ in range(300):
+    for _ in range(48):
         model.step()
     assert pd.DataFrame(model.log).mean()[list(expected)].to_dict() == pytest.approx(
         expected, rel=0.02

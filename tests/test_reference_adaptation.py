@@ -21,7 +21,7 @@ from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
     ],
 )
 def test_known_states(changes, fish, effect, real_mating):
-    scenario = ibm.load("straying", changes | {"years": 1500})
+    scenario = ibm.load("straying", changes | {"years": 9000})
     assert theory.project(scenario)["fish"][-1] == approx(fish, abs=0.006)
     (point,) = [one for one in theory.equilibria(scenario) if one.fish == approx(fish, abs=0.006)]
     assert point.stable

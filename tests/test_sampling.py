@@ -9,6 +9,7 @@ from ibm_migration.biology import sampling
 from ibm_migration.biology.inheritance import reflect
 from ibm_migration.biology.mating import choose_fathers
 from ibm_migration.biology.world import record
+from ibm_migration.engines.agents import _to_objects
 
 DRAWS = 400_000
 SEEDS = np.random.SeedSequence(7)
@@ -37,7 +38,7 @@ def draw(function, *arguments, count=DRAWS):
         np.zeros(1, LAW), sampling.compiled_state(SEEDS), *arguments, count
     )
     generators = [np.random.Generator(np.random.SFC64(SEEDS))]
-    plain = function(np.zeros(1, LAW).view(np.recarray), generators, *arguments, 200)
+    plain = function(_to_objects(np.zeros(1, LAW)), generators, *arguments, 200)
     assert np.array_equal(plain, compiled[:200])
     return compiled
 

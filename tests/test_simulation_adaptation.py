@@ -16,7 +16,7 @@ def fish_of(found):
         ({"straying.rate": 0.02}, (1131.76, 1131.76)),
         ({"straying.rate": 0.1}, (1157.51, 160.90)),
         ({"straying": {"rate": 0.2, "half_saturation": 1000}}, (1174.70, 135.11)),
-        ({"straying.rate": 0.1, "adaptation.process_sd": 0.1}, (1157.51, 160.90)),
+        ({"straying.rate": 0, "adaptation.process_sd": 0.1}, (1279.33, 1279.33)),
         (
             {"adaptation": {"form": "discrete", "optima": [5, 7]}, "scale": 30},
             (280.44 * 7.5, 41.83 * 7.5),
@@ -70,7 +70,7 @@ def test_edge_cases_give_results(changes, inheritance):
 
 def test_an_empty_river_without_strays_is_compared_with_an_empty_river():
     found = run("straying", {"start.fish": [1000, 0], "straying.rate": 0}, years=600).comparisons
-    assert "differs" not in set(found["verdict"])
+    assert set(found["verdict"]) == {"agrees"}
 
 
 @pytest.mark.parametrize("blow", [{"survival": 0.01}, {"rivers": ["river_2"]}])

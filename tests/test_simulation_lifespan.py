@@ -36,7 +36,16 @@ def test_nothing_switches_without_invaders():
         ({"lifespan.start": "lh"}, "phase_shift"),
         ({"introductions.0.year": 2}, "phase_shift"),
         ({"lifespan.c": 8.5, "scale": 100_000}, "coexistence"),
-        ({"lifespan.c": 12, "lifespan.gamma": 0.8, "scale": 100_000}, "attractor_switch"),
+        (
+            {
+                "lifespan.c": 12,
+                "lifespan.gamma": 0.8,
+                "scale": 3e5,
+                "introductions.0.count": 300,
+                "years": 260,
+            },
+            "attractor_switch",
+        ),
         ({"years": 80}, "undecided"),
         ({"disturbances": [{"year": 70}]}, "extinction"),
         (

@@ -46,6 +46,7 @@ def test_other_presets_evolve_to_theirs(preset, ess):
             {
                 "traits.phi": {"initial": 0.5},
                 "resident.fertility": {"shape": "ricker", "b": 0.001},
+                "resident.fecundity.1": 150,
                 "migrant.competition": 0.1,
             },
         ),

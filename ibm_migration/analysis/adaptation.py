@@ -30,7 +30,8 @@ def examine(scenario: AdaptationScenario, history: History) -> Findings:
         return Findings()
     years, trend_years = shared.portfolio_years(scenario)
     states = [s for s in stable_limits(scenario) if s.fish.any()] if final_epoch(scenario) else []
-    if not states:
+    # The stable states assume that fish can reach every river; the projection does not.
+    if not states or not history.series["fish"][years].any(axis=0).all():
         return Findings(
             _unsettled(scenario, history)
             + shared.across_rivers(history.series["fish"][years], trend_years)

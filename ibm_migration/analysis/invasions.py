@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ibm_migration.analysis.attractors.stretches import Stretch, kind_of_change
-from ibm_migration.reference.lifespan.invasion import REAL_SHARE
+from ibm_migration.reference.lifespan.invasion import REAL_GROWTH, REAL_SHARE
 
 _COEXISTS_AFTER = 200  # years together
 _FEWEST_COEXISTING = 10
@@ -44,7 +44,7 @@ def find_invasions(
             outcome = _still_there(fish[first:] - invaders[first:], invaders[first:])
         elif fish[end : settled + 1].min() == 0:
             outcome = "extinction"
-        elif peak < REAL_SHARE:
+        elif peak < REAL_SHARE or invaders[first:end].max() < REAL_GROWTH * invaders[first]:
             outcome = "failed"
         elif before is None or after is None:
             outcome = "undecided"

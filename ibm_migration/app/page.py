@@ -60,6 +60,10 @@ def _settings(scenario: Scenario, engine: str) -> str:
 @solara.component
 def Page() -> None:
     name, set_name = solara.use_state(next(iter(CHOICES)))
+    # The sidebar outlives a swap of its owner, with the old sliders' state. So on a new choice,
+    # show no simulation for one pass, which clears it.
+    shown, set_shown = solara.use_state(name)
+    solara.use_effect(lambda: set_shown(name), [name])
     solara.Title("ibm-migration")
     solara.Style(_STYLE)
     scenario = CHOICES[name]
@@ -73,7 +77,8 @@ def Page() -> None:
             style="flex: 0 0 15rem",
         )
         solara.Text(scenario.description or part(scenario, "app").WATCH_FOR)
-    Simulation(scenario).key(name)  # a new key starts every control afresh
+    if shown == name:
+        Simulation(scenario)
 
 
 @solara.component

@@ -65,7 +65,7 @@ def _read(source: Source) -> tuple[Mapping[str, Any], Path]:
         raise InputError(f"{source}: no such preset or file. {suggest(str(source), presets())}")
     text = decode(read_bytes(path), path)
     try:
-        return tomllib.loads(text), path.parent
+        return tomllib.loads(text), Path() if path.parent == PRESETS else path.parent
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, error)}") from None
 

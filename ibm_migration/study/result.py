@@ -11,7 +11,7 @@ from ibm_migration.analysis.history import Findings, History
 from ibm_migration.parts import part
 from ibm_migration.scenario import Scenario, to_toml
 from ibm_migration.study import files
-from ibm_migration.tables import tidy
+from ibm_migration.tables import from_rows, tidy
 
 
 class Result:
@@ -63,10 +63,7 @@ class Result:
         for findings in self._findings:
             for name, more in findings.tables.items():
                 rows.setdefault(name, []).extend(more)
-        return {
-            name: pd.DataFrame(table).convert_dtypes(convert_floating=False)
-            for name, table in rows.items()
-        }
+        return {name: from_rows(table) for name, table in rows.items()}
 
     @cached_property
     def notes(self) -> list[str]:

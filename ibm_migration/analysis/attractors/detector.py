@@ -103,17 +103,16 @@ class _Detector:
         """One rhythm may hold while its levels double their period; then it is cut there."""
         first, last = int(self.starts[windows[0]]), int(self.starts[windows[-1]]) + self.window - 1
         base = 1 if rhythm == "steady" else len(rhythm)
-        if fits.is_chaotic(self.years(first, last), base, self.longest):
-            periodic = fits.finest_period(
-                fits.scatter(self.years(first, last), self.longest), base, 2.5
-            )
-            if fits.is_chaotic(self.years(first, last), periodic, self.longest):
-                yield Stretch(first, last, "chaotic")
-                return
+        values = self.years(first, last)
+        if fits.is_chaotic(values, self._period(values, base), self.longest):
+            yield Stretch(first, last, "chaotic")
+            return
         if rhythm == "steady":
             yield Stretch(first, last, "steady", 1)
             return
-        periods = [fits.finest_period(self.scatter[window], base, 4) for window in windows]
+        periods = [
+            fits.finest_period(self.scatter[window], base, self.window) for window in windows
+        ]
         runs = list(self._lasting_runs(periods, windows))
         cuts = [
             int(self.starts[before[-1]] + self.starts[after[0]] + self.window) // 2
@@ -123,12 +122,15 @@ class _Detector:
         for start, following in itertools.pairwise([first, *cuts, last + 1]):
             yield self._cycle(start, following - 1, base)
 
+    def _period(self, values: np.ndarray, base: int) -> int:
+        longest = max(base, min(self.longest, len(values) // 3))
+        return fits.finest_period(fits.scatter(values, longest), base, len(values))
+
     def _cycle(self, first: int, last: int, base: int) -> Stretch:
         values = self.years(first, last)
         if fits.is_quiet(values, 1.5 * self.steady_cv) and fits.is_wobble(values, base):
             return Stretch(first, last, "steady", 1)
-        longest = max(base, min(self.longest, len(values) // 3))
-        period = fits.finest_period(fits.scatter(values, longest), base, 2.5)
+        period = self._period(values, base)
         word = fits.name_phases(np.roll(fits.phase_means(values, period), first))
         phase = min(range(period), key=lambda turn: word[turn:] + word[:turn])
         return Stretch(first, last, "cycle", period, word[phase:] + word[:phase], phase)
@@ -180,7 +182,21 @@ class _Detector:
     def _merged(self, stretches: Iterator[Stretch]) -> list[Stretch]:
         merged: list[Stretch] = []
         for stretch in stretches:
-            if merged and (merged[-1].label, merged[-1].period) == (stretch.label, stretch.period):
-                stretch = replace(stretch, first_year=merged.pop().first_year)
-            merged.append(stretch)
+            if merged and (joined := self._joined(merged[-1], stretch)):
+                merged[-1] = joined
+            else:
+                merged.append(stretch)
         return merged
+
+    def _joined(self, before: Stretch, after: Stretch) -> Stretch | None:
+        """Like neighbours are one stretch. So are a gap and the steady state or chaos it fits."""
+        known, other = (before, after) if before.is_attractor else (after, before)
+        joined = replace(known, first_year=before.first_year, last_year=after.last_year)
+        if other.is_attractor or known.kind == "cycle":
+            return joined if (known.label, known.period) == (other.label, other.period) else None
+        gap, own = (self.years(s.first_year, s.last_year) for s in (other, known))
+        fits_in = np.sqrt(np.mean((gap - own.mean()) ** 2)) <= 2 * own.std()
+        if known.kind == "chaotic":
+            whole = self.years(joined.first_year, joined.last_year)
+            fits_in = fits_in and fits.is_chaotic(whole, 1, self.longest)
+        return joined if fits_in else None

@@ -10,7 +10,7 @@ _CHAOS_GAIN = 0.3
 def phase_means(values: np.ndarray, period: int) -> np.ndarray:
     """The mean of each phase along the last axis. Phase 0 is the first value's."""
     members = np.arange(values.shape[-1])[:, None] % period == np.arange(period)
-    return values @ members / members.sum(axis=0)
+    return values @ members / np.maximum(members.sum(axis=0), 1)
 
 
 def residuals(values: np.ndarray, period: int) -> np.ndarray:
@@ -24,8 +24,9 @@ def scatter(values: np.ndarray, longest: int) -> np.ndarray:
     return np.stack(left, axis=-1) + _NEGLIGIBLE * left[0][..., None]
 
 
-def finest_period(left: np.ndarray, base: int, gain: float) -> int:
-    """The shortest multiple of `base` on which no longer one improves by a factor `gain`."""
+def finest_period(left: np.ndarray, base: int, years: int) -> int:
+    """The shortest multiple of `base` on which no longer one improves by much."""
+    gain = 2 + 400 / years  # over few years, slowly wandering noise passes for a longer period
     multiples = left[base - 1 :: base]
     return base * (1 + int(np.argmax(multiples <= gain * multiples.min())))
 

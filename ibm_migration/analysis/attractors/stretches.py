@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 import pandas as pd
 
 from ibm_migration.reference.lifespan.equations import shortest_repeat
+from ibm_migration.tables import from_rows
 
 _ATTRACTORS = ("steady", "cycle", "chaotic")
 
@@ -53,9 +54,7 @@ class Detection:
 
     @property
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame(map(asdict, self.stretches)).astype(
-            {"period": "Int64", "phase": "Int64"}
-        )
+        return from_rows([asdict(stretch) for stretch in self.stretches])
 
 
 def kind_of_change(before: str, after: str) -> str | None:

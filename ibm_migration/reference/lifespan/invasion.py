@@ -14,7 +14,8 @@ OUTCOMES = (
     "failed", "coexistence", "phase_shift", "attractor_switch", "replacement", "extinction",
     "undecided",
 )  # fmt: skip
-REAL_SHARE = 0.05  # an invader that never holds this share of the fish has simply failed
+# An invader has simply failed unless it grew by this factor, to this share of the fish alive.
+REAL_GROWTH, REAL_SHARE = 2, 0.01
 _BLOCK = 1200
 
 
@@ -92,7 +93,8 @@ def invade(
     peak_density, peak_share, levels = density, 0.0, [np.full(2, np.inf)]
     for block in range(1, 41):
         history, survival = iterate(life, [resident, invader], history, _BLOCK)
-        shares = history[:, 1] / np.maximum(history.sum(axis=1), 1e-300)
+        alive = _alive(life, resident, history[:, 0]), _alive(life, invader, history[:, 1])
+        shares = alive[1] / np.maximum(alive[0] + alive[1], 1e-300)
         peak_density = max(peak_density, float(history[:, 1].max()))
         peak_share = max(peak_share, float(shares.max()))
         levels.append(history[-_BLOCK // 2 :].max(axis=0))
@@ -104,12 +106,21 @@ def invade(
         outcome = "extinction" if gone[1] else "replacement"
     elif not gone[1]:
         outcome = "coexistence" if levels[-1].min() > 1e-6 else "undecided"
-    elif peak_share < REAL_SHARE or attractor.period in (None, 1):
+    elif (
+        peak_share < REAL_SHARE
+        or peak_density < REAL_GROWTH * density
+        or attractor.period in (None, 1)
+    ):
         outcome = "failed"
     else:
         next_year = year + block * _BLOCK + 1
         outcome = _what_became_of(attractor.from_year(next_year).rhythm, survival)
     return Invasion(outcome, period_of(survival), peak_density)
+
+
+def _alive(life: Lifespan, alpha: float, young: np.ndarray) -> np.ndarray:
+    still_at_sea = np.where(np.arange(life.years[1]) < life.years[0], 1, 1 - alpha)
+    return np.convolve(young, still_at_sea, mode="valid")
 
 
 def _what_became_of(expected: str, survival: np.ndarray) -> str:
