@@ -75,12 +75,13 @@ def test_the_interval_covers_the_truth_despite_autocorrelation():
         + "\nSource: us\n",
         "sep=;\n" + COUNTS.to_csv(sep=";").upper(),
         COUNTS.assign(Total=COUNTS.sum(axis=1)).to_csv(),
+        CLEAN.replace("\n", "\n,fish,fish,fish\n", 1),
         COUNTS.T.rename_axis("river").to_csv(),
         LONG.to_csv(index=False),
         LONG.to_csv(),
         LONG[["count", "river", "year"]].to_csv(index=False).replace("Cedar", "CEDAR", 1),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_files_as_people_save_them(read, content):
     counts = read(content).counts
@@ -136,6 +137,6 @@ def test_the_command_keeps_names_as_text(cli, tmp_path):
     COUNTS.rename(columns=names).to_csv(tmp_path / "c.csv")
     code, out, _ = cli("portfolio", "c.csv", "--json", "--out", "o")
     assert code == 0 and {"average_cv", "mean_variance", "synchrony"} <= set(json.loads(out))
-    assert "\n'=1+1," in (tmp_path / "o/rivers.csv").read_text()
+    assert "\n'=1+1," in (tmp_path / "o/portfolio-rivers.csv").read_text()
     page = (tmp_path / "o/report.html").read_text()
     assert "<script>" not in page and "&lt;script&gt;" in page

@@ -17,7 +17,8 @@ from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.study.result import Result
 
 _NO_ATTRACTOR = {"transition": "#DDDDDD", "undecided": "#F4F4F4", "none": "#BBBBBB"}
-_USUAL = {"hl, good years even": style.GREEN, "hl, good years odd": style.PINK}
+_EVEN, _ODD = "#00513B", style.PINK  # dark and light, so that hue is not needed
+_USUAL = {"hl, good years even": _EVEN, "hl, good years odd": _ODD}
 _MOST_STRIPS = 200
 
 
@@ -64,7 +65,7 @@ def draw_stocks(
 
 
 def draw_even_and_odd(axes: Axes, scenario: LifespanScenario, survival: np.ndarray) -> None:
-    for first, shade, mark, name in [(0, style.GREEN, "o", "even"), (1, style.PINK, "^", "odd")]:
+    for first, shade, mark, name in [(0, _EVEN, "o", "even"), (1, _ODD, "^", "odd")]:
         years = np.arange(first, len(survival), 2)
         axes.plot(years, survival[years], mark, markersize=2.5, color=shade, label=f"{name} years")
     start = starting_attractor(scenario.locals[0])
@@ -107,7 +108,7 @@ def _strips(result: Result, scenario: LifespanScenario) -> Plate:
     ]
     years = (table["last_year"] + 1 - table["first_year"]).rename("years")
     labels = years.groupby(table["label"]).sum().sort_values(ascending=False).index
-    spare = [shade for shade in style.PALETTE if shade not in (*_USUAL.values(), style.GREY)]
+    spare = [shade for shade in style.PALETTE if shade not in (_ODD, style.GREEN, style.GREY)]
     shades = {}
     for label in labels:
         shades[label] = (_USUAL | _NO_ATTRACTOR).get(label) or (spare.pop(0) if spare else "black")

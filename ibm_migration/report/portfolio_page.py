@@ -21,8 +21,8 @@ def write_portfolio_report(
 ) -> None:
     files.check_folder(folder, overwrite)
     files.clear(folder)
-    files.write_csv(folder / "portfolio.csv", found.table)
-    files.write_csv(folder / "rivers.csv", found.rivers)
+    files.write_csv(folder / "portfolio-effects.csv", found.table)
+    files.write_csv(folder / "portfolio-rivers.csv", found.rivers)
     effects = [
         [meaning, number(row.value), interval(row.low, row.high)]
         for meaning, row in zip(_MEANINGS, found.table.itertuples(), strict=True)

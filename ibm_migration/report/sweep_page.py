@@ -1,6 +1,7 @@
 """The report of a sweep: lines over one key, heat maps over two."""
 
 import re
+import textwrap
 from collections.abc import Iterator
 
 import numpy as np
@@ -99,6 +100,16 @@ def _plates(study: Study) -> Iterator[Plate]:
             yield Plate(name, rows["meaning"].iloc[0] + held, caption, figure)
 
 
+def _axis_name(rows: pd.DataFrame) -> str:
+    return literal(textwrap.fill(rows["meaning"].iloc[0], 32))
+
+
+def _is_share(rows: pd.DataFrame) -> bool:
+    return rows["quantity"].iloc[0].endswith("risk") or rows["quantity"].iloc[0].startswith(
+        "outcome"
+    )
+
+
 def _lines(rows: pd.DataFrame, key: str) -> Figure:
     figure, axes = new_figure(height=3.2)
     numeric = pd.api.types.is_numeric_dtype(rows[key]) and not pd.api.types.is_bool_dtype(rows[key])
@@ -119,9 +130,9 @@ def _lines(rows: pd.DataFrame, key: str) -> Figure:
         axes.plot(x, rows["predicted"], marker="x", **look, label="predicted")
     if numeric and x.min() > 0 and x.max() / x.min() >= 100:
         axes.set_xscale("log")
-    if rows["quantity"].iloc[0].endswith("risk") or rows["quantity"].iloc[0].startswith("outcome"):
+    if _is_share(rows):
         axes.set_ylim(-0.03, 1.03)
-    axes.set(xlabel=literal(key), ylabel=literal(rows["quantity"].iloc[0]))
+    axes.set(xlabel=literal(key), ylabel=_axis_name(rows))
     legend_above(axes)
     return figure
 
@@ -132,6 +143,8 @@ def _heat_maps(rows: pd.DataFrame, points: pd.DataFrame, keys: list[str]) -> Fig
     columns = ["observed", "predicted"] if rows["predicted"].notna().any() else ["observed"]
     figure, panels = new_figure(1, len(columns), width=4.5 * len(columns) + 0.6, squeeze=False)
     low, high = np.nanmin(rows[columns].to_numpy()), np.nanmax(rows[columns].to_numpy())
+    if _is_share(rows):
+        low, high = 0, 1
     across, up = (points[key].drop_duplicates().sort_values(key=_sortable) for key in keys)
     for axes, column in zip(panels[0], columns, strict=True):
         grid = rows.pivot(index=keys[1], columns=keys[0], values=column).reindex(
@@ -147,7 +160,7 @@ def _heat_maps(rows: pd.DataFrame, points: pd.DataFrame, keys: list[str]) -> Fig
         )
         _label(axes, keys, across.tolist(), up.tolist())
         axes.set(title="Simulated" if column == "observed" else "Predicted", facecolor="#DDDDDD")
-    figure.colorbar(image, ax=panels[0], label=literal(rows["quantity"].iloc[0]))
+    figure.colorbar(image, ax=panels[0], label=_axis_name(rows))
     return figure
 
 

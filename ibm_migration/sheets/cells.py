@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ibm_migration.errors import InputError, suggest
-from ibm_migration.sheets.text import decode, read_bytes
+from ibm_migration.sheets.text import decode, in_a_code_page, read_bytes
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Cell:
 class Sheet:
     rows: list[list[Cell]]  # of equal length, without blank rows
     delimiter: str = ""
+    in_a_code_page: bool = False
 
 
 def read_sheet(path: Path, sheet_name: str | None = None) -> Sheet:
@@ -40,7 +41,7 @@ def read_sheet(path: Path, sheet_name: str | None = None) -> Sheet:
     text = decode(raw, path)
     try:
         delimiter = _delimiter(text)
-        return Sheet(_cells(_split(text, delimiter)), delimiter)
+        return Sheet(_cells(_split(text, delimiter)), delimiter, in_a_code_page(raw))
     except csv.Error as error:
         raise InputError(f"{path}: not readable as CSV ({error})") from None
 

@@ -29,10 +29,18 @@ def decode(raw: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path}: the file is damaged: not valid {encoding}") from None
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = raw.decode("cp1252" if in_a_code_page(raw) else "utf-8", errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def in_a_code_page(raw: bytes) -> bool:
+    """Whether the bytes are not Unicode, rather than UTF-8 with a stray byte."""
+    if _unicode_encoding(raw) != "utf-8" or raw.startswith(codecs.BOM_UTF8):
+        return False
+    foreign = [letter for letter in raw.decode(errors="replace") if not letter.isascii()]
+    return foreign.count("\ufffd") > len(foreign) / 4
 
 
 def _unicode_encoding(raw: bytes) -> str:

@@ -13,13 +13,14 @@ _YEAR = r"(.*[ _.])?(years?|yr|année|annee|jahr|año|ano|år)([ _.].*)?"
 _RIVER = r"(river|site|stream|creek|population|subpop|stock|system|name)s?([ _.]?(name|id))?"
 _VALUE = r"(count|spawner|fish|escapement|abundance|recruit|return|value|number|n)s?"
 _NOT_DATA = r"(grand )?(totals?|sum|mean|average|notes?|comments?|remarks?|source):?"
+_CODE_PAGE = "The file was read as Windows-1252. If a name looks wrong, save it as UTF-8."
 
 
 @dataclass(frozen=True)
 class YearlyTable:
     years: list[int]  # ascending
     columns: dict[str, list[float]]  # by river; NaN where a value is missing
-    notes: list[str]  # what was left out
+    notes: list[str]  # what was left out, or assumed
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def read_yearly(
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal: must be '.' or ',', not '{decimal}'")
     found = read_sheet(path, sheet)
-    notes: list[str] = []
+    notes = [_CODE_PAGE] if found.in_a_code_page else []
     with naming(path):
         entries = _entries(found.rows, notes)
         mark = decimal or decimal_mark([entry.cell for entry in entries], found.delimiter)
@@ -54,14 +55,16 @@ def _year(cell: Cell) -> int | None:
 
 def _find_header(rows: list[list[Cell]]) -> tuple[list[list[Cell]], int]:
     """The rows from the header down, and the column of years."""
-    for top, row in enumerate(rows[:-1]):
+    # The years begin right below the header or, failing that, below a row of units.
+    for top, below in [(top, top + gap) for gap in (1, 2) for top in range(len(rows) - gap)]:
+        row = rows[top]
         filled = [cell for cell in row if cell.text]
         if len(filled) < 2:
             continue
         above_years = [
             j
             for j, cell in enumerate(row)
-            if cell.text and not looks_numeric(cell) and _year(rows[top + 1][j]) is not None
+            if cell.text and not looks_numeric(cell) and _year(rows[below][j]) is not None
         ]
         named = [j for j in above_years if _named(row[j], _YEAR)]
         if len(named) > 1:

@@ -22,7 +22,8 @@ Folder = str | os.PathLike[str]
 OUR_FILES = (
     "scenario.toml", "summary.json", "timeseries.csv", "report.html", "attractors.csv",
     "switches.csv", "invasions.csv", "darwinian.csv", "sweep.csv", "points.csv", "study.json",
-    "portfolio.csv", "rivers.csv", "results/*.parquet", "figures/fig-*.png",
+    "portfolio-effects.csv", "portfolio-rivers.csv", "figures/fig-*.png",
+    f"results/{'[0-9a-f]' * 16}-*-*.parquet",
 )  # fmt: skip
 
 

@@ -13,14 +13,24 @@ from ibm_migration.study.sweeping import sweep
 
 # The references are limits for large stocks, so each preset runs at a multiple of its scale.
 _DEFAULT_EFFORT = (4, 8)  # multiple, replicates
-_EFFORT = {"strikes-back": (1, 300), "straying-discrete": (32, 8), "rescue": (200, 8)}
+_EFFORT = {
+    "allee": (16, 12),
+    "strikes-back": (1, 300),
+    "straying-discrete": (32, 8),
+    "rescue": (200, 8),
+}
 # Known not to hold; docs/papers.md says why.
 _EXPECTED_TO_DIFFER = {"phi_vs_clonal_ess"}
 # Preset, quantity, settings, scales.
 _CONVERGENCE: list[tuple[str, str, dict[str, Any], list[float]]] = [
-    ("steelhead", "migrants", {"years": 200, "traits.phi.mutation_rate": 0}, [0.25, 4, 64]),
-    ("strikes-back", "bad_year_survival", {"introductions": []}, [2_000, 32_000, 512_000]),
-    ("straying", "fish_low", {"years": 400, "adaptation.process_sd": 0}, [0.5, 8, 128]),
+    ("steelhead", "migrants", {"years": 60, "traits.phi.mutation_rate": 0}, [0.25, 4, 64]),
+    (
+        "strikes-back",
+        "bad_year_survival",
+        {"years": 200, "introductions": []},
+        [2_000, 32_000, 512_000],
+    ),
+    ("straying", "fish_low", {"years": 200, "adaptation.process_sd": 0}, [0.5, 8, 128]),
 ]
 _LEAST_GAIN = 2  # 16 times the fish should cut the error to about a quarter
 

@@ -1,0 +1,84 @@
+"""The manual's examples run, and it names every key, column and script."""
+
+import os
+import re
+import shlex
+import tomllib
+
+import pytest
+from helpers import ROOT, run
+
+import ibm_migration as ibm
+from ibm_migration.engines.rulebook import replaceable
+from ibm_migration.parts import part
+from ibm_migration.scenario.problems import settings_class
+from ibm_migration.scenario.reading import MODELS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def examples(page):
+    """Blocks marked `sh` install or serve something, and are left out."""
+    return re.findall(r"```(console|python|toml|csv)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_examples(page, cli, tmp_path):
+    names = {"__name__": "__main__"}
+    for language, code in examples(page):
+        if file := re.match(r"# (\w+\.(?:toml|csv))\n", code):
+            (tmp_path / file[1]).write_text(code[file.end() :], "utf-8")
+        elif language == "toml":
+            assert run("steelhead", tomllib.loads(code), years=5).timeseries["fish"].all()
+        elif language == "python":
+            exec(code, names)
+        else:
+            for line in code.splitlines():
+                exit_code, _, messages = cli(*shlex.split(line, comments=True)[1:])
+                assert exit_code == 0, messages
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+        assert os.path.exists(page.parent / target), target
+
+
+def keys_of(settings):
+    for key, field in settings.model_fields.items():
+        yield key
+        if inner := settings_class(field.annotation):
+            yield from keys_of(inner)
+
+
+def test_every_key_is_described():
+    manual = text_of("scenarios.md")
+    keys = {key for settings in MODELS.values() for key in keys_of(settings)}
+    assert [key for key in keys if not re.search(rf"[`.\[]{key}[`.\]]", manual)] == []
+
+
+@pytest.mark.parametrize("preset", ["dam", "two-pools", "strikes-back", "straying-sexual"])
+def test_every_column_and_figure_is_described(preset):
+    result = run(preset, years=120)
+    names = {*result.timeseries, *result.summary, *result.comparisons, *ibm.predict(preset)}
+    names |= {column for table in result.tables.values() for column in table}
+    assert [name for name in names if f"`{name}`" not in text_of("outputs.md")] == []
+
+
+def test_every_script_is_listed():
+    scripts = {path.name for path in (ROOT / "scenarios").glob("*.py")}
+    assert set(re.findall(r"`(\w+\.py)`", text_of("papers.md"))) == scripts
+
+
+def test_the_promised_rules_exist_with_their_arguments():
+    presets = map(ibm.load, ("steelhead", "strikes-back", "straying"))
+    rules = {k: v for one in presets for k, v in replaceable(part(one, "biology", "rules")).items()}
+    promised = re.findall(r"^\| `(\w+)\((.*?)\)` \| [^`]", text_of("python.md"), re.MULTILINE)
+    assert len(promised) == 7
+    for name, arguments in promised:
+        code = rules[name].__code__
+        assert ", ".join(code.co_varnames[: code.co_argcount]) == arguments
