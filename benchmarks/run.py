@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 from numpy_twins import RecurringInvasion, Steelhead, Straying
@@ -39,14 +40,17 @@ def scenario_of(preset: str, fish: float):
     return ibm.load(preset, {"scale": scale, "years": YEARS, "seed": 1, **start.get(preset, {})})
 
 
-def race(models: list, fish: float, years: int, rounds: int) -> list[float]:
-    """Nanoseconds per fish and year. Rounds alternate, and the median is robust to a busy host."""
-    times = [[] for _ in models]
-    for model in models:
+def race(rounds: int, *entries: tuple[object, float, int]) -> list[float]:
+    """Nanoseconds per fish and year, for each entry of a model, its fish and its years per round.
+
+    Entries take turns, and the median is robust to a busy host.
+    """
+    times = [[] for _ in entries]
+    for model, _, _ in entries:
         model.step()
         model.step()
     for _ in range(rounds):
-        for model, taken in zip(models, times, strict=True):
+        for (model, fish, years), taken in zip(entries, times, strict=True):
             began = time.perf_counter()
             for _ in range(years):
                 model.step()
@@ -62,11 +66,11 @@ def engines() -> None:
             scenario = scenario_of(preset, fish)
             years, rounds = (110, 15) if fish < 1e4 else (22, 25) if fish < 1e6 else (4, 9)
             models = [ibm.ArrayEngine(scenario), twin(fish / per_scale)]
-            arrays, numpy = race(models, fish, years, rounds if fish < 5e6 else 3)
+            arrays, numpy = race(rounds if fish < 5e6 else 3, *((m, fish, years) for m in models))
             models.pop(0).close()
-            gain = "not run"  # ten million agents need about 10 GB and hours
+            gain = "not run"  # so many agents would take hours
             if fish < 1e6:
-                (agents,) = race([ibm.AgentEngine(scenario)], fish, 2, 5 if fish < 1e4 else 1)
+                (agents,) = race(5 if fish < 1e4 else 1, (ibm.AgentEngine(scenario), fish, 2))
                 gain = f"{agents / arrays:,.0f}×"
             print(
                 f"| `{preset}` | {fish:,} | {arrays:.1f} | {numpy:.1f} | "
@@ -77,10 +81,12 @@ def engines() -> None:
 
 def growth_with_size() -> None:
     for preset in JOBS:
-        costs = []
-        for fish in (1e4, 1e5, 1e6, 1e7):
-            model = ibm.ArrayEngine(scenario_of(preset, fish))
-            costs += race([model], fish, 2 * max(2, int(2e6 / fish)), 4)
+        sizes = {1e4: 200, 1e5: 20, 1e6: 4, 1e7: 2}  # fish, and years per round
+        entries = [
+            (ibm.ArrayEngine(scenario_of(preset, n)), n, years) for n, years in sizes.items()
+        ]
+        costs = race(9, *entries)
+        for model, _, _ in entries:
             model.close()
         steps = ", ".join(f"{10 * b / a:.1f}×" for a, b in pairwise(costs))
         print(f"Ten times the fish, from 10⁴ to 10⁷, `{preset}`: {steps} the time", flush=True)
@@ -95,7 +101,7 @@ def many_rivers(fish: int = 113_000) -> None:
             if preset == "straying":
                 network["adaptation.optima"] = [5] * count
             models.append(ibm.ArrayEngine(ibm.load(scenario_of(preset, fish), network)))
-        two, fifty = race(models, fish, 22, 15)
+        two, fifty = race(15, *((model, fish, 22) for model in models))
         sizes = [model.timeseries()["fish"].sum() for model in models]
         print(
             f"Fifty rivers against two, `{preset}`: "
@@ -129,18 +135,30 @@ def commands() -> None:
             f"`{preset}`: a 100-year run takes {short:.1f} s; 10⁷ fish take {peak:.2f} GB",
             flush=True,
         )
-    sweep = ("sweep", "steelhead", "--vary=traits.phi.initial=0.1:0.9:4", "--replicates=75")
-    one, two = (command(*sweep, f"--jobs={jobs}")[0] for jobs in (1, 2))
-    print(f"A sweep of 300 runs: {one:.0f} s on one core, {two:.0f} s on two: {one / two:.2f}×")
     sweep = ("sweep", "strikes-back", "--vary=scale=500", "--years=60", "--jobs=1")
     few, many = (command(*sweep, f"--replicates={count}")[1] for count in (500, 5000))
     print(f"A sweep's memory: {few:.2f} GB for 500 replicates, {many:.2f} GB for 5,000")
 
 
+def second_core() -> None:
+    """Beside a control: two separate half sweeps at once show what the machine itself allows."""
+    sweep = ("sweep", "steelhead", "--vary=traits.phi.initial=0.1:0.9:4")
+    for _ in range(3):
+        one, two = (command(*sweep, "--replicates=60", f"--jobs={jobs}")[0] for jobs in (1, 2))
+        with ThreadPoolExecutor(2) as pool:
+            halves = [pool.submit(command, *sweep, "--replicates=30", "--jobs=1") for _ in range(2)]
+        control = max(half.result()[0] for half in halves)
+        print(
+            f"240 runs: {one:.0f} s on one core, {two:.0f} s on two: {one / two:.2f}× "
+            f"(control {one / control:.2f}×)",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     # Commands first: a child's peak memory counts its parent's at the time of the fork.
-    for benchmark in (commands, engines, growth_with_size, many_rivers):
+    for benchmark in (commands, second_core, engines, growth_with_size, many_rivers):
         if sys.argv[1:] in ([], [benchmark.__name__]):
             benchmark()
             print()

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.lifespan import detect, invasions_in
+from ibm_migration.analysis.shared import planned_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent
 from ibm_migration.engines.base import Engine
 from ibm_migration.reference.lifespan.prediction import planned_invasion
@@ -40,7 +41,8 @@ def fish_colours(scenario: LifespanScenario, fish: np.ndarray) -> np.ndarray:
 
 
 def draw(panels: list[Axes], scenario: LifespanScenario, history: History, engine: Engine) -> None:
-    draw_stocks(panels[0], engine.scenario_, history.series, None)  # type: ignore[arg-type]
+    projected = planned_projection(scenario) if planned_invasion(scenario) else None
+    draw_stocks(panels[0], scenario, history.series, projected)
     draw_even_and_odd(panels[1], scenario, history.series["environment"][:, 0])
     for axes in panels:
         axes.set_xlim(0, max(60, history.last_year))

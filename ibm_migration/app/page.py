@@ -89,14 +89,15 @@ def Simulation(scenario: Scenario) -> None:
         lambda: Session(scenario, **{k: v["value"] for k, v in parameters.items()}), []
     )
     session = solara.use_reactive(first)
-    SolaraViz(
-        session,
-        model_params=parameters | {"base": scenario},
-        name=scenario.title or "Your scenario",
-        play_interval=20,
-        render_interval=min(scenario.years // 200 * 2 + 1, 21),
-    )
-    with solara.Column(gap="0", style="margin: -30px 12px 0"):
+    with solara.Div(style="display: none"):  # it fills the sidebar, and would leave a gap here
+        SolaraViz(
+            session,
+            model_params=parameters | {"base": scenario},
+            name=scenario.title or "Your scenario",
+            play_interval=20,
+            render_interval=min(scenario.years // 200 * 2 + 1, 21),
+        )
+    with solara.Column(gap="6px", style="margin: 0 12px"):
         Buttons(session.value, scenario)
         View(session.value)
 
@@ -122,7 +123,7 @@ def View(session: Session) -> None:
     solara.HTML(
         "img",
         attributes=image,
-        style="max-width: 100%; max-height: max(60vh, 380px); align-self: start",
+        style="max-width: 100%; max-height: max(56vh, 380px); align-self: start",
     )
     cells = [[html.escape(number(cell)) for cell in row] for row in rows]
     body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in cells)
