@@ -21,7 +21,13 @@ _PAGE_LIMITS = {"arrays": 3_000_000, "agents": 200_000}
 
 class Session(mesa.Model):
     def __init__(
-        self, base: Scenario, seed_text: str, replicate_text: str, engine_name: str, **kwargs: float
+        self,
+        base: Scenario,
+        seed_text: str,
+        replicate_text: str,
+        engine_name: str,
+        scenario: object = None,  # Mesa 3.5 passes one of its own at every reset
+        **kwargs: float,
     ) -> None:
         """`kwargs` are the sliders' values, by scenario key."""
         super().__init__(rng=0)

@@ -29,7 +29,7 @@ class TooManyFish(Exception):
 def starting_state(scenario: Scenario, limit: int) -> StartingState:
     """The one thing that an engine takes from the reference."""
     start: StartingState = part(scenario, "reference", "start").starting_state(scenario)
-    fish = sum(cohort.count for cohort in start.cohorts if not cohort.eggs)
+    fish = sum(round(cohort.count) for cohort in start.cohorts if not cohort.eggs)
     if fish > limit:
         raise InputError(
             f"max_fish: the run would start with {fish:,.0f} fish, beyond the limit of "
