@@ -59,6 +59,7 @@ def test_the_stored_scenario_repeats_a_run_whose_seed_was_drawn(cli, tmp_path, p
             ["sweep", "steelhead", "--vary", "scale=1,2", "--replicates", "9000000"],
             "beyond the limit",
         ),
+        (["sweep", "steelhead", "--vary", "scale=1", "--scheduler", "x://y"], "no Dask scheduler"),
         (["portfolio", "absent.csv"], "absent.csv: cannot read"),
         (["app", "absent.toml"], "absent.toml: cannot read"),
     ],

@@ -171,5 +171,5 @@ def _sortable(values: pd.Series) -> pd.Series:
 def _label(axes: Axes, keys: list[str], across: list, up: list) -> None:
     for axis, key, values in [(axes.xaxis, keys[0], across), (axes.yaxis, keys[1], up)]:
         ticks = range(0, len(values), 1 + len(values) // 9)
-        axis.set_ticks(ticks, [literal(number(values[tick], 3)) for tick in ticks])
+        axis.set_ticks(ticks, [literal(number(values[tick])) for tick in ticks])
         axis.set_label_text(literal(key))
