@@ -88,15 +88,15 @@ def _serve(parent: int) -> None:
 def connect(address: str) -> Any:
     try:
         from distributed import Client
-        from distributed.comm import normalize_address
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError(
             "scheduler: Dask is not installed. In the project's folder, run: pip install "
             "'.[cluster]'"
         ) from None
     try:
-        # A malformed address is refused here; the client would hang on it.
-        return Client(normalize_address(address), timeout=10, set_as_default=False)
+        get_address_host_port(address)  # refuses a malformed one, on which the client would hang
+        return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler: no Dask scheduler answers at {address} ({error})") from None
 
