@@ -29,7 +29,7 @@ def examine(scenario: AdaptationScenario, history: History) -> Findings:
     if not shared.ran_to_the_end(history):
         return Findings()
     years, trend_years = shared.portfolio_years(scenario)
-    states = [s for s in stable_limits(scenario) if s.fish.any()] if final_epoch(scenario) else []
+    states = _living_states(scenario) if final_epoch(scenario) else []
     # The stable states assume that fish can reach every river; the projection does not.
     if not states or not history.series["fish"][years].any(axis=0).all():
         return Findings(
@@ -58,6 +58,10 @@ def examine(scenario: AdaptationScenario, history: History) -> Findings:
     )
 
 
+def _living_states(scenario: AdaptationScenario) -> list[Equilibrium]:
+    return [state for state in stable_limits(scenario) if state.fish.any()]
+
+
 def longest_stay(fish: np.ndarray, states: list[Equilibrium]) -> tuple[int, slice]:
     """The stable state that the series stayed nearest to for longest, and those years."""
     smooth = uniform_filter1d(fish.astype(float), _SMOOTHING, axis=0, mode="reflect")
@@ -69,8 +73,7 @@ def longest_stay(fish: np.ndarray, states: list[Equilibrium]) -> tuple[int, slic
 
 @lru_cache(maxsize=64)
 def _predicted_effect(scenario: AdaptationScenario, index: int) -> float | None:
-    states = [state for state in stable_limits(scenario) if state.fish.any()]
-    return portfolio_effect(Equations.of(scenario), states[index])
+    return portfolio_effect(Equations.of(scenario), _living_states(scenario)[index])
 
 
 def _name_of(scenario: AdaptationScenario, states: list[Equilibrium], index: int) -> str:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ibm_migration.analysis.attractors.stretches import Stretch, kind_of_change
+from ibm_migration.analysis.attractors.stretches import Stretch
+from ibm_migration.reference.lifespan.equations import kind_of_change
 from ibm_migration.reference.lifespan.invasion import REAL_GROWTH, REAL_SHARE
 
 _COEXISTS_AFTER = 200  # years together

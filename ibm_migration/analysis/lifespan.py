@@ -134,7 +134,7 @@ def _invasion_growth(
 
 def _levels(scenario: LifespanScenario, history: History, final: Stretch) -> list[Measure]:
     alpha, planned = scenario.traits.alpha, planned_invasion(scenario)
-    drifts = alpha.evolves and (alpha.mutation == "gaussian" or alpha.inheritance == "sexual")
+    drifts = alpha.varies_continuously
     stays = planned and planned.result.outcome in ("coexistence", "replacement")
     if is_plain(scenario) and not drifts and not stays:
         return _on_attractor(scenario, history, final) + shared.beside_projection(

@@ -12,7 +12,12 @@ from ibm_migration.analysis.comparison import (
     within_share,
 )
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.portfolio import early_warnings, portfolio_effects, recovery_time
+from ibm_migration.analysis.portfolio import (
+    FEWEST_YEARS,
+    early_warnings,
+    portfolio_effects,
+    recovery_time,
+)
 from ibm_migration.parts import part
 from ibm_migration.reference.epochs import Epoch, final_epoch
 from ibm_migration.reference.landscape import Series, share
@@ -124,7 +129,7 @@ def portfolio_years(scenario: Scenario) -> tuple[slice, np.ndarray | None]:
 def across_rivers(
     fish: np.ndarray, trend_years: np.ndarray | None, expected: Expected | None = None
 ) -> list[Measure]:
-    if fish.shape[1] == 1 or len(fish) < 4:
+    if fish.shape[1] == 1 or len(fish) < FEWEST_YEARS:
         return []
     effects = portfolio_effects(fish, trend_years)
     named = {

@@ -106,10 +106,12 @@ def Simulation(scenario: Scenario) -> None:
 def View(session: Session) -> None:
     update_counter.get()
     with session.lock:
-        engine, messages = session.engine, session.messages()
-        if engine:
-            picture = base64.b64encode(frame(session, engine)).decode()
-            rows = part(engine.scenario_, "app").readings(session.planned, history_of(engine))
+        engine = session.engine
+        history = history_of(engine) if engine else None
+        messages = session.messages(history)
+        if engine and history:
+            picture = base64.b64encode(frame(session, engine, history)).decode()
+            rows = part(engine.scenario_, "app").readings(session.planned, history)
             settings = _settings(session.planned, type(engine).__name__)
             year = f"Year {engine.year:,} of {engine.scenario_.years:,}"
     for message in messages:

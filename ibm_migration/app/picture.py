@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 
+from ibm_migration.analysis.history import History
 from ibm_migration.app.session import Session
 from ibm_migration.biology.world import AT_SEA, SEAGOING
 from ibm_migration.engines.base import Engine
@@ -12,13 +13,12 @@ from ibm_migration.engines.landscape import COAST, FIRST_RIVER, HEIGHT, LAND, ha
 from ibm_migration.parts import part
 from ibm_migration.report import style
 from ibm_migration.report.rivers import MOST_NAMED
-from ibm_migration.study.replicate import history_of
 
 _MOST_DRAWN = 700
 _GROUND = ListedColormap(["#E9E4D0", "#CFE6F5", "#DCEFF9"])  # land, sea, river
 
 
-def frame(session: Session, engine: Engine) -> bytes:
+def frame(session: Session, engine: Engine, history: History) -> bytes:
     model = part(engine.scenario_, "app")
     with style.house_style():
         figure, panels = style.new_figure(2, 2, height=5.3, width=10.4, height_ratios=(1, 1.1))
@@ -28,7 +28,7 @@ def frame(session: Session, engine: Engine) -> bytes:
         spawning = feeding if engine.at_spawning is None else engine.at_spawning
         _draw_map(panels[0, 1], engine, spawning, spawning["status"], "Spawning season")
         _draw_key(panels[0, 1], engine)
-        model.draw(panels[1], session.planned, history_of(engine), engine)
+        model.draw(panels[1], session.planned, history, engine)
         return style.png(figure, dpi=96)
 
 

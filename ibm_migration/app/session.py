@@ -8,12 +8,13 @@ from typing import Any
 import mesa
 import numpy as np
 
+from ibm_migration.analysis.history import History
 from ibm_migration.engines.base import Engine
 from ibm_migration.errors import InputError
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.scenario.keys import get_key, parse_value
 from ibm_migration.study.files import append_csv
-from ibm_migration.study.replicate import engine_class, history_of
+from ibm_migration.study.replicate import engine_class
 
 # The page has to stay responsive, so it stops a runaway stock sooner than `run` does.
 _PAGE_LIMITS = {"arrays": 3_000_000, "agents": 200_000}
@@ -73,10 +74,9 @@ class Session(mesa.Model):
                 self.problem = None
                 self.step()
 
-    def messages(self) -> list[str]:
+    def messages(self, history: History | None) -> list[str]:
         messages = [self.problem]
-        if self.engine:
-            history = history_of(self.engine)
+        if history:
             messages.append(history.stop_reason)
             if history.extinction_year is not None:
                 messages.append(f"The stock died out in year {history.extinction_year}.")

@@ -1,6 +1,7 @@
 """The stretches of a run in which nothing changes, and so an equilibrium can be predicted."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,7 @@ class Epoch:
     last: int
 
 
+@lru_cache(maxsize=64)  # asked several times for every replicate and frame
 def constant_epochs(scenario: Scenario) -> list[Epoch]:
     """Stretches with fixed rates and no chance events, escapement target or hatchery."""
     years = scenario.years

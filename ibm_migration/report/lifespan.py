@@ -30,7 +30,7 @@ def plates(result: Result) -> Iterator[Plate]:
     if not result.tables["invasions"].empty:
         yield _outcomes(result)
     alpha = scenario.traits.alpha
-    if alpha.evolves and (alpha.mutation == "gaussian" or alpha.inheritance == "sexual"):
+    if alpha.varies_continuously:
         figure, axes = new_figure()
         draw_distribution(axes, result.histories, "α (chance of the short life-span)", "fish")
         if projected := planned_projection(scenario):

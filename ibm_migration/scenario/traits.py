@@ -31,6 +31,11 @@ class ShareTrait(Settings):
         mutates = self.mutation_rate > 0 and (self.mutation == "flip" or self.mutation_sd > 0)
         return mutates or (self.inheritance == "sexual" and self.segregation_sd > 0)
 
+    @property
+    def varies_continuously(self) -> bool:
+        """Whether values between 0 and 1 keep arising, rather than only flips."""
+        return self.evolves and (self.mutation == "gaussian" or self.inheritance == "sexual")
+
 
 class AlphaTrait(ShareTrait):
     dimorphic: Flag = False

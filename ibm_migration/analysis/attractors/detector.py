@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.analysis.attractors import fits
-from ibm_migration.analysis.attractors.stretches import Detection, Stretch, Switch, kind_of_change
+from ibm_migration.analysis.attractors.stretches import Detection, Stretch, Switch
 from ibm_migration.errors import InputError
-from ibm_migration.reference.lifespan.equations import shortest_repeat
+from ibm_migration.reference.lifespan.equations import kind_of_change, shortest_repeat
 
 SHORTEST = 24  # years
 _STEP = 4

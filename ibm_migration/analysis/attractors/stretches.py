@@ -55,12 +55,3 @@ class Detection:
     @property
     def table(self) -> pd.DataFrame:
         return from_rows([asdict(stretch) for stretch in self.stretches])
-
-
-def kind_of_change(before: str, after: str) -> str | None:
-    """What it is to pass from one rhythm to another."""
-    if before == after:
-        return None
-    return (
-        "phase_shift" if len(before) == len(after) and after in 2 * before else "attractor_switch"
-    )

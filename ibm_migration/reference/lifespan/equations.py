@@ -50,3 +50,12 @@ def period_of(values: np.ndarray, longest: int = 64, tolerance: float = 1e-6) ->
 
 def shortest_repeat(word: str) -> str:
     return word[: (word + word).index(word, 1)]
+
+
+def kind_of_change(before: str, after: str) -> str | None:
+    """What it is to pass from one rhythm to another."""
+    if before == after:
+        return None
+    return (
+        "phase_shift" if len(before) == len(after) and after in 2 * before else "attractor_switch"
+    )

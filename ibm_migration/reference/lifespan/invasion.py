@@ -6,7 +6,12 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ibm_migration.reference.lifespan.catalogue import Attractor, name_years
-from ibm_migration.reference.lifespan.equations import iterate, period_of, shortest_repeat
+from ibm_migration.reference.lifespan.equations import (
+    iterate,
+    kind_of_change,
+    period_of,
+    shortest_repeat,
+)
 from ibm_migration.reference.stability import spectral_radius
 from ibm_migration.scenario.lifespan import Lifespan
 
@@ -129,10 +134,7 @@ def _what_became_of(expected: str, survival: np.ndarray) -> str:
     if period is None:
         return "attractor_switch"
     rhythm = shortest_repeat(name_years(survival[-period:]))
-    if rhythm == expected:
-        return "failed"
-    shifted = len(rhythm) == len(expected) and rhythm in 2 * expected
-    return "phase_shift" if shifted else "attractor_switch"
+    return kind_of_change(expected, rhythm) or "failed"
 
 
 def steady_state_ess(short_weight: float, long_weight: float) -> float | None:
