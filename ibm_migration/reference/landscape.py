@@ -18,13 +18,21 @@ class Network:
         self._destinations = stray_routes(scenario)[1]
         self._home = np.eye(len(scenario.sites))
 
-    def transfer(self, rates: Rates, returning: np.ndarray) -> np.ndarray:
-        """The share of each river's returning fish (row) that enters each river (column)."""
+    def _leaving(self, rates: Rates, returning: np.ndarray) -> np.ndarray:
         leaving = rates["straying.rate"]
         if half := self.scenario.straying.half_saturation:
             leaving = leaving * half / (half + returning / rates["scale"])
-        leaving = leaving[..., None]
+        return leaving[..., None]
+
+    def transfer(self, rates: Rates, returning: np.ndarray) -> np.ndarray:
+        """The share of each river's returning fish (row) that enters each river (column)."""
+        leaving = self._leaving(rates, returning)
         return (1 - leaving) * self._home + leaving * self._destinations
+
+    def stray(self, rates: Rates, returning: np.ndarray, fish: np.ndarray) -> np.ndarray:
+        """Where `fish`, whose last two axes are site and type, are after straying."""
+        strays = fish * self._leaving(rates, returning)
+        return fish - strays + self._destinations.T @ strays
 
     def escaping(self, year: int, spawners: np.ndarray | None = None) -> np.ndarray:
         """The share of spawners left uncaught, by site and morph.
@@ -32,17 +40,18 @@ class Network:
         Escapement targets depend on the run's size, so they are left out without `spawners`.
         """
         scenario = self.scenario
-        left = np.ones((len(scenario.sites), len(scenario.MORPHS) or 1))
+        shape = (len(scenario.sites), len(scenario.MORPHS) or 1)
+        left = np.ones(shape if spawners is None else spawners.shape)
         for harvest in scenario.harvest:
             if not harvest.covers(year):
                 continue
-            targeted = np.zeros(left.shape, dtype=bool)
+            targeted = np.zeros(shape, dtype=bool)
             morphs = [harvest.target in ("all", name) for name in scenario.MORPHS or ("all",)]
             targeted[scenario.sites_of(harvest)] = morphs
             if harvest.rate is not None:
-                left[targeted] *= 1 - harvest.rate
+                left[..., targeted] *= 1 - harvest.rate
             elif spawners is not None:
-                run = (spawners * left * targeted).sum(axis=1, keepdims=True)
+                run = (spawners * left * targeted).sum(axis=-1, keepdims=True)
                 spared = np.minimum(1, harvest.escapement / np.maximum(run, 1e-200))
                 left *= np.where(targeted, spared, 1)
         return left

@@ -1,39 +1,146 @@
-"""A heritable probability as a finite set of types, with mutation between them."""
+"""Heritable probabilities as a finite set of types, with mating and mutation between them."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from ibm_migration.scenario.traits import ShareTrait
 
-_FINEST = 0.004
+Traits = tuple[float, ...]  # one value for each trait that a fish carries
+_SPACINGS = {1: (0.004, 0.01), 2: (0.0125, 0.03)}  # finest and coarsest, by number of traits
 
 
-@dataclass(frozen=True)
 class TraitTypes:
-    values: np.ndarray  # the given values first, in their order
-    mutation: np.ndarray  # row i: the types of the young of type i
+    """Its methods take and give arrays whose last axis is the type."""
+
+    def __init__(
+        self, traits: Sequence[ShareTrait], founders: Sequence[Traits], released: Sequence[Traits]
+    ) -> None:
+        self._axes = [
+            _Axis(trait, [f[i] for f in founders], [r[i] for r in released], len(traits))
+            for i, trait in enumerate(traits)
+        ]
+        self.is_sexual = any(axis.blends for axis in self._axes)
+        self.within_morph = traits[0].mating == "within_morph"
+        self.values = _combined([axis.values for axis in self._axes])  # by trait and type
+        self.parents = _combined([axis.parents for axis in self._axes])  # of what `mate` gives
+        self.count = self.values.shape[1]
+        # Mutation or mating would hide whose descendant a fish is.
+        traceable = not self.is_sexual and not any(trait.evolves for trait in traits)
+        flags = _combined([axis.is_released for axis in self._axes])[0]
+        self.invaders = flags.astype(float) if traceable else None
+
+    def place(self, traits: Traits, released: bool = False) -> np.ndarray:
+        """The share of each type among fish that carry these values."""
+        shares = [axis.place(x, released) for axis, x in zip(self._axes, traits, strict=True)]
+        return reduce(np.multiply.outer, shares).ravel()
+
+    def mate(self, eggs: np.ndarray, spawners: np.ndarray) -> np.ndarray:
+        """Eggs by their parents' mean, from eggs by their mother's type. Morph comes first."""
+        if not self.is_sexual:
+            return eggs
+        fathers = spawners if self.within_morph else spawners.sum(axis=0)
+        fathers = fathers / np.maximum(fathers.sum(axis=-1, keepdims=True), 1e-200)
+        sizes = [len(axis.values) for axis in self._axes]
+        wide = [len(axis.parents) for axis in self._axes]
+        padded = [_smooth_length(size) for size in wide]
+        along = range(-len(sizes), 0)
+        mothers, fathers = (
+            np.fft.rfftn(x.reshape(*x.shape[:-1], *sizes), padded, along) for x in (eggs, fathers)
+        )
+        unpadded: Any = (..., *map(slice, wide))
+        pairs = np.fft.irfftn(mothers * fathers, padded, along)[unpadded]
+        return np.maximum(pairs, 0).reshape(*eggs.shape[:-1], -1)
+
+    def inherit(self, eggs: np.ndarray) -> np.ndarray:
+        """The young's own types, after segregation and mutation, from what `mate` gives."""
+        if len(self._axes) == 1:
+            return eggs @ self._axes[0].young
+        first, second = (axis.young for axis in self._axes)
+        table = eggs.reshape(*eggs.shape[:-1], len(first), len(second))
+        return (first.T @ table @ second).reshape(*eggs.shape[:-1], -1)
 
 
-def can_project(trait: ShareTrait) -> bool:
-    """Types describe clones, with mutations no finer than a workable grid."""
-    too_fine = trait.evolves and trait.mutation == "gaussian" and trait.mutation_sd < _FINEST
-    return trait.inheritance == "clonal" and not too_fine
+class _Axis:
+    """One trait. Clones keep the given values exactly; mating needs all on one even grid."""
+
+    def __init__(
+        self, trait: ShareTrait, founders: list[float], released: list[float], traits: int
+    ) -> None:
+        kept = [*((x, False) for x in founders), *((x, True) for x in released)]
+        self._kept = {key: index for index, key in enumerate(dict.fromkeys(kept))}
+        given = np.array([value for value, _ in self._kept])
+        self.blends = trait.inheritance == "sexual" and (trait.evolves or np.ptp(given) > 0)
+        if self.blends:
+            self.values = grid = _grid(trait, traits)
+            self.parents = np.linspace(0, 1, 2 * len(grid) - 1)
+            segregation = _scatter(self.parents, grid, trait.segregation_sd)
+            mutants = _scatter(grid, grid, trait.mutation_sd)
+            mutants = np.eye(len(grid))[::-1] if trait.mutation == "flip" else mutants
+            self.young = segregation @ _now_and_then(mutants, trait.mutation_rate)
+        else:
+            if trait.inheritance == "sexual":  # all alike, so one type serves
+                given, self._kept = given[:1], dict.fromkeys(self._kept, 0)
+            self.values, mutants = _clonal_mutants(trait, given, traits)
+            self.parents, self.young = self.values, _now_and_then(mutants, trait.mutation_rate)
+        self.is_released = np.zeros(len(self.values), dtype=bool)
+        if trait.inheritance == "clonal":
+            self.is_released[: len(given)] = [flag for _, flag in self._kept]
+
+    def place(self, value: float, released: bool) -> np.ndarray:
+        if self.blends:
+            return _scatter(np.array([value]), self.values, 0)[0]
+        return np.eye(1, len(self.values), self._kept[value, released])[0]
 
 
-def trait_types(trait: ShareTrait, given: list[float]) -> TraitTypes:
+def _clonal_mutants(trait: ShareTrait, given: np.ndarray, traits: int) -> tuple[np.ndarray, ...]:
     count = len(given)
     if not trait.evolves:
-        return TraitTypes(np.array(given), np.eye(count))
+        return given, np.eye(count)
     if trait.mutation == "flip":
-        values = np.array([*given, *(1 - value for value in given)])
-        mutants = np.roll(np.eye(2 * count), count, axis=1)
-    else:
-        grid = np.linspace(0, 1, int(np.ceil(1 / min(0.02, trait.mutation_sd / 1.5))) + 1)
-        values = np.concatenate([given, grid])
-        images = np.concatenate([[2 * turn + grid, 2 * turn - grid] for turn in range(-3, 4)])
-        density = np.exp(-0.5 * ((images - values[:, None, None]) / trait.mutation_sd) ** 2).sum(1)
-        density[:, [0, -1]] /= 2  # the ends own half a cell
-        mutants = np.pad(density / density.sum(axis=1, keepdims=True), [(0, 0), (count, 0)])
-    rate = trait.mutation_rate
-    return TraitTypes(values, (1 - rate) * np.eye(len(values)) + rate * mutants)
+        return np.concatenate([given, 1 - given]), np.roll(np.eye(2 * count), count, axis=1)
+    grid = _grid(trait, traits)
+    values = np.concatenate([given, grid])
+    return values, np.pad(_scatter(values, grid, trait.mutation_sd), [(0, 0), (count, 0)])
+
+
+def _now_and_then(mutants: np.ndarray, rate: float) -> np.ndarray:
+    return (1 - rate) * np.eye(len(mutants)) + rate * mutants
+
+
+def _grid(trait: ShareTrait, traits: int) -> np.ndarray:
+    steps = [trait.segregation_sd] if trait.inheritance == "sexual" else []
+    steps += [trait.mutation_sd] if trait.mutation == "gaussian" and trait.mutation_rate else []
+    spacing = np.clip(min(steps) / 1.25, *_SPACINGS[traits])
+    return np.linspace(0, 1, math.ceil(1 / spacing) + 1)
+
+
+def _scatter(sources: np.ndarray, grid: np.ndarray, sd: float) -> np.ndarray:
+    """Row i: where on the grid a normal step from source i lands, reflected into [0, 1]."""
+    spacing = grid[1]
+    if sd < 0.75 * spacing:
+        # Too fine to sample: keep the mean, and as nearly as the grid can the variance.
+        near = np.maximum(1 - np.abs(grid - sources[:, None]) / spacing, 0)
+        had = near @ grid**2 - sources**2
+        moving = np.maximum(sd**2 - had, 0)[:, None] / spacing**2
+        sideways = (np.eye(len(grid), k=1) + np.eye(len(grid), k=-1)) / 2
+        sideways[[0, -1]] *= 2
+        return (1 - moving) * near + moving * (near @ sideways)
+    images = np.concatenate([[2 * turn + grid, 2 * turn - grid] for turn in range(-3, 4)])
+    density = np.exp(-np.minimum(0.5 * ((images - sources[:, None, None]) / sd) ** 2, 100)).sum(1)
+    # Gregory's end weights: with the trapezoid's, a stock near 0 or 1 would sit too close to it.
+    density[:, [0, 1, -2, -1]] *= np.array([5, 13, 13, 5]) / 12
+    density *= density > 1e-30
+    return density / density.sum(axis=1, keepdims=True)
+
+
+def _combined(axes: list[np.ndarray]) -> np.ndarray:
+    return np.array([one.ravel() for one in np.meshgrid(*axes, indexing="ij")])
+
+
+def _smooth_length(size: int) -> int:
+    """A length at which Fourier transforms are quick."""
+    return min(n for n in (2**k * odd for k in range(10) for odd in (1, 3, 5, 7)) if n >= size)

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from ibm_migration.errors import InputError
 from ibm_migration.scenario.events import Period
-from ibm_migration.scenario.fields import KeyProblem, NonNegative, Number, Probability
+from ibm_migration.scenario.fields import Flag, KeyProblem, NonNegative, Number, Probability
 from ibm_migration.sheets.yearly import read_yearly
 
 AMOUNTS = ("value", "factor", "shift")
@@ -17,7 +17,7 @@ _KEYS_OF_KIND = {
     "trend": AMOUNTS,
     "step": AMOUNTS,
     "catastrophe": (*AMOUNTS, "probability", "correlation"),
-    "series": ("values", "mode"),
+    "series": ("values", "mode", "repeat"),
 }
 _NEEDED = {"noise": "sd", "catastrophe": "probability", "series": "values", "trend": "until_year"}
 
@@ -45,6 +45,8 @@ class Change(Period):
     """Series: a list of yearly numbers per river, or one list for all. `file` fills this."""
     mode: Literal["value", "factor", "shift"] | None = None
     """Series: what its numbers are. Left out, `value`."""
+    repeat: Flag | None = None
+    """Series: if true, it starts over at its end, which makes a periodic environment."""
 
     @model_validator(mode="before")
     @classmethod

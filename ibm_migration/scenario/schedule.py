@@ -1,6 +1,7 @@
 """A scenario's rates as numbers, per river and year: the input of engines and references alike."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, MOST_EGGS), "real": (-np
 _MOST_VALUES = 200_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Schedule:
     base: Rates
     yearly: Rates  # only the keys that change, with the year as an extra first axis
@@ -37,8 +38,13 @@ def base_rates(scenario: Scenario) -> Rates:
     return rates
 
 
-def make_schedule(scenario: Scenario, seeds: np.random.SeedSequence | None = None) -> Schedule:
-    """Apply the environment's changes. Without seeds, noise and catastrophes are left out."""
+def make_schedule(
+    scenario: Scenario, seeds: np.random.SeedSequence | None = None, typical: bool = False
+) -> Schedule:
+    """Apply the environment's changes. Without seeds, noise and catastrophes are left out.
+
+    `typical` weather has exactly the stated mean, variance and share of catastrophes.
+    """
     base = base_rates(scenario)
     yearly: Rates = {}
     # Chance acts on top of what is planned.
@@ -52,7 +58,7 @@ def make_schedule(scenario: Scenario, seeds: np.random.SeedSequence | None = Non
         sites = scenario.sites_of(change)
         if change.is_random and seeds is not None:
             own = np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, index))
-            changed = _by_chance(table[:, sites], change, scenario.RATES[key], own)
+            changed = _by_chance(table[:, sites], change, scenario.RATES[key], own, typical)
         else:
             changed = _as_planned(table[:, sites], change, [scenario.sites[i] for i in sites])
         last = (
@@ -84,7 +90,8 @@ def _as_planned(table: np.ndarray, change: Change, names: list[str]) -> np.ndarr
     years = np.arange(len(table))
     if change.values is not None:
         position = np.maximum(years - max(change.from_year, 1), 0)
-        columns = [np.take(_series_of(change, name), position, mode="clip") for name in names]
+        beyond: Any = "wrap" if change.repeat else "clip"
+        columns = [np.take(_series_of(change, name), position, mode=beyond) for name in names]
         return _moved(table, change.mode or "value", np.stack(columns, axis=1)[:, :, None])
     changed = _by_amount(table, change)
     if change.kind == "step":
@@ -99,7 +106,7 @@ def _series_of(change: Change, river: str) -> tuple[float, ...]:
 
 
 def _by_chance(
-    table: np.ndarray, change: Change, kind: RateKind, seeds: np.random.SeedSequence
+    table: np.ndarray, change: Change, kind: RateKind, seeds: np.random.SeedSequence, typical: bool
 ) -> np.ndarray:
     rng = np.random.default_rng(seeds)
     years, rivers = table.shape[:2]
@@ -108,10 +115,12 @@ def _by_chance(
         # In a share `correlation` of the years, all rivers share one draw.
         draws = rng.random((years, rivers + 2))
         draws = np.where(draws[:, :1] < correlation, draws[:, 1:2], draws[:, 2:])
+        draws = (draws.argsort(axis=0).argsort(axis=0) + 0.5) / years if typical else draws
         struck = draws[:, :, None] < (change.probability or 0.0)
         return np.clip(np.where(struck, _by_amount(table, change), table), *_BOUNDS[kind])
     sd = change.sd or 0.0
-    noise = sd * _unit_noise(rng, years, rivers, change.autocorrelation or 0.0, correlation)
+    noise = _unit_noise(rng, years, rivers, change.autocorrelation or 0.0, correlation)
+    noise = sd * ((noise - noise.mean(axis=0)) / noise.std(axis=0) if typical else noise)
     if kind == "real":
         return table + noise[:, :, None]
     if kind == "positive":  # lognormal, with its mean unchanged
@@ -179,7 +188,7 @@ def _check_series(scenario: Scenario, change: Change, where: str) -> None:
             if name.casefold() not in map(str.casefold, values):
                 raise KeyProblem(where, f"no series for river '{name}'. Add one, or set `rivers`")
     last = min(change.until_year or scenario.years, scenario.years)
-    needed = max(last - max(change.from_year, 1) + 1, 1)
+    needed = 1 if change.repeat else max(last - max(change.from_year, 1) + 1, 1)
     for name, series in values.items():
         if len(series) < needed:
             raise KeyProblem(

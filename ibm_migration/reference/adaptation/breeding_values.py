@@ -26,18 +26,22 @@ class Grid:
     def normal(self, fish: np.ndarray, mean: np.ndarray) -> np.ndarray:
         return fish[:, None] * _bells(self.values, mean, self.genetic)
 
-    def step(self, equations: Equations, stock: np.ndarray) -> np.ndarray:
-        stock = equations.arrival(stock.sum(axis=1)).T @ stock
-        noise = equations.scenario.traits.x.sd**2 - self.genetic
-        parents = stock * equations.mean_fitness(self.values[:, None], noise).T
-        fathers = parents / np.maximum(parents.sum(axis=1, keepdims=True), TINY)
-        pairs = np.array([np.convolve(*pair) for pair in zip(parents, fathers, strict=True)])
-        young = pairs @ self.segregation * equations.crowding(stock.sum(axis=1))[:, None]
+    def step(
+        self, equations: Equations, stock: np.ndarray, noise: np.ndarray | None = None
+    ) -> np.ndarray:
+        stock = np.swapaxes(equations.arrival(stock.sum(axis=-1)), -1, -2) @ stock
+        unshared = equations.scenario.traits.x.sd**2 - self.genetic
+        parents = stock * equations.mean_fitness(self.values[:, None], unshared).T
+        fitness = parents.sum(axis=-1)
+        shares = (parents / np.maximum(fitness, TINY)[..., None]).reshape(-1, len(self.values))
+        pairs = np.array([np.convolve(river, river) for river in shares])
+        recruits = equations.recruits(fitness, stock.sum(axis=-1), noise)
+        young = (pairs @ self.segregation).reshape(stock.shape) * recruits[..., None]
         stock = stock * equations.survival[:, None] + young
         return stock * (stock > 1e-100)  # subnormal numbers are very slow
 
     def means(self, stock: np.ndarray) -> np.ndarray:
-        return share(stock @ self.values, stock.sum(axis=1))
+        return share(stock @ self.values, stock.sum(axis=-1))
 
 
 def _bells(values: np.ndarray, means: np.ndarray, variance: float) -> np.ndarray:

@@ -63,10 +63,18 @@ class Equations:
         transfer = self.network.transfer(self.rates, fish)
         if not self.scenario.harvest:
             return transfer
-        run = (fish[:, None] * transfer).sum(axis=0)[:, None] if fish.ndim == 1 else None
-        return transfer * self.network.escaping(self.year, run)[:, 0]
+        run = (fish[..., None] * transfer).sum(axis=-2)[..., None]
+        return transfer * self.network.escaping(self.year, run)[..., None, :, 0]
 
-    def step(self, state: np.ndarray) -> np.ndarray:
+    def recruits(
+        self, fitness: np.ndarray, spawners: np.ndarray, noise: np.ndarray | None
+    ) -> np.ndarray:
+        """From the spawners' summed fitness. Process noise (P) is added to its mean."""
+        if noise is not None:
+            fitness = np.maximum(fitness + noise * spawners, 0) * (fitness > 1e-200)
+        return fitness * self.crowding(spawners)
+
+    def step(self, state: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:
         count = state.shape[-1] // 2
         fish, mean = state[..., :count], state[..., count:]
         flow = fish[..., None] * self.arrival(fish)
@@ -83,5 +91,5 @@ class Equations:
         else:
             young = spawners * self.mean_fitness(mixed)
             mean = mixed + pull * (self["optima"] - mixed)
-        fish = spawners * self.survival + young * self.crowding(spawners)
+        fish = spawners * self.survival + self.recruits(young, spawners, noise)
         return np.concatenate([fish, mean], axis=-1)

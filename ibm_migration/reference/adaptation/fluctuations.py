@@ -35,12 +35,13 @@ def portfolio_effect(
 
 
 def portfolio_curve(scenario: AdaptationScenario, diagram: pd.DataFrame) -> pd.DataFrame:
-    """The portfolio effect at each stable state of a bifurcation diagram."""
+    """The total and the portfolio effect at each stable state of a bifurcation diagram."""
     equations, rows = Equations.of(scenario), []
     for rate, *state, stable in diagram.itertuples(index=False):
         point = Equilibrium(np.array(state[:2]), np.array(state[2:]), stable)
-        rows.append((rate, point.is_even, portfolio_effect(equations.at_stray_rate(rate), point)))
-    return pd.DataFrame(rows, columns=["rate", "even", "portfolio_effect"]).dropna()
+        effect = portfolio_effect(equations.at_stray_rate(rate), point)
+        rows.append((rate, point.is_even, point.fish.sum(), effect))
+    return pd.DataFrame(rows, columns=["rate", "even", "total", "portfolio_effect"]).dropna()
 
 
 def _demographic_covariance(equations: Equations, point: Equilibrium) -> np.ndarray:

@@ -52,6 +52,9 @@ def warnings(scenario: AdaptationScenario) -> list[str]:
     notes = {
         "Under real mating the limit is the breeding-value projection, not the equations. "
         "The two can differ a lot.": is_infinitesimal(scenario),
+        "Under gaussian inheritance the trait's path is imposed, and does not emerge: each year "
+        "the fish are redrawn as the equations assume. For a trait that emerges from mating, set "
+        "traits.x.inheritance to infinitesimal.": not is_infinitesimal(scenario),
         "The reference has no stable equilibrium.": settles and not stable_limits(scenario),
         "Conditions do not settle, so the equilibria are only those of the last year's rates, "
         "without noise or hatcheries.": not settles,

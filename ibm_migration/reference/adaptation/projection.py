@@ -1,47 +1,75 @@
 """Trajectories of an infinite stock under a scenario's schedule."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from ibm_migration.reference.adaptation.breeding_values import grid_for
+from ibm_migration.reference.adaptation.breeding_values import Grid, grid_for
 from ibm_migration.reference.adaptation.equations import TINY, Equations
 from ibm_migration.reference.adaptation.start import starting_vector
 from ibm_migration.reference.landscape import RUNAWAY, Network, Series, stacked
+from ibm_migration.reference.limit import Copies, Limit, find_limit
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.schedule import Schedule, make_schedule
 
 
 def project(scenario: AdaptationScenario, schedule: Schedule | None = None) -> Series | None:
     """The limit of the scenario's own inheritance, by year and site, without process noise."""
-    schedule = schedule or make_schedule(scenario)
-    if scenario.traits.x.inheritance == "gaussian":
-        return project_equations(scenario, schedule)
-    grid = grid_for(scenario, schedule)
-    if grid is None:
-        return None
-    stock = grid.normal(*np.split(starting_vector(scenario), 2))
-    rows = [_row(stock.sum(axis=1), grid.means(stock))]
-    for equations in _years(scenario, schedule, rows):
-        stock = grid.step(equations, stock)
-        stock *= equations.network.disturbance_survival(equations.year)[:, None]
-        for site, count, trait in _releases(equations):
-            stock[site] += grid.normal(np.array([count]), np.array([trait]))[0]
-        rows.append(_row(stock.sum(axis=1), grid.means(stock)))
-    return stacked(rows)
+    found = limit(scenario, schedule or make_schedule(scenario), with_noise=False)
+    return found.path if found else None
 
 
 def project_equations(scenario: AdaptationScenario, schedule: Schedule | None = None) -> Series:
     """The papers' equations, whatever the scenario's inheritance."""
-    state = starting_vector(scenario)
-    rows = [_row(*np.split(state, 2))]
-    for equations in _years(scenario, schedule or make_schedule(scenario), rows):
-        state = equations.step(state)
-        fish, mean = state.reshape(2, -1)  # views
-        fish *= equations.network.disturbance_survival(equations.year)
+    follow = partial(_follow_equations, scenario, schedule or make_schedule(scenario))
+    return find_limit(follow, _cells(scenario, len(scenario.sites))).path
+
+
+def limit(
+    scenario: AdaptationScenario, schedule: Schedule, with_noise: bool = True
+) -> Limit | None:
+    """None where real mating needs a finer grid of breeding values than is workable."""
+    noise = schedule.yearly.get("adaptation.process_sd", schedule.base["adaptation.process_sd"])
+    has_noise = with_noise and bool(noise.any())
+    if scenario.traits.x.inheritance == "gaussian":
+        follow = partial(_follow_equations, scenario, schedule)
+        return find_limit(follow, _cells(scenario, len(scenario.sites)), has_noise)
+    if (grid := grid_for(scenario, schedule)) is None:
+        return None
+    follow = partial(_follow_grid, scenario, schedule, grid)
+    return find_limit(follow, _cells(scenario, 40 * len(grid.values)), has_noise)
+
+
+def _cells(scenario: AdaptationScenario, per_river: int) -> float:
+    return scenario.years * len(scenario.sites) * per_river
+
+
+def _follow_grid(
+    scenario: AdaptationScenario, schedule: Schedule, grid: Grid, copies: Copies
+) -> Series:
+    stock = np.tile(grid.normal(*np.split(starting_vector(scenario), 2)), (copies.count, 1, 1))
+    rows = [_row(stock.sum(axis=-1), grid.means(stock))]
+    for equations in _years(scenario, schedule, rows):
+        stock = grid.step(equations, stock, copies.noise(equations["process_sd"]))
+        survival = equations.network.disturbance_survival(equations.year)
+        stock *= (survival * copies.nudge(stock.sum(axis=-1)))[..., None]
         for site, count, trait in _releases(equations):
-            fish[site] += count
-            mean[site] += (trait - mean[site]) * count / max(fish[site], TINY)
+            stock[:, site] += grid.normal(np.array([count]), np.array([trait]))[0]
+        rows.append(_row(stock.sum(axis=-1), grid.means(stock)))
+    return stacked(rows)
+
+
+def _follow_equations(scenario: AdaptationScenario, schedule: Schedule, copies: Copies) -> Series:
+    state, rivers = np.tile(starting_vector(scenario), (copies.count, 1)), len(scenario.sites)
+    rows = [_row(state[:, :rivers], state[:, rivers:])]
+    for equations in _years(scenario, schedule, rows):
+        state = equations.step(state, copies.noise(equations["process_sd"]))
+        fish, mean = state[:, :rivers], state[:, rivers:]  # views
+        fish *= equations.network.disturbance_survival(equations.year) * copies.nudge(fish)
+        for site, count, trait in _releases(equations):
+            fish[:, site] += count
+            mean[:, site] += (trait - mean[:, site]) * count / np.maximum(fish[:, site], TINY)
         rows.append(_row(fish, mean))
     return stacked(rows)
 

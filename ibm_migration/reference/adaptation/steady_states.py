@@ -54,12 +54,14 @@ def equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
 @lru_cache(maxsize=64)
 def _equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
     equations, start = Equations.of(scenario), starting_vector(scenario)
-    states = list(_newton(equations, _guesses(equations)))
+    # Without heritability any trait is at rest, so only the start's own state means anything.
+    heritable = scenario.traits.x.genetic_variance > 0
+    states = list(_newton(equations, _guesses(equations))) if heritable else []
     reached = settle(equations.step, start, 3000, 1e-7)
     if reached is not None:
         fish, mean = np.split(reached, 2)
         alive = fish > 1e-3
-        polished = list(_newton(equations, reached[None])) if alive.all() else []
+        polished = list(_newton(equations, reached[None])) if heritable and alive.all() else []
         states += polished or [np.concatenate([fish * alive, mean])]
     return _distinct(equations, states)
 

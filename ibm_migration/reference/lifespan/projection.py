@@ -1,85 +1,107 @@
-"""The trajectory of an infinite stock: any rivers, schedule, invaders and mutation."""
+"""The trajectory of an infinite stock: any rivers, schedule, invaders, mating and mutation."""
 
 import numpy as np
 
 from ibm_migration.reference.landscape import Network, Series, share, stacked
 from ibm_migration.reference.lifespan.equations import nursery
 from ibm_migration.reference.lifespan.start import starting_history
-from ibm_migration.reference.trait_types import can_project, trait_types
+from ibm_migration.reference.limit import Copies, Limit, find_limit
+from ibm_migration.reference.trait_types import TraitTypes
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule
 
 
-def project(scenario: LifespanScenario, schedule: Schedule | None = None) -> Series | None:
-    """Output columns by year and site. None under mating."""
-    if not can_project(scenario.traits.alpha):
-        return None
-    schedule = schedule or make_schedule(scenario)
-    stock = _Stock(scenario)
-    rows = [stock.census()]
-    for year in range(1, scenario.years + 1):
-        stock.advance(year, schedule.at(year))
-        rows.append(stock.census())
-    return stacked(rows)
+def project(scenario: LifespanScenario, schedule: Schedule | None = None) -> Series:
+    """Output columns by year and site."""
+    return limit(scenario, schedule or make_schedule(scenario)).path
+
+
+def limit(scenario: LifespanScenario, schedule: Schedule) -> Limit:
+    trait = scenario.traits.alpha
+    initial = [river.traits.alpha.initial for river in scenario.locals]
+    founders = [(alpha,) for alpha in ([1.0, 0.0] if trait.dimorphic else initial)]
+    types = TraitTypes([trait], founders, [(release.trait,) for release in scenario.introductions])
+
+    def follow(copies: Copies) -> Series:
+        stock = _Stock(scenario, types, copies)
+        rows = [stock.census()]
+        for year in range(1, scenario.years + 1):
+            stock.advance(year, schedule.at(year))
+            rows.append(stock.census())
+        return stacked(rows)
+
+    ages = scenario.lifespan.years[1] + 20 * types.is_sexual
+    return find_limit(follow, scenario.years * len(initial) * types.count * ages)
 
 
 class _Stock:
-    """The young of the last years, by year, type and site. Introductions are the first types."""
+    """The young of the last years, by year, copy, site and type."""
 
-    def __init__(self, scenario: LifespanScenario) -> None:
-        self.scenario, self.network = scenario, Network(scenario)
-        trait, self.released = scenario.traits.alpha, len(scenario.introductions)
-        initial = [river.traits.alpha.initial for river in scenario.locals]
-        founders = [1.0, 0.0] if trait.dimorphic else initial
-        self.types = trait_types(trait, [r.trait for r in scenario.introductions] + founders)
-        self.alpha = self.types.values[:, None]
-        self.young = np.zeros((scenario.lifespan.years[1], len(self.alpha), len(initial)))
-        self.survival = np.zeros(len(initial))
-        self.waiting: list[tuple[int, int]] = []
+    def __init__(self, scenario: LifespanScenario, types: TraitTypes, copies: Copies) -> None:
+        self.scenario, self.types, self.copies = scenario, types, copies
+        self.network, self.alpha = Network(scenario), types.values[0]
+        places = (copies.count, len(scenario.sites))
+        self.young = np.zeros((scenario.lifespan.years[1], *places, types.count))
+        self.survival, self.births = np.zeros(places), np.zeros(places)
+        self.waiting: list[tuple[int, int, np.ndarray]] = []  # with the copies still waiting
         for site, river in enumerate(scenario.locals):
-            history, self.survival[site] = starting_history(river)
-            portions = {0: initial[site], 1: 1 - initial[site]} if trait.dimorphic else {site: 1.0}
-            for kind, portion in portions.items():
-                self.young[:, self.released + kind, site] = portion * history
+            history, self.survival[:, site] = starting_history(river)
+            alpha = river.traits.alpha.initial
+            if scenario.traits.alpha.dimorphic:
+                shares = alpha * types.place((1.0,)) + (1 - alpha) * types.place((0.0,))
+            else:
+                shares = types.place((alpha,))
+            self.young[:, :, site] = history[:, None, None] * shares
 
     def advance(self, year: int, rates: Rates) -> None:
         short, long = self.scenario.lifespan.years
         run = np.stack([self.alpha * self.young[-short], (1 - self.alpha) * self.young[-long]])
-        run = run @ self.network.transfer(rates, run.sum(axis=(0, 1)))
+        run *= self.copies.nudge(run.sum(axis=-1))[..., None]
+        if len(self.scenario.sites) > 1:
+            run = self.network.stray(rates, run.sum(axis=(0, -1)), run)
         if self.scenario.harvest:
-            run *= self.network.escaping(year, run.sum(axis=1).T).T[:, None]
-        weight = rates["lifespan.c"] * (run[0] + rates["lifespan.gamma"] * run[1])
-        self.survival = nursery(self.scenario.lifespan.nursery, weight.sum(axis=0) / rates["scale"])
-        born = self.types.mutation.T @ weight * self.survival
-        self.young = np.concatenate([self.young[1:], born[None]])
-        self.young *= self.network.disturbance_survival(year)
-        self.waiting += self.network.releases(year)
+            escaping = self.network.escaping(year, np.moveaxis(run.sum(axis=-1), 0, -1))
+            run *= np.moveaxis(escaping, -1, 0)[..., None]
+        weight = run * rates["lifespan.c"][:, None]
+        weight[1] *= rates["lifespan.gamma"][:, None]
+        load = weight.sum(axis=(0, -1))
+        self.survival = nursery(self.scenario.lifespan.nursery, load / rates["scale"])
+        self.births = load * self.survival
+        born = self.types.inherit(self.types.mate(weight, run).sum(axis=0))
+        self.young[:-1] = self.young[1:]
+        self.young[-1] = born * self.survival[..., None]
+        if self.scenario.disturbances:
+            self.young *= self.network.disturbance_survival(year)[:, None]
+        for index, site in self.network.releases(year):
+            self.waiting.append((index, site, np.ones(self.copies.count, dtype=bool)))
         if self.waiting:
-            self._release(born.sum(axis=0), run.sum(axis=(0, 1)))
+            self._release(run.sum(axis=(0, -1)))
 
-    def _release(self, born: np.ndarray, spawners: np.ndarray) -> None:
-        for index, site in list(self.waiting):
+    def _release(self, spawners: np.ndarray) -> None:
+        kinds = np.where(self.births > spawners, "good_year", "bad_year")
+        either = np.isclose(self.births, spawners)
+        for index, site, waiting in self.waiting:
             release = self.scenario.introductions[index]
-            kind = "good_year" if born[site] > spawners[site] else "bad_year"
-            if release.when in ("year", kind) or np.isclose(born[site], spawners[site]):
-                self.young[-1, index, site] += release.count
-                self.waiting.remove((index, site))
+            now = waiting & ((release.when == "year") | (kinds == release.when) | either)[:, site]
+            self.young[-1, now, site] += release.count * self.types.place((release.trait,), True)
+            waiting &= ~now
+        self.waiting = [due for due in self.waiting if due[2].any()]
 
     def census(self) -> dict[str, np.ndarray]:
-        born = self.young[-1]
+        born = self.young[-1].sum(axis=-1)
         short = self.alpha * self.young[-self.scenario.lifespan.years[0] :].sum(axis=0)
         long = (1 - self.alpha) * self.young.sum(axis=0)
-        young_short = (self.alpha * born).sum(axis=0)
-        return {
-            "fish": (short + long).sum(axis=0),
+        young_short = self.young[-1] @ self.alpha
+        row = {
+            "fish": (short + long).sum(axis=-1),
             "young_short": young_short,
-            "young_long": ((1 - self.alpha) * born).sum(axis=0),
+            "young_long": self.young[-1] @ (1 - self.alpha),
             "environment": self.survival,
-            "fish_short": short.sum(axis=0),
-            "fish_long": long.sum(axis=0),
-            "alpha": share(young_short, born.sum(axis=0)),
-        } | (
-            {}
-            if self.scenario.traits.alpha.evolves
-            else {"invaders": (short + long)[: self.released].sum(axis=0)}
-        )
+            "fish_short": short.sum(axis=-1),
+            "fish_long": long.sum(axis=-1),
+            "alpha": share(young_short, born),
+            "births": self.births,
+        }
+        if self.types.invaders is not None:
+            row["invaders"] = (short + long) @ self.types.invaders
+        return row

@@ -1,5 +1,6 @@
 """Invasion fitness, the ESS and Darwinian dynamics of φ."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -59,9 +60,19 @@ def find_ess(cycle: LifeCycle, random_mating: bool = False) -> Ess:
     """Where selection on φ comes to rest: among clones, or under random mating."""
     gradient = partial(advantage_under_random_mating if random_mating else migrant_advantage, cycle)
     grid = np.linspace(0, 1, 41)
-    advantage = np.array([gradient(phi) for phi in grid])
+    return classify(gradient, grid, np.array([gradient(phi) for phi in grid]), cycle.initial[0])
+
+
+def classify(
+    gradient: Callable[[float], float],
+    grid: np.ndarray,
+    advantage: np.ndarray,
+    start: float,
+    neutral: float = 1e-9,
+) -> Ess:
+    """Where a selection gradient, whose values on `grid` are `advantage`, leads from `start`."""
     viable = np.isfinite(advantage)
-    if viable.any() and np.abs(advantage[viable]).max() < 1e-9:
+    if viable.any() and np.abs(advantage[viable]).max() < neutral:
         return Ess("neutral", None)
     singular = roots(gradient, grid, advantage)
     attractors = [phi for phi in singular if gradient(max(phi - 1e-5, 0)) > 0]
@@ -70,7 +81,6 @@ def find_ess(cycle: LifeCycle, random_mating: bool = False) -> Ess:
     if not attractors:
         return Ess("none", None)
     if len(attractors) > 1:
-        start = cycle.initial[0]
         ahead = [phi for phi in attractors if (phi - start) * gradient(start) >= 0]
         reached = min(ahead, key=lambda phi: abs(phi - start), default=None)
         return Ess("bistable", reached, tuple(attractors))

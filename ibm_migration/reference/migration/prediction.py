@@ -6,6 +6,7 @@ from typing import Any
 
 from ibm_migration.reference.epochs import constant_epochs, final_epoch
 from ibm_migration.reference.migration import evolution
+from ibm_migration.reference.migration.fluctuating import fluctuating_ess
 from ibm_migration.reference.migration.life_cycle import LifeCycle
 from ibm_migration.reference.migration.start import FOUNDERS
 from ibm_migration.reference.migration.steady_states import (
@@ -75,7 +76,17 @@ def summary(scenario: MigrationScenario) -> dict[str, Any]:
                 }
                 for e in constant_epochs(scenario)
             ]
+    if fluctuates(scenario) and (ess := fluctuating_ess(scenario)):
+        figures |= {"ess_fluctuating": ess.phi, "ess_fluctuating_kind": ess.kind}
     return figures | {"warnings": warnings(scenario)}
+
+
+def fluctuates(scenario: MigrationScenario) -> bool:
+    """Whether the stock has no equilibrium to rest at: the weather varies, or it cycles."""
+    if final_epoch(scenario) is None:
+        return True
+    at_ess = outlook(scenario).at_ess if len(scenario.sites) == 1 else None
+    return bool(at_ess and not at_ess.stable)
 
 
 def _river_summary(scenario: MigrationScenario, site: int) -> dict[str, Any]:
@@ -142,17 +153,17 @@ def warnings(scenario: MigrationScenario) -> list[str]:
         and ess.kind != "interior",
         "Evolution is bistable: the initial φ decides where it ends.": ess.kind == "bistable",
         "Migrants and residents do equally well at every φ, so φ drifts.": ess.kind == "neutral",
-        "The equilibrium at the ESS is unstable, so the ESS need not hold.": bool(
-            view.at_ess and not view.at_ess.stable
-        ),
+        "The equilibrium at the ESS is unstable, so that ESS need not hold. The ESS of the "
+        "cycling stock is ess_fluctuating.": bool(view.at_ess and not view.at_ess.stable),
         "The ESS is at a boundary. Mutation keeps the mean φ some way inside it, so verdicts are "
         "against the projection that includes mutation.": scenario.evolves and ess.phi in (0, 1),
-        "The papers' ESS is derived for clones. Under random mating every spawner is as likely a "
-        "father as any other, which favours the morph that survives best.": mates_at_random(
-            scenario
-        ),
-        "Conditions do not settle, so the ESS and equilibria are only those of the last year's "
-        "rates, without noise, hatcheries or escapement targets.": final_epoch(scenario) is None,
+        "The papers' ESS is derived for clones. Here one φ serves both sexes and every spawner "
+        "is as likely a father as any other, which favours the morph that survives best. With a "
+        "φ for each sex the females keep the papers' ESS, and an advantage to migrant males can "
+        "take φ above it.": mates_at_random(scenario),
+        "Conditions do not settle, so ess and the equilibria are only those of the last year's "
+        "rates, without noise, hatcheries or escapement targets. Where the changes go on as they "
+        "are, ess_fluctuating allows for them.": final_epoch(scenario) is None,
         f"No equilibrium has fish at the initial φ, so the run starts with {FOUNDERS:,} fish. "
         "Set start.fish for another number.": not scenario.start.fish
         and len(equilibria(start, start.initial)) == 1,

@@ -1,116 +1,158 @@
-"""The trajectory of an infinite stock: any rivers, schedule, mutants and mutation."""
+"""The trajectory of an infinite stock: any rivers, schedule, mutants, mating and mutation."""
 
 import numpy as np
 
 from ibm_migration.reference.landscape import RUNAWAY, Network, Series, share, stacked
+from ibm_migration.reference.limit import Copies, Limit, find_limit
 from ibm_migration.reference.migration.life_cycle import shape_factor
 from ibm_migration.reference.migration.start import starting_vector
-from ibm_migration.reference.trait_types import can_project, trait_types
+from ibm_migration.reference.trait_types import Traits, TraitTypes
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule
 
 
-def project(scenario: MigrationScenario, schedule: Schedule | None = None) -> Series | None:
-    """Output columns by year and site. None under mating, or mutation in two pools."""
-    if not all(map(can_project, scenario.traits.present)):
-        return None
-    if scenario.two_pools and scenario.evolves:
-        return None
-    schedule = schedule or make_schedule(scenario)
-    stock = _Stock(scenario)
-    rows = [stock.census()]
-    while len(rows) <= scenario.years and rows[-1]["eggs"].sum() < RUNAWAY:
-        stock.advance(len(rows), schedule.at(len(rows)))
-        rows.append(stock.census())
-    return stacked(rows)
+def project(scenario: MigrationScenario, schedule: Schedule | None = None) -> Series:
+    """Output columns by year and site."""
+    return limit(scenario, schedule or make_schedule(scenario)).path
 
 
-class _Stock:
-    """Per morph, an array of type by site by stage. Types are founders, then introductions."""
+def limit(scenario: MigrationScenario, schedule: Schedule) -> Limit:
+    founders = [tuple(trait.initial for trait in own.traits.present) for own in scenario.locals]
+    released = [_released(scenario, release.trait) for release in scenario.introductions]
+    types = TraitTypes(scenario.traits.present, founders, released)
+    shares = np.array([types.place(traits) for traits in founders])
 
-    def __init__(self, scenario: MigrationScenario) -> None:
-        self.scenario, self.network = scenario, Network(scenario)
-        founders = [[trait.initial for trait in own.traits.present] for own in scenario.locals]
-        released = [release.trait for release in scenario.introductions]
-        self.types = trait_types(scenario.traits.present[0], [f[0] for f in founders] + released)
-        self.phi = self.types.values[:, None]
-        if scenario.two_pools:
-            of_residents = np.array([1 - f[1] for f in founders] + released)[:, None]
-            self.allocation = (self.phi, of_residents)
-        self.spawning = [np.array(scenario.spawning_stages(morph)) for morph in range(2)]
-        self.stages = [np.zeros((len(self.phi), len(founders), m.stages)) for m in scenario.morphs]
-        for site, river in enumerate(scenario.locals):
-            parts = np.split(starting_vector(river), [river.migrant.stages])
-            self.stages[0][site, site], self.stages[1][site, site] = parts
+    def follow(copies: Copies) -> Series:
+        stock = InfiniteStock(scenario, types, np.tile(shares, (copies.count, 1, 1)), copies)
+        rows = [stock.census()]
+        while len(rows) <= scenario.years and rows[-1]["eggs"].max() < RUNAWAY:
+            stock.advance(len(rows), schedule.at(len(rows)))
+            rows.append(stock.census())
+        return stacked(rows)
+
+    stages = scenario.migrant.stages + scenario.resident.stages + 20 * types.is_sexual
+    return find_limit(follow, scenario.years * shares.size * stages)
+
+
+def _released(scenario: MigrationScenario, trait: float) -> Traits:
+    return (trait, 1 - trait) if scenario.two_pools else (trait,)
+
+
+class InfiniteStock:
+    """Per morph, an array by stage, copy, site and type. Eggs already have their own types."""
+
+    def __init__(
+        self, scenario: MigrationScenario, types: TraitTypes, founders: np.ndarray, copies: Copies
+    ) -> None:
+        """`founders` holds each type's share, by copy and site."""
+        self.scenario, self.types, self.copies = scenario, types, copies
+        self.network = Network(scenario)
+        self.spawning = [np.flatnonzero(scenario.spawning_stages(morph)) for morph in range(2)]
+        start = np.array([starting_vector(river) for river in scenario.locals]).T
+        self.stages = np.split(start[:, None, :, None] * founders, [scenario.migrant.stages])
+        eggs = np.stack([x[0] for x in self.stages])
+        self._laid = np.full(eggs.shape[:-1], np.nan)  # nobody laid the founders' eggs
+        self._births = np.zeros(eggs.shape[1:-1])
+        # The founders' eggs come from like parents.
+        eggs = types.mate(eggs, np.stack([founders] * 2))
+        self._store_eggs(eggs if scenario.two_pools else eggs.sum(axis=0))
 
     def advance(self, year: int, rates: Rates) -> None:
-        laid = self._eggs_laid(rates)
+        spawners = np.stack(
+            [x[on].sum(0) for x, on in zip(self.stages, self.spawning, strict=True)]
+        )
+        laid = self._eggs_laid(rates, spawners.sum(axis=-1))
+        self._laid = laid.sum(axis=-1)
         self._survive(rates)
+        eggs = self.types.mate(laid, spawners)
         if self.scenario.two_pools:
-            migrants = laid[0] * self.allocation[0] + laid[1] * self.allocation[1]
+            stay = eggs * self.types.parents[:, None, None]
+            self._store_eggs(stay + (eggs - stay)[::-1])
         else:
-            migrants = (laid[0] + laid[1]) * self.phi
-        self.stages[0][..., 0], self.stages[1][..., 0] = migrants, laid[0] + laid[1] - migrants
+            self._store_eggs(eggs.sum(axis=0))
         self._return_to_spawn(year, rates)
         self._hold_events(year)
 
-    def _spawners(self) -> np.ndarray:
-        return np.stack(
-            [x.sum(0) @ on for x, on in zip(self.stages, self.spawning, strict=True)], 1
-        )
+    def _store_eggs(self, eggs: np.ndarray) -> None:
+        """From eggs by their parents' mean: all together, or in two pools."""
+        if self.scenario.two_pools:
+            total = eggs.sum(axis=-1)
+            self._phi = self._phi_squared = share(total[0], total.sum(axis=0))
+            self.stages[0][0], self.stages[1][0] = self.types.inherit(eggs)
+            return
+        phi, total = self.types.parents[0], eggs.sum(axis=-1)
+        self._phi, self._phi_squared = share(eggs @ phi, total), share(eggs @ phi**2, total)
+        eggs = self.types.inherit(eggs)
+        self.stages[0][0] = eggs * self.types.values[0]
+        self.stages[1][0] = eggs - self.stages[0][0]
 
-    def _eggs_laid(self, rates: Rates) -> list[np.ndarray]:
-        density = self._spawners() / rates["scale"][:, None]
-        laid = []
+    def _eggs_laid(self, rates: Rates, spawners: np.ndarray) -> np.ndarray:
+        density, laid = spawners / rates["scale"], []
         for morph, name in enumerate(self.scenario.MORPHS):
-            z = density[:, morph] + rates[f"{name}.competition"] * density[:, 1 - morph]
-            shape = self.scenario.morphs[morph].fertility.shape
+            z = density[morph] + rates[f"{name}.competition"] * density[1 - morph]
+            shape, on = self.scenario.morphs[morph].fertility.shape, self.spawning[morph]
             factor = shape_factor(shape, z, *(rates[f"{name}.fertility.{key}"] for key in "bc"))
-            fecundity = rates[f"{name}.fecundity"] * self.spawning[morph]
-            laid.append((self.stages[morph] * fecundity).sum(axis=2) * factor)
-        return laid
+            each = rates[f"{name}.fecundity"].T[on, None] * factor
+            laid.append((self.stages[morph][on] * each[..., None]).sum(axis=0))
+        return np.stack(laid)
 
     def _survive(self, rates: Rates) -> None:
-        neighbours = [x.sum(axis=0) for x in self.stages]
+        crowds = [x.sum(axis=-1) for x in self.stages]
+        eggs = np.stack([crowd[0] for crowd in crowds])
         if not self.scenario.two_pools:
-            eggs = self.types.mutation.T @ (self.stages[0][..., 0] + self.stages[1][..., 0])
-            self.stages[0][..., 0], self.stages[1][..., 0] = eggs * self.phi, eggs * (1 - self.phi)
-            neighbours[0][:, 0] = neighbours[1][:, 0] = eggs.sum(axis=0)
-        for name, x, crowd in zip(self.scenario.MORPHS, self.stages, neighbours, strict=True):
-            crowding = rates[f"{name}.crowding"] * crowd / rates["scale"][:, None]
-            survivors = x * rates[f"{name}.survival"] / (1 + crowding)
-            x[..., 1:] = survivors[..., :-1]
-            x[..., -1] += survivors[..., -1]
+            crowds[0][0] = crowds[1][0] = eggs.sum(axis=0)
+        self._births = np.zeros(eggs.shape[1:])
+        for name, x, crowd, own in zip(
+            self.scenario.MORPHS, self.stages, crowds, eggs, strict=True
+        ):
+            crowding = rates[f"{name}.crowding"].T[:, None] * crowd / rates["scale"]
+            chance = rates[f"{name}.survival"].T[:, None] / (1 + crowding)
+            chance[0] *= self.copies.nudge(own * chance[0])
+            self._births += own * chance[0]
+            survivors = x * chance[..., None]
+            x[1:] = survivors[:-1]
+            x[-1] += survivors[-1]
+
+    def _spawners(self, morph: int) -> np.ndarray:
+        return self.stages[morph][self.spawning[morph]].sum(axis=(0, -1))
 
     def _return_to_spawn(self, year: int, rates: Rates) -> None:
         if len(self.scenario.sites) > 1:
             migrants, returning = self.stages[0], self.spawning[0]
-            transfer = self.network.transfer(rates, self._spawners()[:, 0])
-            migrants[..., returning] = transfer.T @ migrants[..., returning]
+            migrants[returning] = self.network.stray(rates, self._spawners(0), migrants[returning])
         if self.scenario.harvest:
-            escaping = self.network.escaping(year, self._spawners())
+            run = np.stack([self._spawners(0), self._spawners(1)], axis=-1)
+            escaping = self.network.escaping(year, run)
             for morph, x in enumerate(self.stages):
-                x[..., self.spawning[morph]] *= escaping[:, morph, None]
+                x[self.spawning[morph]] *= escaping[..., morph, None]
 
     def _hold_events(self, year: int) -> None:
         if self.scenario.disturbances:
+            survival = self.network.disturbance_survival(year)
             for x in self.stages:
-                x *= self.network.disturbance_survival(year)[:, None]
+                x *= survival[:, None]
+            self._laid *= survival
         for index, site in self.network.releases(year):
-            release, kind = self.scenario.introductions[index], len(self.scenario.sites) + index
-            self.stages[0][kind, site, 1] += release.count * release.trait
-            self.stages[1][kind, site, 1] += release.count * (1 - release.trait)
+            release = self.scenario.introductions[index]
+            fish = release.count * self.types.place(_released(self.scenario, release.trait), True)
+            self.stages[0][1, :, site] += fish * release.trait
+            self.stages[1][1, :, site] += fish * (1 - release.trait)
 
     def census(self) -> dict[str, np.ndarray]:
-        migrants, residents = (x[..., 1:].sum(axis=2) for x in self.stages)
-        migrant_eggs, resident_eggs = (x[..., 0].sum(axis=0) for x in self.stages)
+        migrants, residents = (x.sum(axis=-1) for x in self.stages)
+        eggs = migrants[0] + residents[0]
+        migrants, residents = migrants[1:].sum(axis=0), residents[1:].sum(axis=0)
         row = {
-            "fish": (migrants + residents).sum(axis=0),
-            "eggs": migrant_eggs + resident_eggs,
-            "migrants": migrants.sum(axis=0),
-            "residents": residents.sum(axis=0),
-            "phi": share(migrant_eggs, migrant_eggs + resident_eggs),
+            "fish": migrants + residents,
+            "eggs": eggs,
+            "migrants": migrants,
+            "residents": residents,
+            "phi": np.where(eggs > 0, self._phi, np.nan),
+            "phi_sd": np.sqrt(np.maximum(self._phi_squared - self._phi**2, 0)),
+            "eggs_by_migrants": self._laid[0],
+            "eggs_by_residents": self._laid[1],
+            "births": self._births,
         }
-        if not self.scenario.evolves:  # mutation would hide whose descendant a fish is
-            row["invaders"] = (migrants + residents)[len(self.scenario.sites) :].sum(axis=0)
+        if self.types.invaders is not None:
+            row["invaders"] = sum(x[1:].sum(axis=0) for x in self.stages) @ self.types.invaders
         return row

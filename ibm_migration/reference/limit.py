@@ -1,0 +1,75 @@
+"""The infinite-stock limit of a run, kept off unstable states.
+
+Equations that start on an unstable state stay there, which no stock does. So every projection
+follows several copies of the stock at once, some of them nudged each year. If a vanishing nudge
+grows, the limit is what copies do that are nudged about as much as chance nudges the fish.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibm_migration.reference.landscape import Series
+
+_VANISHING = 1e-8
+_UNSTABLE_GAIN = 100
+_LARGEST_NUDGE = 0.01
+_MOST_COPIES, _FEWEST_COPIES = 24, 4
+_AFFORDABLE = 2e8  # cells updated over a run, all copies together
+
+
+class Copies:
+    """What sets the copies of a stock apart."""
+
+    def __init__(self, largest_nudges: list[float], with_noise: bool = False) -> None:
+        self._largest = np.array(largest_nudges)[:, None]
+        self._rng = np.random.default_rng(0)  # the same scenario always has the same limit
+        self.count, self._with_noise = len(largest_nudges), with_noise
+
+    def nudge(self, young: np.ndarray) -> np.ndarray:
+        """A factor of mean 1 on `young`, whose last two axes are copy and site."""
+        size = np.minimum(self._largest, 1 / np.sqrt(young + 1))
+        return 1 + size * self._rng.standard_normal(young.shape)
+
+    def noise(self, sd: np.ndarray) -> np.ndarray | None:
+        """Noise that no size of stock averages away, by copy and site. The first copy has none."""
+        if not self._with_noise:
+            return None
+        draws = sd * self._rng.standard_normal((self.count, len(sd)))
+        draws[0] = 0
+        return draws
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    copies: Series  # by year, copy and site; a single copy where chance leaves no mark
+    is_unstable: bool = False  # small chances grow, so that no one trajectory is the limit
+
+    def copy(self, index: int) -> Series:
+        return {name: column[:, index] for name, column in self.copies.items()}
+
+    @property
+    def path(self) -> Series:
+        return self.copy(0)
+
+    @property
+    def last_year(self) -> int:
+        return len(self.copies["fish"]) - 1
+
+    def nearest(self, fish: np.ndarray) -> Series:
+        """The copy most like these fish, so that a figure has the same river high in both."""
+        gaps = np.abs(self.copies["fish"][: len(fish)] - fish[: self.last_year + 1, None])
+        return self.copy(int(gaps.sum(axis=(0, 2)).argmin()) if self.is_unstable else 0)
+
+
+def find_limit(follow: Callable[[Copies], Series], cells: float, has_noise: bool = False) -> Limit:
+    """`follow` projects the copies; `cells` is the work that one of them takes."""
+    probe = follow(Copies([0, _VANISHING]))
+    exact, nudged = probe["fish"][:, 0], probe["fish"][:, 1]
+    basis = np.maximum(exact, 0.05 * exact.mean(axis=1, keepdims=True)) + 1
+    is_unstable = bool((np.abs(nudged - exact) > _UNSTABLE_GAIN * _VANISHING * basis).any())
+    if not (is_unstable or has_noise):
+        return Limit({name: column[:, :1] for name, column in probe.items()})
+    count = int(np.clip(_AFFORDABLE / cells, _FEWEST_COPIES, _MOST_COPIES))
+    return Limit(follow(Copies([_LARGEST_NUDGE * is_unstable] * count, has_noise)), is_unstable)

@@ -1,0 +1,37 @@
+"""The conditions at the end of a run, as if they went on for ever."""
+
+from typing import Any, TypeVar
+
+from ibm_migration.scenario.base import Scenario
+from ibm_migration.scenario.environment import Change
+
+AnyScenario = TypeVar("AnyScenario", bound=Scenario)
+_ALWAYS = {"from_year": 0, "until_year": None}
+
+
+def lasting_conditions(scenario: AnyScenario, years: int) -> AnyScenario | None:
+    """None if a trend or a hatchery is still under way. A series repeats the years of the run."""
+    last = scenario.years
+    if any(r.every and (r.until_year or last) >= last for r in scenario.introductions):
+        return None
+    changes = []
+    for change in scenario.environment:
+        if change.kind == "trend" and change.from_year < last:
+            if (change.until_year or 0) >= last:
+                return None
+            changes.append(change.model_copy(update=_ALWAYS | {"kind": "step"}))
+        elif change.kind != "trend" and change.covers(last):
+            changes.append(change.model_copy(update=_ALWAYS | _repeating(change, last)))
+    harvest = [one.model_copy(update=_ALWAYS) for one in scenario.harvest if one.covers(last)]
+    update = {"environment": tuple(changes), "harvest": tuple(harvest), "years": years}
+    return scenario.model_copy(update=update | {"introductions": (), "disturbances": ()})
+
+
+def _repeating(change: Change, last: int) -> dict[str, Any]:
+    if change.values is None or change.repeat:
+        return {}
+    used = last - max(change.from_year, 1) + 1
+    return {
+        "values": {name: series[:used] for name, series in change.values.items()},
+        "repeat": True,
+    }
