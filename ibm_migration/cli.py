@@ -133,9 +133,10 @@ def run(
         replicate=replicate, engine=engine, jobs=jobs, out=out, report=not no_report,
         overwrite=overwrite,
     )  # fmt: skip
-    for table in (result.comparisons, result.measurements):
+    print("\n".join(result.findings), end="\n\n")
+    for table in (result.shown(judged, meaning=False) for judged in (True, False)):
         if not table.empty:
-            print(table_text(table.drop(columns=["meaning", "samples"])), end="\n\n")
+            print(table_text(table), end="\n\n")
     for note in result.notes:
         say(f"Note: {note}")
     say(f"Seed {result.scenario.seed}. {_where(out, no_report)}")
@@ -176,6 +177,7 @@ def sweep(
         say(f"Interrupted. Finished runs are stored in {out}; the same command carries on.")
         raise typer.Exit(130) from None
     verdicts = study.points["verdict"].value_counts()
+    print("\n".join(study.findings))
     print("Runs: " + ", ".join(f"{count:,} {status}" for status, count in study.statuses.items()))
     print("Verdicts: " + (", ".join(f"{n:,} {word}" for word, n in verdicts.items()) or "none"))
     for error in study.errors[:5]:
@@ -234,13 +236,15 @@ def serve(
 
 @app.command()
 def verify(
-    seed: Annotated[int, Option(help="Any seed should pass.")] = 1, jobs: Jobs = None
+    seed: Annotated[int, Option(help="Any seed should pass.")] = 1,
+    jobs: Jobs = None,
+    random: Annotated[int, Option(min=0, help="Random scenarios to draw from the seed.")] = 20,
 ) -> None:
-    """Check every preset against its reference. Takes some minutes; exits 1 on a miss."""
+    """Check presets and random scenarios against theory. Takes minutes; exits 1 on a miss."""
     from ibm_migration.study.verification import verify
 
     passed = []
-    for check in verify(seed, jobs):
+    for check in verify(seed, jobs, random):
         print(f"{'ok  ' if check.passed else 'MISS'}  {check.name}: {check.detail}", flush=True)
         passed.append(check.passed)
     print(f"{sum(passed)} of {len(passed)} checks passed.")

@@ -6,48 +6,66 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ibm_migration.analysis import shared
+from ibm_migration.analysis.buffering import across_rivers
 from ibm_migration.analysis.comparison import (
-    TOLERANCES,
     Expected,
     Measure,
+    Row,
     mean_of,
     within_share,
 )
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.judge import (
+    Judge,
+    Names,
+    can_change,
+    finite_mean,
+    fixed,
+    stock_mean,
+    unjudged,
+    with_paper,
+)
+from ibm_migration.analysis.swings import is_swinging, swings
+from ibm_migration.analysis.windows import portfolio_years, ran_to_the_end
+from ibm_migration.printing import number
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
 from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
+from ibm_migration.reference.adaptation.start import starting_vector
 from ibm_migration.reference.adaptation.steady_states import Equilibrium, equilibria
 from ibm_migration.reference.epochs import final_epoch
+from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.limit import Limit
+from ibm_migration.reference.stability import jacobian, spectral_radius
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
 _SMOOTHING = 51  # years; a shorter excursion is a fluctuation, not a change of state
+_MEMORIES = 20  # a sample variance needs this many times the years that a stock remembers
 
 
 def examine(scenario: AdaptationScenario, history: History) -> Findings:
-    if not shared.ran_to_the_end(history):
+    if not ran_to_the_end(history):
         return Findings()
-    years, trend_years = shared.portfolio_years(scenario)
+    judge, (years, trend_years) = Judge(scenario, history), portfolio_years(scenario)
     states = _living_states(scenario) if final_epoch(scenario) else []
     # The stable states assume that fish can reach every river; the projection does not.
     if not states or not history.series["fish"][years].any(axis=0).all():
-        return Findings(
-            _unsettled(scenario, history)
-            + shared.across_rivers(history.series["fish"][years], trend_years)
-        )
-    index, stay = longest_stay(history.series["fish"][years], states)
+        rivers = across_rivers(history.series["fish"][years], trend_years)
+        return Findings(_unsettled(scenario, judge) + swings(judge, "fish", "fish") + rivers)
+    index, series = _stay(history.series, years, states)
     state = states[index]
-    series = {name: history.series[name][years][stay] for name in ("fish", "trait_mean")}
-    reference = _name_of(scenario, states, index)
-    measures = _at_state(scenario, series, state, reference)
-    expected = None
+    measures = _beside_limit(scenario, judge, series, states, index)
+    rivers = across_rivers(series["fish"], None)
     if is_infinitesimal(scenario):
         measures += _beside_equations(scenario, series["fish"], state)
-    elif (effect := _predicted_effect(scenario, index)) is not None:
-        expected = within_share(effect, reference, "portfolio")
-    measures += shared.across_rivers(series["fish"], None, expected)
-    measures += shared.beside_projection(scenario, history, None, by_river=False)
+    elif rivers:
+        rivers[0] = _beside_linear_noise(scenario, rivers[0], measures, index, len(series["fish"]))
+    measures += swings(judge, "fish", "fish") + rivers
+    # The total is judged above, over the years spent in this state.
+    measures += [
+        replace(one, expected=Expected(), note="")
+        for one in judge.abundances(by_name=False, by_rank=False)
+    ]
     if len(states) > 1:
         moved = len(series["fish"]) < years.stop - years.start
         names = "changed_state", "Share that moved between stable states after burn-in"
@@ -71,9 +89,54 @@ def longest_stay(fish: np.ndarray, states: list[Equilibrium]) -> tuple[int, slic
     return int(nearest[edges[longest]]), slice(edges[longest], edges[longest + 1])
 
 
+def _stay(series: Series, years: slice, states: list[Equilibrium]) -> tuple[int, Series]:
+    index, stay = longest_stay(series["fish"][years], states)
+    return index, {name: series[name][years][stay] for name in ("fish", "trait_mean")}
+
+
+def headline(rows: dict[str, Row]) -> str | None:
+    if "fish_high" not in rows or "fish_low" not in rows:
+        return None
+    high, low = rows["fish_high"], rows["fish_low"]
+    return (
+        f"The rivers split into a large stock of {number(high['observed'], 3)} fish and a small "
+        f"one of {number(low['observed'], 3)}. Theory gives {number(high['predicted'], 3)} and "
+        f"{number(low['predicted'], 3)}."
+    )
+
+
 @lru_cache(maxsize=64)
-def _predicted_effect(scenario: AdaptationScenario, index: int) -> float | None:
-    return portfolio_effect(Equations.of(scenario), _living_states(scenario)[index])
+def _linear_noise(scenario: AdaptationScenario, index: int) -> tuple[float | None, float]:
+    """The portfolio effect at a state, and the share of a push that is left a year later."""
+    equations, state = Equations.of(scenario), _living_states(scenario)[index]
+    return portfolio_effect(equations, state), spectral_radius(
+        jacobian(equations.step, state.state)
+    )
+
+
+def _beside_linear_noise(
+    scenario: AdaptationScenario, effect: Measure, levels: list[Measure], index: int, years: int
+) -> Measure:
+    predicted, memory = _linear_noise(scenario, index)
+    if predicted is None:
+        return effect
+    reference = _name_of(scenario, _living_states(scenario), index)
+    effect = replace(effect, expected=within_share(predicted, reference, "portfolio"))
+    by_name = {one.quantity: one.expected for one in levels}
+    at_the_state = all(
+        abs(by_name[name.removesuffix("_vs_stable_state")].value - paper.value)
+        <= by_name[name.removesuffix("_vs_stable_state")].tolerance
+        for name, paper in by_name.items()
+        if name.endswith("_vs_stable_state") and not name.startswith("trait")
+    )
+    if at_the_state and years * (1 - memory) >= _MEMORIES:
+        return effect
+    note = (
+        "The portfolio effect is predicted for small swings around a stable state, over many "
+        "times the years that the stock takes to return to it. That does not hold here, so it "
+        "gets no verdict."
+    )
+    return replace(unjudged(effect), note=note)
 
 
 def _name_of(scenario: AdaptationScenario, states: list[Equilibrium], index: int) -> str:
@@ -96,35 +159,81 @@ def _roles(scenario: AdaptationScenario, state: Equilibrium) -> dict[tuple[str, 
     return {(f"rank_{n}", f"the river of rank {n}"): site for n, site in enumerate(order, start=1)}
 
 
-def _at_state(
-    scenario: AdaptationScenario, series: dict[str, np.ndarray], state: Equilibrium, reference: str
-) -> list[Measure]:
-    fish, total = series["fish"], state.fish.sum()
-
-    def abundance(level: float, basis: float) -> Expected:
-        return within_share(level, reference, "adapted_abundance", basis or total)
-
-    measures = [mean_of("total", "Fish in all rivers", fish.sum(axis=1), abundance(total, total))]
+def _yearly(
+    scenario: AdaptationScenario, series: Series, state: Equilibrium
+) -> dict[Names, np.ndarray]:
+    """What is compared at a state. Rivers are on the last axis."""
+    fish, optima = series["fish"], _optima(scenario)
+    found = {("total", "Fish in all rivers"): fish.sum(axis=-1)}
     if len(state.fish) == 2:
         high, low = (0, 1) if state.is_even else np.argsort(-state.fish)
-        expected = abundance(round(state.fish[high] - state.fish[low], 6), total)
-        names = "difference", "Difference between the rivers"
-        measures.append(mean_of(*names, fish[:, high] - fish[:, low], expected))
-    optima = Equations.of(scenario)["optima"]
-    tolerance = TOLERANCES["trait_mean"] * scenario.traits.x.sd
+        found["difference", "Difference between the rivers"] = fish[..., high] - fish[..., low]
     for (suffix, river), site in _roles(scenario, state).items():
-        level = state.fish[site]
-        measures.append(
-            mean_of(f"fish_{suffix}", f"Fish in {river}", fish[:, site], abundance(level, level))
-        )
+        found[f"fish_{suffix}", f"Fish in {river}"] = fish[..., site]
         # Mirror images have different trait means, but the same distance from the optimum.
         side = np.sign(round(state.trait_mean[site] - optima[site], 6)) or 1.0
-        expected = Expected(side * (state.trait_mean[site] - optima[site]), reference, tolerance)
         names = f"trait_mean_lag_{suffix}", f"Trait mean's distance from the optimum in {river}"
-        measures.append(
-            mean_of(*names, side * (series["trait_mean"][:, site] - optima[site]), expected)
+        found[names] = side * (series["trait_mean"][..., site] - optima[site])
+    return found
+
+
+@lru_cache(maxsize=64)
+def _optima(scenario: AdaptationScenario) -> np.ndarray:
+    return Equations.of(scenario)["optima"]
+
+
+@lru_cache(maxsize=4)
+def _copies_by_state(scenario: AdaptationScenario, limit: Limit) -> dict[str, list[dict]]:
+    """The means of the limit's copies, by the name of the state that each stayed in."""
+    states, years = _living_states(scenario), portfolio_years(scenario)[0]
+    found: dict[str, list[dict]] = {}
+    count = limit.copies["fish"].shape[1]
+    for copy in range(count > 1, count):  # the first of several has no process noise
+        index, series = _stay(limit.copy(copy), years, states)
+        means = {k: finite_mean(v) for k, v in _yearly(scenario, series, states[index]).items()}
+        found.setdefault(_name_of(scenario, states, index), []).append(means)
+    return found
+
+
+def _beside_limit(
+    scenario: AdaptationScenario,
+    judge: Judge,
+    series: Series,
+    states: list[Equilibrium],
+    index: int,
+) -> list[Measure]:
+    """Against the infinite stocks that settled in the same state; failing any, the state itself."""
+    state, reference = states[index], _name_of(scenario, states, index)
+    at_state = _yearly(scenario, {"fish": state.fish, "trait_mean": state.trait_mean}, state)
+    alike = _copies_by_state(scenario, judge.limit).get(reference) if judge.limit else None
+    measures, papers = [], []
+    for names, observed in _yearly(scenario, series, state).items():
+        level, is_trait = round(float(at_state[names]), 6), names[0].startswith("trait")
+        basis = state.fish.sum() if names[0] == "difference" else level or state.fish.sum()
+        tolerance = (
+            fixed("trait_mean", scenario.traits.x.sd)
+            if is_trait
+            else fixed("adapted_abundance", basis)
         )
-    return measures
+        measure = mean_of(*names, observed, Expected(level, reference, tolerance(level)))
+        if alike:
+            values = np.array([means[names] for means in alike])
+            measure = judge.beside(
+                measure, values, tolerance, f"infinite stock near the {reference}"
+            )
+        elif judge.limit is None:
+            measure = replace(unjudged(measure), note=judge.excuse)
+        measures.append(measure if _trait_is_free(scenario) or not is_trait else unjudged(measure))
+        papers.append(Expected(level, reference))
+    cause = "it is still on its way there, or process noise moves its mean"
+    if is_swinging(judge, "fish"):
+        cause = "it cycles, and does not rest there"
+    return with_paper(measures, papers, "vs_stable_state", cause)
+
+
+def _trait_is_free(scenario: AdaptationScenario) -> bool:
+    founders = np.split(starting_vector(scenario), 2)[1].tolist()
+    return scenario.traits.x.heritability > 0 or can_change(scenario, founders)
 
 
 def _beside_equations(
@@ -145,15 +254,13 @@ def _beside_equations(
     return measures
 
 
-def _unsettled(scenario: AdaptationScenario, history: History) -> list[Measure]:
-    projected = shared.projection_for(scenario, history)
-    # With alternative states, chance picks the large river, and only the total is predictable.
+def _unsettled(scenario: AdaptationScenario, judge: Judge) -> list[Measure]:
+    # With alternative states, chance picks the large river, and the mean trait with it.
     unique = len(stable_limits(scenario)) <= 1
-    measures = shared.beside_projection(scenario, history, projected, by_river=unique)
-    names, columns = ("mean_trait", "Mean trait of all fish"), ("trait_mean", "fish")
-    tolerance = TOLERANCES["trait_mean"] * scenario.traits.x.sd
-    projected = projected if unique else None
-    return [
-        *measures,
-        shared.trait_beside_projection(scenario, history, projected, names, columns, tolerance),
-    ]
+    trait = judge.mean(
+        ("mean_trait", "Mean trait of all fish"),
+        lambda series: stock_mean(series, "trait_mean", "fish"),
+        fixed("trait_mean", scenario.traits.x.sd),
+    )
+    judged = unique and _trait_is_free(scenario)
+    return [*judge.abundances(by_name=unique), trait if judged else unjudged(trait)]

@@ -21,13 +21,17 @@ TOLERANCES = {
     "adapted_abundance": 0.02,
     "portfolio": 0.1,
     "recovery": 0.25,
+    "period": 0.05,
+    "swing": 0.1,
     # Relative to the trait's standard deviation:
     "trait_mean": 0.1,
 }
 COLUMNS = [
     "quantity", "observed", "low", "high", "predicted", "reference", "tolerance", "verdict",
-    "samples", "meaning",
+    "samples", "meaning", "samples_needed",
 ]  # fmt: skip
+Row = dict[str, Any]  # by `COLUMNS`
+_MOST_SAMPLES = 100_000
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,11 @@ class Measure:
     interval: tuple[float, float] = (np.nan, np.nan)  # within this replicate
     is_event: bool = False  # 1 or 0; pooled as a binomial share
     years: int = 1  # a growth rate is pooled as the growth over this many years
+    note: str = ""  # a sentence for the reader: why there is no verdict, or a gap
+
+    @property
+    def is_judged(self) -> bool:
+        return math.isfinite(self.expected.value) and math.isfinite(self.expected.tolerance)
 
 
 def within_share(value: float, reference: str, kind: str, of: float | None = None) -> Expected:
@@ -82,7 +91,7 @@ def verdict(low: float, high: float, predicted: float, tolerance: float) -> str:
     return "inconclusive"
 
 
-def pool(measures: Iterable[Measure]) -> list[dict[str, Any]]:
+def pool(measures: Iterable[Measure]) -> list[Row]:
     """A row per quantity and reference. Replicates that settled differently stay apart."""
     groups: dict[tuple[str, str], _Group] = {}
     for measure in measures:
@@ -115,29 +124,57 @@ class _Group:
         self.gap += step / self.count
         self.gap_squares += step**2 * (1 - 1 / self.count)
 
-    def row(self) -> dict[str, Any]:
-        first, mean = self.first, self.observed / self.count
-        low, high = first.interval
-        if first.is_event:
-            low, high = share_interval(self.observed, self.count)
-        elif self.count > 1:
-            ends = independent_interval(mean, self.gap_squares / (self.count - 1), self.count)
-            low, high = map(self._per_year, ends)
-        predicted = self._per_year(self.predicted)
+    def row(self) -> Row:
+        first, (low, high) = self.first, self._interval(self.count)
+        observed, predicted = map(self._per_year, (self.observed / self.count, self.predicted))
         judged = math.isfinite(predicted) and math.isfinite(self.tolerance)
+        word = verdict(low, high, predicted, self.tolerance) if judged else None
+        needed = self._samples_needed(predicted) if word == "inconclusive" else np.nan
+        # Where no stock died and none should, a few replicates leave no question open.
+        if (
+            first.quantity == "persistence"
+            and word == "inconclusive"
+            and observed == predicted == 1
+        ):
+            word, needed = None, np.nan
         values = (
             first.quantity,
-            self._per_year(mean),
+            observed,
             low,
             high,
             predicted,
             first.expected.reference or None,
             self.tolerance,
-            verdict(low, high, predicted, self.tolerance) if judged else None,
+            word,
             self.count,
             first.meaning,
+            needed,
         )
         return dict(zip(COLUMNS, values, strict=True))
+
+    def _interval(self, samples: int) -> tuple[float, float]:
+        """What this many samples would give, with the mean and the scatter seen so far."""
+        mean = self.observed / self.count
+        if self.first.is_event:
+            return share_interval(self.observed * samples / self.count, samples)
+        if self.count == 1:
+            low, high = self.first.interval
+            shrink = samples**-0.5
+            return (
+                (low, high)
+                if samples == 1
+                else (mean + (low - mean) * shrink, mean + (high - mean) * shrink)
+            )
+        low, high = independent_interval(mean, self.gap_squares / (self.count - 1), samples)
+        return self._per_year(low), self._per_year(high)
+
+    def _samples_needed(self, predicted: float) -> float:
+        samples = max(self.count, 2)  # two replicates give a very wide interval
+        while samples < _MOST_SAMPLES:
+            samples = max(samples + 1, int(1.05 * samples))
+            if verdict(*self._interval(samples), predicted, self.tolerance) != "inconclusive":
+                return float(samples)
+        return np.nan
 
     def _per_year(self, value: float) -> float:
         return float(value if self.first.years == 1 else max(value, 0) ** (1 / self.first.years))

@@ -7,17 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.analysis import shared
 from ibm_migration.analysis.attractors import Detection, Stretch, detect_attractors
+from ibm_migration.analysis.buffering import portfolios
 from ibm_migration.analysis.comparison import (
     TOLERANCES,
     Expected,
     Measure,
+    Row,
     mean_of,
     within_share,
 )
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.invasions import Invasion, find_invasions
+from ibm_migration.analysis.judge import (
+    PROJECTION,
+    Judge,
+    can_change,
+    fixed,
+    stock_mean,
+    unjudged,
+    with_pace_note,
+    with_paper,
+)
+from ibm_migration.analysis.limits import planned_projection
+from ibm_migration.analysis.swings import cycle_measures, is_swinging, swings
+from ibm_migration.analysis.windows import ran_to_the_end, summary_years
+from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.lifespan.catalogue import attractors, name_years
 from ibm_migration.reference.lifespan.invasion import OUTCOMES, early_growth
 from ibm_migration.reference.lifespan.prediction import ess_in, is_plain, planned_invasion
@@ -25,6 +40,16 @@ from ibm_migration.reference.lifespan.start import starting_attractor
 from ibm_migration.scenario.lifespan import LifespanScenario
 
 _RARE_YEARS = 12  # at least; invasion growth is measured over whole life-spans
+_SURELY_GONE = 0.05  # fish
+_ENDINGS = {
+    "failed": "failed",
+    "coexistence": "ended in coexistence",
+    "phase_shift": "ended in a phase shift",
+    "attractor_switch": "ended in a switch of attractor",
+    "replacement": "replaced the resident",
+    "extinction": "ended in the extinction of both",
+    "undecided": "had not ended",
+}
 
 
 def detect(scenario: LifespanScenario, series: dict[str, np.ndarray], site: int) -> Detection:
@@ -59,9 +84,9 @@ def examine(scenario: LifespanScenario, history: History) -> Findings:
         *_invasion_growth(scenario, history, invasions),
         Measure(*names, float(bool(tables["switches"])), is_event=True),
     ]
-    if shared.ran_to_the_end(history):
+    if ran_to_the_end(history):
         measures += _levels(scenario, history, detection.stretches[-1])
-        measures += shared.portfolios(scenario, history, ("fish_short", "fish_long"))
+        measures += portfolios(scenario, history, ("fish_short", "fish_long"))
     planned = planned_invasion(scenario)
     labels = {
         "outcome": invasions[0].outcome if invasions else None,
@@ -94,20 +119,60 @@ def invasions_in(
     )
 
 
+def headline(rows: dict[str, Row]) -> str | None:
+    outcomes = [row for name, row in rows.items() if name.startswith("outcome_")]
+    if not outcomes:
+        return None
+    seen = max(outcomes, key=lambda row: row["observed"])
+    name = seen["quantity"].removeprefix("outcome_")
+    count = f"{round(seen['observed'] * seen['samples']):,} of {seen['samples']:,} invasions"
+    sentence = f"{count} {_ENDINGS[name]}"
+    if name in ("phase_shift", "attractor_switch"):
+        sentence = f"The resident strikes back: {sentence}"
+    predicted = next((row for row in outcomes if row["predicted"] == 1), None)
+    if predicted is None or predicted is seen:
+        return f"{sentence}{', as the equations predict' * (predicted is seen)}."
+    ending = _ENDINGS[predicted["quantity"].removeprefix("outcome_")]
+    return f"{sentence}. In the equations, the invasion {ending}."
+
+
+@lru_cache(maxsize=64)
+def _is_over_in_time(scenario: LifespanScenario) -> bool:
+    """Whether an infinite stock shows the invasion's final outcome within the run's years."""
+    planned, path = planned_invasion(scenario), planned_projection(scenario)
+    if planned is None or path is None or "invaders" not in path:
+        return False
+    # Each stock is there until it falls for good to where a real one has surely gone.
+    invaders, residents = (
+        np.where(np.maximum.accumulate(fish[::-1])[::-1] > _SURELY_GONE, fish, 0)
+        for fish in (path["invaders"][:, 0], (path["fish"] - path["invaders"])[:, 0])
+    )
+    stretches = detect(scenario, path, 0).stretches
+    found = find_invasions(residents + invaders, invaders, [], stretches, planned.resident.rhythm)
+    return bool(found) and found[0].outcome == planned.result.outcome != "undecided"
+
+
 def _outcomes(scenario: LifespanScenario, invasions: list[Invasion]) -> list[Measure]:
     planned = planned_invasion(scenario)
     measures, first = [], planned.result.outcome if planned else None
+    tolerance, note = TOLERANCES["outcome"], ""
+    if planned and not _is_over_in_time(scenario):
+        tolerance = np.nan
+        note = (
+            "Even in an infinite stock the invasion's outcome cannot be told within these years, "
+            "so it gets no verdict. Try a longer run."
+        )
     for outcome in sorted(OUTCOMES, key=lambda name: name != first):
         expected = Expected()
         if planned and planned.result.outcome != "undecided":
             certain = float(outcome == planned.result.outcome)
-            expected = Expected(certain, "deterministic outcome", TOLERANCES["outcome"])
+            expected = Expected(certain, "deterministic outcome", tolerance)
         names = (
             f"outcome_{outcome}",
             f"Share of invasions with outcome “{outcome.replace('_', ' ')}”",
         )
         measures += [
-            Measure(*names, float(one.outcome == outcome), expected, is_event=True)
+            Measure(*names, float(one.outcome == outcome), expected, is_event=True, note=note)
             for one in invasions
         ]
     return measures
@@ -122,37 +187,66 @@ def _invasion_growth(
         years = life.years[1] * math.ceil(_RARE_YEARS / life.years[1])
     if not (planned and invasions) or invasions[0].year + years > history.last_year:
         return []
-    invaders = history.series["invaders"][invasions[0].year :, 0]
-    expected = Expected()
-    if planned.resident.period:  # in chaos, the years that the invaders meet are not predictable
-        growth = early_growth(life, planned.resident, planned.release.trait, planned.year, years)
-        expected = Expected(growth, "growth while rare", TOLERANCES["invasion_growth"])
+
+    def growth(series: Series, year: int) -> float:
+        invaders = series["invaders"][year:, 0]
+        return float(invaders[years] / invaders[0]) ** (1 / years)
+
     names = "invasion_growth", f"Invaders' growth per year, over their first {years} years"
-    observed = float(invaders[years] / invaders[0]) ** (1 / years)
-    return [Measure(*names, observed, expected, years=years)]
+    measure = Measure(*names, growth(history.series, invasions[0].year), years=years)
+    path = planned_projection(scenario)
+    # In chaos, the years that the invaders meet are not predictable.
+    if not (planned.resident.period and path) or planned.year + years > scenario.years:
+        return [measure]
+    expected = Expected(growth(path, planned.year), PROJECTION, TOLERANCES["invasion_growth"])
+    rare = early_growth(life, planned.resident, planned.release.trait, planned.year, years)
+    return with_paper(
+        [replace(measure, expected=expected)],
+        [Expected(rare, "growth while rare")],
+        "vs_rare",
+        "so many invaders are not rare, and crowd their own nursery",
+    )
 
 
 def _levels(scenario: LifespanScenario, history: History, final: Stretch) -> list[Measure]:
     alpha, planned = scenario.traits.alpha, planned_invasion(scenario)
-    drifts = alpha.varies_continuously
+    judge, plain = Judge(scenario, history), is_plain(scenario)
     stays = planned and planned.result.outcome in ("coexistence", "replacement")
-    if is_plain(scenario) and not drifts and not stays:
-        return _on_attractor(scenario, history, final) + shared.beside_projection(
-            scenario, history, None
-        )
-    projected = shared.projection_for(scenario, history)
-    measures = shared.beside_projection(scenario, history, projected)
-    names, columns = ("mean_alpha", "Mean α of the young"), ("alpha", "fish")
-    trait = shared.trait_beside_projection(
-        scenario, history, projected, names, columns, TOLERANCES["trajectory"]
-    )
-    measures.append(trait)
-    if drifts and (ess := ess_in(scenario, scenario.years)) is not None:
+    on_attractor = plain and not alpha.varies_continuously and not stays
+    measures = _on_attractor(scenario, history, final) if on_attractor else []
+    measures += judge.abundances()
+    cycles = _cycles(scenario) if on_attractor else []
+    # An infinite stock has its mutants at once. One with less than a mutant a year is mostly pure.
+    mutants = alpha.mutation_rate * history.series["births"].sum(axis=1).mean()
+    if on_attractor and alpha.evolves and mutants < 1:
+        young = history.series["births"][summary_years(scenario)].astype(float)
+        cycles = [np.resize(cycle, young.shape) for cycle in cycles]
+        if cycles and is_swinging(judge, "births"):
+            measures += cycle_measures(judge, young, "young", cycles)
+        return measures
+    measures += swings(judge, "births", "young", cycles)
+    founders = [river.traits.alpha.initial for river in scenario.locals]
+    is_free = alpha.evolves or can_change(scenario, founders)
+    is_free |= alpha.dimorphic and any(0 < share < 1 for share in founders)
+    if on_attractor and not alpha.evolves:
+        return measures
+    names = "mean_alpha", "Mean α of the young"
+    trait = judge.mean(names, lambda of: stock_mean(of, "alpha", "fish"), fixed("trajectory"))
+    if alpha.evolves and alpha.inheritance == "clonal":
+        trait = with_pace_note(trait)
+    measures.append(trait if is_free else unjudged(trait))
+    if alpha.varies_continuously and (ess := ess_in(scenario, scenario.years)) is not None:
         # No verdict: mutation holds the mean off an ESS at the boundary.
-        measures.append(
-            replace(trait, quantity="alpha_vs_ess", expected=Expected(ess, "steady-state ESS"))
-        )
+        beside = Expected(ess, "steady-state ESS")
+        measures.append(replace(trait, quantity="alpha_vs_ess", expected=beside, note=""))
     return measures
+
+
+def _cycles(scenario: LifespanScenario) -> list[np.ndarray]:
+    """The young over one period, on each of the resident's cycles."""
+    river = scenario.locals[0]
+    known = attractors(river.lifespan, river.traits.alpha.initial)
+    return [one.young * river.scale for one in known[:40] if (one.period or 0) > 1]
 
 
 @lru_cache(maxsize=64)

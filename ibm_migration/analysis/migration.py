@@ -5,90 +5,148 @@ from dataclasses import replace
 
 import numpy as np
 
-from ibm_migration.analysis import shared
-from ibm_migration.analysis.comparison import (
-    TOLERANCES,
-    Expected,
-    Measure,
-    mean_of,
-    ratio_of,
-    within_share,
-)
+from ibm_migration.analysis.buffering import portfolios
+from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure, Row, mean_of, ratio_of
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.judge import (
+    NEGLIGIBLE,
+    Judge,
+    Yearly,
+    can_change,
+    finite_mean,
+    fixed,
+    relative,
+    stock_mean,
+    total,
+    unjudged,
+    with_pace_note,
+    with_paper,
+)
+from ibm_migration.analysis.limits import limit_for
+from ibm_migration.analysis.swings import is_swinging, swings
+from ibm_migration.analysis.windows import ran_to_the_end, summary_years
+from ibm_migration.printing import number
 from ibm_migration.reference.epochs import Epoch, constant_epochs, final_epoch, is_constant
+from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.migration.evolution import darwinian_path
-from ibm_migration.reference.migration.prediction import mates_at_random, outlook
+from ibm_migration.reference.migration.fluctuating import fluctuating_ess
+from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, outlook
 from ibm_migration.reference.migration.start import starting_vector
 from ibm_migration.scenario.migration import MigrationScenario
 
 _PHI = "Share of eggs that migrate (φ)"
 
 
+def _phi(series: Series) -> np.ndarray:
+    return stock_mean(series, "phi", "eggs")
+
+
 def examine(scenario: MigrationScenario, history: History) -> Findings:
     one_river, constant = len(scenario.sites) == 1, is_constant(scenario)
     if one_river and constant and not scenario.evolves and outlook(scenario).cycle.is_linear:
-        return Findings([_growth(scenario, history)])
-    if not shared.ran_to_the_end(history):
+        return Findings(_growth(scenario, history))
+    if not ran_to_the_end(history):
         return Findings()
-    measures, epoch = [], final_epoch(scenario)
+    judge, measures, epoch = Judge(scenario, history), [], final_epoch(scenario)
     # Without mutation, where φ ends depends on which mutants were released.
     if one_river and (scenario.evolves or not scenario.introductions):
         if epoch:
-            measures += _at_rest(scenario, history, epoch)
+            measures += _at_rest(scenario, judge, epoch)
         first = next(iter(constant_epochs(scenario)), epoch)
         if first and first != epoch and first.first == 1:
-            measures += [
-                replace(
-                    m, quantity=f"{m.quantity}_before", meaning=f"{m.meaning}, to year {first.last}"
-                )
-                for m in _at_rest(scenario, history, first)[:1]
-            ]
-    judged = any(math.isfinite(measure.expected.tolerance) for measure in measures)
-    projected = None if judged and constant else shared.projection_for(scenario, history)
-    measures += shared.beside_projection(scenario, history, projected)
-    if projected or not any(measure.quantity == "phi" for measure in measures):
-        names, tolerance = ("mean_phi", f"{_PHI}, after burn-in"), TOLERANCES["trajectory"]
-        measures.append(
-            shared.trait_beside_projection(
-                scenario, history, projected, names, ("phi", "eggs"), tolerance
-            )
-        )
+            measures += _at_rest(scenario, judge, first, before=True)
+    settles = constant and bool(measures)
+    if not settles or outlook(scenario).ess.phi in (0, 1):
+        measures += _mean_phi(scenario, judge, beside_ess=not measures)
+    if scenario.evolves and scenario.traits.present[0].inheritance == "clonal":
+        measures = [with_pace_note(m) if m.quantity in ("phi", "mean_phi") else m for m in measures]
+    measures += judge.abundances() + swings(judge, "births", "fry")
     measures += _other_means(scenario, history)
-    return Findings(measures + shared.portfolios(scenario, history, ("migrants", "residents")))
+    return Findings(measures + portfolios(scenario, history, ("migrants", "residents")))
 
 
-def _at_rest(scenario: MigrationScenario, history: History, epoch: Epoch) -> list[Measure]:
-    """φ first, then abundances and the ideal-free test."""
+def headline(rows: dict[str, Row]) -> str | None:
+    phi = rows.get("phi")
+    if phi and phi["verdict"] == "agrees" and phi["reference"].startswith("ESS"):
+        return (
+            f"φ reaches the {phi['reference']}: {number(phi['observed'], 3)} of the eggs migrate, "
+            f"against {number(phi['predicted'], 3)}."
+        )
+    return None
+
+
+def _phi_is_free(scenario: MigrationScenario) -> bool:
+    """If not, the fish can only give back the φ that they were given."""
+    founders = [river.traits.present[0].initial for river in scenario.locals]
+    return scenario.evolves or scenario.two_pools or can_change(scenario, founders)
+
+
+def _mean_phi(scenario: MigrationScenario, judge: Judge, beside_ess: bool) -> list[Measure]:
+    measure = judge.mean(("mean_phi", f"{_PHI}, after burn-in"), _phi, fixed("trajectory"))
+    if not _phi_is_free(scenario):
+        return [unjudged(measure)]
+    has_ess = beside_ess and scenario.evolves and fluctuates(scenario)
+    ess = fluctuating_ess(scenario) if has_ess and not mates_at_random(scenario) else None
+    if ess is None or ess.phi is None:
+        return [measure]
+    paper = Expected(ess.phi, "ESS under fluctuation")
+    if abs(ess.phi - measure.expected.value) <= NEGLIGIBLE * measure.expected.tolerance:
+        return [measure, replace(measure, quantity="mean_phi_vs_ess", expected=paper)]
+    return with_paper([measure], [paper], "vs_ess", _why_off(scenario, judge, None, ess.phi))
+
+
+def _at_rest(
+    scenario: MigrationScenario, judge: Judge, epoch: Epoch, before: bool = False
+) -> list[Measure]:
+    """φ first, then abundances and the ideal-free test. For an earlier epoch, φ alone."""
     view = outlook(scenario, epoch.last)
     if (target := view.destination) is None:
         return []
-    years = shared.summary_years(scenario, epoch)
-    series = {name: column[years, 0] for name, column in history.series.items()}
-    reference = state = "equilibrium"
+    years, reference = summary_years(scenario, epoch), "equilibrium"
     if scenario.evolves:
         reference = "ESS under random mating" if mates_at_random(scenario) else "ESS"
-        state = f"equilibrium at the {reference}"
-    expected = Expected(target.phi, reference, TOLERANCES["share_trait"])
-    measures = [mean_of("phi", _PHI, series["phi"], expected)]
-    if scenario.evolves and mates_at_random(scenario) and view.ess.phi is not None:
-        clonal = replace(expected, value=view.ess.phi, reference="ESS of clones")
-        measures.append(mean_of("phi_vs_clonal_ess", _PHI, series["phi"], clonal))
-    for name in ("migrants", "residents", "eggs"):
-        level = getattr(target, name)
-        basis = level or target.migrants + target.residents
-        expected = within_share(level, state, "abundance", basis)
-        measures.append(mean_of(name, name.capitalize(), series[name], expected))
-    bound_for = np.nan_to_num([series["phi"], 1 - series["phi"]]) * series["eggs"]
-    for morph, eggs, success in zip(
-        scenario.MORPHS, bound_for, target.lifetime_success, strict=True
-    ):
+    state = f"equilibrium at the {reference}" if scenario.evolves else reference
+    names = ("phi_before", f"{_PHI}, to year {epoch.last}") if before else ("phi", _PHI)
+    phi = judge.mean(names, _phi, fixed("share_trait"), years)
+    measures = [phi if _phi_is_free(scenario) else unjudged(phi)]
+    papers = [Expected(target.phi, reference)]
+    for name in () if before else ("migrants", "residents", "eggs"):
+        count = judge.mean((name, name.capitalize()), total(name), relative("abundance"), years)
+        measures.append(count if count.expected.value else unjudged(count))  # a morph never made
+        papers.append(Expected(getattr(target, name), state))
+    for index, morph in enumerate(() if before else scenario.MORPHS):
         names = f"lifetime_success_{morph}s", f"Lifetime eggs per {morph} egg (ideal-free test)"
-        expected = within_share(success, state, "abundance", max(success, 1))
-        measures.append(ratio_of(*names, series[f"eggs_by_{morph}s"], eggs, expected))
-    if scenario.evolves and target.phi in (0, 1):
-        # Mutation holds a stock off a boundary, so its limit is the projection, not the ESS.
-        return [replace(m, expected=replace(m.expected, tolerance=np.nan)) for m in measures]
+        laid, tolerance = total(f"eggs_by_{morph}s"), relative("abundance", 1)
+        measures.append(judge.ratio(names, laid, _eggs_bound_for(index), tolerance, years))
+        papers.append(Expected(target.lifetime_success[index], state))
+    suffix = "vs_ess" if scenario.evolves else "vs_equilibrium"
+    measures = with_paper(measures, papers, suffix, _why_off(scenario, judge, epoch, target.phi))
+    if scenario.evolves and mates_at_random(scenario) and view.ess.phi is not None and not before:
+        clonal = Expected(view.ess.phi, "ESS of clones")
+        measures.append(replace(phi, quantity="phi_vs_clonal_ess", expected=clonal, note=""))
     return measures
+
+
+def _eggs_bound_for(morph: int) -> Yearly:
+    def eggs(series: Series) -> np.ndarray:
+        return (np.nan_to_num(abs(morph - series["phi"])) * series["eggs"]).sum(axis=-1)
+
+    return eggs
+
+
+def _why_off(scenario: MigrationScenario, judge: Judge, epoch: Epoch | None, target: float) -> str:
+    if judge.limit is None:
+        return ""
+    if epoch and is_swinging(judge, "births"):
+        return "it cycles, and does not rest at an equilibrium"
+    path = _phi(judge.limit.path)[summary_years(scenario, epoch)]
+    earlier, later = (finite_mean(half) for half in np.array_split(path, 2))
+    is_moving = abs(later - earlier) > max(abs(target - later) / 5, 1e-4)
+    causes = ["φ is still on its way in these years"] * bool(is_moving)
+    if scenario.evolves:
+        source = "segregation" if scenario.traits.present[0].inheritance == "sexual" else "mutation"
+        causes.insert(0, f"{source} keeps making other values of φ, which pulls it to the middle")
+    return ", and ".join(causes) or "it has not come to that state from this start"
 
 
 def _other_means(scenario: MigrationScenario, history: History) -> list[Measure]:
@@ -97,15 +155,15 @@ def _other_means(scenario: MigrationScenario, history: History) -> list[Measure]
         "adult_mean_phi": "Mean φ carried by hatched fish (not the share of eggs)",
         "adult_migrant_share": "Share of hatched fish that are migrants",
     }
-    years = shared.summary_years(scenario, final_epoch(scenario))
+    years = summary_years(scenario, final_epoch(scenario))
     return [
-        mean_of(name, meaning, shared.stock_mean(history.series, name, "fish")[years])
+        mean_of(name, meaning, stock_mean(history.series, name, "fish")[years])
         for name, meaning in meanings.items()
         if name in history.series
     ]
 
 
-def _growth(scenario: MigrationScenario, history: History) -> Measure:
+def _growth(scenario: MigrationScenario, history: History) -> list[Measure]:
     """A linear run starts at its stable stage distribution, so every year counts."""
     cycle = outlook(scenario).cycle
     # Stocks that all spawn at one age swing with that period; a whole swing cancels out.
@@ -113,33 +171,70 @@ def _growth(scenario: MigrationScenario, history: History) -> Measure:
     lag = (
         1 if any(m.survival[-1] and m.fecundity[-1] for m in cycle.morphs) else math.gcd(*ages) or 1
     )
-    fish = history.series["fish"][:, 0].astype(float)
-    expected = Expected(cycle.growth_rate(cycle.initial), "λ", TOLERANCES["growth"])
-    swing = ratio_of("growth_rate", "Growth per year", fish[lag:], fish[:-lag], expected)
-    observed, low, high = np.maximum([swing.observed, *swing.interval], 0) ** (1 / lag)
-    return replace(swing, observed=float(observed), interval=(low, high))
+
+    def growth(series: Series) -> Measure:
+        fish = series["fish"][: history.last_year + 1, 0].astype(float)
+        swing = ratio_of("growth_rate", "Growth per year", fish[lag:], fish[:-lag], Expected())
+        observed, low, high = np.maximum([swing.observed, *swing.interval], 0) ** (1 / lag)
+        return replace(swing, observed=float(observed), interval=(low, high))
+
+    paper, limit = Expected(cycle.growth_rate(cycle.initial), "λ"), limit_for(scenario, history)
+    projected = growth(limit.path).observed if limit else paper.value
+    expected = Expected(projected, "projection", TOLERANCES["growth"])
+    measure = replace(growth(history.series), expected=expected)
+    return with_paper([measure], [paper], "vs_lambda", "its stages take time to settle")
 
 
 def examine_together(
     scenario: MigrationScenario, examined: list[tuple[History, Findings]]
 ) -> Findings:
     """φ on its way, beside Darwinian dynamics with the variance that the replicates had."""
-    complete = [history for history, _ in examined if shared.ran_to_the_end(history)]
+    complete = [history for history, _ in examined if ran_to_the_end(history)]
     trait = scenario.traits.present[0]
     if not (complete and trait.evolves and trait.inheritance == "clonal" and is_constant(scenario)):
         return Findings()
     if len(scenario.sites) > 1 or scenario.two_pools or outlook(scenario).cycle.is_linear:
         return Findings()
-    variance = np.mean([np.nan_to_num(h.series["phi_sd"][:, 0]) ** 2 for h in complete], axis=0)
-    start = starting_vector(scenario.locals[0])
-    path = darwinian_path(outlook(scenario).cycle, start, variance, scenario.years)
-    arrival = max(20, int(np.argmax(np.abs(path - path[0]) >= 0.9 * abs(path[-1] - path[0]))))
-    arrival = min(arrival, scenario.years)
-    expected = Expected(reference="Darwinian dynamics", tolerance=TOLERANCES["trajectory"])
-    names = "phi_on_the_way", f"φ on its way, years 1–{arrival}"
-    years = slice(1, arrival + 1)
-    measures = [
-        shared.along(*names, h.series["phi"][years, 0], path[years], expected) for h in complete
-    ]
+    judges = [Judge(scenario, history) for history in complete]
+    if (limit := judges[0].limit) is None:
+        return Findings()
+    meaning = "φ on its way, years 1–{}"
+    if not _darwinian_dynamics_apply(scenario, limit.path, limit.is_unstable):
+        years = _the_way(finite_mean(_phi(limit.copies), axis=1))
+        names = "phi_on_the_way", meaning.format(years.stop - 1)
+        note = (
+            "Darwinian dynamics assume a narrow spread of φ in a stock near a stable equilibrium. "
+            "Here even an infinite stock does not follow them, so they are left out."
+        )
+        measures = [judge.mean(names, _phi, fixed("trajectory"), years) for judge in judges]
+        return Findings([replace(one, note=one.note or note) for one in measures])
+    spread = np.mean([np.nan_to_num(h.series["phi_sd"][:, 0]) ** 2 for h in complete], axis=0)
+    path = _darwinian(scenario, spread)
+    years = _the_way(path)
+    level = float(path[years].mean())
+    expected = Expected(level, "Darwinian dynamics", TOLERANCES["trajectory"])
+    names = "phi_on_the_way", meaning.format(years.stop - 1)
+    measures = [mean_of(*names, (_phi(h.series) - path)[years] + level, expected) for h in complete]
     rows = [{"year": year, "phi": phi} for year, phi in enumerate(path.tolist())]
     return Findings(measures, {"darwinian": rows})
+
+
+def _darwinian(scenario: MigrationScenario, variance: np.ndarray) -> np.ndarray:
+    start = starting_vector(scenario.locals[0])
+    return darwinian_path(outlook(scenario).cycle, start, variance, len(variance) - 1)
+
+
+def _the_way(path: np.ndarray) -> slice:
+    """The years until φ has covered 90% of its way, and at least 20."""
+    arrival = int(np.argmax(np.abs(path - path[0]) >= 0.9 * abs(path[-1] - path[0])))
+    return slice(1, min(max(20, arrival), len(path) - 1) + 1)
+
+
+def _darwinian_dynamics_apply(scenario: MigrationScenario, limit: Series, unstable: bool) -> bool:
+    """Whether they give back the infinite stock's path, from that stock's own variance."""
+    phi = _phi(limit)
+    if unstable or not np.isfinite(phi).all():
+        return False
+    years = _the_way(phi)
+    path = _darwinian(scenario, limit["phi_sd"][: years.stop, 0] ** 2)
+    return bool(abs((path - phi[: years.stop])[years].mean()) <= TOLERANCES["trajectory"] / 2)

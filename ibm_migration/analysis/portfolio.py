@@ -88,17 +88,3 @@ def early_warnings(
     lagged = (residuals[1:] * residuals[:-1]).sum(axis=0)
     undefined = np.full(len(squares), np.nan)
     return squares / (len(counts) - 1), np.divide(lagged, squares, out=undefined, where=squares > 0)
-
-
-RECOVERED = 0.9
-_YEARS_BEFORE = 24
-
-
-def recovery_time(fish: np.ndarray, year: int) -> float:
-    """Years from a disturbance until every river is back at 90% of its size before. NaN if never.
-
-    Rivers are matched by rank, so a return to the mirror image of a state counts.
-    """
-    before = np.sort(fish[max(year - _YEARS_BEFORE, 0) : year], axis=1).mean(axis=0)
-    back = (np.sort(fish[year:], axis=1) >= RECOVERED * before).all(axis=1)
-    return float(back.argmax()) if back.any() else np.nan

@@ -7,8 +7,8 @@ from matplotlib.colors import to_hex
 
 from ibm_migration.analysis.adaptation import longest_stay
 from ibm_migration.analysis.history import History
+from ibm_migration.analysis.limits import planned_projection
 from ibm_migration.analysis.portfolio import portfolio_effects
-from ibm_migration.analysis.shared import planned_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent
 from ibm_migration.engines.base import Engine
 from ibm_migration.parts import part

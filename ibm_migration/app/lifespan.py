@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.lifespan import detect, invasions_in
-from ibm_migration.analysis.shared import planned_projection
+from ibm_migration.analysis.limits import planned_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent
 from ibm_migration.engines.base import Engine
 from ibm_migration.reference.lifespan.prediction import planned_invasion

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.shared import planned_projection, stock_mean
+from ibm_migration.analysis.judge import stock_mean
+from ibm_migration.analysis.limits import planned_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent_mean
 from ibm_migration.engines.base import Engine
 from ibm_migration.reference.epochs import constant_epochs

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.shared import portfolio_years, projection_for
+from ibm_migration.analysis.limits import projection_for
+from ibm_migration.analysis.windows import portfolio_years
 from ibm_migration.reference.adaptation import bifurcation
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_curve

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from ibm_migration.analysis.shared import planned_projection
+from ibm_migration.analysis.limits import planned_projection, projection_for
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.lifespan import bifurcation
 from ibm_migration.reference.lifespan.start import starting_attractor
@@ -84,7 +84,7 @@ def _through_time(result: Result, scenario: LifespanScenario) -> Plate:
     figure, (top, bottom) = new_figure(2, height=5.6, sharex=True)
     # An infinite stock has its flip mutants at once, so its timing says nothing of a real one's.
     flips = scenario.traits.alpha.evolves and scenario.traits.alpha.mutation == "flip"
-    draw_stocks(top, scenario, history.series, None if flips else planned_projection(scenario))
+    draw_stocks(top, scenario, history.series, None if flips else projection_for(scenario, history))
     draw_even_and_odd(bottom, scenario, history.series["environment"][:, 0])
     top.set_xlabel("")
     for axes in (top, bottom):

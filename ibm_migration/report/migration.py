@@ -7,10 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from ibm_migration.analysis.shared import planned_projection, stock_mean
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.judge import stock_mean
+from ibm_migration.analysis.limits import limit_for, projection_for
 from ibm_migration.reference.epochs import constant_epochs, is_constant
 from ibm_migration.reference.migration import allee_threshold, equilibria, pairwise_invasibility
-from ibm_migration.reference.migration.prediction import mates_at_random, outlook
+from ibm_migration.reference.migration.fluctuating import fluctuating_ess
+from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, outlook
 from ibm_migration.report import style
 from ibm_migration.report.rivers import draw_distribution, river_plates
 from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, band, legend_above, new_figure
@@ -49,6 +52,10 @@ def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
         for name, level in levels.items():
             if level is not None:
                 lines.setdefault(name, []).append((level, epoch.first, epoch.last))
+    if scenario.evolves and fluctuates(scenario) and not mates_at_random(scenario):
+        ess = fluctuating_ess(scenario)
+        if ess and ess.phi is not None:
+            lines["ESS under fluctuation"] = [(ess.phi, 0, scenario.years)]
     for dashes, (name, spans) in zip(("--", "-."), lines.items(), strict=False):
         label = f"{name} {' → '.join(f'{span[0]:.3f}' for span in spans[:3])}"
         axes.hlines(
@@ -56,8 +63,15 @@ def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
         )
 
 
+def _drawn(result: Result) -> list[History]:
+    """Replicates that swing out of step would average to a flat line, so one stands for all."""
+    limit = limit_for(result.scenario, result.histories[0])
+    is_random = any(change.is_random for change in result.scenario.environment)
+    return result.histories[:1] if is_random or (limit and limit.is_unstable) else result.histories
+
+
 def _mean_phi(result: Result) -> list[np.ndarray]:
-    return [stock_mean(history.series, "phi", "eggs") for history in result.histories]
+    return [stock_mean(history.series, "phi", "eggs") for history in _drawn(result)]
 
 
 def _phi(result: Result, scenario: MigrationScenario) -> Plate:
@@ -68,18 +82,18 @@ def _phi(result: Result, scenario: MigrationScenario) -> Plate:
         ("adult_migrant_share", style.GREY, "migrants' share of hatched fish"),
     ]:
         if column in result.histories[0].series:
-            series = [stock_mean(history.series, column, "fish") for history in result.histories]
+            series = [stock_mean(history.series, column, "fish") for history in _drawn(result)]
             band(axes, series, shade, label, linewidth=0.6)
     draw_ess(axes, scenario)
     if "darwinian" in result.tables:
         axes.plot(result.tables["darwinian"]["phi"], **PROJECTED, label="Darwinian dynamics")
-    elif projected := planned_projection(scenario):
+    elif projected := projection_for(scenario, result.histories[0]):
         axes.plot(stock_mean(projected, "phi", "eggs"), **PROJECTED, label="projection")
     axes.set(ylabel="Share (0 to 1)", ylim=(-0.02, 1.02))
     legend_above(axes, 3)
     caption = (
         "Theory speaks of φ among eggs, before survival. Means over hatched fish differ from it "
-        f"when the morphs survive differently. {style.band_note(len(result.histories))}"
+        f"when the morphs survive differently. {style.band_note(len(_drawn(result)))}"
     )
     return Plate("phi", "The share of eggs that migrate", caption, figure)
 
@@ -98,11 +112,11 @@ def _distribution(result: Result, scenario: MigrationScenario) -> Plate:
 
 def _abundances(result: Result, scenario: MigrationScenario) -> Plate:
     figure, panels = new_figure(1, 3, height=3.2)
-    view = outlook(scenario)
-    at_rest = len(scenario.sites) == 1 and is_constant(scenario) and view.destination
-    projected = None if at_rest else planned_projection(scenario)
+    view, references = outlook(scenario), result.comparisons["reference"]
+    at_rest = is_constant(scenario) and references.str.startswith("equilibrium").any()
+    projected = None if at_rest else projection_for(scenario, result.histories[0])
     for axes, (name, shade) in zip(panels, MORPH_COLOURS.items(), strict=True):
-        series = [history.series[name].sum(axis=1) for history in result.histories]
+        series = [history.series[name].sum(axis=1) for history in _drawn(result)]
         band(axes, series, shade, "simulated")
         if at_rest:
             axes.axhline(getattr(view.destination, name), **PREDICTED, label="equilibrium")
@@ -118,7 +132,7 @@ def _abundances(result: Result, scenario: MigrationScenario) -> Plate:
             axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
         axes.set_ylabel(f"{name.capitalize()} (number)")
         legend_above(axes, 2)
-    return Plate("abundances", "Abundances", style.band_note(len(result.histories)), figure)
+    return Plate("abundances", "Abundances", style.band_note(len(_drawn(result))), figure)
 
 
 def _invasibility(result: Result, scenario: MigrationScenario) -> Plate:

@@ -1,12 +1,13 @@
 """Filling the HTML template. Jinja escapes all text."""
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
 
+from ibm_migration.printing import without_empty_columns
 from ibm_migration.report.style import Plate, house_style, png
 from ibm_migration.study import files
 
@@ -23,23 +24,9 @@ class Table:
     rows: list[list[str]]
     caption: str = ""
 
-
-def tally(verdicts: Sequence[str]) -> str:
-    """The verdicts in one sentence."""
-    total, counts = (
-        len(verdicts),
-        [list(verdicts).count(v) for v in ("agrees", "differs", "inconclusive")],
-    )
-    if total == 0:
-        return "There is no prediction to compare with, and so no verdict."
-    if counts[0] == total:
-        return "The simulation agrees with the theory" + (
-            f" on all {total} comparisons." if total > 1 else "."
-        )
-    parts = [f"agrees with the theory on {counts[0]}"]
-    parts += [f"differs on {counts[1]}"] * bool(counts[1])
-    parts += [f"is inconclusive on {counts[2]}"] * bool(counts[2])
-    return f"Of {total} comparisons, the simulation {', '.join(parts[:-1])} and {parts[-1]}."
+    @property
+    def filled(self) -> tuple[list[str], list[list[str]]]:
+        return without_empty_columns(self.header, self.rows)
 
 
 def write_page(folder: Path, plates: Iterable[Plate], **content: object) -> None:

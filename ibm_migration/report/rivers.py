@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.shared import projection_for
+from ibm_migration.analysis.limits import projection_for
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.report import style
 from ibm_migration.report.style import PROJECTED, Plate, colour, legend_above, literal, new_figure

@@ -1,21 +1,17 @@
-"""The report of a run: verdicts first, then the model's figures."""
+"""The report of a run: the finding first, the verdicts, then the model's figures."""
 
 from pathlib import Path
 from typing import Any
 
 from ibm_migration.parts import part
 from ibm_migration.printing import interval, number
-from ibm_migration.report.page import VERDICTS, Table, tally, write_page
+from ibm_migration.report.page import VERDICTS, Table, write_page
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.result import Result
 
-_IN_WORDS = {"agrees": "they agree", "differs": "they differ", "inconclusive": "too close to call"}
-
 
 def write_run_report(result: Result, folder: Path) -> None:
-    scenario, judged = result.scenario, list(result.comparisons.itertuples())
-    # The first row is the model's headline; after it, whatever went against the theory.
-    told = judged[:1] + [row for row in judged[1:] if row.verdict == "differs"][:3]
+    scenario, judged = result.scenario, list(result.shown(judged=True).itertuples())
     verdicts = Table(
         "Verdicts",
         ["Quantity", "Verdict", "Observed", "95% interval", "Predicted", "Tolerance", "Reference"],
@@ -36,9 +32,9 @@ def write_run_report(result: Result, folder: Path) -> None:
         ["Quantity", "Observed", "95% interval", "For comparison", "Reference"],
         [
             [row.meaning, *_numbers(row), number(row.reference)]
-            for row in result.measurements.itertuples()
+            for row in result.shown(judged=False).itertuples()
         ],
-        "Theory gives no prediction that these must meet, so they have no verdict.",
+        "These have no verdict. A value for comparison is not one that the fish must meet.",
     )
     write_page(
         folder,
@@ -47,7 +43,7 @@ def write_run_report(result: Result, folder: Path) -> None:
         subtitle=f"{scenario.replicates:,} replicate{'s' * (scenario.replicates > 1)} of "
         f"{scenario.years:,} years at scale {scenario.scale:,g}, seed {scenario.seed}. "
         f"The first {scenario.burn_in:.0%} of the years is burn-in.",
-        lead=[tally([row.verdict for row in judged]), *map(_sentence, told)],
+        lead=result.findings,
         notes=result.notes,
         first_tables=[verdicts],
         last_tables=[others],
@@ -57,10 +53,3 @@ def write_run_report(result: Result, folder: Path) -> None:
 
 def _numbers(row: Any) -> list[str]:
     return [number(row.observed), interval(row.low, row.high), number(row.predicted)]
-
-
-def _sentence(row: Any) -> str:
-    return (
-        f"{row.meaning}: the fish gave {number(row.observed, 3)}, and theory ({row.reference}) "
-        f"gives {number(row.predicted, 3)}; {_IN_WORDS[row.verdict]}."
-    )

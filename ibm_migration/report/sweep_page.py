@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ibm_migration.printing import interval, number
 from ibm_migration.report import style
-from ibm_migration.report.page import VERDICTS, Table, tally, write_page
+from ibm_migration.report.page import VERDICTS, Table, write_page
 from ibm_migration.report.style import Plate, legend_above, literal, new_figure
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.stored import Study
@@ -21,7 +21,7 @@ _MOST_QUANTITIES, _MOST_SLICES, _MOST_ROWS = 12, 4, 100
 
 def write_sweep_report(study: Study) -> None:
     points, scenario = study.points, study.scenario
-    judged = points[points["verdict"].notna()]
+    judged = pd.DataFrame(study.judged_rows(), columns=points.columns)
     misses = judged[judged["verdict"] != "agrees"].sort_values("verdict", kind="stable")
     rows = [
         [
@@ -44,7 +44,7 @@ def write_sweep_report(study: Study) -> None:
             f"Runs: {runs}. Seed {scenario.seed}. Every figure is in points.csv, and every "
             "run in sweep.csv."
         ),
-        lead=[tally(judged["verdict"].tolist())],
+        lead=study.findings,
         notes=[f"Not completed: {error}" for error in study.errors[:5]],
         last_tables=[
             Table(

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ibm_migration.analysis import shared
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.recovery import recoveries
+from ibm_migration.analysis.risks import risks
 from ibm_migration.errors import InputError, suggest
 from ibm_migration.parts import part
 from ibm_migration.scenario import Scenario
@@ -59,5 +60,5 @@ def simulate(
 
 def examine(scenario: Scenario, history: History) -> Findings:
     findings: Findings = part(scenario, "analysis").examine(scenario, history)
-    findings.measures += shared.recoveries(scenario, history) + shared.risks(scenario, history)
+    findings.measures += recoveries(scenario, history) + risks(scenario, history)
     return findings

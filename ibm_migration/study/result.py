@@ -7,11 +7,15 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.comparison import COLUMNS, pool
+from ibm_migration.analysis.findings import in_words, worth_showing
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.parts import part
+from ibm_migration.printing import table_text
 from ibm_migration.scenario import Scenario, to_toml
 from ibm_migration.study import files
 from ibm_migration.tables import from_rows, tidy
+
+_MOST_EXPLAINED = 6
 
 
 class Result:
@@ -33,9 +37,19 @@ class Result:
             together = analysis.examine_together(scenario, examined)
         self._findings = [*(findings for _, findings in examined), together]
         self._rows = pool(measure for one in self._findings for measure in one.measures)
+        self.findings = in_words(self._rows, len(self.histories), analysis.headline)
+        """The result in a few sentences, the main one first."""
 
     def __repr__(self) -> str:
-        return self.comparisons.drop(columns="meaning").to_string(index=False)
+        return "\n".join([*self.findings, table_text(self.shown(judged=True, meaning=False))])
+
+    def shown(self, judged: bool, meaning: bool = True) -> pd.DataFrame:
+        """Comparisons or measurements as people read them, without rows that say nothing."""
+        rows = [row for row in worth_showing(self._rows) if bool(row["verdict"]) == judged]
+        hidden = ["samples", "samples_needed", *([] if judged else ["tolerance", "verdict"])]
+        return pd.DataFrame(rows, columns=COLUMNS).drop(
+            columns=hidden + ["meaning"] * (not meaning)
+        )
 
     @property
     def comparisons(self) -> pd.DataFrame:
@@ -46,7 +60,9 @@ class Result:
     def measurements(self) -> pd.DataFrame:
         """The same for quantities on which theory gives no verdict."""
         rows = [row for row in self._rows if not row["verdict"]]
-        return pd.DataFrame(rows, columns=COLUMNS).drop(columns=["tolerance", "verdict"])
+        return pd.DataFrame(rows, columns=COLUMNS).drop(
+            columns=["tolerance", "verdict", "samples_needed"]
+        )
 
     @cached_property
     def timeseries(self) -> pd.DataFrame:
@@ -81,19 +97,30 @@ class Result:
                 f"in {when}. "
                 "Means and equilibria are over the others."
             )
-        if stopped := [history for history in self.histories if history.stop_reason]:
-            notes.append(
-                f"{len(stopped)} of {len(self.histories)} replicates stopped early. "
-                f"{stopped[0].stop_reason}"
-            )
         if self._replaced_rules:
             notes.append(
                 f"Your own rules replace: {', '.join(self._replaced_rules)}. The predictions and "
                 "the starting state are still those of the built-in rules."
             )
-        if self.comparisons.empty:
+        notes += self.excuses
+        if self.comparisons.empty and not self.excuses:
             notes.append("There is no prediction to compare this run with, and so no verdict.")
         return notes
+
+    @cached_property
+    def excuses(self) -> list[str]:
+        """Why a quantity has no verdict, or why a paper's value is not the limit."""
+        explained: dict[str, str] = {}
+        for measure in (measure for one in self._findings for measure in one.measures):
+            if measure.note:  # under noise, each replicate has the same note with its own numbers
+                explained.setdefault(measure.quantity, measure.note)
+        excuses = list(dict.fromkeys(explained.values()))[:_MOST_EXPLAINED]
+        if stopped := [history for history in self.histories if history.stop_reason]:
+            excuses.append(
+                f"{len(stopped)} of {len(self.histories)} replicates stopped early. "
+                f"{stopped[0].stop_reason}"
+            )
+        return excuses
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -105,6 +132,7 @@ class Result:
             "engine": self._engine,
             "replaced_rules": self._replaced_rules,
             "versions": files.versions(),
+            "findings": self.findings,
             "comparisons": self.comparisons.to_dict("records"),
             "measurements": self.measurements.to_dict("records"),
             "replicates": [

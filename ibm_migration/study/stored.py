@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.comparison import COLUMNS, Measure, pool
+from ibm_migration.analysis.findings import tally, what_would_settle, worth_showing
 from ibm_migration.scenario import Scenario
 from ibm_migration.study import files
 from ibm_migration.study.grid import Point, scenario_at
@@ -40,6 +41,19 @@ class Study:
         return (
             f"<Study of {len(self._points)} points, {self.statuses.total()} runs, in {self.folder}>"
         )
+
+    def judged_rows(self) -> list[Row]:
+        """The rows of `points` that have a verdict and say something."""
+        return worth_showing(self.points[self.points["verdict"].notna()].to_dict("records"))
+
+    @property
+    def findings(self) -> list[str]:
+        """The verdicts in words."""
+        rows = self.judged_rows()
+        if not rows:
+            return ["No point has a verdict. Run one by itself to see why."]
+        verdicts = tally([row["verdict"] for row in rows])
+        return [verdicts, *what_would_settle(rows, self.scenario.replicates)]
 
     def _order(self, point: Point) -> list[tuple[float, str]]:
         values = [point.values[key] for key in self.keys]

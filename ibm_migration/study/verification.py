@@ -1,12 +1,14 @@
-"""`verify`: every preset against its reference, and the error shrinking as scale grows."""
+"""`verify`: presets and random scenarios against their limits, as scale grows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ibm_migration.scenario import load, presets
+from ibm_migration.scenario import Scenario, load, presets
+from ibm_migration.study.random_scenarios import random_scenario, resized
+from ibm_migration.study.result import Result
 from ibm_migration.study.running import run
 from ibm_migration.study.stored import Study
 from ibm_migration.study.sweeping import sweep
@@ -19,8 +21,6 @@ _EFFORT = {
     "straying-discrete": (32, 8),
     "rescue": (200, 8),
 }
-# Known not to hold; docs/papers.md says why.
-_EXPECTED_TO_DIFFER = {"phi_vs_clonal_ess"}
 # Preset, quantity, settings, scales.
 _CONVERGENCE: list[tuple[str, str, dict[str, Any], list[float]]] = [
     ("steelhead", "migrants", {"years": 60, "traits.phi.mutation_rate": 0}, [0.25, 4, 64]),
@@ -33,6 +33,8 @@ _CONVERGENCE: list[tuple[str, str, dict[str, Any], list[float]]] = [
     ("straying", "fish_low", {"years": 200, "adaptation.process_sd": 0}, [0.5, 8, 128]),
 ]
 _LEAST_GAIN = 2  # 16 times the fish should cut the error to about a quarter
+_GROWTH, _TIMES_GROWN = 8, 2  # to trace a `differs`
+_SHRUNK = 0.9  # the wait for rare mutants shrinks only with the logarithm of the fish
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Check:
     detail: str
 
 
-def verify(seed: int = 1, jobs: int | None = None) -> Iterator[Check]:
+def verify(seed: int = 1, jobs: int | None = None, random: int = 20) -> Iterator[Check]:
     for name in presets():
         yield check_preset(name, seed, jobs)
     for name, quantity, settings, scales in _CONVERGENCE:
@@ -50,6 +52,8 @@ def verify(seed: int = 1, jobs: int | None = None) -> Iterator[Check]:
             name, {"scale": scales}, settings, seed=seed, replicates=40, jobs=jobs, progress=False
         )
         yield check_convergence(name, quantity, study)
+    for number in range(random):
+        yield check_random(random_scenario(seed, number), jobs)
 
 
 def check_preset(name: str, seed: int, jobs: int | None) -> Check:
@@ -66,7 +70,7 @@ def check_preset(name: str, seed: int, jobs: int | None) -> Check:
         f"{row.quantity} is {row.observed:.5g} ({row.low:.5g} to {row.high:.5g}) against "
         f"{row.predicted:.5g} ± {row.tolerance:.2g}: {row.verdict}"
         for row in rows.itertuples()
-        if row.verdict != ("differs" if row.quantity in _EXPECTED_TO_DIFFER else "agrees")
+        if row.verdict != "agrees"
     ]
     counts = ", ".join(f"{n} {verdict}" for verdict, n in rows["verdict"].value_counts().items())
     detail = f"{counts or 'nothing compared'}; scale {larger['scale']:,g}, {replicates} replicates"
@@ -80,3 +84,42 @@ def check_convergence(name: str, quantity: str, study: Study) -> Check:
     shrinks = bool((errors.to_numpy()[:-1] > _LEAST_GAIN * errors.to_numpy()[1:]).all())
     steps = ", ".join(f"{error:.2%} at {scale:,g}" for scale, error in errors.items())
     return Check(f"{name} as scale grows", shrinks, f"RMS error of {quantity}: {steps}")
+
+
+def check_random(scenario: Scenario, jobs: int | None = None, **options: Any) -> Check:
+    """Passes with a verdict or a reason for none, if every `differs` shrinks as scale grows."""
+    result = run(scenario, jobs=jobs, progress=False, **options)
+    verdicts = result.comparisons["verdict"]
+    gaps = {name: gap for name, gap in _gaps(result).items() if gap.verdict == "differs"}
+    name = f"{scenario.title} ({scenario.model})"
+    if verdicts.empty:
+        return Check(name, bool(result.excuses), " ".join(["no verdict.", *result.excuses]))
+    details = [", ".join(f"{n} {verdict}" for verdict, n in verdicts.value_counts().items())]
+    for step in range(1, _TIMES_GROWN + 1):
+        if not gaps:
+            break
+        larger = _gaps(run(resized(scenario, _GROWTH**step), jobs=jobs, progress=False, **options))
+        for quantity, gap in list(gaps.items()):
+            now = larger.get(quantity, _Gap(0, 0, "no verdict"))
+            details.append(
+                f"{quantity} is off by {gap.size:.2g} tolerances, and by {now.size:.2g} at "
+                f"{_GROWTH**step}× the fish ({now.verdict})"
+            )
+            if (now.at_most if now.verdict == "differs" else now.size) < _SHRUNK * gap.size:
+                del gaps[quantity]
+    return Check(name, not gaps, "; ".join(details))
+
+
+class _Gap(NamedTuple):
+    size: float  # in tolerances
+    at_most: float  # the far end of its interval
+    verdict: str
+
+
+def _gaps(result: Result) -> dict[str, _Gap]:
+    gaps = {}
+    for row in result.comparisons.itertuples():
+        sizes = np.abs(np.array([row.observed, row.low, row.high]) - row.predicted) / row.tolerance
+        if row.quantity not in gaps or row.verdict == "differs":
+            gaps[row.quantity] = _Gap(float(sizes[0]), float(sizes.max()), row.verdict)
+    return gaps

@@ -1,0 +1,51 @@
+"""Portfolio effects and early warnings of a simulated stock."""
+
+import numpy as np
+
+from ibm_migration.analysis.comparison import Expected, Measure
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.portfolio import FEWEST_YEARS, early_warnings, portfolio_effects
+from ibm_migration.analysis.windows import portfolio_years
+from ibm_migration.scenario import Scenario
+
+
+def across_rivers(
+    fish: np.ndarray, trend_years: np.ndarray | None, expected: Expected | None = None
+) -> list[Measure]:
+    if fish.shape[1] == 1 or len(fish) < FEWEST_YEARS:
+        return []
+    effects = portfolio_effects(fish, trend_years)
+    named = {
+        ("portfolio_effect", "Portfolio effect across rivers (average CV)"): effects.average_cv,
+        ("synchrony", "Synchrony of the rivers"): effects.synchrony,
+    }
+    if fish.shape[1] > 2:
+        named["mean_variance_effect", "Portfolio effect (mean–variance)"] = effects.mean_variance
+    expectations = [expected or Expected(), Expected(), Expected()]
+    measures = [
+        Measure(*names, estimate.value, expectation, estimate.interval)
+        for (names, estimate), expectation in zip(named.items(), expectations, strict=False)
+    ]
+    variance, autocorrelation = early_warnings(fish, trend_years)
+    varying = variance > 0
+    if varying.any():
+        measures += [
+            Measure("variance", "Early warning: a river's variance", float(variance.mean())),
+            Measure(
+                "lag1_autocorrelation",
+                "Early warning: a river's lag-1 autocorrelation",
+                float(autocorrelation[varying].mean()),
+            ),
+        ]
+    return measures
+
+
+def portfolios(scenario: Scenario, history: History, morphs: tuple[str, str]) -> list[Measure]:
+    """Across rivers, and across the two morphs whose columns are named."""
+    years, trend_years = portfolio_years(scenario)
+    counts = np.column_stack([history.series[name][years].sum(axis=1) for name in morphs])
+    # A morph that comes and goes has a CV that says nothing about buffering.
+    effect = portfolio_effects(counts * counts.all(axis=0), trend_years).average_cv
+    names = "portfolio_effect_morphs", "Portfolio effect across morphs"
+    rivers = across_rivers(history.series["fish"][years], trend_years)
+    return [*rivers, Measure(*names, effect.value, interval=effect.interval)]

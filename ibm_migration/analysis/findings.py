@@ -1,0 +1,108 @@
+"""A run's result in words."""
+
+from collections.abc import Callable, Sequence
+
+from ibm_migration.analysis.comparison import Row
+from ibm_migration.printing import number
+
+_IN_WORDS = {"agrees": "they agree", "differs": "they differ", "inconclusive": "too close to call"}
+_COUNTED = {
+    "agrees": ("agrees", "agree"),
+    "differs": ("differs", "differ"),
+    "inconclusive": ("is inconclusive", "are inconclusive"),
+}
+_MOST_TOLD = 3
+_TRY_LARGER = "Theory is for an infinite stock. A gap that comes from size shrinks as scale grows."
+
+
+def in_words(
+    rows: list[Row], replicates: int, headline: Callable[[dict[str, Row]], str | None]
+) -> list[str]:
+    """The main finding, the count of verdicts, what differs, and what would settle the rest."""
+    judged = [row for row in worth_showing(rows) if row["verdict"]]
+    # Where replicates settled on different states, speak of the commonest.
+    by_name = {row["quantity"]: row for row in sorted(rows, key=lambda row: row["samples"])}
+    told = [sentence for sentence in (_fate(by_name), headline(by_name)) if sentence]
+    others = [row for row in judged if row["quantity"] != "persistence"]
+    first = [] if told else others[:1]
+    differing = [row for row in others if row["verdict"] == "differs" and row not in first]
+    return [
+        *told,
+        *map(_sentence, first),
+        tally([row["verdict"] for row in judged]),
+        *map(_sentence, differing[:_MOST_TOLD]),
+        *[_TRY_LARGER] * any(row["verdict"] == "differs" for row in judged),
+        *what_would_settle(judged, replicates),
+    ]
+
+
+def worth_showing(rows: list[Row]) -> list[Row]:
+    """Without outcomes that nobody predicted or saw, or a mere echo of the extinction risk."""
+    return [
+        row
+        for row in rows
+        if (not row["quantity"].startswith("outcome_") or row["observed"] or row["predicted"] > 0)
+        and (row["quantity"] != "persistence" or row["verdict"])
+    ]
+
+
+def tally(verdicts: Sequence[str]) -> str:
+    """The verdicts in one sentence."""
+    if not verdicts:
+        return "There is no verdict; the notes say why."
+    ways = {
+        "agrees": "agrees with",
+        "differs": "differs from",
+        "inconclusive": "is undecided against",
+    }
+    counts = {verdict: list(verdicts).count(verdict) for verdict in ways if verdict in verdicts}
+    if len(counts) == 1:
+        many = f" on all {len(verdicts)} comparisons" if len(verdicts) > 1 else ""
+        return f"The simulation {ways[verdicts[0]]} the theory{many}."
+    parts = [f"{count} {_COUNTED[verdict][count > 1]}" for verdict, count in counts.items()]
+    return f"Of {len(verdicts)} comparisons with theory, {', '.join(parts[:-1])} and {parts[-1]}."
+
+
+def what_would_settle(rows: list[Row], replicates: int) -> list[str]:
+    open_rows = [row for row in rows if row["verdict"] == "inconclusive"]
+    needs = sorted(
+        -(-int(row["samples_needed"]) * replicates // row["samples"])
+        for row in open_rows
+        if row["samples_needed"] > 0
+    )
+    sentences = []
+    if needs:
+        which = "the open verdict" if len(open_rows) == 1 else f"the {len(needs)} open verdicts"
+        which = which if len(needs) == len(open_rows) else f"{len(needs)} of the open verdicts"
+        sentences.append(f"About {_rounded_up(needs[-1]):,} replicates would settle {which}.")
+    if len(needs) < len(open_rows):
+        sentences.append(
+            f"For {len(open_rows) - len(needs)} open verdict(s) there is no estimate of the "
+            "replicates needed: the result has no interval yet, or lies on the tolerance's edge."
+        )
+    return sentences
+
+
+def _rounded_up(count: int) -> int:
+    step = 10 ** max(len(str(count)) - 2, 0)
+    return -(-count // step) * step
+
+
+def _fate(rows: dict[str, Row]) -> str | None:
+    risk, row = rows.get("extinction_risk"), rows.get("persistence")
+    predicted = row["predicted"] if row else None
+    if risk is None or not (risk["observed"] or predicted == 0):
+        return None
+    died = round(risk["observed"] * risk["samples"])
+    theory = f"Theory predicts {'persistence' if predicted else 'extinction'}"
+    seen = f"the stock died out in {died} of {risk['samples']} replicates."
+    if predicted not in (0, 1):
+        return seen.capitalize()
+    return f"{theory}, {'and' if (died > 0) == (predicted == 0) else 'but'} {seen}"
+
+
+def _sentence(row: Row) -> str:
+    return (
+        f"{row['meaning']}: the fish gave {number(row['observed'], 3)}, and theory "
+        f"({row['reference']}) gives {number(row['predicted'], 3)}; {_IN_WORDS[row['verdict']]}."
+    )

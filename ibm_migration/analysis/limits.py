@@ -1,0 +1,35 @@
+"""A run's infinite-stock limit, worked out once for all who ask."""
+
+from functools import lru_cache
+
+from ibm_migration.analysis.history import History
+from ibm_migration.parts import part
+from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.limit import Limit
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.schedule import Schedule, make_schedule
+
+
+@lru_cache(maxsize=4)
+def _limit(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
+    return part(scenario, "reference").limit(scenario, schedule or make_schedule(scenario))
+
+
+def limit_for(scenario: Scenario, history: History) -> Limit | None:
+    """Under this replicate's own noise and catastrophes."""
+    is_random = any(change.is_random for change in scenario.environment)
+    return _limit(scenario, history.schedule if is_random else None)
+
+
+def planned_projection(scenario: Scenario) -> Series | None:
+    """A trajectory without noise and catastrophes."""
+    limit = _limit(scenario, None)
+    return limit.path if limit else None
+
+
+def projection_for(scenario: Scenario, history: History) -> Series | None:
+    """The trajectory to draw beside this replicate."""
+    limit = limit_for(scenario, history)
+    if limit is None or limit.last_year < history.last_year:
+        return None
+    return limit.nearest(history.series["fish"])

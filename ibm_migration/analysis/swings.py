@@ -1,0 +1,119 @@
+"""Cycles by period and amplitude, and chaos by its spread.
+
+A signal is by year and site. Its figures depend neither on phase nor on which river is which.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ibm_migration.analysis.comparison import TOLERANCES, Measure
+from ibm_migration.analysis.intervals import independent_interval
+from ibm_migration.analysis.judge import PROJECTION, Judge, relative
+from ibm_migration.analysis.portfolio import deviations
+from ibm_migration.analysis.windows import summary_years
+from ibm_migration.reference.epochs import final_epoch
+
+_FEWEST_YEARS = 40
+_LEAST_CV = 0.05
+_LONGEST_PERIOD = 64
+_REPEATS = 0.1  # a cycle differs from its own past by at most this share of its variance
+_BLOCKS = 4
+
+
+def swings(judge: Judge, column: str, what: str, known: Sequence[np.ndarray] = ()) -> list[Measure]:
+    """Rows for a stock whose limit swings by itself. `known` are other cycles it may land on."""
+    scenario, limit = judge.scenario, judge.limit
+    years = summary_years(scenario, final_epoch(scenario))
+    observed = judge.history.series[column][years].astype(float)
+    if not is_swinging(judge, column) or limit is None:
+        return []
+    copies = list(np.moveaxis(limit.copies[column][years], 1, 0))
+    if np.median([_mismatches(copy).min() for copy in copies]) > _REPEATS:
+        measure = _measured(
+            "spread", f"Standard deviation of {what} over the years", spread, observed
+        )
+        return [judge.beside(measure, np.array(list(map(spread, copies))), relative("swing"))]
+    cycles = [np.resize(cycle, observed.shape) for cycle in known]
+    return cycle_measures(judge, observed, what, copies, cycles)
+
+
+def cycle_measures(
+    judge: Judge, observed: np.ndarray, what: str, *candidates: Sequence[np.ndarray]
+) -> list[Measure]:
+    """Against those candidates that are nearest in period: chance picks among attractors."""
+    period = _measured("period", "Main period of the cycle (years)", main_period, observed)
+    swing = _measured("amplitude", f"Swing in {what}, from low years to high", amplitude, observed)
+    periods = [np.array(list(map(main_period, group))) for group in candidates]
+    nearest = min(np.concatenate(periods), key=lambda years: abs(years - period.observed))
+    alike = [np.abs(years - nearest) <= TOLERANCES["period"] * nearest / 2 for years in periods]
+    group = next(index for index, found in enumerate(alike) if found.any())
+    amplitudes = np.array(list(map(amplitude, candidates[group])))[alike[group]]
+    predicted = periods[group][alike[group]]
+    source = PROJECTION
+    if np.ptp(np.concatenate(periods)) > TOLERANCES["period"] * nearest:
+        source = f"the attractor that the run ended on, of {predicted.mean():.2g} years"
+    return [
+        judge.beside(period, predicted, relative("period", 0), source),
+        judge.beside(swing, amplitudes, relative("swing"), source),
+    ]
+
+
+def is_swinging(judge: Judge, column: str) -> bool:
+    """Whether the limit keeps swinging, and not merely because the weather does."""
+    scenario, limit = judge.scenario, judge.limit
+    forced = any(change.is_random or change.kind == "series" for change in scenario.environment)
+    if limit is None or (forced and not limit.is_unstable):
+        return False
+    signal = limit.path[column][summary_years(scenario, final_epoch(scenario))]
+    if len(signal) < _FEWEST_YEARS:
+        return False
+    first, _, last = (spread(third) for third in np.array_split(signal, 3))
+    widest = _detrended(signal)[:, signal.std(axis=0).argmax()]
+    crossings = np.count_nonzero(np.diff(widest > 0))
+    return bool(last > max(_LEAST_CV * signal.mean(axis=0).sum(), first / 2) and crossings >= 8)
+
+
+def _detrended(signal: np.ndarray) -> np.ndarray:
+    return deviations(signal, np.arange(len(signal)))
+
+
+def spread(signal: np.ndarray) -> float:
+    return float(_detrended(signal).std(axis=0).sum())
+
+
+def amplitude(signal: np.ndarray) -> float:
+    """The mean of the highest tenth of the years, less that of the lowest.
+
+    Years are ranked by their like in the cycle before, or noise would count as swing.
+    """
+    lag = 2 + int(_mismatches(signal).argmin())
+    ranked = np.take_along_axis(signal[lag:], signal[:-lag].argsort(axis=0), axis=0)
+    tenth = max(len(ranked) // 10, 1)
+    return float((ranked[-tenth:] - ranked[:tenth]).mean(axis=0).sum())
+
+
+def main_period(signal: np.ndarray) -> float:
+    """The highest peak of the periodogram."""
+    years = len(signal)
+    length = 120 * (years // 8 + 1)  # so that short whole periods are hit exactly
+    tapered = _detrended(signal) * np.hanning(years)[:, None]
+    power = (np.abs(np.fft.rfft(tapered, length, axis=0)) ** 2).sum(axis=1)
+    slowest = min(3 * length // years, len(power) - 1)
+    return length / (slowest + int(power[slowest:].argmax()))
+
+
+def _mismatches(signal: np.ndarray) -> np.ndarray:
+    """How far the signal is from repeating itself, at lags from 2 up."""
+    left = _detrended(signal)
+    lags = range(2, min(_LONGEST_PERIOD, len(left) // 3) + 1)
+    gaps = np.array([np.mean((left[lag:] - left[:-lag]) ** 2) for lag in lags])
+    return gaps / max(2 * np.mean(left**2), 1e-300)
+
+
+def _measured(
+    quantity: str, meaning: str, figure: Callable[[np.ndarray], float], signal: np.ndarray
+) -> Measure:
+    value, parts = figure(signal), list(map(figure, np.array_split(signal, _BLOCKS)))
+    interval = independent_interval(value, float(np.var(parts, ddof=1)), _BLOCKS)
+    return Measure(quantity, meaning, value, interval=interval)

@@ -1,0 +1,156 @@
+"""Ordinary scenarios drawn from a seed, to try the verdicts far from the presets."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.analysis.limits import planned_projection
+from ibm_migration.scenario import Scenario, load
+
+Table = dict[str, Any]
+_FISH = 30_000
+
+
+class Dice:
+    def __init__(self, seed: int, number: int) -> None:
+        self._rng = np.random.default_rng([seed, number])
+
+    def chance(self, share: float) -> bool:
+        return bool(self._rng.random() < share)
+
+    def one_of(self, *options: Any) -> Any:
+        return options[self._rng.integers(len(options))]
+
+    def between(self, low: float, high: float) -> float:
+        return float(f"{self._rng.uniform(low, high):.3g}")
+
+    def around(self, low: float, high: float) -> float:
+        """Evenly on a log scale."""
+        return float(f"{np.exp(self._rng.uniform(np.log(low), np.log(high))):.3g}")
+
+
+def random_scenario(seed: int, number: int) -> Scenario:
+    """Any model, with stages, cycles, rivers, harvest, noise and sex, and about 30,000 fish."""
+    dice = Dice(seed, number)
+    rivers = dice.one_of(1, 1, 1, 2, 3)
+    table, varying, targets = _MODELS[number % len(_MODELS)](dice, rivers)
+    table |= {"years": dice.one_of(200, 400), "seed": seed, "replicates": 4}
+    table["title"] = f"Random scenario {number} of seed {seed}"
+    if rivers > 1:
+        sizes = [dice.one_of(1, 1, dice.between(0.4, 2)) for _ in range(rivers)]
+        table["rivers"] = [{"name": f"r{i + 1}", "size": size} for i, size in enumerate(sizes)]
+        table["straying"] = {"rate": dice.around(0.01, 0.3)}
+    if dice.chance(0.3):
+        table["harvest"] = [{"rate": dice.between(0.05, 0.5), "target": dice.one_of(*targets)}]
+    if dice.chance(0.4):
+        table["environment"] = [_change(dice, table["years"]) | {"parameter": varying}]
+    if dice.chance(0.1):
+        table["disturbances"] = [{"year": 60, "survival": dice.between(0.1, 0.6)}]
+    scenario = load(table)
+    path = planned_projection(scenario)
+    fish = path["fish"].sum(axis=1) if path else np.ones(1)
+    return resized(scenario, float(f"{_FISH / max(fish.mean(), fish.max() / 4, 1):.2g}"))
+
+
+def resized(scenario: Scenario, factor: float) -> Scenario:
+    """The same densities, with `factor` times the fish."""
+    changes: Table = {"scale": scenario.scale * factor}
+    if scenario.start.fish:
+        changes["start.fish"] = [round(factor * fish) for fish in scenario.start.fish]
+    for index, release in enumerate(scenario.introductions):
+        changes[f"introductions.{index}.count"] = round(factor * release.count)
+    return load(scenario, changes)
+
+
+def _change(dice: Dice, years: int) -> Table:
+    noise = {"kind": "noise", "sd": dice.between(0.05, 0.4), "autocorrelation": dice.one_of(0, 0.5)}
+    factor = dice.between(0.5, 0.95)
+    return dice.one_of(
+        noise,
+        noise | {"correlation": 0.6},
+        {"kind": "step", "from_year": years // 3, "factor": factor},
+        {"kind": "trend", "from_year": 10, "until_year": years, "factor": factor},
+        {"kind": "catastrophe", "probability": 0.05, "factor": factor / 2},
+    )
+
+
+def _share_trait(dice: Dice, inheritance: Table) -> Table:
+    mutation = {"mutation_rate": dice.one_of(0, 0.02, 0.05, 0.1)}
+    return {"initial": dice.between(0.1, 0.9)} | mutation | inheritance
+
+
+def _inheritance(dice: Dice) -> Table:
+    sexual = {"inheritance": "sexual", "mating": dice.one_of("random", "within_morph")}
+    return sexual if dice.chance(0.35) else {}
+
+
+def _morph(dice: Dice, limit: str) -> Table:
+    stages = dice.one_of(2, 2, 3, 4)
+    survival = [dice.around(0.02, 0.1), *(dice.between(0.25, 0.6) for _ in range(stages - 2))]
+    repeat = dice.one_of(0, 0, dice.between(0.1, 0.4))
+    eggs = dice.around(1.5, 16) * (1 - repeat) / np.prod(survival)
+    table: Table = {
+        "survival": [*survival, repeat],
+        "fecundity": [0] * (stages - 1) + [round(eggs)],
+    }
+    if limit == "crowding":
+        crowding = [dice.around(3e-4, 3e-3) for _ in range(stages - 1)]
+        return table | {"crowding": [dice.around(1e-5, 5e-5), *crowding]}
+    fertility = {"shape": limit, "b": dice.around(0.002, 0.01), "c": dice.between(0.8, 2)}
+    if limit != "hassell":
+        del fertility["c"]
+    return table | {"fertility": fertility, "competition": dice.one_of(0, dice.between(0.1, 0.8))}
+
+
+def _migration(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+    limit = dice.one_of("crowding", "beverton_holt", "beverton_holt", "ricker", "hassell")
+    names = ("phi_migrant", "phi_resident") if dice.chance(0.2) else ("phi",)
+    inheritance = _inheritance(dice)
+    table = {
+        "model": "migration",
+        "migrant": _morph(dice, limit),
+        "resident": _morph(dice, limit),
+        "traits": {name: _share_trait(dice, inheritance) for name in names},
+    }
+    return table, dice.one_of("migrant.survival.0", "resident.survival.0"), ("all", "migrant")
+
+
+def _lifespan(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+    life = {
+        "years": dice.one_of([1, 2], [2, 3], [3, 4], [3, 4]),
+        "c": dice.between(3, 18),
+        "gamma": dice.between(0.4, 1.3),
+        "nursery": dice.one_of("ricker", "ricker", "beverton_holt"),
+    }
+    table: Table = {"model": "lifespan", "scale": 10_000, "lifespan": life}
+    if dice.chance(0.3):
+        table["introductions"] = [{"year": 20, "count": 30, "trait": 0, "when": "good_year"}]
+    elif dice.chance(0.75):
+        alpha = _share_trait(dice, _inheritance(dice)) | {"dimorphic": dice.chance(0.2)}
+        table["traits"] = {"alpha": alpha}
+    return table, "lifespan.c", ("all", "long")
+
+
+def _adaptation(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+    gap, form = dice.between(0, 4), dice.one_of("overlapping", "overlapping", "discrete")
+    adaptation = {
+        "form": form,
+        "optima": [round(5 + gap * site, 3) for site in range(rivers)],
+        "r_max": dice.around(2, 16) * (1.5 if form == "discrete" else 1),
+        "mortality": dice.between(0.3, 1.5),
+        "process_sd": dice.one_of(0, 0.01, 0.01, 0.1),
+    }
+    trait = {
+        "heritability": dice.between(0.1, 0.7),
+        "inheritance": dice.one_of("gaussian", "infinitesimal"),
+    }
+    table = {"model": "adaptation", "adaptation": adaptation, "traits": {"x": trait}}
+    return table, dice.one_of("adaptation.r_max", "adaptation.optima"), ("all",)
+
+
+_MODELS: list[Callable[[Dice, int], tuple[Table, str, tuple[str, ...]]]] = [
+    _migration,
+    _lifespan,
+    _adaptation,
+]
