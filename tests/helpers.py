@@ -8,6 +8,7 @@ import pandas as pd
 import ibm_migration as ibm
 
 ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests/cases"
 COMMAND = [sys.executable, "-m", "ibm_migration"]
 
 

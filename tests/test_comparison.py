@@ -40,11 +40,11 @@ def test_pooled_intervals_match_scipy():
 
 
 def test_verify_passes_a_preset_and_fails_a_wrong_reference(monkeypatch):
-    from ibm_migration.analysis import shared
+    from ibm_migration.analysis import limits
     from ibm_migration.reference.adaptation.equations import Equations
 
     assert check_preset("eight-rivers", seed=1, jobs=1).passed
     crowding = Equations.crowding
     monkeypatch.setattr(Equations, "crowding", lambda self, fish: crowding(self, 1.2 * fish))
-    shared.planned_projection.cache_clear()
+    limits._limit.cache_clear()
     assert not check_preset("eight-rivers", seed=1, jobs=1).passed

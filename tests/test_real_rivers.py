@@ -223,11 +223,11 @@ def test_a_dam_has_an_ess_before_and_after():
     assert found.observed[["phi_before", "phi"]].tolist() == approx([0.6139, 0.339], abs=0.015)
 
 
-def test_without_a_prediction_there_is_no_verdict():
+def test_mating_fish_in_a_network_get_verdicts_and_measurements():
     result = run(
         "inter-mating", {"rivers": rivers(2), "straying.rate": 0.1}, years=40, replicates=2
     )
-    assert result.comparisons.empty and "no verdict" in result.notes[-1]
+    assert {"mean_phi", "mean_fish_r1"} <= set(result.comparisons["quantity"])
     measured = set(result.measurements["quantity"])
     assert {
         "extinction_risk",

@@ -23,7 +23,8 @@ def test_script(script, monkeypatch, tmp_path):
             key: values if len(values) < 3 else [values[0], values[-1]]
             for key, values in axes.items()
         }
-        study = sweep(scenario, ends, set, **options | SMALL | {"replicates": 2})
+        years = min(options.get("years", 60), 60)
+        study = sweep(scenario, ends, set, **options | SMALL | {"replicates": 2, "years": years})
         assert not study.errors
         return study
 

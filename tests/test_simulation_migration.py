@@ -54,7 +54,7 @@ def test_other_presets_evolve_to_theirs(preset, ess):
 )
 def test_abundances_meet_the_equilibrium(preset, changes):
     found = run(preset, changes | {"years": 600}, replicates=3).comparisons
-    assert len(found) == 6
+    assert len(found) == 6 + (preset == "two-pools")  # with one pool, φ is only its own input
     assert found["observed"].tolist() == approx(found["predicted"].tolist(), rel=0.015)
 
 
