@@ -1,6 +1,7 @@
 """Portfolio figures of a user's own spawner counts."""
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from ibm_migration.analysis.portfolio import (
     portfolio_effects,
 )
 from ibm_migration.errors import InputError
+from ibm_migration.sheets.table import Reading
 from ibm_migration.sheets.yearly import read_yearly
 
 _EFFECTS = ("average_cv", "mean_variance", "synchrony")
@@ -29,6 +31,7 @@ class CountsPortfolio:
     detrend: str
     notes: list[str]  # what was left out, and why
     effects: Portfolio
+    how_read: str  # which columns gave years, rivers and values
 
     @property
     def table(self) -> pd.DataFrame:
@@ -45,6 +48,7 @@ class CountsPortfolio:
             "detrend": self.detrend,
             "years": self.counts.index.tolist(),
             "rivers": self.rivers.to_dict("records"),
+            "how_read": self.how_read,
             "notes": self.notes,
         }
 
@@ -55,20 +59,28 @@ def portfolio(
     detrend: str = "none",
     decimal: str | None = None,
     sheet: str | None = None,
+    year_column: str | None = None,
+    river_column: str | None = None,
+    value_column: str | Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    missing: Sequence[float] | None = None,
 ) -> CountsPortfolio:
     """The portfolio effect in a CSV or xlsx file of counts, wide or long.
 
+    `where` keeps some rows, as in `{"species": "pink"}`. `missing` lists codes for no value.
     A year that lacks any river's count is left out for all rivers, and named in `notes`.
     """
     if detrend not in ("none", "linear"):
         raise InputError(f"detrend: must be 'none' or 'linear', not '{detrend}'")
-    table = read_yearly(Path(file), decimal=decimal, sheet=sheet, counts=True)
+    reading = Reading(decimal, sheet, year_column, river_column, value_column, where, missing)
+    table = read_yearly(Path(file), reading, counts=True)
     notes = [*table.notes, *_absent_years(table.years)]
     counts = _complete(pd.DataFrame(table.columns, pd.Index(table.years, name="year")), notes)
     if counts.shape[1] < 2 or len(counts) < FEWEST_YEARS:
         raise InputError(
             f"{file}: a portfolio needs at least 2 rivers and {FEWEST_YEARS} complete years, but "
-            f"there are {counts.shape[1]} and {len(counts)}. {' '.join(notes[:10])}"
+            f"there are {counts.shape[1]} and {len(counts)}. {table.how_read} "
+            + " ".join(notes[:10])
         )
     values = counts.to_numpy()
     trend_years = counts.index.to_numpy() if detrend == "linear" else None
@@ -87,7 +99,7 @@ def portfolio(
         "variance": variance,
         "lag1_autocorrelation": autocorrelation,
     }
-    return CountsPortfolio(counts, pd.DataFrame(columns), detrend, notes, effects)
+    return CountsPortfolio(counts, pd.DataFrame(columns), detrend, notes, effects, table.how_read)
 
 
 def _absent_years(years: list[int]) -> list[str]:

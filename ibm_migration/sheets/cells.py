@@ -5,12 +5,16 @@ import datetime
 import io
 import re
 import unicodedata
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ibm_migration.errors import InputError, suggest
 from ibm_migration.sheets.text import decode, in_a_code_page, read_bytes
+
+Values = dict[int, dict[int, object]]  # by row and column, counted from 1
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Cell:
     row: int
     column: int
     number: float | None = None  # set when a spreadsheet stored a true number
+    month: int | None = None  # set when it stored a date
 
     @property
     def place(self) -> str:
@@ -41,12 +46,14 @@ def read_sheet(path: Path, sheet_name: str | None = None) -> Sheet:
     text = decode(raw, path)
     try:
         delimiter = _delimiter(text)
-        return Sheet(_cells(_split(text, delimiter)), delimiter, in_a_code_page(raw))
+        return Sheet(_cells(_filled(_split(text, delimiter), "")), delimiter, in_a_code_page(raw))
     except csv.Error as error:
         raise InputError(f"{path}: not readable as CSV ({error})") from None
 
 
 def _split(text: str, delimiter: str) -> list[list[str]]:
+    if delimiter == " ":  # in fixed widths, a long negative number touches the one before it
+        text = re.sub(r"(\.\d+)(?=-\d+\.)", r"\1 ", text.replace("\t", " "))
     return list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
 
 
@@ -61,40 +68,50 @@ def _delimiter(text: str) -> str:
     return ","
 
 
-def _workbook_rows(raw: bytes, path: Path, sheet_name: str | None) -> list[list[object]]:
+def _workbook_rows(raw: bytes, path: Path, sheet_name: str | None) -> Values:
     import openpyxl
 
     try:
-        book = openpyxl.load_workbook(io.BytesIO(raw), data_only=True)
+        with warnings.catch_warnings():  # of styles and extensions, which hold no values
+            warnings.simplefilter("ignore")
+            # Read-only mode leaves drawings alone, and makes no object for an empty cell.
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            names = [sheet.title for sheet in book.worksheets]
+            sheets = {name: _values_of(book[name]) for name in names if sheet_name in (None, name)}
     except Exception as error:  # openpyxl raises many kinds for a damaged file
         raise InputError(f"{path}: not readable as an xlsx workbook ({error})") from None
-    sheets = {sheet.title: [list(row) for row in sheet.values] for sheet in book.worksheets}
     if sheet_name is not None:
         if sheet_name not in sheets:
-            raise InputError(f"{path}: no sheet '{sheet_name}'. {suggest(sheet_name, sheets)}")
+            raise InputError(f"{path}: no sheet '{sheet_name}'. {suggest(sheet_name, names)}")
         return sheets[sheet_name]
-    tables = [name for name, rows in sheets.items() if _holds_a_table(rows)]
+    tables = [name for name, rows in sheets.items() if sum(len(r) > 1 for r in rows.values()) > 1]
     if len(tables) > 1:
         raise InputError(f"{path}: several sheets hold tables ({', '.join(tables)}). Name a sheet")
-    return sheets[tables[0]] if tables else []
+    return sheets[tables[0]] if tables else {}
 
 
-def _holds_a_table(rows: list[list[object]]) -> bool:
-    return sum(sum(value is not None for value in row) > 1 for row in rows) > 1
+def _values_of(sheet: Any) -> Values:
+    sheet.reset_dimensions()  # they reach to the last formatted cell
+    return _filled(sheet.iter_rows(values_only=True), None)
 
 
-def _cells(rows: Sequence[Sequence[object]]) -> list[list[Cell]]:
-    width = max(map(len, rows), default=0)
-    grid = [
-        [_cell(row[j] if j < len(row) else None, i + 1, j + 1) for j in range(width)]
-        for i, row in enumerate(rows)
-    ]
+def _filled(rows: Iterable[Sequence[object]], blank: object) -> Values:
+    return {
+        i: {j: value for j, value in enumerate(row, start=1) if value != blank}
+        for i, row in enumerate(rows, start=1)
+        if row.count(blank) < len(row)
+    }
+
+
+def _cells(values: Values) -> list[list[Cell]]:
+    columns = sorted({column for row in values.values() for column in row})
+    grid = [[_cell(row.get(j), i, j) for j in columns] for i, row in values.items()]
     return [row for row in grid if any(cell.text for cell in row)]
 
 
 def _cell(value: object, row: int, column: int) -> Cell:
     if isinstance(value, datetime.date):
-        value = value.year
+        return Cell(str(value.year), row, column, float(value.year), value.month)
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Cell(str(value), row, column, float(value))
     text = unicodedata.normalize("NFC", "" if value is None else str(value))

@@ -14,6 +14,13 @@ def is_missing(cell: Cell) -> bool:
     return cell.text.casefold() in MISSING
 
 
+def missing_codes(values: list[float]) -> set[float]:
+    """The rows of nines that climate files write for no value, such as −9999, −99.9 and 99.99."""
+    nines = {value for value in values if re.fullmatch(r"-?9(9+|\.99+|9+\.9+)", f"{value:.10g}")}
+    largest = max((abs(v) for v in values if v not in nines and math.isfinite(v)), default=math.inf)
+    return {code for code in nines if code <= -99 or abs(code) > (2 if code < 0 else 10) * largest}
+
+
 def looks_numeric(cell: Cell) -> bool:
     return cell.number is not None or bool(_readings(cell))
 

@@ -1,183 +1,180 @@
-"""A table of years by rivers, from a wide or a long file."""
+"""A table of years by rivers, from a wide, a long or a monthly file."""
 
 import math
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ibm_migration.errors import InputError, naming
-from ibm_migration.sheets.cells import Cell, read_sheet
-from ibm_migration.sheets.numbers import decimal_mark, is_missing, looks_numeric, read_number
-
-_YEAR = r"(.*[ _.])?(years?|yr|année|annee|jahr|año|ano|år)([ _.].*)?"
-_RIVER = r"(river|site|stream|creek|population|subpop|stock|system|name)s?([ _.]?(name|id))?"
-_VALUE = r"(count|spawner|fish|escapement|abundance|recruit|return|value|number|n)s?"
-_NOT_DATA = r"(grand )?(totals?|sum|mean|average|notes?|comments?|remarks?|source):?"
-_CODE_PAGE = "The file was read as Windows-1252. If a name looks wrong, save it as UTF-8."
+from ibm_migration.sheets import headings, roles
+from ibm_migration.sheets.cells import Cell
+from ibm_migration.sheets.dates import MONTH_NAMES, month_named, month_of, year_and_month
+from ibm_migration.sheets.headings import is_named, listed, option
+from ibm_migration.sheets.numbers import decimal_mark, missing_codes, read_number
+from ibm_migration.sheets.table import Reading, Table, as_list, read_table
+from ibm_migration.sheets.totals import find_totals
 
 
 @dataclass(frozen=True)
 class YearlyTable:
     years: list[int]  # ascending
     columns: dict[str, list[float]]  # by river; NaN where a value is missing
+    how_read: str  # which columns gave what
     notes: list[str]  # what was left out, or assumed
+    gaps: dict[tuple[str, int], Cell]  # the cells that stood for a missing value
 
 
 @dataclass(frozen=True)
 class _Entry:
-    year: int
     river: str
+    year: int
+    month: int  # 0 in a yearly table
     cell: Cell
+    row: list[Cell]
 
 
 def read_yearly(
-    path: Path, *, decimal: str | None = None, sheet: str | None = None, counts: bool = False
+    path: Path, reading: Reading, *, counts: bool = False, months: Sequence[int | str] | None = None
 ) -> YearlyTable:
-    """Read the file. With `counts`, a negative value is an error."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal: must be '.' or ',', not '{decimal}'")
-    found = read_sheet(path, sheet)
-    notes = [_CODE_PAGE] if found.in_a_code_page else []
+    """Among `counts`, a total is also known by its numbers, and a negative value is an error."""
+    table = read_table(path, reading)
     with naming(path):
-        entries = _entries(found.rows, notes)
-        mark = decimal or decimal_mark([entry.cell for entry in entries], found.delimiter)
-        return _assemble(entries, mark, counts, notes)
+        entries, how_read = _entries(table, reading)
+        mark = reading.decimal or decimal_mark([one.cell for one in entries], table.delimiter)
+        values = _values(table, entries, mark, reading, counts)
+        found = _by_year(values, _chosen_months(entries, months, counts), how_read, table.notes)
+    if len(as_list(reading.value_column)) < 2:
+        for name, reason in find_totals(found.columns, by_numbers=counts).items():
+            del found.columns[name]
+            found.notes.append(f"Left out '{name}': {reason}.")
+    return found
 
 
-def _named(cell: Cell, pattern: str) -> bool:
-    return bool(re.fullmatch(pattern, cell.text, re.IGNORECASE))
-
-
-def _year(cell: Cell) -> int | None:
-    match = re.fullmatch(r"'?(\d{1,6})(?:[.,]0{1,2})?|([12])[,. '’](\d{3})", cell.text)
-    return int("".join(match.groups(""))) if match else None
-
-
-def _find_header(rows: list[list[Cell]]) -> tuple[list[list[Cell]], int]:
-    """The rows from the header down, and the column of years."""
-    # The years begin right below the header or, failing that, below a row of units.
-    for top, below in [(top, top + gap) for gap in (1, 2) for top in range(len(rows) - gap)]:
-        row = rows[top]
-        filled = [cell for cell in row if cell.text]
-        if len(filled) < 2:
-            continue
-        above_years = [
-            j
-            for j, cell in enumerate(row)
-            if cell.text and not looks_numeric(cell) and _year(rows[below][j]) is not None
-        ]
-        named = [j for j in above_years if _named(row[j], _YEAR)]
-        if len(named) > 1:
-            raise InputError(f"{row[named[0]].place} and {row[named[1]].place} both name a year")
-        if named:
-            return rows[top:], named[0]
-        if _years_run_across(filled):
-            return [list(column) for column in zip(*rows[top:], strict=True)], 0
-    raise InputError("found no header row with a column named 'year' above whole numbers")
-
-
-def _years_run_across(filled: list[Cell]) -> bool:
-    years = [_year(cell) or 0 for cell in filled[1:]]
-    in_range = len(years) > 2 and all(1700 < year < 2500 for year in years)
-    return in_range and years == sorted(set(years)) and not _named(filled[0], r"\d+")
-
-
-def _entries(rows: list[list[Cell]], notes: list[str]) -> list[_Entry]:
-    (header, *below), year_column = _find_header(rows)
-    body = _data_rows(header, below, year_column, notes)
-    columns = _data_columns(header, list(body.values()), year_column, notes)
-    years = [year for year, _ in body]
-    named = [j for j in columns if _named(header[j], _RIVER)]
-    worded = [j for j in columns if _mostly_words([row[j] for row in body.values()])]
-    if not named and not (worded and len(set(years)) < len(years)):
-        _refuse_twins([header[j] for j in columns])
-        return [
-            _Entry(year, header[j].text, row[j]) for (year, _), row in body.items() for j in columns
-        ]
-    river = (named or worded)[0]
-    value = _value_column(header, [j for j in columns if j != river and j not in worded])
-    for row in body.values():
-        if not row[river].text:
+def _entries(table: Table, reading: Reading) -> tuple[list[_Entry], str]:
+    header, years = table.header, table.years
+    across = {j: month for j in table.others if (month := month_named(header[j].text))}
+    across = across if len(across) > 2 and reading.value_column is None else {}
+    month_column, months = _months_in_rows(table) if not across else (None, [0] * len(years))
+    columns = [j for j in table.others if j != month_column and j not in across]
+    chosen = [table.find(name, "value_column") for name in as_list(reading.value_column)]
+    times = list(zip(years, months, strict=True))
+    labels = [j for j in columns if j not in chosen]
+    if table.years_run_across:
+        chosen, labels = chosen or [len(header) - 1], [j for j in labels if j < len(header) - 2]
+    river = roles.river_column(table, reading.river_column, labels, times)
+    if river is not None and len(chosen) > 1:
+        raise InputError("value_column: a table with a column of rivers takes just one")
+    if across:
+        chosen = list(across)
+    elif river is None:
+        chosen = chosen or roles.river_columns(table, columns)
+    else:
+        chosen = chosen or [roles.value_column(table, [j for j in columns if j != river], river)]
+    roles.note_unused(table, [j for j in (*chosen, river, month_column) if j is not None])
+    entries = []
+    for row, (year, month) in zip(table.rows, times, strict=True):
+        if river is not None and not row[river].text:
             raise InputError(f"{row[river].place}: the river's name is missing")
-    return [_Entry(year, row[river].text, row[value]) for (year, _), row in body.items()]
+        for j in chosen:
+            name = row[river].text if river is not None else "all" if across else header[j].text
+            entries.append(_Entry(name, year, across.get(j, month), row[j], row))
+    return entries, _in_words(table, river, chosen)
 
 
-def _data_rows(
-    header: list[Cell], rows: list[list[Cell]], year_column: int, notes: list[str]
-) -> dict[tuple[int, int], list[Cell]]:
-    """Rows by (year, position). Footnotes, totals and repeated headers are left out."""
-    body = {}
-    for position, row in enumerate(rows):
-        year = _year(row[year_column])
-        filled = [cell for cell in row if cell.text]
-        if year is not None:
-            body[year, position] = row
-        elif (
-            _named(filled[0], _NOT_DATA)
-            or not any(map(looks_numeric, filled))
-            or row[year_column].text == header[year_column].text
-        ):
-            notes.append(f"Left out '{filled[0].text}' ({filled[0].place}): not a year's data.")
-        else:
-            raise InputError(f"{row[year_column].place}: '{row[year_column].text}' is not a year")
-    return body
+def _in_words(table: Table, river: int | None, values: list[int]) -> str:
+    header = table.header
+    rivers = "" if river is None else f"rivers from '{header[river].text}', "
+    if table.years_run_across:
+        return f"Read {rivers}years from the header, and values from the cells below it."
+    return (
+        f"Read years from '{header[table.year_column].text}', {rivers}"
+        f"and values from {listed([header[j] for j in values])}."
+    )
 
 
-def _data_columns(
-    header: list[Cell], body: list[list[Cell]], year_column: int, notes: list[str]
-) -> list[int]:
-    columns = []
-    for j, name in enumerate(header):
-        filled = [row[j] for row in body if row[j].text]
-        if j == year_column or not (name.text or filled):
-            continue
-        if name.text and not _named(name, _NOT_DATA):
-            columns.append(j)
-        elif name.text or j < year_column:  # unnamed and before the years: row numbers
-            notes.append(f"Left out '{name.text}' ({name.place}): not a river.")
-        else:
-            raise InputError(f"{filled[0].place}: '{filled[0].text}' is under no heading")
-    if not columns:
-        raise InputError("there is no column of values beside the years")
-    return columns
+def _months_in_rows(table: Table) -> tuple[int | None, list[int]]:
+    """The column of months, if there is one, and each row's month."""
+    for j in table.others:
+        if is_named(table.header[j].text, headings.MONTH) and j not in table.filters:
+            for cell in table.cells(j):
+                if month_of(cell.text) is None:
+                    raise InputError(f"{cell.place}: '{cell.text}' is not a month")
+            return j, [month_of(cell.text) or 0 for cell in table.cells(j)]
+    dates = [date for cell in table.cells(table.year_column) if (date := year_and_month(cell))]
+    if len(dates) == len(table.rows) and len(set(dates)) > 2 * len(set(table.years)):
+        return None, [month for _, month in dates]
+    return None, [0] * len(table.rows)
 
 
-def _mostly_words(cells: list[Cell]) -> bool:
-    return sum(not is_missing(cell) and not looks_numeric(cell) for cell in cells) > len(cells) / 2
-
-
-def _refuse_twins(names: list[Cell]) -> None:
-    seen: dict[str, Cell] = {}
-    for name in names:
-        first = seen.setdefault(name.text.casefold(), name)
-        if first is not name:
-            raise InputError(f"{name.place}: '{name.text}' is also the heading at {first.place}")
-
-
-def _value_column(header: list[Cell], numeric: list[int]) -> int:
-    candidates = numeric if len(numeric) == 1 else [j for j in numeric if _named(header[j], _VALUE)]
-    if len(candidates) != 1:
-        found = "; ".join(f"'{header[j].text}' at {header[j].place}" for j in numeric) or "none"
-        raise InputError(f"a long table needs one column of values, such as 'count'. Found {found}")
-    return candidates[0]
-
-
-def _assemble(entries: list[_Entry], decimal: str, counts: bool, notes: list[str]) -> YearlyTable:
+def _values(
+    table: Table, entries: list[_Entry], decimal: str, reading: Reading, counts: bool
+) -> dict[tuple[str, int, int], tuple[float, Cell]]:
+    numbers = [read_number(entry.cell, decimal) for entry in entries]
+    codes = set(as_list(reading.missing))
+    if reading.missing is None and not counts:
+        codes = missing_codes(numbers)
+    if used := sorted(codes & set(numbers)):
+        table.notes.append(f"Took {' and '.join(f'{code:g}' for code in used)} for missing values.")
     names: dict[str, str] = {}
-    cells: dict[tuple[str, int], Cell] = {}
-    values: dict[tuple[str, int], float] = {}
-    for entry in entries:
-        key = names.setdefault(entry.river.casefold(), entry.river), entry.year
-        if key in cells:
+    seen: dict[tuple[str, int, int], _Entry] = {}
+    values = {}
+    for entry, number in zip(entries, numbers, strict=True):
+        key = names.setdefault(entry.river.casefold(), entry.river), entry.year, entry.month
+        if (first := seen.setdefault(key, entry)) is not entry:
             raise InputError(
-                f"{entry.cell.place}: {key[0]} in {key[1]} is already given at {cells[key].place}"
+                f"{entry.cell.place}: {key[0]} in {key[1]} is already given at "
+                f"{first.cell.place}{roles.what_sets_apart(table, first.row, entry.row)}"
             )
-        cells[key], values[key] = entry.cell, read_number(entry.cell, decimal)
-        if counts and values[key] < 0:
+        if counts and number < 0 and number not in codes:
             raise InputError(
-                f"{entry.cell.place}: a count cannot be {entry.cell.text}. "
-                "Leave the cell empty if it is missing"
+                f"{entry.cell.place}: a count cannot be {entry.cell.text}. If that stands for a "
+                f"missing value, say so with {option('missing')}"
             )
-    years = sorted({entry.year for entry in entries})
-    columns = {name: [values.get((name, y), math.nan) for y in years] for name in names.values()}
-    return YearlyTable(years, columns, notes)
+        values[key] = math.nan if number in codes else number, entry.cell
+    return values
+
+
+def _chosen_months(
+    entries: list[_Entry], months: Sequence[int | str] | None, counts: bool
+) -> list[tuple[int, int]]:
+    """Each month with its year's offset: in [12, 1, 2], December is that of the year before."""
+    if not any(entry.month for entry in entries):
+        if months is not None:
+            raise InputError("months: the file holds no months")
+        return [(0, 0)]
+    if counts:
+        raise InputError(
+            f"the file holds months. Sum them by year, or keep one with {option('where')}"
+        )
+    numbers = [month_of(str(month)) or 0 for month in as_list(months)]
+    if not numbers:
+        raise InputError(
+            "the file holds a value for each month. Name those to average, as in "
+            "months = [5, 6, 7], or months = [11, 12, 1, 2, 3] for the winter before"
+        )
+    turns = [i + 1 for i in range(len(numbers) - 1) if numbers[i + 1] < numbers[i]]
+    if not all(numbers) or len(set(numbers)) < len(numbers) or len(turns) > 1:
+        raise InputError(f"months: must be months from 1 to 12, in order and each once: {months!r}")
+    return [(month, -(index < sum(turns))) for index, month in enumerate(numbers)]
+
+
+def _by_year(
+    values: dict[tuple[str, int, int], tuple[float, Cell]],
+    months: list[tuple[int, int]],
+    how_read: str,
+    notes: list[str],
+) -> YearlyTable:
+    years = sorted({year for _, year, _ in values})
+    if months[0][1]:
+        years = years[1:]  # the first has no year before it
+    columns: dict[str, list[float]] = {name: [] for name, _, _ in values}
+    gaps: dict[tuple[str, int], Cell] = {}
+    for name, series in columns.items():
+        for year in years:
+            found = [values.get((name, year + back, month)) for month, back in months]
+            series.append(sum(one[0] if one else math.nan for one in found) / len(months))
+            gaps.update(((name, year), one[1]) for one in found if one and math.isnan(one[0]))
+    if months[0][0]:
+        names = (MONTH_NAMES[m - 1].capitalize() + " before" * (back < 0) for m, back in months)
+        how_read += f" Each year is the mean of {', '.join(names)}."
+    return YearlyTable(years, columns, how_read, notes, gaps)

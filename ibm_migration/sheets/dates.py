@@ -1,0 +1,51 @@
+"""Years and months as people write them."""
+
+import re
+
+from ibm_migration.sheets.cells import Cell
+
+# Not `calendar.month_name`, which follows the machine's language.
+_MONTHS = "january february march april may june july august september october november december"
+MONTH_NAMES = _MONTHS.split()
+_DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/]\d\d?(?:[T ].*)?")
+
+
+def is_calendar_year(year: int | None) -> bool:
+    return year is not None and 1700 < year < 2500
+
+
+def year_of(cell: Cell) -> int | None:
+    """Also of a date, of a year with a footnote's mark, and of a season such as 2011/12."""
+    text = cell.text
+    if plain := re.fullmatch(r"'?(\d{1,6})(?:[.,]0{1,2})?|([12])[,. '’](\d{3})", text):
+        return int("".join(plain.groups("")))
+    if re.fullmatch(r"\d\.\d+[eE]\+0*3", text) and float(text).is_integer():
+        return int(float(text))
+    if marked := _DATE.fullmatch(text) or re.fullmatch(r"(\d{4}) ?(?:[*†‡a-f]|\*\*|\(.*\))", text):
+        return int(marked[1])
+    season = re.fullmatch(r"(\d{4})[-/–](\d\d|\d{4})", text)
+    if season and str(int(season[1]) + 1).endswith(season[2]):
+        return int(season[1])
+    return None
+
+
+def year_and_month(cell: Cell) -> tuple[int, int] | None:
+    """Of a cell in a column of dates, where 2011-12 is a December."""
+    found = _DATE.fullmatch(cell.text) or re.fullmatch(r"(\d{4})[-/]?(\d\d)", cell.text)
+    if cell.month:
+        return int(cell.text), cell.month
+    return (int(found[1]), int(found[2])) if found and 1 <= int(found[2]) <= 12 else None
+
+
+def month_named(text: str) -> int | None:
+    word = text.casefold().rstrip(".")
+    months = (n for n, name in enumerate(MONTH_NAMES, 1) if len(word) > 2 and name.startswith(word))
+    return next(months, None)
+
+
+def month_of(text: str) -> int | None:
+    try:
+        number = float(text)
+    except ValueError:
+        return month_named(text)
+    return int(number) if number in range(1, 13) else None

@@ -1,0 +1,42 @@
+"""What a column's heading, or a row's label, says of it."""
+
+import re
+
+from ibm_migration.sheets.cells import Cell
+
+# Each is matched against the words of a heading.
+YEAR = r"(brood|return|run|ret|spawn|cal)?(years?|yrs?)|année|annee|jahr|año|ano|år|ár|vuosi|[br]y"
+DATE = r"date|time|datum"
+MONTH = r"months?|mon|mo|mm|mth|mois|monat|mes"
+RIVER = (
+    r"(river|site|stream|creek|population|pop|subpop|stock|stk|system|name|cu|waterbody|"
+    r"tributary|reach|rivière|fluss|elv|río)s?(name|id)?"
+)
+VALUE = r"(count|spawner|fish|escapement|esc|abundance|recruit|return|value|number|estimate|est)s?"
+# Beside a value, these describe it: `count_se`, `stock_id`.
+ABOUT_A_VALUE = r"se|sd|cv|ci|lcl|ucl|lower|upper|err|error|flag|id|no|code|method|type|quality"
+NOT_A_RIVER = r"notes?|comments?|remarks?|sources?|flag|id|n|se|sd|cv|index|row"
+SUMMARY = r"(sub|grand)?totals?|sum|summe|gesamt|mean|average|avg|median"
+STATISTIC = rf"{SUMMARY}|min|max|minimum|maximum|sd|stdev|cv|goal|target"
+
+
+def words(text: str) -> list[str]:
+    """`broodYr` and `BROOD_YR` are both brood and yr."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+
+
+def mentions(cell: Cell, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words(cell.text))
+
+
+def is_named(text: str, pattern: str) -> bool:
+    return bool(re.fullmatch(pattern, text.rstrip(":."), re.IGNORECASE))
+
+
+def option(name: str) -> str:
+    """An option as it is spelt in Python or a scenario, and on the command line."""
+    return f"{name} (--{name.replace('_', '-')})"
+
+
+def listed(cells: list[Cell]) -> str:
+    return ", ".join(f"'{cell.text}'" for cell in cells[:12]) + ", …" * (len(cells) > 12)

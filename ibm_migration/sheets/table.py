@@ -1,0 +1,276 @@
+"""Finding the table in a sheet: its header, its years, and the rows that are data."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ibm_migration.errors import InputError, naming, suggest
+from ibm_migration.sheets import headings
+from ibm_migration.sheets.cells import Cell, read_sheet
+from ibm_migration.sheets.dates import MONTH_NAMES, is_calendar_year, year_and_month, year_of
+from ibm_migration.sheets.headings import listed, mentions, option
+from ibm_migration.sheets.numbers import is_missing, looks_numeric
+
+_CODE_PAGE = "The file was read as Windows-1252. If a name looks wrong, save it as UTF-8."
+_HEADER_WITHIN = 200  # rows
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a user may say of a file, where it does not speak for itself."""
+
+    decimal: str | None = None
+    sheet: str | None = None
+    year_column: str | None = None
+    river_column: str | None = None
+    value_column: str | Sequence[str] | None = None
+    where: Mapping[str, Any] | None = None
+    missing: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal: must be '.' or ',', not '{self.decimal}'")
+        if not isinstance(self.where, Mapping | None):
+            raise InputError("where: must pair columns with values, as in {species = 'pink'}")
+        codes = as_list(self.missing)
+        if not all(isinstance(code, int | float) for code in codes):
+            raise InputError(f"missing: must be a list of numbers, not {self.missing!r}")
+
+
+def as_list(value: Any) -> list[Any]:
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+@dataclass
+class Table:
+    header: list[Cell]
+    rows: list[list[Cell]]
+    year_column: int
+    delimiter: str
+    notes: list[str] = field(default_factory=list)  # what was left out, or assumed
+    filters: list[int] = field(default_factory=list)  # the columns that chose the rows
+    years_run_across: bool = False
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row[column] for row in self.rows]
+
+    def year_in(self, row: list[Cell]) -> int | None:
+        cell = row[self.year_column]
+        if mentions(self.header[self.year_column], headings.DATE) and (
+            date := year_and_month(cell)
+        ):
+            return date[0]
+        return year_of(cell)
+
+    @property
+    def years(self) -> list[int]:
+        return [self.year_in(row) or 0 for row in self.rows]
+
+    @property
+    def others(self) -> list[int]:
+        """The columns that have a heading, but for the years."""
+        return [j for j, name in enumerate(self.header) if name.text and j != self.year_column]
+
+    def find(self, name: object, key: str) -> int:
+        found = [j for j, cell in enumerate(self.header) if _same(cell, name)]
+        if len(found) != 1:
+            names = [cell.text for cell in self.header if cell.text]
+            problem = "several columns are" if found else "no column is"
+            raise InputError(f"{key}: {problem} headed '{name}'. {suggest(str(name), names)}")
+        return found[0]
+
+    def is_worded(self, column: int) -> bool:
+        cells = [cell for cell in self.cells(column) if not is_missing(cell)]
+        return sum(not looks_numeric(cell) for cell in cells) > len(cells) / 2
+
+
+def _same(cell: Cell, wanted: object) -> bool:
+    if isinstance(wanted, int | float) and cell.number is not None:
+        return cell.number == wanted
+    return cell.text.casefold() == " ".join(str(wanted).split()).casefold()
+
+
+def read_table(path: Path, reading: Reading) -> Table:
+    sheet = read_sheet(path, reading.sheet)
+    with naming(path):
+        table = _find_table(sheet.rows, reading.year_column, sheet.delimiter)
+        table.notes += [_CODE_PAGE] * sheet.in_a_code_page
+        if reading.sheet is not None and sheet.delimiter:
+            table.notes.append("The file is no workbook, so `sheet` has no effect.")
+        table.rows = _data_rows(table)
+        _check_headings(table)
+        for column, wanted in (reading.where or {}).items():
+            _keep_rows(table, table.find(column, "where"), as_list(wanted))
+    return table
+
+
+def _find_table(rows: list[list[Cell]], year_column: str | None, delimiter: str) -> Table:
+    def is_year(cell: Cell) -> bool:
+        return _same(cell, year_column) if year_column else mentions(cell, headings.YEAR)
+
+    tests: list[Callable[[Cell], bool]] = [is_year]
+    if not year_column:
+        tests += [lambda cell: mentions(cell, headings.DATE), lambda cell: True]
+    for test in tests:
+        # The years begin right below the header or, failing that, below a row of units.
+        for gap in (1, 2):
+            for top in range(min(len(rows) - gap, _HEADER_WITHIN)):
+                if table := _table_at(rows, top, gap, test, test is is_year, delimiter):
+                    return table
+                if not year_column and (table := _years_across(rows, top, delimiter)):
+                    return table
+        if test is is_year and not year_column and (table := _without_header(rows, delimiter)):
+            return table
+    if year_column:
+        names = [cell.text for row in rows[:3] for cell in row if headings.words(cell.text)]
+        raise InputError(
+            f"year_column: no column of years is headed '{year_column}'. "
+            f"{suggest(year_column, names)}"
+        )
+    raise InputError(
+        f"found no header row with a column of years. Name that column with {option('year_column')}"
+    )
+
+
+def _table_at(
+    rows: list[list[Cell]],
+    top: int,
+    gap: int,
+    test: Callable[[Cell], bool],
+    is_named: bool,
+    delimiter: str,
+) -> Table | None:
+    header = rows[top]
+    if header[0].text in ("#", "%") and delimiter == " ":  # a comment's mark, set apart
+        header = [*header[1:], replace(header[0], text="")]
+    header = [replace(header[0], text=header[0].text.removeprefix("#").strip()), *header[1:]]
+    if sum(bool(cell.text) for cell in header) < 2:
+        return None
+    tables = [
+        Table(header, rows[top + 1 :], j, delimiter)
+        for j, cell in enumerate(header)
+        if cell.text and not looks_numeric(cell) and year_of(cell) is None and test(cell)
+    ]
+    tables = [table for table in tables if table.year_in(rows[top + gap]) is not None]
+    if len(tables) > 1 or not is_named:
+        calendars = list(filter(_holds_calendar_years, tables))
+        tables = calendars if calendars or not is_named else tables
+    if len(tables) > 1:
+        names = listed([header[table.year_column] for table in tables])
+        raise InputError(f"{names} could each give the years. Choose with {option('year_column')}")
+    return tables[0] if tables else None
+
+
+def _holds_calendar_years(table: Table) -> bool:
+    years = [year for year in table.years if year]
+    distinct = sorted(set(years))
+    close = len(distinct) > 2 and distinct[-1] - distinct[0] < 3 * len(distinct)
+    return close and sum(map(is_calendar_year, years)) > 0.8 * len(years)
+
+
+def _years_across(rows: list[list[Cell]], top: int, delimiter: str) -> Table | None:
+    """Years in the header become a column, so that the table is a long one."""
+    header, years = rows[top], [year_of(cell) for cell in rows[top]]
+    dated = [j for j, year in enumerate(years) if is_calendar_year(year)]
+    found = [years[j] or 0 for j in dated]
+    in_order = found in (sorted(set(found)), sorted(set(found), reverse=True))
+    if len(dated) < 3 or dated[0] == 0 or not in_order or looks_numeric(header[0]):
+        return None
+    if max(found) - min(found) > 5 * len(found):
+        return None
+    labels = [
+        replace(cell, text=cell.text or f"column {cell.column}") for cell in header[: dated[0]]
+    ]
+    body, notes = [], []
+    for row in rows[top + 1 :]:
+        if any(looks_numeric(row[j]) for j in dated) or all(row[j].text for j in dated):
+            body += [[*row[: dated[0]], header[j], row[j]] for j in dated]
+        else:
+            first = next(cell for cell in row if cell.text)
+            notes.append(f"Left out '{first.text:.40}' ({first.place}): it has no values.")
+    notes += [
+        f"Left out '{cell.text}' ({cell.place}): not a year."
+        for j, cell in enumerate(header)
+        if j > dated[0] and j not in dated and cell.text
+    ]
+    names = [*labels, *(replace(header[dated[0]], text=name) for name in ("year", "value"))]
+    return (
+        Table(names, body, len(labels), delimiter, notes, years_run_across=True) if body else None
+    )
+
+
+def _without_header(rows: list[list[Cell]], delimiter: str) -> Table | None:
+    """Many climate indices are just rows of a year and twelve months."""
+    full = [
+        row
+        for row in rows
+        if is_calendar_year(year_of(row[0]))
+        and [looks_numeric(cell) for cell in row if cell.text] == [True] * 13
+    ]
+    if len(full) < max(3, len(rows) / 2):
+        return None
+    above = rows[: rows.index(full[0])]
+    if above and sum(bool(cell.text) for cell in above[-1]) in (12, 13):
+        return None
+    names = ["year", *MONTH_NAMES, *[""] * len(full[0])]
+    header = [
+        replace(cell, text=name, number=None) for cell, name in zip(full[0], names, strict=False)
+    ]
+    note = "The file has no header, so its twelve columns were taken for January to December."
+    return Table(header, rows[len(above) :], 0, delimiter, [note])
+
+
+def _data_rows(table: Table) -> list[list[Cell]]:
+    """Footnotes, summary rows and repeated headers are left out."""
+    years = [table.year_in(row) for row in table.rows]
+    if sum(map(is_calendar_year, years)) > len(years) / 2:  # "1, preliminary" is a footnote
+        years = [
+            year if is_calendar_year(year) or sum(map(looks_numeric, row)) > 1 else None
+            for year, row in zip(years, table.rows, strict=True)
+        ]
+    last = max((index for index, year in enumerate(years) if year is not None), default=0)
+    body = []
+    for index, (row, year) in enumerate(zip(table.rows, years, strict=True)):
+        cell, filled = row[table.year_column], [cell for cell in row if cell.text]
+        if year is not None:
+            body.append(row)
+        elif (
+            any(mentions(one, headings.STATISTIC) for one in filled)
+            or sum(map(looks_numeric, filled)) < 1 + (len(filled) == 1 or looks_numeric(cell))
+            or cell.text == table.header[table.year_column].text
+            or re.search(r"\d{4} ?(-|–|to) ?\d\d", cell.text)
+            or filled[0].text.startswith("#")
+            or (index > last and len(re.findall(r"\d", cell.text)) != 3 and bool(cell.text))
+        ):
+            table.notes.append(
+                f"Left out '{filled[0].text:.40}' ({filled[0].place}): not a year's data."
+            )
+        else:
+            raise InputError(f"{cell.place}: '{cell.text}' is not a year")
+    return body
+
+
+def _check_headings(table: Table) -> None:
+    for j, name in enumerate(table.header):
+        filled = [] if name.text else [cell for cell in table.cells(j) if cell.text]
+        if filled and (j < table.year_column or not any(map(looks_numeric, filled))):
+            table.notes.append(f"Left out column {name.column}: it has no heading.")
+        elif filled:
+            raise InputError(f"{filled[0].place}: '{filled[0].text}' is under no heading")
+
+
+def _keep_rows(table: Table, column: int, wanted: list[Any]) -> None:
+    name, present = table.header[column].text, table.cells(column)
+    for value in wanted:
+        if not any(_same(cell, value) for cell in present):
+            values = list(dict.fromkeys(cell.text for cell in present))[:30]
+            raise InputError(f"where: no row has {name} '{value}'. {suggest(str(value), values)}")
+    kept = [row for row in table.rows if any(_same(row[column], value) for value in wanted)]
+    table.notes.append(
+        f"Kept the {len(kept):,} of {len(table.rows):,} rows whose {name} is "
+        f"{' or '.join(map(str, wanted))}."
+    )
+    table.rows = kept
+    table.filters.append(column)
