@@ -5,13 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ibm_migration.scenario import Scenario
+
 
 def tidy(
-    series: dict[str, np.ndarray], sites: tuple[str, ...], replicate: int | None = None
+    series: dict[str, np.ndarray], scenario: Scenario, replicate: int | None = None
 ) -> pd.DataFrame:
     """From arrays of year by site to a row per year and site."""
-    years = len(series["fish"])
-    keys = {"year": np.repeat(np.arange(years), len(sites)), "site": list(sites) * years}
+    years, sites = len(series["fish"]), scenario.sites
+    keys = {
+        "year": np.repeat(scenario.calendar(np.arange(years)), len(sites)),
+        "site": list(sites) * years,
+    }
     table = pd.DataFrame(keys | {name: column.ravel() for name, column in series.items()})
     if replicate is not None:
         table.insert(0, "replicate", replicate)

@@ -38,3 +38,4 @@ class Findings:
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     labels: dict[str, str | None] = field(default_factory=dict)  # text columns of a sweep
     summary: dict[str, Any] = field(default_factory=dict)  # additions to summary.json
+    failure: str | None = None  # why the analysis could not be done

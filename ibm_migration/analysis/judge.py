@@ -59,7 +59,10 @@ class Judge:
         self.scenario, self.history = scenario, history
         self.limit, self.excuse = limit_for(scenario, history), ""
         if self.limit is None:
-            self.excuse = "There is no projection for this scenario, so its means get no verdict."
+            self.excuse = (
+                "The projection is too costly here, or needs too fine a grid, "
+                "so it was skipped and means get no verdict."
+            )
         elif self.limit.last_year < history.last_year:
             self.limit = None
             self.excuse = "An infinite stock grows without bound here, so means get no verdict."
@@ -122,7 +125,7 @@ class Judge:
             measures += named
             if by_rank and self.limit and not (by_name and all(one.is_judged for one in named)):
                 measures += self._ranked()
-        if self.scenario.harvest:
+        if self.scenario.plan.harvest:
             catch = self.history.series["catch"][summary_years(self.scenario)].sum(axis=1)
             measures.append(mean_of("catch", "Catch per year", catch))
         return measures
@@ -207,10 +210,10 @@ def with_pace_note(measure: Measure) -> Measure:
 
 def can_change(scenario: Scenario, founders: list[float]) -> bool:
     """Whether selection has anything to choose from without mutation: unlike fish that meet."""
-    released = {release.trait for release in scenario.introductions if release.count}
+    released = {release.trait for release in scenario.plan.introductions if release.count}
     straying = scenario.straying
     strays = any(own.straying.rate for own in scenario.locals) or bool(
         straying.matrix or straying.distance_sensitivity is not None
     )
-    strays |= any(change.parameter == "straying.rate" for change in scenario.environment)
+    strays |= any(change.parameter == "straying.rate" for change in scenario.plan.environment)
     return len({*founders, *released}) > 1 and bool(released or strays)

@@ -64,20 +64,13 @@ def detect(scenario: LifespanScenario, series: dict[str, np.ndarray], site: int)
 def examine(scenario: LifespanScenario, history: History) -> Findings:
     tables: dict[str, list[dict[str, Any]]] = {"attractors": [], "switches": [], "invasions": []}
     invasions: list[Invasion] = []
-    for site, name in enumerate(scenario.sites):
+    for site, river in enumerate(scenario.sites):
         detection = detect(scenario, history.series, site)
         here = invasions_in(scenario, history, site, detection)
         invasions += here
-        where = {"replicate": history.replicate, "site": name}
-        tables["attractors"] += [
-            where | asdict(s) | {"label": s.label} for s in detection.stretches
-        ]
-        tables["invasions"] += [where | asdict(invasion) for invasion in here]
-        tables["switches"] += [
-            where
-            | {"year": s.year, "kind": s.kind, "before": s.before.label, "after": s.after.label}
-            for s in detection.switches
-        ]
+        where = {"replicate": history.replicate, "site": river}
+        for name, rows in _dated_rows(scenario.calendar(0), detection, here).items():
+            tables[name] += [where | row for row in rows]
     names = "switched", "Share of replicates with any switch of attractor or phase"
     measures = [
         *_outcomes(scenario, invasions),
@@ -91,9 +84,32 @@ def examine(scenario: LifespanScenario, history: History) -> Findings:
     labels = {
         "outcome": invasions[0].outcome if invasions else None,
         "outcome_predicted": planned.result.outcome if planned else None,
-        "final_attractor": detection.stretches[-1].label if len(scenario.sites) == 1 else None,
+        "final_attractor": detection.stretches[-1].later_by(scenario.calendar(0)).label
+        if len(scenario.sites) == 1
+        else None,
     }
     return Findings(measures, tables, labels)
+
+
+def _dated_rows(zero: int, detection: Detection, invasions: list[Invasion]) -> dict[str, list[Row]]:
+    stretches = [stretch.later_by(zero) for stretch in detection.stretches]
+    return {
+        "attractors": [asdict(stretch) | {"label": stretch.label} for stretch in stretches],
+        "invasions": [
+            asdict(one)
+            | {"year": one.year + zero, "end_year": one.end_year and one.end_year + zero}
+            for one in invasions
+        ],
+        "switches": [
+            {
+                "year": switch.year + zero,
+                "kind": switch.kind,
+                "before": switch.before.later_by(zero).label,
+                "after": switch.after.later_by(zero).label,
+            }
+            for switch in detection.switches
+        ],
+    }
 
 
 def examine_together(
@@ -106,12 +122,12 @@ def examine_together(
 def invasions_in(
     scenario: LifespanScenario, history: History, site: int, detection: Detection
 ) -> list[Invasion]:
-    if scenario.traits.alpha.dimorphic and not scenario.introductions:
+    if scenario.traits.alpha.dimorphic and not scenario.plan.introductions:
         return []  # there is no resident to invade
     fish, invaders, released = (
         history.series[n][:, site] for n in ("fish", "invaders", "released")
     )
-    hatchery = any(release.every for release in scenario.introductions)
+    hatchery = any(release.every for release in scenario.plan.introductions)
     releases = [] if hatchery else np.flatnonzero(released).tolist()
     start = starting_attractor(scenario.locals[site])
     return find_invasions(

@@ -17,7 +17,7 @@ def _limit(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
 
 def limit_for(scenario: Scenario, history: History) -> Limit | None:
     """Under this replicate's own noise and catastrophes."""
-    is_random = any(change.is_random for change in scenario.environment)
+    is_random = any(change.is_random for change in scenario.plan.environment)
     return _limit(scenario, history.schedule if is_random else None)
 
 

@@ -49,7 +49,7 @@ def examine(scenario: MigrationScenario, history: History) -> Findings:
         return Findings()
     judge, measures, epoch = Judge(scenario, history), [], final_epoch(scenario)
     # Without mutation, where φ ends depends on which mutants were released.
-    if one_river and (scenario.evolves or not scenario.introductions):
+    if one_river and (scenario.evolves or not scenario.plan.introductions):
         if epoch:
             measures += _at_rest(scenario, judge, epoch)
         first = next(iter(constant_epochs(scenario)), epoch)
@@ -106,7 +106,11 @@ def _at_rest(
     if scenario.evolves:
         reference = "ESS under random mating" if mates_at_random(scenario) else "ESS"
     state = f"equilibrium at the {reference}" if scenario.evolves else reference
-    names = ("phi_before", f"{_PHI}, to year {epoch.last}") if before else ("phi", _PHI)
+    names = (
+        ("phi_before", f"{_PHI}, to year {scenario.calendar(epoch.last)}")
+        if before
+        else ("phi", _PHI)
+    )
     phi = judge.mean(names, _phi, fixed("share_trait"), years)
     measures = [phi if _phi_is_free(scenario) else unjudged(phi)]
     papers = [Expected(target.phi, reference)]
@@ -145,7 +149,8 @@ def _why_off(scenario: MigrationScenario, judge: Judge, epoch: Epoch | None, tar
     causes = ["φ is still on its way in these years"] * bool(is_moving)
     if scenario.evolves:
         source = "segregation" if scenario.traits.present[0].inheritance == "sexual" else "mutation"
-        causes.insert(0, f"{source} keeps making other values of φ, which pulls it to the middle")
+        pull = f"{source} keeps making other values of φ, which pulls it to the middle"
+        causes = [pull] * (not is_moving or abs(target - later) < 0.1) + causes
     return ", and ".join(causes) or "it has not come to that state from this start"
 
 
@@ -198,10 +203,10 @@ def examine_together(
     judges = [Judge(scenario, history) for history in complete]
     if (limit := judges[0].limit) is None:
         return Findings()
-    meaning = "φ on its way, years 1–{}"
+    meaning = f"φ on its way, years {scenario.calendar(1)}–{{}}"
     if not _darwinian_dynamics_apply(scenario, limit.path, limit.is_unstable):
         years = _the_way(finite_mean(_phi(limit.copies), axis=1))
-        names = "phi_on_the_way", meaning.format(years.stop - 1)
+        names = "phi_on_the_way", meaning.format(scenario.calendar(years.stop - 1))
         note = (
             "Darwinian dynamics assume a narrow spread of φ in a stock near a stable equilibrium. "
             "Here even an infinite stock does not follow them, so they are left out."
@@ -213,9 +218,9 @@ def examine_together(
     years = _the_way(path)
     level = float(path[years].mean())
     expected = Expected(level, "Darwinian dynamics", TOLERANCES["trajectory"])
-    names = "phi_on_the_way", meaning.format(years.stop - 1)
+    names = "phi_on_the_way", meaning.format(scenario.calendar(years.stop - 1))
     measures = [mean_of(*names, (_phi(h.series) - path)[years] + level, expected) for h in complete]
-    rows = [{"year": year, "phi": phi} for year, phi in enumerate(path.tolist())]
+    rows = [{"year": scenario.calendar(year), "phi": phi} for year, phi in enumerate(path.tolist())]
     return Findings(measures, {"darwinian": rows})
 
 

@@ -22,10 +22,13 @@ def recovery_time(fish: np.ndarray, year: int) -> float:
 
 
 def recoveries(scenario: Scenario, history: History) -> list[Measure]:
-    struck = sorted({d.year for d in scenario.disturbances if d.year <= history.last_year})
+    struck = sorted({d.year for d in scenario.plan.disturbances if d.year <= history.last_year})
     measures = []
     for number, year in enumerate(struck, start=1):
-        suffix, after = f"_{number}" if number > 1 else "", f"after the disturbance of year {year}"
+        suffix, after = (
+            f"_{number}" if number > 1 else "",
+            f"after the disturbance of year {scenario.calendar(year)}",
+        )
         time, judge = recovery_time(history.series["fish"], year), Judge(scenario, history)
         measure = Measure(f"recovery_time{suffix}", f"Years to recover {after}", time)
         if judge.limit:

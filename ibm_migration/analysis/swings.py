@@ -62,7 +62,9 @@ def cycle_measures(
 def is_swinging(judge: Judge, column: str) -> bool:
     """Whether the limit keeps swinging, and not merely because the weather does."""
     scenario, limit = judge.scenario, judge.limit
-    forced = any(change.is_random or change.kind == "series" for change in scenario.environment)
+    forced = any(
+        change.is_random or change.kind == "series" for change in scenario.plan.environment
+    )
     if limit is None or (forced and not limit.is_unstable):
         return False
     signal = limit.path[column][summary_years(scenario, final_epoch(scenario))]

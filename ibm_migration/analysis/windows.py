@@ -22,5 +22,5 @@ def ran_to_the_end(history: History) -> bool:
 def portfolio_years(scenario: Scenario) -> tuple[slice, np.ndarray | None]:
     """The years for portfolio figures, and the same as numbers if a trend is to be removed."""
     years = summary_years(scenario, epoch := final_epoch(scenario))
-    drifts = epoch is None and any(change.kind == "trend" for change in scenario.environment)
+    drifts = epoch is None and any(change.kind == "trend" for change in scenario.plan.environment)
     return years, np.arange(years.start, years.stop) if drifts else None

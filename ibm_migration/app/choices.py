@@ -15,13 +15,12 @@ def choices(source: str | None) -> dict[str, Scenario]:
     if str(path) in presets():
         own[str(path)] = load(str(path))
     elif (path / "study.json").is_file():
-        from ibm_migration.study.grid import scenario_at
         from ibm_migration.study.store import Store
 
         store = Store.open(path)
         for point in store.points:
             name = ", ".join(f"{key} = {number(value, 12)}" for key, value in point.values.items())
-            own[f"study: {name}"] = scenario_at(store.base, point.values)
+            own[f"study: {name}"] = point.scenario(store.base)
     else:
         own[f"file: {path.name}"] = load(path / "scenario.toml" if path.is_dir() else path)
     return own | {name: load(name) for name in presets()}

@@ -59,7 +59,7 @@ def readings(scenario: LifespanScenario, history: History) -> list[Reading]:
     return [
         (
             "Attractor and phase",
-            detection.stretches[-1].label,
+            detection.stretches[-1].later_by(scenario.calendar(0)).label,
             start and f"{start.pattern} at the start",
         ),
         (

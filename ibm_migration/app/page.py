@@ -48,6 +48,11 @@ def _parameters(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def _year(scenario: Scenario, year: int) -> str:
+    dated = f" ({scenario.calendar(year)})" * (scenario.first_year is not None)
+    return f"Year {year:,} of {scenario.years:,}{dated}"
+
+
 def _settings(scenario: Scenario, engine: str) -> str:
     table = scenario.as_table()
     knobs = part(scenario, "app").knobs(scenario)
@@ -113,7 +118,7 @@ def View(session: Session) -> None:
             picture = base64.b64encode(frame(session, engine, history)).decode()
             rows = part(engine.scenario_, "app").readings(session.planned, history)
             settings = _settings(session.planned, type(engine).__name__)
-            year = f"Year {engine.year:,} of {engine.scenario_.years:,}"
+            year = _year(engine.scenario_, engine.year)
     for message in messages:
         solara.Warning(message, dense=True, icon=False, style="margin: 0")
     if engine is None:

@@ -12,6 +12,7 @@ from ibm_migration.engines.base import Engine
 from ibm_migration.engines.landscape import COAST, FIRST_RIVER, HEIGHT, LAND, habitat_of
 from ibm_migration.parts import part
 from ibm_migration.report import style
+from ibm_migration.report.fonts import cover_all_letters
 from ibm_migration.report.rivers import MOST_NAMED
 
 _MOST_DRAWN = 700
@@ -29,6 +30,8 @@ def frame(session: Session, engine: Engine, history: History) -> bytes:
         _draw_map(panels[0, 1], engine, spawning, spawning["status"], "Spawning season")
         _draw_key(panels[0, 1], engine)
         model.draw(panels[1], session.planned, history, engine)
+        style.in_calendar_years(figure, engine.scenario_.calendar(0))
+        cover_all_letters(figure)
         return style.png(figure, dpi=96)
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from ibm_migration.analysis.history import History
 from ibm_migration.engines.base import Engine
 from ibm_migration.errors import InputError
+from ibm_migration.files import append_csv
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.scenario.keys import get_key, parse_value
-from ibm_migration.study.files import append_csv
-from ibm_migration.study.replicate import engine_class
+from ibm_migration.study.replicate import Method
 
 # The page has to stay responsive, so it stops a runaway stock sooner than `run` does.
 _PAGE_LIMITS = {"arrays": 3_000_000, "agents": 200_000}
@@ -48,11 +48,11 @@ class Session(mesa.Model):
             "max_fish": base.max_fish or _PAGE_LIMITS[engine_name],
         }
         try:
-            self.engine = engine_class(engine_name)(load(base, changes))
+            self.engine = Method(engine_name).engine_class(load(base, changes))
             self.engine.at_spawning = self.engine.fish_table().copy()
             self.planned = self.engine.scenario_  # without button presses
         except InputError as error:
-            self.problem = f"Invalid setting. {str(error).removeprefix('scenario: ')}"
+            self.problem = f"Invalid setting. {error.problem}"
             self.running = False
 
     def step(self) -> None:
@@ -69,7 +69,7 @@ class Session(mesa.Model):
             try:
                 self.engine.add_event(key, event)
             except InputError as error:
-                self.problem = f"Not done. {str(error).removeprefix('scenario: ')}"
+                self.problem = f"Not done. {error.problem}"
             else:
                 self.problem = None
                 self.step()
@@ -79,7 +79,9 @@ class Session(mesa.Model):
         if history:
             messages.append(history.stop_reason)
             if history.extinction_year is not None:
-                messages.append(f"The stock died out in year {history.extinction_year}.")
+                messages.append(
+                    f"The stock died out in year {self.planned.calendar(history.extinction_year)}."
+                )
             elif len(empty := np.flatnonzero(history.series["fish"][-1] == 0)):
                 messages.append(f"No fish in: {', '.join(self.planned.sites[i] for i in empty)}.")
         return [message for message in messages if message]

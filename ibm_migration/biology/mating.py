@@ -1,9 +1,9 @@
 """Finding each clutch a father. The models count females, so spawners stand in for males."""
 
 import numpy as np
-from numba import njit
 
 from ibm_migration.biology.world import Stock
+from ibm_migration.machinery.compiling import compile_cached
 from ibm_migration.scenario.traits import ShareTrait
 
 
@@ -28,7 +28,7 @@ def mate_if_sexual(stock: Stock, trait: ShareTrait, names: tuple[str, ...] = ("t
         mate(stock, names, within_morph=trait.mating == "within_morph")
 
 
-@njit(cache=True)  # calls nothing of ours, so Numba's own cache check is enough
+@compile_cached  # calls nothing of ours, so Numba's own cache check is enough
 def choose_fathers(pools: np.ndarray, weights: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """For each spawner, a member of her pool, chosen in proportion to weight."""
     fathers = np.arange(len(pools))

@@ -9,7 +9,7 @@ from ibm_migration.scenario.events import Disturbance, Harvest
 
 def fish_the_run(stock: Stock) -> bool:
     """Each open fishery takes its catch from the spawners. Returns whether any is open."""
-    fisheries = [harvest for harvest in stock.scenario_.harvest if harvest.covers(stock.year)]
+    fisheries = [harvest for harvest in stock.scenario_.plan.harvest if harvest.covers(stock.year)]
     for harvest in fisheries:
         _harvest(stock, harvest)
     return bool(fisheries)

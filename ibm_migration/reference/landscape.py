@@ -42,7 +42,7 @@ class Network:
         scenario = self.scenario
         shape = (len(scenario.sites), len(scenario.MORPHS) or 1)
         left = np.ones(shape if spawners is None else spawners.shape)
-        for harvest in scenario.harvest:
+        for harvest in scenario.plan.harvest:
             if not harvest.covers(year):
                 continue
             targeted = np.zeros(shape, dtype=bool)
@@ -58,14 +58,14 @@ class Network:
 
     def disturbance_survival(self, year: int) -> np.ndarray:
         survival = np.ones(len(self.scenario.sites))
-        for disturbance in self.scenario.disturbances:
+        for disturbance in self.scenario.plan.disturbances:
             if disturbance.year == year:
                 survival[self.scenario.sites_of(disturbance)] *= disturbance.survival
         return survival
 
     def releases(self, year: int) -> Iterator[tuple[int, int]]:
         """The introductions that fall due, as (position in the scenario, site)."""
-        for index, release in enumerate(self.scenario.introductions):
+        for index, release in enumerate(self.scenario.plan.introductions):
             if release.falls_due(year):
                 yield from ((index, site) for site in self.scenario.sites_of(release))
 

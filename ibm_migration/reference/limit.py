@@ -17,6 +17,7 @@ _UNSTABLE_GAIN = 100
 _LARGEST_NUDGE = 0.01
 _MOST_COPIES, _FEWEST_COPIES = 24, 4
 _AFFORDABLE = 2e8  # cells updated over a run, all copies together
+_TOO_COSTLY = 2e9  # cells for one copy: some minutes
 
 
 class Copies:
@@ -63,8 +64,12 @@ class Limit:
         return self.copy(int(gaps.sum(axis=(0, 2)).argmin()) if self.is_unstable else 0)
 
 
-def find_limit(follow: Callable[[Copies], Series], cells: float, has_noise: bool = False) -> Limit:
-    """`follow` projects the copies; `cells` is the work that one of them takes."""
+def find_limit(
+    follow: Callable[[Copies], Series], cells: float, has_noise: bool = False
+) -> Limit | None:
+    """`follow` projects the copies; `cells` is the work for one. None if that is too much."""
+    if cells > _TOO_COSTLY:
+        return None
     probe = follow(Copies([0, _VANISHING]))
     exact, nudged = probe["fish"][:, 0], probe["fish"][:, 1]
     basis = np.maximum(exact, 0.05 * exact.mean(axis=1, keepdims=True)) + 1

@@ -66,7 +66,7 @@ def draw_stocks(
 
 def draw_even_and_odd(axes: Axes, scenario: LifespanScenario, survival: np.ndarray) -> None:
     for first, shade, mark, name in [(0, _EVEN, "o", "even"), (1, _ODD, "^", "odd")]:
-        years = np.arange(first, len(survival), 2)
+        years = np.arange((first + scenario.calendar(0)) % 2, len(survival), 2)
         axes.plot(years, survival[years], mark, markersize=2.5, color=shade, label=f"{name} years")
     start = starting_attractor(scenario.locals[0])
     if start and start.period:
@@ -114,7 +114,8 @@ def _strips(result: Result, scenario: LifespanScenario) -> Plate:
         shades[label] = (_USUAL | _NO_ATTRACTOR).get(label) or (spare.pop(0) if spare else "black")
     figure, axes = new_figure(height=min(4.6, 1.8 + 0.15 * table["replicate"].nunique()))
     axes.barh(
-        table["replicate"].astype(int), years.astype(int), left=table["first_year"].astype(int),
+        table["replicate"].astype(int), years.astype(int),
+        left=table["first_year"].astype(int) - scenario.calendar(0),
         height=1 if len(result.histories) > 40 else 0.85, color=table["label"].map(shades).tolist(),
     )  # fmt: skip
     named = {shade: "other" if shade == "black" else label for label, shade in shades.items()}

@@ -1,15 +1,18 @@
 """Filling the HTML template. Jinja escapes all text."""
 
 import base64
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
 
+from ibm_migration import files
 from ibm_migration.printing import without_empty_columns
-from ibm_migration.report.style import Plate, house_style, png
-from ibm_migration.study import files
+from ibm_migration.provenance import versions
+from ibm_migration.report.fonts import cover_all_letters
+from ibm_migration.report.style import Plate, house_style, in_calendar_years, png
 
 VERDICTS = (
     "Agrees: the whole 95% interval lies within the tolerance of the prediction. Differs: it lies "
@@ -29,19 +32,31 @@ class Table:
         return without_empty_columns(self.header, self.rows)
 
 
-def write_page(folder: Path, plates: Iterable[Plate], **content: object) -> None:
-    """Write report.html, and its figures as files too."""
-    shown = []
+def write_page(
+    folder: Path, plates: Iterable[Plate], notes: list[str], zero: int = 0, **content: object
+) -> None:
+    """Write report.html, and its figures as files too. Years count from `zero`."""
+    shown, lacking = [], set()
     with house_style():
         for plate in plates:
+            in_calendar_years(plate.figure, zero)
+            lacking |= cover_all_letters(plate.figure)
             image = png(plate.figure)
             with files.atomic(folder / "figures" / f"fig-{plate.name}.png") as file:
                 file.write(image)
             plate.figure.clear()
             shown.append((plate, base64.b64encode(image).decode()))
+    if lacking:
+        note = (
+            f"No installed font has the letters {''.join(sorted(lacking)):.40}, so the figures show "
+            "boxes for them. Install one that does, such as a Noto font."
+        )
+        logging.getLogger(__name__).warning(note)
+        notes = [*notes, note]
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    versions = ", ".join(f"{name} {version}" for name, version in files.versions().items())
+    made_with = ", ".join(f"{name} {version}" for name, version in versions().items())
     files.write_text(
-        folder / "report.html", template.render(plates=shown, versions=versions, **content)
+        folder / "report.html",
+        template.render(plates=shown, versions=made_with, notes=notes, **content),
     )

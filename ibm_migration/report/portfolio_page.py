@@ -5,22 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
+from ibm_migration import files
 from ibm_migration.analysis.counts import CountsPortfolio
 from ibm_migration.printing import interval, number
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.rivers import MOST_NAMED
 from ibm_migration.report.style import Plate, legend_above, literal, new_figure
-from ibm_migration.study import files
 
 _MEANINGS = ("Portfolio effect (average CV)", "Portfolio effect (mean–variance)", "Synchrony")
 
 
-def write_portfolio_report(
-    found: CountsPortfolio, name: str, folder: Path, overwrite: bool
-) -> None:
-    files.check_folder(folder, overwrite)
-    files.clear(folder)
+def write_portfolio_report(found: CountsPortfolio, name: str, folder: Path) -> None:
     files.write_csv(folder / "portfolio-effects.csv", found.table)
     files.write_csv(folder / "portfolio-rivers.csv", found.rivers)
     effects = [
@@ -39,7 +35,7 @@ def write_portfolio_report(
             f"The average river varies {number(found.effects.average_cv.value, 3)} times "
             "as much as their total."
         ],
-        notes=found.notes,
+        notes=[found.how_read, *found.notes],
         first_tables=[
             Table(
                 "Effects",

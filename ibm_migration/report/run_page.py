@@ -45,6 +45,7 @@ def write_run_report(result: Result, folder: Path) -> None:
         f"The first {scenario.burn_in:.0%} of the years is burn-in.",
         lead=result.findings,
         notes=result.notes,
+        zero=scenario.calendar(0),
         first_tables=[verdicts],
         last_tables=[others],
         scenario=to_toml(scenario),

@@ -12,6 +12,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, YELLOW, GREY = "#56B4E9", "#D55E00", "#F0E442", "#777777"
@@ -43,7 +44,7 @@ class Plate:
 @contextmanager
 def house_style() -> Iterator[None]:
     with _DRAWING, matplotlib.rc_context(_LOOK), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a river named in another script
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `fonts` says so, once
         yield
 
 
@@ -52,6 +53,23 @@ def new_figure(
 ) -> tuple[Figure, Any]:
     figure = Figure(figsize=(options.pop("width", 9), height), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
+
+
+class _CalendarTicks(MaxNLocator):
+    def __init__(self, zero: int) -> None:
+        super().__init__("auto", integer=True, steps=[1, 2, 5, 10])
+        self._zero = zero
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        return np.subtract(super().tick_values(vmin + self._zero, vmax + self._zero), self._zero)
+
+
+def in_calendar_years(figure: Figure, zero: int) -> None:
+    """Figures are drawn in the run's own years. This labels every axis of years from `zero`."""
+    for axes in figure.axes:
+        if axes.get_xlabel() == "Year":
+            axes.xaxis.set_major_locator(_CalendarTicks(zero))
+            axes.xaxis.set_major_formatter(lambda year, _: f"{year + zero:.0f}")
 
 
 def png(figure: Figure, dpi: int = 130) -> bytes:

@@ -45,7 +45,7 @@ def write_sweep_report(study: Study) -> None:
             "run in sweep.csv."
         ),
         lead=study.findings,
-        notes=[f"Not completed: {error}" for error in study.errors[:5]],
+        notes=[*study.notes, *(f"Not completed: {error}" for error in study.errors[:5])],
         last_tables=[
             Table(
                 "Where the simulation does not agree",

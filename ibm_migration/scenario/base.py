@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -20,15 +21,17 @@ from ibm_migration.scenario.fields import (
 )
 from ibm_migration.scenario.keys import with_changes
 from ibm_migration.scenario.landscape import River, Straying
+from ibm_migration.scenario.plan import Plan
 from ibm_migration.scenario.problems import first_problem
 
 FORMAT = 1
+Idle = Iterator[tuple[str, str]]  # a key that can have no effect, and why
 RateKind = Literal["probability", "positive", "real"]
 
 # These keys say what to record of a history, not what happens in it.
 _BOOKKEEPING = {
     "format", "title", "description", "years", "burn_in", "seed", "replicates",
-    "first_replicate", "max_fish", "quasi_extinction",
+    "first_replicate", "first_year", "max_fish", "quasi_extinction",
 }  # fmt: skip
 _LISTS = ("introductions", "disturbances", "harvest", "environment")
 
@@ -56,6 +59,8 @@ class Scenario(Settings):
     """What to watch for."""
     years: Annotated[PositiveCount, Field(le=1_000_000)] = 1000
     """Years to simulate."""
+    first_year: Annotated[Count, Field(le=1_000_000)] | None = None
+    """The calendar year of the start. With it, settings and outputs speak calendar years."""
     burn_in: Annotated[Number, Field(ge=0, lt=1)] = 0.5
     """The share of the years left out of summaries."""
     scale: Annotated[Positive, Field(le=1e12)] = 1.0
@@ -64,7 +69,7 @@ class Scenario(Settings):
     """Left out, one is drawn and recorded."""
     replicates: PositiveCount = 1
     """Independent runs."""
-    first_replicate: Count = 0
+    first_replicate: Annotated[Count, Field(lt=2**62)] = 0
     """The number of the first of them."""
     max_fish: PositiveCount | None = None
     """A run stops beyond this many fish. Left out, 20 million, or 1 million as agents."""
@@ -84,6 +89,20 @@ class Scenario(Settings):
     def as_table(self) -> dict[str, Any]:
         """All settings as nested dicts and lists, as in TOML."""
         return self.model_dump(mode="json", exclude_none=True)
+
+    def replaced(self, **fields: Any) -> Self:
+        """A copy with other fields, unchecked. `model_copy` would keep what was cached."""
+        kept = {name: getattr(self, name) for name in type(self).model_fields}
+        return self.model_construct(**kept | fields)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The events and changes in the run's own years. Engines and references read these."""
+        return Plan(*(getattr(self, key) for key in _LISTS)).counted_from(self.first_year)
+
+    def calendar(self, year: Any) -> Any:
+        """A year of the run, or an array of them, as users see it."""
+        return None if year is None else year + (self.first_year or 0)
 
     @property
     def unnamed_sites(self) -> int:
@@ -108,7 +127,9 @@ class Scenario(Settings):
     @cached_property
     def locals(self) -> tuple[Self, ...]:
         """Each river by itself: its own size and rates, and nothing happening to it."""
-        return tuple(self._local(site) for site in range(len(self.sites)))
+        left_out = {*_LISTS, "rivers", "straying"}
+        shared = self.model_dump(mode="json", exclude_none=True, exclude=left_out)
+        return tuple(self._local(site, shared) for site in range(len(self.sites)))
 
     def local_changes(self, site: int) -> dict[str, Any]:
         changes: dict[str, Any] = {key: [] for key in (*_LISTS, "rivers")}
@@ -119,9 +140,9 @@ class Scenario(Settings):
             changes |= {"scale": self.scale * self.rivers[site].size, **self.rivers[site].set}
         return changes
 
-    def _local(self, site: int) -> Self:
+    def _local(self, site: int, shared: dict[str, Any]) -> Self:
         try:
-            table = with_changes(self.as_table(), self.local_changes(site))
+            table = with_changes(shared, self.local_changes(site))
             return self.model_validate(table, context={"local": True})
         except (ValidationError, KeyProblem) as error:
             key, problem = first_problem(error, type(self))
@@ -139,7 +160,8 @@ class Scenario(Settings):
 
         Keys at their defaults do not count, so a key added in a later release changes no result.
         """
-        table = self.model_dump(mode="json", exclude_defaults=True, exclude=_BOOKKEEPING)
+        undated = self.replaced(**vars(self.plan))
+        table = undated.model_dump(mode="json", exclude_defaults=True, exclude=_BOOKKEEPING)
         for key in _LISTS:
             if planned := [item for item in table.pop(key, []) if not item.get("live")]:
                 table[key] = planned
@@ -147,6 +169,15 @@ class Scenario(Settings):
 
     def check_model(self) -> None:
         """A model's own checks across keys."""
+
+    def idle_keys(self) -> Idle:
+        """The model's own keys that can have no effect here."""
+        yield from ()
+
+    def never_made(self, morph: str, reason: str) -> Idle:
+        for index, harvest in enumerate(self.harvest):
+            if harvest.target == morph:
+                yield f"harvest.{index}", reason
 
     @model_validator(mode="after")
     def _keys_agree(self, info: ValidationInfo) -> Self:

@@ -1,15 +1,13 @@
 """Settings of a changing environment."""
 
-import math
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
 from ibm_migration.errors import InputError
 from ibm_migration.scenario.events import Period
-from ibm_migration.scenario.fields import Flag, KeyProblem, NonNegative, Number, Probability
-from ibm_migration.sheets.yearly import read_yearly
+from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative, Number, Probability
+from ibm_migration.scenario.series_file import FILE_KEYS, with_file_read
 
 AMOUNTS = ("value", "factor", "shift")
 _KEYS_OF_KIND = {
@@ -17,12 +15,14 @@ _KEYS_OF_KIND = {
     "trend": AMOUNTS,
     "step": AMOUNTS,
     "catastrophe": (*AMOUNTS, "probability", "correlation"),
-    "series": ("values", "mode", "repeat"),
+    "series": ("values", "mode", "repeat", "slope", "starts_in", "how_read"),
 }
 _NEEDED = {"noise": "sd", "catastrophe": "probability", "series": "values", "trend": "until_year"}
 
 
 class Change(Period):
+    READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # accepted, and gone once the file is read
+
     kind: Literal["noise", "trend", "step", "catastrophe", "series"]
     """How the parameter changes."""
     parameter: str
@@ -47,21 +47,26 @@ class Change(Period):
     """Series: what its numbers are. Left out, `value`."""
     repeat: Flag | None = None
     """Series: if true, it starts over at its end, which makes a periodic environment."""
+    slope: Number | None = None
+    """Series, in place of `mode`: it is an index, and slope × index acts as noise does."""
+    starts_in: Count | None = None
+    """Series, with `first_year`: the calendar year of its first number. `file` fills this."""
+    how_read: str | None = None
+    """Series: which of the file's columns gave it. `file` fills this."""
 
     @model_validator(mode="before")
     @classmethod
     def _read_file(cls, table: Any, info: ValidationInfo) -> Any:
-        """Put a file's numbers into the scenario, so that a stored scenario stands alone."""
-        if not isinstance(table, dict) or "file" not in table:
+        if not isinstance(table, dict):
             return table
-        table = dict(table)
-        path = Path((info.context or {}).get("folder", "."), str(table.pop("file")))
-        options = {key: table.pop(key, None) for key in ("decimal", "sheet")}
+        if "file" not in table:
+            for key in filter(table.__contains__, FILE_KEYS):
+                raise KeyProblem(key, "says how to read a `file`, but none is named")
+            return table
         try:
-            table["values"] = _unbroken_series(path, **options)
+            return with_file_read(table, info.context or {})
         except InputError as error:
             raise KeyProblem("file", str(error)) from None
-        return table
 
     @model_validator(mode="after")
     def _keys_fit_kind(self) -> Self:
@@ -76,20 +81,10 @@ class Change(Period):
             raise KeyProblem(needed, f"is required for kind '{self.kind}'{hint}")
         if "value" in allowed and sum(getattr(self, key) is not None for key in AMOUNTS) != 1:
             raise KeyProblem("value", "give exactly one of value, factor and shift")
+        if self.slope is not None and self.mode is not None:
+            raise KeyProblem("slope", "cannot be combined with mode")
         return self
 
     @property
     def is_random(self) -> bool:
         return self.kind in ("noise", "catastrophe")
-
-
-def _unbroken_series(path: Path, decimal: str | None, sheet: str | None) -> dict[str, list[float]]:
-    table = read_yearly(path, decimal=decimal, sheet=sheet)
-    for year, following in zip(table.years, table.years[1:], strict=False):
-        if following != year + 1:
-            raise InputError(f"{path}: year {year + 1} is missing")
-    for name, values in table.columns.items():
-        for year, value in zip(table.years, values, strict=True):
-            if math.isnan(value):
-                raise InputError(f"{path}: '{name}' has no value for year {year}")
-    return table.columns

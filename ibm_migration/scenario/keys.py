@@ -3,11 +3,17 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 from ibm_migration.scenario.fields import KeyProblem
 
 RESET = "default"  # as a value, removes the key
+
+
+class AbsentList(KeyProblem):
+    """A position was set in a list that the table does not have."""
 
 
 def split_key(key: str) -> list[str]:
@@ -45,7 +51,7 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def get_key(table: Any, key: str) -> Any:
-    for part in split_key(key):
+    for part in _parts(table, key):
         table = table[int(part)] if isinstance(table, list | tuple) else table[part]
     return table
 
@@ -53,18 +59,33 @@ def get_key(table: Any, key: str) -> Any:
 def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     changed: dict[str, Any] = plain(table)
     for key, value in changes.items():
-        *parents, last = split_key(key)
+        *parents, last = _parts(changed, key)
         holder: Any = changed
-        for part, following in zip(parents, [*parents, last][1:], strict=False):
+        for depth, (part, following) in enumerate(pairwise([*parents, last]), start=1):
             slot = _slot(holder, part, key)
-            if isinstance(holder, dict):
-                holder.setdefault(slot, [] if following.isdigit() else {})
+            if isinstance(holder, dict) and slot not in holder:
+                if following.isdigit():
+                    raise AbsentList(".".join(parents[:depth]), "is not a list that is given here")
+                holder[slot] = {}
             holder = holder[slot]
         slot = _slot(holder, last, key)
         holder[slot] = plain(value)
         if holder[slot] in (None, RESET):
             del holder[slot]
     return changed
+
+
+def _parts(table: dict[str, Any], key: str) -> list[str]:
+    """A river's `set` holds whole dotted keys."""
+    parts = split_key(key)
+    if parts[0] == "rivers" and parts[2:3] == ["set"] and len(parts) > 4:
+        own = ".".join(parts[3:])
+        with suppress(KeyError, IndexError, ValueError, TypeError):
+            whole, _, position = own.rpartition(".")
+            if position.isdecimal() and whole in table["rivers"][int(parts[1])]["set"]:
+                return [*parts[:3], whole, position]
+        return [*parts[:3], own]
+    return parts
 
 
 def _slot(holder: Any, part: str, key: str) -> Any:

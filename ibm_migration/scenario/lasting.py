@@ -12,19 +12,19 @@ _ALWAYS = {"from_year": 0, "until_year": None}
 def lasting_conditions(scenario: AnyScenario, years: int) -> AnyScenario | None:
     """None if a trend or a hatchery is still under way. A series repeats the years of the run."""
     last = scenario.years
-    if any(r.every and (r.until_year or last) >= last for r in scenario.introductions):
+    if any(r.every and (r.until_year or last) >= last for r in scenario.plan.introductions):
         return None
     changes = []
-    for change in scenario.environment:
+    for change in scenario.plan.environment:
         if change.kind == "trend" and change.from_year < last:
             if (change.until_year or 0) >= last:
                 return None
             changes.append(change.model_copy(update=_ALWAYS | {"kind": "step"}))
         elif change.kind != "trend" and change.covers(last):
             changes.append(change.model_copy(update=_ALWAYS | _repeating(change, last)))
-    harvest = [one.model_copy(update=_ALWAYS) for one in scenario.harvest if one.covers(last)]
+    harvest = [one.model_copy(update=_ALWAYS) for one in scenario.plan.harvest if one.covers(last)]
     update = {"environment": tuple(changes), "harvest": tuple(harvest), "years": years}
-    return scenario.model_copy(update=update | {"introductions": (), "disturbances": ()})
+    return scenario.replaced(**update, introductions=(), disturbances=(), first_year=None)
 
 
 def _repeating(change: Change, last: int) -> dict[str, Any]:

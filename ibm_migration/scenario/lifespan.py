@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ibm_migration.scenario.base import RateKind, Scenario
+from ibm_migration.scenario.base import Idle, RateKind, Scenario
 from ibm_migration.scenario.fields import KeyProblem, Positive, PositiveCount, Settings
 from ibm_migration.scenario.traits import AlphaTrait
 
@@ -40,6 +40,20 @@ class LifespanScenario(Scenario):
 
     lifespan: Lifespan
     traits: LifespanTraits = LifespanTraits()
+
+    def idle_keys(self) -> Idle:
+        alpha = self.traits.alpha
+        yield from alpha.idle_keys("alpha")
+        founders = {own.traits.alpha.initial for own in self.locals}
+        if founders <= {0, 1}:
+            yield "traits.alpha.dimorphic", "the founders' α is 0 or 1 either way"
+        carried = founders | {release.trait for release in self.introductions}
+        if not alpha.evolves and carried in ({0}, {1}):
+            unused = "long" if carried == {1} else "short"
+            reason = f"no fish takes the {unused} life-span"
+            yield from self.never_made(unused, reason)
+            if unused == "long":
+                yield "lifespan.gamma", reason
 
     def check_model(self) -> None:
         short, long = self.lifespan.years

@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ibm_migration.scenario.base import RateKind, Scenario
+from ibm_migration.scenario.base import Idle, RateKind, Scenario
 from ibm_migration.scenario.fields import (
     Fecundity,
     KeyProblem,
@@ -38,6 +38,12 @@ class Fertility(Settings):
         if self.shape == "allee" and self.b == 0:
             raise KeyProblem("b", "must be above 0 for the shape 'allee'")
         return self
+
+    def idle_keys(self, where: str) -> Idle:
+        if self.shape == "none":
+            yield f"{where}.b", "the shape is 'none'"
+        if self.shape != "hassell":
+            yield f"{where}.c", "only the shape 'hassell' has an exponent"
 
 
 class Morph(Settings):
@@ -124,6 +130,36 @@ class MigrationScenario(Scenario):
         """For each stage, whether its fish spawn: whether they have eggs in any river."""
         fecundities = [local.morphs[morph].fecundity for local in self.locals]
         return [any(stage) for stage in zip(*fecundities, strict=True)]
+
+    def idle_keys(self) -> Idle:
+        for name in ("phi", "phi_migrant", "phi_resident"):
+            if trait := getattr(self.traits, name):
+                yield from trait.idle_keys(name)
+        carried = {own.traits.present[0].initial for own in self.locals}
+        carried |= {release.trait for release in self.introductions}
+        for index, (name, morph) in enumerate(zip(self.MORPHS, self.morphs, strict=True)):
+            if not (self.two_pools or self.evolves) and carried == {float(index)}:
+                yield from self.never_made(name, f"φ stays {index}, so no egg becomes a {name}")
+                yield name, f"φ stays {index}, so no egg becomes a {name}"
+                continue
+            yield from morph.fertility.idle_keys(f"{name}.fertility")
+            if morph.fertility.shape == "none":
+                yield f"{name}.competition", "fertility.shape is 'none'"
+            if not any(
+                change.parameter.startswith(f"{name}.survival") for change in self.environment
+            ):
+                yield from self._beyond_reach(index, name)
+
+    def _beyond_reach(self, morph: int, name: str) -> Idle:
+        survivals = zip(*(own.morphs[morph].survival for own in self.locals), strict=True)
+        lives_on = list(map(any, survivals))
+        if not all(lives_on):
+            last = lives_on.index(False)
+            why = f"{name}.survival.{last} is 0"
+            yield f"{name}.crowding.{last}", why
+            for stage in range(last + 1, len(lives_on)) if not self.introductions or last else ():
+                for key in ("survival", "crowding", "fecundity"):
+                    yield f"{name}.{key}.{stage}", f"{why}, so no fish reaches that stage"
 
     def check_model(self) -> None:
         for site, river in enumerate(self.rivers):

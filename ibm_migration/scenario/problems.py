@@ -48,4 +48,13 @@ def _keys_at(settings: type[BaseModel], path: list[str]) -> list[str]:
     for part in path:
         if part in settings.model_fields:
             settings = settings_class(settings.model_fields[part].annotation) or settings
-    return list(settings.model_fields)
+    return [*settings.model_fields, *getattr(settings, "READ_KEYS", ())]
+
+
+def unknown_key(settings: type[BaseModel], key: str) -> tuple[str, str] | None:
+    """The first part of a dotted key that is no setting, and what to say of it."""
+    path = key.split(".")
+    for depth, part in enumerate(path):
+        if not part.isdecimal() and part not in (known := _keys_at(settings, path[:depth])):
+            return ".".join(path[: depth + 1]), f"unknown key. {suggest(part, known)}"
+    return None

@@ -8,14 +8,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ibm_migration.errors import InputError, suggest
+from ibm_migration.errors import UNNAMED, InputError, suggest
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.base import FORMAT, Scenario
 from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.scenario.keys import with_changes
+from ibm_migration.scenario.keys import AbsentList, get_key, with_changes
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.scenario.problems import first_problem
+from ibm_migration.scenario.problems import first_problem, unknown_key
 from ibm_migration.sheets.text import decode, read_bytes
 
 # The one registration of a model. Its other parts are found by this name; see `parts`.
@@ -43,16 +43,47 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
     table, folder = _read(source)
     settings = Scenario
     try:
-        table = with_changes(table, set or {})
+        context = {"folder": folder}
+        table = _changed(table, set or {}, context)
         settings = _settings_for(table)
-        return settings.model_validate(table, context={"folder": folder})
+        return _validated(table, context)
     except (ValidationError, KeyProblem) as error:
         key, problem = first_problem(error, settings)
-        raise InputError(f"{name_of(source)}: {key}: {problem}") from None
+        raise InputError(f"{key}: {problem}", name_of(source)) from None
+
+
+def _validated(table: Mapping[str, Any], context: dict[str, Any]) -> Scenario:
+    span = {key: table.get(key) for key in ("first_year", "years")}  # series files need them
+    return _settings_for(table).model_validate(table, context=context | span)
+
+
+def _changed(
+    table: Mapping[str, Any], changes: Mapping[str, Any], context: dict[str, Any]
+) -> dict[str, Any]:
+    """A position in a list that the file leaves out is one in that key's default."""
+    changed = with_changes(table, {})
+    for key, value in changes.items():
+        try:
+            changed = with_changes(changed, {key: value})
+        except AbsentList as absent:
+            settings = _settings_for(changed)
+            if problem := unknown_key(settings, absent.key):
+                raise KeyProblem(*problem) from None
+            try:
+                default = get_key(_validated(changed, context).as_table(), absent.key)
+            except (KeyError, ValidationError):
+                default = []
+            changed = with_changes(changed, {absent.key: default, key: value})
+    return changed
+
+
+def with_options(set: Mapping[str, Any] | None, **options: int | None) -> dict[str, Any]:
+    """Overrides, with those of a command's options that were given."""
+    return {**(set or {}), **{key: value for key, value in options.items() if value is not None}}
 
 
 def name_of(source: Source) -> str:
-    return os.fspath(source) if isinstance(source, str | os.PathLike) else "scenario"
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else UNNAMED
 
 
 def _read(source: Source) -> tuple[Mapping[str, Any], Path]:

@@ -48,10 +48,12 @@ def make_schedule(
     base = base_rates(scenario)
     yearly: Rates = {}
     # Chance acts on top of what is planned.
-    for index, change in sorted(enumerate(scenario.environment), key=lambda it: it[1].is_random):
-        if change.is_random and seeds is None:
+    for index, change in sorted(
+        enumerate(scenario.plan.environment), key=lambda it: it[1].is_random
+    ):
+        if (change.is_random and seeds is None) or change.from_year > scenario.years:
             continue
-        key, stage = _target(change)
+        key, stage = target_of(change)
         if key not in yearly:
             yearly[key] = np.repeat(base[key][None], scenario.years + 1, axis=0)
         table = yearly[key].reshape(scenario.years + 1, len(scenario.sites), -1)[:, :, stage]
@@ -60,15 +62,18 @@ def make_schedule(
             own = np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, index))
             changed = _by_chance(table[:, sites], change, scenario.RATES[key], own, typical)
         else:
-            changed = _as_planned(table[:, sites], change, [scenario.sites[i] for i in sites])
+            changed = _as_planned(
+                table[:, sites], change, [scenario.sites[i] for i in sites], scenario.RATES[key]
+            )
         last = (
             None if change.kind == "trend" or change.until_year is None else change.until_year + 1
         )
-        table[change.from_year : last, sites] = changed[change.from_year : last]
+        years = slice(max(change.from_year, 0), last)
+        table[years, sites] = changed[years]
     return Schedule(base, yearly)
 
 
-def _target(change: Change) -> tuple[str, slice]:
+def target_of(change: Change) -> tuple[str, slice]:
     *parents, last = split_key(change.parameter)
     if last.isdecimal():
         return ".".join(parents), slice(int(last), int(last) + 1)
@@ -86,13 +91,16 @@ def _by_amount(table: np.ndarray, change: Change) -> np.ndarray:
     return _moved(table, mode, getattr(change, mode))
 
 
-def _as_planned(table: np.ndarray, change: Change, names: list[str]) -> np.ndarray:
+def _as_planned(table: np.ndarray, change: Change, names: list[str], kind: RateKind) -> np.ndarray:
     years = np.arange(len(table))
     if change.values is not None:
         position = np.maximum(years - max(change.from_year, 1), 0)
         beyond: Any = "wrap" if change.repeat else "clip"
         columns = [np.take(_series_of(change, name), position, mode=beyond) for name in names]
-        return _moved(table, change.mode or "value", np.stack(columns, axis=1)[:, :, None])
+        series = np.stack(columns, axis=1)
+        if change.slope is not None:
+            return _pushed(table, kind, change.slope * series)
+        return _moved(table, change.mode or "value", series[:, :, None])
     changed = _by_amount(table, change)
     if change.kind == "step":
         return changed
@@ -121,12 +129,16 @@ def _by_chance(
     sd = change.sd or 0.0
     noise = _unit_noise(rng, years, rivers, change.autocorrelation or 0.0, correlation)
     noise = sd * ((noise - noise.mean(axis=0)) / noise.std(axis=0) if typical else noise)
+    # A lognormal factor leaves a positive rate's mean unchanged.
+    return _pushed(table, kind, noise - sd**2 / 2 if kind == "positive" else noise)
+
+
+def _pushed(table: np.ndarray, kind: RateKind, push: np.ndarray) -> np.ndarray:
+    """Add to an optimum, to the log of a positive rate, or to the logit of a probability."""
     if kind == "real":
-        return table + noise[:, :, None]
-    if kind == "positive":  # lognormal, with its mean unchanged
-        return np.minimum(table * np.exp(noise - sd**2 / 2)[:, :, None], MOST_EGGS)
-    odds = table * np.exp(np.clip(noise, -500, 500))[:, :, None]
-    return odds / (odds + (1 - table))
+        return table + push[:, :, None]
+    scaled = table * np.exp(np.clip(push, -500, 500))[:, :, None]
+    return np.minimum(scaled, MOST_EGGS) if kind == "positive" else scaled / (scaled + (1 - table))
 
 
 def _unit_noise(
@@ -143,12 +155,12 @@ def _unit_noise(
 
 
 def check_environment(scenario: Scenario) -> None:
-    if not scenario.environment:
+    if not scenario.plan.environment:
         return
     base = base_rates(scenario)
-    for index, change in enumerate(scenario.environment):
+    for index, change in enumerate(scenario.plan.environment):
         where = f"environment.{index}"
-        key, stage = _target(change)
+        key, stage = target_of(change)
         if key not in scenario.RATES:
             raise KeyProblem(
                 f"{where}.parameter", f"'{key}' cannot vary. {suggest(key, scenario.RATES)}"
@@ -165,13 +177,14 @@ def check_environment(scenario: Scenario) -> None:
             raise KeyProblem(f"{where}.value", f"{key} must lie between {low:g} and {high:g}")
         if change.values is not None:
             _check_series(scenario, change, f"{where}.values")
+            _check_start(scenario, scenario.environment[index], f"{where}.from_year")
     for key, table in make_schedule(scenario).yearly.items():
         low, high = _BOUNDS[scenario.RATES[key]]
         if len(outside := np.argwhere((table < low - 1e-12) | (table > high + 1e-12))):
             year, site = outside[0][:2]
             raise KeyProblem(
                 "environment",
-                f"takes {key} to {table[tuple(outside[0])]:g} in year {year} "
+                f"takes {key} to {table[tuple(outside[0])]:g} in year {scenario.calendar(year)} "
                 f"(river '{scenario.sites[site]}'), outside {low:g} to {high:g}",
             )
 
@@ -182,15 +195,31 @@ def _check_series(scenario: Scenario, change: Change, where: str) -> None:
     if len(values) != 1:
         for name in values:
             if name.casefold() not in map(str.casefold, scenario.sites):
-                raise KeyProblem(where, f"unknown river '{name}'. {suggest(name, scenario.sites)}")
+                raise KeyProblem(
+                    where,
+                    f"unknown river '{name}'. To use just one of {', '.join(values)}, name it with "
+                    f"value_column. {suggest(name, scenario.sites)}",
+                )
     if len(values) != 1 or next(iter(values)).casefold() in map(str.casefold, scenario.sites):
         for name in wanted:
             if name.casefold() not in map(str.casefold, values):
                 raise KeyProblem(where, f"no series for river '{name}'. Add one, or set `rivers`")
     last = min(change.until_year or scenario.years, scenario.years)
-    needed = 1 if change.repeat else max(last - max(change.from_year, 1) + 1, 1)
+    needed = last - max(change.from_year, 1) + 1
+    needed = 0 if change.from_year > scenario.years else 1 if change.repeat else max(needed, 1)
     for name, series in values.items():
         if len(series) < needed:
+            span = f", {scenario.calendar(last - needed + 1)} to {scenario.calendar(last)}"
             raise KeyProblem(
-                where, f"the series '{name}' has {len(series)} years, but the run needs {needed}"
+                where,
+                f"the series '{name}' has {len(series)} years, but the run needs {needed}"
+                f"{span * (scenario.first_year is not None)}",
             )
+
+
+def _check_start(scenario: Scenario, change: Change, where: str) -> None:
+    first = max(change.from_year, scenario.calendar(1))
+    if scenario.first_year is not None and (change.starts_in or 0) > first and not change.repeat:
+        raise KeyProblem(
+            where, f"the series begins in {change.starts_in}, but is needed from {first}"
+        )

@@ -1,5 +1,6 @@
 """Settings of heritable traits."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -30,6 +31,16 @@ class ShareTrait(Settings):
         """Whether new values keep arising."""
         mutates = self.mutation_rate > 0 and (self.mutation == "flip" or self.mutation_sd > 0)
         return mutates or (self.inheritance == "sexual" and self.segregation_sd > 0)
+
+    def idle_keys(self, name: str) -> Iterator[tuple[str, str]]:
+        if not self.mutation_rate:
+            for key in ("mutation", "mutation_sd"):
+                yield f"traits.{name}.{key}", "mutation_rate is 0"
+        elif self.mutation == "flip":
+            yield f"traits.{name}.mutation_sd", "a flip has no size"
+        if self.inheritance == "clonal":
+            for key in ("mating", "segregation_sd"):
+                yield f"traits.{name}.{key}", "clones do not mate"
 
     @property
     def varies_continuously(self) -> bool:

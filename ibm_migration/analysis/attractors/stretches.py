@@ -1,6 +1,6 @@
 """What the detector reports."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
 
@@ -29,6 +29,14 @@ class Stretch:
         if not self.pattern or self.phase is None:
             return self.kind
         return shortest_repeat(self.pattern[-self.phase :] + self.pattern[: -self.phase])
+
+    def later_by(self, years: int) -> "Stretch":
+        """The same stretch, on a calendar whose numbers are that much higher."""
+        phase = (
+            (self.phase + years) % self.period if self.phase is not None and self.period else None
+        )
+        first, last = self.first_year + years, self.last_year + years
+        return replace(self, first_year=first, last_year=last, phase=phase)
 
     @property
     def label(self) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ibm_migration.reference.adaptation.equations import TINY, Equations
 from ibm_migration.reference.adaptation.start import starting_vector
-from ibm_migration.reference.adaptation.steady_states import Equilibrium, settle
+from ibm_migration.reference.adaptation.steady_states import MOST_RIVERS, Equilibrium, settle
 from ibm_migration.reference.landscape import share
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.schedule import Schedule, make_schedule
@@ -55,7 +55,7 @@ def grid_for(scenario: AdaptationScenario, schedule: Schedule) -> Grid | None:
     genetic = scenario.traits.x.genetic_variance
     optima = schedule.yearly.get("adaptation.optima", schedule.base["adaptation.optima"])
     places = [optima.min(), optima.max(), *np.split(starting_vector(scenario), 2)[1]]
-    places += [release.trait for release in scenario.introductions]
+    places += [release.trait for release in scenario.plan.introductions]
     low, high = min(places) - 8 * np.sqrt(genetic), max(places) + 8 * np.sqrt(genetic)
     spacing = np.sqrt(genetic / 2) / 1.5
     if not 0 < high - low < _MOST_POINTS * spacing:
@@ -69,7 +69,7 @@ def grid_for(scenario: AdaptationScenario, schedule: Schedule) -> Grid | None:
 def infinitesimal_limits(scenario: AdaptationScenario) -> list[Equilibrium]:
     """The stable states reached from the start (first), and from either end river being large."""
     grid = grid_for(scenario, make_schedule(scenario))
-    if grid is None:
+    if grid is None or len(scenario.sites) > MOST_RIVERS:
         return []
     equations = Equations.of(scenario)
     fish, mean = np.split(starting_vector(scenario), 2)

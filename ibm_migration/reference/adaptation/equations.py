@@ -61,7 +61,7 @@ class Equations:
     def arrival(self, fish: np.ndarray) -> np.ndarray:
         """A fish's chance to spawn in each river (column), by the river it is from (row)."""
         transfer = self.network.transfer(self.rates, fish)
-        if not self.scenario.harvest:
+        if not self.scenario.plan.harvest:
             return transfer
         run = (fish[..., None] * transfer).sum(axis=-2)[..., None]
         return transfer * self.network.escaping(self.year, run)[..., None, :, 0]

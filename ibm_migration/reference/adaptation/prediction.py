@@ -7,7 +7,12 @@ import numpy as np
 from ibm_migration.reference.adaptation.breeding_values import infinitesimal_limits
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
-from ibm_migration.reference.adaptation.steady_states import Equilibrium, equilibria, tipping_points
+from ibm_migration.reference.adaptation.steady_states import (
+    MOST_RIVERS,
+    Equilibrium,
+    equilibria,
+    tipping_points,
+)
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
@@ -48,18 +53,20 @@ def _describe(point: Equilibrium) -> dict[str, Any]:
 
 
 def warnings(scenario: AdaptationScenario) -> list[str]:
-    straying, settles = scenario.straying, final_epoch(scenario) is not None
+    settles = final_epoch(scenario) is not None
+    searched = len(scenario.sites) <= MOST_RIVERS
     notes = {
         "Under real mating the limit is the breeding-value projection, not the equations. "
         "The two can differ a lot.": is_infinitesimal(scenario),
         "Under gaussian inheritance the trait's path is imposed, and does not emerge: each year "
         "the fish are redrawn as the equations assume. For a trait that emerges from mating, set "
         "traits.x.inheritance to infinitesimal.": not is_infinitesimal(scenario),
-        "The reference has no stable equilibrium.": settles and not stable_limits(scenario),
+        "The reference has no stable equilibrium.": settles
+        and searched
+        and not stable_limits(scenario),
+        f"With more than {MOST_RIVERS} rivers the search for equilibria is too costly, and was "
+        "skipped. Verdicts are against the projection.": not searched,
         "Conditions do not settle, so the equilibria are only those of the last year's rates, "
         "without noise or hatcheries.": not settles,
-        "straying.rate is not used, since the matrix or distance_sensitivity sets the rate.": bool(
-            straying.rate and (straying.matrix or straying.distance_sensitivity is not None)
-        ),
     }
     return [note for note, applies in notes.items() if applies]

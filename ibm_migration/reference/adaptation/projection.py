@@ -20,16 +20,19 @@ def project(scenario: AdaptationScenario, schedule: Schedule | None = None) -> S
     return found.path if found else None
 
 
-def project_equations(scenario: AdaptationScenario, schedule: Schedule | None = None) -> Series:
+def project_equations(
+    scenario: AdaptationScenario, schedule: Schedule | None = None
+) -> Series | None:
     """The papers' equations, whatever the scenario's inheritance."""
     follow = partial(_follow_equations, scenario, schedule or make_schedule(scenario))
-    return find_limit(follow, _cells(scenario, len(scenario.sites))).path
+    found = find_limit(follow, _cells(scenario, len(scenario.sites)))
+    return found.path if found else None
 
 
 def limit(
     scenario: AdaptationScenario, schedule: Schedule, with_noise: bool = True
 ) -> Limit | None:
-    """None where real mating needs a finer grid of breeding values than is workable."""
+    """None if it is too costly, or real mating needs too fine a grid of breeding values."""
     noise = schedule.yearly.get("adaptation.process_sd", schedule.base["adaptation.process_sd"])
     has_noise = with_noise and bool(noise.any())
     if scenario.traits.x.inheritance == "gaussian":
@@ -86,7 +89,7 @@ def _years(
 
 def _releases(equations: Equations) -> Iterator[tuple[int, int, float]]:
     for index, site in equations.network.releases(equations.year):
-        release = equations.scenario.introductions[index]
+        release = equations.scenario.plan.introductions[index]
         yield site, release.count, release.trait
 
 

@@ -14,6 +14,9 @@ from ibm_migration.reference.landscape import RUNAWAY
 from ibm_migration.reference.stability import jacobian, spectral_radius
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
+MOST_RIVERS = 100  # the search for equilibria takes time with the cube of the rivers
+_AT_ONCE = 4_000_000
+
 
 @dataclass(frozen=True)
 class Equilibrium:
@@ -53,6 +56,8 @@ def equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
 
 @lru_cache(maxsize=64)
 def _equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
+    if len(scenario.sites) > MOST_RIVERS:
+        return []
     equations, start = Equations.of(scenario), starting_vector(scenario)
     # Without heritability any trait is at rest, so only the start's own state means anything.
     heritable = scenario.traits.x.genetic_variance > 0
@@ -106,7 +111,10 @@ def _newton(equations: Equations, guesses: np.ndarray) -> np.ndarray:
     nudges = np.vstack([np.zeros(2 * count), 1e-6 * np.eye(2 * count)])
     for _ in range(45):
         nearby = points[:, None] + nudges
-        residuals = as_point(equations.step(as_state(nearby))) - nearby
+        # A step takes memory for every pair of rivers, so only a few are taken at once.
+        pieces = np.array_split(nearby, -(-nearby.size * count // _AT_ONCE), axis=1)
+        stepped = [as_point(equations.step(as_state(piece))) for piece in pieces if piece.size]
+        residuals = np.concatenate(stepped, axis=1) - nearby
         done = np.abs(residuals[:, 0]).max(axis=1) < 1e-12
         solved += list(points[done & (points[:, :count].min(axis=1) > -12)])
         going = ~done & (np.abs(points[:, :count]).max(axis=1) < 40)

@@ -24,7 +24,10 @@ class PlannedInvasion:
 def is_plain(scenario: LifespanScenario) -> bool:
     """Whether this is the paper's setting: one river, one resident, and a constant world."""
     extras = (
-        scenario.environment or scenario.harvest or scenario.disturbances or scenario.start.fish
+        scenario.plan.environment
+        or scenario.plan.harvest
+        or scenario.plan.disturbances
+        or scenario.start.fish
     )
     return len(scenario.sites) == 1 and not extras and not scenario.traits.alpha.dimorphic
 
@@ -32,7 +35,7 @@ def is_plain(scenario: LifespanScenario) -> bool:
 @lru_cache(maxsize=64)
 def planned_invasion(scenario: LifespanScenario) -> PlannedInvasion | None:
     """The scenario's invasion, if it has just one, of clones, in the paper's setting."""
-    releases = [release for release in scenario.introductions if release.count]
+    releases = [release for release in scenario.plan.introductions if release.count]
     alpha, river = scenario.traits.alpha, scenario.locals[0]
     if not is_plain(scenario) or len(releases) != 1 or releases[0].every:
         return None
@@ -60,7 +63,9 @@ def summary(scenario: LifespanScenario) -> dict[str, Any]:
     river = scenario.locals[0]
     life, alpha, start = river.lifespan, river.traits.alpha.initial, starting_attractor(river)
     planned = planned_invasion(scenario)
-    invader = scenario.introductions[0].trait if scenario.introductions else float(alpha < 0.5)
+    invader = (
+        scenario.plan.introductions[0].trait if scenario.plan.introductions else float(alpha < 0.5)
+    )
     known = attractors(life, alpha)
     return {
         "outcome": planned and planned.result.outcome,
@@ -99,7 +104,7 @@ def warnings(scenario: LifespanScenario) -> list[str]:
         ),
         "An outcome is predicted only for a single introduction of clones, without mutation, into "
         "one resident at its attractor in a constant river.": bool(
-            any(release.count for release in scenario.introductions)
+            any(release.count for release in scenario.plan.introductions)
             and planned_invasion(scenario) is None
         ),
         "Attractors and the ESS are those of the first river by itself.": len(scenario.sites) > 1,

@@ -11,16 +11,19 @@ from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule
 
 
-def project(scenario: LifespanScenario, schedule: Schedule | None = None) -> Series:
-    """Output columns by year and site."""
-    return limit(scenario, schedule or make_schedule(scenario)).path
+def project(scenario: LifespanScenario, schedule: Schedule | None = None) -> Series | None:
+    """Output columns by year and site. None if that is too costly."""
+    found = limit(scenario, schedule or make_schedule(scenario))
+    return found.path if found else None
 
 
-def limit(scenario: LifespanScenario, schedule: Schedule) -> Limit:
+def limit(scenario: LifespanScenario, schedule: Schedule) -> Limit | None:
     trait = scenario.traits.alpha
     initial = [river.traits.alpha.initial for river in scenario.locals]
     founders = [(alpha,) for alpha in ([1.0, 0.0] if trait.dimorphic else initial)]
-    types = TraitTypes([trait], founders, [(release.trait,) for release in scenario.introductions])
+    types = TraitTypes(
+        [trait], founders, [(release.trait,) for release in scenario.plan.introductions]
+    )
 
     def follow(copies: Copies) -> Series:
         stock = _Stock(scenario, types, copies)
@@ -59,7 +62,7 @@ class _Stock:
         run *= self.copies.nudge(run.sum(axis=-1))[..., None]
         if len(self.scenario.sites) > 1:
             run = self.network.stray(rates, run.sum(axis=(0, -1)), run)
-        if self.scenario.harvest:
+        if self.scenario.plan.harvest:
             escaping = self.network.escaping(year, np.moveaxis(run.sum(axis=-1), 0, -1))
             run *= np.moveaxis(escaping, -1, 0)[..., None]
         weight = run * rates["lifespan.c"][:, None]
@@ -70,7 +73,7 @@ class _Stock:
         born = self.types.inherit(self.types.mate(weight, run).sum(axis=0))
         self.young[:-1] = self.young[1:]
         self.young[-1] = born * self.survival[..., None]
-        if self.scenario.disturbances:
+        if self.scenario.plan.disturbances:
             self.young *= self.network.disturbance_survival(year)[:, None]
         for index, site in self.network.releases(year):
             self.waiting.append((index, site, np.ones(self.copies.count, dtype=bool)))
@@ -81,7 +84,7 @@ class _Stock:
         kinds = np.where(self.births > spawners, "good_year", "bad_year")
         either = np.isclose(self.births, spawners)
         for index, site, waiting in self.waiting:
-            release = self.scenario.introductions[index]
+            release = self.scenario.plan.introductions[index]
             now = waiting & ((release.when == "year") | (kinds == release.when) | either)[:, site]
             self.young[-1, now, site] += release.count * self.types.place((release.trait,), True)
             waiting &= ~now

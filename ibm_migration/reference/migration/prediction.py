@@ -66,12 +66,12 @@ def summary(scenario: MigrationScenario) -> dict[str, Any]:
         }
     else:
         figures = {key: value for key, value in rivers[0].items() if key != "site"}
-        if scenario.environment or scenario.harvest:
+        if scenario.plan.environment or scenario.plan.harvest:
             figures["ess_before"] = outlook(scenario.locals[0]).ess.phi
             figures["epochs"] = [
                 {
-                    "from_year": e.first,
-                    "until_year": e.last,
+                    "from_year": scenario.calendar(e.first),
+                    "until_year": scenario.calendar(e.last),
                     "ess": outlook(scenario, e.last).ess.phi,
                 }
                 for e in constant_epochs(scenario)

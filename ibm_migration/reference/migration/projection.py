@@ -11,14 +11,15 @@ from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule
 
 
-def project(scenario: MigrationScenario, schedule: Schedule | None = None) -> Series:
-    """Output columns by year and site."""
-    return limit(scenario, schedule or make_schedule(scenario)).path
+def project(scenario: MigrationScenario, schedule: Schedule | None = None) -> Series | None:
+    """Output columns by year and site. None if that is too costly."""
+    found = limit(scenario, schedule or make_schedule(scenario))
+    return found.path if found else None
 
 
-def limit(scenario: MigrationScenario, schedule: Schedule) -> Limit:
+def limit(scenario: MigrationScenario, schedule: Schedule) -> Limit | None:
     founders = [tuple(trait.initial for trait in own.traits.present) for own in scenario.locals]
-    released = [_released(scenario, release.trait) for release in scenario.introductions]
+    released = [_released(scenario, release.trait) for release in scenario.plan.introductions]
     types = TraitTypes(scenario.traits.present, founders, released)
     shares = np.array([types.place(traits) for traits in founders])
 
@@ -120,20 +121,20 @@ class InfiniteStock:
         if len(self.scenario.sites) > 1:
             migrants, returning = self.stages[0], self.spawning[0]
             migrants[returning] = self.network.stray(rates, self._spawners(0), migrants[returning])
-        if self.scenario.harvest:
+        if self.scenario.plan.harvest:
             run = np.stack([self._spawners(0), self._spawners(1)], axis=-1)
             escaping = self.network.escaping(year, run)
             for morph, x in enumerate(self.stages):
                 x[self.spawning[morph]] *= escaping[..., morph, None]
 
     def _hold_events(self, year: int) -> None:
-        if self.scenario.disturbances:
+        if self.scenario.plan.disturbances:
             survival = self.network.disturbance_survival(year)
             for x in self.stages:
                 x *= survival[:, None]
             self._laid *= survival
         for index, site in self.network.releases(year):
-            release = self.scenario.introductions[index]
+            release = self.scenario.plan.introductions[index]
             fish = release.count * self.types.place(_released(self.scenario, release.trait), True)
             self.stages[0][1, :, site] += fish * release.trait
             self.stages[1][1, :, site] += fish * (1 - release.trait)

@@ -1,0 +1,152 @@
+"""Settings that can have no effect, each with the reason."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.scenario.base import Idle, Scenario
+from ibm_migration.scenario.keys import split_key
+from ibm_migration.scenario.routes import stray_routes
+from ibm_migration.scenario.schedule import make_schedule, target_of
+
+
+def idle_warnings(scenario: Scenario) -> list[str]:
+    """For the idle keys that are not at their defaults."""
+    given = list(_keys(scenario.model_dump(mode="json", exclude_defaults=True)))
+    return [
+        f"{key} has no effect: {reason}."
+        for key, reason in idle_keys(scenario).items()
+        if any(_lies_within(one, key) for one in given) and not _is_zero(scenario, key)
+    ]
+
+
+def varied_in_vain(key: str, scenarios: Iterable[Scenario]) -> str | None:
+    """A warning, if the key is idle in all of a sweep's scenarios."""
+    reason = None
+    for scenario in scenarios:
+        reasons = (why for idle, why in idle_keys(scenario).items() if _lies_within(key, idle))
+        if (reason := next(reasons, None)) is None:
+            return None
+    return f"Varying {key} has no effect: {reason}. Its points differ only by chance."
+
+
+def _lies_within(key: str, outer: str) -> bool:
+    return split_key(key)[: len(split_key(outer))] == split_key(outer)
+
+
+def _keys(table: Any, prefix: str = "") -> Iterator[str]:
+    inner = enumerate(table) if isinstance(table, list) else ()
+    for name, value in table.items() if isinstance(table, Mapping) else inner:
+        yield f"{prefix}{name}"
+        yield from _keys(value, f"{prefix}{name}.")
+
+
+def _is_zero(scenario: Scenario, key: str) -> bool:
+    """A zero only fills its place in a list of stages."""
+    name, _, last = key.rpartition(".")
+    return name in scenario.RATES and last.isdecimal() and not scenario.rate(name)[int(last)]
+
+
+def idle_keys(scenario: Scenario) -> dict[str, str]:
+    idle = dict([*scenario.idle_keys(), *_straying(scenario)])
+    for site, river in enumerate(scenario.rivers):
+        for key in river.set:
+            reasons = [why for outer, why in idle.items() if _lies_within(key, outer)]
+            idle |= {f"rivers.{site}.set.{key}": why for why in reasons[:1]}
+    return dict([*_overridden(scenario), *_changes(scenario, idle), *_undated(scenario)]) | idle
+
+
+def _straying(scenario: Scenario) -> Idle:
+    straying = scenario.straying
+    for way in ("matrix", "distance_sensitivity"):
+        if getattr(straying, way) is not None:
+            yield "straying.rate", f"straying.{way} sets the rate"
+    varies = any(target_of(change)[0] == "straying.rate" for change in scenario.environment)
+    if not (varies or stray_routes(scenario)[0].any()):
+        for key in ("half_saturation", "decay_km"):
+            yield f"straying.{key}", "no fish strays"
+    elif len(scenario.sites) == 2:
+        yield "straying.decay_km", "with two rivers, a stray has only one to go to"
+    if straying.decay_km is None:
+        for site in range(len(scenario.rivers)):
+            yield f"rivers.{site}.position", "only straying.decay_km uses it"
+
+
+def _overridden(scenario: Scenario) -> Idle:
+    for key in dict.fromkeys(key for river in scenario.rivers for key in river.set):
+        if all(any(_lies_within(key, own) for own in river.set) for river in scenario.rivers):
+            yield key, "every river sets its own value"
+
+
+def _undated(scenario: Scenario) -> Idle:
+    plan, last = scenario.plan, scenario.years
+    reason = (
+        f"it is dated outside the run's years, {scenario.calendar(1)} to {scenario.calendar(last)}"
+    )
+    if scenario.first_year is None:
+        reason += ". For calendar years, set first_year"
+    starts = {
+        "introductions": [one.year for one in plan.introductions],
+        "disturbances": [one.year for one in plan.disturbances],
+        "harvest": [one.from_year if one.until_year != 0 else last + 1 for one in plan.harvest],
+        "environment": [one.from_year + (one.kind == "trend") for one in plan.environment],
+    }
+    for name, years in starts.items():
+        yield from ((f"{name}.{index}", reason) for index, year in enumerate(years) if year > last)
+    for index, release in enumerate(scenario.introductions):
+        if not release.count:
+            yield f"introductions.{index}.trait", "no fish is released"
+
+
+def _changes(scenario: Scenario, idle: dict[str, str]) -> Idle:
+    changes = scenario.plan.environment
+    for index, change in enumerate(changes):
+        where, key = f"environment.{index}", target_of(change)[0]
+        sites = scenario.sites_of(change)
+        reasons = [why for outer, why in idle.items() if _lies_within(change.parameter, outer)]
+        if reasons and key != "straying.rate":
+            yield where, f"nor has {change.parameter}, since {reasons[0]}"
+        elif _changes_nothing(scenario, index):
+            yield where, f"it leaves {change.parameter} as it would be without it"
+        if len(sites) == 1:
+            yield f"{where}.correlation", "it concerns only one river"
+        if change.sd == 0:
+            yield f"{where}.autocorrelation", "sd is 0"
+        replaces = change.value is not None and change.kind == "step"
+        replaces |= (
+            change.kind == "series" and change.slope is None and change.mode in (None, "value")
+        )
+        throughout = change.covers(0) and change.covers(scenario.years)
+        if replaces and throughout and len(sites) == len(scenario.sites):
+            yield change.parameter, f"{where} replaces it in every year, so it only sets the start"
+
+
+def _changes_nothing(scenario: Scenario, index: int) -> bool:
+    """Whether a change is hidden by a later one, or scales a rate that is 0."""
+    change = scenario.plan.environment[index]
+    key, stage = target_of(change)
+    if change.factor == 1 or change.shift == 0 or change.sd == 0:
+        return False  # switched off on purpose, as at one end of a sweep
+    planned = make_schedule(scenario)
+    rates = planned.yearly.get(key, planned.base[key][None])
+    if change.is_random:
+        values = rates.reshape(len(rates), len(scenario.sites), -1)[
+            :, scenario.sites_of(change), stage
+        ]
+        scales = change.kind == "noise" or change.factor is not None
+        return scales and scenario.RATES[key] != "real" and not values.any()
+    others = [one for position, one in enumerate(scenario.environment) if position != index]
+    without = make_schedule(scenario.replaced(environment=tuple(others)))
+    same = bool(np.all(rates == without.yearly.get(key, without.base[key][None])))
+    return same and (change.value is None or key in without.yearly)
+
+
+def input_notes(scenario: Scenario) -> list[str]:
+    """All that a user should know of how the scenario was understood."""
+    read = [
+        f"environment.{index}: {change.how_read}"
+        for index, change in enumerate(scenario.environment)
+        if change.how_read
+    ]
+    return [*idle_warnings(scenario), *read]

@@ -1,0 +1,72 @@
+"""What is to happen to a stock, in the run's own years, which count from 0."""
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.events import Disturbance, Harvest, Introduction, Period
+
+AnyPeriod = TypeVar("AnyPeriod", bound=Period)
+_NEVER = 10**9
+
+
+@dataclass(frozen=True)
+class Plan:
+    introductions: tuple[Introduction, ...]
+    disturbances: tuple[Disturbance, ...]
+    harvest: tuple[Harvest, ...]
+    environment: tuple[Change, ...]
+
+    def counted_from(self, first_year: int | None) -> "Plan":
+        """From calendar years. What is over before the start keeps its place, and never happens."""
+        changes = tuple(_aligned(change, first_year) for change in self.environment)
+        if first_year is None:
+            return Plan(self.introductions, self.disturbances, self.harvest, changes)
+        return Plan(
+            tuple(_release(one, first_year) for one in self.introductions),
+            tuple(
+                one.model_copy(update={"year": _once(one.year - first_year)})
+                for one in self.disturbances
+            ),
+            tuple(_period(one, first_year) for one in self.harvest),
+            tuple(_period(one, first_year) for one in changes),
+        )
+
+
+def _once(year: int) -> int:
+    return year if year > 0 else _NEVER
+
+
+def _release(release: Introduction, zero: int) -> Introduction:
+    year = release.year - zero
+    until = release.until_year and release.until_year - zero
+    if release.every and year < 1:
+        year = (year - 1) % release.every + 1
+    if until is not None and until < year:
+        year, until = _NEVER, None
+    return release.model_copy(update={"year": _once(year), "until_year": until})
+
+
+def _period(period: AnyPeriod, zero: int) -> AnyPeriod:
+    first = period.from_year and period.from_year - zero
+    last = None if period.until_year is None else period.until_year - zero
+    if getattr(period, "kind", None) != "trend":  # which may be under way, or over, at the start
+        first, last = (_NEVER, None) if last is not None and last < 1 else (max(first, 0), last)
+    elif last is not None and last <= first:
+        first = last - 1
+    return period.model_copy(update={"from_year": first, "until_year": last})
+
+
+def _aligned(change: Change, first_year: int | None) -> Change:
+    """A series whose first number is for the first year that the change concerns."""
+    update: dict[str, Any] = {"starts_in": None, "how_read": None}
+    if change.values is not None and first_year is not None:
+        begins = change.starts_in or change.from_year or first_year + 1
+        skip = max(change.from_year, first_year + 1) - begins
+        update["values"] = {
+            name: series[skip % len(series) :] + series[: skip % len(series)]
+            if change.repeat and series
+            else series[max(skip, 0) :]
+            for name, series in change.values.items()
+        }
+    return change.model_copy(update=update)

@@ -1,0 +1,72 @@
+"""An environment's series, read from the user's file into the scenario."""
+
+import math
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ibm_migration.errors import InputError
+from ibm_migration.sheets.dates import is_calendar_year
+from ibm_migration.sheets.table import Reading
+from ibm_migration.sheets.yearly import YearlyTable, read_yearly
+
+FILE_KEYS = ("file", "months", *(field.name for field in fields(Reading)))
+
+
+def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
+    """The numbers take the file's place, so that a stored scenario stands alone."""
+    options = {key: table[key] for key in FILE_KEYS if key in table}
+    name, months = str(options.pop("file")), options.pop("months", None)
+    path = Path(context.get("folder", "."), name)
+    if not path.exists() and Path(name).exists():
+        path = Path(name)
+    found = read_yearly(path, Reading(**options), months=months)
+    if not found.years:
+        raise InputError(f"{path}: the file holds no whole year")
+    first, last = _needed(table, context, found.years[0])
+    years = _unbroken(path, found, first, last)
+    start = found.years.index(years[0])
+    return {key: value for key, value in table.items() if key not in FILE_KEYS} | {
+        "values": {k: v[start : start + len(years)] for k, v in found.columns.items()},
+        "starts_in": years[0] if is_calendar_year(years[0]) else None,
+        "how_read": " ".join([found.how_read, *found.notes[:10]]),
+    }
+
+
+def _needed(table: dict[str, Any], context: dict[str, Any], first_row: int) -> tuple[int, int]:
+    """The file's years that the run will use. Keys of the wrong type are refused later."""
+
+    def whole(value: Any, default: int) -> int:
+        return int(value) if isinstance(value, int | float) and math.isfinite(value) else default
+
+    zero = whole(context.get("first_year"), 0)
+    end = zero + whole(context.get("years"), 1000)
+    first = max(whole(table.get("from_year"), 0), zero + 1)
+    last = max(min(whole(table.get("until_year"), end), end), first)
+    by_calendar = context.get("first_year") is not None and is_calendar_year(first_row)
+    return (first, last) if by_calendar else (first_row, first_row + last - first)
+
+
+def _unbroken(path: Path, found: YearlyTable, first: int, last: int) -> range:
+    """The stretch without gaps around the needed years. Gaps outside them do no harm."""
+    problems, rows = {}, {year: index for index, year in enumerate(found.years)}
+    for year in range(found.years[0], found.years[-1] + 1):
+        if year not in rows:
+            problems[year] = f"year {year} is missing"
+            continue
+        for name, values in found.columns.items():
+            if math.isnan(values[rows[year]]):
+                cell = found.gaps.get((name, year))
+                where = f"{cell.place}: " if cell else ""
+                code = f" ('{cell.text}' stands for a missing one)" if cell and cell.text else ""
+                problems[year] = f"{where}'{name}' has no value for year {year}{code}"
+    for year, problem in problems.items():
+        if first <= year <= last:
+            raise InputError(f"{path}: {problem}")
+    start = max((year + 1 for year in problems if year < first), default=found.years[0])
+    years = range(
+        start, min((year for year in problems if year > last), default=found.years[-1] + 1)
+    )
+    if not years:
+        raise InputError(f"{path}: it has no values for the years {first} to {last}")
+    return years
