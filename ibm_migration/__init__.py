@@ -10,14 +10,14 @@ if TYPE_CHECKING:
     from ibm_migration.analysis.counts import portfolio
     from ibm_migration.biology.sampling import normal, uniform
     from ibm_migration.biology.world import rule
+    from ibm_migration.commands.prediction import predict
+    from ibm_migration.commands.running import run
+    from ibm_migration.commands.sweeping import sweep
     from ibm_migration.engines.agents import AgentEngine, Fish
     from ibm_migration.engines.arrays import ArrayEngine
     from ibm_migration.errors import InputError, StorageError
     from ibm_migration.scenario import load, presets, to_toml
-    from ibm_migration.study.prediction import predict
-    from ibm_migration.study.running import run
     from ibm_migration.study.stored import open_study
-    from ibm_migration.study.sweeping import sweep
 
 __all__ = [
     "AgentEngine",
@@ -50,10 +50,10 @@ _HOMES = {
     "engines.arrays": ["ArrayEngine"],
     "errors": ["InputError", "StorageError"],
     "scenario": ["load", "presets", "to_toml"],
-    "study.prediction": ["predict"],
-    "study.running": ["run"],
+    "commands.prediction": ["predict"],
+    "commands.running": ["run"],
     "study.stored": ["open_study"],
-    "study.sweeping": ["sweep"],
+    "commands.sweeping": ["sweep"],
 }
 
 

@@ -34,6 +34,17 @@ Jobs = Annotated[int | None, Option(help="Processes to use. Left out, all cores.
 Out = Annotated[Path | None, Option(help="The output folder. Left out, one under outputs/.")]
 NoReport = Annotated[bool, Option("--no-report", help="Skip the HTML report and its figures.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results in the output folder.")]
+Decimal = Annotated[str | None, Option(help="'.' or ',', if the file is ambiguous.")]
+SheetName = Annotated[str | None, Option(help="The sheet of a workbook.")]
+YearColumn = Annotated[str | None, Option(help="The heading of the years.")]
+RiverColumn = Annotated[str | None, Option(help="The heading of the rivers, in a long table.")]
+ValueColumns = Annotated[
+    list[str] | None, Option(help="The heading of the values. In a wide table, one for each river.")
+]
+Where = Annotated[
+    list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only such rows. Repeatable.")
+]
+Missing = Annotated[list[float] | None, Option(help="A code for no value, such as -99.")]
 
 
 def say(message: str) -> None:
@@ -56,6 +67,14 @@ def _overrides(texts: list[str] | None) -> dict[str, Any]:
     from ibm_migration.scenario.keys import parse_value
 
     return {key: parse_value(value) for key, value in _pairs(texts, "--set").items()}
+
+
+def _filters(texts: list[str] | None) -> dict[str, list[str]]:
+    filters: dict[str, list[str]] = {}
+    for text in texts or []:
+        ((column, value),) = _pairs([text], "--where").items()
+        filters.setdefault(column, []).append(value)
+    return filters
 
 
 def _print_version(wanted: bool) -> None:
@@ -93,8 +112,8 @@ def show(scenario: ScenarioName, set: Overrides = None) -> None:
 @app.command()
 def predict(scenario: ScenarioName, set: Overrides = None, json: AsJson = False) -> None:
     """Print what the deterministic model says."""
-    from ibm_migration.study.files import to_json
-    from ibm_migration.study.prediction import predict
+    from ibm_migration.commands.prediction import predict
+    from ibm_migration.files import to_json
 
     prediction = predict(scenario, _overrides(set))
     if json:
@@ -122,7 +141,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate, compare with theory, and write a report."""
-    from ibm_migration.study.running import run
+    from ibm_migration.commands.running import run
 
     if out is None:
         name = Path(scenario).stem
@@ -140,7 +159,7 @@ def run(
     for note in result.notes:
         say(f"Note: {note}")
     say(f"Seed {result.scenario.seed}. {_where(out, no_report)}")
-    if any(history.stop_reason for history in result.histories):
+    if result.failures or any(history.stop_reason for history in result.histories):
         raise typer.Exit(1)
 
 
@@ -164,7 +183,7 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Run replicates over a grid of values. The same command resumes or extends the study."""
-    from ibm_migration.study.sweeping import sweep
+    from ibm_migration.commands.sweeping import sweep
 
     out = out or Path("outputs", f"{Path(scenario).stem}-sweep")
     try:
@@ -180,6 +199,8 @@ def sweep(
     print("\n".join(study.findings))
     print("Runs: " + ", ".join(f"{count:,} {status}" for status, count in study.statuses.items()))
     print("Verdicts: " + (", ".join(f"{n:,} {word}" for word, n in verdicts.items()) or "none"))
+    for note in study.notes:
+        say(f"Note: {note}")
     for error in study.errors[:5]:
         say(f"Not completed: {error}")
     say(f"Seed {study.scenario.seed}. {_where(out, no_report)}")
@@ -191,21 +212,33 @@ def sweep(
 def portfolio(
     file: Annotated[Path, typer.Argument(help="Spawner counts: CSV or xlsx, wide or long.")],
     detrend: Annotated[str, Option(help="none or linear.")] = "none",
-    decimal: Annotated[str | None, Option(help="'.' or ',', if the file is ambiguous.")] = None,
-    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
+    decimal: Decimal = None,
+    sheet: SheetName = None,
+    year_column: YearColumn = None,
+    river_column: RiverColumn = None,
+    value_column: ValueColumns = None,
+    where: Where = None,
+    missing: Missing = None,
     json: AsJson = False,
     out: Annotated[Path | None, Option(help="Also write a report and CSV files here.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Print the portfolio effect in your own counts."""
     from ibm_migration.analysis.counts import portfolio
-    from ibm_migration.study.files import to_json
+    from ibm_migration.files import to_json
 
-    found = portfolio(file, detrend=detrend, decimal=decimal, sheet=sheet)
+    found = portfolio(
+        file, detrend=detrend, decimal=decimal, sheet=sheet, year_column=year_column,
+        river_column=river_column, value_column=value_column or None, where=_filters(where),
+        missing=missing or None,
+    )  # fmt: skip
+    say(found.how_read)
     if out is not None:
+        from ibm_migration.folders import staged
         from ibm_migration.report.portfolio_page import write_portfolio_report
 
-        write_portfolio_report(found, file.name, out, overwrite)
+        with staged(out, overwrite) as folder:
+            write_portfolio_report(found, file.name, folder)
         say(_where(out, no_report=False))
     if json:
         print(to_json(found.as_dict()), end="")
@@ -241,7 +274,7 @@ def verify(
     random: Annotated[int, Option(min=0, help="Random scenarios to draw from the seed.")] = 20,
 ) -> None:
     """Check presets and random scenarios against theory. Takes minutes; exits 1 on a miss."""
-    from ibm_migration.study.verification import verify
+    from ibm_migration.commands.verification import verify
 
     passed = []
     for check in verify(seed, jobs, random):
@@ -260,4 +293,6 @@ def main() -> None:
         app(prog_name="ibm-migration")
     except (InputError, OSError, MemoryError) as error:
         say(f"Error: {str(error) or 'out of memory. Lower scale or max_fish'}")
+        for note in getattr(error, "__notes__", []):
+            say(note)
         sys.exit(2 if isinstance(error, InputError) else 1)

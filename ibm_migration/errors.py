@@ -4,9 +4,15 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+UNNAMED = "scenario"
+
 
 class InputError(ValueError):
     """A scenario, file or argument cannot be used. The message names the cause."""
+
+    def __init__(self, problem: str, source: object = None) -> None:
+        super().__init__(problem if source is None else f"{source}: {problem}")
+        self.problem, self.source = problem, source  # the file or preset at fault, if one is known
 
 
 class StorageError(OSError):
@@ -19,7 +25,9 @@ def naming(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        # A scenario that came from memory has no name of its own to keep.
+        is_unnamed = error.source in (None, UNNAMED, source)
+        raise InputError(error.problem if is_unnamed else str(error), source) from None
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:
@@ -28,3 +36,9 @@ def suggest(word: str, valid: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
     guess = f"Did you mean '{nearest[0]}'? " if nearest else ""
     return f"{guess}Valid here: {', '.join(choices)}"
+
+
+def describe(error: BaseException) -> str:
+    """Our own errors speak for themselves; any other needs its kind."""
+    is_ours = isinstance(error, InputError | StorageError)
+    return str(error) if is_ours else f"{type(error).__name__}: {error}"

@@ -5,26 +5,16 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib import metadata
 from pathlib import Path
-from platform import python_version
 from typing import IO, TYPE_CHECKING, Any
 
-from ibm_migration.errors import InputError, StorageError
-from ibm_migration.version import __version__
+from ibm_migration.errors import StorageError, describe
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
 Folder = str | os.PathLike[str]
-# All that a run or a study may put into its folder. Nothing else is ever removed.
-OUR_FILES = (
-    "scenario.toml", "summary.json", "timeseries.csv", "report.html", "attractors.csv",
-    "switches.csv", "invasions.csv", "darwinian.csv", "sweep.csv", "points.csv", "study.json",
-    "portfolio-effects.csv", "portfolio-rivers.csv", "figures/fig-*.png",
-    f"results/{'[0-9a-f]' * 16}-*-*.parquet",
-)  # fmt: skip
 
 
 @contextmanager
@@ -62,29 +52,15 @@ def write_text(path: Path, text: str) -> None:
         file.write(text.encode())
 
 
-def check_folder(folder: Path, overwrite: bool) -> None:
-    """Refuse, before any work is done, a folder that cannot or must not be written to."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
-    if not existing.is_dir():
-        raise InputError(f"{folder}: cannot be an output folder, since {existing} is a file")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"{folder}: no permission to write there")
-    if not overwrite and (held := our_files(folder)):
-        raise InputError(
-            f"{folder}: already holds results ({held[0].name}). "
-            "Choose another folder, or ask to replace them with --overwrite"
-        )
-
-
-def our_files(folder: Path) -> list[Path]:
-    return [path for pattern in OUR_FILES for path in sorted(folder.glob(pattern))]
-
-
-def clear(folder: Path, keep: frozenset[Path] = frozenset()) -> None:
-    with storing(folder):
-        for path in our_files(folder):
-            if path not in keep:
-                path.unlink()
+@contextmanager
+def reporting(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError:
+        raise
+    except Exception as error:
+        problem = f"the report could not be made ({describe(error)}), but the results are stored"
+        raise StorageError(f"{folder}: {problem}") from error
 
 
 def without_nan(value: Any) -> Any:
@@ -98,11 +74,6 @@ def without_nan(value: Any) -> Any:
 
 def to_json(value: Any) -> str:
     return json.dumps(without_nan(value), indent=2, allow_nan=False) + "\n"
-
-
-def versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("mesa", "numpy", "numba")}
-    return {"ibm-migration": __version__, "python": python_version(), **libraries}
 
 
 def _as_text(value: Any) -> Any:
@@ -123,9 +94,3 @@ def append_csv(file: IO[bytes], table: "pd.DataFrame") -> None:
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
     with atomic(path) as file:
         append_csv(file, table)
-
-
-def remove_report(folder: Path) -> None:
-    with storing(folder):
-        for path in [*folder.glob("report.html"), *folder.glob("figures/fig-*.png")]:
-            path.unlink()

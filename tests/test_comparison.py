@@ -5,7 +5,7 @@ from scipy import signal, stats
 
 from ibm_migration.analysis.comparison import Expected, Measure, pool, verdict
 from ibm_migration.analysis.intervals import series_interval, share_interval
-from ibm_migration.study.verification import check_preset
+from ibm_migration.commands.verification import check_preset
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def imports_of(layer):
 
 def test_the_reference_and_the_rules_share_no_code():
     assert imports_of("reference") == {"reference", "scenario", "errors"}
-    assert imports_of("biology") == {"biology", "scenario"}
+    assert imports_of("biology") == {"biology", "machinery", "scenario"}
     assert not imports_of("engines") & {"reference", "analysis"}
 
 

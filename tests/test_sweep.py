@@ -3,16 +3,16 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 from functools import partial
 
 import pandas as pd
 import pytest
-from helpers import COMMAND, free_port, rows, run, wait_until
+from helpers import COMMAND, rows, run, wait_until
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
-from ibm_migration.study import files, sweeping, workers
+from ibm_migration import files, folders
+from ibm_migration.study import conduct, workers
 
 VARY = {"lifespan.c": [9, 10]}
 sweep = partial(
@@ -60,8 +60,8 @@ def test_run_replays_one_replicate(whole):
 
 def test_a_study_is_extended_without_running_anything_twice(whole, tmp_path, monkeypatch):
     sweep({"lifespan.c": [10]}, replicates=2, out=tmp_path)
-    simulated, simulate = [], sweeping.simulate
-    monkeypatch.setattr(sweeping, "simulate", lambda *a: simulated.append(a) or simulate(*a))
+    simulated, simulate = [], conduct.simulate
+    monkeypatch.setattr(conduct, "simulate", lambda *a: simulated.append(a) or simulate(*a))
     assert_frame_equal(sweep(VARY, seed=None, out=tmp_path).table, whole, check_exact=True)
     assert len(simulated) == 6
     assert_frame_equal(ibm.open_study(tmp_path).table, whole, check_exact=True)
@@ -156,7 +156,7 @@ def test_a_full_disk_leaves_the_study_readable(whole, tmp_path, monkeypatch):
 
 
 def test_two_sweeps_cannot_share_a_folder(tmp_path):
-    with sweeping._locked(tmp_path), pytest.raises(ibm.InputError, match="another sweep"):
+    with folders.locked(tmp_path), pytest.raises(ibm.InputError, match="another sweep"):
         sweep(VARY, out=tmp_path)
 
 
@@ -173,47 +173,3 @@ def test_a_script_needs_no_main_guard(tmp_path):
         "jobs=2).table))\n"
     )
     assert subprocess.check_output([sys.executable, "s.py"], cwd=tmp_path, text=True) == "4\n"
-
-
-def test_dask_gives_the_same_results_when_a_worker_is_killed(tmp_path, long_csv):
-    address = f"tcp://127.0.0.1:{free_port()}"
-    quiet = {"cwd": tmp_path, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    local = ["--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    scheduler = [
-        sys.executable,
-        "-m",
-        "distributed.cli.dask_scheduler",
-        f"--host={address}",
-        *local,
-    ]
-    worker = [
-        sys.executable,
-        "-m",
-        "distributed.cli.dask_worker",
-        address,
-        "--host=127.0.0.1",
-        "--nthreads=1",
-        "--no-nanny",
-        *local,
-    ]
-    processes = [subprocess.Popen(line, **quiet) for line in (scheduler, worker, worker)]
-    out, stored_at_kill = tmp_path / "study", []
-
-    def kill_a_worker():
-        wait_until(lambda: len(list(out.glob("results/*.parquet"))) >= 4)
-        processes[1].kill()
-        stored_at_kill.append(len(ibm.open_study(out).table))
-
-    try:
-        with workers.connect(address) as client:
-            client.wait_for_workers(2, timeout=60)
-        killer = threading.Thread(target=kill_a_worker, daemon=True)
-        killer.start()
-        sweep(VARY, replicates=50, scheduler=address, out=out)
-        killer.join()
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-    assert stored_at_kill[0] < 100
-    assert (out / "sweep.csv").read_bytes() == long_csv

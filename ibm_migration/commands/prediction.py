@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.errors import naming
+from ibm_migration.files import without_nan
 from ibm_migration.parts import part
 from ibm_migration.scenario import Scenario, Source, load
+from ibm_migration.scenario.idle import input_notes
 from ibm_migration.scenario.keys import flatten
 from ibm_migration.scenario.reading import name_of
-from ibm_migration.study.files import without_nan
 from ibm_migration.tables import tidy
 
 
@@ -20,9 +21,9 @@ class Prediction(Mapping[str, Any]):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._figures = without_nan(
-            {"model": scenario.model} | part(scenario, "reference").summary(scenario)
-        )
+        figures = {"model": scenario.model} | part(scenario, "reference").summary(scenario)
+        figures["warnings"] = [*input_notes(scenario), *figures["warnings"]]
+        self._figures = without_nan(figures)
 
     def __getitem__(self, name: str) -> Any:
         return self._figures[name]
@@ -54,7 +55,7 @@ class Prediction(Mapping[str, Any]):
     def trajectory(self) -> pd.DataFrame | None:
         """The projection, a row per year and site, without noise. None if there is none."""
         series = part(self.scenario, "reference").project(self.scenario)
-        return series and tidy(series, self.scenario.sites)
+        return series and tidy(series, self.scenario)
 
 
 def predict(scenario: Source, set: Mapping[str, Any] | None = None) -> Prediction:

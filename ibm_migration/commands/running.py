@@ -7,22 +7,32 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ibm_migration import files, folders
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.engines.streams import draw_seed
-from ibm_migration.errors import InputError, naming
+from ibm_migration.errors import InputError, describe, naming
 from ibm_migration.scenario import Scenario, Source, load
-from ibm_migration.scenario.reading import name_of
-from ibm_migration.study import files, workers
-from ibm_migration.study.replicate import check_engine, examine, simulate
+from ibm_migration.scenario.reading import name_of, with_options
+from ibm_migration.study import workers
+from ibm_migration.study.replicate import Method, examine, simulate
 from ibm_migration.study.result import Result
 
 MOST_ROWS = 30_000_000  # of the time series, which a run holds in memory
 
 
-def with_options(
-    scenario: Source, set: Mapping[str, Any] | None, **options: int | None
-) -> Scenario:
-    return load(scenario, {**(set or {}), **{k: v for k, v in options.items() if v is not None}})
+class Run(Result):
+    """What `run` returns."""
+
+    def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
+        """Write the output files into the folder `out`, and return it."""
+        with folders.staged(Path(out), overwrite) as folder:
+            self.write_tables(folder)
+            if report:
+                from ibm_migration.report.run_page import write_run_report
+
+                with files.reporting(Path(out)):
+                    write_run_report(self, folder)
+        return Path(out)
 
 
 def run(
@@ -40,7 +50,7 @@ def run(
     report: bool = True,
     overwrite: bool = False,
     progress: bool = True,
-) -> Result:
+) -> Run:
     """Simulate a scenario and compare it with theory. With `out`, also write the files.
 
     `replicate` replays that one replicate of a run or a sweep. `rules` maps names of rules to
@@ -48,23 +58,23 @@ def run(
     """
     if replicate is not None and replicates is None:
         replicates = 1
-    settings = with_options(
-        scenario, set, seed=seed, years=years, replicates=replicates, first_replicate=replicate
+    changes = with_options(
+        set, seed=seed, years=years, replicates=replicates, first_replicate=replicate
     )
+    settings, method = load(scenario, changes), Method(engine, rules)
     if settings.seed is None:
         settings = load(settings, {"seed": draw_seed()})
-    check_engine(engine)
     jobs = min(workers.job_count(jobs), settings.replicates)
     if out is not None:
-        files.check_folder(Path(out), overwrite)
+        folders.check_folder(Path(out), overwrite)
     with naming(name_of(scenario)):
         if (rows := settings.replicates * settings.years * len(settings.sites)) > MOST_ROWS:
             raise InputError(
                 f"replicates: the time series would have {rows:,} rows, beyond the limit of "
                 f"{MOST_ROWS:,}. Use sweep, which keeps a row per replicate"
             )
-        examined = _all_replicates(settings, engine, rules, jobs, progress)
-        result = Result(settings, examined, engine, sorted(rules or {}))
+        examined = _all_replicates(settings, method, jobs, progress)
+        result = Run(settings, examined, engine, sorted(rules or {}))
     if out is not None:
         result.save(out, report=report, overwrite=overwrite)
     return result
@@ -72,14 +82,17 @@ def run(
 
 def _one(number: int, scenario: Scenario, **options: Any) -> tuple[History, Findings]:
     history = simulate(scenario, number, **options)
-    return history, examine(scenario, history)
+    try:
+        return history, examine(scenario, history)
+    except Exception as error:  # the simulated years are worth keeping even so
+        return history, Findings(failure=describe(error))
 
 
 def _all_replicates(
-    scenario: Scenario, engine: str, rules: Mapping[str, Any] | None, jobs: int, progress: bool
+    scenario: Scenario, method: Method, jobs: int, progress: bool
 ) -> list[tuple[History, Findings]]:
     numbers = range(scenario.first_replicate, scenario.first_replicate + scenario.replicates)
-    task = partial(_one, scenario=scenario, engine=engine, rules=rules)
+    task = partial(_one, scenario=scenario, method=method)
     total = scenario.replicates * scenario.years
     # The delay keeps the bar away from an error about the input.
     with tqdm(total=total, unit="year", unit_scale=True, disable=not progress, delay=1e-3) as bar:

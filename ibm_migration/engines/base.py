@@ -105,7 +105,8 @@ class Engine(mesa.Model):
             self._hold_events()
         except TooManyFish:
             self.stop_reason = (
-                f"The stock grew past the limit of {self.max_fish:,} fish in year {self.year}, "
+                f"The stock grew past the limit of {self.max_fish:,} fish in year "
+                f"{self.scenario_.calendar(self.year)}, "
                 "so the run stopped there. The years before are kept. Raise max_fish to go on."
             )
             self.year -= 1
@@ -120,10 +121,10 @@ class Engine(mesa.Model):
 
     def _hold_events(self) -> None:
         scenario = self.scenario_
-        for disturbance in scenario.disturbances:
+        for disturbance in scenario.plan.disturbances:
             if disturbance.year == self.year:
                 disturb(self, disturbance, self._events_rng)
-        for release in scenario.introductions:
+        for release in scenario.plan.introductions:
             if release.falls_due(self.year):
                 self._waiting += [(release, site) for site in scenario.sites_of(release)]
         if self._waiting:
@@ -146,7 +147,7 @@ class Engine(mesa.Model):
     def add_event(self, key: str, event: dict[str, Any]) -> None:
         """Add an introduction or a disturbance for next year, such that the scenario replays it."""
         planned = self.scenario_.as_table()[key]
-        event = event | {"year": self.year + 1, "live": True}
+        event = event | {"year": self.scenario_.calendar(self.year + 1), "live": True}
         self.scenario_ = load(self.scenario_, {key: [*planned, event]})
 
     def spawn(self, rule: Rule) -> None:
@@ -156,7 +157,7 @@ class Engine(mesa.Model):
 
     def timeseries(self) -> pd.DataFrame:
         """The census so far, a row per year and site."""
-        return tidy(self.datacollector.series(), self.scenario_.sites, self.replicate)
+        return tidy(self.datacollector.series(), self.scenario_, self.replicate)
 
     def close(self) -> None:
         """Free the fish now: a Mesa model refers to itself, and would wait for a full GC."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from mesa import DataCollector
-from numba import njit
 
 from ibm_migration.biology.world import LEDGER
+from ibm_migration.machinery.compiling import compile_cached
 
 _BINS = 50
 _MOST_SNAPSHOTS = 200
@@ -63,7 +63,7 @@ class Collector(DataCollector):
         return Distribution(years, self._edges, np.array(self._histograms, dtype=float))
 
 
-@njit(cache=True)
+@compile_cached
 def _count_into(
     counts: np.ndarray,
     values: np.ndarray,

@@ -1,15 +1,15 @@
 """The compiled loops that apply a rule to many rows. Each mirrors a method of `AgentEngine`."""
 
-import hashlib
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from ibm_migration.biology.world import SPAWNING, Rule, World, rule
+from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.provenance import source_digest
 
 Loop = Callable[..., Any]
 _BATCH, _BURST = 1024, 8
@@ -124,17 +124,16 @@ def _queue_eggs(clutches: np.ndarray, index: int, queue: np.ndarray, room: int) 
 
 
 @cache
-def _source_digest() -> str:
-    package = Path(__file__).parents[1]
-    sources = [*sorted((package / "biology").rglob("*.py")), Path(__file__)]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-
-
-@cache
 def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, model: str) -> Loop:
-    loop = make_loop(apply)
+    loop, digest = (
+        make_loop(apply),
+        source_digest("biology", "machinery", "engines/kernels.py")[:16],
+    )
     # Numba names its cache files after the function and misses edits to rules in other files.
     # With the digest of all rules in the name, an edit can never meet a stale file.
-    loop.__qualname__ = f"{model}_{make_loop.__name__}_{apply.__qualname__}_{_source_digest()}"
+    loop.__qualname__ = f"{model}_{make_loop.__name__}_{apply.__qualname__}_{digest}"
     # The loops allocate nothing, so reference counting (_nrt) would only slow them.
-    return njit(cache=not hasattr(apply, "is_replaced"), error_model="numpy", _nrt=False)(loop)
+    options = {"error_model": "numpy", "_nrt": False}
+    return (
+        njit(**options)(loop) if hasattr(apply, "is_replaced") else compile_cached(loop, **options)
+    )

@@ -4,13 +4,13 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ibm_migration.errors import InputError
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.scenario.keys import get_key, parse_value, plain, split_key
+from ibm_migration.scenario.keys import flatten, get_key, parse_value, plain, split_key
 
 MOST_POINTS = 20_000
 MOST_RUNS = 5_000_000
@@ -21,7 +21,12 @@ FREE_KEYS = ("title", "description", "replicates", "first_replicate")
 @dataclass(frozen=True)
 class Point:
     id: str
-    values: dict[str, Any]
+    values: dict[str, Any]  # as users see them
+    changes: dict[str, Any] | None = None  # to the study's scenario, where `values` will not do
+    stamp: str = ""  # of the code and inputs that its runs should have
+
+    def scenario(self, base: Scenario) -> Scenario:
+        return load(base, self.values if self.changes is None else self.changes)
 
 
 def parse_values(key: str, text: str) -> list[Any]:
@@ -44,8 +49,12 @@ def _tidied(value: Any) -> Any:
     return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
-def make_grid(base: Scenario, vary: Mapping[str, Iterable[Any] | str]) -> list[Point]:
-    """Every combination, each checked as a scenario."""
+def make_grid(
+    base: Scenario,
+    vary: Mapping[str, Iterable[Any] | str],
+    from_source: Callable[[dict[str, Any]], Scenario],
+) -> list[Point]:
+    """Every combination, each checked by loading it as `--set` would."""
     axes = {".".join(split_key(key)): _axis(key, values) for key, values in vary.items()}
     if not axes or len(axes) < len(vary):
         raise InputError("vary: name at least one key, and each key once")
@@ -58,9 +67,9 @@ def make_grid(base: Scenario, vary: Mapping[str, Iterable[Any] | str]) -> list[P
     points: dict[str, Point] = {}
     for combination in itertools.product(*axes.values()):
         values = dict(zip(axes, combination, strict=True))
-        values = _as_read(scenario_at(base, values).as_table(), values)
-        digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
-        point = Point(digest[:16], values)
+        made = from_source(values)
+        values = _as_read(made.as_table(), values)
+        point = point_for(base, values, values, made)
         points.setdefault(point.id, point)
     return list(points.values())
 
@@ -88,8 +97,21 @@ def _as_read(table: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
     return read
 
 
-def scenario_at(base: Scenario, values: Mapping[str, Any]) -> Scenario:
-    try:
-        return load(base, values)
-    except InputError as error:
-        raise InputError(str(error).removeprefix("scenario: ")) from None
+def deciding_settings(scenario: Scenario) -> dict[str, Any]:
+    """All that a replicate's stored row depends on, by dotted key."""
+    table = scenario.replaced(**vars(scenario.plan)).as_table()
+    return {key: value for key, value in flatten(table) if key not in FREE_KEYS}
+
+
+def point_for(
+    base: Scenario, values: dict[str, Any], changes: dict[str, Any], made: Scenario
+) -> Point:
+    """`made` is the base with `changes`. Series that were read again are kept with the point."""
+    digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+    if any(change.how_read for change in (*base.environment, *made.environment)):
+        changes = {
+            key: value for key, value in changes.items() if not key.startswith("environment")
+        }
+        if made.environment != base.environment:
+            changes["environment"] = made.as_table()["environment"]
+    return Point(digest[:16], values, None if changes == values else changes)

@@ -1,6 +1,8 @@
 """One replicate, from a scenario to its findings."""
 
+import hashlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ibm_migration.analysis.history import Findings, History
@@ -17,17 +19,35 @@ if TYPE_CHECKING:
 ENGINES = ("arrays", "agents")
 
 
-def check_engine(name: str) -> None:
-    if name not in ENGINES:
-        raise InputError(f"engine: unknown engine '{name}'. {suggest(name, ENGINES)}")
+@dataclass(frozen=True)
+class Method:
+    """How replicates are simulated: by which engine, and with which rules of the user's own."""
 
+    engine: str = "arrays"
+    rules: "Replacements | None" = None
 
-def engine_class(name: str) -> "type[Engine]":
-    from ibm_migration.engines.agents import AgentEngine
-    from ibm_migration.engines.arrays import ArrayEngine
+    def __post_init__(self) -> None:
+        if self.engine not in ENGINES:
+            problem = f"unknown engine '{self.engine}'. {suggest(str(self.engine), ENGINES)}"
+            raise InputError(f"engine: {problem}")
 
-    check_engine(name)
-    return ArrayEngine if name == "arrays" else AgentEngine
+    @property
+    def engine_class(self) -> "type[Engine]":
+        from ibm_migration.engines.agents import AgentEngine
+        from ibm_migration.engines.arrays import ArrayEngine
+
+        return ArrayEngine if self.engine == "arrays" else AgentEngine
+
+    def digests(self, scenario: Scenario) -> dict[str, str]:
+        """Enough of each replaced rule to notice that it was edited."""
+        if not self.rules:
+            return {}
+        from ibm_migration.engines.rulebook import describe, rulebook_for
+
+        rulebook_for(
+            part(scenario, "biology", "rules"), self.rules
+        )  # refuses unknown names at once
+        return {k: hashlib.sha256(describe(v).encode()).hexdigest() for k, v in self.rules.items()}
 
 
 def history_of(model: "Engine") -> History:
@@ -44,11 +64,10 @@ def history_of(model: "Engine") -> History:
 def simulate(
     scenario: Scenario,
     replicate: int,
-    engine: str = "arrays",
-    rules: "Replacements | None" = None,
+    method: Method,
     each_year: Callable[[], object] | None = None,
 ) -> History:
-    model = engine_class(engine)(scenario, replicate, rules)
+    model = method.engine_class(scenario, replicate, method.rules)
     while model.running:
         model.step()
         if each_year:

@@ -1,18 +1,23 @@
 """The result of `run`: tables, a summary, and their files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ibm_migration.analysis.comparison import COLUMNS, pool
+from ibm_migration import files
+from ibm_migration.analysis.comparison import COLUMNS, Row, pool
 from ibm_migration.analysis.findings import in_words, worth_showing
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.errors import describe
 from ibm_migration.parts import part
 from ibm_migration.printing import table_text
+from ibm_migration.provenance import versions
 from ibm_migration.scenario import Scenario, to_toml
-from ibm_migration.study import files
+from ibm_migration.scenario.idle import input_notes
 from ibm_migration.tables import from_rows, tidy
 
 _MOST_EXPLAINED = 6
@@ -31,14 +36,29 @@ class Result:
         self.scenario = scenario
         self.histories = [history for history, _ in examined]
         self._engine, self._replaced_rules = engine, replaced_rules
-        analysis = part(scenario, "analysis")
-        together = Findings()
-        if hasattr(analysis, "examine_together"):
-            together = analysis.examine_together(scenario, examined)
+        analysis, together = part(scenario, "analysis"), Findings()
+        self.failures = list(dict.fromkeys(one.failure for _, one in examined if one.failure))
+        """Why some of the analysis could not be done. The simulated years are whole even so."""
+        with self._never_losing_the_years():
+            if hasattr(analysis, "examine_together"):
+                analysed = [pair for pair in examined if not pair[1].failure]
+                together = analysis.examine_together(scenario, analysed)
         self._findings = [*(findings for _, findings in examined), together]
-        self._rows = pool(measure for one in self._findings for measure in one.measures)
-        self.findings = in_words(self._rows, len(self.histories), analysis.headline)
+        self._rows: list[Row] = []
+        self.findings = ["The analysis failed; the notes say why."]
         """The result in a few sentences, the main one first."""
+        self._warnings: list[str] = []
+        with self._never_losing_the_years():
+            self._rows = pool(measure for one in self._findings for measure in one.measures)
+            self.findings = in_words(self._rows, len(self.histories), analysis.headline)
+            self._warnings = input_notes(scenario) + part(scenario, "reference").warnings(scenario)
+
+    @contextmanager
+    def _never_losing_the_years(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self.failures.append(describe(error))
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, table_text(self.shown(judged=True, meaning=False))])
@@ -70,7 +90,7 @@ class Result:
         return pd.concat(map(self._table_of, self.histories), ignore_index=True)
 
     def _table_of(self, history: History) -> pd.DataFrame:
-        return tidy(history.series, self.scenario.sites, history.replicate)
+        return tidy(history.series, self.scenario, history.replicate)
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -84,8 +104,13 @@ class Result:
     @cached_property
     def notes(self) -> list[str]:
         """Plain warnings: hypotheses broken, replicates lost, rules replaced."""
-        notes = list(part(self.scenario, "reference").warnings(self.scenario))
-        years = [h.extinction_year for h in self.histories if h.extinction_year is not None]
+        notes = [f"The analysis failed ({why}). The years are kept." for why in self.failures[:3]]
+        notes += self._warnings
+        years = [
+            self.scenario.calendar(h.extinction_year)
+            for h in self.histories
+            if h.extinction_year is not None
+        ]
         if years:
             when = (
                 f"year {years[0]}"
@@ -103,7 +128,7 @@ class Result:
                 "the starting state are still those of the built-in rules."
             )
         notes += self.excuses
-        if self.comparisons.empty and not self.excuses:
+        if self.comparisons.empty and not (self.excuses or self.failures):
             notes.append("There is no prediction to compare this run with, and so no verdict.")
         return notes
 
@@ -131,15 +156,15 @@ class Result:
             "seed": self.scenario.seed,
             "engine": self._engine,
             "replaced_rules": self._replaced_rules,
-            "versions": files.versions(),
+            "versions": versions(),
             "findings": self.findings,
             "comparisons": self.comparisons.to_dict("records"),
             "measurements": self.measurements.to_dict("records"),
             "replicates": [
                 {
                     "replicate": history.replicate,
-                    "last_year": history.last_year,
-                    "extinction_year": history.extinction_year,
+                    "last_year": self.scenario.calendar(history.last_year),
+                    "extinction_year": self.scenario.calendar(history.extinction_year),
                     "stop_reason": history.stop_reason,
                     **findings.labels,
                 }
@@ -149,21 +174,13 @@ class Result:
         }
         return files.without_nan(summary | self._findings[-1].summary)
 
-    def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
-        """Write the output files into the folder `out`, and return it."""
-        folder = Path(out)
-        files.check_folder(folder, overwrite)
+    def write_tables(self, folder: Path) -> None:
+        """The simulated years first, so that nothing that fails later can lose them."""
         with files.atomic(folder / "timeseries.csv") as file:
             for history in self.histories:
                 files.append_csv(file, self._table_of(history))
-        files.clear(folder, keep=frozenset({folder / "timeseries.csv"}))
         files.write_text(folder / "scenario.toml", to_toml(self.scenario))
         files.write_text(folder / "summary.json", files.to_json(self.summary))
         for name, table in self.tables.items():
             if not table.empty:
                 files.write_csv(folder / f"{name}.csv", table)
-        if report:
-            from ibm_migration.report.run_page import write_run_report
-
-            write_run_report(self, folder)
-        return folder

@@ -1,60 +1,29 @@
-"""A study's folder: what defines the study, and a Parquet file per finished batch of replicates."""
+"""A study's folder: what defines the study, and the runs that are finished.
 
+Each run is stamped with the code and inputs that made it. A point shows the runs of one stamp only.
+"""
+
+import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
-from ibm_migration.analysis.comparison import Expected, Measure
+from ibm_migration import files
 from ibm_migration.errors import InputError, naming
+from ibm_migration.provenance import results_digest, versions
 from ibm_migration.scenario import Scenario, load, to_toml
-from ibm_migration.scenario.keys import flatten
-from ibm_migration.study import files
-from ibm_migration.study.grid import FREE_KEYS, Point
+from ibm_migration.study.batches import Part, Row, parts_in, write_part
+from ibm_migration.study.grid import Point, deciding_settings
 
-Row = dict[str, Any]
-_NUMBERS = ("observed", "low", "high", "predicted", "tolerance")
-_MEASURE = pa.struct(
-    [(name, pa.string()) for name in ("quantity", "meaning", "reference")]
-    + [(name, pa.float64()) for name in _NUMBERS]
-    + [("is_event", pa.bool_()), ("years", pa.int64())]
-)
-_SCHEMA = pa.schema(
-    [
-        ("point", pa.string()),
-        ("replicate", pa.int64()),
-        ("status", pa.string()),  # ok, stopped or failed
-        ("error", pa.string()),
-        ("extinction_year", pa.int64()),
-        ("labels", pa.map_(pa.string(), pa.string())),
-        ("measures", pa.list_(_MEASURE)),
-    ],
-    metadata={"format": str(files.FORMAT)},
-)
+FORMAT = 2
 _BLOCK = 200  # replicates read at once
 
 
-def packed(measure: Measure) -> Row:
-    expected = measure.expected
-    numbers = measure.observed, *measure.interval, expected.value, expected.tolerance
-    return dict(zip(_NUMBERS, map(float, numbers), strict=True)) | {
-        "quantity": measure.quantity,
-        "meaning": measure.meaning,
-        "reference": expected.reference,
-        "is_event": measure.is_event,
-        "years": measure.years,
-    }
-
-
-def unpacked(row: Row) -> Measure:
-    expected = Expected(row["predicted"], row["reference"], row["tolerance"])
-    names, interval = (row["quantity"], row["meaning"]), (row["low"], row["high"])
-    return Measure(*names, row["observed"], expected, interval, row["is_event"], row["years"])
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
 
 
 class Store:
@@ -62,94 +31,134 @@ class Store:
         self, folder: Path, base: Scenario, points: list[Point], rules: dict[str, str]
     ) -> None:
         self.folder, self.base, self.points, self.rules = folder, base, points, rules
-        self._batches: dict[str, dict[Path, range]] = defaultdict(dict)
+        self.versions = versions()  # of the code that made the oldest runs
+        self.is_unfinished, self._format = False, FORMAT
+        self._parts: dict[str, list[Part]] = defaultdict(list)
 
     @classmethod
     def open(cls, folder: Path) -> "Store":
         path = folder / "study.json"
         try:
             stored = json.loads(path.read_bytes())
-            if (version := stored["format"]) <= files.FORMAT:
+            if (version := stored["format"]) <= FORMAT:
+                checksum = stored.pop("checksum", None)
+                if (checksum or version > 1) and checksum != _digest(stored):
+                    raise ValueError("it is damaged or was edited: its checksum is wrong")
                 points = [Point(**point) for point in stored["points"]]
-                table, rules = stored["scenario"], stored["rules"]
+                table, rules, made_with = stored["scenario"], stored["rules"], stored["versions"]
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path}: not readable as a study ({error})") from None
-        if version > files.FORMAT:
+        if version > FORMAT:
             raise InputError(f"{path}: format is {version}, newer than this release reads. Upgrade")
         with naming(path):
             store = cls(folder, load(table), points, rules)
-        for batch in sorted(folder.glob("results/*-*-*.parquet")):
-            point, first, last = batch.stem.split("-", 2)
-            if first.isdecimal() and last.isdecimal():
-                store._batches[point][batch] = range(int(first), int(last) + 1)
+        store.versions, store._format = made_with, version
+        store.is_unfinished = stored.get("unfinished", False)
+        for part in parts_in(folder):
+            store._parts[part.point].append(part)
         return store
 
     @property
     def keys(self) -> list[str]:
         return list(self.points[0].values)
 
-    def extend(self, base: Scenario, points: list[Point], rules: dict[str, str]) -> None:
-        """Take on more points or replicates, but never another scenario."""
-        old, new = (dict(flatten(scenario.as_table())) for scenario in (self.base, base))
+    def differences(self, base: Scenario, points: list[Point], rules: dict[str, str]) -> list[str]:
+        old, new = deciding_settings(self.base), deciding_settings(base)
         changed = [
             f"{key} was {old.get(key)!r:.60} and is now {new.get(key)!r:.60}"
             for key in old | new
-            if key not in FREE_KEYS and old.get(key) != new.get(key)
+            if old.get(key) != new.get(key)
         ]
         if set(self.keys) != set(points[0].values):
             changed.append(f"it varies {', '.join(self.keys)}")
-        if rules != self.rules:
+        # Format 1 identified rules in another way. Its runs are all made again in any case.
+        if set(rules) != set(self.rules) or (rules != self.rules and self._format > 1):
             changed.append("the replaced rules differ")
-        if changed:
+        return changed
+
+    def extend(self, base: Scenario, points: list[Point], rules: dict[str, str]) -> None:
+        """Take on more points or replicates, but never another scenario."""
+        if changed := self.differences(base, points, rules):
             raise InputError(
                 f"{self.folder}: holds a study of a different scenario ({'; '.join(changed[:3])}). "
                 "Choose another folder, or ask to replace it with --overwrite"
             )
-        self.base = base
-        self.points = list(({p.id: p for p in points} | {p.id: p for p in self.points}).values())
+        self.base, self.rules = base, rules
+        self.points = list(({p.id: p for p in self.points} | {p.id: p for p in points}).values())
 
-    def write_definition(self) -> None:
-        definition = {
-            "format": files.FORMAT,
-            "versions": files.versions(),
+    def restamp(self) -> None:
+        """From now on, runs that other code or inputs made are outdated."""
+        for index, point in enumerate(self.points):
+            try:
+                settings = deciding_settings(point.scenario(self.base))
+            except InputError:  # format 1 kept only the name of a varied file
+                continue
+            stamp = _digest([results_digest(), settings, self.rules])
+            self.points[index] = replace(point, stamp=stamp)
+
+    def write_definition(self, is_unfinished: bool) -> None:
+        if not any(map(self.outdated, self.points)):
+            self.versions = versions()
+        definition = files.without_nan({
+            "format": FORMAT,
+            "versions": self.versions,
+            "unfinished": is_unfinished,
             "scenario": self.base.as_table(),
             "rules": self.rules,
             "points": [asdict(point) for point in self.points],
-        }
-        files.write_text(self.folder / "study.json", files.to_json(definition))
+        })  # fmt: skip
+        text = files.to_json(definition | {"checksum": _digest(definition)})
+        files.write_text(self.folder / "study.json", text)
         files.write_text(self.folder / "scenario.toml", to_toml(self.base))
 
-    def add(self, rows: list[Row]) -> None:
-        """Store some replicates of one point, given in ascending order."""
-        point, first, last = rows[0]["point"], rows[0]["replicate"], rows[-1]["replicate"]
-        path = self.folder / "results" / f"{point}-{first}-{last}.parquet"
-        if path.exists():  # a second try of failed runs; the others in that file must stay
-            rows = list({r["replicate"]: r for r in [*self._read(path), *rows]}.values())
-        with files.atomic(path) as file:
-            pq.write_table(pa.Table.from_pylist(rows, _SCHEMA), file, compression="zstd")
-        self._batches[point][path] = range(first, last + 1)
+    def add(self, point: Point, rows: list[Row]) -> None:
+        part = write_part(self.folder, rows, point.stamp)
+        if part not in self._parts[point.id]:
+            self._parts[point.id].append(part)
 
-    def _read(self, path: Path, columns: list[str] | None = None) -> list[Row]:
-        try:
-            with pq.ParquetFile(path) as file:
-                return file.read(columns, use_threads=False).to_pylist()
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"{path}: damaged ({error}). Delete it, and it is run again") from None
+    def _editions(self, point: Point) -> dict[str, list[Part]]:
+        editions: dict[str, list[Part]] = defaultdict(list)
+        for part in self._parts[point.id]:
+            editions[part.stamp].append(part)
+        return editions
 
     def finished(self, point: Point) -> set[int]:
-        """Failed runs do not count: they are tried again."""
-        rows = (self._read(path, ["replicate", "status"]) for path in self._batches[point.id])
-        return {row["replicate"] for batch in rows for row in batch if row["status"] != "failed"}
+        """The replicates that are up to date. Failed runs do not count: they are tried again."""
+        return _succeeded(self._editions(point)[point.stamp])
+
+    def outdated(self, point: Point) -> set[int]:
+        """The replicates that still have to be made again."""
+        old = _succeeded([part for part in self._parts[point.id] if part.stamp != point.stamp])
+        return old and old - self.finished(point)
+
+    def drop_replaced(self) -> None:
+        for point in self.points:
+            old = [part for part in self._parts[point.id] if part.stamp != point.stamp]
+            if old and not self.outdated(point):
+                with files.storing(self.folder):
+                    for part in old:
+                        part.path.unlink()
+                        self._parts[point.id].remove(part)
 
     def blocks(self, point: Point) -> Iterator[list[Row]]:
-        """A point's rows in order of replicate, a few at a time."""
-        holders: dict[int, list[Path]] = defaultdict(list)
-        for path, span in self._batches[point.id].items():
-            for block in range(span[0] // _BLOCK, span[-1] // _BLOCK + 1):
-                holders[block].append(path)
-        for block, paths in sorted(holders.items()):
-            rows = [row for path in paths for row in self._read(path)]
+        """A point's rows in order of replicate, a few at a time. Old ones, until all are remade."""
+        editions, stamp = self._editions(point), point.stamp
+        if self.outdated(point):
+            stamp = max(
+                set(editions) - {stamp}, key=lambda old: (len(_succeeded(editions[old])), old)
+            )
+        holders: dict[int, list[Part]] = defaultdict(list)
+        for part in editions[stamp]:
+            for block in range(part.replicates[0] // _BLOCK, part.replicates[-1] // _BLOCK + 1):
+                holders[block].append(part)
+        for block, parts in sorted(holders.items()):
+            rows = [row for part in parts for row in part.read()]
             rows.sort(key=lambda row: (row["replicate"], row["status"] != "failed"))
             latest = {row["replicate"]: row for row in rows if row["replicate"] // _BLOCK == block}
             if latest:
                 yield list(latest.values())
+
+
+def _succeeded(parts: list[Part]) -> set[int]:
+    rows = (row for part in parts for row in part.read(["replicate", "status"]))
+    return {row["replicate"] for row in rows if row["status"] != "failed"}

@@ -4,18 +4,22 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ibm_migration import files, folders
 from ibm_migration.analysis.comparison import COLUMNS, Measure, pool
 from ibm_migration.analysis.findings import tally, what_would_settle, worth_showing
+from ibm_migration.errors import InputError
 from ibm_migration.scenario import Scenario
-from ibm_migration.study import files
-from ibm_migration.study.grid import Point, scenario_at
-from ibm_migration.study.store import Row, Store, unpacked
+from ibm_migration.scenario.idle import idle_warnings, input_notes, varied_in_vain
+from ibm_migration.study.batches import Row, unpacked
+from ibm_migration.study.grid import Point
+from ibm_migration.study.store import Store
 
 _MOST_ERRORS = 20
 
@@ -28,6 +32,7 @@ class Study:
         self.folder: Path = store.folder
         self.scenario: Scenario = store.base
         self.keys: list[str] = store.keys
+        self.versions: dict[str, str] = store.versions
         self.statuses: Counter[str] = Counter()  # runs that are ok, stopped and failed
         self.errors: list[str] = []  # the first few distinct reasons
         self._columns: dict[str, None] = {}
@@ -54,6 +59,26 @@ class Study:
             return ["No point has a verdict. Run one by itself to see why."]
         verdicts = tally([row["verdict"] for row in rows])
         return [verdicts, *what_would_settle(rows, self.scenario.replicates)]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Keys that have no effect, how series were read, and runs that are outdated."""
+        notes: list[str] = []
+        with suppress(InputError):  # format 1 kept only the name of a varied file
+            for key in self.keys:
+                scenarios = (point.scenario(self.scenario) for point in self._points)
+                notes += filter(None, [varied_in_vain(key, scenarios)])
+            first, last = (self._points[end].scenario(self.scenario) for end in (0, -1))
+            idle = set(idle_warnings(first)) - set(idle_warnings(last))  # at only some points
+            idle |= {note for note in idle_warnings(first) if note.split()[0] in self.keys}
+            notes += [note for note in input_notes(first) if note not in idle]
+        stale = [p for p in self._points if not p.stamp or self._store.outdated(p)]
+        if stale:
+            notes.append(
+                f"{len(stale)} of {len(self._points)} points show runs that other code or inputs "
+                "made. Sweep over those points again to bring them up to date."
+            )
+        return notes
 
     def _order(self, point: Point) -> list[tuple[float, str]]:
         values = [point.values[key] for key in self.keys]
@@ -96,9 +121,9 @@ class Study:
 
     def scenarios(self) -> list[tuple[dict[str, Any], Scenario]]:
         """Each point's values and its scenario, ready for `run(scenario, replicate=...)`."""
-        return [(point.values, scenario_at(self.scenario, point.values)) for point in self._points]
+        return [(point.values, point.scenario(self.scenario)) for point in self._points]
 
-    def write_outputs(self, report: bool = True) -> None:
+    def write_tables(self) -> None:
         with files.atomic(self.folder / "sweep.csv") as file:
             for piece in self._pieces():
                 files.append_csv(file, piece)
@@ -107,18 +132,15 @@ class Study:
             "format": files.FORMAT,
             "model": self.scenario.model,
             "seed": self.scenario.seed,
-            "versions": files.versions(),
+            "versions": self.versions,
             "varied": self.keys,
             "runs": dict(self.statuses),
             "errors": self.errors,
+            "notes": self.notes,
             "comparisons": self.points[self.points["verdict"].notna()].to_dict("records"),
         }
         files.write_text(self.folder / "summary.json", files.to_json(summary))
-        files.remove_report(self.folder)  # it would describe fewer runs than are now stored
-        if report:
-            from ibm_migration.report.sweep_page import write_sweep_report
-
-            write_sweep_report(self)
+        folders.remove_report(self.folder)  # it would describe fewer runs than are now stored
 
 
 def _numbers(row: Row) -> dict[str, float]:

@@ -1,0 +1,49 @@
+"""`sweep`: replicates over a grid of parameter values."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ibm_migration import files
+from ibm_migration.errors import naming
+from ibm_migration.scenario import Source, load
+from ibm_migration.scenario.reading import name_of, with_options
+from ibm_migration.study.conduct import Sitting, conduct
+from ibm_migration.study.grid import make_grid
+from ibm_migration.study.replicate import Method
+from ibm_migration.study.stored import Study
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Iterable[Any] | str],
+    set: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+    years: int | None = None,
+    replicates: int | None = None,
+    engine: str = "arrays",
+    rules: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: files.Folder | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Study:
+    """Run every combination of the values in `vary`, such as `{"lifespan.c": [8, 9, 10]}`.
+
+    With `out`, the study is stored there, and the same call resumes or extends it.
+    """
+    changes = with_options(set, seed=seed, years=years, replicates=replicates)
+    base, method = load(scenario, changes), Method(engine, rules)
+    with naming(name_of(scenario)):
+        points = make_grid(base, vary, lambda values: load(scenario, changes | values))
+    with conduct(base, points, method, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
+        if out is not None:
+            study.write_tables()
+            if report:
+                from ibm_migration.report.sweep_page import write_sweep_report
+
+                with files.reporting(study.folder):
+                    write_sweep_report(study)
+    return study

@@ -1,0 +1,1 @@
+"""What rules stand on, and no biologist need read: samplers, records and compiler glue."""

@@ -1,0 +1,47 @@
+"""Numba's compiler, with a disk cache that is checked, and that may be missing or read-only."""
+
+import hashlib
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+from numba.core import caching
+
+_CHECKSUM = 32  # bytes
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Damaged machine code could crash, or quietly give other fish. It is compiled again."""
+
+    def _save_data(self, name: str, data: Any) -> None:
+        raw = self._dump(data)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(hashlib.sha256(raw).digest() + raw)
+
+    def _load_data(self, name: str) -> Any:
+        raw = Path(self._data_path(name)).read_bytes()
+        is_whole = hashlib.sha256(raw[_CHECKSUM:]).digest() == raw[:_CHECKSUM]
+        return pickle.loads(raw[_CHECKSUM:]) if is_whole else None
+
+    def _load_index(self) -> Any:
+        try:
+            return dict(super()._load_index())
+        except Exception:  # a damaged pickle can raise anything
+            return {}
+
+    def save(self, key: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk only costs the next run some seconds
+            super().save(key, data)
+
+
+def compile_cached(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher = njit(**options)(function)
+    with suppress(RuntimeError):  # Numba found no folder that it may write to
+        cache = caching.FunctionCache(function)
+        stamp = cache._impl.locator.get_source_stamp()
+        cache._cache_file = _CheckedFiles(cache.cache_path, cache._impl.filename_base, stamp)
+        dispatcher._cache = cache
+    return dispatcher

@@ -1,0 +1,101 @@
+"""A study's results on disk: a Parquet file per batch, whose name vouches for its contents."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ibm_migration import files
+from ibm_migration.analysis.comparison import Expected, Measure
+from ibm_migration.errors import InputError
+
+Row = dict[str, Any]
+_NUMBERS = ("observed", "low", "high", "predicted", "tolerance")
+_MEASURE = pa.struct(
+    [(name, pa.string()) for name in ("quantity", "meaning", "reference")]
+    + [(name, pa.float64()) for name in _NUMBERS]
+    + [("is_event", pa.bool_()), ("years", pa.int64())]
+)
+_SCHEMA = pa.schema(
+    [
+        ("point", pa.string()),
+        ("replicate", pa.int64()),
+        ("status", pa.string()),  # ok, stopped or failed
+        ("error", pa.string()),
+        ("extinction_year", pa.int64()),
+        ("labels", pa.map_(pa.string(), pa.string())),
+        ("measures", pa.list_(_MEASURE)),
+    ],
+    metadata={"format": "2"},
+)
+# Format 1 had neither the stamp nor the checksum.
+_NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)(?:-([0-9a-f]+)-([0-9a-f]+))?")
+
+
+def packed(measure: Measure) -> Row:
+    expected = measure.expected
+    numbers = measure.observed, *measure.interval, expected.value, expected.tolerance
+    return dict(zip(_NUMBERS, map(float, numbers), strict=True)) | {
+        "quantity": measure.quantity,
+        "meaning": measure.meaning,
+        "reference": expected.reference,
+        "is_event": measure.is_event,
+        "years": measure.years,
+    }
+
+
+def unpacked(row: Row) -> Measure:
+    expected = Expected(row["predicted"], row["reference"], row["tolerance"])
+    names, interval = (row["quantity"], row["meaning"]), (row["low"], row["high"])
+    return Measure(*names, row["observed"], expected, interval, row["is_event"], row["years"])
+
+
+@dataclass(frozen=True)
+class Part:
+    path: Path
+    point: str
+    replicates: range
+    stamp: str  # of the code and inputs that made it
+    checksum: str
+
+    def read(self, columns: list[str] | None = None) -> list[Row]:
+        try:
+            raw = self.path.read_bytes()
+            if self.checksum and _checksum(raw) != self.checksum:
+                raise ValueError("its checksum is wrong")
+            with pq.ParquetFile(pa.BufferReader(raw)) as file:
+                return file.read(columns, use_threads=False).to_pylist()
+        except (OSError, ValueError, pa.ArrowException) as error:
+            problem = f"damaged ({error}). Delete it, and it is run again"
+            raise InputError(f"{self.path}: {problem}") from None
+
+
+def _checksum(raw: bytes) -> str:
+    return hashlib.sha256(raw).hexdigest()[:12]
+
+
+def parts_in(folder: Path) -> list[Part]:
+    found = [
+        (path, _NAME.fullmatch(path.stem)) for path in sorted(folder.glob("results/*.parquet"))
+    ]
+    return [
+        Part(path, name[1], range(int(name[2]), int(name[3]) + 1), name[4] or "", name[5] or "")
+        for path, name in found
+        if name
+    ]
+
+
+def write_part(folder: Path, rows: list[Row], stamp: str) -> Part:
+    """Some replicates of one point, given in ascending order."""
+    buffer = pa.BufferOutputStream()
+    pq.write_table(pa.Table.from_pylist(rows, _SCHEMA), buffer, compression="zstd")
+    raw = buffer.getvalue().to_pybytes()
+    point, first, last = rows[0]["point"], rows[0]["replicate"], rows[-1]["replicate"]
+    path = folder / "results" / f"{point}-{first}-{last}-{stamp}-{_checksum(raw)}.parquet"
+    with files.atomic(path) as file:
+        file.write(raw)
+    return Part(path, point, range(first, last + 1), stamp, _checksum(raw))

@@ -1,0 +1,201 @@
+"""Stored work is never mixed, lost or silently damaged."""
+
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import CASES, ROOT, run
+from pandas.testing import assert_frame_equal
+
+import ibm_migration as ibm
+from ibm_migration import files, folders, provenance
+from ibm_migration.analysis import migration
+from ibm_migration.report import run_page
+from ibm_migration.study import conduct, store
+
+sweep = partial(ibm.sweep, seed=1, replicates=3, jobs=1, report=False, progress=False)
+short = partial(sweep, "straying", {"straying.rate": [0.1, 0.2]}, years=10)
+
+
+def after(calls, monkeypatch, error):
+    """Let that many replicates be simulated, then raise. Returns those that were."""
+    done, simulate = [], conduct.simulate
+
+    def counted(*arguments):
+        if len(done) == calls:
+            raise error
+        return done.append(arguments) or simulate(*arguments)
+
+    monkeypatch.setattr(conduct, "simulate", counted)
+    return done
+
+
+def test_runs_of_other_code_are_made_again_and_stay_until_then(tmp_path, monkeypatch, caplog):
+    with monkeypatch.context() as older:
+        for module in (store, conduct):
+            older.setattr(module, "results_digest", lambda: "older")
+        older.setattr(store, "versions", lambda: {"ibm-migration": "0.9"})
+        simulate = conduct.simulate
+        older.setattr(conduct, "simulate", lambda s, n, method: simulate(s, n + 50, method))
+        old = short(out=tmp_path).table
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        after(2, patch, KeyboardInterrupt)
+        short(out=tmp_path)
+    assert "6 runs are outdated" in caplog.text
+    between = ibm.open_study(tmp_path)
+    assert_frame_equal(between.table, old)
+    assert between.versions["ibm-migration"] == "0.9" and "other code" in between.notes[-1]
+    new = sweep("straying", {"straying.rate": [0.1]}, years=10, replicates=1, out=tmp_path)
+    assert_frame_equal(new.table, short().table)
+    assert new.versions == provenance.versions() and not new.notes
+    assert len({path.name.split("-")[3] for path in tmp_path.glob("results/*")}) == 2
+
+
+def test_the_digest_sees_a_rule_and_a_reference_but_not_a_report(tmp_path, monkeypatch):
+    shutil.copytree(
+        provenance.PACKAGE, tmp_path / "p", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    monkeypatch.setattr(provenance, "PACKAGE", tmp_path / "p")
+    monkeypatch.setattr(provenance, "source_digest", provenance.source_digest.__wrapped__)
+    digests = [provenance.results_digest.__wrapped__()]
+    for name in ("report/style.py", "biology/fertility.py", "reference/limit.py"):
+        with (tmp_path / "p" / name).open("a") as file:
+            file.write("edited = True\n")
+        digests.append(provenance.results_digest.__wrapped__())
+    assert digests[0] == digests[1] and len(set(digests)) == 3
+
+
+def test_a_study_of_format_1_is_made_again_with_the_same_fish(tmp_path, caplog):
+    shutil.copytree(ROOT / "tests/format_1", tmp_path / "s")
+    old = ibm.open_study(tmp_path / "s")
+    table, vary = old.table, {key: old.table[key].unique() for key in old.keys}
+    new = ibm.sweep(old.scenario, vary, jobs=1, report=False, out=tmp_path / "s")
+    assert "2 runs are outdated" in caplog.text
+    assert new.table["mean_fish"].tolist() == pytest.approx(table["mean_fish"].tolist())
+
+
+def test_a_varied_file_is_found_beside_its_scenario_and_its_edits_are_seen(tmp_path, caplog):
+    here = shutil.copytree(CASES / "settings", tmp_path / "settings")
+    shutil.copy(here / "sea-poor.csv", here / "mine.csv")
+    vary = {"environment.0.file": "mine.csv,sea-good.csv"}
+    sweep(here / "series.toml", vary, replicates=2, out=tmp_path / "o")
+    shutil.copy(here / "sea-good.csv", here / "mine.csv")
+    table = sweep(here / "series.toml", vary, out=tmp_path / "o").table
+    assert "2 runs are outdated" in caplog.text
+    assert table["mean_fish"][:3].tolist() == table["mean_fish"][3:].tolist()
+    shutil.rmtree(here)
+    assert len(ibm.open_study(tmp_path / "o").scenarios()) == 2
+
+
+@pytest.mark.parametrize("blow", [KeyboardInterrupt, SystemExit])
+def test_repeating_an_interrupted_overwrite_keeps_the_work(tmp_path, monkeypatch, blow):
+    short(seed=9, out=tmp_path)
+    with monkeypatch.context() as patch, pytest.raises(blow):
+        after(3, patch, blow)
+        short(seed=None, out=tmp_path, overwrite=True)
+    done = after(None, monkeypatch, None)
+    assert len(short(seed=None, out=tmp_path, overwrite=True).table) == 6 and len(done) == 3
+    short(seed=None, out=tmp_path, overwrite=True)  # a finished study is replaced
+    assert len(done) == 9
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folders.our_files(folder)}
+
+
+@pytest.mark.parametrize("writes", [0, 1, 2, 4])
+def test_an_overwrite_that_fails_leaves_the_old_result_whole(tmp_path, monkeypatch, writes):
+    run("two-pools", years=5, out=tmp_path, report=False)
+    before, left = contents(tmp_path), iter(range(writes))
+
+    def fsync(descriptor):
+        if next(left, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(files.os, "fsync", fsync)
+    with pytest.raises(ibm.StorageError):
+        run("two-pools", years=6, out=tmp_path, overwrite=True)
+    assert contents(tmp_path) == before
+    assert (tmp_path / "unfinished/timeseries.csv").exists() == (writes > 0)
+
+
+def test_a_run_respects_a_live_sweep(tmp_path):
+    short(out=tmp_path)
+    with folders.locked(tmp_path), pytest.raises(ibm.InputError, match="another sweep"):
+        run("straying", years=5, out=tmp_path, overwrite=True)
+    assert len(ibm.open_study(tmp_path).table) == 6
+
+
+@pytest.mark.parametrize("pattern", ["results/*.parquet", "study.json"])
+def test_every_flipped_bit_is_noticed(tmp_path, pattern):
+    table = short(replicates=1, out=tmp_path).table
+    path = next(tmp_path.glob(pattern))
+    whole = path.read_bytes()
+    for bit in np.random.default_rng(1).integers(8 * len(whole), size=200):
+        damaged = bytearray(whole)
+        damaged[bit // 8] ^= 1 << bit % 8
+        path.write_bytes(damaged)
+        with pytest.raises(ibm.InputError, match=r"damaged|not readable|newer"):
+            assert_frame_equal(ibm.open_study(tmp_path).table, table)
+            assert json.loads(damaged) == json.loads(whole)  # only white space changed
+            raise ibm.InputError("not damaged")
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [(migration, "examine"), (migration, "examine_together"), (run_page, "write_run_report")],
+)
+def test_a_failed_analysis_or_report_keeps_the_years(cli, monkeypatch, module, name):
+    monkeypatch.setattr(module, name, lambda *_: 1 / 0)
+    code, _, err = cli("run", "steelhead", "--years=9", "--out=o")
+    assert code == 1 and "ZeroDivisionError" in err and "Traceback" not in err
+    assert len(pd.read_csv("o/timeseries.csv")) == 10
+
+
+PROBE = """
+import sys
+from numba.core import caching
+from ibm_migration.machinery.compiling import compile_cached
+if len(sys.argv) > 1:  # as where no folder can be written to; root can write to any
+    def refuse(self): raise PermissionError
+    caching._CacheLocator.ensure_cache_path = refuse
+@compile_cached
+def twice(x): return 2 * x
+print(twice(21), len(twice.stats.cache_hits))
+"""
+
+
+def test_the_compile_cache_may_be_damaged_or_impossible(tmp_path):
+    (tmp_path / "probe.py").write_text(PROBE)
+
+    def probe(*arguments):
+        line = [sys.executable, "probe.py", *arguments]
+        return subprocess.check_output(line, cwd=tmp_path, text=True, env=os.environ).split()
+
+    assert probe("read-only") == probe() == ["42", "0"] and probe() == ["42", "1"]
+    for ending, damage in [
+        ("nbc", lambda raw: raw[:-99] + b"\0" + raw[-98:] + b"x"),
+        ("nbi", lambda _: b""),
+    ]:
+        (path,) = tmp_path.rglob(f"*.{ending}")
+        path.write_bytes(damage(path.read_bytes()))
+        assert probe() == ["42", "0"]
+    assert probe() == ["42", "1"]
+
+
+def test_five_hundred_rivers_need_little_memory():
+    import tracemalloc
+
+    changes = {"adaptation.optima": [5 + n / 500 for n in range(500)], "start": {}, "scale": 0.1}
+    tracemalloc.start()
+    result = run("straying", changes, years=6)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 6e8 and "too costly" in " ".join(result.notes) and len(result.comparisons)
