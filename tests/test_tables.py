@@ -55,6 +55,7 @@ SAME_COUNTS = {
     "a total in rows": WIDE.assign(Basin=TOTAL).melt("Year", var_name="site"),
     "a mean": WIDE.assign(Typical=(TOTAL / 3).round()),
     "words and numbers beside": WIDE.assign(Method="weir", id=range(6)),
+    "a total under another label": (FILES / "two-labels.csv").read_text() + "Total,,1,2,3,4,5,6\n",
     "BY": LONG.rename(columns={"Year": "BY"}),
     "retYr": LONG.rename(columns={"Year": "retYr"}),
     "an unknown heading": LONG.rename(columns={"Year": "Season"}),

@@ -105,7 +105,8 @@ def check_random(scenario: Scenario, jobs: int | None = None, **options: Any) ->
                 f"{quantity} is off by {gap.size:.2g} tolerances, and by {now.size:.2g} at "
                 f"{_GROWTH**step}× the fish ({now.verdict})"
             )
-            if (now.at_most if now.verdict == "differs" else now.size) < _SHRUNK * gap.size:
+            is_surely_smaller = now.verdict != "differs" or now.at_most < gap.size
+            if now.size < _SHRUNK * gap.size and is_surely_smaller:
                 del gaps[quantity]
     return Check(name, not gaps, "; ".join(details))
 

@@ -175,30 +175,39 @@ def _years_across(rows: list[list[Cell]], top: int, delimiter: str) -> Table | N
     header, years = rows[top], [year_of(cell) for cell in rows[top]]
     dated = [j for j, year in enumerate(years) if is_calendar_year(year)]
     found = [years[j] or 0 for j in dated]
-    in_order = found in (sorted(set(found)), sorted(set(found), reverse=True))
-    if len(dated) < 3 or dated[0] == 0 or not in_order or looks_numeric(header[0]):
+    is_data = top > 0 and all(
+        rows[top - 1][j].text and not looks_numeric(rows[top - 1][j]) for j in dated
+    )
+    if is_data and dated[:1] == [0]:
         return None
-    if max(found) - min(found) > 5 * len(found):
+    if len(set(found)) < max(len(found), 3) or max(found) - min(found) > 5 * len(found):
         return None
-    labels = [
-        replace(cell, text=cell.text or f"column {cell.column}") for cell in header[: dated[0]]
-    ]
-    body, notes = [], []
+    below, notes = [], []
     for row in rows[top + 1 :]:
-        if any(looks_numeric(row[j]) for j in dated) or all(row[j].text for j in dated):
-            body += [[*row[: dated[0]], header[j], row[j]] for j in dated]
+        if any(looks_numeric(row[j]) for j in dated):
+            below.append(row)
         else:
             first = next(cell for cell in row if cell.text)
             notes.append(f"Left out '{first.text:.40}' ({first.place}): it has no values.")
+    labels = [
+        j
+        for j in range(len(header))
+        if j not in dated
+        and any(row[j].text and (j < dated[0] or not looks_numeric(row[j])) for row in below)
+    ]
+    if not labels or any(looks_numeric(header[j]) for j in range(len(header)) if j not in dated):
+        return None
+    body = [[*(row[i] for i in labels), header[j], row[j]] for row in below for j in dated]
     notes += [
         f"Left out '{cell.text}' ({cell.place}): not a year."
         for j, cell in enumerate(header)
-        if j > dated[0] and j not in dated and cell.text
+        if j not in (*dated, *labels) and cell.text
     ]
-    names = [*labels, *(replace(header[dated[0]], text=name) for name in ("year", "value"))]
-    return (
-        Table(names, body, len(labels), delimiter, notes, years_run_across=True) if body else None
-    )
+    names = [
+        replace(header[j], text=header[j].text or f"column {header[j].column}") for j in labels
+    ]
+    names += [replace(header[dated[0]], text=name) for name in ("year", "value")]
+    return Table(names, body, len(labels), delimiter, notes, years_run_across=True)
 
 
 def _without_header(rows: list[list[Cell]], delimiter: str) -> Table | None:

@@ -9,7 +9,7 @@ from ibm_migration.errors import InputError, naming
 from ibm_migration.sheets import headings, roles
 from ibm_migration.sheets.cells import Cell
 from ibm_migration.sheets.dates import MONTH_NAMES, month_named, month_of, year_and_month
-from ibm_migration.sheets.headings import is_named, listed, option
+from ibm_migration.sheets.headings import is_named, listed, mentions, option
 from ibm_migration.sheets.numbers import decimal_mark, missing_codes, read_number
 from ibm_migration.sheets.table import Reading, Table, as_list, read_table
 from ibm_migration.sheets.totals import find_totals
@@ -74,7 +74,12 @@ def _entries(table: Table, reading: Reading) -> tuple[list[_Entry], str]:
     entries = []
     for row, (year, month) in zip(table.rows, times, strict=True):
         if river is not None and not row[river].text:
-            raise InputError(f"{row[river].place}: the river's name is missing")
+            label = next((cell for cell in row if mentions(cell, headings.STATISTIC)), None)
+            if label is None:
+                raise InputError(f"{row[river].place}: the river's name is missing")
+            if (note := f"Left out the rows of '{label.text}': not a river.") not in table.notes:
+                table.notes.append(note)
+            continue
         for j in chosen:
             name = row[river].text if river is not None else "all" if across else header[j].text
             entries.append(_Entry(name, year, across.get(j, month), row[j], row))
