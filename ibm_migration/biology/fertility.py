@@ -2,14 +2,14 @@
 
 import math
 
-from ibm_migration.biology.world import rule
+from ibm_migration.machinery.marking import Factor, rule
 
 SHAPES = ("none", "beverton_holt", "hassell", "ricker", "allee")
 _NONE, _BEVERTON_HOLT, _HASSELL, _RICKER, _ALLEE = range(len(SHAPES))
 
 
 @rule
-def fertility(shape: int, density: float, b: float, c: float) -> float:
+def fertility(shape: int, density: float, b: float, c: float) -> Factor:
     """The factor on a fish's fecundity at `density` (z). `shape` is a position in `SHAPES`."""
     if shape == _BEVERTON_HOLT:
         return 1 / (1 + b * density)

@@ -1,31 +1,19 @@
 """How a heritable probability (φ or α) passes from parents to young."""
 
-import numpy as np
-
-from ibm_migration.biology.sampling import normal, uniform
-from ibm_migration.biology.world import Random, Record, record, rule
-from ibm_migration.scenario.traits import ShareTrait
-
-HEREDITY = record(
-    ("mutation_rate", "f8"), ("mutation_sd", "f8"), ("flips", "?"), ("segregation_sd", "f8")
-)
+from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.records import Real, Truth
+from ibm_migration.machinery.sampling import Random, normal, uniform
 
 
-def heredity(traits: list[ShareTrait]) -> np.ndarray:
-    rows = [
-        (
-            trait.mutation_rate,
-            trait.mutation_sd,
-            trait.mutation == "flip",
-            trait.segregation_sd if trait.inheritance == "sexual" else 0.0,
-        )
-        for trait in traits
-    ]
-    return np.array(rows, HEREDITY)
+class Heredity:
+    mutation_rate: Real
+    mutation_sd: Real
+    flips: Truth
+    segregation_sd: Real
 
 
 @rule
-def reflect(value: float) -> float:
+def reflect(value: float) -> Chance:
     """Fold a value back into [0, 1], as between two mirrors."""
     value = abs(value)
     while value > 1:
@@ -34,7 +22,7 @@ def reflect(value: float) -> float:
 
 
 @rule
-def segregate(parents: float, trait: Record, rng: Random) -> float:
+def segregate(parents: float, trait: Heredity, rng: Random) -> Chance:
     """Siblings of sexual parents scatter around the parents' mean. Clones do not."""
     if trait.segregation_sd > 0:
         return reflect(parents + trait.segregation_sd * normal(rng))
@@ -42,7 +30,7 @@ def segregate(parents: float, trait: Record, rng: Random) -> float:
 
 
 @rule
-def mutate(value: float, trait: Record, rng: Random) -> float:
+def mutate(value: float, trait: Heredity, rng: Random) -> Chance:
     """Now and then, add a normal step or swap 0 and 1."""
     if trait.mutation_rate > 0 and uniform(rng) < trait.mutation_rate:
         return 1 - value if trait.flips else reflect(value + trait.mutation_sd * normal(rng))
@@ -50,5 +38,5 @@ def mutate(value: float, trait: Record, rng: Random) -> float:
 
 
 @rule
-def inherit(parents: float, trait: Record, rng: Random) -> float:
+def inherit(parents: float, trait: Heredity, rng: Random) -> Chance:
     return mutate(segregate(parents, trait, rng), trait, rng)

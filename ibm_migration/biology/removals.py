@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ibm_migration.biology.sampling import uniform
-from ibm_migration.biology.world import SPAWNING, Fish, Random, Stock, World, rule
+from ibm_migration.biology.world import SPAWNING, AnyStock, Fish, World
+from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.sampling import Random, uniform
 from ibm_migration.scenario.events import Disturbance, Harvest
 
 
-def fish_the_run(stock: Stock) -> bool:
+def fish_the_run(stock: AnyStock) -> bool:
     """Each open fishery takes its catch from the spawners. Returns whether any is open."""
     fisheries = [harvest for harvest in stock.scenario_.plan.harvest if harvest.covers(stock.year)]
     for harvest in fisheries:
@@ -15,7 +16,7 @@ def fish_the_run(stock: Stock) -> bool:
     return bool(fisheries)
 
 
-def _harvest(stock: Stock, harvest: Harvest) -> None:
+def _harvest(stock: AnyStock, harvest: Harvest) -> None:
     scenario, rivers = stock.scenario_, stock.world.rivers
     # One bit for each morph that is fished.
     target = 0b11 if harvest.target == "all" else 1 << scenario.MORPHS.index(harvest.target)
@@ -62,7 +63,7 @@ def escapes_quota(fish: Fish, world: World, rng: Random) -> bool:
     return not caught
 
 
-def disturb(stock: Stock, disturbance: Disturbance, rng: np.random.Generator) -> None:
+def disturb(stock: AnyStock, disturbance: Disturbance, rng: np.random.Generator) -> None:
     """Strike a river's eggs and all its fish, those at sea too."""
     survival = stock.world.rivers["disturbance_survival"]
     survival[:] = 1.0

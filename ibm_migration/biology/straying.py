@@ -1,10 +1,11 @@
 """Returning fish may enter another river. This belongs to the landscape, not to one model."""
 
-from ibm_migration.biology.sampling import uniform
-from ibm_migration.biology.world import RETURNING, Fish, Random, Record, Stock, World, rule
+from ibm_migration.biology.world import RETURNING, AnyStock, Fish, River, World
+from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.sampling import Random, uniform
 
 
-def let_stray(stock: Stock) -> bool:
+def let_stray(stock: AnyStock) -> bool:
     """Returns whether any fish could stray."""
     if len(stock.world.rivers) == 1 or not stock.world.rivers["stray_rate"].any():
         return False
@@ -21,7 +22,7 @@ def gather(fish: Fish, world: World, rng: Random) -> None:
 
 
 @rule
-def stray_chance(river: Record) -> float:
+def stray_chance(river: River) -> Chance:
     """Larger groups find their way home better: m · C / (C + density)."""
     if river.half_saturation > 0:
         density = river.returning / river.scale

@@ -1,16 +1,14 @@
-"""Local adaptation under straying (the straying draft; Yeakel et al. 2018).
-
-A fish's `trait` is its breeding value g, and its `phenotype` x is g plus noise.
-"""
+"""Local adaptation under straying (the straying draft; Yeakel et al. 2018)."""
 
 import math
 
 from ibm_migration.biology import world as common
+from ibm_migration.biology.adaptation.state import Clutch, Fish, Stock, World
 from ibm_migration.biology.mating import mate
 from ibm_migration.biology.removals import fish_the_run, survives
-from ibm_migration.biology.sampling import normal, poisson
 from ibm_migration.biology.straying import let_stray
-from ibm_migration.biology.world import Clutch, Fish, Random, Stock, World, rule
+from ibm_migration.machinery.marking import Young, rule
+from ibm_migration.machinery.sampling import Random, normal, poisson
 
 _NO_FITNESS = 1e-200  # below this, a river's summed fitness cannot be divided by
 
@@ -40,7 +38,7 @@ def take_census(stock: Stock) -> None:
 
 
 @rule
-def fitness(phenotype: float, optimum: float, r_max: float, tau: float) -> float:
+def fitness(phenotype: float, optimum: float, r_max: float, tau: float) -> Young:
     """W: young in an empty river, highest at the river's optimum (θ)."""
     miss = phenotype - optimum
     return r_max * math.exp(-miss * miss / max(2 * tau * tau, _NO_FITNESS))

@@ -1,19 +1,18 @@
-"""Life-span evolution (Diekmann, Mylius and ten Donkelaar 1999).
-
-A fish's `trait` is α, and its `stage` the years until it returns.
-"""
+"""Life-span evolution (Diekmann, Mylius and ten Donkelaar 1999)."""
 
 import math
 
 from ibm_migration.biology import world as common
 from ibm_migration.biology.inheritance import mutate, segregate
+from ibm_migration.biology.lifespan.state import LONG, SHORT, Fish, Stock, World
 from ibm_migration.biology.mating import mate_if_sexual
 from ibm_migration.biology.removals import fish_the_run
-from ibm_migration.biology.sampling import poisson_from, set_poisson_mean, uniform
 from ibm_migration.biology.straying import let_stray
-from ibm_migration.biology.world import Clutch, Fish, Random, Stock, World, rule
+from ibm_migration.biology.world import Clutch
+from ibm_migration.machinery.marking import Factor, rule
+from ibm_migration.machinery.sampling import Random, poisson_from, set_poisson_mean, uniform
+from ibm_migration.scenario.events import Introduction
 
-SHORT, LONG = 0, 1
 NURSERIES = ("ricker", "beverton_holt", "linear")
 _RICKER, _BEVERTON_HOLT, _LINEAR = range(len(NURSERIES))
 
@@ -36,6 +35,12 @@ def take_census(stock: Stock) -> None:
     stock.each_river(sum_morphs)
 
 
+def is_time_for(release: Introduction, stock: Stock, site: int) -> bool:
+    """A release may wait for a good year, in which spawners replace themselves, or a bad one."""
+    this_year = "good_year" if stock.world.rivers["good_year"][site] else "bad_year"
+    return release.when in ("year", this_year)
+
+
 @rule
 def grow_at_sea(fish: Fish, world: World, rng: Random) -> None:
     fish.stage -= 1
@@ -51,7 +56,7 @@ def count_spawner(fish: Fish, world: World, rng: Random) -> None:
 
 
 @rule
-def nursery_survival(nursery: int, load: float) -> float:
+def nursery_survival(nursery: int, load: float) -> Factor:
     """E = g(load). `nursery` is a position in `NURSERIES`."""
     if nursery == _RICKER:
         return math.exp(-load)

@@ -1,1 +1,1 @@
-"""Partial migration: `rules` holds the biology, `layout` the tables that it works on."""
+"""`rules` holds the biology, and `state` what its fish and rivers carry."""

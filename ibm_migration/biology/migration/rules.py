@@ -1,8 +1,6 @@
-"""Partial migration (Mohapatra et al. 2016, De Leenheer et al. 2017, Trivedi et al. 2022).
+"""Partial migration (Mohapatra et al. 2016, De Leenheer et al. 2017, Trivedi et al. 2022)."""
 
-A fish's `trait` is φ. With two egg pools it is `phi_migrant`, beside the fish's `phi_resident`.
-Stages count from 0, the egg.
-"""
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,19 +8,28 @@ from ibm_migration.biology import world as common
 from ibm_migration.biology.fertility import fertility
 from ibm_migration.biology.inheritance import inherit
 from ibm_migration.biology.mating import mate_if_sexual
+from ibm_migration.biology.migration.state import (
+    EGG,
+    FRY,
+    MIGRANT,
+    RESIDENT,
+    Clutch,
+    Fish,
+    Stage,
+    Stock,
+    World,
+)
 from ibm_migration.biology.removals import fish_the_run, survives
-from ibm_migration.biology.sampling import (
+from ibm_migration.biology.straying import let_stray
+from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.sampling import (
+    Random,
     binomial_from,
     poisson_from,
     set_binomial_chance,
     set_poisson_mean,
     uniform,
 )
-from ibm_migration.biology.straying import let_stray
-from ibm_migration.biology.world import Clutch, Fish, Random, Record, Stock, World, rule
-
-MIGRANT, RESIDENT = 0, 1
-EGG, FRY = 0, 1
 
 
 def live_a_year(stock: Stock) -> None:
@@ -45,7 +52,7 @@ def take_census(stock: Stock) -> None:
 
 
 @rule
-def crowded_survival(survival: float, crowding: float, density: float) -> float:
+def crowded_survival(survival: float, crowding: float, density: float) -> Chance:
     """Survival falls with the density of a fish's own stage."""
     return survival / (1 + crowding * density)
 
@@ -74,7 +81,7 @@ def set_vital_rates(site: int, world: World, rng: Random) -> None:
 
 
 @rule
-def spawner_count(stages: Record) -> int:
+def spawner_count(stages: Sequence[Stage]) -> int:
     total = 0
     for index in range(FRY, len(stages)):
         if stages[index].status & common.SPAWNING:

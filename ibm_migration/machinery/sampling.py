@@ -5,15 +5,18 @@ the same generator inlined, with its state in a record.
 """
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numba import uint64
 from numba.extending import overload
 
-from ibm_migration.biology.world import Random, Record, record, rule
+from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.machinery.marking import BadValue, rule
+from ibm_migration.machinery.records import Real, Whole
 
-STATE = record(("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8"))
+Random = np.random.Generator
+STATE = np.dtype([(name, "u8") for name in ("a", "b", "c", "counter")], align=True)
 
 
 def uniform(rng: Random) -> float:
@@ -22,8 +25,8 @@ def uniform(rng: Random) -> float:
 
 
 @overload(uniform, jit_options={"forceinline": True}, strict=False)
-def _compiled_uniform(rng: Random) -> Any:
-    def sfc64(rng: Random) -> float:
+def _compiled_uniform(rng: Any) -> Any:
+    def sfc64(rng: Any) -> float:
         a, b, c = rng.a, rng.b, rng.c
         bits = a + b + rng.counter
         rng.counter += uint64(1)
@@ -89,16 +92,20 @@ _STEPS = 5
 _RECIPROCALS = 1 / np.arange(1.0, 1025.0)
 
 _POWERS = 32
-BINOMIAL_FIELDS: list[Any] = [
-    *((name, "f8") for name in ("success", "odds", "log_common")),
-    ("batch", "i8"),
-    ("low_powers", "f8", _POWERS),  # of the commoner outcome's chance, to spare an exp per draw
-    ("high_powers", "f8", _POWERS),
-]
+
+
+class Binomial:
+    success: Real
+    odds: Real
+    log_common: Real
+    batch: Whole
+    # Of the commoner outcome's chance, to spare an exp per draw:
+    low_powers: Annotated[np.ndarray, "f8", _POWERS]
+    high_powers: Annotated[np.ndarray, "f8", _POWERS]
 
 
 @rule
-def set_binomial_chance(law: Record, chance: float) -> None:
+def set_binomial_chance(law: Binomial, chance: float) -> None:
     """The set-up of `binomial_from`, done once for all clutches of a river."""
     rare = min(chance, 1 - chance)
     law.success = chance
@@ -112,7 +119,7 @@ def set_binomial_chance(law: Record, chance: float) -> None:
 
 
 @rule
-def binomial_from(law: Record, trials: int, rng: Random) -> int:
+def binomial_from(law: Binomial, trials: int, rng: Random) -> int:
     rare, done = 0, 0
     while trials - done > law.batch:
         rare += _rare_outcomes(law, law.batch, rng)
@@ -122,7 +129,7 @@ def binomial_from(law: Record, trials: int, rng: Random) -> int:
 
 
 @rule
-def _rare_outcomes(law: Record, trials: int, rng: Random) -> int:
+def _rare_outcomes(law: Binomial, trials: int, rng: Random) -> int:
     if 0 <= trials < _POWERS * _POWERS:
         chance = float(law.high_powers[trials // _POWERS] * law.low_powers[trials % _POWERS])
     else:
@@ -138,19 +145,22 @@ def _rare_outcomes(law: Record, trials: int, rng: Random) -> int:
 
 
 _TABLE, _GUIDE = 512, 256
-POISSON_FIELDS: list[Any] = [
-    ("mean", "f8"),
-    ("lowest", "i8"),  # the table's first count; negative if there is no table
-    ("cumulative", "f8", _TABLE),
-    ("guide", "i2", _GUIDE),
-]
+
+
+class Poisson:
+    mean: Real
+    lowest: Whole  # the table's first count; negative if there is no table
+    cumulative: Annotated[np.ndarray, "f8", _TABLE]
+    guide: Annotated[np.ndarray, "i2", _GUIDE]
+
+
 _SEARCH_BELOW = 10.0  # rejection is valid from here up
 _WORTH_A_TABLE = 50  # draws
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(1024)])
 
 
 @rule
-def set_poisson_mean(law: Record, mean: float, draws: int) -> None:
+def set_poisson_mean(law: Poisson, mean: float, draws: int) -> None:
     """The set-up of `poisson_from`, done once for all fish of a class."""
     law.mean = mean
     law.lowest = -1
@@ -173,7 +183,7 @@ def set_poisson_mean(law: Record, mean: float, draws: int) -> None:
 
 
 @rule
-def poisson_from(law: Record, rng: Random) -> int:
+def poisson_from(law: Poisson, rng: Random) -> int:
     if law.lowest < 0:
         return poisson(law.mean, rng)
     draw = uniform(rng)
@@ -187,6 +197,8 @@ def poisson_from(law: Record, rng: Random) -> int:
 def poisson(mean: float, rng: Random) -> int:
     if mean < _SEARCH_BELOW:
         return _poisson_by_search(mean, rng)
+    if math.isnan(mean):  # the rejection would never end
+        raise BadValue("the mean number of eggs must be a number")
     return _poisson_by_rejection(min(mean, 1e15), rng)
 
 
@@ -226,3 +238,36 @@ def _log_factorial(count: int) -> float:
         return _LOG_FACTORIALS[count]
     # Stirling's series: Python's lgamma and the compiled one need not agree to the last bit.
     return (count + 0.5) * math.log(count) - count + 0.9189385332046727 + 1 / (12.0 * count)
+
+
+@compile_cached  # calls nothing of ours, so Numba's own cache check is enough
+def choose_fathers(pools: np.ndarray, weights: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """For each spawner, a member of her pool, chosen in proportion to weight."""
+    fathers = np.arange(len(pools))
+    if len(pools) == 0:
+        return fathers
+    ends = np.cumsum(np.bincount(pools))
+    starts = ends.copy()
+    grouped = np.empty(len(pools), np.int64)
+    for spawner in range(len(pools)):
+        starts[pools[spawner]] -= 1
+        grouped[starts[pools[spawner]]] = spawner
+    for pool in range(len(ends)):
+        members = grouped[starts[pool] : ends[pool]]
+        size = len(members)
+        reach = np.cumsum(weights[members])
+        if size == 0 or reach[-1] <= 0:
+            continue
+        # A guide table: where to start looking, for each of `size` equal slices of the weight.
+        guide = np.empty(size, np.int64)
+        found = 0
+        for piece in range(size):
+            while found < size - 1 and reach[found] <= reach[-1] * (piece / size):
+                found += 1
+            guide[piece] = found
+        for mother in members:
+            found = guide[min(int(draws[mother] * size), size - 1)]
+            while found < size - 1 and reach[found] <= reach[-1] * draws[mother]:
+                found += 1
+            fathers[mother] = members[found]
+    return fathers

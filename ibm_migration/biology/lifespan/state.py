@@ -1,0 +1,52 @@
+"""What the fish and rivers of the life-span model carry."""
+
+from collections.abc import Sequence
+
+from ibm_migration.biology import world as common
+from ibm_migration.biology.inheritance import Heredity
+from ibm_migration.machinery.records import Real, Truth, Whole
+from ibm_migration.machinery.sampling import Poisson
+from ibm_migration.scenario.lifespan import LifespanScenario
+
+SHORT, LONG = 0, 1
+
+
+class Fish(common.Fish):
+    """Its `trait` is α, its `morph` its life-span, and its `stage` the years until it returns."""
+
+
+class River(common.River):
+    c: Real
+    gamma: Real
+    nursery: Whole
+    good_year: Truth
+
+
+class Morph(Poisson):
+    """One life-span in one river, with the law of a spawner's young."""
+
+    years: Whole
+    spawners: Whole
+    fish: Whole
+    young: Whole
+    alpha: Real
+
+
+class Tally(common.Ledger):
+    fish_long: Whole
+    young: Whole
+    young_long: Whole
+    young_invaders: Whole
+    spawners: Whole
+    environment: Real
+    alpha: Real  # summed over the young
+
+
+class World(common.World):
+    rivers: Sequence[River]
+    tally: Sequence[Tally]
+    classes: Sequence[Sequence[Morph]]
+    traits: Sequence[Heredity]
+
+
+Stock = common.Stock[LifespanScenario, Fish, common.Clutch, World]

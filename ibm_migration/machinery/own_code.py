@@ -1,0 +1,166 @@
+"""Users' own functions and classes: what they read, a digest of it, and copies that stand alone."""
+
+import hashlib
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache, partial
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_OURS = __name__.partition(".")[0]
+_BOOKKEEPING = {"__module__", "__doc__", "__dict__", "__weakref__", "__slotnames__", "_abc_impl"}
+_BOOKKEEPING |= {"__firstlineno__", "__annotations__", "__qualname__"}
+
+
+@cache
+def _installed_in() -> tuple[str, ...]:
+    paths = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    return (*paths, *site.getsitepackages(), site.getusersitepackages(), "<frozen")
+
+
+def _is_own(value: Any) -> bool:
+    """Whether a function, class or module is the user's, and not part of a library."""
+    name = value.__name__ if isinstance(value, ModuleType) else value.__module__ or "__main__"
+    if name.partition(".")[0] == _OURS:
+        return False
+    if isinstance(value, FunctionType):
+        return hasattr(value, "is_rule") or not value.__code__.co_filename.startswith(
+            _installed_in()
+        )
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    return name not in sys.builtin_module_names and not file.startswith(_installed_in())
+
+
+def _names_in(code: CodeType) -> set[str]:
+    """Globals and attributes, also inside comprehensions and inner functions."""
+    inner = (_names_in(const) for const in code.co_consts if isinstance(const, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _picked(holder: Mapping[str, Any], names: set[str]) -> dict[str, Any]:
+    return {name: holder[name] for name in sorted(names) if name in holder}
+
+
+def _contents(cell: CellType) -> Any:
+    with suppress(ValueError):  # not yet assigned
+        return cell.cell_contents
+
+
+def _plain(value: Any) -> Any:
+    """The Python function inside one that Numba or `functools.cache` has wrapped."""
+    if isinstance(value, FunctionType | ModuleType) or not callable(value):
+        return value
+    return getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
+
+
+def identify(value: Any) -> str:
+    """A digest that changes with the code, and with anything that the code reads."""
+    digest = hashlib.sha256()
+    for piece in _pieces(value, set(), ()):
+        digest.update(piece if isinstance(piece, bytes) else piece.encode())
+        digest.update(b"\0")
+    return digest.hexdigest()
+
+
+def _pieces(value: Any, names: set[str], within: tuple[int, ...]) -> Iterator[str | bytes]:
+    value = _plain(value)
+    if id(value) in within:
+        yield "itself"
+    elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+        yield from (f"{value.dtype} {value.shape}", value.tobytes())
+    elif isinstance(value, int | float | complex | str | bytes | range | None) or value is ...:
+        yield repr(value)
+    elif isinstance(value, set | frozenset):
+        yield from sorted(map(identify, value))
+    elif isinstance(value, FunctionType | type) and not _is_own(value):
+        yield f"{value.__module__}.{value.__qualname__}"
+    else:
+        names = _names_in(value.__code__) if isinstance(value, FunctionType) else names
+        yield type(value).__name__
+        for part in _parts(value, names):
+            yield from _pieces(part, names, (*within, id(value)))
+        yield "end"
+
+
+def _parts(value: Any, names: set[str]) -> list[Any]:
+    match value:
+        case FunctionType():
+            cells = list(map(_contents, value.__closure__ or ()))
+            around = _picked(value.__globals__, names)
+            return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, around]
+        case CodeType():
+            return [value.co_code, value.co_consts, value.co_names, value.co_argcount]
+        case ModuleType():
+            read = _picked(vars(value), names)
+            if _is_own(value):
+                return [read]
+            return [value.__name__, {k: v for k, v in read.items() if np.isscalar(v)}]
+        case type():
+            return [value.__bases__, _picked(vars(value), set(vars(value)) - _BOOKKEEPING)]
+        case Mapping():
+            return list(value.items())
+        case list() | tuple():
+            return list(value)
+        case partial():
+            return [value.func, value.args, value.keywords]
+        case MethodType():
+            return [value.__func__, value.__self__]
+        case property():
+            return [value.fget, value.fset]
+    try:
+        made = value.__reduce_ex__(4)  # what it would be rebuilt from
+    except Exception:  # such as an open file, which has no value to speak of
+        return []
+    return (
+        [made]
+        if isinstance(made, str)
+        else [list(p) if isinstance(p, Iterator) else p for p in made]
+    )
+
+
+def standalone(function: Any, mark: Any = lambda copy: copy) -> FunctionType:
+    """A copy that holds all that it reads, as it is now. It pickles by value, helpers and all.
+
+    `mark` is applied to the copy, and to that of each helper.
+    """
+    return _Copier(mark).copy(function, set())
+
+
+class _Copier:
+    def __init__(self, mark: Any) -> None:
+        self._mark = mark
+        self._copies: dict[int, FunctionType] = {}
+
+    def copy(self, value: Any, names: set[str], within: tuple[int, ...] = ()) -> Any:
+        if isinstance(plain := _plain(value), FunctionType) and _is_own(plain):
+            return self._copies.get(id(plain)) or self._function(plain)
+        if isinstance(value, ModuleType) and _is_own(value) and id(value) not in within:
+            module = ModuleType(f"copy of {value.__name__}")
+            for name, inner in _picked(vars(value), names).items():
+                setattr(module, name, self.copy(inner, names, (*within, id(value))))
+            return module
+        if type(value) is tuple:
+            return tuple(self.copy(inner, names) for inner in value)
+        return value.copy() if isinstance(value, np.ndarray) else value
+
+    def _function(self, function: FunctionType) -> FunctionType:
+        code, names = function.__code__, _names_in(function.__code__)
+        defaults, by_keyword = function.__defaults__ or (), function.__kwdefaults__ or {}
+        keywords = code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]
+        if keywords and set(keywords) <= set(by_keyword) and not code.co_flags & 0x04:  # no *args
+            # Numba knows no keyword-only arguments, so they become ordinary ones.
+            defaults, by_keyword = (*defaults, *(by_keyword[name] for name in keywords)), {}
+            code = code.replace(co_argcount=code.co_argcount + len(keywords), co_kwonlyargcount=0)
+        cells = tuple(CellType() for _ in function.__closure__ or ())
+        scope: dict[str, Any] = {"__name__": "__main__", "__builtins__": __builtins__}
+        copy = self._copies[id(function)] = FunctionType(code, scope, closure=cells)
+        copy.__defaults__, copy.__kwdefaults__ = self.copy(defaults, names), by_keyword or None
+        scope |= {k: self.copy(v, names) for k, v in _picked(function.__globals__, names).items()}
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            cell.cell_contents = self.copy(_contents(original), names)
+        return self._mark(copy)

@@ -1,0 +1,36 @@
+"""Records: classes that state their fields once, for the type checker and for NumPy alike.
+
+A rule meets a record as an object with these attributes: a Mesa agent or a plain object in
+Python, and a row of an array under Numba.
+"""
+
+import typing
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+Real = Annotated[float, "f8"]
+Whole = Annotated[int, "i8"]
+Small = Annotated[int, "u1"]
+Site = Annotated[int, "u2"]
+Truth = Annotated[bool, "?"]
+
+
+def dtype_of(record: type, **shapes: Any) -> np.dtype:
+    """A field is annotated with its type's code, and perhaps a shape. `shapes` gives others."""
+    hints = typing.get_type_hints(record, include_extras=True)
+    fields = [(name, *hint.__metadata__) for name, hint in hints.items()]
+    return np.dtype(
+        [(*field[:2], shapes[field[0]]) if field[0] in shapes else field for field in fields],
+        align=True,
+    )
+
+
+class Tables(NamedTuple):
+    """The arrays behind what rules see as the world. All but `traits` go by site first."""
+
+    rivers: np.ndarray  # rates, and this year's working values
+    classes: np.ndarray  # the same per morph, or per morph and stage
+    tally: np.ndarray  # this year's census
+    traits: np.ndarray  # how each trait is inherited
+    routes: np.ndarray  # cumulative chances of where a stray goes
