@@ -1,7 +1,5 @@
 """Every fish is a Mesa agent on a grid of river and sea."""
 
-import itertools
-import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -10,26 +8,47 @@ from typing import Any, ClassVar
 import numpy as np
 from mesa.discrete_space import CellAgent, OrthogonalMooreGrid
 
-from ibm_migration.biology.world import SPAWNING, Rule, World
+from ibm_migration.biology.world import SPAWNING
 from ibm_migration.engines.base import Engine, TooManyFish
 from ibm_migration.engines.landscape import habitat_of
+from ibm_migration.engines.rulebook import Replacements, Rulebook
+from ibm_migration.machinery.marking import Rule
+from ibm_migration.machinery.records import Tables
 
 
-class _IdsByModel(weakref.WeakKeyDictionary):
-    def __getitem__(self, model: Any) -> Iterator[int]:
-        return self.setdefault(model, itertools.count(1))
+class _IdsOnTheModel:
+    """Mesa 3.3's own table keeps every model alive, and a copy would count from 1 again."""
+
+    def __getitem__(self, model: "AgentEngine") -> Iterator[int]:
+        model.last_fish_id += 1
+        return iter([model.last_fish_id])
 
 
 class Fish(CellAgent):
-    """One fish. Its attributes are the columns of `fish_table()`."""
+    """One fish. Its attributes are the columns of `fish_table()`.
 
-    _ids = _IdsByModel()  # Mesa 3.3's own table keeps every model alive
+    A subclass's `step` runs once a year, after the model's rules and before the census.
+    """
+
+    _ids = _IdsOnTheModel()
 
     def __init__(self, model: "AgentEngine", **attributes: Any) -> None:
         super().__init__(model)
         self.__dict__.update(attributes)
         self.habitat: int | None = None
+        self.is_alive = True
         self.swim()
+
+    def remove(self) -> None:
+        """The fish dies, and counts among its river's deaths."""
+        if self.is_alive:
+            self.model.removed.append(self.site)
+            self.leave()
+
+    def leave(self) -> None:
+        """Only take the agent away, where a rule has already said what became of the fish."""
+        self.is_alive = False
+        super().remove()
 
     def swim(self) -> None:
         """Move to the sea or to a river, if the fish is not yet where it belongs."""
@@ -52,18 +71,30 @@ class AgentEngine(Engine):
         habitat = self.landscape.habitat
         self.grid = OrthogonalMooreGrid(habitat.shape, torus=False, random=self.random)
         self.grid.create_property_layer("habitat", default_value=0, dtype=int).data[:] = habitat
-        self.fish: list[Fish] = []  # oldest first, the order in which fish take their draws
-        self.clutches = np.zeros(0, self.layout.CLUTCH)
+        self._fish: list[Fish] = []
+        self.clutches = np.zeros(0, self.clutch_record)
+        self.last_fish_id = 0
+        self.removed: list[int] = []  # the sites of fish that a user removed, not yet in the ledger
+
+    def _rulebook(self, year: Rule, replacements: Replacements) -> Rulebook:
+        return Rulebook(year, replacements)
 
     @property
-    def fish_count(self) -> int:  # type: ignore[override]
+    def fish(self) -> list[Fish]:
+        """Oldest first, the order in which fish take their draws."""
+        if self.removed:
+            self._fish = [fish for fish in self._fish if fish.is_alive]
+        return self._fish
+
+    @property
+    def fish_count(self) -> int:
         return len(self.fish)
 
     def fish_table(self) -> np.ndarray:
-        return _to_table(self.fish, self.layout.FISH)
+        return _to_table(self.fish, self.fish_record)
 
     def add(self, fish: np.ndarray) -> None:
-        self.fish += [self.fish_class(self, **vars(one)) for one in _to_objects(fish)]
+        self._fish += [self.fish_class(self, **vars(one)) for one in _to_objects(fish)]
 
     def each_river(self, rule: Rule) -> None:
         with self._phase(rule) as (apply, world, rng):
@@ -88,19 +119,19 @@ class AgentEngine(Engine):
             for fish in self.fish:
                 if apply(fish, world, rng):
                     survivors.append(fish)
-                else:
-                    fish.remove()
-        self.fish = survivors
+                elif fish.is_alive:
+                    fish.leave()
+        self._fish = survivors
 
     def _spawn(self, rule: Rule) -> None:
-        self.agents.do("swim")
+        self._swim()
         clutches = []
         with self._phase(rule) as (apply, world, rng):
             for fish in self.fish:
                 if fish.status & SPAWNING:
                     clutches.append(SimpleNamespace())
                     apply(fish, clutches[-1], world, rng)
-        self.clutches = _to_table(clutches, self.layout.CLUTCH)
+        self.clutches = _to_table(clutches, self.clutch_record)
 
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None:
         young = SimpleNamespace()
@@ -108,21 +139,42 @@ class AgentEngine(Engine):
             for clutch in _to_objects(clutches):
                 for _ in range(clutch.eggs):
                     if apply(clutch, young, world, rng):
-                        self.fish.append(self.fish_class(self, **vars(young)))
+                        self._fish.append(self.fish_class(self, **vars(young)))
                         world.tally[young.site].births += 1
-                        if len(self.fish) > self.max_fish:
+                        if len(self._fish) > self.max_fish:
                             raise TooManyFish
         if clutches is self.clutches:
             self.clutches = clutches[:0]
 
+    def _begin_year(self) -> None:
+        if self.removed:  # since the census, whose counts the year's densities come from
+            self.world.classes[...], self.world.rivers[...] = self._before_census
+            self.tally_bytes.fill(0)
+            self.rules.take_census(self)
+        super()._begin_year()
+
+    def _let_fish_act(self) -> None:
+        if self.fish_class.step is not Fish.step:
+            for fish in list(self.fish):
+                if fish.is_alive:
+                    fish.step()
+
     def _end_year(self) -> None:
-        self.agents.do("swim")
+        self._swim()
+        self._fish = self.fish
+        np.add.at(self.world.tally["deaths"], self.removed, 1)
+        self.removed = []
+        self._before_census = self.world.classes.copy(), self.world.rivers.copy()
         super()._end_year()
 
+    def _swim(self) -> None:
+        for fish in self.fish:
+            fish.swim()
+
     @contextmanager
-    def _phase(self, rule: Rule) -> Iterator[tuple[Rule, World, np.random.Generator]]:
+    def _phase(self, rule: Rule) -> Iterator[tuple[Rule, Tables, np.random.Generator]]:
         """The world as plain objects, on which Python is quick, and written back afterwards."""
-        objects = World(*map(_to_objects, self.world))
+        objects = Tables._make(map(_to_objects, self.world))
         yield self.rulebook[rule], objects, self._life_rng
         for table, changed in zip(self.world, objects, strict=True):
             if table.dtype.names:

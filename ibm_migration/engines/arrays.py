@@ -7,11 +7,12 @@ import numpy as np
 from numba import typeof
 from numba.core.errors import NumbaError
 
-from ibm_migration.biology.sampling import compiled_state
-from ibm_migration.biology.world import Rule
 from ibm_migration.engines import kernels
 from ibm_migration.engines.base import Engine, TooManyFish
+from ibm_migration.engines.rulebook import Replacements, Rulebook, compiled_rulebook
 from ibm_migration.errors import InputError
+from ibm_migration.machinery.marking import Rule
+from ibm_migration.machinery.sampling import compiled_state
 
 _GROWTH = 1.5
 
@@ -20,57 +21,70 @@ class ArrayEngine(Engine):
     """The engine for studies."""
 
     DEFAULT_MAX_FISH = 20_000_000
+    _ATTACHED = (*Engine._ATTACHED, "_spare_clutches", "_batch", "_loops")
 
     def _prepare(self, seeds: np.random.SeedSequence) -> None:
         self._state = compiled_state(seeds)
-        self._fish = np.zeros(1, self.layout.FISH)
-        self.fish_count = 0
-        self.clutches = np.zeros(0, self.layout.CLUTCH)
-        self._spare_clutches = self.clutches
+        self._fish = np.zeros(1, self.fish_record)
+        self._count = 0
+        self.clutches = np.zeros(0, self.clutch_record)
+
+    def _attach(self) -> None:
+        super()._attach()
+        self._spare_clutches = np.zeros(0, self.clutch_record)
         self._batch = kernels.new_batch()
         self._loops: dict[Rule, kernels.Loop] = {}
 
+    def _rulebook(self, year: Rule, replacements: Replacements) -> Rulebook:
+        return compiled_rulebook(year, replacements)
+
+    @property
+    def fish_count(self) -> int:
+        return self._count
+
     def fish_table(self) -> np.ndarray:
-        return self._fish[: self.fish_count]
+        return self._fish[: self._count]
 
     def add(self, fish: np.ndarray) -> None:
-        total = self.fish_count + len(fish)
+        total = self._count + len(fish)
         if total >= len(self._fish):
             self._make_room(total)
-        _copy_rows(fish, self._fish[self.fish_count : total])
-        self.fish_count = total
+        _copy_rows(fish, self._fish[self._count : total])
+        self._count = total
 
     def each_river(self, rule: Rule) -> None:
         self._run(kernels.over_rivers, rule)
 
     def each_fish(self, rule: Rule) -> None:
-        self._run(kernels.over_rows, rule, self._fish, self.fish_count)
+        self._run(kernels.over_rows, rule, self._fish, self._count)
 
     def each_clutch(self, rule: Rule, clutches: np.ndarray) -> None:
         self._run(kernels.over_rows, rule, clutches, len(clutches))
 
     def keep(self, rule: Rule) -> None:
-        self.fish_count = self._run(kernels.keeping, rule, self._fish, self.fish_count, self._batch)
+        self._count = self._run(kernels.keeping, rule, self._fish, self._count, self._batch)
 
     def _spawn(self, rule: Rule) -> None:
         room = self._spare_clutches
-        if len(room) < self.fish_count:
-            room = np.zeros(len(self._fish), self.layout.CLUTCH)
+        if len(room) < self._count:
+            room = np.zeros(len(self._fish), self.clutch_record)
         self._spare_clutches = room[:0]
-        self.clutches = room[: self._run(kernels.spawning, rule, self._fish, self.fish_count, room)]
+        self.clutches = room[: self._run(kernels.spawning, rule, self._fish, self._count, room)]
 
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None:
         while True:
-            self.fish_count = self._run(
-                kernels.hatching, rule, clutches, self._batch, self._fish, self.fish_count
+            self._count = self._run(
+                kernels.hatching, rule, clutches, self._batch, self._fish, self._count
             )
-            if self.fish_count > self.max_fish:
+            if self._count > self.max_fish:
                 raise TooManyFish
-            if self.fish_count < len(self._fish):
+            if self._count < len(self._fish):
                 break
-            self._make_room(self.fish_count)
+            self._make_room(self._count)
         # Hatched clutches are the room for the next: fresh memory is slow to touch.
-        self._spare_clutches = clutches if clutches.base is None else clutches.base
+        whole = clutches if clutches.base is None else clutches.base
+        if isinstance(whole, np.ndarray) and whole.dtype == clutches.dtype:
+            self._spare_clutches = whole
         if clutches is self.clutches:
             self.clutches = clutches[:0]
 
@@ -96,8 +110,8 @@ class ArrayEngine(Engine):
             if resolved is rule:
                 raise
             raise InputError(
-                "rules: Numba cannot compile your rule. Keep to numbers and `math`, mark helper "
-                f"functions with @ibm_migration.rule, or use engine='agents'. Numba said: {error}"
+                "rules: Numba cannot compile your rule. Keep to numbers, NumPy arrays and `math`, "
+                f"or use engine='agents'. Numba said: {error}"
             ) from None
         return self._loops[rule]
 

@@ -1,24 +1,27 @@
 """What both engines share: the start, the turn of the year, scheduled events and the limit."""
 
+import copy
+from abc import abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
+import cloudpickle
 import mesa
 import numpy as np
 import pandas as pd
 
 from ibm_migration.biology.removals import disturb
-from ibm_migration.biology.world import Rule, World
 from ibm_migration.engines.collector import Collector
 from ibm_migration.engines.landscape import Landscape
-from ibm_migration.engines.rulebook import Replacements, rulebook_for
+from ibm_migration.engines.models import model_of
+from ibm_migration.engines.rulebook import Replacements, Rulebook, frozen
 from ibm_migration.engines.streams import draw_seed, stream
 from ibm_migration.errors import InputError
-from ibm_migration.parts import part
-from ibm_migration.scenario import Scenario, Source, load
+from ibm_migration.machinery.marking import BadValue, Rule
+from ibm_migration.reference.models import starting_state
+from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.schedule import Rates, make_schedule
-from ibm_migration.scenario.start import Cohort, StartingState
 from ibm_migration.tables import tidy
 
 
@@ -26,24 +29,21 @@ class TooManyFish(Exception):
     """Ends the present year; `step` turns it into `stop_reason`."""
 
 
-def starting_state(scenario: Scenario, limit: int) -> StartingState:
-    """The one thing that an engine takes from the reference."""
-    start: StartingState = part(scenario, "reference", "start").starting_state(scenario)
-    fish = sum(round(cohort.count) for cohort in start.cohorts if not cohort.eggs)
-    if fish > limit:
-        raise InputError(
-            f"max_fish: the run would start with {fish:,.0f} fish, beyond the limit of "
-            f"{limit:,}. Lower scale, or raise max_fish"
-        )
-    return start
-
-
 class Engine(mesa.Model):
     """One replicate of a scenario. `step()` is a year."""
 
     DEFAULT_MAX_FISH: ClassVar[int]
+    model_reporters: ClassVar[dict[str, Any]] = {}  # a subclass's own, as Mesa's collector takes
+    agent_reporters: ClassVar[dict[str, Any]] = {}
+    # Modules, views and compiled code are not pickled: `_attach` finds them again.
+    _ATTACHED: ClassVar[tuple[str, ...]] = (
+        "rules",
+        "layout",
+        "rulebook",
+        "_rate_views",
+        "tally_bytes",
+    )
     clutches: np.ndarray
-    fish_count: int
     running: bool
 
     def __init__(
@@ -52,71 +52,126 @@ class Engine(mesa.Model):
         settings = load(scenario)
         if settings.seed is None:
             settings = load(settings, {"seed": draw_seed()})
-        super().__init__(rng=settings.seed)
         self.scenario_ = settings  # Mesa owns the name `scenario`
         self.replicate = settings.first_replicate if replicate is None else replicate
+        super().__init__(rng=int(self.stream("mesa").generate_state(1, np.uint64)[0]))
+        # Reporters are read after the whole step, a subclass's part of it included.
+        self._mesa_step = self.step
+        self.step = self._step_and_report  # type: ignore[method-assign]
         self.year = 0
         self.stop_reason: str | None = None
         self.max_fish = settings.max_fish or self.DEFAULT_MAX_FISH
         self.at_spawning: np.ndarray | None = None  # once set, renewed at every spawning
-        self.layout = part(settings, "biology", "layout")
-        self._biology = part(settings, "biology", "rules")
-        self.rulebook = rulebook_for(self._biology, rules)
         self.mating_rng = np.random.default_rng(self.stream("mating"))
         self._events_rng = np.random.default_rng(self.stream("events"))
         self._waiting: list[tuple[Introduction, int]] = []
         self.schedule = make_schedule(settings, self.stream("environment"))
-        self._build_world()
+        model = model_of(settings)
+        self._own_rules = frozen(model.rules.live_a_year, rules)
+        self.fish_record, self.clutch_record = model.layout.records(settings)
+        self.world = model.layout.build_world(settings)
         self._prepare(self.stream("life"))
-        self._found(starting_state(settings, self.max_fish))
+        self._attach()
+        self._set_rates(self.schedule.base)
+        self._found()
 
     def stream(self, process: str) -> np.random.SeedSequence:
         return stream(self.scenario_, self.scenario_.seed or 0, self.replicate, process)
 
-    def _build_world(self) -> None:
-        self.world: World = self.layout.build_world(self.scenario_)
-        rivers = self.world.rivers
+    def _attach(self) -> None:
+        model, rivers = model_of(self.scenario_), self.world.rivers
+        self.rules, self.layout = model.rules, model.layout
+        self.rulebook = self._rulebook(self.rules.live_a_year, self._own_rules)
         self._rate_views = self.layout.rate_views(self.scenario_, self.world)
         self._rate_views["straying.rate"] = rivers["stray_rate"][:, None]
         self._rate_views["scale"] = rivers["scale"][:, None]
-        self._tally_bytes = self.world.tally.view(np.uint8)
-        self._set_rates(self.schedule.base)
+        self.tally_bytes = self.world.tally.view(np.uint8)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {key: value for key, value in vars(self).items() if key not in self._ATTACHED}
+        return state | {"_own_rules": cloudpickle.dumps(self._own_rules)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _own_rules=cloudpickle.loads(state["_own_rules"]))
+        self._attach()
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)  # two models cannot share their fish
+
+    @property
+    def datacollector(self) -> Collector:
+        return self._collector
+
+    @datacollector.setter
+    def datacollector(self, own: mesa.DataCollector) -> None:
+        """A subclass's collector, set as Mesa's examples do, adds its reporters to the census."""
+        self._collector.adopt(own)
 
     def _set_rates(self, rates: Rates) -> None:
         for key, values in rates.items():
-            self._rate_views[key][...] = values.reshape(len(values), -1)
+            view = self._rate_views[key]
+            view[...] = values.reshape(len(values), *view.shape[1:-1], -1)
 
-    def _found(self, start: StartingState) -> None:
+    def _found(self) -> None:
+        start = starting_state(self.scenario_)
+        fish = sum(round(cohort.count) for cohort in start.cohorts if not cohort.eggs)
+        if fish > self.max_fish:
+            raise InputError(
+                f"max_fish: the run would start with {fish:,.0f} fish, beyond the limit of "
+                f"{self.max_fish:,}. Lower scale, or raise max_fish"
+            )
+        self._collector = Collector(self)
         self.layout.found(self, start, self._events_rng)
         for name, values in start.year_zero.items():
             self.world.tally[name] = values
-        self.datacollector = Collector(self)
         self._end_year()
+        if not self._collector.has_own_reporters:  # they may read what a subclass has yet to set
+            self._collector.collect(self)
+
+    def _step_and_report(self, *arguments: Any, **options: Any) -> None:
+        if not self.running:
+            return
+        if self.year == 0:
+            self._collector.collect(self)
+        self._mesa_step(*arguments, **options)
+        if self.stop_reason is None:
+            self._collector.collect(self)
 
     def step(self) -> None:
         if not self.running:
             return
-        self.year += 1
-        self._tally_bytes.fill(0)
-        if self.schedule.yearly:
-            self._set_rates({key: rows[self.year] for key, rows in self.schedule.yearly.items()})
+        self._begin_year()
         try:
-            self._biology.live_a_year(self)
+            self.rules.live_a_year(self)
+            self._let_fish_act()
             self._hold_events()
         except TooManyFish:
             self.stop_reason = (
                 f"The stock grew past the limit of {self.max_fish:,} fish in year "
-                f"{self.scenario_.calendar(self.year)}, "
-                "so the run stopped there. The years before are kept. Raise max_fish to go on."
+                f"{self.scenario_.calendar(self.year)}, so the run stopped there. The years "
+                "before are kept. Raise max_fish to go on."
             )
             self.year -= 1
             self.running = False
             return
+        except BadValue as error:
+            self.running, year = False, self.scenario_.calendar(self.year)
+            own = f" (yours are {', '.join(self._own_rules)})" * bool(self._own_rules)
+            raise InputError(f"rules: {error}, but did not in year {year}{own}") from None
         self._end_year()
 
+    def _begin_year(self) -> None:
+        self.year += 1
+        self.tally_bytes.fill(0)
+        if self.schedule.yearly:
+            self._set_rates({key: rows[self.year] for key, rows in self.schedule.yearly.items()})
+
+    def _let_fish_act(self) -> None:
+        """Agents of a user's own class take their own step here."""
+
     def _end_year(self) -> None:
-        self._biology.take_census(self)
-        self.datacollector.collect(self)
+        self.rules.take_census(self)
+        self._collector.record(self)
         self.running = self.year < self.scenario_.years
 
     def _hold_events(self) -> None:
@@ -131,14 +186,13 @@ class Engine(mesa.Model):
             self._waiting = [due for due in self._waiting if not self._try_release(*due)]
 
     def _try_release(self, release: Introduction, site: int) -> bool:
-        if release.when != "year":
-            is_good = bool(self.world.rivers["good_year"][site])
-            if is_good != (release.when == "good_year"):
-                return False
-        if self.fish_count + release.count > self.max_fish:
+        if release.count > self.max_fish:
             raise TooManyFish
-        cohort = Cohort(site, release.count, release.trait)
-        fish = self.layout.released(self, cohort, self._events_rng)
+        fish = self.layout.released(self, release, site, self._events_rng)
+        if fish is None:
+            return False
+        if self.fish_count + len(fish) > self.max_fish:
+            raise TooManyFish
         fish["invader"] = 1
         self.add(fish)
         self.world.tally["released"][site] += release.count
@@ -167,17 +221,39 @@ class Engine(mesa.Model):
     def landscape(self) -> Landscape:
         return Landscape(len(self.scenario_.sites))
 
-    def fish_table(self) -> np.ndarray:
-        """The living fish as a structured array, oldest first."""
-        raise NotImplementedError
-
     # What each engine does in its own way; `biology.world.Stock` says what they mean.
 
-    def _prepare(self, seeds: np.random.SeedSequence) -> None:
-        raise NotImplementedError
+    @property
+    @abstractmethod
+    def fish_count(self) -> int: ...
 
-    def _spawn(self, rule: Rule) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def fish_table(self) -> np.ndarray:
+        """The living fish as a structured array, oldest first."""
 
-    def add(self, fish: np.ndarray) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def add(self, fish: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def each_river(self, rule: Rule) -> None: ...
+
+    @abstractmethod
+    def each_fish(self, rule: Rule) -> None: ...
+
+    @abstractmethod
+    def each_clutch(self, rule: Rule, clutches: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def keep(self, rule: Rule) -> None: ...
+
+    @abstractmethod
+    def hatch(self, rule: Rule, clutches: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def _spawn(self, rule: Rule) -> None: ...
+
+    @abstractmethod
+    def _prepare(self, seeds: np.random.SeedSequence) -> None: ...
+
+    @abstractmethod
+    def _rulebook(self, year: Rule, replacements: Replacements) -> Rulebook: ...

@@ -1,14 +1,18 @@
 """The yearly census of every river, kept beside Mesa's own reporters."""
 
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any
 
+import cloudpickle
 import numpy as np
-from mesa import DataCollector
+from mesa import DataCollector, Model
 
-from ibm_migration.biology.world import LEDGER
+from ibm_migration.biology.world import Ledger
+from ibm_migration.engines.models import model_of
 from ibm_migration.machinery.compiling import compile_cached
 
+_OURS = {"year": "year", "fish": "fish_count"}
 _BINS = 50
 _MOST_SNAPSHOTS = 200
 
@@ -22,40 +26,97 @@ class Distribution:
     counts: np.ndarray  # by year, site and bin
 
 
+@dataclass(frozen=True)
+class _ByValue:
+    pickled: bytes
+
+    @classmethod
+    def of(cls, reporter: Any) -> Any:
+        if not isinstance(reporter, FunctionType):
+            return reporter
+        # One that holds its model would be stored without end.
+        holds_model = any(isinstance(c.cell_contents, Model) for c in reporter.__closure__ or ())
+        return reporter if holds_model else cls(cloudpickle.dumps(reporter))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return cloudpickle.loads, (self.pickled,)
+
+
 class Collector(DataCollector):
+    model_vars: dict[str, list[Any]]
+
     def __init__(self, stock: Any) -> None:
-        super().__init__(model_reporters={"year": "year", "fish": "fish_count"})
-        self._scenario, self._layout = stock.scenario_, stock.layout
-        tally = stock.world.tally
-        self._log = np.zeros((self._scenario.years + 1, len(tally)), tally.dtype)
-        # Bytes copy several times faster than records.
-        self._log_bytes, self._tally_bytes = self._log.view(np.uint8), tally.view(np.uint8)
+        super().__init__(_OURS | stock.model_reporters, stock.agent_reporters)
+        self._scenario, tally = stock.scenario_, stock.world.tally
+        self._record = tally.dtype
+        self._log_bytes = np.zeros((self._scenario.years + 1, tally.nbytes), np.uint8)
         self._years = 0
         # Odd, so that the snapshots visit both year classes of a two-year life cycle.
         self._stride = max(10, self._scenario.years // _MOST_SNAPSHOTS) | 1
-        low, high = self._layout.trait_range(self._scenario)
+        low, high = stock.layout.trait_range(self._scenario)
         self._edges = np.linspace(low, high, _BINS + 1)
         self._histograms: list[np.ndarray] = []
 
-    def collect(self, model: Any) -> None:
-        super().collect(model)
-        self._log_bytes[model.year] = self._tally_bytes
+    def record(self, model: Any) -> None:
+        # Bytes copy several times faster than records.
+        self._log_bytes[model.year] = model.tally_bytes
         self._years = model.year + 1
         if model.year % self._stride == 0:
             self._histograms.append(self.histogram(model))
 
+    def collect(self, model: Any) -> None:
+        """Mesa's reporters, one value a year however often this is called."""
+        for values in self.model_vars.values():
+            if len(values) != model.year:
+                values[model.year :] = [None] * (model.year - len(values))
+        super().collect(model)
+        if self.agent_reporters and model.steps != model.year:  # Mesa counts a step as it begins
+            self._agent_records.pop(model.steps)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Mesa makes reporters into inner functions, which only cloudpickle can store."""
+        kinds = ("model_reporters", "agent_reporters")
+        return vars(self) | {
+            kind: {name: _ByValue.of(one) for name, one in getattr(self, kind).items()}
+            for kind in kinds
+        }
+
+    def adopt(self, other: DataCollector) -> None:
+        self.model_reporters |= other.model_reporters
+        self.model_vars = {name: self.model_vars.get(name, []) for name in self.model_reporters}
+        self.agent_reporters |= other.agent_reporters
+        self.agenttype_reporters |= other.agenttype_reporters
+        self.tables |= other.tables
+
+    @property
+    def has_own_reporters(self) -> bool:
+        return self.model_reporters != _OURS or bool(self.agent_reporters)
+
+    def reports(self, model: Any) -> dict[str, dict[str, list[Any]]]:
+        """What a subclass's own reporters gave, by table and column."""
+        own = {k: v for k, v in self.model_vars.items() if self.model_reporters[k] != _OURS.get(k)}
+        years = list(map(self._scenario.calendar, range(model.year + 1)))
+        reports = {"reporters": {"year": years} | own} if own else {}
+        if rows := [row for rows in self._agent_records.values() for row in rows]:
+            names = ("year", "fish_id", *self.agent_reporters)
+            table = dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
+            reports["agent_reporters"] = table | {
+                "year": list(map(self._scenario.calendar, table["year"]))
+            }
+        return reports
+
     def histogram(self, model: Any) -> np.ndarray:
         """The trait's present distribution, by site and bin."""
-        values, sites, weights = self._layout.trait_sample(model)
-        counts = np.zeros((self._log.shape[1], _BINS))
+        values, sites, weights = model.layout.trait_sample(model)
+        counts = np.zeros((len(self._scenario.sites), _BINS))
         _count_into(counts, values, sites, weights, self._edges[0], self._edges[-1])
         return counts
 
     def series(self) -> dict[str, np.ndarray]:
         """Every output column, as an array of year by site."""
-        log = self._log[: self._years]
-        own = self._layout.columns(self._scenario, log)
-        columns = {"fish": log["fish"]} | own | {name: log[name] for name in LEDGER}
+        log = self._log_bytes[: self._years].view(self._record)
+        own = model_of(self._scenario).layout.columns(self._scenario, log)
+        columns = {"fish": log["fish"]} | own | {name: log[name] for name in Ledger.__annotations__}
         return {name: np.array(column) for name, column in columns.items()}
 
     def distribution(self) -> Distribution:

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from ibm_migration.biology.world import SPAWNING, Rule, World, rule
+from ibm_migration.biology.world import SPAWNING
 from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.machinery.marking import Rule, rule
+from ibm_migration.machinery.records import Tables
 from ibm_migration.provenance import source_digest
 
 Loop = Callable[..., Any]
@@ -27,7 +29,7 @@ def new_batch() -> Batch:
 
 
 def over_rivers(apply: Rule) -> Loop:
-    def loop(world: World, state: np.ndarray) -> None:
+    def loop(world: Tables, state: np.ndarray) -> None:
         for site in range(len(world.rivers)):
             apply(site, world, state[0])
 
@@ -35,7 +37,7 @@ def over_rivers(apply: Rule) -> Loop:
 
 
 def over_rows(apply: Rule) -> Loop:
-    def loop(rows: np.ndarray, count: int, world: World, state: np.ndarray) -> None:
+    def loop(rows: np.ndarray, count: int, world: Tables, state: np.ndarray) -> None:
         for index in range(count):
             apply(rows[index], world, state[0])
 
@@ -43,7 +45,7 @@ def over_rows(apply: Rule) -> Loop:
 
 
 def keeping(apply: Rule) -> Loop:
-    def loop(fish: np.ndarray, count: int, batch: Batch, world: World, state: np.ndarray) -> int:
+    def loop(fish: np.ndarray, count: int, batch: Batch, world: Tables, state: np.ndarray) -> int:
         kept = 0
         for first in range(0, count, _BATCH):
             rows = fish[first : min(first + _BATCH, count)]
@@ -67,7 +69,7 @@ def _close_ranks(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) -> int
 
 def spawning(apply: Rule) -> Loop:
     def loop(
-        fish: np.ndarray, count: int, clutches: np.ndarray, world: World, state: np.ndarray
+        fish: np.ndarray, count: int, clutches: np.ndarray, world: Tables, state: np.ndarray
     ) -> int:
         laid = 0
         for index in range(count):
@@ -85,7 +87,7 @@ def hatching(apply: Rule) -> Loop:
         batch: Batch,
         fish: np.ndarray,
         count: int,
-        world: World,
+        world: Tables,
         state: np.ndarray,
     ) -> int:
         """Stops when `fish` is full. Called again with more room, it goes on where it was."""

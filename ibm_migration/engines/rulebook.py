@@ -1,20 +1,20 @@
 """The rules of a run, with a user's own in place of some."""
 
 import inspect
-import sys
+import typing
 from collections.abc import Callable, Mapping
-from functools import lru_cache
 from itertools import count
-from types import FunctionType, ModuleType
+from types import FunctionType
 from typing import Any
 
-import cloudpickle
-
-from ibm_migration.biology.world import Rule, rule
 from ibm_migration.errors import InputError, suggest
+from ibm_migration.machinery.marking import BadValue, Chance, Finite, Rule, rule
+from ibm_migration.machinery.own_code import identify, standalone
 
 Replacements = Mapping[str, Callable[..., Any]]
 _edition = count(1)
+_compiled: dict[tuple[Rule, str], "Rulebook"] = {}
+_MOST_KEPT = 16
 
 
 def called_by(function: Callable[..., Any]) -> dict[str, Any]:
@@ -27,71 +27,89 @@ def called_by(function: Callable[..., Any]) -> dict[str, Any]:
     }
 
 
-def replaceable(module: ModuleType) -> dict[str, Rule]:
-    """The rules that a model's year can reach, but for the samplers."""
+def replaceable(year: Rule) -> dict[str, Rule]:
+    """The rules that a model's year can reach."""
     seen: dict[str, Any] = {}
-    waiting = [module.live_a_year]
+    waiting = [year]
     while waiting:
         for name, function in called_by(waiting.pop()).items():
-            if name not in seen and not function.__module__.endswith("sampling"):
+            if name not in seen:
                 seen[name] = function
                 waiting.append(function)
     return {name: seen[name] for name in sorted(seen) if hasattr(seen[name], "is_rule")}
 
 
+def frozen(year: Rule, replacements: Replacements | None) -> dict[str, Rule]:
+    """The replacements, checked, as they are at this moment."""
+    known = replaceable(year) if replacements else {}
+    copies: dict[str, Rule] = {}
+    for name, function in (replacements or {}).items():
+        if name not in known:
+            raise InputError(f"rules: no rule '{name}' in this model. {suggest(name, known)}")
+        wanted, copies[name] = list(inspect.signature(known[name]).parameters), standalone(function)
+        try:
+            if not isinstance(copies[name], FunctionType):
+                raise TypeError
+            inspect.signature(copies[name]).bind(*wanted)
+        except TypeError:
+            raise InputError(
+                f"rules: '{name}' must be a function of ({', '.join(wanted)})"
+            ) from None
+    return copies
+
+
 class Rulebook:
     """Hands out each rule, rebuilt around the replacements if it reaches any."""
 
-    def __init__(self, module: ModuleType, replacements: Replacements) -> None:
-        known = replaceable(module) if replacements else {}
-        self._resolved: dict[Rule, Rule] = {}
-        for name, function in replacements.items():
-            if name not in known:
-                raise InputError(f"rules: no rule '{name}' in this model. {suggest(name, known)}")
-            wanted = list(inspect.signature(known[name]).parameters)
-            if not isinstance(function, FunctionType) or function.__code__.co_argcount != len(
-                wanted
-            ):
-                raise InputError(f"rules: '{name}' must be a function of ({', '.join(wanted)})")
-            self._resolved[known[name]] = _copy(function, function.__globals__)
+    def __init__(self, year: Rule, replacements: Replacements) -> None:
+        known = replaceable(year) if replacements else {}
+        self._resolved: dict[Rule, Rule] = {
+            known[name]: _held_to(known[name], standalone(function, _mark))
+            for name, function in replacements.items()
+        }
 
     def __getitem__(self, original: Rule) -> Rule:
         if original not in self._resolved:
             callees = called_by(original)
             changed = {name: self[old] for name, old in callees.items() if self[old] is not old}
-            self._resolved[original] = (
-                _copy(original, original.__globals__ | changed) if changed else original
-            )
+            self._resolved[original] = original
+            if changed:
+                copy = FunctionType(original.__code__, original.__globals__ | changed)
+                self._resolved[original] = _mark(copy)
         return self._resolved[original]
 
 
-def _copy(function: Any, names: dict[str, Any]) -> Rule:
-    copy = FunctionType(function.__code__, names, closure=function.__closure__)
-    copy.__qualname__ = f"{function.__name__}_{next(_edition)}"
-    copy.is_replaced = True  # type: ignore[attr-defined]
+def _mark(copy: Any) -> Rule:
+    copy.__qualname__ = f"{copy.__name__.strip('<>')}_{next(_edition)}"
+    copy.is_replaced = True
     return rule(copy)
 
 
-def rulebook_for(module: ModuleType, replacements: Replacements | None) -> Rulebook:
+def _held_to(original: Rule, function: Rule) -> Rule:
+    """The function, refusing what the original could not have returned."""
+    returns = typing.get_type_hints(original, include_extras=True)["return"]
+    ranges: dict[Any, Any] = {bool: Chance, float: Finite, int: Finite}
+    limits = getattr(ranges.get(returns, returns), "__metadata__", None)
+    if limits is None:
+        return function
+    low, high = limits
+    allowed = "a finite number" if high > 1e300 else f"a number from {low:g} to {high:,.0f}"
+    problem = f"'{original.__name__}' must return {'true or false' if returns is bool else allowed}"
+
+    def checked(*arguments: Any) -> Any:
+        value = function(*arguments)
+        if value is None or not low <= value <= high:
+            raise BadValue(problem)
+        return value
+
+    return _mark(checked)
+
+
+def compiled_rulebook(year: Rule, replacements: Replacements) -> Rulebook:
     """Equal replacements share a rulebook, so that a worker compiles them only once."""
-    return _rulebook(module.__name__, cloudpickle.dumps(dict(replacements or {})))
-
-
-@lru_cache(maxsize=16)
-def _rulebook(module: str, pickled: bytes) -> Rulebook:
-    return Rulebook(sys.modules[module], cloudpickle.loads(pickled))
-
-
-def describe(function: Any) -> str:
-    """A function's source, and the numbers and helper rules that it takes from around it."""
-    try:
-        source = inspect.getsource(function)
-    except OSError:  # typed at a prompt
-        source = repr((function.__code__.co_code, function.__code__.co_consts))
-    around = inspect.getclosurevars(function)
-    for name, value in sorted({**around.globals, **around.nonlocals}.items()):
-        if isinstance(value, int | float | str | tuple):
-            source += f"\n{name} = {value!r}"
-        elif isinstance(value, FunctionType) and not value.__module__.startswith("ibm_migration"):
-            source += "" if value is function else describe(value)
-    return source
+    key = year, identify(sorted(replacements.items()))
+    if key not in _compiled:
+        if len(_compiled) == _MOST_KEPT:
+            del _compiled[next(iter(_compiled))]
+        _compiled[key] = Rulebook(year, replacements)
+    return _compiled[key]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ibm_migration.scenario import Scenario
 
-_PROCESSES = ("life", "mating", "events", "environment", "cells")  # append only
+_PROCESSES = ("life", "mating", "events", "environment", "cells", "mesa")  # append only
 
 
 def draw_seed() -> int:

@@ -4,50 +4,60 @@ import math
 
 import numpy as np
 
-from ibm_migration.biology import world as common
-from ibm_migration.biology.world import Stock, World, record
+from ibm_migration.biology.adaptation import state
+from ibm_migration.biology.adaptation.state import Stock
+from ibm_migration.biology.world import RETURNING
+from ibm_migration.engines.layouts import common
+from ibm_migration.machinery.records import Tables, dtype_of
 from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.schedule import make_schedule
 from ibm_migration.scenario.start import Cohort, StartingState
 
-FISH = record(*common.FISH_FIELDS, ("phenotype", "f8"), ("fitness", "f8"))
-CLUTCH = record(*common.CLUTCH_FIELDS, ("fitness", "f8"))
+FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("r_max", "beta", "mortality", "tau", "process_sd")
-_RIVER = [
-    *((name, "f8") for name in (*_RATES, "optimum", "recruitment", "survival", "mean")),
-    ("overlapping", "?"),
-]
-_GROUP = record(("fish", "i8"), ("trait", "f8"), ("fitness", "f8"), ("weighted_trait", "f8"))
-_HEREDITY = record(("genetic_sd", "f8"), ("segregation_sd", "f8"), ("noise_sd", "f8"))
-_TALLY = [("spawners", "i8"), ("phenotype", "f8"), ("phenotype_squared", "f8")]
 
 
-def build_world(scenario: AdaptationScenario) -> World:
+def records(scenario: AdaptationScenario) -> tuple[np.dtype, np.dtype]:
+    return FISH, CLUTCH
+
+
+def build_world(scenario: AdaptationScenario) -> Tables:
     trait = scenario.traits.x
     genetic, noise = trait.genetic_variance, (1 - trait.heritability) * trait.sd**2
-    heredity = np.array([tuple(map(math.sqrt, (genetic, genetic / 2, noise)))], _HEREDITY)
-    groups = np.zeros((len(scenario.sites), 2), _GROUP)
-    world = common.new_world(scenario, _RIVER, _TALLY, groups, heredity)
+    heredity = np.array(
+        [tuple(map(math.sqrt, (genetic, genetic / 2, noise)))], dtype_of(state.Heredity)
+    )
+    groups = np.zeros((len(scenario.sites), 2), dtype_of(state.Group))
+    world = common.new_tables(
+        scenario, dtype_of(state.River), dtype_of(state.Tally), groups, heredity
+    )
     world.rivers["overlapping"] = scenario.adaptation.form == "overlapping"
     return world
 
 
-def rate_views(scenario: AdaptationScenario, world: World) -> dict[str, np.ndarray]:
+def rate_views(scenario: AdaptationScenario, world: Tables) -> dict[str, np.ndarray]:
     views = {f"adaptation.{key}": world.rivers[key][:, None] for key in _RATES}
     return views | {"adaptation.optima": world.rivers["optimum"][:, None]}
 
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     for cohort in start.cohorts:
-        stock.add(released(stock, cohort, rng))
+        stock.add(_drawn(stock, cohort, rng))
 
 
-def released(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.ndarray:
+def released(
+    stock: Stock, release: Introduction, site: int, rng: np.random.Generator
+) -> np.ndarray:
+    return _drawn(stock, Cohort(site, release.count, release.trait), rng)
+
+
+def _drawn(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.ndarray:
     """Fish whose breeding values are normal around the cohort's mean."""
     fish, heredity = common.fish_of([cohort], FISH), stock.world.traits[0]
     fish["trait"] += heredity["genetic_sd"] * rng.standard_normal(len(fish))
     fish["phenotype"] = fish["trait"] + heredity["noise_sd"] * rng.standard_normal(len(fish))
-    fish["status"] = common.RETURNING
+    fish["status"] = RETURNING
     return fish
 
 
@@ -66,6 +76,6 @@ def trait_range(scenario: AdaptationScenario) -> tuple[float, float]:
     return float(optima.min() - margin), float(optima.max() + margin)
 
 
-def trait_sample(stock: Stock) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+def trait_sample(stock: Stock) -> common.Sample:
     fish = stock.fish_table()
     return fish["phenotype"], fish["site"], None

@@ -2,53 +2,57 @@
 
 import numpy as np
 
-from ibm_migration.biology import world as common
-from ibm_migration.biology.inheritance import heredity
-from ibm_migration.biology.lifespan.rules import LONG, NURSERIES, SHORT
-from ibm_migration.biology.sampling import POISSON_FIELDS
-from ibm_migration.biology.world import Stock, World, record
+from ibm_migration.biology.lifespan import state
+from ibm_migration.biology.lifespan.rules import NURSERIES, is_time_for
+from ibm_migration.biology.lifespan.state import LONG, SHORT, Stock
+from ibm_migration.biology.world import AT_SEA, Clutch
+from ibm_migration.engines.layouts import common
+from ibm_migration.machinery.records import Tables, dtype_of
+from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.start import Cohort, StartingState
 
-FISH = record(*common.FISH_FIELDS)
-CLUTCH = record(*common.CLUTCH_FIELDS)
-_RIVER = [("c", "f8"), ("gamma", "f8"), ("nursery", "i8"), ("good_year", "?")]
-_MORPH = record(
-    *((name, "i8") for name in ("years", "spawners", "fish", "young")),
-    ("alpha", "f8"),
-    *POISSON_FIELDS,
-)
-_TALLY = [
-    *((name, "i8") for name in ("fish_long", "young", "young_long", "young_invaders", "spawners")),
-    ("environment", "f8"),
-    ("alpha", "f8"),
-]
+FISH, CLUTCH = dtype_of(state.Fish), dtype_of(Clutch)
 
 
-def build_world(scenario: LifespanScenario) -> World:
-    morphs = np.zeros((len(scenario.sites), 2), _MORPH)
+def records(scenario: LifespanScenario) -> tuple[np.dtype, np.dtype]:
+    return FISH, CLUTCH
+
+
+def build_world(scenario: LifespanScenario) -> Tables:
+    morphs = np.zeros((len(scenario.sites), 2), dtype_of(state.Morph))
     morphs["years"] = scenario.lifespan.years
-    world = common.new_world(scenario, _RIVER, _TALLY, morphs, heredity([scenario.traits.alpha]))
+    world = common.new_tables(
+        scenario,
+        dtype_of(state.River),
+        dtype_of(state.Tally),
+        morphs,
+        common.heredity([scenario.traits.alpha]),
+    )
     world.rivers["nursery"] = NURSERIES.index(scenario.lifespan.nursery)
     return world
 
 
-def rate_views(scenario: LifespanScenario, world: World) -> dict[str, np.ndarray]:
+def rate_views(scenario: LifespanScenario, world: Tables) -> dict[str, np.ndarray]:
     return {f"lifespan.{key}": world.rivers[key][:, None] for key in ("c", "gamma")}
 
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     fish = common.fish_of(start.cohorts, FISH)
-    fish["status"] = common.AT_SEA
+    fish["status"] = AT_SEA
     stock.add(fish)
 
 
-def released(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.ndarray:
+def released(
+    stock: Stock, release: Introduction, site: int, rng: np.random.Generator
+) -> np.ndarray | None:
     """Introduced fish enter the sea with this year's young."""
-    fish = common.fish_of([cohort], FISH)
-    fish["morph"] = np.where(rng.random(len(fish)) < cohort.trait, SHORT, LONG)
+    if not is_time_for(release, stock, site):
+        return None
+    fish = common.fish_of([Cohort(site, release.count, release.trait)], FISH)
+    fish["morph"] = np.where(rng.random(len(fish)) < release.trait, SHORT, LONG)
     fish["stage"] = np.take(stock.scenario_.lifespan.years, fish["morph"])
-    fish["status"] = common.AT_SEA
+    fish["status"] = AT_SEA
     return fish
 
 
@@ -69,6 +73,6 @@ def trait_range(scenario: LifespanScenario) -> tuple[float, float]:
     return 0.0, 1.0
 
 
-def trait_sample(stock: Stock) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+def trait_sample(stock: Stock) -> common.Sample:
     fish = stock.fish_table()
     return fish["trait"], fish["site"], None

@@ -2,47 +2,43 @@
 
 import numpy as np
 
-from ibm_migration.biology import world as common
 from ibm_migration.biology.fertility import SHAPES
-from ibm_migration.biology.inheritance import heredity
-from ibm_migration.biology.migration.rules import FRY, MIGRANT, RESIDENT
-from ibm_migration.biology.sampling import BINOMIAL_FIELDS, POISSON_FIELDS
-from ibm_migration.biology.world import Stock, World, mean_over, record
+from ibm_migration.biology.migration import state
+from ibm_migration.biology.migration.state import FRY, MIGRANT, RESIDENT, Stock
+from ibm_migration.biology.world import SEAGOING, SPAWNING
+from ibm_migration.engines.layouts import common
+from ibm_migration.engines.layouts.common import heredity, mean_over
+from ibm_migration.machinery.records import Tables, dtype_of
+from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.start import Cohort, StartingState
 
-FISH = record(*common.FISH_FIELDS, ("phi_resident", "f8"))
-CLUTCH = record(*common.CLUTCH_FIELDS, ("pool", "u1"), ("phi_resident", "f8"))
+FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("survival", "crowding", "fecundity", "fertility.b", "fertility.c", "competition")
-_STAGE = record(
-    *((key.removeprefix("fertility."), "f8") for key in _RATES),
-    *((name, "i8") for name in ("shape", "status", "next_stage", "count")),
-    ("chance", "f8"),
-    *BINOMIAL_FIELDS,
-    *POISSON_FIELDS,
-)
-_TALLY = [
-    *((name, "i8") for name in ("residents", "eggs", "eggs_by_residents")),
-    *((name, "f8") for name in ("phi", "phi_squared", "adult_phi", "adult_phi_resident")),
-]
 
 
-def build_world(scenario: MigrationScenario) -> World:
+def records(scenario: MigrationScenario) -> tuple[np.dtype, np.dtype]:
+    return FISH, CLUTCH
+
+
+def build_world(scenario: MigrationScenario) -> Tables:
     longest = max(morph.stages for morph in scenario.morphs)
-    stages = np.zeros((len(scenario.sites), 2, longest), _STAGE)
+    stages = np.zeros((len(scenario.sites), 2, longest), dtype_of(state.Stage))
     for index, morph in enumerate(scenario.morphs):
         own = stages[:, index, : morph.stages]
         own["shape"] = SHAPES.index(morph.fertility.shape)
         own["next_stage"] = np.minimum(np.arange(1, morph.stages + 1), morph.stages - 1)
-        own["status"] = common.SPAWNING * np.array(scenario.spawning_stages(index))
-    stages["status"][:, MIGRANT] |= common.SEAGOING
+        own["status"] = SPAWNING * np.array(scenario.spawning_stages(index))
+    stages["status"][:, MIGRANT] |= SEAGOING
     traits = heredity(scenario.traits.present)
-    world = common.new_world(scenario, [("two_pools", "?")], _TALLY, stages, traits)
+    world = common.new_tables(
+        scenario, dtype_of(state.River), dtype_of(state.Tally), stages, traits
+    )
     world.rivers["two_pools"] = scenario.two_pools
     return world
 
 
-def rate_views(scenario: MigrationScenario, world: World) -> dict[str, np.ndarray]:
+def rate_views(scenario: MigrationScenario, world: Tables) -> dict[str, np.ndarray]:
     """Where each rate lives in the world, as river by stage."""
     return {
         f"{name}.{key}": world.classes[key.removeprefix("fertility.")][:, index, : morph.stages]
@@ -52,7 +48,7 @@ def rate_views(scenario: MigrationScenario, world: World) -> dict[str, np.ndarra
 
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
-    scenario: MigrationScenario = stock.scenario_
+    scenario = stock.scenario_
     second = np.array([getattr(own.traits.phi_resident, "initial", 0.0) for own in scenario.locals])
     fish = common.fish_of([cohort for cohort in start.cohorts if not cohort.eggs], FISH)
     fish["phi_resident"] = second[fish["site"]]
@@ -67,16 +63,18 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     stock.clutches = clutches
 
 
-def released(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.ndarray:
+def released(
+    stock: Stock, release: Introduction, site: int, rng: np.random.Generator
+) -> np.ndarray:
     """Introduced fish are fry that have already taken their morph by their own φ."""
-    fish = common.fish_of([cohort], FISH)
-    fish["morph"] = np.where(rng.random(len(fish)) < cohort.trait, MIGRANT, RESIDENT)
+    fish = common.fish_of([Cohort(site, release.count, release.trait)], FISH)
+    fish["morph"] = np.where(rng.random(len(fish)) < release.trait, MIGRANT, RESIDENT)
     fish["stage"] = FRY
-    fish["phi_resident"] = 1 - cohort.trait if stock.scenario_.two_pools else 0.0
+    fish["phi_resident"] = 1 - release.trait if stock.scenario_.two_pools else 0.0
     return _with_status(fish, stock.world)
 
 
-def _with_status(fish: np.ndarray, world: World) -> np.ndarray:
+def _with_status(fish: np.ndarray, world: Tables) -> np.ndarray:
     fish["status"] = world.classes["status"][fish["site"], fish["morph"], fish["stage"]]
     return fish
 
@@ -106,7 +104,7 @@ def trait_range(scenario: MigrationScenario) -> tuple[float, float]:
     return 0.0, 1.0
 
 
-def trait_sample(stock: Stock) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+def trait_sample(stock: Stock) -> common.Sample:
     """Values, sites and weights: φ is taken over eggs, before survival."""
     clutches = stock.clutches
     return clutches["trait"], clutches["site"], clutches["eggs"]

@@ -1,0 +1,52 @@
+"""What the layouts of all models share."""
+
+import numpy as np
+
+from ibm_migration.biology.inheritance import Heredity
+from ibm_migration.machinery.records import Tables, dtype_of
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.routes import stray_routes
+from ibm_migration.scenario.start import Cohort
+from ibm_migration.scenario.traits import ShareTrait
+
+Sample = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # values, sites, and perhaps weights
+
+
+def new_tables(
+    scenario: Scenario, river: np.dtype, tally: np.dtype, classes: np.ndarray, traits: np.ndarray
+) -> Tables:
+    rivers = np.zeros(len(scenario.sites), river)
+    rivers["half_saturation"] = scenario.straying.half_saturation or 0.0
+    routes = stray_routes(scenario)[1].cumsum(axis=1)
+    return Tables(rivers, classes, np.zeros(len(rivers), tally), traits, routes / routes[:, -1:])
+
+
+def heredity(traits: list[ShareTrait]) -> np.ndarray:
+    rows = [
+        (
+            trait.mutation_rate,
+            trait.mutation_sd,
+            trait.mutation == "flip",
+            trait.segregation_sd if trait.inheritance == "sexual" else 0.0,
+        )
+        for trait in traits
+    ]
+    return np.array(rows, dtype_of(Heredity))
+
+
+def fish_of(cohorts: list[Cohort], dtype: np.dtype) -> np.ndarray:
+    """A row per fish, with what the cohorts say of it."""
+    rows = np.zeros(len(cohorts), dtype)
+    for name in ("site", "trait", "morph", "stage"):
+        rows[name] = [getattr(cohort, name) for cohort in cohorts]
+    rows["origin"] = rows["site"]
+    return np.repeat(rows, np.array([round(cohort.count) for cohort in cohorts], dtype=int))
+
+
+def mean_over(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """A mean over no fish is NaN, never 0."""
+    return np.divide(total, count, out=np.full(total.shape, np.nan), where=count > 0)
+
+
+def sd_over(total: np.ndarray, squares: np.ndarray, count: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(mean_over(squares, count) - mean_over(total, count) ** 2, 0))
