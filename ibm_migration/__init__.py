@@ -8,14 +8,14 @@ from ibm_migration.version import __version__
 if TYPE_CHECKING:
     from ibm_migration.analysis.attractors import detect_attractors
     from ibm_migration.analysis.counts import portfolio
-    from ibm_migration.biology.sampling import normal, uniform
-    from ibm_migration.biology.world import rule
     from ibm_migration.commands.prediction import predict
     from ibm_migration.commands.running import run
     from ibm_migration.commands.sweeping import sweep
     from ibm_migration.engines.agents import AgentEngine, Fish
     from ibm_migration.engines.arrays import ArrayEngine
     from ibm_migration.errors import InputError, StorageError
+    from ibm_migration.machinery.marking import rule
+    from ibm_migration.machinery.sampling import normal, uniform
     from ibm_migration.scenario import load, presets, to_toml
     from ibm_migration.study.stored import open_study
 
@@ -44,8 +44,8 @@ __all__ = [
 _HOMES = {
     "analysis.attractors": ["detect_attractors"],
     "analysis.counts": ["portfolio"],
-    "biology.sampling": ["normal", "uniform"],
-    "biology.world": ["rule"],
+    "machinery.sampling": ["normal", "uniform"],
+    "machinery.marking": ["rule"],
     "engines.agents": ["AgentEngine", "Fish"],
     "engines.arrays": ["ArrayEngine"],
     "errors": ["InputError", "StorageError"],

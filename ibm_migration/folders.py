@@ -15,7 +15,8 @@ from ibm_migration.files import storing
 OUR_FILES = (
     "scenario.toml", "summary.json", "timeseries.csv", "report.html", "attractors.csv",
     "switches.csv", "invasions.csv", "darwinian.csv", "sweep.csv", "points.csv", "study.json",
-    "portfolio-effects.csv", "portfolio-rivers.csv", "figures/fig-*.png",
+    "portfolio-effects.csv", "portfolio-rivers.csv", "reporters.csv", "agent_reporters.csv",
+    "figures/fig-*.png",
     f"results/{'[0-9a-f]' * 16}-*-*.parquet",
 )  # fmt: skip
 _LOCK, _STAGING, _PREVIOUS, UNFINISHED = ".lock", ".staging", ".previous", "unfinished"

@@ -9,8 +9,8 @@ import pytest
 from helpers import ROOT, run
 
 import ibm_migration as ibm
+from ibm_migration.engines.models import model_of
 from ibm_migration.engines.rulebook import replaceable
-from ibm_migration.parts import part
 from ibm_migration.scenario.problems import settings_class
 from ibm_migration.scenario.reading import MODELS
 
@@ -76,7 +76,9 @@ def test_every_script_is_listed():
 
 def test_the_promised_rules_exist_with_their_arguments():
     presets = map(ibm.load, ("steelhead", "strikes-back", "straying"))
-    rules = {k: v for one in presets for k, v in replaceable(part(one, "biology", "rules")).items()}
+    rules = {
+        k: v for one in presets for k, v in replaceable(model_of(one).rules.live_a_year).items()
+    }
     promised = re.findall(r"^\| `(\w+)\((.*?)\)` \| [^`]", text_of("python.md"), re.MULTILINE)
     assert len(promised) == 7
     for name, arguments in promised:

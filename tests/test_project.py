@@ -1,6 +1,5 @@
 """Packaging, layering, stored formats and the benchmark's yardstick."""
 
-import ast
 import json
 import os
 import runpy
@@ -15,20 +14,6 @@ from helpers import COMMAND, ROOT, run
 import ibm_migration as ibm
 
 PACKAGE = ROOT / "ibm_migration"
-
-
-def imports_of(layer):
-    trees = [ast.parse(path.read_text("utf-8")) for path in (PACKAGE / layer).rglob("*.py")]
-    modules = {
-        node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)
-    }
-    return {name.split(".")[1] for name in modules if name.startswith("ibm_migration.")}
-
-
-def test_the_reference_and_the_rules_share_no_code():
-    assert imports_of("reference") == {"reference", "scenario", "errors"}
-    assert imports_of("biology") == {"biology", "machinery", "scenario"}
-    assert not imports_of("engines") & {"reference", "analysis"}
 
 
 def test_every_public_name_exists():

@@ -5,15 +5,15 @@ import pytest
 from numba import njit
 from scipy import stats
 
-from ibm_migration.biology import sampling
 from ibm_migration.biology.inheritance import reflect
-from ibm_migration.biology.mating import choose_fathers
-from ibm_migration.biology.world import record
 from ibm_migration.engines.agents import _to_objects
+from ibm_migration.machinery import sampling
+from ibm_migration.machinery.records import dtype_of
+from ibm_migration.machinery.sampling import choose_fathers
 
 DRAWS = 400_000
 SEEDS = np.random.SeedSequence(7)
-LAW = record(*sampling.POISSON_FIELDS, *sampling.BINOMIAL_FIELDS)
+LAW = dtype_of(type("Law", (sampling.Poisson, sampling.Binomial), {}))
 
 
 def poissons(laws, rngs, mean, table_for, count):

@@ -94,6 +94,12 @@ def _stay(series: Series, years: slice, states: list[Equilibrium]) -> tuple[int,
     return index, {name: series[name][years][stay] for name in ("fish", "trait_mean")}
 
 
+def examine_together(
+    scenario: AdaptationScenario, examined: list[tuple[History, Findings]]
+) -> Findings:
+    return Findings()
+
+
 def headline(rows: dict[str, Row]) -> str | None:
     if "fish_high" not in rows or "fish_low" not in rows:
         return None

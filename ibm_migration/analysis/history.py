@@ -19,6 +19,7 @@ class History:
     schedule: Schedule
     distribution: "Distribution"
     stop_reason: str | None = None
+    reports: dict[str, dict[str, list[Any]]] = field(default_factory=dict)  # by table and column
 
     @property
     def last_year(self) -> int:

@@ -3,16 +3,16 @@
 from functools import lru_cache
 
 from ibm_migration.analysis.history import History
-from ibm_migration.parts import part
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.limit import Limit
+from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.schedule import Schedule, make_schedule
 
 
 @lru_cache(maxsize=4)
 def _limit(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
-    return part(scenario, "reference").limit(scenario, schedule or make_schedule(scenario))
+    return reference_of(scenario).limit(scenario, schedule or make_schedule(scenario))
 
 
 def limit_for(scenario: Scenario, history: History) -> Limit | None:

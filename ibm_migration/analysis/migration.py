@@ -150,7 +150,7 @@ def _why_off(scenario: MigrationScenario, judge: Judge, epoch: Epoch | None, tar
     if scenario.evolves:
         source = "segregation" if scenario.traits.present[0].inheritance == "sexual" else "mutation"
         pull = f"{source} keeps making other values of φ, which pulls it to the middle"
-        causes = [pull] * (not is_moving or abs(target - later) < 0.1) + causes
+        causes = [pull] * bool(not is_moving or abs(target - later) < 0.1) + causes
     return ", and ".join(causes) or "it has not come to that state from this start"
 
 

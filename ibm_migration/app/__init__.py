@@ -1,4 +1,1 @@
-"""The Mesa browser page.
-
-A model's module gives `knobs`, `invaders`, `fish_legend`, `draw` and `readings`.
-"""
+"""The Mesa browser page."""

@@ -11,7 +11,7 @@ from ibm_migration.analysis.limits import planned_projection
 from ibm_migration.analysis.portfolio import portfolio_effects
 from ibm_migration.app.knobs import Knob, Reading, around, recent
 from ibm_migration.engines.base import Engine
-from ibm_migration.parts import part
+from ibm_migration.engines.layouts.adaptation import trait_range
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
 from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
@@ -42,7 +42,7 @@ def invaders(scenario: AdaptationScenario) -> dict[str, float | str]:
 
 
 def _trait_span(scenario: AdaptationScenario) -> tuple[float, float]:
-    low, high = part(scenario, "biology", "layout").trait_range(scenario)
+    low, high = trait_range(scenario)
     return low + 3 * scenario.traits.x.sd, high - 3 * scenario.traits.x.sd
 
 

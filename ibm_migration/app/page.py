@@ -10,9 +10,9 @@ from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
 
 from ibm_migration.app.choices import SOURCE_VARIABLE, choices
+from ibm_migration.app.models import panel_of
 from ibm_migration.app.picture import frame
 from ibm_migration.app.session import Session
-from ibm_migration.parts import part
 from ibm_migration.printing import number
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.keys import get_key
@@ -30,7 +30,7 @@ _STYLE = """
 
 
 def _parameters(scenario: Scenario) -> dict[str, Any]:
-    sliders = {knob.key: knob.slider(scenario) for knob in part(scenario, "app").knobs(scenario)}
+    sliders = {knob.key: knob.slider(scenario) for knob in panel_of(scenario).knobs(scenario)}
     seed = 1 if scenario.seed is None else scenario.seed
     return sliders | {
         "seed_text": {"type": "InputText", "label": "Seed", "value": str(seed)},
@@ -55,7 +55,7 @@ def _year(scenario: Scenario, year: int) -> str:
 
 def _settings(scenario: Scenario, engine: str) -> str:
     table = scenario.as_table()
-    knobs = part(scenario, "app").knobs(scenario)
+    knobs = panel_of(scenario).knobs(scenario)
     values = [f"{knob.label} = {number(get_key(table, knob.key))}" for knob in knobs]
     return ", ".join(
         [*values, f"seed {scenario.seed}", f"replicate {scenario.first_replicate}", engine]
@@ -81,7 +81,7 @@ def Page() -> None:
             dense=True,
             style="flex: 0 0 15rem",
         )
-        solara.Text(scenario.description or part(scenario, "app").WATCH_FOR)
+        solara.Text(scenario.description or panel_of(scenario).WATCH_FOR)
     if shown == name:
         Simulation(scenario)
 
@@ -116,7 +116,7 @@ def View(session: Session) -> None:
         messages = session.messages(history)
         if engine and history:
             picture = base64.b64encode(frame(session, engine, history)).decode()
-            rows = part(engine.scenario_, "app").readings(session.planned, history)
+            rows = panel_of(engine.scenario_).readings(session.planned, history)
             settings = _settings(session.planned, type(engine).__name__)
             year = _year(engine.scenario_, engine.year)
     for message in messages:
@@ -149,7 +149,7 @@ def View(session: Session) -> None:
 
 @solara.component
 def Buttons(session: Session, scenario: Scenario) -> None:
-    usual = part(scenario, "app").invaders(scenario)
+    usual = panel_of(scenario).invaders(scenario)
     count, trait = solara.use_reactive(usual["count"]), solara.use_reactive(usual["trait"])
     river = solara.use_reactive(scenario.sites[-1])
 

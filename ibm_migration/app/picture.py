@@ -6,11 +6,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 
 from ibm_migration.analysis.history import History
+from ibm_migration.app.models import panel_of
 from ibm_migration.app.session import Session
 from ibm_migration.biology.world import AT_SEA, SEAGOING
 from ibm_migration.engines.base import Engine
 from ibm_migration.engines.landscape import COAST, FIRST_RIVER, HEIGHT, LAND, habitat_of
-from ibm_migration.parts import part
 from ibm_migration.report import style
 from ibm_migration.report.fonts import cover_all_letters
 from ibm_migration.report.rivers import MOST_NAMED
@@ -20,7 +20,7 @@ _GROUND = ListedColormap(["#E9E4D0", "#CFE6F5", "#DCEFF9"])  # land, sea, river
 
 
 def frame(session: Session, engine: Engine, history: History) -> bytes:
-    model = part(engine.scenario_, "app")
+    model = panel_of(engine.scenario_)
     with style.house_style():
         figure, panels = style.new_figure(2, 2, height=5.3, width=10.4, height_ratios=(1, 1.1))
         feeding = engine.fish_table()
@@ -55,7 +55,7 @@ def _draw_map(
     axes.scatter(
         x,
         y, s=np.where(strayed, 16, 9), linewidths=0.9 * strayed,
-        c=part(scenario, "app").fish_colours(scenario, sample), edgecolors="black",
+        c=panel_of(scenario).fish_colours(scenario, sample), edgecolors="black",
     )  # fmt: skip
     shown = f"a random {len(sample):,} of " if len(sample) < len(fish) else ""
     axes.set(
@@ -77,7 +77,7 @@ def _draw_key(axes: Axes, engine: Engine) -> None:
     scenario = engine.scenario_
     dots = [
         Line2D([], [], marker="o", linestyle="", color=shade, label=name)
-        for name, shade in part(scenario, "app").fish_legend(scenario).items()
+        for name, shade in panel_of(scenario).fish_legend(scenario).items()
     ]
     if len(scenario.sites) > 1:
         dots.append(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ibm_migration.errors import naming
 from ibm_migration.files import without_nan
-from ibm_migration.parts import part
+from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.idle import input_notes
 from ibm_migration.scenario.keys import flatten
@@ -21,7 +21,7 @@ class Prediction(Mapping[str, Any]):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        figures = {"model": scenario.model} | part(scenario, "reference").summary(scenario)
+        figures = {"model": scenario.model} | reference_of(scenario).summary(scenario)
         figures["warnings"] = [*input_notes(scenario), *figures["warnings"]]
         self._figures = without_nan(figures)
 
@@ -54,7 +54,7 @@ class Prediction(Mapping[str, Any]):
     @cached_property
     def trajectory(self) -> pd.DataFrame | None:
         """The projection, a row per year and site, without noise. None if there is none."""
-        series = part(self.scenario, "reference").project(self.scenario)
+        series = reference_of(self.scenario).project(self.scenario)
         return series and tidy(series, self.scenario)
 
 

@@ -43,7 +43,7 @@ def run(
     years: int | None = None,
     replicates: int | None = None,
     replicate: int | None = None,
-    engine: str = "arrays",
+    engine: str | type = "arrays",
     rules: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     out: files.Folder | None = None,
@@ -54,14 +54,15 @@ def run(
     """Simulate a scenario and compare it with theory. With `out`, also write the files.
 
     `replicate` replays that one replicate of a run or a sweep. `rules` maps names of rules to
-    functions of your own.
+    functions of your own, and `engine` may be your own subclass of one.
     """
     if replicate is not None and replicates is None:
         replicates = 1
     changes = with_options(
         set, seed=seed, years=years, replicates=replicates, first_replicate=replicate
     )
-    settings, method = load(scenario, changes), Method(engine, rules)
+    settings = load(scenario, changes)
+    method = Method.of(settings, engine, rules)
     if settings.seed is None:
         settings = load(settings, {"seed": draw_seed()})
     jobs = min(workers.job_count(jobs), settings.replicates)
@@ -74,7 +75,7 @@ def run(
                 f"{MOST_ROWS:,}. Use sweep, which keeps a row per replicate"
             )
         examined = _all_replicates(settings, method, jobs, progress)
-        result = Run(settings, examined, engine, sorted(rules or {}))
+        result = Run(settings, examined, method)
     if out is not None:
         result.save(out, report=report, overwrite=overwrite)
     return result

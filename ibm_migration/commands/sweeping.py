@@ -21,7 +21,7 @@ def sweep(
     seed: int | None = None,
     years: int | None = None,
     replicates: int | None = None,
-    engine: str = "arrays",
+    engine: str | type = "arrays",
     rules: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -35,8 +35,9 @@ def sweep(
     With `out`, the study is stored there, and the same call resumes or extends it.
     """
     changes = with_options(set, seed=seed, years=years, replicates=replicates)
-    base, method = load(scenario, changes), Method(engine, rules)
+    base = load(scenario, changes)
     with naming(name_of(scenario)):
+        method = Method.of(base, engine, rules)
         points = make_grid(base, vary, lambda values: load(scenario, changes | values))
     with conduct(base, points, method, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
         if out is not None:

@@ -1,1 +1,1 @@
-"""Figures and self-contained HTML reports. A model's module gives `plates(result)`."""
+"""Figures and self-contained HTML reports."""

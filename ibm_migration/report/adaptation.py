@@ -23,9 +23,7 @@ from ibm_migration.study.result import Result
 _RATE = "Stray rate m (share of fish per year)"
 
 
-def plates(result: Result) -> Iterator[Plate]:
-    scenario = result.scenario
-    assert isinstance(scenario, AdaptationScenario)
+def plates(scenario: AdaptationScenario, result: Result) -> Iterator[Plate]:
     yield _through_time(result.histories[0], scenario)
     yield _distributions(result.histories[0], scenario)
     if len(scenario.sites) == 2 and final_epoch(scenario):

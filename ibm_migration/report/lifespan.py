@@ -22,9 +22,7 @@ _USUAL = {"hl, good years even": _EVEN, "hl, good years odd": _ODD}
 _MOST_STRIPS = 200
 
 
-def plates(result: Result) -> Iterator[Plate]:
-    scenario = result.scenario
-    assert isinstance(scenario, LifespanScenario)
+def plates(scenario: LifespanScenario, result: Result) -> Iterator[Plate]:
     yield _through_time(result, scenario)
     yield _strips(result, scenario)
     if not result.tables["invasions"].empty:

@@ -24,9 +24,7 @@ PHI = "φ (share of eggs that migrate)"
 MORPH_COLOURS = {"migrants": style.BLUE, "residents": style.ORANGE, "eggs": style.GREEN}
 
 
-def plates(result: Result) -> Iterator[Plate]:
-    scenario = result.scenario
-    assert isinstance(scenario, MigrationScenario)
+def plates(scenario: MigrationScenario, result: Result) -> Iterator[Plate]:
     yield _phi(result, scenario)
     if not scenario.two_pools:
         yield _distribution(result, scenario)

@@ -48,7 +48,7 @@ def write_page(
             shown.append((plate, base64.b64encode(image).decode()))
     if lacking:
         note = (
-            f"No installed font has the letters {''.join(sorted(lacking)):.40}, so the figures show "
+            f"No installed font has the letters {''.join(sorted(lacking)):.40}, so figures show "
             "boxes for them. Install one that does, such as a Noto font."
         )
         logging.getLogger(__name__).warning(note)

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.parts import part
 from ibm_migration.printing import interval, number
+from ibm_migration.report.models import figures_of
 from ibm_migration.report.page import VERDICTS, Table, write_page
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.result import Result
@@ -38,7 +38,7 @@ def write_run_report(result: Result, folder: Path) -> None:
     )
     write_page(
         folder,
-        part(scenario, "report").plates(result),
+        figures_of(scenario).plates(scenario, result),
         title=scenario.title or f"A run of the {scenario.model} model",
         subtitle=f"{scenario.replicates:,} replicate{'s' * (scenario.replicates > 1)} of "
         f"{scenario.years:,} years at scale {scenario.scale:,g}, seed {scenario.seed}. "

@@ -61,6 +61,12 @@ class AdaptationScenario(Scenario):
     def unnamed_sites(self) -> int:
         return len(self.optima)
 
+    def habitat_positions(self) -> tuple[float, ...]:
+        return self.optima
+
+    def keys_by_river(self) -> list[str]:
+        return [key for key in super().keys_by_river() if key != "adaptation.optima"]
+
     def local_changes(self, site: int) -> dict[str, Any]:
         return {"adaptation.optima": [self.optima[site]], **super().local_changes(site)}
 

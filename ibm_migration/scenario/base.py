@@ -26,6 +26,7 @@ from ibm_migration.scenario.problems import first_problem
 
 FORMAT = 1
 Idle = Iterator[tuple[str, str]]  # a key that can have no effect, and why
+ModelName = Literal["migration", "lifespan", "adaptation"]
 RateKind = Literal["probability", "positive", "real"]
 
 # These keys say what to record of a history, not what happens in it.
@@ -47,11 +48,11 @@ class Scenario(Settings):
     RATES: ClassVar[dict[str, RateKind]]  # the keys that rivers and years may differ in
     MORPHS: ClassVar[tuple[str, ...]] = ()  # in the order of a fish's `morph`
     TRAIT_RANGE: ClassVar[tuple[float, float]] = (0.0, 1.0)
-    HAS_GOOD_YEARS: ClassVar[bool] = False
+    RELEASE_TIMES: ClassVar[tuple[str, ...]] = ("year",)  # what an introduction may wait for
 
     format: PositiveCount = FORMAT
     """The version of this file's layout."""
-    model: str
+    model: ModelName
     """`migration`, `lifespan` or `adaptation`."""
     title: str = ""
     """The heading of reports."""
@@ -181,8 +182,6 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _keys_agree(self, info: ValidationInfo) -> Self:
-        from ibm_migration.scenario.schedule import check_environment
-
         self.check_model()
         if (info.context or {}).get("local"):
             return self
@@ -191,20 +190,22 @@ class Scenario(Settings):
                 "start.fish", f"has {len(self.start.fish)} entries for {len(self.sites)} river(s)"
             )
         self.straying.check(self.sites, self.rivers)
-        if self.straying.distance_sensitivity is not None and not self.optima:
+        if self.straying.distance_sensitivity is not None and self.habitat_positions() is None:
             raise KeyProblem("straying.distance_sensitivity", "needs optima; use decay_km")
         self._check_rivers()
         self._check_events()
-        check_environment(self)
         return self
 
-    @property
-    def optima(self) -> tuple[float, ...]:
-        return ()
+    def habitat_positions(self) -> tuple[float, ...] | None:
+        """Where the rivers lie along a trait, if the model has one that sets them apart."""
+        return None
+
+    def keys_by_river(self) -> list[str]:
+        """What a river's `set` may hold."""
+        return [*self.RATES, *(f"traits.{name}.initial" for name in self.as_table()["traits"])]
 
     def _check_rivers(self) -> None:
-        allowed = [key for key in self.RATES if not key.endswith("optima")]
-        allowed += [f"traits.{name}.initial" for name in self.as_table()["traits"]]
+        allowed = self.keys_by_river()
         for site, river in enumerate(self.rivers):
             if river.name.casefold() in map(str.casefold, self.sites[:site]):
                 raise KeyProblem(f"rivers.{site}.name", f"'{river.name}' is used twice")
@@ -237,5 +238,7 @@ class Scenario(Settings):
                 raise KeyProblem(
                     f"introductions.{index}.trait", f"must lie between {low:g} and {high:g}"
                 )
-            if release.when != "year" and not self.HAS_GOOD_YEARS:
-                raise KeyProblem(f"introductions.{index}.when", "this model has no good years")
+            if release.when not in self.RELEASE_TIMES:
+                raise KeyProblem(
+                    f"introductions.{index}.when", f"cannot be '{release.when}' in this model"
+                )

@@ -31,7 +31,7 @@ class LifespanTraits(Settings):
 
 class LifespanScenario(Scenario):
     MORPHS: ClassVar[tuple[str, ...]] = ("short", "long")
-    HAS_GOOD_YEARS: ClassVar[bool] = True
+    RELEASE_TIMES: ClassVar[tuple[str, ...]] = ("year", "good_year", "bad_year")
     RATES: ClassVar[dict[str, RateKind]] = {
         "lifespan.c": "positive",
         "lifespan.gamma": "positive",

@@ -16,9 +16,9 @@ from ibm_migration.scenario.keys import AbsentList, get_key, with_changes
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.problems import first_problem, unknown_key
+from ibm_migration.scenario.schedule import check_environment
 from ibm_migration.sheets.text import decode, read_bytes
 
-# The one registration of a model. Its other parts are found by this name; see `parts`.
 MODELS: dict[str, type[Scenario]] = {
     "migration": MigrationScenario,
     "lifespan": LifespanScenario,
@@ -54,7 +54,9 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
 
 def _validated(table: Mapping[str, Any], context: dict[str, Any]) -> Scenario:
     span = {key: table.get(key) for key in ("first_year", "years")}  # series files need them
-    return _settings_for(table).model_validate(table, context=context | span)
+    scenario = _settings_for(table).model_validate(table, context=context | span)
+    check_environment(scenario)
+    return scenario
 
 
 def _changed(

@@ -15,7 +15,9 @@ def stray_routes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
         weights = np.array(straying.matrix) * others
         chance = np.minimum(weights.sum(axis=1), 1.0)
     elif straying.distance_sensitivity is not None:
-        weights = others / (2 + straying.distance_sensitivity * _distances(scenario.optima))
+        weights = others / (
+            2 + straying.distance_sensitivity * _distances(scenario.habitat_positions() or ())
+        )
         chance = weights.sum(axis=1) / (count - 1)
     elif straying.decay_km is not None:
         distance = _distances(tuple(river.position or 0.0 for river in scenario.rivers))

@@ -53,7 +53,7 @@ def conduct(
     base: Scenario, points: list[Point], method: Method, sitting: Sitting
 ) -> Iterator[Study]:
     """Run what is missing or outdated. The study counts as finished once the block has ended."""
-    jobs, rules = workers.job_count(sitting.jobs), method.digests(base)
+    jobs, rules = workers.job_count(sitting.jobs), method.digests()
     scratch = tempfile.TemporaryDirectory(prefix="ibm-migration-") if sitting.out is None else None
     folder = Path(scratch.name if scratch else sitting.out or ".")
     folders.check_folder(folder, sitting.overwrite or (folder / "study.json").exists())

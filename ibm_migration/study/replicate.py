@@ -1,15 +1,20 @@
 """One replicate, from a scenario to its findings."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
+from ibm_migration.analysis.comparison import mean_of
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.recovery import recoveries
 from ibm_migration.analysis.risks import risks
+from ibm_migration.analysis.windows import summary_years
 from ibm_migration.errors import InputError, suggest
-from ibm_migration.parts import part
+from ibm_migration.machinery.own_code import identify
 from ibm_migration.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -23,31 +28,51 @@ ENGINES = ("arrays", "agents")
 class Method:
     """How replicates are simulated: by which engine, and with which rules of the user's own."""
 
-    engine: str = "arrays"
+    engine: "str | type[Engine]" = "arrays"
     rules: "Replacements | None" = None
 
-    def __post_init__(self) -> None:
-        if self.engine not in ENGINES:
-            problem = f"unknown engine '{self.engine}'. {suggest(str(self.engine), ENGINES)}"
-            raise InputError(f"engine: {problem}")
+    @classmethod
+    def of(
+        cls, scenario: Scenario, engine: "str | type[Engine]", rules: "Replacements | None"
+    ) -> Self:
+        """Checked, and with the rules as they are now, whatever becomes of what they read."""
+        if not (engine in ENGINES or hasattr(engine, "DEFAULT_MAX_FISH")) or not isinstance(
+            engine, str | type
+        ):
+            raise InputError(
+                f"engine: unknown engine '{engine}'. {suggest(str(engine), ENGINES)}, or in Python "
+                "a subclass of AgentEngine or ArrayEngine"
+            )
+        if not rules:
+            return cls(engine)
+        from ibm_migration.engines.models import model_of
+        from ibm_migration.engines.rulebook import frozen
+
+        return cls(engine, frozen(model_of(scenario).rules.live_a_year, rules))
 
     @property
     def engine_class(self) -> "type[Engine]":
         from ibm_migration.engines.agents import AgentEngine
         from ibm_migration.engines.arrays import ArrayEngine
 
-        return ArrayEngine if self.engine == "arrays" else AgentEngine
+        if isinstance(self.engine, str):
+            return ArrayEngine if self.engine == "arrays" else AgentEngine
+        return self.engine
 
-    def digests(self, scenario: Scenario) -> dict[str, str]:
-        """Enough of each replaced rule to notice that it was edited."""
-        if not self.rules:
-            return {}
-        from ibm_migration.engines.rulebook import describe, rulebook_for
+    @property
+    def engine_name(self) -> str:
+        return self.engine if isinstance(self.engine, str) else self.engine.__name__
 
-        rulebook_for(
-            part(scenario, "biology", "rules"), self.rules
-        )  # refuses unknown names at once
-        return {k: hashlib.sha256(describe(v).encode()).hexdigest() for k, v in self.rules.items()}
+    @property
+    def own_code(self) -> dict[str, Any]:
+        """The user's rules by name, and their engine if it is one of their own."""
+        is_ours = isinstance(self.engine, str) or self.engine.__module__.startswith(
+            "ibm_migration."
+        )
+        return {**(self.rules or {}), **({} if is_ours else {"engine": self.engine})}
+
+    def digests(self) -> dict[str, str]:
+        return {name: identify(code) for name, code in self.own_code.items()}
 
 
 def history_of(model: "Engine") -> History:
@@ -58,6 +83,7 @@ def history_of(model: "Engine") -> History:
         model.schedule,
         collector.distribution(),
         model.stop_reason,
+        collector.reports(model),
     )
 
 
@@ -67,7 +93,8 @@ def simulate(
     method: Method,
     each_year: Callable[[], object] | None = None,
 ) -> History:
-    model = method.engine_class(scenario, replicate, method.rules)
+    # A subclass's own __init__ need not know of rules.
+    model = method.engine_class(scenario, replicate, *filter(None, [method.rules]))
     while model.running:
         model.step()
         if each_year:
@@ -78,6 +105,12 @@ def simulate(
 
 
 def examine(scenario: Scenario, history: History) -> Findings:
-    findings: Findings = part(scenario, "analysis").examine(scenario, history)
+    findings: Findings = analysis_of(scenario).examine(scenario, history)
     findings.measures += recoveries(scenario, history) + risks(scenario, history)
+    years = summary_years(scenario)
+    for name, values in history.reports.get("reporters", {}).items():
+        if name != "year" and all(isinstance(value, Real | None) for value in values):
+            taken = any(measure.quantity == name for measure in findings.measures)
+            names = f"{name}_reported" if taken else name, f"Your reporter '{name}'"
+            findings.measures.append(mean_of(*names, np.array(values, dtype=float)[years]))
     return findings

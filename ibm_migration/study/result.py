@@ -12,12 +12,14 @@ from ibm_migration import files
 from ibm_migration.analysis.comparison import COLUMNS, Row, pool
 from ibm_migration.analysis.findings import in_words, worth_showing
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.models import analysis_of
 from ibm_migration.errors import describe
-from ibm_migration.parts import part
 from ibm_migration.printing import table_text
 from ibm_migration.provenance import versions
+from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, to_toml
 from ibm_migration.scenario.idle import input_notes
+from ibm_migration.study.replicate import Method
 from ibm_migration.tables import from_rows, tidy
 
 _MOST_EXPLAINED = 6
@@ -30,19 +32,18 @@ class Result:
         self,
         scenario: Scenario,
         examined: list[tuple[History, Findings]],
-        engine: str,
-        replaced_rules: list[str],
+        method: Method,
     ) -> None:
         self.scenario = scenario
         self.histories = [history for history, _ in examined]
-        self._engine, self._replaced_rules = engine, replaced_rules
-        analysis, together = part(scenario, "analysis"), Findings()
+        self._engine, self._replaced_rules = method.engine_name, sorted(method.rules or {})
+        self._is_own_engine = "engine" in method.own_code
+        analysis, together = analysis_of(scenario), Findings()
         self.failures = list(dict.fromkeys(one.failure for _, one in examined if one.failure))
         """Why some of the analysis could not be done. The simulated years are whole even so."""
         with self._never_losing_the_years():
-            if hasattr(analysis, "examine_together"):
-                analysed = [pair for pair in examined if not pair[1].failure]
-                together = analysis.examine_together(scenario, analysed)
+            analysed = [pair for pair in examined if not pair[1].failure]
+            together = analysis.examine_together(scenario, analysed)
         self._findings = [*(findings for _, findings in examined), together]
         self._rows: list[Row] = []
         self.findings = ["The analysis failed; the notes say why."]
@@ -51,7 +52,7 @@ class Result:
         with self._never_losing_the_years():
             self._rows = pool(measure for one in self._findings for measure in one.measures)
             self.findings = in_words(self._rows, len(self.histories), analysis.headline)
-            self._warnings = input_notes(scenario) + part(scenario, "reference").warnings(scenario)
+            self._warnings = input_notes(scenario) + reference_of(scenario).warnings(scenario)
 
     @contextmanager
     def _never_losing_the_years(self) -> Iterator[None]:
@@ -94,12 +95,20 @@ class Result:
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The model's own: `attractors`, `switches` and `invasions`, or `darwinian`."""
+        """The model's own, such as `attractors`, and those of a subclass's reporters."""
         rows: dict[str, list[dict[str, Any]]] = {}
         for findings in self._findings:
             for name, more in findings.tables.items():
                 rows.setdefault(name, []).extend(more)
-        return {name: from_rows(table) for name, table in rows.items()}
+        reports: dict[str, list[pd.DataFrame]] = {}
+        for history in self.histories:
+            for name, columns in history.reports.items():
+                report = pd.DataFrame(columns)
+                reports.setdefault(name, []).append(
+                    report.assign(replicate=history.replicate)[["replicate", *report]]
+                )
+        tables = {name: pd.concat(pieces, ignore_index=True) for name, pieces in reports.items()}
+        return tables | {name: from_rows(table) for name, table in rows.items()}
 
     @cached_property
     def notes(self) -> list[str]:
@@ -127,6 +136,8 @@ class Result:
                 f"Your own rules replace: {', '.join(self._replaced_rules)}. The predictions and "
                 "the starting state are still those of the built-in rules."
             )
+        if self._is_own_engine:
+            notes.append(f"{self._engine} is your own engine. The predictions do not know of it.")
         notes += self.excuses
         if self.comparisons.empty and not (self.excuses or self.failures):
             notes.append("There is no prediction to compare this run with, and so no verdict.")

@@ -1,9 +1,6 @@
 """The deterministic models of local adaptation under straying."""
 
 from ibm_migration.reference.adaptation.fluctuations import portfolio_curve
-from ibm_migration.reference.adaptation.prediction import summary as summary
-from ibm_migration.reference.adaptation.prediction import warnings as warnings
-from ibm_migration.reference.adaptation.projection import limit as limit
 from ibm_migration.reference.adaptation.projection import project, project_equations
 from ibm_migration.reference.adaptation.steady_states import bifurcation, equilibria, tipping_points
 

@@ -3,9 +3,6 @@
 from ibm_migration.reference.lifespan.catalogue import attractors
 from ibm_migration.reference.lifespan.diagrams import bifurcation, bifurcation_after_invasion
 from ibm_migration.reference.lifespan.invasion import invasion_growth
-from ibm_migration.reference.lifespan.prediction import summary as summary
-from ibm_migration.reference.lifespan.prediction import warnings as warnings
-from ibm_migration.reference.lifespan.projection import limit as limit
 from ibm_migration.reference.lifespan.projection import project
 
 __all__ = ["attractors", "bifurcation", "bifurcation_after_invasion", "invasion_growth", "project"]

@@ -9,9 +9,6 @@ from ibm_migration.reference.migration.evolution import (
     pairwise_invasibility,
 )
 from ibm_migration.reference.migration.life_cycle import LifeCycle
-from ibm_migration.reference.migration.prediction import summary as summary
-from ibm_migration.reference.migration.prediction import warnings as warnings
-from ibm_migration.reference.migration.projection import limit as limit
 from ibm_migration.reference.migration.projection import project
 from ibm_migration.reference.migration.steady_states import equilibria
 

@@ -1,0 +1,42 @@
+"""What a model's analysis gives, and where each is. Only the one in use is imported."""
+
+from typing import Any, Protocol, TypeVar, assert_never
+
+from ibm_migration.analysis.comparison import Row
+from ibm_migration.analysis.history import Findings, History
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.lifespan import LifespanScenario
+from ibm_migration.scenario.migration import MigrationScenario
+
+S = TypeVar("S", bound=Scenario, contravariant=True)
+
+
+class Analysis(Protocol[S]):
+    def examine(self, scenario: S, history: History) -> Findings: ...
+
+    def examine_together(self, scenario: S, examined: list[tuple[History, Findings]]) -> Findings:
+        """What needs all of a run's replicates."""
+
+    def headline(self, rows: dict[str, Row]) -> str | None:
+        """The main finding, if the model has better words for it than its first verdict's."""
+
+
+def analysis_of(scenario: Scenario) -> Analysis[Any]:
+    match scenario.model:
+        case "migration":
+            from ibm_migration.analysis import migration
+
+            for_migration: Analysis[MigrationScenario] = migration
+            return for_migration
+        case "lifespan":
+            from ibm_migration.analysis import lifespan
+
+            for_lifespan: Analysis[LifespanScenario] = lifespan
+            return for_lifespan
+        case "adaptation":
+            from ibm_migration.analysis import adaptation
+
+            for_adaptation: Analysis[AdaptationScenario] = adaptation
+            return for_adaptation
+    assert_never(scenario.model)

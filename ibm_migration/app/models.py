@@ -1,0 +1,53 @@
+"""What a model gives the page, and where each is. Only the one in use is imported."""
+
+from typing import Any, Protocol, TypeVar, assert_never
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ibm_migration.analysis.history import History
+from ibm_migration.app.knobs import Knob, Reading
+from ibm_migration.engines.base import Engine
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.lifespan import LifespanScenario
+from ibm_migration.scenario.migration import MigrationScenario
+
+S = TypeVar("S", bound=Scenario, contravariant=True)
+
+
+class Panel(Protocol[S]):
+    WATCH_FOR: str
+
+    def knobs(self, scenario: S) -> list[Knob]: ...
+
+    def invaders(self, scenario: S) -> dict[str, float | str]:
+        """The introduction that the button starts from."""
+
+    def fish_legend(self, scenario: S) -> dict[str, str]: ...
+
+    def fish_colours(self, scenario: S, fish: np.ndarray) -> np.ndarray: ...
+
+    def draw(self, panels: list[Axes], scenario: S, history: History, engine: Engine) -> None: ...
+
+    def readings(self, scenario: S, history: History) -> list[Reading]: ...
+
+
+def panel_of(scenario: Scenario) -> Panel[Any]:
+    match scenario.model:
+        case "migration":
+            from ibm_migration.app import migration
+
+            for_migration: Panel[MigrationScenario] = migration
+            return for_migration
+        case "lifespan":
+            from ibm_migration.app import lifespan
+
+            for_lifespan: Panel[LifespanScenario] = lifespan
+            return for_lifespan
+        case "adaptation":
+            from ibm_migration.app import adaptation
+
+            for_adaptation: Panel[AdaptationScenario] = adaptation
+            return for_adaptation
+    assert_never(scenario.model)

@@ -1,0 +1,7 @@
+"""This reference, as the rest of the package asks for it."""
+
+from ibm_migration.reference.adaptation.prediction import summary, warnings
+from ibm_migration.reference.adaptation.projection import limit, project
+from ibm_migration.reference.adaptation.start import starting_state
+
+__all__ = ["limit", "project", "starting_state", "summary", "warnings"]

@@ -1,0 +1,52 @@
+"""What a model's reference gives, and where each is. Only the one in use is imported."""
+
+from typing import Any, Protocol, TypeVar, assert_never
+
+from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.limit import Limit
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.lifespan import LifespanScenario
+from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.schedule import Schedule
+from ibm_migration.scenario.start import StartingState
+
+S = TypeVar("S", bound=Scenario, contravariant=True)
+
+
+class Reference(Protocol[S]):
+    def starting_state(self, scenario: S) -> StartingState: ...
+
+    def limit(self, scenario: S, schedule: Schedule) -> Limit | None: ...
+
+    def project(self, scenario: S) -> Series | None: ...
+
+    def summary(self, scenario: S) -> dict[str, Any]:
+        """The figures of `predict`."""
+
+    def warnings(self, scenario: S) -> list[str]: ...
+
+
+def reference_of(scenario: Scenario) -> Reference[Any]:
+    match scenario.model:
+        case "migration":
+            from ibm_migration.reference.migration import model as migration
+
+            for_migration: Reference[MigrationScenario] = migration
+            return for_migration
+        case "lifespan":
+            from ibm_migration.reference.lifespan import model as lifespan
+
+            for_lifespan: Reference[LifespanScenario] = lifespan
+            return for_lifespan
+        case "adaptation":
+            from ibm_migration.reference.adaptation import model as adaptation
+
+            for_adaptation: Reference[AdaptationScenario] = adaptation
+            return for_adaptation
+    assert_never(scenario.model)
+
+
+def starting_state(scenario: Scenario) -> StartingState:
+    """The one thing that an engine takes from the reference."""
+    return reference_of(scenario).starting_state(scenario)

@@ -1,0 +1,37 @@
+"""What a model gives a run's report, and where each is. Only the one in use is imported."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol, TypeVar, assert_never
+
+from ibm_migration.report.style import Plate
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.lifespan import LifespanScenario
+from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.study.result import Result
+
+S = TypeVar("S", bound=Scenario, contravariant=True)
+
+
+class Figures(Protocol[S]):
+    def plates(self, scenario: S, result: Result) -> Iterator[Plate]: ...
+
+
+def figures_of(scenario: Scenario) -> Figures[Any]:
+    match scenario.model:
+        case "migration":
+            from ibm_migration.report import migration
+
+            for_migration: Figures[MigrationScenario] = migration
+            return for_migration
+        case "lifespan":
+            from ibm_migration.report import lifespan
+
+            for_lifespan: Figures[LifespanScenario] = lifespan
+            return for_lifespan
+        case "adaptation":
+            from ibm_migration.report import adaptation
+
+            for_adaptation: Figures[AdaptationScenario] = adaptation
+            return for_adaptation
+    assert_never(scenario.model)
