@@ -26,14 +26,10 @@ from ibm_migration.scenario.problems import first_problem
 
 FORMAT = 1
 Idle = Iterator[tuple[str, str]]  # a key that can have no effect, and why
-ModelName = Literal["migration", "lifespan", "adaptation"]
+ModelName = Literal["migration", "lifespan", "adaptation", "salmonid"]
+Span = tuple[int, int | None, bool]  # first and last year, and whether it keeps a stock from rest
 RateKind = Literal["probability", "positive", "real"]
 
-# These keys say what to record of a history, not what happens in it.
-_BOOKKEEPING = {
-    "format", "title", "description", "years", "burn_in", "seed", "replicates",
-    "first_replicate", "first_year", "max_fish", "quasi_extinction",
-}  # fmt: skip
 _LISTS = ("introductions", "disturbances", "harvest", "environment")
 
 
@@ -47,13 +43,21 @@ class Scenario(Settings):
 
     RATES: ClassVar[dict[str, RateKind]]  # the keys that rivers and years may differ in
     MORPHS: ClassVar[tuple[str, ...]] = ()  # in the order of a fish's `morph`
+    BY_SEX: ClassVar[tuple[str, ...]] = ()  # the rates that have a value for each sex
+    TARGETS: ClassVar[tuple[str, ...]] = ()  # what a fishery may target, beside morphs
+    COUNTED: ClassVar[str] = "fish"  # the column by which risks and portfolios are judged
+    # These keys say what to record of a history, not what happens in it.
+    BOOKKEEPING: ClassVar[set[str]] = {
+        "format", "title", "description", "years", "burn_in", "seed", "replicates",
+        "first_replicate", "first_year", "max_fish", "quasi_extinction",
+    }  # fmt: skip
     TRAIT_RANGE: ClassVar[tuple[float, float]] = (0.0, 1.0)
     RELEASE_TIMES: ClassVar[tuple[str, ...]] = ("year",)  # what an introduction may wait for
 
     format: PositiveCount = FORMAT
     """The version of this file's layout."""
     model: ModelName
-    """`migration`, `lifespan` or `adaptation`."""
+    """`migration`, `lifespan`, `adaptation` or `salmonid`."""
     title: str = ""
     """The heading of reports."""
     description: str = ""
@@ -100,6 +104,20 @@ class Scenario(Settings):
     def plan(self) -> Plan:
         """The events and changes in the run's own years. Engines and references read these."""
         return Plan(*(getattr(self, key) for key in _LISTS)).counted_from(self.first_year)
+
+    def undated(self) -> Self:
+        """With all that is planned in the run's own years."""
+        return self.replaced(**vars(self.plan))
+
+    def spans(self) -> list[Span]:
+        """The years in which something is done to the stock, or left to chance."""
+        plan = self.plan
+        spans: list[Span] = [
+            (c.from_year, c.until_year, True) for c in plan.environment if c.is_random
+        ]
+        spans += [(h.from_year, h.until_year, h.rate is None) for h in plan.harvest]
+        spans += [(r.year, r.until_year if r.every else r.year, True) for r in plan.introductions]
+        return spans + [(d.year, d.year, True) for d in plan.disturbances]
 
     def calendar(self, year: Any) -> Any:
         """A year of the run, or an array of them, as users see it."""
@@ -155,14 +173,18 @@ class Scenario(Settings):
             value = getattr(value, part)
         return value
 
+    def rates_by_river(self, key: str) -> list[Any]:
+        return [own.rate(key) for own in self.locals]
+
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the parameter values, from which the random streams derive.
 
         Keys at their defaults do not count, so a key added in a later release changes no result.
         """
-        undated = self.replaced(**vars(self.plan))
-        table = undated.model_dump(mode="json", exclude_defaults=True, exclude=_BOOKKEEPING)
+        table = self.undated().model_dump(
+            mode="json", exclude_defaults=True, exclude=self.BOOKKEEPING
+        )
         for key in _LISTS:
             if planned := [item for item in table.pop(key, []) if not item.get("live")]:
                 table[key] = planned
@@ -170,6 +192,17 @@ class Scenario(Settings):
 
     def check_model(self) -> None:
         """A model's own checks across keys."""
+
+    def check_whole(self) -> None:
+        """Those of them that need all the rivers."""
+
+    def drainage(self) -> tuple[int, ...] | None:
+        """For the map: the reach below each, or −1. None for rivers that lie side by side."""
+        return None
+
+    def landmarks(self) -> dict[str, list[int]]:
+        """For the map: the sites that have each kind of thing at their lower end."""
+        return {}
 
     def idle_keys(self) -> Idle:
         """The model's own keys that can have no effect here."""
@@ -190,10 +223,11 @@ class Scenario(Settings):
                 "start.fish", f"has {len(self.start.fish)} entries for {len(self.sites)} river(s)"
             )
         self.straying.check(self.sites, self.rivers)
+        self._check_rivers()
         if self.straying.distance_sensitivity is not None and self.habitat_positions() is None:
             raise KeyProblem("straying.distance_sensitivity", "needs optima; use decay_km")
-        self._check_rivers()
         self._check_events()
+        self.check_whole()
         return self
 
     def habitat_positions(self) -> tuple[float, ...] | None:
@@ -225,7 +259,7 @@ class Scenario(Settings):
                             f"{key}.{index}.rivers",
                             f"unknown river '{name}'. {suggest(name, self.sites)}",
                         )
-        targets = ("all", *self.MORPHS)
+        targets = ("all", *self.MORPHS, *self.TARGETS)
         for index, harvest in enumerate(self.harvest):
             if harvest.target not in targets:
                 raise KeyProblem(
@@ -234,7 +268,7 @@ class Scenario(Settings):
                 )
         low, high = self.TRAIT_RANGE
         for index, release in enumerate(self.introductions):
-            if not low <= release.trait <= high:
+            if release.trait is not None and not low <= release.trait <= high:
                 raise KeyProblem(
                     f"introductions.{index}.trait", f"must lie between {low:g} and {high:g}"
                 )

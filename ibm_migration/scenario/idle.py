@@ -8,7 +8,7 @@ import numpy as np
 from ibm_migration.scenario.base import Idle, Scenario
 from ibm_migration.scenario.keys import split_key
 from ibm_migration.scenario.routes import stray_routes
-from ibm_migration.scenario.schedule import make_schedule, target_of
+from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of
 
 
 def idle_warnings(scenario: Scenario) -> list[str]:
@@ -125,15 +125,16 @@ def _changes(scenario: Scenario, idle: dict[str, str]) -> Idle:
 def _changes_nothing(scenario: Scenario, index: int) -> bool:
     """Whether a change is hidden by a later one, or scales a rate that is 0."""
     change = scenario.plan.environment[index]
-    key, stage = target_of(change)
+    key = target_of(change)[0]
     if change.factor == 1 or change.shift == 0 or change.sd == 0:
         return False  # switched off on purpose, as at one end of a sweep
     planned = make_schedule(scenario)
     rates = planned.yearly.get(key, planned.base[key][None])
     if change.is_random:
-        values = rates.reshape(len(rates), len(scenario.sites), -1)[
-            :, scenario.sites_of(change), stage
-        ]
+        cells: Any = np.ix_(
+            np.array(scenario.sites_of(change)), cells_of(scenario, change, rates.shape[2:])
+        )
+        values = rates.reshape(len(rates), len(scenario.sites), -1)[:, *cells]
         scales = change.kind == "noise" or change.factor is not None
         return scales and scenario.RATES[key] != "real" and not values.any()
     others = [one for position, one in enumerate(scenario.environment) if position != index]

@@ -9,6 +9,7 @@ from typing import Any
 
 from ibm_migration.scenario.fields import KeyProblem
 
+SEXES = ("female", "male")
 RESET = "default"  # as a value, removes the key
 
 
@@ -52,27 +53,48 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 def get_key(table: Any, key: str) -> Any:
     for part in _parts(table, key):
+        if isinstance(table, dict) and part.isdecimal() and set(table) == set(SEXES):
+            table = table[SEXES[0]]  # a position in a value by sex
         table = table[int(part)] if isinstance(table, list | tuple) else table[part]
     return table
 
 
 def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     changed: dict[str, Any] = plain(table)
-    for key, value in changes.items():
-        *parents, last = _parts(changed, key)
-        holder: Any = changed
-        for depth, (part, following) in enumerate(pairwise([*parents, last]), start=1):
-            slot = _slot(holder, part, key)
-            if isinstance(holder, dict) and slot not in holder:
-                if following.isdigit():
-                    raise AbsentList(".".join(parents[:depth]), "is not a list that is given here")
-                holder[slot] = {}
-            holder = holder[slot]
-        slot = _slot(holder, last, key)
-        holder[slot] = plain(value)
-        if holder[slot] in (None, RESET):
-            del holder[slot]
+    for given, value in changes.items():
+        for key in _for_each_sex(changed, given):
+            _set(changed, key, value)
     return changed
+
+
+def _for_each_sex(table: dict[str, Any], key: str) -> list[str]:
+    """A key for one sex splits a shared value; a position in a value by sex means both sexes'."""
+    parts = split_key(key)
+    for depth in range(1, len(parts)):
+        stem = ".".join(parts[:depth])
+        with suppress(KeyError, IndexError, ValueError, TypeError):
+            held = get_key(table, stem)
+            if parts[depth] in SEXES and not isinstance(held, dict) and parts[0] != "rivers":
+                _set(table, stem, dict.fromkeys(SEXES, held))
+            elif parts[depth].isdecimal() and isinstance(held, dict) and set(held) == set(SEXES):
+                return [".".join([stem, sex, *parts[depth:]]) for sex in SEXES]
+    return [key]
+
+
+def _set(changed: dict[str, Any], key: str, value: Any) -> None:
+    *parents, last = _parts(changed, key)
+    holder: Any = changed
+    for depth, (part, following) in enumerate(pairwise([*parents, last]), start=1):
+        slot = _slot(holder, part, key)
+        if isinstance(holder, dict) and slot not in holder:
+            if following.isdigit():
+                raise AbsentList(".".join(parents[:depth]), "is not a list that is given here")
+            holder[slot] = {}
+        holder = holder[slot]
+    slot = _slot(holder, last, key)
+    holder[slot] = plain(value)
+    if holder[slot] in (None, RESET):
+        del holder[slot]
 
 
 def _parts(table: dict[str, Any], key: str) -> list[str]:

@@ -28,8 +28,8 @@ class Plan:
                 one.model_copy(update={"year": _once(one.year - first_year)})
                 for one in self.disturbances
             ),
-            tuple(_period(one, first_year) for one in self.harvest),
-            tuple(_period(one, first_year) for one in changes),
+            tuple(counted_from(one, first_year) for one in self.harvest),
+            tuple(counted_from(one, first_year) for one in changes),
         )
 
 
@@ -47,7 +47,9 @@ def _release(release: Introduction, zero: int) -> Introduction:
     return release.model_copy(update={"year": _once(year), "until_year": until})
 
 
-def _period(period: AnyPeriod, zero: int) -> AnyPeriod:
+def counted_from(period: AnyPeriod, zero: int | None) -> AnyPeriod:
+    if zero is None:
+        return period
     first = period.from_year and period.from_year - zero
     last = None if period.until_year is None else period.until_year - zero
     if getattr(period, "kind", None) != "trend":  # which may be under way, or over, at the start

@@ -26,7 +26,7 @@ def first_problem(error: ValidationError | KeyProblem, root: type[BaseModel]) ->
     path = [str(part) for part in found["loc"]]
     cause = found.get("ctx", {}).get("error")
     if isinstance(cause, KeyProblem):
-        return ".".join([*path, cause.key]), str(cause)
+        return ".".join(filter(None, [*path, cause.key])), str(cause)
     if found["type"] == "extra_forbidden":
         problem = f"unknown key. {suggest(path[-1], _keys_at(root, path[:-1]))}"
     elif found["type"] == "missing":

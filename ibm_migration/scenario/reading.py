@@ -16,6 +16,7 @@ from ibm_migration.scenario.keys import AbsentList, get_key, with_changes
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.problems import first_problem, unknown_key
+from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import check_environment
 from ibm_migration.sheets.text import decode, read_bytes
 
@@ -23,6 +24,7 @@ MODELS: dict[str, type[Scenario]] = {
     "migration": MigrationScenario,
     "lifespan": LifespanScenario,
     "adaptation": AdaptationScenario,
+    "salmonid": SalmonidScenario,
 }
 PRESETS = Path(__file__).parent / "presets"
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario

@@ -1,5 +1,6 @@
 """A scenario's rates as numbers, per river and year: the input of engines and references alike."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from ibm_migration.errors import suggest
 from ibm_migration.scenario.base import RateKind, Scenario
 from ibm_migration.scenario.environment import AMOUNTS, Change
 from ibm_migration.scenario.fields import MOST_EGGS, KeyProblem
-from ibm_migration.scenario.keys import split_key
+from ibm_migration.scenario.keys import SEXES, split_key
 from ibm_migration.scenario.routes import stray_routes
 
 Rates = dict[str, np.ndarray]  # by dotted key; the first axis is the river
@@ -32,7 +33,7 @@ class Schedule:
 
 
 def base_rates(scenario: Scenario) -> Rates:
-    rates = {key: np.array([own.rate(key) for own in scenario.locals]) for key in scenario.RATES}
+    rates = {key: np.array(scenario.rates_by_river(key), dtype=float) for key in scenario.RATES}
     rates["scale"] = np.array([local.scale for local in scenario.locals])
     rates["straying.rate"] = stray_routes(scenario)[0]
     return rates
@@ -53,31 +54,46 @@ def make_schedule(
     ):
         if (change.is_random and seeds is None) or change.from_year > scenario.years:
             continue
-        key, stage = target_of(change)
+        key = target_of(change)[0]
         if key not in yearly:
             yearly[key] = np.repeat(base[key][None], scenario.years + 1, axis=0)
-        table = yearly[key].reshape(scenario.years + 1, len(scenario.sites), -1)[:, :, stage]
+        table = yearly[key].reshape(scenario.years + 1, len(scenario.sites), -1)
         sites = scenario.sites_of(change)
+        concerned: Any = np.ix_(np.array(sites), cells_of(scenario, change, base[key].shape[1:]))
         if change.is_random and seeds is not None:
             own = np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, index))
-            changed = _by_chance(table[:, sites], change, scenario.RATES[key], own, typical)
+            changed = _by_chance(table[:, *concerned], change, scenario.RATES[key], own, typical)
         else:
             changed = _as_planned(
-                table[:, sites], change, [scenario.sites[i] for i in sites], scenario.RATES[key]
+                table[:, *concerned],
+                change,
+                [scenario.sites[i] for i in sites],
+                scenario.RATES[key],
             )
         last = (
             None if change.kind == "trend" or change.until_year is None else change.until_year + 1
         )
         years = slice(max(change.from_year, 0), last)
-        table[years, sites] = changed[years]
+        table[years, *concerned] = changed[years]
     return Schedule(base, yearly)
 
 
-def target_of(change: Change) -> tuple[str, slice]:
-    *parents, last = split_key(change.parameter)
-    if last.isdecimal():
-        return ".".join(parents), slice(int(last), int(last) + 1)
-    return ".".join([*parents, last]), slice(None)
+def target_of(change: Change) -> tuple[str, list[str]]:
+    """The rate's key, and what follows it: a sex, a position, both or neither."""
+    parts = split_key(change.parameter.removeprefix("rivers."))
+    cut = next((i for i, part in enumerate(parts) if part.isdecimal() or part in SEXES), len(parts))
+    return ".".join(parts[:cut]), parts[cut:]
+
+
+def cells_of(scenario: Scenario, change: Change, shape: tuple[int, ...]) -> np.ndarray:
+    """Which of a river's values the change concerns, flat. Raises IndexError if none."""
+    (key, picks), cells = target_of(change), np.arange(math.prod(shape)).reshape(shape)
+    lists = len(shape) - (key in scenario.BY_SEX)
+    if picks and picks[0] in SEXES and key in scenario.BY_SEX:
+        cells, picks = cells[SEXES.index(picks[0])], picks[1:]
+    if len(picks) > lists or not all(pick.isdecimal() for pick in picks):
+        raise IndexError
+    return np.ravel(cells[..., int(picks[0])] if picks else cells)
 
 
 def _moved(table: np.ndarray, mode: str, amount: float | np.ndarray) -> np.ndarray:
@@ -160,16 +176,18 @@ def check_environment(scenario: Scenario) -> None:
     base = base_rates(scenario)
     for index, change in enumerate(scenario.plan.environment):
         where = f"environment.{index}"
-        key, stage = target_of(change)
+        key, picks = target_of(change)
         if key not in scenario.RATES:
             raise KeyProblem(
                 f"{where}.parameter", f"'{key}' cannot vary. {suggest(key, scenario.RATES)}"
             )
-        if stage.start is not None and (base[key].ndim == 1 or stage.stop > base[key].shape[1]):
-            raise KeyProblem(
-                f"{where}.parameter",
-                f"{key} has no stage at position {stage.start}. Choose rivers with `rivers`",
+        try:
+            cells_of(scenario, change, base[key].shape[1:])
+        except IndexError:
+            problem = (
+                f"{key} has no stage at position {'.'.join(picks)}. Choose rivers with `rivers`"
             )
+            raise KeyProblem(f"{where}.parameter", problem) from None
         if base[key].size * scenario.years > _MOST_VALUES:
             raise KeyProblem(where, "too many years and rivers to hold its yearly values")
         low, high = _BOUNDS[scenario.RATES[key]]

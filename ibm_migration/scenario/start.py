@@ -11,9 +11,11 @@ class Cohort:
     morph: int = 0
     stage: int = 0
     eggs: bool = False
+    more: dict[str, int] = field(default_factory=dict)  # what only one model's fish have
 
 
 @dataclass(frozen=True)
 class StartingState:
     cohorts: list[Cohort]
     year_zero: dict[str, list[float]] = field(default_factory=dict)  # outputs no fish can tell
+    settings: dict[str, list[float]] = field(default_factory=dict)  # under which founders chose

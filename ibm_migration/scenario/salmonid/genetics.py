@@ -1,0 +1,133 @@
+"""Settings of a salmonid's genes, and of the samples taken of them."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from ibm_migration.errors import suggest
+from ibm_migration.scenario.fields import (
+    Count,
+    KeyProblem,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveCount,
+    Probability,
+    Settings,
+)
+from ibm_migration.scenario.keys import SEXES, flatten
+from ibm_migration.scenario.salmonid.life import check_chance, check_chances
+
+GENE_KEYS = ("parr.phi", "migrant.maturity", "resident.maturity")
+MOST_GENES = 4
+
+
+class Polygenic(Settings):
+    heritability: Probability = 0.5
+    """The share of the founders' variance that is heritable (h²)."""
+    loci: Annotated[PositiveCount, Field(le=256)] | None = None
+    """Unlinked diploid loci of equal effect. Left out, inheritance is infinitesimal."""
+    mutation_rate: Annotated[NonNegative, Field(le=0.1)] = 0.0
+    """With `loci`: the chance that an allele turns into the other, per locus and gamete."""
+
+    @property
+    def variance(self) -> float:
+        return 1.0
+
+    @property
+    def genetic_sd(self) -> float:
+        return math.sqrt(self.heritability * self.variance)
+
+    @property
+    def own_sd(self) -> float:
+        return math.sqrt((1 - self.heritability) * self.variance)
+
+    @property
+    def effect(self) -> float:
+        """Of one allele, such that loci at a frequency of 0.5 give the genetic variance."""
+        return self.genetic_sd * math.sqrt(2 / (self.loci or 1))
+
+
+class Liability(Polygenic):
+    sex_correlation: Probability = 1.0
+    """Of the breeding values in the two sexes; 0 lets them evolve apart."""
+
+    @property
+    def shared_loci(self) -> int:
+        """Each sex has `loci` that act in it. This many of them act in both."""
+        return round(self.sex_correlation * (self.loci or 0))
+
+
+NOT_INHERITED = Liability(heritability=0)
+
+
+class LocalTrait(Polygenic):
+    heritability: Probability = 0.2
+    """The share of the founders' variance that is heritable (h²)."""
+    initial: Number | None = None
+    """The founders' mean. Left out, each river starts at its own optimum."""
+    sd: Positive = 1.0
+    """Standard deviation of the founders' phenotype (σ)."""
+
+    @property
+    def variance(self) -> float:
+        return self.sd**2
+
+
+class SalmonidTraits(Settings):
+    migration: Liability | None = None
+    """The liability to migrate. Left out, it is not inherited."""
+    maturity: Liability | None = None
+    """The liability to mature late."""
+    x: LocalTrait | None = None
+    """The local trait, which the fry's survival selects."""
+
+
+class Markers(Settings):
+    loci: Annotated[Count, Field(le=1024)] = 0
+    """Neutral loci of two alleles, starting at a frequency of 0.5."""
+
+
+class Gene(Settings):
+    name: Annotated[str, Field(min_length=1)]
+    """The allele's name, in outputs and in introductions."""
+    frequency: Probability = 0.0
+    """Among the founders."""
+    one_copy: dict[str, Any] = Field(default_factory=dict)
+    """What `parr.phi` or a path's `maturity` is in a fish with one copy."""
+    two_copies: dict[str, Any] = Field(default_factory=dict)
+    """The same with two copies."""
+
+    @field_validator("one_copy", "two_copies")
+    @classmethod
+    def _known_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
+        given: dict[str, Any] = {}
+        for key, value in flatten(table):
+            stem, _, sex = key.rpartition(".")
+            given |= {stem: given.get(stem, {}) | {sex: value}} if sex in SEXES else {key: value}
+        for key, value in given.items():
+            if key not in GENE_KEYS:
+                raise KeyProblem(key, f"a gene cannot set this. {suggest(key, GENE_KEYS)}")
+            try:
+                given[key] = (check_chance if key == "parr.phi" else check_chances)(value)
+            except KeyProblem as problem:
+                raise KeyProblem(f"{key}.{problem.key}".rstrip("."), str(problem)) from None
+        return given
+
+    @property
+    def keys(self) -> list[str]:
+        return list(self.one_copy | self.two_copies)
+
+    def value(self, key: str, copies: int) -> Any:
+        """None where the river's own value holds."""
+        return ({}, self.one_copy, self.two_copies)[copies].get(key)
+
+
+class Samples(Settings):
+    years: tuple[Count, ...] = ()
+    """The years in which individuals are sampled. Sampling changes no fish."""
+    size: PositiveCount = 50
+    """Fish per river and year, or all if there are fewer."""
+    of: Literal["all", "fry", "spawners"] = "all"
+    """Which of the living fish."""

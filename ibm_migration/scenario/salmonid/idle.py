@@ -1,0 +1,67 @@
+"""The salmonid settings that can have no effect."""
+
+from typing import Any
+
+from ibm_migration.scenario.base import Idle
+
+
+def idle_keys(scenario: Any) -> Idle:
+    """`scenario` is a `SalmonidScenario`, which imports this."""
+    yield from _life(scenario)
+    yield from _genes(scenario)
+    for index, hatchery in enumerate(scenario.programmes):
+        if hatchery.from_year > scenario.years:
+            yield f"hatcheries.{index}", "it is dated outside the run's years"
+        if scenario.traits.x is None:
+            yield f"hatcheries.{index}.width", "there is no [traits.x]"
+        if hatchery.width is None:
+            yield f"hatcheries.{index}.optimum", "no width is given"
+    if not scenario.hatcheries:
+        yield from scenario.never_made("hatchery", "there is no hatchery")
+    if all(
+        not 0 <= year - scenario.calendar(0) <= scenario.years for year in scenario.samples.years
+    ):
+        yield "samples", "none of samples.years is in the run"
+
+
+def _life(scenario: Any) -> Idle:
+    yield from scenario.fry.competition.idle_keys("fry.competition")
+    if scenario.parr.age == 1:
+        for key in ("survival", "crowding"):
+            yield f"parr.{key}", "fish take their path at age 1"
+    for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
+        if not scenario.takes(index):
+            reason = f"no fish takes the {name} path"
+            yield from scenario.never_made(name, reason)
+            for key in (name, "mating.assortment", "parr.density_effect", "traits.migration"):
+                yield key, reason
+            if name == "migrant":
+                for key in ("straying.rate", "passage_up", "passage_down"):
+                    yield key, reason
+            continue
+        yield from path.fertility.idle_keys(f"{name}.fertility")
+        if path.fertility.shape == "none":
+            yield f"{name}.competition", "fertility.shape is 'none'"
+
+
+def _genes(scenario: Any) -> Idle:
+    traits = scenario.traits
+    if traits.x is None:
+        for key in ("fry.width", "fry.optimum"):
+            yield key, "there is no [traits.x]"
+        for index in range(len(scenario.introductions)):
+            yield f"introductions.{index}.trait", "there is no [traits.x]"
+    elif not any(own.fry.width for own in scenario.locals) and traits.x.initial is not None:
+        yield "fry.optimum", "no fry.width is given"
+    if all(path.years == 1 for path in scenario.paths):
+        yield "traits.maturity", "all fish mature after one year"
+    for name in ("migration", "maturity", "x"):
+        if (trait := getattr(traits, name)) and trait.loci is None:
+            yield f"traits.{name}.mutation_rate", "only loci mutate"
+    released = {name for one in scenario.introductions for name, n in one.genes.items() if n}
+    for index, gene in enumerate(scenario.genes):
+        if gene.name not in released and not any(
+            own.genes[index].frequency for own in scenario.locals
+        ):
+            for key in ("one_copy", "two_copies"):
+                yield f"genes.{index}.{key}", "no fish carries the allele"

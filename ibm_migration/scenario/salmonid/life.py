@@ -1,0 +1,146 @@
+"""Settings of a salmonid's life: fry, parr, the two paths, and mating."""
+
+from functools import partial
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
+
+from ibm_migration.errors import suggest
+from ibm_migration.scenario.fields import (
+    Fecundity,
+    KeyProblem,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveCount,
+    Probability,
+    Settings,
+)
+from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.migration import Fertility
+from ibm_migration.scenario.problems import first_problem
+
+MOST_YEARS = 12  # on a path
+Chances = Annotated[tuple[Probability, ...], Field(min_length=1, max_length=MOST_YEARS)]
+
+
+def _checked(adapter: TypeAdapter, value: Any) -> Any:
+    """One value for both sexes, or a table with one for each."""
+    if isinstance(value, dict):
+        for key in value:
+            if key not in SEXES:
+                raise KeyProblem(key, f"unknown key. {suggest(key, SEXES)}")
+        for sex in SEXES:
+            if sex not in value:
+                raise KeyProblem(sex, "is required where the other sex is given")
+        return {sex: _validated(adapter, value[sex], f"{sex}.") for sex in SEXES}
+    return _validated(adapter, value, "")
+
+
+def _validated(adapter: TypeAdapter, value: Any, prefix: str) -> Any:
+    try:
+        return adapter.validate_python(value)
+    except ValidationError as error:
+        key, problem = first_problem(error, Settings)
+        raise KeyProblem(f"{prefix}{key}".rstrip("."), problem) from None
+
+
+check_chance = partial(_checked, TypeAdapter(Probability))
+check_chances = partial(_checked, TypeAdapter(Chances))
+ChanceBySex = Annotated[Any, BeforeValidator(check_chance)]
+ChancesBySex = Annotated[Any, BeforeValidator(check_chances)]
+
+
+def of_each_sex(value: Any) -> list[Any]:
+    return [value[sex] for sex in SEXES] if isinstance(value, dict) else [value, value]
+
+
+def check_maturity(key: str, shares: Any, years: int) -> None:
+    for sex, own in zip(SEXES, of_each_sex(shares), strict=True):
+        where = f"{key}.{sex}" if isinstance(shares, dict) else key
+        if len(own) != years:
+            raise KeyProblem(where, f"has {len(own)} entries, but survival has {years}")
+        if abs(sum(own) - 1) > 1e-6:
+            raise KeyProblem(where, f"its shares sum to {sum(own):.7g}, not 1")
+
+
+class Fry(Settings):
+    survival: Probability
+    """From egg to age 1, in an empty river, at the optimum."""
+    optimum: Number = 0.0
+    """The best value of the local trait x."""
+    width: Positive | None = None
+    """Survival is multiplied by exp(−(x − optimum)² / 2·width²). Left out, x does not matter."""
+    competition: Fertility = Fertility()
+
+
+class Parr(Settings):
+    age: Annotated[PositiveCount, Field(le=12)] = 1
+    """The age at which a fish takes its path."""
+    survival: Probability = 1.0
+    """In each year until then."""
+    crowding: NonNegative = 0.0
+    """Survival is divided by 1 + crowding × the parr's density."""
+    phi: ChanceBySex
+    """The founders' share that migrates (φ). May be by sex."""
+    density_effect: Number = 0.0
+    """Added to the liability to migrate, per unit of the parr's density."""
+
+
+class Path(Settings):
+    """Lists go by years on the path, from the first. Older spawners keep the last entries."""
+
+    survival: ChancesBySex
+    """In each year on the path. May be by sex."""
+    crowding: tuple[NonNegative, ...]
+    """Survival is divided by 1 + crowding × the density in that year of the path."""
+    maturity: ChancesBySex
+    """The founders' shares bound to mature after 1, 2, … years. Sums to 1. May be by sex."""
+    fecundity: tuple[Fecundity, ...]
+    """A female's eggs, of both sexes."""
+    male_success: tuple[Annotated[NonNegative, Field(le=1e6)], ...]
+    """A male's weight in the draw of fathers."""
+    repeat_survival: ChanceBySex = 0.0
+    """A spawner's survival to spawn again. May be by sex."""
+    condition_effect: Annotated[Number, Field(ge=-20, le=20)] = 0.0
+    """Added to the logit of the first year's survival, per SD of condition."""
+    competition: NonNegative = 0.0
+    """The weight of the other path's spawning females in the density of `fertility`."""
+    fertility: Fertility = Fertility()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lists_that_do_nothing(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        survival = table.get("survival")
+        survival = next(iter(survival.values()), None) if isinstance(survival, dict) else survival
+        years = len(survival) if isinstance(survival, list | tuple) else 1
+        return {"crowding": [0.0] * years, "male_success": [1.0] * years, **table}
+
+    @model_validator(mode="after")
+    def _lists_agree(self) -> Self:
+        lists = {"survival.male": of_each_sex(self.survival)[1]}
+        lists |= {key: getattr(self, key) for key in ("crowding", "fecundity", "male_success")}
+        for key, values in lists.items():
+            if len(values) != self.years:
+                raise KeyProblem(key, f"has {len(values)} entries, but survival has {self.years}")
+        check_maturity("maturity", self.maturity, self.years)
+        if np.max(of_each_sex(self.repeat_survival)) == 1:
+            raise KeyProblem("repeat_survival", "must be below 1, or no spawner ever dies")
+        return self
+
+    @property
+    def years(self) -> int:
+        return len(of_each_sex(self.survival)[0])
+
+
+UNUSED_PATH = Path.model_validate({"survival": [0], "maturity": [1], "fecundity": [0]})
+
+
+class Mating(Settings):
+    assortment: Probability = 0.0
+    """A male of the other path has 1 − assortment of his weight."""
+    family_cv: Annotated[NonNegative, Field(le=10)] = 0.0
+    """Each clutch's mean is multiplied by a gamma draw of mean 1 and this CV."""

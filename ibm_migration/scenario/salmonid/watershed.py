@@ -1,0 +1,173 @@
+"""Settings of a watershed and of what people do in it: reaches, hatcheries and fisheries."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from ibm_migration.errors import InputError, naming, suggest
+from ibm_migration.scenario.events import Harvest, Introduction, Period
+from ibm_migration.scenario.fields import (
+    Count,
+    KeyProblem,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Settings,
+)
+from ibm_migration.scenario.landscape import River
+from ibm_migration.scenario.salmonid.life import Chances
+from ibm_migration.sheets.cells import read_sheet
+from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
+
+PASSAGES = ("passage_down", "passage_up", "drift")
+SEA = -1
+
+
+class Reach(River):
+    downstream: str | None = None
+    """The reach that this one drains into. Left out, the sea."""
+    passage_down: Probability = 1.0
+    """A smolt's or kelt's chance to survive going down its lower end."""
+    passage_up: Probability = 1.0
+    """A returning fish's chance to get up it. One that fails spawns in the reach below."""
+    drift: Probability = 0.0
+    """A fry's chance to move down to the next reach for good."""
+
+
+def drainage(reaches: tuple[Reach, ...]) -> tuple[int, ...]:
+    """The position of the reach below each, or `SEA`."""
+    names = {reach.name: site for site, reach in enumerate(reaches)}
+    below = []
+    for site, reach in enumerate(reaches):
+        where = f"rivers.{site}.downstream"
+        if reach.downstream == reach.name:
+            raise KeyProblem(where, f"the reach '{reach.name}' drains into itself")
+        if reach.downstream is not None and reach.downstream not in names:
+            known = suggest(reach.downstream, list(names)[:40])
+            raise KeyProblem(
+                where, f"'{reach.name}' drains into the unknown reach '{reach.downstream}'. {known}"
+            )
+        below.append(SEA if reach.downstream is None else names[reach.downstream])
+    reach_the_sea = {SEA}
+    for start in range(len(reaches)):
+        way: list[int] = []
+        site = start
+        while site not in reach_the_sea:
+            if site in way:
+                loop = " → ".join(reaches[one].name for one in [*way[way.index(site) :], site])
+                raise KeyProblem(f"rivers.{site}.downstream", f"these reaches form a loop: {loop}")
+            way.append(site)
+            site = below[site]
+        reach_the_sea.update(way)
+    return tuple(below)
+
+
+def from_the_sea_up(below: tuple[int, ...]) -> list[int]:
+    """The sites, each after the one that it drains into."""
+    above: dict[int, list[int]] = {}
+    for site, lower in enumerate(below):
+        above.setdefault(lower, []).append(site)
+    order = list(above.get(SEA, []))
+    for site in order:
+        order += above.get(site, [])
+    return order
+
+
+def read_reaches(path: Path, decimal: str | None = None) -> list[dict[str, Any]]:
+    """A row per reach. Columns are a reach's keys, or dotted keys for its `set`."""
+    sheet = read_sheet(path)
+    with naming(path):
+        rows = [[cell.text.casefold() for cell in row] for row in sheet.rows]
+        top = next((i for i, row in enumerate(rows) if {"name", "reach"} & set(row)), None)
+        if top is None or top == len(rows) - 1:
+            raise InputError("needs a column headed 'name', and a row for each reach")
+        keys = ["name" if text == "reach" else text.replace(" ", "_") for text in rows[top]]
+        known = [key for key in Reach.model_fields if key != "set"]
+        for key, cell in zip(keys, sheet.rows[top], strict=True):
+            if key and (keys.count(key) > 1 or not (key in known or "." in key or key == "notes")):
+                problem = "is given twice" if keys.count(key) > 1 else "is no key of a reach"
+                raise InputError(f"{cell.place}: '{cell.text}' {problem}. {suggest(key, known)}")
+        body = [dict(zip(keys, row, strict=True)) for row in sheet.rows[top + 1 :]]
+        numeric = [key for key in keys if key not in ("name", "downstream", "notes", "")]
+        cells = [row[key] for row in body for key in numeric]
+        mark = decimal or decimal_mark(cells, sheet.delimiter)
+        reaches = []
+        for row in body:
+            if not row["name"].text or ("" in row and row[""].text):
+                cell = row[""] if row["name"].text else row["name"]
+                raise InputError(f"{cell.place}: a row needs a name, and a value a heading")
+            numbers = {k: read_number(row[k], mark) for k in numeric if not is_missing(row[k])}
+            reach: dict[str, Any] = {
+                "name": row["name"].text,
+                "set": {k: v for k, v in numbers.items() if "." in k},
+            }
+            reach |= {key: value for key, value in numbers.items() if "." not in key}
+            reaches.append(reach)
+        names = {row["name"].text.casefold(): row["name"].text for row in body}
+        for reach, row in zip(reaches, body, strict=True):
+            lower = row.get("downstream")
+            if lower and (
+                lower.text.casefold() in names
+                or not (is_missing(lower) or lower.text.casefold() == "sea")
+            ):
+                reach["downstream"] = names.get(lower.text.casefold(), lower.text)
+    return reaches
+
+
+class Hatchery(Settings):
+    river: str | None = None
+    """Where broodstock is taken and smolts are released. May be left out with one river."""
+    from_year: Count = 0
+    """The first year in which broodstock is taken."""
+    until_year: Count | None = None
+    """The last such year. Left out, the run's last."""
+    broodstock: Count
+    """Spawners taken each year, half of each sex, and mated in pairs."""
+    pnob: Probability = 0.5
+    """The share of them that is wild-born, as far as the run allows."""
+    wild_share: Probability = 0.5
+    """Broodstock never takes more than this share of the wild run."""
+    survival: Probability
+    """From egg to release, at the hatchery's optimum."""
+    optimum: Number = 0.0
+    """The best value of x in the hatchery."""
+    width: Positive | None = None
+    """The width of that selection, as for fry. Left out, there is none."""
+    success: Annotated[NonNegative, Field(le=100)] = 1.0
+    """A hatchery-born fish's fecundity, or weight as a father, in a river. A wild one has 1."""
+    weir: Probability = 0.0
+    """The share of hatchery-born fish that is kept off this river's spawning ground."""
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.until_year is not None and self.until_year < self.from_year:
+            raise KeyProblem("until_year", f"comes before from_year ({self.from_year})")
+        return self
+
+    @property
+    def period(self) -> Period:
+        return Period.model_construct(from_year=self.from_year, until_year=self.until_year)
+
+
+class Fishery(Harvest):
+    selectivity: Chances | None = None
+    """Multiplies a spawner's chance of being caught, by its years on the path."""
+    ramp: tuple[NonNegative, NonNegative] | None = None
+    """With `rate`: no fishing on a run up to the first size, rising to `rate` at the second."""
+
+    @model_validator(mode="after")
+    def _ramp_rises(self) -> Self:
+        if self.ramp and self.rate is None:
+            raise KeyProblem("ramp", "needs a `rate` to rise to")
+        if self.ramp and self.ramp[1] < self.ramp[0]:
+            raise KeyProblem("ramp", "the first run size must be the smaller")
+        return self
+
+
+class Stocking(Introduction):
+    trait: Number | None = None  # type: ignore[assignment]
+    """Their mean x. Left out, that of the river's founders."""
+    genes: dict[str, Annotated[Count, Field(le=2)]] = Field(default_factory=dict)
+    """Their copies of each named allele. Left out, as among the river's founders."""

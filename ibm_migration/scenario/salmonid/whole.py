@@ -1,0 +1,312 @@
+"""The salmonid scenario as a whole, and the checks across its parts."""
+
+import itertools
+import math
+from functools import cached_property
+from pathlib import Path as FilePath
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, ValidationInfo, model_validator
+
+from ibm_migration.errors import InputError, suggest
+from ibm_migration.scenario.base import Idle, RateKind, Scenario, Span, Start
+from ibm_migration.scenario.fields import KeyProblem, NonNegative
+from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.plan import counted_from
+from ibm_migration.scenario.salmonid import idle, watershed
+from ibm_migration.scenario.salmonid.genetics import (
+    MOST_GENES,
+    NOT_INHERITED,
+    Gene,
+    Liability,
+    Markers,
+    SalmonidTraits,
+    Samples,
+)
+from ibm_migration.scenario.salmonid.life import (
+    UNUSED_PATH,
+    Fry,
+    Mating,
+    Parr,
+    Path,
+    check_maturity,
+    of_each_sex,
+)
+from ibm_migration.scenario.salmonid.watershed import PASSAGES, Fishery, Hatchery, Reach, Stocking
+
+PATHS = ("migrant", "resident")
+_PATH_RATES: dict[str, RateKind] = {
+    "survival": "probability",
+    "crowding": "positive",
+    "maturity": "probability",
+    "fecundity": "positive",
+    "male_success": "positive",
+    "repeat_survival": "probability",
+    "condition_effect": "real",
+    "competition": "positive",
+    "fertility.b": "positive",
+    "fertility.c": "positive",
+}
+
+
+class SalmonidStart(Start):
+    spawners: tuple[Annotated[tuple[NonNegative, ...], Field(min_length=1)], ...] | None = None
+    """Per river, the spawners of the years up to year 0, at scale 1. A short list repeats."""
+
+
+class SalmonidScenario(Scenario):
+    MORPHS: ClassVar[tuple[str, ...]] = PATHS
+    TARGETS: ClassVar[tuple[str, ...]] = ("wild", "hatchery")
+    COUNTED: ClassVar[str] = "spawners"
+    TRAIT_RANGE: ClassVar[tuple[float, float]] = (-1e6, 1e6)
+    READ_KEYS: ClassVar[tuple[str, ...]] = ("reaches",)
+    BOOKKEEPING: ClassVar[set[str]] = Scenario.BOOKKEEPING | {"samples"}
+    BY_SEX: ClassVar[tuple[str, ...]] = (
+        "parr.phi",
+        *(f"{path}.{key}" for path in PATHS for key in ("survival", "maturity", "repeat_survival")),
+    )
+    RATES: ClassVar[dict[str, RateKind]] = {
+        "fry.survival": "probability",
+        "fry.competition.b": "positive",
+        "fry.competition.c": "positive",
+        "fry.optimum": "real",
+        "fry.width": "positive",
+        "parr.survival": "probability",
+        "parr.crowding": "positive",
+        "parr.phi": "probability",
+        "parr.density_effect": "real",
+        **{f"{path}.{key}": kind for path in PATHS for key, kind in _PATH_RATES.items()},
+        "mating.assortment": "probability",
+        "mating.family_cv": "positive",
+        "straying.rate": "probability",
+        **dict.fromkeys(PASSAGES, "probability"),
+    }
+
+    start: SalmonidStart = SalmonidStart()
+    rivers: Annotated[tuple[Reach, ...], Field(max_length=2000)] = ()
+    introductions: tuple[Stocking, ...] = ()
+    harvest: tuple[Fishery, ...] = ()
+    fry: Fry
+    parr: Parr
+    migrant: Path | None = None
+    resident: Path | None = None
+    mating: Mating = Mating()
+    traits: SalmonidTraits = SalmonidTraits()
+    markers: Markers = Markers()
+    genes: Annotated[tuple[Gene, ...], Field(max_length=MOST_GENES)] = ()
+    hatcheries: Annotated[tuple[Hatchery, ...], Field(max_length=200)] = ()
+    samples: Samples = Samples()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_reaches(cls, table: Any, info: ValidationInfo) -> Any:
+        """The table's rows take the file's place, so that a stored scenario stands alone."""
+        if not isinstance(table, dict) or "reaches" not in table:
+            return table
+        table = dict(table)
+        source = table.pop("reaches")
+        source = source if isinstance(source, dict) else {"file": source}
+        if "file" not in source or set(source) - {"file", "decimal"}:
+            raise KeyProblem("reaches", "is a file's name, or a table of `file` and `decimal`")
+        path = FilePath((info.context or {}).get("folder", "."), str(source["file"]))
+        try:
+            read = watershed.read_reaches(path, source.get("decimal"))
+        except InputError as error:
+            raise KeyProblem("reaches", str(error)) from None
+        return table | {"rivers": [*read, *table.get("rivers", [])]}
+
+    @property
+    def paths(self) -> tuple[Path, Path]:
+        return self.migrant or UNUSED_PATH, self.resident or UNUSED_PATH
+
+    @property
+    def liabilities(self) -> tuple[Liability, Liability]:
+        """To migrate, and to mature late."""
+        return self.traits.migration or NOT_INHERITED, self.traits.maturity or NOT_INHERITED
+
+    @cached_property
+    def below(self) -> tuple[int, ...]:
+        return watershed.drainage(self.rivers) or (watershed.SEA,)
+
+    @cached_property
+    def programmes(self) -> tuple[Hatchery, ...]:
+        """The hatcheries, in the run's own years."""
+        return tuple(
+            one.model_copy(
+                update=counted_from(one.period, self.first_year).model_dump(exclude={"rivers"})
+            )
+            for one in self.hatcheries
+        )
+
+    @property
+    def oldest(self) -> int:
+        """The highest age at a first spawning."""
+        return self.parr.age + max(path.years for path in self.paths)
+
+    @cached_property
+    def spawning_ages(self) -> list[int]:
+        """The ages at which fish can first spawn, and the next one if any spawn again."""
+        ages = set()
+        for name in (name for index, name in enumerate(PATHS) if self.takes(index)):
+            key = f"{name}.maturity"
+            shares = [gene.value(key, n) for gene in self.genes for n in (1, 2)]
+            shares = [of_each_sex(one) for one in shares if one] + self.rates_by_river(key)
+            possible = np.any(shares, axis=(0, 1)) | any(
+                c.parameter.startswith(key) for c in self.environment
+            )
+            own = (self.parr.age + 1 + np.flatnonzero(possible)).tolist()
+            ages |= {
+                *own,
+                *[own[0] + 1] * bool(np.any(self.rates_by_river(f"{name}.repeat_survival"))),
+            }
+        return sorted(ages)
+
+    @property
+    def lineages(self) -> int:
+        """How many year classes there are that never mix."""
+        return math.gcd(*self.spawning_ages)
+
+    @cached_property
+    def age_columns(self) -> list[tuple[int, int, int, str]]:
+        """Path, sex, year of the path and name of each column of spawners by age."""
+        return [
+            (path, s, year, f"{name}_{sex}s_age_{self.parr.age + year + 1}")
+            for path, name in enumerate(PATHS)
+            if self.oldest > self.parr.age + 1 and self.takes(path)
+            for s, sex in enumerate(SEXES)
+            for year in range(self.paths[path].years)
+        ]
+
+    def site_of(self, hatchery: Hatchery) -> int:
+        return self.sites.index(hatchery.river or self.sites[0])
+
+    def gene_for(self, key: str) -> int | None:
+        return next((index for index, gene in enumerate(self.genes) if key in gene.keys), None)
+
+    @cached_property
+    def founders_x(self) -> np.ndarray:
+        """The mean of x in each river."""
+        if self.traits.x is None:
+            return np.zeros(len(self.sites))
+        given = [(own.traits.x.initial if own.traits.x else None, own) for own in self.locals]
+        return np.array([own.fry.optimum if x is None else x for x, own in given])
+
+    @property
+    def x_centre(self) -> float:
+        """With loci, x is this at an allele frequency of 0.5."""
+        return float(self.founders_x.min() + self.founders_x.max()) / 2
+
+    def x_allele_frequency(self, mean: float) -> float:
+        x = self.traits.x
+        reach = 2 * x.loci * x.effect if x and x.loci else 0
+        return 0.5 + (mean - self.x_centre) / reach if reach else 0.5
+
+    def rate(self, key: str) -> Any:
+        name, _, rest = key.partition(".")
+        value: Any = self.paths[PATHS.index(name)] if name in PATHS else getattr(self, name)
+        for part in rest.split("."):
+            value = getattr(value, part)
+        return of_each_sex(value) if key in self.BY_SEX else 0.0 if value is None else value
+
+    def rates_by_river(self, key: str) -> list[Any]:
+        if key in PASSAGES:
+            return [getattr(reach, key) for reach in self.rivers or [Reach(name="river")]]
+        return super().rates_by_river(key)
+
+    def undated(self) -> Self:
+        return super().undated().replaced(hatcheries=self.programmes)
+
+    def spans(self) -> list[Span]:
+        return super().spans() + [(one.from_year, one.until_year, False) for one in self.programmes]
+
+    def drainage(self) -> tuple[int, ...] | None:
+        return self.below if len(self.sites) > 8 or max(self.below) >= 0 else None
+
+    def landmarks(self) -> dict[str, list[int]]:
+        changes = [c for c in self.environment if c.parameter.startswith("passage")]
+        barriers = {site for change in changes for site in self.sites_of(change)}
+        barriers |= {i for i, r in enumerate(self.rivers) if min(r.passage_up, r.passage_down) < 1}
+        return {"barrier": sorted(barriers), "hatchery": list(map(self.site_of, self.hatcheries))}
+
+    def habitat_positions(self) -> tuple[float, ...] | None:
+        return tuple(own.fry.optimum for own in self.locals) if self.fry.width else None
+
+    def keys_by_river(self) -> list[str]:
+        rates = [key for key in self.RATES if key not in PASSAGES]
+        by_sex = [f"{key}.{sex}" for key in self.BY_SEX for sex in SEXES]
+        genes = [f"genes.{index}.frequency" for index in range(len(self.genes))]
+        return [*rates, *by_sex, *genes, *["traits.x.initial"] * bool(self.traits.x)]
+
+    def local_changes(self, site: int) -> dict[str, Any]:
+        return {"hatcheries": [], "start.spawners": None, **super().local_changes(site)}
+
+    def idle_keys(self) -> Idle:
+        return idle.idle_keys(self)
+
+    def takes(self, path: int) -> bool:
+        """Whether any fish can take this path."""
+        shares = [own.parr.phi for own in self.locals]
+        shares += [gene.value("parr.phi", n) for gene in self.genes for n in (1, 2)]
+        varies = any(change.parameter.startswith("parr.phi") for change in self.environment)
+        chosen = any(phi != path for one in shares if one is not None for phi in of_each_sex(one))
+        return chosen or varies or (path == 0 and bool(self.hatcheries))
+
+    def check_model(self) -> None:
+        owners: dict[str, str] = {}
+        for index, gene in enumerate(self.genes):
+            if gene.name in (other.name for other in self.genes[:index]):
+                raise KeyProblem(f"genes.{index}.name", f"'{gene.name}' is used twice")
+            for table, key in itertools.product(("one_copy", "two_copies"), gene.keys):
+                where, value = f"genes.{index}.{table}.{key}", getattr(gene, table).get(key)
+                if value is not None and owners.setdefault(key, gene.name) != gene.name:
+                    raise KeyProblem(where, f"is also set by the gene '{owners[key]}'")
+                if value is not None and key != "parr.phi":
+                    check_maturity(where, value, self.paths[PATHS.index(key.split(".")[0])].years)
+
+    def check_whole(self) -> None:
+        _ = self.below
+        for index, name in enumerate(PATHS):
+            if getattr(self, name) is None and self.takes(index):
+                raise KeyProblem(name, "is required, since some fish take this path")
+            for site, own in enumerate(self.locals):
+                if own.paths[index].years != self.paths[index].years:
+                    problem = f"must have {self.paths[index].years} entries, as in all rivers"
+                    raise KeyProblem(f"rivers.{site}.set.{name}.survival", problem)
+        if self.start.spawners and self.start.fish:
+            raise KeyProblem("start.spawners", "cannot be combined with start.fish")
+        if self.start.spawners and len(self.start.spawners) != len(self.sites):
+            problem = f"has {len(self.start.spawners)} lists for {len(self.sites)} river(s)"
+            raise KeyProblem("start.spawners", problem)
+        self._check_releases()
+        self._check_hatcheries()
+
+    def _check_releases(self) -> None:
+        names = [gene.name for gene in self.genes]
+        means = {"traits.x.initial": self.founders_x.max()}
+        for index, release in enumerate(self.introductions):
+            means |= (
+                {} if release.trait is None else {f"introductions.{index}.trait": release.trait}
+            )
+            for name in release.genes:
+                if name not in names:
+                    problem = f"unknown gene. {suggest(name, names or ['none'])}"
+                    raise KeyProblem(f"introductions.{index}.genes.{name}", problem)
+        for key, mean in means.items():
+            if not 0 <= self.x_allele_frequency(mean) <= 1:
+                raise KeyProblem(
+                    key, "lies further from the other means than traits.x.loci can reach"
+                )
+
+    def _check_hatcheries(self) -> None:
+        for index, hatchery in enumerate(self.hatcheries):
+            where, name = f"hatcheries.{index}.river", hatchery.river
+            if name is None and len(self.sites) > 1:
+                raise KeyProblem(where, "is required where there are several rivers")
+            if name is not None and name not in self.sites:
+                raise KeyProblem(where, f"unknown river '{name}'. {suggest(name, self.sites[:40])}")
+            for other in self.hatcheries[:index]:
+                first = max(hatchery.from_year, other.from_year)
+                overlap = hatchery.period.covers(first) and other.period.covers(first)
+                if overlap and self.site_of(other) == self.site_of(hatchery):
+                    raise KeyProblem(where, "has another hatchery in the same years")
