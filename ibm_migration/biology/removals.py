@@ -10,18 +10,29 @@ from ibm_migration.scenario.events import Disturbance, Harvest
 
 def fish_the_run(stock: AnyStock) -> bool:
     """Each open fishery takes its catch from the spawners. Returns whether any is open."""
-    fisheries = [harvest for harvest in stock.scenario_.plan.harvest if harvest.covers(stock.year)]
+    fisheries = open_fisheries(stock)
     for harvest in fisheries:
         _harvest(stock, harvest)
     return bool(fisheries)
 
 
+def open_fisheries(stock: AnyStock) -> list[Harvest]:
+    return [harvest for harvest in stock.scenario_.plan.harvest if harvest.covers(stock.year)]
+
+
+def aim(stock: AnyStock, harvest: Harvest) -> None:
+    """Mark the rivers and morphs that are fished."""
+    scenario, targets = stock.scenario_, stock.world.rivers["target"]
+    is_one_morph = harvest.target in scenario.MORPHS
+    targets[:] = 0
+    targets[scenario.sites_of(harvest)] = (
+        1 << scenario.MORPHS.index(harvest.target) if is_one_morph else 0b11
+    )
+
+
 def _harvest(stock: AnyStock, harvest: Harvest) -> None:
-    scenario, rivers = stock.scenario_, stock.world.rivers
-    # One bit for each morph that is fished.
-    target = 0b11 if harvest.target == "all" else 1 << scenario.MORPHS.index(harvest.target)
-    rivers["target"] = 0
-    rivers["target"][scenario.sites_of(harvest)] = target
+    rivers = stock.world.rivers
+    aim(stock, harvest)
     if harvest.escapement is None:
         rivers["harvest_rate"] = harvest.rate
         stock.keep(escapes_at_rate)
@@ -40,7 +51,13 @@ def is_targeted(fish: Fish, world: World) -> bool:
 
 @rule
 def escapes_at_rate(fish: Fish, world: World, rng: Random) -> bool:
-    caught = is_targeted(fish, world) and uniform(rng) < world.rivers[fish.site].harvest_rate
+    rate = world.rivers[fish.site].harvest_rate
+    return not is_targeted(fish, world) or escapes(fish, rate, world, rng)
+
+
+@rule
+def escapes(fish: Fish, chance: float, world: World, rng: Random) -> bool:
+    caught = uniform(rng) < chance
     world.tally[fish.site].catch += caught
     return not caught
 
@@ -52,9 +69,12 @@ def count_targets(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def escapes_quota(fish: Fish, world: World, rng: Random) -> bool:
+    return not is_targeted(fish, world) or is_spared(fish, world, rng)
+
+
+@rule
+def is_spared(fish: Fish, world: World, rng: Random) -> bool:
     """Take exactly the quota, with every targeted fish equally at risk."""
-    if not is_targeted(fish, world):
-        return True
     river = world.rivers[fish.site]
     caught = uniform(rng) * river.unfished < river.quota
     river.unfished -= 1

@@ -9,6 +9,7 @@ from ibm_migration.machinery.marking import rule
 from ibm_migration.machinery.records import Real, Site, Small, Tables, Whole
 from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.schedule import Schedule
 
 # A fish's `status` is two flags.
 SEAGOING, SPAWNING = 1, 2
@@ -77,12 +78,16 @@ class Stock(Protocol[S, F, C, W]):
     """An engine, as a model's rules see it."""
 
     world: Tables
+    schedule: Schedule
     year: int
     clutches: np.ndarray
     mating_rng: np.random.Generator
 
     @property
     def scenario_(self) -> S: ...
+
+    @property
+    def fish_count(self) -> int: ...
 
     def each_river(self, rule: Callable[[int, W, Random], None]) -> None:
         """Apply the rule to every site."""
@@ -96,6 +101,11 @@ class Stock(Protocol[S, F, C, W]):
 
     def spawn(self, rule: Callable[[F, C, W, Random], None]) -> None:
         """Make `clutches` anew. The rule fills one for each spawner."""
+
+    def pair(
+        self, rule: Callable[[F, F, C, W, Random], None], mothers: np.ndarray, fathers: np.ndarray
+    ) -> None:
+        """Make `clutches` anew. The rule fills one for each pair of rows of `fish_table()`."""
 
     def hatch(self, rule: Callable[[C, F, W, Random], bool], clutches: np.ndarray) -> None:
         """Apply the rule once per egg, to a young fish that lives if it is true."""

@@ -5,11 +5,13 @@ Python, and a row of an array under Numba.
 """
 
 import typing
-from typing import Annotated, Any, NamedTuple
+from collections.abc import Iterator
+from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
 
 Real = Annotated[float, "f8"]
+Single = Annotated[float, "f4"]  # assign it through `bits.single`, so that both engines round alike
 Whole = Annotated[int, "i8"]
 Small = Annotated[int, "u1"]
 Site = Annotated[int, "u2"]
@@ -26,8 +28,22 @@ def dtype_of(record: type, **shapes: Any) -> np.dtype:
     )
 
 
-class Tables(NamedTuple):
-    """The arrays behind what rules see as the world. All but `traits` go by site first."""
+class Tables(Protocol):
+    """A named tuple of the arrays behind what rules see as the world."""
+
+    @property
+    def rivers(self) -> np.ndarray: ...
+    @property
+    def classes(self) -> np.ndarray: ...
+    @property
+    def tally(self) -> np.ndarray: ...
+    @property
+    def traits(self) -> np.ndarray: ...
+    def __iter__(self) -> Iterator[np.ndarray]: ...
+
+
+class BasicTables(NamedTuple):
+    """All but `traits` go by site first."""
 
     rivers: np.ndarray  # rates, and this year's working values
     classes: np.ndarray  # the same per morph, or per morph and stage

@@ -24,18 +24,21 @@ def uniform(rng: Random) -> float:
     return rng.random()
 
 
+@rule
+def next_bits(state: Any) -> Any:
+    """One step of SFC64, in compiled code."""
+    a, b, c = state.a, state.b, state.c
+    bits = a + b + state.counter
+    state.counter += uint64(1)
+    state.a = b ^ (b >> uint64(11))
+    state.b = c + (c << uint64(3))
+    state.c = ((c << uint64(24)) | (c >> uint64(40))) + bits
+    return bits
+
+
 @overload(uniform, jit_options={"forceinline": True}, strict=False)
 def _compiled_uniform(rng: Any) -> Any:
-    def sfc64(rng: Any) -> float:
-        a, b, c = rng.a, rng.b, rng.c
-        bits = a + b + rng.counter
-        rng.counter += uint64(1)
-        rng.a = b ^ (b >> uint64(11))
-        rng.b = c + (c << uint64(3))
-        rng.c = ((c << uint64(24)) | (c >> uint64(40))) + bits
-        return float(np.int64(bits >> uint64(11))) * 2.0**-53
-
-    return sfc64
+    return lambda rng: float(np.int64(next_bits(rng) >> uint64(11))) * 2.0**-53
 
 
 def compiled_state(seeds: np.random.SeedSequence) -> np.ndarray:
@@ -84,6 +87,22 @@ def _normal_tail(rng: Random) -> float:
         beyond = -math.log(1 - uniform(rng)) / _NORMAL_TAIL
         if -2 * math.log(1 - uniform(rng)) > beyond * beyond:
             return _NORMAL_TAIL + beyond
+
+
+@rule
+def gamma(cv: float, rng: Random) -> float:
+    """A gamma draw of mean 1 (Marsaglia and Tsang 2000)."""
+    shape = 1 / max(cv * cv, 1e-24)
+    boost = math.exp(math.log(1 - uniform(rng)) / shape) if shape < 1 else 1.0
+    d = shape + (shape < 1) - 1 / 3
+    while True:
+        z = normal(rng)
+        root = 1 + z / math.sqrt(9 * d)
+        v = root * root * root
+        if v > 0 and math.log(1 - uniform(rng)) < z * z / 2 + d * (1 - v + math.log(v)) + (
+            d > 1e12
+        ):
+            return d * v * boost / shape
 
 
 # The searches below take several steps between checks, and count instead of branching: a branch

@@ -6,8 +6,9 @@ from ibm_migration.biology import world as common
 from ibm_migration.biology.adaptation.state import Clutch, Fish, Stock, World
 from ibm_migration.biology.mating import mate
 from ibm_migration.biology.removals import fish_the_run, survives
+from ibm_migration.biology.selection import fitness
 from ibm_migration.biology.straying import let_stray
-from ibm_migration.machinery.marking import Young, rule
+from ibm_migration.machinery.marking import rule
 from ibm_migration.machinery.sampling import Random, normal, poisson
 
 _NO_FITNESS = 1e-200  # below this, a river's summed fitness cannot be divided by
@@ -35,13 +36,6 @@ def live_a_year(stock: Stock) -> None:
 
 def take_census(stock: Stock) -> None:
     stock.each_fish(count_fish)
-
-
-@rule
-def fitness(phenotype: float, optimum: float, r_max: float, tau: float) -> Young:
-    """W: young in an empty river, highest at the river's optimum (θ)."""
-    miss = phenotype - optimum
-    return r_max * math.exp(-miss * miss / max(2 * tau * tau, _NO_FITNESS))
 
 
 @rule

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ibm_migration.biology import world as common
+from ibm_migration.biology.crowding import crowded_survival
 from ibm_migration.biology.fertility import fertility
 from ibm_migration.biology.inheritance import inherit
 from ibm_migration.biology.mating import mate_if_sexual
@@ -21,7 +22,7 @@ from ibm_migration.biology.migration.state import (
 )
 from ibm_migration.biology.removals import fish_the_run, survives
 from ibm_migration.biology.straying import let_stray
-from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.marking import rule
 from ibm_migration.machinery.sampling import (
     Random,
     binomial_from,
@@ -49,12 +50,6 @@ def live_a_year(stock: Stock) -> None:
 def take_census(stock: Stock) -> None:
     stock.each_fish(count_fish)
     stock.each_clutch(count_eggs, stock.clutches)
-
-
-@rule
-def crowded_survival(survival: float, crowding: float, density: float) -> Chance:
-    """Survival falls with the density of a fish's own stage."""
-    return survival / (1 + crowding * density)
 
 
 @rule

@@ -1,0 +1,1 @@
+"""The whole fish. `rules` has its year, and `state` what its fish and rivers carry."""

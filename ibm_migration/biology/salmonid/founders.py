@@ -1,0 +1,60 @@
+"""Fish without parents: the founders, and those that people release."""
+
+from ibm_migration.biology.salmonid.genetics import draw_founder
+from ibm_migration.biology.salmonid.growing import in_condition, set_status
+from ibm_migration.biology.salmonid.state import PARR, Clutch, Fish, World
+from ibm_migration.biology.salmonid.youth import (
+    arrive_as_fry,
+    become_fry,
+    count_chooser,
+    count_fry,
+    take_path,
+)
+from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.sampling import Random, uniform
+
+_MOST_TRIES = 100_000
+_BEST_CONDITION = 4.0  # SDs
+
+
+@rule
+def found_fish(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """A founder has the genes that a fish of its class would have: fry are drawn until one fits."""
+    for _ in range(_MOST_TRIES):
+        become_fry(clutch, young)
+        young.sex = clutch.sex
+        draw_founder(clutch, young, world, rng)
+        if clutch.morph == PARR:
+            break
+        take_path(young, world, rng)
+        fits = young.morph == clutch.morph and (
+            young.due == clutch.due or (clutch.due == 0 and young.due <= clutch.stage)
+        )
+        if fits and (clutch.stage == 0 or would_have_lived(young, world, rng)):
+            break
+    young.age, young.stage, young.morph = clutch.age, clutch.stage, clutch.morph
+    if clutch.morph != PARR:
+        young.due = clutch.due if clutch.due else min(young.due, clutch.stage)
+        set_status(young)
+    if young.age == 1:
+        count_fry(young, world)
+    if clutch.morph != PARR and young.stage == 0:
+        count_chooser(young, world)
+    return True
+
+
+@rule
+def would_have_lived(fish: Fish, world: World, rng: Random) -> bool:
+    """Through its first year on the path, where condition tells, against the best of its kind."""
+    effect = world.paths[fish.site][fish.morph].condition_effect
+    survival = world.classes[fish.site][fish.morph][0].survival[fish.sex]
+    best = in_condition(survival, abs(effect) * _BEST_CONDITION)
+    return effect == 0 or uniform(rng) * best <= in_condition(survival, effect * fish.condition)
+
+
+@rule
+def release_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    arrive_as_fry(clutch, young, world, rng)
+    if world.setup[0].parr_age == 1:
+        take_path(young, world, rng)
+    return True

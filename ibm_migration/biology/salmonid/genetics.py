@@ -1,0 +1,112 @@
+"""What a salmonid inherits: breeding values, loci, major genes and markers."""
+
+import numpy as np
+
+from ibm_migration.biology.salmonid.state import Clutch, Fish, Heredity, World, X
+from ibm_migration.machinery.bits import WORD, count_bits, random_bits, single
+from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.sampling import Random, normal, poisson, uniform
+
+_FOUNDERS_SPREAD = 2**0.5  # siblings have half the founders' genetic variance
+
+
+@rule
+def conceive(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
+    """Its sex, and an allele from each parent at every locus."""
+    luck = int(np.int64(random_bits(rng) >> np.uint64(55)))
+    young.sex = int(luck & 1)
+    young.genes = (
+        gamete_of(clutch.mother_genes, luck >> 1) | gamete_of(clutch.father_genes, luck >> 5) << 4
+    )
+    for word in range(young.genome.shape[1]):
+        for parent in range(2):
+            from_first = random_bits(rng)
+            first, second = clutch.genomes[2 * parent, word], clutch.genomes[2 * parent + 1, word]
+            young.genome[parent, word] = (first & from_first) | (second & ~from_first)
+    express(clutch, young, 1.0, world, rng)
+
+
+@rule
+def gamete_of(genes: int, luck: int) -> int:
+    return int((genes & luck | genes >> 4 & ~luck) & 15)
+
+
+@rule
+def copies_of(genes: int, gene: int) -> int:
+    return (genes >> gene & 1) + (genes >> (gene + 4) & 1)
+
+
+@rule
+def express(clutch: Clutch, young: Fish, spread: float, world: World, rng: Random) -> None:
+    """Breeding values: the sum over loci, or the parents' mean plus a normal deviation."""
+    for index in range(X):
+        trait = world.traits[index]
+        if trait.loci:
+            young.liabilities[index, 1 - young.sex] = 0.0
+            young.liabilities[index, young.sex] = sum_loci(young, trait, rng)
+            continue
+        shared = spread * trait.shared_sd * normal(rng) if trait.shared_sd > 0 else 0.0
+        opposed = spread * trait.opposed_sd * normal(rng) if trait.opposed_sd > 0 else 0.0
+        young.liabilities[index, 0] = np.float64(clutch.liabilities[index, 0]) + shared + opposed
+        young.liabilities[index, 1] = np.float64(clutch.liabilities[index, 1]) + shared - opposed
+    trait, young.trait = world.traits[X], clutch.trait
+    if trait.loci:
+        young.trait = sum_loci(young, trait, rng)
+    elif trait.shared_sd > 0:
+        young.trait += spread * trait.shared_sd * normal(rng)
+
+
+@rule
+def sum_loci(young: Fish, trait: Heredity, rng: Random) -> float:
+    """Loci may mutate, and then each allele that acts in this sex adds its effect."""
+    if trait.mutations > 0:
+        for _ in range(poisson(trait.mutations, rng)):
+            locus = int(uniform(rng) * 2 * trait.bits)
+            word, bit = trait.first_word + locus // 2 // WORD, locus // 2 % WORD
+            young.genome[locus % 2, word] ^= np.uint64(1) << np.uint64(bit)
+    alleles = 0
+    for word in range((trait.bits + WORD - 1) // WORD):
+        acting, at = trait.acting[young.sex, word], trait.first_word + word
+        alleles += count_bits(young.genome[0, at] & acting) + count_bits(
+            young.genome[1, at] & acting
+        )
+    return trait.centre + trait.effect * (alleles - trait.loci)
+
+
+@rule
+def join_genes(mother: Fish, father: Fish, clutch: Clutch) -> None:
+    clutch.trait = (mother.trait + father.trait) / 2
+    clutch.mother_genes, clutch.father_genes = mother.genes, father.genes
+    for index in range(X):
+        for sex in range(2):
+            both = mother.liabilities[index, sex] + father.liabilities[index, sex]
+            clutch.liabilities[index, sex] = single(np.float64(both) / 2)
+    for word in range(mother.genome.shape[1]):
+        for strand in range(2):
+            clutch.genomes[strand, word] = mother.genome[strand, word]
+            clutch.genomes[2 + strand, word] = father.genome[strand, word]
+
+
+@rule
+def draw_founder(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
+    """A fish without parents: its genes come from the founders' frequencies and variances."""
+    genes = (clutch.mother_genes | clutch.father_genes << 4) & clutch.fixed_genes * 17
+    for gene in range(world.setup[0].genes):
+        if not clutch.fixed_genes >> gene & 1:
+            for place in (gene, gene + 4):
+                genes |= (uniform(rng) < world.rivers[clutch.site].frequencies[gene]) << place
+    young.genes = int(genes)
+    for word in range(young.genome.shape[1]):
+        young.genome[0, word], young.genome[1, word] = random_bits(rng), random_bits(rng)
+    x = world.traits[X]
+    if x.loci and x.effect > 0 and clutch.trait != x.centre:  # a river's own mean, in its alleles
+        frequency = 0.5 + (clutch.trait - x.centre) / (2 * x.loci * x.effect)
+        for locus in range(2 * x.bits):
+            word, bit = (
+                x.first_word + locus // 2 // WORD,
+                np.uint64(1) << np.uint64(locus // 2 % WORD),
+            )
+            young.genome[locus % 2, word] &= ~bit
+            if uniform(rng) < frequency:
+                young.genome[locus % 2, word] |= bit
+    express(clutch, young, _FOUNDERS_SPREAD, world, rng)

@@ -1,0 +1,96 @@
+"""Taking broodstock from the run, and keeping hatchery-born fish off the spawning ground."""
+
+import numpy as np
+
+from ibm_migration.biology import world as common
+from ibm_migration.biology.removals import survives
+from ibm_migration.biology.salmonid.state import (
+    BROODSTOCK,
+    FEMALE,
+    MALE,
+    Fish,
+    Hatchery,
+    Reach,
+    Stock,
+    World,
+    tables,
+)
+from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.sampling import Random, uniform
+
+_WILD, _REARED = 0, 1
+
+
+def take_broodstock(stock: Stock) -> bool:
+    """Returns whether any hatchery is at work."""
+    scenario, reaches = stock.scenario_, tables(stock).rivers
+    if not scenario.hatcheries:
+        return False
+    reaches["hatchery"] = reaches["run"] = 0
+    for number, hatchery in enumerate(scenario.programmes, start=1):
+        if hatchery.period.covers(stock.year):
+            reaches["hatchery"][scenario.site_of(hatchery)] = number
+    if reaches["hatchery"].any():
+        stock.each_fish(count_by_origin)
+        stock.each_river(plan_broodstock)
+        stock.keep(passes_the_hatchery)
+    return bool(reaches["hatchery"].any())
+
+
+def pair_broodstock(stock: Stock) -> tuple[np.ndarray, np.ndarray]:
+    """Each hatchery's females, and for each a male of her own, at random."""
+    fish = stock.fish_table()
+    taken = stock.mating_rng.permutation(np.flatnonzero(fish["status"] & BROODSTOCK))
+    taken = taken[np.argsort(fish["site"][taken], kind="stable")]
+    return taken[fish["sex"][taken] == FEMALE], taken[fish["sex"][taken] == MALE]
+
+
+@rule
+def count_by_origin(fish: Fish, world: World, rng: Random) -> None:
+    if fish.status & common.SPAWNING:
+        world.rivers[fish.site].run[fish.sex, int(fish.hatchery > 0)] += 1
+
+
+@rule
+def plan_broodstock(site: int, world: World, rng: Random) -> None:
+    """As near to the wanted pNOB as the run allows: one origin makes up for the other."""
+    reach, tally = world.rivers[site], world.tally[site]
+    hatchery = world.hatcheries[reach.hatchery]
+    pairs = hatchery.pairs
+    for sex in range(2):
+        pairs = min(pairs, wild_to_spare(reach, sex, hatchery) + reach.run[sex, _REARED])
+    for sex in range(2):
+        wild = int(hatchery.pnob * pairs + uniform(rng)) if pairs else 0  # rounded without bias
+        wild = min(max(wild, pairs - reach.run[sex, _REARED]), wild_to_spare(reach, sex, hatchery))
+        reach.wanted[sex, _WILD], reach.wanted[sex, _REARED] = wild, pairs - wild
+        tally.wild_broodstock += wild
+    tally.broodstock = 2 * pairs
+    tally.short_of_broodstock = 2 * (hatchery.pairs - pairs)
+
+
+@rule
+def wild_to_spare(reach: Reach, sex: int, hatchery: Hatchery) -> int:
+    return int(hatchery.wild_share * reach.run[sex, _WILD])
+
+
+@rule
+def passes_the_hatchery(fish: Fish, world: World, rng: Random) -> bool:
+    """Exactly the planned number is taken. The weir then removes a share of the hatchery-born."""
+    reach = world.rivers[fish.site]
+    if not (fish.status & common.SPAWNING and reach.hatchery):
+        return True
+    origin = int(fish.hatchery > 0)
+    is_taken = uniform(rng) * reach.run[fish.sex, origin] < reach.wanted[fish.sex, origin]
+    reach.run[fish.sex, origin] -= 1
+    if is_taken:
+        reach.wanted[fish.sex, origin] -= 1
+        fish.status = BROODSTOCK
+        return True
+    return origin == _WILD or survives(fish, 1 - world.hatcheries[reach.hatchery].weir, world, rng)
+
+
+@rule
+def is_not_broodstock(fish: Fish, world: World, rng: Random) -> bool:
+    """Broodstock dies in the hatchery."""
+    world.tally[fish.site].deaths += fish.status == BROODSTOCK
+    return fish.status != BROODSTOCK

@@ -1,0 +1,55 @@
+"""Down to the sea and back up, past whatever stands in the way."""
+
+from ibm_migration.biology import world as common
+from ibm_migration.biology.removals import survives
+from ibm_migration.biology.salmonid.state import MIGRANT, Fish, Stock, World, tables
+from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.sampling import Random, uniform
+from ibm_migration.scenario.salmonid.watershed import SEA, from_the_sea_up
+
+
+def chain_passages(stock: Stock) -> None:
+    """A migrant meets every passage between its reach and the sea."""
+    reaches, below = tables(stock).rivers, stock.scenario_.below
+    down, up = reaches["passage_down"].tolist(), reaches["passage_up"].tolist()
+    turned_back_to = list(below)
+    for site in from_the_sea_up(below):
+        if (lower := below[site]) != SEA:
+            turned_back_to[site] = lower if up[site] < 1 else turned_back_to[lower]
+            down[site], up[site] = down[site] * down[lower], up[site] * up[lower]
+    reaches["to_the_sea"], reaches["from_the_sea"] = down, up
+    reaches["turned_back_to"] = turned_back_to
+
+
+def send_smolts_down(stock: Stock) -> None:
+    if tables(stock).rivers["to_the_sea"].min() < 1:
+        stock.keep(reaches_the_sea)
+
+
+def let_ascend(stock: Stock) -> None:
+    if tables(stock).rivers["from_the_sea"].min() < 1:
+        stock.keep(ascends)
+
+
+@rule
+def reaches_the_sea(fish: Fish, world: World, rng: Random) -> bool:
+    is_smolt = fish.morph == MIGRANT and fish.stage == 0
+    return not is_smolt or survives(fish, world.rivers[fish.site].to_the_sea, world, rng)
+
+
+@rule
+def ascends(fish: Fish, world: World, rng: Random) -> bool:
+    """A fish that fails a barrier spawns below it. At the mouth it is lost."""
+    if fish.status != common.RETURNING:
+        return True
+    site, luck = int(fish.site), uniform(rng)
+    while site != SEA and luck >= world.rivers[site].from_the_sea:
+        site = world.rivers[site].turned_back_to
+    if site == SEA:
+        world.tally[fish.site].deaths += 1
+        return False
+    if site != fish.site:
+        world.tally[fish.site].strays_out += 1
+        world.tally[site].strays_in += 1
+        fish.site = site
+    return True

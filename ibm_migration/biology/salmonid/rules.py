@@ -1,0 +1,92 @@
+"""The year of a salmon or trout. The modules beside this one hold its steps."""
+
+import numpy as np
+
+from ibm_migration.biology.salmonid.fisheries import fish_the_run
+from ibm_migration.biology.salmonid.growing import grow_older, set_chances
+from ibm_migration.biology.salmonid.hatcheries import take_broodstock
+from ibm_migration.biology.salmonid.journeys import chain_passages, let_ascend, send_smolts_down
+from ibm_migration.biology.salmonid.spawning import spawn
+from ibm_migration.biology.salmonid.state import MARKERS, PARR, Clutch, Fish, Stock, World, tables
+from ibm_migration.biology.salmonid.youth import (
+    choose_when_of_age,
+    count_parr,
+    feel_the_crowd,
+    hatch,
+    hatch_founders_egg,
+    set_thresholds,
+    thin,
+)
+from ibm_migration.biology.straying import let_stray
+from ibm_migration.machinery.bits import count_alleles
+from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.sampling import Random
+
+
+def live_a_year(stock: Stock) -> None:
+    if stock.schedule.yearly:
+        take_in_the_rates(stock)
+    stock.each_river(set_chances)
+    stock.keep(grow_older)
+    older = stock.fish_count
+    stock.each_clutch(thin, stock.clutches)
+    stock.hatch(hatch if stock.year > 1 else hatch_founders_egg, stock.clutches)
+    read_the_markers(stock, older)
+    let_parr_choose(stock)
+    send_smolts_down(stock)
+    let_stray(stock)
+    let_ascend(stock)
+    fish_the_run(stock)
+    spawn(stock, with_broodstock=take_broodstock(stock))
+
+
+def take_in_the_rates(stock: Stock) -> None:
+    set_thresholds(stock)
+    chain_passages(stock)
+
+
+def let_parr_choose(stock: Stock) -> None:
+    world = tables(stock)
+    if world.setup["chooses_at_once"][0]:
+        return
+    if world.rivers["density_effect"].any():
+        stock.each_fish(count_parr)
+    stock.each_river(feel_the_crowd)
+    stock.each_fish(choose_when_of_age)
+
+
+def read_the_markers(stock: Stock, first: int) -> None:
+    """Heterozygosity in each river, and F_ST among them, in the wild fry from row `first` on."""
+    if not (loci := stock.scenario_.markers.loci):
+        return
+    world = tables(stock)
+    fry, word = world.tally["fry"], world.traits["first_word"][MARKERS]
+    counts = count_alleles(stock.fish_table()[first:], word, loci, len(fry))
+    frequencies = counts[fry > 0] / (2 * fry[fry > 0, None])
+    within = (2 * frequencies * (1 - frequencies)).mean(axis=1)
+    world.tally["heterozygosity"] = world.tally["fst"] = np.nan
+    world.tally["heterozygosity"][fry > 0] = within
+    if len(within) > 1 and (pooled := frequencies.mean(axis=0)).dot(1 - pooled) > 0:
+        world.tally["fst"] = 1 - within.mean() / (2 * pooled * (1 - pooled)).mean()
+
+
+def take_census(stock: Stock) -> None:
+    stock.each_fish(count_fish)
+    stock.each_clutch(count_eggs, stock.clutches)
+
+
+@rule
+def count_fish(fish: Fish, world: World, rng: Random) -> None:
+    world.tally[fish.site].fish += 1
+    world.tally[fish.site].invaders += fish.invader
+    if fish.morph == PARR:
+        count_parr(fish, world, rng)
+    else:
+        world.classes[fish.site][fish.morph][fish.stage].count += 1
+
+
+@rule
+def count_eggs(clutch: Clutch, world: World, rng: Random) -> None:
+    if not clutch.hatchery:
+        world.rivers[clutch.site].eggs += clutch.eggs
+        world.tally[clutch.site].eggs += clutch.eggs

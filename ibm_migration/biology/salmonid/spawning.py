@@ -1,0 +1,87 @@
+"""Each female lays a Poisson clutch, with one father from her river."""
+
+import numpy as np
+
+from ibm_migration.biology import world as common
+from ibm_migration.biology.fertility import fertility
+from ibm_migration.biology.salmonid.genetics import join_genes
+from ibm_migration.biology.salmonid.hatcheries import is_not_broodstock, pair_broodstock
+from ibm_migration.biology.salmonid.state import (
+    BROODSTOCK,
+    FEMALE,
+    Clutch,
+    Fish,
+    Stock,
+    World,
+    tables,
+)
+from ibm_migration.machinery.bits import single
+from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.mates import choose_mates
+from ibm_migration.machinery.sampling import (
+    Random,
+    gamma,
+    poisson,
+    poisson_from,
+    set_poisson_mean,
+)
+from ibm_migration.scenario.fields import MOST_EGGS
+
+
+def spawn(stock: Stock, with_broodstock: bool) -> None:
+    """With no male, a female lays none. One of the other path has 1 − assortment of his weight."""
+    world = tables(stock)
+    stock.each_fish(reach_the_spawning_ground)
+    draws = stock.mating_rng.random(world.paths["females"].sum())
+    mothers, fathers = choose_mates(
+        stock.fish_table(), common.SPAWNING, 1 - world.rivers["assortment"], draws
+    )
+    if with_broodstock:
+        mothers, fathers = np.concatenate([(mothers, fathers), pair_broodstock(stock)], axis=1)
+    stock.each_river(set_clutch_sizes)
+    stock.pair(lay_eggs, mothers, fathers)
+    if with_broodstock:
+        stock.keep(is_not_broodstock)
+
+
+@rule
+def reach_the_spawning_ground(fish: Fish, world: World, rng: Random) -> None:
+    if fish.status & common.SPAWNING:
+        success = world.classes[fish.site][fish.morph][fish.stage].male_success
+        fish.weight = single(success * world.hatcheries[fish.hatchery].success)
+        world.paths[fish.site][fish.morph].females += fish.sex == FEMALE
+        tally = world.tally[fish.site]
+        tally.spawners[fish.morph, fish.sex, fish.stage - 1] += 1
+        tally.ages[fish.sex] += fish.age
+        tally.hatchery_spawners += fish.hatchery > 0
+
+
+@rule
+def set_clutch_sizes(site: int, world: World, rng: Random) -> None:
+    paths = world.paths[site]
+    for morph in range(2):
+        path = paths[morph]
+        density = (path.females + path.competition * paths[1 - morph].females) / world.rivers[
+            site
+        ].scale
+        room = fertility(path.shape, density, path.b, path.c)
+        for stage in range(1, path.years + 1):
+            eggs = min(world.classes[site][morph][stage].fecundity * room, MOST_EGGS)
+            females = world.tally[site].spawners[morph, FEMALE, stage - 1]
+            set_poisson_mean(world.broods[site][morph][stage], eggs, int(females))
+    paths[0].females = paths[1].females = 0
+
+
+@rule
+def lay_eggs(mother: Fish, father: Fish, clutch: Clutch, world: World, rng: Random) -> None:
+    common.start_clutch(mother, clutch)
+    join_genes(mother, father, clutch)
+    reach, usual = world.rivers[mother.site], world.broods[mother.site][mother.morph][mother.stage]
+    clutch.hatchery, clutch.nursery = 0, mother.site
+    eggs = usual.mean * world.hatcheries[mother.hatchery].success
+    if mother.status == BROODSTOCK:  # nothing crowds her there
+        clutch.hatchery, clutch.nursery = reach.hatchery, len(world.rivers) + reach.hatchery - 1
+        eggs = world.classes[mother.site][mother.morph][mother.stage].fecundity
+    if reach.family_cv > 0:
+        eggs *= gamma(reach.family_cv, rng)
+    clutch.eggs = poisson_from(usual, rng) if eggs == usual.mean else poisson(eggs, rng)

@@ -1,0 +1,205 @@
+"""What the fish and reaches of the salmonid model carry."""
+
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple, cast
+
+import numpy as np
+
+from ibm_migration.biology import world as common
+from ibm_migration.machinery.records import Real, Single, Site, Small, Truth, Whole
+from ibm_migration.machinery.sampling import Binomial, Poisson
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.genetics import MOST_GENES
+from ibm_migration.scenario.salmonid.life import MOST_YEARS
+
+MIGRANT, RESIDENT, PARR = 0, 1, 2  # a fish's `morph`
+FEMALE, MALE = 0, 1
+MIGRATION, MATURITY, X, MARKERS = 0, 1, 2, 3  # the sets of loci; the first two are liabilities
+BROODSTOCK = 4  # a flag of `status`, in place of SPAWNING
+MOST_WORDS = 16  # of 64 loci, in one set
+Pair = Annotated[np.ndarray, "f8", 2]  # by sex
+
+
+class Fish(common.Fish):
+    """`trait` is its breeding value for x, `morph` its path, and `stage` its years on that."""
+
+    sex: Small
+    age: Small
+    due: Small  # the years on its path after which it matures
+    genes: Small  # major alleles: its mother's in the low four bits, and its father's in the high
+    hatchery: Small  # where it was born, counted from 1; 0 in the wild
+    condition: Single
+    weight: Single  # as a father this year
+    liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # breeding values, by trait and by sex
+    genome: Annotated[np.ndarray, "u8", (2, 0)]  # two haplotypes, a bit for each locus
+
+
+class Clutch(common.Clutch):
+    hatchery: Small
+    mother_genes: Small
+    father_genes: Small
+    nursery: Site
+    liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # the parents' means
+    genomes: Annotated[np.ndarray, "u8", (4, 0)]  # the mother's haplotypes, then the father's
+    # Founders and released fish have no parents. They are drawn to this order:
+    fixed_genes: Small  # a bit for each gene that is not left to the river's frequency
+    sex: Small
+    age: Small
+    stage: Small
+    due: Small
+
+
+class Reach(common.River):
+    fry_survival: Real
+    shape: Whole
+    b: Real
+    c: Real
+    eggs: Whole
+    parr_survival: Real
+    parr_crowding: Real
+    parr_chance: Real
+    parr: Whole
+    density_effect: Real
+    push: Real  # on the liability to migrate, from this year's density
+    assortment: Real
+    family_cv: Real
+    frequencies: Annotated[np.ndarray, "f8", MOST_GENES]  # among founders
+    below: Whole  # the reach that it drains into; −1 for the sea
+    passage_down: Real
+    passage_up: Real
+    drift: Real
+    to_the_sea: Real  # the chance to pass all the way down, and all the way up
+    from_the_sea: Real
+    turned_back_to: Whole  # the reach below the nearest barrier
+    exposed: Real  # the fished run, each fish counted by its selectivity
+    hatchery: Whole  # the one at work here, counted from 1
+    run: Annotated[np.ndarray, "i8", (2, 2)]  # by sex, and by wild or hatchery-born
+    wanted: Annotated[np.ndarray, "i8", (2, 2)]  # of these, as broodstock
+
+
+class Nursery(Binomial):
+    """Where eggs become fry: a reach or a hatchery."""
+
+    optimum: Real
+    width: Real
+
+
+class Path:
+    years: Whole
+    repeat_survival: Pair
+    condition_effect: Real
+    shape: Whole
+    b: Real
+    c: Real
+    competition: Real
+    females: Whole  # spawning this year
+
+
+class Stage:
+    """The fish of one reach and path that have spent so many years on it."""
+
+    survival: Pair
+    crowding: Real
+    fecundity: Real
+    male_success: Real
+    count: Whole
+    room: Real  # the factor on survival that crowding leaves
+    chance: Annotated[np.ndarray, "f8", (2, 2)]  # of surviving, by whether it has spawned and sex
+
+
+class Heredity:
+    """One trait, or the markers."""
+
+    own_sd: Real
+    # Infinitesimal, among siblings: the part that the sexes share, and that in which they differ.
+    shared_sd: Real
+    opposed_sd: Real
+    loci: Whole  # that act in one fish; 0 if infinitesimal
+    bits: Whole  # that it carries
+    first_word: Whole
+    effect: Real
+    centre: Real
+    mutations: Real  # per young
+    acting: Annotated[np.ndarray, "u8", (2, MOST_WORDS)]  # the loci that act, by sex
+
+
+class Setup:
+    """What holds in all rivers."""
+
+    parr_age: Whole
+    chooses_at_once: Truth  # whether fry can take their path as they hatch
+    has_x: Truth
+    genes: Whole
+    gene_for: Annotated[np.ndarray, "i8", 3]  # φ and each path's maturity; −1 if none
+    origins: Whole  # the open fishery's targets: a bit for wild fish, and one for hatchery-born
+    selectivity: Annotated[np.ndarray, "f8", MOST_YEARS + 1]
+
+
+class Hatchery:
+    """The first stands for the wild."""
+
+    success: Real
+    weir: Real
+    pairs: Whole
+    pnob: Real
+    wild_share: Real
+
+
+class Tally(common.Ledger):
+    eggs: Whole
+    fry: Whole
+    candidates: Whole  # eggs that met selection on x
+    broodstock: Whole
+    wild_broodstock: Whole
+    short_of_broodstock: Whole
+    hatchery_spawners: Whole
+    choosers: Annotated[np.ndarray, "i8", (2, 2)]  # by path and sex
+    spawners: Annotated[np.ndarray, "i4", (2, 2, MOST_YEARS)]  # by path, sex and years on the path
+    heterozygosity: Real
+    fst: Real
+    # Sums, from which means are taken:
+    ages: Annotated[np.ndarray, "i8", 2]
+    alleles: Annotated[np.ndarray, "i8", MOST_GENES]
+    x: Real
+    fitness: Real
+
+
+class World(common.World):
+    rivers: Sequence[Reach]
+    tally: Sequence[Tally]
+    classes: Sequence[Sequence[Sequence[Stage]]]  # by site, path and stage
+    traits: Sequence[Heredity]
+    paths: Sequence[Sequence[Path]]
+    broods: Sequence[Sequence[Sequence[Poisson]]]  # a female's eggs, by site, path and stage
+    nurseries: Sequence[Nursery]  # the reaches, then the hatcheries
+    hatcheries: Sequence[Hatchery]
+    setup: Sequence[Setup]
+    # Thresholds of liability, by site, copies of the gene concerned, and sex:
+    leaving: Sequence[Sequence[Sequence[float]]]
+    maturing: Sequence[Sequence[Sequence[Sequence[Sequence[float]]]]]  # and by path and year
+
+
+class Tables(NamedTuple):
+    """The arrays behind `World`, and the shares from which its thresholds come."""
+
+    rivers: np.ndarray
+    classes: np.ndarray
+    tally: np.ndarray
+    traits: np.ndarray
+    routes: np.ndarray
+    paths: np.ndarray
+    broods: np.ndarray
+    nurseries: np.ndarray
+    hatcheries: np.ndarray
+    setup: np.ndarray
+    leaving: np.ndarray
+    maturing: np.ndarray
+    phi: np.ndarray  # by site and sex
+    maturity: np.ndarray  # by site, sex, path and year
+
+
+Stock = common.Stock[SalmonidScenario, Fish, Clutch, World]
+
+
+def tables(stock: Stock) -> Tables:
+    return cast(Tables, stock.world)

@@ -1,0 +1,183 @@
+"""From egg to the choice of a path: the latent threshold model of Buoro et al. (2012)."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ibm_migration.biology import world as common
+from ibm_migration.biology.salmonid.genetics import conceive, copies_of, draw_founder
+from ibm_migration.biology.salmonid.state import (
+    MATURITY,
+    MIGRANT,
+    MIGRATION,
+    PARR,
+    RESIDENT,
+    Clutch,
+    Fish,
+    Stock,
+    World,
+    X,
+    tables,
+)
+from ibm_migration.biology.selection import fitness
+from ibm_migration.machinery.bits import single
+from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.sampling import Random, binomial_from, normal, uniform
+from ibm_migration.scenario.salmonid.genetics import GENE_KEYS
+from ibm_migration.scenario.salmonid.life import of_each_sex
+
+
+def set_thresholds(stock: Stock) -> None:
+    """Φ⁻¹ of φ and of the cumulative maturity shares, which a major gene's table may replace."""
+    world, scenario = tables(stock), stock.scenario_
+    phi, maturity = (
+        np.repeat(shares[:, None], 3, axis=1) for shares in (world.phi, world.maturity)
+    )
+    for gene in scenario.genes:
+        for copies in (1, 2):
+            for index, key in enumerate(GENE_KEYS):
+                if (value := gene.value(key, copies)) is not None and key == "parr.phi":
+                    phi[:, copies] = of_each_sex(value)
+                elif value is not None:
+                    shares = np.array(of_each_sex(value))
+                    maturity[:, copies, :, index - 1, : shares.shape[1]] = shares
+    cumulative = maturity.cumsum(axis=-1)
+    world.leaving[...] = ndtri(np.clip(phi, 0, 1))
+    world.maturing[...] = ndtri(cumulative / np.maximum(cumulative[..., -1:], 1e-300))
+
+
+@rule
+def thin(clutch: Clutch, world: World, rng: Random) -> None:
+    """Drop the eggs that die whatever their genes, before they cost a genome each."""
+    clutch.eggs = binomial_from(world.nurseries[clutch.nursery], clutch.eggs, rng)
+
+
+@rule
+def hatch(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    become_fry(clutch, young)
+    conceive(clutch, young, world, rng)
+    return settle(clutch, young, world, rng)
+
+
+@rule
+def hatch_founders_egg(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    arrive_as_fry(clutch, young, world, rng)
+    return settle(clutch, young, world, rng)
+
+
+@rule
+def arrive_as_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
+    become_fry(clutch, young)
+    young.sex = int(uniform(rng) < 0.5)
+    draw_founder(clutch, young, world, rng)
+
+
+@rule
+def become_fry(clutch: Clutch, young: Fish) -> None:
+    common.be_born(young, clutch)
+    young.morph, young.age, young.hatchery = PARR, 1, clutch.hatchery
+    young.stage = young.due = young.status = 0
+    young.condition = young.weight = 0.0
+
+
+@rule
+def settle(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """A fry meets selection on x. A wild one may then drift down a reach, or out to sea and die."""
+    setup = world.setup[0]
+    if setup.has_x and not suits_its_nursery(clutch, young, world, rng):
+        return False
+    if not young.hatchery:
+        reach = world.rivers[young.site]
+        if reach.drift > 0 and uniform(rng) < reach.drift:
+            if reach.below < 0:
+                return False
+            young.site = young.origin = reach.below
+        count_fry(young, world)
+    if setup.chooses_at_once:
+        take_path(young, world, rng)
+        count_chooser(young, world)
+    return True
+
+
+@rule
+def suits_its_nursery(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    nursery, chance = world.nurseries[clutch.nursery], 1.0
+    if nursery.width > 0:
+        phenotype = young.trait + world.traits[X].own_sd * normal(rng)
+        chance = fitness(phenotype, nursery.optimum, 1.0, nursery.width)
+    if not young.hatchery:
+        world.tally[young.site].candidates += 1
+        world.tally[young.site].fitness += chance
+    return chance == 1 or uniform(rng) < chance
+
+
+@rule
+def count_fry(young: Fish, world: World) -> None:
+    tally = world.tally[young.site]
+    tally.fry += 1
+    tally.x += young.trait
+    for gene in range(world.setup[0].genes):
+        tally.alleles[gene] += copies_of(young.genes, gene)
+
+
+@rule
+def count_parr(fish: Fish, world: World, rng: Random) -> None:
+    world.rivers[fish.site].parr += fish.morph == PARR and not fish.hatchery
+
+
+@rule
+def feel_the_crowd(site: int, world: World, rng: Random) -> None:
+    reach = world.rivers[site]
+    reach.push = reach.density_effect * reach.parr / reach.scale
+    reach.parr = 0
+
+
+@rule
+def choose_when_of_age(fish: Fish, world: World, rng: Random) -> None:
+    if fish.morph == PARR and fish.age >= world.setup[0].parr_age:
+        take_path(fish, world, rng)
+        count_chooser(fish, world)
+
+
+@rule
+def take_path(fish: Fish, world: World, rng: Random) -> None:
+    """Liability is breeding value plus a fish's own deviation. Fish in poor condition leave."""
+    deviation = normal(rng)
+    liability = np.float64(fish.liabilities[MIGRATION, fish.sex])
+    liability += world.traits[MIGRATION].own_sd * deviation
+    threshold = world.leaving[fish.site][copies_for(fish, 0, world)][fish.sex]
+    leaves = goes_to_sea(threshold, liability, world.rivers[fish.site].push) | (fish.hatchery > 0)
+    fish.morph = MIGRANT if leaves else RESIDENT
+    fish.status = common.AT_SEA if leaves else common.IN_RIVER
+    fish.condition = single(-deviation)
+    fish.due = years_to_mature(fish, world, rng)
+
+
+@rule
+def goes_to_sea(threshold: float, liability: float, crowding: float) -> bool:
+    """A fish migrates if Φ⁻¹(φ) + liability + density_effect × density > 0."""
+    return bool(threshold + liability + crowding > 0)
+
+
+@rule
+def years_to_mature(fish: Fish, world: World, rng: Random) -> int:
+    """The first number of years whose cumulative share exceeds Φ(liability)."""
+    if len(world.maturing[0][0][0][0]) == 1:
+        return 1
+    liability = np.float64(fish.liabilities[MATURITY, fish.sex])
+    liability += world.traits[MATURITY].own_sd * normal(rng)
+    thresholds = world.maturing[fish.site][copies_for(fish, 1 + fish.morph, world)][fish.sex]
+    years = 1
+    for year in range(world.paths[fish.site][fish.morph].years - 1):
+        years += int(thresholds[fish.morph][year] <= liability)
+    return years
+
+
+@rule
+def copies_for(fish: Fish, key: int, world: World) -> int:
+    gene = world.setup[0].gene_for[key]
+    return 0 if gene < 0 else copies_of(fish.genes, gene)
+
+
+@rule
+def count_chooser(fish: Fish, world: World) -> None:
+    world.tally[fish.site].choosers[fish.morph, fish.sex] += fish.hatchery == 0

@@ -1,0 +1,74 @@
+"""Loci as the bits of machine words, handled alike in Python and in compiled code."""
+
+from typing import Any
+
+import numpy as np
+from numba.extending import intrinsic, overload
+
+from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.machinery.sampling import Random, next_bits
+
+WORD = 64
+_LANES = np.uint64(0x0101010101010101)
+_FULL = 127  # fish that a byte can count the alleles of
+
+
+def random_bits(rng: Random) -> np.uint64:
+    return np.uint64(rng.bit_generator.random_raw())
+
+
+@overload(random_bits, jit_options={"forceinline": True}, strict=False)
+def _compiled_random_bits(rng: Any) -> Any:
+    return lambda rng: next_bits(rng)
+
+
+def count_bits(word: np.uint64) -> int:
+    return int(word).bit_count()
+
+
+@intrinsic
+def _population_count(context: Any, word: Any) -> Any:
+    return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
+
+
+@overload(count_bits, jit_options={"forceinline": True}, strict=False)
+def _compiled_count_bits(word: Any) -> Any:
+    return lambda word: np.int64(_population_count(word))
+
+
+def single(value: float) -> float:
+    """Rounded as a four-byte field would round it."""
+    return float(np.float32(value))
+
+
+@overload(single, jit_options={"forceinline": True}, strict=False)
+def _compiled_single(value: Any) -> Any:
+    return lambda value: np.float64(np.float32(value))
+
+
+@compile_cached
+def count_alleles(fish: np.ndarray, first_word: int, loci: int, sites: int) -> np.ndarray:
+    """Among wild fish of age 1, by site and locus. A word's bytes count eight loci at once."""
+    words = (loci + WORD - 1) // WORD
+    counts = np.zeros((sites, words * WORD), np.int64)
+    lanes, held = np.zeros((sites, words, 8), np.uint64), np.zeros(sites, np.int64)
+    for index in range(len(fish) + sites):
+        site = index - len(fish)  # after the last fish, empty every river's lanes
+        if site < 0:
+            one = fish[index]
+            if one.age != 1 or one.hatchery:
+                continue
+            site = one.site + 0
+            for word in range(words):
+                first, second = one.genome[0, first_word + word], one.genome[1, first_word + word]
+                for bit in range(8):
+                    shift = np.uint64(bit)
+                    lanes[site, word, bit] += (first >> shift & _LANES) + (second >> shift & _LANES)
+            held[site] += 1
+            if held[site] < _FULL:
+                continue
+        for locus in range(words * WORD):
+            lane = lanes[site, locus // WORD, locus % 8] >> np.uint64(locus % WORD // 8 * 8)
+            counts[site, locus] += np.int64(lane & np.uint64(255))
+        lanes[site], held[site] = 0, 0
+    return counts[:, :loci]
