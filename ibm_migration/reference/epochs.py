@@ -27,13 +27,7 @@ def constant_epochs(scenario: Scenario) -> list[Epoch]:
     begins[[1, years + 1]] = True
     for rows in make_schedule(scenario).yearly.values():
         begins[1:-1] |= np.diff(rows, axis=0).reshape(years, -1).any(axis=1)
-    spans = [(c.from_year, c.until_year, True) for c in scenario.plan.environment if c.is_random]
-    spans += [(h.from_year, h.until_year, h.rate is None) for h in scenario.plan.harvest]
-    spans += [
-        (r.year, r.until_year if r.every else r.year, True) for r in scenario.plan.introductions
-    ]
-    spans += [(d.year, d.year, True) for d in scenario.plan.disturbances]
-    for first, last, unsettles in spans:
+    for first, last, unsettles in scenario.spans():
         end = years + 1 if last is None else min(last, years) + 1
         begins[[min(first, end), end]] = True
         unsettled[first:end] |= unsettles

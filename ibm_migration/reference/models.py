@@ -8,6 +8,7 @@ from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Schedule
 from ibm_migration.scenario.start import StartingState
 
@@ -44,6 +45,11 @@ def reference_of(scenario: Scenario) -> Reference[Any]:
 
             for_adaptation: Reference[AdaptationScenario] = adaptation
             return for_adaptation
+        case "salmonid":
+            from ibm_migration.reference.salmonid import model as salmonid
+
+            for_salmonid: Reference[SalmonidScenario] = salmonid
+            return for_salmonid
     assert_never(scenario.model)
 
 

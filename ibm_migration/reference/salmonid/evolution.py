@@ -1,0 +1,111 @@
+"""The two-sex ESS of φ (Shaw and Mohler): fitness is half through daughters, half through sons."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ibm_migration.reference.migration.evolution import classify
+from ibm_migration.reference.salmonid.makeup import Makeup
+from ibm_migration.reference.salmonid.returns import Watershed
+from ibm_migration.reference.salmonid.start import Nursery, plain_makeup
+from ibm_migration.reference.salmonid.stock import InfiniteStock, Row
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.schedule import make_schedule
+
+_EDGE = 1e-7  # keeps a few fish on each path, whose success can then be read
+_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class TwoSexEss:
+    kind: str
+    phi: tuple[float, float] | None  # in females and in males
+    state: dict[str, float]  # the stock's columns there
+
+
+class _River:
+    """One reach by itself under one year's rates, with all the passages below it."""
+
+    def __init__(self, scenario: SalmonidScenario, year: int, site: int) -> None:
+        rates, watershed = make_schedule(scenario).at(year), Watershed(scenario)
+        rates = rates | {
+            key: watershed.all_the_way(rates[key]) for key in ("passage_down", "passage_up")
+        }
+        self.rates = {key: values[site : site + 1] for key, values in rates.items()}
+        fisheries = [
+            one.model_copy(update={"rivers": None})
+            for one in scenario.plan.harvest
+            if site in scenario.sites_of(one)
+        ]
+        alone = scenario.locals[site].replaced(harvest=tuple(fisheries), first_year=None)
+        # Where the trait is adapted, only its spread costs fry.
+        x = alone.traits.x and alone.traits.x.model_copy(update={"initial": None})
+        fry = alone.fry.model_copy(update={"optimum": float(self.rates["fry.optimum"][0])})
+        alone = alone.replaced(fry=fry, traits=alone.traits.model_copy(update={"x": x}))
+        self.makeup: Makeup = plain_makeup(alone)
+        self.year = year
+
+    def at(self, phi: np.ndarray) -> tuple[np.ndarray, Row]:
+        """For stocks with these φ by sex: what each sex gains by migrating, and their census."""
+        phi = np.clip(phi, _EDGE, 1 - _EDGE)
+        stock = InfiniteStock(self.makeup, phi.shape[1])
+        stock.phi = phi[..., None]
+        fry = Nursery(stock, self.rates, self.year).balance()[:, 0]
+        eggs, row = stock.brood.by_parent[..., 0], stock.census()
+        gain = (eggs[0] / phi - eggs[1] / (1 - phi)) / np.maximum(eggs.sum(axis=0), 1e-250)
+        return np.where((fry > 0) & np.isfinite(fry), gain, np.nan), row
+
+
+@lru_cache(maxsize=64)
+def two_sex_ess(scenario: SalmonidScenario, year: int | None = None, site: int = 0) -> TwoSexEss:
+    """With a sex correlation of 1 the sexes keep the founders' distance; else each has its own."""
+    river = _River(scenario, scenario.years if year is None else year, site)
+    phi = np.clip(river.rates["parr.phi"][0], _EDGE, 1 - _EDGE)
+    if scenario.liabilities[0].sex_correlation == 1:
+        kind, found = _rest_point(river, phi, None)
+    else:
+        for _ in range(_ROUNDS):
+            before = phi
+            kind, found = _rest_point(river, phi, 0)
+            found = None if found is None else _rest_point(river, found, 1)[1]
+            if found is None or np.abs((phi := found) - before).max() < 1e-5:
+                break
+    if found is None:
+        return TwoSexEss(kind, None, {})
+    state = {name: float(column[0, 0]) for name, column in river.at(found[:, None])[1].items()}
+    female, male = found.round(6).tolist()
+    return TwoSexEss(kind, (female, male), state)
+
+
+def _rest_point(river: _River, start: np.ndarray, sex: int | None) -> tuple[str, np.ndarray | None]:
+    """Where selection takes one sex's φ from `start`, or that of both together."""
+    inside = np.clip(start, _EDGE, 1 - _EDGE)
+    distance = ndtri(inside[1]) - ndtri(inside[0])
+
+    def both(values: np.ndarray) -> np.ndarray:
+        if sex is None:
+            return np.stack([values, ndtr(ndtri(values) + distance)])
+        phi = np.repeat(start[:, None], len(values), axis=1)
+        phi[sex] = values
+        return phi
+
+    def gradients(values: np.ndarray) -> np.ndarray:
+        phi = both(values)
+        gains = river.at(phi)[0]
+        # A step in liability moves each sex's φ by the normal density at its threshold.
+        slopes = np.exp(-(ndtri(np.clip(phi, _EDGE, 1 - _EDGE)) ** 2) / 2)
+        return gains[sex] if sex is not None else (gains * slopes).sum(0) / slopes.sum(0)
+
+    grid = np.linspace(0, 1, 41)
+    slopes = gradients(grid)
+    ess = classify(lambda x: float(np.interp(x, grid, slopes)), grid, slopes, start[sex or 0], 1e-6)
+    if ess.phi is None:
+        return ess.kind, start if ess.kind == "neutral" and sex is not None else None
+    root = ess.phi
+    if 0 < root < 1:
+        grid = np.linspace(max(root - 0.025, 0), min(root + 0.025, 1), 41)
+        slopes = gradients(grid)
+        root = float(np.interp(0, -slopes, grid)) if (np.diff(slopes) < 0).all() else root
+    return ess.kind, both(np.array([root]))[:, 0]

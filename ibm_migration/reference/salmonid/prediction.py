@@ -1,0 +1,173 @@
+"""What theory says of a salmonid scenario, and where it does not apply."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.reference.epochs import final_epoch
+from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.salmonid import closed_forms
+from ibm_migration.reference.salmonid.evolution import two_sex_ess
+from ibm_migration.reference.salmonid.makeup import count
+from ibm_migration.reference.salmonid.projection import project
+from ibm_migration.reference.salmonid.start import FOUNDERS, Nursery, has_equilibrium, plain_makeup
+from ibm_migration.reference.salmonid.stock import InfiniteStock
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.watershed import Hatchery
+from ibm_migration.scenario.schedule import make_schedule
+
+MOST_ESS = 12  # rivers
+_CLASSES = ("migrant_females", "resident_females", "migrant_males", "resident_males")
+
+
+def has_two_paths(scenario: SalmonidScenario) -> bool:
+    return scenario.takes(0) and scenario.takes(1)
+
+
+def late_mean(path: Series, column: str, site: int, years: slice) -> float:
+    values = path[column][years, site]
+    values = values[np.isfinite(values)]
+    return float(values.mean()) if len(values) else np.nan
+
+
+def last_years(scenario: SalmonidScenario) -> slice:
+    return slice(-max(scenario.years // 10, min(2 * scenario.oldest, scenario.years)), None)
+
+
+@lru_cache(maxsize=16)
+def growth_when_rare(scenario: SalmonidScenario) -> np.ndarray:
+    """Each river's fry per fry, if all held a few founders, under the last year's rates."""
+    rates = make_schedule(scenario).at(scenario.years)
+    nursery = Nursery(InfiniteStock(plain_makeup(scenario), 1), rates, scenario.years)
+    few = 1e-9 * rates["scale"][None]
+    nursery.fill([few] * nursery.ages)
+    return (nursery.fry_from(count(nursery.stock.eggs[0])) / few)[0]
+
+
+def summary(scenario: SalmonidScenario) -> dict[str, Any]:
+    path = project(scenario)
+    rivers = [_river_summary(scenario, site, path) for site in range(len(scenario.sites))]
+    figures: dict[str, Any] = {"warnings": warnings(scenario)}
+    if path and (
+        hatcheries := [_hatchery_summary(scenario, one, path) for one in at_work(scenario)]
+    ):
+        figures["hatcheries"] = hatcheries
+    if len(rivers) == 1:
+        return rivers[0] | figures
+    brief = [{k: v for k, v in river.items() if not isinstance(v, dict)} for river in rivers]
+    named = [{"site": name} | river for name, river in zip(scenario.sites, brief, strict=True)]
+    return {"r0": None, "ess": None, "rivers": named} | figures
+
+
+def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -> dict[str, Any]:
+    figures: dict[str, Any] = {"r0": growth_when_rare(scenario)[site], "ess": None}
+    if has_two_paths(scenario) and len(scenario.sites) <= MOST_ESS:
+        ess = two_sex_ess(scenario, site=site)
+        female, male = ess.phi or (np.nan, np.nan)
+        figures |= {"ess": (female + male) / 2, "ess_female": female, "ess_male": male}
+        figures["ess_kind"] = ess.kind
+        figures["at_ess"] = (
+            {name: ess.state[name] for name in ("fry", *_CLASSES)} if ess.phi else None
+        )
+    if path:
+        genes = [f"frequency_{gene.name}" for gene in scenario.genes]
+        names = [
+            "spawners",
+            "phi",
+            "age_female",
+            "age_male",
+            *["trait_mean"] * bool(scenario.traits.x),
+        ]
+        years = last_years(scenario)
+        figures |= {f"final_{name}": late_mean(path, name, site, years) for name in names + genes}
+        figures["generation"] = late_mean(path, "generation", site, years)
+        figures["effective_size"] = effective_size(scenario, path, site, years)
+        if (behind := lag(scenario, site, figures["generation"])) is not None:
+            figures["lag"] = behind
+    return figures
+
+
+def at_work(scenario: SalmonidScenario) -> list[Hatchery]:
+    return [
+        one for one in scenario.programmes if one.period.covers(scenario.years) and one.broodstock
+    ]
+
+
+def _hatchery_summary(
+    scenario: SalmonidScenario, hatchery: Hatchery, path: Series
+) -> dict[str, Any]:
+    site, years = scenario.site_of(hatchery), last_years(scenario)
+    phos, pnob = (late_mean(path, name, site, years) for name in ("phos", "pnob"))
+    figures = {"site": scenario.sites[site], "phos": phos, "pnob": pnob}
+    figures["pni"] = pnob / (pnob + phos) if pnob + phos > 0 else np.nan
+    return figures | {f"ford_{k}": v for k, v in ford(scenario, hatchery, path, years).items()}
+
+
+def ford(
+    scenario: SalmonidScenario, hatchery: Hatchery, path: Series, years: slice
+) -> dict[str, float]:
+    """The wild fry's mean and fitness by Ford's equations, at the projection's gene flow."""
+    site, x, rates = (
+        scenario.site_of(hatchery),
+        scenario.traits.x,
+        make_schedule(scenario).at(scenario.years),
+    )
+    phos, pnob = (late_mean(path, name, site, years) for name in ("hatchery_genes", "pnob"))
+    optimum, width = rates["fry.optimum"][site], rates["fry.width"][site]
+    if not (x and x.heritability and width and np.isfinite(phos + pnob)):
+        return {}
+    optima, widths = (optimum, hatchery.optimum), (width, hatchery.width or np.inf)
+    wild, reared = closed_forms.ford_equilibrium(
+        phos, pnob, optima, widths, x.variance, x.heritability
+    )
+    spread, eggs = width**2 + x.variance, (1 - phos) * wild + phos * reared
+    fitness = width / np.sqrt(spread) * np.exp(-((eggs - optimum) ** 2) / (2 * spread))
+    return {"trait_mean": wild, "fitness": float(fitness)}
+
+
+def effective_size(scenario: SalmonidScenario, path: Series, site: int, years: slice) -> float:
+    """Nₑ per generation of one river by itself: of a year class, if year classes never mix."""
+    breeders = path["breeders"][years, site]
+    breeders = breeders[breeders > 0]
+    size = 1 / np.mean(1 / breeders) if len(breeders) else np.nan
+    if scenario.hatcheries:
+        phos, pnob = (late_mean(path, name, site, years) for name in ("hatchery_genes", "pnob"))
+        if phos > 0 and np.isfinite(pnob):
+            # In the long run, genes spend this share of the generations in the hatchery.
+            reared = late_mean(path, "hatchery_breeders", site, years)
+            size = closed_forms.ryman_laikre(size, reared, phos / (phos + pnob))
+    return float(size * late_mean(path, "generation", site, years) / scenario.lineages)
+
+
+def lag(scenario: SalmonidScenario, site: int, generation: float) -> float | None:
+    """Behind an optimum that is still on a trend in the last year."""
+    schedule, x, last = make_schedule(scenario), scenario.traits.x, scenario.years
+    trends = [
+        c for c in scenario.plan.environment if c.kind == "trend" and c.parameter == "fry.optimum"
+    ]
+    width = schedule.at(last)["fry.width"][site]
+    if not (trends and x and x.heritability and width and np.isfinite(generation)):
+        return None
+    yearly = (schedule.at(last)["fry.optimum"] - schedule.at(last - 1)["fry.optimum"])[site]
+    return (
+        closed_forms.lag(yearly * generation, width, x.variance, x.heritability) if yearly else None
+    )
+
+
+def warnings(scenario: SalmonidScenario) -> list[str]:
+    evolves = has_two_paths(scenario) and scenario.liabilities[0].heritability > 0
+    sexes_apart = [t for t in scenario.liabilities if t.loci and t.shared_loci < t.loci]
+    notes = {
+        f"No equilibrium has fish at the founders' traits, so the run starts with {FOUNDERS:,} "
+        "fish per river. Set start.fish for another number.": not scenario.start.fish
+        and not has_equilibrium(scenario),
+        "Each reach's ESS is for that reach by itself, with the passages below it. Strays and "
+        "drift move the fish away from it.": evolves and 1 < len(scenario.sites) <= MOST_ESS,
+        "The ESS is for the last year's rates, without noise or hatcheries.": evolves
+        and len(scenario.sites) == 1
+        and (final_epoch(scenario) is None or bool(scenario.hatcheries)),
+        "Loci that act in one sex only are projected as if infinitesimal, which overstates the "
+        "response once alleles near fixation.": bool(sexes_apart),
+    }
+    return [note for note, applies in notes.items() if applies]

@@ -1,0 +1,53 @@
+"""The trajectory of an infinite salmonid stock, under any schedule."""
+
+from typing import cast
+
+import numpy as np
+
+from ibm_migration.reference.landscape import RUNAWAY, Series, stacked
+from ibm_migration.reference.limit import Copies, Limit, find_limit
+from ibm_migration.reference.salmonid.makeup import Makeup, NoGrid, count
+from ibm_migration.reference.salmonid.start import founded, starting_state
+from ibm_migration.reference.salmonid.stock import InfiniteStock
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.watershed import Stocking
+from ibm_migration.scenario.schedule import Schedule, make_schedule
+
+
+def project(scenario: SalmonidScenario, schedule: Schedule | None = None) -> Series | None:
+    """Output columns by year and site. None if that is too costly."""
+    found = limit(scenario, schedule or make_schedule(scenario))
+    return found.path if found else None
+
+
+def limit(scenario: SalmonidScenario, schedule: Schedule) -> Limit | None:
+    shift = 2 * np.abs(starting_state(scenario).settings["push"]).max()
+    try:
+        makeup = Makeup.of(scenario, schedule, min(shift, 30))
+    except NoGrid:
+        return None
+
+    def follow(copies: Copies) -> Series:
+        stock = founded(makeup, copies.count)
+        rows = [stock.census()]
+        while len(rows) <= scenario.years and rows[-1]["fish"].max() < RUNAWAY:
+            _advance(stock, len(rows), schedule, copies)
+            rows.append(stock.census())
+        return stacked(rows)
+
+    classes = sum(path.years * (path.years + 3) for path in scenario.paths) + scenario.parr.age
+    cells = classes * (1 + len(scenario.hatcheries)) * len(makeup.copies) * makeup.size
+    return find_limit(follow, 3 * scenario.years * len(scenario.sites) * cells)
+
+
+def _advance(stock: InfiniteStock, year: int, schedule: Schedule, copies: Copies) -> None:
+    rates, coming, network = schedule.at(year), schedule.at(year + 1), stock.watershed.network
+    fry = stock.hatch(rates)
+    stock.grow(fry * copies.nudge(count(fry))[..., None, None], rates, coming)
+    stock.come_home(rates, year)
+    if stock.scenario.plan.disturbances:
+        stock.scale_by(network.disturbance_survival(year))
+    for index, site in network.releases(year):
+        release, fry = cast(Stocking, stock.scenario.plan.introductions[index]), np.zeros_like(fry)
+        fry[0, :, site] = release.count * stock.makeup.founders(site, release.trait, release.genes)
+        stock.release(fry, rates, coming)

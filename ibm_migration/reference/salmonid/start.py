@@ -1,0 +1,182 @@
+"""Where a salmonid run begins: every age filled, as if the founders had always bred true."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+
+from ibm_migration.reference.landscape import RUNAWAY
+from ibm_migration.reference.salmonid.axes import Axis, liability_axis
+from ibm_migration.reference.salmonid.breeding import spawn
+from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, NoGrid, count
+from ibm_migration.reference.salmonid.stock import InfiniteStock
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.schedule import Rates, Schedule, base_rates
+from ibm_migration.scenario.start import Cohort, StartingState
+
+FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
+_GONE = 1e-4  # fry per unit of scale
+_MOST_STEPS = 80
+
+
+class Nursery:
+    """Feeds a stock with founders' fry, whatever its own spawners would have passed on."""
+
+    def __init__(self, stock: InfiniteStock, rates: Rates, year: int | None = None) -> None:
+        """With a `year`, its fisheries take their catch."""
+        self.stock, self.rates, self.year = stock, rates, year
+        scenario = stock.scenario
+        self._founders = np.array(
+            [stock.makeup.founders(site) for site in range(len(scenario.sites))]
+        )
+        again = max(rates[f"{name}.repeat_survival"].max() for name in scenario.MORPHS)
+        kelts = int(np.log(1e-6) / np.log(again)) if 0 < again < 1 else 0
+        self.ages = scenario.parr.age + max(path.years for path in scenario.paths) + min(kelts, 60)
+
+    def as_founders(self, numbers: np.ndarray) -> np.ndarray:
+        fish = np.zeros_like(self.stock.eggs)
+        fish[0] = numbers[..., None, None] * self._founders
+        return fish
+
+    def fry_from(self, eggs: np.ndarray) -> np.ndarray:
+        return count(self.stock.hatch(self.rates, self.as_founders(eggs))[0])
+
+    def fill(self, fry: list[np.ndarray]) -> None:
+        """Live a year for each of these year classes, the oldest first."""
+        stock, has_kelts = self.stock, self.ages > self.stock.scenario.oldest
+        for index, numbers in enumerate(fry, start=1):
+            stock.grow(self.as_founders(numbers), self.rates, self.rates)
+            if has_kelts or index == len(fry):
+                stock.come_home(self.rates, self.year, with_hatcheries=False)
+        stock.eggs = self.as_founders(count(stock.eggs[0]))
+
+    def balance(self) -> np.ndarray:
+        """The fry that replace themselves, by copy and site: 0 or infinite where none do."""
+        scale = self.rates["scale"] + np.zeros_like(self.stock.push)
+        logs, gain = np.log(1e5 * scale), np.ones_like(scale)
+        last = None
+        for _ in range(_MOST_STEPS):
+            self.fill([np.exp(logs)] * self.ages)
+            surplus = np.log(self.fry_from(count(self.stock.eggs[0])) + TINY) - logs
+            is_gone = (logs <= np.log(_GONE * scale)) & (surplus < 0)
+            runs_away = (logs >= np.log(RUNAWAY)) & (surplus > 0)
+            if (is_gone | runs_away | (np.abs(surplus) < 1e-8)).all():
+                break
+            if last is not None:  # the secant, kept within reason where rivers feed each other
+                moved = logs - last[0]
+                slope = (last[1] - surplus) / np.where(np.abs(moved) > 1e-12, moved, np.inf)
+                gain = np.where(
+                    slope > 0, 1 / np.clip(slope, 1 / (3 * gain), 30), np.minimum(2 * gain, 20)
+                )
+            last = logs, surplus
+            logs = np.clip(
+                logs + np.clip(gain * surplus, -1.5, 1.5), np.log(_GONE * scale), np.log(RUNAWAY)
+            )
+        return np.where(is_gone, 0, np.where(runs_away, np.inf, np.exp(logs)))
+
+
+def plain_makeup(scenario: SalmonidScenario) -> Makeup:
+    """Without the traits that do not change how many founders there are."""
+    rates = base_rates(scenario)
+    axes: dict[str, Axis | None] = {}
+    with suppress(NoGrid):
+        axes["x"] = Makeup.of(scenario, Schedule(rates, {})).axes.get("x")
+    if any(rates[f"{name}.condition_effect"].any() for name in scenario.MORPHS):
+        # Each sex of the founders has the same spread, however the two are correlated.
+        shared = scenario.liabilities[0].model_copy(update={"sex_correlation": 1.0})
+        axes["migration"] = liability_axis(shared, 0)
+    return Makeup(scenario, axes)
+
+
+@lru_cache(maxsize=64)
+def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndarray | None, bool]:
+    """The fry of the past years, the eggs of year 0 if they are given, and whether they balance."""
+    stock = InfiniteStock(plain_makeup(scenario), 1)
+    nursery = Nursery(stock, base_rates(scenario))
+    fry = nursery.balance()
+    balances = bool(np.isfinite(fry).all() and fry.any())
+    given = scenario.start.fish or (None if balances else [FOUNDERS] * len(scenario.sites))
+    if scenario.start.spawners or given is not None:
+        fry = np.where((fry > 0) & np.isfinite(fry), fry, FOUNDERS)
+        nursery.fill([fry] * nursery.ages)
+    if scenario.start.spawners:
+        eggs = [_eggs_of(stock, nursery.rates, back) for back in range(nursery.ages, -1, -1)]
+        return list(map(nursery.fry_from, eggs[:-1])), eggs[-1], True
+    if given is not None:
+        for _ in range(5):  # crowding makes it not quite proportional
+            fry = fry * np.array(given) / (stock.census()["fish"] + TINY)
+            nursery.fill([fry] * nursery.ages)
+    return [fry] * nursery.ages, None, balances
+
+
+def _eggs_of(stock: InfiniteStock, rates: Rates, years_back: int) -> np.ndarray:
+    """What `start.spawners` of that year laid, with the ages and sexes of a steady stock."""
+    scenario = stock.scenario
+    counts = [own[(-1 - years_back) % len(own)] for own in scenario.start.spawners or ()]
+    factor = scenario.scale * np.array(counts) / np.maximum(stock.row["spawners"], 1e-100)
+    return count(
+        spawn(stock.makeup, [fish * factor[..., None, None] for fish in stock.mature], rates).eggs
+    )
+
+
+def has_equilibrium(scenario: SalmonidScenario) -> bool:
+    return _year_classes(scenario)[2]
+
+
+def founded(makeup: Makeup, copies: int) -> InfiniteStock:
+    """The stock at the end of year 0."""
+    stock, (fry, eggs, _) = InfiniteStock(makeup, copies), _year_classes(makeup.scenario)
+    nursery, each = Nursery(stock, base_rates(makeup.scenario)), np.ones((copies, 1))
+    nursery.fill([each * numbers for numbers in fry])
+    if eggs is not None:
+        stock.eggs = nursery.as_founders(each * eggs)
+    stock.row["births"] = np.zeros_like(stock.push)
+    if makeup.scenario.traits.x:
+        stock.row["fitness"] = np.full_like(stock.push, np.nan)
+    return stock
+
+
+@lru_cache(maxsize=16)
+def starting_state(scenario: SalmonidScenario) -> StartingState:
+    stock = founded(plain_makeup(scenario), 1)
+    cohorts = []
+    for site in range(len(scenario.sites)):
+        classes = list(_classes(stock, site))
+        # Rounded along a running total, so that many small classes are not all lost.
+        counts = np.diff(np.round(np.cumsum([0, *(number for number, _, _, _ in classes)])))
+        x = float(scenario.founders_x[site])
+        cohorts += [
+            Cohort(site, number, x, morph, stage, more=more)
+            for number, (_, morph, stage, more) in zip(counts, classes, strict=True)
+            if number
+        ]
+        cohorts.append(Cohort(site, float(count(stock.eggs[0])[0, site]), x, eggs=True))
+    return StartingState(cohorts, settings={"push": stock.push[0].tolist()})
+
+
+def _classes(stock: InfiniteStock, site: int) -> Iterator[tuple[float, int, int, dict[str, int]]]:
+    """Number, path, years on it and the rest, oldest first. A spawner's `due` is left open."""
+    scenario, groups = stock.scenario, []
+    for path in range(2):
+        for sex in range(2):
+            groups += [
+                (fish[sex], path, k, sex, 0, 1.0) for k, fish in enumerate(stock.mature[path], 1)
+            ]
+            for spent, waiting in enumerate(stock.immature[path]):
+                # The newest already carry their gain from condition, which is not yet a fish.
+                held = count(waiting[:, sex, 0, 0, site]).sum()
+                plain = 1.0 if spent else stock.newcomers[path, sex, 0, 0, site] / (held + TINY)
+                groups += [
+                    (fish[sex], path, spent, sex, due, plain)
+                    for due, fish in enumerate(waiting, spent + 1)
+                ]
+    groups += [(fish, 2, 0, sex, 0, 0.5) for fish in stock.parr[::-1] for sex in range(2)]
+    for fish, path, stage, sex, due, factor in sorted(groups, key=lambda group: -group[2]):
+        for copies, own in zip(stock.makeup.copies.tolist(), fish[0, 0, site], strict=True):
+            if own[NUMBER] > 0:
+                more = {"sex": sex, "due": due, "age": min(round(own[AGES] / own[NUMBER]), 255)}
+                more |= {
+                    f"gene {gene.name}": n for gene, n in zip(scenario.genes, copies, strict=True)
+                }
+                yield factor * own[NUMBER], path, stage, more
