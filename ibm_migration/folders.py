@@ -16,6 +16,7 @@ OUR_FILES = (
     "scenario.toml", "summary.json", "timeseries.csv", "report.html", "attractors.csv",
     "switches.csv", "invasions.csv", "darwinian.csv", "sweep.csv", "points.csv", "study.json",
     "portfolio-effects.csv", "portfolio-rivers.csv", "reporters.csv", "agent_reporters.csv",
+    "individuals.csv", "markers.gen", "markers.vcf",
     "figures/fig-*.png",
     f"results/{'[0-9a-f]' * 16}-*-*.parquet",
 )  # fmt: skip

@@ -71,6 +71,8 @@ class AgentEngine(Engine):
         habitat = self.landscape.habitat
         self.grid = OrthogonalMooreGrid(habitat.shape, torus=False, random=self.random)
         self.grid.create_property_layer("habitat", default_value=0, dtype=int).data[:] = habitat
+        for name, marked in self.landscape.marks(self.scenario_).items():
+            self.grid.create_property_layer(name, default_value=False, dtype=bool).data[:] = marked
         self._fish: list[Fish] = []
         self.clutches = np.zeros(0, self.clutch_record)
         self.last_fish_id = 0
@@ -94,6 +96,8 @@ class AgentEngine(Engine):
         return _to_table(self.fish, self.fish_record)
 
     def add(self, fish: np.ndarray) -> None:
+        if self.fish_count + len(fish) > self.max_fish:
+            raise TooManyFish
         self._fish += [self.fish_class(self, **vars(one)) for one in _to_objects(fish)]
 
     def each_river(self, rule: Rule) -> None:
@@ -133,13 +137,23 @@ class AgentEngine(Engine):
                     apply(fish, clutches[-1], world, rng)
         self.clutches = _to_table(clutches, self.clutch_record)
 
+    def _pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None:
+        self._swim()
+        fish, clutches = self.fish, _to_objects(np.zeros(len(mothers), self.clutch_record))
+        with self._phase(rule) as (apply, world, rng):
+            for mother, father, clutch in zip(mothers, fathers, clutches, strict=True):
+                apply(fish[mother], fish[father], clutch, world, rng)
+        self.clutches = _to_table(clutches, self.clutch_record)
+
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None:
-        young = SimpleNamespace()
+        (young,) = _to_objects(np.zeros(1, self.fish_record))
+        arrays = [name for name, value in vars(young).items() if isinstance(value, np.ndarray)]
         with self._phase(rule) as (apply, world, rng):
             for clutch in _to_objects(clutches):
                 for _ in range(clutch.eggs):
                     if apply(clutch, young, world, rng):
                         self._fish.append(self.fish_class(self, **vars(young)))
+                        vars(young).update({name: getattr(young, name).copy() for name in arrays})
                         world.tally[young.site].births += 1
                         if len(self._fish) > self.max_fish:
                             raise TooManyFish
@@ -174,7 +188,7 @@ class AgentEngine(Engine):
     @contextmanager
     def _phase(self, rule: Rule) -> Iterator[tuple[Rule, Tables, np.random.Generator]]:
         """The world as plain objects, on which Python is quick, and written back afterwards."""
-        objects = Tables._make(map(_to_objects, self.world))
+        objects = type(self.world)._make(map(_to_objects, self.world))  # type: ignore[attr-defined]
         yield self.rulebook[rule], objects, self._life_rng
         for table, changed in zip(self.world, objects, strict=True):
             if table.dtype.names:

@@ -47,6 +47,8 @@ class ArrayEngine(Engine):
 
     def add(self, fish: np.ndarray) -> None:
         total = self._count + len(fish)
+        if total > self.max_fish:
+            raise TooManyFish
         if total >= len(self._fish):
             self._make_room(total)
         _copy_rows(fish, self._fish[self._count : total])
@@ -70,6 +72,13 @@ class ArrayEngine(Engine):
             room = np.zeros(len(self._fish), self.clutch_record)
         self._spare_clutches = room[:0]
         self.clutches = room[: self._run(kernels.spawning, rule, self._fish, self._count, room)]
+
+    def _pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None:
+        room = self._spare_clutches
+        if len(room) < len(mothers):
+            room = np.zeros(int(len(mothers) * _GROWTH), self.clutch_record)
+        self._spare_clutches, self.clutches = room[:0], room[: len(mothers)]
+        self._run(kernels.pairing, rule, self._fish, mothers, fathers, self.clutches)
 
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None:
         while True:

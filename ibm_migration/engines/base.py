@@ -188,13 +188,8 @@ class Engine(mesa.Model):
     def _try_release(self, release: Introduction, site: int) -> bool:
         if release.count > self.max_fish:
             raise TooManyFish
-        fish = self.layout.released(self, release, site, self._events_rng)
-        if fish is None:
+        if not self.layout.release(self, release, site, self._events_rng):
             return False
-        if self.fish_count + len(fish) > self.max_fish:
-            raise TooManyFish
-        fish["invader"] = 1
-        self.add(fish)
         self.world.tally["released"][site] += release.count
         return True
 
@@ -205,9 +200,16 @@ class Engine(mesa.Model):
         self.scenario_ = load(self.scenario_, {key: [*planned, event]})
 
     def spawn(self, rule: Rule) -> None:
+        self._note_the_spawning()
+        self._spawn(rule)
+
+    def pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None:
+        self._note_the_spawning()
+        self._pair(rule, mothers, fathers)
+
+    def _note_the_spawning(self) -> None:
         if self.at_spawning is not None:
             self.at_spawning = self.fish_table().copy()
-        self._spawn(rule)
 
     def timeseries(self) -> pd.DataFrame:
         """The census so far, a row per year and site."""
@@ -219,7 +221,7 @@ class Engine(mesa.Model):
 
     @cached_property
     def landscape(self) -> Landscape:
-        return Landscape(len(self.scenario_.sites))
+        return Landscape.of(self.scenario_)
 
     # What each engine does in its own way; `biology.world.Stock` says what they mean.
 
@@ -251,6 +253,9 @@ class Engine(mesa.Model):
 
     @abstractmethod
     def _spawn(self, rule: Rule) -> None: ...
+
+    @abstractmethod
+    def _pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None: ...
 
     @abstractmethod
     def _prepare(self, seeds: np.random.SeedSequence) -> None: ...

@@ -55,12 +55,16 @@ class Collector(DataCollector):
         self._stride = max(10, self._scenario.years // _MOST_SNAPSHOTS) | 1
         low, high = stock.layout.trait_range(self._scenario)
         self._edges = np.linspace(low, high, _BINS + 1)
+        self._samples_rng = np.random.default_rng(stock.stream("samples"))
+        self._individuals: dict[str, list[Any]] = {}
         self._histograms: list[np.ndarray] = []
 
     def record(self, model: Any) -> None:
         # Bytes copy several times faster than records.
         self._log_bytes[model.year] = model.tally_bytes
         self._years = model.year + 1
+        for name, values in (model.layout.individuals(model, self._samples_rng) or {}).items():
+            self._individuals.setdefault(name, []).extend(values.tolist())
         if model.year % self._stride == 0:
             self._histograms.append(self.histogram(model))
 
@@ -93,10 +97,11 @@ class Collector(DataCollector):
         return self.model_reporters != _OURS or bool(self.agent_reporters)
 
     def reports(self, model: Any) -> dict[str, dict[str, list[Any]]]:
-        """What a subclass's own reporters gave, by table and column."""
+        """The samples, and what a subclass's own reporters gave, by table and column."""
         own = {k: v for k, v in self.model_vars.items() if self.model_reporters[k] != _OURS.get(k)}
         years = list(map(self._scenario.calendar, range(model.year + 1)))
         reports = {"reporters": {"year": years} | own} if own else {}
+        reports |= {"individuals": self._individuals} if self._individuals else {}
         if rows := [row for rows in self._agent_records.values() for row in rows]:
             names = ("year", "fish_id", *self.agent_reporters)
             table = dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))

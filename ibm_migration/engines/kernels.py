@@ -81,6 +81,21 @@ def spawning(apply: Rule) -> Loop:
     return loop
 
 
+def pairing(apply: Rule) -> Loop:
+    def loop(
+        fish: np.ndarray,
+        mothers: np.ndarray,
+        fathers: np.ndarray,
+        clutches: np.ndarray,
+        world: Tables,
+        state: np.ndarray,
+    ) -> None:
+        for index in range(len(clutches)):
+            apply(fish[mothers[index]], fish[fathers[index]], clutches[index], world, state[0])
+
+    return loop
+
+
 def hatching(apply: Rule) -> Loop:
     def loop(
         clutches: np.ndarray,

@@ -1,30 +1,96 @@
-"""The map: a sea along the bottom, and a winding river for each site."""
+"""The map: a sea along the bottom, and for each site a river, or a reach of a branching one."""
 
 import numpy as np
 
 from ibm_migration.biology.world import AT_SEA
+from ibm_migration.scenario import Scenario
 
 LAND, SEA, FIRST_RIVER = -1, 0, 1
 HEIGHT, COAST = 30, 10
 
 
 class Landscape:
-    def __init__(self, rivers: int) -> None:
-        valley = max(7, 44 // rivers)
-        half_width = min(4, valley // 5)
-        self.habitat = np.full((valley * rivers, HEIGHT), LAND)  # by x, then y
-        self.habitat[:, :COAST] = SEA
-        for site in range(rivers):
-            for y in range(COAST, HEIGHT):
-                bend = (valley / 2 - half_width - 1.5) * 0.7 * np.sin((y - COAST) / 4 + 2 * site)
-                x = round(valley * site + (valley - 1) / 2 + np.clip(bend, -8, 8))
-                self.habitat[x - half_width : x + half_width + 1, y] = FIRST_RIVER + site
-        self.cells = [np.argwhere(self.habitat == kind) for kind in range(FIRST_RIVER + rivers)]
+    def __init__(self, habitat: np.ndarray, courses: list[np.ndarray]) -> None:
+        self.habitat = habitat  # by x, then y
+        self.courses = courses  # each site's line of cells, from its lower end up
+        places = np.argwhere(habitat >= SEA)
+        kinds = habitat[habitat >= SEA]
+        order = np.argsort(kinds, kind="stable")
+        self.cells = np.split(places[order], np.cumsum(np.bincount(kinds))[:-1])
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Landscape":
+        below = scenario.drainage()
+        return cls(*(_side_by_side(len(scenario.sites)) if below is None else _branching(below)))
 
     def random_cell(self, habitat: int, rng: np.random.Generator) -> tuple[int, int]:
         cells = self.cells[habitat]
         x, y = cells[int(rng.random() * len(cells))].tolist()
         return x, y
+
+    def place_of(self, kind: str, site: int) -> tuple[int, int]:
+        """A barrier stands at a reach's lower end, and anything else halfway up."""
+        course = self.courses[site]
+        rising = course[course[:, 1] > course[0, 1]]
+        x, y = rising[0 if kind == "barrier" else len(rising) // 2].tolist()
+        return x, y
+
+    def marks(self, scenario: Scenario) -> dict[str, np.ndarray]:
+        """For each kind of landmark, the cells that have one."""
+        marks = {kind: np.zeros(self.habitat.shape, dtype=bool) for kind in scenario.landmarks()}
+        for kind, sites in scenario.landmarks().items():
+            for site in sites:
+                marks[kind][self.place_of(kind, site)] = True
+        return marks
+
+
+def _side_by_side(rivers: int) -> tuple[np.ndarray, list[np.ndarray]]:
+    valley = max(7, 44 // rivers)
+    half_width = min(4, valley // 5)
+    habitat, courses = np.full((valley * rivers, HEIGHT), LAND), []
+    habitat[:, :COAST] = SEA
+    for site in range(rivers):
+        course = []
+        for y in range(COAST, HEIGHT):
+            bend = (valley / 2 - half_width - 1.5) * 0.7 * np.sin((y - COAST) / 4 + 2 * site)
+            x = round(valley * site + (valley - 1) / 2 + np.clip(bend, -8, 8))
+            habitat[x - half_width : x + half_width + 1, y] = FIRST_RIVER + site
+            course.append((x, y))
+        courses.append(np.array(course))
+    return habitat, courses
+
+
+def _branching(below: tuple[int, ...]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Headwaters lie side by side, and each other reach under the middle of those above it."""
+    above: dict[int, list[int]] = {}
+    for site, lower in enumerate(below):
+        above.setdefault(lower, []).append(site)
+    order, waiting, depth = [], list(above[-1][::-1]), {-1: -1}
+    while waiting:
+        order.append(site := waiting.pop())
+        depth[site] = depth[below[site]] + 1
+        waiting += above.get(site, [])[::-1]
+    heads = [site for site in order if site not in above]
+    valley, rise = max(3, 44 // len(heads)), max(3, (HEIGHT - COAST) // (max(depth.values()) + 1))
+    half_width = min(2, (valley - 1) // 6)
+    x = {site: valley * rank + valley // 2 for rank, site in enumerate(heads)}
+    for site in reversed(order):
+        if site in above:
+            x[site] = (x[above[site][0]] + x[above[site][-1]]) // 2
+    habitat = np.full((valley * len(heads), COAST + rise * (max(depth.values()) + 1)), LAND)
+    habitat[:, :COAST] = SEA
+    courses = []
+    for site, lower in enumerate(below):
+        foot, mouth = COAST + rise * depth[site], x.get(lower, x[site])
+        sideways = range(mouth, x[site], 1 if x[site] > mouth else -1)
+        courses.append(
+            np.array([*((i, foot) for i in sideways), *((x[site], foot + j) for j in range(rise))])
+        )
+    # Siblings share the row in which they meet; a cell there is that of the nearest one.
+    for site in sorted(order, key=lambda site: -len(courses[site])):
+        for i, j in courses[site].tolist():
+            habitat[max(i - half_width, 0) : i + half_width + 1, j] = FIRST_RIVER + site
+    return habitat, courses
 
 
 def habitat_of(status: int, site: int) -> int:

@@ -13,6 +13,7 @@ from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.start import StartingState
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
@@ -41,10 +42,15 @@ class Layout(Protocol[S, F, C, W]):
     ) -> None:
         """Add the fish and eggs of year 0."""
 
-    def released(
+    def release(
         self, stock: Stock[S, F, C, W], release: Introduction, site: int, rng: np.random.Generator
-    ) -> np.ndarray | None:
-        """The fish of an introduction that has fallen due, or None if it must wait."""
+    ) -> bool:
+        """Add the fish of an introduction that has fallen due. False if it must wait."""
+
+    def individuals(
+        self, stock: Stock[S, F, C, W], rng: np.random.Generator
+    ) -> dict[str, Any] | None:
+        """This year's sample of fish, by column, if one is taken."""
 
     def columns(self, scenario: S, log: np.ndarray) -> dict[str, np.ndarray]:
         """The model's own columns of the time series, from the tallies by year and site."""
@@ -92,4 +98,12 @@ def model_of(scenario: Scenario) -> Model[Any, Any, Any, Any]:
                 adaptation_state.Clutch,
                 adaptation_state.World,
             ](adaptation_rules, adaptation)
+        case "salmonid":
+            from ibm_migration.biology.salmonid import rules as salmonid_rules
+            from ibm_migration.biology.salmonid import state as whole
+            from ibm_migration.engines.layouts import salmonid
+
+            return Model[SalmonidScenario, whole.Fish, whole.Clutch, whole.World](
+                salmonid_rules, salmonid
+            )
     assert_never(scenario.model)

@@ -70,9 +70,9 @@ class Rulebook:
 
     def __getitem__(self, original: Rule) -> Rule:
         if original not in self._resolved:
+            self._resolved[original] = original  # first, since a field may bear a rule's name
             callees = called_by(original)
             changed = {name: self[old] for name, old in callees.items() if self[old] is not old}
-            self._resolved[original] = original
             if changed:
                 copy = FunctionType(original.__code__, original.__globals__ | changed)
                 self._resolved[original] = _mark(copy)

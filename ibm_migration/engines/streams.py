@@ -6,7 +6,16 @@ import numpy as np
 
 from ibm_migration.scenario import Scenario
 
-_PROCESSES = ("life", "mating", "events", "environment", "cells", "mesa")  # append only
+_PROCESSES = (
+    "life",
+    "mating",
+    "events",
+    "environment",
+    "cells",
+    "mesa",
+    "samples",
+    "parameters",
+)  # append only
 
 
 def draw_seed() -> int:

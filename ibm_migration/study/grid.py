@@ -99,7 +99,7 @@ def _as_read(table: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
 
 def deciding_settings(scenario: Scenario) -> dict[str, Any]:
     """All that a replicate's stored row depends on, by dotted key."""
-    table = scenario.replaced(**vars(scenario.plan)).as_table()
+    table = scenario.undated().as_table()
     return {key: value for key, value in flatten(table) if key not in FREE_KEYS}
 
 

@@ -19,6 +19,7 @@ from ibm_migration.provenance import versions
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, to_toml
 from ibm_migration.scenario.idle import input_notes
+from ibm_migration.study.genetics_files import genetics_files
 from ibm_migration.study.replicate import Method
 from ibm_migration.tables import from_rows, tidy
 
@@ -195,3 +196,6 @@ class Result:
         for name, table in self.tables.items():
             if not table.empty:
                 files.write_csv(folder / f"{name}.csv", table)
+        if "individuals" in self.tables:
+            for name, text in genetics_files(self.tables["individuals"]).items():
+                files.write_text(folder / name, text)

@@ -17,6 +17,8 @@ from ibm_migration.scenario.start import Cohort, StartingState
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("r_max", "beta", "mortality", "tau", "process_sd")
 
+individuals = common.no_individuals
+
 
 def records(scenario: AdaptationScenario) -> tuple[np.dtype, np.dtype]:
     return FISH, CLUTCH
@@ -46,10 +48,8 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
         stock.add(_drawn(stock, cohort, rng))
 
 
-def released(
-    stock: Stock, release: Introduction, site: int, rng: np.random.Generator
-) -> np.ndarray:
-    return _drawn(stock, Cohort(site, release.count, release.trait), rng)
+def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
+    return common.let_in(stock, _drawn(stock, Cohort(site, release.count, release.trait), rng))
 
 
 def _drawn(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.ndarray:

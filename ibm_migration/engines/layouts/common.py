@@ -3,7 +3,8 @@
 import numpy as np
 
 from ibm_migration.biology.inheritance import Heredity
-from ibm_migration.machinery.records import Tables, dtype_of
+from ibm_migration.biology.world import AnyStock
+from ibm_migration.machinery.records import BasicTables, dtype_of
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.routes import stray_routes
 from ibm_migration.scenario.start import Cohort
@@ -14,11 +15,13 @@ Sample = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # values, sites, and 
 
 def new_tables(
     scenario: Scenario, river: np.dtype, tally: np.dtype, classes: np.ndarray, traits: np.ndarray
-) -> Tables:
+) -> BasicTables:
     rivers = np.zeros(len(scenario.sites), river)
     rivers["half_saturation"] = scenario.straying.half_saturation or 0.0
     routes = stray_routes(scenario)[1].cumsum(axis=1)
-    return Tables(rivers, classes, np.zeros(len(rivers), tally), traits, routes / routes[:, -1:])
+    return BasicTables(
+        rivers, classes, np.zeros(len(rivers), tally), traits, routes / routes[:, -1:]
+    )
 
 
 def heredity(traits: list[ShareTrait]) -> np.ndarray:
@@ -50,3 +53,14 @@ def mean_over(total: np.ndarray, count: np.ndarray) -> np.ndarray:
 
 def sd_over(total: np.ndarray, squares: np.ndarray, count: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(mean_over(squares, count) - mean_over(total, count) ** 2, 0))
+
+
+def let_in(stock: AnyStock, fish: np.ndarray) -> bool:
+    """Add introduced fish, each the first of an invader's line."""
+    fish["invader"] = 1
+    stock.add(fish)
+    return True
+
+
+def no_individuals(stock: AnyStock, rng: np.random.Generator) -> None:
+    """For a model that takes no samples."""

@@ -14,6 +14,8 @@ from ibm_migration.scenario.start import Cohort, StartingState
 
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(Clutch)
 
+individuals = common.no_individuals
+
 
 def records(scenario: LifespanScenario) -> tuple[np.dtype, np.dtype]:
     return FISH, CLUTCH
@@ -43,17 +45,15 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     stock.add(fish)
 
 
-def released(
-    stock: Stock, release: Introduction, site: int, rng: np.random.Generator
-) -> np.ndarray | None:
+def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
     """Introduced fish enter the sea with this year's young."""
     if not is_time_for(release, stock, site):
-        return None
+        return False
     fish = common.fish_of([Cohort(site, release.count, release.trait)], FISH)
     fish["morph"] = np.where(rng.random(len(fish)) < release.trait, SHORT, LONG)
     fish["stage"] = np.take(stock.scenario_.lifespan.years, fish["morph"])
     fish["status"] = AT_SEA
-    return fish
+    return common.let_in(stock, fish)
 
 
 def columns(scenario: LifespanScenario, log: np.ndarray) -> dict[str, np.ndarray]:

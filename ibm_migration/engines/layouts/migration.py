@@ -16,6 +16,8 @@ from ibm_migration.scenario.start import Cohort, StartingState
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("survival", "crowding", "fecundity", "fertility.b", "fertility.c", "competition")
 
+individuals = common.no_individuals
+
 
 def records(scenario: MigrationScenario) -> tuple[np.dtype, np.dtype]:
     return FISH, CLUTCH
@@ -63,15 +65,13 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     stock.clutches = clutches
 
 
-def released(
-    stock: Stock, release: Introduction, site: int, rng: np.random.Generator
-) -> np.ndarray:
+def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
     """Introduced fish are fry that have already taken their morph by their own φ."""
     fish = common.fish_of([Cohort(site, release.count, release.trait)], FISH)
     fish["morph"] = np.where(rng.random(len(fish)) < release.trait, MIGRANT, RESIDENT)
     fish["stage"] = FRY
     fish["phi_resident"] = 1 - release.trait if stock.scenario_.two_pools else 0.0
-    return _with_status(fish, stock.world)
+    return common.let_in(stock, _with_status(fish, stock.world))
 
 
 def _with_status(fish: np.ndarray, world: Tables) -> np.ndarray:

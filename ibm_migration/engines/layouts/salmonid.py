@@ -1,0 +1,210 @@
+"""The tables of the salmonid model: how they start, and what is read off them."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from ibm_migration.biology.fertility import SHAPES
+from ibm_migration.biology.salmonid import state
+from ibm_migration.biology.salmonid.founders import found_fish, release_fry
+from ibm_migration.biology.salmonid.rules import read_the_markers, take_in_the_rates
+from ibm_migration.biology.salmonid.spawning import reach_the_spawning_ground
+from ibm_migration.biology.salmonid.state import MARKERS, Stock, X, tables
+from ibm_migration.engines.layouts import common
+from ibm_migration.engines.layouts.salmonid_outputs import columns as columns
+from ibm_migration.engines.layouts.salmonid_outputs import individuals as individuals
+from ibm_migration.machinery.bits import WORD
+from ibm_migration.machinery.records import Tables, dtype_of
+from ibm_migration.machinery.sampling import Poisson, set_binomial_chance
+from ibm_migration.scenario.events import Introduction
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.genetics import GENE_KEYS, Liability, Polygenic
+from ibm_migration.scenario.salmonid.watershed import PASSAGES, Stocking
+from ibm_migration.scenario.schedule import make_schedule
+from ibm_migration.scenario.start import StartingState
+
+
+def records(scenario: SalmonidScenario) -> tuple[np.dtype, np.dtype]:
+    """Each size of genome is compiled for itself, so sizes are rounded up to a few."""
+    traits = _heredity(scenario)
+    words = int(traits["first_word"][MARKERS] + math.ceil(traits["bits"][MARKERS] / WORD))
+    words = words if words < 5 else 4 * math.ceil(words / 4)
+    return dtype_of(state.Fish, genome=(2, words)), dtype_of(state.Clutch, genomes=(4, words))
+
+
+def _heredity(scenario: SalmonidScenario) -> np.ndarray:
+    rows = np.zeros(MARKERS + 1, dtype_of(state.Heredity))
+    for row, trait in zip(rows, [*scenario.liabilities, scenario.traits.x], strict=False):
+        if trait is not None:
+            _describe(row, trait)
+    rows["centre"][X], rows["bits"][MARKERS] = scenario.x_centre, scenario.markers.loci
+    rows["first_word"][1:] = np.cumsum(-(-rows["bits"] // WORD))[:-1]
+    return rows
+
+
+def _describe(row: np.void, trait: Polygenic) -> None:
+    row["own_sd"] = trait.own_sd
+    correlation = trait.sex_correlation if isinstance(trait, Liability) else 1.0
+    if not trait.loci:
+        row["shared_sd"] = trait.genetic_sd * math.sqrt((1 + correlation) / 4)
+        row["opposed_sd"] = trait.genetic_sd * math.sqrt((1 - correlation) / 4)
+        return
+    # The loci that act in females come first, and those that act in males last.
+    apart = trait.loci - (trait.shared_loci if isinstance(trait, Liability) else trait.loci)
+    row["loci"], row["bits"], row["effect"] = trait.loci, trait.loci + apart, trait.effect
+    row["mutations"] = -row["bits"] * math.log1p(-2 * trait.mutation_rate)  # two hits cancel
+    for sex in range(2):
+        acting = (2**trait.loci - 1) << (sex * apart)
+        row["acting"][sex] = np.frombuffer(acting.to_bytes(8 * state.MOST_WORDS, "little"), "<u8")
+
+
+def build_world(scenario: SalmonidScenario) -> Tables:
+    sites, longest = len(scenario.sites), max(path.years for path in scenario.paths)
+    stages = (sites, 2, longest + 1)
+    base = common.new_tables(
+        scenario,
+        dtype_of(state.Reach),
+        dtype_of(state.Tally),
+        np.zeros(stages, dtype_of(state.Stage)),
+        _heredity(scenario),
+    )
+    world = state.Tables(
+        *base,
+        paths=np.zeros((sites, 2), dtype_of(state.Path)),
+        broods=np.zeros(stages, dtype_of(Poisson)),
+        nurseries=np.zeros(sites + len(scenario.hatcheries), dtype_of(state.Nursery)),
+        hatcheries=np.zeros(1 + len(scenario.hatcheries), dtype_of(state.Hatchery)),
+        setup=np.zeros(1, dtype_of(state.Setup)),
+        leaving=np.zeros((sites, 3, 2)),
+        maturing=np.zeros((sites, 3, 2, 2, longest)),
+        phi=np.zeros((sites, 2)),
+        maturity=np.zeros((sites, 2, 2, longest)),
+    )
+    world.rivers["shape"] = SHAPES.index(scenario.fry.competition.shape)
+    world.rivers["below"] = scenario.below
+    for index in range(len(scenario.genes)):
+        world.rivers["frequencies"][:, index] = [
+            own.genes[index].frequency for own in scenario.locals
+        ]
+    world.paths["years"] = [path.years for path in scenario.paths]
+    world.paths["shape"] = [SHAPES.index(path.fertility.shape) for path in scenario.paths]
+    _set_up(scenario, world.setup)
+    _open_hatcheries(scenario, world)
+    return world
+
+
+def _set_up(scenario: SalmonidScenario, setup: np.ndarray) -> None:
+    schedule, key = make_schedule(scenario), "parr.density_effect"
+    may_vary = any(change.parameter == key for change in scenario.environment)
+    feels_density = may_vary or schedule.base[key].any()
+    setup["parr_age"], setup["genes"] = scenario.parr.age, len(scenario.genes)
+    setup["chooses_at_once"] = scenario.parr.age == 1 and not feels_density
+    setup["has_x"] = scenario.traits.x is not None
+    setup["gene_for"] = [-1 if gene is None else gene for gene in map(scenario.gene_for, GENE_KEYS)]
+
+
+def _open_hatcheries(scenario: SalmonidScenario, world: state.Tables) -> None:
+    world.hatcheries["success"][0] = 1.0
+    nurseries = world.nurseries[len(scenario.sites) :].view(np.recarray)
+    for index, one in enumerate(scenario.hatcheries):
+        row = one.success, one.weir, one.broodstock // 2, one.pnob, one.wild_share
+        world.hatcheries[index + 1] = row
+        nurseries[index].optimum, nurseries[index].width = one.optimum, one.width or 0.0
+        set_binomial_chance(nurseries[index], one.survival)
+
+
+def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarray]:
+    own, sites = cast(state.Tables, world), len(scenario.sites)
+    fields = {
+        "fry.survival": "fry_survival", "fry.competition.b": "b", "fry.competition.c": "c",
+        "parr.survival": "parr_survival", "parr.crowding": "parr_crowding",
+        "parr.density_effect": "density_effect", "mating.assortment": "assortment",
+        "mating.family_cv": "family_cv", **{key: key for key in PASSAGES},
+    }  # fmt: skip
+    views = {key: own.rivers[name][:, None] for key, name in fields.items()}
+    views |= {f"fry.{key}": own.nurseries[key][:sites, None] for key in ("optimum", "width")}
+    views["parr.phi"] = own.phi
+    for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
+        lived, spawning = (
+            own.classes[:, index, : path.years],
+            own.classes[:, index, 1 : path.years + 1],
+        )
+        of_path = {
+            "survival": lived["survival"].transpose(0, 2, 1),
+            "crowding": lived["crowding"],
+            "maturity": own.maturity[:, :, index, : path.years],
+            "fecundity": spawning["fecundity"],
+            "male_success": spawning["male_success"],
+            "repeat_survival": own.paths["repeat_survival"][:, index],
+        }
+        for key in ("condition_effect", "competition", "fertility.b", "fertility.c"):
+            of_path[key] = own.paths[key.removeprefix("fertility.")][:, index, None]
+        views |= {f"{name}.{key}": view for key, view in of_path.items()}
+    return views
+
+
+def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
+    scenario, world = stock.scenario_, tables(stock)
+    take_in_the_rates(stock)
+    orders = np.zeros(len(start.cohorts), stock.clutches.dtype)
+    for name in ("site", "trait", "morph", "stage"):
+        orders[name] = [getattr(cohort, name) for cohort in start.cohorts]
+    for name in ("sex", "age", "due"):
+        orders[name] = [cohort.more.get(name, 0) for cohort in start.cohorts]
+    orders["nursery"], orders["eggs"] = orders["site"], [round(one.count) for one in start.cohorts]
+    is_egg = np.array([cohort.eggs for cohort in start.cohorts], dtype=bool)
+    for order, cohort in zip(orders, start.cohorts, strict=True):
+        _fix_genes(
+            order, {gene.name: cohort.more.get(f"gene {gene.name}") for gene in scenario.genes}
+        )
+    world.rivers["push"] = start.settings.get("push", 0.0)
+    stock.hatch(found_fish, orders[~is_egg])
+    read_the_markers(stock, 0)
+    stock.each_fish(reach_the_spawning_ground)
+    world.tally["births"] = world.paths["females"] = 0
+    stock.clutches = orders[is_egg]
+
+
+def _fix_genes(order: np.void, copies: dict[str, int | None]) -> None:
+    for index, count in enumerate(copies.values()):
+        if count is not None:
+            order["fixed_genes"] |= 1 << index
+            order["mother_genes"] |= (count > 0) << index
+            order["father_genes"] |= (count > 1) << index
+
+
+def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
+    scenario, stocking = stock.scenario_, cast(Stocking, release)
+    orders = np.zeros(1, stock.clutches.dtype)
+    mean = (
+        scenario.founders_x[site]
+        if stocking.trait is None or not scenario.traits.x
+        else stocking.trait
+    )
+    orders["site"], orders["eggs"], orders["trait"], orders["invader"] = (
+        site,
+        release.count,
+        mean,
+        1,
+    )
+    _fix_genes(orders[0], {gene.name: stocking.genes.get(gene.name) for gene in scenario.genes})
+    stock.hatch(release_fry, orders)
+    stock.world.tally["births"][site] -= release.count  # they count as released
+    return True
+
+
+def trait_range(scenario: SalmonidScenario) -> tuple[float, float]:
+    """Of x; without it, of the liability to migrate."""
+    if (x := scenario.traits.x) is None:
+        return -5.0, 5.0
+    schedule = make_schedule(scenario)
+    optima = schedule.yearly.get("fry.optimum", schedule.base["fry.optimum"])
+    places = [optima.min(), optima.max(), *scenario.founders_x]
+    return float(min(places) - 4 * x.sd), float(max(places) + 4 * x.sd)
+
+
+def trait_sample(stock: Stock) -> common.Sample:
+    fish = stock.fish_table()
+    values = fish["trait"] if stock.scenario_.traits.x else fish["liabilities"][:, 0, 0]
+    return values, fish["site"], None

@@ -1,0 +1,84 @@
+"""What is read off the salmonid model: its yearly columns, and samples of its fish."""
+
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.biology.salmonid.state import MARKERS, Stock, tables
+from ibm_migration.biology.world import SPAWNING
+from ibm_migration.engines.layouts.common import mean_over
+from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.salmonid import SalmonidScenario
+
+
+def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray]:
+    by_age = log["spawners"].astype(np.int64)
+    spawners, choosers = by_age.sum(axis=-1), log["choosers"]
+    everyone = spawners.sum(axis=(-1, -2))
+    table = {
+        "eggs": log["eggs"],
+        "fry": log["fry"],
+        "phi": mean_over(choosers[..., 0, :].sum(axis=-1), choosers.sum(axis=(-1, -2))),
+        "choosers": choosers.sum(axis=(-1, -2)),
+        "spawners": everyone,
+    }
+    for s, sex in enumerate(SEXES):
+        table[f"phi_{sex}"] = mean_over(choosers[..., 0, s], choosers[..., s].sum(axis=-1))
+        table[f"age_{sex}"] = mean_over(log["ages"][..., s], spawners[..., s].sum(axis=-1))
+        table |= {f"{name}_{sex}s": spawners[..., p, s] for p, name in enumerate(scenario.MORPHS)}
+    table["trait_mean"] = mean_over(log["x"], log["fry"] * bool(scenario.traits.x))
+    table["heterozygosity"] = np.where(scenario.markers.loci, log["heterozygosity"], np.nan)
+    table["phos"] = mean_over(log["hatchery_spawners"], everyone)
+    table["pnob"] = mean_over(log["wild_broodstock"], log["broodstock"])
+    for index, gene in enumerate(scenario.genes):
+        table[f"frequency_{gene.name}"] = mean_over(log["alleles"][..., index], 2 * log["fry"])
+    if scenario.traits.x:
+        table["fitness"] = mean_over(log["fitness"], log["candidates"])
+    if scenario.markers.loci and len(scenario.sites) > 1:
+        table["fst"] = log["fst"]
+    if scenario.hatcheries:
+        table |= {name: log[name] for name in ("broodstock", "short_of_broodstock")}
+    for p, s, year, name in scenario.age_columns:
+        table[name] = by_age[..., p, s, year]
+    return table
+
+
+def individuals(stock: Stock, rng: np.random.Generator) -> dict[str, Any] | None:
+    """A random sample from each river, if this is a year for one."""
+    scenario = stock.scenario_
+    if scenario.calendar(stock.year) not in scenario.samples.years:
+        return None
+    fish = stock.fish_table()
+    eligible = {
+        "all": fish["age"] > 0,
+        "fry": fish["age"] == 1,
+        "spawners": fish["status"] & SPAWNING > 0,
+    }
+    rows = rng.permutation(np.flatnonzero(eligible[scenario.samples.of]))
+    rows = rows[np.argsort(fish["site"][rows], kind="stable")]
+    rank = np.arange(len(rows)) - np.searchsorted(fish["site"][rows], fish["site"][rows])
+    fish = fish[rows[rank < scenario.samples.size]]
+    table: dict[str, Any] = {
+        "year": np.full(len(fish), scenario.calendar(stock.year)),
+        "site": np.take(scenario.sites, fish["site"]),
+        "sex": np.take(SEXES, fish["sex"]),
+        "age": fish["age"],
+        "path": np.take([*scenario.MORPHS, "parr"], fish["morph"]),
+        "spawning": fish["status"] & SPAWNING > 0,
+        "born_in": np.where(fish["hatchery"], "hatchery", "wild"),
+    }
+    for index, name in enumerate(("migration", "maturity")):
+        if getattr(scenario.traits, name):
+            table[name] = fish["liabilities"][np.arange(len(fish)), index, fish["sex"]]
+    if scenario.traits.x:
+        table["x"] = fish["trait"]
+    for index, gene in enumerate(scenario.genes):
+        table[f"copies_{gene.name}"] = (fish["genes"] >> index & 1) + (
+            fish["genes"] >> (index + 4) & 1
+        )
+    if loci := scenario.markers.loci:
+        words = fish["genome"][:, :, tables(stock).traits["first_word"][MARKERS] :]
+        raw = np.ascontiguousarray(words, "<u8").view(np.uint8)
+        copies = np.unpackbits(raw, axis=-1, bitorder="little").sum(axis=1)
+        table |= {f"marker_{locus + 1}": copies[:, locus] for locus in range(loci)}
+    return table
