@@ -40,12 +40,16 @@ def across_rivers(
     return measures
 
 
-def portfolios(scenario: Scenario, history: History, morphs: tuple[str, str]) -> list[Measure]:
+def portfolios(
+    scenario: Scenario, history: History, morphs: tuple[str, str] | None
+) -> list[Measure]:
     """Across rivers, and across the two morphs whose columns are named."""
     years, trend_years = portfolio_years(scenario)
+    rivers = across_rivers(history.series[scenario.COUNTED][years], trend_years)
+    if morphs is None:
+        return rivers
     counts = np.column_stack([history.series[name][years].sum(axis=1) for name in morphs])
     # A morph that comes and goes has a CV that says nothing about buffering.
     effect = portfolio_effects(counts * counts.all(axis=0), trend_years).average_cv
     names = "portfolio_effect_morphs", "Portfolio effect across morphs"
-    rivers = across_rivers(history.series["fish"][years], trend_years)
     return [*rivers, Measure(*names, effect.value, interval=effect.interval)]

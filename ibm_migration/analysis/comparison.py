@@ -13,6 +13,7 @@ from ibm_migration.analysis.intervals import independent_interval, series_interv
 TOLERANCES = {
     "share_trait": 0.02,
     "trajectory": 0.03,
+    "age": 0.05,
     "growth": 0.01,
     "invasion_growth": 0.03,
     "outcome": 0.1,
@@ -23,6 +24,7 @@ TOLERANCES = {
     "recovery": 0.25,
     "period": 0.05,
     "swing": 0.1,
+    "drift": 0.1,
     # Relative to the trait's standard deviation:
     "trait_mean": 0.1,
 }
@@ -51,7 +53,7 @@ class Measure:
     expected: Expected = Expected()
     interval: tuple[float, float] = (np.nan, np.nan)  # within this replicate
     is_event: bool = False  # 1 or 0; pooled as a binomial share
-    years: int = 1  # a growth rate is pooled as the growth over this many years
+    years: int = 1  # pooled as this power: growth over so many years, or −1 for a harmonic mean
     note: str = ""  # a sentence for the reader: why there is no verdict, or a gap
 
     @property
@@ -166,7 +168,8 @@ class _Group:
                 else (mean + (low - mean) * shrink, mean + (high - mean) * shrink)
             )
         low, high = independent_interval(mean, self.gap_squares / (self.count - 1), samples)
-        return self._per_year(low), self._per_year(high)
+        low, high = sorted(map(self._per_year, (low, high)))
+        return low, high
 
     def _samples_needed(self, predicted: float) -> float:
         samples = max(self.count, 2)  # two replicates give a very wide interval
@@ -177,4 +180,6 @@ class _Group:
         return np.nan
 
     def _per_year(self, value: float) -> float:
+        if self.first.years < 0:
+            return math.inf if value <= 0 else 1 / value
         return float(value if self.first.years == 1 else max(value, 0) ** (1 / self.first.years))

@@ -1,16 +1,26 @@
 """How each invasion of a simulated stock ended."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from ibm_migration.analysis.attractors.stretches import Stretch
+from ibm_migration.analysis.attractors.stretches import Detection, Stretch
+from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure, Row
 from ibm_migration.reference.lifespan.equations import kind_of_change
-from ibm_migration.reference.lifespan.invasion import REAL_GROWTH, REAL_SHARE
+from ibm_migration.reference.lifespan.invasion import OUTCOMES, REAL_GROWTH, REAL_SHARE
 
 _COEXISTS_AFTER = 200  # years together
 _FEWEST_COEXISTING = 10
 _SETTLING = 24  # years that an attractor must outlast the invader by
+_ENDINGS = {
+    "failed": "failed",
+    "coexistence": "ended in coexistence",
+    "phase_shift": "ended in a phase shift",
+    "attractor_switch": "ended in a switch of attractor",
+    "replacement": "replaced the resident",
+    "extinction": "ended in the extinction of both",
+    "undecided": "had not ended",
+}
 
 
 @dataclass(frozen=True)
@@ -68,3 +78,61 @@ def _still_there(residents: np.ndarray, invaders: np.ndarray) -> str:
         if later < _FEWEST_COEXISTING or not earlier / 2 < later < earlier * 2:
             return "undecided"
     return "coexistence"
+
+
+def dated_rows(zero: int, detection: Detection, invasions: list[Invasion]) -> dict[str, list[Row]]:
+    stretches = [stretch.later_by(zero) for stretch in detection.stretches]
+    return {
+        "attractors": [asdict(stretch) | {"label": stretch.label} for stretch in stretches],
+        "invasions": [
+            asdict(one)
+            | {"year": one.year + zero, "end_year": one.end_year and one.end_year + zero}
+            for one in invasions
+        ],
+        "switches": [
+            {
+                "year": switch.year + zero,
+                "kind": switch.kind,
+                "before": switch.before.later_by(zero).label,
+                "after": switch.after.later_by(zero).label,
+            }
+            for switch in detection.switches
+        ],
+    }
+
+
+def outcome_headline(rows: dict[str, Row]) -> str | None:
+    outcomes = [row for name, row in rows.items() if name.startswith("outcome_")]
+    if not outcomes:
+        return None
+    seen = max(outcomes, key=lambda row: row["observed"])
+    name = seen["quantity"].removeprefix("outcome_")
+    count = f"{round(seen['observed'] * seen['samples']):,} of {seen['samples']:,} invasions"
+    sentence = f"{count} {_ENDINGS[name]}"
+    if name in ("phase_shift", "attractor_switch"):
+        sentence = f"The resident strikes back: {sentence}"
+    predicted = next((row for row in outcomes if row["predicted"] == 1), None)
+    if predicted is None or predicted is seen:
+        return f"{sentence}{', as the equations predict' * (predicted is seen)}."
+    ending = _ENDINGS[predicted["quantity"].removeprefix("outcome_")]
+    return f"{sentence}. In the equations, the invasion {ending}."
+
+
+def outcome_measures(
+    invasions: list[Invasion], predicted: str | None, source: str
+) -> list[Measure]:
+    """The share of each outcome, the predicted one first."""
+    measures = []
+    for outcome in sorted(OUTCOMES, key=lambda name: name != predicted):
+        expected = Expected()
+        if predicted not in (None, "undecided"):
+            expected = Expected(float(outcome == predicted), source, TOLERANCES["outcome"])
+        names = (
+            f"outcome_{outcome}",
+            f"Share of invasions with outcome “{outcome.replace('_', ' ')}”",
+        )
+        measures += [
+            Measure(*names, float(one.outcome == outcome), expected, is_event=True)
+            for one in invasions
+        ]
+    return measures

@@ -44,7 +44,7 @@ def total(column: str) -> Yearly:
 
 def stock_mean(series: Series, column: str, weight: str) -> np.ndarray:
     """A trait's mean over all rivers, by year."""
-    weights = series[weight]
+    weights = series[weight] * np.isfinite(series[column])
     return share((np.nan_to_num(series[column]) * weights).sum(axis=-1), weights.sum(axis=-1))
 
 
@@ -126,8 +126,10 @@ class Judge:
             if by_rank and self.limit and not (by_name and all(one.is_judged for one in named)):
                 measures += self._ranked()
         if self.scenario.plan.harvest:
-            catch = self.history.series["catch"][summary_years(self.scenario)].sum(axis=1)
-            measures.append(mean_of("catch", "Catch per year", catch))
+            names, years = ("catch", "Catch per year"), summary_years(self.scenario)
+            measures.append(mean_of(*names, total("catch")(self.history.series)[years]))
+            if self.limit and "catch" in self.limit.copies and measures[-1].observed:
+                measures[-1] = self.mean(names, total("catch"), fish)
         return measures
 
     def _bottleneck(self) -> str:

@@ -1,7 +1,7 @@
 """The life-span model beside its theory: attractors, invasions and their outcomes."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,12 +13,17 @@ from ibm_migration.analysis.comparison import (
     TOLERANCES,
     Expected,
     Measure,
-    Row,
     mean_of,
     within_share,
 )
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.invasions import Invasion, find_invasions
+from ibm_migration.analysis.invasions import (
+    Invasion,
+    dated_rows,
+    find_invasions,
+    outcome_headline,
+    outcome_measures,
+)
 from ibm_migration.analysis.judge import (
     PROJECTION,
     Judge,
@@ -41,15 +46,6 @@ from ibm_migration.scenario.lifespan import LifespanScenario
 
 _RARE_YEARS = 12  # at least; invasion growth is measured over whole life-spans
 _SURELY_GONE = 0.05  # fish
-_ENDINGS = {
-    "failed": "failed",
-    "coexistence": "ended in coexistence",
-    "phase_shift": "ended in a phase shift",
-    "attractor_switch": "ended in a switch of attractor",
-    "replacement": "replaced the resident",
-    "extinction": "ended in the extinction of both",
-    "undecided": "had not ended",
-}
 
 
 def detect(scenario: LifespanScenario, series: dict[str, np.ndarray], site: int) -> Detection:
@@ -69,7 +65,7 @@ def examine(scenario: LifespanScenario, history: History) -> Findings:
         here = invasions_in(scenario, history, site, detection)
         invasions += here
         where = {"replicate": history.replicate, "site": river}
-        for name, rows in _dated_rows(scenario.calendar(0), detection, here).items():
+        for name, rows in dated_rows(scenario.calendar(0), detection, here).items():
             tables[name] += [where | row for row in rows]
     names = "switched", "Share of replicates with any switch of attractor or phase"
     measures = [
@@ -89,27 +85,6 @@ def examine(scenario: LifespanScenario, history: History) -> Findings:
         else None,
     }
     return Findings(measures, tables, labels)
-
-
-def _dated_rows(zero: int, detection: Detection, invasions: list[Invasion]) -> dict[str, list[Row]]:
-    stretches = [stretch.later_by(zero) for stretch in detection.stretches]
-    return {
-        "attractors": [asdict(stretch) | {"label": stretch.label} for stretch in stretches],
-        "invasions": [
-            asdict(one)
-            | {"year": one.year + zero, "end_year": one.end_year and one.end_year + zero}
-            for one in invasions
-        ],
-        "switches": [
-            {
-                "year": switch.year + zero,
-                "kind": switch.kind,
-                "before": switch.before.later_by(zero).label,
-                "after": switch.after.later_by(zero).label,
-            }
-            for switch in detection.switches
-        ],
-    }
 
 
 def examine_together(
@@ -135,21 +110,7 @@ def invasions_in(
     )
 
 
-def headline(rows: dict[str, Row]) -> str | None:
-    outcomes = [row for name, row in rows.items() if name.startswith("outcome_")]
-    if not outcomes:
-        return None
-    seen = max(outcomes, key=lambda row: row["observed"])
-    name = seen["quantity"].removeprefix("outcome_")
-    count = f"{round(seen['observed'] * seen['samples']):,} of {seen['samples']:,} invasions"
-    sentence = f"{count} {_ENDINGS[name]}"
-    if name in ("phase_shift", "attractor_switch"):
-        sentence = f"The resident strikes back: {sentence}"
-    predicted = next((row for row in outcomes if row["predicted"] == 1), None)
-    if predicted is None or predicted is seen:
-        return f"{sentence}{', as the equations predict' * (predicted is seen)}."
-    ending = _ENDINGS[predicted["quantity"].removeprefix("outcome_")]
-    return f"{sentence}. In the equations, the invasion {ending}."
+headline = outcome_headline
 
 
 @lru_cache(maxsize=64)
@@ -170,28 +131,16 @@ def _is_over_in_time(scenario: LifespanScenario) -> bool:
 
 def _outcomes(scenario: LifespanScenario, invasions: list[Invasion]) -> list[Measure]:
     planned = planned_invasion(scenario)
-    measures, first = [], planned.result.outcome if planned else None
-    tolerance, note = TOLERANCES["outcome"], ""
-    if planned and not _is_over_in_time(scenario):
-        tolerance = np.nan
-        note = (
-            "Even in an infinite stock the invasion's outcome cannot be told within these years, "
-            "so it gets no verdict. Try a longer run."
-        )
-    for outcome in sorted(OUTCOMES, key=lambda name: name != first):
-        expected = Expected()
-        if planned and planned.result.outcome != "undecided":
-            certain = float(outcome == planned.result.outcome)
-            expected = Expected(certain, "deterministic outcome", tolerance)
-        names = (
-            f"outcome_{outcome}",
-            f"Share of invasions with outcome “{outcome.replace('_', ' ')}”",
-        )
-        measures += [
-            Measure(*names, float(one.outcome == outcome), expected, is_event=True, note=note)
-            for one in invasions
-        ]
-    return measures
+    if planned is None:
+        return outcome_measures(invasions, None, "")
+    measures = outcome_measures(invasions, planned.result.outcome, "deterministic outcome")
+    if _is_over_in_time(scenario):
+        return measures
+    note = (
+        "Even in an infinite stock the invasion's outcome cannot be told within these years, "
+        "so it gets no verdict. Try a longer run."
+    )
+    return [replace(unjudged(one), note=note) for one in measures]
 
 
 def _invasion_growth(

@@ -33,3 +33,10 @@ def projection_for(scenario: Scenario, history: History) -> Series | None:
     if limit is None or limit.last_year < history.last_year:
         return None
     return limit.nearest(history.series["fish"])
+
+
+def representative(scenario: Scenario, histories: list[History]) -> list[History]:
+    """Replicates that swing out of step would average to a flat line, so one stands for all."""
+    limit = limit_for(scenario, histories[0])
+    is_random = any(change.is_random for change in scenario.environment)
+    return histories[:1] if is_random or (limit and limit.is_unstable) else histories

@@ -8,6 +8,7 @@ from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.salmonid import SalmonidScenario
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
@@ -39,4 +40,9 @@ def analysis_of(scenario: Scenario) -> Analysis[Any]:
 
             for_adaptation: Analysis[AdaptationScenario] = adaptation
             return for_adaptation
+        case "salmonid":
+            from ibm_migration.analysis import salmonid
+
+            for_salmonid: Analysis[SalmonidScenario] = salmonid
+            return for_salmonid
     assert_never(scenario.model)

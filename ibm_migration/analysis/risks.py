@@ -31,12 +31,17 @@ def fate_of(limit: Limit) -> Literal["persists", "dies", "dwindles", "chance"]:
 
 
 def risks(scenario: Scenario, history: History) -> list[Measure]:
-    fewest, threshold = history.series["fish"].sum(axis=1).min(), scenario.quasi_extinction
+    counts, threshold = history.series[scenario.COUNTED].sum(axis=1), scenario.quasi_extinction
+    # A year class that was empty from the start, as in pink salmon, has not fallen.
+    has_fallen = (counts > 0) | (scenario.COUNTED == "fish")
+    fewest = counts[has_fallen].min() if has_fallen.any() and history.extinction_year is None else 0
     died = history.extinction_year is not None
     events = {
         ("extinction_risk", "Share of replicates that died out"): died,
-        ("quasi_extinction_risk", f"Share that ever fell below {threshold:,} fish"): fewest
-        < threshold,
+        (
+            "quasi_extinction_risk",
+            f"Share that ever fell below {threshold:,} {scenario.COUNTED}",
+        ): fewest < threshold,
     }
     measures = [Measure(*names, float(event), is_event=True) for names, event in events.items()]
     limit = None if history.stop_reason else limit_for(scenario, history)

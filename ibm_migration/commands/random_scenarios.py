@@ -60,6 +60,8 @@ def resized(scenario: Scenario, factor: float) -> Scenario:
         changes["start.fish"] = [round(factor * fish) for fish in scenario.start.fish]
     for index, release in enumerate(scenario.introductions):
         changes[f"introductions.{index}.count"] = round(factor * release.count)
+    for index, hatchery in enumerate(getattr(scenario, "hatcheries", ())):
+        changes[f"hatcheries.{index}.broodstock"] = round(factor * hatchery.broodstock)
     return load(scenario, changes)
 
 
@@ -149,8 +151,49 @@ def _adaptation(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     return table, dice.one_of("adaptation.r_max", "adaptation.optima"), ("all",)
 
 
+def _path(dice: Dice, first_survival: float) -> Table:
+    years = dice.one_of(1, 2, 3)
+    survival = [first_survival, *(dice.between(0.5, 0.9) for _ in range(years - 1))]
+    shares = np.array([dice.between(0.1, 1) for _ in range(years)])
+    eggs = dice.around(150, 600) / np.cumprod(survival)
+    return {
+        "survival": survival,
+        "maturity": (shares / shares.sum()).tolist(),
+        "fecundity": [round(each * dice.between(0.7, 1.3)) for each in eggs],
+        "male_success": [dice.around(0.5, 4) for _ in range(years)],
+        "repeat_survival": dice.one_of(0, 0, dice.between(0.05, 0.3)),
+        "condition_effect": dice.one_of(0, 0, dice.between(0, 0.6)),
+        "fertility": {"shape": "beverton_holt", "b": dice.around(0.002, 0.01)},
+    }
+
+
+def _salmonid(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+    age = dice.one_of(1, 1, 2)
+    table: Table = {
+        "model": "salmonid",
+        "fry": {"survival": 0.04 * age},
+        "parr": {"age": age, "phi": dice.between(0.2, 0.8)}
+        | ({"survival": 0.5} if age > 1 else {}),
+        "migrant": _path(dice, dice.between(0.1, 0.3)),
+        "resident": _path(dice, dice.between(0.3, 0.7)),
+        "mating": {"assortment": dice.one_of(0, 0, 0.7), "family_cv": dice.one_of(0, 0, 1)},
+    }
+    genes = dice.one_of("migration", "migration", "maturity", "x", "gene")
+    trait: Table = {"heritability": dice.between(0.1, 0.7)}
+    if genes == "gene":
+        copies = {key: {"parr.phi": dice.between(0, 1)} for key in ("one_copy", "two_copies")}
+        table["genes"] = [{"name": "sea", "frequency": dice.between(0.2, 0.8)} | copies]
+    elif genes == "x":
+        table["fry"] |= {"width": dice.between(2, 5)}
+        table["traits"] = {"x": trait | {"initial": dice.between(0, 2)}}
+    else:
+        table["traits"] = {genes: trait | dice.one_of({}, {"sex_correlation": 0.5})}
+    return table, dice.one_of("fry.survival", "migrant.survival.0"), ("all", "migrant")
+
+
 _MODELS: list[Callable[[Dice, int], tuple[Table, str, tuple[str, ...]]]] = [
     _migration,
     _lifespan,
     _adaptation,
+    _salmonid,
 ]

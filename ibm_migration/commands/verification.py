@@ -20,6 +20,12 @@ _EFFORT = {
     "strikes-back": (1, 300),
     "straying-discrete": (32, 8),
     "rescue": (200, 8),
+    "strikes-back-sexual": (1, 60),
+    "atlantic-salmon": (6, 16),
+    "hatchery": (2, 12),
+    "sockeye": (2, 8),
+    "selective-fishery": (2, 8),
+    "dam-removal": (1, 8),
 }
 # Preset, quantity, settings, scales.
 _CONVERGENCE: list[tuple[str, str, dict[str, Any], list[float]]] = [
@@ -63,6 +69,8 @@ def check_preset(name: str, seed: int, jobs: int | None) -> Check:
         "scale": preset.scale * multiple,
         "start.fish": preset.start.fish and [multiple * fish for fish in preset.start.fish],
     }
+    for index, hatchery in enumerate(getattr(preset, "hatcheries", ())):
+        larger[f"hatcheries.{index}.broodstock"] = multiple * hatchery.broodstock
     rows = run(
         name, larger, seed=seed, replicates=replicates, jobs=jobs, progress=False
     ).comparisons

@@ -1,0 +1,274 @@
+"""The salmonid model beside its theory."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ibm_migration.analysis.buffering import portfolios
+from ibm_migration.analysis.comparison import Expected, Measure, Row
+from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.invasions import outcome_headline
+from ibm_migration.analysis.judge import (
+    Judge,
+    Names,
+    Yearly,
+    fixed,
+    relative,
+    stock_mean,
+    total,
+    unjudged,
+    with_paper,
+)
+from ibm_migration.analysis.salmonid_genes import diversity, gene_invasions
+from ibm_migration.analysis.swings import swings
+from ibm_migration.analysis.windows import ran_to_the_end, summary_years
+from ibm_migration.printing import number
+from ibm_migration.reference.epochs import final_epoch
+from ibm_migration.reference.landscape import Series, share
+from ibm_migration.reference.salmonid import prediction
+from ibm_migration.reference.salmonid.evolution import two_sex_ess
+from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.salmonid import SalmonidScenario
+
+_PHI = {
+    "phi": "Share of wild fish that migrate (φ)",
+    "phi_female": "Share of females that migrate",
+    "phi_male": "Share of males that migrate",
+}
+_ESS = "two-sex ESS"
+_MOST_BY_REACH = 12
+_GONE = 1e-6  # an allele's frequency
+
+
+def with_sexes(series: Series) -> Series:
+    """The columns, and the spawners of each sex."""
+    return series | {f"{s}s": series[f"migrant_{s}s"] + series[f"resident_{s}s"] for s in SEXES}
+
+
+def weighted(column: str, weight: str) -> Yearly:
+    return lambda series: stock_mean(with_sexes(series), column, weight)
+
+
+def at(column: str, site: int) -> Yearly:
+    return lambda series: series[column][..., site]
+
+
+def examine(scenario: SalmonidScenario, history: History) -> Findings:
+    judge = Judge(scenario, history)
+    findings = gene_invasions(scenario, judge)
+    if ran_to_the_end(history):
+        findings.measures += [
+            *_paths(scenario, judge),
+            *_hatcheries(scenario, judge),
+            *_traits(scenario, judge),
+            *judge.abundances(by_name=len(scenario.sites) <= _MOST_BY_REACH),
+            *swings(judge, "fry", "fry"),
+            *diversity(scenario, judge),
+            *portfolios(
+                scenario,
+                _with_paths(history),
+                ("migrants", "residents") if prediction.has_two_paths(scenario) else None,
+            ),
+        ]
+    if short := int(history.series.get("short_of_broodstock", np.zeros((1, 1))).any(axis=1).sum()):
+        note = (
+            f"In {short} years the run was too small for the broodstock, which then took what "
+            "it could. The column short_of_broodstock has the numbers."
+        )
+        names = "years_short_of_broodstock", "Years with too few fish for the broodstock"
+        findings.measures.append(Measure(*names, float(short), note=note))
+    return findings
+
+
+def examine_together(
+    scenario: SalmonidScenario, examined: list[tuple[History, Findings]]
+) -> Findings:
+    outcomes = [row["outcome"] for _, one in examined for row in one.tables.get("invasions", [])]
+    return Findings(
+        summary={"outcomes": {name: outcomes.count(name) for name in outcomes}} if outcomes else {}
+    )
+
+
+def headline(rows: dict[str, Row]) -> str | None:
+    if sentence := outcome_headline(rows):
+        return sentence
+    if pni := rows.get("pni"):
+        trait = rows.get("trait_mean")
+        where = f", and the wild fry's x is {number(trait['observed'])}" if trait else ""
+        return (
+            f"Hatchery-born fish are {rows['phos']['observed']:.0%} of the river's spawners. "
+            f"PNI is {pni['observed']:.2f}{where}."
+        )
+    female, male = rows.get("phi_female"), rows.get("phi_male")
+    if not (female and male and female["verdict"]):
+        return _in_brief(rows)
+    seen = (
+        f"{female['observed']:.1%} of the females and {male['observed']:.1%} of the males migrate"
+    )
+    theory = f"{female['predicted']:.1%} and {male['predicted']:.1%}"
+    if female["reference"] == _ESS and female["verdict"] == male["verdict"] == "agrees":
+        return f"φ reaches the two-sex ESS: {seen}, against {theory}."
+    return f"{seen}. Theory ({female['reference']}) gives {theory}."
+
+
+def _in_brief(rows: dict[str, Row]) -> str | None:
+    """The spawners, and whichever of age, genes and lag the scenario is about."""
+
+    def both(name: str) -> str:
+        return f"{number(rows[name]['observed'], 3)} (theory {number(rows[name]['predicted'], 3)})"
+
+    judged = [name for name, row in rows.items() if row["verdict"]]
+    if "spawners" not in judged:
+        return None
+    told = [f"Spawners average {both('spawners')} a year."]
+    if "lag" in judged:
+        told.append(f"Their mean x trails the optimum by {both('lag')}.")
+    elif {"age_female", "age_male"} <= set(judged):
+        told.append(f"Females spawn at age {both('age_female')}, and males at {both('age_male')}.")
+    genes = [name for name in judged if name.startswith("frequency_")]
+    told += [f"The allele '{name[10:]}' has a frequency of {both(name)}." for name in genes[:1]]
+    return " ".join(told)
+
+
+def _with_paths(history: History) -> History:
+    series = history.series
+    paths = {
+        f"{p}s": series[f"{p}_females"] + series[f"{p}_males"] for p in ("migrant", "resident")
+    }
+    return replace(history, series=series | paths)
+
+
+def _counted(judge: Judge, names: Names, column: str) -> Measure:
+    measure = judge.mean(names, total(column), relative("abundance"), _years(judge))
+    return measure if measure.expected.value else unjudged(measure)
+
+
+def _years(judge: Judge) -> slice:
+    return summary_years(judge.scenario, final_epoch(judge.scenario))
+
+
+def _paths(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+    """φ and the spawners of each path, beside the ESS where φ can evolve to one."""
+    everyone = [_counted(judge, (name, name.capitalize()), name) for name in ("spawners", "fry")]
+    if not prediction.has_two_paths(scenario):
+        return everyone
+    inherited = scenario.liabilities[0].heritability > 0
+    is_free = inherited or scenario.gene_for("parr.phi") is not None or scenario.parr.density_effect
+    shares = [
+        judge.mean(names, weighted(names[0], "choosers"), fixed("share_trait"), _years(judge))
+        for names in _PHI.items()
+    ]
+    shares = shares if is_free else list(map(unjudged, shares))
+    classes = [f"{path}_{sex}s" for sex in SEXES for path in scenario.MORPHS]
+    spawners = [_counted(judge, (c, f"Spawning {c.replace('_', ' ')}"), c) for c in classes]
+    alone = len(scenario.sites) == 1 and not scenario.hatcheries and final_epoch(scenario)
+    if inherited and alone and (ess := two_sex_ess(scenario)).phi:
+        cause = "its genes are still on their way there, or cannot reach it"
+        papers = [Expected(value, _ESS) for value in (sum(ess.phi) / 2, *ess.phi)]
+        shares = with_paper(shares, papers, "vs_ess", cause)
+    by_reach = [
+        judge.mean(
+            (f"phi_in_{name}", f"φ in {name}"), at("phi", site), fixed("trajectory"), _years(judge)
+        )
+        for site, name in enumerate(scenario.sites)
+        if is_free and 1 < len(scenario.sites) <= _MOST_BY_REACH
+    ]
+    return shares + spawners + everyone + by_reach
+
+
+def _traits(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+    years, measures = _years(judge), []
+    for sex in SEXES:
+        names = f"age_{sex}", f"Mean age of spawning {sex}s (years)"
+        age = judge.mean(names, weighted(names[0], f"{sex}s"), fixed("age"), years)
+        measures.append(age if len(scenario.spawning_ages) > 1 else unjudged(age))
+    for gene in scenario.genes:
+        names = f"frequency_{gene.name}", f"Frequency of the allele '{gene.name}' among fry"
+        found = judge.mean(names, weighted(names[0], "fry"), fixed("trajectory"), years)
+        if not _GONE < found.expected.value < 1 - _GONE:
+            found = unjudged(replace(found, observed=float(np.clip(found.observed, 0, 1))))
+        measures.append(found)
+    if x := scenario.traits.x:
+        names = "trait_mean", "Mean x of the wild fry"
+        trait = judge.mean(names, weighted("trait_mean", "fry"), fixed("trait_mean", x.sd), years)
+        names = "fitness", "The wild eggs' mean fitness, as a share of that at the optimum"
+        fitness = judge.mean(names, weighted("fitness", "fry"), fixed("share_trait"), years)
+        is_selected = any(own.fry.width for own in scenario.locals)
+        measures.append(trait if x.heritability else unjudged(trait))
+        measures += (
+            [fitness] * is_selected + _lag(scenario, judge) + _ford(scenario, judge, trait, fitness)
+        )
+    return measures
+
+
+def _lag(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+    moves = any(c.kind == "trend" and c.parameter == "fry.optimum" for c in scenario.environment)
+    if not (moves and judge.limit and scenario.traits.x):
+        return []
+    optima, years = judge.history.schedule.yearly.get("fry.optimum"), _years(judge)
+    if optima is None:
+        return []
+
+    def behind(series: Series) -> np.ndarray:
+        means = series["trait_mean"]
+        gaps = (optima if means.ndim == 2 else optima[:, None]) - means
+        return stock_mean(series | {"lag": gaps}, "lag", "fry")
+
+    names = "lag", "How far the fry's mean x trails the optimum"
+    measure = judge.mean(names, behind, fixed("trait_mean", scenario.traits.x.sd), years)
+    generation = prediction.late_mean(judge.limit.path, "generation", 0, years)
+    steady = prediction.lag(scenario, 0, generation) if len(scenario.sites) == 1 else None
+    if steady is None:
+        return [measure]
+    cause = "the lag takes time to build up, and ages or other fish mix the generations"
+    return with_paper([measure], [Expected(steady, "steady lag")], "vs_closed_form", cause)
+
+
+def _ford(
+    scenario: SalmonidScenario, judge: Judge, trait: Measure, fitness: Measure
+) -> list[Measure]:
+    """Ford's values beside the fish. They are never the limit, though they may come close to it."""
+    hatcheries = prediction.at_work(scenario)
+    if not (judge.limit and hatcheries and len(scenario.sites) == 1):
+        return []
+    values = prediction.ford(scenario, hatcheries[0], judge.limit.path, _years(judge))
+    if not values:
+        return []
+    note = (
+        f"Ford's equations give a wild mean x of {number(values['trait_mean'])}, and the "
+        f"projection {number(trait.expected.value)}. The projection is the limit: Ford's are an "
+        "equilibrium at a fixed variance, while hatchery fish that spawn in the river widen it."
+    )
+    return [
+        replace(
+            one,
+            quantity=f"{name}_vs_ford",
+            expected=Expected(values[name], "Ford's equations"),
+            note=note,
+        )
+        for name, one in {"trait_mean": trait, "fitness": fitness}.items()
+    ]
+
+
+def _hatcheries(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+    shares = hatchery_shares(scenario).items() if scenario.hatcheries else ()
+    return [judge.mean(*pair, fixed("share_trait"), _years(judge)) for pair in shares]
+
+
+def hatchery_shares(scenario: SalmonidScenario) -> dict[Names, Yearly]:
+    """In the rivers that have a hatchery."""
+    sites = sorted({scenario.site_of(one) for one in scenario.hatcheries})
+
+    def here(column: str, weight: str) -> Yearly:
+        return lambda series: stock_mean(
+            {k: series[k][..., sites] for k in (column, weight)}, column, weight
+        )
+
+    phos, pnob = here("phos", "spawners"), here("pnob", "broodstock")
+    return {
+        ("phos", "Hatchery-born share of the spawners (pHOS)"): phos,
+        ("pnob", "Wild-born share of the broodstock (pNOB)"): pnob,
+        ("pni", "Proportionate natural influence (PNI)"): lambda s: share(
+            pnob(s), pnob(s) + phos(s)
+        ),
+    }

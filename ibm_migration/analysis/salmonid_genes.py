@@ -1,0 +1,198 @@
+"""Genes in a salmonid run: what drift does to the markers, and how released alleles fare."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from ibm_migration.analysis.attractors import Detection, detect_attractors
+from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure, mean_of, within_share
+from ibm_migration.analysis.history import Findings
+from ibm_migration.analysis.invasions import Invasion, dated_rows, find_invasions, outcome_measures
+from ibm_migration.analysis.judge import PROJECTION, Judge, finite_mean, unjudged
+from ibm_migration.analysis.swings import is_swinging
+from ibm_migration.analysis.windows import summary_years
+from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.salmonid import closed_forms
+from ibm_migration.reference.salmonid.prediction import effective_size, late_mean
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.watershed import Stocking
+
+_LEAST_HETEROZYGOSITY = 0.1  # below this, so few loci vary that its logarithm is biased
+_SURELY_GONE = 0.05  # carriers
+_MOST_DETECTED = 20  # rivers
+
+
+def diversity(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+    if not scenario.markers.loci:
+        return []
+    series, years = judge.history.series, summary_years(scenario)
+    within = finite_mean(series["heterozygosity"], axis=1)
+    measures = [mean_of("heterozygosity", "Heterozygosity of the markers", within[years])]
+    if len(scenario.sites) > 1:
+        measures.append(mean_of("fst", "F_ST among the rivers", series["fst"][years, 0]))
+    if judge.limit is None:
+        return measures
+    path, whole_run = judge.limit.path, slice(1, None)
+    generation = float(finite_mean(path["generation"][whole_run].ravel()))
+    sizes = [effective_size(scenario, path, site, whole_run) for site in range(len(scenario.sites))]
+    is_closed = not (series["strays_in"].any() or np.any(scenario.rates_by_river("drift")))
+    measures.append(_realised_size(scenario, series, generation, sizes, is_closed))
+    if (predicted := drift_prediction(scenario, path)) is not None:
+        levels = [float(values[years].mean()) for values in predicted]
+        source = "drift in like rivers" if len(sizes) > 1 else "drift at the predicted Nₑ"
+        expected = [
+            Expected(levels[0], source, TOLERANCES["share_trait"]),
+            within_share(levels[1], source, "drift"),
+        ]
+        # One history of a few loci is no sample: only replicates give an interval.
+        measures[:-1] = [
+            replace(one, expected=known, interval=(np.nan, np.nan))
+            for one, known in zip(measures[:-1], expected, strict=False)
+        ]
+    return measures if _only_drift(scenario) else [_excused(one) for one in measures]
+
+
+def _only_drift(scenario: SalmonidScenario) -> bool:
+    """Whether the closed forms hold: nothing that parents pass on or repeat affects their young."""
+    traits = [trait for trait in vars(scenario.traits).values() if trait and trait.heritability]
+    repeats = any(
+        np.any(scenario.rates_by_river(f"{path}.repeat_survival")) for path in scenario.MORPHS
+    )
+    others = (
+        scenario.introductions or scenario.disturbances or any(gene.keys for gene in scenario.genes)
+    )
+    return not (traits or repeats or others or scenario.hatcheries)
+
+
+def _excused(measure: Measure) -> Measure:
+    note = (
+        "The closed forms for Nₑ, heterozygosity and F_ST leave out selection, repeat spawning, "
+        "releases and a hatchery's first years. They stand beside this run without a verdict."
+    )
+    return replace(unjudged(measure), note=note) if measure.is_judged else measure
+
+
+def _realised_size(
+    scenario: SalmonidScenario,
+    series: Series,
+    generation: float,
+    sizes: list[float],
+    is_closed: bool,
+) -> Measure:
+    """From how fast heterozygosity fell: in each river if they are closed, else in all together."""
+    values = finite_mean(series["heterozygosity"], axis=1)
+    if not is_closed:
+        values = values / (1 - np.nan_to_num(series["fst"][:, 0]))
+    years = np.flatnonzero(np.fmin.accumulate(values) > _LEAST_HETEROZYGOSITY)
+    years = years[np.isfinite(values[years])]
+    span, size = scenario.lineages, np.nan
+    if len(years) >= 4 * max(span, scenario.oldest):
+        first, last = years[scenario.oldest :][:span], years[-span:]
+        loss = np.log(values[first].mean() / values[last].mean()) / (last.mean() - first.mean())
+        size = 1 / (2 * loss * generation) if loss else np.nan
+    expected = Expected()
+    if is_closed:
+        source = "Ryman and Laikre" if scenario.hatcheries else "Nₑ of the projected parents"
+        expected = within_share(1 / np.mean(1 / np.array(sizes)), source, "drift")
+    whose = "a river" if is_closed else "all rivers"
+    meaning = f"Realised Nₑ of {whose}, from the loss of heterozygosity"
+    return Measure("effective_size", meaning, float(size), expected, years=-1)
+
+
+def drift_prediction(
+    scenario: SalmonidScenario, path: Series
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Heterozygosity and F_ST by year: for one river, or like rivers with one age at spawning."""
+    sites, years = len(scenario.sites), np.arange(len(path["fish"]))
+    generation = late_mean(path, "generation", 0, slice(1, None))
+    size = effective_size(scenario, path, 0, slice(1, None))
+    straying, fry = scenario.straying, path["fry"][1:]
+    if not (size > 1 and fry.mean() > 1):
+        return None
+    strays = 0.0
+    if sites > 1:
+        is_even = straying == type(straying)(rate=straying.rate) and max(scenario.below) < 0
+        are_alike = not any(
+            reach.set or reach.size != scenario.rivers[0].size for reach in scenario.rivers
+        )
+        is_simple = len(scenario.spawning_ages) == 1 and not scenario.takes(1)
+        if not (
+            is_even
+            and are_alike
+            and is_simple
+            and not scenario.environment
+            and np.allclose(fry, fry[:, :1])
+        ):
+            return None
+        strays = straying.rate
+    # The eggs of year 0 are founders too, so year 2 has the first fry with parents.
+    passed = np.maximum(years - 2 + generation, 0) / generation
+    passed = np.floor(passed + 1e-9) if len(scenario.spawning_ages) == 1 else passed
+    found = closed_forms.island_model(sites, size, strays, fry[fry > 0].mean(), int(passed[-1]) + 1)
+    heterozygosity, fst = (np.interp(passed, np.arange(len(one)), one) for one in found)
+    return heterozygosity, fst
+
+
+def released_gene(scenario: SalmonidScenario) -> str | None:
+    """An allele that only releases bring: its carriers are invaders."""
+    released = {name for one in scenario.introductions for name, n in one.genes.items() if n}
+    for index, gene in enumerate(scenario.genes):
+        if gene.name in released and not any(own.genes[index].frequency for own in scenario.locals):
+            return gene.name
+    return None
+
+
+def detect(scenario: SalmonidScenario, series: Series, site: int) -> Detection:
+    """The attractors of a river's fry, for as long as it had any."""
+    fry = np.trim_zeros(series["fry"][:, site], "b")
+    return detect_attractors(fry if len(fry) else [0], max_period=max(16, 4 * scenario.oldest))
+
+
+def _invasions(
+    scenario: SalmonidScenario, series: Series, site: int, found: Detection
+) -> list[Invasion]:
+    """Counted in alleles, among the fry of the last generation."""
+    if (gene := released_gene(scenario)) is None:
+        return []
+    alleles = np.nan_to_num(series[f"frequency_{gene}"][:, site]) * 2 * series["fry"][:, site]
+    releases = []
+    for one in cast(tuple[Stocking, ...], scenario.plan.introductions):
+        if site in scenario.sites_of(one) and (copies := one.count * one.genes.get(gene, 0)):
+            due = [year for year in range(len(alleles)) if one.falls_due(year)]
+            alleles[due] += copies
+            releases += due[:1]
+    window = np.ones(scenario.oldest + 1)
+    carried, everyone = (
+        np.convolve(x, window)[: len(x)] for x in (alleles, 2 * series["fry"][:, site])
+    )
+    carried *= np.maximum.accumulate(carried[::-1])[::-1] > _SURELY_GONE
+    return find_invasions(np.maximum(everyone, carried), carried, releases, found.stretches, None)
+
+
+def gene_invasions(scenario: SalmonidScenario, judge: Judge) -> Findings:
+    """Attractors and invasions, where the stock cycles or an allele is released into it."""
+    history, findings = judge.history, Findings()
+    is_of_interest = released_gene(scenario) or is_swinging(judge, "fry")
+    if not is_of_interest or len(scenario.sites) > _MOST_DETECTED:
+        return findings
+    invasions = []
+    for site, river in enumerate(scenario.sites):
+        detection = detect(scenario, history.series, site)
+        here = _invasions(scenario, history.series, site, detection)
+        invasions += here
+        for name, rows in dated_rows(scenario.calendar(0), detection, here).items():
+            where = {"replicate": history.replicate, "site": river}
+            findings.tables.setdefault(name, []).extend(where | row for row in rows)
+    predicted = None
+    if judge.limit and len(scenario.sites) == 1:
+        copies = map(judge.limit.copy, range(min(judge.limit.copies["fish"].shape[1], 6)))
+        fates = [_invasions(scenario, one, 0, detect(scenario, one, 0)) for one in copies]
+        outcomes = {one.outcome for fate in fates for one in fate}
+        predicted = outcomes.pop() if len(outcomes) == 1 and "undecided" not in outcomes else None
+    findings.measures += outcome_measures(invasions, predicted, PROJECTION)
+    findings.labels = {
+        "outcome": invasions[0].outcome if invasions else None,
+        "outcome_predicted": predicted,
+    }
+    return findings
