@@ -12,6 +12,7 @@ from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.salmonid import SalmonidScenario
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
@@ -21,7 +22,7 @@ class Panel(Protocol[S]):
 
     def knobs(self, scenario: S) -> list[Knob]: ...
 
-    def invaders(self, scenario: S) -> dict[str, float | str]:
+    def invaders(self, scenario: S) -> dict[str, Any]:
         """The introduction that the button starts from."""
 
     def fish_legend(self, scenario: S) -> dict[str, str]: ...
@@ -50,4 +51,9 @@ def panel_of(scenario: Scenario) -> Panel[Any]:
 
             for_adaptation: Panel[AdaptationScenario] = adaptation
             return for_adaptation
+        case "salmonid":
+            from ibm_migration.app import salmonid
+
+            for_salmonid: Panel[SalmonidScenario] = salmonid
+            return for_salmonid
     assert_never(scenario.model)

@@ -13,6 +13,7 @@ from ibm_migration.reference.lifespan.start import starting_attractor
 from ibm_migration.report import style
 from ibm_migration.report.rivers import draw_distribution, river_plates
 from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, legend_above, new_figure
+from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.study.result import Result
 
@@ -24,9 +25,9 @@ _MOST_STRIPS = 200
 
 def plates(scenario: LifespanScenario, result: Result) -> Iterator[Plate]:
     yield _through_time(result, scenario)
-    yield _strips(result, scenario)
+    yield attractor_strips(result, scenario, "nursery survival")
     if not result.tables["invasions"].empty:
-        yield _outcomes(result)
+        yield outcome_bars(result)
     alpha = scenario.traits.alpha
     if alpha.varies_continuously:
         figure, axes = new_figure()
@@ -94,11 +95,11 @@ def _through_time(result: Result, scenario: LifespanScenario) -> Plate:
     return Plate("through-time", "The stock and its nursery through time", caption, figure)
 
 
-def _which_river(scenario: LifespanScenario) -> str:
+def _which_river(scenario: Scenario) -> str:
     return f", in {scenario.sites[0]}" if len(scenario.sites) > 1 else ""
 
 
-def _strips(result: Result, scenario: LifespanScenario) -> Plate:
+def attractor_strips(result: Result, scenario: Scenario, signal: str) -> Plate:
     table = result.tables["attractors"]
     table = table[
         (table["site"] == scenario.sites[0])
@@ -124,12 +125,12 @@ def _strips(result: Result, scenario: LifespanScenario) -> Plate:
     axes.margins(y=0)
     caption = (
         f"A strip per replicate (at most {_MOST_STRIPS}){_which_river(scenario)}, as detected from "
-        "nursery survival alone. h is a good year and l a bad one."
+        f"{signal} alone. h is a good year and l a bad one."
     )
     return Plate("attractors", "Attractor and phase", caption, figure)
 
 
-def _outcomes(result: Result) -> Plate:
+def outcome_bars(result: Result) -> Plate:
     rows = [
         row for table in (result.comparisons, result.measurements) for row in table.itertuples()
     ]

@@ -7,9 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from ibm_migration.analysis.history import History
 from ibm_migration.analysis.judge import stock_mean
-from ibm_migration.analysis.limits import limit_for, projection_for
+from ibm_migration.analysis.limits import projection_for, representative
 from ibm_migration.reference.epochs import constant_epochs, is_constant
 from ibm_migration.reference.migration import allee_threshold, equilibria, pairwise_invasibility
 from ibm_migration.reference.migration.fluctuating import fluctuating_ess
@@ -61,15 +60,11 @@ def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
         )
 
 
-def _drawn(result: Result) -> list[History]:
-    """Replicates that swing out of step would average to a flat line, so one stands for all."""
-    limit = limit_for(result.scenario, result.histories[0])
-    is_random = any(change.is_random for change in result.scenario.environment)
-    return result.histories[:1] if is_random or (limit and limit.is_unstable) else result.histories
-
-
 def _mean_phi(result: Result) -> list[np.ndarray]:
-    return [stock_mean(history.series, "phi", "eggs") for history in _drawn(result)]
+    return [
+        stock_mean(history.series, "phi", "eggs")
+        for history in representative(result.scenario, result.histories)
+    ]
 
 
 def _phi(result: Result, scenario: MigrationScenario) -> Plate:
@@ -80,7 +75,10 @@ def _phi(result: Result, scenario: MigrationScenario) -> Plate:
         ("adult_migrant_share", style.GREY, "migrants' share of hatched fish"),
     ]:
         if column in result.histories[0].series:
-            series = [stock_mean(history.series, column, "fish") for history in _drawn(result)]
+            series = [
+                stock_mean(history.series, column, "fish")
+                for history in representative(result.scenario, result.histories)
+            ]
             band(axes, series, shade, label, linewidth=0.6)
     draw_ess(axes, scenario)
     if "darwinian" in result.tables:
@@ -89,9 +87,10 @@ def _phi(result: Result, scenario: MigrationScenario) -> Plate:
         axes.plot(stock_mean(projected, "phi", "eggs"), **PROJECTED, label="projection")
     axes.set(ylabel="Share (0 to 1)", ylim=(-0.02, 1.02))
     legend_above(axes, 3)
+    drawn = len(representative(result.scenario, result.histories))
     caption = (
         "Theory speaks of φ among eggs, before survival. Means over hatched fish differ from it "
-        f"when the morphs survive differently. {style.band_note(len(_drawn(result)))}"
+        f"when the morphs survive differently. {style.band_note(drawn)}"
     )
     return Plate("phi", "The share of eggs that migrate", caption, figure)
 
@@ -114,7 +113,10 @@ def _abundances(result: Result, scenario: MigrationScenario) -> Plate:
     at_rest = is_constant(scenario) and references.str.startswith("equilibrium").any()
     projected = None if at_rest else projection_for(scenario, result.histories[0])
     for axes, (name, shade) in zip(panels, MORPH_COLOURS.items(), strict=True):
-        series = [history.series[name].sum(axis=1) for history in _drawn(result)]
+        series = [
+            history.series[name].sum(axis=1)
+            for history in representative(result.scenario, result.histories)
+        ]
         band(axes, series, shade, "simulated")
         if at_rest:
             axes.axhline(getattr(view.destination, name), **PREDICTED, label="equilibrium")
@@ -130,7 +132,12 @@ def _abundances(result: Result, scenario: MigrationScenario) -> Plate:
             axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
         axes.set_ylabel(f"{name.capitalize()} (number)")
         legend_above(axes, 2)
-    return Plate("abundances", "Abundances", style.band_note(len(_drawn(result))), figure)
+    return Plate(
+        "abundances",
+        "Abundances",
+        style.band_note(len(representative(result.scenario, result.histories))),
+        figure,
+    )
 
 
 def _invasibility(result: Result, scenario: MigrationScenario) -> Plate:

@@ -8,6 +8,7 @@ from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.study.result import Result
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
@@ -34,4 +35,9 @@ def figures_of(scenario: Scenario) -> Figures[Any]:
 
             for_adaptation: Figures[AdaptationScenario] = adaptation
             return for_adaptation
+        case "salmonid":
+            from ibm_migration.report import salmonid
+
+            for_salmonid: Figures[SalmonidScenario] = salmonid
+            return for_salmonid
     assert_never(scenario.model)

@@ -1,0 +1,116 @@
+"""The salmonid life cycle as a diagram, with a scenario's own numbers."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.judge import finite_mean, stock_mean
+from ibm_migration.printing import number
+from ibm_migration.reference.landscape import Series
+from ibm_migration.report import style
+from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.life import of_each_sex
+
+_PLACES = {
+    "eggs": (0.08, 0.5), "fry": (0.33, 0.5), "migrant": (0.66, 0.8), "resident": (0.66, 0.2),
+    "spawners": (0.93, 0.5),
+}  # fmt: skip
+
+
+def life_cycle(scenario: SalmonidScenario, history: History, projected: Series | None) -> Plate:
+    years = slice(min(scenario.first_summary_year, history.last_year), history.last_year + 1)
+
+    def counted(*columns: str) -> str:
+        sums = [
+            sum(one[c][years].sum(axis=1).mean() for c in columns)
+            for one in (history.series, projected)
+            if one
+        ]
+        return f"{sums[0]:,.0f}" + "".join(f" ({value:,.0f})" for value in sums[1:])
+
+    figure, axes = new_figure(height=4.4)
+    axes.set(xlim=(-0.03, 1.04), ylim=(-0.2, 1.08))
+    axes.axis("off")
+    boxes = {
+        "eggs": _box(axes, "eggs", "\n".join(["Eggs", *counted("eggs").split()]), "#F4F4F4"),
+        "fry": _box(axes, "fry", f"Fry, age 1\n{counted('fry')}{_parr(scenario)}", "#DDF1EA"),
+        "spawners": _box(axes, "spawners", f"Spawners\n{counted('spawners')}", "#F4F4F4"),
+    }
+    shape = scenario.fry.competition.shape.replace("_", "–").title().replace("None", "")
+    _arrow(axes, boxes["eggs"], boxes["fry"], f"× {number(scenario.fry.survival)}\n{shape}".strip())
+    phi = float(finite_mean(stock_mean(history.series, "phi", "choosers")[years]))
+    for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
+        if not scenario.takes(index):
+            continue
+        lines = [
+            "Migrants, at sea" if index == 0 else "Residents, in the river",
+            f"survival by year {_by_sex(path.survival)}",
+            *[f"maturity {_by_sex(path.maturity)}"] * (path.years > 1),
+            f"eggs {_listed(path.fecundity)}",
+            *[f"male success {_listed(path.male_success)}"] * (set(path.male_success) != {1}),
+            *[f"spawn again {_by_sex(path.repeat_survival)}"]
+            * any(of_each_sex(path.repeat_survival)),
+            f"{counted(f'{name}_females', f'{name}_males')} spawn",
+        ]
+        box = _box(axes, name, "\n".join(lines), ("#DCEBF5", "#FBEFD5")[index])
+        _arrow(axes, boxes["fry"], box, f"{abs(index - phi):.0%}" if np.isfinite(phi) else "")
+        _arrow(axes, box, boxes["spawners"], "")
+    axes.plot([0.93, 0.93, 0.08], [0.43, -0.13, -0.13], color=style.GREY)
+    axes.annotate(
+        "",
+        (0.08, 0.43),
+        (0.08, -0.13),
+        arrowprops={"arrowstyle": "-|>", "color": style.GREY, "shrinkA": 0, "linewidth": 1.2},
+    )
+    taken = [f"catch {counted('catch')}"] * bool(scenario.harvest)
+    taken += [f"broodstock {counted('broodstock')}"] if scenario.hatcheries else []
+    label = "each female lays a clutch, with one father" + (
+        f"; taken first: {', '.join(taken)}" * bool(taken)
+    )
+    axes.text(0.5, -0.15, label, ha="center", va="top", fontsize=9)
+    caption = (
+        f"Yearly means of replicate {history.replicate} after burn-in, over all rivers, with the "
+        "projection's in brackets. Rates are the scenario's own, before rivers, years and "
+        "genes change them."
+    )
+    return Plate("life-cycle", "The life cycle", caption, figure)
+
+
+def _parr(scenario: SalmonidScenario) -> str:
+    parr = scenario.parr
+    return f"\nparr until age {parr.age},\n× {number(parr.survival)} a year" * (parr.age > 1)
+
+
+def _listed(values: Any) -> str:
+    return ", ".join(f"{value:.2g}" if value < 10 else f"{value:.0f}" for value in np.ravel(values))
+
+
+def _by_sex(value: Any) -> str:
+    female, male = map(_listed, of_each_sex(value))
+    return female if female == male else f"♀ {female}; ♂ {male}"
+
+
+def _box(axes: Axes, name: str, text: str, shade: str) -> Any:
+    frame = {"boxstyle": "round,pad=0.5", "facecolor": shade, "edgecolor": style.GREY}
+    return axes.text(*_PLACES[name], text, ha="center", va="center", fontsize=9, bbox=frame)
+
+
+def _arrow(axes: Axes, source: Any, target: Any, label: str) -> None:
+    ends = {"patchA": source.get_bbox_patch(), "patchB": target.get_bbox_patch()}
+    line = {"arrowstyle": "-|>", "color": style.GREY, "linewidth": 1.2} | ends
+    axes.annotate("", target.get_position(), source.get_position(), arrowprops=line, zorder=4)
+    (x, y), (far_x, far_y) = source.get_position(), target.get_position()
+    part = 0.48 if y == far_y else 0.3
+    axes.text(
+        x + part * (far_x - x),
+        y + part * (far_y - y) + 0.02,
+        label,
+        ha="center",
+        va="bottom" if far_y >= y else "top",
+        fontsize=8.5,
+        zorder=5,
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
+    )

@@ -1,0 +1,278 @@
+"""Figures of the salmonid model. A scenario gets only those that it uses."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.judge import Yearly, finite_mean, total
+from ibm_migration.analysis.limits import projection_for, representative
+from ibm_migration.analysis.salmonid import hatchery_shares, weighted
+from ibm_migration.analysis.salmonid_genes import drift_prediction
+from ibm_migration.analysis.windows import summary_years
+from ibm_migration.reference.epochs import final_epoch
+from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.salmonid import prediction
+from ibm_migration.reference.salmonid.evolution import two_sex_ess
+from ibm_migration.report import style
+from ibm_migration.report.life_cycle import life_cycle
+from ibm_migration.report.lifespan import attractor_strips, outcome_bars
+from ibm_migration.report.rivers import MOST_NAMED, draw_rivers
+from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, legend_above, new_figure
+from ibm_migration.report.watershed_map import draw_map
+from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.study.result import Result
+
+SEX_COLOURS = (style.RED, style.BLUE)
+
+
+class _Drawn:
+    """The replicates that figures show, and the projection beside them."""
+
+    def __init__(self, scenario: SalmonidScenario, result: Result) -> None:
+        self.scenario, self.histories = scenario, representative(scenario, result.histories)
+        self.first: History = self.histories[0]
+        self.projected = projection_for(scenario, self.first)
+        self.years = summary_years(scenario, final_epoch(scenario))
+        self.note = f"{style.band_note(len(self.histories))} Dotted: the projection."
+
+    def lines(
+        self, axes: Axes, label: str, lines: dict[str, tuple[Yearly, str]], **limits: Any
+    ) -> None:
+        for name, (yearly, shade) in lines.items():
+            style.band(axes, [yearly(history.series) for history in self.histories], shade, name)
+            if self.projected:
+                path = yearly(self.projected)
+                axes.plot(
+                    np.flatnonzero(np.isfinite(path)),
+                    path[np.isfinite(path)],
+                    **style.like(PROJECTED, linewidth=1.1),
+                )
+        axes.set(ylabel=label, **limits)
+
+    def late(self, series: Series, column: str) -> np.ndarray:
+        """Each river's mean after burn-in."""
+        return finite_mean(series[column][self.years].astype(float))
+
+
+def plates(scenario: SalmonidScenario, result: Result) -> Iterator[Plate]:
+    drawn = _Drawn(scenario, result)
+    yield life_cycle(scenario, drawn.first, drawn.projected)
+    if scenario.drainage():
+        yield _maps(drawn)
+    if prediction.has_two_paths(scenario):
+        yield _phi(drawn)
+    yield _spawners(drawn)
+    if len(scenario.sites) > 1:
+        yield _rivers(drawn)
+    if len(scenario.spawning_ages) > 1 and drawn.first.last_year >= drawn.years.start:
+        yield _ages(drawn)
+    if scenario.genes:
+        yield _genes(drawn)
+    if scenario.hatcheries:
+        yield _hatchery(drawn)
+    if scenario.traits.x:
+        yield _local_trait(drawn)
+    if scenario.markers.loci:
+        yield _diversity(drawn)
+    if "attractors" in result.tables:
+        yield attractor_strips(result, scenario, "the fry")
+    if len(result.tables.get("invasions", ())):
+        yield outcome_bars(result)
+
+
+def _maps(drawn: _Drawn) -> Plate:
+    scenario, sources = (
+        drawn.scenario,
+        {"Simulated": drawn.first.series, "Projected": drawn.projected},
+    )
+    shown = {"phi": "φ (share that migrates)"} if prediction.has_two_paths(scenario) else {}
+    shown["spawners"] = "Spawners per year"
+    found = {title: series for title, series in sources.items() if series}
+    figure, panels = new_figure(len(shown), len(found), height=3.3 * len(shown), squeeze=False)
+    for row, (column, label) in zip(panels, shown.items(), strict=True):
+        values = [drawn.late(series, column) for series in found.values()]
+        scale = Normalize(0, 1 if column == "phi" else max(np.nan_to_num(values).max(), 1))
+        for axes, title, own in zip(row, found, values, strict=True):
+            lines = draw_map(axes, scenario, own, scale)
+            axes.set_title(title)
+        figure.colorbar(lines, ax=row, label=label)
+    if (marks := panels[0, 0].get_legend_handles_labels())[0]:
+        figure.legend(*marks, loc="outside lower center", ncols=2)
+    caption = (
+        f"Means after burn-in in replicate {drawn.first.replicate}; grey where there were no fish. "
+        "The map shows what drains into what, and is not to scale."
+    )
+    return Plate("map", "The watershed", caption, figure)
+
+
+def _phi(drawn: _Drawn) -> Plate:
+    (figure, axes), scenario = new_figure(), drawn.scenario
+    lines = {
+        f"{s}s": (weighted(f"phi_{s}", "choosers"), c)
+        for s, c in zip(SEXES, SEX_COLOURS, strict=True)
+    }
+    drawn.lines(axes, "φ (share that migrates)", lines, ylim=(-0.02, 1.02))
+    evolves = scenario.liabilities[0].heritability > 0 and not scenario.hatcheries
+    epoch = final_epoch(scenario) if evolves and len(scenario.sites) == 1 else None
+    if epoch and (ess := two_sex_ess(scenario).phi):
+        label = "two-sex ESS " + " and ".join(dict.fromkeys(f"{phi:.3f}" for phi in ess))
+        axes.hlines(ess, epoch.first, epoch.last, **PREDICTED, label=label)
+    legend_above(axes)
+    return Plate(
+        "phi", "Who migrates", f"Of the wild fish that take their path. {drawn.note}", figure
+    )
+
+
+def _spawners(drawn: _Drawn) -> Plate:
+    scenario = drawn.scenario
+    paths = [name for index, name in enumerate(scenario.MORPHS) if scenario.takes(index)]
+    figure, panels = new_figure(1, len(paths) + bool(scenario.harvest), height=3.2, squeeze=False)
+    for axes, path in zip(panels[0], paths, strict=False):
+        lines = {
+            f"{s}s": (total(f"{path}_{s}s"), c) for s, c in zip(SEXES, SEX_COLOURS, strict=True)
+        }
+        drawn.lines(axes, f"{path.capitalize()} spawners", lines)
+    if scenario.harvest:
+        drawn.lines(panels[0, -1], "Catch (fish)", {"catch": (total("catch"), style.GREEN)})
+    for axes in panels[0]:
+        axes.set_ylim(0, None)
+        legend_above(axes)
+    return Plate("spawners", "Spawners by sex and path", drawn.note, figure)
+
+
+def _rivers(drawn: _Drawn) -> Plate:
+    scenario, series, projected = drawn.scenario, drawn.first.series, drawn.projected
+    columns = {"spawners": "Spawners"} | (
+        {"phi": "φ"} if prediction.has_two_paths(scenario) else {}
+    )
+    if len(scenario.sites) > 3 * MOST_NAMED and projected:
+        figure, panels = new_figure(1, len(columns), squeeze=False)
+        for axes, (column, label) in zip(panels[0], columns.items(), strict=True):
+            axes.plot(
+                drawn.late(projected, column), drawn.late(series, column), ".", color=style.BLUE
+            )
+            axes.axline((0, 0), slope=1, **PREDICTED)
+            axes.set(xlabel=f"{label}, projected", ylabel=f"{label}, simulated")
+        return Plate("rivers", "Each reach", "A dot for each reach's mean after burn-in.", figure)
+    figure, panels = new_figure(len(columns), height=0.8 + 2.6 * len(columns), squeeze=False)
+    for axes, (column, label) in zip(panels[:, 0], columns.items(), strict=True):
+        draw_rivers(axes, scenario, series[column], projected[column] if projected else None)
+        axes.set(ylabel=label, ylim=(0, None))
+    legend_above(panels[0, 0], 5)
+    return Plate("rivers", "Each river through time", f"Replicate {drawn.first.replicate}.", figure)
+
+
+def _ages(drawn: _Drawn) -> Plate:
+    (figure, (bars, means)), scenario = new_figure(1, 2), drawn.scenario
+    for path, s, year, name in scenario.age_columns:
+        kinds = [(p, x) for p in range(2) if scenario.takes(p) for x in range(2)]
+        width = 0.8 / len(kinds)
+        place = scenario.parr.age + year + 1 + (kinds.index((path, s)) + 0.5) * width - 0.4
+        height = np.mean([drawn.late(h.series, name).sum() for h in drawn.histories])
+        label = None if year else f"{scenario.MORPHS[path]} {SEXES[s]}s"
+        bars.bar(place, height, width, color=SEX_COLOURS[s], alpha=(1, 0.45)[path], label=label)
+        if drawn.projected:
+            bars.plot(place, drawn.late(drawn.projected, name).sum(), "k_", markersize=10)
+    bars.set(
+        xlabel="Age (years)",
+        ylabel="Spawners per year",
+        xticks=range(scenario.parr.age + 1, scenario.oldest + 1),
+    )
+    lines = {
+        f"{s}s": (weighted(f"age_{s}", f"{s}s"), c) for s, c in zip(SEXES, SEX_COLOURS, strict=True)
+    }
+    drawn.lines(means, "Mean age of spawners (years)", lines)
+    for axes in (bars, means):
+        legend_above(axes, 2)
+    caption = (
+        "Bars are means after burn-in, with a dash for the projection. A path's last age includes "
+        f"older repeat spawners. {drawn.note}"
+    )
+    return Plate("ages", "Spawners by age, sex and path", caption, figure)
+
+
+def _genes(drawn: _Drawn) -> Plate:
+    figure, axes = new_figure(height=3.2)
+    lines = {
+        style.literal(gene.name): (weighted(f"frequency_{gene.name}", "fry"), style.colour(index))
+        for index, gene in enumerate(drawn.scenario.genes)
+    }
+    drawn.lines(axes, "Allele frequency among fry", lines)
+    axes.set_ylim(0, None)
+    legend_above(axes)
+    return Plate("genes", "Major genes", drawn.note, figure)
+
+
+def _hatchery(drawn: _Drawn) -> Plate:
+    (figure, axes), scenario = new_figure(height=3.2), drawn.scenario
+    colours = {"pHOS": style.ORANGE, "pNOB": style.GREEN, "PNI": style.BLUE}
+    shares = hatchery_shares(scenario).values()
+    lines = {name: (yearly, colours[name]) for name, yearly in zip(colours, shares, strict=True)}
+    drawn.lines(axes, "Share (0 to 1)", lines, ylim=(-0.02, 1.02))
+    legend_above(axes)
+    caption = f"In the rivers with a hatchery. PNI = pNOB / (pNOB + pHOS). {drawn.note}"
+    return Plate("hatchery", "The hatchery's influence", caption, figure)
+
+
+def _local_trait(drawn: _Drawn) -> Plate:
+    (figure, (means, fitness)), scenario = new_figure(1, 2), drawn.scenario
+    schedule, projected = drawn.first.schedule, drawn.projected
+    if 1 < len(scenario.sites) <= MOST_NAMED:
+        draw_rivers(
+            means,
+            scenario,
+            drawn.first.series["trait_mean"],
+            projected["trait_mean"] if projected else None,
+        )
+        means.set_ylabel("Mean x of wild fry")
+    else:
+        drawn.lines(
+            means, "Mean x of wild fry", {"fish": (weighted("trait_mean", "fry"), style.BLUE)}
+        )
+    if len(scenario.sites) <= MOST_NAMED:
+        optima = [schedule.at(year)["fry.optimum"] for year in range(scenario.years + 1)]
+        means.plot(optima, color=style.GREY, linewidth=0.8)[0].set_label("optimum")
+    drawn.lines(
+        fitness, "Wild eggs' mean fitness", {"fish": (weighted("fitness", "fry"), style.GREEN)}
+    )
+    caption = f"Fitness is survival as a share of that at the optimum. {drawn.note}"
+    hatcheries = prediction.at_work(scenario) if len(scenario.sites) == 1 else []
+    if (
+        projected
+        and hatcheries
+        and (ford := prediction.ford(scenario, hatcheries[0], projected, drawn.years))
+    ):
+        for axes, value in zip((means, fitness), ford.values(), strict=True):
+            axes.axhline(value, **PREDICTED, label="Ford's equilibrium")
+        caption += " It is the limit of these fish; Ford's equations hold the variance fixed."
+    for axes in (means, fitness):
+        legend_above(axes, 3)
+    return Plate("local-trait", "Local adaptation", caption, figure)
+
+
+def _diversity(drawn: _Drawn) -> Plate:
+    scenario = drawn.scenario
+    columns = {"heterozygosity": "Heterozygosity within rivers"}
+    columns |= {"fst": "$F_{ST}$"} if len(scenario.sites) > 1 else {}
+    figure, panels = new_figure(1, len(columns), height=3.2, squeeze=False)
+    predicted = drift_prediction(scenario, drawn.projected) if drawn.projected else None
+    for index, (axes, (column, label)) in enumerate(zip(panels[0], columns.items(), strict=True)):
+        style.band(
+            axes,
+            [finite_mean(h.series[column], axis=1) for h in drawn.histories],
+            style.BLUE,
+            "markers",
+        )
+        if predicted:
+            axes.plot(predicted[index], **PREDICTED, label="drift alone")
+        axes.set_ylabel(label)
+        legend_above(axes)
+    caption = f"Of {scenario.markers.loci} neutral markers, among the wild fry. "
+    caption += style.band_note(len(drawn.histories))
+    caption += "" if predicted else " No closed form holds for rivers as unlike as these."
+    return Plate("diversity", "Genetic diversity", caption, figure)
