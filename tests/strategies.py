@@ -73,8 +73,59 @@ def adaptation(draw, rivers):
 
 
 @st.composite
-def scenarios(draw, years=8):
-    build, rivers = draw(one_of([migration, lifespan, adaptation])), draw(one_of([1, 1, 2, 3]))
+def path(draw):
+    years = draw(st.integers(1, 3))
+    return {
+        "survival": {sex: [draw(one_of([0.3, 0.6, 1.0]))] * years for sex in ("female", "male")},
+        "crowding": [draw(one_of([0.0, 0.01]))] * years,
+        "maturity": [1 / years] * years,
+        "fecundity": [draw(one_of([0, 20, 40, 40])) for _ in range(years)],
+        "male_success": [draw(one_of([0, 1, 1, 5])) for _ in range(years)],
+        "repeat_survival": draw(one_of([0, 0.4])),
+        "condition_effect": draw(chance),
+        "fertility": {"shape": draw(one_of(["beverton_holt", "ricker"])), "b": 0.02},
+    }
+
+
+@st.composite
+def salmonid(draw, rivers):
+    """Always 64 loci in all, wherever they are, since each size of genome is compiled anew."""
+    traits = {name: {"heritability": draw(chance)} for name in ("migration", "maturity", "x")}
+    traits["migration"]["sex_correlation"] = draw(chance)
+    with_loci = draw(one_of([*traits, "markers"]))
+    if with_loci != "markers":
+        traits[with_loci] |= {"loci": 20, "mutation_rate": draw(one_of([0, 0.05]))}
+    gene = {"name": "g", "frequency": draw(chance), "one_copy": {"parr.phi": draw(chance)}}
+    hatchery = {"broodstock": 12, "survival": 0.4, "width": 2, "from_year": 2}
+    hatchery |= {"pnob": draw(chance), "weir": draw(chance), "success": 0.6}
+    table = {
+        "fry": {"survival": 0.4, "width": 3, "competition": {"shape": "ricker", "b": 0.0005}},
+        "parr": {"age": draw(one_of([1, 2])), "phi": draw(chance), "crowding": 0.001},
+        "migrant": draw(path()),
+        "resident": draw(path()),
+        "mating": {"assortment": draw(chance), "family_cv": draw(chance)},
+        "traits": traits,
+        "markers": {"loci": 64 * (with_loci == "markers")},
+        "genes": [gene] * draw(st.booleans()),
+        "hatcheries": [hatchery | ({"river": "r0"} if rivers > 1 else {})] * draw(st.booleans()),
+    }
+    table["parr"]["density_effect"] = draw(one_of([0, 0.002]))
+    return table, "migrant.survival", ["all", "migrant", "resident", "wild", "hatchery"]
+
+
+@st.composite
+def reach(draw, site):
+    below = draw(st.integers(-1, site - 1))
+    passages = {key: draw(one_of([1, 1, 0.6, 0])) for key in ("passage_up", "passage_down")}
+    return passages | {"drift": draw(chance), "downstream": f"r{below}" if below >= 0 else None}
+
+
+PAPERS = {migration: "migration", lifespan: "lifespan", adaptation: "adaptation"}
+
+
+@st.composite
+def scenarios(draw, years=8, models=PAPERS):
+    build, rivers = draw(one_of(list(models))), draw(one_of([1, 1, 2, 3]))
     table, varying, targets = draw(build(rivers))
 
     def sometimes(*items):
@@ -83,11 +134,13 @@ def scenarios(draw, years=8):
     if rivers > 1:
         table["rivers"] = [{"name": f"r{i}", "size": 1 + i / 2} for i in range(rivers)]
         table["straying"] = {"rate": draw(chance), "half_saturation": draw(one_of([None, 20]))}
+        for site, river in enumerate(table["rivers"] if build is salmonid else ()):
+            river |= draw(reach(site))
     if build is migration or draw(st.booleans()):  # its equilibria can be huge
         table["start"] = {"fish": [draw(one_of([0, 60, 60, 150])) for _ in range(rivers)]}
     target = draw(one_of(targets))
     return table | {
-        "model": {migration: "migration", lifespan: "lifespan", adaptation: "adaptation"}[build],
+        "model": models[build],
         "years": years,
         "seed": draw(st.integers(0, 1000)),
         "max_fish": 6000,

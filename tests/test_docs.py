@@ -61,7 +61,9 @@ def test_every_key_is_described():
     assert [key for key in keys if not re.search(rf"[`.\[]{key}[`.\]]", manual)] == []
 
 
-@pytest.mark.parametrize("preset", ["dam", "two-pools", "strikes-back", "straying-sexual"])
+@pytest.mark.parametrize(
+    "preset", ["dam", "two-pools", "strikes-back", "straying-sexual", "hatchery"]
+)
 def test_every_column_and_figure_is_described(preset):
     result = run(preset, years=120)
     names = {*result.timeseries, *result.summary, *result.comparisons, *ibm.predict(preset)}

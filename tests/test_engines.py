@@ -8,7 +8,7 @@ from helpers import run
 from hypothesis import given, settings
 from mesa import DataCollector, Model
 from mesa.discrete_space import CellAgent
-from strategies import scenarios
+from strategies import PAPERS, salmonid, scenarios
 
 import ibm_migration as ibm
 
@@ -29,7 +29,9 @@ def assert_same_fish(scenario, **options):
 
 @pytest.mark.parametrize("preset", ibm.presets())
 def test_presets_give_the_same_fish_in_both_engines(preset):
-    assert_same_fish(ibm.load(preset, {"years": 4, "seed": 3}))
+    scenario = ibm.load(preset, {"years": 4, "seed": 3})
+    small = {"scale": scenario.scale / 8} if scenario.model == "salmonid" else {}
+    assert_same_fish(ibm.load(scenario, small))
 
 
 @given(scenarios())
@@ -38,7 +40,13 @@ def test_any_scenario_gives_the_same_fish_in_both_engines(table):
     assert_same_fish(table)
 
 
-@given(scenarios(years=25))
+@given(scenarios(models={salmonid: "salmonid"}))
+@settings(max_examples=20)
+def test_any_salmonid_scenario_gives_the_same_fish_in_both_engines(table):
+    assert_same_fish(table)
+
+
+@given(scenarios(years=25, models=PAPERS | {salmonid: "salmonid"}))
 @settings(max_examples=100)
 def test_the_books_balance(table):
     model = lived(ibm.ArrayEngine, table)
@@ -50,7 +58,7 @@ def test_the_books_balance(table):
     assert (s["invaders"] <= s["fish"]).all()
     if not model.stop_reason:
         assert s["fish"][-1].sum() == len(model.fish_table())
-    if table["model"] != "adaptation":
+    if table["model"] in ("migration", "lifespan"):
         traits = model.fish_table()["trait"]
         assert ((traits >= 0) & (traits <= 1)).all()
 

@@ -1,0 +1,13 @@
+"""Survival in the second year at sea decides which allele of vgll3 is favoured."""
+
+import ibm_migration as ibm
+
+OUT = "outputs/atlantic_salmon"
+
+print(ibm.run("atlantic-salmon", replicates=8, seed=1, out=OUT, overwrite=True))
+
+vary = {"migrant.survival.1": [0.35, 0.5, 0.65]}
+study = ibm.sweep("atlantic-salmon", vary, replicates=4, seed=1, out=f"{OUT}/sweep")
+rows = study.points.query("quantity in ['frequency_vgll3_late', 'age_female', 'age_male']")
+print(rows[[*study.keys, "quantity", "observed", "predicted", "verdict"]].to_string(index=False))
+print(f"Results are in {OUT}")
