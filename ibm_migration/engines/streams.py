@@ -14,7 +14,6 @@ _PROCESSES = (
     "cells",
     "mesa",
     "samples",
-    "parameters",
 )  # append only
 
 

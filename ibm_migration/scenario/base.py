@@ -6,25 +6,27 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationError, ValidationInfo, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from ibm_migration.errors import suggest
 from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.events import Disturbance, Harvest, InRivers, Introduction
 from ibm_migration.scenario.fields import (
     Count,
+    Flag,
     KeyProblem,
     Number,
     Positive,
     PositiveCount,
     Settings,
 )
-from ibm_migration.scenario.keys import with_changes
+from ibm_migration.scenario.keys import flatten, with_changes
 from ibm_migration.scenario.landscape import River, Straying
 from ibm_migration.scenario.plan import Plan
 from ibm_migration.scenario.problems import first_problem
 
 FORMAT = 1
+BASELINE = "baseline"
 Idle = Iterator[tuple[str, str]]  # a key that can have no effect, and why
 ModelName = Literal["migration", "lifespan", "adaptation", "salmonid"]
 Span = tuple[int, int | None, bool]  # first and last year, and whether it keeps a stock from rest
@@ -38,6 +40,18 @@ class Start(Settings):
     """Fish per river in year 0. Left out, the reference's stable state."""
 
 
+class Option(Settings):
+    name: Annotated[str, Field(min_length=1)]
+    """Its name in the decision table."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """What differs from the baseline, by dotted key."""
+
+    @field_validator("set")
+    @classmethod
+    def _dotted(cls, table: dict[str, Any]) -> dict[str, Any]:
+        return dict(flatten(table))
+
+
 class Scenario(Settings):
     """Everything that defines a simulation. Make one with `load`."""
 
@@ -49,7 +63,7 @@ class Scenario(Settings):
     # These keys say what to record of a history, not what happens in it.
     BOOKKEEPING: ClassVar[set[str]] = {
         "format", "title", "description", "years", "burn_in", "seed", "replicates",
-        "first_replicate", "first_year", "max_fish", "quasi_extinction",
+        "first_replicate", "first_year", "max_fish", "quasi_extinction", "options", "whole_scale",
     }  # fmt: skip
     TRAIT_RANGE: ClassVar[tuple[float, float]] = (0.0, 1.0)
     RELEASE_TIMES: ClassVar[tuple[str, ...]] = ("year",)  # what an introduction may wait for
@@ -80,6 +94,12 @@ class Scenario(Settings):
     """A run stops beyond this many fish. Left out, 20 million, or 1 million as agents."""
     quasi_extinction: Count = 50
     """A stock that falls below this many fish counts as quasi-extinct."""
+    whole_scale: Positive | None = None
+    """The scale at which the real stock is whole. Outputs say what a smaller one does."""
+    uncertain: Flag = False
+    """If true, each replicate draws the changes of kind `uncertainty`."""
+    streams: Annotated[str, Field(pattern="^[0-9a-f]{32}$")] | None = None
+    """Another scenario's fingerprint, whose random streams this one shares. `compare` sets it."""
     start: Start = Start()
     straying: Straying = Straying()
     rivers: Annotated[tuple[River, ...], Field(max_length=2000)] = ()
@@ -87,6 +107,7 @@ class Scenario(Settings):
     disturbances: tuple[Disturbance, ...] = ()
     harvest: tuple[Harvest, ...] = ()
     environment: tuple[Change, ...] = ()
+    options: tuple[Option, ...] = ()
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
@@ -146,7 +167,7 @@ class Scenario(Settings):
     @cached_property
     def locals(self) -> tuple[Self, ...]:
         """Each river by itself: its own size and rates, and nothing happening to it."""
-        left_out = {*_LISTS, "rivers", "straying"}
+        left_out = {*_LISTS, "rivers", "straying", "options"}
         shared = self.model_dump(mode="json", exclude_none=True, exclude=left_out)
         return tuple(self._local(site, shared) for site in range(len(self.sites)))
 
@@ -182,6 +203,8 @@ class Scenario(Settings):
 
         Keys at their defaults do not count, so a key added in a later release changes no result.
         """
+        if self.streams:
+            return self.streams
         table = self.undated().model_dump(
             mode="json", exclude_defaults=True, exclude=self.BOOKKEEPING
         )
@@ -227,6 +250,9 @@ class Scenario(Settings):
         if self.straying.distance_sensitivity is not None and self.habitat_positions() is None:
             raise KeyProblem("straying.distance_sensitivity", "needs optima; use decay_km")
         self._check_events()
+        for index, option in enumerate(self.options):
+            if option.name in (BASELINE, *(other.name for other in self.options[:index])):
+                raise KeyProblem(f"options.{index}.name", f"'{option.name}' is taken")
         self.check_whole()
         return self
 

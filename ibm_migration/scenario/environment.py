@@ -10,20 +10,28 @@ from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative, 
 from ibm_migration.scenario.series_file import FILE_KEYS, with_file_read
 
 AMOUNTS = ("value", "factor", "shift")
+BY_RIVER = ("sd_by_river", "autocorrelation_by_river", "correlation_matrix", "with_previous")
 _KEYS_OF_KIND = {
-    "noise": ("sd", "autocorrelation", "correlation"),
+    "noise": ("sd", "autocorrelation", "correlation", *BY_RIVER[:3]),
+    "uncertainty": ("sd", "sd_by_river", "with_previous"),
     "trend": AMOUNTS,
     "step": AMOUNTS,
     "catastrophe": (*AMOUNTS, "probability", "correlation"),
     "series": ("values", "mode", "repeat", "slope", "starts_in", "how_read"),
 }
-_NEEDED = {"noise": "sd", "catastrophe": "probability", "series": "values", "trend": "until_year"}
+_NEEDED = {
+    "noise": "sd",
+    "uncertainty": "sd",
+    "catastrophe": "probability",
+    "series": "values",
+    "trend": "until_year",
+}
 
 
 class Change(Period):
     READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # accepted, and gone once the file is read
 
-    kind: Literal["noise", "trend", "step", "catastrophe", "series"]
+    kind: Literal["noise", "trend", "step", "catastrophe", "series", "uncertainty"]
     """How the parameter changes."""
     parameter: str
     """The dotted key of a rate or optimum."""
@@ -39,6 +47,14 @@ class Change(Period):
     """Noise: correlation between one year and the next. Left out, 0."""
     correlation: Probability | None = None
     """Noise, catastrophe: correlation between any two rivers. Left out, 0."""
+    sd_by_river: tuple[Annotated[NonNegative, Field(le=100)], ...] | None = None
+    """In place of `sd`: one for each river concerned, in the order of [[rivers]]."""
+    autocorrelation_by_river: tuple[Annotated[Number, Field(gt=-1, lt=1)], ...] | None = None
+    """The same in place of `autocorrelation`."""
+    correlation_matrix: tuple[tuple[Annotated[Number, Field(ge=-1, le=1)], ...], ...] | None = None
+    """In place of `correlation`: that of each year's new noise, for each pair of rivers."""
+    with_previous: tuple[Annotated[Number, Field(ge=-1, le=1)], ...] | None = None
+    """Uncertainty: in each river, its correlation with the uncertainty listed just before."""
     probability: Probability | None = None
     """Catastrophe: its chance in each river and year."""
     values: dict[str, tuple[Number, ...]] | None = None
@@ -76,7 +92,10 @@ class Change(Period):
                 if key not in allowed and getattr(self, key) is not None:
                     raise KeyProblem(key, f"does not apply to kind '{self.kind}'")
         needed = _NEEDED.get(self.kind)
-        if needed and getattr(self, needed) is None:
+        for shared, own in zip(("sd", "autocorrelation", "correlation"), BY_RIVER, strict=False):
+            if getattr(self, shared) is not None and getattr(self, own) is not None:
+                raise KeyProblem(own, f"cannot be combined with {shared}")
+        if needed and getattr(self, needed) is None and self.sd_by_river is None:
             hint = ", or a `file` to read them from" if needed == "values" else ""
             raise KeyProblem(needed, f"is required for kind '{self.kind}'{hint}")
         if "value" in allowed and sum(getattr(self, key) is not None for key in AMOUNTS) != 1:
@@ -87,4 +106,4 @@ class Change(Period):
 
     @property
     def is_random(self) -> bool:
-        return self.kind in ("noise", "catastrophe")
+        return self.kind in ("noise", "catastrophe", "uncertainty")

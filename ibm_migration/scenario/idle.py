@@ -101,6 +101,8 @@ def _undated(scenario: Scenario) -> Idle:
 
 def _changes(scenario: Scenario, idle: dict[str, str]) -> Idle:
     changes = scenario.plan.environment
+    if all(change.kind != "uncertainty" for change in changes):
+        yield "uncertain", "no change is of kind 'uncertainty'"
     for index, change in enumerate(changes):
         where, key = f"environment.{index}", target_of(change)[0]
         sites = scenario.sites_of(change)
@@ -135,7 +137,7 @@ def _changes_nothing(scenario: Scenario, index: int) -> bool:
             np.array(scenario.sites_of(change)), cells_of(scenario, change, rates.shape[2:])
         )
         values = rates.reshape(len(rates), len(scenario.sites), -1)[:, *cells]
-        scales = change.kind == "noise" or change.factor is not None
+        scales = change.kind != "catastrophe" or change.factor is not None
         return scales and scenario.RATES[key] != "real" and not values.any()
     others = [one for position, one in enumerate(scenario.environment) if position != index]
     without = make_schedule(scenario.replaced(environment=tuple(others)))
@@ -150,4 +152,15 @@ def input_notes(scenario: Scenario) -> list[str]:
         for index, change in enumerate(scenario.environment)
         if change.how_read
     ]
-    return [*idle_warnings(scenario), *read]
+    return [*idle_warnings(scenario), *read, *fraction_note(scenario)]
+
+
+def fraction_note(scenario: Scenario) -> list[str]:
+    times = (scenario.whole_scale or 0) / scenario.scale
+    note = (
+        f"The scenario simulates {1 / max(times, 1):.3g} of the real stock: multiply its counts of "
+        f"fish by {times:,.4g}. Genetic drift is {times:,.4g} times too fast. Luck in births and "
+        "deaths weighs more too, so the risk of losing a small river is too high; risk from the "
+        "weather is not changed. Raise scale to come closer."
+    )
+    return [note] * (times > 1)

@@ -86,6 +86,14 @@ def with_options(set: Mapping[str, Any] | None, **options: int | None) -> dict[s
     return {**(set or {}), **{key: value for key, value in options.items() if value is not None}}
 
 
+def read_options(file: str | os.PathLike[str]) -> Any:
+    """The `[[options]]` of a file that holds nothing else."""
+    table = _read(file)[0]
+    if set(table) != {"options"}:
+        raise InputError("must hold [[options]], and nothing else", os.fspath(file))
+    return table["options"]
+
+
 def name_of(source: Source) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else UNNAMED
 

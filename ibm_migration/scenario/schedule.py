@@ -11,6 +11,7 @@ from ibm_migration.scenario.base import RateKind, Scenario
 from ibm_migration.scenario.environment import AMOUNTS, Change
 from ibm_migration.scenario.fields import MOST_EGGS, KeyProblem
 from ibm_migration.scenario.keys import SEXES, split_key
+from ibm_migration.scenario.noise import check_by_river, own_stream, unit_errors, unit_noise
 from ibm_migration.scenario.routes import stray_routes
 
 Rates = dict[str, np.ndarray]  # by dotted key; the first axis is the river
@@ -54,14 +55,20 @@ def make_schedule(
     ):
         if (change.is_random and seeds is None) or change.from_year > scenario.years:
             continue
+        if change.kind == "uncertainty" and (typical or not scenario.uncertain):
+            continue
         key = target_of(change)[0]
         if key not in yearly:
             yearly[key] = np.repeat(base[key][None], scenario.years + 1, axis=0)
         table = yearly[key].reshape(scenario.years + 1, len(scenario.sites), -1)
         sites = scenario.sites_of(change)
         concerned: Any = np.ix_(np.array(sites), cells_of(scenario, change, base[key].shape[1:]))
-        if change.is_random and seeds is not None:
-            own = np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, index))
+        if change.kind == "uncertainty" and seeds is not None:
+            errors = unit_errors(scenario.environment, index, seeds, len(sites))
+            push = errors[None] * np.array(change.sd_by_river or change.sd)
+            changed = _pushed(table[:, *concerned], scenario.RATES[key], push)
+        elif change.is_random and seeds is not None:
+            own = own_stream(seeds, index)
             changed = _by_chance(table[:, *concerned], change, scenario.RATES[key], own, typical)
         else:
             changed = _as_planned(
@@ -130,9 +137,8 @@ def _series_of(change: Change, river: str) -> tuple[float, ...]:
 
 
 def _by_chance(
-    table: np.ndarray, change: Change, kind: RateKind, seeds: np.random.SeedSequence, typical: bool
+    table: np.ndarray, change: Change, kind: RateKind, rng: np.random.Generator, typical: bool
 ) -> np.ndarray:
-    rng = np.random.default_rng(seeds)
     years, rivers = table.shape[:2]
     correlation = change.correlation or 0.0
     if change.kind == "catastrophe":
@@ -142,8 +148,8 @@ def _by_chance(
         draws = (draws.argsort(axis=0).argsort(axis=0) + 0.5) / years if typical else draws
         struck = draws[:, :, None] < (change.probability or 0.0)
         return np.clip(np.where(struck, _by_amount(table, change), table), *_BOUNDS[kind])
-    sd = change.sd or 0.0
-    noise = _unit_noise(rng, years, rivers, change.autocorrelation or 0.0, correlation)
+    sd = np.array(change.sd_by_river) if change.sd_by_river else change.sd or 0.0
+    noise = unit_noise(rng, years, rivers, change)
     noise = sd * ((noise - noise.mean(axis=0)) / noise.std(axis=0) if typical else noise)
     # A lognormal factor leaves a positive rate's mean unchanged.
     return _pushed(table, kind, noise - sd**2 / 2 if kind == "positive" else noise)
@@ -155,19 +161,6 @@ def _pushed(table: np.ndarray, kind: RateKind, push: np.ndarray) -> np.ndarray:
         return table + push[:, :, None]
     scaled = table * np.exp(np.clip(push, -500, 500))[:, :, None]
     return np.minimum(scaled, MOST_EGGS) if kind == "positive" else scaled / (scaled + (1 - table))
-
-
-def _unit_noise(
-    rng: np.random.Generator, years: int, rivers: int, autocorrelation: float, correlation: float
-) -> np.ndarray:
-    """A stationary AR(1) series of variance 1 per river."""
-    draws = rng.standard_normal((years, rivers + 1))
-    noise = np.sqrt(correlation) * draws[:, :1] + np.sqrt(1 - correlation) * draws[:, 1:]
-    if autocorrelation:
-        noise[1:] *= np.sqrt(1 - autocorrelation**2)
-        for year in range(1, years):
-            noise[year] += autocorrelation * noise[year - 1]
-    return noise
 
 
 def check_environment(scenario: Scenario) -> None:
@@ -188,6 +181,7 @@ def check_environment(scenario: Scenario) -> None:
                 f"{key} has no stage at position {'.'.join(picks)}. Choose rivers with `rivers`"
             )
             raise KeyProblem(f"{where}.parameter", problem) from None
+        check_by_river(scenario.environment, index, len(scenario.sites_of(change)))
         if base[key].size * scenario.years > _MOST_VALUES:
             raise KeyProblem(where, "too many years and rivers to hold its yearly values")
         low, high = _BOUNDS[scenario.RATES[key]]

@@ -27,7 +27,7 @@ def _table(settings: BaseModel, prefix: str) -> Iterator[str]:
             sections[key] = [(f"[[{prefix}{key}]]", item) for item in value]
         elif value is not None:
             meaning = (field.description or "").replace("`", "")
-            line = f"{key} = {_value(value)}"
+            line = f"{key} = {toml_value(value)}"
             yield f"{line:<28} # {meaning}" if len(line) < 45 else f"# {meaning}\n{line}"
     # The model's own tables first: they are what users edit most.
     for key in sorted(sections, key=lambda name: name in _SHARED):
@@ -38,12 +38,12 @@ def _table(settings: BaseModel, prefix: str) -> Iterator[str]:
             yield from lines
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = (f"{_value(key)} = {_value(item)}" for key, item in value.items())
+        pairs = (f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items())
         return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_value, value)) + "]"
+        return "[" + ", ".join(map(toml_value, value)) + "]"
     if isinstance(value, str):
         return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
     return json.dumps(value)
