@@ -17,7 +17,7 @@ LAYERS = [
     "biology",
     "engines",
     "analysis",
-    "study",
+    "study fitting",
     "report",
     "commands",
     "app",
