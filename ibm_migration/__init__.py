@@ -8,6 +8,9 @@ from ibm_migration.version import __version__
 if TYPE_CHECKING:
     from ibm_migration.analysis.attractors import detect_attractors
     from ibm_migration.analysis.counts import portfolio
+    from ibm_migration.commands.apportioning import sensitivity
+    from ibm_migration.commands.comparing import compare
+    from ibm_migration.commands.fitting import fit
     from ibm_migration.commands.prediction import predict
     from ibm_migration.commands.running import run
     from ibm_migration.commands.sweeping import sweep
@@ -26,7 +29,9 @@ __all__ = [
     "InputError",
     "StorageError",
     "__version__",
+    "compare",
     "detect_attractors",
+    "fit",
     "load",
     "normal",
     "open_study",
@@ -35,6 +40,7 @@ __all__ = [
     "presets",
     "rule",
     "run",
+    "sensitivity",
     "sweep",
     "to_toml",
     "uniform",
@@ -50,6 +56,9 @@ _HOMES = {
     "engines.arrays": ["ArrayEngine"],
     "errors": ["InputError", "StorageError"],
     "scenario": ["load", "presets", "to_toml"],
+    "commands.apportioning": ["sensitivity"],
+    "commands.comparing": ["compare"],
+    "commands.fitting": ["fit"],
     "commands.prediction": ["predict"],
     "commands.running": ["run"],
     "study.stored": ["open_study"],

@@ -16,7 +16,8 @@ OUR_FILES = (
     "scenario.toml", "summary.json", "timeseries.csv", "report.html", "attractors.csv",
     "switches.csv", "invasions.csv", "darwinian.csv", "sweep.csv", "points.csv", "study.json",
     "portfolio-effects.csv", "portfolio-rivers.csv", "reporters.csv", "agent_reporters.csv",
-    "individuals.csv", "markers.gen", "markers.vcf",
+    "individuals.csv", "markers.gen", "markers.vcf", "fit.csv", "options.csv", "differences.csv",
+    "sensitivity.csv", "runs.csv",
     "figures/fig-*.png",
     f"results/{'[0-9a-f]' * 16}-*-*.parquet",
 )  # fmt: skip

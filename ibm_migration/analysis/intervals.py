@@ -37,3 +37,11 @@ def share_interval(count: float, total: int) -> tuple[float, float]:
     return (float(centre - half) if count else 0.0), (
         float(centre + half) if count < total else 1.0
     )
+
+
+def paired_share_interval(gaps: np.ndarray) -> tuple[float, float]:
+    """For the mean of paired differences between events, each −1, 0 or 1 (Agresti and Min 2005)."""
+    gained, lost, pairs = (gaps > 0).sum() + 0.5, (gaps < 0).sum() + 0.5, len(gaps) + 2
+    half = ndtri(0.975) * np.sqrt(gained + lost - (gained - lost) ** 2 / pairs) / pairs
+    low, high = np.clip((gained - lost) / pairs + np.array([-half, half]), -1, 1)
+    return float(min(low, gaps.mean())), float(max(high, gaps.mean()))

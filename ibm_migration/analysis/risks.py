@@ -31,6 +31,12 @@ def fate_of(limit: Limit) -> Literal["persists", "dies", "dwindles", "chance"]:
 
 
 def risks(scenario: Scenario, history: History) -> list[Measure]:
+    limit = None if history.stop_reason else limit_for(scenario, history)
+    died = history.extinction_year is not None
+    return losses(scenario, history) + ([_persistence(limit, died)] if limit else [])
+
+
+def losses(scenario: Scenario, history: History) -> list[Measure]:
     counts, threshold = history.series[scenario.COUNTED].sum(axis=1), scenario.quasi_extinction
     # A year class that was empty from the start, as in pink salmon, has not fallen.
     has_fallen = (counts > 0) | (scenario.COUNTED == "fish")
@@ -43,9 +49,7 @@ def risks(scenario: Scenario, history: History) -> list[Measure]:
             f"Share that ever fell below {threshold:,} {scenario.COUNTED}",
         ): fewest < threshold,
     }
-    measures = [Measure(*names, float(event), is_event=True) for names, event in events.items()]
-    limit = None if history.stop_reason else limit_for(scenario, history)
-    return [*measures, _persistence(limit, died)] if limit else measures
+    return [Measure(*names, float(event), is_event=True) for names, event in events.items()]
 
 
 def _persistence(limit: Limit, died: bool) -> Measure:

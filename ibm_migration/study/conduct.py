@@ -20,7 +20,7 @@ from ibm_migration.scenario import Scenario, load
 from ibm_migration.study import cluster, workers
 from ibm_migration.study.batches import Row, packed
 from ibm_migration.study.grid import Point
-from ibm_migration.study.replicate import Method, examine, simulate
+from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.store import Store
 from ibm_migration.study.stored import Study
 
@@ -173,7 +173,7 @@ def run_batch(batch: Batch) -> tuple[list[Row], float, str]:
 def _run_one(batch: Batch, number: int) -> Row:
     try:
         history = simulate(batch.scenario, number, batch.method)
-        findings = examine(batch.scenario, history)
+        findings = batch.method.examine(batch.scenario, history)
     except Exception as error:  # one run's failure must not end the study
         return _failure(batch, number, error)
     return {

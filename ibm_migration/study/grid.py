@@ -15,7 +15,7 @@ from ibm_migration.scenario.keys import flatten, get_key, parse_value, plain, sp
 MOST_POINTS = 20_000
 MOST_RUNS = 5_000_000
 # Keys that may change between sittings of one study: they alter no replicate's result.
-FREE_KEYS = ("title", "description", "replicates", "first_replicate")
+FREE_KEYS = ("title", "description", "replicates", "first_replicate", "options")
 
 
 @dataclass(frozen=True)

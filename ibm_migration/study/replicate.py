@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Method:
 
     engine: "str | type[Engine]" = "arrays"
     rules: "Replacements | None" = None
+    # All that the model has to say; or a manager's few figures, with the theory or without it.
+    analysis: Literal["full", "decision", "outcomes"] = "full"
 
     @classmethod
     def of(
@@ -72,7 +74,15 @@ class Method:
         return {**(self.rules or {}), **({} if is_ours else {"engine": self.engine})}
 
     def digests(self) -> dict[str, str]:
-        return {name: identify(code) for name, code in self.own_code.items()}
+        kind = {} if self.analysis == "full" else {"analysis": self.analysis}
+        return {name: identify(code) for name, code in self.own_code.items()} | kind
+
+    def examine(self, scenario: Scenario, history: History) -> Findings:
+        if self.analysis == "full":
+            return examine(scenario, history)
+        from ibm_migration.analysis.decision import outcomes
+
+        return outcomes(scenario, history, with_theory=self.analysis == "decision")
 
 
 def history_of(model: "Engine") -> History:

@@ -119,15 +119,19 @@ class Study:
         pieces = list(self._pieces())
         return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame(columns=self.keys)
 
-    def scenarios(self) -> list[tuple[dict[str, Any], Scenario]]:
+    def scenarios(self, most: int | None = None) -> list[tuple[dict[str, Any], Scenario]]:
         """Each point's values and its scenario, ready for `run(scenario, replicate=...)`."""
-        return [(point.values, point.scenario(self.scenario)) for point in self._points]
+        return [(point.values, point.scenario(self.scenario)) for point in self._points[:most]]
 
     def write_tables(self) -> None:
         with files.atomic(self.folder / "sweep.csv") as file:
             for piece in self._pieces():
                 files.append_csv(file, piece)
         files.write_csv(self.folder / "points.csv", self.points)
+        self.write_summary(notes=self.notes)
+        folders.remove_report(self.folder)  # it would describe fewer runs than are now stored
+
+    def write_summary(self, **more: Any) -> None:
         summary = {
             "format": files.FORMAT,
             "model": self.scenario.model,
@@ -136,11 +140,10 @@ class Study:
             "varied": self.keys,
             "runs": dict(self.statuses),
             "errors": self.errors,
-            "notes": self.notes,
+            **more,
             "comparisons": self.points[self.points["verdict"].notna()].to_dict("records"),
         }
         files.write_text(self.folder / "summary.json", files.to_json(summary))
-        folders.remove_report(self.folder)  # it would describe fewer runs than are now stored
 
 
 def _numbers(row: Row) -> dict[str, float]:

@@ -1,0 +1,107 @@
+"""The commands that read a table of counts."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ibm_migration.cli.options import (
+    AsJson,
+    Decimal,
+    Missing,
+    NoReport,
+    Option,
+    Overwrite,
+    RiverColumn,
+    SheetName,
+    ValueColumns,
+    Where,
+    YearColumn,
+    filters_of,
+    say,
+    where_it_is,
+)
+from ibm_migration.printing import number, table_text
+
+
+def fit(
+    file: Annotated[Path, typer.Argument(help="A brood table, as CSV or xlsx; or `example`.")],
+    curve: Annotated[str, Option(help="ricker or beverton_holt.")] = "ricker",
+    river: Annotated[str | None, Option(help="Fit only this river.")] = None,
+    age: Annotated[int | None, Option(help="The age at return, if the file has none.")] = None,
+    units: Annotated[float, Option(help="Fish per unit of the file's numbers.")] = 1,
+    year_column: YearColumn = None,
+    river_column: RiverColumn = None,
+    value_column: Annotated[str | None, Option(help="The heading of the recruits.")] = None,
+    spawners_column: Annotated[str | None, Option(help="The heading of the spawners.")] = None,
+    catch_column: Annotated[str | None, Option(help="The heading of the catch.")] = None,
+    decimal: Decimal = None,
+    sheet: SheetName = None,
+    where: Where = None,
+    missing: Missing = None,
+    json: AsJson = False,
+    out: Annotated[Path | None, Option(help="Write the scenario and a report here.")] = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit stock–recruit curves to your own counts, and write a scenario of them."""
+    from ibm_migration.commands.fitting import fit
+    from ibm_migration.files import to_json
+
+    found = fit(
+        file, curve=curve, river=river, age=age, units=units, year_column=year_column,
+        river_column=river_column, value_column=value_column, spawners_column=spawners_column,
+        catch_column=catch_column, decimal=decimal, sheet=sheet, where=filters_of(where),
+        missing=missing or None, out=out, report=not no_report, overwrite=overwrite,
+    )  # fmt: skip
+    say(found.how_read)
+    if json:
+        print(to_json(found.as_dict()), end="")
+    else:
+        print("\n".join([*found.findings, "", table_text(found.table)]))
+    for note in found.notes:
+        say(f"Note: {note}")
+    say("--out DIR writes a scenario and a report." if out is None else where_it_is(out, no_report))
+
+
+def portfolio(
+    file: Annotated[Path, typer.Argument(help="Spawner counts: CSV or xlsx, wide or long.")],
+    detrend: Annotated[str, Option(help="none or linear.")] = "none",
+    decimal: Decimal = None,
+    sheet: SheetName = None,
+    year_column: YearColumn = None,
+    river_column: RiverColumn = None,
+    value_column: ValueColumns = None,
+    where: Where = None,
+    missing: Missing = None,
+    json: AsJson = False,
+    out: Annotated[Path | None, Option(help="Also write a report and CSV files here.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Print the portfolio effect in your own counts."""
+    from ibm_migration.analysis.counts import portfolio
+    from ibm_migration.files import to_json
+
+    found = portfolio(
+        file, detrend=detrend, decimal=decimal, sheet=sheet, year_column=year_column,
+        river_column=river_column, value_column=value_column or None, where=filters_of(where),
+        missing=missing or None,
+    )  # fmt: skip
+    say(found.how_read)
+    if out is not None:
+        from ibm_migration.folders import staged
+        from ibm_migration.report.portfolio_page import write_portfolio_report
+
+        with staged(out, overwrite) as folder:
+            write_portfolio_report(found, file.name, folder)
+        say(where_it_is(out, no_report=False))
+    if json:
+        print(to_json(found.as_dict()), end="")
+    else:
+        print(
+            f"{table_text(found.table)}\n\nz = {number(found.effects.z)}, over "
+            f"{len(found.counts)} years\n"
+        )
+        print(table_text(found.rivers))
+    for note in found.notes:
+        say(f"Note: {note}")

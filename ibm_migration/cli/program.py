@@ -1,0 +1,174 @@
+"""The program, and its commands for one scenario."""
+
+import itertools
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ibm_migration.cli import counts, studies
+from ibm_migration.cli.options import (
+    AsJson,
+    EngineName,
+    Jobs,
+    NoReport,
+    Option,
+    Out,
+    Overrides,
+    Overwrite,
+    Replicate,
+    Replicates,
+    ScenarioName,
+    Seed,
+    Years,
+    overrides,
+    say,
+    where_it_is,
+)
+from ibm_migration.errors import InputError
+from ibm_migration.printing import aligned, table_text
+from ibm_migration.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print it.")
+    ] = False,
+) -> None:
+    """Individual-based salmon and trout life histories, set beside the theory."""
+
+
+@app.command("list")
+def list_presets() -> None:
+    """List the presets."""
+    from ibm_migration.scenario import load, presets
+
+    rows = [[name, load(name).model, load(name).title] for name in presets()]
+    print(aligned(["preset", "model", "title"], sorted(rows, key=lambda row: row[1], reverse=True)))
+
+
+@app.command()
+def show(scenario: ScenarioName, set: Overrides = None) -> None:
+    """Print a scenario as commented TOML, to copy and edit."""
+    from ibm_migration.scenario import load, to_toml
+
+    print(to_toml(load(scenario, overrides(set))), end="")
+
+
+@app.command()
+def predict(scenario: ScenarioName, set: Overrides = None, json: AsJson = False) -> None:
+    """Print what the deterministic model says."""
+    from ibm_migration.commands.prediction import predict
+    from ibm_migration.files import to_json
+
+    prediction = predict(scenario, overrides(set))
+    if json:
+        print(to_json(dict(prediction)), end="")
+    else:
+        print(table_text(prediction.table.dropna(), digits=6))
+        for name, table in prediction.tables.items():
+            print(f"\n{name}\n{table_text(table, digits=6)}")
+    for warning in prediction["warnings"]:
+        say(f"Warning: {warning}")
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    set: Overrides = None,
+    seed: Seed = None,
+    years: Years = None,
+    replicates: Replicates = None,
+    replicate: Replicate = None,
+    engine: EngineName = "arrays",
+    jobs: Jobs = None,
+    out: Out = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate, compare with theory, and write a report."""
+    from ibm_migration.commands.running import run
+
+    if out is None:
+        name = Path(scenario).stem
+        numbered = (Path("outputs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
+        out = next(folder for folder in numbered if overwrite or not folder.exists())
+    result = run(
+        scenario, overrides(set), seed=seed, years=years, replicates=replicates,
+        replicate=replicate, engine=engine, jobs=jobs, out=out, report=not no_report,
+        overwrite=overwrite,
+    )  # fmt: skip
+    print("\n".join(result.findings), end="\n\n")
+    for table in (result.shown(judged, meaning=False) for judged in (True, False)):
+        if not table.empty:
+            print(table_text(table), end="\n\n")
+    for note in result.notes:
+        say(f"Note: {note}")
+    say(f"Seed {result.scenario.seed}. {where_it_is(out, no_report)}")
+    if result.failures or any(history.stop_reason for history in result.histories):
+        raise typer.Exit(1)
+
+
+for command in (studies.sweep, counts.fit, studies.compare, studies.sensitivity, counts.portfolio):
+    app.command()(command)
+
+
+@app.command("app")
+def serve(
+    scenario: Annotated[
+        str | None, typer.Argument(help="A preset, a TOML file, or a study's folder.")
+    ] = None,
+    port: Annotated[int, Option(min=1, max=65535)] = 8765,
+    host: Annotated[str, Option(help="Another address lets other machines in.")] = "127.0.0.1",
+    no_open: Annotated[bool, Option("--no-open", help="Do not open a browser.")] = False,
+) -> None:
+    """Watch the fish in the browser."""
+    from ibm_migration.app.server import serve
+
+    serve(scenario, host, port, open_browser=not no_open)
+
+
+@app.command()
+def verify(
+    seed: Annotated[int, Option(help="Any seed should pass.")] = 1,
+    jobs: Jobs = None,
+    random: Annotated[int, Option(min=0, help="Random scenarios to draw from the seed.")] = 20,
+) -> None:
+    """Check presets and random scenarios against theory. Takes minutes; exits 1 on a miss."""
+    from ibm_migration.commands.verification import verify
+
+    passed = []
+    for check in verify(seed, jobs, random):
+        print(f"{'ok  ' if check.passed else 'MISS'}  {check.name}: {check.detail}", flush=True)
+        passed.append(check.passed)
+    print(f"{sum(passed)} of {len(passed)} checks passed.")
+    if not all(passed):
+        raise typer.Exit(1)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # φ must survive a Windows pipe
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        app(prog_name="ibm-migration")
+    except (InputError, OSError, MemoryError) as error:
+        say(f"Error: {str(error) or 'out of memory. Lower scale or max_fish'}")
+        for note in getattr(error, "__notes__", []):
+            say(note)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,138 @@
+"""The commands whose runs are stored, so that they can be resumed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ibm_migration.cli.options import (
+    EngineName,
+    Jobs,
+    NoReport,
+    Option,
+    Out,
+    Overrides,
+    Overwrite,
+    Replicate,
+    Replicates,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Years,
+    key_values,
+    overrides,
+    say,
+    where_it_is,
+)
+from ibm_migration.printing import table_text
+
+
+@contextmanager
+def _resumable(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        say(f"Interrupted. Finished runs are stored in {out}; the same command carries on.")
+        raise typer.Exit(130) from None
+
+
+def _close(study: Any, out: Path, no_report: bool) -> None:
+    for note in study.notes:
+        say(f"Note: {note}")
+    for error in study.errors[:5]:
+        say(f"Not completed: {error}")
+    say(f"Seed {study.scenario.seed}. {where_it_is(out, no_report)}")
+    if study.errors:
+        raise typer.Exit(1)
+
+
+def sweep(
+    scenario: ScenarioName,
+    vary: Annotated[list[str], Option(metavar="KEY=a,b,c|KEY=LOW:HIGH:COUNT", help="Repeatable.")],
+    set: Overrides = None,
+    seed: Seed = None,
+    years: Years = None,
+    replicates: Replicates = None,
+    engine: EngineName = "arrays",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run replicates over a grid of values. The same command resumes or extends the study."""
+    from ibm_migration.commands.sweeping import sweep
+
+    out = out or Path("outputs", f"{Path(scenario).stem}-sweep")
+    with _resumable(out):
+        study = sweep(
+            scenario, key_values(vary, "--vary"), overrides(set), seed=seed, years=years,
+            replicates=replicates, engine=engine, jobs=jobs, scheduler=scheduler, out=out,
+            report=not no_report, overwrite=overwrite,
+        )  # fmt: skip
+    verdicts = study.points["verdict"].value_counts()
+    print("\n".join(study.findings))
+    print("Runs: " + ", ".join(f"{count:,} {status}" for status, count in study.statuses.items()))
+    print("Verdicts: " + (", ".join(f"{n:,} {word}" for word, n in verdicts.items()) or "none"))
+    _close(study, out, no_report)
+
+
+def compare(
+    scenario: ScenarioName,
+    options: Annotated[Path | None, Option(help="A TOML file of [[options]] to use.")] = None,
+    set: Overrides = None,
+    seed: Seed = None,
+    years: Years = None,
+    replicates: Annotated[int | None, Option(help="Left out, the scenario's, or 30.")] = None,
+    replicate: Replicate = None,
+    engine: EngineName = "arrays",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a scenario and its options in the same weather, and write a decision table."""
+    from ibm_migration.commands.comparing import compare
+
+    out = out or Path("outputs", f"{Path(scenario).stem}-compare")
+    with _resumable(out):
+        found = compare(
+            scenario, overrides(set), options=options, seed=seed, years=years,
+            replicates=replicates, replicate=replicate, engine=engine, jobs=jobs,
+            scheduler=scheduler, out=out, report=not no_report, overwrite=overwrite,
+        )  # fmt: skip
+    print("\n".join([*found.findings, "", table_text(found.differences)]))
+    _close(found, out, no_report)
+
+
+def sensitivity(
+    scenario: ScenarioName,
+    vary: Annotated[list[str], Option(metavar="KEY=LOW:HIGH", help="Repeatable.")],
+    quantity: Annotated[list[str] | None, Option(help="Left out, spawners and catch.")] = None,
+    samples: Annotated[int, Option(help="Rounded up to a power of 2.")] = 64,
+    set: Overrides = None,
+    seed: Seed = None,
+    years: Years = None,
+    replicates: Annotated[int | None, Option(help="Runs to average at each point.")] = None,
+    engine: EngineName = "arrays",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rank keys by their share in the variance of a result (Sobol indices)."""
+    from ibm_migration.commands.apportioning import sensitivity
+
+    out = out or Path("outputs", f"{Path(scenario).stem}-sensitivity")
+    with _resumable(out):
+        found = sensitivity(
+            scenario, key_values(vary, "--vary"), overrides(set), quantity=quantity,
+            samples=samples, seed=seed, years=years, replicates=replicates, engine=engine,
+            jobs=jobs, scheduler=scheduler, out=out, report=not no_report, overwrite=overwrite,
+        )  # fmt: skip
+    print("\n".join([*found.findings, "", table_text(found.table, digits=3)]))
+    _close(found, out, no_report)

@@ -1,0 +1,77 @@
+"""`sensitivity`: which keys the variance of a result comes from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ibm_migration import files
+from ibm_migration.analysis.decision import MEANINGS
+from ibm_migration.errors import InputError, naming, suggest
+from ibm_migration.scenario import Scenario, Source, load
+from ibm_migration.scenario.reading import name_of, with_options
+from ibm_migration.study.conduct import Sitting, conduct
+from ibm_migration.study.replicate import Method, simulate
+from ibm_migration.study.sobol import Sensitivity, read_ranges, sobol_points
+
+
+def sensitivity(
+    scenario: Source,
+    vary: Mapping[str, Sequence[float] | str],
+    set: Mapping[str, Any] | None = None,
+    *,
+    quantity: str | Sequence[str] | None = None,
+    samples: int = 64,
+    seed: int | None = None,
+    years: int | None = None,
+    replicates: int | None = None,
+    engine: str | type = "arrays",
+    rules: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: files.Folder | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Sensitivity:
+    """Sobol indices over even ranges, such as `{"harvest.0.rate": (0.1, 0.6)}`.
+
+    With `out`, the study is stored there, and the same call resumes it or adds samples.
+    """
+    changes = with_options(set, seed=seed, years=years, replicates=replicates or 1)
+    base = load(scenario, changes)
+
+    def changed(more: dict[str, Any]) -> Scenario:
+        return load(scenario, changes | more)
+
+    with naming(name_of(scenario)):
+        ranges = read_ranges(vary, changed)
+        asked = [quantity] if isinstance(quantity, str) else list(quantity or ())
+        method = Method.of(base, engine, rules)
+        if all(name in MEANINGS for name in asked):
+            method = replace(method, analysis="outcomes")
+        points = sobol_points(base, ranges, samples, changed)
+        trial = load(points[0].scenario(base), {"seed": base.seed or 0})
+        quantities = _checked(asked, trial, method)
+    with conduct(base, points, method, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
+        found = Sensitivity(study, points, quantities)
+        if out is not None:
+            found.write_tables()
+            if report:
+                from ibm_migration.report.decision_pages import write_sensitivity_report
+
+                with files.reporting(study.folder):
+                    write_sensitivity_report(found, study.folder)
+    return found
+
+
+def _checked(asked: list[str], trial: Scenario, method: Method) -> list[str]:
+    """One run shows which quantities there are, before a misspelt one costs a whole study."""
+    history = simulate(trial, 0, method)
+    known = [measure.quantity for measure in method.examine(trial, history).measures]
+    for name in asked:
+        if name not in known and history.stop_reason is None and history.extinction_year is None:
+            raise InputError(f"quantity: this scenario has no '{name}'. {suggest(name, known)}")
+    return asked or [
+        "spawners" if "spawners" in history.series else "mean_fish",
+        *["catch"] * bool(trial.harvest),
+    ]

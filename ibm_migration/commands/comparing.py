@@ -1,0 +1,62 @@
+"""`compare`: a scenario beside its options, in the same weather."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ibm_migration import files
+from ibm_migration.errors import naming
+from ibm_migration.scenario import Source, load
+from ibm_migration.scenario.reading import name_of, read_options, with_options
+from ibm_migration.study.conduct import Sitting, conduct
+from ibm_migration.study.options import Comparison, option_points
+from ibm_migration.study.replicate import Method
+
+_REPLICATES = 30
+
+
+def compare(
+    scenario: Source,
+    set: Mapping[str, Any] | None = None,
+    *,
+    options: files.Folder | None = None,
+    seed: int | None = None,
+    years: int | None = None,
+    replicates: int | None = None,
+    replicate: int | None = None,
+    engine: str | type = "arrays",
+    rules: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: files.Folder | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Comparison:
+    """Run the scenario and its `[[options]]`, or those of the TOML file `options`.
+
+    With `out`, the study is stored there, and the same call resumes or extends it.
+    """
+    changes = with_options(
+        set, seed=seed, years=years, replicates=replicates, first_replicate=replicate
+    )
+    if options is not None:
+        changes["options"] = read_options(options)
+    if "replicates" not in changes and (
+        replicate is not None or load(scenario, changes).replicates == 1
+    ):
+        changes["replicates"] = _REPLICATES if replicate is None else 1
+    base = load(scenario, changes)
+    with naming(name_of(scenario)):
+        method = replace(Method.of(base, engine, rules), analysis="decision")
+        points = option_points(base, lambda more: load(scenario, changes | more))
+    with conduct(base, points, method, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
+        found = Comparison(study)
+        if out is not None:
+            found.write_tables()
+            if report:
+                from ibm_migration.report.decision_pages import write_comparison_report
+
+                with files.reporting(study.folder):
+                    write_comparison_report(found, study.folder)
+    return found

@@ -1,0 +1,188 @@
+"""Sobol indices: the points of such a study, and what they give.
+
+Chance is one more input. Two runs share their random streams unless it is the input that differs.
+"""
+
+import hashlib
+import logging
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ibm_migration import files, folders
+from ibm_migration.errors import InputError
+from ibm_migration.printing import table_text
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.idle import input_notes, varied_in_vain
+from ibm_migration.scenario.keys import parse_value, split_key
+from ibm_migration.study.grid import MOST_POINTS, MOST_RUNS, Point, point_for
+from ibm_migration.study.stored import Study
+
+CHANCE = "(chance)"
+_RESAMPLES = 500
+_log = logging.getLogger(__name__)
+Changed = Callable[[dict[str, Any]], Scenario]
+Ranges = dict[str, tuple[float, float, bool]]  # low, high, and whether only whole numbers do
+
+
+def read_ranges(vary: Mapping[str, Any], changed: Changed) -> Ranges:
+    ranges: Ranges = {}
+    for given, span in vary.items():
+        key = ".".join(split_key(given))
+        ends = (
+            list(map(parse_value, span.split(":")))
+            if isinstance(span, str)
+            else list(np.ravel(span).tolist())
+        )
+        numbers = all(isinstance(end, int | float) and math.isfinite(end) for end in ends)
+        if not (len(ends) == 2 and numbers and ends[0] < ends[1]):
+            raise InputError(f"{key}: '{span}' must be LOW:HIGH, two numbers with the lower first")
+        if key in ranges or key in (*Scenario.BOOKKEEPING - {"years", "burn_in"}, "model"):
+            raise InputError(f"vary: {key} cannot be varied, or is given twice")
+        for end in ends:
+            changed({key: end})
+        ranges[key] = (
+            ends[0],
+            ends[1],
+            ends[1] - ends[0] >= 1 and _refuses_fractions(key, ends[0], changed),
+        )
+    if not ranges:
+        raise InputError("vary: name at least one key")
+    return ranges
+
+
+def _refuses_fractions(key: str, low: float, changed: Changed) -> bool:
+    try:
+        changed({key: low + 0.5})
+    except InputError:
+        return True
+    return False
+
+
+def sobol_points(base: Scenario, ranges: Ranges, samples: int, changed: Changed) -> list[Point]:
+    """Saltelli's design: two sets of inputs, A and B, and A with each input in turn from B."""
+    if not (isinstance(samples, int) and samples >= 4):
+        raise InputError("samples: must be a whole number, at least 4")
+    samples, inputs = 2 ** math.ceil(math.log2(samples)), [*ranges, CHANCE]
+    runs = (size := samples * (len(inputs) + 2)) * base.replicates
+    if size > MOST_POINTS or runs > MOST_RUNS:
+        raise InputError(f"samples: {size:,} points is beyond the limit of {MOST_POINTS:,}")
+    _log.warning(
+        f"This needs {runs:,} runs: {samples:,} samples (a power of 2) × ({len(ranges)} keys + 3)"
+        + f" × {base.replicates} replicates" * (base.replicates > 1)
+        + "."
+    )
+    # One fixed sequence, so that more samples extend a study.
+    cube = stats.qmc.Sobol(2 * len(ranges), seed=0).random(samples).reshape(samples, 2, -1)
+    points = []
+    for sample, pair in enumerate(cube):
+        a, b = (
+            _inputs(ranges, row, f"{sample}{name}") for row, name in zip(pair, "AB", strict=True)
+        )
+        mixed = {name: a | {key: b[key]} for name, key in zip(inputs, a, strict=True)}
+        for name, changes in {"A": a, "B": b, **mixed}.items():
+            values = {"sample": sample, "from_b": name} | {key: changes[key] for key in ranges}
+            points.append(point_for(base, values, changes, changed(changes)))
+    return points
+
+
+def _inputs(ranges: Ranges, shares: np.ndarray, name: str) -> dict[str, Any]:
+    values = {
+        key: int(low + share * (high - low + 1))
+        if is_whole
+        else float(f"{low + share * (high - low):.9g}")
+        for (key, (low, high, is_whole)), share in zip(ranges.items(), shares, strict=True)
+    }
+    return values | {"streams": hashlib.sha256(name.encode()).hexdigest()[:32]}
+
+
+def sobol_indices(results: np.ndarray) -> np.ndarray:
+    """From rows for A, B and each input: its first-order and total index, with intervals."""
+    samples = results.shape[1]
+    picks = np.random.default_rng(0).integers(samples, size=(_RESAMPLES, samples))
+    drawn = results[:, np.vstack([np.arange(samples), picks])]
+    drawn = (drawn - drawn[:2].mean(axis=(0, 2))[:, None]) / results[:2].std()
+    with np.errstate(all="ignore"):  # a resample may not vary at all
+        found = stats.sobol_indices(
+            func={"f_A": drawn[0], "f_B": drawn[1], "f_AB": drawn[2:]}, n=samples
+        )
+    columns = []
+    for index in (found.first_order, found.total_order):
+        columns += [index[0], *np.nanquantile(index[1:], [0.025, 0.975], axis=0)]
+    return np.transpose(columns)
+
+
+class Sensitivity:
+    """What `sensitivity` returns."""
+
+    def __init__(self, study: Study, points: list[Point], quantities: list[str]) -> None:
+        self._study, self.scenario, self.errors = study, study.scenario, study.errors
+        self.keys = study.keys[2:]
+        asked = pd.DataFrame([point.values for point in points])
+        self.runs = study.table.merge(asked)
+        """A row per run."""
+        self._left_out: list[str] = []
+        rows = [row for quantity in quantities for row in self._rows(quantity, len(asked))]
+        ends = [
+            f"{index}{end}" for index in ("first_order", "total") for end in ("", "_low", "_high")
+        ]
+        self.indices = pd.DataFrame(rows, columns=["key", "quantity", *ends])
+        """With chance as one more key."""
+        self.table = self.indices[self.indices["key"] != CHANCE].reset_index(drop=True)
+        """A row per key and quantity, the most telling key first."""
+        chance = self.indices[self.indices["key"] == CHANCE]
+        self.chance = dict(zip(chance["quantity"], chance["total"], strict=True))
+        """By quantity, the share of the variance that is left when all keys are known."""
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.findings, table_text(self.table)])
+
+    def _rows(self, quantity: str, points: int) -> list[list[Any]]:
+        inputs = [*self.keys, CHANCE]
+        runs = self.runs if quantity in self.runs else self.runs.assign(**{quantity: np.nan})
+        means = runs.groupby(["from_b", "sample"])[quantity].mean().unstack()
+        results = means.reindex(["A", "B", *inputs]).to_numpy()
+        if gaps := points - int(np.isfinite(results).sum()):
+            self._left_out.append(
+                f"{quantity} has no value at {gaps:,} of {points:,} points, as where a stock dies "
+                "out, so it has no indices. Narrow the ranges."
+            )
+            return []
+        if not results[:2].std() > 1e-12 * np.abs(results).max():
+            self._left_out.append(f"{quantity} does not vary, so it has no indices.")
+            return []
+        rows = [
+            [key, quantity, *row]
+            for key, row in zip(inputs, sobol_indices(results).tolist(), strict=True)
+        ]
+        return sorted(rows, key=lambda row: -row[5])
+
+    @property
+    def findings(self) -> list[str]:
+        return [
+            f"{row.quantity} depends most on {row.key}, which has a part in "
+            f"{min(row.total, 1):.0%} of its variance. Chance has a part in "
+            f"{min(self.chance[row.quantity], 1):.0%}."
+            for row in self.table.drop_duplicates("quantity").itertuples()
+        ] or ["There are no indices; the notes say why."]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        scenarios = [scenario for _, scenario in self._study.scenarios(most=8)]
+        idle = [varied_in_vain(key, scenarios) for key in self.keys]
+        return [*filter(None, idle), *self._left_out, *input_notes(self.scenario)]
+
+    def write_tables(self) -> None:
+        folder = self._study.folder
+        files.write_csv(
+            folder / "sensitivity.csv",
+            self.table.assign(chance=self.table["quantity"].map(self.chance)),
+        )
+        files.write_csv(folder / "runs.csv", self.runs)
+        self._study.write_summary(findings=self.findings, notes=self.notes, chance=self.chance)
+        folders.remove_report(folder)
