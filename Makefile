@@ -23,7 +23,7 @@ lint: .venv/.dev
 verify: .venv/.core
 	$(BIN)/ibm-migration verify
 
-bench: .venv/.core
+bench: .venv/.dev
 	$(BIN)/python benchmarks/run.py
 
 constraints: .venv/.dev

@@ -69,6 +69,57 @@ class RecurringInvasion:
         self.log.append({"fish": fish, "environment": survival, "alpha": alpha.mean()})
 
 
+class TwoSexes:
+    """With 64 loci for the liability to migrate: a haplotype is one word."""
+
+    EFFECT, OWN_SD = (0.5 * 2 / 64) ** 0.5, 0.5**0.5
+
+    def __init__(self, scale: float, seed: int = 1) -> None:
+        self.scale, self.rng = scale, np.random.Generator(np.random.SFC64(seed))
+        self.log: list[dict[str, float]] = []
+        fry = round(10_000 * scale)
+        self._choose(self._bits(fry), self._bits(fry))
+        self._spawn()
+        self._choose(self._bits(fry), self._bits(fry))
+
+    def _bits(self, count: int) -> np.ndarray:
+        return self.rng.bit_generator.random_raw(count)
+
+    def _choose(self, first: np.ndarray, second: np.ndarray) -> None:
+        alleles = np.bitwise_count(first) + np.bitwise_count(second)
+        luck = self.rng.standard_normal(len(first), np.float32)
+        leaves = luck > (64 - alleles.astype(np.float32)) * np.float32(self.EFFECT / self.OWN_SD)
+        self.young = first, second, leaves
+
+    def _spawn(self) -> None:
+        rng, (first, second, leaves) = self.rng, self.young
+        fate = rng.random(len(first), np.float32)  # one draw settles both sex and survival
+        survival = np.where(leaves, np.float32(0.1), np.float32(1))
+        is_female = fate < survival / 2
+        mothers, males = np.flatnonzero(is_female), np.flatnonzero((fate < survival) & ~is_female)
+        fathers = males[rng.integers(len(males), size=len(mothers))]
+        migrant = leaves[mothers]
+        migrants, residents = np.count_nonzero(migrant), np.count_nonzero(~migrant)
+        eggs = 16000 / (1 + 0.1 * migrants / self.scale), 2000 / (1 + 0.02 * residents / self.scale)
+        self.eggs = rng.poisson(np.where(migrant, *eggs))
+        self.parents = [(first[rows], first[rows] ^ second[rows]) for rows in (mothers, fathers)]
+        self.spawners = len(mothers) + len(males)
+
+    def step(self) -> None:
+        fry = self.rng.binomial(self.eggs, 0.04)
+        gametes = []
+        for first, differing in self.parents:
+            gamete = np.repeat(differing, fry)
+            gamete &= self._bits(len(gamete))
+            gamete ^= np.repeat(first, fry)
+            gametes.append(gamete)
+        self._spawn()
+        self._choose(*gametes)
+        leaves = self.young[2]
+        phi = np.count_nonzero(leaves) / len(leaves)
+        self.log.append({"fish": len(leaves) + self.spawners, "fry": len(leaves), "phi": phi})
+
+
 class Straying:
     OPTIMA = (5.0, 10.0)
 

@@ -13,7 +13,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
-from numpy_twins import RecurringInvasion, Steelhead, Straying
+from frame_rate import page
+from numpy_twins import RecurringInvasion, Steelhead, Straying, TwoSexes
 
 import ibm_migration as ibm
 
@@ -22,7 +23,9 @@ JOBS = {
     "steelhead": (Steelhead, 2260),
     "recurring-invasion": (RecurringInvasion, 0.69),
     "straying": (Straying, 1319),
+    "two-sexes": (TwoSexes, 9970),  # counted in fry
 }
+PAPERS = list(JOBS)[:3]
 SIZES = (1_000, 113_000, 1_130_000, 10_000_000)  # the second is steelhead at scale 50
 YEARS = 2000
 
@@ -32,6 +35,7 @@ def scenario_of(preset: str, fish: float):
     scale = fish / JOBS[preset][1]
     start = {
         "steelhead": {"traits.phi.initial": 0.6139},
+        "two-sexes": {"traits.migration.loci": 64},
         "straying": {
             "start.fish": [round(1158 * scale), round(161 * scale)],
             "traits.x.initial": 5.2,
@@ -62,7 +66,7 @@ def engines() -> None:
     print("| Preset | Fish | Arrays (ns) | NumPy (ns) | Against NumPy | Against agents |")
     print("|---|---|---|---|---|---|")
     for preset, (twin, per_scale) in JOBS.items():
-        for fish in SIZES:
+        for fish in (99_700,) if twin is TwoSexes else SIZES:
             scenario = scenario_of(preset, fish)
             years, rounds = (110, 15) if fish < 1e4 else (22, 25) if fish < 1e6 else (4, 9)
             models = [ibm.ArrayEngine(scenario), twin(fish / per_scale)]
@@ -80,7 +84,7 @@ def engines() -> None:
 
 
 def growth_with_size() -> None:
-    for preset in JOBS:
+    for preset in PAPERS:
         sizes = {1e4: 200, 1e5: 20, 1e6: 4, 1e7: 2}  # fish, and years per round
         entries = [
             (ibm.ArrayEngine(scenario_of(preset, n)), n, years) for n, years in sizes.items()
@@ -93,7 +97,7 @@ def growth_with_size() -> None:
 
 
 def many_rivers(fish: int = 113_000) -> None:
-    for preset in JOBS:
+    for preset in PAPERS:
         models = []
         for count in (2, 50):
             rivers = [{"name": f"r{i}", "size": 1 / count, "position": i} for i in range(count)]
@@ -110,11 +114,44 @@ def many_rivers(fish: int = 113_000) -> None:
         )
 
 
-def command(*arguments: object) -> tuple[float, float]:
+def many_reaches(fish: int = 300_000) -> None:
+    """A branching river with a partial barrier at every fork, and drift."""
+    models = []
+    for count in (1, 300):
+        reaches = [{"name": f"r{i}", "size": 1 / count} for i in range(count)]
+        for i, reach in enumerate(reaches[1:]):
+            reach |= {
+                "downstream": f"r{i // 2}",
+                "passage_up": 0.99,
+                "passage_down": 0.99,
+                "drift": 0.01,
+            }
+        changes = {"rivers": reaches, "scale": fish / 17_000, "years": YEARS, "seed": 1}
+        models.append(ibm.ArrayEngine(ibm.load("two-sexes", changes)))
+    one, many = race(15, *((model, fish, 6) for model in models))
+    sizes = [model.timeseries()["fish"].sum() for model in models]
+    print(f"300 reaches against one: {many / one * sizes[0] / sizes[1]:.2f}× per fish", flush=True)
+
+
+def first_results() -> None:
+    for preset in ibm.presets():
+        command("run", preset, "--years=12")  # compiles
+        print(
+            f"`run {preset}` with its report: {command('run', preset, report=True)[0]:.1f} s",
+            flush=True,
+        )
+
+
+def salmonid_memory() -> None:
+    peak = command("run", "two-sexes", "--set=scale=588", "--years=8")[1]
+    print(f"`two-sexes`: 10⁷ fish take {peak:.2f} GB", flush=True)
+
+
+def command(*arguments: object, report: bool = False) -> tuple[float, float]:
     """Seconds and peak gigabytes of a fresh `ibm-migration` process."""
     with tempfile.TemporaryDirectory() as folder:
         line = [sys.executable, "-m", "ibm_migration", *map(str, arguments)]
-        line += ["--seed=1", "--no-report", f"--out={folder}"]
+        line += ["--seed=1", f"--out={folder}", *["--no-report"] * (not report)]
         began = time.perf_counter()
         process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
@@ -126,7 +163,7 @@ def command(*arguments: object) -> tuple[float, float]:
 
 
 def commands() -> None:
-    for preset in JOBS:
+    for preset in PAPERS:
         short = statistics.median(command("run", preset, "--years=100")[0] for _ in range(3))
         with tempfile.NamedTemporaryFile("w", suffix=".toml", encoding="utf-8") as file:
             print(ibm.to_toml(scenario_of(preset, 1e7)), file=file, flush=True)
@@ -158,7 +195,8 @@ def second_core() -> None:
 if __name__ == "__main__":
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     # Commands first: a child's peak memory counts its parent's at the time of the fork.
-    for benchmark in (commands, second_core, engines, growth_with_size, many_rivers):
-        if sys.argv[1:] in ([], [benchmark.__name__]):
+    fresh = commands, salmonid_memory, first_results, second_core
+    for benchmark in (*fresh, page, engines, growth_with_size, many_rivers, many_reaches):
+        if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             benchmark()
             print()

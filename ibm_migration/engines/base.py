@@ -199,6 +199,11 @@ class Engine(mesa.Model):
         event = event | {"year": self.scenario_.calendar(self.year + 1), "live": True}
         self.scenario_ = load(self.scenario_, {key: [*planned, event]})
 
+    def replan(self, changes: dict[str, Any]) -> None:
+        """Take on overrides from `scenario.live`, which concern only the years to come."""
+        self.scenario_ = load(self.scenario_, changes)
+        self.schedule = make_schedule(self.scenario_, self.stream("environment"))
+
     def spawn(self, rule: Rule) -> None:
         self._note_the_spawning()
         self._spawn(rule)

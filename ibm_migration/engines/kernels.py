@@ -10,11 +10,12 @@ from numba import njit
 from ibm_migration.biology.world import SPAWNING
 from ibm_migration.machinery.compiling import compile_cached
 from ibm_migration.machinery.marking import Rule, rule
+from ibm_migration.machinery.memory import copy_records, on_the_stack, prefetch
 from ibm_migration.machinery.records import Tables
 from ibm_migration.provenance import source_digest
 
 Loop = Callable[..., Any]
-_BATCH, _BURST = 1024, 8
+_BATCH, _BURST, _AHEAD = 1024, 8, 12
 
 
 class Batch(NamedTuple):
@@ -38,20 +39,29 @@ def over_rivers(apply: Rule) -> Loop:
 
 def over_rows(apply: Rule) -> Loop:
     def loop(rows: np.ndarray, count: int, world: Tables, state: np.ndarray) -> None:
-        for index in range(count):
-            apply(rows[index], world, state[0])
+        rng = on_the_stack(state[0])
+        for index in range(np.uint64(count)):
+            apply(rows[index], world, rng)
+        copy_records(state[0], rng, 1)
 
     return loop
 
 
 def keeping(apply: Rule) -> Loop:
     def loop(fish: np.ndarray, count: int, batch: Batch, world: Tables, state: np.ndarray) -> int:
-        kept = 0
+        kept, rng = 0, on_the_stack(state[0])
         for first in range(0, count, _BATCH):
             rows = fish[first : min(first + _BATCH, count)]
-            for index in range(len(rows)):
-                batch.lives[index] = apply(rows[index], world, state[0])
-            kept += _close_ranks(rows, batch.lives, fish[kept:])
+            living = 0
+            for index in range(np.uint64(len(rows))):
+                batch.lives[index] = lives = apply(rows[index], world, rng)
+                living += lives
+            if living == len(rows) and kept < first:
+                copy_records(fish[kept], rows[0], living)
+            elif 0 < living < len(rows):
+                _close_ranks(rows, batch.lives, fish[kept:])
+            kept += living
+        copy_records(state[0], rng, 1)
         return kept
 
     return loop
@@ -61,8 +71,8 @@ def keeping(apply: Rule) -> Loop:
 def _close_ranks(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) -> int:
     """Move the living to the front. Apart from deciding fates, so that no draw waits for one."""
     kept = np.uint64(0)
-    for index in range(len(rows)):
-        target[kept] = rows[index]  # always, to spare a branch that the CPU cannot predict
+    for index in range(np.uint64(len(rows))):
+        copy_records(target[kept], rows[index], 1)  # always: a branch here would mispredict
         kept += np.uint64(lives[index])
     return np.int64(kept)  # type: ignore[return-value]
 
@@ -71,11 +81,12 @@ def spawning(apply: Rule) -> Loop:
     def loop(
         fish: np.ndarray, count: int, clutches: np.ndarray, world: Tables, state: np.ndarray
     ) -> int:
-        laid = 0
-        for index in range(count):
+        laid, rng = 0, on_the_stack(state[0])
+        for index in range(np.uint64(count)):
             if fish[index].status & SPAWNING:
-                apply(fish[index], clutches[laid], world, state[0])
+                apply(fish[index], clutches[np.uint64(laid)], world, rng)
                 laid += 1
+        copy_records(state[0], rng, 1)
         return laid
 
     return loop
@@ -90,8 +101,11 @@ def pairing(apply: Rule) -> Loop:
         world: Tables,
         state: np.ndarray,
     ) -> None:
+        rng = on_the_stack(state[0])
         for index in range(len(clutches)):
-            apply(fish[mothers[index]], fish[fathers[index]], clutches[index], world, state[0])
+            prefetch(fish[fathers[min(index + _AHEAD, len(clutches) - 1)]])
+            apply(fish[mothers[index]], fish[fathers[index]], clutches[index], world, rng)
+        copy_records(state[0], rng, 1)
 
     return loop
 
@@ -106,20 +120,27 @@ def hatching(apply: Rule) -> Loop:
         state: np.ndarray,
     ) -> int:
         """Stops when `fish` is full. Called again with more room, it goes on where it was."""
-        index = 0
+        index, rng = 0, on_the_stack(state[0])
         while index < len(clutches) and count < len(fish):
             room = min(_BATCH, len(fish) - count)
             index, queued = _queue_eggs(clutches, index, batch.mothers, room)
-            young, born = fish[count : count + queued], 0
-            for egg in range(len(young)):
-                lives = apply(clutches[batch.mothers[egg]], young[egg], world, state[0])
-                world.tally[young[egg].site].births += lives
-                batch.lives[egg] = lives
-                born += lives
-            count += born if born == queued else _close_ranks(young, batch.lives, young)
+            first = count
+            for egg in range(np.uint64(queued)):  # a young that dies is overwritten by the next
+                count += apply(clutches[batch.mothers[egg]], fish[np.uint64(count)], world, rng)
+            _count_births(fish[first:count], world)
+        copy_records(state[0], rng, 1)
         return count
 
     return loop
+
+
+@rule
+def _count_births(young: np.ndarray, world: Tables) -> None:
+    if len(world.tally) == 1:
+        world.tally[0].births += len(young)
+        return
+    for index in range(len(young)):
+        world.tally[young[index].site].births += 1
 
 
 @rule
@@ -128,15 +149,15 @@ def _queue_eggs(clutches: np.ndarray, index: int, queue: np.ndarray, room: int) 
     queued = 0
     while index < len(clutches) and queued < room:
         for slot in range(_BURST):
-            queue[np.uint64(queued + slot)] = index
-        eggs, most = clutches[index].eggs, min(_BURST, room - queued)
-        if eggs <= most:
-            clutches[index].eggs = 0
-            queued += eggs
+            queue[np.uint64(queued) + np.uint64(slot)] = index
+        clutch = clutches[np.uint64(index)]
+        if clutch.eggs <= min(_BURST, room - queued):
+            queued += clutch.eggs
+            clutch.eggs = 0
             index += 1
         else:
-            clutches[index].eggs = eggs - most
-            queued += most
+            clutch.eggs -= min(_BURST, room - queued)
+            queued += min(_BURST, room - queued)
     return index, queued
 
 

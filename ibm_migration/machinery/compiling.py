@@ -1,6 +1,8 @@
 """Numba's compiler, with a disk cache that is checked, and that may be missing or read-only."""
 
+import functools
 import hashlib
+import logging
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
@@ -37,10 +39,24 @@ class _CheckedFiles(caching.IndexDataCacheFile):
             super().save(key, data)
 
 
+class _AnnouncingCache(caching.FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (found := super().load_overload(signature, context)) is None:
+            _say_once()
+        return found
+
+
+@functools.cache
+def _say_once() -> None:
+    logging.getLogger(__name__).warning(
+        "Compiling for this kind of scenario, which takes up to half a minute. Later runs skip it."
+    )
+
+
 def compile_cached(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher = njit(**options)(function)
     with suppress(RuntimeError):  # Numba found no folder that it may write to
-        cache = caching.FunctionCache(function)
+        cache = _AnnouncingCache(function)
         stamp = cache._impl.locator.get_source_stamp()
         cache._cache_file = _CheckedFiles(cache.cache_path, cache._impl.filename_base, stamp)
         dispatcher._cache = cache

@@ -70,7 +70,7 @@ def normal(rng: Random) -> float:
     """A standard normal draw."""
     while True:
         position = uniform(rng) * _LAYERS
-        layer = int(position)
+        layer = int(position) & (_LAYERS - 1)  # tells the compiler that it is not negative
         x = (2 * (position - layer) - 1) * float(_EDGES[layer])
         if abs(x) < _EDGES[layer + 1]:
             return x
@@ -153,13 +153,15 @@ def _rare_outcomes(law: Binomial, trials: int, rng: Random) -> int:
         chance = float(law.high_powers[trials // _POWERS] * law.low_powers[trials % _POWERS])
     else:
         chance = math.exp(trials * law.log_common)
-    left, count, step = uniform(rng), 0, 0
-    while left >= 0 and step < len(_RECIPROCALS) - _STEPS:
-        for _ in range(_STEPS):
+    left, count, untried = uniform(rng), 0, float(trials)
+    for first in range(0, len(_RECIPROCALS) - _STEPS, _STEPS):
+        for step in range(_STEPS):
             left -= chance
             count += left >= 0
-            chance *= law.odds * (trials - step) * float(_RECIPROCALS[step])
-            step += 1
+            chance *= law.odds * untried * float(_RECIPROCALS[(first + step) & 1023])
+            untried -= 1
+        if not left >= 0:
+            break
     return min(count, trials)
 
 
@@ -206,10 +208,10 @@ def poisson_from(law: Poisson, rng: Random) -> int:
     if law.lowest < 0:
         return poisson(law.mean, rng)
     draw = uniform(rng)
-    index = np.int64(law.guide[int(draw * _GUIDE)])
+    index = int(np.int64(law.guide[int(draw * _GUIDE) & (_GUIDE - 1)])) & (_TABLE - 1)
     while law.cumulative[index] <= draw:
-        index += 1
-    return law.lowest + int(index)
+        index = (index + 1) & (_TABLE - 1)
+    return law.lowest + index
 
 
 @rule

@@ -1,5 +1,6 @@
 """Fisheries that select by path, origin or age, and that may ease off on a small run."""
 
+from itertools import zip_longest
 from typing import cast
 
 import numpy as np
@@ -14,18 +15,33 @@ _ORIGINS = {"wild": 0b01, "hatchery": 0b10}
 
 
 def fish_the_run(stock: Stock) -> None:
-    for fishery in open_fisheries(stock):
-        _harvest(stock, cast(Fishery, fishery))
+    """Like fisheries in different rivers take their catch in one pass over the fish."""
+    scenario, rates = stock.scenario_, np.zeros(len(stock.world.rivers))
+    fisheries = cast(list[Fishery], open_fisheries(stock))
+    for fishery, following in zip_longest(fisheries, fisheries[1:]):
+        rates[scenario.sites_of(fishery)] = fishery.rate or 0.0
+        if (
+            not (following and _are_alike(fishery, following))
+            or rates[scenario.sites_of(following)].any()
+        ):
+            _harvest(stock, fishery, rates)
+            rates[:] = 0
 
 
-def _harvest(stock: Stock, fishery: Fishery) -> None:
+def _are_alike(one: Fishery, other: Fishery) -> bool:
+    are_plain = all(each.rate is not None and not each.ramp for each in (one, other))
+    return are_plain and (one.target, one.selectivity) == (other.target, other.selectivity)
+
+
+def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray) -> None:
     world = tables(stock)
     reaches, setup = world.rivers, world.setup
     aim(stock, fishery)
+    reaches["target"][rates > 0] = reaches["target"].max()
     setup["origins"] = _ORIGINS.get(fishery.target, 0b11)
     by_stage = np.arange(-1, setup["selectivity"].shape[1] - 1)
     setup["selectivity"] = np.take(fishery.selectivity or [1.0], by_stage, mode="clip")
-    reaches["harvest_rate"] = fishery.rate or 0.0
+    reaches["harvest_rate"] = rates
     if fishery.rate is None or fishery.ramp:
         reaches["unfished"] = reaches["exposed"] = 0
         stock.each_fish(count_the_run)

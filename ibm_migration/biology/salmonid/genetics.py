@@ -15,9 +15,10 @@ def conceive(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
     """Its sex, and an allele from each parent at every locus."""
     luck = int(np.int64(random_bits(rng) >> np.uint64(55)))
     young.sex = int(luck & 1)
-    young.genes = (
-        gamete_of(clutch.mother_genes, luck >> 1) | gamete_of(clutch.father_genes, luck >> 5) << 4
-    )
+    young.genes = 0
+    if world.setup[0].genes:
+        from_father = gamete_of(clutch.father_genes, luck >> 5)
+        young.genes = gamete_of(clutch.mother_genes, luck >> 1) | from_father << 4
     for word in range(young.genome.shape[1]):
         for parent in range(2):
             from_first = random_bits(rng)
@@ -42,8 +43,7 @@ def express(clutch: Clutch, young: Fish, spread: float, world: World, rng: Rando
     for index in range(X):
         trait = world.traits[index]
         if trait.loci:
-            young.liabilities[index, 1 - young.sex] = 0.0
-            young.liabilities[index, young.sex] = sum_loci(young, trait, rng)
+            young.liabilities[index, 0] = young.liabilities[index, 1] = sum_loci(young, trait, rng)
             continue
         shared = spread * trait.shared_sd * normal(rng) if trait.shared_sd > 0 else 0.0
         opposed = spread * trait.opposed_sd * normal(rng) if trait.opposed_sd > 0 else 0.0
@@ -65,8 +65,8 @@ def sum_loci(young: Fish, trait: Heredity, rng: Random) -> float:
             word, bit = trait.first_word + locus // 2 // WORD, locus // 2 % WORD
             young.genome[locus % 2, word] ^= np.uint64(1) << np.uint64(bit)
     alleles = 0
-    for word in range((trait.bits + WORD - 1) // WORD):
-        acting, at = trait.acting[young.sex, word], trait.first_word + word
+    for at in range(young.genome.shape[1]):  # a fixed count, which the compiler unrolls
+        acting = trait.acting[young.sex, at]
         alleles += count_bits(young.genome[0, at] & acting) + count_bits(
             young.genome[1, at] & acting
         )

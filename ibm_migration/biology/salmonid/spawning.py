@@ -37,7 +37,9 @@ def spawn(stock: Stock, with_broodstock: bool) -> None:
         stock.fish_table(), common.SPAWNING, 1 - world.rivers["assortment"], draws
     )
     if with_broodstock:
-        mothers, fathers = np.concatenate([(mothers, fathers), pair_broodstock(stock)], axis=1)
+        mothers, fathers = np.concatenate(
+            [(mothers, fathers), pair_broodstock(stock)], axis=1
+        ).astype(mothers.dtype)
     stock.each_river(set_clutch_sizes)
     stock.pair(lay_eggs, mothers, fathers)
     if with_broodstock:

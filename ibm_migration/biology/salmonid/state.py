@@ -16,7 +16,7 @@ MIGRANT, RESIDENT, PARR = 0, 1, 2  # a fish's `morph`
 FEMALE, MALE = 0, 1
 MIGRATION, MATURITY, X, MARKERS = 0, 1, 2, 3  # the sets of loci; the first two are liabilities
 BROODSTOCK = 4  # a flag of `status`, in place of SPAWNING
-MOST_WORDS = 16  # of 64 loci, in one set
+MOST_WORDS = 36  # of 64 loci, in a genome
 Pair = Annotated[np.ndarray, "f8", 2]  # by sex
 
 

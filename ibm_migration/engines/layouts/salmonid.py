@@ -40,6 +40,8 @@ def _heredity(scenario: SalmonidScenario) -> np.ndarray:
             _describe(row, trait)
     rows["centre"][X], rows["bits"][MARKERS] = scenario.x_centre, scenario.markers.loci
     rows["first_word"][1:] = np.cumsum(-(-rows["bits"] // WORD))[:-1]
+    for row in rows:
+        row["acting"] = np.roll(row["acting"], row["first_word"], axis=1)
     return rows
 
 

@@ -16,6 +16,7 @@ from ibm_migration.scenario.adaptation import AdaptationScenario
 
 MOST_RIVERS = 100  # the search for equilibria takes time with the cube of the rivers
 _AT_ONCE = 4_000_000
+_SEARCH_EVERY = 5  # stray rates
 
 
 @dataclass(frozen=True)
@@ -152,8 +153,17 @@ _RATES = np.concatenate([np.geomspace(0.001, 0.02, 8)[:-1], np.arange(0.02, 0.50
 
 @lru_cache(maxsize=16)
 def _scan(scenario: AdaptationScenario) -> list[tuple[float, list[Equilibrium]]]:
-    equations = Equations.of(scenario)
-    return [(float(rate), _at_rate(equations, rate, [])) for rate in _RATES]
+    """Every few rates are searched in full. Their equilibria are followed up and down."""
+    equations, last = Equations.of(scenario), len(_RATES) - 1
+    found = {i: _at_rate(equations, _RATES[i], []) for i in {*range(0, last, _SEARCH_EVERY), last}}
+    for order in (range(last + 1), range(last, -1, -1)):
+        for before, index in itertools.pairwise(order):
+            known = found.setdefault(index, [])
+            if len(known) < len(found[before]):
+                moved = equations.at_stray_rate(_RATES[index])
+                followed = _newton(moved, np.array([one.state for one in found[before]]))
+                found[index] = _distinct(moved, [*(one.state for one in known), *followed])
+    return [(float(rate), found[index]) for index, rate in enumerate(_RATES)]
 
 
 def bifurcation(scenario: AdaptationScenario, rates: Iterable[float] | None = None) -> pd.DataFrame:

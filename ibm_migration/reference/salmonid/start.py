@@ -112,12 +112,17 @@ def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndar
 
 def _eggs_of(stock: InfiniteStock, rates: Rates, years_back: int) -> np.ndarray:
     """What `start.spawners` of that year laid, with the ages and sexes of a steady stock."""
-    scenario = stock.scenario
-    counts = [own[(-1 - years_back) % len(own)] for own in scenario.start.spawners or ()]
-    factor = scenario.scale * np.array(counts) / np.maximum(stock.row["spawners"], 1e-100)
+    factor = _share_counted(stock, years_back)
     return count(
         spawn(stock.makeup, [fish * factor[..., None, None] for fish in stock.mature], rates).eggs
     )
+
+
+def _share_counted(stock: InfiniteStock, years_back: int) -> np.ndarray:
+    """`start.spawners` of that year, over the spawners that the stock now has."""
+    scenario = stock.scenario
+    counts = [own[(-1 - years_back) % len(own)] for own in scenario.start.spawners or ()]
+    return scenario.scale * np.array(counts) / np.maximum(stock.row["spawners"], 1e-100)
 
 
 def has_equilibrium(scenario: SalmonidScenario) -> bool:
@@ -131,6 +136,7 @@ def founded(makeup: Makeup, copies: int) -> InfiniteStock:
     nursery.fill([each * numbers for numbers in fry])
     if eggs is not None:
         stock.eggs = nursery.as_founders(each * eggs)
+        stock.keep_spawners(_share_counted(stock, 0))
     stock.row["births"] = np.zeros_like(stock.push)
     if makeup.scenario.traits.x:
         stock.row["fitness"] = np.full_like(stock.push, np.nan)

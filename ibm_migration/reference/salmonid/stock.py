@@ -156,6 +156,10 @@ class InfiniteStock:
             fish *= factor[..., None, None]
         self.newcomers *= factor
 
+    def keep_spawners(self, factor: np.ndarray) -> None:
+        self.mature = [fish * factor[..., None, None] for fish in self.mature]
+        self._note_spawners()
+
     def release(self, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
         """Wild fry that arrive at the year's end."""
         if self.parr:

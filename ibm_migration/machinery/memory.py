@@ -1,0 +1,50 @@
+"""Moving records in compiled code, where Numba by itself would go byte by byte."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+def _copy(builder: Any, target: Any, source: Any, size: Any) -> None:
+    cgutils.raw_memmove(builder, target, source, size, 1)
+
+
+@intrinsic
+def on_the_stack(typing: Any, record: Any) -> Any:
+    """A private copy of a record. Nothing can alias it, so its fields stay in registers."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = cgutils.alloca_once(builder, ir.ArrayType(ir.IntType(64), -(-record.size // 8)))
+        _copy(builder, words, values[0], cgutils.intp_t(record.size))
+        return builder.bitcast(words, values[0].type)
+
+    return record(record), build
+
+
+@intrinsic
+def copy_records(typing: Any, target: Any, source: Any, count: Any) -> Any:
+    """`count` rows from the record `source` on, to those from `target` on. They may overlap."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        rows = context.cast(builder, values[2], count, types.intp)
+        _copy(builder, values[0], values[1], builder.mul(rows, cgutils.intp_t(source.size)))
+
+    return types.void(target, source, count), build
+
+
+@intrinsic
+def prefetch(typing: Any, record: Any) -> Any:
+    """Start to fetch a record that will soon be read, from its first byte to its last."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        flag, byte = ir.IntType(32), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in (0, record.size - 1):
+            address = builder.gep(builder.bitcast(values[0], byte), [cgutils.intp_t(offset)])
+            builder.call(fetch, [address, flag(0), flag(3), flag(1)])
+
+    return types.void(record), build
