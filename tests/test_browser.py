@@ -57,6 +57,7 @@ class Tab:
     def __init__(self, context, address):
         self.page = page = context.new_page()
         self.requests, self.missing = [], []
+        page.on("pageerror", lambda error: self.missing.append(error))
         page.on("request", lambda request: self.requests.append(request.url))
         page.on("websocket", lambda channel: self.requests.append(channel.url))
         page.on("response", lambda reply: reply.status >= 400 and self.missing.append(reply.url))
@@ -71,6 +72,8 @@ class Tab:
 
     def choose(self, label, option):
         self.page.locator(".v-select", has_text=label).click()
+        menu = self.page.locator(".menuable__content__active")
+        menu.evaluate("menu => menu.scrollTop = 1e4")  # long lists fill as they are scrolled
         self.page.get_by_role("option", name=option, exact=True).click()
 
     def open(self, preset):
@@ -107,24 +110,53 @@ def new_tab(browser, address):
 @pytest.mark.parametrize(
     ("preset", "slider", "changed", "stride"),
     [
-        ("steelhead", "Initial φ", "Initial φ = 0.11", 21),
-        ("strikes-back", "γ", "γ = 0.55", 5),
-        ("straying", "Stray rate m", "Stray rate m = 0.105", 21),
+        ("steelhead", "Initial φ", "Initial φ = 0.11, at Reset", 9),
+        ("strikes-back", "γ", "γ = 0.55", 1),
+        ("straying", "Stray rate m", "Stray rate m = 0.105", 9),
     ],
 )
 def test_each_model_steps_takes_a_slider_and_resets_twice(new_tab, preset, slider, changed, stride):
     tab = new_tab()
     tab.open(preset)
-    picture = tab.page.get_by_alt_text("The fish on the map")
-    before = picture.get_attribute("src")
     tab.slide(slider, "ArrowRight")
+    tab.sees(changed)
     for _ in range(2):
         tab.press("Step")
         tab.sees(f"Year {stride} of")
-        assert picture.get_attribute("src") != before
         tab.press("Reset")
         tab.sees("Year 0 of")
-        tab.sees(changed)
+    saved = ibm.load(tab.download("Save scenario"))
+    assert saved.fingerprint != ibm.load(preset).fingerprint and not saved.environment
+
+
+def test_every_salmonid_preset_steps_and_draws(new_tab):
+    tab = new_tab()
+    for preset in (name for name in ibm.presets() if ibm.load(name).model == "salmonid"):
+        tab.open(preset)
+        tab.press("Step")
+        tab.sees("Year 1 of")
+        expect(tab.page.locator(".live-charts canvas")).to_have_count(2)
+
+
+def test_live_changes_are_replayed_and_lines_give_their_values(new_tab):
+    tab = new_tab()
+    tab.open("waterfall")
+    tab.press("Step")
+    tab.sees("Year 1 of")
+    tab.slide("Sea survival", "End")
+    tab.sees("Sea survival = 0.3")
+    tab.press("Open barrier")
+    tab.sees("Year 2 of")
+    saved = pd.read_csv(tab.download("Save series"))
+    above = saved.query("site == 'Above the falls'")["migrant_females"].tolist()
+    assert above[1] == 0 and above[2] > 200
+    replayed = run(ibm.load(tab.download("Save scenario")), seed=None, years=2).timeseries
+    assert saved["fish"].tolist() == replayed["fish"].tolist()
+    tab.page.get_by_role("img", name="Spawners").hover(position={"x": 82, "y": 100})
+    tab.sees(f"{saved['spawners'].iloc[-1]:,}")
+    picture = tab.page.get_by_role("img", name="The fish on the map")
+    before = picture.screenshot()
+    wait_until(lambda: picture.screenshot() != before, seconds=10)
 
 
 def test_released_invaders_flip_the_phase_and_the_download_replays_it(new_tab):

@@ -1,14 +1,17 @@
 """The adaptation model on the page."""
 
+from functools import lru_cache
+
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from ibm_migration.analysis.adaptation import longest_stay
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.limits import planned_projection
+from ibm_migration.analysis.judge import at
+from ibm_migration.analysis.limits import projection_for
 from ibm_migration.analysis.portfolio import portfolio_effects
+from ibm_migration.app.charts import Chart, Line, beside_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent
 from ibm_migration.engines.base import Engine
 from ibm_migration.engines.layouts.adaptation import trait_range
@@ -17,10 +20,11 @@ from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
 from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
 from ibm_migration.reference.epochs import is_constant
 from ibm_migration.report import style
-from ibm_migration.report.rivers import draw_rivers
+from ibm_migration.report.rivers import MOST_NAMED
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
 WATCH_FOR = "Each river selects for its own trait value. Watch what strays do to the smaller stock."
+_SHADES = np.array([to_hex(shade) for shade in colormaps["plasma"](np.linspace(0, 0.9, 33))])
 
 
 def knobs(scenario: AdaptationScenario) -> list[Knob]:
@@ -41,6 +45,7 @@ def invaders(scenario: AdaptationScenario) -> dict[str, float | str]:
     return {"count": 1000, "trait": scenario.optima[-1]}
 
 
+@lru_cache(maxsize=4)
 def _trait_span(scenario: AdaptationScenario) -> tuple[float, float]:
     low, high = trait_range(scenario)
     return low + 3 * scenario.traits.x.sd, high - 3 * scenario.traits.x.sd
@@ -48,66 +53,54 @@ def _trait_span(scenario: AdaptationScenario) -> tuple[float, float]:
 
 def fish_legend(scenario: AdaptationScenario) -> dict[str, str]:
     values = np.linspace(*_trait_span(scenario), 5)
-    return {f"x = {x:.1f}": to_hex(colormaps["plasma"](0.9 * i / 4)) for i, x in enumerate(values)}
+    return {f"x = {x:.1f}": str(_SHADES[8 * i]) for i, x in enumerate(values)}
 
 
 def fish_colours(scenario: AdaptationScenario, fish: np.ndarray) -> np.ndarray:
-    return colormaps["plasma"](np.interp(fish["phenotype"], _trait_span(scenario), (0, 0.9)))
-
-
-def _predicted(
-    scenario: AdaptationScenario, history: History
-) -> tuple[np.ndarray | None, float | None]:
-    """Fish per river and the portfolio effect, in the stable state that the stock is near."""
-    if is_constant(scenario) and (states := stable_limits(scenario)):
-        state = states[longest_stay(recent(history.series["fish"]), states)[0]]
-        effect = (
-            None if is_infinitesimal(scenario) else portfolio_effect(Equations.of(scenario), state)
-        )
-        return state.fish, effect
-    projected = planned_projection(scenario)
-    if projected is None:
-        return None, None
-    return recent(projected["fish"][: history.last_year + 1]).mean(axis=0), None
+    return _SHADES[np.interp(fish["phenotype"], _trait_span(scenario), (0, 32)).round().astype(int)]
 
 
 def _effect(fish: np.ndarray) -> float:
     return portfolio_effects(recent(fish)).average_cv.value
 
 
-def draw(
-    panels: list[Axes], scenario: AdaptationScenario, history: History, engine: Engine
-) -> None:
-    rivers, running = panels
-    fish, (levels, effect) = history.series["fish"], _predicted(scenario, history)
-    if is_constant(scenario) and levels is not None:
-        draw_rivers(rivers, scenario, fish, np.tile(levels, (len(fish), 1)), "stable state")
-    else:
-        projected = planned_projection(scenario)
-        draw_rivers(rivers, scenario, fish, projected["fish"][: len(fish)] if projected else None)
-    rivers.set(ylabel="Fish", ylim=(0, None))
-    years = np.unique(np.linspace(min(20, len(fish)), len(fish), 30).astype(int))
-    running.plot(
-        years - 1,
-        [_effect(fish[:year]) for year in years],
-        color=style.GREEN,
-        label="over the later half so far",
+def _predicted_effect(scenario: AdaptationScenario, history: History) -> float | None:
+    """In the stable state that the stock is near; else that of the projection in this weather."""
+    if is_constant(scenario) and not is_infinitesimal(scenario) and (states := _states(scenario)):
+        return _effect_in(scenario, longest_stay(recent(history.series["fish"]), states)[0])
+    projected = projection_for(scenario, history)
+    has_weather = any(change.is_random for change in scenario.environment)
+    return (
+        _effect(projected["fish"][: history.last_year + 1]) if projected and has_weather else None
     )
-    if effect is not None:
-        running.axhline(effect, **style.PREDICTED, label="predicted")
-    running.set(
-        xlabel="Year", ylabel="Portfolio effect", ylim=(0, max(3, 1.1 * running.get_ylim()[1]))
-    )
-    for axes in panels:
-        axes.set_xlim(0, max(50, history.last_year))
-        style.legend_above(axes, 3)
+
+
+_states = lru_cache(maxsize=4)(stable_limits)
+
+
+@lru_cache(maxsize=8)
+def _effect_in(scenario: AdaptationScenario, state: int) -> float | None:
+    return portfolio_effect(Equations.of(scenario), _states(scenario)[state])
+
+
+def charts(scenario: AdaptationScenario, history: History, engine: Engine) -> list[Chart]:
+    rivers = {name: at("fish", site) for site, name in enumerate(scenario.sites[:MOST_NAMED])}
+    stride = 10 * max(scenario.years // 300, 1)
+    years = range(2 * stride, history.last_year + 1, stride)
+    effects = np.array([_effect(history.series["fish"][:year]) for year in years])
+    running = [Line("over the later half so far", effects, style.GREEN, "line", 2 * stride, stride)]
+    if (effect := _predicted_effect(scenario, history)) is not None:
+        running.append(
+            Line("predicted", np.full(2, effect), "black", "dashed", 0, history.last_year)
+        )
+    fish = beside_projection(rivers, history, projection_for(scenario, history))
+    return [Chart("Fish", fish), Chart("Portfolio effect", running)]
 
 
 def readings(scenario: AdaptationScenario, history: History) -> list[Reading]:
-    means, (levels, effect) = (
-        recent(history.series["fish"]).mean(axis=0),
-        _predicted(scenario, history),
-    )
+    projected, effect = projection_for(scenario, history), _predicted_effect(scenario, history)
+    means = recent(history.series["fish"]).mean(axis=0)
+    levels = recent(projected["fish"][: history.last_year + 1]).mean(axis=0) if projected else None
     picks = {"Largest river": np.max, "Smallest river": np.min}
     return [
         *(

@@ -20,21 +20,14 @@ class Knob:
     high: float
     step: float
 
-    def slider(self, scenario: Scenario) -> dict[str, Any]:
-        """In Mesa's terms. The range stretches to hold the scenario's own value."""
+    def span(self, scenario: Scenario) -> dict[str, float]:
+        """A slider's range, stretched to hold the scenario's own value."""
         value = get_key(scenario.as_table(), self.key)
         low, step = min(self.low, value), self.step
         # A slider snaps to its steps, which must not change a scenario that is to be replayed.
         while step > 1e-12 and abs(math.remainder(value - low, step)) > 1e-13 * max(abs(value), 1):
             step = float(f"{step / 10:.1g}")
-        return {
-            "type": "SliderFloat",
-            "label": self.label,
-            "value": value,
-            "min": low,
-            "max": max(self.high, value),
-            "step": step,
-        }
+        return {"min": low, "max": max(self.high, value), "step": step}
 
 
 def around(key: str, label: str, value: float, most: float = np.inf) -> Knob:

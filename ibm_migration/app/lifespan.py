@@ -1,17 +1,17 @@
 """The life-span model on the page."""
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.lifespan import detect, invasions_in
-from ibm_migration.analysis.limits import planned_projection
+from ibm_migration.analysis.limits import projection_for
+from ibm_migration.app.charts import Chart, Line
 from ibm_migration.app.knobs import Knob, Reading, around, recent
 from ibm_migration.engines.base import Engine
 from ibm_migration.reference.lifespan.prediction import planned_invasion
 from ibm_migration.reference.lifespan.start import starting_attractor
 from ibm_migration.report import style
-from ibm_migration.report.lifespan import draw_even_and_odd, draw_stocks
+from ibm_migration.report.lifespan import is_invaded, stocks
 from ibm_migration.scenario.lifespan import LifespanScenario
 
 WATCH_FOR = "Fish return after a short or a long life. Watch which years are the good ones."
@@ -40,13 +40,29 @@ def fish_colours(scenario: LifespanScenario, fish: np.ndarray) -> np.ndarray:
     return np.take(list(fish_legend(scenario).values()), fish["morph"])
 
 
-def draw(panels: list[Axes], scenario: LifespanScenario, history: History, engine: Engine) -> None:
-    projected = planned_projection(scenario) if planned_invasion(scenario) else None
-    draw_stocks(panels[0], scenario, history.series, projected)
-    draw_even_and_odd(panels[1], scenario, history.series["environment"][:, 0])
-    for axes in panels:
-        axes.set_xlim(0, max(60, history.last_year))
-        style.legend_above(axes, 3)
+def charts(scenario: LifespanScenario, history: History, engine: Engine) -> list[Chart]:
+    """Of the first river."""
+    series, invaded = history.series, is_invaded(scenario, history.series)
+    fish = [
+        Line(name, counts[:, 0], style.colour(index))
+        for index, (name, counts) in enumerate(stocks(scenario, series, invaded).items())
+    ]
+    # An infinite stock has its flip mutants at once, so its timing says nothing of a real one's.
+    flips = scenario.traits.alpha.evolves and scenario.traits.alpha.mutation == "flip"
+    projected = None if flips else projection_for(scenario, history)
+    if projected and (not invaded or "invaders" in projected):
+        name, counts = list(stocks(scenario, projected, invaded).items())[1]
+        fish.append(Line(f"{name}, projected", counts[: history.last_year + 1, 0], look="dotted"))
+    survival = []
+    for parity, (name, shade) in enumerate({"even": style.GREEN, "odd": style.PINK}.items()):
+        first = (parity + scenario.calendar(0)) % 2
+        survival.append(
+            Line(f"{name} years", series["environment"][first::2, 0], shade, "dots", first, 2)
+        )
+        if projected:
+            values = projected["environment"][first : history.last_year + 1 : 2, 0]
+            survival.append(Line(f"{name} years, projected", values, "black", "dotted", first, 2))
+    return [Chart("Fish at sea", fish), Chart("Nursery survival E", survival)]
 
 
 def readings(scenario: LifespanScenario, history: History) -> list[Reading]:

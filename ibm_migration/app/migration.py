@@ -1,18 +1,18 @@
 """The migration model on the page."""
 
+from functools import lru_cache
+
 import numpy as np
-from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.judge import stock_mean
-from ibm_migration.analysis.limits import planned_projection
+from ibm_migration.analysis.limits import projection_for
+from ibm_migration.app.charts import Chart, Line, beside_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent_mean
 from ibm_migration.engines.base import Engine
-from ibm_migration.reference.epochs import constant_epochs
 from ibm_migration.reference.landscape import share
-from ibm_migration.reference.migration.prediction import outlook
 from ibm_migration.report import style
-from ibm_migration.report.migration import PHI, draw_ess
+from ibm_migration.report.migration import ess_levels
 from ibm_migration.scenario.migration import MigrationScenario
 
 WATCH_FOR = (
@@ -45,35 +45,28 @@ def fish_colours(scenario: MigrationScenario, fish: np.ndarray) -> np.ndarray:
     return np.take(list(fish_legend(scenario).values()), fish["morph"])
 
 
-def draw(panels: list[Axes], scenario: MigrationScenario, history: History, engine: Engine) -> None:
-    path, spread = panels
-    path.plot(
-        stock_mean(history.series, "phi", "eggs"), color=style.BLUE, label="φ, mean over eggs"
-    )
-    draw_ess(path, scenario)
-    if len(scenario.sites) > 1 and (projected := planned_projection(scenario)):
-        path.plot(stock_mean(projected, "phi", "eggs"), **style.PROJECTED, label="projection")
-    path.set(xlabel="Year", ylabel="φ", ylim=(0, 1), xlim=(0, max(100, 1.1 * history.last_year)))
-    counts = engine.datacollector.histogram(engine).sum(axis=0)
-    heights = 100 * np.nan_to_num(share(counts, counts.sum()))
-    spread.stairs(heights, history.distribution.edges, fill=True, color=style.SKY, label="eggs now")
-    if (
-        not scenario.two_pools
-        and (level := _predictions(scenario, history.last_year).get("phi")) is not None
-    ):
-        spread.axvline(level, **style.PREDICTED, label="predicted mean")
-    spread.set(xlabel="phi_migrant" if scenario.two_pools else PHI, ylabel="% of eggs", xlim=(0, 1))
-    for axes in panels:
-        style.legend_above(axes, 2)
+def charts(scenario: MigrationScenario, history: History, engine: Engine) -> list[Chart]:
+    mean = {"φ, mean over eggs": lambda series: stock_mean(series, "phi", "eggs")}
+    lines = beside_projection(mean, history, projection_for(scenario, history))
+    for name, spans in _levels(scenario).items():
+        values = np.full(scenario.years + 1, np.nan)
+        for level, first, last in spans:
+            values[first : last + 1] = level
+        lines.append(Line(name, values[: max(2 * history.last_year, 51)], look="dashed"))
+    counts, edges = engine.datacollector.histogram(engine).sum(axis=0), history.distribution.edges
+    heights, width = 100 * np.nan_to_num(share(counts, counts.sum())), edges[1] - edges[0]
+    spread = Line("eggs now", heights, style.SKY, "area", edges[0] + width / 2, width)
+    trait = "phi_migrant" if scenario.two_pools else "φ"
+    return [Chart("φ", lines, y_range=(0, 1)), Chart("% of eggs", [spread], x=trait)]
 
 
-def _predictions(scenario: MigrationScenario, year: int) -> dict[str, float]:
-    """Where the stock comes to rest under the present conditions; else the projection so far."""
-    epoch = next((e for e in constant_epochs(scenario) if e.first <= max(year, 1) <= e.last), None)
-    if epoch and len(scenario.sites) == 1 and (rest := outlook(scenario, epoch.last).destination):
-        return {"phi": rest.phi, "migrants": rest.migrants, "residents": rest.residents}
-    projected = planned_projection(scenario)
-    return _means({name: rows[: year + 1] for name, rows in projected.items()}) if projected else {}
+_levels = lru_cache(maxsize=4)(ess_levels)
+
+
+def _predictions(scenario: MigrationScenario, history: History) -> dict[str, float]:
+    """The projection, over the same years as the fish."""
+    projected, years = projection_for(scenario, history), history.last_year + 1
+    return _means({name: rows[:years] for name, rows in projected.items()}) if projected else {}
 
 
 def _means(series: dict[str, np.ndarray]) -> dict[str, float]:
@@ -82,6 +75,6 @@ def _means(series: dict[str, np.ndarray]) -> dict[str, float]:
 
 
 def readings(scenario: MigrationScenario, history: History) -> list[Reading]:
-    observed, predicted = _means(history.series), _predictions(scenario, history.last_year)
+    observed, predicted = _means(history.series), _predictions(scenario, history)
     names = {"phi": "φ among eggs", "migrants": "Migrants", "residents": "Residents"}
     return [(label, observed[key], predicted.get(key)) for key, label in names.items()]

@@ -3,9 +3,9 @@
 from typing import Any, Protocol, TypeVar, assert_never
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
+from ibm_migration.app.charts import Chart
 from ibm_migration.app.knobs import Knob, Reading
 from ibm_migration.engines.base import Engine
 from ibm_migration.scenario import Scenario
@@ -29,7 +29,8 @@ class Panel(Protocol[S]):
 
     def fish_colours(self, scenario: S, fish: np.ndarray) -> np.ndarray: ...
 
-    def draw(self, panels: list[Axes], scenario: S, history: History, engine: Engine) -> None: ...
+    def charts(self, scenario: S, history: History, engine: Engine) -> list[Chart]:
+        """Always two."""
 
     def readings(self, scenario: S, history: History) -> list[Reading]: ...
 

@@ -1,6 +1,5 @@
-"""The page: Mesa's SolaraViz controls, beside our map, plots and buttons."""
+"""The page: Mesa's SolaraViz controls, beside our map, charts, sliders and buttons."""
 
-import base64
 import html
 import os
 from typing import Any
@@ -9,13 +8,14 @@ import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
 
+from ibm_migration.app import scene
 from ibm_migration.app.choices import SOURCE_VARIABLE, choices
+from ibm_migration.app.knobs import Knob
 from ibm_migration.app.models import panel_of
-from ibm_migration.app.picture import frame
-from ibm_migration.app.session import Session
+from ibm_migration.app.session import Dials, Session
 from ibm_migration.printing import number
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.keys import get_key
+from ibm_migration.scenario.live import can_change_live
 from ibm_migration.study.replicate import ENGINES, history_of
 
 CHOICES = choices(os.environ.get(SOURCE_VARIABLE))
@@ -24,48 +24,41 @@ _STYLE = """
 .v-navigation-drawer .v-card__title { padding: 6px 16px; font-size: 1rem; }
 .v-navigation-drawer .v-card__text { padding-bottom: 8px; }
 .v-navigation-drawer .v-input { margin-top: 0; }
-.readings { border-collapse: collapse; font-size: 14px; }
+.v-navigation-drawer .v-card:nth-child(3) { display: none; } /* Mesa's count of steps */
+.v-navigation-drawer .v-card:nth-child(2) .v-card__text > div { flex-direction: row !important; }
+/* Mesa's sliders show their value only while dragged. */
+.v-slider__thumb-label-container { display: block !important; left: -6px; top: -23px; }
+.v-slider__thumb-label, .v-slider__thumb-label > * { transform: none !important; }
+.v-slider__thumb-label { background: none !important; color: inherit; position: static;
+    width: auto !important; height: auto !important; }
+.dials .v-label { font-size: 13px; width: 12.5rem; }
+.readings { border-collapse: collapse; font-size: 14px; align-self: start; }
 .readings td, .readings th { padding: 0 18px 0 0; text-align: left; white-space: nowrap; }
 """
 
 
+@solara.component_vue("river_map.vue")
+def RiverMap(ground: dict[str, Any], fish: dict[str, Any], passage: list[float]) -> None: ...
+
+
+@solara.component_vue("live_charts.vue")
+def LiveCharts(charts: list[dict[str, Any]]) -> None: ...
+
+
 def _parameters(scenario: Scenario) -> dict[str, Any]:
-    sliders = {knob.key: knob.slider(scenario) for knob in panel_of(scenario).knobs(scenario)}
     seed = 1 if scenario.seed is None else scenario.seed
-    return sliders | {
-        "seed_text": {"type": "InputText", "label": "Seed", "value": str(seed)},
-        "replicate_text": {
-            "type": "InputText",
-            "label": "Replicate",
-            "value": str(scenario.first_replicate),
-        },
-        "engine_name": {
-            "type": "Select",
-            "label": "Engine",
-            "value": ENGINES[0],
-            "values": list(ENGINES),
-        },
-    }
-
-
-def _year(scenario: Scenario, year: int) -> str:
-    dated = f" ({scenario.calendar(year)})" * (scenario.first_year is not None)
-    return f"Year {year:,} of {scenario.years:,}{dated}"
-
-
-def _settings(scenario: Scenario, engine: str) -> str:
-    table = scenario.as_table()
-    knobs = panel_of(scenario).knobs(scenario)
-    values = [f"{knob.label} = {number(get_key(table, knob.key))}" for knob in knobs]
-    return ", ".join(
-        [*values, f"seed {scenario.seed}", f"replicate {scenario.first_replicate}", engine]
-    )
+    texts = {"Seed": seed, "Replicate": scenario.first_replicate}
+    engine = {"type": "Select", "label": "Engine", "value": ENGINES[0], "values": list(ENGINES)}
+    return {
+        f"{label.lower()}_text": {"type": "InputText", "label": label, "value": str(value)}
+        for label, value in texts.items()
+    } | {"engine_name": engine}
 
 
 @solara.component
 def Page() -> None:
     name, set_name = solara.use_state(next(iter(CHOICES)))
-    # The sidebar outlives a swap of its owner, with the old sliders' state. So on a new choice,
+    # The sidebar outlives a swap of its owner, with the old controls' state. So on a new choice,
     # show no simulation for one pass, which clears it.
     shown, set_shown = solara.use_state(name)
     solara.use_effect(lambda: set_shown(name), [name])
@@ -81,68 +74,78 @@ def Page() -> None:
             dense=True,
             style="flex: 0 0 15rem",
         )
-        solara.Text(scenario.description or panel_of(scenario).WATCH_FOR)
+        solara.Text(scenario.description or panel_of(scenario).WATCH_FOR, style="font-size: 14px")
     if shown == name:
         Simulation(scenario)
 
 
 @solara.component
 def Simulation(scenario: Scenario) -> None:
-    parameters = solara.use_memo(lambda: _parameters(scenario), [])
     # Made inside the component, so that every tab has its own.
+    parameters = solara.use_memo(lambda: _parameters(scenario), [])
+    dials = solara.use_memo(lambda: Dials(scenario), [])
     first = solara.use_memo(
-        lambda: Session(scenario, **{k: v["value"] for k, v in parameters.items()}), []
+        lambda: Session(scenario, dials, **{k: v["value"] for k, v in parameters.items()}), []
     )
     session = solara.use_reactive(first)
     with solara.Div(style="display: none"):  # it fills the sidebar, and would leave a gap here
         SolaraViz(
             session,
-            model_params=parameters | {"base": scenario},
+            model_params=parameters | {"base": scenario, "dials": dials},
             name=scenario.title or "Your scenario",
-            play_interval=20,
-            render_interval=min(scenario.years // 200 * 2 + 1, 21),
+            play_interval=21,
+            render_interval=min(scenario.years // 500 * 2 + 1, 11),
         )
-    with solara.Column(gap="6px", style="margin: 0 12px"):
+    with solara.Column(gap="4px", style="margin: 0 12px"):
         Buttons(session.value, scenario)
         View(session.value)
+    with solara.Sidebar(), solara.Column(classes=["dials"], gap="0", style="margin: 8px 20px"):
+        for knob in dials.knobs:
+            Dial(knob, dials, can_change_live(scenario, knob.key))
+        Downloads(session.value).key(f"downloads {id(session.value)}")
+
+
+@solara.component
+def Dial(knob: Knob, dials: Dials, is_live: bool) -> None:
+    value, set_value = solara.use_state(dials.values[knob.key])
+
+    def turn(to: float) -> None:
+        dials.turn(knob.key, to)
+        set_value(dials.values[knob.key])
+
+    label = f"{knob.label} = {number(float(value))}" + ", at Reset" * (not is_live)
+    solara.SliderFloat(label, value, on_value=turn, thumb_label=False, **knob.span(dials.base))
 
 
 @solara.component
 def View(session: Session) -> None:
     update_counter.get()
+    engine = session.engine
+    ground = solara.use_memo(lambda: engine and scene.ground(engine), [id(session)])
     with session.lock:
-        engine = session.engine
         history = history_of(engine) if engine else None
         messages = session.messages(history)
-        if engine and history:
-            picture = base64.b64encode(frame(session, engine, history)).decode()
-            rows = panel_of(engine.scenario_).readings(session.planned, history)
-            settings = _settings(session.planned, type(engine).__name__)
-            year = _year(engine.scenario_, engine.year)
+        frame = scene.frame(engine, history) if engine and history else None
     for message in messages:
         solara.Warning(message, dense=True, icon=False, style="margin: 0")
-    if engine is None:
+    if engine is None or frame is None:
         return
-    image = {
-        "src": f"data:image/png;base64,{picture}",
-        "alt": "The fish on the map, and live plots",
-    }
-    solara.HTML(
-        "img",
-        attributes=image,
-        style="max-width: 100%; max-height: max(56vh, 380px); align-self: start",
-    )
-    cells = [[html.escape(number(cell)) for cell in row] for row in rows]
-    body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in cells)
-    with solara.Row():
+    with solara.Row(style="flex-wrap: wrap").key("picture"):
+        RiverMap(ground=ground, fish=frame["fish"], passage=frame["passage"])
+        LiveCharts(charts=frame["charts"])
+    cells = ("</td><td>".join(map(html.escape, row)) for row in frame["readings"])
+    body = "".join(f"<tr><td>{row}</td></tr>" for row in cells)
+    with solara.Row().key("readings"):
         solara.HTML(
             "table",
-            f"<tr><th>{year}</th><th>Observed</th><th>Predicted</th></tr>{body}",
+            f"<tr><th>{frame['year']}</th><th>Observed</th><th>Predicted</th></tr>{body}",
             classes=["readings"],
         )
         solara.Text(
-            f"Running with {settings}. Changed parameters take effect at Reset. A step is a year, "
-            "and Render Interval sets the years per frame. Means are over the later half so far.",
+            f"Running with seed {engine.scenario_.seed}, replicate {engine.replicate}, "
+            f"{type(engine).__name__}. A step is a year, and Render Interval sets the years per "
+            "frame. Means are over the later half so far. A slider acts from the coming year on, "
+            "unless it says that it waits for Reset, as seed, replicate and engine do.",
             style="font-size: 13px; opacity: .75",
         )
 
@@ -150,8 +153,9 @@ def View(session: Session) -> None:
 @solara.component
 def Buttons(session: Session, scenario: Scenario) -> None:
     usual = panel_of(scenario).invaders(scenario)
-    count, trait = solara.use_reactive(usual["count"]), solara.use_reactive(usual["trait"])
-    river = solara.use_reactive(scenario.sites[-1])
+    count, trait = solara.use_reactive(usual["count"]), solara.use_reactive(usual.get("trait"))
+    barriers = scenario.landmarks().get("barrier")
+    river = solara.use_reactive(scenario.sites[(barriers or [-1])[0]])
 
     def press(key: str, event: dict[str, Any]) -> None:
         session.press(key, event | {"rivers": [river.value]})
@@ -160,20 +164,27 @@ def Buttons(session: Session, scenario: Scenario) -> None:
     def release() -> None:
         press("introductions", usual | {"count": count.value, "trait": trait.value})
 
-    narrow = "flex: 0 0 5.5rem"
-    with solara.Row(gap="10px", style="align-items: center; flex-wrap: wrap"):
+    def set_passage(chance: float) -> None:
+        session.set_passage(river.value, chance)
+        force_update()
+
+    narrow = "flex: 0 0 4.5rem"
+    with solara.Row(gap="8px", style="align-items: center; flex-wrap: wrap"):
         solara.InputInt("Invaders", count, style=narrow)
-        solara.InputFloat("Their trait", trait, style=narrow)
+        if "trait" in usual:
+            solara.InputFloat("Their trait", trait, style=narrow)
         if len(scenario.sites) > 1:
-            solara.Select("River", value=river, values=list(scenario.sites), style="flex: 0 0 7rem")
+            solara.Select("River", value=river, values=list(scenario.sites), style="flex: 0 0 9rem")
         solara.Button("Release invaders", on_click=release, color="primary", small=True)
         solara.Button("Wipe out river", on_click=lambda: press("disturbances", {}), small=True)
-        Downloads(session).key(f"downloads {id(session)}")
+        if barriers is not None and scenario.drainage():
+            solara.Button("Close barrier", on_click=lambda: set_passage(0), small=True)
+            solara.Button("Open barrier", on_click=lambda: set_passage(1), small=True)
 
 
 @solara.component
 def Downloads(session: Session) -> None:
-    with solara.Row(gap="10px"):
+    with solara.Row(gap="8px", style="margin-top: 12px"):
         for data, filename, label in [
             (session.scenario_text, "scenario.toml", "Save scenario"),
             (session.series_text, "timeseries.csv", "Save series"),

@@ -1,30 +1,38 @@
 """The salmonid model on the page."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.judge import Yearly, total
+from ibm_migration.analysis.judge import Yearly, at, total
 from ibm_migration.analysis.limits import projection_for
 from ibm_migration.analysis.salmonid import hatchery_shares, weighted
+from ibm_migration.app.charts import Chart, beside_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent_mean
 from ibm_migration.engines.base import Engine
 from ibm_migration.reference.salmonid.prediction import has_two_paths
 from ibm_migration.report import style
+from ibm_migration.report.rivers import MOST_NAMED
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
 WATCH_FOR = "Fish of both sexes take the river or the sea, by their genes. Watch who comes back."
+_COLOURS = {
+    "migrant": style.BLUE,
+    "resident": style.ORANGE,
+    "parr": style.GREEN,
+    "hatchery-born": style.PINK,
+}
 
 
 def knobs(scenario: SalmonidScenario) -> list[Knob]:
     found = [around("fry.survival", "Fry survival", scenario.fry.survival, 1)]
     if scenario.migrant and not isinstance(scenario.migrant.survival, dict):
         found.append(around("migrant.survival.0", "Sea survival", scenario.migrant.survival[0], 1))
-    if scenario.migrant and has_two_paths(scenario):
-        found.append(Knob("migrant.male_success.0", "Migrant males' success", 0, 20, 0.5))
+    if scenario.migrant and scenario.migrant.years == 1 and has_two_paths(scenario):
+        found.append(Knob("migrant.male_success.0", "Migrant male success", 0, 20, 0.5))
     if len(scenario.sites) > 1 and not (
         scenario.straying.matrix or scenario.straying.distance_sensitivity
     ):
@@ -38,18 +46,17 @@ def knobs(scenario: SalmonidScenario) -> list[Knob]:
 
 def invaders(scenario: SalmonidScenario) -> dict[str, Any]:
     genes = {gene.name: 1 for gene in scenario.genes[:1]}
-    return {"count": 200, "trait": float(scenario.founders_x[-1]), "genes": genes}
+    trait = {"trait": float(scenario.founders_x[-1])} if scenario.traits.x else {}
+    return {"count": 200, "genes": genes} | trait
 
 
 def fish_legend(scenario: SalmonidScenario) -> dict[str, str]:
-    legend = {"migrant": style.BLUE, "resident": style.ORANGE, "parr": style.GREEN}
-    return legend | ({"hatchery-born": style.PINK} if scenario.hatcheries else {})
+    occur = scenario.takes(0), scenario.takes(1), scenario.parr.age > 1, scenario.hatcheries
+    return dict(compress(_COLOURS.items(), occur))
 
 
 def fish_colours(scenario: SalmonidScenario, fish: np.ndarray) -> np.ndarray:
-    return np.take(
-        list(fish_legend(scenario).values()), np.where(fish["hatchery"], 3, fish["morph"])
-    )
+    return np.take(list(_COLOURS.values()), np.where(fish["hatchery"], 3, fish["morph"]))
 
 
 def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
@@ -69,17 +76,25 @@ def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
     return "Age (years)", {f"age of {sex}s": weighted(f"age_{sex}", f"{sex}s") for sex in SEXES}
 
 
-def draw(panels: list[Axes], scenario: SalmonidScenario, history: History, engine: Engine) -> None:
-    projected = projection_for(scenario, history)
-    for axes, (label, lines) in zip(
-        panels, [("Fish", {"spawners": total("spawners")}), watched(scenario)], strict=True
-    ):
-        for index, (name, yearly) in enumerate(lines.items()):
-            axes.plot(yearly(history.series), color=style.colour(index), label=style.literal(name))
-            if projected:
-                axes.plot(yearly(projected)[: history.last_year + 1], **style.PROJECTED)
-        axes.set(xlabel="Year", ylabel=label, xlim=(0, max(50, history.last_year)))
-        style.legend_above(axes, 3)
+def charts(scenario: SalmonidScenario, history: History, engine: Engine) -> list[Chart]:
+    projected, (label, lines) = projection_for(scenario, history), watched(scenario)
+    fish = _by_reach(scenario, "spawners") or {"spawners": total("spawners")}
+    if label == "φ" or (label == "Mean x" and not scenario.drainage()):
+        lines = _by_reach(scenario, "phi" if label == "φ" else "trait_mean") or lines
+    is_share = label in ("φ", "Share")
+    return [
+        Chart(
+            label,
+            beside_projection(lines, history, projected),
+            y_range=(0, 1) if is_share else (None, None),
+        ),
+        Chart("Spawners", beside_projection(fish, history, projected)),
+    ]
+
+
+def _by_reach(scenario: SalmonidScenario, column: str) -> dict[str, Yearly]:
+    sites = scenario.sites if 1 < len(scenario.sites) <= MOST_NAMED else ()
+    return {name: at(column, site) for site, name in enumerate(sites)}
 
 
 def readings(scenario: SalmonidScenario, history: History) -> list[Reading]:

@@ -3,43 +3,58 @@
 import io
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import mesa
 import numpy as np
 
 from ibm_migration.analysis.history import History
+from ibm_migration.app.models import panel_of
 from ibm_migration.engines.base import Engine
 from ibm_migration.errors import InputError
 from ibm_migration.files import append_csv
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.scenario.keys import get_key, parse_value
+from ibm_migration.scenario.live import can_change_live, dated, with_steps
 from ibm_migration.study.replicate import Method
 
 # The page has to stay responsive, so it stops a runaway stock sooner than `run` does.
 _PAGE_LIMITS = {"arrays": 3_000_000, "agents": 200_000}
 
 
+class Dials:
+    """Where a tab's sliders stand. They outlive a Reset."""
+
+    def __init__(self, base: Scenario) -> None:
+        self.base, self.knobs, table = base, panel_of(base).knobs(base), base.as_table()
+        self.planned = {knob.key: get_key(table, knob.key) for knob in self.knobs}
+        self.values = dict(self.planned)
+
+    def turn(self, key: str, value: float) -> None:
+        is_back = math.isclose(value, self.planned[key])
+        self.values[key] = self.planned[key] if is_back else float(f"{value:.12g}")
+
+
 class Session(mesa.Model):
     def __init__(
         self,
         base: Scenario,
+        dials: Dials,
         seed_text: str,
         replicate_text: str,
         engine_name: str,
         scenario: object = None,  # Mesa 3.5 passes one of its own at every reset
-        **kwargs: float,
     ) -> None:
-        """`kwargs` are the sliders' values, by scenario key."""
         super().__init__(rng=0)
         self.lock = threading.RLock()  # playing has its own thread
         self.engine: Engine | None = None
         self.problem: str | None = None
-        table = base.as_table()
+        self._refused: tuple[str, float] | None = None
+        self._dials, self._in_force = dials, dict(dials.values)
         changes: dict[str, Any] = {
-            key: float(f"{value:.12g}")
-            for key, value in kwargs.items()
-            if not math.isclose(value, get_key(table, key))
+            key: value for key, value in self._in_force.items() if value != dials.planned[key]
         }
         changes |= {
             "seed": parse_value(seed_text),
@@ -50,40 +65,69 @@ class Session(mesa.Model):
         try:
             self.engine = Method(engine_name).engine_class(load(base, changes))
             self.engine.at_spawning = self.engine.fish_table().copy()
-            self.planned = self.engine.scenario_  # without button presses
         except InputError as error:
             self.problem = f"Invalid setting. {error.problem}"
             self.running = False
 
     def step(self) -> None:
         with self.lock:
-            if self.engine:
+            if self.engine and self.engine.running:
+                self._follow_the_dials(self.engine)
                 self.engine.step()
                 self.running = self.engine.running
+
+    def _follow_the_dials(self, engine: Engine) -> None:
+        """Once a year, so that dragging a slider makes one change and not dozens."""
+        for key, value in list(self._dials.values.items()):
+            scenario, old = engine.scenario_, self._in_force[key]
+            if value != old and can_change_live(scenario, key) and self._refused != (key, value):
+                with self._reporting():
+                    self._refused = key, value
+                    engine.replan(
+                        dated(scenario, key, old, value, scenario.calendar(engine.year + 1))
+                    )
+                    self._in_force[key], self._refused = value, None
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            self.problem = None
+            yield
+        except InputError as error:
+            self.problem = f"Not done. {error.problem}"
 
     def press(self, key: str, event: dict[str, Any]) -> None:
         """Add an event for the coming year, and live that year."""
         with self.lock:
-            if self.engine is None or not self.engine.running:
-                return
-            try:
-                self.engine.add_event(key, event)
-            except InputError as error:
-                self.problem = f"Not done. {error.problem}"
-            else:
-                self.problem = None
-                self.step()
+            if self.engine and self.engine.running:
+                with self._reporting():
+                    self.engine.add_event(key, event)
+                    self.step()
+
+    def set_passage(self, river: str, chance: float) -> None:
+        """Close a reach to returning fish, or open it both ways, and live the coming year."""
+        with self.lock:
+            if (engine := self.engine) and engine.running:
+                year = engine.scenario_.calendar(engine.year + 1)
+                step = {"kind": "step", "rivers": [river], "value": chance, "from_year": year}
+                ways = ["passage_up", *["passage_down"] * (chance == 1)]
+                with self._reporting():
+                    engine.replan(
+                        with_steps(engine.scenario_, *(step | {"parameter": way} for way in ways))
+                    )
+                    self.step()
 
     def messages(self, history: History | None) -> list[str]:
         messages = [self.problem]
-        if history:
+        if history and self.engine:
+            scenario = self.engine.scenario_
             messages.append(history.stop_reason)
             if history.extinction_year is not None:
                 messages.append(
-                    f"The stock died out in year {self.planned.calendar(history.extinction_year)}."
+                    f"The stock died out in year {scenario.calendar(history.extinction_year)}."
                 )
             elif len(empty := np.flatnonzero(history.series["fish"][-1] == 0)):
-                messages.append(f"No fish in: {', '.join(self.planned.sites[i] for i in empty)}.")
+                messages.append(f"No fish in: {', '.join(scenario.sites[i] for i in empty)}.")
         return [message for message in messages if message]
 
     def scenario_text(self) -> bytes:

@@ -112,6 +112,10 @@ class Scenario(Settings):
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
 
+    def __eq__(self, other: object) -> bool:
+        """By settings alone. Pydantic would also compare what is cached, arrays included."""
+        return isinstance(other, Scenario) and self.model_dump_json() == other.model_dump_json()
+
     def as_table(self) -> dict[str, Any]:
         """All settings as nested dicts and lists, as in TOML."""
         return self.model_dump(mode="json", exclude_none=True)

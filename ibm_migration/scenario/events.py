@@ -25,6 +25,8 @@ class Period(InRivers):
     """The first year concerned."""
     until_year: Count | None = None
     """The last year concerned. Left out, the run's last."""
+    live: Flag = False
+    """True if added during a run, by a slider. It then leaves the random streams as they were."""
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:

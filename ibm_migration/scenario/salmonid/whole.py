@@ -134,7 +134,9 @@ class SalmonidScenario(Scenario):
         """The hatcheries, in the run's own years."""
         return tuple(
             one.model_copy(
-                update=counted_from(one.period, self.first_year).model_dump(exclude={"rivers"})
+                update=counted_from(one.period, self.first_year).model_dump(
+                    exclude={"rivers", "live"}
+                )
             )
             for one in self.hatcheries
         )

@@ -1,0 +1,72 @@
+"""One frame of the page, as data: a sample of fish for the map, the charts and the readings."""
+
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.analysis.history import History
+from ibm_migration.app.charts import for_the_browser
+from ibm_migration.app.models import panel_of
+from ibm_migration.biology.world import SEAGOING, SPAWNING
+from ibm_migration.engines.base import Engine
+from ibm_migration.engines.landscape import COAST, FIRST_RIVER, Landscape
+from ibm_migration.printing import number
+
+_MOST_DRAWN = 500
+_MOST_NAMED = 12
+
+
+def ground(engine: Engine) -> dict[str, Any]:
+    """What stays as it is through a run."""
+    landscape, scenario = engine.landscape, engine.scenario_
+    sites = range(len(scenario.sites))
+    return {
+        "size": landscape.habitat.shape,
+        "coast": COAST,
+        "half_width": _half_width(landscape),
+        "habitat": landscape.habitat.tolist(),
+        "courses": [course.tolist() for course in landscape.courses],
+        "below": scenario.drainage() or [-1 for _ in sites],
+        "names": scenario.sites if 1 < len(sites) <= _MOST_NAMED else [],
+        "barriers": [landscape.place_of("barrier", site) for site in sites],
+        "hatcheries": [
+            landscape.place_of("hatchery", site)
+            for site in scenario.landmarks().get("hatchery", [])
+        ],
+        "legend": list(panel_of(scenario).fish_legend(scenario).items()),
+    }
+
+
+def _half_width(landscape: Landscape) -> int:
+    """Cells on each side of a river's course, read off the first river's top row."""
+    top = landscape.courses[0][-1, 1]
+    return int((landscape.habitat[:, top] == FIRST_RIVER).sum() // 2)
+
+
+def frame(engine: Engine, history: History) -> dict[str, Any]:
+    scenario, panel = engine.scenario_, panel_of(engine.scenario_)
+    span = scenario.calendar(0), engine.year, scenario.years
+    dated = f" ({scenario.calendar(engine.year)})" * (scenario.first_year is not None)
+    rates = engine.schedule.at(engine.year)
+    return {
+        "year": f"Year {engine.year:,} of {scenario.years:,}{dated}",
+        "fish": _sample(engine),
+        "passage": np.minimum(rates.get("passage_up", []), rates.get("passage_down", [])).tolist(),
+        "charts": [for_the_browser(one, *span) for one in panel.charts(scenario, history, engine)],
+        "readings": [list(map(number, row)) for row in panel.readings(scenario, history)],
+    }
+
+
+def _sample(engine: Engine) -> dict[str, Any]:
+    fish = engine.fish_table() if engine.at_spawning is None else engine.at_spawning
+    rng = np.random.default_rng(engine.year)  # its own stream: looking must not change the fish
+    sample = fish[rng.choice(len(fish), min(len(fish), _MOST_DRAWN), replace=False)]
+    shown = f"A random {len(sample):,} of " if len(sample) < len(fish) else ""
+    return {
+        "caption": f"{shown}{len(fish):,} fish, each on the journey that it has made",
+        "site": sample["site"].tolist(),
+        "origin": sample["origin"].tolist(),
+        "leaves": (sample["status"] & SEAGOING).tolist(),
+        "spawns": (sample["status"] & SPAWNING).tolist(),
+        "colour": panel_of(engine.scenario_).fish_colours(engine.scenario_, sample).tolist(),
+    }

@@ -1,0 +1,69 @@
+"""Changing a rate during a run, as a dated change that the scenario replays."""
+
+from typing import Any
+
+from ibm_migration.scenario.base import Scenario
+from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.keys import split_key
+from ibm_migration.scenario.schedule import target_of
+
+
+def can_change_live(scenario: Scenario, key: str) -> bool:
+    parts = split_key(key)
+    rate = ".".join(part for part in parts if not part.isdecimal())
+    return rate == "harvest.rate" or rate in scenario.RATES
+
+
+def dated(scenario: Scenario, key: str, old: float, new: float, year: int) -> dict[str, Any]:
+    """The overrides that move `key` from `old` to `new` in the calendar year `year`."""
+    if key.startswith("harvest."):
+        return _refished(scenario, int(split_key(key)[1]), new, year)
+    step: dict[str, Any] = {"kind": "step", "parameter": key, "from_year": year}
+    rate, picks = target_of(Change.model_construct(parameter=key))
+    if rate == "adaptation.optima" and picks:  # a list by river
+        step |= {"parameter": rate, "rivers": [scenario.sites[int(picks[0])]]}
+    elif any(own.startswith(rate) for river in scenario.rivers for own in river.set):
+        shared = [r.name for r in scenario.rivers if not {key, rate} & set(r.set)]
+        step |= {"rivers": shared} if shared else {}
+    # A value would undo what is planned for this rate, such as a dam or a trend.
+    is_planned = any(
+        target_of(one)[0] == rate and not one.is_random and (one.value is None or not one.live)
+        for one in scenario.environment
+    )
+    if not is_planned and not _differs(scenario, rate, step):
+        step["value"] = new
+    elif scenario.RATES[rate] == "real" or old == 0:
+        step["shift"] = new - old
+    else:
+        step["factor"] = new / old
+    return with_steps(scenario, step)
+
+
+def _differs(scenario: Scenario, rate: str, step: dict[str, Any]) -> bool:
+    """Whether every river has a value of its own."""
+    return "rivers" not in step and any(
+        own.startswith(rate) for river in scenario.rivers for own in river.set
+    )
+
+
+def with_steps(scenario: Scenario, *steps: dict[str, Any]) -> dict[str, Any]:
+    planned = scenario.as_table()["environment"]
+    return {"environment": [*planned, *(step | {"live": True} for step in steps)]}
+
+
+def _refished(scenario: Scenario, index: int, rate: float, year: int) -> dict[str, Any]:
+    """The fishery is split in two. Both keep its place, since fisheries take turns."""
+    fisheries = scenario.as_table()["harvest"]
+    while index + 1 < len(fisheries) and fisheries[index + 1]["live"]:
+        index += 1
+    past, coming = fisheries[index], fisheries[index] | {"rate": rate}
+    if past["from_year"] >= year:
+        fisheries[index] = coming
+    else:
+        is_open = past.get("until_year", year) >= year
+        coming |= {"from_year": year, "live": True} | ({} if is_open else {"until_year": None})
+        fisheries[index : index + 1] = [
+            past | {"until_year": year - 1} if is_open else past,
+            coming,
+        ]
+    return {"harvest": fisheries, "streams": scenario.fingerprint}

@@ -1,0 +1,52 @@
+"""Sliders moved during a run, without a browser."""
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+import ibm_migration as ibm
+from ibm_migration.analysis.limits import projection_for
+from ibm_migration.app import scene
+from ibm_migration.app.session import Dials, Session
+from ibm_migration.scenario.live import can_change_live
+from ibm_migration.study.replicate import history_of
+
+
+def started(preset, changes):
+    dials = Dials(base := ibm.load(preset, changes))
+    return dials, Session(base, dials, "3", "0", "arrays")
+
+
+@pytest.mark.parametrize("preset", ibm.presets())
+def test_every_live_slider_acts_and_is_replayed(preset):
+    dials, session = started(preset, {"years": 30})
+    keys = [knob.key for knob in dials.knobs if can_change_live(dials.base, knob.key)]
+    for key in keys * 2:
+        session.step()
+        before = session.engine.scenario_
+        dials.turn(key, 0.9 * dials.values[key] or 0.01)
+        session.step()
+        assert session.problem is None and session.engine.scenario_ != before
+    replay = ibm.ArrayEngine(session.engine.scenario_)
+    while replay.year < session.engine.year:
+        replay.step()
+    assert keys
+    pd.testing.assert_frame_equal(replay.timeseries(), session.engine.timeseries())
+    assert len(scene.frame(session.engine, history_of(session.engine))["charts"]) == 2
+
+
+def test_a_slider_leaves_a_planned_dam_standing():
+    dials, session = started("dam", {})
+    dials.turn("migrant.survival.0", 0.008)
+    session.step()
+    survival = [session.engine.schedule.at(year)["migrant.survival"][0, 0] for year in (0, 1, 1000)]
+    assert survival == approx([0.004, 0.008, 0.004])
+
+
+def test_the_prediction_follows_the_weather_and_the_buttons():
+    _, session = started("eight-rivers", {"years": 40, "scale": 5})
+    for year in range(39):
+        session.step() if year != 20 else session.press("disturbances", {"survival": 0.3})
+    history = history_of(session.engine)
+    projected = projection_for(session.engine.scenario_, history)["fish"].sum(axis=1)
+    assert history.series["fish"].sum(axis=1) == approx(projected[:40], rel=0.06)
