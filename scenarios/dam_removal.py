@@ -1,4 +1,4 @@
-"""Migrants return sooner after a short closure, and with more strays."""
+"""φ above a dam, 11 to 20 years after its removal, by how long it stood and how many fish stray."""
 
 import ibm_migration as ibm
 
@@ -6,8 +6,10 @@ OUT = "outputs/dam_removal"
 
 print(ibm.run("dam-removal", replicates=8, seed=1, out=OUT, overwrite=True))
 
-vary = {"environment.0.until_year": [39, 79, 159], "straying.rate": [0, 0.02, 0.1]}
-study = ibm.sweep("dam-removal", vary, replicates=4, seed=1, out=f"{OUT}/sweep")
+vary = {"environment.0.from_year": [20, 60, 76], "straying.rate": [0, 0.02, 0.1]}
+study = ibm.sweep(
+    "dam-removal", vary, {"years": 100, "burn_in": 0.5}, replicates=4, seed=1, out=f"{OUT}/sweep"
+)
 rows = study.points.query("quantity in ['phi_in_North fork']")
 print(rows[[*study.keys, "quantity", "observed", "predicted", "verdict"]].to_string(index=False))
 print(f"Results are in {OUT}")

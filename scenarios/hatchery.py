@@ -6,7 +6,7 @@ OUT = "outputs/hatchery"
 
 print(ibm.run("hatchery", replicates=8, seed=1, out=OUT, overwrite=True))
 
-vary = {"hatcheries.0.pnob": [0, 0.25, 0.5, 1], "hatcheries.0.weir": [0, 0.9, 0.99]}
+vary = {"hatcheries.0.pnob": [0, 0.5, 1], "hatcheries.0.weir": [0, 0.9, 0.99]}
 study = ibm.sweep("hatchery", vary, replicates=4, seed=1, out=f"{OUT}/sweep")
 rows = study.points.query(
     "quantity in ['phos', 'pni', 'trait_mean', 'trait_mean_vs_ford', 'fitness']"

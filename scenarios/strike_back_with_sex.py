@@ -12,7 +12,7 @@ vary = {
     ],
     "introductions.0.year": [20, 21],  # a good year, and a bad one
 }
-study = ibm.sweep("strikes-back-sexual", vary, replicates=10, seed=1, out=f"{OUT}/sweep")
+study = ibm.sweep("strikes-back-sexual", vary, replicates=6, seed=1, out=f"{OUT}/sweep")
 rows = study.points.query("quantity in ['outcome_phase_shift', 'frequency_late']")
 print(rows[[*study.keys, "quantity", "observed", "predicted", "verdict"]].to_string(index=False))
 print(f"Results are in {OUT}")

@@ -101,6 +101,7 @@ def test_an_odd_year_stock_stays_one(tmp_path):
     found = fitted(tmp_path, table)
     series = run(found.scenario, years=6).timeseries.set_index("year")["spawners"]
     assert series.index[0] == 2023 and series[1::2].sum() == 0 and series[2::2].min() > 100
+    assert series[2023] == approx(table["spawners"].iloc[-1], abs=2)
 
 
 def test_the_fitted_scenarios_fish_give_back_the_fit(tmp_path, monkeypatch):

@@ -180,6 +180,11 @@ def test_a_river_left_with_one_sex_is_a_result():
     assert "died out in 1 of 1" in result.findings[0]
 
 
+def test_every_replicate_of_several_rivers_is_analysed_in_workers():
+    result = run("waterfall", years=10, replicates=5, jobs=2)
+    assert not result.failures and set(result.comparisons["samples"]) == {5}
+
+
 def test_the_limit_counts_fry():
     result = run(ONE_AGE, {"fry.competition": {}, "max_fish": 20_000, "years": 30})
     assert "limit of 20,000 fish" in " ".join(result.notes)

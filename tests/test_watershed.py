@@ -82,6 +82,19 @@ def test_fisheries_select_by_origin():
     assert series["pnob"][1:].min() == 1
 
 
+def test_fisheries_take_their_own_rates_in_their_own_rivers():
+    fisheries = [
+        {"rate": 0.2, "rivers": ["a"]},
+        {"rate": 0.6, "rivers": ["b"]},
+        {"rate": 0.5, "rivers": ["b"]},
+    ]
+    series = census(
+        ONE_AGE, {"rivers": [{"name": n} for n in "abc"], "harvest": fisheries, "years": 40}
+    )
+    caught, left = (series[name][1:].sum(axis=0) for name in ("catch", "spawners"))
+    assert caught / (caught + left) == approx([0.2, 0.8, 0], abs=0.015)
+
+
 def test_a_harvest_rule_follows_the_run():
     changes = {"harvest": [{"rate": 0.6, "ramp": [2000, 12000]}], "scale": 20, "years": 60}
     for series in (census(ONE_AGE, changes), project(ibm.load(ONE_AGE, changes))):

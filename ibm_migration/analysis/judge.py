@@ -42,6 +42,10 @@ def total(column: str) -> Yearly:
     return lambda series: series[column].sum(axis=-1)
 
 
+def at(column: str, site: int) -> Yearly:
+    return lambda series: series[column][..., site]
+
+
 def stock_mean(series: Series, column: str, weight: str) -> np.ndarray:
     """A trait's mean over all rivers, by year."""
     weights = series[weight] * np.isfinite(series[column])
@@ -119,7 +123,7 @@ class Judge:
         measures[0] = replace(measures[0], note=measures[0].note or self._bottleneck())
         if len(sites) > 1:
             named = [
-                self.mean((f"mean_fish_{name}", f"Fish in {name}"), _in_river(site), fish)
+                self.mean((f"mean_fish_{name}", f"Fish in {name}"), at("fish", site), fish)
                 for site, name in enumerate(sites if by_name else ())
             ]
             measures += named
@@ -146,7 +150,7 @@ class Judge:
     def _ranked(self) -> list[Measure]:
         years = summary_years(self.scenario)
 
-        def at(rank: int) -> Yearly:
+        def in_place(rank: int) -> Yearly:
             def yearly(series: Series) -> np.ndarray:
                 order = np.argsort(-series["fish"][years].mean(axis=0), axis=-1)
                 return np.take_along_axis(series["fish"], order[None, ..., [rank - 1]], -1)[..., 0]
@@ -156,14 +160,12 @@ class Judge:
         ranks = {1: "largest", len(self.scenario.sites): "smallest"}
         return [
             self.mean(
-                (f"fish_in_{name}", f"Fish in the {name} river"), at(rank), relative("abundance")
+                (f"fish_in_{name}", f"Fish in the {name} river"),
+                in_place(rank),
+                relative("abundance"),
             )
             for rank, name in ranks.items()
         ]
-
-
-def _in_river(site: int) -> Yearly:
-    return lambda series: series["fish"][..., site]
 
 
 def unjudged(measure: Measure) -> Measure:

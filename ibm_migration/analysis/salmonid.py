@@ -12,6 +12,7 @@ from ibm_migration.analysis.judge import (
     Judge,
     Names,
     Yearly,
+    at,
     fixed,
     relative,
     stock_mean,
@@ -47,10 +48,6 @@ def with_sexes(series: Series) -> Series:
 
 def weighted(column: str, weight: str) -> Yearly:
     return lambda series: stock_mean(with_sexes(series), column, weight)
-
-
-def at(column: str, site: int) -> Yearly:
-    return lambda series: series[column][..., site]
 
 
 def examine(scenario: SalmonidScenario, history: History) -> Findings:

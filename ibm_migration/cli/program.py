@@ -1,5 +1,7 @@
 """The program, and its commands for one scenario."""
 
+import atexit
+import gc
 import itertools
 import sys
 from pathlib import Path
@@ -165,6 +167,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # φ must survive a Windows pipe
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
+    # Loading the libraries makes millions of lasting objects, which the collector need not sift.
+    gc.set_threshold(100_000, 50, 100)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="ibm-migration")
     except (InputError, OSError, MemoryError) as error:

@@ -20,7 +20,7 @@ _EFFORT = {
     "strikes-back": (1, 300),
     "straying-discrete": (32, 8),
     "rescue": (200, 8),
-    "strikes-back-sexual": (1, 60),
+    "strikes-back-sexual": (1, 80),
     "atlantic-salmon": (6, 16),
     "hatchery": (2, 12),
     "sockeye": (2, 8),
@@ -71,10 +71,9 @@ def check_preset(name: str, seed: int, jobs: int | None) -> Check:
     }
     for index, hatchery in enumerate(getattr(preset, "hatcheries", ())):
         larger[f"hatcheries.{index}.broodstock"] = multiple * hatchery.broodstock
-    rows = run(
-        name, larger, seed=seed, replicates=replicates, jobs=jobs, progress=False
-    ).comparisons
-    misses = [
+    result = run(name, larger, seed=seed, replicates=replicates, jobs=jobs, progress=False)
+    rows = result.comparisons
+    misses = result.failures + [
         f"{row.quantity} is {row.observed:.5g} ({row.low:.5g} to {row.high:.5g}) against "
         f"{row.predicted:.5g} ± {row.tolerance:.2g}: {row.verdict}"
         for row in rows.itertuples()
@@ -100,6 +99,8 @@ def check_random(scenario: Scenario, jobs: int | None = None, **options: Any) ->
     verdicts = result.comparisons["verdict"]
     gaps = {name: gap for name, gap in _gaps(result).items() if gap.verdict == "differs"}
     name = f"{scenario.title} ({scenario.model})"
+    if result.failures:
+        return Check(name, False, " ".join(result.failures))
     if verdicts.empty:
         return Check(name, bool(result.excuses), " ".join(["no verdict.", *result.excuses]))
     details = [", ".join(f"{n} {verdict}" for verdict, n in verdicts.value_counts().items())]

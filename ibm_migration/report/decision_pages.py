@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ibm_migration.analysis.decision import MEANINGS, RISKS
+from ibm_migration.analysis.intervals import independent_interval, share_interval
 from ibm_migration.printing import EMPTY, interval, number
 from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS, Table, write_page
@@ -53,7 +54,7 @@ def write_comparison_report(found: Comparison, folder: Path) -> None:
             for key, row in means.dropna(subset="verdict").iterrows()
             if key[1] in found.quantities
         ],
-        VERDICTS,
+        f"Each replicate is set beside the projection in its own weather. {VERDICTS}",
     )
     write_page(
         folder, _comparison_plates(found), title=f"Options: {scenario.title or scenario.model}",
@@ -61,6 +62,16 @@ def write_comparison_report(found: Comparison, folder: Path) -> None:
         lead=found.findings, notes=found.notes, first_tables=[decision], last_tables=[theory],
         scenario=to_toml(scenario),
     )  # fmt: skip
+
+
+def _bar(found: Comparison, option: str, quantity: str) -> np.ndarray:
+    """Below and above a mean. Unlike a verdict's interval, this one includes the weather."""
+    values = found.options.loc[found.options["option"] == option, quantity].dropna()
+    mean, count = values.mean(), len(values)
+    if quantity in RISKS:
+        return np.abs(np.array(share_interval(values.sum(), count)) - mean)[:, None]
+    ends = independent_interval(mean, values.var(), count) if count > 1 else (mean, mean)
+    return np.abs(np.array(ends) - mean)[:, None]
 
 
 def _comparison_plates(found: Comparison) -> Iterator[Plate]:
@@ -83,9 +94,7 @@ def _comparison_plates(found: Comparison) -> Iterator[Plate]:
         for index, option in enumerate(found.names):
             if {(option, across), (option, name)} <= set(means.index):
                 x, y = means.loc[option, across], means.loc[option, name]
-                bars = (
-                    np.abs([[one.observed - one.low], [one.high - one.observed]]) for one in (y, x)
-                )
+                bars = (_bar(found, option, quantity) for quantity in (name, across))
                 axes.errorbar(
                     x.observed, y.observed, *bars, fmt="osD^vP*X"[index % 8],
                     color=style.colour(index), label=style.literal(option),

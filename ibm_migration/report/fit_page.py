@@ -85,9 +85,19 @@ def write_fit_report(found: Fit, likeness: pd.DataFrame, runs: list[Series], fol
     ]
     write_page(
         folder, _plates(found, runs), title=f"{CURVES[found.curve]} fit to {found.source}",
-        subtitle=found.how_read, lead=found.findings, notes=found.notes, first_tables=first,
+        subtitle=found.how_read, lead=found.findings, notes=[*_unlike(likeness), *found.notes], first_tables=first,
         last_tables=last, scenario=found.toml,
     )  # fmt: skip
+
+
+def _unlike(likeness: pd.DataFrame) -> list[str]:
+    means = likeness[likeness["quantity"] == "mean spawners"]
+    off = means[(means["observed"] < means["low"]) | (means["observed"] > means["high"])]
+    note = (
+        f"In {', '.join(off['river'])}, the mean of the counted spawners lies outside the range of "
+        "the replicates. A fixed harvest rate on an unchanging curve does not retell that past."
+    )
+    return [note] * (not off.empty)
 
 
 def _plates(found: Fit, runs: list[Series]) -> Iterator[Plate]:
@@ -154,5 +164,5 @@ def _curve(axes: Axes, fit: RiverFit) -> None:
 
 
 def _residuals(axes: Axes, fit: RiverFit) -> None:
-    axes.bar(fit.stock.years, fit.chosen.residuals, 0.8 * fit.stock.step, color=style.BLUE)
+    axes.vlines(fit.stock.years, 0, fit.chosen.residuals, color=style.BLUE, linewidth=2)
     axes.axhline(0, **PREDICTED)

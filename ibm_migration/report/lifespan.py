@@ -40,24 +40,30 @@ def plates(scenario: LifespanScenario, result: Result) -> Iterator[Plate]:
     yield _bifurcation(result, scenario)
 
 
+def stocks(scenario: LifespanScenario, of: Series, invaded: bool) -> dict[str, np.ndarray]:
+    """Resident and invader where there is an invader, else the two life-spans."""
+    if invaded:
+        return {"resident": of["fish"] - of["invaders"], "invader": of["invaders"]}
+    short, long = scenario.lifespan.years
+    return {f"{short}-year fish": of["fish_short"], f"{long}-year fish": of["fish_long"]}
+
+
+def is_invaded(scenario: LifespanScenario, series: Series) -> bool:
+    return bool(scenario.introductions or series["invaders"].any())
+
+
 def draw_stocks(
     axes: Axes, scenario: LifespanScenario, series: Series, projected: Series | None
 ) -> None:
-    """Resident and invader where there is an invader, else the two life-spans. First river."""
-    short, long = scenario.lifespan.years
-    invaded = bool(scenario.introductions) or series["invaders"].any()
-
-    def stocks(of: Series) -> dict[str, np.ndarray]:
-        if invaded:
-            return {"resident": of["fish"] - of["invaders"], "invader": of["invaders"]}
-        return {f"{short}-year fish": of["fish_short"], f"{long}-year fish": of["fish_long"]}
-
-    for shade, (name, fish) in zip((style.BLUE, style.ORANGE), stocks(series).items(), strict=True):
+    invaded = is_invaded(scenario, series)
+    for shade, (name, fish) in zip(
+        (style.BLUE, style.ORANGE), stocks(scenario, series, invaded).items(), strict=True
+    ):
         axes.plot(
             fish[:, 0], color=shade, label=name, linewidth=0.6 if shade == style.BLUE else 1.4
         )
     if projected and (not invaded or "invaders" in projected):
-        name, fish = list(stocks(projected).items())[1]
+        name, fish = list(stocks(scenario, projected, invaded).items())[1]
         axes.plot(fish[:, 0], **style.like(PROJECTED, linewidth=1.1), label=f"{name}, predicted")
     axes.set(ylabel="Fish at sea", xlabel="Year")
     axes.margins(x=0)

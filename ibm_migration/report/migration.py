@@ -36,7 +36,7 @@ def plates(scenario: MigrationScenario, result: Result) -> Iterator[Plate]:
             yield _bifurcation(result, scenario)
 
 
-def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
+def ess_levels(scenario: MigrationScenario) -> dict[str, list[tuple[float, int, int]]]:
     """The ESS over each stretch of constant conditions, and where φ should rest if elsewhere."""
     lines: dict[str, list[tuple[float, int, int]]] = {}
     for epoch in constant_epochs(scenario) if len(scenario.sites) == 1 else []:
@@ -53,6 +53,11 @@ def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
         ess = fluctuating_ess(scenario)
         if ess and ess.phi is not None:
             lines["ESS under fluctuation"] = [(ess.phi, 0, scenario.years)]
+    return lines
+
+
+def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
+    lines = ess_levels(scenario)
     for dashes, (name, spans) in zip(("--", "-."), lines.items(), strict=False):
         label = f"{name} {' → '.join(f'{span[0]:.3f}' for span in spans[:3])}"
         axes.hlines(
