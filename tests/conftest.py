@@ -1,15 +1,18 @@
 import sys
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from ibm_migration.cli import main
+from ibm_migration.process import collect_garbage_rarely
 
+collect_garbage_rarely()
 settings.register_profile(
     "seeded",
     derandomize=True,
     database=None,
     deadline=None,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a scenario takes many minutes
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -112,7 +112,7 @@ def new_tab(browser, address):
     [
         ("steelhead", "Initial φ", "Initial φ = 0.11, at Reset", 9),
         ("strikes-back", "γ", "γ = 0.55", 1),
-        ("straying", "Stray rate m", "Stray rate m = 0.105", 9),
+        ("straying", "Stray rate m", "Stray rate m = 0.105", 11),
     ],
 )
 def test_each_model_steps_takes_a_slider_and_resets_twice(new_tab, preset, slider, changed, stride):

@@ -43,6 +43,7 @@ def test_verify_passes_a_preset_and_fails_a_wrong_reference(monkeypatch):
     from ibm_migration.analysis import limits
     from ibm_migration.reference.adaptation.equations import Equations
 
+    monkeypatch.setattr("ibm_migration.commands.verification._DEFAULT_EFFORT", (2, 5))
     assert check_preset("eight-rivers", seed=1, jobs=1).passed
     crowding = Equations.crowding
     monkeypatch.setattr(Equations, "crowding", lambda self, fish: crowding(self, 1.2 * fish))

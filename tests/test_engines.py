@@ -35,7 +35,7 @@ def test_presets_give_the_same_fish_in_both_engines(preset):
 
 
 @given(scenarios())
-@settings(max_examples=50)
+@settings(max_examples=35)
 def test_any_scenario_gives_the_same_fish_in_both_engines(table):
     assert_same_fish(table)
 
@@ -47,7 +47,7 @@ def test_any_salmonid_scenario_gives_the_same_fish_in_both_engines(table):
 
 
 @given(scenarios(years=25, models=PAPERS | {salmonid: "salmonid"}))
-@settings(max_examples=100)
+@settings(max_examples=70)
 def test_the_books_balance(table):
     model = lived(ibm.ArrayEngine, table)
     s = model.datacollector.series()

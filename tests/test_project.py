@@ -67,6 +67,15 @@ def test_an_edited_rule_never_meets_stale_compiled_code(tmp_path):
     assert int(subprocess.check_output([sys.executable, "-Bc", probe], cwd=tmp_path)) == 2 * before
 
 
+def holds(now, then):
+    """Later releases may add keys, at any depth."""
+    if isinstance(then, dict):
+        return all(key in now and holds(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then
+
+
 def test_format_1_still_opens_whole(tmp_path):
     stored = ROOT / "tests/format_1"
     study, written = ibm.open_study(stored), pd.read_csv(stored / "sweep.csv")
@@ -74,9 +83,8 @@ def test_format_1_still_opens_whole(tmp_path):
     pd.testing.assert_frame_equal(study.table[numbers], written[numbers], check_dtype=False)
     scenario = ibm.load(stored / "scenario.toml")
     assert scenario == study.scenario
-    assert (
-        scenario.as_table().items()
-        >= json.loads((stored / "study.json").read_text("utf-8"))["scenario"].items()
+    assert holds(
+        scenario.as_table(), json.loads((stored / "study.json").read_text("utf-8"))["scenario"]
     )
     values, point = study.scenarios()[0]
     replayed = (

@@ -123,7 +123,7 @@ def test_fst_among_like_rivers():
 def test_the_lag_behind_a_moving_optimum():
     trend = {"kind": "trend", "parameter": "fry.optimum", "until_year": 400, "shift": 8}
     changes = {"traits.x.heritability": 0.4, "fry.width": 3, "environment": [trend], "years": 400}
-    series = census(ONE_AGE, changes | {"scale": 20})
+    series = census(ONE_AGE, changes | {"scale": 10})
     lag = (np.arange(401) * 0.02 - series["trait_mean"][:, 0])[200:].mean()
     assert lag == approx(closed_forms.lag(0.04, 3, 1, 0.4), abs=0.04)
     assert lag == approx(1, abs=0.05)

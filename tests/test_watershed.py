@@ -131,6 +131,9 @@ def test_hundreds_of_reaches_come_from_a_table(tmp_path):
     s = census(scenario)
     change = s["births"] + s["strays_in"] - s["deaths"] - s["strays_out"]
     assert (np.diff(s["fish"], axis=0) == change[1:]).all() and s["strays_in"].any()
+    table.write_text("name,size,Remarks\nAlder,1,deep\nTotal,1,")
+    with pytest.raises(ibm.InputError, match="row 3, column 1: 'Total' is no reach"):
+        ibm.load("two-sexes", {"reaches": str(table)})
 
 
 @pytest.mark.parametrize(

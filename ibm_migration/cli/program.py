@@ -1,7 +1,5 @@
 """The program, and its commands for one scenario."""
 
-import atexit
-import gc
 import itertools
 import sys
 from pathlib import Path
@@ -30,6 +28,7 @@ from ibm_migration.cli.options import (
 )
 from ibm_migration.errors import InputError
 from ibm_migration.printing import aligned, table_text
+from ibm_migration.process import collect_garbage_rarely
 from ibm_migration.version import __version__
 
 app = typer.Typer(
@@ -167,9 +166,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # φ must survive a Windows pipe
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    # Loading the libraries makes millions of lasting objects, which the collector need not sift.
-    gc.set_threshold(100_000, 50, 100)
-    atexit.register(gc.freeze)
+    collect_garbage_rarely()
     try:
         app(prog_name="ibm-migration")
     except (InputError, OSError, MemoryError) as error:

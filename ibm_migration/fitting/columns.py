@@ -2,10 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from ibm_migration.errors import InputError
 from ibm_migration.sheets import headings, roles
 from ibm_migration.sheets.headings import listed, mentions, option
+from ibm_migration.sheets.numbers import looks_numeric
 from ibm_migration.sheets.table import Reading, Table, as_list
 
 _SPAWNERS = r"spawn(ers?|ing)?|spwn|escapements?|esc|ets|efs|s"
@@ -102,8 +104,13 @@ def _the_one(table: Table, columns: list[int], pattern: str, key: str) -> int | 
 
 def _ages(table: Table, columns: list[int]) -> dict[int, int]:
     """European age 1.2 is total age 4. Gilbert and Rich would write that 4_2."""
-    names = {j: table.header[j].text.casefold().replace(",", ".") for j in columns}
+    names = {
+        j: normalize("NFKC", table.header[j].text).casefold().replace(",", ".") for j in columns
+    }
     found = {j: match for j, name in names.items() if (match := _AGE.fullmatch(name))}
+    for j in set(columns) - set(found):
+        if looks_numeric(name := table.header[j]):  # to leave it out would lose recruits
+            raise InputError(f"{name.place}: the heading '{name.text}' is no age, such as 4 or 1.2")
     if not any(match[2] for match in found.values()):
         return {j: int(match[1]) for j, match in found.items()}
     # A workbook stores the heading 1.0 as 1.

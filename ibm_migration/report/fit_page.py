@@ -85,8 +85,8 @@ def write_fit_report(found: Fit, likeness: pd.DataFrame, runs: list[Series], fol
     ]
     write_page(
         folder, _plates(found, runs), title=f"{CURVES[found.curve]} fit to {found.source}",
-        subtitle=found.how_read, lead=found.findings, notes=[*_unlike(likeness), *found.notes], first_tables=first,
-        last_tables=last, scenario=found.toml,
+        subtitle=found.how_read, lead=found.findings, notes=[*_unlike(likeness), *found.notes],
+        first_tables=first, last_tables=last, scenario=found.toml,
     )  # fmt: skip
 
 

@@ -73,7 +73,7 @@ class Store:
             changed.append(f"it varies {', '.join(self.keys)}")
         # Format 1 identified rules in another way. Its runs are all made again in any case.
         if set(rules) != set(self.rules) or (rules != self.rules and self._format > 1):
-            changed.append("your own rules or engine, or the kind of quantities, differ")
+            changed.append("your own rules or engine differ, or the quantities measured")
         return changed
 
     def extend(self, base: Scenario, points: list[Point], rules: dict[str, str]) -> None:

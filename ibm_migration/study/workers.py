@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, wait
 from typing import Any, TypeVar
 
 from ibm_migration.errors import InputError
+from ibm_migration.process import collect_garbage_rarely
 
 Task = TypeVar("Task")
 Outcomes = Generator[tuple[Task, Any], None, None]  # each task with its result, or its exception
@@ -75,6 +76,7 @@ def _in_pool(
 def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive one that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_garbage_rarely()
 
     def watch() -> None:
         while os.getppid() == parent:

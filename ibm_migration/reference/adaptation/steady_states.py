@@ -16,7 +16,7 @@ from ibm_migration.scenario.adaptation import AdaptationScenario
 
 MOST_RIVERS = 100  # the search for equilibria takes time with the cube of the rivers
 _AT_ONCE = 4_000_000
-_SEARCH_EVERY = 5  # stray rates
+_SEARCH_EVERY = 7  # stray rates
 
 
 @dataclass(frozen=True)
@@ -153,17 +153,25 @@ _RATES = np.concatenate([np.geomspace(0.001, 0.02, 8)[:-1], np.arange(0.02, 0.50
 
 @lru_cache(maxsize=16)
 def _scan(scenario: AdaptationScenario) -> list[tuple[float, list[Equilibrium]]]:
-    """Every few rates are searched in full. Their equilibria are followed up and down."""
+    """Equilibria are followed from rate to rate, and sought afresh where their number changes."""
     equations, last = Equations.of(scenario), len(_RATES) - 1
-    found = {i: _at_rate(equations, _RATES[i], []) for i in {*range(0, last, _SEARCH_EVERY), last}}
-    for order in (range(last + 1), range(last, -1, -1)):
-        for before, index in itertools.pairwise(order):
-            known = found.setdefault(index, [])
-            if len(known) < len(found[before]):
-                moved = equations.at_stray_rate(_RATES[index])
-                followed = _newton(moved, np.array([one.state for one in found[before]]))
-                found[index] = _distinct(moved, [*(one.state for one in known), *followed])
-    return [(float(rate), found[index]) for index, rate in enumerate(_RATES)]
+    found: list[list[Equilibrium]] = [[] for _ in _RATES]
+    searched, doubtful = set[int](), {*range(0, last, _SEARCH_EVERY), last}
+    while doubtful:
+        for index in doubtful:
+            found[index] = _at_rate(equations, _RATES[index], found[index])
+        searched |= doubtful
+        for order in (range(last + 1), range(last, -1, -1)):
+            for before, index in itertools.pairwise(order):
+                if len(found[index]) < len(found[before]) and index not in searched:
+                    moved = equations.at_stray_rate(_RATES[index])
+                    followed = _newton(moved, np.array([one.state for one in found[before]]))
+                    found[index] = _distinct(
+                        moved, [*(one.state for one in found[index]), *followed]
+                    )
+        edges = [i for i in range(last) if len(found[i]) != len(found[i + 1])]
+        doubtful = {i + side for i in edges for side in (0, 1)} - searched
+    return list(zip(_RATES.tolist(), found, strict=True))
 
 
 def bifurcation(scenario: AdaptationScenario, rates: Iterable[float] | None = None) -> pd.DataFrame:

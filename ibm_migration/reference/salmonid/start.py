@@ -105,7 +105,9 @@ def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndar
         return list(map(nursery.fry_from, eggs[:-1])), eggs[-1], True
     if given is not None:
         for _ in range(5):  # crowding makes it not quite proportional
-            fry = fry * np.array(given) / (stock.census()["fish"] + TINY)
+            fish = stock.census()["fish"]
+            holds_any = fish > 1e-6 * fry  # not where every smolt dies, say
+            fry = fry * np.array(given) / np.where(holds_any, fish, np.maximum(fry, 1))
             nursery.fill([fry] * nursery.ages)
     return [fry] * nursery.ages, None, balances
 

@@ -19,6 +19,7 @@ from ibm_migration.scenario.fields import (
 from ibm_migration.scenario.landscape import River
 from ibm_migration.scenario.salmonid.life import Chances
 from ibm_migration.sheets.cells import read_sheet
+from ibm_migration.sheets.headings import SUMMARY, is_named
 from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
 
 PASSAGES = ("passage_down", "passage_up", "drift")
@@ -84,6 +85,7 @@ def read_reaches(path: Path, decimal: str | None = None) -> list[dict[str, Any]]
         if top is None or top == len(rows) - 1:
             raise InputError("needs a column headed 'name', and a row for each reach")
         keys = ["name" if text == "reach" else text.replace(" ", "_") for text in rows[top]]
+        keys = ["notes" if is_named(key, "notes?|remarks?|comments?") else key for key in keys]
         known = [key for key in Reach.model_fields if key != "set"]
         for key, cell in zip(keys, sheet.rows[top], strict=True):
             if key and (keys.count(key) > 1 or not (key in known or "." in key or key == "notes")):
@@ -98,6 +100,8 @@ def read_reaches(path: Path, decimal: str | None = None) -> list[dict[str, Any]]
             if not row["name"].text or ("" in row and row[""].text):
                 cell = row[""] if row["name"].text else row["name"]
                 raise InputError(f"{cell.place}: a row needs a name, and a value a heading")
+            if is_named((name := row["name"]).text, rf"{SUMMARY}|\W+"):
+                raise InputError(f"{name.place}: '{name.text}' is no reach. Remove that row")
             numbers = {k: read_number(row[k], mark) for k in numeric if not is_missing(row[k])}
             reach: dict[str, Any] = {
                 "name": row["name"].text,
