@@ -23,6 +23,7 @@ LONG = [
     "strikes-back",
     "--vary=lifespan.c=9,10",
     "--replicates=50",
+    "--years=120",
     "--seed=5",
     "--no-report",
 ]

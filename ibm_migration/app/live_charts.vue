@@ -47,7 +47,7 @@ module.exports = {
         animation: false,
         grid: { left: 66, right: 22, top: 34, bottom: 36 },
         legend: { data: named, type: "scroll", left: 0, top: 2, itemGap: 7, textStyle: { fontSize: 11 }, itemWidth: 10, itemHeight: 3, icon: "rect" },
-        title: { subtext: dotted, right: 10, bottom: -4 },
+        title: { subtext: dotted, right: 10, bottom: 0 },
         tooltip: { trigger: "axis", confine: true, transitionDuration: 0, valueFormatter: shown },
         xAxis: { ...axis(chart.x, chart.xRange, 22), splitLine: { show: false }, axisLabel: { formatter: String }, axisPointer: { label: { formatter: (at) => `${chart.x} ${+at.value.toFixed(3)}` } } },
         yAxis: { ...axis(chart.y, chart.yRange, 52), scale: true, splitNumber: 5 },

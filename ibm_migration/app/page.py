@@ -29,8 +29,8 @@ _STYLE = """
 /* Mesa's sliders show their value only while dragged. */
 .v-slider__thumb-label-container { display: block !important; left: -6px; top: -23px; }
 .v-slider__thumb-label, .v-slider__thumb-label > * { transform: none !important; }
-.v-slider__thumb-label { background: none !important; color: inherit; position: static;
-    width: auto !important; height: auto !important; }
+.v-navigation-drawer .v-slider .v-slider__thumb-label { background: none !important; color: inherit;
+    position: static; width: auto !important; height: auto !important; }
 .dials .v-label { font-size: 13px; width: 12.5rem; }
 .readings { border-collapse: collapse; font-size: 14px; align-self: start; }
 .readings td, .readings th { padding: 0 18px 0 0; text-align: left; white-space: nowrap; }
@@ -184,7 +184,7 @@ def Buttons(session: Session, scenario: Scenario) -> None:
 
 @solara.component
 def Downloads(session: Session) -> None:
-    with solara.Row(gap="8px", style="margin-top: 12px"):
+    with solara.Row(gap="8px", style="margin: 8px 0"):
         for data, filename, label in [
             (session.scenario_text, "scenario.toml", "Save scenario"),
             (session.series_text, "timeseries.csv", "Save series"),

@@ -24,6 +24,11 @@ from ibm_migration.study.replicate import Method
 _PAGE_LIMITS = {"arrays": 3_000_000, "agents": 200_000}
 
 
+def _alive(history: History) -> np.ndarray:
+    """Eggs count too, or a stock with one year class would be empty every second year."""
+    return sum(history.series[name][-1] for name in ("fish", "eggs") if name in history.series)
+
+
 class Dials:
     """Where a tab's sliders stand. They outlive a Reset."""
 
@@ -126,7 +131,7 @@ class Session(mesa.Model):
                 messages.append(
                     f"The stock died out in year {scenario.calendar(history.extinction_year)}."
                 )
-            elif len(empty := np.flatnonzero(history.series["fish"][-1] == 0)):
+            elif len(empty := np.flatnonzero(_alive(history) == 0)):
                 messages.append(f"No fish in: {', '.join(scenario.sites[i] for i in empty)}.")
         return [message for message in messages if message]
 
