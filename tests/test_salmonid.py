@@ -93,6 +93,11 @@ def test_the_strike_back_depends_on_dominance(one_copy, year, peak, end, shifts)
         assert shifts is None or shifts == ((fry[10] > fry[11]) != (fry[398] > fry[399]))
 
 
+def test_an_early_invasion_still_gets_its_outcome():
+    result = run("strikes-back-sexual", {"introductions.0.year": 2, "years": 200})
+    assert result.summary["outcomes"] == {"phase_shift": 1}
+
+
 @pytest.mark.parametrize(("family_cv", "size"), [(0, 133.3), (1.2, 68.0)])
 def test_drift(family_cv, size):
     assert closed_forms.effective_size(100, 100, family_cv) == approx(size, abs=0.05)

@@ -1,6 +1,7 @@
 """Genes in a salmonid run: what drift does to the markers, and how released alleles fare."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import cast
 
 import numpy as np
@@ -13,7 +14,7 @@ from ibm_migration.analysis.judge import PROJECTION, Judge, finite_mean, unjudge
 from ibm_migration.analysis.swings import is_swinging
 from ibm_migration.analysis.windows import summary_years
 from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.salmonid import closed_forms
+from ibm_migration.reference.salmonid import closed_forms, project
 from ibm_migration.reference.salmonid.prediction import effective_size, late_mean
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
@@ -167,7 +168,16 @@ def _invasions(
         np.convolve(x, window)[: len(x)] for x in (alleles, 2 * series["fry"][:, site])
     )
     carried *= np.maximum.accumulate(carried[::-1])[::-1] > _SURELY_GONE
-    return find_invasions(np.maximum(everyone, carried), carried, releases, found.stretches, None)
+    rhythm = _undisturbed_rhythm(scenario, site)
+    return find_invasions(np.maximum(everyone, carried), carried, releases, found.stretches, rhythm)
+
+
+@lru_cache(maxsize=_MOST_DETECTED)
+def _undisturbed_rhythm(scenario: SalmonidScenario, site: int) -> str | None:
+    """The years before an early release are too few for the detector, so ask the projection."""
+    path = project(scenario.replaced(introductions=()))
+    first = detect(scenario, path, site).stretches[0] if path else None
+    return first.rhythm if first and first.is_attractor else None
 
 
 def gene_invasions(scenario: SalmonidScenario, judge: Judge) -> Findings:

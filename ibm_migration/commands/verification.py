@@ -20,7 +20,7 @@ _EFFORT = {
     "strikes-back": (1, 300),
     "straying-discrete": (32, 8),
     "rescue": (200, 8),
-    "strikes-back-sexual": (1, 80),
+    "strikes-back-sexual": (1, 50),
     "atlantic-salmon": (6, 16),
     "hatchery": (2, 12),
     "sockeye": (2, 8),

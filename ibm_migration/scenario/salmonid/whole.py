@@ -228,7 +228,10 @@ class SalmonidScenario(Scenario):
     def landmarks(self) -> dict[str, list[int]]:
         changes = [c for c in self.environment if c.parameter.startswith("passage")]
         barriers = {site for change in changes for site in self.sites_of(change)}
-        barriers |= {i for i, r in enumerate(self.rivers) if min(r.passage_up, r.passage_down) < 1}
+        free = 1 if len(self.rivers) <= 16 else 0.9  # slight losses everywhere would hide the dams
+        barriers |= {
+            i for i, r in enumerate(self.rivers) if min(r.passage_up, r.passage_down) < free
+        }
         return {"barrier": sorted(barriers), "hatchery": list(map(self.site_of, self.hatcheries))}
 
     def habitat_positions(self) -> tuple[float, ...] | None:
