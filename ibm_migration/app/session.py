@@ -26,7 +26,8 @@ _PAGE_LIMITS = {"arrays": 3_000_000, "agents": 200_000}
 
 def _alive(history: History) -> np.ndarray:
     """Eggs count too, or a stock with one year class would be empty every second year."""
-    return sum(history.series[name][-1] for name in ("fish", "eggs") if name in history.series)
+    series = history.series
+    return series["fish"][-1] + (series["eggs"][-1] if "eggs" in series else 0)
 
 
 class Dials:
