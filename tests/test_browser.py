@@ -76,8 +76,13 @@ class Tab:
         menu.evaluate("menu => menu.scrollTop = 1e4")  # long lists fill as they are scrolled
         self.page.get_by_role("option", name=option, exact=True).click()
 
+    def switch_to(self, scenario):
+        old_controls = self.page.get_by_role("button", name="Reset").element_handle()
+        self.choose("Scenario", scenario)
+        old_controls.wait_for_element_state("hidden")
+
     def open(self, preset):
-        self.choose("Scenario", preset)
+        self.switch_to(preset)
         self.sees(ibm.load(preset).title)
         self.sees(f"Year 0 of {ibm.load(preset).years:,}")
 
@@ -197,7 +202,7 @@ def test_a_studys_replicate_is_replayed_by_the_agent_engine(new_tab, study):
 
 def test_trouble_shows_a_message_and_tabs_do_not_share_a_model(new_tab):
     tab, other = new_tab(), new_tab()
-    tab.choose("Scenario", "study: adaptation.beta = 0")
+    tab.switch_to("study: adaptation.beta = 0")
     tab.slide("Render Interval", "End")
     tab.press("▶")
     tab.sees("grew past the limit of 20,000 fish")

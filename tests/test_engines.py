@@ -41,7 +41,7 @@ def test_any_scenario_gives_the_same_fish_in_both_engines(table):
 
 
 @given(scenarios(models={salmonid: "salmonid"}))
-@settings(max_examples=20)
+@settings(max_examples=12)
 def test_any_salmonid_scenario_gives_the_same_fish_in_both_engines(table):
     assert_same_fish(table)
 

@@ -10,7 +10,7 @@ from helpers import ROOT
 import ibm_migration as ibm
 from ibm_migration.study.grid import parse_values
 
-SMALL = {"years": 40, "jobs": 1, "report": False, "progress": False}
+SMALL = {"years": 60, "jobs": 1, "report": False, "progress": False}
 
 
 @pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "scenarios").glob("*.py")))
@@ -23,7 +23,7 @@ def test_script(script, monkeypatch, tmp_path):
             key: values if len(values) < 3 else [values[0], values[-1]]
             for key, values in axes.items()
         }
-        years = min(options.get("years", 40), 40)
+        years = min(options.get("years", 60), 60)
         study = sweep(scenario, ends, set, **options | SMALL | {"replicates": 1, "years": years})
         assert not study.errors
         return study

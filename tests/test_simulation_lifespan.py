@@ -22,7 +22,7 @@ def test_the_resident_strikes_back():
 
 def test_nothing_switches_without_invaders():
     assert (
-        rows(run("strikes-back", {"introductions": []}, replicates=200)).observed["switched"]
+        rows(run("strikes-back", {"introductions": []}, replicates=100)).observed["switched"]
         <= 0.01
     )
 

@@ -36,7 +36,7 @@ def whole():
 
 @pytest.fixture(scope="module")
 def long_csv(tmp_path_factory):
-    study = sweep(VARY, replicates=50, out=tmp_path_factory.mktemp("long"))
+    study = sweep(VARY, replicates=50, years=120, out=tmp_path_factory.mktemp("long"))
     return (study.folder / "sweep.csv").read_bytes()
 
 
