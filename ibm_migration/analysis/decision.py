@@ -44,8 +44,7 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
     judge, measures = Judge(scenario, history) if with_theory else None, []
     for name, yearly in _yearly(scenario, history).items():
         measure = mean_of(name, MEANINGS[name], yearly(series)[years])
-        is_projected = judge and judge.limit and _COUNTS.get(name, "fish") in judge.limit.copies
-        if judge and judge.limit and is_projected:
+        if judge and judge.limit and _COUNTS.get(name, "fish") in judge.limit.copies:
             tolerance = relative("abundance") if name in _COUNTS else fixed("share_trait")
             measure = judge.beside(
                 measure, finite_mean(yearly(judge.limit.copies)[years]), tolerance

@@ -68,13 +68,12 @@ def keeping(apply: Rule) -> Loop:
 
 
 @rule
-def _close_ranks(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) -> int:
+def _close_ranks(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) -> None:
     """Move the living to the front. Apart from deciding fates, so that no draw waits for one."""
     kept = np.uint64(0)
     for index in range(np.uint64(len(rows))):
         copy_records(target[kept], rows[index], 1)  # always: a branch here would mispredict
         kept += np.uint64(lives[index])
-    return np.int64(kept)  # type: ignore[return-value]
 
 
 def spawning(apply: Rule) -> Loop:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
 from ibm_migration.errors import suggest
 from ibm_migration.scenario.environment import Change
@@ -20,7 +20,7 @@ from ibm_migration.scenario.fields import (
     PositiveCount,
     Settings,
 )
-from ibm_migration.scenario.keys import flatten, with_changes
+from ibm_migration.scenario.keys import Dotted, with_changes
 from ibm_migration.scenario.landscape import River, Straying
 from ibm_migration.scenario.plan import Plan
 from ibm_migration.scenario.problems import first_problem
@@ -43,13 +43,8 @@ class Start(Settings):
 class Option(Settings):
     name: Annotated[str, Field(min_length=1)]
     """Its name in the decision table."""
-    set: dict[str, Any] = Field(default_factory=dict)
+    set: Dotted = Field(default_factory=dict)
     """What differs from the baseline, by dotted key."""
-
-    @field_validator("set")
-    @classmethod
-    def _dotted(cls, table: dict[str, Any]) -> dict[str, Any]:
-        return dict(flatten(table))
 
 
 class Scenario(Settings):

@@ -15,6 +15,11 @@ from ibm_migration.scenario.fields import (
 )
 
 
+def check_forward(from_year: int, until_year: int | None) -> None:
+    if until_year is not None and until_year < from_year:
+        raise KeyProblem("until_year", f"comes before from_year ({from_year})")
+
+
 class InRivers(Settings):
     rivers: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """The rivers concerned, by name. Left out, all of them."""
@@ -30,8 +35,7 @@ class Period(InRivers):
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
-        if self.until_year is not None and self.until_year < self.from_year:
-            raise KeyProblem("until_year", f"comes before from_year ({self.from_year})")
+        check_forward(self.from_year, self.until_year)
         return self
 
     def covers(self, year: int) -> bool:

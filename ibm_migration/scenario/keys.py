@@ -5,7 +5,9 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import pairwise
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
 
 from ibm_migration.scenario.fields import KeyProblem
 
@@ -49,6 +51,10 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield from flatten(value, f"{prefix}{key}.")
         else:
             yield ".".join(split_key(prefix + key)), value
+
+
+# Overrides in a file, where TOML turns an unquoted dotted key into nested tables.
+Dotted = Annotated[dict[str, Any], AfterValidator(lambda table: dict(flatten(table)))]
 
 
 def get_key(table: Any, key: str) -> Any:

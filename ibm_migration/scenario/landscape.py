@@ -1,8 +1,8 @@
 """Settings of rivers and the straying between them."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from ibm_migration.scenario.fields import (
     KeyProblem,
@@ -12,7 +12,7 @@ from ibm_migration.scenario.fields import (
     Probability,
     Settings,
 )
-from ibm_migration.scenario.keys import flatten
+from ibm_migration.scenario.keys import Dotted
 
 
 class River(Settings):
@@ -22,13 +22,8 @@ class River(Settings):
     """Multiplies `scale` in this river."""
     position: Number | None = None
     """Distance along the coast, in km, for `straying.decay_km`."""
-    set: dict[str, Any] = Field(default_factory=dict)
+    set: Dotted = Field(default_factory=dict)
     """Rates and starting traits that differ here, by dotted key."""
-
-    @field_validator("set")
-    @classmethod
-    def _dotted(cls, table: dict[str, Any]) -> dict[str, Any]:
-        return dict(flatten(table))
 
 
 class Straying(Settings):

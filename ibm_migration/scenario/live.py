@@ -20,9 +20,10 @@ def dated(scenario: Scenario, key: str, old: float, new: float, year: int) -> di
         return _refished(scenario, int(split_key(key)[1]), new, year)
     step: dict[str, Any] = {"kind": "step", "parameter": key, "from_year": year}
     rate, picks = target_of(Change.model_construct(parameter=key))
+    differs_by_river = any(own.startswith(rate) for river in scenario.rivers for own in river.set)
     if rate == "adaptation.optima" and picks:  # a list by river
         step |= {"parameter": rate, "rivers": [scenario.sites[int(picks[0])]]}
-    elif any(own.startswith(rate) for river in scenario.rivers for own in river.set):
+    elif differs_by_river:
         shared = [r.name for r in scenario.rivers if not {key, rate} & set(r.set)]
         step |= {"rivers": shared} if shared else {}
     # A value would undo what is planned for this rate, such as a dam or a trend.
@@ -30,20 +31,13 @@ def dated(scenario: Scenario, key: str, old: float, new: float, year: int) -> di
         target_of(one)[0] == rate and not one.is_random and (one.value is None or not one.live)
         for one in scenario.environment
     )
-    if not is_planned and not _differs(scenario, rate, step):
+    if not is_planned and ("rivers" in step or not differs_by_river):
         step["value"] = new
     elif scenario.RATES[rate] == "real" or old == 0:
         step["shift"] = new - old
     else:
         step["factor"] = new / old
     return with_steps(scenario, step)
-
-
-def _differs(scenario: Scenario, rate: str, step: dict[str, Any]) -> bool:
-    """Whether every river has a value of its own."""
-    return "rivers" not in step and any(
-        own.startswith(rate) for river in scenario.rivers for own in river.set
-    )
 
 
 def with_steps(scenario: Scenario, *steps: dict[str, Any]) -> dict[str, Any]:

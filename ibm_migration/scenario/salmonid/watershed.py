@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from ibm_migration.errors import InputError, naming, suggest
-from ibm_migration.scenario.events import Harvest, Introduction, Period
+from ibm_migration.scenario.events import Harvest, Introduction, Period, check_forward
 from ibm_migration.scenario.fields import (
     Count,
     KeyProblem,
@@ -146,8 +146,7 @@ class Hatchery(Settings):
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
-        if self.until_year is not None and self.until_year < self.from_year:
-            raise KeyProblem("until_year", f"comes before from_year ({self.from_year})")
+        check_forward(self.from_year, self.until_year)
         return self
 
     @property
