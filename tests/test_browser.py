@@ -125,12 +125,14 @@ def test_each_model_steps_takes_a_slider_and_resets_twice(new_tab, preset, slide
     tab.open(preset)
     tab.slide(slider, "ArrowRight")
     tab.sees(changed)
+    save = tab.page.get_by_role("button", name="Save scenario").element_handle()
     for _ in range(2):
         tab.press("Step")
         tab.sees(f"Year {stride} of")
         tab.press("Reset")
         tab.sees("Year 0 of")
     saved = ibm.load(tab.download("Save scenario"))
+    assert save.is_visible()  # a button made anew at Reset would lose an early click
     assert saved.fingerprint != ibm.load(preset).fingerprint and not saved.environment
 
 

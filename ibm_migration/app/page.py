@@ -102,7 +102,7 @@ def Simulation(scenario: Scenario) -> None:
     with solara.Sidebar(), solara.Column(classes=["dials"], gap="0", style="margin: 8px 20px"):
         for knob in dials.knobs:
             Dial(knob, dials, can_change_live(scenario, knob.key))
-        Downloads(session.value).key(f"downloads {id(session.value)}")
+        Downloads(session)
 
 
 @solara.component
@@ -183,11 +183,16 @@ def Buttons(session: Session, scenario: Scenario) -> None:
 
 
 @solara.component
-def Downloads(session: Session) -> None:
+def Downloads(session: solara.Reactive[Session]) -> None:
+    # The same buttons serve every run: new ones would lose a click made just after Reset.
+    files = solara.use_memo(
+        lambda: [
+            (lambda: session.peek().scenario_text(), "scenario.toml", "Save scenario"),
+            (lambda: session.peek().series_text(), "timeseries.csv", "Save series"),
+        ],
+        [],
+    )
     with solara.Row(gap="8px", style="margin: 8px 0"):
-        for data, filename, label in [
-            (session.scenario_text, "scenario.toml", "Save scenario"),
-            (session.series_text, "timeseries.csv", "Save series"),
-        ]:
+        for data, filename, label in files:
             with solara.FileDownload(data, filename):
                 solara.Button(label, small=True, outlined=True)
