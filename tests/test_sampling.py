@@ -8,8 +8,8 @@ from scipy import stats
 from ibm_migration.biology.inheritance import reflect
 from ibm_migration.engines.agents import _to_objects
 from ibm_migration.machinery import sampling
+from ibm_migration.machinery.mates import choose_fathers
 from ibm_migration.machinery.records import dtype_of
-from ibm_migration.machinery.sampling import choose_fathers
 
 DRAWS = 400_000
 SEEDS = np.random.SeedSequence(7)

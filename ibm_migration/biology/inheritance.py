@@ -1,5 +1,6 @@
 """How a heritable probability (φ or α) passes from parents to young."""
 
+from ibm_migration.machinery.hints import rarely
 from ibm_migration.machinery.marking import Chance, rule
 from ibm_migration.machinery.records import Real, Truth
 from ibm_migration.machinery.sampling import Random, normal, uniform
@@ -32,7 +33,7 @@ def segregate(parents: float, trait: Heredity, rng: Random) -> Chance:
 @rule
 def mutate(value: float, trait: Heredity, rng: Random) -> Chance:
     """Now and then, add a normal step or swap 0 and 1."""
-    if trait.mutation_rate > 0 and uniform(rng) < trait.mutation_rate:
+    if trait.mutation_rate > 0 and rarely(uniform(rng) < trait.mutation_rate):
         return 1 - value if trait.flips else reflect(value + trait.mutation_sd * normal(rng))
     return value
 

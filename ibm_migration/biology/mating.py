@@ -3,7 +3,7 @@
 import numpy as np
 
 from ibm_migration.biology.world import AnyStock
-from ibm_migration.machinery.sampling import choose_fathers
+from ibm_migration.machinery.mates import choose_fathers
 from ibm_migration.scenario.traits import ShareTrait
 
 

@@ -14,6 +14,7 @@ from ibm_migration.scenario.schedule import Schedule
 # A fish's `status` is two flags.
 SEAGOING, SPAWNING = 1, 2
 IN_RIVER, AT_SEA, RETURNING = 0, SEAGOING, SEAGOING | SPAWNING
+ALL = slice(None)
 
 
 class Fish:
@@ -92,15 +93,16 @@ class Stock(Protocol[S, F, C, W]):
     def each_river(self, rule: Callable[[int, W, Random], None]) -> None:
         """Apply the rule to every site."""
 
-    def each_fish(self, rule: Callable[[F, W, Random], None]) -> None: ...
+    def each_fish(self, rule: Callable[[F, W, Random], None], rows: slice = ALL) -> None:
+        """Fish stand oldest first, so `rows` can spare the rule those that it does not concern."""
 
     def each_clutch(self, rule: Callable[[C, W, Random], None], clutches: np.ndarray) -> None: ...
 
-    def keep(self, rule: Callable[[F, W, Random], bool]) -> None:
-        """Remove the fish for which the rule is false."""
+    def keep(self, rule: Callable[[F, W, Random], bool], oldest: int | None = None) -> None:
+        """Remove the fish for which the rule is false, perhaps from so many of the oldest only."""
 
-    def spawn(self, rule: Callable[[F, C, W, Random], None]) -> None:
-        """Make `clutches` anew. The rule fills one for each spawner."""
+    def spawn(self, rule: Callable[[F, C, W, Random], None]) -> int:
+        """Make `clutches` anew, one for each spawner. Returns a row that they all stand before."""
 
     def pair(
         self, rule: Callable[[F, F, C, W, Random], None], mothers: np.ndarray, fathers: np.ndarray

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from mesa.discrete_space import CellAgent, OrthogonalMooreGrid
 
-from ibm_migration.biology.world import SPAWNING
+from ibm_migration.biology.world import ALL, SPAWNING
 from ibm_migration.engines.base import Engine, TooManyFish
 from ibm_migration.engines.landscape import habitat_of
 from ibm_migration.engines.rulebook import Replacements, Rulebook
@@ -105,9 +105,9 @@ class AgentEngine(Engine):
             for site in range(len(world.rivers)):
                 apply(site, world, rng)
 
-    def each_fish(self, rule: Rule) -> None:
+    def each_fish(self, rule: Rule, rows: slice = ALL) -> None:
         with self._phase(rule) as (apply, world, rng):
-            for fish in self.fish:
+            for fish in self.fish[rows]:
                 apply(fish, world, rng)
 
     def each_clutch(self, rule: Rule, clutches: np.ndarray) -> None:
@@ -117,25 +117,27 @@ class AgentEngine(Engine):
                 apply(clutch, world, rng)
         clutches[:] = _to_table(objects, clutches.dtype)
 
-    def keep(self, rule: Rule) -> None:
-        survivors = []
+    def keep(self, rule: Rule, oldest: int | None = None) -> None:
+        survivors, younger = [], [] if oldest is None else self.fish[oldest:]
         with self._phase(rule) as (apply, world, rng):
-            for fish in self.fish:
+            for fish in self.fish[:oldest]:
                 if apply(fish, world, rng):
                     survivors.append(fish)
                 elif fish.is_alive:
                     fish.leave()
-        self._fish = survivors
+        self._fish = survivors + younger
 
-    def _spawn(self, rule: Rule) -> None:
+    def _spawn(self, rule: Rule) -> int:
         self._swim()
-        clutches = []
+        clutches, end = [], 0
         with self._phase(rule) as (apply, world, rng):
-            for fish in self.fish:
+            for row, fish in enumerate(self.fish):
                 if fish.status & SPAWNING:
                     clutches.append(SimpleNamespace())
                     apply(fish, clutches[-1], world, rng)
+                    end = row + 1
         self.clutches = _to_table(clutches, self.clutch_record)
+        return end
 
     def _pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None:
         self._swim()

@@ -4,24 +4,27 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import typeof
 from numba.core.errors import NumbaError
 
+from ibm_migration.biology.world import ALL
 from ibm_migration.engines import kernels
 from ibm_migration.engines.base import Engine, TooManyFish
 from ibm_migration.engines.rulebook import Replacements, Rulebook, compiled_rulebook
 from ibm_migration.errors import InputError
 from ibm_migration.machinery.marking import Rule
 from ibm_migration.machinery.sampling import compiled_state
+from ibm_migration.machinery.zeros import type_of
 
 _GROWTH = 1.5
+_LINE = 64  # bytes
 
 
 class ArrayEngine(Engine):
     """The engine for studies."""
 
     DEFAULT_MAX_FISH = 20_000_000
-    _ATTACHED = (*Engine._ATTACHED, "_spare_clutches", "_batch", "_loops")
+    LARGE_STOCK = 50_000  # fish, from which it pays to compile loops for the scenario at hand
+    _ATTACHED = (*Engine._ATTACHED, "_spare_clutches", "_batch", "_loops", "_zeros")
 
     def _prepare(self, seeds: np.random.SeedSequence) -> None:
         self._state = compiled_state(seeds)
@@ -34,6 +37,19 @@ class ArrayEngine(Engine):
         self._spare_clutches = np.zeros(0, self.clutch_record)
         self._batch = kernels.new_batch()
         self._loops: dict[Rule, kernels.Loop] = {}
+        self._zeros: frozenset[str] = frozenset()
+
+    def _begin_year(self) -> None:
+        super()._begin_year()
+        if self._zeros and (self.schedule.yearly or self.scenario_.introductions):
+            # A rate may just have left 0, or an event have been added.
+            self._compile_without(self._zeros & self.layout.unused(self))
+        elif not self._zeros and self._count >= self.LARGE_STOCK and not self._own_rules:
+            self._compile_without(self.layout.unused(self))
+
+    def _compile_without(self, zeros: frozenset[str]) -> None:
+        if zeros != self._zeros:
+            self._zeros, self._loops = zeros, {}
 
     def _rulebook(self, year: Rule, replacements: Replacements) -> Rulebook:
         return compiled_rulebook(year, replacements)
@@ -57,21 +73,24 @@ class ArrayEngine(Engine):
     def each_river(self, rule: Rule) -> None:
         self._run(kernels.over_rivers, rule)
 
-    def each_fish(self, rule: Rule) -> None:
-        self._run(kernels.over_rows, rule, self._fish, self._count)
+    def each_fish(self, rule: Rule, rows: slice = ALL) -> None:
+        self._run(kernels.over_rows, rule, self._fish[: self._count][rows])
 
     def each_clutch(self, rule: Rule, clutches: np.ndarray) -> None:
-        self._run(kernels.over_rows, rule, clutches, len(clutches))
+        self._run(kernels.over_rows, rule, clutches)
 
-    def keep(self, rule: Rule) -> None:
-        self._count = self._run(kernels.keeping, rule, self._fish, self._count, self._batch)
+    def keep(self, rule: Rule, oldest: int | None = None) -> None:
+        end = self._count if oldest is None else oldest
+        self._count = self._run(kernels.keeping, rule, self.fish_table(), end, self._batch)
 
-    def _spawn(self, rule: Rule) -> None:
+    def _spawn(self, rule: Rule) -> int:
         room = self._spare_clutches
         if len(room) < self._count:
             room = np.zeros(len(self._fish), self.clutch_record)
         self._spare_clutches = room[:0]
-        self.clutches = room[: self._run(kernels.spawning, rule, self._fish, self._count, room)]
+        laid, end = self._run(kernels.spawning, rule, self.fish_table(), room)
+        self.clutches = room[:laid]
+        return end
 
     def _pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None:
         room = self._spare_clutches
@@ -99,7 +118,7 @@ class ArrayEngine(Engine):
 
     def _make_room(self, fish: int) -> None:
         old = self.fish_table()
-        self._fish = np.zeros(min(int(fish * _GROWTH) + 64, self.max_fish + 1), old.dtype)
+        self._fish = _on_cache_lines(min(int(fish * _GROWTH) + 64, self.max_fish + 1), old.dtype)
         _copy_rows(old, self._fish[: len(old)])
 
     def _run(self, make_loop: Callable[[Rule], kernels.Loop], rule: Rule, *arguments: Any) -> Any:
@@ -110,11 +129,10 @@ class ArrayEngine(Engine):
         self, make_loop: Callable[[Rule], kernels.Loop], rule: Rule, arguments: tuple[Any, ...]
     ) -> kernels.Loop:
         resolved = self.rulebook[rule]
-        dispatcher: Any = kernels.compiled(make_loop, resolved, self.scenario_.model)
+        zeros = frozenset() if make_loop is kernels.over_rivers else self._zeros
+        types = tuple(type_of(each, zeros) for each in (*arguments, self.world, self._state))
         try:
-            # The types never change, so skip Numba's search for a match at every call.
-            types = tuple(map(typeof, (*arguments, self.world, self._state)))
-            self._loops[rule] = dispatcher.compile(types)
+            self._loops[rule] = kernels.compiled(make_loop, resolved, types)
         except NumbaError as error:
             if resolved is rule:
                 raise
@@ -123,6 +141,11 @@ class ArrayEngine(Engine):
                 f"or use engine='agents'. Numba said: {error}"
             ) from None
         return self._loops[rule]
+
+
+def _on_cache_lines(rows: int, record: np.dtype) -> np.ndarray:
+    raw = np.zeros(rows * record.itemsize + _LINE, np.uint8)
+    return np.ndarray(rows, record, raw, offset=-raw.ctypes.data % _LINE)
 
 
 def _copy_rows(source: np.ndarray, target: np.ndarray) -> None:

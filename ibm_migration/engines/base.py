@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.biology.removals import disturb
+from ibm_migration.biology.world import ALL
 from ibm_migration.engines.collector import Collector
 from ibm_migration.engines.landscape import Landscape
 from ibm_migration.engines.models import model_of
@@ -204,9 +205,9 @@ class Engine(mesa.Model):
         self.scenario_ = load(self.scenario_, changes)
         self.schedule = make_schedule(self.scenario_, self.stream("environment"))
 
-    def spawn(self, rule: Rule) -> None:
+    def spawn(self, rule: Rule) -> int:
         self._note_the_spawning()
-        self._spawn(rule)
+        return self._spawn(rule)
 
     def pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None:
         self._note_the_spawning()
@@ -245,19 +246,19 @@ class Engine(mesa.Model):
     def each_river(self, rule: Rule) -> None: ...
 
     @abstractmethod
-    def each_fish(self, rule: Rule) -> None: ...
+    def each_fish(self, rule: Rule, rows: slice = ALL) -> None: ...
 
     @abstractmethod
     def each_clutch(self, rule: Rule, clutches: np.ndarray) -> None: ...
 
     @abstractmethod
-    def keep(self, rule: Rule) -> None: ...
+    def keep(self, rule: Rule, oldest: int | None = None) -> None: ...
 
     @abstractmethod
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None: ...
 
     @abstractmethod
-    def _spawn(self, rule: Rule) -> None: ...
+    def _spawn(self, rule: Rule) -> int: ...
 
     @abstractmethod
     def _pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None: ...

@@ -14,6 +14,7 @@ from ibm_migration.machinery.compiling import compile_cached
 
 _OURS = {"year": "year", "fish": "fish_count"}
 _BINS = 50
+_LANES = np.uint64(4)  # counters per bin, so that one fish need not wait for the last
 _MOST_SNAPSHOTS = 200
 
 
@@ -113,9 +114,9 @@ class Collector(DataCollector):
     def histogram(self, model: Any) -> np.ndarray:
         """The trait's present distribution, by site and bin."""
         values, sites, weights = model.layout.trait_sample(model)
-        counts = np.zeros((len(self._scenario.sites), _BINS))
+        counts = np.zeros((len(self._scenario.sites), _BINS, _LANES))
         _count_into(counts, values, sites, weights, self._edges[0], self._edges[-1])
-        return counts
+        return counts.sum(axis=-1)
 
     def series(self) -> dict[str, np.ndarray]:
         """Every output column, as an array of year by site."""
@@ -139,6 +140,6 @@ def _count_into(
     high: float,
 ) -> None:
     per_unit = _BINS / (high - low)
-    for index in range(len(values)):
-        column = int(min(max((values[index] - low) * per_unit, 0), _BINS - 1))
-        counts[sites[index], column] += 1 if weights is None else weights[index]
+    for index in range(np.uint64(len(values))):
+        column = np.uint64(int(min(max((values[index] - low) * per_unit, 0), _BINS - 1)))
+        counts[sites[index], column, index % _LANES] += 1 if weights is None else weights[index]

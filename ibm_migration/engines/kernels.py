@@ -1,5 +1,6 @@
 """The compiled loops that apply a rule to many rows. Each mirrors a method of `AgentEngine`."""
 
+import hashlib
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -8,14 +9,14 @@ import numpy as np
 from numba import njit
 
 from ibm_migration.biology.world import SPAWNING
-from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.machinery.compiling import WithSeparateArrays, compile_cached
 from ibm_migration.machinery.marking import Rule, rule
-from ibm_migration.machinery.memory import copy_records, on_the_stack, prefetch
+from ibm_migration.machinery.memory import BURST, copy_records, on_the_stack, prefetch, write_burst
 from ibm_migration.machinery.records import Tables
 from ibm_migration.provenance import source_digest
 
 Loop = Callable[..., Any]
-_BATCH, _BURST, _AHEAD = 1024, 8, 12
+_BATCH, _AHEAD, _SKIP = 1024, 12, 16
 
 
 class Batch(NamedTuple):
@@ -26,7 +27,7 @@ class Batch(NamedTuple):
 
 
 def new_batch() -> Batch:
-    return Batch(np.zeros(_BATCH, np.uint8), np.zeros(_BATCH + _BURST, np.uint32))
+    return Batch(np.zeros(_BATCH, np.uint8), np.zeros(_BATCH + BURST, np.uint32))
 
 
 def over_rivers(apply: Rule) -> Loop:
@@ -38,9 +39,9 @@ def over_rivers(apply: Rule) -> Loop:
 
 
 def over_rows(apply: Rule) -> Loop:
-    def loop(rows: np.ndarray, count: int, world: Tables, state: np.ndarray) -> None:
+    def loop(rows: np.ndarray, world: Tables, state: np.ndarray) -> None:
         rng = on_the_stack(state[0])
-        for index in range(np.uint64(count)):
+        for index in range(np.uint64(len(rows))):
             apply(rows[index], world, rng)
         copy_records(state[0], rng, 1)
 
@@ -48,23 +49,31 @@ def over_rows(apply: Rule) -> Loop:
 
 
 def keeping(apply: Rule) -> Loop:
-    def loop(fish: np.ndarray, count: int, batch: Batch, world: Tables, state: np.ndarray) -> int:
+    def loop(fish: np.ndarray, end: int, batch: Batch, world: Tables, state: np.ndarray) -> int:
         kept, rng = 0, on_the_stack(state[0])
-        for first in range(0, count, _BATCH):
-            rows = fish[first : min(first + _BATCH, count)]
-            living = 0
+        for first in range(0, end, _BATCH):
+            rows = fish[first : min(first + _BATCH, end)]
             for index in range(np.uint64(len(rows))):
-                batch.lives[index] = lives = apply(rows[index], world, rng)
-                living += lives
+                batch.lives[index] = apply(rows[index], world, rng)
+            living = _count(batch.lives[: len(rows)])
             if living == len(rows) and kept < first:
                 copy_records(fish[kept], rows[0], living)
             elif 0 < living < len(rows):
                 _close_ranks(rows, batch.lives, fish[kept:])
             kept += living
+        copy_records(fish[kept], fish[end], len(fish) - end)
         copy_records(state[0], rng, 1)
-        return kept
+        return kept + len(fish) - end
 
     return loop
+
+
+@rule
+def _count(lives: np.ndarray) -> int:
+    living = np.uint16(0)  # narrow, so that many are added at once
+    for index in range(np.uint64(len(lives))):
+        living = np.uint16(living + lives[index])
+    return int(np.int64(living))
 
 
 @rule
@@ -78,17 +87,27 @@ def _close_ranks(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) -> Non
 
 def spawning(apply: Rule) -> Loop:
     def loop(
-        fish: np.ndarray, count: int, clutches: np.ndarray, world: Tables, state: np.ndarray
-    ) -> int:
-        laid, rng = 0, on_the_stack(state[0])
-        for index in range(np.uint64(count)):
+        fish: np.ndarray, clutches: np.ndarray, world: Tables, state: np.ndarray
+    ) -> tuple[int, int]:
+        end, laid, rng = len(fish), 0, on_the_stack(state[0])
+        while end >= _SKIP and not _any_spawns(fish[end - _SKIP :]):
+            end -= _SKIP
+        for index in range(np.uint64(end)):
             if fish[index].status & SPAWNING:
                 apply(fish[index], clutches[np.uint64(laid)], world, rng)
                 laid += 1
         copy_records(state[0], rng, 1)
-        return laid
+        return laid, end
 
     return loop
+
+
+@rule
+def _any_spawns(fish: np.ndarray) -> bool:
+    flags = 0
+    for index in range(_SKIP):
+        flags |= fish[index].status
+    return flags & SPAWNING != 0
 
 
 def pairing(apply: Rule) -> Loop:
@@ -147,30 +166,29 @@ def _queue_eggs(clutches: np.ndarray, index: int, queue: np.ndarray, room: int) 
     """List each egg's clutch, in fixed bursts: a loop per clutch would mispredict its end."""
     queued = 0
     while index < len(clutches) and queued < room:
-        for slot in range(_BURST):
-            queue[np.uint64(queued) + np.uint64(slot)] = index
         clutch = clutches[np.uint64(index)]
-        if clutch.eggs <= min(_BURST, room - queued):
+        write_burst(queue, queued, index)
+        if clutch.eggs <= BURST and queued + clutch.eggs <= room:
             queued += clutch.eggs
             clutch.eggs = 0
             index += 1
         else:
-            clutch.eggs -= min(_BURST, room - queued)
-            queued += min(_BURST, room - queued)
+            eggs = min(BURST, room - queued)
+            clutch.eggs -= eggs
+            queued += eggs
     return index, queued
 
 
 @cache
-def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, model: str) -> Loop:
-    loop, digest = (
-        make_loop(apply),
-        source_digest("biology", "machinery", "engines/kernels.py")[:16],
-    )
+def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, types: tuple[Any, ...]) -> Loop:
+    """The loop's machine code. Called directly, it spares Numba's search for matching types."""
+    loop = make_loop(apply)
     # Numba names its cache files after the function and misses edits to rules in other files.
     # With the digest of all rules in the name, an edit can never meet a stale file.
-    loop.__qualname__ = f"{model}_{make_loop.__name__}_{apply.__qualname__}_{digest}"
+    source = source_digest("biology", "machinery", "engines/kernels.py")
+    digest = hashlib.sha256(f"{source} {apply.__module__} {types}".encode()).hexdigest()[:16]
+    loop.__qualname__ = f"{make_loop.__name__}_{apply.__qualname__}_{digest}"
     # The loops allocate nothing, so reference counting (_nrt) would only slow them.
-    options = {"error_model": "numpy", "_nrt": False}
-    return (
-        njit(**options)(loop) if hasattr(apply, "is_replaced") else compile_cached(loop, **options)
-    )
+    options = {"error_model": "numpy", "_nrt": False, "pipeline_class": WithSeparateArrays}
+    is_own = hasattr(apply, "is_replaced")
+    return (njit(**options)(loop) if is_own else compile_cached(loop, **options)).compile(types)

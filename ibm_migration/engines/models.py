@@ -47,6 +47,9 @@ class Layout(Protocol[S, F, C, W]):
     ) -> bool:
         """Add the fish of an introduction that has fallen due. False if it must wait."""
 
+    def unused(self, stock: Stock[S, F, C, W]) -> frozenset[str]:
+        """Fields that are 0 in every record that has them, and that this year leaves so."""
+
     def individuals(
         self, stock: Stock[S, F, C, W], rng: np.random.Generator
     ) -> dict[str, Any] | None:

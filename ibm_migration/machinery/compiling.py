@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
-from numba.core import caching
+from numba.core import caching, compiler
 
 _CHECKSUM = 32  # bytes
 
@@ -51,6 +51,14 @@ def _say_once() -> None:
     logging.getLogger(__name__).warning(
         "Compiling for this kind of scenario, which takes up to half a minute. Later runs skip it."
     )
+
+
+class WithSeparateArrays(compiler.Compiler):
+    """For functions whose arrays never overlap, so that rates and sums can stay in registers."""
+
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
 
 
 def compile_cached(function: Callable[..., Any], **options: Any) -> Any:

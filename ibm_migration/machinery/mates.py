@@ -1,70 +1,170 @@
-"""Drawing a father for each spawning female, in proportion to weight."""
+"""Drawing a father for each mother from a pool, in proportion to weight.
+
+Numba checks its cache against this file alone, so nothing here calls a rule from another.
+"""
 
 from functools import partial
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ibm_migration.machinery.compiling import compile_cached
+
+_inlined = register_jitable(forceinline=True, error_model="numpy")
+
+
+@_inlined
+def _guide_to(reach: np.ndarray) -> np.ndarray:
+    """Where to start looking in cumulative weights, for each of as many equal slices of them."""
+    size, found = len(reach), 0
+    guide = np.empty(size, np.int64)
+    for piece in range(size):
+        while found < size - 1 and reach[found] <= reach[-1] * (piece / size):
+            found += 1
+        guide[piece] = found
+    return guide
+
+
+@_inlined
+def _find(share: float, reach: np.ndarray, guide: np.ndarray) -> int:
+    """The member in whose weight this share of the whole falls."""
+    found = guide[min(int(share * len(reach)), len(reach) - 1)]
+    while found < len(reach) - 1 and reach[found] <= reach[-1] * share:
+        found += 1
+    return found
+
+
+@compile_cached
+def choose_fathers(pools: np.ndarray, weights: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """Where spawners stand in for males: for each, a member of her own pool."""
+    fathers = np.arange(len(pools))
+    if len(pools) == 0:
+        return fathers
+    ends = np.cumsum(np.bincount(pools))
+    starts = ends.copy()
+    grouped = np.empty(len(pools), np.int64)
+    for spawner in range(len(pools)):
+        starts[pools[spawner]] -= 1
+        grouped[starts[pools[spawner]]] = spawner
+    for pool in range(len(ends)):
+        members = grouped[starts[pool] : ends[pool]]
+        reach = np.cumsum(weights[members])
+        if len(members) and reach[-1] > 0:
+            guide = _guide_to(reach)
+            for mother in members:
+                fathers[mother] = members[_find(draws[mother], reach, guide)]
+    return fathers
 
 
 @partial(compile_cached, error_model="numpy")
 def choose_mates(
-    fish: np.ndarray, spawning: int, other_path: np.ndarray, draws: np.ndarray
+    fish: np.ndarray, spawning: int, counts: np.ndarray, other_path: np.ndarray, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of mothers and fathers. `other_path` weighs males of the path that is not hers, by site.
+    """Rows of mothers and fathers, among the fish whose status has the flag `spawning`.
 
-    Males are pooled by site and path. Where they weigh alike a draw points straight at one.
-    Elsewhere a guide table says where in the pool to start looking.
+    `counts` has these by sex, site and path. `other_path` weighs males of the path that is not
+    hers, by site.
     """
-    pools = 2 * len(other_path)
-    # By sex, so that no branch depends on it. The fish themselves are read only once.
-    rows, pool_of = np.empty((2, len(fish) + 1), np.uint32), np.empty((2, len(fish) + 1), np.uint16)
-    weights, females, males = np.empty(len(fish) + 1, np.float32), np.uint64(0), np.uint64(0)
-    for row in range(len(fish)):
-        one = fish[row]
-        spawns = np.uint64(one.status & spawning != 0)
-        rows[0, females] = rows[1, males] = row
-        pool_of[0, females] = pool_of[1, males] = 2 * one.site + one.morph
-        weights[males] = one.weight
-        males += spawns & np.uint64(one.sex)
-        females += spawns & ~np.uint64(one.sex)
-    sizes, typical = np.zeros(pools, np.int64), np.zeros(pools, np.float32)
-    for male in range(males):
-        sizes[pool_of[1, male]] += 1
-        typical[pool_of[1, male]] = weights[male]
-    starts = np.cumsum(sizes) - sizes
-    ends, grouped, are_alike = starts.copy(), np.empty(males, np.uint32), True
-    for male in range(males):
-        pool = pool_of[1, male]
-        grouped[np.uint64(ends[pool])] = male
-        ends[pool] += 1
-        are_alike &= weights[male] == typical[pool]
-    totals = sizes * typical.astype(np.float64)
-    searched = 0 if are_alike else np.int64(males)
-    reach, guide = np.empty(searched), np.empty(searched, np.int64)
-    for pool in range(0 if are_alike else pools):
-        total, at = 0.0, starts[pool]
-        for place in range(starts[pool], ends[pool]):
-            reach[place] = total = total + weights[grouped[place]]
-        totals[pool] = total
-        for piece in range(sizes[pool]):
-            while at < ends[pool] - 1 and reach[at] <= total * (piece / sizes[pool]):
-                at += 1
-            guide[starts[pool] + piece] = at
-    mothers, fathers, mated = np.empty(females, np.uint32), np.empty(females, np.uint32), 0
-    for index in range(females):
-        hers = np.int64(pool_of[0, index])
-        own, others = totals[hers], other_path[hers // 2] * totals[hers ^ 1]
-        draw = draws[index] * (own + others)
-        crosses = draw >= own
-        pool, span = hers ^ crosses, others if crosses else own
-        if span > 0:
-            share = (draw - own * crosses) / span
-            at = starts[pool] + min(int(share * sizes[pool]), sizes[pool] - 1)
-            if not are_alike:
-                at = guide[at]
-                while at < ends[pool] - 1 and reach[at] <= share * totals[pool]:
-                    at += 1
-            mothers[mated], fathers[mated] = rows[0, index], rows[1, grouped[at]]
-            mated += 1
+    sites, sizes = len(other_path), counts.ravel()
+    ends = np.cumsum(sizes)
+    rows, weights = _sort_spawners(fish, spawning, (ends - sizes).astype(np.uint32), ends[-1])
+    draws = _uniforms(seed, ends[2 * sites - 1])
+    mothers, fathers, mated = rows[: len(draws)], np.empty(len(draws), np.uint32), 0
+    for site in range(sites):
+        pool = 2 * (sites + site)
+        males = slice(ends[pool] - sizes[pool], ends[pool + 1])
+        for path in range(2):
+            end = ends[2 * site + path]
+            females = slice(end - sizes[2 * site + path], end)
+            factors = (other_path[site], 1.0) if path else (1.0, other_path[site])
+            chosen = fathers[mated : mated + sizes[2 * site + path]]
+            if _choose(rows[males], weights[males], sizes[pool], factors, draws[females], chosen):
+                if mated < females.start:
+                    mothers[mated : mated + len(chosen)] = mothers[females]
+                mated += len(chosen)
     return mothers[:mated], fathers[:mated]
+
+
+@_inlined
+def _uniforms(seed: int, count: int) -> np.ndarray:
+    """SplitMix64 (Steele et al. 2014), whose draws do not wait for one another."""
+    draws = np.empty(count)
+    for index in range(count):
+        bits = np.uint64(seed) + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
+        bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+        draws[index] = np.int64((bits ^ bits >> np.uint64(31)) >> np.uint64(11)) * 2.0**-53
+    return draws
+
+
+@_inlined
+def _sort_spawners(
+    fish: np.ndarray, spawning: int, starts: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and weights. Spawners are older than fry, so the search ends well before the fish do."""
+    rows, weights = np.empty(count, np.uint32), np.empty(count, np.float32)
+    by_sex, row = np.uint64(len(starts) // 2), np.uint64(0)
+    while count and row < len(fish):
+        one = fish[row]
+        if one.status & spawning:
+            pool = by_sex * one.sex + np.uint64(2) * one.site + one.morph
+            place = starts[pool]
+            rows[place], weights[place], starts[pool] = row, one.weight, place + 1
+            count -= 1
+        row += np.uint64(1)
+    return rows, weights
+
+
+@_inlined
+def _choose(
+    males: np.ndarray,
+    weights: np.ndarray,
+    migrants: int,
+    factors: tuple[float, float],
+    draws: np.ndarray,
+    fathers: np.ndarray,
+) -> bool:
+    """Fill `fathers`, unless no male has weight. The first males are migrants."""
+    if len(males) == 0 or len(draws) == 0:
+        return False
+    if _are_alike(weights[:migrants]) and _are_alike(weights[migrants:]):
+        each = factors[0] * weights[0], factors[1] * weights[-1]
+        return _point(males, migrants, each, draws, fathers)
+    reach, total = np.empty(len(males)), 0.0
+    for male in range(len(males)):
+        reach[male] = total = total + weights[male] * (
+            factors[1] if male >= migrants else factors[0]
+        )
+    guide = _guide_to(reach)
+    for index in range(len(draws)):
+        fathers[index] = males[_find(draws[index], reach, guide)]
+    return total > 0
+
+
+@_inlined
+def _are_alike(weights: np.ndarray) -> bool:
+    unlike = 0
+    for index in range(len(weights)):
+        unlike += weights[index] != weights[0]
+    return unlike == 0
+
+
+@_inlined
+def _point(
+    males: np.ndarray,
+    migrants: int,
+    each: tuple[float, float],
+    draws: np.ndarray,
+    fathers: np.ndarray,
+) -> bool:
+    """Where a path's males weigh alike, a draw points straight at one."""
+    first = each[0] * migrants
+    total = first + each[1] * (len(males) - migrants)
+    if total <= 0:
+        return False
+    split, steps = first / total, (total / each[0], total / each[1])
+    for index in range(len(draws)):
+        draw = draws[index]
+        place = draw * steps[0] if draw < split else migrants + (draw - split) * steps[1]
+        fathers[index] = males[np.uint64(min(int(place), len(males) - 1))]
+    return True

@@ -48,3 +48,22 @@ def prefetch(typing: Any, record: Any) -> Any:
             builder.call(fetch, [address, flag(0), flag(3), flag(1)])
 
     return types.void(record), build
+
+
+BURST = 8
+
+
+@intrinsic
+def write_burst(typing: Any, queue: Any, place: Any, value: Any) -> Any:
+    """`BURST` copies of a value into an array of uint32, from `place` on, in one instruction."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(queue)(context, builder, values[0]).data
+        one = context.cast(builder, values[2], value, types.uint32)
+        burst = ir.Constant(ir.VectorType(one.type, BURST), None)
+        for lane in range(BURST):
+            burst = builder.insert_element(burst, one, cgutils.int32_t(lane))
+        target = builder.bitcast(builder.gep(data, [values[1]]), burst.type.as_pointer())
+        builder.store(burst, target, align=4)
+
+    return types.void(queue, types.intp, value), build

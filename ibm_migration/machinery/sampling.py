@@ -1,7 +1,7 @@
 """Random draws that are the same in Python and in compiled code.
 
-Every sampler is built on `uniform`. In Python that is NumPy's SFC64 generator; under Numba it is
-the same generator inlined, with its state in a record.
+Every sampler is built on `uniform` or on its 53 bits. In Python that is NumPy's SFC64 generator;
+under Numba it is the same generator inlined, with its state in a record.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from numba import uint64
 from numba.extending import overload
 
-from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.machinery.hints import rarely
 from ibm_migration.machinery.marking import BadValue, rule
 from ibm_migration.machinery.records import Real, Whole
 
@@ -22,6 +22,11 @@ STATE = np.dtype([(name, "u8") for name in ("a", "b", "c", "counter")], align=Tr
 def uniform(rng: Random) -> float:
     """A draw from [0, 1)."""
     return rng.random()
+
+
+def uniform_bits(rng: Random) -> int:
+    """The same draw as a whole number, whose high bits can pick a table's row at no cost."""
+    return int(rng.random() * 2.0**53)
 
 
 @rule
@@ -38,7 +43,12 @@ def next_bits(state: Any) -> Any:
 
 @overload(uniform, jit_options={"forceinline": True}, strict=False)
 def _compiled_uniform(rng: Any) -> Any:
-    return lambda rng: float(np.int64(next_bits(rng) >> uint64(11))) * 2.0**-53
+    return lambda rng: uniform_bits(rng) * 2.0**-53
+
+
+@overload(uniform_bits, jit_options={"forceinline": True}, strict=False)
+def _compiled_uniform_bits(rng: Any) -> Any:
+    return lambda rng: np.int64(next_bits(rng) >> uint64(11))
 
 
 def compiled_state(seeds: np.random.SeedSequence) -> np.ndarray:
@@ -63,22 +73,28 @@ def _ziggurat_edges() -> np.ndarray:
 
 _EDGES = _ziggurat_edges()
 _HEIGHTS = np.array([math.exp(-edge * edge / 2) for edge in _EDGES])
+_ZIGGURAT = np.column_stack([_EDGES[:-1] * 2.0**-44, _EDGES[1:]])  # a bit's width, and the core's
 
 
 @rule
 def normal(rng: Random) -> float:
     """A standard normal draw."""
-    while True:
-        position = uniform(rng) * _LAYERS
-        layer = int(position) & (_LAYERS - 1)  # tells the compiler that it is not negative
-        x = (2 * (position - layer) - 1) * float(_EDGES[layer])
-        if abs(x) < _EDGES[layer + 1]:
-            return x
+    layer, x = _under_the_ziggurat(rng)
+    while rarely(abs(x) >= _ZIGGURAT[layer, 1]):
         if layer == 0:
             return math.copysign(_normal_tail(rng), x)
         height = _HEIGHTS[layer] + uniform(rng) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
         if height < math.exp(-x * x / 2):
-            return x
+            break
+        layer, x = _under_the_ziggurat(rng)
+    return x
+
+
+@rule
+def _under_the_ziggurat(rng: Random) -> tuple[int, float]:
+    bits = uniform_bits(rng)
+    layer = bits >> 45  # the other bits go across it, from −2⁴⁴ to 2⁴⁴
+    return layer, ((bits & (2**45 - 1)) - 2**44) * float(_ZIGGURAT[layer, 0])
 
 
 @rule
@@ -140,7 +156,7 @@ def set_binomial_chance(law: Binomial, chance: float) -> None:
 @rule
 def binomial_from(law: Binomial, trials: int, rng: Random) -> int:
     rare, done = 0, 0
-    while trials - done > law.batch:
+    while rarely(trials - done > law.batch):
         rare += _rare_outcomes(law, law.batch, rng)
         done += law.batch
     rare += _rare_outcomes(law, trials - done, rng)
@@ -149,10 +165,10 @@ def binomial_from(law: Binomial, trials: int, rng: Random) -> int:
 
 @rule
 def _rare_outcomes(law: Binomial, trials: int, rng: Random) -> int:
-    if 0 <= trials < _POWERS * _POWERS:
-        chance = float(law.high_powers[trials // _POWERS] * law.low_powers[trials % _POWERS])
-    else:
+    if rarely(not 0 <= trials < _POWERS * _POWERS):
         chance = math.exp(trials * law.log_common)
+    else:
+        chance = float(law.high_powers[trials // _POWERS] * law.low_powers[trials % _POWERS])
     left, count, untried = uniform(rng), 0, float(trials)
     for first in range(0, len(_RECIPROCALS) - _STEPS, _STEPS):
         for step in range(_STEPS):
@@ -205,11 +221,12 @@ def set_poisson_mean(law: Poisson, mean: float, draws: int) -> None:
 
 @rule
 def poisson_from(law: Poisson, rng: Random) -> int:
-    if law.lowest < 0:
+    if rarely(law.lowest < 0):
         return poisson(law.mean, rng)
-    draw = uniform(rng)
-    index = int(np.int64(law.guide[int(draw * _GUIDE) & (_GUIDE - 1)])) & (_TABLE - 1)
-    while law.cumulative[index] <= draw:
+    bits = uniform_bits(rng)
+    draw, index = bits * 2.0**-53, int(np.int64(law.guide[bits >> 45])) & (_TABLE - 1)
+    index += int(law.cumulative[index] <= draw)
+    while rarely(law.cumulative[index] <= draw):
         index = (index + 1) & (_TABLE - 1)
     return law.lowest + index
 
@@ -259,36 +276,3 @@ def _log_factorial(count: int) -> float:
         return _LOG_FACTORIALS[count]
     # Stirling's series: Python's lgamma and the compiled one need not agree to the last bit.
     return (count + 0.5) * math.log(count) - count + 0.9189385332046727 + 1 / (12.0 * count)
-
-
-@compile_cached  # calls nothing of ours, so Numba's own cache check is enough
-def choose_fathers(pools: np.ndarray, weights: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """For each spawner, a member of her pool, chosen in proportion to weight."""
-    fathers = np.arange(len(pools))
-    if len(pools) == 0:
-        return fathers
-    ends = np.cumsum(np.bincount(pools))
-    starts = ends.copy()
-    grouped = np.empty(len(pools), np.int64)
-    for spawner in range(len(pools)):
-        starts[pools[spawner]] -= 1
-        grouped[starts[pools[spawner]]] = spawner
-    for pool in range(len(ends)):
-        members = grouped[starts[pool] : ends[pool]]
-        size = len(members)
-        reach = np.cumsum(weights[members])
-        if size == 0 or reach[-1] <= 0:
-            continue
-        # A guide table: where to start looking, for each of `size` equal slices of the weight.
-        guide = np.empty(size, np.int64)
-        found = 0
-        for piece in range(size):
-            while found < size - 1 and reach[found] <= reach[-1] * (piece / size):
-                found += 1
-            guide[piece] = found
-        for mother in members:
-            found = guide[min(int(draws[mother] * size), size - 1)]
-            while found < size - 1 and reach[found] <= reach[-1] * draws[mother]:
-                found += 1
-            fathers[mother] = members[found]
-    return fathers

@@ -24,15 +24,16 @@ def live_a_year(stock: Stock) -> None:
         stock.world.classes["spawners"] = 0
         stock.each_fish(count_spawner)
     stock.each_river(set_nursery)
-    stock.spawn(leave_young)
+    oldest = stock.spawn(leave_young)
     mate_if_sexual(stock, stock.scenario_.traits.alpha)
-    stock.keep(is_still_at_sea)
+    stock.keep(is_still_at_sea, oldest)
     stock.hatch(enter_the_sea, stock.clutches)
 
 
 def take_census(stock: Stock) -> None:
     stock.each_fish(count_fish)
-    stock.each_river(sum_morphs)
+    newcomers = sum(stock.world.tally[gain].sum() for gain in ("births", "released"))
+    stock.each_fish(count_young, slice(-newcomers, None))  # with none, as in year 0: all fish
 
 
 def is_time_for(release: Introduction, stock: Stock, site: int) -> bool:
@@ -88,10 +89,9 @@ def leave_young(fish: Fish, clutch: Clutch, world: World, rng: Random) -> None:
 @rule
 def is_still_at_sea(fish: Fish, world: World, rng: Random) -> bool:
     """A fish spawns once and dies."""
-    if fish.status == common.RETURNING:
-        world.tally[fish.site].deaths += 1
-        return False
-    return True
+    has_spawned = fish.status == common.RETURNING
+    world.tally[fish.site].deaths += has_spawned
+    return not has_spawned
 
 
 @rule
@@ -118,22 +118,17 @@ def enter_the_sea(clutch: Clutch, young: Fish, world: World, rng: Random) -> boo
 
 @rule
 def count_fish(fish: Fish, world: World, rng: Random) -> None:
-    group = world.classes[fish.site][fish.morph]
-    is_young = fish.stage == group.years
-    group.fish += 1
-    if is_young:
-        group.young += 1
-        group.alpha += fish.trait
-    if fish.invader:
-        world.tally[fish.site].invaders += 1
-        world.tally[fish.site].young_invaders += is_young
+    tally = world.tally[fish.site]
+    tally.fish += 1
+    tally.fish_long += fish.morph
+    tally.invaders += fish.invader
 
 
 @rule
-def sum_morphs(site: int, world: World, rng: Random) -> None:
-    tally, short, long = world.tally[site], world.classes[site][SHORT], world.classes[site][LONG]
-    tally.fish, tally.fish_long = short.fish + long.fish, long.fish
-    tally.young, tally.young_long = short.young + long.young, long.young
-    tally.alpha = short.alpha + long.alpha
-    short.fish = long.fish = short.young = long.young = 0
-    short.alpha = long.alpha = 0.0
+def count_young(fish: Fish, world: World, rng: Random) -> None:
+    tally = world.tally[fish.site]
+    is_young = fish.stage == world.classes[fish.site][fish.morph].years
+    tally.young += is_young
+    tally.young_long += fish.morph & is_young
+    tally.young_invaders += fish.invader & is_young
+    tally.alpha += fish.trait if is_young else 0.0

@@ -27,9 +27,6 @@ class Morph(Poisson):
 
     years: Whole
     spawners: Whole
-    fish: Whole
-    young: Whole
-    alpha: Real
 
 
 class Tally(common.Ledger):

@@ -1,8 +1,9 @@
 """Fish without parents: the founders, and those that people release."""
 
+from ibm_migration.biology import world as common
 from ibm_migration.biology.salmonid.genetics import draw_founder
-from ibm_migration.biology.salmonid.growing import in_condition, set_status
-from ibm_migration.biology.salmonid.state import PARR, Clutch, Fish, World
+from ibm_migration.biology.salmonid.growing import in_condition, mature_when_due
+from ibm_migration.biology.salmonid.state import MIGRANT, PARR, Clutch, Fish, World
 from ibm_migration.biology.salmonid.youth import (
     arrive_as_fry,
     become_fry,
@@ -35,7 +36,8 @@ def found_fish(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     young.age, young.stage, young.morph = clutch.age, clutch.stage, clutch.morph
     if clutch.morph != PARR:
         young.due = clutch.due if clutch.due else min(young.due, clutch.stage)
-        set_status(young)
+        young.status = common.AT_SEA if young.morph == MIGRANT else common.IN_RIVER
+        mature_when_due(young)
     if young.age == 1:
         count_fry(young, world)
     if clutch.morph != PARR and young.stage == 0:

@@ -40,7 +40,7 @@ def copies_of(genes: int, gene: int) -> int:
 @rule
 def express(clutch: Clutch, young: Fish, spread: float, world: World, rng: Random) -> None:
     """Breeding values: the sum over loci, or the parents' mean plus a normal deviation."""
-    for index in range(X):
+    for index in range(inherited_liabilities(world)):
         trait = world.traits[index]
         if trait.loci:
             young.liabilities[index, 0] = young.liabilities[index, 1] = sum_loci(young, trait, rng)
@@ -49,11 +49,17 @@ def express(clutch: Clutch, young: Fish, spread: float, world: World, rng: Rando
         opposed = spread * trait.opposed_sd * normal(rng) if trait.opposed_sd > 0 else 0.0
         young.liabilities[index, 0] = np.float64(clutch.liabilities[index, 0]) + shared + opposed
         young.liabilities[index, 1] = np.float64(clutch.liabilities[index, 1]) + shared - opposed
-    trait, young.trait = world.traits[X], clutch.trait
-    if trait.loci:
-        young.trait = sum_loci(young, trait, rng)
-    elif trait.shared_sd > 0:
-        young.trait += spread * trait.shared_sd * normal(rng)
+    if world.setup[0].has_x:
+        trait, young.trait = world.traits[X], clutch.trait
+        if trait.loci:
+            young.trait = sum_loci(young, trait, rng)
+        elif trait.shared_sd > 0:
+            young.trait += spread * trait.shared_sd * normal(rng)
+
+
+@rule
+def inherited_liabilities(world: World) -> int:
+    return 2 if world.setup[0].inherits_maturity else 1
 
 
 @rule
@@ -74,10 +80,10 @@ def sum_loci(young: Fish, trait: Heredity, rng: Random) -> float:
 
 
 @rule
-def join_genes(mother: Fish, father: Fish, clutch: Clutch) -> None:
+def join_genes(mother: Fish, father: Fish, clutch: Clutch, world: World) -> None:
     clutch.trait = (mother.trait + father.trait) / 2
     clutch.mother_genes, clutch.father_genes = mother.genes, father.genes
-    for index in range(X):
+    for index in range(inherited_liabilities(world)):
         for sex in range(2):
             both = mother.liabilities[index, sex] + father.liabilities[index, sex]
             clutch.liabilities[index, sex] = single(np.float64(both) / 2)

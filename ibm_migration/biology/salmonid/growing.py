@@ -7,6 +7,7 @@ from ibm_migration.biology.crowding import crowded_survival
 from ibm_migration.biology.fertility import fertility
 from ibm_migration.biology.removals import survives
 from ibm_migration.biology.salmonid.state import MIGRANT, PARR, Fish, World
+from ibm_migration.machinery.hints import rarely
 from ibm_migration.machinery.marking import Chance, rule
 from ibm_migration.machinery.sampling import Random, set_binomial_chance
 
@@ -39,27 +40,29 @@ def set_chances(site: int, world: World, rng: Random) -> None:
 @rule
 def grow_older(fish: Fish, world: World, rng: Random) -> bool:
     """A fish that has matured spawns in every year that it lives."""
-    fish.age = min(fish.age + 1, _OLDEST)
-    if fish.morph == PARR:
+    if not rarely(fish.age == _OLDEST):
+        fish.age += 1
+    if is_parr(fish, world):
         return fish.hatchery > 0 or survives(fish, world.rivers[fish.site].parr_chance, world, rng)
-    path, stage = (
-        world.paths[fish.site][fish.morph],
-        world.classes[fish.site][fish.morph][fish.stage],
-    )
-    chance = stage.chance[int(fish.stage >= fish.due), fish.sex]
-    if path.condition_effect != 0 and fish.stage == 0:
-        effect = path.condition_effect * fish.condition
-        chance = in_condition(stage.survival[fish.sex], effect) * stage.room
-    fish.stage = min(fish.stage + 1, path.years)
-    set_status(fish)
+    stage = world.classes[fish.site][fish.morph][fish.stage]
+    chance = stage.chance[int(fish.status & common.SPAWNING != 0), fish.sex]
+    effect = world.paths[fish.site][fish.morph].condition_effect
+    if effect != 0 and fish.stage == 0:
+        chance = in_condition(stage.survival[fish.sex], effect * fish.condition) * stage.room
+    if chance > 0:
+        fish.stage = stage.next_stage
+        mature_when_due(fish)
     return survives(fish, chance, world, rng)
 
 
 @rule
-def set_status(fish: Fish) -> None:
-    fish.status = common.SEAGOING * (fish.morph == MIGRANT) + common.SPAWNING * (
-        fish.stage >= fish.due
-    )
+def is_parr(fish: Fish, world: World) -> bool:
+    return world.setup[0].parr_wait and fish.morph == PARR
+
+
+@rule
+def mature_when_due(fish: Fish) -> None:
+    fish.status |= common.SPAWNING * (fish.stage >= fish.due)
 
 
 @rule

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ibm_migration.biology.salmonid.fisheries import fish_the_run
-from ibm_migration.biology.salmonid.growing import grow_older, set_chances
+from ibm_migration.biology.salmonid.growing import grow_older, is_parr, set_chances
 from ibm_migration.biology.salmonid.hatcheries import take_broodstock
 from ibm_migration.biology.salmonid.journeys import chain_passages, let_ascend, send_smolts_down
 from ibm_migration.biology.salmonid.spawning import spawn
-from ibm_migration.biology.salmonid.state import MARKERS, PARR, Clutch, Fish, Stock, World, tables
+from ibm_migration.biology.salmonid.state import MARKERS, Clutch, Fish, Stock, World, tables
 from ibm_migration.biology.salmonid.youth import (
     choose_when_of_age,
     count_parr,
@@ -37,7 +37,7 @@ def live_a_year(stock: Stock) -> None:
     let_stray(stock)
     let_ascend(stock)
     fish_the_run(stock)
-    spawn(stock, with_broodstock=take_broodstock(stock))
+    spawn(stock, older, with_broodstock=take_broodstock(stock))
 
 
 def take_in_the_rates(stock: Stock) -> None:
@@ -47,7 +47,7 @@ def take_in_the_rates(stock: Stock) -> None:
 
 def let_parr_choose(stock: Stock) -> None:
     world = tables(stock)
-    if world.setup["chooses_at_once"][0]:
+    if not world.setup["parr_wait"][0]:
         return
     if world.rivers["density_effect"].any():
         stock.each_fish(count_parr)
@@ -79,7 +79,7 @@ def take_census(stock: Stock) -> None:
 def count_fish(fish: Fish, world: World, rng: Random) -> None:
     world.tally[fish.site].fish += 1
     world.tally[fish.site].invaders += fish.invader
-    if fish.morph == PARR:
+    if is_parr(fish, world):
         count_parr(fish, world, rng)
     else:
         world.classes[fish.site][fish.morph][fish.stage].count += 1

@@ -28,13 +28,14 @@ from ibm_migration.machinery.sampling import (
 from ibm_migration.scenario.fields import MOST_EGGS
 
 
-def spawn(stock: Stock, with_broodstock: bool) -> None:
+def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
     """With no male, a female lays none. One of the other path has 1 − assortment of his weight."""
     world = tables(stock)
-    stock.each_fish(reach_the_spawning_ground)
-    draws = stock.mating_rng.random(world.paths["females"].sum())
+    stock.each_fish(reach_the_spawning_ground, slice(older))  # this year's fry cannot spawn
+    counts = np.ascontiguousarray(world.tally["spawners"].sum(axis=-1).transpose(2, 0, 1))
+    world.paths["females"], seed = counts[FEMALE], stock.mating_rng.integers(2**63)
     mothers, fathers = choose_mates(
-        stock.fish_table(), common.SPAWNING, 1 - world.rivers["assortment"], draws
+        stock.fish_table(), common.SPAWNING, counts, 1 - world.rivers["assortment"], seed
     )
     if with_broodstock:
         mothers, fathers = np.concatenate(
@@ -51,7 +52,6 @@ def reach_the_spawning_ground(fish: Fish, world: World, rng: Random) -> None:
     if fish.status & common.SPAWNING:
         success = world.classes[fish.site][fish.morph][fish.stage].male_success
         fish.weight = single(success * world.hatcheries[fish.hatchery].success)
-        world.paths[fish.site][fish.morph].females += fish.sex == FEMALE
         tally = world.tally[fish.site]
         tally.spawners[fish.morph, fish.sex, fish.stage - 1] += 1
         tally.ages[fish.sex] += fish.age
@@ -71,13 +71,12 @@ def set_clutch_sizes(site: int, world: World, rng: Random) -> None:
             eggs = min(world.classes[site][morph][stage].fecundity * room, MOST_EGGS)
             females = world.tally[site].spawners[morph, FEMALE, stage - 1]
             set_poisson_mean(world.broods[site][morph][stage], eggs, int(females))
-    paths[0].females = paths[1].females = 0
 
 
 @rule
 def lay_eggs(mother: Fish, father: Fish, clutch: Clutch, world: World, rng: Random) -> None:
     common.start_clutch(mother, clutch)
-    join_genes(mother, father, clutch)
+    join_genes(mother, father, clutch, world)
     reach, usual = world.rivers[mother.site], world.broods[mother.site][mother.morph][mother.stage]
     clutch.hatchery, clutch.nursery = 0, mother.site
     eggs = usual.mean * world.hatcheries[mother.hatchery].success

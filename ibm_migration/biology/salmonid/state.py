@@ -102,6 +102,7 @@ class Stage:
     crowding: Real
     fecundity: Real
     male_success: Real
+    next_stage: Whole
     count: Whole
     room: Real  # the factor on survival that crowding leaves
     chance: Annotated[np.ndarray, "f8", (2, 2)]  # of surviving, by whether it has spawned and sex
@@ -127,7 +128,9 @@ class Setup:
     """What holds in all rivers."""
 
     parr_age: Whole
-    chooses_at_once: Truth  # whether fry can take their path as they hatch
+    parr_wait: Truth  # otherwise fry take their path as they hatch
+    has_ages: Truth  # whether a path lasts more than a year
+    inherits_maturity: Truth
     has_x: Truth
     genes: Whole
     gene_for: Annotated[np.ndarray, "i8", 3]  # φ and each path's maturity; −1 if none

@@ -92,7 +92,7 @@ def settle(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
                 return False
             young.site = young.origin = reach.below
         count_fry(young, world)
-    if setup.chooses_at_once:
+    if not setup.parr_wait:
         take_path(young, world, rng)
         count_chooser(young, world)
     return True
@@ -161,7 +161,7 @@ def goes_to_sea(threshold: float, liability: float, crowding: float) -> bool:
 @rule
 def years_to_mature(fish: Fish, world: World, rng: Random) -> int:
     """The first number of years whose cumulative share exceeds Φ(liability)."""
-    if len(world.maturing[0][0][0][0]) == 1:
+    if not world.setup[0].has_ages:
         return 1
     liability = np.float64(fish.liabilities[MATURITY, fish.sex])
     liability += world.traits[MATURITY].own_sd * normal(rng)
@@ -175,7 +175,7 @@ def years_to_mature(fish: Fish, world: World, rng: Random) -> int:
 @rule
 def copies_for(fish: Fish, key: int, world: World) -> int:
     gene = world.setup[0].gene_for[key]
-    return 0 if gene < 0 else copies_of(fish.genes, gene)
+    return copies_of(fish.genes, gene) if world.setup[0].genes and gene >= 0 else 0
 
 
 @rule

@@ -17,7 +17,7 @@ from ibm_migration.scenario.start import Cohort, StartingState
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("r_max", "beta", "mortality", "tau", "process_sd")
 
-individuals = common.no_individuals
+individuals, unused = common.no_individuals, common.unused
 
 
 def records(scenario: AdaptationScenario) -> tuple[np.dtype, np.dtype]:

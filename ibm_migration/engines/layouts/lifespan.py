@@ -56,6 +56,10 @@ def release(stock: Stock, release: Introduction, site: int, rng: np.random.Gener
     return common.let_in(stock, fish)
 
 
+def unused(stock: Stock) -> frozenset[str]:
+    return common.unused(stock, "segregation_sd")
+
+
 def columns(scenario: LifespanScenario, log: np.ndarray) -> dict[str, np.ndarray]:
     return {
         "young_short": log["young"] - log["young_long"],

@@ -79,6 +79,11 @@ def _with_status(fish: np.ndarray, world: Tables) -> np.ndarray:
     return fish
 
 
+def unused(stock: Stock) -> frozenset[str]:
+    second_pool = () if stock.scenario_.two_pools else ("pool", "phi_resident")
+    return common.unused(stock, "segregation_sd", "two_pools").union(second_pool)
+
+
 def columns(scenario: MigrationScenario, log: np.ndarray) -> dict[str, np.ndarray]:
     migrants = log["fish"] - log["residents"]
     # Nobody laid the founders' eggs.

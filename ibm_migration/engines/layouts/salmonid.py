@@ -21,8 +21,13 @@ from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS, Liability, Polygenic
 from ibm_migration.scenario.salmonid.watershed import PASSAGES, Stocking
-from ibm_migration.scenario.schedule import make_schedule
+from ibm_migration.scenario.schedule import Schedule, make_schedule
 from ibm_migration.scenario.start import StartingState
+
+_OPTIONAL = (
+    "parr_wait", "has_x", "has_ages", "inherits_maturity", "genes", "drift", "condition_effect",
+    "family_cv", "loci", "mutations", "shared_sd", "opposed_sd",
+)  # fmt: skip
 
 
 def records(scenario: SalmonidScenario) -> tuple[np.dtype, np.dtype]:
@@ -90,6 +95,9 @@ def build_world(scenario: SalmonidScenario) -> Tables:
             own.genes[index].frequency for own in scenario.locals
         ]
     world.paths["years"] = [path.years for path in scenario.paths]
+    world.classes["next_stage"] = np.minimum(
+        np.arange(1, longest + 2), world.paths["years"][..., None]
+    )
     world.paths["shape"] = [SHAPES.index(path.fertility.shape) for path in scenario.paths]
     _set_up(scenario, world.setup)
     _open_hatcheries(scenario, world)
@@ -101,7 +109,9 @@ def _set_up(scenario: SalmonidScenario, setup: np.ndarray) -> None:
     may_vary = any(change.parameter == key for change in scenario.environment)
     feels_density = may_vary or schedule.base[key].any()
     setup["parr_age"], setup["genes"] = scenario.parr.age, len(scenario.genes)
-    setup["chooses_at_once"] = scenario.parr.age == 1 and not feels_density
+    setup["parr_wait"] = scenario.parr.age > 1 or feels_density
+    setup["has_ages"] = max(path.years for path in scenario.paths) > 1
+    setup["inherits_maturity"] = scenario.traits.maturity is not None
     setup["has_x"] = scenario.traits.x is not None
     setup["gene_for"] = [-1 if gene is None else gene for gene in map(scenario.gene_for, GENE_KEYS)]
 
@@ -164,7 +174,7 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     stock.hatch(found_fish, orders[~is_egg])
     read_the_markers(stock, 0)
     stock.each_fish(reach_the_spawning_ground)
-    world.tally["births"] = world.paths["females"] = 0
+    world.tally["births"] = 0
     stock.clutches = orders[is_egg]
 
 
@@ -194,6 +204,23 @@ def release(stock: Stock, release: Introduction, site: int, rng: np.random.Gener
     stock.hatch(release_fry, orders)
     stock.world.tally["births"][site] -= release.count  # they count as released
     return True
+
+
+def unused(stock: Stock) -> frozenset[str]:
+    scenario, zeros = stock.scenario_, common.unused(stock, *_OPTIONAL)
+    needed = {
+        ("hatchery",): scenario.hatcheries,
+        ("nursery",): scenario.hatcheries or "site" not in zeros,
+        ("mother_genes", "father_genes"): scenario.genes,
+        ("trait", "x"): scenario.traits.x,
+        ("count",): any(_ever(stock.schedule, f"{path}.crowding") for path in scenario.MORPHS),
+        ("invader",): scenario.introductions,
+    }
+    return zeros.union(*(names for names, is_needed in needed.items() if not is_needed))
+
+
+def _ever(schedule: Schedule, key: str) -> bool:
+    return key in schedule.yearly or bool(schedule.base[key].any())
 
 
 def trait_range(scenario: SalmonidScenario) -> tuple[float, float]:
