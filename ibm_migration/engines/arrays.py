@@ -12,11 +12,11 @@ from ibm_migration.engines.base import Engine, TooManyFish
 from ibm_migration.engines.rulebook import Replacements, Rulebook, compiled_rulebook
 from ibm_migration.errors import InputError
 from ibm_migration.machinery.marking import Rule
+from ibm_migration.machinery.memory import LINE
 from ibm_migration.machinery.sampling import compiled_state
 from ibm_migration.machinery.zeros import type_of
 
 _GROWTH = 1.5
-_LINE = 64  # bytes
 
 
 class ArrayEngine(Engine):
@@ -77,7 +77,7 @@ class ArrayEngine(Engine):
         self._run(kernels.over_rows, rule, self._fish[: self._count][rows])
 
     def each_clutch(self, rule: Rule, clutches: np.ndarray) -> None:
-        self._run(kernels.over_rows, rule, clutches)
+        self._run(kernels.over_clutches, rule, clutches)
 
     def keep(self, rule: Rule, oldest: int | None = None) -> None:
         end = self._count if oldest is None else oldest
@@ -144,8 +144,8 @@ class ArrayEngine(Engine):
 
 
 def _on_cache_lines(rows: int, record: np.dtype) -> np.ndarray:
-    raw = np.zeros(rows * record.itemsize + _LINE, np.uint8)
-    return np.ndarray(rows, record, raw, offset=-raw.ctypes.data % _LINE)
+    raw = np.zeros(rows * record.itemsize + LINE, np.uint8)
+    return np.ndarray(rows, record, raw, offset=-raw.ctypes.data % LINE)
 
 
 def _copy_rows(source: np.ndarray, target: np.ndarray) -> None:

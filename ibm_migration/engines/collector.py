@@ -74,6 +74,10 @@ class Collector(DataCollector):
         for values in self.model_vars.values():
             if len(values) != model.year:
                 values[model.year :] = [None] * (model.year - len(values))
+        if not self.has_own_reporters:  # Mesa's way would be a third of a small stock's year
+            self.model_vars["year"].append(model.year)
+            self.model_vars["fish"].append(model.fish_count)
+            return
         super().collect(model)
         if self.agent_reporters and model.steps != model.year:  # Mesa counts a step as it begins
             self._agent_records.pop(model.steps)
@@ -95,7 +99,9 @@ class Collector(DataCollector):
 
     @property
     def has_own_reporters(self) -> bool:
-        return self.model_reporters != _OURS or bool(self.agent_reporters)
+        return self.model_reporters != _OURS or bool(
+            self.agent_reporters or self.agenttype_reporters
+        )
 
     def reports(self, model: Any) -> dict[str, dict[str, list[Any]]]:
         """The samples, and what a subclass's own reporters gave, by table and column."""

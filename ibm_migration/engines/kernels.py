@@ -17,6 +17,7 @@ from ibm_migration.provenance import source_digest
 
 Loop = Callable[..., Any]
 _BATCH, _AHEAD, _SKIP = 1024, 12, 16
+_FAR = np.uint64(32)
 
 
 class Batch(NamedTuple):
@@ -48,12 +49,24 @@ def over_rows(apply: Rule) -> Loop:
     return loop
 
 
+def over_clutches(apply: Rule) -> Loop:
+    def loop(rows: np.ndarray, world: Tables, state: np.ndarray) -> None:
+        rng = on_the_stack(state[0])
+        for index in range(np.uint64(len(rows))):
+            prefetch(rows[index + _FAR])
+            apply(rows[index], world, rng)
+        copy_records(state[0], rng, 1)
+
+    return loop
+
+
 def keeping(apply: Rule) -> Loop:
     def loop(fish: np.ndarray, end: int, batch: Batch, world: Tables, state: np.ndarray) -> int:
         kept, rng = 0, on_the_stack(state[0])
         for first in range(0, end, _BATCH):
             rows = fish[first : min(first + _BATCH, end)]
             for index in range(np.uint64(len(rows))):
+                prefetch(rows[index + _FAR])
                 batch.lives[index] = apply(rows[index], world, rng)
             living = _count(batch.lives[: len(rows)])
             if living == len(rows) and kept < first:
@@ -121,7 +134,9 @@ def pairing(apply: Rule) -> Loop:
     ) -> None:
         rng = on_the_stack(state[0])
         for index in range(len(clutches)):
-            prefetch(fish[fathers[min(index + _AHEAD, len(clutches) - 1)]])
+            coming = np.uint64(min(index + _AHEAD, len(clutches) - 1))
+            prefetch(fish[mothers[coming]])
+            prefetch(fish[fathers[coming]])
             apply(fish[mothers[index]], fish[fathers[index]], clutches[index], world, rng)
         copy_records(state[0], rng, 1)
 
@@ -167,6 +182,7 @@ def _queue_eggs(clutches: np.ndarray, index: int, queue: np.ndarray, room: int) 
     queued = 0
     while index < len(clutches) and queued < room:
         clutch = clutches[np.uint64(index)]
+        prefetch(clutches[np.uint64(index) + _FAR])
         write_burst(queue, queued, index)
         if clutch.eggs <= BURST and queued + clutch.eggs <= room:
             queued += clutch.eggs

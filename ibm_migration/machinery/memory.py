@@ -7,6 +7,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+LINE = 64  # bytes that the CPU fetches at once
+BURST = 8
+
 
 def _copy(builder: Any, target: Any, source: Any, size: Any) -> None:
     cgutils.raw_memmove(builder, target, source, size, 1)
@@ -37,20 +40,17 @@ def copy_records(typing: Any, target: Any, source: Any, count: Any) -> Any:
 
 @intrinsic
 def prefetch(typing: Any, record: Any) -> Any:
-    """Start to fetch a record that will soon be read, from its first byte to its last."""
+    """Start to fetch a record that will soon be read. The CPU foresees short ones by itself."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         flag, byte = ir.IntType(32), ir.IntType(8).as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for offset in (0, record.size - 1):
+        for offset in range(0, record.size if record.size >= LINE else 0, LINE):
             address = builder.gep(builder.bitcast(values[0], byte), [cgutils.intp_t(offset)])
             builder.call(fetch, [address, flag(0), flag(3), flag(1)])
 
     return types.void(record), build
-
-
-BURST = 8
 
 
 @intrinsic

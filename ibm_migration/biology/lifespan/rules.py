@@ -32,7 +32,8 @@ def live_a_year(stock: Stock) -> None:
 
 def take_census(stock: Stock) -> None:
     stock.each_fish(count_fish)
-    newcomers = sum(stock.world.tally[gain].sum() for gain in ("births", "released"))
+    tally = stock.world.tally
+    newcomers = sum(tally["births"].tolist() + tally["released"].tolist())
     stock.each_fish(count_young, slice(-newcomers, None))  # with none, as in year 0: all fish
 
 

@@ -32,7 +32,7 @@ def live_a_year(stock: Stock) -> None:
     stock.each_clutch(thin, stock.clutches)
     stock.hatch(hatch if stock.year > 1 else hatch_founders_egg, stock.clutches)
     read_the_markers(stock, older)
-    let_parr_choose(stock)
+    let_parr_choose(stock, older)
     send_smolts_down(stock)
     let_stray(stock)
     let_ascend(stock)
@@ -45,14 +45,12 @@ def take_in_the_rates(stock: Stock) -> None:
     chain_passages(stock)
 
 
-def let_parr_choose(stock: Stock) -> None:
+def let_parr_choose(stock: Stock, older: int) -> None:
     world = tables(stock)
-    if not world.setup["parr_wait"][0]:
-        return
     if world.rivers["density_effect"].any():
         stock.each_fish(count_parr)
     stock.each_river(feel_the_crowd)
-    stock.each_fish(choose_when_of_age)
+    stock.each_fish(choose_when_of_age, slice(0 if world.setup["parr_wait"][0] else older, None))
 
 
 def read_the_markers(stock: Stock, first: int) -> None:

@@ -82,8 +82,7 @@ def become_fry(clutch: Clutch, young: Fish) -> None:
 @rule
 def settle(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     """A fry meets selection on x. A wild one may then drift down a reach, or out to sea and die."""
-    setup = world.setup[0]
-    if setup.has_x and not suits_its_nursery(clutch, young, world, rng):
+    if world.setup[0].has_x and not suits_its_nursery(clutch, young, world, rng):
         return False
     if not young.hatchery:
         reach = world.rivers[young.site]
@@ -92,9 +91,6 @@ def settle(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
                 return False
             young.site = young.origin = reach.below
         count_fry(young, world)
-    if not setup.parr_wait:
-        take_path(young, world, rng)
-        count_chooser(young, world)
     return True
 
 
@@ -155,7 +151,7 @@ def take_path(fish: Fish, world: World, rng: Random) -> None:
 @rule
 def goes_to_sea(threshold: float, liability: float, crowding: float) -> bool:
     """A fish migrates if Φ⁻¹(φ) + liability + density_effect × density > 0."""
-    return bool(threshold + liability + crowding > 0)
+    return bool(threshold + crowding + liability > 0)
 
 
 @rule
