@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ibm_migration.commands.running import run
     from ibm_migration.commands.sweeping import sweep
     from ibm_migration.engines.agents import AgentEngine, Fish
-    from ibm_migration.engines.arrays import ArrayEngine
+    from ibm_migration.engines.mesa_models import ArrayEngine
     from ibm_migration.errors import InputError, StorageError
     from ibm_migration.machinery.marking import rule
     from ibm_migration.machinery.sampling import normal, uniform
@@ -53,7 +53,7 @@ _HOMES = {
     "machinery.sampling": ["normal", "uniform"],
     "machinery.marking": ["rule"],
     "engines.agents": ["AgentEngine", "Fish"],
-    "engines.arrays": ["ArrayEngine"],
+    "engines.mesa_models": ["ArrayEngine"],
     "errors": ["InputError", "StorageError"],
     "scenario": ["load", "presets", "to_toml"],
     "commands.apportioning": ["sensitivity"],

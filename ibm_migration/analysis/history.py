@@ -1,15 +1,13 @@
 """What one replicate leaves behind, and what analysis finds in it."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ibm_migration.analysis.comparison import Measure
 from ibm_migration.scenario.schedule import Schedule
-
-if TYPE_CHECKING:
-    from ibm_migration.engines.collector import Distribution
+from ibm_migration.tables import Distribution
 
 
 @dataclass(frozen=True)
@@ -17,7 +15,7 @@ class History:
     replicate: int
     series: dict[str, np.ndarray]  # by year and site
     schedule: Schedule
-    distribution: "Distribution"
+    distribution: Distribution
     stop_reason: str | None = None
     reports: dict[str, dict[str, list[Any]]] = field(default_factory=dict)  # by table and column
 

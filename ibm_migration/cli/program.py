@@ -1,6 +1,7 @@
 """The program, and its commands for one scenario."""
 
 import itertools
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -28,7 +29,7 @@ from ibm_migration.cli.options import (
 )
 from ibm_migration.errors import InputError
 from ibm_migration.printing import aligned, table_text
-from ibm_migration.process import collect_garbage_rarely
+from ibm_migration.process import ONE_THREAD, collect_garbage_rarely
 from ibm_migration.version import __version__
 
 app = typer.Typer(
@@ -104,16 +105,18 @@ def run(
 ) -> None:
     """Simulate, compare with theory, and write a report."""
     from ibm_migration.commands.running import run
+    from ibm_migration.forking import forks_allowed
 
     if out is None:
         name = Path(scenario).stem
         numbered = (Path("outputs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
         out = next(folder for folder in numbered if overwrite or not folder.exists())
-    result = run(
-        scenario, overrides(set), seed=seed, years=years, replicates=replicates,
-        replicate=replicate, engine=engine, jobs=jobs, out=out, report=not no_report,
-        overwrite=overwrite,
-    )  # fmt: skip
+    with forks_allowed(jobs != 1):
+        result = run(
+            scenario, overrides(set), seed=seed, years=years, replicates=replicates,
+            replicate=replicate, engine=engine, jobs=jobs, out=out, report=not no_report,
+            overwrite=overwrite,
+        )  # fmt: skip
     print("\n".join(result.findings), end="\n\n")
     for table in (result.shown(judged, meaning=False) for judged in (True, False)):
         if not table.empty:
@@ -167,6 +170,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
     collect_garbage_rarely()
+    os.environ.update(ONE_THREAD | dict(os.environ))  # our matrices are small: threads only wait
     try:
         app(prog_name="ibm-migration")
     except (InputError, OSError, MemoryError) as error:

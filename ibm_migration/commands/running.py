@@ -1,6 +1,7 @@
 """`run`: replicates of one scenario."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,12 @@ from tqdm import tqdm
 
 from ibm_migration import files, folders
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.limits import planned_projection
+from ibm_migration.analysis.models import analysis_of
 from ibm_migration.engines.streams import draw_seed
 from ibm_migration.errors import InputError, describe, naming
+from ibm_migration.forking import aside, can_fork
+from ibm_migration.reference.models import reference_of, starting_state
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.reading import name_of, with_options
 from ibm_migration.study import workers
@@ -65,7 +70,7 @@ def run(
     method = Method.of(settings, engine, rules)
     if settings.seed is None:
         settings = load(settings, {"seed": draw_seed()})
-    jobs = min(workers.job_count(jobs), settings.replicates)
+    jobs = workers.job_count(jobs, settings.replicates)
     if out is not None:
         folders.check_folder(Path(out), overwrite)
     with naming(name_of(scenario)):
@@ -74,7 +79,10 @@ def run(
                 f"replicates: the time series would have {rows:,} rows, beyond the limit of "
                 f"{MOST_ROWS:,}. Use sweep, which keeps a row per replicate"
             )
-        examined = _all_replicates(settings, method, jobs, progress)
+        if settings.replicates == 1 and can_fork():
+            examined = [_beside_the_theory(settings, method, progress, report and out is not None)]
+        else:
+            examined = _all_replicates(settings, method, jobs, progress)
         result = Run(settings, examined, method)
     if out is not None:
         result.save(out, report=report, overwrite=overwrite)
@@ -82,11 +90,48 @@ def run(
 
 
 def _one(number: int, scenario: Scenario, **options: Any) -> tuple[History, Findings]:
-    history = simulate(scenario, number, **options)
+    return _examined(scenario, simulate(scenario, number, **options))
+
+
+def _examined(scenario: Scenario, history: History) -> tuple[History, Findings]:
     try:
         return history, examine(scenario, history)
     except Exception as error:  # the simulated years are worth keeping even so
         return history, Findings(failure=describe(error))
+
+
+def _progress_bar(scenario: Scenario, progress: bool) -> tqdm:
+    total = scenario.replicates * scenario.years
+    # The delay keeps the bar away from an error about the input.
+    return tqdm(total=total, unit="year", unit_scale=True, disable=not progress, delay=1e-3)
+
+
+def _beside_the_theory(
+    scenario: Scenario, method: Method, progress: bool, report: bool
+) -> tuple[History, Findings]:
+    """A lone replicate has one core, and all that does not depend on it has the other."""
+
+    def live() -> History:
+        with _progress_bar(scenario, progress) as bar:
+            return simulate(scenario, scenario.first_replicate, method, bar.update)
+
+    starting_state(scenario)  # both need it
+    with aside(live) as history:
+        _foresee(scenario, report)
+        return _examined(scenario, history())
+
+
+def _foresee(scenario: Scenario, report: bool) -> None:
+    """The analysis and the report find all this loaded or cached."""
+    with suppress(Exception):  # they meet the same trouble, and say so
+        analysis_of(scenario)
+        reference_of(scenario).warnings(scenario)
+        if not any(change.is_random for change in scenario.plan.environment):
+            planned_projection(scenario)
+        if report:
+            from ibm_migration.report.run_page import prepare_run_report
+
+            prepare_run_report(scenario)
 
 
 def _all_replicates(
@@ -94,9 +139,7 @@ def _all_replicates(
 ) -> list[tuple[History, Findings]]:
     numbers = range(scenario.first_replicate, scenario.first_replicate + scenario.replicates)
     task = partial(_one, scenario=scenario, method=method)
-    total = scenario.replicates * scenario.years
-    # The delay keeps the bar away from an error about the input.
-    with tqdm(total=total, unit="year", unit_scale=True, disable=not progress, delay=1e-3) as bar:
+    with _progress_bar(scenario, progress) as bar:
         if jobs == 1:
             return [task(number, each_year=bar.update) for number in numbers]
         done = {}

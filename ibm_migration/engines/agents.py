@@ -9,8 +9,9 @@ import numpy as np
 from mesa.discrete_space import CellAgent, OrthogonalMooreGrid
 
 from ibm_migration.biology.world import ALL, SPAWNING
-from ibm_migration.engines.base import Engine, TooManyFish
+from ibm_migration.engines.base import TooManyFish
 from ibm_migration.engines.landscape import habitat_of
+from ibm_migration.engines.mesa_models import MesaEngine
 from ibm_migration.engines.rulebook import Replacements, Rulebook
 from ibm_migration.machinery.marking import Rule
 from ibm_migration.machinery.records import Tables
@@ -59,7 +60,7 @@ class Fish(CellAgent):
             self.cell = model.grid[model.landscape.random_cell(habitat, model.cells_rng)]
 
 
-class AgentEngine(Engine):
+class AgentEngine(MesaEngine):
     """The engine to read, subclass and watch. Set `fish_class` to use your own agents."""
 
     DEFAULT_MAX_FISH = 1_000_000

@@ -19,8 +19,8 @@ from ibm_migration.machinery.zeros import type_of
 _GROWTH = 1.5
 
 
-class ArrayEngine(Engine):
-    """The engine for studies."""
+class Arrays(Engine):
+    """`ArrayEngine` without Mesa's part, so that a plain run need not wait for Mesa to load."""
 
     DEFAULT_MAX_FISH = 20_000_000
     LARGE_STOCK = 50_000  # fish, from which it pays to compile loops for the scenario at hand

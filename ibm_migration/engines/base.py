@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import cloudpickle
-import mesa
 import numpy as np
 import pandas as pd
 
 from ibm_migration.biology.removals import disturb
 from ibm_migration.biology.world import ALL
-from ibm_migration.engines.collector import Collector
+from ibm_migration.engines.census import Census
 from ibm_migration.engines.landscape import Landscape
 from ibm_migration.engines.models import model_of
 from ibm_migration.engines.rulebook import Replacements, Rulebook, frozen
@@ -30,12 +29,10 @@ class TooManyFish(Exception):
     """Ends the present year; `step` turns it into `stop_reason`."""
 
 
-class Engine(mesa.Model):
+class Engine:
     """One replicate of a scenario. `step()` is a year."""
 
     DEFAULT_MAX_FISH: ClassVar[int]
-    model_reporters: ClassVar[dict[str, Any]] = {}  # a subclass's own, as Mesa's collector takes
-    agent_reporters: ClassVar[dict[str, Any]] = {}
     # Modules, views and compiled code are not pickled: `_attach` finds them again.
     _ATTACHED: ClassVar[tuple[str, ...]] = (
         "rules",
@@ -55,10 +52,7 @@ class Engine(mesa.Model):
             settings = load(settings, {"seed": draw_seed()})
         self.scenario_ = settings  # Mesa owns the name `scenario`
         self.replicate = settings.first_replicate if replicate is None else replicate
-        super().__init__(rng=int(self.stream("mesa").generate_state(1, np.uint64)[0]))
-        # Reporters are read after the whole step, a subclass's part of it included.
-        self._mesa_step = self.step
-        self.step = self._step_and_report  # type: ignore[method-assign]
+        self._before_founding()
         self.year = 0
         self.stop_reason: str | None = None
         self.max_fish = settings.max_fish or self.DEFAULT_MAX_FISH
@@ -75,6 +69,12 @@ class Engine(mesa.Model):
         self._attach()
         self._set_rates(self.schedule.base)
         self._found()
+
+    def _before_founding(self) -> None:
+        """Mesa's part of a model starts here, once the seed is known."""
+
+    def _new_census(self) -> Census:
+        return Census(self)
 
     def stream(self, process: str) -> np.random.SeedSequence:
         return stream(self.scenario_, self.scenario_.seed or 0, self.replicate, process)
@@ -100,13 +100,8 @@ class Engine(mesa.Model):
         return copy.deepcopy(self)  # two models cannot share their fish
 
     @property
-    def datacollector(self) -> Collector:
+    def datacollector(self) -> Census:
         return self._collector
-
-    @datacollector.setter
-    def datacollector(self, own: mesa.DataCollector) -> None:
-        """A subclass's collector, set as Mesa's examples do, adds its reporters to the census."""
-        self._collector.adopt(own)
 
     def _set_rates(self, rates: Rates) -> None:
         for key, values in rates.items():
@@ -121,22 +116,11 @@ class Engine(mesa.Model):
                 f"max_fish: the run would start with {fish:,.0f} fish, beyond the limit of "
                 f"{self.max_fish:,}. Lower scale, or raise max_fish"
             )
-        self._collector = Collector(self)
+        self._collector = self._new_census()
         self.layout.found(self, start, self._events_rng)
         for name, values in start.year_zero.items():
             self.world.tally[name] = values
         self._end_year()
-        if not self._collector.has_own_reporters:  # they may read what a subclass has yet to set
-            self._collector.collect(self)
-
-    def _step_and_report(self, *arguments: Any, **options: Any) -> None:
-        if not self.running:
-            return
-        if self.year == 0:
-            self._collector.collect(self)
-        self._mesa_step(*arguments, **options)
-        if self.stop_reason is None:
-            self._collector.collect(self)
 
     def step(self) -> None:
         if not self.running:

@@ -1,6 +1,7 @@
 """Figures of the adaptation model."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,10 @@ from matplotlib.axes import Axes
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.limits import projection_for
 from ibm_migration.analysis.windows import portfolio_years
-from ibm_migration.reference.adaptation import bifurcation
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_curve
 from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
+from ibm_migration.reference.adaptation.steady_states import fine_bifurcation
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.report import style
 from ibm_migration.report.rivers import MOST_NAMED, draw_rivers
@@ -26,10 +27,23 @@ _RATE = "Stray rate m (share of fish per year)"
 def plates(scenario: AdaptationScenario, result: Result) -> Iterator[Plate]:
     yield _through_time(result.histories[0], scenario)
     yield _distributions(result.histories[0], scenario)
-    if len(scenario.sites) == 2 and final_epoch(scenario):
-        diagram = bifurcation(scenario, np.linspace(0.004, 0.5, 125))
-        yield _bifurcation(result, scenario, diagram)
-        yield _portfolio(result, scenario, diagram)
+    if curves := _against_the_rate(scenario):
+        yield _bifurcation(result, scenario, curves[0])
+        yield _portfolio(result, scenario, curves[1])
+
+
+def prepare(scenario: AdaptationScenario) -> None:
+    if _against_the_rate(scenario):
+        stable_limits(scenario)
+
+
+@lru_cache(maxsize=1)
+def _against_the_rate(scenario: AdaptationScenario) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """The steady states, and their portfolio effects."""
+    if len(scenario.sites) != 2 or not final_epoch(scenario):
+        return None
+    diagram = fine_bifurcation(scenario)
+    return diagram, portfolio_curve(scenario, diagram)
 
 
 def _through_time(history: History, scenario: AdaptationScenario) -> Plate:
@@ -124,9 +138,8 @@ def _bifurcation(result: Result, scenario: AdaptationScenario, diagram: pd.DataF
     return Plate("bifurcation", "Steady states against the stray rate", caption, figure)
 
 
-def _portfolio(result: Result, scenario: AdaptationScenario, diagram: pd.DataFrame) -> Plate:
+def _portfolio(result: Result, scenario: AdaptationScenario, curve: pd.DataFrame) -> Plate:
     figure, axes = new_figure()
-    curve = portfolio_curve(scenario, diagram)
     for even, mark, name in [(True, "s", "even"), (False, "o", "uneven")]:
         branch = curve[curve["even"] == even]
         if len(branch):

@@ -1,8 +1,10 @@
 """Figures of the life-span model."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
@@ -165,11 +167,19 @@ def outcome_bars(result: Result) -> Plate:
     return Plate("outcomes", "How the invasions ended", caption, figure)
 
 
-def _bifurcation(result: Result, scenario: LifespanScenario) -> Plate:
+def prepare(scenario: LifespanScenario) -> None:
+    _diagram(scenario)
+
+
+@lru_cache(maxsize=1)
+def _diagram(scenario: LifespanScenario) -> pd.DataFrame:
     river = scenario.locals[0]
-    life = river.lifespan
-    top = max(4.0 if life.nursery == "linear" else 25.0, 1.2 * life.c)
-    diagram = bifurcation(life, np.linspace(1, top, 300), river.traits.alpha.initial)
+    top = max(4.0 if river.lifespan.nursery == "linear" else 25.0, 1.2 * river.lifespan.c)
+    return bifurcation(river.lifespan, np.linspace(1, top, 300), river.traits.alpha.initial)
+
+
+def _bifurcation(result: Result, scenario: LifespanScenario) -> Plate:
+    life, diagram = scenario.locals[0].lifespan, _diagram(scenario)
     figure, axes = new_figure()
     axes.plot(
         diagram["c"],

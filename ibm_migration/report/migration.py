@@ -1,6 +1,7 @@
 """Figures of the migration model."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from ibm_migration.reference.epochs import constant_epochs, is_constant
 from ibm_migration.reference.migration import allee_threshold, equilibria, pairwise_invasibility
 from ibm_migration.reference.migration.fluctuating import fluctuating_ess
 from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, outlook
+from ibm_migration.reference.migration.steady_states import Equilibrium
 from ibm_migration.report import style
 from ibm_migration.report.rivers import draw_distribution, river_plates
 from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, band, legend_above, new_figure
@@ -29,11 +31,32 @@ def plates(scenario: MigrationScenario, result: Result) -> Iterator[Plate]:
         yield _distribution(result, scenario)
     yield _abundances(result, scenario)
     yield from river_plates(result)
-    if len(scenario.sites) == 1 and not outlook(scenario).cycle.is_linear:
-        if not scenario.two_pools:
-            yield _invasibility(result, scenario)
-        if not scenario.two_pools and any(m.fertility.shape == "allee" for m in scenario.morphs):
-            yield _bifurcation(result, scenario)
+    if invasibility := _invasion_fitness(scenario):
+        yield _invasibility(result, scenario, *invasibility)
+    if points := _allee_equilibria(scenario):
+        yield _bifurcation(result, scenario, points)
+
+
+def prepare(scenario: MigrationScenario) -> None:
+    ess_levels(scenario)
+    _allee_equilibria(scenario)
+
+
+@lru_cache(maxsize=1)
+def _invasion_fitness(scenario: MigrationScenario) -> tuple[np.ndarray, np.ndarray] | None:
+    if len(scenario.sites) > 1 or scenario.two_pools or outlook(scenario).cycle.is_linear:
+        return None
+    return pairwise_invasibility(outlook(scenario).cycle, 201)
+
+
+@lru_cache(maxsize=1)
+def _allee_equilibria(scenario: MigrationScenario) -> list[Equilibrium]:
+    if not _invasion_fitness(scenario) or all(
+        m.fertility.shape != "allee" for m in scenario.morphs
+    ):
+        return []
+    cycle = outlook(scenario).cycle
+    return [point for phi in np.linspace(0, 1, 161) for point in equilibria(cycle, (phi, phi))]
 
 
 def ess_levels(scenario: MigrationScenario) -> dict[str, list[tuple[float, int, int]]]:
@@ -145,9 +168,10 @@ def _abundances(result: Result, scenario: MigrationScenario) -> Plate:
     )
 
 
-def _invasibility(result: Result, scenario: MigrationScenario) -> Plate:
+def _invasibility(
+    result: Result, scenario: MigrationScenario, grid: np.ndarray, fitness: np.ndarray
+) -> Plate:
     view = outlook(scenario)
-    grid, fitness = pairwise_invasibility(view.cycle, 201)
     figure, axes = new_figure(height=4.6, width=7.4)
     shades = ["white", "#BBDDF2"]
     signs = np.ma.masked_where(np.isnan(fitness), np.nan_to_num(fitness) > 0)
@@ -184,9 +208,7 @@ def _invasibility(result: Result, scenario: MigrationScenario) -> Plate:
     return Plate("invasibility", "Pairwise invasibility", caption, figure)
 
 
-def _bifurcation(result: Result, scenario: MigrationScenario) -> Plate:
-    cycle = outlook(scenario).cycle
-    points = [point for phi in np.linspace(0, 1, 161) for point in equilibria(cycle, (phi, phi))]
+def _bifurcation(result: Result, scenario: MigrationScenario, points: list[Equilibrium]) -> Plate:
     figure, axes = new_figure()
     for stable, look in [
         (True, {"color": "black"}),
@@ -199,7 +221,7 @@ def _bifurcation(result: Result, scenario: MigrationScenario) -> Plate:
     axes.plot(
         _mean_phi(result)[0], fish, ".", color=style.SKY, markersize=2, label="simulated years"
     )
-    if (threshold := allee_threshold(cycle)) is not None:
+    if (threshold := allee_threshold(outlook(scenario).cycle)) is not None:
         axes.axvline(threshold, **PROJECTED, label=f"threshold φ₁ {threshold:.3f}")
     axes.set(xlabel=PHI, ylabel="Fish")
     legend_above(axes)

@@ -59,6 +59,19 @@ class _Drawn:
         return finite_mean(series[column][self.years].astype(float))
 
 
+def prepare(scenario: SalmonidScenario) -> None:
+    if prediction.has_two_paths(scenario):
+        _ess_span(scenario)
+
+
+def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] | None:
+    """The ESS of each sex, with the first and last year for which it holds."""
+    evolves = scenario.liabilities[0].heritability > 0 and not scenario.hatcheries
+    epoch = final_epoch(scenario) if evolves and len(scenario.sites) == 1 else None
+    ess = two_sex_ess(scenario).phi if epoch else None
+    return (ess, epoch.first, epoch.last) if epoch and ess else None
+
+
 def plates(scenario: SalmonidScenario, result: Result) -> Iterator[Plate]:
     drawn = _Drawn(scenario, result)
     yield life_cycle(scenario, drawn.first, drawn.projected)
@@ -117,11 +130,9 @@ def _phi(drawn: _Drawn) -> Plate:
         for s, c in zip(SEXES, SEX_COLOURS, strict=True)
     }
     drawn.lines(axes, "φ (share that migrates)", lines, ylim=(-0.02, 1.02))
-    evolves = scenario.liabilities[0].heritability > 0 and not scenario.hatcheries
-    epoch = final_epoch(scenario) if evolves and len(scenario.sites) == 1 else None
-    if epoch and (ess := two_sex_ess(scenario).phi):
-        label = "two-sex ESS " + " and ".join(dict.fromkeys(f"{phi:.3f}" for phi in ess))
-        axes.hlines(ess, epoch.first, epoch.last, **PREDICTED, label=label)
+    if span := _ess_span(scenario):
+        label = "two-sex ESS " + " and ".join(dict.fromkeys(f"{phi:.3f}" for phi in span[0]))
+        axes.hlines(*span, **PREDICTED, label=label)
     legend_above(axes)
     return Plate(
         "phi", "Who migrates", f"Of the wild fish that take their path. {drawn.note}", figure

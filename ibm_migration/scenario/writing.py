@@ -1,7 +1,12 @@
 """A scenario as commented TOML."""
 
+import ast
+import inspect
 import json
+import sys
 from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import tomli_w
@@ -19,14 +24,14 @@ def to_toml(scenario: Scenario) -> str:
 
 def _table(settings: BaseModel, prefix: str) -> Iterator[str]:
     sections = {}
-    for key, field in type(settings).model_fields.items():
+    for key in type(settings).model_fields:
         value = getattr(settings, key)
         if isinstance(value, BaseModel):
             sections[key] = [(f"[{prefix}{key}]", value)]
         elif isinstance(value, tuple) and all(isinstance(item, BaseModel) for item in value):
             sections[key] = [(f"[[{prefix}{key}]]", item) for item in value]
         elif value is not None:
-            meaning = (field.description or "").replace("`", "")
+            meaning = meaning_of(type(settings), key).replace("`", "")
             line = f"{key} = {toml_value(value)}"
             yield f"{line:<28} # {meaning}" if len(line) < 45 else f"# {meaning}\n{line}"
     # The model's own tables first: they are what users edit most.
@@ -36,6 +41,27 @@ def _table(settings: BaseModel, prefix: str) -> Iterator[str]:
             if lines and lines[0]:
                 yield from ("", heading)
             yield from lines
+
+
+def meaning_of(settings: type, key: str) -> str:
+    """Pydantic can read docstrings too, but would parse a module once for each of its classes."""
+    ours = (one for one in settings.__mro__ if one.__module__.startswith("ibm_migration."))
+    found = (_docstrings(one.__module__).get((one.__name__, key)) for one in ours)
+    return next(filter(None, found), "")
+
+
+@cache
+def _docstrings(module: str) -> dict[tuple[str, str], str]:
+    """By class and field."""
+    found = {}
+    for node in ast.parse(inspect.getsource(sys.modules[module])).body:
+        for pair in pairwise(node.body if isinstance(node, ast.ClassDef) else []):
+            match node, *pair:
+                case ast.ClassDef(name), ast.AnnAssign(ast.Name(key)), ast.Expr(
+                    ast.Constant(str(text))
+                ):
+                    found[name, key] = inspect.cleandoc(text)
+    return found
 
 
 def toml_value(value: Any) -> str:

@@ -55,7 +55,7 @@ class Method:
     @property
     def engine_class(self) -> "type[Engine]":
         from ibm_migration.engines.agents import AgentEngine
-        from ibm_migration.engines.arrays import ArrayEngine
+        from ibm_migration.engines.mesa_models import ArrayEngine
 
         if isinstance(self.engine, str):
             return ArrayEngine if self.engine == "arrays" else AgentEngine
@@ -103,8 +103,11 @@ def simulate(
     method: Method,
     each_year: Callable[[], object] | None = None,
 ) -> History:
+    from ibm_migration.engines.arrays import Arrays
+
+    engine = Arrays if method.engine == "arrays" else method.engine_class
     # A subclass's own __init__ need not know of rules.
-    model = method.engine_class(scenario, replicate, *filter(None, [method.rules]))
+    model = engine(scenario, replicate, *filter(None, [method.rules]))
     while model.running:
         model.step()
         if each_year:

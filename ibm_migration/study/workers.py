@@ -1,28 +1,27 @@
 """Running tasks here, on all local cores, or on a Dask cluster. Results come in any order."""
 
 import itertools
+import math
 import os
-import signal
-import threading
-import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
 from typing import Any, TypeVar
 
 from ibm_migration.errors import InputError
-from ibm_migration.process import collect_garbage_rarely
+from ibm_migration.process import ONE_THREAD, serve
 
 Task = TypeVar("Task")
 Outcomes = Generator[tuple[Task, Any], None, None]  # each task with its result, or its exception
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def job_count(jobs: int | None) -> int:
-    import loky
-
+def job_count(jobs: int | None, tasks: float = math.inf) -> int:
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs: must be at least 1, not {jobs}")
-    return jobs or loky.cpu_count()
+    if tasks == 1:
+        return 1
+    import loky
+
+    return int(min(jobs or loky.cpu_count(), tasks))
 
 
 def run_here(function: Callable[[Task], Any], tasks: Iterable[Task]) -> Outcomes:
@@ -55,7 +54,7 @@ def _in_pool(
     from loky import get_reusable_executor
 
     pool = get_reusable_executor(
-        jobs, timeout=30, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
+        jobs, timeout=30, env=ONE_THREAD, initializer=serve, initargs=(os.getpid(),)
     )
     try:
         while True:
@@ -71,17 +70,3 @@ def _in_pool(
     finally:
         if in_flight:
             pool.shutdown(wait=True, kill_workers=True)
-
-
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive one that is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    collect_garbage_rarely()
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()

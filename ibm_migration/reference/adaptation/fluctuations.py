@@ -18,7 +18,7 @@ def portfolio_effect(
 ) -> float | None:
     """The mean of the rivers' CVs over the CV of their total. None where that is undefined."""
     count = len(point.fish)
-    slopes = jacobian(equations.step, point.state)
+    slopes = jacobian(equations.step, point.state, takes_many=True)
     if count == 1 or point.fish.min() <= 0 or spectral_radius(slopes) >= 1 - 1e-7:
         return None
     spawners = point.fish @ equations.arrival(point.fish)

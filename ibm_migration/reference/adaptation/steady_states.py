@@ -16,7 +16,7 @@ from ibm_migration.scenario.adaptation import AdaptationScenario
 
 MOST_RIVERS = 100  # the search for equilibria takes time with the cube of the rivers
 _AT_ONCE = 4_000_000
-_SEARCH_EVERY = 7  # stray rates
+_SEARCHES = 8  # over the range of stray rates, before any doubt
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def _distinct(equations: Equations, states: Iterable[np.ndarray]) -> list[Equili
     for state in states:
         fish, mean = state.reshape(2, -1)
         if not any((np.abs(fish - known.fish) <= 1e-4 * fish).all() for known in found):
-            radius = spectral_radius(jacobian(equations.step, state))
+            radius = spectral_radius(jacobian(equations.step, state, takes_many=True))
             found.append(Equilibrium(fish, mean, radius < 1 + 1e-8 * (not heritable)))
     if not heritable:  # any shared trait is at rest, so only the start's one means anything
         return found[-1:]
@@ -148,36 +148,47 @@ def _at_rate(equations: Equations, rate: float, known: list[Equilibrium]) -> lis
     return _distinct(moved, _newton(moved, guesses))
 
 
-_RATES = np.concatenate([np.geomspace(0.001, 0.02, 8)[:-1], np.arange(0.02, 0.5001, 0.01)])
+_RATES = (*np.geomspace(0.001, 0.02, 8)[:-1].tolist(), *np.arange(0.02, 0.5001, 0.01).tolist())
+_FINE_RATES = tuple(np.linspace(0.004, 0.5, 125).tolist())
+Scan = list[tuple[float, list[Equilibrium]]]
 
 
 @lru_cache(maxsize=16)
-def _scan(scenario: AdaptationScenario) -> list[tuple[float, list[Equilibrium]]]:
+def _scan(scenario: AdaptationScenario, rates: tuple[float, ...] = _RATES) -> Scan:
     """Equilibria are followed from rate to rate, and sought afresh where their number changes."""
-    equations, last = Equations.of(scenario), len(_RATES) - 1
-    found: list[list[Equilibrium]] = [[] for _ in _RATES]
-    searched, doubtful = set[int](), {*range(0, last, _SEARCH_EVERY), last}
+    equations, last = Equations.of(scenario), len(rates) - 1
+    found: list[list[Equilibrium]] = [[] for _ in rates]
+    searched, doubtful = set[int](), {*range(0, last, len(rates) // _SEARCHES), last}
     while doubtful:
         for index in doubtful:
-            found[index] = _at_rate(equations, _RATES[index], found[index])
+            found[index] = _at_rate(equations, rates[index], found[index])
         searched |= doubtful
         for order in (range(last + 1), range(last, -1, -1)):
             for before, index in itertools.pairwise(order):
                 if len(found[index]) < len(found[before]) and index not in searched:
-                    moved = equations.at_stray_rate(_RATES[index])
+                    moved = equations.at_stray_rate(rates[index])
                     followed = _newton(moved, np.array([one.state for one in found[before]]))
                     found[index] = _distinct(
                         moved, [*(one.state for one in found[index]), *followed]
                     )
         edges = [i for i in range(last) if len(found[i]) != len(found[i + 1])]
         doubtful = {i + side for i in edges for side in (0, 1)} - searched
-    return list(zip(_RATES.tolist(), found, strict=True))
+    return list(zip(rates, found, strict=True))
 
 
 def bifurcation(scenario: AdaptationScenario, rates: Iterable[float] | None = None) -> pd.DataFrame:
     """Two rivers: every equilibrium at each stray rate, unstable ones included."""
     equations = Equations.of(scenario)
     scan = _scan(scenario) if rates is None else [(m, _at_rate(equations, m, [])) for m in rates]
+    return _diagram(scan)
+
+
+def fine_bifurcation(scenario: AdaptationScenario) -> pd.DataFrame:
+    """The same at rates close enough to draw."""
+    return _diagram(_scan(scenario, _FINE_RATES))
+
+
+def _diagram(scan: Scan) -> pd.DataFrame:
     rows = [(rate, *one.state, one.stable) for rate, found in scan for one in found]
     columns = ["rate", "fish_1", "fish_2", "trait_mean_1", "trait_mean_2", "stable"]
     return pd.DataFrame(rows, columns=columns)

@@ -81,11 +81,12 @@ def steady_load(kind: str, weight: float) -> float:
     return brentq(lambda load: weight * nursery(kind, load) - 1, 0, weight + 1, xtol=1e-14)
 
 
-def generation_orbit(kind: str, weight: float, transient: int = 3000) -> np.ndarray:
-    """Successive loads of one year class (equation 12), after the transient."""
-    loads = [steady_load(kind, weight) * 1.0001 if weight > 1 else 0.0]
+def generation_orbit(kind: str, weight: float | np.ndarray, transient: int = 3000) -> np.ndarray:
+    """Successive loads of one year class (equation 12), after the transient; for each weight."""
+    starts = [steady_load(kind, one) * 1.0001 if one > 1 else 0.0 for one in np.ravel(weight)]
+    loads = [np.reshape(starts, np.shape(weight))]
     for _ in range(transient + _SAMPLE):
-        loads.append(weight * loads[-1] * float(nursery(kind, loads[-1])))
+        loads.append(weight * loads[-1] * nursery(kind, loads[-1]))
     return np.array(loads[-_SAMPLE:])
 
 

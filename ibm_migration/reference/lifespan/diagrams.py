@@ -13,18 +13,18 @@ from ibm_migration.scenario.lifespan import Lifespan
 
 def bifurcation(life: Lifespan, values: Iterable[float], alpha: float = 1.0) -> pd.DataFrame:
     """Figure 1: the density of young, and E, that one strategy visits at each c."""
-    tables = []
-    for c in values:
-        at_c = life.model_copy(update={"c": float(c)})
-        if alpha in (0, 1):
-            loads = generation_orbit(life.nursery, mean_weight(at_c, alpha), 600)[-64:]
-            survival = nursery(life.nursery, loads)
-            young = loads * survival
-        else:
-            start = np.linspace(0.05, 0.1, life.years[1])[:, None] / c
-            young, survival = (x[-64:].ravel() for x in iterate(at_c, [alpha], start, 1500))
-        tables.append(pd.DataFrame({"c": c, "young": young, "environment": survival}))
-    return pd.concat(tables, ignore_index=True)
+    lives = [life.model_copy(update={"c": float(c)}) for c in values]
+    if alpha in (0, 1):
+        weights = np.array([mean_weight(at_c, alpha) for at_c in lives])
+        loads = generation_orbit(life.nursery, weights, 600)[-64:].T
+        survival = nursery(life.nursery, loads)
+        young = loads * survival
+    else:
+        start = np.linspace(0.05, 0.1, life.years[1])[:, None]
+        paths = [iterate(at_c, [alpha], start / at_c.c, 1500) for at_c in lives]
+        young, survival = (np.array([path[i][-64:] for path in paths]) for i in range(2))
+    c = np.repeat([at_c.c for at_c in lives], 64)
+    return pd.DataFrame({"c": c, "young": young.ravel(), "environment": survival.ravel()})
 
 
 def bifurcation_after_invasion(

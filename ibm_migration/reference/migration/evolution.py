@@ -1,5 +1,6 @@
 """Invasion fitness, the ESS and Darwinian dynamics of φ."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +11,7 @@ from scipy.optimize import brentq
 
 from ibm_migration.reference.migration.life_cycle import LifeCycle, MorphRates
 from ibm_migration.reference.migration.steady_states import balanced_eggs, roots
+from ibm_migration.reference.stability import spectral_radius
 
 EssKind = Literal["interior", "all_resident", "all_migrant", "bistable", "neutral", "none"]
 
@@ -138,12 +140,14 @@ def darwinian_path(
     """Mean φ by year under φ ← φ + σ² · ∂ ln λ / ∂φ. The variance σ² may be given per year."""
     variances = np.broadcast_to(variance, years + 1)
     path = np.full(years + 1, cycle.initial[0])
-    for year, phi in enumerate(path[:-1]):
-        staying, leaving = (cycle.matrix((share, share), state) for share in (0.0, 1.0))
-        nearby = np.clip([phi - 1e-5, phi + 1e-5], 0, 1)
-        matrices = staying + nearby[:, None, None] * (leaving - staying)
-        growth = np.maximum(np.abs(np.linalg.eigvals(matrices)).max(axis=1), 1e-200)
-        gradient = np.log(growth[1] / growth[0]) / (nearby[1] - nearby[0])
-        path[year + 1] = np.clip(phi + variances[year] * gradient, 0, 1)
-        state = np.minimum((staying + path[year + 1] * (leaving - staying)) @ state, 1e100)
+    to_sea = np.zeros((cycle.size, 1))
+    to_sea[[0, cycle.split], 0] = 1, -1
+    for year in range(years):
+        staying, phi = cycle.matrix((0.0, 0.0), state), float(path[year])
+        per_phi = to_sea * staying[cycle.split]  # φ moves eggs to the migrants' row
+        low, high = max(phi - 1e-5, 0), min(phi + 1e-5, 1)
+        slower, faster = (max(spectral_radius(staying + x * per_phi), 1e-200) for x in (low, high))
+        gradient = math.log(faster / slower) / (high - low)
+        path[year + 1] = phi = min(max(phi + variances[year] * gradient, 0), 1)
+        state = np.minimum((staying + phi * per_phi) @ state, 1e100)
     return path

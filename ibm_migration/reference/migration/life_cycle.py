@@ -5,6 +5,7 @@ that morph. One pool is the case in which all eggs crowd each other and the moth
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -100,19 +101,29 @@ class LifeCycle:
     def matrix(self, allocation: Allocation, state: np.ndarray | None = None) -> np.ndarray:
         """The projection matrix at the densities of `state`, or in an empty river."""
         state = np.zeros(self.size) if state is None else state
-        stages = [state[: self.split], state[self.split :]]
-        matrix = np.zeros((self.size, self.size))
-        for index, factor in enumerate(self._fertility(stages)):
-            morph, neighbours = self.morphs[index], stages[index].copy()
-            if not self.two_pools:
-                neighbours[0] = state[0] + state[self.split]
-            own = np.arange(len(neighbours)) + index * self.split
-            matrix[np.minimum(own + 1, own[-1]), own] = morph.survival / (
-                1 + morph.crowding * neighbours
-            )
-            matrix[0, own] += allocation[index] * factor * morph.fecundity
-            matrix[self.split, own] += (1 - allocation[index]) * factor * morph.fecundity
+        factors = np.array(self._fertility([state[: self.split], state[self.split :]]))
+        morph, survival, crowding, fecundity, moves = self._by_stage
+        neighbours = state.astype(float)
+        if not self.two_pools:
+            neighbours[0] = neighbours[self.split] = state[0] + state[self.split]
+        matrix, shares = np.zeros((self.size, self.size)), np.array(allocation)
+        matrix[moves] = survival / (1 + crowding * neighbours)
+        matrix[0] = (shares * factors)[morph] * fecundity
+        matrix[self.split] = ((1 - shares) * factors)[morph] * fecundity
         return matrix
+
+    @cached_property
+    def _by_stage(self) -> tuple[Any, ...]:
+        """For each entry of a state: its morph, its three rates, and its survivors' place."""
+        own = np.arange(self.size)
+        morph = (own >= self.split).astype(int)
+        rates = ("survival", "crowding", "fecundity")
+        joined = (np.concatenate([getattr(one, rate) for one in self.morphs]) for rate in rates)
+        return (
+            morph,
+            *joined,
+            (np.minimum(own + 1, np.where(morph, self.size, self.split) - 1), own),
+        )
 
     def projection_matrix(self, allocation: Allocation) -> np.ndarray:
         """The matrix in an empty river as the papers write it: one row of eggs for one pool."""

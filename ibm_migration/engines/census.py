@@ -1,0 +1,75 @@
+"""The yearly record of every river: its tally, samples of its fish, and histograms."""
+
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.biology.world import Ledger
+from ibm_migration.engines.models import model_of
+from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.tables import Distribution
+
+_BINS = 50
+_LANES = np.uint64(4)  # counters per bin, so that one fish need not wait for the last
+_MOST_SNAPSHOTS = 200
+Reports = dict[str, dict[str, list[Any]]]  # by table and column
+
+
+class Census:
+    def __init__(self, stock: Any) -> None:
+        self._scenario, tally = stock.scenario_, stock.world.tally
+        self._record = tally.dtype
+        self._log_bytes = np.zeros((self._scenario.years + 1, tally.nbytes), np.uint8)
+        self._years = 0
+        # Odd, so that the snapshots visit both year classes of a two-year life cycle.
+        self._stride = max(10, self._scenario.years // _MOST_SNAPSHOTS) | 1
+        low, high = stock.layout.trait_range(self._scenario)
+        self._edges = np.linspace(low, high, _BINS + 1)
+        self._samples_rng = np.random.default_rng(stock.stream("samples"))
+        self._individuals: dict[str, list[Any]] = {}
+        self._histograms: list[np.ndarray] = []
+
+    def record(self, model: Any) -> None:
+        # Bytes copy several times faster than records.
+        self._log_bytes[model.year] = model.tally_bytes
+        self._years = model.year + 1
+        for name, values in (model.layout.individuals(model, self._samples_rng) or {}).items():
+            self._individuals.setdefault(name, []).extend(values.tolist())
+        if model.year % self._stride == 0:
+            self._histograms.append(self.histogram(model))
+
+    def reports(self, model: Any) -> Reports:
+        return {"individuals": self._individuals} if self._individuals else {}
+
+    def histogram(self, model: Any) -> np.ndarray:
+        """The trait's present distribution, by site and bin."""
+        values, sites, weights = model.layout.trait_sample(model)
+        counts = np.zeros((len(self._scenario.sites), _BINS, _LANES))
+        _count_into(counts, values, sites, weights, self._edges[0], self._edges[-1])
+        return counts.sum(axis=-1)
+
+    def series(self) -> dict[str, np.ndarray]:
+        """Every output column, as an array of year by site."""
+        log = self._log_bytes[: self._years].view(self._record)
+        own = model_of(self._scenario).layout.columns(self._scenario, log)
+        columns = {"fish": log["fish"]} | own | {name: log[name] for name in Ledger.__annotations__}
+        return {name: np.array(column) for name, column in columns.items()}
+
+    def distribution(self) -> Distribution:
+        years = self._stride * np.arange(len(self._histograms))
+        return Distribution(years, self._edges, np.array(self._histograms, dtype=float))
+
+
+@compile_cached
+def _count_into(
+    counts: np.ndarray,
+    values: np.ndarray,
+    sites: np.ndarray,
+    weights: np.ndarray | None,
+    low: float,
+    high: float,
+) -> None:
+    per_unit = _BINS / (high - low)
+    for index in range(np.uint64(len(values))):
+        column = np.uint64(int(min(max((values[index] - low) * per_unit, 0), _BINS - 1)))
+        counts[sites[index], column, index % _LANES] += 1 if weights is None else weights[index]
