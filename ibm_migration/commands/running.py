@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from ibm_migration import files, folders
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.limits import planned_projection
+from ibm_migration.analysis.limits import limit_under_way
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.engines.streams import draw_seed
 from ibm_migration.errors import InputError, describe, naming
@@ -109,14 +109,14 @@ def _progress_bar(scenario: Scenario, progress: bool) -> tqdm:
 def _beside_the_theory(
     scenario: Scenario, method: Method, progress: bool, report: bool
 ) -> tuple[History, Findings]:
-    """A lone replicate has one core, and all that does not depend on it has the other."""
+    """A lone replicate, while other cores do what does not depend on it."""
 
     def live() -> History:
         with _progress_bar(scenario, progress) as bar:
             return simulate(scenario, scenario.first_replicate, method, bar.update)
 
     starting_state(scenario)  # both need it
-    with aside(live) as history:
+    with aside(live) as history, limit_under_way(scenario):
         _foresee(scenario, report)
         return _examined(scenario, history())
 
@@ -126,8 +126,6 @@ def _foresee(scenario: Scenario, report: bool) -> None:
     with suppress(Exception):  # they meet the same trouble, and say so
         analysis_of(scenario)
         reference_of(scenario).warnings(scenario)
-        if not any(change.is_random for change in scenario.plan.environment):
-            planned_projection(scenario)
         if report:
             from ibm_migration.report.run_page import prepare_run_report
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from numba import njit
 from numba.core import caching, compiler
+from numba.core.runtime import rtsys
 
 _CHECKSUM = 32  # bytes
 
@@ -41,9 +42,13 @@ class _CheckedFiles(caching.IndexDataCacheFile):
 
 class _AnnouncingCache(caching.FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if (found := super().load_overload(signature, context)) is None:
-            _say_once()
-        return found
+        """Numba would first load all that it needs to compile. Machine code needs its runtime."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            if (found := self._load_overload(signature, context)) is not None:
+                return found
+        _say_once()
+        return None
 
 
 @functools.cache

@@ -33,6 +33,14 @@ class Copies:
         size = np.minimum(self._largest, 1 / np.sqrt(young + 1))
         return 1 + size * self._rng.standard_normal(young.shape)
 
+    def have_parted(self, fish: np.ndarray) -> bool:
+        """Whether a vanishing nudge has grown. `fish` has copy and site as its last axes."""
+        if self._largest[-1, 0] != _VANISHING:
+            return False
+        exact, nudged = fish[..., 0, :], fish[..., 1, :]
+        basis = np.maximum(exact, 0.05 * exact.mean(axis=-1, keepdims=True)) + 1
+        return bool((np.abs(nudged - exact) > _UNSTABLE_GAIN * _VANISHING * basis).any())
+
     def noise(self, sd: np.ndarray) -> np.ndarray | None:
         """Noise that no size of stock averages away, by copy and site. The first copy has none."""
         if not self._with_noise:
@@ -70,10 +78,9 @@ def find_limit(
     """`follow` projects the copies; `cells` is the work for one. None if that is too much."""
     if cells > _TOO_COSTLY:
         return None
-    probe = follow(Copies([0, _VANISHING]))
-    exact, nudged = probe["fish"][:, 0], probe["fish"][:, 1]
-    basis = np.maximum(exact, 0.05 * exact.mean(axis=1, keepdims=True)) + 1
-    is_unstable = bool((np.abs(nudged - exact) > _UNSTABLE_GAIN * _VANISHING * basis).any())
+    pair = Copies([0, _VANISHING])
+    probe = follow(pair)  # it may end once the two have parted
+    is_unstable = pair.have_parted(probe["fish"])
     if not (is_unstable or has_noise):
         return Limit({name: column[:, :1] for name, column in probe.items()})
     count = int(np.clip(_AFFORDABLE / cells, _FEWEST_COPIES, _MOST_COPIES))

@@ -53,7 +53,7 @@ def _follow_grid(
 ) -> Series:
     stock = np.tile(grid.normal(*np.split(starting_vector(scenario), 2)), (copies.count, 1, 1))
     rows = [_row(stock.sum(axis=-1), grid.means(stock))]
-    for equations in _years(scenario, schedule, rows):
+    for equations in _years(scenario, schedule, rows, copies):
         stock = grid.step(equations, stock, copies.noise(equations["process_sd"]))
         survival = equations.network.disturbance_survival(equations.year)
         stock *= (survival * copies.nudge(stock.sum(axis=-1)))[..., None]
@@ -66,7 +66,7 @@ def _follow_grid(
 def _follow_equations(scenario: AdaptationScenario, schedule: Schedule, copies: Copies) -> Series:
     state, rivers = np.tile(starting_vector(scenario), (copies.count, 1)), len(scenario.sites)
     rows = [_row(state[:, :rivers], state[:, rivers:])]
-    for equations in _years(scenario, schedule, rows):
+    for equations in _years(scenario, schedule, rows, copies):
         state = equations.step(state, copies.noise(equations["process_sd"]))
         fish, mean = state[:, :rivers], state[:, rivers:]  # views
         fish *= equations.network.disturbance_survival(equations.year) * copies.nudge(fish)
@@ -78,11 +78,12 @@ def _follow_equations(scenario: AdaptationScenario, schedule: Schedule, copies: 
 
 
 def _years(
-    scenario: AdaptationScenario, schedule: Schedule, rows: list[dict]
+    scenario: AdaptationScenario, schedule: Schedule, rows: list[dict], copies: Copies
 ) -> Iterator[Equations]:
     network = Network(scenario)
     for year in range(1, scenario.years + 1):
-        if rows[-1]["fish"].max() > RUNAWAY:
+        fish = rows[-1]["fish"]
+        if fish.max() > RUNAWAY or (year % 50 == 0 and copies.have_parted(fish)):
             return
         yield Equations(scenario, network, schedule.at(year), year)
 

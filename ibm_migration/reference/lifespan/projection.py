@@ -58,7 +58,7 @@ class _Stock:
 
     def advance(self, year: int, rates: Rates) -> None:
         short, long = self.scenario.lifespan.years
-        run = np.stack([self.alpha * self.young[-short], (1 - self.alpha) * self.young[-long]])
+        run = np.array([self.alpha * self.young[-short], (1 - self.alpha) * self.young[-long]])
         run *= self.copies.nudge(run.sum(axis=-1))[..., None]
         if len(self.scenario.sites) > 1:
             run = self.network.stray(rates, run.sum(axis=(0, -1)), run)

@@ -29,10 +29,18 @@ def limit(scenario: MigrationScenario, schedule: Schedule) -> Limit | None:
         while len(rows) <= scenario.years and rows[-1]["eggs"].max() < RUNAWAY:
             stock.advance(len(rows), schedule.at(len(rows)))
             rows.append(stock.census())
-        return stacked(rows)
+        return _with_phi(stacked(rows))
 
     stages = scenario.migrant.stages + scenario.resident.stages + 20 * types.is_sexual
     return find_limit(follow, scenario.years * shares.size * stages)
+
+
+def _with_phi(series: Series) -> Series:
+    """The mean and spread of φ, from the sums that each year's census keeps."""
+    total = series.pop("phi_eggs")
+    phi, squared = (share(series.pop(name), total) for name in ("phi_sum", "phi_squared"))
+    spread = np.sqrt(np.maximum(squared - phi**2, 0))
+    return series | {"phi": np.where(series["eggs"] > 0, phi, np.nan), "phi_sd": spread}
 
 
 def _released(scenario: MigrationScenario, trait: float) -> Traits:
@@ -59,7 +67,7 @@ class InfiniteStock:
         self._store_eggs(eggs if scenario.two_pools else eggs.sum(axis=0))
 
     def advance(self, year: int, rates: Rates) -> None:
-        spawners = np.stack(
+        spawners = np.array(
             [x[on].sum(0) for x, on in zip(self.stages, self.spawning, strict=True)]
         )
         laid = self._eggs_laid(rates, spawners.sum(axis=-1))
@@ -78,11 +86,11 @@ class InfiniteStock:
         """From eggs by their parents' mean: all together, or in two pools."""
         if self.scenario.two_pools:
             total = eggs.sum(axis=-1)
-            self._phi = self._phi_squared = share(total[0], total.sum(axis=0))
+            self._phi_sums = total.sum(axis=0), total[0], total[0]
             self.stages[0][0], self.stages[1][0] = self.types.inherit(eggs)
             return
-        phi, total = self.types.parents[0], eggs.sum(axis=-1)
-        self._phi, self._phi_squared = share(eggs @ phi, total), share(eggs @ phi**2, total)
+        phi = self.types.parents[0]
+        self._phi_sums = eggs.sum(axis=-1), eggs @ phi, eggs @ phi**2
         eggs = self.types.inherit(eggs)
         self.stages[0][0] = eggs * self.types.values[0]
         self.stages[1][0] = eggs - self.stages[0][0]
@@ -95,11 +103,11 @@ class InfiniteStock:
             factor = shape_factor(shape, z, *(rates[f"{name}.fertility.{key}"] for key in "bc"))
             each = rates[f"{name}.fecundity"].T[on, None] * factor
             laid.append((self.stages[morph][on] * each[..., None]).sum(axis=0))
-        return np.stack(laid)
+        return np.array(laid)
 
     def _survive(self, rates: Rates) -> None:
         crowds = [x.sum(axis=-1) for x in self.stages]
-        eggs = np.stack([crowd[0] for crowd in crowds])
+        eggs = np.array([crowd[0] for crowd in crowds])
         if not self.scenario.two_pools:
             crowds[0][0] = crowds[1][0] = eggs.sum(axis=0)
         self._births = np.zeros(eggs.shape[1:])
@@ -148,8 +156,7 @@ class InfiniteStock:
             "eggs": eggs,
             "migrants": migrants,
             "residents": residents,
-            "phi": np.where(eggs > 0, self._phi, np.nan),
-            "phi_sd": np.sqrt(np.maximum(self._phi_squared - self._phi**2, 0)),
+            **dict(zip(("phi_eggs", "phi_sum", "phi_squared"), self._phi_sums, strict=True)),
             "eggs_by_migrants": self._laid[0],
             "eggs_by_residents": self._laid[1],
             "births": self._births,
