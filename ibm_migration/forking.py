@@ -10,9 +10,9 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ibm_migration.process import serve
 
@@ -35,48 +35,61 @@ def can_fork() -> bool:
     return threading.active_count() == 1 and len(os.sched_getaffinity(0)) > 1
 
 
-@contextmanager
-def aside(task: Callable[[], T]) -> Iterator[Callable[[], T]]:
-    """Start the task, and give a function that waits for it. Without a copy, that does it."""
-    if not can_fork():
-        yield task
-        return
-    context = multiprocessing.get_context("fork")
-    receiver, sender = context.Pipe(duplex=False)
-    child = context.Process(target=_answer, args=(task, sender, os.getpid()))
-    with receiver:
-        try:
-            with sender:
-                child.start()
-        except OSError:  # no memory or processes to spare
-            yield task
-            return
-        try:
-            yield lambda: _receive(receiver)
-        finally:
-            child.kill()
-            child.join()
-
-
 class _Failure(NamedTuple):
     error: Exception
     trace: str
 
 
-def _answer(task: Callable[[], Any], sender: Any, parent: int) -> None:
+class Forked(Generic[T]):
+    """A task under way in a copy of this process."""
+
+    def __init__(self, pipe: Any) -> None:
+        self._pipe = pipe
+
+    def send(self, value: object) -> None:
+        with suppress(ConnectionError):  # the task has failed already, and `result` says why
+            self._pipe.send(value)
+
+    def result(self) -> T:
+        try:
+            outcome = self._pipe.recv()
+        except (EOFError, OSError):
+            raise ChildProcessError("a process was killed, perhaps for lack of memory") from None
+        if isinstance(outcome, _Failure):
+            raise outcome.error from RuntimeError(f"in a second process:\n{outcome.trace}")
+        return outcome
+
+
+@contextmanager
+def fork(task: Callable[[Callable[[], Any]], T]) -> Iterator[Forked[T]]:
+    """The task is given a function that waits for what is sent to it."""
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=_answer, args=(task, theirs, os.getpid()))
+    with ours:
+        with theirs:
+            child.start()
+        try:
+            yield Forked(ours)
+        finally:
+            child.kill()
+            child.join()
+
+
+@contextmanager
+def aside(task: Callable[[], T]) -> Iterator[Callable[[], T]]:
+    """Start the task, and give a function that waits for it. Without a copy, that does it."""
+    if can_fork():
+        with fork(lambda receive: task()) as forked:
+            yield forked.result
+    else:
+        yield task
+
+
+def _answer(task: Callable[[Callable[[], Any]], Any], pipe: Any, parent: int) -> None:
     serve(parent)
     try:
-        outcome = task()
+        outcome = task(pipe.recv)
     except Exception as error:
         outcome = _Failure(error, traceback.format_exc())
-    sender.send(outcome)
-
-
-def _receive(receiver: Any) -> Any:
-    try:
-        outcome = receiver.recv()
-    except (EOFError, OSError):
-        raise ChildProcessError("a process was killed, perhaps for lack of memory") from None
-    if isinstance(outcome, _Failure):
-        raise outcome.error from RuntimeError(f"in a second process:\n{outcome.trace}")
-    return outcome
+    pipe.send(outcome)

@@ -17,6 +17,7 @@ _DECIDING = (
     "reference",
     "analysis",
     "study/replicate.py",
+    "study/examining.py",
 )
 
 

@@ -1,21 +1,11 @@
-"""What a run records, and its series as tidy tables."""
+"""Series as tidy tables."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ibm_migration.scenario import Scenario
-
-
-@dataclass(frozen=True)
-class Distribution:
-    """Histograms of the trait, in every few years."""
-
-    years: np.ndarray
-    edges: np.ndarray
-    counts: np.ndarray  # by year, site and bin
 
 
 def tidy(

@@ -5,7 +5,7 @@ from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.analysis.comparison import pool
-from ibm_migration.study.replicate import examine
+from ibm_migration.study.examining import examine
 
 LINEAR = {"migrant.fertility": {}, "resident.fertility": {}, "traits.phi.mutation_rate": 0}
 

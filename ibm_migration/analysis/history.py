@@ -1,13 +1,15 @@
 """What one replicate leaves behind, and what analysis finds in it."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ibm_migration.analysis.comparison import Measure
+from ibm_migration.engines.distribution import Distribution
 from ibm_migration.scenario.schedule import Schedule
-from ibm_migration.tables import Distribution
+
+if TYPE_CHECKING:
+    from ibm_migration.analysis.comparison import Measure
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class History:
 
 @dataclass
 class Findings:
-    measures: list[Measure] = field(default_factory=list)
+    measures: "list[Measure]" = field(default_factory=list)
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     labels: dict[str, str | None] = field(default_factory=dict)  # text columns of a sweep
     summary: dict[str, Any] = field(default_factory=dict)  # additions to summary.json

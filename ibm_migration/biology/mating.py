@@ -17,7 +17,7 @@ def mate(
     """Give each clutch its parents' mean traits. The father spawns in the same river."""
     clutches = stock.clutches
     pools = 2 * clutches["site"].astype(np.int32) + within_morph * clutches["morph"]
-    weights = np.ones(len(clutches)) if weights is None else np.ascontiguousarray(weights)
+    weights = np.empty(0) if weights is None else np.ascontiguousarray(weights)
     fathers = choose_fathers(pools, weights, stock.mating_rng.random(len(clutches)))
     for name in traits:
         clutches[name] = (clutches[name] + clutches[name][fathers]) / 2

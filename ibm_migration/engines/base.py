@@ -2,12 +2,12 @@
 
 import copy
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import cloudpickle
 import numpy as np
-import pandas as pd
 
 from ibm_migration.biology.removals import disturb
 from ibm_migration.biology.world import ALL
@@ -22,7 +22,10 @@ from ibm_migration.reference.models import starting_state
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.schedule import Rates, make_schedule
-from ibm_migration.tables import tidy
+from ibm_migration.scenario.start import StartingState
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class TooManyFish(Exception):
@@ -45,7 +48,12 @@ class Engine:
     running: bool
 
     def __init__(
-        self, scenario: Source, replicate: int | None = None, rules: Replacements | None = None
+        self,
+        scenario: Source,
+        replicate: int | None = None,
+        rules: Replacements | None = None,
+        *,
+        start: Callable[[], StartingState] | None = None,
     ) -> None:
         settings = load(scenario)
         if settings.seed is None:
@@ -68,7 +76,7 @@ class Engine:
         self._prepare(self.stream("life"))
         self._attach()
         self._set_rates(self.schedule.base)
-        self._found()
+        self._found(start() if start else starting_state(settings))
 
     def _before_founding(self) -> None:
         """Mesa's part of a model starts here, once the seed is known."""
@@ -108,8 +116,7 @@ class Engine:
             view = self._rate_views[key]
             view[...] = values.reshape(len(values), *view.shape[1:-1], -1)
 
-    def _found(self) -> None:
-        start = starting_state(self.scenario_)
+    def _found(self, start: StartingState) -> None:
         fish = sum(round(cohort.count) for cohort in start.cohorts if not cohort.eggs)
         if fish > self.max_fish:
             raise InputError(
@@ -201,8 +208,10 @@ class Engine:
         if self.at_spawning is not None:
             self.at_spawning = self.fish_table().copy()
 
-    def timeseries(self) -> pd.DataFrame:
+    def timeseries(self) -> "pd.DataFrame":
         """The census so far, a row per year and site."""
+        from ibm_migration.tables import tidy
+
         return tidy(self.datacollector.series(), self.scenario_, self.replicate)
 
     def close(self) -> None:

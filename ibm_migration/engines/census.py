@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.biology.world import Ledger
+from ibm_migration.engines.distribution import Distribution
 from ibm_migration.engines.models import model_of
 from ibm_migration.machinery.compiling import compile_cached
-from ibm_migration.tables import Distribution
 
 _BINS = 50
 _LANES = np.uint64(4)  # counters per bin, so that one fish need not wait for the last

@@ -8,6 +8,7 @@ import numpy as np
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base import Engine
 from ibm_migration.engines.collector import Collector
+from ibm_migration.scenario.start import StartingState
 
 
 class MesaEngine(Engine, mesa.Model):
@@ -33,8 +34,8 @@ class MesaEngine(Engine, mesa.Model):
         """A subclass's collector, set as Mesa's examples do, adds its reporters to the census."""
         self._collector.adopt(own)
 
-    def _found(self) -> None:
-        super()._found()
+    def _found(self, start: StartingState) -> None:
+        super()._found(start)
         if not self._collector.has_own_reporters:  # they may read what a subclass has yet to set
             self._collector.collect(self)
 

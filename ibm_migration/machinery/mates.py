@@ -36,7 +36,7 @@ def _find(share: float, reach: np.ndarray, guide: np.ndarray) -> int:
 
 @compile_cached
 def choose_fathers(pools: np.ndarray, weights: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """Where spawners stand in for males: for each, a member of her own pool."""
+    """Where spawners stand in for males: for each, a member of her own pool. No weights: alike."""
     fathers = np.arange(len(pools))
     if len(pools) == 0:
         return fathers
@@ -48,6 +48,10 @@ def choose_fathers(pools: np.ndarray, weights: np.ndarray, draws: np.ndarray) ->
         grouped[starts[pools[spawner]]] = spawner
     for pool in range(len(ends)):
         members = grouped[starts[pool] : ends[pool]]
+        if len(weights) == 0:
+            for mother in members:
+                fathers[mother] = members[min(int(draws[mother] * len(members)), len(members) - 1)]
+            continue
         reach = np.cumsum(weights[members])
         if len(members) and reach[-1] > 0:
             guide = _guide_to(reach)

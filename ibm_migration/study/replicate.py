@@ -1,21 +1,13 @@
-"""One replicate, from a scenario to its findings."""
+"""Simulating one replicate. The analysis and its libraries are loaded only when asked for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-import numpy as np
-
-from ibm_migration.analysis.comparison import mean_of
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.models import analysis_of
-from ibm_migration.analysis.recovery import recoveries
-from ibm_migration.analysis.risks import risks
-from ibm_migration.analysis.windows import summary_years
 from ibm_migration.errors import InputError, suggest
-from ibm_migration.machinery.own_code import identify
 from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.start import StartingState
 
 if TYPE_CHECKING:
     from ibm_migration.engines.base import Engine
@@ -74,14 +66,17 @@ class Method:
         return {**(self.rules or {}), **({} if is_ours else {"engine": self.engine})}
 
     def digests(self) -> dict[str, str]:
+        from ibm_migration.machinery.own_code import identify
+
         kind = {} if self.analysis == "full" else {"analysis": self.analysis}
         return {name: identify(code) for name, code in self.own_code.items()} | kind
 
     def examine(self, scenario: Scenario, history: History) -> Findings:
+        from ibm_migration.analysis.decision import outcomes
+        from ibm_migration.study.examining import examine
+
         if self.analysis == "full":
             return examine(scenario, history)
-        from ibm_migration.analysis.decision import outcomes
-
         return outcomes(scenario, history, with_theory=self.analysis == "decision")
 
 
@@ -102,12 +97,15 @@ def simulate(
     replicate: int,
     method: Method,
     each_year: Callable[[], object] | None = None,
+    start: Callable[[], StartingState] | None = None,
 ) -> History:
+    """`start` can spare the built-in array engine the work of finding its starting state."""
     from ibm_migration.engines.arrays import Arrays
 
-    engine = Arrays if method.engine == "arrays" else method.engine_class
-    # A subclass's own __init__ need not know of rules.
-    model = engine(scenario, replicate, *filter(None, [method.rules]))
+    if method.engine == "arrays":
+        model: Engine = Arrays(scenario, replicate, method.rules, start=start)
+    else:  # a subclass's own __init__ need not know of rules
+        model = method.engine_class(scenario, replicate, *filter(None, [method.rules]))
     while model.running:
         model.step()
         if each_year:
@@ -115,15 +113,3 @@ def simulate(
     history = history_of(model)
     model.close()
     return history
-
-
-def examine(scenario: Scenario, history: History) -> Findings:
-    findings: Findings = analysis_of(scenario).examine(scenario, history)
-    findings.measures += recoveries(scenario, history) + risks(scenario, history)
-    years = summary_years(scenario)
-    for name, values in history.reports.get("reporters", {}).items():
-        if name != "year" and all(isinstance(value, Real | None) for value in values):
-            taken = any(measure.quantity == name for measure in findings.measures)
-            names = f"{name}_reported" if taken else name, f"Your reporter '{name}'"
-            findings.measures.append(mean_of(*names, np.array(values, dtype=float)[years]))
-    return findings

@@ -37,7 +37,8 @@ def live_a_year(stock: Stock) -> None:
     last_years_eggs = stock.clutches
     stock.each_river(set_vital_rates)
     stock.spawn(lay_eggs)
-    mate_if_sexual(stock, stock.scenario_.traits.present[0], ("trait", "phi_resident"))
+    traits = stock.scenario_.traits.present
+    mate_if_sexual(stock, traits[0], ("trait", "phi_resident")[: len(traits)])
     if stock.scenario_.two_pools:
         sort_into_pools(stock)
     stock.keep(grow_older)

@@ -1,0 +1,33 @@
+"""From one replicate's history to its findings."""
+
+from numbers import Real
+
+import numpy as np
+
+from ibm_migration.analysis.comparison import mean_of
+from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.models import analysis_of
+from ibm_migration.analysis.recovery import recoveries
+from ibm_migration.analysis.risks import risks
+from ibm_migration.analysis.windows import summary_years
+from ibm_migration.errors import describe
+from ibm_migration.scenario import Scenario
+
+
+def examine(scenario: Scenario, history: History) -> Findings:
+    findings: Findings = analysis_of(scenario).examine(scenario, history)
+    findings.measures += recoveries(scenario, history) + risks(scenario, history)
+    years = summary_years(scenario)
+    for name, values in history.reports.get("reporters", {}).items():
+        if name != "year" and all(isinstance(value, Real | None) for value in values):
+            taken = any(measure.quantity == name for measure in findings.measures)
+            names = f"{name}_reported" if taken else name, f"Your reporter '{name}'"
+            findings.measures.append(mean_of(*names, np.array(values, dtype=float)[years]))
+    return findings
+
+
+def with_findings(scenario: Scenario, history: History) -> tuple[History, Findings]:
+    try:
+        return history, examine(scenario, history)
+    except Exception as error:  # the simulated years are worth keeping even so
+        return history, Findings(failure=describe(error))
