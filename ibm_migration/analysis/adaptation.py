@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ibm_migration.analysis.buffering import across_rivers
 from ibm_migration.analysis.comparison import (
@@ -82,6 +81,8 @@ def _living_states(scenario: AdaptationScenario) -> list[Equilibrium]:
 
 def longest_stay(fish: np.ndarray, states: list[Equilibrium]) -> tuple[int, slice]:
     """The stable state that the series stayed nearest to for longest, and those years."""
+    from scipy.ndimage import uniform_filter1d
+
     smooth = uniform_filter1d(fish.astype(float), _SMOOTHING, axis=0, mode="reflect")
     nearest = np.argmin([np.abs(smooth - state.fish).sum(axis=1) for state in states], axis=0)
     edges = np.concatenate([[0], np.flatnonzero(np.diff(nearest)) + 1, [len(fish)]])

@@ -136,6 +136,6 @@ def _foresee(scenario: Scenario, report: bool) -> None:
         analysis_of(scenario)
         reference_of(scenario).warnings(scenario)
         if report:
-            from ibm_migration.report.run_page import prepare_run_report
+            from ibm_migration.report.models import figures_of
 
-            prepare_run_report(scenario)
+            figures_of(scenario).prepare(scenario)

@@ -4,7 +4,7 @@ import base64
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import jinja2
@@ -14,7 +14,7 @@ from ibm_migration.forking import aside
 from ibm_migration.printing import without_empty_columns
 from ibm_migration.provenance import versions
 from ibm_migration.report.fonts import cover_all_letters
-from ibm_migration.report.style import Plate, house_style, in_calendar_years, new_figure, png
+from ibm_migration.report.style import Plate, house_style, in_calendar_years, png
 
 VERDICTS = (
     "Agrees: the whole 95% interval lies within the tolerance of the prediction. Differs: it lies "
@@ -38,14 +38,11 @@ def write_page(
     folder: Path, plates: Iterable[Plate], notes: list[str], zero: int = 0, **content: object
 ) -> None:
     """Write report.html, and its figures as files too. Years count from `zero`."""
-    lacking = set()
     with house_style():
         drawn = list(plates)
-        for plate in drawn:
-            in_calendar_years(plate.figure, zero)
-            lacking |= cover_all_letters(plate.figure)
-        with aside(partial(_images, drawn[1::2])) as every_other:
-            images = _images(drawn[::2]) | every_other()
+        with aside(partial(_render, drawn[1::2], zero)) as every_other:
+            halves = _render(drawn[::2], zero), every_other()
+    images, lacking = halves[0][0] | halves[1][0], halves[0][1] | halves[1][1]
     for name, image in images.items():
         with files.atomic(folder / "figures" / f"fig-{name}.png") as file:
             file.write(image)
@@ -57,28 +54,19 @@ def write_page(
         )
         logging.getLogger(__name__).warning(note)
         notes = [*notes, note]
+    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     made_with = ", ".join(f"{name} {version}" for name, version in versions().items())
     files.write_text(
         folder / "report.html",
-        _template().render(plates=shown, versions=made_with, notes=notes, **content),
+        template.render(plates=shown, versions=made_with, notes=notes, **content),
     )
 
 
-def _images(plates: list[Plate]) -> dict[str, bytes]:
-    return {plate.name: png(plate.figure) for plate in plates}
-
-
-@cache
-def _template() -> jinja2.Template:
-    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    return jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-
-
-def warm_up() -> None:
-    """A first figure loads fonts and a renderer, which is a tenth of a second."""
-    _template()
-    with house_style():
-        figure, axes = new_figure(height=1, width=1)
-        axes.set(xlabel="φ", xticks=[], yticks=[])
-        cover_all_letters(figure)
-        png(figure)
+def _render(plates: list[Plate], zero: int) -> tuple[dict[str, bytes], set[str]]:
+    """Each plate's image, and the letters that no font has."""
+    lacking = set()
+    for plate in plates:
+        in_calendar_years(plate.figure, zero)
+        lacking |= cover_all_letters(plate.figure)
+    return {plate.name: png(plate.figure) for plate in plates}, lacking

@@ -5,15 +5,9 @@ from typing import Any
 
 from ibm_migration.printing import interval, number
 from ibm_migration.report.models import figures_of
-from ibm_migration.report.page import VERDICTS, Table, warm_up, write_page
-from ibm_migration.scenario import Scenario, to_toml
+from ibm_migration.report.page import VERDICTS, Table, write_page
+from ibm_migration.scenario import to_toml
 from ibm_migration.study.result import Result
-
-
-def prepare_run_report(scenario: Scenario) -> None:
-    """Load and work out beforehand what does not depend on the fish."""
-    figures_of(scenario).prepare(scenario)
-    warm_up()
 
 
 def write_run_report(result: Result, folder: Path) -> None:

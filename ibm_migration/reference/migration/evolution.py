@@ -13,6 +13,7 @@ from ibm_migration.reference.migration.life_cycle import LifeCycle, MorphRates
 from ibm_migration.reference.migration.steady_states import balanced_eggs, roots
 from ibm_migration.reference.stability import spectral_radius
 
+_AT_REST = 1e-8
 EssKind = Literal["interior", "all_resident", "all_migrant", "bistable", "neutral", "none"]
 
 
@@ -149,5 +150,8 @@ def darwinian_path(
         slower, faster = (max(spectral_radius(staying + x * per_phi), 1e-200) for x in (low, high))
         gradient = math.log(faster / slower) / (high - low)
         path[year + 1] = phi = min(max(phi + variances[year] * gradient, 0), 1)
-        state = np.minimum((staying + phi * per_phi) @ state, 1e100)
+        state, before = np.minimum((staying + phi * per_phi) @ state, 1e100), state
+        if abs(gradient) < _AT_REST and np.allclose(state, before, rtol=_AT_REST, atol=0):
+            path[year + 1 :] = phi
+            break
     return path
