@@ -9,7 +9,7 @@ import os
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -17,6 +17,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from ibm_migration.process import serve
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 _is_allowed = ContextVar("is_allowed", default=False)
 
 
@@ -84,6 +85,23 @@ def aside(task: Callable[[], T]) -> Iterator[Callable[[], T]]:
             yield forked.result
     else:
         yield task
+
+
+def map_on_two_cores(function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+    """Whichever process is free takes the next item, whose number is a byte in a pipe."""
+    if not (1 < len(items) < 256 and can_fork()):
+        return [function(item) for item in items]
+    turns, queue = os.pipe()
+    os.write(queue, bytes(range(len(items))))
+    os.close(queue)
+
+    def take_turns() -> dict[int, T]:
+        taken = iter(lambda: os.read(turns, 1), b"")
+        return {index: function(items[index]) for (index,) in taken}
+
+    with open(turns), aside(take_turns) as the_rest:
+        results = take_turns() | the_rest()
+    return [results[index] for index in range(len(items))]
 
 
 def _answer(task: Callable[[Callable[[], Any]], Any], pipe: Any, parent: int) -> None:

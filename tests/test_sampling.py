@@ -83,7 +83,7 @@ def test_mutations_are_reflected(value, folded):
 def test_fathers_come_from_the_same_pool_in_proportion_to_weight():
     kinds = np.arange(120_000) % 6
     pools, weights = (kinds % 2).astype(np.int32), np.array([1.0, 5, 3, 5, 0, 10])[kinds]
-    fathers = choose_fathers(pools, weights, np.random.default_rng(1).random(len(kinds)))
+    fathers = choose_fathers(pools, 2, weights, np.random.default_rng(1).random(len(kinds)))
     assert (pools[fathers] == pools).all()
     shares = np.bincount(kinds[fathers]) / 60_000
     assert shares == pytest.approx([0.25, 0.25, 0.75, 0.25, 0, 0.5], abs=0.01)

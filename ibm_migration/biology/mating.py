@@ -18,7 +18,8 @@ def mate(
     clutches = stock.clutches
     pools = 2 * clutches["site"].astype(np.int32) + within_morph * clutches["morph"]
     weights = np.empty(0) if weights is None else np.ascontiguousarray(weights)
-    fathers = choose_fathers(pools, weights, stock.mating_rng.random(len(clutches)))
+    draws = stock.mating_rng.random(len(clutches))
+    fathers = choose_fathers(pools, 2 * len(stock.world.rivers), weights, draws)
     for name in traits:
         clutches[name] = (clutches[name] + clutches[name][fathers]) / 2
 

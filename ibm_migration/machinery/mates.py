@@ -14,6 +14,15 @@ _inlined = register_jitable(forceinline=True, error_model="numpy")
 
 
 @_inlined
+def _running_sum(values: np.ndarray) -> np.ndarray:
+    """With `np.cumsum`, loading the cached code would import SciPy's linear algebra."""
+    sums = values.copy()
+    for index in range(1, len(sums)):
+        sums[index] += sums[index - 1]
+    return sums
+
+
+@_inlined
 def _guide_to(reach: np.ndarray) -> np.ndarray:
     """Where to start looking in cumulative weights, for each of as many equal slices of them."""
     size, found = len(reach), 0
@@ -35,12 +44,15 @@ def _find(share: float, reach: np.ndarray, guide: np.ndarray) -> int:
 
 
 @compile_cached
-def choose_fathers(pools: np.ndarray, weights: np.ndarray, draws: np.ndarray) -> np.ndarray:
+def choose_fathers(
+    pools: np.ndarray, pool_count: int, weights: np.ndarray, draws: np.ndarray
+) -> np.ndarray:
     """Where spawners stand in for males: for each, a member of her own pool. No weights: alike."""
     fathers = np.arange(len(pools))
-    if len(pools) == 0:
-        return fathers
-    ends = np.cumsum(np.bincount(pools))
+    sizes = np.zeros(pool_count, np.int64)
+    for pool in pools:
+        sizes[pool] += 1
+    ends = _running_sum(sizes)
     starts = ends.copy()
     grouped = np.empty(len(pools), np.int64)
     for spawner in range(len(pools)):
@@ -52,7 +64,7 @@ def choose_fathers(pools: np.ndarray, weights: np.ndarray, draws: np.ndarray) ->
             for mother in members:
                 fathers[mother] = members[min(int(draws[mother] * len(members)), len(members) - 1)]
             continue
-        reach = np.cumsum(weights[members])
+        reach = _running_sum(weights[members])
         if len(members) and reach[-1] > 0:
             guide = _guide_to(reach)
             for mother in members:
@@ -70,7 +82,7 @@ def choose_mates(
     hers, by site.
     """
     sites, sizes = len(other_path), counts.ravel()
-    ends = np.cumsum(sizes)
+    ends = _running_sum(sizes)
     rows, weights = _sort_spawners(fish, spawning, (ends - sizes).astype(np.uint32), ends[-1])
     draws = _uniforms(seed, ends[2 * sites - 1])
     mothers, fathers, mated = rows[: len(draws)], np.empty(len(draws), np.uint32), 0

@@ -10,7 +10,7 @@ from pathlib import Path
 import jinja2
 
 from ibm_migration import files
-from ibm_migration.forking import aside
+from ibm_migration.forking import map_on_two_cores
 from ibm_migration.printing import without_empty_columns
 from ibm_migration.provenance import versions
 from ibm_migration.report.fonts import cover_all_letters
@@ -40,13 +40,13 @@ def write_page(
     """Write report.html, and its figures as files too. Years count from `zero`."""
     with house_style():
         drawn = list(plates)
-        with aside(partial(_render, drawn[1::2], zero)) as every_other:
-            halves = _render(drawn[::2], zero), every_other()
-    images, lacking = halves[0][0] | halves[1][0], halves[0][1] | halves[1][1]
-    for name, image in images.items():
-        with files.atomic(folder / "figures" / f"fig-{name}.png") as file:
+        rendered = map_on_two_cores(partial(_render, zero=zero), drawn)
+    shown, lacking = [], set()
+    for plate, (image, letters) in zip(drawn, rendered, strict=True):
+        with files.atomic(folder / "figures" / f"fig-{plate.name}.png") as file:
             file.write(image)
-    shown = [(plate, base64.b64encode(images[plate.name]).decode()) for plate in drawn]
+        shown.append((plate, base64.b64encode(image).decode()))
+        lacking |= letters
     if lacking:
         note = (
             f"No installed font has the letters {''.join(sorted(lacking)):.40}, so figures show "
@@ -63,10 +63,8 @@ def write_page(
     )
 
 
-def _render(plates: list[Plate], zero: int) -> tuple[dict[str, bytes], set[str]]:
-    """Each plate's image, and the letters that no font has."""
-    lacking = set()
-    for plate in plates:
-        in_calendar_years(plate.figure, zero)
-        lacking |= cover_all_letters(plate.figure)
-    return {plate.name: png(plate.figure) for plate in plates}, lacking
+def _render(plate: Plate, zero: int) -> tuple[bytes, set[str]]:
+    """Its image, and the letters that no font has."""
+    in_calendar_years(plate.figure, zero)
+    lacking = cover_all_letters(plate.figure)
+    return png(plate.figure), lacking
