@@ -71,6 +71,9 @@ def test_the_results_are_the_same_when_a_worker_is_killed(dask, tmp_path):
     killer.join()
     assert stored_at_kill[0] < 60
     assert_frame_equal(study.table, sweep().table, check_exact=True)
+    options = {"options": [{"name": "richer", "set": {"lifespan.c": 11}}]}
+    compare = partial(ibm.compare, "strikes-back", options, years=30, replicates=3, seed=1, jobs=1)
+    assert_frame_equal(compare(scheduler=dask.address).options, compare().options)
 
 
 def test_no_workers_another_release_and_a_lost_scheduler_are_each_named(dask, caplog):

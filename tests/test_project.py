@@ -62,7 +62,7 @@ def test_an_edited_rule_never_meets_stale_compiled_code(tmp_path):
     rules = tmp_path / "ibm_migration/biology/lifespan/rules.py"
     before = int(subprocess.check_output([sys.executable, "-c", probe], cwd=tmp_path))
     rules.write_text(
-        rules.read_text("utf-8").replace("group.fish += 1", "group.fish += 2"), "utf-8"
+        rules.read_text("utf-8").replace("tally.fish += 1", "tally.fish += 2"), "utf-8"
     )
     assert int(subprocess.check_output([sys.executable, "-Bc", probe], cwd=tmp_path)) == 2 * before
 

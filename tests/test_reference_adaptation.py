@@ -6,6 +6,7 @@ from ibm_migration.reference import adaptation as theory
 from ibm_migration.reference.adaptation.breeding_values import infinitesimal_limits
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
+from ibm_migration.reference.adaptation.steady_states import fine_bifurcation
 
 
 @pytest.mark.parametrize(
@@ -54,3 +55,13 @@ def test_unstable_branches_lie_between_the_stable_ones():
 def test_distance_sets_the_rate():
     linked = ibm.load("straying", {"straying": {"distance_sensitivity": 1.6}})
     assert theory.equilibria(linked)[0].fish == approx([1157.51, 160.90], abs=0.01)  # m = 0.1
+
+
+@pytest.mark.parametrize("preset", ["straying", "straying-discrete"])
+def test_the_drawn_diagram_follows_every_branch_that_a_full_search_finds(preset):
+    followed = fine_bifurcation(ibm.load(preset))
+    rates = followed["rate"].unique()[1:60:3]
+    searched = theory.bifurcation(ibm.load(preset), rates)
+    shown = followed[followed["rate"].isin(rates)]
+    assert shown["stable"].tolist() == searched["stable"].tolist()
+    assert shown["fish_1"].tolist() == pytest.approx(searched["fish_1"].tolist(), rel=1e-6)

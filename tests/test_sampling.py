@@ -6,9 +6,10 @@ from numba import njit
 from scipy import stats
 
 from ibm_migration.biology.inheritance import reflect
+from ibm_migration.biology.salmonid.state import Fish
 from ibm_migration.engines.agents import _to_objects
 from ibm_migration.machinery import sampling
-from ibm_migration.machinery.mates import choose_fathers
+from ibm_migration.machinery.mates import choose_fathers, choose_mates
 from ibm_migration.machinery.records import dtype_of
 
 DRAWS = 400_000
@@ -87,3 +88,34 @@ def test_fathers_come_from_the_same_pool_in_proportion_to_weight():
     assert (pools[fathers] == pools).all()
     shares = np.bincount(kinds[fathers]) / 60_000
     assert shares == pytest.approx([0.25, 0.25, 0.75, 0.25, 0, 0.5], abs=0.01)
+
+
+def test_equal_weights_need_no_search():
+    pools, draws = np.arange(5000, dtype=np.int32) % 3, np.random.default_rng(1).random(5000)
+    searched, direct = (choose_fathers(pools, 4, w, draws) for w in (np.ones(5000), np.empty(0)))
+    assert np.array_equal(searched, direct)
+
+
+@pytest.mark.parametrize("old_migrants_weight", [3, 9])  # alike within a path, and not
+def test_mates_come_from_the_same_river_by_weight_and_path(old_migrants_weight):
+    """River 0 has no male and river 3 only weightless ones. River 2 never crosses paths."""
+    rng, fish = np.random.default_rng(1), np.zeros(400_000, dtype_of(Fish))
+    for name, kinds in {"site": 4, "morph": 2, "sex": 2, "stage": 2, "status": 4}.items():
+        fish[name] = rng.integers(kinds, size=len(fish))
+    fish["sex"][fish["site"] == 0] = 0
+    fish["weight"] = np.where(fish["morph"], 1, np.where(fish["stage"], old_migrants_weight, 3))
+    fish["weight"][fish["site"] == 3] = 0
+    spawners, counts = fish[fish["status"] & 2 > 0], np.zeros((2, 4, 2), np.int64)
+    np.add.at(counts, (spawners["sex"], spawners["site"], spawners["morph"]), 1)
+    rows = choose_mates(fish, 2, counts, np.array([1, 0.5, 0, 1]), 1)
+    mothers, fathers = (fish[each] for each in rows)
+    assert len(set(rows[0])) == len(mothers) == counts[0, 1:3].sum()
+    assert (mothers["sex"] == 0).all() and (fathers["sex"] == 1).all()
+    assert (mothers["status"] & fathers["status"] & 2).all()
+    assert np.array_equal(mothers["site"], fathers["site"])
+    assert (mothers["morph"] == fathers["morph"])[mothers["site"] == 2].all()
+    for path, factors in enumerate([(1, 0.5), (0.5, 1)]):
+        hers = fathers[(mothers["site"] == 1) & (mothers["morph"] == path)]
+        weights = np.repeat(factors, 2) * [3, old_migrants_weight, 1, 1]
+        shares = np.bincount(2 * hers["morph"] + hers["stage"]) / len(hers)
+        assert shares == pytest.approx(weights / weights.sum(), abs=0.02)

@@ -17,6 +17,7 @@ from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.judge import (
     Judge,
     Names,
+    Stakes,
     can_change,
     finite_mean,
     fixed,
@@ -93,6 +94,10 @@ def longest_stay(fish: np.ndarray, states: list[Equilibrium]) -> tuple[int, slic
 def _stay(series: Series, years: slice, states: list[Equilibrium]) -> tuple[int, Series]:
     index, stay = longest_stay(series["fish"][years], states)
     return index, {name: series[name][years][stay] for name in ("fish", "trait_mean")}
+
+
+def stakes(scenario: AdaptationScenario) -> Stakes:
+    return Stakes()
 
 
 def examine_together(

@@ -1,24 +1,19 @@
 """What a manager asks of a replicate, over the same years whatever happens in them."""
 
-import numpy as np
-
 from ibm_migration.analysis.comparison import Measure, mean_of
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.judge import (
     Judge,
-    Yearly,
     finite_mean,
     fixed,
     relative,
-    stock_mean,
     total,
 )
+from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.portfolio import portfolio_effects
 from ibm_migration.analysis.risks import losses
-from ibm_migration.analysis.salmonid import hatchery_shares
 from ibm_migration.analysis.windows import summary_years
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.salmonid import SalmonidScenario
 
 MEANINGS = {
     "spawners": "Spawners per year",
@@ -42,7 +37,9 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
         return Findings()
     series, years = history.series, summary_years(scenario)
     judge, measures = Judge(scenario, history) if with_theory else None, []
-    for name, yearly in _yearly(scenario, history).items():
+    stakes = analysis_of(scenario).stakes(scenario)
+    counts = {name: total(column) for name, column in _COUNTS.items() if column in series}
+    for name, yearly in (counts | stakes.yearly).items():
         measure = mean_of(name, MEANINGS[name], yearly(series)[years])
         if judge and judge.limit and _COUNTS.get(name, "fish") in judge.limit.copies:
             tolerance = relative("abundance") if name in _COUNTS else fixed("share_trait")
@@ -53,21 +50,6 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
     if len(scenario.sites) > 1:
         effect = portfolio_effects(series[scenario.COUNTED][years]).average_cv.value
         measures.append(Measure("portfolio_effect", MEANINGS["portfolio_effect"], effect))
-    if isinstance(scenario, SalmonidScenario) and scenario.markers.loci:
-        last = series["heterozygosity"][-scenario.oldest :].ravel()
-        measures.append(mean_of("heterozygosity", MEANINGS["heterozygosity"], last))
+    for name, last in stakes.at_the_end.items():
+        measures.append(mean_of(name, MEANINGS[name], series[name][-last:].ravel()))
     return Findings(measures=measures + losses(scenario, history))
-
-
-def _yearly(scenario: Scenario, history: History) -> dict[str, Yearly]:
-    found = {name: total(column) for name, column in _COUNTS.items() if column in history.series}
-    if scenario.model == "migration":
-        found["phi"] = lambda series: stock_mean(series, "phi", "eggs")
-    if isinstance(scenario, SalmonidScenario):
-        found["phi"] = lambda series: stock_mean(series, "phi", "choosers")
-        found["pni"] = lambda series: np.ones(series["fish"].shape[:-1])  # wholly natural
-        if scenario.hatcheries:
-            found["pni"] = list(hatchery_shares(scenario).values())[-1]
-        if scenario.traits.x:
-            found["fitness"] = lambda series: stock_mean(series, "fitness", "fry")
-    return found

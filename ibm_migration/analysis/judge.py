@@ -1,7 +1,7 @@
 """A replicate beside its own infinite-stock limit, and the papers' values beside that."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,14 @@ _FEW = 30  # fish
 Names = tuple[str, str]  # a quantity, and its meaning
 Yearly = Callable[[Series], np.ndarray]  # from columns whose last axis is the site
 Tolerance = Callable[[float], float]  # from the predicted value
+
+
+@dataclass(frozen=True)
+class Stakes:
+    """What a manager asks of one model, beside its counts and risks."""
+
+    yearly: dict[str, Yearly] = field(default_factory=dict)
+    at_the_end: dict[str, int] = field(default_factory=dict)  # columns, and over how many years
 
 
 def fixed(kind: str, unit: float = 1.0) -> Tolerance:

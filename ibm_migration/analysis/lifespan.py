@@ -27,6 +27,7 @@ from ibm_migration.analysis.invasions import (
 from ibm_migration.analysis.judge import (
     PROJECTION,
     Judge,
+    Stakes,
     can_change,
     fixed,
     stock_mean,
@@ -85,6 +86,10 @@ def examine(scenario: LifespanScenario, history: History) -> Findings:
         else None,
     }
     return Findings(measures, tables, labels)
+
+
+def stakes(scenario: LifespanScenario) -> Stakes:
+    return Stakes()
 
 
 def examine_together(

@@ -11,6 +11,7 @@ from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.judge import (
     NEGLIGIBLE,
     Judge,
+    Stakes,
     Yearly,
     can_change,
     finite_mean,
@@ -188,6 +189,10 @@ def _growth(scenario: MigrationScenario, history: History) -> list[Measure]:
     expected = Expected(projected, "projection", TOLERANCES["growth"])
     measure = replace(growth(history.series), expected=expected)
     return with_paper([measure], [paper], "vs_lambda", "its stages take time to settle")
+
+
+def stakes(scenario: MigrationScenario) -> Stakes:
+    return Stakes({"phi": _phi})
 
 
 def examine_together(

@@ -11,6 +11,7 @@ from ibm_migration.analysis.invasions import outcome_headline
 from ibm_migration.analysis.judge import (
     Judge,
     Names,
+    Stakes,
     Yearly,
     at,
     fixed,
@@ -39,6 +40,12 @@ _PHI = {
 _ESS = "two-sex ESS"
 _MOST_BY_REACH = 12
 _GONE = 1e-6  # an allele's frequency
+
+_SHARES = {
+    "pHOS": "Hatchery-born share of the spawners",
+    "pNOB": "Wild-born share of the broodstock",
+    "PNI": "Proportionate natural influence",
+}
 
 
 def with_sexes(series: Series) -> Series:
@@ -248,11 +255,27 @@ def _ford(
 
 
 def _hatcheries(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
-    shares = hatchery_shares(scenario).items() if scenario.hatcheries else ()
-    return [judge.mean(*pair, fixed("share_trait"), _years(judge)) for pair in shares]
+    if not scenario.hatcheries:
+        return []
+    return [
+        judge.mean(
+            (name.lower(), f"{_SHARES[name]} ({name})"), yearly, fixed("share_trait"), _years(judge)
+        )
+        for name, yearly in hatchery_shares(scenario).items()
+    ]
 
 
-def hatchery_shares(scenario: SalmonidScenario) -> dict[Names, Yearly]:
+def stakes(scenario: SalmonidScenario) -> Stakes:
+    yearly: dict[str, Yearly] = {"phi": lambda series: stock_mean(series, "phi", "choosers")}
+    yearly["pni"] = lambda series: np.ones(series["fish"].shape[:-1])  # wholly natural
+    if scenario.hatcheries:
+        yearly["pni"] = hatchery_shares(scenario)["PNI"]
+    if scenario.traits.x:
+        yearly["fitness"] = lambda series: stock_mean(series, "fitness", "fry")
+    return Stakes(yearly, {"heterozygosity": scenario.oldest} if scenario.markers.loci else {})
+
+
+def hatchery_shares(scenario: SalmonidScenario) -> dict[str, Yearly]:
     """In the rivers that have a hatchery."""
     sites = sorted({scenario.site_of(one) for one in scenario.hatcheries})
 
@@ -262,10 +285,4 @@ def hatchery_shares(scenario: SalmonidScenario) -> dict[Names, Yearly]:
         )
 
     phos, pnob = here("phos", "spawners"), here("pnob", "broodstock")
-    return {
-        ("phos", "Hatchery-born share of the spawners (pHOS)"): phos,
-        ("pnob", "Wild-born share of the broodstock (pNOB)"): pnob,
-        ("pni", "Proportionate natural influence (PNI)"): lambda s: share(
-            pnob(s), pnob(s) + phos(s)
-        ),
-    }
+    return {"pHOS": phos, "pNOB": pnob, "PNI": lambda s: share(pnob(s), pnob(s) + phos(s))}

@@ -62,9 +62,7 @@ def fish_colours(scenario: SalmonidScenario, fish: np.ndarray) -> np.ndarray:
 def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
     """What this scenario is about: an axis, and its lines."""
     if scenario.hatcheries:
-        return "Share", dict(
-            zip(("pHOS", "pNOB", "PNI"), hatchery_shares(scenario).values(), strict=True)
-        )
+        return "Share", hatchery_shares(scenario)
     if scenario.genes:
         return "Allele frequency", {
             g.name: weighted(f"frequency_{g.name}", "fry") for g in scenario.genes

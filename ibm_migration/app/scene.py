@@ -9,7 +9,7 @@ from ibm_migration.app.charts import for_the_browser
 from ibm_migration.app.models import panel_of
 from ibm_migration.biology.world import SEAGOING, SPAWNING
 from ibm_migration.engines.base import Engine
-from ibm_migration.engines.landscape import COAST, FIRST_RIVER, Landscape
+from ibm_migration.engines.landscape import COAST
 from ibm_migration.printing import number
 
 _MOST_DRAWN = 500
@@ -23,7 +23,7 @@ def ground(engine: Engine) -> dict[str, Any]:
     return {
         "size": landscape.habitat.shape,
         "coast": COAST,
-        "half_width": _half_width(landscape),
+        "half_width": landscape.half_width,
         "habitat": landscape.habitat.tolist(),
         "courses": [course.tolist() for course in landscape.courses],
         "below": scenario.drainage() or [-1 for _ in sites],
@@ -35,12 +35,6 @@ def ground(engine: Engine) -> dict[str, Any]:
         ],
         "legend": list(panel_of(scenario).fish_legend(scenario).items()),
     }
-
-
-def _half_width(landscape: Landscape) -> int:
-    """Cells on each side of a river's course, read off the first river's top row."""
-    top = landscape.courses[0][-1, 1]
-    return int((landscape.habitat[:, top] == FIRST_RIVER).sum() // 2)
 
 
 def frame(engine: Engine, history: History) -> dict[str, Any]:

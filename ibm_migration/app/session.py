@@ -12,6 +12,7 @@ import numpy as np
 
 from ibm_migration.analysis.history import History
 from ibm_migration.app.models import panel_of
+from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base import Engine
 from ibm_migration.errors import InputError
 from ibm_migration.files import append_csv
@@ -70,6 +71,8 @@ class Session(mesa.Model):
         }
         try:
             self.engine = Method(engine_name).engine_class(load(base, changes))
+            if isinstance(self.engine, Arrays):  # a button must not have to wait for the compiler
+                self.engine.LARGE_STOCK = math.inf
             self.engine.at_spawning = self.engine.fish_table().copy()
         except InputError as error:
             self.problem = f"Invalid setting. {error.problem}"

@@ -23,7 +23,9 @@ class Arrays(Engine):
     """`ArrayEngine` without Mesa's part, so that a plain run need not wait for Mesa to load."""
 
     DEFAULT_MAX_FISH = 20_000_000
-    LARGE_STOCK = 50_000  # fish, from which it pays to compile loops for the scenario at hand
+    LARGE_STOCK: float = (
+        80_000  # fish, from which it pays to compile loops for the scenario at hand
+    )
     _ATTACHED = (*Engine._ATTACHED, "_spare_clutches", "_batch", "_loops", "_zeros")
 
     def _prepare(self, seeds: np.random.SeedSequence) -> None:
@@ -44,8 +46,13 @@ class Arrays(Engine):
         if self._zeros and (self.schedule.yearly or self.scenario_.introductions):
             # A rate may just have left 0, or an event have been added.
             self._compile_without(self._zeros & self.layout.unused(self))
-        elif not self._zeros and self._count >= self.LARGE_STOCK and not self._own_rules:
+        elif not self._zeros and self._count >= self.LARGE_STOCK and self._is_all_ours:
             self._compile_without(self.layout.unused(self))
+
+    @property
+    def _is_all_ours(self) -> bool:
+        """A user's rule or subclass may put any field to use."""
+        return not self._own_rules and type(self).__module__.startswith("ibm_migration.")
 
     def _compile_without(self, zeros: frozenset[str]) -> None:
         if zeros != self._zeros:

@@ -207,4 +207,6 @@ def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, types: tuple[Any, .
     # The loops allocate nothing, so reference counting (_nrt) would only slow them.
     options = {"error_model": "numpy", "_nrt": False, "pipeline_class": WithSeparateArrays}
     is_own = hasattr(apply, "is_replaced")
-    return (njit(**options)(loop) if is_own else compile_cached(loop, **options)).compile(types)
+    return (
+        njit(no_cfunc_wrapper=True, **options)(loop) if is_own else compile_cached(loop, **options)
+    ).compile(types)

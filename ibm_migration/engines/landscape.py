@@ -10,18 +10,19 @@ HEIGHT, COAST = 30, 10
 
 
 class Landscape:
-    def __init__(self, habitat: np.ndarray, courses: list[np.ndarray]) -> None:
+    def __init__(self, habitat: np.ndarray, courses: list[np.ndarray], half_width: int) -> None:
         self.habitat = habitat  # by x, then y
         self.courses = courses  # each site's line of cells, from its lower end up
+        self.half_width = half_width  # cells on each side of that line
         places = np.argwhere(habitat >= SEA)
         kinds = habitat[habitat >= SEA]
         order = np.argsort(kinds, kind="stable")
         self.cells = np.split(places[order], np.cumsum(np.bincount(kinds))[:-1])
 
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Landscape":
+    @staticmethod
+    def of(scenario: Scenario) -> "Landscape":
         below = scenario.drainage()
-        return cls(*(_side_by_side(len(scenario.sites)) if below is None else _branching(below)))
+        return _side_by_side(len(scenario.sites)) if below is None else _branching(below)
 
     def random_cell(self, habitat: int, rng: np.random.Generator) -> tuple[int, int]:
         cells = self.cells[habitat]
@@ -44,7 +45,7 @@ class Landscape:
         return marks
 
 
-def _side_by_side(rivers: int) -> tuple[np.ndarray, list[np.ndarray]]:
+def _side_by_side(rivers: int) -> Landscape:
     valley = max(7, 44 // rivers)
     half_width = min(4, valley // 5)
     habitat, courses = np.full((valley * rivers, HEIGHT), LAND), []
@@ -57,10 +58,10 @@ def _side_by_side(rivers: int) -> tuple[np.ndarray, list[np.ndarray]]:
             habitat[x - half_width : x + half_width + 1, y] = FIRST_RIVER + site
             course.append((x, y))
         courses.append(np.array(course))
-    return habitat, courses
+    return Landscape(habitat, courses, half_width)
 
 
-def _branching(below: tuple[int, ...]) -> tuple[np.ndarray, list[np.ndarray]]:
+def _branching(below: tuple[int, ...]) -> Landscape:
     """Headwaters lie side by side, and each other reach under the middle of those above it."""
     above: dict[int, list[int]] = {}
     for site, lower in enumerate(below):
@@ -90,7 +91,7 @@ def _branching(below: tuple[int, ...]) -> tuple[np.ndarray, list[np.ndarray]]:
     for site in sorted(order, key=lambda site: -len(courses[site])):
         for i, j in courses[site].tolist():
             habitat[max(i - half_width, 0) : i + half_width + 1, j] = FIRST_RIVER + site
-    return habitat, courses
+    return Landscape(habitat, courses, half_width)
 
 
 def habitat_of(status: int, site: int) -> int:

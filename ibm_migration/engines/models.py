@@ -48,7 +48,7 @@ class Layout(Protocol[S, F, C, W]):
         """Add the fish of an introduction that has fallen due. False if it must wait."""
 
     def unused(self, stock: Stock[S, F, C, W]) -> frozenset[str]:
-        """Fields that are 0 in every record that has them, and that this year leaves so."""
+        """Fields that the loops may take to be 0: they are, or this scenario never reads them."""
 
     def individuals(
         self, stock: Stock[S, F, C, W], rng: np.random.Generator

@@ -70,5 +70,6 @@ def count_alleles(fish: np.ndarray, first_word: int, loci: int, sites: int) -> n
         for locus in range(words * WORD):
             lane = lanes[site, locus // WORD, locus % 8] >> np.uint64(locus % WORD // 8 * 8)
             counts[site, locus] += np.int64(lane & np.uint64(255))
-        lanes[site], held[site] = 0, 0
+        lanes[site].fill(0)
+        held[site] = 0
     return counts[:, :loci]

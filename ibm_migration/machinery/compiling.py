@@ -67,7 +67,7 @@ class WithSeparateArrays(compiler.Compiler):
 
 
 def compile_cached(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = njit(**options)(function)
+    dispatcher = njit(no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError):  # Numba found no folder that it may write to
         cache = _AnnouncingCache(function)
         stamp = cache._impl.locator.get_source_stamp()

@@ -95,8 +95,8 @@ def choose_mates(
             factors = (other_path[site], 1.0) if path else (1.0, other_path[site])
             chosen = fathers[mated : mated + sizes[2 * site + path]]
             if _choose(rows[males], weights[males], sizes[pool], factors, draws[females], chosen):
-                if mated < females.start:
-                    mothers[mated : mated + len(chosen)] = mothers[females]
+                for index in range(len(chosen) if mated < females.start else 0):
+                    mothers[mated + index] = mothers[females.start + index]
                 mated += len(chosen)
     return mothers[:mated], fathers[:mated]
 

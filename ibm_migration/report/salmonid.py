@@ -222,8 +222,7 @@ def _genes(drawn: _Drawn) -> Plate:
 def _hatchery(drawn: _Drawn) -> Plate:
     (figure, axes), scenario = new_figure(height=3.2), drawn.scenario
     colours = {"pHOS": style.ORANGE, "pNOB": style.GREEN, "PNI": style.BLUE}
-    shares = hatchery_shares(scenario).values()
-    lines = {name: (yearly, colours[name]) for name, yearly in zip(colours, shares, strict=True)}
+    lines = {name: (yearly, colours[name]) for name, yearly in hatchery_shares(scenario).items()}
     drawn.lines(axes, "Share (0 to 1)", lines, ylim=(-0.02, 1.02))
     legend_above(axes)
     caption = f"In the rivers with a hatchery. PNI = pNOB / (pNOB + pHOS). {drawn.note}"

@@ -40,6 +40,7 @@ class AdaptationTraits(Settings):
 
 class AdaptationScenario(Scenario):
     TRAIT_RANGE: ClassVar[tuple[float, float]] = (-1e6, 1e6)
+    BY_RIVER: ClassVar[tuple[str, ...]] = ("adaptation.optima",)
     RATES: ClassVar[dict[str, RateKind]] = {
         "adaptation.r_max": "positive",
         "adaptation.beta": "positive",
@@ -63,9 +64,6 @@ class AdaptationScenario(Scenario):
 
     def habitat_positions(self) -> tuple[float, ...]:
         return self.optima
-
-    def keys_by_river(self) -> list[str]:
-        return [key for key in super().keys_by_river() if key != "adaptation.optima"]
 
     def local_changes(self, site: int) -> dict[str, Any]:
         return {"adaptation.optima": [self.optima[site]], **super().local_changes(site)}

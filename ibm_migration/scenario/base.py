@@ -53,6 +53,7 @@ class Scenario(Settings):
     RATES: ClassVar[dict[str, RateKind]]  # the keys that rivers and years may differ in
     MORPHS: ClassVar[tuple[str, ...]] = ()  # in the order of a fish's `morph`
     BY_SEX: ClassVar[tuple[str, ...]] = ()  # the rates that have a value for each sex
+    BY_RIVER: ClassVar[tuple[str, ...]] = ()  # the rates that are a list by river
     TARGETS: ClassVar[tuple[str, ...]] = ()  # what a fishery may target, beside morphs
     COUNTED: ClassVar[str] = "fish"  # the column by which risks and portfolios are judged
     # These keys say what to record of a history, not what happens in it.
@@ -261,7 +262,8 @@ class Scenario(Settings):
 
     def keys_by_river(self) -> list[str]:
         """What a river's `set` may hold."""
-        return [*self.RATES, *(f"traits.{name}.initial" for name in self.as_table()["traits"])]
+        rates = (key for key in self.RATES if key not in self.BY_RIVER)
+        return [*rates, *(f"traits.{name}.initial" for name in self.as_table()["traits"])]
 
     def _check_rivers(self) -> None:
         allowed = self.keys_by_river()

@@ -21,7 +21,7 @@ def dated(scenario: Scenario, key: str, old: float, new: float, year: int) -> di
     step: dict[str, Any] = {"kind": "step", "parameter": key, "from_year": year}
     rate, picks = target_of(Change.model_construct(parameter=key))
     differs_by_river = any(own.startswith(rate) for river in scenario.rivers for own in river.set)
-    if rate == "adaptation.optima" and picks:  # a list by river
+    if rate in scenario.BY_RIVER and picks:
         step |= {"parameter": rate, "rivers": [scenario.sites[int(picks[0])]]}
     elif differs_by_river:
         shared = [r.name for r in scenario.rivers if not {key, rate} & set(r.set)]
