@@ -24,8 +24,11 @@ def page(pictures: Path | None = None) -> None:
             tab = browser.new_page(viewport={"width": 1366, "height": 768})
             tab.goto(f"http://127.0.0.1:{port}")
             for preset in ibm.presets():
+                early, late = _play(tab, preset)
                 print(
-                    f"`{preset}` on the page: {_play(tab, preset):.1f} frames a second", flush=True
+                    f"`{preset}` on the page: {early:.1f} frames a second early in its run, "
+                    f"and {late:.1f} late",
+                    flush=True,
                 )
                 if pictures:
                     tab.screenshot(path=pictures / f"p-{preset}.png")
@@ -38,21 +41,46 @@ def _is_listening(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def _play(tab, preset: str) -> float:
-    def frames() -> int:
-        return int(tab.locator(".live-charts").get_attribute("data-frames"))
-
+def _play(tab, preset: str) -> tuple[float, float]:
+    """At the start, and after skipping to the last third, where the charts are longest."""
     scenario = ibm.load(preset)
+    old_controls = tab.get_by_role("button", name="Reset").element_handle()
     tab.locator(".v-select", has_text="Scenario").click()
     tab.locator(".menuable__content__active").evaluate("menu => menu.scrollTop = 1e4")
     tab.get_by_role("option", name=preset, exact=True).click()
-    tab.get_by_text(scenario.title).first.wait_for()
+    if preset != ibm.presets()[0]:
+        old_controls.wait_for_element_state("hidden")
     tab.get_by_text(f"Year 0 of {scenario.years:,}").wait_for(timeout=90_000)
+    early = _rate(tab)
+    slider = tab.locator(".v-input__slider", has_text="Render Interval").get_by_role("slider")
+    usual = slider.get_attribute("aria-valuenow")
+    if scenario.years >= 400:
+        slider.press("End")
+        while (year := _year(tab)) < 0.6 * scenario.years:
+            tab.get_by_role("button", name="Step").click()
+            while _year(tab) == year:
+                time.sleep(0.02)
+        slider.press("Home")
+        while slider.get_attribute("aria-valuenow") != usual:
+            slider.press("ArrowRight")
+    return early, _rate(tab)
+
+
+def _year(tab) -> int:
+    return int(tab.locator(".readings th").first.inner_text().split()[1].replace(",", ""))
+
+
+def _rate(tab) -> float:
+    def frames() -> int:
+        return int(tab.locator(".live-charts").get_attribute("data-frames"))
+
+    settled = frames() + 4
     tab.get_by_role("button", name="▶").click()
-    while frames() < 8:
-        time.sleep(0.2)
+    while frames() < settled:
+        time.sleep(0.1)
     first, began = frames(), time.perf_counter()
-    time.sleep(3)
+    time.sleep(2)
     rate = (frames() - first) / (time.perf_counter() - began)
     tab.get_by_role("button", name="❚❚").click()
+    time.sleep(0.3)
     return rate

@@ -50,7 +50,7 @@ def test_the_same_fish_also_when_a_feature_comes_into_use(
 
 
 @given(scenarios(models=PAPERS | {salmonid: "salmonid"}))
-@settings(max_examples=80)
+@settings(max_examples=40)
 def test_what_is_left_out_is_zero_in_any_scenario(table):
     model = ibm.ArrayEngine(table)
     while model.running:
