@@ -87,6 +87,20 @@ def aside(task: Callable[[], T]) -> Iterator[Callable[[], T]]:
         yield task
 
 
+@contextmanager
+def meanwhile(task: Callable[[], None]) -> Iterator[None]:
+    """The task is finished whatever becomes of the block: beside it, or else before it."""
+    if not can_fork():
+        task()
+        yield
+        return
+    with aside(task) as finish:
+        try:
+            yield
+        finally:
+            finish()
+
+
 def map_on_two_cores(function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
     """Whichever process is free takes the next item, whose number is a byte in a pipe."""
     if not (1 < len(items) < 256 and can_fork()):

@@ -21,6 +21,7 @@ _DECIDING = (
 )
 
 
+@cache
 def versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("mesa", "numpy", "numba")}
     return {"ibm-migration": __version__, "python": python_version(), **libraries}
