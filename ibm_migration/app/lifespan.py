@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ibm_migration.analysis.attractors import Detection
 from ibm_migration.analysis.history import History
+from ibm_migration.analysis.invasions import Invasion
 from ibm_migration.analysis.lifespan import detect, invasions_in
 from ibm_migration.analysis.limits import projection_for
 from ibm_migration.app.charts import Chart, Line
@@ -15,6 +17,9 @@ from ibm_migration.report.lifespan import is_invaded, stocks
 from ibm_migration.scenario.lifespan import LifespanScenario
 
 WATCH_FOR = "Fish return after a short or a long life. Watch which years are the good ones."
+_EVERY_FRAME_UNTIL, _LATER_EVERY = 600, 200  # years
+_MOST_KEPT = 16
+_last_detected: dict[tuple[LifespanScenario, int, int], tuple[Detection, list[Invasion]]] = {}
 
 
 def knobs(scenario: LifespanScenario) -> list[Knob]:
@@ -65,9 +70,22 @@ def charts(scenario: LifespanScenario, history: History, engine: Engine) -> list
     return [Chart("Fish at sea", fish), Chart("Nursery survival E", survival)]
 
 
+def _detected(scenario: LifespanScenario, history: History) -> tuple[Detection, list[Invasion]]:
+    """The detector reads the whole series, so late in a run one reading serves several frames."""
+    year = history.last_year
+    is_late = _EVERY_FRAME_UNTIL < year < scenario.years and history.stop_reason is None
+    key = scenario, history.replicate, year - year % _LATER_EVERY * is_late
+    if (found := _last_detected.get(key)) is None:
+        detection = detect(scenario, history.series, 0)
+        found = detection, invasions_in(scenario, history, 0, detection)
+        if len(_last_detected) > _MOST_KEPT:
+            _last_detected.clear()
+        _last_detected[key] = found
+    return found
+
+
 def readings(scenario: LifespanScenario, history: History) -> list[Reading]:
-    detection = detect(scenario, history.series, 0)
-    invasions = invasions_in(scenario, history, 0, detection)
+    detection, invasions = _detected(scenario, history)
     start, planned = starting_attractor(scenario.locals[0]), planned_invasion(scenario)
     survival = recent(history.series["environment"][:, 0])
     good = survival[survival >= np.mean(survival)]
