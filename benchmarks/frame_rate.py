@@ -44,7 +44,7 @@ def _play(tab, preset: str) -> list[float]:
     tab.reload()  # so that no frame of the last preset is still on its way
     tab.get_by_text("Year 0 of").wait_for(timeout=90_000)
     old_controls = tab.get_by_role("button", name="Reset").element_handle()
-    if preset != ibm.presets()[0]:
+    if preset != "steelhead":  # which the page opens with
         tab.locator(".v-select", has_text="Scenario").click()
         tab.locator(".menuable__content__active").evaluate("menu => menu.scrollTop = 1e4")
         tab.get_by_role("option", name=preset, exact=True).click()
