@@ -1,9 +1,13 @@
-"""A released scenario and seed give the same fish. The digests were taken at 7be9189."""
+"""A released scenario and seed give the same fish.
+
+The digests of the papers' models were taken at 7be9189, and the salmonid's at 383c132.
+"""
 
 import hashlib
 
 import numpy as np
 import pytest
+from helpers import CASES
 
 import ibm_migration as ibm
 
@@ -24,17 +28,52 @@ DIGESTS = {
     "two-pools": "ad2835cc39525f70",
 }
 
+SALMONID_COUNTS = [*COUNTS, "eggs", "fry", "choosers", "spawners", "migrant_females"]
+SALMONID_FIELDS = ["site", "sex", "age", "morph", "stage", "due", "genes", "hatchery", "genome"]
+SALMONID_DIGESTS = {
+    "atlantic-salmon": "042dd310aa67f51f",
+    "dam-removal": "07a8df028e931be2",
+    "hatchery": "8dddf88e22722dd4",
+    "selective-fishery": "55512aee31e17ef4",
+    "sockeye": "6436212256825e56",
+    "strikes-back-sexual": "7d29c7931c195d76",
+    "two-sexes": "8b1be27c82433e91",
+    "waterfall": "62548a73b32572bd",
+    "fitted.toml": "dd32aa262478d993",
+    "genes.toml": "45432c6a5f410f9a",
+    "life.toml": "f36079d0e782ad03",
+    "watershed.toml": "15b884f626624033",
+}
 
-def digest(preset):
-    model = ibm.ArrayEngine(
-        ibm.load(preset, {"seed": 1, "years": min(ibm.load(preset).years, 1200)})
+
+def lived(source, most_years):
+    years = min(ibm.load(source).years, most_years)
+    model = ibm.ArrayEngine(ibm.load(source, {"seed": 1, "years": years}))
+    model.run_model()
+    return model
+
+
+def digest(*tables):
+    whole_numbers = (np.asarray(table).astype("<i8", order="C").tobytes() for table in tables)
+    return hashlib.sha256(b"".join(whole_numbers)).hexdigest()[:16]
+
+
+def salmonid_digest(name):
+    model = lived(CASES / "released" / name if name.endswith(".toml") else name, 120)
+    fish = model.fish_table()
+    assert len(fish) > 100
+    return digest(
+        model.timeseries()[SALMONID_COUNTS],
+        *(fish[field] for field in SALMONID_FIELDS),
+        *(1000 * fish[field] for field in ("trait", "liabilities")),
     )
-    while model.running:
-        model.step()
-    counts = np.ascontiguousarray(model.timeseries()[COUNTS], "<i8")
-    return hashlib.sha256(counts.tobytes()).hexdigest()[:16]
 
 
 @pytest.mark.parametrize("preset", DIGESTS)
 def test_a_released_preset_gives_the_same_fish(preset):
-    assert digest(preset) == DIGESTS[preset]
+    assert digest(lived(preset, 1200).timeseries()[COUNTS]) == DIGESTS[preset]
+
+
+@pytest.mark.parametrize("name", SALMONID_DIGESTS)
+def test_a_released_salmonid_scenario_gives_the_same_fish(name):
+    assert salmonid_digest(name) == SALMONID_DIGESTS[name]
