@@ -1,5 +1,6 @@
 """Writing results so that nothing is lost or half written, and text stays text."""
 
+import csv
 import json
 import math
 import os
@@ -85,10 +86,21 @@ def _as_text(value: Any) -> Any:
 def append_csv(file: IO[bytes], table: "pd.DataFrame") -> None:
     """The header too, if the file is still empty."""
     table = table.rename(columns=_as_text)
+    texts = list(table.columns)
     for name in table.select_dtypes(include=["object", "string"]):
-        if any(_as_text(value) is not value for value in table[name].unique()):
+        texts += (values := list(table[name].unique()))
+        if any(_as_text(value) is not value for value in values):
             table[name] = table[name].map(_as_text)
-    table.to_csv(file, index=False, header=file.tell() == 0, lineterminator="\n", encoding="utf-8")
+    # Python quotes a line break only if it is the kind that ends our own lines.
+    has_return = any("\r" in str(text) for text in texts)
+    table.to_csv(
+        file,
+        index=False,
+        header=file.tell() == 0,
+        lineterminator="\n",
+        encoding="utf-8",
+        quoting=csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL,
+    )
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:

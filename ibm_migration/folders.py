@@ -1,60 +1,67 @@
-"""An output folder: what in it is ours, who may write to it, and replacing it safely."""
+"""An output folder: who may write to it, and replacing its results without losing a file.
 
+Only a file that we wrote, that is unchanged, and that is not an input is ever removed.
+"""
+
+import itertools
+import logging
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ibm_migration.errors import InputError
+from ibm_migration import manifest
+from ibm_migration.errors import InputError, StorageError
 from ibm_migration.files import storing
+from ibm_migration.inputs import is_input
+from ibm_migration.manifest import Manifest, digest_of, matching
 
-# All that a command may put into its folder. Nothing else is ever removed.
-OUR_FILES = (
-    "scenario.toml", "summary.json", "timeseries.csv", "report.html", "attractors.csv",
-    "switches.csv", "invasions.csv", "darwinian.csv", "sweep.csv", "points.csv", "study.json",
-    "portfolio-effects.csv", "portfolio-rivers.csv", "reporters.csv", "agent_reporters.csv",
-    "individuals.csv", "markers.gen", "markers.vcf", "fit.csv", "options.csv", "differences.csv",
-    "sensitivity.csv", "runs.csv",
-    "figures/fig-*.png",
-    f"results/{'[0-9a-f]' * 16}-*-*.parquet",
-)  # fmt: skip
-_LOCK, _STAGING, _PREVIOUS, UNFINISHED = ".lock", ".staging", ".previous", "unfinished"
+Patterns = Sequence[str]  # of the names that a command gives its files
+REPORT = ("report.html", "figures/fig-*.png")
+EVERYTHING = ("*",)
+_LOCK, _STAGING, _PREVIOUS = ".lock", ".staging", ".previous"
+_SCENARIO, _BESIDE_THE_INPUT = "scenario.toml", "scenario-as-run.toml"
+_log = logging.getLogger(__name__)
 
 
-def check_folder(folder: Path, overwrite: bool) -> None:
+def check_folder(folder: Path, overwrite: bool, writes: Patterns) -> None:
     """Refuse, before any work is done, a folder that cannot or must not be written to."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not existing.is_dir():
         raise InputError(f"{folder}: cannot be an output folder, since {existing} is a file")
     if not os.access(existing, os.W_OK):
         raise InputError(f"{folder}: no permission to write there")
-    if not overwrite and (held := our_files(folder)):
-        raise InputError(
-            f"{folder}: already holds results ({held[0].name}). "
-            "Choose another folder, or ask to replace them with --overwrite"
-        )
     if (folder / _LOCK).exists():
         with locked(folder):
             pass
+    ours = Manifest(folder, writes)
+    if not overwrite and (held := results_in(folder, writes)):
+        raise InputError(
+            f"{folder}: already holds results ({held[0]}). "
+            "Choose another folder, or ask to replace them with --overwrite"
+        )
+    for name in matching(folder, writes):
+        if is_input(folder / name):
+            if name == _SCENARIO:  # ours then takes another name
+                continue
+            reason = "is an input of this command"
+        elif ours.is_intact(name) or ours.is_unchecked(name):
+            continue
+        elif name in ours.digests:
+            reason = "was changed since it was written"
+        else:
+            reason = "was not written by ibm-migration"
+        raise InputError(
+            f"{folder / name}: {reason}, so it is not replaced, with --overwrite or without. "
+            "Rename it, or choose another folder"
+        )
 
 
-def our_files(folder: Path) -> list[Path]:
-    return [path for pattern in OUR_FILES for path in sorted(folder.glob(pattern))]
-
-
-def clear(folder: Path) -> None:
-    with storing(folder):
-        for path in our_files(folder):
-            path.unlink()
-
-
-def remove_report(folder: Path) -> None:
-    with storing(folder):
-        for path in [*folder.glob("report.html"), *folder.glob("figures/fig-*.png")]:
-            path.unlink()
+def results_in(folder: Path, writes: Patterns) -> list[str]:
+    return [name for name in Manifest(folder, writes).names() if not is_input(folder / name)]
 
 
 @contextmanager
@@ -75,38 +82,111 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def staged(folder: Path, overwrite: bool) -> Iterator[Path]:
+def staged(folder: Path, overwrite: bool, writes: Patterns) -> Iterator[Path]:
     """A place to write results that take the place of the folder's old ones only once whole.
 
     If the writing fails, the old results stay, and the files that were finished are kept too.
     """
-    check_folder(folder, overwrite)
-    staging = folder / _STAGING
-    with locked(folder):
-        shutil.rmtree(staging, ignore_errors=True)
+    check_folder(folder, overwrite, writes)
+    with locked(folder), _staging_in(folder) as staging:
         try:
             yield staging
+            move_in(staging, _files_in(staging), folder, writes, EVERYTHING)
         except BaseException as error:
-            if our_files(staging):
-                kept = folder / UNFINISHED if our_files(folder) else folder
+            if _files_in(staging):
                 with suppress(OSError):
-                    _swap(staging, kept)
+                    kept = _keep_unfinished(staging, folder, writes, error)
                     error.add_note(f"The files that were finished are in {kept}.")
             raise
-        else:
-            with storing(folder):
-                _swap(staging, folder)
-        finally:
-            with suppress(OSError):
-                (staging / "figures").rmdir()
-            with suppress(OSError):
-                staging.rmdir()
 
 
-def _swap(staging: Path, folder: Path) -> None:
-    previous = folder / _PREVIOUS
-    moves = [(old, previous / old.relative_to(folder)) for old in our_files(folder)]
-    moves += [(new, folder / new.relative_to(staging)) for new in our_files(staging)]
+def _keep_unfinished(staging: Path, folder: Path, writes: Patterns, error: BaseException) -> Path:
+    """Out of the way of the same command, unless that would only fail in the same way."""
+    is_the_reports_fault = isinstance(error, StorageError) and error.__cause__ is not None
+    if is_the_reports_fault and not results_in(folder, writes):
+        move_in(staging, _files_in(staging), folder, writes, EVERYTHING)
+        return folder
+    return staging.replace(_free_name(folder, "unfinished"))  # which needs no room on the disk
+
+
+@contextmanager
+def adding_to(folder: Path, writes: Patterns, replacing: Patterns = ()) -> Iterator[Path]:
+    """As `staged`, for a folder that is locked already, and whose other files stay."""
+    with _staging_in(folder) as staging:
+        yield staging
+        move_in(staging, _files_in(staging), folder, writes, replacing)
+
+
+@contextmanager
+def _staging_in(folder: Path) -> Iterator[Path]:
+    staging = folder / _STAGING
+    shutil.rmtree(staging, ignore_errors=True)
+    try:
+        yield staging
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _files_in(staging: Path) -> list[str]:
+    return [name for name in matching(staging, ["**/*"]) if (staging / name).is_file()]
+
+
+def clear(folder: Path, writes: Patterns) -> None:
+    move_in(folder, [], folder, writes, EVERYTHING)
+
+
+def take_over(source: Path, folder: Path, writes: Patterns) -> None:
+    """Move the results of one folder into the place of another's."""
+    move_in(source, Manifest(source).names(), folder, writes, EVERYTHING)
+    with suppress(OSError):
+        (source / manifest.NAME).unlink()
+        (source / "results").rmdir()
+    with suppress(OSError):
+        source.rmdir()
+
+
+def move_in(
+    source: Path, names: list[str], folder: Path, writes: Patterns, replacing: Patterns
+) -> None:
+    """Move these files into the folder, and remove those of ours that match `replacing`."""
+    with storing(folder):
+        ours = Manifest(folder, writes)
+        targets = _targets(source, names, folder)
+        stale = [name for name in ours.names() if any(map(Path(name).match, replacing))]
+        in_the_way = [name for name in targets.values() if os.path.lexists(folder / name)]
+        moves, kept = [], _free_name(folder, "kept")
+        for name in dict.fromkeys(stale + in_the_way):
+            if ours.is_intact(name) and not is_input(folder / name):
+                moves.append((folder / name, folder / _PREVIOUS / name))
+            elif name in in_the_way or (ours.is_unchecked(name) and not is_input(folder / name)):
+                moves.append((folder / name, kept / name))
+        moves += [(source / name, folder / target) for name, target in targets.items()]
+        new = {target: [digest_of(source / name)] for name, target in targets.items()}
+        # Listed first, so that a kill on the way leaves no file that seems to be edited.
+        ours.digests |= {name: ours.digests.get(name, []) + one for name, one in new.items()}
+        ours.save()
+        _move_all(moves)
+    shutil.rmtree(folder / _PREVIOUS, ignore_errors=True)
+    ours.digests = {n: one for n, one in (ours.digests | new).items() if (folder / n).exists()}
+    with suppress(OSError):  # the longer list serves too
+        ours.save()
+    if kept.exists():
+        _log.warning(f"{kept}: holds older files that may have been edited. Delete it if not.")
+
+
+def _targets(source: Path, names: list[str], folder: Path) -> dict[str, str]:
+    """The name that each new file takes."""
+    targets = {name: name for name in names}
+    if _SCENARIO in targets and is_input(folder / _SCENARIO):
+        targets[_SCENARIO] = _BESIDE_THE_INPUT
+        if digest_of(source / _SCENARIO) == digest_of(folder / _SCENARIO):
+            (source / _SCENARIO).unlink()
+            del targets[_SCENARIO]
+    return targets
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Or none."""
     done = []
     try:
         for source, target in moves:
@@ -116,4 +196,8 @@ def _swap(staging: Path, folder: Path) -> None:
         for moved, source in reversed(done):
             moved.replace(source)
         raise
-    shutil.rmtree(previous, ignore_errors=True)
+
+
+def _free_name(folder: Path, name: str) -> Path:
+    numbered = (folder / (name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
+    return next(path for path in numbered if not os.path.lexists(path))

@@ -16,8 +16,10 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
-def interval(low: float, high: float) -> str:
-    return f"{number(low)}\u00a0to\u00a0{number(high)}" if math.isfinite(low) else EMPTY
+def interval(low: float, high: float, *, digits: int = 4) -> str:
+    if not math.isfinite(low):
+        return EMPTY
+    return f"{number(low, digits)}\u00a0to\u00a0{number(high, digits)}"
 
 
 def aligned(header: list[str], rows: list[list[str]]) -> str:

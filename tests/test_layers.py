@@ -10,7 +10,7 @@ from helpers import ROOT
 
 PACKAGE = ROOT / "ibm_migration"
 LAYERS = [
-    "version errors printing process forking provenance files folders",
+    "version errors printing process forking provenance files folders inputs manifest progress",
     "sheets",
     "scenario",
     "tables machinery reference",

@@ -107,7 +107,7 @@ def test_repeating_an_interrupted_overwrite_keeps_the_work(tmp_path, monkeypatch
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folders.our_files(folder)}
+    return {path.name: path.read_bytes() for path in folder.glob("*.*")}
 
 
 @pytest.mark.parametrize("writes", [0, 1, 2, 4])
@@ -188,6 +188,22 @@ def test_the_compile_cache_may_be_damaged_or_impossible(tmp_path):
         path.write_bytes(damage(path.read_bytes()))
         assert probe() == ["42", "0"]
     assert probe() == ["42", "1"]
+
+
+def test_an_edit_never_meets_old_code_when_the_new_cannot_be_written(tmp_path):
+    full_disk = (
+        "from ibm_migration.machinery import compiling\n"
+        "def full(*_): raise OSError\n"
+        "compiling._CheckedFiles._save_data = full\n"
+    )
+    printed = []
+    for source in (PROBE, PROBE.replace("2 * x", "3 * x")):
+        (tmp_path / "probe.py").write_text(source)
+        for before in [full_disk, ""] if printed else [""]:
+            script = before + "import runpy; runpy.run_path('probe.py', run_name='__main__')"
+            line = [sys.executable, "-Bc", script]
+            printed += subprocess.check_output(line, cwd=tmp_path, text=True).split()[:1]
+    assert printed == ["42", "63", "63"]
 
 
 def test_five_hundred_rivers_need_little_memory():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ TOLERANCES = {
 }
 COLUMNS = [
     "quantity", "observed", "low", "high", "predicted", "reference", "tolerance", "verdict",
-    "samples", "meaning", "samples_needed",
+    "samples", "meaning", "samples_needed", "gap", "gap_low", "gap_high",
 ]  # fmt: skip
 Row = dict[str, Any]  # by `COLUMNS`
 _MOST_SAMPLES = 100_000
@@ -55,6 +55,8 @@ class Measure:
     is_event: bool = False  # 1 or 0; pooled as a binomial share
     years: int = 1  # pooled as this power: growth over so many years, or −1 for a harmonic mean
     note: str = ""  # a sentence for the reader: why there is no verdict, or a gap
+    # Around `observed`, but with the replicate's weather taken as given. Left out, `interval`.
+    paired_interval: tuple[float, float] | None = None
 
     @property
     def is_judged(self) -> bool:
@@ -104,6 +106,19 @@ def pool(measures: Iterable[Measure]) -> list[Row]:
 
 
 @dataclass
+class _Scatter:
+    """A running mean and sum of squares (Welford's)."""
+
+    mean: float = 0.0
+    squares: float = 0.0
+
+    def add(self, value: float, count: int) -> None:
+        step = value - self.mean
+        self.mean += step / count
+        self.squares += step**2 * (1 - 1 / count)
+
+
+@dataclass
 class _Group:
     """Running sums, so that any number of replicates takes the same memory."""
 
@@ -112,8 +127,8 @@ class _Group:
     observed: float = 0.0
     predicted: float = 0.0
     tolerance: float = 0.0
-    gap: float = 0.0
-    gap_squares: float = 0.0
+    values: _Scatter = field(default_factory=_Scatter)
+    gaps: _Scatter = field(default_factory=_Scatter)  # to each replicate's own prediction
 
     def add(self, measure: Measure) -> None:
         observed, predicted = measure.observed**measure.years, measure.expected.value**measure.years
@@ -121,16 +136,16 @@ class _Group:
         self.observed += observed
         self.predicted += (predicted - self.predicted) / self.count
         self.tolerance += (measure.expected.tolerance - self.tolerance) / self.count
-        # Where each replicate has its own weather and prediction, only the gap is uncertain.
-        step = observed - (predicted if math.isfinite(predicted) else 0) - self.gap
-        self.gap += step / self.count
-        self.gap_squares += step**2 * (1 - 1 / self.count)
+        self.values.add(observed, self.count)
+        self.gaps.add(observed - (predicted if math.isfinite(predicted) else 0), self.count)
 
     def row(self) -> Row:
-        first, (low, high) = self.first, self._interval(self.count)
+        first = self.first
         observed, predicted = map(self._per_year, (self.observed / self.count, self.predicted))
+        low, high = self._interval(self.count, self.values, first.interval)
+        paired_low, paired_high = self._paired_interval(self.count)
         judged = math.isfinite(predicted) and math.isfinite(self.tolerance)
-        word = verdict(low, high, predicted, self.tolerance) if judged else None
+        word = verdict(paired_low, paired_high, predicted, self.tolerance) if judged else None
         needed = self._samples_needed(predicted) if word == "inconclusive" else np.nan
         # Where no stock died and none should, a few replicates leave no question open.
         if (
@@ -139,35 +154,40 @@ class _Group:
             and observed == predicted == 1
         ):
             word, needed = None, np.nan
-        values = (
-            first.quantity,
-            observed,
-            low,
-            high,
-            predicted,
-            first.expected.reference or None,
-            self.tolerance,
-            word,
-            self.count,
-            first.meaning,
-            needed,
-        )
-        return dict(zip(COLUMNS, values, strict=True))
+        return {
+            "quantity": first.quantity,
+            "observed": observed,
+            "low": low,
+            "high": high,
+            "predicted": predicted,
+            "reference": first.expected.reference or None,
+            "tolerance": self.tolerance,
+            "verdict": word,
+            "samples": self.count,
+            "meaning": first.meaning,
+            "samples_needed": needed,
+            "gap": observed - predicted,
+            "gap_low": paired_low - predicted,
+            "gap_high": paired_high - predicted,
+        }
 
-    def _interval(self, samples: int) -> tuple[float, float]:
+    def _paired_interval(self, samples: int) -> tuple[float, float]:
+        """For the verdict: a replicate shares its weather with its prediction, so that cancels."""
+        return self._interval(samples, self.gaps, self.first.paired_interval or self.first.interval)
+
+    def _interval(
+        self, samples: int, scatter: _Scatter, of_the_first: tuple[float, float]
+    ) -> tuple[float, float]:
         """What this many samples would give, with the mean and the scatter seen so far."""
         mean = self.observed / self.count
         if self.first.is_event:
             return share_interval(self.observed * samples / self.count, samples)
+        if samples == 1:
+            return of_the_first
         if self.count == 1:
-            low, high = self.first.interval
-            shrink = samples**-0.5
-            return (
-                (low, high)
-                if samples == 1
-                else (mean + (low - mean) * shrink, mean + (high - mean) * shrink)
-            )
-        low, high = independent_interval(mean, self.gap_squares / (self.count - 1), samples)
+            low, high = (mean + (end - mean) / math.sqrt(samples) for end in of_the_first)
+            return low, high
+        low, high = independent_interval(mean, scatter.squares / (self.count - 1), samples)
         low, high = sorted(map(self._per_year, (low, high)))
         return low, high
 
@@ -175,7 +195,10 @@ class _Group:
         samples = max(self.count, 2)  # two replicates give a very wide interval
         while samples < _MOST_SAMPLES:
             samples = max(samples + 1, int(1.05 * samples))
-            if verdict(*self._interval(samples), predicted, self.tolerance) != "inconclusive":
+            if (
+                verdict(*self._paired_interval(samples), predicted, self.tolerance)
+                != "inconclusive"
+            ):
                 return float(samples)
         return np.nan
 

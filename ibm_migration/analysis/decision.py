@@ -15,20 +15,44 @@ from ibm_migration.analysis.risks import losses
 from ibm_migration.analysis.windows import summary_years
 from ibm_migration.scenario import Scenario
 
+RISKS = {
+    "quasi_extinction_risk": "Risk of falling below the limit",
+    "running_mean_risk": "Risk of a generation's mean below the limit",
+    "wild_risk": "Risk of the wild-born falling below the limit",
+    "wild_running_mean_risk": "Risk of a generation's wild-born mean below the limit",
+    "final_risk": "Risk of ending below the limit",
+    "extinction_risk": "Risk of dying out",
+}
 MEANINGS = {
     "spawners": "Spawners per year",
+    "wild_spawners": "Wild-born spawners per year",
     "mean_fish": "Fish in all",
     "catch": "Catch per year",
-    "quasi_extinction_risk": "Risk of falling below the limit",
-    "extinction_risk": "Risk of dying out",
+    **RISKS,
     "portfolio_effect": "Portfolio effect",
     "phi": "φ (share that migrates)",
+    "phos": "pHOS",
     "pni": "PNI",
     "fitness": "Wild eggs' mean fitness",
     "heterozygosity": "Heterozygosity at the end",
 }
-_COUNTS = {"spawners": "spawners", "mean_fish": "fish", "catch": "catch"}  # and their columns
-RISKS = ("quasi_extinction_risk", "extinction_risk")
+_COUNTS = {  # and their columns
+    "spawners": "spawners",
+    "wild_spawners": "wild_spawners",
+    "mean_fish": "fish",
+    "catch": "catch",
+}
+_MOST_BY_RIVER = 200
+
+
+def lower_is_better(quantity: str) -> bool:
+    return quantity in RISKS or quantity == "phos"
+
+
+def by_river(scenario: Scenario) -> dict[str, str]:
+    """The quantity that counts each river's fish, and the river. A total can hide a lost one."""
+    sites = scenario.sites if 1 < len(scenario.sites) <= _MOST_BY_RIVER else ()
+    return {f"{scenario.COUNTED}_in_{name}": name for name in sites}
 
 
 def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Findings:
@@ -47,6 +71,9 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
                 measure, finite_mean(yearly(judge.limit.copies)[years]), tolerance
             )
         measures.append(measure)
+    for site, (name, river) in enumerate(by_river(scenario).items()):
+        meaning = f"{scenario.COUNTED.capitalize()} in {river}"
+        measures.append(mean_of(name, meaning, series[scenario.COUNTED][years, site]))
     if len(scenario.sites) > 1:
         effect = portfolio_effects(series[scenario.COUNTED][years]).average_cv.value
         measures.append(Measure("portfolio_effect", MEANINGS["portfolio_effect"], effect))

@@ -13,7 +13,8 @@ from ibm_migration.analysis.comparison import (
     ratio_of,
 )
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.limits import limit_for
+from ibm_migration.analysis.intervals import series_interval
+from ibm_migration.analysis.limits import has_weather, limit_for
 from ibm_migration.analysis.risks import fate_of
 from ibm_migration.analysis.windows import summary_years
 from ibm_migration.printing import number
@@ -85,7 +86,7 @@ class Judge:
     def mean(
         self, names: Names, yearly: Yearly, tolerance: Tolerance, years: slice | None = None
     ) -> Measure:
-        """The interval is that of the yearly gap, since the limit may move as the fish do."""
+        """The verdict goes by the yearly gap, since the limit may move as the fish do."""
         years = years or summary_years(self.scenario)
         observed = yearly(self.history.series)[years]
         if self.limit is None:
@@ -94,7 +95,11 @@ class Judge:
         path = finite_mean(paths, axis=1)
         both = np.isfinite(observed) & np.isfinite(path)
         gaps = (observed - path)[both] + finite_mean(path[both])
-        return self.beside(mean_of(*names, gaps), finite_mean(paths[both]), tolerance)
+        measure = mean_of(*names, gaps)
+        if has_weather(self.scenario):  # which the gap leaves out, and the mean must not
+            interval = series_interval(observed[both])
+            measure = replace(measure, interval=interval, paired_interval=measure.interval)
+        return self.beside(measure, finite_mean(paths[both]), tolerance)
 
     def ratio(
         self, names: Names, top: Yearly, bottom: Yearly, tolerance: Tolerance, years: slice

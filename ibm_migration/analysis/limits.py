@@ -1,48 +1,27 @@
 """A run's infinite-stock limit, worked out once for all who ask."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import lru_cache, partial
+from functools import lru_cache
 
 from ibm_migration.analysis.history import History
-from ibm_migration.forking import aside
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.limit import Limit
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.schedule import Schedule, make_schedule
 
-_under_way: dict[Scenario, Callable[[], Limit | None]] = {}
-
-
-def _work_out(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
-    return reference_of(scenario).limit(scenario, schedule or make_schedule(scenario))
-
 
 @lru_cache(maxsize=4)
 def _limit(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
-    if schedule is None and scenario in _under_way:
-        return _under_way.pop(scenario)()
-    return _work_out(scenario, schedule)
+    return reference_of(scenario).limit(scenario, schedule or make_schedule(scenario))
 
 
-def _has_weather(scenario: Scenario) -> bool:
+def has_weather(scenario: Scenario) -> bool:
     return any(change.is_random for change in scenario.plan.environment)
-
-
-@contextmanager
-def limit_under_way(scenario: Scenario) -> Iterator[None]:
-    """Start on the limit in another process, if it does not depend on a replicate's weather."""
-    with ExitStack() as stack:
-        if not _has_weather(scenario):
-            _under_way[scenario] = stack.enter_context(aside(partial(_work_out, scenario, None)))
-            stack.callback(_under_way.pop, scenario, None)
-        yield
 
 
 def limit_for(scenario: Scenario, history: History) -> Limit | None:
     """Under this replicate's own noise and catastrophes."""
-    return _limit(scenario, history.schedule if _has_weather(scenario) else None)
+    return _limit(scenario, history.schedule if has_weather(scenario) else None)
 
 
 def planned_projection(scenario: Scenario) -> Series | None:
@@ -62,4 +41,4 @@ def projection_for(scenario: Scenario, history: History) -> Series | None:
 def representative(scenario: Scenario, histories: list[History]) -> list[History]:
     """Replicates that swing out of step would average to a flat line, so one stands for all."""
     limit = limit_for(scenario, histories[0])
-    return histories[:1] if _has_weather(scenario) or (limit and limit.is_unstable) else histories
+    return histories[:1] if has_weather(scenario) or (limit and limit.is_unstable) else histories

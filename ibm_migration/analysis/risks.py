@@ -33,23 +33,49 @@ def fate_of(limit: Limit) -> Literal["persists", "dies", "dwindles", "chance"]:
 def risks(scenario: Scenario, history: History) -> list[Measure]:
     limit = None if history.stop_reason else limit_for(scenario, history)
     died = history.extinction_year is not None
-    return losses(scenario, history) + ([_persistence(limit, died)] if limit else [])
+    found = losses(scenario, history)
+    if not getattr(scenario, "hatcheries", ()):  # all fish are wild
+        found = [one for one in found if not one.quantity.startswith("wild_")]
+    return [*found, _persistence(limit, died)] if limit else found
 
 
 def losses(scenario: Scenario, history: History) -> list[Measure]:
-    counts, threshold = history.series[scenario.COUNTED].sum(axis=1), scenario.quasi_extinction
-    # A year class that was empty from the start, as in pink salmon, has not fallen.
-    has_fallen = (counts > 0) | (scenario.COUNTED == "fish")
-    fewest = counts[has_fallen].min() if has_fallen.any() and history.extinction_year is None else 0
-    died = history.extinction_year is not None
-    events = {
-        ("extinction_risk", "Share of replicates that died out"): died,
-        (
-            "quasi_extinction_risk",
-            f"Share that ever fell below {threshold:,} {scenario.COUNTED}",
-        ): fewest < threshold,
+    """Each is 1 or 0 here, and a share once replicates are pooled."""
+    limit = f"{scenario.quasi_extinction:,} {scenario.COUNTED}"
+    at_risk = scenario.years_at_risk()[: history.last_year + 1]
+    counts = history.series[scenario.COUNTED].sum(axis=1)
+    means = _running_means(counts, at_risk, scenario.generation)
+    lowest = {
+        ("quasi_extinction_risk", f"Share that ever fell below {limit}"): counts[at_risk],
+        ("final_risk", f"Share that ended below {limit}"): means[-1:],
     }
+    if scenario.generation > 1:
+        lowest["running_mean_risk", f"Share whose mean over a generation fell below {limit}"] = (
+            means
+        )
+    if "wild_spawners" in history.series:
+        wild = history.series["wild_spawners"].sum(axis=1)
+        wild_means = _running_means(wild, at_risk, scenario.generation)
+        lowest |= {
+            ("wild_risk", f"Share that ever fell below {limit}, of wild birth"): wild[at_risk],
+            ("wild_running_mean_risk", "The same, as a mean over a generation"): wild_means,
+        }
+    events = {
+        ("extinction_risk", "Share of replicates that died out"): history.extinction_year
+        is not None
+    }
+    events |= {names: (fish < scenario.quasi_extinction).any() for names, fish in lowest.items()}
     return [Measure(*names, float(event), is_event=True) for names, event in events.items()]
+
+
+def _running_means(counts: np.ndarray, at_risk: np.ndarray, window: int) -> np.ndarray:
+    """Over the years at risk in each stretch of `window` years after the start."""
+    if len(counts) == 1:
+        return counts[:0]
+    ones = np.ones(min(window, len(counts) - 1))
+    fish = np.convolve(np.where(at_risk, counts, 0)[1:], ones, "valid")
+    years = np.convolve(at_risk[1:], ones, "valid")
+    return fish[years > 0] / years[years > 0]
 
 
 def _persistence(limit: Limit, died: bool) -> Measure:

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from ibm_migration.analysis.barriers import barrier_headline, barrier_measures
 from ibm_migration.analysis.buffering import portfolios
 from ibm_migration.analysis.comparison import Expected, Measure, Row
 from ibm_migration.analysis.history import Findings, History
@@ -14,6 +16,7 @@ from ibm_migration.analysis.judge import (
     Stakes,
     Yearly,
     at,
+    finite_mean,
     fixed,
     relative,
     stock_mean,
@@ -39,6 +42,7 @@ _PHI = {
 }
 _ESS = "two-sex ESS"
 _MOST_BY_REACH = 12
+_SETTLED = 0.02  # of a gap: as much as may close from one half of the years to the other
 _GONE = 1e-6  # an allele's frequency
 
 _SHARES = {
@@ -64,6 +68,7 @@ def examine(scenario: SalmonidScenario, history: History) -> Findings:
         findings.measures += [
             *_paths(scenario, judge),
             *_hatcheries(scenario, judge),
+            *barrier_measures(scenario, judge),
             *_traits(scenario, judge),
             *judge.abundances(by_name=len(scenario.sites) <= _MOST_BY_REACH),
             *swings(judge, "fry", "fry"),
@@ -94,7 +99,7 @@ def examine_together(
 
 
 def headline(rows: dict[str, Row]) -> str | None:
-    if sentence := outcome_headline(rows):
+    if sentence := outcome_headline(rows) or barrier_headline(rows):
         return sentence
     if pni := rows.get("pni"):
         trait = rows.get("trait_mean")
@@ -154,6 +159,8 @@ def _years(judge: Judge) -> slice:
 def _paths(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
     """φ and the spawners of each path, beside the ESS where φ can evolve to one."""
     everyone = [_counted(judge, (name, name.capitalize()), name) for name in ("spawners", "fry")]
+    if scenario.hatcheries:
+        everyone.append(_counted(judge, ("wild_spawners", "Wild-born spawners"), "wild_spawners"))
     if not prediction.has_two_paths(scenario):
         return everyone
     inherited = scenario.liabilities[0].heritability > 0
@@ -240,8 +247,8 @@ def _ford(
         return []
     note = (
         f"Ford's equations give a wild mean x of {number(values['trait_mean'])}, and the "
-        f"projection {number(trait.expected.value)}. The projection is the limit: Ford's are an "
-        "equilibrium at a fixed variance, while hatchery fish that spawn in the river widen it."
+        f"projection, which is the limit of these fish, {number(trait.expected.value)}. "
+        + _why_not_ford(judge, values["trait_mean"], trait)
     )
     return [
         replace(
@@ -252,6 +259,17 @@ def _ford(
         )
         for name, one in {"trait_mean": trait, "fitness": fitness}.items()
     ]
+
+
+def _why_not_ford(judge: Judge, ford: float, trait: Measure) -> str:
+    gap, tolerance = ford - trait.expected.value, trait.expected.tolerance
+    if judge.limit is None or not abs(gap) > tolerance:
+        return "The two are within the tolerance of each other."
+    means = judge.limit.path["trait_mean"][_years(judge), 0]
+    earlier, later = map(finite_mean, np.array_split(means, 2))
+    if not np.sign(gap) * (later - earlier) <= _SETTLED * abs(gap):
+        return "Ford's is an equilibrium, and this run is still on its way: more years would tell."
+    return "Ford's holds the variance fixed, while selection and hatchery fish change it."
 
 
 def _hatcheries(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
@@ -266,8 +284,11 @@ def _hatcheries(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
 
 
 def stakes(scenario: SalmonidScenario) -> Stakes:
-    yearly: dict[str, Yearly] = {"phi": lambda series: stock_mean(series, "phi", "choosers")}
-    yearly["pni"] = lambda series: np.ones(series["fish"].shape[:-1])  # wholly natural
+    yearly: dict[str, Yearly] = {
+        "phi": lambda series: stock_mean(series, "phi", "choosers"),
+        "phos": lambda series: stock_mean(series, "phos", "spawners"),
+        "pni": lambda series: np.where(series["spawners"].any(axis=-1), 1.0, np.nan),
+    }
     if scenario.hatcheries:
         yearly["pni"] = hatchery_shares(scenario)["PNI"]
     if scenario.traits.x:
@@ -285,4 +306,10 @@ def hatchery_shares(scenario: SalmonidScenario) -> dict[str, Yearly]:
         )
 
     phos, pnob = here("phos", "spawners"), here("pnob", "broodstock")
-    return {"pHOS": phos, "pNOB": pnob, "PNI": lambda s: share(pnob(s), pnob(s) + phos(s))}
+    return {"pHOS": phos, "pNOB": pnob, "PNI": lambda series: _pni(phos(series), pnob(series))}
+
+
+def _pni(phos: np.ndarray, pnob: np.ndarray) -> np.ndarray:
+    """For every year with spawners. Once a hatchery closes, its last broodstock's pNOB holds."""
+    last_pnob = pd.DataFrame(pnob).ffill().fillna(1).to_numpy().reshape(pnob.shape)
+    return np.where(phos == 0, 1.0, share(last_pnob, last_pnob + phos))

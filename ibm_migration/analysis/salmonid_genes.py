@@ -22,6 +22,11 @@ from ibm_migration.scenario.salmonid.watershed import Stocking
 _LEAST_HETEROZYGOSITY = 0.1  # below this, so few loci vary that its logarithm is biased
 _SURELY_GONE = 0.05  # carriers
 _MOST_DETECTED = 20  # rivers
+_UNEVEN = 0.1  # the SD of the log of the fry, from one year class to the next
+_F_ST = {
+    "fst": "F_ST among the rivers, as Nei's G_ST",
+    "theta": "F_ST among the rivers, as Weir and Cockerham's θ",
+}
 
 
 def diversity(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
@@ -31,27 +36,49 @@ def diversity(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
     within = finite_mean(series["heterozygosity"], axis=1)
     measures = [mean_of("heterozygosity", "Heterozygosity of the markers", within[years])]
     if len(scenario.sites) > 1:
-        measures.append(mean_of("fst", "F_ST among the rivers", series["fst"][years, 0]))
+        measures += [mean_of(name, words, series[name][years, 0]) for name, words in _F_ST.items()]
     if judge.limit is None:
         return measures
     path, whole_run = judge.limit.path, slice(1, None)
     generation = float(finite_mean(path["generation"][whole_run].ravel()))
-    sizes = [effective_size(scenario, path, site, whole_run) for site in range(len(scenario.sites))]
+    sizes = [_simulated_size(scenario, path, site) for site in range(len(scenario.sites))]
     is_closed = not (series["strays_in"].any() or np.any(scenario.rates_by_river("drift")))
     measures.append(_realised_size(scenario, series, generation, sizes, is_closed))
     if (predicted := drift_prediction(scenario, path)) is not None:
-        levels = [float(values[years].mean()) for values in predicted]
+        levels = [float(values[years].mean()) for values in predicted.values()]
         source = "drift in like rivers" if len(sizes) > 1 else "drift at the predicted Nₑ"
         expected = [
             Expected(levels[0], source, TOLERANCES["share_trait"]),
-            within_share(levels[1], source, "drift"),
+            *(within_share(level, source, "drift") for level in levels[1:]),
         ]
         # One history of a few loci is no sample: only replicates give an interval.
         measures[:-1] = [
             replace(one, expected=known, interval=(np.nan, np.nan))
             for one, known in zip(measures[:-1], expected, strict=False)
         ]
-    return measures if _only_drift(scenario) else [_excused(one) for one in measures]
+    if not _only_drift(scenario):
+        left_out = "selection, repeat spawning, releases and a hatchery's first years"
+    elif _year_classes_are_uneven(scenario, path):
+        left_out = "good and bad years, whose fish pass on unequal shares of the genes"
+    else:
+        return measures
+    return [_excused(one, left_out) for one in measures]
+
+
+def _simulated_size(scenario: SalmonidScenario, path: Series, site: int) -> float:
+    """Drift goes by the fish that are simulated, not by the real ones that they stand for."""
+    return scenario.fraction * effective_size(scenario, path, site, slice(1, None))
+
+
+def _year_classes_are_uneven(scenario: SalmonidScenario, path: Series) -> bool:
+    """That matters only where they interbreed."""
+    if len(scenario.spawning_ages) == 1:
+        return False
+    for fry in path["fry"][1:].T:
+        steps = np.diff(np.log(fry[fry > 0]))
+        if len(steps) and steps.std() / np.sqrt(2) > _UNEVEN:
+            return True
+    return False
 
 
 def _only_drift(scenario: SalmonidScenario) -> bool:
@@ -66,10 +93,10 @@ def _only_drift(scenario: SalmonidScenario) -> bool:
     return not (traits or repeats or others or scenario.hatcheries)
 
 
-def _excused(measure: Measure) -> Measure:
+def _excused(measure: Measure, left_out: str) -> Measure:
     note = (
-        "The closed forms for Nₑ, heterozygosity and F_ST leave out selection, repeat spawning, "
-        "releases and a hatchery's first years. They stand beside this run without a verdict."
+        f"The closed forms for Nₑ, heterozygosity and F_ST leave out {left_out}. "
+        "They stand beside this run without a verdict."
     )
     return replace(unjudged(measure), note=note) if measure.is_judged else measure
 
@@ -97,18 +124,17 @@ def _realised_size(
         source = "Ryman and Laikre" if scenario.hatcheries else "Nₑ of the projected parents"
         expected = within_share(1 / np.mean(1 / np.array(sizes)), source, "drift")
     whose = "a river" if is_closed else "all rivers"
+    whose += " as simulated" if scenario.fraction != 1 else ""
     meaning = f"Realised Nₑ of {whose}, from the loss of heterozygosity"
     return Measure("effective_size", meaning, float(size), expected, years=-1)
 
 
-def drift_prediction(
-    scenario: SalmonidScenario, path: Series
-) -> tuple[np.ndarray, np.ndarray] | None:
+def drift_prediction(scenario: SalmonidScenario, path: Series) -> dict[str, np.ndarray] | None:
     """Heterozygosity and F_ST by year: for one river, or like rivers with one age at spawning."""
     sites, years = len(scenario.sites), np.arange(len(path["fish"]))
     generation = late_mean(path, "generation", 0, slice(1, None))
-    size = effective_size(scenario, path, 0, slice(1, None))
-    straying, fry = scenario.straying, path["fry"][1:]
+    size = _simulated_size(scenario, path, 0)
+    straying, fry = scenario.straying, scenario.fraction * path["fry"][1:]
     if not (size > 1 and fry.mean() > 1):
         return None
     strays = 0.0
@@ -131,8 +157,7 @@ def drift_prediction(
     passed = np.maximum(years - 2 + generation, 0) / generation
     passed = np.floor(passed + 1e-9) if len(scenario.spawning_ages) == 1 else passed
     found = closed_forms.island_model(sites, size, strays, fry[fry > 0].mean(), int(passed[-1]) + 1)
-    heterozygosity, fst = (np.interp(passed, np.arange(len(one)), one) for one in found)
-    return heterozygosity, fst
+    return {name: np.interp(passed, np.arange(len(one)), one) for name, one in found.items()}
 
 
 def released_gene(scenario: SalmonidScenario) -> str | None:

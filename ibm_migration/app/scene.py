@@ -55,9 +55,10 @@ def _sample(engine: Engine) -> dict[str, Any]:
     fish = engine.fish_table() if engine.at_spawning is None else engine.at_spawning
     rng = np.random.default_rng(engine.year)  # its own stream: looking must not change the fish
     sample = fish[rng.choice(len(fish), min(len(fish), _MOST_DRAWN), replace=False)]
+    noun = "fish" if engine.scenario_.fraction == 1 else "simulated fish"
     shown = f"A random {len(sample):,} of " if len(sample) < len(fish) else ""
     return {
-        "caption": f"{shown}{len(fish):,} fish, each on the journey that it has made",
+        "caption": f"{shown}{len(fish):,} {noun}, each on the journey that it has made",
         "site": sample["site"].tolist(),
         "origin": sample["origin"].tolist(),
         "leaves": (sample["status"] & SEAGOING).tolist(),

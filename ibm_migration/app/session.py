@@ -67,10 +67,11 @@ class Session(mesa.Model):
             "seed": parse_value(seed_text),
             "first_replicate": parse_value(replicate_text),
             "replicates": 1,
-            "max_fish": base.max_fish or _PAGE_LIMITS[engine_name],
         }
         try:
-            self.engine = Method(engine_name).engine_class(load(base, changes))
+            settings = load(base, changes)
+            limit = base.max_fish or round(_PAGE_LIMITS[engine_name] / settings.fraction)
+            self.engine = Method(engine_name).engine_class(load(settings, {"max_fish": limit}))
             if isinstance(self.engine, Arrays):  # a button must not have to wait for the compiler
                 self.engine.LARGE_STOCK = math.inf
             self.engine.at_spawning = self.engine.fish_table().copy()

@@ -39,7 +39,7 @@ def _harvest(stock: AnyStock, harvest: Harvest) -> None:
     else:
         rivers["unfished"] = 0
         stock.each_fish(count_targets)
-        rivers["quota"] = np.maximum(rivers["unfished"] - harvest.escapement, 0)
+        rivers["quota"] = np.maximum(rivers["unfished"] - stock.simulated(harvest.escapement), 0)
         stock.keep(escapes_quota)
 
 

@@ -90,6 +90,9 @@ class Stock(Protocol[S, F, C, W]):
     @property
     def fish_count(self) -> int: ...
 
+    def simulated(self, count: int) -> int:
+        """A count that the user typed, in simulated fish."""
+
     def each_river(self, rule: Callable[[int, W, Random], None]) -> None:
         """Apply the rule to every site."""
 

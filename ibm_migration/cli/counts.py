@@ -21,6 +21,7 @@ from ibm_migration.cli.options import (
     say,
     where_it_is,
 )
+from ibm_migration.inputs import protecting_inputs
 from ibm_migration.printing import number, table_text
 
 
@@ -64,6 +65,7 @@ def fit(
     say("--out DIR writes a scenario and a report." if out is None else where_it_is(out, no_report))
 
 
+@protecting_inputs()
 def portfolio(
     file: Annotated[Path, typer.Argument(help="Spawner counts: CSV or xlsx, wide or long.")],
     detrend: Annotated[str, Option(help="none or linear.")] = "none",
@@ -89,10 +91,12 @@ def portfolio(
     )  # fmt: skip
     say(found.how_read)
     if out is not None:
-        from ibm_migration.folders import staged
+        from ibm_migration.folders import REPORT, staged
         from ibm_migration.report.portfolio_page import write_portfolio_report
 
-        with staged(out, overwrite) as folder:
+        with staged(
+            out, overwrite, ("portfolio-effects.csv", "portfolio-rivers.csv", *REPORT)
+        ) as folder:
             write_portfolio_report(found, file.name, folder)
         say(where_it_is(out, no_report=False))
     if json:

@@ -38,12 +38,12 @@ def _resumable(out: Path) -> Iterator[None]:
         raise typer.Exit(130) from None
 
 
-def _close(study: Any, out: Path, no_report: bool) -> None:
+def _close(study: Any, no_report: bool) -> None:
     for note in study.notes:
         say(f"Note: {note}")
     for error in study.errors[:5]:
         say(f"Not completed: {error}")
-    say(f"Seed {study.scenario.seed}. {where_it_is(out, no_report)}")
+    say(f"Seed {study.scenario.seed}. {where_it_is(study.folder, no_report)}")
     if study.errors:
         raise typer.Exit(1)
 
@@ -55,6 +55,9 @@ def sweep(
     seed: Seed = None,
     years: Years = None,
     replicates: Replicates = None,
+    same_weather: Annotated[
+        bool, Option("--same-weather", help="Give a replicate the same weather at every point.")
+    ] = False,
     engine: EngineName = "arrays",
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -70,13 +73,13 @@ def sweep(
         study = sweep(
             scenario, key_values(vary, "--vary"), overrides(set), seed=seed, years=years,
             replicates=replicates, engine=engine, jobs=jobs, scheduler=scheduler, out=out,
-            report=not no_report, overwrite=overwrite,
+            report=not no_report, overwrite=overwrite, same_weather=same_weather,
         )  # fmt: skip
     verdicts = study.points["verdict"].value_counts()
     print("\n".join(study.findings))
     print("Runs: " + ", ".join(f"{count:,} {status}" for status, count in study.statuses.items()))
     print("Verdicts: " + (", ".join(f"{n:,} {word}" for word, n in verdicts.items()) or "none"))
-    _close(study, out, no_report)
+    _close(study, no_report)
 
 
 def compare(
@@ -104,8 +107,8 @@ def compare(
             replicates=replicates, replicate=replicate, engine=engine, jobs=jobs,
             scheduler=scheduler, out=out, report=not no_report, overwrite=overwrite,
         )  # fmt: skip
-    print("\n".join([*found.findings, "", table_text(found.differences)]))
-    _close(found, out, no_report)
+    print("\n".join([*found.findings, "", found.table_text()]))
+    _close(found, no_report)
 
 
 def sensitivity(
@@ -135,4 +138,4 @@ def sensitivity(
             jobs=jobs, scheduler=scheduler, out=out, report=not no_report, overwrite=overwrite,
         )  # fmt: skip
     print("\n".join([*found.findings, "", table_text(found.table, digits=3)]))
-    _close(found, out, no_report)
+    _close(found, no_report)

@@ -2,18 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ibm_migration import files
 from ibm_migration.analysis.decision import MEANINGS
+from ibm_migration.commands.publishing import publish
 from ibm_migration.errors import InputError, naming, suggest
+from ibm_migration.inputs import protecting_inputs
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.reading import name_of, with_options
-from ibm_migration.study.conduct import Sitting, conduct
+from ibm_migration.study.conduct import Design, Sitting, conduct
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.sobol import Sensitivity, read_ranges, sobol_points
 
 
+@protecting_inputs()
 def sensitivity(
     scenario: Source,
     vary: Mapping[str, Sequence[float] | str],
@@ -52,15 +56,17 @@ def sensitivity(
         points = sobol_points(base, ranges, samples, changed)
         trial = load(points[0].scenario(base), {"seed": base.seed or 0})
         quantities = _checked(asked, trial, method)
-    with conduct(base, points, method, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
+
+    def write_report(folder: Path) -> None:
+        from ibm_migration.report.sensitivity_page import write_sensitivity_report
+
+        write_sensitivity_report(found, folder)
+
+    design = Design(base, points, method, ("sensitivity.csv", "runs.csv"))
+    with conduct(design, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
         found = Sensitivity(study, points, quantities)
         if out is not None:
-            found.write_tables()
-            if report:
-                from ibm_migration.report.decision_pages import write_sensitivity_report
-
-                with files.reporting(study.folder):
-                    write_sensitivity_report(found, study.folder)
+            publish(found, design, write_report if report else None)
     return found
 
 

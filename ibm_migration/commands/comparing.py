@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ibm_migration import files
+from ibm_migration.commands.publishing import publish
 from ibm_migration.errors import naming
+from ibm_migration.inputs import protecting_inputs
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.reading import name_of, read_options, with_options
-from ibm_migration.study.conduct import Sitting, conduct
+from ibm_migration.study.conduct import Design, Sitting, conduct
 from ibm_migration.study.options import Comparison, option_points
 from ibm_migration.study.replicate import Method
 
 _REPLICATES = 30
 
 
+@protecting_inputs()
 def compare(
     scenario: Source,
     set: Mapping[str, Any] | None = None,
@@ -41,22 +45,23 @@ def compare(
         set, seed=seed, years=years, replicates=replicates, first_replicate=replicate
     )
     if options is not None:
-        changes["options"] = read_options(options)
-    if "replicates" not in changes and (
-        replicate is not None or load(scenario, changes).replicates == 1
-    ):
-        changes["replicates"] = _REPLICATES if replicate is None else 1
+        changes |= read_options(options)
     base = load(scenario, changes)
+    if "replicates" not in changes and (replicate is not None or base.replicates == 1):
+        changes["replicates"] = _REPLICATES if replicate is None else 1
+        base = base.replaced(replicates=changes["replicates"])
     with naming(name_of(scenario)):
         method = replace(Method.of(base, engine, rules), analysis="decision")
         points = option_points(base, lambda more: load(scenario, changes | more))
-    with conduct(base, points, method, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
+
+    def write_report(folder: Path) -> None:
+        from ibm_migration.report.comparison_page import write_comparison_report
+
+        write_comparison_report(found, folder)
+
+    design = Design(base, points, method, ("options.csv", "differences.csv", "outcomes.csv"))
+    with conduct(design, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
         found = Comparison(study)
         if out is not None:
-            found.write_tables()
-            if report:
-                from ibm_migration.report.decision_pages import write_comparison_report
-
-                with files.reporting(study.folder):
-                    write_comparison_report(found, study.folder)
+            publish(found, design, write_report if report else None)
     return found

@@ -13,12 +13,14 @@ from ibm_migration.fitting.broods import Layout, read_stocks
 from ibm_migration.fitting.curves import CURVES
 from ibm_migration.fitting.likeness import likeness
 from ibm_migration.fitting.result import Fit
+from ibm_migration.inputs import protecting_inputs
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario import load
 from ibm_migration.sheets.table import Reading
 from ibm_migration.study.replicate import Method, simulate
 
 EXAMPLE = Path(__file__).parents[1] / "fitting" / "example.csv"
+_FILES = ("scenario.toml", "fit.csv", "summary.json", *folders.REPORT)
 _REPLICATES = 9
 
 
@@ -39,7 +41,7 @@ class Fitted(Fit):
 
     def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
         """Write the scenario, the estimates and the report into the folder `out`."""
-        with folders.staged(Path(out), overwrite) as folder:
+        with folders.staged(Path(out), overwrite, _FILES) as folder:
             files.write_text(folder / "scenario.toml", self.toml)
             files.write_csv(folder / "fit.csv", self.table)
             summary = {"format": files.FORMAT} | self.as_dict()
@@ -52,6 +54,7 @@ class Fitted(Fit):
         return Path(out)
 
 
+@protecting_inputs()
 def fit(
     file: files.Folder,
     *,
@@ -75,12 +78,12 @@ def fit(
     """Fit stock–recruit curves to a CSV or xlsx file, or to `"example"`, a made-up table."""
     if curve not in CURVES:
         raise InputError(f"curve: unknown curve '{curve}'. {suggest(str(curve), CURVES)}")
-    if out is not None:
-        folders.check_folder(Path(out), overwrite)
     path = EXAMPLE if str(file) == "example" and not Path(file).is_file() else Path(file)
     reading = Reading(decimal, sheet, year_column, river_column, value_column, where, missing)
     layout = Layout(river, age, units, spawners_column, catch_column)
     stocks, how_read, notes = read_stocks(path, reading, layout)
+    if out is not None:
+        folders.check_folder(Path(out), overwrite, _FILES)
     found = Fitted(stocks, curve, path.name, how_read, notes)
     if out is not None:
         found.save(out, report=report, overwrite=overwrite)

@@ -1,18 +1,22 @@
 """`sweep`: replicates over a grid of parameter values."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from ibm_migration import files
+from ibm_migration.commands.publishing import publish
 from ibm_migration.errors import naming
+from ibm_migration.inputs import protecting_inputs
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.reading import name_of, with_options
-from ibm_migration.study.conduct import Sitting, conduct
+from ibm_migration.study.conduct import Design, Sitting, conduct
 from ibm_migration.study.grid import make_grid
 from ibm_migration.study.replicate import Method
 from ibm_migration.study.stored import Study
 
 
+@protecting_inputs()
 def sweep(
     scenario: Source,
     vary: Mapping[str, Iterable[Any] | str],
@@ -21,6 +25,7 @@ def sweep(
     seed: int | None = None,
     years: int | None = None,
     replicates: int | None = None,
+    same_weather: bool = False,
     engine: str | type = "arrays",
     rules: Mapping[str, Any] | None = None,
     jobs: int | None = None,
@@ -36,15 +41,20 @@ def sweep(
     """
     changes = with_options(set, seed=seed, years=years, replicates=replicates)
     base = load(scenario, changes)
+    if same_weather:
+        changes["streams"] = base.fingerprint
+        base = load(scenario, changes)
     with naming(name_of(scenario)):
         method = Method.of(base, engine, rules)
         points = make_grid(base, vary, lambda values: load(scenario, changes | values))
-    with conduct(base, points, method, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
-        if out is not None:
-            study.write_tables()
-            if report:
-                from ibm_migration.report.sweep_page import write_sweep_report
 
-                with files.reporting(study.folder):
-                    write_sweep_report(study)
+    def write_report(folder: Path) -> None:
+        from ibm_migration.report.sweep_page import write_sweep_report
+
+        write_sweep_report(study, folder)
+
+    design = Design(base, points, method, ("sweep.csv", "points.csv"), shows_all=True)
+    with conduct(design, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
+        if out is not None:
+            publish(study, design, write_report if report else None)
     return study

@@ -74,8 +74,8 @@ def check_preset(name: str, seed: int, jobs: int | None) -> Check:
     result = run(name, larger, seed=seed, replicates=replicates, jobs=jobs, progress=False)
     rows = result.comparisons
     misses = result.failures + [
-        f"{row.quantity} is {row.observed:.5g} ({row.low:.5g} to {row.high:.5g}) against "
-        f"{row.predicted:.5g} ± {row.tolerance:.2g}: {row.verdict}"
+        f"{row.quantity} is {row.observed:.5g} against {row.predicted:.5g} ± {row.tolerance:.2g}, "
+        f"a gap of {row.gap_low:.3g} to {row.gap_high:.3g}: {row.verdict}"
         for row in rows.itertuples()
         if row.verdict != "agrees"
     ]
@@ -129,7 +129,7 @@ class _Gap(NamedTuple):
 def _gaps(result: Result) -> dict[str, _Gap]:
     gaps = {}
     for row in result.comparisons.itertuples():
-        sizes = np.abs(np.array([row.observed, row.low, row.high]) - row.predicted) / row.tolerance
+        sizes = np.abs([row.gap, row.gap_low, row.gap_high]) / row.tolerance
         if row.quantity not in gaps or row.verdict == "differs":
             gaps[row.quantity] = _Gap(float(sizes[0]), float(sizes.max()), row.verdict)
     return gaps

@@ -1,8 +1,8 @@
 """What both engines share: the start, the turn of the year, scheduled events and the limit."""
 
 import copy
+import math
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -52,8 +52,6 @@ class Engine:
         scenario: Source,
         replicate: int | None = None,
         rules: Replacements | None = None,
-        *,
-        start: Callable[[], StartingState] | None = None,
     ) -> None:
         settings = load(scenario)
         if settings.seed is None:
@@ -63,7 +61,9 @@ class Engine:
         self._before_founding()
         self.year = 0
         self.stop_reason: str | None = None
-        self.max_fish = settings.max_fish or self.DEFAULT_MAX_FISH
+        self.max_fish = (
+            math.ceil((settings.max_fish or 0) * settings.fraction) or self.DEFAULT_MAX_FISH
+        )
         self.at_spawning: np.ndarray | None = None  # once set, renewed at every spawning
         self.mating_rng = np.random.default_rng(self.stream("mating"))
         self._events_rng = np.random.default_rng(self.stream("events"))
@@ -76,7 +76,8 @@ class Engine:
         self._prepare(self.stream("life"))
         self._attach()
         self._set_rates(self.schedule.base)
-        self._found(start() if start else starting_state(settings))
+        self.world.rivers["scale"] *= settings.fraction
+        self._found(starting_state(settings))
 
     def _before_founding(self) -> None:
         """Mesa's part of a model starts here, once the seed is known."""
@@ -86,6 +87,15 @@ class Engine:
 
     def stream(self, process: str) -> np.random.SeedSequence:
         return stream(self.scenario_, self.scenario_.seed or 0, self.replicate, process)
+
+    def simulated(self, count: int) -> int:
+        """A count that the user typed, in simulated fish. It is rounded by chance, without bias."""
+        if self.scenario_.fraction == 1:
+            return count
+        return int(count * self.scenario_.fraction + self._events_rng.random())
+
+    def _counted(self, simulated: int) -> str:
+        return f"{simulated / self.scenario_.fraction:,.0f}"
 
     def _attach(self) -> None:
         model, rivers = model_of(self.scenario_), self.world.rivers
@@ -120,8 +130,8 @@ class Engine:
         fish = sum(round(cohort.count) for cohort in start.cohorts if not cohort.eggs)
         if fish > self.max_fish:
             raise InputError(
-                f"max_fish: the run would start with {fish:,.0f} fish, beyond the limit of "
-                f"{self.max_fish:,}. Lower scale, or raise max_fish"
+                f"max_fish: the run would start with {self._counted(fish)} fish, beyond the "
+                f"limit of {self._counted(self.max_fish)}. Lower scale, or raise max_fish"
             )
         self._collector = self._new_census()
         self.layout.found(self, start, self._events_rng)
@@ -139,7 +149,7 @@ class Engine:
             self._hold_events()
         except TooManyFish:
             self.stop_reason = (
-                f"The stock grew past the limit of {self.max_fish:,} fish in year "
+                f"The stock grew past the limit of {self._counted(self.max_fish)} fish in year "
                 f"{self.scenario_.calendar(self.year)}, so the run stopped there. The years "
                 "before are kept. Raise max_fish to go on."
             )
@@ -178,6 +188,7 @@ class Engine:
             self._waiting = [due for due in self._waiting if not self._try_release(*due)]
 
     def _try_release(self, release: Introduction, site: int) -> bool:
+        release = release.model_copy(update={"count": self.simulated(release.count)})
         if release.count > self.max_fish:
             raise TooManyFish
         if not self.layout.release(self, release, site, self._events_rng):

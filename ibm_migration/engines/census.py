@@ -1,5 +1,6 @@
 """The yearly record of every river: its tally, samples of its fish, and histograms."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,14 @@ class Census:
         log = self._log_bytes[: self._years].view(self._record)
         own = model_of(self._scenario).layout.columns(self._scenario, log)
         columns = {"fish": log["fish"]} | own | {name: log[name] for name in Ledger.__annotations__}
-        return {name: np.array(column) for name, column in columns.items()}
+        return {name: self._as_users_count(column) for name, column in columns.items()}
+
+    def _as_users_count(self, column: np.ndarray) -> np.ndarray:
+        """Every column of whole numbers is a count of fish or eggs."""
+        if column.dtype.kind != "i":
+            return np.array(column)
+        each = 1 / self._scenario.fraction
+        return column * (round(each) if math.isclose(each, round(each)) else each)
 
     def distribution(self) -> Distribution:
         years = self._stride * np.arange(len(self._histograms))

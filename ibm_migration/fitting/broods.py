@@ -9,6 +9,7 @@ import pandas as pd
 
 from ibm_migration.errors import InputError, naming, suggest
 from ibm_migration.fitting.columns import Columns, find_columns, in_words
+from ibm_migration.scenario.landscape import MOST_RIVERS
 from ibm_migration.sheets import headings, roles
 from ibm_migration.sheets.cells import Cell
 from ibm_migration.sheets.headings import option
@@ -83,7 +84,13 @@ def read_stocks(path: Path, reading: Reading, layout: Layout) -> tuple[list[Stoc
         cells = [row[j] for row in table.rows for j in columns.numeric]
         mark = reading.decimal or decimal_mark(cells, table.delimiter)
         stocks, short, told = [], {}, dict[str, list[str]]()
-        for name, rows in _by_river(table, columns.river, layout.river).items():
+        rivers = _by_river(table, columns.river, layout.river)
+        if len(rivers) > MOST_RIVERS:
+            raise InputError(
+                f"has {len(rivers):,} rivers, beyond a scenario's limit of {MOST_RIVERS:,}. "
+                f"Keep some with {option('where')}, or one with {option('river')}"
+            )
+        for name, rows in rivers.items():
             values = _values(table, name, rows, columns, mark, as_list(reading.missing))
             stock, notes = _stock(name, values, columns, layout)
             if len(stock.years) < FEWEST_BROODS:

@@ -40,7 +40,7 @@ def draft(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
     last = max(int(fit.stock.spawners.last_valid_index()) for fit in fits)
     oldest, curve = max(max(fit.stock.by_age) for fit in fits), fits[0].chosen.curve
     fraction = fraction_for(fits)
-    limit = round(fraction * sum(fit.chosen.values["s_gen"] for fit in fits))
+    limit = round(sum(fit.chosen.values["s_gen"] for fit in fits))
     lives = [list(_life(fit, oldest, _eggs(fits))) for fit in fits]
     own = {key: _line(key.split(".", 1)[1], *rest) for key, *rest in lives[0]}
     is_one = len(fits) == 1
@@ -55,10 +55,11 @@ def draft(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
         _line("burn_in", 0, "summaries cover all the years to come"),
         _line("scale", fraction, "assumed: the share of the real stock that is simulated"),
         _line("whole_scale", 1, "at this scale every real fish is simulated"),
-        _line("quasi_extinction", limit, "fitted: S_gen, in simulated fish. Change it with scale"),
+        _line("real_fish", True, "all counts, typed or read, are of the real stock"),
+        _line("quasi_extinction", limit, "fitted: S_gen"),
         "uncertain = false                      # if true, each replicate draws α and β anew",
         "\n[start]",
-        "# counted: each river's last spawners, at full size. A gap repeats a generation",
+        "# counted: each river's last spawners. A gap repeats a generation",
         "spawners = [",
         *(f"  {_last_spawners(fit.stock, last, oldest)}," for fit in fits),
         "]",

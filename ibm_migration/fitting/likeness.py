@@ -24,7 +24,7 @@ def likeness(stocks: list[Stock], scenario: Scenario, runs: list[Series]) -> pd.
         years = scenario.calendar(np.arange(1, len(series["spawners"])))
         counts = series["spawners"][1:]
         tables = (
-            pd.DataFrame(fish / scenario.scale, years, spawners.columns)
+            pd.DataFrame(fish, years, spawners.columns)
             for fish in (counts, counts + series["catch"][1:])
         )
         weighted = np.nansum(series["age_female"][1:] * counts, axis=0)

@@ -73,3 +73,16 @@ def count_alleles(fish: np.ndarray, first_word: int, loci: int, sites: int) -> n
         lanes[site].fill(0)
         held[site] = 0
     return counts[:, :loci]
+
+
+@compile_cached
+def count_heterozygotes(fish: np.ndarray, first_word: int, loci: int) -> int:
+    """Among wild fish of age 1, summed over the loci."""
+    found = 0
+    for one in fish:
+        if one.age == 1 and not one.hatchery:
+            for first in range(0, loci, WORD):
+                word, spare = first_word + first // WORD, max(first + WORD - loci, 0)
+                unlike = one.genome[0, word] ^ one.genome[1, word]
+                found += count_bits(unlike << np.uint64(spare))
+    return found

@@ -35,9 +35,16 @@ class _CheckedFiles(caching.IndexDataCacheFile):
         except Exception:  # a damaged pickle can raise anything
             return {}
 
+    def load(self, key: Any) -> Any:
+        """The index is written before the code. If that write fails, it points at older code."""
+        match super().load(key):
+            case (stamp, stored_key, data) if (stamp, stored_key) == (self._source_stamp, key):
+                return data
+        return None
+
     def save(self, key: Any, data: Any) -> None:
         with suppress(OSError):  # a full disk only costs the next run some seconds
-            super().save(key, data)
+            super().save(key, (self._source_stamp, key, data))
 
 
 class _AnnouncingCache(caching.FunctionCache):

@@ -17,6 +17,7 @@ _UNSTABLE_GAIN = 100
 _LARGEST_NUDGE = 0.01
 _MOST_COPIES, _FEWEST_COPIES = 24, 4
 _AFFORDABLE = 2e8  # cells updated over a run, all copies together
+MOST_HELD = 2e7  # cells at once, in all copies: with the working arrays, about 1 GB
 _TOO_COSTLY = 2e9  # cells for one copy: some minutes
 
 
@@ -73,15 +74,19 @@ class Limit:
 
 
 def find_limit(
-    follow: Callable[[Copies], Series], cells: float, has_noise: bool = False
+    follow: Callable[[Copies], Series], cells: float, years: int, has_noise: bool = False
 ) -> Limit | None:
-    """`follow` projects the copies; `cells` is the work for one. None if that is too much."""
-    if cells > _TOO_COSTLY:
+    """`follow` projects the copies; `cells` is the work for one, over `years`.
+
+    None if that would take too long, or too much memory.
+    """
+    most_copies = MOST_HELD * years / cells
+    if cells > _TOO_COSTLY or most_copies < _FEWEST_COPIES:
         return None
     pair = Copies([0, _VANISHING])
     probe = follow(pair)  # it may end once the two have parted
     is_unstable = pair.have_parted(probe["fish"])
     if not (is_unstable or has_noise):
         return Limit({name: column[:, :1] for name, column in probe.items()})
-    count = int(np.clip(_AFFORDABLE / cells, _FEWEST_COPIES, _MOST_COPIES))
+    count = int(np.clip(min(_AFFORDABLE / cells, most_copies), _FEWEST_COPIES, _MOST_COPIES))
     return Limit(follow(Copies([_LARGEST_NUDGE * is_unstable] * count, has_noise)), is_unstable)

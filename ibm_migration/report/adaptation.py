@@ -32,11 +32,6 @@ def plates(scenario: AdaptationScenario, result: Result) -> Iterator[Plate]:
         yield _portfolio(result, scenario, curves[1])
 
 
-def prepare(scenario: AdaptationScenario) -> None:
-    if _against_the_rate(scenario):
-        stable_limits(scenario)
-
-
 @lru_cache(maxsize=1)
 def _against_the_rate(scenario: AdaptationScenario) -> tuple[pd.DataFrame, pd.DataFrame] | None:
     """The steady states, and their portfolio effects."""

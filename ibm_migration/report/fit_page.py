@@ -108,7 +108,7 @@ def _plates(found: Fit, runs: list[Series]) -> Iterator[Plate]:
         for series, shade, name in zip(
             runs, (style.BLUE, style.SKY), ("one replicate", "another"), strict=False
         ):
-            fish = series["spawners"][:, site] / scenario.scale
+            fish = series["spawners"][:, site]
             years = scenario.calendar(np.arange(len(fish)))
             kept = (years - fit.stock.years[0]) % fit.stock.step == 0
             axes.plot(years[kept], fish[kept], color=shade, linewidth=0.9, label=name)
@@ -122,7 +122,7 @@ def _plates(found: Fit, runs: list[Series]) -> Iterator[Plate]:
     yield _panels(
         found, _residuals, ("residuals", "Residuals", caption), "Brood year", "ln(seen / fitted)"
     )
-    caption = "The scenario goes on from the last counts. Its fish are scaled up to the real stock."
+    caption = "The scenario goes on from the last counts."
     yield _panels(found, future, ("future", "Counted, then simulated", caption), "Year", "Spawners")
 
 

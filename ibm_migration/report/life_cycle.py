@@ -16,7 +16,7 @@ from ibm_migration.scenario.salmonid.life import of_each_sex
 
 _PLACES = {
     "eggs": (0.08, 0.5), "fry": (0.33, 0.5), "migrant": (0.66, 0.8), "resident": (0.66, 0.2),
-    "spawners": (0.93, 0.5),
+    "spawners": (0.93, 0.5), "hatchery": (0.2, 0.9),
 }  # fmt: skip
 
 
@@ -25,7 +25,7 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
 
     def counted(*columns: str) -> str:
         sums = [
-            sum(one[c][years].sum(axis=1).mean() for c in columns)
+            sum(_with_releases(one)[c][years].sum(axis=1).mean() for c in columns)
             for one in (history.series, projected)
             if one
         ]
@@ -55,9 +55,13 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
             * any(of_each_sex(path.repeat_survival)),
             f"{counted(f'{name}_females', f'{name}_males')} spawn",
         ]
-        box = _box(axes, name, "\n".join(lines), ("#DCEBF5", "#FBEFD5")[index])
+        box = boxes[name] = _box(axes, name, "\n".join(lines), ("#DCEBF5", "#FBEFD5")[index])
         _arrow(axes, boxes["fry"], box, f"{abs(index - phi):.0%}" if np.isfinite(phi) else "")
         _arrow(axes, box, boxes["spawners"], "")
+    if scenario.hatcheries:
+        words = f"Hatchery releases\n{counted('hatchery_smolts')}"
+        box = _box(axes, "hatchery", words, "#F6E4EE")
+        _arrow(axes, box, boxes["migrant"], "")
     axes.plot([0.93, 0.93, 0.08], [0.43, -0.13, -0.13], color=style.GREY)
     axes.annotate(
         "",
@@ -77,6 +81,11 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
         "genes change them."
     )
     return Plate("life-cycle", "The life cycle", caption, figure)
+
+
+def _with_releases(series: Series) -> Series:
+    """Nothing dies in a hatchery once it has hatched, so all that are born there are released."""
+    return series | {"hatchery_smolts": series["births"] - series["fry"]}
 
 
 def _parr(scenario: SalmonidScenario) -> str:

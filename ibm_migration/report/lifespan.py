@@ -167,10 +167,6 @@ def outcome_bars(result: Result) -> Plate:
     return Plate("outcomes", "How the invasions ended", caption, figure)
 
 
-def prepare(scenario: LifespanScenario) -> None:
-    _diagram(scenario)
-
-
 @lru_cache(maxsize=1)
 def _diagram(scenario: LifespanScenario) -> pd.DataFrame:
     river = scenario.locals[0]

@@ -37,11 +37,6 @@ def plates(scenario: MigrationScenario, result: Result) -> Iterator[Plate]:
         yield _bifurcation(result, scenario, points)
 
 
-def prepare(scenario: MigrationScenario) -> None:
-    ess_levels(scenario)
-    _allee_equilibria(scenario)
-
-
 @lru_cache(maxsize=1)
 def _invasion_fitness(scenario: MigrationScenario) -> tuple[np.ndarray, np.ndarray] | None:
     if len(scenario.sites) > 1 or scenario.two_pools or outlook(scenario).cycle.is_linear:

@@ -15,9 +15,6 @@ S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Figures(Protocol[S]):
-    def prepare(self, scenario: S) -> None:
-        """Work out and keep the slow theory that the plates will draw."""
-
     def plates(self, scenario: S, result: Result) -> Iterator[Plate]: ...
 
 

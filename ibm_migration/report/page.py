@@ -17,8 +17,10 @@ from ibm_migration.report.fonts import cover_all_letters
 from ibm_migration.report.style import Plate, house_style, in_calendar_years, png
 
 VERDICTS = (
-    "Agrees: the whole 95% interval lies within the tolerance of the prediction. Differs: it lies "
-    "wholly outside. Inconclusive: neither, so run more replicates or years."
+    "The first interval is that of the mean, weather included. The gap is observed less predicted, "
+    "with each replicate set beside the prediction in its own weather. Agrees: the gap's whole 95% "
+    "interval lies within the tolerance. Differs: it lies wholly outside. Inconclusive: neither, "
+    "so run more replicates or years."
 )
 
 

@@ -14,12 +14,22 @@ def write_run_report(result: Result, folder: Path) -> None:
     scenario, judged = result.scenario, list(result.shown(judged=True).itertuples())
     verdicts = Table(
         "Verdicts",
-        ["Quantity", "Verdict", "Observed", "95% interval", "Predicted", "Tolerance", "Reference"],
+        [
+            "Quantity",
+            "Verdict",
+            "Observed",
+            "95% interval",
+            "Predicted",
+            "Gap",
+            "Tolerance",
+            "Reference",
+        ],
         [
             [
                 row.meaning,
                 row.verdict,
                 *_numbers(row),
+                interval(row.gap_low, row.gap_high, digits=2),
                 f"± {number(row.tolerance, 2)}",
                 row.reference,
             ]

@@ -59,11 +59,6 @@ class _Drawn:
         return finite_mean(series[column][self.years].astype(float))
 
 
-def prepare(scenario: SalmonidScenario) -> None:
-    if prediction.has_two_paths(scenario):
-        _ess_span(scenario)
-
-
 def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] | None:
     """The ESS of each sex, with the first and last year for which it holds."""
     evolves = scenario.liabilities[0].heritability > 0 and not scenario.hatcheries
@@ -268,10 +263,11 @@ def _local_trait(drawn: _Drawn) -> Plate:
 def _diversity(drawn: _Drawn) -> Plate:
     scenario = drawn.scenario
     columns = {"heterozygosity": "Heterozygosity within rivers"}
-    columns |= {"fst": "$F_{ST}$"} if len(scenario.sites) > 1 else {}
+    if len(scenario.sites) > 1:
+        columns |= {"fst": "Nei's $G_{ST}$", "theta": "Weir and Cockerham's θ"}
     figure, panels = new_figure(1, len(columns), height=3.2, squeeze=False)
     predicted = drift_prediction(scenario, drawn.projected) if drawn.projected else None
-    for index, (axes, (column, label)) in enumerate(zip(panels[0], columns.items(), strict=True)):
+    for axes, (column, label) in zip(panels[0], columns.items(), strict=True):
         style.band(
             axes,
             [finite_mean(h.series[column], axis=1) for h in drawn.histories],
@@ -279,7 +275,7 @@ def _diversity(drawn: _Drawn) -> Plate:
             "markers",
         )
         if predicted:
-            axes.plot(predicted[index], **PREDICTED, label="drift alone")
+            axes.plot(predicted[column], **PREDICTED, label="drift alone")
         axes.set_ylabel(label)
         legend_above(axes)
     caption = f"Of {scenario.markers.loci} neutral markers, among the wild fry. "

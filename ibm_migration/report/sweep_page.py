@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from ibm_migration.study.stored import Study
 _MOST_QUANTITIES, _MOST_SLICES, _MOST_ROWS = 12, 4, 100
 
 
-def write_sweep_report(study: Study) -> None:
+def write_sweep_report(study: Study, folder: Path) -> None:
     points, scenario = study.points, study.scenario
     judged = pd.DataFrame(study.judged_rows(), columns=points.columns)
     misses = judged[judged["verdict"] != "agrees"].sort_values("verdict", kind="stable")
@@ -31,13 +32,14 @@ def write_sweep_report(study: Study) -> None:
             number(row["observed"]),
             interval(row["low"], row["high"]),
             number(row["predicted"]),
+            interval(row["gap_low"], row["gap_high"], digits=2),
         ]
         for row in misses.head(_MOST_ROWS).to_dict("records")
     ]
-    header = [*study.keys, "Quantity", "Verdict", "Observed", "95% interval", "Predicted"]
+    header = [*study.keys, "Quantity", "Verdict", "Observed", "95% interval", "Predicted", "Gap"]
     runs = ", ".join(f"{count:,} {status}" for status, count in study.statuses.items())
     write_page(
-        study.folder,
+        folder,
         _plates(study),
         title=f"{scenario.title or 'A sweep'}, over {' and '.join(study.keys)}",
         subtitle=(
@@ -87,7 +89,7 @@ def _plates(study: Study) -> Iterator[Plate]:
             if len(keys) == 1:
                 figure, caption = (
                     _lines(rows, keys[0]),
-                    "Means over replicates, with 95% intervals.",
+                    "Means over replicates, with the 95% interval of each mean.",
                 )
             else:
                 figure, caption = (

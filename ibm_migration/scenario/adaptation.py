@@ -13,6 +13,7 @@ from ibm_migration.scenario.fields import (
     Positive,
     Settings,
 )
+from ibm_migration.scenario.landscape import MOST_RIVERS
 from ibm_migration.scenario.traits import QuantitativeTrait
 
 
@@ -27,7 +28,7 @@ class Adaptation(Settings):
     """With `overlapping`, a fish survives the year with chance exp(−mortality) (Z)."""
     tau: Positive = 1.0
     """The width of the fitness peak (τ)."""
-    optima: Annotated[tuple[Number, ...], Field(min_length=1, max_length=2000)]
+    optima: Annotated[tuple[Number, ...], Field(min_length=1, max_length=MOST_RIVERS)]
     """Each river's best trait value (θ)."""
     process_sd: Annotated[NonNegative, Field(le=1e3)] = 0.01
     """Standard deviation of the yearly noise in each river's mean fitness."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
 from ibm_migration.errors import suggest
@@ -21,7 +22,7 @@ from ibm_migration.scenario.fields import (
     Settings,
 )
 from ibm_migration.scenario.keys import Dotted, with_changes
-from ibm_migration.scenario.landscape import River, Straying
+from ibm_migration.scenario.landscape import MOST_RIVERS, River, Straying
 from ibm_migration.scenario.plan import Plan
 from ibm_migration.scenario.problems import first_problem
 
@@ -60,6 +61,7 @@ class Scenario(Settings):
     BOOKKEEPING: ClassVar[set[str]] = {
         "format", "title", "description", "years", "burn_in", "seed", "replicates",
         "first_replicate", "first_year", "max_fish", "quasi_extinction", "options", "whole_scale",
+        "how_read",
     }  # fmt: skip
     TRAIT_RANGE: ClassVar[tuple[float, float]] = (0.0, 1.0)
     RELEASE_TIMES: ClassVar[tuple[str, ...]] = ("year",)  # what an introduction may wait for
@@ -96,9 +98,11 @@ class Scenario(Settings):
     """If true, each replicate draws the changes of kind `uncertainty`."""
     streams: Annotated[str, Field(pattern="^[0-9a-f]{32}$")] | None = None
     """Another scenario's fingerprint, whose random streams this one shares. `compare` sets it."""
+    how_read: str | None = None
+    """What must be said of how this scenario's files were read. Loading fills this."""
     start: Start = Start()
     straying: Straying = Straying()
-    rivers: Annotated[tuple[River, ...], Field(max_length=2000)] = ()
+    rivers: Annotated[tuple[River, ...], Field(max_length=MOST_RIVERS)] = ()
     introductions: tuple[Introduction, ...] = ()
     disturbances: tuple[Disturbance, ...] = ()
     harvest: tuple[Harvest, ...] = ()
@@ -160,6 +164,28 @@ class Scenario(Settings):
     @property
     def first_summary_year(self) -> int:
         return max(1, int(self.burn_in * self.years) + 1)
+
+    @property
+    def replicate_numbers(self) -> range:
+        return range(self.first_replicate, self.first_replicate + self.replicates)
+
+    @property
+    def generation(self) -> int:
+        """The years over which `COUNTED` is averaged for a risk. `fish` holds all ages already."""
+        return 1
+
+    def years_at_risk(self) -> np.ndarray:
+        """For each year from 0, whether a low count in it is a fall. The start is a given."""
+        return np.arange(self.years + 1) > 0
+
+    @property
+    def fraction(self) -> float:
+        """Simulated fish for each fish that users type or read."""
+        return 1.0
+
+    def warnings(self) -> list[str]:
+        """Of values that are allowed, but that no real stock has."""
+        return []
 
     def sites_of(self, item: InRivers) -> list[int]:
         return [i for i, name in enumerate(self.sites) if not item.rivers or name in item.rivers]
@@ -266,9 +292,9 @@ class Scenario(Settings):
         return [*rates, *(f"traits.{name}.initial" for name in self.as_table()["traits"])]
 
     def _check_rivers(self) -> None:
-        allowed = self.keys_by_river()
+        allowed, first_named = self.keys_by_river(), dict[str, int]()
         for site, river in enumerate(self.rivers):
-            if river.name.casefold() in map(str.casefold, self.sites[:site]):
+            if first_named.setdefault(river.name.casefold(), site) != site:
                 raise KeyProblem(f"rivers.{site}.name", f"'{river.name}' is used twice")
             for key in river.set:
                 where = f"rivers.{site}.set.{key}"

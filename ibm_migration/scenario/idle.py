@@ -13,11 +13,12 @@ from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of
 
 def idle_warnings(scenario: Scenario) -> list[str]:
     """For the idle keys that are not at their defaults."""
-    given = list(_keys(scenario.model_dump(mode="json", exclude_defaults=True)))
+    table = scenario.model_dump(mode="json", exclude_defaults=True)
+    given = {outer for key in _keys(table) for outer in _and_above(key)}
     return [
         f"{key} has no effect: {reason}."
         for key, reason in idle_keys(scenario).items()
-        if any(_lies_within(one, key) for one in given) and not _is_zero(scenario, key)
+        if key in given and not _is_zero(scenario, key)
     ]
 
 
@@ -25,14 +26,19 @@ def varied_in_vain(key: str, scenarios: Iterable[Scenario]) -> str | None:
     """A warning, if the key is idle in all of a sweep's scenarios."""
     reason = None
     for scenario in scenarios:
-        reasons = (why for idle, why in idle_keys(scenario).items() if _lies_within(key, idle))
-        if (reason := next(reasons, None)) is None:
+        if (reason := _reason_for(key, idle_keys(scenario))) is None:
             return None
     return f"Varying {key} has no effect: {reason}. Its points differ only by chance."
 
 
-def _lies_within(key: str, outer: str) -> bool:
-    return split_key(key)[: len(split_key(outer))] == split_key(outer)
+def _and_above(key: str) -> list[str]:
+    """The key, and each table or list that it lies in, the outermost first."""
+    parts = split_key(key)
+    return [".".join(parts[:depth]) for depth in range(1, len(parts) + 1)]
+
+
+def _reason_for(key: str, idle: dict[str, str]) -> str | None:
+    return next((idle[outer] for outer in _and_above(key) if outer in idle), None)
 
 
 def _keys(table: Any, prefix: str = "") -> Iterator[str]:
@@ -52,8 +58,8 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
     idle = dict([*scenario.idle_keys(), *_straying(scenario)])
     for site, river in enumerate(scenario.rivers):
         for key in river.set:
-            reasons = [why for outer, why in idle.items() if _lies_within(key, outer)]
-            idle |= {f"rivers.{site}.set.{key}": why for why in reasons[:1]}
+            if reason := _reason_for(key, idle):
+                idle[f"rivers.{site}.set.{key}"] = reason
     return dict([*_overridden(scenario), *_changes(scenario, idle), *_undated(scenario)]) | idle
 
 
@@ -75,7 +81,7 @@ def _straying(scenario: Scenario) -> Idle:
 
 def _overridden(scenario: Scenario) -> Idle:
     for key in dict.fromkeys(key for river in scenario.rivers for key in river.set):
-        if all(any(_lies_within(key, own) for own in river.set) for river in scenario.rivers):
+        if all(river.set.keys() & _and_above(key) for river in scenario.rivers):
             yield key, "every river sets its own value"
 
 
@@ -106,9 +112,9 @@ def _changes(scenario: Scenario, idle: dict[str, str]) -> Idle:
     for index, change in enumerate(changes):
         where, key = f"environment.{index}", target_of(change)[0]
         sites = scenario.sites_of(change)
-        reasons = [why for outer, why in idle.items() if _lies_within(change.parameter, outer)]
-        if reasons and key != "straying.rate":
-            yield where, f"nor has {change.parameter}, since {reasons[0]}"
+        reason = _reason_for(change.parameter, idle)
+        if reason and key != "straying.rate":
+            yield where, f"nor has {change.parameter}, since {reason}"
         elif _changes_nothing(scenario, index):
             yield where, f"it leaves {change.parameter} as it would be without it"
         if len(sites) == 1:
@@ -152,15 +158,31 @@ def input_notes(scenario: Scenario) -> list[str]:
         for index, change in enumerate(scenario.environment)
         if change.how_read
     ]
-    return [*idle_warnings(scenario), *read, *fraction_note(scenario)]
+    if scenario.how_read:
+        read.append(scenario.how_read)
+    return [*scenario.warnings(), *idle_warnings(scenario), *read, *fraction_note(scenario)]
 
 
 def fraction_note(scenario: Scenario) -> list[str]:
-    times = (scenario.whole_scale or 0) / scenario.scale
-    note = (
-        f"The scenario simulates {1 / max(times, 1):.3g} of the real stock: multiply its counts of "
-        f"fish by {times:,.4g}. Genetic drift is {times:,.4g} times too fast. Luck in births and "
-        "deaths weighs more too, so the risk of losing a small river is too high; risk from the "
-        "weather is not changed. Raise scale to come closer."
-    )
-    return [note] * (times > 1)
+    """For a scenario that stands for a real stock of another size."""
+    times = (scenario.whole_scale or scenario.scale) / scenario.scale
+    if scenario.fraction != 1:
+        times = 1 / scenario.fraction
+        counts = "All counts are in real fish."
+    else:
+        counts = (
+            "Its counts are in simulated fish, those that you type too (goals, ramps, broodstock, "
+            f"releases and limits): each stands for {times:,.4g} real ones."
+        )
+        if "real_fish" in type(scenario).model_fields:
+            counts += " To count in real fish, set real_fish = true, and type those at full size."
+    if times == 1:
+        return []
+    note = f"The scenario simulates {1 / times:.3g} of the real stock. {counts}"
+    if times > 1:
+        note += (
+            f" Genetic drift is {times:,.4g} times too fast. Chance in births and deaths weighs "
+            "more too, so the risk of losing a small river is too high; risk from the weather is "
+            "not changed. Raise scale to come closer."
+        )
+    return [note]

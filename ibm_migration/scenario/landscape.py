@@ -14,6 +14,8 @@ from ibm_migration.scenario.fields import (
 )
 from ibm_migration.scenario.keys import Dotted
 
+MOST_RIVERS = 2000
+
 
 class River(Settings):
     name: Annotated[str, Field(min_length=1)]

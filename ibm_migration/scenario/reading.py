@@ -12,13 +12,14 @@ from ibm_migration.errors import UNNAMED, InputError, suggest
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.base import FORMAT, Scenario
 from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.scenario.keys import AbsentList, get_key, with_changes
+from ibm_migration.scenario.keys import AbsentList, get_key, split_key, with_changes
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.problems import first_problem, unknown_key
 from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.reach_table import with_reaches_read
 from ibm_migration.scenario.schedule import check_environment
-from ibm_migration.sheets.text import decode, read_bytes
+from ibm_migration.sheets.text import CODE_PAGE_NOTE, decode, in_a_code_page, read_bytes
 
 MODELS: dict[str, type[Scenario]] = {
     "migration": MigrationScenario,
@@ -66,6 +67,10 @@ def _changed(
 ) -> dict[str, Any]:
     """A position in a list that the file leaves out is one in that key's default."""
     changed = with_changes(table, {})
+    to_reaches = {key: value for key, value in changes.items() if split_key(key)[0] == "reaches"}
+    if changed.get("model") == "salmonid" and (to_reaches or "reaches" in changed):
+        changed = with_reaches_read(changed, to_reaches, context["folder"])
+        changes = {key: value for key, value in changes.items() if key not in to_reaches}
     for key, value in changes.items():
         try:
             changed = with_changes(changed, {key: value})
@@ -86,12 +91,12 @@ def with_options(set: Mapping[str, Any] | None, **options: int | None) -> dict[s
     return {**(set or {}), **{key: value for key, value in options.items() if value is not None}}
 
 
-def read_options(file: str | os.PathLike[str]) -> Any:
-    """The `[[options]]` of a file that holds nothing else."""
+def read_options(file: str | os.PathLike[str]) -> Mapping[str, Any]:
+    """The overrides that a file of nothing but `[[options]]` stands for."""
     table = _read(file)[0]
-    if set(table) != {"options"}:
+    if set(table) - {"how_read"} != {"options"}:
         raise InputError("must hold [[options]], and nothing else", os.fspath(file))
-    return table["options"]
+    return table
 
 
 def name_of(source: Source) -> str:
@@ -106,11 +111,18 @@ def _read(source: Source) -> tuple[Mapping[str, Any], Path]:
     path = PRESETS / f"{source}.toml" if source in presets() else Path(source)
     if not path.suffix and not os.path.isfile(path):
         raise InputError(f"{source}: no such preset or file. {suggest(str(source), presets())}")
-    text = decode(read_bytes(path), path)
+    raw = read_bytes(path)
+    text = decode(raw, path)
     try:
-        return tomllib.loads(text), Path() if path.parent == PRESETS else path.parent
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, error)}") from None
+        problem = f"{path}: not valid TOML: {error}{_quote_line(text, error)}"
+        raise InputError(
+            f"{problem}. {CODE_PAGE_NOTE}" if in_a_code_page(raw) else problem
+        ) from None
+    if in_a_code_page(raw):
+        table["how_read"] = f"{path.name}: {CODE_PAGE_NOTE}"
+    return table, Path() if path.parent == PRESETS else path.parent
 
 
 def _quote_line(text: str, error: Exception) -> str:

@@ -35,7 +35,7 @@ class Schedule:
 
 def base_rates(scenario: Scenario) -> Rates:
     rates = {key: np.array(scenario.rates_by_river(key), dtype=float) for key in scenario.RATES}
-    rates["scale"] = np.array([local.scale for local in scenario.locals])
+    rates["scale"] = np.array([local.scale for local in scenario.locals]) / scenario.fraction
     rates["straying.rate"] = stray_routes(scenario)[0]
     return rates
 

@@ -13,13 +13,16 @@ from ibm_migration.sheets.yearly import YearlyTable, read_yearly
 FILE_KEYS = ("file", "months", *(field.name for field in fields(Reading)))
 
 
+def find_file(name: str, folder: Path) -> Path:
+    """Beside the scenario, or else from where the user stands."""
+    return Path(name) if Path(name).exists() and not (folder / name).exists() else folder / name
+
+
 def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
     """The numbers take the file's place, so that a stored scenario stands alone."""
     options = {key: table[key] for key in FILE_KEYS if key in table}
     name, months = str(options.pop("file")), options.pop("months", None)
-    path = Path(context.get("folder", "."), name)
-    if not path.exists() and Path(name).exists():
-        path = Path(name)
+    path = find_file(name, context.get("folder", Path()))
     found = read_yearly(path, Reading(**options), months=months)
     if not found.years:
         raise InputError(f"{path}: the file holds no whole year")

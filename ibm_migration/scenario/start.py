@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 @dataclass(frozen=True)
 class Cohort:
     site: int
-    count: float
+    count: float  # of simulated fish
     trait: float
     morph: int = 0
     stage: int = 0

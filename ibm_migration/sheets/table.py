@@ -12,8 +12,8 @@ from ibm_migration.sheets.cells import Cell, read_sheet
 from ibm_migration.sheets.dates import MONTH_NAMES, is_calendar_year, year_and_month, year_of
 from ibm_migration.sheets.headings import listed, mentions, option
 from ibm_migration.sheets.numbers import is_missing, looks_numeric
+from ibm_migration.sheets.text import CODE_PAGE_NOTE
 
-_CODE_PAGE = "The file was read as Windows-1252. If a name looks wrong, save it as UTF-8."
 _HEADER_WITHIN = 200  # rows
 
 
@@ -96,7 +96,8 @@ def read_table(path: Path, reading: Reading) -> Table:
     sheet = read_sheet(path, reading.sheet)
     with naming(path):
         table = _find_table(sheet.rows, reading.year_column, sheet.delimiter)
-        table.notes += [_CODE_PAGE] * sheet.in_a_code_page
+        if sheet.in_a_code_page:
+            table.notes.append(CODE_PAGE_NOTE)
         if reading.sheet is not None and sheet.delimiter:
             table.notes.append("The file is no workbook, so `sheet` has no effect.")
         table.rows = _data_rows(table)

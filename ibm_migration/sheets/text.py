@@ -4,7 +4,9 @@ import codecs
 from pathlib import Path
 
 from ibm_migration.errors import InputError
+from ibm_migration.inputs import note_input
 
+CODE_PAGE_NOTE = "The file was read as Windows-1252. If a name looks wrong, save it as UTF-8."
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,6 +17,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
+    note_input(path)
     try:
         return path.read_bytes()
     except OSError as error:

@@ -14,7 +14,7 @@ from ibm_migration.analysis.comparison import Expected, Measure
 from ibm_migration.errors import InputError
 
 Row = dict[str, Any]
-_NUMBERS = ("observed", "low", "high", "predicted", "tolerance")
+_NUMBERS = ("observed", "low", "high", "predicted", "tolerance", "paired_low", "paired_high")
 _MEASURE = pa.struct(
     [(name, pa.string()) for name in ("quantity", "meaning", "reference")]
     + [(name, pa.float64()) for name in _NUMBERS]
@@ -38,7 +38,8 @@ _NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)(?:-([0-9a-f]+)-([0-9a-f]+))?")
 
 def packed(measure: Measure) -> Row:
     expected = measure.expected
-    numbers = measure.observed, *measure.interval, expected.value, expected.tolerance
+    paired = measure.paired_interval or measure.interval
+    numbers = measure.observed, *measure.interval, expected.value, expected.tolerance, *paired
     return dict(zip(_NUMBERS, map(float, numbers), strict=True)) | {
         "quantity": measure.quantity,
         "meaning": measure.meaning,
@@ -51,7 +52,16 @@ def packed(measure: Measure) -> Row:
 def unpacked(row: Row) -> Measure:
     expected = Expected(row["predicted"], row["reference"], row["tolerance"])
     names, interval = (row["quantity"], row["meaning"]), (row["low"], row["high"])
-    return Measure(*names, row["observed"], expected, interval, row["is_event"], row["years"])
+    paired = (row["paired_low"], row["paired_high"]) if "paired_low" in row else None
+    return Measure(
+        *names,
+        row["observed"],
+        expected,
+        interval,
+        row["is_event"],
+        row["years"],
+        paired_interval=paired,
+    )
 
 
 @dataclass(frozen=True)

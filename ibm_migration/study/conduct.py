@@ -10,11 +10,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from ibm_migration import files, folders
 from ibm_migration.engines.streams import draw_seed
 from ibm_migration.errors import InputError, describe
+from ibm_migration.progress import progress_bar
 from ibm_migration.provenance import results_digest
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.study import cluster, workers
@@ -48,47 +47,84 @@ class Batch:
     method: Method
 
 
+@dataclass(frozen=True)
+class Design:
+    """What a command asks of a study."""
+
+    base: Scenario
+    points: list[Point]
+    method: Method
+    tables: tuple[str, ...]  # the files that it makes of the runs, beside a summary and a report
+    shows_all: bool = False  # that the folder holds, rather than just the runs asked for
+
+    @property
+    def outputs(self) -> folders.Patterns:
+        return *self.tables, "summary.json", *folders.REPORT
+
+    @property
+    def writes(self) -> folders.Patterns:
+        return "study.json", "scenario.toml", *self.outputs
+
+
 @contextmanager
-def conduct(
-    base: Scenario, points: list[Point], method: Method, sitting: Sitting
-) -> Iterator[Study]:
+def conduct(design: Design, sitting: Sitting) -> Iterator[Study]:
     """Run what is missing or outdated. The study counts as finished once the block has ended."""
-    jobs, rules = workers.job_count(sitting.jobs), method.digests()
+    jobs, rules = workers.job_count(sitting.jobs), design.method.digests()
     scratch = tempfile.TemporaryDirectory(prefix="ibm-migration-") if sitting.out is None else None
     folder = Path(scratch.name if scratch else sitting.out or ".")
-    folders.check_folder(folder, sitting.overwrite or (folder / "study.json").exists())
+    is_stored = (folder / "study.json").exists()
+    folders.check_folder(folder, sitting.overwrite or is_stored, design.writes)
+    asked_for = {point.id for point in design.points}
     with ExitStack() as stack:
         client = sitting.scheduler and stack.enter_context(cluster.connect(sitting.scheduler))
         stack.enter_context(folders.locked(folder))
-        store = _store_for(folder, base, points, rules, sitting.overwrite)
-        plan = _Plan(store, {point.id for point in points}, method)
+        workplace = _workplace(folder, design, rules) if sitting.overwrite else folder
+        store = _store_for(workplace, design, rules)
+        plan = _Plan(store, asked_for, design.method)
         outcomes = _start(plan, min(jobs, plan.missing), client)
-        total = max(len(points) * base.replicates, plan.missing)
-        bar = tqdm(
-            total=total, initial=total - plan.missing, unit="run", disable=not sitting.progress
-        )
+        total = max(len(asked_for) * design.base.replicates, plan.missing)
+        bar = progress_bar(sitting.progress, total, "run", done=total - plan.missing)
         with closing(outcomes), bar:
             for batch, outcome in outcomes:
                 plan.record(batch, outcome)
                 bar.update(len(batch.replicates))
         store.drop_replaced()
         store.write_definition(is_unfinished=True)
-        study = Study(store, keep_alive=scratch)
+        if workplace != folder:
+            store = _in_place_of(folder, store)
+        study = Study(store, scratch, None if design.shows_all else asked_for)
         study.errors += [error for error in plan.errors if error not in study.errors]
         yield study
         store.write_definition(is_unfinished=False)
 
 
-def _store_for(
-    folder: Path, base: Scenario, points: list[Point], rules: dict[str, str], overwrite: bool
-) -> Store:
-    if overwrite and not _was_interrupted(folder, base, points, rules):
-        folders.clear(folder)
+def _workplace(folder: Path, design: Design, rules: dict[str, str]) -> Path:
+    """Where a study is made that is to replace whatever the folder holds."""
+    if not folders.results_in(folder, design.writes) or _was_interrupted(folder, design, rules):
+        return folder
+    beside = folder / "replacement"
+    if beside.exists() and not _was_interrupted(beside, design, rules):
+        folders.check_folder(beside, True, design.writes)
+        folders.clear(beside, design.writes)
+    return beside
+
+
+def _in_place_of(folder: Path, store: Store) -> Store:
+    """The old results give way only to a study of which something has worked."""
+    if not any(map(store.finished, store.points)):
+        _log.warning(f"{folder}: no new run worked, so its old results stay.")
+        return store
+    folders.take_over(store.folder, folder, store.writes)
+    return Store.open(folder, store.writes)
+
+
+def _store_for(folder: Path, design: Design, rules: dict[str, str]) -> Store:
     if (folder / "study.json").exists():
-        store = Store.open(folder)
-        store.extend(_seeded(base, store.base.seed), points, rules)
+        store = Store.open(folder, design.writes)
+        store.extend(_seeded(design.base, store.base.seed), design.points, rules)
     else:
-        store = Store(folder, _seeded(base, draw_seed()), list(points), rules)
+        base = _seeded(design.base, draw_seed())
+        store = Store(folder, base, list(design.points), rules, design.writes)
     store.restamp()
     store.write_definition(is_unfinished=True)
     return store
@@ -98,10 +134,9 @@ def _seeded(base: Scenario, seed: int | None) -> Scenario:
     return load(base, {"seed": seed}) if base.seed is None else base
 
 
-def _was_interrupted(
-    folder: Path, base: Scenario, points: list[Point], rules: dict[str, str]
-) -> bool:
+def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> bool:
     """Whether the folder holds this very study, unfinished. Then `overwrite` has done its work."""
+    base, points = design.base, design.points
     try:
         store = Store.open(folder)
         same = not store.differences(_seeded(base, store.base.seed), points, rules)
@@ -132,8 +167,7 @@ class _Plan:
     def _unfinished(self, point: Point) -> list[int]:
         base, numbers = self._store.base, self._store.outdated(point)
         if point.id in self._asked_for:
-            wanted = range(base.first_replicate, base.first_replicate + base.replicates)
-            numbers = numbers | set(wanted) - self._store.finished(point)
+            numbers = numbers | set(base.replicate_numbers) - self._store.finished(point)
         return sorted(numbers)
 
     def __iter__(self) -> Iterator[Batch]:

@@ -3,15 +3,24 @@
 import re
 
 import pandas as pd
+from anyascii import anyascii
+
+
+def _labels(rivers: list[str]) -> dict[str, str]:
+    """A name for each river in Latin letters and digits, each unlike the others."""
+    labels = [re.sub("[^A-Za-z0-9]+", "-", anyascii(name)).strip("-") for name in rivers]
+    if len(set(map(str.casefold, labels))) < len(labels) or {"", "0"} & set(labels):
+        labels = [f"{label or 'river'}-{number}" for number, label in enumerate(labels, start=1)]
+    return dict(zip(rivers, labels, strict=True))
 
 
 def _markers(individuals: pd.DataFrame) -> pd.DataFrame:
-    """Copies of the second allele, under a name for each fish that those tools accept."""
+    """Copies of the second allele, by fish. PLINK splits a name at its one underscore."""
+    labels = _labels(individuals["site"].unique().tolist())
+    fish = individuals[["replicate", "year", "site"]].itertuples()
     names = [
-        f"{re.sub('[^A-Za-z0-9]+', '-', row.site)}_r{row.replicate}_y{row.year}_{number}"
-        for number, row in enumerate(
-            individuals[["replicate", "year", "site"]].itertuples(), start=1
-        )
+        f"{labels[row.site]}_r{row.replicate}-y{row.year}-{number}"
+        for number, row in enumerate(fish, start=1)
     ]
     return individuals.filter(regex=r"^marker_\d+$").set_axis(names)
 
@@ -27,14 +36,14 @@ def genetics_files(individuals: pd.DataFrame) -> dict[str, str]:
         genepop += ["Pop"] * (group != last)
         genepop.append(f"{name} , " + " ".join(("0101", "0102", "0202")[n] for n in copies))
         last = group
-    # The loci are unlinked, so each has a chromosome of its own.
+    # The loci are unlinked. PLINK takes chromosome 0 to mean that they have no place on a map.
     vcf = [
         "##fileformat=VCFv4.2",
-        *(f"##contig=<ID={locus}>" for locus in markers.columns),
+        "##contig=<ID=0>",
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
         "\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *markers.index]),
     ]
-    for locus, copies in markers.items():
+    for position, (locus, copies) in enumerate(markers.items(), start=1):
         genotypes = "\t".join(("0/0", "0/1", "1/1")[n] for n in copies)
-        vcf.append(f"{locus}\t1\t{locus}\tA\tC\t.\tPASS\t.\tGT\t{genotypes}")
+        vcf.append(f"0\t{position}\t{locus}\tA\tC\t.\tPASS\t.\tGT\t{genotypes}")
     return {"markers.gen": "\n".join(genepop) + "\n", "markers.vcf": "\n".join(vcf) + "\n"}

@@ -15,7 +15,7 @@ from ibm_migration.scenario.keys import flatten, get_key, parse_value, plain, sp
 MOST_POINTS = 20_000
 MOST_RUNS = 5_000_000
 # Keys that may change between sittings of one study: they alter no replicate's result.
-FREE_KEYS = ("title", "description", "replicates", "first_replicate", "options")
+FREE_KEYS = ("title", "description", "replicates", "first_replicate", "options", "how_read")
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Point:
     values: dict[str, Any]  # as users see them
     changes: dict[str, Any] | None = None  # to the study's scenario, where `values` will not do
     stamp: str = ""  # of the code and inputs that its runs should have
+    void: tuple[str, ...] = ()  # the stamps of runs of other inputs, which are never shown
 
     def scenario(self, base: Scenario) -> Scenario:
         return load(base, self.values if self.changes is None else self.changes)
@@ -59,11 +60,7 @@ def make_grid(
     if not axes or len(axes) < len(vary):
         raise InputError("vary: name at least one key, and each key once")
     size = math.prod(map(len, axes.values()))
-    if size > MOST_POINTS or size * base.replicates > MOST_RUNS:
-        raise InputError(
-            f"vary: {size:,} points of {base.replicates:,} replicates is beyond the limit of "
-            f"{MOST_POINTS:,} points or {MOST_RUNS:,} runs. Split the study"
-        )
+    check_size("vary", size, base.replicates)
     points: dict[str, Point] = {}
     for combination in itertools.product(*axes.values()):
         values = dict(zip(axes, combination, strict=True))
@@ -72,6 +69,19 @@ def make_grid(
         point = point_for(base, values, values, made)
         points.setdefault(point.id, point)
     return list(points.values())
+
+
+def check_size(key: str, points: int, replicates: int) -> None:
+    """`key` is what asks for the points."""
+    if points > MOST_POINTS:
+        raise InputError(
+            f"{key}: {points:,} points is beyond the limit of {MOST_POINTS:,}. Split the study"
+        )
+    if points * replicates > MOST_RUNS:
+        raise InputError(
+            f"replicates: {replicates:,} at each of {points:,} points makes "
+            f"{points * replicates:,} runs, beyond the limit of {MOST_RUNS:,}. Split the study"
+        )
 
 
 def _axis(key: str, values: Iterable[Any] | str) -> list[Any]:
@@ -106,7 +116,7 @@ def deciding_settings(scenario: Scenario) -> dict[str, Any]:
 def point_for(
     base: Scenario, values: dict[str, Any], changes: dict[str, Any], made: Scenario
 ) -> Point:
-    """`made` is the base with `changes`. Series that were read again are kept with the point."""
+    """`made` is the base with `changes`. What was read from files is kept with the point."""
     digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
     if any(change.how_read for change in (*base.environment, *made.environment)):
         changes = {
@@ -114,4 +124,7 @@ def point_for(
         }
         if made.environment != base.environment:
             changes["environment"] = made.as_table()["environment"]
+    if any(split_key(key)[0] == "reaches" for key in changes):
+        others = (key for key in changes if split_key(key)[0] not in ("reaches", "rivers"))
+        changes = {key: changes[key] for key in others} | {"rivers": made.as_table()["rivers"]}
     return Point(digest[:16], values, None if changes == values else changes)

@@ -1,30 +1,35 @@
 """Options compared: the points of such a study, and their paired differences."""
 
+import itertools
 from collections.abc import Callable
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ibm_migration import files, folders
-from ibm_migration.analysis.decision import MEANINGS, RISKS
+from ibm_migration import files
+from ibm_migration.analysis.decision import MEANINGS, RISKS, by_river, lower_is_better
 from ibm_migration.analysis.findings import tally
 from ibm_migration.analysis.intervals import (
     NO_INTERVAL,
     independent_interval,
     paired_share_interval,
+    share_interval,
 )
 from ibm_migration.errors import InputError
-from ibm_migration.printing import number, table_text
+from ibm_migration.printing import table_text
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.base import BASELINE
-from ibm_migration.scenario.idle import idle_warnings, input_notes
+from ibm_migration.scenario.idle import input_notes
 from ibm_migration.scenario.keys import split_key
-from ibm_migration.study.grid import Point, deciding_settings, point_for
+from ibm_migration.study.advice import Advice
+from ibm_migration.study.grid import Point, check_size, deciding_settings, point_for
 from ibm_migration.study.stored import Study
 
-_COMMON = ("model", "streams", *(Scenario.BOOKKEEPING - {"max_fish"}))
+QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+_COMMON = ("model", "streams", "real_fish", *(Scenario.BOOKKEEPING - {"max_fish"}))
+_GOES_WITHOUT_SAYING = {"catch": 0, "phi": 1, "phos": 0, "pni": 1, "extinction_risk": 0}
 
 
 def option_points(base: Scenario, changed: Callable[[dict[str, Any]], Scenario]) -> list[Point]:
@@ -33,6 +38,7 @@ def option_points(base: Scenario, changed: Callable[[dict[str, Any]], Scenario])
         raise InputError(
             "options: there is nothing to compare. Add [[options]], each with a `name` and a `set`"
         )
+    check_size("options", len(base.options) + 1, base.replicates)
     points = []
     for name, changes in {BASELINE: {}, **{one.name: one.set for one in base.options}}.items():
         try:
@@ -46,94 +52,143 @@ def option_points(base: Scenario, changed: Callable[[dict[str, Any]], Scenario])
     return points
 
 
-def _size(difference: float, *ends: float) -> str:
-    low, high = (number(end, 3) for end in sorted(map(abs, ends)))
-    return f"{number(abs(difference), 3)} ({low} to {high})"
-
-
 class Comparison:
     """What `compare` returns."""
 
     def __init__(self, study: Study) -> None:
         self._study, self.scenario, self.errors = study, study.scenario, study.errors
+        self.folder = study.folder
         self.names = [BASELINE, *(one.name for one in self.scenario.options)]
         self.scenarios = {values["option"]: one for values, one in study.scenarios()}
         """By option, ready for `run(scenario, replicate=...)`."""
-        table = study.table[study.table["option"].isin(self.names)]
-        self.options = table.sort_values(
-            "option", key=lambda c: c.map(self.names.index), kind="stable"
+        self.options = study.table.sort_values(
+            "option", key=lambda column: column.map(self.names.index), kind="stable"
         ).reset_index(drop=True)
         """A row per option and replicate."""
+        self.means = study.points
+        """A row per option and quantity, with its interval and the theory."""
 
     def __repr__(self) -> str:
-        return "\n".join([*self.findings, table_text(self.differences)])
+        return "\n".join([*self.findings, self.table_text()])
+
+    def table_text(self) -> str:
+        columns = ["option", "quantity", "difference", "low", "high", "q05", "q95", "chance_better"]
+        return table_text(self.differences[columns], digits=3)
 
     @cached_property
+    def rivers(self) -> dict[str, str]:
+        """The quantities that count one river's fish, and the river of each."""
+        return {
+            key: river for one in self.scenarios.values() for key, river in by_river(one).items()
+        }
+
+    @cached_property
+    def meanings(self) -> dict[str, str]:
+        """Of the quantities that say something here."""
+        table, counted = self.options, self.scenario.COUNTED.capitalize()
+        known = MEANINGS | {key: f"{counted} in {river}" for key, river in self.rivers.items()}
+        has_hatchery = "phos" in table and (table["phos"] > 0).any()
+        return {
+            name: meaning
+            for name, meaning in known.items()
+            if name in table
+            and (table[name].dropna() != _GOES_WITHOUT_SAYING.get(name)).any()
+            and (has_hatchery or not name.startswith("wild_"))
+        }
+
+    @property
     def quantities(self) -> list[str]:
-        """Those that say something here."""
-        table = self.options
-        trivial = {"catch": 0, "phi": 1, "pni": 1, "extinction_risk": 0}
-        names = [name for name in MEANINGS if name in table and table[name].notna().any()]
-        return [name for name in names if (table[name].dropna() != trivial.get(name)).any()]
+        return list(self.meanings)
 
     @cached_property
-    def means(self) -> pd.DataFrame:
-        """A row per option and quantity, with its interval and the theory."""
-        points = self._study.points
-        return points[points["option"].isin(self.names)].reset_index(drop=True)
+    def _values(self) -> dict[str, pd.DataFrame]:
+        """Of each quantity, by replicate and option."""
+        return {
+            name: self.options.pivot(index="replicate", columns="option", values=name).reindex(
+                columns=self.names
+            )
+            for name in self.quantities
+        }
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """Each option's mean with its 95% interval, and the quantiles of single replicates."""
+        rows = []
+        for name, quantity in itertools.product(self.names, self.quantities):
+            values = self._values[quantity][name].dropna()
+            is_share = quantity in RISKS and len(values)
+            ends = share_interval(values.sum(), len(values)) if is_share else _interval(values)
+            rows.append([name, quantity, values.mean(), *ends, len(values), *_quantiles(values)])
+        return pd.DataFrame(
+            rows, columns=["option", "quantity", "mean", "low", "high", "replicates", *QUANTILES]
+        )
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        """Each option less the baseline, replicate by replicate, with a 95% interval."""
+        """Each option less the baseline, replicate by replicate."""
         rows = []
-        for name in self.names[1:]:
-            for quantity in self.quantities:
-                values = self.options.pivot(index="replicate", columns="option", values=quantity)
-                gaps = (values[name] - values[BASELINE]).dropna().to_numpy()
-                mean, ends = gaps.mean() if len(gaps) else np.nan, NO_INTERVAL
-                if quantity in RISKS and len(gaps) and not self._is_baseline(name):
-                    ends = paired_share_interval(gaps)
-                elif len(gaps) > 1:
-                    ends = independent_interval(mean, gaps.var(ddof=1), len(gaps))
-                rows.append([name, quantity, mean, *ends, len(gaps)])
-        return pd.DataFrame(
-            rows, columns=["option", "quantity", "difference", "low", "high", "pairs"]
-        )
+        for name, quantity in itertools.product(self.names[1:], self.quantities):
+            gaps = (self._values[quantity][name] - self._values[quantity][BASELINE]).dropna()
+            is_share = quantity in RISKS and len(gaps) and not self._is_baseline(name)
+            ends = paired_share_interval(gaps.to_numpy()) if is_share else _interval(gaps)
+            gains = -gaps if lower_is_better(quantity) else gaps
+            chances = (gains > 0).mean(), (gains < 0).mean()
+            rows.append(
+                [name, quantity, gaps.mean(), *ends, len(gaps), *_quantiles(gaps), *chances]
+            )
+        columns = ["option", "quantity", "difference", "low", "high", "pairs", *QUANTILES]
+        return pd.DataFrame(rows, columns=[*columns, "chance_better", "chance_worse"])
 
     def _is_baseline(self, name: str) -> bool:
         return deciding_settings(self.scenarios[name]) == deciding_settings(
             self.scenarios[BASELINE]
         )
 
-    @property
+    @cached_property
     def findings(self) -> list[str]:
-        sentences = []
-        for name in self.names[1:]:
-            rows = self.differences.query("option == @name and (low > 0 or high < 0)")
-            rows = rows[rows["quantity"] != "mean_fish"] if "spawners" in self.quantities else rows
-            told = [
-                f"{MEANINGS[row.quantity]} {'rises' if row.difference > 0 else 'falls'} by "
-                f"{_size(row.difference, row.low, row.high)}."
-                for row in rows.head(3).itertuples()
-            ]
-            sentences.append(
-                f"{name}: {' '.join(told) or 'No clear difference from the baseline.'}"
-            )
+        """A paragraph for each option, and then how to read them."""
+        advice = Advice(self.outcomes, self.differences, self.meanings, self.rivers)
+        told = [f"{name}: {self._about(name, advice)}" for name in self.names[1:]]
         verdicts = self.means["verdict"].dropna().tolist()
-        return sentences + [tally(verdicts)] * bool(verdicts)
+        return [*told, *advice.for_all(self.scenario), *([tally(verdicts)] if verdicts else [])]
+
+    def _about(self, name: str, advice: Advice) -> str:
+        runs = self.options[self.options["option"].isin([name, BASELINE])]
+        complete = (runs["status"] == "ok").groupby(runs["replicate"]).all()
+        if not complete.any():
+            return (
+                f"No result, since no pair of runs was completed. {runs['error'].dropna().iloc[0]}"
+            )
+        doubts = [f"Do not rely on this. {why}" for why in self.scenarios[name].warnings()]
+        if not complete.all():
+            doubts.append(
+                f"This leaves out {(~complete).sum()} of {len(complete)} replicates, which failed "
+                "or stopped and may be the extreme ones."
+            )
+        return " ".join([advice.on(name), *doubts])
 
     @cached_property
     def notes(self) -> list[str]:
         notes = input_notes(self.scenario)
         for name in self.names[1:]:
-            own = [note for note in idle_warnings(self.scenarios[name]) if note not in notes]
-            own += ["It is the baseline itself."] * self._is_baseline(name)
+            own = [note for note in input_notes(self.scenarios[name]) if note not in notes]
+            if self._is_baseline(name):
+                own.append("It is the baseline itself.")
             notes += [f"{name}: {note}" for note in own]
         return notes + [f"Left out of the differences: {error}" for error in self.errors[:3]]
 
-    def write_tables(self) -> None:
-        folder = self._study.folder
+    def write_tables(self, folder: Path) -> None:
         files.write_csv(folder / "options.csv", self.options)
+        files.write_csv(folder / "outcomes.csv", self.outcomes)
         files.write_csv(folder / "differences.csv", self.differences)
-        self._study.write_summary(findings=self.findings, notes=self.notes)
-        folders.remove_report(folder)
+        self._study.write_summary(folder, findings=self.findings, notes=self.notes)
+
+
+def _interval(values: pd.Series) -> tuple[float, float]:
+    if len(values) < 2:
+        return NO_INTERVAL
+    return independent_interval(values.mean(), values.var(), len(values))
+
+
+def _quantiles(values: pd.Series) -> list[float]:
+    return values.quantile(list(QUANTILES.values())).tolist()

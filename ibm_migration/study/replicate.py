@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.errors import InputError, suggest
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.start import StartingState
 
 if TYPE_CHECKING:
     from ibm_migration.engines.base import Engine
@@ -97,13 +96,11 @@ def simulate(
     replicate: int,
     method: Method,
     each_year: Callable[[], object] | None = None,
-    start: Callable[[], StartingState] | None = None,
 ) -> History:
-    """`start` can spare the built-in array engine the work of finding its starting state."""
     from ibm_migration.engines.arrays import Arrays
 
     if method.engine == "arrays":
-        model: Engine = Arrays(scenario, replicate, method.rules, start=start)
+        model: Engine = Arrays(scenario, replicate, method.rules)
     else:  # a subclass's own __init__ need not know of rules
         model = method.engine_class(scenario, replicate, *filter(None, [method.rules]))
     while model.running:

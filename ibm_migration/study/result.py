@@ -68,10 +68,12 @@ class Result:
     def shown(self, judged: bool, meaning: bool = True) -> pd.DataFrame:
         """Comparisons or measurements as people read them, without rows that say nothing."""
         rows = [row for row in worth_showing(self._rows) if bool(row["verdict"]) == judged]
-        hidden = ["samples", "samples_needed", *([] if judged else ["tolerance", "verdict"])]
-        return pd.DataFrame(rows, columns=COLUMNS).drop(
-            columns=hidden + ["meaning"] * (not meaning)
-        )
+        columns = ["quantity", "observed", "low", "high", "predicted", "reference"]
+        if judged:
+            columns += ["gap_low", "gap_high", "tolerance", "verdict"]
+        if meaning:
+            columns.append("meaning")
+        return pd.DataFrame(rows, columns=columns)
 
     @property
     def comparisons(self) -> pd.DataFrame:
@@ -83,7 +85,7 @@ class Result:
         """The same for quantities on which theory gives no verdict."""
         rows = [row for row in self._rows if not row["verdict"]]
         return pd.DataFrame(rows, columns=COLUMNS).drop(
-            columns=["tolerance", "verdict", "samples_needed"]
+            columns=["tolerance", "verdict", "samples_needed", "gap", "gap_low", "gap_high"]
         )
 
     @cached_property

@@ -8,19 +8,20 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ibm_migration import files, folders
+from ibm_migration import files
 from ibm_migration.errors import InputError
 from ibm_migration.printing import table_text
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.idle import input_notes, varied_in_vain
 from ibm_migration.scenario.keys import parse_value, split_key
-from ibm_migration.study.grid import MOST_POINTS, MOST_RUNS, Point, point_for
+from ibm_migration.study.grid import Point, check_size, point_for
 from ibm_migration.study.stored import Study
 
 CHANCE = "(chance)"
@@ -69,9 +70,9 @@ def sobol_points(base: Scenario, ranges: Ranges, samples: int, changed: Changed)
     if not (isinstance(samples, int) and samples >= 4):
         raise InputError("samples: must be a whole number, at least 4")
     samples, inputs = 2 ** math.ceil(math.log2(samples)), [*ranges, CHANCE]
-    runs = (size := samples * (len(inputs) + 2)) * base.replicates
-    if size > MOST_POINTS or runs > MOST_RUNS:
-        raise InputError(f"samples: {size:,} points is beyond the limit of {MOST_POINTS:,}")
+    size = samples * (len(inputs) + 2)
+    check_size("samples", size, base.replicates)
+    runs = size * base.replicates
     _log.warning(
         f"This needs {runs:,} runs: {samples:,} samples (a power of 2) × ({len(ranges)} keys + 3)"
         + f" × {base.replicates} replicates" * (base.replicates > 1)
@@ -122,12 +123,11 @@ class Sensitivity:
 
     def __init__(self, study: Study, points: list[Point], quantities: list[str]) -> None:
         self._study, self.scenario, self.errors = study, study.scenario, study.errors
-        self.keys = study.keys[2:]
-        asked = pd.DataFrame([point.values for point in points])
-        self.runs = study.table.merge(asked)
+        self.keys, self.folder = study.keys[2:], study.folder
+        self.runs = study.table
         """A row per run."""
         self._left_out: list[str] = []
-        rows = [row for quantity in quantities for row in self._rows(quantity, len(asked))]
+        rows = [row for quantity in quantities for row in self._rows(quantity, len(points))]
         ends = [
             f"{index}{end}" for index in ("first_order", "total") for end in ("", "_low", "_high")
         ]
@@ -177,12 +177,12 @@ class Sensitivity:
         idle = [varied_in_vain(key, scenarios) for key in self.keys]
         return [*filter(None, idle), *self._left_out, *input_notes(self.scenario)]
 
-    def write_tables(self) -> None:
-        folder = self._study.folder
+    def write_tables(self, folder: Path) -> None:
         files.write_csv(
             folder / "sensitivity.csv",
             self.table.assign(chance=self.table["quantity"].map(self.chance)),
         )
         files.write_csv(folder / "runs.csv", self.runs)
-        self._study.write_summary(findings=self.findings, notes=self.notes, chance=self.chance)
-        folders.remove_report(folder)
+        self._study.write_summary(
+            folder, findings=self.findings, notes=self.notes, chance=self.chance
+        )

@@ -11,7 +11,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration import files
+from ibm_migration import files, folders
 from ibm_migration.errors import InputError, naming
 from ibm_migration.provenance import results_digest, versions
 from ibm_migration.scenario import Scenario, load, to_toml
@@ -28,15 +28,21 @@ def _digest(content: Any) -> str:
 
 class Store:
     def __init__(
-        self, folder: Path, base: Scenario, points: list[Point], rules: dict[str, str]
+        self,
+        folder: Path,
+        base: Scenario,
+        points: list[Point],
+        rules: dict[str, str],
+        writes: folders.Patterns,
     ) -> None:
         self.folder, self.base, self.points, self.rules = folder, base, points, rules
         self.versions = versions()  # of the code that made the oldest runs
         self.is_unfinished, self._format = False, FORMAT
+        self.writes = writes  # the files of the command that works on it
         self._parts: dict[str, list[Part]] = defaultdict(list)
 
     @classmethod
-    def open(cls, folder: Path) -> "Store":
+    def open(cls, folder: Path, writes: folders.Patterns = ()) -> "Store":
         path = folder / "study.json"
         try:
             stored = json.loads(path.read_bytes())
@@ -51,7 +57,7 @@ class Store:
         if version > FORMAT:
             raise InputError(f"{path}: format is {version}, newer than this release reads. Upgrade")
         with naming(path):
-            store = cls(folder, load(table), points, rules)
+            store = cls(folder, load(table), points, rules, writes)
         store.versions, store._format = made_with, version
         store.is_unfinished = stored.get("unfinished", False)
         for part in parts_in(folder):
@@ -83,8 +89,14 @@ class Store:
                 f"{self.folder}: holds a study of a different scenario ({'; '.join(changed[:3])}). "
                 "Choose another folder, or ask to replace it with --overwrite"
             )
-        self.base, self.rules = base, rules
-        self.points = list(({p.id: p for p in self.points} | {p.id: p for p in points}).values())
+        held = {point.id: point for point in self.points}
+        for point in points:
+            old = held.get(point.id, point)
+            void = set(old.void)
+            if old.stamp and old.changes != point.changes:  # an option or a varied file was edited
+                void |= {part.stamp for part in self._parts[point.id]}
+            held[point.id] = replace(point, void=tuple(sorted(void)))
+        self.base, self.rules, self.points = base, rules, list(held.values())
 
     def restamp(self) -> None:
         """From now on, runs that other code or inputs made are outdated."""
@@ -94,7 +106,8 @@ class Store:
             except InputError:  # format 1 kept only the name of a varied file
                 continue
             stamp = _digest([results_digest(), settings, self.rules])
-            self.points[index] = replace(point, stamp=stamp)
+            void = tuple(old for old in point.void if old != stamp)
+            self.points[index] = replace(point, stamp=stamp, void=void)
 
     def write_definition(self, is_unfinished: bool) -> None:
         if not any(map(self.outdated, self.points)):
@@ -108,8 +121,9 @@ class Store:
             "points": [asdict(point) for point in self.points],
         })  # fmt: skip
         text = files.to_json(definition | {"checksum": _digest(definition)})
-        files.write_text(self.folder / "study.json", text)
-        files.write_text(self.folder / "scenario.toml", to_toml(self.base))
+        with folders.adding_to(self.folder, self.writes) as staging:
+            files.write_text(staging / "study.json", text)
+            files.write_text(staging / "scenario.toml", to_toml(self.base))
 
     def add(self, point: Point, rows: list[Row]) -> None:
         part = write_part(self.folder, rows, point.stamp)
@@ -140,15 +154,18 @@ class Store:
                         part.path.unlink()
                         self._parts[point.id].remove(part)
 
-    def blocks(self, point: Point) -> Iterator[list[Row]]:
-        """A point's rows in order of replicate, a few at a time. Old ones, until all are remade."""
-        editions, stamp = self._editions(point), point.stamp
-        if self.outdated(point):
-            stamp = max(
-                set(editions) - {stamp}, key=lambda old: (len(_succeeded(editions[old])), old)
-            )
+    def shown_stamp(self, point: Point) -> str:
+        """That of older code, until all its runs are made again. Never that of other inputs."""
+        editions = self._editions(point)
+        older = set(editions) - {point.stamp, *point.void}
+        if not (older and self.outdated(point)):
+            return point.stamp
+        return max(older, key=lambda old: (len(_succeeded(editions[old])), old))
+
+    def blocks(self, point: Point, stamp: str) -> Iterator[list[Row]]:
+        """A point's rows in order of replicate, a few at a time."""
         holders: dict[int, list[Part]] = defaultdict(list)
-        for part in editions[stamp]:
+        for part in self._editions(point)[stamp]:
             for block in range(part.replicates[0] // _BLOCK, part.replicates[-1] // _BLOCK + 1):
                 holders[block].append(part)
         for block, parts in sorted(holders.items()):

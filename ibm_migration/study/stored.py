@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -11,9 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration import files, folders
+from ibm_migration import files
 from ibm_migration.analysis.comparison import COLUMNS, Measure, pool
 from ibm_migration.analysis.findings import tally, what_would_settle, worth_showing
+from ibm_migration.analysis.limits import has_weather
 from ibm_migration.errors import InputError
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.idle import idle_warnings, input_notes, varied_in_vain
@@ -27,8 +28,11 @@ _MOST_ERRORS = 20
 class Study:
     """What `sweep` and `open_study` return. Tables are read from its folder when first used."""
 
-    def __init__(self, store: Store, keep_alive: object = None) -> None:
-        self._store, self._keep_alive = store, keep_alive
+    def __init__(
+        self, store: Store, keep_alive: object = None, only: Collection[str] | None = None
+    ) -> None:
+        """With `only`, just those points, and of them the up-to-date runs that were asked for."""
+        self._store, self._keep_alive, self._only = store, keep_alive, only
         self.folder: Path = store.folder
         self.scenario: Scenario = store.base
         self.keys: list[str] = store.keys
@@ -37,7 +41,9 @@ class Study:
         self.errors: list[str] = []  # the first few distinct reasons
         self._columns: dict[str, None] = {}
         self._labels: dict[str, None] = {}
-        self._points = sorted(store.points, key=self._order)
+        self._points = sorted(
+            (p for p in store.points if only is None or p.id in only), key=self._order
+        )
         rows = [self._cells(p) | row for p in self._points for row in pool(self._survey(p))]
         self.points = pd.DataFrame(rows, columns=[*self.keys, *COLUMNS])
         """A row per point and quantity, over its replicates, with interval and verdict."""
@@ -72,13 +78,22 @@ class Study:
             idle = set(idle_warnings(first)) - set(idle_warnings(last))  # at only some points
             idle |= {note for note in idle_warnings(first) if note.split()[0] in self.keys}
             notes += [note for note in input_notes(first) if note not in idle]
-        stale = [p for p in self._points if not p.stamp or self._store.outdated(p)]
+        if self._is_bumpy():
+            notes.append(
+                "Each point has weather of its own, so neighbours differ by chance too. For a "
+                "smooth curve, sweep with --same-weather."
+            )
+        stale = [p for p in self._points if not p.stamp or self._store.shown_stamp(p) != p.stamp]
         if stale:
             notes.append(
                 f"{len(stale)} of {len(self._points)} points show runs that other code or inputs "
                 "made. Sweep over those points again to bring them up to date."
             )
         return notes
+
+    def _is_bumpy(self) -> bool:
+        is_a_sweep = not any("streams" in (point.changes or ()) for point in self._points)
+        return is_a_sweep and has_weather(self.scenario) and not self.scenario.streams
 
     def _order(self, point: Point) -> list[tuple[float, str]]:
         values = [point.values[key] for key in self.keys]
@@ -88,9 +103,19 @@ class Study:
         values = ((key, point.values[key]) for key in self.keys)
         return {key: json.dumps(v) if isinstance(v, list | dict) else v for key, v in values}
 
+    def _blocks(self, point: Point) -> Iterator[list[Row]]:
+        if self._only is None:
+            yield from self._store.blocks(point, self._store.shown_stamp(point))
+            return
+        for block in self._store.blocks(point, point.stamp):
+            if rows := [
+                row for row in block if row["replicate"] in self.scenario.replicate_numbers
+            ]:
+                yield rows
+
     def _survey(self, point: Point) -> Iterator[Measure]:
         """A point's measures. On the way, note the columns and failures that occur."""
-        for block in self._store.blocks(point):
+        for block in self._blocks(point):
             for row in block:
                 self.statuses[row["status"]] += 1
                 self._labels |= dict.fromkeys(dict(row["labels"]))
@@ -105,7 +130,7 @@ class Study:
         numbers = [n + end for n in names for end in ("", "_predicted") if n + end in self._columns]
         types = dict.fromkeys(numbers, float) | {"extinction_year": "Int64"}
         for point in self._points:
-            for block in self._store.blocks(point):
+            for block in self._blocks(point):
                 rows = [
                     self._cells(point) | row | dict(row["labels"]) | _numbers(row) for row in block
                 ]
@@ -123,15 +148,14 @@ class Study:
         """Each point's values and its scenario, ready for `run(scenario, replicate=...)`."""
         return [(point.values, point.scenario(self.scenario)) for point in self._points[:most]]
 
-    def write_tables(self) -> None:
-        with files.atomic(self.folder / "sweep.csv") as file:
+    def write_tables(self, folder: Path) -> None:
+        with files.atomic(folder / "sweep.csv") as file:
             for piece in self._pieces():
                 files.append_csv(file, piece)
-        files.write_csv(self.folder / "points.csv", self.points)
-        self.write_summary(notes=self.notes)
-        folders.remove_report(self.folder)  # it would describe fewer runs than are now stored
+        files.write_csv(folder / "points.csv", self.points)
+        self.write_summary(folder, notes=self.notes)
 
-    def write_summary(self, **more: Any) -> None:
+    def write_summary(self, folder: Path, **more: Any) -> None:
         summary = {
             "format": files.FORMAT,
             "model": self.scenario.model,
@@ -143,7 +167,7 @@ class Study:
             **more,
             "comparisons": self.points[self.points["verdict"].notna()].to_dict("records"),
         }
-        files.write_text(self.folder / "summary.json", files.to_json(summary))
+        files.write_text(folder / "summary.json", files.to_json(summary))
 
 
 def _numbers(row: Row) -> dict[str, float]:

@@ -1,10 +1,13 @@
 """Running tasks here, on all local cores, or on a Dask cluster. Results come in any order."""
 
 import itertools
+import logging
 import math
 import os
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from ibm_migration.errors import InputError
@@ -12,6 +15,22 @@ from ibm_migration.process import ONE_THREAD, serve
 
 Task = TypeVar("Task")
 Outcomes = Generator[tuple[Task, Any], None, None]  # each task with its result, or its exception
+
+_log = logging.getLogger(__name__)
+
+
+class _NoProcesses(Exception):
+    """The system is at its limit of processes or threads."""
+
+
+@contextmanager
+def _starting_processes() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        raise
+    except (OSError, RuntimeError) as error:
+        raise _NoProcesses(str(error)) from None
 
 
 def job_count(jobs: int | None, tasks: float = math.inf) -> int:
@@ -33,18 +52,24 @@ def run_locally(function: Callable[[Task], Any], tasks: Iterable[Task], jobs: in
     """loky starts fresh processes without importing the user's script, so that needs no guard."""
     from loky import BrokenProcessPool
 
+    # A worker that has grown is replaced by a fresh one, and no task is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", module="loky")
     remaining: Iterator[Task] = iter(tasks)
     while True:
         in_flight: dict[Any, Task] = {}
         try:
             yield from _in_pool(function, remaining, jobs, in_flight)
             return
+        except _NoProcesses as refusal:
+            _log.warning(f"The system refused a new process ({refusal}), so one does all the work.")
+            yield from run_here(function, itertools.chain(list(in_flight.values()), remaining))
+            return
         except BrokenProcessPool:
             # A worker was killed. Try its pool's tasks one by one, to blame only a guilty one.
             for task in list(in_flight.values()):
                 try:
                     yield from _in_pool(function, iter([task]), jobs, {})
-                except BrokenProcessPool:
+                except (BrokenProcessPool, _NoProcesses):
                     yield task, RuntimeError("its process was killed, perhaps for lack of memory")
 
 
@@ -53,14 +78,16 @@ def _in_pool(
 ) -> Outcomes:
     from loky import get_reusable_executor
 
-    pool = get_reusable_executor(
-        jobs, timeout=30, env=ONE_THREAD, initializer=serve, initargs=(os.getpid(),)
-    )
+    with _starting_processes():
+        pool = get_reusable_executor(
+            jobs, timeout=30, env=ONE_THREAD, initializer=serve, initargs=(os.getpid(),)
+        )
     try:
         while True:
             for task in itertools.islice(tasks, 2 * jobs - len(in_flight)):
                 in_flight[None] = task  # not lost if the pool turns out to be broken
-                in_flight[pool.submit(function, task)] = task
+                with _starting_processes():
+                    in_flight[pool.submit(function, task)] = task
                 del in_flight[None]
             if not in_flight:
                 return
@@ -69,4 +96,5 @@ def _in_pool(
                 yield in_flight.pop(future), result
     finally:
         if in_flight:
-            pool.shutdown(wait=True, kill_workers=True)
+            with suppress(RuntimeError):  # it cannot wait for a thread that was refused
+                pool.shutdown(wait=True, kill_workers=True)

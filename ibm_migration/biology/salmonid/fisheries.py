@@ -46,12 +46,12 @@ def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray) -> None:
         reaches["unfished"] = reaches["exposed"] = 0
         stock.each_fish(count_the_run)
     if fishery.ramp:
-        low, high = fishery.ramp
+        low, high = (size * stock.scenario_.fraction for size in fishery.ramp)
         reaches["harvest_rate"] *= np.clip(
             (reaches["unfished"] - low) / max(high - low, 1e-9), 0, 1
         )
     elif fishery.escapement is not None:
-        reaches["quota"] = np.maximum(reaches["unfished"] - fishery.escapement, 0)
+        reaches["quota"] = np.maximum(reaches["unfished"] - stock.simulated(fishery.escapement), 0)
         if not fishery.selectivity:
             stock.keep(escapes_the_quota)
             return

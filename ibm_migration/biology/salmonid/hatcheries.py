@@ -30,6 +30,7 @@ def take_broodstock(stock: Stock) -> bool:
     for number, hatchery in enumerate(scenario.programmes, start=1):
         if hatchery.period.covers(stock.year):
             reaches["hatchery"][scenario.site_of(hatchery)] = number
+            tables(stock).hatcheries["pairs"][number] = stock.simulated(hatchery.broodstock // 2)
     if reaches["hatchery"].any():
         stock.each_fish(count_by_origin)
         stock.each_river(plan_broodstock)

@@ -1,13 +1,12 @@
 """The year of a salmon or trout. The modules beside this one hold its steps."""
 
-import numpy as np
-
 from ibm_migration.biology.salmonid.fisheries import fish_the_run
 from ibm_migration.biology.salmonid.growing import grow_older, is_parr, set_chances
 from ibm_migration.biology.salmonid.hatcheries import take_broodstock
 from ibm_migration.biology.salmonid.journeys import chain_passages, let_ascend, send_smolts_down
+from ibm_migration.biology.salmonid.markers import read_the_markers
 from ibm_migration.biology.salmonid.spawning import spawn
-from ibm_migration.biology.salmonid.state import MARKERS, Clutch, Fish, Stock, World, tables
+from ibm_migration.biology.salmonid.state import Clutch, Fish, Stock, World, tables
 from ibm_migration.biology.salmonid.youth import (
     choose_when_of_age,
     count_parr,
@@ -18,7 +17,6 @@ from ibm_migration.biology.salmonid.youth import (
     thin,
 )
 from ibm_migration.biology.straying import let_stray
-from ibm_migration.machinery.bits import count_alleles
 from ibm_migration.machinery.marking import rule
 from ibm_migration.machinery.sampling import Random
 
@@ -51,21 +49,6 @@ def let_parr_choose(stock: Stock, older: int) -> None:
         stock.each_fish(count_parr)
     stock.each_river(feel_the_crowd)
     stock.each_fish(choose_when_of_age, slice(0 if world.setup["parr_wait"][0] else older, None))
-
-
-def read_the_markers(stock: Stock, first: int) -> None:
-    """Heterozygosity in each river, and F_ST among them, in the wild fry from row `first` on."""
-    if not (loci := stock.scenario_.markers.loci):
-        return
-    world = tables(stock)
-    fry, word = world.tally["fry"], world.traits["first_word"][MARKERS]
-    counts = count_alleles(stock.fish_table()[first:], word, loci, len(fry))
-    frequencies = counts[fry > 0] / (2 * fry[fry > 0, None])
-    within = (2 * frequencies * (1 - frequencies)).mean(axis=1)
-    world.tally["heterozygosity"] = world.tally["fst"] = np.nan
-    world.tally["heterozygosity"][fry > 0] = within
-    if len(within) > 1 and (pooled := frequencies.mean(axis=0)).dot(1 - pooled) > 0:
-        world.tally["fst"] = 1 - within.mean() / (2 * pooled * (1 - pooled)).mean()
 
 
 def take_census(stock: Stock) -> None:

@@ -159,7 +159,8 @@ class Tally(common.Ledger):
     choosers: Annotated[np.ndarray, "i8", (2, 2)]  # by path and sex
     spawners: Annotated[np.ndarray, "i4", (2, 2, MOST_YEARS)]  # by path, sex and years on the path
     heterozygosity: Real
-    fst: Real
+    fst: Real  # Nei's G_ST
+    theta: Real  # Weir and Cockerham's
     # Sums, from which means are taken:
     ages: Annotated[np.ndarray, "i8", 2]
     alleles: Annotated[np.ndarray, "i8", MOST_GENES]

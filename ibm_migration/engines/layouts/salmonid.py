@@ -8,7 +8,8 @@ import numpy as np
 from ibm_migration.biology.fertility import SHAPES
 from ibm_migration.biology.salmonid import state
 from ibm_migration.biology.salmonid.founders import found_fish, release_fry
-from ibm_migration.biology.salmonid.rules import read_the_markers, take_in_the_rates
+from ibm_migration.biology.salmonid.markers import read_the_markers
+from ibm_migration.biology.salmonid.rules import take_in_the_rates
 from ibm_migration.biology.salmonid.spawning import reach_the_spawning_ground
 from ibm_migration.biology.salmonid.state import MARKERS, Stock, X, tables
 from ibm_migration.engines.layouts import common
@@ -120,8 +121,8 @@ def _open_hatcheries(scenario: SalmonidScenario, world: state.Tables) -> None:
     world.hatcheries["success"][0] = 1.0
     nurseries = world.nurseries[len(scenario.sites) :].view(np.recarray)
     for index, one in enumerate(scenario.hatcheries):
-        row = one.success, one.weir, one.broodstock // 2, one.pnob, one.wild_share
-        world.hatcheries[index + 1] = row
+        for key in ("success", "weir", "pnob", "wild_share"):
+            world.hatcheries[key][index + 1] = getattr(one, key)
         nurseries[index].optimum, nurseries[index].width = one.optimum, one.width or 0.0
         set_binomial_chance(nurseries[index], one.survival)
 

@@ -35,11 +35,12 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
     if scenario.traits.x:
         table["fitness"] = mean_over(log["fitness"], log["candidates"])
     if scenario.markers.loci and len(scenario.sites) > 1:
-        table["fst"] = log["fst"]
+        table["fst"], table["theta"] = log["fst"], log["theta"]
     if scenario.hatcheries:
         table |= {name: log[name] for name in ("broodstock", "short_of_broodstock")}
     for p, s, year, name in scenario.age_columns:
         table[name] = by_age[..., p, s, year]
+    table["wild_spawners"] = everyone - log["hatchery_spawners"]
     return table
 
 

@@ -25,7 +25,7 @@ def project_equations(
 ) -> Series | None:
     """The papers' equations, whatever the scenario's inheritance."""
     follow = partial(_follow_equations, scenario, schedule or make_schedule(scenario))
-    found = find_limit(follow, _cells(scenario, len(scenario.sites)))
+    found = find_limit(follow, _cells(scenario, len(scenario.sites)), scenario.years)
     return found.path if found else None
 
 
@@ -37,11 +37,11 @@ def limit(
     has_noise = with_noise and bool(noise.any())
     if scenario.traits.x.inheritance == "gaussian":
         follow = partial(_follow_equations, scenario, schedule)
-        return find_limit(follow, _cells(scenario, len(scenario.sites)), has_noise)
+        return find_limit(follow, _cells(scenario, len(scenario.sites)), scenario.years, has_noise)
     if (grid := grid_for(scenario, schedule)) is None:
         return None
     follow = partial(_follow_grid, scenario, schedule, grid)
-    return find_limit(follow, _cells(scenario, 40 * len(grid.values)), has_noise)
+    return find_limit(follow, _cells(scenario, 40 * len(grid.values)), scenario.years, has_noise)
 
 
 def _cells(scenario: AdaptationScenario, per_river: int) -> float:

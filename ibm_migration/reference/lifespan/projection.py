@@ -34,7 +34,7 @@ def limit(scenario: LifespanScenario, schedule: Schedule) -> Limit | None:
         return stacked(rows)
 
     ages = scenario.lifespan.years[1] + 20 * types.is_sexual
-    return find_limit(follow, scenario.years * len(initial) * types.count * ages)
+    return find_limit(follow, scenario.years * len(initial) * types.count * ages, scenario.years)
 
 
 class _Stock:

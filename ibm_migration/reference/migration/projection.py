@@ -32,7 +32,7 @@ def limit(scenario: MigrationScenario, schedule: Schedule) -> Limit | None:
         return _with_phi(stacked(rows))
 
     stages = scenario.migrant.stages + scenario.resident.stages + 20 * types.is_sexual
-    return find_limit(follow, scenario.years * shares.size * stages)
+    return find_limit(follow, scenario.years * shares.size * stages, scenario.years)
 
 
 def _with_phi(series: Series) -> Series:

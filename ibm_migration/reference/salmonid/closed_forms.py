@@ -45,16 +45,16 @@ def lag(per_generation: float, width: float, variance: float, heritability: floa
 
 def island_model(
     rivers: int, size: float, strays: float, fry: float, generations: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Heterozygosity and F_ST among the fry of like rivers, by generation from the founders."""
+) -> dict[str, np.ndarray]:
+    """Heterozygosity, G_ST and θ among the fry of like rivers, by generation from the founders."""
     together = (1 - strays) ** 2 + strays**2 / max(rivers - 1, 1)
     met = (1 - together) / max(rivers - 1, 1)
     within, between, rows = 0.5, 0.5, []
     for _ in range(generations + 1):
         seen = within * (1 - 1 / (2 * fry))
-        rows.append((seen, 1 - seen * rivers / (seen + (rivers - 1) * between + 1e-300)))
+        g_st = 1 - seen * rivers / (seen + (rivers - 1) * between + 1e-300)
+        rows.append((seen, g_st, 1 - within / (between + 1e-300)))
         mixed = together * within + (1 - together) * between
         # Two genes from one parent are one and the same half of the time.
         within, between = mixed + (within / 2 - mixed) / size, met * within + (1 - met) * between
-    heterozygosity, fst = np.array(rows).T
-    return heterozygosity, fst
+    return dict(zip(("heterozygosity", "fst", "theta"), np.array(rows).T, strict=True))

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ibm_migration.reference.limit import MOST_HELD
 from ibm_migration.reference.migration.evolution import classify
 from ibm_migration.reference.salmonid.makeup import Makeup
 from ibm_migration.reference.salmonid.returns import Watershed
@@ -16,6 +17,8 @@ from ibm_migration.scenario.schedule import make_schedule
 
 _EDGE = 1e-7  # keeps a few fish on each path, whose success can then be read
 _ROUNDS = 8
+_GRID = 41  # values of φ, each with a stock of its own
+TOO_COSTLY = "too_costly"
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class _River:
 def two_sex_ess(scenario: SalmonidScenario, year: int | None = None, site: int = 0) -> TwoSexEss:
     """With a sex correlation of 1 the sexes keep the founders' distance; else each has its own."""
     river = _River(scenario, scenario.years if year is None else year, site)
+    if river.makeup.cells * _GRID > MOST_HELD:
+        return TwoSexEss(TOO_COSTLY, None, {})
     phi = np.clip(river.rates["parr.phi"][0], _EDGE, 1 - _EDGE)
     if scenario.liabilities[0].sex_correlation == 1:
         kind, found = _rest_point(river, phi, None)
@@ -98,14 +103,14 @@ def _rest_point(river: _River, start: np.ndarray, sex: int | None) -> tuple[str,
         slopes = np.exp(-(ndtri(np.clip(phi, _EDGE, 1 - _EDGE)) ** 2) / 2)
         return gains[sex] if sex is not None else (gains * slopes).sum(0) / slopes.sum(0)
 
-    grid = np.linspace(0, 1, 41)
+    grid = np.linspace(0, 1, _GRID)
     slopes = gradients(grid)
     ess = classify(lambda x: float(np.interp(x, grid, slopes)), grid, slopes, start[sex or 0], 1e-6)
     if ess.phi is None:
         return ess.kind, start if ess.kind == "neutral" and sex is not None else None
     root = ess.phi
     if 0 < root < 1:
-        grid = np.linspace(max(root - 0.025, 0), min(root + 0.025, 1), 41)
+        grid = np.linspace(max(root - 0.025, 0), min(root + 0.025, 1), _GRID)
         slopes = gradients(grid)
         root = float(np.interp(0, -slopes, grid)) if (np.diff(slopes) < 0).all() else root
     return ess.kind, both(np.array([root]))[:, 0]

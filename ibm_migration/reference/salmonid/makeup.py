@@ -73,6 +73,14 @@ class Makeup:
                 raise NoGrid
         return cls(scenario, axes)
 
+    @property
+    def cells(self) -> int:
+        """How many numbers one copy of the stock holds."""
+        scenario = self.scenario
+        classes = sum(path.years * (path.years + 3) for path in scenario.paths) + scenario.parr.age
+        places = (1 + len(scenario.hatcheries)) * len(scenario.sites)
+        return classes * places * len(self.copies) * self.size
+
     def founders(
         self, site: int, x: float | None = None, genes: dict[str, int] | None = None
     ) -> np.ndarray:

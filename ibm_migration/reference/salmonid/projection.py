@@ -35,9 +35,7 @@ def limit(scenario: SalmonidScenario, schedule: Schedule) -> Limit | None:
             rows.append(stock.census())
         return stacked(rows)
 
-    classes = sum(path.years * (path.years + 3) for path in scenario.paths) + scenario.parr.age
-    cells = classes * (1 + len(scenario.hatcheries)) * len(makeup.copies) * makeup.size
-    return find_limit(follow, 3 * scenario.years * len(scenario.sites) * cells)
+    return find_limit(follow, 3 * scenario.years * makeup.cells, scenario.years)
 
 
 def _advance(stock: InfiniteStock, year: int, schedule: Schedule, copies: Copies) -> None:

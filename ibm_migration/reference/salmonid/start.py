@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ibm_migration.errors import InputError
 from ibm_migration.reference.landscape import RUNAWAY
 from ibm_migration.reference.salmonid.axes import Axis, liability_axis
 from ibm_migration.reference.salmonid.breeding import spawn
@@ -18,6 +19,7 @@ from ibm_migration.scenario.start import Cohort, StartingState
 FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
 _GONE = 1e-4  # fry per unit of scale
 _MOST_STEPS = 80
+_MOST_CELLS = 200_000_000  # with the working arrays, about 6 GB
 
 
 class Nursery:
@@ -86,7 +88,13 @@ def plain_makeup(scenario: SalmonidScenario) -> Makeup:
         # Each sex of the founders has the same spread, however the two are correlated.
         shared = scenario.liabilities[0].model_copy(update={"sex_correlation": 1.0})
         axes["migration"] = liability_axis(shared, 0)
-    return Makeup(scenario, axes)
+    makeup = Makeup(scenario, axes)
+    if makeup.cells > _MOST_CELLS:
+        raise InputError(
+            f"rivers: the starting state would need {makeup.cells:,} numbers, beyond the limit of "
+            f"{_MOST_CELLS:,}. Use fewer rivers, hatcheries, major genes, years on a path or loci"
+        )
+    return makeup
 
 
 @lru_cache(maxsize=64)
@@ -124,7 +132,8 @@ def _share_counted(stock: InfiniteStock, years_back: int) -> np.ndarray:
     """`start.spawners` of that year, over the spawners that the stock now has."""
     scenario = stock.scenario
     counts = [own[(-1 - years_back) % len(own)] for own in scenario.start.spawners or ()]
-    return scenario.scale * np.array(counts) / np.maximum(stock.row["spawners"], 1e-100)
+    scale = 1 if scenario.real_fish else scenario.scale
+    return scale * np.array(counts) / np.maximum(stock.row["spawners"], 1e-100)
 
 
 def has_equilibrium(scenario: SalmonidScenario) -> bool:
@@ -152,14 +161,17 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
     for site in range(len(scenario.sites)):
         classes = list(_classes(stock, site))
         # Rounded along a running total, so that many small classes are not all lost.
-        counts = np.diff(np.round(np.cumsum([0, *(number for number, _, _, _ in classes)])))
+        counts = np.diff(
+            np.round(np.cumsum([0, *(number for number, _, _, _ in classes)]) * scenario.fraction)
+        )
         x = float(scenario.founders_x[site])
         cohorts += [
             Cohort(site, number, x, morph, stage, more=more)
             for number, (_, morph, stage, more) in zip(counts, classes, strict=True)
             if number
         ]
-        cohorts.append(Cohort(site, float(count(stock.eggs[0])[0, site]), x, eggs=True))
+        eggs = float(count(stock.eggs[0])[0, site]) * scenario.fraction
+        cohorts.append(Cohort(site, eggs, x, eggs=True))
     return StartingState(cohorts, settings={"push": stock.push[0].tolist()})
 
 

@@ -185,6 +185,7 @@ class InfiniteStock:
         by_sex, everyone = np.concatenate(by_age).sum(axis=0), np.concatenate(by_origin).sum((0, 1))
         ages = np.concatenate([fish[..., AGES] for fish in self.mature]).sum(axis=(0, 2, -1))
         self.row["spawners"] = everyone.sum(axis=0)
+        self.row["wild_spawners"] = everyone[0]
         self.row["phos"] = share(everyone[1:].sum(axis=0), self.row["spawners"])
         for s, sex in enumerate(SEXES):
             self.row[f"age_{sex}"] = share(ages[s], by_sex[s])

@@ -1,11 +1,10 @@
 """Settings of a watershed and of what people do in it: reaches, hatcheries and fisheries."""
 
-from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ibm_migration.errors import InputError, naming, suggest
+from ibm_migration.errors import suggest
 from ibm_migration.scenario.events import Harvest, Introduction, Period, check_forward
 from ibm_migration.scenario.fields import (
     Count,
@@ -18,9 +17,6 @@ from ibm_migration.scenario.fields import (
 )
 from ibm_migration.scenario.landscape import River
 from ibm_migration.scenario.salmonid.life import Chances
-from ibm_migration.sheets.cells import read_sheet
-from ibm_migration.sheets.headings import SUMMARY, is_named
-from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
 
 PASSAGES = ("passage_down", "passage_up", "drift")
 SEA = -1
@@ -74,50 +70,6 @@ def from_the_sea_up(below: tuple[int, ...]) -> list[int]:
     for site in order:
         order += above.get(site, [])
     return order
-
-
-def read_reaches(path: Path, decimal: str | None = None) -> list[dict[str, Any]]:
-    """A row per reach. Columns are a reach's keys, or dotted keys for its `set`."""
-    sheet = read_sheet(path)
-    with naming(path):
-        rows = [[cell.text.casefold() for cell in row] for row in sheet.rows]
-        top = next((i for i, row in enumerate(rows) if {"name", "reach"} & set(row)), None)
-        if top is None or top == len(rows) - 1:
-            raise InputError("needs a column headed 'name', and a row for each reach")
-        keys = ["name" if text == "reach" else text.replace(" ", "_") for text in rows[top]]
-        keys = ["notes" if is_named(key, "notes?|remarks?|comments?") else key for key in keys]
-        known = [key for key in Reach.model_fields if key != "set"]
-        for key, cell in zip(keys, sheet.rows[top], strict=True):
-            if key and (keys.count(key) > 1 or not (key in known or "." in key or key == "notes")):
-                problem = "is given twice" if keys.count(key) > 1 else "is no key of a reach"
-                raise InputError(f"{cell.place}: '{cell.text}' {problem}. {suggest(key, known)}")
-        body = [dict(zip(keys, row, strict=True)) for row in sheet.rows[top + 1 :]]
-        numeric = [key for key in keys if key not in ("name", "downstream", "notes", "")]
-        cells = [row[key] for row in body for key in numeric]
-        mark = decimal or decimal_mark(cells, sheet.delimiter)
-        reaches = []
-        for row in body:
-            if not row["name"].text or ("" in row and row[""].text):
-                cell = row[""] if row["name"].text else row["name"]
-                raise InputError(f"{cell.place}: a row needs a name, and a value a heading")
-            if is_named((name := row["name"]).text, rf"{SUMMARY}|\W+"):
-                raise InputError(f"{name.place}: '{name.text}' is no reach. Remove that row")
-            numbers = {k: read_number(row[k], mark) for k in numeric if not is_missing(row[k])}
-            reach: dict[str, Any] = {
-                "name": row["name"].text,
-                "set": {k: v for k, v in numbers.items() if "." in k},
-            }
-            reach |= {key: value for key, value in numbers.items() if "." not in key}
-            reaches.append(reach)
-        names = {row["name"].text.casefold(): row["name"].text for row in body}
-        for reach, row in zip(reaches, body, strict=True):
-            lower = row.get("downstream")
-            if lower and (
-                lower.text.casefold() in names
-                or not (is_missing(lower) or lower.text.casefold() == "sea")
-            ):
-                reach["downstream"] = names.get(lower.text.casefold(), lower.text)
-    return reaches
 
 
 class Hatchery(Settings):

@@ -3,18 +3,18 @@
 import itertools
 import math
 from functools import cached_property
-from pathlib import Path as FilePath
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field
 
-from ibm_migration.errors import InputError, suggest
+from ibm_migration.errors import suggest
 from ibm_migration.scenario.base import Idle, RateKind, Scenario, Span, Start
-from ibm_migration.scenario.fields import KeyProblem, NonNegative
+from ibm_migration.scenario.fields import Flag, KeyProblem, NonNegative
 from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.landscape import MOST_RIVERS
 from ibm_migration.scenario.plan import counted_from
-from ibm_migration.scenario.salmonid import idle, watershed
+from ibm_migration.scenario.salmonid import idle, plausibility, watershed
 from ibm_migration.scenario.salmonid.genetics import (
     MOST_GENES,
     NOT_INHERITED,
@@ -83,8 +83,10 @@ class SalmonidScenario(Scenario):
         **dict.fromkeys(PASSAGES, "probability"),
     }
 
+    real_fish: Flag = False
+    """If true, all counts that you type or read are of the real stock, whatever `scale` is."""
     start: SalmonidStart = SalmonidStart()
-    rivers: Annotated[tuple[Reach, ...], Field(max_length=2000)] = ()
+    rivers: Annotated[tuple[Reach, ...], Field(max_length=MOST_RIVERS)] = ()
     introductions: tuple[Stocking, ...] = ()
     harvest: tuple[Fishery, ...] = ()
     fry: Fry
@@ -97,24 +99,6 @@ class SalmonidScenario(Scenario):
     genes: Annotated[tuple[Gene, ...], Field(max_length=MOST_GENES)] = ()
     hatcheries: Annotated[tuple[Hatchery, ...], Field(max_length=200)] = ()
     samples: Samples = Samples()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _read_reaches(cls, table: Any, info: ValidationInfo) -> Any:
-        """The table's rows take the file's place, so that a stored scenario stands alone."""
-        if not isinstance(table, dict) or "reaches" not in table:
-            return table
-        table = dict(table)
-        source = table.pop("reaches")
-        source = source if isinstance(source, dict) else {"file": source}
-        if "file" not in source or set(source) - {"file", "decimal"}:
-            raise KeyProblem("reaches", "is a file's name, or a table of `file` and `decimal`")
-        path = FilePath((info.context or {}).get("folder", "."), str(source["file"]))
-        try:
-            read = watershed.read_reaches(path, source.get("decimal"))
-        except InputError as error:
-            raise KeyProblem("reaches", str(error)) from None
-        return table | {"rivers": [*read, *table.get("rivers", [])]}
 
     @property
     def paths(self) -> tuple[Path, Path]:
@@ -180,6 +164,44 @@ class SalmonidScenario(Scenario):
             for year in range(self.paths[path].years)
         ]
 
+    @cached_property
+    def generation(self) -> int:
+        """The founders' mean age at their first spawning, to the nearest year."""
+        phi = np.mean(self.rates_by_river("parr.phi"))
+        spawners = [
+            share * self.reaching_maturity(name).mean(axis=0)
+            for share, name in zip((phi, 1 - phi), PATHS, strict=True)
+        ]
+        ages = [self.parr.age + 1 + np.arange(len(one)) for one in spawners]
+        if not np.concatenate(spawners).any():
+            return self.oldest
+        return round(np.average(np.concatenate(ages), weights=np.concatenate(spawners)))
+
+    def reaching_maturity(self, path: str) -> np.ndarray:
+        """By river, the share of a path's new fish that mature alive after 1, 2, … years on it."""
+        alive = np.cumprod(self.rates_by_river(f"{path}.survival"), axis=-1)
+        return (alive * self.rates_by_river(f"{path}.maturity")).mean(axis=1)
+
+    def years_at_risk(self) -> np.ndarray:
+        """Not those of a year class that is empty from the start, as in pink salmon."""
+        past = self.oldest + 1
+        has_fish = [
+            any(own[(-1 - back) % len(own)] for own in self.start.spawners or [(1,)])
+            for back in reversed(range(past))
+        ]
+        if all(has_fish) or not any(has_fish):  # a run that is wholly lost has fallen
+            return super().years_at_risk()
+        for _ in range(self.years):
+            has_fish.append(any(has_fish[-age] for age in self.spawning_ages))
+        return np.array([False, *has_fish[past:]])
+
+    @property
+    def fraction(self) -> float:
+        return self.scale / (self.whole_scale or 1) if self.real_fish else 1.0
+
+    def warnings(self) -> list[str]:
+        return list(plausibility.warnings(self))
+
     def site_of(self, hatchery: Hatchery) -> int:
         return self.sites.index(hatchery.river or self.sites[0])
 
@@ -244,7 +266,10 @@ class SalmonidScenario(Scenario):
         return [*rates, *by_sex, *genes, *["traits.x.initial"] * bool(self.traits.x)]
 
     def local_changes(self, site: int) -> dict[str, Any]:
-        return {"hatcheries": [], "start.spawners": None, **super().local_changes(site)}
+        changes = {"hatcheries": [], "start.spawners": None, **super().local_changes(site)}
+        if self.real_fish and self.rivers:  # each river is simulated at the same fraction
+            changes["whole_scale"] = (self.whole_scale or 1) * self.rivers[site].size
+        return changes
 
     def idle_keys(self) -> Idle:
         return idle.idle_keys(self)

@@ -1,0 +1,71 @@
+"""What a barrier that is built or removed during a run does to the fish above it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ibm_migration.analysis.comparison import Measure, Row
+from ibm_migration.analysis.judge import Judge, relative, unjudged
+from ibm_migration.reference.landscape import Series
+from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.watershed import from_the_sea_up
+
+_QUANTITY = "migrants_above_barrier"
+
+
+def barrier_measures(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+    """For the first planned step in a passage: before it, at its end, and at the end of the run."""
+    steps = (one for one in scenario.plan.environment if _moves_a_barrier(one, scenario.years))
+    if (step := next(steps, None)) is None or not scenario.takes(0):
+        return []
+    above = set(scenario.sites_of(step))
+    named = ", ".join(step.rivers or ["the river's mouth"])
+    for site in from_the_sea_up(scenario.below):
+        if scenario.below[site] in above:
+            above.add(site)
+
+    def migrants(series: Series) -> np.ndarray:
+        return (series["migrant_females"] + series["migrant_males"])[..., sorted(above)].sum(-1)
+
+    first, last = step.from_year, min(step.until_year or scenario.years, scenario.years)
+    was, now = (judge.history.schedule.at(y)[step.parameter].sum() for y in (first - 1, first))
+    change = "built" if now < was else "removed"
+    generation, dated = scenario.generation, scenario.calendar
+    stretches = {
+        "before": (
+            0,
+            first - 1,
+            f"before the dam or barrier at {named} is {change} in year {dated(first)}",
+        ),
+        "during": (first, last, f"by year {dated(last)}"),
+    }
+    if last < scenario.years:
+        undone = "is removed" if now < was else "is back"
+        stretches["after"] = (
+            last + 1,
+            scenario.years,
+            f"by year {dated(scenario.years)}, after it {undone} in year {dated(last + 1)}",
+        )
+    measures = []
+    for name, (start, end, words) in stretches.items():
+        years = slice(max(end + 1 - generation, start), end + 1)
+        names = f"{_QUANTITY}_{name}", f"Migrants that spawn upstream, {words}"
+        measures.append(
+            replace(unjudged(judge.mean(names, migrants, relative("abundance"), years)), note="")
+        )
+    return measures
+
+
+def _moves_a_barrier(change: Change, years: int) -> bool:
+    is_passage = change.parameter in ("passage_up", "passage_down")
+    return change.kind == "step" and is_passage and 1 <= change.from_year <= years
+
+
+def barrier_headline(rows: dict[str, Row]) -> str | None:
+    told = [
+        f"{row['observed']:,.0f} {row['meaning'].removeprefix('Migrants that spawn upstream, ')}"
+        for name, row in rows.items()
+        if name.startswith(_QUANTITY)
+    ]
+    return f"Migrants that spawn upstream number {'; '.join(told)}." if told else None

@@ -1,0 +1,174 @@
+"""The report of `compare`."""
+
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ibm_migration.analysis.decision import RISKS
+from ibm_migration.printing import EMPTY, interval, number
+from ibm_migration.report import style
+from ibm_migration.report.page import VERDICTS, Table, write_page
+from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.scenario import to_toml
+from ibm_migration.study.options import Comparison
+
+_KEY = ["option", "quantity"]
+_ACROSS = 3  # panels
+
+
+def write_comparison_report(found: Comparison, folder: Path) -> None:
+    scenario = found.scenario
+    write_page(
+        folder, _plates(found), title=f"Options: {scenario.title or scenario.model}",
+        subtitle=f"{scenario.replicates:,} replicates of {scenario.years:,} years, "
+        f"seed {scenario.seed}.",
+        lead=found.findings, notes=found.notes, first_tables=[_averages(found), _futures(found)],
+        last_tables=[_theory(found)], scenario=to_toml(scenario),
+    )  # fmt: skip
+
+
+def _averages(found: Comparison) -> Table:
+    outcomes, gaps = found.outcomes.set_index(_KEY), found.differences.set_index(_KEY)
+
+    def cell(*key: str) -> str:
+        text = number(outcomes.loc[key, "mean"], 3)
+        if key not in gaps.index or text == EMPTY:
+            return text
+        gap = gaps.loc[key]
+        sign = "+" if gap.difference > 0 else ""
+        ends = f" ({interval(gap.low, gap.high, digits=3)})" if np.isfinite(gap.low) else ""
+        return f"{text}\n{sign}{number(gap.difference, 3)}{ends}"
+
+    rows = [
+        [meaning, *(cell(option, name) for option in found.names)]
+        for name, meaning in found.meanings.items()
+    ]
+    caption = (
+        "Means, and below each its difference from the baseline. The 95% interval is only that of "
+        "the mean difference. Each replicate meets the same weather under every option."
+    )
+    return Table("The decision table", ["", *found.names], rows, caption)
+
+
+def _futures(found: Comparison) -> Table:
+    outcomes, gaps = found.outcomes.set_index(_KEY), found.differences.set_index(_KEY)
+
+    def cell(*key: str) -> str:
+        text = interval(outcomes.loc[key, "q05"], outcomes.loc[key, "q95"], digits=3)
+        if key not in gaps.index or not gaps.loc[key, "pairs"]:
+            return text
+        better, worse = gaps.loc[key, ["chance_better", "chance_worse"]]
+        words = ("higher", "lower") if key[1] == "phi" else ("better", "worse")
+        return f"{text}\n{words[0]} in {better:.0%}, {words[1]} in {worse:.0%}"
+
+    rows = [
+        [meaning, *(cell(option, name) for option in found.names)]
+        for name, meaning in found.meanings.items()
+        if name not in RISKS
+    ]
+    caption = (
+        "This interval is the future's: nine in ten replicates lie within it, and more replicates "
+        "do not narrow it. Below it, the chance that the option beats the baseline in the same "
+        "weather, and that it loses."
+    )
+    return Table("What one future may bring", ["", *found.names], rows, caption)
+
+
+def _theory(found: Comparison) -> Table:
+    header = ["Option", "Quantity", "Verdict", "Observed", "95% interval", "Projected", "Gap"]
+    rows = [
+        [
+            row.option,
+            row.meaning,
+            row.verdict,
+            number(row.observed),
+            interval(row.low, row.high),
+            number(row.predicted),
+            interval(row.gap_low, row.gap_high, digits=2),
+        ]
+        for row in found.means.dropna(subset="verdict").itertuples()
+        if row.quantity in found.meanings
+    ]
+    return Table("Beside the theory", header, rows, VERDICTS)
+
+
+def _plates(found: Comparison) -> Iterator[Plate]:
+    names = [name for name in found.quantities if name not in found.rivers]
+    if "spawners" in names:
+        names.remove("mean_fish")
+    varying = [n for n in names if found.outcomes.query("quantity == @n")["mean"].nunique() > 1]
+    if len(varying) > 1:
+        yield _trade_off(found, varying)
+    if varying:
+        yield _differences(found, varying)
+
+
+def _label(found: Comparison, quantity: str) -> str:
+    return textwrap.fill(found.meanings[quantity], 28)
+
+
+def _trade_off(found: Comparison, names: list[str]) -> Plate:
+    across = "catch" if "catch" in names else names[0]
+    others = [name for name in names if name != across][:_ACROSS]
+    figure, panels = new_figure(1, len(others), squeeze=False)
+    outcomes = found.outcomes.set_index(_KEY)
+    # Where the projection died out in some replicates, the others' is not that of the mean.
+    projected = found.means.drop_duplicates(_KEY, keep=False).set_index(_KEY)["predicted"]
+    for axes, name in zip(panels[0], others, strict=True):
+        for index, option in enumerate(found.names):
+            x, y = outcomes.loc[option, across], outcomes.loc[option, name]
+            shade = style.colour(index)
+            axes.hlines(y["mean"], x.low, x.high, color=shade)
+            axes.vlines(x["mean"], y.low, y.high, color=shade)
+            axes.plot(
+                x["mean"],
+                y["mean"],
+                "osD^vP*X"[index % 8],
+                color=shade,
+                label=style.literal(option),
+            )
+            theory = (projected.get((option, one), np.nan) for one in (across, name))
+            axes.plot(*theory, "k+", zorder=5, label=None if index else "projection")
+        axes.set(xlabel=_label(found, across), ylabel=_label(found, name))
+        axes.locator_params(axis="x", nbins=4)
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    caption = "Means with their 95% intervals. The paired differences are surer than these bars."
+    return Plate("trade-off", "The trade-off", caption, figure)
+
+
+def _differences(found: Comparison, names: list[str]) -> Plate:
+    options, lines = found.names[1:], -(-len(names) // _ACROSS)
+    figure, panels = new_figure(
+        lines,
+        min(len(names), _ACROSS),
+        height=0.4 + lines * (0.9 + 0.3 * len(options)),
+        sharey=True,
+        squeeze=False,
+    )
+    for axes, name in zip(panels.flat, names, strict=False):
+        rows, places = found.differences.query("quantity == @name"), range(len(options))
+        if name not in RISKS:
+            axes.hlines(
+                places,
+                rows["q05"],
+                rows["q95"],
+                color=style.SKY,
+                linewidth=8,
+                alpha=0.6,
+                label="nine in ten futures",
+            )
+        axes.hlines(
+            places, rows["low"], rows["high"], color="black", label="the mean's 95% interval"
+        )
+        axes.plot(rows["difference"], places, "ko", markersize=4)
+        axes.axvline(0, color=style.GREY, linewidth=0.8)
+        axes.set(xlabel=_label(found, name), ylim=(len(options) - 0.5, -0.5))
+        axes.set_yticks(places, map(style.literal, options))
+        axes.locator_params(axis="x", nbins=3)
+    for axes in panels.flat[len(names) :]:
+        axes.remove()
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    caption = "Each option less the baseline, in the same weather."
+    return Plate("differences", "Differences from the baseline", caption, figure)

@@ -1,0 +1,71 @@
+"""The report of `sensitivity`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ibm_migration.printing import interval, number
+from ibm_migration.report import style
+from ibm_migration.report.page import Table, write_page
+from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.scenario import to_toml
+from ibm_migration.study.sobol import CHANCE, Sensitivity
+
+
+def write_sensitivity_report(found: Sensitivity, folder: Path) -> None:
+    scenario = found.scenario
+    table = Table(
+        "Sobol indices",
+        ["Quantity", "Key", "First order", "95% interval", "Total", "95% interval"],
+        [
+            [
+                row[1],
+                row[0],
+                number(row[2], 2),
+                interval(*row[3:5]),
+                number(row[5], 2),
+                interval(*row[6:]),
+            ]
+            for row in found.indices.round(3).to_numpy().tolist()
+        ],
+        "Shares of the variance: from a key by itself, and together with the others. An estimate "
+        "can stray below 0 or above 1; more samples narrow it.",
+    )
+    spans = (
+        f"{key} {number(found.runs[key].min(), 2)} to {number(found.runs[key].max(), 2)}"
+        for key in found.keys
+    )
+    write_page(
+        folder, _ranked(found), title=f"Sensitivity: {scenario.title or scenario.model}",
+        subtitle=f"{len(found.runs):,} runs, seed {scenario.seed}, over {'; '.join(spans)}.",
+        lead=found.findings, notes=found.notes, first_tables=[], last_tables=[table],
+        scenario=to_toml(scenario),
+    )  # fmt: skip
+
+
+def _ranked(found: Sensitivity) -> Iterator[Plate]:
+    for index, (quantity, rows) in enumerate(
+        found.indices.groupby("quantity", sort=False), start=1
+    ):
+        figure, axes = new_figure(height=1.3 + 0.5 * len(rows))
+        kinds = {"total": ("with the others (total)", style.BLUE, -0.19)}
+        kinds["first_order"] = "by itself (first order)", style.SKY, 0.19
+        for name, (label, shade, offset) in kinds.items():
+            places = np.arange(len(rows)) + offset
+            axes.barh(places, rows[name], 0.36, color=shade, label=label)
+            axes.hlines(places, rows[f"{name}_low"], rows[f"{name}_high"], color="black")
+        axes.set_yticks(
+            range(len(rows)), [style.literal(key).replace(CHANCE, "chance") for key in rows["key"]]
+        )
+        axes.set(
+            xlabel=f"Share of the variance of {style.literal(quantity)}",
+            ylim=(len(rows) - 0.5, -0.5),
+        )
+        style.legend_above(axes)
+        yield Plate(
+            f"sensitivity-{index}",
+            f"What {quantity} depends on",
+            "Lines are 95% intervals.",
+            figure,
+        )

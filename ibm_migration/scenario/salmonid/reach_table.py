@@ -1,0 +1,88 @@
+"""Reaches from a table. Its rows take the file's place, so that a stored scenario stands alone."""
+
+from pathlib import Path
+from typing import Any
+
+from ibm_migration.errors import InputError, naming, suggest
+from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.scenario.keys import with_changes
+from ibm_migration.scenario.salmonid.watershed import Reach
+from ibm_migration.scenario.series_file import find_file
+from ibm_migration.sheets.cells import read_sheet
+from ibm_migration.sheets.headings import SUMMARY, is_named
+from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
+from ibm_migration.sheets.text import CODE_PAGE_NOTE
+
+
+def with_reaches_read(
+    table: dict[str, Any], changes: dict[str, Any], folder: Path
+) -> dict[str, Any]:
+    """`changes` are those to `reaches` itself. Another table replaces the rivers of the first."""
+    given = {"reaches": _as_table(table["reaches"])} if "reaches" in table else {}
+    own_rivers = table.get("rivers", []) if given else []
+    source = with_changes(given, changes).get("reaches")
+    table = {key: value for key, value in table.items() if key != "reaches"}
+    if source is None:
+        return table
+    source = _as_table(source)
+    if "file" not in source or set(source) - {"file", "decimal"}:
+        raise KeyProblem("reaches", "is a file's name, or a table of `file` and `decimal`")
+    path = find_file(str(source["file"]), folder)
+    try:
+        reaches, in_a_code_page = read_reaches(path, source.get("decimal"))
+    except InputError as error:
+        raise KeyProblem("reaches", str(error)) from None
+    if in_a_code_page:
+        table["how_read"] = f"{path.name}: {CODE_PAGE_NOTE}"
+    return table | {"rivers": [*reaches, *own_rivers]}
+
+
+def _as_table(source: Any) -> dict[str, Any]:
+    return source if isinstance(source, dict) else {"file": source}
+
+
+def read_reaches(path: Path, decimal: str | None = None) -> tuple[list[dict[str, Any]], bool]:
+    """A row per reach. Columns are a reach's keys, or dotted keys for its `set`.
+
+    Also returns whether the file was in a code page.
+    """
+    sheet = read_sheet(path)
+    with naming(path):
+        rows = [[cell.text.casefold() for cell in row] for row in sheet.rows]
+        top = next((i for i, row in enumerate(rows) if {"name", "reach"} & set(row)), None)
+        if top is None or top == len(rows) - 1:
+            raise InputError("needs a column headed 'name', and a row for each reach")
+        keys = ["name" if text == "reach" else text.replace(" ", "_") for text in rows[top]]
+        keys = ["notes" if is_named(key, "notes?|remarks?|comments?") else key for key in keys]
+        known = [key for key in Reach.model_fields if key != "set"]
+        for key, cell in zip(keys, sheet.rows[top], strict=True):
+            if key and (keys.count(key) > 1 or not (key in known or "." in key or key == "notes")):
+                problem = "is given twice" if keys.count(key) > 1 else "is no key of a reach"
+                raise InputError(f"{cell.place}: '{cell.text}' {problem}. {suggest(key, known)}")
+        body = [dict(zip(keys, row, strict=True)) for row in sheet.rows[top + 1 :]]
+        numeric = [key for key in keys if key not in ("name", "downstream", "notes", "")]
+        cells = [row[key] for row in body for key in numeric]
+        mark = decimal or decimal_mark(cells, sheet.delimiter)
+        reaches = []
+        for row in body:
+            if not row["name"].text or ("" in row and row[""].text):
+                cell = row[""] if row["name"].text else row["name"]
+                raise InputError(f"{cell.place}: a row needs a name, and a value a heading")
+            if is_named((name := row["name"]).text, rf"{SUMMARY}|\W+"):
+                raise InputError(f"{name.place}: '{name.text}' is no reach. Remove that row")
+            numbers = {k: read_number(row[k], mark) for k in numeric if not is_missing(row[k])}
+            reach: dict[str, Any] = {
+                "name": row["name"].text,
+                "set": {k: v for k, v in numbers.items() if "." in k},
+            }
+            reach |= {key: value for key, value in numbers.items() if "." not in key}
+            reaches.append(reach)
+        names = {row["name"].text.casefold(): row["name"].text for row in body}
+        for reach, row in zip(reaches, body, strict=True):
+            lower = row.get("downstream")
+            if lower and (
+                lower.text.casefold() in names
+                or not (is_missing(lower) or lower.text.casefold() == "sea")
+            ):
+                reach["downstream"] = names.get(lower.text.casefold(), lower.text)
+    return reaches, sheet.in_a_code_page

@@ -1,0 +1,98 @@
+"""A comparison in words. Every harm is told, however long that makes it."""
+
+from typing import Any
+
+import pandas as pd
+
+from ibm_migration.analysis.decision import RISKS, lower_is_better
+from ibm_migration.printing import number
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.base import BASELINE
+
+_WORTH_SAYING = 0.05  # a share of the futures
+# Each of these adds nothing where it moves the same way as the other.
+_ECHOES = {"mean_fish": "spawners", "phos": "pni"}
+
+
+class Advice:
+    """From the tables of a `Comparison`."""
+
+    def __init__(
+        self,
+        outcomes: pd.DataFrame,
+        differences: pd.DataFrame,
+        meanings: dict[str, str],
+        rivers: dict[str, str],
+    ) -> None:
+        self._means = outcomes.set_index(["option", "quantity"])["mean"]
+        self._differences, self._meanings, self._rivers = differences, meanings, rivers
+
+    def on(self, option: str) -> str:
+        rows = self._differences[self._differences["option"] == option]
+        if rows["pairs"].max() < 2:
+            return "One replicate is one future, and cannot say what the option does on average."
+        clear = {row.quantity: row for row in rows.itertuples() if row.low > 0 or row.high < 0}
+        told = []
+        for row in rows.itertuples():
+            name, echoed = row.quantity, clear.get(_ECHOES.get(row.quantity, ""))
+            is_an_echo = echoed and _is_harm(echoed) == _is_harm(row)
+            if name in RISKS:
+                told += self._risk(row, is_clear=name in clear)
+            elif name in clear and name not in self._rivers and not is_an_echo:
+                told.append(self._change(row))
+        told += self._by_river([row for name, row in clear.items() if name in self._rivers])
+        return " ".join(told) or "No clear difference from the baseline."
+
+    def _change(self, row: Any) -> str:
+        way, other_way = ("rises", "falls") if row.difference > 0 else ("falls", "rises")
+        ends = " to ".join(number(end, 3) for end in sorted((abs(row.low), abs(row.high))))
+        sentence = (
+            f"{self._meanings[row.quantity]} {way} by {number(abs(row.difference), 3)} ({ends})"
+        )
+        against = row.chance_better if _is_harm(row) else row.chance_worse
+        if against >= _WORTH_SAYING:
+            sentence += f", but {other_way} in {against:.0%} of the futures"
+        return f"{sentence}."
+
+    def _risk(self, row: Any, is_clear: bool) -> list[str]:
+        before, after = (self._means[name, row.quantity] for name in (BASELINE, row.option))
+        meaning, levels = self._meanings[row.quantity], f"from {before:.0%} to {after:.0%}"
+        if is_clear:
+            return [f"{meaning} {'rises' if row.difference > 0 else 'falls'} {levels}."]
+        if row.difference > 0:
+            return [f"{meaning} may rise, {levels}: more replicates would tell."]
+        return []
+
+    def _by_river(self, rows: list[Any]) -> list[str]:
+        losses = {
+            self._rivers[row.quantity]: -row.difference / self._means[BASELINE, row.quantity]
+            for row in rows
+            if row.difference < 0
+        }
+        worst_first = sorted(losses, key=losses.__getitem__, reverse=True)
+        told = ", ".join(f"{river} by {100 * losses[river]:.3g}%" for river in worst_first)
+        return [f"Rivers that lose fish: {told}."] if losses else []
+
+    def for_all(self, scenario: Scenario) -> list[str]:
+        first, last = map(scenario.calendar, (scenario.first_summary_year, scenario.years))
+        limit = f"{scenario.quasi_extinction:,} {scenario.COUNTED}"
+        sentences = []
+        if (
+            "quasi_extinction_risk" in self._meanings
+            and (self._means[:, "quasi_extinction_risk"] == 1).all()
+        ):
+            sentences.append(
+                f"Under every option, the stock falls below the limit of {limit} in every "
+                "replicate. Choose by the risk of ending below it, and by the fish."
+            )
+        sentences.append(
+            f"Means are over the years {first} to {last}, and risks over the whole run, with a "
+            f"limit of {limit}. Brackets are 95% intervals of the mean difference, which more "
+            "replicates narrow. They do not say what one future may bring: nine in ten of those "
+            "lie between the quantiles q05 and q95."
+        )
+        return sentences
+
+
+def _is_harm(row: Any) -> bool:
+    return bool(row.difference > 0) == lower_is_better(row.quantity)

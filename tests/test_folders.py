@@ -1,0 +1,179 @@
+"""No command destroys a file that it did not write, that was edited since, or that it reads."""
+
+import errno
+import shutil
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import CASES, ROOT, run
+
+import ibm_migration as ibm
+from ibm_migration import files, manifest
+from ibm_migration.study import conduct
+
+TABLE = CASES / "tables/large-stock.csv"
+QUIET = {"seed": 1, "jobs": 1, "report": False, "progress": False}
+LOST_YEAR = CASES / "decisions/lost-year.toml"
+compare = partial(ibm.compare, years=12, replicates=2, **QUIET)
+COMMANDS = {
+    "run": partial(run, "straying", years=5, report=False),
+    "fit": partial(ibm.fit, "example", report=False),
+    "compare": partial(compare, LOST_YEAR),
+    "sweep": partial(ibm.sweep, "straying", {"scale": [1]}, years=5, **QUIET),
+}
+
+
+def contents(folder):
+    found = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in found}
+
+
+@pytest.mark.parametrize("name", ["runs.csv", "timeseries.csv", "options.csv"])
+def test_a_table_with_the_name_of_an_output_survives_its_fit(cli, name):
+    shutil.copy(TABLE, name)
+    for flags in ([], ["--overwrite"]):
+        assert cli("fit", name, "--out", ".", "--no-report", *flags)[0] == 0
+        assert Path(name).read_bytes() == TABLE.read_bytes()
+
+
+def test_an_input_in_the_way_is_refused(cli):
+    shutil.copy(TABLE, "fit.csv")
+    code, _, messages = cli("fit", "fit.csv", "--out", ".", "--overwrite")
+    assert code == 2 and "is an input" in messages
+    assert contents(".") == {"fit.csv": TABLE.read_bytes()}
+
+
+def test_an_output_that_is_now_an_input_stays(cli):
+    cli("run", "straying", "--years=30", "--out=o", "--no-report")
+    before = Path("o/timeseries.csv").read_bytes()
+    flags = ["--river-column=site", "--value-column=fish", "--out=o", "--overwrite"]
+    assert cli("portfolio", "o/timeseries.csv", *flags)[0] == 0
+    assert Path("o/timeseries.csv").read_bytes() == before and not Path("o/summary.json").exists()
+
+
+@pytest.mark.parametrize("command", COMMANDS.values(), ids=COMMANDS)
+@pytest.mark.parametrize("name", ["scenario.toml", "summary.json"])
+def test_an_edited_or_foreign_file_is_not_replaced(tmp_path, command, name):
+    command(out=tmp_path / "edited")
+    (tmp_path / "foreign").mkdir()
+    for folder, reason in [("edited", "changed since"), ("foreign", "not written by")]:
+        with (tmp_path / folder / name).open("a") as file:
+            file.write("# mine\n")
+        before = contents(tmp_path / folder)
+        with pytest.raises(ibm.InputError, match=f"{name}: was {reason}"):
+            command(out=tmp_path / folder, overwrite=True)
+        assert contents(tmp_path / folder) == before
+
+
+def test_results_that_are_not_in_the_way_go_unless_they_were_edited(tmp_path):
+    COMMANDS["compare"](out=tmp_path)
+    (tmp_path / "options.csv").write_text("mine")
+    COMMANDS["run"](out=tmp_path, overwrite=True)
+    names = {"options.csv", "timeseries.csv", "scenario.toml", "summary.json", manifest.NAME}
+    assert set(contents(tmp_path)) == names and (tmp_path / "options.csv").read_text() == "mine"
+
+
+def test_a_file_that_appears_during_a_run_is_kept(tmp_path, monkeypatch):
+    simulate = conduct.simulate
+
+    def meddle(*arguments):
+        (tmp_path / "sweep.csv").write_text("mine")
+        return simulate(*arguments)
+
+    monkeypatch.setattr(conduct, "simulate", meddle)
+    COMMANDS["sweep"](out=tmp_path)
+    assert (tmp_path / "kept/sweep.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_scenario_in_its_own_output_folder_is_left_as_it_is(tmp_path, overwrite):
+    source = Path(shutil.copy(LOST_YEAR, tmp_path / "scenario.toml"))
+    for replicates in (2, 3):
+        found = compare(source, replicates=replicates, out=tmp_path, overwrite=overwrite)
+        assert source.read_bytes() == LOST_YEAR.read_bytes()
+        assert ibm.load(tmp_path / "scenario-as-run.toml") == found.scenario
+
+
+def test_files_of_an_earlier_release_are_set_aside_since_edits_cannot_be_told(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/format_1", tmp_path / "s")
+    before = contents(folder)
+    with pytest.raises(ibm.InputError, match="already holds results"):
+        COMMANDS["run"](out=folder)
+    COMMANDS["sweep"](out=folder, overwrite=True)
+    assert contents(folder / "kept") == {n: before[n] for n in ("scenario.toml", "sweep.csv")}
+    assert len(ibm.open_study(folder).table) == len(list(folder.glob("results/*"))) == 1
+
+
+@pytest.mark.parametrize("blow", [ValueError, KeyboardInterrupt])
+def test_a_finished_study_stays_until_its_replacement_has_worked(tmp_path, monkeypatch, blow):
+    compare(LOST_YEAR, out=tmp_path)
+    before = contents(tmp_path)
+
+    def fail(*arguments):
+        raise blow
+
+    with monkeypatch.context() as patch:
+        patch.setattr(conduct, "simulate", fail)
+        try:
+            assert compare(LOST_YEAR, seed=2, out=tmp_path, overwrite=True).errors
+        except KeyboardInterrupt:
+            assert blow is KeyboardInterrupt
+    assert before.items() <= contents(tmp_path).items()
+    compare(LOST_YEAR, seed=2, out=tmp_path, overwrite=True)
+    assert ibm.open_study(tmp_path).scenario.seed == 2
+    assert not (tmp_path / "replacement").exists()
+
+
+def test_an_edited_option_is_never_reported_from_its_old_runs(tmp_path):
+    compare(LOST_YEAR, out=tmp_path)
+    found = compare(LOST_YEAR, {"options.0.set": {"scale": 1e9}}, out=tmp_path)
+    assert "No result" in found.findings[0] and found.differences["difference"].isna().all()
+    for table in (found.options, ibm.open_study(tmp_path).table):
+        assert set(table.query("option != 'baseline'")["status"]) == {"failed"}
+    assert not compare(LOST_YEAR, out=tmp_path).errors
+
+
+def test_a_study_resumed_with_fewer_replicates_shows_just_those(tmp_path):
+    sensitivity = partial(
+        ibm.sensitivity, LOST_YEAR, {"fry.survival": "0.01:0.03"}, years=4, **QUIET
+    )
+    sensitivity(samples=4, replicates=2, out=tmp_path / "s")
+    resumed = sensitivity(samples=8, replicates=1, out=tmp_path / "s")
+    pd.testing.assert_frame_equal(resumed.table, sensitivity(samples=8, replicates=1).table)
+    compare(LOST_YEAR, replicates=3, out=tmp_path / "c")
+    resumed = compare(LOST_YEAR, out=tmp_path / "c")
+    pd.testing.assert_frame_equal(resumed.outcomes, compare(LOST_YEAR).outcomes)
+
+
+@pytest.mark.parametrize("command", COMMANDS.values(), ids=COMMANDS)
+@pytest.mark.parametrize("is_a_replacement", [False, True])
+def test_after_a_full_disk_the_same_command_works(tmp_path, monkeypatch, command, is_a_replacement):
+    command(out=tmp_path / "whole")
+    for room in range(100):
+        folder, left = tmp_path / str(room), iter(range(room))
+        if is_a_replacement:
+            COMMANDS["sweep"](out=folder, seed=2)
+
+        def fsync(descriptor, left=left):
+            if next(left, None) is None:
+                raise OSError(errno.ENOSPC, "No space left on device")
+
+        with monkeypatch.context() as patch:
+            patch.setattr(files.os, "fsync", fsync)
+            try:
+                command(out=folder, overwrite=is_a_replacement)
+                break
+            except ibm.StorageError as error:
+                assert "the same command again" in str(error)
+        command(out=folder, overwrite=is_a_replacement)
+        assert contents(folder)["summary.json"] == contents(tmp_path / "whole")["summary.json"]
+    assert 2 < room < 99
+
+
+def test_a_carriage_return_in_a_name_is_quoted(tmp_path):
+    names = ["a\rb", "c"]
+    changes = {"rivers": [{"name": name} for name in names]}
+    run("straying", changes, years=2, out=tmp_path, report=False)
+    assert pd.read_csv(tmp_path / "timeseries.csv")["site"].tolist() == names * 3

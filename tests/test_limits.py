@@ -1,0 +1,93 @@
+"""What is too large is refused or skipped at once, and a crowded machine still gets its result."""
+
+import errno
+import os
+import subprocess
+import time
+import tracemalloc
+
+import loky
+import pandas as pd
+import pytest
+from helpers import CASES, COMMAND, run
+
+import ibm_migration as ibm
+from ibm_migration import forking
+from ibm_migration.scenario.idle import idle_warnings
+from ibm_migration.study import workers
+
+LOST_YEAR = CASES / "decisions/lost-year.toml"
+
+
+def test_a_projection_that_would_fill_the_memory_is_skipped():
+    tracemalloc.start()
+    prediction = ibm.predict(CASES / "studies/largest-life.toml")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert prediction.trajectory is None and prediction["ess"] is None and peak < 1e9
+
+
+def test_too_many_runs_or_rivers_are_refused_by_the_right_limit(tmp_path):
+    with pytest.raises(ibm.InputError, match="2,000,000,000 runs, beyond the limit of 5,000,000"):
+        ibm.compare(LOST_YEAR, replicates=10**9)
+    with pytest.raises(ibm.InputError, match="16,000,000 runs, beyond the limit of 5,000,000"):
+        ibm.sensitivity(LOST_YEAR, {"fry.survival": "0:1"}, samples=4, replicates=10**6)
+    many = pd.DataFrame({"river": [f"r{n}" for n in range(2001)], "year": 1990})
+    many = pd.concat([many, many.assign(year=1991)]).assign(spawners=500, recruits=900)
+    many.to_csv(tmp_path / "many.csv", index=False)
+    with pytest.raises(ibm.InputError, match="2,001 rivers, beyond a scenario's limit of 2,000"):
+        ibm.fit(tmp_path / "many.csv")
+
+
+def test_the_search_for_idle_settings_is_linear_in_the_reaches():
+    def seconds(count):
+        reaches = [{"name": f"r{n}", "set": {"parr.survival": 0.5}} for n in range(count)]
+        scenario, times = ibm.load(LOST_YEAR, {"rivers": reaches}), []
+        for _ in range(3):
+            began = time.process_time()
+            assert len(idle_warnings(scenario)) == count
+            times.append(time.process_time() - began)
+        return min(times)
+
+    assert seconds(800) < 25 * seconds(100)  # the square would give 64
+
+
+def refuse(*arguments, **options):
+    raise BlockingIOError(errno.EAGAIN, "Resource temporarily unavailable")
+
+
+def test_refused_workers_leave_the_work_to_this_process(monkeypatch, caplog):
+    loky.get_reusable_executor(1).shutdown()
+    monkeypatch.setattr("loky.backend.popen_loky_posix.Popen._launch", refuse)
+    assert dict(workers.run_locally(lambda n: n * n, range(9), 2)) == {n: n * n for n in range(9)}
+    assert "refused a new process" in caplog.text
+    assert len(run("straying", years=3, replicates=2, jobs=2).histories) == 2
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("trouble", ["refused", "killed"])
+def test_figures_are_drawn_without_a_second_process(monkeypatch, trouble):
+    monkeypatch.setattr(forking, "_can_fork", lambda: True)
+    if trouble == "refused":
+        monkeypatch.setattr(os, "fork", refuse)
+    first = os.getpid()
+
+    def square(n):
+        time.sleep(0.02)
+        return n * n if os.getpid() == first else os._exit(1)
+
+    assert forking.map_on_two_cores(square, range(9)) == [n * n for n in range(9)]
+
+
+def test_a_log_gets_no_progress_bar(tmp_path):
+    line = [
+        *COMMAND,
+        "sweep",
+        "straying",
+        "--vary=scale=1,2",
+        "--years=5",
+        "--no-report",
+        "--jobs=1",
+    ]
+    ended = subprocess.run(line, cwd=tmp_path, capture_output=True, check=True)
+    assert b"Seed" in ended.stderr and b"\r" not in ended.stderr
