@@ -1,4 +1,4 @@
-"""φ above a dam, 11 to 20 years after its removal, by how long it stood and how many fish stray."""
+"""φ above a dam, 6 to 10 generations after its removal, by how long it stood and by straying."""
 
 import ibm_migration as ibm
 

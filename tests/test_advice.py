@@ -103,10 +103,17 @@ def test_a_hatcherys_harms_are_told_and_pni_covers_all_years():
 
 
 def test_a_river_that_is_lost_does_not_hide_in_the_total():
-    option = {"rivers.0.size": 3, "rivers.1.passage_up": 0}
-    changes = {"options": [{"name": "Swap", "set": option | {"rivers.0.size": 5}}], "years": 20}
+    option = {"name": "Swap", "set": {"rivers.0.size": 5, "rivers.1.passage_up": 0}}
+    changes = {"options": [option], "years": 20}
     told = compare(CASES / "studies/tabled.toml", changes, replicates=4).findings[0]
     assert "Spawners per year rises" in told and "Rivers that lose fish: Upper by 100%" in told
+
+
+def test_a_dam_that_trades_migrants_for_residents_shows_the_loss():
+    option = {"name": "Dam", "set": {"environment.0.from_year": 1}}
+    changes = {"options": [option], "years": 12, "scale": 0.5}
+    told = compare("dam-removal", changes, replicates=3).findings
+    assert "Migrant spawners per year falls" in told[0] and "set burn_in = 0" in " ".join(told)
 
 
 MANAGED = {

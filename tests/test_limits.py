@@ -3,6 +3,7 @@
 import errno
 import os
 import subprocess
+import sys
 import time
 import tracemalloc
 
@@ -91,3 +92,16 @@ def test_a_log_gets_no_progress_bar(tmp_path):
     ]
     ended = subprocess.run(line, cwd=tmp_path, capture_output=True, check=True)
     assert b"Seed" in ended.stderr and b"\r" not in ended.stderr
+
+
+def test_a_worker_that_has_grown_is_replaced_without_a_word(tmp_path):
+    script = """
+import time
+from ibm_migration.study import workers
+def grow(n):
+    vars(time).setdefault("held", []).append(b"x" * (400_000_000 if n in (2, 3) else 1))
+    time.sleep(1.1 if n < 4 else 0)
+print(len(list(workers.run_locally(grow, range(8), 2))))
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (ended.stdout, ended.stderr) == ("8\n", "")

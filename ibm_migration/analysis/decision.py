@@ -26,11 +26,13 @@ RISKS = {
 MEANINGS = {
     "spawners": "Spawners per year",
     "wild_spawners": "Wild-born spawners per year",
+    "migrant_spawners": "Migrant spawners per year",
     "mean_fish": "Fish in all",
     "catch": "Catch per year",
     **RISKS,
     "portfolio_effect": "Portfolio effect",
     "phi": "φ (share that migrates)",
+    "age_female": "Mean age of spawning females",
     "phos": "pHOS",
     "pni": "PNI",
     "fitness": "Wild eggs' mean fitness",
@@ -42,6 +44,7 @@ _COUNTS = {  # and their columns
     "mean_fish": "fish",
     "catch": "catch",
 }
+_TOLERANCES = {"migrant_spawners": relative("abundance"), "age_female": fixed("age")}
 _MOST_BY_RIVER = 200
 
 
@@ -66,7 +69,9 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
     for name, yearly in (counts | stakes.yearly).items():
         measure = mean_of(name, MEANINGS[name], yearly(series)[years])
         if judge and judge.limit and _COUNTS.get(name, "fish") in judge.limit.copies:
-            tolerance = relative("abundance") if name in _COUNTS else fixed("share_trait")
+            tolerance = _TOLERANCES.get(
+                name, relative("abundance") if name in _COUNTS else fixed("share_trait")
+            )
             measure = judge.beside(
                 measure, finite_mean(yearly(judge.limit.copies)[years]), tolerance
             )

@@ -291,6 +291,11 @@ def stakes(scenario: SalmonidScenario) -> Stakes:
     }
     if scenario.hatcheries:
         yearly["pni"] = hatchery_shares(scenario)["PNI"]
+    yearly["migrant_spawners"] = lambda series: (
+        series["migrant_females"] + series["migrant_males"]
+    ).sum(axis=-1)
+    if scenario.traits.maturity or scenario.gene_for("migrant.maturity") is not None:
+        yearly["age_female"] = weighted("age_female", "females")
     if scenario.traits.x:
         yearly["fitness"] = lambda series: stock_mean(series, "fitness", "fry")
     return Stakes(yearly, {"heterozygosity": scenario.oldest} if scenario.markers.loci else {})

@@ -20,11 +20,13 @@ _ACROSS = 3  # panels
 
 def write_comparison_report(found: Comparison, folder: Path) -> None:
     scenario = found.scenario
+    heading = "What each option changes, beside the baseline"  # or the first would seem advised
     write_page(
         folder, _plates(found), title=f"Options: {scenario.title or scenario.model}",
         subtitle=f"{scenario.replicates:,} replicates of {scenario.years:,} years, "
         f"seed {scenario.seed}.",
-        lead=found.findings, notes=found.notes, first_tables=[_averages(found), _futures(found)],
+        lead=[heading, *found.findings],
+        notes=found.notes, first_tables=[_averages(found), _futures(found)],
         last_tables=[_theory(found)], scenario=to_toml(scenario),
     )  # fmt: skip
 
@@ -60,7 +62,7 @@ def _futures(found: Comparison) -> Table:
         if key not in gaps.index or not gaps.loc[key, "pairs"]:
             return text
         better, worse = gaps.loc[key, ["chance_better", "chance_worse"]]
-        words = ("higher", "lower") if key[1] == "phi" else ("better", "worse")
+        words = ("higher", "lower") if key[1] in ("phi", "age_female") else ("better", "worse")
         return f"{text}\n{words[0]} in {better:.0%}, {words[1]} in {worse:.0%}"
 
     rows = [

@@ -10,6 +10,8 @@ from ibm_migration.scenario.keys import split_key
 from ibm_migration.scenario.routes import stray_routes
 from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of
 
+_OVERRIDDEN = "every river sets its own value"
+
 
 def idle_warnings(scenario: Scenario) -> list[str]:
     """For the idle keys that are not at their defaults."""
@@ -18,7 +20,9 @@ def idle_warnings(scenario: Scenario) -> list[str]:
     return [
         f"{key} has no effect: {reason}."
         for key, reason in idle_keys(scenario).items()
-        if key in given and not _is_zero(scenario, key)
+        if key in given
+        and not _is_zero(scenario, key)
+        and not (reason == _OVERRIDDEN and _is_the_first_rivers(scenario, key))
     ]
 
 
@@ -46,6 +50,11 @@ def _keys(table: Any, prefix: str = "") -> Iterator[str]:
     for name, value in table.items() if isinstance(table, Mapping) else inner:
         yield f"{prefix}{name}"
         yield from _keys(value, f"{prefix}{name}.")
+
+
+def _is_the_first_rivers(scenario: Scenario, key: str) -> bool:
+    """A required key must have some value, and the first river's will do."""
+    return key in scenario.RATES and scenario.rate(key) == scenario.locals[0].rate(key)
 
 
 def _is_zero(scenario: Scenario, key: str) -> bool:
@@ -82,7 +91,7 @@ def _straying(scenario: Scenario) -> Idle:
 def _overridden(scenario: Scenario) -> Idle:
     for key in dict.fromkeys(key for river in scenario.rivers for key in river.set):
         if all(river.set.keys() & _and_above(key) for river in scenario.rivers):
-            yield key, "every river sets its own value"
+            yield key, _OVERRIDDEN
 
 
 def _undated(scenario: Scenario) -> Idle:

@@ -12,6 +12,11 @@ from ibm_migration.scenario.base import BASELINE
 _WORTH_SAYING = 0.05  # a share of the futures
 # Each of these adds nothing where it moves the same way as the other.
 _ECHOES = {"mean_fish": "spawners", "phos": "pni"}
+_WITH_THE_HATCHERY_BORN = {
+    "wild_spawners": "spawners",
+    "wild_risk": "quasi_extinction_risk",
+    "wild_running_mean_risk": "running_mean_risk",
+}
 
 
 class Advice:
@@ -36,12 +41,22 @@ class Advice:
         for row in rows.itertuples():
             name, echoed = row.quantity, clear.get(_ECHOES.get(row.quantity, ""))
             is_an_echo = echoed and _is_harm(echoed) == _is_harm(row)
+            if self._is_the_total(option, name):
+                continue
             if name in RISKS:
                 told += self._risk(row, is_clear=name in clear)
             elif name in clear and name not in self._rivers and not is_an_echo:
                 told.append(self._change(row))
+        told += self._propped_up(option)
         told += self._by_river([row for name, row in clear.items() if name in self._rivers])
         return " ".join(told) or "No clear difference from the baseline."
+
+    def _is_the_total(self, option: str, quantity: str) -> bool:
+        """Whether a figure for wild-born fish is just that for all, as without a hatchery."""
+        total = _WITH_THE_HATCHERY_BORN.get(quantity)
+        return total in self._meanings and all(
+            self._means[name, quantity] == self._means[name, total] for name in (BASELINE, option)
+        )
 
     def _change(self, row: Any) -> str:
         way, other_way = ("rises", "falls") if row.difference > 0 else ("falls", "rises")
@@ -62,6 +77,15 @@ class Advice:
         if row.difference > 0:
             return [f"{meaning} may rise, {levels}: more replicates would tell."]
         return []
+
+    def _propped_up(self, option: str) -> list[str]:
+        """Hatchery-born fish can lift a count above the limit while the wild stock stays below."""
+        wild = self._means.get((option, "wild_running_mean_risk"), 0)
+        if not wild > self._means.get((option, "running_mean_risk"), 1) + _WORTH_SAYING:
+            return []
+        return [
+            f"Of wild-born fish alone, a generation's mean falls below the limit in {wild:.0%}."
+        ]
 
     def _by_river(self, rows: list[Any]) -> list[str]:
         losses = {
@@ -84,6 +108,10 @@ class Advice:
             sentences.append(
                 f"Under every option, the stock falls below the limit of {limit} in every "
                 "replicate. Choose by the risk of ending below it, and by the fish."
+            )
+        if scenario.first_summary_year > 1:
+            sentences.append(
+                f"The years before {first} are not in the means. To count them, set burn_in = 0."
             )
         sentences.append(
             f"Means are over the years {first} to {last}, and risks over the whole run, with a "

@@ -94,6 +94,7 @@ class Comparison:
             if name in table
             and (table[name].dropna() != _GOES_WITHOUT_SAYING.get(name)).any()
             and (has_hatchery or not name.startswith("wild_"))
+            and (name != "migrant_spawners" or not table[name].equals(table["spawners"]))
         }
 
     @property

@@ -53,7 +53,7 @@ def run_locally(function: Callable[[Task], Any], tasks: Iterable[Task], jobs: in
     from loky import BrokenProcessPool
 
     # A worker that has grown is replaced by a fresh one, and no task is lost.
-    warnings.filterwarnings("ignore", "A worker stopped while some jobs", module="loky")
+    warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while", module="loky")
     remaining: Iterator[Task] = iter(tasks)
     while True:
         in_flight: dict[Any, Task] = {}

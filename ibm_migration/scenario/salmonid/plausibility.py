@@ -8,7 +8,7 @@ from ibm_migration.scenario.salmonid.watershed import SEA
 # Generous bounds: most programmes get a few percent of their smolts back, or far less.
 _HIGHEST_SMOLT_RETURN, _HIGHEST_EGG_RETURN = 0.15, 0.02
 _USUAL_SMOLT_RETURN = 0.005
-_FEWEST_SIMULATED = 4  # two pairs
+_FEWEST_SIMULATED = 10
 
 
 def warnings(scenario: Any) -> Iterator[str]:
