@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ibm_migration.version import __version__
+from ibm_migration.support.version import __version__
 
 if TYPE_CHECKING:
     from ibm_migration.analysis.attractors import detect_attractors
@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from ibm_migration.commands.sweeping import sweep
     from ibm_migration.engines.agents import AgentEngine, Fish
     from ibm_migration.engines.mesa_models import ArrayEngine
-    from ibm_migration.errors import InputError, StorageError
     from ibm_migration.machinery.marking import rule
     from ibm_migration.machinery.sampling import normal, uniform
     from ibm_migration.scenario import load, presets, to_toml
     from ibm_migration.study.stored import open_study
+    from ibm_migration.support.errors import InputError, StorageError
 
 __all__ = [
     "AgentEngine",
@@ -54,9 +54,9 @@ _HOMES = {
     "machinery.marking": ["rule"],
     "engines.agents": ["AgentEngine", "Fish"],
     "engines.mesa_models": ["ArrayEngine"],
-    "errors": ["InputError", "StorageError"],
+    "support.errors": ["InputError", "StorageError"],
     "scenario": ["load", "presets", "to_toml"],
-    "commands.apportioning": ["sensitivity"],
+    "commands.sensitivity": ["sensitivity"],
     "commands.comparing": ["compare"],
     "commands.fitting": ["fit"],
     "commands.prediction": ["predict"],

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from ibm_migration.cli import main
 from ibm_migration.engines.arrays import Arrays
-from ibm_migration.process import collect_garbage_rarely
+from ibm_migration.support.process import collect_garbage_rarely
 
 collect_garbage_rarely()
 Arrays.LARGE_STOCK = math.inf  # compiling for each scenario takes longer than these short runs

@@ -10,8 +10,8 @@ import pytest
 from helpers import CASES, ROOT, run
 
 import ibm_migration as ibm
-from ibm_migration import files, manifest
 from ibm_migration.study import conduct
+from ibm_migration.support import files, manifest
 
 TABLE = CASES / "tables/large-stock.csv"
 QUIET = {"seed": 1, "jobs": 1, "report": False, "progress": False}

@@ -10,10 +10,10 @@ from helpers import ROOT
 
 PACKAGE = ROOT / "ibm_migration"
 LAYERS = [
-    "version errors printing process forking provenance files folders inputs manifest progress",
+    "support",
     "sheets",
     "scenario",
-    "tables machinery reference",
+    "machinery reference",
     "biology",
     "engines",
     "analysis",

@@ -13,9 +13,9 @@ import pytest
 from helpers import CASES, COMMAND, run
 
 import ibm_migration as ibm
-from ibm_migration import forking
 from ibm_migration.scenario.idle import idle_warnings
 from ibm_migration.study import workers
+from ibm_migration.support import forking
 
 LOST_YEAR = CASES / "decisions/lost-year.toml"
 

@@ -15,10 +15,10 @@ from helpers import CASES, ROOT, run
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
-from ibm_migration import files, folders, provenance
 from ibm_migration.analysis import migration
 from ibm_migration.report import run_page
 from ibm_migration.study import conduct, store
+from ibm_migration.support import files, folders, provenance
 
 sweep = partial(ibm.sweep, seed=1, replicates=3, jobs=1, report=False, progress=False)
 short = partial(sweep, "straying", {"straying.rate": [0.1, 0.2]}, years=10)

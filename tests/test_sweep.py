@@ -11,8 +11,8 @@ from helpers import COMMAND, rows, run, wait_until
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
-from ibm_migration import files, folders
 from ibm_migration.study import conduct, workers
+from ibm_migration.support import files, folders
 
 VARY = {"lifespan.c": [9, 10]}
 sweep = partial(

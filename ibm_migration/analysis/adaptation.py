@@ -27,7 +27,6 @@ from ibm_migration.analysis.judge import (
 )
 from ibm_migration.analysis.swings import is_swinging, swings
 from ibm_migration.analysis.windows import portfolio_years, ran_to_the_end
-from ibm_migration.printing import number
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
 from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
@@ -38,6 +37,7 @@ from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.limit import Limit
 from ibm_migration.reference.stability import jacobian, spectral_radius
 from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.support.printing import number
 
 _SMOOTHING = 51  # years; a shorter excursion is a fluctuation, not a change of state
 _MEMORIES = 20  # a sample variance needs this many times the years that a stock remembers

@@ -15,9 +15,9 @@ from ibm_migration.analysis.portfolio import (
     early_warnings,
     portfolio_effects,
 )
-from ibm_migration.errors import InputError
 from ibm_migration.sheets.table import Reading
 from ibm_migration.sheets.yearly import read_yearly
+from ibm_migration.support.errors import InputError
 
 _EFFECTS = ("average_cv", "mean_variance", "synchrony")
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from ibm_migration.analysis.comparison import Row
-from ibm_migration.printing import number
+from ibm_migration.support.printing import number
 
 _IN_WORDS = {"agrees": "they agree", "differs": "they differ", "inconclusive": "too close to call"}
 _COUNTED = {

@@ -17,9 +17,9 @@ from ibm_migration.analysis.intervals import series_interval
 from ibm_migration.analysis.limits import has_weather, limit_for
 from ibm_migration.analysis.risks import fate_of
 from ibm_migration.analysis.windows import summary_years
-from ibm_migration.printing import number
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.scenario import Scenario
+from ibm_migration.support.printing import number
 
 PROJECTION = "projection under the same schedule"
 NEGLIGIBLE = 0.2  # of a tolerance

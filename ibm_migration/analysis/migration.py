@@ -26,7 +26,6 @@ from ibm_migration.analysis.judge import (
 from ibm_migration.analysis.limits import limit_for
 from ibm_migration.analysis.swings import is_swinging, swings
 from ibm_migration.analysis.windows import ran_to_the_end, summary_years
-from ibm_migration.printing import number
 from ibm_migration.reference.epochs import Epoch, constant_epochs, final_epoch, is_constant
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.migration.evolution import darwinian_path
@@ -34,6 +33,7 @@ from ibm_migration.reference.migration.fluctuating import fluctuating_ess
 from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, outlook
 from ibm_migration.reference.migration.start import starting_vector
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.support.printing import number
 
 _PHI = "Share of eggs that migrate (φ)"
 

@@ -8,9 +8,9 @@ import numpy as np
 from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.limits import limit_for
-from ibm_migration.printing import number
 from ibm_migration.reference.limit import Limit
 from ibm_migration.scenario import Scenario
+from ibm_migration.support.printing import number
 
 # The expected number of fish bounds the chance that any is left.
 _GONE = TOLERANCES["outcome"] / 2

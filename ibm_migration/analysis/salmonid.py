@@ -27,13 +27,13 @@ from ibm_migration.analysis.judge import (
 from ibm_migration.analysis.salmonid_genes import diversity, gene_invasions
 from ibm_migration.analysis.swings import swings
 from ibm_migration.analysis.windows import ran_to_the_end, summary_years
-from ibm_migration.printing import number
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.reference.salmonid import prediction
 from ibm_migration.reference.salmonid.evolution import two_sex_ess
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.support.printing import number
 
 _PHI = {
     "phi": "Share of wild fish that migrate (φ)",

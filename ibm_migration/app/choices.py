@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ibm_migration.printing import number
 from ibm_migration.scenario import Scenario, load, presets
+from ibm_migration.support.printing import number
 
 SOURCE_VARIABLE = "IBM_MIGRATION_APP_SOURCE"
 

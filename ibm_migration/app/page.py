@@ -13,10 +13,10 @@ from ibm_migration.app.choices import SOURCE_VARIABLE, choices
 from ibm_migration.app.knobs import Knob
 from ibm_migration.app.models import panel_of
 from ibm_migration.app.session import Dials, Session
-from ibm_migration.printing import number
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.live import can_change_live
 from ibm_migration.study.replicate import ENGINES, history_of
+from ibm_migration.support.printing import number
 
 CHOICES = choices(os.environ.get(SOURCE_VARIABLE))
 _STYLE = """

@@ -10,7 +10,7 @@ from ibm_migration.app.models import panel_of
 from ibm_migration.biology.world import SEAGOING, SPAWNING
 from ibm_migration.engines.base import Engine
 from ibm_migration.engines.landscape import COAST
-from ibm_migration.printing import number
+from ibm_migration.support.printing import number
 
 _MOST_DRAWN = 500
 _MOST_NAMED = 12

@@ -6,7 +6,7 @@ import socket
 import warnings
 
 from ibm_migration.app.choices import SOURCE_VARIABLE, choices
-from ibm_migration.errors import InputError
+from ibm_migration.support.errors import InputError
 
 
 def serve(source: str | None, host: str, port: int, open_browser: bool) -> None:

@@ -14,12 +14,12 @@ from ibm_migration.analysis.history import History
 from ibm_migration.app.models import panel_of
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base import Engine
-from ibm_migration.errors import InputError
-from ibm_migration.files import append_csv
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.scenario.keys import get_key, parse_value
 from ibm_migration.scenario.live import can_change_live, dated, with_steps
 from ibm_migration.study.replicate import Method
+from ibm_migration.support.errors import InputError
+from ibm_migration.support.files import append_csv
 
 # The page has to stay responsive, so it stops a runaway stock sooner than `run` does.
 _PAGE_LIMITS = {"arrays": 3_000_000, "agents": 200_000}

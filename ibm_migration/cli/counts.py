@@ -21,8 +21,8 @@ from ibm_migration.cli.options import (
     say,
     where_it_is,
 )
-from ibm_migration.inputs import protecting_inputs
-from ibm_migration.printing import number, table_text
+from ibm_migration.support.inputs import protecting_inputs
+from ibm_migration.support.printing import number, table_text
 
 
 def fit(
@@ -47,7 +47,7 @@ def fit(
 ) -> None:
     """Fit stock–recruit curves to your own counts, and write a scenario of them."""
     from ibm_migration.commands.fitting import fit
-    from ibm_migration.files import to_json
+    from ibm_migration.support.files import to_json
 
     found = fit(
         file, curve=curve, river=river, age=age, units=units, year_column=year_column,
@@ -82,7 +82,7 @@ def portfolio(
 ) -> None:
     """Print the portfolio effect in your own counts."""
     from ibm_migration.analysis.counts import portfolio
-    from ibm_migration.files import to_json
+    from ibm_migration.support.files import to_json
 
     found = portfolio(
         file, detrend=detrend, decimal=decimal, sheet=sheet, year_column=year_column,
@@ -91,8 +91,8 @@ def portfolio(
     )  # fmt: skip
     say(found.how_read)
     if out is not None:
-        from ibm_migration.folders import REPORT, staged
         from ibm_migration.report.portfolio_page import write_portfolio_report
+        from ibm_migration.support.folders import REPORT, staged
 
         with staged(
             out, overwrite, ("portfolio-effects.csv", "portfolio-rivers.csv", *REPORT)

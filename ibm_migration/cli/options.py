@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ibm_migration.errors import InputError
+from ibm_migration.support.errors import InputError
 
 Option = typer.Option
 ScenarioName = Annotated[str, typer.Argument(help="A preset's name, or a TOML file.")]

@@ -27,10 +27,10 @@ from ibm_migration.cli.options import (
     say,
     where_it_is,
 )
-from ibm_migration.errors import InputError
-from ibm_migration.printing import aligned, table_text
-from ibm_migration.process import ONE_THREAD, collect_garbage_rarely
-from ibm_migration.version import __version__
+from ibm_migration.support.errors import InputError
+from ibm_migration.support.printing import aligned, table_text
+from ibm_migration.support.process import ONE_THREAD, collect_garbage_rarely
+from ibm_migration.support.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -76,7 +76,7 @@ def show(scenario: ScenarioName, set: Overrides = None) -> None:
 def predict(scenario: ScenarioName, set: Overrides = None, json: AsJson = False) -> None:
     """Print what the deterministic model says."""
     from ibm_migration.commands.prediction import predict
-    from ibm_migration.files import to_json
+    from ibm_migration.support.files import to_json
 
     prediction = predict(scenario, overrides(set))
     if json:
@@ -105,7 +105,7 @@ def run(
 ) -> None:
     """Simulate, compare with theory, and write a report."""
     from ibm_migration.commands.running import run
-    from ibm_migration.forking import forks_allowed
+    from ibm_migration.support.forking import forks_allowed
 
     if out is None:
         name = Path(scenario).stem

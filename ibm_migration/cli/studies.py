@@ -26,7 +26,7 @@ from ibm_migration.cli.options import (
     say,
     where_it_is,
 )
-from ibm_migration.printing import table_text
+from ibm_migration.support.printing import table_text
 
 
 @contextmanager

@@ -5,16 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration import files
 from ibm_migration.analysis.decision import MEANINGS
 from ibm_migration.commands.publishing import publish
-from ibm_migration.errors import InputError, naming, suggest
-from ibm_migration.inputs import protecting_inputs
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.reading import name_of, with_options
 from ibm_migration.study.conduct import Design, Sitting, conduct
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.sobol import Sensitivity, read_ranges, sobol_points
+from ibm_migration.support import files
+from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.support.inputs import protecting_inputs
 
 
 @protecting_inputs()

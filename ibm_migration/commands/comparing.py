@@ -5,15 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration import files
 from ibm_migration.commands.publishing import publish
-from ibm_migration.errors import naming
-from ibm_migration.inputs import protecting_inputs
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.reading import name_of, read_options, with_options
 from ibm_migration.study.conduct import Design, Sitting, conduct
 from ibm_migration.study.options import Comparison, option_points
 from ibm_migration.study.replicate import Method
+from ibm_migration.support import files
+from ibm_migration.support.errors import naming
+from ibm_migration.support.inputs import protecting_inputs
 
 _REPLICATES = 30
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration import files, folders
-from ibm_migration.errors import InputError, suggest
 from ibm_migration.fitting.broods import Layout, read_stocks
 from ibm_migration.fitting.curves import CURVES
 from ibm_migration.fitting.likeness import likeness
 from ibm_migration.fitting.result import Fit
-from ibm_migration.inputs import protecting_inputs
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario import load
 from ibm_migration.sheets.table import Reading
 from ibm_migration.study.replicate import Method, simulate
+from ibm_migration.support import files, folders
+from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.support.inputs import protecting_inputs
 
 EXAMPLE = Path(__file__).parents[1] / "fitting" / "example.csv"
 _FILES = ("scenario.toml", "fit.csv", "summary.json", *folders.REPORT)

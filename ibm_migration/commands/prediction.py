@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.errors import naming
-from ibm_migration.files import without_nan
+from ibm_migration.engines.tables import tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.idle import input_notes
 from ibm_migration.scenario.keys import flatten
 from ibm_migration.scenario.reading import name_of
-from ibm_migration.tables import tidy
+from ibm_migration.support.errors import naming
+from ibm_migration.support.files import without_nan
 
 
 class Prediction(Mapping[str, Any]):

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
-from ibm_migration import files, folders
 from ibm_migration.study.conduct import Design
+from ibm_migration.support import files, folders
 
 
 class Tabled(Protocol):

@@ -5,18 +5,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ibm_migration import files, folders
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.engines.streams import draw_seed
-from ibm_migration.errors import InputError, naming
-from ibm_migration.inputs import protecting_inputs
-from ibm_migration.progress import progress_bar
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.reading import name_of, with_options
 from ibm_migration.study import workers
 from ibm_migration.study.examining import with_findings
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.result import Result
+from ibm_migration.support import files, folders
+from ibm_migration.support.errors import InputError, naming
+from ibm_migration.support.inputs import protecting_inputs
+from ibm_migration.support.progress import progress_bar
 
 _FILES = (
     "scenario.toml", "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ibm_migration import files
 from ibm_migration.commands.publishing import publish
-from ibm_migration.errors import naming
-from ibm_migration.inputs import protecting_inputs
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.reading import name_of, with_options
 from ibm_migration.study.conduct import Design, Sitting, conduct
 from ibm_migration.study.grid import make_grid
 from ibm_migration.study.replicate import Method
 from ibm_migration.study.stored import Study
+from ibm_migration.support import files
+from ibm_migration.support.errors import naming
+from ibm_migration.support.inputs import protecting_inputs
 
 
 @protecting_inputs()

@@ -10,11 +10,11 @@ from ibm_migration.biology.world import ALL
 from ibm_migration.engines import kernels
 from ibm_migration.engines.base import Engine, TooManyFish
 from ibm_migration.engines.rulebook import Replacements, Rulebook, compiled_rulebook
-from ibm_migration.errors import InputError
 from ibm_migration.machinery.marking import Rule
 from ibm_migration.machinery.memory import LINE
 from ibm_migration.machinery.sampling import compiled_state
 from ibm_migration.machinery.zeros import type_of
+from ibm_migration.support.errors import InputError
 
 _GROWTH = 1.5
 

@@ -16,13 +16,13 @@ from ibm_migration.engines.landscape import Landscape
 from ibm_migration.engines.models import model_of
 from ibm_migration.engines.rulebook import Replacements, Rulebook, frozen
 from ibm_migration.engines.streams import draw_seed, stream
-from ibm_migration.errors import InputError
 from ibm_migration.machinery.marking import BadValue, Rule
 from ibm_migration.reference.models import starting_state
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.schedule import Rates, make_schedule
 from ibm_migration.scenario.start import StartingState
+from ibm_migration.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -221,7 +221,7 @@ class Engine:
 
     def timeseries(self) -> "pd.DataFrame":
         """The census so far, a row per year and site."""
-        from ibm_migration.tables import tidy
+        from ibm_migration.engines.tables import tidy
 
         return tidy(self.datacollector.series(), self.scenario_, self.replicate)
 

@@ -13,7 +13,7 @@ from ibm_migration.machinery.compiling import WithSeparateArrays, compile_cached
 from ibm_migration.machinery.marking import Rule, rule
 from ibm_migration.machinery.memory import BURST, copy_records, on_the_stack, prefetch, write_burst
 from ibm_migration.machinery.records import Tables
-from ibm_migration.provenance import source_digest
+from ibm_migration.support.provenance import source_digest
 
 Loop = Callable[..., Any]
 _BATCH, _AHEAD, _SKIP = 1024, 12, 16

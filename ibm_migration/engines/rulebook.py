@@ -7,9 +7,9 @@ from itertools import count
 from types import FunctionType
 from typing import Any
 
-from ibm_migration.errors import InputError, suggest
 from ibm_migration.machinery.marking import BadValue, Chance, Finite, Rule, rule
 from ibm_migration.machinery.own_code import identify, standalone
+from ibm_migration.support.errors import InputError, suggest
 
 Replacements = Mapping[str, Callable[..., Any]]
 _edition = count(1)

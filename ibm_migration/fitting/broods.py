@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ibm_migration.errors import InputError, naming, suggest
 from ibm_migration.fitting.columns import Columns, find_columns, in_words
 from ibm_migration.scenario.landscape import MOST_RIVERS
 from ibm_migration.sheets import headings, roles
@@ -15,6 +14,7 @@ from ibm_migration.sheets.cells import Cell
 from ibm_migration.sheets.headings import option
 from ibm_migration.sheets.numbers import decimal_mark, read_number
 from ibm_migration.sheets.table import Reading, Table, as_list, read_table
+from ibm_migration.support.errors import InputError, naming, suggest
 
 FEWEST_BROODS, YOUNGEST, OLDEST = 8, 2, 13
 _USUAL_AGE = 4

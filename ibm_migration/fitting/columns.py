@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from unicodedata import normalize
 
-from ibm_migration.errors import InputError
 from ibm_migration.sheets import headings, roles
 from ibm_migration.sheets.headings import listed, mentions, option
 from ibm_migration.sheets.numbers import looks_numeric
 from ibm_migration.sheets.table import Reading, Table, as_list
+from ibm_migration.support.errors import InputError
 
 _SPAWNERS = r"spawn(ers?|ing)?|spwn|escapements?|esc|ets|efs|s"
 _EFFECTIVE = r"ets|eff|effective"

@@ -10,9 +10,9 @@ from ibm_migration.fitting import rivers
 from ibm_migration.fitting.broods import Stock
 from ibm_migration.fitting.curves import CURVES
 from ibm_migration.fitting.drafting import draft
-from ibm_migration.printing import interval, number, table_text
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.idle import fraction_note
+from ibm_migration.support.printing import interval, number, table_text
 
 
 class Fit:

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ibm_migration.analysis.decision import RISKS
-from ibm_migration.printing import EMPTY, interval, number
 from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS, Table, write_page
 from ibm_migration.report.style import Plate, new_figure
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.options import Comparison
+from ibm_migration.support.printing import EMPTY, interval, number
 
 _KEY = ["option", "quantity"]
 _ACROSS = 3  # panels

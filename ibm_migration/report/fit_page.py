@@ -11,11 +11,11 @@ from matplotlib.ticker import EngFormatter
 from ibm_migration.fitting.curves import CURVES, recruits
 from ibm_migration.fitting.result import Fit
 from ibm_migration.fitting.rivers import RiverFit
-from ibm_migration.printing import interval, number
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.style import PREDICTED, Plate, new_figure
+from ibm_migration.support.printing import interval, number
 
 _HEADINGS = {
     "alpha": "α", "beta": "β, per fish", "sigma": "σ", "autocorrelation": "Autocorrelation",

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import jinja2
 
-from ibm_migration import files
-from ibm_migration.forking import map_on_two_cores
-from ibm_migration.printing import without_empty_columns
-from ibm_migration.provenance import versions
 from ibm_migration.report.fonts import cover_all_letters
 from ibm_migration.report.style import Plate, house_style, in_calendar_years, png
+from ibm_migration.support import files
+from ibm_migration.support.forking import map_on_two_cores
+from ibm_migration.support.printing import without_empty_columns
+from ibm_migration.support.provenance import versions
 
 VERDICTS = (
     "The first interval is that of the mean, weather included. The gap is observed less predicted, "

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.printing import interval, number
 from ibm_migration.report.models import figures_of
 from ibm_migration.report.page import VERDICTS, Table, write_page
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.result import Result
+from ibm_migration.support.printing import interval, number
 
 
 def write_run_report(result: Result, folder: Path) -> None:

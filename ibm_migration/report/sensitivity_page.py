@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ibm_migration.printing import interval, number
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.style import Plate, new_figure
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.sobol import CHANCE, Sensitivity
+from ibm_migration.support.printing import interval, number
 
 
 def write_sensitivity_report(found: Sensitivity, folder: Path) -> None:

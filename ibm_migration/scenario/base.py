@@ -9,7 +9,6 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
-from ibm_migration.errors import suggest
 from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.events import Disturbance, Harvest, InRivers, Introduction
 from ibm_migration.scenario.fields import (
@@ -25,6 +24,7 @@ from ibm_migration.scenario.keys import Dotted, with_changes
 from ibm_migration.scenario.landscape import MOST_RIVERS, River, Straying
 from ibm_migration.scenario.plan import Plan
 from ibm_migration.scenario.problems import first_problem
+from ibm_migration.support.errors import suggest
 
 FORMAT = 1
 BASELINE = "baseline"

@@ -4,10 +4,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from ibm_migration.errors import InputError
 from ibm_migration.scenario.events import Period
 from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative, Number, Probability
 from ibm_migration.scenario.series_file import FILE_KEYS, with_file_read
+from ibm_migration.support.errors import InputError
 
 AMOUNTS = ("value", "factor", "shift")
 BY_RIVER = ("sd_by_river", "autocorrelation_by_river", "correlation_matrix", "with_previous")

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from ibm_migration.errors import suggest
 from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.support.errors import suggest
 
 _PLAIN = {
     "tuple_type": "should be a list, in square brackets",

@@ -8,7 +8,6 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ibm_migration.errors import UNNAMED, InputError, suggest
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.base import FORMAT, Scenario
 from ibm_migration.scenario.fields import KeyProblem
@@ -20,6 +19,7 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.reach_table import with_reaches_read
 from ibm_migration.scenario.schedule import check_environment
 from ibm_migration.sheets.text import CODE_PAGE_NOTE, decode, in_a_code_page, read_bytes
+from ibm_migration.support.errors import UNNAMED, InputError, suggest
 
 MODELS: dict[str, type[Scenario]] = {
     "migration": MigrationScenario,

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.errors import suggest
 from ibm_migration.scenario.base import RateKind, Scenario
 from ibm_migration.scenario.environment import AMOUNTS, Change
 from ibm_migration.scenario.fields import MOST_EGGS, KeyProblem
 from ibm_migration.scenario.keys import SEXES, split_key
 from ibm_migration.scenario.noise import check_by_river, own_stream, unit_errors, unit_noise
 from ibm_migration.scenario.routes import stray_routes
+from ibm_migration.support.errors import suggest
 
 Rates = dict[str, np.ndarray]  # by dotted key; the first axis is the river
 _BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, MOST_EGGS), "real": (-np.inf, np.inf)}

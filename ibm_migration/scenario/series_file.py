@@ -5,10 +5,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.errors import InputError
 from ibm_migration.sheets.dates import is_calendar_year
 from ibm_migration.sheets.table import Reading
 from ibm_migration.sheets.yearly import YearlyTable, read_yearly
+from ibm_migration.support.errors import InputError
 
 FILE_KEYS = ("file", "months", *(field.name for field in fields(Reading)))
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.errors import InputError, suggest
 from ibm_migration.sheets.text import decode, in_a_code_page, read_bytes
+from ibm_migration.support.errors import InputError, suggest
 
 Values = dict[int, dict[int, object]]  # by row and column, counted from 1
 

@@ -3,8 +3,8 @@
 import math
 import re
 
-from ibm_migration.errors import InputError
 from ibm_migration.sheets.cells import Cell
+from ibm_migration.support.errors import InputError
 
 MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nd", "-", "–", "—", ".", "?"}
 _OTHER_MARK = {".": ",", ",": "."}

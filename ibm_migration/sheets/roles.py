@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 
-from ibm_migration.errors import InputError
 from ibm_migration.sheets import headings
 from ibm_migration.sheets.cells import Cell
 from ibm_migration.sheets.headings import is_named, listed, mentions, option
 from ibm_migration.sheets.numbers import is_missing
 from ibm_migration.sheets.table import Table
+from ibm_migration.support.errors import InputError
 
 
 def river_column(

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.errors import InputError, naming, suggest
 from ibm_migration.sheets import headings
 from ibm_migration.sheets.cells import Cell, read_sheet
 from ibm_migration.sheets.dates import MONTH_NAMES, is_calendar_year, year_and_month, year_of
 from ibm_migration.sheets.headings import listed, mentions, option
 from ibm_migration.sheets.numbers import is_missing, looks_numeric
 from ibm_migration.sheets.text import CODE_PAGE_NOTE
+from ibm_migration.support.errors import InputError, naming, suggest
 
 _HEADER_WITHIN = 200  # rows
 

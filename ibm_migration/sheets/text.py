@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
-from ibm_migration.errors import InputError
-from ibm_migration.inputs import note_input
+from ibm_migration.support.errors import InputError
+from ibm_migration.support.inputs import note_input
 
 CODE_PAGE_NOTE = "The file was read as Windows-1252. If a name looks wrong, save it as UTF-8."
 # UTF-32 first: its little-endian mark begins with UTF-16's.

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ibm_migration.errors import InputError, naming
 from ibm_migration.sheets import headings, roles
 from ibm_migration.sheets.cells import Cell
 from ibm_migration.sheets.dates import MONTH_NAMES, month_named, month_of, year_and_month
@@ -13,6 +12,7 @@ from ibm_migration.sheets.headings import is_named, listed, mentions, option
 from ibm_migration.sheets.numbers import decimal_mark, missing_codes, read_number
 from ibm_migration.sheets.table import Reading, Table, as_list, read_table
 from ibm_migration.sheets.totals import find_totals
+from ibm_migration.support.errors import InputError, naming
 
 
 @dataclass(frozen=True)

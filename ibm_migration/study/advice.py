@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.decision import RISKS, lower_is_better
-from ibm_migration.printing import number
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.base import BASELINE
+from ibm_migration.support.printing import number
 
 _WORTH_SAYING = 0.05  # a share of the futures
 # Each of these adds nothing where it moves the same way as the other.

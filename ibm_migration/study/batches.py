@@ -9,9 +9,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ibm_migration import files
 from ibm_migration.analysis.comparison import Expected, Measure
-from ibm_migration.errors import InputError
+from ibm_migration.support import files
+from ibm_migration.support.errors import InputError
 
 Row = dict[str, Any]
 _NUMBERS = ("observed", "low", "high", "predicted", "tolerance", "paired_low", "paired_high")

@@ -11,9 +11,9 @@ from typing import Any
 
 import cloudpickle
 
-from ibm_migration.errors import InputError
-from ibm_migration.provenance import results_digest
 from ibm_migration.study.workers import Outcomes, Task
+from ibm_migration.support.errors import InputError
+from ibm_migration.support.provenance import results_digest
 
 _LOST = "The Dask scheduler was lost. Finished runs are stored; the same command carries on"
 _log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ def _guarded(digest: str) -> Callable[[bytes], str | bytes]:
         except ImportError:
             return "does not have ibm-migration installed"
         try:
-            from ibm_migration.provenance import results_digest as theirs
+            from ibm_migration.support.provenance import results_digest as theirs
         except ImportError:
             theirs = None  # type: ignore[assignment]
         if theirs is None or theirs() != digest:

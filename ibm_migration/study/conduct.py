@@ -10,11 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ibm_migration import files, folders
 from ibm_migration.engines.streams import draw_seed
-from ibm_migration.errors import InputError, describe
-from ibm_migration.progress import progress_bar
-from ibm_migration.provenance import results_digest
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.study import cluster, workers
 from ibm_migration.study.batches import Row, packed
@@ -22,6 +18,10 @@ from ibm_migration.study.grid import Point
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.store import Store
 from ibm_migration.study.stored import Study
+from ibm_migration.support import files, folders
+from ibm_migration.support.errors import InputError, describe
+from ibm_migration.support.progress import progress_bar
+from ibm_migration.support.provenance import results_digest
 
 _BATCH_SECONDS = 0.5  # what an interruption may cost per worker, beyond one replicate
 _LARGEST_BATCH = 100

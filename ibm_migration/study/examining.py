@@ -10,8 +10,8 @@ from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.recovery import recoveries
 from ibm_migration.analysis.risks import risks
 from ibm_migration.analysis.windows import summary_years
-from ibm_migration.errors import describe
 from ibm_migration.scenario import Scenario
+from ibm_migration.support.errors import describe
 
 
 def examine(scenario: Scenario, history: History) -> Findings:

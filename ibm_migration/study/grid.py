@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ibm_migration.errors import InputError
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.keys import flatten, get_key, parse_value, plain, split_key
+from ibm_migration.support.errors import InputError
 
 MOST_POINTS = 20_000
 MOST_RUNS = 5_000_000

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration import files
 from ibm_migration.analysis.decision import MEANINGS, RISKS, by_river, lower_is_better
 from ibm_migration.analysis.findings import tally
 from ibm_migration.analysis.intervals import (
@@ -17,8 +16,6 @@ from ibm_migration.analysis.intervals import (
     paired_share_interval,
     share_interval,
 )
-from ibm_migration.errors import InputError
-from ibm_migration.printing import table_text
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.base import BASELINE
 from ibm_migration.scenario.idle import input_notes
@@ -26,6 +23,9 @@ from ibm_migration.scenario.keys import split_key
 from ibm_migration.study.advice import Advice
 from ibm_migration.study.grid import Point, check_size, deciding_settings, point_for
 from ibm_migration.study.stored import Study
+from ibm_migration.support import files
+from ibm_migration.support.errors import InputError
+from ibm_migration.support.printing import table_text
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _COMMON = ("model", "streams", "real_fish", *(Scenario.BOOKKEEPING - {"max_fish"}))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.errors import InputError, suggest
 from ibm_migration.scenario import Scenario
+from ibm_migration.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from ibm_migration.engines.base import Engine

@@ -8,20 +8,20 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration import files
 from ibm_migration.analysis.comparison import COLUMNS, Row, pool
 from ibm_migration.analysis.findings import in_words, worth_showing
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.models import analysis_of
-from ibm_migration.errors import describe
-from ibm_migration.printing import table_text
-from ibm_migration.provenance import versions
+from ibm_migration.engines.tables import from_rows, tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, to_toml
 from ibm_migration.scenario.idle import input_notes
 from ibm_migration.study.genetics_files import genetics_files
 from ibm_migration.study.replicate import Method
-from ibm_migration.tables import from_rows, tidy
+from ibm_migration.support import files
+from ibm_migration.support.errors import describe
+from ibm_migration.support.printing import table_text
+from ibm_migration.support.provenance import versions
 
 _MOST_EXPLAINED = 6
 

@@ -15,14 +15,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ibm_migration import files
-from ibm_migration.errors import InputError
-from ibm_migration.printing import table_text
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.idle import input_notes, varied_in_vain
 from ibm_migration.scenario.keys import parse_value, split_key
 from ibm_migration.study.grid import Point, check_size, point_for
 from ibm_migration.study.stored import Study
+from ibm_migration.support import files
+from ibm_migration.support.errors import InputError
+from ibm_migration.support.printing import table_text
 
 CHANCE = "(chance)"
 _RESAMPLES = 500

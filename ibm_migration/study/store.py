@@ -11,12 +11,12 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration import files, folders
-from ibm_migration.errors import InputError, naming
-from ibm_migration.provenance import results_digest, versions
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.study.batches import Part, Row, parts_in, write_part
 from ibm_migration.study.grid import Point, deciding_settings
+from ibm_migration.support import files, folders
+from ibm_migration.support.errors import InputError, naming
+from ibm_migration.support.provenance import results_digest, versions
 
 FORMAT = 2
 _BLOCK = 200  # replicates read at once

@@ -11,16 +11,16 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration import files
 from ibm_migration.analysis.comparison import COLUMNS, Measure, pool
 from ibm_migration.analysis.findings import tally, what_would_settle, worth_showing
 from ibm_migration.analysis.limits import has_weather
-from ibm_migration.errors import InputError
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.idle import idle_warnings, input_notes, varied_in_vain
 from ibm_migration.study.batches import Row, unpacked
 from ibm_migration.study.grid import Point
 from ibm_migration.study.store import Store
+from ibm_migration.support import files
+from ibm_migration.support.errors import InputError
 
 _MOST_ERRORS = 20
 

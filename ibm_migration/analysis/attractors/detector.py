@@ -13,8 +13,8 @@ import numpy as np
 
 from ibm_migration.analysis.attractors import fits
 from ibm_migration.analysis.attractors.stretches import Detection, Stretch, Switch
-from ibm_migration.errors import InputError
 from ibm_migration.reference.lifespan.equations import kind_of_change, shortest_repeat
+from ibm_migration.support.errors import InputError
 
 SHORTEST = 24  # years
 _STEP = 4

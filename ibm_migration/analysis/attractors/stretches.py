@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
 
+from ibm_migration.engines.tables import from_rows
 from ibm_migration.reference.lifespan.equations import shortest_repeat
-from ibm_migration.tables import from_rows
 
 _ATTRACTORS = ("steady", "cycle", "chaotic")
 

@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ibm_migration.errors import InputError
 from ibm_migration.reference.landscape import RUNAWAY
 from ibm_migration.reference.salmonid.axes import Axis, liability_axis
 from ibm_migration.reference.salmonid.breeding import spawn
@@ -15,6 +14,7 @@ from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, base_rates
 from ibm_migration.scenario.start import Cohort, StartingState
+from ibm_migration.support.errors import InputError
 
 FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
 _GONE = 1e-4  # fry per unit of scale

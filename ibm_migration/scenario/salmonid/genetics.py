@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from ibm_migration.errors import suggest
 from ibm_migration.scenario.fields import (
     Count,
     KeyProblem,
@@ -18,6 +17,7 @@ from ibm_migration.scenario.fields import (
 )
 from ibm_migration.scenario.keys import SEXES, flatten
 from ibm_migration.scenario.salmonid.life import check_chance, check_chances
+from ibm_migration.support.errors import suggest
 
 GENE_KEYS = ("parr.phi", "migrant.maturity", "resident.maturity")
 MOST_GENES = 4

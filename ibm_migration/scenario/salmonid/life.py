@@ -6,7 +6,6 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
-from ibm_migration.errors import suggest
 from ibm_migration.scenario.fields import (
     Fecundity,
     KeyProblem,
@@ -20,6 +19,7 @@ from ibm_migration.scenario.fields import (
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.migration import Fertility
 from ibm_migration.scenario.problems import first_problem
+from ibm_migration.support.errors import suggest
 
 MOST_YEARS = 12  # on a path
 Chances = Annotated[tuple[Probability, ...], Field(min_length=1, max_length=MOST_YEARS)]

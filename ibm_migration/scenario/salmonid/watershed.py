@@ -4,7 +4,6 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ibm_migration.errors import suggest
 from ibm_migration.scenario.events import Harvest, Introduction, Period, check_forward
 from ibm_migration.scenario.fields import (
     Count,
@@ -17,6 +16,7 @@ from ibm_migration.scenario.fields import (
 )
 from ibm_migration.scenario.landscape import River
 from ibm_migration.scenario.salmonid.life import Chances
+from ibm_migration.support.errors import suggest
 
 PASSAGES = ("passage_down", "passage_up", "drift")
 SEA = -1

@@ -8,7 +8,6 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from ibm_migration.errors import suggest
 from ibm_migration.scenario.base import Idle, RateKind, Scenario, Span, Start
 from ibm_migration.scenario.fields import Flag, KeyProblem, NonNegative
 from ibm_migration.scenario.keys import SEXES
@@ -34,6 +33,7 @@ from ibm_migration.scenario.salmonid.life import (
     of_each_sex,
 )
 from ibm_migration.scenario.salmonid.watershed import PASSAGES, Fishery, Hatchery, Reach, Stocking
+from ibm_migration.support.errors import suggest
 
 PATHS = ("migrant", "resident")
 _PATH_RATES: dict[str, RateKind] = {

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from ibm_migration import files
+from ibm_migration.support import files
 
 NAME = ".written.json"
 # A study's runs are too many to list. Their names vouch for them.

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from ibm_migration.errors import StorageError, describe
+from ibm_migration.support.errors import StorageError, describe
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,9 +6,9 @@ from importlib import metadata
 from pathlib import Path
 from platform import python_version
 
-from ibm_migration.version import __version__
+from ibm_migration.support.version import __version__
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 _DECIDING = (
     "scenario",
     "machinery",
@@ -29,10 +29,15 @@ def versions() -> dict[str, str]:
 
 @cache
 def source_digest(*parts: str) -> str:
-    """Of the package's folders or files of these names, whatever their line ends."""
-    found = [path for part in parts for path in [*(PACKAGE / part).rglob("*.py"), PACKAGE / part]]
-    sources = sorted((path for path in found if path.is_file()), key=Path.as_posix)
-    return hashlib.sha256(b"".join(p.read_bytes().replace(b"\r", b"") for p in sources)).hexdigest()
+    """Of the package's folders, files or patterns of these names, whatever their line ends."""
+    digest = hashlib.sha256()
+    for part in parts:
+        sources = [*PACKAGE.glob(f"{part}/**/*.py"), *filter(Path.is_file, PACKAGE.glob(part))]
+        if not sources:  # a digest of nothing would hide every later edit
+            raise FileNotFoundError(f"{PACKAGE / part}: holds no source. Has it moved?")
+        for path in sorted(sources, key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r", b""))
+    return digest.hexdigest()
 
 
 @cache

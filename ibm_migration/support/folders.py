@@ -13,11 +13,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ibm_migration import manifest
-from ibm_migration.errors import InputError, StorageError
-from ibm_migration.files import storing
-from ibm_migration.inputs import is_input
-from ibm_migration.manifest import Manifest, digest_of, matching
+from ibm_migration.support import manifest
+from ibm_migration.support.errors import InputError, StorageError
+from ibm_migration.support.files import storing
+from ibm_migration.support.inputs import is_input
+from ibm_migration.support.manifest import Manifest, digest_of, matching
 
 Patterns = Sequence[str]  # of the names that a command gives its files
 REPORT = ("report.html", "figures/fig-*.png")
