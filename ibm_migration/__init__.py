@@ -8,11 +8,11 @@ from ibm_migration.support.version import __version__
 if TYPE_CHECKING:
     from ibm_migration.analysis.attractors import detect_attractors
     from ibm_migration.analysis.counts import portfolio
-    from ibm_migration.commands.apportioning import sensitivity
     from ibm_migration.commands.comparing import compare
     from ibm_migration.commands.fitting import fit
     from ibm_migration.commands.prediction import predict
     from ibm_migration.commands.running import run
+    from ibm_migration.commands.sensitivity import sensitivity
     from ibm_migration.commands.sweeping import sweep
     from ibm_migration.engines.agents import AgentEngine, Fish
     from ibm_migration.engines.mesa_models import ArrayEngine

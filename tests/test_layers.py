@@ -8,6 +8,8 @@ import sys
 
 from helpers import ROOT
 
+from ibm_migration.scenario.reading import MODELS
+
 PACKAGE = ROOT / "ibm_migration"
 LAYERS = [
     "support",
@@ -77,6 +79,19 @@ def test_the_rules_and_the_reference_share_only_the_starting_state():
     rules = {"machinery", "biology", "engines"}
     assert taken(rules, {"reference"}) == {("reference.models", "starting_state")}
     assert taken({"reference"}, rules) == set()
+
+
+def test_no_model_borrows_from_another():
+    def model_in(module):
+        return next((name for name in MODELS if name in module.replace("_", ".").split(".")), None)
+
+    borrowed = [
+        (module, other)
+        for module in TREES
+        for other, _ in imported_by(module)
+        if model_in(module) and model_in(other) not in (None, model_in(module))
+    ]
+    assert borrowed == []
 
 
 def test_mypy_finds_a_models_missing_and_mistyped_parts(tmp_path):

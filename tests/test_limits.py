@@ -13,7 +13,7 @@ import pytest
 from helpers import CASES, COMMAND, run
 
 import ibm_migration as ibm
-from ibm_migration.scenario.idle import idle_warnings
+from ibm_migration.scenario.no_effect import no_effect_warnings
 from ibm_migration.study import workers
 from ibm_migration.support import forking
 
@@ -46,7 +46,7 @@ def test_the_search_for_idle_settings_is_linear_in_the_reaches():
         scenario, times = ibm.load(LOST_YEAR, {"rivers": reaches}), []
         for _ in range(3):
             began = time.process_time()
-            assert len(idle_warnings(scenario)) == count
+            assert len(no_effect_warnings(scenario)) == count
             times.append(time.process_time() - began)
         return min(times)
 

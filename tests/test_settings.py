@@ -9,7 +9,7 @@ from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.report import fonts, style
-from ibm_migration.scenario.idle import idle_warnings
+from ibm_migration.scenario.no_effect import no_effect_warnings
 from ibm_migration.scenario.schedule import make_schedule
 
 SETTINGS = CASES / "settings"
@@ -151,12 +151,12 @@ NOISE = {"kind": "noise", "sd": 0.3}
     ],
 )
 def test_other_idle_settings(preset, changes, key):
-    assert [note.split()[0] for note in idle_warnings(ibm.load(preset, changes))] == [key]
+    assert [note.split()[0] for note in no_effect_warnings(ibm.load(preset, changes))] == [key]
 
 
 @pytest.mark.parametrize("preset", ibm.presets())
 def test_no_preset_has_an_idle_setting(preset):
-    assert idle_warnings(ibm.load(tomllib.loads(ibm.to_toml(ibm.load(preset))))) == []
+    assert no_effect_warnings(ibm.load(tomllib.loads(ibm.to_toml(ibm.load(preset))))) == []
 
 
 def test_a_position_in_a_misspelt_or_absent_list():

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ibm_migration.analysis.buffering import across_rivers
 from ibm_migration.analysis.comparison import (
     Expected,
     Measure,
@@ -13,11 +12,12 @@ from ibm_migration.analysis.comparison import (
     mean_of,
     within_share,
 )
+from ibm_migration.analysis.cycles import oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.judge import (
     Judge,
     Names,
-    Stakes,
+    PerformanceMeasures,
     can_change,
     finite_mean,
     fixed,
@@ -25,7 +25,7 @@ from ibm_migration.analysis.judge import (
     unjudged,
     with_paper,
 )
-from ibm_migration.analysis.swings import is_swinging, swings
+from ibm_migration.analysis.portfolio_measures import across_rivers
 from ibm_migration.analysis.windows import portfolio_years, ran_to_the_end
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
@@ -40,7 +40,7 @@ from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.support.printing import number
 
 _SMOOTHING = 51  # years; a shorter excursion is a fluctuation, not a change of state
-_MEMORIES = 20  # a sample variance needs this many times the years that a stock remembers
+_RETURN_TIMES = 20  # a sample variance needs this many times the years that a stock remembers
 
 
 def examine(scenario: AdaptationScenario, history: History) -> Findings:
@@ -51,7 +51,9 @@ def examine(scenario: AdaptationScenario, history: History) -> Findings:
     # The stable states assume that fish can reach every river; the projection does not.
     if not states or not history.series["fish"][years].any(axis=0).all():
         rivers = across_rivers(history.series["fish"][years], trend_years)
-        return Findings(_unsettled(scenario, judge) + swings(judge, "fish", "fish") + rivers)
+        return Findings(
+            _unsettled(scenario, judge) + oscillation_measures(judge, "fish", "fish") + rivers
+        )
     index, series = _stay(history.series, years, states)
     state = states[index]
     measures = _beside_limit(scenario, judge, series, states, index)
@@ -60,7 +62,7 @@ def examine(scenario: AdaptationScenario, history: History) -> Findings:
         measures += _beside_equations(scenario, series["fish"], state)
     elif rivers:
         rivers[0] = _beside_linear_noise(scenario, rivers[0], measures, index, len(series["fish"]))
-    measures += swings(judge, "fish", "fish") + rivers
+    measures += oscillation_measures(judge, "fish", "fish") + rivers
     # The total is judged above, over the years spent in this state.
     measures += [
         replace(one, expected=Expected(), note="")
@@ -96,8 +98,8 @@ def _stay(series: Series, years: slice, states: list[Equilibrium]) -> tuple[int,
     return index, {name: series[name][years][stay] for name in ("fish", "trait_mean")}
 
 
-def stakes(scenario: AdaptationScenario) -> Stakes:
-    return Stakes()
+def performance_measures(scenario: AdaptationScenario) -> PerformanceMeasures:
+    return PerformanceMeasures()
 
 
 def examine_together(
@@ -129,7 +131,7 @@ def _linear_noise(scenario: AdaptationScenario, index: int) -> tuple[float | Non
 def _beside_linear_noise(
     scenario: AdaptationScenario, effect: Measure, levels: list[Measure], index: int, years: int
 ) -> Measure:
-    predicted, memory = _linear_noise(scenario, index)
+    predicted, autocorrelation = _linear_noise(scenario, index)
     if predicted is None:
         return effect
     reference = _name_of(scenario, _living_states(scenario), index)
@@ -141,7 +143,7 @@ def _beside_linear_noise(
         for name, paper in by_name.items()
         if name.endswith("_vs_stable_state") and not name.startswith("trait")
     )
-    if at_the_state and years * (1 - memory) >= _MEMORIES:
+    if at_the_state and years * (1 - autocorrelation) >= _RETURN_TIMES:
         return effect
     note = (
         "The portfolio effect is predicted for small swings around a stable state, over many "
@@ -238,7 +240,7 @@ def _beside_limit(
         measures.append(measure if _trait_is_free(scenario) or not is_trait else unjudged(measure))
         papers.append(Expected(level, reference))
     cause = "it is still on its way there, or process noise moves its mean"
-    if is_swinging(judge, "fish"):
+    if oscillates(judge, "fish"):
         cause = "it cycles, and does not rest there"
     return with_paper(measures, papers, "vs_stable_state", cause)
 

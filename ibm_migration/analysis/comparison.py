@@ -23,7 +23,7 @@ TOLERANCES = {
     "portfolio": 0.1,
     "recovery": 0.25,
     "period": 0.05,
-    "swing": 0.1,
+    "amplitude": 0.1,
     "drift": 0.1,
     # Relative to the trait's standard deviation:
     "trait_mean": 0.1,

@@ -64,9 +64,9 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
         return Findings()
     series, years = history.series, summary_years(scenario)
     judge, measures = Judge(scenario, history) if with_theory else None, []
-    stakes = analysis_of(scenario).stakes(scenario)
+    own = analysis_of(scenario).performance_measures(scenario)
     counts = {name: total(column) for name, column in _COUNTS.items() if column in series}
-    for name, yearly in (counts | stakes.yearly).items():
+    for name, yearly in (counts | own.yearly).items():
         measure = mean_of(name, MEANINGS[name], yearly(series)[years])
         if judge and judge.limit and _COUNTS.get(name, "fish") in judge.limit.copies:
             tolerance = _TOLERANCES.get(
@@ -82,6 +82,6 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
     if len(scenario.sites) > 1:
         effect = portfolio_effects(series[scenario.COUNTED][years]).average_cv.value
         measures.append(Measure("portfolio_effect", MEANINGS["portfolio_effect"], effect))
-    for name, last in stakes.at_the_end.items():
+    for name, last in own.at_the_end.items():
         measures.append(mean_of(name, MEANINGS[name], series[name][-last:].ravel()))
     return Findings(measures=measures + losses(scenario, history))

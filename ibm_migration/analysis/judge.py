@@ -31,7 +31,7 @@ Tolerance = Callable[[float], float]  # from the predicted value
 
 
 @dataclass(frozen=True)
-class Stakes:
+class PerformanceMeasures:
     """What a manager asks of one model, beside its counts and risks."""
 
     yearly: dict[str, Yearly] = field(default_factory=dict)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.analysis.attractors import Detection, Stretch, detect_attractors
-from ibm_migration.analysis.buffering import portfolios
 from ibm_migration.analysis.comparison import (
     TOLERANCES,
     Expected,
@@ -16,6 +15,7 @@ from ibm_migration.analysis.comparison import (
     mean_of,
     within_share,
 )
+from ibm_migration.analysis.cycles import cycle_measures, oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.invasions import (
     Invasion,
@@ -27,7 +27,7 @@ from ibm_migration.analysis.invasions import (
 from ibm_migration.analysis.judge import (
     PROJECTION,
     Judge,
-    Stakes,
+    PerformanceMeasures,
     can_change,
     fixed,
     stock_mean,
@@ -36,7 +36,7 @@ from ibm_migration.analysis.judge import (
     with_paper,
 )
 from ibm_migration.analysis.limits import planned_projection
-from ibm_migration.analysis.swings import cycle_measures, is_swinging, swings
+from ibm_migration.analysis.portfolio_measures import portfolios
 from ibm_migration.analysis.windows import ran_to_the_end, summary_years
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.lifespan.catalogue import attractors, name_years
@@ -88,8 +88,8 @@ def examine(scenario: LifespanScenario, history: History) -> Findings:
     return Findings(measures, tables, labels)
 
 
-def stakes(scenario: LifespanScenario) -> Stakes:
-    return Stakes()
+def performance_measures(scenario: LifespanScenario) -> PerformanceMeasures:
+    return PerformanceMeasures()
 
 
 def examine_together(
@@ -191,10 +191,10 @@ def _levels(scenario: LifespanScenario, history: History, final: Stretch) -> lis
     if on_attractor and alpha.evolves and mutants < 1:
         young = history.series["births"][summary_years(scenario)].astype(float)
         cycles = [np.resize(cycle, young.shape) for cycle in cycles]
-        if cycles and is_swinging(judge, "births"):
+        if cycles and oscillates(judge, "births"):
             measures += cycle_measures(judge, young, "young", cycles)
         return measures
-    measures += swings(judge, "births", "young", cycles)
+    measures += oscillation_measures(judge, "births", "young", cycles)
     founders = [river.traits.alpha.initial for river in scenario.locals]
     is_free = alpha.evolves or can_change(scenario, founders)
     is_free |= alpha.dimorphic and any(0 < share < 1 for share in founders)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ibm_migration.analysis.buffering import portfolios
 from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure, Row, mean_of, ratio_of
+from ibm_migration.analysis.cycles import oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.judge import (
     NEGLIGIBLE,
     Judge,
-    Stakes,
+    PerformanceMeasures,
     Yearly,
     can_change,
     finite_mean,
@@ -24,7 +24,7 @@ from ibm_migration.analysis.judge import (
     with_paper,
 )
 from ibm_migration.analysis.limits import limit_for
-from ibm_migration.analysis.swings import is_swinging, swings
+from ibm_migration.analysis.portfolio_measures import portfolios
 from ibm_migration.analysis.windows import ran_to_the_end, summary_years
 from ibm_migration.reference.epochs import Epoch, constant_epochs, final_epoch, is_constant
 from ibm_migration.reference.landscape import Series
@@ -61,7 +61,7 @@ def examine(scenario: MigrationScenario, history: History) -> Findings:
         measures += _mean_phi(scenario, judge, beside_ess=not measures)
     if scenario.evolves and scenario.traits.present[0].inheritance == "clonal":
         measures = [with_pace_note(m) if m.quantity in ("phi", "mean_phi") else m for m in measures]
-    measures += judge.abundances() + swings(judge, "births", "fry")
+    measures += judge.abundances() + oscillation_measures(judge, "births", "fry")
     measures += _other_means(scenario, history)
     return Findings(measures + portfolios(scenario, history, ("migrants", "residents")))
 
@@ -142,7 +142,7 @@ def _eggs_bound_for(morph: int) -> Yearly:
 def _why_off(scenario: MigrationScenario, judge: Judge, epoch: Epoch | None, target: float) -> str:
     if judge.limit is None:
         return ""
-    if epoch and is_swinging(judge, "births"):
+    if epoch and oscillates(judge, "births"):
         return "it cycles, and does not rest at an equilibrium"
     path = _phi(judge.limit.path)[summary_years(scenario, epoch)]
     earlier, later = (finite_mean(half) for half in np.array_split(path, 2))
@@ -172,7 +172,7 @@ def _other_means(scenario: MigrationScenario, history: History) -> list[Measure]
 def _growth(scenario: MigrationScenario, history: History) -> list[Measure]:
     """A linear run starts at its stable stage distribution, so every year counts."""
     cycle = outlook(scenario).cycle
-    # Stocks that all spawn at one age swing with that period; a whole swing cancels out.
+    # Stocks that all spawn at one age ratio with that period; a whole ratio cancels out.
     ages = [age + 1 for morph in cycle.morphs for age in np.flatnonzero(morph.fecundity).tolist()]
     lag = (
         1 if any(m.survival[-1] and m.fecundity[-1] for m in cycle.morphs) else math.gcd(*ages) or 1
@@ -180,9 +180,9 @@ def _growth(scenario: MigrationScenario, history: History) -> list[Measure]:
 
     def growth(series: Series) -> Measure:
         fish = series["fish"][: history.last_year + 1, 0].astype(float)
-        swing = ratio_of("growth_rate", "Growth per year", fish[lag:], fish[:-lag], Expected())
-        observed, low, high = np.maximum([swing.observed, *swing.interval], 0) ** (1 / lag)
-        return replace(swing, observed=float(observed), interval=(low, high))
+        ratio = ratio_of("growth_rate", "Growth per year", fish[lag:], fish[:-lag], Expected())
+        observed, low, high = np.maximum([ratio.observed, *ratio.interval], 0) ** (1 / lag)
+        return replace(ratio, observed=float(observed), interval=(low, high))
 
     paper, limit = Expected(cycle.growth_rate(cycle.initial), "λ"), limit_for(scenario, history)
     projected = growth(limit.path).observed if limit else paper.value
@@ -191,8 +191,8 @@ def _growth(scenario: MigrationScenario, history: History) -> list[Measure]:
     return with_paper([measure], [paper], "vs_lambda", "its stages take time to settle")
 
 
-def stakes(scenario: MigrationScenario) -> Stakes:
-    return Stakes({"phi": _phi})
+def performance_measures(scenario: MigrationScenario) -> PerformanceMeasures:
+    return PerformanceMeasures({"phi": _phi})
 
 
 def examine_together(

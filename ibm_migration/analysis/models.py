@@ -4,7 +4,7 @@ from typing import Any, Protocol, TypeVar, assert_never
 
 from ibm_migration.analysis.comparison import Row
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.judge import Stakes
+from ibm_migration.analysis.judge import PerformanceMeasures
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.lifespan import LifespanScenario
@@ -20,7 +20,7 @@ class Analysis(Protocol[S]):
     def examine_together(self, scenario: S, examined: list[tuple[History, Findings]]) -> Findings:
         """What needs all of a run's replicates."""
 
-    def stakes(self, scenario: S) -> Stakes: ...
+    def performance_measures(self, scenario: S) -> PerformanceMeasures: ...
 
     def headline(self, rows: dict[str, Row]) -> str | None:
         """The main finding, if the model has better words for it than its first verdict's."""

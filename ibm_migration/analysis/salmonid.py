@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.analysis.barriers import barrier_headline, barrier_measures
-from ibm_migration.analysis.buffering import portfolios
 from ibm_migration.analysis.comparison import Expected, Measure, Row
+from ibm_migration.analysis.cycles import oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.invasions import outcome_headline
 from ibm_migration.analysis.judge import (
     Judge,
     Names,
-    Stakes,
+    PerformanceMeasures,
     Yearly,
     at,
     finite_mean,
@@ -24,8 +24,8 @@ from ibm_migration.analysis.judge import (
     unjudged,
     with_paper,
 )
+from ibm_migration.analysis.portfolio_measures import portfolios
 from ibm_migration.analysis.salmonid_genes import diversity, gene_invasions
-from ibm_migration.analysis.swings import swings
 from ibm_migration.analysis.windows import ran_to_the_end, summary_years
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series, share
@@ -71,7 +71,7 @@ def examine(scenario: SalmonidScenario, history: History) -> Findings:
             *barrier_measures(scenario, judge),
             *_traits(scenario, judge),
             *judge.abundances(by_name=len(scenario.sites) <= _MOST_BY_REACH),
-            *swings(judge, "fry", "fry"),
+            *oscillation_measures(judge, "fry", "fry"),
             *diversity(scenario, judge),
             *portfolios(
                 scenario,
@@ -283,7 +283,7 @@ def _hatcheries(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
     ]
 
 
-def stakes(scenario: SalmonidScenario) -> Stakes:
+def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
     yearly: dict[str, Yearly] = {
         "phi": lambda series: stock_mean(series, "phi", "choosers"),
         "phos": lambda series: stock_mean(series, "phos", "spawners"),
@@ -298,7 +298,9 @@ def stakes(scenario: SalmonidScenario) -> Stakes:
         yearly["age_female"] = weighted("age_female", "females")
     if scenario.traits.x:
         yearly["fitness"] = lambda series: stock_mean(series, "fitness", "fry")
-    return Stakes(yearly, {"heterozygosity": scenario.oldest} if scenario.markers.loci else {})
+    return PerformanceMeasures(
+        yearly, {"heterozygosity": scenario.oldest} if scenario.markers.loci else {}
+    )
 
 
 def hatchery_shares(scenario: SalmonidScenario) -> dict[str, Yearly]:

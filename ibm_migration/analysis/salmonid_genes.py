@@ -8,10 +8,10 @@ import numpy as np
 
 from ibm_migration.analysis.attractors import Detection, detect_attractors
 from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure, mean_of, within_share
+from ibm_migration.analysis.cycles import oscillates
 from ibm_migration.analysis.history import Findings
 from ibm_migration.analysis.invasions import Invasion, dated_rows, find_invasions, outcome_measures
 from ibm_migration.analysis.judge import PROJECTION, Judge, finite_mean, unjudged
-from ibm_migration.analysis.swings import is_swinging
 from ibm_migration.analysis.windows import summary_years
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid import closed_forms, project
@@ -208,7 +208,7 @@ def _undisturbed_rhythm(scenario: SalmonidScenario, site: int) -> str | None:
 def gene_invasions(scenario: SalmonidScenario, judge: Judge) -> Findings:
     """Attractors and invasions, where the stock cycles or an allele is released into it."""
     history, findings = judge.history, Findings()
-    is_of_interest = released_gene(scenario) or is_swinging(judge, "fry")
+    is_of_interest = released_gene(scenario) or oscillates(judge, "fry")
     if not is_of_interest or len(scenario.sites) > _MOST_DETECTED:
         return findings
     invasions = []

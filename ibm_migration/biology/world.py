@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from ibm_migration.machinery.marking import rule
-from ibm_migration.machinery.records import Real, Site, Small, Tables, Whole
+from ibm_migration.machinery.records import Integer, Real, Site, Small, Tables
 from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.schedule import Schedule
@@ -29,7 +29,7 @@ class Fish:
 
 class Clutch:
     trait: Real  # the mother's, or after mating the parents' mean
-    eggs: Whole
+    eggs: Integer
     site: Site
     morph: Small
     invader: Small
@@ -40,25 +40,25 @@ class River:
     stray_rate: Real
     half_saturation: Real
     stray_chance: Real
-    returning: Whole
-    target: Whole  # one bit for each morph that is fished
+    returning: Integer
+    target: Integer  # one bit for each morph that is fished
     harvest_rate: Real
-    unfished: Whole
-    quota: Whole
+    unfished: Integer
+    quota: Integer
     disturbance_survival: Real
 
 
 class Ledger:
     """A river's year. Gains less losses is the change in `fish`."""
 
-    fish: Whole
-    births: Whole
-    deaths: Whole
-    released: Whole
-    catch: Whole
-    strays_in: Whole
-    strays_out: Whole
-    invaders: Whole
+    fish: Integer
+    births: Integer
+    deaths: Integer
+    released: Integer
+    catch: Integer
+    strays_in: Integer
+    strays_out: Integer
+    invaders: Integer
 
 
 class World:

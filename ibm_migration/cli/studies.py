@@ -128,7 +128,7 @@ def sensitivity(
     overwrite: Overwrite = False,
 ) -> None:
     """Rank keys by their share in the variance of a result (Sobol indices)."""
-    from ibm_migration.commands.apportioning import sensitivity
+    from ibm_migration.commands.sensitivity import sensitivity
 
     out = out or Path("outputs", f"{Path(scenario).stem}-sensitivity")
     with _resumable(out):

@@ -8,7 +8,7 @@ from typing import Any
 from ibm_migration.commands.publishing import publish
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.reading import name_of, read_options, with_options
-from ibm_migration.study.conduct import Design, Sitting, conduct
+from ibm_migration.study.execution import Design, Execution, execute
 from ibm_migration.study.options import Comparison, option_points
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
@@ -60,7 +60,7 @@ def compare(
         write_comparison_report(found, folder)
 
     design = Design(base, points, method, ("options.csv", "differences.csv", "outcomes.csv"))
-    with conduct(design, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
+    with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         found = Comparison(study)
         if out is not None:
             publish(found, design, write_report if report else None)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ibm_migration.fitting.broods import Layout, read_stocks
 from ibm_migration.fitting.curves import CURVES
-from ibm_migration.fitting.likeness import likeness
+from ibm_migration.fitting.model_checks import model_checks
 from ibm_migration.fitting.result import Fit
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario import load
@@ -37,7 +37,7 @@ class Fitted(Fit):
     @cached_property
     def likeness(self) -> pd.DataFrame:
         """The scenario's fish beside the observed ones. They are simulated on first use."""
-        return likeness([fit.stock for fit in self.fits], self.scenario, self._runs)
+        return model_checks([fit.stock for fit in self.fits], self.scenario, self._runs)
 
     def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
         """Write the scenario, the estimates and the report into the folder `out`."""

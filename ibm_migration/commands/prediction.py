@@ -9,8 +9,8 @@ import pandas as pd
 from ibm_migration.engines.tables import tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, Source, load
-from ibm_migration.scenario.idle import input_notes
 from ibm_migration.scenario.keys import flatten
+from ibm_migration.scenario.no_effect import input_notes
 from ibm_migration.scenario.reading import name_of
 from ibm_migration.support.errors import naming
 from ibm_migration.support.files import without_nan

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
-from ibm_migration.study.conduct import Design
+from ibm_migration.study.execution import Design
 from ibm_migration.support import files, folders
 
 

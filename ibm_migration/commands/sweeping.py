@@ -7,7 +7,7 @@ from typing import Any
 from ibm_migration.commands.publishing import publish
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.reading import name_of, with_options
-from ibm_migration.study.conduct import Design, Sitting, conduct
+from ibm_migration.study.execution import Design, Execution, execute
 from ibm_migration.study.grid import make_grid
 from ibm_migration.study.replicate import Method
 from ibm_migration.study.stored import Study
@@ -54,7 +54,7 @@ def sweep(
         write_sweep_report(study, folder)
 
     design = Design(base, points, method, ("sweep.csv", "points.csv"), shows_all=True)
-    with conduct(design, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
+    with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         if out is not None:
             publish(study, design, write_report if report else None)
     return study

@@ -73,7 +73,7 @@ class Arrays(Engine):
         if total > self.max_fish:
             raise TooManyFish
         if total >= len(self._fish):
-            self._make_room(total)
+            self._enlarge(total)
         _copy_rows(fish, self._fish[self._count : total])
         self._count = total
 
@@ -91,19 +91,19 @@ class Arrays(Engine):
         self._count = self._run(kernels.keeping, rule, self.fish_table(), end, self._batch)
 
     def _spawn(self, rule: Rule) -> int:
-        room = self._spare_clutches
-        if len(room) < self._count:
-            room = np.zeros(len(self._fish), self.clutch_record)
-        self._spare_clutches = room[:0]
-        laid, end = self._run(kernels.spawning, rule, self.fish_table(), room)
-        self.clutches = room[:laid]
+        spare = self._spare_clutches
+        if len(spare) < self._count:
+            spare = np.zeros(len(self._fish), self.clutch_record)
+        self._spare_clutches = spare[:0]
+        laid, end = self._run(kernels.spawning, rule, self.fish_table(), spare)
+        self.clutches = spare[:laid]
         return end
 
     def _pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None:
-        room = self._spare_clutches
-        if len(room) < len(mothers):
-            room = np.zeros(int(len(mothers) * _GROWTH), self.clutch_record)
-        self._spare_clutches, self.clutches = room[:0], room[: len(mothers)]
+        spare = self._spare_clutches
+        if len(spare) < len(mothers):
+            spare = np.zeros(int(len(mothers) * _GROWTH), self.clutch_record)
+        self._spare_clutches, self.clutches = spare[:0], spare[: len(mothers)]
         self._run(kernels.pairing, rule, self._fish, mothers, fathers, self.clutches)
 
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None:
@@ -115,15 +115,15 @@ class Arrays(Engine):
                 raise TooManyFish
             if self._count < len(self._fish):
                 break
-            self._make_room(self._count)
-        # Hatched clutches are the room for the next: fresh memory is slow to touch.
-        whole = clutches if clutches.base is None else clutches.base
-        if isinstance(whole, np.ndarray) and whole.dtype == clutches.dtype:
-            self._spare_clutches = whole
+            self._enlarge(self._count)
+        # Hatched clutches lend their memory to the next: fresh memory is slow to touch.
+        allocated = clutches if clutches.base is None else clutches.base
+        if isinstance(allocated, np.ndarray) and allocated.dtype == clutches.dtype:
+            self._spare_clutches = allocated
         if clutches is self.clutches:
             self.clutches = clutches[:0]
 
-    def _make_room(self, fish: int) -> None:
+    def _enlarge(self, fish: int) -> None:
         old = self.fish_table()
         self._fish = _on_cache_lines(min(int(fish * _GROWTH) + 64, self.max_fish + 1), old.dtype)
         _copy_rows(old, self._fish[: len(old)])

@@ -152,11 +152,11 @@ def hatching(apply: Rule) -> Loop:
         world: Tables,
         state: np.ndarray,
     ) -> int:
-        """Stops when `fish` is full. Called again with more room, it goes on where it was."""
+        """Stops when `fish` is full. Called again with more capacity, it goes on where it was."""
         index, rng = 0, on_the_stack(state[0])
         while index < len(clutches) and count < len(fish):
-            room = min(_BATCH, len(fish) - count)
-            index, queued = _queue_eggs(clutches, index, batch.mothers, room)
+            capacity = min(_BATCH, len(fish) - count)
+            index, queued = _queue_eggs(clutches, index, batch.mothers, capacity)
             first = count
             for egg in range(np.uint64(queued)):  # a young that dies is overwritten by the next
                 count += apply(clutches[batch.mothers[egg]], fish[np.uint64(count)], world, rng)
@@ -177,19 +177,21 @@ def _count_births(young: np.ndarray, world: Tables) -> None:
 
 
 @rule
-def _queue_eggs(clutches: np.ndarray, index: int, queue: np.ndarray, room: int) -> tuple[int, int]:
+def _queue_eggs(
+    clutches: np.ndarray, index: int, queue: np.ndarray, capacity: int
+) -> tuple[int, int]:
     """List each egg's clutch, in fixed bursts: a loop per clutch would mispredict its end."""
     queued = 0
-    while index < len(clutches) and queued < room:
+    while index < len(clutches) and queued < capacity:
         clutch = clutches[np.uint64(index)]
         prefetch(clutches[np.uint64(index) + _FAR])
         write_burst(queue, queued, index)
-        if clutch.eggs <= BURST and queued + clutch.eggs <= room:
+        if clutch.eggs <= BURST and queued + clutch.eggs <= capacity:
             queued += clutch.eggs
             clutch.eggs = 0
             index += 1
         else:
-            eggs = min(BURST, room - queued)
+            eggs = min(BURST, capacity - queued)
             clutch.eggs -= eggs
             queued += eggs
     return index, queued

@@ -103,10 +103,10 @@ def model_of(scenario: Scenario) -> Model[Any, Any, Any, Any]:
             ](adaptation_rules, adaptation)
         case "salmonid":
             from ibm_migration.biology.salmonid import rules as salmonid_rules
-            from ibm_migration.biology.salmonid import state as whole
+            from ibm_migration.biology.salmonid import state as salmonid_state
             from ibm_migration.engines.layouts import salmonid
 
-            return Model[SalmonidScenario, whole.Fish, whole.Clutch, whole.World](
-                salmonid_rules, salmonid
-            )
+            return Model[
+                SalmonidScenario, salmonid_state.Fish, salmonid_state.Clutch, salmonid_state.World
+            ](salmonid_rules, salmonid)
     assert_never(scenario.model)

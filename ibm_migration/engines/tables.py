@@ -24,7 +24,7 @@ def tidy(
 
 
 def from_rows(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """Whole numbers stay whole where some are missing."""
+    """Whole numbers stay integers where some are missing."""
     table = pd.DataFrame(rows)
-    whole = [name for name in table if all(isinstance(row[name], int | None) for row in rows)]
-    return table.astype(dict.fromkeys(whole, "Int64"))
+    integers = [name for name in table if all(isinstance(row[name], int | None) for row in rows)]
+    return table.astype(dict.fromkeys(integers, "Int64"))

@@ -39,7 +39,7 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Stock:
+class BroodTable:
     """In fish, by year."""
 
     name: str
@@ -76,7 +76,9 @@ class Stock:
         return float(rates.clip(0, 1).mean()) if len(rates) else 0.0
 
 
-def read_stocks(path: Path, reading: Reading, layout: Layout) -> tuple[list[Stock], str, list[str]]:
+def read_stocks(
+    path: Path, reading: Reading, layout: Layout
+) -> tuple[list[BroodTable], str, list[str]]:
     """The stocks, how the file was read, and what was left out or assumed."""
     table = read_table(path, reading)
     with naming(path):
@@ -165,7 +167,7 @@ def _values(
 
 def _stock(
     name: str, values: pd.DataFrame, columns: Columns, layout: Layout
-) -> tuple[Stock, list[str]]:
+) -> tuple[BroodTable, list[str]]:
     spawners, notes = values[columns.spawners] * layout.units, list[str]()
     if not (spawners > 0).any():
         raise InputError(f"'{name}' has zero spawners, or none given, in every year")
@@ -189,7 +191,7 @@ def _stock(
     else:
         by_age = _without_future_zeros(by_age, spawners)
         run = _shifted(by_age, 1).sum(axis=1, skipna=False)
-    return Stock(name, spawners, run, _complete(name, spawners, by_age, notes), assumed), notes
+    return BroodTable(name, spawners, run, _complete(name, spawners, by_age, notes), assumed), notes
 
 
 def _by_total_age(values: pd.DataFrame, ages: dict[int, int], notes: list[str]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.fitting.broods import Stock
+from ibm_migration.fitting.broods import BroodTable
 from ibm_migration.fitting.curves import CURVES
 from ibm_migration.fitting.rivers import RiverFit
 from ibm_migration.scenario.writing import toml_value
@@ -116,7 +116,7 @@ def _life(fit: RiverFit, oldest: int, eggs: int) -> Iterator[tuple[str, Any, str
     yield "migrant.fertility.b", 2 * values["beta"], f"fitted: 2β, per female, with β = {beta}"
 
 
-def _last_spawners(stock: Stock, last: int, oldest: int) -> list[int]:
+def _last_spawners(stock: BroodTable, last: int, oldest: int) -> list[int]:
     known, generation = stock.spawners.dropna(), int(stock.age_shares.idxmax())
     counts = []
     for year in range(last - oldest, last + 1):
@@ -129,18 +129,23 @@ def _last_spawners(stock: Stock, last: int, oldest: int) -> list[int]:
 def _noise(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
     yield '\n[[environment]]\nkind = "noise"\nparameter = "migrant.fecundity"'
     sds = [fit.chosen.values["sigma"] for fit in fits]
-    memories = []
+    autocorrelations = []
     for fit in fits:  # from brood to brood, as from year to year
-        memory, step = fit.chosen.values["autocorrelation"], fit.stock.step
-        memories.append(memory if step == 1 else max(memory, 0.0) ** (1 / step))
+        autocorrelation, step = fit.chosen.values["autocorrelation"], fit.stock.step
+        autocorrelations.append(
+            autocorrelation if step == 1 else max(autocorrelation, 0.0) ** (1 / step)
+        )
     remark = "fitted" + ", per year; between broods years apart it cannot be negative" * any(
         fit.stock.step > 1 for fit in fits
     )
     if len(fits) == 1:
-        yield from (_line("sd", sds[0], "fitted: σ"), _line("autocorrelation", memories[0], remark))
+        yield from (
+            _line("sd", sds[0], "fitted: σ"),
+            _line("autocorrelation", autocorrelations[0], remark),
+        )
         return
     yield _line("sd_by_river", sds, "fitted: σ")
-    yield _line("autocorrelation_by_river", memories, remark)
+    yield _line("autocorrelation_by_river", autocorrelations, remark)
     yield "# fitted; assumed 0 for rivers with few broods in common\ncorrelation_matrix = ["
     yield from (f"  {toml_value(row.tolist())}," for row in correlations)
     yield "]"

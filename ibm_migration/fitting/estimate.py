@@ -26,7 +26,7 @@ class Estimate:
     intervals: dict[str, tuple[float, float]]
     draws: dict[str, np.ndarray]
     residuals: np.ndarray
-    surprises: np.ndarray  # what the residual before does not foretell, in SDs
+    innovations: np.ndarray  # what the residual before does not foretell, in SDs
     log_likelihood: float
     capacity_is_bounded: bool
     alpha_is_bounded: bool
@@ -85,8 +85,8 @@ def estimate(curve: str, steps: np.ndarray, spawners: np.ndarray, recruits: np.n
     broods, count = _Broods(curve, steps, spawners, recruits), len(spawners)
     edges = np.linspace(*broods.likely_range(), _GRID[0] + 1)
     positions = (edges[1:] + edges[:-1]) / 2
-    memories = np.linspace(-_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION, _GRID[1])
-    fits = [broods.given(positions, memory) for memory in memories]
+    autocorrelations = np.linspace(-_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION, _GRID[1])
+    fits = [broods.given(positions, autocorrelation) for autocorrelation in autocorrelations]
     surface = np.array([fit.log_likelihood for fit in fits])
     odds = np.exp(surface - surface.max())
 
@@ -97,20 +97,20 @@ def estimate(curve: str, steps: np.ndarray, spawners: np.ndarray, recruits: np.n
     )
     sigma = np.sqrt(squares / rng.chisquare(count - 1, _DRAWS))
     level += sigma * rng.standard_normal(_DRAWS) / np.sqrt([fit.weight for fit in fits])[rows]
-    within = (rng.random(_DRAWS) - 0.5) * (memories[1] - memories[0])
-    draws = _named(broods, level, positions[cells], sigma, memories[rows] + within)
+    within = (rng.random(_DRAWS) - 0.5) * (autocorrelations[1] - autocorrelations[0])
+    draws = _named(broods, level, positions[cells], sigma, autocorrelations[rows] + within)
 
     row, cell = np.unravel_index(surface.argmax(), surface.shape)
-    position, memory = minimize(
+    position, autocorrelation = minimize(
         lambda at: -broods.given(at[0], at[1]).log_likelihood,
-        [positions[cell], memories[row]],
+        [positions[cell], autocorrelations[row]],
         method="Nelder-Mead",
-        bounds=[(edges[0], edges[-1]), (memories[0], memories[-1])],
+        bounds=[(edges[0], edges[-1]), (autocorrelations[0], autocorrelations[-1])],
     ).x
-    peak = float(broods.given(position, memory).log_likelihood)
+    peak = float(broods.given(position, autocorrelation).log_likelihood)
     if cell in (0, _GRID[0] - 1):  # a peak at the edge would be no curve at all
         position = np.median(positions[cells])
-    best = broods.given(position, memory)
+    best = broods.given(position, autocorrelation)
     sd = np.sqrt(best.squares / (count - 2))
     intervals = {key: tuple(np.quantile(v, [0.025, 0.975]).tolist()) for key, v in draws.items()}
     has_capacity, has_alpha = surface[:, [0, -1]].max(axis=0) < peak - _AS_LIKELY
@@ -121,7 +121,10 @@ def estimate(curve: str, steps: np.ndarray, spawners: np.ndarray, recruits: np.n
         intervals |= {key: (intervals[key][0], np.inf) for key in ("alpha", "beta")}
         intervals |= {key: (0.0, intervals[key][1]) for key in ("s_msy", "s_gen")}
         intervals["u_msy"] = intervals["u_msy"][0], 1.0
-    values = {key: float(v) for key, v in _named(broods, best.level, position, sd, memory).items()}
+    values = {
+        key: float(v)
+        for key, v in _named(broods, best.level, position, sd, autocorrelation).items()
+    }
     residuals = broods.uncrowded(np.asarray(position)) - best.level
     return Estimate(
         curve, values, intervals, draws, residuals, best.whitened / sd, peak,
@@ -130,8 +133,12 @@ def estimate(curve: str, steps: np.ndarray, spawners: np.ndarray, recruits: np.n
 
 
 def _named(
-    broods: _Broods, level: np.ndarray, position: np.ndarray, sigma: np.ndarray, memory: np.ndarray
+    broods: _Broods,
+    level: np.ndarray,
+    position: np.ndarray,
+    sigma: np.ndarray,
+    autocorrelation: np.ndarray,
 ) -> dict[str, np.ndarray]:
     alpha, beta = np.exp(np.minimum(level, 50)), broods.load(position) / broods.unit
-    named = {"alpha": alpha, "beta": beta, "sigma": sigma, "autocorrelation": memory}
+    named = {"alpha": alpha, "beta": beta, "sigma": sigma, "autocorrelation": autocorrelation}
     return named | reference_points(broods.curve, alpha, beta)

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.fitting import rivers
-from ibm_migration.fitting.broods import Stock
+from ibm_migration.fitting.broods import BroodTable
 from ibm_migration.fitting.curves import CURVES
 from ibm_migration.fitting.drafting import draft
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.scenario.idle import fraction_note
+from ibm_migration.scenario.no_effect import fraction_note
 from ibm_migration.support.printing import interval, number, table_text
 
 
@@ -19,7 +19,7 @@ class Fit:
     """Stock–recruit curves for one river or many, and the scenario that they make."""
 
     def __init__(
-        self, stocks: list[Stock], curve: str, source: str, how_read: str, notes: list[str]
+        self, stocks: list[BroodTable], curve: str, source: str, how_read: str, notes: list[str]
     ) -> None:
         self.curve, self.source, self.how_read = curve, source, how_read
         self.fits = [rivers.RiverFit.of(stock, curve) for stock in stocks]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ibm_migration.fitting.broods import FEWEST_BROODS, Stock
+from ibm_migration.fitting.broods import FEWEST_BROODS, BroodTable
 from ibm_migration.fitting.curves import CURVES
 from ibm_migration.fitting.estimate import Estimate, estimate
 
@@ -24,12 +24,12 @@ IGNORED = (
 
 @dataclass(frozen=True, eq=False)
 class RiverFit:
-    stock: Stock
+    stock: BroodTable
     chosen: Estimate
     other: Estimate  # the curve that was not asked for
 
     @classmethod
-    def of(cls, stock: Stock, curve: str) -> Self:
+    def of(cls, stock: BroodTable, curve: str) -> Self:
         data = stock.years // stock.step, stock.parents, stock.recruits
         fits = {name: estimate(name, *data) for name in CURVES}
         return cls(stock, fits.pop(curve), *fits.values())
@@ -81,20 +81,20 @@ class RiverFit:
             yield f"The residuals cycle, with an echo after {cycle} years that the scenario lacks."
 
     def _trend(self) -> str:
-        """Judged against what the residuals' own memory could give by chance."""
+        """Judged against what the residuals' own autocorrelation could give by chance."""
         years, residuals = self.stock.years, self.chosen.residuals
         line = stats.linregress(years, residuals)
         rest = residuals - line.intercept - line.slope * years
-        memory = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-30), 0, 0.9)
-        error = line.stderr * np.sqrt((1 + memory) / (1 - memory))
+        autocorrelation = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-30), 0, 0.9)
+        error = line.stderr * np.sqrt((1 + autocorrelation) / (1 - autocorrelation))
         is_clear = abs(line.slope) > stats.t.ppf(0.975, len(years) - 2) * error + 1e-9
         return ("trend upward" if line.slope > 0 else "trend downward") * bool(is_clear)
 
     def _cycle(self) -> int:
-        surprises = self.surprises
+        innovations = self.innovations
         for lag in (self.stock.step * broods for broods in _CYCLES):
             pairs = pd.concat(
-                [surprises, surprises.rename(lambda y, by=lag: y + by)], axis=1
+                [innovations, innovations.rename(lambda y, by=lag: y + by)], axis=1
             ).dropna()
             can_tell = len(pairs) >= FEWEST_BROODS and self.chosen.values["sigma"] > 1e-6
             if can_tell and stats.pearsonr(*pairs.to_numpy().T).pvalue < 0.05 / len(_CYCLES):
@@ -102,15 +102,15 @@ class RiverFit:
         return 0
 
     @property
-    def surprises(self) -> pd.Series:
-        return pd.Series(self.chosen.surprises, self.stock.years)
+    def innovations(self) -> pd.Series:
+        return pd.Series(self.chosen.innovations, self.stock.years)
 
 
 def correlations(fits: list[RiverFit]) -> pd.DataFrame:
-    """Of the yearly surprises, for each pair of rivers with enough broods in common."""
+    """Of the yearly innovations, for each pair of rivers with enough broods in common."""
     rows = []
     for one, other in itertools.combinations(fits, 2):
-        pairs = pd.concat([one.surprises, other.surprises], axis=1).dropna().to_numpy()
+        pairs = pd.concat([one.innovations, other.innovations], axis=1).dropna().to_numpy()
         if len(pairs) >= FEWEST_BROODS:
             found = stats.pearsonr(*pairs.T)
             names = one.stock.name, other.stock.name

@@ -12,7 +12,7 @@ import numpy as np
 
 Real = Annotated[float, "f8"]
 Single = Annotated[float, "f4"]  # assign it through `bits.single`, so that both engines round alike
-Whole = Annotated[int, "i8"]
+Integer = Annotated[int, "i8"]
 Small = Annotated[int, "u1"]
 Site = Annotated[int, "u2"]
 Truth = Annotated[bool, "?"]

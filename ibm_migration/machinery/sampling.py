@@ -13,7 +13,7 @@ from numba.extending import overload
 
 from ibm_migration.machinery.hints import rarely
 from ibm_migration.machinery.marking import BadValue, rule
-from ibm_migration.machinery.records import Real, Whole
+from ibm_migration.machinery.records import Integer, Real
 
 Random = np.random.Generator
 STATE = np.dtype([(name, "u8") for name in ("a", "b", "c", "counter")], align=True)
@@ -133,7 +133,7 @@ class Binomial:
     success: Real
     odds: Real
     log_common: Real
-    batch: Whole
+    batch: Integer
     # Of the commoner outcome's chance, to spare an exp per draw:
     low_powers: Annotated[np.ndarray, "f8", _POWERS]
     high_powers: Annotated[np.ndarray, "f8", _POWERS]
@@ -186,7 +186,7 @@ _TABLE, _GUIDE = 512, 256
 
 class Poisson:
     mean: Real
-    lowest: Whole  # the table's first count; negative if there is no table
+    lowest: Integer  # the table's first count; negative if there is no table
     cumulative: Annotated[np.ndarray, "f8", _TABLE]
     guide: Annotated[np.ndarray, "i2", _GUIDE]
 

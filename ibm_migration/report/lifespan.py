@@ -6,23 +6,17 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
 from ibm_migration.analysis.limits import planned_projection, projection_for
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.lifespan import bifurcation
 from ibm_migration.reference.lifespan.start import starting_attractor
 from ibm_migration.report import style
+from ibm_migration.report.attractors import EVEN, ODD, attractor_strips, outcome_bars, which_river
 from ibm_migration.report.rivers import draw_distribution, river_plates
 from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, legend_above, new_figure
-from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.study.result import Result
-
-_NO_ATTRACTOR = {"transition": "#DDDDDD", "undecided": "#F4F4F4", "none": "#BBBBBB"}
-_EVEN, _ODD = "#00513B", style.PINK  # dark and light, so that hue is not needed
-_USUAL = {"hl, good years even": _EVEN, "hl, good years odd": _ODD}
-_MOST_STRIPS = 200
 
 
 def plates(scenario: LifespanScenario, result: Result) -> Iterator[Plate]:
@@ -72,7 +66,7 @@ def draw_stocks(
 
 
 def draw_even_and_odd(axes: Axes, scenario: LifespanScenario, survival: np.ndarray) -> None:
-    for first, shade, mark, name in [(0, _EVEN, "o", "even"), (1, _ODD, "^", "odd")]:
+    for first, shade, mark, name in [(0, EVEN, "o", "even"), (1, ODD, "^", "odd")]:
         years = np.arange((first + scenario.calendar(0)) % 2, len(survival), 2)
         axes.plot(years, survival[years], mark, markersize=2.5, color=shade, label=f"{name} years")
     start = starting_attractor(scenario.locals[0])
@@ -97,74 +91,10 @@ def _through_time(result: Result, scenario: LifespanScenario) -> Plate:
     for axes in (top, bottom):
         legend_above(axes)
     caption = (
-        f"Replicate {history.replicate}{_which_river(scenario)}. Where even and odd years cross "
+        f"Replicate {history.replicate}{which_river(scenario)}. Where even and odd years cross "
         "over, the good years have changed places, and fish tuned to the old ones lose out."
     )
     return Plate("through-time", "The stock and its nursery through time", caption, figure)
-
-
-def _which_river(scenario: Scenario) -> str:
-    return f", in {scenario.sites[0]}" if len(scenario.sites) > 1 else ""
-
-
-def attractor_strips(result: Result, scenario: Scenario, signal: str) -> Plate:
-    table = result.tables["attractors"]
-    table = table[
-        (table["site"] == scenario.sites[0])
-        & (table["replicate"] < scenario.first_replicate + _MOST_STRIPS)
-    ]
-    years = (table["last_year"] + 1 - table["first_year"]).rename("years")
-    labels = years.groupby(table["label"]).sum().sort_values(ascending=False).index
-    spare = [shade for shade in style.PALETTE if shade not in (_ODD, style.GREEN, style.GREY)]
-    shades = {}
-    for label in labels:
-        shades[label] = (_USUAL | _NO_ATTRACTOR).get(label) or (spare.pop(0) if spare else "black")
-    figure, axes = new_figure(height=min(4.6, 1.8 + 0.15 * table["replicate"].nunique()))
-    axes.barh(
-        table["replicate"].astype(int), years.astype(int),
-        left=table["first_year"].astype(int) - scenario.calendar(0),
-        height=1 if len(result.histories) > 40 else 0.85, color=table["label"].map(shades).tolist(),
-    )  # fmt: skip
-    named = {shade: "other" if shade == "black" else label for label, shade in shades.items()}
-    handles = [Patch(facecolor=shade, label=label) for shade, label in named.items()]
-    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
-    axes.set(xlabel="Year", ylabel="Replicate", xlim=(0, scenario.years))
-    axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    axes.margins(y=0)
-    caption = (
-        f"A strip per replicate (at most {_MOST_STRIPS}){_which_river(scenario)}, as detected from "
-        f"{signal} alone. h is a good year and l a bad one."
-    )
-    return Plate("attractors", "Attractor and phase", caption, figure)
-
-
-def outcome_bars(result: Result) -> Plate:
-    rows = [
-        row for table in (result.comparisons, result.measurements) for row in table.itertuples()
-    ]
-    rows = [row for row in rows if row.quantity.startswith("outcome_")]
-    names = [row.quantity.removeprefix("outcome_").replace("_", " ") for row in rows]
-    shares, lows, highs, predicted = np.array(
-        [(r.observed, r.low, r.high, r.predicted) for r in rows]
-    ).T
-    figure, axes = new_figure(height=3)
-    axes.barh(
-        names,
-        shares,
-        xerr=np.abs([shares - lows, highs - shares]),
-        color=style.SKY,
-        label="simulated, with 95% interval",
-    )
-    if (predicted == 1).any():
-        axes.plot([1], [predicted.argmax()], "D", color="black", label="deterministic outcome")
-    axes.set(xlabel=f"Share of {rows[0].samples:,} invasions", xlim=(0, 1.03))
-    axes.invert_yaxis()
-    legend_above(axes)
-    caption = (
-        "In a phase shift or an attractor switch the invader grew, then died out: the "
-        "resident struck back."
-    )
-    return Plate("outcomes", "How the invasions ended", caption, figure)
 
 
 @lru_cache(maxsize=1)
@@ -201,6 +131,6 @@ def _bifurcation(result: Result, scenario: LifespanScenario) -> Plate:
     legend_above(axes)
     caption = (
         "The values that E visits at each c, as in Figure 1 of Diekmann et al. "
-        f"(1999){_which_river(scenario)}."
+        f"(1999){which_river(scenario)}."
     )
     return Plate("bifurcation", "Bifurcation diagram", caption, figure)

@@ -18,8 +18,8 @@ from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid import prediction
 from ibm_migration.reference.salmonid.evolution import two_sex_ess
 from ibm_migration.report import style
+from ibm_migration.report.attractors import attractor_strips, outcome_bars
 from ibm_migration.report.life_cycle import life_cycle
-from ibm_migration.report.lifespan import attractor_strips, outcome_bars
 from ibm_migration.report.rivers import MOST_NAMED, draw_rivers
 from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, legend_above, new_figure
 from ibm_migration.report.watershed_map import draw_map

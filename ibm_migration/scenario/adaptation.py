@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from ibm_migration.scenario.base import Idle, RateKind, Scenario
+from ibm_migration.scenario.base import NoEffect, RateKind, Scenario
 from ibm_migration.scenario.fields import (
     Fecundity,
     KeyProblem,
@@ -72,7 +72,7 @@ class AdaptationScenario(Scenario):
     def rate(self, key: str) -> Any:
         return self.optima[0] if key == "adaptation.optima" else super().rate(key)
 
-    def idle_keys(self) -> Idle:
+    def keys_without_effect(self) -> NoEffect:
         if self.adaptation.form == "discrete":
             yield "adaptation.mortality", "in the discrete form no fish survives spawning"
 

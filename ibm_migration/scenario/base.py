@@ -28,7 +28,7 @@ from ibm_migration.support.errors import suggest
 
 FORMAT = 1
 BASELINE = "baseline"
-Idle = Iterator[tuple[str, str]]  # a key that can have no effect, and why
+NoEffect = Iterator[tuple[str, str]]  # a key that can have no effect, and why
 ModelName = Literal["migration", "lifespan", "adaptation", "salmonid"]
 Span = tuple[int, int | None, bool]  # first and last year, and whether it keeps a stock from rest
 RateKind = Literal["probability", "positive", "real"]
@@ -242,7 +242,7 @@ class Scenario(Settings):
     def check_model(self) -> None:
         """A model's own checks across keys."""
 
-    def check_whole(self) -> None:
+    def check_across_rivers(self) -> None:
         """Those of them that need all the rivers."""
 
     def drainage(self) -> tuple[int, ...] | None:
@@ -253,11 +253,11 @@ class Scenario(Settings):
         """For the map: the sites that have each kind of thing at their lower end."""
         return {}
 
-    def idle_keys(self) -> Idle:
+    def keys_without_effect(self) -> NoEffect:
         """The model's own keys that can have no effect here."""
         yield from ()
 
-    def never_made(self, morph: str, reason: str) -> Idle:
+    def never_made(self, morph: str, reason: str) -> NoEffect:
         for index, harvest in enumerate(self.harvest):
             if harvest.target == morph:
                 yield f"harvest.{index}", reason
@@ -279,7 +279,7 @@ class Scenario(Settings):
         for index, option in enumerate(self.options):
             if option.name in (BASELINE, *(other.name for other in self.options[:index])):
                 raise KeyProblem(f"options.{index}.name", f"'{option.name}' is taken")
-        self.check_whole()
+        self.check_across_rivers()
         return self
 
     def habitat_positions(self) -> tuple[float, ...] | None:

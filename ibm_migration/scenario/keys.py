@@ -109,9 +109,9 @@ def _parts(table: dict[str, Any], key: str) -> list[str]:
     if parts[0] == "rivers" and parts[2:3] == ["set"] and len(parts) > 4:
         own = ".".join(parts[3:])
         with suppress(KeyError, IndexError, ValueError, TypeError):
-            whole, _, position = own.rpartition(".")
-            if position.isdecimal() and whole in table["rivers"][int(parts[1])]["set"]:
-                return [*parts[:3], whole, position]
+            of_the_list, _, position = own.rpartition(".")
+            if position.isdecimal() and of_the_list in table["rivers"][int(parts[1])]["set"]:
+                return [*parts[:3], of_the_list, position]
         return [*parts[:3], own]
     return parts
 

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ibm_migration.scenario.base import Idle, RateKind, Scenario
+from ibm_migration.scenario.base import NoEffect, RateKind, Scenario
 from ibm_migration.scenario.fields import KeyProblem, Positive, PositiveCount, Settings
 from ibm_migration.scenario.traits import AlphaTrait
 
@@ -41,9 +41,9 @@ class LifespanScenario(Scenario):
     lifespan: Lifespan
     traits: LifespanTraits = LifespanTraits()
 
-    def idle_keys(self) -> Idle:
+    def keys_without_effect(self) -> NoEffect:
         alpha = self.traits.alpha
-        yield from alpha.idle_keys("alpha")
+        yield from alpha.keys_without_effect("alpha")
         founders = {own.traits.alpha.initial for own in self.locals}
         if founders <= {0, 1}:
             yield "traits.alpha.dimorphic", "the founders' α is 0 or 1 either way"

@@ -1,15 +1,15 @@
 """Settings of the partial-migration model."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from ibm_migration.scenario.base import Idle, RateKind, Scenario
+from ibm_migration.scenario.base import NoEffect, RateKind, Scenario
+from ibm_migration.scenario.fertility import Fertility
 from ibm_migration.scenario.fields import (
     Fecundity,
     KeyProblem,
     NonNegative,
-    Positive,
     Probability,
     Settings,
 )
@@ -23,27 +23,6 @@ _MORPH_RATES: dict[str, RateKind] = {
     "fertility.c": "positive",
     "competition": "positive",
 }
-
-
-class Fertility(Settings):
-    shape: Literal["none", "beverton_holt", "hassell", "ricker", "allee"] = "none"
-    """How eggs per fish change with the density z of competing spawners."""
-    b: NonNegative = 0.0
-    """The strength of density dependence."""
-    c: Positive = 1.0
-    """The exponent of `hassell`."""
-
-    @model_validator(mode="after")
-    def _allee_has_a_peak(self) -> Self:
-        if self.shape == "allee" and self.b == 0:
-            raise KeyProblem("b", "must be above 0 for the shape 'allee'")
-        return self
-
-    def idle_keys(self, where: str) -> Idle:
-        if self.shape == "none":
-            yield f"{where}.b", "the shape is 'none'"
-        if self.shape != "hassell":
-            yield f"{where}.c", "only the shape 'hassell' has an exponent"
 
 
 class Morph(Settings):
@@ -131,10 +110,10 @@ class MigrationScenario(Scenario):
         fecundities = [local.morphs[morph].fecundity for local in self.locals]
         return [any(stage) for stage in zip(*fecundities, strict=True)]
 
-    def idle_keys(self) -> Idle:
+    def keys_without_effect(self) -> NoEffect:
         for name in ("phi", "phi_migrant", "phi_resident"):
             if trait := getattr(self.traits, name):
-                yield from trait.idle_keys(name)
+                yield from trait.keys_without_effect(name)
         carried = {own.traits.present[0].initial for own in self.locals}
         carried |= {release.trait for release in self.introductions}
         for index, (name, morph) in enumerate(zip(self.MORPHS, self.morphs, strict=True)):
@@ -142,7 +121,7 @@ class MigrationScenario(Scenario):
                 yield from self.never_made(name, f"φ stays {index}, so no egg becomes a {name}")
                 yield name, f"φ stays {index}, so no egg becomes a {name}"
                 continue
-            yield from morph.fertility.idle_keys(f"{name}.fertility")
+            yield from morph.fertility.keys_without_effect(f"{name}.fertility")
             if morph.fertility.shape == "none":
                 yield f"{name}.competition", "fertility.shape is 'none'"
             if not any(
@@ -150,7 +129,7 @@ class MigrationScenario(Scenario):
             ):
                 yield from self._beyond_reach(index, name)
 
-    def _beyond_reach(self, morph: int, name: str) -> Idle:
+    def _beyond_reach(self, morph: int, name: str) -> NoEffect:
         survivals = zip(*(own.morphs[morph].survival for own in self.locals), strict=True)
         lives_on = list(map(any, survivals))
         if not all(lives_on):

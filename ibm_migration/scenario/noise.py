@@ -20,11 +20,11 @@ def unit_noise(rng: np.random.Generator, years: int, rivers: int, change: Change
     if change.correlation_matrix:
         values, vectors = np.linalg.eigh(change.correlation_matrix)
         noise = noise @ (vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
-    memory = np.array(change.autocorrelation_by_river or change.autocorrelation or 0.0)
-    if memory.any():
-        noise[1:] *= np.sqrt(1 - memory**2)
+    autocorrelation = np.array(change.autocorrelation_by_river or change.autocorrelation or 0.0)
+    if autocorrelation.any():
+        noise[1:] *= np.sqrt(1 - autocorrelation**2)
         for year in range(1, years):
-            noise[year] += memory * noise[year - 1]
+            noise[year] += autocorrelation * noise[year - 1]
     return noise
 
 

@@ -65,8 +65,8 @@ def make_schedule(
         concerned: Any = np.ix_(np.array(sites), cells_of(scenario, change, base[key].shape[1:]))
         if change.kind == "uncertainty" and seeds is not None:
             errors = unit_errors(scenario.environment, index, seeds, len(sites))
-            push = errors[None] * np.array(change.sd_by_river or change.sd)
-            changed = _pushed(table[:, *concerned], scenario.RATES[key], push)
+            deviation = errors[None] * np.array(change.sd_by_river or change.sd)
+            changed = _with_deviation(table[:, *concerned], scenario.RATES[key], deviation)
         elif change.is_random and seeds is not None:
             own = own_stream(seeds, index)
             changed = _by_chance(table[:, *concerned], change, scenario.RATES[key], own, typical)
@@ -122,7 +122,7 @@ def _as_planned(table: np.ndarray, change: Change, names: list[str], kind: RateK
         columns = [np.take(_series_of(change, name), position, mode=beyond) for name in names]
         series = np.stack(columns, axis=1)
         if change.slope is not None:
-            return _pushed(table, kind, change.slope * series)
+            return _with_deviation(table, kind, change.slope * series)
         return _moved(table, change.mode or "value", series[:, :, None])
     changed = _by_amount(table, change)
     if change.kind == "step":
@@ -152,14 +152,14 @@ def _by_chance(
     noise = unit_noise(rng, years, rivers, change)
     noise = sd * ((noise - noise.mean(axis=0)) / noise.std(axis=0) if typical else noise)
     # A lognormal factor leaves a positive rate's mean unchanged.
-    return _pushed(table, kind, noise - sd**2 / 2 if kind == "positive" else noise)
+    return _with_deviation(table, kind, noise - sd**2 / 2 if kind == "positive" else noise)
 
 
-def _pushed(table: np.ndarray, kind: RateKind, push: np.ndarray) -> np.ndarray:
+def _with_deviation(table: np.ndarray, kind: RateKind, deviation: np.ndarray) -> np.ndarray:
     """Add to an optimum, to the log of a positive rate, or to the logit of a probability."""
     if kind == "real":
-        return table + push[:, :, None]
-    scaled = table * np.exp(np.clip(push, -500, 500))[:, :, None]
+        return table + deviation[:, :, None]
+    scaled = table * np.exp(np.clip(deviation, -500, 500))[:, :, None]
     return np.minimum(scaled, MOST_EGGS) if kind == "positive" else scaled / (scaled + (1 - table))
 
 

@@ -39,13 +39,13 @@ def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, 
 def _needed(table: dict[str, Any], context: dict[str, Any], first_row: int) -> tuple[int, int]:
     """The file's years that the run will use. Keys of the wrong type are refused later."""
 
-    def whole(value: Any, default: int) -> int:
+    def integer_or(value: Any, default: int) -> int:
         return int(value) if isinstance(value, int | float) and math.isfinite(value) else default
 
-    zero = whole(context.get("first_year"), 0)
-    end = zero + whole(context.get("years"), 1000)
-    first = max(whole(table.get("from_year"), 0), zero + 1)
-    last = max(min(whole(table.get("until_year"), end), end), first)
+    zero = integer_or(context.get("first_year"), 0)
+    end = zero + integer_or(context.get("years"), 1000)
+    first = max(integer_or(table.get("from_year"), 0), zero + 1)
+    last = max(min(integer_or(table.get("until_year"), end), end), first)
     by_calendar = context.get("first_year") is not None and is_calendar_year(first_row)
     return (first, last) if by_calendar else (first_row, first_row + last - first)
 

@@ -32,7 +32,7 @@ class ShareTrait(Settings):
         mutates = self.mutation_rate > 0 and (self.mutation == "flip" or self.mutation_sd > 0)
         return mutates or (self.inheritance == "sexual" and self.segregation_sd > 0)
 
-    def idle_keys(self, name: str) -> Iterator[tuple[str, str]]:
+    def keys_without_effect(self, name: str) -> Iterator[tuple[str, str]]:
         if not self.mutation_rate:
             for key in ("mutation", "mutation_sd"):
                 yield f"traits.{name}.{key}", "mutation_rate is 0"

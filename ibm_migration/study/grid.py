@@ -14,7 +14,7 @@ from ibm_migration.support.errors import InputError
 
 MOST_POINTS = 20_000
 MOST_RUNS = 5_000_000
-# Keys that may change between sittings of one study: they alter no replicate's result.
+# Keys that may change when a study is resumed: they alter no replicate's result.
 FREE_KEYS = ("title", "description", "replicates", "first_replicate", "options", "how_read")
 
 

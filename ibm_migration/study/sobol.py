@@ -16,8 +16,8 @@ import pandas as pd
 from scipy import stats
 
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.idle import input_notes, varied_in_vain
 from ibm_migration.scenario.keys import parse_value, split_key
+from ibm_migration.scenario.no_effect import input_notes, varied_without_effect
 from ibm_migration.study.grid import Point, check_size, point_for
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files
@@ -174,8 +174,8 @@ class Sensitivity:
     @cached_property
     def notes(self) -> list[str]:
         scenarios = [scenario for _, scenario in self._study.scenarios(most=8)]
-        idle = [varied_in_vain(key, scenarios) for key in self.keys]
-        return [*filter(None, idle), *self._left_out, *input_notes(self.scenario)]
+        no_effect = [varied_without_effect(key, scenarios) for key in self.keys]
+        return [*filter(None, no_effect), *self._left_out, *input_notes(self.scenario)]
 
     def write_tables(self, folder: Path) -> None:
         files.write_csv(

@@ -15,7 +15,7 @@ from ibm_migration.analysis.comparison import COLUMNS, Measure, pool
 from ibm_migration.analysis.findings import tally, what_would_settle, worth_showing
 from ibm_migration.analysis.limits import has_weather
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.idle import idle_warnings, input_notes, varied_in_vain
+from ibm_migration.scenario.no_effect import input_notes, no_effect_warnings, varied_without_effect
 from ibm_migration.study.batches import Row, unpacked
 from ibm_migration.study.grid import Point
 from ibm_migration.study.store import Store
@@ -73,11 +73,15 @@ class Study:
         with suppress(InputError):  # format 1 kept only the name of a varied file
             for key in self.keys:
                 scenarios = (point.scenario(self.scenario) for point in self._points)
-                notes += filter(None, [varied_in_vain(key, scenarios)])
+                notes += filter(None, [varied_without_effect(key, scenarios)])
             first, last = (self._points[end].scenario(self.scenario) for end in (0, -1))
-            idle = set(idle_warnings(first)) - set(idle_warnings(last))  # at only some points
-            idle |= {note for note in idle_warnings(first) if note.split()[0] in self.keys}
-            notes += [note for note in input_notes(first) if note not in idle]
+            ineffective = set(no_effect_warnings(first)) - set(
+                no_effect_warnings(last)
+            )  # at only some points
+            ineffective |= {
+                note for note in no_effect_warnings(first) if note.split()[0] in self.keys
+            }
+            notes += [note for note in input_notes(first) if note not in ineffective]
         if self._is_bumpy():
             notes.append(
                 "Each point has weather of its own, so neighbours differ by chance too. For a "

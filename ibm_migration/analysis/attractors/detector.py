@@ -56,7 +56,9 @@ class _Detector:
         windows = values[self.starts[:, None] + np.arange(self.window)]
         self.scatter = fits.scatter(windows, self.longest)
         self.starts += first_year
-        self.lasting = min(self.window // 2 // _STEP + 1, len(self.starts))  # windows in a row
+        self.fewest_windows = min(
+            self.window // 2 // _STEP + 1, len(self.starts)
+        )  # windows in a row
 
     def years(self, first: int, last: int) -> np.ndarray:
         return self.values[first - self.first_year : last + 1 - self.first_year]
@@ -96,7 +98,7 @@ class _Detector:
         self, names: list[Any], windows: Sequence[int]
     ) -> Iterator[tuple[Any, list[int]]]:
         for name, run in itertools.groupby(zip(names, windows, strict=True), lambda pair: pair[0]):
-            if len(members := [window for _, window in run]) >= self.lasting:
+            if len(members := [window for _, window in run]) >= self.fewest_windows:
                 yield name, members
 
     def _stretches(self, rhythm: str, windows: list[int]) -> Iterator[Stretch]:

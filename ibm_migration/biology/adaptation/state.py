@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ibm_migration.biology import world as common
-from ibm_migration.machinery.records import Real, Truth, Whole
+from ibm_migration.machinery.records import Integer, Real, Truth
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
 
@@ -34,7 +34,7 @@ class River(common.River):
 class Group:
     """Sums over a river's homing fish, or over its strays."""
 
-    fish: Whole
+    fish: Integer
     trait: Real
     fitness: Real
     weighted_trait: Real
@@ -47,7 +47,7 @@ class Heredity:
 
 
 class Tally(common.Ledger):
-    spawners: Whole
+    spawners: Integer
     phenotype: Real
     phenotype_squared: Real
 

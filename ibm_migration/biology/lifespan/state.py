@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ibm_migration.biology import world as common
 from ibm_migration.biology.inheritance import Heredity
-from ibm_migration.machinery.records import Real, Truth, Whole
+from ibm_migration.machinery.records import Integer, Real, Truth
 from ibm_migration.machinery.sampling import Poisson
 from ibm_migration.scenario.lifespan import LifespanScenario
 
@@ -18,23 +18,23 @@ class Fish(common.Fish):
 class River(common.River):
     c: Real
     gamma: Real
-    nursery: Whole
+    nursery: Integer
     good_year: Truth
 
 
 class Morph(Poisson):
     """One life-span in one river, with the law of a spawner's young."""
 
-    years: Whole
-    spawners: Whole
+    years: Integer
+    spawners: Integer
 
 
 class Tally(common.Ledger):
-    fish_long: Whole
-    young: Whole
-    young_long: Whole
-    young_invaders: Whole
-    spawners: Whole
+    fish_long: Integer
+    young: Integer
+    young_long: Integer
+    young_invaders: Integer
+    spawners: Integer
     environment: Real
     alpha: Real  # summed over the young
 

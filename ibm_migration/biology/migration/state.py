@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ibm_migration.biology import world as common
 from ibm_migration.biology.inheritance import Heredity
-from ibm_migration.machinery.records import Real, Small, Truth, Whole
+from ibm_migration.machinery.records import Integer, Real, Small, Truth
 from ibm_migration.machinery.sampling import Binomial, Poisson
 from ibm_migration.scenario.migration import MigrationScenario
 
@@ -36,17 +36,17 @@ class Stage(Poisson, Binomial):
     b: Real
     c: Real
     competition: Real
-    shape: Whole
-    status: Whole
-    next_stage: Whole
-    count: Whole
+    shape: Integer
+    status: Integer
+    next_stage: Integer
+    count: Integer
     chance: Real  # of surviving this year
 
 
 class Tally(common.Ledger):
-    residents: Whole
-    eggs: Whole
-    eggs_by_residents: Whole
+    residents: Integer
+    eggs: Integer
+    eggs_by_residents: Integer
     # Sums, from which means are taken:
     phi: Real
     phi_squared: Real

@@ -2,8 +2,8 @@
 
 from ibm_migration.biology import world as common
 from ibm_migration.biology.salmonid.genetics import draw_founder
-from ibm_migration.biology.salmonid.growing import in_condition, mature_when_due
 from ibm_migration.biology.salmonid.state import MIGRANT, PARR, Clutch, Fish, World
+from ibm_migration.biology.salmonid.survival import in_condition, mature_when_due
 from ibm_migration.biology.salmonid.youth import (
     arrive_as_fry,
     become_fry,

@@ -13,12 +13,12 @@ _FOUNDERS_SPREAD = 2**0.5  # siblings have half the founders' genetic variance
 @rule
 def conceive(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
     """Its sex, and an allele from each parent at every locus."""
-    luck = int(np.int64(random_bits(rng) >> np.uint64(55)))
-    young.sex = int(luck & 1)
+    coin_flips = int(np.int64(random_bits(rng) >> np.uint64(55)))
+    young.sex = int(coin_flips & 1)
     young.genes = 0
     if world.setup[0].genes:
-        from_father = gamete_of(clutch.father_genes, luck >> 5)
-        young.genes = gamete_of(clutch.mother_genes, luck >> 1) | from_father << 4
+        from_father = gamete_of(clutch.father_genes, coin_flips >> 5)
+        young.genes = gamete_of(clutch.mother_genes, coin_flips >> 1) | from_father << 4
     for word in range(young.genome.shape[1]):
         for parent in range(2):
             from_first = random_bits(rng)
@@ -28,8 +28,8 @@ def conceive(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
 
 
 @rule
-def gamete_of(genes: int, luck: int) -> int:
-    return int((genes & luck | genes >> 4 & ~luck) & 15)
+def gamete_of(genes: int, coin_flips: int) -> int:
+    return int((genes & coin_flips | genes >> 4 & ~coin_flips) & 15)
 
 
 @rule

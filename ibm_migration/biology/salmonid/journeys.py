@@ -42,8 +42,8 @@ def ascends(fish: Fish, world: World, rng: Random) -> bool:
     """A fish that fails a barrier spawns below it. At the mouth it is lost."""
     if fish.status != common.RETURNING:
         return True
-    site, luck = int(fish.site), uniform(rng)
-    while site != SEA and luck >= world.rivers[site].from_the_sea:
+    site, draw = int(fish.site), uniform(rng)
+    while site != SEA and draw >= world.rivers[site].from_the_sea:
         site = world.rivers[site].turned_back_to
     if site == SEA:
         world.tally[fish.site].deaths += 1

@@ -1,19 +1,19 @@
 """The year of a salmon or trout. The modules beside this one hold its steps."""
 
 from ibm_migration.biology.salmonid.fisheries import fish_the_run
-from ibm_migration.biology.salmonid.growing import grow_older, is_parr, set_chances
 from ibm_migration.biology.salmonid.hatcheries import take_broodstock
 from ibm_migration.biology.salmonid.journeys import chain_passages, let_ascend, send_smolts_down
 from ibm_migration.biology.salmonid.markers import read_the_markers
 from ibm_migration.biology.salmonid.spawning import spawn
 from ibm_migration.biology.salmonid.state import Clutch, Fish, Stock, World, tables
+from ibm_migration.biology.salmonid.survival import grow_older, is_parr, set_chances
 from ibm_migration.biology.salmonid.youth import (
     choose_when_of_age,
     count_parr,
-    feel_the_crowd,
     hatch,
     hatch_founders_egg,
     set_thresholds,
+    shift_liability_by_density,
     thin,
 )
 from ibm_migration.biology.straying import let_stray
@@ -47,7 +47,7 @@ def let_parr_choose(stock: Stock, older: int) -> None:
     world = tables(stock)
     if world.rivers["density_effect"].any():
         stock.each_fish(count_parr)
-    stock.each_river(feel_the_crowd)
+    stock.each_river(shift_liability_by_density)
     stock.each_fish(choose_when_of_age, slice(0 if world.setup["parr_wait"][0] else older, None))
 
 

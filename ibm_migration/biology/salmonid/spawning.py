@@ -66,9 +66,9 @@ def set_clutch_sizes(site: int, world: World, rng: Random) -> None:
         density = (path.females + path.competition * paths[1 - morph].females) / world.rivers[
             site
         ].scale
-        room = fertility(path.shape, density, path.b, path.c)
+        density_factor = fertility(path.shape, density, path.b, path.c)
         for stage in range(1, path.years + 1):
-            eggs = min(world.classes[site][morph][stage].fecundity * room, MOST_EGGS)
+            eggs = min(world.classes[site][morph][stage].fecundity * density_factor, MOST_EGGS)
             females = world.tally[site].spawners[morph, FEMALE, stage - 1]
             set_poisson_mean(world.broods[site][morph][stage], eggs, int(females))
 

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple, cast
 import numpy as np
 
 from ibm_migration.biology import world as common
-from ibm_migration.machinery.records import Real, Single, Site, Small, Truth, Whole
+from ibm_migration.machinery.records import Integer, Real, Single, Site, Small, Truth
 from ibm_migration.machinery.sampling import Binomial, Poisson
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import MOST_GENES
@@ -51,28 +51,28 @@ class Clutch(common.Clutch):
 
 class Reach(common.River):
     fry_survival: Real
-    shape: Whole
+    shape: Integer
     b: Real
     c: Real
-    eggs: Whole
+    eggs: Integer
     parr_survival: Real
     parr_crowding: Real
     parr_chance: Real
-    parr: Whole
+    parr: Integer
     density_effect: Real
-    push: Real  # on the liability to migrate, from this year's density
+    density_shift: Real  # on the liability to migrate, from this year's density
     assortment: Real
     family_cv: Real
     frequencies: Annotated[np.ndarray, "f8", MOST_GENES]  # among founders
-    below: Whole  # the reach that it drains into; −1 for the sea
+    below: Integer  # the reach that it drains into; −1 for the sea
     passage_down: Real
     passage_up: Real
     drift: Real
     to_the_sea: Real  # the chance to pass all the way down, and all the way up
     from_the_sea: Real
-    turned_back_to: Whole  # the reach below the nearest barrier
+    turned_back_to: Integer  # the reach below the nearest barrier
     exposed: Real  # the fished run, each fish counted by its selectivity
-    hatchery: Whole  # the one at work here, counted from 1
+    hatchery: Integer  # the one at work here, counted from 1
     run: Annotated[np.ndarray, "i8", (2, 2)]  # by sex, and by wild or hatchery-born
     wanted: Annotated[np.ndarray, "i8", (2, 2)]  # of these, as broodstock
 
@@ -84,15 +84,15 @@ class Nursery(Binomial):
     width: Real
 
 
-class Path:
-    years: Whole
+class PathRates:
+    years: Integer
     repeat_survival: Pair
     condition_effect: Real
-    shape: Whole
+    shape: Integer
     b: Real
     c: Real
     competition: Real
-    females: Whole  # spawning this year
+    females: Integer  # spawning this year
 
 
 class Stage:
@@ -102,9 +102,9 @@ class Stage:
     crowding: Real
     fecundity: Real
     male_success: Real
-    next_stage: Whole
-    count: Whole
-    room: Real  # the factor on survival that crowding leaves
+    next_stage: Integer
+    count: Integer
+    density_factor: Real  # the factor on survival that crowding leaves
     chance: Annotated[np.ndarray, "f8", (2, 2)]  # of surviving, by whether it has spawned and sex
 
 
@@ -115,9 +115,9 @@ class Heredity:
     # Infinitesimal, among siblings: the part that the sexes share, and that in which they differ.
     shared_sd: Real
     opposed_sd: Real
-    loci: Whole  # that act in one fish; 0 if infinitesimal
-    bits: Whole  # that it carries
-    first_word: Whole
+    loci: Integer  # that act in one fish; 0 if infinitesimal
+    bits: Integer  # that it carries
+    first_word: Integer
     effect: Real
     centre: Real
     mutations: Real  # per young
@@ -127,14 +127,14 @@ class Heredity:
 class Setup:
     """What holds in all rivers."""
 
-    parr_age: Whole
+    parr_age: Integer
     parr_wait: Truth  # otherwise fry take their path as they hatch
     has_ages: Truth  # whether a path lasts more than a year
     inherits_maturity: Truth
     has_x: Truth
-    genes: Whole
+    genes: Integer
     gene_for: Annotated[np.ndarray, "i8", 3]  # φ and each path's maturity; −1 if none
-    origins: Whole  # the open fishery's targets: a bit for wild fish, and one for hatchery-born
+    origins: Integer  # the open fishery's targets: a bit for wild fish, and one for hatchery-born
     selectivity: Annotated[np.ndarray, "f8", MOST_YEARS + 1]
 
 
@@ -143,19 +143,19 @@ class Hatchery:
 
     success: Real
     weir: Real
-    pairs: Whole
+    pairs: Integer
     pnob: Real
     wild_share: Real
 
 
 class Tally(common.Ledger):
-    eggs: Whole
-    fry: Whole
-    candidates: Whole  # eggs that met selection on x
-    broodstock: Whole
-    wild_broodstock: Whole
-    short_of_broodstock: Whole
-    hatchery_spawners: Whole
+    eggs: Integer
+    fry: Integer
+    candidates: Integer  # eggs that met selection on x
+    broodstock: Integer
+    wild_broodstock: Integer
+    short_of_broodstock: Integer
+    hatchery_spawners: Integer
     choosers: Annotated[np.ndarray, "i8", (2, 2)]  # by path and sex
     spawners: Annotated[np.ndarray, "i4", (2, 2, MOST_YEARS)]  # by path, sex and years on the path
     heterozygosity: Real
@@ -173,7 +173,7 @@ class World(common.World):
     tally: Sequence[Tally]
     classes: Sequence[Sequence[Sequence[Stage]]]  # by site, path and stage
     traits: Sequence[Heredity]
-    paths: Sequence[Sequence[Path]]
+    paths: Sequence[Sequence[PathRates]]
     broods: Sequence[Sequence[Sequence[Poisson]]]  # a female's eggs, by site, path and stage
     nurseries: Sequence[Nursery]  # the reaches, then the hatcheries
     hatcheries: Sequence[Hatchery]

@@ -121,9 +121,9 @@ def count_parr(fish: Fish, world: World, rng: Random) -> None:
 
 
 @rule
-def feel_the_crowd(site: int, world: World, rng: Random) -> None:
+def shift_liability_by_density(site: int, world: World, rng: Random) -> None:
     reach = world.rivers[site]
-    reach.push = reach.density_effect * reach.parr / reach.scale
+    reach.density_shift = reach.density_effect * reach.parr / reach.scale
     reach.parr = 0
 
 
@@ -141,7 +141,9 @@ def take_path(fish: Fish, world: World, rng: Random) -> None:
     liability = np.float64(fish.liabilities[MIGRATION, fish.sex])
     liability += world.traits[MIGRATION].own_sd * deviation
     threshold = world.leaving[fish.site][copies_for(fish, 0, world)][fish.sex]
-    leaves = goes_to_sea(threshold, liability, world.rivers[fish.site].push) | (fish.hatchery > 0)
+    leaves = goes_to_sea(threshold, liability, world.rivers[fish.site].density_shift) | (
+        fish.hatchery > 0
+    )
     fish.morph = MIGRANT if leaves else RESIDENT
     fish.status = common.AT_SEA if leaves else common.IN_RIVER
     fish.condition = single(-deviation)

@@ -79,7 +79,7 @@ def build_world(scenario: SalmonidScenario) -> Tables:
     )
     world = state.Tables(
         *base,
-        paths=np.zeros((sites, 2), dtype_of(state.Path)),
+        paths=np.zeros((sites, 2), dtype_of(state.PathRates)),
         broods=np.zeros(stages, dtype_of(Poisson)),
         nurseries=np.zeros(sites + len(scenario.hatcheries), dtype_of(state.Nursery)),
         hatcheries=np.zeros(1 + len(scenario.hatcheries), dtype_of(state.Hatchery)),
@@ -171,7 +171,7 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
         _fix_genes(
             order, {gene.name: cohort.more.get(f"gene {gene.name}") for gene in scenario.genes}
         )
-    world.rivers["push"] = start.settings.get("push", 0.0)
+    world.rivers["density_shift"] = start.settings.get("density_shift", 0.0)
     stock.hatch(found_fish, orders[~is_egg])
     read_the_markers(stock, 0)
     stock.each_fish(reach_the_spawning_ground)

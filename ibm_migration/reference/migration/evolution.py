@@ -1,27 +1,17 @@
 """Invasion fitness, the ESS and Darwinian dynamics of φ."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
 
+from ibm_migration.reference.ess import Ess, classify
 from ibm_migration.reference.migration.life_cycle import LifeCycle, MorphRates
-from ibm_migration.reference.migration.steady_states import balanced_eggs, roots
+from ibm_migration.reference.migration.steady_states import balanced_eggs
 from ibm_migration.reference.stability import spectral_radius
 
 _AT_REST = 1e-8
-EssKind = Literal["interior", "all_resident", "all_migrant", "bistable", "neutral", "none"]
-
-
-@dataclass(frozen=True)
-class Ess:
-    kind: EssKind
-    phi: float | None  # if bistable, the one that the initial φ leads to
-    attractors: tuple[float, ...] = ()
 
 
 def migrant_advantage(cycle: LifeCycle, phi: float) -> float:
@@ -64,31 +54,6 @@ def find_ess(cycle: LifeCycle, random_mating: bool = False) -> Ess:
     gradient = partial(advantage_under_random_mating if random_mating else migrant_advantage, cycle)
     grid = np.linspace(0, 1, 41)
     return classify(gradient, grid, np.array([gradient(phi) for phi in grid]), cycle.initial[0])
-
-
-def classify(
-    gradient: Callable[[float], float],
-    grid: np.ndarray,
-    advantage: np.ndarray,
-    start: float,
-    neutral: float = 1e-9,
-) -> Ess:
-    """Where a selection gradient, whose values on `grid` are `advantage`, leads from `start`."""
-    viable = np.isfinite(advantage)
-    if viable.any() and np.abs(advantage[viable]).max() < neutral:
-        return Ess("neutral", None)
-    singular = roots(gradient, grid, advantage)
-    attractors = [phi for phi in singular if gradient(max(phi - 1e-5, 0)) > 0]
-    attractors += [0.0] * bool(advantage[0] < 0) + [1.0] * bool(advantage[-1] > 0)
-    attractors.sort()
-    if not attractors:
-        return Ess("none", None)
-    if len(attractors) > 1:
-        ahead = [phi for phi in attractors if (phi - start) * gradient(start) >= 0]
-        reached = min(ahead, key=lambda phi: abs(phi - start), default=None)
-        return Ess("bistable", reached, tuple(attractors))
-    kinds: dict[float, EssKind] = {0.0: "all_resident", 1.0: "all_migrant"}
-    return Ess(kinds.get(attractors[0], "interior"), attractors[0], tuple(attractors))
 
 
 def replacement_densities(morph: MorphRates) -> list[float]:

@@ -9,7 +9,7 @@ from ibm_migration.reference.limit import Copies
 from ibm_migration.reference.migration.evolution import Ess, classify
 from ibm_migration.reference.migration.projection import InfiniteStock
 from ibm_migration.reference.trait_types import TraitTypes
-from ibm_migration.scenario.lasting import lasting_conditions
+from ibm_migration.scenario.final_conditions import final_conditions
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.schedule import make_schedule
 from ibm_migration.scenario.traits import ShareTrait
@@ -28,11 +28,11 @@ def fluctuating_ess(scenario: MigrationScenario) -> Ess | None:
 
     None where they cannot: a trend is still under way, or fish are still being released.
     """
-    lasting = lasting_conditions(scenario, _YEARS)
-    if lasting is None or scenario.two_pools or len(scenario.sites) > _AFFORDABLE:
+    final = final_conditions(scenario, _YEARS)
+    if final is None or scenario.two_pools or len(scenario.sites) > _AFFORDABLE:
         return None
     grid = np.linspace(0, 1, 41 if len(scenario.sites) < 5 else 21)
-    slopes = selection_gradient(lasting, grid)
+    slopes = selection_gradient(final, grid)
 
     def gradient(phi: float) -> float:
         return float(np.interp(phi, grid, slopes))

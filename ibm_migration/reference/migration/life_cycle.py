@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ibm_migration.reference.fertility import shape_factor
 from ibm_migration.reference.landscape import Network
 from ibm_migration.reference.stability import spectral_radius
 from ibm_migration.scenario.migration import MigrationScenario
@@ -17,18 +18,6 @@ from ibm_migration.scenario.schedule import make_schedule
 
 # The share of a migrant's eggs that migrate, and of a resident's: (φ, φ) with one pool.
 Allocation = tuple[float, float]
-
-
-def shape_factor(shape: str, z: Any, b: Any, c: Any) -> Any:
-    if shape == "beverton_holt":
-        return 1 / (1 + b * z)
-    if shape == "hassell":
-        return (1 + b * z) ** -c
-    if shape == "ricker":
-        return np.exp(-b * z)
-    if shape == "allee":
-        return z / np.maximum((b + z) ** 2, 1e-200)
-    return np.ones_like(z)
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ibm_migration.reference.fertility import shape_factor
 from ibm_migration.reference.landscape import RUNAWAY, Network, Series, share, stacked
 from ibm_migration.reference.limit import Copies, Limit, find_limit
-from ibm_migration.reference.migration.life_cycle import shape_factor
 from ibm_migration.reference.migration.start import starting_vector
 from ibm_migration.reference.trait_types import Traits, TraitTypes
 from ibm_migration.scenario.migration import MigrationScenario

@@ -1,11 +1,10 @@
 """All equilibria of one river, and their stability."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
+from ibm_migration.reference.ess import roots
 from ibm_migration.reference.migration.life_cycle import Allocation, LifeCycle
 from ibm_migration.reference.stability import jacobian, spectral_radius
 
@@ -21,18 +20,6 @@ class Equilibrium:
     residents: float
     lifetime_success: tuple[float, float]  # migrants', residents'
     stable: bool
-
-
-def roots(function: Callable[[float], float], grid: np.ndarray, values: np.ndarray) -> list[float]:
-    """The roots between neighbouring grid points whose values differ in sign."""
-    found = []
-    for i in np.flatnonzero((values[:-1] < 0) != (values[1:] < 0)):
-        if np.isfinite(values[i : i + 2]).all():
-            try:
-                found.append(brentq(function, grid[i], grid[i + 1], xtol=1e-13))
-            except ValueError:  # rounding hid the change of sign, or the function has a gap
-                continue
-    return found
 
 
 def balanced_eggs(cycle: LifeCycle, phi: float) -> list[float]:

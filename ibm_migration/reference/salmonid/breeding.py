@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ibm_migration.reference.fertility import shape_factor
 from ibm_migration.reference.landscape import share
-from ibm_migration.reference.migration.life_cycle import shape_factor
 from ibm_migration.reference.salmonid.makeup import AGES, TINY, Makeup, count
 from ibm_migration.reference.salmonid.returns import Run
 from ibm_migration.scenario.schedule import Rates

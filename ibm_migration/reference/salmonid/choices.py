@@ -13,7 +13,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 def choose(
     makeup: Makeup,
     parr: np.ndarray,
-    push: np.ndarray,
+    density_shift: np.ndarray,
     rates: Rates,
     coming: Rates,
     phi: np.ndarray | None = None,
@@ -24,7 +24,7 @@ def choose(
     plain numbers are given too, by path, sex, origin, copy and site. `phi` overrides all shares.
     """
     shares = _by_genotype(makeup, "parr.phi", rates) if phi is None else phi[..., None]
-    thresholds = ndtri(np.clip(shares, 0, 1))[:, None] + push[..., None]
+    thresholds = ndtri(np.clip(shares, 0, 1))[:, None] + density_shift[..., None]
     leaving = _beyond(makeup, "migration", -thresholds)
     leaving = np.repeat(leaving, len(parr), axis=1)
     leaving[:, 1:] = 1  # all that a hatchery releases
@@ -53,10 +53,10 @@ def _by_genotype(makeup: Makeup, key: str, rates: Rates) -> np.ndarray:
 
 def _beyond(makeup: Makeup, trait: str, thresholds: np.ndarray) -> np.ndarray:
     """The chance that liability exceeds thresholds by sex, origin, copy, site and genotype."""
-    if trait not in makeup.axes:
+    if trait not in makeup.grids:
         return ndtr(-thresholds)[..., None]
     gaps = makeup.values[trait][:, None, None, None, None] - thresholds[..., None]
-    own_sd = makeup.axes[trait].own_sd
+    own_sd = makeup.grids[trait].own_sd
     return ndtr(gaps / own_sd) if own_sd else (gaps > 1e-12).astype(float)
 
 

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ibm_migration.reference.ess import classify
 from ibm_migration.reference.limit import MOST_HELD
-from ibm_migration.reference.migration.evolution import classify
 from ibm_migration.reference.salmonid.makeup import Makeup
 from ibm_migration.reference.salmonid.returns import Watershed
 from ibm_migration.reference.salmonid.start import Nursery, plain_makeup

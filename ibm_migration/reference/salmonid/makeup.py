@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from ibm_migration.reference.salmonid.axes import Axis, liability_axis, x_axis
+from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid, x_grid
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Schedule
 
@@ -26,11 +26,11 @@ def count(fish: np.ndarray) -> np.ndarray:
 
 
 class Makeup:
-    def __init__(self, scenario: SalmonidScenario, axes: dict[str, Axis | None]) -> None:
-        self.scenario, self.axes = scenario, {name: axis for name, axis in axes.items() if axis}
-        self.values = {name: axis.values for name, axis in self.axes.items()}
+    def __init__(self, scenario: SalmonidScenario, grids: dict[str, TraitGrid | None]) -> None:
+        self.scenario, self.grids = scenario, {name: grid for name, grid in grids.items() if grid}
+        self.values = {name: grid.values for name, grid in self.grids.items()}
         ends = np.cumsum([2, *(values.shape[1] for values in self.values.values())])
-        self.slots = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.axes)}
+        self.slots = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.grids)}
         self.size, genes = int(ends[-1]), len(scenario.genes)
         self.copies = np.array(list(itertools.product(range(3), repeat=genes)), int)  # by genotype
         haplotypes = np.array(list(itertools.product(range(2), repeat=genes)), int)
@@ -42,11 +42,11 @@ class Makeup:
     @classmethod
     def of(cls, scenario: SalmonidScenario, schedule: Schedule, shift: float = 0.0) -> "Makeup":
         migration, maturity = scenario.liabilities
-        axes = {
-            "migration": liability_axis(migration, shift)
+        grids = {
+            "migration": liability_grid(migration, shift)
             if all(map(scenario.takes, (0, 1)))
             else None,
-            "maturity": liability_axis(maturity, 0)
+            "maturity": liability_grid(maturity, 0)
             if max(p.years for p in scenario.paths) > 1
             else None,
         }
@@ -68,10 +68,10 @@ class Makeup:
                     np.inf,
                 ]
             )
-            axes["x"] = x_axis(x, places, scenario.x_centre, narrowest)
-            if axes["x"] is None:
+            grids["x"] = x_grid(x, places, scenario.x_centre, narrowest)
+            if grids["x"] is None:
                 raise NoGrid
-        return cls(scenario, axes)
+        return cls(scenario, grids)
 
     @property
     def cells(self) -> int:
@@ -92,12 +92,12 @@ class Makeup:
             odds = np.eye(3)[genes[gene.name]] if genes and gene.name in genes else odds
             shares *= odds[self.copies[:, index]]
         means = {"x": scenario.founders_x[site] if x is None else x}
-        traits = [axis.founders(means.get(name, 0.0)) for name, axis in self.axes.items()]
+        traits = [grid.founders(means.get(name, 0.0)) for name, grid in self.grids.items()]
         return np.outer(shares, np.concatenate([[1, 0], *traits]))
 
     def select(self, fish: np.ndarray, trait: str, chance: np.ndarray) -> np.ndarray:
         """Those that pass a test whose `chance` goes by breeding value, along its last axis."""
-        if trait not in self.axes:
+        if trait not in self.grids:
             return fish * chance
         passed = fish[..., self.slots[trait]] * chance
         kept = fish * (passed.sum(axis=-1) / (fish[..., NUMBER] + TINY))[..., None]
@@ -120,7 +120,7 @@ class Makeup:
 
         number = united(gametes[..., :1])
         blocks = [number, np.zeros_like(number)]
-        for name, axis in self.axes.items():
-            young = axis.young(united(axis.spectrum(gametes[..., self.slots[name]])))
+        for name, grid in self.grids.items():
+            young = grid.young(united(grid.spectrum(gametes[..., self.slots[name]])))
             blocks.append(young * (number / (young.sum(axis=-1, keepdims=True) + TINY)))
         return np.concatenate(blocks, axis=-1)

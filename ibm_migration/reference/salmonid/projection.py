@@ -21,7 +21,7 @@ def project(scenario: SalmonidScenario, schedule: Schedule | None = None) -> Ser
 
 
 def limit(scenario: SalmonidScenario, schedule: Schedule) -> Limit | None:
-    shift = 2 * np.abs(starting_state(scenario).settings["push"]).max()
+    shift = 2 * np.abs(starting_state(scenario).settings["density_shift"]).max()
     try:
         makeup = Makeup.of(scenario, schedule, min(shift, 30))
     except NoGrid:

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from ibm_migration.reference.landscape import RUNAWAY
-from ibm_migration.reference.salmonid.axes import Axis, liability_axis
 from ibm_migration.reference.salmonid.breeding import spawn
+from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid
 from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, NoGrid, count
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
@@ -55,7 +55,7 @@ class Nursery:
 
     def balance(self) -> np.ndarray:
         """The fry that replace themselves, by copy and site: 0 or infinite where none do."""
-        scale = self.rates["scale"] + np.zeros_like(self.stock.push)
+        scale = self.rates["scale"] + np.zeros_like(self.stock.density_shift)
         logs, gain = np.log(1e5 * scale), np.ones_like(scale)
         last = None
         for _ in range(_MOST_STEPS):
@@ -81,14 +81,14 @@ class Nursery:
 def plain_makeup(scenario: SalmonidScenario) -> Makeup:
     """Without the traits that do not change how many founders there are."""
     rates = base_rates(scenario)
-    axes: dict[str, Axis | None] = {}
+    grids: dict[str, TraitGrid | None] = {}
     with suppress(NoGrid):
-        axes["x"] = Makeup.of(scenario, Schedule(rates, {})).axes.get("x")
+        grids["x"] = Makeup.of(scenario, Schedule(rates, {})).grids.get("x")
     if any(rates[f"{name}.condition_effect"].any() for name in scenario.MORPHS):
         # Each sex of the founders has the same spread, however the two are correlated.
         shared = scenario.liabilities[0].model_copy(update={"sex_correlation": 1.0})
-        axes["migration"] = liability_axis(shared, 0)
-    makeup = Makeup(scenario, axes)
+        grids["migration"] = liability_grid(shared, 0)
+    makeup = Makeup(scenario, grids)
     if makeup.cells > _MOST_CELLS:
         raise InputError(
             f"rivers: the starting state would need {makeup.cells:,} numbers, beyond the limit of "
@@ -148,9 +148,9 @@ def founded(makeup: Makeup, copies: int) -> InfiniteStock:
     if eggs is not None:
         stock.eggs = nursery.as_founders(each * eggs)
         stock.keep_spawners(_share_counted(stock, 0))
-    stock.row["births"] = np.zeros_like(stock.push)
+    stock.row["births"] = np.zeros_like(stock.density_shift)
     if makeup.scenario.traits.x:
-        stock.row["fitness"] = np.full_like(stock.push, np.nan)
+        stock.row["fitness"] = np.full_like(stock.density_shift, np.nan)
     return stock
 
 
@@ -172,7 +172,7 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
         ]
         eggs = float(count(stock.eggs[0])[0, site]) * scenario.fraction
         cohorts.append(Cohort(site, eggs, x, eggs=True))
-    return StartingState(cohorts, settings={"push": stock.push[0].tolist()})
+    return StartingState(cohorts, settings={"density_shift": stock.density_shift[0].tolist()})
 
 
 def _classes(stock: InfiniteStock, site: int) -> Iterator[tuple[float, int, int, dict[str, int]]]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ibm_migration.reference.fertility import shape_factor
 from ibm_migration.reference.landscape import share
-from ibm_migration.reference.migration.life_cycle import shape_factor
 from ibm_migration.reference.salmonid.breeding import spawn, strip
 from ibm_migration.reference.salmonid.choices import choose
 from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, Makeup, count
@@ -38,7 +38,7 @@ class InfiniteStock:
         self.newcomers = np.zeros(
             (2, 2, *shape[:3])
         )  # in their first year on a path, by it and sex
-        self.push = np.zeros(shape[1:3])
+        self.density_shift = np.zeros(shape[1:3])
         self.phi: np.ndarray | None = None  # by sex, copy and site, in place of the scenario's
         self.row: Row = {}
 
@@ -59,10 +59,10 @@ class InfiniteStock:
         return fry
 
     def _suited(self, eggs: np.ndarray, optimum: np.ndarray, width: np.ndarray) -> np.ndarray:
-        if "x" not in self.makeup.axes or not width.any():
+        if "x" not in self.makeup.grids or not width.any():
             return eggs
         optimum, width = optimum[:, None, None], width[:, None, None]
-        spread = width**2 + self.makeup.axes["x"].own_sd ** 2 + (width == 0)
+        spread = width**2 + self.makeup.grids["x"].own_sd ** 2 + (width == 0)
         miss = np.minimum((self.makeup.values["x"][0] - optimum) ** 2 / (2 * spread), 200)
         chance = np.where(width > 0, width / np.sqrt(spread) * np.exp(-miss), 1)
         return self.makeup.select(eggs, "x", chance)
@@ -79,8 +79,10 @@ class InfiniteStock:
             for parr in self.parr:
                 parr[0] *= chance[..., None, None]
         self.parr = [_older(parr) for parr in (fry, *self.parr)]
-        self.push = rates["parr.density_effect"] * self._wild_parr() / rates["scale"]
-        paths, numbers = choose(self.makeup, self.parr.pop(), self.push, rates, coming, self.phi)
+        self.density_shift = rates["parr.density_effect"] * self._wild_parr() / rates["scale"]
+        paths, numbers = choose(
+            self.makeup, self.parr.pop(), self.density_shift, rates, coming, self.phi
+        )
         wild = numbers[:, :, 0]
         self.row |= {
             "choosers": wild.sum(axis=(0, 1)),
@@ -126,7 +128,7 @@ class InfiniteStock:
 
     def come_home(self, rates: Rates, year: int | None, with_hatcheries: bool = True) -> None:
         """Strays, barriers and spawning; in a `year`, also its fisheries and hatcheries."""
-        watershed, makeup, zeros = self.watershed, self.makeup, np.zeros_like(self.push)
+        watershed, makeup, zeros = self.watershed, self.makeup, np.zeros_like(self.density_shift)
         self.mature[0] = watershed.home(self.mature[0], rates)
         self.row["catch"] = zeros + (0 if year is None else watershed.fish(self.mature, year))
         is_open = year is not None and with_hatcheries
@@ -165,7 +167,7 @@ class InfiniteStock:
         if self.parr:
             self.parr[0] += _older(fry)
             return
-        paths, numbers = choose(self.makeup, _older(fry), self.push, rates, coming)
+        paths, numbers = choose(self.makeup, _older(fry), self.density_shift, rates, coming)
         self.newcomers += numbers
         for path, fish in enumerate(paths):
             self.immature[path][0] += fish
@@ -173,7 +175,7 @@ class InfiniteStock:
     def _note_fry(self, fry: np.ndarray) -> None:
         wild, makeup = count(fry[0]), self.makeup
         self.row |= {"fry": wild, "births": count(fry).sum(axis=0)}
-        if "x" in makeup.axes:
+        if "x" in makeup.grids:
             self.row["trait_mean"] = share(makeup.total(fry[0], "x"), wild)
         for index, gene in enumerate(self.scenario.genes):
             alleles = fry[0][..., NUMBER] @ makeup.copies[:, index]
@@ -197,7 +199,9 @@ class InfiniteStock:
     def census(self) -> Row:
         older = [*self.parr, *self.mature, *self.immature[0][1:], *self.immature[1][1:]]
         numbers = [self.newcomers, *map(count, older)]
-        fish = np.concatenate([one.reshape(-1, *self.push.shape) for one in numbers]).sum(axis=0)
+        fish = np.concatenate([one.reshape(-1, *self.density_shift.shape) for one in numbers]).sum(
+            axis=0
+        )
         return {"fish": fish, "eggs": count(self.eggs[0])} | self.row
 
 

@@ -1,5 +1,5 @@
 """Settings of the salmonid model."""
 
-from ibm_migration.scenario.salmonid.whole import SalmonidScenario
+from ibm_migration.scenario.salmonid.settings import SalmonidScenario
 
 __all__ = ["SalmonidScenario"]

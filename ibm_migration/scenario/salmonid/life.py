@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
+from ibm_migration.scenario.fertility import Fertility
 from ibm_migration.scenario.fields import (
     Fecundity,
     KeyProblem,
@@ -17,7 +18,6 @@ from ibm_migration.scenario.fields import (
     Settings,
 )
 from ibm_migration.scenario.keys import SEXES
-from ibm_migration.scenario.migration import Fertility
 from ibm_migration.scenario.problems import first_problem
 from ibm_migration.support.errors import suggest
 
@@ -88,7 +88,7 @@ class Parr(Settings):
     """Added to the liability to migrate, per unit of the parr's density."""
 
 
-class Path(Settings):
+class LifeHistory(Settings):
     """Lists go by years on the path, from the first. Older spawners keep the last entries."""
 
     survival: ChancesBySex
@@ -136,7 +136,7 @@ class Path(Settings):
         return len(of_each_sex(self.survival)[0])
 
 
-UNUSED_PATH = Path.model_validate({"survival": [0], "maturity": [1], "fecundity": [0]})
+UNUSED_PATH = LifeHistory.model_validate({"survival": [0], "maturity": [1], "fecundity": [0]})
 
 
 class Mating(Settings):

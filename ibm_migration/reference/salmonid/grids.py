@@ -23,7 +23,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Axis:
+class TraitGrid:
     """One line; or two, the sexes' mean and half their difference, where they can evolve apart."""
 
     lines: tuple[Line, ...]
@@ -66,12 +66,12 @@ class Axis:
         return [8 * math.ceil(len(line.values) / 8) for line in self.lines]
 
 
-def liability_axis(trait: Liability, shift: float) -> Axis | None:
+def liability_grid(trait: Liability, shift: float) -> TraitGrid | None:
     """None if it is not inherited. `shift` is how far density may move the threshold."""
     if trait.heritability == 0:
         return None
     if trait.loci and trait.shared_loci == trait.loci:
-        return Axis((_loci(trait, 0.0),), trait.own_sd)
+        return TraitGrid((_loci(trait, 0.0),), trait.own_sd)
     correlation = trait.shared_loci / trait.loci if trait.loci else trait.sex_correlation
     sds = [trait.genetic_sd * math.sqrt((1 + sign * correlation) / 2) for sign in (1, -1)]
     finest = max(trait.own_sd, 0.05 if correlation == 1 else 0.2)
@@ -82,19 +82,19 @@ def liability_axis(trait: Liability, shift: float) -> Axis | None:
         if sd > 0
     ]
     # A threshold sharper than the grid is smoothed over one step of it.
-    return Axis(tuple(lines), max(trait.own_sd, finest / 2))
+    return TraitGrid(tuple(lines), max(trait.own_sd, finest / 2))
 
 
-def x_axis(trait: LocalTrait, places: list[float], centre: float, width: float) -> Axis | None:
+def x_grid(trait: LocalTrait, places: list[float], centre: float, width: float) -> TraitGrid | None:
     """`places` are all the optima and starting means. None if no workable grid holds them."""
     if trait.loci and trait.heritability:
-        return Axis((_loci(trait, centre),), trait.own_sd)
+        return TraitGrid((_loci(trait, centre),), trait.own_sd)
     sd = max(trait.genetic_sd, 0.03 * trait.sd)
     low, high = min(places) - 8 * sd, max(places) + 8 * sd
     finest = math.hypot(width, trait.own_sd)
     if (high - low) / min(0.75 * sd, finest) > _MOST_POINTS:
         return None
-    return Axis((_infinitesimal(sd, low, high, finest),), trait.own_sd)
+    return TraitGrid((_infinitesimal(sd, low, high, finest),), trait.own_sd)
 
 
 def _infinitesimal(sd: float, low: float, high: float, finest: float) -> Line:

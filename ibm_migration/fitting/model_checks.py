@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.analysis.portfolio import portfolio_effects
-from ibm_migration.fitting.broods import FEWEST_BROODS, Stock
+from ibm_migration.fitting.broods import FEWEST_BROODS, BroodTable
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario import Scenario
 
 EVERY_RIVER = "all rivers"
 
 
-def likeness(stocks: list[Stock], scenario: Scenario, runs: list[Series]) -> pd.DataFrame:
+def model_checks(stocks: list[BroodTable], scenario: Scenario, runs: list[Series]) -> pd.DataFrame:
     """Each figure as observed, and its median and range over the replicates. In real fish."""
     spawners = pd.DataFrame({stock.name: stock.spawners for stock in stocks})
     run = pd.DataFrame({stock.name: stock.run for stock in stocks})
@@ -37,7 +37,7 @@ def likeness(stocks: list[Stock], scenario: Scenario, runs: list[Series]) -> pd.
 
 
 def _figures(
-    stocks: list[Stock], spawners: pd.DataFrame, run: pd.DataFrame, ages: list[float]
+    stocks: list[BroodTable], spawners: pd.DataFrame, run: pd.DataFrame, ages: list[float]
 ) -> Iterator[tuple[tuple[str, str], float]]:
     for name, table in {"spawners": spawners, "run": run}.items():
         common = table.dropna().to_numpy()

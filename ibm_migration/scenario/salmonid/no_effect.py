@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ibm_migration.scenario.base import Idle
+from ibm_migration.scenario.base import NoEffect
 
 
-def idle_keys(scenario: Any) -> Idle:
+def keys_without_effect(scenario: Any) -> NoEffect:
     """`scenario` is a `SalmonidScenario`, which imports this."""
     yield from _life(scenario)
     yield from _genes(scenario)
@@ -24,8 +24,8 @@ def idle_keys(scenario: Any) -> Idle:
         yield "samples", "none of samples.years is in the run"
 
 
-def _life(scenario: Any) -> Idle:
-    yield from scenario.fry.competition.idle_keys("fry.competition")
+def _life(scenario: Any) -> NoEffect:
+    yield from scenario.fry.competition.keys_without_effect("fry.competition")
     if scenario.parr.age == 1:
         for key in ("survival", "crowding"):
             yield f"parr.{key}", "fish take their path at age 1"
@@ -39,12 +39,12 @@ def _life(scenario: Any) -> Idle:
                 for key in ("straying.rate", "passage_up", "passage_down"):
                     yield key, reason
             continue
-        yield from path.fertility.idle_keys(f"{name}.fertility")
+        yield from path.fertility.keys_without_effect(f"{name}.fertility")
         if path.fertility.shape == "none":
             yield f"{name}.competition", "fertility.shape is 'none'"
 
 
-def _genes(scenario: Any) -> Idle:
+def _genes(scenario: Any) -> NoEffect:
     traits = scenario.traits
     if traits.x is None:
         for key in ("fry.width", "fry.optimum"):

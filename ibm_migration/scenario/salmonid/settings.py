@@ -8,12 +8,12 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from ibm_migration.scenario.base import Idle, RateKind, Scenario, Span, Start
+from ibm_migration.scenario.base import NoEffect, RateKind, Scenario, Span, Start
 from ibm_migration.scenario.fields import Flag, KeyProblem, NonNegative
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.landscape import MOST_RIVERS
 from ibm_migration.scenario.plan import counted_from
-from ibm_migration.scenario.salmonid import idle, plausibility, watershed
+from ibm_migration.scenario.salmonid import no_effect, plausibility, watershed
 from ibm_migration.scenario.salmonid.genetics import (
     MOST_GENES,
     NOT_INHERITED,
@@ -26,9 +26,9 @@ from ibm_migration.scenario.salmonid.genetics import (
 from ibm_migration.scenario.salmonid.life import (
     UNUSED_PATH,
     Fry,
+    LifeHistory,
     Mating,
     Parr,
-    Path,
     check_maturity,
     of_each_sex,
 )
@@ -91,8 +91,8 @@ class SalmonidScenario(Scenario):
     harvest: tuple[Fishery, ...] = ()
     fry: Fry
     parr: Parr
-    migrant: Path | None = None
-    resident: Path | None = None
+    migrant: LifeHistory | None = None
+    resident: LifeHistory | None = None
     mating: Mating = Mating()
     traits: SalmonidTraits = SalmonidTraits()
     markers: Markers = Markers()
@@ -101,7 +101,7 @@ class SalmonidScenario(Scenario):
     samples: Samples = Samples()
 
     @property
-    def paths(self) -> tuple[Path, Path]:
+    def paths(self) -> tuple[LifeHistory, LifeHistory]:
         return self.migrant or UNUSED_PATH, self.resident or UNUSED_PATH
 
     @property
@@ -155,7 +155,7 @@ class SalmonidScenario(Scenario):
 
     @cached_property
     def age_columns(self) -> list[tuple[int, int, int, str]]:
-        """Path, sex, year of the path and name of each column of spawners by age."""
+        """LifeHistory, sex, year of the path and name of each column of spawners by age."""
         return [
             (path, s, year, f"{name}_{sex}s_age_{self.parr.age + year + 1}")
             for path, name in enumerate(PATHS)
@@ -271,8 +271,8 @@ class SalmonidScenario(Scenario):
             changes["whole_scale"] = (self.whole_scale or 1) * self.rivers[site].size
         return changes
 
-    def idle_keys(self) -> Idle:
-        return idle.idle_keys(self)
+    def keys_without_effect(self) -> NoEffect:
+        return no_effect.keys_without_effect(self)
 
     def takes(self, path: int) -> bool:
         """Whether any fish can take this path."""
@@ -294,7 +294,7 @@ class SalmonidScenario(Scenario):
                 if value is not None and key != "parr.phi":
                     check_maturity(where, value, self.paths[PATHS.index(key.split(".")[0])].years)
 
-    def check_whole(self) -> None:
+    def check_across_rivers(self) -> None:
         _ = self.below
         for index, name in enumerate(PATHS):
             if getattr(self, name) is None and self.takes(index):

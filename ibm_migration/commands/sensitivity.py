@@ -9,7 +9,7 @@ from ibm_migration.analysis.decision import MEANINGS
 from ibm_migration.commands.publishing import publish
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.reading import name_of, with_options
-from ibm_migration.study.conduct import Design, Sitting, conduct
+from ibm_migration.study.execution import Design, Execution, execute
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.sobol import Sensitivity, read_ranges, sobol_points
 from ibm_migration.support import files
@@ -63,7 +63,7 @@ def sensitivity(
         write_sensitivity_report(found, folder)
 
     design = Design(base, points, method, ("sensitivity.csv", "runs.csv"))
-    with conduct(design, Sitting(jobs, scheduler, out, overwrite, progress)) as study:
+    with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         found = Sensitivity(study, points, quantities)
         if out is not None:
             publish(found, design, write_report if report else None)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.base import Idle, Scenario
+from ibm_migration.scenario.base import NoEffect, Scenario
 from ibm_migration.scenario.keys import split_key
 from ibm_migration.scenario.routes import stray_routes
 from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of
@@ -13,24 +13,24 @@ from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of
 _OVERRIDDEN = "every river sets its own value"
 
 
-def idle_warnings(scenario: Scenario) -> list[str]:
-    """For the idle keys that are not at their defaults."""
+def no_effect_warnings(scenario: Scenario) -> list[str]:
+    """For the ineffective keys that are not at their defaults."""
     table = scenario.model_dump(mode="json", exclude_defaults=True)
     given = {outer for key in _keys(table) for outer in _and_above(key)}
     return [
         f"{key} has no effect: {reason}."
-        for key, reason in idle_keys(scenario).items()
+        for key, reason in keys_without_effect(scenario).items()
         if key in given
         and not _is_zero(scenario, key)
         and not (reason == _OVERRIDDEN and _is_the_first_rivers(scenario, key))
     ]
 
 
-def varied_in_vain(key: str, scenarios: Iterable[Scenario]) -> str | None:
-    """A warning, if the key is idle in all of a sweep's scenarios."""
+def varied_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
+    """A warning, if the key is ineffective in all of a sweep's scenarios."""
     reason = None
     for scenario in scenarios:
-        if (reason := _reason_for(key, idle_keys(scenario))) is None:
+        if (reason := _reason_for(key, keys_without_effect(scenario))) is None:
             return None
     return f"Varying {key} has no effect: {reason}. Its points differ only by chance."
 
@@ -41,8 +41,8 @@ def _and_above(key: str) -> list[str]:
     return [".".join(parts[:depth]) for depth in range(1, len(parts) + 1)]
 
 
-def _reason_for(key: str, idle: dict[str, str]) -> str | None:
-    return next((idle[outer] for outer in _and_above(key) if outer in idle), None)
+def _reason_for(key: str, ineffective: dict[str, str]) -> str | None:
+    return next((ineffective[outer] for outer in _and_above(key) if outer in ineffective), None)
 
 
 def _keys(table: Any, prefix: str = "") -> Iterator[str]:
@@ -63,16 +63,19 @@ def _is_zero(scenario: Scenario, key: str) -> bool:
     return name in scenario.RATES and last.isdecimal() and not scenario.rate(name)[int(last)]
 
 
-def idle_keys(scenario: Scenario) -> dict[str, str]:
-    idle = dict([*scenario.idle_keys(), *_straying(scenario)])
+def keys_without_effect(scenario: Scenario) -> dict[str, str]:
+    ineffective = dict([*scenario.keys_without_effect(), *_straying(scenario)])
     for site, river in enumerate(scenario.rivers):
         for key in river.set:
-            if reason := _reason_for(key, idle):
-                idle[f"rivers.{site}.set.{key}"] = reason
-    return dict([*_overridden(scenario), *_changes(scenario, idle), *_undated(scenario)]) | idle
+            if reason := _reason_for(key, ineffective):
+                ineffective[f"rivers.{site}.set.{key}"] = reason
+    return (
+        dict([*_overridden(scenario), *_changes(scenario, ineffective), *_undated(scenario)])
+        | ineffective
+    )
 
 
-def _straying(scenario: Scenario) -> Idle:
+def _straying(scenario: Scenario) -> NoEffect:
     straying = scenario.straying
     for way in ("matrix", "distance_sensitivity"):
         if getattr(straying, way) is not None:
@@ -88,13 +91,13 @@ def _straying(scenario: Scenario) -> Idle:
             yield f"rivers.{site}.position", "only straying.decay_km uses it"
 
 
-def _overridden(scenario: Scenario) -> Idle:
+def _overridden(scenario: Scenario) -> NoEffect:
     for key in dict.fromkeys(key for river in scenario.rivers for key in river.set):
         if all(river.set.keys() & _and_above(key) for river in scenario.rivers):
             yield key, _OVERRIDDEN
 
 
-def _undated(scenario: Scenario) -> Idle:
+def _undated(scenario: Scenario) -> NoEffect:
     plan, last = scenario.plan, scenario.years
     reason = (
         f"it is dated outside the run's years, {scenario.calendar(1)} to {scenario.calendar(last)}"
@@ -114,14 +117,14 @@ def _undated(scenario: Scenario) -> Idle:
             yield f"introductions.{index}.trait", "no fish is released"
 
 
-def _changes(scenario: Scenario, idle: dict[str, str]) -> Idle:
+def _changes(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
     changes = scenario.plan.environment
     if all(change.kind != "uncertainty" for change in changes):
         yield "uncertain", "no change is of kind 'uncertainty'"
     for index, change in enumerate(changes):
         where, key = f"environment.{index}", target_of(change)[0]
         sites = scenario.sites_of(change)
-        reason = _reason_for(change.parameter, idle)
+        reason = _reason_for(change.parameter, ineffective)
         if reason and key != "straying.rate":
             yield where, f"nor has {change.parameter}, since {reason}"
         elif _changes_nothing(scenario, index):
@@ -169,7 +172,7 @@ def input_notes(scenario: Scenario) -> list[str]:
     ]
     if scenario.how_read:
         read.append(scenario.how_read)
-    return [*scenario.warnings(), *idle_warnings(scenario), *read, *fraction_note(scenario)]
+    return [*scenario.warnings(), *no_effect_warnings(scenario), *read, *fraction_note(scenario)]
 
 
 def fraction_note(scenario: Scenario) -> list[str]:

@@ -9,7 +9,7 @@ AnyScenario = TypeVar("AnyScenario", bound=Scenario)
 _ALWAYS = {"from_year": 0, "until_year": None}
 
 
-def lasting_conditions(scenario: AnyScenario, years: int) -> AnyScenario | None:
+def final_conditions(scenario: AnyScenario, years: int) -> AnyScenario | None:
     """None if a trend or a hatchery is still under way. A series repeats the years of the run."""
     last = scenario.years
     if any(r.every and (r.until_year or last) >= last for r in scenario.plan.introductions):

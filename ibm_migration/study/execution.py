@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Sitting:
+class Execution:
     """Where and how a study is worked on. None of it changes a result."""
 
     jobs: int | None
@@ -67,23 +67,25 @@ class Design:
 
 
 @contextmanager
-def conduct(design: Design, sitting: Sitting) -> Iterator[Study]:
+def execute(design: Design, execution: Execution) -> Iterator[Study]:
     """Run what is missing or outdated. The study counts as finished once the block has ended."""
-    jobs, rules = workers.job_count(sitting.jobs), design.method.digests()
-    scratch = tempfile.TemporaryDirectory(prefix="ibm-migration-") if sitting.out is None else None
-    folder = Path(scratch.name if scratch else sitting.out or ".")
+    jobs, rules = workers.job_count(execution.jobs), design.method.digests()
+    scratch = (
+        tempfile.TemporaryDirectory(prefix="ibm-migration-") if execution.out is None else None
+    )
+    folder = Path(scratch.name if scratch else execution.out or ".")
     is_stored = (folder / "study.json").exists()
-    folders.check_folder(folder, sitting.overwrite or is_stored, design.writes)
+    folders.check_folder(folder, execution.overwrite or is_stored, design.writes)
     asked_for = {point.id for point in design.points}
     with ExitStack() as stack:
-        client = sitting.scheduler and stack.enter_context(cluster.connect(sitting.scheduler))
+        client = execution.scheduler and stack.enter_context(cluster.connect(execution.scheduler))
         stack.enter_context(folders.locked(folder))
-        workplace = _workplace(folder, design, rules) if sitting.overwrite else folder
+        workplace = _workplace(folder, design, rules) if execution.overwrite else folder
         store = _store_for(workplace, design, rules)
         plan = _Plan(store, asked_for, design.method)
         outcomes = _start(plan, min(jobs, plan.missing), client)
         total = max(len(asked_for) * design.base.replicates, plan.missing)
-        bar = progress_bar(sitting.progress, total, "run", done=total - plan.missing)
+        bar = progress_bar(execution.progress, total, "run", done=total - plan.missing)
         with closing(outcomes), bar:
             for batch, outcome in outcomes:
                 plan.record(batch, outcome)

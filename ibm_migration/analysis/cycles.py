@@ -21,19 +21,21 @@ _REPEATS = 0.1  # a cycle differs from its own past by at most this share of its
 _BLOCKS = 4
 
 
-def swings(judge: Judge, column: str, what: str, known: Sequence[np.ndarray] = ()) -> list[Measure]:
+def oscillation_measures(
+    judge: Judge, column: str, what: str, known: Sequence[np.ndarray] = ()
+) -> list[Measure]:
     """Rows for a stock whose limit swings by itself. `known` are other cycles it may land on."""
     scenario, limit = judge.scenario, judge.limit
     years = summary_years(scenario, final_epoch(scenario))
     observed = judge.history.series[column][years].astype(float)
-    if not is_swinging(judge, column) or limit is None:
+    if not oscillates(judge, column) or limit is None:
         return []
     copies = list(np.moveaxis(limit.copies[column][years], 1, 0))
     if np.median([_mismatches(copy).min() for copy in copies]) > _REPEATS:
         measure = _measured(
             "spread", f"Standard deviation of {what} over the years", spread, observed
         )
-        return [judge.beside(measure, np.array(list(map(spread, copies))), relative("swing"))]
+        return [judge.beside(measure, np.array(list(map(spread, copies))), relative("amplitude"))]
     cycles = [np.resize(cycle, observed.shape) for cycle in known]
     return cycle_measures(judge, observed, what, copies, cycles)
 
@@ -43,7 +45,9 @@ def cycle_measures(
 ) -> list[Measure]:
     """Against those candidates that are nearest in period: chance picks among attractors."""
     period = _measured("period", "Main period of the cycle (years)", main_period, observed)
-    swing = _measured("amplitude", f"Swing in {what}, from low years to high", amplitude, observed)
+    amplitude_measure = _measured(
+        "amplitude", f"Swing in {what}, from low years to high", amplitude, observed
+    )
     periods = [np.array(list(map(main_period, group))) for group in candidates]
     nearest = min(np.concatenate(periods), key=lambda years: abs(years - period.observed))
     alike = [np.abs(years - nearest) <= TOLERANCES["period"] * nearest / 2 for years in periods]
@@ -55,11 +59,11 @@ def cycle_measures(
         source = f"the attractor that the run ended on, of {predicted.mean():.2g} years"
     return [
         judge.beside(period, predicted, relative("period", 0), source),
-        judge.beside(swing, amplitudes, relative("swing"), source),
+        judge.beside(amplitude_measure, amplitudes, relative("amplitude"), source),
     ]
 
 
-def is_swinging(judge: Judge, column: str) -> bool:
+def oscillates(judge: Judge, column: str) -> bool:
     """Whether the limit keeps swinging, and not merely because the weather does."""
     scenario, limit = judge.scenario, judge.limit
     forced = any(
@@ -87,7 +91,7 @@ def spread(signal: np.ndarray) -> float:
 def amplitude(signal: np.ndarray) -> float:
     """The mean of the highest tenth of the years, less that of the lowest.
 
-    Years are ranked by their like in the cycle before, or noise would count as swing.
+    Years are ranked by their like in the cycle before, or noise would count as amplitude.
     """
     lag = 2 + int(_mismatches(signal).argmin())
     ranked = np.take_along_axis(signal[lag:], signal[:-lag].argsort(axis=0), axis=0)

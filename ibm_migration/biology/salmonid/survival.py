@@ -18,8 +18,8 @@ _OLDEST = 255
 def set_chances(site: int, world: World, rng: Random) -> None:
     """Turn the last census into this year's chances, then clear it for the next."""
     reach = world.rivers[site]
-    room = fertility(reach.shape, reach.eggs / reach.scale, reach.b, reach.c)
-    set_binomial_chance(world.nurseries[site], min(reach.fry_survival * room, 1.0))
+    density_factor = fertility(reach.shape, reach.eggs / reach.scale, reach.b, reach.c)
+    set_binomial_chance(world.nurseries[site], min(reach.fry_survival * density_factor, 1.0))
     reach.parr_chance = crowded_survival(
         reach.parr_survival, reach.parr_crowding, reach.parr / reach.scale
     )
@@ -30,7 +30,7 @@ def set_chances(site: int, world: World, rng: Random) -> None:
         for years in range(path.years + 1):
             stage, crowding = stages[years], stages[min(years, path.years - 1)].crowding
             density, stage.count = stage.count / reach.scale, 0
-            stage.room = crowded_survival(1.0, crowding, density)
+            stage.density_factor = crowded_survival(1.0, crowding, density)
             for sex in range(2):
                 again = path.repeat_survival[sex] * kelts_way
                 stage.chance[0, sex] = crowded_survival(stage.survival[sex], crowding, density)
@@ -48,7 +48,9 @@ def grow_older(fish: Fish, world: World, rng: Random) -> bool:
     chance = stage.chance[int(fish.status & common.SPAWNING != 0), fish.sex]
     effect = world.paths[fish.site][fish.morph].condition_effect
     if effect != 0 and fish.stage == 0:
-        chance = in_condition(stage.survival[fish.sex], effect * fish.condition) * stage.room
+        chance = (
+            in_condition(stage.survival[fish.sex], effect * fish.condition) * stage.density_factor
+        )
     if chance > 0:
         fish.stage = stage.next_stage
         mature_when_due(fish)

@@ -1,0 +1,78 @@
+"""Figures of attractors and invasions, for the models that have them."""
+
+import numpy as np
+from matplotlib.patches import Patch
+
+from ibm_migration.report import style
+from ibm_migration.report.style import Plate, legend_above, new_figure
+from ibm_migration.scenario import Scenario
+from ibm_migration.study.result import Result
+
+_NO_ATTRACTOR = {"transition": "#DDDDDD", "undecided": "#F4F4F4", "none": "#BBBBBB"}
+EVEN, ODD = "#00513B", style.PINK  # dark and light, so that hue is not needed
+_USUAL = {"hl, good years even": EVEN, "hl, good years odd": ODD}
+_MOST_STRIPS = 200
+
+
+def which_river(scenario: Scenario) -> str:
+    return f", in {scenario.sites[0]}" if len(scenario.sites) > 1 else ""
+
+
+def attractor_strips(result: Result, scenario: Scenario, signal: str) -> Plate:
+    table = result.tables["attractors"]
+    table = table[
+        (table["site"] == scenario.sites[0])
+        & (table["replicate"] < scenario.first_replicate + _MOST_STRIPS)
+    ]
+    years = (table["last_year"] + 1 - table["first_year"]).rename("years")
+    labels = years.groupby(table["label"]).sum().sort_values(ascending=False).index
+    spare = [shade for shade in style.PALETTE if shade not in (ODD, style.GREEN, style.GREY)]
+    shades = {}
+    for label in labels:
+        shades[label] = (_USUAL | _NO_ATTRACTOR).get(label) or (spare.pop(0) if spare else "black")
+    figure, axes = new_figure(height=min(4.6, 1.8 + 0.15 * table["replicate"].nunique()))
+    axes.barh(
+        table["replicate"].astype(int), years.astype(int),
+        left=table["first_year"].astype(int) - scenario.calendar(0),
+        height=1 if len(result.histories) > 40 else 0.85, color=table["label"].map(shades).tolist(),
+    )  # fmt: skip
+    named = {shade: "other" if shade == "black" else label for label, shade in shades.items()}
+    handles = [Patch(facecolor=shade, label=label) for shade, label in named.items()]
+    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set(xlabel="Year", ylabel="Replicate", xlim=(0, scenario.years))
+    axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    axes.margins(y=0)
+    caption = (
+        f"A strip per replicate (at most {_MOST_STRIPS}){which_river(scenario)}, as detected from "
+        f"{signal} alone. h is a good year and l a bad one."
+    )
+    return Plate("attractors", "Attractor and phase", caption, figure)
+
+
+def outcome_bars(result: Result) -> Plate:
+    rows = [
+        row for table in (result.comparisons, result.measurements) for row in table.itertuples()
+    ]
+    rows = [row for row in rows if row.quantity.startswith("outcome_")]
+    names = [row.quantity.removeprefix("outcome_").replace("_", " ") for row in rows]
+    shares, lows, highs, predicted = np.array(
+        [(r.observed, r.low, r.high, r.predicted) for r in rows]
+    ).T
+    figure, axes = new_figure(height=3)
+    axes.barh(
+        names,
+        shares,
+        xerr=np.abs([shares - lows, highs - shares]),
+        color=style.SKY,
+        label="simulated, with 95% interval",
+    )
+    if (predicted == 1).any():
+        axes.plot([1], [predicted.argmax()], "D", color="black", label="deterministic outcome")
+    axes.set(xlabel=f"Share of {rows[0].samples:,} invasions", xlim=(0, 1.03))
+    axes.invert_yaxis()
+    legend_above(axes)
+    caption = (
+        "In a phase shift or an attractor switch the invader grew, then died out: the "
+        "resident struck back."
+    )
+    return Plate("outcomes", "How the invasions ended", caption, figure)

@@ -1,0 +1,29 @@
+"""Settings of density dependence in eggs or their survival."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from ibm_migration.scenario.base import NoEffect
+from ibm_migration.scenario.fields import KeyProblem, NonNegative, Positive, Settings
+
+
+class Fertility(Settings):
+    shape: Literal["none", "beverton_holt", "hassell", "ricker", "allee"] = "none"
+    """How eggs per fish change with the density z of competing spawners."""
+    b: NonNegative = 0.0
+    """The strength of density dependence."""
+    c: Positive = 1.0
+    """The exponent of `hassell`."""
+
+    @model_validator(mode="after")
+    def _allee_has_a_peak(self) -> Self:
+        if self.shape == "allee" and self.b == 0:
+            raise KeyProblem("b", "must be above 0 for the shape 'allee'")
+        return self
+
+    def keys_without_effect(self, where: str) -> NoEffect:
+        if self.shape == "none":
+            yield f"{where}.b", "the shape is 'none'"
+        if self.shape != "hassell":
+            yield f"{where}.c", "only the shape 'hassell' has an exponent"
