@@ -6,79 +6,106 @@ import numpy as np
 
 from ibm_migration.reference.fertility import shape_factor
 from ibm_migration.reference.landscape import share
+from ibm_migration.reference.salmonid.axes import (
+    FEMALE,
+    GENOTYPE,
+    HATCHERY_BORN,
+    MALE,
+    MIGRANT,
+    ORIGIN,
+    PATH,
+    RESIDENT,
+    SEX,
+    SITE,
+    SLOT,
+    YEAR,
+    along,
+    join,
+    pick,
+    total,
+)
 from ibm_migration.reference.salmonid.makeup import AGES, TINY, Makeup, count
 from ibm_migration.reference.salmonid.returns import Run
+from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Rates
 
 
 @dataclass(frozen=True)
 class Brood:
-    """The wild eggs of a year, and who had them. Figures are by copy and site."""
+    """The wild eggs of a year, and who had them."""
 
     eggs: np.ndarray
-    by_parent: np.ndarray  # eggs mothered and fathered, by path and sex first
+    by_parent: np.ndarray  # eggs mothered and fathered, by path and sex
     by_hatchery_born: np.ndarray  # the share of the eggs' genes
     parents_age: np.ndarray
     breeders: np.ndarray  # their effective number
 
 
 def spawn(makeup: Makeup, run: Run, rates: Rates) -> Brood:
-    scenario = makeup.scenario
-    success = np.array([1.0, *(one.success for one in scenario.hatcheries)])[:, None, None]
-    numbers = [count(fish) for fish in run]
-    females = [one[:, 0].sum(axis=(0, 1)) / rates["scale"] for one in numbers]
-    eggs_each, weights = [], []
-    for path, name in enumerate(scenario.MORPHS):
-        density = females[path] + rates[f"{name}.competition"] * females[1 - path]
-        shape = scenario.paths[path].fertility.shape
-        room = shape_factor(shape, density, *(rates[f"{name}.fertility.{key}"] for key in "bc"))
-        eggs_each.append(rates[f"{name}.fecundity"].T[:, None, None] * success * room)
-        weights.append(rates[f"{name}.male_success"].T[:, None, None] * success)
-    mothers, sires = (
-        np.stack([_weighed(fish[:, sex], own) for fish, own in zip(run, each, strict=True)])
-        for sex, each in enumerate((eggs_each, weights))
-    )
-    other = 1 - rates["mating.assortment"]
-    fathers = sires + other[:, None, None] * sires[::-1]
+    eggs_each, weights = _success(makeup.scenario, run, rates)
+    mothers, sires = _weighed(run, FEMALE, eggs_each), _weighed(run, MALE, weights)
+    other = along(1 - rates["mating.assortment"], SITE)
+    fathers = sires + other * np.flip(sires, PATH)  # as the females of each path see them
     suitors = count(fathers)
-    mothered = count(mothers) * (suitors > 0)
-    eggs = makeup.cross(mothers, fathers / (suitors + TINY)[..., None, None])
+    mothered = np.where(suitors > 0, count(mothers), 0)
+    eggs = makeup.cross(mothers, fathers / (suitors + TINY))
+
     per_weight = mothered / (suitors + TINY)
-    per_weight = per_weight + other * per_weight[::-1]
-    total = mothered.sum(axis=0)
-    # Each parent's share of the eggs, by years on either path, sex and origin.
-    shares = np.concatenate(
-        [
-            np.stack([eggs_each[p] * (suitors[p] > 0), weights[p] * per_weight[p]], axis=1)
-            for p in range(2)
-        ]
-    ) / (total + TINY)
-    shares = np.minimum(shares, 1e100)
-    genes = shares * np.concatenate(numbers)
-    same_mother, same_male = (genes * shares).sum(axis=(0, 2))
-    ages = np.concatenate([fish[..., AGES].sum(axis=-1) for fish in run])
+    per_weight = per_weight + other * np.flip(per_weight, PATH)
+    laid, per_parent = total(mothered, PATH), []
+    for path in (MIGRANT, RESIDENT):
+        as_mother = np.where(pick(suitors, PATH, path) > 0, eggs_each[path], 0)
+        per_parent.append(join([as_mother, weights[path] * pick(per_weight, PATH, path)], SEX))
+    # Each parent's share of the eggs, with the years of the two paths laid end to end.
+    shares = np.minimum(join(per_parent, YEAR) / (laid + TINY), 1e100)
+    genes = shares * join([count(fish) for fish in run], YEAR)
+    same_mother, same_father = (
+        total(pick(genes * shares, SEX, sex), YEAR, ORIGIN) for sex in (FEMALE, MALE)
+    )
+    same_parent = 2 * along(1 + rates["mating.family_cv"] ** 2, SITE) * same_mother + same_father
+    ages = join([total(pick(fish, SLOT, AGES), GENOTYPE) for fish in run], YEAR)
     return Brood(
         eggs=eggs,
-        by_parent=np.stack([mothered, count(sires) * per_weight], axis=1),
-        by_hatchery_born=genes[:, :, 1:].sum(axis=(0, 1, 2)) / 2,
-        parents_age=np.where(total > 0, (shares * ages).sum(axis=(0, 1, 2)) / 2, np.nan),
-        breeders=share(
-            4 + 0 * total, 2 * (1 + rates["mating.family_cv"] ** 2) * same_mother + same_male
-        ),
+        by_parent=join([mothered, count(sires) * per_weight], SEX),
+        by_hatchery_born=total(pick(genes, ORIGIN, HATCHERY_BORN), YEAR, SEX, ORIGIN) / 2,
+        parents_age=np.where(laid > 0, total(shares * ages, YEAR, SEX, ORIGIN) / 2, np.nan),
+        breeders=share(np.full(laid.shape, 4.0), same_parent),
     )
 
 
-def _weighed(fish: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return (fish * weights[..., None, None]).sum(axis=(0, 1))
+def _success(
+    scenario: SalmonidScenario, run: Run, rates: Rates
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """For each path, a female's eggs and a male's weight as a father."""
+    by_origin = along([1.0, *(one.success for one in scenario.hatcheries)], ORIGIN)
+    scale = along(rates["scale"], SITE)
+    females = [total(pick(count(fish), SEX, FEMALE), YEAR, ORIGIN) / scale for fish in run]
+    eggs, weights = [], []
+    for path, name in enumerate(scenario.MORPHS):
+        density = females[path] + along(rates[f"{name}.competition"], SITE) * females[1 - path]
+        b, c = (along(rates[f"{name}.fertility.{key}"], SITE) for key in "bc")
+        fertility = shape_factor(scenario.paths[path].fertility.shape, density, b, c)
+        eggs.append(along(rates[f"{name}.fecundity"], SITE, YEAR) * by_origin * fertility)
+        weights.append(along(rates[f"{name}.male_success"], SITE, YEAR) * by_origin)
+    return eggs, weights
+
+
+def _weighed(run: Run, sex: int, weights: list[np.ndarray]) -> np.ndarray:
+    """All spawners of one sex, by path."""
+    by_path = zip(run, weights, strict=True)
+    return join([total(pick(fish, SEX, sex) * each, YEAR, ORIGIN) for fish, each in by_path], PATH)
 
 
 def strip(
     makeup: Makeup, broodstock: Run, rates: Rates, site: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A hatchery's eggs by copy, and the effective number of its breeders, who mate in pairs."""
-    fish = np.concatenate(broodstock)
-    each = np.concatenate([rates[f"{name}.fecundity"][site] for name in makeup.scenario.MORPHS])
-    mothers, fathers = _weighed(fish[:, 0], each[:, None, None]), fish[:, 1].sum(axis=(0, 1))
-    eggs = makeup.cross(mothers[None], (fathers / (count(fathers) + TINY)[..., None, None])[None])
-    squares = each**2 @ count(fish[:, 0]).sum(axis=1) * (1 + rates["mating.family_cv"][site] ** 2)
+    """A hatchery's eggs, and the effective number of its breeders, who mate in pairs."""
+    females, males = (pick(join(broodstock, YEAR), SEX, sex) for sex in (FEMALE, MALE))
+    fecundities = [rates[f"{name}.fecundity"][site] for name in makeup.scenario.MORPHS]
+    each = along(np.concatenate(fecundities), YEAR)
+    mothers, fathers = total(females * each, YEAR, ORIGIN), total(males, YEAR, ORIGIN)
+    eggs = makeup.cross(mothers, fathers / (count(fathers) + TINY))
+    squares = total(each**2 * count(females), YEAR, ORIGIN) * (
+        1 + rates["mating.family_cv"][site] ** 2
+    )
     return eggs, share(2 * count(mothers) ** 2, squares)

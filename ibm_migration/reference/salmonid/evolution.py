@@ -8,10 +8,12 @@ from scipy.special import ndtr, ndtri
 
 from ibm_migration.reference.ess import classify
 from ibm_migration.reference.limit import MOST_HELD
+from ibm_migration.reference.salmonid.axes import COPY, MIGRANT, PATH, RESIDENT, SEX, along, plain
+from ibm_migration.reference.salmonid.columns import Row
 from ibm_migration.reference.salmonid.makeup import Makeup
 from ibm_migration.reference.salmonid.returns import Watershed
 from ibm_migration.reference.salmonid.start import Nursery, plain_makeup
-from ibm_migration.reference.salmonid.stock import InfiniteStock, Row
+from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import make_schedule
 
@@ -54,10 +56,12 @@ class _River:
         """For stocks with these φ by sex: what each sex gains by migrating, and their census."""
         phi = np.clip(phi, _EDGE, 1 - _EDGE)
         stock = InfiniteStock(self.makeup, phi.shape[1])
-        stock.phi = phi[..., None]
-        fry = Nursery(stock, self.rates, self.year).balance()[:, 0]
-        eggs, row = stock.brood.by_parent[..., 0], stock.census()
-        gain = (eggs[0] / phi - eggs[1] / (1 - phi)) / np.maximum(eggs.sum(axis=0), 1e-250)
+        stock.phi = along(phi, SEX, COPY)
+        fry = plain(Nursery(stock, self.rates, self.year).balance(), COPY)
+        eggs, row = plain(stock.brood.by_parent, PATH, SEX, COPY), stock.census()
+        gain = (eggs[MIGRANT] / phi - eggs[RESIDENT] / (1 - phi)) / np.maximum(
+            eggs.sum(axis=0), 1e-250
+        )
         return np.where((fry > 0) & np.isfinite(fry), gain, np.nan), row
 
 

@@ -59,7 +59,7 @@ class TraitGrid:
             table = np.fft.irfft2(spectrum.reshape(*spectrum.shape[:-1], padded[0], -1), padded)
             young = table[..., : sizes[0], : sizes[1]].reshape(*spectrum.shape[:-1], -1)
         # Selection could breed a stock from the transform's rounding errors.
-        return young * (young > 1e-14 * young.max(axis=-1, keepdims=True))
+        return np.where(young > 1e-14 * young.max(axis=-1, keepdims=True), young, 0)
 
     @property
     def _padded(self) -> list[int]:
@@ -107,7 +107,7 @@ def _infinitesimal(sd: float, low: float, high: float, finest: float) -> Line:
 
 def _bells(values: np.ndarray, means: np.ndarray, sd: float) -> np.ndarray:
     squares = ((values - means[:, None]) / sd) ** 2
-    bells = np.exp(-np.minimum(squares, 200) / 2) * (squares < 150)
+    bells = np.where(squares < 150, np.exp(-np.minimum(squares, 200) / 2), 0)
     return bells / bells.sum(axis=1, keepdims=True)
 
 
@@ -127,7 +127,9 @@ def _loci(trait: Polygenic, centre: float) -> Line:
         return _binomial(2 * loci, 0.5 + (mean - centre) / (2 * loci * trait.effect))
 
     return Line(
-        centre + trait.effect * (carried[:, 0] - loci), gametes * (gametes > 1e-40), founders
+        centre + trait.effect * (carried[:, 0] - loci),
+        np.where(gametes > 1e-40, gametes, 0),
+        founders,
     )
 
 

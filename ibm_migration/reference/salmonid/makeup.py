@@ -1,13 +1,25 @@
 """What a class of fish carries, as one array that survival scales and mixing adds.
 
-Its last two axes are the major genotype and the slots: the number of fish, their summed ages, and
-for each trait the fish at each breeding value. Within a class and genotype, traits are independent.
+Along the axis `SLOT` lie the number of fish, their summed ages, and for each trait the fish at
+each breeding value. Within a class and genotype, traits are independent.
 """
 
 import itertools
 
 import numpy as np
 
+from ibm_migration.reference.salmonid.axes import (
+    FEMALE,
+    GENOTYPE,
+    MALE,
+    PATH,
+    SEX,
+    SLOT,
+    along,
+    join,
+    pick,
+    total,
+)
 from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid, x_grid
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Schedule
@@ -22,7 +34,7 @@ class NoGrid(Exception):
 
 def count(fish: np.ndarray) -> np.ndarray:
     """Over all genotypes."""
-    return fish[..., NUMBER].sum(axis=-1)
+    return total(pick(fish, SLOT, NUMBER), GENOTYPE)
 
 
 class Makeup:
@@ -58,8 +70,9 @@ class Makeup:
                 *scenario.founders_x,
                 *(r.trait for r in scenario.introductions if r.trait is not None),
             ]
+            if x.heritability and widths.any():
+                places += [optima.min(), optima.max()]
             if x.heritability:
-                places += [optima.min(), optima.max()] * bool(widths.any())
                 places += [one.optimum for one in scenario.hatcheries if one.width]
             narrowest = min(
                 [
@@ -84,7 +97,7 @@ class Makeup:
     def founders(
         self, site: int, x: float | None = None, genes: dict[str, int] | None = None
     ) -> np.ndarray:
-        """One fish of age 0, by genotype and slot."""
+        """One fish of age 0."""
         scenario, shares = self.scenario, np.ones(len(self.copies))
         for index, gene in enumerate(scenario.locals[site].genes):
             p = gene.frequency
@@ -93,34 +106,41 @@ class Makeup:
             shares *= odds[self.copies[:, index]]
         means = {"x": scenario.founders_x[site] if x is None else x}
         traits = [grid.founders(means.get(name, 0.0)) for name, grid in self.grids.items()]
-        return np.outer(shares, np.concatenate([[1, 0], *traits]))
+        return along(np.outer(shares, np.concatenate([[1, 0], *traits])), GENOTYPE, SLOT)
 
     def select(self, fish: np.ndarray, trait: str, chance: np.ndarray) -> np.ndarray:
-        """Those that pass a test whose `chance` goes by breeding value, along its last axis."""
+        """Those that pass a test whose `chance` goes by breeding value, along `SLOT`."""
         if trait not in self.grids:
             return fish * chance
-        passed = fish[..., self.slots[trait]] * chance
-        kept = fish * (passed.sum(axis=-1) / (fish[..., NUMBER] + TINY))[..., None]
-        kept[..., self.slots[trait]] = passed
+        passed = pick(fish, SLOT, self.slots[trait]) * chance
+        kept = fish * (total(passed, SLOT) / (pick(fish, SLOT, NUMBER) + TINY))
+        pick(kept, SLOT, self.slots[trait])[...] = passed
         return kept
 
-    def total(self, fish: np.ndarray, trait: str, sex: int = 0) -> np.ndarray:
-        """The sum of a trait's breeding values."""
-        return fish[..., self.slots[trait]].sum(axis=-2) @ self.values[trait][sex]
+    def breeding_values(self, trait: str) -> np.ndarray:
+        """Those of the trait's slots, as each sex expresses them."""
+        return along(self.values[trait], SEX, SLOT)
+
+    def summed(self, fish: np.ndarray, trait: str) -> np.ndarray:
+        """The sum of the breeding values of a trait that the sexes share."""
+        values = pick(self.breeding_values(trait), SEX, FEMALE)
+        return total(pick(fish, SLOT, self.slots[trait]) * values, GENOTYPE, SLOT)
 
     def cross(self, mothers: np.ndarray, fathers: np.ndarray) -> np.ndarray:
-        """Eggs, summed over the first axis. Mothers count by their eggs, and fathers sum to 1."""
-        gametes = self._gametes @ np.stack([mothers, fathers])
-
-        def united(both: np.ndarray) -> np.ndarray:
-            pairs = (both[0][..., :, None, :] * both[1][..., None, :, :]).sum(axis=0)
-            if len(self.copies) == 1:
-                return pairs[..., 0, :]
-            return self._zygotes @ pairs.reshape(*pairs.shape[:-3], -1, pairs.shape[-1])
-
-        number = united(gametes[..., :1])
+        """Eggs, summed over the mothers' paths. Mothers count by their eggs; fathers sum to 1."""
+        gametes = self._gametes @ join([mothers, fathers], SEX)
+        number = self._united(pick(gametes, SLOT, NUMBER))
         blocks = [number, np.zeros_like(number)]
         for name, grid in self.grids.items():
-            young = grid.young(united(grid.spectrum(gametes[..., self.slots[name]])))
-            blocks.append(young * (number / (young.sum(axis=-1, keepdims=True) + TINY)))
-        return np.concatenate(blocks, axis=-1)
+            young = grid.young(self._united(grid.spectrum(pick(gametes, SLOT, self.slots[name]))))
+            blocks.append(young * (number / (total(young, SLOT) + TINY)))
+        return join(blocks, SLOT)
+
+    def _united(self, gametes: np.ndarray) -> np.ndarray:
+        """Each egg with each sperm. Gametes have their haplotype where fish have a genotype."""
+        eggs, sperm = pick(gametes, SEX, FEMALE), pick(gametes, SEX, MALE)
+        haplotypes = gametes.shape[GENOTYPE]
+        if haplotypes == 1:
+            return total(eggs * sperm, PATH)
+        pairs = [total(pick(eggs, GENOTYPE, one) * sperm, PATH) for one in range(haplotypes)]
+        return self._zygotes @ join(pairs, GENOTYPE)

@@ -8,6 +8,7 @@ import numpy as np
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid import closed_forms
+from ibm_migration.reference.salmonid.axes import SITE, along, plain, wild
 from ibm_migration.reference.salmonid.evolution import two_sex_ess
 from ibm_migration.reference.salmonid.makeup import count
 from ibm_migration.reference.salmonid.projection import project
@@ -40,9 +41,9 @@ def growth_when_rare(scenario: SalmonidScenario) -> np.ndarray:
     """Each river's fry per fry, if all held a few founders, under the last year's rates."""
     rates = make_schedule(scenario).at(scenario.years)
     nursery = Nursery(InfiniteStock(plain_makeup(scenario), 1), rates, scenario.years)
-    few = 1e-9 * rates["scale"][None]
+    few = 1e-9 * along(rates["scale"], SITE)
     nursery.fill([few] * nursery.ages)
-    return (nursery.fry_from(count(nursery.stock.eggs[0])) / few)[0]
+    return plain(nursery.fry_from(count(wild(nursery.stock.eggs))) / few, SITE)
 
 
 def summary(scenario: SalmonidScenario) -> dict[str, Any]:
@@ -72,13 +73,9 @@ def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -
         )
     if path:
         genes = [f"frequency_{gene.name}" for gene in scenario.genes]
-        names = [
-            "spawners",
-            "phi",
-            "age_female",
-            "age_male",
-            *["trait_mean"] * bool(scenario.traits.x),
-        ]
+        names = ["spawners", "phi", "age_female", "age_male"]
+        if scenario.traits.x:
+            names.append("trait_mean")
         years = last_years(scenario)
         figures |= {f"final_{name}": late_mean(path, name, site, years) for name in names + genes}
         figures["generation"] = late_mean(path, "generation", site, years)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ibm_migration.reference.landscape import RUNAWAY, Series, stacked
 from ibm_migration.reference.limit import Copies, Limit, find_limit
+from ibm_migration.reference.salmonid.axes import COPY, ORIGIN, SITE, along, pick, plain, wild
 from ibm_migration.reference.salmonid.makeup import Makeup, NoGrid, count
 from ibm_migration.reference.salmonid.start import founded, starting_state
 from ibm_migration.reference.salmonid.stock import InfiniteStock
@@ -41,11 +42,13 @@ def limit(scenario: SalmonidScenario, schedule: Schedule) -> Limit | None:
 def _advance(stock: InfiniteStock, year: int, schedule: Schedule, copies: Copies) -> None:
     rates, coming, network = schedule.at(year), schedule.at(year + 1), stock.watershed.network
     fry = stock.hatch(rates)
-    stock.grow(fry * copies.nudge(count(fry))[..., None, None], rates, coming)
+    nudge = copies.nudge(plain(count(fry), ORIGIN, COPY, SITE))
+    stock.grow(fry * along(nudge, ORIGIN, COPY, SITE), rates, coming)
     stock.come_home(rates, year)
     if stock.scenario.plan.disturbances:
-        stock.scale_by(network.disturbance_survival(year))
+        stock.scale_by(along(network.disturbance_survival(year), SITE))
     for index, site in network.releases(year):
         release, fry = cast(Stocking, stock.scenario.plan.introductions[index]), np.zeros_like(fry)
-        fry[0, :, site] = release.count * stock.makeup.founders(site, release.trait, release.genes)
+        each = stock.makeup.founders(site, release.trait, release.genes)
+        pick(wild(fry), SITE, site)[...] = release.count * each
         stock.release(fry, rates, coming)

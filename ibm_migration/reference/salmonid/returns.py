@@ -1,19 +1,33 @@
-"""What befalls the mature fish: strays, barriers, fisheries and hatcheries.
-
-A run is a list by path, of arrays by years on the path, sex, origin, copy, site, genotype and slot.
-"""
+"""What befalls the mature fish: strays, barriers, fisheries and hatcheries."""
 
 from typing import cast
 
 import numpy as np
 
 from ibm_migration.reference.landscape import Network
+from ibm_migration.reference.salmonid.axes import (
+    COPY,
+    HATCHERY_BORN,
+    MIGRANT,
+    ORIGIN,
+    RESIDENT,
+    SEX,
+    SITE,
+    WILD,
+    YEAR,
+    along,
+    join,
+    pick,
+    plain,
+    total,
+)
 from ibm_migration.reference.salmonid.makeup import TINY, count
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.watershed import SEA, Fishery, from_the_sea_up
+from ibm_migration.scenario.salmonid.watershed import SEA, Fishery, Hatchery, from_the_sea_up
 from ibm_migration.scenario.schedule import Rates
 
-Run = list[np.ndarray]
+Run = list[np.ndarray]  # by path, since the paths may differ in their years
+_ORIGINS: dict[str, int | slice] = {"wild": WILD, "hatchery": HATCHERY_BORN}
 
 
 class Watershed:
@@ -32,79 +46,75 @@ class Watershed:
     def drift(self, fry: np.ndarray, rates: Rates) -> np.ndarray:
         if not rates["drift"].any():
             return fry
-        moving = fry * rates["drift"][:, None, None]
+        moving = fry * along(rates["drift"], SITE)
         fry = fry - moving
         for site, lower in self._inland:
-            fry[..., lower, :, :] += moving[..., site, :, :]
+            pick(fry, SITE, lower)[...] += pick(moving, SITE, site)
         return fry
 
     def home(self, migrants: np.ndarray, rates: Rates) -> np.ndarray:
         """Where returning fish end up, after straying and the climb."""
         if len(self.scenario.sites) > 1 and rates["straying.rate"].any():
-            flat = migrants.reshape(*migrants.shape[:-2], -1)
-            returning = count(migrants).sum(axis=(0, 1, 2))
-            migrants = self.network.stray(rates, returning, flat).reshape(migrants.shape)
+            by_site = migrants.reshape(*migrants.shape[: SITE + 1], -1)
+            returning = plain(total(count(migrants), YEAR, SEX, ORIGIN), COPY, SITE)
+            migrants = self.network.stray(rates, returning, by_site).reshape(migrants.shape)
         if (passage := rates["passage_up"]).min() == 1:
             return migrants
         # All that are bound for a reach or beyond it; those that fail the next barrier stay.
         bound, staying = migrants.copy(), migrants.copy()
         for site, lower in reversed(self._inland):
-            bound[..., lower, :, :] += bound[..., site, :, :]
-            staying[..., lower, :, :] += bound[..., site, :, :] * (1 - passage[site])
-        return staying * self.all_the_way(passage)[:, None, None]
+            pick(bound, SITE, lower)[...] += pick(bound, SITE, site)
+            pick(staying, SITE, lower)[...] += pick(bound, SITE, site) * (1 - passage[site])
+        return staying * along(self.all_the_way(passage), SITE)
 
     def fish(self, run: Run, year: int) -> np.ndarray | float:
         """Takes the catch out of the run, and returns it."""
-        catch: np.ndarray | float = 0.0
-        for fishery in cast(tuple[Fishery, ...], self.scenario.plan.harvest):
-            if fishery.covers(year):
-                sought = [self._sought(fishery, path, fish) for path, fish in enumerate(run)]
-                gear = [
-                    np.take(fishery.selectivity or [1.0], range(len(fish)), mode="clip")[
-                        :, None, None, None, None
-                    ]
-                    for fish in run
-                ]
-                numbers = [count(fish) * mask for fish, mask in zip(run, sought, strict=True)]
-                size = np.concatenate(numbers).sum(axis=(0, 1, 2))
-                exposed = (np.concatenate(numbers) * np.concatenate(gear)).sum(axis=(0, 1, 2))
-                rate = _rate(fishery, size, exposed)
-                catch = catch + rate * exposed
-                for fish, mask, selectivity in zip(run, sought, gear, strict=True):
-                    fish *= (1 - rate * mask * selectivity)[..., None, None]
-        return catch
+        fisheries = cast(tuple[Fishery, ...], self.scenario.plan.harvest)
+        return sum(self._catch(fishery, run) for fishery in fisheries if fishery.covers(year))
 
-    def _sought(self, fishery: Fishery, path: int, fish: np.ndarray) -> np.ndarray:
-        """By origin, copy and site."""
-        mask = np.zeros((fish.shape[2], 1, fish.shape[4]))
-        if fishery.target != self.scenario.MORPHS[1 - path]:
-            origins = {"wild": slice(1), "hatchery": slice(1, None)}.get(
-                fishery.target, slice(None)
-            )
-            mask[origins, :, self.scenario.sites_of(fishery)] = 1
-        return mask
+    def _catch(self, fishery: Fishery, run: Run) -> np.ndarray:
+        sought = [self._sought(fishery, path) for path in (MIGRANT, RESIDENT)]
+        by_year = fishery.selectivity or [1.0]
+        gear = [along(np.take(by_year, range(fish.shape[YEAR]), mode="clip"), YEAR) for fish in run]
+        numbers = join([count(fish) * mask for fish, mask in zip(run, sought, strict=True)], YEAR)
+        exposed = total(numbers * join(gear, YEAR), YEAR, SEX, ORIGIN)
+        rate = _rate(fishery, total(numbers, YEAR, SEX, ORIGIN), exposed)
+        for fish, mask, selectivity in zip(run, sought, gear, strict=True):
+            fish *= 1 - rate * mask * selectivity
+        return rate * exposed
+
+    def _sought(self, fishery: Fishery, path: int) -> np.ndarray:
+        """1 for the origins and sites that are fished, and 0 for the others."""
+        scenario = self.scenario
+        mask = np.zeros((1 + len(scenario.hatcheries), len(scenario.sites)))
+        if fishery.target != scenario.MORPHS[1 - path]:
+            mask[_ORIGINS.get(fishery.target, slice(None)), scenario.sites_of(fishery)] = 1
+        return along(mask, ORIGIN, SITE)
 
     def take_broodstock(self, run: Run, year: int) -> dict[int, Run]:
-        """Takes it out of the run, and returns it by hatchery, without the axis of sites."""
+        """Takes it out of the run, and returns it by the hatchery's place along `ORIGIN`."""
         taken = {}
-        for number, hatchery in enumerate(self.scenario.programmes, start=1):
+        for origin, hatchery in enumerate(self.scenario.programmes, start=1):
             if hatchery.period.covers(year):
-                here = [fish[:, :, :, :, self.scenario.site_of(hatchery)] for fish in run]  # views
-                numbers = count(np.concatenate(here)).sum(axis=0)
-                wild, reared = numbers[:, 0], numbers[:, 1:].sum(axis=1)
-                spare = hatchery.wild_share * wild
-                pairs = np.minimum(hatchery.broodstock // 2, (spare + reared).min(axis=0))
-                from_wild = np.minimum(np.maximum(hatchery.pnob * pairs, pairs - reared), spare)
-                shares = np.repeat(
-                    ((pairs - from_wild) / (reared + TINY))[:, None], numbers.shape[1], 1
-                )
-                shares[:, 0] = from_wild / (wild + TINY)
-                shares = np.clip(shares, 0, 1)[..., None, None]
-                taken[number] = [fish * shares for fish in here]
+                here = [pick(fish, SITE, self.scenario.site_of(hatchery)) for fish in run]
+                shares = _shares_taken(hatchery, total(count(join(here, YEAR)), YEAR))
+                taken[origin] = [fish * shares for fish in here]
                 for fish in here:
                     fish *= 1 - shares
-                    fish[:, :, 1:] *= 1 - hatchery.weir
+                    pick(fish, ORIGIN, HATCHERY_BORN)[...] *= 1 - hatchery.weir
         return taken
+
+
+def _shares_taken(hatchery: Hatchery, numbers: np.ndarray) -> np.ndarray:
+    """Of each sex and origin, as near to the wanted pNOB as the run allows."""
+    wild, reared = pick(numbers, ORIGIN, WILD), total(pick(numbers, ORIGIN, HATCHERY_BORN), ORIGIN)
+    spare = hatchery.wild_share * wild
+    pairs = np.minimum(hatchery.broodstock // 2, (spare + reared).min(axis=SEX, keepdims=True))
+    from_wild = np.minimum(np.maximum(hatchery.pnob * pairs, pairs - reared), spare)
+    shares = np.empty_like(numbers)
+    pick(shares, ORIGIN, WILD)[...] = from_wild / (wild + TINY)
+    pick(shares, ORIGIN, HATCHERY_BORN)[...] = (pairs - from_wild) / (reared + TINY)
+    return np.clip(shares, 0, 1)
 
 
 def _rate(fishery: Fishery, size: np.ndarray, exposed: np.ndarray) -> np.ndarray:

@@ -1,12 +1,32 @@
 """Where a salmonid run begins: every age filled, as if the founders had always bred true."""
 
+import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ibm_migration.reference.landscape import RUNAWAY
+from ibm_migration.reference.salmonid.axes import (
+    COPY,
+    FEMALE,
+    GENOTYPE,
+    MALE,
+    MIGRANT,
+    PATH,
+    RESIDENT,
+    SEX,
+    SITE,
+    SLOT,
+    YEAR,
+    along,
+    join,
+    pick,
+    plain,
+    wild,
+)
 from ibm_migration.reference.salmonid.breeding import spawn
 from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid
 from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, NoGrid, count
@@ -18,6 +38,7 @@ from ibm_migration.support.errors import InputError
 
 FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
 _GONE = 1e-4  # fry per unit of scale
+_PARR = 2  # a cohort's morph, after the two paths
 _MOST_STEPS = 80
 _MOST_CELLS = 200_000_000  # with the working arrays, about 6 GB
 
@@ -29,8 +50,8 @@ class Nursery:
         """With a `year`, its fisheries take their catch."""
         self.stock, self.rates, self.year = stock, rates, year
         scenario = stock.scenario
-        self._founders = np.array(
-            [stock.makeup.founders(site) for site in range(len(scenario.sites))]
+        self._founders = join(
+            [stock.makeup.founders(site) for site in range(len(scenario.sites))], SITE
         )
         again = max(rates[f"{name}.repeat_survival"].max() for name in scenario.MORPHS)
         kelts = int(np.log(1e-6) / np.log(again)) if 0 < again < 1 else 0
@@ -38,11 +59,11 @@ class Nursery:
 
     def as_founders(self, numbers: np.ndarray) -> np.ndarray:
         fish = np.zeros_like(self.stock.eggs)
-        fish[0] = numbers[..., None, None] * self._founders
+        wild(fish)[...] = numbers * self._founders
         return fish
 
     def fry_from(self, eggs: np.ndarray) -> np.ndarray:
-        return count(self.stock.hatch(self.rates, self.as_founders(eggs))[0])
+        return count(wild(self.stock.hatch(self.rates, self.as_founders(eggs))))
 
     def fill(self, fry: list[np.ndarray]) -> None:
         """Live a year for each of these year classes, the oldest first."""
@@ -51,16 +72,16 @@ class Nursery:
             stock.grow(self.as_founders(numbers), self.rates, self.rates)
             if has_kelts or index == len(fry):
                 stock.come_home(self.rates, self.year, with_hatcheries=False)
-        stock.eggs = self.as_founders(count(stock.eggs[0]))
+        stock.eggs = self.as_founders(count(wild(stock.eggs)))
 
     def balance(self) -> np.ndarray:
         """The fry that replace themselves, by copy and site: 0 or infinite where none do."""
-        scale = self.rates["scale"] + np.zeros_like(self.stock.density_shift)
+        scale = along(self.rates["scale"], SITE) * self.stock.everywhere(1)
         logs, gain = np.log(1e5 * scale), np.ones_like(scale)
         last = None
         for _ in range(_MOST_STEPS):
             self.fill([np.exp(logs)] * self.ages)
-            surplus = np.log(self.fry_from(count(self.stock.eggs[0])) + TINY) - logs
+            surplus = np.log(self.fry_from(count(wild(self.stock.eggs))) + TINY) - logs
             is_gone = (logs <= np.log(_GONE * scale)) & (surplus < 0)
             runs_away = (logs >= np.log(RUNAWAY)) & (surplus > 0)
             if (is_gone | runs_away | (np.abs(surplus) < 1e-8)).all():
@@ -113,9 +134,9 @@ def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndar
         return list(map(nursery.fry_from, eggs[:-1])), eggs[-1], True
     if given is not None:
         for _ in range(5):  # crowding makes it not quite proportional
-            fish = stock.census()["fish"]
+            fish = along(stock.census()["fish"], COPY, SITE)
             holds_any = fish > 1e-6 * fry  # not where every smolt dies, say
-            fry = fry * np.array(given) / np.where(holds_any, fish, np.maximum(fry, 1))
+            fry = fry * along(given, SITE) / np.where(holds_any, fish, np.maximum(fry, 1))
             nursery.fill([fry] * nursery.ages)
     return [fry] * nursery.ages, None, balances
 
@@ -123,9 +144,7 @@ def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndar
 def _eggs_of(stock: InfiniteStock, rates: Rates, years_back: int) -> np.ndarray:
     """What `start.spawners` of that year laid, with the ages and sexes of a steady stock."""
     factor = _share_counted(stock, years_back)
-    return count(
-        spawn(stock.makeup, [fish * factor[..., None, None] for fish in stock.mature], rates).eggs
-    )
+    return count(spawn(stock.makeup, [fish * factor for fish in stock.mature], rates).eggs)
 
 
 def _share_counted(stock: InfiniteStock, years_back: int) -> np.ndarray:
@@ -133,7 +152,7 @@ def _share_counted(stock: InfiniteStock, years_back: int) -> np.ndarray:
     scenario = stock.scenario
     counts = [own[(-1 - years_back) % len(own)] for own in scenario.start.spawners or ()]
     scale = 1 if scenario.real_fish else scenario.scale
-    return scale * np.array(counts) / np.maximum(stock.row["spawners"], 1e-100)
+    return scale * along(counts, SITE) / np.maximum(stock.row["spawners"], 1e-100)
 
 
 def has_equilibrium(scenario: SalmonidScenario) -> bool:
@@ -143,14 +162,14 @@ def has_equilibrium(scenario: SalmonidScenario) -> bool:
 def founded(makeup: Makeup, copies: int) -> InfiniteStock:
     """The stock at the end of year 0."""
     stock, (fry, eggs, _) = InfiniteStock(makeup, copies), _year_classes(makeup.scenario)
-    nursery, each = Nursery(stock, base_rates(makeup.scenario)), np.ones((copies, 1))
-    nursery.fill([each * numbers for numbers in fry])
+    nursery = Nursery(stock, base_rates(makeup.scenario))
+    nursery.fill(fry)
     if eggs is not None:
-        stock.eggs = nursery.as_founders(each * eggs)
+        stock.eggs = nursery.as_founders(eggs)
         stock.keep_spawners(_share_counted(stock, 0))
-    stock.row["births"] = np.zeros_like(stock.density_shift)
+    stock.row["births"] = stock.everywhere(0)
     if makeup.scenario.traits.x:
-        stock.row["fitness"] = np.full_like(stock.density_shift, np.nan)
+        stock.row["fitness"] = stock.everywhere(np.nan)
     return stock
 
 
@@ -170,33 +189,53 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
             for number, (_, morph, stage, more) in zip(counts, classes, strict=True)
             if number
         ]
-        eggs = float(count(stock.eggs[0])[0, site]) * scenario.fraction
+        eggs = pick(count(wild(stock.eggs)), SITE, site).item() * scenario.fraction
         cohorts.append(Cohort(site, eggs, x, eggs=True))
-    return StartingState(cohorts, settings={"density_shift": stock.density_shift[0].tolist()})
+    return StartingState(
+        cohorts, settings={"density_shift": plain(stock.density_shift, SITE).tolist()}
+    )
 
 
 def _classes(stock: InfiniteStock, site: int) -> Iterator[tuple[float, int, int, dict[str, int]]]:
-    """Number, path, years on it and the rest, oldest first. A spawner's `due` is left open."""
-    scenario, groups = stock.scenario, []
-    for path in range(2):
-        for sex in range(2):
-            groups += [
-                (fish[sex], path, k, sex, 0, 1.0) for k, fish in enumerate(stock.mature[path], 1)
-            ]
-            for spent, waiting in enumerate(stock.immature[path]):
-                # The newest already carry their gain from condition, which is not yet a fish.
-                held = count(waiting[:, sex, 0, 0, site]).sum()
-                plain = 1.0 if spent else stock.newcomers[path, sex, 0, 0, site] / (held + TINY)
-                groups += [
-                    (fish[sex], path, spent, sex, due, plain)
-                    for due, fish in enumerate(waiting, spent + 1)
-                ]
-    groups += [(fish, 2, 0, sex, 0, 0.5) for fish in stock.parr[::-1] for sex in range(2)]
-    for fish, path, stage, sex, due, factor in sorted(groups, key=lambda group: -group[2]):
-        for copies, own in zip(stock.makeup.copies.tolist(), fish[0, 0, site], strict=True):
+    """Number, path, years on it and the rest, oldest first."""
+    for group in sorted(_groups(stock, site), key=lambda group: -group.stage):
+        by_genotype = plain(group.fish, GENOTYPE, SLOT)
+        for copies, own in zip(stock.makeup.copies.tolist(), by_genotype, strict=True):
             if own[NUMBER] > 0:
-                more = {"sex": sex, "due": due, "age": min(round(own[AGES] / own[NUMBER]), 255)}
+                age = min(round(own[AGES] / own[NUMBER]), 255)
+                more = {"sex": group.sex, "due": group.due, "age": age}
                 more |= {
-                    f"gene {gene.name}": n for gene, n in zip(scenario.genes, copies, strict=True)
+                    f"gene {gene.name}": n
+                    for gene, n in zip(stock.scenario.genes, copies, strict=True)
                 }
-                yield factor * own[NUMBER], path, stage, more
+                yield group.factor * own[NUMBER], group.morph, group.stage, more
+
+
+class _Group(NamedTuple):
+    fish: np.ndarray
+    morph: int
+    sex: int
+    stage: int = 0
+    due: int = 0  # left open for parr and spawners
+    factor: float = 1.0  # on the number in `fish`
+
+
+def _groups(stock: InfiniteStock, site: int) -> Iterator[_Group]:
+    def here(fish: np.ndarray) -> np.ndarray:
+        return pick(wild(fish), SITE, site)
+
+    def by_year(fish: np.ndarray) -> list[np.ndarray]:
+        return [pick(fish, YEAR, year) for year in range(fish.shape[YEAR])]
+
+    for path, sex in itertools.product((MIGRANT, RESIDENT), (FEMALE, MALE)):
+        for stage, fish in enumerate(by_year(pick(here(stock.mature[path]), SEX, sex)), start=1):
+            yield _Group(fish, path, sex, stage)
+        for stage, both_sexes in enumerate(stock.immature[path]):
+            waiting, factor = pick(here(both_sexes), SEX, sex), 1.0
+            if stage == 0:  # they already carry their gain from condition, which is not yet a fish
+                newcomers = pick(pick(here(stock.newcomers), PATH, path), SEX, sex)
+                factor = newcomers.item() / (count(waiting).sum() + TINY)
+            for due, fish in enumerate(by_year(waiting), start=stage + 1):
+                yield _Group(fish, path, sex, stage, due, factor)
+    for fish, sex in itertools.product(stock.parr[::-1], (FEMALE, MALE)):
+        yield _Group(here(fish), _PARR, sex, factor=0.5)

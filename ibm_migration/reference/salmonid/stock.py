@@ -4,163 +4,184 @@ import numpy as np
 
 from ibm_migration.reference.fertility import shape_factor
 from ibm_migration.reference.landscape import share
+from ibm_migration.reference.salmonid.axes import (
+    COPY,
+    FEMALE,
+    GENOTYPE,
+    MIGRANT,
+    ORIGIN,
+    PATH,
+    RESIDENT,
+    SEX,
+    SITE,
+    SLOT,
+    YEAR,
+    along,
+    join,
+    pick,
+    total,
+    wild,
+    zeros,
+)
 from ibm_migration.reference.salmonid.breeding import spawn, strip
 from ibm_migration.reference.salmonid.choices import choose
+from ibm_migration.reference.salmonid.columns import (
+    Row,
+    chooser_columns,
+    fry_columns,
+    spawner_columns,
+)
 from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, Makeup, count
-from ibm_migration.reference.salmonid.returns import Watershed
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.reference.salmonid.returns import Run, Watershed
 from ibm_migration.scenario.schedule import Rates
 
-Row = dict[str, np.ndarray]  # output columns, by copy and site
+_BUT_FIRST, _BUT_LAST = slice(1, None), slice(-1)
 
 
 class InfiniteStock:
-    """Every array ends in origin, copy, site, genotype and slot. The first origin is the wild."""
-
     def __init__(self, makeup: Makeup, copies: int) -> None:
         self.makeup, self.scenario = makeup, makeup.scenario
         self.watershed, scenario = Watershed(self.scenario), self.scenario
-        shape = (
-            1 + len(scenario.hatcheries),
-            copies,
-            len(scenario.sites),
-            len(makeup.copies),
-            makeup.size,
-        )
-        self.eggs = np.zeros(shape)
-        self.parr = [np.zeros(shape) for _ in range(scenario.parr.age - 1)]  # youngest first
-        # By path. Immature fish: by years spent on it, and then by years still to go and sex.
+        places = {COPY: copies, SITE: len(scenario.sites)}
+        origins = places | {ORIGIN: 1 + len(scenario.hatcheries)}
+        young = origins | {GENOTYPE: len(makeup.copies), SLOT: makeup.size}
+        self.eggs = zeros(young)
+        self.parr = [zeros(young) for _ in range(scenario.parr.age - 1)]  # youngest first
+        # By path, and by the years spent on it. Their axis `YEAR` is the years still to go.
         self.immature = [
-            [np.zeros((path.years - spent, 2, *shape)) for spent in range(path.years)]
+            [zeros(young | {SEX: 2, YEAR: path.years - spent}) for spent in range(path.years)]
             for path in scenario.paths
         ]
-        self.mature = [np.zeros((path.years, 2, *shape)) for path in scenario.paths]
-        self.newcomers = np.zeros(
-            (2, 2, *shape[:3])
-        )  # in their first year on a path, by it and sex
-        self.density_shift = np.zeros(shape[1:3])
-        self.phi: np.ndarray | None = None  # by sex, copy and site, in place of the scenario's
+        self.mature = [zeros(young | {SEX: 2, YEAR: path.years}) for path in scenario.paths]
+        self.newcomers = zeros(origins | {PATH: 2, SEX: 2})  # in their first year on a path
+        self.density_shift = zeros(places)  # of the liability to migrate
+        self.phi: np.ndarray | None = None  # in place of the scenario's
         self.row: Row = {}
 
     def hatch(self, rates: Rates, eggs: np.ndarray | None = None) -> np.ndarray:
         """The fry that the eggs give, where they settle."""
         scenario, eggs = self.scenario, self.eggs if eggs is None else eggs
-        laid, fry = count(eggs[0]), np.empty_like(eggs)
-        competition = (rates[f"fry.competition.{key}"] for key in "bc")
-        room = shape_factor(scenario.fry.competition.shape, laid / rates["scale"], *competition)
-        suited = self._suited(eggs[0], rates["fry.optimum"], rates["fry.width"])
-        survival = np.minimum(rates["fry.survival"] * room, 1)
-        fry[0] = self.watershed.drift(suited * survival[..., None, None], rates)
+        laid = count(wild(eggs))
+        b, c, optimum, width, uncrowded = (
+            along(rates[f"fry.{key}"], SITE)
+            for key in ("competition.b", "competition.c", "optimum", "width", "survival")
+        )
+        factor = shape_factor(scenario.fry.competition.shape, laid / _scale(rates), b, c)
+        suited = self._suited(wild(eggs), optimum, width)
+        fry = [self.watershed.drift(suited * np.minimum(uncrowded * factor, 1), rates)]
         for origin, hatchery in enumerate(scenario.hatcheries, start=1):
-            selection = np.array([hatchery.optimum]), np.array([hatchery.width or 0.0])
-            fry[origin] = hatchery.survival * self._suited(eggs[origin], *selection)
+            own = pick(eggs, ORIGIN, origin)
+            fry.append(hatchery.survival * self._suited(own, hatchery.optimum, hatchery.width or 0))
         if scenario.traits.x:
             self.row["fitness"] = share(count(suited), laid)
-        return fry
+        return join(fry, ORIGIN)
 
-    def _suited(self, eggs: np.ndarray, optimum: np.ndarray, width: np.ndarray) -> np.ndarray:
-        if "x" not in self.makeup.grids or not width.any():
+    def _suited(
+        self, eggs: np.ndarray, optimum: np.ndarray | float, width: np.ndarray | float
+    ) -> np.ndarray:
+        """Those that survive selection on x. A width of 0 stands for no selection."""
+        if "x" not in self.makeup.grids or not np.any(width):
             return eggs
-        optimum, width = optimum[:, None, None], width[:, None, None]
-        spread = width**2 + self.makeup.grids["x"].own_sd ** 2 + (width == 0)
-        miss = np.minimum((self.makeup.values["x"][0] - optimum) ** 2 / (2 * spread), 200)
+        spread = np.where(width > 0, width**2 + self.makeup.grids["x"].own_sd ** 2, 1)
+        values = pick(self.makeup.breeding_values("x"), SEX, FEMALE)
+        miss = np.minimum((values - optimum) ** 2 / (2 * spread), 200)
         chance = np.where(width > 0, width / np.sqrt(spread) * np.exp(-miss), 1)
         return self.makeup.select(eggs, "x", chance)
 
     def grow(self, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
         """All survive and age, the fry join them, and those of age take their path."""
-        self._note_fry(fry)
-        to_sea = self.watershed.all_the_way(rates["passage_down"])
-        for path, name in enumerate(self.scenario.MORPHS):
-            self._live_on_path(path, name, rates, to_sea if path == 0 else 1.0)
+        self.row |= fry_columns(self.makeup, fry)
+        to_sea = along(self.watershed.all_the_way(rates["passage_down"]), SITE)
+        self._live_on_path(MIGRANT, rates, to_sea)
+        self._live_on_path(RESIDENT, rates, 1.0)
         if self.parr:
-            density = self._wild_parr() / rates["scale"]
-            chance = rates["parr.survival"] / (1 + rates["parr.crowding"] * density)
+            crowding = along(rates["parr.crowding"], SITE) * (self._wild_parr() / _scale(rates))
             for parr in self.parr:
-                parr[0] *= chance[..., None, None]
+                wild(parr)[...] *= along(rates["parr.survival"], SITE) / (1 + crowding)
         self.parr = [_older(parr) for parr in (fry, *self.parr)]
-        self.density_shift = rates["parr.density_effect"] * self._wild_parr() / rates["scale"]
-        paths, numbers = choose(
+        effect = along(rates["parr.density_effect"], SITE)
+        self.density_shift = effect * self._wild_parr() / _scale(rates)
+        (smolts, residents), numbers = choose(
             self.makeup, self.parr.pop(), self.density_shift, rates, coming, self.phi
         )
-        wild = numbers[:, :, 0]
-        self.row |= {
-            "choosers": wild.sum(axis=(0, 1)),
-            "phi": share(wild[0].sum(0), wild.sum((0, 1))),
-        }
-        self.row |= {
-            f"phi_{sex}": share(wild[0, s], wild[:, s].sum(0)) for s, sex in enumerate(SEXES)
-        }
-        self.immature[0][0], self.immature[1][0] = paths[0] * to_sea[:, None, None], paths[1]
-        self.newcomers = np.stack([numbers[0] * to_sea, numbers[1]])
+        self.row |= chooser_columns(wild(numbers))
+        self.immature[MIGRANT][0], self.immature[RESIDENT][0] = smolts * to_sea, residents
+        pick(numbers, PATH, MIGRANT)[...] *= to_sea
+        self.newcomers = numbers
 
     def _wild_parr(self) -> np.ndarray:
-        return np.sum([count(parr[0]) for parr in self.parr], axis=0)
+        return np.sum([count(wild(parr)) for parr in self.parr], axis=0)
 
-    def _live_on_path(
-        self, path: int, name: str, rates: Rates, way_down: np.ndarray | float
-    ) -> None:
-        immature, mature = self.immature[path], self.mature[path]
-        survival = rates[f"{name}.survival"].T[:, :, None, None]  # by year, sex, origin, copy, site
-        again = (rates[f"{name}.repeat_survival"].T * way_down)[:, None, None]
-        room = self._room(path, rates[f"{name}.crowding"].T / rates["scale"])
-        grown = [
-            _older(fish * (survival[spent] * room[spent])[..., None, None])
-            for spent, fish in enumerate(immature)
-        ]
-        self.mature[path] = np.stack([fish[0] for fish in grown])
-        immature[1:] = [fish[1:] for fish in grown[:-1]]
-        if again.any():
-            kelts = _older(mature * (again * room[1:, None, None])[..., None, None])
-            self.mature[path][1:] += kelts[:-1]
-            self.mature[path][-1] += kelts[-1]
-
-    def _room(self, path: int, crowding: np.ndarray) -> np.ndarray:
-        """What crowding leaves of survival, by years spent on the path, copy and site."""
-        if not crowding.any():
-            return np.ones((len(crowding) + 1, 1, 1))
-        fish = np.concatenate([self.newcomers[path][None], count(self.mature[path])]).sum(
-            axis=(1, 2)
+    def _live_on_path(self, path: int, rates: Rates, way_down: np.ndarray | float) -> None:
+        name, immature, mature = self.scenario.MORPHS[path], self.immature[path], self.mature[path]
+        uncrowded = self._left_by_crowding(
+            path, along(rates[f"{name}.crowding"], SITE, YEAR) / _scale(rates)
         )
+        survival = along(rates[f"{name}.survival"], SITE, SEX, YEAR) * pick(
+            uncrowded, YEAR, _BUT_LAST
+        )
+        grown = [_older(fish * pick(survival, YEAR, spent)) for spent, fish in enumerate(immature)]
+        self.mature[path] = join([pick(fish, YEAR, 0) for fish in grown], YEAR)
+        immature[1:] = [pick(fish, YEAR, _BUT_FIRST) for fish in grown[:-1]]
+        again = along(rates[f"{name}.repeat_survival"], SITE, SEX) * way_down
+        if again.any():
+            kelts = _older(mature * (again * pick(uncrowded, YEAR, _BUT_FIRST)))
+            pick(self.mature[path], YEAR, _BUT_FIRST)[...] += pick(kelts, YEAR, _BUT_LAST)
+            pick(self.mature[path], YEAR, -1)[...] += pick(kelts, YEAR, -1)
+
+    def _left_by_crowding(self, path: int, crowding: np.ndarray) -> np.ndarray:
+        """The factor on survival, by the years spent on the path, from 0."""
+        if not crowding.any():
+            return along(np.ones(crowding.shape[YEAR] + 1), YEAR)
+        newcomers = pick(self.newcomers, PATH, path)
+        fish = total(join([newcomers, count(self.mature[path])], YEAR), SEX, ORIGIN)
         for spent, waiting in enumerate(self.immature[path][1:], start=1):
-            fish[spent] += count(waiting).sum(axis=(0, 1, 2))
-        return 1 / (1 + np.concatenate([crowding, crowding[-1:]])[:, None] * fish)
+            pick(fish, YEAR, spent)[...] += total(count(waiting), YEAR, SEX, ORIGIN)
+        return 1 / (1 + join([crowding, pick(crowding, YEAR, -1)], YEAR) * fish)
 
     def come_home(self, rates: Rates, year: int | None, with_hatcheries: bool = True) -> None:
         """Strays, barriers and spawning; in a `year`, also its fisheries and hatcheries."""
-        watershed, makeup, zeros = self.watershed, self.makeup, np.zeros_like(self.density_shift)
-        self.mature[0] = watershed.home(self.mature[0], rates)
-        self.row["catch"] = zeros + (0 if year is None else watershed.fish(self.mature, year))
-        is_open = year is not None and with_hatcheries
-        broodstock = watershed.take_broodstock(self.mature, year or 0) if is_open else {}
-        self.brood = brood = spawn(makeup, self.mature, rates)
+        self.mature[MIGRANT] = self.watershed.home(self.mature[MIGRANT], rates)
+        self.row["catch"], broodstock = self.everywhere(0), {}
+        if year is not None:
+            self.row["catch"] += self.watershed.fish(self.mature, year)
+            if with_hatcheries:
+                broodstock = self.watershed.take_broodstock(self.mature, year)
+        self.brood = spawn(self.makeup, self.mature, rates)
         self.eggs = np.zeros_like(self.eggs)
-        self.eggs[0] = brood.eggs
-        taken, wild, breeders = zeros.copy(), zeros.copy(), zeros + np.nan
+        wild(self.eggs)[...] = self.brood.eggs
+        self._strip(broodstock, rates)
+        self.row |= {"generation": self.brood.parents_age, "breeders": self.brood.breeders}
+        self.row |= spawner_columns(self.scenario, self.mature)
+
+    def _strip(self, broodstock: dict[int, Run], rates: Rates) -> None:
+        taken, wild_born, breeders = self.everywhere(0), self.everywhere(0), self.everywhere(np.nan)
         for origin, fish in broodstock.items():
             site = self.scenario.site_of(self.scenario.hatcheries[origin - 1])
-            self.eggs[origin, :, site], breeders[:, site] = strip(makeup, fish, rates, site)
-            numbers = count(np.concatenate(fish)).sum(axis=(0, 1))
-            taken[:, site], wild[:, site] = numbers.sum(axis=0), numbers[0]
-        self.row |= {
-            "pnob": share(wild, taken),
-            "generation": brood.parents_age,
-            "breeders": brood.breeders,
-        }
+            eggs, effective = strip(self.makeup, fish, rates, site)
+            numbers = total(count(join(fish, YEAR)), YEAR, SEX)
+            pick(pick(self.eggs, ORIGIN, origin), SITE, site)[...] = eggs
+            pick(breeders, SITE, site)[...] = effective
+            pick(taken, SITE, site)[...] = total(numbers, ORIGIN)
+            pick(wild_born, SITE, site)[...] = wild(numbers)
+        self.row["pnob"] = share(wild_born, taken)
         if self.scenario.hatcheries:
             self.row |= {"broodstock": taken, "hatchery_breeders": breeders}
-            self.row["hatchery_genes"] = brood.by_hatchery_born
-        self._note_spawners()
+            self.row["hatchery_genes"] = self.brood.by_hatchery_born
+
+    def everywhere(self, value: float) -> np.ndarray:
+        """For each copy and site."""
+        return np.full_like(self.density_shift, value)
 
     def scale_by(self, factor: np.ndarray) -> None:
-        """All eggs and fish, by site."""
-        for fish in (self.eggs, *self.parr, *self.mature, *self.immature[0], *self.immature[1]):
-            fish *= factor[..., None, None]
-        self.newcomers *= factor
+        """All eggs and fish."""
+        immature = [*self.immature[MIGRANT], *self.immature[RESIDENT]]
+        for fish in (self.eggs, *self.parr, *self.mature, *immature, self.newcomers):
+            fish *= factor
 
     def keep_spawners(self, factor: np.ndarray) -> None:
-        self.mature = [fish * factor[..., None, None] for fish in self.mature]
-        self._note_spawners()
+        self.mature = [fish * factor for fish in self.mature]
+        self.row |= spawner_columns(self.scenario, self.mature)
 
     def release(self, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
         """Wild fry that arrive at the year's end."""
@@ -172,39 +193,25 @@ class InfiniteStock:
         for path, fish in enumerate(paths):
             self.immature[path][0] += fish
 
-    def _note_fry(self, fry: np.ndarray) -> None:
-        wild, makeup = count(fry[0]), self.makeup
-        self.row |= {"fry": wild, "births": count(fry).sum(axis=0)}
-        if "x" in makeup.grids:
-            self.row["trait_mean"] = share(makeup.total(fry[0], "x"), wild)
-        for index, gene in enumerate(self.scenario.genes):
-            alleles = fry[0][..., NUMBER] @ makeup.copies[:, index]
-            self.row[f"frequency_{gene.name}"] = share(alleles, 2 * wild)
-
-    def _note_spawners(self) -> None:
-        by_origin = [count(fish) for fish in self.mature]
-        by_age = [numbers.sum(axis=2) for numbers in by_origin]
-        by_sex, everyone = np.concatenate(by_age).sum(axis=0), np.concatenate(by_origin).sum((0, 1))
-        ages = np.concatenate([fish[..., AGES] for fish in self.mature]).sum(axis=(0, 2, -1))
-        self.row["spawners"] = everyone.sum(axis=0)
-        self.row["wild_spawners"] = everyone[0]
-        self.row["phos"] = share(everyone[1:].sum(axis=0), self.row["spawners"])
-        for s, sex in enumerate(SEXES):
-            self.row[f"age_{sex}"] = share(ages[s], by_sex[s])
-            for name, numbers in zip(self.scenario.MORPHS, by_age, strict=True):
-                self.row[f"{name}_{sex}s"] = numbers[:, s].sum(axis=0)
-        for path, s, year, name in self.scenario.age_columns:
-            self.row[name] = by_age[path][year, s]
-
     def census(self) -> Row:
-        older = [*self.parr, *self.mature, *self.immature[0][1:], *self.immature[1][1:]]
-        numbers = [self.newcomers, *map(count, older)]
-        fish = np.concatenate([one.reshape(-1, *self.density_shift.shape) for one in numbers]).sum(
-            axis=0
-        )
-        return {"fish": fish, "eggs": count(self.eggs[0])} | self.row
+        """The year's columns, as plain arrays by copy and site."""
+        older = [
+            *self.parr,
+            *self.mature,
+            *self.immature[MIGRANT][1:],
+            *self.immature[RESIDENT][1:],
+        ]
+        places = self.density_shift.shape[COPY], self.density_shift.shape[SITE]
+        classes = [one.reshape(-1, *places) for one in (self.newcomers, *map(count, older))]
+        columns = {"eggs": count(wild(self.eggs))} | self.row
+        fish = np.concatenate(classes).sum(axis=0)
+        return {"fish": fish} | {name: one.reshape(places) for name, one in columns.items()}
+
+
+def _scale(rates: Rates) -> np.ndarray:
+    return along(rates["scale"], SITE)
 
 
 def _older(fish: np.ndarray) -> np.ndarray:
-    fish[..., AGES] += fish[..., NUMBER]
+    pick(fish, SLOT, AGES)[...] += pick(fish, SLOT, NUMBER)
     return fish

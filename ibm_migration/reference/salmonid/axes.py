@@ -1,0 +1,64 @@
+"""The axes of the projection's arrays, by name.
+
+Every array has all eight, in this order, with a length of 1 where it does not vary. So any two
+broadcast against each other, and no axis is ever counted by hand.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+(
+    PATH,  # migrant, then resident
+    YEAR,  # on the path, from the first
+    SEX,
+    ORIGIN,  # wild, then each hatchery
+    COPY,  # of the whole stock; see `reference.limit`
+    SITE,
+    GENOTYPE,  # at the major genes
+    SLOT,  # what is known of a class; see `makeup`
+) = _AXES = range(8)
+MIGRANT, RESIDENT = 0, 1
+FEMALE, MALE = 0, 1
+WILD, HATCHERY_BORN = 0, slice(1, None)
+
+
+def along(values: np.ndarray | Sequence[float], *axes: int) -> np.ndarray:
+    """A plain array whose dimensions are these axes, such as a rate by `SITE` and `SEX`."""
+    order, places = _placing(axes)
+    return np.asarray(values).transpose(order)[places]
+
+
+@cache
+def _placing(axes: tuple[int, ...]) -> tuple[list[int], tuple[slice | None, ...]]:
+    order = sorted(range(len(axes)), key=axes.__getitem__)
+    return order, tuple(slice(None) if axis in axes else None for axis in _AXES)
+
+
+def plain(values: np.ndarray, *axes: int) -> np.ndarray:
+    """The reverse of `along`, for axes in their order. All others must have a length of 1."""
+    return values.reshape([values.shape[axis] for axis in axes])
+
+
+def zeros(lengths: dict[int, int]) -> np.ndarray:
+    return np.zeros([lengths.get(axis, 1) for axis in _AXES])
+
+
+def total(values: np.ndarray, *axes: int) -> np.ndarray:
+    return np.add.reduce(values, axes, keepdims=True)
+
+
+def pick(values: np.ndarray, axis: int, which: int | slice) -> np.ndarray:
+    """A view, so that writing to it changes `values`."""
+    if not isinstance(which, slice):
+        which = slice(which, which + 1 or None)
+    return values[(slice(None),) * axis + (which,)]
+
+
+def join(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
+    return np.concatenate(arrays, axis=axis)
+
+
+def wild(values: np.ndarray) -> np.ndarray:
+    return pick(values, ORIGIN, WILD)

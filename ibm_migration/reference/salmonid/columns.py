@@ -1,0 +1,62 @@
+"""The output columns of the projection, read off its fish."""
+
+import numpy as np
+
+from ibm_migration.reference.landscape import share
+from ibm_migration.reference.salmonid.axes import (
+    GENOTYPE,
+    HATCHERY_BORN,
+    MIGRANT,
+    ORIGIN,
+    PATH,
+    SEX,
+    SLOT,
+    YEAR,
+    along,
+    join,
+    pick,
+    total,
+    wild,
+)
+from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, Makeup, count
+from ibm_migration.reference.salmonid.returns import Run
+from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.salmonid import SalmonidScenario
+
+Row = dict[str, np.ndarray]  # one year's columns, by copy and site
+
+
+def fry_columns(makeup: Makeup, fry: np.ndarray) -> Row:
+    number = count(wild(fry))
+    row = {"fry": number, "births": total(count(fry), ORIGIN)}
+    if "x" in makeup.grids:
+        row["trait_mean"] = share(makeup.summed(wild(fry), "x"), number)
+    for gene, copies in zip(makeup.scenario.genes, makeup.copies.T, strict=True):
+        alleles = total(pick(wild(fry), SLOT, NUMBER) * along(copies, GENOTYPE), GENOTYPE)
+        row[f"frequency_{gene.name}"] = share(alleles, 2 * number)
+    return row
+
+
+def chooser_columns(choosers: np.ndarray) -> Row:
+    migrants, everyone = pick(choosers, PATH, MIGRANT), total(choosers, PATH, SEX)
+    row = {"choosers": everyone, "phi": share(total(migrants, SEX), everyone)}
+    by_sex = share(migrants, total(choosers, PATH))
+    return row | {f"phi_{name}": pick(by_sex, SEX, sex) for sex, name in enumerate(SEXES)}
+
+
+def spawner_columns(scenario: SalmonidScenario, run: Run) -> Row:
+    numbers = [count(fish) for fish in run]
+    by_age = [total(one, ORIGIN) for one in numbers]
+    by_path = join([total(one, YEAR) for one in by_age], PATH)
+    by_origin = total(join(numbers, YEAR), YEAR, SEX)
+    ages = total(join([pick(fish, SLOT, AGES) for fish in run], YEAR), YEAR, ORIGIN, GENOTYPE)
+    mean_age = share(ages, total(by_path, PATH))
+    row = {"spawners": total(by_origin, ORIGIN), "wild_spawners": wild(by_origin)}
+    row["phos"] = share(total(pick(by_origin, ORIGIN, HATCHERY_BORN), ORIGIN), row["spawners"])
+    for sex, name in enumerate(SEXES):
+        row[f"age_{name}"] = pick(mean_age, SEX, sex)
+        for path, morph in enumerate(scenario.MORPHS):
+            row[f"{morph}_{name}s"] = pick(pick(by_path, PATH, path), SEX, sex)
+    for path, sex, year, name in scenario.age_columns:
+        row[name] = pick(pick(by_age[path], YEAR, year), SEX, sex)
+    return row
