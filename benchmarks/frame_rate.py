@@ -1,41 +1,33 @@
 """Frames per second of the playing page, as headless Chromium draws them."""
 
 import shutil
-import socket
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
 from pathlib import Path
 
 import ibm_migration as ibm
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from helpers import free_port, is_listening, wait_until
 
-def page(pictures: Path | None = None, presets: Sequence[str] = ()) -> None:
+
+def page() -> None:
     from playwright.sync_api import sync_playwright
 
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     line = [sys.executable, "-m", "ibm_migration", "app", f"--port={port}", "--no-open"]
     with subprocess.Popen(line, stdout=subprocess.DEVNULL) as server, sync_playwright() as driver:
         try:
-            while server.poll() is None and not _is_listening(port):
-                time.sleep(0.2)
+            wait_until(lambda: is_listening(port))
             browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
             tab = browser.new_page(viewport={"width": 1366, "height": 768})
             tab.goto(f"http://127.0.0.1:{port}")
-            for preset in presets or ibm.presets():
+            for preset in ibm.presets():
                 rates = " and later ".join(f"{rate:.1f}" for rate in _play(tab, preset))
                 print(f"`{preset}` on the page, frames a second: {rates}", flush=True)
-                if pictures:
-                    tab.screenshot(path=pictures / f"p-{preset}.png")
         finally:
             server.kill()
-
-
-def _is_listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def _play(tab, preset: str) -> list[float]:

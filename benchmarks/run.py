@@ -165,7 +165,7 @@ def command(
     """Seconds and peak gigabytes of a fresh `ibm-migration` process."""
     with tempfile.TemporaryDirectory() as folder:
         line = [sys.executable, "-m", "ibm_migration", *map(str, arguments)]
-        line += ["--seed=1", f"--out={folder}", *["--no-report"] * (not report)]
+        line += ["--seed=1", f"--out={folder}", *([] if report else ["--no-report"])]
         began = time.perf_counter()
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         process = subprocess.Popen(line, cwd=tree, **quiet)

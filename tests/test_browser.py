@@ -3,12 +3,11 @@
 import os
 import re
 import shutil
-import socket
 import subprocess
 
 import pandas as pd
 import pytest
-from helpers import COMMAND, free_port, run, wait_until
+from helpers import COMMAND, free_port, is_listening, run, wait_until
 from playwright.sync_api import expect, sync_playwright
 
 import ibm_migration as ibm
@@ -42,8 +41,7 @@ def address(browser, study):
 
     def listening():
         assert server.poll() is None
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
+        return is_listening(port)
 
     try:
         wait_until(listening)

@@ -32,7 +32,11 @@ def test_every_live_slider_acts_and_is_replayed(preset):
         replay.step()
     assert keys
     pd.testing.assert_frame_equal(replay.timeseries(), session.engine.timeseries())
-    assert len(scene.frame(session.engine, history_of(session.engine))["charts"]) == 2
+    assert session.projected[0] != session.engine.scenario_  # the fish did not wait for it
+    session.project()
+    assert session.projected[0] == session.engine.scenario_
+    frame = scene.frame(session.engine, session.projected[0], history_of(session.engine), {})
+    assert len(frame["charts"]) == 2
 
 
 def test_a_slider_leaves_a_planned_dam_standing():

@@ -108,7 +108,7 @@ def _absent_years(years: list[int]) -> list[str]:
         return []
     step = int(np.gcd.reduce(np.diff(years)))
     absent = sorted(set(range(years[0], years[-1], step)) - set(years))
-    listed = ", ".join(map(str, absent[:30])) + ", …" * (len(absent) > 30)
+    listed = ", ".join(map(str, absent[:30])) + (", …" if len(absent) > 30 else "")
     return [f"Missing years, with no row in the file: {listed}."] if absent else []
 
 

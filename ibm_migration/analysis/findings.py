@@ -31,7 +31,7 @@ def in_words(
         *map(_sentence, first),
         tally([row["verdict"] for row in judged]),
         *map(_sentence, differing[:_MOST_TOLD]),
-        *[_TRY_LARGER] * any(row["verdict"] == "differs" for row in judged),
+        *([_TRY_LARGER] if any(row["verdict"] == "differs" for row in judged) else []),
         *what_would_settle(judged, replicates),
     ]
 

@@ -113,7 +113,7 @@ def outcome_headline(rows: dict[str, Row]) -> str | None:
         sentence = f"The resident strikes back: {sentence}"
     predicted = next((row for row in outcomes if row["predicted"] == 1), None)
     if predicted is None or predicted is seen:
-        return f"{sentence}{', as the equations predict' * (predicted is seen)}."
+        return f"{sentence}{', as the equations predict' if predicted is seen else ''}."
     ending = _ENDINGS[predicted["quantity"].removeprefix("outcome_")]
     return f"{sentence}. In the equations, the invasion {ending}."
 

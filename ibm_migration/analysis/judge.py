@@ -57,7 +57,7 @@ def at(column: str, site: int) -> Yearly:
 
 def stock_mean(series: Series, column: str, weight: str) -> np.ndarray:
     """A trait's mean over all rivers, by year."""
-    weights = series[weight] * np.isfinite(series[column])
+    weights = np.where(np.isfinite(series[column]), series[weight], 0)
     return share((np.nan_to_num(series[column]) * weights).sum(axis=-1), weights.sum(axis=-1))
 
 

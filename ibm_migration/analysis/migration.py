@@ -147,11 +147,12 @@ def _why_off(scenario: MigrationScenario, judge: Judge, epoch: Epoch | None, tar
     path = _phi(judge.limit.path)[summary_years(scenario, epoch)]
     earlier, later = (finite_mean(half) for half in np.array_split(path, 2))
     is_moving = abs(later - earlier) > max(abs(target - later) / 5, 1e-4)
-    causes = ["φ is still on its way in these years"] * bool(is_moving)
+    causes = ["φ is still on its way in these years"] if is_moving else []
     if scenario.evolves:
         source = "segregation" if scenario.traits.present[0].inheritance == "sexual" else "mutation"
         pull = f"{source} keeps making other values of φ, which pulls it to the middle"
-        causes = [pull] * bool(not is_moving or abs(target - later) < 0.1) + causes
+        if not is_moving or abs(target - later) < 0.1:
+            causes.insert(0, pull)
     return ", and ".join(causes) or "it has not come to that state from this start"
 
 

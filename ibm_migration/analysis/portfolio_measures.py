@@ -50,6 +50,6 @@ def portfolios(
         return rivers
     counts = np.column_stack([history.series[name][years].sum(axis=1) for name in morphs])
     # A morph that comes and goes has a CV that says nothing about buffering.
-    effect = portfolio_effects(counts * counts.all(axis=0), trend_years).average_cv
+    effect = portfolio_effects(np.where(counts.all(axis=0), counts, 0), trend_years).average_cv
     names = "portfolio_effect_morphs", "Portfolio effect across morphs"
     return [*rivers, Measure(*names, effect.value, interval=effect.interval)]

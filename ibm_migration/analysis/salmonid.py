@@ -134,8 +134,9 @@ def _in_brief(rows: dict[str, Row]) -> str | None:
         told.append(f"Their mean x trails the optimum by {both('lag')}.")
     elif {"age_female", "age_male"} <= set(judged):
         told.append(f"Females spawn at age {both('age_female')}, and males at {both('age_male')}.")
-    genes = [name for name in judged if name.startswith("frequency_")]
-    told += [f"The allele '{name[10:]}' has a frequency of {both(name)}." for name in genes[:1]]
+    if column := next((name for name in judged if name.startswith("frequency_")), None):
+        allele = column.removeprefix("frequency_")
+        told.append(f"The allele '{allele}' has a frequency of {both(column)}.")
     return " ".join(told)
 
 
@@ -206,9 +207,9 @@ def _traits(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
         fitness = judge.mean(names, weighted("fitness", "fry"), fixed("share_trait"), years)
         is_selected = any(own.fry.width for own in scenario.locals)
         measures.append(trait if x.heritability else unjudged(trait))
-        measures += (
-            [fitness] * is_selected + _lag(scenario, judge) + _ford(scenario, judge, trait, fitness)
-        )
+        if is_selected:
+            measures.append(fitness)
+        measures += _lag(scenario, judge) + _ford(scenario, judge, trait, fitness)
     return measures
 
 

@@ -192,7 +192,7 @@ def _invasions(
     carried, everyone = (
         np.convolve(x, window)[: len(x)] for x in (alleles, 2 * series["fry"][:, site])
     )
-    carried *= np.maximum.accumulate(carried[::-1])[::-1] > _SURELY_GONE
+    carried[np.maximum.accumulate(carried[::-1])[::-1] <= _SURELY_GONE] = 0
     rhythm = _undisturbed_rhythm(scenario, site)
     return find_invasions(np.maximum(everyone, carried), carried, releases, found.stretches, rhythm)
 

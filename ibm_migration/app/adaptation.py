@@ -1,6 +1,7 @@
 """The adaptation model on the page."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -97,7 +98,7 @@ def charts(scenario: AdaptationScenario, history: History, engine: Engine) -> li
     return [Chart("Fish", fish), Chart("Portfolio effect", running)]
 
 
-def readings(scenario: AdaptationScenario, history: History) -> list[Reading]:
+def readings(scenario: AdaptationScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
     projected, effect = projection_for(scenario, history), _predicted_effect(scenario, history)
     means = recent(history.series["fish"]).mean(axis=0)
     levels = recent(projected["fish"][: history.last_year + 1]).mean(axis=0) if projected else None

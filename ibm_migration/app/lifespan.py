@@ -1,5 +1,7 @@
 """The life-span model on the page."""
 
+from typing import Any
+
 import numpy as np
 
 from ibm_migration.analysis.attractors import Detection
@@ -18,8 +20,6 @@ from ibm_migration.scenario.lifespan import LifespanScenario
 
 WATCH_FOR = "Fish return after a short or a long life. Watch which years are the good ones."
 _EVERY_FRAME_UNTIL, _LATER_EVERY = 600, 200  # years
-_MOST_KEPT = 16
-_last_detected: dict[tuple[LifespanScenario, int, int], tuple[Detection, list[Invasion]]] = {}
 
 
 def knobs(scenario: LifespanScenario) -> list[Knob]:
@@ -70,22 +70,22 @@ def charts(scenario: LifespanScenario, history: History, engine: Engine) -> list
     return [Chart("Fish at sea", fish), Chart("Nursery survival E", survival)]
 
 
-def _detected(scenario: LifespanScenario, history: History) -> tuple[Detection, list[Invasion]]:
+def _detected(
+    scenario: LifespanScenario, history: History, kept: dict[str, Any]
+) -> tuple[Detection, list[Invasion]]:
     """The detector reads the whole series, so late in a run one reading serves several frames."""
     year = history.last_year
-    is_late = _EVERY_FRAME_UNTIL < year < scenario.years and history.stop_reason is None
-    key = scenario, history.replicate, year - year % _LATER_EVERY * is_late
-    if (found := _last_detected.get(key)) is None:
+    if _EVERY_FRAME_UNTIL < year < scenario.years and history.stop_reason is None:
+        year -= year % _LATER_EVERY
+    if kept.get("detected_for") != (scenario, year):
         detection = detect(scenario, history.series, 0)
-        found = detection, invasions_in(scenario, history, 0, detection)
-        if len(_last_detected) > _MOST_KEPT:
-            _last_detected.clear()
-        _last_detected[key] = found
-    return found
+        kept["detected"] = detection, invasions_in(scenario, history, 0, detection)
+        kept["detected_for"] = scenario, year
+    return kept["detected"]
 
 
-def readings(scenario: LifespanScenario, history: History) -> list[Reading]:
-    detection, invasions = _detected(scenario, history)
+def readings(scenario: LifespanScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
+    detection, invasions = _detected(scenario, history, kept)
     start, planned = starting_attractor(scenario.locals[0]), planned_invasion(scenario)
     survival = recent(history.series["environment"][:, 0])
     good = survival[survival >= np.mean(survival)]

@@ -1,6 +1,7 @@
 """The migration model on the page."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def _means(series: dict[str, np.ndarray]) -> dict[str, float]:
     return {"phi": recent_mean(stock_mean(series, "phi", "eggs"))} | morphs
 
 
-def readings(scenario: MigrationScenario, history: History) -> list[Reading]:
+def readings(scenario: MigrationScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
     observed, predicted = _means(history.series), _predictions(scenario, history)
     names = {"phi": "φ among eggs", "migrants": "Migrants", "residents": "Residents"}
     return [(label, observed[key], predicted.get(key)) for key, label in names.items()]

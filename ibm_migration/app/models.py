@@ -32,7 +32,7 @@ class Panel(Protocol[S]):
     def charts(self, scenario: S, history: History, engine: Engine) -> list[Chart]:
         """Always two."""
 
-    def readings(self, scenario: S, history: History) -> list[Reading]: ...
+    def readings(self, scenario: S, history: History, kept: dict[str, Any]) -> list[Reading]: ...
 
 
 def panel_of(scenario: Scenario) -> Panel[Any]:

@@ -2,6 +2,7 @@
 
 import html
 import os
+from dataclasses import replace
 from typing import Any
 
 import solara
@@ -113,7 +114,7 @@ def Dial(knob: Knob, dials: Dials, is_live: bool) -> None:
         dials.turn(knob.key, to)
         set_value(dials.values[knob.key])
 
-    label = f"{knob.label} = {number(float(value))}" + ", at Reset" * (not is_live)
+    label = f"{knob.label} = {number(float(value))}" + ("" if is_live else ", at Reset")
     solara.SliderFloat(label, value, on_value=turn, thumb_label=False, **knob.span(dials.base))
 
 
@@ -122,10 +123,16 @@ def View(session: Session) -> None:
     update_counter.get()
     engine = session.engine
     ground = solara.use_memo(lambda: engine and scene.ground(engine), [id(session)])
+    solara.use_thread(
+        session.project, [id(session), id(engine and engine.scenario_)], intrusive_cancel=False
+    )
     with session.lock:
         history = history_of(engine) if engine else None
         messages = session.messages(history)
-        frame = scene.frame(engine, history) if engine and history else None
+        frame = None
+        if engine and history and session.projected:
+            scenario, schedule = session.projected
+            frame = scene.frame(engine, scenario, replace(history, schedule=schedule), session.kept)
     for message in messages:
         solara.Warning(message, dense=True, icon=False, style="margin: 0")
     if engine is None or frame is None:

@@ -95,7 +95,7 @@ def _by_reach(scenario: SalmonidScenario, column: str) -> dict[str, Yearly]:
     return {name: at(column, site) for site, name in enumerate(sites)}
 
 
-def readings(scenario: SalmonidScenario, history: History) -> list[Reading]:
+def readings(scenario: SalmonidScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
     projected, years = projection_for(scenario, history), history.last_year + 1
     return [
         (

@@ -10,6 +10,7 @@ from ibm_migration.app.models import panel_of
 from ibm_migration.biology.world import SEAGOING, SPAWNING
 from ibm_migration.engines.base import Engine
 from ibm_migration.engines.landscape import COAST
+from ibm_migration.scenario import Scenario
 from ibm_migration.support.printing import number
 
 _MOST_DRAWN = 500
@@ -37,17 +38,20 @@ def ground(engine: Engine) -> dict[str, Any]:
     }
 
 
-def frame(engine: Engine, history: History) -> dict[str, Any]:
-    scenario, panel = engine.scenario_, panel_of(engine.scenario_)
+def frame(
+    engine: Engine, scenario: Scenario, history: History, kept: dict[str, Any]
+) -> dict[str, Any]:
+    """The theory is that of `scenario`. A panel may leave things in `kept` for the next frame."""
+    panel = panel_of(scenario)
     span = scenario.calendar(0), engine.year, scenario.years
-    dated = f" ({scenario.calendar(engine.year)})" * (scenario.first_year is not None)
+    dated = "" if scenario.first_year is None else f" ({scenario.calendar(engine.year)})"
     rates = engine.schedule.at(engine.year)
     return {
         "year": f"Year {engine.year:,} of {scenario.years:,}{dated}",
         "fish": _sample(engine),
         "passage": np.minimum(rates.get("passage_up", []), rates.get("passage_down", [])).tolist(),
         "charts": [for_the_browser(one, *span) for one in panel.charts(scenario, history, engine)],
-        "readings": [list(map(number, row)) for row in panel.readings(scenario, history)],
+        "readings": [list(map(number, row)) for row in panel.readings(scenario, history, kept)],
     }
 
 

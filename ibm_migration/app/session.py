@@ -11,13 +11,15 @@ import mesa
 import numpy as np
 
 from ibm_migration.analysis.history import History
+from ibm_migration.analysis.limits import limit_for
 from ibm_migration.app.models import panel_of
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base import Engine
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.scenario.keys import get_key, parse_value
 from ibm_migration.scenario.live import can_change_live, dated, with_steps
-from ibm_migration.study.replicate import Method
+from ibm_migration.scenario.schedule import Schedule
+from ibm_migration.study.replicate import Method, history_of
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.files import append_csv
 
@@ -58,6 +60,9 @@ class Session(mesa.Model):
         self.lock = threading.RLock()  # playing has its own thread
         self.engine: Engine | None = None
         self.problem: str | None = None
+        self.kept: dict[str, Any] = {}  # by the panel, from one frame to the next
+        # The last plan whose projection is at hand. After a live change, the fish do not wait.
+        self.projected: tuple[Scenario, Schedule] | None = None
         self._refused: tuple[str, float] | None = None
         self._dials, self._in_force = dials, dict(dials.values)
         changes: dict[str, Any] = {
@@ -74,6 +79,7 @@ class Session(mesa.Model):
             self.engine = Method(engine_name).engine_class(load(settings, {"max_fish": limit}))
             if isinstance(self.engine, Arrays):  # a button must not have to wait for the compiler
                 self.engine.LARGE_STOCK = math.inf
+            self.projected = self.engine.scenario_, self.engine.schedule
             self.engine.at_spawning = self.engine.fish_table().copy()
         except InputError as error:
             self.problem = f"Invalid setting. {error.problem}"
@@ -120,12 +126,23 @@ class Session(mesa.Model):
             if (engine := self.engine) and engine.running:
                 year = engine.scenario_.calendar(engine.year + 1)
                 step = {"kind": "step", "rivers": [river], "value": chance, "from_year": year}
-                ways = ["passage_up", *["passage_down"] * (chance == 1)]
+                ways = ["passage_up", "passage_down"] if chance == 1 else ["passage_up"]
                 with self._reporting():
                     engine.replan(
                         with_steps(engine.scenario_, *(step | {"parameter": way} for way in ways))
                     )
                     self.step()
+
+    def project(self) -> None:
+        """Work out the projection of the plan as it now stands. This may take seconds."""
+        with self.lock:
+            if self.engine is None or self.projected is None:
+                return
+            scenario, history = self.engine.scenario_, history_of(self.engine)
+        if scenario is not self.projected[0]:
+            limit_for(scenario, history)
+            with self.lock:
+                self.projected = scenario, history.schedule
 
     def messages(self, history: History | None) -> list[str]:
         messages = [self.problem]

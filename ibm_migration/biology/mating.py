@@ -16,7 +16,7 @@ def mate(
 ) -> None:
     """Give each clutch its parents' mean traits. The father spawns in the same river."""
     clutches = stock.clutches
-    pools = 2 * clutches["site"].astype(np.int32) + within_morph * clutches["morph"]
+    pools = 2 * clutches["site"].astype(np.int32) + (clutches["morph"] if within_morph else 0)
     weights = np.empty(0) if weights is None else np.ascontiguousarray(weights)
     draws = stock.mating_rng.random(len(clutches))
     fathers = choose_fathers(pools, 2 * len(stock.world.rivers), weights, draws)

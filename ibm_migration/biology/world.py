@@ -101,8 +101,8 @@ class Stock(Protocol[S, F, C, W]):
 
     def each_clutch(self, rule: Callable[[C, W, Random], None], clutches: np.ndarray) -> None: ...
 
-    def keep(self, rule: Callable[[F, W, Random], bool], oldest: int | None = None) -> None:
-        """Remove the fish for which the rule is false, perhaps from so many of the oldest only."""
+    def keep(self, rule: Callable[[F, W, Random], bool], rows: slice = ALL) -> None:
+        """Remove the fish for which the rule is false, of those in `rows`."""
 
     def spawn(self, rule: Callable[[F, C, W, Random], None]) -> int:
         """Make `clutches` anew, one for each spawner. Returns a row that they all stand before."""
@@ -113,7 +113,7 @@ class Stock(Protocol[S, F, C, W]):
         """Make `clutches` anew. The rule fills one for each pair of rows of `fish_table()`."""
 
     def hatch(self, rule: Callable[[C, F, W, Random], bool], clutches: np.ndarray) -> None:
-        """Apply the rule once per egg, to a young fish that lives if it is true."""
+        """Apply the rule once per egg, to a young fish of all zeros that lives if it is true."""
 
     def add(self, fish: np.ndarray) -> None: ...
 

@@ -77,7 +77,5 @@ def _checked(asked: list[str], trial: Scenario, method: Method) -> list[str]:
     for name in asked:
         if name not in known and history.stop_reason is None and history.extinction_year is None:
             raise InputError(f"quantity: this scenario has no '{name}'. {suggest(name, known)}")
-    return asked or [
-        "spawners" if "spawners" in history.series else "mean_fish",
-        *["catch"] * bool(trial.harvest),
-    ]
+    counted = "spawners" if "spawners" in history.series else "mean_fish"
+    return asked or ([counted, "catch"] if trial.harvest else [counted])

@@ -1,6 +1,6 @@
 """Every fish is a Mesa agent on a grid of river and sea."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -118,10 +118,11 @@ class AgentEngine(MesaEngine):
                 apply(clutch, world, rng)
         clutches[:] = _to_table(objects, clutches.dtype)
 
-    def keep(self, rule: Rule, oldest: int | None = None) -> None:
-        survivors, younger = [], [] if oldest is None else self.fish[oldest:]
+    def keep(self, rule: Rule, rows: slice = ALL) -> None:
+        first, end, _ = rows.indices(self.fish_count)
+        survivors, younger = self.fish[:first], self.fish[end:]
         with self._phase(rule) as (apply, world, rng):
-            for fish in self.fish[:oldest]:
+            for fish in self.fish[rows]:
                 if apply(fish, world, rng):
                     survivors.append(fish)
                 elif fish.is_alive:
@@ -130,11 +131,11 @@ class AgentEngine(MesaEngine):
 
     def _spawn(self, rule: Rule) -> int:
         self._swim()
-        clutches, end = [], 0
+        clutches, end, new_clutch = [], 0, _blanks(self.clutch_record)
         with self._phase(rule) as (apply, world, rng):
             for row, fish in enumerate(self.fish):
                 if fish.status & SPAWNING:
-                    clutches.append(SimpleNamespace())
+                    clutches.append(new_clutch())
                     apply(fish, clutches[-1], world, rng)
                     end = row + 1
         self.clutches = _to_table(clutches, self.clutch_record)
@@ -149,14 +150,12 @@ class AgentEngine(MesaEngine):
         self.clutches = _to_table(clutches, self.clutch_record)
 
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None:
-        (young,) = _to_objects(np.zeros(1, self.fish_record))
-        arrays = [name for name, value in vars(young).items() if isinstance(value, np.ndarray)]
+        new_fish = _blanks(self.fish_record)
         with self._phase(rule) as (apply, world, rng):
             for clutch in _to_objects(clutches):
                 for _ in range(clutch.eggs):
-                    if apply(clutch, young, world, rng):
+                    if apply(clutch, young := new_fish(), world, rng):
                         self._fish.append(self.fish_class(self, **vars(young)))
-                        vars(young).update({name: getattr(young, name).copy() for name in arrays})
                         world.tally[young.site].births += 1
                         if len(self._fish) > self.max_fish:
                             raise TooManyFish
@@ -197,6 +196,13 @@ class AgentEngine(MesaEngine):
             if table.dtype.names:
                 flat = np.array(changed, dtype=object).ravel()
                 table[...] = _to_table(flat, table.dtype).reshape(table.shape)
+
+
+def _blanks(record: np.dtype) -> Callable[[], SimpleNamespace]:
+    """A maker of objects whose fields are all 0."""
+    fields = vars(_to_objects(np.zeros(1, record))[0])
+    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    return lambda: SimpleNamespace(**fields | {name: one.copy() for name, one in arrays.items()})
 
 
 def _to_objects(table: np.ndarray) -> list[Any]:

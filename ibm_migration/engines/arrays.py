@@ -13,7 +13,7 @@ from ibm_migration.engines.rulebook import Replacements, Rulebook, compiled_rule
 from ibm_migration.machinery.marking import Rule
 from ibm_migration.machinery.memory import LINE
 from ibm_migration.machinery.sampling import compiled_state
-from ibm_migration.machinery.zeros import type_of
+from ibm_migration.machinery.zeros import Zeros, type_of
 from ibm_migration.support.errors import InputError
 
 _GROWTH = 1.5
@@ -23,9 +23,8 @@ class Arrays(Engine):
     """`ArrayEngine` without Mesa's part, so that a plain run need not wait for Mesa to load."""
 
     DEFAULT_MAX_FISH = 20_000_000
-    LARGE_STOCK: float = (
-        80_000  # fish, from which it pays to compile loops for the scenario at hand
-    )
+    # Fish, from which it pays to compile loops for the scenario at hand.
+    LARGE_STOCK: float = 80_000
     _ATTACHED = (*Engine._ATTACHED, "_spare_clutches", "_batch", "_loops", "_zeros")
 
     def _prepare(self, seeds: np.random.SeedSequence) -> None:
@@ -39,24 +38,18 @@ class Arrays(Engine):
         self._spare_clutches = np.zeros(0, self.clutch_record)
         self._batch = kernels.new_batch()
         self._loops: dict[Rule, kernels.Loop] = {}
-        self._zeros: frozenset[str] = frozenset()
+        self._zeros: Zeros | None = None
 
     def _begin_year(self) -> None:
         super()._begin_year()
-        if self._zeros and (self.schedule.yearly or self.scenario_.introductions):
-            # A rate may just have left 0, or an event have been added.
-            self._compile_without(self._zeros & self.layout.unused(self))
-        elif not self._zeros and self._count >= self.LARGE_STOCK and self._is_all_ours:
-            self._compile_without(self.layout.unused(self))
+        if self._zeros is None and self._count >= self.LARGE_STOCK and self._is_all_ours:
+            self._zeros = Zeros(self.world, self.layout.OPTIONAL, self.layout.INDICES)
+            self._loops = {}
 
     @property
     def _is_all_ours(self) -> bool:
         """A user's rule or subclass may put any field to use."""
         return not self._own_rules and type(self).__module__.startswith("ibm_migration.")
-
-    def _compile_without(self, zeros: frozenset[str]) -> None:
-        if zeros != self._zeros:
-            self._zeros, self._loops = zeros, {}
 
     def _rulebook(self, year: Rule, replacements: Replacements) -> Rulebook:
         return compiled_rulebook(year, replacements)
@@ -81,14 +74,15 @@ class Arrays(Engine):
         self._run(kernels.over_rivers, rule)
 
     def each_fish(self, rule: Rule, rows: slice = ALL) -> None:
-        self._run(kernels.over_rows, rule, self._fish[: self._count][rows])
+        self._run(kernels.over_rows, rule, self.fish_table()[rows])
 
     def each_clutch(self, rule: Rule, clutches: np.ndarray) -> None:
-        self._run(kernels.over_clutches, rule, clutches)
+        self._run(kernels.over_rows, rule, clutches)
 
-    def keep(self, rule: Rule, oldest: int | None = None) -> None:
-        end = self._count if oldest is None else oldest
-        self._count = self._run(kernels.keeping, rule, self.fish_table(), end, self._batch)
+    def keep(self, rule: Rule, rows: slice = ALL) -> None:
+        first, end, _ = rows.indices(self._count)
+        later = self.fish_table()[first:]
+        self._count = first + self._run(kernels.keeping, rule, later, end - first, self._batch)
 
     def _spawn(self, rule: Rule) -> int:
         spare = self._spare_clutches
@@ -129,6 +123,8 @@ class Arrays(Engine):
         _copy_rows(old, self._fish[: len(old)])
 
     def _run(self, make_loop: Callable[[Rule], kernels.Loop], rule: Rule, *arguments: Any) -> Any:
+        if self._zeros and self._zeros.have_changed():
+            self._loops = {}
         loop = self._loops.get(rule) or self._compile(make_loop, rule, arguments)
         return loop(*arguments, self.world, self._state)
 
@@ -136,8 +132,13 @@ class Arrays(Engine):
         self, make_loop: Callable[[Rule], kernels.Loop], rule: Rule, arguments: tuple[Any, ...]
     ) -> kernels.Loop:
         resolved = self.rulebook[rule]
-        zeros = frozenset() if make_loop is kernels.over_rivers else self._zeros
-        types = tuple(type_of(each, zeros) for each in (*arguments, self.world, self._state))
+        of_fish = of_world = frozenset[str]()
+        if self._zeros and make_loop is not kernels.over_rivers:  # which has nothing to gain
+            of_fish, of_world = self._zeros.of_fish, self._zeros.of_world
+        types = (
+            *(type_of(each, of_fish) for each in arguments),
+            *(type_of(each, of_world) for each in (self.world, self._state)),
+        )
         try:
             self._loops[rule] = kernels.compiled(make_loop, resolved, types)
         except NumbaError as error:

@@ -158,7 +158,7 @@ class Engine:
             return
         except BadValue as error:
             self.running, year = False, self.scenario_.calendar(self.year)
-            own = f" (yours are {', '.join(self._own_rules)})" * bool(self._own_rules)
+            own = f" (yours are {', '.join(self._own_rules)})" if self._own_rules else ""
             raise InputError(f"rules: {error}, but did not in year {year}{own}") from None
         self._end_year()
 
@@ -256,7 +256,7 @@ class Engine:
     def each_clutch(self, rule: Rule, clutches: np.ndarray) -> None: ...
 
     @abstractmethod
-    def keep(self, rule: Rule, oldest: int | None = None) -> None: ...
+    def keep(self, rule: Rule, rows: slice = ALL) -> None: ...
 
     @abstractmethod
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None: ...

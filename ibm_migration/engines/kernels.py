@@ -1,17 +1,24 @@
 """The compiled loops that apply a rule to many rows. Each mirrors a method of `AgentEngine`."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ibm_migration.biology.world import SPAWNING
-from ibm_migration.machinery.compiling import WithSeparateArrays, compile_cached
+from ibm_migration.machinery.compiling import WithSeparateArrays, compile_cached, compile_uncached
 from ibm_migration.machinery.marking import Rule, rule
-from ibm_migration.machinery.memory import BURST, copy_records, on_the_stack, prefetch, write_burst
+from ibm_migration.machinery.memory import (
+    BURST,
+    blank,
+    copy_records,
+    on_the_stack,
+    prefetch,
+    write_burst,
+)
 from ibm_migration.machinery.records import Tables
 from ibm_migration.support.provenance import source_digest
 
@@ -40,16 +47,6 @@ def over_rivers(apply: Rule) -> Loop:
 
 
 def over_rows(apply: Rule) -> Loop:
-    def loop(rows: np.ndarray, world: Tables, state: np.ndarray) -> None:
-        rng = on_the_stack(state[0])
-        for index in range(np.uint64(len(rows))):
-            apply(rows[index], world, rng)
-        copy_records(state[0], rng, 1)
-
-    return loop
-
-
-def over_clutches(apply: Rule) -> Loop:
     def loop(rows: np.ndarray, world: Tables, state: np.ndarray) -> None:
         rng = on_the_stack(state[0])
         for index in range(np.uint64(len(rows))):
@@ -107,7 +104,7 @@ def spawning(apply: Rule) -> Loop:
             end -= _SKIP
         for index in range(np.uint64(end)):
             if fish[index].status & SPAWNING:
-                apply(fish[index], clutches[np.uint64(laid)], world, rng)
+                apply(fish[index], blank(clutches[np.uint64(laid)]), world, rng)
                 laid += 1
         copy_records(state[0], rng, 1)
         return laid, end
@@ -137,7 +134,7 @@ def pairing(apply: Rule) -> Loop:
             coming = np.uint64(min(index + _AHEAD, len(clutches) - 1))
             prefetch(fish[mothers[coming]])
             prefetch(fish[fathers[coming]])
-            apply(fish[mothers[index]], fish[fathers[index]], clutches[index], world, rng)
+            apply(fish[mothers[index]], fish[fathers[index]], blank(clutches[index]), world, rng)
         copy_records(state[0], rng, 1)
 
     return loop
@@ -159,7 +156,8 @@ def hatching(apply: Rule) -> Loop:
             index, queued = _queue_eggs(clutches, index, batch.mothers, capacity)
             first = count
             for egg in range(np.uint64(queued)):  # a young that dies is overwritten by the next
-                count += apply(clutches[batch.mothers[egg]], fish[np.uint64(count)], world, rng)
+                young = blank(fish[np.uint64(count)])
+                count += apply(clutches[batch.mothers[egg]], young, world, rng)
             _count_births(fish[first:count], world)
         copy_records(state[0], rng, 1)
         return count
@@ -202,13 +200,27 @@ def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, types: tuple[Any, .
     """The loop's machine code. Called directly, it spares Numba's search for matching types."""
     loop = make_loop(apply)
     # Numba names its cache files after the function and misses edits to rules in other files.
-    # With the digest of all rules in the name, an edit can never meet a stale file.
-    source = source_digest("biology", "machinery", "engines/kernels.py")
+    # With their digest in the name, an edit can never meet a stale file.
+    source = _sources_of(apply.__module__.rpartition(".")[0])
     digest = hashlib.sha256(f"{source} {apply.__module__} {types}".encode()).hexdigest()[:16]
     loop.__qualname__ = f"{make_loop.__name__}_{apply.__qualname__}_{digest}"
     # The loops allocate nothing, so reference counting (_nrt) would only slow them.
     options = {"error_model": "numpy", "_nrt": False, "pipeline_class": WithSeparateArrays}
     is_own = hasattr(apply, "is_replaced")
-    return (
-        njit(no_cfunc_wrapper=True, **options)(loop) if is_own else compile_cached(loop, **options)
-    ).compile(types)
+    return (compile_uncached if is_own else compile_cached)(loop, **options).compile(types)
+
+
+@cache
+def _sources_of(package: str) -> str:
+    """What the rules of a package can reach: their own model and the shared code, but no other."""
+    shared = source_digest("biology/*.py", "machinery", "engines/kernels.py")
+    if not package.startswith("ibm_migration.biology."):
+        return shared
+    folder = package.removeprefix("ibm_migration.").replace(".", "/")
+    numbers = [  # those that a rule imports, as from the scenario, are compiled in too
+        (name, value)
+        for module in sorted(name for name in sys.modules if name.startswith(f"{package}."))
+        for name, value in vars(sys.modules[module]).items()
+        if isinstance(value, int | float)
+    ]
+    return f"{shared} {source_digest(folder)} {numbers}"

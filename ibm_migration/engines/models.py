@@ -29,6 +29,14 @@ class Rules(Protocol[S, F, C, W]):
 
 
 class Layout(Protocol[S, F, C, W]):
+    @property
+    def OPTIONAL(self) -> tuple[str, ...]:
+        """Fields of the world that are often 0, and that only Python sets. A hint for speed."""
+
+    @property
+    def INDICES(self) -> dict[str, str]:
+        """Fields that are positions in one of the world's tables, and that table."""
+
     def records(self, scenario: S) -> tuple[np.dtype, np.dtype]:
         """Of a fish, and of a clutch."""
 
@@ -46,9 +54,6 @@ class Layout(Protocol[S, F, C, W]):
         self, stock: Stock[S, F, C, W], release: Introduction, site: int, rng: np.random.Generator
     ) -> bool:
         """Add the fish of an introduction that has fallen due. False if it must wait."""
-
-    def unused(self, stock: Stock[S, F, C, W]) -> frozenset[str]:
-        """Fields that the loops may take to be 0: they are, or this scenario never reads them."""
 
     def individuals(
         self, stock: Stock[S, F, C, W], rng: np.random.Generator

@@ -73,8 +73,12 @@ class WithSeparateArrays(compiler.Compiler):
         return super().define_pipelines()
 
 
+def compile_uncached(function: Callable[..., Any], **options: Any) -> Any:
+    return njit(no_cfunc_wrapper=True, **options)(function)
+
+
 def compile_cached(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = njit(no_cfunc_wrapper=True, **options)(function)
+    dispatcher = compile_uncached(function, **options)
     with suppress(RuntimeError):  # Numba found no folder that it may write to
         cache = _AnnouncingCache(function)
         stamp = cache._impl.locator.get_source_stamp()

@@ -39,6 +39,17 @@ def copy_records(typing: Any, target: Any, source: Any, count: Any) -> Any:
 
 
 @intrinsic
+def blank(typing: Any, record: Any) -> Any:
+    """The same record, set to all zeros. Rows are reused, and must keep nothing of the dead."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        cgutils.memset(builder, values[0], cgutils.intp_t(record.size), 0)
+        return values[0]
+
+    return record(record), build
+
+
+@intrinsic
 def prefetch(typing: Any, record: Any) -> Any:
     """Start to fetch a record that will soon be read. The CPU foresees short ones by itself."""
 

@@ -110,7 +110,7 @@ def gamma(cv: float, rng: Random) -> float:
     """A gamma draw of mean 1 (Marsaglia and Tsang 2000)."""
     shape = 1 / max(cv * cv, 1e-24)
     boost = math.exp(math.log(1 - uniform(rng)) / shape) if shape < 1 else 1.0
-    d = shape + (shape < 1) - 1 / 3
+    d = (shape + 1 if shape < 1 else shape) - 1 / 3
     while True:
         z = normal(rng)
         root = 1 + z / math.sqrt(9 * d)

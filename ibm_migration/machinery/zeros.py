@@ -1,15 +1,23 @@
-"""Telling the compiler which fields of the records are zero throughout a run.
+"""Telling the compiler which fields of the records are zero while a loop runs.
 
 It then drops whatever the rules would do for a second river, a hatchery or a gene that the
-scenario lacks. The rules stay as they are, and so do the fish.
+scenario lacks. The rules stay as they are, and so do the fish. Nothing is taken on trust:
+
+- a field of the world is looked at before every loop;
+- a fish's or clutch's field counts only if it is a position in a table that has one row;
+- a rule that would store anything but 0 in such a field raises an error.
 """
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 from numba import typeof, types
 from numba.core.datamodel.models import RecordModel
 from numba.extending import lower_getattr_generic, lower_setattr_generic, register_model
 from numba.np.arrayobj import record_getattr, record_setattr
+
+from ibm_migration.machinery.records import Tables
 
 
 class _RecordWithZeros(types.Record):
@@ -37,6 +45,36 @@ def _read(context: Any, builder: Any, record: _RecordWithZeros, value: Any, name
 def _write(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
     if name not in signature.args[0].zeros:
         record_setattr(context, builder, signature, values, name)
+        return
+    with builder.if_then(context.is_true(builder, signature.args[1], values[1]), likely=False):
+        problem = f"a rule sets '{name}', so its model's layout must not offer to leave it out"
+        context.call_conv.return_user_exc(builder, AssertionError, (problem,))
+
+
+class Zeros:
+    """The fields of one world, and of its fish, that its loops can do without."""
+
+    def __init__(self, world: Tables, optional: Iterable[str], indices: Mapping[str, str]) -> None:
+        """`indices` has the table that each such field points into."""
+        self.of_fish = frozenset(
+            name for name, table in indices.items() if len(getattr(world, table)) == 1
+        )
+        self.of_world = self.of_fish | frozenset(optional)
+        self._columns = [
+            (name, table[name])
+            for table in world
+            for name in self.of_world
+            if name in (table.dtype.names or ())
+        ]
+        self.have_changed()
+
+    def have_changed(self) -> bool:
+        """Look again. A field that has once come into use stays in."""
+        in_use = {name for name, column in self._columns if np.count_nonzero(column)}
+        if in_use:
+            self.of_world -= in_use
+            self._columns = [(name, one) for name, one in self._columns if name not in in_use]
+        return bool(in_use)
 
 
 def type_of(argument: Any, zeros: frozenset[str]) -> types.Type:

@@ -133,7 +133,7 @@ def _scatter(sources: np.ndarray, grid: np.ndarray, sd: float) -> np.ndarray:
     density = np.exp(-np.minimum(0.5 * ((images - sources[:, None, None]) / sd) ** 2, 100)).sum(1)
     # Gregory's end weights: with the trapezoid's, a stock near 0 or 1 would sit too close to it.
     density[:, [0, 1, -2, -1]] *= np.array([5, 13, 13, 5]) / 12
-    density *= density > 1e-30
+    density[density <= 1e-30] = 0
     return density / density.sum(axis=1, keepdims=True)
 
 

@@ -1,5 +1,6 @@
 """The salmonid life cycle as a diagram, with a scenario's own numbers."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 from ibm_migration.report.style import Plate, new_figure
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.life import of_each_sex
+from ibm_migration.scenario.salmonid.life import LifeHistory, of_each_sex
 from ibm_migration.support.printing import number
 
 _PLACES = {
@@ -47,16 +48,16 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
             continue
         lines = [
             "Migrants, at sea" if index == 0 else "Residents, in the river",
-            f"survival by year {_by_sex(path.survival)}",
-            *[f"maturity {_by_sex(path.maturity)}"] * (path.years > 1),
-            f"eggs {_listed(path.fecundity)}",
-            *[f"male success {_listed(path.male_success)}"] * (set(path.male_success) != {1}),
-            *[f"spawn again {_by_sex(path.repeat_survival)}"]
-            * any(of_each_sex(path.repeat_survival)),
+            *_rates_of(path),
             f"{counted(f'{name}_females', f'{name}_males')} spawn",
         ]
         box = boxes[name] = _box(axes, name, "\n".join(lines), ("#DCEBF5", "#FBEFD5")[index])
-        _arrow(axes, boxes["fry"], box, f"{abs(index - phi):.0%}" if np.isfinite(phi) else "")
+        _arrow(
+            axes,
+            boxes["fry"],
+            box,
+            f"{phi if index == 0 else 1 - phi:.0%}" if np.isfinite(phi) else "",
+        )
         _arrow(axes, box, boxes["spawners"], "")
     if scenario.hatcheries:
         words = f"Hatchery releases\n{counted('hatchery_smolts')}"
@@ -69,11 +70,12 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
         (0.08, -0.13),
         arrowprops={"arrowstyle": "-|>", "color": style.GREY, "shrinkA": 0, "linewidth": 1.2},
     )
-    taken = [f"catch {counted('catch')}"] * bool(scenario.harvest)
-    taken += [f"broodstock {counted('broodstock')}"] if scenario.hatcheries else []
-    label = "each female lays a clutch, with one father" + (
-        f"; taken first: {', '.join(taken)}" * bool(taken)
-    )
+    taken = [f"catch {counted('catch')}"] if scenario.harvest else []
+    if scenario.hatcheries:
+        taken.append(f"broodstock {counted('broodstock')}")
+    label = "each female lays a clutch, with one father"
+    if taken:
+        label += f"; taken first: {', '.join(taken)}"
     axes.text(0.5, -0.15, label, ha="center", va="top", fontsize=9)
     caption = (
         f"Yearly means of replicate {history.replicate} after burn-in, over all rivers, with the "
@@ -88,9 +90,20 @@ def _with_releases(series: Series) -> Series:
     return series | {"hatchery_smolts": series["births"] - series["fry"]}
 
 
+def _rates_of(path: LifeHistory) -> Iterator[str]:
+    yield f"survival by year {_by_sex(path.survival)}"
+    if path.years > 1:
+        yield f"maturity {_by_sex(path.maturity)}"
+    yield f"eggs {_listed(path.fecundity)}"
+    if set(path.male_success) != {1}:
+        yield f"male success {_listed(path.male_success)}"
+    if any(of_each_sex(path.repeat_survival)):
+        yield f"spawn again {_by_sex(path.repeat_survival)}"
+
+
 def _parr(scenario: SalmonidScenario) -> str:
     parr = scenario.parr
-    return f"\nparr until age {parr.age},\n× {number(parr.survival)} a year" * (parr.age > 1)
+    return f"\nparr until age {parr.age},\n× {number(parr.survival)} a year" if parr.age > 1 else ""
 
 
 def _listed(values: Any) -> str:

@@ -50,7 +50,7 @@ def write_run_report(result: Result, folder: Path) -> None:
         folder,
         figures_of(scenario).plates(scenario, result),
         title=scenario.title or f"A run of the {scenario.model} model",
-        subtitle=f"{scenario.replicates:,} replicate{'s' * (scenario.replicates > 1)} of "
+        subtitle=f"{scenario.replicates:,} replicate{'s' if scenario.replicates > 1 else ''} of "
         f"{scenario.years:,} years at scale {scenario.scale:,g}, seed {scenario.seed}. "
         f"The first {scenario.burn_in:.0%} of the years is burn-in.",
         lead=result.findings,

@@ -137,7 +137,9 @@ def _phi(drawn: _Drawn) -> Plate:
 def _spawners(drawn: _Drawn) -> Plate:
     scenario = drawn.scenario
     paths = [name for index, name in enumerate(scenario.MORPHS) if scenario.takes(index)]
-    figure, panels = new_figure(1, len(paths) + bool(scenario.harvest), height=3.2, squeeze=False)
+    figure, panels = new_figure(
+        1, len(paths) + (1 if scenario.harvest else 0), height=3.2, squeeze=False
+    )
     for axes, path in zip(panels[0], paths, strict=False):
         lines = {
             f"{s}s": (total(f"{path}_{s}s"), c) for s, c in zip(SEXES, SEX_COLOURS, strict=True)

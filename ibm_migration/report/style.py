@@ -83,7 +83,8 @@ def png(figure: Figure, dpi: int = 130) -> bytes:
 
 def literal(text: object) -> str:
     """Users' text as Matplotlib must get it, not to read it as mathematics or hide it."""
-    return "\u200b" * str(text).startswith("_") + str(text).replace("$", r"\$")
+    escaped = str(text).replace("$", r"\$")
+    return f"\u200b{escaped}" if escaped.startswith("_") else escaped
 
 
 def like(look: dict[str, Any], **changes: Any) -> dict[str, Any]:

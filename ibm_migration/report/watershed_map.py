@@ -51,7 +51,7 @@ def draw_map(
         rising = course[course[:, 0] == course[-1, 0]]
         axes.annotate(
             style.literal(name), rising[len(rising) * 2 // 3], (8, 0), textcoords="offset points",
-            fontsize=8, va="center", rotation=90 * (len(values) > 5),
+            fontsize=8, va="center", rotation=90 if len(values) > 5 else 0,
         )  # fmt: skip
     axes.set(
         xlim=(-1, width + 1),

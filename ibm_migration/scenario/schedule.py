@@ -225,7 +225,7 @@ def _check_series(scenario: Scenario, change: Change, where: str) -> None:
             raise KeyProblem(
                 where,
                 f"the series '{name}' has {len(series)} years, but the run needs {needed}"
-                f"{span * (scenario.first_year is not None)}",
+                f"{'' if scenario.first_year is None else span}",
             )
 
 

@@ -39,4 +39,4 @@ def option(name: str) -> str:
 
 
 def listed(cells: list[Cell]) -> str:
-    return ", ".join(f"'{cell.text}'" for cell in cells[:12]) + ", …" * (len(cells) > 12)
+    return ", ".join(f"'{cell.text}'" for cell in cells[:12]) + (", …" if len(cells) > 12 else "")

@@ -72,7 +72,7 @@ def value_column(table: Table, columns: list[int], river: int | None) -> int:
     plain = [j for j in numeric if not mentions(table.header[j], describes)]
     named = [j for j in plain if mentions(table.header[j], headings.VALUE)]
     unknown = [j for j in plain if j not in named and not _is_aside(table.header[j])]
-    for candidates in (numeric, plain, named * (not unknown)):
+    for candidates in (numeric, plain, [] if unknown else named):
         if len(candidates) == 1:
             return candidates[0]
     if len(named) == 1 and is_named(table.header[named[0]].text, headings.VALUE):

@@ -33,7 +33,9 @@ def _sums_up(series: np.ndarray, others: dict[str, np.ndarray]) -> str | None:
     slack = 0.002 * series + (series > 200)  # rounding
 
     def matches(members: np.ndarray, divisor: int = 1) -> bool:
-        close = np.abs(members.sum(axis=0) / divisor - series) <= slack + 0.5 * (divisor > 1)
+        close = np.abs(members.sum(axis=0) / divisor - series) <= slack + (
+            0.5 if divisor > 1 else 0
+        )
         return bool(members.any(axis=1).sum() > 1 and close.mean() >= _MATCHING)
 
     if matches(parts):

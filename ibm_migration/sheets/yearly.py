@@ -180,6 +180,8 @@ def _by_year(
             series.append(sum(one[0] if one else math.nan for one in found) / len(months))
             gaps.update(((name, year), one[1]) for one in found if one and math.isnan(one[0]))
     if months[0][0]:
-        names = (MONTH_NAMES[m - 1].capitalize() + " before" * (back < 0) for m, back in months)
+        names = (
+            MONTH_NAMES[m - 1].capitalize() + (" before" if back < 0 else "") for m, back in months
+        )
         how_read += f" Each year is the mean of {', '.join(names)}."
     return YearlyTable(years, columns, how_read, notes, gaps)

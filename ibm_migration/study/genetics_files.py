@@ -33,7 +33,8 @@ def genetics_files(individuals: pd.DataFrame) -> dict[str, str]:
     genepop, last = ["Markers simulated by ibm-migration", *markers.columns], None
     groups = individuals[["replicate", "year", "site"]].itertuples(index=False)
     for group, name, copies in zip(groups, markers.index, markers.to_numpy(), strict=True):
-        genepop += ["Pop"] * (group != last)
+        if group != last:
+            genepop.append("Pop")
         genepop.append(f"{name} , " + " ".join(("0101", "0102", "0202")[n] for n in copies))
         last = group
     # The loci are unlinked. PLINK takes chromosome 0 to mean that they have no place on a map.

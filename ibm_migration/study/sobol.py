@@ -75,7 +75,7 @@ def sobol_points(base: Scenario, ranges: Ranges, samples: int, changed: Changed)
     runs = size * base.replicates
     _log.warning(
         f"This needs {runs:,} runs: {samples:,} samples (a power of 2) × ({len(ranges)} keys + 3)"
-        + f" × {base.replicates} replicates" * (base.replicates > 1)
+        + (f" × {base.replicates} replicates" if base.replicates > 1 else "")
         + "."
     )
     # One fixed sequence, so that more samples extend a study.

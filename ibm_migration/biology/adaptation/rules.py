@@ -148,9 +148,7 @@ def hatch_from_parents(clutch: Clutch, young: Fish, world: World, rng: Random) -
 @rule
 def leave_the_clutch(clutch: Clutch, young: Fish) -> None:
     common.be_born(young, clutch)
-    young.morph = young.stage = 0
     young.status = common.RETURNING  # every fish returns every year
-    young.fitness = 0.0
 
 
 @rule

@@ -26,7 +26,7 @@ def live_a_year(stock: Stock) -> None:
     stock.each_river(set_nursery)
     oldest = stock.spawn(leave_young)
     mate_if_sexual(stock, stock.scenario_.traits.alpha)
-    stock.keep(is_still_at_sea, oldest)
+    stock.keep(is_still_at_sea, slice(oldest))
     stock.hatch(enter_the_sea, stock.clutches)
 
 

@@ -133,7 +133,6 @@ def hatch(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     phi = inherit(clutch.trait, world.traits[0], rng)
     morph = MIGRANT if migrates(phi, rng) else RESIDENT
     young.trait = phi
-    young.phi_resident = 0.0
     become_fry(young, clutch, morph, world)
     return uniform(rng) * morphs[MIGRANT][EGG].success < morphs[morph][EGG].chance
 

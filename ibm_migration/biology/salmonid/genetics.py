@@ -6,7 +6,9 @@ from ibm_migration.biology.salmonid.state import Clutch, Fish, Heredity, World, 
 from ibm_migration.machinery.bits import WORD, count_bits, random_bits, single
 from ibm_migration.machinery.marking import rule
 from ibm_migration.machinery.sampling import Random, normal, poisson, uniform
+from ibm_migration.scenario.salmonid.genetics import MOST_GENES
 
+_ONE_PARENTS = 2**MOST_GENES - 1  # the bits of the major alleles from one parent
 _FOUNDERS_SPREAD = 2**0.5  # siblings have half the founders' genetic variance
 
 
@@ -15,10 +17,9 @@ def conceive(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
     """Its sex, and an allele from each parent at every locus."""
     coin_flips = int(np.int64(random_bits(rng) >> np.uint64(55)))
     young.sex = int(coin_flips & 1)
-    young.genes = 0
     if world.setup[0].genes:
-        from_father = gamete_of(clutch.father_genes, coin_flips >> 5)
-        young.genes = gamete_of(clutch.mother_genes, coin_flips >> 1) | from_father << 4
+        from_father = gamete_of(clutch.father_genes, coin_flips >> (1 + MOST_GENES))
+        young.genes = gamete_of(clutch.mother_genes, coin_flips >> 1) | from_father << MOST_GENES
     for word in range(young.genome.shape[1]):
         for parent in range(2):
             from_first = random_bits(rng)
@@ -29,12 +30,12 @@ def conceive(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
 
 @rule
 def gamete_of(genes: int, coin_flips: int) -> int:
-    return int((genes & coin_flips | genes >> 4 & ~coin_flips) & 15)
+    return int((genes & coin_flips | genes >> MOST_GENES & ~coin_flips) & _ONE_PARENTS)
 
 
 @rule
 def copies_of(genes: int, gene: int) -> int:
-    return (genes >> gene & 1) + (genes >> (gene + 4) & 1)
+    return (genes >> gene & 1) + (genes >> (gene + MOST_GENES) & 1)
 
 
 @rule
@@ -96,11 +97,14 @@ def join_genes(mother: Fish, father: Fish, clutch: Clutch, world: World) -> None
 @rule
 def draw_founder(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
     """A fish without parents: its genes come from the founders' frequencies and variances."""
-    genes = (clutch.mother_genes | clutch.father_genes << 4) & clutch.fixed_genes * 17
+    from_mother = clutch.mother_genes & clutch.fixed_genes
+    from_father = clutch.father_genes & clutch.fixed_genes
+    genes = from_mother | from_father << MOST_GENES
     for gene in range(world.setup[0].genes):
         if not clutch.fixed_genes >> gene & 1:
-            for place in (gene, gene + 4):
-                genes |= (uniform(rng) < world.rivers[clutch.site].frequencies[gene]) << place
+            for place in (gene, gene + MOST_GENES):
+                if uniform(rng) < world.rivers[clutch.site].frequencies[gene]:
+                    genes |= 1 << place
     young.genes = int(genes)
     for word in range(young.genome.shape[1]):
         young.genome[0, word], young.genome[1, word] = random_bits(rng), random_bits(rng)

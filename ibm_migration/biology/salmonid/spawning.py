@@ -78,7 +78,7 @@ def lay_eggs(mother: Fish, father: Fish, clutch: Clutch, world: World, rng: Rand
     common.start_clutch(mother, clutch)
     join_genes(mother, father, clutch, world)
     reach, usual = world.rivers[mother.site], world.broods[mother.site][mother.morph][mother.stage]
-    clutch.hatchery, clutch.nursery = 0, mother.site
+    clutch.nursery = mother.site
     eggs = usual.mean * world.hatcheries[mother.hatchery].success
     if mother.status == BROODSTOCK:  # nothing crowds her there
         clutch.hatchery, clutch.nursery = reach.hatchery, len(world.rivers) + reach.hatchery - 1

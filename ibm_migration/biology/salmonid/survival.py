@@ -64,7 +64,7 @@ def is_parr(fish: Fish, world: World) -> bool:
 
 @rule
 def mature_when_due(fish: Fish) -> None:
-    fish.status |= common.SPAWNING * (fish.stage >= fish.due)
+    fish.status |= common.SPAWNING if fish.stage >= fish.due else 0
 
 
 @rule

@@ -75,8 +75,6 @@ def arrive_as_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> Non
 def become_fry(clutch: Clutch, young: Fish) -> None:
     common.be_born(young, clutch)
     young.morph, young.age, young.hatchery = PARR, 1, clutch.hatchery
-    young.stage = young.due = young.status = 0
-    young.condition = young.weight = 0.0
 
 
 @rule

@@ -17,7 +17,8 @@ from ibm_migration.scenario.start import Cohort, StartingState
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("r_max", "beta", "mortality", "tau", "process_sd")
 
-individuals, unused = common.no_individuals, common.unused
+OPTIONAL, INDICES = (), common.INDICES
+individuals = common.no_individuals
 
 
 def records(scenario: AdaptationScenario) -> tuple[np.dtype, np.dtype]:

@@ -11,6 +11,7 @@ from ibm_migration.scenario.start import Cohort
 from ibm_migration.scenario.traits import ShareTrait
 
 Sample = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # values, sites, and perhaps weights
+INDICES = {"site": "rivers", "origin": "rivers"}
 
 
 def new_tables(
@@ -64,15 +65,3 @@ def let_in(stock: AnyStock, fish: np.ndarray) -> bool:
 
 def no_individuals(stock: AnyStock, rng: np.random.Generator) -> None:
     """For a model that takes no samples."""
-
-
-def unused(stock: AnyStock, *rates: str) -> frozenset[str]:
-    """The site if there is only one, and those of these fields of the world that are all 0."""
-    sites = ("site", "origin") if len(stock.world.rivers) == 1 else ()
-    in_use = {
-        name
-        for table in stock.world
-        for name in rates
-        if name in (table.dtype.fields or ()) and table[name].any()
-    }
-    return frozenset([*sites, *rates]) - in_use

@@ -14,6 +14,7 @@ from ibm_migration.scenario.start import Cohort, StartingState
 
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(Clutch)
 
+OPTIONAL, INDICES = ("segregation_sd",), common.INDICES
 individuals = common.no_individuals
 
 
@@ -54,10 +55,6 @@ def release(stock: Stock, release: Introduction, site: int, rng: np.random.Gener
     fish["stage"] = np.take(stock.scenario_.lifespan.years, fish["morph"])
     fish["status"] = AT_SEA
     return common.let_in(stock, fish)
-
-
-def unused(stock: Stock) -> frozenset[str]:
-    return common.unused(stock, "segregation_sd")
 
 
 def columns(scenario: LifespanScenario, log: np.ndarray) -> dict[str, np.ndarray]:

@@ -16,6 +16,7 @@ from ibm_migration.scenario.start import Cohort, StartingState
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("survival", "crowding", "fecundity", "fertility.b", "fertility.c", "competition")
 
+OPTIONAL, INDICES = ("segregation_sd", "two_pools"), common.INDICES
 individuals = common.no_individuals
 
 
@@ -77,11 +78,6 @@ def release(stock: Stock, release: Introduction, site: int, rng: np.random.Gener
 def _with_status(fish: np.ndarray, world: Tables) -> np.ndarray:
     fish["status"] = world.classes["status"][fish["site"], fish["morph"], fish["stage"]]
     return fish
-
-
-def unused(stock: Stock) -> frozenset[str]:
-    second_pool = () if stock.scenario_.two_pools else ("pool", "phi_resident")
-    return common.unused(stock, "segregation_sd", "two_pools").union(second_pool)
 
 
 def columns(scenario: MigrationScenario, log: np.ndarray) -> dict[str, np.ndarray]:

@@ -22,13 +22,14 @@ from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS, Liability, Polygenic
 from ibm_migration.scenario.salmonid.watershed import PASSAGES, Stocking
-from ibm_migration.scenario.schedule import Schedule, make_schedule
+from ibm_migration.scenario.schedule import make_schedule
 from ibm_migration.scenario.start import StartingState
 
-_OPTIONAL = (
+OPTIONAL = (
     "parr_wait", "has_x", "has_ages", "inherits_maturity", "genes", "drift", "condition_effect",
     "family_cv", "loci", "mutations", "shared_sd", "opposed_sd",
 )  # fmt: skip
+INDICES = common.INDICES | {"hatchery": "hatcheries", "nursery": "nurseries"}
 
 
 def records(scenario: SalmonidScenario) -> tuple[np.dtype, np.dtype]:
@@ -106,11 +107,8 @@ def build_world(scenario: SalmonidScenario) -> Tables:
 
 
 def _set_up(scenario: SalmonidScenario, setup: np.ndarray) -> None:
-    schedule, key = make_schedule(scenario), "parr.density_effect"
-    may_vary = any(change.parameter == key for change in scenario.environment)
-    feels_density = may_vary or schedule.base[key].any()
     setup["parr_age"], setup["genes"] = scenario.parr.age, len(scenario.genes)
-    setup["parr_wait"] = scenario.parr.age > 1 or feels_density
+    setup["parr_wait"] = scenario.parr.age > 1
     setup["has_ages"] = max(path.years for path in scenario.paths) > 1
     setup["inherits_maturity"] = scenario.traits.maturity is not None
     setup["has_x"] = scenario.traits.x is not None
@@ -205,23 +203,6 @@ def release(stock: Stock, release: Introduction, site: int, rng: np.random.Gener
     stock.hatch(release_fry, orders)
     stock.world.tally["births"][site] -= release.count  # they count as released
     return True
-
-
-def unused(stock: Stock) -> frozenset[str]:
-    scenario, zeros = stock.scenario_, common.unused(stock, *_OPTIONAL)
-    needed = {
-        ("hatchery",): scenario.hatcheries,
-        ("nursery",): scenario.hatcheries or "site" not in zeros,
-        ("mother_genes", "father_genes"): scenario.genes,
-        ("trait", "x"): scenario.traits.x,
-        ("count",): any(_ever(stock.schedule, f"{path}.crowding") for path in scenario.MORPHS),
-        ("invader",): scenario.introductions,
-    }
-    return zeros.union(*(names for names, is_needed in needed.items() if not is_needed))
-
-
-def _ever(schedule: Schedule, key: str) -> bool:
-    return key in schedule.yearly or bool(schedule.base[key].any())
 
 
 def trait_range(scenario: SalmonidScenario) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ibm_migration.biology.salmonid.genetics import copies_of
 from ibm_migration.biology.salmonid.state import MARKERS, Stock, tables
 from ibm_migration.biology.world import SPAWNING
 from ibm_migration.engines.layouts.common import mean_over
@@ -26,7 +27,9 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
         table[f"phi_{sex}"] = mean_over(choosers[..., 0, s], choosers[..., s].sum(axis=-1))
         table[f"age_{sex}"] = mean_over(log["ages"][..., s], spawners[..., s].sum(axis=-1))
         table |= {f"{name}_{sex}s": spawners[..., p, s] for p, name in enumerate(scenario.MORPHS)}
-    table["trait_mean"] = mean_over(log["x"], log["fry"] * bool(scenario.traits.x))
+    table["trait_mean"] = np.where(
+        scenario.traits.x is None, np.nan, mean_over(log["x"], log["fry"])
+    )
     table["heterozygosity"] = np.where(scenario.markers.loci, log["heterozygosity"], np.nan)
     table["phos"] = mean_over(log["hatchery_spawners"], everyone)
     table["pnob"] = mean_over(log["wild_broodstock"], log["broodstock"])
@@ -74,9 +77,7 @@ def individuals(stock: Stock, rng: np.random.Generator) -> dict[str, Any] | None
     if scenario.traits.x:
         table["x"] = fish["trait"]
     for index, gene in enumerate(scenario.genes):
-        table[f"copies_{gene.name}"] = (fish["genes"] >> index & 1) + (
-            fish["genes"] >> (index + 4) & 1
-        )
+        table[f"copies_{gene.name}"] = copies_of(fish["genes"], index)
     if loci := scenario.markers.loci:
         words = fish["genome"][:, :, tables(stock).traits["first_word"][MARKERS] :]
         raw = np.ascontiguousarray(words, "<u8").view(np.uint8)

@@ -38,7 +38,7 @@ class Grid:
         recruits = equations.recruits(fitness, stock.sum(axis=-1), noise)
         young = (pairs @ self.segregation).reshape(stock.shape) * recruits[..., None]
         stock = stock * equations.survival[:, None] + young
-        return stock * (stock > 1e-100)  # subnormal numbers are very slow
+        return np.where(stock > 1e-100, stock, 0)  # subnormal numbers are very slow
 
     def means(self, stock: np.ndarray) -> np.ndarray:
         return share(stock @ self.values, stock.sum(axis=-1))

@@ -71,7 +71,7 @@ class Equations:
     ) -> np.ndarray:
         """From the spawners' summed fitness. Process noise (P) is added to its mean."""
         if noise is not None:
-            fitness = np.maximum(fitness + noise * spawners, 0) * (fitness > 1e-200)
+            fitness = np.where(fitness > 1e-200, np.maximum(fitness + noise * spawners, 0), 0)
         return fitness * self.crowding(spawners)
 
     def step(self, state: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:

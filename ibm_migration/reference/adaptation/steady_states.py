@@ -136,7 +136,7 @@ def _distinct(equations: Equations, states: Iterable[np.ndarray]) -> list[Equili
         fish, mean = state.reshape(2, -1)
         if not any((np.abs(fish - known.fish) <= 1e-4 * fish).all() for known in found):
             radius = spectral_radius(jacobian(equations.step, state, takes_many=True))
-            found.append(Equilibrium(fish, mean, radius < 1 + 1e-8 * (not heritable)))
+            found.append(Equilibrium(fish, mean, radius < (1 if heritable else 1 + 1e-8)))
     if not heritable:  # any shared trait is at rest, so only the start's one means anything
         return found[-1:]
     return sorted(found, key=lambda one: (not one.stable, -one.fish[0]))

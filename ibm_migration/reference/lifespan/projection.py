@@ -33,7 +33,7 @@ def limit(scenario: LifespanScenario, schedule: Schedule) -> Limit | None:
             rows.append(stock.census())
         return stacked(rows)
 
-    ages = scenario.lifespan.years[1] + 20 * types.is_sexual
+    ages = scenario.lifespan.years[1] + (20 if types.is_sexual else 0)
     return find_limit(follow, scenario.years * len(initial) * types.count * ages, scenario.years)
 
 

@@ -59,7 +59,8 @@ def selection_gradient(scenario: MigrationScenario, residents: np.ndarray) -> np
             totals[~viable] = 1
             for x in stock.stages:
                 x[:, ~viable] = 0
-            shares += [np.log(totals[:, 2] / totals[:, 1])] * (year >= _YEARS - _CLASSES)
+            if year >= _YEARS - _CLASSES:
+                shares.append(np.log(totals[:, 2] / totals[:, 1]))
     # Over several years at both ends, so that year classes that never mix all count.
     gain = np.mean(shares[_CLASSES:], axis=0) - np.mean(shares[:_CLASSES], axis=0)
     return np.where(viable, gain / (phi[:, 2] - phi[:, 1]) / _YEARS, np.nan)

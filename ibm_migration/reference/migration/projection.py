@@ -31,7 +31,7 @@ def limit(scenario: MigrationScenario, schedule: Schedule) -> Limit | None:
             rows.append(stock.census())
         return _with_phi(stacked(rows))
 
-    stages = scenario.migrant.stages + scenario.resident.stages + 20 * types.is_sexual
+    stages = scenario.migrant.stages + scenario.resident.stages + (20 if types.is_sexual else 0)
     return find_limit(follow, scenario.years * shares.size * stages, scenario.years)
 
 

@@ -142,10 +142,9 @@ class SalmonidScenario(Scenario):
                 c.parameter.startswith(key) for c in self.environment
             )
             own = (self.parr.age + 1 + np.flatnonzero(possible)).tolist()
-            ages |= {
-                *own,
-                *[own[0] + 1] * bool(np.any(self.rates_by_river(f"{name}.repeat_survival"))),
-            }
+            ages.update(own)
+            if np.any(self.rates_by_river(f"{name}.repeat_survival")):
+                ages.add(own[0] + 1)
         return sorted(ages)
 
     @property
@@ -263,7 +262,7 @@ class SalmonidScenario(Scenario):
         rates = [key for key in self.RATES if key not in PASSAGES]
         by_sex = [f"{key}.{sex}" for key in self.BY_SEX for sex in SEXES]
         genes = [f"genes.{index}.frequency" for index in range(len(self.genes))]
-        return [*rates, *by_sex, *genes, *["traits.x.initial"] * bool(self.traits.x)]
+        return [*rates, *by_sex, *genes, *(["traits.x.initial"] if self.traits.x else [])]
 
     def local_changes(self, site: int) -> dict[str, Any]:
         changes = {"hatcheries": [], "start.spawners": None, **super().local_changes(site)}
