@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 # The pinned versions are the tested ones. A newer Python may have no wheels for them.
 INSTALL = $(BIN)/pip install -q --prefer-binary -c constraints.txt -e '$(1)' \
 	|| { echo "The pinned versions did not install; trying the newest."; $(BIN)/pip install -q -e '$(1)'; }
 
-.PHONY: demo app test lint verify bench constraints
+.PHONY: demo app quick test lint keys verify bench constraints
 
 demo: .venv/.core
 	$(BIN)/ibm-migration run steelhead --replicates 8 --seed 1 --out outputs/demo --overwrite
@@ -12,15 +13,22 @@ demo: .venv/.core
 app: .venv/.app
 	$(BIN)/ibm-migration app $(ARGS)
 
+quick: .venv/.dev
+	$(PYTEST) -m 'not slow and not verify' $(ARGS)
+
 test: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(PYTEST) $(ARGS)
+
+keys: .venv/.core
+	$(BIN)/python docs/key_tables.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-verify: .venv/.core
+verify: .venv/.dev
+	$(PYTEST) -m verify
 	$(BIN)/ibm-migration verify
 
 bench: .venv/.dev

@@ -1,7 +1,7 @@
 """Hand-vectorised NumPy versions of one preset per model: the yardstick for the array engine.
 
 Each does its preset's job and no more, in the fastest plain NumPy that we found, and keeps a
-yearly census. `tests/test_project.py` checks that they give the same answers.
+yearly census. `tests/project/test_project.py` checks that they give the same answers.
 """
 
 import numpy as np

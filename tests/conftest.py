@@ -21,6 +21,39 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# `make quick` leaves out the files that start browsers, processes or long runs.
+SLOW = [
+    "advice",
+    "browser",
+    "cluster",
+    "decisions",
+    "docs",
+    "folders",
+    "large_stocks",
+    "limits",
+    "own_code",
+    "project",
+    "sampling",
+    "salmonid",
+    "scripts",
+    "second_core",
+    "simulation_adaptation",
+    "simulation_lifespan",
+    "simulation_migration",
+    "stored_work",
+    "sweep",
+    "verdicts",
+    "watershed",
+]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem.removeprefix("test_") in SLOW and not item.get_closest_marker("quick"):
+            item.add_marker("slow")
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys, tmp_path):
     """Run the command line in an empty folder. Gives the exit code, output and messages."""

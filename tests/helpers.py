@@ -37,3 +37,25 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.05)
+
+
+ONE_AGE = {  # all migrate, and spawn at age 2
+    "model": "salmonid",
+    "fry": {"survival": 0.5, "competition": {"shape": "beverton_holt", "b": 0.001}},
+    "parr": {"phi": 1},
+    "migrant": {"survival": [1], "maturity": [1], "fecundity": [20]},
+}
+
+
+def census(scenario, changes=None, **options):
+    model = ibm.ArrayEngine(ibm.load(scenario, {"seed": 1} | (changes or {})), **options)
+    model.run_model()
+    return model.datacollector.series()
+
+
+def steelhead(correlation, success, assortment):
+    return {
+        "traits.migration.sex_correlation": correlation,
+        "migrant.male_success": [success],
+        "mating.assortment": assortment,
+    }

@@ -65,10 +65,26 @@ def portfolio(
     where: Mapping[str, Any] | None = None,
     missing: Sequence[float] | None = None,
 ) -> CountsPortfolio:
-    """The portfolio effect in a CSV or xlsx file of counts, wide or long.
+    """Measure the portfolio effect in your own counts.
 
-    `where` keeps some rows, as in `{"species": "pink"}`. `missing` lists codes for no value.
     A year that lacks any river's count is left out for all rivers, and named in `notes`.
+
+    Args:
+        file: A CSV or xlsx file, wide or long.
+        detrend: `"none"`, or `"linear"` to take SDs around each river's trend.
+        decimal: `"."` or `","`, if the file leaves it open.
+        sheet: The sheet of a workbook.
+        year_column: The heading of the years, if it is not found.
+        river_column: The heading of the rivers' names, in a long table.
+        value_column: The heading of the counts. In a wide table, one for each river.
+        where: The rows to keep, as in `{"species": "pink"}`.
+        missing: Codes that stand for no value, such as `[-99]`.
+
+    Returns:
+        The effects as a `table`, each of the `rivers`, and the `counts` as they were read.
+
+    Raises:
+        InputError: The file cannot be read, or has too few rivers or years.
     """
     if detrend not in ("none", "linear"):
         raise InputError(f"detrend: must be 'none' or 'linear', not '{detrend}'")

@@ -1,6 +1,7 @@
 """What a manager asks of a replicate, over the same years whatever happens in them."""
 
 from ibm_migration.analysis.comparison import Measure, mean_of
+from ibm_migration.analysis.coverage import within_coverage
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.judge import (
     Judge,
@@ -84,4 +85,4 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
         measures.append(Measure("portfolio_effect", MEANINGS["portfolio_effect"], effect))
     for name, last in own.at_the_end.items():
         measures.append(mean_of(name, MEANINGS[name], series[name][-last:].ravel()))
-    return Findings(measures=measures + losses(scenario, history))
+    return within_coverage(scenario, Findings(measures=measures + losses(scenario, history)))

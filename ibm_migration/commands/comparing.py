@@ -37,9 +37,34 @@ def compare(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Comparison:
-    """Run the scenario and its `[[options]]`, or those of the TOML file `options`.
+    """Run a scenario and its options in the same weather, and set out what each changes.
 
-    With `out`, the study is stored there, and the same call resumes or extends it.
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
+        set: Keys to override, such as `{"parr.phi": 0.9}`.
+        options: A TOML file of `[[options]]`. Left out, the scenario's own.
+        seed: Left out, the scenario's. If it has none, one is drawn and recorded.
+        years: Years to simulate. Left out, the scenario's.
+        replicates: Runs of each option. Left out, the scenario's, or 30.
+        replicate: The number of one replicate, to replay just that.
+        engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
+        rules: Functions of your own, by the name of the rule that each replaces.
+        jobs: Processes to use. Left out, all cores.
+        scheduler: The address of a Dask scheduler, to run on a cluster.
+        out: The folder in which the study is stored. The same call then resumes or extends it. Left
+            out, a temporary one.
+        report: With `out`, whether to write report.html and its figures.
+        overwrite: Whether to replace results that `out` already holds.
+        progress: Whether to show a progress bar, in a terminal or notebook.
+
+    Returns:
+        The comparison, with its `findings`, each option's `outcomes`, and their `differences` from
+        the baseline.
+
+    Raises:
+        InputError: The scenario, an option or the folder cannot be used. The message names the
+            cause. A run that fails raises nothing: see `errors`.
+        StorageError: The results could not be written. What was stored before is intact.
     """
     changes = with_options(
         set, seed=seed, years=years, replicates=replicates, first_replicate=replicate

@@ -40,7 +40,20 @@ class Fitted(Fit):
         return model_checks([fit.stock for fit in self.fits], self.scenario, self._runs)
 
     def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
-        """Write the scenario, the estimates and the report into the folder `out`."""
+        """Write the scenario, the estimates and the report.
+
+        Args:
+            out: The folder. It is made if need be.
+            report: Whether to write report.html and its figures.
+            overwrite: Whether to replace results that it already holds.
+
+        Returns:
+            The folder.
+
+        Raises:
+            InputError: The folder cannot be used. The message names the cause.
+            StorageError: The results could not be written. What was stored before is intact.
+        """
         with folders.staged(Path(out), overwrite, _FILES) as folder:
             files.write_text(folder / "scenario.toml", self.toml)
             files.write_csv(folder / "fit.csv", self.table)
@@ -75,7 +88,34 @@ def fit(
     report: bool = True,
     overwrite: bool = False,
 ) -> Fitted:
-    """Fit stock–recruit curves to a CSV or xlsx file, or to `"example"`, a made-up table."""
+    """Fit stock–recruit curves to a brood table, and draft a scenario of them.
+
+    Args:
+        file: A CSV or xlsx file, or `"example"`, a made-up table.
+        curve: `"ricker"` or `"beverton_holt"`.
+        river: The one river to fit. Left out, all.
+        age: The age at return, if the file gives none.
+        units: Fish per unit of the file's numbers.
+        year_column: The heading of the years, if it is not found.
+        river_column: The heading of the rivers' names, in a long table.
+        value_column: The heading of the recruits.
+        spawners_column: The heading of the spawners.
+        catch_column: The heading of the catch.
+        decimal: `"."` or `","`, if the file leaves it open.
+        sheet: The sheet of a workbook.
+        where: The rows to keep, as in `{"species": "pink"}`.
+        missing: Codes that stand for no value, such as `[-99]`.
+        out: The folder to write the results to. Left out, nothing is written.
+        report: With `out`, whether to write report.html and its figures.
+        overwrite: Whether to replace results that `out` already holds.
+
+    Returns:
+        The fit: a row for each of the `rivers`, a `table` with intervals, and the `scenario`.
+
+    Raises:
+        InputError: The file or the folder cannot be used. The message names the cause.
+        StorageError: The results could not be written. What was stored before is intact.
+    """
     if curve not in CURVES:
         raise InputError(f"curve: unknown curve '{curve}'. {suggest(str(curve), CURVES)}")
     path = EXAMPLE if str(file) == "example" and not Path(file).is_file() else Path(file)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ibm_migration.analysis.coverage import uncovered_notes
 from ibm_migration.engines.tables import tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, Source, load
@@ -22,7 +23,11 @@ class Prediction(Mapping[str, Any]):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         figures = {"model": scenario.model} | reference_of(scenario).summary(scenario)
-        figures["warnings"] = [*input_notes(scenario), *figures["warnings"]]
+        figures["warnings"] = [
+            *input_notes(scenario),
+            *uncovered_notes(scenario),
+            *figures["warnings"],
+        ]
         self._figures = without_nan(figures)
 
     def __getitem__(self, name: str) -> Any:
@@ -59,7 +64,18 @@ class Prediction(Mapping[str, Any]):
 
 
 def predict(scenario: Source, set: Mapping[str, Any] | None = None) -> Prediction:
-    """What the deterministic model says of a scenario."""
+    """Work out what the deterministic model says of a scenario, without simulating it.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
+        set: Keys to override, such as `{"parr.phi": 0.9}`.
+
+    Returns:
+        Its figures by name, as in `prediction["ess"]`, and its `trajectory`.
+
+    Raises:
+        InputError: A key or file cannot be used. The message names it.
+    """
     settings = load(scenario, set)
     with naming(name_of(scenario)):
         return Prediction(settings)

@@ -30,7 +30,20 @@ class Run(Result):
     """What `run` returns."""
 
     def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
-        """Write the output files into the folder `out`, and return it."""
+        """Write the run's output files.
+
+        Args:
+            out: The folder. It is made if need be.
+            report: Whether to write report.html and its figures.
+            overwrite: Whether to replace results that it already holds.
+
+        Returns:
+            The folder.
+
+        Raises:
+            InputError: The folder cannot be used. The message names the cause.
+            StorageError: The results could not be written. What was stored before is intact.
+        """
         with folders.staged(Path(out), overwrite, _FILES) as folder:
             self.write_tables(folder)
             if report:
@@ -58,10 +71,30 @@ def run(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Run:
-    """Simulate a scenario and compare it with theory. With `out`, also write the files.
+    """Simulate replicates of a scenario, and compare them with theory.
 
-    `replicate` replays that one replicate of a run or a sweep. `rules` maps names of rules to
-    functions of your own, and `engine` may be your own subclass of one.
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
+        set: Keys to override, such as `{"parr.phi": 0.9}`.
+        seed: Left out, the scenario's. If it has none, one is drawn and recorded.
+        years: Years to simulate. Left out, the scenario's.
+        replicates: Independent runs. Left out, the scenario's.
+        replicate: The number of one replicate of a run or a study, to replay just that.
+        engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
+        rules: Functions of your own, by the name of the rule that each replaces.
+        jobs: Processes to use. Left out, all cores.
+        out: The folder to write the results to. Left out, nothing is written.
+        report: With `out`, whether to write report.html and its figures.
+        overwrite: Whether to replace results that `out` already holds.
+        progress: Whether to show a progress bar, in a terminal or notebook.
+
+    Returns:
+        The run, with its `findings`, `comparisons`, `measurements`, `timeseries` and `notes`.
+
+    Raises:
+        InputError: The scenario, a rule or the folder cannot be used. The message names the cause.
+        StorageError: The results could not be written. What was stored before is intact.
+        ChildProcessError: A worker was killed, as for lack of memory.
     """
     if replicate is not None and replicates is None:
         replicates = 1

@@ -37,9 +37,34 @@ def sensitivity(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Sensitivity:
-    """Sobol indices over even ranges, such as `{"harvest.0.rate": (0.1, 0.6)}`.
+    """Rank keys by their share in the variance of a result (Sobol indices).
 
-    With `out`, the study is stored there, and the same call resumes it or adds samples.
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
+        vary: Each key's range, as in `{"harvest.0.rate": (0.1, 0.6)}`. All of it is equally likely.
+        set: Keys to override, such as `{"parr.phi": 0.9}`.
+        quantity: The result or results to explain. Left out, spawners and catch.
+        samples: Rounded up to a power of 2. The study takes samples × (keys + 3) points.
+        seed: Left out, the scenario's. If it has none, one is drawn and recorded.
+        years: Years to simulate. Left out, the scenario's.
+        replicates: Runs to average at each point. Left out, 1.
+        engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
+        rules: Functions of your own, by the name of the rule that each replaces.
+        jobs: Processes to use. Left out, all cores.
+        scheduler: The address of a Dask scheduler, to run on a cluster.
+        out: The folder in which the study is stored. The same call then resumes or extends it. Left
+            out, a temporary one.
+        report: With `out`, whether to write report.html and its figures.
+        overwrite: Whether to replace results that `out` already holds.
+        progress: Whether to show a progress bar, in a terminal or notebook.
+
+    Returns:
+        The indices as a `table`, the share that is left to `chance`, and all `runs`.
+
+    Raises:
+        InputError: The scenario, a range or the folder cannot be used. The message names the cause.
+            A run that fails raises nothing: see `errors`.
+        StorageError: The results could not be written. What was stored before is intact.
     """
     changes = with_options(set, seed=seed, years=years, replicates=replicates or 1)
     base = load(scenario, changes)

@@ -35,9 +35,33 @@ def sweep(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Study:
-    """Run every combination of the values in `vary`, such as `{"lifespan.c": [8, 9, 10]}`.
+    """Run replicates at every combination of some keys' values.
 
-    With `out`, the study is stored there, and the same call resumes or extends it.
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
+        vary: Each key's values, as in `{"lifespan.c": [8, 9, 10]}` or `{"lifespan.c": "8:10:3"}`.
+        set: Keys to override, such as `{"parr.phi": 0.9}`.
+        seed: Left out, the scenario's. If it has none, one is drawn and recorded.
+        years: Years to simulate. Left out, the scenario's.
+        replicates: Runs at each point. Left out, the scenario's.
+        same_weather: Whether a replicate meets the same weather at every point.
+        engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
+        rules: Functions of your own, by the name of the rule that each replaces.
+        jobs: Processes to use. Left out, all cores.
+        scheduler: The address of a Dask scheduler, to run on a cluster.
+        out: The folder in which the study is stored. The same call then resumes or extends it. Left
+            out, a temporary one.
+        report: With `out`, whether to write report.html and its figures.
+        overwrite: Whether to replace results that `out` already holds.
+        progress: Whether to show a progress bar, in a terminal or notebook.
+
+    Returns:
+        The study: `table` has a row per run, and `points` a row per point and quantity.
+
+    Raises:
+        InputError: The scenario, a value or the folder cannot be used. The message names the cause.
+            A run that fails raises nothing: see `errors`.
+        StorageError: The results could not be written. What was stored before is intact.
     """
     changes = with_options(set, seed=seed, years=years, replicates=replicates)
     base = load(scenario, changes)

@@ -21,7 +21,14 @@ class BadValue(ArithmeticError):
 
 
 def rule(function: AnyRule) -> AnyRule:
-    """Let both engines call this function: Python as it is, and Numba compiled."""
+    """Let both engines call a function: Python as it is, and Numba compiled.
+
+    Args:
+        function: One that keeps to numbers, NumPy arrays and `math`.
+
+    Returns:
+        The same function, so that this serves as a decorator.
+    """
     register_jitable(forceinline=True, error_model="numpy")(function)
     function.is_rule = True  # type: ignore[attr-defined]
     return function

@@ -20,7 +20,14 @@ STATE = np.dtype([(name, "u8") for name in ("a", "b", "c", "counter")], align=Tr
 
 
 def uniform(rng: Random) -> float:
-    """A draw from [0, 1)."""
+    """Draw evenly from 0 to 1, alike in both engines.
+
+    Args:
+        rng: The generator that your rule was given.
+
+    Returns:
+        The draw, which is below 1.
+    """
     return rng.random()
 
 
@@ -78,7 +85,14 @@ _ZIGGURAT = np.column_stack([_EDGES[:-1] * 2.0**-44, _EDGES[1:]])  # a bit's wid
 
 @rule
 def normal(rng: Random) -> float:
-    """A standard normal draw."""
+    """Draw from the standard normal distribution, alike in both engines.
+
+    Args:
+        rng: The generator that your rule was given.
+
+    Returns:
+        The draw.
+    """
     layer, x = _under_the_ziggurat(rng)
     while rarely(abs(x) >= _ZIGGURAT[layer, 1]):
         if layer == 0:

@@ -4,7 +4,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from ibm_migration.scenario.base import NoEffect, RateKind, Scenario
+from ibm_migration.scenario.base import NoEffect, Scenario
+from ibm_migration.scenario.declarations import Varies
 from ibm_migration.scenario.fields import (
     Fecundity,
     KeyProblem,
@@ -20,17 +21,21 @@ from ibm_migration.scenario.traits import QuantitativeTrait
 class Adaptation(Settings):
     form: Literal["overlapping", "discrete"] = "overlapping"
     """`overlapping`: spawners may survive. `discrete`: all die after spawning."""
-    r_max: Fecundity = 2.0
+    r_max: Annotated[Fecundity, Varies("positive")] = 2.0
     """Young per fish at the optimum, in an empty river."""
-    beta: NonNegative = 0.001
+    beta: Annotated[NonNegative, Varies("positive")] = 0.001
     """The strength of density dependence (β)."""
-    mortality: Positive = 0.5
+    mortality: Annotated[Positive, Varies("positive")] = 0.5
     """With `overlapping`, a fish survives the year with chance exp(−mortality) (Z)."""
-    tau: Positive = 1.0
+    tau: Annotated[Positive, Varies("positive")] = 1.0
     """The width of the fitness peak (τ)."""
-    optima: Annotated[tuple[Number, ...], Field(min_length=1, max_length=MOST_RIVERS)]
+    optima: Annotated[
+        tuple[Number, ...],
+        Field(min_length=1, max_length=MOST_RIVERS),
+        Varies("real", is_a_list_by_river=True),
+    ]
     """Each river's best trait value (θ)."""
-    process_sd: Annotated[NonNegative, Field(le=1e3)] = 0.01
+    process_sd: Annotated[NonNegative, Field(le=1e3), Varies("positive")] = 0.01
     """Standard deviation of the yearly noise in each river's mean fitness."""
 
 
@@ -41,16 +46,6 @@ class AdaptationTraits(Settings):
 
 class AdaptationScenario(Scenario):
     TRAIT_RANGE: ClassVar[tuple[float, float]] = (-1e6, 1e6)
-    BY_RIVER: ClassVar[tuple[str, ...]] = ("adaptation.optima",)
-    RATES: ClassVar[dict[str, RateKind]] = {
-        "adaptation.r_max": "positive",
-        "adaptation.beta": "positive",
-        "adaptation.mortality": "positive",
-        "adaptation.tau": "positive",
-        "adaptation.optima": "real",
-        "adaptation.process_sd": "positive",
-        "straying.rate": "probability",
-    }
 
     adaptation: Adaptation
     traits: AdaptationTraits = AdaptationTraits()

@@ -9,6 +9,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
+from ibm_migration.scenario.declarations import (
+    Bookkeeping,
+    BySex,
+    RateKind,
+    Varies,
+    keys_of,
+)
 from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.events import Disturbance, Harvest, InRivers, Introduction
 from ibm_migration.scenario.fields import (
@@ -31,7 +38,6 @@ BASELINE = "baseline"
 NoEffect = Iterator[tuple[str, str]]  # a key that can have no effect, and why
 ModelName = Literal["migration", "lifespan", "adaptation", "salmonid"]
 Span = tuple[int, int | None, bool]  # first and last year, and whether it keeps a stock from rest
-RateKind = Literal["probability", "positive", "real"]
 
 _LISTS = ("introductions", "disturbances", "harvest", "environment")
 
@@ -43,7 +49,7 @@ class Start(Settings):
 
 class Option(Settings):
     name: Annotated[str, Field(min_length=1)]
-    """Its name in the decision table."""
+    """The option's name in the decision table of `compare`."""
     set: Dotted = Field(default_factory=dict)
     """What differs from the baseline, by dotted key."""
 
@@ -51,54 +57,51 @@ class Option(Settings):
 class Scenario(Settings):
     """Everything that defines a simulation. Make one with `load`."""
 
+    # These four come from the marks on the keys.
     RATES: ClassVar[dict[str, RateKind]]  # the keys that rivers and years may differ in
+    BY_SEX: ClassVar[tuple[str, ...]]  # the rates that have a value for each sex
+    BY_RIVER: ClassVar[tuple[str, ...]]  # the rates that are a list by river
+    BOOKKEEPING: ClassVar[set[str]]
+
     MORPHS: ClassVar[tuple[str, ...]] = ()  # in the order of a fish's `morph`
-    BY_SEX: ClassVar[tuple[str, ...]] = ()  # the rates that have a value for each sex
-    BY_RIVER: ClassVar[tuple[str, ...]] = ()  # the rates that are a list by river
     TARGETS: ClassVar[tuple[str, ...]] = ()  # what a fishery may target, beside morphs
     COUNTED: ClassVar[str] = "fish"  # the column by which risks and portfolios are judged
-    # These keys say what to record of a history, not what happens in it.
-    BOOKKEEPING: ClassVar[set[str]] = {
-        "format", "title", "description", "years", "burn_in", "seed", "replicates",
-        "first_replicate", "first_year", "max_fish", "quasi_extinction", "options", "whole_scale",
-        "how_read",
-    }  # fmt: skip
     TRAIT_RANGE: ClassVar[tuple[float, float]] = (0.0, 1.0)
     RELEASE_TIMES: ClassVar[tuple[str, ...]] = ("year",)  # what an introduction may wait for
 
-    format: PositiveCount = FORMAT
+    format: Annotated[PositiveCount, Bookkeeping()] = FORMAT
     """The version of this file's layout."""
     model: ModelName
-    """`migration`, `lifespan`, `adaptation` or `salmonid`."""
-    title: str = ""
+    """Which kind of fish is simulated."""
+    title: Annotated[str, Bookkeeping()] = ""
     """The heading of reports."""
-    description: str = ""
+    description: Annotated[str, Bookkeeping()] = ""
     """What to watch for."""
-    years: Annotated[PositiveCount, Field(le=1_000_000)] = 1000
+    years: Annotated[PositiveCount, Field(le=1_000_000), Bookkeeping()] = 1000
     """Years to simulate."""
-    first_year: Annotated[Count, Field(le=1_000_000)] | None = None
-    """The calendar year of the start. With it, settings and outputs speak calendar years."""
-    burn_in: Annotated[Number, Field(ge=0, lt=1)] = 0.5
+    first_year: Annotated[Annotated[Count, Field(le=1_000_000)] | None, Bookkeeping()] = None
+    """The start's calendar year, in which settings and outputs then count. It changes no fish."""
+    burn_in: Annotated[Number, Field(ge=0, lt=1), Bookkeeping()] = 0.5
     """The share of the years left out of summaries."""
     scale: Annotated[Positive, Field(le=1e12)] = 1.0
     """Fish per unit of the papers' density."""
-    seed: Annotated[Count, Field(lt=2**63)] | None = None
+    seed: Annotated[Annotated[Count, Field(lt=2**63)] | None, Bookkeeping()] = None
     """Left out, one is drawn and recorded."""
-    replicates: PositiveCount = 1
+    replicates: Annotated[PositiveCount, Bookkeeping()] = 1
     """Independent runs."""
-    first_replicate: Annotated[Count, Field(lt=2**62)] = 0
+    first_replicate: Annotated[Count, Field(lt=2**62), Bookkeeping()] = 0
     """The number of the first of them."""
-    max_fish: PositiveCount | None = None
+    max_fish: Annotated[PositiveCount | None, Bookkeeping()] = None
     """A run stops beyond this many fish. Left out, 20 million, or 1 million as agents."""
-    quasi_extinction: Count = 50
+    quasi_extinction: Annotated[Count, Bookkeeping()] = 50
     """A stock that falls below this many fish counts as quasi-extinct."""
-    whole_scale: Positive | None = None
+    whole_scale: Annotated[Positive | None, Bookkeeping()] = None
     """The scale at which the real stock is whole. Outputs say what a smaller one does."""
     uncertain: Flag = False
     """If true, each replicate draws the changes of kind `uncertainty`."""
     streams: Annotated[str, Field(pattern="^[0-9a-f]{32}$")] | None = None
     """Another scenario's fingerprint, whose random streams this one shares. `compare` sets it."""
-    how_read: str | None = None
+    how_read: Annotated[str | None, Bookkeeping()] = None
     """What must be said of how this scenario's files were read. Loading fills this."""
     start: Start = Start()
     straying: Straying = Straying()
@@ -107,7 +110,19 @@ class Scenario(Settings):
     disturbances: tuple[Disturbance, ...] = ()
     harvest: tuple[Harvest, ...] = ()
     environment: tuple[Change, ...] = ()
-    options: tuple[Option, ...] = ()
+    options: Annotated[tuple[Option, ...], Bookkeeping()] = ()
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        keys = {key.name.removeprefix("rivers."): key for key in keys_of(cls)}
+        rates = {name: mark for name, key in keys.items() if (mark := key.mark(Varies))}
+        cls.RATES = {name: mark.kind for name, mark in rates.items()}
+        cls.BY_SEX = tuple(name for name in rates if keys[name].mark(BySex))
+        cls.BY_RIVER = tuple(name for name, mark in rates.items() if mark.is_a_list_by_river)
+        cls.BOOKKEEPING = {
+            name for name, field in cls.model_fields.items() if Bookkeeping() in field.metadata
+        }
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json())

@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
+from ibm_migration.scenario.declarations import Bookkeeping
 from ibm_migration.scenario.events import Period
 from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative, Number, Probability
 from ibm_migration.scenario.series_file import FILE_KEYS, with_file_read
@@ -67,7 +68,7 @@ class Change(Period):
     """Series, in place of `mode`: it is an index, and slope × index acts as noise does."""
     starts_in: Count | None = None
     """Series, with `first_year`: the calendar year of its first number. `file` fills this."""
-    how_read: str | None = None
+    how_read: Annotated[str | None, Bookkeeping()] = None
     """Series: which of the file's columns gave it. `file` fills this."""
 
     @model_validator(mode="before")

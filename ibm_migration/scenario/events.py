@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ibm_migration.scenario.declarations import Bookkeeping
 from ibm_migration.scenario.fields import (
     Count,
     Flag,
@@ -30,7 +31,7 @@ class Period(InRivers):
     """The first year concerned."""
     until_year: Count | None = None
     """The last year concerned. Left out, the run's last."""
-    live: Flag = False
+    live: Annotated[Flag, Bookkeeping()] = False
     """True if added during a run, by a slider. It then leaves the random streams as they were."""
 
     @model_validator(mode="after")
@@ -45,7 +46,7 @@ class Period(InRivers):
 class Event(InRivers):
     year: PositiveCount
     """The year at whose end it happens."""
-    live: Flag = False
+    live: Annotated[Flag, Bookkeeping()] = False
     """True if added during a run, by a button. It then leaves the random streams as they were."""
 
 

@@ -1,19 +1,20 @@
 """Settings of density dependence in eggs or their survival."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
 from ibm_migration.scenario.base import NoEffect
+from ibm_migration.scenario.declarations import Varies
 from ibm_migration.scenario.fields import KeyProblem, NonNegative, Positive, Settings
 
 
 class Fertility(Settings):
     shape: Literal["none", "beverton_holt", "hassell", "ricker", "allee"] = "none"
     """How eggs per fish change with the density z of competing spawners."""
-    b: NonNegative = 0.0
+    b: Annotated[NonNegative, Varies("positive")] = 0.0
     """The strength of density dependence."""
-    c: Positive = 1.0
+    c: Annotated[Positive, Varies("positive")] = 1.0
     """The exponent of `hassell`."""
 
     @model_validator(mode="after")

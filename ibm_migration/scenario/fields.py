@@ -4,9 +4,16 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from ibm_migration.scenario.declarations import help_on
+
 
 class Settings(BaseModel):
-    """The docstring under each field is its comment in a written scenario."""
+    """Each field declares one key; see `declarations`."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        cls.__doc__ = help_on(cls)
 
     model_config = ConfigDict(
         frozen=True,

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from ibm_migration.scenario.declarations import Varies
 from ibm_migration.scenario.fields import (
     KeyProblem,
     NonNegative,
@@ -29,7 +30,7 @@ class River(Settings):
 
 
 class Straying(Settings):
-    rate: Probability = 0.0
+    rate: Annotated[Probability, Varies("probability")] = 0.0
     """The chance that a returning fish enters another river (m)."""
     half_saturation: Positive | None = None
     """The density of returning fish at which straying halves (C)."""

@@ -4,7 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ibm_migration.scenario.base import NoEffect, RateKind, Scenario
+from ibm_migration.scenario.base import NoEffect, Scenario
+from ibm_migration.scenario.declarations import Varies
 from ibm_migration.scenario.fields import KeyProblem, Positive, PositiveCount, Settings
 from ibm_migration.scenario.traits import AlphaTrait
 
@@ -14,9 +15,9 @@ Years = Annotated[PositiveCount, Field(le=12)]
 class Lifespan(Settings):
     years: tuple[Years, Years] = (3, 4)
     """The short and the long life-span."""
-    c: Annotated[Positive, Field(le=1e4)]
+    c: Annotated[Positive, Field(le=1e4), Varies("positive")]
     """The weight of a short-lived spawner: its young in an empty nursery."""
-    gamma: Annotated[Positive, Field(le=1e3)]
+    gamma: Annotated[Positive, Field(le=1e3), Varies("positive")]
     """A long-lived spawner weighs γ times as much."""
     nursery: Literal["ricker", "beverton_holt", "linear"] = "ricker"
     """How nursery survival E falls with the spawners' weight."""
@@ -32,11 +33,6 @@ class LifespanTraits(Settings):
 class LifespanScenario(Scenario):
     MORPHS: ClassVar[tuple[str, ...]] = ("short", "long")
     RELEASE_TIMES: ClassVar[tuple[str, ...]] = ("year", "good_year", "bad_year")
-    RATES: ClassVar[dict[str, RateKind]] = {
-        "lifespan.c": "positive",
-        "lifespan.gamma": "positive",
-        "straying.rate": "probability",
-    }
 
     lifespan: Lifespan
     traits: LifespanTraits = LifespanTraits()

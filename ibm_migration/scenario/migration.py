@@ -4,7 +4,8 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from ibm_migration.scenario.base import NoEffect, RateKind, Scenario
+from ibm_migration.scenario.base import NoEffect, Scenario
+from ibm_migration.scenario.declarations import Varies
 from ibm_migration.scenario.fertility import Fertility
 from ibm_migration.scenario.fields import (
     Fecundity,
@@ -15,25 +16,18 @@ from ibm_migration.scenario.fields import (
 )
 from ibm_migration.scenario.traits import ShareTrait
 
-_MORPH_RATES: dict[str, RateKind] = {
-    "survival": "probability",
-    "crowding": "positive",
-    "fecundity": "positive",
-    "fertility.b": "positive",
-    "fertility.c": "positive",
-    "competition": "positive",
-}
-
 
 class Morph(Settings):
-    survival: Annotated[tuple[Probability, ...], Field(min_length=2, max_length=250)]
+    survival: Annotated[
+        tuple[Probability, ...], Field(min_length=2, max_length=250), Varies("probability")
+    ]
     """Survival from each stage, the egg first. The last entry is within the last stage."""
-    crowding: tuple[NonNegative, ...]
+    crowding: Annotated[tuple[NonNegative, ...], Varies("positive")]
     """Survival is divided by 1 + crowding × the stage's density. Left out, zeros."""
-    fecundity: tuple[Fecundity, ...]
+    fecundity: Annotated[tuple[Fecundity, ...], Varies("positive")]
     """Eggs per fish of each stage, before density dependence."""
     fertility: Fertility = Fertility()
-    competition: NonNegative = 0.0
+    competition: Annotated[NonNegative, Varies("positive")] = 0.0
     """The weight of the other morph's spawners in z (p for migrants, q for residents)."""
 
     @model_validator(mode="before")
@@ -84,10 +78,6 @@ class MigrationTraits(Settings):
 
 class MigrationScenario(Scenario):
     MORPHS: ClassVar[tuple[str, ...]] = ("migrant", "resident")
-    RATES: ClassVar[dict[str, RateKind]] = {
-        **{f"{morph}.{key}": kind for morph in MORPHS for key, kind in _MORPH_RATES.items()},
-        "straying.rate": "probability",
-    }
 
     migrant: Morph
     resident: Morph

@@ -15,8 +15,7 @@ _OVERRIDDEN = "every river sets its own value"
 
 def no_effect_warnings(scenario: Scenario) -> list[str]:
     """For the ineffective keys that are not at their defaults."""
-    table = scenario.model_dump(mode="json", exclude_defaults=True)
-    given = {outer for key in _keys(table) for outer in _and_above(key)}
+    given = given_keys(scenario)
     return [
         f"{key} has no effect: {reason}."
         for key, reason in keys_without_effect(scenario).items()
@@ -24,6 +23,12 @@ def no_effect_warnings(scenario: Scenario) -> list[str]:
         and not _is_zero(scenario, key)
         and not (reason == _OVERRIDDEN and _is_the_first_rivers(scenario, key))
     ]
+
+
+def given_keys(scenario: Scenario) -> set[str]:
+    """Those that are not at their defaults, and the tables and lists that hold them."""
+    table = scenario.model_dump(mode="json", exclude_defaults=True)
+    return {outer for key in _keys(table) for outer in _and_above(key)}
 
 
 def varied_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:

@@ -1,10 +1,8 @@
 """Pydantic's findings, as one key and one plain sentence."""
 
-import typing
-from typing import Any
-
 from pydantic import BaseModel, ValidationError
 
+from ibm_migration.scenario.declarations import settings_class
 from ibm_migration.scenario.fields import KeyProblem
 from ibm_migration.support.errors import suggest
 
@@ -35,13 +33,6 @@ def first_problem(error: ValidationError | KeyProblem, root: type[BaseModel]) ->
         message = found["msg"].removeprefix("Input ").replace("Tuple", "the list")
         problem = f"{_PLAIN.get(found['type'], message)} (got {found['input']!r:.80})"
     return ".".join(path), problem
-
-
-def settings_class(annotation: Any) -> type[BaseModel] | None:
-    """The settings class inside an annotation such as `tuple[River, ...]`, if there is one."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(settings_class, typing.get_args(annotation))), None)
 
 
 def _keys_at(settings: type[BaseModel], path: list[str]) -> list[str]:

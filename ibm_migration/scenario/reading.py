@@ -32,14 +32,26 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 
 def presets() -> list[str]:
-    """The names of the built-in scenarios."""
+    """List the built-in scenarios.
+
+    Returns:
+        Their names, in alphabetical order.
+    """
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
 def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
-    """A checked scenario from a preset's name, a TOML file, a dict or another scenario.
+    """Read and check a scenario.
 
-    `set` overrides keys, as in `{"traits.phi.initial": 0.9}`.
+    Args:
+        source: A preset's name, a TOML file, a dict of keys, or another scenario.
+        set: Keys to override, such as `{"traits.phi.initial": 0.9}`. `None` removes a key.
+
+    Returns:
+        The scenario, which cannot be changed. `help` on it lists its keys.
+
+    Raises:
+        InputError: A key or file cannot be used. The message names it.
     """
     if isinstance(source, Scenario) and not set:
         return source

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.base import RateKind, Scenario
+from ibm_migration.scenario.base import Scenario
+from ibm_migration.scenario.declarations import RateKind
 from ibm_migration.scenario.environment import AMOUNTS, Change
 from ibm_migration.scenario.fields import MOST_EGGS, KeyProblem
 from ibm_migration.scenario.keys import SEXES, split_key

@@ -1,24 +1,27 @@
 """A scenario as commented TOML."""
 
-import ast
-import inspect
 import json
-import sys
 from collections.abc import Iterator
-from functools import cache
-from itertools import pairwise
 from typing import Any
 
 import tomli_w
 from pydantic import BaseModel
 
 from ibm_migration.scenario.base import Scenario
+from ibm_migration.scenario.declarations import meaning_of
 
 _SHARED = list(Scenario.model_fields)
 
 
 def to_toml(scenario: Scenario) -> str:
-    """Every setting with its meaning. Loading the text gives the same scenario."""
+    """Write a scenario as TOML, with each key's meaning as a comment.
+
+    Args:
+        scenario: One from `load`.
+
+    Returns:
+        Text that loads as the same scenario.
+    """
     return "\n".join(_table(scenario, "")) + "\n"
 
 
@@ -41,27 +44,6 @@ def _table(settings: BaseModel, prefix: str) -> Iterator[str]:
             if lines and lines[0]:
                 yield from ("", heading)
             yield from lines
-
-
-def meaning_of(settings: type, key: str) -> str:
-    """Pydantic can read docstrings too, but would parse a module once for each of its classes."""
-    ours = (one for one in settings.__mro__ if one.__module__.startswith("ibm_migration."))
-    found = (_docstrings(one.__module__).get((one.__name__, key)) for one in ours)
-    return next(filter(None, found), "")
-
-
-@cache
-def _docstrings(module: str) -> dict[tuple[str, str], str]:
-    """By class and field."""
-    found = {}
-    for node in ast.parse(inspect.getsource(sys.modules[module])).body:
-        for pair in pairwise(node.body if isinstance(node, ast.ClassDef) else []):
-            match node, *pair:
-                case ast.ClassDef(name), ast.AnnAssign(ast.Name(key)), ast.Expr(
-                    ast.Constant(str(text))
-                ):
-                    found[name, key] = inspect.cleandoc(text)
-    return found
 
 
 def toml_value(value: Any) -> str:

@@ -5,6 +5,7 @@ from numbers import Real
 import numpy as np
 
 from ibm_migration.analysis.comparison import mean_of
+from ibm_migration.analysis.coverage import within_coverage
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.recovery import recoveries
@@ -23,7 +24,7 @@ def examine(scenario: Scenario, history: History) -> Findings:
             taken = any(measure.quantity == name for measure in findings.measures)
             names = f"{name}_reported" if taken else name, f"Your reporter '{name}'"
             findings.measures.append(mean_of(*names, np.array(values, dtype=float)[years]))
-    return findings
+    return within_coverage(scenario, findings)
 
 
 def with_findings(scenario: Scenario, history: History) -> tuple[History, Findings]:

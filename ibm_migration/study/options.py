@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ibm_migration.analysis.coverage import uncovered_notes
 from ibm_migration.analysis.decision import MEANINGS, RISKS, by_river, lower_is_better
 from ibm_migration.analysis.findings import tally
 from ibm_migration.analysis.intervals import (
@@ -28,7 +29,6 @@ from ibm_migration.support.errors import InputError
 from ibm_migration.support.printing import table_text
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
-_COMMON = ("model", "streams", "real_fish", *(Scenario.BOOKKEEPING - {"max_fish"}))
 _GOES_WITHOUT_SAYING = {"catch": 0, "phi": 1, "phos": 0, "pni": 1, "extinction_risk": 0}
 
 
@@ -39,11 +39,11 @@ def option_points(base: Scenario, changed: Callable[[dict[str, Any]], Scenario])
             "options: there is nothing to compare. Add [[options]], each with a `name` and a `set`"
         )
     check_size("options", len(base.options) + 1, base.replicates)
-    points = []
+    points, common = [], {"model", "streams", "real_fish", *base.BOOKKEEPING} - {"max_fish"}
     for name, changes in {BASELINE: {}, **{one.name: one.set for one in base.options}}.items():
         try:
             for key in changes:
-                if split_key(key)[0] in _COMMON:
+                if split_key(key)[0] in common:
                     raise InputError(f"{key}: must be the same under all options")
             changes = changes | {"streams": base.fingerprint}
             points.append(point_for(base, {"option": name}, changes, changed(changes)))
@@ -170,9 +170,12 @@ class Comparison:
 
     @cached_property
     def notes(self) -> list[str]:
-        notes = input_notes(self.scenario)
+        notes = input_notes(self.scenario) + uncovered_notes(self.scenario)
         for name in self.names[1:]:
-            own = [note for note in input_notes(self.scenarios[name]) if note not in notes]
+            scenario = self.scenarios[name]
+            own = [
+                one for one in input_notes(scenario) + uncovered_notes(scenario) if one not in notes
+            ]
             if self._is_baseline(name):
                 own.append("It is the baseline itself.")
             notes += [f"{name}: {note}" for note in own]

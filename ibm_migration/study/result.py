@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.comparison import COLUMNS, Row, pool
+from ibm_migration.analysis.coverage import within_coverage
 from ibm_migration.analysis.findings import in_words, worth_showing
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.models import analysis_of
@@ -44,7 +45,7 @@ class Result:
         """Why some of the analysis could not be done. The simulated years are whole even so."""
         with self._never_losing_the_years():
             analysed = [pair for pair in examined if not pair[1].failure]
-            together = analysis.examine_together(scenario, analysed)
+            together = within_coverage(scenario, analysis.examine_together(scenario, analysed))
         self._findings = [*(findings for _, findings in examined), together]
         self._rows: list[Row] = []
         self.findings = ["The analysis failed; the notes say why."]

@@ -43,7 +43,7 @@ def read_ranges(vary: Mapping[str, Any], changed: Changed) -> Ranges:
         numbers = all(isinstance(end, int | float) and math.isfinite(end) for end in ends)
         if not (len(ends) == 2 and numbers and ends[0] < ends[1]):
             raise InputError(f"{key}: '{span}' must be LOW:HIGH, two numbers with the lower first")
-        if key in ranges or key in (*Scenario.BOOKKEEPING - {"years", "burn_in"}, "model"):
+        if key in ranges or key in (*changed({}).BOOKKEEPING - {"years", "burn_in"}, "model"):
             raise InputError(f"vary: {key} cannot be varied, or is given twice")
         for end in ends:
             changed({key: end})

@@ -185,5 +185,15 @@ def _numbers(row: Row) -> dict[str, float]:
 
 
 def open_study(folder: files.Folder) -> Study:
-    """Read a study that `sweep` stored, finished or not."""
+    """Read a stored study, finished or not.
+
+    Args:
+        folder: The `out` of `sweep`, `compare` or `sensitivity`.
+
+    Returns:
+        The study, as `sweep` returns it.
+
+    Raises:
+        InputError: The folder holds no study, a damaged one, or one of a newer format.
+    """
     return Study(Store.open(Path(folder)))

@@ -27,10 +27,20 @@ def detect_attractors(
     max_period: int = 16,
     steady_cv: float = 0.15,
 ) -> Detection:
-    """The attractors that a yearly series visits, and its switches between them.
+    """Find the attractors that a yearly series visits, and its switches between them.
 
-    A stretch without a cycle is `steady` if its CV is at most `steady_cv`. An attractor must last
-    about 4.5 × `max_period` years to be seen.
+    Args:
+        series: One value per year, without gaps.
+        first_year: The year of the first value.
+        max_period: The longest cycle to look for, in years. An attractor must last about 4.5 times
+            as long to be seen.
+        steady_cv: A stretch without a cycle is `steady` if its CV is at most this.
+
+    Returns:
+        Its `stretches` and `switches`, and the stretches as a `table`.
+
+    Raises:
+        InputError: A value is missing or no number, or `max_period` is below 2.
     """
     try:
         values = np.asarray(series, dtype=float)

@@ -97,8 +97,8 @@ def join_genes(mother: Fish, father: Fish, clutch: Clutch, world: World) -> None
 @rule
 def draw_founder(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
     """A fish without parents: its genes come from the founders' frequencies and variances."""
-    from_mother = clutch.mother_genes & clutch.fixed_genes
-    from_father = clutch.father_genes & clutch.fixed_genes
+    fixed = np.int64(clutch.fixed_genes)
+    from_mother, from_father = clutch.mother_genes & fixed, clutch.father_genes & fixed
     genes = from_mother | from_father << MOST_GENES
     for gene in range(world.setup[0].genes):
         if not clutch.fixed_genes >> gene & 1:

@@ -35,7 +35,15 @@ def portfolio_effect(
 
 
 def portfolio_curve(scenario: AdaptationScenario, diagram: pd.DataFrame) -> pd.DataFrame:
-    """The total and the portfolio effect at each stable state of a bifurcation diagram."""
+    """Predict the portfolio effect at each stable state of a bifurcation diagram.
+
+    Args:
+        scenario: One of the model `adaptation`, with two rivers.
+        diagram: What `bifurcation` gave for it.
+
+    Returns:
+        A row per state, with `rate`, `even`, `total` and `portfolio_effect`.
+    """
     equations, rows = Equations.of(scenario), []
     for rate, *state, stable in diagram.itertuples(index=False):
         point = Equilibrium(np.array(state[:2]), np.array(state[2:]), stable)

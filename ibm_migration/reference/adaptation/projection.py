@@ -15,7 +15,16 @@ from ibm_migration.scenario.schedule import Schedule, make_schedule
 
 
 def project(scenario: AdaptationScenario, schedule: Schedule | None = None) -> Series | None:
-    """The limit of the scenario's own inheritance, by year and site, without process noise."""
+    """Project an infinite stock through a scenario's years, with its own inheritance and no process
+    noise.
+
+    Args:
+        scenario: One of the model `adaptation`, from `load`.
+        schedule: Its rates by year. Left out, those planned, without noise or catastrophes.
+
+    Returns:
+        Output columns by name, each an array of year by river. None if that is too costly.
+    """
     found = limit(scenario, schedule or make_schedule(scenario), with_noise=False)
     return found.path if found else None
 
@@ -23,7 +32,15 @@ def project(scenario: AdaptationScenario, schedule: Schedule | None = None) -> S
 def project_equations(
     scenario: AdaptationScenario, schedule: Schedule | None = None
 ) -> Series | None:
-    """The papers' equations, whatever the scenario's inheritance."""
+    """Iterate the papers' equations, whatever the scenario's inheritance.
+
+    Args:
+        scenario: One of the model `adaptation`, from `load`.
+        schedule: Its rates by year. Left out, those planned, without noise or catastrophes.
+
+    Returns:
+        Output columns by name, each an array of year by river. None if that is too costly.
+    """
     follow = partial(_follow_equations, scenario, schedule or make_schedule(scenario))
     found = find_limit(follow, _cells(scenario, len(scenario.sites)), scenario.years)
     return found.path if found else None

@@ -48,9 +48,16 @@ def settle(
 
 
 def equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
-    """With two rivers, all equilibria that have fish in both, and the one the start leads to.
+    """Find the equilibria of the equations.
 
-    With more rivers, those found from the start and from each river being the large one.
+    With two rivers, these are all that have fish in both, and the one that the start leads to. With
+    more, they are those found from the start and from each river being the large one.
+
+    Args:
+        scenario: One of the model `adaptation`, from `load`.
+
+    Returns:
+        The equilibria, each with its `fish`, its mean trait, and whether it is `stable`.
     """
     return list(_equilibria(scenario))
 
@@ -177,7 +184,15 @@ def _scan(scenario: AdaptationScenario, rates: tuple[float, ...] = _RATES) -> Sc
 
 
 def bifurcation(scenario: AdaptationScenario, rates: Iterable[float] | None = None) -> pd.DataFrame:
-    """Two rivers: every equilibrium at each stray rate, unstable ones included."""
+    """Find every equilibrium at each stray rate, unstable ones included.
+
+    Args:
+        scenario: One of the model `adaptation`, with two rivers.
+        rates: The stray rates. Left out, a scan from 0.001 to 0.5.
+
+    Returns:
+        A row per rate and equilibrium, with each river's fish and mean trait, and its stability.
+    """
     equations = Equations.of(scenario)
     scan = _scan(scenario) if rates is None else [(m, _at_rate(equations, m, [])) for m in rates]
     return _diagram(scan)
@@ -195,9 +210,14 @@ def _diagram(scan: Scan) -> pd.DataFrame:
 
 
 def tipping_points(scenario: AdaptationScenario) -> dict[str, float | None]:
-    """Two rivers: the stray rates of the fold, and of the even state's loss of stability.
+    """Find the stray rates at which the rivers can part, and at which they must.
 
-    Either is None if it does not lie between the rates 0.001 and 0.5.
+    Args:
+        scenario: One of the model `adaptation`, with two rivers.
+
+    Returns:
+        `fold`, where uneven states appear, and `symmetry_loss`, where the even one turns unstable.
+        Either is None if it does not lie between 0.001 and 0.5.
     """
 
     def has_alternatives(found: list[Equilibrium]) -> bool:

@@ -69,7 +69,15 @@ def _attractor(young: np.ndarray, environment: np.ndarray, period: int | None) -
 
 @lru_cache(maxsize=512)
 def attractors(life: Lifespan, alpha: float = 1.0) -> list[Attractor]:
-    """Simplest first. α = 1 and α = 0 are the pure life-spans. Empty if the stock dies out."""
+    """Find the attractors of a stock with one strategy.
+
+    Args:
+        life: A scenario's `lifespan` table.
+        alpha: The chance of the short life-span. 1 and 0 are the pure strategies.
+
+    Returns:
+        The attractors, simplest first. An empty list if the stock dies out.
+    """
     if mean_weight(life, alpha) <= 1:
         return []
     found = _of_pure_strategy(life, alpha) if alpha in (0, 1) else _of_mixed_strategy(life, alpha)

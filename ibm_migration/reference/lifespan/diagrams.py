@@ -12,7 +12,16 @@ from ibm_migration.scenario.lifespan import Lifespan
 
 
 def bifurcation(life: Lifespan, values: Iterable[float], alpha: float = 1.0) -> pd.DataFrame:
-    """Figure 1: the density of young, and E, that one strategy visits at each c."""
+    """Work out Figure 1 of Diekmann et al. (1999): what one strategy visits at each c.
+
+    Args:
+        life: A scenario's `lifespan` table.
+        values: The values of c.
+        alpha: The chance of the short life-span. 1 and 0 are the pure strategies.
+
+    Returns:
+        Rows of `c`, the density of `young`, and the nursery's survival as `environment`.
+    """
     lives = [life.model_copy(update={"c": float(c)}) for c in values]
     if alpha in (0, 1):
         weights = np.array([mean_weight(at_c, alpha) for at_c in lives])
@@ -30,9 +39,16 @@ def bifurcation(life: Lifespan, values: Iterable[float], alpha: float = 1.0) -> 
 def bifurcation_after_invasion(
     life: Lifespan, values: Iterable[float], rhythm: str
 ) -> pd.DataFrame:
-    """Figures 2 and 3: the same, after a few long-lived fish arrive in a good year of `rhythm`.
+    """Work out their Figures 2 and 3: the same, after a few long-lived fish arrive in a good year.
 
-    Where that rhythm is no attractor, the resident starts on its simplest one.
+    Args:
+        life: A scenario's `lifespan` table.
+        values: The values of c.
+        rhythm: The resident's pattern, such as `"hl"`. Where that is no attractor, it starts on its
+            simplest one.
+
+    Returns:
+        Rows of `c`, `young_short`, `young_long` and `environment`.
     """
     tables = []
     for c in values:

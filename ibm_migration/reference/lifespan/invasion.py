@@ -44,7 +44,17 @@ def _yearly_matrices(
 
 
 def invasion_growth(life: Lifespan, attractor: Attractor, alpha: float, phase: int = 0) -> float:
-    """The yearly growth factor of rare invaders born in year `phase` of the attractor."""
+    """Work out how fast rare invaders grow on a resident's attractor.
+
+    Args:
+        life: A scenario's `lifespan` table.
+        attractor: The resident's, from `attractors`.
+        alpha: The invaders' chance of the short life-span.
+        phase: The year of the attractor in which they are born.
+
+    Returns:
+        Their growth factor per year. Above 1, they invade.
+    """
     years, long = len(attractor.environment), life.years[1]
     around = np.eye(long)
     for matrix in _yearly_matrices(life, attractor, alpha, phase, years):

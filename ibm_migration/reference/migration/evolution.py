@@ -39,18 +39,43 @@ def advantage_under_random_mating(cycle: LifeCycle, phi: float) -> float:
 
 
 def invasion_fitness(cycle: LifeCycle, resident: float, mutant: float | np.ndarray) -> np.ndarray:
-    """W = R₀ − 1 of a rare mutant (De Leenheer et al. 2017, equation 7)."""
+    """Work out a rare mutant's fitness (De Leenheer et al. 2017, equation 7).
+
+    Args:
+        cycle: A river's rates, as `LifeCycle(scenario)`.
+        resident: The φ of the stock, which is at equilibrium.
+        mutant: The mutant's φ, or an array of them.
+
+    Returns:
+        W = R₀ − 1 of each mutant; NaN if the resident has no equilibrium.
+    """
     return (np.asarray(mutant) - resident) * migrant_advantage(cycle, resident)
 
 
 def pairwise_invasibility(cycle: LifeCycle, points: int = 101) -> tuple[np.ndarray, np.ndarray]:
-    """A grid of φ, and invasion fitness by mutant (row) and resident (column)."""
+    """Work out the values of a pairwise invasibility plot.
+
+    Args:
+        cycle: A river's rates, as `LifeCycle(scenario)`.
+        points: How many values of φ, from 0 to 1.
+
+    Returns:
+        Those values, and invasion fitness by mutant (row) and resident (column).
+    """
     grid = np.linspace(0, 1, points)
     return grid, np.array([invasion_fitness(cycle, resident, grid) for resident in grid]).T
 
 
 def find_ess(cycle: LifeCycle, random_mating: bool = False) -> Ess:
-    """Where selection on φ comes to rest: among clones, or under random mating."""
+    """Find where selection on φ comes to rest.
+
+    Args:
+        cycle: A river's rates, as `LifeCycle(scenario)`.
+        random_mating: If true, half of the genes pass through fathers. If not, fish are clones.
+
+    Returns:
+        Its `kind`, its `phi`, and all `attractors`.
+    """
     gradient = partial(advantage_under_random_mating if random_mating else migrant_advantage, cycle)
     grid = np.linspace(0, 1, 41)
     return classify(gradient, grid, np.array([gradient(phi) for phi in grid]), cycle.initial[0])
@@ -77,9 +102,15 @@ def is_two_stage(cycle: LifeCycle) -> bool:
 
 
 def closed_form_ess(cycle: LifeCycle) -> float | None:
-    """Trivedi's equation 15, which is De Leenheer's 8 without cross-competition.
+    """Apply Trivedi's equation 15, which is De Leenheer's 8 without cross-competition.
 
     It is an ESS only where each morph can invade the other; elsewhere it may leave [0, 1].
+
+    Args:
+        cycle: A river's rates, as `LifeCycle(scenario)`.
+
+    Returns:
+        The formula's φ, or None unless both morphs have two stages and can replace themselves.
     """
     migrant, resident = cycle.morphs
     if not is_two_stage(cycle) or not all(map(replacement_densities, cycle.morphs)):
@@ -92,7 +123,14 @@ def closed_form_ess(cycle: LifeCycle) -> float | None:
 
 
 def allee_threshold(cycle: LifeCycle) -> float | None:
-    """φ₁, at which R₀ = 1: on one side of it a very small stock cannot grow."""
+    """Find φ₁, at which R₀ = 1. On one side of it, a very small stock cannot grow.
+
+    Args:
+        cycle: A river's rates, as `LifeCycle(scenario)`.
+
+    Returns:
+        φ₁, or None if no morph has an Allee effect or R₀ never crosses 1.
+    """
     if cycle.two_pools or all(morph.shape != "allee" for morph in cycle.morphs):
         return None
     if not min(cycle.morph_r0()) < 1 < max(cycle.morph_r0()):
@@ -103,7 +141,17 @@ def allee_threshold(cycle: LifeCycle) -> float | None:
 def darwinian_path(
     cycle: LifeCycle, state: np.ndarray, variance: float | np.ndarray, years: int
 ) -> np.ndarray:
-    """Mean φ by year under φ ← φ + σ² · ∂ ln λ / ∂φ. The variance σ² may be given per year."""
+    """Follow the mean φ under Darwinian dynamics: φ ← φ + σ² · ∂ ln λ / ∂φ.
+
+    Args:
+        cycle: A river's rates, as `LifeCycle(scenario)`.
+        state: The fish of each stage at the start, such as an equilibrium's `state`.
+        variance: σ²: one value, or one for each year from 0.
+        years: Years to follow.
+
+    Returns:
+        φ in each year from 0.
+    """
     variances = np.broadcast_to(variance, years + 1)
     path = np.full(years + 1, cycle.initial[0])
     to_sea = np.zeros((cycle.size, 1))

@@ -12,7 +12,15 @@ from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule
 
 
 def project(scenario: MigrationScenario, schedule: Schedule | None = None) -> Series | None:
-    """Output columns by year and site. None if that is too costly."""
+    """Project an infinite stock through a scenario's years.
+
+    Args:
+        scenario: One of the model `migration`, from `load`.
+        schedule: Its rates by year. Left out, those planned, without noise or catastrophes.
+
+    Returns:
+        Output columns by name, each an array of year by river. None if that is too costly.
+    """
     found = limit(scenario, schedule or make_schedule(scenario))
     return found.path if found else None
 

@@ -56,7 +56,15 @@ def equilibrium_at(
 
 
 def equilibria(cycle: LifeCycle, allocation: Allocation) -> list[Equilibrium]:
-    """Every equilibrium, from extinction up to the largest."""
+    """Find every equilibrium of a stock whose φ is fixed.
+
+    Args:
+        cycle: A river's rates, as `LifeCycle(scenario)`.
+        allocation: The share that migrates among a migrant's eggs, and among a resident's.
+
+    Returns:
+        The equilibria, from extinction up to the largest, each with its `state` and stability.
+    """
     if allocation[0] == allocation[1]:
         found = [(eggs, allocation[0]) for eggs in balanced_eggs(cycle, allocation[0])]
     else:

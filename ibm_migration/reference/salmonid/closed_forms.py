@@ -5,7 +5,16 @@ from scipy.optimize import brentq
 
 
 def effective_size(mothers: float, fathers: float, family_cv: float = 0.0) -> float:
-    """Nₑ of like parents, where a clutch has one father."""
+    """Work out Nₑ for like parents, where a clutch has one father.
+
+    Args:
+        mothers: Females that spawn in a generation.
+        fathers: Males to draw fathers from.
+        family_cv: The CV of a clutch's mean size.
+
+    Returns:
+        Nₑ per generation.
+    """
     return 4 / (2 * (1 + family_cv**2) / mothers + 1 / fathers)
 
 
@@ -22,9 +31,18 @@ def ford_equilibrium(
     variance: float,
     heritability: float,
 ) -> tuple[float, float]:
-    """The mean trait of wild and of hatchery fish, at a fixed variance (Ford 2002).
+    """Solve Ford's (2002) equations for a wild stock and its hatchery, at a fixed variance.
 
-    Optima and widths are the river's, then the hatchery's. An infinite width is no selection.
+    Args:
+        phos: The hatchery-born share of the river's spawners.
+        pnob: The wild-born share of the broodstock.
+        optima: The trait's best value in the river, and in the hatchery.
+        widths: Of selection in each. An infinite width is no selection.
+        variance: The trait's phenotypic variance.
+        heritability: Its h².
+
+    Returns:
+        The mean trait of wild fish, and of hatchery fish.
     """
     pull = heritability * variance / (np.square(widths) + variance)
     mixing = np.array([[1 - phos, phos], [pnob, 1 - pnob]])

@@ -67,7 +67,19 @@ class _River:
 
 @lru_cache(maxsize=64)
 def two_sex_ess(scenario: SalmonidScenario, year: int | None = None, site: int = 0) -> TwoSexEss:
-    """With a sex correlation of 1 the sexes keep the founders' distance; else each has its own."""
+    """Find the ESS of φ where fitness is half through daughters and half through sons.
+
+    With a sex correlation of 1, the sexes keep the founders' distance. Otherwise each has its own
+    ESS.
+
+    Args:
+        scenario: One of the model `salmonid`, from `load`.
+        year: The year whose rates hold, counted from the start. Left out, the last.
+        site: The river, by its position. It is taken by itself, with the passages below it.
+
+    Returns:
+        Its `kind`, its `phi` in females and males, and the stock's `state` there.
+    """
     river = _River(scenario, scenario.years if year is None else year, site)
     if river.makeup.cells * _GRID > MOST_HELD:
         return TwoSexEss(TOO_COSTLY, None, {})

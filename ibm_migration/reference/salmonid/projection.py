@@ -16,7 +16,15 @@ from ibm_migration.scenario.schedule import Schedule, make_schedule
 
 
 def project(scenario: SalmonidScenario, schedule: Schedule | None = None) -> Series | None:
-    """Output columns by year and site. None if that is too costly."""
+    """Project an infinite stock through a scenario's years.
+
+    Args:
+        scenario: One of the model `salmonid`, from `load`.
+        schedule: Its rates by year. Left out, those planned, without noise or catastrophes.
+
+    Returns:
+        Output columns by name, each an array of year by river. None if that is too costly.
+    """
     found = limit(scenario, schedule or make_schedule(scenario))
     return found.path if found else None
 

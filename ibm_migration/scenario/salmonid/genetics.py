@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from ibm_migration.scenario.declarations import Neutral
 from ibm_migration.scenario.fields import (
     Count,
     KeyProblem,
@@ -85,7 +86,7 @@ class SalmonidTraits(Settings):
 
 
 class Markers(Settings):
-    loci: Annotated[Count, Field(le=1024)] = 0
+    loci: Annotated[Count, Field(le=1024), Neutral("markers only record drift")] = 0
     """Neutral loci of two alleles, starting at a frequency of 0.5."""
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
+from ibm_migration.scenario.declarations import BySex, Varies
 from ibm_migration.scenario.fertility import Fertility
 from ibm_migration.scenario.fields import (
     Fecundity,
@@ -48,8 +49,8 @@ def _validated(adapter: TypeAdapter, value: Any, prefix: str) -> Any:
 
 check_chance = partial(_checked, TypeAdapter(Probability))
 check_chances = partial(_checked, TypeAdapter(Chances))
-ChanceBySex = Annotated[Any, BeforeValidator(check_chance)]
-ChancesBySex = Annotated[Any, BeforeValidator(check_chances)]
+ChanceBySex = Annotated[Any, BeforeValidator(check_chance), BySex(Probability)]
+ChancesBySex = Annotated[Any, BeforeValidator(check_chances), BySex(Chances)]
 
 
 def of_each_sex(value: Any) -> list[Any]:
@@ -66,11 +67,11 @@ def check_maturity(key: str, shares: Any, years: int) -> None:
 
 
 class Fry(Settings):
-    survival: Probability
+    survival: Annotated[Probability, Varies("probability")]
     """From egg to age 1, in an empty river, at the optimum."""
-    optimum: Number = 0.0
+    optimum: Annotated[Number, Varies("real")] = 0.0
     """The best value of the local trait x."""
-    width: Positive | None = None
+    width: Annotated[Positive | None, Varies("positive")] = None
     """Survival is multiplied by exp(−(x − optimum)² / 2·width²). Left out, x does not matter."""
     competition: Fertility = Fertility()
 
@@ -78,34 +79,34 @@ class Fry(Settings):
 class Parr(Settings):
     age: Annotated[PositiveCount, Field(le=12)] = 1
     """The age at which a fish takes its path."""
-    survival: Probability = 1.0
+    survival: Annotated[Probability, Varies("probability")] = 1.0
     """In each year until then."""
-    crowding: NonNegative = 0.0
+    crowding: Annotated[NonNegative, Varies("positive")] = 0.0
     """Survival is divided by 1 + crowding × the parr's density."""
-    phi: ChanceBySex
-    """The founders' share that migrates (φ). May be by sex."""
-    density_effect: Number = 0.0
+    phi: Annotated[ChanceBySex, Varies("probability")]
+    """The founders' share that migrates (φ)."""
+    density_effect: Annotated[Number, Varies("real")] = 0.0
     """Added to the liability to migrate, per unit of the parr's density."""
 
 
 class LifeHistory(Settings):
     """Lists go by years on the path, from the first. Older spawners keep the last entries."""
 
-    survival: ChancesBySex
-    """In each year on the path. May be by sex."""
-    crowding: tuple[NonNegative, ...]
-    """Survival is divided by 1 + crowding × the density in that year of the path."""
-    maturity: ChancesBySex
-    """The founders' shares bound to mature after 1, 2, … years. Sums to 1. May be by sex."""
-    fecundity: tuple[Fecundity, ...]
+    survival: Annotated[ChancesBySex, Varies("probability")]
+    """In each year on the path."""
+    crowding: Annotated[tuple[NonNegative, ...], Varies("positive")]
+    """Survival is divided by 1 + crowding × the density in that year. Left out, zeros."""
+    maturity: Annotated[ChancesBySex, Varies("probability")]
+    """The founders' shares bound to mature after 1, 2, … years. Sums to 1."""
+    fecundity: Annotated[tuple[Fecundity, ...], Varies("positive")]
     """A female's eggs, of both sexes."""
-    male_success: tuple[Annotated[NonNegative, Field(le=1e6)], ...]
-    """A male's weight in the draw of fathers."""
-    repeat_survival: ChanceBySex = 0.0
-    """A spawner's survival to spawn again. May be by sex."""
-    condition_effect: Annotated[Number, Field(ge=-20, le=20)] = 0.0
+    male_success: Annotated[tuple[Annotated[NonNegative, Field(le=1e6)], ...], Varies("positive")]
+    """A male's weight in the draw of fathers. Left out, ones."""
+    repeat_survival: Annotated[ChanceBySex, Varies("probability")] = 0.0
+    """A spawner's survival to spawn again."""
+    condition_effect: Annotated[Number, Field(ge=-20, le=20), Varies("real")] = 0.0
     """Added to the logit of the first year's survival, per SD of condition."""
-    competition: NonNegative = 0.0
+    competition: Annotated[NonNegative, Varies("positive")] = 0.0
     """The weight of the other path's spawning females in the density of `fertility`."""
     fertility: Fertility = Fertility()
 
@@ -140,7 +141,7 @@ UNUSED_PATH = LifeHistory.model_validate({"survival": [0], "maturity": [1], "fec
 
 
 class Mating(Settings):
-    assortment: Probability = 0.0
+    assortment: Annotated[Probability, Varies("probability")] = 0.0
     """A male of the other path has 1 − assortment of his weight."""
-    family_cv: Annotated[NonNegative, Field(le=10)] = 0.0
+    family_cv: Annotated[NonNegative, Field(le=10), Varies("positive")] = 0.0
     """Each clutch's mean is multiplied by a gamma draw of mean 1 and this CV."""

@@ -8,7 +8,8 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from ibm_migration.scenario.base import NoEffect, RateKind, Scenario, Span, Start
+from ibm_migration.scenario.base import NoEffect, Scenario, Span, Start
+from ibm_migration.scenario.declarations import Bookkeeping
 from ibm_migration.scenario.fields import Flag, KeyProblem, NonNegative
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.landscape import MOST_RIVERS
@@ -36,18 +37,6 @@ from ibm_migration.scenario.salmonid.watershed import PASSAGES, Fishery, Hatcher
 from ibm_migration.support.errors import suggest
 
 PATHS = ("migrant", "resident")
-_PATH_RATES: dict[str, RateKind] = {
-    "survival": "probability",
-    "crowding": "positive",
-    "maturity": "probability",
-    "fecundity": "positive",
-    "male_success": "positive",
-    "repeat_survival": "probability",
-    "condition_effect": "real",
-    "competition": "positive",
-    "fertility.b": "positive",
-    "fertility.c": "positive",
-}
 
 
 class SalmonidStart(Start):
@@ -61,27 +50,6 @@ class SalmonidScenario(Scenario):
     COUNTED: ClassVar[str] = "spawners"
     TRAIT_RANGE: ClassVar[tuple[float, float]] = (-1e6, 1e6)
     READ_KEYS: ClassVar[tuple[str, ...]] = ("reaches",)
-    BOOKKEEPING: ClassVar[set[str]] = Scenario.BOOKKEEPING | {"samples"}
-    BY_SEX: ClassVar[tuple[str, ...]] = (
-        "parr.phi",
-        *(f"{path}.{key}" for path in PATHS for key in ("survival", "maturity", "repeat_survival")),
-    )
-    RATES: ClassVar[dict[str, RateKind]] = {
-        "fry.survival": "probability",
-        "fry.competition.b": "positive",
-        "fry.competition.c": "positive",
-        "fry.optimum": "real",
-        "fry.width": "positive",
-        "parr.survival": "probability",
-        "parr.crowding": "positive",
-        "parr.phi": "probability",
-        "parr.density_effect": "real",
-        **{f"{path}.{key}": kind for path in PATHS for key, kind in _PATH_RATES.items()},
-        "mating.assortment": "probability",
-        "mating.family_cv": "positive",
-        "straying.rate": "probability",
-        **dict.fromkeys(PASSAGES, "probability"),
-    }
 
     real_fish: Flag = False
     """If true, all counts that you type or read are of the real stock, whatever `scale` is."""
@@ -98,7 +66,7 @@ class SalmonidScenario(Scenario):
     markers: Markers = Markers()
     genes: Annotated[tuple[Gene, ...], Field(max_length=MOST_GENES)] = ()
     hatcheries: Annotated[tuple[Hatchery, ...], Field(max_length=200)] = ()
-    samples: Samples = Samples()
+    samples: Annotated[Samples, Bookkeeping()] = Samples()
 
     @property
     def paths(self) -> tuple[LifeHistory, LifeHistory]:

@@ -4,6 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from ibm_migration.scenario.declarations import (
+    Varies,
+    keys_of,
+)
 from ibm_migration.scenario.events import Harvest, Introduction, Period, check_forward
 from ibm_migration.scenario.fields import (
     Count,
@@ -18,19 +22,21 @@ from ibm_migration.scenario.landscape import River
 from ibm_migration.scenario.salmonid.life import Chances
 from ibm_migration.support.errors import suggest
 
-PASSAGES = ("passage_down", "passage_up", "drift")
 SEA = -1
 
 
 class Reach(River):
     downstream: str | None = None
     """The reach that this one drains into. Left out, the sea."""
-    passage_down: Probability = 1.0
+    passage_down: Annotated[Probability, Varies("probability")] = 1.0
     """A smolt's or kelt's chance to survive going down its lower end."""
-    passage_up: Probability = 1.0
+    passage_up: Annotated[Probability, Varies("probability")] = 1.0
     """A returning fish's chance to get up it. One that fails spawns in the reach below."""
-    drift: Probability = 0.0
+    drift: Annotated[Probability, Varies("probability")] = 0.0
     """A fry's chance to move down to the next reach for good."""
+
+
+PASSAGES = tuple(key.name for key in keys_of(Reach) if key.mark(Varies))
 
 
 def drainage(reaches: tuple[Reach, ...]) -> tuple[int, ...]:

@@ -3,34 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import rows, run
+from helpers import ONE_AGE, census, rows, run, steelhead
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.reference.salmonid import closed_forms, project, two_sex_ess
-
-ONE_AGE = {  # all migrate, and spawn at age 2
-    "model": "salmonid",
-    "fry": {"survival": 0.5, "competition": {"shape": "beverton_holt", "b": 0.001}},
-    "parr": {"phi": 1},
-    "migrant": {"survival": [1], "maturity": [1], "fecundity": [20]},
-}
-
-
-def census(scenario, changes=None, **options):
-    model = ibm.ArrayEngine(ibm.load(scenario, {"seed": 1} | (changes or {})), **options)
-    model.run_model()
-    return model.datacollector.series()
-
-
-def steelhead(correlation, success, assortment):
-    return {
-        "traits.migration.sex_correlation": correlation,
-        "migrant.male_success": [success],
-        "mating.assortment": assortment,
-    }
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,7 @@ def test_the_fitted_scenarios_fish_give_back_the_fit(tmp_path, monkeypatch):
     )
     model.run_model()
     fish = model.timeseries()[["year", "site", "spawners", "catch"]]
-    again = fitted(tmp_path, fish, age=4, units=200)
+    again = fitted(tmp_path, fish, age=4)
     for name, error in {"alpha": 0.15, "beta": 0.15, "sigma": 0.08}.items():
         assert again.rivers[name].tolist() == approx(found.rivers[name].tolist(), rel=error)
     assert again.rivers["autocorrelation"].tolist() == approx(

@@ -80,6 +80,7 @@ def test_results_are_never_overwritten_unasked(cli, tmp_path):
     assert (tmp_path / "o/timeseries.csv").read_bytes() == before
     assert cli("run", "straying", *SHORT, "--out", "o", "--overwrite")[0] == 0
     assert {p.name for p in (tmp_path / "o").iterdir()} == {
+        ".written.json",
         "mine.txt",
         "scenario.toml",
         "summary.json",

@@ -1,7 +1,9 @@
 """Packaging, layering, stored formats and the benchmark's yardstick."""
 
+import inspect
 import json
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -12,12 +14,21 @@ import pytest
 from helpers import COMMAND, ROOT, run
 
 import ibm_migration as ibm
+from ibm_migration.reference import adaptation, lifespan, migration, salmonid
 
 PACKAGE = ROOT / "ibm_migration"
 
 
 def test_every_public_name_exists():
     assert all(getattr(ibm, name) is not None for name in ibm.__all__)
+
+
+@pytest.mark.parametrize("module", [ibm, adaptation, lifespan, migration, salmonid])
+def test_public_functions_say_what_they_take_and_return(module):
+    for function in filter(inspect.isroutine, (getattr(module, name) for name in module.__all__)):
+        text, parameters = inspect.getdoc(function), inspect.signature(function).parameters
+        described = re.findall(r"^    (\w+): ", text.partition("Returns:")[0], re.MULTILINE)
+        assert described == list(parameters) and "Returns:" in text, function.__name__
 
 
 def test_a_wheel_and_a_git_url_each_run_outside_the_checkout(tmp_path):
@@ -65,6 +76,11 @@ def test_an_edited_rule_never_meets_stale_compiled_code(tmp_path):
         rules.read_text("utf-8").replace("tally.fish += 1", "tally.fish += 2"), "utf-8"
     )
     assert int(subprocess.check_output([sys.executable, "-Bc", probe], cwd=tmp_path)) == 2 * before
+    compiled = set(tmp_path.rglob("*.nbi"))
+    with (tmp_path / "ibm_migration/biology/migration/rules.py").open("a") as another_model:
+        another_model.write("EDITED = True\n")
+    subprocess.run([sys.executable, "-Bc", probe], cwd=tmp_path, check=True)
+    assert set(tmp_path.rglob("*.nbi")) == compiled
 
 
 def holds(now, then):

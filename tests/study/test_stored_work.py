@@ -72,6 +72,11 @@ def test_the_digest_sees_a_rule_and_a_reference_but_not_a_report(tmp_path, monke
     assert digests[0] == digests[1] and len(set(digests)) == 3
 
 
+def test_a_digest_of_a_folder_that_has_moved_fails():
+    with pytest.raises(FileNotFoundError, match="holds no source"):
+        provenance.source_digest("biology", "no_such_folder")
+
+
 def test_a_study_of_format_1_is_made_again_with_the_same_fish(tmp_path, caplog):
     shutil.copytree(ROOT / "tests/format_1", tmp_path / "s")
     old = ibm.open_study(tmp_path / "s")

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import tomllib
 
@@ -11,10 +12,10 @@ from helpers import ROOT, run
 import ibm_migration as ibm
 from ibm_migration.engines.models import model_of
 from ibm_migration.engines.rulebook import replaceable
-from ibm_migration.scenario.problems import settings_class
+from ibm_migration.scenario.declarations import keys_of
 from ibm_migration.scenario.reading import MODELS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def text_of(name):
@@ -48,17 +49,12 @@ def test_links(page):
         assert os.path.exists(page.parent / target), target
 
 
-def keys_of(settings):
-    for key, field in settings.model_fields.items():
-        yield key
-        if inner := settings_class(field.annotation):
-            yield from keys_of(inner)
-
-
-def test_every_key_is_described():
-    manual = text_of("scenarios.md")
-    keys = {key for settings in MODELS.values() for key in keys_of(settings)}
-    assert [key for key in keys if not re.search(rf"[`.\[]{key}[`.\]]", manual)] == []
+@pytest.mark.quick
+def test_the_tables_of_keys_are_those_of_the_declarations():
+    manual, filled = text_of("scenarios.md"), runpy.run_path(ROOT / "docs/key_tables.py")["filled"]
+    assert filled(manual) == manual, "run: make keys"
+    keys = [key for settings in MODELS.values() for key in keys_of(settings)]
+    assert [key.name for key in keys if not key.meaning or key.meaning not in manual] == []
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,7 @@ def test_bad_input_names_file_and_key(changes, message):
 def test_a_scenario_reads_the_same_however_it_was_saved(save, tmp_path):
     scenario = ibm.load("steelhead", {"title": "Rivière – été", "description": ""})
     (tmp_path / "s.toml").write_bytes(save(ibm.to_toml(scenario)))
-    assert ibm.load(tmp_path / "s.toml") == scenario
+    assert ibm.load(tmp_path / "s.toml", {"how_read": None}) == scenario
 
 
 def test_broken_toml_shows_its_line(tmp_path):

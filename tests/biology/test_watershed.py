@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import rows, run
+from helpers import ONE_AGE, census, rows, run, steelhead
 from pytest import approx
 from scipy.optimize import brentq
-from test_salmonid import ONE_AGE, census, steelhead
 
 import ibm_migration as ibm
 from ibm_migration.engines.landscape import FIRST_RIVER, SEA
@@ -68,7 +67,7 @@ def test_a_hatchery_beside_fords_equations(phos, pnob, fords, limit):
 
 def test_a_hatchery_run_names_its_limit_and_a_short_broodstock():
     result = run("hatchery", {"years": 30, "scale": 0.05})
-    assert "The projection is the limit" in " ".join(result.notes)
+    assert "the projection, which is the limit" in " ".join(result.notes)
     assert "too small for the broodstock" in " ".join(result.notes)
     assert {"phos", "pnob", "pni", "fitness", "effective_size"} <= set(rows(result).index)
     first = result.timeseries.query("year == 1").iloc[0]

@@ -63,6 +63,29 @@ def test_the_books_balance(table):
         assert ((traits >= 0) & (traits <= 1)).all()
 
 
+def test_a_newborn_keeps_nothing_of_the_dead():
+    """No rule sets the liability to mature of a fish that does not inherit it."""
+    model = ibm.ArrayEngine(ibm.load("two-sexes", {"scale": 0.1, "seed": 1}))
+    for _ in range(4):
+        model._fish["liabilities"][:, 1] = 7
+        model.step()
+        fry = model.fish_table()[model.fish_table()["age"] == 1]
+        assert len(fry) and not fry["liabilities"][:, 1].any()
+
+
+def test_a_newborn_agent_keeps_nothing_of_its_sibling():
+    model, seen = ibm.AgentEngine(ibm.load("two-sexes", {"scale": 0.1, "seed": 1})), []
+
+    def hatch(clutch, young, world, rng):
+        seen.append(young.condition + young.liabilities.sum())
+        young.condition = young.liabilities[0, 0] = 1
+        return False
+
+    model.clutches["eggs"] = 5
+    model.hatch(hatch, model.clutches)
+    assert seen == [0] * 5
+
+
 def test_agents_are_mesa_fish_in_their_habitats():
     model = lived(ibm.AgentEngine, ibm.load("stages", {"years": 2, "seed": 1, "scale": 0.2}))
     assert isinstance(model, Model) and isinstance(model.datacollector, DataCollector)

@@ -1,0 +1,32 @@
+"""No verdict where the fish follow a key that the projection does not know."""
+
+from dataclasses import replace
+
+from ibm_migration.analysis.history import Findings
+from ibm_migration.analysis.judge import unjudged
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.declarations import Uncovered, keys_of
+from ibm_migration.scenario.keys import split_key
+from ibm_migration.scenario.no_effect import given_keys
+
+
+def uncovered_notes(scenario: Scenario) -> list[str]:
+    """For each uncovered key that is off its default anywhere, or in any year."""
+    marks = {key.name: mark for key in keys_of(type(scenario)) if (mark := key.mark(Uncovered))}
+    if not marks:
+        return []
+    given = given_keys(scenario) | {key for river in scenario.rivers for key in river.set}
+    for change in scenario.environment:
+        given |= {change.parameter, f"rivers.{change.parameter}"}
+    in_use = {".".join(part for part in split_key(key) if not part.isdecimal()) for key in given}
+    return [
+        f"The projection does not cover {name}, since {mark.why}. So there is no verdict."
+        for name, mark in marks.items()
+        if any(f"{key}.".startswith(f"{name}.") for key in in_use)
+    ]
+
+
+def within_coverage(scenario: Scenario, findings: Findings) -> Findings:
+    if note := " ".join(uncovered_notes(scenario)):
+        findings.measures = [replace(unjudged(one), note=note) for one in findings.measures]
+    return findings

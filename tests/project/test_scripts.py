@@ -1,0 +1,90 @@
+"""Every script in scenarios/ gives the right figure, with its studies cut to a few short runs."""
+
+import runpy
+
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+from helpers import ROOT
+
+import ibm_migration as ibm
+from ibm_migration.reference import adaptation
+from ibm_migration.reference.migration import fluctuating
+from ibm_migration.study.grid import parse_values
+
+SMALL = {"years": 60, "jobs": 1, "report": False, "progress": False}
+# A quantity at the last point of each script's last study, and an infinite stock's value there.
+FIGURES = {
+    "allee_threshold": ("migrants", 2380),
+    "atlantic_salmon": ("spawners", 2397),
+    "bet_hedging": ("mean_phi", 0.4963),
+    "dam": ("phi", 0.6139),
+    "dam_removal": ("phi", 0.6088),
+    "density_dependent_straying": ("trait_mean_lag_low", 3.67),
+    "distance_linked_straying": ("fish_high", 2321),
+    "draft_claims": ("total", 14420),
+    "eight_rivers": ("mean_fish", 8338),
+    "ess_against_sea_survival": ("phi", 0.5161),
+    "habitat_heterogeneity": ("trait_mean_lag_low", 4.234),
+    "hatchery": ("wild_spawners", 2541),
+    "inter_mating": ("phi", 0.7509),
+    "lifespan_attractors": ("good_year_survival", 0.3927),
+    "lifespan_bifurcations": ("good_year_survival", 0.3466),
+    "mixed_against_dimorphic": ("mean_alpha", 0.5069),
+    "no_best_mixture": ("growth_rate", 1.049),
+    "outcome_map": ("good_year_survival", 0.4871),
+    "outcomes_against_scale": ("bad_year_survival", 0.02546),
+    "portfolio_spike": ("total", 25050),
+    "r0_threshold": ("migrants", 4488),
+    "real_mating": ("total", 2695),
+    "rescue": ("mean_phi", 0.8551),
+    "selective_fishery": ("catch", 356.8),
+    "sockeye_warming": ("lag", 1.009),
+    "steady_state_ess": ("mean_alpha", 0.4957),
+    "steelhead_ess": ("phi", 0.7766),
+    "straying_heritability": ("trait_mean_lag_low", 2.157),
+    "straying_steady_states": ("total", 1),
+    "strike_back": ("good_year_survival", 0.3927),
+    "strike_back_with_sex": ("spawners", 46130),
+    "trait_variance": ("trait_mean_lag_river_1", 2.035),
+    "two_sexes": ("phi_female", 0.6616),
+    "waterfall": ("phi", 0.3837),
+}
+
+
+@pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "scenarios").glob("*.py")))
+def test_script(script, monkeypatch, tmp_path, capsys):
+    sweep, run, bifurcation, studies = ibm.sweep, ibm.run, adaptation.bifurcation, []
+    monkeypatch.setattr(fluctuating, "_YEARS", 840)
+    monkeypatch.setattr(
+        adaptation,
+        "bifurcation",
+        lambda one, rates=None: bifurcation(one, None if rates is None else rates[::8]),
+    )
+
+    def small_sweep(scenario, vary, set=None, **options):
+        axes = {k: parse_values(k, v) if isinstance(v, str) else list(v) for k, v in vary.items()}
+        ends = {
+            key: values if len(values) < 3 else [values[0], values[-1]]
+            for key, values in axes.items()
+        }
+        years = min(options.get("years", 60), 60)
+        study = sweep(scenario, ends, set, **options | SMALL | {"replicates": 1, "years": years})
+        assert not study.errors
+        studies.append(study)
+        return study
+
+    monkeypatch.setattr(ibm, "sweep", small_sweep)
+    monkeypatch.setattr(
+        ibm, "run", lambda *a, **options: run(*a, **options | SMALL | {"replicates": 1})
+    )
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+    with plt.rc_context():
+        names = runpy.run_path(str(ROOT / "scenarios" / script))
+    plt.close("all")
+    assert list((tmp_path / names["OUT"]).rglob("sweep.csv"))
+    quantity, expected = FIGURES[script.removesuffix(".py")]
+    row = studies[-1].points.query("quantity == @quantity").iloc[-1]
+    assert row.predicted == pytest.approx(expected, rel=0.01)
+    assert row.observed == pytest.approx(expected, rel=0.2)

@@ -1,0 +1,110 @@
+"""Every key changes the fish, and either changes the projection or is declared not to."""
+
+import pydoc
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+import pytest
+from every_key import acting_keys, changed, scenarios
+from helpers import run
+
+import ibm_migration as ibm
+from ibm_migration.engines.arrays import Arrays
+from ibm_migration.reference.models import reference_of
+from ibm_migration.scenario.declarations import BySex, Neutral, Uncovered, Varies
+from ibm_migration.scenario.fields import Probability
+from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.reading import MODELS
+
+# Shared keys that take only one value in a model, or are refused there.
+DOES_NOT_APPLY = {
+    "migration": {"introductions.when", "straying.distance_sensitivity"},
+    "lifespan": {"straying.distance_sensitivity"},
+    "adaptation": {"introductions.when", "harvest.target"},
+    "salmonid": {"introductions.when"},
+}
+# These are refused unless another key changes with them.
+NEVER_ALONE = {"environment.repeat"} | {
+    f"traits.phi_{pool}.{key}"
+    for pool in ("migrant", "resident")
+    for key in ("inheritance", "mating")
+}
+KEYS = [
+    pytest.param(model, key, id=f"{model}:{key.name}")
+    for model in MODELS
+    for key in acting_keys(model)
+    if key.name not in DOES_NOT_APPLY[model] | NEVER_ALONE
+]
+RATES = [one for one in KEYS if one.values[1].mark(Varies)]
+
+
+@lru_cache(maxsize=32)
+def fish_and_projection(scenario):
+    model = Arrays(scenario)
+    while model.running:
+        model.step()
+    return model.datacollector.series(), reference_of(scenario).limit(
+        scenario, model.schedule
+    ).copies
+
+
+def differ(one, other):
+    return any(
+        one[name].shape != other[name].shape
+        or not np.allclose(one[name], other[name], 1e-9, 0, True)
+        for name in one.keys() & other.keys()
+    )
+
+
+def assert_acts(key, pairs):
+    for pair in pairs:
+        try:
+            (fish, projection), (other_fish, other_projection) = map(fish_and_projection, pair)
+        except ibm.InputError:  # no run can start there
+            continue
+        if differ(fish, other_fish):
+            is_excused = key.mark(Uncovered) or key.mark(Neutral)
+            assert is_excused or differ(projection, other_projection), (
+                "it changes the fish but not the projection. Project it, or mark it Uncovered"
+            )
+            return
+    pytest.fail("no other value changed the fish. Apply it in a rule, or see tests/every_key.py")
+
+
+@pytest.mark.parametrize(("model", "key"), KEYS)
+def test_a_key_acts(model, key):
+    assert_acts(key, changed(model, key))
+
+
+@pytest.mark.parametrize(("model", "key"), RATES)
+def test_a_rate_acts_in_the_river_and_the_years_for_which_it_is_changed(model, key):
+    """And for each sex, if it goes by sex."""
+    rate = key.name.removeprefix("rivers.")
+    for parameter in [f"{rate}.{sex}" for sex in SEXES] if key.mark(BySex) else [rate]:
+
+        def step(scenario, place, value, parameter=parameter):
+            change = {"kind": "step", "parameter": parameter, "rivers": ["B"], "from_year": 3}
+            change["value"] = float(np.ravel(value)[0])
+            return {"environment": [*scenario.as_table()["environment"], change]}
+
+        assert_acts(key, changed(model, key, step))
+
+
+def test_an_uncovered_key_gives_no_verdict_and_says_why(monkeypatch):
+    class WithPoaching(MODELS["salmonid"]):
+        poaching: Annotated[Probability, Uncovered("poachers keep no books")] = 0.0
+
+    monkeypatch.setitem(MODELS, "salmonid", WithPoaching)
+    assert not run("two-sexes", years=6).comparisons.empty
+    result = run("two-sexes", {"poaching": 0.1}, years=6)
+    assert result.comparisons.empty and "since poachers keep no books" in " ".join(result.notes)
+    options = {"options": [{"name": "Poach", "set": {"poaching": 0.1}}]}
+    found = ibm.compare("two-sexes", options, years=6, replicates=2, jobs=1)
+    assert set(found.means.dropna(subset="verdict")["option"]) == {"baseline"}
+    assert "Poach: The projection does not cover poaching" in " ".join(found.notes)
+
+
+def test_help_gives_each_key_with_its_range_and_meaning():
+    text = pydoc.plain(pydoc.render_doc(scenarios("salmonid")[0]))
+    assert "parr.phi (≥ 0, ≤ 1, varies, by sex)" in text and "share that migrates" in text
