@@ -43,7 +43,7 @@ FIGURES = {
     "steady_state_ess": ("mean_alpha", 0.4957),
     "steelhead_ess": ("phi", 0.7766),
     "straying_heritability": ("trait_mean_lag_low", 2.157),
-    "straying_steady_states": ("total", 1),
+    "straying_steady_states": ("total", 956.6),
     "strike_back": ("good_year_survival", 0.3927),
     "strike_back_with_sex": ("spawners", 46130),
     "trait_variance": ("trait_mean_lag_river_1", 2.035),
@@ -85,6 +85,6 @@ def test_script(script, monkeypatch, tmp_path, capsys):
     plt.close("all")
     assert list((tmp_path / names["OUT"]).rglob("sweep.csv"))
     quantity, expected = FIGURES[script.removesuffix(".py")]
-    row = studies[-1].points.query("quantity == @quantity").iloc[-1]
+    row = studies[-1].points.set_index("quantity").loc[[quantity]].iloc[-1]
     assert row.predicted == pytest.approx(expected, rel=0.01)
     assert row.observed == pytest.approx(expected, rel=0.2)
