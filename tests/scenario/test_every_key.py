@@ -3,6 +3,7 @@
 import pydoc
 from functools import lru_cache
 from typing import Annotated
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ from every_key import acting_keys, changed, scenarios
 from helpers import run
 
 import ibm_migration as ibm
+from ibm_migration.engines import base
 from ibm_migration.engines.arrays import Arrays
-from ibm_migration.reference.models import reference_of
+from ibm_migration.reference.models import reference_of, starting_state
 from ibm_migration.scenario.declarations import BySex, Neutral, Uncovered, Varies
 from ibm_migration.scenario.fields import Probability
 from ibm_migration.scenario.keys import SEXES
@@ -30,6 +32,10 @@ NEVER_ALONE = {"environment.repeat"} | {
     for pool in ("migrant", "resident")
     for key in ("inheritance", "mating")
 }
+SETS_THE_START = {
+    "start.fish", "start.spawners", "lifespan.start", "lifespan.years", "traits.alpha.dimorphic",
+    "genes.frequency", "parr.age",
+}  # fmt: skip
 KEYS = [
     pytest.param(model, key, id=f"{model}:{key.name}")
     for model in MODELS
@@ -40,13 +46,14 @@ RATES = [one for one in KEYS if one.values[1].mark(Varies)]
 
 
 @lru_cache(maxsize=32)
-def fish_and_projection(scenario):
-    model = Arrays(scenario)
+def fish_and_projection(scenario, starts_as):
+    """The start comes from the reference. Left free, it would change the fish without any rule."""
+    with mock.patch.object(base, "starting_state", lambda _: starting_state(starts_as)):
+        model = Arrays(scenario)
     while model.running:
         model.step()
-    return model.datacollector.series(), reference_of(scenario).limit(
-        scenario, model.schedule
-    ).copies
+    limit = reference_of(scenario).limit(scenario, model.schedule)
+    return model.datacollector.series(), limit.copies
 
 
 def differ(one, other):
@@ -58,9 +65,13 @@ def differ(one, other):
 
 
 def assert_acts(key, pairs):
-    for pair in pairs:
+    is_about_the_start = key.name in SETS_THE_START or key.path[-1] == "initial"
+    for one, other in pairs:
         try:
-            (fish, projection), (other_fish, other_projection) = map(fish_and_projection, pair)
+            fish, projection = fish_and_projection(one, one)
+            other_fish, other_projection = fish_and_projection(
+                other, other if is_about_the_start else one
+            )
         except ibm.InputError:  # no run can start there
             continue
         if differ(fish, other_fish):
