@@ -30,7 +30,12 @@ PATH = {
     "fertility": FERTILITY,
 }
 SALMONID = {
-    "fry": {"survival": 0.4, "width": 3, "competition": FERTILITY | {"b": 1e-4}},
+    "fry": {
+        "survival": 0.4,
+        "width": 3,
+        "competition": FERTILITY | {"b": 1e-4},
+        "delayed_competition": [3e-4, 2e-4, 1e-4],
+    },
     "parr": {"age": 2, "survival": 0.7, "crowding": 1e-4, "phi": 0.5, "density_effect": 1e-4},
     "migrant": PATH,
     "resident": PATH,
@@ -86,6 +91,7 @@ EXAMPLES = {
     "straying.matrix": [(np.eye(3) * 0.4 + 0.2).tolist()],
     "harvest.target": ["migrant", "short"],
     "harvest.selectivity": [[0.2, 1]],
+    "harvest.first_rates": [[0.5] * 4],
     "harvest.ramp": [[100, 5000]],
     "environment.parameter": ["straying.rate"],
     "environment.values": [{"all": [0.5, 0.6, 0.7] * 4}],
@@ -127,6 +133,7 @@ def events(rate):
             {"kind": "step", "parameter": "straying.rate", "value": 0.2, "from_year": 8},
             {"kind": "trend", "parameter": "straying.rate", "shift": 0.1, "until_year": 6},
             change | {"kind": "noise", "sd": 0.1},
+            change | {"kind": "drift", "sd": 0.1, "bound": 0.2},
             change | {"kind": "catastrophe", "probability": 0.3, "factor": 0.8},
             change | {"kind": "series", "values": {"all": [0.9, 1, 0.8] * 4}, "mode": "factor"},
             change

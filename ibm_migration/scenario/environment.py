@@ -6,7 +6,15 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from ibm_migration.scenario.declarations import Bookkeeping
 from ibm_migration.scenario.events import Period
-from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative, Number, Probability
+from ibm_migration.scenario.fields import (
+    Count,
+    Flag,
+    KeyProblem,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+)
 from ibm_migration.scenario.series_file import FILE_KEYS, with_file_read
 from ibm_migration.support.errors import InputError
 
@@ -14,6 +22,7 @@ AMOUNTS = ("value", "factor", "shift")
 BY_RIVER = ("sd_by_river", "autocorrelation_by_river", "correlation_matrix", "with_previous")
 _KEYS_OF_KIND = {
     "noise": ("sd", "autocorrelation", "correlation", *BY_RIVER[:3]),
+    "drift": ("sd", "correlation", "sd_by_river", "correlation_matrix", "bound"),
     "uncertainty": ("sd", "sd_by_river", "with_previous"),
     "trend": AMOUNTS,
     "step": AMOUNTS,
@@ -22,6 +31,7 @@ _KEYS_OF_KIND = {
 }
 _NEEDED = {
     "noise": "sd",
+    "drift": "sd",
     "uncertainty": "sd",
     "catastrophe": "probability",
     "series": "values",
@@ -32,7 +42,7 @@ _NEEDED = {
 class Change(Period):
     READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # accepted, and gone once the file is read
 
-    kind: Literal["noise", "trend", "step", "catastrophe", "series", "uncertainty"]
+    kind: Literal["noise", "drift", "trend", "step", "catastrophe", "series", "uncertainty"]
     """How the parameter changes."""
     parameter: str
     """The dotted key of a rate or optimum."""
@@ -43,17 +53,19 @@ class Change(Period):
     shift: Number | None = None
     """In place of `value`: this is added to the parameter."""
     sd: Annotated[NonNegative, Field(le=100)] | None = None
-    """Noise: standard deviation, of the logit of a probability or the log of a positive rate."""
+    """Of noise, or of drift's yearly step: in the logit of a chance, or the log of a rate."""
     autocorrelation: Annotated[Number, Field(gt=-1, lt=1)] | None = None
     """Noise: correlation between one year and the next. Left out, 0."""
     correlation: Probability | None = None
-    """Noise, catastrophe: correlation between any two rivers. Left out, 0."""
+    """Noise, drift, catastrophe: correlation between any two rivers. Left out, 0."""
     sd_by_river: tuple[Annotated[NonNegative, Field(le=100)], ...] | None = None
     """In place of `sd`: one for each river concerned, in the order of [[rivers]]."""
     autocorrelation_by_river: tuple[Annotated[Number, Field(gt=-1, lt=1)], ...] | None = None
     """The same in place of `autocorrelation`."""
     correlation_matrix: tuple[tuple[Annotated[Number, Field(ge=-1, le=1)], ...], ...] | None = None
     """In place of `correlation`: that of each year's new noise, for each pair of rivers."""
+    bound: Annotated[Positive, Field(le=100)] | None = None
+    """Drift: how far it may go either way, on the scale of `sd`. Left out, 1.5."""
     with_previous: tuple[Annotated[Number, Field(ge=-1, le=1)], ...] | None = None
     """Uncertainty: in each river, its correlation with the uncertainty listed just before."""
     probability: Probability | None = None
@@ -107,4 +119,4 @@ class Change(Period):
 
     @property
     def is_random(self) -> bool:
-        return self.kind in ("noise", "catastrophe", "uncertainty")
+        return self.kind in ("noise", "drift", "catastrophe", "uncertainty")

@@ -51,6 +51,7 @@ def _refished(scenario: Scenario, index: int, rate: float, year: int) -> dict[st
     while index + 1 < len(fisheries) and fisheries[index + 1]["live"]:
         index += 1
     past, coming = fisheries[index], fisheries[index] | {"rate": rate}
+    coming.pop("first_rates", None)
     if past["from_year"] >= year:
         fisheries[index] = coming
     else:

@@ -5,6 +5,8 @@ import numpy as np
 from ibm_migration.scenario.environment import BY_RIVER, Change
 from ibm_migration.scenario.fields import KeyProblem
 
+DRIFT_BOUND = 1.5  # a factor of 4.5 either way
+
 
 def own_stream(seeds: np.random.SeedSequence, index: int) -> np.random.Generator:
     """That of the change at this position."""
@@ -26,6 +28,14 @@ def unit_noise(rng: np.random.Generator, years: int, rivers: int, change: Change
         for year in range(1, years):
             noise[year] += autocorrelation * noise[year - 1]
     return noise
+
+
+def bounded_walk(rng: np.random.Generator, years: int, rivers: int, change: Change) -> np.ndarray:
+    """A random walk per river, from 0 before the first year concerned. It turns back at ±bound."""
+    steps = unit_noise(rng, years, rivers, change) * np.array(change.sd_by_river or change.sd)
+    steps[: max(change.from_year, 1)] = 0
+    bound = change.bound or DRIFT_BOUND
+    return np.abs((steps.cumsum(axis=0) - bound) % (4 * bound) - 2 * bound) - bound
 
 
 def unit_errors(

@@ -11,7 +11,13 @@ from ibm_migration.scenario.declarations import RateKind
 from ibm_migration.scenario.environment import AMOUNTS, Change
 from ibm_migration.scenario.fields import MOST_EGGS, KeyProblem
 from ibm_migration.scenario.keys import SEXES, split_key
-from ibm_migration.scenario.noise import check_by_river, own_stream, unit_errors, unit_noise
+from ibm_migration.scenario.noise import (
+    bounded_walk,
+    check_by_river,
+    own_stream,
+    unit_errors,
+    unit_noise,
+)
 from ibm_migration.scenario.routes import stray_routes
 from ibm_migration.support.errors import suggest
 
@@ -149,6 +155,8 @@ def _by_chance(
         draws = (draws.argsort(axis=0).argsort(axis=0) + 0.5) / years if typical else draws
         struck = draws[:, :, None] < (change.probability or 0.0)
         return np.clip(np.where(struck, _by_amount(table, change), table), *_BOUNDS[kind])
+    if change.kind == "drift":
+        return _with_deviation(table, kind, bounded_walk(rng, years, rivers, change))
     sd = np.array(change.sd_by_river) if change.sd_by_river else change.sd or 0.0
     noise = unit_noise(rng, years, rivers, change)
     noise = sd * ((noise - noise.mean(axis=0)) / noise.std(axis=0) if typical else noise)

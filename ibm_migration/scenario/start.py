@@ -1,6 +1,7 @@
 """The starting state: the one thing that a reference hands to an engine."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -18,4 +19,4 @@ class Cohort:
 class StartingState:
     cohorts: list[Cohort]
     year_zero: dict[str, list[float]] = field(default_factory=dict)  # outputs no fish can tell
-    settings: dict[str, list[float]] = field(default_factory=dict)  # under which founders chose
+    settings: dict[str, list[Any]] = field(default_factory=dict)  # the world's own past, by site

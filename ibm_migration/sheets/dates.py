@@ -19,7 +19,7 @@ def year_of(cell: Cell) -> int | None:
     text = cell.text
     if plain := re.fullmatch(r"'?(\d{1,6})(?:[.,]0{1,2})?|([12])[,. '’](\d{3})", text):
         return int("".join(plain.groups("")))
-    if re.fullmatch(r"\d\.\d+[eE]\+0*3", text) and float(text).is_integer():
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0*3", text) and float(text).is_integer():
         return int(float(text))
     if marked := _DATE.fullmatch(text) or re.fullmatch(r"(\d{4}) ?(?:[*†‡a-f]|\*\*|\(.*\))", text):
         return int(marked[1])

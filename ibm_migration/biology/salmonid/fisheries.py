@@ -19,7 +19,7 @@ def fish_the_run(stock: Stock) -> None:
     scenario, rates = stock.scenario_, np.zeros(len(stock.world.rivers))
     fisheries = cast(list[Fishery], open_fisheries(stock))
     for fishery, following in zip_longest(fisheries, fisheries[1:]):
-        rates[scenario.sites_of(fishery)] = fishery.rate or 0.0
+        rates[scenario.sites_of(fishery)] = fishery.rate_in(stock.year) or 0.0
         if (
             not (following and _are_alike(fishery, following))
             or rates[scenario.sites_of(following)].any()

@@ -34,6 +34,8 @@ def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
     stock.each_fish(reach_the_spawning_ground, slice(older))  # this year's fry cannot spawn
     counts = np.ascontiguousarray(world.tally["spawners"].sum(axis=-1).transpose(2, 0, 1))
     world.paths["females"], seed = counts[FEMALE], stock.mating_rng.integers(2**63)
+    past = world.rivers["past_spawners"]
+    past[:, 1:], past[:, 0] = past[:, :-1], counts.sum(axis=(0, 2))
     mothers, fathers = choose_mates(
         stock.fish_table(), common.SPAWNING, counts, 1 - world.rivers["assortment"], seed
     )

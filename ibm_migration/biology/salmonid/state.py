@@ -55,6 +55,8 @@ class Reach(common.River):
     b: Real
     c: Real
     eggs: Integer
+    delayed_competition: Annotated[np.ndarray, "f8", 3]
+    past_spawners: Annotated[np.ndarray, "f8", 4]  # of the last spawning, and the three before it
     parr_survival: Real
     parr_crowding: Real
     parr_chance: Real

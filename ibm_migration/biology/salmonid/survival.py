@@ -6,7 +6,7 @@ from ibm_migration.biology import world as common
 from ibm_migration.biology.crowding import crowded_survival
 from ibm_migration.biology.fertility import fertility
 from ibm_migration.biology.removals import survives
-from ibm_migration.biology.salmonid.state import MIGRANT, PARR, Fish, World
+from ibm_migration.biology.salmonid.state import MIGRANT, PARR, Fish, Reach, World
 from ibm_migration.machinery.hints import rarely
 from ibm_migration.machinery.marking import Chance, rule
 from ibm_migration.machinery.sampling import Random, set_binomial_chance
@@ -19,6 +19,7 @@ def set_chances(site: int, world: World, rng: Random) -> None:
     """Turn the last census into this year's chances, then clear it for the next."""
     reach = world.rivers[site]
     density_factor = fertility(reach.shape, reach.eggs / reach.scale, reach.b, reach.c)
+    density_factor *= left_by_earlier_broods(reach)
     set_binomial_chance(world.nurseries[site], min(reach.fry_survival * density_factor, 1.0))
     reach.parr_chance = crowded_survival(
         reach.parr_survival, reach.parr_crowding, reach.parr / reach.scale
@@ -35,6 +36,15 @@ def set_chances(site: int, world: World, rng: Random) -> None:
                 again = path.repeat_survival[sex] * kelts_way
                 stage.chance[0, sex] = crowded_survival(stage.survival[sex], crowding, density)
                 stage.chance[1, sex] = crowded_survival(again, crowding, density)
+
+
+@rule
+def left_by_earlier_broods(reach: Reach) -> Chance:
+    """Larkin's delayed density dependence: a large brood leaves less for the next three."""
+    load = 0.0
+    for lag in range(1, len(reach.past_spawners)):
+        load += reach.delayed_competition[lag - 1] * reach.past_spawners[lag] / reach.scale
+    return math.exp(-load)
 
 
 @rule

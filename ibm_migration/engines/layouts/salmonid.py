@@ -135,6 +135,7 @@ def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarra
     }  # fmt: skip
     views = {key: own.rivers[name][:, None] for key, name in fields.items()}
     views |= {f"fry.{key}": own.nurseries[key][:sites, None] for key in ("optimum", "width")}
+    views["fry.delayed_competition"] = own.rivers["delayed_competition"]
     views["parr.phi"] = own.phi
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
         lived, spawning = (
@@ -170,6 +171,7 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
             order, {gene.name: cohort.more.get(f"gene {gene.name}") for gene in scenario.genes}
         )
     world.rivers["density_shift"] = start.settings.get("density_shift", 0.0)
+    world.rivers["past_spawners"] = start.settings["past_spawners"]
     stock.hatch(found_fish, orders[~is_egg])
     read_the_markers(stock, 0)
     stock.each_fish(reach_the_spawning_ground)

@@ -70,15 +70,15 @@ class Watershed:
     def fish(self, run: Run, year: int) -> np.ndarray | float:
         """Takes the catch out of the run, and returns it."""
         fisheries = cast(tuple[Fishery, ...], self.scenario.plan.harvest)
-        return sum(self._catch(fishery, run) for fishery in fisheries if fishery.covers(year))
+        return sum(self._catch(fishery, run, year) for fishery in fisheries if fishery.covers(year))
 
-    def _catch(self, fishery: Fishery, run: Run) -> np.ndarray:
+    def _catch(self, fishery: Fishery, run: Run, year: int) -> np.ndarray:
         sought = [self._sought(fishery, path) for path in (MIGRANT, RESIDENT)]
         by_year = fishery.selectivity or [1.0]
         gear = [along(np.take(by_year, range(fish.shape[YEAR]), mode="clip"), YEAR) for fish in run]
         numbers = join([count(fish) * mask for fish, mask in zip(run, sought, strict=True)], YEAR)
         exposed = total(numbers * join(gear, YEAR), YEAR, SEX, ORIGIN)
-        rate = _rate(fishery, total(numbers, YEAR, SEX, ORIGIN), exposed)
+        rate = _rate(fishery, year, total(numbers, YEAR, SEX, ORIGIN), exposed)
         for fish, mask, selectivity in zip(run, sought, gear, strict=True):
             fish *= 1 - rate * mask * selectivity
         return rate * exposed
@@ -117,12 +117,12 @@ def _shares_taken(hatchery: Hatchery, numbers: np.ndarray) -> np.ndarray:
     return np.clip(shares, 0, 1)
 
 
-def _rate(fishery: Fishery, size: np.ndarray, exposed: np.ndarray) -> np.ndarray:
-    if fishery.rate is None:
+def _rate(fishery: Fishery, year: int, size: np.ndarray, exposed: np.ndarray) -> np.ndarray:
+    if (rate := fishery.rate_in(year)) is None:
         return np.minimum(np.maximum(size - (fishery.escapement or 0), 0), exposed) / (
             exposed + TINY
         )
     if fishery.ramp:
         low, high = fishery.ramp
-        return fishery.rate * np.clip((size - low) / max(high - low, 1e-9), 0, 1)
-    return np.full(size.shape, fishery.rate)
+        return rate * np.clip((size - low) / max(high - low, 1e-9), 0, 1)
+    return np.full(size.shape, rate)

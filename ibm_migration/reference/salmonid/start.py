@@ -73,6 +73,7 @@ class Nursery:
             if has_kelts or index == len(fry):
                 stock.come_home(self.rates, self.year, with_hatcheries=False)
         stock.eggs = self.as_founders(count(wild(stock.eggs)))
+        stock.past_spawners[...] = stock.row["spawners"]
 
     def balance(self) -> np.ndarray:
         """The fry that replace themselves, by copy and site: 0 or infinite where none do."""
@@ -130,8 +131,11 @@ def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndar
         fry = np.where((fry > 0) & np.isfinite(fry), fry, FOUNDERS)
         nursery.fill([fry] * nursery.ages)
     if scenario.start.spawners:
-        eggs = [_eggs_of(stock, nursery.rates, back) for back in range(nursery.ages, -1, -1)]
-        return list(map(nursery.fry_from, eggs[:-1])), eggs[-1], True
+        year_classes = []
+        for back in range(nursery.ages, 0, -1):
+            _recall_the_counts(stock, back)
+            year_classes.append(nursery.fry_from(_eggs_of(stock, nursery.rates, back)))
+        return year_classes, _eggs_of(stock, nursery.rates, 0), True
     if given is not None:
         for _ in range(5):  # crowding makes it not quite proportional
             fish = along(stock.census()["fish"], COPY, SITE)
@@ -149,10 +153,18 @@ def _eggs_of(stock: InfiniteStock, rates: Rates, years_back: int) -> np.ndarray:
 
 def _share_counted(stock: InfiniteStock, years_back: int) -> np.ndarray:
     """`start.spawners` of that year, over the spawners that the stock now has."""
-    scenario = stock.scenario
+    return _counted(stock.scenario, years_back) / np.maximum(stock.row["spawners"], 1e-100)
+
+
+def _counted(scenario: SalmonidScenario, years_back: int) -> np.ndarray:
     counts = [own[(-1 - years_back) % len(own)] for own in scenario.start.spawners or ()]
-    scale = 1 if scenario.real_fish else scenario.scale
-    return scale * along(counts, SITE) / np.maximum(stock.row["spawners"], 1e-100)
+    return (1 if scenario.real_fish else scenario.scale) * along(counts, SITE)
+
+
+def _recall_the_counts(stock: InfiniteStock, years_back: int) -> None:
+    """Make `start.spawners` of that year, and of those before it, the stock's past."""
+    for lag in range(stock.past_spawners.shape[YEAR]):
+        pick(stock.past_spawners, YEAR, lag)[...] = _counted(stock.scenario, years_back + lag)
 
 
 def has_equilibrium(scenario: SalmonidScenario) -> bool:
@@ -167,6 +179,7 @@ def founded(makeup: Makeup, copies: int) -> InfiniteStock:
     if eggs is not None:
         stock.eggs = nursery.as_founders(eggs)
         stock.keep_spawners(_share_counted(stock, 0))
+        _recall_the_counts(stock, 0)
     stock.row["births"] = stock.everywhere(0)
     if makeup.scenario.traits.x:
         stock.row["fitness"] = stock.everywhere(np.nan)
@@ -191,9 +204,11 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
         ]
         eggs = pick(count(wild(stock.eggs)), SITE, site).item() * scenario.fraction
         cohorts.append(Cohort(site, eggs, x, eggs=True))
-    return StartingState(
-        cohorts, settings={"density_shift": plain(stock.density_shift, SITE).tolist()}
-    )
+    settings = {
+        "density_shift": plain(stock.density_shift, SITE),
+        "past_spawners": plain(stock.past_spawners, YEAR, SITE).T * scenario.fraction,
+    }
+    return StartingState(cohorts, settings={name: one.tolist() for name, one in settings.items()})
 
 
 def _classes(stock: InfiniteStock, site: int) -> Iterator[tuple[float, int, int, dict[str, int]]]:

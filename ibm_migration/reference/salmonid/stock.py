@@ -55,6 +55,8 @@ class InfiniteStock:
         self.mature = [zeros(young | {SEX: 2, YEAR: path.years}) for path in scenario.paths]
         self.newcomers = zeros(origins | {PATH: 2, SEX: 2})  # in their first year on a path
         self.density_shift = zeros(places)  # of the liability to migrate
+        # Those of the last spawning and of the three before it, along `YEAR`.
+        self.past_spawners = zeros(places | {YEAR: 4})
         self.phi: np.ndarray | None = None  # in place of the scenario's
         self.row: Row = {}
 
@@ -67,6 +69,11 @@ class InfiniteStock:
             for key in ("competition.b", "competition.c", "optimum", "width", "survival")
         )
         factor = shape_factor(scenario.fry.competition.shape, laid / _scale(rates), b, c)
+        if rates["fry.delayed_competition"].any():
+            loads = along(rates["fry.delayed_competition"], SITE, YEAR) * pick(
+                self.past_spawners, YEAR, _BUT_FIRST
+            )
+            factor = factor * np.exp(-total(loads, YEAR) / _scale(rates))
         suited = self._suited(wild(eggs), optimum, width)
         fry = [self.watershed.drift(suited * np.minimum(uncrowded * factor, 1), rates)]
         for origin, hatchery in enumerate(scenario.hatcheries, start=1):
@@ -153,6 +160,9 @@ class InfiniteStock:
         self._strip(broodstock, rates)
         self.row |= {"generation": self.brood.parents_age, "breeders": self.brood.breeders}
         self.row |= spawner_columns(self.scenario, self.mature)
+        self.past_spawners = join(
+            [self.row["spawners"], pick(self.past_spawners, YEAR, _BUT_LAST)], YEAR
+        )
 
     def _strip(self, broodstock: dict[int, Run], rates: Rates) -> None:
         taken, wild_born, breeders = self.everywhere(0), self.everywhere(0), self.everywhere(np.nan)

@@ -73,6 +73,10 @@ class Fry(Settings):
     """The best value of the local trait x."""
     width: Annotated[Positive | None, Varies("positive")] = None
     """Survival is multiplied by exp(−(x − optimum)² / 2·width²). Left out, x does not matter."""
+    delayed_competition: Annotated[
+        tuple[NonNegative, ...], Field(min_length=3, max_length=3), Varies("positive")
+    ] = (0.0, 0.0, 0.0)
+    """Survival is multiplied by exp(−β·S) for the spawners of 1, 2 and 3 years before its eggs."""
     competition: Fertility = Fertility()
 
 

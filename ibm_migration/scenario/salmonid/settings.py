@@ -209,7 +209,9 @@ class SalmonidScenario(Scenario):
         return super().undated().replaced(hatcheries=self.programmes)
 
     def spans(self) -> list[Span]:
-        return super().spans() + [(one.from_year, one.until_year, False) for one in self.programmes]
+        spans: list[Span] = [(one.from_year, one.until_year, False) for one in self.programmes]
+        spans += [(1, len(one.first_rates), True) for one in self.harvest if one.first_rates]
+        return super().spans() + spans
 
     def drainage(self) -> tuple[int, ...] | None:
         return self.below if len(self.sites) > 8 or max(self.below) >= 0 else None
