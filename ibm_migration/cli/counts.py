@@ -26,16 +26,37 @@ from ibm_migration.support.printing import number, table_text
 
 
 def fit(
-    file: Annotated[Path, typer.Argument(help="A brood table, as CSV or xlsx; or `example`.")],
-    curve: Annotated[str, Option(help="ricker or beverton_holt.")] = "ricker",
+    file: Annotated[
+        list[Path],
+        typer.Argument(help="A brood table, as CSV or xlsx; or `example`. Several are joined."),
+    ],
+    curve: Annotated[str, Option(help="ricker, beverton_holt or larkin.")] = "ricker",
+    productivity: Annotated[
+        str, Option(help="changing or constant: what the scenario goes on from.")
+    ] = "changing",
+    hold_out: Annotated[
+        int, Option(help="Fit without so many last broods, and forecast them.")
+    ] = 0,
+    years: Annotated[str | None, Option(help="brood or return: what a row's year is.")] = None,
     river: Annotated[str | None, Option(help="Fit only this river.")] = None,
     age: Annotated[int | None, Option(help="The age at return, if the file has none.")] = None,
     units: Annotated[float, Option(help="Fish per unit of the file's numbers.")] = 1,
     year_column: YearColumn = None,
     river_column: RiverColumn = None,
-    value_column: Annotated[str | None, Option(help="The heading of the recruits.")] = None,
+    value_column: Annotated[
+        str | None, Option(help="The heading of the recruits, or the run.")
+    ] = None,
     spawners_column: Annotated[str | None, Option(help="The heading of the spawners.")] = None,
-    catch_column: Annotated[str | None, Option(help="The heading of the catch.")] = None,
+    catch_column: Annotated[
+        list[str] | None, Option(help="The heading of the catch. Repeat to add up.")
+    ] = None,
+    age_column: Annotated[
+        list[str] | None, Option(help="The heading of an age. Repeatable.")
+    ] = None,
+    wild_column: Annotated[str | None, Option(help="The heading of the wild-born share.")] = None,
+    hatchery_column: Annotated[
+        str | None, Option(help="The heading of the hatchery-born share.")
+    ] = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
     where: Where = None,
@@ -54,12 +75,16 @@ def fit(
         river_column=river_column, value_column=value_column, spawners_column=spawners_column,
         catch_column=catch_column, decimal=decimal, sheet=sheet, where=filters_of(where),
         missing=missing or None, out=out, report=not no_report, overwrite=overwrite,
+        productivity=productivity, hold_out=hold_out, years=years, age_column=age_column,
+        wild_column=wild_column, hatchery_column=hatchery_column,
     )  # fmt: skip
     say(found.how_read)
     if json:
         print(to_json(found.as_dict()), end="")
     else:
         print("\n".join([*found.findings, "", table_text(found.table)]))
+        if hold_out:
+            print(f"\n{table_text(found.hold_out, digits=3)}")
     for note in found.notes:
         say(f"Note: {note}")
     say("--out DIR writes a scenario and a report." if out is None else where_it_is(out, no_report))

@@ -1,43 +1,73 @@
 """`fit`: from a brood table to curves, reference points and a scenario."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ibm_migration.fitting.broods import Layout, read_stocks
-from ibm_migration.fitting.curves import CURVES
-from ibm_migration.fitting.model_checks import model_checks
+from ibm_migration.fitting.broods import read_stocks
+from ibm_migration.fitting.columns import Layout
+from ibm_migration.fitting.hindcast import Hindcast, Replay, replay_of
+from ibm_migration.fitting.model_checks import cycles, model_checks
 from ibm_migration.fitting.result import Fit
+from ibm_migration.fitting.rivers import Choices
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario import load
-from ibm_migration.sheets.table import Reading
+from ibm_migration.sheets.table import Reading, as_list
+from ibm_migration.study import workers
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.support import files, folders
-from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.support.errors import InputError
 from ibm_migration.support.inputs import protecting_inputs
 
 EXAMPLE = Path(__file__).parents[1] / "fitting" / "example.csv"
-_FILES = ("scenario.toml", "fit.csv", "summary.json", *folders.REPORT)
-_REPLICATES = 9
+_FILES = (
+    "scenario.toml", "fit.csv", "status.csv", "yield-profile.csv", "summary.json", *folders.REPORT,
+)  # fmt: skip
+_FEWEST_FUTURES, _MOST_FUTURES = 9, 24
+_FEWEST_REPLAYS, _MOST_REPLAYS, _ALL_REPLAYS = 10, 40, 400  # of each river, and of all together
+_WORTH_WORKERS = 4  # rivers
+
+
+def _hindcast(replay: Replay, replicates: int) -> Hindcast:
+    runs = [simulate(replay.scenario, number, Method()).series for number in range(replicates)]
+    return Hindcast.of(replay, runs)
 
 
 class Fitted(Fit):
-    """What `fit` returns."""
+    """What `fit` returns. Whatever needs simulated fish is worked out on first use."""
 
     @cached_property
-    def _runs(self) -> list[Series]:
-        """As long as the record, since a CV and a portfolio effect depend on the length."""
+    def futures(self) -> list[Series]:
+        """As long as the record, since a portfolio effect depends on the length."""
         years = max(len(fit.stock.spawners) for fit in self.fits)
         scenario = load(self.scenario, {"years": min(years, 100), "seed": 1})
-        return [simulate(scenario, number, Method()).series for number in range(_REPLICATES)]
+        replicates = max(_MOST_FUTURES // len(self.fits), _FEWEST_FUTURES)
+        return [simulate(scenario, number, Method()).series for number in range(replicates)]
+
+    @cached_property
+    def hindcasts(self) -> dict[str, Hindcast]:
+        """By river, for those with enough known runs."""
+        replays = {replay: fit.stock.name for fit in self.fits if (replay := replay_of(fit))}
+        replicates = min(max(_ALL_REPLAYS // len(self.fits), _FEWEST_REPLAYS), _MOST_REPLAYS)
+        task, jobs = partial(_hindcast, replicates=replicates), workers.job_count(None)
+        if jobs > 1 and len(replays) >= _WORTH_WORKERS:
+            done = dict(workers.run_locally(task, replays, jobs))
+        else:
+            done = dict(workers.run_here(task, replays))
+        return {name: done[one] for one, name in replays.items() if isinstance(done[one], Hindcast)}
 
     @cached_property
     def likeness(self) -> pd.DataFrame:
-        """The scenario's fish beside the observed ones. They are simulated on first use."""
-        return model_checks([fit.stock for fit in self.fits], self.scenario, self._runs)
+        """The scenario's fish beside the observed ones."""
+        return model_checks([fit.stock for fit in self.fits], self.hindcasts, self.futures)
+
+    @cached_property
+    def cycles(self) -> pd.DataFrame:
+        """What the attractor detector finds in each river's counts, and in its hindcast."""
+        return cycles(self.hindcasts)
 
     def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
         """Write the scenario, the estimates and the report.
@@ -57,21 +87,27 @@ class Fitted(Fit):
         with folders.staged(Path(out), overwrite, _FILES) as folder:
             files.write_text(folder / "scenario.toml", self.toml)
             files.write_csv(folder / "fit.csv", self.table)
+            files.write_csv(folder / "status.csv", self.status)
+            files.write_csv(folder / "yield-profile.csv", self.yield_profile)
             summary = {"format": files.FORMAT} | self.as_dict()
             files.write_text(folder / "summary.json", files.to_json(summary))
             if report:
-                from ibm_migration.report.fit_page import write_fit_report
+                from ibm_migration.report.fit_page import Simulated, write_fit_report
 
                 with files.reporting(Path(out)):
-                    write_fit_report(self, self.likeness, self._runs, folder)
+                    simulated = Simulated(self.hindcasts, self.futures, self.likeness, self.cycles)
+                    write_fit_report(self, simulated, folder)
         return Path(out)
 
 
 @protecting_inputs()
 def fit(
-    file: files.Folder,
+    file: files.Folder | Sequence[files.Folder],
     *,
     curve: str = "ricker",
+    productivity: str = "changing",
+    hold_out: int = 0,
+    years: str | None = None,
     river: str | None = None,
     age: int | None = None,
     units: float = 1,
@@ -79,7 +115,10 @@ def fit(
     river_column: str | None = None,
     value_column: str | None = None,
     spawners_column: str | None = None,
-    catch_column: str | None = None,
+    catch_column: str | Sequence[str] | None = None,
+    age_column: Sequence[str] | None = None,
+    wild_column: str | None = None,
+    hatchery_column: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
     where: Mapping[str, Any] | None = None,
@@ -91,16 +130,23 @@ def fit(
     """Fit stock–recruit curves to a brood table, and draft a scenario of them.
 
     Args:
-        file: A CSV or xlsx file, or `"example"`, a made-up table.
-        curve: `"ricker"` or `"beverton_holt"`.
+        file: A CSV or xlsx file, or `"example"`, a made-up table. Several, such as escapement,
+            catch and ages, are joined by year and river.
+        curve: `"ricker"`, `"beverton_holt"` or `"larkin"`.
+        productivity: `"changing"` or `"constant"`: the model that the scenario goes on from.
+        hold_out: So many last broods are left out of the fit, and forecast.
+        years: `"brood"` or `"return"`: what a row's year is, where the table leaves it open.
         river: The one river to fit. Left out, all.
         age: The age at return, if the file gives none.
         units: Fish per unit of the file's numbers.
         year_column: The heading of the years, if it is not found.
         river_column: The heading of the rivers' names, in a long table.
-        value_column: The heading of the recruits.
+        value_column: The heading of the recruits, or of the run.
         spawners_column: The heading of the spawners.
-        catch_column: The heading of the catch.
+        catch_column: The heading of the catch. Several are added up.
+        age_column: The headings of the ages, if only some are to be used.
+        wild_column: The heading of the wild-born share or number of the spawners.
+        hatchery_column: The same of the hatchery-born.
         decimal: `"."` or `","`, if the file leaves it open.
         sheet: The sheet of a workbook.
         where: The rows to keep, as in `{"species": "pink"}`.
@@ -116,15 +162,23 @@ def fit(
         InputError: The file or the folder cannot be used. The message names the cause.
         StorageError: The results could not be written. What was stored before is intact.
     """
-    if curve not in CURVES:
-        raise InputError(f"curve: unknown curve '{curve}'. {suggest(str(curve), CURVES)}")
-    path = EXAMPLE if str(file) == "example" and not Path(file).is_file() else Path(file)
-    reading = Reading(decimal, sheet, year_column, river_column, value_column, where, missing)
-    layout = Layout(river, age, units, spawners_column, catch_column)
-    stocks, how_read, notes = read_stocks(path, reading, layout)
+    choices = Choices(curve, productivity, hold_out)
+    paths = [
+        EXAMPLE if str(one) == "example" and not Path(one).is_file() else Path(one)
+        for one in as_list(file)
+    ]
+    if not paths:
+        raise InputError("file: name at least one")
+    headings = {
+        "spawners": spawners_column, "catch": catch_column, "value": value_column,
+        "age": age_column, "wild": wild_column, "hatchery": hatchery_column,
+    }  # fmt: skip
+    named = {role: as_list(names) for role, names in headings.items() if names}
+    reading = Reading(decimal, sheet, year_column, river_column, None, where, missing)
+    tables = read_stocks(paths, reading, Layout(river, age, units, years, named))
     if out is not None:
         folders.check_folder(Path(out), overwrite, _FILES)
-    found = Fitted(stocks, curve, path.name, how_read, notes)
+    found = Fitted(tables, choices, ", ".join(path.name for path in paths))
     if out is not None:
         found.save(out, report=report, overwrite=overwrite)
     return found

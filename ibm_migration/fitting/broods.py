@@ -1,41 +1,24 @@
 """Each river's spawners and recruits, from the tables that agencies publish."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from ibm_migration.fitting.columns import Columns, find_columns, in_words
-from ibm_migration.scenario.landscape import MOST_RIVERS
-from ibm_migration.sheets import headings, roles
-from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.headings import option
-from ibm_migration.sheets.numbers import decimal_mark, read_number
-from ibm_migration.sheets.table import Reading, Table, as_list, read_table
-from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.fitting.ages import RARE, add_up, are_shares, with_blanks_as_zeros
+from ibm_migration.fitting.columns import RECRUITS, Layout, find_columns, in_words
+from ibm_migration.fitting.counts import Counts, counts_of, is_by_return_year
+from ibm_migration.fitting.record import read_record, rivers_to_fit
+from ibm_migration.sheets.headings import mentions, option
+from ibm_migration.sheets.table import Reading
+from ibm_migration.support.errors import InputError, naming
 
-FEWEST_BROODS, YOUNGEST, OLDEST = 8, 2, 13
+FEWEST_BROODS = 8
 _USUAL_AGE = 4
-_RARE = 0.01  # of the recruits: a brood need not wait for such an age
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What a user may say of a brood table, beyond how to read it."""
-
-    river: str | None = None
-    age: int | None = None
-    units: float = 1.0
-    spawners_column: str | None = None
-    catch_column: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.age is not None and self.age not in range(YOUNGEST, OLDEST + 1):
-            raise InputError(f"age: must be a whole number from {YOUNGEST} to {OLDEST}")
-        if not (isinstance(self.units, int | float) and 0 < self.units < math.inf):
-            raise InputError("units: must be a number above 0, such as 1000 or 1e6")
+_FAR_BELOW, _NEXT_TO_NOTHING = 3.0, 0.05  # a last brood: in SDs, and as a share of its curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +26,9 @@ class BroodTable:
     """In fish, by year."""
 
     name: str
-    spawners: pd.Series
-    run: pd.Series  # by return year, where it is known
+    spawners: pd.Series  # of either origin
+    wild_share: pd.Series  # of the spawners
+    run: pd.Series  # of wild-born fish, by return year, where it is known
     by_age: pd.DataFrame  # the recruits of the broods that have all returned
     age_is_assumed: bool
 
@@ -70,145 +54,161 @@ class BroodTable:
         return self.by_age.sum() / self.recruits.sum()
 
     @property
+    def generation(self) -> int:
+        return round(self.age_shares @ self.age_shares.index)
+
+    @property
+    def escaping(self) -> pd.Series:
+        """The share of each known run that spawned. Errors in the counts can take it above 1."""
+        return (self.spawners * self.wild_share / self.run[self.run > 0]).dropna()
+
+    @property
     def harvest_rate(self) -> float:
         """The mean share of a run that did not spawn."""
-        rates = (1 - self.spawners / self.run[self.run > 0]).dropna()
-        return float(rates.clip(0, 1).mean()) if len(rates) else 0.0
+        return float((1 - self.escaping).clip(0, 1).mean()) if len(self.escaping) else 0.0
+
+    @property
+    def recent_years(self) -> pd.Index:
+        """The last two generations whose runs are known."""
+        years = self.escaping.index
+        return years[years > years.max() - 2 * self.generation]
+
+    @property
+    def harvest_rate_now(self) -> float:
+        """In the recent years. A stock follows the mean of ln(1 − h), and not that of h."""
+        if self.escaping.empty:
+            return 0.0
+        logs = np.log(self.escaping[self.recent_years].clip(lower=0.01))
+        return max(1 - float(np.exp(logs.mean())), 0.0)
+
+    def with_broods(self, kept: slice | np.ndarray) -> Self:
+        return replace(self, by_age=self.by_age.iloc[kept])
 
 
-def read_stocks(
-    path: Path, reading: Reading, layout: Layout
-) -> tuple[list[BroodTable], str, list[str]]:
-    """The stocks, how the file was read, and what was left out or assumed."""
-    table = read_table(path, reading)
-    with naming(path):
-        columns = find_columns(table, reading, layout.spawners_column, layout.catch_column)
-        cells = [row[j] for row in table.rows for j in columns.numeric]
-        mark = reading.decimal or decimal_mark(cells, table.delimiter)
-        stocks, short, told = [], {}, dict[str, list[str]]()
-        rivers = _by_river(table, columns.river, layout.river)
-        if len(rivers) > MOST_RIVERS:
-            raise InputError(
-                f"has {len(rivers):,} rivers, beyond a scenario's limit of {MOST_RIVERS:,}. "
-                f"Keep some with {option('where')}, or one with {option('river')}"
-            )
-        for name, rows in rivers.items():
-            values = _values(table, name, rows, columns, mark, as_list(reading.missing))
-            stock, notes = _stock(name, values, columns, layout)
-            if len(stock.years) < FEWEST_BROODS:
-                short[name] = len(stock.years)
+@dataclass
+class Tables:
+    """All that was read."""
+
+    stocks: list[BroodTable]
+    how_read: str
+    notes: list[str]  # what was left out or assumed
+    left_out: dict[str, str]  # rivers, and why
+
+
+def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tables:
+    record = read_record(paths, reading, layout.may_use)
+    with naming(", ".join(map(str, paths))):
+        columns, left_out = find_columns(record, layout), dict[str, str]()
+        counted: dict[str, Counts] = {}
+        for name in rivers_to_fit(record, layout.river):
+            try:
+                counted[name] = counts_of(name, columns, layout)
+            except InputError as error:
+                left_out[name] = error.problem
+        need_a_river(len(counted), left_out)
+        by_return_year = is_by_return_year(record, columns, layout, list(counted.values()))
+        if not by_return_year:
+            columns = replace(columns, catch=columns.catch if not columns.spawners else [])
+        elif (
+            columns.catch
+            and columns.spawners
+            and columns.total
+            and mentions(columns.total.heading, RECRUITS)
+        ):
+            columns = replace(columns, total=None)
+            counted = {name: replace(one, total=None) for name, one in counted.items()}
+        stocks, told = [], dict[str, list[str]]()
+        for name, counts in counted.items():
+            own: list[str] = []
+            try:
+                stocks.append(_stock(name, counts, by_return_year, layout, own))
+            except InputError as error:
+                left_out[name] = error.problem
                 continue
-            stocks.append(stock)
-            for note in notes:
+            for note in own:
                 told.setdefault(note, []).append(name)
-        too_few = [
-            f"'{name}' has {count} complete broods, and a fit needs at least {FEWEST_BROODS} years"
-            for name, count in short.items()
-        ]
-        if not stocks:
-            raise InputError(f"too few years: {'; '.join(too_few[:5])}")
+        need_a_river(len(stocks), left_out)
+    ages = {one for counts in counted.values() for one in counts.age_columns}
+    columns = replace(columns, ages=[one for one in columns.ages if one in ages])
+    used = {one.column for one in ages}.union(*columns.by_role.values())
     notes = [
+        f"Left out the column '{one.heading.text}'." for one in record.columns if one not in used
+    ]
+    notes += [
         note if len(names) == len(stocks) else f"{', '.join(names)}: {note}"
         for note, names in told.items()
     ]
-    notes += [f"Left out a river: {problem}." for problem in too_few]
     if max(stock.parents.max() for stock in stocks) < 100:
         notes.append(f"The counts are very small. If they are not in fish, give {option('units')}.")
-    return stocks, in_words(table, columns), table.notes + notes
+    return Tables(stocks, in_words(record, columns, by_return_year), record.notes + notes, left_out)
 
 
-def _by_river(table: Table, column: int | None, wanted: str | None) -> dict[str, list[list[Cell]]]:
-    if column is None:
-        return {wanted or "river": table.rows}
-    names: dict[str, str] = {}
-    rivers: dict[str, list[list[Cell]]] = {}
-    for row in table.rows:
-        if not (cell := row[column]).text:
-            raise InputError(f"{cell.place}: the river's name is missing")
-        rivers.setdefault(names.setdefault(cell.text.casefold(), cell.text), []).append(row)
-    if wanted is not None:
-        if (name := names.get(str(wanted).casefold())) is None:
-            raise InputError(f"river: no river '{wanted}'. {suggest(str(wanted), rivers)}")
-        return {name: rivers[name]}
-    totals = [
-        name
-        for name, rows in rivers.items()
-        if headings.mentions(rows[0][column], headings.SUMMARY)
-    ]
-    for name in totals * (len(totals) < len(rivers)):
-        table.notes.append(f"Left out '{name}': its name says that it sums up others.")
-        del rivers[name]
-    return rivers
+def need_a_river(usable: int, left_out: dict[str, str]) -> None:
+    if not usable:
+        raise InputError("; ".join(list(dict.fromkeys(left_out.values()))[:5]))
 
 
-def _values(
-    table: Table, name: str, rows: list[list[Cell]], columns: Columns, mark: str, codes: list[float]
-) -> pd.DataFrame:
-    """By year and column, with a row for every year from the first to the last."""
-    seen: dict[int, list[Cell]] = {}
-    for row in rows:
-        if (first := seen.setdefault(year := table.year_in(row) or 0, row)) is not row:
-            raise InputError(
-                f"{row[table.year_column].place}: {name} in {year} is already given at "
-                f"{first[table.year_column].place}{roles.what_sets_apart(table, first, row)}"
-            )
-
-    def count(cell: Cell) -> float:
-        if (value := read_number(cell, mark)) < 0 and value not in codes:
-            raise InputError(
-                f"{cell.place}: a count cannot be {cell.text}. If that stands for a missing "
-                f"value, say so with {option('missing')}"
-            )
-        return math.nan if value in codes else value
-
-    values = {year: {j: count(row[j]) for j in columns.numeric} for year, row in seen.items()}
-    return pd.DataFrame(values).T.reindex(range(min(seen), max(seen) + 1))
+def need_enough(stock: BroodTable, why: str = "") -> BroodTable:
+    if len(stock.years) < FEWEST_BROODS:
+        raise InputError(
+            f"too few years: '{stock.name}' has {len(stock.years)} complete broods{why}, and a fit "
+            f"needs at least {FEWEST_BROODS} years"
+        )
+    return stock
 
 
 def _stock(
-    name: str, values: pd.DataFrame, columns: Columns, layout: Layout
-) -> tuple[BroodTable, list[str]]:
-    spawners, notes = values[columns.spawners] * layout.units, list[str]()
-    if not (spawners > 0).any():
-        raise InputError(f"'{name}' has zero spawners, or none given, in every year")
-    ages = _by_total_age(values, columns.ages, notes)
-    total = None if columns.recruits is None else values[columns.recruits] * layout.units
-    if columns.catch is not None:
-        total = spawners + values[columns.catch] * layout.units
-    assumed = ages.empty and layout.age is None
+    name: str, counts: Counts, by_return_year: bool, layout: Layout, notes: list[str]
+) -> BroodTable:
+    spawners, total, ages = counts.spawners, counts.total, counts.ages
+    if by_return_year and total is None and counts.catch is not None:
+        total = spawners + counts.catch
+    is_assumed = ages.empty and layout.age is None
     if ages.empty:
-        age = layout.age or _likely_age(spawners, columns.by_return_year, notes)
-        ages = pd.DataFrame({age: 1.0}, index=values.index)
-    elif layout.age is not None:
-        notes.append("The file gives ages, so `age` has no effect.")
-    if total is None:
-        by_age = ages * layout.units
+        age = layout.age or _likely_age(spawners, by_return_year, notes)
+        ages = pd.DataFrame({age: 1.0}, index=spawners.index)
     else:
-        by_age = _shares(ages, columns.by_return_year, notes).mul(total, axis=0)
+        ages = with_blanks_as_zeros(ages, total, by_return_year, notes)
+        if layout.age is not None:
+            notes.append("The file gives ages, so `age` has no effect.")
+    if total is not None:
+        by_age = _shares(ages, total, by_return_year, notes).mul(total, axis=0)
         by_age.loc[total == 0] = 0.0
-    if columns.by_return_year:
+    elif are_shares(ages):
+        raise InputError(
+            f"found no total of which the ages are shares. Name it with {option('value_column')}, "
+            "or give years='return' (--years return) and the catch"
+        )
+    else:
+        by_age = ages
+    wild_share = _wild_share(counts, by_return_year, notes)
+    spawners, by_age = spawners * layout.units, by_age * layout.units
+    if by_return_year:
+        by_age = by_age.mul(wild_share, axis=0)
         run, by_age = by_age.sum(axis=1, skipna=False), _shifted(by_age, -1)
     else:
         by_age = _without_future_zeros(by_age, spawners)
         run = _shifted(by_age, 1).sum(axis=1, skipna=False)
-    return BroodTable(name, spawners, run, _complete(name, spawners, by_age, notes), assumed), notes
+    complete = _complete(name, spawners, by_age, notes)
+    stock = need_enough(BroodTable(name, spawners, wild_share, run, complete, is_assumed))
+    return need_enough(_without_partial_broods(stock, notes))
 
 
-def _by_total_age(values: pd.DataFrame, ages: dict[int, int], notes: list[str]) -> pd.DataFrame:
-    """Without the ages at which no fish ever returned."""
-    counted = values[[j for j in ages if (values[j] > 0).any()]].copy()
-    dated = counted.notna().any(axis=1)
-    for j in counted:
-        if not YOUNGEST <= ages[j] <= OLDEST:
-            raise InputError(f"fish return at age {ages[j]}; ages run from {YOUNGEST} to {OLDEST}")
-        if counted[j][dated].isna().mean() > 0.5:
-            counted.loc[dated, j] = counted[j][dated].fillna(0)
-            notes.append(f"Age {ages[j]} is mostly blank, which was taken to mean no fish.")
-    columns = {
-        age: counted[[j for j in counted if ages[j] == age]].sum(axis=1, skipna=False)
-        for age in sorted({ages[j] for j in counted})
-    }
-    return pd.DataFrame(columns)
+def _wild_share(counts: Counts, by_return_year: bool, notes: list[str]) -> pd.Series:
+    if counts.wild_share is None:
+        return pd.Series(1.0, counts.spawners.index)
+    recruits = (
+        "not as recruits: the catch is taken to have the same share of them"
+        if by_return_year
+        else "the recruits are taken to be wild-born"
+    )
+    notes.append(
+        f"Hatchery-born fish count as spawners, and {recruits}. The scenario has no hatchery, so "
+        "it shows the wild stock without one."
+    )
+    if counts.wild_share[counts.spawners > 0].isna().any():
+        notes.append("Years without a wild or hatchery share were given that of their neighbours.")
+    return counts.wild_share.interpolate(limit_direction="both")
 
 
 def _likely_age(spawners: pd.Series, is_needed: bool, notes: list[str]) -> int:
@@ -223,11 +223,19 @@ def _likely_age(spawners: pd.Series, is_needed: bool, notes: list[str]) -> int:
     return _USUAL_AGE
 
 
-def _shares(ages: pd.DataFrame, may_borrow: bool, notes: list[str]) -> pd.DataFrame:
+def _shares(
+    ages: pd.DataFrame, total: pd.Series, by_return_year: bool, notes: list[str]
+) -> pd.DataFrame:
     """From counts, shares or percentages. A run that was not sampled gets the mean shares."""
-    shares = ages.div(ages.sum(axis=1, skipna=False).replace(0, np.nan), axis=0)
-    unsampled = shares.isna().any(axis=1)
-    if (may_borrow or ages.sum(axis=1).max() < 101) and unsampled.any():
+    sums = ages.sum(axis=1, skipna=False)
+    shares = ages.div(sums.replace(0, np.nan), axis=0)
+    is_a_sample = not add_up(sums, total)
+    if is_a_sample and not (are_shares(ages) or by_return_year):
+        notes.append(
+            "The ages do not add up to their total, so they were taken for a sample of it."
+        )
+    unsampled = shares.isna().any(axis=1) & (by_return_year | ages.isna().all(axis=1) | (sums == 0))
+    if (by_return_year or is_a_sample) and (unsampled & (total > 0)).any():
         notes.append("Years without an age sample were given the mean shares of the others.")
         shares.loc[unsampled] = shares.mean().to_numpy()
     return shares
@@ -242,7 +250,7 @@ def _without_future_zeros(by_age: pd.DataFrame, spawners: pd.Series) -> pd.DataF
     """Some tables write 0 for an age that has yet to return."""
     returns_in = by_age.index.to_numpy()[:, None] + by_age.columns.to_numpy()
     latest = returns_in[by_age > 0].max(initial=0)
-    matters = (by_age.sum() > _RARE * by_age.sum().sum()).to_numpy()
+    matters = (by_age.sum() > RARE * by_age.sum().sum()).to_numpy()
     return by_age.mask((returns_in > latest) & matters & (spawners > 0).to_numpy()[:, None])
 
 
@@ -265,3 +273,32 @@ def _complete(
         if years := list(map(str, spawners.index[broods])):
             notes.append(f"Left out the broods of {', '.join(years)}: they {reason}.")
     return by_age[(spawners > 0) & (recruits > 0)]
+
+
+def _without_partial_broods(stock: BroodTable, notes: list[str]) -> BroodTable:
+    """A last brood far below its curve may not have all returned. Or the stock has collapsed.
+
+    It is left out only if next to nothing came back, its main age is not yet due, and the table
+    goes on into broods that have no recruits yet.
+    """
+    growth, judged = np.log(stock.recruits / stock.parents), min(3, len(stock.years) - 6)
+    design = np.column_stack([np.ones(len(growth)), stock.parents / stock.parents.mean()])
+    residuals = growth - design @ np.linalg.lstsq(design[:-judged], growth[:-judged])[0]
+    is_low = residuals < -_FAR_BELOW * max(residuals[:-judged].std(ddof=2), 0.1)
+    last_counted = stock.spawners[stock.spawners > 0].index.max()
+    may_be_away = (stock.years[-1] < last_counted) & (stock.years + stock.generation > last_counted)
+    is_partial = is_low & may_be_away & (residuals < np.log(_NEXT_TO_NOTHING))
+    kept = len(growth)
+    while is_partial[kept - 1] and kept > len(growth) - judged:
+        kept -= 1
+    if kept < len(growth):
+        notes.append(
+            f"Left out the broods of {', '.join(map(str, stock.years[kept:]))}: they lie so far "
+            "below the curve, and are so recent, that they cannot have all returned."
+        )
+    elif is_low[-1]:
+        notes.append(
+            f"The last brood, of {stock.years[-1]}, lies far below the curve, and was taken as "
+            "whole. If it has not all returned, empty its recruits."
+        )
+    return stock.with_broods(slice(kept))

@@ -1,136 +1,214 @@
 """What each column of a brood table, or of a table of returns, holds."""
 
-import re
-from dataclasses import dataclass
-from unicodedata import normalize
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-from ibm_migration.sheets import headings, roles
+import pandas as pd
+
+from ibm_migration.fitting.ages import OLDEST, YOUNGEST, AgeColumn, add_up, age_columns, match_age
+from ibm_migration.fitting.record import Column, Record
+from ibm_migration.sheets import headings
+from ibm_migration.sheets.cells import Cell
 from ibm_migration.sheets.headings import listed, mentions, option
 from ibm_migration.sheets.numbers import looks_numeric
-from ibm_migration.sheets.table import Reading, Table, as_list
-from ibm_migration.support.errors import InputError
+from ibm_migration.support.errors import InputError, suggest
 
 _SPAWNERS = r"spawn(ers?|ing)?|spwn|escapements?|esc|ets|efs|s"
 _EFFECTIVE = r"ets|eff|effective"
 _CATCH = r"catch(es)?|harvests?|landings?"
-_RECRUITS = r"rec|recruits?|recruitment|r"
+RECRUITS = r"rec|recruits?|recruitment|r"
 _RUN = r"returns?|runs?"
+_TOTAL = r"totals?|sum|all"
+_WILD = r"wild|natural|nat|nor|nos|pnos|fracwild|fracnat|pwild"
+_HATCHERY = r"hatchery|hatch|hor|hos|phos"
 _RATIO = r"per|rate|ratio|log|ln|lag|pred|predicted|percent|pct"
-_BY_RETURN = r"(return|run|ret|cal|calendar)(years?|yrs?)?|ry"
-_AGE = re.compile(
-    r"(?:(?:total|rec|recruits?|returns?|run|prop|pct|ages?|[anprx])[ _.-]*)*(\d\d?)(?:[._](\d))?"
-    r"(?: ?(?:yr|y|years?|%))?"
-)
+_ANY = "|".join([_SPAWNERS, _CATCH, RECRUITS, _RUN, _TOTAL, _WILD, _HATCHERY])
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a user may say of a brood table, beyond how to read it."""
+
+    river: str | None = None
+    age: int | None = None
+    units: float = 1.0
+    years: str | None = None
+    named: Mapping[str, Sequence[str]] = field(default_factory=dict)  # headings, by their role
+
+    def __post_init__(self) -> None:
+        if self.age is not None and self.age not in range(YOUNGEST, OLDEST + 1):
+            raise InputError(f"age: must be a whole number from {YOUNGEST} to {OLDEST}")
+        if not (isinstance(self.units, int | float) and 0 < self.units < float("inf")):
+            raise InputError("units: must be a number above 0, such as 1000 or 1e6")
+        if self.years not in (None, "brood", "return"):
+            raise InputError(f"years: must be 'brood' or 'return', not '{self.years}'")
+        if len(self.named.get("value", ())) > 1:
+            raise InputError("value_column: names the one column of recruits")
+
+    def may_use(self, heading: Cell) -> bool:
+        is_named = any(_is_headed(heading, one) for names in self.named.values() for one in names)
+        return (
+            is_named
+            or mentions(heading, _ANY)
+            or looks_numeric(heading)
+            or bool(match_age(heading))
+        )
+
+
+def _is_headed(heading: Cell, name: object) -> bool:
+    return heading.text.casefold() == " ".join(str(name).split()).casefold()
 
 
 @dataclass(frozen=True)
 class Columns:
-    river: int | None
-    spawners: int
-    catch: int | None
-    recruits: int | None  # or the run, by return year
-    ages: dict[int, int]  # the total age, by column
-    by_return_year: bool
+    spawners: list[Column]  # to be added up. Without any, they are the run less the catch
+    catch: list[Column]  # to be added up
+    total: Column | None  # the recruits of a brood, or the run of a year
+    ages: list[AgeColumn]
+    wild: Column | None  # a share of the spawners, or a count
+    hatchery: Column | None
 
     @property
-    def numeric(self) -> list[int]:
-        return [j for j in (self.spawners, self.catch, self.recruits, *self.ages) if j is not None]
+    def by_role(self) -> dict[str, list[Column]]:
+        single = {"total": self.total, "wild": self.wild, "hatchery": self.hatchery}
+        return {"spawners": self.spawners, "catch": self.catch} | {
+            role: [column] if column else [] for role, column in single.items()
+        }
 
 
-def find_columns(
-    table: Table, reading: Reading, spawners_column: str | None, catch_column: str | None
-) -> Columns:
-    if len(values := as_list(reading.value_column)) > 1:
-        raise InputError("value_column: names the one column of recruits")
-    named = {"spawners": spawners_column, "catch": catch_column, "value": next(iter(values), None)}
-    given = {key: table.find(name, f"{key}_column") for key, name in named.items() if name}
-    ages = _ages(table, [j for j in table.others if j not in given.values()])
-    free = [j for j in table.others if j not in (*ages, *given.values()) and not table.is_worded(j)]
+def find_columns(record: Record, layout: Layout) -> Columns:
+    given = {
+        role: [_headed(record, name, role) for name in names]
+        for role, names in layout.named.items()
+    }
+    free = [one for one in record.columns if not any(one in own for own in given.values())]
+    ages = _ages(given.get("age"), free)
+    free = [one for one in free if not match_age(one.heading)]
 
-    def column(key: str, pattern: str) -> int | None:
-        return given[key] if key in given else _the_one(table, free, pattern, key)
+    def take(role: str, pattern: str, but_not: str = "") -> list[Column]:
+        found = given.get(role) or _headed_like(free, pattern, but_not)
+        free[:] = [one for one in free if one not in found]
+        return found
 
-    if (spawners := column("spawners", _SPAWNERS)) is None:
-        raise InputError(
-            f"found no column of spawners among {listed(table.header)}. "
-            f"Name it with {option('spawners_column')}"
+    counts = f"{_CATCH}|{RECRUITS}|{_RUN}"
+    wild, hatchery = take("wild", _WILD, counts), take("hatchery", _HATCHERY, counts)
+    spawners = take("spawners", _SPAWNERS)
+    if not spawners:  # then those of each origin are all that there is
+        spawners = [one for one in wild + hatchery if mentions(one.heading, _SPAWNERS)]
+        wild = (
+            wild
+            if hatchery and set(wild + hatchery) == set(spawners)
+            else [one for one in wild if one not in spawners]
         )
-    free = [j for j in free if j != spawners]
-    catch = column("catch", _CATCH)
-    free = [j for j in free if j != catch]
-    recruits = column("value", _RECRUITS)
-    says_recruits = recruits is not None or any(mentions(table.header[j], _RECRUITS) for j in ages)
-    recruits = column("value", _RUN) if recruits is None else recruits
-    year = table.header[table.year_column]
-    by_return_year = not mentions(year, r"brood\w*|by") and (
-        "catch" in given
-        or (not says_recruits and catch is not None)
-        or (mentions(year, _BY_RETURN) and (not says_recruits or "value" in given))
-    )
-    if by_return_year and catch is not None:
-        recruits = None
-    elif recruits is None and not ages:
+    elif "spawners" not in given:
+        spawners = _the_one(spawners, "spawners")
+    catch = take("catch", _CATCH)
+    totals = take("value", RECRUITS) or take("value", _RUN)
+    if not totals and (not catch or not spawners):
+        totals = take("value", _TOTAL)
+    totals = _the_one(totals, "value")
+    if not spawners and not (totals and catch):
+        raise InputError(
+            f"found no column of spawners among {listed(record.headings)}. Name it with "
+            f"{option('spawners_column')}, or name the run and the catch"
+        )
+    if not (totals or ages or catch):
         raise InputError(
             f"found no recruits, by age or in all, and no catch by return year, among "
-            f"{listed(table.header)}. Name them with {option('value_column')} or "
+            f"{listed(record.headings)}. Name them with {option('value_column')} or "
             f"{option('catch_column')}"
         )
-    catch = catch if by_return_year else None
-    labels = [j for j in table.others if j not in (spawners, catch, recruits, *ages)]
-    river = roles.river_column(table, reading.river_column, labels, table.years)
-    found = Columns(river, spawners, catch, recruits, ages, by_return_year)
-    roles.note_unused(table, [*found.numeric, *([] if river is None else [river])])
+    if "catch" not in given:
+        catch = _whole_catch(catch, spawners, totals)
+    origins = (_the_one(own, role) for role, own in {"wild": wild, "hatchery": hatchery}.items())
+    return Columns(
+        spawners, catch, next(iter(totals), None), ages, *(next(iter(one), None) for one in origins)
+    )
+
+
+def _headed(record: Record, name: str, role: str) -> Column:
+    found = [one for one in record.columns if _is_headed(one.heading, name)]
+    if len(found) != 1:
+        names = [cell.text for cell in record.headings if cell.text]
+        problem = "several columns are" if found else "no column of numbers is"
+        raise InputError(f"{role}_column: {problem} headed '{name}'. {suggest(str(name), names)}")
+    return found[0]
+
+
+def _ages(named: list[Column] | None, free: list[Column]) -> list[AgeColumn]:
+    for column in named or free:
+        name = column.heading
+        if not match_age(name) and (
+            named or looks_numeric(name)
+        ):  # to leave it out would lose fish
+            raise InputError(f"{name.place}: the heading '{name.text}' is no age, such as 4 or 1.2")
+    if named:
+        return [AgeColumn(one.column, one.age, "") for one in age_columns(named)]
+    return age_columns(free)
+
+
+def _headed_like(columns: list[Column], pattern: str, but_not: str) -> list[Column]:
+    aside = f"{headings.ABOUT_A_VALUE}|{headings.YEAR}|{but_not or _RATIO}"
+    return [
+        one
+        for one in columns
+        if mentions(one.heading, pattern)
+        and not (mentions(one.heading, aside) or "/" in one.heading.text)
+    ]
+
+
+def _the_one(found: list[Column], role: str) -> list[Column]:
+    effective = [one for one in found if mentions(one.heading, _EFFECTIVE)]
+    if len(effective) == 1:
+        return effective  # the spawners that bred are those that recruits come from
+    if len(found) > 1:
+        names, what = listed([one.heading for one in found]), role.replace("value", "recruits")
+        raise InputError(
+            f"{names} could each give the {what}. Choose with {option(role + '_column')}"
+        )
     return found
 
 
-def _the_one(table: Table, columns: list[int], pattern: str, key: str) -> int | None:
-    aside = f"{headings.ABOUT_A_VALUE}|{headings.YEAR}|{_RATIO}"
-    found = [
-        j
-        for j in columns
-        if mentions(name := table.header[j], pattern)
-        and not (mentions(name, aside) or "/" in name.text)
+def _whole_catch(catch: list[Column], spawners: list[Column], totals: list[Column]) -> list[Column]:
+    """Of several columns, one may be the sum of the others, or all may be parts of the run."""
+    if len(catch) < 2:
+        return catch
+    for one in catch:
+        others = [other for other in catch if other is not one]
+        if len(others) > 1 and add_up(_sum(others), one.everywhere):
+            return [one]
+    if spawners and totals and add_up(_sum(spawners + catch), totals[0].everywhere):
+        return catch
+    raise InputError(
+        f"{listed([one.heading for one in catch])} could each give the catch. Choose with "
+        f"{option('catch_column')}, or give that for each to add them up"
+    )
+
+
+def _sum(columns: list[Column]) -> pd.Series:
+    return pd.concat([one.everywhere for one in columns], axis=1).sum(axis=1)
+
+
+def in_words(record: Record, columns: Columns, by_return_year: bool) -> str:
+    def names(cells: list[Cell]) -> str:
+        return " + ".join(f"'{cell.text}'" for cell in cells)
+
+    roles = {
+        "total": "the run" if by_return_year else "recruits",
+        "wild": "the wild-born",
+        "hatchery": "the hatchery-born",
+    }
+    parts = [
+        f"{'return' if by_return_year else 'brood'} years from {names(record.year_headings[:1])}"
     ]
-    effective = [j for j in found if mentions(table.header[j], _EFFECTIVE)]
-    if len(found) > 1 and len(effective) == 1:
-        return effective[0]  # the spawners that bred are those that recruits come from
-    if len(found) > 1:
-        names, what = listed([table.header[j] for j in found]), key.replace("value", "recruits")
-        raise InputError(
-            f"{names} could each give the {what}. Choose with {option(key + '_column')}"
-        )
-    return found[0] if found else None
-
-
-def _ages(table: Table, columns: list[int]) -> dict[int, int]:
-    """European age 1.2 is total age 4. Gilbert and Rich would write that 4_2."""
-    names = {
-        j: normalize("NFKC", table.header[j].text).casefold().replace(",", ".") for j in columns
-    }
-    found = {j: match for j, name in names.items() if (match := _AGE.fullmatch(name))}
-    for j in set(columns) - set(found):
-        if looks_numeric(name := table.header[j]):  # to leave it out would lose recruits
-            raise InputError(f"{name.place}: the heading '{name.text}' is no age, such as 4 or 1.2")
-    if not any(match[2] for match in found.values()):
-        return {j: int(match[1]) for j, match in found.items()}
-    # A workbook stores the heading 1.0 as 1.
-    pairs = {j: (int(match[1]), int(match[2] or 0)) for j, match in found.items()}
-    total_first = all(a > b > 0 for a, b in pairs.values()) and max(pairs.values())[0] > 3
-    return {j: a if total_first else a + b + 1 for j, (a, b) in pairs.items()}
-
-
-def in_words(table: Table, columns: Columns) -> str:
-    def name(column: int) -> str:
-        return f"'{table.header[column].text}'"
-
-    kind = "return" if columns.by_return_year else "brood"
-    roles_of = {
-        f"{kind} years": table.year_column,
-        "rivers": columns.river,
-        "spawners": columns.spawners,
-        "catch": columns.catch,
-        "the run" if columns.by_return_year else "recruits": columns.recruits,
-    }
-    parts = [f"{role} from {name(j)}" for role, j in roles_of.items() if j is not None]
-    parts += [f"age {age} from {name(j)}" for j, age in columns.ages.items()]
+    if record.river_heading:
+        parts.append(f"rivers from {names([record.river_heading])}")
+    if not columns.spawners:
+        parts.append("spawners as the run less the catch")
+    parts += [
+        f"{roles.get(role, role)} from {names([one.heading for one in own])}"
+        for role, own in columns.by_role.items()
+        if own
+    ]
+    parts += [f"age {one.age} from {names([one.column.heading])}" for one in columns.ages]
     return f"Read {', '.join(parts)}."

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.fitting.broods import BroodTable
-from ibm_migration.fitting.curves import CURVES
+from ibm_migration.fitting.curves import CURVES, DELAYED, steady_beta
 from ibm_migration.fitting.rivers import RiverFit
+from ibm_migration.scenario.noise import DRIFT_BOUND
 from ibm_migration.scenario.writing import toml_value
 
 _EGGS, _YEARS = 3000, 50
@@ -29,23 +29,20 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.5g}") if isinstance(value, float) else value
 
 
-def fraction_for(fits: list[RiverFit]) -> float:
-    """1, or the largest round share of the stock that runs in seconds."""
-    wanted = _MOST_RECRUITS / sum(fit.stock.recruits.mean() for fit in fits)
+def fraction_for(fits: list[RiverFit], most_recruits: float) -> float:
+    """1, or the largest round share of the stock that has no more recruits in an average year."""
+    wanted = most_recruits / sum(fit.stock.recruits.mean() for fit in fits)
     power = 10.0 ** math.floor(math.log10(wanted))
     return min(1.0, max(step * power for step in (1, 2, 5) if step * power <= wanted * 1.0001))
 
 
 def draft(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
     last = max(int(fit.stock.spawners.last_valid_index()) for fit in fits)
-    oldest, curve = max(max(fit.stock.by_age) for fit in fits), fits[0].chosen.curve
-    fraction = fraction_for(fits)
+    curve, changes = fits[0].chosen.curve, fits[0].changes
     limit = round(sum(fit.chosen.values["s_gen"] for fit in fits))
-    lives = [list(_life(fit, oldest, _eggs(fits))) for fit in fits]
-    own = {key: _line(key.split(".", 1)[1], *rest) for key, *rest in lives[0]}
-    is_one = len(fits) == 1
     lines = [
-        f"# {CURVES[curve]} curves, fitted by `ibm-migration fit`.",
+        f"# {CURVES[curve]} curves, fitted by `ibm-migration fit`, going on from "
+        + ("today's productivity." if changes else "the whole record's productivity."),
         "# Each value is marked as counted, fitted or assumed.",
         "format = 1",
         'model = "salmonid"',
@@ -53,52 +50,91 @@ def draft(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
         _line("first_year", last, "counted: the last year with spawners"),
         _line("years", _YEARS, "assumed"),
         _line("burn_in", 0, "summaries cover all the years to come"),
-        _line("scale", fraction, "assumed: the share of the real stock that is simulated"),
+        _line(
+            "scale",
+            fraction_for(fits, _MOST_RECRUITS),
+            "assumed: the share of the real stock that is simulated",
+        ),
         _line("whole_scale", 1, "at this scale every real fish is simulated"),
         _line("real_fish", True, "all counts, typed or read, are of the real stock"),
-        _line("quasi_extinction", limit, "fitted: S_gen"),
-        "uncertain = false                      # if true, each replicate draws α and β anew",
+        _line("quasi_extinction", limit, "fitted: the whole record's S_gen"),
+        _line("uncertain", changes, "if true, each replicate draws α and β anew"),
         "\n[start]",
         "# counted: each river's last spawners. A gap repeats a generation",
         "spawners = [",
-        *(f"  {_last_spawners(fit.stock, last, oldest)}," for fit in fits),
+        *(f"  {spawners_until(fit, last, years_needed(fits))}," for fit in fits),
         "]",
-        "\n# A brood table cannot say when fish die. So all deaths come before age 1, and only the",
-        "# fish that will return are simulated."
-        + " Each river below has its own values." * (not is_one),
-        "[fry]",
-        own["fry.survival"],
-        "\n[parr]",
-        _line("phi", 1, "assumed: all go to sea, at age 1"),
-        "\n[migrant]",
-        _line("survival", [1] * (oldest - 1), "assumed"),
-        _line("fecundity", [_eggs(fits)] * (oldest - 1), "assumed: only eggs × survival is fitted"),
-        own["migrant.maturity"],
-        _line("fertility.shape", curve),
-        own["migrant.fertility.b"],
-    ]
-    for fit, life in zip(fits, lives, strict=True):
-        lines += ["\n[[rivers]]", _line("name", fit.stock.name)]
-        lines += [] if is_one else [_line(f'set."{key}"', *rest) for key, *rest in life]
-    for fit in fits:
-        lines += ["\n[[harvest]]", *[_line("rivers", [fit.stock.name])] * (not is_one)]
-        lines.append(
-            _line("rate", fit.stock.harvest_rate, "fitted: the mean share that did not spawn")
-        )
-    lines += [*_noise(fits, correlations), *_uncertainty(fits)]
-    lines += [
-        "\n# For `ibm-migration compare`, add options like this one:",
-        "# [[options]]",
-        '# name = "No fishing"',
-        '# set = { "harvest.0.rate" = 0 }',
+        *_life_cycle(fits),
+        *_fisheries(fits),
+        *_noise(fits, correlations),
+        *_uncertainty(fits),
+        *(_drift(fits, correlations) if changes else []),
+        *_suggestions(fits),
     ]
     return "\n".join(lines) + "\n"
 
 
+def _oldest(fits: list[RiverFit]) -> int:
+    return max(max(fit.stock.by_age) for fit in fits)
+
+
+def years_needed(fits: list[RiverFit]) -> int:
+    """Of past spawners, to fill every age at the start."""
+    return _oldest(fits) + 1 + (len(DELAYED) if fits[0].chosen.curve == "larkin" else 0)
+
+
+def _life_cycle(fits: list[RiverFit]) -> Iterator[str]:
+    years, eggs = _oldest(fits) - 1, _eggs(fits)
+    lives = [list(_life(fit, _oldest(fits), eggs)) for fit in fits]
+    first = {key: _line(key.split(".", 1)[1], *rest) for key, *rest in lives[0]}
+    yield "\n# A brood table cannot say when fish die. So all deaths come before age 1, and only"
+    yield "# the fish that will return are simulated."
+    if len(fits) > 1:
+        yield "# Each river below has its own values. Change them there."
+    yield "[fry]"
+    yield from (line for key, line in first.items() if key.startswith("fry."))
+    yield "\n[parr]"
+    yield _line("phi", 1, "assumed: all go to sea, at age 1")
+    yield "\n[migrant]"
+    yield _line("survival", [1] * years, "assumed")
+    yield _line("fecundity", [eggs] * years, "assumed: only eggs × survival is fitted")
+    yield first["migrant.maturity"]
+    yield _line("fertility.shape", fits[0].chosen.curve.replace("larkin", "ricker"))
+    yield first["migrant.fertility.b"]
+    for fit, life in zip(fits, lives, strict=True):
+        yield from ("\n[[rivers]]", _line("name", fit.stock.name))
+        if len(fits) > 1:
+            yield from (_line(f'set."{key}"', *rest) for key, *rest in life)
+
+
+def _fisheries(fits: list[RiverFit]) -> Iterator[str]:
+    for fit in fits:
+        yield "\n[[harvest]]"
+        if len(fits) > 1:
+            yield _line("rivers", [fit.stock.name])
+        years = fit.stock.recent_years
+        remark = "assumed: no run is known"
+        if len(years):
+            remark = f"fitted: as in the last two generations, {years[0]} to {years[-1]}"
+        yield _line("rate", fit.stock.harvest_rate_now, remark)
+
+
+def _suggestions(fits: list[RiverFit]) -> Iterator[str]:
+    halved = {
+        f"harvest.{n}.rate": round(fit.stock.harvest_rate_now / 2, 3) for n, fit in enumerate(fits)
+    }
+    yield "\n# For `ibm-migration compare`, add options like these:"
+    for name, changes in {"No fishing": {"harvest": []}, "Half the fishing": halved}.items():
+        yield from (
+            "# [[options]]",
+            f"# name = {toml_value(name)}",
+            f"# set = {toml_value(changes)}",
+        )
+
+
 def _per_female(fit: RiverFit) -> float:
     """Mean recruits without crowding: noise leaves the mean as it is, and α is the median."""
-    values = fit.chosen.values
-    return float(2 * values["alpha"] * np.exp(values["sigma"] ** 2 / 2))
+    return float(2 * fit.onward.values["alpha"] * np.exp(fit.noise_sd**2 / 2))
 
 
 def _eggs(fits: list[RiverFit]) -> int:
@@ -106,9 +142,11 @@ def _eggs(fits: list[RiverFit]) -> int:
 
 
 def _life(fit: RiverFit, oldest: int, eggs: int) -> Iterator[tuple[str, Any, str]]:
-    values, stock = fit.chosen.values, fit.stock
+    values, stock = fit.onward.values, fit.stock
     alpha, beta = (f"{values[key]:.4g}" for key in ("alpha", "beta"))
     yield "fry.survival", _per_female(fit) / eggs, f"fitted: 2α·exp(σ²/2) / eggs, with α = {alpha}"
+    if fit.chosen.curve == "larkin":
+        yield "fry.delayed_competition", [values[key] for key in DELAYED], "fitted: β₁, β₂ and β₃"
     shares = stock.age_shares.reindex(range(2, oldest + 1), fill_value=0).to_numpy().round(4)
     shares[shares.argmax()] += 1 - shares.sum()
     source = "assumed" if stock.age_is_assumed else "fitted" if shares.max() < 1 else "as given"
@@ -116,48 +154,67 @@ def _life(fit: RiverFit, oldest: int, eggs: int) -> Iterator[tuple[str, Any, str
     yield "migrant.fertility.b", 2 * values["beta"], f"fitted: 2β, per female, with β = {beta}"
 
 
-def _last_spawners(stock: BroodTable, last: int, oldest: int) -> list[int]:
+def spawners_until(fit: RiverFit, last: int, years: int) -> list[int]:
+    stock = fit.stock
     known, generation = stock.spawners.dropna(), int(stock.age_shares.idxmax())
     counts = []
-    for year in range(last - oldest, last + 1):
+    for year in range(last + 1 - years, last + 1):
         like = known[(known.index <= year) & ((year - known.index) % generation == 0)]
         is_empty = (year - stock.years[0]) % stock.step != 0
         counts.append(round(like.iloc[-1] if len(like) else 0 if is_empty else known.mean()))
     return counts
 
 
+def _by_river(key: str, values: list[float], remark: str) -> str:
+    if len(values) == 1:
+        return _line(key, values[0], remark)
+    return _line(f"{key}_by_river", values, remark)
+
+
+def _correlations(correlations: np.ndarray, remark: str) -> Iterator[str]:
+    if len(correlations) > 1:
+        yield f"# {remark}\ncorrelation_matrix = ["
+        yield from (f"  {toml_value(row.tolist())}," for row in correlations)
+        yield "]"
+
+
+def _change(kind: str, parameter: str) -> str:
+    return f'\n[[environment]]\nkind = "{kind}"\nparameter = "{parameter}"'
+
+
 def _noise(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
-    yield '\n[[environment]]\nkind = "noise"\nparameter = "migrant.fecundity"'
-    sds = [fit.chosen.values["sigma"] for fit in fits]
-    autocorrelations = []
+    yield _change("noise", "migrant.fecundity")
+    yield _by_river("sd", [fit.noise_sd for fit in fits], "fitted: σ")
+    yearly, remark = [], "fitted"
     for fit in fits:  # from brood to brood, as from year to year
-        autocorrelation, step = fit.chosen.values["autocorrelation"], fit.stock.step
-        autocorrelations.append(
-            autocorrelation if step == 1 else max(autocorrelation, 0.0) ** (1 / step)
-        )
-    remark = "fitted" + ", per year; between broods years apart it cannot be negative" * any(
-        fit.stock.step > 1 for fit in fits
-    )
-    if len(fits) == 1:
-        yield from (
-            _line("sd", sds[0], "fitted: σ"),
-            _line("autocorrelation", autocorrelations[0], remark),
-        )
-        return
-    yield _line("sd_by_river", sds, "fitted: σ")
-    yield _line("autocorrelation_by_river", autocorrelations, remark)
-    yield "# fitted; assumed 0 for rivers with few broods in common\ncorrelation_matrix = ["
-    yield from (f"  {toml_value(row.tolist())}," for row in correlations)
-    yield "]"
+        between_broods, step = fit.onward.values["autocorrelation"], fit.stock.step
+        yearly.append(between_broods if step == 1 else max(between_broods, 0.0) ** (1 / step))
+        if step > 1:
+            remark = "fitted, per year; between broods years apart it cannot be negative"
+    yield _by_river("autocorrelation", yearly, remark)
+    yield from _correlations(correlations, "fitted; assumed 0 for rivers with few broods in common")
 
 
 def _uncertainty(fits: list[RiverFit]) -> Iterator[str]:
-    logs = [np.log([fit.chosen.draws["alpha"], fit.chosen.draws["beta"]]) for fit in fits]
+    logs = [np.log([fit.onward.draws["alpha"], steady_beta(fit.onward.draws)]) for fit in fits]
     spreads = np.minimum(
         [np.ptp(np.quantile(x, [0.16, 0.84], axis=1), axis=0) / 2 for x in logs], _WIDEST
     )
     for name, key, sds in zip("αβ", ("fecundity", "fertility.b"), spreads.T, strict=True):
-        yield f'\n[[environment]]\nkind = "uncertainty"\nparameter = "migrant.{key}"'
+        yield _change("uncertainty", f"migrant.{key}")
         yield _line("sd_by_river", sds, f"fitted: the standard error of ln {name}")
     together = [float(np.nan_to_num(np.corrcoef(x)[0, 1])) for x in logs]
     yield _line("with_previous", together, "fitted: the correlation of the two errors")
+    if fits[0].chosen.curve == "larkin":
+        yield _change("uncertainty", "fry.delayed_competition")
+        yield _line("sd_by_river", spreads[:, 1], "fitted: that of the four βs' sum")
+        yield _line("with_previous", [1.0] * len(fits), "assumed: they err together")
+
+
+def _drift(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
+    yield _change("drift", "migrant.fecundity")
+    yearly = [fit.today.values["drift_sd"] / math.sqrt(fit.stock.step) for fit in fits]
+    yield _by_river("sd", yearly, "fitted: the yearly step of ln α")
+    remark = f"assumed: α stays within a factor of {math.exp(DRIFT_BOUND):.2g} of today's"
+    yield _line("bound", DRIFT_BOUND, remark)
+    yield from _correlations(correlations, "assumed: as for the noise")

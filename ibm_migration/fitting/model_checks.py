@@ -1,55 +1,92 @@
 """The fitted scenario's fish beside the observed ones."""
 
+from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ibm_migration.analysis.attractors import detect_attractors
 from ibm_migration.analysis.portfolio import portfolio_effects
 from ibm_migration.fitting.broods import FEWEST_BROODS, BroodTable
+from ibm_migration.fitting.hindcast import Hindcast
 from ibm_migration.reference.landscape import Series
-from ibm_migration.scenario import Scenario
 
 EVERY_RIVER = "all rivers"
+_LONGEST_CYCLE = 8  # years: a real record is too short to show a longer one
 
 
-def model_checks(stocks: list[BroodTable], scenario: Scenario, runs: list[Series]) -> pd.DataFrame:
-    """Each figure as observed, and its median and range over the replicates. In real fish."""
-    spawners = pd.DataFrame({stock.name: stock.spawners for stock in stocks})
-    run = pd.DataFrame({stock.name: stock.run for stock in stocks})
-    ages = [float(stock.age_shares @ stock.age_shares.index) for stock in stocks]
-    observed = dict(_figures(stocks, spawners, run, ages))
-    simulated = []
-    for series in runs:
-        years = scenario.calendar(np.arange(1, len(series["spawners"])))
-        counts = series["spawners"][1:]
-        tables = (
-            pd.DataFrame(fish, years, spawners.columns)
-            for fish in (counts, counts + series["catch"][1:])
-        )
-        weighted = np.nansum(series["age_female"][1:] * counts, axis=0)
-        known = np.where(np.isfinite(series["age_female"][1:]), counts, 0).sum(axis=0)
-        mean_ages = np.divide(weighted, known, out=np.full(len(known), np.nan), where=known > 0)
-        simulated.append(dict(_figures(stocks, next(tables), next(tables), list(mean_ages))))
-    spread = pd.DataFrame(simulated).agg(["median", "min", "max"])
-    rows = [[*key, value, *spread[key]] for key, value in observed.items() if key in spread]
+def model_checks(
+    stocks: list[BroodTable], hindcasts: dict[str, Hindcast], futures: list[Series]
+) -> pd.DataFrame:
+    """Each figure as observed, and its median and range over the replicates.
+
+    A river's figures are of its hindcast. Those of all rivers together are of the scenario's own
+    runs, since only there do the rivers share their weather.
+    """
+    figures = [(EVERY_RIVER, *one) for one in _portfolio_effects(stocks, futures)]
+    for stock in stocks:
+        if hindcast := hindcasts.get(stock.name):
+            figures += [(stock.name, *one) for one in _of_a_river(stock, hindcast)]
+    rows = [
+        [river, quantity, observed, *pd.Series(simulated).agg(["median", "min", "max"])]
+        for river, quantity, observed, simulated in figures
+    ]
     return pd.DataFrame(rows, columns=["river", "quantity", "observed", "simulated", "low", "high"])
 
 
-def _figures(
-    stocks: list[BroodTable], spawners: pd.DataFrame, run: pd.DataFrame, ages: list[float]
-) -> Iterator[tuple[tuple[str, str], float]]:
-    for name, table in {"spawners": spawners, "run": run}.items():
-        common = table.dropna().to_numpy()
-        if len(stocks) > 1 and len(common) >= FEWEST_BROODS:
-            effect = portfolio_effects(common).average_cv.value
-            yield (EVERY_RIVER, f"portfolio effect of the {name}"), effect
-    for stock, age in zip(stocks, ages, strict=True):
-        with_fish = (spawners.index - stock.years[0]) % stock.step == 0
-        counts = spawners[stock.name][with_fish]
-        varies = counts.std() > 0
-        yield (stock.name, "mean spawners"), counts.mean()
-        yield (stock.name, "CV of spawners"), counts.std() / counts.mean() if varies else np.nan
-        with np.errstate(all="ignore"):
-            yield (stock.name, "autocorrelation"), counts.autocorr() if varies else np.nan
-        yield (stock.name, "mean age"), age
+def _portfolio_effects(
+    stocks: list[BroodTable], futures: list[Series]
+) -> Iterator[tuple[str, float, Any]]:
+    for name in ("spawners", "run") if len(stocks) > 1 else ():
+        counted = pd.DataFrame({stock.name: getattr(stock, name) for stock in stocks}).dropna()
+        if len(counted) >= FEWEST_BROODS:
+            simulated = [
+                (one["spawners"] + one["catch"] if name == "run" else one["spawners"])[1:]
+                for one in futures
+            ]
+            observed, *effects = (
+                portfolio_effects(fish).average_cv.value
+                for fish in (counted.to_numpy(), *simulated)
+            )
+            yield f"portfolio effect of the {name}", observed, effects
+
+
+def _of_a_river(stock: BroodTable, hindcast: Hindcast) -> Iterator[tuple[str, float, Any]]:
+    both = pd.concat([hindcast.counted, hindcast.simulated], axis=1)[hindcast.counted.notna()]
+    with np.errstate(all="ignore"):  # a replicate may have died out
+        figures = {
+            "mean spawners": both.mean(),
+            "CV of spawners": both.std() / both.mean(),
+            "autocorrelation": both.apply(pd.Series.autocorr),
+        }
+    for name, values in figures.items():
+        yield name, values.iloc[0], values.iloc[1:]
+    yield "mean age", float(stock.age_shares @ stock.age_shares.index), hindcast.mean_ages
+
+
+def cycles(hindcasts: dict[str, Hindcast]) -> pd.DataFrame:
+    """What the attractor detector finds in each river's counts, and in its replicates."""
+    rows = []
+    for river, hindcast in hindcasts.items():
+        if hindcast.counted.notna().mean() > 0.9:
+            counted = _attractor(hindcast.counted)
+            simulated = Counter(_attractor(one) for _, one in hindcast.simulated.items())
+            commonest, count = simulated.most_common(1)[0]
+            shares = (one / simulated.total() for one in (count, simulated[counted]))
+            rows.append([river, counted, commonest, *shares])
+    columns = ["river", "counted", "simulated", "share_of_replicates", "share_like_the_counts"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _attractor(spawners: pd.Series) -> str:
+    """Of the longest stretch. In logarithms, since good and bad years can differ a thousandfold."""
+    logs = np.log(spawners.clip(lower=1e-4 * spawners.mean() + 1)).interpolate(
+        limit_direction="both"
+    )
+    found = detect_attractors(
+        logs.to_numpy(), first_year=int(logs.index[0]), max_period=_LONGEST_CYCLE
+    )
+    longest = max(found.stretches, key=lambda one: one.last_year - one.first_year)
+    return f"{longest.period}-year cycle" if longest.kind == "cycle" else "no cycle"

@@ -1,35 +1,46 @@
 """The result of `fit`."""
 
 import tomllib
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from ibm_migration.fitting import rivers
-from ibm_migration.fitting.broods import BroodTable
-from ibm_migration.fitting.curves import CURVES
+from ibm_migration.fitting import findings, rivers, status
+from ibm_migration.fitting.broods import Tables, need_a_river
 from ibm_migration.fitting.drafting import draft
+from ibm_migration.fitting.rivers import Choices, RiverFit
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.no_effect import fraction_note
-from ibm_migration.support.printing import interval, number, table_text
+from ibm_migration.support.errors import InputError
+from ibm_migration.support.printing import table_text
 
 
 class Fit:
     """Stock–recruit curves for one river or many, and the scenario that they make."""
 
-    def __init__(
-        self, stocks: list[BroodTable], curve: str, source: str, how_read: str, notes: list[str]
-    ) -> None:
-        self.curve, self.source, self.how_read = curve, source, how_read
-        self.fits = [rivers.RiverFit.of(stock, curve) for stock in stocks]
+    def __init__(self, tables: Tables, choices: Choices, source: str) -> None:
+        self.curve, self.source, self.how_read = choices.curve, source, tables.how_read
+        self.choices, self.fits, self.left_out = choices, list[RiverFit](), dict(tables.left_out)
+        for stock in tables.stocks:
+            try:
+                self.fits.append(RiverFit(stock, choices))
+            except InputError as error:
+                self.left_out[stock.name] = error.problem
+        need_a_river(len(self.fits), self.left_out)
         self.correlations = rivers.correlations(self.fits)
         """A row per pair of rivers."""
-        matrix = rivers.correlation_matrix([stock.name for stock in stocks], self.correlations)
+        matrix = rivers.correlation_matrix([fit.stock.name for fit in self.fits], self.correlations)
         self.toml = draft(self.fits, matrix, source)
         """The scenario, with its comments."""
         self.scenario: Scenario = load(tomllib.loads(self.toml))
-        self.notes = [*notes, *rivers.warnings(self.fits), *fraction_note(self.scenario)]
+        self.notes = [
+            *(f"Left out the river '{name}': {why}." for name, why in self.left_out.items()),
+            *tables.notes,
+            *rivers.warnings(self.fits),
+            *fraction_note(self.scenario),
+        ]
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, table_text(self.rivers)])
@@ -37,17 +48,15 @@ class Fit:
     @cached_property
     def rivers(self) -> pd.DataFrame:
         """A row per river."""
-        return pd.DataFrame([{"name": fit.stock.name} | fit.chosen.values for fit in self.fits])
+        return pd.DataFrame([{"name": fit.stock.name} | fit.values for fit in self.fits])
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row per river and quantity, with its 95% interval."""
         rows = []
         for fit in self.fits:
-            name, found, ages = fit.stock.name, fit.chosen, fit.age_intervals()
-            rows += [
-                [name, key, value, *found.intervals[key]] for key, value in found.values.items()
-            ]
+            name, intervals, ages = fit.stock.name, fit.intervals, fit.age_intervals()
+            rows += [[name, key, value, *intervals[key]] for key, value in fit.values.items()]
             rows += [
                 [name, f"age_{n}", share, *ages[n]] for n, share in fit.stock.age_shares.items()
             ]
@@ -55,7 +64,7 @@ class Fit:
 
     @cached_property
     def broods(self) -> pd.DataFrame:
-        """The data that were fitted, in fish."""
+        """The data that were fitted, in fish, and α in each brood's own time."""
         tables = [
             pd.DataFrame(
                 {
@@ -64,36 +73,52 @@ class Fit:
                     "spawners": fit.stock.parents,
                     "recruits": fit.stock.recruits,
                     "residual": fit.chosen.residuals,
+                    "alpha": fit.today.path[1],
+                    "alpha_low": fit.today.path[0],
+                    "alpha_high": fit.today.path[2],
                 }
             )
             for fit in self.fits
         ]
         return pd.concat(tables, ignore_index=True)
 
+    @cached_property
+    def status(self) -> pd.DataFrame:
+        """Each river's spawners and harvest rate by year, and both over their values at MSY."""
+        return self._for_each_river(status.status)
+
+    @cached_property
+    def yield_profile(self) -> pd.DataFrame:
+        """Each river's chance of 90% of MSY by escapement: over the record, and today."""
+        return self._for_each_river(status.yield_profile)
+
+    def _for_each_river(self, table_of: Callable[[RiverFit], pd.DataFrame]) -> pd.DataFrame:
+        tables = {fit.stock.name: table_of(fit) for fit in self.fits}
+        return pd.concat(tables, names=["river"]).reset_index(0).reset_index(drop=True)
+
+    @cached_property
+    def hold_out(self) -> pd.DataFrame:
+        """The mean ln(R/S) of each river's held-out broods, beside its 80% interval."""
+        rows = [{"river": fit.stock.name} | fit.hold_out for fit in self.fits if fit.hold_out]
+        return pd.DataFrame(rows, columns=["river", "observed", "predicted", "low", "high"])
+
     @property
     def findings(self) -> list[str]:
-        curve, first = CURVES[self.curve], self.fits[0].chosen
-        if len(self.fits) > 1:
-            low, high = (number(self.rivers["u_msy"].agg(end), 2) for end in ("min", "max"))
-            return [
-                f"{curve} curves for {len(self.fits)} rivers, from {len(self.broods)} broods. The "
-                f"harvest rate that gives the most catch (U_MSY) ranges from {low} to {high}."
-            ]
-
-        def told(key: str) -> str:
-            ends = (float(f"{end:.3g}") for end in first.intervals[key])
-            return f"{number(float(f'{first.values[key]:.3g}'))} ({interval(*ends)})"
-
-        return [
-            f"By a {curve} curve on {len(self.broods)} broods, a spawner in an empty river leaves "
-            f"{told('alpha')} recruits.",
-            f"The catch is largest with {told('s_msy')} spawners, at a harvest rate of "
-            f"{told('u_msy')}. Brackets are 95% intervals.",
-        ]
+        told = (
+            findings.on_one_river(self.fits[0])
+            if len(self.fits) == 1
+            else findings.on_many_rivers(self.fits)
+        )
+        if self.choices.hold_out:
+            told.append(findings.on_the_hold_out(self.hold_out, self.choices.hold_out))
+        if self.left_out:
+            told.append(f"Left out, as the notes explain: {', '.join(self.left_out)}.")
+        return told
 
     def as_dict(self) -> dict[str, Any]:
         return {
             "curve": self.curve,
+            "productivity": self.choices.productivity,
             "rivers": [fit.as_dict() for fit in self.fits],
             "correlations": self.correlations.to_dict("records"),
             "fraction": self.scenario.scale,

@@ -1,43 +1,126 @@
 """A river's fit with what must be said of it, and the correlations between rivers."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ibm_migration.fitting.broods import FEWEST_BROODS, BroodTable
+from ibm_migration.fitting import larkin
+from ibm_migration.fitting.broods import FEWEST_BROODS, BroodTable, need_enough
 from ibm_migration.fitting.curves import CURVES
 from ibm_migration.fitting.estimate import Estimate, estimate
+from ibm_migration.fitting.productivity import Broods, Posterior, Today
+from ibm_migration.support.errors import InputError, suggest
 
-_TOLD_APART = 2.0  # in AIC; the curves have equally many parameters
+_TOLD_APART = 2.0  # in AIC
 _CYCLES = range(2, 7)  # broods
+_CLEARLY_BETTER = 6.0
+_AS_A_WALK = 0.9  # an autocorrelation
+_TODAY = {f"{key}_now": key for key in ("alpha", "beta", "s_msy", "u_msy")} | {
+    "drift_sd": "drift_sd"
+}
 IGNORED = (
     "The fit takes the counts as exact. Error in the spawners makes α look higher and the capacity "
     "lower than they are, as does a short series in which spawners come from earlier recruits. "
-    "It also assumes that the curve and the ages have not changed, and that all spawners are alike."
+    "It also assumes that the capacity and the ages have not changed, and that all spawners are "
+    "alike."
 )
 
 
-@dataclass(frozen=True, eq=False)
-class RiverFit:
-    stock: BroodTable
-    chosen: Estimate
-    other: Estimate  # the curve that was not asked for
+@dataclass(frozen=True)
+class Choices:
+    curve: str = "ricker"
+    productivity: str = "changing"
+    hold_out: int = 0
 
-    @classmethod
-    def of(cls, stock: BroodTable, curve: str) -> Self:
-        data = stock.years // stock.step, stock.parents, stock.recruits
-        fits = {name: estimate(name, *data) for name in CURVES}
-        return cls(stock, fits.pop(curve), *fits.values())
+    def __post_init__(self) -> None:
+        if self.curve not in CURVES:
+            raise InputError(
+                f"curve: unknown curve '{self.curve}'. {suggest(str(self.curve), CURVES)}"
+            )
+        if self.productivity not in ("changing", "constant"):
+            raise InputError(
+                f"productivity: must be 'changing' or 'constant', not '{self.productivity}'"
+            )
+        if not (isinstance(self.hold_out, int) and self.hold_out >= 0):
+            raise InputError(f"hold_out: must be a whole number of broods, not {self.hold_out}")
+
+
+def _broods(stock: BroodTable, curve: str, step: int) -> Broods:
+    spawners = larkin.lagged_spawners(stock) if curve == "larkin" else stock.parents[:, None]
+    return Broods(stock.years // step, spawners, np.log(stock.recruits / stock.parents))
+
+
+def _with_counted_past(stock: BroodTable) -> BroodTable:
+    return stock.with_broods(np.isfinite(larkin.lagged_spawners(stock)).all(axis=1))
+
+
+class RiverFit:
+    def __init__(self, stock: BroodTable, choices: Choices) -> None:
+        curve, self.changes = choices.curve, choices.productivity == "changing"
+        if curve == "larkin":
+            stock = need_enough(_with_counted_past(stock), " with three years counted before them")
+        everything, fitted = (
+            _broods(stock, curve, stock.step),
+            max(len(stock.years) - choices.hold_out, 0),
+        )
+        broods, held_out = (
+            Broods(*(one[part] for one in everything))
+            for part in (slice(fitted), slice(fitted, None))
+        )
+        self.stock = need_enough(stock.with_broods(slice(fitted)), " that are not held out")
+        data = broods.steps, self.stock.parents, self.stock.recruits
+        self.other = estimate("beverton_holt" if curve == "ricker" else "ricker", *data)
+        """The curve to set beside the chosen one."""
+        if curve == "larkin":
+            self.chosen = larkin.estimate_larkin(broods.spawners, broods.growth)
+            self.lead = larkin.lead_over_ricker(broods.spawners, broods.growth)
+        else:
+            self.chosen = estimate(curve, *data)
+            """One curve for the whole record."""
+            self.lead = 2 * (self.chosen.log_likelihood - self.other.log_likelihood)
+            """How much lower the chosen curve's AIC is."""
+        posterior = Posterior(curve, broods, changes=True)
+        self.today = Today.of(posterior)
+        self.hold_out: dict[str, float] | None = None
+        if choices.hold_out:
+            draws = (
+                posterior if self.changes else Posterior(curve, broods, changes=False)
+            ).forecast(held_out)
+            low, predicted, high = np.quantile(draws, [0.1, 0.5, 0.9]).tolist()
+            observed = float(held_out.growth.mean())
+            self.hold_out = {"observed": observed, "predicted": predicted, "low": low, "high": high}
 
     @property
-    def lead(self) -> float:
-        """How much lower the chosen curve's AIC is."""
-        return 2 * (self.chosen.log_likelihood - self.other.log_likelihood)
+    def onward(self) -> Estimate | Today:
+        """What the scenario goes on from."""
+        return self.today if self.changes else self.chosen
+
+    @property
+    def noise_sd(self) -> float:
+        """For the scenario. Where one curve's noise mimics a walk, its σ is far beyond the data."""
+        if not self.changes and self.chosen.values["autocorrelation"] > _AS_A_WALK:
+            return float(self.chosen.residuals.std(ddof=2))
+        return self.onward.values["sigma"]
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.chosen.values | {name: self.today.values[key] for name, key in _TODAY.items()}
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        return self.chosen.intervals | {
+            name: self.today.intervals[key] for name, key in _TODAY.items()
+        }
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether the whole record's α lies outside the 80% interval of today's."""
+        low, high = np.quantile(self.today.draws["alpha"], [0.1, 0.9])
+        return not low <= self.chosen.values["alpha"] <= high
 
     def age_intervals(self) -> dict[int, list[float]]:
         """From resampling the broods."""
@@ -51,14 +134,15 @@ class RiverFit:
         stock = self.stock
         return {
             "name": stock.name,
-            **self.chosen.values,
-            "intervals": {key: list(ends) for key, ends in self.chosen.intervals.items()},
+            **self.values,
+            "intervals": {key: list(ends) for key, ends in self.intervals.items()},
             "ages": {str(age): share for age, share in stock.age_shares.items()},
             "age_intervals": {str(age): ends for age, ends in self.age_intervals().items()},
             "harvest_rate": stock.harvest_rate,
+            "harvest_rate_now": stock.harvest_rate_now,
             "broods": len(stock.years),
             "aic_lead": self.lead,
-        }
+        } | ({"hold_out": self.hold_out} if self.hold_out else {})
 
     def warnings(self) -> Iterator[str]:
         fit, other = self.chosen, CURVES[self.other.curve]
@@ -75,10 +159,22 @@ class RiverFit:
             yield "The data do not bound α: recruits hardly fall at the fewest spawners seen."
         if fit.values["alpha"] <= 1:
             yield "α is below 1: the stock does not replace itself, and its reference points are 0."
-        if trend := self._trend():
+        elif self.today.values["alpha"] <= 1:
+            yield "Today's α is below 1: the stock no longer replaces itself, even unfished."
+        if fit.curve != "larkin" and self._larkin_lead() > _CLEARLY_BETTER:
+            yield "Earlier years' spawners seem to depress a brood. Try --curve larkin."
+        if fit.values["autocorrelation"] > _AS_A_WALK:
+            yield "Productivity has changed, so the record's σ and autocorrelation mean little."
+        if not self.changes and (trend := self._trend()):
             yield f"The residuals {trend} over the years, which the scenario does not carry on."
         if cycle := self._cycle():
             yield f"The residuals cycle, with an echo after {cycle} years that the scenario lacks."
+
+    def _larkin_lead(self) -> float:
+        stock = _with_counted_past(self.stock)
+        if len(stock.years) < 2 * FEWEST_BROODS:
+            return 0.0
+        return larkin.lead_over_ricker(*_broods(stock, "larkin", self.stock.step)[1:])
 
     def _trend(self) -> str:
         """Judged against what the residuals' own autocorrelation could give by chance."""
@@ -88,7 +184,9 @@ class RiverFit:
         autocorrelation = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-30), 0, 0.9)
         error = line.stderr * np.sqrt((1 + autocorrelation) / (1 - autocorrelation))
         is_clear = abs(line.slope) > stats.t.ppf(0.975, len(years) - 2) * error + 1e-9
-        return ("trend upward" if line.slope > 0 else "trend downward") * bool(is_clear)
+        if not is_clear:
+            return ""
+        return "trend upward" if line.slope > 0 else "trend downward"
 
     def _cycle(self) -> int:
         innovations = self.innovations
@@ -103,26 +201,29 @@ class RiverFit:
 
     @property
     def innovations(self) -> pd.Series:
-        return pd.Series(self.chosen.innovations, self.stock.years)
+        return pd.Series(self.onward.innovations, self.stock.years)
 
 
 def correlations(fits: list[RiverFit]) -> pd.DataFrame:
     """Of the yearly innovations, for each pair of rivers with enough broods in common."""
-    rows = []
-    for one, other in itertools.combinations(fits, 2):
-        pairs = pd.concat([one.innovations, other.innovations], axis=1).dropna().to_numpy()
-        if len(pairs) >= FEWEST_BROODS:
-            found = stats.pearsonr(*pairs.T)
-            names = one.stock.name, other.stock.name
-            rows.append([*names, found.statistic, *found.confidence_interval(), len(pairs)])
-    return pd.DataFrame(rows, columns=["river", "other", "correlation", "low", "high", "broods"])
+    table = pd.DataFrame({fit.stock.name: fit.innovations for fit in fits})
+    is_known = table.notna().to_numpy().astype(int)
+    one, other = np.triu_indices(len(fits), 1)
+    pairs = pd.DataFrame({"river": table.columns[one], "other": table.columns[other]})
+    pairs["correlation"] = table.corr().to_numpy()[one, other]
+    broods = (is_known.T @ is_known)[one, other]
+    # Fisher's interval.
+    centre = np.arctanh(pairs["correlation"].clip(-1 + 1e-12, 1 - 1e-12))
+    half = stats.norm.ppf(0.975) / np.sqrt(np.maximum(broods - 3, 1))
+    pairs = pairs.assign(low=np.tanh(centre - half), high=np.tanh(centre + half), broods=broods)
+    return pairs[pairs["broods"] >= FEWEST_BROODS].reset_index(drop=True)
 
 
 def correlation_matrix(names: list[str], pairs: pd.DataFrame) -> np.ndarray:
     """Pairs from different years can contradict each other. This is a near matrix that does not."""
-    matrix = np.eye(len(names))
+    matrix, place = np.eye(len(names)), {name: index for index, name in enumerate(names)}
     for row in pairs.dropna().itertuples():
-        one, other = names.index(row.river), names.index(row.other)
+        one, other = place[row.river], place[row.other]
         matrix[one, other] = matrix[other, one] = row.correlation
     values, vectors = np.linalg.eigh(matrix)
     matrix = vectors * np.maximum(values, 0.02) @ vectors.T
@@ -135,5 +236,7 @@ def warnings(fits: list[RiverFit]) -> list[str]:
     for fit in fits:
         for warning in fit.warnings():
             told.setdefault(warning, []).append(fit.stock.name)
-    named = [f"{', '.join(names)}: " * (len(fits) > 1) + text for text, names in told.items()]
+    named = [
+        f"{', '.join(names)}: {text}" if len(fits) > 1 else text for text, names in told.items()
+    ]
     return [*named, IGNORED]

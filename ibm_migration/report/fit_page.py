@@ -1,168 +1,176 @@
-"""The report of a fit: the data with the curve, the residuals, and simulated fish beside real."""
+"""The report of a fit: the finding and the curve first, then the stock's status and the checks."""
 
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter
 
-from ibm_migration.fitting.curves import CURVES, recruits
+from ibm_migration.fitting.curves import CURVES, DELAYED
+from ibm_migration.fitting.findings import rounded_with_interval
+from ibm_migration.fitting.hindcast import Hindcast
 from ibm_migration.fitting.result import Fit
-from ibm_migration.fitting.rivers import RiverFit
 from ibm_migration.reference.landscape import Series
-from ibm_migration.report import style
+from ibm_migration.report.fit_figures import plates
 from ibm_migration.report.page import Table, write_page
-from ibm_migration.report.style import PREDICTED, Plate, new_figure
 from ibm_migration.support.printing import interval, number
 
-_HEADINGS = {
-    "alpha": "α", "beta": "β, per fish", "sigma": "σ", "autocorrelation": "Autocorrelation",
-    "s_eq": "S_eq", "s_msy": "S_MSY", "u_msy": "U_MSY", "s_gen": "S_gen",
+_POINTS = {
+    "alpha_now": "α today", "alpha": "α, record", "s_msy_now": "S_MSY today",
+    "s_msy": "S_MSY, record", "u_msy_now": "U_MSY today", "u_msy": "U_MSY, record",
 }  # fmt: skip
-_MOST_DRAWN = 24  # rivers
+_CURVE = {
+    "beta": "β, per fish", **dict(zip(DELAYED, ("β₁", "β₂", "β₃"), strict=True)), "sigma": "σ",
+    "autocorrelation": "Autocorrelation", "s_eq": "S_eq", "s_gen": "S_gen", "drift_sd": "Drift",
+}  # fmt: skip
 
 
-def write_fit_report(found: Fit, likeness: pd.DataFrame, runs: list[Series], folder: Path) -> None:
+@dataclass(frozen=True)
+class Simulated:
+    """What the fitted scenario's fish did."""
+
+    hindcasts: dict[str, Hindcast]
+    futures: list[Series]
+    checks: pd.DataFrame
+    cycles: pd.DataFrame
+
+
+def write_fit_report(found: Fit, simulated: Simulated, folder: Path) -> None:
+    points, curve, ages = _estimates(found)
+    last = [
+        curve,
+        _hold_out(found),
+        _checks(simulated),
+        _cycles(simulated),
+        ages,
+        _correlations(found),
+    ]
+    write_page(
+        folder, plates(found, simulated.hindcasts, simulated.futures),
+        title=f"{CURVES[found.curve]} fit to {found.source}", subtitle=found.how_read,
+        lead=found.findings, notes=disagreements(simulated.hindcasts),
+        tables_after_first_plate=[points], last_tables=last, last_notes=found.notes,
+        scenario=found.toml,
+    )  # fmt: skip
+
+
+def disagreements(hindcasts: dict[str, Hindcast]) -> list[str]:
+    off = [
+        f"{river} ({one.ratio:.2g} times the counts)"
+        for river, one in hindcasts.items()
+        if one.disagrees(len(hindcasts))
+    ]
+    if not off:
+        return []
+    return [
+        f"Under the real harvest, the scenario does not give back the counted spawners of "
+        f"{', '.join(off)}. Check how the table was read, and try another curve."
+    ]
+
+
+def _estimates(found: Fit) -> list[Table]:
     def cell(row: pd.Series) -> str:
-        return f"{number(row.estimate, 3)} ({number(row.low, 3)} to {number(row.high, 3)})"
+        return rounded_with_interval(row.estimate, row.low, row.high, "\n")
 
     cells = found.table.assign(text=found.table.apply(cell, axis=1))
     cells = cells.pivot(index="river", columns="quantity", values="text").loc[found.rivers["name"]]
 
-    def table(title: str, columns: dict[str, str], caption: str) -> Table:
-        rows = cells[list(columns)].fillna("0").reset_index().to_numpy().tolist()
-        return Table(title, ["River", *columns.values()], rows, caption)
+    def table(title: str, headings: dict[str, str], caption: str) -> Table:
+        shown = [key for key in headings if key in cells]
+        rows = cells[shown].fillna("0").reset_index().to_numpy().tolist()
+        return Table(title, ["River", *(headings[key] for key in shown)], rows, caption)
 
-    named, ages = (
-        list(_HEADINGS.items()),
-        sorted(set(cells) - set(_HEADINGS), key=lambda n: int(n[4:])),
-    )
-    first = [
-        table(
-            "The curve",
-            dict(named[:4]),
-            "With 95% intervals. α is the median recruits per spawner in an empty river, and σ the "
-            "SD of the log residuals, whose autocorrelation is from one brood to the next.",
-        ),
+    ages = sorted({age for fit in found.fits for age in fit.stock.by_age})
+    return [
         table(
             "Reference points",
-            dict(named[4:]),
-            "Spawners without fishing (S_eq) and at the largest lasting catch (S_MSY), the harvest "
-            "rate there (U_MSY), and the spawners that reach S_MSY in one generation (S_gen).",
+            _POINTS,
+            "With 95% intervals. α is the median recruits per spawner in an empty river. S_MSY is "
+            "the escapement with the largest lasting catch, and U_MSY the harvest rate there.",
+        ),
+        table(
+            "The rest of the fit",
+            _CURVE,
+            "Of the whole record's curve. σ is the SD of the log residuals, whose autocorrelation "
+            "is from brood to brood. S_eq is the spawners without fishing, and S_gen those that "
+            "reach S_MSY in one generation. Drift is the SD of ln α's step from brood to brood.",
+        ),
+        table(
+            "Ages at return",
+            {f"age_{age}": f"Age {age}" for age in ages},
+            "Shares of all recruits.",
         ),
     ]
-    last = [
-        Table(
-            "Simulated beside observed",
-            ["River", "Quantity", "Observed", "Simulated", f"Range of {len(runs)} replicates"],
-            [
-                [*row[:2], number(row[2], 3), number(row[3], 3), interval(*row[4:])]
-                for row in likeness.to_numpy().tolist()
-            ],
-            "In real fish, over as many years as were counted. The scenario fishes at one fixed "
-            "rate; where the real rate varied, so will the spawners' mean and spread.",
-        ),
-        table("Ages at return", {age: f"Age {age[4:]}" for age in ages}, "Shares of all recruits."),
-        Table(
-            "Correlations between rivers",
-            ["River", "Other", "Correlation", "95% interval", "Broods"],
-            [
-                [
-                    row.river,
-                    row.other,
-                    number(row.correlation, 2),
-                    interval(row.low, row.high),
-                    row.broods,
-                ]
-                for row in found.correlations.nlargest(30, "correlation").itertuples()
-            ]
-            if len(found.correlations)
-            else [],
-            "Of the residuals, less what the last foretold. The 30 highest; summary.json has all.",
-        ),
+
+
+def _hold_out(found: Fit) -> Table:
+    rows = [
+        [
+            row.river,
+            number(row.observed, 3),
+            number(row.predicted, 3),
+            interval(row.low, row.high, digits=3),
+        ]
+        for row in found.hold_out.itertuples()
     ]
-    write_page(
-        folder, _plates(found, runs), title=f"{CURVES[found.curve]} fit to {found.source}",
-        subtitle=found.how_read, lead=found.findings, notes=[*_unlike(likeness), *found.notes],
-        first_tables=first, last_tables=last, scenario=found.toml,
-    )  # fmt: skip
+    header = ["River", "Observed", "Forecast", "80% interval"]
+    return Table("The held-out broods", header, rows, "Their mean ln(R/S), given their spawners.")
 
 
-def _unlike(likeness: pd.DataFrame) -> list[str]:
-    means = likeness[likeness["quantity"] == "mean spawners"]
-    off = means[(means["observed"] < means["low"]) | (means["observed"] > means["high"])]
-    note = (
-        f"In {', '.join(off['river'])}, the mean of the counted spawners lies outside the range of "
-        "the replicates. A fixed harvest rate on an unchanging curve does not retell that past."
+def _checks(simulated: Simulated) -> Table:
+    rows = [
+        [
+            row.river,
+            row.quantity,
+            number(row.observed, 3),
+            number(row.simulated, 3),
+            interval(row.low, row.high, digits=3),
+        ]
+        for row in simulated.checks.itertuples()
+    ]
+    header = ["River", "Quantity", "Observed", "Simulated", "Range of the replicates"]
+    caption = (
+        "A river's figures are of its hindcast. Portfolio effects are of the scenario's own runs."
     )
-    return [note] * (not off.empty)
+    return Table("Simulated beside observed", header, rows, caption)
 
 
-def _plates(found: Fit, runs: list[Series]) -> Iterator[Plate]:
-    def future(axes: Axes, fit: RiverFit) -> None:
-        site, scenario = found.fits.index(fit), found.scenario
-        counted = fit.stock.spawners.where(lambda fish: fish > 0).dropna()
-        axes.plot(counted, ".-", color="black", linewidth=0.8, markersize=3, label="counted")
-        for series, shade, name in zip(
-            runs, (style.BLUE, style.SKY), ("one replicate", "another"), strict=False
-        ):
-            fish = series["spawners"][:, site]
-            years = scenario.calendar(np.arange(len(fish)))
-            kept = (years - fit.stock.years[0]) % fit.stock.step == 0
-            axes.plot(years[kept], fish[kept], color=shade, linewidth=0.9, label=name)
-        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
-
-    caption = "The median curve, with its 95% interval. k is thousands, and M millions."
-    yield _panels(
-        found, _curve, ("curve", "Spawners and recruits", caption), "Spawners", "Recruits"
+def _cycles(simulated: Simulated) -> Table:
+    rows = [
+        [
+            row.river,
+            row.counted,
+            f"{row.simulated}, in {row.share_of_replicates:.0%}",
+            f"{row.share_like_the_counts:.0%}",
+        ]
+        for row in simulated.cycles.itertuples()
+        if {row.counted, row.simulated} != {"no cycle"}
+    ]
+    header = [
+        "River",
+        "In the counts",
+        "In the hindcast's replicates",
+        "Replicates like the counts",
+    ]
+    caption = (
+        "What the attractor detector finds in the logarithm of the spawners, for most of the "
+        "years. A cycle that the hindcast keeps may also come from its start, or from the harvest."
     )
-    caption = "Above 0, a brood left more recruits than the curve says."
-    yield _panels(
-        found, _residuals, ("residuals", "Residuals", caption), "Brood year", "ln(seen / fitted)"
-    )
-    caption = "The scenario goes on from the last counts."
-    yield _panels(found, future, ("future", "Counted, then simulated", caption), "Year", "Spawners")
+    return Table("Good and bad years", header, rows, caption)
 
 
-def _panels(
-    found: Fit, draw: Callable[[Axes, RiverFit], None], words: tuple[str, str, str], x: str, y: str
-) -> Plate:
-    fits = found.fits[:_MOST_DRAWN]
-    columns = min(len(fits), 2 if len(fits) < 5 else 3)
-    rows = -(-len(fits) // columns)
-    figure, panels = new_figure(rows, columns, height=1.8 + 1.8 * rows, squeeze=False)
-    for axes, fit in zip(panels.flat, fits, strict=False):
-        draw(axes, fit)
-        axes.set_title(style.literal(fit.stock.name) * (len(fits) > 1))
-    for axes in panels.flat[len(fits) :]:
-        axes.remove()
-    figure.supxlabel(x, fontsize=10)
-    figure.supylabel(y, fontsize=10)
-    if (key := panels[0, 0].get_legend_handles_labels())[0]:
-        figure.legend(*key, loc="outside upper center", ncols=4)
-    more = f" The first {_MOST_DRAWN} rivers." * (len(found.fits) > _MOST_DRAWN)
-    return Plate(words[0], words[1], words[2] + more, figure)
-
-
-def _curve(axes: Axes, fit: RiverFit) -> None:
-    stock, spawners = fit.stock, np.linspace(0, 1.05 * fit.stock.parents.max(), 120)
-    axes.plot(stock.parents, stock.recruits, "o", color=style.BLUE, markersize=3.5, label="broods")
-    drawn = (fit.chosen.draws[key][:1000, None] for key in ("alpha", "beta"))
-    band = np.quantile(
-        recruits(fit.chosen.curve, next(drawn), next(drawn), spawners), [0.025, 0.975], axis=0
-    )
-    axes.fill_between(spawners, *band, color=style.GREY, alpha=0.25, linewidth=0)
-    for one, look in ((fit.chosen, PREDICTED), (fit.other, {"color": style.ORANGE})):
-        line = recruits(one.curve, one.values["alpha"], one.values["beta"], spawners)
-        axes.plot(spawners, line, label=CURVES[one.curve], **look)
-    axes.plot(spawners, spawners, color=style.GREY, linewidth=0.6, label="replacement")
-    axes.set(xlim=(0, spawners[-1]), ylim=(0, 1.08 * stock.recruits.max()))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(EngFormatter(sep=""))
-
-
-def _residuals(axes: Axes, fit: RiverFit) -> None:
-    axes.vlines(fit.stock.years, 0, fit.chosen.residuals, color=style.BLUE, linewidth=2)
-    axes.axhline(0, **PREDICTED)
+def _correlations(found: Fit) -> Table:
+    rows = [
+        [
+            row.river,
+            row.other,
+            number(row.correlation, 2),
+            interval(row.low, row.high, digits=2),
+            row.broods,
+        ]
+        for row in found.correlations.sort_values("correlation", ascending=False)
+        .head(30)
+        .itertuples()
+    ]
+    header = ["River", "Other", "Correlation", "95% interval", "Broods"]
+    caption = "Of the residuals, less what the last foretold. The 30 highest; summary.json has all."
+    return Table("Correlations between rivers", header, rows, caption)

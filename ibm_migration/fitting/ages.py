@@ -1,0 +1,132 @@
+"""Ages at return: what a heading says, and which columns add up to the whole."""
+
+import re
+from dataclasses import dataclass
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from ibm_migration.fitting.record import Column
+from ibm_migration.sheets.cells import Cell
+from ibm_migration.sheets.headings import listed, option
+from ibm_migration.support.errors import InputError
+
+YOUNGEST, OLDEST = 2, 13
+RARE = 0.01  # of the recruits: a brood need not wait for such an age
+_WORDS = r"total|rec|recruits?|returns?|run|prop|pct|percent|share|ages?|(?:fe)?males?"
+_AGE = re.compile(
+    rf"((?:(?:{_WORDS}|[afmnprx])[ _.-]*)*)(\d\d?)(?:[._](\d))?"
+    rf"((?:[ _]?(?:{_WORDS}|yr|y|years?|olds?|fish|%))*)"
+)
+_MOST_ROWS = 0.8  # must add up, for a set of columns to be the ages
+
+
+@dataclass(frozen=True)
+class AgeColumn:
+    column: Column
+    age: int  # in all, from the brood year
+    series: str  # what its heading shares with the other ages of the same set
+
+
+def match_age(heading: Cell) -> re.Match[str] | None:
+    return _AGE.fullmatch(normalize("NFKC", heading.text).casefold().replace(",", "."))
+
+
+def age_columns(columns: list[Column]) -> list[AgeColumn]:
+    """European age 1.2 is total age 4. Gilbert and Rich would write that 4_2, or 42."""
+    found = {column: match for column in columns if (match := match_age(column.heading))}
+    pairs = [(int(match[2]), int(match[3])) for match in found.values() if match[3]]
+    is_total_first = all(a > b > 0 for a, b in pairs) and max(pairs, default=(0,))[0] > 3
+    ages = []
+    for column, match in found.items():
+        stem, first, second = match[1] + match[4], int(match[2]), match[3]
+        if second is None and pairs and not stem:  # a workbook stores the heading 1.0 as 1
+            second = "0"
+        if second is not None:
+            age, stem = first if is_total_first else first + int(second) + 1, f"{stem}."
+        elif first > OLDEST and first // 10 > first % 10 > 0:
+            age = first // 10
+        else:
+            age = first
+        ages.append(AgeColumn(column, age, stem))
+    return ages
+
+
+def add_up(parts: pd.Series, whole: pd.Series | float) -> bool:
+    """In most of the years that have both, but for rounding."""
+    ratios = (parts / whole)[parts > 0].dropna()
+    return len(ratios) > 0 and bool(((ratios - 1).abs() < 0.031).mean() >= _MOST_ROWS)
+
+
+def are_shares(ages: pd.DataFrame) -> bool:
+    return any(add_up(ages.sum(axis=1), whole) for whole in (1, 100))
+
+
+def ages_of(
+    river: str, columns: list[AgeColumn], total: pd.Series | None, years: pd.Index
+) -> tuple[pd.DataFrame, list[AgeColumn]]:
+    """By year and total age, and the columns used: of several sets, each fish is counted once."""
+    sets: dict[str, list[AgeColumn]] = {}
+    for one in columns:
+        if (one.column.of(river) > 0).any():
+            sets.setdefault(one.series, []).append(one)
+    if not sets:
+        return pd.DataFrame(index=years), []
+    everything = [one for members in sets.values() for one in members]
+    each = [(_by_age(river, members, years), members) for members in sets.values()]
+    together = _by_age(river, everything, years), everything
+    by_turns = _first_given([table for table, _ in each]), everything
+    readings = [*each, by_turns, together]
+    fitting = [one for one in readings if total is not None and add_up(one[0].sum(axis=1), total)]
+    fitting += [one for one in readings if are_shares(one[0])]
+    if fitting:
+        return max(fitting, key=lambda one: one[0].notna().any(axis=1).sum())
+    if len(each) == 1 or all(re.search(r"\b(f|m|(fe)?males?)(\b|_)", name) for name in sets):
+        return together
+    sums = pd.concat([table.sum(axis=1, min_count=1) for table, _ in each], axis=1)
+    if add_up(sums.min(axis=1), sums.max(axis=1)):  # the same fish, or those of different years
+        return by_turns
+    names = listed([one.column.heading for one in everything])
+    raise InputError(
+        f"the ages {names} do not add up, together or by kind. Name each one to use with "
+        f"{option('age_column')}"
+    )
+
+
+def _by_age(river: str, columns: list[AgeColumn], years: pd.Index) -> pd.DataFrame:
+    counts = pd.concat([one.column.of(river).reindex(years) for one in columns], axis=1)
+    return counts.T.groupby(np.array([one.age for one in columns])).sum(min_count=1).T
+
+
+def _first_given(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Each year from the first of the tables that has it."""
+    filled = pd.concat([table.dropna(how="all") for table in tables])
+    return filled[~filled.index.duplicated()].reindex(tables[0].index).sort_index(axis=1)
+
+
+def check_ages(ages: pd.DataFrame) -> None:
+    for age in ages:
+        if not YOUNGEST <= age <= OLDEST:
+            raise InputError(f"fish return at age {age}; ages run from {YOUNGEST} to {OLDEST}")
+
+
+def with_blanks_as_zeros(
+    ages: pd.DataFrame, total: pd.Series | None, by_return_year: bool, notes: list[str]
+) -> pd.DataFrame:
+    """Where the other ages add up without it, or the age is rare, a blank means no fish."""
+    is_blank = ages.isna() & ages.notna().any(axis=1).to_numpy()[:, None]
+    sums, shares = ages.sum(axis=1), ages.sum() / ages.sum().sum()
+    whole = (1 if sums.median() < 2 else 100) if are_shares(ages) else total
+    is_whole = sums.isna() if whole is None else (sums / whole - 1).abs() < 0.031
+    returns_in = ages.index.to_numpy()[:, None] + ages.columns.to_numpy()
+    is_due = by_return_year | (returns_in <= returns_in[ages > 0].max())
+    mostly_blank = is_blank.sum() > ages.notna().sum()
+    is_zero = is_blank & (
+        mostly_blank.to_numpy()
+        | (is_due & (shares < 5 * RARE).to_numpy())
+        | (is_whole.to_numpy()[:, None] & (is_due | (shares < RARE).to_numpy()))
+    )
+    if filled := [str(age) for age in ages if is_zero[age].any()]:
+        notes.append(f"Blanks at age {', '.join(filled)} were taken to mean no fish.")
+    return ages.mask(is_zero, 0.0)

@@ -1,0 +1,88 @@
+"""Fitting ln(R/S) = a − β₀Sₜ − β₁Sₜ₋₁ − β₂Sₜ₋₂ − β₃Sₜ₋₃ + noise, with no β below 0.
+
+The noise is independent from brood to brood, as is usual: the delays take autocorrelation's place.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ibm_migration.fitting.broods import BroodTable
+from ibm_migration.fitting.curves import DELAYED, reference_points
+from ibm_migration.fitting.estimate import Estimate
+
+_DRAWS = 8000
+_WIDER = 1.5  # than least squares' errors, so that the candidates reach into the tails
+
+
+def lagged_spawners(stock: BroodTable) -> np.ndarray:
+    """Each brood's parents, and the spawners of the three years before. NaN if not counted."""
+    years = stock.years[:, None] - np.arange(1 + len(DELAYED))
+    counts = stock.spawners.reindex(years.ravel()).to_numpy().reshape(years.shape)
+    return np.where((years - stock.years[0]) % stock.step == 0, counts, 0.0)
+
+
+def least_squares(spawners: np.ndarray, growth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The β of each column of spawners, and the residuals."""
+    unit = spawners[:, 0].mean()
+    betas = nnls((spawners.mean(axis=0) - spawners) / unit, growth - growth.mean())[0] / unit
+    uncrowded = growth + spawners @ betas
+    return betas, uncrowded - uncrowded.mean()
+
+
+def lead_over_ricker(spawners: np.ndarray, growth: np.ndarray) -> float:
+    """How much lower its AIC is, with both curves fitted by least squares to the same broods."""
+    ricker, larkin = (
+        (least_squares(one, growth)[1] ** 2).sum() + 1e-20 for one in (spawners[:, :1], spawners)
+    )
+    return float(len(growth) * np.log(ricker / larkin) - 2 * spawners[:, 1:].any(axis=0).sum())
+
+
+def candidates(
+    spawners: np.ndarray, growth: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of βs around the estimate, and log weights that make them stand for a flat prior."""
+    (best, residuals), used = least_squares(spawners, growth), spawners.any(axis=0)
+    unit, rng = spawners[:, 0].mean(), np.random.default_rng(0)
+    centred = (spawners - spawners.mean(axis=0))[:, used] / unit
+    covariance = np.linalg.inv(centred.T @ centred + 1e-3 * np.eye(used.sum()))
+    sd = _WIDER * max(residuals.std(ddof=1 + used.sum()), 1e-9)
+    steps = rng.standard_normal((40 * count, used.sum()))
+    betas = np.zeros((len(steps), len(best)))
+    betas[:, used] = best[used] + sd * steps @ np.linalg.cholesky(covariance).T / unit
+    allowed = np.flatnonzero((betas >= 0).all(axis=1))[:count]
+    return betas[allowed], (steps[allowed] ** 2).sum(axis=1) / 2
+
+
+def estimate_larkin(spawners: np.ndarray, growth: np.ndarray) -> Estimate:
+    (best, residuals), count = least_squares(spawners, growth), len(growth)
+    betas, weights = candidates(spawners, growth, 20_000)
+    uncrowded = growth + betas @ spawners.T
+    squares = np.maximum(count * uncrowded.var(axis=1), 1e-20)
+    weights = weights - (count - 1) / 2 * np.log(squares)
+    odds, rng = np.exp(weights - weights.max()), np.random.default_rng(0)
+    picks = rng.choice(len(odds), _DRAWS, p=odds / odds.sum())
+    sigma = np.sqrt(squares[picks] / rng.chisquare(count - 1, _DRAWS))
+    level = uncrowded.mean(axis=1)[picks] + sigma * rng.standard_normal(_DRAWS) / np.sqrt(count)
+    draws = _named(level, betas[picks], sigma)
+    if not best.any():  # no crowding at all would be no curve
+        best = np.median(betas[picks], axis=0)
+    sd = max(residuals.std(ddof=1 + spawners.any(axis=0).sum()), 1e-9)
+    values = _named((growth + spawners @ best).mean(), best, np.asarray(sd))
+    return Estimate(
+        "larkin",
+        {key: float(value) for key, value in values.items()},
+        {key: tuple(np.quantile(one, [0.025, 0.975]).tolist()) for key, one in draws.items()},
+        draws,
+        residuals,
+        residuals / sd,
+        log_likelihood=np.nan,  # `lead_over_ricker` compares it
+        capacity_is_bounded=bool(count * np.log(growth.var() / residuals.var()) > 3.84),
+        alpha_is_bounded=True,
+    )
+
+
+def _named(level: np.ndarray, betas: np.ndarray, sigma: np.ndarray) -> dict[str, np.ndarray]:
+    alpha = np.exp(np.minimum(level, 50))
+    named = {"alpha": alpha, **dict(zip(("beta", *DELAYED), betas.T, strict=True))}
+    named |= {"sigma": sigma, "autocorrelation": np.zeros_like(sigma)}
+    return named | reference_points("larkin", alpha, betas.sum(axis=-1))

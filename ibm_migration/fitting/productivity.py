@@ -1,0 +1,178 @@
+"""Productivity that changes: ln(R/S) = aₜ − crowding + vₜ (Peterman, Pyper and Grout 2000).
+
+aₜ walks at random, and vₜ is AR(1) noise of SD σ. Given β, the autocorrelation, and the ratio of
+the walk's step to σ, both today's a and σ integrate out exactly. Those three are averaged over on
+a grid: a short series cannot tell a walk from noise, and its peak is often no walk at all.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ibm_migration.fitting import larkin
+from ibm_migration.fitting.curves import DELAYED, crowding, reference_points
+
+AUTOCORRELATIONS = np.linspace(-0.45, 0.85, 14)  # evenly likely; beyond, noise is itself a walk
+RATIOS = np.geomspace(0.03, 1.5, 13)
+# Lognormal priors, chosen by how they forecast real stocks; see docs/forecasts.md.
+_USUAL_RATIO, _RATIO_SD = 1 / 3, 0.6
+_CAPACITY_SD = 0.7  # of Ricker's ln(1/β), around the most spawners seen
+_DRAWS, _BETAS, _LARKIN_BETAS = 4000, 60, 1500
+
+
+class Broods(NamedTuple):
+    steps: np.ndarray  # each one's place in the sequence, so that gaps are allowed for
+    spawners: np.ndarray  # a row each: its parents, and for Larkin the three years before
+    growth: np.ndarray  # ln(R/S)
+
+
+def covariance(steps: np.ndarray, today: int, autocorrelation: float, ratio: float) -> np.ndarray:
+    """Of broods around today's a, in units of σ². The walk goes out from today both ways."""
+    noise = autocorrelation ** np.abs(np.subtract.outer(steps, steps))
+    return noise + ratio**2 * _walk(steps, today)
+
+
+def _walk(steps: np.ndarray, today: int) -> np.ndarray:
+    back, ahead = np.maximum(today - steps, 0), np.maximum(steps - today, 0)
+    return np.minimum.outer(back, back) + np.minimum.outer(ahead, ahead)
+
+
+class Given(NamedTuple):
+    """The fit at one autocorrelation and ratio, for each candidate β."""
+
+    log_likelihood: np.ndarray
+    level: np.ndarray  # today's a
+    squares: np.ndarray
+    weight: float  # the precision of today's a, times σ²
+    precision: np.ndarray
+
+
+def given(steps: np.ndarray, uncrowded: np.ndarray, autocorrelation: float, ratio: float) -> Given:
+    """`uncrowded` is ln(R/S) with the crowding added back, a row for each candidate β."""
+    matrix = covariance(steps, steps[-1], autocorrelation, ratio)
+    precision = np.linalg.inv(matrix)
+    weight = precision.sum()
+    level = uncrowded @ precision.sum(axis=0) / weight
+    residuals = uncrowded - level[:, None]
+    squares = np.maximum((residuals @ precision * residuals).sum(axis=1), 1e-20)
+    deviance = (len(steps) - 1) * np.log(squares) + np.log(weight) + np.linalg.slogdet(matrix)[1]
+    return Given(-deviance / 2, level, squares, weight, precision)
+
+
+class Posterior:
+    """Draws of all that is unknown. The same table always gives the same ones."""
+
+    def __init__(self, curve: str, broods: Broods, changes: bool) -> None:
+        self.curve, self.broods, self._rng = curve, broods, np.random.default_rng(0)
+        betas, prior = _candidates(curve, broods, changes)
+        uncrowded = broods.growth + crowding(curve, betas @ broods.spawners.T)
+        self._grid = [
+            (autocorrelation, ratio)
+            for autocorrelation in ([0.0] if curve == "larkin" else AUTOCORRELATIONS)
+            for ratio in (RATIOS if changes else [0.0])
+        ]
+        self._fits = [given(broods.steps, uncrowded, *cell) for cell in self._grid]
+        surface = np.array([fit.log_likelihood for fit in self._fits]) + prior
+        autocorrelations, ratios = np.transpose(self._grid)
+        if changes:
+            surface -= (np.log(ratios / _USUAL_RATIO)[:, None] / _RATIO_SD) ** 2 / 2
+        odds = np.exp(surface - surface.max()).ravel()
+        self._cells, picks = np.divmod(
+            self._rng.choice(len(odds), _DRAWS, p=odds / odds.sum()), len(betas)
+        )
+        levels, squares, weights = (
+            np.array([getattr(fit, name) for fit in self._fits])
+            for name in ("level", "squares", "weight")
+        )
+        self.sigma = np.sqrt(
+            squares[self._cells, picks] / self._rng.chisquare(len(broods.steps) - 1, _DRAWS)
+        )
+        error = self.sigma * self._rng.standard_normal(_DRAWS) / np.sqrt(weights[self._cells])
+        self.level, self.betas = levels[self._cells, picks] + error, betas[picks]
+        self.autocorrelation, self.ratio = autocorrelations[self._cells], ratios[self._cells]
+        self._residuals = uncrowded[picks] - self.level[:, None]
+
+    def path(self) -> np.ndarray:
+        """Draws of a, each right for its own brood."""
+        walk = _walk(self.broods.steps, self.broods.steps[-1])
+        draws = np.empty_like(self._residuals)
+        for cell in np.unique(self._cells):
+            shared = self._grid[cell][1] ** 2 * walk
+            draws[self._cells == cell] = self._conditional(cell, shared, np.diag(shared))
+        return draws
+
+    def forecast(self, coming: Broods) -> np.ndarray:
+        """Draws of the mean ln(R/S) of later broods, given their spawners."""
+        known, draws = len(self.broods.steps), np.empty(_DRAWS)
+        steps = np.concatenate([self.broods.steps, coming.steps])
+        for cell in np.unique(self._cells):
+            matrix = covariance(steps, self.broods.steps[-1], *self._grid[cell])
+            shared, own = matrix[known:, :known].mean(axis=0), matrix[known:, known:].mean()
+            draws[self._cells == cell] = self._conditional(cell, shared[None], own)[:, 0]
+        return draws - crowding(self.curve, self.betas @ coming.spawners.T).mean(axis=1)
+
+    def _conditional(self, cell: int, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Today's a plus quantities with these covariances with the broods, and these variances."""
+        here, gain = self._cells == cell, shared @ self._fits[cell].precision
+        mean = self.level[here, None] + self._residuals[here] @ gain.T
+        left = np.sqrt(np.maximum(own - (gain * shared).sum(axis=1), 0))
+        return mean + self.sigma[here, None] * left * self._rng.standard_normal(mean.shape)
+
+
+def _candidates(curve: str, broods: Broods, changes: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of β, and the log of each one's prior weight."""
+    if curve == "larkin":
+        return larkin.candidates(broods.spawners, broods.growth, _LARKIN_BETAS)
+    low, high = 0.0, 50.0 if curve == "ricker" else 0.995
+    for _ in range(4):  # narrowed until the grid resolves the peak
+        edges = np.linspace(low, high, _BETAS + 1)
+        places = (edges[1:] + edges[:-1]) / 2
+        loads = places if curve == "ricker" else places / (1 - places)
+        betas, prior = loads[:, None] / broods.spawners.mean(), np.zeros(_BETAS)
+        if changes and curve == "ricker":
+            surplus = np.log(betas[:, 0] * broods.spawners.max())
+            prior = -((surplus / _CAPACITY_SD) ** 2) / 2 - surplus
+        uncrowded = broods.growth + crowding(curve, betas @ broods.spawners.T)
+        corners = [(0, 0), (0.8, 0), (-0.4, 0.2), (0.3, 0.3), (0, 1)]
+        fits = prior + np.max(
+            [given(broods.steps, uncrowded, *one).log_likelihood for one in corners], axis=0
+        )
+        near = np.flatnonzero(fits > fits.max() - 10)
+        low, high = edges[max(near[0] - 1, 0)], edges[min(near[-1] + 2, _BETAS)]
+    return betas, prior
+
+
+@dataclass(frozen=True, eq=False)
+class Today:
+    """The curve of the last brood, under the same names as the whole record's `Estimate`."""
+
+    values: dict[str, float]  # medians
+    intervals: dict[str, tuple[float, float]]
+    draws: dict[str, np.ndarray]
+    path: np.ndarray  # α by brood: the low end of its 95% interval, the median, the high end
+    residuals: np.ndarray  # around the curve of each brood's own time
+    innovations: np.ndarray
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> "Today":
+        curve, broods = posterior.curve, posterior.broods
+        alpha = np.exp(np.minimum(posterior.level, 50))
+        draws = {"alpha": alpha, **dict(zip(("beta", *DELAYED), posterior.betas.T, strict=False))}
+        draws |= {"sigma": posterior.sigma, "autocorrelation": posterior.autocorrelation}
+        draws["drift_sd"] = posterior.ratio * posterior.sigma
+        values = {key: float(np.median(one)) for key, one in draws.items()}
+        betas = np.median(posterior.betas, axis=0)
+        # So that the reference points are those of the curve that is stated.
+        values |= {
+            k: float(v) for k, v in reference_points(curve, values["alpha"], betas.sum()).items()
+        }
+        draws |= reference_points(curve, alpha, posterior.betas.sum(axis=1))
+        intervals = {
+            key: tuple(np.quantile(one, [0.025, 0.975]).tolist()) for key, one in draws.items()
+        }
+        path = np.quantile(posterior.path(), [0.025, 0.5, 0.975], axis=0)
+        residuals = broods.growth + crowding(curve, broods.spawners @ betas) - path[1]
+        carried = np.concatenate([[0], values["autocorrelation"] ** np.diff(broods.steps)])
+        innovations = (residuals - carried * np.roll(residuals, 1)) / np.sqrt(1 - carried**2)
+        return cls(values, intervals, draws, np.exp(path), residuals, innovations / values["sigma"])

@@ -1,0 +1,237 @@
+"""One or several files of a stock's counts, joined into numbers by river and year."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from ibm_migration.scenario.landscape import MOST_RIVERS
+from ibm_migration.sheets import headings, roles
+from ibm_migration.sheets.cells import Cell
+from ibm_migration.sheets.headings import is_named, mentions, option
+from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
+from ibm_migration.sheets.table import Reading, Table, as_list, read_table
+from ibm_migration.support.errors import InputError, naming, suggest
+
+ANY_RIVER = ""  # stands for the river in a file that names none
+_SHARE = r"prop|proportions?|shares?|pct|percent|percentages?|fractions?|p"
+Rows = list[list[Cell]]
+
+
+@dataclass(eq=False)
+class Column:
+    heading: Cell
+    values: dict[str, dict[int, float]] = field(default_factory=dict)  # by river and year
+    problems: dict[str, str] = field(default_factory=dict)  # by river: a cell that is no count
+
+    def of(self, river: str) -> pd.Series:
+        """By year. A problem is raised only here, so that an unused column may have any."""
+        key = ANY_RIVER if ANY_RIVER in self.values else river
+        if key in self.problems:
+            raise InputError(self.problems[key])
+        return pd.Series(self.values.get(key, {}), dtype=float)
+
+    @property
+    def everywhere(self) -> pd.Series:
+        """By river and year."""
+        cells = {(r, year): v for r, own in self.values.items() for year, v in own.items()}
+        return pd.Series(cells, dtype=float)
+
+
+@dataclass
+class Record:
+    columns: list[Column] = field(default_factory=list)
+    year_headings: list[Cell] = field(default_factory=list)
+    river_heading: Cell | None = None
+    rivers: dict[str, str] = field(default_factory=dict)  # as first written, by their lower case
+    headings: list[Cell] = field(default_factory=list)  # all of them
+    notes: list[str] = field(default_factory=list)
+
+
+def read_record(
+    paths: Sequence[Path], reading: Reading, is_wanted: Callable[[Cell], bool]
+) -> Record:
+    """Of the columns of numbers, those whose heading `is_wanted`."""
+    record = Record()
+    for path in paths:
+        own = reading if len(paths) == 1 else _as_far_as_it_applies(reading, path)
+        table = read_table(path, own)
+        with naming(path):
+            _add(record, table, own, is_wanted, f"{path.name}, " if len(paths) > 1 else "")
+    return record
+
+
+def _as_far_as_it_applies(reading: Reading, path: Path) -> Reading:
+    """Of several files, only some may have a column that an option names."""
+    try:
+        table = read_table(path, replace(reading, where=None))
+    except InputError:
+        reading = replace(reading, year_column=None)
+        table = read_table(path, replace(reading, where=None))
+    present = {cell.text.casefold() for cell in table.header}
+    where = {key: one for key, one in (reading.where or {}).items() if key.casefold() in present}
+    river = reading.river_column if str(reading.river_column).casefold() in present else None
+    return replace(reading, where=where, river_column=river)
+
+
+def _add(
+    record: Record, table: Table, reading: Reading, is_wanted: Callable[[Cell], bool], file: str
+) -> None:
+    table.rows = [[_without_percent(cell) for cell in row] for row in table.rows]
+    age = _column_of_ages(table)
+    numeric = [j for j in table.others if j != age and not table.is_worded(j)]
+    wanted = [
+        j
+        for j in numeric
+        if is_wanted(table.header[j]) or (age is not None and mentions(table.header[j], _SHARE))
+    ]
+    labels = [j for j in table.others if j not in wanted and j != age]
+    times = [(table.year_in(row), None if age is None else row[age].text) for row in table.rows]
+    river = roles.river_column(table, reading.river_column, labels, times)
+    wanted = [j for j in wanted if j != river]
+    roles.note_unused(table, [*wanted, *(j for j in (river, age) if j is not None)])
+    mark = reading.decimal or decimal_mark(
+        [row[j] for row in table.rows for j in wanted], table.delimiter
+    )
+    reader = _Reader(table, age, mark, as_list(reading.missing), file)
+    record.columns += reader.columns(wanted, _by_river(record, table, river))
+    record.year_headings.append(table.header[table.year_column])
+    record.headings += table.header
+    record.notes += [f"{file}{note}" for note in table.notes]
+
+
+def _without_percent(cell: Cell) -> Cell:
+    """Shares are told from counts by their sum, so 30% may as well be 30."""
+    return (
+        replace(cell, text=cell.text.removesuffix("%").strip()) if cell.text[-1:] == "%" else cell
+    )
+
+
+def _column_of_ages(table: Table) -> int | None:
+    """In a table with a row for each year and age."""
+    if len(set(table.years)) == len(table.years):
+        return None
+    pattern = r"(total[ _.]?)?age([ _.]?(class|group))?"
+    return next((j for j in table.others if is_named(table.header[j].text, pattern)), None)
+
+
+def _by_river(record: Record, table: Table, column: int | None) -> dict[str, Rows]:
+    if column is None:
+        return {ANY_RIVER: table.rows}
+    record.river_heading = table.header[column]
+    rivers: dict[str, Rows] = {}
+    for row in table.rows:
+        if not (cell := row[column]).text:
+            raise InputError(f"{cell.place}: the river's name is missing")
+        rivers.setdefault(record.rivers.setdefault(cell.text.casefold(), cell.text), []).append(row)
+    return rivers
+
+
+@dataclass(frozen=True)
+class _Reader:
+    table: Table
+    age: int | None  # the column, in a table with a row for each age
+    mark: str
+    codes: list[float]
+    file: str  # put before a cell's place
+
+    def columns(self, wanted: list[int], rivers: dict[str, Rows]) -> list[Column]:
+        years = {name: self._by_year(rows) for name, rows in rivers.items()}
+        varying = [j for j in wanted if self.age is not None and _differs_by_age(j, years)]
+        columns = [
+            self._column(j, years, is_summed=j in varying)
+            for j in wanted
+            if not (j in varying and mentions(self.table.header[j], _SHARE))
+        ]
+        if varying and self.age is not None:
+            shares = [
+                j
+                for j in varying
+                if mentions(self.table.header[j], f"{_SHARE}|rec\\w*|returns?|runs?")
+            ]
+            columns += self._by_age((shares or varying)[0], self.age, rivers)
+        for name, own in years.items():
+            if twice := self._given_twice(name or "river", own):
+                for column in columns:
+                    column.problems[name] = twice
+        return columns
+
+    def _by_year(self, rows: Rows) -> dict[int, Rows]:
+        years: dict[int, Rows] = {}
+        for row in rows:
+            years.setdefault(self.table.year_in(row) or 0, []).append(row)
+        return years
+
+    def _given_twice(self, river: str, years: dict[int, Rows]) -> str | None:
+        for year, rows in years.items():
+            seen: dict[str, list[Cell]] = {}
+            for row in rows:
+                first = seen.setdefault("" if self.age is None else row[self.age].text, row)
+                if first is not row:
+                    later, earlier = (one[self.table.year_column].place for one in (row, first))
+                    advice = roles.what_sets_apart(self.table, first, row)
+                    twice = f"{river} in {year} is already given at {earlier}"
+                    return f"{self.file}{later}: {twice}{advice}"
+        return None
+
+    def _column(self, j: int, years: dict[str, dict[int, Rows]], is_summed: bool = False) -> Column:
+        column = Column(self.table.header[j])
+        for river, own in years.items():
+            column.values[river] = {}
+            for year, rows in own.items():
+                try:
+                    counts = [self._count(row[j]) for row in rows]
+                except InputError as error:
+                    column.problems.setdefault(river, f"{self.file}{error}")
+                    continue
+                given = [count for count in counts if not math.isnan(count)] or [math.nan]
+                column.values[river][year] = sum(given) if is_summed else given[0]
+        return column
+
+    def _by_age(self, j: int, age: int, rivers: dict[str, Rows]) -> list[Column]:
+        """A column for each age, as a wide table would have them."""
+        columns = []
+        for name in dict.fromkeys(cell.text for cell in self.table.cells(age)):
+            years = {
+                river: self._by_year([row for row in rows if row[age].text == name])
+                for river, rows in rivers.items()
+            }
+            columns.append(self._column(j, years))
+            columns[-1].heading = replace(self.table.header[age], text=f"age {name}")
+        return columns
+
+    def _count(self, cell: Cell) -> float:
+        if (value := read_number(cell, self.mark)) < 0 and value not in self.codes:
+            raise InputError(
+                f"{cell.place}: a count cannot be {cell.text}. If that stands for a missing "
+                f"value, say so with {option('missing')}"
+            )
+        return math.nan if value in self.codes else value
+
+
+def _differs_by_age(j: int, years: dict[str, dict[int, Rows]]) -> bool:
+    """If not, the year's one value is repeated in each of its rows."""
+    groups = (rows for own in years.values() for rows in own.values())
+    return any(len({row[j].text for row in rows if not is_missing(row[j])}) > 1 for rows in groups)
+
+
+def rivers_to_fit(record: Record, wanted: str | None) -> list[str]:
+    names = list(record.rivers.values())
+    if not names:
+        return [wanted or "river"]
+    if wanted is not None:
+        if (name := record.rivers.get(str(wanted).casefold())) is None:
+            raise InputError(f"river: no river '{wanted}'. {suggest(str(wanted), names)}")
+        return [name]
+    if len(names) > MOST_RIVERS:
+        raise InputError(
+            f"has {len(names):,} rivers, beyond a scenario's limit of {MOST_RIVERS:,}. "
+            f"Keep some with {option('where')}, or one with {option('river')}"
+        )
+    totals = [n for n in names if any(is_named(w, headings.SUMMARY) for w in headings.words(n))]
+    if len(totals) == len(names):
+        return names
+    record.notes += [f"Left out '{name}': its name says that it sums up others." for name in totals]
+    return [name for name in names if name not in totals]

@@ -1,0 +1,36 @@
+"""A stock against its reference points, and what an escapement goal would yield."""
+
+import numpy as np
+import pandas as pd
+
+from ibm_migration.fitting.curves import recruits, steady_beta
+from ibm_migration.fitting.rivers import RiverFit
+
+_NEAR_MSY = 0.9
+_GOALS = 101
+
+
+def status(fit: RiverFit) -> pd.DataFrame:
+    """By year, against the whole record's reference points. Empty where one is 0."""
+    stock, values = fit.stock, fit.chosen.values
+    table = pd.DataFrame(
+        {"spawners": stock.spawners, "harvest_rate": (1 - stock.escaping).clip(lower=0)}
+    )
+    table = table[(table.index - stock.years[0]) % stock.step == 0].dropna(how="all")
+    table["spawners_over_s_msy"] = table["spawners"] / (values["s_msy"] or np.nan)
+    table["harvest_rate_over_u_msy"] = table["harvest_rate"] / (values["u_msy"] or np.nan)
+    return table.rename_axis("year").reset_index()
+
+
+def yield_profile(fit: RiverFit) -> pd.DataFrame:
+    """The chance that a steady escapement yields at least 90% of MSY, by each of the two fits."""
+    curve = fit.chosen.curve
+    usual = max(one.values["s_msy"] for one in (fit.chosen, fit.today)) or fit.stock.parents.mean()
+    goals = np.linspace(0, min(2.5 * usual, 3 * fit.stock.parents.max()), _GOALS)
+    table = {"escapement": goals}
+    for name, draws in {"chance": fit.chosen.draws, "chance_now": fit.today.draws}.items():
+        alpha, beta, best = draws["alpha"], steady_beta(draws), draws["s_msy"]
+        most = recruits(curve, alpha, beta, best) - best
+        yields = recruits(curve, alpha, beta, goals[:, None]) - goals[:, None]
+        table[name] = ((most > 0) & (yields >= _NEAR_MSY * most)).mean(axis=1)
+    return pd.DataFrame(table)

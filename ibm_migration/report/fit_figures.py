@@ -1,0 +1,228 @@
+"""The figures of a fit, each with a panel for every river."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
+
+from ibm_migration.fitting.curves import CURVES, recruits, steady_beta
+from ibm_migration.fitting.hindcast import Hindcast
+from ibm_migration.fitting.result import Fit
+from ibm_migration.fitting.rivers import RiverFit
+from ibm_migration.fitting.status import status, yield_profile
+from ibm_migration.reference.landscape import Series
+from ibm_migration.report import style
+from ibm_migration.report.style import PREDICTED, Plate, new_figure
+
+_MOST_DRAWN = 24  # rivers
+_COUNTED: dict[str, Any] = {
+    "color": "black",
+    "linewidth": 0.8,
+    "marker": ".",
+    "markersize": 4,
+    "label": "counted",
+}
+
+
+def plates(found: Fit, hindcasts: dict[str, Hindcast], futures: list[Series]) -> Iterator[Plate]:
+    panels = partial(_panels, found)
+    caption = (
+        "Median curves. The band is the whole record's 95% interval. The last broods are those of "
+        "two generations. k is thousands, and M millions."
+    )
+    if found.curve == "larkin":
+        caption += " Larkin's is drawn for a brood that follows three years of average spawners."
+    yield panels(_curve, "curve", "Spawners and recruits", caption, ("Spawners", "Recruits"))
+    caption = "α with its 95% interval. A dot is what one brood gave, with its crowding taken out."
+    yield panels(
+        _productivity,
+        "productivity",
+        "Productivity over time",
+        caption,
+        ("Brood year", "α (recruits per spawner)"),
+    )
+    caption = (
+        "Against the whole record's reference points. Spawners below the line are too few for the "
+        "largest catch, and a harvest rate above it is too high."
+    )
+    yield panels(
+        _status, "status", "The stock's status", caption, ("Year", "Ratio to the value at MSY")
+    )
+    caption = "The chance that a steady escapement gives at least 90% of the largest lasting catch."
+    yield panels(
+        _yield,
+        "yield",
+        "Choosing an escapement goal",
+        caption,
+        ("Escapement (spawners)", "Chance of 90% of MSY"),
+    )
+    if hindcasts:
+        caption = (
+            "The scenario replays the record from its first counts, under the harvest that really "
+            "happened. The band holds nine in ten replicates."
+        )
+        yield panels(
+            partial(_hindcast, hindcasts), "hindcast", "The hindcast", caption, ("Year", "Spawners")
+        )
+    caption = (
+        "The scenario goes on from the last counts, fished as in the last two generations. The "
+        f"band holds the middle 80% of only {len(futures)} replicates, so it is rough."
+    )
+    yield panels(
+        partial(_future, found, futures),
+        "future",
+        "Counted, then simulated",
+        caption,
+        ("Year", "Spawners"),
+    )
+    caption = "Above 0, a brood left more recruits than the whole record's curve says."
+    yield panels(_residuals, "residuals", "Residuals", caption, ("Brood year", "ln(seen / fitted)"))
+
+
+def _panels(
+    found: Fit,
+    draw: Callable[[Axes, RiverFit], None],
+    name: str,
+    title: str,
+    caption: str,
+    labels: tuple[str, str],
+) -> Plate:
+    fits = found.fits[:_MOST_DRAWN]
+    columns = min(len(fits), 2 if len(fits) < 5 else 3)
+    rows = -(-len(fits) // columns)
+    figure, panels = new_figure(rows, columns, height=1.8 + 1.8 * rows, squeeze=False)
+    key: dict[str, Artist] = {}
+    for axes, fit in zip(panels.flat, fits, strict=False):
+        draw(axes, fit)
+        key |= {
+            label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        if len(fits) > 1:
+            axes.set_title(style.literal(fit.stock.name))
+    for axes in panels.flat[len(fits) :]:
+        axes.remove()
+    figure.supxlabel(labels[0], fontsize=10)
+    figure.supylabel(labels[1], fontsize=10)
+    if key:
+        figure.legend(key.values(), list(key), loc="outside upper center", ncols=5)
+    if len(found.fits) > _MOST_DRAWN:
+        caption += f" The first {_MOST_DRAWN} rivers."
+    return Plate(name, title, caption, figure)
+
+
+def _curve(axes: Axes, fit: RiverFit) -> None:
+    stock, spawners = fit.stock, np.linspace(0, 1.05 * fit.stock.parents.max(), 120)
+
+    def line(curve: str, values: dict) -> np.ndarray:
+        delayed = (steady_beta(values) - values["beta"]) * stock.parents.mean()
+        return recruits(curve, values["alpha"] * np.exp(-delayed), values["beta"], spawners)
+
+    curve, is_recent = fit.chosen.curve, stock.years > stock.years[-1] - 2 * stock.generation
+    for shown, marker, colour, label in (
+        (~is_recent, "o", style.SKY, "broods"),
+        (is_recent, "D", style.RED, "the last broods"),
+    ):
+        points = stock.parents[shown], stock.recruits[shown]
+        axes.plot(*points, marker, markersize=3.5, color=colour, label=label)
+    drawn = {key: values[:1000, None] for key, values in fit.chosen.draws.items()}
+    band = np.quantile(line(curve, drawn), [0.025, 0.975], axis=0)
+    axes.fill_between(spawners, *band, color=style.GREY, alpha=0.25, linewidth=0)
+    axes.plot(
+        spawners, line(curve, fit.chosen.values), label=f"{CURVES[curve]}, record", **PREDICTED
+    )
+    axes.plot(
+        spawners, line(curve, fit.today.values), color=style.RED, label=f"{CURVES[curve]}, today"
+    )
+    other = fit.other.curve
+    axes.plot(
+        spawners,
+        line(other, fit.other.values),
+        ":",
+        color=style.BLUE,
+        label=f"{CURVES[other]}, record",
+    )
+    axes.plot(spawners, spawners, color=style.GREY, linewidth=0.6, label="replacement")
+    axes.set(xlim=(0, spawners[-1]), ylim=(0, 1.08 * stock.recruits.max()))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(EngFormatter(sep=""))
+
+
+def _in_logarithms(axes: Axes) -> None:
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    axes.yaxis.set_major_formatter(
+        lambda value, _: f"{value:g}" if value < 1 else EngFormatter(sep="")(value)
+    )
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _productivity(axes: Axes, fit: RiverFit) -> None:
+    years, (low, median, high) = fit.stock.years, fit.today.path
+    axes.plot(years, median * np.exp(fit.today.residuals), ".", color=style.SKY, label="broods")
+    axes.fill_between(years, low, high, color=style.RED, alpha=0.2, linewidth=0)
+    axes.plot(years, median, color=style.RED, label="α in its time")
+    axes.axhline(fit.chosen.values["alpha"], **PREDICTED, label="the whole record's")
+    axes.axhline(1, color=style.GREY, linewidth=0.6, label="replacement")
+    _in_logarithms(axes)
+
+
+def _status(axes: Axes, fit: RiverFit) -> None:
+    table = status(fit).set_index("year")
+    axes.plot(table["spawners_over_s_msy"], ".-", color=style.BLUE, label="spawners / $S_{MSY}$")
+    axes.plot(
+        table["harvest_rate_over_u_msy"],
+        "^-",
+        markersize=3,
+        color=style.ORANGE,
+        label="harvest rate / $U_{MSY}$",
+    )
+    axes.axhline(1, **PREDICTED)
+    axes.set_ylim(0, None)
+
+
+def _yield(axes: Axes, fit: RiverFit) -> None:
+    table = yield_profile(fit).set_index("escapement")
+    axes.plot(table["chance"], **PREDICTED, label="the whole record")
+    axes.plot(table["chance_now"], color=style.RED, label="today's productivity")
+    axes.set(xlim=(0, table.index[-1]), ylim=(0, 1.02))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def _hindcast(hindcasts: dict[str, Hindcast], axes: Axes, fit: RiverFit) -> None:
+    if (hindcast := hindcasts.get(fit.stock.name)) is None:
+        axes.text(0.5, 0.5, "too few runs are known", ha="center", transform=axes.transAxes)
+        return
+    counted = hindcast.counted[hindcast.counted > 0]
+    floor = counted.min() / 5  # a replicate may have no fish, and 0 has no place on this axis
+    _band(axes, hindcast.simulated.loc[counted.index].clip(lower=floor / 2), [0.05, 0.5, 0.95])
+    axes.plot(counted, **_COUNTED)
+    _in_logarithms(axes)
+    axes.set_ylim(bottom=floor)
+
+
+def _band(axes: Axes, replicates: pd.DataFrame, quantiles: list[float]) -> None:
+    low, median, high = replicates.quantile(quantiles, axis=1).to_numpy()
+    axes.fill_between(replicates.index, low, high, color=style.BLUE, alpha=0.25, linewidth=0)
+    axes.plot(
+        replicates.index, median, color=style.BLUE, linewidth=0.9, label="the replicates' median"
+    )
+
+
+def _future(found: Fit, futures: list[Series], axes: Axes, fit: RiverFit) -> None:
+    site, stock = found.fits.index(fit), fit.stock
+    fish = pd.DataFrame([series["spawners"][:, site] for series in futures]).T
+    fish = fish.set_axis(found.scenario.calendar(fish.index))[: found.scenario.years + 1]
+    _band(axes, fish[(fish.index - stock.years[0]) % stock.step == 0], [0.1, 0.5, 0.9])
+    axes.plot(stock.spawners[stock.spawners > 0], **_COUNTED)
+    axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def _residuals(axes: Axes, fit: RiverFit) -> None:
+    axes.vlines(fit.stock.years, 0, fit.chosen.residuals, color=style.BLUE, linewidth=2)
+    axes.axhline(0, **PREDICTED)
