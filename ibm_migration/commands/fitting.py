@@ -27,7 +27,7 @@ _FILES = (
     "scenario.toml", "fit.csv", "status.csv", "yield-profile.csv", "summary.json", *folders.REPORT,
 )  # fmt: skip
 _FEWEST_FUTURES, _MOST_FUTURES = 9, 24
-_FEWEST_REPLAYS, _MOST_REPLAYS, _ALL_REPLAYS = 10, 40, 400  # of each river, and of all together
+_FEWEST_REPLAYS, _MOST_REPLAYS, _ALL_REPLAYS = 10, 40, 720  # of each river, and of all together
 _WORTH_WORKERS = 4  # rivers
 
 

@@ -110,7 +110,8 @@ def find_columns(record: Record, layout: Layout) -> Columns:
     if not spawners and not (totals and catch):
         raise InputError(
             f"found no column of spawners among {listed(record.headings)}. Name it with "
-            f"{option('spawners_column')}, or name the run and the catch"
+            f"{option('spawners_column')}, or the run and the catch with "
+            f"{option('value_column')} and {option('catch_column')}"
         )
     if not (totals or ages or catch):
         raise InputError(

@@ -182,15 +182,18 @@ def _change(kind: str, parameter: str) -> str:
     return f'\n[[environment]]\nkind = "{kind}"\nparameter = "{parameter}"'
 
 
+def per_year(autocorrelation: float, step: int) -> float:
+    """From that between broods `step` years apart."""
+    return autocorrelation if step == 1 else max(autocorrelation, 0.0) ** (1 / step)
+
+
 def _noise(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
     yield _change("noise", "migrant.fecundity")
     yield _by_river("sd", [fit.noise_sd for fit in fits], "fitted: σ")
-    yearly, remark = [], "fitted"
-    for fit in fits:  # from brood to brood, as from year to year
-        between_broods, step = fit.onward.values["autocorrelation"], fit.stock.step
-        yearly.append(between_broods if step == 1 else max(between_broods, 0.0) ** (1 / step))
-        if step > 1:
-            remark = "fitted, per year; between broods years apart it cannot be negative"
+    yearly = [per_year(fit.onward.values["autocorrelation"], fit.stock.step) for fit in fits]
+    remark = "fitted"
+    if any(fit.stock.step > 1 for fit in fits):
+        remark = "fitted, per year; between broods years apart it cannot be negative"
     yield _by_river("autocorrelation", yearly, remark)
     yield from _correlations(correlations, "fitted; assumed 0 for rivers with few broods in common")
 

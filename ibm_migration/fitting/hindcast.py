@@ -8,7 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ibm_migration.fitting.drafting import draft, fraction_for, spawners_until, years_needed
+from ibm_migration.fitting.ages import YOUNGEST
+from ibm_migration.fitting.broods import BroodTable
+from ibm_migration.fitting.drafting import (
+    draft,
+    fraction_for,
+    per_year,
+    spawners_until,
+    years_needed,
+)
 from ibm_migration.fitting.rivers import RiverFit
 from ibm_migration.reference.landscape import share
 from ibm_migration.scenario import Scenario, load
@@ -42,10 +50,16 @@ def replay_of(fit: RiverFit) -> Replay | None:
         np.log(known.clip(lower=1e-4)).reindex(years).interpolate(limit_direction="both")
     )
     supplement = escaping.clip(lower=1) / stock.wild_share[years].clip(lower=0.01)
-    alpha = pd.Series(fit.today.path[1] if fit.changes else fit.onward.values["alpha"], stock.years)
-    first, *later = np.exp(np.interp([start, *years], alpha.index, np.log(alpha)))
+    alpha, luck = _known_and_unknown(fit)
+    in_the_water = np.arange(start - stock.generation, start) + 1
+    first = np.exp(np.interp(in_the_water, alpha.index, np.log(alpha)).mean())
+    later = np.exp(np.interp(years, alpha.index, np.log(alpha)))
     table = tomllib.loads(draft([fit], np.eye(1), stock.name))
-    eggs = table["migrant"]["fecundity"]
+    sd, noise = float(luck.std()), table["environment"][0]
+    between_broods = float(np.nan_to_num(luck.autocorr())) if sd > 1e-6 else 0.0
+    noise |= {"sd": sd, "autocorrelation": per_year(between_broods, stock.step)}
+    drafted = fit.onward.values["alpha"] * np.exp(fit.noise_sd**2 / 2)
+    eggs = np.multiply(table["migrant"]["fecundity"], first * np.exp(sd**2 / 2) / drafted)
     changes = {
         "first_year": start,
         "years": len(years),
@@ -53,21 +67,45 @@ def replay_of(fit: RiverFit) -> Replay | None:
         "scale": fraction_for([fit], _MOST_RECRUITS),
         "uncertain": False,
         "start.spawners": [spawners_until(fit, start, needed)],
-        "migrant.fecundity": np.multiply(eggs, first / fit.onward.values["alpha"]),
+        "migrant.fecundity": eggs,
         "harvest.0.first_rates": (1 - escaping).clip(lower=0).tolist(),
         "environment": [
-            table["environment"][0],  # the noise
+            noise,
             _yearly("migrant.fecundity", supplement * later / first),
             _yearly("migrant.fertility.b", supplement),
+            *_real_ages(stock, years),
         ],
     }
     has_fish = (years - stock.years[0]) % stock.step == 0
     return Replay(load(table, changes), stock.spawners[years].where(has_fish), supplement)
 
 
-def _yearly(parameter: str, factors: pd.Series) -> dict[str, Any]:
-    values = {"all": factors.tolist()}
-    return {"kind": "series", "parameter": parameter, "mode": "factor", "values": values}
+def _known_and_unknown(fit: RiverFit) -> tuple[pd.Series, pd.Series]:
+    """By brood: the α that the replay is given, and the log residuals that are left to chance.
+
+    Large runs are often fished harder. A replay that took the real rates without the luck that
+    brought them about would spare its large runs, and have too many spawners. So α includes the
+    part of each brood's luck that the harvest of its return foretells.
+    """
+    stock = fit.stock
+    alpha = fit.today.path[1] if fit.changes else fit.onward.values["alpha"]
+    escaping = np.log(stock.escaping.clip(lower=1e-4)).reindex(stock.years + stock.generation)
+    unusual = (escaping - escaping.mean()).fillna(0).to_numpy()
+    residuals = fit.onward.residuals
+    foretold = unusual * (unusual @ residuals) / (unusual @ unusual + 1e-9)
+    known, unknown = alpha * np.exp(foretold), residuals - foretold
+    return pd.Series(known, stock.years), pd.Series(unknown, stock.years)
+
+
+def _real_ages(stock: BroodTable, years: pd.Index) -> list[dict[str, Any]]:
+    """Each brood's, settled as it leaves a year later. Fixed shares would overfeed weak lines."""
+    shares = stock.by_age.div(stock.recruits, axis=0).reindex(years - 1).fillna(stock.age_shares)
+    return [_yearly(f"migrant.maturity.{age - YOUNGEST}", shares[age], "value") for age in shares]
+
+
+def _yearly(parameter: str, values: pd.Series, mode: str = "factor") -> dict[str, Any]:
+    series = {"all": values.tolist()}
+    return {"kind": "series", "parameter": parameter, "mode": mode, "values": series}
 
 
 @dataclass(frozen=True, eq=False)

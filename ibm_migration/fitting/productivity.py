@@ -18,6 +18,7 @@ RATIOS = np.geomspace(0.03, 1.5, 13)
 # Lognormal priors, chosen by how they forecast real stocks; see docs/forecasts.md.
 _USUAL_RATIO, _RATIO_SD = 1 / 3, 0.6
 _CAPACITY_SD = 0.7  # of Ricker's ln(1/β), around the most spawners seen
+_MOST_BROODS = 200  # the last ones. Earlier ones say little of today, and cost much
 _DRAWS, _BETAS, _LARKIN_BETAS = 4000, 60, 1500
 
 
@@ -64,6 +65,7 @@ class Posterior:
     """Draws of all that is unknown. The same table always gives the same ones."""
 
     def __init__(self, curve: str, broods: Broods, changes: bool) -> None:
+        self.everything, broods = broods, Broods(*(one[-_MOST_BROODS:] for one in broods))
         self.curve, self.broods, self._rng = curve, broods, np.random.default_rng(0)
         betas, prior = _candidates(curve, broods, changes)
         uncrowded = broods.growth + crowding(curve, betas @ broods.spawners.T)
@@ -156,7 +158,7 @@ class Today:
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Today":
-        curve, broods = posterior.curve, posterior.broods
+        curve, broods = posterior.curve, posterior.everything
         alpha = np.exp(np.minimum(posterior.level, 50))
         draws = {"alpha": alpha, **dict(zip(("beta", *DELAYED), posterior.betas.T, strict=False))}
         draws |= {"sigma": posterior.sigma, "autocorrelation": posterior.autocorrelation}
@@ -172,6 +174,7 @@ class Today:
             key: tuple(np.quantile(one, [0.025, 0.975]).tolist()) for key, one in draws.items()
         }
         path = np.quantile(posterior.path(), [0.025, 0.5, 0.975], axis=0)
+        path = np.pad(path, [(0, 0), (len(broods.steps) - path.shape[1], 0)], mode="edge")
         residuals = broods.growth + crowding(curve, broods.spawners @ betas) - path[1]
         carried = np.concatenate([[0], values["autocorrelation"] ** np.diff(broods.steps)])
         innovations = (residuals - carried * np.roll(residuals, 1)) / np.sqrt(1 - carried**2)

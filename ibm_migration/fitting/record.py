@@ -99,7 +99,7 @@ def _add(
     record.columns += reader.columns(wanted, _by_river(record, table, river))
     record.year_headings.append(table.header[table.year_column])
     record.headings += table.header
-    record.notes += [f"{file}{note}" for note in table.notes]
+    record.notes += [f"{file.removesuffix(', ')}: {note}" if file else note for note in table.notes]
 
 
 def _without_percent(cell: Cell) -> Cell:

@@ -64,7 +64,8 @@ def plates(found: Fit, hindcasts: dict[str, Hindcast], futures: list[Series]) ->
     if hindcasts:
         caption = (
             "The scenario replays the record from its first counts, under the harvest that really "
-            "happened. The band holds nine in ten replicates."
+            "happened, with each brood's real ages. Its luck is drawn anew. The band "
+            "holds nine in ten replicates."
         )
         yield panels(
             partial(_hindcast, hindcasts), "hindcast", "The hindcast", caption, ("Year", "Spawners")

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from brood_tables import TRUE, broods, fitted
 from helpers import run
 from pytest import approx
 from scipy.optimize import minimize_scalar
@@ -14,26 +15,6 @@ import ibm_migration as ibm
 from ibm_migration.fitting.curves import recruits, reference_points
 from ibm_migration.fitting.estimate import estimate
 from ibm_migration.scenario.schedule import make_schedule
-
-TRUE = {"alpha": 4.0, "beta": 1e-4, "sigma": 0.5, "autocorrelation": 0.4}
-
-
-def broods(rng, years=40, curve="ricker", noise=None, beta=TRUE["beta"]):
-    """Spawners are what a varying fishery leaves of the recruits of four years before."""
-    memory, shocks = TRUE["autocorrelation"], rng.standard_normal(years) if noise is None else noise
-    spawners, young, error = list(rng.uniform(2000, 14000, 4)), [], shocks[0]
-    for year in range(years):
-        error = memory * error + np.sqrt(1 - memory**2) * shocks[year] if year else error
-        young.append(recruits(curve, 4, beta, spawners[year]) * np.exp(TRUE["sigma"] * error))
-        spawners.append(young[-1] * rng.uniform(0.15, 0.9))
-    return pd.DataFrame(
-        {"year": range(1960, 1960 + years), "spawners": spawners[:years], "recruits": young}
-    ).round()
-
-
-def fitted(tmp_path, table, **options):
-    table.to_csv(tmp_path / "table.csv", index=False)
-    return ibm.fit(tmp_path / "table.csv", **options)
 
 
 @pytest.mark.parametrize("curve", ["ricker", "beverton_holt"])
@@ -75,7 +56,10 @@ def test_every_layout_gives_the_same_fit(tmp_path):
         (base.assign(**{"1.2": young * 0.5, "2.1": young * 0.25, "1.3": young * 0.25}), {}),
         (table.assign(age4=75, age5=25), {}),
         (table.assign(spawners=table["spawners"] / 1e3, recruits=young / 1e3), {"units": 1000}),
-        (table.set_axis(["yr", "p", "q"], axis=1), {"spawners_column": "p", "value_column": "q"}),
+        (
+            table.set_axis(["yr", "p", "q"], axis=1),
+            {"spawners_column": "p", "value_column": "q", "years": "brood"},
+        ),
         (returns, {"age": 4}),
         (returns.assign(age4=[np.nan, *[50] * 43]), {}),
     ]
@@ -104,6 +88,7 @@ def test_an_odd_year_stock_stays_one(tmp_path):
     assert series[2023] == approx(table["spawners"].iloc[-1], abs=2)
 
 
+@pytest.mark.slow
 def test_the_fitted_scenarios_fish_give_back_the_fit(tmp_path, monkeypatch):
     monkeypatch.setattr("ibm_migration.fitting.drafting._MOST_RECRUITS", 3000)
     rng = np.random.default_rng(5)
@@ -113,7 +98,7 @@ def test_the_fitted_scenarios_fish_give_back_the_fit(tmp_path, monkeypatch):
         "=Birch": broods(rng, 60, noise=0.4 * shared + 0.4 * rng.standard_normal(60), beta=2e-6),
     }
     table = pd.concat(rivers, names=["river"]).reset_index(0)
-    found = fitted(tmp_path, table, age=4, out=tmp_path / "out")
+    found = fitted(tmp_path, table, age=4, productivity="constant", out=tmp_path / "out")
     assert found.scenario.scale < 1 and "Genetic drift is" in " ".join(found.notes)
     assert "portfolio effect of the spawners" in set(found.likeness["quantity"])
     model = ibm.ArrayEngine(
@@ -121,7 +106,7 @@ def test_the_fitted_scenarios_fish_give_back_the_fit(tmp_path, monkeypatch):
     )
     model.run_model()
     fish = model.timeseries()[["year", "site", "spawners", "catch"]]
-    again = fitted(tmp_path, fish, age=4)
+    again = fitted(tmp_path, fish, age=4, productivity="constant")
     for name, error in {"alpha": 0.15, "beta": 0.15, "sigma": 0.08}.items():
         assert again.rivers[name].tolist() == approx(found.rivers[name].tolist(), rel=error)
     assert again.rivers["autocorrelation"].tolist() == approx(
@@ -134,14 +119,20 @@ def test_the_fitted_scenarios_fish_give_back_the_fit(tmp_path, monkeypatch):
 
 def test_replicates_can_draw_their_parameters_from_the_fit():
     found = ibm.fit("example")
-    changes = {"uncertain": True, "environment.0.sd": 0, "years": 2, "seed": 1}
+    changes = {
+        "uncertain": True,
+        "environment.0.sd": 0,
+        "environment.3.sd": 0,
+        "years": 2,
+        "seed": 1,
+    }
     scenario, draws = ibm.load(found.scenario, changes), []
     for replicate in range(300):
         rates = make_schedule(scenario, np.random.SeedSequence(replicate))
         draws.append(
             [rates.at(2)[f"migrant.{key}"].flat[0] for key in ("fecundity", "fertility.b")]
         )
-    posterior = np.log([found.fits[0].chosen.draws[key] for key in ("alpha", "beta")])
+    posterior = np.log([found.fits[0].today.draws[key] for key in ("alpha", "beta")])
     assert iqr(np.log(draws), axis=0) == approx(iqr(posterior, axis=1), rel=0.25)
     assert np.corrcoef(np.log(draws).T)[0, 1] == approx(np.corrcoef(posterior)[0, 1], abs=0.12)
 
@@ -151,7 +142,9 @@ def test_what_the_data_cannot_say_is_said(tmp_path):
     table = broods(rng, 60)
 
     def notes(young):
-        return " ".join(fitted(tmp_path, table.assign(recruits=young)).notes)
+        return " ".join(
+            fitted(tmp_path, table.assign(recruits=young), productivity="constant").notes
+        )
 
     uncrowded = notes(
         2 * table["spawners"] * np.exp(rng.normal(0, 0.3, 60) + table["spawners"] / 1e6)
@@ -165,7 +158,8 @@ def test_what_the_data_cannot_say_is_said(tmp_path):
 def test_the_command(cli, tmp_path):
     code, output, _ = cli("fit", "example", "--json", "--curve", "beverton_holt")
     river = json.loads(output)["rivers"][0]
-    assert code == 0 and set(river["intervals"]) == {*TRUE, "s_eq", "s_msy", "u_msy", "s_gen"}
+    assert code == 0 and set(river["intervals"]) >= {*TRUE, "s_eq", "s_msy", "u_msy", "s_gen"}
+    assert set(river) >= {"alpha_now", "s_msy_now", "u_msy_now", "drift_sd"}
     assert list(tmp_path.iterdir()) == []
 
 
