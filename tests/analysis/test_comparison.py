@@ -39,6 +39,7 @@ def test_pooled_intervals_match_scipy():
     assert share_interval(7, 20) == approx(stats.binomtest(7, 20).proportion_ci(method="wilson"))
 
 
+@pytest.mark.slow
 def test_verify_passes_a_preset_and_fails_a_wrong_reference(monkeypatch):
     from ibm_migration.analysis import limits
     from ibm_migration.reference.adaptation.equations import Equations

@@ -13,7 +13,7 @@ def fish_of(found):
 @pytest.mark.parametrize(
     ("changes", "fish"),
     [
-        ({"straying.rate": 0.02}, (1131.76, 1131.76)),
+        pytest.param({"straying.rate": 0.02}, (1131.76, 1131.76), marks=pytest.mark.verify),
         ({"straying.rate": 0.1}, (1157.51, 160.90)),
         ({"straying": {"rate": 0.2, "half_saturation": 1000}}, (1174.70, 135.11)),
         ({"straying.rate": 0, "adaptation.process_sd": 0.1}, (1279.33, 1279.33)),

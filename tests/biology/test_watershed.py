@@ -51,7 +51,11 @@ def ford(phos, pnob):
 
 @pytest.mark.parametrize(
     ("phos", "pnob", "fords", "limit"),
-    [(0.3, 0.5, 92.92, 92.90), (0.5, 0.5, 90.45, 90.45), (0.05, 0, 89.76, 93.98)],
+    [
+        (0.3, 0.5, 92.92, 92.90),
+        pytest.param(0.5, 0.5, 90.45, 90.45, marks=pytest.mark.verify),
+        pytest.param(0.05, 0, 89.76, 93.98, marks=pytest.mark.verify),
+    ],
 )
 def test_a_hatchery_beside_fords_equations(phos, pnob, fords, limit):
     assert closed_forms.ford_equilibrium(phos, pnob, (100, 80), (10, 10), 10, 0.5)[0] == approx(

@@ -27,6 +27,7 @@ def test_reference_points_meet_their_definitions(curve):
     assert recruits(curve, 4, 1e-4, points["s_gen"]) == approx(points["s_msy"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", ["ricker", "beverton_holt"])
 def test_intervals_cover_the_truth(curve):
     rng, truth = np.random.default_rng(1), TRUE | reference_points(curve, 4.0, 1e-4)
@@ -88,7 +89,7 @@ def test_an_odd_year_stock_stays_one(tmp_path):
     assert series[2023] == approx(table["spawners"].iloc[-1], abs=2)
 
 
-@pytest.mark.slow
+@pytest.mark.verify
 def test_the_fitted_scenarios_fish_give_back_the_fit(tmp_path, monkeypatch):
     monkeypatch.setattr("ibm_migration.fitting.drafting._MOST_RECRUITS", 3000)
     rng = np.random.default_rng(5)

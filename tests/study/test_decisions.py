@@ -108,6 +108,7 @@ def test_sobol_indices_of_the_ishigami_function():
     assert (found[:, 4] < found[:, 3]).all() and (found[:, 3] < found[:, 5]).all()
 
 
+@pytest.mark.verify
 def test_sobol_indices_of_fish_with_a_known_answer(tmp_path, caplog):
     """In year 1, spawners are the founders' 1,000 × (1 − u)(1 − v), for two fisheries' rates."""
     scenario = {key: STORMY[key] for key in ("model", "fry", "parr", "migrant")}
