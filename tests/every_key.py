@@ -37,7 +37,7 @@ SALMONID = {
         "delayed_competition": [3e-4, 2e-4, 1e-4],
     },
     "parr": {"age": 2, "survival": 0.7, "crowding": 1e-4, "phi": 0.5, "density_effect": 1e-4},
-    "migrant": PATH,
+    "migrant": PATH | {"sea_crowding": [1e-3, 1e-3]},
     "resident": PATH,
     "traits": {"migration": {}, "maturity": {}, "x": {"initial": 0.5}},
     "markers": {"loci": 20},

@@ -82,6 +82,7 @@ def path(draw):
         "fecundity": [draw(one_of([0, 20, 40, 40])) for _ in range(years)],
         "male_success": [draw(one_of([0, 1, 1, 5])) for _ in range(years)],
         "repeat_survival": draw(one_of([0, 0.4])),
+        "prespawn_survival": draw(one_of([1, 1, 0.7])),
         "condition_effect": draw(chance),
         "fertility": {"shape": draw(one_of(["beverton_holt", "ricker"])), "b": 0.02},
     }
@@ -116,7 +117,9 @@ def salmonid(draw, rivers):
 @st.composite
 def reach(draw, site):
     below = draw(st.integers(-1, site - 1))
-    passages = {key: draw(one_of([1, 1, 0.6, 0])) for key in ("passage_up", "passage_down")}
+    passages = {
+        key: draw(one_of([1, 1, 0.6, 0])) for key in ("passage_up", "passage_down", "survival_up")
+    }
     return passages | {"drift": draw(chance), "downstream": f"r{below}" if below >= 0 else None}
 
 

@@ -58,7 +58,7 @@ def barrier_measures(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
 
 
 def _moves_a_barrier(change: Change, years: int) -> bool:
-    is_passage = change.parameter in ("passage_up", "passage_down")
+    is_passage = change.parameter in ("passage_up", "passage_down", "survival_up")
     return change.kind == "step" and is_passage and 1 <= change.from_year <= years
 
 

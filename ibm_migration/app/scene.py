@@ -15,6 +15,7 @@ from ibm_migration.support.printing import number
 
 _MOST_DRAWN = 500
 _MOST_NAMED = 12
+_PASSING = ("passage_up", "passage_down", "survival_up")
 
 
 def ground(engine: Engine) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def frame(
     return {
         "year": f"Year {engine.year:,} of {scenario.years:,}{dated}",
         "fish": _sample(engine),
-        "passage": np.minimum(rates.get("passage_up", []), rates.get("passage_down", [])).tolist(),
+        "passage": np.min([rates.get(key, []) for key in _PASSING], axis=0).tolist(),
         "charts": [for_the_browser(one, *span) for one in panel.charts(scenario, history, engine)],
         "readings": [list(map(number, row)) for row in panel.readings(scenario, history, kept)],
     }

@@ -41,6 +41,9 @@ def random_scenario(seed: int, number: int) -> Scenario:
         sizes = [dice.one_of(1, 1, dice.between(0.4, 2)) for _ in range(rivers)]
         table["rivers"] = [{"name": f"r{i + 1}", "size": size} for i, size in enumerate(sizes)]
         table["straying"] = {"rate": dice.around(0.01, 0.3)}
+        if table["model"] == "salmonid" and dice.chance(0.5):
+            barrier = {"passage_up": dice.between(0.5, 1), "survival_up": dice.between(0.8, 1)}
+            table["rivers"][1] |= {"downstream": "r1"} | barrier
     if dice.chance(0.3):
         table["harvest"] = [{"rate": dice.between(0.05, 0.5), "target": dice.one_of(*targets)}]
     if dice.chance(0.4):
@@ -162,6 +165,7 @@ def _path(dice: Dice, first_survival: float) -> Table:
         "fecundity": [round(each * dice.between(0.7, 1.3)) for each in eggs],
         "male_success": [dice.around(0.5, 4) for _ in range(years)],
         "repeat_survival": dice.one_of(0, 0, dice.between(0.05, 0.3)),
+        "prespawn_survival": dice.one_of(1, 1, dice.between(0.7, 1)),
         "condition_effect": dice.one_of(0, 0, dice.between(0, 0.6)),
         "fertility": {"shape": "beverton_holt", "b": dice.around(0.002, 0.01)},
     }
@@ -178,6 +182,9 @@ def _salmonid(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
         "resident": _path(dice, dice.between(0.3, 0.7)),
         "mating": {"assortment": dice.one_of(0, 0, 0.7), "family_cv": dice.one_of(0, 0, 1)},
     }
+    if dice.chance(0.3):
+        years = table["migrant"]["survival"]
+        table["migrant"]["sea_crowding"] = [dice.around(1e-5, 2e-4) for _ in years]
     genes = dice.one_of("migration", "migration", "maturity", "x", "gene")
     trait: Table = {"heritability": dice.between(0.1, 0.7)}
     if genes == "gene":

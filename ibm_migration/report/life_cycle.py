@@ -12,7 +12,7 @@ from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 from ibm_migration.report.style import Plate, new_figure
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.life import LifeHistory, of_each_sex
+from ibm_migration.scenario.salmonid.life import LifeHistory, SeaLife, of_each_sex
 from ibm_migration.support.printing import number
 
 _PLACES = {
@@ -97,6 +97,10 @@ def _rates_of(path: LifeHistory) -> Iterator[str]:
     yield f"eggs {_listed(path.fecundity)}"
     if set(path.male_success) != {1}:
         yield f"male success {_listed(path.male_success)}"
+    if isinstance(path, SeaLife) and any(path.sea_crowding or ()):
+        yield "crowded in a sea that all share"
+    if path.prespawn_survival < 1:
+        yield f"live to spawn {_listed(path.prespawn_survival)}"
     if any(of_each_sex(path.repeat_survival)):
         yield f"spawn again {_by_sex(path.repeat_survival)}"
 

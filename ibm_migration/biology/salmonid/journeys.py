@@ -12,13 +12,17 @@ def chain_passages(stock: Stock) -> None:
     """A migrant meets every passage between its reach and the sea."""
     reaches, below = tables(stock).rivers, stock.scenario_.below
     down, up = reaches["passage_down"].tolist(), reaches["passage_up"].tolist()
-    turned_back_to = list(below)
+    alive, turned_back_to = reaches["survival_up"].tolist(), list(below)
+    if_turned_back = list(alive)
     for site in from_the_sea_up(below):
         if (lower := below[site]) != SEA:
+            alive[site] *= alive[lower]
+            if_turned_back[site] = alive[site] if up[site] < 1 else if_turned_back[lower]
             turned_back_to[site] = lower if up[site] < 1 else turned_back_to[lower]
             down[site], up[site] = down[site] * down[lower], up[site] * up[lower]
     reaches["to_the_sea"], reaches["from_the_sea"] = down, up
     reaches["turned_back_to"] = turned_back_to
+    reaches["alive_on_arrival"], reaches["alive_if_turned_back"] = alive, if_turned_back
 
 
 def send_smolts_down(stock: Stock) -> None:
@@ -27,7 +31,8 @@ def send_smolts_down(stock: Stock) -> None:
 
 
 def let_ascend(stock: Stock) -> None:
-    if tables(stock).rivers["from_the_sea"].min() < 1:
+    reaches = tables(stock).rivers
+    if reaches["from_the_sea"].min() < 1 or reaches["survival_up"].min() < 1:
         stock.keep(ascends)
 
 
@@ -43,10 +48,14 @@ def ascends(fish: Fish, world: World, rng: Random) -> bool:
     if fish.status != common.RETURNING:
         return True
     site, draw = int(fish.site), uniform(rng)
+    alive = world.rivers[site].alive_on_arrival
     while site != SEA and draw >= world.rivers[site].from_the_sea:
+        alive = world.rivers[site].alive_if_turned_back
         site = world.rivers[site].turned_back_to
     if site == SEA:
         world.tally[fish.site].deaths += 1
+        return False
+    if alive < 1 and not survives(fish, alive, world, rng):
         return False
     if site != fish.site:
         world.tally[fish.site].strays_out += 1

@@ -6,7 +6,7 @@ from ibm_migration.biology.salmonid.journeys import chain_passages, let_ascend, 
 from ibm_migration.biology.salmonid.markers import read_the_markers
 from ibm_migration.biology.salmonid.spawning import spawn
 from ibm_migration.biology.salmonid.state import Clutch, Fish, Stock, World, tables
-from ibm_migration.biology.salmonid.survival import grow_older, is_parr, set_chances
+from ibm_migration.biology.salmonid.survival import count_the_sea, grow_older, is_parr, set_chances
 from ibm_migration.biology.salmonid.youth import (
     choose_when_of_age,
     count_parr,
@@ -24,6 +24,7 @@ from ibm_migration.machinery.sampling import Random
 def live_a_year(stock: Stock) -> None:
     if stock.schedule.yearly:
         take_in_the_rates(stock)
+    count_the_sea(stock)
     stock.each_river(set_chances)
     stock.keep(grow_older)
     older = stock.fish_count

@@ -4,6 +4,7 @@ import numpy as np
 
 from ibm_migration.biology import world as common
 from ibm_migration.biology.fertility import fertility
+from ibm_migration.biology.removals import survives
 from ibm_migration.biology.salmonid.genetics import join_genes
 from ibm_migration.biology.salmonid.hatcheries import is_not_broodstock, pair_broodstock
 from ibm_migration.biology.salmonid.state import (
@@ -31,6 +32,8 @@ from ibm_migration.scenario.fields import MOST_EGGS
 def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
     """With no male, a female lays none. One of the other path has 1 − assortment of his weight."""
     world = tables(stock)
+    if world.paths["prespawn_survival"].min() < 1:
+        stock.keep(lives_to_spawn)
     stock.each_fish(reach_the_spawning_ground, slice(older))  # this year's fry cannot spawn
     counts = np.ascontiguousarray(world.tally["spawners"].sum(axis=-1).transpose(2, 0, 1))
     world.paths["females"], seed = counts[FEMALE], stock.mating_rng.integers(2**63)
@@ -47,6 +50,13 @@ def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
     stock.pair(lay_eggs, mothers, fathers)
     if with_broodstock:
         stock.keep(is_not_broodstock)
+
+
+@rule
+def lives_to_spawn(fish: Fish, world: World, rng: Random) -> bool:
+    if fish.status & common.SPAWNING == 0:
+        return True
+    return survives(fish, world.paths[fish.site][fish.morph].prespawn_survival, world, rng)
 
 
 @rule

@@ -69,10 +69,13 @@ class Reach(common.River):
     below: Integer  # the reach that it drains into; −1 for the sea
     passage_down: Real
     passage_up: Real
+    survival_up: Real
     drift: Real
     to_the_sea: Real  # the chance to pass all the way down, and all the way up
     from_the_sea: Real
     turned_back_to: Integer  # the reach below the nearest barrier
+    alive_on_arrival: Real  # the chance to survive the climb to this reach
+    alive_if_turned_back: Real  # and the climb to that barrier, with the try at it
     exposed: Real  # the fished run, each fish counted by its selectivity
     hatchery: Integer  # the one at work here, counted from 1
     run: Annotated[np.ndarray, "i8", (2, 2)]  # by sex, and by wild or hatchery-born
@@ -89,6 +92,7 @@ class Nursery(Binomial):
 class PathRates:
     years: Integer
     repeat_survival: Pair
+    prespawn_survival: Real
     condition_effect: Real
     shape: Integer
     b: Real
@@ -102,6 +106,8 @@ class Stage:
 
     survival: Pair
     crowding: Real
+    sea_crowding: Real
+    sea_density: Real  # of all reaches' fish in this stage
     fecundity: Real
     male_success: Real
     next_stage: Integer

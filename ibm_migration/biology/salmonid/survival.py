@@ -6,12 +6,20 @@ from ibm_migration.biology import world as common
 from ibm_migration.biology.crowding import crowded_survival
 from ibm_migration.biology.fertility import fertility
 from ibm_migration.biology.removals import survives
-from ibm_migration.biology.salmonid.state import MIGRANT, PARR, Fish, Reach, World
+from ibm_migration.biology.salmonid.state import MIGRANT, PARR, Fish, Reach, Stock, World, tables
 from ibm_migration.machinery.hints import rarely
 from ibm_migration.machinery.marking import Chance, rule
 from ibm_migration.machinery.sampling import Random, set_binomial_chance
 
 _OLDEST = 255
+
+
+def count_the_sea(stock: Stock) -> None:
+    """All rivers share it."""
+    world = tables(stock)
+    at_sea = world.classes[:, MIGRANT]
+    if at_sea["sea_crowding"].any():
+        at_sea["sea_density"] = at_sea["count"].sum(axis=0) / world.rivers["scale"].sum()
 
 
 @rule
@@ -29,13 +37,15 @@ def set_chances(site: int, world: World, rng: Random) -> None:
         path, stages = world.paths[site][morph], world.classes[site][morph]
         kelts_way = reach.to_the_sea if morph == MIGRANT else 1.0
         for years in range(path.years + 1):
-            stage, crowding = stages[years], stages[min(years, path.years - 1)].crowding
+            stage, listed = stages[years], stages[min(years, path.years - 1)]
+            at_sea = crowded_survival(1.0, listed.sea_crowding, stage.sea_density)
             density, stage.count = stage.count / reach.scale, 0
-            stage.density_factor = crowded_survival(1.0, crowding, density)
+            stage.density_factor = crowded_survival(at_sea, listed.crowding, density)
             for sex in range(2):
-                again = path.repeat_survival[sex] * kelts_way
-                stage.chance[0, sex] = crowded_survival(stage.survival[sex], crowding, density)
-                stage.chance[1, sex] = crowded_survival(again, crowding, density)
+                first = stage.survival[sex] * at_sea
+                again = path.repeat_survival[sex] * kelts_way * at_sea
+                stage.chance[0, sex] = crowded_survival(first, listed.crowding, density)
+                stage.chance[1, sex] = crowded_survival(again, listed.crowding, density)
 
 
 @rule

@@ -137,6 +137,8 @@ def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarra
     views |= {f"fry.{key}": own.nurseries[key][:sites, None] for key in ("optimum", "width")}
     views["fry.delayed_competition"] = own.rivers["delayed_competition"]
     views["parr.phi"] = own.phi
+    at_sea = own.classes[:, state.MIGRANT, : scenario.paths[state.MIGRANT].years]
+    views["migrant.sea_crowding"] = at_sea["sea_crowding"]
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
         lived, spawning = (
             own.classes[:, index, : path.years],
@@ -150,7 +152,13 @@ def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarra
             "male_success": spawning["male_success"],
             "repeat_survival": own.paths["repeat_survival"][:, index],
         }
-        for key in ("condition_effect", "competition", "fertility.b", "fertility.c"):
+        for key in (
+            "condition_effect",
+            "prespawn_survival",
+            "competition",
+            "fertility.b",
+            "fertility.c",
+        ):
             of_path[key] = own.paths[key.removeprefix("fertility.")][:, index, None]
         views |= {f"{name}.{key}": view for key, view in of_path.items()}
     return views

@@ -35,9 +35,8 @@ class _River:
 
     def __init__(self, scenario: SalmonidScenario, year: int, site: int) -> None:
         rates, watershed = make_schedule(scenario).at(year), Watershed(scenario)
-        rates = rates | {
-            key: watershed.all_the_way(rates[key]) for key in ("passage_down", "passage_up")
-        }
+        chained = ("passage_down", "passage_up", "survival_up")
+        rates = rates | {key: watershed.all_the_way(rates[key]) for key in chained}
         self.rates = {key: values[site : site + 1] for key, values in rates.items()}
         fisheries = [
             one.model_copy(update={"rivers": None})
@@ -75,7 +74,8 @@ def two_sex_ess(scenario: SalmonidScenario, year: int | None = None, site: int =
     Args:
         scenario: One of the model `salmonid`, from `load`.
         year: The year whose rates hold, counted from the start. Left out, the last.
-        site: The river, by its position. It is taken by itself, with the passages below it.
+        site: The river, by its position. It is taken by itself, with the passages below it,
+            in a sea as crowded as its own fish would make it.
 
     Returns:
         Its `kind`, its `phi` in females and males, and the stock's `state` there.

@@ -58,14 +58,16 @@ class Watershed:
             by_site = migrants.reshape(*migrants.shape[: SITE + 1], -1)
             returning = plain(total(count(migrants), YEAR, SEX, ORIGIN), COPY, SITE)
             migrants = self.network.stray(rates, returning, by_site).reshape(migrants.shape)
-        if (passage := rates["passage_up"]).min() == 1:
+        passage, survival = rates["passage_up"], rates["survival_up"]
+        if passage.min() == 1 == survival.min():
             return migrants
         # All that are bound for a reach or beyond it; those that fail the next barrier stay.
         bound, staying = migrants.copy(), migrants.copy()
         for site, lower in reversed(self._inland):
             pick(bound, SITE, lower)[...] += pick(bound, SITE, site)
-            pick(staying, SITE, lower)[...] += pick(bound, SITE, site) * (1 - passage[site])
-        return staying * along(self.all_the_way(passage), SITE)
+            turned_back = survival[site] * (1 - passage[site])
+            pick(staying, SITE, lower)[...] += pick(bound, SITE, site) * turned_back
+        return staying * along(self.all_the_way(passage * survival), SITE)
 
     def fish(self, run: Run, year: int) -> np.ndarray | float:
         """Takes the catch out of the run, and returns it."""

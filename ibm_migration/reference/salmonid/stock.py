@@ -121,9 +121,7 @@ class InfiniteStock:
 
     def _live_on_path(self, path: int, rates: Rates, way_down: np.ndarray | float) -> None:
         name, immature, mature = self.scenario.MORPHS[path], self.immature[path], self.mature[path]
-        uncrowded = self._left_by_crowding(
-            path, along(rates[f"{name}.crowding"], SITE, YEAR) / _scale(rates)
-        )
+        uncrowded = self._left_by_crowding(path, rates)
         survival = along(rates[f"{name}.survival"], SITE, SEX, YEAR) * pick(
             uncrowded, YEAR, _BUT_LAST
         )
@@ -136,15 +134,21 @@ class InfiniteStock:
             pick(self.mature[path], YEAR, _BUT_FIRST)[...] += pick(kelts, YEAR, _BUT_LAST)
             pick(self.mature[path], YEAR, -1)[...] += pick(kelts, YEAR, -1)
 
-    def _left_by_crowding(self, path: int, crowding: np.ndarray) -> np.ndarray:
+    def _left_by_crowding(self, path: int, rates: Rates) -> np.ndarray:
         """The factor on survival, by the years spent on the path, from 0."""
-        if not crowding.any():
-            return along(np.ones(crowding.shape[YEAR] + 1), YEAR)
+        in_the_river = along(rates[f"{self.scenario.MORPHS[path]}.crowding"], SITE, YEAR)
+        is_shared = path == MIGRANT and rates["migrant.sea_crowding"].any()
+        if not (is_shared or in_the_river.any()):
+            return along(np.ones(in_the_river.shape[YEAR] + 1), YEAR)
         newcomers = pick(self.newcomers, PATH, path)
         fish = total(join([newcomers, count(self.mature[path])], YEAR), SEX, ORIGIN)
         for spent, waiting in enumerate(self.immature[path][1:], start=1):
             pick(fish, YEAR, spent)[...] += total(count(waiting), YEAR, SEX, ORIGIN)
-        return 1 / (1 + join([crowding, pick(crowding, YEAR, -1)], YEAR) * fish)
+        left = _left_by(in_the_river / _scale(rates), fish)
+        if is_shared:
+            at_sea = along(rates["migrant.sea_crowding"], SITE, YEAR) / rates["scale"].sum()
+            left = left * _left_by(at_sea, total(fish, SITE))
+        return left
 
     def come_home(self, rates: Rates, year: int | None, with_hatcheries: bool = True) -> None:
         """Strays, barriers and spawning; in a `year`, also its fisheries and hatcheries."""
@@ -154,6 +158,8 @@ class InfiniteStock:
             self.row["catch"] += self.watershed.fish(self.mature, year)
             if with_hatcheries:
                 broodstock = self.watershed.take_broodstock(self.mature, year)
+        for name, fish in zip(self.scenario.MORPHS, self.mature, strict=True):
+            fish *= along(rates[f"{name}.prespawn_survival"], SITE)
         self.brood = spawn(self.makeup, self.mature, rates)
         self.eggs = np.zeros_like(self.eggs)
         wild(self.eggs)[...] = self.brood.eggs
@@ -216,6 +222,11 @@ class InfiniteStock:
         columns = {"eggs": count(wild(self.eggs))} | self.row
         fish = np.concatenate(classes).sum(axis=0)
         return {"fish": fish} | {name: one.reshape(places) for name, one in columns.items()}
+
+
+def _left_by(crowding: np.ndarray, fish: np.ndarray) -> np.ndarray:
+    """The oldest fish keep the last entry."""
+    return 1 / (1 + join([crowding, pick(crowding, YEAR, -1)], YEAR) * fish)
 
 
 def _scale(rates: Rates) -> np.ndarray:

@@ -108,6 +108,8 @@ class LifeHistory(Settings):
     """A male's weight in the draw of fathers. Left out, ones."""
     repeat_survival: Annotated[ChanceBySex, Varies("probability")] = 0.0
     """A spawner's survival to spawn again."""
+    prespawn_survival: Annotated[Probability, Varies("probability")] = 1.0
+    """On the spawning ground: after the fisheries and the broodstock, and before laying."""
     condition_effect: Annotated[Number, Field(ge=-20, le=20), Varies("real")] = 0.0
     """Added to the logit of the first year's survival, per SD of condition."""
     competition: Annotated[NonNegative, Varies("positive")] = 0.0
@@ -141,7 +143,19 @@ class LifeHistory(Settings):
         return len(of_each_sex(self.survival)[0])
 
 
-UNUSED_PATH = LifeHistory.model_validate({"survival": [0], "maturity": [1], "fecundity": [0]})
+class SeaLife(LifeHistory):
+    sea_crowding: Annotated[tuple[NonNegative, ...] | None, Varies("positive")] = None
+    """Like `crowding`, by the fish of all rivers and hatcheries, over the rivers' summed scale."""
+
+    @model_validator(mode="after")
+    def _one_for_each_year(self) -> Self:
+        if self.sea_crowding is not None and len(self.sea_crowding) != self.years:
+            problem = f"has {len(self.sea_crowding)} entries, but survival has {self.years}"
+            raise KeyProblem("sea_crowding", problem)
+        return self
+
+
+UNUSED_PATH = SeaLife.model_validate({"survival": [0], "maturity": [1], "fecundity": [0]})
 
 
 class Mating(Settings):

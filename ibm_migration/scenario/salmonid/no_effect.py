@@ -36,7 +36,7 @@ def _life(scenario: Any) -> NoEffect:
             for key in (name, "mating.assortment", "parr.density_effect", "traits.migration"):
                 yield key, reason
             if name == "migrant":
-                for key in ("straying.rate", "passage_up", "passage_down"):
+                for key in ("straying.rate", "passage_up", "passage_down", "survival_up"):
                     yield key, reason
             continue
         yield from path.fertility.keys_without_effect(f"{name}.fertility")

@@ -30,6 +30,7 @@ from ibm_migration.scenario.salmonid.life import (
     LifeHistory,
     Mating,
     Parr,
+    SeaLife,
     check_maturity,
     of_each_sex,
 )
@@ -59,7 +60,7 @@ class SalmonidScenario(Scenario):
     harvest: tuple[Fishery, ...] = ()
     fry: Fry
     parr: Parr
-    migrant: LifeHistory | None = None
+    migrant: SeaLife | None = None
     resident: LifeHistory | None = None
     mating: Mating = Mating()
     traits: SalmonidTraits = SalmonidTraits()
@@ -122,7 +123,7 @@ class SalmonidScenario(Scenario):
 
     @cached_property
     def age_columns(self) -> list[tuple[int, int, int, str]]:
-        """LifeHistory, sex, year of the path and name of each column of spawners by age."""
+        """Path, sex, year of the path and name of each column of spawners by age."""
         return [
             (path, s, year, f"{name}_{sex}s_age_{self.parr.age + year + 1}")
             for path, name in enumerate(PATHS)
@@ -198,6 +199,8 @@ class SalmonidScenario(Scenario):
         value: Any = self.paths[PATHS.index(name)] if name in PATHS else getattr(self, name)
         for part in rest.split("."):
             value = getattr(value, part)
+        if key == "migrant.sea_crowding":
+            return value or (0.0,) * self.paths[0].years
         return of_each_sex(value) if key in self.BY_SEX else 0.0 if value is None else value
 
     def rates_by_river(self, key: str) -> list[Any]:
@@ -217,11 +220,15 @@ class SalmonidScenario(Scenario):
         return self.below if len(self.sites) > 8 or max(self.below) >= 0 else None
 
     def landmarks(self) -> dict[str, list[int]]:
-        changes = [c for c in self.environment if c.parameter.startswith("passage")]
+        changes = [
+            c for c in self.environment if c.parameter.startswith(("passage", "survival_up"))
+        ]
         barriers = {site for change in changes for site in self.sites_of(change)}
         free = 1 if len(self.rivers) <= 16 else 0.9  # slight losses everywhere would hide the dams
         barriers |= {
-            i for i, r in enumerate(self.rivers) if min(r.passage_up, r.passage_down) < free
+            i
+            for i, r in enumerate(self.rivers)
+            if min(r.passage_up, r.passage_down, r.survival_up) < free
         }
         return {"barrier": sorted(barriers), "hatchery": list(map(self.site_of, self.hatcheries))}
 

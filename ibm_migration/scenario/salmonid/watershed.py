@@ -32,6 +32,8 @@ class Reach(River):
     """A smolt's or kelt's chance to survive going down its lower end."""
     passage_up: Annotated[Probability, Varies("probability")] = 1.0
     """A returning fish's chance to get up it. One that fails spawns in the reach below."""
+    survival_up: Annotated[Probability, Varies("probability")] = 1.0
+    """A returning fish's chance to survive its try at that end, whether or not it gets up."""
     drift: Annotated[Probability, Varies("probability")] = 0.0
     """A fry's chance to move down to the next reach for good."""
 
