@@ -81,6 +81,7 @@ VARIANTS = {
             "rivers.1.downstream": "A",
             "rivers.0.passage_down": 0.5,
         },
+        {"harvest": [{"rule": [[0, 0], [900, 0.6]]}]},
         {"straying": {"distance_sensitivity": 2}, "rivers.1.set": {"fry.optimum": 2}},
     ],
 }
@@ -92,6 +93,9 @@ EXAMPLES = {
     "harvest.target": ["migrant", "short"],
     "harvest.selectivity": [[0.2, 1]],
     "harvest.first_rates": [[0.5] * 4],
+    "harvest.rule": [[[0, 0], [900, 0.1]]],
+    "harvest.place": ["coast", "sea"],
+    "harvest.forecast_sd": [0.5],
     "harvest.ramp": [[100, 5000]],
     "environment.parameter": ["straying.rate"],
     "environment.values": [{"all": [0.5, 0.6, 0.7] * 4}],

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import ibm_migration as ibm
+from ibm_migration.reference.salmonid import project
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests/cases"
@@ -51,6 +52,12 @@ def census(scenario, changes=None, **options):
     model = ibm.ArrayEngine(ibm.load(scenario, {"seed": 1} | (changes or {})), **options)
     model.run_model()
     return model.datacollector.series()
+
+
+def both(changes):
+    """The fish of `ONE_AGE` with these changes, and its projection."""
+    scenario = ibm.load(ONE_AGE, changes)
+    return census(scenario), project(scenario)
 
 
 def steelhead(correlation, success, assortment):

@@ -141,13 +141,19 @@ def scenarios(draw, years=8, models=PAPERS):
             river |= draw(reach(site))
     if build is migration or draw(st.booleans()):  # its equilibria can be huge
         table["start"] = {"fish": [draw(one_of([0, 60, 60, 150])) for _ in range(rivers)]}
-    target = draw(one_of(targets))
+    fisheries = [{"rate": 0.3, "target": draw(one_of(targets))}, {"escapement": 15, "from_year": 3}]
+    if build is salmonid:
+        errors = {"forecast_sd": draw(chance), "outcome_sd": draw(chance)}
+        fisheries += [
+            {"place": "sea", "rule": [[10, 0], [80, 0.4]]} | errors,
+            {"place": "coast", "escapement": 30} | errors,
+        ]
     return table | {
         "model": models[build],
         "years": years,
         "seed": draw(st.integers(0, 1000)),
         "max_fish": 6000,
-        "harvest": sometimes({"rate": 0.3, "target": target}, {"escapement": 15, "from_year": 3}),
+        "harvest": sometimes(*fisheries),
         "introductions": sometimes(
             {"year": 2, "count": 9, "trait": 0.5, "every": draw(one_of([None, 2]))}
         ),

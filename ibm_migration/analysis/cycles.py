@@ -10,6 +10,7 @@ import numpy as np
 from ibm_migration.analysis.comparison import TOLERANCES, Measure
 from ibm_migration.analysis.intervals import independent_interval
 from ibm_migration.analysis.judge import PROJECTION, Judge, relative
+from ibm_migration.analysis.limits import has_weather
 from ibm_migration.analysis.portfolio import deviations
 from ibm_migration.analysis.windows import summary_years
 from ibm_migration.reference.epochs import final_epoch
@@ -66,9 +67,7 @@ def cycle_measures(
 def oscillates(judge: Judge, column: str) -> bool:
     """Whether the limit keeps swinging, and not merely because the weather does."""
     scenario, limit = judge.scenario, judge.limit
-    forced = any(
-        change.is_random or change.kind == "series" for change in scenario.plan.environment
-    )
+    forced = has_weather(scenario) or any(one.kind == "series" for one in scenario.environment)
     if limit is None or (forced and not limit.is_unstable):
         return False
     signal = limit.path[column][summary_years(scenario, final_epoch(scenario))]

@@ -1,5 +1,6 @@
 """What a manager asks of a replicate, over the same years whatever happens in them."""
 
+from ibm_migration.analysis.catches import STEADINESS, steadiness
 from ibm_migration.analysis.comparison import Measure, mean_of
 from ibm_migration.analysis.coverage import within_coverage
 from ibm_migration.analysis.history import Findings, History
@@ -12,7 +13,7 @@ from ibm_migration.analysis.judge import (
 )
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.portfolio import portfolio_effects
-from ibm_migration.analysis.risks import losses
+from ibm_migration.analysis.risks import losses, river_fell
 from ibm_migration.analysis.windows import summary_years
 from ibm_migration.scenario import Scenario
 
@@ -30,6 +31,7 @@ MEANINGS = {
     "migrant_spawners": "Migrant spawners per year",
     "mean_fish": "Fish in all",
     "catch": "Catch per year",
+    **STEADINESS,
     **RISKS,
     "portfolio_effect": "Portfolio effect",
     "phi": "φ (share that migrates)",
@@ -47,16 +49,26 @@ _COUNTS = {  # and their columns
 }
 _TOLERANCES = {"migrant_spawners": relative("abundance"), "age_female": fixed("age")}
 _MOST_BY_RIVER = 200
+_RISK_IN = "risk_in_"
+
+
+def is_a_risk(quantity: str) -> bool:
+    return quantity in RISKS or quantity.startswith(_RISK_IN)
 
 
 def lower_is_better(quantity: str) -> bool:
-    return quantity in RISKS or quantity == "phos"
+    return is_a_risk(quantity) or quantity in ("phos", *STEADINESS)
 
 
 def by_river(scenario: Scenario) -> dict[str, str]:
     """The quantity that counts each river's fish, and the river. A total can hide a lost one."""
     sites = scenario.sites if 1 < len(scenario.sites) <= _MOST_BY_RIVER else ()
     return {f"{scenario.COUNTED}_in_{name}": name for name in sites}
+
+
+def risks_by_river(scenario: Scenario) -> dict[str, str]:
+    """The quantity that gives each river's risk, and the river."""
+    return {f"{_RISK_IN}{river}": river for river in by_river(scenario).values()}
 
 
 def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Findings:
@@ -80,6 +92,10 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
     for site, (name, river) in enumerate(by_river(scenario).items()):
         meaning = f"{scenario.COUNTED.capitalize()} in {river}"
         measures.append(mean_of(name, meaning, series[scenario.COUNTED][years, site]))
+    for site, (name, river) in enumerate(risks_by_river(scenario).items()):
+        fell = river_fell(scenario, history, site)
+        measures.append(Measure(name, f"Risk in {river}", float(fell), is_event=True))
+    measures += steadiness(scenario, history)
     if len(scenario.sites) > 1:
         effect = portfolio_effects(series[scenario.COUNTED][years]).average_cv.value
         measures.append(Measure("portfolio_effect", MEANINGS["portfolio_effect"], effect))

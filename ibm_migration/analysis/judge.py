@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ibm_migration.analysis.catches import steadiness
 from ibm_migration.analysis.comparison import (
     TOLERANCES,
     Expected,
@@ -147,6 +148,7 @@ class Judge:
             measures.append(mean_of(*names, total("catch")(self.history.series)[years]))
             if self.limit and "catch" in self.limit.copies and measures[-1].observed:
                 measures[-1] = self.mean(names, total("catch"), fish)
+            measures += steadiness(self.scenario, self.history)
         return measures
 
     def _bottleneck(self) -> str:

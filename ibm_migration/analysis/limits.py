@@ -16,7 +16,8 @@ def _limit(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
 
 
 def has_weather(scenario: Scenario) -> bool:
-    return any(change.is_random for change in scenario.plan.environment)
+    errs = any(any(fishery.error_sds) for fishery in scenario.harvest)
+    return errs or any(change.is_random for change in scenario.plan.environment)
 
 
 def limit_for(scenario: Scenario, history: History) -> Limit | None:

@@ -68,6 +68,13 @@ def losses(scenario: Scenario, history: History) -> list[Measure]:
     return [Measure(*names, float(event), is_event=True) for names, event in events.items()]
 
 
+def river_fell(scenario: Scenario, history: History, site: int) -> bool:
+    """Whether its mean over a generation was ever below its own limit."""
+    counts, at_risk = history.series[scenario.COUNTED][:, site], scenario.years_at_risk()
+    means = _running_means(counts, at_risk, scenario.generation)
+    return bool((means < scenario.limit_in(site)).any())
+
+
 def _running_means(counts: np.ndarray, at_risk: np.ndarray, window: int) -> np.ndarray:
     """Over the years at risk in each stretch of `window` years after the start."""
     if len(counts) == 1:

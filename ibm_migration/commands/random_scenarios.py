@@ -46,6 +46,9 @@ def random_scenario(seed: int, number: int) -> Scenario:
             table["rivers"][1] |= {"downstream": "r1"} | barrier
     if dice.chance(0.3):
         table["harvest"] = [{"rate": dice.between(0.05, 0.5), "target": dice.one_of(*targets)}]
+        if table["model"] == "salmonid":
+            table["harvest"][0]["place"] = dice.one_of("river", "coast", "sea")
+            table["harvest"][0]["outcome_sd"] = dice.one_of(0, 0.3)
     if dice.chance(0.4):
         table["environment"] = [_change(dice, table["years"]) | {"parameter": varying}]
     if dice.chance(0.1):

@@ -39,7 +39,7 @@ def fraction_for(fits: list[RiverFit], most_recruits: float) -> float:
 def draft(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
     last = max(int(fit.stock.spawners.last_valid_index()) for fit in fits)
     curve, changes = fits[0].chosen.curve, fits[0].changes
-    limit = round(sum(fit.chosen.values["s_gen"] for fit in fits))
+    limits = [round(fit.chosen.values["s_gen"]) for fit in fits]
     lines = [
         f"# {CURVES[curve]} curves, fitted by `ibm-migration fit`, going on from "
         + ("today's productivity." if changes else "the whole record's productivity."),
@@ -57,7 +57,8 @@ def draft(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
         ),
         _line("whole_scale", 1, "at this scale every real fish is simulated"),
         _line("real_fish", True, "all counts, typed or read, are of the real stock"),
-        _line("quasi_extinction", limit, "fitted: the whole record's S_gen"),
+        _line("quasi_extinction", sum(limits), "fitted: the whole record's S_gen"),
+        *([_line("quasi_extinction_by_river", limits, "fitted")] if len(fits) > 1 else []),
         _line("uncertain", changes, "if true, each replicate draws α and β anew"),
         "\n[start]",
         "# counted: each river's last spawners. A gap repeats a generation",

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ibm_migration.analysis.decision import RISKS
+from ibm_migration.analysis.catches import STEADINESS
+from ibm_migration.analysis.decision import is_a_risk
 from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS, Table, write_page
 from ibm_migration.report.style import Plate, new_figure
@@ -68,7 +69,7 @@ def _futures(found: Comparison) -> Table:
     rows = [
         [meaning, *(cell(option, name) for option in found.names)]
         for name, meaning in found.meanings.items()
-        if name not in RISKS
+        if not is_a_risk(name)
     ]
     caption = (
         "This interval is the future's: nine in ten replicates lie within it, and more replicates "
@@ -97,7 +98,7 @@ def _theory(found: Comparison) -> Table:
 
 
 def _plates(found: Comparison) -> Iterator[Plate]:
-    names = [name for name in found.quantities if name not in found.rivers]
+    names = [name for name in found.quantities if name not in found.rivers | found.river_risks]
     if "spawners" in names:
         names.remove("mean_fish")
     varying = [n for n in names if found.outcomes.query("quantity == @n")["mean"].nunique() > 1]
@@ -113,7 +114,8 @@ def _label(found: Comparison, quantity: str) -> str:
 
 def _trade_off(found: Comparison, names: list[str]) -> Plate:
     across = "catch" if "catch" in names else names[0]
-    others = [name for name in names if name != across][:_ACROSS]
+    others = [name for name in names if name != across]
+    others = sorted(others, key=STEADINESS.__contains__)[:_ACROSS]
     figure, panels = new_figure(1, len(others), squeeze=False)
     outcomes = found.outcomes.set_index(_KEY)
     # Where the projection died out in some replicates, the others' is not that of the mean.
@@ -151,7 +153,7 @@ def _differences(found: Comparison, names: list[str]) -> Plate:
     )
     for axes, name in zip(panels.flat, names, strict=False):
         rows, places = found.differences.query("quantity == @name"), range(len(options))
-        if name not in RISKS:
+        if not is_a_risk(name):
             axes.hlines(
                 places,
                 rows["q05"],

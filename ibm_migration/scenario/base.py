@@ -235,6 +235,10 @@ class Scenario(Settings):
             value = getattr(value, part)
         return value
 
+    def limit_in(self, site: int) -> float:
+        """A river's own limit of quasi-extinction."""
+        return self.quasi_extinction / len(self.sites)
+
     def rates_by_river(self, key: str) -> list[Any]:
         return [own.rate(key) for own in self.locals]
 

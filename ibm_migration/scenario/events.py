@@ -95,3 +95,8 @@ class Harvest(Period):
         if (self.rate is None) == (self.escapement is None):
             raise KeyProblem("rate", "give either a rate or an escapement")
         return self
+
+    @property
+    def error_sds(self) -> tuple[float, float]:
+        """Of the forecast, and of the outcome."""
+        return 0.0, 0.0

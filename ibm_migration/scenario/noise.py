@@ -3,9 +3,11 @@
 import numpy as np
 
 from ibm_migration.scenario.environment import BY_RIVER, Change
+from ibm_migration.scenario.events import Harvest
 from ibm_migration.scenario.fields import KeyProblem
 
 DRIFT_BOUND = 1.5  # a factor of 4.5 either way
+_FIRST_FISHERY = 1_000_000  # of the streams, beyond those of the environment's changes
 
 
 def own_stream(seeds: np.random.SeedSequence, index: int) -> np.random.Generator:
@@ -47,6 +49,20 @@ def unit_errors(
         return own
     shared = np.array(changes[index].with_previous)
     return shared * unit_errors(changes, index - 1, seeds, rivers) + np.sqrt(1 - shared**2) * own
+
+
+def fishing_errors(
+    fisheries: tuple[Harvest, ...], seeds: np.random.SeedSequence, shape: tuple[int, int]
+) -> dict[int, np.ndarray]:
+    """Factors by year, forecast or outcome, and river. They are weather, so options share them."""
+    errors, position = {}, _FIRST_FISHERY
+    for index, fishery in enumerate(fisheries):
+        position += not fishery.live  # one that was changed during the run keeps its stream
+        if any(fishery.error_sds):
+            forecast, outcome = fishery.error_sds
+            draws = own_stream(seeds, position).standard_normal((shape[0], 2, shape[1]))
+            errors[index] = np.exp(draws * [[forecast], [outcome]] - [[forecast**2 / 2], [0]])
+    return errors
 
 
 def check_by_river(changes: tuple[Change, ...], index: int, rivers: int) -> None:

@@ -1,7 +1,7 @@
 """A scenario's rates as numbers, per river and year: the input of engines and references alike."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ibm_migration.scenario.keys import SEXES, split_key
 from ibm_migration.scenario.noise import (
     bounded_walk,
     check_by_river,
+    fishing_errors,
     own_stream,
     unit_errors,
     unit_noise,
@@ -30,6 +31,11 @@ _MOST_VALUES = 200_000_000
 class Schedule:
     base: Rates
     yearly: Rates  # only the keys that change, with the year as an extra first axis
+    fishing_errors: dict[int, np.ndarray] = field(default_factory=dict)  # by position in `harvest`
+
+    def errors_in(self, year: int) -> dict[int, np.ndarray]:
+        """For each fishery with errors: its factors on the run and on the rate's odds, by river."""
+        return {index: rows[year] for index, rows in self.fishing_errors.items()}
 
     def at(self, year: int) -> Rates:
         """The rates of the step that ends in `year`."""
@@ -89,7 +95,9 @@ def make_schedule(
         )
         years = slice(max(change.from_year, 0), last)
         table[years, *concerned] = changed[years]
-    return Schedule(base, yearly)
+    shape = scenario.years + 1, len(scenario.sites)
+    in_fishing = {} if seeds is None else fishing_errors(scenario.plan.harvest, seeds, shape)
+    return Schedule(base, yearly, in_fishing)
 
 
 def target_of(change: Change) -> tuple[str, list[str]]:

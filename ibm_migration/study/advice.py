@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.analysis.decision import RISKS, lower_is_better
+from ibm_migration.analysis.decision import RISKS, is_a_risk, lower_is_better
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.base import BASELINE
 from ibm_migration.support.printing import number
@@ -28,9 +28,11 @@ class Advice:
         differences: pd.DataFrame,
         meanings: dict[str, str],
         rivers: dict[str, str],
+        river_risks: dict[str, str],
     ) -> None:
         self._means = outcomes.set_index(["option", "quantity"])["mean"]
         self._differences, self._meanings, self._rivers = differences, meanings, rivers
+        self._at_risk = river_risks
 
     def on(self, option: str) -> str:
         rows = self._differences[self._differences["option"] == option]
@@ -45,10 +47,11 @@ class Advice:
                 continue
             if name in RISKS:
                 told += self._risk(row, is_clear=name in clear)
-            elif name in clear and name not in self._rivers and not is_an_echo:
+            elif name in clear and not (name in self._rivers or is_a_risk(name) or is_an_echo):
                 told.append(self._change(row))
         told += self._propped_up(option)
         told += self._by_river([row for name, row in clear.items() if name in self._rivers])
+        told += self._river_risks([row for name, row in clear.items() if name in self._at_risk])
         return " ".join(told) or "No clear difference from the baseline."
 
     def _is_the_total(self, option: str, quantity: str) -> bool:
@@ -96,6 +99,16 @@ class Advice:
         worst_first = sorted(losses, key=losses.__getitem__, reverse=True)
         told = ", ".join(f"{river} by {100 * losses[river]:.3g}%" for river in worst_first)
         return [f"Rivers that lose fish: {told}."] if losses else []
+
+    def _river_risks(self, rows: list[Any]) -> list[str]:
+        told: dict[str, list[str]] = {}
+        for row in sorted(rows, key=lambda row: -row.difference):
+            before, after = (self._means[name, row.quantity] for name in (BASELINE, row.option))
+            told.setdefault("rises" if row.difference > 0 else "falls", []).append(
+                f"{self._at_risk[row.quantity]} from {before:.0%} to {after:.0%}"
+            )
+        risk = "The risk of a generation below the river's own limit"
+        return [f"{risk} {way} in {', '.join(rivers)}." for way, rivers in told.items()]
 
     def for_all(self, scenario: Scenario) -> list[str]:
         first, last = map(scenario.calendar, (scenario.first_summary_year, scenario.years))

@@ -9,7 +9,13 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.coverage import uncovered_notes
-from ibm_migration.analysis.decision import MEANINGS, RISKS, by_river, lower_is_better
+from ibm_migration.analysis.decision import (
+    MEANINGS,
+    by_river,
+    is_a_risk,
+    lower_is_better,
+    risks_by_river,
+)
 from ibm_migration.analysis.findings import tally
 from ibm_migration.analysis.intervals import (
     NO_INTERVAL,
@@ -29,7 +35,14 @@ from ibm_migration.support.errors import InputError
 from ibm_migration.support.printing import table_text
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
-_GOES_WITHOUT_SAYING = {"catch": 0, "phi": 1, "phos": 0, "pni": 1, "extinction_risk": 0}
+_GOES_WITHOUT_SAYING = {
+    "catch": 0,
+    "years_closed": 1,
+    "phi": 1,
+    "phos": 0,
+    "pni": 1,
+    "extinction_risk": 0,
+}
 
 
 def option_points(base: Scenario, changed: Callable[[dict[str, Any]], Scenario]) -> list[Point]:
@@ -83,16 +96,24 @@ class Comparison:
         }
 
     @cached_property
+    def river_risks(self) -> dict[str, str]:
+        """The quantities that give one river's risk, and the river of each."""
+        each = map(risks_by_river, self.scenarios.values())
+        return {key: river for own in each for key, river in own.items()}
+
+    @cached_property
     def meanings(self) -> dict[str, str]:
         """Of the quantities that say something here."""
         table, counted = self.options, self.scenario.COUNTED.capitalize()
         known = MEANINGS | {key: f"{counted} in {river}" for key, river in self.rivers.items()}
+        known |= {key: f"Risk in {river}" for key, river in self.river_risks.items()}
+        plain = _GOES_WITHOUT_SAYING | dict.fromkeys(self.river_risks, 0)
         has_hatchery = "phos" in table and (table["phos"] > 0).any()
         return {
             name: meaning
             for name, meaning in known.items()
             if name in table
-            and (table[name].dropna() != _GOES_WITHOUT_SAYING.get(name)).any()
+            and (table[name].dropna() != plain.get(name)).any()
             and (has_hatchery or not name.startswith("wild_"))
             and (name != "migrant_spawners" or not table[name].equals(table["spawners"]))
         }
@@ -117,7 +138,7 @@ class Comparison:
         rows = []
         for name, quantity in itertools.product(self.names, self.quantities):
             values = self._values[quantity][name].dropna()
-            is_share = quantity in RISKS and len(values)
+            is_share = is_a_risk(quantity) and len(values)
             ends = share_interval(values.sum(), len(values)) if is_share else _interval(values)
             rows.append([name, quantity, values.mean(), *ends, len(values), *_quantiles(values)])
         return pd.DataFrame(
@@ -130,7 +151,7 @@ class Comparison:
         rows = []
         for name, quantity in itertools.product(self.names[1:], self.quantities):
             gaps = (self._values[quantity][name] - self._values[quantity][BASELINE]).dropna()
-            is_share = quantity in RISKS and len(gaps) and not self._is_baseline(name)
+            is_share = is_a_risk(quantity) and len(gaps) and not self._is_baseline(name)
             ends = paired_share_interval(gaps.to_numpy()) if is_share else _interval(gaps)
             gains = -gaps if lower_is_better(quantity) else gaps
             chances = (gains > 0).mean(), (gains < 0).mean()
@@ -148,7 +169,9 @@ class Comparison:
     @cached_property
     def findings(self) -> list[str]:
         """A paragraph for each option, and then how to read them."""
-        advice = Advice(self.outcomes, self.differences, self.meanings, self.rivers)
+        advice = Advice(
+            self.outcomes, self.differences, self.meanings, self.rivers, self.river_risks
+        )
         told = [f"{name}: {self._about(name, advice)}" for name in self.names[1:]]
         verdicts = self.means["verdict"].dropna().tolist()
         return [*told, *advice.for_all(self.scenario), *([tally(verdicts)] if verdicts else [])]

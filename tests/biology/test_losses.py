@@ -2,17 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import ONE_AGE, census
+from helpers import ONE_AGE, both
 from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.reference.salmonid import project
-
-
-def both(changes):
-    """The fish and the projection."""
-    scenario = ibm.load(ONE_AGE, changes)
-    return census(scenario), project(scenario)
 
 
 def test_a_fish_risks_each_barrier_that_it_tries_and_no_other():

@@ -1,70 +1,106 @@
-"""Fisheries that select by path, origin or age, and that may ease off on a small run."""
+"""Fisheries at sea, at the coast and in rivers, which may select, and may follow the run's size."""
 
 from itertools import zip_longest
-from typing import cast
 
 import numpy as np
 
-from ibm_migration.biology.removals import aim, escapes, is_spared, is_targeted, open_fisheries
-from ibm_migration.biology.salmonid.state import Fish, Stock, World, tables
+from ibm_migration.biology.removals import aim, escapes, is_spared, is_targeted
+from ibm_migration.biology.salmonid.state import MIGRANT, Fish, Stock, World, tables
 from ibm_migration.machinery.marking import Chance, rule
 from ibm_migration.machinery.sampling import Random
-from ibm_migration.scenario.salmonid.watershed import Fishery
+from ibm_migration.scenario.salmonid.fishery import Fishery, Place
 
 _ORIGINS = {"wild": 0b01, "hatchery": 0b10}
 
 
+def fish_on_the_way_home(stock: Stock) -> None:
+    """Each fish is entered as the catch of its own river."""
+    if stock.scenario_.fishes_at_sea:
+        tally = stock.world.tally
+        _fish(stock, "sea")
+        tally["catch_sea"] = tally["catch"]
+        _fish(stock, "coast")
+        tally["catch_coast"] = tally["catch"] - tally["catch_sea"]
+
+
 def fish_the_run(stock: Stock) -> None:
+    _fish(stock, "river")
+
+
+def _fish(stock: Stock, place: Place) -> None:
     """Like fisheries in different rivers take their catch in one pass over the fish."""
     scenario, rates = stock.scenario_, np.zeros(len(stock.world.rivers))
-    fisheries = cast(list[Fishery], open_fisheries(stock))
-    for fishery, following in zip_longest(fisheries, fisheries[1:]):
+    fisheries, errors = scenario.fisheries(place, stock.year), stock.schedule.errors_in(stock.year)
+    for (index, fishery), following in zip_longest(fisheries.items(), [*fisheries.values()][1:]):
         rates[scenario.sites_of(fishery)] = fishery.rate_in(stock.year) or 0.0
         if (
             not (following and _are_alike(fishery, following))
             or rates[scenario.sites_of(following)].any()
         ):
-            _harvest(stock, fishery, rates)
+            _harvest(stock, fishery, rates, errors.get(index))
             rates[:] = 0
 
 
 def _are_alike(one: Fishery, other: Fishery) -> bool:
-    are_plain = all(each.rate is not None and not each.ramp for each in (one, other))
+    are_plain = not any(each.follows_the_run or each.outcome_sd for each in (one, other))
     return are_plain and (one.target, one.selectivity) == (other.target, other.selectivity)
 
 
-def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray) -> None:
-    world = tables(stock)
-    reaches, setup = world.rivers, world.setup
+def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarray | None) -> None:
+    reaches, is_one_run = tables(stock).rivers, fishery.place != "river"
+    _set_the_gear(stock, fishery, rates)
+    forecast, outcome = (1.0, 1.0) if errors is None else errors[:, 0] if is_one_run else errors
+    if fishery.follows_the_run:
+        reaches["unfished"] = reaches["exposed"] = 0
+        stock.each_fish(count_the_run)
+        run, exposed = reaches["unfished"], reaches["exposed"]
+        # Only a weir can stop at an exact number. Other fisheries meet their target on average.
+        is_exact = not (is_one_run or fishery.selectivity or any(fishery.error_sds))
+        if fishery.escapement is not None and is_exact:
+            reaches["quota"] = np.maximum(run - stock.simulated(fishery.escapement), 0)
+            stock.keep(escapes_the_quota)
+            return
+        if is_one_run:
+            run, exposed = run.sum(), exposed.sum()
+        rates = _rates_meant(stock, fishery, rates, run * forecast, exposed * forecast)
+    if fishery.outcome_sd:
+        rates = rates * outcome / (rates * outcome + (1 - rates))
+    reaches["harvest_rate"] = rates
+    stock.keep(escapes_the_gear)
+
+
+def _set_the_gear(stock: Stock, fishery: Fishery, rates: np.ndarray) -> None:
+    targets, setup = tables(stock).rivers["target"], tables(stock).setup
     aim(stock, fishery)
-    reaches["target"][rates > 0] = reaches["target"].max()
+    targets[rates > 0] = targets.max()
+    if fishery.place != "river":
+        targets &= 1 << MIGRANT
+    setup["at_sea"] = fishery.place == "sea"
     setup["origins"] = _ORIGINS.get(fishery.target, 0b11)
     by_stage = np.arange(-1, setup["selectivity"].shape[1] - 1)
     setup["selectivity"] = np.take(fishery.selectivity or [1.0], by_stage, mode="clip")
-    reaches["harvest_rate"] = rates
-    if fishery.rate is None or fishery.ramp:
-        reaches["unfished"] = reaches["exposed"] = 0
-        stock.each_fish(count_the_run)
+
+
+def _rates_meant(
+    stock: Stock, fishery: Fishery, rates: np.ndarray, run: np.ndarray, exposed: np.ndarray
+) -> np.ndarray:
+    fraction = stock.scenario_.fraction
+    if fishery.rule:
+        sizes, levels = np.transpose(fishery.rule)
+        return np.interp(run, sizes * fraction, levels)
     if fishery.ramp:
-        low, high = (size * stock.scenario_.fraction for size in fishery.ramp)
-        reaches["harvest_rate"] *= np.clip(
-            (reaches["unfished"] - low) / max(high - low, 1e-9), 0, 1
-        )
-    elif fishery.escapement is not None:
-        reaches["quota"] = np.maximum(reaches["unfished"] - stock.simulated(fishery.escapement), 0)
-        if not fishery.selectivity:
-            stock.keep(escapes_the_quota)
-            return
-        # Selective gear cannot stop at an exact number: it meets the target on average.
-        reaches["harvest_rate"] = np.minimum(
-            reaches["quota"] / np.maximum(reaches["exposed"], 1e-9), 1
-        )
-    stock.keep(escapes_the_gear)
+        low, high = (size * fraction for size in fishery.ramp)
+        return rates * np.clip((run - low) / max(high - low, 1e-9), 0, 1)
+    surplus = np.maximum(run - stock.simulated(fishery.escapement or 0), 0)
+    return np.minimum(surplus / np.maximum(exposed, 1e-9), 1)
 
 
 @rule
 def is_fished(fish: Fish, world: World) -> bool:
     is_sought = world.setup[0].origins >> int(fish.hatchery > 0) & 1 != 0
+    if world.setup[0].at_sea:  # this year's smolts are too small
+        is_grown = fish.morph == MIGRANT and fish.stage > 0
+        return is_sought and is_grown and world.rivers[fish.site].target != 0
     return is_sought and is_targeted(fish, world)
 
 

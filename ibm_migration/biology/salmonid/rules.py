@@ -1,6 +1,6 @@
 """The year of a salmon or trout. The modules beside this one hold its steps."""
 
-from ibm_migration.biology.salmonid.fisheries import fish_the_run
+from ibm_migration.biology.salmonid.fisheries import fish_on_the_way_home, fish_the_run
 from ibm_migration.biology.salmonid.hatcheries import take_broodstock
 from ibm_migration.biology.salmonid.journeys import chain_passages, let_ascend, send_smolts_down
 from ibm_migration.biology.salmonid.markers import read_the_markers
@@ -33,6 +33,7 @@ def live_a_year(stock: Stock) -> None:
     read_the_markers(stock, older)
     let_parr_choose(stock, older)
     send_smolts_down(stock)
+    fish_on_the_way_home(stock)
     let_stray(stock)
     let_ascend(stock)
     fish_the_run(stock)

@@ -142,6 +142,7 @@ class Setup:
     has_x: Truth
     genes: Integer
     gene_for: Annotated[np.ndarray, "i8", 3]  # φ and each path's maturity; −1 if none
+    at_sea: Truth  # whether the open fishery takes immature fish too
     origins: Integer  # the open fishery's targets: a bit for wild fish, and one for hatchery-born
     selectivity: Annotated[np.ndarray, "f8", MOST_YEARS + 1]
 
@@ -159,6 +160,9 @@ class Hatchery:
 class Tally(common.Ledger):
     eggs: Integer
     fry: Integer
+    run: Integer  # mature fish, before any fishery
+    catch_sea: Integer
+    catch_coast: Integer
     candidates: Integer  # eggs that met selection on x
     broodstock: Integer
     wild_broodstock: Integer

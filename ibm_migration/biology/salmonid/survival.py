@@ -74,7 +74,9 @@ def grow_older(fish: Fish, world: World, rng: Random) -> bool:
     if chance > 0:
         fish.stage = stage.next_stage
         mature_when_due(fish)
-    return survives(fish, chance, world, rng)
+    lives = survives(fish, chance, world, rng)
+    world.tally[fish.site].run += lives & (fish.status & common.SPAWNING != 0)
+    return lives
 
 
 @rule

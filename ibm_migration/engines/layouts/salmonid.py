@@ -184,6 +184,7 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     read_the_markers(stock, 0)
     stock.each_fish(reach_the_spawning_ground)
     world.tally["births"] = 0
+    world.tally["run"] = world.tally["spawners"].sum(axis=(1, 2, 3))
     stock.clutches = orders[is_egg]
 
 

@@ -44,6 +44,10 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
     for p, s, year, name in scenario.age_columns:
         table[name] = by_age[..., p, s, year]
     table["wild_spawners"] = everyone - log["hatchery_spawners"]
+    table["run"] = log["run"]
+    if scenario.fishes_at_sea:
+        table |= {name: log[name] for name in ("catch_sea", "catch_coast")}
+        table["catch_river"] = log["catch"] - log["catch_sea"] - log["catch_coast"]
     return table
 
 

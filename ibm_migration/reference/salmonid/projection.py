@@ -52,7 +52,7 @@ def _advance(stock: InfiniteStock, year: int, schedule: Schedule, copies: Copies
     fry = stock.hatch(rates)
     nudge = copies.nudge(plain(count(fry), ORIGIN, COPY, SITE))
     stock.grow(fry * along(nudge, ORIGIN, COPY, SITE), rates, coming)
-    stock.come_home(rates, year)
+    stock.come_home(rates, year, errors=schedule.errors_in(year))
     if stock.scenario.plan.disturbances:
         stock.scale_by(along(network.disturbance_survival(year), SITE))
     for index, site in network.releases(year):

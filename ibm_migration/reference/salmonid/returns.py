@@ -1,6 +1,4 @@
-"""What befalls the mature fish: strays, barriers, fisheries and hatcheries."""
-
-from typing import cast
+"""What befalls the mature fish: strays, barriers and hatcheries."""
 
 import numpy as np
 
@@ -8,9 +6,7 @@ from ibm_migration.reference.landscape import Network
 from ibm_migration.reference.salmonid.axes import (
     COPY,
     HATCHERY_BORN,
-    MIGRANT,
     ORIGIN,
-    RESIDENT,
     SEX,
     SITE,
     WILD,
@@ -23,11 +19,10 @@ from ibm_migration.reference.salmonid.axes import (
 )
 from ibm_migration.reference.salmonid.makeup import TINY, count
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.watershed import SEA, Fishery, Hatchery, from_the_sea_up
+from ibm_migration.scenario.salmonid.watershed import SEA, Hatchery, from_the_sea_up
 from ibm_migration.scenario.schedule import Rates
 
 Run = list[np.ndarray]  # by path, since the paths may differ in their years
-_ORIGINS: dict[str, int | slice] = {"wild": WILD, "hatchery": HATCHERY_BORN}
 
 
 class Watershed:
@@ -69,30 +64,6 @@ class Watershed:
             pick(staying, SITE, lower)[...] += pick(bound, SITE, site) * turned_back
         return staying * along(self.all_the_way(passage * survival), SITE)
 
-    def fish(self, run: Run, year: int) -> np.ndarray | float:
-        """Takes the catch out of the run, and returns it."""
-        fisheries = cast(tuple[Fishery, ...], self.scenario.plan.harvest)
-        return sum(self._catch(fishery, run, year) for fishery in fisheries if fishery.covers(year))
-
-    def _catch(self, fishery: Fishery, run: Run, year: int) -> np.ndarray:
-        sought = [self._sought(fishery, path) for path in (MIGRANT, RESIDENT)]
-        by_year = fishery.selectivity or [1.0]
-        gear = [along(np.take(by_year, range(fish.shape[YEAR]), mode="clip"), YEAR) for fish in run]
-        numbers = join([count(fish) * mask for fish, mask in zip(run, sought, strict=True)], YEAR)
-        exposed = total(numbers * join(gear, YEAR), YEAR, SEX, ORIGIN)
-        rate = _rate(fishery, year, total(numbers, YEAR, SEX, ORIGIN), exposed)
-        for fish, mask, selectivity in zip(run, sought, gear, strict=True):
-            fish *= 1 - rate * mask * selectivity
-        return rate * exposed
-
-    def _sought(self, fishery: Fishery, path: int) -> np.ndarray:
-        """1 for the origins and sites that are fished, and 0 for the others."""
-        scenario = self.scenario
-        mask = np.zeros((1 + len(scenario.hatcheries), len(scenario.sites)))
-        if fishery.target != scenario.MORPHS[1 - path]:
-            mask[_ORIGINS.get(fishery.target, slice(None)), scenario.sites_of(fishery)] = 1
-        return along(mask, ORIGIN, SITE)
-
     def take_broodstock(self, run: Run, year: int) -> dict[int, Run]:
         """Takes it out of the run, and returns it by the hatchery's place along `ORIGIN`."""
         taken = {}
@@ -117,14 +88,3 @@ def _shares_taken(hatchery: Hatchery, numbers: np.ndarray) -> np.ndarray:
     pick(shares, ORIGIN, WILD)[...] = from_wild / (wild + TINY)
     pick(shares, ORIGIN, HATCHERY_BORN)[...] = (pairs - from_wild) / (reared + TINY)
     return np.clip(shares, 0, 1)
-
-
-def _rate(fishery: Fishery, year: int, size: np.ndarray, exposed: np.ndarray) -> np.ndarray:
-    if (rate := fishery.rate_in(year)) is None:
-        return np.minimum(np.maximum(size - (fishery.escapement or 0), 0), exposed) / (
-            exposed + TINY
-        )
-    if fishery.ramp:
-        low, high = fishery.ramp
-        return rate * np.clip((size - low) / max(high - low, 1e-9), 0, 1)
-    return np.full(size.shape, rate)

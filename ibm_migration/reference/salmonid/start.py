@@ -68,9 +68,10 @@ class Nursery:
     def fill(self, fry: list[np.ndarray]) -> None:
         """Live a year for each of these year classes, the oldest first."""
         stock, has_kelts = self.stock, self.ages > self.stock.scenario.oldest
+        is_fished_at_sea = self.year is not None and stock.scenario.fishes_at_sea
         for index, numbers in enumerate(fry, start=1):
             stock.grow(self.as_founders(numbers), self.rates, self.rates)
-            if has_kelts or index == len(fry):
+            if has_kelts or is_fished_at_sea or index == len(fry):
                 stock.come_home(self.rates, self.year, with_hatcheries=False)
         stock.eggs = self.as_founders(count(wild(stock.eggs)))
         stock.past_spawners[...] = stock.row["spawners"]

@@ -31,8 +31,10 @@ from ibm_migration.reference.salmonid.columns import (
     fry_columns,
     spawner_columns,
 )
+from ibm_migration.reference.salmonid.fisheries import Shoal, catch
 from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, Makeup, count
 from ibm_migration.reference.salmonid.returns import Run, Watershed
+from ibm_migration.scenario.salmonid.fishery import Place
 from ibm_migration.scenario.schedule import Rates
 
 _BUT_FIRST, _BUT_LAST = slice(1, None), slice(-1)
@@ -150,14 +152,24 @@ class InfiniteStock:
             left = left * _left_by(at_sea, total(fish, SITE))
         return left
 
-    def come_home(self, rates: Rates, year: int | None, with_hatcheries: bool = True) -> None:
+    def come_home(
+        self,
+        rates: Rates,
+        year: int | None,
+        with_hatcheries: bool = True,
+        errors: dict[int, np.ndarray] | None = None,
+    ) -> None:
         """Strays, barriers and spawning; in a `year`, also its fisheries and hatcheries."""
+        self.row["run"] = total(count(join(self.mature, YEAR)), YEAR, SEX, ORIGIN)
+        catches = {"catch_sea": self._fish("sea", year, errors or {})}
+        catches["catch_coast"] = self._fish("coast", year, errors or {})
         self.mature[MIGRANT] = self.watershed.home(self.mature[MIGRANT], rates)
-        self.row["catch"], broodstock = self.everywhere(0), {}
-        if year is not None:
-            self.row["catch"] += self.watershed.fish(self.mature, year)
-            if with_hatcheries:
-                broodstock = self.watershed.take_broodstock(self.mature, year)
+        catches["catch_river"] = self._fish("river", year, errors or {})
+        self.row["catch"] = np.sum(list(catches.values()), axis=0)
+        self.row |= catches if self.scenario.fishes_at_sea else {}
+        broodstock = {}
+        if year is not None and with_hatcheries:
+            broodstock = self.watershed.take_broodstock(self.mature, year)
         for name, fish in zip(self.scenario.MORPHS, self.mature, strict=True):
             fish *= along(rates[f"{name}.prespawn_survival"], SITE)
         self.brood = spawn(self.makeup, self.mature, rates)
@@ -169,6 +181,20 @@ class InfiniteStock:
         self.past_spawners = join(
             [self.row["spawners"], pick(self.past_spawners, YEAR, _BUT_LAST)], YEAR
         )
+
+    def _fish(self, place: Place, year: int | None, errors: dict[int, np.ndarray]) -> np.ndarray:
+        caught = self.everywhere(0)
+        if year is None or not (fisheries := self.scenario.fisheries(place, year)):
+            return caught
+        shoals = [Shoal.of_mature(self.mature[MIGRANT], MIGRANT)]
+        if place == "river":
+            shoals.append(Shoal.of_mature(self.mature[RESIDENT], RESIDENT))
+        elif place == "sea":
+            grown = enumerate(self.immature[MIGRANT][1:], start=1)
+            shoals += [Shoal.at_sea(fish, years) for years, fish in grown]
+        for index, fishery in fisheries.items():
+            caught += catch(self.scenario, fishery, shoals, year, errors.get(index))
+        return caught
 
     def _strip(self, broodstock: dict[int, Run], rates: Rates) -> None:
         taken, wild_born, breeders = self.everywhere(0), self.everywhere(0), self.everywhere(np.nan)

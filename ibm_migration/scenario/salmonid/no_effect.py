@@ -16,6 +16,9 @@ def keys_without_effect(scenario: Any) -> NoEffect:
             yield f"hatcheries.{index}.width", "there is no [traits.x]"
         if hatchery.width is None:
             yield f"hatcheries.{index}.optimum", "no width is given"
+    for index, fishery in enumerate(scenario.harvest):
+        if not fishery.follows_the_run:
+            yield f"harvest.{index}.forecast_sd", "a fixed rate needs no forecast"
     if not scenario.hatcheries:
         yield from scenario.never_made("hatchery", "there is no hatchery")
     if all(

@@ -3,18 +3,19 @@
 import itertools
 import math
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, cast
 
 import numpy as np
 from pydantic import Field
 
 from ibm_migration.scenario.base import NoEffect, Scenario, Span, Start
 from ibm_migration.scenario.declarations import Bookkeeping
-from ibm_migration.scenario.fields import Flag, KeyProblem, NonNegative
+from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.landscape import MOST_RIVERS
 from ibm_migration.scenario.plan import counted_from
 from ibm_migration.scenario.salmonid import no_effect, plausibility, watershed
+from ibm_migration.scenario.salmonid.fishery import Fishery, Place
 from ibm_migration.scenario.salmonid.genetics import (
     MOST_GENES,
     NOT_INHERITED,
@@ -34,7 +35,7 @@ from ibm_migration.scenario.salmonid.life import (
     check_maturity,
     of_each_sex,
 )
-from ibm_migration.scenario.salmonid.watershed import PASSAGES, Fishery, Hatchery, Reach, Stocking
+from ibm_migration.scenario.salmonid.watershed import PASSAGES, Hatchery, Reach, Stocking
 from ibm_migration.support.errors import suggest
 
 PATHS = ("migrant", "resident")
@@ -54,6 +55,8 @@ class SalmonidScenario(Scenario):
 
     real_fish: Flag = False
     """If true, all counts that you type or read are of the real stock, whatever `scale` is."""
+    quasi_extinction_by_river: Annotated[tuple[Count, ...] | None, Bookkeeping()] = None
+    """Each river's own limit, for its risk in `compare`. Left out, equal shares of the whole."""
     start: SalmonidStart = SalmonidStart()
     rivers: Annotated[tuple[Reach, ...], Field(max_length=MOST_RIVERS)] = ()
     introductions: tuple[Stocking, ...] = ()
@@ -93,6 +96,16 @@ class SalmonidScenario(Scenario):
             )
             for one in self.hatcheries
         )
+
+    @property
+    def fishes_at_sea(self) -> bool:
+        """Or at the coast."""
+        return any(one.place != "river" for one in self.harvest)
+
+    def fisheries(self, place: Place, year: int) -> dict[int, Fishery]:
+        """Those that are open there, by their position."""
+        planned = cast(tuple[Fishery, ...], self.plan.harvest)
+        return {i: one for i, one in enumerate(planned) if one.place == place and one.covers(year)}
 
     @property
     def oldest(self) -> int:
@@ -167,6 +180,10 @@ class SalmonidScenario(Scenario):
     def fraction(self) -> float:
         return self.scale / (self.whole_scale or 1) if self.real_fish else 1.0
 
+    def limit_in(self, site: int) -> float:
+        own = self.quasi_extinction_by_river
+        return own[site] if own else super().limit_in(site)
+
     def warnings(self) -> list[str]:
         return list(plausibility.warnings(self))
 
@@ -214,6 +231,7 @@ class SalmonidScenario(Scenario):
     def spans(self) -> list[Span]:
         spans: list[Span] = [(one.from_year, one.until_year, False) for one in self.programmes]
         spans += [(1, len(one.first_rates), True) for one in self.harvest if one.first_rates]
+        spans += [(h.from_year, h.until_year, True) for h in self.plan.harvest if any(h.error_sds)]
         return super().spans() + spans
 
     def drainage(self) -> tuple[int, ...] | None:
@@ -242,7 +260,12 @@ class SalmonidScenario(Scenario):
         return [*rates, *by_sex, *genes, *(["traits.x.initial"] if self.traits.x else [])]
 
     def local_changes(self, site: int) -> dict[str, Any]:
-        changes = {"hatcheries": [], "start.spawners": None, **super().local_changes(site)}
+        changes: dict[str, Any] = {
+            "hatcheries": [],
+            "start.spawners": None,
+            "quasi_extinction_by_river": None,
+        }
+        changes |= super().local_changes(site)
         if self.real_fish and self.rivers:  # each river is simulated at the same fraction
             changes["whole_scale"] = (self.whole_scale or 1) * self.rivers[site].size
         return changes
@@ -284,6 +307,9 @@ class SalmonidScenario(Scenario):
         if self.start.spawners and len(self.start.spawners) != len(self.sites):
             problem = f"has {len(self.start.spawners)} lists for {len(self.sites)} river(s)"
             raise KeyProblem("start.spawners", problem)
+        if (limits := self.quasi_extinction_by_river) and len(limits) != len(self.sites):
+            problem = f"has {len(limits)} entries for {len(self.sites)} river(s)"
+            raise KeyProblem("quasi_extinction_by_river", problem)
         self._check_releases()
         self._check_hatcheries()
 

@@ -8,7 +8,7 @@ from ibm_migration.scenario.declarations import (
     Varies,
     keys_of,
 )
-from ibm_migration.scenario.events import Harvest, Introduction, Period, check_forward
+from ibm_migration.scenario.events import Introduction, Period, check_forward
 from ibm_migration.scenario.fields import (
     Count,
     KeyProblem,
@@ -19,7 +19,6 @@ from ibm_migration.scenario.fields import (
     Settings,
 )
 from ibm_migration.scenario.landscape import River
-from ibm_migration.scenario.salmonid.life import Chances
 from ibm_migration.support.errors import suggest
 
 SEA = -1
@@ -112,31 +111,6 @@ class Hatchery(Settings):
     @property
     def period(self) -> Period:
         return Period.model_construct(from_year=self.from_year, until_year=self.until_year)
-
-
-class Fishery(Harvest):
-    selectivity: Chances | None = None
-    """Multiplies a spawner's chance of being caught, by its years on the path."""
-    first_rates: tuple[Probability, ...] | None = None
-    """With `rate`: the rates of the run's years 1, 2, …, as they really were. Then `rate` holds."""
-    ramp: tuple[NonNegative, NonNegative] | None = None
-    """With `rate`: no fishing on a run up to the first size, rising to `rate` at the second."""
-
-    @model_validator(mode="after")
-    def _ramp_rises(self) -> Self:
-        if self.first_rates and self.rate is None:
-            raise KeyProblem("first_rates", "needs a `rate` for the years after them")
-        if self.ramp and self.rate is None:
-            raise KeyProblem("ramp", "needs a `rate` to rise to")
-        if self.ramp and self.ramp[1] < self.ramp[0]:
-            raise KeyProblem("ramp", "the first run size must be the smaller")
-        return self
-
-    def rate_in(self, year: int) -> float | None:
-        """For a year of the run. None under an escapement target."""
-        if self.first_rates and year <= len(self.first_rates):
-            return self.first_rates[year - 1]
-        return self.rate
 
 
 class Stocking(Introduction):

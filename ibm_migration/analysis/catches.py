@@ -1,0 +1,22 @@
+"""How steady a fishery is."""
+
+import numpy as np
+
+from ibm_migration.analysis.comparison import Measure
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.windows import summary_years
+from ibm_migration.scenario import Scenario
+
+STEADINESS = {"catch_cv": "CV of the yearly catch", "years_closed": "Share of years without catch"}
+
+
+def steadiness(scenario: Scenario, history: History) -> list[Measure]:
+    """After burn-in, and without the years of a year class that is empty from the start."""
+    years = summary_years(scenario)
+    catch = history.series["catch"].sum(axis=1)[years]
+    catch = catch[scenario.years_at_risk()[years][: len(catch)]]
+    if not len(catch):
+        return []
+    variation = catch.std() / catch.mean() if catch.any() else np.nan
+    values = {"catch_cv": variation, "years_closed": np.mean(catch == 0)}
+    return [Measure(name, STEADINESS[name], float(value)) for name, value in values.items()]

@@ -1,0 +1,88 @@
+"""The catch of an infinite stock."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ibm_migration.reference.salmonid.axes import (
+    HATCHERY_BORN,
+    MIGRANT,
+    ORIGIN,
+    SEX,
+    SITE,
+    WILD,
+    YEAR,
+    along,
+    join,
+    pick,
+    total,
+)
+from ibm_migration.reference.salmonid.makeup import TINY, count
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.fishery import Fishery
+
+_ORIGINS: dict[str, int | slice] = {"wild": WILD, "hatchery": HATCHERY_BORN}
+
+
+class Shoal(NamedTuple):
+    fish: np.ndarray
+    path: int
+    years: np.ndarray  # spent on the path, along `YEAR`
+
+    @classmethod
+    def of_mature(cls, fish: np.ndarray, path: int) -> "Shoal":
+        return cls(fish, path, 1 + np.arange(fish.shape[YEAR]))
+
+    @classmethod
+    def at_sea(cls, fish: np.ndarray, years: int) -> "Shoal":
+        return cls(fish, MIGRANT, np.full(fish.shape[YEAR], years))
+
+
+def catch(
+    scenario: SalmonidScenario,
+    fishery: Fishery,
+    shoals: list[Shoal],
+    year: int,
+    errors: np.ndarray | None,
+) -> np.ndarray:
+    """Takes it out of the shoals, and returns it by site."""
+    sought = [_sought(scenario, fishery, shoal.path) for shoal in shoals]
+    by_year = fishery.selectivity or [1.0]
+    gear = [along(np.take(by_year, shoal.years - 1, mode="clip"), YEAR) for shoal in shoals]
+    numbers = join([count(one.fish) * mask for one, mask in zip(shoals, sought, strict=True)], YEAR)
+    run, exposed = (total(one, YEAR, SEX, ORIGIN) for one in (numbers, numbers * join(gear, YEAR)))
+    forecast, outcome = (
+        along(one, SITE) for one in (np.ones((2, 1)) if errors is None else errors)
+    )
+    if fishery.place == "river":
+        rate = _rate(fishery, year, run * forecast, exposed * forecast)
+    else:
+        forecast, outcome = pick(forecast, SITE, 0), pick(outcome, SITE, 0)
+        rate = _rate(fishery, year, total(run, SITE) * forecast, total(exposed, SITE) * forecast)
+    if fishery.outcome_sd:
+        rate = 1 - (1 - rate) / (1 + rate * (outcome - 1))
+    for shoal, mask, selectivity in zip(shoals, sought, gear, strict=True):
+        shoal.fish[...] *= 1 - rate * mask * selectivity
+    return rate * exposed
+
+
+def _sought(scenario: SalmonidScenario, fishery: Fishery, path: int) -> np.ndarray:
+    """1 for the origins and sites that are fished, and 0 for the others."""
+    mask = np.zeros((1 + len(scenario.hatcheries), len(scenario.sites)))
+    if fishery.target != scenario.MORPHS[1 - path]:
+        mask[_ORIGINS.get(fishery.target, slice(None)), scenario.sites_of(fishery)] = 1
+    return along(mask, ORIGIN, SITE)
+
+
+def _rate(fishery: Fishery, year: int, run: np.ndarray, exposed: np.ndarray) -> np.ndarray:
+    if fishery.rule:
+        return np.interp(
+            run, [size for size, _ in fishery.rule], [rate for _, rate in fishery.rule]
+        )
+    if (rate := fishery.rate_in(year)) is None:
+        surplus = np.maximum(run - (fishery.escapement or 0), 0)
+        return np.minimum(surplus, exposed) / (exposed + TINY)
+    if fishery.ramp:
+        low, high = fishery.ramp
+        return rate * np.clip((run - low) / max(high - low, 1e-9), 0, 1)
+    return np.full(run.shape, rate)
