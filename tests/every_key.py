@@ -96,6 +96,7 @@ EXAMPLES = {
     "harvest.rule": [[[0, 0], [900, 0.1]]],
     "harvest.place": ["coast", "sea"],
     "harvest.forecast_sd": [0.5],
+    **{f"{name}.density_weights": [[0, 0.5, 1]] for name in ("migrant", "resident")},
     "harvest.ramp": [[100, 5000]],
     "environment.parameter": ["straying.rate"],
     "environment.values": [{"all": [0.5, 0.6, 0.7] * 4}],

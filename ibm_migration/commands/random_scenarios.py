@@ -108,6 +108,8 @@ def _morph(dice: Dice, limit: str) -> Table:
     fertility = {"shape": limit, "b": dice.around(0.002, 0.01), "c": dice.between(0.8, 2)}
     if limit != "hassell":
         del fertility["c"]
+    if stages > 2 and dice.chance(0.2):
+        table["density_weights"] = [0, *[dice.between(0.02, 0.2)] * (stages - 2), 1]
     return table | {"fertility": fertility, "competition": dice.one_of(0, dice.between(0.1, 0.8))}
 
 

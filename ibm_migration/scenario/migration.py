@@ -29,6 +29,8 @@ class Morph(Settings):
     fertility: Fertility = Fertility()
     competition: Annotated[NonNegative, Varies("positive")] = 0.0
     """The weight of the other morph's spawners in z (p for migrants, q for residents)."""
+    density_weights: tuple[NonNegative, ...] | None = None
+    """What a fish of each stage counts in z. Left out, 1 if it spawns, and else 0."""
 
     @model_validator(mode="before")
     @classmethod
@@ -39,11 +41,11 @@ class Morph(Settings):
 
     @model_validator(mode="after")
     def _stages_agree(self) -> Self:
-        for key in ("crowding", "fecundity"):
-            if (length := len(getattr(self, key))) != self.stages:
-                raise KeyProblem(key, f"has {length} entries, but survival has {self.stages}")
-        if self.fecundity[0] > 0:
-            raise KeyProblem("fecundity", "the first stage is the egg, so its entry must be 0")
+        for key in ("crowding", "fecundity", "density_weights"):
+            if (own := getattr(self, key)) is not None and len(own) != self.stages:
+                raise KeyProblem(key, f"has {len(own)} entries, but survival has {self.stages}")
+            if own and own[0] > 0 and key != "crowding":
+                raise KeyProblem(key, "the first stage is the egg, so its entry must be 0")
         if self.survival[-1] == 1:
             raise KeyProblem("survival", "the last entry must be below 1, or no fish ever dies")
         return self
@@ -100,10 +102,17 @@ class MigrationScenario(Scenario):
         fecundities = [local.morphs[morph].fecundity for local in self.locals]
         return [any(stage) for stage in zip(*fecundities, strict=True)]
 
+    def density_weights(self, morph: int) -> list[float]:
+        """For each stage, what one of its fish counts in the density of `fertility`."""
+        return list(map(float, self.morphs[morph].density_weights or self.spawning_stages(morph)))
+
     def keys_without_effect(self) -> NoEffect:
         for name in ("phi", "phi_migrant", "phi_resident"):
             if trait := getattr(self.traits, name):
                 yield from trait.keys_without_effect(name)
+        if all(morph.fertility.shape == "none" for morph in self.morphs):
+            for name in self.MORPHS:
+                yield f"{name}.density_weights", "fertility.shape is 'none'"
         carried = {own.traits.present[0].initial for own in self.locals}
         carried |= {release.trait for release in self.introductions}
         for index, (name, morph) in enumerate(zip(self.MORPHS, self.morphs, strict=True)):

@@ -128,3 +128,21 @@ def test_the_ess_survives_mating_only_within_morphs(mating, ess):
     found = rows(run("inter-mating", {"traits.phi.mating": mating}, years=2000, replicates=3))
     assert found.predicted["phi"] == approx(ess, abs=1e-3)
     assert found.observed["phi"] == approx(ess, abs=0.015)
+
+
+@pytest.mark.parametrize(("weight", "is_synchronous"), [(0.5, False), (6, True)])
+def test_juveniles_that_depress_fertility_can_leave_one_year_class(weight, is_synchronous):
+    """At rest there are two juveniles to an adult, and 10 / (1 + 0.002·z) is 1."""
+    morph = {
+        "survival": [0.05, 0.5, 0],
+        "fecundity": [0, 0, 400],
+        "density_weights": [0, weight, 1],
+    }
+    morph["fertility"] = {"shape": "beverton_holt", "b": 0.002}
+    table = {"model": "migration", "migrant": morph, "resident": morph}
+    table["traits"] = {"phi": {"initial": 1, "mutation_rate": 0}}
+    eggs = run(table, years=300).timeseries["eggs"].tail(30)
+    if is_synchronous:
+        assert (eggs == 0).sum() == 20 and eggs.mean() == approx(4500 * 40 / 3, rel=0.03)
+    else:
+        assert eggs.min() > 0 and eggs.mean() == approx(4500 * 40 / (1 + 2 * weight), rel=0.03)

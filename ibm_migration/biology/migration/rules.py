@@ -58,7 +58,7 @@ def set_vital_rates(site: int, world: World, rng: Random) -> None:
     """Turn the last census into this year's chances, then clear it for the next."""
     river, morphs = world.rivers[site], world.classes[site]
     all_eggs = morphs[MIGRANT][EGG].count + morphs[RESIDENT][EGG].count
-    spawners = spawner_count(morphs[MIGRANT]), spawner_count(morphs[RESIDENT])
+    crowds = spawner_count(morphs[MIGRANT]), spawner_count(morphs[RESIDENT])
     for morph in range(2):
         for index in range(len(morphs[morph])):
             stage = morphs[morph][index]
@@ -66,7 +66,7 @@ def set_vital_rates(site: int, world: World, rng: Random) -> None:
             stage.chance = crowded_survival(
                 stage.survival, stage.crowding, neighbours / river.scale
             )
-            density = (spawners[morph] + stage.competition * spawners[1 - morph]) / river.scale
+            density = (crowds[morph] + stage.competition * crowds[1 - morph]) / river.scale
             eggs = stage.fecundity * fertility(stage.shape, density, stage.b, stage.c)
             set_poisson_mean(stage, max(eggs, 0.0), stage.count)
             stage.count = 0
@@ -77,11 +77,11 @@ def set_vital_rates(site: int, world: World, rng: Random) -> None:
 
 
 @rule
-def spawner_count(stages: Sequence[Stage]) -> int:
-    total = 0
+def spawner_count(stages: Sequence[Stage]) -> float:
+    """Those that depress fertility: the spawners, unless `density_weights` says otherwise."""
+    total = 0.0
     for index in range(FRY, len(stages)):
-        if stages[index].status & common.SPAWNING:
-            total += stages[index].count
+        total += stages[index].density_weight * stages[index].count
     return total
 
 

@@ -36,6 +36,7 @@ class Stage(Poisson, Binomial):
     b: Real
     c: Real
     competition: Real
+    density_weight: Real
     shape: Integer
     status: Integer
     next_stage: Integer

@@ -32,6 +32,7 @@ def build_world(scenario: MigrationScenario) -> Tables:
         own["shape"] = SHAPES.index(morph.fertility.shape)
         own["next_stage"] = np.minimum(np.arange(1, morph.stages + 1), morph.stages - 1)
         own["status"] = SPAWNING * np.array(scenario.spawning_stages(index))
+        own["density_weight"] = scenario.density_weights(index)
     stages["status"][:, MIGRANT] |= SEAGOING
     traits = heredity(scenario.traits.present)
     world = common.new_tables(

@@ -97,7 +97,8 @@ def replacement_densities(morph: MorphRates) -> list[float]:
 def is_two_stage(cycle: LifeCycle) -> bool:
     """Whether this is the life cycle of De Leenheer et al. (2017) and Trivedi et al. (2022)."""
     return not cycle.two_pools and all(
-        len(m.survival) == 2 and m.survival[1] == 0 and not m.crowding.any() for m in cycle.morphs
+        m.weights.tolist() == [0, 1] and m.survival[1] == 0 and not m.crowding.any()
+        for m in cycle.morphs
     )
 
 

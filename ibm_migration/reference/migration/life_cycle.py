@@ -26,6 +26,7 @@ class MorphRates:
     crowding: np.ndarray  # per fish
     fecundity: np.ndarray
     spawning: np.ndarray
+    weights: np.ndarray  # in the density of fertility
     shape: str
     b: float
     c: float
@@ -63,6 +64,7 @@ class LifeCycle:
                 crowding=rates[f"{name}.crowding"] / self.scale,
                 fecundity=rates[f"{name}.fecundity"] * spawning,
                 spawning=spawning,
+                weights=np.array(scenario.density_weights(index)),
                 shape=scenario.morphs[index].fertility.shape,
                 b=rates[f"{name}.fertility.b"],
                 c=rates[f"{name}.fertility.c"],
@@ -81,10 +83,10 @@ class LifeCycle:
         )
 
     def _fertility(self, stages: list[np.ndarray]) -> list[Any]:
-        spawners = [x @ morph.spawning for x, morph in zip(stages, self.morphs, strict=True)]
+        crowds = [x @ morph.weights for x, morph in zip(stages, self.morphs, strict=True)]
         return [
             shape_factor(m.shape, (own + m.competition * other) / self.scale, m.b, m.c)
-            for m, own, other in zip(self.morphs, spawners, spawners[::-1], strict=True)
+            for m, own, other in zip(self.morphs, crowds, crowds[::-1], strict=True)
         ]
 
     def matrix(self, allocation: Allocation, state: np.ndarray | None = None) -> np.ndarray:

@@ -65,6 +65,7 @@ class InfiniteStock:
         self.scenario, self.types, self.copies = scenario, types, copies
         self.network = Network(scenario)
         self.spawning = [np.flatnonzero(scenario.spawning_stages(morph)) for morph in range(2)]
+        self.weights = [np.reshape(scenario.density_weights(m), (-1, 1, 1, 1)) for m in range(2)]
         start = np.array([starting_vector(river) for river in scenario.locals]).T
         self.stages = np.split(start[:, None, :, None] * founders, [scenario.migrant.stages])
         eggs = np.stack([x[0] for x in self.stages])
@@ -78,7 +79,7 @@ class InfiniteStock:
         spawners = np.array(
             [x[on].sum(0) for x, on in zip(self.stages, self.spawning, strict=True)]
         )
-        laid = self._eggs_laid(rates, spawners.sum(axis=-1))
+        laid = self._eggs_laid(rates)
         self._laid = laid.sum(axis=-1)
         self._survive(rates)
         eggs = self.types.mate(laid, spawners)
@@ -103,8 +104,9 @@ class InfiniteStock:
         self.stages[0][0] = eggs * self.types.values[0]
         self.stages[1][0] = eggs - self.stages[0][0]
 
-    def _eggs_laid(self, rates: Rates, spawners: np.ndarray) -> np.ndarray:
-        density, laid = spawners / rates["scale"], []
+    def _eggs_laid(self, rates: Rates) -> np.ndarray:
+        crowds = [(w * x).sum(0).sum(-1) for w, x in zip(self.weights, self.stages, strict=True)]
+        density, laid = np.array(crowds) / rates["scale"], []
         for morph, name in enumerate(self.scenario.MORPHS):
             z = density[morph] + rates[f"{name}.competition"] * density[1 - morph]
             shape, on = self.scenario.morphs[morph].fertility.shape, self.spawning[morph]

@@ -1,0 +1,35 @@
+"""De Leenheer et al. (2017) ask: do juveniles that depress fertility bring a synchronous cycle?"""
+
+import ibm_migration as ibm
+
+OUT = "outputs/juvenile_cycles"
+
+
+def morph(survival: float, eggs: float, b: float) -> dict:
+    """Egg, juvenile and adult, with invented values. Half of the juveniles live to spawn."""
+    return {
+        "survival": [survival, 0.5, 0],
+        "fecundity": [0, 0, eggs],
+        "density_weights": [0, 0, 1],
+        "fertility": {"shape": "beverton_holt", "b": b},
+    }
+
+
+SCENARIO = {
+    "years": 600,
+    "model": "migration",
+    "migrant": morph(0.05, 400, 0.002),
+    "resident": morph(0.1, 150, 0.002),
+    "traits": {"phi": {"initial": 0.6, "mutation_rate": 0.05}},
+}
+KEYS = ["migrant.density_weights.1", "resident.density_weights.1"]  # a juvenile, against an adult
+
+for weight in (0.5, 1, 2, 4):
+    result = ibm.run(SCENARIO, dict.fromkeys(KEYS, weight), seed=1)
+    eggs = result.timeseries["eggs"].tail(6).tolist()
+    print(f"At a weight of {weight}, the last years' eggs are {eggs}")
+
+study = ibm.sweep(SCENARIO, dict.fromkeys(KEYS, (0, 0.5, 1, 2, 4)), replicates=2, seed=1, out=OUT)
+rows = study.points.query("quantity in ['phi', 'mean_phi', 'period']")
+print(rows[[*KEYS, "quantity", "observed", "predicted", "verdict"]].to_string(index=False))
+print(f"Results are in {OUT}")
