@@ -26,6 +26,7 @@ _EFFORT = {
     "sockeye": (2, 8),
     "selective-fishery": (2, 8),
     "dam-removal": (1, 8),
+    "mixed-stock": (1, 16),  # its rule is in fish
 }
 # Preset, quantity, settings, scales.
 _CONVERGENCE: list[tuple[str, str, dict[str, Any], list[float]]] = [
