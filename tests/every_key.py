@@ -49,7 +49,7 @@ SALMONID = {
             "survival": 0.3,
             "width": 2,
             "from_year": 2,
-            "until_year": 5,
+            "until_year": 7,  # by then its fish have come back
         }
     ],
     "whole_scale": 2,

@@ -134,6 +134,7 @@ def test_each_model_steps_takes_a_slider_and_resets_twice(new_tab, preset, slide
     assert saved.fingerprint != ibm.load(preset).fingerprint and not saved.environment
 
 
+@pytest.mark.verify
 def test_every_salmonid_preset_steps_and_draws(new_tab):
     tab = new_tab()
     for preset in (name for name in ibm.presets() if ibm.load(name).model == "salmonid"):

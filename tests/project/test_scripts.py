@@ -28,7 +28,7 @@ FIGURES = {
     "habitat_heterogeneity": ("trait_mean_lag_low", 4.234),
     "hatchery": ("wild_spawners", 2541),
     "inter_mating": ("phi", 0.7509),
-    "juvenile_cycles": ("mean_fish", 5248),
+    "juvenile_cycles": ("migrants", 11119),
     "lifespan_attractors": ("good_year_survival", 0.3927),
     "lifespan_bifurcations": ("good_year_survival", 0.3466),
     "mixed_against_dimorphic": ("mean_alpha", 0.5069),
@@ -52,7 +52,8 @@ FIGURES = {
     "two_sexes": ("phi_female", 0.6616),
     "waterfall": ("phi", 0.3837),
 }
-AT_FIRST_POINT = {"straying_steady_states.py"}  # near collapse at its last, one run says little
+# At their last point, a stock is near collapse or losing year classes, and one run says little.
+AT_FIRST_POINT = {"straying_steady_states.py", "juvenile_cycles.py"}
 
 
 @pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "scenarios").glob("*.py")))

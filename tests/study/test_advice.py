@@ -164,6 +164,7 @@ def test_an_older_scenario_at_a_fraction_gets_a_warning():
     assert "in simulated fish, those that you type too" in notes and "real_fish = true" in notes
 
 
+@pytest.mark.verify
 def test_the_ford_note_tells_a_short_run_from_a_change_of_variance():
     assert "still on its way" in " ".join(run("hatchery", years=40).notes)
     segregated = {"hatcheries.0.pnob": 0, "hatcheries.0.weir": 0.997}

@@ -58,6 +58,7 @@ def once(condition, action):
     return thread
 
 
+@pytest.mark.verify
 def test_the_results_are_the_same_when_a_worker_is_killed(dask, tmp_path):
     out, first, stored_at_kill = tmp_path / "study", dask.worker(), []
     dask.worker()

@@ -126,7 +126,9 @@ def test_reports_over_one_key_and_two(tmp_path, keys):
     assert "Share of replicates that died out" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "blow", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.verify)]
+)
 def test_an_interrupted_study_ends_with_the_same_results(tmp_path, long_csv, blow):
     line = [*COMMAND, *LONG, "--jobs=2", f"--out={tmp_path}"]
     process = subprocess.Popen(
