@@ -99,6 +99,9 @@ def salmonid(draw, rivers):
     gene = {"name": "g", "frequency": draw(chance), "one_copy": {"parr.phi": draw(chance)}}
     hatchery = {"broodstock": 12, "survival": 0.4, "width": 2, "from_year": 2}
     hatchery |= {"pnob": draw(chance), "weir": draw(chance), "success": 0.6}
+    own = {"migrant.survival.0": 0.2, "straying.rate": 0.5}
+    more = {"smolts": 20, "set": own} | ({"release_river": "r1"} if rivers > 1 else {})
+    hatchery |= draw(one_of([{}, more, more | {"established": True, "from_year": 0}]))
     table = {
         "fry": {"survival": 0.4, "width": 3, "competition": {"shape": "ricker", "b": 0.0005}},
         "parr": {"age": draw(one_of([1, 2])), "phi": draw(chance), "crowding": 0.001},
@@ -111,6 +114,9 @@ def salmonid(draw, rivers):
         "hatcheries": [hatchery | ({"river": "r0"} if rivers > 1 else {})] * draw(st.booleans()),
     }
     table["parr"]["density_effect"] = draw(one_of([0, 0.002]))
+    waits = {"smolt_ages": [0.3, 0.5, 0.2], "maturation": draw(chance), "spawner_survival": 0.5}
+    table["parr"] |= draw(one_of([{}, waits]))
+    table["migrant"] |= draw(one_of([{}, {"repeat_after": [0.4, 0.6]}]))
     return table, "migrant.survival", ["all", "migrant", "resident", "wild", "hatchery"]
 
 

@@ -10,14 +10,10 @@ from ibm_migration.scenario.events import Disturbance, Harvest
 
 def fish_the_run(stock: AnyStock) -> bool:
     """Each open fishery takes its catch from the spawners. Returns whether any is open."""
-    fisheries = open_fisheries(stock)
+    fisheries = [one for one in stock.scenario_.plan.harvest if one.covers(stock.year)]
     for harvest in fisheries:
         _harvest(stock, harvest)
     return bool(fisheries)
-
-
-def open_fisheries(stock: AnyStock) -> list[Harvest]:
-    return [harvest for harvest in stock.scenario_.plan.harvest if harvest.covers(stock.year)]
 
 
 def aim(stock: AnyStock, harvest: Harvest) -> None:

@@ -134,7 +134,13 @@ class Engine:
                 f"limit of {self._counted(self.max_fish)}. Lower scale, or raise max_fish"
             )
         self._collector = self._new_census()
-        self.layout.found(self, start, self._events_rng)
+        try:
+            self.layout.found(self, start, self._events_rng)
+        except TooManyFish:
+            raise InputError(
+                "max_fish: the run would start beyond the limit of "
+                f"{self._counted(self.max_fish)} fish. Lower scale, or raise max_fish"
+            ) from None
         for name, values in start.year_zero.items():
             self.world.tally[name] = values
         self._end_year()

@@ -76,10 +76,10 @@ def choose_fathers(
 def choose_mates(
     fish: np.ndarray, spawning: int, counts: np.ndarray, other_path: np.ndarray, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of mothers and fathers, among the fish whose status has the flag `spawning`.
+    """Rows of mothers and fathers, among the fish whose status has a flag of `spawning`.
 
-    `counts` has these by sex, site and path. `other_path` weighs males of the path that is not
-    hers, by site.
+    `counts` has these by sex, site and path; mature parr are migrants. `other_path` weighs males
+    of the path that is not hers, by site.
     """
     sites, sizes = len(other_path), counts.ravel()
     ends = _running_sum(sizes)
@@ -123,7 +123,7 @@ def _sort_spawners(
     while count and row < len(fish):
         one = fish[row]
         if one.status & spawning:
-            pool = by_sex * one.sex + np.uint64(2) * one.site + one.morph
+            pool = by_sex * one.sex + np.uint64(2) * one.site + (one.morph == 1)
             place = starts[pool]
             rows[place], weights[place], starts[pool] = row, one.weight, place + 1
             count -= 1

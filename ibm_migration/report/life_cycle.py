@@ -1,6 +1,6 @@
 """The salmonid life cycle as a diagram, with a scenario's own numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ _PLACES = {
     "eggs": (0.08, 0.5), "fry": (0.33, 0.5), "migrant": (0.66, 0.8), "resident": (0.66, 0.2),
     "spawners": (0.93, 0.5), "hatchery": (0.2, 0.9),
 }  # fmt: skip
+_FISHED = {"sea": "at sea", "coast": "at the coast", "river": "in the river"}
 
 
 def life_cycle(scenario: SalmonidScenario, history: History, projected: Series | None) -> Plate:
@@ -26,7 +27,7 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
 
     def counted(*columns: str) -> str:
         sums = [
-            sum(_with_releases(one)[c][years].sum(axis=1).mean() for c in columns)
+            sum(one[c][years].sum(axis=1).mean() for c in columns)
             for one in (history.series, projected)
             if one
         ]
@@ -37,7 +38,9 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
     axes.axis("off")
     boxes = {
         "eggs": _box(axes, "eggs", "\n".join(["Eggs", *counted("eggs").split()]), "#F4F4F4"),
-        "fry": _box(axes, "fry", f"Fry, age 1\n{counted('fry')}{_parr(scenario)}", "#DDF1EA"),
+        "fry": _box(
+            axes, "fry", f"Fry, age 1\n{counted('fry')}{_parr(scenario, counted)}", "#DDF1EA"
+        ),
         "spawners": _box(axes, "spawners", f"Spawners\n{counted('spawners')}", "#F4F4F4"),
     }
     shape = scenario.fry.competition.shape.replace("_", "–").title().replace("None", "")
@@ -49,6 +52,7 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
         lines = [
             "Migrants, at sea" if index == 0 else "Residents, in the river",
             *_rates_of(path),
+            *(_passages(scenario) if index == 0 else ()),
             f"{counted(f'{name}_females', f'{name}_males')} spawn",
         ]
         box = boxes[name] = _box(axes, name, "\n".join(lines), ("#DCEBF5", "#FBEFD5")[index])
@@ -70,12 +74,15 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
         (0.08, -0.13),
         arrowprops={"arrowstyle": "-|>", "color": style.GREY, "shrinkA": 0, "linewidth": 1.2},
     )
-    taken = [f"catch {counted('catch')}"] if scenario.harvest else []
+    taken = [
+        f"{_FISHED[place]} {counted(f'catch_{place}' if scenario.fishes_at_sea else 'catch')}"
+        for place in scenario.fished_places
+    ]
     if scenario.hatcheries:
         taken.append(f"broodstock {counted('broodstock')}")
     label = "each female lays a clutch, with one father"
     if taken:
-        label += f"; taken first: {', '.join(taken)}"
+        label += f"\ntaken first: {', '.join(taken)}"
     axes.text(0.5, -0.15, label, ha="center", va="top", fontsize=9)
     caption = (
         f"Yearly means of replicate {history.replicate} after burn-in, over all rivers, with the "
@@ -83,11 +90,6 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
         "genes change them."
     )
     return Plate("life-cycle", "The life cycle", caption, figure)
-
-
-def _with_releases(series: Series) -> Series:
-    """Nothing dies in a hatchery once it has hatched, so all that are born there are released."""
-    return series | {"hatchery_smolts": series["births"] - series["fry"]}
 
 
 def _rates_of(path: LifeHistory) -> Iterator[str]:
@@ -103,11 +105,26 @@ def _rates_of(path: LifeHistory) -> Iterator[str]:
         yield f"live to spawn {_listed(path.prespawn_survival)}"
     if any(of_each_sex(path.repeat_survival)):
         yield f"spawn again {_by_sex(path.repeat_survival)}"
+    if isinstance(path, SeaLife) and path.repeat_after:
+        yield f"after 1, 2, … years: {_listed(path.repeat_after)}"
 
 
-def _parr(scenario: SalmonidScenario) -> str:
-    parr = scenario.parr
-    return f"\nparr until age {parr.age},\n× {number(parr.survival)} a year" if parr.age > 1 else ""
+def _passages(scenario: SalmonidScenario) -> Iterator[str]:
+    for key, way in {"passage_down": "down", "survival_up": "up"}.items():
+        if (lowest := min(scenario.rates_by_river(key))) < 1:
+            yield f"survive the worst barrier, going {way}: {_listed(lowest)}"
+
+
+def _parr(scenario: SalmonidScenario, counted: Callable[[str], str]) -> str:
+    parr, lines = scenario.parr, [""]
+    if parr.age > 1 or scenario.longest_wait:
+        lines += [f"parr until age {parr.age},", f"× {number(parr.survival)} a year"]
+    if scenario.longest_wait:
+        last = parr.age + scenario.longest_wait
+        lines += [f"smolts of age {parr.age} to {last}", counted("smolts")]
+    if scenario.has_mature_parr:
+        lines += ["males spawn as parr", counted("mature_parr")]
+    return "\n".join(lines)
 
 
 def _listed(values: Any) -> str:

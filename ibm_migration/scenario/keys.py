@@ -13,6 +13,7 @@ from ibm_migration.scenario.fields import KeyProblem
 
 SEXES = ("female", "male")
 RESET = "default"  # as a value, removes the key
+_WITH_SETS = ("rivers", "hatcheries")
 
 
 class AbsentList(KeyProblem):
@@ -80,7 +81,7 @@ def _for_each_sex(table: dict[str, Any], key: str) -> list[str]:
         stem = ".".join(parts[:depth])
         with suppress(KeyError, IndexError, ValueError, TypeError):
             held = get_key(table, stem)
-            if parts[depth] in SEXES and not isinstance(held, dict) and parts[0] != "rivers":
+            if parts[depth] in SEXES and not isinstance(held, dict) and parts[0] not in _WITH_SETS:
                 _set(table, stem, dict.fromkeys(SEXES, held))
             elif parts[depth].isdecimal() and isinstance(held, dict) and set(held) == set(SEXES):
                 return [".".join([stem, sex, *parts[depth:]]) for sex in SEXES]
@@ -104,13 +105,13 @@ def _set(changed: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _parts(table: dict[str, Any], key: str) -> list[str]:
-    """A river's `set` holds whole dotted keys."""
+    """The `set` of a river or a hatchery holds whole dotted keys."""
     parts = split_key(key)
-    if parts[0] == "rivers" and parts[2:3] == ["set"] and len(parts) > 4:
+    if parts[0] in _WITH_SETS and parts[2:3] == ["set"] and len(parts) > 4:
         own = ".".join(parts[3:])
         with suppress(KeyError, IndexError, ValueError, TypeError):
             of_the_list, _, position = own.rpartition(".")
-            if position.isdecimal() and of_the_list in table["rivers"][int(parts[1])]["set"]:
+            if position.isdecimal() and of_the_list in table[parts[0]][int(parts[1])]["set"]:
                 return [*parts[:3], of_the_list, position]
         return [*parts[:3], own]
     return parts

@@ -20,3 +20,5 @@ class StartingState:
     cohorts: list[Cohort]
     year_zero: dict[str, list[float]] = field(default_factory=dict)  # outputs no fish can tell
     settings: dict[str, list[Any]] = field(default_factory=dict)  # the world's own past, by site
+    # In place of cohorts of fish: the young of each earlier year, whose lives the engine lives.
+    past: list[list[Cohort]] = field(default_factory=list)

@@ -34,7 +34,7 @@ NEVER_ALONE = {"environment.repeat"} | {
 }
 SETS_THE_START = {
     "start.fish", "start.spawners", "lifespan.start", "lifespan.years", "traits.alpha.dimorphic",
-    "genes.frequency", "parr.age",
+    "genes.frequency", "parr.age", "hatcheries.established",
 }  # fmt: skip
 KEYS = [
     pytest.param(model, key, id=f"{model}:{key.name}")

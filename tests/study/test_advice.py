@@ -84,8 +84,9 @@ def test_the_spread_of_futures_stands_beside_the_mean(tmp_path):
 def test_a_hatchery_whose_smolts_all_return_is_doubted_and_the_advice_mends_it():
     options = DECISIONS / "hatchery-on-fit.toml"
     found = compare(FITTED, options=options, years=6, replicates=2)
-    assert "Do not rely on this" in found.findings[0] and "0.004 gives" in found.findings[0]
-    mended = {"hatcheries": [{"broodstock": 100, "survival": 0.004}], "harvest": []}
+    assert "Do not rely on this" in found.findings[0] and "= 0.005 } gives" in found.findings[0]
+    mended = {"hatcheries": [{"broodstock": 100, "survival": 0.8}], "harvest": []}
+    mended["hatcheries.0.set"] = {"migrant.survival.0": 0.005}
     result = run(FITTED, mended | {"environment": []}, years=30)
     late = result.timeseries.query("year > 2031")
     assert (late["spawners"] - late["wild_spawners"]).mean() == approx(600, rel=0.1)

@@ -29,8 +29,10 @@ def fish_the_run(stock: Stock) -> None:
 
 def _fish(stock: Stock, place: Place) -> None:
     """Like fisheries in different rivers take their catch in one pass over the fish."""
-    scenario, rates = stock.scenario_, np.zeros(len(stock.world.rivers))
-    fisheries, errors = scenario.fisheries(place, stock.year), stock.schedule.errors_in(stock.year)
+    scenario = stock.scenario_
+    if not (fisheries := scenario.fisheries(place, stock.year)):
+        return
+    rates, errors = np.zeros(len(stock.world.rivers)), stock.schedule.errors_in(stock.year)
     for (index, fishery), following in zip_longest(fisheries.items(), [*fisheries.values()][1:]):
         rates[scenario.sites_of(fishery)] = fishery.rate_in(stock.year) or 0.0
         if (

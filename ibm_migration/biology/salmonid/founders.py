@@ -4,11 +4,13 @@ from ibm_migration.biology import world as common
 from ibm_migration.biology.salmonid.genetics import draw_founder
 from ibm_migration.biology.salmonid.state import MIGRANT, PARR, Clutch, Fish, World
 from ibm_migration.biology.salmonid.survival import in_condition, mature_when_due
+from ibm_migration.biology.salmonid.waiting import smolting
 from ibm_migration.biology.salmonid.youth import (
     arrive_as_fry,
     become_fry,
     count_chooser,
     count_fry,
+    enter_path,
     take_path,
 )
 from ibm_migration.machinery.marking import rule
@@ -55,8 +57,26 @@ def would_have_lived(fish: Fish, world: World, rng: Random) -> bool:
 
 
 @rule
+def found_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """One of a year class before the start, which has already met all that eggs meet."""
+    arrive_as_fry(clutch, young, world, rng)
+    if young.hatchery:
+        world.tally[young.site].hatchery_smolts += 1
+    else:
+        count_fry(young, world)
+    return True
+
+
+@rule
 def release_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     arrive_as_fry(clutch, young, world, rng)
     if world.setup[0].parr_age == 1:
         take_path(young, world, rng)
+        if young.morph == PARR and uniform(rng) < smolting(young, 0, world):
+            enter_path(young, True, world, rng)
     return True
+
+
+@rule
+def is_no_spawner(fish: Fish, world: World, rng: Random) -> bool:
+    return fish.status & common.SPAWNING == 0

@@ -1,4 +1,4 @@
-"""Taking broodstock from the run, and keeping hatchery-born fish off the spawning ground."""
+"""Broodstock, releases, and what hatchery-born fish meet on their return."""
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from ibm_migration.biology.salmonid.state import (
     World,
     tables,
 )
-from ibm_migration.machinery.marking import rule
+from ibm_migration.biology.straying import in_company, stray, stray_by_chance
+from ibm_migration.machinery.marking import Rule, rule
 from ibm_migration.machinery.sampling import Random, uniform
 
 _WILD, _REARED = 0, 1
@@ -44,6 +45,48 @@ def pair_broodstock(stock: Stock) -> tuple[np.ndarray, np.ndarray]:
     taken = stock.mating_rng.permutation(np.flatnonzero(fish["status"] & BROODSTOCK))
     taken = taken[np.argsort(fish["site"][taken], kind="stable")]
     return taken[fish["sex"][taken] == FEMALE], taken[fish["sex"][taken] == MALE]
+
+
+def limit_releases(stock: Stock, older: int) -> None:
+    """The fry stand from row `older` on."""
+    limits = [one.smolts for one in stock.scenario_.hatcheries]
+    if all(limit is None for limit in limits):
+        return
+    hatcheries = tables(stock).hatcheries
+    hatcheries["reared"] = np.bincount(
+        stock.fish_table()["hatchery"][older:], None, len(hatcheries)
+    )
+    for number, limit in enumerate(limits, start=1):
+        surplus = 0 if limit is None else hatcheries["reared"][number] - stock.simulated(limit)
+        hatcheries["surplus"][number] = max(surplus, 0)
+    if hatcheries["surplus"].any():
+        stock.keep(is_released, slice(older, None))
+
+
+def straying_rule(stock: Stock) -> Rule | None:
+    return stray_by_origin if tables(stock).hatcheries["has_own_stray_rate"].any() else None
+
+
+@rule
+def is_released(fish: Fish, world: World, rng: Random) -> bool:
+    """Exactly the surplus is culled."""
+    hatchery = world.hatcheries[fish.hatchery]
+    if hatchery.surplus == 0:
+        return True
+    lives = survives(fish, 1 - hatchery.surplus / hatchery.reared, world, rng)
+    hatchery.reared -= 1
+    hatchery.surplus -= not lives
+    world.tally[fish.site].hatchery_smolts -= not lives
+    return lives
+
+
+@rule
+def stray_by_origin(fish: Fish, world: World, rng: Random) -> None:
+    hatchery = world.hatcheries[fish.hatchery]
+    if not hatchery.has_own_stray_rate:
+        stray(fish, world, rng)
+    elif fish.status == common.RETURNING:
+        stray_by_chance(fish, in_company(hatchery.stray_rate, world.rivers[fish.site]), world, rng)
 
 
 @rule

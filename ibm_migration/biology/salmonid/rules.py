@@ -1,12 +1,16 @@
 """The year of a salmon or trout. The modules beside this one hold its steps."""
 
+import numpy as np
+
 from ibm_migration.biology.salmonid.fisheries import fish_on_the_way_home, fish_the_run
-from ibm_migration.biology.salmonid.hatcheries import take_broodstock
+from ibm_migration.biology.salmonid.founders import found_fry
+from ibm_migration.biology.salmonid.hatcheries import limit_releases, straying_rule, take_broodstock
 from ibm_migration.biology.salmonid.journeys import chain_passages, let_ascend, send_smolts_down
 from ibm_migration.biology.salmonid.markers import read_the_markers
-from ibm_migration.biology.salmonid.spawning import spawn
+from ibm_migration.biology.salmonid.spawning import gather_spawners, spawn
 from ibm_migration.biology.salmonid.state import Clutch, Fish, Stock, World, tables
 from ibm_migration.biology.salmonid.survival import count_the_sea, grow_older, is_parr, set_chances
+from ibm_migration.biology.salmonid.waiting import set_chances_to_go, smolt_or_stay
 from ibm_migration.biology.salmonid.youth import (
     choose_when_of_age,
     count_parr,
@@ -24,25 +28,44 @@ from ibm_migration.machinery.sampling import Random
 def live_a_year(stock: Stock) -> None:
     if stock.schedule.yearly:
         take_in_the_rates(stock)
-    count_the_sea(stock)
-    stock.each_river(set_chances)
-    stock.keep(grow_older)
+    live_on(stock)
     older = stock.fish_count
     stock.each_clutch(thin, stock.clutches)
     stock.hatch(hatch if stock.year > 1 else hatch_founders_egg, stock.clutches)
+    limit_releases(stock, older)
     read_the_markers(stock, older)
     let_parr_choose(stock, older)
     send_smolts_down(stock)
     fish_on_the_way_home(stock)
-    let_stray(stock)
+    let_stray(stock, straying_rule(stock))
     let_ascend(stock)
     fish_the_run(stock)
     spawn(stock, older, with_broodstock=take_broodstock(stock))
 
 
+def live_a_year_before_the_start(stock: Stock, fry: np.ndarray) -> None:
+    """With these clutches of founders' fry, and without fisheries, broodstock or eggs."""
+    live_on(stock)
+    older = stock.fish_count
+    stock.hatch(found_fry, fry)
+    read_the_markers(stock, older)
+    let_parr_choose(stock, older)
+    send_smolts_down(stock)
+    let_stray(stock, straying_rule(stock))
+    let_ascend(stock)
+    gather_spawners(stock, older)
+
+
 def take_in_the_rates(stock: Stock) -> None:
     set_thresholds(stock)
+    set_chances_to_go(stock)
     chain_passages(stock)
+
+
+def live_on(stock: Stock) -> None:
+    count_the_sea(stock)
+    stock.each_river(set_chances)
+    stock.keep(grow_older)
 
 
 def let_parr_choose(stock: Stock, older: int) -> None:
@@ -51,6 +74,8 @@ def let_parr_choose(stock: Stock, older: int) -> None:
         stock.each_fish(count_parr)
     stock.each_river(shift_liability_by_density)
     stock.each_fish(choose_when_of_age, slice(0 if world.setup["parr_wait"][0] else older, None))
+    if world.setup["migrants_wait"][0]:
+        stock.each_fish(smolt_or_stay)
 
 
 def take_census(stock: Stock) -> None:

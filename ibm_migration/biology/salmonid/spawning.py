@@ -10,6 +10,9 @@ from ibm_migration.biology.salmonid.hatcheries import is_not_broodstock, pair_br
 from ibm_migration.biology.salmonid.state import (
     BROODSTOCK,
     FEMALE,
+    MALE,
+    MATURE_PARR,
+    MIGRANT,
     Clutch,
     Fish,
     Stock,
@@ -32,15 +35,18 @@ from ibm_migration.scenario.fields import MOST_EGGS
 def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
     """With no male, a female lays none. One of the other path has 1 − assortment of his weight."""
     world = tables(stock)
-    if world.paths["prespawn_survival"].min() < 1:
-        stock.keep(lives_to_spawn)
-    stock.each_fish(reach_the_spawning_ground, slice(older))  # this year's fry cannot spawn
+    gather_spawners(stock, older)
     counts = np.ascontiguousarray(world.tally["spawners"].sum(axis=-1).transpose(2, 0, 1))
     world.paths["females"], seed = counts[FEMALE], stock.mating_rng.integers(2**63)
     past = world.rivers["past_spawners"]
     past[:, 1:], past[:, 0] = past[:, :-1], counts.sum(axis=(0, 2))
+    counts[MALE, :, MIGRANT] += world.tally["mature_parr"]
     mothers, fathers = choose_mates(
-        stock.fish_table(), common.SPAWNING, counts, 1 - world.rivers["assortment"], seed
+        stock.fish_table(),
+        common.SPAWNING | MATURE_PARR,
+        counts,
+        1 - world.rivers["assortment"],
+        seed,
     )
     if with_broodstock:
         mothers, fathers = np.concatenate(
@@ -50,6 +56,12 @@ def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
     stock.pair(lay_eggs, mothers, fathers)
     if with_broodstock:
         stock.keep(is_not_broodstock)
+
+
+def gather_spawners(stock: Stock, older: int) -> None:
+    if tables(stock).paths["prespawn_survival"].min() < 1:
+        stock.keep(lives_to_spawn)
+    stock.each_fish(reach_the_spawning_ground, slice(older))  # this year's fry are no adults
 
 
 @rule
@@ -65,9 +77,15 @@ def reach_the_spawning_ground(fish: Fish, world: World, rng: Random) -> None:
         success = world.classes[fish.site][fish.morph][fish.stage].male_success
         fish.weight = single(success * world.hatcheries[fish.hatchery].success)
         tally = world.tally[fish.site]
-        tally.spawners[fish.morph, fish.sex, fish.stage - 1] += 1
+        tally.spawners[fish.morph, fish.sex, age_class(fish, world)] += 1
         tally.ages[fish.sex] += fish.age
         tally.hatchery_spawners += fish.hatchery > 0
+
+
+@rule
+def age_class(fish: Fish, world: World) -> int:
+    """Its position among the path's ages, the last of which holds all older spawners."""
+    return min(fish.age - world.setup[0].parr_age, world.paths[fish.site][fish.morph].ages) - 1
 
 
 @rule
@@ -94,6 +112,7 @@ def lay_eggs(mother: Fish, father: Fish, clutch: Clutch, world: World, rng: Rand
     eggs = usual.mean * world.hatcheries[mother.hatchery].success
     if mother.status == BROODSTOCK:  # nothing crowds her there
         clutch.hatchery, clutch.nursery = reach.hatchery, len(world.rivers) + reach.hatchery - 1
+        clutch.site = world.hatcheries[reach.hatchery].release_site
         eggs = world.classes[mother.site][mother.morph][mother.stage].fecundity
     if reach.family_cv > 0:
         eggs *= gamma(reach.family_cv, rng)

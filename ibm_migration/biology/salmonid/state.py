@@ -10,24 +10,29 @@ from ibm_migration.machinery.records import Integer, Real, Single, Site, Small, 
 from ibm_migration.machinery.sampling import Binomial, Poisson
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import MOST_GENES
-from ibm_migration.scenario.salmonid.life import MOST_YEARS
+from ibm_migration.scenario.salmonid.life import LONGEST_WAIT, MOST_YEARS
 
 MIGRANT, RESIDENT, PARR = 0, 1, 2  # a fish's `morph`
 FEMALE, MALE = 0, 1
 MIGRATION, MATURITY, X, MARKERS = 0, 1, 2, 3  # the sets of loci; the first two are liabilities
-BROODSTOCK = 4  # a flag of `status`, in place of SPAWNING
+BROODSTOCK, MATURE_PARR = 4, 8  # flags of `status`, in place of SPAWNING
+MOST_AGES = LONGEST_WAIT + MOST_YEARS  # at a first spawning
 MOST_WORDS = 36  # of 64 loci, in a genome
 Pair = Annotated[np.ndarray, "f8", 2]  # by sex
 
 
 class Fish(common.Fish):
-    """`trait` is its breeding value for x, `morph` its path, and `stage` its years on that."""
+    """`trait` is its breeding value for x, `morph` its path, and `stage` its years on that.
+
+    A migrant that waits in the river is still a parr.
+    """
 
     sex: Small
     age: Small
     due: Small  # the years on its path after which it matures
     genes: Small  # major alleles: its mother's in the low four bits, and its father's in the high
     hatchery: Small  # where it was born, counted from 1; 0 in the wild
+    rested: Small  # the spawnings that a kelt has skipped since its last
     condition: Single
     weight: Single  # as a father this year
     liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # breeding values, by trait and by sex
@@ -61,6 +66,11 @@ class Reach(common.River):
     parr_crowding: Real
     parr_chance: Real
     parr: Integer
+    smolting: Annotated[np.ndarray, "f8", (2, LONGEST_WAIT + 1)]  # by sex and years waited
+    parr_maturation: Real
+    parr_success: Real
+    parr_spawner_survival: Real
+    kelts_return: Annotated[np.ndarray, "f8", LONGEST_WAIT]  # the chance, by years rested
     density_effect: Real
     density_shift: Real  # on the liability to migrate, from this year's density
     assortment: Real
@@ -91,6 +101,7 @@ class Nursery(Binomial):
 
 class PathRates:
     years: Integer
+    ages: Integer  # at which its fish can first spawn
     repeat_survival: Pair
     prespawn_survival: Real
     condition_effect: Real
@@ -137,6 +148,8 @@ class Setup:
 
     parr_age: Integer
     parr_wait: Truth  # otherwise fry take their path as they hatch
+    migrants_wait: Truth
+    kelts_rest: Truth
     has_ages: Truth  # whether a path lasts more than a year
     inherits_maturity: Truth
     has_x: Truth
@@ -155,6 +168,12 @@ class Hatchery:
     pairs: Integer
     pnob: Real
     wild_share: Real
+    release_site: Integer
+    reared: Integer  # this year's fry
+    surplus: Integer  # of these, beyond what it may release
+    survival_factor: Annotated[np.ndarray, "f8", (2, MOST_YEARS + 1)]  # by sex and stage
+    has_own_stray_rate: Truth
+    stray_rate: Real
 
 
 class Tally(common.Ledger):
@@ -169,13 +188,17 @@ class Tally(common.Ledger):
     short_of_broodstock: Integer
     hatchery_spawners: Integer
     choosers: Annotated[np.ndarray, "i8", (2, 2)]  # by path and sex
-    spawners: Annotated[np.ndarray, "i4", (2, 2, MOST_YEARS)]  # by path, sex and years on the path
+    spawners: Annotated[np.ndarray, "i4", (2, 2, MOST_AGES)]  # by path, sex and age
+    smolts: Integer  # wild ones, counted only where migrants wait
+    mature_parr: Integer
+    hatchery_smolts: Integer
     heterozygosity: Real
     fst: Real  # Nei's G_ST
     theta: Real  # Weir and Cockerham's
     # Sums, from which means are taken:
     ages: Annotated[np.ndarray, "i8", 2]
     alleles: Annotated[np.ndarray, "i8", MOST_GENES]
+    smolt_ages: Integer
     x: Real
     fitness: Real
 
@@ -190,7 +213,8 @@ class World(common.World):
     nurseries: Sequence[Nursery]  # the reaches, then the hatcheries
     hatcheries: Sequence[Hatchery]
     setup: Sequence[Setup]
-    # Thresholds of liability, by site, copies of the gene concerned, and sex:
+    # Thresholds of liability, by site, copies of the gene concerned, and sex. For maturing, the
+    # hatcheries follow the sites:
     leaving: Sequence[Sequence[Sequence[float]]]
     maturing: Sequence[Sequence[Sequence[Sequence[Sequence[float]]]]]  # and by path and year
 
@@ -212,6 +236,8 @@ class Tables(NamedTuple):
     maturing: np.ndarray
     phi: np.ndarray  # by site and sex
     maturity: np.ndarray  # by site, sex, path and year
+    smolt_ages: np.ndarray  # by site, sex and years waited
+    repeat_after: np.ndarray  # by site and years rested
 
 
 Stock = common.Stock[SalmonidScenario, Fish, Clutch, World]

@@ -6,7 +6,17 @@ from ibm_migration.biology import world as common
 from ibm_migration.biology.crowding import crowded_survival
 from ibm_migration.biology.fertility import fertility
 from ibm_migration.biology.removals import survives
-from ibm_migration.biology.salmonid.state import MIGRANT, PARR, Fish, Reach, Stock, World, tables
+from ibm_migration.biology.salmonid.state import (
+    MATURE_PARR,
+    MIGRANT,
+    PARR,
+    Fish,
+    Reach,
+    Stock,
+    World,
+    tables,
+)
+from ibm_migration.biology.salmonid.waiting import is_kelt, rest_or_return
 from ibm_migration.machinery.hints import rarely
 from ibm_migration.machinery.marking import Chance, rule
 from ibm_migration.machinery.sampling import Random, set_binomial_chance
@@ -59,24 +69,47 @@ def left_by_earlier_broods(reach: Reach) -> Chance:
 
 @rule
 def grow_older(fish: Fish, world: World, rng: Random) -> bool:
-    """A fish that has matured spawns in every year that it lives."""
+    """A fish that has matured spawns in every year that it lives, unless it rests as a kelt."""
     if not rarely(fish.age == _OLDEST):
         fish.age += 1
     if is_parr(fish, world):
-        return fish.hatchery > 0 or survives(fish, world.rivers[fish.site].parr_chance, world, rng)
+        return fish.hatchery > 0 or survives_as_parr(fish, world, rng)
+    kelts_rest = world.setup[0].kelts_rest
+    chance = 1.0 if kelts_rest and fish.rested else survival_on_path(fish, world)
+    if chance > 0:
+        fish.stage = world.classes[fish.site][fish.morph][fish.stage].next_stage
+        if kelts_rest and is_kelt(fish):
+            rest_or_return(fish, world, rng)
+        else:
+            mature_when_due(fish)
+    lives = survives(fish, chance, world, rng)
+    world.tally[fish.site].run += lives & (fish.status & common.SPAWNING != 0)
+    return lives
+
+
+@rule
+def survives_as_parr(fish: Fish, world: World, rng: Random) -> bool:
+    reach = world.rivers[fish.site]
+    chance = reach.parr_chance
+    if fish.status == MATURE_PARR:
+        chance, fish.status = chance * reach.parr_spawner_survival, common.IN_RIVER
+    return survives(fish, chance, world, rng)
+
+
+@rule
+def survival_on_path(fish: Fish, world: World) -> Chance:
     stage = world.classes[fish.site][fish.morph][fish.stage]
-    chance = stage.chance[int(fish.status & common.SPAWNING != 0), fish.sex]
+    has_spawned = fish.status & common.SPAWNING != 0
+    chance = float(stage.chance[int(has_spawned), fish.sex])
     effect = world.paths[fish.site][fish.morph].condition_effect
     if effect != 0 and fish.stage == 0:
         chance = (
             in_condition(stage.survival[fish.sex], effect * fish.condition) * stage.density_factor
         )
-    if chance > 0:
-        fish.stage = stage.next_stage
-        mature_when_due(fish)
-    lives = survives(fish, chance, world, rng)
-    world.tally[fish.site].run += lives & (fish.status & common.SPAWNING != 0)
-    return lives
+    if fish.hatchery > 0 and not has_spawned:
+        factor = world.hatcheries[fish.hatchery].survival_factor[fish.sex, fish.stage]
+        chance = min(chance * factor, 1.0)
+    return chance
 
 
 @rule

@@ -30,7 +30,7 @@ def set_thresholds(stock: Stock) -> None:
     """Φ⁻¹ of φ and of the cumulative maturity shares, which a major gene's table may replace."""
     world, scenario = tables(stock), stock.scenario_
     phi, maturity = (
-        np.repeat(shares[:, None], 3, axis=1) for shares in (world.phi, world.maturity)
+        np.repeat(shares[:, None], 3, axis=1) for shares in (world.phi, _with_hatcheries(stock))
     )
     for gene in scenario.genes:
         for copies in (1, 2):
@@ -43,6 +43,16 @@ def set_thresholds(stock: Stock) -> None:
     cumulative = maturity.cumsum(axis=-1)
     world.leaving[...] = ndtri(np.clip(phi, 0, 1))
     world.maturing[...] = ndtri(cumulative / np.maximum(cumulative[..., -1:], 1e-300))
+
+
+def _with_hatcheries(stock: Stock) -> np.ndarray:
+    """The shares of maturity: each reach's, and then each hatchery's."""
+    world, reaches = tables(stock), len(stock.world.rivers)
+    shares = world.maturity[[*range(reaches), *world.hatcheries["release_site"][1:]]]
+    for row, own in zip(shares[reaches:], stock.scenario_.hatchery_rates, strict=True):
+        if own.maturity is not None:
+            row[:, MIGRANT, : own.maturity.shape[1]] = own.maturity
+    return shares
 
 
 @rule
@@ -89,6 +99,8 @@ def settle(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
                 return False
             young.site = young.origin = reach.below
         count_fry(young, world)
+    else:
+        world.tally[young.site].hatchery_smolts += 1
     return True
 
 
@@ -127,7 +139,7 @@ def shift_liability_by_density(site: int, world: World, rng: Random) -> None:
 
 @rule
 def choose_when_of_age(fish: Fish, world: World, rng: Random) -> None:
-    if fish.morph == PARR and fish.age >= world.setup[0].parr_age:
+    if fish.morph == PARR and fish.age == world.setup[0].parr_age:
         take_path(fish, world, rng)
         count_chooser(fish, world)
 
@@ -142,9 +154,15 @@ def take_path(fish: Fish, world: World, rng: Random) -> None:
     leaves = goes_to_sea(threshold, liability, world.rivers[fish.site].density_shift) | (
         fish.hatchery > 0
     )
+    fish.condition = single(-deviation)
+    if not (world.setup[0].migrants_wait and leaves and not fish.hatchery):
+        enter_path(fish, leaves, world, rng)
+
+
+@rule
+def enter_path(fish: Fish, leaves: bool, world: World, rng: Random) -> None:
     fish.morph = MIGRANT if leaves else RESIDENT
     fish.status = common.AT_SEA if leaves else common.IN_RIVER
-    fish.condition = single(-deviation)
     fish.due = years_to_mature(fish, world, rng)
 
 
@@ -161,7 +179,8 @@ def years_to_mature(fish: Fish, world: World, rng: Random) -> int:
         return 1
     liability = np.float64(fish.liabilities[MATURITY, fish.sex])
     liability += world.traits[MATURITY].own_sd * normal(rng)
-    thresholds = world.maturing[fish.site][copies_for(fish, 1 + fish.morph, world)][fish.sex]
+    home = len(world.rivers) + fish.hatchery - 1 if fish.hatchery else int(fish.site)
+    thresholds = world.maturing[home][copies_for(fish, 1 + fish.morph, world)][fish.sex]
     years = 1
     for year in range(world.paths[fish.site][fish.morph].years - 1):
         years += int(thresholds[fish.morph][year] <= liability)
@@ -176,4 +195,5 @@ def copies_for(fish: Fish, key: int, world: World) -> int:
 
 @rule
 def count_chooser(fish: Fish, world: World) -> None:
-    world.tally[fish.site].choosers[fish.morph, fish.sex] += fish.hatchery == 0
+    path = int(fish.morph == RESIDENT)  # one that is still a parr waits to migrate
+    world.tally[fish.site].choosers[path, fish.sex] += fish.hatchery == 0

@@ -7,27 +7,23 @@ import numpy as np
 
 from ibm_migration.biology.fertility import SHAPES
 from ibm_migration.biology.salmonid import state
-from ibm_migration.biology.salmonid.founders import found_fish, release_fry
-from ibm_migration.biology.salmonid.markers import read_the_markers
-from ibm_migration.biology.salmonid.rules import take_in_the_rates
-from ibm_migration.biology.salmonid.spawning import reach_the_spawning_ground
-from ibm_migration.biology.salmonid.state import MARKERS, Stock, X, tables
+from ibm_migration.biology.salmonid.state import MARKERS, Stock, X
 from ibm_migration.engines.layouts import common
+from ibm_migration.engines.layouts.salmonid_founders import found as found
+from ibm_migration.engines.layouts.salmonid_founders import release as release
 from ibm_migration.engines.layouts.salmonid_outputs import columns as columns
 from ibm_migration.engines.layouts.salmonid_outputs import individuals as individuals
 from ibm_migration.machinery.bits import WORD
 from ibm_migration.machinery.records import Tables, dtype_of
 from ibm_migration.machinery.sampling import Poisson, set_binomial_chance
-from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS, Liability, Polygenic
-from ibm_migration.scenario.salmonid.watershed import PASSAGES, Stocking
+from ibm_migration.scenario.salmonid.watershed import PASSAGES
 from ibm_migration.scenario.schedule import make_schedule
-from ibm_migration.scenario.start import StartingState
 
 OPTIONAL = (
     "parr_wait", "has_x", "has_ages", "inherits_maturity", "genes", "drift", "condition_effect",
-    "family_cv", "loci", "mutations", "shared_sd", "opposed_sd",
+    "family_cv", "loci", "mutations", "shared_sd", "opposed_sd", "migrants_wait", "kelts_rest",
 )  # fmt: skip
 INDICES = common.INDICES | {"hatchery": "hatcheries", "nursery": "nurseries"}
 
@@ -86,9 +82,11 @@ def build_world(scenario: SalmonidScenario) -> Tables:
         hatcheries=np.zeros(1 + len(scenario.hatcheries), dtype_of(state.Hatchery)),
         setup=np.zeros(1, dtype_of(state.Setup)),
         leaving=np.zeros((sites, 3, 2)),
-        maturing=np.zeros((sites, 3, 2, 2, longest)),
+        maturing=np.zeros((sites + len(scenario.hatcheries), 3, 2, 2, longest)),
         phi=np.zeros((sites, 2)),
         maturity=np.zeros((sites, 2, 2, longest)),
+        smolt_ages=np.zeros((sites, 2, scenario.longest_wait + 1)),
+        repeat_after=np.zeros((sites, scenario.longest_rest + 1)),
     )
     world.rivers["shape"] = SHAPES.index(scenario.fry.competition.shape)
     world.rivers["below"] = scenario.below
@@ -97,6 +95,7 @@ def build_world(scenario: SalmonidScenario) -> Tables:
             own.genes[index].frequency for own in scenario.locals
         ]
     world.paths["years"] = [path.years for path in scenario.paths]
+    world.paths["ages"] = [len(scenario.ages_on(path)) for path in range(2)]
     world.classes["next_stage"] = np.minimum(
         np.arange(1, longest + 2), world.paths["years"][..., None]
     )
@@ -108,7 +107,9 @@ def build_world(scenario: SalmonidScenario) -> Tables:
 
 def _set_up(scenario: SalmonidScenario, setup: np.ndarray) -> None:
     setup["parr_age"], setup["genes"] = scenario.parr.age, len(scenario.genes)
-    setup["parr_wait"] = scenario.parr.age > 1
+    setup["parr_wait"] = scenario.parr.age > 1 or scenario.longest_wait > 0
+    setup["migrants_wait"] = scenario.longest_wait > 0
+    setup["kelts_rest"] = scenario.longest_rest > 0
     setup["has_ages"] = max(path.years for path in scenario.paths) > 1
     setup["inherits_maturity"] = scenario.traits.maturity is not None
     setup["has_x"] = scenario.traits.x is not None
@@ -121,6 +122,13 @@ def _open_hatcheries(scenario: SalmonidScenario, world: state.Tables) -> None:
     for index, one in enumerate(scenario.hatcheries):
         for key in ("success", "weir", "pnob", "wild_share"):
             world.hatcheries[key][index + 1] = getattr(one, key)
+        row, own = world.hatcheries[index + 1], scenario.hatchery_rates[index]
+        row["release_site"] = scenario.release_site(one)
+        row["survival_factor"][:, : own.survival_factor.shape[1]] = own.survival_factor
+        row["has_own_stray_rate"], row["stray_rate"] = (
+            own.stray_rate is not None,
+            own.stray_rate or 0,
+        )
         nurseries[index].optimum, nurseries[index].width = one.optimum, one.width or 0.0
         set_binomial_chance(nurseries[index], one.survival)
 
@@ -131,12 +139,15 @@ def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarra
         "fry.survival": "fry_survival", "fry.competition.b": "b", "fry.competition.c": "c",
         "parr.survival": "parr_survival", "parr.crowding": "parr_crowding",
         "parr.density_effect": "density_effect", "mating.assortment": "assortment",
-        "mating.family_cv": "family_cv", **{key: key for key in PASSAGES},
+        "mating.family_cv": "family_cv", "parr.maturation": "parr_maturation",
+        "parr.male_success": "parr_success", "parr.spawner_survival": "parr_spawner_survival",
+        **{key: key for key in PASSAGES},
     }  # fmt: skip
     views = {key: own.rivers[name][:, None] for key, name in fields.items()}
     views |= {f"fry.{key}": own.nurseries[key][:sites, None] for key in ("optimum", "width")}
     views["fry.delayed_competition"] = own.rivers["delayed_competition"]
-    views["parr.phi"] = own.phi
+    views["parr.phi"], views["parr.smolt_ages"] = own.phi, own.smolt_ages
+    views["migrant.repeat_after"] = own.repeat_after
     at_sea = own.classes[:, state.MIGRANT, : scenario.paths[state.MIGRANT].years]
     views["migrant.sea_crowding"] = at_sea["sea_crowding"]
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
@@ -162,58 +173,6 @@ def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarra
             of_path[key] = own.paths[key.removeprefix("fertility.")][:, index, None]
         views |= {f"{name}.{key}": view for key, view in of_path.items()}
     return views
-
-
-def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
-    scenario, world = stock.scenario_, tables(stock)
-    take_in_the_rates(stock)
-    orders = np.zeros(len(start.cohorts), stock.clutches.dtype)
-    for name in ("site", "trait", "morph", "stage"):
-        orders[name] = [getattr(cohort, name) for cohort in start.cohorts]
-    for name in ("sex", "age", "due"):
-        orders[name] = [cohort.more.get(name, 0) for cohort in start.cohorts]
-    orders["nursery"], orders["eggs"] = orders["site"], [round(one.count) for one in start.cohorts]
-    is_egg = np.array([cohort.eggs for cohort in start.cohorts], dtype=bool)
-    for order, cohort in zip(orders, start.cohorts, strict=True):
-        _fix_genes(
-            order, {gene.name: cohort.more.get(f"gene {gene.name}") for gene in scenario.genes}
-        )
-    world.rivers["density_shift"] = start.settings.get("density_shift", 0.0)
-    world.rivers["past_spawners"] = start.settings["past_spawners"]
-    stock.hatch(found_fish, orders[~is_egg])
-    read_the_markers(stock, 0)
-    stock.each_fish(reach_the_spawning_ground)
-    world.tally["births"] = 0
-    world.tally["run"] = world.tally["spawners"].sum(axis=(1, 2, 3))
-    stock.clutches = orders[is_egg]
-
-
-def _fix_genes(order: np.void, copies: dict[str, int | None]) -> None:
-    for index, count in enumerate(copies.values()):
-        if count is not None:
-            order["fixed_genes"] |= 1 << index
-            order["mother_genes"] |= (count > 0) << index
-            order["father_genes"] |= (count > 1) << index
-
-
-def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
-    scenario, stocking = stock.scenario_, cast(Stocking, release)
-    orders = np.zeros(1, stock.clutches.dtype)
-    mean = (
-        scenario.founders_x[site]
-        if stocking.trait is None or not scenario.traits.x
-        else stocking.trait
-    )
-    orders["site"], orders["eggs"], orders["trait"], orders["invader"] = (
-        site,
-        release.count,
-        mean,
-        1,
-    )
-    _fix_genes(orders[0], {gene.name: stocking.genes.get(gene.name) for gene in scenario.genes})
-    stock.hatch(release_fry, orders)
-    stock.world.tally["births"][site] -= release.count  # they count as released
-    return True
 
 
 def trait_range(scenario: SalmonidScenario) -> tuple[float, float]:

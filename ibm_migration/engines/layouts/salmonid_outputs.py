@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.biology.salmonid.genetics import copies_of
-from ibm_migration.biology.salmonid.state import MARKERS, Stock, tables
+from ibm_migration.biology.salmonid.state import MARKERS, MATURE_PARR, Stock, tables
 from ibm_migration.biology.world import SPAWNING
 from ibm_migration.engines.layouts.common import mean_over
 from ibm_migration.scenario.keys import SEXES
@@ -48,6 +48,14 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
     if scenario.fishes_at_sea:
         table |= {name: log[name] for name in ("catch_sea", "catch_coast")}
         table["catch_river"] = log["catch"] - log["catch_sea"] - log["catch_coast"]
+    if scenario.longest_wait:
+        table["smolts"], ages = log["smolts"], log["smolt_ages"]
+    else:
+        table["smolts"] = choosers[..., 0, :].sum(axis=-1)
+        ages = scenario.parr.age * table["smolts"]
+    table["smolt_age"], table["mature_parr"] = mean_over(ages, table["smolts"]), log["mature_parr"]
+    if scenario.hatcheries:
+        table["hatchery_smolts"] = log["hatchery_smolts"]
     return table
 
 
@@ -72,7 +80,7 @@ def individuals(stock: Stock, rng: np.random.Generator) -> dict[str, Any] | None
         "sex": np.take(SEXES, fish["sex"]),
         "age": fish["age"],
         "path": np.take([*scenario.MORPHS, "parr"], fish["morph"]),
-        "spawning": fish["status"] & SPAWNING > 0,
+        "spawning": fish["status"] & (SPAWNING | MATURE_PARR) > 0,
         "born_in": np.where(fish["hatchery"], "hatchery", "wild"),
     }
     for index, name in enumerate(("migration", "maturity")):

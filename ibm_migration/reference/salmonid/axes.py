@@ -60,5 +60,15 @@ def join(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
     return np.concatenate(arrays, axis=axis)
 
 
+def extended(values: np.ndarray, more: np.ndarray, axis: int) -> np.ndarray:
+    """Like `join`, for two arrays that only broadcast along the other axes."""
+    shape = np.maximum(values.shape, more.shape)
+    parts = []
+    for part in (values, more):
+        shape[axis] = part.shape[axis]
+        parts.append(np.broadcast_to(part, shape))
+    return join(parts, axis)
+
+
 def wild(values: np.ndarray) -> np.ndarray:
     return pick(values, ORIGIN, WILD)

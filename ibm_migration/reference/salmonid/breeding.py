@@ -1,5 +1,6 @@
 """From a year's spawners to their eggs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ from ibm_migration.reference.salmonid.axes import (
     SLOT,
     YEAR,
     along,
+    extended,
     join,
     pick,
     total,
@@ -41,8 +43,13 @@ class Brood:
     breeders: np.ndarray  # their effective number
 
 
-def spawn(makeup: Makeup, run: Run, rates: Rates) -> Brood:
+def spawn(makeup: Makeup, run: Run, rates: Rates, parr: Sequence[np.ndarray] = ()) -> Brood:
+    """Mature `parr` join the migrants, as if they were of further years on that path."""
     eggs_each, weights = _success(makeup.scenario, run, rates)
+    for males in parr:
+        run = [join([run[MIGRANT], males], YEAR), run[RESIDENT]]
+        eggs_each[MIGRANT] = extended(eggs_each[MIGRANT], along([0.0], SITE), YEAR)
+        weights[MIGRANT] = extended(weights[MIGRANT], along(rates["parr.male_success"], SITE), YEAR)
     mothers, sires = _weighed(run, FEMALE, eggs_each), _weighed(run, MALE, weights)
     other = along(1 - rates["mating.assortment"], SITE)
     fathers = sires + other * np.flip(sires, PATH)  # as the females of each path see them

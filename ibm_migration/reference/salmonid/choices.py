@@ -8,53 +8,60 @@ from ibm_migration.reference.salmonid.axes import (
     HATCHERY_BORN,
     MIGRANT,
     ORIGIN,
-    PATH,
     SEX,
     SITE,
     YEAR,
     along,
-    join,
     pick,
 )
-from ibm_migration.reference.salmonid.makeup import Makeup, count
+from ibm_migration.reference.salmonid.makeup import Makeup
 from ibm_migration.scenario.salmonid.life import of_each_sex
 from ibm_migration.scenario.schedule import Rates
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
-def choose(
+def take_paths(
     makeup: Makeup,
     parr: np.ndarray,
     density_shift: np.ndarray,
     rates: Rates,
-    coming: Rates,
     phi: np.ndarray | None = None,
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """Each path's fish, by sex and by the `YEAR` after which they mature.
-
-    They already carry what condition will add to their survival under the `coming` rates, so their
-    plain numbers are given too, by path. `phi` overrides all shares.
-    """
-    shares = _by_genotype(makeup, "parr.phi", rates, SEX) if phi is None else phi
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Migrants and residents by sex, and the chance to migrate. `phi` overrides all shares."""
+    shares = (
+        _by_genotype(makeup, "parr.phi", _rate(rates, "parr.phi", SEX), SEX) if phi is None else phi
+    )
     leaving = _beyond(makeup, "migration", -(ndtri(np.clip(shares, 0, 1)) + density_shift))
     leaving = np.repeat(leaving, parr.shape[ORIGIN], axis=ORIGIN)
     pick(leaving, ORIGIN, HATCHERY_BORN)[...] = 1
-    paths, numbers = [], []
-    for path, name in enumerate(makeup.scenario.MORPHS):
-        chance = leaving if path == MIGRANT else 1 - leaving
-        fish = makeup.select(parr / 2, "migration", chance)
-        numbers.append(count(fish))
-        if coming[f"{name}.condition_effect"].any():
-            chance = chance * _gain_from_condition(chance, path, name, coming)
-            fish = makeup.select(parr / 2, "migration", chance)
-        paths.append(_by_maturity(makeup, fish, f"{name}.maturity", rates))
-    return paths, join(numbers, PATH)
+    migrants, residents = (
+        makeup.select(parr / 2, "migration", one) for one in (leaving, 1 - leaving)
+    )
+    return migrants, residents, leaving
 
 
-def _by_genotype(makeup: Makeup, key: str, rates: Rates, *axes: int) -> np.ndarray:
+def enter_path(
+    makeup: Makeup, fish: np.ndarray, chance: np.ndarray, path: int, rates: Rates, coming: Rates
+) -> np.ndarray:
+    """Fish that had this `chance` to take the path, by the `YEAR` after which they mature.
+
+    They then carry what condition will add to their survival under the `coming` rates, so their
+    count is no longer a number of fish.
+    """
+    name = makeup.scenario.MORPHS[path]
+    if coming[f"{name}.condition_effect"].any():
+        fish = makeup.select(fish, "migration", _gain_from_condition(chance, path, name, coming))
+    return _by_maturity(makeup, fish, f"{name}.maturity", rates)
+
+
+def _rate(rates: Rates, key: str, *axes: int) -> np.ndarray:
+    return along(rates[key], SITE, *axes)
+
+
+def _by_genotype(makeup: Makeup, key: str, rate: np.ndarray, *axes: int) -> np.ndarray:
     """A rate that a major gene may replace. `axes` are those that it has in one river."""
-    values = np.repeat(along(rates[key], SITE, *axes), len(makeup.copies), axis=GENOTYPE)
+    values = np.repeat(rate, len(makeup.copies), axis=GENOTYPE)
     if (index := makeup.scenario.gene_for(key)) is not None:
         for copies in (1, 2):
             if (value := makeup.scenario.genes[index].value(key, copies)) is not None:
@@ -74,7 +81,13 @@ def _beyond(makeup: Makeup, trait: str, thresholds: np.ndarray) -> np.ndarray:
 def _by_maturity(makeup: Makeup, fish: np.ndarray, key: str, rates: Rates) -> np.ndarray:
     if rates[key].shape[-1] == 1:
         return fish
-    cumulative = _by_genotype(makeup, key, rates, SEX, YEAR).cumsum(axis=YEAR)
+    shares = _rate(rates, key, SEX, YEAR)
+    if key == "migrant.maturity" and makeup.scenario.hatcheries:
+        shares = np.repeat(shares, fish.shape[ORIGIN], axis=ORIGIN)
+        for origin, own in enumerate(makeup.scenario.hatchery_rates, start=1):
+            if own.maturity is not None:
+                pick(shares, ORIGIN, origin)[...] = along(own.maturity, SEX, YEAR)
+    cumulative = _by_genotype(makeup, key, shares, SEX, YEAR).cumsum(axis=YEAR)
     all_but_last, last = pick(cumulative, YEAR, slice(-1)), pick(cumulative, YEAR, -1)
     later = _beyond(makeup, "maturity", ndtri(all_but_last / np.maximum(last, 1e-300)))
     return makeup.select(fish, "maturity", -np.diff(later, axis=YEAR, prepend=1, append=0))

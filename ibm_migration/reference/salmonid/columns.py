@@ -21,7 +21,6 @@ from ibm_migration.reference.salmonid.axes import (
 from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, Makeup, count
 from ibm_migration.reference.salmonid.returns import Run
 from ibm_migration.scenario.keys import SEXES
-from ibm_migration.scenario.salmonid import SalmonidScenario
 
 Row = dict[str, np.ndarray]  # one year's columns, by copy and site
 
@@ -29,6 +28,8 @@ Row = dict[str, np.ndarray]  # one year's columns, by copy and site
 def fry_columns(makeup: Makeup, fry: np.ndarray) -> Row:
     number = count(wild(fry))
     row = {"fry": number, "births": total(count(fry), ORIGIN)}
+    if makeup.scenario.hatcheries:
+        row["hatchery_smolts"] = total(count(pick(fry, ORIGIN, HATCHERY_BORN)), ORIGIN)
     if "x" in makeup.grids:
         row["trait_mean"] = share(makeup.summed(wild(fry), "x"), number)
     for gene, copies in zip(makeup.scenario.genes, makeup.copies.T, strict=True):
@@ -44,10 +45,18 @@ def chooser_columns(choosers: np.ndarray) -> Row:
     return row | {f"phi_{name}": pick(by_sex, SEX, sex) for sex, name in enumerate(SEXES)}
 
 
-def spawner_columns(scenario: SalmonidScenario, run: Run) -> Row:
-    numbers = [count(fish) for fish in run]
-    by_age = [total(one, ORIGIN) for one in numbers]
-    by_path = join([total(one, YEAR) for one in by_age], PATH)
+def smolt_columns(makeup: Makeup, smolts: list[np.ndarray]) -> Row:
+    """From the smolts of each wait."""
+    numbers = [total(count(wild(fish)), SEX) for fish in smolts]
+    ages = [one * (makeup.scenario.parr.age + waited) for waited, one in enumerate(numbers)]
+    row = {"smolts": np.sum(numbers, axis=0)}
+    return row | {"smolt_age": share(np.sum(ages, axis=0), row["smolts"])}
+
+
+def spawner_columns(makeup: Makeup, run: Run) -> Row:
+    scenario, numbers = makeup.scenario, [count(fish) for fish in run]
+    by_age = [total(makeup.by_age(fish, path), ORIGIN) for path, fish in enumerate(run)]
+    by_path = join([total(total(one, ORIGIN), YEAR) for one in numbers], PATH)
     by_origin = total(join(numbers, YEAR), YEAR, SEX)
     ages = total(join([pick(fish, SLOT, AGES) for fish in run], YEAR), YEAR, ORIGIN, GENOTYPE)
     mean_age = share(ages, total(by_path, PATH))

@@ -11,8 +11,9 @@ from ibm_migration.reference.limit import MOST_HELD
 from ibm_migration.reference.salmonid.axes import COPY, MIGRANT, PATH, RESIDENT, SEX, along, plain
 from ibm_migration.reference.salmonid.columns import Row
 from ibm_migration.reference.salmonid.makeup import Makeup
+from ibm_migration.reference.salmonid.nursery import Nursery
 from ibm_migration.reference.salmonid.returns import Watershed
-from ibm_migration.reference.salmonid.start import Nursery, plain_makeup
+from ibm_migration.reference.salmonid.start import plain_makeup
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import make_schedule

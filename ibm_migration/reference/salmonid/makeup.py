@@ -1,7 +1,8 @@
 """What a class of fish carries, as one array that survival scales and mixing adds.
 
-Along the axis `SLOT` lie the number of fish, their summed ages, and for each trait the fish at
-each breeding value. Within a class and genotype, traits are independent.
+Along the axis `SLOT` lie the number of fish, their summed ages, for each trait the fish at each
+breeding value, and the fish at each age if their class does not tell it. Within a class and
+genotype, these are independent.
 """
 
 import itertools
@@ -12,9 +13,11 @@ from ibm_migration.reference.salmonid.axes import (
     FEMALE,
     GENOTYPE,
     MALE,
+    MIGRANT,
     PATH,
     SEX,
     SLOT,
+    YEAR,
     along,
     join,
     pick,
@@ -43,7 +46,9 @@ class Makeup:
         self.values = {name: grid.values for name, grid in self.grids.items()}
         ends = np.cumsum([2, *(values.shape[1] for values in self.values.values())])
         self.slots = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.grids)}
-        self.size, genes = int(ends[-1]), len(scenario.genes)
+        self._ages = scenario.oldest + 1 if scenario.longest_wait else 0
+        self.size, genes = int(ends[-1]) + self._ages, len(scenario.genes)
+        self._age_slots = slice(int(ends[-1]), self.size)
         self.copies = np.array(list(itertools.product(range(3), repeat=genes)), int)  # by genotype
         haplotypes = np.array(list(itertools.product(range(2), repeat=genes)), int)
         half = self.copies[None] / 2
@@ -91,6 +96,7 @@ class Makeup:
         """How many numbers one copy of the stock holds."""
         scenario = self.scenario
         classes = sum(path.years * (path.years + 3) for path in scenario.paths) + scenario.parr.age
+        classes += 2 * (scenario.longest_wait + scenario.longest_rest * scenario.paths[0].years)
         places = (1 + len(scenario.hatcheries)) * len(scenario.sites)
         return classes * places * len(self.copies) * self.size
 
@@ -106,7 +112,33 @@ class Makeup:
             shares *= odds[self.copies[:, index]]
         means = {"x": scenario.founders_x[site] if x is None else x}
         traits = [grid.founders(means.get(name, 0.0)) for name, grid in self.grids.items()]
-        return along(np.outer(shares, np.concatenate([[1, 0], *traits])), GENOTYPE, SLOT)
+        return along(
+            np.outer(shares, np.concatenate([[1, 0], *traits, self._newborn])), GENOTYPE, SLOT
+        )
+
+    @property
+    def _newborn(self) -> np.ndarray:
+        return np.arange(self._ages) == 0
+
+    def older(self, fish: np.ndarray) -> np.ndarray:
+        """Ages them in place."""
+        pick(fish, SLOT, AGES)[...] += pick(fish, SLOT, NUMBER)
+        if self._ages:
+            by_age = pick(fish, SLOT, self._age_slots)
+            by_age[...] = np.roll(by_age, 1, axis=SLOT)
+            pick(by_age, SLOT, -1)[...] += pick(by_age, SLOT, 0)  # the oldest stay the oldest
+            pick(by_age, SLOT, 0)[...] = 0
+        return fish
+
+    def by_age(self, spawners: np.ndarray, path: int) -> np.ndarray:
+        """Their numbers, with the path's ages along `YEAR`. The last has all that are older."""
+        if not (self._ages and path == MIGRANT):
+            return count(spawners)
+        first = self._age_slots.start + self.scenario.ages_on(path)[0]
+        last = self._age_slots.start + self.scenario.ages_on(path)[-1]
+        younger = pick(spawners, SLOT, slice(first, last))
+        oldest = total(pick(spawners, SLOT, slice(last, None)), SLOT)
+        return total(join([younger, oldest], SLOT), YEAR, GENOTYPE).swapaxes(YEAR, SLOT)
 
     def select(self, fish: np.ndarray, trait: str, chance: np.ndarray) -> np.ndarray:
         """Those that pass a test whose `chance` goes by breeding value, along `SLOT`."""
@@ -134,7 +166,7 @@ class Makeup:
         for name, grid in self.grids.items():
             young = grid.young(self._united(grid.spectrum(pick(gametes, SLOT, self.slots[name]))))
             blocks.append(young * (number / (total(young, SLOT) + TINY)))
-        return join(blocks, SLOT)
+        return join([*blocks, number * along(self._newborn, SLOT)], SLOT)
 
     def _united(self, gametes: np.ndarray) -> np.ndarray:
         """Each egg with each sperm. Gametes have their haplotype where fish have a genotype."""

@@ -11,11 +11,12 @@ from ibm_migration.reference.salmonid import closed_forms
 from ibm_migration.reference.salmonid.axes import SITE, along, plain, wild
 from ibm_migration.reference.salmonid.evolution import two_sex_ess
 from ibm_migration.reference.salmonid.makeup import count
+from ibm_migration.reference.salmonid.nursery import Nursery
 from ibm_migration.reference.salmonid.projection import project
-from ibm_migration.reference.salmonid.start import FOUNDERS, Nursery, has_equilibrium, plain_makeup
+from ibm_migration.reference.salmonid.start import FOUNDERS, has_equilibrium, plain_makeup
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.watershed import Hatchery
+from ibm_migration.scenario.salmonid.hatchery import Hatchery
 from ibm_migration.scenario.schedule import make_schedule
 
 MOST_ESS = 12  # rivers

@@ -7,9 +7,12 @@ import numpy as np
 from ibm_migration.reference.landscape import RUNAWAY, Series, stacked
 from ibm_migration.reference.limit import Copies, Limit, find_limit
 from ibm_migration.reference.salmonid.axes import COPY, ORIGIN, SITE, along, pick, plain, wild
+from ibm_migration.reference.salmonid.homecoming import come_home
 from ibm_migration.reference.salmonid.makeup import Makeup, NoGrid, count
+from ibm_migration.reference.salmonid.paths import live_on_paths
 from ibm_migration.reference.salmonid.start import founded, starting_state
 from ibm_migration.reference.salmonid.stock import InfiniteStock
+from ibm_migration.reference.salmonid.youth import hatch, live_as_parr, release
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.schedule import Schedule, make_schedule
@@ -49,14 +52,15 @@ def limit(scenario: SalmonidScenario, schedule: Schedule) -> Limit | None:
 
 def _advance(stock: InfiniteStock, year: int, schedule: Schedule, copies: Copies) -> None:
     rates, coming, network = schedule.at(year), schedule.at(year + 1), stock.watershed.network
-    fry = stock.hatch(rates)
+    fry = hatch(stock, stock.eggs, rates)
     nudge = copies.nudge(plain(count(fry), ORIGIN, COPY, SITE))
-    stock.grow(fry * along(nudge, ORIGIN, COPY, SITE), rates, coming)
-    stock.come_home(rates, year, errors=schedule.errors_in(year))
+    live_on_paths(stock, rates)
+    live_as_parr(stock, fry * along(nudge, ORIGIN, COPY, SITE), rates, coming)
+    come_home(stock, rates, year, errors=schedule.errors_in(year))
     if stock.scenario.plan.disturbances:
         stock.scale_by(along(network.disturbance_survival(year), SITE))
     for index, site in network.releases(year):
-        release, fry = cast(Stocking, stock.scenario.plan.introductions[index]), np.zeros_like(fry)
-        each = stock.makeup.founders(site, release.trait, release.genes)
-        pick(wild(fry), SITE, site)[...] = release.count * each
-        stock.release(fry, rates, coming)
+        stocking, fry = cast(Stocking, stock.scenario.plan.introductions[index]), np.zeros_like(fry)
+        each = stock.makeup.founders(site, stocking.trait, stocking.genes)
+        pick(wild(fry), SITE, site)[...] = stocking.count * each
+        release(stock, fry, rates, coming)

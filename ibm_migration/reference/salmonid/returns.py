@@ -19,7 +19,8 @@ from ibm_migration.reference.salmonid.axes import (
 )
 from ibm_migration.reference.salmonid.makeup import TINY, count
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.watershed import SEA, Hatchery, from_the_sea_up
+from ibm_migration.scenario.salmonid.hatchery import Hatchery
+from ibm_migration.scenario.salmonid.watershed import SEA, from_the_sea_up
 from ibm_migration.scenario.schedule import Rates
 
 Run = list[np.ndarray]  # by path, since the paths may differ in their years
@@ -38,6 +39,9 @@ class Watershed:
             chance[site] *= chance[lower]
         return chance
 
+    def to_the_sea(self, rates: Rates) -> np.ndarray:
+        return along(self.all_the_way(rates["passage_down"]), SITE)
+
     def drift(self, fry: np.ndarray, rates: Rates) -> np.ndarray:
         if not rates["drift"].any():
             return fry
@@ -49,10 +53,12 @@ class Watershed:
 
     def home(self, migrants: np.ndarray, rates: Rates) -> np.ndarray:
         """Where returning fish end up, after straying and the climb."""
-        if len(self.scenario.sites) > 1 and rates["straying.rate"].any():
+        if len(self.scenario.sites) > 1 and (by_origin := self._stray_rates(rates)).any():
             by_site = migrants.reshape(*migrants.shape[: SITE + 1], -1)
             returning = plain(total(count(migrants), YEAR, SEX, ORIGIN), COPY, SITE)
-            migrants = self.network.stray(rates, returning, by_site).reshape(migrants.shape)
+            migrants = self.network.stray(
+                rates | {"straying.rate": by_origin}, returning, by_site
+            ).reshape(migrants.shape)
         passage, survival = rates["passage_up"], rates["survival_up"]
         if passage.min() == 1 == survival.min():
             return migrants
@@ -63,6 +69,14 @@ class Watershed:
             turned_back = survival[site] * (1 - passage[site])
             pick(staying, SITE, lower)[...] += pick(bound, SITE, site) * turned_back
         return staying * along(self.all_the_way(passage * survival), SITE)
+
+    def _stray_rates(self, rates: Rates) -> np.ndarray:
+        """By origin, copy and site."""
+        by_origin = np.tile(rates["straying.rate"], (1 + len(self.scenario.hatcheries), 1, 1))
+        for origin, own in enumerate(self.scenario.hatchery_rates, start=1):
+            if own.stray_rate is not None:
+                by_origin[origin] = own.stray_rate
+        return by_origin
 
     def take_broodstock(self, run: Run, year: int) -> dict[int, Run]:
         """Takes it out of the run, and returns it by the hatchery's place along `ORIGIN`."""

@@ -1,20 +1,21 @@
 """Where a salmonid run begins: every age filled, as if the founders had always bred true."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ibm_migration.reference.landscape import RUNAWAY
 from ibm_migration.reference.salmonid.axes import (
     COPY,
     FEMALE,
     GENOTYPE,
+    HATCHERY_BORN,
     MALE,
     MIGRANT,
+    ORIGIN,
     PATH,
     RESIDENT,
     SEX,
@@ -25,80 +26,24 @@ from ibm_migration.reference.salmonid.axes import (
     join,
     pick,
     plain,
+    total,
     wild,
+    zeros,
 )
-from ibm_migration.reference.salmonid.breeding import spawn
+from ibm_migration.reference.salmonid.breeding import spawn, strip
 from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid
 from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, NoGrid, count
+from ibm_migration.reference.salmonid.nursery import Nursery
 from ibm_migration.reference.salmonid.stock import InfiniteStock
+from ibm_migration.reference.salmonid.youth import hatch
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, base_rates
 from ibm_migration.scenario.start import Cohort, StartingState
 from ibm_migration.support.errors import InputError
 
 FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
-_GONE = 1e-4  # fry per unit of scale
 _PARR = 2  # a cohort's morph, after the two paths
-_MOST_STEPS = 80
 _MOST_CELLS = 200_000_000  # with the working arrays, about 6 GB
-
-
-class Nursery:
-    """Feeds a stock with founders' fry, whatever its own spawners would have passed on."""
-
-    def __init__(self, stock: InfiniteStock, rates: Rates, year: int | None = None) -> None:
-        """With a `year`, its fisheries take their catch."""
-        self.stock, self.rates, self.year = stock, rates, year
-        scenario = stock.scenario
-        self._founders = join(
-            [stock.makeup.founders(site) for site in range(len(scenario.sites))], SITE
-        )
-        again = max(rates[f"{name}.repeat_survival"].max() for name in scenario.MORPHS)
-        kelts = int(np.log(1e-6) / np.log(again)) if 0 < again < 1 else 0
-        self.ages = scenario.parr.age + max(path.years for path in scenario.paths) + min(kelts, 60)
-
-    def as_founders(self, numbers: np.ndarray) -> np.ndarray:
-        fish = np.zeros_like(self.stock.eggs)
-        wild(fish)[...] = numbers * self._founders
-        return fish
-
-    def fry_from(self, eggs: np.ndarray) -> np.ndarray:
-        return count(wild(self.stock.hatch(self.rates, self.as_founders(eggs))))
-
-    def fill(self, fry: list[np.ndarray]) -> None:
-        """Live a year for each of these year classes, the oldest first."""
-        stock, has_kelts = self.stock, self.ages > self.stock.scenario.oldest
-        is_fished_at_sea = self.year is not None and stock.scenario.fishes_at_sea
-        for index, numbers in enumerate(fry, start=1):
-            stock.grow(self.as_founders(numbers), self.rates, self.rates)
-            if has_kelts or is_fished_at_sea or index == len(fry):
-                stock.come_home(self.rates, self.year, with_hatcheries=False)
-        stock.eggs = self.as_founders(count(wild(stock.eggs)))
-        stock.past_spawners[...] = stock.row["spawners"]
-
-    def balance(self) -> np.ndarray:
-        """The fry that replace themselves, by copy and site: 0 or infinite where none do."""
-        scale = along(self.rates["scale"], SITE) * self.stock.everywhere(1)
-        logs, gain = np.log(1e5 * scale), np.ones_like(scale)
-        last = None
-        for _ in range(_MOST_STEPS):
-            self.fill([np.exp(logs)] * self.ages)
-            surplus = np.log(self.fry_from(count(wild(self.stock.eggs))) + TINY) - logs
-            is_gone = (logs <= np.log(_GONE * scale)) & (surplus < 0)
-            runs_away = (logs >= np.log(RUNAWAY)) & (surplus > 0)
-            if (is_gone | runs_away | (np.abs(surplus) < 1e-8)).all():
-                break
-            if last is not None:  # the secant, kept within reason where rivers feed each other
-                moved = logs - last[0]
-                slope = (last[1] - surplus) / np.where(np.abs(moved) > 1e-12, moved, np.inf)
-                gain = np.where(
-                    slope > 0, 1 / np.clip(slope, 1 / (3 * gain), 30), np.minimum(2 * gain, 20)
-                )
-            last = logs, surplus
-            logs = np.clip(
-                logs + np.clip(gain * surplus, -1.5, 1.5), np.log(_GONE * scale), np.log(RUNAWAY)
-            )
-        return np.where(is_gone, 0, np.where(runs_away, np.inf, np.exp(logs)))
 
 
 def plain_makeup(scenario: SalmonidScenario) -> Makeup:
@@ -172,15 +117,44 @@ def has_equilibrium(scenario: SalmonidScenario) -> bool:
     return _year_classes(scenario)[2]
 
 
+@lru_cache(maxsize=16)
+def _established(scenario: SalmonidScenario) -> tuple[np.ndarray, np.ndarray]:
+    """A year's eggs by origin, and fry by hatchery, if established ones take all broodstock."""
+    eggs = zeros({ORIGIN: 1 + len(scenario.hatcheries), SITE: len(scenario.sites)})
+    if not any(one.established for one in scenario.hatcheries):
+        return eggs, pick(eggs, ORIGIN, HATCHERY_BORN)
+    stock = InfiniteStock(plain_makeup(scenario), 1)
+    nursery = Nursery(stock, base_rates(scenario))
+    nursery.fill([stock.everywhere(1)] * nursery.ages)
+    for origin, one in enumerate(scenario.hatcheries, start=1):
+        if one.established:
+            each = _eggs_per_female(stock, nursery.rates, scenario.site_of(one))
+            own = pick(pick(eggs, ORIGIN, origin), SITE, scenario.release_site(one))
+            own[...] = one.broodstock // 2 * each
+    fry = count(hatch(stock, nursery.as_founders(eggs), nursery.rates))
+    return eggs, pick(fry, ORIGIN, HATCHERY_BORN)
+
+
+def _eggs_per_female(stock: InfiniteStock, rates: Rates, site: int) -> float:
+    """In a hatchery, of those that return to this river; if none do, of all rivers'."""
+    run = [pick(fish, SITE, site) for fish in stock.mature]
+    if not count(join(run, YEAR)).any():
+        run = [total(fish, SITE) for fish in stock.mature]
+    females = pick(count(join(run, YEAR)), SEX, FEMALE).sum()
+    return float(count(strip(stock.makeup, run, rates, site)[0]).item() / (females + TINY))
+
+
 def founded(makeup: Makeup, copies: int) -> InfiniteStock:
     """The stock at the end of year 0."""
     stock, (fry, eggs, _) = InfiniteStock(makeup, copies), _year_classes(makeup.scenario)
     nursery = Nursery(stock, base_rates(makeup.scenario))
-    nursery.fill(fry)
+    reared_eggs, reared_fry = _established(makeup.scenario)
+    nursery.fill([join([one, reared_fry], ORIGIN) for one in fry])
     if eggs is not None:
         stock.eggs = nursery.as_founders(eggs)
         stock.keep_spawners(_share_counted(stock, 0))
         _recall_the_counts(stock, 0)
+    stock.eggs += nursery.as_founders(reared_eggs)
     stock.row["births"] = stock.everywhere(0)
     if makeup.scenario.traits.x:
         stock.row["fitness"] = stock.everywhere(np.nan)
@@ -192,7 +166,7 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
     stock = founded(plain_makeup(scenario), 1)
     cohorts = []
     for site in range(len(scenario.sites)):
-        classes = list(_classes(stock, site))
+        classes = [] if scenario.lives_its_past else list(_classes(stock, site))
         # Rounded along a running total, so that many small classes are not all lost.
         counts = np.diff(
             np.round(np.cumsum([0, *(number for number, _, _, _ in classes)]) * scenario.fraction)
@@ -203,13 +177,29 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
             for number, (_, morph, stage, more) in zip(counts, classes, strict=True)
             if number
         ]
-        eggs = pick(count(wild(stock.eggs)), SITE, site).item() * scenario.fraction
-        cohorts.append(Cohort(site, eggs, x, eggs=True))
+        cohorts += _young(scenario, count(stock.eggs), [site], are_eggs=True)
     settings = {
         "density_shift": plain(stock.density_shift, SITE),
         "past_spawners": plain(stock.past_spawners, YEAR, SITE).T * scenario.fraction,
     }
-    return StartingState(cohorts, settings={name: one.tolist() for name, one in settings.items()})
+    past = [
+        _young(scenario, join([fry, _established(scenario)[1]], ORIGIN), range(len(scenario.sites)))
+        for fry in (_year_classes(scenario)[0] if scenario.lives_its_past else [])
+    ]
+    return StartingState(cohorts, {}, {name: one.tolist() for name, one in settings.items()}, past)
+
+
+def _young(
+    scenario: SalmonidScenario, numbers: np.ndarray, sites: Iterable[int], are_eggs: bool = False
+) -> list[Cohort]:
+    """A cohort of the wild in each site, and one for each hatchery that has young there."""
+    by_origin = plain(numbers, ORIGIN, SITE) * scenario.fraction
+    return [
+        Cohort(site, number, scenario.founders_x[site], eggs=are_eggs, more={"hatchery": origin})
+        for site in sites
+        for origin, number in enumerate(by_origin[:, site].tolist())
+        if number or origin == 0
+    ]
 
 
 def _classes(stock: InfiniteStock, site: int) -> Iterator[tuple[float, int, int, dict[str, int]]]:

@@ -23,6 +23,7 @@ from ibm_migration.scenario.problems import first_problem
 from ibm_migration.support.errors import suggest
 
 MOST_YEARS = 12  # on a path
+LONGEST_WAIT = 8  # years, of a migrant in the river or of a kelt at sea
 Chances = Annotated[tuple[Probability, ...], Field(min_length=1, max_length=MOST_YEARS)]
 
 
@@ -62,6 +63,14 @@ def check_maturity(key: str, shares: Any, years: int) -> None:
         where = f"{key}.{sex}" if isinstance(shares, dict) else key
         if len(own) != years:
             raise KeyProblem(where, f"has {len(own)} entries, but survival has {years}")
+    check_shares(key, shares, years)
+
+
+def check_shares(key: str, shares: Any, most: int) -> None:
+    for sex, own in zip(SEXES, of_each_sex(shares), strict=True):
+        where = f"{key}.{sex}" if isinstance(shares, dict) else key
+        if len(own) > most:
+            raise KeyProblem(where, f"has {len(own)} entries, but may have at most {most}")
         if abs(sum(own) - 1) > 1e-6:
             raise KeyProblem(where, f"its shares sum to {sum(own):.7g}, not 1")
 
@@ -84,13 +93,27 @@ class Parr(Settings):
     age: Annotated[PositiveCount, Field(le=12)] = 1
     """The age at which a fish takes its path."""
     survival: Annotated[Probability, Varies("probability")] = 1.0
-    """In each year until then."""
+    """In each year until then, and while a migrant waits to leave."""
     crowding: Annotated[NonNegative, Varies("positive")] = 0.0
     """Survival is divided by 1 + crowding × the parr's density."""
     phi: Annotated[ChanceBySex, Varies("probability")]
     """The founders' share that migrates (φ)."""
     density_effect: Annotated[Number, Varies("real")] = 0.0
     """Added to the liability to migrate, per unit of the parr's density."""
+    smolt_ages: Annotated[ChancesBySex, Varies("probability")] = None
+    """The migrants' shares bound to leave 0, 1, 2, … years after `age`, before any die."""
+    maturation: Annotated[Probability, Varies("probability")] = 0.0
+    """A male's chance to spawn as a parr, in each year that he waits to leave."""
+    male_success: Annotated[NonNegative, Field(le=1e6), Varies("positive")] = 1.0
+    """His weight in the draw of fathers."""
+    spawner_survival: Annotated[Probability, Varies("probability")] = 1.0
+    """Multiplies his survival in the next year. He may still go to sea."""
+
+    @model_validator(mode="after")
+    def _all_leave(self) -> Self:
+        if self.smolt_ages is not None:
+            check_shares("smolt_ages", self.smolt_ages, LONGEST_WAIT + 1)
+        return self
 
 
 class LifeHistory(Settings):
@@ -146,12 +169,16 @@ class LifeHistory(Settings):
 class SeaLife(LifeHistory):
     sea_crowding: Annotated[tuple[NonNegative, ...] | None, Varies("positive")] = None
     """Like `crowding`, by the fish of all rivers and hatcheries, over the rivers' summed scale."""
+    repeat_after: Annotated[Chances | None, Varies("probability")] = None
+    """The kelts' shares that return after 1, 2, … years. `repeat_survival` is for all the stay."""
 
     @model_validator(mode="after")
     def _one_for_each_year(self) -> Self:
         if self.sea_crowding is not None and len(self.sea_crowding) != self.years:
             problem = f"has {len(self.sea_crowding)} entries, but survival has {self.years}"
             raise KeyProblem("sea_crowding", problem)
+        if self.repeat_after is not None:
+            check_shares("repeat_after", self.repeat_after, LONGEST_WAIT)
         return self
 
 

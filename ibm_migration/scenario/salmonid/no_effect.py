@@ -14,6 +14,8 @@ def keys_without_effect(scenario: Any) -> NoEffect:
             yield f"hatcheries.{index}", "it is dated outside the run's years"
         if scenario.traits.x is None:
             yield f"hatcheries.{index}.width", "there is no [traits.x]"
+        if len(scenario.sites) == 1:
+            yield f"hatcheries.{index}.set.straying.rate", "there is no other river to stray to"
         if hatchery.width is None:
             yield f"hatcheries.{index}.optimum", "no width is given"
     for index, fishery in enumerate(scenario.harvest):
@@ -29,9 +31,7 @@ def keys_without_effect(scenario: Any) -> NoEffect:
 
 def _life(scenario: Any) -> NoEffect:
     yield from scenario.fry.competition.keys_without_effect("fry.competition")
-    if scenario.parr.age == 1:
-        for key in ("survival", "crowding"):
-            yield f"parr.{key}", "fish take their path at age 1"
+    yield from _waits(scenario)
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
         if not scenario.takes(index):
             reason = f"no fish takes the {name} path"
@@ -41,10 +41,25 @@ def _life(scenario: Any) -> NoEffect:
             if name == "migrant":
                 for key in ("straying.rate", "passage_up", "passage_down", "survival_up"):
                     yield key, reason
+                for key in ("smolt_ages", "maturation"):
+                    yield f"parr.{key}", reason
             continue
         yield from path.fertility.keys_without_effect(f"{name}.fertility")
         if path.fertility.shape == "none":
             yield f"{name}.competition", "fertility.shape is 'none'"
+
+
+def _waits(scenario: Any) -> NoEffect:
+    if scenario.parr.age == 1 and not scenario.longest_wait:
+        for key in ("survival", "crowding"):
+            yield f"parr.{key}", "fish take their path at age 1"
+    if not scenario.longest_wait:
+        yield "parr.maturation", "no migrant waits as a parr; see parr.smolt_ages"
+    if not scenario.has_mature_parr:
+        for key in ("male_success", "spawner_survival"):
+            yield f"parr.{key}", "no parr matures"
+    if not scenario.is_ever("migrant.repeat_survival"):
+        yield "migrant.repeat_after", "no kelt survives"
 
 
 def _genes(scenario: Any) -> NoEffect:

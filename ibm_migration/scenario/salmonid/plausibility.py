@@ -3,29 +3,34 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from ibm_migration.scenario.salmonid.hatchery import OwnRates
 from ibm_migration.scenario.salmonid.watershed import SEA
 
 # Generous bounds: most programmes get a few percent of their smolts back, or far less.
 _HIGHEST_SMOLT_RETURN, _HIGHEST_EGG_RETURN = 0.15, 0.02
-_USUAL_SMOLT_RETURN = 0.005
+USUAL_SMOLT_RETURN = 0.005
 _FEWEST_SIMULATED = 10
 
 
 def warnings(scenario: Any) -> Iterator[str]:
     """`scenario` is a `SalmonidScenario`, which imports this."""
     for index, hatchery in enumerate(scenario.hatcheries):
-        returning = _smolt_to_adult_return(scenario, scenario.site_of(hatchery))
+        site = scenario.release_site(hatchery)
+        returning = _smolt_to_adult_return(scenario, site, scenario.hatchery_rates[index])
         if (
             hatchery.broodstock
             and returning > _HIGHEST_SMOLT_RETURN
             and hatchery.survival * returning > _HIGHEST_EGG_RETURN
         ):
-            likely = hatchery.survival * _USUAL_SMOLT_RETURN / returning
+            likely = scenario.locals[site].rate("migrant.survival")[0][0] * USUAL_SMOLT_RETURN
+            likely *= scenario.hatchery_rates[index].survival_factor[0, 0] / returning
             yield (
                 f"hatcheries.{index}: {returning:.0%} of its smolts would return, a rate that no "
-                "real hatchery has, so its effect is far too large. They survive as wild migrants "
-                f"do. Put their losses at sea into its survival: {likely:.2g} gives a "
-                f"smolt-to-adult return of {_USUAL_SMOLT_RETURN:.1%}."
+                "real hatchery has, so its effect is far too large. Give them a survival of their "
+                f'own: set = {{ "migrant.survival.0" = {likely:.2g} }} gives a smolt-to-adult '
+                f"return of {USUAL_SMOLT_RETURN:.1%}."
             )
         simulated = hatchery.broodstock * scenario.fraction
         if scenario.fraction < 1 and 0 < simulated < _FEWEST_SIMULATED:
@@ -35,8 +40,11 @@ def warnings(scenario: Any) -> Iterator[str]:
             )
 
 
-def _smolt_to_adult_return(scenario: Any, site: int) -> float:
-    share = float(scenario.reaching_maturity("migrant")[site].sum())
+def _smolt_to_adult_return(scenario: Any, site: int, own: OwnRates) -> float:
+    river = scenario.locals[site]
+    alive = np.cumprod(river.rate("migrant.survival") * own.survival_factor, axis=-1)
+    maturity = river.rate("migrant.maturity") if own.maturity is None else own.maturity
+    share = float((alive * maturity).sum(axis=-1).mean())
     while scenario.rivers and site != SEA:
         share *= scenario.rivers[site].passage_down
         site = scenario.below[site]

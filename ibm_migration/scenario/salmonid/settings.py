@@ -14,7 +14,7 @@ from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.landscape import MOST_RIVERS
 from ibm_migration.scenario.plan import counted_from
-from ibm_migration.scenario.salmonid import no_effect, plausibility, watershed
+from ibm_migration.scenario.salmonid import ages, no_effect, plausibility, watershed
 from ibm_migration.scenario.salmonid.fishery import Fishery, Place
 from ibm_migration.scenario.salmonid.genetics import (
     MOST_GENES,
@@ -25,6 +25,7 @@ from ibm_migration.scenario.salmonid.genetics import (
     SalmonidTraits,
     Samples,
 )
+from ibm_migration.scenario.salmonid.hatchery import Hatchery, OwnRates, check_hatcheries, own_rates
 from ibm_migration.scenario.salmonid.life import (
     UNUSED_PATH,
     Fry,
@@ -35,10 +36,11 @@ from ibm_migration.scenario.salmonid.life import (
     check_maturity,
     of_each_sex,
 )
-from ibm_migration.scenario.salmonid.watershed import PASSAGES, Hatchery, Reach, Stocking
+from ibm_migration.scenario.salmonid.watershed import PASSAGES, Reach, Stocking
 from ibm_migration.support.errors import suggest
 
 PATHS = ("migrant", "resident")
+_WAITS = ("parr.smolt_ages", "migrant.repeat_after")  # lists of shares, of any length
 
 
 class SalmonidStart(Start):
@@ -102,32 +104,55 @@ class SalmonidScenario(Scenario):
         """Or at the coast."""
         return any(one.place != "river" for one in self.harvest)
 
+    @property
+    def fished_places(self) -> list[Place]:
+        """In the order in which fish meet them."""
+        places: list[Place] = ["sea", "coast", "river"]
+        return [place for place in places if any(one.place == place for one in self.harvest)]
+
     def fisheries(self, place: Place, year: int) -> dict[int, Fishery]:
         """Those that are open there, by their position."""
         planned = cast(tuple[Fishery, ...], self.plan.harvest)
         return {i: one for i, one in enumerate(planned) if one.place == place and one.covers(year)}
 
-    @property
+    @cached_property
+    def longest_wait(self) -> int:
+        """The most years for which a migrant stays in the river after taking its path."""
+        return len(self.rates_by_river("parr.smolt_ages")[0][0]) - 1
+
+    @cached_property
+    def longest_rest(self) -> int:
+        """The most spawnings that a kelt skips."""
+        return len(self.rates_by_river("migrant.repeat_after")[0]) - 1
+
+    @cached_property
+    def has_mature_parr(self) -> bool:
+        return self.longest_wait > 0 and self.is_ever("parr.maturation")
+
+    def is_ever(self, key: str) -> bool:
+        """Whether a rate may be other than 0, in any river or year."""
+        changes = any(change.parameter.startswith(key) for change in self.environment)
+        return changes or bool(np.any(self.rates_by_river(key)))
+
+    @cached_property
+    def lives_its_past(self) -> bool:
+        """Whether founders are made by living the years before the start, not class by class."""
+        is_established = any(one.established for one in self.hatcheries)
+        return bool(self.longest_wait or self.longest_rest or is_established)
+
+    def ages_on(self, path: int) -> range:
+        """Those at which a path's fish can first spawn."""
+        years = self.paths[path].years + (0 if path else self.longest_wait)
+        return range(self.parr.age + 1, self.parr.age + years + 1)
+
+    @cached_property
     def oldest(self) -> int:
         """The highest age at a first spawning."""
-        return self.parr.age + max(path.years for path in self.paths)
+        return max(self.ages_on(path)[-1] for path in range(2))
 
     @cached_property
     def spawning_ages(self) -> list[int]:
-        """The ages at which fish can first spawn, and the next one if any spawn again."""
-        ages = set()
-        for name in (name for index, name in enumerate(PATHS) if self.takes(index)):
-            key = f"{name}.maturity"
-            shares = [gene.value(key, n) for gene in self.genes for n in (1, 2)]
-            shares = [of_each_sex(one) for one in shares if one] + self.rates_by_river(key)
-            possible = np.any(shares, axis=(0, 1)) | any(
-                c.parameter.startswith(key) for c in self.environment
-            )
-            own = (self.parr.age + 1 + np.flatnonzero(possible)).tolist()
-            ages.update(own)
-            if np.any(self.rates_by_river(f"{name}.repeat_survival")):
-                ages.add(own[0] + 1)
-        return sorted(ages)
+        return ages.spawning_ages(self)
 
     @property
     def lineages(self) -> int:
@@ -136,32 +161,18 @@ class SalmonidScenario(Scenario):
 
     @cached_property
     def age_columns(self) -> list[tuple[int, int, int, str]]:
-        """Path, sex, year of the path and name of each column of spawners by age."""
+        """Path, sex, position among the path's ages, and name of each column of spawners by age."""
         return [
-            (path, s, year, f"{name}_{sex}s_age_{self.parr.age + year + 1}")
+            (path, s, position, f"{name}_{sex}s_age_{age}")
             for path, name in enumerate(PATHS)
             if self.oldest > self.parr.age + 1 and self.takes(path)
             for s, sex in enumerate(SEXES)
-            for year in range(self.paths[path].years)
+            for position, age in enumerate(self.ages_on(path))
         ]
 
     @cached_property
     def generation(self) -> int:
-        """The founders' mean age at their first spawning, to the nearest year."""
-        phi = np.mean(self.rates_by_river("parr.phi"))
-        spawners = [
-            share * self.reaching_maturity(name).mean(axis=0)
-            for share, name in zip((phi, 1 - phi), PATHS, strict=True)
-        ]
-        ages = [self.parr.age + 1 + np.arange(len(one)) for one in spawners]
-        if not np.concatenate(spawners).any():
-            return self.oldest
-        return round(np.average(np.concatenate(ages), weights=np.concatenate(spawners)))
-
-    def reaching_maturity(self, path: str) -> np.ndarray:
-        """By river, the share of a path's new fish that mature alive after 1, 2, … years on it."""
-        alive = np.cumprod(self.rates_by_river(f"{path}.survival"), axis=-1)
-        return (alive * self.rates_by_river(f"{path}.maturity")).mean(axis=1)
+        return ages.generation(self)
 
     def years_at_risk(self) -> np.ndarray:
         """Not those of a year class that is empty from the start, as in pink salmon."""
@@ -189,6 +200,13 @@ class SalmonidScenario(Scenario):
 
     def site_of(self, hatchery: Hatchery) -> int:
         return self.sites.index(hatchery.river or self.sites[0])
+
+    def release_site(self, hatchery: Hatchery) -> int:
+        return self.sites.index(hatchery.release_river or hatchery.river or self.sites[0])
+
+    @cached_property
+    def hatchery_rates(self) -> list[OwnRates]:
+        return [own_rates(one, self.locals[self.release_site(one)]) for one in self.hatcheries]
 
     def gene_for(self, key: str) -> int | None:
         return next((index for index, gene in enumerate(self.genes) if key in gene.keys), None)
@@ -218,12 +236,15 @@ class SalmonidScenario(Scenario):
             value = getattr(value, part)
         if key == "migrant.sea_crowding":
             return value or (0.0,) * self.paths[0].years
-        return of_each_sex(value) if key in self.BY_SEX else 0.0 if value is None else value
+        if value is None:
+            value = (1.0,) if key in _WAITS else 0.0
+        return of_each_sex(value) if key in self.BY_SEX else value
 
     def rates_by_river(self, key: str) -> list[Any]:
         if key in PASSAGES:
             return [getattr(reach, key) for reach in self.rivers or [Reach(name="river")]]
-        return super().rates_by_river(key)
+        rates = super().rates_by_river(key)
+        return ages.padded(rates, by_sex=key in self.BY_SEX) if key in _WAITS else rates
 
     def undated(self) -> Self:
         return super().undated().replaced(hatcheries=self.programmes)
@@ -311,7 +332,7 @@ class SalmonidScenario(Scenario):
             problem = f"has {len(limits)} entries for {len(self.sites)} river(s)"
             raise KeyProblem("quasi_extinction_by_river", problem)
         self._check_releases()
-        self._check_hatcheries()
+        check_hatcheries(self)
 
     def _check_releases(self) -> None:
         names = [gene.name for gene in self.genes]
@@ -329,16 +350,3 @@ class SalmonidScenario(Scenario):
                 raise KeyProblem(
                     key, "lies further from the other means than traits.x.loci can reach"
                 )
-
-    def _check_hatcheries(self) -> None:
-        for index, hatchery in enumerate(self.hatcheries):
-            where, name = f"hatcheries.{index}.river", hatchery.river
-            if name is None and len(self.sites) > 1:
-                raise KeyProblem(where, "is required where there are several rivers")
-            if name is not None and name not in self.sites:
-                raise KeyProblem(where, f"unknown river '{name}'. {suggest(name, self.sites[:40])}")
-            for other in self.hatcheries[:index]:
-                first = max(hatchery.from_year, other.from_year)
-                overlap = hatchery.period.covers(first) and other.period.covers(first)
-                if overlap and self.site_of(other) == self.site_of(hatchery):
-                    raise KeyProblem(where, "has another hatchery in the same years")

@@ -1,22 +1,19 @@
-"""Settings of a watershed and of what people do in it: reaches, hatcheries and fisheries."""
+"""Settings of a watershed and of the fish that people release in it."""
 
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ibm_migration.scenario.declarations import (
     Varies,
     keys_of,
 )
-from ibm_migration.scenario.events import Introduction, Period, check_forward
+from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.fields import (
     Count,
     KeyProblem,
-    NonNegative,
     Number,
-    Positive,
     Probability,
-    Settings,
 )
 from ibm_migration.scenario.landscape import River
 from ibm_migration.support.errors import suggest
@@ -77,40 +74,6 @@ def from_the_sea_up(below: tuple[int, ...]) -> list[int]:
     for site in order:
         order += above.get(site, [])
     return order
-
-
-class Hatchery(Settings):
-    river: str | None = None
-    """Where broodstock is taken and smolts are released. May be left out with one river."""
-    from_year: Count = 0
-    """The first year in which broodstock is taken."""
-    until_year: Count | None = None
-    """The last such year. Left out, the run's last."""
-    broodstock: Count
-    """Spawners taken each year, half of each sex, and mated in pairs."""
-    pnob: Probability = 0.5
-    """The share of them that is wild-born, as far as the run allows."""
-    wild_share: Probability = 0.5
-    """Broodstock never takes more than this share of the wild run."""
-    survival: Probability
-    """From egg to release, at the hatchery's optimum."""
-    optimum: Number = 0.0
-    """The best value of x in the hatchery."""
-    width: Positive | None = None
-    """The width of that selection, as for fry. Left out, there is none."""
-    success: Annotated[NonNegative, Field(le=100)] = 1.0
-    """A hatchery-born fish's fecundity, or weight as a father, in a river. A wild one has 1."""
-    weir: Probability = 0.0
-    """The share of hatchery-born fish that is kept off this river's spawning ground."""
-
-    @model_validator(mode="after")
-    def _runs_forward(self) -> Self:
-        check_forward(self.from_year, self.until_year)
-        return self
-
-    @property
-    def period(self) -> Period:
-        return Period.model_construct(from_year=self.from_year, until_year=self.until_year)
 
 
 class Stocking(Introduction):

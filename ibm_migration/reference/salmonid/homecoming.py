@@ -1,0 +1,94 @@
+"""An infinite stock's mature fish, from the first fishery to their eggs."""
+
+import numpy as np
+
+from ibm_migration.reference.landscape import share
+from ibm_migration.reference.salmonid.axes import (
+    MIGRANT,
+    ORIGIN,
+    RESIDENT,
+    SEX,
+    SITE,
+    YEAR,
+    along,
+    join,
+    pick,
+    total,
+    wild,
+)
+from ibm_migration.reference.salmonid.breeding import spawn, strip
+from ibm_migration.reference.salmonid.columns import spawner_columns
+from ibm_migration.reference.salmonid.fisheries import Shoal, catch
+from ibm_migration.reference.salmonid.makeup import count
+from ibm_migration.reference.salmonid.returns import Run
+from ibm_migration.reference.salmonid.stock import InfiniteStock
+from ibm_migration.scenario.salmonid.fishery import Place
+from ibm_migration.scenario.schedule import Rates
+
+
+def come_home(
+    stock: InfiniteStock,
+    rates: Rates,
+    year: int | None,
+    with_hatcheries: bool = True,
+    errors: dict[int, np.ndarray] | None = None,
+) -> None:
+    """Strays, barriers and spawning; in a `year`, also its fisheries and hatcheries."""
+    scenario, row = stock.scenario, stock.row
+    row["run"] = total(count(join(stock.mature, YEAR)), YEAR, SEX, ORIGIN)
+    catches = {"catch_sea": _fish(stock, "sea", year, errors or {})}
+    catches["catch_coast"] = _fish(stock, "coast", year, errors or {})
+    stock.mature[MIGRANT] = stock.watershed.home(stock.mature[MIGRANT], rates)
+    catches["catch_river"] = _fish(stock, "river", year, errors or {})
+    row["catch"] = np.sum(list(catches.values()), axis=0)
+    row |= catches if scenario.fishes_at_sea else {}
+    broodstock = {}
+    if year is not None and with_hatcheries:
+        broodstock = stock.watershed.take_broodstock(stock.mature, year)
+    for name, fish in zip(scenario.MORPHS, stock.mature, strict=True):
+        fish *= along(rates[f"{name}.prespawn_survival"], SITE)
+    parr = [one.fish * one.spawned for one in stock.waiting if scenario.has_mature_parr]
+    row["mature_parr"] = stock.everywhere(0) + sum(total(count(one), SEX, ORIGIN) for one in parr)
+    stock.brood = spawn(stock.makeup, stock.mature, rates, parr)
+    stock.eggs = np.zeros_like(stock.eggs)
+    wild(stock.eggs)[...] = stock.brood.eggs
+    _strip(stock, broodstock, rates)
+    row |= {"generation": stock.brood.parents_age, "breeders": stock.brood.breeders}
+    row |= spawner_columns(stock.makeup, stock.mature)
+    stock.past_spawners = join([row["spawners"], pick(stock.past_spawners, YEAR, slice(-1))], YEAR)
+
+
+def _fish(
+    stock: InfiniteStock, place: Place, year: int | None, errors: dict[int, np.ndarray]
+) -> np.ndarray:
+    caught = stock.everywhere(0)
+    if year is None or not (fisheries := stock.scenario.fisheries(place, year)):
+        return caught
+    shoals = [Shoal.of_mature(stock.mature[MIGRANT], MIGRANT)]
+    if place == "river":
+        shoals.append(Shoal.of_mature(stock.mature[RESIDENT], RESIDENT))
+    elif place == "sea":
+        grown = enumerate(stock.immature[MIGRANT][1:], start=1)
+        shoals += [Shoal.at_sea(fish, years) for years, fish in grown]
+        shoals += [Shoal.of_mature(kelts, MIGRANT) for kelts in stock.resting]
+    for index, fishery in fisheries.items():
+        caught += catch(stock.scenario, fishery, shoals, year, errors.get(index))
+    return caught
+
+
+def _strip(stock: InfiniteStock, broodstock: dict[int, Run], rates: Rates) -> None:
+    scenario = stock.scenario
+    taken, wild_born, breeders = stock.everywhere(0), stock.everywhere(0), stock.everywhere(np.nan)
+    for origin, fish in broodstock.items():
+        hatchery = scenario.hatcheries[origin - 1]
+        site = scenario.site_of(hatchery)
+        eggs, effective = strip(stock.makeup, fish, rates, site)
+        numbers = total(count(join(fish, YEAR)), YEAR, SEX)
+        pick(pick(stock.eggs, ORIGIN, origin), SITE, scenario.release_site(hatchery))[...] = eggs
+        pick(breeders, SITE, site)[...] = effective
+        pick(taken, SITE, site)[...] = total(numbers, ORIGIN)
+        pick(wild_born, SITE, site)[...] = wild(numbers)
+    stock.row["pnob"] = share(wild_born, taken)
+    if scenario.hatcheries:
+        stock.row |= {"broodstock": taken, "hatchery_breeders": breeders}
+        stock.row["hatchery_genes"] = stock.brood.by_hatchery_born

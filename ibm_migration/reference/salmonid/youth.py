@@ -1,0 +1,140 @@
+"""An infinite stock's young, from eggs until they enter a path."""
+
+import numpy as np
+
+from ibm_migration.reference.fertility import shape_factor
+from ibm_migration.reference.landscape import share
+from ibm_migration.reference.salmonid.axes import (
+    FEMALE,
+    MIGRANT,
+    ORIGIN,
+    PATH,
+    RESIDENT,
+    SEX,
+    SITE,
+    YEAR,
+    along,
+    join,
+    pick,
+    total,
+    wild,
+)
+from ibm_migration.reference.salmonid.choices import enter_path, take_paths
+from ibm_migration.reference.salmonid.columns import chooser_columns, fry_columns, smolt_columns
+from ibm_migration.reference.salmonid.makeup import TINY, Makeup, count
+from ibm_migration.reference.salmonid.stock import InfiniteStock, Waiting, scale_of
+from ibm_migration.scenario.salmonid.ages import chances_to_go
+from ibm_migration.scenario.schedule import Rates
+
+
+def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
+    """The fry that the eggs give, where they settle."""
+    scenario, makeup, laid = stock.scenario, stock.makeup, count(wild(eggs))
+    b, c, optimum, width, uncrowded = (
+        along(rates[f"fry.{key}"], SITE)
+        for key in ("competition.b", "competition.c", "optimum", "width", "survival")
+    )
+    factor = shape_factor(scenario.fry.competition.shape, laid / scale_of(rates), b, c)
+    if rates["fry.delayed_competition"].any():
+        earlier = pick(stock.past_spawners, YEAR, slice(1, None))
+        loads = along(rates["fry.delayed_competition"], SITE, YEAR) * earlier
+        factor = factor * np.exp(-total(loads, YEAR) / scale_of(rates))
+    suited = _suited(makeup, wild(eggs), optimum, width)
+    fry = [stock.watershed.drift(suited * np.minimum(uncrowded * factor, 1), rates)]
+    for origin, hatchery in enumerate(scenario.hatcheries, start=1):
+        own = pick(eggs, ORIGIN, origin)
+        reared = hatchery.survival * _suited(makeup, own, hatchery.optimum, hatchery.width or 0)
+        if hatchery.smolts is not None:
+            reared *= np.minimum(count(reared), hatchery.smolts) / (count(reared) + TINY)
+        fry.append(reared)
+    if scenario.traits.x:
+        stock.row["fitness"] = share(count(suited), laid)
+    return join(fry, ORIGIN)
+
+
+def _suited(
+    makeup: Makeup, eggs: np.ndarray, optimum: np.ndarray | float, width: np.ndarray | float
+) -> np.ndarray:
+    """Those that survive selection on x. A width of 0 stands for no selection."""
+    if "x" not in makeup.grids or not np.any(width):
+        return eggs
+    spread = np.where(width > 0, width**2 + makeup.grids["x"].own_sd ** 2, 1)
+    values = pick(makeup.breeding_values("x"), SEX, FEMALE)
+    miss = np.minimum((values - optimum) ** 2 / (2 * spread), 200)
+    chance = np.where(width > 0, width / np.sqrt(spread) * np.exp(-miss), 1)
+    return makeup.select(eggs, "x", chance)
+
+
+def live_as_parr(stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
+    """Parr survive and age, the fry join them, and those whose time has come leave."""
+    makeup = stock.makeup
+    stock.row |= fry_columns(makeup, fry)
+    if stock.all_parr:
+        _survive(stock, rates)
+    stock.parr = [makeup.older(parr) for parr in (fry, *stock.parr)]
+    effect = along(rates["parr.density_effect"], SITE)
+    stock.density_shift = effect * _wild_parr(stock) / scale_of(rates)
+    migrants, residents, leaving = take_paths(
+        makeup, stock.parr.pop(), stock.density_shift, rates, stock.phi
+    )
+    stock.row |= chooser_columns(wild(join([count(migrants), count(residents)], PATH)))
+    stock.immature[RESIDENT][0] = enter_path(
+        makeup, residents, 1 - leaving, RESIDENT, rates, coming
+    )
+    stock.waiting.insert(0, Waiting(migrants, leaving, np.zeros(1)))
+    smolts = [_smolts(stock, waited, rates) for waited in range(len(stock.waiting))]
+    stock.row |= smolt_columns(makeup, smolts)
+    at_sea = [
+        enter_path(makeup, fish, one.leaving, MIGRANT, rates, coming)
+        for fish, one in zip(smolts, stock.waiting, strict=True)
+    ]
+    del stock.waiting[stock.scenario.longest_wait :]
+    to_sea = stock.watershed.to_the_sea(rates)
+    stock.immature[MIGRANT][0] = sum(at_sea) * to_sea
+    stock.newcomers = join([sum(map(count, smolts)) * to_sea, count(residents)], PATH)
+
+
+def _wild_parr(stock: InfiniteStock) -> np.ndarray:
+    return np.sum([total(count(wild(parr)), SEX) for parr in stock.all_parr], axis=0)
+
+
+def _survive(stock: InfiniteStock, rates: Rates) -> None:
+    crowding = along(rates["parr.crowding"], SITE) * (_wild_parr(stock) / scale_of(rates))
+    for parr in stock.all_parr:
+        wild(parr)[...] *= along(rates["parr.survival"], SITE) / (1 + crowding)
+    cost = 1 - along(rates["parr.spawner_survival"], SITE)
+    for one in stock.waiting:
+        one.fish = stock.makeup.older(one.fish * (1 - one.spawned * cost))
+
+
+def _smolts(stock: InfiniteStock, waited: int, rates: Rates) -> np.ndarray:
+    """Takes them out of those that wait. Some males that stay then mature."""
+    one = stock.waiting[waited]
+    if waited == stock.scenario.longest_wait:
+        return one.fish
+    smolts = one.fish.copy()  # hatchery-born fish never wait
+    wild(smolts)[...] *= along(chances_to_go(rates["parr.smolt_ages"])[..., waited], SITE, SEX)
+    one.fish = one.fish - smolts
+    one.spawned = along(rates["parr.maturation"], SITE) * along([0, 1], SEX)
+    return smolts
+
+
+def release(stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
+    """Wild fry that arrive at the year's end."""
+    makeup, fry = stock.makeup, stock.makeup.older(fry)
+    if stock.parr:
+        stock.parr[0] += fry
+        return
+    migrants, residents, leaving = take_paths(makeup, fry, stock.density_shift, rates)
+    if stock.waiting:
+        staying = migrants * (1 - along(chances_to_go(rates["parr.smolt_ages"])[..., 0], SITE, SEX))
+        youngest, migrants = stock.waiting[0], migrants - staying
+        youngest.spawned = (
+            youngest.spawned * count(youngest.fish) / (count(youngest.fish + staying) + TINY)
+        )
+        youngest.fish = youngest.fish + staying
+    stock.newcomers += join([count(migrants), count(residents)], PATH)
+    stock.immature[MIGRANT][0] += enter_path(makeup, migrants, leaving, MIGRANT, rates, coming)
+    stock.immature[RESIDENT][0] += enter_path(
+        makeup, residents, 1 - leaving, RESIDENT, rates, coming
+    )

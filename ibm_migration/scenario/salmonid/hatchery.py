@@ -1,0 +1,136 @@
+"""Settings of a hatchery, and the rates in which its fish differ from wild ones."""
+
+import re
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from ibm_migration.scenario.events import Period, check_forward
+from ibm_migration.scenario.fields import (
+    Count,
+    Flag,
+    KeyProblem,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Settings,
+)
+from ibm_migration.scenario.keys import Dotted, with_changes
+from ibm_migration.scenario.problems import first_problem
+from ibm_migration.support.errors import suggest
+
+OWN_RATES = ("migrant.survival", "migrant.maturity", "straying.rate")
+_OWN_KEY = re.compile(r"migrant\.(survival|maturity)(\.(female|male))?(\.\d+)?|straying\.rate")
+
+
+class Hatchery(Settings):
+    river: str | None = None
+    """Where broodstock is taken. May be left out with one river."""
+    release_river: str | None = None
+    """Where smolts are released, and to which they home. Left out, `river`."""
+    from_year: Count = 0
+    """The first year in which broodstock is taken."""
+    until_year: Count | None = None
+    """The last such year. Left out, the run's last."""
+    broodstock: Count
+    """Spawners taken each year, half of each sex, and mated in pairs."""
+    pnob: Probability = 0.5
+    """The share of them that is wild-born, as far as the run allows."""
+    wild_share: Probability = 0.5
+    """Broodstock never takes more than this share of the wild run."""
+    survival: Probability
+    """From egg to release, at the hatchery's optimum."""
+    optimum: Number = 0.0
+    """The best value of x in the hatchery."""
+    width: Positive | None = None
+    """The width of that selection, as for fry. Left out, there is none."""
+    success: Annotated[NonNegative, Field(le=100)] = 1.0
+    """A hatchery-born fish's fecundity, or weight as a father, in a river. A wild one has 1."""
+    weir: Probability = 0.0
+    """The share of hatchery-born fish that is kept off this river's spawning ground."""
+    smolts: Count | None = None
+    """No more than this many are released in a year. Left out, all that survive."""
+    established: Flag = False
+    """If true, the run starts with this hatchery's fish already at sea."""
+    set: Dotted = Field(default_factory=dict)
+    """Its fish's own `migrant.survival`, `migrant.maturity` and `straying.rate`, by dotted key."""
+
+    @field_validator("set")
+    @classmethod
+    def _known_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
+        for key in table:
+            if not _OWN_KEY.fullmatch(key):
+                raise KeyProblem(
+                    key, f"hatchery fish cannot differ in this. {suggest(key, OWN_RATES)}"
+                )
+        return table
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        check_forward(self.from_year, self.until_year)
+        return self
+
+    @property
+    def period(self) -> Period:
+        return Period.model_construct(from_year=self.from_year, until_year=self.until_year)
+
+    def sets(self, rate: str) -> bool:
+        return any(key.startswith(rate) for key in self.set)
+
+
+class OwnRates(NamedTuple):
+    """Of one hatchery's fish. None where they have the wild fish's."""
+
+    # A factor, so that their good and bad years are those of the wild fish.
+    survival_factor: np.ndarray  # by sex and year at sea
+    maturity: np.ndarray | None  # the same
+    stray_rate: float | None
+
+
+def own_rates(hatchery: Hatchery, river: Any) -> OwnRates:
+    """`river` is the scenario of the release river by itself."""
+    try:
+        table = with_changes(river.as_table(), hatchery.set)
+        own = river.model_validate(table, context={"local": True}) if hatchery.set else river
+    except (ValidationError, KeyProblem) as error:
+        key, problem = first_problem(error, type(river))
+        raise KeyProblem(f"set.{key}", problem) from None
+    reared, wild = (np.array(one.rate("migrant.survival")) for one in (own, river))
+    if reared.shape != wild.shape:
+        raise KeyProblem("set.migrant.survival", f"must have {wild.shape[1]} entries, as wild fish")
+    if np.any((wild == 0) & (reared > 0)):
+        raise KeyProblem("set.migrant.survival", "cannot be above 0 where the wild fish's is 0")
+    return OwnRates(
+        np.divide(reared, wild, out=np.ones_like(wild, float), where=wild > 0),
+        np.array(own.rate("migrant.maturity")) if hatchery.sets("migrant.maturity") else None,
+        own.straying.rate if hatchery.sets("straying.rate") else None,
+    )
+
+
+def check_hatcheries(scenario: Any) -> None:
+    """`scenario` is a `SalmonidScenario`, which imports this."""
+    for index, hatchery in enumerate(scenario.programmes):
+        try:
+            _check_rivers(scenario, hatchery, scenario.programmes[:index])
+            own_rates(hatchery, scenario.locals[scenario.release_site(hatchery)])
+            if hatchery.established and hatchery.from_year > 1:
+                raise KeyProblem(
+                    "established", "needs a from_year that is not after the first year"
+                )
+        except KeyProblem as problem:
+            raise KeyProblem(f"hatcheries.{index}.{problem.key}", str(problem)) from None
+
+
+def _check_rivers(scenario: Any, hatchery: Hatchery, earlier: tuple[Hatchery, ...]) -> None:
+    if hatchery.river is None and len(scenario.sites) > 1:
+        raise KeyProblem("river", "is required where there are several rivers")
+    for key in ("river", "release_river"):
+        if (name := getattr(hatchery, key)) is not None and name not in scenario.sites:
+            raise KeyProblem(key, f"unknown river '{name}'. {suggest(name, scenario.sites[:40])}")
+    for other in earlier:
+        first = max(hatchery.from_year, other.from_year)
+        overlap = hatchery.period.covers(first) and other.period.covers(first)
+        if overlap and scenario.site_of(other) == scenario.site_of(hatchery):
+            raise KeyProblem("river", "has another hatchery in the same years")
