@@ -162,6 +162,10 @@ def _paths(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
     everyone = [_counted(judge, (name, name.capitalize()), name) for name in ("spawners", "fry")]
     if scenario.hatcheries:
         everyone.append(_counted(judge, ("wild_spawners", "Wild-born spawners"), "wild_spawners"))
+    if scenario.longest_wait:
+        everyone.append(_counted(judge, ("smolts", "Wild smolts"), "smolts"))
+    if scenario.has_mature_parr:
+        everyone.append(_counted(judge, ("mature_parr", "Males spawning as parr"), "mature_parr"))
     if not prediction.has_two_paths(scenario):
         return everyone
     inherited = scenario.liabilities[0].heritability > 0
@@ -194,6 +198,9 @@ def _traits(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
         names = f"age_{sex}", f"Mean age of spawning {sex}s (years)"
         age = judge.mean(names, weighted(names[0], f"{sex}s"), fixed("age"), years)
         measures.append(age if len(scenario.spawning_ages) > 1 else unjudged(age))
+    if scenario.longest_wait:
+        names = "smolt_age", "Mean age of wild smolts (years)"
+        measures.append(judge.mean(names, weighted("smolt_age", "smolts"), fixed("age"), years))
     for gene in scenario.genes:
         names = f"frequency_{gene.name}", f"Frequency of the allele '{gene.name}' among fry"
         found = judge.mean(names, weighted(names[0], "fry"), fixed("trajectory"), years)
@@ -305,8 +312,9 @@ def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
 
 
 def hatchery_shares(scenario: SalmonidScenario) -> dict[str, Yearly]:
-    """In the rivers that have a hatchery."""
-    sites = sorted({scenario.site_of(one) for one in scenario.hatcheries})
+    """In the rivers that have a hatchery, or into which one releases."""
+    places = scenario.site_of, scenario.release_site
+    sites = sorted({site_of(one) for one in scenario.hatcheries for site_of in places})
 
     def here(column: str, weight: str) -> Yearly:
         return lambda series: stock_mean(

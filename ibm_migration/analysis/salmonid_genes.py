@@ -90,7 +90,7 @@ def _only_drift(scenario: SalmonidScenario) -> bool:
     others = (
         scenario.introductions or scenario.disturbances or any(gene.keys for gene in scenario.genes)
     )
-    return not (traits or repeats or others or scenario.hatcheries)
+    return not (traits or repeats or others or scenario.hatcheries or scenario.has_mature_parr)
 
 
 def _excused(measure: Measure, left_out: str) -> Measure:

@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex
 from ibm_migration.analysis.adaptation import longest_stay
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.judge import at
-from ibm_migration.analysis.limits import projection_for
+from ibm_migration.analysis.limits import has_weather, projection_for
 from ibm_migration.analysis.portfolio import portfolio_effects
 from ibm_migration.app.charts import Chart, Line, beside_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent
@@ -70,10 +70,9 @@ def _predicted_effect(scenario: AdaptationScenario, history: History) -> float |
     if is_constant(scenario) and not is_infinitesimal(scenario) and (states := _states(scenario)):
         return _effect_in(scenario, longest_stay(recent(history.series["fish"]), states)[0])
     projected = projection_for(scenario, history)
-    has_weather = any(change.is_random for change in scenario.environment)
-    return (
-        _effect(projected["fish"][: history.last_year + 1]) if projected and has_weather else None
-    )
+    if not (projected and has_weather(scenario)):
+        return None
+    return _effect(projected["fish"][: history.last_year + 1])
 
 
 _states = lru_cache(maxsize=4)(stable_limits)

@@ -11,6 +11,7 @@ from ibm_migration.analysis.limits import projection_for
 from ibm_migration.analysis.salmonid import hatchery_shares, weighted
 from ibm_migration.app.charts import Chart, beside_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent_mean
+from ibm_migration.biology.salmonid.state import MATURE_PARR
 from ibm_migration.engines.base import Engine
 from ibm_migration.reference.salmonid.prediction import has_two_paths
 from ibm_migration.report import style
@@ -24,6 +25,7 @@ _COLOURS = {
     "resident": style.ORANGE,
     "parr": style.GREEN,
     "hatchery-born": style.PINK,
+    "mature parr": style.RED,
 }
 
 
@@ -39,8 +41,16 @@ def knobs(scenario: SalmonidScenario) -> list[Knob]:
         found.append(Knob("straying.rate", "Stray rate", 0, 0.5, 0.005))
     if scenario.harvest and scenario.harvest[0].rate is not None:
         found.append(Knob("harvest.0.rate", "Harvest rate", 0, 1, 0.01))
+    if scenario.harvest and (rule := scenario.harvest[0].rule):
+        found.append(Knob(f"harvest.0.rule.{len(rule) - 1}.1", "Highest harvest rate", 0, 1, 0.01))
+    if scenario.has_mature_parr:
+        found.append(Knob("parr.maturation", "Male parr that mature", 0, 1, 0.05))
     if scenario.hatcheries:
         found.append(Knob("hatcheries.0.pnob", "pNOB", 0, 1, 0.05))
+    if scenario.hatcheries and (smolts := scenario.hatcheries[0].smolts):
+        found.append(
+            Knob("hatcheries.0.smolts", "Smolts released", 0, 2 * smolts, max(smolts // 20, 1))
+        )
     return [*found, around("scale", "Scale", scenario.scale)]
 
 
@@ -51,12 +61,20 @@ def invaders(scenario: SalmonidScenario) -> dict[str, Any]:
 
 
 def fish_legend(scenario: SalmonidScenario) -> dict[str, str]:
-    occur = scenario.takes(0), scenario.takes(1), scenario.parr.age > 1, scenario.hatcheries
+    has_parr = scenario.parr.age > 1 or scenario.longest_wait
+    occur = (
+        scenario.takes(0),
+        scenario.takes(1),
+        has_parr,
+        scenario.hatcheries,
+        scenario.has_mature_parr,
+    )
     return dict(compress(_COLOURS.items(), occur))
 
 
 def fish_colours(scenario: SalmonidScenario, fish: np.ndarray) -> np.ndarray:
-    return np.take(list(_COLOURS.values()), np.where(fish["hatchery"], 3, fish["morph"]))
+    kinds = np.select([fish["hatchery"] > 0, fish["status"] == MATURE_PARR], [3, 4], fish["morph"])
+    return np.take(list(_COLOURS.values()), kinds)
 
 
 def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
@@ -77,6 +95,8 @@ def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
 def charts(scenario: SalmonidScenario, history: History, engine: Engine) -> list[Chart]:
     projected, (label, lines) = projection_for(scenario, history), watched(scenario)
     fish = _by_reach(scenario, "spawners") or {"spawners": total("spawners")}
+    if scenario.fishes_at_sea:
+        fish |= {f"catch ({place})": total(f"catch_{place}") for place in scenario.fished_places}
     if label == "φ" or (label == "Mean x" and not scenario.drainage()):
         lines = _by_reach(scenario, "phi" if label == "φ" else "trait_mean") or lines
     is_share = label in ("φ", "Share")
@@ -86,7 +106,10 @@ def charts(scenario: SalmonidScenario, history: History, engine: Engine) -> list
             beside_projection(lines, history, projected),
             y_range=(0, 1) if is_share else (None, None),
         ),
-        Chart("Spawners", beside_projection(fish, history, projected)),
+        Chart(
+            "Fish" if scenario.fishes_at_sea else "Spawners",
+            beside_projection(fish, history, projected),
+        ),
     ]
 
 

@@ -49,6 +49,9 @@ def random_scenario(seed: int, number: int) -> Scenario:
         if table["model"] == "salmonid":
             table["harvest"][0]["place"] = dice.one_of("river", "coast", "sea")
             table["harvest"][0]["outcome_sd"] = dice.one_of(0, 0.3)
+            if dice.chance(0.4):
+                rule = [[0, 0], [dice.around(300, 3000), table["harvest"][0].pop("rate")]]
+                table["harvest"][0] |= {"rule": rule, "forecast_sd": dice.one_of(0, 0.4)}
     if dice.chance(0.4):
         table["environment"] = [_change(dice, table["years"]) | {"parameter": varying}]
     if dice.chance(0.1):
@@ -68,6 +71,10 @@ def resized(scenario: Scenario, factor: float) -> Scenario:
         changes[f"introductions.{index}.count"] = round(factor * release.count)
     for index, hatchery in enumerate(getattr(scenario, "hatcheries", ())):
         changes[f"hatcheries.{index}.broodstock"] = round(factor * hatchery.broodstock)
+        changes[f"hatcheries.{index}.smolts"] = hatchery.smolts and round(factor * hatchery.smolts)
+    for index, fishery in enumerate(scenario.harvest):
+        if rule := getattr(fishery, "rule", None):
+            changes[f"harvest.{index}.rule"] = [(factor * run, rate) for run, rate in rule]
     return load(scenario, changes)
 
 
@@ -159,14 +166,28 @@ def _adaptation(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     return table, dice.one_of("adaptation.r_max", "adaptation.optima"), ("all",)
 
 
+def _shares(dice: Dice, count: int) -> list[float]:
+    shares = np.array([dice.between(0.1, 1) for _ in range(count)])
+    return (shares / shares.sum()).tolist()
+
+
+def _hatchery(dice: Dice, rivers: int) -> Table:
+    table: Table = {"broodstock": 40, "survival": 0.3, "smolts": round(dice.around(200, 2000))}
+    table |= {"established": dice.chance(0.5), "set": {"migrant.survival.0": 0.08}}
+    if rivers > 1:
+        table |= {"river": "r1", "release_river": dice.one_of("r1", "r2")}
+        table["set"]["straying.rate"] = dice.between(0, 0.4)
+    return table
+
+
 def _path(dice: Dice, first_survival: float) -> Table:
     years = dice.one_of(1, 2, 3)
     survival = [first_survival, *(dice.between(0.5, 0.9) for _ in range(years - 1))]
-    shares = np.array([dice.between(0.1, 1) for _ in range(years)])
+    shares = _shares(dice, years)
     eggs = dice.around(150, 600) / np.cumprod(survival)
     return {
         "survival": survival,
-        "maturity": (shares / shares.sum()).tolist(),
+        "maturity": shares,
         "fecundity": [round(each * dice.between(0.7, 1.3)) for each in eggs],
         "male_success": [dice.around(0.5, 4) for _ in range(years)],
         "repeat_survival": dice.one_of(0, 0, dice.between(0.05, 0.3)),
@@ -190,6 +211,13 @@ def _salmonid(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     if dice.chance(0.3):
         years = table["migrant"]["survival"]
         table["migrant"]["sea_crowding"] = [dice.around(1e-5, 2e-4) for _ in years]
+    if dice.chance(0.35):
+        table["parr"] |= {"smolt_ages": _shares(dice, 3), "survival": 0.7}
+        table["parr"] |= dice.one_of({}, {"maturation": 0.3, "spawner_survival": 0.6})
+    if table["migrant"]["repeat_survival"]:
+        table["migrant"] |= dice.one_of({}, {"repeat_after": _shares(dice, 2)})
+    if dice.chance(0.25):
+        table["hatcheries"] = [_hatchery(dice, rivers)]
     genes = dice.one_of("migration", "migration", "maturity", "x", "gene")
     trait: Table = {"heritability": dice.between(0.1, 0.7)}
     if genes == "gene":

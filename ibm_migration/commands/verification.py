@@ -27,6 +27,8 @@ _EFFORT = {
     "selective-fishery": (2, 8),
     "dam-removal": (1, 8),
     "mixed-stock": (1, 16),  # its rule is in fish
+    "dams-and-hatchery": (1, 24),  # and so is this one's
+    "teno": (6, 16),
 }
 # Preset, quantity, settings, scales.
 _CONVERGENCE: list[tuple[str, str, dict[str, Any], list[float]]] = [

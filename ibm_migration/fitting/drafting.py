@@ -9,10 +9,12 @@ import numpy as np
 from ibm_migration.fitting.curves import CURVES, DELAYED, steady_beta
 from ibm_migration.fitting.rivers import RiverFit
 from ibm_migration.scenario.noise import DRIFT_BOUND
+from ibm_migration.scenario.salmonid.plausibility import USUAL_SMOLT_RETURN
 from ibm_migration.scenario.writing import toml_value
 
 _EGGS, _YEARS = 3000, 50
 _MOST_RECRUITS = 100_000  # simulated, in an average year
+_BROODSTOCK_SHARE = 0.01  # of the spawners, in the example of a hatchery
 _WIDEST = 1.0  # SD of a drawn parameter's logarithm, where the data leave it open
 
 
@@ -131,6 +133,17 @@ def _suggestions(fits: list[RiverFit]) -> Iterator[str]:
             f"# name = {toml_value(name)}",
             f"# set = {toml_value(changes)}",
         )
+    yield from _hatchery(fits[0])
+
+
+def _hatchery(fit: RiverFit) -> Iterator[str]:
+    pairs = max(round(fit.stock.spawners.median() * _BROODSTOCK_SHARE / 2), 1)
+    hatchery = {"river": fit.stock.name, "broodstock": 2 * pairs, "survival": 0.8}
+    hatchery |= {"smolts": 2000 * pairs, "set": {"migrant.survival.0": USUAL_SMOLT_RETURN}}
+    yield "#\n# The wild fish here have all their deaths behind them at age 1, and hatchery smolts"
+    yield "# have not. So give these their own smolt-to-adult return, from tags if you have them."
+    yield '# [[options]]\n# name = "A hatchery"'
+    yield f"# set = {toml_value({'hatcheries': [hatchery]})}"
 
 
 def _per_female(fit: RiverFit) -> float:

@@ -79,6 +79,8 @@ def plates(scenario: SalmonidScenario, result: Result) -> Iterator[Plate]:
         yield _rivers(drawn)
     if len(scenario.spawning_ages) > 1 and drawn.first.last_year >= drawn.years.start:
         yield _ages(drawn)
+    if scenario.longest_wait:
+        yield _smolts(drawn)
     if scenario.genes:
         yield _genes(drawn)
     if scenario.hatcheries:
@@ -146,11 +148,31 @@ def _spawners(drawn: _Drawn) -> Plate:
         }
         drawn.lines(axes, f"{path.capitalize()} spawners", lines)
     if scenario.harvest:
-        drawn.lines(panels[0, -1], "Catch (fish)", {"catch": (total("catch"), style.GREEN)})
+        drawn.lines(panels[0, -1], "Catch (fish)", _catches(scenario))
     for axes in panels[0]:
         axes.set_ylim(0, None)
         legend_above(axes)
     return Plate("spawners", "Spawners by sex and path", drawn.note, figure)
+
+
+def _catches(scenario: SalmonidScenario) -> dict[str, tuple[Yearly, str]]:
+    if not scenario.fishes_at_sea:
+        return {"catch": (total("catch"), style.GREEN)}
+    colours = {"sea": style.BLUE, "coast": style.ORANGE, "river": style.GREEN}
+    return {place: (total(f"catch_{place}"), colours[place]) for place in scenario.fished_places}
+
+
+def _smolts(drawn: _Drawn) -> Plate:
+    figure, (numbers, ages) = new_figure(1, 2, height=3.2)
+    lines = {"smolts": (total("smolts"), style.BLUE)}
+    if drawn.scenario.has_mature_parr:
+        lines["mature male parr"] = total("mature_parr"), style.GREEN
+    drawn.lines(numbers, "Wild fish per year", lines)
+    numbers.set_ylim(0, None)
+    drawn.lines(ages, "Mean age (years)", {"smolts": (weighted("smolt_age", "smolts"), style.BLUE)})
+    for axes in (numbers, ages):
+        legend_above(axes)
+    return Plate("smolts", "Those that wait in the river", drawn.note, figure)
 
 
 def _rivers(drawn: _Drawn) -> Plate:
@@ -222,7 +244,9 @@ def _hatchery(drawn: _Drawn) -> Plate:
     lines = {name: (yearly, colours[name]) for name, yearly in hatchery_shares(scenario).items()}
     drawn.lines(axes, "Share (0 to 1)", lines, ylim=(-0.02, 1.02))
     legend_above(axes)
-    caption = f"In the rivers with a hatchery. PNI = pNOB / (pNOB + pHOS). {drawn.note}"
+    caption = (
+        f"In the rivers with a hatchery or its releases. PNI = pNOB / (pNOB + pHOS). {drawn.note}"
+    )
     return Plate("hatchery", "The hatchery's influence", caption, figure)
 
 

@@ -1,6 +1,7 @@
 """A released scenario and seed give the same fish.
 
-The digests of the papers' models were taken at 7be9189, and the salmonid's at 383c132.
+The digests of the papers' models were taken at 7be9189, and the salmonid's at 383c132. Those of
+later presets were taken when each was added.
 """
 
 import hashlib
@@ -33,6 +34,9 @@ SALMONID_FIELDS = ["site", "sex", "age", "morph", "stage", "due", "genes", "hatc
 SALMONID_DIGESTS = {
     "atlantic-salmon": "042dd310aa67f51f",
     "dam-removal": "07a8df028e931be2",
+    "dams-and-hatchery": "5804feec6adc19e6",
+    "mixed-stock": "3b96ddefc307e5b9",
+    "teno": "64e606725cd02173",
     "hatchery": "8dddf88e22722dd4",
     "selective-fishery": "55512aee31e17ef4",
     "sockeye": "6436212256825e56",

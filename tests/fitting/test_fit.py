@@ -1,12 +1,13 @@
 """From tables made of known values, to those values."""
 
 import json
+import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
 from brood_tables import TRUE, broods, fitted
-from helpers import run
+from helpers import ROOT, run
 from pytest import approx
 from scipy.optimize import minimize_scalar
 from scipy.stats import iqr
@@ -14,6 +15,7 @@ from scipy.stats import iqr
 import ibm_migration as ibm
 from ibm_migration.fitting.curves import recruits, reference_points
 from ibm_migration.fitting.estimate import estimate
+from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.schedule import make_schedule
 
 
@@ -181,3 +183,14 @@ def test_bad_tables_are_explained_and_nothing_is_written(cli, tmp_path, spoil, m
     spoil(broods(np.random.default_rng(7))).to_csv("table.csv", index=False)
     code, _, messages = cli("fit", "table.csv", "--out", "out")
     assert code == 2 and message in messages and not (tmp_path / "out").exists()
+
+
+def test_the_drafts_hatchery_has_a_lifelike_return(tmp_path):
+    ibm.fit(ROOT / "ibm_migration/fitting/example.csv", out=tmp_path / "fit", report=False)
+    text = (tmp_path / "fit/scenario.toml").read_text("utf-8")
+    example = tomllib.loads(text.rpartition("\n# set")[2].join(["set", ""]))["set"]
+    scenario = ibm.load(tmp_path / "fit/scenario.toml", example | {"harvest": [], "years": 30})
+    path = project(scenario)
+    returns = (path["spawners"] - path["wild_spawners"])[15:].mean()
+    assert returns / path["hatchery_smolts"][15:].mean() == pytest.approx(0.005, rel=0.15)
+    assert not [note for note in scenario.warnings() if "real hatchery" in note]
