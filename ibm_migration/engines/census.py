@@ -27,20 +27,21 @@ class Census:
         low, high = stock.layout.trait_range(self._scenario)
         self._edges = np.linspace(low, high, _BINS + 1)
         self._samples_rng = np.random.default_rng(stock.stream("samples"))
-        self._individuals: dict[str, list[Any]] = {}
+        self._samples: Reports = {}
         self._histograms: list[np.ndarray] = []
 
     def record(self, model: Any) -> None:
         # Bytes copy several times faster than records.
         self._log_bytes[model.year] = model.tally_bytes
         self._years = model.year + 1
-        for name, values in (model.layout.individuals(model, self._samples_rng) or {}).items():
-            self._individuals.setdefault(name, []).extend(values.tolist())
+        for table, columns in model.layout.samples(model, self._samples_rng).items():
+            for name, values in columns.items():
+                self._samples.setdefault(table, {}).setdefault(name, []).extend(values.tolist())
         if model.year % self._stride == 0:
             self._histograms.append(self.histogram(model))
 
     def reports(self, model: Any) -> Reports:
-        return {"individuals": self._individuals} if self._individuals else {}
+        return dict(self._samples)
 
     def histogram(self, model: Any) -> np.ndarray:
         """The trait's present distribution, by site and bin."""

@@ -55,10 +55,10 @@ class Layout(Protocol[S, F, C, W]):
     ) -> bool:
         """Add the fish of an introduction that has fallen due. False if it must wait."""
 
-    def individuals(
+    def samples(
         self, stock: Stock[S, F, C, W], rng: np.random.Generator
-    ) -> dict[str, Any] | None:
-        """This year's sample of fish, by column, if one is taken."""
+    ) -> dict[str, dict[str, Any]]:
+        """This year's rows of the tables that describe single fish, by table and column."""
 
     def columns(self, scenario: S, log: np.ndarray) -> dict[str, np.ndarray]:
         """The model's own columns of the time series, from the tallies by year and site."""

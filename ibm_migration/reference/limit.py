@@ -55,6 +55,7 @@ class Copies:
 class Limit:
     copies: Series  # by year, copy and site; a single copy where chance leaves no mark
     is_unstable: bool = False  # small chances grow, so that no one trajectory is the limit
+    lengths: dict[str, np.ndarray] | None = None  # of the last year's fish, if they have any
 
     def copy(self, index: int) -> Series:
         return {name: column[:, index] for name, column in self.copies.items()}

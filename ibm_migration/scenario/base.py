@@ -310,15 +310,19 @@ class Scenario(Settings):
         rates = (key for key in self.RATES if key not in self.BY_RIVER)
         return [*rates, *(f"traits.{name}.initial" for name in self.as_table()["traits"])]
 
+    def may_differ_by_river(self, key: str) -> bool:
+        return key.rstrip(".0123456789") in self.keys_by_river()
+
     def _check_rivers(self) -> None:
-        allowed, first_named = self.keys_by_river(), dict[str, int]()
+        first_named: dict[str, int] = {}
         for site, river in enumerate(self.rivers):
             if first_named.setdefault(river.name.casefold(), site) != site:
                 raise KeyProblem(f"rivers.{site}.name", f"'{river.name}' is used twice")
             for key in river.set:
                 where = f"rivers.{site}.set.{key}"
-                if key.rstrip(".0123456789") not in allowed:
-                    raise KeyProblem(where, f"cannot differ by river. {suggest(key, allowed)}")
+                if not self.may_differ_by_river(key):
+                    known = suggest(key, self.keys_by_river())
+                    raise KeyProblem(where, f"cannot differ by river. {known}")
         if self.rivers:
             _ = self.locals  # validates each river's own values
 

@@ -60,8 +60,8 @@ Dotted = Annotated[dict[str, Any], AfterValidator(lambda table: dict(flatten(tab
 
 def get_key(table: Any, key: str) -> Any:
     for part in _parts(table, key):
-        if isinstance(table, dict) and part.isdecimal() and set(table) == set(SEXES):
-            table = table[SEXES[0]]  # a position in a value by sex
+        if isinstance(table, dict) and part not in SEXES and set(table) == set(SEXES):
+            table = table[SEXES[0]]  # a part of a value by sex
         table = table[int(part)] if isinstance(table, list | tuple) else table[part]
     return table
 
@@ -75,15 +75,16 @@ def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
 
 
 def _for_each_sex(table: dict[str, Any], key: str) -> list[str]:
-    """A key for one sex splits a shared value; a position in a value by sex means both sexes'."""
+    """A key for one sex splits a shared value; a part of a value by sex means both sexes'."""
     parts = split_key(key)
     for depth in range(1, len(parts)):
         stem = ".".join(parts[:depth])
         with suppress(KeyError, IndexError, ValueError, TypeError):
             held = get_key(table, stem)
-            if parts[depth] in SEXES and not isinstance(held, dict) and parts[0] not in _WITH_SETS:
+            is_shared = not isinstance(held, dict) or "shape" in held  # a value, or a curve
+            if parts[depth] in SEXES and is_shared and parts[2:3] != ["set"]:
                 _set(table, stem, dict.fromkeys(SEXES, held))
-            elif parts[depth].isdecimal() and isinstance(held, dict) and set(held) == set(SEXES):
+            elif parts[depth] not in SEXES and not is_shared and set(held) == set(SEXES):
                 return [".".join([stem, sex, *parts[depth:]]) for sex in SEXES]
     return [key]
 

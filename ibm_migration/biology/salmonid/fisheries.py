@@ -5,11 +5,21 @@ from itertools import zip_longest
 import numpy as np
 
 from ibm_migration.biology.removals import aim, escapes, is_spared, is_targeted
-from ibm_migration.biology.salmonid.state import MIGRANT, Fish, Stock, World, tables
+from ibm_migration.biology.salmonid.length import by_length, measure_catch
+from ibm_migration.biology.salmonid.state import (
+    GEAR,
+    MIGRANT,
+    Fish,
+    Stock,
+    World,
+    tables,
+    with_length,
+)
 from ibm_migration.machinery.marking import Chance, rule
 from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario.salmonid.fishery import Fishery, Place
 
+_GEAR = ("target", "selectivity", "by_length")
 _ORIGINS = {"wild": 0b01, "hatchery": 0b10}
 
 
@@ -45,7 +55,7 @@ def _fish(stock: Stock, place: Place) -> None:
 
 def _are_alike(one: Fishery, other: Fishery) -> bool:
     are_plain = not any(each.follows_the_run or each.outcome_sd for each in (one, other))
-    return are_plain and (one.target, one.selectivity) == (other.target, other.selectivity)
+    return are_plain and all(getattr(one, key) == getattr(other, key) for key in _GEAR)
 
 
 def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarray | None) -> None:
@@ -57,7 +67,7 @@ def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarr
         stock.each_fish(count_the_run)
         run, exposed = reaches["unfished"], reaches["exposed"]
         # Only a weir can stop at an exact number. Other fisheries meet their target on average.
-        is_exact = not (is_one_run or fishery.selectivity or any(fishery.error_sds))
+        is_exact = not (is_one_run or fishery.is_selective or any(fishery.error_sds))
         if fishery.escapement is not None and is_exact:
             reaches["quota"] = np.maximum(run - stock.simulated(fishery.escapement), 0)
             stock.keep(escapes_the_quota)
@@ -81,6 +91,8 @@ def _set_the_gear(stock: Stock, fishery: Fishery, rates: np.ndarray) -> None:
     setup["origins"] = _ORIGINS.get(fishery.target, 0b11)
     by_stage = np.arange(-1, setup["selectivity"].shape[1] - 1)
     setup["selectivity"] = np.take(fishery.selectivity or [1.0], by_stage, mode="clip")
+    if stock.scenario_.growth:
+        tables(stock).curve_for[:, :, GEAR] = stock.scenario_.curve_rows.of_gear(fishery)
 
 
 def _rates_meant(
@@ -108,7 +120,8 @@ def is_fished(fish: Fish, world: World) -> bool:
 
 @rule
 def selectivity(fish: Fish, world: World) -> Chance:
-    return float(world.setup[0].selectivity[fish.stage])
+    factor = by_length(with_length(fish), GEAR, fish.stage - 1, world)
+    return float(world.setup[0].selectivity[fish.stage]) * min(factor, 1.0)
 
 
 @rule
@@ -120,10 +133,21 @@ def count_the_run(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def escapes_the_gear(fish: Fish, world: World, rng: Random) -> bool:
+    if not is_fished(fish, world):
+        return True
     chance = world.rivers[fish.site].harvest_rate * selectivity(fish, world)
-    return not is_fished(fish, world) or escapes(fish, chance, world, rng)
+    return measured_if_caught(fish, escapes(fish, chance, world, rng), world)
 
 
 @rule
 def escapes_the_quota(fish: Fish, world: World, rng: Random) -> bool:
-    return not is_fished(fish, world) or is_spared(fish, world, rng)
+    if not is_fished(fish, world):
+        return True
+    return measured_if_caught(fish, is_spared(fish, world, rng), world)
+
+
+@rule
+def measured_if_caught(fish: Fish, has_escaped: bool, world: World) -> bool:
+    if not has_escaped:
+        measure_catch(with_length(fish), world)
+    return has_escaped

@@ -2,7 +2,15 @@
 
 from ibm_migration.biology import world as common
 from ibm_migration.biology.salmonid.genetics import draw_founder
-from ibm_migration.biology.salmonid.state import MIGRANT, PARR, Clutch, Fish, World
+from ibm_migration.biology.salmonid.growth import size_fry
+from ibm_migration.biology.salmonid.state import (
+    MIGRANT,
+    PARR,
+    Clutch,
+    Fish,
+    World,
+    with_length,
+)
 from ibm_migration.biology.salmonid.survival import in_condition, mature_when_due
 from ibm_migration.biology.salmonid.waiting import smolting
 from ibm_migration.biology.salmonid.youth import (
@@ -70,6 +78,7 @@ def found_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
 @rule
 def release_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     arrive_as_fry(clutch, young, world, rng)
+    size_fry(with_length(young), world, rng)
     if world.setup[0].parr_age == 1:
         take_path(young, world, rng)
         if young.morph == PARR and uniform(rng) < smolting(young, 0, world):

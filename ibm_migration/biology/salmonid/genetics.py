@@ -60,6 +60,8 @@ def express(clutch: Clutch, young: Fish, spread: float, world: World, rng: Rando
 
 @rule
 def inherited_liabilities(world: World) -> int:
+    if world.setup[0].inherits_growth:
+        return 3
     return 2 if world.setup[0].inherits_maturity else 1
 
 

@@ -2,9 +2,22 @@
 
 from ibm_migration.biology import world as common
 from ibm_migration.biology.removals import survives
-from ibm_migration.biology.salmonid.state import MIGRANT, Fish, Stock, World, tables
-from ibm_migration.machinery.marking import rule
+from ibm_migration.biology.salmonid.length import (
+    by_length_at,
+)
+from ibm_migration.biology.salmonid.state import (
+    MIGRANT,
+    PASSAGE_UP,
+    Fish,
+    SizedFish,
+    Stock,
+    World,
+    tables,
+    with_length,
+)
+from ibm_migration.machinery.marking import Chance, rule
 from ibm_migration.machinery.sampling import Random, uniform
+from ibm_migration.scenario.salmonid.growth import PASSAGE_CURVE
 from ibm_migration.scenario.salmonid.watershed import SEA, from_the_sea_up
 
 
@@ -32,7 +45,9 @@ def send_smolts_down(stock: Stock) -> None:
 
 def let_ascend(stock: Stock) -> None:
     reaches = tables(stock).rivers
-    if reaches["from_the_sea"].min() < 1 or reaches["survival_up"].min() < 1:
+    if PASSAGE_CURVE in stock.scenario_.curve_keys:
+        stock.keep(ascends_by_length)
+    elif reaches["from_the_sea"].min() < 1 or reaches["survival_up"].min() < 1:
         stock.keep(ascends)
 
 
@@ -52,6 +67,33 @@ def ascends(fish: Fish, world: World, rng: Random) -> bool:
     while site != SEA and draw >= world.rivers[site].from_the_sea:
         alive = world.rivers[site].alive_if_turned_back
         site = world.rivers[site].turned_back_to
+    return arrives(fish, site, alive, world, rng)
+
+
+@rule
+def ascends_by_length(fish: Fish, world: World, rng: Random) -> bool:
+    """The same where each fish has chances of its own, so that none can be chained beforehand."""
+    if fish.status != common.RETURNING:
+        return True
+    site, draw = int(fish.site), uniform(rng)
+    alive = world.rivers[site].alive_on_arrival
+    while site != SEA and draw >= from_the_sea(with_length(fish), site, world):
+        alive, site = world.rivers[site].alive_on_arrival, world.rivers[site].below
+    return arrives(fish, site, alive, world, rng)
+
+
+@rule
+def from_the_sea(fish: SizedFish | None, site: int, world: World) -> Chance:
+    chance, reach = 1.0, site
+    while fish is not None and reach != SEA:
+        factor = by_length_at(fish, reach, PASSAGE_UP, fish.stage - 1, world)
+        chance *= min(world.rivers[reach].passage_up * factor, 1.0)
+        reach = world.rivers[reach].below
+    return chance
+
+
+@rule
+def arrives(fish: Fish, site: int, alive: float, world: World, rng: Random) -> bool:
     if site == SEA:
         world.tally[fish.site].deaths += 1
         return False

@@ -4,6 +4,7 @@ import numpy as np
 
 from ibm_migration.biology.salmonid.fisheries import fish_on_the_way_home, fish_the_run
 from ibm_migration.biology.salmonid.founders import found_fry
+from ibm_migration.biology.salmonid.growth import count_the_waters, let_grow, size_the_fry
 from ibm_migration.biology.salmonid.hatcheries import limit_releases, straying_rule, take_broodstock
 from ibm_migration.biology.salmonid.journeys import chain_passages, let_ascend, send_smolts_down
 from ibm_migration.biology.salmonid.markers import read_the_markers
@@ -33,6 +34,7 @@ def live_a_year(stock: Stock) -> None:
     stock.each_clutch(thin, stock.clutches)
     stock.hatch(hatch if stock.year > 1 else hatch_founders_egg, stock.clutches)
     limit_releases(stock, older)
+    size_the_fry(stock, older)
     read_the_markers(stock, older)
     let_parr_choose(stock, older)
     send_smolts_down(stock)
@@ -48,6 +50,7 @@ def live_a_year_before_the_start(stock: Stock, fry: np.ndarray) -> None:
     live_on(stock)
     older = stock.fish_count
     stock.hatch(found_fry, fry)
+    size_the_fry(stock, older)
     read_the_markers(stock, older)
     let_parr_choose(stock, older)
     send_smolts_down(stock)
@@ -66,6 +69,7 @@ def live_on(stock: Stock) -> None:
     count_the_sea(stock)
     stock.each_river(set_chances)
     stock.keep(grow_older)
+    let_grow(stock)
 
 
 def let_parr_choose(stock: Stock, older: int) -> None:
@@ -80,6 +84,7 @@ def let_parr_choose(stock: Stock, older: int) -> None:
 
 def take_census(stock: Stock) -> None:
     stock.each_fish(count_fish)
+    count_the_waters(stock)
     stock.each_clutch(count_eggs, stock.clutches)
 
 

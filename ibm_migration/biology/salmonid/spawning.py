@@ -7,17 +7,22 @@ from ibm_migration.biology.fertility import fertility
 from ibm_migration.biology.removals import survives
 from ibm_migration.biology.salmonid.genetics import join_genes
 from ibm_migration.biology.salmonid.hatcheries import is_not_broodstock, pair_broodstock
+from ibm_migration.biology.salmonid.length import by_length, measure_spawner
 from ibm_migration.biology.salmonid.state import (
     BROODSTOCK,
+    FECUNDITY,
     FEMALE,
     MALE,
+    MALE_SUCCESS,
     MATURE_PARR,
     MIGRANT,
+    PRESPAWN_SURVIVAL,
     Clutch,
     Fish,
     Stock,
     World,
     tables,
+    with_length,
 )
 from ibm_migration.machinery.bits import single
 from ibm_migration.machinery.marking import rule
@@ -59,7 +64,8 @@ def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
 
 
 def gather_spawners(stock: Stock, older: int) -> None:
-    if tables(stock).paths["prespawn_survival"].min() < 1:
+    by_length_too = any(key.endswith("prespawn_survival") for key in stock.scenario_.curve_keys)
+    if tables(stock).paths["prespawn_survival"].min() < 1 or by_length_too:
         stock.keep(lives_to_spawn)
     stock.each_fish(reach_the_spawning_ground, slice(older))  # this year's fry are no adults
 
@@ -68,16 +74,20 @@ def gather_spawners(stock: Stock, older: int) -> None:
 def lives_to_spawn(fish: Fish, world: World, rng: Random) -> bool:
     if fish.status & common.SPAWNING == 0:
         return True
-    return survives(fish, world.paths[fish.site][fish.morph].prespawn_survival, world, rng)
+    factor = by_length(with_length(fish), PRESPAWN_SURVIVAL, fish.stage - 1, world)
+    return survives(fish, world.paths[fish.site][fish.morph].prespawn_survival * factor, world, rng)
 
 
 @rule
 def reach_the_spawning_ground(fish: Fish, world: World, rng: Random) -> None:
     if fish.status & common.SPAWNING:
         success = world.classes[fish.site][fish.morph][fish.stage].male_success
+        if fish.sex == MALE:
+            success *= by_length(with_length(fish), MALE_SUCCESS, fish.stage - 1, world)
         fish.weight = single(success * world.hatcheries[fish.hatchery].success)
         tally = world.tally[fish.site]
         tally.spawners[fish.morph, fish.sex, age_class(fish, world)] += 1
+        measure_spawner(with_length(fish), age_class(fish, world), world)
         tally.ages[fish.sex] += fish.age
         tally.hatchery_spawners += fish.hatchery > 0
 
@@ -114,6 +124,7 @@ def lay_eggs(mother: Fish, father: Fish, clutch: Clutch, world: World, rng: Rand
         clutch.hatchery, clutch.nursery = reach.hatchery, len(world.rivers) + reach.hatchery - 1
         clutch.site = world.hatcheries[reach.hatchery].release_site
         eggs = world.classes[mother.site][mother.morph][mother.stage].fecundity
+    eggs *= by_length(with_length(mother), FECUNDITY, mother.stage - 1, world)
     if reach.family_cv > 0:
         eggs *= gamma(reach.family_cv, rng)
     clutch.eggs = poisson_from(usual, rng) if eggs == usual.mean else poisson(eggs, rng)

@@ -1,23 +1,34 @@
 """What the fish and reaches of the salmonid model carry."""
 
-from collections.abc import Sequence
-from typing import Annotated, NamedTuple, cast
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, NamedTuple, cast
 
 import numpy as np
 
 from ibm_migration.biology import world as common
+from ibm_migration.machinery.optional_fields import having
 from ibm_migration.machinery.records import Integer, Real, Single, Site, Small, Truth
 from ibm_migration.machinery.sampling import Binomial, Poisson
+from ibm_migration.scenario.curves import MOST_POINTS
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import MOST_GENES
-from ibm_migration.scenario.salmonid.life import LONGEST_WAIT, MOST_YEARS
+from ibm_migration.scenario.salmonid.life import LONGEST_WAIT, MOST_AGES, MOST_YEARS
 
 MIGRANT, RESIDENT, PARR = 0, 1, 2  # a fish's `morph`
 FEMALE, MALE = 0, 1
-MIGRATION, MATURITY, X, MARKERS = 0, 1, 2, 3  # the sets of loci; the first two are liabilities
+MIGRATION, MATURITY, GROWTH, X, MARKERS = range(5)  # the sets of loci; three are liabilities
 BROODSTOCK, MATURE_PARR = 4, 8  # flags of `status`, in place of SPAWNING
-MOST_AGES = LONGEST_WAIT + MOST_YEARS  # at a first spawning
-MOST_WORDS = 36  # of 64 loci, in a genome
+MOST_WORDS = 44  # of 64 loci, in a genome
+# What a curve of length can act on.
+CURVE_RATES = (
+    "survival", "maturity", "fecundity", "male_success", "prespawn_survival", "phi", "smolting",
+    "maturation", "passage_up", "gear",
+)  # fmt: skip
+(
+    SURVIVAL, MATURING, FECUNDITY, MALE_SUCCESS, PRESPAWN_SURVIVAL, PHI, SMOLTING,
+    MATURATION, PASSAGE_UP, GEAR,
+) = range(len(CURVE_RATES))  # fmt: skip
+LENGTH_CLASSES, CLASS_WIDTH = 160, 10  # mm; the last class has all longer fish
 Pair = Annotated[np.ndarray, "f8", 2]  # by sex
 
 
@@ -37,6 +48,15 @@ class Fish(common.Fish):
     weight: Single  # as a father this year
     liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # breeding values, by trait and by sex
     genome: Annotated[np.ndarray, "u8", (2, 0)]  # two haplotypes, a bit for each locus
+
+
+class SizedFish(Fish):
+    """The fish of a scenario with [growth]. It has a third liability, that for growth."""
+
+    length: Single  # mm
+
+
+with_length: Callable[[Fish], SizedFish | None] = having("length")
 
 
 class Clutch(common.Clutch):
@@ -73,6 +93,9 @@ class Reach(common.River):
     kelts_return: Annotated[np.ndarray, "f8", LONGEST_WAIT]  # the chance, by years rested
     density_effect: Real
     density_shift: Real  # on the liability to migrate, from this year's density
+    fry_length: Real
+    growth_cv: Real
+    growth_cost: Real
     assortment: Real
     family_cv: Real
     frequencies: Annotated[np.ndarray, "f8", MOST_GENES]  # among founders
@@ -102,6 +125,7 @@ class Nursery(Binomial):
 class PathRates:
     years: Integer
     ages: Integer  # at which its fish can first spawn
+    matures_by_length: Truth
     repeat_survival: Pair
     prespawn_survival: Real
     condition_effect: Real
@@ -127,6 +151,25 @@ class Stage:
     chance: Annotated[np.ndarray, "f8", (2, 2)]  # of surviving, by whether it has spawned and sex
 
 
+class Water:
+    """How fish grow in one reach as migrants, as residents or as parr."""
+
+    asymptote: Real
+    k: Real
+    crowding: Real
+    fish: Integer  # at the last census
+    share: Real  # of the way to the asymptote that a fish gains this year
+    uncrowded_share: Real  # in a hatchery
+
+
+class Curve:
+    shape: Integer
+    numbers: Annotated[np.ndarray, "f8", 5]  # in the order of the scenario's `SHAPES`
+    points: Integer
+    x: Annotated[np.ndarray, "f8", MOST_POINTS]
+    y: Annotated[np.ndarray, "f8", MOST_POINTS]
+
+
 class Heredity:
     """One trait, or the markers."""
 
@@ -149,12 +192,15 @@ class Setup:
     parr_age: Integer
     parr_wait: Truth  # otherwise fry take their path as they hatch
     migrants_wait: Truth
+    smolts_by_length: Truth
     kelts_rest: Truth
     has_ages: Truth  # whether a path lasts more than a year
     inherits_maturity: Truth
+    inherits_growth: Truth
     has_x: Truth
     genes: Integer
     gene_for: Annotated[np.ndarray, "i8", 3]  # φ and each path's maturity; −1 if none
+    gene_for_curve: Annotated[np.ndarray, "i1", (3, len(CURVE_RATES))]  # by morph
     at_sea: Truth  # whether the open fishery takes immature fish too
     origins: Integer  # the open fishery's targets: a bit for wild fish, and one for hatchery-born
     selectivity: Annotated[np.ndarray, "f8", MOST_YEARS + 1]
@@ -203,9 +249,18 @@ class Tally(common.Ledger):
     fitness: Real
 
 
+class SizedTally(Tally):
+    # Sums:
+    lengths: Annotated[np.ndarray, "f8", (2, 2, MOST_AGES)]  # as `spawners`
+    smolt_lengths: Real
+    catch_lengths: Real
+    growth: Real  # the wild fry's breeding values
+    catch_by_length: Annotated[np.ndarray, "i4", (2, LENGTH_CLASSES)]  # and by sex
+
+
 class World(common.World):
     rivers: Sequence[Reach]
-    tally: Sequence[Tally]
+    tally: Sequence[SizedTally]  # plain tallies, where fish have no length
     classes: Sequence[Sequence[Sequence[Stage]]]  # by site, path and stage
     traits: Sequence[Heredity]
     paths: Sequence[Sequence[PathRates]]
@@ -213,6 +268,9 @@ class World(common.World):
     nurseries: Sequence[Nursery]  # the reaches, then the hatcheries
     hatcheries: Sequence[Hatchery]
     setup: Sequence[Setup]
+    waters: Sequence[Sequence[Water]]  # by site and morph
+    curves: Sequence[Curve]  # the first is 1 at any length
+    curve_for: Any  # their rows, by site, morph, rate, copies of a gene, sex and year
     # Thresholds of liability, by site, copies of the gene concerned, and sex. For maturing, the
     # hatcheries follow the sites:
     leaving: Sequence[Sequence[Sequence[float]]]
@@ -232,6 +290,9 @@ class Tables(NamedTuple):
     nurseries: np.ndarray
     hatcheries: np.ndarray
     setup: np.ndarray
+    waters: np.ndarray
+    curves: np.ndarray
+    curve_for: np.ndarray
     leaving: np.ndarray
     maturing: np.ndarray
     phi: np.ndarray  # by site and sex

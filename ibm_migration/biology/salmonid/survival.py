@@ -6,15 +6,19 @@ from ibm_migration.biology import world as common
 from ibm_migration.biology.crowding import crowded_survival
 from ibm_migration.biology.fertility import fertility
 from ibm_migration.biology.removals import survives
+from ibm_migration.biology.salmonid.length import after_cost_of_growth, by_length, with_effect
 from ibm_migration.biology.salmonid.state import (
     MATURE_PARR,
     MIGRANT,
     PARR,
+    SURVIVAL,
     Fish,
     Reach,
+    SizedFish,
     Stock,
     World,
     tables,
+    with_length,
 )
 from ibm_migration.biology.salmonid.waiting import is_kelt, rest_or_return
 from ibm_migration.machinery.hints import rarely
@@ -90,7 +94,9 @@ def grow_older(fish: Fish, world: World, rng: Random) -> bool:
 @rule
 def survives_as_parr(fish: Fish, world: World, rng: Random) -> bool:
     reach = world.rivers[fish.site]
-    chance = reach.parr_chance
+    sized = with_length(fish)
+    chance = reach.parr_chance * by_length(sized, SURVIVAL, fish.age - 2, world)
+    chance = after_cost_of_growth(chance, sized, world)
     if fish.status == MATURE_PARR:
         chance, fish.status = chance * reach.parr_spawner_survival, common.IN_RIVER
     return survives(fish, chance, world, rng)
@@ -101,6 +107,7 @@ def survival_on_path(fish: Fish, world: World) -> Chance:
     stage = world.classes[fish.site][fish.morph][fish.stage]
     has_spawned = fish.status & common.SPAWNING != 0
     chance = float(stage.chance[int(has_spawned), fish.sex])
+    for_its_body = by_its_body(chance, with_length(fish), world)
     effect = world.paths[fish.site][fish.morph].condition_effect
     if effect != 0 and fish.stage == 0:
         chance = (
@@ -108,8 +115,19 @@ def survival_on_path(fish: Fish, world: World) -> Chance:
         )
     if fish.hatchery > 0 and not has_spawned:
         factor = world.hatcheries[fish.hatchery].survival_factor[fish.sex, fish.stage]
-        chance = min(chance * factor, 1.0)
-    return chance
+        chance *= factor
+    return min(chance * for_its_body, 1.0)
+
+
+@rule
+def by_its_body(survival: float, fish: SizedFish | None, world: World) -> float:
+    """The factor on its survival, from its length and from the cost of its growth."""
+    if fish is None:
+        return 1.0
+    if survival == 0:
+        return 0.0
+    curve = 1.0 if fish.status & common.SPAWNING else by_length(fish, SURVIVAL, fish.stage, world)
+    return after_cost_of_growth(survival * curve, fish, world) / survival
 
 
 @rule
@@ -124,6 +142,4 @@ def mature_when_due(fish: Fish) -> None:
 
 @rule
 def in_condition(survival: float, effect: float) -> Chance:
-    """The effect is added to the logit of survival."""
-    odds = survival * math.exp(effect)
-    return odds / (odds + (1 - survival))
+    return with_effect(survival, effect)

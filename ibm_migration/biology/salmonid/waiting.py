@@ -1,15 +1,20 @@
 """Migrants that wait in the river before they leave, and kelts that rest at sea."""
 
 from ibm_migration.biology import world as common
+from ibm_migration.biology.salmonid.length import by_length, measure_smolt
 from ibm_migration.biology.salmonid.state import (
     MALE,
+    MALE_SUCCESS,
+    MATURATION,
     MATURE_PARR,
     MIGRANT,
     PARR,
+    SMOLTING,
     Fish,
     Stock,
     World,
     tables,
+    with_length,
 )
 from ibm_migration.biology.salmonid.youth import enter_path
 from ibm_migration.machinery.bits import single
@@ -35,19 +40,27 @@ def smolt_or_stay(fish: Fish, world: World, rng: Random) -> None:
     waited = int(fish.age) - world.setup[0].parr_age
     if fish.morph != PARR or waited < 0:
         return
-    reach, tally = world.rivers[fish.site], world.tally[fish.site]
+    reach, tally, sized = world.rivers[fish.site], world.tally[fish.site], with_length(fish)
     if uniform(rng) < smolting(fish, waited, world):
         enter_path(fish, True, world, rng)
         tally.smolts += 1
         tally.smolt_ages += fish.age
-    elif fish.sex == MALE and uniform(rng) < reach.parr_maturation:
-        fish.status, fish.weight = MATURE_PARR, single(reach.parr_success)
+        measure_smolt(sized, world)
+    elif fish.sex == MALE and uniform(rng) < reach.parr_maturation * by_length(
+        sized, MATURATION, waited, world
+    ):
+        success = reach.parr_success * by_length(sized, MALE_SUCCESS, waited, world)
+        fish.status, fish.weight = MATURE_PARR, single(success)
         tally.mature_parr += 1
 
 
 @rule
 def smolting(fish: Fish, waited: int, world: World) -> Chance:
-    return float(world.rivers[fish.site].smolting[fish.sex, waited])
+    """Under a curve, the reach's own chance is 0 until all must leave."""
+    chance = float(world.rivers[fish.site].smolting[fish.sex, waited])
+    if world.setup[0].smolts_by_length and chance < 1:
+        return min(by_length(with_length(fish), SMOLTING, waited, world), 1.0)
+    return chance
 
 
 @rule

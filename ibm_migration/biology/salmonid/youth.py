@@ -5,18 +5,22 @@ from scipy.special import ndtri
 
 from ibm_migration.biology import world as common
 from ibm_migration.biology.salmonid.genetics import conceive, copies_of, draw_founder
+from ibm_migration.biology.salmonid.length import by_length, measure_smolt, normal_share
 from ibm_migration.biology.salmonid.state import (
     MATURITY,
     MIGRANT,
     MIGRATION,
     PARR,
+    PHI,
     RESIDENT,
     Clutch,
     Fish,
+    SizedFish,
     Stock,
     World,
     X,
     tables,
+    with_length,
 )
 from ibm_migration.biology.selection import fitness
 from ibm_migration.machinery.bits import single
@@ -151,7 +155,8 @@ def take_path(fish: Fish, world: World, rng: Random) -> None:
     liability = np.float64(fish.liabilities[MIGRATION, fish.sex])
     liability += world.traits[MIGRATION].own_sd * deviation
     threshold = world.leaving[fish.site][copies_for(fish, 0, world)][fish.sex]
-    leaves = goes_to_sea(threshold, liability, world.rivers[fish.site].density_shift) | (
+    crowding = world.rivers[fish.site].density_shift
+    leaves = migrates(with_length(fish), threshold, liability, crowding, world) | (
         fish.hatchery > 0
     )
     fish.condition = single(-deviation)
@@ -167,6 +172,18 @@ def enter_path(fish: Fish, leaves: bool, world: World, rng: Random) -> None:
 
 
 @rule
+def migrates(
+    fish: SizedFish | None, threshold: float, liability: float, crowding: float, world: World
+) -> bool:
+    """A curve of length multiplies the φ from which the threshold comes."""
+    if fish is not None:
+        factor = by_length(fish, PHI, 0, world)
+        if factor != 1:
+            return normal_share(-crowding - liability) < normal_share(threshold) * factor
+    return goes_to_sea(threshold, liability, crowding)
+
+
+@rule
 def goes_to_sea(threshold: float, liability: float, crowding: float) -> bool:
     """A fish migrates if Φ⁻¹(φ) + liability + density_effect × density > 0."""
     return bool(threshold + crowding + liability > 0)
@@ -175,6 +192,8 @@ def goes_to_sea(threshold: float, liability: float, crowding: float) -> bool:
 @rule
 def years_to_mature(fish: Fish, world: World, rng: Random) -> int:
     """The first number of years whose cumulative share exceeds Φ(liability)."""
+    if awaits_a_length(with_length(fish), world):
+        return world.paths[fish.site][fish.morph].years  # at the latest
     if not world.setup[0].has_ages:
         return 1
     liability = np.float64(fish.liabilities[MATURITY, fish.sex])
@@ -188,6 +207,13 @@ def years_to_mature(fish: Fish, world: World, rng: Random) -> int:
 
 
 @rule
+def awaits_a_length(fish: SizedFish | None, world: World) -> bool:
+    if fish is None:
+        return False
+    return world.paths[fish.site][fish.morph].matures_by_length
+
+
+@rule
 def copies_for(fish: Fish, key: int, world: World) -> int:
     gene = world.setup[0].gene_for[key]
     return copies_of(fish.genes, gene) if world.setup[0].genes and gene >= 0 else 0
@@ -197,3 +223,4 @@ def copies_for(fish: Fish, key: int, world: World) -> int:
 def count_chooser(fish: Fish, world: World) -> None:
     path = int(fish.morph == RESIDENT)  # one that is still a parr waits to migrate
     world.tally[fish.site].choosers[path, fish.sex] += fish.hatchery == 0
+    measure_smolt(with_length(fish), world)

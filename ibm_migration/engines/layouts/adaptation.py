@@ -18,7 +18,7 @@ FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("r_max", "beta", "mortality", "tau", "process_sd")
 
 OPTIONAL, INDICES = (), common.INDICES
-individuals = common.no_individuals
+samples = common.no_samples
 
 
 def records(scenario: AdaptationScenario) -> tuple[np.dtype, np.dtype]:

@@ -1,5 +1,7 @@
 """What the layouts of all models share."""
 
+from typing import Any
+
 import numpy as np
 
 from ibm_migration.biology.inheritance import Heredity
@@ -63,5 +65,5 @@ def let_in(stock: AnyStock, fish: np.ndarray) -> bool:
     return True
 
 
-def no_individuals(stock: AnyStock, rng: np.random.Generator) -> None:
-    """For a model that takes no samples."""
+def no_samples(stock: AnyStock, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
+    return {}

@@ -15,7 +15,7 @@ from ibm_migration.scenario.start import Cohort, StartingState
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(Clutch)
 
 OPTIONAL, INDICES = ("segregation_sd",), common.INDICES
-individuals = common.no_individuals
+samples = common.no_samples
 
 
 def records(scenario: LifespanScenario) -> tuple[np.dtype, np.dtype]:

@@ -17,7 +17,7 @@ FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("survival", "crowding", "fecundity", "fertility.b", "fertility.c", "competition")
 
 OPTIONAL, INDICES = ("segregation_sd", "two_pools"), common.INDICES
-individuals = common.no_individuals
+samples = common.no_samples
 
 
 def records(scenario: MigrationScenario) -> tuple[np.dtype, np.dtype]:

@@ -1,29 +1,34 @@
 """The tables of the salmonid model: how they start, and what is read off them."""
 
 import math
+from itertools import product
 from typing import cast
 
 import numpy as np
 
 from ibm_migration.biology.fertility import SHAPES
 from ibm_migration.biology.salmonid import state
+from ibm_migration.biology.salmonid.length import CURVE_SHAPES
 from ibm_migration.biology.salmonid.state import MARKERS, Stock, X
 from ibm_migration.engines.layouts import common
 from ibm_migration.engines.layouts.salmonid_founders import found as found
 from ibm_migration.engines.layouts.salmonid_founders import release as release
 from ibm_migration.engines.layouts.salmonid_outputs import columns as columns
-from ibm_migration.engines.layouts.salmonid_outputs import individuals as individuals
+from ibm_migration.engines.layouts.salmonid_outputs import samples as samples
 from ibm_migration.machinery.bits import WORD
 from ibm_migration.machinery.records import Tables, dtype_of
 from ibm_migration.machinery.sampling import Poisson, set_binomial_chance
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.genetics import GENE_KEYS, Liability, Polygenic
+from ibm_migration.scenario.salmonid.genetics import GENE_KEYS, NOT_INHERITED, Liability, Polygenic
+from ibm_migration.scenario.salmonid.growth import HABITATS
+from ibm_migration.scenario.salmonid.life import MOST_AGES
 from ibm_migration.scenario.salmonid.watershed import PASSAGES
 from ibm_migration.scenario.schedule import make_schedule
 
 OPTIONAL = (
     "parr_wait", "has_x", "has_ages", "inherits_maturity", "genes", "drift", "condition_effect",
     "family_cv", "loci", "mutations", "shared_sd", "opposed_sd", "migrants_wait", "kelts_rest",
+    "inherits_growth",
 )  # fmt: skip
 INDICES = common.INDICES | {"hatchery": "hatcheries", "nursery": "nurseries"}
 
@@ -33,12 +38,17 @@ def records(scenario: SalmonidScenario) -> tuple[np.dtype, np.dtype]:
     traits = _heredity(scenario)
     words = int(traits["first_word"][MARKERS] + math.ceil(traits["bits"][MARKERS] / WORD))
     words = words if words < 5 else 4 * math.ceil(words / 4)
-    return dtype_of(state.Fish, genome=(2, words)), dtype_of(state.Clutch, genomes=(4, words))
+    fish, liabilities = (state.SizedFish, (3, 2)) if scenario.growth else (state.Fish, (2, 2))
+    return (
+        dtype_of(fish, genome=(2, words), liabilities=liabilities),
+        dtype_of(state.Clutch, genomes=(4, words), liabilities=liabilities),
+    )
 
 
 def _heredity(scenario: SalmonidScenario) -> np.ndarray:
     rows = np.zeros(MARKERS + 1, dtype_of(state.Heredity))
-    for row, trait in zip(rows, [*scenario.liabilities, scenario.traits.x], strict=False):
+    traits = [*scenario.liabilities, scenario.traits.growth or NOT_INHERITED, scenario.traits.x]
+    for row, trait in zip(rows, traits, strict=False):
         if trait is not None:
             _describe(row, trait)
     rows["centre"][X], rows["bits"][MARKERS] = scenario.x_centre, scenario.markers.loci
@@ -70,7 +80,7 @@ def build_world(scenario: SalmonidScenario) -> Tables:
     base = common.new_tables(
         scenario,
         dtype_of(state.Reach),
-        dtype_of(state.Tally),
+        dtype_of(state.SizedTally if scenario.growth else state.Tally),
         np.zeros(stages, dtype_of(state.Stage)),
         _heredity(scenario),
     )
@@ -81,6 +91,9 @@ def build_world(scenario: SalmonidScenario) -> Tables:
         nurseries=np.zeros(sites + len(scenario.hatcheries), dtype_of(state.Nursery)),
         hatcheries=np.zeros(1 + len(scenario.hatcheries), dtype_of(state.Hatchery)),
         setup=np.zeros(1, dtype_of(state.Setup)),
+        waters=np.zeros((sites, len(HABITATS)), dtype_of(state.Water)),
+        curves=_curves(scenario),
+        curve_for=_curve_for(scenario),
         leaving=np.zeros((sites, 3, 2)),
         maturing=np.zeros((sites + len(scenario.hatcheries), 3, 2, 2, longest)),
         phi=np.zeros((sites, 2)),
@@ -95,6 +108,7 @@ def build_world(scenario: SalmonidScenario) -> Tables:
             own.genes[index].frequency for own in scenario.locals
         ]
     world.paths["years"] = [path.years for path in scenario.paths]
+    world.paths["matures_by_length"] = [scenario.matures_by_length(path) for path in range(2)]
     world.paths["ages"] = [len(scenario.ages_on(path)) for path in range(2)]
     world.classes["next_stage"] = np.minimum(
         np.arange(1, longest + 2), world.paths["years"][..., None]
@@ -112,8 +126,41 @@ def _set_up(scenario: SalmonidScenario, setup: np.ndarray) -> None:
     setup["kelts_rest"] = scenario.longest_rest > 0
     setup["has_ages"] = max(path.years for path in scenario.paths) > 1
     setup["inherits_maturity"] = scenario.traits.maturity is not None
+    setup["inherits_growth"] = scenario.traits.growth is not None
+    setup["smolts_by_length"] = scenario.parr.by_length.smolting is not None
+    setup["gene_for_curve"] = -1
+    for key in scenario.curve_keys:
+        if (gene := scenario.gene_for(key)) is not None:
+            setup["gene_for_curve"][0][_place_of(key)] = gene
     setup["has_x"] = scenario.traits.x is not None
     setup["gene_for"] = [-1 if gene is None else gene for gene in map(scenario.gene_for, GENE_KEYS)]
+
+
+def _place_of(key: str) -> tuple[int, int]:
+    """A curve's morph and rate. Only migrants meet a reach's."""
+    habitat, *_, rate = key.split(".")
+    return HABITATS.index(habitat) if habitat in HABITATS else 0, state.CURVE_RATES.index(rate)
+
+
+def _curves(scenario: SalmonidScenario) -> np.ndarray:
+    curves = scenario.curve_rows.curves if scenario.growth else {}
+    table = np.zeros(1 + len(curves), dtype_of(state.Curve))
+    for (shape, numbers), row in curves.items():
+        table["shape"][row] = CURVE_SHAPES[shape]
+        if shape == "points":
+            table["points"][row] = points = len(numbers[0])
+            table["x"][row, :points], table["y"][row, :points] = numbers
+        else:
+            table["numbers"][row, : len(numbers)] = numbers
+    return table
+
+
+def _curve_for(scenario: SalmonidScenario) -> np.ndarray:
+    sites = len(scenario.sites) if scenario.growth else 0
+    rows = np.zeros((sites, len(HABITATS), len(state.CURVE_RATES), 3, 2, MOST_AGES), np.uint32)
+    for key in scenario.curve_keys:
+        rows[:, *_place_of(key)] = scenario.curve_rows.by_key[key]
+    return rows
 
 
 def _open_hatcheries(scenario: SalmonidScenario, world: state.Tables) -> None:
@@ -141,12 +188,15 @@ def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarra
         "parr.density_effect": "density_effect", "mating.assortment": "assortment",
         "mating.family_cv": "family_cv", "parr.maturation": "parr_maturation",
         "parr.male_success": "parr_success", "parr.spawner_survival": "parr_spawner_survival",
+        "growth.fry_length": "fry_length", "growth.cv": "growth_cv", "growth.cost": "growth_cost",
         **{key: key for key in PASSAGES},
     }  # fmt: skip
     views = {key: own.rivers[name][:, None] for key, name in fields.items()}
     views |= {f"fry.{key}": own.nurseries[key][:sites, None] for key in ("optimum", "width")}
     views["fry.delayed_competition"] = own.rivers["delayed_competition"]
     views["parr.phi"], views["parr.smolt_ages"] = own.phi, own.smolt_ages
+    for (morph, name), key in product(enumerate(HABITATS), ("asymptote", "k", "crowding")):
+        views[f"{name}.growth.{key}"] = own.waters[key][:, morph, None]
     views["migrant.repeat_after"] = own.repeat_after
     at_sea = own.classes[:, state.MIGRANT, : scenario.paths[state.MIGRANT].years]
     views["migrant.sea_crowding"] = at_sea["sea_crowding"]

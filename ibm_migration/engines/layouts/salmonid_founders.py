@@ -55,7 +55,7 @@ def _match_spawners(stock: Stock, wanted: list[float], rng: np.random.Generator)
     for site, number in enumerate(map(round, wanted)):
         if len(own := spawners[spawners["site"] == site]):
             stock.add(np.resize(rng.permutation(own), number))
-    for name in ("spawners", "ages", "hatchery_spawners"):
+    for name in {"spawners", "ages", "hatchery_spawners", "lengths"} & set(tally.dtype.names or ()):
         tally[name] = 0
     stock.each_fish(reach_the_spawning_ground)
 

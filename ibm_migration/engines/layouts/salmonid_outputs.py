@@ -5,11 +5,19 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.biology.salmonid.genetics import copies_of
-from ibm_migration.biology.salmonid.state import MARKERS, MATURE_PARR, Stock, tables
+from ibm_migration.biology.salmonid.state import (
+    CLASS_WIDTH,
+    LENGTH_CLASSES,
+    MARKERS,
+    MATURE_PARR,
+    Stock,
+    tables,
+)
 from ibm_migration.biology.world import SPAWNING
 from ibm_migration.engines.layouts.common import mean_over
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.growth import LENGTH_GROUPS
 
 
 def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray]:
@@ -56,10 +64,51 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
     table["smolt_age"], table["mature_parr"] = mean_over(ages, table["smolts"]), log["mature_parr"]
     if scenario.hatcheries:
         table["hatchery_smolts"] = log["hatchery_smolts"]
+    return table | (_length_columns(scenario, log, table["smolts"]) if scenario.growth else {})
+
+
+def _length_columns(
+    scenario: SalmonidScenario, log: np.ndarray, smolts: np.ndarray
+) -> dict[str, np.ndarray]:
+    lengths, spawners = log["lengths"].sum(axis=-3), log["spawners"].sum(axis=-3)  # both paths
+    table = {}
+    for s, sex in enumerate(SEXES):
+        table[f"length_{sex}"] = mean_over(lengths[..., s, :].sum(-1), spawners[..., s, :].sum(-1))
+        for position, age in enumerate(scenario.length_ages):
+            own = lengths[..., s, position], spawners[..., s, position]
+            table[f"length_{sex}_age_{age}"] = mean_over(*own)
+    table["smolt_length"] = mean_over(log["smolt_lengths"], smolts)
+    table["catch_length"] = mean_over(log["catch_lengths"], log["catch"])
+    table["growth_mean"] = mean_over(log["growth"], log["fry"])
     return table
 
 
-def individuals(stock: Stock, rng: np.random.Generator) -> dict[str, Any] | None:
+def samples(stock: Stock, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
+    found = {"individuals": _individuals(stock, rng), "lengths": _lengths(stock)}
+    return {name: table for name, table in found.items() if table}
+
+
+def _lengths(stock: Stock) -> dict[str, Any] | None:
+    """All fish of the run's last year, and its catch, by class of length."""
+    scenario = stock.scenario_
+    if not scenario.growth or stock.year < scenario.years:
+        return None
+    fish = stock.fish_table()
+    counts = np.zeros((len(LENGTH_GROUPS), 2, LENGTH_CLASSES), int)
+    group = 3 * fish["morph"] + np.where(fish["status"] & SPAWNING, 2, fish["stage"] > 0)
+    classes = np.minimum(fish["length"] // CLASS_WIDTH, LENGTH_CLASSES - 1).astype(int)
+    np.add.at(counts, (group, fish["sex"], classes), 1)
+    counts[-1] = tables(stock).tally["catch_by_length"].sum(axis=0)
+    group, sex, classes = np.nonzero(counts)
+    return {
+        "group": np.take(LENGTH_GROUPS, group),
+        "sex": np.take(SEXES, sex),
+        "length": CLASS_WIDTH * (classes + 0.5),
+        "fish": counts[group, sex, classes] / scenario.fraction,
+    }
+
+
+def _individuals(stock: Stock, rng: np.random.Generator) -> dict[str, Any] | None:
     """A random sample from each river, if this is a year for one."""
     scenario = stock.scenario_
     if scenario.calendar(stock.year) not in scenario.samples.years:
@@ -83,9 +132,11 @@ def individuals(stock: Stock, rng: np.random.Generator) -> dict[str, Any] | None
         "spawning": fish["status"] & (SPAWNING | MATURE_PARR) > 0,
         "born_in": np.where(fish["hatchery"], "hatchery", "wild"),
     }
-    for index, name in enumerate(("migration", "maturity")):
+    for index, name in enumerate(("migration", "maturity", "growth")):
         if getattr(scenario.traits, name):
             table[name] = fish["liabilities"][np.arange(len(fish)), index, fish["sex"]]
+    if scenario.growth:
+        table["length"] = fish["length"]
     if scenario.traits.x:
         table["x"] = fish["trait"]
     for index, gene in enumerate(scenario.genes):

@@ -1,6 +1,6 @@
 """The axes of the projection's arrays, by name.
 
-Every array has all eight, in this order, with a length of 1 where it does not vary. So any two
+Every array has all nine, in this order, with a length of 1 where it does not vary. So any two
 broadcast against each other, and no axis is ever counted by hand.
 """
 
@@ -16,9 +16,10 @@ import numpy as np
     ORIGIN,  # wild, then each hatchery
     COPY,  # of the whole stock; see `reference.limit`
     SITE,
+    LENGTH,  # see `lengths`
     GENOTYPE,  # at the major genes
     SLOT,  # what is known of a class; see `makeup`
-) = _AXES = range(8)
+) = _AXES = range(9)
 MIGRANT, RESIDENT = 0, 1
 FEMALE, MALE = 0, 1
 WILD, HATCHERY_BORN = 0, slice(1, None)

@@ -11,6 +11,7 @@ from ibm_migration.reference.salmonid.axes import (
     FEMALE,
     GENOTYPE,
     HATCHERY_BORN,
+    LENGTH,
     MALE,
     MIGRANT,
     ORIGIN,
@@ -26,9 +27,8 @@ from ibm_migration.reference.salmonid.axes import (
     pick,
     total,
 )
-from ibm_migration.reference.salmonid.makeup import AGES, TINY, Makeup, count
+from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, count, count_by
 from ibm_migration.reference.salmonid.returns import Run
-from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Rates
 
 
@@ -45,11 +45,13 @@ class Brood:
 
 def spawn(makeup: Makeup, run: Run, rates: Rates, parr: Sequence[np.ndarray] = ()) -> Brood:
     """Mature `parr` join the migrants, as if they were of further years on that path."""
-    eggs_each, weights = _success(makeup.scenario, run, rates)
-    for males in parr:
+    eggs_each, weights = _success(makeup, run, rates)
+    for waited, males in enumerate(parr):
         run = [join([run[MIGRANT], males], YEAR), run[RESIDENT]]
         eggs_each[MIGRANT] = extended(eggs_each[MIGRANT], along([0.0], SITE), YEAR)
-        weights[MIGRANT] = extended(weights[MIGRANT], along(rates["parr.male_success"], SITE), YEAR)
+        by_length = pick(makeup.curve("parr.by_length.male_success", waited + 1), YEAR, waited)
+        success = along(rates["parr.male_success"], SITE) * _of_one(by_length, MALE)
+        weights[MIGRANT] = extended(weights[MIGRANT], success, YEAR)
     mothers, sires = _weighed(run, FEMALE, eggs_each), _weighed(run, MALE, weights)
     other = along(1 - rates["mating.assortment"], SITE)
     fathers = sires + other * np.flip(sires, PATH)  # as the females of each path see them
@@ -62,28 +64,29 @@ def spawn(makeup: Makeup, run: Run, rates: Rates, parr: Sequence[np.ndarray] = (
     laid, per_parent = total(mothered, PATH), []
     for path in (MIGRANT, RESIDENT):
         as_mother = np.where(pick(suitors, PATH, path) > 0, eggs_each[path], 0)
-        per_parent.append(join([as_mother, weights[path] * pick(per_weight, PATH, path)], SEX))
+        per_parent.append(extended(as_mother, weights[path] * pick(per_weight, PATH, path), SEX))
     # Each parent's share of the eggs, with the years of the two paths laid end to end.
-    shares = np.minimum(join(per_parent, YEAR) / (laid + TINY), 1e100)
-    genes = shares * join([count(fish) for fish in run], YEAR)
+    shares = np.minimum(extended(per_parent[0], per_parent[1], YEAR) / (laid + TINY), 1e100)
+    numbers, ages = (
+        join([pick(fish, SLOT, slot) for fish in run], YEAR) for slot in (NUMBER, AGES)
+    )
+    genes, everyone = shares * numbers, (YEAR, ORIGIN, LENGTH, GENOTYPE)
     same_mother, same_father = (
-        total(pick(genes * shares, SEX, sex), YEAR, ORIGIN) for sex in (FEMALE, MALE)
+        total(pick(genes * shares, SEX, sex), *everyone) for sex in (FEMALE, MALE)
     )
     same_parent = 2 * along(1 + rates["mating.family_cv"] ** 2, SITE) * same_mother + same_father
-    ages = join([total(pick(fish, SLOT, AGES), GENOTYPE) for fish in run], YEAR)
     return Brood(
         eggs=eggs,
         by_parent=join([mothered, count(sires) * per_weight], SEX),
-        by_hatchery_born=total(pick(genes, ORIGIN, HATCHERY_BORN), YEAR, SEX, ORIGIN) / 2,
-        parents_age=np.where(laid > 0, total(shares * ages, YEAR, SEX, ORIGIN) / 2, np.nan),
+        by_hatchery_born=total(pick(genes, ORIGIN, HATCHERY_BORN), SEX, *everyone) / 2,
+        parents_age=np.where(laid > 0, total(shares * ages, SEX, *everyone) / 2, np.nan),
         breeders=share(np.full(laid.shape, 4.0), same_parent),
     )
 
 
-def _success(
-    scenario: SalmonidScenario, run: Run, rates: Rates
-) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def _success(makeup: Makeup, run: Run, rates: Rates) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """For each path, a female's eggs and a male's weight as a father."""
+    scenario = makeup.scenario
     by_origin = along([1.0, *(one.success for one in scenario.hatcheries)], ORIGIN)
     scale = along(rates["scale"], SITE)
     females = [total(pick(count(fish), SEX, FEMALE), YEAR, ORIGIN) / scale for fish in run]
@@ -92,15 +95,28 @@ def _success(
         density = females[path] + along(rates[f"{name}.competition"], SITE) * females[1 - path]
         b, c = (along(rates[f"{name}.fertility.{key}"], SITE) for key in "bc")
         fertility = shape_factor(scenario.paths[path].fertility.shape, density, b, c)
-        eggs.append(along(rates[f"{name}.fecundity"], SITE, YEAR) * by_origin * fertility)
-        weights.append(along(rates[f"{name}.male_success"], SITE, YEAR) * by_origin)
+        eggs.append(_fecundity(makeup, name, rates) * by_origin * fertility)
+        success = along(rates[f"{name}.male_success"], SITE, YEAR)
+        by_length = makeup.curve(f"{name}.by_length.male_success", success.shape[YEAR])
+        weights.append(success * _of_one(by_length, MALE) * by_origin)
     return eggs, weights
+
+
+def _fecundity(makeup: Makeup, path: str, rates: Rates) -> np.ndarray:
+    eggs = along(rates[f"{path}.fecundity"], SITE, YEAR)
+    return eggs * _of_one(makeup.curve(f"{path}.by_length.fecundity", eggs.shape[YEAR]), FEMALE)
+
+
+def _of_one(curve: np.ndarray, sex: int) -> np.ndarray:
+    return pick(curve, SEX, sex) if curve.shape[SEX] > 1 else curve
 
 
 def _weighed(run: Run, sex: int, weights: list[np.ndarray]) -> np.ndarray:
     """All spawners of one sex, by path."""
     by_path = zip(run, weights, strict=True)
-    return join([total(pick(fish, SEX, sex) * each, YEAR, ORIGIN) for fish, each in by_path], PATH)
+    return join(
+        [total(pick(fish, SEX, sex) * each, YEAR, ORIGIN, LENGTH) for fish, each in by_path], PATH
+    )
 
 
 def strip(
@@ -108,11 +124,11 @@ def strip(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A hatchery's eggs, and the effective number of its breeders, who mate in pairs."""
     females, males = (pick(join(broodstock, YEAR), SEX, sex) for sex in (FEMALE, MALE))
-    fecundities = [rates[f"{name}.fecundity"][site] for name in makeup.scenario.MORPHS]
-    each = along(np.concatenate(fecundities), YEAR)
-    mothers, fathers = total(females * each, YEAR, ORIGIN), total(males, YEAR, ORIGIN)
+    migrants, residents = (_fecundity(makeup, name, rates) for name in makeup.scenario.MORPHS)
+    each = pick(extended(migrants, residents, YEAR), SITE, site)
+    mothers, fathers = (total(one, YEAR, ORIGIN, LENGTH) for one in (females * each, males))
     eggs = makeup.cross(mothers, fathers / (count(fathers) + TINY))
-    squares = total(each**2 * count(females), YEAR, ORIGIN) * (
+    squares = total(count_by(females, each**2), YEAR, ORIGIN) * (
         1 + rates["mating.family_cv"][site] ** 2
     )
     return eggs, share(2 * count(mothers) ** 2, squares)

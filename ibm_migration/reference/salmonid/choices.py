@@ -1,5 +1,7 @@
 """Which path a year class takes, and when each of its fish is bound to mature."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
@@ -32,11 +34,13 @@ def take_paths(
     shares = (
         _by_genotype(makeup, "parr.phi", _rate(rates, "parr.phi", SEX), SEX) if phi is None else phi
     )
+    shares = shares * makeup.curve("parr.by_length.phi")
     leaving = _beyond(makeup, "migration", -(ndtri(np.clip(shares, 0, 1)) + density_shift))
     leaving = np.repeat(leaving, parr.shape[ORIGIN], axis=ORIGIN)
     pick(leaving, ORIGIN, HATCHERY_BORN)[...] = 1
+    each_sex = parr if makeup.lengths else parr / 2
     migrants, residents = (
-        makeup.select(parr / 2, "migration", one) for one in (leaving, 1 - leaving)
+        makeup.select(each_sex, "migration", one) for one in (leaving, 1 - leaving)
     )
     return migrants, residents, leaving
 
@@ -53,6 +57,14 @@ def enter_path(
     if coming[f"{name}.condition_effect"].any():
         fish = makeup.select(fish, "migration", _gain_from_condition(chance, path, name, coming))
     return _by_maturity(makeup, fish, f"{name}.maturity", rates)
+
+
+@lru_cache(maxsize=4)
+def chance_to_wait(makeup: Makeup, key: str) -> np.ndarray:
+    """Under a curve of maturity, after each year of the path but its last."""
+    years = makeup.scenario.paths[makeup.scenario.MORPHS.index(key.split(".")[0])].years
+    maturing = pick(makeup.curve(key, years), YEAR, slice(-1))
+    return _beyond(makeup, "maturity", ndtri(np.clip(maturing, 0, 1)))
 
 
 def _rate(rates: Rates, key: str, *axes: int) -> np.ndarray:
@@ -79,7 +91,7 @@ def _beyond(makeup: Makeup, trait: str, thresholds: np.ndarray) -> np.ndarray:
 
 
 def _by_maturity(makeup: Makeup, fish: np.ndarray, key: str, rates: Rates) -> np.ndarray:
-    if rates[key].shape[-1] == 1:
+    if rates[key].shape[-1] == 1 or makeup.scenario.setting(key) is None:
         return fish
     shares = _rate(rates, key, SEX, YEAR)
     if key == "migrant.maturity" and makeup.scenario.hatcheries:

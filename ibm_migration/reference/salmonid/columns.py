@@ -6,6 +6,7 @@ from ibm_migration.reference.landscape import share
 from ibm_migration.reference.salmonid.axes import (
     GENOTYPE,
     HATCHERY_BORN,
+    LENGTH,
     MIGRANT,
     ORIGIN,
     PATH,
@@ -18,9 +19,10 @@ from ibm_migration.reference.salmonid.axes import (
     total,
     wild,
 )
-from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, Makeup, count
+from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, Makeup, count, count_by
 from ibm_migration.reference.salmonid.returns import Run
 from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.salmonid import SalmonidScenario
 
 Row = dict[str, np.ndarray]  # one year's columns, by copy and site
 
@@ -32,6 +34,9 @@ def fry_columns(makeup: Makeup, fry: np.ndarray) -> Row:
         row["hatchery_smolts"] = total(count(pick(fry, ORIGIN, HATCHERY_BORN)), ORIGIN)
     if "x" in makeup.grids:
         row["trait_mean"] = share(makeup.summed(wild(fry), "x"), number)
+    if makeup.lengths:
+        inherited = makeup.summed(wild(fry), "growth") if "growth" in makeup.grids else 0 * number
+        row["growth_mean"] = share(inherited, number)
     for gene, copies in zip(makeup.scenario.genes, makeup.copies.T, strict=True):
         alleles = total(pick(wild(fry), SLOT, NUMBER) * along(copies, GENOTYPE), GENOTYPE)
         row[f"frequency_{gene.name}"] = share(alleles, 2 * number)
@@ -50,15 +55,21 @@ def smolt_columns(makeup: Makeup, smolts: list[np.ndarray]) -> Row:
     numbers = [total(count(wild(fish)), SEX) for fish in smolts]
     ages = [one * (makeup.scenario.parr.age + waited) for waited, one in enumerate(numbers)]
     row = {"smolts": np.sum(numbers, axis=0)}
+    if makeup.lengths:
+        lengths = total(count_by(wild(sum(smolts[1:], smolts[0])), makeup.lengths.values), SEX)
+        row["smolt_length"] = share(lengths, row["smolts"])
     return row | {"smolt_age": share(np.sum(ages, axis=0), row["smolts"])}
 
 
 def spawner_columns(makeup: Makeup, run: Run) -> Row:
     scenario, numbers = makeup.scenario, [count(fish) for fish in run]
-    by_age = [total(makeup.by_age(fish, path), ORIGIN) for path, fish in enumerate(run)]
+    by_length = [total(makeup.by_age(fish, path), ORIGIN) for path, fish in enumerate(run)]
+    by_age = [total(one, LENGTH) for one in by_length]
     by_path = join([total(total(one, ORIGIN), YEAR) for one in numbers], PATH)
     by_origin = total(join(numbers, YEAR), YEAR, SEX)
-    ages = total(join([pick(fish, SLOT, AGES) for fish in run], YEAR), YEAR, ORIGIN, GENOTYPE)
+    ages = total(
+        join([pick(fish, SLOT, AGES) for fish in run], YEAR), YEAR, ORIGIN, LENGTH, GENOTYPE
+    )
     mean_age = share(ages, total(by_path, PATH))
     row = {"spawners": total(by_origin, ORIGIN), "wild_spawners": wild(by_origin)}
     row["phos"] = share(total(pick(by_origin, ORIGIN, HATCHERY_BORN), ORIGIN), row["spawners"])
@@ -68,4 +79,20 @@ def spawner_columns(makeup: Makeup, run: Run) -> Row:
             row[f"{morph}_{name}s"] = pick(pick(by_path, PATH, path), SEX, sex)
     for path, sex, year, name in scenario.age_columns:
         row[name] = pick(pick(by_age[path], YEAR, year), SEX, sex)
+    return row | (
+        _length_columns(scenario, by_length, makeup.lengths.values) if makeup.lengths else {}
+    )
+
+
+def _length_columns(scenario: SalmonidScenario, by_path: Run, lengths: np.ndarray) -> Row:
+    """From each path's spawners by age, sex and length."""
+    shorter, numbers = sorted((one.copy() for one in by_path), key=lambda one: one.shape[YEAR])
+    pick(numbers, YEAR, slice(shorter.shape[YEAR]))[...] += shorter
+    sums, numbers = total(numbers * lengths, LENGTH), total(numbers, LENGTH)
+    of_all, by_age = share(total(sums, YEAR), total(numbers, YEAR)), share(sums, numbers)
+    row = {}
+    for sex, name in enumerate(SEXES):
+        row[f"length_{name}"] = pick(of_all, SEX, sex)
+        for position, age in enumerate(scenario.length_ages):
+            row[f"length_{name}_age_{age}"] = pick(pick(by_age, SEX, sex), YEAR, position)
     return row

@@ -21,7 +21,7 @@ from ibm_migration.scenario.schedule import make_schedule
 _EDGE = 1e-7  # keeps a few fish on each path, whose success can then be read
 _ROUNDS = 8
 _GRID = 41  # values of φ, each with a stock of its own
-TOO_COSTLY = "too_costly"
+TOO_COSTLY, WITH_LENGTH = "too_costly", "not_with_length"
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,8 @@ def two_sex_ess(scenario: SalmonidScenario, year: int | None = None, site: int =
     Returns:
         Its `kind`, its `phi` in females and males, and the stock's `state` there.
     """
+    if scenario.growth:
+        return TwoSexEss(WITH_LENGTH, None, {})
     river = _River(scenario, scenario.years if year is None else year, site)
     if river.makeup.cells * _GRID > MOST_HELD:
         return TwoSexEss(TOO_COSTLY, None, {})

@@ -1,15 +1,19 @@
 """The catch of an infinite stock."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ibm_migration.reference.salmonid.axes import (
+    GENOTYPE,
     HATCHERY_BORN,
+    LENGTH,
     MIGRANT,
     ORIGIN,
     SEX,
     SITE,
+    SLOT,
     WILD,
     YEAR,
     along,
@@ -17,9 +21,10 @@ from ibm_migration.reference.salmonid.axes import (
     pick,
     total,
 )
-from ibm_migration.reference.salmonid.makeup import TINY, count
+from ibm_migration.reference.salmonid.makeup import NUMBER, TINY, Makeup, count_by
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.fishery import Fishery
+from ibm_migration.scenario.salmonid.lengths import by_sex
 
 _ORIGINS: dict[str, int | slice] = {"wild": WILD, "hatchery": HATCHERY_BORN}
 
@@ -39,18 +44,22 @@ class Shoal(NamedTuple):
 
 
 def catch(
-    scenario: SalmonidScenario,
+    makeup: Makeup,
     fishery: Fishery,
     shoals: list[Shoal],
     year: int,
     errors: np.ndarray | None,
 ) -> np.ndarray:
-    """Takes it out of the shoals, and returns it by site."""
-    sought = [_sought(scenario, fishery, shoal.path) for shoal in shoals]
-    by_year = fishery.selectivity or [1.0]
-    gear = [along(np.take(by_year, shoal.years - 1, mode="clip"), YEAR) for shoal in shoals]
-    numbers = join([count(one.fish) * mask for one, mask in zip(shoals, sought, strict=True)], YEAR)
-    run, exposed = (total(one, YEAR, SEX, ORIGIN) for one in (numbers, numbers * join(gear, YEAR)))
+    """Takes it out of the shoals, and returns it by site, sex and length."""
+    sought = [_sought(makeup.scenario, fishery, shoal.path) for shoal in shoals]
+    gear = [_gear(makeup, fishery, shoal.years) for shoal in shoals]
+
+    def summed(each: Sequence[np.ndarray | float]) -> np.ndarray:
+        parts = zip(shoals, sought, each, strict=True)
+        numbers = [count_by(shoal.fish, own) * mask for shoal, mask, own in parts]
+        return total(join(numbers, YEAR), YEAR, SEX, ORIGIN)
+
+    run, exposed = summed([1.0] * len(shoals)), summed(gear)
     forecast, outcome = (
         along(one, SITE) for one in (np.ones((2, 1)) if errors is None else errors)
     )
@@ -61,9 +70,20 @@ def catch(
         rate = _rate(fishery, year, total(run, SITE) * forecast, total(exposed, SITE) * forecast)
     if fishery.outcome_sd:
         rate = 1 - (1 - rate) / (1 + rate * (outcome - 1))
+    landed = []
     for shoal, mask, selectivity in zip(shoals, sought, gear, strict=True):
-        shoal.fish[...] *= 1 - rate * mask * selectivity
-    return rate * exposed
+        chance = rate * mask * selectivity
+        landed.append(total(pick(shoal.fish, SLOT, NUMBER) * chance, YEAR, ORIGIN, GENOTYPE))
+        shoal.fish[...] *= 1 - chance
+    return np.sum(landed, axis=0)
+
+
+def _gear(makeup: Makeup, fishery: Fishery, years: np.ndarray) -> np.ndarray:
+    by_year = along(np.take(fishery.selectivity or [1.0], years - 1, mode="clip"), YEAR)
+    if not (makeup.lengths and fishery.by_length):
+        return by_year
+    by_length = makeup.lengths.of(by_sex(fishery.by_length), years.max())[:, years - 1]
+    return by_year * along(np.minimum(by_length, 1), SEX, YEAR, LENGTH)
 
 
 def _sought(scenario: SalmonidScenario, fishery: Fishery, path: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from ibm_migration.scenario.salmonid.genetics import Liability, LocalTrait, Polygenic
 
 _LIABILITY_REACH = 7.0  # SDs; beyond, all fish choose alike
+_SPREAD = 4.5  # genetic SDs to either side of a mean
 _MOST_POINTS = 1501
 
 
@@ -83,6 +84,17 @@ def liability_grid(trait: Liability, shift: float) -> TraitGrid | None:
     ]
     # A threshold sharper than the grid is smoothed over one step of it.
     return TraitGrid(tuple(lines), max(trait.own_sd, finest / 2))
+
+
+def shared_grid(trait: Liability, mean: float) -> TraitGrid | None:
+    """One line for both sexes, which holds a stock whose mean goes this far either way."""
+    if trait.heritability == 0:
+        return None
+    if trait.loci and mean:
+        return TraitGrid((_loci(trait, 0.0),), trait.own_sd)
+    reach = mean + _SPREAD * trait.genetic_sd
+    line = _infinitesimal(trait.genetic_sd, -reach, reach, max(trait.own_sd, 0.2))
+    return TraitGrid((line,), trait.own_sd)
 
 
 def x_grid(trait: LocalTrait, places: list[float], centre: float, width: float) -> TraitGrid | None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ibm_migration.reference.landscape import share
 from ibm_migration.reference.salmonid.axes import (
+    LENGTH,
     MIGRANT,
     ORIGIN,
     RESIDENT,
@@ -23,6 +24,7 @@ from ibm_migration.reference.salmonid.makeup import count
 from ibm_migration.reference.salmonid.returns import Run
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid.fishery import Place
+from ibm_migration.scenario.salmonid.growth import PASSAGE_CURVE
 from ibm_migration.scenario.schedule import Rates
 
 
@@ -36,17 +38,22 @@ def come_home(
     """Strays, barriers and spawning; in a `year`, also its fisheries and hatcheries."""
     scenario, row = stock.scenario, stock.row
     row["run"] = total(count(join(stock.mature, YEAR)), YEAR, SEX, ORIGIN)
+    stock.landed[...] = 0
     catches = {"catch_sea": _fish(stock, "sea", year, errors or {})}
     catches["catch_coast"] = _fish(stock, "coast", year, errors or {})
-    stock.mature[MIGRANT] = stock.watershed.home(stock.mature[MIGRANT], rates)
+    by_length = stock.makeup.curve(PASSAGE_CURVE, scenario.paths[MIGRANT].years)
+    stock.mature[MIGRANT] = stock.watershed.home(stock.mature[MIGRANT], rates, by_length)
     catches["catch_river"] = _fish(stock, "river", year, errors or {})
     row["catch"] = np.sum(list(catches.values()), axis=0)
+    if lengths := stock.makeup.lengths:
+        row["catch_length"] = share(total(stock.landed * lengths.values, SEX, LENGTH), row["catch"])
     row |= catches if scenario.fishes_at_sea else {}
     broodstock = {}
     if year is not None and with_hatcheries:
         broodstock = stock.watershed.take_broodstock(stock.mature, year)
     for name, fish in zip(scenario.MORPHS, stock.mature, strict=True):
-        fish *= along(rates[f"{name}.prespawn_survival"], SITE)
+        by_length = stock.makeup.curve(f"{name}.by_length.prespawn_survival", fish.shape[YEAR])
+        fish *= np.minimum(along(rates[f"{name}.prespawn_survival"], SITE) * by_length, 1)
     parr = [one.fish * one.spawned for one in stock.waiting if scenario.has_mature_parr]
     row["mature_parr"] = stock.everywhere(0) + sum(total(count(one), SEX, ORIGIN) for one in parr)
     stock.brood = spawn(stock.makeup, stock.mature, rates, parr)
@@ -72,7 +79,9 @@ def _fish(
         shoals += [Shoal.at_sea(fish, years) for years, fish in grown]
         shoals += [Shoal.of_mature(kelts, MIGRANT) for kelts in stock.resting]
     for index, fishery in fisheries.items():
-        caught += catch(stock.scenario, fishery, shoals, year, errors.get(index))
+        landed = catch(stock.makeup, fishery, shoals, year, errors.get(index))
+        caught += total(landed, SEX, LENGTH)
+        stock.landed += landed
     return caught
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ibm_migration.reference.salmonid.axes import (
     FEMALE,
     GENOTYPE,
+    LENGTH,
     MALE,
     MIGRANT,
     PATH,
@@ -23,7 +24,8 @@ from ibm_migration.reference.salmonid.axes import (
     pick,
     total,
 )
-from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid, x_grid
+from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid, shared_grid, x_grid
+from ibm_migration.reference.salmonid.lengths import Lengths
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Schedule
 
@@ -36,12 +38,19 @@ class NoGrid(Exception):
 
 
 def count(fish: np.ndarray) -> np.ndarray:
-    """Over all genotypes."""
-    return total(pick(fish, SLOT, NUMBER), GENOTYPE)
+    """Over all lengths and genotypes."""
+    return total(pick(fish, SLOT, NUMBER), LENGTH, GENOTYPE)
+
+
+def count_by(fish: np.ndarray, each: np.ndarray | float) -> np.ndarray:
+    """The sum of something that may go by length and genotype."""
+    return total(pick(fish, SLOT, NUMBER) * each, LENGTH, GENOTYPE)
 
 
 class Makeup:
-    def __init__(self, scenario: SalmonidScenario, grids: dict[str, TraitGrid | None]) -> None:
+    def __init__(
+        self, scenario: SalmonidScenario, grids: dict[str, TraitGrid | None], schedule: Schedule
+    ) -> None:
         self.scenario, self.grids = scenario, {name: grid for name, grid in grids.items() if grid}
         self.values = {name: grid.values for name, grid in self.grids.items()}
         ends = np.cumsum([2, *(values.shape[1] for values in self.values.values())])
@@ -55,9 +64,14 @@ class Makeup:
         self._gametes = np.where(haplotypes[:, None], half, 1 - half).prod(axis=-1)
         pairs = (haplotypes[:, None] + haplotypes).reshape(len(haplotypes) ** 2, genes)
         self._zygotes = (self.copies[:, None] == pairs).all(axis=-1).astype(float)
+        reach = self.values["growth"].max() if "growth" in self.grids else 0.0
+        self.lengths = Lengths(scenario, schedule, self.copies, reach) if scenario.growth else None
 
     @classmethod
-    def of(cls, scenario: SalmonidScenario, schedule: Schedule, shift: float = 0.0) -> "Makeup":
+    def of(
+        cls, scenario: SalmonidScenario, schedule: Schedule, shift: float = 0.0, growth: float = 0.0
+    ) -> "Makeup":
+        """`shift` is how far density moves a threshold, and `growth` how far that trait evolves."""
         migration, maturity = scenario.liabilities
         grids = {
             "migration": liability_grid(migration, shift)
@@ -67,6 +81,8 @@ class Makeup:
             if max(p.years for p in scenario.paths) > 1
             else None,
         }
+        if scenario.traits.growth:
+            grids["growth"] = shared_grid(scenario.traits.growth, growth)
         if x := scenario.traits.x:
             optima, widths = (
                 schedule.yearly.get(key, schedule.base[key]) for key in ("fry.optimum", "fry.width")
@@ -89,16 +105,30 @@ class Makeup:
             grids["x"] = x_grid(x, places, scenario.x_centre, narrowest)
             if grids["x"] is None:
                 raise NoGrid
-        return cls(scenario, grids)
+        return cls(scenario, grids, schedule)
 
     @property
     def cells(self) -> int:
         """How many numbers one copy of the stock holds."""
         scenario = self.scenario
-        classes = sum(path.years * (path.years + 3) for path in scenario.paths) + scenario.parr.age
+        classes = scenario.parr.age + sum(
+            path.years * (4 if scenario.matures_by_length(index) else path.years + 3)
+            for index, path in enumerate(scenario.paths)
+        )
         classes += 2 * (scenario.longest_wait + scenario.longest_rest * scenario.paths[0].years)
         places = (1 + len(scenario.hatcheries)) * len(scenario.sites)
-        return classes * places * len(self.copies) * self.size
+        return classes * places * len(self.copies) * self.size * self.points
+
+    @property
+    def points(self) -> int:
+        """Along `LENGTH`."""
+        return len(self.lengths.points) if self.lengths else 1
+
+    def curve(self, key: str, years: int = 1) -> np.ndarray:
+        """The factor on a rate, by a curve of length whose lists lie along `YEAR`."""
+        if self.lengths and key in self.scenario.curve_keys:
+            return self.lengths.curve(key, years)
+        return along(np.ones(years), YEAR)
 
     def founders(
         self, site: int, x: float | None = None, genes: dict[str, int] | None = None
@@ -131,9 +161,9 @@ class Makeup:
         return fish
 
     def by_age(self, spawners: np.ndarray, path: int) -> np.ndarray:
-        """Their numbers, with the path's ages along `YEAR`. The last has all that are older."""
+        """Their numbers by length, with the path's ages along `YEAR`. The last has all older."""
         if not (self._ages and path == MIGRANT):
-            return count(spawners)
+            return total(pick(spawners, SLOT, NUMBER), GENOTYPE)
         first = self._age_slots.start + self.scenario.ages_on(path)[0]
         last = self._age_slots.start + self.scenario.ages_on(path)[-1]
         younger = pick(spawners, SLOT, slice(first, last))
@@ -156,7 +186,7 @@ class Makeup:
     def summed(self, fish: np.ndarray, trait: str) -> np.ndarray:
         """The sum of the breeding values of a trait that the sexes share."""
         values = pick(self.breeding_values(trait), SEX, FEMALE)
-        return total(pick(fish, SLOT, self.slots[trait]) * values, GENOTYPE, SLOT)
+        return total(pick(fish, SLOT, self.slots[trait]) * values, LENGTH, GENOTYPE, SLOT)
 
     def cross(self, mothers: np.ndarray, fathers: np.ndarray) -> np.ndarray:
         """Eggs, summed over the mothers' paths. Mothers count by their eggs; fathers sum to 1."""

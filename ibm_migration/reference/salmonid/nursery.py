@@ -6,9 +6,9 @@ from ibm_migration.reference.landscape import RUNAWAY
 from ibm_migration.reference.salmonid.axes import ORIGIN, SITE, along, join, pick, wild
 from ibm_migration.reference.salmonid.homecoming import come_home
 from ibm_migration.reference.salmonid.makeup import TINY, count
-from ibm_migration.reference.salmonid.paths import live_on_paths
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.youth import hatch, live_as_parr
+from ibm_migration.reference.salmonid.year import live_on
+from ibm_migration.reference.salmonid.youth import hatch
 from ibm_migration.scenario.schedule import Rates
 
 _GONE = 1e-4  # fry per unit of scale
@@ -29,6 +29,8 @@ class Nursery:
         kelts = int(np.log(1e-6) / np.log(again)) if 0 < again < 1 else 0
         kelts *= 1 + scenario.longest_rest
         self.ages = scenario.oldest + min(kelts, 60)
+        if scenario.crowds_growth:  # the oldest must not have grown up in empty water
+            self.ages += scenario.oldest
 
     def as_founders(self, numbers: np.ndarray) -> np.ndarray:
         """`numbers` are wild, unless they go by origin."""
@@ -44,8 +46,7 @@ class Nursery:
         stock, has_kelts = self.stock, self.ages > self.stock.scenario.oldest
         is_fished_at_sea = self.year is not None and stock.scenario.fishes_at_sea
         for index, numbers in enumerate(fry, start=1):
-            live_on_paths(stock, self.rates)
-            live_as_parr(stock, self.as_founders(numbers), self.rates, self.rates)
+            live_on(stock, self.as_founders(numbers), self.rates, self.rates)
             if has_kelts or is_fished_at_sea or index == len(fry):
                 come_home(stock, self.rates, self.year, with_hatcheries=False)
         stock.eggs = self.as_founders(count(wild(stock.eggs)))

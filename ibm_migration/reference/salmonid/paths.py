@@ -6,7 +6,6 @@ from ibm_migration.reference.salmonid.axes import (
     MIGRANT,
     ORIGIN,
     PATH,
-    RESIDENT,
     SEX,
     SITE,
     YEAR,
@@ -15,7 +14,9 @@ from ibm_migration.reference.salmonid.axes import (
     pick,
     total,
 )
-from ibm_migration.reference.salmonid.makeup import count
+from ibm_migration.reference.salmonid.choices import chance_to_wait
+from ibm_migration.reference.salmonid.growth import Water, grown, surviving
+from ibm_migration.reference.salmonid.makeup import TINY, count
 from ibm_migration.reference.salmonid.stock import InfiniteStock, scale_of
 from ibm_migration.scenario.salmonid.ages import chances_to_go
 from ibm_migration.scenario.schedule import Rates
@@ -23,44 +24,73 @@ from ibm_migration.scenario.schedule import Rates
 _BUT_FIRST, _BUT_LAST = slice(1, None), slice(-1)
 
 
-def live_on_paths(stock: InfiniteStock, rates: Rates) -> None:
-    for path in (MIGRANT, RESIDENT):
+def live_on_paths(stock: InfiniteStock, rates: Rates, waters: dict[str, Water]) -> None:
+    makeup = stock.makeup
+    for path, name in enumerate(stock.scenario.MORPHS):
+        if not stock.scenario.takes(path) and stock.phi is None:
+            continue
         uncrowded = _left_by_crowding(stock, path, rates)
-        spawned = stock.mature[path]
-        _live_immature(stock, path, pick(uncrowded, YEAR, _BUT_LAST), rates)
-        _live_as_kelts(stock, path, spawned, pick(uncrowded, YEAR, _BUT_FIRST), rates)
+        immature = _immature(stock, path, pick(uncrowded, YEAR, _BUT_LAST), rates)
+        kelts = _kelts(stock, path, pick(uncrowded, YEAR, _BUT_FIRST), rates)
+        classes = grown(makeup, [*immature, *kelts], waters.get(name), rates)
+        _mature(stock, path, [makeup.older(fish) for fish in classes[: len(immature)]])
+        if kelts:
+            _return(
+                stock, path, [_a_year_on(stock, fish) for fish in classes[len(immature) :]], rates
+            )
 
 
-def _live_immature(stock: InfiniteStock, path: int, uncrowded: np.ndarray, rates: Rates) -> None:
-    scenario, immature = stock.scenario, stock.immature[path]
-    survival = along(rates[f"{scenario.MORPHS[path]}.survival"], SITE, SEX, YEAR) * uncrowded
-    if path == MIGRANT and scenario.hatcheries:
-        factors = [own.survival_factor for own in scenario.hatchery_rates]
-        by_origin = along(np.array([np.ones_like(factors[0]), *factors]), ORIGIN, SEX, YEAR)
-        survival = np.minimum(survival * by_origin, 1)
-    grown = [
-        stock.makeup.older(fish * pick(survival, YEAR, spent))
-        for spent, fish in enumerate(immature)
+def _immature(
+    stock: InfiniteStock, path: int, uncrowded: np.ndarray, rates: Rates
+) -> list[np.ndarray]:
+    """Those that survive, by the years that they had spent on the path."""
+    scenario, makeup, name = stock.scenario, stock.makeup, stock.scenario.MORPHS[path]
+    survival = along(rates[f"{name}.survival"], SITE, SEX, YEAR) * uncrowded
+    by_body = survival * makeup.curve(f"{name}.by_length.survival", survival.shape[YEAR])
+    living = [
+        surviving(makeup, fish, pick(by_body, YEAR, spent), rates)
+        for spent, fish in enumerate(stock.immature[path])
     ]
-    stock.mature[path] = join([pick(fish, YEAR, 0) for fish in grown], YEAR)
-    immature[1:] = [pick(fish, YEAR, _BUT_FIRST) for fish in grown[:-1]]
+    for origin, own in enumerate(scenario.hatchery_rates if path == MIGRANT else (), start=1):
+        factor = np.minimum(along(own.survival_factor, SEX, YEAR), 1 / (by_body + TINY))
+        for spent, fish in enumerate(living):
+            pick(fish, ORIGIN, origin)[...] *= pick(factor, YEAR, spent)
+    return living
 
 
-def _live_as_kelts(
-    stock: InfiniteStock, path: int, spawned: np.ndarray, uncrowded: np.ndarray, rates: Rates
-) -> None:
-    """All their deaths come in the first year."""
+def _kelts(
+    stock: InfiniteStock, path: int, uncrowded: np.ndarray, rates: Rates
+) -> list[np.ndarray]:
+    """Those that survive, by the years that they had rested. All deaths come in the first."""
     way_down = stock.watershed.to_the_sea(rates) if path == MIGRANT else 1.0
     again = along(rates[f"{stock.scenario.MORPHS[path]}.repeat_survival"], SITE, SEX) * way_down
     resting = stock.resting if path == MIGRANT else []
     if not (again.any() or resting):
+        return []
+    return [surviving(stock.makeup, stock.mature[path], again * uncrowded, rates), *resting]
+
+
+def _mature(stock: InfiniteStock, path: int, classes: list[np.ndarray]) -> None:
+    if not stock.scenario.matures_by_length(path):
+        stock.mature[path] = join([pick(fish, YEAR, 0) for fish in classes], YEAR)
+        stock.immature[path][1:] = [pick(fish, YEAR, _BUT_FIRST) for fish in classes[:-1]]
         return
-    kelts = [_a_year_on(stock, fish) for fish in (spawned * (again * uncrowded), *resting)]
+    mature, later = join(classes, YEAR), slice(len(classes) - 1)  # in the last year all mature
+    key = f"{stock.scenario.MORPHS[path]}.by_length.maturity"
+    waiting = stock.makeup.select(
+        pick(mature, YEAR, later), "maturity", chance_to_wait(stock.makeup, key)
+    )
+    pick(mature, YEAR, later)[...] = np.maximum(pick(mature, YEAR, later) - waiting, 0)
+    stock.mature[path] = mature
+    stock.immature[path][1:] = [pick(waiting, YEAR, spent) for spent in range(len(classes) - 1)]
+
+
+def _return(stock: InfiniteStock, path: int, kelts: list[np.ndarray], rates: Rates) -> None:
     stock.mature[path] += kelts.pop()
     for rested, fish in enumerate(kelts):
         returning = along(chances_to_go(rates["migrant.repeat_after"])[:, rested], SITE)
         stock.mature[path] += fish * returning
-        resting[rested] = fish * (1 - returning)
+        stock.resting[rested] = fish * (1 - returning)
 
 
 def _a_year_on(stock: InfiniteStock, kelts: np.ndarray) -> np.ndarray:

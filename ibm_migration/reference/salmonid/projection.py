@@ -1,5 +1,6 @@
 """The trajectory of an infinite salmonid stock, under any schedule."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -7,15 +8,19 @@ import numpy as np
 from ibm_migration.reference.landscape import RUNAWAY, Series, stacked
 from ibm_migration.reference.limit import Copies, Limit, find_limit
 from ibm_migration.reference.salmonid.axes import COPY, ORIGIN, SITE, along, pick, plain, wild
+from ibm_migration.reference.salmonid.growth import length_table
 from ibm_migration.reference.salmonid.homecoming import come_home
 from ibm_migration.reference.salmonid.makeup import Makeup, NoGrid, count
-from ibm_migration.reference.salmonid.paths import live_on_paths
+from ibm_migration.reference.salmonid.nursery import Nursery
 from ibm_migration.reference.salmonid.start import founded, starting_state
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.youth import hatch, live_as_parr, release
+from ibm_migration.reference.salmonid.year import live_on
+from ibm_migration.reference.salmonid.youth import hatch, release
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.schedule import Schedule, make_schedule
+
+_GROWTH_MEANS = (1.5, 5, 15)  # grids for that trait, each tried if the stock leaves the last
 
 
 def project(scenario: SalmonidScenario, schedule: Schedule | None = None) -> Series | None:
@@ -32,30 +37,47 @@ def project(scenario: SalmonidScenario, schedule: Schedule | None = None) -> Ser
     return found.path if found else None
 
 
-def limit(scenario: SalmonidScenario, schedule: Schedule) -> Limit | None:
+def limit(
+    scenario: SalmonidScenario, schedule: Schedule, breeds_true: bool = False
+) -> Limit | None:
+    """If it `breeds_true`, all eggs have the founders' genes, so that nothing evolves."""
     shift = 2 * np.abs(starting_state(scenario).settings["density_shift"]).max()
-    try:
-        makeup = Makeup.of(scenario, schedule, min(shift, 30))
-    except NoGrid:
-        return None
+    for growth in _GROWTH_MEANS:
+        try:
+            makeup = Makeup.of(scenario, schedule, min(shift, 30), growth)
+        except NoGrid:
+            return None
+        found = _limit_on(makeup, schedule, breeds_true)
+        if not (found and "growth" in makeup.grids):
+            return found
+        if not (np.abs(found.copies["growth_mean"]) > growth).any():
+            return found
+    return None
+
+
+def _limit_on(makeup: Makeup, schedule: Schedule, breeds_true: bool) -> Limit | None:
+    scenario, last = makeup.scenario, list[InfiniteStock]()
 
     def follow(copies: Copies) -> Series:
         stock = founded(makeup, copies.count)
-        rows = [stock.census()]
+        rows, nursery = [stock.census()], Nursery(stock, schedule.base) if breeds_true else None
         while len(rows) <= scenario.years and rows[-1]["fish"].max() < RUNAWAY:
             _advance(stock, len(rows), schedule, copies)
+            if nursery:
+                stock.eggs = nursery.as_founders(count(stock.eggs))
             rows.append(stock.census())
+        last[:] = [stock]
         return stacked(rows)
 
-    return find_limit(follow, 3 * scenario.years * makeup.cells, scenario.years)
+    found = find_limit(follow, 3 * scenario.years * makeup.cells, scenario.years)
+    return replace(found, lengths=length_table(last[0])) if found and makeup.lengths else found
 
 
 def _advance(stock: InfiniteStock, year: int, schedule: Schedule, copies: Copies) -> None:
     rates, coming, network = schedule.at(year), schedule.at(year + 1), stock.watershed.network
     fry = hatch(stock, stock.eggs, rates)
     nudge = copies.nudge(plain(count(fry), ORIGIN, COPY, SITE))
-    live_on_paths(stock, rates)
-    live_as_parr(stock, fry * along(nudge, ORIGIN, COPY, SITE), rates, coming)
+    live_on(stock, fry * along(nudge, ORIGIN, COPY, SITE), rates, coming)
     come_home(stock, rates, year, errors=schedule.errors_in(year))
     if stock.scenario.plan.disturbances:
         stock.scale_by(along(network.disturbance_survival(year), SITE))

@@ -51,24 +51,26 @@ class Watershed:
             pick(fry, SITE, lower)[...] += pick(moving, SITE, site)
         return fry
 
-    def home(self, migrants: np.ndarray, rates: Rates) -> np.ndarray:
-        """Where returning fish end up, after straying and the climb."""
+    def home(self, migrants: np.ndarray, rates: Rates, by_length: np.ndarray) -> np.ndarray:
+        """Where returning fish end up, after straying and the climb, whose curve is `by_length`."""
         if len(self.scenario.sites) > 1 and (by_origin := self._stray_rates(rates)).any():
             by_site = migrants.reshape(*migrants.shape[: SITE + 1], -1)
             returning = plain(total(count(migrants), YEAR, SEX, ORIGIN), COPY, SITE)
             migrants = self.network.stray(
                 rates | {"straying.rate": by_origin}, returning, by_site
             ).reshape(migrants.shape)
-        passage, survival = rates["passage_up"], rates["survival_up"]
+        passage = np.minimum(along(rates["passage_up"], SITE) * by_length, 1)
+        survival = along(rates["survival_up"], SITE)
         if passage.min() == 1 == survival.min():
             return migrants
         # All that are bound for a reach or beyond it; those that fail the next barrier stay.
-        bound, staying = migrants.copy(), migrants.copy()
+        bound, staying, turned_back = migrants.copy(), migrants.copy(), survival * (1 - passage)
         for site, lower in reversed(self._inland):
             pick(bound, SITE, lower)[...] += pick(bound, SITE, site)
-            turned_back = survival[site] * (1 - passage[site])
-            pick(staying, SITE, lower)[...] += pick(bound, SITE, site) * turned_back
-        return staying * along(self.all_the_way(passage * survival), SITE)
+            pick(staying, SITE, lower)[...] += pick(bound, SITE, site) * pick(
+                turned_back, SITE, site
+            )
+        return staying * self.all_the_way((passage * survival).swapaxes(0, SITE)).swapaxes(0, SITE)
 
     def _stray_rates(self, rates: Rates) -> np.ndarray:
         """By origin, copy and site."""

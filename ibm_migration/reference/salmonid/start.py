@@ -31,7 +31,7 @@ from ibm_migration.reference.salmonid.axes import (
     zeros,
 )
 from ibm_migration.reference.salmonid.breeding import spawn, strip
-from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid
+from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid, shared_grid
 from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, NoGrid, count
 from ibm_migration.reference.salmonid.nursery import Nursery
 from ibm_migration.reference.salmonid.stock import InfiniteStock
@@ -51,12 +51,17 @@ def plain_makeup(scenario: SalmonidScenario) -> Makeup:
     rates = base_rates(scenario)
     grids: dict[str, TraitGrid | None] = {}
     with suppress(NoGrid):
-        grids["x"] = Makeup.of(scenario, Schedule(rates, {})).grids.get("x")
+        if scenario.traits.x:
+            grids["x"] = Makeup.of(scenario, Schedule(rates, {})).grids.get("x")
+    if scenario.traits.growth:
+        grids["growth"] = shared_grid(scenario.traits.growth, 0)
+    if any(map(scenario.matures_by_length, (MIGRANT, RESIDENT))):
+        grids["maturity"] = shared_grid(scenario.liabilities[1], 0)
     if any(rates[f"{name}.condition_effect"].any() for name in scenario.MORPHS):
         # Each sex of the founders has the same spread, however the two are correlated.
         shared = scenario.liabilities[0].model_copy(update={"sex_correlation": 1.0})
         grids["migration"] = liability_grid(shared, 0)
-    makeup = Makeup(scenario, grids)
+    makeup = Makeup(scenario, grids, Schedule(rates, {}))
     if makeup.cells > _MOST_CELLS:
         raise InputError(
             f"rivers: the starting state would need {makeup.cells:,} numbers, beyond the limit of "

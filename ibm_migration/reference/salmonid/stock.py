@@ -10,6 +10,7 @@ import numpy as np
 from ibm_migration.reference.salmonid.axes import (
     COPY,
     GENOTYPE,
+    LENGTH,
     MIGRANT,
     ORIGIN,
     PATH,
@@ -48,17 +49,23 @@ class InfiniteStock:
         origins = places | {ORIGIN: 1 + len(scenario.hatcheries)}
         young = origins | {GENOTYPE: len(makeup.copies), SLOT: makeup.size}
         self.eggs = zeros(young)
+        young |= {LENGTH: makeup.points, SEX: 2} if makeup.lengths else {}
         self.parr = [zeros(young) for _ in range(scenario.parr.age - 1)]  # youngest first
         self.waiting: list[Waiting] = []  # the same
-        # By path, and by the years spent on it. Their axis `YEAR` is the years still to go.
+        # By path, and by the years spent on it. Their axis `YEAR` is the years still to go,
+        # unless they mature by length.
         self.immature = [
-            [zeros(young | {SEX: 2, YEAR: path.years - spent}) for spent in range(path.years)]
+            [
+                zeros(young | {SEX: 2, YEAR: 1 if path.maturity is None else path.years - spent})
+                for spent in range(path.years)
+            ]
             for path in scenario.paths
         ]
         self.mature = [zeros(young | {SEX: 2, YEAR: path.years}) for path in scenario.paths]
         # Kelts at sea, by the spawnings that they have skipped. `YEAR` is as for the mature.
         self.resting = [np.zeros_like(self.mature[MIGRANT]) for _ in range(scenario.longest_rest)]
         self.newcomers = zeros(origins | {PATH: 2, SEX: 2})  # in their first year on a path
+        self.landed = zeros(places | {SEX: 2, LENGTH: makeup.points})  # this year's catch
         self.density_shift = zeros(places)  # of the liability to migrate
         # Those of the last spawning and of the three before it, along `YEAR`.
         self.past_spawners = zeros(places | {YEAR: 4})

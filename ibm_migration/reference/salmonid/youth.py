@@ -6,12 +6,15 @@ from ibm_migration.reference.fertility import shape_factor
 from ibm_migration.reference.landscape import share
 from ibm_migration.reference.salmonid.axes import (
     FEMALE,
+    HATCHERY_BORN,
+    LENGTH,
     MIGRANT,
     ORIGIN,
     PATH,
     RESIDENT,
     SEX,
     SITE,
+    SLOT,
     YEAR,
     along,
     join,
@@ -21,7 +24,8 @@ from ibm_migration.reference.salmonid.axes import (
 )
 from ibm_migration.reference.salmonid.choices import enter_path, take_paths
 from ibm_migration.reference.salmonid.columns import chooser_columns, fry_columns, smolt_columns
-from ibm_migration.reference.salmonid.makeup import TINY, Makeup, count
+from ibm_migration.reference.salmonid.growth import Water, grown, sized, surviving
+from ibm_migration.reference.salmonid.makeup import NUMBER, TINY, Makeup, count
 from ibm_migration.reference.salmonid.stock import InfiniteStock, Waiting, scale_of
 from ibm_migration.scenario.salmonid.ages import chances_to_go
 from ibm_migration.scenario.schedule import Rates
@@ -65,13 +69,16 @@ def _suited(
     return makeup.select(eggs, "x", chance)
 
 
-def live_as_parr(stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
-    """Parr survive and age, the fry join them, and those whose time has come leave."""
+def live_as_parr(
+    stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates, waters: dict[str, Water]
+) -> None:
+    """Parr survive, grow and age, the fry join them, and those whose time has come leave."""
     makeup = stock.makeup
     stock.row |= fry_columns(makeup, fry)
     if stock.all_parr:
         _survive(stock, rates)
-    stock.parr = [makeup.older(parr) for parr in (fry, *stock.parr)]
+        _grow(stock, rates, waters)
+    stock.parr = [makeup.older(parr) for parr in (sized(makeup, fry, rates), *stock.parr)]
     effect = along(rates["parr.density_effect"], SITE)
     stock.density_shift = effect * _wild_parr(stock) / scale_of(rates)
     migrants, residents, leaving = take_paths(
@@ -81,6 +88,9 @@ def live_as_parr(stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Ra
     stock.immature[RESIDENT][0] = enter_path(
         makeup, residents, 1 - leaving, RESIDENT, rates, coming
     )
+    if stock.scenario.longest_wait and leaving.shape[LENGTH] > 1:  # lengths will change
+        each = pick(migrants + residents, SLOT, NUMBER)
+        leaving = total(leaving * each, LENGTH) / (total(each, LENGTH) + TINY)
     stock.waiting.insert(0, Waiting(migrants, leaving, np.zeros(1)))
     smolts = [_smolts(stock, waited, rates) for waited in range(len(stock.waiting))]
     stock.row |= smolt_columns(makeup, smolts)
@@ -100,11 +110,31 @@ def _wild_parr(stock: InfiniteStock) -> np.ndarray:
 
 def _survive(stock: InfiniteStock, rates: Rates) -> None:
     crowding = along(rates["parr.crowding"], SITE) * (_wild_parr(stock) / scale_of(rates))
-    for parr in stock.all_parr:
-        wild(parr)[...] *= along(rates["parr.survival"], SITE) / (1 + crowding)
+    survival = along(rates["parr.survival"], SITE) / (1 + crowding)
+    survival = survival * stock.makeup.curve("parr.by_length.survival", len(stock.all_parr))
+    for year, parr in enumerate(stock.all_parr):
+        wild(parr)[...] = surviving(stock.makeup, wild(parr), pick(survival, YEAR, year), rates)
     cost = 1 - along(rates["parr.spawner_survival"], SITE)
     for one in stock.waiting:
         one.fish = stock.makeup.older(one.fish * (1 - one.spawned * cost))
+
+
+def _grow(stock: InfiniteStock, rates: Rates, waters: dict[str, Water]) -> None:
+    habitats = {"parr": slice(1), "hatchery": HATCHERY_BORN} if waters else {}
+    for name, origins in habitats.items():
+        classes = [pick(parr, ORIGIN, origins) for parr in stock.all_parr]
+        for before, after in zip(
+            classes, grown(stock.makeup, classes, waters[name], rates), strict=True
+        ):
+            before[...] = after
+
+
+def _smolting(makeup: Makeup, waited: int, rates: Rates) -> np.ndarray:
+    if makeup.scenario.parr.by_length.smolting:
+        return np.minimum(
+            pick(makeup.curve("parr.by_length.smolting", waited + 1), YEAR, waited), 1
+        )
+    return along(chances_to_go(rates["parr.smolt_ages"])[..., waited], SITE, SEX)
 
 
 def _smolts(stock: InfiniteStock, waited: int, rates: Rates) -> np.ndarray:
@@ -113,25 +143,27 @@ def _smolts(stock: InfiniteStock, waited: int, rates: Rates) -> np.ndarray:
     if waited == stock.scenario.longest_wait:
         return one.fish
     smolts = one.fish.copy()  # hatchery-born fish never wait
-    wild(smolts)[...] *= along(chances_to_go(rates["parr.smolt_ages"])[..., waited], SITE, SEX)
+    wild(smolts)[...] *= _smolting(stock.makeup, waited, rates)
     one.fish = one.fish - smolts
-    one.spawned = along(rates["parr.maturation"], SITE) * along([0, 1], SEX)
+    by_length = pick(stock.makeup.curve("parr.by_length.maturation", waited + 1), YEAR, waited)
+    one.spawned = np.minimum(along(rates["parr.maturation"], SITE) * by_length, 1) * along(
+        [0, 1], SEX
+    )
     return smolts
 
 
 def release(stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
     """Wild fry that arrive at the year's end."""
-    makeup, fry = stock.makeup, stock.makeup.older(fry)
+    makeup, fry = stock.makeup, stock.makeup.older(sized(stock.makeup, fry, rates))
     if stock.parr:
         stock.parr[0] += fry
         return
     migrants, residents, leaving = take_paths(makeup, fry, stock.density_shift, rates)
     if stock.waiting:
-        staying = migrants * (1 - along(chances_to_go(rates["parr.smolt_ages"])[..., 0], SITE, SEX))
+        staying = migrants * (1 - _smolting(makeup, 0, rates))
         youngest, migrants = stock.waiting[0], migrants - staying
-        youngest.spawned = (
-            youngest.spawned * count(youngest.fish) / (count(youngest.fish + staying) + TINY)
-        )
+        before, more = (pick(fish, SLOT, NUMBER) for fish in (youngest.fish, staying))
+        youngest.spawned = youngest.spawned * before / (before + more + TINY)
         youngest.fish = youngest.fish + staying
     stock.newcomers += join([count(migrants), count(residents)], PATH)
     stock.immature[MIGRANT][0] += enter_path(makeup, migrants, leaving, MIGRANT, rates, coming)

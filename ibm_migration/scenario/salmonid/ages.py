@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ibm_migration.scenario.salmonid.lengths import by_sex, mean_lengths
 from ibm_migration.scenario.salmonid.life import of_each_sex
 
 
@@ -49,6 +50,8 @@ def _possible(scenario: Any, key: str) -> list[int]:
     if key == "migrant.maturity":
         shares += [own.maturity for own in scenario.hatchery_rates if own.maturity is not None]
     varies = any(change.parameter.startswith(key) for change in scenario.environment)
+    if key.endswith(("maturity", "smolt_ages")) and scenario.growth:
+        shares += [_typical_shares(scenario, key)]
     is_possible = np.reshape(shares, (-1, np.shape(shares)[-1])).any(axis=0) | varies
     return np.flatnonzero(is_possible).tolist()
 
@@ -56,18 +59,37 @@ def _possible(scenario: Any, key: str) -> list[int]:
 def generation(scenario: Any) -> int:
     """The founders' mean age at their first spawning as adults, to the nearest year."""
     phi = np.mean(scenario.rates_by_river("parr.phi"))
-    smolts = np.mean(scenario.rates_by_river("parr.smolt_ages"), axis=(0, 1))
+    smolts = _typical_shares(scenario, "parr.smolt_ages").mean(axis=0)
     smolts = smolts * np.mean(scenario.rates_by_river("parr.survival")) ** np.arange(len(smolts))
-    migrants, residents = (
-        reaching_maturity(scenario, name).mean(axis=0) for name in scenario.MORPHS
-    )
+    migrants, residents = (_reaching_maturity(scenario, name) for name in scenario.MORPHS)
     spawners = np.concatenate([phi * np.convolve(smolts, migrants), (1 - phi) * residents])
     if not spawners.any():
         return int(scenario.oldest)
     return round(np.average([*scenario.ages_on(0), *scenario.ages_on(1)], weights=spawners))
 
 
-def reaching_maturity(scenario: Any, path: str) -> np.ndarray:
-    """By river, the share of a path's new fish that mature alive after 1, 2, … years on it."""
+def _reaching_maturity(scenario: Any, path: str) -> np.ndarray:
+    """The share of a path's new fish that mature alive after 1, 2, … years on it."""
+    key = f"{path}.maturity"
+    shares = _typical_shares(scenario, key) if scenario.growth else scenario.rates_by_river(key)
     alive = np.cumprod(scenario.rates_by_river(f"{path}.survival"), axis=-1)
-    return (alive * scenario.rates_by_river(f"{path}.maturity")).mean(axis=1)
+    return (alive * shares).mean(axis=1).mean(axis=0)
+
+
+def _typical_shares(scenario: Any, key: str) -> np.ndarray:
+    """By sex and year, over all rivers. Under a curve, those of fish with average lengths."""
+    shares, (habitat, rate) = np.mean(scenario.rates_by_river(key), axis=0), key.split(".")
+    curves = by_sex(
+        scenario.setting(f"{habitat}.by_length.{rate.replace('smolt_ages', 'smolting')}")
+    )
+    if curves is None:
+        return shares
+    at_choice = mean_lengths(scenario, "parr", scenario.growth.fry_length, scenario.parr.age - 1)[
+        -1
+    ]
+    lengths = mean_lengths(scenario, habitat, at_choice, shares.shape[1])
+    lengths = lengths[:-1] if habitat == "parr" else lengths[1:]
+    chances = np.array([[one.at(x, year) for year, x in enumerate(lengths)] for one in curves])
+    chances = np.clip(chances, 1e-6, 1 - 1e-6)  # other fish have other lengths
+    chances[:, -1] = 1
+    return -np.diff(np.cumprod(1 - chances, axis=1), axis=1, prepend=1)

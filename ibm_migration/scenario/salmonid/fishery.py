@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from ibm_migration.scenario.events import Harvest
 from ibm_migration.scenario.fields import KeyProblem, NonNegative, Probability
+from ibm_migration.scenario.salmonid.growth import LengthCurve
 from ibm_migration.scenario.salmonid.life import Chances
 
 Place = Literal["river", "coast", "sea"]
@@ -18,6 +19,8 @@ class Fishery(Harvest):
     """At the `coast`, the rivers' returning fish are one run. At `sea`, so are the immature."""
     selectivity: Chances | None = None
     """Multiplies a fish's chance of being caught, by its years on the path."""
+    by_length: LengthCurve = None
+    """A curve of length that multiplies that chance too, such as a gillnet's."""
     first_rates: tuple[Probability, ...] | None = None
     """With `rate`: the rates of the run's years 1, 2, …, as they really were. Then `rate` holds."""
     ramp: tuple[NonNegative, NonNegative] | None = None
@@ -56,6 +59,10 @@ class Fishery(Harvest):
     @property
     def error_sds(self) -> tuple[float, float]:
         return self.forecast_sd, self.outcome_sd
+
+    @property
+    def is_selective(self) -> bool:
+        return bool(self.selectivity or self.by_length)
 
     @property
     def follows_the_run(self) -> bool:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from ibm_migration.scenario.declarations import Neutral
+from ibm_migration.scenario.declarations import Neutral, Uncovered
 from ibm_migration.scenario.fields import (
     Count,
     KeyProblem,
@@ -16,12 +16,15 @@ from ibm_migration.scenario.fields import (
     Probability,
     Settings,
 )
-from ibm_migration.scenario.keys import SEXES, flatten
+from ibm_migration.scenario.keys import flatten, with_changes
+from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, check_length_curve
 from ibm_migration.scenario.salmonid.life import check_chance, check_chances
 from ibm_migration.support.errors import suggest
 
 GENE_KEYS = ("parr.phi", "migrant.maturity", "resident.maturity")
 MOST_GENES = 4
+_CHECKS: dict[str, Any] = dict.fromkeys(GENE_KEYS, check_chances) | {"parr.phi": check_chance}
+_CHECKS |= dict.fromkeys(CURVE_KEYS, check_length_curve)
 
 
 class Polygenic(Settings):
@@ -63,6 +66,13 @@ class Liability(Polygenic):
 NOT_INHERITED = Liability(heritability=0)
 
 
+class GrowthTrait(Liability):
+    sex_correlation: Annotated[
+        Probability, Uncovered("it lets both sexes grow by the same genes")
+    ] = 1.0
+    """Of the breeding values in the two sexes; 0 lets them evolve apart."""
+
+
 class LocalTrait(Polygenic):
     heritability: Probability = 0.2
     """The share of the founders' variance that is heritable (h²)."""
@@ -81,6 +91,8 @@ class SalmonidTraits(Settings):
     """The liability to migrate. Left out, it is not inherited."""
     maturity: Liability | None = None
     """The liability to mature late."""
+    growth: GrowthTrait | None = None
+    """The part of each year's growth that is the fish's own."""
     x: LocalTrait | None = None
     """The local trait, which the fry's survival selects."""
 
@@ -96,7 +108,7 @@ class Gene(Settings):
     frequency: Probability = 0.0
     """Among the founders."""
     one_copy: dict[str, Any] = Field(default_factory=dict)
-    """What `parr.phi` or a path's `maturity` is in a fish with one copy."""
+    """What `parr.phi`, a path's `maturity` or a curve of length is in a fish with one copy."""
     two_copies: dict[str, Any] = Field(default_factory=dict)
     """The same with two copies."""
 
@@ -104,14 +116,17 @@ class Gene(Settings):
     @classmethod
     def _known_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
         given: dict[str, Any] = {}
-        for key, value in flatten(table):
-            stem, _, sex = key.rpartition(".")
-            given |= {stem: given.get(stem, {}) | {sex: value}} if sex in SEXES else {key: value}
+        for key, value in flatten(table):  # each key with all that lies below it, as a table again
+            stem = next((one for one in _CHECKS if f"{key}.".startswith(f"{one}.")), None)
+            if stem is None:
+                raise KeyProblem(key, f"a gene cannot set this. {suggest(key, _CHECKS)}")
+            inner = with_changes(
+                {"value": given.get(stem, {})}, {key.replace(stem, "value"): value}
+            )
+            given[stem] = inner["value"]
         for key, value in given.items():
-            if key not in GENE_KEYS:
-                raise KeyProblem(key, f"a gene cannot set this. {suggest(key, GENE_KEYS)}")
             try:
-                given[key] = (check_chance if key == "parr.phi" else check_chances)(value)
+                given[key] = _CHECKS[key](value)
             except KeyProblem as problem:
                 raise KeyProblem(f"{key}.{problem.key}".rstrip("."), str(problem)) from None
         return given

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model
 from ibm_migration.scenario.declarations import BySex, Varies
 from ibm_migration.scenario.fertility import Fertility
 from ibm_migration.scenario.fields import (
+    Count,
     Fecundity,
     KeyProblem,
     NonNegative,
@@ -20,10 +21,12 @@ from ibm_migration.scenario.fields import (
 )
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.problems import first_problem
+from ibm_migration.scenario.salmonid.growth import ParrCurves, PathCurves, YearlyGrowth
 from ibm_migration.support.errors import suggest
 
 MOST_YEARS = 12  # on a path
 LONGEST_WAIT = 8  # years, of a migrant in the river or of a kelt at sea
+MOST_AGES = LONGEST_WAIT + MOST_YEARS  # at which fish of one path first spawn
 Chances = Annotated[tuple[Probability, ...], Field(min_length=1, max_length=MOST_YEARS)]
 
 
@@ -75,6 +78,10 @@ def check_shares(key: str, shares: Any, most: int) -> None:
             raise KeyProblem(where, f"its shares sum to {sum(own):.7g}, not 1")
 
 
+def _has_curve(table: dict[str, Any], key: str) -> bool:
+    return isinstance(curves := table.get("by_length"), dict) and key in curves
+
+
 class Fry(Settings):
     survival: Annotated[Probability, Varies("probability")]
     """From egg to age 1, in an empty river, at the optimum."""
@@ -108,9 +115,22 @@ class Parr(Settings):
     """His weight in the draw of fathers."""
     spawner_survival: Annotated[Probability, Varies("probability")] = 1.0
     """Multiplies his survival in the next year. He may still go to sea."""
+    longest_wait: Annotated[Count, Field(le=LONGEST_WAIT)] = 3
+    """With `by_length.smolting`: all migrants leave this many years after `age`."""
+    growth: YearlyGrowth | None = None
+    by_length: ParrCurves = ParrCurves()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rates_under_curves(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        return {key: 1.0 for key in ("phi", "maturation") if _has_curve(table, key)} | table
 
     @model_validator(mode="after")
     def _all_leave(self) -> Self:
+        if self.smolt_ages is not None and self.by_length.smolting:
+            raise KeyProblem("smolt_ages", "cannot be combined with by_length.smolting")
         if self.smolt_ages is not None:
             check_shares("smolt_ages", self.smolt_ages, LONGEST_WAIT + 1)
         return self
@@ -123,8 +143,8 @@ class LifeHistory(Settings):
     """In each year on the path."""
     crowding: Annotated[tuple[NonNegative, ...], Varies("positive")]
     """Survival is divided by 1 + crowding × the density in that year. Left out, zeros."""
-    maturity: Annotated[ChancesBySex, Varies("probability")]
-    """The founders' shares bound to mature after 1, 2, … years. Sums to 1."""
+    maturity: Annotated[ChancesBySex, Varies("probability")] = None
+    """The founders' shares bound to mature after 1, 2, … years. Required, or its curve."""
     fecundity: Annotated[tuple[Fecundity, ...], Varies("positive")]
     """A female's eggs, of both sexes."""
     male_success: Annotated[tuple[Annotated[NonNegative, Field(le=1e6)], ...], Varies("positive")]
@@ -138,16 +158,24 @@ class LifeHistory(Settings):
     competition: Annotated[NonNegative, Varies("positive")] = 0.0
     """The weight of the other path's spawning females in the density of `fertility`."""
     fertility: Fertility = Fertility()
+    growth: YearlyGrowth | None = None
+    by_length: PathCurves = PathCurves()
 
     @model_validator(mode="before")
     @classmethod
     def _lists_that_do_nothing(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
-        survival = table.get("survival")
-        survival = next(iter(survival.values()), None) if isinstance(survival, dict) else survival
-        years = len(survival) if isinstance(survival, list | tuple) else 1
-        return {"crowding": [0.0] * years, "male_success": [1.0] * years, **table}
+        given = next(
+            (table[key] for key in ("survival", "maturity", "fecundity") if key in table), 0
+        )
+        given = next(iter(given.values()), None) if isinstance(given, dict) else given
+        years = len(given) if isinstance(given, list | tuple) else 1
+        ones = [
+            "male_success",
+            *(key for key in ("survival", "fecundity") if given and _has_curve(table, key)),
+        ]
+        return {"crowding": [0.0] * years} | {key: [1.0] * years for key in ones} | table
 
     @model_validator(mode="after")
     def _lists_agree(self) -> Self:
@@ -156,7 +184,12 @@ class LifeHistory(Settings):
         for key, values in lists.items():
             if len(values) != self.years:
                 raise KeyProblem(key, f"has {len(values)} entries, but survival has {self.years}")
-        check_maturity("maturity", self.maturity, self.years)
+        if self.maturity is not None and self.by_length.maturity:
+            raise KeyProblem("maturity", "cannot be combined with by_length.maturity")
+        if self.maturity is not None:
+            check_maturity("maturity", self.maturity, self.years)
+        elif not self.by_length.maturity:
+            raise KeyProblem("maturity", "is required")
         if np.max(of_each_sex(self.repeat_survival)) == 1:
             raise KeyProblem("repeat_survival", "must be below 1, or no spawner ever dies")
         return self

@@ -51,12 +51,15 @@ def _life(scenario: Any) -> NoEffect:
 
 def _waits(scenario: Any) -> NoEffect:
     if scenario.parr.age == 1 and not scenario.longest_wait:
-        for key in ("survival", "crowding"):
+        for key in ("survival", "crowding", "growth", "by_length.survival"):
             yield f"parr.{key}", "fish take their path at age 1"
     if not scenario.longest_wait:
-        yield "parr.maturation", "no migrant waits as a parr; see parr.smolt_ages"
+        for key in ("maturation", "by_length.maturation"):
+            yield f"parr.{key}", "no migrant waits as a parr; see parr.smolt_ages"
+    if not scenario.parr.by_length.smolting:
+        yield "parr.longest_wait", "there is no parr.by_length.smolting"
     if not scenario.has_mature_parr:
-        for key in ("male_success", "spawner_survival"):
+        for key in ("male_success", "spawner_survival", "by_length.male_success"):
             yield f"parr.{key}", "no parr matures"
     if not scenario.is_ever("migrant.repeat_survival"):
         yield "migrant.repeat_after", "no kelt survives"
@@ -71,9 +74,11 @@ def _genes(scenario: Any) -> NoEffect:
             yield f"introductions.{index}.trait", "there is no [traits.x]"
     elif not any(own.fry.width for own in scenario.locals) and traits.x.initial is not None:
         yield "fry.optimum", "no fry.width is given"
+    if not (traits.growth and traits.growth.heritability):
+        yield "growth.cost", "growth is not inherited; see [traits.growth]"
     if all(path.years == 1 for path in scenario.paths):
         yield "traits.maturity", "all fish mature after one year"
-    for name in ("migration", "maturity", "x"):
+    for name in ("migration", "maturity", "growth", "x"):
         if (trait := getattr(traits, name)) and trait.loci is None:
             yield f"traits.{name}.mutation_rate", "only loci mutate"
     released = {name for one in scenario.introductions for name, n in one.genes.items() if n}

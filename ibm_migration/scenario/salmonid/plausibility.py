@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ibm_migration.scenario.salmonid.growth import HABITATS
 from ibm_migration.scenario.salmonid.hatchery import OwnRates
 from ibm_migration.scenario.salmonid.watershed import SEA
 
@@ -16,11 +17,18 @@ _FEWEST_SIMULATED = 10
 
 def warnings(scenario: Any) -> Iterator[str]:
     """`scenario` is a `SalmonidScenario`, which imports this."""
+    has_parr = scenario.parr.age > 1 or scenario.longest_wait > 0
+    for name, has_fish in zip(
+        HABITATS, (scenario.takes(0), scenario.takes(1), has_parr), strict=True
+    ):
+        if scenario.growth and has_fish and not scenario.setting(f"{name}.growth"):
+            yield f"There is no [{name}.growth], so a {name} does not grow."
     for index, hatchery in enumerate(scenario.hatcheries):
         site = scenario.release_site(hatchery)
         returning = _smolt_to_adult_return(scenario, site, scenario.hatchery_rates[index])
         if (
             hatchery.broodstock
+            and "migrant.by_length.survival" not in scenario.curve_keys
             and returning > _HIGHEST_SMOLT_RETURN
             and hatchery.survival * returning > _HIGHEST_EGG_RETURN
         ):

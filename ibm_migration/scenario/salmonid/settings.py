@@ -14,9 +14,10 @@ from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.landscape import MOST_RIVERS
 from ibm_migration.scenario.plan import counted_from
-from ibm_migration.scenario.salmonid import ages, no_effect, plausibility, watershed
+from ibm_migration.scenario.salmonid import ages, lengths, no_effect, plausibility, watershed
 from ibm_migration.scenario.salmonid.fishery import Fishery, Place
 from ibm_migration.scenario.salmonid.genetics import (
+    GENE_KEYS,
     MOST_GENES,
     NOT_INHERITED,
     Gene,
@@ -25,6 +26,7 @@ from ibm_migration.scenario.salmonid.genetics import (
     SalmonidTraits,
     Samples,
 )
+from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, HABITATS, Growth
 from ibm_migration.scenario.salmonid.hatchery import Hatchery, OwnRates, check_hatcheries, own_rates
 from ibm_migration.scenario.salmonid.life import (
     UNUSED_PATH,
@@ -67,6 +69,7 @@ class SalmonidScenario(Scenario):
     parr: Parr
     migrant: SeaLife | None = None
     resident: LifeHistory | None = None
+    growth: Growth | None = None
     mating: Mating = Mating()
     traits: SalmonidTraits = SalmonidTraits()
     markers: Markers = Markers()
@@ -129,6 +132,21 @@ class SalmonidScenario(Scenario):
     def has_mature_parr(self) -> bool:
         return self.longest_wait > 0 and self.is_ever("parr.maturation")
 
+    @cached_property
+    def curve_keys(self) -> tuple[str, ...]:
+        return lengths.keys_in_use(self)
+
+    @cached_property
+    def crowds_growth(self) -> bool:
+        return any(self.is_ever(f"{name}.growth.crowding") for name in HABITATS)
+
+    @cached_property
+    def curve_rows(self) -> lengths.CurveRows:
+        return lengths.CurveRows(self)
+
+    def matures_by_length(self, path: int) -> bool:
+        return self.paths[path].maturity is None
+
     def is_ever(self, key: str) -> bool:
         """Whether a rate may be other than 0, in any river or year."""
         changes = any(change.parameter.startswith(key) for change in self.environment)
@@ -138,7 +156,7 @@ class SalmonidScenario(Scenario):
     def lives_its_past(self) -> bool:
         """Whether founders are made by living the years before the start, not class by class."""
         is_established = any(one.established for one in self.hatcheries)
-        return bool(self.longest_wait or self.longest_rest or is_established)
+        return bool(self.longest_wait or self.longest_rest or is_established or self.growth)
 
     def ages_on(self, path: int) -> range:
         """Those at which a path's fish can first spawn."""
@@ -158,6 +176,11 @@ class SalmonidScenario(Scenario):
     def lineages(self) -> int:
         """How many year classes there are that never mix."""
         return math.gcd(*self.spawning_ages)
+
+    @property
+    def length_ages(self) -> range:
+        """Those of the columns of length by age."""
+        return max((self.ages_on(path) for path in range(2) if self.takes(path)), key=len)
 
     @cached_property
     def age_columns(self) -> list[tuple[int, int, int, str]]:
@@ -229,16 +252,29 @@ class SalmonidScenario(Scenario):
         reach = 2 * x.loci * x.effect if x and x.loci else 0
         return 0.5 + (mean - self.x_centre) / reach if reach else 0.5
 
-    def rate(self, key: str) -> Any:
-        name, _, rest = key.partition(".")
+    def setting(self, key: str) -> Any:
+        """None where it, or its table, is left out."""
+        name, *parts = key.split(".")
         value: Any = self.paths[PATHS.index(name)] if name in PATHS else getattr(self, name)
-        for part in rest.split("."):
-            value = getattr(value, part)
-        if key == "migrant.sea_crowding":
-            return value or (0.0,) * self.paths[0].years
-        if value is None:
-            value = (1.0,) if key in _WAITS else 0.0
+        for part in parts:
+            value = value[int(part)] if part.isdecimal() else getattr(value, part, None)
+        return value
+
+    def rate(self, key: str) -> Any:
+        if (value := self.setting(key)) is None:
+            value = self._left_out(key)
         return of_each_sex(value) if key in self.BY_SEX else value
+
+    def _left_out(self, key: str) -> Any:
+        """Shares that a curve replaces say only when all that are left must go."""
+        name, _, rate = key.partition(".")
+        if rate == "sea_crowding":
+            return (0.0,) * self.paths[0].years
+        if rate == "maturity":
+            return (0.0,) * (self.paths[PATHS.index(name)].years - 1) + (1.0,)
+        if rate == "smolt_ages" and self.parr.by_length.smolting:
+            return (0.0,) * self.parr.longest_wait + (1.0,)
+        return (1.0,) if key in _WAITS else 0.0
 
     def rates_by_river(self, key: str) -> list[Any]:
         if key in PASSAGES:
@@ -280,6 +316,9 @@ class SalmonidScenario(Scenario):
         genes = [f"genes.{index}.frequency" for index in range(len(self.genes))]
         return [*rates, *by_sex, *genes, *(["traits.x.initial"] if self.traits.x else [])]
 
+    def may_differ_by_river(self, key: str) -> bool:
+        return key.startswith(CURVE_KEYS) or super().may_differ_by_river(key)
+
     def local_changes(self, site: int) -> dict[str, Any]:
         changes: dict[str, Any] = {
             "hatcheries": [],
@@ -296,9 +335,17 @@ class SalmonidScenario(Scenario):
 
     def takes(self, path: int) -> bool:
         """Whether any fish can take this path."""
+        return self._paths_taken[path]
+
+    @cached_property
+    def _paths_taken(self) -> tuple[bool, bool]:
+        return self._can_take(0), self._can_take(1)
+
+    def _can_take(self, path: int) -> bool:
         shares = [own.parr.phi for own in self.locals]
         shares += [gene.value("parr.phi", n) for gene in self.genes for n in (1, 2)]
         varies = any(change.parameter.startswith("parr.phi") for change in self.environment)
+        varies |= path == 1 and "parr.by_length.phi" in self.curve_keys
         chosen = any(phi != path for one in shares if one is not None for phi in of_each_sex(one))
         return chosen or varies or (path == 0 and bool(self.hatcheries))
 
@@ -311,8 +358,9 @@ class SalmonidScenario(Scenario):
                 where, value = f"genes.{index}.{table}.{key}", getattr(gene, table).get(key)
                 if value is not None and owners.setdefault(key, gene.name) != gene.name:
                     raise KeyProblem(where, f"is also set by the gene '{owners[key]}'")
-                if value is not None and key != "parr.phi":
+                if value is not None and key in GENE_KEYS[1:]:
                     check_maturity(where, value, self.paths[PATHS.index(key.split(".")[0])].years)
+        lengths.check_lengths(self)
 
     def check_across_rivers(self) -> None:
         _ = self.below
@@ -323,6 +371,10 @@ class SalmonidScenario(Scenario):
                 if own.paths[index].years != self.paths[index].years:
                     problem = f"must have {self.paths[index].years} entries, as in all rivers"
                     raise KeyProblem(f"rivers.{site}.set.{name}.survival", problem)
+        for site, own in enumerate(self.locals):
+            if bool(own.parr.by_length.smolting) != bool(self.parr.by_length.smolting):
+                problem = "needs such a curve in [parr.by_length] too, for the other rivers"
+                raise KeyProblem(f"rivers.{site}.set.parr.by_length.smolting", problem)
         if self.start.spawners and self.start.fish:
             raise KeyProblem("start.spawners", "cannot be combined with start.fish")
         if self.start.spawners and len(self.start.spawners) != len(self.sites):

@@ -16,6 +16,7 @@ from ibm_migration.scenario.fields import (
     Probability,
 )
 from ibm_migration.scenario.landscape import River
+from ibm_migration.scenario.salmonid.growth import ReachCurves
 from ibm_migration.support.errors import suggest
 
 SEA = -1
@@ -32,6 +33,7 @@ class Reach(River):
     """A returning fish's chance to survive its try at that end, whether or not it gets up."""
     drift: Annotated[Probability, Varies("probability")] = 0.0
     """A fry's chance to move down to the next reach for good."""
+    by_length: ReachCurves = ReachCurves()
 
 
 PASSAGES = tuple(key.name for key in keys_of(Reach) if key.mark(Varies))

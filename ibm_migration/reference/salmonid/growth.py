@@ -1,0 +1,164 @@
+"""An infinite stock's growth in length, and what that growth costs.
+
+Each length has its own spread of each trait's breeding values. So length is carried jointly with
+each of them, and they are independent of one another only among fish of one class and length.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ibm_migration.reference.salmonid.axes import (
+    COPY,
+    FEMALE,
+    GENOTYPE,
+    LENGTH,
+    MIGRANT,
+    ORIGIN,
+    PATH,
+    RESIDENT,
+    SEX,
+    SITE,
+    SLOT,
+    YEAR,
+    along,
+    join,
+    pick,
+    plain,
+    total,
+    wild,
+)
+from ibm_migration.reference.salmonid.makeup import NUMBER, TINY, Makeup, count
+from ibm_migration.reference.salmonid.stock import InfiniteStock, scale_of
+from ibm_migration.scenario.salmonid.growth import LENGTH_GROUPS
+from ibm_migration.scenario.schedule import Rates
+
+
+class Water(NamedTuple):
+    """How fish grow in one habitat, by copy and site."""
+
+    asymptote: np.ndarray
+    share: np.ndarray  # of the way to it, in a year
+
+
+def waters(stock: InfiniteStock, rates: Rates) -> dict[str, Water]:
+    """By the densities at the year's start. Empty where fish have no length."""
+    if not stock.makeup.lengths:
+        return {}
+    at_sea = in_reach = stock.everywhere(0)
+    if stock.scenario.crowds_growth:
+        migrants, residents = (
+            _number(stock.immature[path][1:])
+            + total(pick(stock.newcomers, PATH, path), SEX, ORIGIN)
+            for path in (MIGRANT, RESIDENT)
+        )
+        at_sea = total(migrants + _number(stock.resting), SITE) / rates["scale"].sum() + at_sea
+        others = [stock.mature[RESIDENT], *map(wild, stock.all_parr)]
+        in_reach = (residents + _number(others)) / scale_of(rates)
+    densities = {"migrant": at_sea, "resident": in_reach, "parr": in_reach, "hatchery": 0 * at_sea}
+    found = {}
+    for name, density in densities.items():
+        table = "parr" if name == "hatchery" else name
+        asymptote, k, crowding = (
+            rates[f"{table}.growth.{key}"] for key in ("asymptote", "k", "crowding")
+        )
+        found[name] = Water(asymptote, -np.expm1(-k / (1 + crowding * plain(density, COPY, SITE))))
+    return found
+
+
+def _number(classes: list[np.ndarray]) -> np.ndarray | float:
+    return sum((total(count(fish), YEAR, SEX, ORIGIN) for fish in classes), 0.0)
+
+
+def surviving(makeup: Makeup, fish: np.ndarray, survival: np.ndarray, rates: Rates) -> np.ndarray:
+    """`survival` is before the cost of growth."""
+    if not makeup.lengths:
+        return fish * survival
+    survival = np.minimum(survival, 1)
+    if "growth" not in makeup.grids or not rates["growth.cost"].any():
+        return fish * survival
+    cost = along(rates["growth.cost"], SITE) * makeup.breeding_values("growth")
+    return makeup.select(fish, "growth", expit(logit(survival) - cost))
+
+
+def sized(makeup: Makeup, fry: np.ndarray, rates: Rates) -> np.ndarray:
+    """Fry get a length, and a sex, since curves may go by both."""
+    if not makeup.lengths:
+        return fry
+    water = Water(rates["growth.fry_length"], np.ones((fry.shape[COPY], fry.shape[SITE])))
+    return np.repeat(_moved(makeup, fry, water, rates) / 2, 2, axis=SEX)
+
+
+def grown(
+    makeup: Makeup, classes: list[np.ndarray], water: Water | None, rates: Rates
+) -> list[np.ndarray]:
+    """A year's gain, for classes that differ in shape only along `YEAR`."""
+    if water is None or not classes:
+        return classes
+    ends = np.cumsum([fish.shape[YEAR] for fish in classes])
+    return np.split(_moved(makeup, join(classes, YEAR), water, rates), ends[:-1], axis=YEAR)
+
+
+def _moved(makeup: Makeup, fish: np.ndarray, water: Water, rates: Rates) -> np.ndarray:
+    assert makeup.lengths
+    grid, shape = makeup.grids.get("growth"), list(fish.shape)
+    values, own_sd = (grid.values[FEMALE], grid.own_sd) if grid else (np.zeros(1), 1.0)
+    shape[LENGTH] = len(makeup.lengths.points)
+    moved = np.zeros(shape)
+    for site in range(shape[SITE]):
+        share, kernels = None, np.zeros(0)
+        for copy in range(shape[COPY]):
+            here = pick(pick(fish, COPY, copy), SITE, site)
+            if not pick(here, SLOT, NUMBER).any():
+                continue
+            if water.share[copy, site] != share:  # copies differ only where growth is crowded
+                share, cv = water.share[copy, site], rates["growth.cv"][site]
+                of_eggs = fish.shape[LENGTH] == 1
+                kernels = makeup.lengths.kernels(
+                    water.asymptote[site], share, cv, values, own_sd, of_eggs
+                )
+            own = _through(kernels, np.moveaxis(here, LENGTH, -2), makeup.slots.get("growth"))
+            pick(pick(moved, COPY, copy), SITE, site)[...] = np.moveaxis(own, -2, LENGTH)
+    return moved
+
+
+def _through(kernels: np.ndarray, fish: np.ndarray, growth: slice | None) -> np.ndarray:
+    """`fish` has length and slot as its last axes, and `growth` the slots of that trait."""
+    if growth is None:
+        return kernels[0].T @ fish
+    classes = fish.reshape(-1, *fish.shape[-2:])
+    by_value = classes[..., growth]
+    shares = by_value / (by_value.sum(axis=-1, keepdims=True) + TINY)
+    # All other slots go by the kernel of the fish's own mixture of breeding values.
+    mixed = (shares.swapaxes(0, 1) @ kernels.swapaxes(0, 1)).transpose(1, 2, 0)
+    moved = mixed @ classes
+    moved[..., growth] = (np.ascontiguousarray(by_value.transpose(2, 0, 1)) @ kernels).transpose(
+        1, 2, 0
+    )
+    return moved.reshape(*fish.shape[:-2], *moved.shape[-2:])
+
+
+def length_table(stock: InfiniteStock) -> dict[str, np.ndarray]:
+    """The first copy's groups of lengths.csv, in fish per mm, by sex and at each `length`."""
+    assert stock.makeup.lengths
+    points = stock.makeup.lengths.points
+    migrants, residents = stock.immature
+    classes = [
+        migrants[:1], [*migrants[1:], *stock.resting], stock.mature[:1],
+        residents[:1], residents[1:], stock.mature[1:], stock.all_parr,
+    ]  # fmt: skip
+    groups = [sum(_by_sex_and_length(fish) for fish in group) for group in classes]
+    for path in (MIGRANT, RESIDENT):  # new fish already carry their gain from condition
+        number = pick(pick(stock.newcomers, PATH, path), COPY, 0).sum()
+        groups[3 * path] = groups[3 * path] * number / (np.sum(groups[3 * path]) + TINY)
+    groups.append(_by_sex_and_length(stock.landed))
+    per_mm = np.ones((2, 1)) / np.gradient(points)
+    return {"length": points} | {
+        name: one * per_mm for name, one in zip(LENGTH_GROUPS, groups, strict=True)
+    }
+
+
+def _by_sex_and_length(fish: np.ndarray) -> np.ndarray:
+    numbers = pick(pick(fish, SLOT, NUMBER), COPY, 0)
+    return plain(total(numbers, YEAR, ORIGIN, SITE, GENOTYPE), SEX, LENGTH)

@@ -1,0 +1,95 @@
+"""Settings of length: how fish grow, and the curves by which their rates depend on it."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from ibm_migration.scenario.curves import check_curve
+from ibm_migration.scenario.declarations import BySex, Varies
+from ibm_migration.scenario.fields import KeyProblem, NonNegative, Number, Positive, Settings
+from ibm_migration.scenario.keys import SEXES
+
+_Length = Annotated[Positive, Field(le=10_000)]
+
+
+def check_length_curve(value: Any) -> Any:
+    """One curve for both sexes, or a table with one for each."""
+    if not (isinstance(value, dict) and value.keys() & set(SEXES)):
+        return check_curve(value)
+    curves = {}
+    for key in dict.fromkeys([*value, *SEXES]):
+        if key not in SEXES:
+            raise KeyProblem(key, "cannot stand beside a sex. Give each sex a whole curve")
+        if key not in value:
+            raise KeyProblem(key, "is required where the other sex is given")
+        try:
+            curves[key] = check_curve(value[key])
+        except KeyProblem as problem:
+            raise KeyProblem(f"{key}.{problem.key}".rstrip("."), str(problem)) from None
+    return curves
+
+
+LengthCurve = Annotated[Any, BeforeValidator(check_length_curve), BySex(dict)]
+
+
+class Growth(Settings):
+    fry_length: Annotated[_Length, Varies("positive")] = 100.0
+    """The mean at age 1, in mm. With this table, every fish has a length."""
+    cv: Annotated[NonNegative, Field(le=1), Varies("positive")] = 0.2
+    """Of a fry's length, and of each year's gain."""
+    cost: Annotated[Number, Field(ge=-20, le=20), Varies("real")] = 0.0
+    """Taken from the logit of each year's survival, per unit of breeding value for growth."""
+
+
+class YearlyGrowth(Settings):
+    asymptote: Annotated[_Length, Varies("positive")]
+    """Von Bertalanffy's L∞, in mm. Without this table, fish do not grow here."""
+    k: Annotated[NonNegative, Varies("positive")]
+    """And K, per year."""
+    crowding: Annotated[NonNegative, Varies("positive")] = 0.0
+    """K is divided by 1 + crowding × the density of all fish in the reach, or at sea."""
+
+
+class ParrCurves(Settings):
+    survival: LengthCurve = None
+    """A curve that multiplies `parr.survival`. Its lists go by age, from 1."""
+    phi: LengthCurve = None
+    """A curve that multiplies `parr.phi`."""
+    smolting: LengthCurve = None
+    """In place of `smolt_ages`: the chance to leave now. Its lists go by the years waited."""
+    maturation: LengthCurve = None
+    """A curve that multiplies `parr.maturation`."""
+    male_success: LengthCurve = None
+    """A curve that multiplies `parr.male_success`."""
+
+
+class PathCurves(Settings):
+    survival: LengthCurve = None
+    """A curve that multiplies `survival`, by the length that a fish had before the year."""
+    maturity: LengthCurve = None
+    """In place of `maturity`: the chance to mature now, after this year's growth."""
+    fecundity: LengthCurve = None
+    """A curve that multiplies `fecundity`."""
+    male_success: LengthCurve = None
+    """A curve that multiplies `male_success`."""
+    prespawn_survival: LengthCurve = None
+    """A curve that multiplies `prespawn_survival`."""
+
+
+class ReachCurves(Settings):
+    passage_up: LengthCurve = None
+    """A curve that multiplies `passage_up`."""
+
+
+HABITATS = ("migrant", "resident", "parr")  # in the order of a fish's `morph`
+CURVE_KEYS = tuple(
+    f"{habitat}.by_length.{rate}"
+    for habitat in HABITATS
+    for rate in (ParrCurves if habitat == "parr" else PathCurves).model_fields
+)
+PASSAGE_CURVE = "by_length.passage_up"
+# Of lengths.csv: each path's new, older and spawning fish, then the parr and the catch.
+LENGTH_GROUPS = (
+    "smolts", "at sea", "migrant spawners", "new residents", "immature residents",
+    "resident spawners", "parr", "catch",
+)  # fmt: skip

@@ -1,0 +1,139 @@
+"""A scenario's curves of length: where each holds, and whether they can be used.
+
+`scenario` is a `SalmonidScenario`, which imports this.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.scenario.curves import Curve
+from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, HABITATS, PASSAGE_CURVE
+from ibm_migration.scenario.salmonid.life import MOST_AGES
+
+BySex = tuple[Curve, Curve] | None
+_NO_CHANCES = ("fecundity", "male_success")
+_REPLACED = {
+    "migrant.maturity": "migrant.by_length.maturity",
+    "resident.maturity": "resident.by_length.maturity",
+    "parr.smolt_ages": "parr.by_length.smolting",
+}
+
+
+def by_sex(table: dict[str, Any] | None) -> BySex:
+    if table is None:
+        return None
+    female, male = (Curve.model_construct(**table.get(sex, table)) for sex in SEXES)
+    return female, male
+
+
+def curve_in(scenario: Any, key: str, site: int, copies: int = 0) -> BySex:
+    """For a fish of that river with so many copies of the gene that may replace the curve."""
+    if key == PASSAGE_CURVE:
+        return by_sex(scenario.rivers[site].by_length.passage_up if scenario.rivers else None)
+    gene = scenario.gene_for(key)
+    of_gene = None if gene is None else scenario.genes[gene].value(key, copies)
+    return by_sex(of_gene or scenario.locals[site].setting(key))
+
+
+def keys_in_use(scenario: Any) -> tuple[str, ...]:
+    """Of the curves that any fish meets, but for those of fisheries."""
+    places = [(site, copies) for site in range(len(scenario.sites)) for copies in range(3)]
+    keys = (*CURVE_KEYS, PASSAGE_CURVE) if scenario.growth else ()
+    return tuple(key for key in keys if any(curve_in(scenario, key, *one) for one in places))
+
+
+def mean_lengths(scenario: Any, habitat: str, length: float, years: int) -> np.ndarray:
+    """Of an average fish of this length, now and after each year there, without crowding."""
+    asymptote, k = (scenario.rate(f"{habitat}.growth.{key}") for key in ("asymptote", "k"))
+    return length + max(asymptote - length, 0) * (1 - np.exp(-k * np.arange(years + 1)))
+
+
+def check_lengths(scenario: Any) -> None:
+    """Of one river by itself."""
+    given = dict(_curves(scenario))
+    if scenario.growth is None:
+        tables = [f"{name}.growth" for name in (*HABITATS[::-1], "traits")]
+        for key in [*given, *filter(scenario.setting, tables)]:
+            raise KeyProblem(key, "needs a [growth] table, which gives fish a length")
+    for shares, key in _REPLACED.items():
+        gene = scenario.gene_for(shares if scenario.setting(key) else key)
+        if gene is not None:
+            problem = f"can replace shares of {shares} only by shares, and a curve only by a curve"
+            raise KeyProblem(f"genes.{gene}", problem)
+    for where, (key, curves) in given.items():
+        if key.rpartition(".")[2] not in _NO_CHANCES:
+            _check_chance(scenario, where, key, curves)
+
+
+def _curves(scenario: Any) -> Iterator[tuple[str, tuple[str, tuple[Curve, Curve]]]]:
+    """Where each is given, with its key."""
+    tables = [(key, key, scenario.setting(key)) for key in CURVE_KEYS]
+    for index, gene in enumerate(scenario.genes):
+        for name in ("one_copy", "two_copies"):
+            own = getattr(gene, name)
+            tables += [(f"genes.{index}.{name}.{key}", key, own.get(key)) for key in CURVE_KEYS]
+    for index, reach in enumerate(scenario.rivers):
+        key = f"rivers.{index}.{PASSAGE_CURVE}"
+        tables.append((key, key, reach.by_length.passage_up))
+    for index, fishery in enumerate(scenario.harvest):
+        tables.append((f"harvest.{index}.by_length", "gear", fishery.by_length))
+    return ((where, (key, curves)) for where, key, table in tables if (curves := by_sex(table)))
+
+
+def _rate_under(scenario: Any, key: str) -> Any:
+    """The one that the curve multiplies."""
+    if key == "gear" or key in _REPLACED.values():
+        return 1.0
+    rate = key.replace("by_length.", "")
+    return scenario.setting(rate) if key.startswith("rivers.") else scenario.rate(rate)
+
+
+def _check_chance(scenario: Any, where: str, key: str, curves: tuple[Curve, Curve]) -> None:
+    """Up to the greatest asymptote that these fish know."""
+    habitats = ["parr"] if key.startswith("parr.") else HABITATS
+    longest = max(scenario.rate(f"{name}.growth.asymptote") for name in habitats)
+    fry = scenario.growth.fry_length
+    lengths = np.linspace(fry / 2, max(longest, fry * (1 + 2 * scenario.growth.cv)), 400)
+    rates = np.array(_rate_under(scenario, key))
+    by_year = np.reshape(rates, (2, -1)) if rates.ndim else np.full((2, 1), rates)
+    for curve, own in zip(curves, by_year, strict=True):
+        for year in range(max(curve.years, len(own))):
+            chances = own[min(year, len(own) - 1)] * curve.at(lengths, year)
+            if chances.max() > 1 + 1e-9:
+                problem = (
+                    f"gives a chance of {chances.max():.3g} at {lengths[chances.argmax()]:.0f} mm"
+                )
+                raise KeyProblem(where, f"{problem}, but a chance cannot be above 1")
+
+
+class CurveRows:
+    """A scenario's distinct curves, each for one sex and year, as rows of a table from 1."""
+
+    def __init__(self, scenario: Any) -> None:
+        self.curves: dict[tuple[str, tuple[Any, ...]], int] = {}
+        self._gears = {
+            repr(one.by_length): self.of(by_sex(one.by_length)) for one in scenario.harvest
+        }
+        sites = range(len(scenario.sites))
+        self.by_key = {
+            key: np.array(
+                [[self.of(curve_in(scenario, key, i, n)) for n in range(3)] for i in sites]
+            )
+            for key in scenario.curve_keys
+        }  # by site, copies of the gene, sex and year
+
+    def of(self, curves: BySex) -> np.ndarray:
+        """By sex and year; 0 where there is none."""
+        rows = np.zeros((2, MOST_AGES), int)
+        for own, curve in zip(rows, curves or (), strict=False):
+            for year in range(min(curve.years, MOST_AGES)):
+                key = curve.shape, curve.numbers(year)
+                own[year:] = self.curves.setdefault(key, len(self.curves) + 1)
+        return rows
+
+    def of_gear(self, fishery: Any) -> np.ndarray:
+        return self._gears[repr(fishery.by_length)]
