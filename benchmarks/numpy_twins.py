@@ -5,6 +5,7 @@ yearly census. `tests/project/test_project.py` checks that they give the same an
 """
 
 import numpy as np
+from scipy.special import expit, ndtr
 
 
 class Steelhead:
@@ -155,3 +156,58 @@ class Straying:
             row[f"trait_mean_{site}"] = phenotypes.mean()
             row[f"trait_squared_{site}"] = phenotypes @ phenotypes
         self.log.append(row)
+
+
+class Gillnet:
+    """A cohort's fish are columns of one array: sex, length, and breeding values."""
+
+    MIDPOINTS = np.array([[1400, 1000, 800, 750], [900, 650, 700, 700]])
+
+    def __init__(self, scale: float, seed: int = 1) -> None:
+        self.scale, self.rng = scale, np.random.Generator(np.random.SFC64(seed))
+        self.cohorts = [np.zeros((4, 0))] * 5  # by years at sea
+        self.log: list[dict[str, float]] = []
+        for _ in range(5):  # founders
+            self._live(self.rng.normal(0, np.sqrt([[0.3], [0.2]]), (2, round(20_600 * scale))))
+            self._spawn(0)
+
+    def _vigour(self, growth: np.ndarray) -> np.ndarray:
+        return np.exp(0.2 * (growth + 0.8**0.5 * self.rng.standard_normal(len(growth))) - 0.02)
+
+    def _live(self, genes: np.ndarray) -> None:
+        rng, staying, mature = self.rng, [], []
+        for year, fish in enumerate(self.cohorts):
+            odds = (0.1 / 0.9 if year == 0 else 4) * np.exp(-0.1 * fish[3])
+            fish = fish.compress(rng.random(len(odds)) * (1 + odds) < odds, axis=1)
+            fish[1] += np.maximum(1100 - fish[1], 0) * -np.expm1(-0.3) * self._vigour(fish[3])
+            matures = np.ones(fish.shape[1], bool)
+            if year < 4:
+                chance = expit(0.015 * (fish[1] - self.MIDPOINTS[fish[0].astype(int), year]))
+                matures = ndtr(fish[2] + 0.7**0.5 * rng.standard_normal(len(chance))) < chance
+                staying.append(fish.compress(~matures, axis=1))
+            mature.append(fish.compress(matures, axis=1))
+        sexes = rng.integers(2, size=genes.shape[1], dtype=bool)
+        self.cohorts = [np.vstack([sexes, 100 * self._vigour(genes[1]), genes]), *staying]
+        self.run = np.hstack(mature)
+
+    def _spawn(self, rate: float) -> None:
+        rng, lean = self.rng, -0.547 / 1.244
+        z = (self.run[1] / 406 - 1.92) / 0.204 - lean
+        net = ((1 + lean**2) / (1 + z**2)) ** 0.622 * np.exp(
+            0.547 * (np.arctan(z) + np.arctan(lean))
+        )
+        fish = self.run.compress(rng.random(len(z)) >= rate * net, axis=1)
+        mothers, males = (fish.compress(fish[0] == sex, axis=1) for sex in (0, 1))
+        if mothers.size and males.size:
+            weights = np.cumsum(males[1] ** 2)
+            fathers = males[:, weights.searchsorted(weights[-1] * rng.random(mothers.shape[1]))]
+            self.eggs = rng.poisson(0.0009345 * mothers[1] ** 2.363)
+            self.parents = (mothers[2:] + fathers[2:]) / 2
+            self.log.append({"spawners": fish.shape[1], "length_female": mothers[1].mean()})
+
+    def step(self) -> None:
+        fry = self.rng.binomial(self.eggs, 0.02 / (1 + 7e-7 * self.eggs.sum() / self.scale))
+        genes = np.repeat(self.parents, fry, axis=1)
+        genes += np.sqrt([[0.15], [0.1]]) * self.rng.standard_normal(genes.shape)
+        self._live(genes)
+        self._spawn(0.7)

@@ -15,7 +15,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from frame_rate import page
-from numpy_twins import RecurringInvasion, Steelhead, Straying, TwoSexes
+from numpy_twins import Gillnet, RecurringInvasion, Steelhead, Straying, TwoSexes
 
 import ibm_migration as ibm
 
@@ -83,6 +83,17 @@ def engines() -> None:
                 f"{numpy / arrays:.2f}× | {gain} |",
                 flush=True,
             )
+
+
+def with_length() -> None:
+    scenario = ibm.load("gillnet", {"scale": 10, "years": YEARS, "seed": 1})
+    models = ibm.ArrayEngine(scenario), Gillnet(10)
+    arrays, numpy = race(21, *((model, 1e6, 3) for model in models))
+    print(
+        f"`gillnet` at scale 10: {arrays:.1f} ms a year, and {numpy:.1f} in NumPy: "
+        f"{numpy / arrays:.2f}×",
+        flush=True,
+    )
 
 
 def growth_with_size() -> None:
@@ -157,6 +168,8 @@ def first_results() -> None:
 def salmonid_memory() -> None:
     peak = command("run", "two-sexes", "--set=scale=588", "--years=8")[1]
     print(f"`two-sexes`: 10⁷ fish take {peak:.2f} GB", flush=True)
+    peak = command("run", "gillnet", "--set=scale=385", "--years=8")[1]
+    print(f"`gillnet`: 10⁷ fish take {peak:.2f} GB", flush=True)
 
 
 def command(
@@ -211,7 +224,15 @@ if __name__ == "__main__":
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     # Commands first: a child's peak memory counts its parent's at the time of the fork.
     fresh = commands, salmonid_memory, first_results, second_core
-    for benchmark in (*fresh, page, engines, growth_with_size, many_rivers, many_reaches):
+    for benchmark in (
+        *fresh,
+        page,
+        engines,
+        with_length,
+        growth_with_size,
+        many_rivers,
+        many_reaches,
+    ):
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             benchmark()
             print()

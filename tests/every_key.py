@@ -54,6 +54,22 @@ SALMONID = {
     ],
     "whole_scale": 2,
 }
+GROWING = {"asymptote": 400, "k": 0.4, "crowding": 1e-3}
+CURVE = {"shape": "logistic", "midpoint": 150, "slope": 0.02}
+SIZED = {
+    "markers.loci": 0,
+    "traits": {"maturity": {}, "growth": {"loci": 30}},
+    "growth": {"cost": 0.5},
+    "parr": SALMONID["parr"] | {"smolt_ages": [0.3, 0.7], "maturation": 0.4},
+    **{f"{name}.growth": GROWING for name in ("parr", "migrant", "resident")},
+}
+BY_LENGTH = {
+    "parr.smolt_ages": None,
+    "parr.by_length.smolting": CURVE,
+    "parr.longest_wait": 2,
+    **{f"{name}.maturity": None for name in ("migrant", "resident")},
+    **{f"{name}.by_length.maturity": CURVE for name in ("migrant", "resident")},
+}
 # By model: a rate for the environment to change, and the model's own tables.
 OWN = {
     "migration": (
@@ -86,6 +102,8 @@ VARIANTS = {
             "migrant.repeat_after": [0.3, 0.7],
         },
         {"hatcheries.0.from_year": 0},
+        SIZED,
+        SIZED | BY_LENGTH,
         {"harvest": [{"rule": [[0, 0], [900, 0.6]]}]},
         {"straying": {"distance_sensitivity": 2}, "rivers.1.set": {"fry.optimum": 2}},
     ],
@@ -99,6 +117,12 @@ EXAMPLES = {
     "harvest.selectivity": [[0.2, 1]],
     "harvest.first_rates": [[0.5] * 4],
     "harvest.rule": [[[0, 0], [900, 0.1]]],
+    "drivers.monthly": [[9] * 12],
+    "drivers.readings": [{"all": {"2001-01-01": [9] * 365}}],
+    "responses.driver": ["flow"],
+    "responses.parameter": ["straying.rate"],
+    "responses.months": [[7, 8]],
+    "responses.curve": [CURVE],
     "harvest.place": ["coast", "sea"],
     "harvest.forecast_sd": [0.5],
     **{f"{name}.density_weights": [[0, 0.5, 1]] for name in ("migrant", "resident")},
@@ -117,7 +141,14 @@ EXAMPLES = {
     "introductions.genes": [{"g": 2}],
     **{
         f"{name}.rivers": [["C"]]
-        for name in ("introductions", "disturbances", "harvest", "environment")
+        for name in (
+            "introductions",
+            "disturbances",
+            "harvest",
+            "environment",
+            "drivers",
+            "responses",
+        )
     },
 }
 
@@ -139,6 +170,14 @@ def events(rate):
         "harvest": [
             {"rate": 0.2, "from_year": 2, "until_year": 6},
             {"escapement": 120, "from_year": 7},
+        ],
+        "drivers": [
+            {"name": "heat", "monthly": list(range(12))},
+            {"name": "flow", "readings": {"all": {"2001-01-01": [3] * 365}}, "repeat": True},
+        ],
+        "responses": [
+            change | {"driver": name, "curve": {"shape": "points", "x": [2, 12], "y": [1, 0.9]}}
+            for name in ("heat", "flow")
         ],
         "environment": [
             change | {"kind": "step", "factor": 0.9, "from_year": 2, "until_year": 6},
@@ -203,6 +242,8 @@ def other_values(scenario, key, place):
         value = None
     if key.name in EXAMPLES:
         return EXAMPLES[key.name]
+    if "by_length" in key.path:
+        return [CURVE | {"midpoint": 220}]
     if key.choices:
         return [choice for choice in key.choices if choice != value]
     if bool in key.parts:

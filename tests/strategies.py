@@ -88,6 +88,29 @@ def path(draw):
     }
 
 
+CURVES = [
+    {"shape": "logistic", "midpoint": [120, 200], "slope": 0.03},
+    {"shape": "points", "x": [80, 150, 400], "y": [0.3, 1, 0.5]},
+    {"female": {"shape": "gillnet", "mesh": 50}, "male": {"shape": "power", "a": 0.04, "b": 0.5}},
+]
+
+
+@st.composite
+def lengths(draw, table):
+    """Gives the table's fish a length, and some of their rates a curve."""
+    table["growth"] = {"cv": draw(one_of([0, 0.3])), "cost": draw(chance)}
+    table["traits"]["growth"] = {"heritability": draw(chance)}
+    of_paths = ["survival", "maturity", "fecundity", "male_success", "prespawn_survival"]
+    of_parr = ["survival", "phi", "smolting", "maturation", "male_success"]
+    for name, rates in {"parr": of_parr, "migrant": of_paths, "resident": of_paths}.items():
+        own = table[name]
+        own["growth"] = {"asymptote": 500, "k": 0.3, "crowding": draw(one_of([0, 0.01]))}
+        own["by_length"] = {rate: draw(one_of(CURVES)) for rate in rates if draw(st.booleans())}
+        for shares, curve in {"maturity": "maturity", "smolt_ages": "smolting"}.items():
+            if curve in own["by_length"]:
+                own.pop(shares, None)
+
+
 @st.composite
 def salmonid(draw, rivers):
     """Always 64 loci in all, wherever they are, since each size of genome is compiled anew."""
@@ -117,6 +140,8 @@ def salmonid(draw, rivers):
     waits = {"smolt_ages": [0.3, 0.5, 0.2], "maturation": draw(chance), "spawner_survival": 0.5}
     table["parr"] |= draw(one_of([{}, waits]))
     table["migrant"] |= draw(one_of([{}, {"repeat_after": [0.4, 0.6]}]))
+    if draw(st.booleans()):
+        draw(lengths(table))
     return table, "migrant.survival", ["all", "migrant", "resident", "wild", "hatchery"]
 
 
@@ -145,6 +170,8 @@ def scenarios(draw, years=8, models=PAPERS):
         table["straying"] = {"rate": draw(chance), "half_saturation": draw(one_of([None, 20]))}
         for site, river in enumerate(table["rivers"] if build is salmonid else ()):
             river |= draw(reach(site))
+            if "growth" in table and draw(st.booleans()):
+                river["by_length"] = {"passage_up": draw(one_of(CURVES))}
     if build is migration or draw(st.booleans()):  # its equilibria can be huge
         table["start"] = {"fish": [draw(one_of([0, 60, 60, 150])) for _ in range(rivers)]}
     fisheries = [{"rate": 0.3, "target": draw(one_of(targets))}, {"escapement": 15, "from_year": 3}]
@@ -154,6 +181,8 @@ def scenarios(draw, years=8, models=PAPERS):
             {"place": "sea", "rule": [[10, 0], [80, 0.4]]} | errors,
             {"place": "coast", "escapement": 30} | errors,
         ]
+    if "growth" in table:
+        fisheries[0] |= {"by_length": draw(one_of(CURVES))}
     return table | {
         "model": models[build],
         "years": years,

@@ -18,6 +18,7 @@ TOLERANCES = {
     "invasion_growth": 0.03,
     "outcome": 0.1,
     # Relative to the prediction:
+    "length": 0.01,
     "abundance": 0.05,
     "adapted_abundance": 0.02,
     "portfolio": 0.1,

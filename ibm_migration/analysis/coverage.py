@@ -16,7 +16,7 @@ def uncovered_notes(scenario: Scenario) -> list[str]:
     if not marks:
         return []
     given = given_keys(scenario) | {key for river in scenario.rivers for key in river.set}
-    for change in scenario.environment:
+    for change in scenario.changing:
         given |= {change.parameter, f"rivers.{change.parameter}"}
     in_use = {".".join(part for part in split_key(key) if not part.isdecimal()) for key in given}
     return [

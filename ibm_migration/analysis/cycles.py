@@ -68,6 +68,7 @@ def oscillates(judge: Judge, column: str) -> bool:
     """Whether the limit keeps swinging, and not merely because the weather does."""
     scenario, limit = judge.scenario, judge.limit
     forced = has_weather(scenario) or any(one.kind == "series" for one in scenario.environment)
+    forced |= any(driver.readings for driver in scenario.drivers)
     if limit is None or (forced and not limit.is_unstable):
         return False
     signal = limit.path[column][summary_years(scenario, final_epoch(scenario))]

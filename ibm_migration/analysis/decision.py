@@ -36,6 +36,7 @@ MEANINGS = {
     "portfolio_effect": "Portfolio effect",
     "phi": "φ (share that migrates)",
     "age_female": "Mean age of spawning females",
+    "length_female": "Mean length of spawning females (mm)",
     "phos": "pHOS",
     "pni": "PNI",
     "fitness": "Wild eggs' mean fitness",
@@ -47,7 +48,11 @@ _COUNTS = {  # and their columns
     "mean_fish": "fish",
     "catch": "catch",
 }
-_TOLERANCES = {"migrant_spawners": relative("abundance"), "age_female": fixed("age")}
+_TOLERANCES = {
+    "migrant_spawners": relative("abundance"),
+    "age_female": fixed("age"),
+    "length_female": relative("length"),
+}
 _MOST_BY_RIVER = 200
 _RISK_IN = "risk_in_"
 

@@ -44,6 +44,7 @@ from ibm_migration.reference.lifespan.invasion import OUTCOMES, early_growth
 from ibm_migration.reference.lifespan.prediction import ess_in, is_plain, planned_invasion
 from ibm_migration.reference.lifespan.start import starting_attractor
 from ibm_migration.scenario.lifespan import LifespanScenario
+from ibm_migration.scenario.schedule import rivers_at_start
 
 _RARE_YEARS = 12  # at least; invasion growth is measured over whole life-spans
 _SURELY_GONE = 0.05  # fish
@@ -109,7 +110,7 @@ def invasions_in(
     )
     hatchery = any(release.every for release in scenario.plan.introductions)
     releases = [] if hatchery else np.flatnonzero(released).tolist()
-    start = starting_attractor(scenario.locals[site])
+    start = starting_attractor(rivers_at_start(scenario)[site])
     return find_invasions(
         fish, invaders, releases, detection.stretches, (start and start.rhythm) or None
     )
@@ -151,7 +152,7 @@ def _outcomes(scenario: LifespanScenario, invasions: list[Invasion]) -> list[Mea
 def _invasion_growth(
     scenario: LifespanScenario, history: History, invasions: list[Invasion]
 ) -> list[Measure]:
-    planned, life = planned_invasion(scenario), scenario.locals[0].lifespan
+    planned, life = planned_invasion(scenario), rivers_at_start(scenario)[0].lifespan
     years = math.lcm(*life.years) * math.ceil(_RARE_YEARS / math.lcm(*life.years))
     if years > 2 * _RARE_YEARS:  # by then the invader is no longer rare
         years = life.years[1] * math.ceil(_RARE_YEARS / life.years[1])
@@ -214,7 +215,7 @@ def _levels(scenario: LifespanScenario, history: History, final: Stretch) -> lis
 
 def _cycles(scenario: LifespanScenario) -> list[np.ndarray]:
     """The young over one period, on each of the resident's cycles."""
-    river = scenario.locals[0]
+    river = rivers_at_start(scenario)[0]
     known = attractors(river.lifespan, river.traits.alpha.initial)
     return [one.young * river.scale for one in known[:40] if (one.period or 0) > 1]
 
@@ -222,7 +223,7 @@ def _cycles(scenario: LifespanScenario) -> list[np.ndarray]:
 @lru_cache(maxsize=64)
 def _predicted_levels(scenario: LifespanScenario) -> dict[str, dict[str, float]]:
     """Mean E in good and in bad years, for each of the resident's attractors, by rhythm."""
-    river, levels = scenario.locals[0], {}
+    river, levels = rivers_at_start(scenario)[0], {}
     for one in attractors(river.lifespan, river.traits.alpha.initial):
         if one.period:
             names = np.array(list(name_years(one.environment) if one.period > 1 else "s"))

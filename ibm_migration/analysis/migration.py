@@ -33,6 +33,7 @@ from ibm_migration.reference.migration.fluctuating import fluctuating_ess
 from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, outlook
 from ibm_migration.reference.migration.start import starting_vector
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.schedule import rivers_at_start
 from ibm_migration.support.printing import number
 
 _PHI = "Share of eggs that migrate (φ)"
@@ -231,7 +232,7 @@ def examine_together(
 
 
 def _darwinian(scenario: MigrationScenario, variance: np.ndarray) -> np.ndarray:
-    start = starting_vector(scenario.locals[0])
+    start = starting_vector(rivers_at_start(scenario)[0])
     return darwinian_path(outlook(scenario).cycle, start, variance, len(variance) - 1)
 
 

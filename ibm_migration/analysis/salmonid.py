@@ -26,6 +26,8 @@ from ibm_migration.analysis.judge import (
 )
 from ibm_migration.analysis.portfolio_measures import portfolios
 from ibm_migration.analysis.salmonid_genes import diversity, gene_invasions
+from ibm_migration.analysis.salmonid_lengths import length_measures
+from ibm_migration.analysis.salmonid_means import weighted
 from ibm_migration.analysis.windows import ran_to_the_end, summary_years
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series, share
@@ -52,15 +54,6 @@ _SHARES = {
 }
 
 
-def with_sexes(series: Series) -> Series:
-    """The columns, and the spawners of each sex."""
-    return series | {f"{s}s": series[f"migrant_{s}s"] + series[f"resident_{s}s"] for s in SEXES}
-
-
-def weighted(column: str, weight: str) -> Yearly:
-    return lambda series: stock_mean(with_sexes(series), column, weight)
-
-
 def examine(scenario: SalmonidScenario, history: History) -> Findings:
     judge = Judge(scenario, history)
     findings = gene_invasions(scenario, judge)
@@ -70,6 +63,7 @@ def examine(scenario: SalmonidScenario, history: History) -> Findings:
             *_hatcheries(scenario, judge),
             *barrier_measures(scenario, judge),
             *_traits(scenario, judge),
+            *length_measures(scenario, judge, _years(judge)),
             *judge.abundances(by_name=len(scenario.sites) <= _MOST_BY_REACH),
             *oscillation_measures(judge, "fry", "fry"),
             *diversity(scenario, judge),
@@ -134,6 +128,10 @@ def _in_brief(rows: dict[str, Row]) -> str | None:
         told.append(f"Their mean x trails the optimum by {both('lag')}.")
     elif {"age_female", "age_male"} <= set(judged):
         told.append(f"Females spawn at age {both('age_female')}, and males at {both('age_male')}.")
+    if {"length_female", "length_male"} <= set(judged):
+        told.append(
+            f"Females are {both('length_female')} mm long, and males {both('length_male')}."
+        )
     if column := next((name for name in judged if name.startswith("frequency_")), None):
         allele = column.removeprefix("frequency_")
         told.append(f"The allele '{allele}' has a frequency of {both(column)}.")
@@ -170,6 +168,7 @@ def _paths(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
         return everyone
     inherited = scenario.liabilities[0].heritability > 0
     is_free = inherited or scenario.gene_for("parr.phi") is not None or scenario.parr.density_effect
+    is_free = is_free or "parr.by_length.phi" in scenario.curve_keys
     shares = [
         judge.mean(names, weighted(names[0], "choosers"), fixed("share_trait"), _years(judge))
         for names in _PHI.items()
@@ -302,8 +301,14 @@ def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
     yearly["migrant_spawners"] = lambda series: (
         series["migrant_females"] + series["migrant_males"]
     ).sum(axis=-1)
-    if scenario.traits.maturity or scenario.gene_for("migrant.maturity") is not None:
+    if (
+        scenario.growth
+        or scenario.traits.maturity
+        or scenario.gene_for("migrant.maturity") is not None
+    ):
         yearly["age_female"] = weighted("age_female", "females")
+    if scenario.growth:
+        yearly["length_female"] = weighted("length_female", "females")
     if scenario.traits.x:
         yearly["fitness"] = lambda series: stock_mean(series, "fitness", "fry")
     return PerformanceMeasures(

@@ -148,7 +148,7 @@ def drift_prediction(scenario: SalmonidScenario, path: Series) -> dict[str, np.n
             is_even
             and are_alike
             and is_simple
-            and not scenario.environment
+            and not scenario.changing
             and np.allclose(fry, fry[:, :1])
         ):
             return None

@@ -44,3 +44,21 @@ def recent(series: np.ndarray) -> np.ndarray:
 def recent_mean(series: np.ndarray) -> float:
     values = recent(series)[np.isfinite(recent(series))]
     return float(values.mean()) if len(values) else np.nan
+
+
+def climate_knobs(scenario: Scenario) -> list[Knob]:
+    """For each temperature that a rate responds to, in any model."""
+    named = {response.driver for response in scenario.responses}
+    drivers = {
+        one.name: one for one in scenario.drivers if one.is_temperature and one.name in named
+    }
+    return [
+        Knob(
+            one.shift_key,
+            "Warming (°C)" if len(drivers) == 1 else f"Warming of {name} (°C)",
+            -2,
+            6,
+            0.1,
+        )
+        for name, one in drivers.items()
+    ]

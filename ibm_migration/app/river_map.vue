@@ -57,7 +57,7 @@ module.exports = {
         legs.push(...(fish.spawns[index] ? [[first, home[0]], home] : [[first, second]]));
       }
       const isStray = fish.origin[index] !== fish.site[index];
-      return { legs, began, isStray, colour: fish.colour[index], aside: [Math.random(), Math.random()] };
+      return { legs, began, isStray, colour: fish.colour[index], size: fish.size[index], aside: [Math.random(), Math.random()] };
     },
     along(points, share) {
       const position = share * (points.length - 1);
@@ -108,7 +108,7 @@ module.exports = {
         pen.globalAlpha = Math.min(1, 15 * share, 15 * (1 - share));
         pen.fillStyle = dot.colour;
         pen.beginPath();
-        pen.arc(x(i + 0.5 + (dot.aside[0] - 0.5) * spread), y(j + dot.aside[1]), 2.3 * unit, 0, 7);
+        pen.arc(x(i + 0.5 + (dot.aside[0] - 0.5) * spread), y(j + dot.aside[1]), 2.3 * dot.size * unit, 0, 7);
         pen.fill();
         if (dot.isStray) pen.stroke();
       }

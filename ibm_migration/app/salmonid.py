@@ -8,7 +8,8 @@ import numpy as np
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.judge import Yearly, at, total
 from ibm_migration.analysis.limits import projection_for
-from ibm_migration.analysis.salmonid import hatchery_shares, weighted
+from ibm_migration.analysis.salmonid import hatchery_shares
+from ibm_migration.analysis.salmonid_means import weighted
 from ibm_migration.app.charts import Chart, beside_projection
 from ibm_migration.app.knobs import Knob, Reading, around, recent_mean
 from ibm_migration.biology.salmonid.state import MATURE_PARR
@@ -43,6 +44,9 @@ def knobs(scenario: SalmonidScenario) -> list[Knob]:
         found.append(Knob("harvest.0.rate", "Harvest rate", 0, 1, 0.01))
     if scenario.harvest and (rule := scenario.harvest[0].rule):
         found.append(Knob(f"harvest.0.rule.{len(rule) - 1}.1", "Highest harvest rate", 0, 1, 0.01))
+    nets = [n for n, one in enumerate(scenario.harvest) if "mesh" in (one.by_length or {})]
+    if nets and not isinstance(scenario.harvest[nets[-1]].by_length["mesh"], list):
+        found.append(Knob(f"harvest.{nets[-1]}.by_length.mesh", "Mesh (mm)", 50, 260, 1))
     if scenario.has_mature_parr:
         found.append(Knob("parr.maturation", "Male parr that mature", 0, 1, 0.05))
     if scenario.hatcheries:
@@ -73,7 +77,9 @@ def fish_legend(scenario: SalmonidScenario) -> dict[str, str]:
 
 
 def fish_colours(scenario: SalmonidScenario, fish: np.ndarray) -> np.ndarray:
-    kinds = np.select([fish["hatchery"] > 0, fish["status"] == MATURE_PARR], [3, 4], fish["morph"])
+    kinds = np.select(
+        [fish["hatchery"] > 0, fish["status"] == MATURE_PARR], [3, 4], fish["morph"].astype(int)
+    )
     return np.take(list(_COLOURS.values()), kinds)
 
 
@@ -87,6 +93,8 @@ def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
         }
     if has_two_paths(scenario):
         return "φ", {f"φ of {sex}s": weighted(f"phi_{sex}", "choosers") for sex in SEXES}
+    if scenario.growth:
+        return "Length (mm)", {f"{s}s": weighted(f"length_{s}", f"{s}s") for s in SEXES}
     if scenario.traits.x:
         return "Mean x", {"x of the fry": weighted("trait_mean", "fry")}
     return "Age (years)", {f"age of {sex}s": weighted(f"age_{sex}", f"{sex}s") for sex in SEXES}

@@ -15,6 +15,7 @@ from ibm_migration.support.printing import number
 
 _MOST_DRAWN = 500
 _MOST_NAMED = 12
+_USUAL_LENGTH = 200  # mm, for a dot of the usual size
 _PASSING = ("passage_up", "passage_down", "survival_up")
 
 
@@ -68,5 +69,13 @@ def _sample(engine: Engine) -> dict[str, Any]:
         "origin": sample["origin"].tolist(),
         "leaves": (sample["status"] & SEAGOING).tolist(),
         "spawns": (sample["status"] & SPAWNING).tolist(),
+        "size": _sizes(sample).round(2).tolist(),
         "colour": panel_of(engine.scenario_).fish_colours(engine.scenario_, sample).tolist(),
     }
+
+
+def _sizes(sample: np.ndarray) -> np.ndarray:
+    """A dot's area goes with its fish's length. Without lengths, all are 1."""
+    if "length" not in (sample.dtype.names or ()):
+        return np.ones(len(sample))
+    return np.sqrt(sample["length"].astype(float) / _USUAL_LENGTH).clip(0.5, 2.5)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.limits import limit_for
+from ibm_migration.app.knobs import climate_knobs
 from ibm_migration.app.models import panel_of
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base import Engine
@@ -37,7 +38,11 @@ class Dials:
     """Where a tab's sliders stand. They outlive a Reset."""
 
     def __init__(self, base: Scenario) -> None:
-        self.base, self.knobs, table = base, panel_of(base).knobs(base), base.as_table()
+        self.base, self.knobs, table = (
+            base,
+            climate_knobs(base) + panel_of(base).knobs(base),
+            base.as_table(),
+        )
         self.planned = {knob.key: get_key(table, knob.key) for knob in self.knobs}
         self.values = dict(self.planned)
 

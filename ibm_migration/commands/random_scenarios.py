@@ -49,11 +49,18 @@ def random_scenario(seed: int, number: int) -> Scenario:
         if table["model"] == "salmonid":
             table["harvest"][0]["place"] = dice.one_of("river", "coast", "sea")
             table["harvest"][0]["outcome_sd"] = dice.one_of(0, 0.3)
+            if "growth" in table and dice.chance(0.6):
+                table["harvest"][0]["by_length"] = {
+                    "shape": "gillnet",
+                    "mesh": dice.between(80, 160),
+                }
             if dice.chance(0.4):
                 rule = [[0, 0], [dice.around(300, 3000), table["harvest"][0].pop("rate")]]
                 table["harvest"][0] |= {"rule": rule, "forecast_sd": dice.one_of(0, 0.4)}
     if dice.chance(0.4):
         table["environment"] = [_change(dice, table["years"]) | {"parameter": varying}]
+    if number % 3 == 0 and dice.chance(0.4):
+        table |= _climate(dice, varying)
     if dice.chance(0.1):
         table["disturbances"] = [{"year": 60, "survival": dice.between(0.1, 0.6)}]
     scenario = load(table)
@@ -88,6 +95,15 @@ def _change(dice: Dice, years: int) -> Table:
         {"kind": "trend", "from_year": 10, "until_year": years, "factor": factor},
         {"kind": "catastrophe", "probability": 0.05, "factor": factor / 2},
     )
+
+
+def _climate(dice: Dice, rate: str) -> Table:
+    monthly = [2, 2, 4, 6, 9, 12, 15, 15, 11, 7, 4, 2]
+    curve = {"shape": "logistic", "midpoint": dice.between(15, 20), "slope": -0.4}
+    return {
+        "drivers": [{"name": "temperature", "monthly": monthly, "shift": dice.between(0, 3)}],
+        "responses": [{"driver": "temperature", "parameter": rate, "curve": curve}],
+    }
 
 
 def _share_trait(dice: Dice, inheritance: Table) -> Table:
@@ -197,6 +213,35 @@ def _path(dice: Dice, first_survival: float) -> Table:
     }
 
 
+def _logistic(dice: Dice, midpoint: float) -> Table:
+    return {"shape": "logistic", "midpoint": midpoint, "slope": dice.around(2, 20) / midpoint}
+
+
+def _give_lengths(dice: Dice, table: Table) -> None:
+    table["growth"] = {"fry_length": 100, "cv": dice.between(0.08, 0.3)}
+    if dice.chance(0.6):
+        table["growth"]["cost"] = dice.between(0.2, 0.6)
+        table.setdefault("traits", {})["growth"] = {"heritability": dice.between(0.1, 0.4)}
+    for name, asymptote in {"parr": 250, "migrant": 900, "resident": 400}.items():
+        crowding = dice.one_of(0, 0, dice.around(1e-5, 1e-4))
+        table[name]["growth"] = {
+            "asymptote": asymptote,
+            "k": dice.between(0.2, 0.6),
+            "crowding": crowding,
+        }
+    for name, usual in {"migrant": 450, "resident": 230}.items():
+        curves = {"fecundity": {"shape": "power", "a": usual**-2.0, "b": 2}}
+        if len(table[name]["survival"]) > 1 and dice.chance(0.6):
+            del table[name]["maturity"]
+            curves["maturity"] = _logistic(dice, usual)
+        if dice.chance(0.3):
+            curves["survival"] = {"shape": "points", "x": [60, 200], "y": [0.6, 1]}
+        table[name]["by_length"] = curves
+    table["parr"]["by_length"] = dice.one_of({}, {"phi": _logistic(dice, 90)})
+    if "smolt_ages" not in table["parr"] and dice.chance(0.3):
+        table["parr"]["by_length"]["smolting"] = _logistic(dice, 130)
+
+
 def _salmonid(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     age = dice.one_of(1, 1, 2)
     table: Table = {
@@ -228,6 +273,8 @@ def _salmonid(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
         table["traits"] = {"x": trait | {"initial": dice.between(0, 2)}}
     else:
         table["traits"] = {genes: trait | dice.one_of({}, {"sex_correlation": 0.5})}
+    if dice.chance(0.4):
+        _give_lengths(dice, table)
     return table, dice.one_of("fry.survival", "migrant.survival.0"), ("all", "migrant")
 
 

@@ -21,7 +21,7 @@ from ibm_migration.support.progress import progress_bar
 _FILES = (
     "scenario.toml", "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",
     "invasions.csv", "darwinian.csv", "reporters.csv", "agent_reporters.csv", "individuals.csv",
-    "markers.gen", "markers.vcf", *folders.REPORT,
+    "lengths.csv", "responses.csv", "markers.gen", "markers.vcf", *folders.REPORT,
 )  # fmt: skip
 MOST_ROWS = 30_000_000  # of the time series, which a run holds in memory
 

@@ -28,6 +28,9 @@ _EFFORT = {
     "dam-removal": (1, 8),
     "mixed-stock": (1, 16),  # its rule is in fish
     "dams-and-hatchery": (1, 24),  # and so is this one's
+    "gillnet": (6, 12),
+    "warming-stream": (2, 6),
+    "critical-size": (1, 50),
     "teno": (6, 16),
 }
 # Preset, quantity, settings, scales.

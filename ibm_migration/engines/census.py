@@ -9,6 +9,8 @@ from ibm_migration.biology.world import Ledger
 from ibm_migration.engines.distribution import Distribution
 from ibm_migration.engines.models import model_of
 from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.scenario.responses import exposures
+from ibm_migration.scenario.schedule import Schedule
 
 _BINS = 50
 _LANES = np.uint64(4)  # counters per bin, so that one fish need not wait for the last
@@ -41,7 +43,19 @@ class Census:
             self._histograms.append(self.histogram(model))
 
     def reports(self, model: Any) -> Reports:
-        return dict(self._samples)
+        responses = {"responses": self._responses(model.schedule)} if model.schedule.factors else {}
+        return self._samples | responses
+
+    def _responses(self, schedule: Schedule) -> dict[str, list[Any]]:
+        scenario, years = self._scenario, np.arange(1, self._years)
+        table: dict[str, list[Any]] = {"year": [], "site": [], "parameter": [], "factor": []}
+        for exposure, factors in zip(exposures(scenario), schedule.factors, strict=True):
+            for site, own in zip(exposure.sites, factors.T, strict=True):
+                table["year"] += scenario.calendar(years).tolist()
+                table["site"] += [scenario.sites[site]] * len(years)
+                table["parameter"] += [exposure.response.parameter] * len(years)
+                table["factor"] += own[years].tolist()
+        return table
 
     def histogram(self, model: Any) -> np.ndarray:
         """The trait's present distribution, by site and bin."""

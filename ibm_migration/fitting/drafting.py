@@ -140,8 +140,8 @@ def _hatchery(fit: RiverFit) -> Iterator[str]:
     pairs = max(round(fit.stock.spawners.median() * _BROODSTOCK_SHARE / 2), 1)
     hatchery = {"river": fit.stock.name, "broodstock": 2 * pairs, "survival": 0.8}
     hatchery |= {"smolts": 2000 * pairs, "set": {"migrant.survival.0": USUAL_SMOLT_RETURN}}
-    yield "#\n# The wild fish here have all their deaths behind them at age 1, and hatchery smolts"
-    yield "# have not. So give these their own smolt-to-adult return, from tags if you have them."
+    yield "# # The wild fish here have all their deaths behind them at age 1, and hatchery smolts"
+    yield "# # have not. So give these their own smolt-to-adult return, from tags if you have them."
     yield '# [[options]]\n# name = "A hatchery"'
     yield f"# set = {toml_value({'hatcheries': [hatchery]})}"
 

@@ -18,6 +18,8 @@ from ibm_migration.support.printing import EMPTY, interval, number
 _KEY = ["option", "quantity"]
 _ACROSS = 3  # panels
 
+_NEITHER = ("phi", "age_female", "length_female")  # better nor worse for being higher
+
 
 def write_comparison_report(found: Comparison, folder: Path) -> None:
     scenario = found.scenario
@@ -63,7 +65,7 @@ def _futures(found: Comparison) -> Table:
         if key not in gaps.index or not gaps.loc[key, "pairs"]:
             return text
         better, worse = gaps.loc[key, ["chance_better", "chance_worse"]]
-        words = ("higher", "lower") if key[1] in ("phi", "age_female") else ("better", "worse")
+        words = ("higher", "lower") if key[1] in _NEITHER else ("better", "worse")
         return f"{text}\n{words[0]} in {better:.0%}, {words[1]} in {worse:.0%}"
 
     rows = [

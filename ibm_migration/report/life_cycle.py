@@ -1,5 +1,6 @@
 """The salmonid life cycle as a diagram, with a scenario's own numbers."""
 
+import textwrap
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -94,9 +95,14 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
 
 def _rates_of(path: LifeHistory) -> Iterator[str]:
     yield f"survival by year {_by_sex(path.survival)}"
-    if path.years > 1:
+    if path.years > 1 and path.maturity:
         yield f"maturity {_by_sex(path.maturity)}"
-    yield f"eggs {_listed(path.fecundity)}"
+    if not (path.by_length.fecundity and set(path.fecundity) == {1}):
+        yield f"eggs {_listed(path.fecundity)}"
+    if path.growth:
+        yield f"grow toward {path.growth.asymptote:.0f} mm, K {_listed(path.growth.k)}"
+    if curves := [key.replace("_", " ") for key, curve in path.by_length if curve]:
+        yield textwrap.fill(f"by length: {', '.join(curves)}", 44)
     if set(path.male_success) != {1}:
         yield f"male success {_listed(path.male_success)}"
     if isinstance(path, SeaLife) and any(path.sea_crowding or ()):

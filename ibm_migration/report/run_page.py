@@ -1,10 +1,12 @@
 """The report of a run: the finding first, the verdicts, then the model's figures."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ibm_migration.report.models import figures_of
 from ibm_migration.report.page import VERDICTS, Table, write_page
+from ibm_migration.report.responses import response_plates
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.result import Result
 from ibm_migration.support.printing import interval, number
@@ -48,7 +50,10 @@ def write_run_report(result: Result, folder: Path) -> None:
     )
     write_page(
         folder,
-        figures_of(scenario).plates(scenario, result),
+        chain(
+            figures_of(scenario).plates(scenario, result),
+            response_plates(scenario, result.histories[0].schedule),
+        ),
         title=scenario.title or f"A run of the {scenario.model} model",
         subtitle=f"{scenario.replicates:,} replicate{'s' if scenario.replicates > 1 else ''} of "
         f"{scenario.years:,} years at scale {scenario.scale:,g}, seed {scenario.seed}. "

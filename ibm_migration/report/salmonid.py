@@ -1,62 +1,28 @@
 """Figures of the salmonid model. A scenario gets only those that it uses."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from ibm_migration.analysis.history import History
 from ibm_migration.analysis.judge import Yearly, finite_mean, total
-from ibm_migration.analysis.limits import projection_for, representative
-from ibm_migration.analysis.salmonid import hatchery_shares, weighted
+from ibm_migration.analysis.salmonid import hatchery_shares
 from ibm_migration.analysis.salmonid_genes import drift_prediction
-from ibm_migration.analysis.windows import summary_years
+from ibm_migration.analysis.salmonid_means import weighted
 from ibm_migration.reference.epochs import final_epoch
-from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid import prediction
 from ibm_migration.reference.salmonid.evolution import two_sex_ess
 from ibm_migration.report import style
 from ibm_migration.report.attractors import attractor_strips, outcome_bars
 from ibm_migration.report.life_cycle import life_cycle
 from ibm_migration.report.rivers import MOST_NAMED, draw_rivers
-from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, legend_above, new_figure
+from ibm_migration.report.salmonid_drawn import SEX_COLOURS, Drawn
+from ibm_migration.report.salmonid_lengths import length_plates
+from ibm_migration.report.style import PREDICTED, Plate, legend_above, new_figure
 from ibm_migration.report.watershed_map import draw_map
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.study.result import Result
-
-SEX_COLOURS = (style.RED, style.BLUE)
-
-
-class _Drawn:
-    """The replicates that figures show, and the projection beside them."""
-
-    def __init__(self, scenario: SalmonidScenario, result: Result) -> None:
-        self.scenario, self.histories = scenario, representative(scenario, result.histories)
-        self.first: History = self.histories[0]
-        self.projected = projection_for(scenario, self.first)
-        self.years = summary_years(scenario, final_epoch(scenario))
-        self.note = f"{style.band_note(len(self.histories))} Dotted: the projection."
-
-    def lines(
-        self, axes: Axes, label: str, lines: dict[str, tuple[Yearly, str]], **limits: Any
-    ) -> None:
-        for name, (yearly, shade) in lines.items():
-            style.band(axes, [yearly(history.series) for history in self.histories], shade, name)
-            if self.projected:
-                path = yearly(self.projected)
-                axes.plot(
-                    np.flatnonzero(np.isfinite(path)),
-                    path[np.isfinite(path)],
-                    **style.like(PROJECTED, linewidth=1.1),
-                )
-        axes.set(ylabel=label, **limits)
-
-    def late(self, series: Series, column: str) -> np.ndarray:
-        """Each river's mean after burn-in."""
-        return finite_mean(series[column][self.years].astype(float))
 
 
 def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] | None:
@@ -68,7 +34,7 @@ def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] 
 
 
 def plates(scenario: SalmonidScenario, result: Result) -> Iterator[Plate]:
-    drawn = _Drawn(scenario, result)
+    drawn = Drawn(scenario, result)
     yield life_cycle(scenario, drawn.first, drawn.projected)
     if scenario.drainage():
         yield _maps(drawn)
@@ -81,6 +47,8 @@ def plates(scenario: SalmonidScenario, result: Result) -> Iterator[Plate]:
         yield _ages(drawn)
     if scenario.longest_wait:
         yield _smolts(drawn)
+    if scenario.growth:
+        yield from length_plates(drawn)
     if scenario.genes:
         yield _genes(drawn)
     if scenario.hatcheries:
@@ -95,7 +63,7 @@ def plates(scenario: SalmonidScenario, result: Result) -> Iterator[Plate]:
         yield outcome_bars(result)
 
 
-def _maps(drawn: _Drawn) -> Plate:
+def _maps(drawn: Drawn) -> Plate:
     scenario, sources = (
         drawn.scenario,
         {"Simulated": drawn.first.series, "Projected": drawn.projected},
@@ -120,7 +88,7 @@ def _maps(drawn: _Drawn) -> Plate:
     return Plate("map", "The watershed", caption, figure)
 
 
-def _phi(drawn: _Drawn) -> Plate:
+def _phi(drawn: Drawn) -> Plate:
     (figure, axes), scenario = new_figure(), drawn.scenario
     lines = {
         f"{s}s": (weighted(f"phi_{s}", "choosers"), c)
@@ -136,7 +104,7 @@ def _phi(drawn: _Drawn) -> Plate:
     )
 
 
-def _spawners(drawn: _Drawn) -> Plate:
+def _spawners(drawn: Drawn) -> Plate:
     scenario = drawn.scenario
     paths = [name for index, name in enumerate(scenario.MORPHS) if scenario.takes(index)]
     figure, panels = new_figure(
@@ -162,7 +130,7 @@ def _catches(scenario: SalmonidScenario) -> dict[str, tuple[Yearly, str]]:
     return {place: (total(f"catch_{place}"), colours[place]) for place in scenario.fished_places}
 
 
-def _smolts(drawn: _Drawn) -> Plate:
+def _smolts(drawn: Drawn) -> Plate:
     figure, (numbers, ages) = new_figure(1, 2, height=3.2)
     lines = {"smolts": (total("smolts"), style.BLUE)}
     if drawn.scenario.has_mature_parr:
@@ -175,7 +143,7 @@ def _smolts(drawn: _Drawn) -> Plate:
     return Plate("smolts", "Those that wait in the river", drawn.note, figure)
 
 
-def _rivers(drawn: _Drawn) -> Plate:
+def _rivers(drawn: Drawn) -> Plate:
     scenario, series, projected = drawn.scenario, drawn.first.series, drawn.projected
     columns = {"spawners": "Spawners"} | (
         {"phi": "φ"} if prediction.has_two_paths(scenario) else {}
@@ -197,7 +165,7 @@ def _rivers(drawn: _Drawn) -> Plate:
     return Plate("rivers", "Each river through time", f"Replicate {drawn.first.replicate}.", figure)
 
 
-def _ages(drawn: _Drawn) -> Plate:
+def _ages(drawn: Drawn) -> Plate:
     (figure, (bars, means)), scenario = new_figure(1, 2), drawn.scenario
     for path, s, year, name in scenario.age_columns:
         kinds = [(p, x) for p in range(2) if scenario.takes(p) for x in range(2)]
@@ -226,7 +194,7 @@ def _ages(drawn: _Drawn) -> Plate:
     return Plate("ages", "Spawners by age, sex and path", caption, figure)
 
 
-def _genes(drawn: _Drawn) -> Plate:
+def _genes(drawn: Drawn) -> Plate:
     figure, axes = new_figure(height=3.2)
     lines = {
         style.literal(gene.name): (weighted(f"frequency_{gene.name}", "fry"), style.colour(index))
@@ -238,7 +206,7 @@ def _genes(drawn: _Drawn) -> Plate:
     return Plate("genes", "Major genes", drawn.note, figure)
 
 
-def _hatchery(drawn: _Drawn) -> Plate:
+def _hatchery(drawn: Drawn) -> Plate:
     (figure, axes), scenario = new_figure(height=3.2), drawn.scenario
     colours = {"pHOS": style.ORANGE, "pNOB": style.GREEN, "PNI": style.BLUE}
     lines = {name: (yearly, colours[name]) for name, yearly in hatchery_shares(scenario).items()}
@@ -250,7 +218,7 @@ def _hatchery(drawn: _Drawn) -> Plate:
     return Plate("hatchery", "The hatchery's influence", caption, figure)
 
 
-def _local_trait(drawn: _Drawn) -> Plate:
+def _local_trait(drawn: Drawn) -> Plate:
     (figure, (means, fitness)), scenario = new_figure(1, 2), drawn.scenario
     schedule, projected = drawn.first.schedule, drawn.projected
     if 1 < len(scenario.sites) <= MOST_NAMED:
@@ -286,7 +254,7 @@ def _local_trait(drawn: _Drawn) -> Plate:
     return Plate("local-trait", "Local adaptation", caption, figure)
 
 
-def _diversity(drawn: _Drawn) -> Plate:
+def _diversity(drawn: Drawn) -> Plate:
     scenario = drawn.scenario
     columns = {"heterozygosity": "Heterozygosity within rivers"}
     if len(scenario.sites) > 1:

@@ -16,6 +16,7 @@ from ibm_migration.scenario.declarations import (
     Varies,
     keys_of,
 )
+from ibm_migration.scenario.drivers import Driver, Response
 from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.events import Disturbance, Harvest, InRivers, Introduction
 from ibm_migration.scenario.fields import (
@@ -40,6 +41,7 @@ ModelName = Literal["migration", "lifespan", "adaptation", "salmonid"]
 Span = tuple[int, int | None, bool]  # first and last year, and whether it keeps a stock from rest
 
 _LISTS = ("introductions", "disturbances", "harvest", "environment")
+_CLIMATE = ("drivers", "responses")
 
 
 class Start(Settings):
@@ -110,6 +112,8 @@ class Scenario(Settings):
     disturbances: tuple[Disturbance, ...] = ()
     harvest: tuple[Harvest, ...] = ()
     environment: tuple[Change, ...] = ()
+    drivers: tuple[Driver, ...] = ()
+    responses: tuple[Response, ...] = ()
     options: Annotated[tuple[Option, ...], Bookkeeping()] = ()
 
     @classmethod
@@ -208,12 +212,12 @@ class Scenario(Settings):
     @cached_property
     def locals(self) -> tuple[Self, ...]:
         """Each river by itself: its own size and rates, and nothing happening to it."""
-        left_out = {*_LISTS, "rivers", "straying", "options"}
+        left_out = {*_LISTS, *_CLIMATE, "rivers", "straying", "options"}
         shared = self.model_dump(mode="json", exclude_none=True, exclude=left_out)
         return tuple(self._local(site, shared) for site in range(len(self.sites)))
 
     def local_changes(self, site: int) -> dict[str, Any]:
-        changes: dict[str, Any] = {key: [] for key in (*_LISTS, "rivers")}
+        changes: dict[str, Any] = {key: [] for key in (*_LISTS, *_CLIMATE, "rivers")}
         changes["straying"] = {"rate": self.straying.rate}
         if self.start.fish:
             changes["start.fish"] = [self.start.fish[site]]
@@ -228,6 +232,20 @@ class Scenario(Settings):
         except (ValidationError, KeyProblem) as error:
             key, problem = first_problem(error, type(self))
             raise KeyProblem(f"rivers.{site}.set.{key}", problem) from None
+
+    def with_keys(self, changes: dict[str, Any]) -> Self:
+        """A river by itself, with other values."""
+        return self.model_validate(with_changes(self.as_table(), changes), context={"local": True})
+
+    @cached_property
+    def rate_kinds(self) -> dict[str, RateKind]:
+        """Of all that the environment can change."""
+        return self.RATES | {driver.shift_key: "real" for driver in self.drivers}
+
+    @property
+    def changing(self) -> list[Change | Response]:
+        """All that makes rates differ from those typed."""
+        return [*self.environment, *self.responses]
 
     def rate(self, key: str) -> Any:
         value = self
@@ -256,6 +274,8 @@ class Scenario(Settings):
         for key in _LISTS:
             if planned := [item for item in table.pop(key, []) if not item.get("live")]:
                 table[key] = planned
+        for driver in table.get("drivers", []):
+            driver.pop("how_read", None)
         return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()[:32]
 
     def check_model(self) -> None:
@@ -327,7 +347,7 @@ class Scenario(Settings):
             _ = self.locals  # validates each river's own values
 
     def _check_events(self) -> None:
-        for key in _LISTS:
+        for key in (*_LISTS, *_CLIMATE):
             for index, item in enumerate(getattr(self, key)):
                 for name in item.rivers or ():
                     if name not in self.sites:

@@ -24,6 +24,7 @@ def final_conditions(scenario: AnyScenario, years: int) -> AnyScenario | None:
             changes.append(change.model_copy(update=_ALWAYS | _repeating(change, last)))
     harvest = [one.model_copy(update=_ALWAYS) for one in scenario.plan.harvest if one.covers(last)]
     update = {"environment": tuple(changes), "harvest": tuple(harvest), "years": years}
+    update["drivers"] = tuple(one.model_copy(update={"repeat": True}) for one in scenario.drivers)
     return scenario.replaced(**update, introductions=(), disturbances=(), first_year=None)
 
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.support.errors import suggest
 
 SEXES = ("female", "male")
 RESET = "default"  # as a value, removes the key
@@ -59,7 +60,7 @@ Dotted = Annotated[dict[str, Any], AfterValidator(lambda table: dict(flatten(tab
 
 
 def get_key(table: Any, key: str) -> Any:
-    for part in _parts(table, key):
+    for part in _parts(table, _by_position(table, key)[0]):
         if isinstance(table, dict) and part not in SEXES and set(table) == set(SEXES):
             table = table[SEXES[0]]  # a part of a value by sex
         table = table[int(part)] if isinstance(table, list | tuple) else table[part]
@@ -69,9 +70,21 @@ def get_key(table: Any, key: str) -> Any:
 def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     changed: dict[str, Any] = plain(table)
     for given, value in changes.items():
-        for key in _for_each_sex(changed, given):
-            _set(changed, key, value)
+        for placed in _by_position(changed, given):
+            for key in _for_each_sex(changed, placed):
+                _set(changed, key, value)
     return changed
+
+
+def _by_position(table: Any, key: str) -> list[str]:
+    """`drivers.temperature.shift` stands for that of each driver with this name."""
+    name, *rest = split_key(key)
+    if name != "drivers" or not rest or rest[0].isdecimal() or not table.get(name):
+        return [key]
+    names = [isinstance(one, dict) and one.get("name") for one in table[name]]
+    if rest[0] not in names:
+        raise KeyProblem(key, f"unknown driver. {suggest(rest[0], list(map(str, names)))}")
+    return [".".join([name, str(n), *rest[1:]]) for n, one in enumerate(names) if one == rest[0]]
 
 
 def _for_each_sex(table: dict[str, Any], key: str) -> list[str]:

@@ -11,7 +11,7 @@ from ibm_migration.scenario.schedule import target_of
 def can_change_live(scenario: Scenario, key: str) -> bool:
     parts = split_key(key)
     rate = ".".join(part for part in parts if not part.isdecimal())
-    return rate == "harvest.rate" or rate in scenario.RATES
+    return rate == "harvest.rate" or rate in scenario.rate_kinds
 
 
 def dated(scenario: Scenario, key: str, old: float, new: float, year: int) -> dict[str, Any]:
@@ -33,7 +33,7 @@ def dated(scenario: Scenario, key: str, old: float, new: float, year: int) -> di
     )
     if not is_planned and ("rivers" in step or not differs_by_river):
         step["value"] = new
-    elif scenario.RATES[rate] == "real" or old == 0:
+    elif scenario.rate_kinds[rate] == "real" or old == 0:
         step["shift"] = new - old
     else:
         step["factor"] = new / old

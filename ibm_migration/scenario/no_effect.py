@@ -8,7 +8,7 @@ import numpy as np
 from ibm_migration.scenario.base import NoEffect, Scenario
 from ibm_migration.scenario.keys import split_key
 from ibm_migration.scenario.routes import stray_routes
-from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of
+from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of, typed_rates
 
 _OVERRIDDEN = "every river sets its own value"
 
@@ -75,7 +75,14 @@ def keys_without_effect(scenario: Scenario) -> dict[str, str]:
             if reason := _reason_for(key, ineffective):
                 ineffective[f"rivers.{site}.set.{key}"] = reason
     return (
-        dict([*_overridden(scenario), *_changes(scenario, ineffective), *_undated(scenario)])
+        dict(
+            [
+                *_overridden(scenario),
+                *_changes(scenario, ineffective),
+                *_undated(scenario),
+                *_climate(scenario, ineffective),
+            ]
+        )
         | ineffective
     )
 
@@ -100,6 +107,20 @@ def _overridden(scenario: Scenario) -> NoEffect:
     for key in dict.fromkeys(key for river in scenario.rivers for key in river.set):
         if all(river.set.keys() & _and_above(key) for river in scenario.rivers):
             yield key, _OVERRIDDEN
+
+
+def _climate(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
+    for index, driver in enumerate(scenario.drivers):
+        if all(response.driver != driver.name for response in scenario.responses):
+            for place in (index, driver.name):
+                yield f"drivers.{place}", "no response names it"
+        if driver.monthly:
+            yield f"drivers.{index}.repeat", "monthly means always repeat"
+    for index, response in enumerate(scenario.responses):
+        if reason := _reason_for(response.parameter, ineffective):
+            yield f"responses.{index}", f"nor has {response.parameter}, since {reason}"
+        elif not np.any(typed_rates(scenario)[target_of(response)[0]]):
+            yield f"responses.{index}", f"{response.parameter} is 0, and a response only multiplies"
 
 
 def _undated(scenario: Scenario) -> NoEffect:
@@ -154,6 +175,8 @@ def _changes_nothing(scenario: Scenario, index: int) -> bool:
     if change.factor == 1 or change.shift == 0 or change.sd == 0:
         return False  # switched off on purpose, as at one end of a sweep
     planned = make_schedule(scenario)
+    if key in planned.shifts:
+        return False
     rates = planned.yearly.get(key, planned.base[key][None])
     if change.is_random:
         cells: Any = np.ix_(
@@ -171,8 +194,9 @@ def _changes_nothing(scenario: Scenario, index: int) -> bool:
 def input_notes(scenario: Scenario) -> list[str]:
     """All that a user should know of how the scenario was understood."""
     read = [
-        f"environment.{index}: {change.how_read}"
-        for index, change in enumerate(scenario.environment)
+        f"{name}.{index}: {change.how_read}"
+        for name in ("environment", "drivers")
+        for index, change in enumerate(getattr(scenario, name))
         if change.how_read
     ]
     if scenario.how_read:

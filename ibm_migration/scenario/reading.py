@@ -17,7 +17,7 @@ from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.problems import first_problem, unknown_key
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.reach_table import with_reaches_read
-from ibm_migration.scenario.schedule import check_environment
+from ibm_migration.scenario.schedule_checks import check_environment
 from ibm_migration.sheets.text import CODE_PAGE_NOTE, decode, in_a_code_page, read_bytes
 from ibm_migration.support.errors import UNNAMED, InputError, suggest
 
@@ -69,6 +69,8 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
 
 def _validated(table: Mapping[str, Any], context: dict[str, Any]) -> Scenario:
     span = {key: table.get(key) for key in ("first_year", "years")}  # series files need them
+    rivers = table.get("rivers") if isinstance(table.get("rivers"), list) else ()
+    span["rivers"] = [str(one.get("name")) for one in rivers or () if isinstance(one, dict)]
     scenario = _settings_for(table).model_validate(table, context=context | span)
     check_environment(scenario)
     return scenario

@@ -2,29 +2,30 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from functools import lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ibm_migration.scenario.base import Scenario
 from ibm_migration.scenario.declarations import RateKind
+from ibm_migration.scenario.drivers import Response
 from ibm_migration.scenario.environment import AMOUNTS, Change
-from ibm_migration.scenario.fields import MOST_EGGS, KeyProblem
+from ibm_migration.scenario.fields import MOST_EGGS
 from ibm_migration.scenario.keys import SEXES, split_key
 from ibm_migration.scenario.noise import (
     bounded_walk,
-    check_by_river,
     fishing_errors,
     own_stream,
     unit_errors,
     unit_noise,
 )
+from ibm_migration.scenario.responses import Exposure, exposures
 from ibm_migration.scenario.routes import stray_routes
-from ibm_migration.support.errors import suggest
 
 Rates = dict[str, np.ndarray]  # by dotted key; the first axis is the river
-_BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, MOST_EGGS), "real": (-np.inf, np.inf)}
-_MOST_VALUES = 200_000_000
+BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, MOST_EGGS), "real": (-np.inf, np.inf)}
+AnyScenario = TypeVar("AnyScenario", bound=Scenario)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Schedule:
     base: Rates
     yearly: Rates  # only the keys that change, with the year as an extra first axis
     fishing_errors: dict[int, np.ndarray] = field(default_factory=dict)  # by position in `harvest`
+    shifts: Rates = field(default_factory=dict)  # of each driver, by year and river
+    factors: tuple[np.ndarray, ...] = ()  # of each exposure, by year and its rivers
 
     def errors_in(self, year: int) -> dict[int, np.ndarray]:
         """For each fishery with errors: its factors on the run and on the rate's odds, by river."""
@@ -46,11 +49,41 @@ class Schedule:
         }
 
 
-def base_rates(scenario: Scenario) -> Rates:
+def typed_rates(scenario: Scenario) -> Rates:
+    """Before any response."""
     rates = {key: np.array(scenario.rates_by_river(key), dtype=float) for key in scenario.RATES}
     rates["scale"] = np.array([local.scale for local in scenario.locals]) / scenario.fraction
     rates["straying.rate"] = stray_routes(scenario)[0]
     return rates
+
+
+def base_rates(scenario: Scenario) -> Rates:
+    """Those under which the founders have lived: each response is at its mean."""
+    rates = typed_rates(scenario)
+    for exposure in exposures(scenario):
+        table = rates[target_of(exposure.response)[0]][None]
+        _respond(scenario, table, exposure, np.full((1, 1), exposure.usual_factor))
+    return rates
+
+
+@lru_cache(maxsize=64)
+def rivers_at_start(scenario: AnyScenario) -> tuple[AnyScenario, ...]:
+    """Each river by itself, with the base rates. For the models whose start is in closed form."""
+    keys = {target_of(one)[0] for one in scenario.responses} - {*scenario.BY_RIVER, "straying.rate"}
+    rates = base_rates(scenario) if keys else {}
+    return tuple(
+        river.with_keys({key: rates[key][site] for key in keys}) if keys else river
+        for site, river in enumerate(scenario.locals)
+    )
+
+
+def _respond(
+    scenario: Scenario, rates: np.ndarray, exposure: Exposure, factors: np.ndarray
+) -> None:
+    """Multiplies the rates, which go by year and river first."""
+    cells = cells_of(scenario, exposure.response, rates.shape[2:])
+    concerned: Any = np.ix_(np.array(exposure.sites), cells)
+    rates.reshape(*rates.shape[:2], -1)[:, *concerned] *= factors[:, :, None]
 
 
 def make_schedule(
@@ -60,54 +93,95 @@ def make_schedule(
 
     `typical` weather has exactly the stated mean, variance and share of catastrophes.
     """
-    base = base_rates(scenario)
+    typed, changes = typed_rates(scenario), list(enumerate(scenario.plan.environment))
+    of_drivers = [pair for pair in changes if pair[1].parameter.startswith("drivers.")]
+    of_rates = [pair for pair in changes if not pair[1].parameter.startswith("drivers.")]
     yearly: Rates = {}
+    shifts = {key: _in_every_year(scenario, one) for key, one in base_shifts(scenario).items()}
+
+    def apply(chosen: list[tuple[int, Change]], tables: Rates, at_random: bool) -> None:
+        for index, change in chosen:
+            if change.is_random == at_random and _takes_place(scenario, change, seeds, typical):
+                key = target_of(change)[0]
+                if key not in tables:
+                    tables[key] = _in_every_year(scenario, typed[key])
+                _apply(scenario, index, tables[key], seeds, typical)
+
     # Chance acts on top of what is planned.
-    for index, change in sorted(
-        enumerate(scenario.plan.environment), key=lambda it: it[1].is_random
-    ):
-        if (change.is_random and seeds is None) or change.from_year > scenario.years:
-            continue
-        if change.kind == "uncertainty" and (typical or not scenario.uncertain):
-            continue
-        key = target_of(change)[0]
-        if key not in yearly:
-            yearly[key] = np.repeat(base[key][None], scenario.years + 1, axis=0)
-        table = yearly[key].reshape(scenario.years + 1, len(scenario.sites), -1)
-        sites = scenario.sites_of(change)
-        concerned: Any = np.ix_(np.array(sites), cells_of(scenario, change, base[key].shape[1:]))
-        if change.kind == "uncertainty" and seeds is not None:
-            errors = unit_errors(scenario.environment, index, seeds, len(sites))
-            deviation = errors[None] * np.array(change.sd_by_river or change.sd)
-            changed = _with_deviation(table[:, *concerned], scenario.RATES[key], deviation)
-        elif change.is_random and seeds is not None:
-            own = own_stream(seeds, index)
-            changed = _by_chance(table[:, *concerned], change, scenario.RATES[key], own, typical)
-        else:
-            changed = _as_planned(
-                table[:, *concerned],
-                change,
-                [scenario.sites[i] for i in sites],
-                scenario.RATES[key],
-            )
-        last = (
-            None if change.kind == "trend" or change.until_year is None else change.until_year + 1
-        )
-        years = slice(max(change.from_year, 0), last)
-        table[years, *concerned] = changed[years]
+    apply(of_drivers, shifts, at_random=False)
+    apply(of_drivers, shifts, at_random=True)
+    apply(of_rates, yearly, at_random=False)
+    factors = []
+    for exposure in exposures(scenario):
+        key = target_of(exposure.response)[0]
+        own = exposure.factors(shifts[exposure.driver.shift_key][1:, exposure.sites])
+        factors.append(np.vstack([np.full(own.shape[1], exposure.usual_factor), own]))
+        rates = yearly.setdefault(key, _in_every_year(scenario, typed[key]))
+        _respond(scenario, rates, exposure, factors[-1])
+        if seeds is not None:  # what is planned has been checked
+            rates.clip(*BOUNDS[scenario.RATES[key]], out=rates)
+    apply(of_rates, yearly, at_random=True)
     shape = scenario.years + 1, len(scenario.sites)
     in_fishing = {} if seeds is None else fishing_errors(scenario.plan.harvest, seeds, shape)
-    return Schedule(base, yearly, in_fishing)
+    base = base_rates(scenario) if factors else typed
+    return Schedule(base, yearly, in_fishing, shifts, tuple(factors))
 
 
-def target_of(change: Change) -> tuple[str, list[str]]:
+def base_shifts(scenario: Scenario) -> Rates:
+    shifts: Rates = {}
+    for driver in scenario.drivers:
+        own = shifts.setdefault(driver.shift_key, np.zeros(len(scenario.sites)))
+        own[scenario.sites_of(driver)] = driver.shift
+    return shifts
+
+
+def _in_every_year(scenario: Scenario, rates: np.ndarray) -> np.ndarray:
+    return np.repeat(rates[None], scenario.years + 1, axis=0)
+
+
+def _takes_place(
+    scenario: Scenario, change: Change, seeds: np.random.SeedSequence | None, typical: bool
+) -> bool:
+    if (change.is_random and seeds is None) or change.from_year > scenario.years:
+        return False
+    return change.kind != "uncertainty" or (scenario.uncertain and not typical)
+
+
+def _apply(
+    scenario: Scenario,
+    index: int,
+    rates: np.ndarray,
+    seeds: np.random.SeedSequence | None,
+    typical: bool,
+) -> None:
+    """Changes the rates, which go by year and river first."""
+    change = scenario.plan.environment[index]
+    kind, sites = scenario.rate_kinds[target_of(change)[0]], scenario.sites_of(change)
+    table = rates.reshape(*rates.shape[:2], -1)
+    concerned: Any = np.ix_(np.array(sites), cells_of(scenario, change, rates.shape[2:]))
+    if change.kind == "uncertainty" and seeds is not None:
+        errors = unit_errors(scenario.environment, index, seeds, len(sites))
+        deviation = errors[None] * np.array(change.sd_by_river or change.sd)
+        changed = _with_deviation(table[:, *concerned], kind, deviation)
+    elif change.is_random and seeds is not None:
+        changed = _by_chance(table[:, *concerned], change, kind, own_stream(seeds, index), typical)
+    else:
+        changed = _as_planned(
+            table[:, *concerned], change, [scenario.sites[i] for i in sites], kind
+        )
+    last = None if change.kind == "trend" or change.until_year is None else change.until_year + 1
+    years = slice(max(change.from_year, 0), last)
+    table[years, *concerned] = changed[years]
+
+
+def target_of(change: Change | Response) -> tuple[str, list[str]]:
     """The rate's key, and what follows it: a sex, a position, both or neither."""
     parts = split_key(change.parameter.removeprefix("rivers."))
     cut = next((i for i, part in enumerate(parts) if part.isdecimal() or part in SEXES), len(parts))
     return ".".join(parts[:cut]), parts[cut:]
 
 
-def cells_of(scenario: Scenario, change: Change, shape: tuple[int, ...]) -> np.ndarray:
+def cells_of(scenario: Scenario, change: Change | Response, shape: tuple[int, ...]) -> np.ndarray:
     """Which of a river's values the change concerns, flat. Raises IndexError if none."""
     (key, picks), cells = target_of(change), np.arange(math.prod(shape)).reshape(shape)
     lists = len(shape) - (key in scenario.BY_SEX)
@@ -162,7 +236,7 @@ def _by_chance(
         draws = np.where(draws[:, :1] < correlation, draws[:, 1:2], draws[:, 2:])
         draws = (draws.argsort(axis=0).argsort(axis=0) + 0.5) / years if typical else draws
         struck = draws[:, :, None] < (change.probability or 0.0)
-        return np.clip(np.where(struck, _by_amount(table, change), table), *_BOUNDS[kind])
+        return np.clip(np.where(struck, _by_amount(table, change), table), *BOUNDS[kind])
     if change.kind == "drift":
         return _with_deviation(table, kind, bounded_walk(rng, years, rivers, change))
     sd = np.array(change.sd_by_river) if change.sd_by_river else change.sd or 0.0
@@ -178,77 +252,3 @@ def _with_deviation(table: np.ndarray, kind: RateKind, deviation: np.ndarray) ->
         return table + deviation[:, :, None]
     scaled = table * np.exp(np.clip(deviation, -500, 500))[:, :, None]
     return np.minimum(scaled, MOST_EGGS) if kind == "positive" else scaled / (scaled + (1 - table))
-
-
-def check_environment(scenario: Scenario) -> None:
-    if not scenario.plan.environment:
-        return
-    base = base_rates(scenario)
-    for index, change in enumerate(scenario.plan.environment):
-        where = f"environment.{index}"
-        key, picks = target_of(change)
-        if key not in scenario.RATES:
-            raise KeyProblem(
-                f"{where}.parameter", f"'{key}' cannot vary. {suggest(key, scenario.RATES)}"
-            )
-        try:
-            cells_of(scenario, change, base[key].shape[1:])
-        except IndexError:
-            problem = (
-                f"{key} has no stage at position {'.'.join(picks)}. Choose rivers with `rivers`"
-            )
-            raise KeyProblem(f"{where}.parameter", problem) from None
-        check_by_river(scenario.environment, index, len(scenario.sites_of(change)))
-        if base[key].size * scenario.years > _MOST_VALUES:
-            raise KeyProblem(where, "too many years and rivers to hold its yearly values")
-        low, high = _BOUNDS[scenario.RATES[key]]
-        if change.value is not None and not low <= change.value <= high:
-            raise KeyProblem(f"{where}.value", f"{key} must lie between {low:g} and {high:g}")
-        if change.values is not None:
-            _check_series(scenario, change, f"{where}.values")
-            _check_start(scenario, scenario.environment[index], f"{where}.from_year")
-    for key, table in make_schedule(scenario).yearly.items():
-        low, high = _BOUNDS[scenario.RATES[key]]
-        if len(outside := np.argwhere((table < low - 1e-12) | (table > high + 1e-12))):
-            year, site = outside[0][:2]
-            raise KeyProblem(
-                "environment",
-                f"takes {key} to {table[tuple(outside[0])]:g} in year {scenario.calendar(year)} "
-                f"(river '{scenario.sites[site]}'), outside {low:g} to {high:g}",
-            )
-
-
-def _check_series(scenario: Scenario, change: Change, where: str) -> None:
-    values = change.values or {}
-    wanted = [scenario.sites[site] for site in scenario.sites_of(change)]
-    if len(values) != 1:
-        for name in values:
-            if name.casefold() not in map(str.casefold, scenario.sites):
-                raise KeyProblem(
-                    where,
-                    f"unknown river '{name}'. To use just one of {', '.join(values)}, name it with "
-                    f"value_column. {suggest(name, scenario.sites)}",
-                )
-    if len(values) != 1 or next(iter(values)).casefold() in map(str.casefold, scenario.sites):
-        for name in wanted:
-            if name.casefold() not in map(str.casefold, values):
-                raise KeyProblem(where, f"no series for river '{name}'. Add one, or set `rivers`")
-    last = min(change.until_year or scenario.years, scenario.years)
-    needed = last - max(change.from_year, 1) + 1
-    needed = 0 if change.from_year > scenario.years else 1 if change.repeat else max(needed, 1)
-    for name, series in values.items():
-        if len(series) < needed:
-            span = f", {scenario.calendar(last - needed + 1)} to {scenario.calendar(last)}"
-            raise KeyProblem(
-                where,
-                f"the series '{name}' has {len(series)} years, but the run needs {needed}"
-                f"{'' if scenario.first_year is None else span}",
-            )
-
-
-def _check_start(scenario: Scenario, change: Change, where: str) -> None:
-    first = max(change.from_year, scenario.calendar(1))
-    if scenario.first_year is not None and (change.starts_in or 0) > first and not change.repeat:
-        raise KeyProblem(
-            where, f"the series begins in {change.starts_in}, but is needed from {first}"
-        )

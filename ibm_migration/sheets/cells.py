@@ -24,6 +24,7 @@ class Cell:
     column: int
     number: float | None = None  # set when a spreadsheet stored a true number
     month: int | None = None  # set when it stored a date
+    day: int | None = None
 
     @property
     def place(self) -> str:
@@ -111,7 +112,7 @@ def _cells(values: Values) -> list[list[Cell]]:
 
 def _cell(value: object, row: int, column: int) -> Cell:
     if isinstance(value, datetime.date):
-        return Cell(str(value.year), row, column, float(value.year), value.month)
+        return Cell(str(value.year), row, column, float(value.year), value.month, value.day)
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Cell(str(value), row, column, float(value))
     text = unicodedata.normalize("NFC", "" if value is None else str(value))

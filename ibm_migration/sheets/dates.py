@@ -1,8 +1,10 @@
 """Years and months as people write them."""
 
 import re
+from collections.abc import Sequence
 
 from ibm_migration.sheets.cells import Cell
+from ibm_migration.support.errors import InputError
 
 # Not `calendar.month_name`, which follows the machine's language.
 _MONTHS = "january february march april may june july august september october november december"
@@ -49,3 +51,14 @@ def month_of(text: str) -> int | None:
     except ValueError:
         return month_named(text)
     return int(number) if number in range(1, 13) else None
+
+
+def months_in_order(months: Sequence[int | str]) -> list[tuple[int, int]]:
+    """Each month with its year's offset: in [12, 1, 2], December is that of the year before."""
+    numbers = [month_of(str(month)) or 0 for month in months]
+    turns = [i + 1 for i in range(len(numbers) - 1) if numbers[i + 1] < numbers[i]]
+    if not all(numbers) or len(set(numbers)) < len(numbers) or len(turns) > 1:
+        raise InputError(
+            f"months: must be months from 1 to 12, in order and each once: {list(months)!r}"
+        )
+    return [(month, -(index < sum(turns))) for index, month in enumerate(numbers)]

@@ -103,7 +103,7 @@ def read_table(path: Path, reading: Reading) -> Table:
         table.rows = _data_rows(table)
         _check_headings(table)
         for column, wanted in (reading.where or {}).items():
-            _keep_rows(table, table.find(column, "where"), as_list(wanted))
+            keep_rows(table, table.find(column, "where"), as_list(wanted))
     return table
 
 
@@ -271,7 +271,7 @@ def _check_headings(table: Table) -> None:
             raise InputError(f"{filled[0].place}: '{filled[0].text}' is under no heading")
 
 
-def _keep_rows(table: Table, column: int, wanted: list[Any]) -> None:
+def keep_rows(table: Table, column: int, wanted: list[Any]) -> None:
     name, present = table.header[column].text, table.cells(column)
     for value in wanted:
         if not any(_same(cell, value) for cell in present):

@@ -7,7 +7,13 @@ from pathlib import Path
 
 from ibm_migration.sheets import headings, roles
 from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.dates import MONTH_NAMES, month_named, month_of, year_and_month
+from ibm_migration.sheets.dates import (
+    MONTH_NAMES,
+    month_named,
+    month_of,
+    months_in_order,
+    year_and_month,
+)
 from ibm_migration.sheets.headings import is_named, listed, mentions, option
 from ibm_migration.sheets.numbers import decimal_mark, missing_codes, read_number
 from ibm_migration.sheets.table import Reading, Table, as_list, read_table
@@ -142,7 +148,6 @@ def _values(
 def _chosen_months(
     entries: list[_Entry], months: Sequence[int | str] | None, counts: bool
 ) -> list[tuple[int, int]]:
-    """Each month with its year's offset: in [12, 1, 2], December is that of the year before."""
     if not any(entry.month for entry in entries):
         if months is not None:
             raise InputError("months: the file holds no months")
@@ -151,16 +156,12 @@ def _chosen_months(
         raise InputError(
             f"the file holds months. Sum them by year, or keep one with {option('where')}"
         )
-    numbers = [month_of(str(month)) or 0 for month in as_list(months)]
-    if not numbers:
+    if not as_list(months):
         raise InputError(
             "the file holds a value for each month. Name those to average, as in "
             "months = [5, 6, 7], or months = [11, 12, 1, 2, 3] for the winter before"
         )
-    turns = [i + 1 for i in range(len(numbers) - 1) if numbers[i + 1] < numbers[i]]
-    if not all(numbers) or len(set(numbers)) < len(numbers) or len(turns) > 1:
-        raise InputError(f"months: must be months from 1 to 12, in order and each once: {months!r}")
-    return [(month, -(index < sum(turns))) for index, month in enumerate(numbers)]
+    return months_in_order(as_list(months))
 
 
 def _by_year(

@@ -118,12 +118,12 @@ def point_for(
 ) -> Point:
     """`made` is the base with `changes`. What was read from files is kept with the point."""
     digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
-    if any(change.how_read for change in (*base.environment, *made.environment)):
-        changes = {
-            key: value for key, value in changes.items() if not key.startswith("environment")
-        }
-        if made.environment != base.environment:
-            changes["environment"] = made.as_table()["environment"]
+    for name in ("environment", "drivers"):
+        before, after = getattr(base, name), getattr(made, name)
+        if any(one.how_read for one in (*before, *after)):
+            changes = {key: value for key, value in changes.items() if not key.startswith(name)}
+            if after != before:
+                changes[name] = made.as_table()[name]
     if any(split_key(key)[0] == "reaches" for key in changes):
         others = (key for key in changes if split_key(key)[0] not in ("reaches", "rivers"))
         changes = {key: changes[key] for key in others} | {"rivers": made.as_table()["rivers"]}

@@ -27,7 +27,7 @@ DOES_NOT_APPLY = {
     "salmonid": {"introductions.when"},
 }
 # These are refused unless another key changes with them.
-NEVER_ALONE = {"environment.repeat"} | {
+NEVER_ALONE = {"environment.repeat", "drivers.repeat"} | {
     f"traits.phi_{pool}.{key}"
     for pool in ("migrant", "resident")
     for key in ("inheritance", "mating")

@@ -6,15 +6,14 @@ import numpy as np
 
 from ibm_migration.biology.salmonid.genetics import copies_of
 from ibm_migration.biology.salmonid.state import (
-    CLASS_WIDTH,
     GROWTH,
-    LENGTH_CLASSES,
     MIGRANT,
     Curve,
     SizedFish,
     World,
 )
 from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, LENGTH_CLASSES
 from ibm_migration.scenario.salmonid.life import MOST_AGES
 
 _FLAT, _LOGISTIC, _POWER, _POINTS, _GILLNET = range(5)
@@ -25,6 +24,8 @@ CURVE_SHAPES = {"logistic": _LOGISTIC, "power": _POWER, "points": _POINTS, "gill
 def by_length(fish: SizedFish | None, rate: int, year: int, world: World) -> float:
     """The factor on one of its rates, in this year of the curve's lists."""
     if fish is None:
+        return 1.0
+    if not world.setup[0].has_curve[fish.morph, rate]:  # far quicker than finding its row
         return 1.0
     return by_length_at(fish, fish.site, rate, year, world)
 

@@ -12,6 +12,7 @@ from ibm_migration.machinery.sampling import Binomial, Poisson
 from ibm_migration.scenario.curves import MOST_POINTS
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import MOST_GENES
+from ibm_migration.scenario.salmonid.growth import LENGTH_CLASSES
 from ibm_migration.scenario.salmonid.life import LONGEST_WAIT, MOST_AGES, MOST_YEARS
 
 MIGRANT, RESIDENT, PARR = 0, 1, 2  # a fish's `morph`
@@ -28,7 +29,6 @@ CURVE_RATES = (
     SURVIVAL, MATURING, FECUNDITY, MALE_SUCCESS, PRESPAWN_SURVIVAL, PHI, SMOLTING,
     MATURATION, PASSAGE_UP, GEAR,
 ) = range(len(CURVE_RATES))  # fmt: skip
-LENGTH_CLASSES, CLASS_WIDTH = 160, 10  # mm; the last class has all longer fish
 Pair = Annotated[np.ndarray, "f8", 2]  # by sex
 
 
@@ -192,6 +192,7 @@ class Setup:
     parr_age: Integer
     parr_wait: Truth  # otherwise fry take their path as they hatch
     migrants_wait: Truth
+    all_migrate: Truth  # and none has a condition, so that fish with a length need draw nothing
     smolts_by_length: Truth
     kelts_rest: Truth
     has_ages: Truth  # whether a path lasts more than a year
@@ -200,7 +201,8 @@ class Setup:
     has_x: Truth
     genes: Integer
     gene_for: Annotated[np.ndarray, "i8", 3]  # φ and each path's maturity; −1 if none
-    gene_for_curve: Annotated[np.ndarray, "i1", (3, len(CURVE_RATES))]  # by morph
+    has_curve: Annotated[np.ndarray, "u1", (3, len(CURVE_RATES))]  # by morph, in any river
+    gene_for_curve: Annotated[np.ndarray, "i1", (3, len(CURVE_RATES))]
     at_sea: Truth  # whether the open fishery takes immature fish too
     origins: Integer  # the open fishery's targets: a bit for wild fish, and one for hatchery-born
     selectivity: Annotated[np.ndarray, "f8", MOST_YEARS + 1]

@@ -150,18 +150,21 @@ def choose_when_of_age(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def take_path(fish: Fish, world: World, rng: Random) -> None:
+    leaves = world.setup[0].all_migrate or chooses_the_sea(fish, world, rng)
+    if not (world.setup[0].migrants_wait and leaves and not fish.hatchery):
+        enter_path(fish, leaves, world, rng)
+
+
+@rule
+def chooses_the_sea(fish: Fish, world: World, rng: Random) -> bool:
     """Liability is breeding value plus a fish's own deviation. Fish in poor condition leave."""
     deviation = normal(rng)
     liability = np.float64(fish.liabilities[MIGRATION, fish.sex])
     liability += world.traits[MIGRATION].own_sd * deviation
     threshold = world.leaving[fish.site][copies_for(fish, 0, world)][fish.sex]
     crowding = world.rivers[fish.site].density_shift
-    leaves = migrates(with_length(fish), threshold, liability, crowding, world) | (
-        fish.hatchery > 0
-    )
     fish.condition = single(-deviation)
-    if not (world.setup[0].migrants_wait and leaves and not fish.hatchery):
-        enter_path(fish, leaves, world, rng)
+    return migrates(with_length(fish), threshold, liability, crowding, world) | (fish.hatchery > 0)
 
 
 @rule

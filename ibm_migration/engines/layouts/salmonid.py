@@ -28,7 +28,7 @@ from ibm_migration.scenario.schedule import make_schedule
 OPTIONAL = (
     "parr_wait", "has_x", "has_ages", "inherits_maturity", "genes", "drift", "condition_effect",
     "family_cv", "loci", "mutations", "shared_sd", "opposed_sd", "migrants_wait", "kelts_rest",
-    "inherits_growth",
+    "inherits_growth", "all_migrate",
 )  # fmt: skip
 INDICES = common.INDICES | {"hatchery": "hatcheries", "nursery": "nurseries"}
 
@@ -127,9 +127,13 @@ def _set_up(scenario: SalmonidScenario, setup: np.ndarray) -> None:
     setup["has_ages"] = max(path.years for path in scenario.paths) > 1
     setup["inherits_maturity"] = scenario.traits.maturity is not None
     setup["inherits_growth"] = scenario.traits.growth is not None
+    has_choice = scenario.takes(state.RESIDENT) or scenario.is_ever("migrant.condition_effect")
+    setup["all_migrate"] = bool(scenario.growth) and not has_choice
     setup["smolts_by_length"] = scenario.parr.by_length.smolting is not None
     setup["gene_for_curve"] = -1
+    setup["has_curve"][0, :, state.GEAR] = True
     for key in scenario.curve_keys:
+        setup["has_curve"][0][_place_of(key)] = True
         if (gene := scenario.gene_for(key)) is not None:
             setup["gene_for_curve"][0][_place_of(key)] = gene
     setup["has_x"] = scenario.traits.x is not None

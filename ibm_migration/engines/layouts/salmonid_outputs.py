@@ -6,8 +6,6 @@ import numpy as np
 
 from ibm_migration.biology.salmonid.genetics import copies_of
 from ibm_migration.biology.salmonid.state import (
-    CLASS_WIDTH,
-    LENGTH_CLASSES,
     MARKERS,
     MATURE_PARR,
     Stock,
@@ -17,7 +15,7 @@ from ibm_migration.biology.world import SPAWNING
 from ibm_migration.engines.layouts.common import mean_over
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.growth import LENGTH_GROUPS
+from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, LENGTH_CLASSES, LENGTH_GROUPS
 
 
 def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray]:

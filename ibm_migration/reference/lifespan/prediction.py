@@ -10,7 +10,7 @@ from ibm_migration.reference.lifespan.catalogue import Attractor, attractors
 from ibm_migration.reference.lifespan.start import starting_attractor
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.lifespan import LifespanScenario
-from ibm_migration.scenario.schedule import make_schedule
+from ibm_migration.scenario.schedule import make_schedule, rivers_at_start
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class PlannedInvasion:
 def is_plain(scenario: LifespanScenario) -> bool:
     """Whether this is the paper's setting: one river, one resident, and a constant world."""
     extras = (
-        scenario.plan.environment
+        scenario.changing
         or scenario.plan.harvest
         or scenario.plan.disturbances
         or scenario.start.fish
@@ -36,7 +36,7 @@ def is_plain(scenario: LifespanScenario) -> bool:
 def planned_invasion(scenario: LifespanScenario) -> PlannedInvasion | None:
     """The scenario's invasion, if it has just one, of clones, in the paper's setting."""
     releases = [release for release in scenario.plan.introductions if release.count]
-    alpha, river = scenario.traits.alpha, scenario.locals[0]
+    alpha, river = scenario.traits.alpha, rivers_at_start(scenario)[0]
     if not is_plain(scenario) or len(releases) != 1 or releases[0].every:
         return None
     resident, release = starting_attractor(river), releases[0]
@@ -58,9 +58,9 @@ def ess_in(scenario: LifespanScenario, year: int) -> float | None:
 
 
 def summary(scenario: LifespanScenario) -> dict[str, Any]:
-    for local in scenario.locals:
+    for local in rivers_at_start(scenario):
         starting_attractor(local)  # raises if the pattern is impossible
-    river = scenario.locals[0]
+    river = rivers_at_start(scenario)[0]
     life, alpha, start = river.lifespan, river.traits.alpha.initial, starting_attractor(river)
     planned = planned_invasion(scenario)
     invader = (
@@ -96,7 +96,7 @@ def summary(scenario: LifespanScenario) -> dict[str, Any]:
 
 
 def warnings(scenario: LifespanScenario) -> list[str]:
-    start = starting_attractor(scenario.locals[0])
+    start = starting_attractor(rivers_at_start(scenario)[0])
     notes = {
         "The resident has no attractor with fish: it dies out.": start is None,
         "Numbers fluctuate, so the steady-state ESS need not hold.": bool(

@@ -8,7 +8,7 @@ from ibm_migration.reference.lifespan.start import starting_history
 from ibm_migration.reference.limit import Copies, Limit, find_limit
 from ibm_migration.reference.trait_types import TraitTypes
 from ibm_migration.scenario.lifespan import LifespanScenario
-from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule
+from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule, rivers_at_start
 
 
 def project(scenario: LifespanScenario, schedule: Schedule | None = None) -> Series | None:
@@ -55,7 +55,7 @@ class _Stock:
         self.young = np.zeros((scenario.lifespan.years[1], *places, types.count))
         self.survival, self.births = np.zeros(places), np.zeros(places)
         self.waiting: list[tuple[int, int, np.ndarray]] = []  # with the copies still waiting
-        for site, river in enumerate(scenario.locals):
+        for site, river in enumerate(rivers_at_start(scenario)):
             history, self.survival[:, site] = starting_history(river)
             alpha = river.traits.alpha.initial
             if scenario.traits.alpha.dimorphic:

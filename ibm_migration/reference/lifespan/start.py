@@ -7,6 +7,7 @@ import numpy as np
 from ibm_migration.reference.lifespan.catalogue import Attractor, attractors
 from ibm_migration.reference.lifespan.equations import mean_weight
 from ibm_migration.scenario.lifespan import LifespanScenario
+from ibm_migration.scenario.schedule import rivers_at_start
 from ibm_migration.scenario.start import Cohort, StartingState
 from ibm_migration.support.errors import InputError
 
@@ -49,7 +50,7 @@ def starting_history(river: LifespanScenario) -> tuple[np.ndarray, float]:
 
 def starting_state(scenario: LifespanScenario) -> StartingState:
     cohorts, environment, spawners = [], [], []
-    for site, river in enumerate(scenario.locals):
+    for site, river in enumerate(rivers_at_start(scenario)):
         young, survival = starting_history(river)
         alpha = river.traits.alpha
         environment.append(survival)

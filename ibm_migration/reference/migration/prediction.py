@@ -17,6 +17,7 @@ from ibm_migration.reference.migration.steady_states import (
     stable_equilibrium,
 )
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.schedule import rivers_at_start
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,8 @@ def summary(scenario: MigrationScenario) -> dict[str, Any]:
         }
     else:
         figures = {key: value for key, value in rivers[0].items() if key != "site"}
-        if scenario.plan.environment or scenario.plan.harvest:
-            figures["ess_before"] = outlook(scenario.locals[0]).ess.phi
+        if scenario.changing or scenario.plan.harvest:
+            figures["ess_before"] = outlook(rivers_at_start(scenario)[0]).ess.phi
             figures["epochs"] = [
                 {
                     "from_year": scenario.calendar(e.first),
@@ -138,7 +139,7 @@ def warnings(scenario: MigrationScenario) -> list[str]:
     cycle, ess, r0 = view.cycle, view.ess, view.cycle.r0(view.cycle.initial)
     formula = evolution.closed_form_ess(cycle)
     has_allee = any(morph.shape == "allee" for morph in cycle.morphs)
-    start = LifeCycle(scenario.locals[0])
+    start = LifeCycle(rivers_at_start(scenario)[0])
     notes = {
         "Total egg output falls at high density (Ricker, or Hassell with c > 1). That breaks "
         "hypothesis H2 of De Leenheer et al. (2017): the stock may cycle, and miss the ESS.": any(

@@ -7,6 +7,7 @@ import numpy as np
 from ibm_migration.reference.migration.life_cycle import LifeCycle
 from ibm_migration.reference.migration.steady_states import equilibria
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.schedule import rivers_at_start
 from ibm_migration.scenario.start import Cohort, StartingState
 
 FOUNDERS = 1000  # where there is no equilibrium to start from
@@ -37,7 +38,7 @@ def _stable_stages(cycle: LifeCycle) -> np.ndarray:
 
 def starting_state(scenario: MigrationScenario) -> StartingState:
     cohorts = []
-    for site, river in enumerate(scenario.locals):
+    for site, river in enumerate(rivers_at_start(scenario)):
         trait = river.traits.present[0].initial
         for morph, stages in enumerate(np.split(starting_vector(river), [river.migrant.stages])):
             cohorts += [

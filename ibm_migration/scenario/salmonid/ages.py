@@ -49,7 +49,7 @@ def _possible(scenario: Any, key: str) -> list[int]:
     shares = [of_each_sex(one) for one in of_genes if one] + scenario.rates_by_river(key)
     if key == "migrant.maturity":
         shares += [own.maturity for own in scenario.hatchery_rates if own.maturity is not None]
-    varies = any(change.parameter.startswith(key) for change in scenario.environment)
+    varies = any(change.parameter.startswith(key) for change in scenario.changing)
     if key.endswith(("maturity", "smolt_ages")) and scenario.growth:
         shares += [_typical_shares(scenario, key)]
     is_possible = np.reshape(shares, (-1, np.shape(shares)[-1])).any(axis=0) | varies

@@ -93,3 +93,4 @@ LENGTH_GROUPS = (
     "smolts", "at sea", "migrant spawners", "new residents", "immature residents",
     "resident spawners", "parr", "catch",
 )  # fmt: skip
+LENGTH_CLASSES, CLASS_WIDTH = 160, 10  # mm; the last class has all longer fish

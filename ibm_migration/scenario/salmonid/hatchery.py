@@ -17,7 +17,7 @@ from ibm_migration.scenario.fields import (
     Probability,
     Settings,
 )
-from ibm_migration.scenario.keys import Dotted, with_changes
+from ibm_migration.scenario.keys import Dotted
 from ibm_migration.scenario.problems import first_problem
 from ibm_migration.support.errors import suggest
 
@@ -92,8 +92,7 @@ class OwnRates(NamedTuple):
 def own_rates(hatchery: Hatchery, river: Any) -> OwnRates:
     """`river` is the scenario of the release river by itself."""
     try:
-        table = with_changes(river.as_table(), hatchery.set)
-        own = river.model_validate(table, context={"local": True}) if hatchery.set else river
+        own = river.with_keys(hatchery.set) if hatchery.set else river
     except (ValidationError, KeyProblem) as error:
         key, problem = first_problem(error, type(river))
         raise KeyProblem(f"set.{key}", problem) from None

@@ -295,9 +295,7 @@ class SalmonidScenario(Scenario):
         return self.below if len(self.sites) > 8 or max(self.below) >= 0 else None
 
     def landmarks(self) -> dict[str, list[int]]:
-        changes = [
-            c for c in self.environment if c.parameter.startswith(("passage", "survival_up"))
-        ]
+        changes = [c for c in self.changing if c.parameter.startswith(("passage", "survival_up"))]
         barriers = {site for change in changes for site in self.sites_of(change)}
         free = 1 if len(self.rivers) <= 16 else 0.9  # slight losses everywhere would hide the dams
         barriers |= {
@@ -344,7 +342,7 @@ class SalmonidScenario(Scenario):
     def _can_take(self, path: int) -> bool:
         shares = [own.parr.phi for own in self.locals]
         shares += [gene.value("parr.phi", n) for gene in self.genes for n in (1, 2)]
-        varies = any(change.parameter.startswith("parr.phi") for change in self.environment)
+        varies = any(change.parameter.startswith("parr.phi") for change in self.changing)
         varies |= path == 1 and "parr.by_length.phi" in self.curve_keys
         chosen = any(phi != path for one in shares if one is not None for phi in of_each_sex(one))
         return chosen or varies or (path == 0 and bool(self.hatcheries))

@@ -1,0 +1,72 @@
+"""Lengths beside their projection, and how much of a change was inherited."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ibm_migration.analysis.comparison import Measure
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.judge import Judge, Yearly, finite_mean, fixed, relative, unjudged
+from ibm_migration.analysis.salmonid_means import weighted
+from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.salmonid.projection import limit
+from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.salmonid import SalmonidScenario
+
+
+def length_measures(scenario: SalmonidScenario, judge: Judge, years: slice) -> list[Measure]:
+    if not scenario.growth:
+        return []
+    lengths = {f"length_{sex}": (f"spawning {sex}s", f"{sex}s") for sex in SEXES}
+    if scenario.takes(0):
+        lengths["smolt_length"] = "wild smolts", "smolts"
+    if scenario.harvest:
+        lengths["catch_length"] = "the catch", "catch"
+    measures = [
+        judge.mean(
+            (name, f"Mean length of {whose} (mm)"),
+            weighted(name, weight),
+            relative("length"),
+            years,
+        )
+        for name, (whose, weight) in lengths.items()
+    ]
+    if trait := scenario.traits.growth:
+        names = "growth_mean", "The wild fry's mean breeding value for growth"
+        found = judge.mean(names, weighted("growth_mean", "fry"), fixed("trait_mean"), years)
+        measures.append(found if trait.heritability else unjudged(found))
+    return measures
+
+
+class Change(NamedTuple):
+    """Of one trait, from the start to the run's last generation."""
+
+    label: str
+    yearly: Yearly
+    whole: float  # in the fish
+    not_inherited: float  # in an infinite stock whose eggs always have the founders' genes
+
+
+def without_evolution(scenario: SalmonidScenario, history: History) -> Series | None:
+    found = limit(scenario, history.schedule, breeds_true=True)
+    return found.path if found and found.last_year >= history.last_year else None
+
+
+def changes(
+    scenario: SalmonidScenario, histories: list[History], unevolved: Series
+) -> list[Change]:
+    traits = {"Females' length (mm)": weighted("length_female", "females")}
+    if len(scenario.spawning_ages) > 1:
+        traits["Females' age (years)"] = weighted("age_female", "females")
+    if scenario.takes(0) and scenario.takes(1):
+        traits["φ (share that migrates)"] = weighted("phi", "choosers")
+
+    def late(values: np.ndarray) -> float:
+        return float(finite_mean(values[-min(scenario.generation, len(values) - 1) :]))
+
+    found = []
+    for label, yearly in traits.items():
+        start, end = yearly(unevolved)[0], np.array([late(yearly(one.series)) for one in histories])
+        whole, plastic = float(finite_mean(end)) - start, late(yearly(unevolved)) - start
+        found.append(Change(label, yearly, whole, plastic))
+    return found

@@ -1,0 +1,70 @@
+"""Each response's curve over the readings that it met, and its factor by year."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from ibm_migration.report import style
+from ibm_migration.report.style import Plate, legend_above, new_figure
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.responses import Exposure, exposures
+from ibm_migration.scenario.schedule import Schedule
+
+_READINGS = {"mean": "Seasons' means", "peak": "Seasons' peaks", "peak_week": "Peak weeks"}
+_MOST_NAMED = 6
+_MOST_YEARS = 400  # that are counted for the bars
+
+
+def response_plates(scenario: Scenario, schedule: Schedule) -> Iterator[Plate]:
+    pairs = zip(exposures(scenario), schedule.factors, strict=True)
+    for number, (_, group) in enumerate(groupby(pairs, lambda pair: id(pair[0].response))):
+        own = list(group)
+        (figure, (met, years)), first = new_figure(1, 2, height=3.3), own[0][0]
+        response, unit = first.response, " (°C)" if first.driver.is_temperature else ""
+        readings = np.concatenate([_readings_met(exposure, schedule) for exposure, _ in own])
+        kind = _READINGS.get(response.over, "Days")
+        met.hist(
+            readings,
+            30,
+            weights=np.full(len(readings), 100 / len(readings)),
+            color=style.GREY,
+            alpha=0.5,
+        )
+        met.set(xlabel=f"{style.literal(response.driver.capitalize())}{unit}", ylabel=f"{kind} (%)")
+        margin = 0.15 * np.ptp(readings) or 1
+        values, curve = (
+            np.linspace(readings.min() - margin, readings.max() + margin, 300),
+            met.twinx(),
+        )
+        curve.plot(values, first.curve.at(values), color=style.GREEN)
+        curve.spines["right"].set_visible(True)
+        curve.set(ylabel="The curve's value", ylim=(0, None))
+        lines = [
+            (site, one)
+            for exposure, factors in own
+            for site, one in zip(exposure.sites, factors.T, strict=True)
+        ]
+        for index, (site, factors) in enumerate(lines):
+            name = style.literal(scenario.sites[site]) if 1 < len(lines) <= _MOST_NAMED else None
+            years.plot(factors, color=style.colour(index), label=name)
+        years.set(xlabel="Year", ylabel="Factor on the rate", ylim=(0, None))
+        legend_above(years, 3)
+        caption = (
+            "Bars: the readings of the first replicate's years, with their shift. "
+            "Year 0 has the record's mean factor."
+        )
+        yield Plate(
+            f"response-{number}",
+            f"How {response.parameter} responds to {response.driver}",
+            caption,
+            figure,
+        )
+
+
+def _readings_met(exposure: Exposure, schedule: Schedule) -> np.ndarray:
+    shifts = schedule.shifts[exposure.driver.shift_key][1:, exposure.sites[0]]
+    chosen = np.unique(np.linspace(0, len(shifts) - 1, _MOST_YEARS).astype(int))
+    return np.concatenate(
+        [exposure.readings(exposure.seasons[exposure.years[n]] + shifts[n]) for n in chosen]
+    )

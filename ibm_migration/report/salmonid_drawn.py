@@ -1,0 +1,48 @@
+"""What the salmonid's figures draw from."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.judge import Yearly, finite_mean
+from ibm_migration.analysis.limits import projection_for, representative
+from ibm_migration.analysis.windows import summary_years
+from ibm_migration.reference.epochs import final_epoch
+from ibm_migration.reference.landscape import Series
+from ibm_migration.report import style
+from ibm_migration.report.style import PROJECTED
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.study.result import Result
+
+SEX_COLOURS = (style.RED, style.BLUE)
+
+
+class Drawn:
+    """The replicates that figures show, and the projection beside them."""
+
+    def __init__(self, scenario: SalmonidScenario, result: Result) -> None:
+        self.scenario, self.histories = scenario, representative(scenario, result.histories)
+        self.first: History = self.histories[0]
+        self.projected = projection_for(scenario, self.first)
+        self.years = summary_years(scenario, final_epoch(scenario))
+        self.note = f"{style.band_note(len(self.histories))} Dotted: the projection."
+
+    def lines(
+        self, axes: Axes, label: str, lines: dict[str, tuple[Yearly, str]], **limits: Any
+    ) -> None:
+        for name, (yearly, shade) in lines.items():
+            style.band(axes, [yearly(history.series) for history in self.histories], shade, name)
+            if self.projected:
+                path = yearly(self.projected)
+                axes.plot(
+                    np.flatnonzero(np.isfinite(path)),
+                    path[np.isfinite(path)],
+                    **style.like(PROJECTED, linewidth=1.1),
+                )
+        axes.set(ylabel=label, **limits)
+
+    def late(self, series: Series, column: str) -> np.ndarray:
+        """Each river's mean after burn-in."""
+        return finite_mean(series[column][self.years].astype(float))

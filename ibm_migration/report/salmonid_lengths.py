@@ -1,0 +1,219 @@
+"""Figures of fish with a length."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ibm_migration.analysis.judge import finite_mean
+from ibm_migration.analysis.limits import limit_for
+from ibm_migration.analysis.salmonid_lengths import changes, without_evolution
+from ibm_migration.analysis.salmonid_means import weighted
+from ibm_migration.reference.landscape import Series, share
+from ibm_migration.report import style
+from ibm_migration.report.salmonid_drawn import SEX_COLOURS, Drawn
+from ibm_migration.report.style import PROJECTED, Plate, legend_above, new_figure
+from ibm_migration.scenario.curves import Curve
+from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, PASSAGE_CURVE
+from ibm_migration.scenario.salmonid.lengths import by_sex, curve_in
+from ibm_migration.support.printing import number
+
+_MOST_GEARS = 3
+_SPAWNERS = ("migrant spawners", "resident spawners")
+# The groups of lengths.csv that a curve has acted on.
+_MET_BY = {
+    "parr": {
+        "survival": ("parr",),
+        "phi": ("smolts", "new residents", "parr"),
+        "": ("parr", "smolts"),
+    },
+    "migrant": {
+        "survival": ("smolts", "at sea"),
+        "maturity": ("at sea", "migrant spawners"),
+        "": ("migrant spawners",),
+    },
+    "resident": {
+        "survival": ("new residents", "immature residents"),
+        "maturity": ("immature residents", "resident spawners"),
+        "": ("resident spawners",),
+    },
+}
+
+
+def length_plates(drawn: Drawn) -> Iterator[Plate]:
+    scenario = drawn.scenario
+    if drawn.first.last_year >= drawn.years.start:
+        yield _by_age(drawn)
+    if "lengths" in drawn.first.reports:
+        if curves := list(_curves(scenario)):
+            yield _curves_over_fish(drawn, curves)
+        if "catch" in drawn.first.reports["lengths"]["group"]:
+            yield _catch(drawn)
+    evolves = (
+        any(one and one.heritability for one in vars(scenario.traits).values()) or scenario.genes
+    )
+    if evolves and drawn.projected and (unevolved := without_evolution(scenario, drawn.first)):
+        yield _inherited(drawn, unevolved)
+
+
+def _by_age(drawn: Drawn) -> Plate:
+    (figure, (ages, years)), scenario = new_figure(1, 2), drawn.scenario
+
+    def at_age(series: Series, sex: str, age: int) -> float:
+        lengths = series[f"length_{sex}_age_{age}"][drawn.years]
+        names = (f"{path}_{sex}s_age_{age}" for path in scenario.MORPHS)
+        weights = sum(series[name][drawn.years] for name in names if name in series) + 0 * lengths
+        weights = np.nan_to_num(weights if scenario.age_columns else lengths > 0)
+        return float(share((np.nan_to_num(lengths) * weights).sum(), weights.sum()))
+
+    for sex, shade in zip(SEXES, SEX_COLOURS, strict=True):
+        means = [
+            [at_age(one.series, sex, age) for age in scenario.length_ages]
+            for one in drawn.histories
+        ]
+        seen = finite_mean(np.array(means))
+        ages.plot(scenario.length_ages, seen, "o", color=shade, label=f"{sex}s")
+        if drawn.projected:
+            path = [at_age(drawn.projected, sex, age) for age in scenario.length_ages]
+            ages.plot(scenario.length_ages, np.where(np.isfinite(seen), path, np.nan), **PROJECTED)
+    ages.set(xlabel="Age (years)", ylabel="Spawners' mean length (mm)", xticks=scenario.length_ages)
+    lines = {
+        f"{s}s": (weighted(f"length_{s}", f"{s}s"), c)
+        for s, c in zip(SEXES, SEX_COLOURS, strict=True)
+    }
+    drawn.lines(years, "Spawners' mean length (mm)", lines)
+    for axes in (ages, years):
+        legend_above(axes)
+    return Plate(
+        "lengths", "Length by age and sex", f"Dots are means after burn-in. {drawn.note}", figure
+    )
+
+
+def _histogram(
+    drawn: Drawn, axes: Axes, groups: tuple[str, ...], shade: str, label: str | None = None
+) -> float:
+    """These groups in the last year, as a mean over replicates. Returns their greatest length."""
+    tables = [one.reports["lengths"] for one in drawn.histories if "lengths" in one.reports]
+    group, length, fish = (
+        np.concatenate([one[key] for one in tables]) for key in ("group", "length", "fish")
+    )
+    is_shown = np.isin(group, groups)
+    longest = float(length[is_shown].max(initial=100)) + CLASS_WIDTH
+    width = CLASS_WIDTH * math.ceil(longest / 600)
+    counts, edges = np.histogram(
+        length[is_shown], np.arange(0, longest + width, width), weights=fish[is_shown]
+    )
+    axes.stairs(counts / len(tables) / width, edges, fill=True, color=shade, alpha=0.5, label=label)
+    found = limit_for(drawn.scenario, drawn.first)
+    if found and found.lengths and not found.is_unstable:
+        per_mm = np.sum([found.lengths[name] for name in groups], axis=(0, 1))
+        axes.plot(found.lengths["length"], per_mm, **style.like(PROJECTED, linewidth=1))
+    axes.set(xlabel="Length (mm)", ylabel="Fish per mm", xlim=(0, longest))
+    return longest
+
+
+class _Shown(NamedTuple):
+    key: str
+    curves: tuple[Curve, Curve]
+    groups: tuple[str, ...]
+
+
+def _curves(scenario: SalmonidScenario) -> Iterator[_Shown]:
+    places = [(site, copies) for copies in range(3) for site in range(len(scenario.sites))]
+    for key in scenario.curve_keys:
+        habitat, *_, rate = ("migrant." + key if key == PASSAGE_CURVE else key).split(".")
+        curves = next(filter(None, (curve_in(scenario, key, *place) for place in places)))
+        yield _Shown(key, curves, _MET_BY[habitat].get(rate, _MET_BY[habitat][""]))
+    gears = {
+        repr(one.by_length): (n, by_sex(one.by_length)) for n, one in enumerate(scenario.harvest)
+    }
+    for index, gear in list(gears.values())[-_MOST_GEARS:]:
+        if gear:
+            yield _Shown(f"harvest.{index}.by_length", gear, (*_SPAWNERS, "catch"))
+
+
+def _curves_over_fish(drawn: Drawn, shown: list[_Shown]) -> Plate:
+    rows = math.ceil(len(shown) / 2)
+    figure, panels = new_figure(rows, min(len(shown), 2), height=0.4 + 2.7 * rows, squeeze=False)
+    for axes, (key, curves, groups) in zip(panels.flat, shown, strict=False):
+        lengths = np.linspace(1, _histogram(drawn, axes, groups, style.GREY), 300)
+        factor = axes.twinx()
+        factor.spines["right"].set_visible(True)
+        own = (
+            zip(curves, SEX_COLOURS, strict=True)
+            if curves[0] != curves[1]
+            else [(curves[0], style.GREEN)]
+        )
+        for curve, shade in own:
+            for year in range(curve.years):
+                values = curve.at(lengths, year)
+                factor.plot(lengths, values, color=shade)
+                if curve.years > 1 and np.ptp(values) > 0.05:
+                    middle = np.abs(
+                        values - values.min() - 0.5 * np.ptp(values) * (1.5 - year / curve.years)
+                    ).argmin()
+                    factor.annotate(
+                        str(year + 1), (lengths[middle], values[middle]), color=shade, fontsize=8
+                    )
+        factor.set(ylabel="The curve's value", ylim=(0, None))
+        axes.set_title(key)
+    for axes in panels.flat[len(shown) :]:
+        axes.remove()
+    caption = (
+        "Grey: the last year's fish of the kind that meets each curve, with the projection dotted. "
+        "Curves are orange for females, blue for males and green for both; numbers count their "
+        "years. Where rivers or genes have their own, the first is shown."
+    )
+    return Plate("curves", "Each curve, over its fish", caption, figure)
+
+
+def _catch(drawn: Drawn) -> Plate:
+    figure, (spread, years) = new_figure(1, 2, height=3.4)
+    spawners = _histogram(drawn, spread, _SPAWNERS, style.BLUE, "spawners")
+    spread.set_xlim(0, max(spawners, _histogram(drawn, spread, ("catch",), style.ORANGE, "catch")))
+
+    def of_spawners(series: Series) -> np.ndarray:
+        numbers = [(series[f"migrant_{s}s"] + series[f"resident_{s}s"]) for s in SEXES]
+        sums = [
+            np.nan_to_num(series[f"length_{s}"]) * n for s, n in zip(SEXES, numbers, strict=True)
+        ]
+        return share(np.sum(sums, axis=(0, -1)), series["spawners"].sum(axis=-1))
+
+    lines = {
+        "spawners": (of_spawners, style.BLUE),
+        "catch": (weighted("catch_length", "catch"), style.ORANGE),
+    }
+    drawn.lines(years, "Mean length (mm)", lines)
+    for axes in (spread, years):
+        legend_above(axes)
+    return Plate(
+        "catch-lengths",
+        "The catch beside the spawners",
+        f"Left: the last year. {drawn.note}",
+        figure,
+    )
+
+
+def _inherited(drawn: Drawn, unevolved: Series) -> Plate:
+    found = changes(drawn.scenario, drawn.histories, unevolved)
+    figure, panels = new_figure(1, len(found), height=3.4, squeeze=False)
+    told = []
+    for axes, change in zip(panels[0], found, strict=True):
+        drawn.lines(axes, change.label, {"fish": (change.yearly, style.RED)})
+        axes.plot(
+            change.yearly(unevolved), color=style.BLUE, linestyle="--", label="without evolution"
+        )
+        legend_above(axes)
+        parts = change.whole, change.whole - change.not_inherited, change.not_inherited
+        whole, inherited, rest = (number(float(f"{part:.2g}")) for part in parts)
+        told.append(f"{change.label} changed by {whole}: {inherited} inherited, and {rest} not.")
+    caption = (
+        f"{' '.join(told)} That is from the start to the last generation. What is not inherited "
+        "comes from growth, and from who survives to spawn: it is the change in an infinite stock "
+        f"whose eggs always have the founders' genes. {drawn.note}"
+    )
+    return Plate("inherited", "How much of the change is inherited", caption, figure)

@@ -1,0 +1,97 @@
+"""Settings of drivers, such as temperature and flow, and of the rates' responses to them."""
+
+import datetime
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+
+from ibm_migration.scenario.curves import AnyCurve
+from ibm_migration.scenario.declarations import Bookkeeping
+from ibm_migration.scenario.driver_file import FILE_KEYS, check_celsius, with_file_read
+from ibm_migration.scenario.events import InRivers
+from ibm_migration.scenario.fields import Flag, KeyProblem, Number
+from ibm_migration.sheets.dates import MONTH_NAMES, months_in_order
+from ibm_migration.sheets.readings import quantity_in
+from ibm_migration.support.errors import InputError
+
+
+class Driver(InRivers):
+    READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # accepted, and gone once the file is read
+
+    name: Annotated[str, Field(pattern=r"^[^.]*[^.\d][^.]*$")]
+    """What responses call it, without a dot. Drivers of one name are for different rivers."""
+    monthly: Annotated[tuple[Number, ...], Field(min_length=12, max_length=12)] | None = None
+    """In place of a `file`: twelve means, from January. Each holds for all of its month."""
+    readings: dict[str, dict[str, tuple[Number, ...]]] | None = None
+    """Daily means, by river and by the first day of each unbroken stretch. `file` fills this."""
+    repeat: Flag = False
+    """If true, the record's whole years start over."""
+    shift: Number = 0.0
+    """Added to each reading. The environment can change it, as `drivers.NAME.shift`."""
+    how_read: Annotated[str | None, Bookkeeping()] = None
+    """What was taken from the file, and what was filled in. `file` fills this."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_file(cls, table: Any, info: ValidationInfo) -> Any:
+        if not isinstance(table, dict):
+            return table
+        if "file" not in table:
+            for key in filter(table.__contains__, FILE_KEYS):
+                raise KeyProblem(key, "says how to read a `file`, but none is named")
+            return table
+        try:
+            return with_file_read(table, info.context or {})
+        except InputError as error:
+            raise KeyProblem("file", str(error)) from None
+
+    @model_validator(mode="after")
+    def _one_record(self) -> Self:
+        if (self.monthly is None) == (not self.readings):
+            raise KeyProblem("monthly", "give either twelve monthly means or a `file`")
+        try:
+            for month, value in zip(MONTH_NAMES, self.monthly or (), strict=False):
+                if self.is_temperature:
+                    check_celsius(value, month.capitalize())
+        except InputError as error:
+            raise KeyProblem("monthly", str(error).partition(". For")[0]) from None
+        for river, stretches in (self.readings or {}).items():
+            try:
+                if not all(datetime.date.fromisoformat(day) for day in stretches) or not stretches:
+                    raise ValueError
+            except ValueError:
+                raise KeyProblem(
+                    f"readings.{river}", "its keys must be days, as 2020-07-31"
+                ) from None
+        return self
+
+    @property
+    def is_temperature(self) -> bool:
+        return quantity_in(self.name) == "temperature"
+
+    @property
+    def shift_key(self) -> str:
+        return f"drivers.{self.name}.shift"
+
+
+class Response(InRivers):
+    driver: str
+    """Its name."""
+    parameter: str
+    """The dotted key of the rate that the yearly factor multiplies."""
+    curve: AnyCurve
+    """The factor, by the driver's reading."""
+    months: Annotated[tuple[int | str, ...], Field(min_length=1)] = tuple(range(1, 13))
+    """Those that count. In `[11, 12, 1]`, November and December are those of the year before."""
+    over: Literal["days", "product", "mean", "peak", "peak_week"] = "days"
+    """The curve's mean over the days, or its product; or the curve of that one reading."""
+    relative: Flag = False
+    """If true, the factor is divided by its mean over the unshifted record."""
+
+    @model_validator(mode="after")
+    def _months_in_order(self) -> Self:
+        try:
+            months_in_order(self.months)
+        except InputError as error:
+            raise KeyProblem("months", str(error).removeprefix("months: ")) from None
+        return self

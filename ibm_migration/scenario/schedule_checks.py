@@ -1,0 +1,100 @@
+"""Whether a scenario's changes and responses can be applied to its rates."""
+
+import numpy as np
+
+from ibm_migration.scenario.base import Scenario
+from ibm_migration.scenario.drivers import Response
+from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.scenario.noise import check_by_river
+from ibm_migration.scenario.schedule import (
+    BOUNDS,
+    Rates,
+    base_shifts,
+    cells_of,
+    make_schedule,
+    target_of,
+    typed_rates,
+)
+from ibm_migration.support.errors import suggest
+
+_MOST_VALUES = 200_000_000
+
+
+def check_environment(scenario: Scenario) -> None:
+    if not (scenario.plan.environment or scenario.responses):
+        return
+    base = typed_rates(scenario)
+    for index, response in enumerate(scenario.responses):
+        _check_target(scenario, response, base, f"responses.{index}")
+    for index, change in enumerate(scenario.plan.environment):
+        where = f"environment.{index}"
+        key = _check_target(scenario, change, base | base_shifts(scenario), where)
+        check_by_river(scenario.environment, index, len(scenario.sites_of(change)))
+        low, high = BOUNDS[scenario.rate_kinds[key]]
+        if change.value is not None and not low <= change.value <= high:
+            raise KeyProblem(f"{where}.value", f"{key} must lie between {low:g} and {high:g}")
+        if change.values is not None:
+            _check_series(scenario, change, f"{where}.values")
+            _check_start(scenario, scenario.environment[index], f"{where}.from_year")
+    for key, table in make_schedule(scenario).yearly.items():
+        low, high = BOUNDS[scenario.RATES[key]]
+        if len(outside := np.argwhere((table < low - 1e-12) | (table > high + 1e-12))):
+            year, site = outside[0][:2]
+            responding = [n for n, one in enumerate(scenario.responses) if target_of(one)[0] == key]
+            raise KeyProblem(
+                f"responses.{responding[0]}" if responding else "environment",
+                f"takes {key} to {table[tuple(outside[0])]:g} in year {scenario.calendar(year)} "
+                f"(river '{scenario.sites[site]}'), outside {low:g} to {high:g}",
+            )
+
+
+def _check_target(scenario: Scenario, change: Change | Response, base: Rates, where: str) -> str:
+    """Returns the rate's key."""
+    (key, picks), known = target_of(change), [name for name in base if name != "scale"]
+    if key not in known:
+        raise KeyProblem(f"{where}.parameter", f"'{key}' cannot vary. {suggest(key, known)}")
+    try:
+        cells_of(scenario, change, base[key].shape[1:])
+    except IndexError:
+        problem = f"{key} has no stage at position {'.'.join(picks)}. Choose rivers with `rivers`"
+        raise KeyProblem(f"{where}.parameter", problem) from None
+    if base[key].size * scenario.years > _MOST_VALUES:
+        raise KeyProblem(where, "too many years and rivers to hold its yearly values")
+    return key
+
+
+def _check_series(scenario: Scenario, change: Change, where: str) -> None:
+    values = change.values or {}
+    wanted = [scenario.sites[site] for site in scenario.sites_of(change)]
+    if len(values) != 1:
+        for name in values:
+            if name.casefold() not in map(str.casefold, scenario.sites):
+                raise KeyProblem(
+                    where,
+                    f"unknown river '{name}'. To use just one of {', '.join(values)}, name it with "
+                    f"value_column. {suggest(name, scenario.sites)}",
+                )
+    if len(values) != 1 or next(iter(values)).casefold() in map(str.casefold, scenario.sites):
+        for name in wanted:
+            if name.casefold() not in map(str.casefold, values):
+                raise KeyProblem(where, f"no series for river '{name}'. Add one, or set `rivers`")
+    last = min(change.until_year or scenario.years, scenario.years)
+    needed = last - max(change.from_year, 1) + 1
+    needed = 0 if change.from_year > scenario.years else 1 if change.repeat else max(needed, 1)
+    for name, series in values.items():
+        if len(series) < needed:
+            span = f", {scenario.calendar(last - needed + 1)} to {scenario.calendar(last)}"
+            raise KeyProblem(
+                where,
+                f"the series '{name}' has {len(series)} years, but the run needs {needed}"
+                f"{'' if scenario.first_year is None else span}",
+            )
+
+
+def _check_start(scenario: Scenario, change: Change, where: str) -> None:
+    first = max(change.from_year, scenario.calendar(1))
+    if scenario.first_year is not None and (change.starts_in or 0) > first and not change.repeat:
+        raise KeyProblem(
+            where, f"the series begins in {change.starts_in}, but is needed from {first}"
+        )
