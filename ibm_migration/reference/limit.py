@@ -82,12 +82,14 @@ def find_limit(
     None if that would take too long, or too much memory.
     """
     most_copies = MOST_HELD * years / cells
-    if cells > _TOO_COSTLY or most_copies < _FEWEST_COPIES:
+    if cells > _TOO_COSTLY or most_copies < 2:
         return None
     pair = Copies([0, _VANISHING])
     probe = follow(pair)  # it may end once the two have parted
     is_unstable = pair.have_parted(probe["fish"])
     if not (is_unstable or has_noise):
         return Limit({name: column[:, :1] for name, column in probe.items()})
+    if most_copies < _FEWEST_COPIES:
+        return None
     count = int(np.clip(min(_AFFORDABLE / cells, most_copies), _FEWEST_COPIES, _MOST_COPIES))
     return Limit(follow(Copies([_LARGEST_NUDGE * is_unstable] * count, has_noise)), is_unstable)
