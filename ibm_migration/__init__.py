@@ -8,6 +8,7 @@ from ibm_migration.support.version import __version__
 if TYPE_CHECKING:
     from ibm_migration.analysis.attractors import detect_attractors
     from ibm_migration.analysis.counts import portfolio
+    from ibm_migration.commands.calibrating import calibrate
     from ibm_migration.commands.comparing import compare
     from ibm_migration.commands.fitting import fit
     from ibm_migration.commands.prediction import predict
@@ -29,6 +30,7 @@ __all__ = [
     "InputError",
     "StorageError",
     "__version__",
+    "calibrate",
     "compare",
     "detect_attractors",
     "fit",
@@ -57,6 +59,7 @@ _HOMES = {
     "support.errors": ["InputError", "StorageError"],
     "scenario": ["load", "presets", "to_toml"],
     "commands.sensitivity": ["sensitivity"],
+    "commands.calibrating": ["calibrate"],
     "commands.comparing": ["compare"],
     "commands.fitting": ["fit"],
     "commands.prediction": ["predict"],

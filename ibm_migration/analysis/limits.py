@@ -7,6 +7,7 @@ from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.limit import Limit
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.reading import drawn
 from ibm_migration.scenario.schedule import Schedule, make_schedule
 
 
@@ -17,11 +18,14 @@ def _limit(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
 
 def has_weather(scenario: Scenario) -> bool:
     errs = any(any(fishery.error_sds) for fishery in scenario.harvest)
-    return errs or any(change.is_random for change in scenario.plan.environment)
+    return (
+        errs or scenario.is_drawn or any(change.is_random for change in scenario.plan.environment)
+    )
 
 
 def limit_for(scenario: Scenario, history: History) -> Limit | None:
-    """Under this replicate's own noise and catastrophes."""
+    """Under this replicate's own draw, noise and catastrophes."""
+    scenario = drawn(scenario, history.replicate)
     return _limit(scenario, history.schedule if has_weather(scenario) else None)
 
 

@@ -11,6 +11,7 @@ from ibm_migration.analysis.salmonid_means import weighted
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid.projection import limit
 from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.reading import drawn
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
 
@@ -48,7 +49,7 @@ class Change(NamedTuple):
 
 
 def without_evolution(scenario: SalmonidScenario, history: History) -> Series | None:
-    found = limit(scenario, history.schedule, breeds_true=True)
+    found = limit(drawn(scenario, history.replicate), history.schedule, breeds_true=True)
     return found.path if found and found.last_year >= history.last_year else None
 
 

@@ -11,7 +11,7 @@ from ibm_migration.analysis.judge import Yearly
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 
-Look = Literal["line", "dots", "area", "dotted", "dashed"]
+Look = Literal["line", "dots", "marks", "area", "dotted", "dashed"]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from ibm_migration.scenario import Scenario, load, presets
 from ibm_migration.support.printing import number
 
 SOURCE_VARIABLE = "IBM_MIGRATION_APP_SOURCE"
+RECORD_VARIABLE = "IBM_MIGRATION_APP_RECORD"  # its file and its own headings, as JSON
 
 
 def choices(source: str | None) -> dict[str, Scenario]:
@@ -14,7 +15,7 @@ def choices(source: str | None) -> dict[str, Scenario]:
     path = Path(source or "steelhead")
     if str(path) in presets():
         own[str(path)] = load(str(path))
-    elif (path / "study.json").is_file():
+    elif (path / "study.json").is_file() and not (path / "posterior.csv").is_file():
         from ibm_migration.study.store import Store
 
         store = Store.open(path)

@@ -59,6 +59,7 @@ module.exports = {
       const data = Array.from(new Float32Array(bytes.buffer), (value, at) => [line.first + at * line.step, value]);
       const common = { id: line.name, name: line.name, data, color: line.colour, silent: true, emphasis: { disabled: true } };
       if (line.look === "dots") return { ...common, type: "scatter", symbolSize: 3, large: true, largeThreshold: 1 };
+      if (line.look === "marks") return { ...common, type: "scatter", symbolSize: 6 };
       const lineStyle = { width: line.look in DASHES ? 1.4 : 1.2, type: DASHES[line.look] || "solid" };
       const filled = line.look === "area" ? { areaStyle: {}, step: "middle" } : {};
       return { ...common, type: "line", showSymbol: false, lineStyle, ...filled };

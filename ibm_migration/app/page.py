@@ -13,6 +13,7 @@ from ibm_migration.app import scene
 from ibm_migration.app.choices import SOURCE_VARIABLE, choices
 from ibm_migration.app.knobs import Knob
 from ibm_migration.app.models import panel_of
+from ibm_migration.app.record_panel import LiveCharts, RecordPanel
 from ibm_migration.app.session import Dials, Session
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.live import can_change_live
@@ -40,10 +41,6 @@ _STYLE = """
 
 @solara.component_vue("river_map.vue")
 def RiverMap(ground: dict[str, Any], fish: dict[str, Any], passage: list[float]) -> None: ...
-
-
-@solara.component_vue("live_charts.vue")
-def LiveCharts(charts: list[dict[str, Any]]) -> None: ...
 
 
 def _parameters(scenario: Scenario) -> dict[str, Any]:
@@ -100,6 +97,7 @@ def Simulation(scenario: Scenario) -> None:
     with solara.Column(gap="4px", style="margin: 0 12px"):
         Buttons(session.value, scenario)
         View(session.value)
+        RecordPanel(session.value, scenario, scenario is next(iter(CHOICES.values())))
     with solara.Sidebar(), solara.Column(classes=["dials"], gap="0", style="margin: 8px 20px"):
         for knob in dials.knobs:
             Dial(knob, dials, can_change_live(scenario, knob.key))

@@ -1,27 +1,40 @@
 """Starting the page's server."""
 
 import importlib.util
+import json
 import os
 import socket
 import warnings
+from pathlib import Path
 
-from ibm_migration.app.choices import SOURCE_VARIABLE, choices
+from ibm_migration.app.choices import RECORD_VARIABLE, SOURCE_VARIABLE, choices
+from ibm_migration.calibration.reading import read_record
 from ibm_migration.support.errors import InputError
 
 
-def serve(source: str | None, host: str, port: int, open_browser: bool) -> None:
+def serve(
+    source: str | None,
+    host: str,
+    port: int,
+    open_browser: bool,
+    observed: Path | None = None,
+    columns: dict[str, str] | None = None,
+) -> None:
     if not all(map(importlib.util.find_spec, ("solara", "altair", "ipyvuetify"))):
         raise InputError(
             "app: the browser page needs the 'app' extra. "
             "In the project's folder, run: pip install '.[app]'"
         )
-    choices(source)  # a bad file is refused here, not on the page
+    first = next(iter(choices(source).values()))  # a bad file is refused here, not on the page
+    if observed:
+        read_record(observed, first, columns, None)
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         socket.create_server((host, port), family=family).close()
     except OSError as error:
         raise InputError(f"port: cannot listen on {host}:{port} ({error.strerror})") from None
     os.environ[SOURCE_VARIABLE] = source or ""
+    os.environ[RECORD_VARIABLE] = json.dumps([observed and str(observed), columns])
     os.environ["SOLARA_TELEMETRY_MIXPANEL_ENABLE"] = "false"
     os.environ["SOLARA_THEME_SHOW_BANNER"] = "false"
     # Neither concerns a page on the user's own machine.

@@ -64,6 +64,7 @@ class Session(mesa.Model):
         super().__init__(rng=0)
         self.lock = threading.RLock()  # playing has its own thread
         self.engine: Engine | None = None
+        self.as_reset = base  # before any live change
         self.problem: str | None = None
         self.kept: dict[str, Any] = {}  # by the panel, from one frame to the next
         # The last plan whose projection is at hand. After a live change, the fish do not wait.
@@ -81,7 +82,8 @@ class Session(mesa.Model):
         try:
             settings = load(base, changes)
             limit = base.max_fish or round(_PAGE_LIMITS[engine_name] / settings.fraction)
-            self.engine = Method(engine_name).engine_class(load(settings, {"max_fish": limit}))
+            self.as_reset = load(settings, {"max_fish": limit})
+            self.engine = Method(engine_name).engine_class(self.as_reset)
             if isinstance(self.engine, Arrays):  # a button must not have to wait for the compiler
                 self.engine.LARGE_STOCK = math.inf
             self.projected = self.engine.scenario_, self.engine.schedule

@@ -35,6 +35,13 @@ Where = Annotated[
     list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only such rows. Repeatable.")
 ]
 Missing = Annotated[list[float] | None, Option(help="A code for no value, such as -99.")]
+OwnHeadings = Annotated[
+    list[str] | None,
+    Option(
+        "--column", metavar="NAME=HEADING", help="The record's heading for a column. Repeatable."
+    ),
+]
+RECORD = "A CSV or xlsx file with a year, perhaps a river, and columns as in timeseries.csv."
 
 
 def say(message: str) -> None:
@@ -65,6 +72,11 @@ def filters_of(texts: list[str] | None) -> dict[str, list[str]]:
         ((column, value),) = key_values([text], "--where").items()
         filters.setdefault(column, []).append(value)
     return filters
+
+
+def reading_of(where: list[str] | None, **options: Any) -> dict[str, Any]:
+    """Those that were given of the options that say how to read a record."""
+    return {key: value for key, value in (options | {"where": filters_of(where)}).items() if value}
 
 
 def where_it_is(out: Path, no_report: bool) -> str:

@@ -10,20 +10,30 @@ import typer
 
 from ibm_migration.cli import counts, studies
 from ibm_migration.cli.options import (
+    RECORD,
     AsJson,
+    Decimal,
     EngineName,
     Jobs,
+    Missing,
     NoReport,
     Option,
     Out,
     Overrides,
     Overwrite,
+    OwnHeadings,
     Replicate,
     Replicates,
+    RiverColumn,
     ScenarioName,
     Seed,
+    SheetName,
+    Where,
+    YearColumn,
     Years,
+    key_values,
     overrides,
+    reading_of,
     say,
     where_it_is,
 )
@@ -97,6 +107,14 @@ def run(
     years: Years = None,
     replicates: Replicates = None,
     replicate: Replicate = None,
+    observed: Annotated[Path | None, Option(help=RECORD)] = None,
+    column: OwnHeadings = None,
+    year_column: YearColumn = None,
+    river_column: RiverColumn = None,
+    where: Where = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
+    sheet: SheetName = None,
     engine: EngineName = "arrays",
     jobs: Jobs = None,
     out: Out = None,
@@ -111,13 +129,24 @@ def run(
         name = Path(scenario).stem
         numbered = (Path("outputs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
         out = next(folder for folder in numbered if overwrite or not folder.exists())
+    reading = reading_of(
+        where,
+        year_column=year_column,
+        river_column=river_column,
+        missing=missing,
+        decimal=decimal,
+        sheet=sheet,
+    )
     with forks_allowed(jobs != 1):
         result = run(
             scenario, overrides(set), seed=seed, years=years, replicates=replicates,
             replicate=replicate, engine=engine, jobs=jobs, out=out, report=not no_report,
-            overwrite=overwrite,
+            overwrite=overwrite, observed=observed, columns=key_values(column, "--column"),
+            reading=reading,
         )  # fmt: skip
     print("\n".join(result.findings), end="\n\n")
+    if result.observed is not None:
+        print(table_text(result.observed, digits=3), end="\n\n")
     for table in (result.shown(judged, meaning=False) for judged in (True, False)):
         if not table.empty:
             print(table_text(table), end="\n\n")
@@ -128,7 +157,14 @@ def run(
         raise typer.Exit(1)
 
 
-for command in (studies.sweep, counts.fit, studies.compare, studies.sensitivity, counts.portfolio):
+for command in (
+    studies.sweep,
+    counts.fit,
+    studies.compare,
+    studies.sensitivity,
+    studies.calibrate,
+    counts.portfolio,
+):
     app.command()(command)
 
 
@@ -137,6 +173,8 @@ def serve(
     scenario: Annotated[
         str | None, typer.Argument(help="A preset, a TOML file, or a study's folder.")
     ] = None,
+    observed: Annotated[Path | None, Option(help=RECORD)] = None,
+    column: OwnHeadings = None,
     port: Annotated[int, Option(min=1, max=65535)] = 8765,
     host: Annotated[str, Option(help="Another address lets other machines in.")] = "127.0.0.1",
     no_open: Annotated[bool, Option("--no-open", help="Do not open a browser.")] = False,
@@ -144,7 +182,7 @@ def serve(
     """Watch the fish in the browser."""
     from ibm_migration.app.server import serve
 
-    serve(scenario, host, port, open_browser=not no_open)
+    serve(scenario, host, port, not no_open, observed, key_values(column, "--column"))
 
 
 @app.command()

@@ -8,21 +8,30 @@ from typing import Annotated, Any
 import typer
 
 from ibm_migration.cli.options import (
+    RECORD,
+    Decimal,
     EngineName,
     Jobs,
+    Missing,
     NoReport,
     Option,
     Out,
     Overrides,
     Overwrite,
+    OwnHeadings,
     Replicate,
     Replicates,
+    RiverColumn,
     ScenarioName,
     Scheduler,
     Seed,
+    SheetName,
+    Where,
+    YearColumn,
     Years,
     key_values,
     overrides,
+    reading_of,
     say,
     where_it_is,
 )
@@ -136,6 +145,52 @@ def sensitivity(
             scenario, key_values(vary, "--vary"), overrides(set), quantity=quantity,
             samples=samples, seed=seed, years=years, replicates=replicates, engine=engine,
             jobs=jobs, scheduler=scheduler, out=out, report=not no_report, overwrite=overwrite,
+        )  # fmt: skip
+    print("\n".join([*found.findings, "", table_text(found.table, digits=3)]))
+    _close(found, no_report)
+
+
+def calibrate(
+    scenario: ScenarioName,
+    observed: Annotated[Path, Option(help=RECORD)],
+    vary: Annotated[list[str], Option(metavar="KEY=LOW:HIGH", help="Repeatable.")],
+    until: Annotated[int | None, Option(help="Fit up to this year, and score the rest.")] = None,
+    runs: Annotated[int, Option(help="Runs in all.")] = 1500,
+    column: OwnHeadings = None,
+    year_column: YearColumn = None,
+    river_column: RiverColumn = None,
+    where: Where = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
+    sheet: SheetName = None,
+    set: Overrides = None,
+    seed: Seed = None,
+    years: Years = None,
+    engine: EngineName = "arrays",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find the values of some keys that give runs like a record."""
+    from ibm_migration.commands.calibrating import calibrate
+
+    out = out or Path("outputs", f"{Path(scenario).stem}-calibrate")
+    reading = reading_of(
+        where,
+        year_column=year_column,
+        river_column=river_column,
+        missing=missing,
+        decimal=decimal,
+        sheet=sheet,
+    )
+    with _resumable(out):
+        found = calibrate(
+            scenario, observed, key_values(vary, "--vary"), overrides(set), until=until, runs=runs,
+            columns=key_values(column, "--column"), reading=reading, seed=seed, years=years,
+            engine=engine, jobs=jobs, scheduler=scheduler, out=out, report=not no_report,
+            overwrite=overwrite,
         )  # fmt: skip
     print("\n".join([*found.findings, "", table_text(found.table, digits=3)]))
     _close(found, no_report)

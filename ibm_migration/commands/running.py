@@ -5,7 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.calibration.beside import REPLICATES, Beside
+from ibm_migration.calibration.reading import RecordSource, read_record
+from ibm_migration.calibration.record import Record
 from ibm_migration.engines.streams import draw_seed
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.reading import name_of, with_options
@@ -21,13 +26,26 @@ from ibm_migration.support.progress import progress_bar
 _FILES = (
     "scenario.toml", "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",
     "invasions.csv", "darwinian.csv", "reporters.csv", "agent_reporters.csv", "individuals.csv",
-    "lengths.csv", "responses.csv", "markers.gen", "markers.vcf", *folders.REPORT,
+    "lengths.csv", "observed.csv", "responses.csv", "markers.gen", "markers.vcf", *folders.REPORT,
 )  # fmt: skip
 MOST_ROWS = 30_000_000  # of the time series, which a run holds in memory
 
 
 class Run(Result):
     """What `run` returns."""
+
+    beside: Beside | None = None
+
+    @property
+    def observed(self) -> pd.DataFrame | None:
+        """With a record: each series' level, trend and spread, beside those of the replicates."""
+        return self.beside.checks if self.beside else None
+
+    def set_beside(self, record: Record) -> None:
+        self.beside = Beside(record, self.scenario, self.histories)
+        self.findings[:0] = self.beside.findings
+        self.notes[:0] = record.notes
+        self.tables["observed"] = self.beside.checks
 
     def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
         """Write the run's output files.
@@ -50,7 +68,7 @@ class Run(Result):
                 from ibm_migration.report.run_page import write_run_report
 
                 with files.reporting(Path(out)):
-                    write_run_report(self, folder)
+                    write_run_report(self, folder, self.beside)
         return Path(out)
 
 
@@ -63,6 +81,9 @@ def run(
     years: int | None = None,
     replicates: int | None = None,
     replicate: int | None = None,
+    observed: RecordSource | None = None,
+    columns: Mapping[str, str] | None = None,
+    reading: Mapping[str, Any] | None = None,
     engine: str | type = "arrays",
     rules: Mapping[str, Any] | None = None,
     jobs: int | None = None,
@@ -78,8 +99,13 @@ def run(
         set: Keys to override, such as `{"parr.phi": 0.9}`.
         seed: Left out, the scenario's. If it has none, one is drawn and recorded.
         years: Years to simulate. Left out, the scenario's.
-        replicates: Independent runs. Left out, the scenario's.
+        replicates: Independent runs. Left out, the scenario's; with `observed`, at least 30.
         replicate: The number of one replicate of a run or a study, to replay just that.
+        observed: A record to set beside the runs: a CSV or xlsx file, or a table, with columns as
+            in timeseries.csv.
+        columns: The record's own headings, as in `{"spawners": "Escapement"}`.
+        reading: How to read that file: `sheet`, `decimal`, `year_column`, `river_column`, `where`
+            and `missing`.
         engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
         rules: Functions of your own, by the name of the rule that each replaces.
         jobs: Processes to use. Left out, all cores.
@@ -102,6 +128,11 @@ def run(
         set, seed=seed, years=years, replicates=replicates, first_replicate=replicate
     )
     settings = load(scenario, changes)
+    if observed is None and (columns or reading):
+        raise InputError("observed: is needed, where options say how to read it")
+    record = None if observed is None else read_record(observed, settings, columns, reading)
+    if record and "replicates" not in changes and settings.replicates < REPLICATES:
+        settings = load(settings, {"replicates": REPLICATES})
     method = Method.of(settings, engine, rules)
     if settings.seed is None:
         settings = load(settings, {"seed": draw_seed()})
@@ -115,6 +146,8 @@ def run(
                 f"{MOST_ROWS:,}. Use sweep, which keeps a row per replicate"
             )
         result = Run(settings, _all_replicates(settings, method, jobs, progress), method)
+    if record:
+        result.set_beside(record)
     if out is not None:
         result.save(out, report=report, overwrite=overwrite)
     return result

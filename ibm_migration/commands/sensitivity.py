@@ -10,8 +10,9 @@ from ibm_migration.commands.publishing import publish
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.reading import name_of, with_options
 from ibm_migration.study.execution import Design, Execution, execute
+from ibm_migration.study.ranges import read_ranges
 from ibm_migration.study.replicate import Method, simulate
-from ibm_migration.study.sobol import Sensitivity, read_ranges, sobol_points
+from ibm_migration.study.sobol import Sensitivity, sobol_points
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError, naming, suggest
 from ibm_migration.support.inputs import protecting_inputs

@@ -20,6 +20,7 @@ from ibm_migration.machinery.marking import BadValue, Rule
 from ibm_migration.reference.models import starting_state
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.events import Introduction
+from ibm_migration.scenario.reading import drawn
 from ibm_migration.scenario.schedule import Rates, make_schedule
 from ibm_migration.scenario.start import StartingState
 from ibm_migration.support.errors import InputError
@@ -56,8 +57,8 @@ class Engine:
         settings = load(scenario)
         if settings.seed is None:
             settings = load(settings, {"seed": draw_seed()})
-        self.scenario_ = settings  # Mesa owns the name `scenario`
         self.replicate = settings.first_replicate if replicate is None else replicate
+        self.scenario_ = settings = drawn(settings, self.replicate)  # Mesa owns the name `scenario`
         self._before_founding()
         self.year = 0
         self.stop_reason: str | None = None

@@ -9,6 +9,7 @@ from ibm_migration.biology.world import Ledger
 from ibm_migration.engines.distribution import Distribution
 from ibm_migration.engines.models import model_of
 from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.responses import exposures
 from ibm_migration.scenario.schedule import Schedule
 
@@ -16,6 +17,12 @@ _BINS = 50
 _LANES = np.uint64(4)  # counters per bin, so that one fish need not wait for the last
 _MOST_SNAPSHOTS = 200
 Reports = dict[str, dict[str, list[Any]]]  # by table and column
+
+
+def columns_of(scenario: Scenario, log: np.ndarray) -> dict[str, np.ndarray]:
+    """From the tallies by year and site, in simulated fish."""
+    own = model_of(scenario).layout.columns(scenario, log)
+    return {"fish": log["fish"]} | own | {name: log[name] for name in Ledger.__annotations__}
 
 
 class Census:
@@ -67,8 +74,7 @@ class Census:
     def series(self) -> dict[str, np.ndarray]:
         """Every output column, as an array of year by site."""
         log = self._log_bytes[: self._years].view(self._record)
-        own = model_of(self._scenario).layout.columns(self._scenario, log)
-        columns = {"fish": log["fish"]} | own | {name: log[name] for name in Ledger.__annotations__}
+        columns = columns_of(self._scenario, log)
         return {name: self._as_users_count(column) for name, column in columns.items()}
 
     def _as_users_count(self, column: np.ndarray) -> np.ndarray:

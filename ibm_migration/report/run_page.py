@@ -4,15 +4,17 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from ibm_migration.calibration.beside import Beside
 from ibm_migration.report.models import figures_of
 from ibm_migration.report.page import VERDICTS, Table, write_page
+from ibm_migration.report.record import checks_table, record_plate
 from ibm_migration.report.responses import response_plates
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.result import Result
 from ibm_migration.support.printing import interval, number
 
 
-def write_run_report(result: Result, folder: Path) -> None:
+def write_run_report(result: Result, folder: Path, beside: Beside | None = None) -> None:
     scenario, judged = result.scenario, list(result.shown(judged=True).itertuples())
     verdicts = Table(
         "Verdicts",
@@ -51,6 +53,7 @@ def write_run_report(result: Result, folder: Path) -> None:
     write_page(
         folder,
         chain(
+            [record_plate(beside.record, beside.runs, "replicates")] if beside else [],
             figures_of(scenario).plates(scenario, result),
             response_plates(scenario, result.histories[0].schedule),
         ),
@@ -61,7 +64,7 @@ def write_run_report(result: Result, folder: Path) -> None:
         lead=result.findings,
         notes=result.notes,
         zero=scenario.calendar(0),
-        first_tables=[verdicts],
+        first_tables=[checks_table(beside.checks), verdicts] if beside else [verdicts],
         last_tables=[others],
         scenario=to_toml(scenario),
     )

@@ -100,7 +100,9 @@ class Scenario(Settings):
     whole_scale: Annotated[Positive | None, Bookkeeping()] = None
     """The scale at which the real stock is whole. Outputs say what a smaller one does."""
     uncertain: Flag = False
-    """If true, each replicate draws the changes of kind `uncertainty`."""
+    """If true, each replicate draws the changes of kind `uncertainty`, and a `posterior` row."""
+    posterior: dict[str, Annotated[tuple[Number, ...], Field(min_length=1)]] | None = None
+    """Joint draws, as a list for each dotted key. `calibrate` fills this."""
     streams: Annotated[str, Field(pattern="^[0-9a-f]{32}$")] | None = None
     """Another scenario's fingerprint, whose random streams this one shares. `compare` sets it."""
     how_read: Annotated[str | None, Bookkeeping()] = None
@@ -212,7 +214,7 @@ class Scenario(Settings):
     @cached_property
     def locals(self) -> tuple[Self, ...]:
         """Each river by itself: its own size and rates, and nothing happening to it."""
-        left_out = {*_LISTS, *_CLIMATE, "rivers", "straying", "options"}
+        left_out = {*_LISTS, *_CLIMATE, "rivers", "straying", "options", "posterior"}
         shared = self.model_dump(mode="json", exclude_none=True, exclude=left_out)
         return tuple(self._local(site, shared) for site in range(len(self.sites)))
 
@@ -236,6 +238,11 @@ class Scenario(Settings):
     def with_keys(self, changes: dict[str, Any]) -> Self:
         """A river by itself, with other values."""
         return self.model_validate(with_changes(self.as_table(), changes), context={"local": True})
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether each replicate has a scenario of its own; see `reading.drawn`."""
+        return bool(self.uncertain and self.posterior)
 
     @cached_property
     def rate_kinds(self) -> dict[str, RateKind]:
@@ -310,6 +317,8 @@ class Scenario(Settings):
             raise KeyProblem(
                 "start.fish", f"has {len(self.start.fish)} entries for {len(self.sites)} river(s)"
             )
+        if len(set(map(len, (self.posterior or {}).values()))) > 1:
+            raise KeyProblem("posterior", "its lists must be of one length")
         self.straying.check(self.sites, self.rivers)
         self._check_rivers()
         if self.straying.distance_sensitivity is not None and self.habitat_positions() is None:

@@ -119,8 +119,10 @@ def _set(changed: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _parts(table: dict[str, Any], key: str) -> list[str]:
-    """The `set` of a river or a hatchery holds whole dotted keys."""
+    """The `set` of a river or a hatchery holds whole dotted keys, and so does `posterior`."""
     parts = split_key(key)
+    if parts[0] == "posterior" and len(parts) > 1:
+        return [parts[0], ".".join(parts[1:])]
     if parts[0] in _WITH_SETS and parts[2:3] == ["set"] and len(parts) > 4:
         own = ".".join(parts[3:])
         with suppress(KeyError, IndexError, ValueError, TypeError):

@@ -33,11 +33,16 @@ def given_keys(scenario: Scenario) -> set[str]:
 
 def varied_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
     """A warning, if the key is ineffective in all of a sweep's scenarios."""
+    reason = reason_without_effect(key, scenarios)
+    return reason and f"Varying {key} has no effect: {reason}. Its points differ only by chance."
+
+
+def reason_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
     reason = None
     for scenario in scenarios:
         if (reason := _reason_for(key, keys_without_effect(scenario))) is None:
             return None
-    return f"Varying {key} has no effect: {reason}. Its points differ only by chance."
+    return reason
 
 
 def _and_above(key: str) -> list[str]:
@@ -145,8 +150,10 @@ def _undated(scenario: Scenario) -> NoEffect:
 
 def _changes(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
     changes = scenario.plan.environment
-    if all(change.kind != "uncertainty" for change in changes):
-        yield "uncertain", "no change is of kind 'uncertainty'"
+    if all(change.kind != "uncertainty" for change in changes) and scenario.posterior is None:
+        yield "uncertain", "there is no posterior, and no change is of kind 'uncertainty'"
+    if not scenario.uncertain:
+        yield "posterior", "uncertain is false"
     for index, change in enumerate(changes):
         where, key = f"environment.{index}", target_of(change)[0]
         sites = scenario.sites_of(change)

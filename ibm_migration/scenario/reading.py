@@ -3,8 +3,9 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from pydantic import ValidationError
 
@@ -27,6 +28,7 @@ MODELS: dict[str, type[Scenario]] = {
     "adaptation": AdaptationScenario,
     "salmonid": SalmonidScenario,
 }
+AnyScenario = TypeVar("AnyScenario", bound=Scenario)
 PRESETS = Path(__file__).parent / "presets"
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -67,6 +69,21 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
         raise InputError(f"{key}: {problem}", name_of(source)) from None
 
 
+def drawn(scenario: AnyScenario, replicate: int) -> AnyScenario:
+    """With one row of its posterior. Replicates take the rows in turn, under any option."""
+    if not (scenario.is_drawn and scenario.posterior):
+        return scenario
+    return cast(
+        AnyScenario, _drawn(scenario, replicate % len(next(iter(scenario.posterior.values()))))
+    )
+
+
+@lru_cache(maxsize=4)
+def _drawn(scenario: Scenario, row: int) -> Scenario:
+    values = {key: draws[row] for key, draws in (scenario.posterior or {}).items()}
+    return load(scenario, {"posterior": None, "streams": scenario.fingerprint} | values)
+
+
 def _validated(table: Mapping[str, Any], context: dict[str, Any]) -> Scenario:
     span = {key: table.get(key) for key in ("first_year", "years")}  # series files need them
     rivers = table.get("rivers") if isinstance(table.get("rivers"), list) else ()
@@ -85,6 +102,8 @@ def _changed(
     if changed.get("model") == "salmonid" and (to_reaches or "reaches" in changed):
         changed = with_reaches_read(changed, to_reaches, context["folder"])
         changes = {key: value for key, value in changes.items() if key not in to_reaches}
+    if isinstance(changed.get("posterior"), dict) and "posterior" not in changes:
+        changed["posterior"] = _still_drawn(changed["posterior"], changes)
     for key, value in changes.items():
         try:
             changed = with_changes(changed, {key: value})
@@ -98,6 +117,12 @@ def _changed(
                 default = []
             changed = with_changes(changed, {absent.key: default, key: value})
     return changed
+
+
+def _still_drawn(posterior: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A key that the user sets is known, and so is all inside it."""
+    known = tuple(".".join(split_key(key)) + "." for key in changes)
+    return {key: draws for key, draws in posterior.items() if not f"{key}.".startswith(known)}
 
 
 def with_options(set: Mapping[str, Any] | None, **options: int | None) -> dict[str, Any]:

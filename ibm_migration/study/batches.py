@@ -29,6 +29,7 @@ _SCHEMA = pa.schema(
         ("extinction_year", pa.int64()),
         ("labels", pa.map_(pa.string(), pa.string())),
         ("measures", pa.list_(_MEASURE)),
+        ("series", pa.list_(pa.float32())),  # in a calibration, by place and year
     ],
     metadata={"format": "2"},
 )

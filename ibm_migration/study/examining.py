@@ -12,10 +12,12 @@ from ibm_migration.analysis.recovery import recoveries
 from ibm_migration.analysis.risks import risks
 from ibm_migration.analysis.windows import summary_years
 from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.reading import drawn
 from ibm_migration.support.errors import describe
 
 
 def examine(scenario: Scenario, history: History) -> Findings:
+    scenario = drawn(scenario, history.replicate)
     findings: Findings = analysis_of(scenario).examine(scenario, history)
     findings.measures += recoveries(scenario, history) + risks(scenario, history)
     years = summary_years(scenario)

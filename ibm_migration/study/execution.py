@@ -3,13 +3,15 @@
 import logging
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from ibm_migration.analysis.columns import table_at
+from ibm_migration.analysis.history import Findings
 from ibm_migration.engines.streams import draw_seed
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.study import cluster, workers
@@ -56,6 +58,9 @@ class Design:
     method: Method
     tables: tuple[str, ...]  # the files that it makes of the runs, beside a summary and a report
     shows_all: bool = False  # that the folder holds, rather than just the runs asked for
+    # For a study in rounds: how many there are, and each later one's point, from the runs so far.
+    rounds: int = 1
+    next_point: Callable[[Store], Point] | None = None
 
     @property
     def outputs(self) -> folders.Patterns:
@@ -63,7 +68,7 @@ class Design:
 
     @property
     def writes(self) -> folders.Patterns:
-        return "study.json", "scenario.toml", *self.outputs
+        return tuple(dict.fromkeys(["study.json", "scenario.toml", *self.outputs]))
 
 
 @contextmanager
@@ -82,22 +87,41 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
         stack.enter_context(folders.locked(folder))
         workplace = _workplace(folder, design, rules) if execution.overwrite else folder
         store = _store_for(workplace, design, rules)
-        plan = _Plan(store, asked_for, design.method)
-        outcomes = _start(plan, min(jobs, plan.missing), client)
-        total = max(len(asked_for) * design.base.replicates, plan.missing)
-        bar = progress_bar(execution.progress, total, "run", done=total - plan.missing)
-        with closing(outcomes), bar:
-            for batch, outcome in outcomes:
-                plan.record(batch, outcome)
-                bar.update(len(batch.replicates))
+        errors: list[str] = []
+        total = design.rounds * len(asked_for) * design.base.replicates
+        with progress_bar(execution.progress, total, "run") as bar:
+            points = design.points
+            for number in range(design.rounds):
+                if number and design.next_point:
+                    points = [design.next_point(store)]
+                    _add_round(store, points)
+                    asked_for |= {points[0].id}
+                errors += _work_on(_Plan(store, points, design), jobs, client, bar)
         store.drop_replaced()
         store.write_definition(is_unfinished=True)
         if workplace != folder:
             store = _in_place_of(folder, store)
         study = Study(store, scratch, None if design.shows_all else asked_for)
-        study.errors += [error for error in plan.errors if error not in study.errors]
+        study.errors += [error for error in errors[:1] if error not in study.errors]
         yield study
         store.write_definition(is_unfinished=False)
+
+
+def _add_round(store: Store, points: list[Point]) -> None:
+    store.extend(store.base, points, store.rules)
+    store.restamp()
+    store.write_definition(is_unfinished=True)
+
+
+def _work_on(plan: "_Plan", jobs: int, client: Any, bar: Any) -> list[str]:
+    """Returns the first failure's reason, if any run failed."""
+    bar.total += max(plan.missing - plan.asked, 0)
+    bar.update(max(plan.asked - plan.missing, 0))
+    with closing(_start(plan, min(jobs, plan.missing), client)) as outcomes:
+        for batch, outcome in outcomes:
+            plan.record(batch, outcome)
+            bar.update(len(batch.replicates))
+    return plan.errors
 
 
 def _workplace(folder: Path, design: Design, rules: dict[str, str]) -> Path:
@@ -117,7 +141,9 @@ def _in_place_of(folder: Path, store: Store) -> Store:
         _log.warning(f"{folder}: no new run worked, so its old results stay.")
         return store
     folders.take_over(store.folder, folder, store.writes)
-    return Store.open(folder, store.writes)
+    moved = Store.open(folder, store.writes)
+    moved.shows_scenario = store.shows_scenario
+    return moved
 
 
 def _store_for(folder: Path, design: Design, rules: dict[str, str]) -> Store:
@@ -127,6 +153,7 @@ def _store_for(folder: Path, design: Design, rules: dict[str, str]) -> Store:
     else:
         base = _seeded(design.base, draw_seed())
         store = Store(folder, base, list(design.points), rules, design.writes)
+    store.shows_scenario = "scenario.toml" not in design.tables
     store.restamp()
     store.write_definition(is_unfinished=True)
     return store
@@ -142,7 +169,8 @@ def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> boo
     try:
         store = Store.open(folder)
         same = not store.differences(_seeded(base, store.base.seed), points, rules)
-        same &= {point.id for point in store.points} == {point.id for point in points}
+        held = store.points[:1] if design.rounds > 1 else store.points
+        same &= {point.id for point in held} == {point.id for point in points}
         same &= store.base.replicates == base.replicates and store.is_unfinished
         done = sum(len(store.finished(point)) for point in store.points) if same else 0
     except InputError:
@@ -155,12 +183,18 @@ def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> boo
 class _Plan:
     """The replicates still to run, in batches sized by how long their point has taken."""
 
-    def __init__(self, store: Store, asked_for: set[str], method: Method) -> None:
-        self._store, self._asked_for, self._method = store, asked_for, method
+    def __init__(self, store: Store, points: list[Point], design: Design) -> None:
+        self._store, self._method = store, design.method
+        self._asked_for, self.asked = (
+            {one.id for one in points},
+            len(points) * store.base.replicates,
+        )
+        # A later round's old runs are not made again, since its point is yet to be chosen.
+        self._points = [p for p in store.points if design.rounds == 1 or p.id in self._asked_for]
         self._sizes: dict[str, int] = {}
         self.errors: list[str] = []
-        self.missing = sum(len(self._unfinished(point)) for point in store.points)
-        if outdated := sum(len(store.outdated(point)) for point in store.points):
+        self.missing = sum(len(self._unfinished(point)) for point in self._points)
+        if outdated := sum(len(store.outdated(point)) for point in self._points):
             _log.warning(
                 f"{store.folder}: {outdated:,} runs are outdated, since other code or inputs made "
                 "them. They are made again from their seeds, and the old ones stay until then."
@@ -173,7 +207,7 @@ class _Plan:
         return sorted(numbers)
 
     def __iter__(self) -> Iterator[Batch]:
-        for point in self._store.points:
+        for point in self._points:
             if unfinished := self._unfinished(point):
                 scenario, numbers = point.scenario(self._store.base), iter(unfinished)
                 while replicates := list(islice(numbers, self._sizes.get(point.id, 1))):
@@ -207,12 +241,16 @@ def run_batch(batch: Batch) -> tuple[list[Row], float, str]:
 
 
 def _run_one(batch: Batch, number: int) -> Row:
+    scenario, method = batch.scenario, batch.method
     try:
-        history = simulate(batch.scenario, number, batch.method)
-        findings = batch.method.examine(batch.scenario, history)
+        history = simulate(scenario, number, method)
+        findings = Findings() if method.series else method.examine(scenario, history)
     except Exception as error:  # one run's failure must not end the study
+        if method.series and isinstance(error, InputError):  # no stock has such values
+            return _failure(batch, number, error) | {"status": "stopped"}
         return _failure(batch, number, error)
     return {
+        "series": table_at(history.series, method.series, scenario.years).ravel().tolist(),
         "point": batch.point.id,
         "replicate": number,
         "status": "stopped" if history.stop_reason else "ok",

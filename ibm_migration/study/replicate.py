@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+from ibm_migration.analysis.columns import Place
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.reading import drawn
 from ibm_migration.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ class Method:
     rules: "Replacements | None" = None
     # All that the model has to say; or a manager's few figures, with the theory or without it.
     analysis: Literal["full", "decision", "outcomes"] = "full"
+    series: tuple[Place, ...] = ()  # if any, a run is stored as just these, without analysis
 
     @classmethod
     def of(
@@ -67,7 +70,8 @@ class Method:
     def digests(self) -> dict[str, str]:
         from ibm_migration.machinery.own_code import identify
 
-        kind = {} if self.analysis == "full" else {"analysis": self.analysis}
+        kind: dict[str, str] = {} if self.analysis == "full" else {"analysis": self.analysis}
+        kind |= {"series": repr(self.series)} if self.series else {}
         return {name: identify(code) for name, code in self.own_code.items()} | kind
 
     def examine(self, scenario: Scenario, history: History) -> Findings:
@@ -76,7 +80,9 @@ class Method:
 
         if self.analysis == "full":
             return examine(scenario, history)
-        return outcomes(scenario, history, with_theory=self.analysis == "decision")
+        return outcomes(
+            drawn(scenario, history.replicate), history, with_theory=self.analysis == "decision"
+        )
 
 
 def history_of(model: "Engine") -> History:

@@ -6,7 +6,6 @@ Chance is one more input. Two runs share their random streams unless it is the i
 import hashlib
 import logging
 import math
-from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,9 +15,9 @@ import pandas as pd
 from scipy import stats
 
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.keys import parse_value, split_key
 from ibm_migration.scenario.no_effect import input_notes, varied_without_effect
 from ibm_migration.study.grid import Point, check_size, point_for
+from ibm_migration.study.ranges import Changed, Ranges
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError
@@ -27,42 +26,6 @@ from ibm_migration.support.printing import table_text
 CHANCE = "(chance)"
 _RESAMPLES = 500
 _log = logging.getLogger(__name__)
-Changed = Callable[[dict[str, Any]], Scenario]
-Ranges = dict[str, tuple[float, float, bool]]  # low, high, and whether only whole numbers do
-
-
-def read_ranges(vary: Mapping[str, Any], changed: Changed) -> Ranges:
-    ranges: Ranges = {}
-    for given, span in vary.items():
-        key = ".".join(split_key(given))
-        ends = (
-            list(map(parse_value, span.split(":")))
-            if isinstance(span, str)
-            else list(np.ravel(span).tolist())
-        )
-        numbers = all(isinstance(end, int | float) and math.isfinite(end) for end in ends)
-        if not (len(ends) == 2 and numbers and ends[0] < ends[1]):
-            raise InputError(f"{key}: '{span}' must be LOW:HIGH, two numbers with the lower first")
-        if key in ranges or key in (*changed({}).BOOKKEEPING - {"years", "burn_in"}, "model"):
-            raise InputError(f"vary: {key} cannot be varied, or is given twice")
-        for end in ends:
-            changed({key: end})
-        ranges[key] = (
-            ends[0],
-            ends[1],
-            ends[1] - ends[0] >= 1 and _refuses_fractions(key, ends[0], changed),
-        )
-    if not ranges:
-        raise InputError("vary: name at least one key")
-    return ranges
-
-
-def _refuses_fractions(key: str, low: float, changed: Changed) -> bool:
-    try:
-        changed({key: low + 0.5})
-    except InputError:
-        return True
-    return False
 
 
 def sobol_points(base: Scenario, ranges: Ranges, samples: int, changed: Changed) -> list[Point]:

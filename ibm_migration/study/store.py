@@ -39,6 +39,7 @@ class Store:
         self.versions = versions()  # of the code that made the oldest runs
         self.is_unfinished, self._format = False, FORMAT
         self.writes = writes  # the files of the command that works on it
+        self.shows_scenario = True  # unless that command writes a scenario.toml of its own
         self._parts: dict[str, list[Part]] = defaultdict(list)
 
     @classmethod
@@ -123,7 +124,8 @@ class Store:
         text = files.to_json(definition | {"checksum": _digest(definition)})
         with folders.adding_to(self.folder, self.writes) as staging:
             files.write_text(staging / "study.json", text)
-            files.write_text(staging / "scenario.toml", to_toml(self.base))
+            if self.shows_scenario:
+                files.write_text(staging / "scenario.toml", to_toml(self.base))
 
     def add(self, point: Point, rows: list[Row]) -> None:
         part = write_part(self.folder, rows, point.stamp)

@@ -32,7 +32,7 @@ class Study:
         self, store: Store, keep_alive: object = None, only: Collection[str] | None = None
     ) -> None:
         """With `only`, just those points, and of them the up-to-date runs that were asked for."""
-        self._store, self._keep_alive, self._only = store, keep_alive, only
+        self.store, self._keep_alive, self._only = store, keep_alive, only
         self.folder: Path = store.folder
         self.scenario: Scenario = store.base
         self.keys: list[str] = store.keys
@@ -87,7 +87,7 @@ class Study:
                 "Each point has weather of its own, so neighbours differ by chance too. For a "
                 "smooth curve, sweep with --same-weather."
             )
-        stale = [p for p in self._points if not p.stamp or self._store.shown_stamp(p) != p.stamp]
+        stale = [p for p in self._points if not p.stamp or self.store.shown_stamp(p) != p.stamp]
         if stale:
             notes.append(
                 f"{len(stale)} of {len(self._points)} points show runs that other code or inputs "
@@ -109,9 +109,9 @@ class Study:
 
     def _blocks(self, point: Point) -> Iterator[list[Row]]:
         if self._only is None:
-            yield from self._store.blocks(point, self._store.shown_stamp(point))
+            yield from self.store.blocks(point, self.store.shown_stamp(point))
             return
-        for block in self._store.blocks(point, point.stamp):
+        for block in self.store.blocks(point, point.stamp):
             if rows := [
                 row for row in block if row["replicate"] in self.scenario.replicate_numbers
             ]:
@@ -188,7 +188,7 @@ def open_study(folder: files.Folder) -> Study:
     """Read a stored study, finished or not.
 
     Args:
-        folder: The `out` of `sweep`, `compare` or `sensitivity`.
+        folder: The `out` of `sweep`, `compare`, `sensitivity` or `calibrate`.
 
     Returns:
         The study, as `sweep` returns it.

@@ -20,6 +20,7 @@ LAYERS = [
     "engines",
     "analysis",
     "study fitting",
+    "calibration",
     "report",
     "commands",
     "app",

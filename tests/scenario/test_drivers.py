@@ -1,6 +1,5 @@
 """Drivers, their files, and the rates' responses."""
 
-from ibm_migration.sheets.dates import MONTH_NAMES
 import datetime
 import tomllib
 
@@ -13,6 +12,7 @@ from pytest import approx
 import ibm_migration as ibm
 from ibm_migration.scenario.no_effect import input_notes
 from ibm_migration.scenario.schedule import make_schedule
+from ibm_migration.sheets.dates import MONTH_NAMES
 
 TRIANGLE = {"shape": "points", "x": [3.56, 13.11, 19.48], "y": [0, 1, 0]}
 LINE = {"shape": "power", "a": 0.01, "b": 1}

@@ -54,15 +54,17 @@ def _fish(stock: Stock, place: Place) -> None:
 
 
 def _are_alike(one: Fishery, other: Fishery) -> bool:
-    are_plain = not any(each.follows_the_run or each.outcome_sd for each in (one, other))
+    are_plain = not any(each.counts_the_run or each.outcome_sd for each in (one, other))
     return are_plain and all(getattr(one, key) == getattr(other, key) for key in _GEAR)
 
 
 def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarray | None) -> None:
     reaches, is_one_run = tables(stock).rivers, fishery.place != "river"
+    if fishery.of_the_run and not (fishery.follows_the_run or rates.any()):
+        return
     _set_the_gear(stock, fishery, rates)
     forecast, outcome = (1.0, 1.0) if errors is None else errors[:, 0] if is_one_run else errors
-    if fishery.follows_the_run:
+    if fishery.counts_the_run:
         reaches["unfished"] = reaches["exposed"] = 0
         stock.each_fish(count_the_run)
         run, exposed = reaches["unfished"], reaches["exposed"]
@@ -74,7 +76,10 @@ def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarr
             return
         if is_one_run:
             run, exposed = run.sum(), exposed.sum()
-        rates = _rates_meant(stock, fishery, rates, run * forecast, exposed * forecast)
+        if fishery.follows_the_run:
+            rates = _rates_meant(stock, fishery, rates, run * forecast, exposed * forecast)
+        if fishery.of_the_run and fishery.escapement is None:
+            rates = np.minimum(rates * run / np.maximum(exposed, 1e-9), 1)
     if fishery.outcome_sd:
         rates = rates * outcome / (rates * outcome + (1 - rates))
     reaches["harvest_rate"] = rates

@@ -63,11 +63,12 @@ def catch(
     forecast, outcome = (
         along(one, SITE) for one in (np.ones((2, 1)) if errors is None else errors)
     )
-    if fishery.place == "river":
-        rate = _rate(fishery, year, run * forecast, exposed * forecast)
-    else:
+    if fishery.place != "river":
         forecast, outcome = pick(forecast, SITE, 0), pick(outcome, SITE, 0)
-        rate = _rate(fishery, year, total(run, SITE) * forecast, total(exposed, SITE) * forecast)
+        run, exposed = total(run, SITE), total(exposed, SITE)
+    rate = _rate(fishery, year, run * forecast, exposed * forecast)
+    if fishery.of_the_run and fishery.escapement is None:
+        rate = np.minimum(rate * run, exposed) / (exposed + TINY)
     if fishery.outcome_sd:
         rate = 1 - (1 - rate) / (1 + rate * (outcome - 1))
     landed = []

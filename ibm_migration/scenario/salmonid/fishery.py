@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ibm_migration.scenario.events import Harvest
-from ibm_migration.scenario.fields import KeyProblem, NonNegative, Probability
+from ibm_migration.scenario.fields import Flag, KeyProblem, NonNegative, Probability
 from ibm_migration.scenario.salmonid.growth import LengthCurve
 from ibm_migration.scenario.salmonid.life import Chances
 
@@ -21,6 +21,8 @@ class Fishery(Harvest):
     """Multiplies a fish's chance of being caught, by its years on the path."""
     by_length: LengthCurve = None
     """A curve of length that multiplies that chance too, such as a gillnet's."""
+    of_the_run: Flag = False
+    """If true, the rate is the share of the run that is caught, as far as a selective gear can."""
     first_rates: tuple[Probability, ...] | None = None
     """With `rate`: the rates of the run's years 1, 2, …, as they really were. Then `rate` holds."""
     ramp: tuple[NonNegative, NonNegative] | None = None
@@ -67,6 +69,10 @@ class Fishery(Harvest):
     @property
     def follows_the_run(self) -> bool:
         return self.rate is None or self.ramp is not None
+
+    @property
+    def counts_the_run(self) -> bool:
+        return self.follows_the_run or self.of_the_run
 
     def rate_in(self, year: int) -> float | None:
         """For a year of the run. None under an escapement target or a rule."""

@@ -19,6 +19,8 @@ def keys_without_effect(scenario: Any) -> NoEffect:
         if hatchery.width is None:
             yield f"hatcheries.{index}.optimum", "no width is given"
     for index, fishery in enumerate(scenario.harvest):
+        if not fishery.is_selective or fishery.escapement is not None:
+            yield f"harvest.{index}.of_the_run", "only the rate of a selective gear needs it"
         if not fishery.follows_the_run:
             yield f"harvest.{index}.forecast_sd", "a fixed rate needs no forecast"
     if not scenario.hatcheries:

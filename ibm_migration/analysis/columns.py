@@ -1,0 +1,80 @@
+"""A scenario's output columns, and their yearly values in one river or in the whole stock."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ibm_migration.reference.landscape import Series, share
+from ibm_migration.scenario import Scenario
+
+Kind = Literal["count", "share", "mean"]
+_SHARES = re.compile(
+    r"(adult_mean_)?phi(_female|_male|_migrant|_resident)?|adult_migrant_share|alpha|phos|pnob|"
+    r"frequency_.*|heterozygosity|fitness"
+)
+# The counts over which a share or a mean was taken. The first that a model has holds.
+_WEIGHTS = {
+    r"phi.*": ("choosers", "eggs"),
+    r"(?:age|length)_((?:fe)?male)": (r"(migrant|resident)_\1s",),
+    r"length_((?:fe)?male)(_age_\d+)": (r"(migrant|resident)_\1s\2", r"(migrant|resident)_\1s"),
+    r"smolt_.*": ("smolts",),
+    r"catch_length": ("catch",),
+    r"phos": ("spawners",),
+    r"pnob": ("broodstock", "spawners"),
+    r"alpha": ("young_(short|long)",),
+    r".*": ("fry", "fish"),
+}
+
+
+class Place(NamedTuple):
+    column: str
+    kind: Kind
+    site: int | None  # None for the whole stock
+
+
+def kinds_of_columns(scenario: Scenario) -> dict[str, Kind]:
+    from ibm_migration.engines.census import columns_of
+    from ibm_migration.engines.models import model_of
+
+    tally = model_of(scenario).layout.build_world(scenario).tally
+    return {
+        name: "count"
+        if values.dtype.kind == "i"
+        else "share"
+        if _SHARES.fullmatch(name)
+        else "mean"
+        for name, values in columns_of(scenario, tally[None]).items()
+    }
+
+
+def values_at(series: Series, place: Place) -> np.ndarray:
+    """By year. The rivers' counts add up, and their means weigh by the fish behind them."""
+    values = series[place.column].astype(float)
+    if place.site is not None or values.shape[1] == 1:
+        return values[:, place.site or 0]
+    if place.kind == "count":
+        return values.sum(axis=1)
+    weights = np.where(np.isfinite(values), _weights(series, place.column), 0)
+    return share((np.nan_to_num(values) * weights).sum(axis=1), weights.sum(axis=1))
+
+
+def _weights(series: Series, column: str) -> np.ndarray:
+    patterns = (
+        found.expand(pattern)
+        for names, patterns in _WEIGHTS.items()
+        if (found := re.fullmatch(names, column))
+        for pattern in patterns
+    )
+    counts = ([series[name] for name in series if re.fullmatch(one, name)] for one in patterns)
+    return np.sum(next(filter(None, counts)), axis=0)
+
+
+def table_at(series: Series, places: Sequence[Place], years: int) -> np.ndarray:
+    """By place and year, from 0 to `years`. A run that stopped early has no later values."""
+    table = np.full((len(places), years + 1), np.nan)
+    for row, place in zip(table, places, strict=True):
+        values = values_at(series, place)[: years + 1]
+        row[: len(values)] = values
+    return table

@@ -1,0 +1,52 @@
+"""An observed record on the page: its file, its replicates, and its charts."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from ibm_migration.analysis.columns import values_at
+from ibm_migration.analysis.history import History
+from ibm_migration.app.charts import Chart, Line
+from ibm_migration.calibration.beside import REPLICATES, Beside
+from ibm_migration.calibration.forecast import quantiles
+from ibm_migration.calibration.reading import read_record
+from ibm_migration.calibration.record import Record
+from ibm_migration.report import style
+from ibm_migration.scenario import Scenario, load
+from ibm_migration.study.replicate import Method, simulate
+
+MOST_CHARTS = 4
+
+
+def read_upload(name: str, data: bytes, scenario: Scenario) -> Record:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, Path(name).name or "record")
+        path.write_bytes(data)
+        return read_record(path, scenario, None, None)
+
+
+def set_beside(record: Record, scenario: Scenario) -> Beside:
+    """Takes some seconds."""
+    scenario = load(scenario, {"years": max(record.last_year, 1)})
+    histories = [simulate(scenario, number, Method()) for number in range(REPLICATES)]
+    return Beside(record, scenario, histories)
+
+
+def charts(record: Record, beside: Beside | None, history: History) -> list[Chart]:
+    found = []
+    for place, one in enumerate(record.series[:MOST_CHARTS]):
+        values = np.full(record.last_year + 1, np.nan)
+        values[one.years] = one.values
+        lines = [
+            Line("the record", values, look="marks"),
+            Line("this run", values_at(history.series, one.place), style.BLUE),
+        ]
+        if beside:
+            low, high = quantiles(beside.runs[:, place], (0.05, 0.95))
+            lines.append(Line("5% of replicates", low, style.SKY, "dashed"))
+            lines.append(Line("95%", high, style.SKY, "dashed"))
+        found.append(
+            Chart(one.label, lines, y_range=(0 if one.place.kind == "count" else None, None))
+        )
+    return found

@@ -1,0 +1,74 @@
+"""The part of the page that sets an observed record beside the run."""
+
+import json
+import os
+from typing import Any
+
+import solara
+from mesa.visualization.utils import update_counter
+
+from ibm_migration.app import record as records
+from ibm_migration.app.charts import for_the_browser
+from ibm_migration.app.choices import RECORD_VARIABLE
+from ibm_migration.app.session import Session
+from ibm_migration.calibration.beside import REPLICATES
+from ibm_migration.calibration.reading import read_record
+from ibm_migration.calibration.record import Record
+from ibm_migration.scenario import Scenario
+from ibm_migration.study.replicate import history_of
+from ibm_migration.support.errors import InputError
+
+
+@solara.component_vue("live_charts.vue")
+def LiveCharts(charts: list[dict[str, Any]]) -> None: ...
+
+
+def _given(scenario: Scenario, is_first: bool) -> Record | None:
+    """That of `app --observed`, which is for the scenario that was named with it."""
+    path, columns = json.loads(os.environ.get(RECORD_VARIABLE, "[null, null]"))
+    return read_record(path, scenario, columns, None) if path and is_first else None
+
+
+@solara.component
+def RecordPanel(session: Session, scenario: Scenario, is_first: bool) -> None:
+    record, set_record = solara.use_state(solara.use_memo(lambda: _given(scenario, is_first), []))
+    problem, set_problem = solara.use_state("")
+
+    def take(file: Any) -> None:
+        try:
+            set_record(records.read_upload(file["name"], file["data"], scenario))
+            set_problem("")
+        except InputError as error:
+            set_problem(f"{file['name']}: {error.problem}")
+
+    if problem:
+        solara.Warning(problem, dense=True, icon=False, style="margin: 0")
+    if record and session.engine:
+        RecordView(session, record).key(f"{id(record)} {id(session)}")
+    solara.FileDrop(
+        "Drop an observed record here, with columns as in the saved series",
+        on_file=take,
+        lazy=False,
+    )
+
+
+@solara.component
+def RecordView(session: Session, record: Record) -> None:
+    update_counter.get()
+    scenario = session.as_reset
+    found = solara.use_thread(
+        lambda: records.set_beside(record, scenario), [], intrusive_cancel=False
+    )
+    with session.lock:
+        history = history_of(session.engine) if session.engine else None
+    waiting = [f"Running {REPLICATES} replicates, to judge the record by…"]
+    told = [str(found.error)] if found.error else found.value.findings if found.value else waiting
+    solara.Text(" ".join(told), style="font-weight: 600")
+    if history:
+        span = scenario.calendar(0), max(history.last_year, record.last_year), scenario.years
+        charts = records.charts(record, found.value, history)
+        LiveCharts(charts=[for_the_browser(chart, *span) for chart in charts])
+    solara.Text(
+        " ".join(["The replicates have the settings of the last Reset.", *record.notes]),
+        style="font-size: 13px",
+    )

@@ -1,0 +1,23 @@
+"""A record beside the replicates of a run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ibm_migration.analysis.columns import table_at
+from ibm_migration.analysis.history import History
+from ibm_migration.calibration.checks import check, in_words
+from ibm_migration.calibration.record import Record
+from ibm_migration.scenario import Scenario
+
+REPLICATES = 30  # where none are asked for
+
+
+class Beside:
+    def __init__(self, record: Record, scenario: Scenario, histories: Sequence[History]) -> None:
+        self.record = record
+        self.runs = np.array(
+            [table_at(one.series, record.places, scenario.years) for one in histories]
+        )
+        self.checks = check(record, self.runs, np.random.default_rng(scenario.seed))
+        self.findings = in_words(self.checks)

@@ -1,0 +1,107 @@
+"""Whether a record's level, trend and spread are ones that some runs could have given."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ibm_migration.calibration.record import Observed, Record
+from ibm_migration.calibration.summaries import floor_of, summarise
+from ibm_migration.support.printing import number
+
+WITHIN, OUTSIDE, UNDECIDED = "could give it", "could not give it", "too few runs"
+FEWEST_RUNS = 5
+CAPTION = (
+    "Each run is given the record's gaps and errors. The ranges are so wide that a record from the "
+    "scenario itself lies within all of them 95% of the time. A count's level is its geometric "
+    "mean, and its trend and spread are in percent. Trends are per year, and spreads are SDs "
+    "around the trend."
+)
+_WORDS = {
+    "level": ("lower", "higher"),
+    "trend": ("lower", "higher"),
+    "spread": ("smaller", "larger"),
+}
+_MOST_TOLD = 4
+
+
+def check(record: Record, runs: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """A row per series and summary, from runs by place and year."""
+    pairs = []
+    for place, one in enumerate(record.series):
+        seen, given = (
+            summarise(one, one.values[None]),
+            summarise(one, one.as_counted(runs[:, place], rng)),
+        )
+        pairs += [(one, name, seen[name][0], given[name]) for name in _WORDS if name in seen]
+    rows = []
+    for one, name, seen_value, values in pairs:
+        low, high = _range(values[np.isfinite(values)], 0.025 / len(pairs))
+        verdict = WITHIN if low <= seen_value <= high else OUTSIDE
+        if np.isnan(low):  # where nearly all runs have died out, that is the answer
+            verdict = UNDECIDED if len(values) < 2 * FEWEST_RUNS else OUTSIDE
+        middle = np.median(values[np.isfinite(values)]) if np.isfinite(low) else np.nan
+        shown = _as_shown(one, name, np.array([seen_value, middle, low, high]))
+        unit = "%" if one.place.kind == "count" and name != "level" else ""
+        rows.append([one.label, name, *shown, unit, len(one.years), verdict])
+    columns = [
+        "series",
+        "summary",
+        "observed",
+        "simulated",
+        "low",
+        "high",
+        "unit",
+        "years",
+        "verdict",
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _range(values: np.ndarray, tail: float) -> tuple[float, float]:
+    """Where one more run would lie. Each side has its own spread, since runs may be skewed."""
+    if len(values) < FEWEST_RUNS:
+        return np.nan, np.nan
+    middle, margin = np.median(values), 1e-6 * np.abs(values).max()
+    reach = stdtrit(len(values) - 1, 1 - tail) * np.sqrt(1 + 1.5 / len(values))
+    below, above = (
+        max(values.std(ddof=1), np.sqrt(np.mean((side - middle) ** 2)))
+        for side in (values[values <= middle], values[values >= middle])
+    )
+    low, high = middle - reach * below, middle + reach * above
+    if len(values) * tail < 1:  # so few runs hold no value that is too rare
+        low, high = min(low, values.min()), max(high, values.max())
+    return low - margin, high + margin
+
+
+def _as_shown(observed: Observed, name: str, values: np.ndarray) -> np.ndarray:
+    is_a_count = observed.place.kind == "count"
+    if name == "spread":
+        return np.exp(values) * (100 if is_a_count else 1)
+    if not is_a_count:
+        return values
+    return (
+        np.maximum(np.exp(values) - floor_of(observed), 0)
+        if name == "level"
+        else 100 * np.expm1(values)
+    )
+
+
+def in_words(checks: pd.DataFrame, whose: str = "The scenario") -> list[str]:
+    misses = checks[checks["verdict"] == OUTSIDE]
+    if misses.empty:
+        if (checks["verdict"] == UNDECIDED).any():
+            return [f"To judge the record, run at least {2 * FEWEST_RUNS} replicates."]
+        return [
+            f"{whose} could have given the record: no level, trend or spread is out of its range."
+        ]
+    told = [f"{whose} could not have given the record: {len(misses)} of {len(checks)} checks fail."]
+    for row in misses.head(_MOST_TOLD).itertuples():
+        if np.isnan(row.low):
+            told.append(f"Nearly all runs died out or stopped, and have no {row.series}.")
+            continue
+        side = _WORDS[row.summary][int(row.observed > row.high)]
+        told.append(
+            f"The {row.summary} of {row.series} is {side} in the record: {number(row.observed, 3)}"
+            f"{row.unit}, against {number(row.low, 3)} to {number(row.high, 3)}{row.unit}."
+        )
+    return list(dict.fromkeys(told))

@@ -1,0 +1,243 @@
+"""From a user's table to the record that a scenario can stand beside."""
+
+import math
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ibm_migration.analysis.columns import Kind, Place, kinds_of_columns
+from ibm_migration.calibration.record import Observed, Record
+from ibm_migration.scenario import Scenario
+from ibm_migration.sheets import headings
+from ibm_migration.sheets.cells import Cell
+from ibm_migration.sheets.headings import mentions, option
+from ibm_migration.sheets.numbers import decimal_mark, is_missing, missing_codes, read_number
+from ibm_migration.sheets.table import Reading, Table, as_list, read_table
+from ibm_migration.support.errors import InputError, naming, suggest
+
+RecordSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+_ERRORS = ("cv", "sd", "n")
+# The spread among single fish, for the error of a mean of `n`: in years, and as a CV.
+_AGE_SD, _USUAL_CV = 0.8, 0.1
+
+
+def read_record(
+    source: RecordSource,
+    scenario: Scenario,
+    columns: Mapping[str, str] | None,
+    reading: Mapping[str, Any] | None,
+) -> Record:
+    """`columns` gives the file's heading for a column of the scenario."""
+    known = [name for name in vars(Reading()) if name != "value_column"]
+    for key in set(reading or ()) - set(known):
+        raise InputError(f"reading: unknown option '{key}'. {suggest(key, known)}")
+    options = Reading(**reading or {})
+    with _as_a_file(source) as path:
+        table = read_table(path, options)
+        with naming("observed" if isinstance(source, pd.DataFrame) else path):
+            return _Reader(table, scenario, options).record(path.name, columns or {})
+
+
+@contextmanager
+def _as_a_file(source: RecordSource) -> Iterator[Path]:
+    """So that one set of rules reads both."""
+    if not isinstance(source, pd.DataFrame):
+        yield Path(source)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        source.to_csv(path := Path(folder, "the table"), index=source.index.name is not None)
+        yield path
+
+
+class _Reader:
+    def __init__(self, table: Table, scenario: Scenario, options: Reading) -> None:
+        self.table, self.scenario, self.options = table, scenario, options
+        self.kinds, self.notes = kinds_of_columns(scenario), table.notes
+        self.river = self._river_column()
+
+    def record(self, name: str, headings_of: Mapping[str, str]) -> Record:
+        columns, rows = self._columns(headings_of), self._rows_by_site()
+        numbers = self._numbers(columns)
+        series = [
+            self._observed(column, site, np.array(own), numbers)
+            for column in columns
+            if self._error_of(column, columns) is None
+            for site, own in rows.items()
+        ]
+        if not (series := [one for one in series if len(one.years)]):
+            raise InputError("it has no values in the run's years")
+        if bare := [one.place.column for one in series if not one.error_bars.any()]:
+            names = ", ".join(list(dict.fromkeys(bare))[:8])
+            self.notes.append(f"No error is given for {names}, so they are taken as exact.")
+        return Record(name, series, [f"{name}: {note}" for note in dict.fromkeys(self.notes)])
+
+    def _river_column(self) -> int | None:
+        table = self.table
+        if self.options.river_column is not None:
+            return table.find(self.options.river_column, "river_column")
+        named = (j for j in table.others if mentions(table.header[j], headings.RIVER))
+        return next((j for j in named if table.header[j].text not in self.kinds), None)
+
+    def _error_of(self, name: str, names: Mapping[str, int]) -> str | None:
+        """The column whose error this is."""
+        stem, _, suffix = name.rpartition("_")
+        return stem if suffix in _ERRORS and stem in names else None
+
+    def _columns(self, headings_of: Mapping[str, str]) -> dict[str, int]:
+        table, by_case = self.table, {name.casefold(): name for name in self.kinds}
+        by_case |= {
+            f"{low}_{end}": f"{name}_{end}" for low, name in by_case.items() for end in _ERRORS
+        }
+        found = {
+            name: table.find(heading, f"column {name}") for name, heading in headings_of.items()
+        }
+        for name, column in list(found.items()):
+            for end in _ERRORS:  # "Escapement_cv" goes with "Escapement"
+                by_case[f"{table.header[column].text}_{end}".casefold()] = f"{name}_{end}"
+        for j in table.others:
+            heading = table.header[j].text
+            name = by_case.get(
+                heading.casefold().replace(" ", "_"), by_case.get(heading.casefold())
+            )
+            if j in (self.river, *table.filters, *found.values()) or heading == "replicate":
+                continue
+            if known in found and known not in headings_of:
+                raise InputError(f"{table.header[j].place}: a second column is headed '{heading}'")
+            if known in found or (known is None and (headings_of or table.is_worded(j))):
+                self.notes.append(f"Left out the column '{heading}'.")
+            else:
+                found[known or heading] = j
+        for name in found:
+            if name not in self.kinds and self._error_of(name, found) not in self.kinds:
+                raise InputError(self._unknown(name))
+        return found
+
+    def _unknown(self, name: str) -> str:
+        stem, _, suffix = name.rpartition("_")
+        if suffix in _ERRORS and stem in self.kinds:
+            return f"'{name}' is the error of '{stem}', but there is no such column in the table"
+        return (
+            f"the scenario has no column '{name}'. It has: {', '.join(self.kinds)}. "
+            "To use a heading of your own, pair it with one of these, as in "
+            f'--column {self.scenario.COUNTED}="{name}"'
+        )
+
+    def _rows_by_site(self) -> dict[int | None, list[int]]:
+        scenario, table = self.scenario, self.table
+        years = np.array(table.years) - scenario.calendar(0)
+        is_within = (years >= 0) & (years <= scenario.years)
+        span = f"{scenario.calendar(0)} to {scenario.calendar(scenario.years)}"
+        if not is_within.any():
+            advice = "Change" if scenario.first_year is not None else "For calendar years, set"
+            raise InputError(
+                f"its years, {min(table.years, default=0)} to {max(table.years, default=0)}, do "
+                f"not overlap the run's, {span}. {advice} first_year"
+            )
+        if outside := int((~is_within).sum()):
+            self.notes.append(f"Left out {outside:,} row(s) outside the run's years, {span}.")
+        rows: dict[int | None, dict[int, int]] = {}
+        for row in np.flatnonzero(is_within).tolist():
+            own = rows.setdefault(self._site_in(row), {})
+            if own.setdefault(table.years[row], row) != row:
+                cell = table.rows[row][table.year_column]
+                raise InputError(
+                    f"{cell.place}: a second row for {cell.text}. Keep one with {option('where')}, "
+                    f"or name the rivers' column with {option('river_column')}"
+                )
+        return {site: [own[year] for year in sorted(own)] for site, own in rows.items()}
+
+    def _site_in(self, row: int) -> int | None:
+        if self.river is None:
+            return None
+        cells, names = (
+            self.table.cells(self.river),
+            [name.casefold() for name in self.scenario.sites],
+        )
+        if (name := cells[row].text.casefold()) in names:
+            return names.index(name) if len(names) > 1 else None
+        if len(names) == 1 and len({cell.text for cell in cells}) == 1:
+            return None
+        if name in ("", "all", "total"):
+            return None
+        known = suggest(cells[row].text, self.scenario.sites[:40])
+        raise InputError(
+            f"{cells[row].place}: the scenario has no river '{cells[row].text}'. {known}"
+        )
+
+    def _numbers(self, columns: Mapping[str, int]) -> dict[str, np.ndarray]:
+        cells = {
+            name: [_without_percent(c) for c in self.table.cells(j)] for name, j in columns.items()
+        }
+        filled = [cell for own in cells.values() for cell in own if not is_missing(cell)]
+        mark, numbers = self.options.decimal or decimal_mark(filled, self.table.delimiter), {}
+        for name, own in cells.items():
+            values = np.array([read_number(cell, mark) for cell in own])
+            values[[cell.text.endswith("%") for cell in self.table.cells(columns[name])]] /= 100
+            codes = as_list(self.options.missing) or [
+                c for c in missing_codes(values.tolist()) if c < 0
+            ]
+            if (is_a_code := np.isin(values, codes)).any():
+                self.notes.append(f"Took {values[is_a_code][0]:g} in '{name}' for no value.")
+            numbers[name] = np.where(is_a_code, math.nan, values)
+            self._check(name, numbers[name], own, self._error_of(name, columns) is not None)
+        return numbers
+
+    def _check(self, name: str, values: np.ndarray, cells: list[Cell], is_an_error: bool) -> None:
+        kind: Kind = "count" if is_an_error else self.kinds[name]
+        for value, cell in zip(values, cells, strict=True):
+            if kind == "share" and value > 1:
+                problem = "but a share cannot be above 1. Divide by 100, or write the % sign"
+                raise InputError(f"{cell.place}: '{name}' is {value:g}, {problem}")
+            if kind != "mean" and value < 0:
+                raise InputError(f"{cell.place}: '{name}' is {value:g}, but cannot be negative")
+            if is_an_error and name.endswith("_cv") and value > 3:
+                raise InputError(f"{cell.place}: '{name}' is {value:g}. Write a CV of 20% as 0.2")
+
+    def _observed(
+        self, name: str, site: int | None, rows: np.ndarray, numbers: dict[str, np.ndarray]
+    ) -> Observed:
+        kind, sampled = self.kinds[name], numbers.get(f"{name}_n", np.ones(len(self.table.rows)))
+        rows = rows[np.isfinite(numbers[name][rows]) & (sampled[rows] != 0)]
+        values = numbers[name][rows]
+        cv, sd, n = (self._error(numbers.get(f"{name}_{end}"), rows) for end in _ERRORS)
+        if n.any() and kind == "count":
+            raise InputError(f"'{name}_n' cannot be used: a count has no sample. Give {name}_cv")
+        n = np.where((cv > 0) | (sd > 0), 0, np.ceil(n))
+        if n.any() and kind == "mean":
+            sd, n = sd + self._among_fish(name, values) / np.sqrt(np.where(n, n, np.inf)), 0 * n
+        label = name if site is None else f"{name} in {self.scenario.sites[site]}"
+        years = np.array(self.table.years)[rows] - self.scenario.calendar(0)
+        alleles = 2 if name.startswith("frequency_") else 1
+        return Observed(
+            Place(name, kind, site), label, years, values, cv, np.where(cv, 0, sd), alleles * n
+        )
+
+    def _error(self, values: np.ndarray | None, rows: np.ndarray) -> np.ndarray:
+        """A year without one takes the others' median."""
+        if values is None or not np.isfinite(values[rows]).any():
+            return np.zeros(len(rows))
+        return np.where(np.isfinite(values[rows]), values[rows], np.nanmedian(values[rows]))
+
+    def _among_fish(self, name: str, values: np.ndarray) -> np.ndarray | float:
+        """The SD of single fish around a mean."""
+        x = self.scenario.as_table().get("traits", {}).get("x")
+        if name == "trait_mean" and x:
+            return float(x["sd"])
+        is_an_age = name.startswith("age_") or name == "smolt_age"
+        spread = f"{_AGE_SD} years" if is_an_age else f"{_USUAL_CV:.0%} of the mean"
+        what = "age" if is_an_age else "length" if "length" in name else name
+        self.notes.append(
+            f"The error of a mean {what} assumes an SD of {spread} among single fish."
+        )
+        return _AGE_SD if is_an_age else _USUAL_CV * np.abs(values)
+
+
+def _without_percent(cell: Cell) -> Cell:
+    return replace(cell, text=cell.text.removesuffix("%").strip())

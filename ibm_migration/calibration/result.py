@@ -1,0 +1,148 @@
+"""The result of `calibrate`: what the record says of each key, in tables and in words."""
+
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ibm_migration.calibration import checks, forecast
+from ibm_migration.calibration.record import Record
+from ibm_migration.calibration.rounds import Rounds
+from ibm_migration.scenario import Scenario, load, to_toml
+from ibm_migration.scenario.no_effect import input_notes
+from ibm_migration.study.stored import Study
+from ibm_migration.support import files
+from ibm_migration.support.printing import number, table_text
+
+FILES = ("calibration.csv", "posterior.csv", "observed.csv", "held_back.csv", "scenario.toml")
+_NO_FIT = "No values in these ranges give runs like the record."
+_OPEN, _PINNED = 0.75, 0.35  # an interval's width, as a share of its width before
+_TRADES_OFF = 0.6  # rank correlation
+_EDGE, _PRESSES = 0.05, 0.25  # the end of a range, and the share of the draws that lies in it
+
+
+class Calibration:
+    """What `calibrate` returns."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        record: Record,
+        until: float,
+        rounds: Rounds,
+        study: Study,
+        warnings: list[str],
+    ) -> None:
+        """`until` is in the run's own years."""
+        self.record, self.until, self.ranges = record, until, rounds.ranges
+        self.folder, self.runs, self._study = study.folder, rounds.latest_runs(study.store), study
+        self._statuses, self._has_estimate, self._warnings = (
+            rounds.statuses,
+            rounds.has_estimate,
+            warnings,
+        )
+        self.errors = study.errors if rounds.statuses["failed"] else []
+        self.posterior = pd.DataFrame(rounds.draws)
+        """Draws of equal weight, a column per key."""
+        self.table = pd.DataFrame(map(self._row, self.ranges))
+        """A row per key: its `estimate`, its 95% interval, and how much was `learned` of it."""
+        estimates = dict(zip(self.table["key"], self.table["estimate"], strict=True))
+        drawn = {"posterior": rounds.draws, "uncertain": True, "seed": study.scenario.seed}
+        self.scenario = load(scenario, estimates | drawn)
+        """At the estimates. While it is `uncertain`, each replicate takes one joint draw."""
+        rng = np.random.default_rng(study.scenario.seed)
+        self.checks = checks.check(rounds.record, self.runs, rng)
+        """The fitted years' level, trend and spread, beside those of calibrated runs."""
+        self.held_back = forecast.score(record, self.runs, until, rng)
+        """The score of the years after `until`."""
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.findings, table_text(self.table)])
+
+    def _row(self, key: str) -> dict[str, object]:
+        (start, end, is_whole), draws = self.ranges[key], self.posterior[key]
+        low, estimate, high = draws.quantile(
+            [0.025, 0.5, 0.975], "nearest" if is_whole else "linear"
+        )
+        width, edge = (high - low) / (0.95 * (end - start)), _EDGE * (end - start)
+        presses = [
+            side
+            for side, share in {"low": draws < start + edge, "high": draws > end - edge}.items()
+            if share.mean() > _PRESSES + is_whole / (end - start + 1)
+        ]
+        return {
+            "key": key,
+            "estimate": float(f"{estimate:.6g}"),
+            "low": low,
+            "high": high,
+            "range_low": float(start),
+            "range_high": float(end),
+            "learned": "little" if width > _OPEN else "some" if width > _PINNED else "much",
+            "presses_against": presses[0] if presses else None,
+        }
+
+    @cached_property
+    def trade_offs(self) -> list[tuple[str, str, float]]:
+        """Each pair of keys with its rank correlation, the strongest first."""
+        matrix = self.posterior.corr("spearman").fillna(0)
+        pairs = [(one, other, float(matrix[one][other])) for one, other in combinations(matrix, 2)]
+        return sorted(pairs, key=lambda pair: -abs(pair[2]))
+
+    @property
+    def fits(self) -> bool:
+        """Whether calibrated runs could have given the years that they were fitted to."""
+        return self._has_estimate and not (self.checks["verdict"] == checks.OUTSIDE).any()
+
+    @cached_property
+    def findings(self) -> list[str]:
+        """What was learned and what was not, the main thing first."""
+        if not self._has_estimate:
+            return [f"{_NO_FIT} Nearly all runs died out or stopped, so nothing was learned."]
+        told = checks.in_words(self.checks, "The calibrated scenario")
+        if not self.fits:
+            told[0] = f"{_NO_FIT} The values below come nearest, but do not rely on them."
+        for row in self.table.itertuples():
+            span = f"{number(row.low, 3)} to {number(row.high, 3)}"
+            if row.learned == "little":
+                told.append(f"The record could not pin down {row.key}: it may still be {span}.")
+            else:
+                told.append(f"{row.key} is about {number(row.estimate, 3)} ({span}).")
+            if isinstance(row.presses_against, str):
+                told[-1] += f" It presses against the {row.presses_against} end of its range."
+        for one, other, correlation in self.trade_offs[:3]:
+            if abs(correlation) > _TRADES_OFF:
+                way = "higher" if correlation > 0 else "lower"
+                told.append(f"{one} trades off against {other}: if it is higher, that is {way}.")
+        return told + forecast.in_words(self.held_back)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        notes = [*self._warnings, *self.record.notes, *input_notes(self.scenario)]
+        for status in ("died out", "stopped"):
+            if count := self._statuses[status]:
+                why = f" The first: {self._study.errors[0]}" if status == "stopped" else ""
+                share = f"{count:,} of {self._statuses.total():,}"
+                notes.append(f"{share} runs {status}, which counts as their outcome.{why}")
+        if self.table["presses_against"].notna().any():
+            notes.append(
+                "Widen a range that a key presses against, if a stock could lie beyond it."
+            )
+        return list(dict.fromkeys(notes))
+
+    def write_tables(self, folder: Path) -> None:
+        tables = self.table, self.posterior, self.checks, self.held_back
+        for name, table in zip(FILES, tables, strict=False):
+            if not table.empty:
+                files.write_csv(folder / name, table)
+        files.write_text(folder / "scenario.toml", to_toml(self.scenario))
+        self._study.write_summary(
+            folder,
+            varied=list(self.ranges),
+            runs=dict(self._statuses),
+            errors=self.errors,
+            fits=self.fits,
+            findings=self.findings,
+            notes=self.notes,
+        )

@@ -1,0 +1,145 @@
+"""`calibrate`: the values of some keys that give runs like a record."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ibm_migration.calibration.reading import RecordSource, read_record
+from ibm_migration.calibration.record import Record
+from ibm_migration.calibration.result import FILES, Calibration
+from ibm_migration.calibration.rounds import ROUNDS, Rounds
+from ibm_migration.commands.publishing import publish
+from ibm_migration.scenario import Scenario, Source, load
+from ibm_migration.scenario.no_effect import reason_without_effect
+from ibm_migration.scenario.reading import name_of, with_options
+from ibm_migration.study.execution import Design, Execution, execute
+from ibm_migration.study.ranges import Ranges, read_ranges
+from ibm_migration.study.replicate import Method
+from ibm_migration.support import files
+from ibm_migration.support.errors import InputError, naming
+from ibm_migration.support.inputs import protecting_inputs
+
+_FEWEST_RUNS, _MOST_RUNS = 100, 200_000
+_log = logging.getLogger(__name__)
+
+
+@protecting_inputs()
+def calibrate(
+    scenario: Source,
+    observed: RecordSource,
+    vary: Mapping[str, Sequence[float] | str],
+    set: Mapping[str, Any] | None = None,
+    *,
+    until: int | None = None,
+    runs: int = 1500,
+    columns: Mapping[str, str] | None = None,
+    reading: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    years: int | None = None,
+    engine: str | type = "arrays",
+    rules: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: files.Folder | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Calibration:
+    """Find the values of some keys that give runs like a record.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
+        observed: The record: a CSV or xlsx file, or a table, with columns as in timeseries.csv.
+        vary: Each key's range, as in `{"fry.survival": (0.01, 0.1)}` or `"0.01:0.1"`. Beforehand,
+            all values in it are taken to be equally likely.
+        set: Keys to override, such as `{"parr.phi": 0.9}`.
+        until: The last year to fit to. Later ones are forecast and scored. Left out, all.
+        runs: Runs in all. More give narrower intervals, down to what the record allows.
+        columns: The record's own headings, as in `{"spawners": "Escapement"}`.
+        reading: How to read the file: `sheet`, `decimal`, `year_column`, `river_column`, `where`
+            and `missing`.
+        seed: Left out, the scenario's. If it has none, one is drawn and recorded.
+        years: Years to simulate. Left out, the scenario's.
+        engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
+        rules: Functions of your own, by the name of the rule that each replaces.
+        jobs: Processes to use. Left out, all cores.
+        scheduler: The address of a Dask scheduler, to run on a cluster.
+        out: The folder in which the study is stored. The same call then resumes it. Left out, a
+            temporary one.
+        report: With `out`, whether to write report.html and its figures.
+        overwrite: Whether to replace results that `out` already holds.
+        progress: Whether to show a progress bar, in a terminal or notebook.
+
+    Returns:
+        The calibration, with its `findings`, `table`, `posterior`, `checks`, `held_back` and
+        `scenario`.
+
+    Raises:
+        InputError: The scenario, the record, a range or the folder cannot be used. The message
+            names the cause.
+        StorageError: The results could not be written. What was stored before is intact.
+    """
+    changes = with_options(set, seed=seed, years=years)
+    typed = load(scenario, changes)
+    record = read_record(observed, typed, columns, reading)
+    with naming(name_of(scenario)):
+        if not (isinstance(runs, int) and _FEWEST_RUNS <= runs <= _MOST_RUNS):
+            raise InputError(f"runs: must be a whole number from {_FEWEST_RUNS} to {_MOST_RUNS:,}")
+        last = math.inf if until is None else until - typed.calendar(0)
+        ranges = read_ranges(vary, lambda values: load(typed, values))
+        size = math.ceil(runs / ROUNDS)
+        # Years after the record would cost time, and tell nothing.
+        shortened = {"years": max(record.last_year, 1), "replicates": size, "first_replicate": 0}
+        base = load(typed, shortened | {"posterior": None})
+        rounds = Rounds(ranges, _fitted_years(record, typed, last), size, base.years)
+        method = replace(Method.of(base, engine, rules), series=record.places)
+        warnings = _without_effect(base, ranges, last)
+    for warning in warnings:
+        _log.warning(warning)
+
+    def write_report(folder: Path) -> None:
+        from ibm_migration.report.calibration_page import write_calibration_report
+
+        write_calibration_report(found, folder)
+
+    design = Design(
+        base, [rounds.first_point()], method, FILES, rounds=ROUNDS, next_point=rounds.next_point
+    )
+    with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
+        found = Calibration(typed, record, last, rounds, study, warnings)
+        if out is not None:
+            publish(found, design, write_report if report else None)
+    return found
+
+
+def _fitted_years(record: Record, scenario: Scenario, last: float) -> Record:
+    first, end = min(one.years[0] for one in record.series), record.last_year
+    if not first <= last < end and last < math.inf:
+        raise InputError(
+            f"until: must leave years of the record on both sides, which runs from "
+            f"{scenario.calendar(first)} to {scenario.calendar(end)}"
+        )
+    return record.within(0, last)
+
+
+def _without_effect(base: Scenario, ranges: Ranges, last: float) -> list[str]:
+    """In the years that are fitted to."""
+    warnings, middle = (
+        [],
+        {key: high if whole else (low + high) / 2 for key, (low, high, whole) in ranges.items()},
+    )
+    for key, (low, high, _) in ranges.items():
+        if key in base.BOOKKEEPING:
+            raise InputError(f"vary: {key} cannot be calibrated")
+        years = {"years": max(min(base.years, last), 1)}
+        ends = (load(base, middle | years | {key: end}) for end in (low, high))
+        with suppress(InputError):  # the other keys' middles may not go with this one's ends
+            if reason := reason_without_effect(key, ends):
+                warnings.append(
+                    f"{key} can have no effect, so nothing can be learned of it: {reason}."
+                )
+    return warnings

@@ -1,0 +1,48 @@
+"""The ranges of keys, written LOW:HIGH, from which a study draws."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.keys import parse_value, split_key
+from ibm_migration.support.errors import InputError
+
+Changed = Callable[[dict[str, Any]], Scenario]
+Ranges = dict[str, tuple[float, float, bool]]  # low, high, and whether only whole numbers do
+
+
+def read_ranges(vary: Mapping[str, Any], changed: Changed) -> Ranges:
+    ranges: Ranges = {}
+    for given, span in vary.items():
+        key = ".".join(split_key(given))
+        ends = (
+            list(map(parse_value, span.split(":")))
+            if isinstance(span, str)
+            else list(np.ravel(span).tolist())
+        )
+        numbers = all(isinstance(end, int | float) and math.isfinite(end) for end in ends)
+        if not (len(ends) == 2 and numbers and ends[0] < ends[1]):
+            raise InputError(f"{key}: '{span}' must be LOW:HIGH, two numbers with the lower first")
+        if key in ranges or key in (*changed({}).BOOKKEEPING - {"years", "burn_in"}, "model"):
+            raise InputError(f"vary: {key} cannot be varied, or is given twice")
+        for end in ends:
+            changed({key: end})
+        ranges[key] = (
+            ends[0],
+            ends[1],
+            ends[1] - ends[0] >= 1 and _refuses_fractions(key, ends[0], changed),
+        )
+    if not ranges:
+        raise InputError("vary: name at least one key")
+    return ranges
+
+
+def _refuses_fractions(key: str, low: float, changed: Changed) -> bool:
+    try:
+        changed({key: low + 0.5})
+    except InputError:
+        return True
+    return False
