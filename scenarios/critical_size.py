@@ -6,13 +6,24 @@ OUT = "outputs/critical_size"
 
 print(ibm.run("critical-size", replicates=4, seed=1, out=OUT, overwrite=True))
 
+# The strike back. About 1 fish in 1,000 is longer than 750 mm at age 3, and none than 1,000.
+for threshold in (750, 1000):
+    curve = {"shape": "logistic", "midpoint": [5000, threshold], "slope": 0.5}
+    tables = {
+        f"genes.0.{n}": {"migrant.by_length.maturity": curve} for n in ("one_copy", "two_copies")
+    }
+    vary = {"migrant.growth.crowding": [0, 0.1]}
+    study = ibm.sweep("critical-size", vary, tables, replicates=6, seed=1, out=f"{OUT}/{threshold}")
+    print(f"The invader returns at 3 only if it is longer than {threshold} mm:")
+    print(study.table.groupby([*study.keys, "outcome"]).size().to_string())
+
+# The good and bad years, by the resident's own threshold.
 vary = {
-    "migrant.by_length.maturity.midpoint.1": [400, 450, 500, 550],  # the resident's threshold
+    "migrant.by_length.maturity.midpoint.1": [400, 450, 500, 550],
     "migrant.growth.crowding": [0, 0.1, 0.3],
 }
-study = ibm.sweep("critical-size", vary, replicates=2, seed=1, out=f"{OUT}/sweep")
-print(
-    study.table.groupby(study.keys)[["age_female", "frequency_large"]].mean().round(3).to_string()
-)
-print(study.table.groupby(study.keys)[["outcome", "outcome_predicted"]].agg(set).to_string())
+alone = {"introductions": [], "genes": []}
+study = ibm.sweep("critical-size", vary, alone, replicates=2, seed=1, out=f"{OUT}/alone")
+shown = study.table.reindex(columns=[*study.keys, "age_female", "fry", "period", "amplitude"])
+print(shown.groupby(study.keys).mean().round(2).to_string())
 print(f"Results are in {OUT}")

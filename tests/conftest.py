@@ -23,7 +23,7 @@ settings.load_profile("seeded")
 
 # `make quick` leaves out the files that start browsers, processes or long runs.
 SLOW = {
-    "advice", "browser", "cluster", "decisions", "docs", "engines", "every_key", "fisheries",
+    "advice", "browser", "calibrate", "observed", "cluster", "decisions", "docs", "engines", "every_key", "fisheries",
     "folders", "hindcast", "large_stocks", "length", "limits", "own_code", "project", "real_rivers",
     "sampling", "salmonid", "scripts", "second_core", "simulation_adaptation",
     "simulation_lifespan", "simulation_migration", "stored_work", "sweep", "verdicts", "watershed",

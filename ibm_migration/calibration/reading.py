@@ -103,7 +103,7 @@ class _Reader:
                 by_case[f"{table.header[column].text}_{end}".casefold()] = f"{name}_{end}"
         for j in table.others:
             heading = table.header[j].text
-            name = by_case.get(
+            known = by_case.get(
                 heading.casefold().replace(" ", "_"), by_case.get(heading.casefold())
             )
             if j in (self.river, *table.filters, *found.values()) or heading == "replicate":

@@ -28,7 +28,7 @@ _SPAWNERS = ("migrant spawners", "resident spawners")
 _MET_BY = {
     "parr": {
         "survival": ("parr",),
-        "phi": ("smolts", "new residents", "parr"),
+        "phi": ("smolts", "new residents"),
         "": ("parr", "smolts"),
     },
     "migrant": {
@@ -127,7 +127,9 @@ def _curves(scenario: SalmonidScenario) -> Iterator[_Shown]:
     for key in scenario.curve_keys:
         habitat, *_, rate = ("migrant." + key if key == PASSAGE_CURVE else key).split(".")
         curves = next(filter(None, (curve_in(scenario, key, *place) for place in places)))
-        yield _Shown(key, curves, _MET_BY[habitat].get(rate, _MET_BY[habitat][""]))
+        groups = _MET_BY[habitat].get(rate, _MET_BY[habitat][""])
+        are_parr_too = rate == "phi" and scenario.longest_wait
+        yield _Shown(key, curves, (*groups, "parr") if are_parr_too else groups)
     gears = {
         repr(one.by_length): (n, by_sex(one.by_length)) for n, one in enumerate(scenario.harvest)
     }

@@ -93,3 +93,10 @@ def test_compare_names_the_river_at_risk_and_the_years_closed():
     assert "rises in Weak from 0% to 100%" in found.findings[0]
     assert means["Closed", "years_closed"] == 0.5
     assert means["Closed", "catch_cv"] == approx(1, abs=0.05)
+
+
+def test_a_selective_gear_can_take_a_share_of_the_whole_run():
+    life = {"survival": [1, 1], "maturity": [0.5, 0.5], "fecundity": [20, 20]}
+    fishery = {"rate": 0.4, "selectivity": [0.2, 1], "of_the_run": True}
+    for series in both({"years": 20, "scale": 20, "migrant": life, "harvest": [fishery]}):
+        assert series["catch"][1:].sum() / series["run"][1:].sum() == approx(0.4, abs=0.005)

@@ -52,7 +52,7 @@ def fish_and_projection(scenario, starts_as):
         model = Arrays(scenario)
     while model.running:
         model.step()
-    limit = reference_of(scenario).limit(scenario, model.schedule)
+    limit = reference_of(scenario).limit(model.scenario_, model.schedule)
     return model.datacollector.series(), limit.copies
 
 
