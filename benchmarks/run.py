@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 
+from against_release import compiling, small_runs
 from frame_rate import page
 from numpy_twins import Gillnet, RecurringInvasion, Steelhead, Straying, TwoSexes
 
@@ -29,7 +30,7 @@ JOBS = {
 PAPERS = list(JOBS)[:3]
 SIZES = (1_000, 113_000, 1_130_000, 10_000_000)  # the second is steelhead at scale 50
 YEARS = 2000
-ROOT, FORMAT_1 = Path(__file__).parents[1], "7be9189"
+ROOT = Path(__file__).parents[1]
 
 
 def scenario_of(preset: str, fish: float):
@@ -147,22 +148,10 @@ def many_reaches(fish: int = 300_000) -> None:
 
 
 def first_results() -> None:
-    """Beside the release of format 1, taken from git."""
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", FORMAT_1], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
-        for preset in ibm.presets():
-            is_old = Path(old, f"ibm_migration/scenario/presets/{preset}.toml").exists()
-            trees = [ROOT, old] if is_old else [ROOT]
-            for tree in trees:
-                command("run", preset, "--years=12", report=True, tree=tree)  # compiles
-            turns = [
-                [command("run", preset, report=True, tree=tree)[0] for tree in trees]
-                for _ in range(3 if is_old else 1)
-            ]
-            now, *then = map(statistics.median, zip(*turns, strict=True))
-            against = f", {now / then[0]:.2f} of {then[0]:.1f} s" if then else ""
-            print(f"`run {preset}` with its report: {now:.1f} s{against}", flush=True)
+    for preset in ibm.presets():
+        command("run", preset, report=True)  # compiles
+        seconds = command("run", preset, report=True)[0]
+        print(f"`run {preset}` with its report: {seconds:.1f} s", flush=True)
 
 
 def salmonid_memory() -> None:
@@ -172,16 +161,14 @@ def salmonid_memory() -> None:
     print(f"`gillnet`: 10⁷ fish take {peak:.2f} GB", flush=True)
 
 
-def command(
-    *arguments: object, report: bool = False, tree: Path | str = ROOT
-) -> tuple[float, float]:
+def command(*arguments: object, report: bool = False) -> tuple[float, float]:
     """Seconds and peak gigabytes of a fresh `ibm-migration` process."""
     with tempfile.TemporaryDirectory() as folder:
         line = [sys.executable, "-m", "ibm_migration", *map(str, arguments)]
         line += ["--seed=1", f"--out={folder}", *([] if report else ["--no-report"])]
         began = time.perf_counter()
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen(line, cwd=tree, **quiet)
+        process = subprocess.Popen(line, cwd=ROOT, **quiet)
         _, status, usage = os.wait4(process.pid, 0)
         if status:
             raise RuntimeError(f"failed: {' '.join(line)}")
@@ -223,7 +210,7 @@ def second_core() -> None:
 if __name__ == "__main__":
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     # Commands first: a child's peak memory counts its parent's at the time of the fork.
-    fresh = commands, salmonid_memory, first_results, second_core
+    fresh = commands, salmonid_memory, first_results, second_core, small_runs, compiling
     for benchmark in (
         *fresh,
         page,

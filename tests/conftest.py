@@ -9,6 +9,7 @@ from ibm_migration.engines.arrays import Arrays
 from ibm_migration.support.process import collect_garbage_rarely
 
 collect_garbage_rarely()
+Arrays.LONG_WORK = 0
 Arrays.LARGE_STOCK = math.inf  # compiling for each scenario takes longer than these short runs
 settings.register_profile(
     "seeded",
@@ -23,10 +24,11 @@ settings.load_profile("seeded")
 
 # `make quick` leaves out the files that start browsers, processes or long runs.
 SLOW = {
-    "advice", "browser", "calibrate", "observed", "cluster", "decisions", "docs", "engines", "every_key", "fisheries",
-    "folders", "hindcast", "large_stocks", "length", "limits", "own_code", "project", "real_rivers",
-    "sampling", "salmonid", "scripts", "second_core", "simulation_adaptation",
-    "simulation_lifespan", "simulation_migration", "stored_work", "sweep", "verdicts", "watershed",
+    "advice", "browser", "calibrate", "cluster", "decisions", "docs", "engines", "every_key",
+    "fisheries", "folders", "hindcast", "large_stocks", "length", "limits", "observed", "own_code",
+    "project", "real_rivers", "sampling", "salmonid", "scripts", "second_core",
+    "simulation_adaptation", "simulation_lifespan", "simulation_migration", "stored_work", "sweep",
+    "verdicts", "watershed",
 }  # fmt: skip
 
 

@@ -1,6 +1,7 @@
 """No verdict where the fish follow a key that the projection does not know."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 from ibm_migration.analysis.history import Findings
 from ibm_migration.analysis.judge import unjudged
@@ -10,6 +11,7 @@ from ibm_migration.scenario.keys import split_key
 from ibm_migration.scenario.no_effect import given_keys
 
 
+@lru_cache(maxsize=16)  # asked for every replicate
 def uncovered_notes(scenario: Scenario) -> list[str]:
     """For each uncovered key that is off its default anywhere, or in any year."""
     marks = {key.name: mark for key in keys_of(type(scenario)) if (mark := key.mark(Uncovered))}

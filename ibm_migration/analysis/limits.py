@@ -1,6 +1,7 @@
 """A run's infinite-stock limit, worked out once for all who ask."""
 
 from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 from ibm_migration.analysis.history import History
 from ibm_migration.reference.landscape import Series
@@ -9,6 +10,8 @@ from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.reading import drawn
 from ibm_migration.scenario.schedule import Schedule, make_schedule
+
+_projected: WeakKeyDictionary[Schedule, tuple[Scenario, Limit | None]] = WeakKeyDictionary()
 
 
 @lru_cache(maxsize=4)
@@ -25,8 +28,20 @@ def has_weather(scenario: Scenario) -> bool:
 
 def limit_for(scenario: Scenario, history: History) -> Limit | None:
     """Under this replicate's own draw, noise and catastrophes."""
+    if (known := _projected.get(history.schedule)) and known[0] is scenario:
+        return known[1]
     scenario = drawn(scenario, history.replicate)
     return _limit(scenario, history.schedule if has_weather(scenario) else None)
+
+
+def project_together(scenario: Scenario, histories: list[History]) -> None:
+    """Quicker than each by itself. `limit_for` has them for as long as their schedules live."""
+    if histories and has_weather(scenario) and not scenario.is_drawn:
+        schedules = [history.schedule for history in histories]
+        for schedule, limit in zip(
+            schedules, reference_of(scenario).limits(scenario, schedules), strict=True
+        ):
+            _projected[schedule] = scenario, limit
 
 
 def planned_projection(scenario: Scenario) -> Series | None:

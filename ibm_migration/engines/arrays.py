@@ -23,8 +23,10 @@ class Arrays(Engine):
     """`ArrayEngine` without Mesa's part, so that a plain run need not wait for Mesa to load."""
 
     DEFAULT_MAX_FISH = 20_000_000
-    # Fish, from which it pays to compile loops for the scenario at hand.
+    # Loops compiled for the scenario at hand are a fifth faster. That pays for their compiling only
+    # from so many fish, and so many years of fish in all replicates.
     LARGE_STOCK: float = 80_000
+    LONG_WORK: float = 1e8
     _ATTACHED = (*Engine._ATTACHED, "_spare_clutches", "_batch", "_loops", "_zeros")
 
     def _prepare(self, seeds: np.random.SeedSequence) -> None:
@@ -42,9 +44,14 @@ class Arrays(Engine):
 
     def _begin_year(self) -> None:
         super()._begin_year()
-        if self._zeros is None and self._count >= self.LARGE_STOCK and self._is_all_ours:
+        if self._zeros is None and self._is_large and self._is_all_ours:
             self._zeros = Zeros(self.world, self.layout.OPTIONAL, self.layout.INDICES)
             self._loops = {}
+
+    @property
+    def _is_large(self) -> bool:
+        work = self._count * self.scenario_.years * self.scenario_.replicates
+        return self._count >= self.LARGE_STOCK and work >= self.LONG_WORK
 
     @property
     def _is_all_ours(self) -> bool:

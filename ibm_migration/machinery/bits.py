@@ -6,6 +6,7 @@ import numpy as np
 from numba.extending import intrinsic, overload
 
 from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.machinery.inlining import INLINED
 from ibm_migration.machinery.sampling import Random, next_bits
 
 WORD = 64
@@ -17,7 +18,7 @@ def random_bits(rng: Random) -> np.uint64:
     return np.uint64(rng.bit_generator.random_raw())
 
 
-@overload(random_bits, jit_options={"forceinline": True}, strict=False)
+@overload(random_bits, jit_options=INLINED, strict=False)
 def _compiled_random_bits(rng: Any) -> Any:
     return lambda rng: next_bits(rng)
 
@@ -31,7 +32,7 @@ def _population_count(context: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
-@overload(count_bits, jit_options={"forceinline": True}, strict=False)
+@overload(count_bits, jit_options=INLINED, strict=False)
 def _compiled_count_bits(word: Any) -> Any:
     return lambda word: np.int64(_population_count(word))
 
@@ -41,7 +42,7 @@ def single(value: float) -> float:
     return float(np.float32(value))
 
 
-@overload(single, jit_options={"forceinline": True}, strict=False)
+@overload(single, jit_options=INLINED, strict=False)
 def _compiled_single(value: Any) -> Any:
     return lambda value: np.float64(np.float32(value))
 

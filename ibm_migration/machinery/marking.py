@@ -6,6 +6,8 @@ from typing import Annotated, Any, TypeVar
 
 from numba.extending import register_jitable
 
+from ibm_migration.machinery.inlining import INLINED
+
 Rule = Callable[..., Any]
 AnyRule = TypeVar("AnyRule", bound=Rule)
 
@@ -29,6 +31,6 @@ def rule(function: AnyRule) -> AnyRule:
     Returns:
         The same function, so that this serves as a decorator.
     """
-    register_jitable(forceinline=True, error_model="numpy")(function)
+    register_jitable(**INLINED)(function)
     function.is_rule = True  # type: ignore[attr-defined]
     return function

@@ -9,8 +9,9 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.machinery.inlining import INLINED
 
-_inlined = register_jitable(forceinline=True, error_model="numpy")
+_inlined = register_jitable(**INLINED)
 
 
 @_inlined

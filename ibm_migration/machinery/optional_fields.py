@@ -5,6 +5,8 @@ from typing import Any
 
 from numba.extending import overload
 
+from ibm_migration.machinery.inlining import INLINED
+
 
 def having(field: str) -> Callable[[Any], Any]:
     """A function that gives back a record with this field, and None for any other.
@@ -15,7 +17,7 @@ def having(field: str) -> Callable[[Any], Any]:
     def if_it_has(record: Any) -> Any:
         return record if hasattr(record, field) else None
 
-    @overload(if_it_has, jit_options={"forceinline": True}, strict=False)
+    @overload(if_it_has, jit_options=INLINED, strict=False)
     def _compiled(record: Any) -> Callable[[Any], Any]:
         return (lambda record: record) if field in record.fields else (lambda record: None)
 

@@ -6,6 +6,7 @@ Python, and a row of an array under Numba.
 
 import typing
 from collections.abc import Iterator
+from functools import cache
 from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +19,7 @@ Site = Annotated[int, "u2"]
 Truth = Annotated[bool, "?"]
 
 
+@cache
 def dtype_of(record: type, **shapes: Any) -> np.dtype:
     """A field is annotated with its type's code, and perhaps a shape. `shapes` gives others."""
     hints = typing.get_type_hints(record, include_extras=True)

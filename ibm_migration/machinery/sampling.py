@@ -12,6 +12,7 @@ from numba import uint64
 from numba.extending import overload
 
 from ibm_migration.machinery.hints import rarely
+from ibm_migration.machinery.inlining import INLINED
 from ibm_migration.machinery.marking import BadValue, rule
 from ibm_migration.machinery.records import Integer, Real
 
@@ -48,12 +49,12 @@ def next_bits(state: Any) -> Any:
     return bits
 
 
-@overload(uniform, jit_options={"forceinline": True}, strict=False)
+@overload(uniform, jit_options=INLINED, strict=False)
 def _compiled_uniform(rng: Any) -> Any:
     return lambda rng: uniform_bits(rng) * 2.0**-53
 
 
-@overload(uniform_bits, jit_options={"forceinline": True}, strict=False)
+@overload(uniform_bits, jit_options=INLINED, strict=False)
 def _compiled_uniform_bits(rng: Any) -> Any:
     return lambda rng: np.int64(next_bits(rng) >> uint64(11))
 

@@ -9,6 +9,7 @@ scenario lacks. The rules stay as they are, and so do the fish. Nothing is taken
 """
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -80,9 +81,23 @@ class Zeros:
 def type_of(argument: Any, zeros: frozenset[str]) -> types.Type:
     """Numba's type for a loop's argument, with these fields of any record read as 0."""
     if isinstance(argument, tuple):
-        members = [type_of(member, zeros) for member in argument]
-        return types.BaseTuple.from_types(members, type(argument))
-    usual = typeof(argument)
+        return _tuple_type(type(argument), tuple(type_of(member, zeros) for member in argument))
+    if isinstance(argument, np.ndarray) and argument.flags.c_contiguous:
+        return _array_type(argument.dtype, argument.ndim, zeros)
+    return _without(typeof(argument), zeros)
+
+
+@cache  # Numba is slow to work a type out, and every run asks again
+def _tuple_type(kind: type, members: tuple[types.Type, ...]) -> types.Type:
+    return types.BaseTuple.from_types(members, kind)
+
+
+@cache
+def _array_type(record: np.dtype, axes: int, zeros: frozenset[str]) -> types.Type:
+    return _without(typeof(np.empty((0,) * axes, record)), zeros)
+
+
+def _without(usual: types.Type, zeros: frozenset[str]) -> types.Type:
     record = getattr(usual, "dtype", None)
     if isinstance(record, types.Record) and (own := sorted(zeros & record.fields.keys())):
         return usual.copy(dtype=_RecordWithZeros(record, own))

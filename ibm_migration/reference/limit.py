@@ -5,13 +5,17 @@ follows several copies of the stock at once, some of them nudged each year. If a
 grows, the limit is what copies do that are nudged about as much as chance nudges the fish.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.landscape import RUNAWAY, Series
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.schedule import Schedule
 
+S = TypeVar("S", bound=Scenario)
 _VANISHING = 1e-8
 _UNSTABLE_GAIN = 100
 _LARGEST_NUDGE = 0.01
@@ -24,15 +28,19 @@ _TOO_COSTLY = 2e9  # cells for one copy: some minutes
 class Copies:
     """What sets the copies of a stock apart."""
 
-    def __init__(self, largest_nudges: list[float], with_noise: bool = False) -> None:
+    def __init__(
+        self, largest_nudges: list[float], with_noise: bool = False, times: int = 1
+    ) -> None:
+        """The whole set of copies is repeated so many `times`, with the same nudges."""
         self._largest = np.array(largest_nudges)[:, None]
         self._rng = np.random.default_rng(0)  # the same scenario always has the same limit
-        self.count, self._with_noise = len(largest_nudges), with_noise
+        self.count, self._times, self._with_noise = times * len(largest_nudges), times, with_noise
 
     def nudge(self, young: np.ndarray) -> np.ndarray:
         """A factor of mean 1 on `young`, whose last two axes are copy and site."""
-        size = np.minimum(self._largest, 1 / np.sqrt(young + 1))
-        return 1 + size * self._rng.standard_normal(young.shape)
+        size = np.minimum(np.tile(self._largest, (self._times, 1)), 1 / np.sqrt(young + 1))
+        draws = self._rng.standard_normal((*young.shape[:-2], len(self._largest), young.shape[-1]))
+        return 1 + size * np.tile(draws, (self._times, 1))
 
     def have_parted(self, fish: np.ndarray) -> bool:
         """Whether a vanishing nudge has grown. `fish` has copy and site as its last axes."""
@@ -93,3 +101,25 @@ def find_limit(
         return None
     count = int(np.clip(min(_AFFORDABLE / cells, most_copies), _FEWEST_COPIES, _MOST_COPIES))
     return Limit(follow(Copies([_LARGEST_NUDGE * is_unstable] * count, has_noise)), is_unstable)
+
+
+def find_stable_limits(follow: Callable[[Copies], Series], count: int) -> list[Limit | None]:
+    """The first step of `find_limit`, for many stocks at once: `follow` gets a pair for each.
+
+    None for a stock that needs the other steps. If one runs away, all do.
+    """
+    pairs = Copies([0, _VANISHING], times=count)
+    probe, found = follow(pairs), list[Limit | None]()
+    has_held = probe["fish"].max() < RUNAWAY
+    for first in range(0, 2 * count, 2):
+        is_done = has_held and not pairs.have_parted(probe["fish"][:, first:])
+        own = {name: column[:, first : first + 1].copy() for name, column in probe.items()}
+        found.append(Limit(own) if is_done else None)
+    return found
+
+
+def one_by_one(
+    limit: Callable[[S, Schedule], Limit | None],
+) -> Callable[[S, Sequence[Schedule]], list[Limit | None]]:
+    """For a model whose replicates are not projected together."""
+    return lambda scenario, schedules: [limit(scenario, one) for one in schedules]

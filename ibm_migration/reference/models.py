@@ -1,5 +1,6 @@
 """What a model's reference gives, and where each is. Only the one in use is imported."""
 
+from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar, assert_never
 
 from ibm_migration.reference.landscape import Series
@@ -19,6 +20,9 @@ class Reference(Protocol[S]):
     def starting_state(self, scenario: S) -> StartingState: ...
 
     def limit(self, scenario: S, schedule: Schedule) -> Limit | None: ...
+
+    def limits(self, scenario: S, schedules: Sequence[Schedule], /) -> list[Limit | None]:
+        """The same for several replicates."""
 
     def project(self, scenario: S) -> Series | None: ...
 

@@ -4,14 +4,15 @@ import logging
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ibm_migration.analysis.columns import table_at
-from ibm_migration.analysis.history import Findings
+from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.limits import project_together
 from ibm_migration.engines.streams import draw_seed
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.study import cluster, workers
@@ -236,18 +237,32 @@ def _start(plan: _Plan, jobs: int, client: Any) -> workers.Outcomes[Batch]:
 
 def run_batch(batch: Batch) -> tuple[list[Row], float, str]:
     began, code = time.perf_counter(), results_digest()
-    rows = [_run_one(batch, number) for number in batch.replicates]
+    runs = {number: _run_one(batch, number) for number in batch.replicates}
+    if batch.method.needs_the_limit:
+        with suppress(Exception):  # each run's own analysis then meets the error, and reports it
+            project_together(
+                batch.scenario, [one for one in runs.values() if isinstance(one, History)]
+            )
+    rows = [_row_of(batch, number, run) for number, run in runs.items()]
     return rows, time.perf_counter() - began, code
 
 
-def _run_one(batch: Batch, number: int) -> Row:
-    scenario, method = batch.scenario, batch.method
+def _run_one(batch: Batch, number: int) -> History | Exception:
     try:
-        history = simulate(scenario, number, method)
-        findings = Findings() if method.series else method.examine(scenario, history)
+        return simulate(batch.scenario, number, batch.method)
     except Exception as error:  # one run's failure must not end the study
-        if method.series and isinstance(error, InputError):  # no stock has such values
-            return _failure(batch, number, error) | {"status": "stopped"}
+        return error
+
+
+def _row_of(batch: Batch, number: int, history: History | Exception) -> Row:
+    scenario, method = batch.scenario, batch.method
+    if isinstance(history, Exception):
+        # In a calibration, values with which no run can start are an outcome.
+        is_an_outcome = method.series and isinstance(history, InputError)
+        return _failure(batch, number, history) | ({"status": "stopped"} if is_an_outcome else {})
+    try:
+        findings = Findings() if method.series else method.examine(scenario, history)
+    except Exception as error:
         return _failure(batch, number, error)
     return {
         "series": table_at(history.series, method.series, scenario.years).ravel().tolist(),

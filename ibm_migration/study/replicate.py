@@ -74,6 +74,10 @@ class Method:
         kind |= {"series": repr(self.series)} if self.series else {}
         return {name: identify(code) for name, code in self.own_code.items()} | kind
 
+    @property
+    def needs_the_limit(self) -> bool:
+        return self.analysis != "outcomes" and not self.series
+
     def examine(self, scenario: Scenario, history: History) -> Findings:
         from ibm_migration.analysis.decision import outcomes
         from ibm_migration.study.examining import examine

@@ -14,10 +14,12 @@ import ibm_migration as ibm
 from ibm_migration.engines import base
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.reference.models import reference_of, starting_state
+from ibm_migration.reference.salmonid import projection
 from ibm_migration.scenario.declarations import BySex, Neutral, Uncovered, Varies
 from ibm_migration.scenario.fields import Probability
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.reading import MODELS
+from ibm_migration.scenario.schedule import make_schedule
 
 # Shared keys that take only one value in a model, or are refused there.
 DOES_NOT_APPLY = {
@@ -119,3 +121,26 @@ def test_an_uncovered_key_gives_no_verdict_and_says_why(monkeypatch):
 def test_help_gives_each_key_with_its_range_and_meaning():
     text = pydoc.plain(pydoc.render_doc(scenarios("salmonid")[0]))
     assert "parr.phi (≥ 0, ≤ 1, varies, by sex)" in text and "share that migrates" in text
+
+
+def test_replicates_projected_together_have_the_limits_that_they_have_alone():
+    """With weather in every rate that allows it."""
+    first = scenarios("salmonid")[0]
+    noisy = [
+        key
+        for key in first.RATES
+        if not key.startswith(projection._ONE_BY_ONE) and "growth" not in key
+    ]
+    changes = {
+        "environment": [{"kind": "noise", "parameter": key, "sd": 0.001} for key in noisy],
+        "harvest": [{"escapement": 120, "forecast_sd": 0.3, "outcome_sd": 0.2}],
+        "traits": {},
+        "responses": [],
+    }
+    scenario = ibm.load(first, changes)
+    schedules = [make_schedule(scenario, np.random.SeedSequence(seed)) for seed in range(3)]
+    alone = [projection.limit(scenario, schedule) for schedule in schedules]
+    with mock.patch.object(projection, "limit", side_effect=AssertionError):
+        together = projection.limits(scenario, schedules)
+    assert differ(alone[0].copies, alone[1].copies)
+    assert not any(differ(a.copies, b.copies) for a, b in zip(alone, together, strict=True))

@@ -1,5 +1,6 @@
 """Fisheries at sea, at the coast and in rivers, which may select, and may follow the run's size."""
 
+from functools import lru_cache
 from itertools import zip_longest
 
 import numpy as np
@@ -18,6 +19,7 @@ from ibm_migration.biology.salmonid.state import (
 from ibm_migration.machinery.marking import Chance, rule
 from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario.salmonid.fishery import Fishery, Place
+from ibm_migration.scenario.salmonid.life import MOST_YEARS
 
 _GEAR = ("target", "selectivity", "by_length")
 _ORIGINS = {"wild": 0b01, "hatchery": 0b10}
@@ -94,10 +96,14 @@ def _set_the_gear(stock: Stock, fishery: Fishery, rates: np.ndarray) -> None:
         targets &= 1 << MIGRANT
     setup["at_sea"] = fishery.place == "sea"
     setup["origins"] = _ORIGINS.get(fishery.target, 0b11)
-    by_stage = np.arange(-1, setup["selectivity"].shape[1] - 1)
-    setup["selectivity"] = np.take(fishery.selectivity or [1.0], by_stage, mode="clip")
+    setup["selectivity"] = _by_stage(fishery.selectivity or (1.0,))
     if stock.scenario_.growth:
         tables(stock).curve_for[:, :, GEAR] = stock.scenario_.curve_rows.of_gear(fishery)
+
+
+@lru_cache(maxsize=64)
+def _by_stage(selectivity: tuple[float, ...]) -> np.ndarray:
+    return np.take(selectivity, np.arange(-1, MOST_YEARS), mode="clip")
 
 
 def _rates_meant(

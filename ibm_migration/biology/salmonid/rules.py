@@ -1,5 +1,7 @@
 """The year of a salmon or trout. The modules beside this one hold its steps."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ibm_migration.biology.salmonid.fisheries import fish_on_the_way_home, fish_the_run
@@ -24,11 +26,17 @@ from ibm_migration.biology.salmonid.youth import (
 from ibm_migration.biology.straying import let_stray
 from ibm_migration.machinery.marking import rule
 from ibm_migration.machinery.sampling import Random
+from ibm_migration.scenario.salmonid.genetics import GENE_KEYS
+
+_FOLLOWS = {
+    **dict.fromkeys(GENE_KEYS, set_thresholds),
+    **dict.fromkeys(("parr.smolt_ages", "migrant.repeat_after"), set_chances_to_go),
+    **dict.fromkeys(("passage_down", "passage_up", "survival_up"), chain_passages),
+}
 
 
 def live_a_year(stock: Stock) -> None:
-    if stock.schedule.yearly:
-        take_in_the_rates(stock)
+    take_in_the_rates(stock, stock.schedule.yearly)
     live_on(stock)
     older = stock.fish_count
     stock.each_clutch(thin, stock.clutches)
@@ -59,10 +67,10 @@ def live_a_year_before_the_start(stock: Stock, fry: np.ndarray) -> None:
     gather_spawners(stock, older)
 
 
-def take_in_the_rates(stock: Stock) -> None:
-    set_thresholds(stock)
-    set_chances_to_go(stock)
-    chain_passages(stock)
+def take_in_the_rates(stock: Stock, changed: Iterable[str]) -> None:
+    """Work out again what follows from these rates."""
+    for step in {_FOLLOWS[key] for key in changed if key in _FOLLOWS}:
+        step(stock)
 
 
 def live_on(stock: Stock) -> None:

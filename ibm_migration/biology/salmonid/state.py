@@ -113,6 +113,11 @@ class Reach(common.River):
     hatchery: Integer  # the one at work here, counted from 1
     run: Annotated[np.ndarray, "i8", (2, 2)]  # by sex, and by wild or hatchery-born
     wanted: Annotated[np.ndarray, "i8", (2, 2)]  # of these, as broodstock
+    # The shares from which thresholds and chances to go are worked out:
+    phi: Pair
+    maturity: Annotated[np.ndarray, "f8", (2, 2, MOST_YEARS)]  # by sex, path and year
+    smolt_ages: Annotated[np.ndarray, "f8", (2, LONGEST_WAIT + 1)]
+    repeat_after: Annotated[np.ndarray, "f8", LONGEST_WAIT]
 
 
 class Nursery(Binomial):
@@ -280,7 +285,7 @@ class World(common.World):
 
 
 class Tables(NamedTuple):
-    """The arrays behind `World`, and the shares from which its thresholds come."""
+    """The arrays behind `World`. Each slows every call of a compiled loop, and its compiling."""
 
     rivers: np.ndarray
     classes: np.ndarray
@@ -297,10 +302,6 @@ class Tables(NamedTuple):
     curve_for: np.ndarray
     leaving: np.ndarray
     maturing: np.ndarray
-    phi: np.ndarray  # by site and sex
-    maturity: np.ndarray  # by site, sex, path and year
-    smolt_ages: np.ndarray  # by site, sex and years waited
-    repeat_after: np.ndarray  # by site and years rested
 
 
 Stock = common.Stock[SalmonidScenario, Fish, Clutch, World]

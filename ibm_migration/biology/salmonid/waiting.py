@@ -24,14 +24,9 @@ from ibm_migration.scenario.salmonid.ages import chances_to_go
 
 
 def set_chances_to_go(stock: Stock) -> None:
-    world = tables(stock)
-    if world.setup["migrants_wait"][0]:
-        world.rivers["smolting"][..., : world.smolt_ages.shape[-1]] = chances_to_go(
-            world.smolt_ages
-        )
-    if world.setup["kelts_rest"][0]:
-        chances = chances_to_go(world.repeat_after)
-        world.rivers["kelts_return"][:, : chances.shape[-1]] = chances
+    reaches = tables(stock).rivers
+    reaches["smolting"] = chances_to_go(reaches["smolt_ages"])
+    reaches["kelts_return"] = chances_to_go(reaches["repeat_after"])
 
 
 @rule

@@ -34,7 +34,8 @@ def set_thresholds(stock: Stock) -> None:
     """Φ⁻¹ of φ and of the cumulative maturity shares, which a major gene's table may replace."""
     world, scenario = tables(stock), stock.scenario_
     phi, maturity = (
-        np.repeat(shares[:, None], 3, axis=1) for shares in (world.phi, _with_hatcheries(stock))
+        np.repeat(shares[:, None], 3, axis=1)
+        for shares in (world.rivers["phi"], _with_hatcheries(stock))
     )
     for gene in scenario.genes:
         for copies in (1, 2):
@@ -52,7 +53,8 @@ def set_thresholds(stock: Stock) -> None:
 def _with_hatcheries(stock: Stock) -> np.ndarray:
     """The shares of maturity: each reach's, and then each hatchery's."""
     world, reaches = tables(stock), len(stock.world.rivers)
-    shares = world.maturity[[*range(reaches), *world.hatcheries["release_site"][1:]]]
+    shares = world.rivers["maturity"][..., : world.maturing.shape[-1]]
+    shares = shares[[*range(reaches), *world.hatcheries["release_site"][1:]]]
     for row, own in zip(shares[reaches:], stock.scenario_.hatchery_rates, strict=True):
         if own.maturity is not None:
             row[:, MIGRANT, : own.maturity.shape[1]] = own.maturity

@@ -96,10 +96,6 @@ def build_world(scenario: SalmonidScenario) -> Tables:
         curve_for=_curve_for(scenario),
         leaving=np.zeros((sites, 3, 2)),
         maturing=np.zeros((sites + len(scenario.hatcheries), 3, 2, 2, longest)),
-        phi=np.zeros((sites, 2)),
-        maturity=np.zeros((sites, 2, 2, longest)),
-        smolt_ages=np.zeros((sites, 2, scenario.longest_wait + 1)),
-        repeat_after=np.zeros((sites, scenario.longest_rest + 1)),
     )
     world.rivers["shape"] = SHAPES.index(scenario.fry.competition.shape)
     world.rivers["below"] = scenario.below
@@ -198,10 +194,11 @@ def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarra
     views = {key: own.rivers[name][:, None] for key, name in fields.items()}
     views |= {f"fry.{key}": own.nurseries[key][:sites, None] for key in ("optimum", "width")}
     views["fry.delayed_competition"] = own.rivers["delayed_competition"]
-    views["parr.phi"], views["parr.smolt_ages"] = own.phi, own.smolt_ages
+    views["parr.phi"] = own.rivers["phi"]
+    views["parr.smolt_ages"] = own.rivers["smolt_ages"][..., : scenario.longest_wait + 1]
     for (morph, name), key in product(enumerate(HABITATS), ("asymptote", "k", "crowding")):
         views[f"{name}.growth.{key}"] = own.waters[key][:, morph, None]
-    views["migrant.repeat_after"] = own.repeat_after
+    views["migrant.repeat_after"] = own.rivers["repeat_after"][:, : scenario.longest_rest + 1]
     at_sea = own.classes[:, state.MIGRANT, : scenario.paths[state.MIGRANT].years]
     views["migrant.sea_crowding"] = at_sea["sea_crowding"]
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
@@ -212,7 +209,7 @@ def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarra
         of_path = {
             "survival": lived["survival"].transpose(0, 2, 1),
             "crowding": lived["crowding"],
-            "maturity": own.maturity[:, :, index, : path.years],
+            "maturity": own.rivers["maturity"][:, :, index, : path.years],
             "fecundity": spawning["fecundity"],
             "male_success": spawning["male_success"],
             "repeat_survival": own.paths["repeat_survival"][:, index],

@@ -21,7 +21,7 @@ from ibm_migration.scenario.start import Cohort, StartingState
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     world = tables(stock)
-    take_in_the_rates(stock)
+    take_in_the_rates(stock, stock.schedule.base)
     if start.past:
         _live_the_past(stock, start, rng)
     else:

@@ -3,5 +3,8 @@
 from ibm_migration.reference.adaptation.prediction import summary, warnings
 from ibm_migration.reference.adaptation.projection import limit, project
 from ibm_migration.reference.adaptation.start import starting_state
+from ibm_migration.reference.limit import one_by_one
 
-__all__ = ["limit", "project", "starting_state", "summary", "warnings"]
+limits = one_by_one(limit)
+
+__all__ = ["limit", "limits", "project", "starting_state", "summary", "warnings"]

@@ -1,7 +1,10 @@
 """This reference, as the rest of the package asks for it."""
 
+from ibm_migration.reference.limit import one_by_one
 from ibm_migration.reference.migration.prediction import summary, warnings
 from ibm_migration.reference.migration.projection import limit, project
 from ibm_migration.reference.migration.start import starting_state
 
-__all__ = ["limit", "project", "starting_state", "summary", "warnings"]
+limits = one_by_one(limit)
+
+__all__ = ["limit", "limits", "project", "starting_state", "summary", "warnings"]

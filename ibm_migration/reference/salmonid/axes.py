@@ -4,7 +4,7 @@ Every array has all nine, in this order, with a length of 1 where it does not va
 broadcast against each other, and no axis is ever counted by hand.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -29,6 +29,16 @@ def along(values: np.ndarray | Sequence[float], *axes: int) -> np.ndarray:
     """A plain array whose dimensions are these axes, such as a rate by `SITE` and `SEX`."""
     order, places = _placing(axes)
     return np.asarray(values).transpose(order)[places]
+
+
+def rate(rates: Mapping[str, np.ndarray], key: str, *axes: int) -> np.ndarray:
+    """`axes` are those that it has in one river. Replicates projected together add one in front."""
+    values = rates[key]
+    return (
+        along(values, SITE, *axes)
+        if values.ndim == 1 + len(axes)
+        else along(values, COPY, SITE, *axes)
+    )
 
 
 @cache

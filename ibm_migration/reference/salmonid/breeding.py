@@ -25,6 +25,7 @@ from ibm_migration.reference.salmonid.axes import (
     extended,
     join,
     pick,
+    rate,
     total,
 )
 from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, count, count_by
@@ -50,10 +51,10 @@ def spawn(makeup: Makeup, run: Run, rates: Rates, parr: Sequence[np.ndarray] = (
         run = [join([run[MIGRANT], males], YEAR), run[RESIDENT]]
         eggs_each[MIGRANT] = extended(eggs_each[MIGRANT], along([0.0], SITE), YEAR)
         by_length = pick(makeup.curve("parr.by_length.male_success", waited + 1), YEAR, waited)
-        success = along(rates["parr.male_success"], SITE) * _of_one(by_length, MALE)
+        success = rate(rates, "parr.male_success") * _of_one(by_length, MALE)
         weights[MIGRANT] = extended(weights[MIGRANT], success, YEAR)
     mothers, sires = _weighed(run, FEMALE, eggs_each), _weighed(run, MALE, weights)
-    other = along(1 - rates["mating.assortment"], SITE)
+    other = 1 - rate(rates, "mating.assortment")
     fathers = sires + other * np.flip(sires, PATH)  # as the females of each path see them
     suitors = count(fathers)
     mothered = np.where(suitors > 0, count(mothers), 0)
@@ -88,22 +89,22 @@ def _success(makeup: Makeup, run: Run, rates: Rates) -> tuple[list[np.ndarray], 
     """For each path, a female's eggs and a male's weight as a father."""
     scenario = makeup.scenario
     by_origin = along([1.0, *(one.success for one in scenario.hatcheries)], ORIGIN)
-    scale = along(rates["scale"], SITE)
+    scale = rate(rates, "scale")
     females = [total(pick(count(fish), SEX, FEMALE), YEAR, ORIGIN) / scale for fish in run]
     eggs, weights = [], []
     for path, name in enumerate(scenario.MORPHS):
-        density = females[path] + along(rates[f"{name}.competition"], SITE) * females[1 - path]
-        b, c = (along(rates[f"{name}.fertility.{key}"], SITE) for key in "bc")
+        density = females[path] + rate(rates, f"{name}.competition") * females[1 - path]
+        b, c = (rate(rates, f"{name}.fertility.{key}") for key in "bc")
         fertility = shape_factor(scenario.paths[path].fertility.shape, density, b, c)
         eggs.append(_fecundity(makeup, name, rates) * by_origin * fertility)
-        success = along(rates[f"{name}.male_success"], SITE, YEAR)
+        success = rate(rates, f"{name}.male_success", YEAR)
         by_length = makeup.curve(f"{name}.by_length.male_success", success.shape[YEAR])
         weights.append(success * _of_one(by_length, MALE) * by_origin)
     return eggs, weights
 
 
 def _fecundity(makeup: Makeup, path: str, rates: Rates) -> np.ndarray:
-    eggs = along(rates[f"{path}.fecundity"], SITE, YEAR)
+    eggs = rate(rates, f"{path}.fecundity", YEAR)
     return eggs * _of_one(makeup.curve(f"{path}.by_length.fecundity", eggs.shape[YEAR]), FEMALE)
 
 

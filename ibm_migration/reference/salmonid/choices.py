@@ -11,10 +11,10 @@ from ibm_migration.reference.salmonid.axes import (
     MIGRANT,
     ORIGIN,
     SEX,
-    SITE,
     YEAR,
     along,
     pick,
+    rate,
 )
 from ibm_migration.reference.salmonid.makeup import Makeup
 from ibm_migration.scenario.salmonid.life import of_each_sex
@@ -32,7 +32,7 @@ def take_paths(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Migrants and residents by sex, and the chance to migrate. `phi` overrides all shares."""
     shares = (
-        _by_genotype(makeup, "parr.phi", _rate(rates, "parr.phi", SEX), SEX) if phi is None else phi
+        _by_genotype(makeup, "parr.phi", rate(rates, "parr.phi", SEX), SEX) if phi is None else phi
     )
     shares = shares * makeup.curve("parr.by_length.phi")
     leaving = _beyond(makeup, "migration", -(ndtri(np.clip(shares, 0, 1)) + density_shift))
@@ -67,10 +67,6 @@ def chance_to_wait(makeup: Makeup, key: str) -> np.ndarray:
     return _beyond(makeup, "maturity", ndtri(np.clip(maturing, 0, 1)))
 
 
-def _rate(rates: Rates, key: str, *axes: int) -> np.ndarray:
-    return along(rates[key], SITE, *axes)
-
-
 def _by_genotype(makeup: Makeup, key: str, rate: np.ndarray, *axes: int) -> np.ndarray:
     """A rate that a major gene may replace. `axes` are those that it has in one river."""
     values = np.repeat(rate, len(makeup.copies), axis=GENOTYPE)
@@ -93,7 +89,7 @@ def _beyond(makeup: Makeup, trait: str, thresholds: np.ndarray) -> np.ndarray:
 def _by_maturity(makeup: Makeup, fish: np.ndarray, key: str, rates: Rates) -> np.ndarray:
     if rates[key].shape[-1] == 1 or makeup.scenario.setting(key) is None:
         return fish
-    shares = _rate(rates, key, SEX, YEAR)
+    shares = rate(rates, key, SEX, YEAR)
     if key == "migrant.maturity" and makeup.scenario.hatcheries:
         shares = np.repeat(shares, fish.shape[ORIGIN], axis=ORIGIN)
         for origin, own in enumerate(makeup.scenario.hatchery_rates, start=1):
@@ -107,9 +103,9 @@ def _by_maturity(makeup: Makeup, fish: np.ndarray, key: str, rates: Rates) -> np
 
 def _gain_from_condition(chance: np.ndarray, path: int, name: str, rates: Rates) -> np.ndarray:
     """Mean first-year survival over the stated one. Migrants are those in worst condition."""
-    stated = pick(along(rates[f"{name}.survival"], SITE, SEX, YEAR), YEAR, 0)
+    stated = pick(rate(rates, f"{name}.survival", SEX, YEAR), YEAR, 0)
     stated = np.clip(stated, 1e-12, 1 - 1e-12)
-    effect = along(rates[f"{name}.condition_effect"], SITE) * (1 if path == MIGRANT else -1)
+    effect = rate(rates, f"{name}.condition_effect") * (1 if path == MIGRANT else -1)
     # The nodes lie along one more axis, at the end. Squared, they gather in the tail.
     depth, weights = ((_NODES + 1) / 2) ** 2, _WEIGHTS * (_NODES + 1) / 2
     condition = ndtri(np.multiply.outer(np.maximum(chance, 1e-200), depth))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibm_migration.reference.salmonid.axes import (
+    COPY,
     GENOTYPE,
     HATCHERY_BORN,
     LENGTH,
@@ -60,9 +61,8 @@ def catch(
         return total(join(numbers, YEAR), YEAR, SEX, ORIGIN)
 
     run, exposed = summed([1.0] * len(shoals)), summed(gear)
-    forecast, outcome = (
-        along(one, SITE) for one in (np.ones((2, 1)) if errors is None else errors)
-    )
+    errors = np.ones((1, 2, 1)) if errors is None else errors.reshape(-1, *errors.shape[-2:])
+    forecast, outcome = (along(one, COPY, SITE) for one in errors.swapaxes(0, 1))
     if fishery.place != "river":
         forecast, outcome = pick(forecast, SITE, 0), pick(outcome, SITE, 0)
         run, exposed = total(run, SITE), total(exposed, SITE)

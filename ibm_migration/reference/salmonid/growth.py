@@ -22,10 +22,10 @@ from ibm_migration.reference.salmonid.axes import (
     SITE,
     SLOT,
     YEAR,
-    along,
     join,
     pick,
     plain,
+    rate,
     total,
     wild,
 )
@@ -78,7 +78,7 @@ def surviving(makeup: Makeup, fish: np.ndarray, survival: np.ndarray, rates: Rat
     survival = np.minimum(survival, 1)
     if "growth" not in makeup.grids or not rates["growth.cost"].any():
         return fish * survival
-    cost = along(rates["growth.cost"], SITE) * makeup.breeding_values("growth")
+    cost = rate(rates, "growth.cost") * makeup.breeding_values("growth")
     return makeup.select(fish, "growth", expit(logit(survival) - cost))
 
 

@@ -11,9 +11,9 @@ from ibm_migration.reference.salmonid.axes import (
     SEX,
     SITE,
     YEAR,
-    along,
     join,
     pick,
+    rate,
     total,
     wild,
 )
@@ -53,7 +53,7 @@ def come_home(
         broodstock = stock.watershed.take_broodstock(stock.mature, year)
     for name, fish in zip(scenario.MORPHS, stock.mature, strict=True):
         by_length = stock.makeup.curve(f"{name}.by_length.prespawn_survival", fish.shape[YEAR])
-        fish *= np.minimum(along(rates[f"{name}.prespawn_survival"], SITE) * by_length, 1)
+        fish *= np.minimum(rate(rates, f"{name}.prespawn_survival") * by_length, 1)
     parr = [one.fish * one.spawned for one in stock.waiting if scenario.has_mature_parr]
     row["mature_parr"] = stock.everywhere(0) + sum(total(count(one), SEX, ORIGIN) for one in parr)
     stock.brood = spawn(stock.makeup, stock.mature, rates, parr)

@@ -12,6 +12,7 @@ from ibm_migration.reference.salmonid.axes import (
     along,
     join,
     pick,
+    rate,
     total,
 )
 from ibm_migration.reference.salmonid.choices import chance_to_wait
@@ -45,7 +46,7 @@ def _immature(
 ) -> list[np.ndarray]:
     """Those that survive, by the years that they had spent on the path."""
     scenario, makeup, name = stock.scenario, stock.makeup, stock.scenario.MORPHS[path]
-    survival = along(rates[f"{name}.survival"], SITE, SEX, YEAR) * uncrowded
+    survival = rate(rates, f"{name}.survival", SEX, YEAR) * uncrowded
     by_body = survival * makeup.curve(f"{name}.by_length.survival", survival.shape[YEAR])
     living = [
         surviving(makeup, fish, pick(by_body, YEAR, spent), rates)
@@ -63,7 +64,7 @@ def _kelts(
 ) -> list[np.ndarray]:
     """Those that survive, by the years that they had rested. All deaths come in the first."""
     way_down = stock.watershed.to_the_sea(rates) if path == MIGRANT else 1.0
-    again = along(rates[f"{stock.scenario.MORPHS[path]}.repeat_survival"], SITE, SEX) * way_down
+    again = rate(rates, f"{stock.scenario.MORPHS[path]}.repeat_survival", SEX) * way_down
     resting = stock.resting if path == MIGRANT else []
     if not (again.any() or resting):
         return []
@@ -103,7 +104,7 @@ def _a_year_on(stock: InfiniteStock, kelts: np.ndarray) -> np.ndarray:
 
 def _left_by_crowding(stock: InfiniteStock, path: int, rates: Rates) -> np.ndarray:
     """The factor on survival, by the years spent on the path, from 0."""
-    in_the_river = along(rates[f"{stock.scenario.MORPHS[path]}.crowding"], SITE, YEAR)
+    in_the_river = rate(rates, f"{stock.scenario.MORPHS[path]}.crowding", YEAR)
     is_shared = path == MIGRANT and rates["migrant.sea_crowding"].any()
     if not (is_shared or in_the_river.any()):
         return along(np.ones(in_the_river.shape[YEAR] + 1), YEAR)
@@ -113,7 +114,7 @@ def _left_by_crowding(stock: InfiniteStock, path: int, rates: Rates) -> np.ndarr
         pick(fish, YEAR, spent)[...] += total(count(waiting), YEAR, SEX, ORIGIN)
     left = _left_by(in_the_river / scale_of(rates), fish)
     if is_shared:
-        at_sea = along(rates["migrant.sea_crowding"], SITE, YEAR) / rates["scale"].sum()
+        at_sea = rate(rates, "migrant.sea_crowding", YEAR) / rates["scale"].sum()
         left = left * _left_by(at_sea, total(fish, SITE))
     return left
 

@@ -1,12 +1,13 @@
 """The trajectory of an infinite salmonid stock, under any schedule."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from ibm_migration.reference.landscape import RUNAWAY, Series, stacked
-from ibm_migration.reference.limit import Copies, Limit, find_limit
+from ibm_migration.reference.limit import Copies, Limit, find_limit, find_stable_limits
 from ibm_migration.reference.salmonid.axes import COPY, ORIGIN, SITE, along, pick, plain, wild
 from ibm_migration.reference.salmonid.growth import length_table
 from ibm_migration.reference.salmonid.homecoming import come_home
@@ -21,6 +22,12 @@ from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.schedule import Schedule, make_schedule
 
 _GROWTH_MEANS = (1.5, 5, 15)  # grids for that trait, each tried if the stock leaves the last
+_SMALL = 5000  # cells; beyond, the time goes to the numbers themselves
+# Rates that shape the grids, or that are read by river alone.
+_ONE_BY_ONE = (
+    "fry.optimum", "fry.width", "passage_down", "straying.rate", "parr.smolt_ages",
+    "migrant.repeat_after", "mating.family_cv", "drift",
+)  # fmt: skip
 
 
 def project(scenario: SalmonidScenario, schedule: Schedule | None = None) -> Series | None:
@@ -41,36 +48,68 @@ def limit(
     scenario: SalmonidScenario, schedule: Schedule, breeds_true: bool = False
 ) -> Limit | None:
     """If it `breeds_true`, all eggs have the founders' genes, so that nothing evolves."""
-    shift = 2 * np.abs(starting_state(scenario).settings["density_shift"]).max()
     for growth in _GROWTH_MEANS:
-        try:
-            makeup = Makeup.of(scenario, schedule, min(shift, 30), growth)
-        except NoGrid:
-            return None
-        found = _limit_on(makeup, schedule, breeds_true)
-        if not (found and "growth" in makeup.grids):
+        makeup = _makeup(scenario, schedule, growth)
+        found = _limit_on(makeup, schedule, breeds_true) if makeup else None
+        if not (found and makeup and "growth" in makeup.grids):
             return found
         if not (np.abs(found.copies["growth_mean"]) > growth).any():
             return found
     return None
 
 
+def limits(scenario: SalmonidScenario, schedules: Sequence[Schedule]) -> list[Limit | None]:
+    """For replicates that differ in their weather. A small stock's are projected together."""
+    makeup = None if scenario.growth else _makeup(scenario, schedules[0])
+    can_share = makeup and not any(key.startswith(_ONE_BY_ONE) for key in schedules[0].yearly)
+    if not (makeup and can_share and makeup.cells <= _SMALL):
+        return [limit(scenario, schedule) for schedule in schedules]
+    pairs = _side_by_side([one for one in schedules for _ in range(2)])
+    found = find_stable_limits(lambda copies: _follow(makeup, pairs, copies)[0], len(schedules))
+    return [one or limit(scenario, own) for one, own in zip(found, schedules, strict=True)]
+
+
+def _side_by_side(schedules: list[Schedule]) -> Schedule:
+    """With a copy for each, as the axis after the year."""
+    first = schedules[0]
+    yearly = {key: np.stack([one.yearly[key] for one in schedules], 1) for key in first.yearly}
+    errors = {
+        n: np.stack([one.fishing_errors[n] for one in schedules], 1) for n in first.fishing_errors
+    }
+    return Schedule(first.base, yearly, errors)
+
+
+def _makeup(scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0) -> Makeup | None:
+    shift = 2 * np.abs(starting_state(scenario).settings["density_shift"]).max()
+    try:
+        return Makeup.of(scenario, schedule, min(shift, 30), growth)
+    except NoGrid:
+        return None
+
+
 def _limit_on(makeup: Makeup, schedule: Schedule, breeds_true: bool) -> Limit | None:
-    scenario, last = makeup.scenario, list[InfiniteStock]()
+    years, last = makeup.scenario.years, list[InfiniteStock]()
 
     def follow(copies: Copies) -> Series:
-        stock = founded(makeup, copies.count)
-        rows, nursery = [stock.census()], Nursery(stock, schedule.base) if breeds_true else None
-        while len(rows) <= scenario.years and rows[-1]["fish"].max() < RUNAWAY:
-            _advance(stock, len(rows), schedule, copies)
-            if nursery:
-                stock.eggs = nursery.as_founders(count(stock.eggs))
-            rows.append(stock.census())
+        series, stock = _follow(makeup, schedule, copies, breeds_true)
         last[:] = [stock]
-        return stacked(rows)
+        return series
 
-    found = find_limit(follow, 3 * scenario.years * makeup.cells, scenario.years)
+    found = find_limit(follow, 3 * years * makeup.cells, years)
     return replace(found, lengths=length_table(last[0])) if found and makeup.lengths else found
+
+
+def _follow(
+    makeup: Makeup, schedule: Schedule, copies: Copies, breeds_true: bool = False
+) -> tuple[Series, InfiniteStock]:
+    stock = founded(makeup, copies.count)
+    rows, nursery = [stock.census()], Nursery(stock, schedule.base) if breeds_true else None
+    while len(rows) <= makeup.scenario.years and rows[-1]["fish"].max() < RUNAWAY:
+        _advance(stock, len(rows), schedule, copies)
+        if nursery:
+            stock.eggs = nursery.as_founders(count(stock.eggs))
+        rows.append(stock.census())
+    return stacked(rows), stock
 
 
 def _advance(stock: InfiniteStock, year: int, schedule: Schedule, copies: Copies) -> None:

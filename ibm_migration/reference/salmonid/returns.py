@@ -15,6 +15,7 @@ from ibm_migration.reference.salmonid.axes import (
     join,
     pick,
     plain,
+    rate,
     total,
 )
 from ibm_migration.reference.salmonid.makeup import TINY, count
@@ -45,7 +46,7 @@ class Watershed:
     def drift(self, fry: np.ndarray, rates: Rates) -> np.ndarray:
         if not rates["drift"].any():
             return fry
-        moving = fry * along(rates["drift"], SITE)
+        moving = fry * rate(rates, "drift")
         fry = fry - moving
         for site, lower in self._inland:
             pick(fry, SITE, lower)[...] += pick(moving, SITE, site)
@@ -59,8 +60,8 @@ class Watershed:
             migrants = self.network.stray(
                 rates | {"straying.rate": by_origin}, returning, by_site
             ).reshape(migrants.shape)
-        passage = np.minimum(along(rates["passage_up"], SITE) * by_length, 1)
-        survival = along(rates["survival_up"], SITE)
+        passage = np.minimum(rate(rates, "passage_up") * by_length, 1)
+        survival = rate(rates, "survival_up")
         if passage.min() == 1 == survival.min():
             return migrants
         # All that are bound for a reach or beyond it; those that fail the next barrier stay.

@@ -19,6 +19,7 @@ from ibm_migration.reference.salmonid.axes import (
     along,
     join,
     pick,
+    rate,
     total,
     wild,
 )
@@ -35,13 +36,13 @@ def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
     """The fry that the eggs give, where they settle."""
     scenario, makeup, laid = stock.scenario, stock.makeup, count(wild(eggs))
     b, c, optimum, width, uncrowded = (
-        along(rates[f"fry.{key}"], SITE)
+        rate(rates, f"fry.{key}")
         for key in ("competition.b", "competition.c", "optimum", "width", "survival")
     )
     factor = shape_factor(scenario.fry.competition.shape, laid / scale_of(rates), b, c)
     if rates["fry.delayed_competition"].any():
         earlier = pick(stock.past_spawners, YEAR, slice(1, None))
-        loads = along(rates["fry.delayed_competition"], SITE, YEAR) * earlier
+        loads = rate(rates, "fry.delayed_competition", YEAR) * earlier
         factor = factor * np.exp(-total(loads, YEAR) / scale_of(rates))
     suited = _suited(makeup, wild(eggs), optimum, width)
     fry = [stock.watershed.drift(suited * np.minimum(uncrowded * factor, 1), rates)]
@@ -79,7 +80,7 @@ def live_as_parr(
         _survive(stock, rates)
         _grow(stock, rates, waters)
     stock.parr = [makeup.older(parr) for parr in (sized(makeup, fry, rates), *stock.parr)]
-    effect = along(rates["parr.density_effect"], SITE)
+    effect = rate(rates, "parr.density_effect")
     stock.density_shift = effect * _wild_parr(stock) / scale_of(rates)
     migrants, residents, leaving = take_paths(
         makeup, stock.parr.pop(), stock.density_shift, rates, stock.phi
@@ -109,12 +110,12 @@ def _wild_parr(stock: InfiniteStock) -> np.ndarray:
 
 
 def _survive(stock: InfiniteStock, rates: Rates) -> None:
-    crowding = along(rates["parr.crowding"], SITE) * (_wild_parr(stock) / scale_of(rates))
-    survival = along(rates["parr.survival"], SITE) / (1 + crowding)
+    crowding = rate(rates, "parr.crowding") * (_wild_parr(stock) / scale_of(rates))
+    survival = rate(rates, "parr.survival") / (1 + crowding)
     survival = survival * stock.makeup.curve("parr.by_length.survival", len(stock.all_parr))
     for year, parr in enumerate(stock.all_parr):
         wild(parr)[...] = surviving(stock.makeup, wild(parr), pick(survival, YEAR, year), rates)
-    cost = 1 - along(rates["parr.spawner_survival"], SITE)
+    cost = 1 - rate(rates, "parr.spawner_survival")
     for one in stock.waiting:
         one.fish = stock.makeup.older(one.fish * (1 - one.spawned * cost))
 
@@ -146,9 +147,7 @@ def _smolts(stock: InfiniteStock, waited: int, rates: Rates) -> np.ndarray:
     wild(smolts)[...] *= _smolting(stock.makeup, waited, rates)
     one.fish = one.fish - smolts
     by_length = pick(stock.makeup.curve("parr.by_length.maturation", waited + 1), YEAR, waited)
-    one.spawned = np.minimum(along(rates["parr.maturation"], SITE) * by_length, 1) * along(
-        [0, 1], SEX
-    )
+    one.spawned = np.minimum(rate(rates, "parr.maturation") * by_length, 1) * along([0, 1], SEX)
     return smolts
 
 

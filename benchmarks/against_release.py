@@ -1,0 +1,76 @@
+"""Small runs and compiling, side by side with the latest release, which is taken from git."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+ROOT, RELEASE = Path(__file__).parents[1], "383c132"
+PRESETS = (
+    "atlantic-salmon", "dam-removal", "hatchery", "selective-fishery", "sockeye",
+    "strikes-back-sexual", "two-sexes", "waterfall",
+)  # fmt: skip
+# Each prints the seconds that it took.
+STUDY = """
+import sys, time, ibm_migration as ibm
+file, scale, replicates = sys.argv[1], float(sys.argv[2]), int(sys.argv[3])
+changes = {"scale": scale, "options": [{"name": "Less", "set": {"harvest.0.rate": 0.4}}]}
+for count in (2, replicates):
+    began = time.perf_counter()
+    ibm.compare(file, changes, replicates=count, seed=1, jobs=1, progress=False)
+print((time.perf_counter() - began) / replicates / 2)
+"""
+FIRST_RUN = """
+import sys, time, ibm_migration as ibm
+engine, began = ibm.ArrayEngine, time.perf_counter()
+engine(ibm.load(sys.argv[1], {"seed": 1})).run_model()
+print(time.perf_counter() - began)
+"""
+
+
+@contextmanager
+def both_trees() -> Iterator[tuple[Path, Path]]:
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
+        yield ROOT, Path(old)
+
+
+def seconds(script: str, tree: Path, *arguments: object, cache: Path | None = None) -> float:
+    settings = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+    line = [sys.executable, "-c", script, *map(str, arguments)]
+    return float(subprocess.check_output(line, cwd=tree, env=settings, stderr=subprocess.DEVNULL))
+
+
+def small_runs() -> None:
+    file = ROOT / "tests/cases/decisions/example-fitted.toml"
+    with both_trees() as trees:
+        for scale, replicates in ((0.02, 200), (1, 50)):
+            turns = [
+                [seconds(STUDY, one, file, scale, replicates) for one in trees] for _ in range(3)
+            ]
+            now, then = (1e3 * statistics.median(own) for own in zip(*turns, strict=True))
+            print(
+                f"A run of a fitted stock in `compare`, at scale {scale}: {now:.1f} ms, against "
+                f"{then:.0f} ms at {RELEASE}: {then / now:.1f}×",
+                flush=True,
+            )
+
+
+def compiling() -> None:
+    """A preset's first run less its second, with one cache for all eight."""
+    totals = [0.0, 0.0]
+    with both_trees() as trees, tempfile.TemporaryDirectory() as caches:
+        for preset in PRESETS:
+            for side, tree in enumerate(trees):
+                cache = Path(caches, str(side))
+                first, second = (seconds(FIRST_RUN, tree, preset, cache=cache) for _ in range(2))
+                totals[side] += first - second
+    now, then = totals
+    print(
+        f"Compiling {len(PRESETS)} salmonid presets: {now:.0f} s, against {then:.0f} s at {RELEASE}"
+    )
