@@ -73,7 +73,6 @@ def choose_fathers(
     return fathers
 
 
-@partial(compile_cached, error_model="numpy")
 def choose_mates(
     fish: np.ndarray, spawning: int, counts: np.ndarray, other_path: np.ndarray, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -82,9 +81,24 @@ def choose_mates(
     `counts` has these by sex, site and path; mature parr are migrants. `other_path` weighs males
     of the path that is not hers, by site.
     """
-    sites, sizes = len(other_path), counts.ravel()
-    ends = _running_sum(sizes)
-    rows, weights = _sort_spawners(fish, spawning, (ends - sizes).astype(np.uint32), ends[-1])
+    sizes = counts.ravel()
+    ends = sizes.cumsum()
+    rows, weights = np.empty(ends[-1], np.uint32), np.empty(ends[-1], np.float32)
+    _sort_spawners(fish, spawning, (ends - sizes).astype(np.uint32), rows, weights)
+    return _match(rows, weights, sizes, ends, other_path, seed)
+
+
+@partial(compile_cached, error_model="numpy")
+def _match(
+    rows: np.ndarray,
+    weights: np.ndarray,
+    sizes: np.ndarray,
+    ends: np.ndarray,
+    other_path: np.ndarray,
+    seed: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """It sees no fish, and so is compiled only once for all sizes of genome."""
+    sites = len(other_path)
     draws = _uniforms(seed, ends[2 * sites - 1])
     mothers, fathers, mated = rows[: len(draws)], np.empty(len(draws), np.uint32), 0
     for site in range(sites):
@@ -114,13 +128,12 @@ def _uniforms(seed: int, count: int) -> np.ndarray:
     return draws
 
 
-@_inlined
+@partial(compile_cached, error_model="numpy")
 def _sort_spawners(
-    fish: np.ndarray, spawning: int, starts: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows and weights. Spawners are older than fry, so the search ends well before the fish do."""
-    rows, weights = np.empty(count, np.uint32), np.empty(count, np.float32)
-    by_sex, row = np.uint64(len(starts) // 2), np.uint64(0)
+    fish: np.ndarray, spawning: int, starts: np.ndarray, rows: np.ndarray, weights: np.ndarray
+) -> None:
+    """Fills rows and weights. Spawners are older than fry, so the search ends well before these."""
+    by_sex, row, count = np.uint64(len(starts) // 2), np.uint64(0), len(rows)
     while count and row < len(fish):
         one = fish[row]
         if one.status & spawning:
@@ -129,7 +142,6 @@ def _sort_spawners(
             rows[place], weights[place], starts[pool] = row, one.weight, place + 1
             count -= 1
         row += np.uint64(1)
-    return rows, weights
 
 
 @_inlined

@@ -173,6 +173,8 @@ def test_the_estimate_is_the_exact_posterior_of_a_linear_model():
     assert np.cov(draws.T) == approx(np.eye(2) - 1 / 2.25, abs=0.08)
 
 
+# None of the salmonid's keys moves the start, which would take most of the time.
+LATE_DEATHS = {"kind": "step", "parameter": "migrant.survival.1", "value": 0.8, "from_year": 1}
 CASES = {
     "steelhead": (
         STEELHEAD,
@@ -184,10 +186,16 @@ CASES = {
         {"migrants": 0.15, "residents": 0.15},
     ),
     "salmonid": (
-        SALMON,
+        ibm.load(
+            SALMON,
+            {
+                "harvest": [{"rate": 0}],
+                "environment": [*SALMON.as_table()["environment"], LATE_DEATHS],
+            },
+        ),
         {
-            "fry.survival": (0.2, 0.8),
-            "migrant.survival.1": (0.3, 0.95),
+            "harvest.0.rate": (0, 0.7),
+            "environment.1.value": (0.3, 0.95),
             "environment.0.sd": (0.05, 0.8),
         },
         {"spawners": 0.15, "age_female": 0.02},

@@ -1,10 +1,11 @@
 """Where a salmonid run begins: every age filled, as if the founders had always bred true."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -41,6 +42,8 @@ from ibm_migration.scenario.schedule import Rates, Schedule, base_rates
 from ibm_migration.scenario.start import Cohort, StartingState
 from ibm_migration.support.errors import InputError
 
+T = TypeVar("T")
+_SHAPING = re.compile(r"parr\.(phi|maturation)|\w+\.growth\.crowding")
 FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
 _PARR = 2  # a cohort's morph, after the two paths
 _MOST_CELLS = 200_000_000  # with the working arrays, about 6 GB
@@ -70,7 +73,20 @@ def plain_makeup(scenario: SalmonidScenario) -> Makeup:
     return makeup
 
 
-@lru_cache(maxsize=64)
+def _shared(work: Callable[[SalmonidScenario], T]) -> Callable[[SalmonidScenario], T]:
+    """Done once for all scenarios that differ only in what happens after the start."""
+    cached = lru_cache(maxsize=64)(work)
+
+    def for_any(scenario: SalmonidScenario) -> T:
+        # These changes decide what classes of fish there are, and how long a past they need.
+        shaping = [one for one in scenario.environment if _SHAPING.match(one.parameter)]
+        later = {"harvest": (), "disturbances": (), "streams": None, "seed": None, "replicates": 1}
+        return cached(scenario.replaced(environment=tuple(shaping), **later))
+
+    return for_any
+
+
+@_shared
 def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndarray | None, bool]:
     """The fry of the past years, the eggs of year 0 if they are given, and whether they balance."""
     stock = InfiniteStock(plain_makeup(scenario), 1)
@@ -122,7 +138,7 @@ def has_equilibrium(scenario: SalmonidScenario) -> bool:
     return _year_classes(scenario)[2]
 
 
-@lru_cache(maxsize=16)
+@_shared
 def _established(scenario: SalmonidScenario) -> tuple[np.ndarray, np.ndarray]:
     """A year's eggs by origin, and fry by hatchery, if established ones take all broodstock."""
     eggs = zeros({ORIGIN: 1 + len(scenario.hatcheries), SITE: len(scenario.sites)})
@@ -166,7 +182,7 @@ def founded(makeup: Makeup, copies: int) -> InfiniteStock:
     return stock
 
 
-@lru_cache(maxsize=16)
+@_shared
 def starting_state(scenario: SalmonidScenario) -> StartingState:
     stock = founded(plain_makeup(scenario), 1)
     cohorts = []
