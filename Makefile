@@ -5,7 +5,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 INSTALL = $(BIN)/pip install -q --prefer-binary -c constraints.txt -e '$(1)' \
 	|| { echo "The pinned versions did not install; trying the newest."; $(BIN)/pip install -q -e '$(1)'; }
 
-.PHONY: demo app quick test lint keys verify bench constraints
+.PHONY: demo app quick test lint keys docs figures verify bench constraints
 
 demo: .venv/.core
 	$(BIN)/ibm-migration run steelhead --replicates 8 --seed 1 --out outputs/demo --overwrite
@@ -16,11 +16,18 @@ app: .venv/.app
 quick: .venv/.dev
 	$(PYTEST) -m 'not slow and not verify' $(ARGS)
 
-test: lint
+test: lint docs
 	$(PYTEST) $(ARGS)
 
 keys: .venv/.core
 	$(BIN)/python docs/key_tables.py
+
+docs: .venv/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "The manual is build/docs/index.html"
+
+figures: .venv/.core
+	$(BIN)/python docs/figures.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -50,7 +57,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(call INSTALL,.[app$(comma)cluster$(comma)dev])
+	$(call INSTALL,.[app$(comma)cluster$(comma)docs$(comma)dev])
 	@touch $@
 
 comma := ,

@@ -1,4 +1,4 @@
-"""Approximate Bayesian computation, in rounds (Beaumont et al. 2002; Blum and François 2010).
+"""Approximate Bayesian computation, in rounds (Beaumont, Zhang and Balding 2002).
 
 Keys are held as scores: Φ⁻¹ of their place in their range, so that the prior is standard normal.
 Each round draws from the prior within a region that safely holds the last estimate. The runs inside

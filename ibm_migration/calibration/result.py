@@ -14,6 +14,7 @@ from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.scenario.no_effect import input_notes
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files
+from ibm_migration.support.display import Reported
 from ibm_migration.support.printing import number, table_text
 
 FILES = ("calibration.csv", "posterior.csv", "observed.csv", "held_back.csv", "scenario.toml")
@@ -23,7 +24,7 @@ _TRADES_OFF = 0.6  # rank correlation
 _EDGE, _PRESSES = 0.05, 0.25  # the end of a range, and the share of the draws that lies in it
 
 
-class Calibration:
+class Calibration(Reported):
     """What `calibrate` returns."""
 
     def __init__(

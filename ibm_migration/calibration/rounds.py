@@ -52,14 +52,15 @@ class Rounds:
         )
 
     def latest_runs(self, store: Store) -> np.ndarray:
-        """By run, place and year. One that could not start has no values."""
+        """By run, place and year. One that stopped, or could not start, has no values."""
         point = next(one for one in store.points if one.id == self.points[-1].id)
         runs = np.full((self.size, len(self.record.series), self._years + 1), np.nan)
         for row in (row for block in store.blocks(point, point.stamp) for row in block):
             if row["replicate"] < self.size:
                 has_died = row["status"] == "ok" and row["extinction_year"] is not None
                 self.statuses["died out" if has_died else row["status"]] += 1
-                runs[row["replicate"]].flat[: len(row["series"] or ())] = row["series"] or []
+                if row["status"] == "ok":
+                    runs[row["replicate"]].flat = row["series"]
         return runs
 
     def _point(self, scores: np.ndarray) -> Point:

@@ -101,18 +101,14 @@ def calibrate(
     for warning in warnings:
         _log.warning(warning)
 
-    def write_report(folder: Path) -> None:
-        from ibm_migration.report.calibration_page import write_calibration_report
-
-        write_calibration_report(found, folder)
-
     design = Design(
         base, [rounds.first_point()], method, FILES, rounds=ROUNDS, next_point=rounds.next_point
     )
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         found = Calibration(typed, record, last, rounds, study, warnings)
+        found.report_writer = _write_report
         if out is not None:
-            publish(found, design, write_report if report else None)
+            publish(found, design, report)
     return found
 
 
@@ -143,3 +139,9 @@ def _without_effect(base: Scenario, ranges: Ranges, last: float) -> list[str]:
                     f"{key} can have no effect, so nothing can be learned of it: {reason}."
                 )
     return warnings
+
+
+def _write_report(found: Calibration, folder: Path) -> None:
+    from ibm_migration.report.calibration_page import write_calibration_report
+
+    write_calibration_report(found, folder)

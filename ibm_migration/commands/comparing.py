@@ -79,14 +79,16 @@ def compare(
         method = replace(Method.of(base, engine, rules), analysis="decision")
         points = option_points(base, lambda more: load(scenario, changes | more))
 
-    def write_report(folder: Path) -> None:
-        from ibm_migration.report.comparison_page import write_comparison_report
-
-        write_comparison_report(found, folder)
-
     design = Design(base, points, method, ("options.csv", "differences.csv", "outcomes.csv"))
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         found = Comparison(study)
+        found.report_writer = _write_report
         if out is not None:
-            publish(found, design, write_report if report else None)
+            publish(found, design, report)
     return found
+
+
+def _write_report(found: Comparison, folder: Path) -> None:
+    from ibm_migration.report.comparison_page import write_comparison_report
+
+    write_comparison_report(found, folder)

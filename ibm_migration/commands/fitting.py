@@ -36,8 +36,16 @@ def _hindcast(replay: Replay, replicates: int) -> Hindcast:
     return Hindcast.of(replay, runs)
 
 
+def _write_report(fit: "Fitted", folder: Path) -> None:
+    from ibm_migration.report.fit_page import Simulated, write_fit_report
+
+    write_fit_report(fit, Simulated(fit.hindcasts, fit.futures, fit.likeness, fit.cycles), folder)
+
+
 class Fitted(Fit):
     """What `fit` returns. Whatever needs simulated fish is worked out on first use."""
+
+    report_writer = staticmethod(_write_report)
 
     @cached_property
     def futures(self) -> list[Series]:
@@ -92,11 +100,8 @@ class Fitted(Fit):
             summary = {"format": files.FORMAT} | self.as_dict()
             files.write_text(folder / "summary.json", files.to_json(summary))
             if report:
-                from ibm_migration.report.fit_page import Simulated, write_fit_report
-
                 with files.reporting(Path(out)):
-                    simulated = Simulated(self.hindcasts, self.futures, self.likeness, self.cycles)
-                    write_fit_report(self, simulated, folder)
+                    _write_report(self, folder)
         return Path(out)
 
 

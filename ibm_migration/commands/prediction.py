@@ -42,6 +42,9 @@ class Prediction(Mapping[str, Any]):
     def __repr__(self) -> str:
         return self.table.to_string(index=False)
 
+    def _repr_html_(self) -> str:
+        return "".join(one.to_html(index=False) for one in (self.table, *self.tables.values()))
+
     @property
     def table(self) -> pd.DataFrame:
         """The single figures: a row of `quantity` and `value` each."""

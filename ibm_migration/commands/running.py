@@ -65,10 +65,8 @@ class Run(Result):
         with folders.staged(Path(out), overwrite, _FILES) as folder:
             self.write_tables(folder)
             if report:
-                from ibm_migration.report.run_page import write_run_report
-
                 with files.reporting(Path(out)):
-                    write_run_report(self, folder, self.beside)
+                    _write_report(self, folder)
         return Path(out)
 
 
@@ -146,11 +144,18 @@ def run(
                 f"{MOST_ROWS:,}. Use sweep, which keeps a row per replicate"
             )
         result = Run(settings, _all_replicates(settings, method, jobs, progress), method)
+    result.report_writer = _write_report
     if record:
         result.set_beside(record)
     if out is not None:
         result.save(out, report=report, overwrite=overwrite)
     return result
+
+
+def _write_report(result: Run, folder: Path) -> None:
+    from ibm_migration.report.run_page import write_run_report
+
+    write_run_report(result, folder, result.beside)
 
 
 def _one(number: int, scenario: Scenario, **options: Any) -> tuple[History, Findings]:

@@ -83,16 +83,12 @@ def sensitivity(
         trial = load(points[0].scenario(base), {"seed": base.seed or 0})
         quantities = _checked(asked, trial, method)
 
-    def write_report(folder: Path) -> None:
-        from ibm_migration.report.sensitivity_page import write_sensitivity_report
-
-        write_sensitivity_report(found, folder)
-
     design = Design(base, points, method, ("sensitivity.csv", "runs.csv"))
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         found = Sensitivity(study, points, quantities)
+        found.report_writer = _write_report
         if out is not None:
-            publish(found, design, write_report if report else None)
+            publish(found, design, report)
     return found
 
 
@@ -105,3 +101,9 @@ def _checked(asked: list[str], trial: Scenario, method: Method) -> list[str]:
             raise InputError(f"quantity: this scenario has no '{name}'. {suggest(name, known)}")
     counted = "spawners" if "spawners" in history.series else "mean_fish"
     return asked or ([counted, "catch"] if trial.harvest else [counted])
+
+
+def _write_report(found: Sensitivity, folder: Path) -> None:
+    from ibm_migration.report.sensitivity_page import write_sensitivity_report
+
+    write_sensitivity_report(found, folder)

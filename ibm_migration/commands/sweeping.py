@@ -72,13 +72,15 @@ def sweep(
         method = Method.of(base, engine, rules)
         points = make_grid(base, vary, lambda values: load(scenario, changes | values))
 
-    def write_report(folder: Path) -> None:
-        from ibm_migration.report.sweep_page import write_sweep_report
-
-        write_sweep_report(study, folder)
-
     design = Design(base, points, method, ("sweep.csv", "points.csv"), shows_all=True)
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
+        study.report_writer = _write_report
         if out is not None:
-            publish(study, design, write_report if report else None)
+            publish(study, design, report)
     return study
+
+
+def _write_report(study: Study, folder: Path) -> None:
+    from ibm_migration.report.sweep_page import write_sweep_report
+
+    write_sweep_report(study, folder)

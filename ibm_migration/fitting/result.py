@@ -13,11 +13,12 @@ from ibm_migration.fitting.drafting import draft
 from ibm_migration.fitting.rivers import Choices, RiverFit
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.no_effect import fraction_note
+from ibm_migration.support.display import Reported
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.printing import table_text
 
 
-class Fit:
+class Fit(Reported):
     """Stock–recruit curves for one river or many, and the scenario that they make."""
 
     def __init__(self, tables: Tables, choices: Choices, source: str) -> None:

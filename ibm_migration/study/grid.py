@@ -120,8 +120,10 @@ def point_for(
     digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
     for name in ("environment", "drivers"):
         before, after = getattr(base, name), getattr(made, name)
-        if any(one.how_read for one in (*before, *after)):
-            changes = {key: value for key, value in changes.items() if not key.startswith(name)}
+        own = [key for key in changes if key.startswith(name)]
+        is_only_warmed = name == "drivers" and all(key.endswith(".shift") for key in own)
+        if any(one.how_read for one in (*before, *after)) and not is_only_warmed:
+            changes = {key: value for key, value in changes.items() if key not in own}
             if after != before:
                 changes[name] = made.as_table()[name]
     if any(split_key(key)[0] == "reaches" for key in changes):

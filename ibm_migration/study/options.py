@@ -31,6 +31,7 @@ from ibm_migration.study.advice import Advice
 from ibm_migration.study.grid import Point, check_size, deciding_settings, point_for
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files
+from ibm_migration.support.display import Reported
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.printing import table_text
 
@@ -65,7 +66,7 @@ def option_points(base: Scenario, changed: Callable[[dict[str, Any]], Scenario])
     return points
 
 
-class Comparison:
+class Comparison(Reported):
     """What `compare` returns."""
 
     def __init__(self, study: Study) -> None:

@@ -20,6 +20,7 @@ from ibm_migration.scenario.no_effect import input_notes
 from ibm_migration.study.genetics_files import genetics_files
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
+from ibm_migration.support.display import Reported
 from ibm_migration.support.errors import describe
 from ibm_migration.support.printing import table_text
 from ibm_migration.support.provenance import versions
@@ -27,7 +28,7 @@ from ibm_migration.support.provenance import versions
 _MOST_EXPLAINED = 6
 
 
-class Result:
+class Result(Reported):
     """Replicates of one scenario, beside the theory."""
 
     def __init__(

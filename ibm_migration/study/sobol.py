@@ -20,6 +20,7 @@ from ibm_migration.study.grid import Point, check_size, point_for
 from ibm_migration.study.ranges import Changed, Ranges
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files
+from ibm_migration.support.display import Reported
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.printing import table_text
 
@@ -81,7 +82,7 @@ def sobol_indices(results: np.ndarray) -> np.ndarray:
     return np.transpose(columns)
 
 
-class Sensitivity:
+class Sensitivity(Reported):
     """What `sensitivity` returns."""
 
     def __init__(self, study: Study, points: list[Point], quantities: list[str]) -> None:

@@ -20,12 +20,13 @@ from ibm_migration.study.batches import Row, unpacked
 from ibm_migration.study.grid import Point
 from ibm_migration.study.store import Store
 from ibm_migration.support import files
+from ibm_migration.support.display import Reported
 from ibm_migration.support.errors import InputError
 
 _MOST_ERRORS = 20
 
 
-class Study:
+class Study(Reported):
     """What `sweep` and `open_study` return. Tables are read from its folder when first used."""
 
     def __init__(

@@ -219,3 +219,22 @@ def test_trouble_shows_a_message_and_tabs_do_not_share_a_model(new_tab):
     other.press("Step")
     other.sees("Year 1 of 40")
     tab.sees("Year 0 of 2,000")
+
+
+def test_a_dropped_record_is_drawn_and_judged(new_tab):
+    tab = new_tab()
+    tab.open("steelhead")
+    drop = """(zone, text) => {
+        const file = new File([text], "weir.csv");
+        const entry = { isFile: true, name: file.name, file: (take) => take(file) };
+        const event = new Event("drop", { bubbles: true });
+        const item = { kind: "file", webkitGetAsEntry: () => entry, getAsFile: () => file };
+        event.dataTransfer = { items: [item] };
+        zone.dispatchEvent(event);
+    }"""
+    zone = tab.page.locator(".solara-file-drop")
+    zone.evaluate(drop, "year,adults\n1,5\n")
+    tab.sees("the scenario has no column 'adults'")
+    zone.evaluate(drop, "year,migrants\n" + "".join(f"{n},{900 + n}\n" for n in range(1, 9)))
+    tab.sees("The level of migrants is higher in the record")
+    expect(tab.page.get_by_role("img", name="migrants", exact=True)).to_be_visible()

@@ -6,8 +6,10 @@ import runpy
 import shlex
 import tomllib
 
+import nbformat
 import pytest
 from helpers import ROOT, run
+from nbclient import NotebookClient
 
 import ibm_migration as ibm
 from ibm_migration.engines.models import model_of
@@ -82,3 +84,16 @@ def test_the_promised_rules_exist_with_their_arguments():
     for name, arguments in promised:
         code = rules[name].__code__
         assert ", ".join(code.co_varnames[: code.co_argcount]) == arguments
+
+
+def test_the_notebook_shows_tables_and_figures(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/notebook.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [
+        output["data"]["text/html"]
+        for cell in notebook.cells
+        for output in cell.get("outputs", ())
+        if output["output_type"] == "execute_result"
+    ]
+    assert len(shown) == 4 and all("<table" in one for one in shown)
+    assert "data:image/png" in shown[1] and "<style" not in shown[1]

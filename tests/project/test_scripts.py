@@ -18,6 +18,7 @@ FIGURES = {
     "allee_threshold": ("migrants", 2380),
     "atlantic_salmon": ("spawners", 2397),
     "bet_hedging": ("mean_phi", 0.4963),
+    "critical_size": ("age_female", 1),
     "dam": ("phi", 0.6139),
     "dams_and_hatchery": ("wild_spawners", 3531),
     "dam_removal": ("phi", 0.6088),
@@ -26,6 +27,7 @@ FIGURES = {
     "draft_claims": ("total", 14420),
     "eight_rivers": ("mean_fish", 8338),
     "ess_against_sea_survival": ("phi", 0.5161),
+    "gillnet": ("length_female", 777),
     "habitat_heterogeneity": ("trait_mean_lag_low", 4.234),
     "hatchery": ("wild_spawners", 2541),
     "inter_mating": ("phi", 0.7509),
@@ -52,13 +54,15 @@ FIGURES = {
     "teno": ("frequency_vgll3_late", 0.8898),
     "trait_variance": ("trait_mean_lag_river_1", 2.035),
     "two_sexes": ("phi_female", 0.6616),
+    "warming_stream": ("phi", 1),
     "waterfall": ("phi", 0.3837),
 }
 # At their last point, a stock is near collapse or losing year classes, and one run says little.
 AT_FIRST_POINT = {"straying_steady_states.py", "juvenile_cycles.py"}
+SCRIPTS = sorted({path.name for path in (ROOT / "scenarios").glob("*.py")} - {"kuskokwim.py"})
 
 
-@pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "scenarios").glob("*.py")))
+@pytest.mark.parametrize("script", SCRIPTS)
 def test_script(script, monkeypatch, tmp_path, capsys):
     sweep, run, bifurcation, studies = ibm.sweep, ibm.run, adaptation.bifurcation, []
     monkeypatch.setattr(fluctuating, "_YEARS", 840)
@@ -95,3 +99,23 @@ def test_script(script, monkeypatch, tmp_path, capsys):
     row = rows.iloc[0 if script in AT_FIRST_POINT else -1]
     assert row.predicted == pytest.approx(expected, rel=0.01)
     assert row.observed == pytest.approx(expected, rel=0.2)
+
+
+def test_the_kuskokwim_from_end_to_end(monkeypatch, tmp_path):
+    calibrate, run = ibm.calibrate, ibm.run
+    small = {"jobs": 1, "progress": False, "report": False}
+    monkeypatch.setattr(
+        ibm, "calibrate", lambda *a, **own: calibrate(*a, **own | small | {"runs": 100})
+    )
+    monkeypatch.setattr(ibm, "run", lambda *a, **own: run(*a, **own | small | {"replicates": 1}))
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(ROOT / "scenarios/kuskokwim.py"))
+    fall = names["falls"]["the record"]
+    assert list(fall[:3]) == pytest.approx([5.55 - 6.06, 4.63 - 4.97, 832 - 898], rel=0.02)
+    assert names["found"].held_back["years"].max() == 19
+    assert len(names["futures"]) == 3
+    # The nets take the shares of the run that they really took.
+    fish = names["series"]({}).set_index("year")
+    assert list((fish["catch"] / fish["run"])[[1976, 1990, 2015]]) == pytest.approx(
+        [0.44, 0.61, 0.13], abs=0.06
+    )

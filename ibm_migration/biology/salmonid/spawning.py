@@ -42,7 +42,7 @@ def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
     world = tables(stock)
     gather_spawners(stock, older)
     counts = np.ascontiguousarray(world.tally["spawners"].sum(axis=-1).transpose(2, 0, 1))
-    world.paths["females"], seed = counts[FEMALE], stock.mating_rng.integers(2**63)
+    world.paths["females"], seed = counts[FEMALE], int(stock.mating_rng.integers(2**63))
     past = world.rivers["past_spawners"]
     past[:, 1:], past[:, 0] = past[:, :-1], counts.sum(axis=(0, 2))
     counts[MALE, :, MIGRANT] += world.tally["mature_parr"]
