@@ -22,7 +22,7 @@ VARY = {
 }
 
 found = ibm.calibrate(
-    HERE / "scenario.toml", HERE / "record.csv", VARY, until=2000, runs=4000, seed=1, out=OUT
+    HERE / "scenario.toml", HERE / "record.csv", VARY, until=2000, runs=3000, seed=1, out=OUT
 )
 print(found, found.held_back.round(2).to_string(index=False), sep="\n")
 
@@ -35,7 +35,7 @@ def decades(table: pd.DataFrame, first: int, second: int) -> pd.Series:
 
 def series(changes: dict) -> pd.DataFrame:
     """Each replicate takes one draw from the posterior, but for the keys that are set."""
-    return ibm.run(found.scenario, changes, replicates=40, progress=False).timeseries
+    return ibm.run(found.scenario, changes, replicates=24, progress=False).timeseries
 
 
 # What the nets did is the difference from the same stock without them.

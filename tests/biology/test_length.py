@@ -216,3 +216,9 @@ def test_bad_curves_are_named(changes, message):
 def test_growth_that_differs_by_sex_gets_no_verdict():
     result = run("gillnet", {"traits.growth.sex_correlation": 0.5, "scale": 0.3}, years=8)
     assert result.comparisons.empty and "same genes" in " ".join(result.notes)
+
+
+def test_a_sharp_threshold_among_fish_of_one_length_has_no_projection():
+    alike = {"growth.cv": 0.01, "years": 3}
+    assert project(ibm.load("gillnet", alike)) is not None
+    assert project(ibm.load("gillnet", alike | {"migrant.by_length.maturity.slope": 5})) is None

@@ -218,7 +218,7 @@ def one_record(case, number):
 @pytest.mark.verify
 @pytest.mark.parametrize("case", CASES)
 def test_the_intervals_cover_the_truth(case):
-    """docs/records.md gives these figures."""
+    """docs/records.md gives these figures. Each case takes 5 to 15 minutes."""
     found = pd.concat(one_record(case, number) for number in range(100))
     print(found.groupby(level=0).mean().round(2), found.mean().round(3))
     assert 0.9 <= found["covers"].mean() <= 0.99 and found["fits"].mean() > 0.9

@@ -18,7 +18,7 @@ FIGURES = {
     "allee_threshold": ("migrants", 2380),
     "atlantic_salmon": ("spawners", 2397),
     "bet_hedging": ("mean_phi", 0.4963),
-    "critical_size": ("age_female", 1),
+    "critical_size": ("age_female", 3.997),
     "dam": ("phi", 0.6139),
     "dams_and_hatchery": ("wild_spawners", 3531),
     "dam_removal": ("phi", 0.6088),
@@ -54,7 +54,7 @@ FIGURES = {
     "teno": ("frequency_vgll3_late", 0.8898),
     "trait_variance": ("trait_mean_lag_river_1", 2.035),
     "two_sexes": ("phi_female", 0.6616),
-    "warming_stream": ("phi", 1),
+    "warming_stream": ("phi", 0.4565),
     "waterfall": ("phi", 0.3837),
 }
 # At their last point, a stock is near collapse or losing year classes, and one run says little.

@@ -11,7 +11,6 @@ from scipy.special import expit, logit
 
 from ibm_migration.reference.salmonid.axes import (
     COPY,
-    FEMALE,
     GENOTYPE,
     LENGTH,
     MIGRANT,
@@ -94,7 +93,7 @@ def grown(
     makeup: Makeup, classes: list[np.ndarray], water: Water | None, rates: Rates
 ) -> list[np.ndarray]:
     """A year's gain, for classes that differ in shape only along `YEAR`."""
-    if water is None or not classes:
+    if water is None or not (classes and water.share.any()):
         return classes
     ends = np.cumsum([fish.shape[YEAR] for fish in classes])
     return np.split(_moved(makeup, join(classes, YEAR), water, rates), ends[:-1], axis=YEAR)
@@ -102,22 +101,16 @@ def grown(
 
 def _moved(makeup: Makeup, fish: np.ndarray, water: Water, rates: Rates) -> np.ndarray:
     assert makeup.lengths
-    grid, shape = makeup.grids.get("growth"), list(fish.shape)
-    values, own_sd = (grid.values[FEMALE], grid.own_sd) if grid else (np.zeros(1), 1.0)
+    shape, of_eggs = list(fish.shape), fish.shape[LENGTH] == 1
     shape[LENGTH] = len(makeup.lengths.points)
     moved = np.zeros(shape)
     for site in range(shape[SITE]):
-        share, kernels = None, np.zeros(0)
         for copy in range(shape[COPY]):
             here = pick(pick(fish, COPY, copy), SITE, site)
             if not pick(here, SLOT, NUMBER).any():
                 continue
-            if water.share[copy, site] != share:  # copies differ only where growth is crowded
-                share, cv = water.share[copy, site], rates["growth.cv"][site]
-                of_eggs = fish.shape[LENGTH] == 1
-                kernels = makeup.lengths.kernels(
-                    water.asymptote[site], share, cv, values, own_sd, of_eggs
-                )
+            share, cv = water.share[copy, site], rates["growth.cv"][site]
+            kernels = makeup.lengths.kernels(water.asymptote[site], share, cv, of_eggs)
             own = _through(kernels, np.moveaxis(here, LENGTH, -2), makeup.slots.get("growth"))
             pick(pick(moved, COPY, copy), SITE, site)[...] = np.moveaxis(own, -2, LENGTH)
     return moved

@@ -6,23 +6,33 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr
 
-from ibm_migration.reference.salmonid.axes import GENOTYPE, LENGTH, SEX, SITE, YEAR, along
+from ibm_migration.reference.salmonid.axes import FEMALE, GENOTYPE, LENGTH, SEX, SITE, YEAR, along
+from ibm_migration.reference.salmonid.grids import TraitGrid
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.growth import HABITATS
-from ibm_migration.scenario.salmonid.lengths import BySex, curve_in
+from ibm_migration.scenario.salmonid.lengths import BySex, by_sex, curve_in
+from ibm_migration.scenario.salmonid.life import MOST_AGES
 from ibm_migration.scenario.schedule import Schedule
 
 _FINEST, _COARSEST = 0.01, 0.04  # steps of the grid, in the logarithm of length
 _MOST_POINTS = 160
-_WITHIN_A_STEP = np.linspace(-0.4, 0.4, 5)
+_WITHIN_A_STEP = (np.arange(21) - 10) / 21
+_ALIKE, _SHARP = 0.05, 0.2  # a CV; and a curve's change in one step, as a share of its height
 _LUCK = 4.0  # SDs of a year's own deviation that the grid holds
 
 
 class Lengths:
     def __init__(
-        self, scenario: SalmonidScenario, schedule: Schedule, copies: np.ndarray, reach: float
+        self,
+        scenario: SalmonidScenario,
+        schedule: Schedule,
+        copies: np.ndarray,
+        growth: TraitGrid | None,
     ) -> None:
-        """`copies` are each genotype's, and `reach` is the greatest breeding value for growth."""
+        """`copies` are each genotype's, and `growth` is the grid of that trait, if it has one."""
+        self._breeding_values = growth.values[FEMALE] if growth else np.zeros(1)
+        self._own_sd, reach = growth.own_sd if growth else 1.0, self._breeding_values.max()
+        self.kernels = lru_cache(maxsize=6)(self._kernels)  # one river's, if nothing changes
         self.scenario, self._copies, self._curves = scenario, copies, dict[str, np.ndarray]()
 
         def ever(key: str) -> np.ndarray:
@@ -36,10 +46,21 @@ class Lengths:
             for name in HABITATS
         ]
         low, high = max(fry.min(), 1) / luckiest / 1.05, max(fry.max() * luckiest, *longest) * 1.05
-        step = float(np.clip(ever("growth.cv").min() / 5, _FINEST, _COARSEST))
+        self._least_cv = ever("growth.cv").min()
+        step = float(np.clip(self._least_cv / 5, _FINEST, _COARSEST))
         self._span = low, high, min(math.ceil(math.log(high / low) / step) + 1, _MOST_POINTS)
         self.points = np.geomspace(*self._span)
         self.values = along(self.points, LENGTH)
+
+    @property
+    def is_too_coarse(self) -> bool:
+        """Where fish hardly differ in length, it matters on which side of a threshold they lie."""
+        if self._least_cv >= _ALIKE:
+            return False
+        curves = [self.curve(key, MOST_AGES) for key in self.scenario.curve_keys]
+        gears = (self.of(by_sex(one.by_length), MOST_AGES) for one in self.scenario.harvest)
+        curves += [along(one, SEX, YEAR, LENGTH) for one in gears]
+        return any(np.abs(np.diff(one, axis=LENGTH)).max() > _SHARP * one.max() for one in curves)
 
     def curve(self, key: str, years: int = 1) -> np.ndarray:
         """The factor on a rate, along `YEAR` for so many years of the curve's lists."""
@@ -61,16 +82,9 @@ class Lengths:
         lengths = np.outer(self.points, (self.points[1] / self.points[0]) ** _WITHIN_A_STEP)
         return np.array([[one.at(lengths, n).mean(axis=1) for n in range(years)] for one in curves])
 
-    def kernels(
-        self,
-        asymptote: float,
-        share: float,
-        cv: float,
-        values: np.ndarray,
-        own_sd: float,
-        of_eggs: bool,
-    ) -> np.ndarray:
+    def _kernels(self, asymptote: float, share: float, cv: float, of_eggs: bool) -> np.ndarray:
         """By breeding value, the chances to go from each length to each. Eggs have the length 0."""
+        values, own_sd = self._breeding_values, self._own_sd
         if share <= 0 or asymptote <= 0:
             return np.broadcast_to(np.eye(len(self.points)), (len(values), *[len(self.points)] * 2))
         # Kernels are kept at even steps of the mean gain's logarithm, for when K changes.

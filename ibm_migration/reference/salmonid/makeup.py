@@ -64,8 +64,8 @@ class Makeup:
         self._gametes = np.where(haplotypes[:, None], half, 1 - half).prod(axis=-1)
         pairs = (haplotypes[:, None] + haplotypes).reshape(len(haplotypes) ** 2, genes)
         self._zygotes = (self.copies[:, None] == pairs).all(axis=-1).astype(float)
-        reach = self.values["growth"].max() if "growth" in self.grids else 0.0
-        self.lengths = Lengths(scenario, schedule, self.copies, reach) if scenario.growth else None
+        growth = self.grids.get("growth")
+        self.lengths = Lengths(scenario, schedule, self.copies, growth) if scenario.growth else None
 
     @classmethod
     def of(

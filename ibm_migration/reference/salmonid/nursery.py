@@ -56,13 +56,14 @@ class Nursery:
         """The fry that replace themselves, by copy and site: 0 or infinite where none do."""
         scale = along(self.rates["scale"], SITE) * self.stock.everywhere(1)
         logs, gain = np.log(1e5 * scale), np.ones_like(scale)
-        last = None
+        # With length a step is costly, and the grid's own error is larger than this.
+        last, close_enough = None, 1e-4 if self.stock.scenario.growth else 1e-8
         for _ in range(_MOST_STEPS):
             self.fill([np.exp(logs)] * self.ages)
             surplus = np.log(self.fry_from(count(wild(self.stock.eggs))) + TINY) - logs
             is_gone = (logs <= np.log(_GONE * scale)) & (surplus < 0)
             runs_away = (logs >= np.log(RUNAWAY)) & (surplus > 0)
-            if (is_gone | runs_away | (np.abs(surplus) < 1e-8)).all():
+            if (is_gone | runs_away | (np.abs(surplus) < close_enough)).all():
                 break
             if last is not None:  # the secant, kept within reason where rivers feed each other
                 moved = logs - last[0]

@@ -82,9 +82,10 @@ def _side_by_side(schedules: list[Schedule]) -> Schedule:
 def _makeup(scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0) -> Makeup | None:
     shift = 2 * np.abs(starting_state(scenario).settings["density_shift"]).max()
     try:
-        return Makeup.of(scenario, schedule, min(shift, 30), growth)
+        makeup = Makeup.of(scenario, schedule, min(shift, 30), growth)
     except NoGrid:
         return None
+    return None if makeup.lengths and makeup.lengths.is_too_coarse else makeup
 
 
 def _limit_on(makeup: Makeup, schedule: Schedule, breeds_true: bool) -> Limit | None:
