@@ -170,6 +170,7 @@ class Gillnet:
         for _ in range(5):  # founders
             self._live(self.rng.normal(0, np.sqrt([[0.3], [0.2]]), (2, round(20_600 * scale))))
             self._spawn(0)
+        self.log.clear()
 
     def _vigour(self, growth: np.ndarray) -> np.ndarray:
         return np.exp(0.2 * (growth + 0.8**0.5 * self.rng.standard_normal(len(growth))) - 0.02)

@@ -6,7 +6,7 @@ OUT = "outputs/critical_size"
 
 print(ibm.run("critical-size", replicates=4, seed=1, out=OUT, overwrite=True))
 
-# The strike back. About 1 fish in 1,000 is longer than 750 mm at age 3, and none than 1,000.
+# The strike back. A few fish are longer than 750 mm at age 3, and none than 1,000.
 for threshold in (750, 1000):
     curve = {"shape": "logistic", "midpoint": [5000, threshold], "slope": 0.5}
     tables = {

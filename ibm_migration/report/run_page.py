@@ -1,5 +1,6 @@
 """The report of a run: the finding first, the verdicts, then the model's figures."""
 
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from ibm_migration.report.models import figures_of
 from ibm_migration.report.page import VERDICTS, Table, write_page
 from ibm_migration.report.record import checks_table, record_plate
 from ibm_migration.report.responses import response_plates
+from ibm_migration.report.style import Plate
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.result import Result
 from ibm_migration.support.printing import interval, number
@@ -53,7 +55,7 @@ def write_run_report(result: Result, folder: Path, beside: Beside | None = None)
     write_page(
         folder,
         chain(
-            [record_plate(beside.record, beside.runs, "replicates")] if beside else [],
+            _record_plates(beside),
             figures_of(scenario).plates(scenario, result),
             response_plates(scenario, result.histories[0].schedule),
         ),
@@ -72,3 +74,9 @@ def write_run_report(result: Result, folder: Path, beside: Beside | None = None)
 
 def _numbers(row: Any) -> list[str]:
     return [number(row.observed), interval(row.low, row.high), number(row.predicted)]
+
+
+def _record_plates(beside: Beside | None) -> Iterator[Plate]:
+    """A generator, so that the figure is drawn while the page's style holds."""
+    if beside:
+        yield record_plate(beside.record, beside.runs, "replicates")

@@ -118,7 +118,7 @@ def test_format_1_still_opens_whole(tmp_path):
         ("Steelhead", 5, {"fish": 11_300, "phi": 0.6139}),
         ("RecurringInvasion", 1e4, {"fish": 6908, "environment": 0.2091}),
         ("TwoSexes", 1, {"fry": 10_000}),
-        ("Gillnet", 10, {"length_female": 1}),
+        ("Gillnet", 10, {"length_female": 793}),
         ("Straying", 5, {"fish": 6592, "trait_mean_1": 5.934}),
     ],
 )

@@ -32,7 +32,7 @@ class Lengths:
         """`copies` are each genotype's, and `growth` is the grid of that trait, if it has one."""
         self._breeding_values = growth.values[FEMALE] if growth else np.zeros(1)
         self._own_sd, reach = growth.own_sd if growth else 1.0, self._breeding_values.max()
-        self.kernels = lru_cache(maxsize=6)(self._kernels)  # one river's, if nothing changes
+        self._kept: dict[tuple[float, float, float, bool], np.ndarray] = {}
         self.scenario, self._copies, self._curves = scenario, copies, dict[str, np.ndarray]()
 
         def ever(key: str) -> np.ndarray:
@@ -81,6 +81,13 @@ class Lengths:
             return np.ones((2, years, len(self.points)))
         lengths = np.outer(self.points, (self.points[1] / self.points[0]) ** _WITHIN_A_STEP)
         return np.array([[one.at(lengths, n).mean(axis=1) for n in range(years)] for one in curves])
+
+    def kernels(self, asymptote: float, share: float, cv: float, of_eggs: bool) -> np.ndarray:
+        """The last few are kept, which are all of one river's while nothing changes."""
+        key = asymptote, share, cv, of_eggs
+        if key not in self._kept:
+            self._kept = dict([*list(self._kept.items())[-5:], (key, self._kernels(*key))])
+        return self._kept[key]
 
     def _kernels(self, asymptote: float, share: float, cv: float, of_eggs: bool) -> np.ndarray:
         """By breeding value, the chances to go from each length to each. Eggs have the length 0."""
