@@ -57,9 +57,12 @@ SALMONID = {
 GROWING = {"asymptote": 400, "k": 0.4, "crowding": 1e-3}
 CURVE = {"shape": "logistic", "midpoint": 150, "slope": 0.02}
 SIZED = {
-    "markers.loci": 0,
-    "traits": {"maturity": {}, "growth": {"loci": 30}},
-    "growth": {"cost": 0.5},
+    # Without genes or a hatchery, and on a coarse grid of lengths, the projection is quick.
+    "traits": {},
+    "genes": [],
+    "hatcheries": [],
+    "rivers.1.downstream": "A",
+    "growth": {"fry_length": 100, "cv": 0.3},
     "parr": SALMONID["parr"] | {"smolt_ages": [0.3, 0.7], "maturation": 0.4},
     **{f"{name}.growth": GROWING for name in ("parr", "migrant", "resident")},
 }
@@ -102,8 +105,10 @@ VARIANTS = {
             "migrant.repeat_after": [0.3, 0.7],
         },
         {"hatcheries.0.from_year": 0},
+        {"harvest": [{"rate": 0.2, "selectivity": [0.2, 1], "of_the_run": True}]},
         SIZED,
         SIZED | BY_LENGTH,
+        SIZED | {"markers.loci": 0, "traits": {"growth": {"loci": 20}}, "growth.cost": 0.5},
         {"harvest.0.selectivity": [0.2, 1]},
         {"harvest": [{"rule": [[0, 0], [900, 0.6]]}]},
         {"straying": {"distance_sensitivity": 2}, "rivers.1.set": {"fry.optimum": 2}},

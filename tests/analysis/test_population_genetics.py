@@ -9,7 +9,7 @@ from helpers import CASES, rows, run
 from pytest import approx
 
 
-@pytest.mark.slow
+@pytest.mark.verify
 def test_effective_size_gets_no_verdict_where_year_classes_are_uneven():
     result = run(CASES / "decisions/ne-noise.toml", years=60, replicates=2)
     assert "effective_size" in set(result.measurements["quantity"])

@@ -200,7 +200,7 @@ def test_the_finding_comes_first(cli, tmp_path):
     assert run("steelhead", replicates=4).findings[0].startswith("φ reaches the ESS")
 
 
-@pytest.mark.parametrize("number", [0, 2, 3])
+@pytest.mark.parametrize("number", [0, 2, pytest.param(3, marks=pytest.mark.verify)])
 def test_random_scenarios_pass(number):
     assert check_random(random_scenario(1, number), jobs=1).passed
 

@@ -165,6 +165,7 @@ def test_live_changes_are_replayed_and_lines_give_their_values(new_tab):
     wait_until(lambda: picture.screenshot() != before, seconds=10)
 
 
+@pytest.mark.verify
 def test_released_invaders_flip_the_phase_and_the_download_replays_it(new_tab):
     tab = new_tab()
     tab.open("strikes-back")
@@ -184,6 +185,7 @@ def test_released_invaders_flip_the_phase_and_the_download_replays_it(new_tab):
     assert saved["released"].sum() == 20 and saved["fish"].tolist() == replayed["fish"].tolist()
 
 
+@pytest.mark.verify
 def test_a_studys_replicate_is_replayed_by_the_agent_engine(new_tab, study):
     tab = new_tab()
     tab.sees("<b>Mine</b>")

@@ -159,6 +159,7 @@ EVERY_CURVE = {
 }
 
 
+@pytest.mark.verify
 def test_with_every_curve_and_three_traits_the_fish_follow_the_projection():
     fish, projected = census(EVERY_CURVE), project(ibm.load(EVERY_CURVE))
     counts = ["fry", "smolts", "mature_parr", "migrant_females", "resident_males", "catch"]

@@ -119,11 +119,12 @@ def test_the_future_is_fished_as_the_last_two_generations_were():
 def test_the_suggested_options_work_on_every_river():
     found = ibm.fit(CASES / "tables/two-rivers.csv")
     suggested = found.toml.split("add options like these:")[1].replace("\n# ", "\n")
-    closed, halved = (
+    closed, halved, stocked = (
         ibm.load(found.scenario, option["set"]) for option in tomllib.loads(suggested)["options"]
     )
     rates = [fishery.rate / 2 for fishery in found.scenario.harvest]
     assert not closed.harvest and [one.rate for one in halved.harvest] == approx(rates, abs=1e-3)
+    assert stocked.hatcheries[0].set == {"migrant.survival.0": 0.005}
 
 
 def test_status_and_yield_stand_against_the_reference_points():

@@ -38,8 +38,15 @@ SETS_THE_START = {
     "start.fish", "start.spawners", "lifespan.start", "lifespan.years", "traits.alpha.dimorphic",
     "genes.frequency", "parr.age", "hatcheries.established",
 }  # fmt: skip
+# A stock with length takes seconds to find its start, so these are left to `make verify`.
+OF_LENGTH = {"growth", "by_length", "longest_wait"}
 KEYS = [
-    pytest.param(model, key, id=f"{model}:{key.name}")
+    pytest.param(
+        model,
+        key,
+        id=f"{model}:{key.name}",
+        marks=[pytest.mark.verify] if OF_LENGTH.intersection(key.path) else [],
+    )
     for model in MODELS
     for key in acting_keys(model)
     if key.name not in DOES_NOT_APPLY[model] | NEVER_ALONE
