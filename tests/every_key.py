@@ -62,7 +62,7 @@ SIZED = {
     "genes": [],
     "hatcheries": [],
     "rivers.1.downstream": "A",
-    "growth": {"fry_length": 100, "cv": 0.3},
+    "growth": {"fry_length": 110, "cv": 0.3},
     "parr": SALMONID["parr"] | {"smolt_ages": [0.3, 0.7], "maturation": 0.4},
     **{f"{name}.growth": GROWING for name in ("parr", "migrant", "resident")},
 }

@@ -99,7 +99,9 @@ CURVES = [
 def lengths(draw, table):
     """Gives the table's fish a length, and some of their rates a curve."""
     table["growth"] = {"cv": draw(one_of([0, 0.3])), "cost": draw(chance)}
-    table["traits"]["growth"] = {"heritability": draw(chance)}
+    # With several traits beside length, finding the start takes minutes.
+    table["traits"] = draw(one_of([{}, {"growth": {"heritability": draw(chance)}}]))
+    table["markers"] = {"loci": 64}
     of_paths = ["survival", "maturity", "fecundity", "male_success", "prespawn_survival"]
     of_parr = ["survival", "phi", "smolting", "maturation", "male_success"]
     for name, rates in {"parr": of_parr, "migrant": of_paths, "resident": of_paths}.items():
@@ -140,7 +142,7 @@ def salmonid(draw, rivers):
     waits = {"smolt_ages": [0.3, 0.5, 0.2], "maturation": draw(chance), "spawner_survival": 0.5}
     table["parr"] |= draw(one_of([{}, waits]))
     table["migrant"] |= draw(one_of([{}, {"repeat_after": [0.4, 0.6]}]))
-    if draw(st.booleans()):
+    if draw(one_of([False, False, True])):
         draw(lengths(table))
     return table, "migrant.survival", ["all", "migrant", "resident", "wild", "hatchery"]
 

@@ -59,10 +59,14 @@ FIGURES = {
 }
 # At their last point, a stock is near collapse or losing year classes, and one run says little.
 AT_FIRST_POINT = {"straying_steady_states.py", "juvenile_cycles.py"}
+LONG = {"critical_size.py", "dams_and_hatchery.py", "teno.py", "warming_stream.py"}
 SCRIPTS = sorted({path.name for path in (ROOT / "scenarios").glob("*.py")} - {"kuskokwim.py"})
 
 
-@pytest.mark.parametrize("script", SCRIPTS)
+@pytest.mark.parametrize(
+    "script",
+    [pytest.param(one, marks=[pytest.mark.verify] if one in LONG else []) for one in SCRIPTS],
+)
 def test_script(script, monkeypatch, tmp_path, capsys):
     sweep, run, bifurcation, studies = ibm.sweep, ibm.run, adaptation.bifurcation, []
     monkeypatch.setattr(fluctuating, "_YEARS", 840)
