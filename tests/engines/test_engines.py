@@ -30,7 +30,7 @@ def assert_same_fish(scenario, **options):
 @pytest.mark.parametrize("preset", ibm.presets())
 def test_presets_give_the_same_fish_in_both_engines(preset):
     scenario = ibm.load(preset, {"years": 4, "seed": 3})
-    shrink = 400 if preset == "dams-and-hatchery" else 8  # it has millions of young fish
+    shrink = 100 if preset == "dams-and-hatchery" else 8  # it has millions of young fish
     small = {"scale": scenario.scale / shrink} if scenario.model == "salmonid" else {}
     assert_same_fish(ibm.load(scenario, small))
 
