@@ -34,7 +34,7 @@ SALMONID_FIELDS = ["site", "sex", "age", "morph", "stage", "due", "genes", "hatc
 SALMONID_DIGESTS = {
     "atlantic-salmon": "042dd310aa67f51f",
     "dam-removal": "07a8df028e931be2",
-    "dams-and-hatchery": "884640428c55ee3f",
+    "dams-and-hatchery": "5804feec6adc19e6",
     "mixed-stock": "3b96ddefc307e5b9",
     "gillnet": "fde3e610febd5c1b",
     "warming-stream": "3e1abcbc4c2d0c1e",

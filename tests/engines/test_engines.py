@@ -30,8 +30,9 @@ def assert_same_fish(scenario, **options):
 @pytest.mark.parametrize("preset", ibm.presets())
 def test_presets_give_the_same_fish_in_both_engines(preset):
     scenario = ibm.load(preset, {"years": 4, "seed": 3})
-    shrink = 100 if preset == "dams-and-hatchery" else 8  # it has millions of young fish
-    small = {"scale": scenario.scale / shrink} if scenario.model == "salmonid" else {}
+    small = {"scale": scenario.scale / 8} if scenario.model == "salmonid" else {}
+    if preset == "dams-and-hatchery":  # too many young for agents, and `scale` leaves a hatchery
+        small = {"scale": 0.01, "hatcheries.0.broodstock": 4, "hatcheries.0.smolts": 2000}
     assert_same_fish(ibm.load(scenario, small))
 
 
