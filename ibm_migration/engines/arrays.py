@@ -25,7 +25,7 @@ class Arrays(Engine):
     DEFAULT_MAX_FISH = 20_000_000
     # Loops compiled for the scenario at hand are a fifth faster. That pays for their compiling only
     # from so many fish, and so many years of fish in all replicates.
-    LARGE_STOCK: float = 80_000
+    LARGE_STOCK: float = 20_000
     LONG_WORK: float = 1e8
     _ATTACHED = (*Engine._ATTACHED, "_spare_clutches", "_batch", "_loops", "_zeros")
 

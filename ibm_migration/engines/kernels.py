@@ -20,6 +20,7 @@ from ibm_migration.machinery.memory import (
     write_burst,
 )
 from ibm_migration.machinery.records import Tables
+from ibm_migration.machinery.references import by_reference
 from ibm_migration.support.provenance import source_digest
 
 Loop = Callable[..., Any]
@@ -39,7 +40,8 @@ def new_batch() -> Batch:
 
 
 def over_rivers(apply: Rule) -> Loop:
-    def loop(world: Tables, state: np.ndarray) -> None:
+    def loop(tables: Tables, state: np.ndarray) -> None:
+        world = by_reference(tables)
         for site in range(len(world.rivers)):
             apply(site, world, state[0])
 
@@ -47,8 +49,8 @@ def over_rivers(apply: Rule) -> Loop:
 
 
 def over_rows(apply: Rule) -> Loop:
-    def loop(rows: np.ndarray, world: Tables, state: np.ndarray) -> None:
-        rng = on_the_stack(state[0])
+    def loop(rows: np.ndarray, tables: Tables, state: np.ndarray) -> None:
+        world, rng = by_reference(tables), on_the_stack(state[0])
         for index in range(np.uint64(len(rows))):
             prefetch(rows[index + _FAR])
             apply(rows[index], world, rng)
@@ -58,8 +60,8 @@ def over_rows(apply: Rule) -> Loop:
 
 
 def keeping(apply: Rule) -> Loop:
-    def loop(fish: np.ndarray, end: int, batch: Batch, world: Tables, state: np.ndarray) -> int:
-        kept, rng = 0, on_the_stack(state[0])
+    def loop(fish: np.ndarray, end: int, batch: Batch, tables: Tables, state: np.ndarray) -> int:
+        kept, world, rng = 0, by_reference(tables), on_the_stack(state[0])
         for first in range(0, end, _BATCH):
             rows = fish[first : min(first + _BATCH, end)]
             for index in range(np.uint64(len(rows))):
@@ -97,9 +99,10 @@ def _close_ranks(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) -> Non
 
 def spawning(apply: Rule) -> Loop:
     def loop(
-        fish: np.ndarray, clutches: np.ndarray, world: Tables, state: np.ndarray
+        fish: np.ndarray, clutches: np.ndarray, tables: Tables, state: np.ndarray
     ) -> tuple[int, int]:
-        end, laid, rng = len(fish), 0, on_the_stack(state[0])
+        end, laid = len(fish), 0
+        world, rng = by_reference(tables), on_the_stack(state[0])
         while end >= _SKIP and not _any_spawns(fish[end - _SKIP :]):
             end -= _SKIP
         for index in range(np.uint64(end)):
@@ -126,10 +129,10 @@ def pairing(apply: Rule) -> Loop:
         mothers: np.ndarray,
         fathers: np.ndarray,
         clutches: np.ndarray,
-        world: Tables,
+        tables: Tables,
         state: np.ndarray,
     ) -> None:
-        rng = on_the_stack(state[0])
+        world, rng = by_reference(tables), on_the_stack(state[0])
         for index in range(len(clutches)):
             coming = np.uint64(min(index + _AHEAD, len(clutches) - 1))
             prefetch(fish[mothers[coming]])
@@ -146,11 +149,11 @@ def hatching(apply: Rule) -> Loop:
         batch: Batch,
         fish: np.ndarray,
         count: int,
-        world: Tables,
+        tables: Tables,
         state: np.ndarray,
     ) -> int:
         """Stops when `fish` is full. Called again with more capacity, it goes on where it was."""
-        index, rng = 0, on_the_stack(state[0])
+        index, world, rng = 0, by_reference(tables), on_the_stack(state[0])
         while index < len(clutches) and count < len(fish):
             capacity = min(_BATCH, len(fish) - count)
             index, queued = _queue_eggs(clutches, index, batch.mothers, capacity)

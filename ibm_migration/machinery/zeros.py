@@ -62,7 +62,7 @@ class Zeros:
         )
         self.of_world = self.of_fish | frozenset(optional)
         self._columns = [
-            (name, table[name])
+            (name, table[name], bytes(table[name].nbytes))
             for table in world
             for name in self.of_world
             if name in (table.dtype.names or ())
@@ -71,10 +71,10 @@ class Zeros:
 
     def have_changed(self) -> bool:
         """Look again. A field that has once come into use stays in."""
-        in_use = {name for name, column in self._columns if np.count_nonzero(column)}
+        in_use = {name for name, column, zeros in self._columns if column.tobytes() != zeros}
         if in_use:
             self.of_world -= in_use
-            self._columns = [(name, one) for name, one in self._columns if name not in in_use]
+            self._columns = [one for one in self._columns if one[0] not in in_use]
         return bool(in_use)
 
 

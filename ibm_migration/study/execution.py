@@ -26,7 +26,7 @@ from ibm_migration.support.errors import InputError, describe
 from ibm_migration.support.progress import progress_bar
 from ibm_migration.support.provenance import results_digest
 
-_BATCH_SECONDS = 0.5  # what an interruption may cost per worker, beyond one replicate
+_BATCH_SECONDS = 1.0  # what an interruption may cost per worker, beyond one replicate
 _LARGEST_BATCH = 100
 _log = logging.getLogger(__name__)
 
