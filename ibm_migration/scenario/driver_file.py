@@ -39,19 +39,23 @@ def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, 
             by_day = {day: (value - 32) / 1.8 for day, value in by_day.items()}
             notes.append("Turned °F into °C.")
         if "temperature" in (quantity_in(name), quantity_in(heading)):
-            for day, value in by_day.items():
-                check_celsius(value, f"{path}: the mean of {day}")
+            _check_celsius(by_day, path)
         readings[column] = _stretches(by_day, notes)
     kept = {key: value for key, value in table.items() if key not in FILE_KEYS}
     return kept | {"readings": readings, "how_read": " ".join(dict.fromkeys(notes))}
 
 
-def check_celsius(value: float, what: str) -> None:
-    if not _CELSIUS[0] <= value <= _CELSIUS[1]:
-        raise InputError(
-            f"{what} is {value:.4g}, which cannot be °C. For a file in °F, set fahrenheit = true; "
-            "for a code that stands for no reading, set missing"
-        )
+def can_be_celsius(value: float) -> bool:
+    return _CELSIUS[0] <= value <= _CELSIUS[1]
+
+
+def _check_celsius(by_day: dict[datetime.date, float], path: Path) -> None:
+    for day, value in by_day.items():
+        if not can_be_celsius(value):
+            raise InputError(
+                f"{path}: the mean of {day} is {value:.4g}, which cannot be °C. For a file in °F, "
+                "set fahrenheit = true; for a code that stands for no reading, set missing"
+            )
 
 
 def _stretches(by_day: dict[datetime.date, float], notes: list[str]) -> dict[str, list[float]]:

@@ -7,12 +7,12 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from ibm_migration.scenario.curves import AnyCurve
 from ibm_migration.scenario.declarations import Bookkeeping
-from ibm_migration.scenario.driver_file import FILE_KEYS, check_celsius, with_file_read
+from ibm_migration.scenario.driver_file import FILE_KEYS, can_be_celsius, with_file_read
 from ibm_migration.scenario.events import InRivers
 from ibm_migration.scenario.fields import Flag, KeyProblem, Number
-from ibm_migration.sheets.dates import MONTH_NAMES, months_in_order
+from ibm_migration.scenario.series_file import read_any_file
+from ibm_migration.sheets.dates import MONTH_NAMES, problem_with_months
 from ibm_migration.sheets.readings import quantity_in
-from ibm_migration.support.errors import InputError
 
 
 class Driver(InRivers):
@@ -34,27 +34,16 @@ class Driver(InRivers):
     @model_validator(mode="before")
     @classmethod
     def _read_file(cls, table: Any, info: ValidationInfo) -> Any:
-        if not isinstance(table, dict):
-            return table
-        if "file" not in table:
-            for key in filter(table.__contains__, FILE_KEYS):
-                raise KeyProblem(key, "says how to read a `file`, but none is named")
-            return table
-        try:
-            return with_file_read(table, info.context or {})
-        except InputError as error:
-            raise KeyProblem("file", str(error)) from None
+        return read_any_file(table, FILE_KEYS, with_file_read, info.context or {})
 
     @model_validator(mode="after")
     def _one_record(self) -> Self:
         if (self.monthly is None) == (not self.readings):
             raise KeyProblem("monthly", "give either twelve monthly means or a `file`")
-        try:
-            for month, value in zip(MONTH_NAMES, self.monthly or (), strict=False):
-                if self.is_temperature:
-                    check_celsius(value, month.capitalize())
-        except InputError as error:
-            raise KeyProblem("monthly", str(error).partition(". For")[0]) from None
+        for month, value in zip(MONTH_NAMES, self.monthly or (), strict=False):
+            if self.is_temperature and not can_be_celsius(value):
+                problem = f"{month.capitalize()} is {value:.4g}, which cannot be °C"
+                raise KeyProblem("monthly", problem)
         for river, stretches in (self.readings or {}).items():
             try:
                 if not all(datetime.date.fromisoformat(day) for day in stretches) or not stretches:
@@ -90,8 +79,6 @@ class Response(InRivers):
 
     @model_validator(mode="after")
     def _months_in_order(self) -> Self:
-        try:
-            months_in_order(self.months)
-        except InputError as error:
-            raise KeyProblem("months", str(error).removeprefix("months: ")) from None
+        if problem := problem_with_months(self.months):
+            raise KeyProblem("months", problem)
         return self

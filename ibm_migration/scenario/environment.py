@@ -15,8 +15,7 @@ from ibm_migration.scenario.fields import (
     Positive,
     Probability,
 )
-from ibm_migration.scenario.series_file import FILE_KEYS, with_file_read
-from ibm_migration.support.errors import InputError
+from ibm_migration.scenario.series_file import FILE_KEYS, read_any_file, with_file_read
 
 AMOUNTS = ("value", "factor", "shift")
 BY_RIVER = ("sd_by_river", "autocorrelation_by_river", "correlation_matrix", "with_previous")
@@ -86,16 +85,7 @@ class Change(Period):
     @model_validator(mode="before")
     @classmethod
     def _read_file(cls, table: Any, info: ValidationInfo) -> Any:
-        if not isinstance(table, dict):
-            return table
-        if "file" not in table:
-            for key in filter(table.__contains__, FILE_KEYS):
-                raise KeyProblem(key, "says how to read a `file`, but none is named")
-            return table
-        try:
-            return with_file_read(table, info.context or {})
-        except InputError as error:
-            raise KeyProblem("file", str(error)) from None
+        return read_any_file(table, FILE_KEYS, with_file_read, info.context or {})
 
     @model_validator(mode="after")
     def _keys_fit_kind(self) -> Self:

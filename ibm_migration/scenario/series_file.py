@@ -1,21 +1,40 @@
 """An environment's series, read from the user's file into the scenario."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from ibm_migration.scenario.fields import KeyProblem
 from ibm_migration.sheets.dates import is_calendar_year
 from ibm_migration.sheets.table import Reading
 from ibm_migration.sheets.yearly import YearlyTable, read_yearly
 from ibm_migration.support.errors import InputError
 
 FILE_KEYS = ("file", "months", *(field.name for field in fields(Reading)))
+_Reader = Callable[[dict[str, Any], dict[str, Any]], dict[str, Any]]
 
 
 def find_file(name: str, folder: Path) -> Path:
     """Beside the scenario, or else from where the user stands."""
     return Path(name) if Path(name).exists() and not (folder / name).exists() else folder / name
+
+
+def read_any_file(
+    table: Any, file_keys: Iterable[str], read: _Reader, context: dict[str, Any]
+) -> Any:
+    """The table after `read`, if it names a file. `file_keys` are those that say how to read."""
+    if not isinstance(table, dict):
+        return table
+    if "file" not in table:
+        for key in filter(table.__contains__, file_keys):
+            raise KeyProblem(key, "says how to read a `file`, but none is named")
+        return table
+    try:
+        return read(table, context)
+    except InputError as error:
+        raise KeyProblem("file", str(error)) from None
 
 
 def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:

@@ -53,12 +53,22 @@ def month_of(text: str) -> int | None:
     return int(number) if number in range(1, 13) else None
 
 
+def problem_with_months(months: Sequence[int | str]) -> str | None:
+    numbers = [month_of(str(month)) or 0 for month in months]
+    if not all(numbers) or len(set(numbers)) < len(numbers) or len(_new_years(numbers)) > 1:
+        return f"must be months from 1 to 12, in order and each once: {list(months)!r}"
+    return None
+
+
 def months_in_order(months: Sequence[int | str]) -> list[tuple[int, int]]:
     """Each month with its year's offset: in [12, 1, 2], December is that of the year before."""
+    if problem := problem_with_months(months):
+        raise InputError(f"months: {problem}")
     numbers = [month_of(str(month)) or 0 for month in months]
-    turns = [i + 1 for i in range(len(numbers) - 1) if numbers[i + 1] < numbers[i]]
-    if not all(numbers) or len(set(numbers)) < len(numbers) or len(turns) > 1:
-        raise InputError(
-            f"months: must be months from 1 to 12, in order and each once: {list(months)!r}"
-        )
-    return [(month, -(index < sum(turns))) for index, month in enumerate(numbers)]
+    new_year = sum(_new_years(numbers))
+    return [(month, -(index < new_year)) for index, month in enumerate(numbers)]
+
+
+def _new_years(months: list[int]) -> list[int]:
+    """The positions at which another year begins."""
+    return [i + 1 for i in range(len(months) - 1) if months[i + 1] < months[i]]

@@ -89,15 +89,16 @@ def _makeup(scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0)
 
 
 def _limit_on(makeup: Makeup, schedule: Schedule, breeds_true: bool) -> Limit | None:
-    years, last = makeup.scenario.years, list[InfiniteStock]()
+    years, lengths = makeup.scenario.years, None
 
     def follow(copies: Copies) -> Series:
+        nonlocal lengths
         series, stock = _follow(makeup, schedule, copies, breeds_true)
-        last[:] = [stock]
+        lengths = length_table(stock) if makeup.lengths else None
         return series
 
     found = find_limit(follow, 3 * years * makeup.cells, years)
-    return replace(found, lengths=length_table(last[0])) if found and makeup.lengths else found
+    return replace(found, lengths=lengths) if found else None
 
 
 def _follow(
