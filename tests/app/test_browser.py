@@ -90,8 +90,14 @@ class Tab:
 
     def type(self, label, text):
         field = self.page.get_by_label(label, exact=True)
-        field.fill(text)
-        field.press("Enter")
+
+        def holds_the_text():  # a redraw that is still under way puts the old one back
+            field.fill(text)
+            field.press("Enter")
+            self.page.wait_for_timeout(500)
+            return field.input_value() == text
+
+        wait_until(holds_the_text)
 
     def download(self, button):
         with self.page.expect_download() as download:

@@ -6,6 +6,7 @@ genotype, these are independent.
 """
 
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -49,8 +50,13 @@ def count_by(fish: np.ndarray, each: np.ndarray | float) -> np.ndarray:
 
 class Makeup:
     def __init__(
-        self, scenario: SalmonidScenario, grids: dict[str, TraitGrid | None], schedule: Schedule
+        self,
+        scenario: SalmonidScenario,
+        grids: dict[str, TraitGrid | None],
+        schedule: Schedule,
+        growth_reach: float = 0.0,
     ) -> None:
+        self._growth_reach = growth_reach
         self.scenario, self.grids = scenario, {name: grid for name, grid in grids.items() if grid}
         self.values = {name: grid.values for name, grid in self.grids.items()}
         ends = np.cumsum([2, *(values.shape[1] for values in self.values.values())])
@@ -105,7 +111,13 @@ class Makeup:
             grids["x"] = x_grid(x, places, scenario.x_centre, narrowest)
             if grids["x"] is None:
                 raise NoGrid
-        return cls(scenario, grids, schedule)
+        return cls(scenario, grids, schedule, growth)
+
+    def is_outgrown_by(self, columns: Mapping[str, np.ndarray]) -> bool:
+        """Whether growth has evolved further than its grid was made for."""
+        if "growth" not in self.grids:
+            return False
+        return bool((np.abs(columns["growth_mean"]) > self._growth_reach).any())
 
     @property
     def cells(self) -> int:

@@ -51,9 +51,7 @@ def limit(
     for growth in _GROWTH_MEANS:
         makeup = _makeup(scenario, schedule, growth)
         found = _limit_on(makeup, schedule, breeds_true) if makeup else None
-        if not (found and makeup and "growth" in makeup.grids):
-            return found
-        if not (np.abs(found.copies["growth_mean"]) > growth).any():
+        if not (found and makeup and makeup.is_outgrown_by(found.copies)):
             return found
     return None
 
@@ -111,6 +109,8 @@ def _follow(
         if nursery:
             stock.eggs = nursery.as_founders(count(stock.eggs))
         rows.append(stock.census())
+        if makeup.is_outgrown_by(rows[-1]):
+            break
     return stacked(rows), stock
 
 
