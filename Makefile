@@ -16,7 +16,8 @@ app: .venv/.app
 quick: .venv/.dev
 	$(PYTEST) -m 'not slow and not verify' $(ARGS)
 
-test: lint docs
+test: .venv/.dev
+	$(MAKE) -j 2 lint docs
 	$(PYTEST) $(ARGS)
 
 keys: .venv/.core

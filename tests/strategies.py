@@ -101,7 +101,7 @@ def lengths(draw, table):
     table["growth"] = {"cv": draw(one_of([0, 0.3])), "cost": draw(chance)}
     # With several traits beside length, finding the start takes minutes.
     table["traits"] = draw(one_of([{}, {"growth": {"heritability": draw(chance)}}]))
-    table["markers"] = {"loci": 64}
+    table["markers"] = {}  # as in the presets with length, whose compiled rules then serve
     of_paths = ["survival", "maturity", "fecundity", "male_success", "prespawn_survival"]
     of_parr = ["survival", "phi", "smolting", "maturation", "male_success"]
     for name, rates in {"parr": of_parr, "migrant": of_paths, "resident": of_paths}.items():
@@ -115,7 +115,7 @@ def lengths(draw, table):
 
 @st.composite
 def salmonid(draw, rivers):
-    """Always 64 loci in all, wherever they are, since each size of genome is compiled anew."""
+    """Without length, 64 loci in all, wherever they are: each size of genome is compiled anew."""
     traits = {name: {"heritability": draw(chance)} for name in ("migration", "maturity", "x")}
     traits["migration"]["sex_correlation"] = draw(chance)
     with_loci = draw(one_of([*traits, "markers"]))

@@ -17,7 +17,13 @@ def started(preset, changes):
     return dials, Session(base, dials, "3", "0", "arrays")
 
 
-@pytest.mark.parametrize("preset", ibm.presets())
+LONG = {"critical-size", "dams-and-hatchery"}
+
+
+@pytest.mark.parametrize(
+    "preset",
+    [pytest.param(one, marks=[pytest.mark.verify] * (one in LONG)) for one in ibm.presets()],
+)
 def test_every_live_slider_acts_and_is_replayed(preset):
     dials, session = started(preset, {"years": 30})
     keys = [knob.key for knob in dials.knobs if can_change_live(dials.base, knob.key)]

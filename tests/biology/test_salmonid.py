@@ -53,9 +53,9 @@ def test_diekmanns_two_cycle_is_a_limiting_case():
     [
         ([0, 0, 1], 20, (0.13, 0.21), (0, 0.002), True),
         ([0, 0, 1], 21, (0, 0.04), (0, 0.002), False),
-        ([0, 1, 0], 20, (0, 0.04), (0, 0.02), False),
-        ([0, 0.5, 0.5], 20, (0.05, 0.5), (0.04, 0.1), None),
-        ([0, 0.5, 0.5], 21, (0.05, 0.5), (0.04, 0.1), None),
+        pytest.param([0, 1, 0], 20, (0, 0.04), (0, 0.02), False, marks=pytest.mark.verify),
+        pytest.param([0, 0.5, 0.5], 20, (0.05, 0.5), (0.04, 0.1), None, marks=pytest.mark.verify),
+        pytest.param([0, 0.5, 0.5], 21, (0.05, 0.5), (0.04, 0.1), None, marks=pytest.mark.verify),
     ],
 )
 def test_the_strike_back_depends_on_dominance(one_copy, year, peak, end, shifts):

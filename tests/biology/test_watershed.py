@@ -18,7 +18,15 @@ def test_migration_fades_above_a_waterfall():
         assert not series["migrant_females"][1:, 2].any()
 
 
-@pytest.mark.parametrize(("left", "ess"), [(0.5, 0.606), (0.1, 0.530), (0.05, 0.381), (0.03, 0)])
+@pytest.mark.parametrize(
+    ("left", "ess"),
+    [
+        pytest.param(0.5, 0.606, marks=pytest.mark.verify),
+        (0.1, 0.530),
+        pytest.param(0.05, 0.381, marks=pytest.mark.verify),
+        (0.03, 0),
+    ],
+)
 def test_a_cline(left, ess):
     rivers = [
         {"name": "low", "passage_down": 0.8, "size": 0.01},

@@ -95,6 +95,7 @@ def test_the_scenario_that_it_writes_carries_the_posterior_into_every_option(sto
     assert "differs" not in set(compared.means["verdict"])
 
 
+@pytest.mark.verify
 def test_an_interrupted_calibration_ends_with_the_same_draws(tmp_path, monkeypatch):
     def calibrate(**options):
         return ibm.calibrate(STEELHEAD, RECORD, VARY, runs=100, **QUIET | options)

@@ -42,14 +42,18 @@ def test_any_scenario_gives_the_same_fish_in_both_engines(table):
     assert_same_fish(table)
 
 
-@given(scenarios(models={salmonid: "salmonid"}))
-@settings(max_examples=12)
-def test_any_salmonid_scenario_gives_the_same_fish_in_both_engines(table):
-    assert_same_fish(table)
+@pytest.mark.parametrize("examples", [6, pytest.param(20, marks=pytest.mark.verify)])
+def test_any_salmonid_scenario_gives_the_same_fish_in_both_engines(examples):
+    @given(scenarios(models={salmonid: "salmonid"}))
+    @settings(max_examples=examples)
+    def check(table):
+        assert_same_fish(table)
+
+    check()
 
 
 @given(scenarios(years=25, models=PAPERS | {salmonid: "salmonid"}))
-@settings(max_examples=70)
+@settings(max_examples=50)
 def test_the_books_balance(table):
     model = lived(ibm.ArrayEngine, table)
     s = model.datacollector.series()

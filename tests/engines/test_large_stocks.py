@@ -51,7 +51,9 @@ LIVE = [live_step("resident.crowding", 1e-3), live_step("parr.density_effect", 1
     [
         ("stages", [], {"site", "two_pools"}, set()),
         ("recurring-invasion", [], {"site"}, set()),
-        ("two-sexes", LIVE, {"site", "hatchery", "family_cv"}, set()),
+        pytest.param(
+            "two-sexes", LIVE, {"site", "hatchery", "family_cv"}, set(), marks=pytest.mark.verify
+        ),
         ("two-sexes", [live_step("mating.family_cv", 0.5)], {"site"}, {"family_cv"}),
     ],
 )

@@ -31,35 +31,27 @@ def test_public_functions_say_what_they_take_and_return(module):
         assert described == list(parameters) and "Returns:" in text, function.__name__
 
 
-def test_a_wheel_and_a_git_url_each_run_outside_the_checkout(tmp_path):
+@pytest.mark.parametrize("kind", ["wheel", pytest.param("git", marks=pytest.mark.verify)])
+def test_an_installed_copy_runs_outside_the_checkout(kind, tmp_path):
     source = tmp_path / "source"
     shutil.copytree(PACKAGE, source / "ibm_migration", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
-    wheel = [sys.executable, "-m", "build", "--wheel", "--no-isolation", f"--outdir={tmp_path}"]
-    for line in ([*git, "init"], [*git, "add", "."], [*git, "commit", "-m", "test"], wheel):
+    steps = {
+        "wheel": [[sys.executable, "-m", "build", "--wheel", "--no-isolation"]],
+        "git": [[*git, "init"], [*git, "add", "."], [*git, "commit", "-m", "test"]],
+    }
+    for line in steps[kind]:
         subprocess.run(line, cwd=source, check=True, capture_output=True)
-    for name, origin in [
-        ("wheel", next(tmp_path.glob("*.whl"))),
-        ("git", f"git+{source.as_uri()}"),
-    ]:
-        install = [
-            "install",
-            "--no-deps",
-            "--no-index",
-            "--no-build-isolation",
-            f"--target={tmp_path / name}",
-        ]
-        subprocess.run(
-            [sys.executable, "-m", "pip", *install, origin], check=True, capture_output=True
-        )
-        line = [*COMMAND, "run", "steelhead", "--years=50", f"--out=out-{name}"]
-        subprocess.run(
-            line, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / name)}, check=True
-        )
-        assert (tmp_path / f"out-{name}/report.html").exists()
-        assert list((tmp_path / name).rglob("*.nbi")), "the installed copy was not the one that ran"
+    origin = next(source.glob("dist/*.whl")) if kind == "wheel" else f"git+{source.as_uri()}"
+    target, pip = tmp_path / "installed", [sys.executable, "-m", "pip", "install", "--no-deps"]
+    line = [*pip, "--no-index", "--no-build-isolation", f"--target={target}", origin]
+    subprocess.run(line, check=True, capture_output=True)
+    line = [*COMMAND, "run", "steelhead", "--years=50", "--out=out"]
+    subprocess.run(line, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(target)}, check=True)
+    assert (tmp_path / "out/report.html").exists()
+    assert list(target.rglob("*.nbi")), "the installed copy was not the one that ran"
 
 
 def test_an_edited_rule_never_meets_stale_compiled_code(tmp_path):

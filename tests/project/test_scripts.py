@@ -59,13 +59,19 @@ FIGURES = {
 }
 # At their last point, a stock is near collapse or losing year classes, and one run says little.
 AT_FIRST_POINT = {"straying_steady_states.py", "juvenile_cycles.py"}
-LONG = {"critical_size.py", "dams_and_hatchery.py", "teno.py", "warming_stream.py"}
+# `make verify` runs these.
+LONG = {
+    "allee_threshold", "bet_hedging", "critical_size", "dams_and_hatchery", "draft_claims",
+    "habitat_heterogeneity", "hatchery", "lifespan_bifurcations", "mixed_stock", "r0_threshold",
+    "real_mating", "straying_heritability", "straying_steady_states", "strike_back_with_sex",
+    "teno", "trait_variance", "warming_stream",
+}  # fmt: skip
 SCRIPTS = sorted({path.name for path in (ROOT / "scenarios").glob("*.py")} - {"kuskokwim.py"})
 
 
 @pytest.mark.parametrize(
     "script",
-    [pytest.param(one, marks=[pytest.mark.verify] if one in LONG else []) for one in SCRIPTS],
+    [pytest.param(one, marks=[pytest.mark.verify] if one[:-3] in LONG else []) for one in SCRIPTS],
 )
 def test_script(script, monkeypatch, tmp_path, capsys):
     sweep, run, bifurcation, studies = ibm.sweep, ibm.run, adaptation.bifurcation, []
@@ -105,6 +111,7 @@ def test_script(script, monkeypatch, tmp_path, capsys):
     assert row.observed == pytest.approx(expected, rel=0.2)
 
 
+@pytest.mark.verify
 def test_the_kuskokwim_from_end_to_end(monkeypatch, tmp_path):
     calibrate, run = ibm.calibrate, ibm.run
     small = {"jobs": 1, "progress": False, "report": False}

@@ -195,6 +195,7 @@ def test_the_compile_cache_may_be_damaged_or_impossible(tmp_path):
     assert probe() == ["42", "1"]
 
 
+@pytest.mark.verify
 def test_an_edit_never_meets_old_code_when_the_new_cannot_be_written(tmp_path):
     full_disk = (
         "from ibm_migration.machinery import compiling\n"
