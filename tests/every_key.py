@@ -266,10 +266,15 @@ def other_values(scenario, key, place):
     return [0.5 * value] if value else [0.5, 0.05, [0.5], [0.5, 0.5]]
 
 
+@cache
+def with_given_keys(model):
+    return [(scenario, given_keys(scenario)) for scenario in scenarios(model)]
+
+
 def changed(model, key, change=lambda scenario, place, value: {place: value}):
     """Pairs of a scenario, and the same with another valid value of the key."""
     # First where it is given already: another size of genome would have to be compiled.
-    for scenario in sorted(scenarios(model), key=lambda one: key.name not in given_keys(one)):
+    for scenario, _ in sorted(with_given_keys(model), key=lambda one: key.name not in one[1]):
         for place in places(scenario, key):
             for value in other_values(scenario, key, place):
                 try:

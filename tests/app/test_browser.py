@@ -121,7 +121,9 @@ def new_tab(browser, address):
     [
         ("steelhead", "Initial φ", "Initial φ = 0.11, at Reset", 9),
         ("strikes-back", "γ", "γ = 0.55", 1),
-        ("straying", "Stray rate m", "Stray rate m = 0.105", 11),
+        pytest.param(
+            "straying", "Stray rate m", "Stray rate m = 0.105", 11, marks=pytest.mark.verify
+        ),
     ],
 )
 def test_each_model_steps_takes_a_slider_and_resets_twice(new_tab, preset, slider, changed, stride):

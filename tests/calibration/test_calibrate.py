@@ -130,6 +130,7 @@ def test_a_key_that_wants_more_than_its_range_presses_against_it():
     assert found.table["presses_against"][0] == "high"
 
 
+@pytest.mark.verify
 def test_runs_that_die_out_or_stop_are_outcomes():
     record = record_of(SALMON, {}, {"spawners": 0.1}, 1)
     vary = {"fry.survival": (0.001, 0.9), "fry.competition.b": (0, 0.002)}

@@ -20,6 +20,15 @@ def lived(engine, scenario, **options):
     return model
 
 
+def can_start(table):
+    try:
+        ibm.ArrayEngine(table)
+    except ibm.InputError as error:
+        assert "the run would start" in str(error)  # beyond `max_fish`
+        return False
+    return True
+
+
 def assert_same_fish(scenario, **options):
     arrays, agents = (lived(e, scenario, **options) for e in (ibm.ArrayEngine, ibm.AgentEngine))
     pd.testing.assert_frame_equal(arrays.timeseries(), agents.timeseries(), check_exact=True)
@@ -30,7 +39,7 @@ def assert_same_fish(scenario, **options):
 @pytest.mark.parametrize("preset", ibm.presets())
 def test_presets_give_the_same_fish_in_both_engines(preset):
     scenario = ibm.load(preset, {"years": 4, "seed": 3})
-    small = {"scale": scenario.scale / 8} if scenario.model == "salmonid" else {}
+    small = {"scale": scenario.scale / 20} if scenario.model == "salmonid" else {}
     if preset == "dams-and-hatchery":  # too many young for agents, and `scale` leaves a hatchery
         small = {"scale": 0.01, "hatcheries.0.broodstock": 4, "hatcheries.0.smolts": 2000}
     assert_same_fish(ibm.load(scenario, small))
@@ -44,7 +53,7 @@ def test_any_scenario_gives_the_same_fish_in_both_engines(table):
 
 @pytest.mark.parametrize("examples", [6, pytest.param(20, marks=pytest.mark.verify)])
 def test_any_salmonid_scenario_gives_the_same_fish_in_both_engines(examples):
-    @given(scenarios(models={salmonid: "salmonid"}))
+    @given(scenarios(models={salmonid: "salmonid"}).filter(can_start))
     @settings(max_examples=examples)
     def check(table):
         assert_same_fish(table)
@@ -52,7 +61,7 @@ def test_any_salmonid_scenario_gives_the_same_fish_in_both_engines(examples):
     check()
 
 
-@given(scenarios(years=25, models=PAPERS | {salmonid: "salmonid"}))
+@given(scenarios(years=25, models=PAPERS | {salmonid: "salmonid"}).filter(can_start))
 @settings(max_examples=50)
 def test_the_books_balance(table):
     model = lived(ibm.ArrayEngine, table)

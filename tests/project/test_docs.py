@@ -29,7 +29,16 @@ def examples(page):
     return re.findall(r"```(console|python|toml|csv)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+LONG = {"your-stock.md", "studies.md"}
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.verify] * (page.name in LONG))
+        for page in filter(examples, PAGES)
+    ],
+)
 def test_examples(page, cli, tmp_path):
     names = {"__name__": "__main__"}
     for language, code in examples(page):

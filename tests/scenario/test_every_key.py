@@ -14,7 +14,7 @@ import ibm_migration as ibm
 from ibm_migration.engines import base
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.reference.models import reference_of, starting_state
-from ibm_migration.reference.salmonid import projection
+from ibm_migration.reference.salmonid import projection, start
 from ibm_migration.scenario.declarations import BySex, Neutral, Uncovered, Varies
 from ibm_migration.scenario.fields import Probability
 from ibm_migration.scenario.keys import SEXES
@@ -61,7 +61,9 @@ def fish_and_projection(scenario, starts_as):
         model = Arrays(scenario)
     while model.running:
         model.step()
-    limit = reference_of(scenario).limit(model.scenario_, model.schedule)
+    year_classes = start._year_classes  # most of a salmonid projection's time
+    with mock.patch.object(start, "_year_classes", lambda _: year_classes(starts_as)):
+        limit = reference_of(scenario).limit(model.scenario_, model.schedule)
     return model.datacollector.series(), limit.copies
 
 

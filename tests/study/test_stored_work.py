@@ -212,6 +212,7 @@ def test_an_edit_never_meets_old_code_when_the_new_cannot_be_written(tmp_path):
     assert printed == ["42", "63", "63"]
 
 
+@pytest.mark.verify
 def test_five_hundred_rivers_need_little_memory():
     import tracemalloc
 
