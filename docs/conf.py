@@ -9,3 +9,5 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 suppress_warnings = ["misc.highlighting_failure"]
+default_role = "code"  # so that `this` means in a docstring what it does in Markdown
+html_static_path, html_css_files = ["style"], ["manual.css"]
