@@ -33,7 +33,9 @@ _COLOURS = {
 def knobs(scenario: SalmonidScenario) -> list[Knob]:
     found = [around("fry.survival", "Fry survival", scenario.fry.survival, 1)]
     if scenario.migrant and not isinstance(scenario.migrant.survival, dict):
-        found.append(around("migrant.survival.0", "Sea survival", scenario.migrant.survival[0], 1))
+        has_curve = "migrant.by_length.survival" in scenario.curve_keys
+        label = "Factor on sea survival" if has_curve else "Sea survival"
+        found.append(around("migrant.survival.0", label, scenario.migrant.survival[0], 1))
     if scenario.migrant and scenario.migrant.years == 1 and has_two_paths(scenario):
         found.append(Knob("migrant.male_success.0", "Migrant male success", 0, 20, 0.5))
     if len(scenario.sites) > 1 and not (
@@ -94,7 +96,9 @@ def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
     if has_two_paths(scenario):
         return "φ", {f"φ of {sex}s": weighted(f"phi_{sex}", "choosers") for sex in SEXES}
     if scenario.growth:
-        return "Length (mm)", {f"{s}s": weighted(f"length_{s}", f"{s}s") for s in SEXES}
+        return "Length (mm)", {
+            f"length of {s}s (mm)": weighted(f"length_{s}", f"{s}s") for s in SEXES
+        }
     if scenario.traits.x:
         return "Mean x", {"x of the fry": weighted("trait_mean", "fry")}
     return "Age (years)", {f"age of {sex}s": weighted(f"age_{sex}", f"{sex}s") for sex in SEXES}
