@@ -30,7 +30,7 @@ _EFFORT = {
     "dams-and-hatchery": (1, 24),  # and so is this one's
     "gillnet": (6, 12),
     "warming-stream": (2, 6),
-    "critical-size": (1, 50),
+    "critical-size": (1, 120),  # chance ends a few invasions, and `agrees` must allow for them
     "teno": (6, 16),
 }
 # Preset, quantity, settings, scales.
