@@ -9,7 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ibm_migration.biology.world import SPAWNING
-from ibm_migration.machinery.compiling import WithSeparateArrays, compile_cached, compile_uncached
+from ibm_migration.machinery.compiling import (
+    WithSeparateArrays,
+    compile_cached,
+    compile_uncached,
+    garbage_left_for_later,
+)
 from ibm_migration.machinery.marking import Rule, rule
 from ibm_migration.machinery.memory import (
     BURST,
@@ -210,7 +215,8 @@ def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, types: tuple[Any, .
     # The loops allocate nothing, so reference counting (_nrt) would only slow them.
     options = {"error_model": "numpy", "_nrt": False, "pipeline_class": WithSeparateArrays}
     is_own = hasattr(apply, "is_replaced")
-    return (compile_uncached if is_own else compile_cached)(loop, **options).compile(types)
+    with garbage_left_for_later():
+        return (compile_uncached if is_own else compile_cached)(loop, **options).compile(types)
 
 
 @cache

@@ -1,11 +1,12 @@
 """Numba's compiler, with a disk cache that is checked, and that may be missing or read-only."""
 
 import functools
+import gc
 import hashlib
 import logging
 import pickle
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +72,18 @@ class WithSeparateArrays(compiler.Compiler):
     def define_pipelines(self) -> Any:
         self.state.flags.noalias = True
         return super().define_pipelines()
+
+
+@contextmanager
+def garbage_left_for_later() -> Iterator[None]:
+    """Compiling makes millions of objects, and sifting them meanwhile takes a tenth of its time."""
+    was_collected = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collected:
+            gc.enable()
 
 
 def compile_uncached(function: Callable[..., Any], **options: Any) -> Any:
