@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import ibm_migration as ibm
 from ibm_migration.reference.salmonid import project
@@ -21,6 +22,11 @@ def rows(result):
     """Comparisons and measurements together, by quantity."""
     both = result.comparisons.to_dict("records") + result.measurements.to_dict("records")
     return pd.DataFrame(both).set_index("quantity")
+
+
+def case(name, *values, is_long):
+    """A case of a test, which is left to `make verify` if it is long."""
+    return pytest.param(*values, id=name, marks=[pytest.mark.verify] if is_long else [])
 
 
 def free_port():

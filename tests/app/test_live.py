@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from helpers import case
 from pytest import approx
 
 import ibm_migration as ibm
@@ -20,10 +21,7 @@ def started(preset, changes):
 LONG = {"critical-size", "dams-and-hatchery"}
 
 
-@pytest.mark.parametrize(
-    "preset",
-    [pytest.param(one, marks=[pytest.mark.verify] * (one in LONG)) for one in ibm.presets()],
-)
+@pytest.mark.parametrize("preset", [case(one, one, is_long=one in LONG) for one in ibm.presets()])
 def test_every_live_slider_acts_and_is_replayed(preset):
     dials, session = started(preset, {"years": 30})
     keys = [knob.key for knob in dials.knobs if can_change_live(dials.base, knob.key)]

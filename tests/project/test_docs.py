@@ -8,7 +8,7 @@ import tomllib
 
 import nbformat
 import pytest
-from helpers import ROOT, run
+from helpers import ROOT, case, run
 from nbclient import NotebookClient
 
 import ibm_migration as ibm
@@ -34,10 +34,7 @@ LONG = {"your-stock.md", "studies.md"}
 
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param(page, id=page.name, marks=[pytest.mark.verify] * (page.name in LONG))
-        for page in filter(examples, PAGES)
-    ],
+    [case(page.name, page, is_long=page.name in LONG) for page in filter(examples, PAGES)],
 )
 def test_examples(page, cli, tmp_path):
     names = {"__name__": "__main__"}

@@ -5,7 +5,7 @@ import runpy
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
-from helpers import ROOT
+from helpers import ROOT, case
 
 import ibm_migration as ibm
 from ibm_migration.reference import adaptation
@@ -70,8 +70,7 @@ SCRIPTS = sorted({path.name for path in (ROOT / "scenarios").glob("*.py")} - {"k
 
 
 @pytest.mark.parametrize(
-    "script",
-    [pytest.param(one, marks=[pytest.mark.verify] if one[:-3] in LONG else []) for one in SCRIPTS],
+    "script", [case(one, one, is_long=one.removesuffix(".py") in LONG) for one in SCRIPTS]
 )
 def test_script(script, monkeypatch, tmp_path, capsys):
     sweep, run, bifurcation, studies = ibm.sweep, ibm.run, adaptation.bifurcation, []

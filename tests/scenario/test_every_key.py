@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from every_key import acting_keys, changed, scenarios
-from helpers import run
+from helpers import case, run
 
 import ibm_migration as ibm
 from ibm_migration.engines import base
@@ -41,12 +41,7 @@ SETS_THE_START = {
 # A stock with length takes seconds to find its start, so these are left to `make verify`.
 OF_LENGTH = {"growth", "by_length", "longest_wait"}
 KEYS = [
-    pytest.param(
-        model,
-        key,
-        id=f"{model}:{key.name}",
-        marks=[pytest.mark.verify] if OF_LENGTH.intersection(key.path) else [],
-    )
+    case(f"{model}:{key.name}", model, key, is_long=OF_LENGTH.intersection(key.path))
     for model in MODELS
     for key in acting_keys(model)
     if key.name not in DOES_NOT_APPLY[model] | NEVER_ALONE

@@ -87,16 +87,17 @@ def _makeup(scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0)
 
 
 def _limit_on(makeup: Makeup, schedule: Schedule, breeds_true: bool) -> Limit | None:
-    years, lengths = makeup.scenario.years, None
+    years, last = makeup.scenario.years, None
 
     def follow(copies: Copies) -> Series:
-        nonlocal lengths
-        series, stock = _follow(makeup, schedule, copies, breeds_true)
-        lengths = length_table(stock) if makeup.lengths else None
+        nonlocal last
+        series, last = _follow(makeup, schedule, copies, breeds_true)
         return series
 
     found = find_limit(follow, 3 * years * makeup.cells, years)
-    return replace(found, lengths=lengths) if found else None
+    if found and last and makeup.lengths:
+        return replace(found, lengths=length_table(last))
+    return found
 
 
 def _follow(
