@@ -11,7 +11,7 @@ from ibm_migration.calibration import checks, forecast
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.rounds import Rounds
 from ibm_migration.scenario import Scenario, load, to_toml
-from ibm_migration.scenario.no_effect import input_notes
+from ibm_migration.scenario.notes import input_notes
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files
 from ibm_migration.support.display import Reported

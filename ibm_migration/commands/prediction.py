@@ -11,7 +11,7 @@ from ibm_migration.engines.tables import tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.keys import flatten
-from ibm_migration.scenario.no_effect import input_notes
+from ibm_migration.scenario.notes import input_notes
 from ibm_migration.scenario.reading import name_of
 from ibm_migration.support.errors import naming
 from ibm_migration.support.files import without_nan

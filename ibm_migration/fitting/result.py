@@ -12,7 +12,7 @@ from ibm_migration.fitting.broods import Tables, need_a_river
 from ibm_migration.fitting.drafting import draft
 from ibm_migration.fitting.rivers import Choices, RiverFit
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.scenario.no_effect import fraction_note
+from ibm_migration.scenario.notes import fraction_note
 from ibm_migration.support.display import Reported
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.printing import table_text

@@ -13,6 +13,7 @@ from ibm_migration.scenario.declarations import (
     Bookkeeping,
     BySex,
     RateKind,
+    Shares,
     Varies,
     keys_of,
 )
@@ -32,6 +33,7 @@ from ibm_migration.scenario.keys import Dotted, with_changes
 from ibm_migration.scenario.landscape import MOST_RIVERS, River, Straying
 from ibm_migration.scenario.plan import Plan
 from ibm_migration.scenario.problems import first_problem
+from ibm_migration.scenario.shares import rescale_in_table
 from ibm_migration.support.errors import suggest
 
 FORMAT = 1
@@ -59,10 +61,11 @@ class Option(Settings):
 class Scenario(Settings):
     """Everything that defines a simulation. Make one with `load`."""
 
-    # These four come from the marks on the keys.
+    # These come from the marks on the keys.
     RATES: ClassVar[dict[str, RateKind]]  # the keys that rivers and years may differ in
     BY_SEX: ClassVar[tuple[str, ...]]  # the rates that have a value for each sex
     BY_RIVER: ClassVar[tuple[str, ...]]  # the rates that are a list by river
+    SHARES: ClassVar[tuple[str, ...]]  # the rates that are lists of proportions
     BOOKKEEPING: ClassVar[set[str]]
 
     MORPHS: ClassVar[tuple[str, ...]] = ()  # in the order of a fish's `morph`
@@ -125,6 +128,7 @@ class Scenario(Settings):
         rates = {name: mark for name, key in keys.items() if (mark := key.mark(Varies))}
         cls.RATES = {name: mark.kind for name, mark in rates.items()}
         cls.BY_SEX = tuple(name for name in rates if keys[name].mark(BySex))
+        cls.SHARES = tuple(name for name in rates if keys[name].mark(Shares))
         cls.BY_RIVER = tuple(name for name, mark in rates.items() if mark.is_a_list_by_river)
         cls.BOOKKEEPING = {
             name for name, field in cls.model_fields.items() if Bookkeeping() in field.metadata
@@ -208,6 +212,10 @@ class Scenario(Settings):
         """Of values that are allowed, but that no real stock has."""
         return []
 
+    def notes(self) -> list[str]:
+        """List the model's own remarks on settings that are easily misunderstood."""
+        return []
+
     def sites_of(self, item: InRivers) -> list[int]:
         return [i for i, name in enumerate(self.sites) if not item.rivers or name in item.rivers]
 
@@ -229,15 +237,19 @@ class Scenario(Settings):
 
     def _local(self, site: int, shared: dict[str, Any]) -> Self:
         try:
-            table = with_changes(shared, self.local_changes(site))
-            return self.model_validate(table, context={"local": True})
+            return self._river_from(shared, self.local_changes(site))
         except (ValidationError, KeyProblem) as error:
             key, problem = first_problem(error, type(self))
             raise KeyProblem(f"rivers.{site}.set.{key}", problem) from None
 
     def with_keys(self, changes: dict[str, Any]) -> Self:
         """A river by itself, with other values."""
-        return self.model_validate(with_changes(self.as_table(), changes), context={"local": True})
+        return self._river_from(self.as_table(), changes)
+
+    def _river_from(self, table: dict[str, Any], changes: dict[str, Any]) -> Self:
+        table = with_changes(table, changes)
+        rescale_in_table(table, changes, self.SHARES)
+        return self.model_validate(table, context={"local": True})
 
     @property
     def is_drawn(self) -> bool:

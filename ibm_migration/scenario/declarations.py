@@ -40,6 +40,11 @@ class BySex:
 
 
 @dataclass(frozen=True)
+class Shares:
+    """The key is a list of proportions that sum to 1. If one is changed, the rest are rescaled."""
+
+
+@dataclass(frozen=True)
 class Bookkeeping:
     """It says what to record of a history, and not what happens in it."""
 

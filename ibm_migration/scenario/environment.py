@@ -26,7 +26,7 @@ _KEYS_OF_KIND = {
     "trend": AMOUNTS,
     "step": AMOUNTS,
     "catastrophe": (*AMOUNTS, "probability", "correlation"),
-    "series": ("values", "mode", "repeat", "slope", "starts_in", "how_read"),
+    "series": ("values", "mode", "repeat", "slope", "starts_in", "lag", "how_read"),
 }
 _NEEDED = {
     "noise": "sd",
@@ -79,6 +79,8 @@ class Change(Period):
     """Series, in place of `mode`: it is an index, and slope × index acts as noise does."""
     starts_in: Count | None = None
     """Series, with `first_year`: the calendar year of its first number. `file` fills this."""
+    lag: Annotated[int, Field(strict=True, ge=-100, le=100)] | None = None
+    """Series in calendar years: each number acts this many years after the year it is dated."""
     how_read: Annotated[str | None, Bookkeeping()] = None
     """Series: which of the file's columns gave it. `file` fills this."""
 
@@ -110,3 +112,20 @@ class Change(Period):
     @property
     def is_random(self) -> bool:
         return self.kind in ("noise", "drift", "catastrophe", "uncertainty")
+
+    @property
+    def replaces_the_rate(self) -> bool:
+        """Whether the change gives the rate a value of its own, whatever value was typed."""
+        if self.kind == "series":
+            return self.slope is None and self.mode in (None, "value")
+        return self.kind in ("step", "trend") and self.value is not None
+
+    @property
+    def acts_like_noise(self) -> bool:
+        """Whether the change is added to the logit of a probability, or to the log of a rate."""
+        return self.kind in ("noise", "drift", "uncertainty") or self.slope is not None
+
+    @property
+    def series_begins(self) -> int | None:
+        """The calendar year in which the first number of a dated series acts."""
+        return self.starts_in and self.starts_in + (self.lag or 0)

@@ -70,10 +70,17 @@ def get_key(table: Any, key: str) -> Any:
 def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     changed: dict[str, Any] = plain(table)
     for given, value in changes.items():
-        for placed in _by_position(changed, given):
-            for key in _for_each_sex(changed, placed):
-                _set(changed, key, value)
+        for key in expanded_keys(changed, given):
+            _set(changed, key, value)
     return changed
+
+
+def expanded_keys(table: dict[str, Any], key: str) -> list[str]:
+    """List the keys that `key` stands for in this table: one for each driver and sex concerned.
+
+    If the key names one sex of a value that the sexes share, the table gets a copy for each sex.
+    """
+    return [one for placed in _by_position(table, key) for one in _for_each_sex(table, placed)]
 
 
 def _by_position(table: Any, key: str) -> list[str]:

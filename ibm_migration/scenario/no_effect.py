@@ -6,11 +6,17 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.scenario.base import NoEffect, Scenario
+from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.founding import precedes_the_start
 from ibm_migration.scenario.keys import split_key
 from ibm_migration.scenario.routes import stray_routes
 from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of, typed_rates
 
 _OVERRIDDEN = "every river sets its own value"
+_NOISE_ON_A_CERTAINTY = (
+    "it acts on the logit of {0}, which is 1, and no deviation moves a probability of 1. Give {0} "
+    "a value below 1. If a curve of length multiplies it, divide the curve's `top` by that value"
+)
 
 
 def no_effect_warnings(scenario: Scenario) -> list[str]:
@@ -160,19 +166,35 @@ def _changes(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
         reason = _reason_for(change.parameter, ineffective)
         if reason and key != "straying.rate":
             yield where, f"nor has {change.parameter}, since {reason}"
+        elif _is_noise_on_a_certainty(scenario, change):
+            yield where, _NOISE_ON_A_CERTAINTY.format(change.parameter)
         elif _changes_nothing(scenario, index):
             yield where, f"it leaves {change.parameter} as it would be without it"
         if len(sites) == 1:
             yield f"{where}.correlation", "it concerns only one river"
         if change.sd == 0:
             yield f"{where}.autocorrelation", "sd is 0"
-        replaces = change.value is not None and change.kind == "step"
-        replaces |= (
-            change.kind == "series" and change.slope is None and change.mode in (None, "value")
-        )
+        replaces = change.replaces_the_rate and change.kind != "trend"
+        replaces &= not precedes_the_start(scenario, scenario.environment[index])
         throughout = change.covers(0) and change.covers(scenario.years)
         if replaces and throughout and len(sites) == len(scenario.sites):
             yield change.parameter, f"{where} replaces it in every year, so it only sets the start"
+
+
+def _planned_values(scenario: Scenario, change: Change) -> np.ndarray:
+    """Return the values, before any random change, of the rates that this change concerns."""
+    planned, key = make_schedule(scenario), target_of(change)[0]
+    rates = planned.yearly.get(key, planned.base[key][None])
+    cells = cells_of(scenario, change, rates.shape[2:])
+    by_cell = rates.reshape(len(rates), len(scenario.sites), -1)
+    return by_cell[:, scenario.sites_of(change)][..., cells]
+
+
+def _is_noise_on_a_certainty(scenario: Scenario, change: Change) -> bool:
+    if not change.acts_like_noise or scenario.RATES.get(target_of(change)[0]) != "probability":
+        return False
+    values = _planned_values(scenario, change)
+    return bool(change.sd != 0 and values.any() and np.isin(values, (0, 1)).all())
 
 
 def _changes_nothing(scenario: Scenario, index: int) -> bool:
@@ -181,56 +203,15 @@ def _changes_nothing(scenario: Scenario, index: int) -> bool:
     key = target_of(change)[0]
     if change.factor == 1 or change.shift == 0 or change.sd == 0:
         return False  # switched off on purpose, as at one end of a sweep
-    planned = make_schedule(scenario)
-    if key in planned.shifts:
+    if key not in scenario.RATES:  # a driver's shift
         return False
-    rates = planned.yearly.get(key, planned.base[key][None])
     if change.is_random:
-        cells: Any = np.ix_(
-            np.array(scenario.sites_of(change)), cells_of(scenario, change, rates.shape[2:])
-        )
-        values = rates.reshape(len(rates), len(scenario.sites), -1)[:, *cells]
         scales = change.kind != "catastrophe" or change.factor is not None
-        return scales and scenario.RATES[key] != "real" and not values.any()
+        is_zero = not _planned_values(scenario, change).any()
+        return scales and scenario.RATES[key] != "real" and is_zero
+    planned = make_schedule(scenario)
+    rates = planned.yearly.get(key, planned.base[key][None])
     others = [one for position, one in enumerate(scenario.environment) if position != index]
     without = make_schedule(scenario.replaced(environment=tuple(others)))
     same = bool(np.all(rates == without.yearly.get(key, without.base[key][None])))
     return same and (change.value is None or key in without.yearly)
-
-
-def input_notes(scenario: Scenario) -> list[str]:
-    """All that a user should know of how the scenario was understood."""
-    read = [
-        f"{name}.{index}: {change.how_read}"
-        for name in ("environment", "drivers")
-        for index, change in enumerate(getattr(scenario, name))
-        if change.how_read
-    ]
-    if scenario.how_read:
-        read.append(scenario.how_read)
-    return [*scenario.warnings(), *no_effect_warnings(scenario), *read, *fraction_note(scenario)]
-
-
-def fraction_note(scenario: Scenario) -> list[str]:
-    """For a scenario that stands for a real stock of another size."""
-    times = (scenario.whole_scale or scenario.scale) / scenario.scale
-    if scenario.fraction != 1:
-        times = 1 / scenario.fraction
-        counts = "All counts are in real fish."
-    else:
-        counts = (
-            "Its counts are in simulated fish, those that you type too (goals, ramps, broodstock, "
-            f"releases and limits): each stands for {times:,.4g} real ones."
-        )
-        if "real_fish" in type(scenario).model_fields:
-            counts += " To count in real fish, set real_fish = true, and type those at full size."
-    if times == 1:
-        return []
-    note = f"The scenario simulates {1 / times:.3g} of the real stock. {counts}"
-    if times > 1:
-        note += (
-            f" Genetic drift is {times:,.4g} times too fast. Chance in births and deaths weighs "
-            "more too, so the risk of losing a small river is too high; risk from the weather is "
-            "not changed. Raise scale to come closer."
-        )
-    return [note]

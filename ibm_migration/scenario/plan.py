@@ -61,9 +61,9 @@ def counted_from(period: AnyPeriod, zero: int | None) -> AnyPeriod:
 
 def _aligned(change: Change, first_year: int | None) -> Change:
     """A series whose first number is for the first year that the change concerns."""
-    update: dict[str, Any] = {"starts_in": None, "how_read": None}
+    update: dict[str, Any] = {"starts_in": None, "lag": None, "how_read": None}
     if change.values is not None and first_year is not None:
-        begins = change.starts_in or change.from_year or first_year + 1
+        begins = change.series_begins or change.from_year or first_year + 1
         skip = max(change.from_year, first_year + 1) - begins
         update["values"] = {
             name: series[skip % len(series) :] + series[: skip % len(series)]

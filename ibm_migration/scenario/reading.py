@@ -19,6 +19,7 @@ from ibm_migration.scenario.problems import first_problem, unknown_key
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.reach_table import with_reaches_read
 from ibm_migration.scenario.schedule_checks import check_environment
+from ibm_migration.scenario.shares import rescale_in_table
 from ibm_migration.sheets.text import CODE_PAGE_NOTE, decode, in_a_code_page, read_bytes
 from ibm_migration.support.errors import UNNAMED, InputError, suggest
 
@@ -116,6 +117,7 @@ def _changed(
             except (KeyError, ValidationError):
                 default = []
             changed = with_changes(changed, {absent.key: default, key: value})
+    rescale_in_table(changed, changes, _settings_for(changed).SHARES)
     return changed
 
 

@@ -130,8 +130,13 @@ class Exposure:
 
     @property
     def usual_factor(self) -> float:
-        """The mean over the record, under which the founders have lived."""
+        """The mean factor over the record, at the driver's own shift."""
         return self._typical(self.driver.shift) / self.unit
+
+    def mean_factors(self, shifts: np.ndarray) -> np.ndarray:
+        """Return the mean factor over the record for each river, at that river's shift."""
+        distinct, places = np.unique(shifts, return_inverse=True)
+        return np.array([self._typical(shift) for shift in distinct])[places] / self.unit
 
     def factors(self, shifts: np.ndarray) -> np.ndarray:
         """For the run's years from 1 and these rivers, under their shifts."""

@@ -12,6 +12,7 @@ from ibm_migration.scenario.declarations import RateKind
 from ibm_migration.scenario.drivers import Response
 from ibm_migration.scenario.environment import AMOUNTS, Change
 from ibm_migration.scenario.fields import MOST_EGGS
+from ibm_migration.scenario.founding import founding_changes
 from ibm_migration.scenario.keys import SEXES, split_key
 from ibm_migration.scenario.noise import (
     bounded_walk,
@@ -22,6 +23,7 @@ from ibm_migration.scenario.noise import (
 )
 from ibm_migration.scenario.responses import Exposure, exposures
 from ibm_migration.scenario.routes import stray_routes
+from ibm_migration.scenario.shares import rescaled
 
 Rates = dict[str, np.ndarray]  # by dotted key; the first axis is the river
 BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, MOST_EGGS), "real": (-np.inf, np.inf)}
@@ -58,23 +60,34 @@ def typed_rates(scenario: Scenario) -> Rates:
 
 
 def base_rates(scenario: Scenario) -> Rates:
-    """Those under which the founders have lived: each response is at its mean."""
-    rates = typed_rates(scenario)
+    """Return the rates under which the founders have lived.
+
+    They include the changes that are dated before the start, and the mean of each response.
+    """
+    rates, shifts = typed_rates(scenario), base_shifts(scenario)
+    year_zero = {key: values[None] for key, values in (rates | shifts).items()}  # views
+    _apply_planned(scenario, founding_changes(scenario), year_zero)
     for exposure in exposures(scenario):
-        table = rates[target_of(exposure.response)[0]][None]
-        _respond(scenario, table, exposure, np.full((1, 1), exposure.usual_factor))
+        own_shifts = shifts[exposure.driver.shift_key][exposure.sites]
+        table = year_zero[target_of(exposure.response)[0]]
+        _respond(scenario, table, exposure, exposure.mean_factors(own_shifts)[None])
     return rates
 
 
 @lru_cache(maxsize=64)
 def rivers_at_start(scenario: AnyScenario) -> tuple[AnyScenario, ...]:
     """Each river by itself, with the base rates. For the models whose start is in closed form."""
-    keys = {target_of(one)[0] for one in scenario.responses} - {*scenario.BY_RIVER, "straying.rate"}
+    keys = _keys_changed_for_founders(scenario) - {*scenario.BY_RIVER, "straying.rate"}
     rates = base_rates(scenario) if keys else {}
     return tuple(
         river.with_keys({key: rates[key][site] for key in keys}) if keys else river
         for site, river in enumerate(scenario.locals)
     )
+
+
+def _keys_changed_for_founders(scenario: Scenario) -> set[str]:
+    changes: list[Change | Response] = [*founding_changes(scenario), *scenario.responses]
+    return {target_of(one)[0] for one in changes} & set(scenario.RATES)
 
 
 def _respond(
@@ -93,37 +106,37 @@ def make_schedule(
 
     `typical` weather has exactly the stated mean, variance and share of catastrophes.
     """
-    typed, changes = typed_rates(scenario), list(enumerate(scenario.plan.environment))
-    of_drivers = [pair for pair in changes if pair[1].parameter.startswith("drivers.")]
-    of_rates = [pair for pair in changes if not pair[1].parameter.startswith("drivers.")]
-    yearly: Rates = {}
+    typed, changes = typed_rates(scenario), scenario.plan.environment
+    taking_place = [
+        n for n, one in enumerate(changes) if _takes_place(scenario, one, seeds, typical)
+    ]
+    changed_for_founders = _keys_changed_for_founders(scenario)
+    # A rate that was changed for the founders alone goes back to its typed value in year 1.
+    varying = {target_of(changes[n])[0] for n in taking_place} | changed_for_founders
+    yearly = {key: _in_every_year(scenario, typed[key]) for key in typed if key in varying}
     shifts = {key: _in_every_year(scenario, one) for key, one in base_shifts(scenario).items()}
 
-    def apply(chosen: list[tuple[int, Change]], tables: Rates, at_random: bool) -> None:
-        for index, change in chosen:
-            if change.is_random == at_random and _takes_place(scenario, change, seeds, typical):
-                key = target_of(change)[0]
-                if key not in tables:
-                    tables[key] = _in_every_year(scenario, typed[key])
-                _apply(scenario, index, tables[key], seeds, typical)
+    def apply_random(tables: Rates) -> None:
+        for index in taking_place:
+            if seeds and changes[index].is_random and target_of(changes[index])[0] in tables:
+                _apply_random(scenario, index, tables, seeds, typical)
 
-    # Chance acts on top of what is planned.
-    apply(of_drivers, shifts, at_random=False)
-    apply(of_drivers, shifts, at_random=True)
-    apply(of_rates, yearly, at_random=False)
+    # Environmental stochasticity acts on top of what is planned.
+    planned = [changes[n] for n in taking_place if not changes[n].is_random]
+    _apply_planned(scenario, planned, yearly | shifts)
+    apply_random(shifts)
     factors = []
     for exposure in exposures(scenario):
         key = target_of(exposure.response)[0]
         own = exposure.factors(shifts[exposure.driver.shift_key][1:, exposure.sites])
         factors.append(np.vstack([np.full(own.shape[1], exposure.usual_factor), own]))
-        rates = yearly.setdefault(key, _in_every_year(scenario, typed[key]))
-        _respond(scenario, rates, exposure, factors[-1])
+        _respond(scenario, yearly[key], exposure, factors[-1])
         if seeds is not None:  # what is planned has been checked
-            rates.clip(*BOUNDS[scenario.RATES[key]], out=rates)
-    apply(of_rates, yearly, at_random=True)
+            yearly[key].clip(*BOUNDS[scenario.RATES[key]], out=yearly[key])
+    apply_random(yearly)
     shape = scenario.years + 1, len(scenario.sites)
     in_fishing = {} if seeds is None else fishing_errors(scenario.plan.harvest, seeds, shape)
-    base = base_rates(scenario) if factors else typed
+    base = base_rates(scenario) if changed_for_founders else typed
     return Schedule(base, yearly, in_fishing, shifts, tuple(factors))
 
 
@@ -147,31 +160,53 @@ def _takes_place(
     return change.kind != "uncertainty" or (scenario.uncertain and not typical)
 
 
-def _apply(
-    scenario: Scenario,
-    index: int,
-    rates: np.ndarray,
-    seeds: np.random.SeedSequence | None,
-    typical: bool,
+def _apply_planned(scenario: Scenario, changes: list[Change], tables: Rates) -> None:
+    """Apply steps, trends and series in place, to tables that go by year and river first."""
+    fixed = {key: np.zeros(tables[key].shape, bool) for key in scenario.SHARES if key in tables}
+    for change in changes:
+        key = target_of(change)[0]
+        table, (years, *concerned) = _flat(tables[key]), _extent(scenario, change, tables[key])
+        names = [scenario.sites[site] for site in scenario.sites_of(change)]
+        changed = _as_planned(table[:, *concerned], change, names, scenario.rate_kinds[key])
+        table[years, *concerned] = changed[years]
+        if key in fixed and not change.acts_like_noise:
+            _flat(fixed[key])[years, *concerned] = True
+    for key, is_fixed in fixed.items():
+        tables[key][...] = rescaled(tables[key], is_fixed)
+
+
+def _apply_random(
+    scenario: Scenario, index: int, tables: Rates, seeds: np.random.SeedSequence, typical: bool
 ) -> None:
-    """Changes the rates, which go by year and river first."""
+    """Apply the random change at this position in place, with its own stream of random numbers."""
     change = scenario.plan.environment[index]
-    kind, sites = scenario.rate_kinds[target_of(change)[0]], scenario.sites_of(change)
-    table = rates.reshape(*rates.shape[:2], -1)
-    concerned: Any = np.ix_(np.array(sites), cells_of(scenario, change, rates.shape[2:]))
-    if change.kind == "uncertainty" and seeds is not None:
-        errors = unit_errors(scenario.environment, index, seeds, len(sites))
+    key = target_of(change)[0]
+    kind, rates = scenario.rate_kinds[key], tables[key]
+    table, (years, *concerned) = _flat(rates), _extent(scenario, change, rates)
+    if change.kind == "uncertainty":
+        errors = unit_errors(scenario.environment, index, seeds, len(scenario.sites_of(change)))
         deviation = errors[None] * np.array(change.sd_by_river or change.sd)
         changed = _with_deviation(table[:, *concerned], kind, deviation)
-    elif change.is_random and seeds is not None:
-        changed = _by_chance(table[:, *concerned], change, kind, own_stream(seeds, index), typical)
     else:
-        changed = _as_planned(
-            table[:, *concerned], change, [scenario.sites[i] for i in sites], kind
-        )
-    last = None if change.kind == "trend" or change.until_year is None else change.until_year + 1
-    years = slice(max(change.from_year, 0), last)
+        changed = _by_chance(table[:, *concerned], change, kind, own_stream(seeds, index), typical)
+    before = rates.copy() if key in scenario.SHARES and not change.acts_like_noise else None
     table[years, *concerned] = changed[years]
+    if before is not None:
+        rates[...] = rescaled(rates, rates != before)
+
+
+def _flat(rates: np.ndarray) -> np.ndarray:
+    """Return a view of the rates by year, river and cell."""
+    return rates.reshape(*rates.shape[:2], -1)
+
+
+def _extent(scenario: Scenario, change: Change, rates: np.ndarray) -> tuple[Any, ...]:
+    """Return the index of the years, rivers and cells of `_flat(rates)` that a change concerns."""
+    last = None if change.kind == "trend" or change.until_year is None else change.until_year + 1
+    cells = cells_of(scenario, change, rates.shape[2:])
+    return slice(max(change.from_year, 0), last), *np.ix_(
+        np.array(scenario.sites_of(change)), cells
+    )
 
 
 def target_of(change: Change | Response) -> tuple[str, list[str]]:

@@ -35,10 +35,12 @@ def check_environment(scenario: Scenario) -> None:
         if change.value is not None and not low <= change.value <= high:
             raise KeyProblem(f"{where}.value", f"{key} must lie between {low:g} and {high:g}")
         if change.values is not None:
+            _check_start(scenario, scenario.environment[index], where)
             _check_series(scenario, change, f"{where}.values")
-            _check_start(scenario, scenario.environment[index], f"{where}.from_year")
-    for key, table in make_schedule(scenario).yearly.items():
+    schedule = make_schedule(scenario)
+    for key, table in schedule.yearly.items():
         low, high = BOUNDS[scenario.RATES[key]]
+        table[0] = schedule.base[key]
         if len(outside := np.argwhere((table < low - 1e-12) | (table > high + 1e-12))):
             year, site = outside[0][:2]
             responding = [n for n, one in enumerate(scenario.responses) if target_of(one)[0] == key]
@@ -93,8 +95,14 @@ def _check_series(scenario: Scenario, change: Change, where: str) -> None:
 
 
 def _check_start(scenario: Scenario, change: Change, where: str) -> None:
+    if change.lag and (scenario.first_year is None or change.starts_in is None):
+        problem = "needs calendar years: `first_year`, and a `file` with years or `starts_in`"
+        raise KeyProblem(f"{where}.lag", problem)
     first = max(change.from_year, scenario.calendar(1))
-    if scenario.first_year is not None and (change.starts_in or 0) > first and not change.repeat:
+    is_late = (change.series_begins or 0) > first and not change.repeat
+    if scenario.first_year is not None and is_late:
         raise KeyProblem(
-            where, f"the series begins in {change.starts_in}, but is needed from {first}"
+            f"{where}.from_year",
+            f"the series begins in {change.starts_in}, but is needed from "
+            f"{first - (change.lag or 0)}",
         )

@@ -66,7 +66,8 @@ def _needed(table: dict[str, Any], context: dict[str, Any], first_row: int) -> t
     first = max(integer_or(table.get("from_year"), 0), zero + 1)
     last = max(min(integer_or(table.get("until_year"), end), end), first)
     by_calendar = context.get("first_year") is not None and is_calendar_year(first_row)
-    return (first, last) if by_calendar else (first_row, first_row + last - first)
+    lag = integer_or(table.get("lag"), 0)
+    return (first - lag, last - lag) if by_calendar else (first_row, first_row + last - first)
 
 
 def _unbroken(path: Path, found: YearlyTable, first: int, last: int) -> range:

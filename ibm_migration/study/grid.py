@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ibm_migration.scenario import Scenario, load
+from ibm_migration.scenario.founding import founding_changes
 from ibm_migration.scenario.keys import flatten, get_key, parse_value, plain, split_key
 from ibm_migration.support.errors import InputError
 
@@ -110,6 +111,8 @@ def _as_read(table: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
 def deciding_settings(scenario: Scenario) -> dict[str, Any]:
     """All that a replicate's stored row depends on, by dotted key."""
     table = scenario.undated().as_table()
+    if founding := founding_changes(scenario):  # in the run's own years, their dates are lost
+        table["changes before first_year"] = [one.model_dump(mode="json") for one in founding]
     return {key: value for key, value in flatten(table) if key not in FREE_KEYS}
 
 

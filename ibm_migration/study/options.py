@@ -26,7 +26,7 @@ from ibm_migration.analysis.intervals import (
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.base import BASELINE
 from ibm_migration.scenario.keys import split_key
-from ibm_migration.scenario.no_effect import input_notes
+from ibm_migration.scenario.notes import input_notes
 from ibm_migration.study.advice import Advice
 from ibm_migration.study.grid import Point, check_size, deciding_settings, point_for
 from ibm_migration.study.stored import Study

@@ -16,7 +16,7 @@ from ibm_migration.analysis.models import analysis_of
 from ibm_migration.engines.tables import from_rows, tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, to_toml
-from ibm_migration.scenario.no_effect import input_notes
+from ibm_migration.scenario.notes import input_notes
 from ibm_migration.study.genetics_files import genetics_files
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files

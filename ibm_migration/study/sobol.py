@@ -15,7 +15,8 @@ import pandas as pd
 from scipy import stats
 
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.no_effect import input_notes, varied_without_effect
+from ibm_migration.scenario.no_effect import varied_without_effect
+from ibm_migration.scenario.notes import input_notes
 from ibm_migration.study.grid import Point, check_size, point_for
 from ibm_migration.study.ranges import Changed, Ranges
 from ibm_migration.study.stored import Study

@@ -15,7 +15,8 @@ from ibm_migration.analysis.comparison import COLUMNS, Measure, pool
 from ibm_migration.analysis.findings import tally, what_would_settle, worth_showing
 from ibm_migration.analysis.limits import has_weather
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.no_effect import input_notes, no_effect_warnings, varied_without_effect
+from ibm_migration.scenario.no_effect import no_effect_warnings, varied_without_effect
+from ibm_migration.scenario.notes import input_notes
 from ibm_migration.study.batches import Row, unpacked
 from ibm_migration.study.grid import Point
 from ibm_migration.study.store import Store

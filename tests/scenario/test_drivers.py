@@ -10,7 +10,7 @@ from helpers import run
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.scenario.no_effect import input_notes
+from ibm_migration.scenario.notes import input_notes
 from ibm_migration.scenario.schedule import make_schedule
 from ibm_migration.sheets.dates import MONTH_NAMES
 

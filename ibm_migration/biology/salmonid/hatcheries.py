@@ -29,9 +29,11 @@ def take_broodstock(stock: Stock) -> bool:
         return False
     reaches["hatchery"] = reaches["run"] = 0
     for number, hatchery in enumerate(scenario.programmes, start=1):
-        if hatchery.period.covers(stock.year):
+        if hatchery.is_active(stock.year):
             reaches["hatchery"][scenario.site_of(hatchery)] = number
-            tables(stock).hatcheries["pairs"][number] = stock.simulated(hatchery.broodstock // 2)
+            row, takes_fish = tables(stock).hatcheries[number], hatchery.period.covers(stock.year)
+            row["pairs"] = stock.simulated(hatchery.broodstock // 2) if takes_fish else 0
+            row["weir"] = hatchery.weir if hatchery.is_weir_closed(stock.year) else 0.0
     if reaches["hatchery"].any():
         stock.each_fish(count_by_origin)
         stock.each_river(plan_broodstock)

@@ -167,7 +167,7 @@ def _open_hatcheries(scenario: SalmonidScenario, world: state.Tables) -> None:
     world.hatcheries["success"][0] = 1.0
     nurseries = world.nurseries[len(scenario.sites) :].view(np.recarray)
     for index, one in enumerate(scenario.hatcheries):
-        for key in ("success", "weir", "pnob", "wild_share"):
+        for key in ("success", "pnob", "wild_share"):
             world.hatcheries[key][index + 1] = getattr(one, key)
         row, own = world.hatcheries[index + 1], scenario.hatchery_rates[index]
         row["release_site"] = scenario.release_site(one)

@@ -8,7 +8,7 @@ from ibm_migration.reference.limit import Copies, Limit, find_limit
 from ibm_migration.reference.migration.start import starting_vector
 from ibm_migration.reference.trait_types import Traits, TraitTypes
 from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule
+from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule, rivers_at_start
 
 
 def project(scenario: MigrationScenario, schedule: Schedule | None = None) -> Series | None:
@@ -66,7 +66,7 @@ class InfiniteStock:
         self.network = Network(scenario)
         self.spawning = [np.flatnonzero(scenario.spawning_stages(morph)) for morph in range(2)]
         self.weights = [np.reshape(scenario.density_weights(m), (-1, 1, 1, 1)) for m in range(2)]
-        start = np.array([starting_vector(river) for river in scenario.locals]).T
+        start = np.array([starting_vector(river) for river in rivers_at_start(scenario)]).T
         self.stages = np.split(start[:, None, :, None] * founders, [scenario.migrant.stages])
         eggs = np.stack([x[0] for x in self.stages])
         self._laid = np.full(eggs.shape[:-1], np.nan)  # nobody laid the founders' eggs

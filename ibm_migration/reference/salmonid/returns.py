@@ -85,12 +85,14 @@ class Watershed:
         """Takes it out of the run, and returns it by the hatchery's place along `ORIGIN`."""
         taken = {}
         for origin, hatchery in enumerate(self.scenario.programmes, start=1):
+            here = [pick(fish, SITE, self.scenario.site_of(hatchery)) for fish in run]
             if hatchery.period.covers(year):
-                here = [pick(fish, SITE, self.scenario.site_of(hatchery)) for fish in run]
                 shares = _shares_taken(hatchery, total(count(join(here, YEAR)), YEAR))
                 taken[origin] = [fish * shares for fish in here]
                 for fish in here:
                     fish *= 1 - shares
+            if hatchery.is_weir_closed(year):
+                for fish in here:
                     pick(fish, ORIGIN, HATCHERY_BORN)[...] *= 1 - hatchery.weir
         return taken
 

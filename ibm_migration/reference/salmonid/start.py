@@ -37,6 +37,7 @@ from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, 
 from ibm_migration.reference.salmonid.nursery import Nursery
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.youth import hatch
+from ibm_migration.scenario.founding import precedes_the_start
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, base_rates
 from ibm_migration.scenario.start import Cohort, StartingState
@@ -78,8 +79,12 @@ def _shared(work: Callable[[SalmonidScenario], T]) -> Callable[[SalmonidScenario
     cached = lru_cache(maxsize=64)(work)
 
     def for_any(scenario: SalmonidScenario) -> T:
-        # These changes decide what classes of fish there are, and how long a past they need.
-        shaping = [one for one in scenario.environment if _SHAPING.match(one.parameter)]
+        # These changes decide what classes of fish there are, and how the founders have lived.
+        shaping = [
+            one
+            for one in scenario.environment
+            if _SHAPING.match(one.parameter) or precedes_the_start(scenario, one)
+        ]
         later = {"harvest": (), "disturbances": (), "streams": None, "seed": None, "replicates": 1}
         return cached(scenario.replaced(environment=tuple(shaping), **later))
 

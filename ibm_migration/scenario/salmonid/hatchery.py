@@ -18,6 +18,7 @@ from ibm_migration.scenario.fields import (
     Settings,
 )
 from ibm_migration.scenario.keys import Dotted
+from ibm_migration.scenario.plan import counted_from
 from ibm_migration.scenario.problems import first_problem
 from ibm_migration.support.errors import suggest
 
@@ -50,6 +51,8 @@ class Hatchery(Settings):
     """A hatchery-born fish's fecundity, or weight as a father, in a river. A wild one has 1."""
     weir: Probability = 0.0
     """The share of hatchery-born fish that is kept off this river's spawning ground."""
+    weir_until_year: Count | None = None
+    """The last year in which the weir is closed. Left out, it opens after `until_year`."""
     smolts: Count | None = None
     """No more than this many are released in a year. Left out, all that survive."""
     established: Flag = False
@@ -70,11 +73,33 @@ class Hatchery(Settings):
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
         check_forward(self.from_year, self.until_year)
+        if self.weir_until_year is not None and self.weir_until_year < self.from_year:
+            raise KeyProblem("weir_until_year", f"comes before from_year ({self.from_year})")
         return self
 
     @property
     def period(self) -> Period:
         return Period.model_construct(from_year=self.from_year, until_year=self.until_year)
+
+    def is_weir_closed(self, year: int) -> bool:
+        if self.weir_until_year is None:
+            return self.period.covers(year)
+        return self.from_year <= year <= self.weir_until_year
+
+    def is_active(self, year: int) -> bool:
+        """Whether it takes broodstock in this year, or keeps its weir closed."""
+        return self.period.covers(year) or self.is_weir_closed(year)
+
+    def counted_from(self, first_year: int | None) -> Self:
+        """Return the hatchery with its dates in the run's own years."""
+        if first_year is None:
+            return self
+        period, last = counted_from(self.period, first_year), self.weir_until_year
+        dates = {"from_year": period.from_year, "until_year": period.until_year}
+        has_closed = self.until_year is not None and self.until_year <= first_year
+        if has_closed and last is not None:  # only the weir is left
+            dates = {"from_year": 0, "until_year": 0}
+        return self.model_copy(update=dates | {"weir_until_year": last and last - first_year})
 
     def sets(self, rate: str) -> bool:
         return any(key.startswith(rate) for key in self.set)
@@ -130,6 +155,6 @@ def _check_rivers(scenario: Any, hatchery: Hatchery, earlier: tuple[Hatchery, ..
             raise KeyProblem(key, f"unknown river '{name}'. {suggest(name, scenario.sites[:40])}")
     for other in earlier:
         first = max(hatchery.from_year, other.from_year)
-        overlap = hatchery.period.covers(first) and other.period.covers(first)
+        overlap = hatchery.is_active(first) and other.is_active(first)
         if overlap and scenario.site_of(other) == scenario.site_of(hatchery):
             raise KeyProblem("river", "has another hatchery in the same years")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
-from ibm_migration.scenario.declarations import BySex, Varies
+from ibm_migration.scenario.declarations import BySex, Shares, Varies
 from ibm_migration.scenario.fertility import Fertility
 from ibm_migration.scenario.fields import (
     Count,
@@ -107,7 +107,7 @@ class Parr(Settings):
     """The founders' share that migrates (φ)."""
     density_effect: Annotated[Number, Varies("real")] = 0.0
     """Added to the liability to migrate, per unit of the parr's density."""
-    smolt_ages: Annotated[ChancesBySex, Varies("probability")] = None
+    smolt_ages: Annotated[ChancesBySex, Varies("probability"), Shares()] = None
     """The migrants' shares bound to leave 0, 1, 2, … years after `age`, before any die."""
     maturation: Annotated[Probability, Varies("probability")] = 0.0
     """A male's chance to spawn as a parr, in each year that he waits to leave."""
@@ -143,7 +143,7 @@ class LifeHistory(Settings):
     """In each year on the path."""
     crowding: Annotated[tuple[NonNegative, ...], Varies("positive")]
     """Survival is divided by 1 + crowding × the density in that year. Left out, zeros."""
-    maturity: Annotated[ChancesBySex, Varies("probability")] = None
+    maturity: Annotated[ChancesBySex, Varies("probability"), Shares()] = None
     """The founders' shares bound to mature after 1, 2, … years. Required, or its curve."""
     fecundity: Annotated[tuple[Fecundity, ...], Varies("positive")]
     """A female's eggs, of both sexes."""
@@ -202,7 +202,7 @@ class LifeHistory(Settings):
 class SeaLife(LifeHistory):
     sea_crowding: Annotated[tuple[NonNegative, ...] | None, Varies("positive")] = None
     """Like `crowding`, by the fish of all rivers and hatcheries, over the rivers' summed scale."""
-    repeat_after: Annotated[Chances | None, Varies("probability")] = None
+    repeat_after: Annotated[Chances | None, Varies("probability"), Shares()] = None
     """The kelts' shares that return after 1, 2, … years. `repeat_survival` is for all the stay."""
 
     @model_validator(mode="after")

@@ -16,6 +16,8 @@ def keys_without_effect(scenario: Any) -> NoEffect:
             yield f"hatcheries.{index}.width", "there is no [traits.x]"
         if len(scenario.sites) == 1:
             yield f"hatcheries.{index}.set.straying.rate", "there is no other river to stray to"
+        if not hatchery.weir:
+            yield f"hatcheries.{index}.weir_until_year", "weir is 0"
         if hatchery.width is None:
             yield f"hatcheries.{index}.optimum", "no width is given"
     for index, fishery in enumerate(scenario.harvest):

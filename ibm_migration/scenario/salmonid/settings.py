@@ -13,8 +13,14 @@ from ibm_migration.scenario.declarations import Bookkeeping
 from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.landscape import MOST_RIVERS
-from ibm_migration.scenario.plan import counted_from
-from ibm_migration.scenario.salmonid import ages, lengths, no_effect, plausibility, watershed
+from ibm_migration.scenario.salmonid import (
+    ages,
+    lengths,
+    no_effect,
+    plausibility,
+    timing,
+    watershed,
+)
 from ibm_migration.scenario.salmonid.fishery import Fishery, Place
 from ibm_migration.scenario.salmonid.genetics import (
     GENE_KEYS,
@@ -93,14 +99,7 @@ class SalmonidScenario(Scenario):
     @cached_property
     def programmes(self) -> tuple[Hatchery, ...]:
         """The hatcheries, in the run's own years."""
-        return tuple(
-            one.model_copy(
-                update=counted_from(one.period, self.first_year).model_dump(
-                    exclude={"rivers", "live"}
-                )
-            )
-            for one in self.hatcheries
-        )
+        return tuple(one.counted_from(self.first_year) for one in self.hatcheries)
 
     @property
     def fishes_at_sea(self) -> bool:
@@ -221,6 +220,9 @@ class SalmonidScenario(Scenario):
     def warnings(self) -> list[str]:
         return list(plausibility.warnings(self))
 
+    def notes(self) -> list[str]:
+        return [*timing.smolt_years(self), *timing.weirs_that_open(self)]
+
     def site_of(self, hatchery: Hatchery) -> int:
         return self.sites.index(hatchery.river or self.sites[0])
 
@@ -287,6 +289,7 @@ class SalmonidScenario(Scenario):
 
     def spans(self) -> list[Span]:
         spans: list[Span] = [(one.from_year, one.until_year, False) for one in self.programmes]
+        spans += [(1, h.weir_until_year, False) for h in self.programmes if h.weir_until_year]
         spans += [(1, len(one.first_rates), True) for one in self.harvest if one.first_rates]
         spans += [(h.from_year, h.until_year, True) for h in self.plan.harvest if any(h.error_sds)]
         return super().spans() + spans

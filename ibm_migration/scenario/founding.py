@@ -1,0 +1,41 @@
+"""The changes of the environment under which a run's founders have lived."""
+
+import numpy as np
+
+from ibm_migration.scenario.base import Scenario
+from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.plan import counted_from
+
+
+def precedes_the_start(scenario: Scenario, change: Change) -> bool:
+    """Whether a planned change began before `first_year`, and is still in force in that year."""
+    first_year = scenario.first_year
+    if first_year is None or change.is_random or not 0 < change.from_year < first_year:
+        return False
+    return change.kind == "trend" or change.covers(first_year)
+
+
+def founding_changes(scenario: Scenario) -> list[Change]:
+    """List the changes dated before `first_year`, each as it stands in year 0 of the run."""
+    changes = [one for one in scenario.environment if precedes_the_start(scenario, one)]
+    return [
+        counted_from(one, scenario.first_year)
+        if one.kind == "trend"
+        else one.model_copy(update={"from_year": 0, "values": _recent_means(scenario, one)})
+        for one in changes
+        if one.values is None or _recent_means(scenario, one)
+    ]
+
+
+def _recent_means(scenario: Scenario, change: Change) -> dict[str, tuple[float, ...]] | None:
+    """Average a series over the generation that ends in `first_year`, as far as it has values."""
+    last, begins = scenario.calendar(0), change.series_begins or change.from_year
+    years = np.arange(max(last - scenario.generation + 1, change.from_year), last + 1)
+    means: dict[str, tuple[float, ...]] = {}
+    for river, series in (change.values or {}).items():
+        positions = (years - begins) % len(series) if change.repeat and series else years - begins
+        positions = positions[(positions >= 0) & (positions < len(series))]
+        if not len(positions):
+            return None
+        means[river] = (float(np.take(series, positions).mean()),)
+    return means or None

@@ -1,0 +1,83 @@
+"""Notes that tell a user how their scenario was understood."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ibm_migration.scenario.base import Scenario
+from ibm_migration.scenario.no_effect import no_effect_warnings
+from ibm_migration.scenario.schedule import make_schedule, target_of
+
+
+def input_notes(scenario: Scenario) -> list[str]:
+    """List all that a user should know of how the scenario was understood."""
+    read = [
+        f"{name}.{index}: {change.how_read}"
+        for name in ("environment", "drivers")
+        for index, change in enumerate(getattr(scenario, name))
+        if change.how_read
+    ]
+    if scenario.how_read:
+        read.append(scenario.how_read)
+    return [
+        *scenario.warnings(),
+        *no_effect_warnings(scenario),
+        *_incomplete_shares(scenario),
+        *_fisheries_before_the_start(scenario),
+        *scenario.notes(),
+        *read,
+        *fraction_note(scenario),
+    ]
+
+
+def _incomplete_shares(scenario: Scenario) -> Iterator[str]:
+    """Warn where planned changes leave a list of shares that no rescaling makes sum to 1."""
+    planned = (one for one in scenario.environment if not (one.is_random or one.acts_like_noise))
+    keys = {target_of(one)[0] for one in planned} & set(scenario.SHARES)
+    keys -= {target_of(one)[0] for one in scenario.responses}
+    without_noise = tuple(one for one in scenario.environment if not one.acts_like_noise)
+    yearly = make_schedule(scenario.replaced(environment=without_noise)).yearly if keys else {}
+    for key in sorted(keys & set(yearly)):
+        sums = yearly[key].sum(axis=-1)
+        if len(wrong := np.argwhere(np.abs(sums[1:] - 1) > 1e-5)):
+            year, total = wrong[0][0] + 1, sums[1:][tuple(wrong[0])]
+            yield (
+                f"The changes to {key} make its shares sum to {total:.4g} in year "
+                f"{scenario.calendar(year)}. They are used as weights: each is divided by the sum."
+            )
+
+
+def _fisheries_before_the_start(scenario: Scenario) -> Iterator[str]:
+    first_year = scenario.first_year or 0
+    for index, fishery in enumerate(scenario.harvest):
+        if 0 < fishery.from_year < first_year and fishery.covers(first_year):
+            yield (
+                f"harvest.{index} is dated from {fishery.from_year}, but the founders of "
+                f"{first_year} are an unfished stock. To include the earlier fishing, start the "
+                "run earlier or give the counts in [start]."
+            )
+
+
+def fraction_note(scenario: Scenario) -> list[str]:
+    """For a scenario that stands for a real stock of another size."""
+    times = (scenario.whole_scale or scenario.scale) / scenario.scale
+    if scenario.fraction != 1:
+        times = 1 / scenario.fraction
+        counts = "All counts are in real fish."
+    else:
+        counts = (
+            "Its counts are in simulated fish, those that you type too (goals, ramps, broodstock, "
+            f"releases and limits): each stands for {times:,.4g} real ones."
+        )
+        if "real_fish" in type(scenario).model_fields:
+            counts += " To count in real fish, set real_fish = true, and type those at full size."
+    if times == 1:
+        return []
+    note = f"The scenario simulates {1 / times:.3g} of the real stock. {counts}"
+    if times > 1:
+        note += (
+            f" Genetic drift is {times:,.4g} times too fast. Chance in births and deaths weighs "
+            "more too, so the risk of losing a small river is too high; risk from the weather is "
+            "not changed. Raise scale to come closer."
+        )
+    return [note]

@@ -1,0 +1,41 @@
+"""Notes on which fish a dated setting affects, where users tend to assume otherwise.
+
+`scenario` is a `SalmonidScenario`, which imports this.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+
+def smolt_years(scenario: Any) -> Iterator[str]:
+    """Name the smolt cohort on which each dated change of first-year marine survival acts."""
+    for index, change in enumerate(scenario.environment):
+        last_part = change.parameter.rpartition(".")[2]
+        is_first_year = last_part == "0" or not last_part.isdecimal()
+        if not (change.parameter.startswith("migrant.survival") and is_first_year):
+            continue
+        is_dated = change.kind == "series" or change.from_year > scenario.calendar(1)
+        if change.is_random or change.live or not is_dated or scenario.first_year is None:
+            continue
+        year = max(change.from_year, scenario.calendar(1))
+        note = (
+            f"environment.{index}: survival in the first year at sea in {year} is that of the "
+            f"smolts that left the river in {year - 1}."
+        )
+        if change.lag:
+            note += f" It comes from the series' value for {year - change.lag}."
+        elif change.kind == "series":
+            note += " If the series goes by smolt year, give it lag = 1."
+        yield note
+
+
+def weirs_that_open(scenario: Any) -> Iterator[str]:
+    for index, hatchery in enumerate(scenario.hatcheries):
+        last = hatchery.until_year
+        ends = last is not None and scenario.calendar(0) < last < scenario.calendar(scenario.years)
+        if ends and hatchery.weir and hatchery.weir_until_year is None:
+            yield (
+                f"hatcheries.{index}: the weir opens after {last}, when broodstock collection "
+                "ends, although hatchery-born fish are still at sea. To keep it closed, set "
+                "weir_until_year."
+            )
