@@ -1,11 +1,14 @@
 """What a manager asks of a replicate, over the same years whatever happens in them."""
 
+import numpy as np
+
 from ibm_migration.analysis.catches import STEADINESS, steadiness
 from ibm_migration.analysis.comparison import Measure, mean_of
 from ibm_migration.analysis.coverage import within_coverage
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.judge import (
     Judge,
+    Yearly,
     finite_mean,
     fixed,
     relative,
@@ -13,8 +16,8 @@ from ibm_migration.analysis.judge import (
 )
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.portfolio import portfolio_effects
-from ibm_migration.analysis.risks import losses, river_fell
-from ibm_migration.analysis.windows import summary_years
+from ibm_migration.analysis.risks import losses, river_years_below, years_below
+from ibm_migration.analysis.windows import risk_periods, summary_years
 from ibm_migration.scenario import Scenario
 
 RISKS = {
@@ -25,6 +28,7 @@ RISKS = {
     "final_risk": "Risk of ending below the limit",
     "extinction_risk": "Risk of dying out",
 }
+BY_PERIOD = "A risk within one period"  # the meaning of all such quantities
 MEANINGS = {
     "spawners": "Spawners per year",
     "wild_spawners": "Wild-born spawners per year",
@@ -53,6 +57,9 @@ _TOLERANCES = {
     "age_female": fixed("age"),
     "length_female": relative("length"),
 }
+# The quantities that a comparison follows year by year.
+FOLLOWED = ("spawners", "wild_spawners", "mean_fish", "catch", "phi", "age_female", "length_female")
+_MOST_FOLLOWED_YEARS = 100
 _MOST_BY_RIVER = 200
 _RISK_IN = "risk_in_"
 
@@ -97,13 +104,55 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
     for site, (name, river) in enumerate(by_river(scenario).items()):
         meaning = f"{scenario.COUNTED.capitalize()} in {river}"
         measures.append(mean_of(name, meaning, series[scenario.COUNTED][years, site]))
+    below = years_below(scenario, history)
     for site, (name, river) in enumerate(risks_by_river(scenario).items()):
-        fell = river_fell(scenario, history, site)
-        measures.append(Measure(name, f"Risk in {river}", float(fell), is_event=True))
+        below[name] = river_years_below(scenario, history, site)
+        measures.append(Measure(name, f"Risk in {river}", float(below[name].any()), is_event=True))
     measures += steadiness(scenario, history)
     if len(scenario.sites) > 1:
         effect = portfolio_effects(series[scenario.COUNTED][years]).average_cv.value
         measures.append(Measure("portfolio_effect", MEANINGS["portfolio_effect"], effect))
     for name, last in own.at_the_end.items():
         measures.append(mean_of(name, MEANINGS[name], series[name][-last:].ravel()))
-    return within_coverage(scenario, Findings(measures=measures + losses(scenario, history)))
+    measures += losses(scenario, history)
+    if judge is None:
+        return Findings(measures)
+    trajectory = _trajectory(scenario, judge, counts | own.yearly)
+    findings = Findings(measures + _by_period(scenario, below), trajectory=trajectory)
+    return within_coverage(scenario, findings)
+
+
+def in_period(scenario: Scenario, risk: str, period: range) -> str:
+    """Name the quantity that gives a risk within one period."""
+    return f"{risk}_{scenario.calendar(period[0])}_to_{scenario.calendar(period[-1])}"
+
+
+def _by_period(scenario: Scenario, below: dict[str, np.ndarray]) -> list[Measure]:
+    return [
+        Measure(
+            in_period(scenario, risk, period),
+            BY_PERIOD,
+            float(years[period.start : period.stop].any()),
+            is_event=True,
+        )
+        for risk, years in below.items()
+        for period in risk_periods(scenario)
+    ]
+
+
+def followed_years(scenario: Scenario) -> np.ndarray:
+    """List the years that a comparison stores of each run: all, or an even sample of many."""
+    stride = (scenario.years // _MOST_FOLLOWED_YEARS) | 1  # odd, to visit both pink year classes
+    return np.arange(scenario.elapsed_years % stride, scenario.years + 1, stride)
+
+
+def _trajectory(scenario: Scenario, judge: Judge, yearly: dict[str, Yearly]) -> np.ndarray:
+    """Return the `FOLLOWED` quantities by year, for the fish and then for their projection."""
+    years = followed_years(scenario)
+    table = np.full((2, len(FOLLOWED), len(years)), np.nan)
+    for row, name in enumerate(FOLLOWED):
+        if name in yearly:
+            table[0, row] = yearly[name](judge.history.series)[years]
+            if judge.limit and _COUNTS.get(name, "fish") in judge.limit.copies:
+                table[1, row] = finite_mean(yearly[name](judge.limit.copies)[years], axis=1)
+    return table

@@ -40,3 +40,4 @@ class Findings:
     labels: dict[str, str | None] = field(default_factory=dict)  # text columns of a sweep
     summary: dict[str, Any] = field(default_factory=dict)  # additions to summary.json
     failure: str | None = None  # why the analysis could not be done
+    trajectory: np.ndarray | None = None  # in a comparison, some totals by year

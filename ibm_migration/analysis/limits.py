@@ -20,10 +20,9 @@ def _limit(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
 
 
 def has_weather(scenario: Scenario) -> bool:
-    errs = any(any(fishery.error_sds) for fishery in scenario.harvest)
-    return (
-        errs or scenario.is_drawn or any(change.is_random for change in scenario.plan.environment)
-    )
+    has_errors = any(any(fishery.error_sds) for fishery in scenario.plan.harvest)
+    changes = (*scenario.environment, *scenario.at_start.environment)
+    return has_errors or scenario.is_drawn or any(change.is_random for change in changes)
 
 
 def limit_for(scenario: Scenario, history: History) -> Limit | None:

@@ -8,6 +8,7 @@ import numpy as np
 from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.limits import limit_for
+from ibm_migration.reference.landscape import share
 from ibm_migration.reference.limit import Limit
 from ibm_migration.scenario import Scenario
 from ibm_migration.support.printing import number
@@ -40,49 +41,62 @@ def risks(scenario: Scenario, history: History) -> list[Measure]:
 
 
 def losses(scenario: Scenario, history: History) -> list[Measure]:
-    """Each is 1 or 0 here, and a share once replicates are pooled."""
+    """Return the risks over the years after today. Each is 1 or 0, and a share once pooled."""
     limit = f"{scenario.quasi_extinction:,} {scenario.COUNTED}"
-    at_risk = scenario.years_at_risk()[: history.last_year + 1]
-    counts = history.series[scenario.COUNTED].sum(axis=1)
-    means = _running_means(counts, at_risk, scenario.generation)
-    lowest = {
-        ("quasi_extinction_risk", f"Share that ever fell below {limit}"): counts[at_risk],
-        ("final_risk", f"Share that ended below {limit}"): means[-1:],
+    meanings = {
+        "extinction_risk": "Share of replicates that died out",
+        "quasi_extinction_risk": f"Share that ever fell below {limit}",
+        "final_risk": f"Share that ended below {limit}",
+        "running_mean_risk": f"Share whose mean over a generation fell below {limit}",
+        "wild_risk": f"Share that ever fell below {limit}, of wild birth",
+        "wild_running_mean_risk": "The same, as a mean over a generation",
     }
-    if scenario.generation > 1:
-        lowest["running_mean_risk", f"Share whose mean over a generation fell below {limit}"] = (
-            means
-        )
-    if "wild_spawners" in history.series:
-        wild = history.series["wild_spawners"].sum(axis=1)
-        wild_means = _running_means(wild, at_risk, scenario.generation)
-        lowest |= {
-            ("wild_risk", f"Share that ever fell below {limit}, of wild birth"): wild[at_risk],
-            ("wild_running_mean_risk", "The same, as a mean over a generation"): wild_means,
-        }
-    events = {
-        ("extinction_risk", "Share of replicates that died out"): history.extinction_year
-        is not None
+    events = {name: years.any() for name, years in years_below(scenario, history).items()}
+    means = _running_means(scenario, history.series[scenario.COUNTED].sum(axis=1))
+    events["final_risk"] = (means[np.isfinite(means)][-1:] < scenario.quasi_extinction).any()
+    return [
+        Measure(name, meaning, float(events[name]), is_event=True)
+        for name, meaning in meanings.items()
+        if name in events
+    ]
+
+
+def years_below(scenario: Scenario, history: History) -> dict[str, np.ndarray]:
+    """Return, for each risk and each year from 0, whether the stock was lost or below the limit."""
+    years, at_risk = np.arange(history.last_year + 1), scenario.years_at_risk()
+    lost_in = history.last_year + 1 if history.extinction_year is None else history.extinction_year
+    below = {"extinction_risk": years >= lost_in}
+    names = {
+        scenario.COUNTED: ("quasi_extinction_risk", "running_mean_risk"),
+        "wild_spawners": ("wild_risk", "wild_running_mean_risk"),
     }
-    events |= {names: (fish < scenario.quasi_extinction).any() for names, fish in lowest.items()}
-    return [Measure(*names, float(event), is_event=True) for names, event in events.items()]
+    for column in filter(history.series.__contains__, names):
+        counts, (yearly, running) = history.series[column].sum(axis=1), names[column]
+        below[yearly] = at_risk[years] & (counts < scenario.quasi_extinction)
+        if scenario.generation > 1 or column == "wild_spawners":
+            below[running] = _running_means(scenario, counts) < scenario.quasi_extinction
+    return below
 
 
-def river_fell(scenario: Scenario, history: History, site: int) -> bool:
-    """Whether its mean over a generation was ever below its own limit."""
-    counts, at_risk = history.series[scenario.COUNTED][:, site], scenario.years_at_risk()
-    means = _running_means(counts, at_risk, scenario.generation)
-    return bool((means < scenario.limit_in(site)).any())
+def river_years_below(scenario: Scenario, history: History, site: int) -> np.ndarray:
+    """Return, for each year, whether a river's mean over a generation was below its own limit."""
+    means = _running_means(scenario, history.series[scenario.COUNTED][:, site])
+    return means < scenario.limit_in(site)
 
 
-def _running_means(counts: np.ndarray, at_risk: np.ndarray, window: int) -> np.ndarray:
-    """Over the years at risk in each stretch of `window` years after the start."""
-    if len(counts) == 1:
-        return counts[:0]
-    ones = np.ones(min(window, len(counts) - 1))
-    fish = np.convolve(np.where(at_risk, counts, 0)[1:], ones, "valid")
-    years = np.convolve(at_risk[1:], ones, "valid")
-    return fish[years > 0] / years[years > 0]
+def _running_means(scenario: Scenario, counts: np.ndarray) -> np.ndarray:
+    """Average the counts over the generation that ends in each year, using the years at risk.
+
+    The mean is NaN until a whole generation, or all of a shorter run, has passed since today.
+    """
+    means, first = np.full(len(counts), np.nan), scenario.first_future_year
+    if len(counts) <= first:
+        return means
+    at_risk = scenario.years_at_risk()[first : len(counts)]
+    ones = np.ones(min(scenario.generation, len(at_risk)))
+    fish = np.convolve(np.where(at_risk, counts[first:], 0), ones, "valid")
+    means[first + len(ones) - 1 :] = share(fish, np.convolve(at_risk, ones, "valid"))
+    return means
 
 
 def _persistence(limit: Limit, died: bool) -> Measure:

@@ -11,8 +11,26 @@ def summary_years(scenario: Scenario, epoch: Epoch | None = None) -> slice:
     """The years after burn-in, which starts anew when conditions change."""
     if epoch is None:
         return slice(scenario.first_summary_year, scenario.years + 1)
-    first = epoch.first + int(scenario.burn_in * (epoch.last - epoch.first + 1))
-    return slice(first, epoch.last + 1)
+    begins = epoch.first
+    if epoch.last >= scenario.first_future_year:
+        begins = max(begins, scenario.first_future_year)
+    return slice(begins + int(scenario.burn_in * (epoch.last - begins + 1)), epoch.last + 1)
+
+
+def risk_periods(scenario: Scenario) -> list[range]:
+    """Divide the years after today into the periods for which risks are given.
+
+    They are a first and a second period, the remaining years, and all years after the first
+    period. The first two last a generation, or a sixth of the years if that is longer.
+    """
+    first, end = scenario.first_future_year, scenario.years + 1
+    length = max(scenario.generation, (end - first) // 6)
+    if first + length >= end:
+        return []
+    periods = [range(first, first + length)]
+    if first + 2 * length < end:
+        periods += [range(first + length, first + 2 * length), range(first + 2 * length, end)]
+    return [*periods, range(first + length, end)]
 
 
 def ran_to_the_end(history: History) -> bool:

@@ -24,6 +24,12 @@ NoReport = Annotated[bool, Option("--no-report", help="Skip the HTML report and 
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results in the output folder.")]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler.")]
 Replicate = Annotated[int | None, Option(help="Replay just this replicate.")]
+SameStart = Annotated[
+    bool,
+    Option(
+        "--same-start", help="Start all points from today's stock, not each from its equilibrium."
+    ),
+]
 Decimal = Annotated[str | None, Option(help="'.' or ',', if the file is ambiguous.")]
 SheetName = Annotated[str | None, Option(help="The sheet of a workbook.")]
 YearColumn = Annotated[str | None, Option(help="The heading of the years.")]

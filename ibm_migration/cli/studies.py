@@ -22,6 +22,7 @@ from ibm_migration.cli.options import (
     Replicate,
     Replicates,
     RiverColumn,
+    SameStart,
     ScenarioName,
     Scheduler,
     Seed,
@@ -67,6 +68,7 @@ def sweep(
     same_weather: Annotated[
         bool, Option("--same-weather", help="Give a replicate the same weather at every point.")
     ] = False,
+    same_start: SameStart = False,
     engine: EngineName = "arrays",
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -83,6 +85,7 @@ def sweep(
             scenario, key_values(vary, "--vary"), overrides(set), seed=seed, years=years,
             replicates=replicates, engine=engine, jobs=jobs, scheduler=scheduler, out=out,
             report=not no_report, overwrite=overwrite, same_weather=same_weather,
+            same_start=same_start,
         )  # fmt: skip
     verdicts = study.points["verdict"].value_counts()
     print("\n".join(study.findings))
@@ -97,6 +100,7 @@ def compare(
     set: Overrides = None,
     seed: Seed = None,
     years: Years = None,
+    today: Annotated[int | None, Option(help="The last year that has already happened.")] = None,
     replicates: Annotated[int | None, Option(help="Left out, the scenario's, or 30.")] = None,
     replicate: Replicate = None,
     engine: EngineName = "arrays",
@@ -106,13 +110,13 @@ def compare(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run a scenario and its options in the same weather, and write a decision table."""
+    """Start a scenario and its options from today's stock, and write a decision table."""
     from ibm_migration.commands.comparing import compare
 
     out = out or Path("outputs", f"{Path(scenario).stem}-compare")
     with _resumable(out):
         found = compare(
-            scenario, overrides(set), options=options, seed=seed, years=years,
+            scenario, overrides(set), options=options, seed=seed, years=years, today=today,
             replicates=replicates, replicate=replicate, engine=engine, jobs=jobs,
             scheduler=scheduler, out=out, report=not no_report, overwrite=overwrite,
         )  # fmt: skip
@@ -129,6 +133,7 @@ def sensitivity(
     seed: Seed = None,
     years: Years = None,
     replicates: Annotated[int | None, Option(help="Runs to average at each point.")] = None,
+    same_start: SameStart = False,
     engine: EngineName = "arrays",
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -145,6 +150,7 @@ def sensitivity(
             scenario, key_values(vary, "--vary"), overrides(set), quantity=quantity,
             samples=samples, seed=seed, years=years, replicates=replicates, engine=engine,
             jobs=jobs, scheduler=scheduler, out=out, report=not no_report, overwrite=overwrite,
+            same_start=same_start,
         )  # fmt: skip
     print("\n".join([*found.findings, "", table_text(found.table, digits=3)]))
     _close(found, no_report)

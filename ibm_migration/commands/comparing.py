@@ -1,4 +1,4 @@
-"""`compare`: a scenario beside its options, in the same weather."""
+"""`compare`: a scenario beside its options, all starting from the stock as it is today."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,7 +9,9 @@ from ibm_migration.commands.publishing import publish
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.reading import name_of, read_options, with_options
 from ibm_migration.study.execution import Design, Execution, execute
-from ibm_migration.study.options import Comparison, option_points
+from ibm_migration.study.grid import option_point
+from ibm_migration.study.option_points import began_with_own_starts, resolve_options
+from ibm_migration.study.options import TABLES, Comparison
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
 from ibm_migration.support.errors import naming
@@ -26,6 +28,7 @@ def compare(
     options: files.Folder | None = None,
     seed: int | None = None,
     years: int | None = None,
+    today: int | None = None,
     replicates: int | None = None,
     replicate: int | None = None,
     engine: str | type = "arrays",
@@ -37,7 +40,10 @@ def compare(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Comparison:
-    """Run a scenario and its options in the same weather, and set out what each changes.
+    """Run a scenario and its options from today's stock, and set out what each changes.
+
+    In each replicate, an option has the baseline's fish until it begins, and meets the same
+    environmental noise afterwards.
 
     Args:
         scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
@@ -45,6 +51,7 @@ def compare(
         options: A TOML file of `[[options]]`. Left out, the scenario's own.
         seed: Left out, the scenario's. If it has none, one is drawn and recorded.
         years: Years to simulate. Left out, the scenario's.
+        today: The last year that has already happened. Left out, the scenario's, or its start.
         replicates: Runs of each option. Left out, the scenario's, or 30.
         replicate: The number of one replicate, to replay just that.
         engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
@@ -58,30 +65,38 @@ def compare(
         progress: Whether to show a progress bar, in a terminal or notebook.
 
     Returns:
-        The comparison, with its `findings`, each option's `outcomes`, and their `differences` from
-        the baseline.
+        The comparison, with its `findings`, each option's `outcomes`, their `differences` from the
+        baseline, their `risks` by period, and their `trajectories`.
 
     Raises:
         InputError: The scenario, an option or the folder cannot be used. The message names the
             cause. A run that fails raises nothing: see `errors`.
         StorageError: The results could not be written. What was stored before is intact.
     """
+    changes = {} if options is None else dict(read_options(options))
+    # An override such as options.0.from_year refers to the file's options.
+    changes |= {key: value for key, value in (set or {}).items() if key not in changes}
     changes = with_options(
-        set, seed=seed, years=years, replicates=replicates, first_replicate=replicate
+        changes,
+        seed=seed,
+        years=years,
+        today=today,
+        replicates=replicates,
+        first_replicate=replicate,
     )
-    if options is not None:
-        changes |= read_options(options)
     base = load(scenario, changes)
     if "replicates" not in changes and (replicate is not None or base.replicates == 1):
         changes["replicates"] = _REPLICATES if replicate is None else 1
         base = base.replaced(replicates=changes["replicates"])
+    same_start = overwrite or not began_with_own_starts(out)
     with naming(name_of(scenario)):
-        method = replace(Method.of(base, engine, rules), analysis="decision")
-        points = option_points(base, lambda more: load(scenario, changes | more))
+        method = replace(Method.of(base, engine, rules), analysis="decision", same_start=same_start)
+        resolved = resolve_options(base, lambda more: load(scenario, changes | more), same_start)
+        points = [option_point(base, {"option": name}, one) for name, one in resolved.items()]
 
-    design = Design(base, points, method, ("options.csv", "differences.csv", "outcomes.csv"))
+    design = Design(base, points, method, TABLES)
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
-        found = Comparison(study)
+        found = Comparison(study, resolved)
         found.report_writer = _write_report
         if out is not None:
             publish(found, design, report)

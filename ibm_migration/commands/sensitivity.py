@@ -8,6 +8,7 @@ from typing import Any
 from ibm_migration.analysis.decision import MEANINGS
 from ibm_migration.commands.publishing import publish
 from ibm_migration.scenario import Scenario, Source, load
+from ibm_migration.scenario.options import check_future
 from ibm_migration.scenario.reading import name_of, with_options
 from ibm_migration.study.execution import Design, Execution, execute
 from ibm_migration.study.ranges import read_ranges
@@ -29,6 +30,7 @@ def sensitivity(
     seed: int | None = None,
     years: int | None = None,
     replicates: int | None = None,
+    same_start: bool = False,
     engine: str | type = "arrays",
     rules: Mapping[str, Any] | None = None,
     jobs: int | None = None,
@@ -49,6 +51,8 @@ def sensitivity(
         seed: Left out, the scenario's. If it has none, one is drawn and recorded.
         years: Years to simulate. Left out, the scenario's.
         replicates: Runs to average at each point. Left out, 1.
+        same_start: Whether all points share the scenario's past, and take their values after
+            `today`. Otherwise each starts from its own equilibrium.
         engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
         rules: Functions of your own, by the name of the rule that each replaces.
         jobs: Processes to use. Left out, all cores.
@@ -76,10 +80,11 @@ def sensitivity(
     with naming(name_of(scenario)):
         ranges = read_ranges(vary, changed)
         asked = [quantity] if isinstance(quantity, str) else list(quantity or ())
-        method = Method.of(base, engine, rules)
+        check_future(base)
+        method = replace(Method.of(base, engine, rules), same_start=same_start)
         if all(name in MEANINGS for name in asked):
             method = replace(method, analysis="outcomes")
-        points = sobol_points(base, ranges, samples, changed)
+        points = sobol_points(base, ranges, samples, changed, same_start)
         trial = load(points[0].scenario(base), {"seed": base.seed or 0})
         quantities = _checked(asked, trial, method)
 

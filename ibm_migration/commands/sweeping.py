@@ -1,6 +1,7 @@
 """`sweep`: replicates over a grid of parameter values."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ def sweep(
     years: int | None = None,
     replicates: int | None = None,
     same_weather: bool = False,
+    same_start: bool = False,
     engine: str | type = "arrays",
     rules: Mapping[str, Any] | None = None,
     jobs: int | None = None,
@@ -45,6 +47,8 @@ def sweep(
         years: Years to simulate. Left out, the scenario's.
         replicates: Runs at each point. Left out, the scenario's.
         same_weather: Whether a replicate meets the same weather at every point.
+        same_start: Whether all points share the scenario's past, and take their values after
+            `today`. Otherwise each starts from its own equilibrium.
         engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
         rules: Functions of your own, by the name of the rule that each replaces.
         jobs: Processes to use. Left out, all cores.
@@ -65,12 +69,12 @@ def sweep(
     """
     changes = with_options(set, seed=seed, years=years, replicates=replicates)
     base = load(scenario, changes)
-    if same_weather:
+    if same_weather or same_start:
         changes["streams"] = base.fingerprint
         base = load(scenario, changes)
     with naming(name_of(scenario)):
-        method = Method.of(base, engine, rules)
-        points = make_grid(base, vary, lambda values: load(scenario, changes | values))
+        method = replace(Method.of(base, engine, rules), same_start=same_start)
+        points = make_grid(base, vary, lambda values: load(scenario, changes | values), same_start)
 
     design = Design(base, points, method, ("sweep.csv", "points.csv"), shows_all=True)
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:

@@ -17,8 +17,9 @@ from ibm_migration.engines.models import model_of
 from ibm_migration.engines.rulebook import Replacements, Rulebook, frozen
 from ibm_migration.engines.streams import draw_seed, stream
 from ibm_migration.machinery.marking import BadValue, Rule
+from ibm_migration.machinery.records import carried_over
 from ibm_migration.reference.models import starting_state
-from ibm_migration.scenario import Source, load
+from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.reading import drawn
 from ibm_migration.scenario.schedule import Rates, make_schedule
@@ -58,13 +59,12 @@ class Engine:
         if settings.seed is None:
             settings = load(settings, {"seed": draw_seed()})
         self.replicate = settings.first_replicate if replicate is None else replicate
-        self.scenario_ = settings = drawn(settings, self.replicate)  # Mesa owns the name `scenario`
+        settings = drawn(settings, self.replicate)
+        self._option = settings if settings.past else None  # until it begins
+        self.scenario_ = settings = settings.at_start  # Mesa owns the name `scenario`
         self._before_founding()
         self.year = 0
         self.stop_reason: str | None = None
-        self.max_fish = (
-            math.ceil((settings.max_fish or 0) * settings.fraction) or self.DEFAULT_MAX_FISH
-        )
         self.at_spawning: np.ndarray | None = None  # once set, renewed at every spawning
         self.mating_rng = np.random.default_rng(self.stream("mating"))
         self._events_rng = np.random.default_rng(self.stream("events"))
@@ -74,14 +74,19 @@ class Engine:
         self._own_rules = frozen(model.rules.live_a_year, rules)
         self.fish_record, self.clutch_record = model.layout.records(settings)
         self.world = model.layout.build_world(settings)
+        self._limit_the_fish()
         self._prepare(self.stream("life"))
         self._attach()
         self._set_rates(self.schedule.base)
-        self.world.rivers["scale"] *= settings.fraction
         self._found(starting_state(settings))
+        self._begin_option_if_due()
 
     def _before_founding(self) -> None:
         """Mesa's part of a model starts here, once the seed is known."""
+
+    def _limit_the_fish(self) -> None:
+        typed = (self.scenario_.max_fish or 0) * self.scenario_.fraction
+        self.max_fish = math.ceil(typed) or self.DEFAULT_MAX_FISH
 
     def _new_census(self) -> Census:
         return Census(self)
@@ -126,6 +131,8 @@ class Engine:
         for key, values in rates.items():
             view = self._rate_views[key]
             view[...] = values.reshape(len(values), *view.shape[1:-1], -1)
+        if "scale" in rates:
+            self.world.rivers["scale"] *= self.scenario_.fraction
 
     def _found(self, start: StartingState) -> None:
         fish = sum(round(cohort.count) for cohort in start.cohorts if not cohort.eggs)
@@ -168,6 +175,34 @@ class Engine:
             own = f" (yours are {', '.join(self._own_rules)})" if self._own_rules else ""
             raise InputError(f"rules: {error}, but did not in year {year}{own}") from None
         self._end_year()
+        self._begin_option_if_due()
+
+    def branch(self, option: Scenario) -> Self:
+        """Return a copy of this run that will go on under an option.
+
+        The option's past must be this run's scenario, and must not have ended yet. The copy then
+        has exactly the fish that a run of the option from the start would have.
+        """
+        unchanging = (self.scenario_, self.schedule)
+        branch = copy.deepcopy(self, {id(one): one for one in unchanging})
+        branch._option = drawn(option, self.replicate)
+        branch._begin_option_if_due()
+        return branch
+
+    def _begin_option_if_due(self) -> None:
+        """At the end of the shared past, hand the living fish over to the option's keys."""
+        option = self._option
+        if option is None or self.year < min(option.shared_years, option.years):
+            return
+        built_before, built_now = map(self.layout.build_world, (self.scenario_, option))
+        self.world = carried_over(self.world, built_before, built_now)
+        self.scenario_, self._option = option, None
+        self.schedule = make_schedule(option, self.stream("environment"))
+        self._collector.follow(option)
+        self._limit_the_fish()
+        self._attach()
+        self._set_rates(self.schedule.base)
+        self.layout.take_in_rates(self)
 
     def _begin_year(self) -> None:
         self.year += 1
@@ -205,14 +240,23 @@ class Engine:
 
     def add_event(self, key: str, event: dict[str, Any]) -> None:
         """Add an introduction or a disturbance for next year, such that the scenario replays it."""
+        self._check_that_the_past_is_over()
         planned = self.scenario_.as_table()[key]
         event = event | {"year": self.scenario_.calendar(self.year + 1), "live": True}
         self.scenario_ = load(self.scenario_, {key: [*planned, event]})
 
     def replan(self, changes: dict[str, Any]) -> None:
         """Take on overrides from `scenario.live`, which concern only the years to come."""
+        self._check_that_the_past_is_over()
         self.scenario_ = load(self.scenario_, changes)
         self.schedule = make_schedule(self.scenario_, self.stream("environment"))
+
+    def _check_that_the_past_is_over(self) -> None:
+        if self._option and self._option.past:
+            raise InputError(
+                f"The years up to {self._option.past.until_year} are shared with the baseline, "
+                "and cannot be changed"
+            )
 
     def spawn(self, rule: Rule) -> int:
         self._note_the_spawning()

@@ -39,6 +39,10 @@ class Census:
         self._samples: Reports = {}
         self._histograms: list[np.ndarray] = []
 
+    def follow(self, option: Scenario) -> None:
+        """Give the outputs the columns of an option that has begun, such as a new hatchery's."""
+        self._scenario = option
+
     def record(self, model: Any) -> None:
         # Bytes copy several times faster than records.
         self._log_bytes[model.year] = model.tally_bytes

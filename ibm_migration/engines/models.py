@@ -45,6 +45,9 @@ class Layout(Protocol[S, F, C, W]):
     def rate_views(self, scenario: S, world: Tables) -> dict[str, np.ndarray]:
         """Where each of the scenario's rates lives in the world, by river first."""
 
+    def take_in_rates(self, stock: Stock[S, F, C, W]) -> None:
+        """Work out whatever the world's tables derive from the rates, after they were rebuilt."""
+
     def found(
         self, stock: Stock[S, F, C, W], start: StartingState, rng: np.random.Generator
     ) -> None:

@@ -52,3 +52,18 @@ class BasicTables(NamedTuple):
     tally: np.ndarray  # this year's census
     traits: np.ndarray  # how each trait is inherited
     routes: np.ndarray  # cumulative chances of where a stray goes
+
+
+def carried_over(living: Tables, built_before: Tables, built_now: Tables) -> Tables:
+    """Return the tables of a run that goes on under other settings.
+
+    `built_before` and `built_now` are fresh tables for the old and the new settings. A field in
+    which they agree keeps its living values, since it is unchanged or is part of the run's state.
+    """
+    for live, before, now in zip(living, built_before, built_now, strict=True):
+        if live.shape != now.shape:
+            continue
+        for name in live.dtype.names or [...]:
+            if np.array_equal(before[name], now[name]):
+                now[name] = live[name]
+    return built_now

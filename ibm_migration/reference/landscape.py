@@ -18,21 +18,25 @@ class Network:
         self._destinations = stray_routes(scenario)[1]
         self._home = np.eye(len(scenario.sites))
 
+    def _routes(self, rates: Rates) -> np.ndarray:
+        """Return where strays go. Before an option begins, the rates hold the baseline's routes."""
+        return rates.get("straying.destinations", self._destinations)
+
     def _leaving(self, rates: Rates, returning: np.ndarray) -> np.ndarray:
         leaving = rates["straying.rate"]
-        if half := self.scenario.straying.half_saturation:
+        if half := rates.get("straying.half_saturation", self.scenario.straying.half_saturation):
             leaving = leaving * half / (half + returning / rates["scale"])
         return leaving[..., None]
 
     def transfer(self, rates: Rates, returning: np.ndarray) -> np.ndarray:
         """The share of each river's returning fish (row) that enters each river (column)."""
         leaving = self._leaving(rates, returning)
-        return (1 - leaving) * self._home + leaving * self._destinations
+        return (1 - leaving) * self._home + leaving * self._routes(rates)
 
     def stray(self, rates: Rates, returning: np.ndarray, fish: np.ndarray) -> np.ndarray:
         """Where `fish`, whose last two axes are site and type, are after straying."""
         strays = fish * self._leaving(rates, returning)
-        return fish - strays + self._destinations.T @ strays
+        return fish - strays + self._routes(rates).T @ strays
 
     def escaping(self, year: int, spawners: np.ndarray | None = None) -> np.ndarray:
         """The share of spawners left uncaught, by site and morph.

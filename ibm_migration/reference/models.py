@@ -60,3 +60,9 @@ def reference_of(scenario: Scenario) -> Reference[Any]:
 def starting_state(scenario: Scenario) -> StartingState:
     """The one thing that an engine takes from the reference."""
     return reference_of(scenario).starting_state(scenario)
+
+
+def check_start(scenario: Scenario) -> None:
+    """Raise an `InputError` now, rather than in every run, if the stock cannot be balanced."""
+    if getattr(scenario.start, "balanced", False):
+        starting_state(scenario.at_start)

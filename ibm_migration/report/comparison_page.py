@@ -11,14 +11,17 @@ from ibm_migration.analysis.decision import is_a_risk
 from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS, Table, write_page
 from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.report.trajectories import trajectory_plates
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.options import Comparison
 from ibm_migration.support.printing import EMPTY, interval, number
 
 _KEY = ["option", "quantity"]
+_PERIOD = ["quantity", "from_year", "until_year"]
 _ACROSS = 3  # panels
 
-_NEITHER = ("phi", "age_female", "length_female")  # better nor worse for being higher
+# Higher values of these are neither better nor worse in themselves.
+_NEITHER = ("phi", "age_female", "length_female", "portfolio_effect")
 
 
 def write_comparison_report(found: Comparison, folder: Path) -> None:
@@ -29,7 +32,7 @@ def write_comparison_report(found: Comparison, folder: Path) -> None:
         subtitle=f"{scenario.replicates:,} replicates of {scenario.years:,} years, "
         f"seed {scenario.seed}.",
         lead=[heading, *found.findings],
-        notes=found.notes, first_tables=[_averages(found), _futures(found)],
+        notes=found.notes, first_tables=[_averages(found), _risks(found), _futures(found)],
         last_tables=[_theory(found)], scenario=to_toml(scenario),
     )  # fmt: skip
 
@@ -52,9 +55,22 @@ def _averages(found: Comparison) -> Table:
     ]
     caption = (
         "Means, and below each its difference from the baseline. The 95% interval is only that of "
-        "the mean difference. Each replicate meets the same weather under every option."
+        "the mean difference. Each replicate meets the same environmental noise under every option."
     )
     return Table("The decision table", ["", *found.names], rows, caption)
+
+
+def _risks(found: Comparison) -> Table:
+    rows = []
+    for (name, first, last), own in found.risks.groupby(_PERIOD, sort=False):
+        risks = own.set_index("option")["risk"].reindex(found.names)
+        cells = [f"{risk:.0%}" if np.isfinite(risk) else EMPTY for risk in risks]
+        rows.append([found.meanings[name], f"{first} to {last}", *cells])
+    caption = (
+        "The share of replicates in which it happens within each period. An option may need a "
+        "generation to act, so the last period of each risk leaves out just the first years."
+    )
+    return Table("Risks by period", ["", "Years", *found.names], rows, caption)
 
 
 def _futures(found: Comparison) -> Table:
@@ -104,6 +120,7 @@ def _plates(found: Comparison) -> Iterator[Plate]:
     if "spawners" in names:
         names.remove("mean_fish")
     varying = [n for n in names if found.outcomes.query("quantity == @n")["mean"].nunique() > 1]
+    yield from trajectory_plates(found)
     if len(varying) > 1:
         yield _trade_off(found, varying)
     if varying:

@@ -10,7 +10,7 @@ from pathlib import Path
 import jinja2
 
 from ibm_migration.report.fonts import cover_all_letters
-from ibm_migration.report.style import Plate, house_style, in_calendar_years, png
+from ibm_migration.report.style import Plate, house_style, in_calendar_years, mark_today, png
 from ibm_migration.support import files
 from ibm_migration.support.forking import map_on_two_cores
 from ibm_migration.support.printing import without_empty_columns
@@ -37,11 +37,24 @@ class Table:
 
 
 def write_page(
-    folder: Path, plates: Iterable[Plate], notes: list[str], zero: int = 0, **content: object
+    folder: Path,
+    plates: Iterable[Plate],
+    notes: list[str],
+    zero: int = 0,
+    today: int = 0,
+    **content: object,
 ) -> None:
-    """Write report.html, and its figures as files too. Years count from `zero`."""
+    """Write report.html, and its figures as files too. Years count from `zero`.
+
+    A `today` above 0 is marked on every axis of years, and is in the run's own years.
+    """
     with house_style():
         drawn = list(plates)
+        for axes in (axes for plate in drawn for axes in plate.figure.axes):
+            shared = axes.get_shared_x_axes().get_siblings(axes)
+            is_dated = any(one.get_xlabel() == "Year" for one in shared)
+            if today and is_dated and axes.get_xlim()[0] < today < axes.get_xlim()[1]:
+                mark_today(axes, today)
         rendered = map_on_two_cores(partial(_render, zero=zero), drawn)
     shown, lacking = [], set()
     for plate, (image, letters) in zip(drawn, rendered, strict=True):

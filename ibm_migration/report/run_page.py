@@ -52,6 +52,7 @@ def write_run_report(result: Result, folder: Path, beside: Beside | None = None)
         ],
         "These have no verdict. A value for comparison is not one that the fish must meet.",
     )
+    after_today = " after today" if scenario.first_future_year > 1 else ""
     write_page(
         folder,
         chain(
@@ -62,10 +63,11 @@ def write_run_report(result: Result, folder: Path, beside: Beside | None = None)
         title=scenario.title or f"A run of the {scenario.model} model",
         subtitle=f"{scenario.replicates:,} replicate{'s' if scenario.replicates > 1 else ''} of "
         f"{scenario.years:,} years at scale {scenario.scale:,g}, seed {scenario.seed}. "
-        f"The first {scenario.burn_in:.0%} of the years is burn-in.",
+        f"The first {scenario.burn_in:.0%} of the years{after_today} is burn-in.",
         lead=result.findings,
         notes=result.notes,
         zero=scenario.calendar(0),
+        today=scenario.elapsed_years,
         first_tables=[checks_table(beside.checks), verdicts] if beside else [verdicts],
         last_tables=[others],
         scenario=to_toml(scenario),

@@ -73,6 +73,13 @@ def in_calendar_years(figure: Figure, zero: int) -> None:
             axes.xaxis.set_major_formatter(lambda year, _: f"{year + zero:.0f}")
 
 
+def mark_today(axes: Axes, year: float) -> None:
+    """Draw a labelled vertical line between the past and the future."""
+    axes.axvline(year, color="black", linewidth=0.8, zorder=1)
+    place: dict[str, Any] = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
+    axes.annotate("today", (year, 1), (3, -2), va="top", fontsize=8, **place)
+
+
 def png(figure: Figure, dpi: int = 130) -> bytes:
     buffer = io.BytesIO()
     figure.set_dpi(dpi)

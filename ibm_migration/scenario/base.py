@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -12,6 +13,7 @@ from pydantic import Field, ValidationError, ValidationInfo, model_validator
 from ibm_migration.scenario.declarations import (
     Bookkeeping,
     BySex,
+    Managed,
     RateKind,
     Shares,
     Varies,
@@ -29,7 +31,7 @@ from ibm_migration.scenario.fields import (
     PositiveCount,
     Settings,
 )
-from ibm_migration.scenario.keys import Dotted, with_changes
+from ibm_migration.scenario.keys import Dotted, is_within, with_changes
 from ibm_migration.scenario.landscape import MOST_RIVERS, River, Straying
 from ibm_migration.scenario.plan import Plan
 from ibm_migration.scenario.problems import first_problem
@@ -41,6 +43,8 @@ BASELINE = "baseline"
 NoEffect = Iterator[tuple[str, str]]  # a key that can have no effect, and why
 ModelName = Literal["migration", "lifespan", "adaptation", "salmonid"]
 Span = tuple[int, int | None, bool]  # first and last year, and whether it keeps a stock from rest
+Draws = Annotated[tuple[Number, ...], Field(min_length=1)]
+Fingerprint = Annotated[str, Field(pattern="^[0-9a-f]{32}$")]
 
 _LISTS = ("introductions", "disturbances", "harvest", "environment")
 _CLIMATE = ("drivers", "responses")
@@ -54,8 +58,38 @@ class Start(Settings):
 class Option(Settings):
     name: Annotated[str, Field(min_length=1)]
     """The option's name in the decision table of `compare`."""
+    from_year: Count | None = None
+    """The first year in which the option acts. Left out, the year after `today`."""
     set: Dotted = Field(default_factory=dict)
-    """What differs from the baseline, by dotted key."""
+    """The new values, by dotted key."""
+    times: Dotted = Field(default_factory=dict)
+    """Factors, by dotted key. Each multiplies the value that a replicate has drawn."""
+    own_start: Flag = False
+    """If true, the option is a different stock, which starts from its own equilibrium."""
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.own_start and self.from_year is not None:
+            problem = "cannot be combined with own_start, under which the option has always applied"
+            raise KeyProblem("from_year", problem)
+        for key, factor in self.times.items():
+            is_number = isinstance(factor, int | float) and not isinstance(factor, bool)
+            if not (is_number and 0 <= factor < math.inf):
+                raise KeyProblem(
+                    f"times.{key}", f"should be a factor of 0 or more (got {factor!r})"
+                )
+            for other in self.set:
+                if is_within(key, other) or is_within(other, key):
+                    problem = f"is also changed by set.{other}. Give a key a value or a factor"
+                    raise KeyProblem(f"times.{key}", f"{problem}, not both")
+        return self
+
+
+class Past(Settings):
+    until_year: Count
+    """The last year before an option begins. `compare` fills this table for each option."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """The baseline's top-level keys and whole tables, which apply until then."""
 
 
 class Scenario(Settings):
@@ -86,8 +120,10 @@ class Scenario(Settings):
     """Years to simulate."""
     first_year: Annotated[Annotated[Count, Field(le=1_000_000)] | None, Bookkeeping()] = None
     """The start's calendar year, in which settings and outputs then count. It changes no fish."""
+    today: Annotated[Count | None, Bookkeeping()] = None
+    """The last year that has already happened. Left out, the start of the run."""
     burn_in: Annotated[Number, Field(ge=0, lt=1), Bookkeeping()] = 0.5
-    """The share of the years left out of summaries."""
+    """The share of the years after `today` that is left out of means."""
     scale: Annotated[Positive, Field(le=1e12)] = 1.0
     """Fish per unit of the papers' density."""
     seed: Annotated[Annotated[Count, Field(lt=2**63)] | None, Bookkeeping()] = None
@@ -104,21 +140,22 @@ class Scenario(Settings):
     """The scale at which the real stock is whole. Outputs say what a smaller one does."""
     uncertain: Flag = False
     """If true, each replicate draws the changes of kind `uncertainty`, and a `posterior` row."""
-    posterior: dict[str, Annotated[tuple[Number, ...], Field(min_length=1)]] | None = None
+    posterior: Annotated[dict[str, Draws] | None, Managed()] = None
     """Joint draws, as a list for each dotted key. `calibrate` fills this."""
-    streams: Annotated[str, Field(pattern="^[0-9a-f]{32}$")] | None = None
+    streams: Annotated[Fingerprint | None, Managed()] = None
     """Another scenario's fingerprint, whose random streams this one shares. `compare` sets it."""
     how_read: Annotated[str | None, Bookkeeping()] = None
     """What must be said of how this scenario's files were read. Loading fills this."""
     start: Start = Start()
-    straying: Straying = Straying()
-    rivers: Annotated[tuple[River, ...], Field(max_length=MOST_RIVERS)] = ()
-    introductions: tuple[Introduction, ...] = ()
-    disturbances: tuple[Disturbance, ...] = ()
-    harvest: tuple[Harvest, ...] = ()
-    environment: tuple[Change, ...] = ()
-    drivers: tuple[Driver, ...] = ()
-    responses: tuple[Response, ...] = ()
+    straying: Annotated[Straying, Managed()] = Straying()
+    rivers: Annotated[tuple[River, ...], Field(max_length=MOST_RIVERS), Managed()] = ()
+    introductions: Annotated[tuple[Introduction, ...], Managed()] = ()
+    disturbances: Annotated[tuple[Disturbance, ...], Managed()] = ()
+    harvest: Annotated[tuple[Harvest, ...], Managed()] = ()
+    environment: Annotated[tuple[Change, ...], Managed()] = ()
+    drivers: Annotated[tuple[Driver, ...], Managed()] = ()
+    responses: Annotated[tuple[Response, ...], Managed()] = ()
+    past: Annotated[Past | None, Managed()] = None
     options: Annotated[tuple[Option, ...], Bookkeeping()] = ()
 
     @classmethod
@@ -151,13 +188,37 @@ class Scenario(Settings):
         return self.model_construct(**kept | fields)
 
     @cached_property
-    def plan(self) -> Plan:
-        """The events and changes in the run's own years. Engines and references read these."""
+    def at_start(self) -> Self:
+        """The scenario under which the run begins: the baseline if it has a `past`, else itself."""
+        if self.past is None:
+            return self
+        return self.model_validate(with_changes(self.as_table(), self.past.set | {"past": None}))
+
+    @cached_property
+    def without_past(self) -> Self:
+        """The scenario as if its own keys had applied from the start."""
+        return self.replaced(past=None) if self.past else self
+
+    @property
+    def shared_years(self) -> int:
+        """The last year, counted from 0, that the run spends under the baseline's keys."""
+        return self.past.until_year - self.calendar(0) if self.past else 0
+
+    @cached_property
+    def own_plan(self) -> Plan:
+        """The typed events and changes, in the run's own years."""
         return Plan(*(getattr(self, key) for key in _LISTS)).counted_from(self.first_year)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """All that happens in the run, its past included. Engines and references read this."""
+        if self.past is None:
+            return self.own_plan
+        return self.own_plan.after(self.at_start.plan, self.shared_years)
 
     def undated(self) -> Self:
         """With all that is planned in the run's own years."""
-        return self.replaced(**vars(self.plan))
+        return self.replaced(**vars(self.own_plan))
 
     def spans(self) -> list[Span]:
         """The years in which something is done to the stock, or left to chance."""
@@ -167,6 +228,11 @@ class Scenario(Settings):
         ]
         spans += [(h.from_year, h.until_year, h.rate is None) for h in plan.harvest]
         spans += [(r.year, r.until_year if r.every else r.year, True) for r in plan.introductions]
+        if self.past:
+            end = self.shared_years
+            earlier = (span for span in self.at_start.spans() if span[0] <= end)
+            spans += [(first, min(last or end, end), varies) for first, last, varies in earlier]
+            spans.append((end + 1, None, False))
         return spans + [(d.year, d.year, True) for d in plan.disturbances]
 
     def calendar(self, year: Any) -> Any:
@@ -187,8 +253,19 @@ class Scenario(Settings):
         return ("river",) if count == 1 else tuple(f"river_{i + 1}" for i in range(count))
 
     @property
+    def elapsed_years(self) -> int:
+        """`today` in the run's own years, which count from 0."""
+        return 0 if self.today is None else self.today - self.calendar(0)
+
+    @property
+    def first_future_year(self) -> int:
+        """The first year that means and risks may cover. A run that ends today uses all years."""
+        return self.elapsed_years + 1 if self.elapsed_years < self.years else 1
+
+    @property
     def first_summary_year(self) -> int:
-        return max(1, int(self.burn_in * self.years) + 1)
+        first = self.first_future_year
+        return first + int(self.burn_in * (self.years - first + 1))
 
     @property
     def replicate_numbers(self) -> range:
@@ -199,9 +276,14 @@ class Scenario(Settings):
         """The years over which `COUNTED` is averaged for a risk. `fish` holds all ages already."""
         return 1
 
+    def years_with_fish(self) -> np.ndarray:
+        """For each year from 0, whether the life cycle lets the stock have counted fish in it."""
+        return np.ones(self.years + 1, bool)
+
     def years_at_risk(self) -> np.ndarray:
-        """For each year from 0, whether a low count in it is a fall. The start is a given."""
-        return np.arange(self.years + 1) > 0
+        """For each year from 0, whether a low count in it is quasi-extinction. The past is not."""
+        is_future = np.arange(self.years + 1) >= self.first_future_year
+        return is_future & self.at_start.years_with_fish()
 
     @property
     def fraction(self) -> float:
@@ -222,7 +304,7 @@ class Scenario(Settings):
     @cached_property
     def locals(self) -> tuple[Self, ...]:
         """Each river by itself: its own size and rates, and nothing happening to it."""
-        left_out = {*_LISTS, *_CLIMATE, "rivers", "straying", "options", "posterior"}
+        left_out = {*_LISTS, *_CLIMATE, "rivers", "straying", "options", "posterior", "past"}
         shared = self.model_dump(mode="json", exclude_none=True, exclude=left_out)
         return tuple(self._local(site, shared) for site in range(len(self.sites)))
 
@@ -254,7 +336,7 @@ class Scenario(Settings):
     @property
     def is_drawn(self) -> bool:
         """Whether each replicate has a scenario of its own; see `reading.drawn`."""
-        return bool(self.uncertain and self.posterior)
+        return bool(self.uncertain and (self.posterior or self.at_start.posterior))
 
     @cached_property
     def rate_kinds(self) -> dict[str, RateKind]:
@@ -287,6 +369,8 @@ class Scenario(Settings):
         """
         if self.streams:
             return self.streams
+        if self.past:
+            return self.at_start.fingerprint
         table = self.undated().model_dump(
             mode="json", exclude_defaults=True, exclude=self.BOOKKEEPING
         )
@@ -302,6 +386,18 @@ class Scenario(Settings):
 
     def check_across_rivers(self) -> None:
         """Those of them that need all the rivers."""
+
+    def life_cycle(self) -> dict[str, Any]:
+        """Describe what the model derives from its keys that cannot change during a run."""
+        return {}
+
+    def can_follow(self, baseline: Self) -> bool:
+        """Whether the scenario has a place for each kind of fish that the baseline has made."""
+        return True
+
+    def inherited_from(self, baseline: Self, from_year: int) -> dict[str, Any]:
+        """Return the overrides that let this scenario take over the baseline's living fish."""
+        return {}
 
     def drainage(self) -> tuple[int, ...] | None:
         """For the map: the reach below each, or −1. None for rivers that lie side by side."""
@@ -331,6 +427,7 @@ class Scenario(Settings):
             )
         if len(set(map(len, (self.posterior or {}).values()))) > 1:
             raise KeyProblem("posterior", "its lists must be of one length")
+        self._check_dates()
         self.straying.check(self.sites, self.rivers)
         self._check_rivers()
         if self.straying.distance_sensitivity is not None and self.habitat_positions() is None:
@@ -341,6 +438,17 @@ class Scenario(Settings):
                 raise KeyProblem(f"options.{index}.name", f"'{option.name}' is taken")
         self.check_across_rivers()
         return self
+
+    def _check_dates(self) -> None:
+        first, last = self.calendar(0), self.calendar(self.years)
+        if self.today is not None and not first <= self.today <= last:
+            advice = "Change `years` or `first_year`"
+            if self.first_year is None:
+                advice = "For calendar years, set first_year"
+            problem = f"{self.today} is outside the run's years, {first} to {last}. {advice}"
+            raise KeyProblem("today", problem)
+        if self.past and self.past.until_year < first:
+            raise KeyProblem("past.until_year", f"comes before the start of the run, {first}")
 
     def habitat_positions(self) -> tuple[float, ...] | None:
         """Where the rivers lie along a trait, if the model has one that sets them apart."""

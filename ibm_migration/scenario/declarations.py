@@ -45,6 +45,15 @@ class Shares:
 
 
 @dataclass(frozen=True)
+class Managed:
+    """An option can change this key, or all keys of this table, partway through a run.
+
+    So can it change any key that `Varies`. All other keys describe what the stock is, and an option
+    that changes one of them starts from its own equilibrium.
+    """
+
+
+@dataclass(frozen=True)
 class Bookkeeping:
     """It says what to record of a history, and not what happens in it."""
 

@@ -25,7 +25,8 @@ def final_conditions(scenario: AnyScenario, years: int) -> AnyScenario | None:
     harvest = [one.model_copy(update=_ALWAYS) for one in scenario.plan.harvest if one.covers(last)]
     update = {"environment": tuple(changes), "harvest": tuple(harvest), "years": years}
     update["drivers"] = tuple(one.model_copy(update={"repeat": True}) for one in scenario.drivers)
-    return scenario.replaced(**update, introductions=(), disturbances=(), first_year=None)
+    undated = {"first_year": None, "today": None, "past": None}
+    return scenario.replaced(**update, **undated, introductions=(), disturbances=())
 
 
 def _repeating(change: Change, last: int) -> dict[str, Any]:

@@ -25,6 +25,12 @@ def split_key(key: str) -> list[str]:
     return re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
 
 
+def is_within(key: str, outer: str) -> bool:
+    """Whether `key` is `outer` itself, or lies inside that table or list."""
+    parts = split_key(outer)
+    return split_key(key)[: len(parts)] == parts
+
+
 def parse_value(text: str) -> Any:
     """A TOML value. A bare word is text, since shells eat quotation marks."""
     try:

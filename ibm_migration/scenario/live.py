@@ -14,24 +14,43 @@ def can_change_live(scenario: Scenario, key: str) -> bool:
     return rate == "harvest.rate" or rate in scenario.rate_kinds
 
 
+def step_for(scenario: Scenario, key: str) -> dict[str, Any] | None:
+    """Return a step, without date or amount, on the rates and rivers that `key` gives a value.
+
+    Returns None if the key is not a rate.
+    """
+    parts, step = split_key(key), dict[str, Any](kind="step")
+    if parts[0] == "rivers" and len(parts) > 2 and parts[1].isdecimal():
+        step["rivers"] = [scenario.sites[int(parts[1])]]
+        parts = parts[3:] if parts[2] == "set" else parts[2:]
+    elif parts[0] == "drivers" and len(parts) > 2 and parts[1].isdecimal():
+        parts[1] = scenario.drivers[int(parts[1])].name
+    step["parameter"] = key = ".".join(parts)
+    rate, picks = target_of(Change.model_construct(parameter=key))
+    if rate in scenario.BY_RIVER and picks:
+        step |= {"parameter": rate, "rivers": [scenario.sites[int(picks[0])]]}
+    elif "rivers" not in step and _differs_by_river(scenario, rate):
+        shared = [river.name for river in scenario.rivers if not {key, rate} & set(river.set)]
+        step |= {"rivers": shared} if shared else {}
+    return step if rate in scenario.rate_kinds else None
+
+
+def _differs_by_river(scenario: Scenario, rate: str) -> bool:
+    return any(own.startswith(rate) for river in scenario.rivers for own in river.set)
+
+
 def dated(scenario: Scenario, key: str, old: float, new: float, year: int) -> dict[str, Any]:
     """The overrides that move `key` from `old` to `new` in the calendar year `year`."""
     if key.startswith("harvest."):
         return _refished(scenario, int(split_key(key)[1]), new, year)
-    step: dict[str, Any] = {"kind": "step", "parameter": key, "from_year": year}
-    rate, picks = target_of(Change.model_construct(parameter=key))
-    differs_by_river = any(own.startswith(rate) for river in scenario.rivers for own in river.set)
-    if rate in scenario.BY_RIVER and picks:
-        step |= {"parameter": rate, "rivers": [scenario.sites[int(picks[0])]]}
-    elif differs_by_river:
-        shared = [r.name for r in scenario.rivers if not {key, rate} & set(r.set)]
-        step |= {"rivers": shared} if shared else {}
+    step = (step_for(scenario, key) or {}) | {"from_year": year}
+    rate = target_of(Change.model_construct(parameter=step["parameter"]))[0]
     # A value would undo what is planned for this rate, such as a dam or a trend.
     is_planned = any(
         target_of(one)[0] == rate and not one.is_random and (one.value is None or not one.live)
         for one in scenario.environment
     )
-    if not is_planned and ("rivers" in step or not differs_by_river):
+    if not is_planned and ("rivers" in step or not _differs_by_river(scenario, rate)):
         step["value"] = new
     elif scenario.rate_kinds[rate] == "real" or old == 0:
         step["shift"] = new - old

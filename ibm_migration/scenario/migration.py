@@ -99,8 +99,15 @@ class MigrationScenario(Scenario):
 
     def spawning_stages(self, morph: int) -> list[bool]:
         """For each stage, whether its fish spawn: whether they have eggs in any river."""
-        fecundities = [local.morphs[morph].fecundity for local in self.locals]
+        rivers = (*self.locals, *self.at_start.locals)
+        fecundities = [local.morphs[morph].fecundity for local in rivers]
         return [any(stage) for stage in zip(*fecundities, strict=True)]
+
+    def life_cycle(self) -> dict[str, Any]:
+        return {
+            f"the stages at which {name}s spawn": self.spawning_stages(morph)
+            for morph, name in enumerate(self.MORPHS)
+        }
 
     def density_weights(self, morph: int) -> list[float]:
         """For each stage, what one of its fish counts in the density of `fertility`."""

@@ -80,6 +80,7 @@ def _is_zero(scenario: Scenario, key: str) -> bool:
 
 
 def keys_without_effect(scenario: Scenario) -> dict[str, str]:
+    scenario = scenario.without_past
     ineffective = dict([*scenario.keys_without_effect(), *_straying(scenario)])
     for site, river in enumerate(scenario.rivers):
         for key in river.set:

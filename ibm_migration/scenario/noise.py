@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ibm_migration.scenario.base import Scenario
 from ibm_migration.scenario.environment import BY_RIVER, Change
 from ibm_migration.scenario.events import Harvest
 from ibm_migration.scenario.fields import KeyProblem
@@ -15,6 +16,34 @@ def own_stream(seeds: np.random.SeedSequence, index: int) -> np.random.Generator
     return np.random.default_rng(
         np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, index))
     )
+
+
+def stream_of(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.random.Generator:
+    """Return the random numbers of a change. An option uses those of the baseline's like change."""
+    position = _position_in_baseline(scenario, index)
+    if position is None:
+        position = len(scenario.at_start.environment) + index
+    return own_stream(seeds, position)
+
+
+def _position_in_baseline(scenario: Scenario, index: int) -> int | None:
+    """Find the baseline's change of the same kind, rate and rivers, wherever it is listed."""
+    if scenario.past is None:
+        return index
+
+    def positions(of: Scenario) -> list[int]:
+        described = [(one.kind, one.parameter, of.sites_of(one)) for one in of.environment]
+        return [position for position, one in enumerate(described) if one == wanted]
+
+    change = scenario.environment[index]
+    wanted = change.kind, change.parameter, scenario.sites_of(change)
+    pairs = zip(positions(scenario), positions(scenario.at_start), strict=False)
+    return dict(pairs).get(index)
+
+
+def sd_of(change: Change) -> np.ndarray:
+    """Return the standard deviation of a change: one for all rivers, or one for each."""
+    return np.array(change.sd_by_river or change.sd or 0.0)
 
 
 def unit_noise(rng: np.random.Generator, years: int, rivers: int, change: Change) -> np.ndarray:
@@ -32,23 +61,35 @@ def unit_noise(rng: np.random.Generator, years: int, rivers: int, change: Change
     return noise
 
 
-def bounded_walk(rng: np.random.Generator, years: int, rivers: int, change: Change) -> np.ndarray:
-    """A random walk per river, from 0 before the first year concerned. It turns back at ±bound."""
-    steps = unit_noise(rng, years, rivers, change) * np.array(change.sd_by_river or change.sd)
-    steps[: max(change.from_year, 1)] = 0
-    bound = change.bound or DRIFT_BOUND
+def bounded_walk(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.ndarray:
+    """Return the random walk of a drift, by year and river. It turns back at ±bound.
+
+    An option's walk goes on from wherever the baseline's had got to when the option began.
+    """
+    steps, shared = _steps(scenario, index, seeds), slice(scenario.shared_years + 1)
+    if scenario.past:
+        before = _position_in_baseline(scenario, index)
+        steps[shared] = 0 if before is None else _steps(scenario.at_start, before, seeds)[shared]
+    bound = scenario.environment[index].bound or DRIFT_BOUND
     return np.abs((steps.cumsum(axis=0) - bound) % (4 * bound) - 2 * bound) - bound
 
 
-def unit_errors(
-    changes: tuple[Change, ...], index: int, seeds: np.random.SeedSequence, rivers: int
-) -> np.ndarray:
-    """One draw per river, for all years."""
-    own = own_stream(seeds, index).standard_normal(rivers)
-    if changes[index].with_previous is None:
+def _steps(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.ndarray:
+    change = scenario.plan.environment[index]
+    shape = scenario.years + 1, len(scenario.sites_of(change))
+    steps = unit_noise(stream_of(scenario, index, seeds), *shape, change) * sd_of(change)
+    steps[: max(change.from_year, 1)] = 0
+    return steps
+
+
+def unit_errors(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.ndarray:
+    """Return one standard normal draw per river, which applies in all years."""
+    change = scenario.environment[index]
+    own = stream_of(scenario, index, seeds).standard_normal(len(scenario.sites_of(change)))
+    if change.with_previous is None:
         return own
-    shared = np.array(changes[index].with_previous)
-    return shared * unit_errors(changes, index - 1, seeds, rivers) + np.sqrt(1 - shared**2) * own
+    shared = np.array(change.with_previous)
+    return shared * unit_errors(scenario, index - 1, seeds) + np.sqrt(1 - shared**2) * own
 
 
 def fishing_errors(

@@ -11,6 +11,7 @@ from ibm_migration.scenario.schedule import make_schedule, target_of
 
 def input_notes(scenario: Scenario) -> list[str]:
     """List all that a user should know of how the scenario was understood."""
+    scenario = scenario.without_past
     read = [
         f"{name}.{index}: {change.how_read}"
         for name in ("environment", "drivers")

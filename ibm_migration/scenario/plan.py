@@ -7,7 +7,7 @@ from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.events import Disturbance, Harvest, Introduction, Period
 
 AnyPeriod = TypeVar("AnyPeriod", bound=Period)
-_NEVER = 10**9
+NEVER = 10**9  # the year of an event that does not happen
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,52 @@ class Plan:
             tuple(counted_from(one, first_year) for one in changes),
         )
 
+    def after(self, past: "Plan", last_year: int) -> "Plan":
+        """Return the plan of a run that follows `past` up to `last_year`, and this plan afterwards.
+
+        This plan's events keep their positions, and the past's follow them. The changes of the
+        environment stay as they are, because `make_schedule` joins the two sets of rates.
+        """
+        own, earlier = self._between(last_year + 1, NEVER), past._between(0, last_year)
+        return Plan(
+            own.introductions + earlier.introductions,
+            own.disturbances + earlier.disturbances,
+            own.harvest + earlier.harvest,
+            self.environment,
+        )
+
+    def _between(self, first: int, last: int) -> "Plan":
+        """Confine the events to these years. One that falls outside them never happens."""
+        return Plan(
+            tuple(_releases_between(one, first, last) for one in self.introductions),
+            tuple(
+                one if first <= one.year <= last else one.model_copy(update={"year": NEVER})
+                for one in self.disturbances
+            ),
+            tuple(_fishing_between(one, first, last) for one in self.harvest),
+            self.environment,
+        )
+
+
+def _releases_between(release: Introduction, first: int, last: int) -> Introduction:
+    year, until = release.year, min(release.until_year or last, last)
+    if release.every and year < first:
+        year = first + (year - first) % release.every
+    if not first <= year <= until:
+        return release.model_copy(update={"year": NEVER, "until_year": None})
+    return release.model_copy(update={"year": year, "until_year": until if release.every else None})
+
+
+def _fishing_between(fishery: Harvest, first: int, last: int) -> Harvest:
+    opens = max(fishery.from_year, first)
+    closes = last if fishery.until_year is None else min(fishery.until_year, last)
+    if opens > closes:
+        return fishery.model_copy(update={"from_year": NEVER, "until_year": None})
+    return fishery.model_copy(update={"from_year": opens, "until_year": closes})
+
 
 def _once(year: int) -> int:
-    return year if year > 0 else _NEVER
+    return year if year > 0 else NEVER
 
 
 def _release(release: Introduction, zero: int) -> Introduction:
@@ -43,7 +86,7 @@ def _release(release: Introduction, zero: int) -> Introduction:
     if release.every and year < 1:
         year = (year - 1) % release.every + 1
     if until is not None and until < year:
-        year, until = _NEVER, None
+        year, until = NEVER, None
     return release.model_copy(update={"year": _once(year), "until_year": until})
 
 
@@ -53,7 +96,7 @@ def counted_from(period: AnyPeriod, zero: int | None) -> AnyPeriod:
     first = period.from_year and period.from_year - zero
     last = None if period.until_year is None else period.until_year - zero
     if getattr(period, "kind", None) != "trend":  # which may be under way, or over, at the start
-        first, last = (_NEVER, None) if last is not None and last < 1 else (max(first, 0), last)
+        first, last = (NEVER, None) if last is not None and last < 1 else (max(first, 0), last)
     elif last is not None and last <= first:
         first = last - 1
     return period.model_copy(update={"from_year": first, "until_year": last})

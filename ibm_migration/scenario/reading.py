@@ -12,9 +12,10 @@ from pydantic import ValidationError
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.base import FORMAT, Scenario
 from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.scenario.keys import AbsentList, get_key, split_key, with_changes
+from ibm_migration.scenario.keys import AbsentList, get_key, is_within, split_key, with_changes
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.past import check_past, with_past
 from ibm_migration.scenario.problems import first_problem, unknown_key
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.reach_table import with_reaches_read
@@ -72,14 +73,18 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
 
 def drawn(scenario: AnyScenario, replicate: int) -> AnyScenario:
     """With one row of its posterior. Replicates take the rows in turn, under any option."""
-    if not (scenario.is_drawn and scenario.posterior):
+    if not scenario.is_drawn:
         return scenario
-    return cast(
-        AnyScenario, _drawn(scenario, replicate % len(next(iter(scenario.posterior.values()))))
-    )
+    if scenario.past:
+        option, baseline = (
+            drawn(one, replicate) for one in (scenario.without_past, scenario.at_start)
+        )
+        return cast(AnyScenario, with_past(option, baseline, scenario.past.until_year))
+    rows = len(next(iter((scenario.posterior or {}).values())))
+    return cast(AnyScenario, _drawn(scenario, replicate % rows))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=32)
 def _drawn(scenario: Scenario, row: int) -> Scenario:
     values = {key: draws[row] for key, draws in (scenario.posterior or {}).items()}
     return load(scenario, {"posterior": None, "streams": scenario.fingerprint} | values)
@@ -91,6 +96,7 @@ def _validated(table: Mapping[str, Any], context: dict[str, Any]) -> Scenario:
     span["rivers"] = [str(one.get("name")) for one in rivers or () if isinstance(one, dict)]
     scenario = _settings_for(table).model_validate(table, context=context | span)
     check_environment(scenario)
+    check_past(scenario)
     return scenario
 
 
@@ -118,13 +124,30 @@ def _changed(
                 default = []
             changed = with_changes(changed, {absent.key: default, key: value})
     rescale_in_table(changed, changes, _settings_for(changed).SHARES)
+    if "today" not in changes:
+        _fit_today_into_the_run(changed, changes)
     return changed
+
+
+def _fit_today_into_the_run(table: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """Let a run be shortened or given another calendar, although its file has a `today`."""
+    today, first = table.get("today"), table.get("first_year", 0)
+    years = table.get("years", Scenario.model_fields["years"].default)
+    if not (isinstance(today, int) and isinstance(first, int) and isinstance(years, int)):
+        return
+    if "first_year" in changes and not first <= today <= first + years:
+        del table["today"]
+    elif "years" in changes:
+        table["today"] = min(today, first + years)
 
 
 def _still_drawn(posterior: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A key that the user sets is known, and so is all inside it."""
-    known = tuple(".".join(split_key(key)) + "." for key in changes)
-    return {key: draws for key, draws in posterior.items() if not f"{key}.".startswith(known)}
+    return {
+        key: draws
+        for key, draws in posterior.items()
+        if not any(is_within(key, changed) for changed in changes)
+    }
 
 
 def with_options(set: Mapping[str, Any] | None, **options: int | None) -> dict[str, Any]:

@@ -16,7 +16,9 @@ def stray_routes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
         chance = np.minimum(weights.sum(axis=1), 1.0)
     elif straying.distance_sensitivity is not None:
         weights = others / (
-            2 + straying.distance_sensitivity * _distances(scenario.habitat_positions() or ())
+            2
+            + straying.distance_sensitivity
+            * _distances(scenario.at_start.habitat_positions() or ())
         )
         chance = weights.sum(axis=1) / (count - 1)
     elif straying.decay_km is not None:

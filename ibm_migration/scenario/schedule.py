@@ -17,7 +17,8 @@ from ibm_migration.scenario.keys import SEXES, split_key
 from ibm_migration.scenario.noise import (
     bounded_walk,
     fishing_errors,
-    own_stream,
+    sd_of,
+    stream_of,
     unit_errors,
     unit_noise,
 )
@@ -37,6 +38,8 @@ class Schedule:
     fishing_errors: dict[int, np.ndarray] = field(default_factory=dict)  # by position in `harvest`
     shifts: Rates = field(default_factory=dict)  # of each driver, by year and river
     factors: tuple[np.ndarray, ...] = ()  # of each exposure, by year and its rivers
+    # The last year before an option began, and the routes that strays took until then.
+    past_straying: tuple[int, Rates] | None = None
 
     def errors_in(self, year: int) -> dict[int, np.ndarray]:
         """For each fishery with errors: its factors on the run and on the rate's odds, by river."""
@@ -44,11 +47,17 @@ class Schedule:
 
     def at(self, year: int) -> Rates:
         """The rates of the step that ends in `year`."""
+        rates = self.base
+        if self.past_straying and year <= self.past_straying[0]:
+            rates = rates | self.past_straying[1]
         if not self.yearly:
-            return self.base
-        return self.base | {
-            key: rows[min(year, len(rows) - 1)] for key, rows in self.yearly.items()
-        }
+            return rates
+        return rates | {key: rows[min(year, len(rows) - 1)] for key, rows in self.yearly.items()}
+
+    def in_every_year(self, key: str, years: int) -> np.ndarray:
+        if key in self.yearly:
+            return self.yearly[key]
+        return np.broadcast_to(self.base[key], (years + 1, *self.base[key].shape))
 
 
 def typed_rates(scenario: Scenario) -> Rates:
@@ -64,6 +73,7 @@ def base_rates(scenario: Scenario) -> Rates:
 
     They include the changes that are dated before the start, and the mean of each response.
     """
+    scenario = scenario.at_start
     rates, shifts = typed_rates(scenario), base_shifts(scenario)
     year_zero = {key: values[None] for key, values in (rates | shifts).items()}  # views
     _apply_planned(scenario, founding_changes(scenario), year_zero)
@@ -77,6 +87,7 @@ def base_rates(scenario: Scenario) -> Rates:
 @lru_cache(maxsize=64)
 def rivers_at_start(scenario: AnyScenario) -> tuple[AnyScenario, ...]:
     """Each river by itself, with the base rates. For the models whose start is in closed form."""
+    scenario = scenario.at_start
     keys = _keys_changed_for_founders(scenario) - {*scenario.BY_RIVER, "straying.rate"}
     rates = base_rates(scenario) if keys else {}
     return tuple(
@@ -104,8 +115,45 @@ def make_schedule(
 ) -> Schedule:
     """Apply the environment's changes. Without seeds, noise and catastrophes are left out.
 
-    `typical` weather has exactly the stated mean, variance and share of catastrophes.
+    `typical` noise has exactly the stated mean, variance and share of catastrophes.
     """
+    own = _own_schedule(scenario, seeds, typical)
+    if scenario.past is None:
+        return own
+    return _joined(scenario, make_schedule(scenario.at_start, seeds, typical), own)
+
+
+def _joined(scenario: Scenario, past: Schedule, own: Schedule) -> Schedule:
+    """Return the baseline's schedule up to the end of the scenario's past, and its own after it."""
+    last, years = scenario.shared_years, scenario.years
+
+    def join(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+        return np.concatenate([earlier[: last + 1], later[last + 1 :]])
+
+    yearly = {
+        key: join(past.in_every_year(key, years), own.in_every_year(key, years))
+        for key in past.base
+        if key in past.yearly | own.yearly or not np.array_equal(past.base[key], own.base[key])
+    }
+    shifts = {key: join(past.shifts.get(key, 0 * own), own) for key, own in own.shifts.items()}
+    earlier = past.factors
+    if [one.shape for one in earlier] != [one.shape for one in own.factors]:
+        earlier = tuple(np.full(one.shape, np.nan) for one in own.factors)
+    errors = {len(scenario.harvest) + index: one for index, one in past.fishing_errors.items()}
+    straying = {
+        "straying.destinations": stray_routes(scenario.at_start)[1],
+        "straying.half_saturation": np.array(scenario.at_start.straying.half_saturation or 0.0),
+    }
+    factors = tuple(map(join, earlier, own.factors))
+    return Schedule(
+        past.base, yearly, own.fishing_errors | errors, shifts, factors, (last, straying)
+    )
+
+
+def _own_schedule(
+    scenario: Scenario, seeds: np.random.SeedSequence | None, typical: bool
+) -> Schedule:
+    """Return the schedule that the scenario's own keys give, as if they applied in every year."""
     typed, changes = typed_rates(scenario), scenario.plan.environment
     taking_place = [
         n for n, one in enumerate(changes) if _takes_place(scenario, one, seeds, typical)
@@ -135,8 +183,8 @@ def make_schedule(
             yearly[key].clip(*BOUNDS[scenario.RATES[key]], out=yearly[key])
     apply_random(yearly)
     shape = scenario.years + 1, len(scenario.sites)
-    in_fishing = {} if seeds is None else fishing_errors(scenario.plan.harvest, seeds, shape)
-    base = base_rates(scenario) if changed_for_founders else typed
+    in_fishing = {} if seeds is None else fishing_errors(scenario.own_plan.harvest, seeds, shape)
+    base = base_rates(scenario) if changed_for_founders and not scenario.past else typed
     return Schedule(base, yearly, in_fishing, shifts, tuple(factors))
 
 
@@ -184,11 +232,13 @@ def _apply_random(
     kind, rates = scenario.rate_kinds[key], tables[key]
     table, (years, *concerned) = _flat(rates), _extent(scenario, change, rates)
     if change.kind == "uncertainty":
-        errors = unit_errors(scenario.environment, index, seeds, len(scenario.sites_of(change)))
-        deviation = errors[None] * np.array(change.sd_by_river or change.sd)
+        deviation = unit_errors(scenario, index, seeds)[None] * sd_of(change)
         changed = _with_deviation(table[:, *concerned], kind, deviation)
+    elif change.kind == "drift":
+        changed = _with_deviation(table[:, *concerned], kind, bounded_walk(scenario, index, seeds))
     else:
-        changed = _by_chance(table[:, *concerned], change, kind, own_stream(seeds, index), typical)
+        rng = stream_of(scenario, index, seeds)
+        changed = _by_chance(table[:, *concerned], change, kind, rng, typical)
     before = rates.copy() if key in scenario.SHARES and not change.acts_like_noise else None
     table[years, *concerned] = changed[years]
     if before is not None:
@@ -272,10 +322,7 @@ def _by_chance(
         draws = (draws.argsort(axis=0).argsort(axis=0) + 0.5) / years if typical else draws
         struck = draws[:, :, None] < (change.probability or 0.0)
         return np.clip(np.where(struck, _by_amount(table, change), table), *BOUNDS[kind])
-    if change.kind == "drift":
-        return _with_deviation(table, kind, bounded_walk(rng, years, rivers, change))
-    sd = np.array(change.sd_by_river) if change.sd_by_river else change.sd or 0.0
-    noise = unit_noise(rng, years, rivers, change)
+    sd, noise = sd_of(change), unit_noise(rng, years, rivers, change)
     noise = sd * ((noise - noise.mean(axis=0)) / noise.std(axis=0) if typical else noise)
     # A lognormal factor leaves a positive rate's mean unchanged.
     return _with_deviation(table, kind, noise - sd**2 / 2 if kind == "positive" else noise)

@@ -22,6 +22,7 @@ _MOST_VALUES = 200_000_000
 
 
 def check_environment(scenario: Scenario) -> None:
+    scenario = scenario.without_past
     if not (scenario.plan.environment or scenario.responses):
         return
     base = typed_rates(scenario)

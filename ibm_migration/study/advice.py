@@ -1,5 +1,6 @@
-"""A comparison in words. Every harm is told, however long that makes it."""
+"""A comparison in words. Every harm is told, and what a manager most needs to know comes first."""
 
+from enum import IntEnum, auto
 from typing import Any
 
 import pandas as pd
@@ -17,6 +18,30 @@ _WITH_THE_HATCHERY_BORN = {
     "wild_risk": "quasi_extinction_risk",
     "wild_running_mean_risk": "running_mean_risk",
 }
+_COLLAPSE = 0.5  # the share of its fish that a river loses
+_COUNTS = ("spawners", "wild_spawners", "migrant_spawners", "mean_fish")
+_INDICES = ("portfolio_effect", "catch_cv", "fitness", "heterozygosity")
+_PNI_STANDARD = 0.67  # of the Hatchery Scientific Review Group, for a primary population
+
+
+class _Rank(IntEnum):
+    """The order of the sentences in a finding."""
+
+    RIVER_COLLAPSES = auto()
+    RISK_RISES = auto()
+    RIVER_AT_RISK = auto()
+    STOCK_FALLS = auto()
+    RIVER_LOSES = auto()
+    RISK_FALLS = auto()
+    STOCK_RISES = auto()
+    WILD_STOCK_STAYS_LOW = auto()
+    OTHER_QUANTITY = auto()
+    RISK_MAY_RISE = auto()
+    RIVER_SAFER = auto()
+    INDEX = auto()
+
+
+_Ranked = list[tuple[_Rank, str]]
 
 
 class Advice:
@@ -26,20 +51,22 @@ class Advice:
         self,
         outcomes: pd.DataFrame,
         differences: pd.DataFrame,
+        by_period: pd.DataFrame,
         meanings: dict[str, str],
         rivers: dict[str, str],
         river_risks: dict[str, str],
     ) -> None:
         self._means = outcomes.set_index(["option", "quantity"])["mean"]
         self._differences, self._meanings, self._rivers = differences, meanings, rivers
-        self._at_risk = river_risks
+        self._at_risk, self._by_period = river_risks, by_period
 
     def on(self, option: str) -> str:
         rows = self._differences[self._differences["option"] == option]
         if rows["pairs"].max() < 2:
             return "One replicate is one future, and cannot say what the option does on average."
         clear = {row.quantity: row for row in rows.itertuples() if row.low > 0 or row.high < 0}
-        told = []
+        losses = self._by_river([row for name, row in clear.items() if name in self._rivers])
+        told: _Ranked = []
         for row in rows.itertuples():
             name, echoed = row.quantity, clear.get(_ECHOES.get(row.quantity, ""))
             is_an_echo = echoed and _is_harm(echoed) == _is_harm(row)
@@ -48,11 +75,11 @@ class Advice:
             if name in RISKS:
                 told += self._risk(row, is_clear=name in clear)
             elif name in clear and not (name in self._rivers or is_a_risk(name) or is_an_echo):
-                told.append(self._change(row))
-        told += self._propped_up(option)
-        told += self._by_river([row for name, row in clear.items() if name in self._rivers])
+                told.append((_rank_of(row), self._change(row) + self._caveat(row, bool(losses))))
+        told += self._later_risk(option) + self._propped_up(option) + losses
         told += self._river_risks([row for name, row in clear.items() if name in self._at_risk])
-        return " ".join(told) or "No clear difference from the baseline."
+        in_order = (sentence for _, sentence in sorted(told, key=lambda pair: pair[0]))
+        return " ".join(in_order) or "No clear difference from the baseline."
 
     def _is_the_total(self, option: str, quantity: str) -> bool:
         """Whether a figure for wild-born fish is just that for all, as without a hatchery."""
@@ -72,35 +99,69 @@ class Advice:
             sentence += f", but {other_way} in {against:.0%} of the futures"
         return f"{sentence}."
 
-    def _risk(self, row: Any, is_clear: bool) -> list[str]:
+    def _caveat(self, row: Any, has_losses: bool) -> str:
+        if row.quantity == "portfolio_effect" and row.difference > 0 and has_losses:
+            return " This index can rise as a river is depleted, so that is no gain in itself."
+        if row.quantity == "pni" and (pni := self._means[row.option, "pni"]) < _PNI_STANDARD:
+            return f" At {pni:.2f}, it is below the usual standard of {_PNI_STANDARD}."
+        return ""
+
+    def _risk(self, row: Any, is_clear: bool) -> _Ranked:
         before, after = (self._means[name, row.quantity] for name in (BASELINE, row.option))
         meaning, levels = self._meanings[row.quantity], f"from {before:.0%} to {after:.0%}"
+        if is_clear and row.difference > 0:
+            return [(_Rank.RISK_RISES, f"{meaning} rises {levels}.")]
         if is_clear:
-            return [f"{meaning} {'rises' if row.difference > 0 else 'falls'} {levels}."]
+            return [(_Rank.RISK_FALLS, f"{meaning} falls {levels}.")]
         if row.difference > 0:
-            return [f"{meaning} may rise, {levels}: more replicates would tell."]
+            return [
+                (_Rank.RISK_MAY_RISE, f"{meaning} may rise, {levels}: more replicates would tell.")
+            ]
         return []
 
-    def _propped_up(self, option: str) -> list[str]:
+    def _later_risk(self, option: str) -> _Ranked:
+        """Give the risk after the first period, if that says more than the risk over all years."""
+        risk, table = "quasi_extinction_risk", self._by_period
+        rows = table[(table["option"] == option) & (table["quantity"] == risk)]
+        if rows.empty:
+            return []
+        later = rows.iloc[-1]
+        overall = self._means[option, risk] - self._means[BASELINE, risk]
+        is_clear = later["difference_low"] > 0 or later["difference_high"] < 0
+        if not is_clear or abs(later["difference"] - overall) < _WORTH_SAYING:
+            return []
+        rises = later["difference"] > 0
+        sentence = (
+            f"From {later['from_year']} on, once the option has had time to act, the risk of "
+            f"falling below the limit {'rises' if rises else 'falls'} from "
+            f"{later['risk'] - later['difference']:.0%} to {later['risk']:.0%}."
+        )
+        return [(_Rank.RISK_RISES if rises else _Rank.RISK_FALLS, sentence)]
+
+    def _propped_up(self, option: str) -> _Ranked:
         """Hatchery-born fish can lift a count above the limit while the wild stock stays below."""
         wild = self._means.get((option, "wild_running_mean_risk"), 0)
         if not wild > self._means.get((option, "running_mean_risk"), 1) + _WORTH_SAYING:
             return []
-        return [
+        sentence = (
             f"Of wild-born fish alone, a generation's mean falls below the limit in {wild:.0%}."
-        ]
+        )
+        return [(_Rank.WILD_STOCK_STAYS_LOW, sentence)]
 
-    def _by_river(self, rows: list[Any]) -> list[str]:
+    def _by_river(self, rows: list[Any]) -> _Ranked:
         losses = {
             self._rivers[row.quantity]: -row.difference / self._means[BASELINE, row.quantity]
             for row in rows
             if row.difference < 0
         }
+        if not losses:
+            return []
         worst_first = sorted(losses, key=losses.__getitem__, reverse=True)
         told = ", ".join(f"{river} by {100 * losses[river]:.3g}%" for river in worst_first)
-        return [f"Rivers that lose fish: {told}."] if losses else []
+        rank = _Rank.RIVER_COLLAPSES if max(losses.values()) >= _COLLAPSE else _Rank.RIVER_LOSES
+        return [(rank, f"Rivers that lose fish: {told}.")]
 
-    def _river_risks(self, rows: list[Any]) -> list[str]:
+    def _river_risks(self, rows: list[Any]) -> _Ranked:
         told: dict[str, list[str]] = {}
         for row in sorted(rows, key=lambda row: -row.difference):
             before, after = (self._means[name, row.quantity] for name in (BASELINE, row.option))
@@ -108,7 +169,10 @@ class Advice:
                 f"{self._at_risk[row.quantity]} from {before:.0%} to {after:.0%}"
             )
         risk = "The risk of a generation below the river's own limit"
-        return [f"{risk} {way} in {', '.join(rivers)}." for way, rivers in told.items()]
+        ranks = {"rises": _Rank.RIVER_AT_RISK, "falls": _Rank.RIVER_SAFER}
+        return [
+            (ranks[way], f"{risk} {way} in {', '.join(rivers)}.") for way, rivers in told.items()
+        ]
 
     def for_all(self, scenario: Scenario) -> list[str]:
         first, last = map(scenario.calendar, (scenario.first_summary_year, scenario.years))
@@ -122,17 +186,24 @@ class Advice:
                 f"Under every option, the stock falls below the limit of {limit} in every "
                 "replicate. Choose by the risk of ending below it, and by the fish."
             )
-        if scenario.first_summary_year > 1:
+        if scenario.first_summary_year > scenario.first_future_year:
             sentences.append(
                 f"The years before {first} are not in the means. To count them, set burn_in = 0."
             )
+        future = f"{scenario.calendar(scenario.first_future_year)} to {last}"
         sentences.append(
-            f"Means are over the years {first} to {last}, and risks over the whole run, with a "
+            f"Means are over the years {first} to {last}, and risks over {future}, with a "
             f"limit of {limit}. Brackets are 95% intervals of the mean difference, which more "
             "replicates narrow. They do not say what one future may bring: nine in ten of those "
             "lie between the quantiles q05 and q95."
         )
         return sentences
+
+
+def _rank_of(row: Any) -> _Rank:
+    if row.quantity in _COUNTS:
+        return _Rank.STOCK_FALLS if row.difference < 0 else _Rank.STOCK_RISES
+    return _Rank.INDEX if row.quantity in _INDICES else _Rank.OTHER_QUANTITY
 
 
 def _is_harm(row: Any) -> bool:

@@ -2,32 +2,30 @@
 
 import logging
 import tempfile
-import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.analysis.columns import table_at
-from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.limits import project_together
 from ibm_migration.engines.streams import draw_seed
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.study import cluster, workers
-from ibm_migration.study.batches import Row, packed
+from ibm_migration.study.batches import Row
 from ibm_migration.study.grid import Point
-from ibm_migration.study.replicate import Method, simulate
+from ibm_migration.study.replicate import Method
+from ibm_migration.study.runs import Batch, Runs, failed_row, run_batch
 from ibm_migration.study.store import Store
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files, folders
-from ibm_migration.support.errors import InputError, describe
+from ibm_migration.support.errors import InputError
 from ibm_migration.support.progress import progress_bar
 from ibm_migration.support.provenance import results_digest
 
-_BATCH_SECONDS = 1.0  # what an interruption may cost per worker, beyond one replicate
+_BATCH_SECONDS = 1.0  # what an interruption may cost per worker and point, beyond one replicate
 _LARGEST_BATCH = 100
+_MOST_BRANCHES = 8  # points in one batch, which then takes as many times as long
 _log = logging.getLogger(__name__)
 
 
@@ -40,14 +38,6 @@ class Execution:
     out: files.Folder | None
     overwrite: bool
     progress: bool
-
-
-@dataclass(frozen=True)
-class Batch:
-    point: Point
-    scenario: Scenario
-    replicates: list[int]
-    method: Method
 
 
 @dataclass(frozen=True)
@@ -121,7 +111,7 @@ def _work_on(plan: "_Plan", jobs: int, client: Any, bar: Any) -> list[str]:
     with closing(_start(plan, min(jobs, plan.missing), client)) as outcomes:
         for batch, outcome in outcomes:
             plan.record(batch, outcome)
-            bar.update(len(batch.replicates))
+            bar.update(batch.size)
     return plan.errors
 
 
@@ -208,23 +198,49 @@ class _Plan:
         return sorted(numbers)
 
     def __iter__(self) -> Iterator[Batch]:
+        for group in self._groups():
+            numbers = iter(sorted({number for runs in group for number in runs.replicates}))
+            unfinished = [set(runs.replicates) for runs in group]
+            while chosen := list(islice(numbers, self._sizes.get(group[0].point.id, 1))):
+                parts = [
+                    replace(runs, replicates=own)
+                    for runs, missing in zip(group, unfinished, strict=True)
+                    if (own := [number for number in chosen if number in missing])
+                ]
+                yield Batch(parts, self._method)
+
+    def _groups(self) -> Iterator[list[Runs]]:
+        """Gather the unfinished runs of neighbouring points that share their past."""
+        group: list[Runs] = []
         for point in self._points:
             if unfinished := self._unfinished(point):
-                scenario, numbers = point.scenario(self._store.base), iter(unfinished)
-                while replicates := list(islice(numbers, self._sizes.get(point.id, 1))):
-                    yield Batch(point, scenario, replicates, self._method)
+                runs = Runs(point, point.scenario(self._store.base), unfinished)
+                has_room = self._method.same_start and len(group) < _MOST_BRANCHES
+                if group and not (
+                    has_room and runs.scenario.at_start == group[0].scenario.at_start
+                ):
+                    yield group
+                    group = []
+                group.append(runs)
+        if group:
+            yield group
 
-    def record(self, batch: Batch, outcome: tuple[list[Row], float, str] | Exception) -> None:
+    def record(self, batch: Batch, outcome: tuple[list[list[Row]], float, str] | Exception) -> None:
         if isinstance(outcome, Exception):
-            rows = [_failure(batch, number, outcome) for number in batch.replicates]
+            rows = [[failed_row(part, n, outcome) for n in part.replicates] for part in batch.parts]
         else:
             rows, seconds, code = outcome
             if code != results_digest():
                 raise InputError("The package's code changed during the study. Start it again")
-            size = int(_BATCH_SECONDS * len(rows) / max(seconds, 1e-6))
-            self._sizes[batch.point.id] = min(max(size, 1), _LARGEST_BATCH)
-        self._store.add(batch.point, rows)
-        self.errors = self.errors or [row["error"] for row in rows if row["status"] == "failed"][:1]
+            size = min(
+                max(int(_BATCH_SECONDS * batch.size / max(seconds, 1e-6)), 1), _LARGEST_BATCH
+            )
+            self._sizes |= {part.point.id: size for part in batch.parts}
+        for part, own in zip(batch.parts, rows, strict=True):
+            self._store.add(part.point, own)
+            self.errors = (
+                self.errors or [row["error"] for row in own if row["status"] == "failed"][:1]
+            )
 
 
 def _start(plan: _Plan, jobs: int, client: Any) -> workers.Outcomes[Batch]:
@@ -233,55 +249,3 @@ def _start(plan: _Plan, jobs: int, client: Any) -> workers.Outcomes[Batch]:
     if jobs > 1:
         return workers.run_locally(run_batch, plan, jobs)
     return workers.run_here(run_batch, plan)
-
-
-def run_batch(batch: Batch) -> tuple[list[Row], float, str]:
-    began, code = time.perf_counter(), results_digest()
-    runs = {number: _run_one(batch, number) for number in batch.replicates}
-    if batch.method.needs_the_limit:
-        with suppress(Exception):  # each run's own analysis then meets the error, and reports it
-            project_together(
-                batch.scenario, [one for one in runs.values() if isinstance(one, History)]
-            )
-    rows = [_row_of(batch, number, run) for number, run in runs.items()]
-    return rows, time.perf_counter() - began, code
-
-
-def _run_one(batch: Batch, number: int) -> History | Exception:
-    try:
-        return simulate(batch.scenario, number, batch.method)
-    except Exception as error:  # one run's failure must not end the study
-        return error
-
-
-def _row_of(batch: Batch, number: int, history: History | Exception) -> Row:
-    scenario, method = batch.scenario, batch.method
-    if isinstance(history, Exception):
-        # In a calibration, values with which no run can start are an outcome.
-        is_an_outcome = method.series and isinstance(history, InputError)
-        return _failure(batch, number, history) | ({"status": "stopped"} if is_an_outcome else {})
-    try:
-        findings = Findings() if method.series else method.examine(scenario, history)
-    except Exception as error:
-        return _failure(batch, number, error)
-    return {
-        "series": table_at(history.series, method.series, scenario.years).ravel().tolist(),
-        "point": batch.point.id,
-        "replicate": number,
-        "status": "stopped" if history.stop_reason else "ok",
-        "error": history.stop_reason,
-        "extinction_year": batch.scenario.calendar(history.extinction_year),
-        "labels": list(findings.labels.items()),
-        "measures": [packed(measure) for measure in findings.measures],
-    }
-
-
-def _failure(batch: Batch, number: int, error: Exception) -> Row:
-    return {
-        "point": batch.point.id,
-        "replicate": number,
-        "status": "failed",
-        "error": describe(error),
-        "labels": [],
-        "measures": [],
-    }

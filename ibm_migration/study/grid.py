@@ -4,13 +4,16 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ibm_migration.scenario import Scenario, load
+from ibm_migration.scenario.base import Option
 from ibm_migration.scenario.founding import founding_changes
 from ibm_migration.scenario.keys import flatten, get_key, parse_value, plain, split_key
+from ibm_migration.scenario.options import Changed, ResolvedOption, check_future, resolve
+from ibm_migration.scenario.past import differing_tables
 from ibm_migration.support.errors import InputError
 
 MOST_POINTS = 20_000
@@ -54,7 +57,8 @@ def _tidied(value: Any) -> Any:
 def make_grid(
     base: Scenario,
     vary: Mapping[str, Iterable[Any] | str],
-    from_source: Callable[[dict[str, Any]], Scenario],
+    from_source: Changed,
+    same_start: bool = False,
 ) -> list[Point]:
     """Every combination, each checked by loading it as `--set` would."""
     axes = {".".join(split_key(key)): _axis(key, values) for key, values in vary.items()}
@@ -67,7 +71,10 @@ def make_grid(
         values = dict(zip(axes, combination, strict=True))
         made = from_source(values)
         values = _as_read(made.as_table(), values)
-        point = point_for(base, values, values, made)
+        if same_start:
+            point = same_start_point(base, values, values, from_source)
+        else:
+            point = point_for(base, values, values, made)
         points.setdefault(point.id, point)
     return list(points.values())
 
@@ -133,3 +140,31 @@ def point_for(
         others = (key for key in changes if split_key(key)[0] not in ("reaches", "rivers"))
         changes = {key: changes[key] for key in others} | {"rivers": made.as_table()["rivers"]}
     return Point(digest[:16], values, None if changes == values else changes)
+
+
+def option_point(base: Scenario, values: dict[str, Any], option: ResolvedOption) -> Point:
+    """Return the point that runs an option, which users know by `values`."""
+    point = point_for(base, values, option.overrides, option.scenario)
+    if option.scenario.past is None:
+        return point
+    changes = differing_tables(base, option.scenario)
+    if base.posterior:  # loading would otherwise stop drawing the keys inside the changed tables
+        changes["posterior"] = option.scenario.as_table()["posterior"]
+    return replace(point, changes=changes)
+
+
+def same_start_point(
+    base: Scenario, values: dict[str, Any], changes: dict[str, Any], changed: Changed
+) -> Point:
+    """Return a point that shares the baseline's past, and takes its `changes` after today."""
+    check_future(base)
+    streams = changes.get("streams", base.fingerprint)
+    keys = {key: value for key, value in changes.items() if key != "streams"}
+    option = Option.model_construct(name="point", set=keys, times={})
+    resolved = resolve(base.replaced(streams=streams), option, changed)
+    if resolved.stock_difference:
+        raise InputError(
+            f"same_start: the points differ in {resolved.stock_difference}, which describes what "
+            "the stock is, so they cannot share a past. Leave out --same-start, or that key"
+        )
+    return option_point(base, values, resolved)

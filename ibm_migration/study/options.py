@@ -1,21 +1,21 @@
-"""Options compared: the points of such a study, and their paired differences."""
+"""Options compared: their outcomes, and their paired differences from the baseline."""
 
 import itertools
-from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from ibm_migration.analysis.coverage import uncovered_notes
 from ibm_migration.analysis.decision import (
+    BY_PERIOD,
     MEANINGS,
     by_river,
     is_a_risk,
     lower_is_better,
     risks_by_river,
 )
+from ibm_migration.analysis.few_fish import few_fish_warning
 from ibm_migration.analysis.findings import tally
 from ibm_migration.analysis.intervals import (
     NO_INTERVAL,
@@ -23,19 +23,26 @@ from ibm_migration.analysis.intervals import (
     paired_share_interval,
     share_interval,
 )
-from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.base import BASELINE
-from ibm_migration.scenario.keys import split_key
+from ibm_migration.scenario.base import BASELINE, Option
 from ibm_migration.scenario.notes import input_notes
+from ibm_migration.scenario.option_notes import fixed_draws_warning, option_notes
+from ibm_migration.scenario.options import ResolvedOption
 from ibm_migration.study.advice import Advice
-from ibm_migration.study.grid import Point, check_size, deciding_settings, point_for
+from ibm_migration.study.grid import deciding_settings
+from ibm_migration.study.over_time import risks_by_period, trajectories
+from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files
 from ibm_migration.support.display import Reported
-from ibm_migration.support.errors import InputError
 from ibm_migration.support.printing import table_text
 
+TABLES = ("options.csv", "differences.csv", "outcomes.csv", "risks.csv", "trajectories.csv")
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+_EARLIER_METHOD = (
+    "This comparison was begun by an earlier release, so it continues with that release's method: "
+    "each option starts from its own equilibrium, as with own_start = true. That can mislead. To "
+    "start the options from today's stock, use another folder or --overwrite."
+)
 _GOES_WITHOUT_SAYING = {
     "catch": 0,
     "years_closed": 1,
@@ -46,30 +53,11 @@ _GOES_WITHOUT_SAYING = {
 }
 
 
-def option_points(base: Scenario, changed: Callable[[dict[str, Any]], Scenario]) -> list[Point]:
-    """Each draws from the baseline's random streams."""
-    if not base.options:
-        raise InputError(
-            "options: there is nothing to compare. Add [[options]], each with a `name` and a `set`"
-        )
-    check_size("options", len(base.options) + 1, base.replicates)
-    points, common = [], {"model", "streams", "real_fish", *base.BOOKKEEPING} - {"max_fish"}
-    for name, changes in {BASELINE: {}, **{one.name: one.set for one in base.options}}.items():
-        try:
-            for key in changes:
-                if split_key(key)[0] in common:
-                    raise InputError(f"{key}: must be the same under all options")
-            changes = changes | {"streams": base.fingerprint}
-            points.append(point_for(base, {"option": name}, changes, changed(changes)))
-        except InputError as error:
-            raise InputError(f"option '{name}': {error.problem}") from None
-    return points
-
-
 class Comparison(Reported):
     """What `compare` returns."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, resolved: dict[str, ResolvedOption]) -> None:
+        self._resolved, self._same_start = resolved, SAME_START in study.store.rules
         self._study, self.scenario, self.errors = study, study.scenario, study.errors
         self.folder = study.folder
         self.names = [BASELINE, *(one.name for one in self.scenario.options)]
@@ -79,7 +67,7 @@ class Comparison(Reported):
             "option", key=lambda column: column.map(self.names.index), kind="stable"
         ).reset_index(drop=True)
         """A row per option and replicate."""
-        self.means = study.points
+        self.means = study.points[study.points["meaning"] != BY_PERIOD].reset_index(drop=True)
         """A row per option and quantity, with its interval and the theory."""
 
     def __repr__(self) -> str:
@@ -162,22 +150,63 @@ class Comparison(Reported):
         columns = ["option", "quantity", "difference", "low", "high", "pairs", *QUANTILES]
         return pd.DataFrame(rows, columns=[*columns, "chance_better", "chance_worse"])
 
+    @cached_property
+    def risks(self) -> pd.DataFrame:
+        """Each risk within each period after today, and its difference from the baseline's."""
+        risks = [name for name in self.quantities if is_a_risk(name)]
+        unchanged = [name for name in self.names if self._is_baseline(name)]
+        return risks_by_period(self.scenario, self.options, self.names, risks, unchanged)
+
+    @cached_property
+    def trajectories(self) -> pd.DataFrame:
+        """The main quantities by option and year: their mean, their range and their projection."""
+        series = {values["option"]: runs for values, runs in self._study.series()}
+        return trajectories(self.scenario, {name: series[name] for name in self.names})
+
     def _is_baseline(self, name: str) -> bool:
-        return deciding_settings(self.scenarios[name]) == deciding_settings(
-            self.scenarios[BASELINE]
-        )
+        own, baseline = self.scenarios[name].without_past, self.scenarios[BASELINE]
+        return deciding_settings(own) == deciding_settings(baseline)
 
     @cached_property
     def findings(self) -> list[str]:
         """A paragraph for each option, and then how to read them."""
-        advice = Advice(
-            self.outcomes, self.differences, self.meanings, self.rivers, self.river_risks
-        )
-        told = [f"{name}: {self._about(name, advice)}" for name in self.names[1:]]
+        tables = self.outcomes, self.differences, self.risks
+        advice = Advice(*tables, self.meanings, self.rivers, self.river_risks)
+        told = [f"{one.name}: {self._about(one, advice)}" for one in self.scenario.options]
         verdicts = self.means["verdict"].dropna().tolist()
-        return [*told, *advice.for_all(self.scenario), *([tally(verdicts)] if verdicts else [])]
+        return [
+            *told,
+            *self._few_fish(),
+            *advice.for_all(self.scenario),
+            *([tally(verdicts)] if verdicts else []),
+        ]
 
-    def _about(self, name: str, advice: Advice) -> str:
+    def _few_fish(self) -> list[str]:
+        """Warn of rivers that are too thinly simulated under any option."""
+        by_option = self.options.groupby("option")
+        counts, risks = list(by_river(self.scenario)), list(risks_by_river(self.scenario))
+        if len(self.scenario.sites) == 1:
+            counts = ["spawners" if self.scenario.COUNTED == "spawners" else "mean_fish"]
+            risks = ["quasi_extinction_risk"]
+        if not set(counts + risks) <= set(self.options):  # no run was completed
+            return []
+        means = by_option[counts].mean().min().tolist()
+        return few_fish_warning(self.scenario, means, self.options[risks].any().tolist())
+
+    def _different_stock(self, name: str) -> list[str]:
+        resolved = self._resolved[name]
+        if resolved.scenario.past or not self._same_start:
+            return []
+        why = ""
+        if resolved.stock_difference:
+            why = f"It changes {resolved.stock_difference}, which describes what the stock is. "
+        return [
+            f"{why}This compares two different stocks, each starting from its own equilibrium, "
+            "and does not show what a change would do to the stock of today."
+        ]
+
+    def _about(self, option: Option, advice: Advice) -> str:
+        name = option.name
         runs = self.options[self.options["option"].isin([name, BASELINE])]
         complete = (runs["status"] == "ok").groupby(runs["replicate"]).all()
         if not complete.any():
@@ -190,25 +219,40 @@ class Comparison(Reported):
                 f"This leaves out {(~complete).sum()} of {len(complete)} replicates, which failed "
                 "or stopped and may be the extreme ones."
             )
-        return " ".join([advice.on(name), *doubts])
+        doubts += fixed_draws_warning(self.scenario, option, self.scenarios[name])
+        return " ".join([advice.on(name), *self._different_stock(name), *doubts])
 
     @cached_property
     def notes(self) -> list[str]:
         notes = input_notes(self.scenario) + uncovered_notes(self.scenario)
-        for name in self.names[1:]:
-            scenario = self.scenarios[name]
+        if not self._same_start:
+            notes.insert(0, _EARLIER_METHOD)
+        if lost := (self._lost_before_today()):
+            notes.append(
+                f"In {lost} replicate(s) the stock had died out by today, and no option could act. "
+                "They count towards every risk."
+            )
+        for option in self.scenario.options:
+            name, scenario = option.name, self.scenarios[option.name]
             own = [
                 one for one in input_notes(scenario) + uncovered_notes(scenario) if one not in notes
             ]
+            own += option_notes(self.scenario, option, scenario)
             if self._is_baseline(name):
                 own.append("It is the baseline itself.")
             notes += [f"{name}: {note}" for note in own]
         return notes + [f"Left out of the differences: {error}" for error in self.errors[:3]]
 
+    def _lost_before_today(self) -> int:
+        years = self.options.loc[self.options["option"] == BASELINE, "extinction_year"]
+        return 0 if self.scenario.today is None else int((years <= self.scenario.today).sum())
+
     def write_tables(self, folder: Path) -> None:
         files.write_csv(folder / "options.csv", self.options)
         files.write_csv(folder / "outcomes.csv", self.outcomes)
         files.write_csv(folder / "differences.csv", self.differences)
+        files.write_csv(folder / "risks.csv", self.risks)
+        files.write_csv(folder / "trajectories.csv", self.trajectories)
         self._study.write_summary(folder, findings=self.findings, notes=self.notes)
 
 

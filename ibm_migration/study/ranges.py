@@ -1,16 +1,15 @@
 """The ranges of keys, written LOW:HIGH, from which a study draws."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.keys import parse_value, split_key
+from ibm_migration.scenario.options import Changed
 from ibm_migration.support.errors import InputError
 
-Changed = Callable[[dict[str, Any]], Scenario]
 Ranges = dict[str, tuple[float, float, bool]]  # low, high, and whether only whole numbers do
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ibm_migration.engines.rulebook import Replacements
 
 ENGINES = ("arrays", "agents")
+SAME_START = "same start"  # among a study's stored rules, so that two methods are never mixed
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Method:
     # All that the model has to say; or a manager's few figures, with the theory or without it.
     analysis: Literal["full", "decision", "outcomes"] = "full"
     series: tuple[Place, ...] = ()  # if any, a run is stored as just these, without analysis
+    same_start: bool = False  # whether points may share the baseline's past
 
     @classmethod
     def of(
@@ -72,6 +74,7 @@ class Method:
 
         kind: dict[str, str] = {} if self.analysis == "full" else {"analysis": self.analysis}
         kind |= {"series": repr(self.series)} if self.series else {}
+        kind |= {SAME_START: "true"} if self.same_start else {}
         return {name: identify(code) for name, code in self.own_code.items()} | kind
 
     @property
@@ -113,6 +116,10 @@ def simulate(
         model: Engine = Arrays(scenario, replicate, method.rules)
     else:  # a subclass's own __init__ need not know of rules
         model = method.engine_class(scenario, replicate, *filter(None, [method.rules]))
+    return _run_to_the_end(model, each_year)
+
+
+def _run_to_the_end(model: "Engine", each_year: Callable[[], object] | None = None) -> History:
     while model.running:
         model.step()
         if each_year:
@@ -120,3 +127,18 @@ def simulate(
     history = history_of(model)
     model.close()
     return history
+
+
+def simulate_branches(scenarios: list[Scenario], replicate: int, method: Method) -> list[History]:
+    """Simulate one replicate of a baseline and its options, and their shared past only once."""
+    from ibm_migration.engines.arrays import Arrays
+
+    trunk, histories = Arrays(scenarios[0].at_start, replicate, method.rules), {}
+    options = [index for index, scenario in enumerate(scenarios) if scenario.past]
+    for index in sorted(options, key=lambda index: scenarios[index].shared_years):
+        while trunk.running and trunk.year < scenarios[index].shared_years:
+            trunk.step()
+        histories[index] = _run_to_the_end(trunk.branch(scenarios[index]))
+    if baselines := set(range(len(scenarios))) - set(options):
+        histories |= dict.fromkeys(baselines, _run_to_the_end(trunk))
+    return [histories[index] for index in range(len(scenarios))]

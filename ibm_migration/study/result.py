@@ -6,13 +6,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ibm_migration.analysis.comparison import COLUMNS, Row, pool
 from ibm_migration.analysis.coverage import within_coverage
+from ibm_migration.analysis.few_fish import few_fish_warning
 from ibm_migration.analysis.findings import in_words, worth_showing
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.models import analysis_of
+from ibm_migration.analysis.risks import river_years_below
+from ibm_migration.analysis.windows import summary_years
 from ibm_migration.engines.tables import from_rows, tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, to_toml
@@ -119,7 +123,7 @@ class Result(Reported):
     def notes(self) -> list[str]:
         """Plain warnings: hypotheses broken, replicates lost, rules replaced."""
         notes = [f"The analysis failed ({why}). The years are kept." for why in self.failures[:3]]
-        notes += self._warnings
+        notes += self._few_fish() + self._warnings
         years = [
             self.scenario.calendar(h.extinction_year)
             for h in self.histories
@@ -147,6 +151,18 @@ class Result(Reported):
         if self.comparisons.empty and not (self.excuses or self.failures):
             notes.append("There is no prediction to compare this run with, and so no verdict.")
         return notes
+
+    def _few_fish(self) -> list[str]:
+        scenario, complete = self.scenario, [one for one in self.histories if not one.stop_reason]
+        if not complete or not (scenario.whole_scale or scenario.fraction != 1):
+            return []
+        years = summary_years(scenario)
+        means = np.mean([one.series[scenario.COUNTED][years].mean(axis=0) for one in complete], 0)
+        is_at_risk = [
+            any(river_years_below(scenario, one, site).any() for one in complete)
+            for site in range(len(scenario.sites))
+        ]
+        return few_fish_warning(scenario, means.tolist(), is_at_risk)
 
     @cached_property
     def excuses(self) -> list[str]:

@@ -17,8 +17,9 @@ from scipy import stats
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.no_effect import varied_without_effect
 from ibm_migration.scenario.notes import input_notes
-from ibm_migration.study.grid import Point, check_size, point_for
-from ibm_migration.study.ranges import Changed, Ranges
+from ibm_migration.scenario.options import Changed
+from ibm_migration.study.grid import Point, check_size, point_for, same_start_point
+from ibm_migration.study.ranges import Ranges
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files
 from ibm_migration.support.display import Reported
@@ -30,7 +31,9 @@ _RESAMPLES = 500
 _log = logging.getLogger(__name__)
 
 
-def sobol_points(base: Scenario, ranges: Ranges, samples: int, changed: Changed) -> list[Point]:
+def sobol_points(
+    base: Scenario, ranges: Ranges, samples: int, changed: Changed, same_start: bool = False
+) -> list[Point]:
     """Saltelli's design: two sets of inputs, A and B, and A with each input in turn from B."""
     if not (isinstance(samples, int) and samples >= 4):
         raise InputError("samples: must be a whole number, at least 4")
@@ -53,7 +56,10 @@ def sobol_points(base: Scenario, ranges: Ranges, samples: int, changed: Changed)
         mixed = {name: a | {key: b[key]} for name, key in zip(inputs, a, strict=True)}
         for name, changes in {"A": a, "B": b, **mixed}.items():
             values = {"sample": sample, "from_b": name} | {key: changes[key] for key in ranges}
-            points.append(point_for(base, values, changes, changed(changes)))
+            if same_start:
+                points.append(same_start_point(base, values, changes, changed))
+            else:
+                points.append(point_for(base, values, changes, changed(changes)))
     return points
 
 
@@ -140,7 +146,12 @@ class Sensitivity(Reported):
     def notes(self) -> list[str]:
         scenarios = [scenario for _, scenario in self._study.scenarios(most=8)]
         no_effect = [varied_without_effect(key, scenarios) for key in self.keys]
-        return [*filter(None, no_effect), *self._left_out, *input_notes(self.scenario)]
+        return [
+            *filter(None, no_effect),
+            *self._left_out,
+            *input_notes(self.scenario),
+            *self._study.start_note,
+        ]
 
     def write_tables(self, folder: Path) -> None:
         files.write_csv(

@@ -14,6 +14,7 @@ from typing import Any
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.study.batches import Part, Row, parts_in, write_part
 from ibm_migration.study.grid import Point, deciding_settings
+from ibm_migration.study.replicate import SAME_START
 from ibm_migration.support import files, folders
 from ibm_migration.support.errors import InputError, naming
 from ibm_migration.support.provenance import results_digest, versions
@@ -79,7 +80,12 @@ class Store:
         if set(self.keys) != set(points[0].values):
             changed.append(f"it varies {', '.join(self.keys)}")
         # Format 1 identified rules in another way. Its runs are all made again in any case.
-        if set(rules) != set(self.rules) or (rules != self.rules and self._format > 1):
+        if rules.get(SAME_START) != self.rules.get(SAME_START):
+            began = (
+                "share the baseline's past" if SAME_START in self.rules else "have their own start"
+            )
+            changed.append(f"its points {began}")
+        elif set(rules) != set(self.rules) or (rules != self.rules and self._format > 1):
             changed.append("your own rules or engine differ, or the quantities measured")
         return changed
 

@@ -19,6 +19,7 @@ from ibm_migration.scenario.no_effect import no_effect_warnings, varied_without_
 from ibm_migration.scenario.notes import input_notes
 from ibm_migration.study.batches import Row, unpacked
 from ibm_migration.study.grid import Point
+from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.store import Store
 from ibm_migration.support import files
 from ibm_migration.support.display import Reported
@@ -84,6 +85,7 @@ class Study(Reported):
                 note for note in no_effect_warnings(first) if note.split()[0] in self.keys
             }
             notes += [note for note in input_notes(first) if note not in ineffective]
+        notes += self.start_note
         if self._is_bumpy():
             notes.append(
                 "Each point has weather of its own, so neighbours differ by chance too. For a "
@@ -96,6 +98,26 @@ class Study(Reported):
                 "made. Sweep over those points again to bring them up to date."
             )
         return notes
+
+    @property
+    def start_note(self) -> list[str]:
+        """Say whether the points of a sweep start from one stock or each from its own."""
+        scenario = self.scenario
+        if self.store.rules.get("analysis") == "decision" or "series" in self.store.rules:
+            return []  # a comparison says this of each option, and a calibration has no points
+        if SAME_START in self.store.rules:
+            today = scenario.calendar(scenario.elapsed_years)
+            return [f"All points share the scenario's past. Their values apply from {today + 1}."]
+        return [
+            "Each point starts from its own equilibrium, as if its values had always applied. To "
+            "start all points from the stock of today, use --same-start."
+        ]
+
+    def series(self) -> Iterator[tuple[dict[str, Any], list[list[float]]]]:
+        """Yield each point's values, with the yearly numbers that its complete runs stored."""
+        for point in self._points:
+            rows = (row for block in self._blocks(point) for row in block)
+            yield point.values, [row["series"] for row in rows if row["status"] == "ok"]
 
     def _is_bumpy(self) -> bool:
         is_a_sweep = not any("streams" in (point.changes or ()) for point in self._points)

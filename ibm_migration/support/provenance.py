@@ -18,6 +18,7 @@ _DECIDING = (
     "analysis",
     "study/replicate.py",
     "study/examining.py",
+    "study/runs.py",
 )
 
 

@@ -18,7 +18,7 @@ FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("r_max", "beta", "mortality", "tau", "process_sd")
 
 OPTIONAL, INDICES = (), common.INDICES
-samples = common.no_samples
+samples, take_in_rates = common.no_samples, common.nothing_derived
 
 
 def records(scenario: AdaptationScenario) -> tuple[np.dtype, np.dtype]:

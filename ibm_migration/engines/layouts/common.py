@@ -65,5 +65,9 @@ def let_in(stock: AnyStock, fish: np.ndarray) -> bool:
     return True
 
 
+def nothing_derived(stock: AnyStock) -> None:
+    """Stand in for `take_in_rates` in a model whose rules read all their rates directly."""
+
+
 def no_samples(stock: AnyStock, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
     return {}

@@ -15,7 +15,7 @@ from ibm_migration.scenario.start import Cohort, StartingState
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(Clutch)
 
 OPTIONAL, INDICES = ("segregation_sd",), common.INDICES
-samples = common.no_samples
+samples, take_in_rates = common.no_samples, common.nothing_derived
 
 
 def records(scenario: LifespanScenario) -> tuple[np.dtype, np.dtype]:

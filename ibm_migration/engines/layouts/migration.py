@@ -17,7 +17,7 @@ FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("survival", "crowding", "fecundity", "fertility.b", "fertility.c", "competition")
 
 OPTIONAL, INDICES = ("segregation_sd", "two_pools"), common.INDICES
-samples = common.no_samples
+samples, take_in_rates = common.no_samples, common.nothing_derived
 
 
 def records(scenario: MigrationScenario) -> tuple[np.dtype, np.dtype]:

@@ -13,6 +13,7 @@ from ibm_migration.biology.salmonid.state import MARKERS, Stock, X
 from ibm_migration.engines.layouts import common
 from ibm_migration.engines.layouts.salmonid_founders import found as found
 from ibm_migration.engines.layouts.salmonid_founders import release as release
+from ibm_migration.engines.layouts.salmonid_founders import take_in_rates as take_in_rates
 from ibm_migration.engines.layouts.salmonid_outputs import columns as columns
 from ibm_migration.engines.layouts.salmonid_outputs import samples as samples
 from ibm_migration.machinery.bits import WORD

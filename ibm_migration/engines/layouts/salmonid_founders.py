@@ -19,9 +19,13 @@ from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.start import Cohort, StartingState
 
 
+def take_in_rates(stock: Stock) -> None:
+    take_in_the_rates(stock, stock.schedule.base)
+
+
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     world = tables(stock)
-    take_in_the_rates(stock, stock.schedule.base)
+    take_in_rates(stock)
     if start.past:
         _live_the_past(stock, start, rng)
     else:

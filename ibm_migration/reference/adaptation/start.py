@@ -16,6 +16,7 @@ FOUNDERS = 1000  # where there is no equilibrium to start from
 @lru_cache(maxsize=64)
 def starting_vector(scenario: AdaptationScenario) -> np.ndarray:
     """`start.fish`, or else each river's equilibrium by itself at the initial trait."""
+    scenario = scenario.at_start
     initial = [river.traits.x.initial for river in scenario.locals]
     mean = np.array([o if x is None else x for x, o in zip(initial, scenario.optima, strict=True)])
     if scenario.start.fish:

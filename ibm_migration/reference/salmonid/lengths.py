@@ -1,5 +1,6 @@
 """Lengths on a grid, the curves along it, and the kernels by which fish move up it."""
 
+import copy
 import math
 from functools import lru_cache
 
@@ -51,6 +52,12 @@ class Lengths:
         self._span = low, high, min(math.ceil(math.log(high / low) / step) + 1, _MOST_POINTS)
         self.points = np.geomspace(*self._span)
         self.values = along(self.points, LENGTH)
+
+    def under(self, scenario: SalmonidScenario) -> "Lengths":
+        """Return the same grid, with another scenario's curves."""
+        other = copy.copy(self)
+        other.scenario, other._curves = scenario, {}
+        return other
 
     @property
     def is_too_coarse(self) -> bool:

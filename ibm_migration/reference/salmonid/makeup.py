@@ -5,6 +5,7 @@ breeding value, and the fish at each age if their class does not tell it. Within
 genotype, these are independent.
 """
 
+import copy
 import itertools
 from collections.abc import Mapping
 
@@ -95,7 +96,7 @@ class Makeup:
             )
             places = [
                 *scenario.founders_x,
-                *(r.trait for r in scenario.introductions if r.trait is not None),
+                *(r.trait for r in scenario.plan.introductions if r.trait is not None),
             ]
             if x.heritability and widths.any():
                 places += [optima.min(), optima.max()]
@@ -112,6 +113,13 @@ class Makeup:
             if grids["x"] is None:
                 raise NoGrid
         return cls(scenario, grids, schedule, growth)
+
+    def under(self, scenario: SalmonidScenario) -> "Makeup":
+        """Return the same classes and grids, with another scenario's curves and hatcheries."""
+        other = copy.copy(self)
+        other.scenario = scenario
+        other.lengths = self.lengths and self.lengths.under(scenario)
+        return other
 
     def is_outgrown_by(self, columns: Mapping[str, np.ndarray]) -> bool:
         """Whether growth has evolved further than its grid was made for."""

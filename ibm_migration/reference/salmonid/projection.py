@@ -26,7 +26,7 @@ _SMALL = 5000  # cells; beyond, the time goes to the numbers themselves
 # Rates that shape the grids, or that are read by river alone.
 _ONE_BY_ONE = (
     "fry.optimum", "fry.width", "passage_down", "straying.rate", "parr.smolt_ages",
-    "migrant.repeat_after", "mating.family_cv", "drift",
+    "migrant.repeat_after", "mating.family_cv", "drift", "scale",
 )  # fmt: skip
 
 
@@ -74,11 +74,11 @@ def _side_by_side(schedules: list[Schedule]) -> Schedule:
     errors = {
         n: np.stack([one.fishing_errors[n] for one in schedules], 1) for n in first.fishing_errors
     }
-    return Schedule(first.base, yearly, errors)
+    return replace(first, yearly=yearly, fishing_errors=errors)
 
 
 def _makeup(scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0) -> Makeup | None:
-    shift = 2 * np.abs(starting_state(scenario).settings["density_shift"]).max()
+    shift = 2 * np.abs(starting_state(scenario.at_start).settings["density_shift"]).max()
     try:
         makeup = Makeup.of(scenario, schedule, min(shift, 30), growth)
     except NoGrid:
@@ -103,24 +103,51 @@ def _limit_on(makeup: Makeup, schedule: Schedule, breeds_true: bool) -> Limit | 
 def _follow(
     makeup: Makeup, schedule: Schedule, copies: Copies, breeds_true: bool = False
 ) -> tuple[Series, InfiniteStock]:
-    stock = founded(makeup, copies.count)
+    scenario = makeup.scenario
+    stock = founded(makeup.under(_baseline_of(scenario)) if scenario.past else makeup, copies.count)
     rows, nursery = [stock.census()], Nursery(stock, schedule.base) if breeds_true else None
-    while len(rows) <= makeup.scenario.years and rows[-1]["fish"].max() < RUNAWAY:
-        _advance(stock, len(rows), schedule, copies)
+    while len(rows) <= scenario.years and rows[-1]["fish"].max() < RUNAWAY:
+        year = len(rows)
+        if scenario.past and year == scenario.shared_years + 1:
+            stock.follow(makeup)
+        errors = schedule.errors_in(year)
+        if scenario.past and year <= scenario.shared_years:
+            # In the option's schedule, the baseline's fisheries are numbered after its own.
+            errors = {index - len(scenario.harvest): one for index, one in errors.items()}
+        _advance(stock, year, schedule, copies, errors)
         if nursery:
             stock.eggs = nursery.as_founders(count(stock.eggs))
         rows.append(stock.census())
         if makeup.is_outgrown_by(rows[-1]):
             break
-    return stacked(rows), stock
+    # An option can add columns, such as the catch at sea, which were 0 before it began.
+    absent = dict.fromkeys(rows[-1], 0 * rows[0]["fish"])
+    return stacked([absent | row for row in rows]), stock
 
 
-def _advance(stock: InfiniteStock, year: int, schedule: Schedule, copies: Copies) -> None:
+def _baseline_of(option: SalmonidScenario) -> SalmonidScenario:
+    """Return the baseline with an empty class of fish for each hatchery that the option adds."""
+    baseline = option.at_start
+    added = option.hatcheries[len(baseline.hatcheries) :]
+    if not added:
+        return baseline
+    names = {"river": None, "release_river": None} if len(option.sites) == 1 else {}
+    added = tuple(one.model_copy(update=names) for one in added)
+    return baseline.replaced(hatcheries=baseline.hatcheries + added)
+
+
+def _advance(
+    stock: InfiniteStock,
+    year: int,
+    schedule: Schedule,
+    copies: Copies,
+    errors: dict[int, np.ndarray],
+) -> None:
     rates, coming, network = schedule.at(year), schedule.at(year + 1), stock.watershed.network
     fry = hatch(stock, stock.eggs, rates)
     nudge = copies.nudge(plain(count(fry), ORIGIN, COPY, SITE))
     live_on(stock, fry * along(nudge, ORIGIN, COPY, SITE), rates, coming)
-    come_home(stock, rates, year, errors=schedule.errors_in(year))
+    come_home(stock, rates, year, errors=errors)
     if stock.scenario.plan.disturbances:
         stock.scale_by(along(network.disturbance_survival(year), SITE))
     for index, site in network.releases(year):

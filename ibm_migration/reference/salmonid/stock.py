@@ -72,6 +72,11 @@ class InfiniteStock:
         self.phi: np.ndarray | None = None  # in place of the scenario's
         self.row: Row = {}
 
+    def follow(self, makeup: Makeup) -> None:
+        """Go on under another scenario that has the same classes of fish, as an option does."""
+        self.makeup, self.scenario, self.row = makeup, makeup.scenario, {}
+        self.watershed = Watershed(self.scenario)
+
     def everywhere(self, value: float) -> np.ndarray:
         """For each copy and site."""
         return np.full_like(self.density_shift, value)

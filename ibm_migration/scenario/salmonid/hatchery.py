@@ -18,7 +18,7 @@ from ibm_migration.scenario.fields import (
     Settings,
 )
 from ibm_migration.scenario.keys import Dotted
-from ibm_migration.scenario.plan import counted_from
+from ibm_migration.scenario.plan import NEVER, counted_from
 from ibm_migration.scenario.problems import first_problem
 from ibm_migration.support.errors import suggest
 
@@ -99,7 +99,8 @@ class Hatchery(Settings):
         has_closed = self.until_year is not None and self.until_year <= first_year
         if has_closed and last is not None:  # only the weir is left
             dates = {"from_year": 0, "until_year": 0}
-        return self.model_copy(update=dates | {"weir_until_year": last and last - first_year})
+        dates["weir_until_year"] = last and max(last - first_year, 0)
+        return self.model_copy(update=dates)
 
     def sets(self, rate: str) -> bool:
         return any(key.startswith(rate) for key in self.set)
@@ -133,12 +134,53 @@ def own_rates(hatchery: Hatchery, river: Any) -> OwnRates:
     )
 
 
+def continued_hatcheries(baseline: Any, option: Any, from_year: int) -> list[dict[str, Any]]:
+    """List the hatcheries of an option that takes over from a baseline in `from_year`.
+
+    A fish knows its hatchery by position, so the baseline's hatcheries keep theirs. One that the
+    option lacks is closed, and its fish still return. The option's new ones follow, and open in
+    `from_year` at the earliest. Both scenarios are `SalmonidScenario`s, which imports this.
+    """
+
+    def rivers(scenario: Any, hatchery: Hatchery) -> tuple[int, int]:
+        return scenario.site_of(hatchery), scenario.release_site(hatchery)
+
+    unmatched, continued = list(option.hatcheries), []
+    for old in baseline.hatcheries:
+        alike = [new for new in unmatched if rivers(option, new) == rivers(baseline, old)]
+        alike = [
+            new for new in alike if new.from_year == old.from_year or new.from_year < from_year
+        ]
+        if alike:
+            match = min(alike, key=lambda new: abs(new.from_year - old.from_year))
+            unmatched.remove(match)
+            continued.append(match)
+        else:
+            names = {"river": None, "release_river": None} if len(option.sites) == 1 else {}
+            continued.append(_closed(old, from_year - 1).model_copy(update=names))
+    continued += [
+        new.model_copy(update={"from_year": max(new.from_year, from_year), "established": False})
+        for new in unmatched
+        if new.until_year is None or new.until_year >= from_year
+    ]
+    return [one.model_dump(mode="json", exclude_none=True) for one in continued]
+
+
+def _closed(hatchery: Hatchery, last_year: int) -> Hatchery:
+    if hatchery.from_year > last_year:
+        never = {"from_year": NEVER, "until_year": NEVER, "weir_until_year": None}
+        return hatchery.model_copy(update=never | {"established": False})
+    until, weir = hatchery.until_year, hatchery.weir_until_year
+    ends = {"until_year": last_year if until is None else min(until, last_year)}
+    return hatchery.model_copy(update=ends | {"weir_until_year": weir and min(weir, last_year)})
+
+
 def check_hatcheries(scenario: Any) -> None:
     """`scenario` is a `SalmonidScenario`, which imports this."""
     for index, hatchery in enumerate(scenario.programmes):
         try:
             _check_rivers(scenario, hatchery, scenario.programmes[:index])
-            own_rates(hatchery, scenario.locals[scenario.release_site(hatchery)])
+            own_rates(hatchery, scenario.at_start.locals[scenario.release_site(hatchery)])
             if hatchery.established and hatchery.from_year > 1:
                 raise KeyProblem(
                     "established", "needs a from_year that is not after the first year"
@@ -156,5 +198,9 @@ def _check_rivers(scenario: Any, hatchery: Hatchery, earlier: tuple[Hatchery, ..
     for other in earlier:
         first = max(hatchery.from_year, other.from_year)
         overlap = hatchery.is_active(first) and other.is_active(first)
-        if overlap and scenario.site_of(other) == scenario.site_of(hatchery):
+        if (
+            overlap
+            and first <= scenario.years
+            and scenario.site_of(other) == scenario.site_of(hatchery)
+        ):
             raise KeyProblem("river", "has another hatchery in the same years")

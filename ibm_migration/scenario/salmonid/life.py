@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
-from ibm_migration.scenario.declarations import BySex, Shares, Varies
+from ibm_migration.scenario.declarations import BySex, Managed, Shares, Varies
 from ibm_migration.scenario.fertility import Fertility
 from ibm_migration.scenario.fields import (
     Count,
@@ -118,7 +118,7 @@ class Parr(Settings):
     longest_wait: Annotated[Count, Field(le=LONGEST_WAIT)] = 3
     """With `by_length.smolting`: all migrants leave this many years after `age`."""
     growth: YearlyGrowth | None = None
-    by_length: ParrCurves = ParrCurves()
+    by_length: Annotated[ParrCurves, Managed()] = ParrCurves()
 
     @model_validator(mode="before")
     @classmethod
@@ -159,7 +159,7 @@ class LifeHistory(Settings):
     """The weight of the other path's spawning females in the density of `fertility`."""
     fertility: Fertility = Fertility()
     growth: YearlyGrowth | None = None
-    by_length: PathCurves = PathCurves()
+    by_length: Annotated[PathCurves, Managed()] = PathCurves()
 
     @model_validator(mode="before")
     @classmethod

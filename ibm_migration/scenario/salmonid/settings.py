@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ibm_migration.scenario.base import NoEffect, Scenario, Span, Start
-from ibm_migration.scenario.declarations import Bookkeeping
+from ibm_migration.scenario.declarations import Bookkeeping, Managed
 from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.landscape import MOST_RIVERS
@@ -33,7 +33,13 @@ from ibm_migration.scenario.salmonid.genetics import (
     Samples,
 )
 from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, HABITATS, Growth
-from ibm_migration.scenario.salmonid.hatchery import Hatchery, OwnRates, check_hatcheries, own_rates
+from ibm_migration.scenario.salmonid.hatchery import (
+    Hatchery,
+    OwnRates,
+    check_hatcheries,
+    continued_hatcheries,
+    own_rates,
+)
 from ibm_migration.scenario.salmonid.life import (
     UNUSED_PATH,
     Fry,
@@ -68,9 +74,9 @@ class SalmonidScenario(Scenario):
     quasi_extinction_by_river: Annotated[tuple[Count, ...] | None, Bookkeeping()] = None
     """Each river's own limit, for its risk in `compare`. Left out, equal shares of the whole."""
     start: SalmonidStart = SalmonidStart()
-    rivers: Annotated[tuple[Reach, ...], Field(max_length=MOST_RIVERS)] = ()
-    introductions: tuple[Stocking, ...] = ()
-    harvest: tuple[Fishery, ...] = ()
+    rivers: Annotated[tuple[Reach, ...], Field(max_length=MOST_RIVERS), Managed()] = ()
+    introductions: Annotated[tuple[Stocking, ...], Managed()] = ()
+    harvest: Annotated[tuple[Fishery, ...], Managed()] = ()
     fry: Fry
     parr: Parr
     migrant: SeaLife | None = None
@@ -80,7 +86,7 @@ class SalmonidScenario(Scenario):
     traits: SalmonidTraits = SalmonidTraits()
     markers: Markers = Markers()
     genes: Annotated[tuple[Gene, ...], Field(max_length=MOST_GENES)] = ()
-    hatcheries: Annotated[tuple[Hatchery, ...], Field(max_length=200)] = ()
+    hatcheries: Annotated[tuple[Hatchery, ...], Field(max_length=200), Managed()] = ()
     samples: Annotated[Samples, Bookkeeping()] = Samples()
 
     @property
@@ -102,20 +108,24 @@ class SalmonidScenario(Scenario):
         return tuple(one.counted_from(self.first_year) for one in self.hatcheries)
 
     @property
+    def _all_fisheries(self) -> tuple[Fishery, ...]:
+        return cast(tuple[Fishery, ...], self.plan.harvest)
+
+    @property
     def fishes_at_sea(self) -> bool:
         """Or at the coast."""
-        return any(one.place != "river" for one in self.harvest)
+        return any(one.place != "river" for one in self._all_fisheries)
 
     @property
     def fished_places(self) -> list[Place]:
         """In the order in which fish meet them."""
         places: list[Place] = ["sea", "coast", "river"]
-        return [place for place in places if any(one.place == place for one in self.harvest)]
+        return [place for place in places if any(one.place == place for one in self._all_fisheries)]
 
     def fisheries(self, place: Place, year: int) -> dict[int, Fishery]:
         """Those that are open there, by their position."""
-        planned = cast(tuple[Fishery, ...], self.plan.harvest)
-        return {i: one for i, one in enumerate(planned) if one.place == place and one.covers(year)}
+        planned = enumerate(self._all_fisheries)
+        return {i: one for i, one in planned if one.place == place and one.covers(year)}
 
     @cached_property
     def longest_wait(self) -> int:
@@ -149,7 +159,8 @@ class SalmonidScenario(Scenario):
     def is_ever(self, key: str) -> bool:
         """Whether a rate may be other than 0, in any river or year."""
         changes = any(change.parameter.startswith(key) for change in self.environment)
-        return changes or bool(np.any(self.rates_by_river(key)))
+        was_before = self.past is not None and self.at_start.is_ever(key)
+        return changes or was_before or bool(np.any(self.rates_by_river(key)))
 
     @cached_property
     def lives_its_past(self) -> bool:
@@ -194,20 +205,20 @@ class SalmonidScenario(Scenario):
 
     @cached_property
     def generation(self) -> int:
-        return ages.generation(self)
+        return ages.generation(self.at_start)
 
-    def years_at_risk(self) -> np.ndarray:
-        """Not those of a year class that is empty from the start, as in pink salmon."""
+    def years_with_fish(self) -> np.ndarray:
+        """Leave out the years of a year class that is empty from the start, as in pink salmon."""
         past = self.oldest + 1
         has_fish = [
             any(own[(-1 - back) % len(own)] for own in self.start.spawners or [(1,)])
             for back in reversed(range(past))
         ]
         if all(has_fish) or not any(has_fish):  # a run that is wholly lost has fallen
-            return super().years_at_risk()
+            return super().years_with_fish()
         for _ in range(self.years):
             has_fish.append(any(has_fish[-age] for age in self.spawning_ages))
-        return np.array([False, *has_fish[past:]])
+        return np.array(has_fish[past - 1 :])
 
     @property
     def fraction(self) -> float:
@@ -231,7 +242,9 @@ class SalmonidScenario(Scenario):
 
     @cached_property
     def hatchery_rates(self) -> list[OwnRates]:
-        return [own_rates(one, self.locals[self.release_site(one)]) for one in self.hatcheries]
+        """Each hatchery's rates relative to the wild fish's, whose later changes they share."""
+        rivers = self.at_start.locals
+        return [own_rates(one, rivers[self.release_site(one)]) for one in self.hatcheries]
 
     def gene_for(self, key: str) -> int | None:
         return next((index for index, gene in enumerate(self.genes) if key in gene.keys), None)
@@ -241,7 +254,9 @@ class SalmonidScenario(Scenario):
         """The mean of x in each river."""
         if self.traits.x is None:
             return np.zeros(len(self.sites))
-        given = [(own.traits.x.initial if own.traits.x else None, own) for own in self.locals]
+        given = [
+            (own.traits.x.initial if own.traits.x else None, own) for own in self.at_start.locals
+        ]
         return np.array([own.fry.optimum if x is None else x for x, own in given])
 
     @property
@@ -348,7 +363,24 @@ class SalmonidScenario(Scenario):
         varies = any(change.parameter.startswith("parr.phi") for change in self.changing)
         varies |= path == 1 and "parr.by_length.phi" in self.curve_keys
         chosen = any(phi != path for one in shares if one is not None for phi in of_each_sex(one))
-        return chosen or varies or (path == 0 and bool(self.hatcheries))
+        was_taken = self.past is not None and self.at_start.takes(path)
+        return chosen or varies or was_taken or (path == 0 and bool(self.hatcheries))
+
+    def life_cycle(self) -> dict[str, Any]:
+        by_length = [*map(self.matures_by_length, (0, 1)), bool(self.parr.by_length.smolting)]
+        established = [index for index, one in enumerate(self.hatcheries) if one.established]
+        return {
+            "[growth]": bool(self.growth),
+            "whether fish mature or smolt by length": by_length,
+            "which reach drains into which": self.below,
+            "which hatcheries are established": established,
+        }
+
+    def can_follow(self, baseline: Self) -> bool:
+        return len(self.hatcheries) >= len(baseline.hatcheries)
+
+    def inherited_from(self, baseline: Self, from_year: int) -> dict[str, Any]:
+        return {"hatcheries": continued_hatcheries(baseline, self, from_year)}
 
     def check_model(self) -> None:
         owners: dict[str, str] = {}

@@ -1,0 +1,41 @@
+"""A warning for rivers that have too few simulated fish to stand for the real ones."""
+
+from collections.abc import Sequence
+
+from ibm_migration.scenario import Scenario
+from ibm_migration.support.printing import number
+
+# Below these numbers of simulated fish, demographic stochasticity visibly adds to a risk.
+_FEWEST_ON_AVERAGE, _FEWEST_AT_THE_LIMIT = 50, 20
+_MOST_NAMED = 5
+
+
+def few_fish_warning(
+    scenario: Scenario, means: Sequence[float], is_at_risk: Sequence[bool]
+) -> list[str]:
+    """Name the rivers whose results depend on `scale`, if only part of the stock is simulated.
+
+    `means` has each river's lowest mean count as users read it, and `is_at_risk` says whether the
+    river ever fell below its limit.
+    """
+    part = scenario.fraction
+    if part == 1 and scenario.whole_scale:  # users then read simulated fish
+        part = scenario.scale / scenario.whole_scale
+    if part >= 1:
+        return []
+    named = []
+    for site in sorted(range(len(means)), key=means.__getitem__):
+        mean, limit = (one * scenario.fraction for one in (means[site], scenario.limit_in(site)))
+        if mean < _FEWEST_ON_AVERAGE:
+            named.append(f"{scenario.sites[site]} has only {number(mean, 2)} on average")
+        elif is_at_risk[site] and limit < _FEWEST_AT_THE_LIMIT:
+            named.append(f"the limit of {scenario.sites[site]} is only {number(limit, 2)}")
+    if not named:
+        return []
+    more = f", and {len(named) - _MOST_NAMED} more rivers are as small" * (len(named) > _MOST_NAMED)
+    return [
+        f"Warning: too few {scenario.COUNTED} are simulated, because the run has only {part:.3g} "
+        f"of the real stock. In simulated {scenario.COUNTED}, {'; '.join(named[:_MOST_NAMED])}"
+        f"{more}. Demographic stochasticity then lowers the counts and raises the risks. Raise "
+        "scale before you rely on them."
+    ]

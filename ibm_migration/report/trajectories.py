@@ -1,0 +1,71 @@
+"""The figure of a comparison through time: one shared past, and a future for each option."""
+
+import textwrap
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ibm_migration.report import style
+from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.scenario.base import BASELINE
+from ibm_migration.study.options import Comparison
+
+_MOST_BANDS = 4  # more would hide each other
+
+
+def trajectory_plates(found: Comparison) -> Iterator[Plate]:
+    table, scenario = found.trajectories, found.scenario
+    names = [name for name in table["quantity"].unique() if name in found.meanings]
+    if "spawners" in names:
+        names.remove("mean_fish")
+    if not names:
+        return
+    rows, columns = -(-len(names) // 2), min(len(names), 2)
+    figure, panels = new_figure(rows, columns, height=0.8 + 2.5 * rows, squeeze=False)
+    for axes, name in zip(panels.flat, names, strict=False):
+        _draw_quantity(axes, found, table[table["quantity"] == name])
+        axes.set(xlabel="Year", ylabel=textwrap.fill(found.meanings[name], 28))
+        if name == ("spawners" if scenario.COUNTED == "spawners" else "mean_fish"):
+            axes.axhline(scenario.quasi_extinction, color=style.RED, lw=0.8, ls="--", label="limit")
+        if name in ("spawners", "wild_spawners", "mean_fish", "catch"):
+            axes.set_ylim(bottom=0)
+        style.mark_today(axes, scenario.calendar(scenario.elapsed_years))
+        axes.locator_params(axis="x", integer=True)
+    for axes in panels.flat[len(names) :]:
+        axes.remove()
+    labelled = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(labelled.values(), labelled, loc="outside upper center", ncols=3)
+    caption = (
+        "Lines are means over the replicates, and bands contain the middle 90% of them. The years "
+        "that an option shares with the baseline are drawn once."
+    )
+    yield Plate("futures", "One past, and a future for each option", caption, figure)
+
+
+def _draw_quantity(axes: Axes, found: Comparison, table: pd.DataFrame) -> None:
+    today = found.scenario.calendar(found.scenario.elapsed_years)
+    has_bands = len(found.names) <= _MOST_BANDS
+    if today > found.scenario.calendar(0):
+        past = table[(table["option"] == BASELINE) & (table["year"] <= today)]
+        _draw(axes, past, style.GREY, "the shared past", has_band=True)
+    for index, name in enumerate(found.names):
+        own, shared = table[table["option"] == name], found.scenarios[name].past
+        if shared or name == BASELINE:
+            own = own[own["year"] >= (shared.until_year if shared else today)]
+        _draw(axes, own, style.colour(index), style.literal(name), has_bands or name == BASELINE)
+    axes.margins(x=0)
+
+
+def _draw(axes: Axes, rows: pd.DataFrame, shade: str, label: str, has_band: bool) -> None:
+    if has_band:
+        axes.fill_between(rows["year"], rows["q05"], rows["q95"], color=shade, alpha=0.15, lw=0)
+    axes.plot(rows["year"], rows["mean"], color=shade, label=label, linewidth=1.8)
+    if np.isfinite(rows["projected"]).any():
+        look = style.like(style.PROJECTED, linewidth=1.0, label="projection")
+        axes.plot(rows["year"], rows["projected"], **look)

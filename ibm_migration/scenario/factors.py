@@ -1,0 +1,99 @@
+"""An option's `times`: from factors on keys to the overrides that apply them."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+from ibm_migration.scenario.base import Scenario
+from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.scenario.keys import SEXES, expanded_keys, get_key, is_within, split_key
+from ibm_migration.scenario.problems import unknown_key
+from ibm_migration.scenario.salmonid import SalmonidScenario
+
+
+def multiplied(
+    scenario: Scenario, times: Mapping[str, float]
+) -> tuple[dict[str, Any], dict[str, list[float]]]:
+    """Return the keys' new values, and the new posterior draws of those that replicates draw.
+
+    A factor applies to both sexes, and to the value of each river that has one of its own.
+    """
+    values, draws = {}, {}
+    for given, factor in times.items():
+        for key, value in _present_values(scenario, given).items():
+            values[key] = _product(value, factor)
+            if own := _draws_of(scenario, key):
+                is_whole = isinstance(value, int)
+                draws[key] = [_product(round(one) if is_whole else one, factor) for one in own]
+    return values, draws
+
+
+def _product(value: float, factor: float) -> float:
+    """A count of fish stays a whole number."""
+    return round(value * factor) if isinstance(value, int) else value * factor
+
+
+def _present_values(scenario: Scenario, key: str) -> dict[str, float]:
+    """Find the numbers that `key` stands for, each under the key that sets it."""
+    parts = split_key(key)
+    if parts[0] in ("rivers", "hatcheries") and parts[2:3] == ["set"] and len(parts) > 3:
+        return _own_values(scenario, parts[0], parts[1], ".".join(parts[3:]))
+    values = _numbers(scenario, key, key)
+    for site, river in enumerate(scenario.rivers):
+        if any(is_within(key, _without_sex(own)) or is_within(own, key) for own in river.set):
+            values |= _own_values(scenario, "rivers", str(site), key)
+    return values
+
+
+def _own_values(scenario: Scenario, table: str, position: str, key: str) -> dict[str, float]:
+    """Find the numbers that apply in one river, or to one hatchery's fish."""
+    prefix = f"{table}.{position}.set"
+    if not (position.isdecimal() and int(position) < len(getattr(scenario, table, ()))):
+        raise KeyProblem(f"times.{prefix}.{key}", f"there is no {table}.{position}")
+    if table == "rivers":
+        own = scenario.locals[int(position)]
+    else:
+        salmonid = cast(SalmonidScenario, scenario)
+        hatchery = salmonid.hatcheries[int(position)]
+        own = salmonid.locals[salmonid.release_site(hatchery)].with_keys(hatchery.set)
+    numbers = _numbers(own, key, f"{prefix}.{key}")
+    # A whole number typed for a rate is no count.
+    return {f"{prefix}.{name}": float(value) for name, value in numbers.items()}
+
+
+def _numbers(scenario: Scenario, key: str, as_typed: str) -> dict[str, float]:
+    table, numbers = scenario.as_table(), dict[str, Any]()
+    for one in expanded_keys(table, key):
+        try:
+            value = get_key(table, one)
+        except (KeyError, IndexError, ValueError, TypeError):
+            unknown = unknown_key(type(scenario), key)
+            problem = unknown[1] if unknown else "has no value to multiply. Give it one with `set`"
+            raise KeyProblem(f"times.{as_typed}", problem) from None
+        by_sex = isinstance(value, dict) and set(value) == set(SEXES)
+        numbers |= {f"{one}.{sex}": value[sex] for sex in SEXES} if by_sex else {one: value}
+    for name, value in numbers.items():
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            advice = f". Name one entry, as in {key}.0" if isinstance(value, list) else ""
+            raise KeyProblem(f"times.{as_typed}", f"is not a number, but {value!r:.60}{advice}")
+        if "by_length" in name or "curve" in name:  # curves keep their numbers as they were typed
+            numbers[name] = float(value)
+    return numbers
+
+
+def _without_sex(key: str) -> str:
+    return ".".join(part for part in split_key(key) if part not in SEXES)
+
+
+def _draws_of(scenario: Scenario, key: str) -> tuple[float, ...] | None:
+    """Find the posterior draws that give `key` its value, perhaps under a more general key."""
+    candidates, parts = [key], split_key(key)
+    if parts[0] == "rivers" and parts[2:3] == ["set"]:
+        shared = ".".join(parts[3:])
+        own_keys = scenario.rivers[int(parts[1])].set
+        if not any(
+            is_within(shared, own) or is_within(_without_sex(shared), own) for own in own_keys
+        ):
+            candidates.append(shared)
+    posterior = scenario.posterior or {}
+    names = (name for one in candidates for name in (one, _without_sex(one)))
+    return next((posterior[name] for name in names if name in posterior), None)

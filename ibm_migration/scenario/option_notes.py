@@ -1,0 +1,87 @@
+"""Notes and warnings for an option that does something other than its author may expect."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from ibm_migration.scenario.base import Option, Scenario
+from ibm_migration.scenario.keys import get_key, is_within, split_key
+from ibm_migration.scenario.live import step_for
+from ibm_migration.scenario.options import numbers_in, overlaps
+
+_DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "disturbances")
+
+
+def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list[str]:
+    """List the notes on an option, whose `scenario` comes from `options.resolve`."""
+    if scenario.past is None:
+        return []
+    begins = scenario.past.until_year + 1
+    return [
+        *_early_dates(baseline, option, begins),
+        *_changes_on_top(baseline, option, scenario, begins),
+    ]
+
+
+def _early_dates(baseline: Scenario, option: Option, begins: int) -> Iterator[str]:
+    for name in _DATED_LISTS:
+        given = option.set.get(name)
+        entries = given if isinstance(given, list) else []
+        dates = {_date_of(entry) for entry in entries}
+        dates |= {
+            year
+            for key, year in option.set.items()
+            if is_within(key, name) and split_key(key)[-1] in ("from_year", "year")
+        }
+        known = {_date_of(vars(entry)) for entry in getattr(baseline, name, ())}
+        if early := [year for year in dates - known if isinstance(year, int) and 0 < year < begins]:
+            yield (
+                f"An entry of `{name}` is dated {min(early)}, but the option begins in {begins}. "
+                "Nothing of it happens before then."
+            )
+        is_new = not any(getattr(one, "established", False) for one in getattr(baseline, name, ()))
+        if is_new and any(entry.get("established") for entry in entries):
+            yield (
+                f"Its hatchery opens in {begins}, with no fish at sea yet. For a stock that has "
+                "always had the hatchery, set own_start = true."
+            )
+
+
+def _date_of(entry: dict[str, Any]) -> int:
+    return entry.get("from_year", entry.get("year", 0))
+
+
+def _changes_on_top(
+    baseline: Scenario, option: Option, scenario: Scenario, begins: int
+) -> Iterator[str]:
+    steps = {key: step_for(scenario, key) for key, _ in numbers_in(option.set)}
+    for index, change in enumerate(scenario.environment):
+        is_relative = not (change.is_random or change.replaces_the_rate)
+        is_in_force = change.kind == "trend" or change.covers(begins)
+        if change in baseline.environment and is_relative and is_in_force:
+            keys = [key for key, step in steps.items() if step and overlaps(scenario, change, step)]
+            if keys:
+                yield (
+                    f"environment.{index} still acts on {keys[0]}, on top of the value that the "
+                    "option sets. To undo that change, let the option set its keys too."
+                )
+
+
+def fixed_draws_warning(baseline: Scenario, option: Option, scenario: Scenario) -> list[str]:
+    """Warn if the option fixes a key that the baseline's replicates draw from a posterior."""
+    if not baseline.is_drawn or "posterior" in option.set:
+        return []
+    table, fixed = scenario.as_table(), []
+    for key in set(baseline.posterior or ()) - set(scenario.posterior or ()):
+        with suppress(KeyError, IndexError, ValueError, TypeError):  # the option removes the key
+            get_key(table, key)
+            fixed.append(key)
+    if not fixed:
+        return []
+    return [
+        f"Warning: this option fixes {', '.join(sorted(fixed))} at one value, while each replicate "
+        "of the baseline draws its own from the posterior, jointly with the other calibrated keys. "
+        "The differences therefore mix the option's effect with the uncertainty of the estimate. "
+        f'To scale each replicate\'s own value, write times = {{ "{min(fixed)}" = FACTOR }} in '
+        "place of set."
+    ]

@@ -1,0 +1,175 @@
+"""From an `[[options]]` table to the scenario that is run for it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.scenario.base import Option, Scenario
+from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.factors import multiplied
+from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.scenario.keys import flatten, get_key, is_within, split_key
+from ibm_migration.scenario.live import step_for
+from ibm_migration.scenario.past import stock_differences, with_past
+from ibm_migration.scenario.reading import drawn, load
+from ibm_migration.scenario.schedule import target_of
+from ibm_migration.support.errors import InputError
+
+Changed = Callable[[dict[str, Any]], Scenario]  # loads the baseline's source with these overrides
+
+
+@dataclass(frozen=True)
+class ResolvedOption:
+    scenario: Scenario
+    """It has a `past`, unless it starts from its own equilibrium."""
+    overrides: dict[str, Any]
+    """What the option's `set` and `times` come to."""
+    stock_difference: str | None = None
+    """The setting that makes it a different stock, if that is why it has no past."""
+
+
+def resolve(baseline: Scenario, option: Option, changed: Changed) -> ResolvedOption:
+    """Check an option and make its scenario, which uses the baseline's random streams."""
+    shared = {"model", "streams", "real_fish", "past", *baseline.BOOKKEEPING} - {"max_fish"}
+    for key in (*option.set, *option.times):
+        if split_key(key)[0] in shared:
+            raise InputError(f"{key}: must be the same under all options")
+    from_year = first_year_of(baseline, option)
+    overrides = _overrides(baseline, option, changed) | {"streams": baseline.fingerprint}
+    typed = changed(overrides)
+    _check_extreme_draws(typed, baseline)
+    if option.own_start:
+        return ResolvedOption(typed, overrides)
+    baseline = baseline.replaced(streams=baseline.fingerprint)
+    later = _with_draws_kept(_taking_over(typed, baseline, from_year), baseline, option)
+    if differences := stock_differences(baseline, later):
+        return ResolvedOption(typed, overrides, differences[0])
+    if steps := list(_steps_past_replacements(baseline, later, option, from_year)):
+        environment = later.as_table()["environment"] + steps
+        later = load(later, {"environment": environment, "posterior": later.posterior})
+    return ResolvedOption(with_past(later, baseline, from_year - 1), overrides)
+
+
+def check_future(scenario: Scenario) -> None:
+    """Refuse a scenario that has no year in which an option could act."""
+    if scenario.elapsed_years >= scenario.years:
+        raise InputError(
+            f"today: the run ends in {scenario.today}, which is today, so it has no future to "
+            f"judge. For 30 more years, set years = {scenario.years + 30}"
+        )
+
+
+def first_year_of(baseline: Scenario, option: Option) -> int:
+    """Return the calendar year in which the option begins."""
+    today, last = baseline.calendar(baseline.elapsed_years), baseline.calendar(baseline.years)
+    if option.from_year is None:
+        return today + 1
+    if option.from_year <= today:
+        past = "the start of the run" if baseline.today is None else "today"
+        raise InputError(
+            f"from_year: {option.from_year} is not after {past} ({today}), and an option cannot "
+            f"change the past. Begin it in {today + 1} or later, or set own_start = true for a "
+            "stock that has always lived under it"
+        )
+    if option.from_year > last:
+        advice = "Raise `years`" if baseline.first_year else "For calendar years, set first_year"
+        raise InputError(
+            f"from_year: {option.from_year} is after the run's last year, {last}. {advice}"
+        )
+    return option.from_year
+
+
+def _overrides(baseline: Scenario, option: Option, changed: Changed) -> dict[str, Any]:
+    try:
+        values, draws = multiplied(baseline, option.times)
+    except KeyProblem as problem:
+        raise InputError(f"{problem.key}: {problem}") from None
+    if not values:
+        return dict(option.set)
+    still_drawn = changed(option.set).posterior or {}
+    overrides = option.set | values | ({"posterior": still_drawn | draws} if draws else {})
+    try:
+        changed(overrides)
+    except InputError as error:
+        factors = ", ".join(f"{key} by {factor:g}" for key, factor in option.times.items())
+        raise InputError(f"times: after multiplying {factors}, {error.problem}") from None
+    return overrides
+
+
+def _check_extreme_draws(option: Scenario, baseline: Scenario) -> None:
+    """Refuse a factor that suits a key's estimate, but takes one of its draws out of range."""
+    for key, draws in (option.posterior or {}).items() if option.is_drawn else ():
+        if draws != (baseline.posterior or {}).get(key):
+            for row in {int(np.argmin(draws)), int(np.argmax(draws))}:
+                try:
+                    drawn(option, row)
+                except InputError as error:
+                    problem = f"in posterior draw {row} of {key}, {error.problem}"
+                    raise InputError(f"times: {problem}") from None
+
+
+def _taking_over(option: Scenario, baseline: Scenario, from_year: int) -> Scenario:
+    if len(option.sites) != len(baseline.sites):  # a different stock in any case
+        return option
+    table, inherited = option.as_table(), option.inherited_from(baseline, from_year)
+    inherited = {key: value for key, value in inherited.items() if value != table[key]}
+    return load(option, inherited) if inherited else option
+
+
+def _with_draws_kept(later: Scenario, baseline: Scenario, option: Option) -> Scenario:
+    """Keep drawing the keys that the option only repeats, inside a list that it gives whole."""
+    before, after, kept = baseline.as_table(), later.as_table(), {}
+    for key, draws in (baseline.posterior or {}).items():
+        is_named = any(is_within(given, key) for given in option.set)
+        with suppress(KeyError, IndexError, ValueError, TypeError):
+            if not is_named and get_key(before, key) == get_key(after, key):
+                kept[key] = draws
+    posterior = kept | (later.posterior or {})
+    return (
+        later.replaced(posterior=posterior)
+        if posterior and "posterior" not in option.set
+        else later
+    )
+
+
+def _steps_past_replacements(
+    baseline: Scenario, later: Scenario, option: Option, from_year: int
+) -> Iterator[dict[str, Any]]:
+    """Make dated steps for the option's rates that an earlier step or series has replaced.
+
+    The typed value of such a rate is no longer used, so changing it alone would do nothing.
+    """
+    replacing = [
+        change
+        for change in later.environment
+        if change in baseline.environment
+        and change.replaces_the_rate
+        and change.from_year < from_year
+        and (change.kind == "trend" or change.covers(from_year))
+    ]
+    amounts = [("value", *pair) for pair in numbers_in(option.set)]
+    for amount, key, number in amounts + [("factor", *pair) for pair in option.times.items()]:
+        step = step_for(later, key)
+        if step and any(overlaps(later, change, step) for change in replacing):
+            yield step | {amount: number, "from_year": from_year}
+
+
+def numbers_in(overrides: dict[str, Any]) -> Iterator[tuple[str, float]]:
+    """Yield each number in the overrides with its own dotted key, those inside lists too."""
+    for key, value in flatten(overrides):
+        if isinstance(value, list):
+            yield from numbers_in({f"{key}.{index}": one for index, one in enumerate(value)})
+        elif isinstance(value, int | float) and not isinstance(value, bool):
+            yield key, value
+
+
+def overlaps(scenario: Scenario, change: Change, step: dict[str, Any]) -> bool:
+    """Whether a change and a step concern one rate in one river."""
+    other = change.model_copy(update={"rivers": None} | step)
+    (rate, picks), (other_rate, other_picks) = target_of(change), target_of(other)
+    is_same_entry = not (picks and other_picks) or picks[-1] == other_picks[-1]
+    rivers = set(scenario.sites_of(change)) & set(scenario.sites_of(other))
+    return rate == other_rate and is_same_entry and bool(rivers)

@@ -1,0 +1,108 @@
+"""A worker's share of a study: simulating a batch of runs, and making a stored row of each."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+from ibm_migration.analysis.columns import table_at
+from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.limits import project_together
+from ibm_migration.scenario import Scenario
+from ibm_migration.study.batches import Row, packed
+from ibm_migration.study.grid import Point
+from ibm_migration.study.replicate import Method, simulate, simulate_branches
+from ibm_migration.support.errors import InputError, describe
+from ibm_migration.support.provenance import results_digest
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Some replicates of one point."""
+
+    point: Point
+    scenario: Scenario
+    replicates: list[int]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The runs of one point, or of several points that share their past."""
+
+    parts: list[Runs]
+    method: Method
+
+    @property
+    def size(self) -> int:
+        return sum(len(part.replicates) for part in self.parts)
+
+
+def run_batch(batch: Batch) -> tuple[list[list[Row]], float, str]:
+    """Return the rows of each part, the seconds taken, and the digest of the code that ran."""
+    began, code, method = time.perf_counter(), results_digest(), batch.method
+    outcomes: dict[tuple[str, int], History | Exception] = {}
+    for number in sorted({number for part in batch.parts for number in part.replicates}):
+        parts = [part for part in batch.parts if number in part.replicates]
+        runs = _run_together([part.scenario for part in parts], number, method)
+        outcomes |= {(part.point.id, number): run for part, run in zip(parts, runs, strict=True)}
+    rows = []
+    for part in batch.parts:
+        own = {number: outcomes.pop((part.point.id, number)) for number in part.replicates}
+        if method.needs_the_limit:
+            with suppress(Exception):  # each run's own analysis then meets the error and reports it
+                histories = [run for run in own.values() if isinstance(run, History)]
+                project_together(part.scenario, histories)
+        rows.append([_row_of(part, method, number, run) for number, run in own.items()])
+    return rows, time.perf_counter() - began, code
+
+
+def _run_together(
+    scenarios: list[Scenario], number: int, method: Method
+) -> list[History | Exception]:
+    # A user's own engine may hold what cannot be copied, so it repeats the past for each option.
+    if len(scenarios) > 1 and method.engine == "arrays":
+        with suppress(Exception):  # running them one by one shows which of them fail
+            return [*simulate_branches(scenarios, number, method)]
+    return [_run_one(scenario, number, method) for scenario in scenarios]
+
+
+def _run_one(scenario: Scenario, number: int, method: Method) -> History | Exception:
+    try:
+        return simulate(scenario, number, method)
+    except Exception as error:  # one run's failure must not end the study
+        return error
+
+
+def _row_of(runs: Runs, method: Method, number: int, history: History | Exception) -> Row:
+    scenario = runs.scenario
+    if isinstance(history, Exception):
+        # In a calibration, values with which no run can start are an outcome.
+        is_an_outcome = method.series and isinstance(history, InputError)
+        return failed_row(runs, number, history) | ({"status": "stopped"} if is_an_outcome else {})
+    try:
+        findings = Findings() if method.series else method.examine(scenario, history)
+    except Exception as error:
+        return failed_row(runs, number, error)
+    series = findings.trajectory
+    if series is None:
+        series = table_at(history.series, method.series, scenario.years)
+    return {
+        "series": series.ravel().tolist(),
+        "point": runs.point.id,
+        "replicate": number,
+        "status": "stopped" if history.stop_reason else "ok",
+        "error": history.stop_reason,
+        "extinction_year": scenario.calendar(history.extinction_year),
+        "labels": list(findings.labels.items()),
+        "measures": [packed(measure) for measure in findings.measures],
+    }
+
+
+def failed_row(runs: Runs, number: int, error: Exception) -> Row:
+    return {
+        "point": runs.point.id,
+        "replicate": number,
+        "status": "failed",
+        "error": describe(error),
+        "labels": [],
+        "measures": [],
+    }
