@@ -73,6 +73,13 @@ BY_LENGTH = {
     **{f"{name}.maturity": None for name in ("migrant", "resident")},
     **{f"{name}.by_length.maturity": CURVE for name in ("migrant", "resident")},
 }
+LAGGED = {
+    "kind": "series",
+    "parameter": "straying.rate",
+    "values": {"all": [0.1, 0.5, 0.3] * 6},
+    "starts_in": 1996,
+    "lag": 1,
+}
 # By model: a rate for the environment to change, and the model's own tables.
 OWN = {
     "migration": (
@@ -105,6 +112,7 @@ VARIANTS = {
             "migrant.repeat_after": [0.3, 0.7],
         },
         {"hatcheries.0.from_year": 0},
+        {"hatcheries.0.weir": 0.5, "hatcheries.0.weir_until_year": 8},
         {"harvest": [{"rate": 0.2, "selectivity": [0.2, 1], "of_the_run": True}]},
         SIZED,
         SIZED | BY_LENGTH,
@@ -114,7 +122,10 @@ VARIANTS = {
         {"straying": {"distance_sensitivity": 2}, "rivers.1.set": {"fry.optimum": 2}},
     ],
 }
-SHARED_VARIANTS = [{"straying": {"matrix": (np.eye(3) * 0.7 + 0.1).tolist()}}]
+SHARED_VARIANTS = [
+    {"straying": {"matrix": (np.eye(3) * 0.7 + 0.1).tolist()}},
+    {"first_year": 2000, "environment": [LAGGED]},
+]
 # For keys whose other values cannot be guessed from their type.
 EXAMPLES = {
     "rivers.set": [{"straying.rate": 0.5}],
@@ -228,7 +239,7 @@ def acting_keys(model):
         key
         for key in keys_of(MODELS[model])
         if not key.mark(Bookkeeping)
-        and key.path[0] not in {*MODELS[model].BOOKKEEPING, "model", "streams"}
+        and key.path[0] not in {*MODELS[model].BOOKKEEPING, "model", "streams", "past"}
         and key.path[-1] != "name"
     ]
 

@@ -177,7 +177,7 @@ def _paths(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
     classes = [f"{path}_{sex}s" for sex in SEXES for path in scenario.MORPHS]
     spawners = [_counted(judge, (c, f"Spawning {c.replace('_', ' ')}"), c) for c in classes]
     alone = len(scenario.sites) == 1 and not scenario.hatcheries and final_epoch(scenario)
-    if inherited and alone and (ess := two_sex_ess(scenario)).phi:
+    if inherited and alone and not scenario.start.balanced and (ess := two_sex_ess(scenario)).phi:
         cause = "its genes are still on their way there, or cannot reach it"
         papers = [Expected(value, _ESS) for value in (sum(ess.phi) / 2, *ess.phi)]
         shares = with_paper(shares, papers, "vs_ess", cause)

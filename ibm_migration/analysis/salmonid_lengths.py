@@ -1,9 +1,11 @@
 """Lengths beside their projection, and how much of a change was inherited."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ibm_migration.analysis.background_evolution import last_generation, shown_traits
 from ibm_migration.analysis.comparison import Measure
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.judge import Judge, Yearly, finite_mean, fixed, relative, unjudged
@@ -56,17 +58,8 @@ def without_evolution(scenario: SalmonidScenario, history: History) -> Series | 
 def changes(
     scenario: SalmonidScenario, histories: list[History], unevolved: Series
 ) -> list[Change]:
-    traits = {"Females' length (mm)": weighted("length_female", "females")}
-    if len(scenario.spawning_ages) > 1:
-        traits["Females' age (years)"] = weighted("age_female", "females")
-    if scenario.takes(0) and scenario.takes(1):
-        traits["φ (share that migrates)"] = weighted("phi", "choosers")
-
-    def late(values: np.ndarray) -> float:
-        return float(finite_mean(values[-min(scenario.generation, len(values) - 1) :]))
-
-    found = []
-    for label, yearly in traits.items():
+    late, found = partial(last_generation, scenario), []
+    for label, yearly in shown_traits(scenario).values():
         start, end = yearly(unevolved)[0], np.array([late(yearly(one.series)) for one in histories])
         whole, plastic = float(finite_mean(end)) - start, late(yearly(unevolved)) - start
         found.append(Change(label, yearly, whole, plastic))

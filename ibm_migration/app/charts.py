@@ -1,7 +1,7 @@
 """Charts as data. The browser draws them."""
 
 import base64
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from ibm_migration.analysis.judge import Yearly
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 
-Look = Literal["line", "dots", "marks", "area", "dotted", "dashed"]
+Look = Literal["line", "dots", "marks", "area", "dotted", "dashed", "faint"]
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,21 @@ def beside_projection(
     return drawn
 
 
-def for_the_browser(chart: Chart, zero: int, year: int, last: int) -> dict[str, Any]:
+def with_unchanged(chart: Chart, unchanged: Chart, since: int) -> Chart:
+    """Add to a chart of years, as faint lines, how the same stock went on without a change."""
+    if chart.x != "Year":
+        return chart
+    faint = [
+        Line(f"{line.name}, unchanged", line.values[since:], line.colour, "faint", first=since)
+        for line in unchanged.lines
+        if line.look in ("line", "dots") and (line.first, line.step) == (0, 1)
+    ]
+    return replace(chart, lines=[*faint, *chart.lines])
+
+
+def for_the_browser(
+    chart: Chart, zero: int, year: int, last: int, today: int = 0
+) -> dict[str, Any]:
     """An axis of years doubles now and then, so that lines grow and do not slide."""
     is_dated = chart.x == "Year"
     reach = min(last, 50 * 2 ** int(np.ceil(np.log2(max(year, 50) / 50))))
@@ -60,4 +74,11 @@ def for_the_browser(chart: Chart, zero: int, year: int, last: int) -> dict[str, 
         for line in chart.lines
     ]
     x_range = (zero, zero + reach) if is_dated else (0, 1)
-    return {"x": chart.x, "y": chart.y, "xRange": x_range, "yRange": chart.y_range, "lines": lines}
+    marked = {"today": zero + today if is_dated and today else None}
+    return marked | {
+        "x": chart.x,
+        "y": chart.y,
+        "xRange": x_range,
+        "yRange": chart.y_range,
+        "lines": lines,
+    }

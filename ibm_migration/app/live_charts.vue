@@ -8,6 +8,8 @@
 // ECharts is among Solara's own assets, so no internet is needed.
 const ECHARTS = "echarts@5.4.0/dist/echarts.min.js";
 const DASHES = { dotted: [1.5, 3], dashed: [6, 4] };
+// These lines are explained below the chart, and left out of its legend.
+const EXPLAINED = { dotted: "dotted: projection", faint: "faint: unchanged" };
 
 module.exports = {
   data: () => ({ frames: 0 }),
@@ -41,18 +43,22 @@ module.exports = {
     optionFor(chart) {
       const shown = (value) => (Number.isFinite(value) ? (+value.toPrecision(4)).toLocaleString("en", { maximumFractionDigits: 8 }) : "–");
       const axis = (name, [min, max], nameGap) => ({ type: "value", name, min, max, nameGap, nameLocation: "middle" });
-      const named = chart.lines.filter((line) => line.look !== "dotted").map((line) => line.name);
-      const dotted = chart.lines.length > named.length ? "dotted: projection" : "";
+      const named = chart.lines.filter((line) => !(line.look in EXPLAINED)).map((line) => line.name);
+      const looks = Object.keys(EXPLAINED).filter((look) => chart.lines.some((line) => line.look === look));
       return {
         animation: false,
         grid: { left: 66, right: 22, top: 34, bottom: 36 },
         legend: { data: named, type: "scroll", left: 0, top: 2, itemGap: 7, textStyle: { fontSize: 11 }, itemWidth: 10, itemHeight: 3, icon: "rect" },
-        title: { subtext: dotted, right: 10, bottom: 0 },
+        title: { subtext: looks.map((look) => EXPLAINED[look]).join(", "), right: 10, bottom: 0 },
         tooltip: { trigger: "axis", confine: true, transitionDuration: 0, valueFormatter: shown },
         xAxis: { ...axis(chart.x, chart.xRange, 22), splitLine: { show: false }, axisLabel: { formatter: String }, axisPointer: { label: { formatter: (at) => `${chart.x} ${+at.value.toFixed(3)}` } } },
         yAxis: { ...axis(chart.y, chart.yRange, 52), scale: true, splitNumber: 5 },
-        series: chart.lines.map(this.seriesFor),
+        series: [...chart.lines.map(this.seriesFor), ...(chart.today === null ? [] : [this.todayAt(chart.today)])],
       };
+    },
+    todayAt(year) {
+      const markLine = { symbol: "none", data: [{ xAxis: year }], label: { formatter: "today" }, lineStyle: { color: "black", type: "solid", width: 0.8 } };
+      return { id: "today", type: "line", data: [], silent: true, markLine };
     },
     seriesFor(line) {
       const bytes = Uint8Array.from(atob(line.values), (letter) => letter.charCodeAt(0));
@@ -61,6 +67,7 @@ module.exports = {
       if (line.look === "dots") return { ...common, type: "scatter", symbolSize: 3, large: true, largeThreshold: 1 };
       if (line.look === "marks") return { ...common, type: "scatter", symbolSize: 6 };
       const lineStyle = { width: line.look in DASHES ? 1.4 : 1.2, type: DASHES[line.look] || "solid" };
+      if (line.look === "faint") Object.assign(lineStyle, { width: 2.5, opacity: 0.3 });
       const filled = line.look === "area" ? { areaStyle: {}, step: "middle" } : {};
       return { ...common, type: "line", showSymbol: false, lineStyle, ...filled };
     },

@@ -130,7 +130,8 @@ def View(session: Session) -> None:
         frame = None
         if engine and history and session.projected:
             scenario, schedule = session.projected
-            frame = scene.frame(engine, scenario, replace(history, schedule=schedule), session.kept)
+            projected = replace(history, schedule=schedule)
+            frame = scene.frame(engine, scenario, projected, session.kept, session.unchanged)
     for message in messages:
         solara.Warning(message, dense=True, icon=False, style="margin: 0")
     if engine is None or frame is None:
@@ -150,7 +151,8 @@ def View(session: Session) -> None:
             f"Running with seed {engine.scenario_.seed}, replicate {engine.replicate}, "
             f"{type(engine).__name__}. A step is a year, and Render Interval sets the years per "
             "frame. Means are over the later half so far. A slider acts from the coming year on, "
-            "unless it says that it waits for Reset, as seed, replicate and engine do.",
+            "unless it says that it waits for Reset, as seed, replicate and engine do. Faint "
+            "lines then show how the same stock would have gone on without the sliders' changes.",
             style="font-size: 13px; opacity: .75",
         )
 

@@ -1,16 +1,18 @@
 """One frame of the page, as data: a sample of fish for the map, the charts and the readings."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ibm_migration.analysis.history import History
-from ibm_migration.app.charts import for_the_browser
+from ibm_migration.app.charts import for_the_browser, with_unchanged
 from ibm_migration.app.models import panel_of
 from ibm_migration.biology.world import SEAGOING, SPAWNING
 from ibm_migration.engines.base import Engine
 from ibm_migration.engines.landscape import COAST
 from ibm_migration.scenario import Scenario
+from ibm_migration.study.replicate import history_of
 from ibm_migration.support.printing import number
 
 _MOST_DRAWN = 500
@@ -41,18 +43,33 @@ def ground(engine: Engine) -> dict[str, Any]:
 
 
 def frame(
-    engine: Engine, scenario: Scenario, history: History, kept: dict[str, Any]
+    engine: Engine,
+    scenario: Scenario,
+    history: History,
+    kept: dict[str, Any],
+    unchanged: tuple[Engine, int] | None = None,
 ) -> dict[str, Any]:
-    """The theory is that of `scenario`. A panel may leave things in `kept` for the next frame."""
+    """The theory is that of `scenario`. A panel may leave things in `kept` for the next frame.
+
+    `unchanged` is the same run without the sliders' changes, and the year in which the two parted.
+    """
     panel = panel_of(scenario)
-    span = scenario.calendar(0), engine.year, scenario.years
+    span = scenario.calendar(0), engine.year, scenario.years, scenario.elapsed_years
+    charts = panel.charts(scenario, history, engine)
+    if unchanged:
+        other, since = unchanged
+        # Under this schedule the projection is at hand, and only the fish's lines are used.
+        others = panel.charts(
+            scenario, replace(history_of(other), schedule=history.schedule), other
+        )
+        charts = [with_unchanged(*pair, since) for pair in zip(charts, others, strict=True)]
     dated = "" if scenario.first_year is None else f" ({scenario.calendar(engine.year)})"
     rates = engine.schedule.at(engine.year)
     return {
         "year": f"Year {engine.year:,} of {scenario.years:,}{dated}",
         "fish": _sample(engine),
         "passage": np.min([rates.get(key, []) for key in _PASSING], axis=0).tolist(),
-        "charts": [for_the_browser(one, *span) for one in panel.charts(scenario, history, engine)],
+        "charts": [for_the_browser(one, *span) for one in charts],
         "readings": [list(map(number, row)) for row in panel.readings(scenario, history, kept)],
     }
 

@@ -1,5 +1,6 @@
 """The Mesa model that one browser tab drives: an engine, wrapped so that nothing ends the page."""
 
+import copy
 import io
 import math
 import threading
@@ -64,6 +65,8 @@ class Session(mesa.Model):
         super().__init__(rng=0)
         self.lock = threading.RLock()  # playing has its own thread
         self.engine: Engine | None = None
+        # The same stock without the sliders' changes, and the year in which the two parted.
+        self.unchanged: tuple[Engine, int] | None = None
         self.as_reset = base  # before any live change
         self.problem: str | None = None
         self.kept: dict[str, Any] = {}  # by the panel, from one frame to the next
@@ -86,6 +89,8 @@ class Session(mesa.Model):
             self.engine = Method(engine_name).engine_class(self.as_reset)
             if isinstance(self.engine, Arrays):  # a button must not have to wait for the compiler
                 self.engine.LARGE_STOCK = math.inf
+            while self.engine.running and self.engine.year < self.as_reset.shared_years:
+                self.engine.step()  # an option's past is its baseline's, and cannot be changed
             self.projected = self.engine.scenario_, self.engine.schedule
             self.engine.at_spawning = self.engine.fish_table().copy()
         except InputError as error:
@@ -98,6 +103,8 @@ class Session(mesa.Model):
                 self._follow_the_dials(self.engine)
                 self.engine.step()
                 self.running = self.engine.running
+                if self.unchanged:
+                    self.unchanged[0].step()
 
     def _follow_the_dials(self, engine: Engine) -> None:
         """Once a year, so that dragging a slider makes one change and not dozens."""
@@ -106,9 +113,10 @@ class Session(mesa.Model):
             if value != old and can_change_live(scenario, key) and self._refused != (key, value):
                 with self._reporting():
                     self._refused = key, value
-                    engine.replan(
-                        dated(scenario, key, old, value, scenario.calendar(engine.year + 1))
-                    )
+                    year = scenario.calendar(engine.year + 1)
+                    unchanged = self.unchanged or (copy.copy(engine), engine.year)
+                    engine.replan(dated(scenario, key, old, value, year))
+                    self.unchanged = unchanged
                     self._in_force[key], self._refused = value, None
 
     @contextmanager
@@ -119,12 +127,17 @@ class Session(mesa.Model):
         except InputError as error:
             self.problem = f"Not done. {error.problem}"
 
+    def _engines(self) -> list[Engine]:
+        """List the runs that a button acts on. Only the sliders tell the two apart."""
+        return [*filter(None, [self.engine, self.unchanged and self.unchanged[0]])]
+
     def press(self, key: str, event: dict[str, Any]) -> None:
         """Add an event for the coming year, and live that year."""
         with self.lock:
             if self.engine and self.engine.running:
                 with self._reporting():
-                    self.engine.add_event(key, event)
+                    for engine in self._engines():
+                        engine.add_event(key, event)
                     self.step()
 
     def set_passage(self, river: str, chance: float) -> None:
@@ -135,9 +148,9 @@ class Session(mesa.Model):
                 step = {"kind": "step", "rivers": [river], "value": chance, "from_year": year}
                 ways = ["passage_up", "passage_down"] if chance == 1 else ["passage_up"]
                 with self._reporting():
-                    engine.replan(
-                        with_steps(engine.scenario_, *(step | {"parameter": way} for way in ways))
-                    )
+                    steps = [step | {"parameter": way} for way in ways]
+                    for one in self._engines():
+                        one.replan(with_steps(one.scenario_, *steps))
                     self.step()
 
     def project(self) -> None:

@@ -11,10 +11,12 @@ from ibm_migration.calibration import checks, forecast
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.rounds import Rounds
 from ibm_migration.scenario import Scenario, load, to_toml
+from ibm_migration.scenario.base import FUTURE_YEARS
 from ibm_migration.scenario.notes import input_notes
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files
 from ibm_migration.support.display import Reported
+from ibm_migration.support.errors import InputError
 from ibm_migration.support.printing import number, table_text
 
 FILES = ("calibration.csv", "posterior.csv", "observed.csv", "held_back.csv", "scenario.toml")
@@ -51,7 +53,7 @@ class Calibration(Reported):
         """A row per key: its `estimate`, its 95% interval, and how much was `learned` of it."""
         estimates = dict(zip(self.table["key"], self.table["estimate"], strict=True))
         drawn = {"posterior": rounds.draws, "uncertain": True, "seed": study.scenario.seed}
-        self.scenario = load(scenario, estimates | drawn)
+        self.scenario = self._with_a_future(load(scenario, estimates | drawn))
         """At the estimates. While it is `uncertain`, each replicate takes one joint draw."""
         rng = np.random.default_rng(study.scenario.seed)
         self.checks = checks.check(rounds.record, self.runs, rng)
@@ -61,6 +63,20 @@ class Calibration(Reported):
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, table_text(self.table)])
+
+    def _with_a_future(self, scenario: Scenario) -> Scenario:
+        """Make the record's last year `today`, and leave years after it for advice."""
+        elapsed = max(self.record.last_year, scenario.elapsed_years)
+        dated = load(scenario, {"today": scenario.calendar(elapsed)})
+        try:
+            return load(dated, {"years": max(scenario.years, elapsed + FUTURE_YEARS)})
+        except InputError as error:  # a series or a driver ends too early
+            self._warnings = [
+                *self._warnings,
+                f"The scenario could not be extended to {FUTURE_YEARS} years after today, "
+                f"{dated.today}. {error.problem}",
+            ]
+            return dated
 
     def _row(self, key: str) -> dict[str, object]:
         (start, end, is_whole), draws = self.ranges[key], self.posterior[key]

@@ -94,7 +94,7 @@ def calibrate(
         size = math.ceil(runs / ROUNDS)
         # Years after the record would cost time, and tell nothing.
         shortened = {"years": max(record.last_year, 1), "replicates": size, "first_replicate": 0}
-        base = load(typed, shortened | {"posterior": None})
+        base = load(typed, shortened | {"posterior": None, "today": None})
         rounds = Rounds(ranges, _fitted_years(record, typed, last), size, base.years)
         method = replace(Method.of(base, engine, rules), series=record.places)
         warnings = _without_effect(base, ranges, last)

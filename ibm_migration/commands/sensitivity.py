@@ -7,6 +7,7 @@ from typing import Any
 
 from ibm_migration.analysis.decision import MEANINGS
 from ibm_migration.commands.publishing import publish
+from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.options import check_future
 from ibm_migration.scenario.reading import name_of, with_options
@@ -81,6 +82,7 @@ def sensitivity(
         ranges = read_ranges(vary, changed)
         asked = [quantity] if isinstance(quantity, str) else list(quantity or ())
         check_future(base)
+        check_start(base)
         method = replace(Method.of(base, engine, rules), same_start=same_start)
         if all(name in MEANINGS for name in asked):
             method = replace(method, analysis="outcomes")

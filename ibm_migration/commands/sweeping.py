@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ibm_migration.commands.publishing import publish
+from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.reading import name_of, with_options
 from ibm_migration.study.execution import Design, Execution, execute
@@ -74,6 +75,7 @@ def sweep(
         base = load(scenario, changes)
     with naming(name_of(scenario)):
         method = replace(Method.of(base, engine, rules), same_start=same_start)
+        check_start(base)
         points = make_grid(base, vary, lambda values: load(scenario, changes | values), same_start)
 
     design = Design(base, points, method, ("sweep.csv", "points.csv"), shows_all=True)

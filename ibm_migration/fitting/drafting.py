@@ -8,11 +8,12 @@ import numpy as np
 
 from ibm_migration.fitting.curves import CURVES, DELAYED, steady_beta
 from ibm_migration.fitting.rivers import RiverFit
+from ibm_migration.scenario.base import FUTURE_YEARS
 from ibm_migration.scenario.noise import DRIFT_BOUND
 from ibm_migration.scenario.salmonid.plausibility import USUAL_SMOLT_RETURN
 from ibm_migration.scenario.writing import toml_value
 
-_EGGS, _YEARS = 3000, 50
+_EGGS = 3000
 _MOST_RECRUITS = 100_000  # simulated, in an average year
 _BROODSTOCK_SHARE = 0.01  # of the spawners, in the example of a hatchery
 _WIDEST = 1.0  # SD of a drawn parameter's logarithm, where the data leave it open
@@ -50,7 +51,8 @@ def draft(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
         'model = "salmonid"',
         _line("title", f"Fitted to {source}"),
         _line("first_year", last, "counted: the last year with spawners"),
-        _line("years", _YEARS, "assumed"),
+        _line("today", last, "options begin, and risks count, after this year"),
+        _line("years", FUTURE_YEARS, "assumed"),
         _line("burn_in", 0, "summaries cover all the years to come"),
         _line(
             "scale",

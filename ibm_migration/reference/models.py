@@ -66,3 +66,12 @@ def check_start(scenario: Scenario) -> None:
     """Raise an `InputError` now, rather than in every run, if the stock cannot be balanced."""
     if getattr(scenario.start, "balanced", False):
         starting_state(scenario.at_start)
+
+
+def balance_notes(scenario: Scenario) -> list[str]:
+    """Report the costs of a balanced stock. Other stocks have none."""
+    if not (isinstance(scenario, SalmonidScenario) and scenario.start.balanced):
+        return []
+    from ibm_migration.reference.salmonid.costs import cost_notes
+
+    return cost_notes(scenario)

@@ -14,6 +14,7 @@ from ibm_migration.reference.salmonid import prediction
 from ibm_migration.reference.salmonid.evolution import two_sex_ess
 from ibm_migration.report import style
 from ibm_migration.report.attractors import attractor_strips, outcome_bars
+from ibm_migration.report.background_evolution import background_plates
 from ibm_migration.report.life_cycle import life_cycle
 from ibm_migration.report.rivers import MOST_NAMED, draw_rivers
 from ibm_migration.report.salmonid_drawn import SEX_COLOURS, Drawn
@@ -28,6 +29,7 @@ from ibm_migration.study.result import Result
 def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] | None:
     """The ESS of each sex, with the first and last year for which it holds."""
     evolves = scenario.liabilities[0].heritability > 0 and not scenario.hatcheries
+    evolves = evolves and not scenario.start.balanced
     epoch = final_epoch(scenario) if evolves and len(scenario.sites) == 1 else None
     ess = two_sex_ess(scenario).phi if epoch else None
     return (ess, epoch.first, epoch.last) if epoch and ess else None
@@ -49,6 +51,7 @@ def plates(scenario: SalmonidScenario, result: Result) -> Iterator[Plate]:
         yield _smolts(drawn)
     if scenario.growth:
         yield from length_plates(drawn)
+    yield from background_plates(drawn)
     if scenario.genes:
         yield _genes(drawn)
     if scenario.hatcheries:

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ibm_migration.analysis.background_evolution import background_evolution
 from ibm_migration.report import style
+from ibm_migration.report.background_evolution import ADVICE, CONSTANT
 from ibm_migration.report.style import Plate, new_figure
 from ibm_migration.scenario.base import BASELINE
+from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.study.options import Comparison
 
 _MOST_BANDS = 4  # more would hide each other
@@ -22,11 +25,14 @@ def trajectory_plates(found: Comparison) -> Iterator[Plate]:
         names.remove("mean_fish")
     if not names:
         return
+    constant = background_evolution(scenario) if isinstance(scenario, SalmonidScenario) else {}
     rows, columns = -(-len(names) // 2), min(len(names), 2)
     figure, panels = new_figure(rows, columns, height=0.8 + 2.5 * rows, squeeze=False)
     for axes, name in zip(panels.flat, names, strict=False):
         _draw_quantity(axes, found, table[table["quantity"] == name])
         axes.set(xlabel="Year", ylabel=textwrap.fill(found.meanings[name], 28))
+        if name in constant:
+            axes.plot(scenario.calendar(np.arange(scenario.years + 1)), constant[name], **CONSTANT)
         if name == ("spawners" if scenario.COUNTED == "spawners" else "mean_fish"):
             axes.axhline(scenario.quasi_extinction, color=style.RED, lw=0.8, ls="--", label="limit")
         if name in ("spawners", "wild_spawners", "mean_fish", "catch"):
@@ -45,6 +51,7 @@ def trajectory_plates(found: Comparison) -> Iterator[Plate]:
         "Lines are means over the replicates, and bands contain the middle 90% of them. The years "
         "that an option shares with the baseline are drawn once."
     )
+    caption += f" {ADVICE}" if set(constant) & set(names) else ""
     yield Plate("futures", "One past, and a future for each option", caption, figure)
 
 

@@ -40,6 +40,7 @@ from ibm_migration.support.errors import suggest
 
 FORMAT = 1
 BASELINE = "baseline"
+FUTURE_YEARS = 30  # that `fit` and `calibrate` leave after today
 NoEffect = Iterator[tuple[str, str]]  # a key that can have no effect, and why
 ModelName = Literal["migration", "lifespan", "adaptation", "salmonid"]
 Span = tuple[int, int | None, bool]  # first and last year, and whether it keeps a stock from rest

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.base import Option, Scenario
+from ibm_migration.scenario.base import FUTURE_YEARS, Option, Scenario
 from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.factors import multiplied
 from ibm_migration.scenario.fields import KeyProblem
@@ -58,7 +58,7 @@ def check_future(scenario: Scenario) -> None:
     if scenario.elapsed_years >= scenario.years:
         raise InputError(
             f"today: the run ends in {scenario.today}, which is today, so it has no future to "
-            f"judge. For 30 more years, set years = {scenario.years + 30}"
+            f"judge. For {FUTURE_YEARS} more years, set years = {scenario.years + FUTURE_YEARS}"
         )
 
 

@@ -126,15 +126,16 @@ class Advice:
         if rows.empty:
             return []
         later = rows.iloc[-1]
-        overall = self._means[option, risk] - self._means[BASELINE, risk]
+        before, after = (self._means[name, risk] for name in (BASELINE, option))
         is_clear = later["difference_low"] > 0 or later["difference_high"] < 0
-        if not is_clear or abs(later["difference"] - overall) < _WORTH_SAYING:
+        if not is_clear or abs(later["difference"] - (after - before)) < _WORTH_SAYING:
             return []
         rises = later["difference"] > 0
         sentence = (
             f"From {later['from_year']} on, once the option has had time to act, the risk of "
             f"falling below the limit {'rises' if rises else 'falls'} from "
-            f"{later['risk'] - later['difference']:.0%} to {later['risk']:.0%}."
+            f"{later['risk'] - later['difference']:.0%} to {later['risk']:.0%}. Over "
+            f"all years after today it goes from {before:.0%} to {after:.0%}."
         )
         return [(_Rank.RISK_RISES if rises else _Rank.RISK_FALLS, sentence)]
 

@@ -23,6 +23,8 @@ from ibm_migration.analysis.intervals import (
     paired_share_interval,
     share_interval,
 )
+from ibm_migration.reference.models import balance_notes
+from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.base import BASELINE, Option
 from ibm_migration.scenario.notes import input_notes
 from ibm_migration.scenario.option_notes import fixed_draws_warning, option_notes
@@ -224,7 +226,7 @@ class Comparison(Reported):
 
     @cached_property
     def notes(self) -> list[str]:
-        notes = input_notes(self.scenario) + uncovered_notes(self.scenario)
+        notes = _notes_on(self.scenario)
         if not self._same_start:
             notes.insert(0, _EARLIER_METHOD)
         if lost := (self._lost_before_today()):
@@ -234,9 +236,7 @@ class Comparison(Reported):
             )
         for option in self.scenario.options:
             name, scenario = option.name, self.scenarios[option.name]
-            own = [
-                one for one in input_notes(scenario) + uncovered_notes(scenario) if one not in notes
-            ]
+            own = [one for one in _notes_on(scenario) if one not in notes]
             own += option_notes(self.scenario, option, scenario)
             if self._is_baseline(name):
                 own.append("It is the baseline itself.")
@@ -254,6 +254,10 @@ class Comparison(Reported):
         files.write_csv(folder / "risks.csv", self.risks)
         files.write_csv(folder / "trajectories.csv", self.trajectories)
         self._study.write_summary(folder, findings=self.findings, notes=self.notes)
+
+
+def _notes_on(scenario: Scenario) -> list[str]:
+    return input_notes(scenario) + uncovered_notes(scenario) + balance_notes(scenario)
 
 
 def _interval(values: pd.Series) -> tuple[float, float]:

@@ -22,6 +22,7 @@ from ibm_migration.biology.salmonid.youth import (
     set_thresholds,
     shift_liability_by_density,
     thin,
+    thin_with_costs,
 )
 from ibm_migration.biology.straying import let_stray
 from ibm_migration.machinery.marking import rule
@@ -39,8 +40,7 @@ def live_a_year(stock: Stock) -> None:
     take_in_the_rates(stock, stock.schedule.yearly)
     live_on(stock)
     older = stock.fish_count
-    stock.each_clutch(thin, stock.clutches)
-    stock.hatch(hatch if stock.year > 1 else hatch_founders_egg, stock.clutches)
+    hatch_the_eggs(stock)
     limit_releases(stock, older)
     size_the_fry(stock, older)
     read_the_markers(stock, older)
@@ -78,6 +78,14 @@ def live_on(stock: Stock) -> None:
     stock.each_river(set_chances)
     stock.keep(grow_older)
     let_grow(stock)
+
+
+def hatch_the_eggs(stock: Stock) -> None:
+    """Turn eggs into fry. Those of the first year become founders, who have no parents."""
+    has_parents = stock.year > 1
+    has_costs = has_parents and stock.scenario_.start.balanced
+    stock.each_clutch(thin_with_costs if has_costs else thin, stock.clutches)
+    stock.hatch(hatch if has_parents else hatch_founders_egg, stock.clutches)
 
 
 def let_parr_choose(stock: Stock, older: int) -> None:

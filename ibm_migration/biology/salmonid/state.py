@@ -66,6 +66,7 @@ class Clutch(common.Clutch):
     nursery: Site
     liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # the parents' means
     genomes: Annotated[np.ndarray, "u8", (4, 0)]  # the mother's haplotypes, then the father's
+    allowance: Real  # in a balanced stock, the factor on the chance with which it was thinned
     # Founders and released fish have no parents. They are drawn to this order:
     fixed_genes: Small  # a bit for each gene that is not left to the river's frequency
     sex: Small
@@ -96,6 +97,10 @@ class Reach(common.River):
     fry_length: Real
     growth_cv: Real
     growth_cost: Real
+    # In a balanced stock, fry survival is multiplied by exp(offset − costs × breeding values).
+    costs: Annotated[np.ndarray, "f8", (3, 2)]  # by liability and sex
+    cost_offset: Real
+    cost_sd: Real  # of that exponent, among the founders
     assortment: Real
     family_cv: Real
     frequencies: Annotated[np.ndarray, "f8", MOST_GENES]  # among founders
@@ -204,6 +209,7 @@ class Setup:
     inherits_maturity: Truth
     inherits_growth: Truth
     has_x: Truth
+    is_balanced: Truth
     genes: Integer
     gene_for: Annotated[np.ndarray, "i8", 3]  # φ and each path's maturity; −1 if none
     has_curve: Annotated[np.ndarray, "u1", (3, len(CURVE_RATES))]  # by morph, in any river

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ibm_migration.biology import world as common
+from ibm_migration.biology.salmonid.balancing import allowance_for_genes, survives_its_costs
 from ibm_migration.biology.salmonid.genetics import conceive, copies_of, draw_founder
 from ibm_migration.biology.salmonid.length import by_length, measure_smolt, normal_share
 from ibm_migration.biology.salmonid.state import (
@@ -25,7 +26,13 @@ from ibm_migration.biology.salmonid.state import (
 from ibm_migration.biology.selection import fitness
 from ibm_migration.machinery.bits import single
 from ibm_migration.machinery.marking import rule
-from ibm_migration.machinery.sampling import Random, binomial_from, normal, uniform
+from ibm_migration.machinery.sampling import (
+    Random,
+    binomial_from,
+    normal,
+    set_binomial_chance,
+    uniform,
+)
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS
 from ibm_migration.scenario.salmonid.life import of_each_sex
 
@@ -68,9 +75,23 @@ def thin(clutch: Clutch, world: World, rng: Random) -> None:
 
 
 @rule
+def thin_with_costs(clutch: Clutch, world: World, rng: Random) -> None:
+    """Thin a clutch of a balanced stock, leaving room for the advantage of favourable genes."""
+    nursery = world.nurseries[clutch.nursery]
+    survival = nursery.success
+    chance = min(survival * allowance_for_genes(clutch, world), 1.0)
+    clutch.allowance = chance / survival if survival > 0 else 1.0
+    set_binomial_chance(nursery, chance)
+    thin(clutch, world, rng)
+    set_binomial_chance(nursery, survival)
+
+
+@rule
 def hatch(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     become_fry(clutch, young)
     conceive(clutch, young, world, rng)
+    if world.setup[0].is_balanced and not survives_its_costs(clutch, young, world, rng):
+        return False
     return settle(clutch, young, world, rng)
 
 

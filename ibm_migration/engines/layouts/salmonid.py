@@ -29,7 +29,7 @@ from ibm_migration.scenario.schedule import make_schedule
 OPTIONAL = (
     "parr_wait", "has_x", "has_ages", "inherits_maturity", "genes", "drift", "condition_effect",
     "family_cv", "loci", "mutations", "shared_sd", "opposed_sd", "migrants_wait", "kelts_rest",
-    "inherits_growth", "all_migrate",
+    "inherits_growth", "all_migrate", "is_balanced",
 )  # fmt: skip
 INDICES = common.INDICES | {"hatchery": "hatcheries", "nursery": "nurseries"}
 
@@ -133,6 +133,7 @@ def _set_up(scenario: SalmonidScenario, setup: np.ndarray) -> None:
         setup["has_curve"][0][_place_of(key)] = True
         if (gene := scenario.gene_for(key)) is not None:
             setup["gene_for_curve"][0][_place_of(key)] = gene
+    setup["is_balanced"] = scenario.start.balanced
     setup["has_x"] = scenario.traits.x is not None
     setup["gene_for"] = [-1 if gene is None else gene for gene in map(scenario.gene_for, GENE_KEYS)]
 

@@ -26,6 +26,9 @@ def take_in_rates(stock: Stock) -> None:
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     world = tables(stock)
     take_in_rates(stock)
+    if stock.scenario_.start.balanced:
+        for name in ("costs", "cost_offset", "cost_sd"):
+            world.rivers[name] = start.settings[name]
     if start.past:
         _live_the_past(stock, start, rng)
     else:

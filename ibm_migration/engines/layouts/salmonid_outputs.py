@@ -15,6 +15,7 @@ from ibm_migration.biology.world import SPAWNING
 from ibm_migration.engines.layouts.common import mean_over
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.genetics import LIABILITIES
 from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, LENGTH_CLASSES, LENGTH_GROUPS
 
 
@@ -130,7 +131,7 @@ def _individuals(stock: Stock, rng: np.random.Generator) -> dict[str, Any] | Non
         "spawning": fish["status"] & (SPAWNING | MATURE_PARR) > 0,
         "born_in": np.where(fish["hatchery"], "hatchery", "wild"),
     }
-    for index, name in enumerate(("migration", "maturity", "growth")):
+    for index, name in enumerate(LIABILITIES):
         if getattr(scenario.traits, name):
             table[name] = fish["liabilities"][np.arange(len(fish)), index, fish["sex"]]
     if scenario.growth:

@@ -9,6 +9,7 @@ from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid import closed_forms
 from ibm_migration.reference.salmonid.axes import SITE, along, plain, wild
+from ibm_migration.reference.salmonid.costs import cost_notes, cost_table
 from ibm_migration.reference.salmonid.evolution import two_sex_ess
 from ibm_migration.reference.salmonid.makeup import count
 from ibm_migration.reference.salmonid.nursery import Nursery
@@ -55,6 +56,8 @@ def summary(scenario: SalmonidScenario) -> dict[str, Any]:
         hatcheries := [_hatchery_summary(scenario, one, path) for one in at_work(scenario)]
     ):
         figures["hatcheries"] = hatcheries
+    if scenario.start.balanced:
+        figures["costs"] = cost_table(scenario)
     if len(rivers) == 1:
         return rivers[0] | figures
     brief = [{k: v for k, v in river.items() if not isinstance(v, dict)} for river in rivers]
@@ -64,7 +67,7 @@ def summary(scenario: SalmonidScenario) -> dict[str, Any]:
 
 def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -> dict[str, Any]:
     figures: dict[str, Any] = {"r0": growth_when_rare(scenario)[site], "ess": None}
-    if has_two_paths(scenario) and len(scenario.sites) <= MOST_ESS:
+    if has_two_paths(scenario) and len(scenario.sites) <= MOST_ESS and not scenario.start.balanced:
         ess = two_sex_ess(scenario, site=site)
         female, male = ess.phi or (np.nan, np.nan)
         figures |= {"ess": (female + male) / 2, "ess_female": female, "ess_male": male}
@@ -155,11 +158,12 @@ def lag(scenario: SalmonidScenario, site: int, generation: float) -> float | Non
 
 def warnings(scenario: SalmonidScenario) -> list[str]:
     evolves = has_two_paths(scenario) and scenario.liabilities[0].heritability > 0
+    evolves = evolves and not scenario.start.balanced  # which has no ESS but the typed φ
     sexes_apart = [t for t in scenario.liabilities if t.loci and t.shared_loci < t.loci]
     notes = {
         f"No equilibrium has fish at the founders' traits, so the run starts with {FOUNDERS:,} "
         "fish per river. Set start.fish for another number.": not scenario.start.fish
-        and not has_equilibrium(scenario),
+        and not has_equilibrium(scenario.at_start),
         "Each reach's ESS is for that reach by itself, with the passages below it. Strays and "
         "drift move the fish away from it.": evolves and 1 < len(scenario.sites) <= MOST_ESS,
         "The ESS is for the last year's rates, without noise or hatcheries.": evolves
@@ -168,4 +172,4 @@ def warnings(scenario: SalmonidScenario) -> list[str]:
         "Loci that act in one sex only are projected as if infinitesimal, which overstates the "
         "response once alleles near fixation.": bool(sexes_apart),
     }
-    return [note for note, applies in notes.items() if applies]
+    return [note for note, applies in notes.items() if applies] + cost_notes(scenario)

@@ -13,13 +13,13 @@ from ibm_migration.reference.salmonid.growth import length_table
 from ibm_migration.reference.salmonid.homecoming import come_home
 from ibm_migration.reference.salmonid.makeup import Makeup, NoGrid, count
 from ibm_migration.reference.salmonid.nursery import Nursery
-from ibm_migration.reference.salmonid.start import founded, starting_state
+from ibm_migration.reference.salmonid.start import founded, starting_state, threshold_shift
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.year import live_on
 from ibm_migration.reference.salmonid.youth import hatch, release
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
-from ibm_migration.scenario.schedule import Schedule, make_schedule
+from ibm_migration.scenario.schedule import Schedule, base_rates, make_schedule
 
 _GROWTH_MEANS = (1.5, 5, 15)  # grids for that trait, each tried if the stock leaves the last
 _SMALL = 5000  # cells; beyond, the time goes to the numbers themselves
@@ -56,6 +56,17 @@ def limit(
     return None
 
 
+def under_constant_conditions(scenario: SalmonidScenario) -> Series | None:
+    """Project the founders as if their conditions never changed, and nobody fished them."""
+    start = scenario.at_start
+    hatcheries = tuple(
+        one.model_copy(update={"until_year": None}) for one in start.hatcheries if one.established
+    )
+    quiet = start.replaced(harvest=(), introductions=(), disturbances=(), hatcheries=hatcheries)
+    found = limit(quiet, Schedule(base_rates(start), {}))
+    return found.path if found and found.last_year == scenario.years else None
+
+
 def limits(scenario: SalmonidScenario, schedules: Sequence[Schedule]) -> list[Limit | None]:
     """For replicates that differ in their weather. A small stock's are projected together."""
     makeup = None if scenario.growth else _makeup(scenario, schedules[0])
@@ -78,9 +89,9 @@ def _side_by_side(schedules: list[Schedule]) -> Schedule:
 
 
 def _makeup(scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0) -> Makeup | None:
-    shift = 2 * np.abs(starting_state(scenario.at_start).settings["density_shift"]).max()
+    shift = threshold_shift(starting_state(scenario.at_start).settings)
     try:
-        makeup = Makeup.of(scenario, schedule, min(shift, 30), growth)
+        makeup = Makeup.of(scenario, schedule, shift, growth)
     except NoGrid:
         return None
     return None if makeup.lengths and makeup.lengths.is_too_coarse else makeup
@@ -117,6 +128,8 @@ def _follow(
         _advance(stock, year, schedule, copies, errors)
         if nursery:
             stock.eggs = nursery.as_founders(count(stock.eggs))
+        elif year == 1 and scenario.start.balanced:  # the founders' own eggs had no costs
+            stock.costs = starting_state(scenario.at_start).settings
         rows.append(stock.census())
         if makeup.is_outgrown_by(rows[-1]):
             break

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from ibm_migration.reference.salmonid.axes import (
     wild,
     zeros,
 )
+from ibm_migration.reference.salmonid.balancing import balancing_costs, cannot_be_balanced
 from ibm_migration.reference.salmonid.breeding import spawn, strip
 from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid, shared_grid
 from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, NoGrid, count
@@ -212,7 +213,25 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
         _young(scenario, join([fry, _established(scenario)[1]], ORIGIN), range(len(scenario.sites)))
         for fry in (_year_classes(scenario)[0] if scenario.lives_its_past else [])
     ]
-    return StartingState(cohorts, {}, {name: one.tolist() for name, one in settings.items()}, past)
+    listed = {name: one.tolist() for name, one in settings.items()}
+    if scenario.start.balanced:
+        listed |= balancing_costs(scenario, _steady_fry(scenario), threshold_shift(listed))
+    return StartingState(cohorts, {}, listed, past)
+
+
+def threshold_shift(settings: dict[str, list[Any]]) -> float:
+    """Return how far the grid of the liability to migrate must allow for the effect of density."""
+    return min(2 * np.abs(settings["density_shift"]).max(), 30)
+
+
+def _steady_fry(scenario: SalmonidScenario) -> np.ndarray:
+    """Return the size of an average year class among the founders."""
+    if not (has_equilibrium(scenario) or scenario.start.fish):
+        raise cannot_be_balanced(
+            "it has no equilibrium with fish under the founders' conditions. Give its present "
+            "size in start.spawners or start.fish, and it is balanced at that size"
+        )
+    return np.mean(_year_classes(scenario)[0], axis=0)
 
 
 def _young(

@@ -4,6 +4,7 @@
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -70,6 +71,7 @@ class InfiniteStock:
         # Those of the last spawning and of the three before it, along `YEAR`.
         self.past_spawners = zeros(places | {YEAR: 4})
         self.phi: np.ndarray | None = None  # in place of the scenario's
+        self.costs: dict[str, list[Any]] | None = None  # of a balanced stock; see `balancing`
         self.row: Row = {}
 
     def follow(self, makeup: Makeup) -> None:

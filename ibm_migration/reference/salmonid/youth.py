@@ -1,5 +1,7 @@
 """An infinite stock's young, from eggs until they enter a path."""
 
+from typing import Any
+
 import numpy as np
 
 from ibm_migration.reference.fertility import shape_factor
@@ -29,6 +31,7 @@ from ibm_migration.reference.salmonid.growth import Water, grown, sized, survivi
 from ibm_migration.reference.salmonid.makeup import NUMBER, TINY, Makeup, count
 from ibm_migration.reference.salmonid.stock import InfiniteStock, Waiting, scale_of
 from ibm_migration.scenario.salmonid.ages import chances_to_go
+from ibm_migration.scenario.salmonid.genetics import LIABILITIES
 from ibm_migration.scenario.schedule import Rates
 
 
@@ -44,6 +47,8 @@ def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
         earlier = pick(stock.past_spawners, YEAR, slice(1, None))
         loads = rate(rates, "fry.delayed_competition", YEAR) * earlier
         factor = factor * np.exp(-total(loads, YEAR) / scale_of(rates))
+    if stock.costs:
+        eggs = _after_costs(makeup, eggs, stock.costs)
     suited = _suited(makeup, wild(eggs), optimum, width)
     fry = [stock.watershed.drift(suited * np.minimum(uncrowded * factor, 1), rates)]
     for origin, hatchery in enumerate(scenario.hatcheries, start=1):
@@ -53,8 +58,18 @@ def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
             reared *= np.minimum(count(reared), hatchery.smolts) / (count(reared) + TINY)
         fry.append(reared)
     if scenario.traits.x:
-        stock.row["fitness"] = share(count(suited), laid)
+        stock.row["fitness"] = share(count(suited), count(wild(eggs)))
     return join(fry, ORIGIN)
+
+
+def _after_costs(makeup: Makeup, eggs: np.ndarray, balance: dict[str, list[Any]]) -> np.ndarray:
+    """Weight the eggs of a balanced stock by the factor that their genes give their survival."""
+    costs = np.array(balance["costs"])
+    for index, name in enumerate(LIABILITIES):
+        if name in makeup.grids:
+            factors = np.exp(-costs[:, index] @ makeup.values[name])
+            eggs = makeup.select(eggs, name, along(factors, SITE, SLOT))
+    return eggs * along(np.exp(balance["cost_offset"]), SITE)
 
 
 def _suited(

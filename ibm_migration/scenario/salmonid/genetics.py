@@ -22,6 +22,7 @@ from ibm_migration.scenario.salmonid.life import check_chance, check_chances
 from ibm_migration.support.errors import suggest
 
 GENE_KEYS = ("parr.phi", "migrant.maturity", "resident.maturity")
+LIABILITIES = ("migration", "maturity", "growth")  # in the order in which a fish carries them
 MOST_GENES = 4
 _CHECKS: dict[str, Any] = dict.fromkeys(GENE_KEYS, check_chances) | {"parr.phi": check_chance}
 _CHECKS |= dict.fromkeys(CURVE_KEYS, check_length_curve)

@@ -80,6 +80,8 @@ def _genes(scenario: Any) -> NoEffect:
         yield "fry.optimum", "no fry.width is given"
     if not (traits.growth and traits.growth.heritability):
         yield "growth.cost", "growth is not inherited; see [traits.growth]"
+    if not scenario.heritable_liabilities:
+        yield "start.balanced", "neither migration, maturity nor growth is inherited; see [traits]"
     if all(path.years == 1 for path in scenario.paths):
         yield "traits.maturity", "all fish mature after one year"
     for name in ("migration", "maturity", "growth", "x"):

@@ -24,6 +24,7 @@ from ibm_migration.scenario.salmonid import (
 from ibm_migration.scenario.salmonid.fishery import Fishery, Place
 from ibm_migration.scenario.salmonid.genetics import (
     GENE_KEYS,
+    LIABILITIES,
     MOST_GENES,
     NOT_INHERITED,
     Gene,
@@ -60,6 +61,8 @@ _WAITS = ("parr.smolt_ages", "migrant.repeat_after")  # lists of shares, of any 
 class SalmonidStart(Start):
     spawners: tuple[Annotated[tuple[NonNegative, ...], Field(min_length=1)], ...] | None = None
     """Per river, the spawners of the years up to year 0, at scale 1. A short list repeats."""
+    balanced: Flag = False
+    """If true, the founders are at evolutionary equilibrium: costs in survival cancel selection."""
 
 
 class SalmonidScenario(Scenario):
@@ -97,6 +100,12 @@ class SalmonidScenario(Scenario):
     def liabilities(self) -> tuple[Liability, Liability]:
         """To migrate, and to mature late."""
         return self.traits.migration or NOT_INHERITED, self.traits.maturity or NOT_INHERITED
+
+    @property
+    def heritable_liabilities(self) -> list[str]:
+        """Name the liabilities that can evolve."""
+        traits = {name: getattr(self.traits, name) for name in LIABILITIES}
+        return [name for name, trait in traits.items() if trait and trait.heritability]
 
     @cached_property
     def below(self) -> tuple[int, ...]:

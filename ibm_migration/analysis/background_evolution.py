@@ -1,0 +1,46 @@
+"""How much a salmonid's traits would have evolved even if nothing had changed.
+
+Founders have stable numbers, but unless the stock is balanced their traits are under selection.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ibm_migration.analysis.judge import Yearly, finite_mean
+from ibm_migration.analysis.salmonid_means import weighted
+from ibm_migration.reference.salmonid.projection import under_constant_conditions
+from ibm_migration.scenario.salmonid import SalmonidScenario
+
+
+class Trait(NamedTuple):
+    label: str
+    yearly: Yearly
+
+
+def shown_traits(scenario: SalmonidScenario) -> dict[str, Trait]:
+    """Return the traits whose change a report follows, by the name of their quantity."""
+    traits = {}
+    if scenario.growth:
+        traits["length_female"] = Trait(
+            "Females' length (mm)", weighted("length_female", "females")
+        )
+    if len(scenario.spawning_ages) > 1:
+        traits["age_female"] = Trait("Females' age (years)", weighted("age_female", "females"))
+    if scenario.takes(0) and scenario.takes(1):
+        traits["phi"] = Trait("φ (share that migrates)", weighted("phi", "choosers"))
+    return traits
+
+
+def background_evolution(scenario: SalmonidScenario) -> dict[str, np.ndarray]:
+    """Return each trait by year under constant conditions, or nothing if none would evolve."""
+    if scenario.start.balanced or not scenario.heritable_liabilities:
+        return {}
+    series = under_constant_conditions(scenario)
+    if series is None:
+        return {}
+    return {name: trait.yearly(series) for name, trait in shown_traits(scenario).items()}
+
+
+def last_generation(scenario: SalmonidScenario, values: np.ndarray) -> float:
+    return float(finite_mean(values[-min(scenario.generation, len(values) - 1) :]))

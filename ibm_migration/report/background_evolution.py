@@ -1,0 +1,47 @@
+"""The figure of how much an unbalanced stock's traits would have changed anyway."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ibm_migration.analysis.background_evolution import (
+    background_evolution,
+    last_generation,
+    shown_traits,
+)
+from ibm_migration.analysis.judge import finite_mean
+from ibm_migration.reference.epochs import is_constant
+from ibm_migration.report import style
+from ibm_migration.report.salmonid_drawn import Drawn
+from ibm_migration.report.style import Plate, legend_above, new_figure
+from ibm_migration.support.printing import number
+
+CONSTANT: dict[str, Any] = {"color": "black", "linestyle": "-.", "label": "constant conditions"}
+ADVICE = (
+    "The line for constant conditions is the projection of the same founders without fishing or "
+    "any other change. It moves because the traits that were typed are not at an evolutionary "
+    "equilibrium. To start from a stock whose traits are, set start.balanced = true."
+)
+
+
+def background_plates(drawn: Drawn) -> Iterator[Plate]:
+    scenario = drawn.scenario
+    # A run in which nothing changes is itself the run under constant conditions.
+    if is_constant(scenario) and not (scenario.harvest or scenario.hatcheries or scenario.changing):
+        return
+    if not (constant := background_evolution(scenario)):
+        return
+    figure, panels = new_figure(1, len(constant), height=3.4, squeeze=False)
+    told = []
+    for axes, (name, values) in zip(panels[0], constant.items(), strict=True):
+        label, yearly = shown_traits(scenario)[name]
+        drawn.lines(axes, label, {"fish": (yearly, style.RED)})
+        axes.plot(values, **CONSTANT)
+        legend_above(axes, columns=2)
+        ends = np.array([last_generation(scenario, yearly(one.series)) for one in drawn.histories])
+        changes = float(finite_mean(ends)), last_generation(scenario, values)
+        whole, anyway = (number(float(f"{end - values[0]:.2g}")) for end in changes)
+        told.append(f"{label} changed by {whole}, and would have changed by {anyway} anyway.")
+    caption = f"{' '.join(told)} {ADVICE} {drawn.note}"
+    yield Plate("constant-conditions", "How much would have changed anyway", caption, figure)
