@@ -5,7 +5,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 INSTALL = $(BIN)/pip install -q --prefer-binary -c constraints.txt -e '$(1)' \
 	|| { echo "The pinned versions did not install; trying the newest."; $(BIN)/pip install -q -e '$(1)'; }
 
-.PHONY: demo app quick test lint keys docs figures verify bench constraints
+.PHONY: demo app quick test test-long lint keys docs figures verify bench constraints
 
 demo: .venv/.core
 	$(BIN)/ibm-migration run steelhead --replicates 8 --seed 1 --out outputs/demo --overwrite
@@ -14,11 +14,14 @@ app: .venv/.app
 	$(BIN)/ibm-migration app $(ARGS)
 
 quick: .venv/.dev
-	$(PYTEST) -m 'not slow and not verify' $(ARGS)
+	$(PYTEST) -m 'not slow and not long and not verify' $(ARGS)
 
 test: .venv/.dev
 	$(MAKE) -j 2 lint docs
 	$(PYTEST) $(ARGS)
+
+test-long: .venv/.dev
+	$(PYTEST) -m 'long and not verify' $(ARGS)
 
 keys: .venv/.core
 	$(BIN)/python docs/key_tables.py

@@ -1,5 +1,6 @@
-"""Small runs and compiling, side by side with the latest release, which is taken from git."""
+"""Small runs, comparisons and compiling, side by side with earlier releases from git."""
 
+import json
 import os
 import statistics
 import subprocess
@@ -9,7 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-ROOT, RELEASE = Path(__file__).parents[1], "383c132"
+ROOT, RELEASE, LATEST_RELEASE = Path(__file__).parents[1], "383c132", "b676fd1"
+FITTED = ROOT / "tests/cases/decisions/example-fitted.toml"
 PRESETS = (
     "atlantic-salmon", "dam-removal", "hatchery", "selective-fishery", "sockeye",
     "strikes-back-sexual", "two-sexes", "waterfall",
@@ -24,6 +26,16 @@ for count in (2, replicates):
     ibm.compare(file, changes, replicates=count, seed=1, jobs=1, progress=False)
 print((time.perf_counter() - began) / replicates / 2)
 """
+COMPARISON = """
+import json, sys, time, ibm_migration as ibm
+file, changes, today = sys.argv[1], json.loads(sys.argv[2]), json.loads(sys.argv[3])
+if "today" in type(ibm.load(file)).model_fields:
+    changes["today"] = today
+for count in (1, 20):
+    began = time.perf_counter()
+    ibm.compare(file, changes, replicates=count, seed=count, jobs=1, progress=False)
+print(time.perf_counter() - began)
+"""
 FIRST_RUN = """
 import sys, time, ibm_migration as ibm
 engine, began = ibm.ArrayEngine, time.perf_counter()
@@ -33,9 +45,9 @@ print(time.perf_counter() - began)
 
 
 @contextmanager
-def both_trees() -> Iterator[tuple[Path, Path]]:
+def both_trees(release: str = RELEASE) -> Iterator[tuple[Path, Path]]:
     with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", release], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
         yield ROOT, Path(old)
 
@@ -47,16 +59,39 @@ def seconds(script: str, tree: Path, *arguments: object, cache: Path | None = No
 
 
 def small_runs() -> None:
-    file = ROOT / "tests/cases/decisions/example-fitted.toml"
     with both_trees() as trees:
         for scale, replicates in ((0.02, 200), (1, 50)):
             turns = [
-                [seconds(STUDY, one, file, scale, replicates) for one in trees] for _ in range(3)
+                [seconds(STUDY, one, FITTED, scale, replicates) for one in trees] for _ in range(3)
             ]
             now, then = (1e3 * statistics.median(own) for own in zip(*turns, strict=True))
             print(
                 f"A run of a fitted stock in `compare`, at scale {scale}: {now:.1f} ms, against "
                 f"{then:.0f} ms at {RELEASE}: {then / now:.1f}×",
+                flush=True,
+            )
+
+
+def comparisons() -> None:
+    """Time 20 replicates of each comparison. The latest release has no `today` to be given."""
+    advice = ROOT / "tests/cases/advice"
+    fishing = [{"name": str(rate), "set": {"harvest.0.rate": rate}} for rate in (0.1, 0.2, 0.3)]
+    cases = {
+        "a dam, from the start": (advice / "dam-removed.toml", {}, None),
+        "two rivers, from the start": (advice / "weak-river.toml", {}, None),
+        "a fitted stock, from the start": (FITTED, {"options": fishing, "scale": 0.2}, None),
+        "a calibrated stock, after 24 of 54 years": (
+            advice / "calibrated.toml", {"options": fishing, "years": 54}, 2024,
+        ),
+        "gillnet, after 30 of 60 years": ("gillnet", {"options": fishing, "scale": 0.5}, 30),
+    }  # fmt: skip
+    with both_trees(LATEST_RELEASE) as trees:
+        for name, (file, *settings) in cases.items():
+            arguments = file, *map(json.dumps, settings)
+            turns = [[seconds(COMPARISON, one, *arguments) for one in trees] for _ in range(3)]
+            now, then = (statistics.median(own) for own in zip(*turns, strict=True))
+            print(
+                f"`compare` of {name}: {now:.2f} s, against {then:.2f} s at {LATEST_RELEASE}",
                 flush=True,
             )
 

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 
-from against_release import compiling, small_runs
+from against_release import comparisons, compiling, small_runs
 from frame_rate import page
 from numpy_twins import Gillnet, RecurringInvasion, Steelhead, Straying, TwoSexes
 
@@ -210,7 +210,15 @@ def second_core() -> None:
 if __name__ == "__main__":
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     # Commands first: a child's peak memory counts its parent's at the time of the fork.
-    fresh = commands, salmonid_memory, first_results, second_core, small_runs, compiling
+    fresh = (
+        commands,
+        salmonid_memory,
+        first_results,
+        second_core,
+        small_runs,
+        comparisons,
+        compiling,
+    )
     for benchmark in (
         *fresh,
         page,

@@ -84,13 +84,21 @@ def the_year() -> None:
 
 
 def the_tutorial() -> None:
-    from_run(
-        "gillnet", ages="ages", catch="catch-lengths", curves="curves", life_cycle="life-cycle"
-    )
-    from_run("gillnet", {"harvest.0.by_length.mesh": 152}, small_mesh="inherited")
+    balanced, small_mesh = {"start.balanced": True}, {"harvest.0.by_length.mesh": 152}
+    names = {"ages": "ages", "catch": "catch-lengths", "curves": "curves"}
+    from_run("gillnet", balanced, life_cycle="life-cycle", **names)
+    from_run("gillnet", balanced | small_mesh, small_mesh="inherited")
     options = example("tutorial.md", "options.toml")
-    ibm.compare("gillnet", {"scale": 1}, options=options, replicates=8, out=OUT / "nets", **QUIET)
-    from_report(OUT / "nets", options="differences")
+    ibm.compare(
+        "gillnet", balanced | {"scale": 1}, options=options, today=30, replicates=8,
+        out=OUT / "nets", **QUIET,
+    )  # fmt: skip
+    from_report(OUT / "nets", options="futures")
+
+
+def the_options() -> None:
+    ibm.compare(example("options.md", "river.toml"), replicates=20, out=OUT / "river", **QUIET)
+    from_report(OUT / "river", futures="futures")
 
 
 def the_records() -> None:
@@ -120,6 +128,7 @@ if __name__ == "__main__":
     (DOCS / "figures").mkdir(exist_ok=True)
     the_year()
     the_tutorial()
+    the_options()
     the_records()
     the_papers()
     from_run("warming-stream", inherited="inherited", response="response-0")

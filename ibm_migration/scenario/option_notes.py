@@ -18,9 +18,18 @@ def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list
         return []
     begins = scenario.past.until_year + 1
     return [
+        *_late_beginning(baseline, begins),
         *_early_dates(baseline, option, begins),
         *_changes_on_top(baseline, option, scenario, begins),
     ]
+
+
+def _late_beginning(baseline: Scenario, begins: int) -> Iterator[str]:
+    if begins > (first := baseline.calendar(baseline.first_summary_year)):
+        yield (
+            f"It begins in {begins}, but the means begin in {first}. They include years in which "
+            "it does nothing, and so understate its later effect."
+        )
 
 
 def _early_dates(baseline: Scenario, option: Option, begins: int) -> Iterator[str]:

@@ -10,6 +10,7 @@ from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.base import BASELINE
 from ibm_migration.support.printing import number
 
+NO_DIFFERENCE = "No clear difference from the baseline."
 _WORTH_SAYING = 0.05  # a share of the futures
 # Each of these adds nothing where it moves the same way as the other.
 _ECHOES = {"mean_fish": "spawners", "phos": "pni"}
@@ -79,7 +80,7 @@ class Advice:
         told += self._later_risk(option) + self._propped_up(option) + losses
         told += self._river_risks([row for name, row in clear.items() if name in self._at_risk])
         in_order = (sentence for _, sentence in sorted(told, key=lambda pair: pair[0]))
-        return " ".join(in_order) or "No clear difference from the baseline."
+        return " ".join(in_order) or NO_DIFFERENCE
 
     def _is_the_total(self, option: str, quantity: str) -> bool:
         """Whether a figure for wild-born fish is just that for all, as without a hatchery."""

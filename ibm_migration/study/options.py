@@ -29,7 +29,7 @@ from ibm_migration.scenario.base import BASELINE, Option
 from ibm_migration.scenario.notes import input_notes
 from ibm_migration.scenario.option_notes import fixed_draws_warning, option_notes
 from ibm_migration.scenario.options import ResolvedOption
-from ibm_migration.study.advice import Advice
+from ibm_migration.study.advice import NO_DIFFERENCE, Advice
 from ibm_migration.study.grid import deciding_settings
 from ibm_migration.study.over_time import risks_by_period, trajectories
 from ibm_migration.study.replicate import SAME_START
@@ -222,7 +222,10 @@ class Comparison(Reported):
                 "or stopped and may be the extreme ones."
             )
         doubts += fixed_draws_warning(self.scenario, option, self.scenarios[name])
-        return " ".join([advice.on(name), *self._different_stock(name), *doubts])
+        finding = advice.on(name)
+        if finding == NO_DIFFERENCE and not self._is_baseline(name):
+            doubts += _years_left_out(self.scenario)
+        return " ".join([finding, *self._different_stock(name), *doubts])
 
     @cached_property
     def notes(self) -> list[str]:
@@ -254,6 +257,16 @@ class Comparison(Reported):
         files.write_csv(folder / "risks.csv", self.risks)
         files.write_csv(folder / "trajectories.csv", self.trajectories)
         self._study.write_summary(folder, findings=self.findings, notes=self.notes)
+
+
+def _years_left_out(scenario: Scenario) -> list[str]:
+    """Point out that a passing effect, such as a short closure's, may lie in the burn-in."""
+    if scenario.first_summary_year == scenario.first_future_year:
+        return []
+    return [
+        f"The means begin only in {scenario.calendar(scenario.first_summary_year)}. To see an "
+        "effect that has passed by then, set burn_in = 0."
+    ]
 
 
 def _notes_on(scenario: Scenario) -> list[str]:

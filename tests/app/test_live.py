@@ -58,3 +58,24 @@ def test_the_prediction_follows_the_weather_and_the_buttons():
     history = history_of(session.engine)
     projected = projection_for(session.engine.scenario_, history)["fish"].sum(axis=1)
     assert history.series["fish"].sum(axis=1) == approx(projected[:40], rel=0.06)
+
+
+@pytest.mark.parametrize("preset", ["steelhead", "strikes-back", "straying", "two-sexes"])
+def test_a_slider_leaves_faint_lines_of_the_same_stock_without_the_change(preset):
+    (dials, session), (_, untouched) = (started(preset, {"years": 20}) for _ in range(2))
+    key = next(knob.key for knob in dials.knobs if can_change_live(dials.base, knob.key))
+    for year in range(12):
+        if year in (4, 6):
+            dials.turn(key, 0.7 * dials.values[key] or 0.01)
+        for one in (session, untouched):
+            one.press("disturbances", {"survival": 0.5}) if year == 8 else one.step()
+    unchanged, since = session.unchanged
+    assert since == 4 and untouched.unchanged is None
+    pd.testing.assert_frame_equal(unchanged.timeseries(), untouched.engine.timeseries())
+    assert not unchanged.timeseries().equals(session.engine.timeseries())
+    engine = session.engine
+    frame = scene.frame(engine, engine.scenario_, history_of(engine), {}, session.unchanged)
+    faint = [
+        line for chart in frame["charts"] for line in chart["lines"] if line["look"] == "faint"
+    ]
+    assert faint and all(line["first"] == 4 for line in faint)

@@ -17,7 +17,7 @@ from pandas.testing import assert_frame_equal
 import ibm_migration as ibm
 from ibm_migration.analysis import migration
 from ibm_migration.report import run_page
-from ibm_migration.study import execution, store
+from ibm_migration.study import execution, runs, store
 from ibm_migration.support import files, folders, provenance
 
 sweep = partial(ibm.sweep, seed=1, replicates=3, jobs=1, report=False, progress=False)
@@ -26,24 +26,24 @@ short = partial(sweep, "straying", {"straying.rate": [0.1, 0.2]}, years=10)
 
 def after(calls, monkeypatch, error):
     """Let that many replicates be simulated, then raise. Returns those that were."""
-    done, simulate = [], execution.simulate
+    done, simulate = [], runs.simulate
 
     def counted(*arguments):
         if len(done) == calls:
             raise error
         return done.append(arguments) or simulate(*arguments)
 
-    monkeypatch.setattr(execution, "simulate", counted)
+    monkeypatch.setattr(runs, "simulate", counted)
     return done
 
 
 def test_runs_of_other_code_are_made_again_and_stay_until_then(tmp_path, monkeypatch, caplog):
     with monkeypatch.context() as older:
-        for module in (store, execution):
+        for module in (store, execution, runs):
             older.setattr(module, "results_digest", lambda: "older")
         older.setattr(store, "versions", lambda: {"ibm-migration": "0.9"})
-        simulate = execution.simulate
-        older.setattr(execution, "simulate", lambda s, n, method: simulate(s, n + 50, method))
+        simulate = runs.simulate
+        older.setattr(runs, "simulate", lambda s, n, method: simulate(s, n + 50, method))
         old = short(out=tmp_path).table
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         after(2, patch, KeyboardInterrupt)

@@ -11,7 +11,7 @@ from helpers import COMMAND, rows, run, wait_until
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
-from ibm_migration.study import execution, workers
+from ibm_migration.study import runs, workers
 from ibm_migration.support import files, folders
 
 VARY = {"lifespan.c": [9, 10]}
@@ -61,8 +61,8 @@ def test_run_replays_one_replicate(whole):
 
 def test_a_study_is_extended_without_running_anything_twice(whole, tmp_path, monkeypatch):
     sweep({"lifespan.c": [10]}, replicates=2, out=tmp_path)
-    simulated, simulate = [], execution.simulate
-    monkeypatch.setattr(execution, "simulate", lambda *a: simulated.append(a) or simulate(*a))
+    simulated, simulate = [], runs.simulate
+    monkeypatch.setattr(runs, "simulate", lambda *a: simulated.append(a) or simulate(*a))
     assert_frame_equal(sweep(VARY, seed=None, out=tmp_path).table, whole, check_exact=True)
     assert len(simulated) == 6
     assert_frame_equal(ibm.open_study(tmp_path).table, whole, check_exact=True)

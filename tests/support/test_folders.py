@@ -10,7 +10,7 @@ import pytest
 from helpers import CASES, ROOT, run
 
 import ibm_migration as ibm
-from ibm_migration.study import execution
+from ibm_migration.study import runs
 from ibm_migration.support import files, manifest
 
 TABLE = CASES / "tables/large-stock.csv"
@@ -76,13 +76,13 @@ def test_results_that_are_not_in_the_way_go_unless_they_were_edited(tmp_path):
 
 
 def test_a_file_that_appears_during_a_run_is_kept(tmp_path, monkeypatch):
-    simulate = execution.simulate
+    simulate = runs.simulate
 
     def meddle(*arguments):
         (tmp_path / "sweep.csv").write_text("mine")
         return simulate(*arguments)
 
-    monkeypatch.setattr(execution, "simulate", meddle)
+    monkeypatch.setattr(runs, "simulate", meddle)
     COMMANDS["sweep"](out=tmp_path)
     assert (tmp_path / "kept/sweep.csv").read_text() == "mine"
 
@@ -115,7 +115,7 @@ def test_a_finished_study_stays_until_its_replacement_has_worked(tmp_path, monke
         raise blow
 
     with monkeypatch.context() as patch:
-        patch.setattr(execution, "simulate", fail)
+        patch.setattr(runs, "simulate", fail)
         try:
             assert compare(LOST_YEAR, seed=2, out=tmp_path, overwrite=True).errors
         except KeyboardInterrupt:
