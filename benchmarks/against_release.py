@@ -88,8 +88,8 @@ def comparisons() -> None:
     with both_trees(LATEST_RELEASE) as trees:
         for name, (file, *settings) in cases.items():
             arguments = file, *map(json.dumps, settings)
-            turns = [[seconds(COMPARISON, one, *arguments) for one in trees] for _ in range(3)]
-            now, then = (statistics.median(own) for own in zip(*turns, strict=True))
+            turns = [[seconds(COMPARISON, one, *arguments) for one in trees] for _ in range(5)]
+            now, then = map(min, zip(*turns, strict=True))  # a busy host only ever adds time
             print(
                 f"`compare` of {name}: {now:.2f} s, against {then:.2f} s at {LATEST_RELEASE}",
                 flush=True,

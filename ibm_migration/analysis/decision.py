@@ -114,7 +114,7 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
         measures.append(Measure("portfolio_effect", MEANINGS["portfolio_effect"], effect))
     for name, last in own.at_the_end.items():
         measures.append(mean_of(name, MEANINGS[name], series[name][-last:].ravel()))
-    measures += losses(scenario, history)
+    measures += losses(scenario, history, below)
     if judge is None:
         return Findings(measures)
     trajectory = _trajectory(scenario, judge, counts | own.yearly)
@@ -128,6 +128,7 @@ def in_period(scenario: Scenario, risk: str, period: range) -> str:
 
 
 def _by_period(scenario: Scenario, below: dict[str, np.ndarray]) -> list[Measure]:
+    periods = risk_periods(scenario)
     return [
         Measure(
             in_period(scenario, risk, period),
@@ -136,7 +137,7 @@ def _by_period(scenario: Scenario, below: dict[str, np.ndarray]) -> list[Measure
             is_event=True,
         )
         for risk, years in below.items()
-        for period in risk_periods(scenario)
+        for period in periods
     ]
 
 

@@ -34,13 +34,13 @@ def fate_of(limit: Limit) -> Literal["persists", "dies", "dwindles", "chance"]:
 def risks(scenario: Scenario, history: History) -> list[Measure]:
     limit = None if history.stop_reason else limit_for(scenario, history)
     died = history.extinction_year is not None
-    found = losses(scenario, history)
+    found = losses(scenario, history, years_below(scenario, history))
     if not getattr(scenario, "hatcheries", ()):  # all fish are wild
         found = [one for one in found if not one.quantity.startswith("wild_")]
     return [*found, _persistence(limit, died)] if limit else found
 
 
-def losses(scenario: Scenario, history: History) -> list[Measure]:
+def losses(scenario: Scenario, history: History, below: dict[str, np.ndarray]) -> list[Measure]:
     """Return the risks over the years after today. Each is 1 or 0, and a share once pooled."""
     limit = f"{scenario.quasi_extinction:,} {scenario.COUNTED}"
     meanings = {
@@ -51,7 +51,7 @@ def losses(scenario: Scenario, history: History) -> list[Measure]:
         "wild_risk": f"Share that ever fell below {limit}, of wild birth",
         "wild_running_mean_risk": "The same, as a mean over a generation",
     }
-    events = {name: years.any() for name, years in years_below(scenario, history).items()}
+    events = {name: years.any() for name, years in below.items()}
     means = _running_means(scenario, history.series[scenario.COUNTED].sum(axis=1))
     events["final_risk"] = (means[np.isfinite(means)][-1:] < scenario.quasi_extinction).any()
     return [

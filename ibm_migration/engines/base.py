@@ -22,7 +22,7 @@ from ibm_migration.reference.models import starting_state
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.reading import drawn
-from ibm_migration.scenario.schedule import Rates, make_schedule
+from ibm_migration.scenario.schedule import Rates, make_schedule, schedule_after
 from ibm_migration.scenario.start import StartingState
 from ibm_migration.support.errors import InputError
 
@@ -183,7 +183,7 @@ class Engine:
         The option's past must be this run's scenario, and must not have ended yet. The copy then
         has exactly the fish that a run of the option from the start would have.
         """
-        unchanging = (self.scenario_, self.schedule)
+        unchanging = (self.scenario_, self.schedule, self.fish_record, self.clutch_record)
         branch = copy.deepcopy(self, {id(one): one for one in unchanging})
         branch._option = drawn(option, self.replicate)
         branch._begin_option_if_due()
@@ -197,7 +197,7 @@ class Engine:
         built_before, built_now = map(self.layout.build_world, (self.scenario_, option))
         self.world = carried_over(self.world, built_before, built_now)
         self.scenario_, self._option = option, None
-        self.schedule = make_schedule(option, self.stream("environment"))
+        self.schedule = schedule_after(self.schedule, option, self.stream("environment"))
         self._collector.follow(option)
         self._limit_the_fish()
         self._attach()

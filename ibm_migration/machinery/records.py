@@ -63,7 +63,8 @@ def carried_over(living: Tables, built_before: Tables, built_now: Tables) -> Tab
     for live, before, now in zip(living, built_before, built_now, strict=True):
         if live.shape != now.shape:
             continue
-        for name in live.dtype.names or [...]:
-            if np.array_equal(before[name], now[name]):
+        is_built_alike = before.tobytes() == now.tobytes()  # the usual case, and far quicker
+        for name in [...] if is_built_alike else live.dtype.names or [...]:
+            if is_built_alike or np.array_equal(before[name], now[name]):
                 now[name] = live[name]
     return built_now

@@ -36,6 +36,11 @@ class Copies:
         self._rng = np.random.default_rng(0)  # the same scenario always has the same limit
         self.count, self._times, self._with_noise = times * len(largest_nudges), times, with_noise
 
+    @property
+    def description(self) -> tuple[bytes, int, bool]:
+        """Equal for two sets of copies that are nudged alike."""
+        return self._largest.tobytes(), self._times, self._with_noise
+
     def nudge(self, young: np.ndarray) -> np.ndarray:
         """A factor of mean 1 on `young`, whose last two axes are copy and site."""
         size = np.minimum(np.tile(self._largest, (self._times, 1)), 1 / np.sqrt(young + 1))

@@ -117,14 +117,18 @@ def make_schedule(
 
     `typical` noise has exactly the stated mean, variance and share of catastrophes.
     """
-    own = _own_schedule(scenario, seeds, typical)
     if scenario.past is None:
-        return own
-    return _joined(scenario, make_schedule(scenario.at_start, seeds, typical), own)
+        return _own_schedule(scenario, seeds, typical)
+    return schedule_after(
+        make_schedule(scenario.at_start, seeds, typical), scenario, seeds, typical
+    )
 
 
-def _joined(scenario: Scenario, past: Schedule, own: Schedule) -> Schedule:
+def schedule_after(
+    past: Schedule, scenario: Scenario, seeds: np.random.SeedSequence | None, typical: bool = False
+) -> Schedule:
     """Return the baseline's schedule up to the end of the scenario's past, and its own after it."""
+    own = _own_schedule(scenario, seeds, typical)
     last, years = scenario.shared_years, scenario.years
 
     def join(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:

@@ -1,11 +1,11 @@
 """Carrying out a study: its replicates at each point, stored as they finish."""
 
 import logging
+import math
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +87,7 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
                     points = [design.next_point(store)]
                     _add_round(store, points)
                     asked_for |= {points[0].id}
-                errors += _work_on(_Plan(store, points, design), jobs, client, bar)
+                errors += _work_on(_Plan(store, points, design, jobs), jobs, client, bar)
         store.drop_replaced()
         store.write_definition(is_unfinished=True)
         if workplace != folder:
@@ -174,8 +174,8 @@ def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> boo
 class _Plan:
     """The replicates still to run, in batches sized by how long their point has taken."""
 
-    def __init__(self, store: Store, points: list[Point], design: Design) -> None:
-        self._store, self._method = store, design.method
+    def __init__(self, store: Store, points: list[Point], design: Design, jobs: int) -> None:
+        self._store, self._method, self._jobs = store, design.method, jobs
         self._asked_for, self.asked = (
             {one.id for one in points},
             len(points) * store.base.replicates,
@@ -199,15 +199,25 @@ class _Plan:
 
     def __iter__(self) -> Iterator[Batch]:
         for group in self._groups():
-            numbers = iter(sorted({number for runs in group for number in runs.replicates}))
-            unfinished = [set(runs.replicates) for runs in group]
-            while chosen := list(islice(numbers, self._sizes.get(group[0].point.id, 1))):
+            numbers = sorted({number for runs in group for number in runs.replicates})
+            unfinished, done = [set(runs.replicates) for runs in group], 0
+            while chosen := numbers[done : done + self._next_size(group, len(numbers), done)]:
+                done += len(chosen)
                 parts = [
                     replace(runs, replicates=own)
                     for runs, missing in zip(group, unfinished, strict=True)
                     if (own := [number for number in chosen if number in missing])
                 ]
                 yield Batch(parts, self._method)
+
+    def _next_size(self, group: list[Runs], total: int, done: int) -> int:
+        size = self._sizes.get(group[0].point.id, 1)
+        if len(group) == 1:
+            return size
+        # Each batch pays for one projection of each point, so a small remainder joins the last
+        # one. But the group may be the whole study, and then every worker needs a part of it.
+        size = total - done if 1 < size < total - done < 2 * size else size
+        return min(size, math.ceil(total / self._jobs))
 
     def _groups(self) -> Iterator[list[Runs]]:
         """Gather the unfinished runs of neighbouring points that share their past."""

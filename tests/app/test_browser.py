@@ -116,6 +116,27 @@ def new_tab(browser, address):
         assert tab.missing == []
 
 
+def test_a_slider_leaves_a_faint_line_of_the_unchanged_stock(new_tab, tmp_path):
+    tab = new_tab()
+    tab.open("gillnet")
+
+    def faint_lines():
+        return tab.page.locator(".live-charts").evaluate(
+            """charts => charts.__vue__.drawn.flatMap(chart => chart.getOption().series)
+                .filter(line => line.lineStyle?.opacity < 1).map(line => line.data.length)"""
+        )
+
+    for year in range(1, 13):
+        if year == 5:
+            assert faint_lines() == []
+            tab.slide("Mesh", "Home")
+            tab.page.wait_for_timeout(500)
+        tab.press("Step")
+        tab.sees(f"Year {year} of")
+    wait_until(lambda: set(faint_lines()) == {9})  # years 4 to 12
+    tab.page.screenshot(path=tmp_path / "page.png")
+
+
 @pytest.mark.parametrize(
     ("preset", "slider", "changed", "stride"),
     [

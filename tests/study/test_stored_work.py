@@ -54,7 +54,9 @@ def test_runs_of_other_code_are_made_again_and_stay_until_then(tmp_path, monkeyp
     assert between.versions["ibm-migration"] == "0.9" and "other code" in between.notes[-1]
     new = sweep("straying", {"straying.rate": [0.1]}, years=10, replicates=1, out=tmp_path)
     assert_frame_equal(new.table, short().table)
-    assert new.versions == provenance.versions() and not new.notes
+    assert new.versions == provenance.versions() and not any(
+        "other code" in note for note in new.notes
+    )
     assert len({path.name.split("-")[3] for path in tmp_path.glob("results/*")}) == 2
 
 

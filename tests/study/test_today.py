@@ -9,7 +9,7 @@ import pytest
 from helpers import CASES, ONE_AGE, census, rows, run
 
 import ibm_migration as ibm
-from ibm_migration.reference.salmonid import project
+from ibm_migration.reference.salmonid import project, projection
 from ibm_migration.scenario.reading import drawn
 from ibm_migration.scenario.schedule import make_schedule
 
@@ -171,6 +171,22 @@ def test_the_projection_follows_an_option_through_its_past_and_its_future(change
     assert not result.failures
 
 
+def test_a_projected_past_is_reused_without_changing_any_projection():
+    noise = {"kind": "noise", "parameter": "fry.survival", "sd": 0.5}
+    changes = {"environment": [noise], "harvest.0.outcome_sd": 0.5, "migrant.survival": [0.5]}
+    options = [{"name": k, "times": {k: 0.5}} for k in ("harvest.0.rate", "migrant.survival.0")]
+    scenarios = list(compare(DATED, *options, changes=changes).scenarios.values())[1:]
+    runs = [
+        (one, make_schedule(one, np.random.SeedSequence(n))) for n in (1, 2) for one in scenarios
+    ]
+    projection._recent_pasts.clear()
+    reusing = [project(*one)["spawners"] for one in runs]
+    assert len(projection._recent_pasts) == 2  # one for each replicate
+    for one, expected in zip(runs, reusing, strict=True):
+        projection._recent_pasts.clear()
+        assert np.array_equal(project(*one)["spawners"], expected)
+
+
 def test_an_option_keeps_the_baselines_noise_and_drift_wherever_it_lists_them():
     trend = {"kind": "trend", "parameter": "migrant.fecundity", "factor": 0.5, "until_year": 2012}
     noise = {"kind": "noise", "parameter": "fry.survival", "sd": 0.5}
@@ -284,11 +300,9 @@ def test_an_entry_dated_before_its_option_begins_gets_a_note():
 
 
 def test_the_user_is_told_when_the_means_miss_an_options_years():
-    closure = {"name": "short", "set": {"harvest.0.from_year": 2007}}
+    closure = {"name": "no catch either way", "set": {"harvest.0.target": "migrant"}}
     late = {"name": "late", "from_year": 2030, "set": {"harvest": []}}
-    found = compare(
-        DATED, closure, late, changes={"years": 35, "harvest.0.rate": 1e-9}, replicates=3
-    )
+    found = compare(DATED, closure, late, changes={"years": 35, "harvest.0.rate": 0}, replicates=3)
     assert "The means begin only in 2021" in found.findings[0]
     assert any("late: It begins in 2030, but the means begin in 2021" in one for one in found.notes)
 

@@ -116,6 +116,7 @@ def test_a_finished_study_stays_until_its_replacement_has_worked(tmp_path, monke
 
     with monkeypatch.context() as patch:
         patch.setattr(runs, "simulate", fail)
+        patch.setattr(runs, "simulate_branches", fail)
         try:
             assert compare(LOST_YEAR, seed=2, out=tmp_path, overwrite=True).errors
         except KeyboardInterrupt:

@@ -128,6 +128,12 @@ class Makeup:
         return bool((np.abs(columns["growth_mean"]) > self._growth_reach).any())
 
     @property
+    def grid_points(self) -> list[np.ndarray]:
+        """The values along each grid, and how far growth may evolve on its own."""
+        lengths = [self.lengths.points] if self.lengths else []
+        return [*self.values.values(), *lengths, np.array([self._growth_reach])]
+
+    @property
     def cells(self) -> int:
         """How many numbers one copy of the stock holds."""
         scenario = self.scenario

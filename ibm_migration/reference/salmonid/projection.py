@@ -1,8 +1,10 @@
 """The trajectory of an infinite salmonid stock, under any schedule."""
 
+import copy
+import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -28,6 +30,8 @@ _ONE_BY_ONE = (
     "fry.optimum", "fry.width", "passage_down", "straying.rate", "parr.smolt_ages",
     "migrant.repeat_after", "mating.family_cv", "drift", "scale",
 )  # fmt: skip
+_MOST_KEPT, _LARGEST_KEPT = 32, 200_000  # projected pasts, and the cells of each
+_recent_pasts: dict[tuple[Any, ...], "_Projection"] = {}
 
 
 def project(scenario: SalmonidScenario, schedule: Schedule | None = None) -> Series | None:
@@ -70,22 +74,27 @@ def under_constant_conditions(scenario: SalmonidScenario) -> Series | None:
 def limits(scenario: SalmonidScenario, schedules: Sequence[Schedule]) -> list[Limit | None]:
     """For replicates that differ in their weather. A small stock's are projected together."""
     makeup = None if scenario.growth else _makeup(scenario, schedules[0])
-    can_share = makeup and not any(key.startswith(_ONE_BY_ONE) for key in schedules[0].yearly)
+    random_keys = [
+        key
+        for key, rows in schedules[0].yearly.items()
+        if not all(np.array_equal(rows, other.yearly[key]) for other in schedules[1:])
+    ]
+    can_share = makeup and not any(key.startswith(_ONE_BY_ONE) for key in random_keys)
     if not (makeup and can_share and makeup.cells <= _SMALL):
         return [limit(scenario, schedule) for schedule in schedules]
-    pairs = _side_by_side([one for one in schedules for _ in range(2)])
+    pairs = _side_by_side([one for one in schedules for _ in range(2)], random_keys)
     found = find_stable_limits(lambda copies: _follow(makeup, pairs, copies)[0], len(schedules))
     return [one or limit(scenario, own) for one, own in zip(found, schedules, strict=True)]
 
 
-def _side_by_side(schedules: list[Schedule]) -> Schedule:
-    """With a copy for each, as the axis after the year."""
+def _side_by_side(schedules: list[Schedule], random_keys: list[str]) -> Schedule:
+    """Stack the rates in which the schedules differ, with a copy for each after the year's axis."""
     first = schedules[0]
-    yearly = {key: np.stack([one.yearly[key] for one in schedules], 1) for key in first.yearly}
+    yearly = {key: np.stack([one.yearly[key] for one in schedules], 1) for key in random_keys}
     errors = {
         n: np.stack([one.fishing_errors[n] for one in schedules], 1) for n in first.fishing_errors
     }
-    return replace(first, yearly=yearly, fishing_errors=errors)
+    return replace(first, yearly=first.yearly | yearly, fishing_errors=errors)
 
 
 def _makeup(scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0) -> Makeup | None:
@@ -115,27 +124,74 @@ def _follow(
     makeup: Makeup, schedule: Schedule, copies: Copies, breeds_true: bool = False
 ) -> tuple[Series, InfiniteStock]:
     scenario = makeup.scenario
-    stock = founded(makeup.under(_baseline_of(scenario)) if scenario.past else makeup, copies.count)
-    rows, nursery = [stock.census()], Nursery(stock, schedule.base) if breeds_true else None
-    while len(rows) <= scenario.years and rows[-1]["fish"].max() < RUNAWAY:
-        year = len(rows)
-        if scenario.past and year == scenario.shared_years + 1:
-            stock.follow(makeup)
-        errors = schedule.errors_in(year)
-        if scenario.past and year <= scenario.shared_years:
-            # In the option's schedule, the baseline's fisheries are numbered after its own.
-            errors = {index - len(scenario.harvest): one for index, one in errors.items()}
-        _advance(stock, year, schedule, copies, errors)
-        if nursery:
-            stock.eggs = nursery.as_founders(count(stock.eggs))
-        elif year == 1 and scenario.start.balanced:  # the founders' own eggs had no costs
-            stock.costs = starting_state(scenario.at_start).settings
-        rows.append(stock.census())
-        if makeup.is_outgrown_by(rows[-1]):
-            break
+    if scenario.past:
+        projection = _projected_past(makeup, schedule, copies, breeds_true)
+        projection.stock.follow(makeup)
+    else:
+        projection = _Projection(makeup, copies, breeds_true)
+    projection.advance_to(scenario.years, schedule)
     # An option can add columns, such as the catch at sea, which were 0 before it began.
+    rows = projection.rows
     absent = dict.fromkeys(rows[-1], 0 * rows[0]["fish"])
-    return stacked([absent | row for row in rows]), stock
+    return stacked([absent | row for row in rows]), projection.stock
+
+
+class _Projection:
+    """An infinite stock, and its yearly census so far."""
+
+    def __init__(self, makeup: Makeup, copies: Copies, breeds_true: bool) -> None:
+        self.stock, self._copies = founded(makeup, copies.count), copies
+        self.rows, self._breeds_true = [self.stock.census()], breeds_true
+        self._has_left_its_grid = False
+
+    def advance_to(self, last_year: int, schedule: Schedule) -> None:
+        """Project up to that year, unless the stock runs away or evolves beyond its grid."""
+        stock, rows, scenario = self.stock, self.rows, self.stock.scenario
+        nursery = Nursery(stock, schedule.base) if self._breeds_true else None
+        while len(rows) <= last_year and not self._has_left_its_grid:
+            if not rows[-1]["fish"].max() < RUNAWAY:
+                return
+            _advance(stock, len(rows), schedule, self._copies)
+            if nursery:
+                stock.eggs = nursery.as_founders(count(stock.eggs))
+            elif len(rows) == 1 and scenario.start.balanced:  # the founders' own eggs had no costs
+                stock.costs = starting_state(scenario.at_start).settings
+            rows.append(stock.census())
+            self._has_left_its_grid = stock.makeup.is_outgrown_by(rows[-1])
+
+    def copy(self) -> "_Projection":
+        shared = self.stock.makeup, self.stock.scenario, self.stock.watershed, *self.rows
+        return copy.deepcopy(self, {id(one): one for one in shared})
+
+
+def _projected_past(
+    makeup: Makeup, schedule: Schedule, copies: Copies, breeds_true: bool
+) -> _Projection:
+    """Project the years that an option shares with its baseline, once for all such options."""
+    option, last = makeup.scenario, makeup.scenario.shared_years
+    # In the option's schedule, the baseline's fisheries are numbered after its own.
+    errors = {n - len(option.harvest): one for n, one in schedule.fishing_errors.items()}
+    past = replace(schedule, fishing_errors={n: one for n, one in errors.items() if n >= 0})
+    baseline = _baseline_of(option)
+    rates = [past.in_every_year(key, option.years)[: last + 1] for key in past.base]
+    # Condition at the end of a year acts on the next year's survival, so that year counts too.
+    for name in option.MORPHS:
+        if option.is_ever(f"{name}.condition_effect"):
+            rates += [
+                past.at(last + 1)[f"{name}.{key}"] for key in ("survival", "condition_effect")
+            ]
+    arrays = [*rates, *past.fishing_errors.values(), *makeup.grid_points]
+    digest = hashlib.sha256(b"".join(np.ascontiguousarray(one).tobytes() for one in arrays))
+    key = baseline, digest.hexdigest(), copies.description, breeds_true
+    if key in _recent_pasts:
+        return _recent_pasts[key].copy()
+    projection = _Projection(makeup.under(baseline), copies, breeds_true)
+    projection.advance_to(min(last, option.years), past)
+    if makeup.cells * copies.count <= _LARGEST_KEPT:
+        if len(_recent_pasts) == _MOST_KEPT:
+            del _recent_pasts[next(iter(_recent_pasts))]
+        _recent_pasts[key] = projection.copy()
+    return projection
 
 
 def _baseline_of(option: SalmonidScenario) -> SalmonidScenario:
@@ -154,13 +210,12 @@ def _advance(
     year: int,
     schedule: Schedule,
     copies: Copies,
-    errors: dict[int, np.ndarray],
 ) -> None:
     rates, coming, network = schedule.at(year), schedule.at(year + 1), stock.watershed.network
     fry = hatch(stock, stock.eggs, rates)
     nudge = copies.nudge(plain(count(fry), ORIGIN, COPY, SITE))
     live_on(stock, fry * along(nudge, ORIGIN, COPY, SITE), rates, coming)
-    come_home(stock, rates, year, errors=errors)
+    come_home(stock, rates, year, errors=schedule.errors_in(year))
     if stock.scenario.plan.disturbances:
         stock.scale_by(along(network.disturbance_survival(year), SITE))
     for index, site in network.releases(year):
