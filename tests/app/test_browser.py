@@ -129,7 +129,7 @@ def test_a_slider_leaves_a_faint_line_of_the_unchanged_stock(new_tab, tmp_path):
     for year in range(1, 13):
         if year == 5:
             assert faint_lines() == []
-            tab.slide("Mesh", "Home")
+            tab.slide("Harvest rate", "Home")
             tab.page.wait_for_timeout(500)
         tab.press("Step")
         tab.sees(f"Year {year} of")
