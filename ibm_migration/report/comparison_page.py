@@ -148,7 +148,7 @@ def _trade_off(found: Comparison, names: list[str]) -> Plate:
             axes.plot(
                 x["mean"],
                 y["mean"],
-                "osD^vP*X"[index % 8],
+                "osD^vP*Xh"[index % 9],
                 color=shade,
                 label=style.literal(option),
             )

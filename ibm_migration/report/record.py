@@ -58,12 +58,7 @@ def record_plate(record: Record, runs: np.ndarray, whose: str, until: float = ma
         axes.margins(x=0.01)
     for axes in panels.flat[len(shown) :]:
         axes.remove()
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4)
+    style.shared_legend(figure, columns=4)
     caption = f"The band is of {len(runs):,} {whose}. Bars are one SD of the record's error."
     if len(shown) < len(record.series):
         caption += f" These are the first {len(shown)} of {len(record.series)} series."

@@ -107,6 +107,16 @@ def legend_above(axes: Axes, columns: int = 4) -> None:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
 
 
+def shared_legend(figure: Figure, columns: int) -> None:
+    """Put one legend above all panels, with each label once."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+
+
 def band(
     axes: Axes, series: list[np.ndarray], shade: str, label: str | None = None, **line: Any
 ) -> None:

@@ -16,6 +16,7 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.study.options import Comparison
 
 _MOST_BANDS = 4  # more would hide each other
+_DASHES = ("-", "--", "-.")  # for when the colours are used up
 
 
 def trajectory_plates(found: Comparison) -> Iterator[Plate]:
@@ -33,7 +34,9 @@ def trajectory_plates(found: Comparison) -> Iterator[Plate]:
         axes.set(xlabel="Year", ylabel=textwrap.fill(found.meanings[name], 28))
         if name in constant:
             axes.plot(scenario.calendar(np.arange(scenario.years + 1)), constant[name], **CONSTANT)
-        if name == ("spawners" if scenario.COUNTED == "spawners" else "mean_fish"):
+        if name in (
+            ("spawners", "wild_spawners") if scenario.COUNTED == "spawners" else ("mean_fish",)
+        ):
             axes.axhline(scenario.quasi_extinction, color=style.RED, lw=0.8, ls="--", label="limit")
         if name in ("spawners", "wild_spawners", "mean_fish", "catch"):
             axes.set_ylim(bottom=0)
@@ -41,12 +44,7 @@ def trajectory_plates(found: Comparison) -> Iterator[Plate]:
         axes.locator_params(axis="x", integer=True)
     for axes in panels.flat[len(names) :]:
         axes.remove()
-    labelled = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(labelled.values(), labelled, loc="outside upper center", ncols=3)
+    style.shared_legend(figure, columns=3)
     caption = (
         "Lines are means over the replicates, and bands contain the middle 90% of them. The years "
         "that an option shares with the baseline are drawn once."
@@ -57,22 +55,33 @@ def trajectory_plates(found: Comparison) -> Iterator[Plate]:
 
 def _draw_quantity(axes: Axes, found: Comparison, table: pd.DataFrame) -> None:
     today = found.scenario.calendar(found.scenario.elapsed_years)
+    if (table["quantity"] == "catch").all():  # the founders are not fished in year 0
+        table = table[table["year"] > found.scenario.calendar(0)]
     has_bands = len(found.names) <= _MOST_BANDS
     if today > found.scenario.calendar(0):
         past = table[(table["option"] == BASELINE) & (table["year"] <= today)]
-        _draw(axes, past, style.GREY, "the shared past", has_band=True)
+        _draw(axes, past, "#333333", "the shared past", has_band=True)
     for index, name in enumerate(found.names):
         own, shared = table[table["option"] == name], found.scenarios[name].past
         if shared or name == BASELINE:
             own = own[own["year"] >= (shared.until_year if shared else today)]
-        _draw(axes, own, style.colour(index), style.literal(name), has_bands or name == BASELINE)
+        _draw(
+            axes,
+            own,
+            style.colour(index),
+            style.literal(name),
+            has_bands or name == BASELINE,
+            _DASHES[index // len(style.PALETTE) % len(_DASHES)],
+        )
     axes.margins(x=0)
 
 
-def _draw(axes: Axes, rows: pd.DataFrame, shade: str, label: str, has_band: bool) -> None:
+def _draw(
+    axes: Axes, rows: pd.DataFrame, shade: str, label: str, has_band: bool, dash: str = "-"
+) -> None:
     if has_band:
         axes.fill_between(rows["year"], rows["q05"], rows["q95"], color=shade, alpha=0.15, lw=0)
-    axes.plot(rows["year"], rows["mean"], color=shade, label=label, linewidth=1.8)
+    axes.plot(rows["year"], rows["mean"], color=shade, label=label, linewidth=1.8, linestyle=dash)
     if np.isfinite(rows["projected"]).any():
         look = style.like(style.PROJECTED, linewidth=1.0, label="projection")
         axes.plot(rows["year"], rows["projected"], **look)

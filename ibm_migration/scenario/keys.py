@@ -152,7 +152,6 @@ def _slot(holder: Any, part: str, key: str) -> Any:
     if not isinstance(holder, list):
         raise KeyProblem(key, f"there is no '{part}' inside the value {holder!r}")
     if not part.isdecimal() or int(part) >= len(holder):
-        raise KeyProblem(
-            key, f"'{part}' is not a position in this list of {len(holder)}; positions start at 0"
-        )
+        problem = f"'{part}' is not a position in this list of {len(holder)}; positions start at 0"
+        raise KeyProblem(key, f"{problem}. To add an entry, give the whole list")
     return int(part)

@@ -14,14 +14,45 @@ _DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "distur
 
 def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list[str]:
     """List the notes on an option, whose `scenario` comes from `options.resolve`."""
+    skipped = list(_rivers_skipped(option, scenario))
     if scenario.past is None:
-        return []
+        return skipped
     begins = scenario.past.until_year + 1
     return [
+        *skipped,
+        *_later_replacements(baseline, option, scenario, begins),
         *_late_beginning(baseline, begins),
         *_early_dates(baseline, option, begins),
         *_changes_on_top(baseline, option, scenario, begins),
     ]
+
+
+def _rivers_skipped(option: Option, scenario: Scenario) -> Iterator[str]:
+    for key in option.set:
+        names = [one.name for one in scenario.rivers if any(is_within(key, own) for own in one.set)]
+        if names:
+            yield (
+                f"Setting {key} does not change {', '.join(names[:5])}, where the river's own "
+                "value applies. Set rivers.N.set too, or use `times`, which reaches all rivers."
+            )
+
+
+def _later_replacements(
+    baseline: Scenario, option: Option, scenario: Scenario, begins: int
+) -> Iterator[str]:
+    keys = [*(key for key, _ in numbers_in(option.set)), *option.times]
+    steps = {key: step for key in keys if (step := step_for(scenario, key))}
+    for index, change in enumerate(scenario.environment):
+        if (
+            change in baseline.environment
+            and change.replaces_the_rate
+            and change.from_year >= begins
+        ):
+            for key in [key for key, step in steps.items() if overlaps(scenario, change, step)][:1]:
+                yield (
+                    f"From {change.from_year}, environment.{index} replaces {key}, and so undoes "
+                    "the option's change to it. Let the option change that entry too."
+                )
 
 
 def _late_beginning(baseline: Scenario, begins: int) -> Iterator[str]:

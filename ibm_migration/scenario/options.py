@@ -116,7 +116,7 @@ def _taking_over(option: Scenario, baseline: Scenario, from_year: int) -> Scenar
         return option
     table, inherited = option.as_table(), option.inherited_from(baseline, from_year)
     inherited = {key: value for key, value in inherited.items() if value != table[key]}
-    return load(option, inherited) if inherited else option
+    return load(option, inherited | {"posterior": option.posterior}) if inherited else option
 
 
 def _with_draws_kept(later: Scenario, baseline: Scenario, option: Option) -> Scenario:

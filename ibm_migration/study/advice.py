@@ -19,6 +19,7 @@ _WITH_THE_HATCHERY_BORN = {
     "wild_risk": "quasi_extinction_risk",
     "wild_running_mean_risk": "running_mean_risk",
 }
+_TOO_FEW_FOR_QUANTILES = " With fewer than 20 replicates, those quantiles lie too close together."
 _COLLAPSE = 0.5  # the share of its fish that a river loses
 _COUNTS = ("spawners", "wild_spawners", "migrant_spawners", "mean_fish")
 _INDICES = ("portfolio_effect", "catch_cv", "fitness", "heterozygosity")
@@ -79,6 +80,10 @@ class Advice:
                 told.append((_rank_of(row), self._change(row) + self._caveat(row, bool(losses))))
         told += self._later_risk(option) + self._propped_up(option) + losses
         told += self._river_risks([row for name, row in clear.items() if name in self._at_risk])
+        unclear = (row for row in rows.itertuples() if row.quantity not in clear)
+        told += self._possible_river_risks(
+            [row for row in unclear if row.quantity in self._at_risk]
+        )
         in_order = (sentence for _, sentence in sorted(told, key=lambda pair: pair[0]))
         return " ".join(in_order) or NO_DIFFERENCE
 
@@ -90,6 +95,9 @@ class Advice:
         )
 
     def _change(self, row: Any) -> str:
+        if row.quantity == "years_closed":  # a share, whose change would read as a count of years
+            before, after = (self._means[name, row.quantity] for name in (BASELINE, row.option))
+            return f"{self._meanings[row.quantity]} goes from {before:.0%} to {after:.0%}."
         way, other_way = ("rises", "falls") if row.difference > 0 else ("falls", "rises")
         ends = " to ".join(number(end, 3) for end in sorted((abs(row.low), abs(row.high))))
         sentence = (
@@ -146,7 +154,9 @@ class Advice:
         if not wild > self._means.get((option, "running_mean_risk"), 1) + _WORTH_SAYING:
             return []
         sentence = (
-            f"Of wild-born fish alone, a generation's mean falls below the limit in {wild:.0%}."
+            f"Of wild-born fish alone, a generation's mean falls below the limit in {wild:.0%} "
+            f"of the replicates, against {self._means[BASELINE, 'wild_running_mean_risk']:.0%} "
+            "under the baseline."
         )
         return [(_Rank.WILD_STOCK_STAYS_LOW, sentence)]
 
@@ -176,6 +186,18 @@ class Advice:
             (ranks[way], f"{risk} {way} in {', '.join(rivers)}.") for way, rivers in told.items()
         ]
 
+    def _possible_river_risks(self, rows: list[Any]) -> _Ranked:
+        rivers = [
+            f"{self._at_risk[row.quantity]} from {self._means[BASELINE, row.quantity]:.0%} to "
+            f"{self._means[row.option, row.quantity]:.0%}"
+            for row in rows
+            if row.difference > 2 * _WORTH_SAYING
+        ]
+        sentence = (
+            f"A river's own risk may rise, in {', '.join(rivers[:5])}: more replicates would tell."
+        )
+        return [(_Rank.RISK_MAY_RISE, sentence)] if rivers else []
+
     def for_all(self, scenario: Scenario) -> list[str]:
         first, last = map(scenario.calendar, (scenario.first_summary_year, scenario.years))
         limit = f"{scenario.quasi_extinction:,} {scenario.COUNTED}"
@@ -198,6 +220,7 @@ class Advice:
             f"limit of {limit}. Brackets are 95% intervals of the mean difference, which more "
             "replicates narrow. They do not say what one future may bring: nine in ten of those "
             "lie between the quantiles q05 and q95."
+            + (_TOO_FEW_FOR_QUANTILES if scenario.replicates < 20 else "")
         )
         return sentences
 

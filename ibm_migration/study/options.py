@@ -36,10 +36,11 @@ from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.stored import Study
 from ibm_migration.support import files
 from ibm_migration.support.display import Reported
-from ibm_migration.support.printing import table_text
+from ibm_migration.support.printing import number, table_text
 
 TABLES = ("options.csv", "differences.csv", "outcomes.csv", "risks.csv", "trajectories.csv")
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+_IDLE = "It changed no fish in any year. Check its keys and dates, and see the notes."
 _EARLIER_METHOD = (
     "This comparison was begun by an earlier release, so it continues with that release's method: "
     "each option starts from its own equilibrium, as with own_start = true. That can mislead. To "
@@ -181,6 +182,7 @@ class Comparison(Reported):
             *self._few_fish(),
             *advice.for_all(self.scenario),
             *([tally(verdicts)] if verdicts else []),
+            *self._differing(),
         ]
 
     def _few_fish(self) -> list[str]:
@@ -195,6 +197,21 @@ class Comparison(Reported):
         means = by_option[counts].mean().min().tolist()
         return few_fish_warning(self.scenario, means, self.options[risks].any().tolist())
 
+    def _changes_any_fish(self, name: str) -> bool:
+        means = self.trajectories.set_index(["option", "quantity", "year"])["mean"]
+        return not means[name].equals(means[BASELINE])
+
+    def _differing(self) -> list[str]:
+        """Name the means that differ from their projection."""
+        rows = list(self.means[self.means["verdict"] == "differs"].itertuples())
+        named = [
+            f"{row.quantity} under '{row.option}' "
+            f"({number(row.observed, 3)} against {number(row.predicted, 3)})"
+            for row in rows[:4]
+        ]
+        why = "That is for an infinite stock, so a gap that comes from size shrinks as scale grows."
+        return [f"These differ from their projection: {'; '.join(named)}. {why}"] if rows else []
+
     def _different_stock(self, name: str) -> list[str]:
         resolved = self._resolved[name]
         if resolved.scenario.past or not self._same_start:
@@ -202,10 +219,16 @@ class Comparison(Reported):
         why = ""
         if resolved.stock_difference:
             why = f"It changes {resolved.stock_difference}, which describes what the stock is. "
-        return [
+        told = [
             f"{why}This compares two different stocks, each starting from its own equilibrium, "
             "and does not show what a change would do to the stock of today."
         ]
+        if balance_notes(resolved.scenario):
+            told.append(
+                "Each is balanced under its own conditions, so both keep the traits that were "
+                "typed, and no evolution in response to the difference is shown."
+            )
+        return told
 
     def _about(self, option: Option, advice: Advice) -> str:
         name = option.name
@@ -224,7 +247,7 @@ class Comparison(Reported):
         doubts += fixed_draws_warning(self.scenario, option, self.scenarios[name])
         finding = advice.on(name)
         if finding == NO_DIFFERENCE and not self._is_baseline(name):
-            doubts += _years_left_out(self.scenario)
+            doubts += _years_left_out(self.scenario) if self._changes_any_fish(name) else [_IDLE]
         return " ".join([finding, *self._different_stock(name), *doubts])
 
     @cached_property

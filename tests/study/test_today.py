@@ -303,8 +303,30 @@ def test_the_user_is_told_when_the_means_miss_an_options_years():
     closure = {"name": "no catch either way", "set": {"harvest.0.target": "migrant"}}
     late = {"name": "late", "from_year": 2030, "set": {"harvest": []}}
     found = compare(DATED, closure, late, changes={"years": 35, "harvest.0.rate": 0}, replicates=3)
-    assert "The means begin only in 2021" in found.findings[0]
+    assert "It changed no fish in any year" in found.findings[0]
     assert any("late: It begins in 2030, but the means begin in 2021" in one for one in found.notes)
+
+
+def test_a_passing_effect_is_not_called_none():
+    kill = {"set": {"disturbances": [{"year": 2006, "survival": 0.999}]}}
+    found = compare(DATED, kill, changes={"years": 35})
+    assert "The means begin only in 2021" in found.findings[0]
+
+
+def test_a_new_harvest_rate_replaces_the_recorded_rates_from_its_first_year():
+    recorded = {"harvest.0.first_rates": [0.5] * 9}
+    catch = census(scenario_for(DATED, {"set": {"harvest.0.rate": 0}}, recorded))["catch"][:, 0]
+    assert catch[1:6].all() and not catch[6:].any()
+
+
+def test_an_option_that_is_undone_or_misses_a_river_gets_a_note():
+    step = {"kind": "step", "parameter": "fry.survival", "from_year": 2009, "value": 0.4}
+    rivers = [{"name": "A"}, {"name": "B", "set": {"fry.survival": 0.3}}]
+    found = compare(
+        DATED, {"set": {"fry.survival": 0.7}}, changes={"environment": [step], "rivers": rivers}
+    )
+    notes = " ".join(found.notes)
+    assert "does not change B" in notes and "From 2009, environment.0 replaces" in notes
 
 
 def test_a_run_with_a_today_can_still_be_shortened_or_given_another_calendar():

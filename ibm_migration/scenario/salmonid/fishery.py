@@ -37,7 +37,8 @@ class Fishery(Harvest):
     @model_validator(mode="after")
     def _one_policy(self) -> Self:
         if sum(one is not None for one in (self.rate, self.escapement, self.rule)) != 1:
-            raise KeyProblem("rate", "give either a rate or an escapement, or else a rule")
+            problem = "give either a rate or an escapement, or else a rule"
+            raise KeyProblem("rate", f'{problem}. To remove one, set it to "default"')
         if self.first_rates and self.rate is None:
             raise KeyProblem("first_rates", "needs a `rate` for the years after them")
         if self.ramp and self.rate is None:

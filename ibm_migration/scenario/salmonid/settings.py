@@ -389,7 +389,13 @@ class SalmonidScenario(Scenario):
         return len(self.hatcheries) >= len(baseline.hatcheries)
 
     def inherited_from(self, baseline: Self, from_year: int) -> dict[str, Any]:
-        return {"hatcheries": continued_hatcheries(baseline, self, from_year)}
+        fisheries = self.as_table()["harvest"]
+        for fishery, new, old in zip(fisheries, self.harvest, baseline.harvest, strict=False):
+            # A new rate applies from the option's first year, whatever rates the record has then.
+            if old.first_rates and new.first_rates == old.first_rates and new.rate != old.rate:
+                past = fishery.pop("first_rates")[: from_year - self.calendar(1)]
+                fishery |= {"first_rates": past} if past else {}
+        return {"hatcheries": continued_hatcheries(baseline, self, from_year), "harvest": fisheries}
 
     def check_model(self) -> None:
         owners: dict[str, str] = {}
