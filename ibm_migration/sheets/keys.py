@@ -1,0 +1,58 @@
+"""A table's key: finding the column that tells apart rows which would otherwise share it."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+
+def codes_of(texts: Sequence[str] | np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Number a column's labels, ignoring case and spaces, and list each as first written."""
+    codes, distinct = pd.factorize(np.asarray(texts, dtype=object))
+    labels: dict[str, tuple[int, str]] = {}
+    merged = [
+        labels.setdefault(" ".join(text.split()).casefold(), (len(labels), text.strip()))[0]
+        for text in distinct
+    ]
+    return np.array(merged, int)[codes], [text for _, text in labels.values()]
+
+
+def combined(*keys: np.ndarray) -> np.ndarray:
+    """Return one whole number for each row, equal for rows that agree in all these keys."""
+    together = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        codes, distinct = pd.factorize(key)
+        together = pd.factorize(together * len(distinct) + codes)[0]
+    return together
+
+
+def repeats(key: np.ndarray) -> int:
+    """Count the rows whose key an earlier row has too."""
+    return len(key) - len(pd.unique(key))
+
+
+def telling_column(key: np.ndarray, labels: Mapping[int, np.ndarray]) -> int | None:
+    """Find the column of labels that best tells apart the rows that share a key.
+
+    Of columns that do equally well, it is the one with the fewest labels. Returns None if no
+    column tells at least a third of such rows apart.
+    """
+    shared = repeats(key)
+    scores = {j: (repeats(combined(key, codes)), codes.max()) for j, codes in labels.items()}
+    best = min(scores, key=scores.__getitem__, default=None)
+    return best if best is not None and shared and scores[best][0] <= 2 * shared / 3 else None
+
+
+def advice_to_choose(heading: str, values: Sequence[str]) -> str:
+    """Ask which of a column's values to use, with the option that keeps the first of them."""
+    listed = ", ".join(f"'{value}'" for value in values[:8]) + (", …" if len(values) > 8 else "")
+    as_toml = (
+        f"{json.dumps(heading, ensure_ascii=False)} = {json.dumps(values[0], ensure_ascii=False)}"
+    )
+    argument = f"{heading}={values[0]}"
+    argument = f'"{argument}"' if " " in argument else argument
+    return (
+        f"The rows differ in '{heading}', which holds {listed}. Keep one kind, as with "
+        f"where = {{ {as_toml} }} (--where {argument})"
+    )
