@@ -1,0 +1,59 @@
+"""Which quantity a heading names, and which of several columns holds the one that is wanted."""
+
+import re
+from collections.abc import Mapping
+
+from ibm_migration.sheets.headings import says, words
+
+# What a column may hold, by its heading. The numbers are the USGS's codes.
+_QUANTITIES = {
+    "temperature": r"temp|°\s*[cf]\b|deg\.? ?[cf]\b|(^|_)000[12]0(_|$)",
+    "flow": r"flow|discharge|cfs|cms|m3|m³|ft3|(^|_)00060(_|$)|^q($|[ _(])",
+    "water level": r"level|stage|ga[u]?ge[ _.]?h|(^|_)00065(_|$)",
+}
+_AIR = r"air\w*|atmos\w*|ambient|soil|battery|internal"
+_FAHRENHEIT = re.compile(
+    r"(°|º|\*|deg(rees)?[ ._]?|temp\w*?[ ._,(]+)\s*f\b|fahrenheit|tempf\b", re.IGNORECASE
+)
+_MEAN, _EXTREME = r"mean|avg|average", r"min|max|minimum|maximum|sd|stdev|range|median|n"
+
+
+def quantity_in(text: str) -> str | None:
+    found = (
+        name for name, pattern in _QUANTITIES.items() if re.search(pattern, text, re.IGNORECASE)
+    )
+    return next(found, None)
+
+
+def is_in_fahrenheit(heading: str) -> bool:
+    return bool(_FAHRENHEIT.search(heading))
+
+
+def _is_of_the_air(text: str) -> bool:
+    return says(text, _AIR) or bool(re.search(r"(^|_)00020(_|$)", text))
+
+
+def best_matches(names: Mapping[int, str], wanted: str) -> list[int]:
+    """List the headings or labels that could hold what the user calls `wanted`.
+
+    One that names another quantity is never among them.
+    """
+    found = list(names)
+    if quantity := quantity_in(wanted):
+        found = [n for n in found if quantity_in(names[n]) in (None, quantity)]
+        found = [n for n in found if quantity_in(names[n])] or found
+    if quantity == "temperature":
+        # Fish live in the water, so the air's temperature is used only if asked for, or alone.
+        alike = [n for n in found if _is_of_the_air(names[n]) == _is_of_the_air(wanted)]
+        found = alike if alike or says(wanted, "water|river|stream") else found
+    exact = [n for n in found if words(names[n]) == words(wanted)]
+    found = [n for n in found if not re.search(r"_0000[12]$", names[n])] or found  # USGS extremes
+    means = [n for n in found if says(names[n], _MEAN)]
+    # A mean wins over the same sensor's extremes, and not over another sensor's column.
+    if (
+        means
+        and all(says(names[n], f"{_MEAN}|{_EXTREME}") for n in found)
+        and not says(wanted, _EXTREME)
+    ):
+        return means
+    return exact if len(exact) == 1 and not quantity else found
