@@ -1,0 +1,364 @@
+"""From the forms in which field data come to a table with one row per year and site.
+
+Rows are added up only where the reason for them is known: they are the days of one season, or the
+sexes or ages of one run.
+"""
+
+import datetime
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ibm_migration.sheets import headings, roles
+from ibm_migration.sheets.cells import Cell
+from ibm_migration.sheets.dates import is_calendar_year, year_of
+from ibm_migration.sheets.days import Dates, find_dates, read_dates
+from ibm_migration.sheets.headings import is_named, mentions, option, words
+from ibm_migration.sheets.keys import codes_of, combined, repeats, telling_column
+from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
+from ibm_migration.sheets.options import DateOptions, Reading
+from ibm_migration.sheets.plausible import COUNT, screened
+from ibm_migration.sheets.quantities import quantity_in
+from ibm_migration.sheets.table import Table, find_table
+from ibm_migration.support.errors import InputError, naming
+
+TOTAL_AGE = r"(total|scale)?age(class|group|years?|yrs?)?"
+RIVER_AGE = r"(scale)?(smolt|river|fresh(water)?|fw)age|age(fw|fresh(water)?|river)"
+SEA_AGE = r"(scale)?((sea|ocean|salt|marine|sw)(water)?age|seawinters?|age(sw|sea|ocean|salt))"
+_NOT_SUMMED = (
+    rf"{headings.ABOUT_A_VALUE}|{headings.YEAR}|cum\w*|running|mean|avg|average|length|weight|"
+    r"pct|percent|prop\w*|share|rate|ratio|hours?|effort|depth|week|month|days?|doy|julian"
+)
+_ALL_PARTS = r"totals?|all|both|combined|sum"
+
+
+def read_table(path: Path, reading: Reading) -> Table:
+    """Read a file's table, with the year of each row in its column of years."""
+    table = find_table(path, reading)
+    with naming(path):
+        _read_whole_dates(table)
+    return table
+
+
+def headed(table: Table, pattern: str) -> list[int]:
+    """List the columns whose whole heading, without spaces or marks, is such a name."""
+    return [j for j in table.others if is_named("".join(words(table.header[j].text)), pattern)]
+
+
+def _dates(table: Table, columns: list[int]) -> list[tuple[tuple[int, ...], Dates]]:
+    """Date the rows by these columns, in each order of day and month that is possible."""
+    texts = [
+        np.array([cell.stamp or cell.text for cell in table.cells(j)], object) for j in columns
+    ]
+    layout = find_dates([table.header[j].text for j in columns], [list(one[:200]) for one in texts])
+    if layout is None:
+        return []
+    used = tuple(columns[j] for j in (*layout.columns, *layout.time_columns))
+
+    def read(**options: bool) -> Dates:
+        return read_dates(
+            layout,
+            texts,
+            DateOptions(None, **options),
+            lambda n, j: table.rows[n][columns[j]].place,
+        )
+
+    try:
+        return [(used, read())]
+    except InputError as error:
+        if "day_first" not in error.problem:
+            raise InputError(
+                error.problem.replace(
+                    "Say which, with year_first = true or false", "Write the years in full"
+                )
+            ) from None
+    return [(used, read(day_first=first)) for first in (False, True)]
+
+
+def _read_whole_dates(table: Table) -> None:
+    """Replace dates such as 7/31/2020 in the column of years, as a workbook would store them."""
+    column = table.year_column
+    if all(
+        table.year_in(row) == year_of(row[column]) or is_calendar_year(year_of(row[column]))
+        for row in table.rows
+    ):
+        return
+    if not (readings := _dates(table, [column])):
+        return
+    orders = [
+        [datetime.date.fromordinal(max(day, 1)) for day in one.days.tolist()] for _, one in readings
+    ]
+    # Where both orders are possible, the years are the same. Values by month have many months.
+    for row, day in zip(
+        table.rows, max(orders, key=lambda own: len({one.month for one in own})), strict=True
+    ):
+        cell = row[column]
+        if day.year == 1:
+            raise InputError(f"{cell.place}: '{cell.text}' is not a date")
+        row[column] = Cell(
+            str(day.year), cell.row, cell.column, day.year, day.month, day.day, cell.text
+        )
+
+
+def sum_the_days(table: Table, reading: Reading) -> None:
+    """Add up daily counts, as at a weir, by year. Any other table is left as it is."""
+    years = np.array(table.years)
+    if table.years_run_across or not repeats(years):
+        return
+    labels = {j: codes_of([cell.text for cell in table.cells(j)])[0] for j in table.others}
+    readings = []
+    with suppress(InputError):  # a table by year may have any dates among its remarks
+        readings = _dates(table, [table.year_column, *table.others])
+    for date_columns, dates in readings:
+        labels = {j: codes for j, codes in labels.items() if j not in date_columns}
+        if any(
+            table.is_worded(j) and not repeats(combined(years, codes))
+            for j, codes in labels.items()
+        ):
+            return  # one row per river and year, with the date of its survey
+        kinds = _kinds_of_rows(table, reading, combined(dates.days, dates.times), labels)
+        seasons = combined(years, *(labels[j] for j in kinds))
+        steps = np.concatenate(
+            [np.diff(np.unique(dates.days[seasons == n])) for n in np.unique(seasons)]
+        )
+        if len(steps) >= seasons.max() + 1 and np.mean(steps == 1) >= 0.5 and dates.days.all():
+            _check_one_row_each(table, combined(seasons, dates.days, dates.times))
+            _add_the_days(
+                table, reading, seasons, kinds, date_columns, int((steps[steps < 30] - 1).sum())
+            )
+            return
+
+
+def _kinds_of_rows(
+    table: Table, reading: Reading, moments: np.ndarray, labels: dict[int, np.ndarray]
+) -> list[int]:
+    """List the columns, such as river and species, whose kinds are to be summed apart."""
+    kinds = [j for j in labels if roles.names_rivers(table, j) or j in table.filters]
+    kinds += [
+        j
+        for j in labels
+        if mentions(table.header[j], f"{headings.SEX}|species|origin") and table.is_worded(j)
+    ]
+    if reading.river_column is not None:
+        kinds.append(table.find(reading.river_column, "river_column"))
+    candidates = {j: codes for j, codes in labels.items() if roles.is_a_label(table, j)}
+    while (
+        column := telling_column(combined(moments, *(labels[j] for j in kinds)), candidates)
+    ) is not None:
+        kinds.append(column)
+    return sorted(set(kinds))
+
+
+def _check_one_row_each(table: Table, key: np.ndarray) -> None:
+    first_rows: dict[int, list[Cell]] = {}
+    for row, code in zip(table.rows, key.tolist(), strict=True):
+        if (first := first_rows.setdefault(code, row)) is not row:
+            raise InputError(
+                f"row {row[0].row}: this day is already counted in row {first[0].row}, and no "
+                "column tells the two apart. Remove one of them, or add them up"
+            )
+
+
+def _add_the_days(
+    table: Table,
+    reading: Reading,
+    seasons: np.ndarray,
+    kinds: list[int],
+    dates: tuple[int, ...],
+    absent: int,
+) -> None:
+    for column in dates:
+        table.give_role(column, "date; the days are summed by year", is_key=True)
+    summed = [j for j in table.others if j not in (*kinds, *dates) and _can_be_summed(table, j)]
+    blanks = sum(is_missing(cell) for j in summed for cell in table.cells(j))
+    year = table.header[table.year_column]
+    table.notes.append(
+        f"Summed the daily counts of {len(table.rows):,} rows by the year in '{year.text}'."
+    )
+    if absent or blanks:
+        table.notes.append(
+            f"Within the seasons, {absent:,} day(s) have no row and {blanks:,} cell(s) are blank. "
+            "They count as no fish, so those years' sums are too low if fish passed uncounted."
+        )
+    _merge(table, reading, seasons, summed, kinds, np.nansum, "its daily values cannot be summed")
+    for row in table.rows:
+        cell = row[table.year_column]
+        row[table.year_column] = Cell(str(table.year_in(row)), cell.row, cell.column)
+
+
+def _can_be_summed(table: Table, column: int) -> bool:
+    heading = table.header[column]
+    is_a_count = not (mentions(heading, _NOT_SUMMED) or quantity_in(heading.text))
+    is_a_count |= is_named(
+        "".join(words(heading.text)), r"(daily|days?)(count|total|passage)|(no|number)of\w+"
+    )
+    return (
+        is_a_count
+        and not table.is_worded(column)
+        and not any("%" in cell.text for cell in table.cells(column))
+    )
+
+
+def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
+    """Add up the rows for the sexes and the ages of one run. With `keeps_ages`, by total age."""
+    if table.years_run_across or not repeats(np.array(table.years)):
+        return
+    total_age, river_age, sea_age = (headed(table, one) for one in (TOTAL_AGE, RIVER_AGE, SEA_AGE))
+    if keeps_ages and river_age and sea_age and not total_age:
+        total_age = [_add_total_age(table, river_age[0], sea_age[0])]
+    parts = headed(table, headings.SEX) + (
+        river_age + sea_age if total_age or not keeps_ages else []
+    )
+    parts = [
+        j for j in parts + ([] if keeps_ages else total_age) if roles.count_labels(table, j) > 1
+    ]
+    if reading.river_column is not None:
+        parts = [j for j in parts if j != table.find(reading.river_column, "river_column")]
+    ages = total_age if keeps_ages else []
+    others = [j for j in table.others if j not in parts + ages]
+    kinds = [j for j in others if table.is_worded(j) or roles.names_rivers(table, j)]
+
+    def key(*columns: int) -> np.ndarray:
+        texts = ([cell.text for cell in table.cells(j)] for j in columns)
+        return combined(np.array(table.years), *(codes_of(one)[0] for one in texts))
+
+    kinds = [
+        j
+        for j in kinds
+        if not mentions(table.header[j], headings.NOT_A_RIVER) or roles.names_rivers(table, j)
+    ]
+    if not parts or not repeats(key(*kinds, *ages)) or repeats(key(*kinds, *ages, *parts)):
+        return
+    for column in parts:
+        table.give_role(column, "divides the fish; its rows are added up", is_key=True)
+        if totals := [row for row in table.rows if is_named(row[column].text, _ALL_PARTS)]:
+            table.notes.append(
+                f"Used the rows whose {table.header[column].text} is '{totals[0][column].text}'."
+            )
+            table.keep(totals, "it is part of a total that another row gives")
+    numeric = [j for j in others if j not in kinds]
+    varying = [j for j in numeric if repeats(key(*kinds, j)) < repeats(key(*kinds))]
+    if not varying and repeats(key(*kinds, *ages)):
+        varying = _after_the_parts(table, numeric, parts)
+    summed = [j for j in varying if _can_be_summed(table, j)]
+    repeated = [j for j in numeric if j not in varying]
+    by = headings.listed([table.header[j] for j in parts])
+    if summed:
+        table.notes.append(
+            f"Added up {headings.listed([table.header[j] for j in summed])} over {by}."
+        )
+    if summed and repeated:
+        names = headings.listed([table.header[j] for j in repeated])
+        table.notes.append(f"Counted {names} once, since each year's rows repeat one value.")
+    _merge(
+        table,
+        reading,
+        key(*kinds, *ages),
+        summed,
+        kinds + ages + repeated,
+        np.sum,
+        f"its values cannot be summed over {by}",
+    )
+
+
+def _after_the_parts(table: Table, numeric: list[int], parts: list[int]) -> list[int]:
+    """If the sexes have equal numbers in every column, those after the sex are their own."""
+    later = [j for j in numeric if j > min(parts)]
+    if not later or later == numeric:
+        name, first = table.header[parts[0]].text, table.rows[0][parts[0]].text
+        raise InputError(
+            f"the rows for each {name} have the same numbers, which may be the total repeated or "
+            f"equal parts of it. If they are the total, keep one with {option('where')}, as in "
+            f"{name}={first}. If they are parts, add them up in the file"
+        )
+    return later
+
+
+def _add_total_age(table: Table, river_age: int, sea_age: int) -> int:
+    """Append the total age: the winters in the river and at sea, and the one as an egg."""
+    for row in table.rows:
+        total = 1 + sum(read_number(row[j], ".") for j in (river_age, sea_age))
+        row.append(replace(row[sea_age], text=f"{total:g}", number=total))
+    table.header.append(replace(table.header[sea_age], text="total age"))
+    table.notes.append(
+        "A total age is the river age plus the sea age plus 1, for the egg's winter."
+    )
+    return len(table.header) - 1
+
+
+def _merge(
+    table: Table,
+    reading: Reading,
+    groups: np.ndarray,
+    summed: list[int],
+    kept: list[int],
+    add: Callable[[np.ndarray], float],
+    why_lost: str,
+) -> None:
+    """Make one row of each group. A column that is neither summed nor kept loses its heading."""
+    mark = reading.decimal or decimal_mark(
+        [row[j] for row in table.rows for j in summed], table.delimiter
+    )
+    values = {j: counts_in(table.cells(j), mark, reading, table.notes) for j in summed}
+    order = np.argsort(groups, kind="stable")
+    merged, sources = [], {}
+    for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        row = list(table.rows[members[0]])
+        for j, own in values.items():
+            total = math.nan if np.isnan(own[members]).all() else float(add(own[members]))
+            is_known = not math.isnan(total)
+            row[j] = replace(
+                row[j], text=f"{total:.12g}" if is_known else "", number=total if is_known else None
+            )
+        sources[row[-1].row] = sorted(table.file_rows([table.rows[n] for n in members]))
+        merged.append(row)
+    table.rows, table.sources = merged, sources
+    for j in set(table.others) - {*summed, *kept}:
+        table.lost_columns[table.header[j].text.casefold()] = why_lost
+        table.header[j] = replace(table.header[j], text="")
+
+
+def counts_in(cells: list[Cell], mark: str, reading: Reading, notes: list[str]) -> np.ndarray:
+    """Read one series of counts, with NaN for blanks and missing-value codes."""
+    values = np.array([read_number(cell, mark) for cell in cells])
+    return screened(values, COUNT, reading, lambda position: cells[position].place, notes)
+
+
+def sum_the_sea_ages(table: Table, reading: Reading) -> None:
+    """Replace columns such as 1SW and MSW by their sum, since they are the parts of one run."""
+    columns = [j for j in table.others if headings.sea_winters_in(table.header[j].text) is not None]
+    has_a_total = any(mentions(table.header[j], headings.SUMMARY) for j in table.others)
+    if len(columns) < 2 or reading.value_column is not None:
+        return
+    rest = {
+        tuple(w for w in words(table.header[j].text) if w not in ("sw", "msw", "grilse"))
+        for j in columns
+    }
+    if len(rest) > 1:
+        return  # the headings name rivers too, or say what was counted
+    winters = {j: headings.sea_winters_in(table.header[j].text) for j in columns}
+    # MSW is the sum of 2SW, 3SW and so on, so no fish is counted in both.
+    parts = [j for j in columns if 0 not in winters.values() or winters[j] in (0, 1)]
+    if not has_a_total:
+        mark = reading.decimal or decimal_mark(
+            [row[j] for row in table.rows for j in parts], table.delimiter
+        )
+        totals = np.sum(
+            [counts_in(table.cells(j), mark, reading, table.notes) for j in parts], axis=0
+        )
+        first = parts[0]
+        for row, total in zip(table.rows, totals.tolist(), strict=True):
+            row[first] = replace(row[first], text=f"{total:.12g}", number=total)
+        for j in parts[1:]:
+            table.give_role(j, "values")
+        name = " + ".join(table.header[j].text for j in parts)
+        table.header[first], columns = (
+            replace(table.header[first], text=name),
+            [j for j in columns if j != first],
+        )
+    for j in columns:
+        table.header[j] = replace(table.header[j], text="")

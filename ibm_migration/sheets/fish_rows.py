@@ -1,0 +1,216 @@
+"""From a table with one row per fish to yearly means, shares and sample sizes."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ibm_migration.sheets import headings, plausible
+from ibm_migration.sheets.cells import Cell
+from ibm_migration.sheets.field_data import RIVER_AGE, SEA_AGE, TOTAL_AGE, headed
+from ibm_migration.sheets.headings import is_named, listed, mentions
+from ibm_migration.sheets.keys import advice_to_choose, codes_of, combined, repeats
+from ibm_migration.sheets.numbers import decimal_mark, looks_numeric, read_number
+from ibm_migration.sheets.options import Reading
+from ibm_migration.sheets.table import Table
+from ibm_migration.support.errors import InputError
+
+_LENGTH = r"(fish|fork|total|standard|mef?|mefl|meft|metf|poh)?(length|len)|fl|tl|mefl?|metf"
+# What a column of such a table can be, and the headings that say so.
+ROLES = {
+    "sex": headings.SEX,
+    "age": rf"{TOTAL_AGE}|(european|euro|eur)age",
+    "river_age": RIVER_AGE,
+    "sea_age": SEA_AGE,
+    "length": rf"({_LENGTH})(mm)?",
+    "length_cm": rf"({_LENGTH})cm",
+    "origin": r"origin|rear(ing)?(type)?",
+}
+_SEXES = {"female": r"f|fem|females?|dam|hen|♀", "male": r"m|males?|sire|cock|jack|♂"}
+_ORIGINS = {0.0: r"w|n|wild|natural|nor", 1.0: r"h|hatchery|hor|reared|stocked"}
+_SHORTEST_IN_MM = 150  # adults; a smaller median may be in cm
+
+
+def columns_of_fish(table: Table, named: Mapping[str, str], sites: int | None) -> dict[str, int]:
+    """Find the columns of a table with one row per fish, by role. Any other table has none."""
+    found = {
+        role: table.find(name, f"column {role}") for role, name in named.items() if role in ROLES
+    }
+    if len(found) < len(named) or table.years_run_across:
+        return {}
+    candidates = {
+        role: headed(table, pattern) for role, pattern in ROLES.items() if role not in found
+    }
+    if {"length", "length_cm"} & set(found):
+        candidates |= {"length": [], "length_cm": []}
+    roles = set(found) | {role for role, own in candidates.items() if own}
+    if "sex" not in roles or not roles - {"sex", "origin"}:
+        return {}
+    sex = found["sex"] if "sex" in found else candidates["sex"][0]
+    labels = [
+        codes_of([cell.text for cell in table.cells(j)])[0] for j in (sex, sites) if j is not None
+    ]
+    has_counts = any(
+        mentions(table.header[j], f"{headings.VALUE}|mean|avg|average")
+        and not table.is_worded(j)
+        and not mentions(table.header[j], "id|no|number|tag")
+        for j in table.others
+    )
+    if not repeats(combined(np.array(table.years), *labels)) or (has_counts and not found):
+        return {}
+    for role, own in candidates.items():
+        if len(own) > 1:
+            names = [table.header[j] for j in own]
+            raise InputError(
+                f"{listed(names)} could each give a fish's {role}. Choose one, as with "
+                f'--column {role}="{names[0].text}"'
+            )
+        found |= {role: own[0]} if own else {}
+    return found
+
+
+def summarise_fish(
+    table: Table,
+    columns: dict[str, int],
+    sites: int | None,
+    reading: Reading,
+    named: Mapping[str, str],
+) -> int | None:
+    """Replace the table's rows by one for each year and site. Returns the new column of sites."""
+    _check_one_species(table)
+    fish = _fish(table, columns, reading, "length" in named)
+    for role, column in columns.items():
+        table.give_role(column, f"each fish's {role.replace('_cm', '').replace('_', ' ')}")
+    is_known = fish["sex"].notna().to_numpy()
+    if not is_known.any():
+        labels = codes_of([cell.text for cell in table.cells(columns["sex"])])[1]
+        raise InputError(
+            f"no fish's sex is written as F, M, female or male, but as {', '.join(labels[:5])}"
+        )
+    if not is_known.all():
+        table.notes.append(f"Left out {(~is_known).sum():,} fish of unknown sex.")
+    table.keep(
+        [row for row, known in zip(table.rows, is_known, strict=True) if known],
+        "the fish's sex is unknown",
+    )
+    fish = fish[is_known].reset_index(drop=True)
+    keys = [np.array(table.years)] + (
+        [] if sites is None else [codes_of([cell.text for cell in table.cells(sites)])[0]]
+    )
+    groups = combined(*keys)
+    summary = _summary(fish, groups)
+    table.notes.append(
+        f"The table has one row per fish. From {len(fish):,} fish came each year's means, "
+        "shares and sample sizes."
+    )
+    kept, rows, sources = [table.year_column, *([] if sites is None else [sites])], [], {}
+    for group, values in summary.iterrows():
+        members = [table.rows[n] for n in np.flatnonzero(groups == group)]
+        first = members[0][table.year_column]
+        year = Cell(str(table.year_in(members[0])), first.row, first.column)
+        cells = [
+            Cell("", first.row, 0) if math.isnan(v) else Cell(f"{v:.12g}", first.row, 0, v)
+            for v in values
+        ]
+        rows.append([year, *(members[0][j] for j in kept[1:]), *cells])
+        sources[first.row] = sorted(table.file_rows(members))
+    top = table.header[table.year_column]
+    table.header = [
+        replace(top, text="year"),
+        *(table.header[j] for j in kept[1:]),
+        *(Cell(name, top.row, 0) for name in summary),
+    ]
+    table.rows, table.sources, table.year_column, table.filters = rows, sources, 0, []
+    table.account.key = []  # nothing but its row identifies a fish
+    return None if sites is None else 1
+
+
+def _check_one_species(table: Table) -> None:
+    for column in headed(table, r"species|spp?|(life)?stage"):
+        labels = [one for one in codes_of([cell.text for cell in table.cells(column)])[1] if one]
+        if len(labels) > 1 and column not in table.filters:
+            advice = advice_to_choose(table.header[column].text, labels)
+            raise InputError(f"its fish are of several kinds. {advice}")
+
+
+def _fish(table: Table, columns: dict[str, int], reading: Reading, is_in_mm: bool) -> pd.DataFrame:
+    def labelled(role: str, meanings: Mapping[object, str]) -> list[object]:
+        known = {
+            text: next(
+                (name for name, pattern in meanings.items() if is_named(text, pattern)), None
+            )
+            for text in {cell.text for cell in table.cells(columns[role])}
+        }
+        return [known[cell.text] for cell in table.cells(columns[role])]
+
+    def numbers(role: str, quantity: plausible.Quantity, factor: float = 1) -> np.ndarray:
+        cells = table.cells(columns[role])
+        mark = reading.decimal or decimal_mark(list(filter(looks_numeric, cells)), table.delimiter)
+        # A scale that could not be read has a code of letters in place of its age.
+        values = np.array(
+            [read_number(one, mark) if looks_numeric(one) else math.nan for one in cells]
+        )
+        in_its_unit = replace(quantity, low=quantity.low / factor, high=quantity.high / factor)
+        return factor * plausible.screened(
+            values, in_its_unit, reading, lambda n: cells[n].place, table.notes
+        )
+
+    fish = pd.DataFrame({"sex": labelled("sex", dict(_SEXES.items()))})
+    if "origin" in columns:
+        fish["is_hatchery_born"] = np.array(labelled("origin", dict(_ORIGINS.items())), float)
+    for role in {"age", "river_age", "sea_age"} & set(columns):
+        fish[role] = numbers(role, plausible.AGE)
+    if "age" in columns and any(
+        re.fullmatch(r"\d[.,][1-9]", one.text) for one in table.cells(columns["age"])
+    ):
+        fish["age"] = 1 + np.floor(fish["age"]) + np.round(10 * (fish["age"] % 1))
+        table.notes.append("Ages are European: 1.2 is a total age of 4.")
+    elif "age" not in columns and {"river_age", "sea_age"} <= set(columns):
+        fish["age"] = 1 + fish["river_age"] + fish["sea_age"]
+        table.notes.append(
+            "A total age is the river age plus the sea age plus 1, for the egg's winter."
+        )
+    if "length_cm" in columns:
+        fish["length"] = numbers("length_cm", plausible.LENGTH, 10)
+    elif "length" in columns:
+        fish["length"], heading = (
+            numbers("length", plausible.LENGTH),
+            table.header[columns["length"]],
+        )
+        if fish["length"].median() < _SHORTEST_IN_MM and not (is_in_mm or mentions(heading, "mm")):
+            raise InputError(
+                f"the lengths in '{heading.text}' may be in mm or in cm. Say which, with "
+                f'--column length="{heading.text}" or --column length_cm="{heading.text}"'
+            )
+    return fish
+
+
+def _summary(fish: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:
+    """Return a row for each group, with columns named as in a run's time series."""
+    columns: dict[str, pd.Series] = {}
+
+    def add(name: str, values: pd.Series, is_a_share: bool = False) -> None:
+        by_group = values.groupby(groups)
+        columns[name], columns[f"{name}_n"] = by_group.mean(), by_group.count()
+        freedom = (by_group.count() - 1).clip(lower=0).sum()
+        if freedom and not is_a_share:  # the SD among fish is pooled, as a year may have just one
+            pooled = math.sqrt(((values - by_group.transform("mean")) ** 2).sum() / freedom)
+            columns[f"{name}_sd"] = pooled / np.sqrt(by_group.count().where(lambda n: n > 0))
+
+    add("share_female", (fish["sex"] == "female").astype(float), is_a_share=True)
+    if "is_hatchery_born" in fish:
+        add("phos", fish["is_hatchery_born"], is_a_share=True)
+    for sex in _SEXES:
+        own = fish.where(fish["sex"] == sex)
+        for name in ("age", "sea_age", "length"):
+            if name in own and own[name].notna().any():
+                add(f"{name}_{sex}", own[name])
+        for age in sorted(own["age"].dropna().unique()) if "age" in own else ():
+            is_of_age = (own["age"] == age).astype(float).where(own["age"].notna())
+            add(f"share_{sex}_age_{age:g}", is_of_age, is_a_share=True)
+            if "length" in own:
+                add(f"length_{sex}_age_{age:g}", own["length"].where(own["age"] == age))
+    return pd.DataFrame(columns).astype(float)
