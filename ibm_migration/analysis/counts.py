@@ -15,8 +15,9 @@ from ibm_migration.analysis.portfolio import (
     early_warnings,
     portfolio_effects,
 )
-from ibm_migration.sheets.table import Reading
-from ibm_migration.sheets.yearly import read_yearly
+from ibm_migration.sheets.account import pointing_to_inspect
+from ibm_migration.sheets.options import Reading
+from ibm_migration.sheets.yearly import YearlyTable, read_yearly
 from ibm_migration.support.errors import InputError
 
 _EFFECTS = ("average_cv", "mean_variance", "synchrony")
@@ -64,10 +65,12 @@ def portfolio(
     value_column: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     missing: Sequence[float] | None = None,
+    keep: Sequence[float] | None = None,
 ) -> CountsPortfolio:
     """Measure the portfolio effect in your own counts.
 
-    A year that lacks any river's count is left out for all rivers, and named in `notes`.
+    A year that lacks any river's count is left out for all rivers, and named in `notes`. If too
+    few years remain, the rivers with the shortest records are left out instead.
 
     Args:
         file: A CSV or xlsx file, wide or long.
@@ -78,7 +81,8 @@ def portfolio(
         river_column: The heading of the rivers' names, in a long table.
         value_column: The heading of the counts. In a wide table, one for each river.
         where: The rows to keep, as in `{"species": "pink"}`.
-        missing: Codes that stand for no value, such as `[-99]`.
+        missing: Codes that stand for no value, such as `[-1]`.
+        keep: Values that are real, although they lie very far from the rest of their series.
 
     Returns:
         The effects as a `table`, each of the `rivers`, and the `counts` as they were read.
@@ -88,16 +92,9 @@ def portfolio(
     """
     if detrend not in ("none", "linear"):
         raise InputError(f"detrend: must be 'none' or 'linear', not '{detrend}'")
-    reading = Reading(decimal, sheet, year_column, river_column, value_column, where, missing)
-    table = read_yearly(Path(file), reading, counts=True)
-    notes = [*table.notes, *_absent_years(table.years)]
-    counts = _complete(pd.DataFrame(table.columns, pd.Index(table.years, name="year")), notes)
-    if counts.shape[1] < 2 or len(counts) < FEWEST_YEARS:
-        raise InputError(
-            f"{file}: a portfolio needs at least 2 rivers and {FEWEST_YEARS} complete years, but "
-            f"there are {counts.shape[1]} and {len(counts)}. {table.how_read} "
-            + " ".join(notes[:10])
-        )
+    reading = Reading(decimal, sheet, year_column, river_column, value_column, where, missing, keep)
+    with pointing_to_inspect(Path(file)):
+        table, counts, notes = read_counts(Path(file), reading)
     values = counts.to_numpy()
     trend_years = counts.index.to_numpy() if detrend == "linear" else None
     effects = portfolio_effects(values, trend_years)
@@ -118,6 +115,20 @@ def portfolio(
     return CountsPortfolio(counts, pd.DataFrame(columns), detrend, notes, effects, table.how_read)
 
 
+def read_counts(path: Path, reading: Reading) -> tuple[YearlyTable, pd.DataFrame, list[str]]:
+    """Return a file's table, the counts of the years that all rivers share, and the notes."""
+    table = read_yearly(path, reading, counts=True)
+    notes = [*table.notes, *_absent_years(table.years)]
+    counts = _complete(pd.DataFrame(table.columns, pd.Index(table.years, name="year")), notes)
+    if counts.shape[1] < 2 or len(counts) < FEWEST_YEARS:
+        raise InputError(
+            f"a portfolio needs at least 2 rivers and {FEWEST_YEARS} complete years, but there "
+            f"are {counts.shape[1]} and {len(counts)}. {table.how_read} " + " ".join(notes[:10]),
+            path,
+        )
+    return table, counts, notes
+
+
 def _absent_years(years: list[int]) -> list[str]:
     """Gaps in the file's own rhythm, which for pink salmon is every second year."""
     if len(years) < 2:
@@ -130,12 +141,48 @@ def _absent_years(years: list[int]) -> list[str]:
 
 def _complete(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     counts = _with_fish(counts, notes)
+    best, shared = _best_overlap(counts.notna()), len(counts.dropna())
+    short = [name for name in counts if name not in best]
+    longer = len(counts[best].dropna())
+    names = ", ".join(f"'{name}'" for name in short[:12]) + (", …" if len(short) > 12 else "")
+    if shared < FEWEST_YEARS <= longer:
+        notes.append(
+            f"Left out {len(short)} river(s), {names}: with them, all rivers share only {shared} "
+            f"year(s), and without them {longer}."
+        )
+        counts = counts[best]
+    elif longer >= 2 * shared > 0:
+        notes.append(
+            f"The rivers share only {shared} years. Without {names} they would share {longer}: "
+            "choose rivers with value_column (--value-column) or where (--where)."
+        )
+    years_by_gap: dict[str, list[str]] = {}
     for year, missing in counts.isna().iterrows():
         if missing.any():
-            rivers = ", ".join(counts.columns[missing])
-            notes.append(f"Left out {year} for all rivers: the count is missing for {rivers}.")
+            rivers = ", ".join(counts.columns[missing][:12]) + (", …" if missing.sum() > 12 else "")
+            years_by_gap.setdefault(rivers, []).append(str(year))
+    for rivers, years in years_by_gap.items():
+        notes.append(
+            f"Left out {', '.join(years)} for all rivers: the count is missing for {rivers}."
+        )
     complete = counts.dropna()
     return _with_fish(complete, notes) if len(complete) else complete
+
+
+def _best_overlap(is_counted: pd.DataFrame) -> list[str]:
+    """Choose the rivers whose shared years hold the most counts, leaving out one at a time."""
+    rivers, best, most = list(is_counted.columns), list(is_counted.columns), 0
+    while len(rivers) >= 2:
+        gaps = ~is_counted[rivers].to_numpy()
+        years = int((~gaps.any(axis=1)).sum())
+        if years >= FEWEST_YEARS and years * len(rivers) > most:
+            best, most = list(rivers), years * len(rivers)
+        # The river to go is the one that is missing from the years that are nearest to complete.
+        blame = (gaps / np.maximum(gaps.sum(axis=1, keepdims=True), 1) ** 2).sum(axis=0)
+        if not blame.any():
+            break
+        del rivers[int(np.argmax(blame))]
+    return best
 
 
 def _with_fish(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

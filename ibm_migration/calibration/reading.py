@@ -1,11 +1,11 @@
 """From a user's table to the record that a scenario can stand beside."""
 
-import math
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,11 +15,14 @@ import pandas as pd
 from ibm_migration.analysis.columns import Kind, Place, kinds_of_columns
 from ibm_migration.calibration.record import Observed, Record
 from ibm_migration.scenario import Scenario
-from ibm_migration.sheets import headings
+from ibm_migration.sheets import plausible, roles
+from ibm_migration.sheets.account import pointing_to_inspect
 from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.headings import mentions, option
-from ibm_migration.sheets.numbers import decimal_mark, is_missing, missing_codes, read_number
-from ibm_migration.sheets.table import Reading, Table, as_list, read_table
+from ibm_migration.sheets.field_data import read_table, sum_the_days, sum_the_parts
+from ibm_migration.sheets.fish_rows import columns_of_fish, summarise_fish
+from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
+from ibm_migration.sheets.options import Reading
+from ibm_migration.sheets.table import Table
 from ibm_migration.support.errors import InputError, naming, suggest
 
 RecordSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -40,9 +43,13 @@ def read_record(
         raise InputError(f"reading: unknown option '{key}'. {suggest(key, known)}")
     options = Reading(**reading or {})
     with _as_a_file(source) as path:
-        table = read_table(path, options)
-        with naming("observed" if isinstance(source, pd.DataFrame) else path):
-            return _Reader(table, scenario, options).record(path.name, columns or {})
+        is_a_table = isinstance(source, pd.DataFrame)
+        with nullcontext() if is_a_table else pointing_to_inspect(path):
+            table = read_table(path, options)
+            with naming("observed" if is_a_table else path):
+                return ObservedTable(
+                    table, kinds_of_columns(scenario), options, columns or {}
+                ).record(path.name, scenario)
 
 
 @contextmanager
@@ -56,15 +63,33 @@ def _as_a_file(source: RecordSource) -> Iterator[Path]:
         yield path
 
 
-class _Reader:
-    def __init__(self, table: Table, scenario: Scenario, options: Reading) -> None:
-        self.table, self.scenario, self.options = table, scenario, options
-        self.kinds, self.notes = kinds_of_columns(scenario), table.notes
-        self.river = self._river_column()
+class ObservedTable:
+    """A user's table as numbers, under the names of a scenario's columns."""
 
-    def record(self, name: str, headings_of: Mapping[str, str]) -> Record:
-        columns, rows = self._columns(headings_of), self._rows_by_site()
-        numbers = self._numbers(columns)
+    def __init__(
+        self, table: Table, kinds: dict[str, Kind], options: Reading, headings_of: Mapping[str, str]
+    ) -> None:
+        self.table, self.kinds, self.options, self.notes = table, kinds, options, table.notes
+        self.river = self._river_column(headings_of)
+        if self.river is not None:
+            table.give_role(self.river, "site", is_key=True)
+        self._is_of_fish = False
+        if of_fish := columns_of_fish(table, headings_of, self.river):
+            self.river = summarise_fish(table, of_fish, self.river, options, headings_of)
+            self._is_of_fish, headings_of = True, {}
+        else:
+            sum_the_days(table, options)
+        self.columns = self._columns(headings_of)
+        if all(kinds.get(name) == "count" for name in self.columns):
+            sum_the_parts(table, options, keeps_ages=False)
+        for name, column in self.columns.items():
+            table.give_role(column, name)
+        self.rows_by_river = self._rows_by_river()
+        self.numbers = self._numbers(self.columns)
+
+    def record(self, name: str, scenario: Scenario) -> Record:
+        self.scenario, columns, numbers = scenario, self.columns, self.numbers
+        rows = self._rows_by_site()
         series = [
             self._observed(column, site, np.array(own), numbers)
             for column in columns
@@ -78,12 +103,26 @@ class _Reader:
             self.notes.append(f"No error is given for {names}, so they are taken as exact.")
         return Record(name, series, [f"{name}: {note}" for note in dict.fromkeys(self.notes)])
 
-    def _river_column(self) -> int | None:
+    def _river_column(self, headings_of: Mapping[str, str]) -> int | None:
         table = self.table
         if self.options.river_column is not None:
             return table.find(self.options.river_column, "river_column")
-        named = (j for j in table.others if mentions(table.header[j], headings.RIVER))
-        return next((j for j in named if table.header[j].text not in self.kinds), None)
+        values = {name.casefold() for name in (*self.kinds, *headings_of.values())}
+        columns = (j for j in table.others if table.header[j].text.casefold() not in values)
+        return next((j for j in columns if roles.names_rivers(table, j)), None)
+
+    def _rows_by_river(self) -> dict[str, list[int]]:
+        """Sort the rows by river and year, and refuse a second row for either."""
+        table, rows = self.table, dict[str, dict[int, int]]()
+        for position, (row, year) in enumerate(zip(table.rows, table.years, strict=True)):
+            own = rows.setdefault("" if self.river is None else row[self.river].text.casefold(), {})
+            if (first := own.setdefault(year, position)) != position:
+                advice = roles.what_sets_apart(table, table.rows[first], row)
+                raise InputError(
+                    f"{row[table.year_column].place}: a second row for {year}"
+                    + (advice or f". It is also in row {table.rows[first][0].row}: remove one")
+                )
+        return {river: [own[year] for year in sorted(own)] for river, own in rows.items()}
 
     def _error_of(self, name: str, names: Mapping[str, int]) -> str | None:
         """The column whose error this is."""
@@ -101,6 +140,7 @@ class _Reader:
         for name, column in list(found.items()):
             for end in _ERRORS:  # "Escapement_cv" goes with "Escapement"
                 by_case[f"{table.header[column].text}_{end}".casefold()] = f"{name}_{end}"
+        unmatched = []
         for j in table.others:
             heading = table.header[j].text
             known = by_case.get(
@@ -110,13 +150,26 @@ class _Reader:
                 continue
             if known in found and known not in headings_of:
                 raise InputError(f"{table.header[j].place}: a second column is headed '{heading}'")
-            if known in found or (known is None and (headings_of or table.is_worded(j))):
+            if known is None and self._is_of_fish:
+                if self._error_of(heading, {one.text: 0 for one in table.header}) is None:
+                    unmatched.append(heading)
+            elif known in found or (known is None and (headings_of or table.is_worded(j))):
                 self.notes.append(f"Left out the column '{heading}'.")
             else:
                 found[known or heading] = j
-        for name in found:
-            if name not in self.kinds and self._error_of(name, found) not in self.kinds:
+        if unmatched:
+            self.notes.append(
+                f"The scenario has no column to set beside {', '.join(unmatched[:8])}."
+            )
+        for name in list(found):
+            if name in self.kinds or self._error_of(name, found) in self.kinds:
+                continue
+            # Beside known columns, an unknown one is a remark, unless it is a known one misspelt.
+            is_misspelt = get_close_matches(name.casefold(), by_case, 1, cutoff=0.85)
+            if is_misspelt or name in headings_of or not self.kinds.keys() & found.keys():
                 raise InputError(self._unknown(name))
+            self.notes.append(f"Left out the column '{name}': a run has no such column.")
+            del found[name]
         return found
 
     def _unknown(self, name: str) -> str:
@@ -126,7 +179,7 @@ class _Reader:
         return (
             f"the scenario has no column '{name}'. It has: {', '.join(self.kinds)}. "
             "To use a heading of your own, pair it with one of these, as in "
-            f'--column {self.scenario.COUNTED}="{name}"'
+            f'--column {"spawners" if "spawners" in self.kinds else "fish"}="{name}"'
         )
 
     def _rows_by_site(self) -> dict[int | None, list[int]]:
@@ -142,16 +195,19 @@ class _Reader:
             )
         if outside := int((~is_within).sum()):
             self.notes.append(f"Left out {outside:,} row(s) outside the run's years, {span}.")
-        rows: dict[int | None, dict[int, int]] = {}
-        for row in np.flatnonzero(is_within).tolist():
-            own = rows.setdefault(self._site_in(row), {})
-            if own.setdefault(table.years[row], row) != row:
-                cell = table.rows[row][table.year_column]
-                raise InputError(
-                    f"{cell.place}: a second row for {cell.text}. Keep one with {option('where')}, "
-                    f"or name the rivers' column with {option('river_column')}"
-                )
-        return {site: [own[year] for year in sorted(own)] for site, own in rows.items()}
+            outside_rows = [
+                row for row, within in zip(table.rows, is_within, strict=True) if not within
+            ]
+            table.account.leave_out(table.file_rows(outside_rows), "it is outside the run's years")
+        by_site: dict[int | None, list[int]] = {}
+        for own in self.rows_by_river.values():
+            if within := [row for row in own if is_within[row]]:
+                site = self._site_in(within[0])
+                by_site[site] = sorted(by_site.get(site, []) + within, key=years.__getitem__)
+                if len(set(years[by_site[site]])) < len(by_site[site]):
+                    place = table.rows[within[0]][table.year_column].place
+                    raise InputError(f"{place}: a second row for the whole stock in one year")
+        return by_site
 
     def _site_in(self, row: int) -> int | None:
         if self.river is None:
@@ -162,7 +218,7 @@ class _Reader:
         )
         if (name := cells[row].text.casefold()) in names:
             return names.index(name) if len(names) > 1 else None
-        if len(names) == 1 and len({cell.text for cell in cells}) == 1:
+        if len(names) == 1 and len(self.rows_by_river) == 1:
             return None
         if name in ("", "all", "total"):
             return None
@@ -180,14 +236,22 @@ class _Reader:
         for name, own in cells.items():
             values = np.array([read_number(cell, mark) for cell in own])
             values[[cell.text.endswith("%") for cell in self.table.cells(columns[name])]] /= 100
-            codes = as_list(self.options.missing) or [
-                c for c in missing_codes(values.tolist()) if c < 0
-            ]
-            if (is_a_code := np.isin(values, codes)).any():
-                self.notes.append(f"Took {values[is_a_code][0]:g} in '{name}' for no value.")
-            numbers[name] = np.where(is_a_code, math.nan, values)
+            for rows in self.rows_by_river.values():
+                places = [own[row].place for row in rows]
+                values[rows] = plausible.screened(
+                    values[rows], self._quantity(name), self.options, places.__getitem__, self.notes
+                )
+            numbers[name] = values
             self._check(name, numbers[name], own, self._error_of(name, columns) is not None)
         return numbers
+
+    def _quantity(self, name: str) -> plausible.Quantity:
+        if self.kinds.get(name) == "count":
+            return plausible.COUNT
+        if self.kinds.get(name) == "mean" and "length" in name:
+            return plausible.LENGTH
+        is_an_age = name in self.kinds and (name.startswith("age_") or name == "smolt_age")
+        return plausible.AGE if is_an_age else plausible.ANY_NUMBER
 
     def _check(self, name: str, values: np.ndarray, cells: list[Cell], is_an_error: bool) -> None:
         kind: Kind = "count" if is_an_error else self.kinds[name]

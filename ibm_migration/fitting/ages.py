@@ -9,7 +9,7 @@ import pandas as pd
 
 from ibm_migration.fitting.record import Column
 from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.headings import listed, option
+from ibm_migration.sheets.headings import listed, option, sea_winters_in, words
 from ibm_migration.support.errors import InputError
 
 YOUNGEST, OLDEST = 2, 13
@@ -30,7 +30,35 @@ class AgeColumn:
 
 
 def match_age(heading: Cell) -> re.Match[str] | None:
-    return _AGE.fullmatch(normalize("NFKC", heading.text).casefold().replace(",", "."))
+    text = normalize("NFKC", heading.text).casefold().replace(",", ".")
+    # Agencies write (1.2), which a spreadsheet takes for an accountant's −1.2.
+    return _AGE.fullmatch(re.sub(r"^[-−(](\d\.\d|\d)\)?$", r"\1", text))
+
+
+def sea_age_columns(
+    columns: list[Column], smolt_age: int | None, age: int | None
+) -> list[AgeColumn]:
+    """Give columns such as 1SW their total ages: the winters as egg, in the river and at sea."""
+    winters = {column: sea_winters_in(column.heading.text) for column in columns}
+    if smolt_age is None and age is None:
+        raise InputError(
+            f"{listed([one.heading for one in columns])} are sea ages, and together the recruits. "
+            "To know the year in which each returns, give the usual smolt age, in winters between "
+            "hatching and going to sea, as with smolt_age=2 (--smolt-age 2)"
+        )
+    # MSW beside 2SW and older ages is their sum. Beside 2SW alone, it is all that is known of them.
+    dropped = {0} if {2, 3} <= set(winters.values()) else {2} if 0 in winters.values() else set()
+    return [
+        AgeColumn(
+            column,
+            (age or 0) if smolt_age is None else 1 + smolt_age + (own or 2),
+            " ".join(
+                word for word in words(column.heading.text) if word not in ("sw", "msw", "grilse")
+            ),
+        )
+        for column, own in winters.items()
+        if own not in dropped
+    ]
 
 
 def age_columns(columns: list[Column]) -> list[AgeColumn]:

@@ -12,8 +12,9 @@ from ibm_migration.fitting.ages import RARE, add_up, are_shares, with_blanks_as_
 from ibm_migration.fitting.columns import RECRUITS, Layout, find_columns, in_words
 from ibm_migration.fitting.counts import Counts, counts_of, is_by_return_year
 from ibm_migration.fitting.record import read_record, rivers_to_fit
+from ibm_migration.sheets.account import Account
 from ibm_migration.sheets.headings import mentions, option
-from ibm_migration.sheets.table import Reading
+from ibm_migration.sheets.options import Reading
 from ibm_migration.support.errors import InputError, naming
 
 FEWEST_BROODS = 8
@@ -93,6 +94,7 @@ class Tables:
     how_read: str
     notes: list[str]  # what was left out or assumed
     left_out: dict[str, str]  # rivers, and why
+    accounts: list[Account]  # one for each file
 
 
 def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tables:
@@ -140,7 +142,14 @@ def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tabl
     ]
     if max(stock.parents.max() for stock in stocks) < 100:
         notes.append(f"The counts are very small. If they are not in fish, give {option('units')}.")
-    return Tables(stocks, in_words(record, columns, by_return_year), record.notes + notes, left_out)
+    roles = {"total": "the run" if by_return_year else "recruits"}
+    for role, own_columns in (
+        columns.by_role | {"recruits of one age": [one.column for one in ages]}
+    ).items():
+        for column in own_columns:
+            column.account.give_role(column.heading.column, roles.get(role, role))
+    how_read = in_words(record, columns, by_return_year)
+    return Tables(stocks, how_read, record.notes + notes, left_out, record.accounts)
 
 
 def need_a_river(usable: int, left_out: dict[str, str]) -> None:
@@ -169,7 +178,7 @@ def _stock(
         ages = pd.DataFrame({age: 1.0}, index=spawners.index)
     else:
         ages = with_blanks_as_zeros(ages, total, by_return_year, notes)
-        if layout.age is not None:
+        if layout.age is not None and list(ages) != [layout.age]:
             notes.append("The file gives ages, so `age` has no effect.")
     if total is not None:
         by_age = _shares(ages, total, by_return_year, notes).mul(total, axis=0)

@@ -5,7 +5,15 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ibm_migration.fitting.ages import OLDEST, YOUNGEST, AgeColumn, add_up, age_columns, match_age
+from ibm_migration.fitting.ages import (
+    OLDEST,
+    YOUNGEST,
+    AgeColumn,
+    add_up,
+    age_columns,
+    match_age,
+    sea_age_columns,
+)
 from ibm_migration.fitting.record import Column, Record
 from ibm_migration.sheets import headings
 from ibm_migration.sheets.cells import Cell
@@ -34,10 +42,13 @@ class Layout:
     units: float = 1.0
     years: str | None = None
     named: Mapping[str, Sequence[str]] = field(default_factory=dict)  # headings, by their role
+    smolt_age: int | None = None  # of a table by sea age
 
     def __post_init__(self) -> None:
         if self.age is not None and self.age not in range(YOUNGEST, OLDEST + 1):
             raise InputError(f"age: must be a whole number from {YOUNGEST} to {OLDEST}")
+        if self.smolt_age is not None and self.smolt_age not in range(9):
+            raise InputError("smolt_age: must be a whole number from 0 to 8")
         if not (isinstance(self.units, int | float) and 0 < self.units < float("inf")):
             raise InputError("units: must be a number above 0, such as 1000 or 1e6")
         if self.years not in (None, "brood", "return"):
@@ -52,7 +63,12 @@ class Layout:
             or mentions(heading, _ANY)
             or looks_numeric(heading)
             or bool(match_age(heading))
+            or _is_a_sea_age(heading)
         )
+
+
+def _is_a_sea_age(heading: Cell) -> bool:
+    return headings.sea_winters_in(heading.text) is not None
 
 
 def _is_headed(heading: Cell, name: object) -> bool:
@@ -82,8 +98,22 @@ def find_columns(record: Record, layout: Layout) -> Columns:
         for role, names in layout.named.items()
     }
     free = [one for one in record.columns if not any(one in own for own in given.values())]
-    ages = _ages(given.get("age"), free)
-    free = [one for one in free if not match_age(one.heading)]
+    by_sea_age = [
+        one
+        for one in given.get("age") or free
+        if _is_a_sea_age(one.heading)
+        and not mentions(one.heading, f"{_SPAWNERS}|{_CATCH}|{headings.ABOUT_A_VALUE}")
+    ]
+    if by_sea_age:
+        ages = sea_age_columns(by_sea_age, layout.smolt_age, layout.age)
+        if layout.smolt_age is not None:
+            record.notes.append(
+                f"A total age is the smolt age of {layout.smolt_age} plus the sea age plus 1, for "
+                "the egg's winter. MSW fish count as having spent two winters at sea."
+            )
+    else:
+        ages = _ages(given.get("age"), free)
+    free = [one for one in free if not match_age(one.heading) and one not in by_sea_age]
 
     def take(role: str, pattern: str, but_not: str = "") -> list[Column]:
         found = given.get(role) or _headed_like(free, pattern, but_not)
@@ -100,7 +130,7 @@ def find_columns(record: Record, layout: Layout) -> Columns:
             if hatchery and set(wild + hatchery) == set(spawners)
             else [one for one in wild if one not in spawners]
         )
-    elif "spawners" not in given:
+    elif "spawners" not in given and not _are_all_sea_ages(spawners):
         spawners = _the_one(spawners, "spawners")
     catch = take("catch", _CATCH)
     totals = take("value", RECRUITS) or take("value", _RUN)
@@ -119,12 +149,18 @@ def find_columns(record: Record, layout: Layout) -> Columns:
             f"{listed(record.headings)}. Name them with {option('value_column')} or "
             f"{option('catch_column')}"
         )
-    if "catch" not in given:
+    if "catch" not in given and not _are_all_sea_ages(catch):
         catch = _whole_catch(catch, spawners, totals)
     origins = (_the_one(own, role) for role, own in {"wild": wild, "hatchery": hatchery}.items())
     return Columns(
         spawners, catch, next(iter(totals), None), ages, *(next(iter(one), None) for one in origins)
     )
+
+
+def _are_all_sea_ages(columns: list[Column]) -> bool:
+    """Whether the columns are one quantity's sea ages, none of which includes another."""
+    winters = [headings.sea_winters_in(one.heading.text) for one in columns]
+    return None not in winters and len(set(winters)) == len(winters) and not {0, 2} <= set(winters)
 
 
 def _headed(record: Record, name: str, role: str) -> Column:
@@ -155,6 +191,7 @@ def _headed_like(columns: list[Column], pattern: str, but_not: str) -> list[Colu
         for one in columns
         if mentions(one.heading, pattern)
         and not (mentions(one.heading, aside) or "/" in one.heading.text)
+        and not (mentions(one.heading, RECRUITS) and mentions(one.heading, _SPAWNERS))  # as in r_s
     ]
 
 

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 
 from ibm_migration.scenario.landscape import MOST_RIVERS
 from ibm_migration.sheets import headings, roles
+from ibm_migration.sheets.account import Account
 from ibm_migration.sheets.cells import Cell
+from ibm_migration.sheets.field_data import counts_in, read_table, sum_the_days, sum_the_parts
 from ibm_migration.sheets.headings import is_named, mentions, option
-from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
-from ibm_migration.sheets.table import Reading, Table, as_list, read_table
+from ibm_migration.sheets.numbers import decimal_mark, is_missing
+from ibm_migration.sheets.options import Reading
+from ibm_migration.sheets.table import Table
 from ibm_migration.support.errors import InputError, naming, suggest
 
 ANY_RIVER = ""  # stands for the river in a file that names none
@@ -25,6 +29,7 @@ class Column:
     heading: Cell
     values: dict[str, dict[int, float]] = field(default_factory=dict)  # by river and year
     problems: dict[str, str] = field(default_factory=dict)  # by river: a cell that is no count
+    account: Account = field(default_factory=Account)  # of the file that it stands in
 
     def of(self, river: str) -> pd.Series:
         """By year. A problem is raised only here, so that an unused column may have any."""
@@ -48,6 +53,7 @@ class Record:
     rivers: dict[str, str] = field(default_factory=dict)  # as first written, by their lower case
     headings: list[Cell] = field(default_factory=list)  # all of them
     notes: list[str] = field(default_factory=list)
+    accounts: list[Account] = field(default_factory=list)  # one for each file
 
 
 def read_record(
@@ -79,6 +85,8 @@ def _as_far_as_it_applies(reading: Reading, path: Path) -> Reading:
 def _add(
     record: Record, table: Table, reading: Reading, is_wanted: Callable[[Cell], bool], file: str
 ) -> None:
+    sum_the_days(table, reading)
+    sum_the_parts(table, reading, keeps_ages=True)
     table.rows = [[_without_percent(cell) for cell in row] for row in table.rows]
     age = _column_of_ages(table)
     numeric = [j for j in table.others if j != age and not table.is_worded(j)]
@@ -95,11 +103,18 @@ def _add(
     mark = reading.decimal or decimal_mark(
         [row[j] for row in table.rows for j in wanted], table.delimiter
     )
-    reader = _Reader(table, age, mark, as_list(reading.missing), file)
+    reader = _Reader(table, age, mark, reading, file)
     record.columns += reader.columns(wanted, _by_river(record, table, river))
+    for column, role in ((river, "site"), (age, "age")):
+        if column is not None:
+            table.give_role(column, role, is_key=True)
+    record.accounts.append(table.account)
     record.year_headings.append(table.header[table.year_column])
     record.headings += table.header
-    record.notes += [f"{file.removesuffix(', ')}: {note}" if file else note for note in table.notes]
+    record.notes += [
+        f"{file.removesuffix(', ')}: {note}" if file else note
+        for note in dict.fromkeys(table.notes)
+    ]
 
 
 def _without_percent(cell: Cell) -> Cell:
@@ -134,7 +149,7 @@ class _Reader:
     table: Table
     age: int | None  # the column, in a table with a row for each age
     mark: str
-    codes: list[float]
+    reading: Reading
     file: str  # put before a cell's place
 
     def columns(self, wanted: list[int], rivers: dict[str, Rows]) -> list[Column]:
@@ -177,16 +192,19 @@ class _Reader:
         return None
 
     def _column(self, j: int, years: dict[str, dict[int, Rows]], is_summed: bool = False) -> Column:
-        column = Column(self.table.header[j])
+        column = Column(self.table.header[j], account=self.table.account)
         for river, own in years.items():
             column.values[river] = {}
+            cells = [row[j] for rows in own.values() for row in rows]
+            try:
+                counts = iter(counts_in(cells, self.mark, self.reading, self.table.notes).tolist())
+            except InputError as error:
+                column.problems.setdefault(river, f"{self.file}{error}")
+                continue
             for year, rows in own.items():
-                try:
-                    counts = [self._count(row[j]) for row in rows]
-                except InputError as error:
-                    column.problems.setdefault(river, f"{self.file}{error}")
-                    continue
-                given = [count for count in counts if not math.isnan(count)] or [math.nan]
+                given = [one for one in islice(counts, len(rows)) if not math.isnan(one)] or [
+                    math.nan
+                ]
                 column.values[river][year] = sum(given) if is_summed else given[0]
         return column
 
@@ -199,16 +217,8 @@ class _Reader:
                 for river, rows in rivers.items()
             }
             columns.append(self._column(j, years))
-            columns[-1].heading = replace(self.table.header[age], text=f"age {name}")
+            columns[-1].heading = replace(self.table.header[j], text=f"age {name}")
         return columns
-
-    def _count(self, cell: Cell) -> float:
-        if (value := read_number(cell, self.mark)) < 0 and value not in self.codes:
-            raise InputError(
-                f"{cell.place}: a count cannot be {cell.text}. If that stands for a missing "
-                f"value, say so with {option('missing')}"
-            )
-        return math.nan if value in self.codes else value
 
 
 def _differs_by_age(j: int, years: dict[str, dict[int, Rows]]) -> bool:

@@ -1,6 +1,7 @@
 """A driver's readings, from the user's file into the scenario."""
 
 import datetime
+import hashlib
 from dataclasses import fields
 from itertools import pairwise
 from pathlib import Path
@@ -9,58 +10,54 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.scenario.series_file import find_file
-from ibm_migration.sheets.readings import is_in_fahrenheit, quantity_in, read_readings
-from ibm_migration.sheets.table import Reading
+from ibm_migration.sheets.account import pointing_to_inspect
+from ibm_migration.sheets.options import DateOptions, Reading
+from ibm_migration.sheets.text import read_bytes
 from ibm_migration.support.errors import InputError
 
 LONGEST_FILLED = 7  # days
 _READING = tuple(one.name for one in fields(Reading) if one.name != "year_column")
-FILE_KEYS = ("file", "fahrenheit", "day_first", *_READING)
-_CELSIUS = (-50, 45)  # air too
+_DATES = tuple(one.name for one in fields(DateOptions))
+FILE_KEYS = ("file", "fahrenheit", *_DATES, *_READING)
+_MOST_KEPT = 8
+# A command loads its scenario once for each option or point, and parses each file only once.
+_recently_read: dict[str, dict[str, Any]] = {}
 
 
 def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
     """The daily means take the file's place, so that a stored scenario stands alone."""
-    for key in ("fahrenheit", "day_first"):
-        if not isinstance(table.get(key), bool | None):
-            raise InputError(f"{key}: must be true or false")
-    path, name = (
-        find_file(str(table["file"]), context.get("folder", Path())),
-        str(table.get("name")),
-    )
-    reading = Reading(**{key: table[key] for key in _READING if key in table})
-    found = read_readings(path, reading, name, context.get("rivers", []), table.get("day_first"))
-    if not found.by_column:
+    path = find_file(str(table["file"]), context.get("folder", Path()))
+    options = {key: table[key] for key in ("name", *FILE_KEYS) if key in table}
+    rivers = context.get("rivers") or ["river"]
+    key = f"{hashlib.sha256(read_bytes(path)).hexdigest()} {options} {rivers}"
+    if key not in _recently_read:
+        if len(_recently_read) == _MOST_KEPT:
+            del _recently_read[next(iter(_recently_read))]
+        with pointing_to_inspect(path):
+            _recently_read[key] = _read(path, options, rivers)
+    return {name: one for name, one in table.items() if name not in FILE_KEYS} | _recently_read[key]
+
+
+def _read(path: Path, options: dict[str, Any], rivers: list[str]) -> dict[str, Any]:
+    from ibm_migration.sheets.readings import Request, read_readings
+
+    if not isinstance(options.get("fahrenheit"), bool | None):
+        raise InputError("fahrenheit: must be true or false")
+    reading = Reading(**{key: options[key] for key in _READING if key in options})
+    dates = DateOptions(**{key: options[key] for key in _DATES if key in options})
+    request = Request(str(options.get("name")), rivers, options.get("fahrenheit"))
+    found = read_readings(path, reading, dates, request)
+    if not found.by_site:
         raise InputError(f"{path}: it holds no readings")
-    notes, readings = found.notes, {}
-    for column, by_day in found.by_column.items():
-        heading = found.headings[column]
-        if table.get("fahrenheit", is_in_fahrenheit(heading)):
-            by_day = {day: (value - 32) / 1.8 for day, value in by_day.items()}
-            notes.append("Turned °F into °C.")
-        if "temperature" in (quantity_in(name), quantity_in(heading)):
-            _check_celsius(by_day, path)
-        readings[column] = _stretches(by_day, notes)
-    kept = {key: value for key, value in table.items() if key not in FILE_KEYS}
-    return kept | {"readings": readings, "how_read": " ".join(dict.fromkeys(notes))}
+    readings = {
+        site: _stretches(means.index.to_numpy(), means.to_numpy(), found.notes)
+        for site, means in found.by_site.items()
+    }
+    return {"readings": readings, "how_read": " ".join(dict.fromkeys(found.notes))}
 
 
-def can_be_celsius(value: float) -> bool:
-    return _CELSIUS[0] <= value <= _CELSIUS[1]
-
-
-def _check_celsius(by_day: dict[datetime.date, float], path: Path) -> None:
-    for day, value in by_day.items():
-        if not can_be_celsius(value):
-            raise InputError(
-                f"{path}: the mean of {day} is {value:.4g}, which cannot be °C. For a file in °F, "
-                "set fahrenheit = true; for a code that stands for no reading, set missing"
-            )
-
-
-def _stretches(by_day: dict[datetime.date, float], notes: list[str]) -> dict[str, list[float]]:
+def _stretches(days: np.ndarray, values: np.ndarray, notes: list[str]) -> dict[str, list[float]]:
     """By their first day. A straight line fills a short gap, and a long one ends a stretch."""
-    days, values = np.array([day.toordinal() for day in by_day]), list(by_day.values())
     gaps = np.diff(days) - 1
     short = np.flatnonzero((gaps > 0) & (gaps <= LONGEST_FILLED))
     if len(short):

@@ -7,12 +7,13 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from ibm_migration.scenario.curves import AnyCurve
 from ibm_migration.scenario.declarations import Bookkeeping
-from ibm_migration.scenario.driver_file import FILE_KEYS, can_be_celsius, with_file_read
+from ibm_migration.scenario.driver_file import FILE_KEYS, with_file_read
 from ibm_migration.scenario.events import InRivers
 from ibm_migration.scenario.fields import Flag, KeyProblem, Number
 from ibm_migration.scenario.series_file import read_any_file
 from ibm_migration.sheets.dates import MONTH_NAMES, problem_with_months
-from ibm_migration.sheets.readings import quantity_in
+from ibm_migration.sheets.plausible import CELSIUS
+from ibm_migration.sheets.quantities import quantity_in
 
 
 class Driver(InRivers):
@@ -41,7 +42,7 @@ class Driver(InRivers):
         if (self.monthly is None) == (not self.readings):
             raise KeyProblem("monthly", "give either twelve monthly means or a `file`")
         for month, value in zip(MONTH_NAMES, self.monthly or (), strict=False):
-            if self.is_temperature and not can_be_celsius(value):
+            if self.is_temperature and not CELSIUS.low <= value <= CELSIUS.high:
                 problem = f"{month.capitalize()} is {value:.4g}, which cannot be °C"
                 raise KeyProblem("monthly", problem)
         for river, stretches in (self.readings or {}).items():

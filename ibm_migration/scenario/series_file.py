@@ -4,13 +4,16 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.sheets.account import pointing_to_inspect
 from ibm_migration.sheets.dates import is_calendar_year
-from ibm_migration.sheets.table import Reading
-from ibm_migration.sheets.yearly import YearlyTable, read_yearly
+from ibm_migration.sheets.options import Reading
 from ibm_migration.support.errors import InputError
+
+if TYPE_CHECKING:
+    from ibm_migration.sheets.yearly import YearlyTable
 
 FILE_KEYS = ("file", "months", *(field.name for field in fields(Reading)))
 _Reader = Callable[[dict[str, Any], dict[str, Any]], dict[str, Any]]
@@ -39,10 +42,14 @@ def read_any_file(
 
 def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
     """The numbers take the file's place, so that a stored scenario stands alone."""
+    from ibm_migration.sheets.yearly import read_yearly  # which loads pandas
+
     options = {key: table[key] for key in FILE_KEYS if key in table}
     name, months = str(options.pop("file")), options.pop("months", None)
     path = find_file(name, context.get("folder", Path()))
-    found = read_yearly(path, Reading(**options), months=months)
+    reading = Reading(**options)
+    with pointing_to_inspect(path):
+        found = read_yearly(path, reading, months=months)
     if not found.years:
         raise InputError(f"{path}: the file holds no whole year")
     first, last = _needed(table, context, found.years[0])
@@ -70,7 +77,7 @@ def _needed(table: dict[str, Any], context: dict[str, Any], first_row: int) -> t
     return (first - lag, last - lag) if by_calendar else (first_row, first_row + last - first)
 
 
-def _unbroken(path: Path, found: YearlyTable, first: int, last: int) -> range:
+def _unbroken(path: Path, found: "YearlyTable", first: int, last: int) -> range:
     """The stretch without gaps around the needed years. Gaps outside them do no harm."""
     problems, rows = {}, {year: index for index, year in enumerate(found.years)}
     for year in range(found.years[0], found.years[-1] + 1):

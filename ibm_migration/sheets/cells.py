@@ -6,7 +6,9 @@ import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,9 @@ from ibm_migration.sheets.text import decode, in_a_code_page, read_bytes
 from ibm_migration.support.errors import InputError, suggest
 
 Values = dict[int, dict[int, object]]  # by row and column, counted from 1
+MOST_CELLS = 3_000_000
+_SAMPLED_LETTERS = 60_000
+_BYTES_PER_CELL = 60  # in the XML of a workbook, generously
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Cell:
     number: float | None = None  # set when a spreadsheet stored a true number
     month: int | None = None  # set when it stored a date
     day: int | None = None
+    stamp: str = ""  # such a date in ISO form, with its time of day if it has one
 
     @property
     def place(self) -> str:
@@ -40,31 +46,59 @@ class Sheet:
 
 def read_sheet(path: Path, sheet_name: str | None = None) -> Sheet:
     raw = read_bytes(path)
-    if raw.startswith(b"PK\x03\x04"):
-        return Sheet(_cells(_workbook_rows(raw, path, sheet_name)))
+    if is_a_workbook(raw, path):
+        return Sheet(_cells(_workbook_rows(raw, path, sheet_name), path))
+    text = decode(raw, path)
+    with as_csv(path):
+        delimiter = delimiter_of(text)
+        check_size(text.count("\n") + (text.count(delimiter) if delimiter != " " else 0), path)
+        rows = _cells(_filled(split_rows(text, delimiter), ""), path)
+    return Sheet(rows, delimiter, in_a_code_page(raw))
+
+
+def is_a_workbook(raw: bytes, path: Path) -> bool:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old .xls workbook. Save it as .xlsx or CSV")
-    text = decode(raw, path)
+    return raw.startswith(b"PK\x03\x04")
+
+
+@contextmanager
+def as_csv(path: Path) -> Iterator[None]:
     try:
-        delimiter = _delimiter(text)
-        return Sheet(_cells(_filled(_split(text, delimiter), "")), delimiter, in_a_code_page(raw))
+        yield
     except csv.Error as error:
         raise InputError(f"{path}: not readable as CSV ({error})") from None
 
 
-def _split(text: str, delimiter: str) -> list[list[str]]:
-    if delimiter == " ":  # in fixed widths, a long negative number touches the one before it
-        text = re.sub(r"(\.\d+)(?=-\d+\.)", r"\1 ", text.replace("\t", " "))
+def check_size(cells: int, path: Path) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(
+            f"{path}: it has about {cells:,} cells, beyond the limit of {MOST_CELLS:,} for a "
+            "workbook or a table of counts. Keep only the rows and columns that you need. A "
+            "driver's readings may be larger, as CSV"
+        )
+
+
+def split_rows(text: str, delimiter: str) -> list[list[str]]:
+    if delimiter == " ":
+        text = with_spaces_between_numbers(text)
     return list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
 
 
-def _delimiter(text: str) -> str:
+def with_spaces_between_numbers(text: str) -> str:
+    """In columns of fixed width, a long negative number touches the one before it."""
+    return re.sub(r"(\.\d+)(?=-\d+\.)", r"\1 ", text.replace("\t", " "))
+
+
+def delimiter_of(text: str) -> str:
     if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
         return declared[1]
     # The comma comes late because it also turns up inside numbers.
     for delimiter in "\t;|, ":
-        rows = [row for row in _split(text, delimiter) if re.search(r"\d", "".join(row))]
-        if sum(len(row) > 1 for row in rows) > len(rows) / 2:
+        rows = split_rows(text[:_SAMPLED_LETTERS], delimiter)
+        rows = [row for row in rows if re.search(r"\d", "".join(row))]
+        data = [row for row in rows if not row[0].startswith("#")] or rows
+        if sum(len(row) > 1 for row in data) > len(data) / 2:
             return delimiter
     return ","
 
@@ -72,6 +106,11 @@ def _delimiter(text: str) -> str:
 def _workbook_rows(raw: bytes, path: Path, sheet_name: str | None) -> Values:
     import openpyxl
 
+    with suppress(zipfile.BadZipFile):  # openpyxl then says what is wrong
+        largest = max(
+            (one.file_size for one in zipfile.ZipFile(io.BytesIO(raw)).infolist()), default=0
+        )
+        check_size(largest // _BYTES_PER_CELL, path)
     try:
         with warnings.catch_warnings():  # of styles and extensions, which hold no values
             warnings.simplefilter("ignore")
@@ -104,16 +143,24 @@ def _filled(rows: Iterable[Sequence[object]], blank: object) -> Values:
     }
 
 
-def _cells(values: Values) -> list[list[Cell]]:
+def _cells(values: Values, path: Path) -> list[list[Cell]]:
     columns = sorted({column for row in values.values() for column in row})
+    check_size(len(values) * len(columns), path)
     grid = [[_cell(row.get(j), i, j) for j in columns] for i, row in values.items()]
     return [row for row in grid if any(cell.text for cell in row)]
 
 
 def _cell(value: object, row: int, column: int) -> Cell:
     if isinstance(value, datetime.date):
-        return Cell(str(value.year), row, column, float(value.year), value.month, value.day)
+        stamp = value.isoformat().removesuffix("T00:00:00")
+        return Cell(str(value.year), row, column, float(value.year), value.month, value.day, stamp)
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Cell(str(value), row, column, float(value))
-    text = unicodedata.normalize("NFC", "" if value is None else str(value))
-    return Cell(" ".join(re.sub("[\u200b\ufeff]", "", text).split()), row, column)
+    return Cell(tidied("" if value is None else str(value)), row, column)
+
+
+def tidied(text: str) -> str:
+    """Remove invisible characters and extra spaces."""
+    if not text.isascii():
+        text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", text))
+    return " ".join(text.split())

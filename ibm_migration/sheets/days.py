@@ -1,59 +1,325 @@
-"""Days as loggers and agencies write them."""
+"""Dates and times of day, in the forms that loggers, agencies and spreadsheets write."""
 
 import datetime
 import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
 
-from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.dates import month_named
-from ibm_migration.support.errors import InputError
+import numpy as np
+import pandas as pd
 
-_TIME = r"(?:[T ,_].*)?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}|(\d{{4}})(\d\d)(\d\d){_TIME}")
-_YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)[-/.](\d{{4}}|\d\d){_TIME}")
-_NAMED = re.compile(rf"(\d\d?)[-/ ]?([A-Za-z]{{3,9}})[-/ ]?(\d{{4}}|\d\d){_TIME}")
+from ibm_migration.sheets import headings
+from ibm_migration.sheets.dates import month_named, month_of
+from ibm_migration.sheets.headings import is_named, says, words
+from ibm_migration.sheets.keys import combined
+from ibm_migration.sheets.options import DateOptions
+from ibm_migration.support.errors import InputError, suggest
+
+_TIME = r"(?P<time>[T ,_].*)?"
+_YEAR_FIRST = re.compile(
+    rf"(1[7-9]\d\d|2[0-4]\d\d)(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d)){_TIME}"
+)
+_NUMBERS = re.compile(rf"(\d\d?)([-/.])(\d\d?)[-/.](\d{{4}}|\d\d?){_TIME}")
+_DAY_NAME_YEAR = re.compile(rf"(\d\d?)[-/ .]*([A-Za-z]{{3,9}})[-/ .,]*(\d{{4}}|\d\d){_TIME}")
+_NAME_DAY_YEAR = re.compile(rf"([A-Za-z]{{3,9}})[-/ .]*(\d\d?)[-/ ,]+(\d{{4}}|\d\d){_TIME}")
+_WITHOUT_A_YEAR = re.compile(
+    r"\d\d?[-/]\d\d?|\d\d?\.\d\d?\.|\d\d?[-/ ]?[A-Za-z]{3,9}|[A-Za-z]{3,9}[-/ ]?\d\d?"
+)
+_SERIAL = re.compile(r"([1-7]\d{4})(?P<time>[.,]\d+)?")  # 1927 to 2119
+_SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
+_DATE = rf"{headings.DATE}|day|datetime|timestamp"
+_DAY, _DAY_OF_YEAR = (
+    r"days?|dd|dy",
+    r"doy|[jy]day|jd|julian(day|date)?|day(of)?(year|yr)|day(no|num|number)",
+)
+_TIME_OF_DAY = r"(time|hour|hr|hh|minute|hhmm|clock)(ofday|utc|gmt|local|[a-z][sd]t)?"
+# These date a row's editing, and not its reading.
+_CLERICAL = r"(last)?(modif|edit|updat|creat|download|approv|enter|export|retriev|revis|upload)\w*"
+
+Form = Literal["date", "serial", "year, month, day", "year, day of year", "year, month-day"]
+PlaceOf = Callable[[int, int], str]  # from a row's position and a column to their name
 
 
-def is_day(cell: Cell) -> bool:
-    if first := _YEAR_FIRST.fullmatch(cell.text):
-        return "17" < (first[1] or first[4]) < "25"  # a serial number has eight digits too
-    return bool(cell.day or _YEAR_LAST.fullmatch(cell.text) or _NAMED.fullmatch(cell.text))
+@dataclass(frozen=True)
+class DateLayout:
+    form: Form
+    columns: tuple[int, ...]
+    time_columns: tuple[int, ...] = ()
 
 
-def read_days(cells: list[Cell], day_first: bool | None) -> list[datetime.date]:
-    """Whether 3/4/2020 is in March or in April is told by the other cells, never guessed."""
-    unclear = [(cell, found) for cell in cells if (found := _YEAR_LAST.fullmatch(cell.text))]
-    if unclear and day_first is None:
-        day_first = any(int(found[1]) > 12 or found[2] == "." for _, found in unclear)
-        if not day_first and all(int(found[3]) <= 12 for _, found in unclear):
-            cell = unclear[0][0]
+@dataclass(frozen=True)
+class Dates:
+    days: np.ndarray  # as ordinals; 0 in a row without a date
+    times: np.ndarray  # equal numbers for equal times of day
+
+
+def is_day(text: str) -> bool:
+    if named := _DAY_NAME_YEAR.fullmatch(text) or _NAME_DAY_YEAR.fullmatch(text):
+        return any(month_named(part) for part in named.groups()[:2])
+    return bool(_YEAR_FIRST.fullmatch(text) or _NUMBERS.fullmatch(text))
+
+
+def is_serial(text: str) -> bool:
+    return bool(_SERIAL.fullmatch(text))
+
+
+def year_in_date(text: str, may_be_serial: bool) -> int | None:
+    """Return the year of a date whose other parts do not matter, if its place is certain."""
+    if may_be_serial and (serial := _SERIAL.fullmatch(text)):
+        return datetime.date.fromordinal(_SERIAL_ZERO + int(serial[1])).year
+    numbers = _NUMBERS.fullmatch(text)
+    if not is_day(text) or (numbers and len(numbers[4]) < 4):
+        return None
+    return _parts(text, "dmy")[0]
+
+
+def find_dates(
+    names: Sequence[str], sample: Sequence[Sequence[str]], chosen: str | None = None
+) -> DateLayout | None:
+    """Find the columns that date the rows, from the headings and some values of each column."""
+    joined = ["".join(words(name)) for name in names]
+
+    def headed(pattern: str) -> list[int]:
+        return [j for j, name in enumerate(joined) if is_named(name, pattern)]
+
+    def mostly(j: int, test: Callable[[str], object]) -> bool:
+        filled = [text for text in sample[j] if text]
+        return sum(map(bool, map(test, filled))) > len(filled) / 2
+
+    is_headed_as_a_date = [says(name, _DATE) for name in names]
+    whole = [j for j in range(len(names)) if mostly(j, is_day)]
+    serials = [j for j in range(len(names)) if is_headed_as_a_date[j] and mostly(j, is_serial)]
+    times = tuple(j for j in headed(_TIME_OF_DAY) if j not in whole + serials)
+    if chosen is not None:
+        found = [j for j in whole + serials if names[j].casefold() == str(chosen).casefold()]
+        if not found:
+            known = suggest(str(chosen), [names[j] for j in whole + serials] or names)
+            raise InputError(f"date_column: no column of dates is headed '{chosen}'. {known}")
+        return DateLayout("date" if found[0] in whole else "serial", (found[0],), times)
+    years, months, days = headed(headings.YEAR), headed(headings.MONTH), headed(_DAY)
+    if years and months and days:
+        return DateLayout("year, month, day", (years[0], months[0], days[0]), times)
+    dated = [j for j in whole + serials if not says(names[j], _CLERICAL)]
+    dated = [j for j in dated if is_headed_as_a_date[j]] or dated
+    partial = [j for j in range(len(names)) if mostly(j, _WITHOUT_A_YEAR.fullmatch)]
+    partial = [
+        j
+        for j in partial
+        if is_headed_as_a_date[j] or is_named(joined[j], "mm?dd?|dd?mm?|monthday")
+    ]
+    numbered = [j for j in headed(_DAY_OF_YEAR) + days if mostly(j, str.isdecimal)]
+    if not dated and years and (partial or numbered):
+        form: Form = "year, month-day" if partial else "year, day of year"
+        return DateLayout(form, (years[0], (partial or numbered)[0]), times)
+    if not (dated := dated or whole):
+        return None
+    _check_that_they_agree(names, sample, dated)
+    first = dated[0]
+    # Of a date and a time stamp that agree, the stamp tells the rows of one day apart.
+    times += tuple(j for j in dated[1:] if ":" in "".join(sample[j]))
+    return DateLayout("date" if first in whole else "serial", (first,), times)
+
+
+def _check_that_they_agree(
+    names: Sequence[str], sample: Sequence[Sequence[str]], columns: list[int]
+) -> None:
+    """Two columns of dates are one if they are at most a day apart, as local time and UTC are."""
+
+    def days_of(text: str) -> set[int]:
+        if serial := _SERIAL.fullmatch(text):
+            return {_SERIAL_ZERO + int(serial[1])}
+        return (
+            {_ordinal(*_parts(text, order)) for order in ("dmy", "mdy", "ymd")}
+            if is_day(text)
+            else set()
+        )
+
+    for other in columns[1:]:
+        pairs = [
+            (days_of(a), days_of(b)) for a, b in zip(sample[columns[0]], sample[other], strict=True)
+        ]
+        if any(a and b and all(abs(x - y) > 1 for x in a - {0} for y in b) for a, b in pairs):
+            first, second = names[columns[0]], names[other]
             raise InputError(
-                f"{cell.place}: '{cell.text}' may have the day or the month first. "
-                "Say which, with day_first = true or false"
+                f"'{first}' and '{second}' could each date the rows. Choose one, as with "
+                f'date_column = "{first}"'
             )
-    return [day_from(_parts(cell, bool(day_first)), cell) for cell in cells]
 
 
-def _parts(cell: Cell, day_first: bool) -> tuple[int, int, int]:
-    if cell.month and cell.day:
-        return int(cell.text), cell.month, cell.day
-    if found := _YEAR_FIRST.fullmatch(cell.text):
-        year, month, day = (int(part) for part in found.groups() if part)
+def read_dates(
+    layout: DateLayout, columns: Sequence[np.ndarray], options: DateOptions, place_of: PlaceOf
+) -> Dates:
+    """Date each row. Every distinct text is parsed once, however many rows have it."""
+    first, *others = (columns[j] for j in layout.columns)
+    times = np.zeros(len(first), int)
+    if others:
+        codes = combined(first, *others)
+        examples = np.unique(codes, return_index=True)[1]
+        texts = [[str(one[row]).strip() for one in (first, *others)] for row in examples]
+        parts = _from_columns(
+            layout.form, texts, options, lambda n: place_of(examples[n], layout.columns[-1])
+        )
+    else:
+        stamps, times = _split_stamps(first)
+        codes, distinct = pd.factorize(stamps)
+        examples = np.unique(codes, return_index=True)[1]
+        texts = [[" ".join(text.split()).rstrip("T,_ ")] for text in distinct]
+        parts = _from_one_column(
+            layout.form,
+            [text for (text,) in texts],
+            options,
+            lambda n: place_of(examples[n], layout.columns[0]),
+        )
+        # A time without a colon, such as a serial number's fraction, is still in these texts.
+        times = combined(
+            times, pd.factorize(np.array([_time_in(text) for (text,) in texts], object))[0][codes]
+        )
+    ordinals = np.array([0 if one is None else _ordinal(*one) or -1 for one in parts], int)
+    for wrong in np.flatnonzero(ordinals < 0)[:1]:
+        place = place_of(examples[wrong], layout.columns[-1])
+        raise InputError(f"{place}: '{texts[wrong][-1]}' is no day of the calendar")
+    times = combined(times, *(columns[j] for j in layout.time_columns))
+    return Dates(ordinals[codes], times)
+
+
+def _split_stamps(stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut time stamps before their hour. Returns the dates, and a number for each time of day."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    texts = pa.array(stamps, pa.string())
+    colons = pc.find_substring(texts, ":").to_numpy()
+    if colons.max(initial=-1) < 2:
+        return stamps, np.zeros(len(stamps), int)
+    dates, times, clock = np.array(stamps, object), np.zeros(len(stamps), int), {"": 0}
+    for colon in np.unique(colons[colons >= 2]).tolist():
+        rows = np.flatnonzero(colons == colon)
+        own = texts.take(rows)
+        date = pc.utf8_slice_codeunits(own, 0, colon - 2).dictionary_encode()
+        time = pc.utf8_slice_codeunits(own, colon - 2).dictionary_encode()
+        dates[rows] = np.array(date.dictionary.to_pylist(), object)[date.indices.to_numpy()]
+        numbers = [
+            clock.setdefault(text.strip("T "), len(clock)) for text in time.dictionary.to_pylist()
+        ]
+        times[rows] = np.array(numbers)[time.indices.to_numpy()]
+    return dates, times
+
+
+def _time_in(text: str) -> str:
+    patterns = _SERIAL, _YEAR_FIRST, _NUMBERS, _DAY_NAME_YEAR, _NAME_DAY_YEAR
+    found = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
+    return (found and found["time"]) or ""
+
+
+Parts = tuple[int, int, int]  # year, month and day
+
+
+def _from_one_column(
+    form: Form, texts: list[str], options: DateOptions, place_of: Callable[[int], str]
+) -> list[Parts | None]:
+    if form == "serial":
+        found = map(_SERIAL.fullmatch, texts)
+        return [
+            one and datetime.date.fromordinal(_SERIAL_ZERO + int(one[1])).timetuple()[:3]
+            for one in found
+        ]
+    unclear = [n for n, text in enumerate(texts) if _NUMBERS.fullmatch(text)]
+    order = _order_of([texts[n] for n in unclear], options, place_of(unclear[0])) if unclear else ""
+    return [_parts(text, order) if is_day(text) else None for text in texts]
+
+
+def _from_columns(
+    form: Form, rows: list[list[str]], options: DateOptions, place_of: Callable[[int], str]
+) -> list[Parts | None]:
+    def whole(text: str) -> int:
+        found = re.fullmatch(r"(\d+)(?:[.,]0*)?", text)
+        return int(found[1]) if found else 0
+
+    years = [whole(row[0]) for row in rows]
+    if form == "year, month-day":
+        dated = [
+            re.sub(r"\.$", "", row[1]) + f"{'.' if '.' in row[1] else '/'}{year}" if year else ""
+            for row, year in zip(rows, years, strict=True)
+        ]
+        return _from_one_column("date", dated, options, place_of)
+    if form == "year, month, day":
+        return [
+            (year, month_of(row[1]) or 0, whole(row[2])) if year else None
+            for row, year in zip(rows, years, strict=True)
+        ]
+    return [
+        _nth_day(year, whole(row[1])) if year else None
+        for row, year in zip(rows, years, strict=True)
+    ]
+
+
+def _nth_day(year: int, number: int) -> Parts:
+    if not (1 <= number <= 366 and 1 <= year < 9999):
+        return year, 0, 0
+    day = datetime.date(year, 1, 1) + datetime.timedelta(number - 1)
+    return (year, day.month, day.day) if day.year == year else (year, 0, 0)
+
+
+def _order_of(texts: list[str], options: DateOptions, place: str) -> str:
+    """Decide whether 03/04/05 has its day, its month or its year first, from all such dates."""
+    if options.year_first:
+        return "ymd"
+    if options.day_first is not None:
+        return "dmy" if options.day_first else "mdy"
+    found = [match for text in texts if (match := _NUMBERS.fullmatch(text))]
+    orders = ["dmy"] if any(match[2] == "." for match in found) else ["dmy", "mdy"]
+    if options.year_first is None and all(len(match[1]) == 2 >= len(match[4]) for match in found):
+        orders.append("ymd")
+    days = {order: [_ordinal(*_parts(text, order)) for text in texts] for order in orders}
+    fewest_wrong = min(own.count(0) for own in days.values())
+    days = {order: own for order, own in days.items() if own.count(0) == fewest_wrong}
+    if "ymd" in days and len(days) > 1:
+        # Readings follow each other closely, and the wrong order scatters them over decades.
+        spans = {
+            order: max(own) - min(filter(None, own), default=0) + 1 for order, own in days.items()
+        }
+        year_last = min(span for order, span in spans.items() if order != "ymd")
+        if 3 * spans["ymd"] < year_last:
+            return "ymd"
+        if not 3 * year_last < spans["ymd"]:
+            raise InputError(
+                f"{place}: '{texts[0]}' may have the year first or last. Say which, with "
+                "year_first = true or false"
+            )
+        del days["ymd"]
+    if len(days) > 1 and not fewest_wrong:
+        raise InputError(
+            f"{place}: '{texts[0]}' may have the day or the month first. "
+            "Say which, with day_first = true or false"
+        )
+    return next(iter(days))
+
+
+def _parts(text: str, order: str) -> Parts:
+    """Split a date. `order` matters only if it is three numbers with no long year first."""
+    if found := _YEAR_FIRST.fullmatch(text):
+        year, month, day = (int(part) for part in found.groups()[:5] if part)
         return year, month, day
-    if found := _YEAR_LAST.fullmatch(cell.text):
-        first, second = int(found[1]), int(found[3])
-        month, day = (second, first) if day_first else (first, second)
-        return _whole_year(found[4]), month, day
-    found = _NAMED.fullmatch(cell.text)
+    if found := _NUMBERS.fullmatch(text):
+        named = dict(zip(order, (found[1], found[3], found[4]), strict=True))
+        return _whole_year(named["y"]), int(named["m"]), int(named["d"])
+    if found := _DAY_NAME_YEAR.fullmatch(text):
+        return _whole_year(found[3]), month_named(found[2]) or 0, int(found[1])
+    found = _NAME_DAY_YEAR.fullmatch(text)
     assert found
-    return _whole_year(found[3]), month_named(found[2]) or 0, int(found[1])
+    return _whole_year(found[3]), month_named(found[1]) or 0, int(found[2])
 
 
 def _whole_year(text: str) -> int:
-    return int(text) if len(text) == 4 else datetime.datetime.strptime(text, "%y").year
+    """Short years follow POSIX: 69 to 99 are 1969 to 1999, and the rest are 2000 to 2068."""
+    year = int(text)
+    return year if len(text) == 4 else year + (1900 if year >= 69 else 2000)
 
 
-def day_from(parts: tuple[int, int, int], cell: Cell) -> datetime.date:
+def _ordinal(year: int, month: int, day: int) -> int:
+    """Return the day's ordinal, or 0 if the calendar has no such day."""
     try:
-        return datetime.date(*parts)
+        return datetime.date(year, month, day).toordinal()
     except ValueError:
-        raise InputError(f"{cell.place}: '{cell.text}' is no day of the calendar") from None
+        return 0

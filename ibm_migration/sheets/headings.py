@@ -16,6 +16,12 @@ VALUE = r"(count|spawner|fish|escapement|esc|abundance|recruit|return|value|numb
 # Beside a value, these describe it: `count_se`, `stock_id`.
 ABOUT_A_VALUE = r"se|sd|cv|ci|lcl|ucl|lower|upper|err|error|flag|id|no|code|method|type|quality"
 NOT_A_RIVER = r"notes?|comments?|remarks?|sources?|flag|id|n|se|sd|cv|index|row"
+SEX = r"sex|gender|geschlecht|sexe|sexo"
+# These divide one river's fish, or its measurements, into kinds. They never name a river.
+KIND = (
+    rf"{SEX}|species|spp?|ages?|origin|rear(ing)?|stage|method|gear|source|type|units?|"
+    r"param(eter)?|variable|metric|measure|statistic|status|scenario|model|replicate|season"
+)
 SUMMARY = r"(sub|grand)?totals?|sum|summe|gesamt|mean|average|avg|median"
 STATISTIC = rf"{SUMMARY}|min|max|minimum|maximum|sd|stdev|cv|goal|target"
 
@@ -26,11 +32,22 @@ def words(text: str) -> list[str]:
 
 
 def mentions(cell: Cell, pattern: str) -> bool:
-    return any(re.fullmatch(pattern, word) for word in words(cell.text))
+    return says(cell.text, pattern)
 
 
 def is_named(text: str, pattern: str) -> bool:
     return bool(re.fullmatch(pattern, text.rstrip(":."), re.IGNORECASE))
+
+
+def sea_winters_in(text: str) -> int | None:
+    """Return the sea age that a heading such as 2SW names; 0 for MSW, which is two or more."""
+    found = re.search(r"(?<![a-z\d])(?:([1-5m])[ _-]?sw|grilse)(?![a-z])", text.casefold())
+    return found and (0 if found[1] == "m" else int(found[1] or 1))
+
+
+def says(text: str, pattern: str) -> bool:
+    """Whether one of the text's words is such a word."""
+    return any(re.fullmatch(pattern, word) for word in words(text))
 
 
 def option(name: str) -> str:

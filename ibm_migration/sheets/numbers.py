@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from ibm_migration.sheets.cells import Cell
 from ibm_migration.support.errors import InputError
@@ -14,20 +15,13 @@ def is_missing(cell: Cell) -> bool:
     return cell.text.casefold() in MISSING
 
 
-def missing_codes(values: list[float]) -> set[float]:
-    """The rows of nines that climate files write for no value, such as −9999, −99.9 and 99.99."""
-    nines = {value for value in values if re.fullmatch(r"-?9(9+|\.99+|9+\.9+)", f"{value:.10g}")}
-    largest = max((abs(v) for v in values if v not in nines and math.isfinite(v)), default=math.inf)
-    return {code for code in nines if code <= -99 or abs(code) > (2 if code < 0 else 10) * largest}
-
-
 def looks_numeric(cell: Cell) -> bool:
-    return cell.number is not None or bool(_readings(cell))
+    return cell.number is not None or bool(_readings(cell.text))
 
 
 def decimal_mark(cells: list[Cell], delimiter: str) -> str:
     """The one mark under which all cells are numbers. Never guesses what 1.234 means."""
-    readings = [(cell, _readings(cell)) for cell in cells if cell.number is None]
+    readings = [(cell, _readings(cell.text)) for cell in cells if cell.number is None]
     witnesses = {next(iter(found)): cell for cell, found in readings[::-1] if len(found) == 1}
     if len(witnesses) == 2:
         point, comma = witnesses["."], witnesses[","]
@@ -52,14 +46,16 @@ def read_number(cell: Cell, decimal: str) -> float:
         return cell.number
     if is_missing(cell):
         return math.nan
-    value = _readings(cell).get(decimal)
+    value = _readings(cell.text).get(decimal)
     if value is None or not math.isfinite(value):
         raise InputError(f"{cell.place}: '{cell.text}' is not a number")
     return value
 
 
-def _readings(cell: Cell) -> dict[str, float]:
-    text = cell.text.replace("\u2212", "-").removeprefix("'")
+@lru_cache(maxsize=100_000)
+def _readings(text: str) -> dict[str, float]:
+    """Return the text's value under each decimal mark that makes it a number."""
+    text = text.replace("\u2212", "-").removeprefix("'")
     found = {}
     for mark, other in _OTHER_MARK.items():
         separator = f"[{other} '’]"

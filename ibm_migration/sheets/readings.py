@@ -1,199 +1,328 @@
 """A logger's or an agency's file of readings, as means by day."""
 
 import datetime
-import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from ibm_migration.sheets import headings
-from ibm_migration.sheets.cells import Cell, read_sheet
-from ibm_migration.sheets.dates import month_of, year_of
-from ibm_migration.sheets.days import day_from, is_day, read_days
-from ibm_migration.sheets.headings import is_named, listed, mentions
-from ibm_migration.sheets.numbers import (
-    decimal_mark,
-    is_missing,
-    looks_numeric,
-    missing_codes,
-    read_number,
-)
-from ibm_migration.sheets.table import Reading, Table, as_list, keep_rows
+from ibm_migration.sheets import headings, plausible
+from ibm_migration.sheets.account import Account
+from ibm_migration.sheets.dated_table import DatedTable, read_dated_table
+from ibm_migration.sheets.days import Dates, read_dates
+from ibm_migration.sheets.headings import is_named, says
+from ibm_migration.sheets.keys import advice_to_choose, codes_of, combined, repeats, telling_column
+from ibm_migration.sheets.numbers import looks_numeric
+from ibm_migration.sheets.options import DateOptions, Reading, as_list
+from ibm_migration.sheets.quantities import best_matches, is_in_fahrenheit, quantity_in
+from ibm_migration.sheets.text import CODE_PAGE_NOTE
 from ibm_migration.support.errors import InputError, naming
 
-# What a column may hold, by its heading. The numbers are the USGS's codes.
-_QUANTITIES = {
-    "temperature": r"temp|°\s*[cf]\b|deg\.? ?[cf]\b|(^|_)00010(_|$)",
-    "flow": r"flow|discharge|cfs|cms|m3|m³|(^|_)00060(_|$)",
-}
-_FAHRENHEIT = re.compile(
-    r"(°|º|\*|deg(rees)?[ ._]?|temp\w*?[ ._,(]+)\s*f\b|fahrenheit", re.IGNORECASE
+# Columns of labels, by the words of their headings.
+_SITE = rf"{headings.RIVER}|gage|gauge|station|stn"
+_VARIABLE = (
+    r"param(eter)?s?|parm|variables?|characteristic|analyte|determinand|measure|metric|"
+    r"statistic|units?|uom"
 )
+_INSTRUMENT = r"id|logger|sensor|serial|probe|depth|location|loc|position"
 _NO_READINGS = (
-    r"#|no|record|row|year|month|day|hour|doy|.*_cd|"
-    r"(site|station|gage|serial|logger)[ _]?(no|id|number)?"
+    rf"#|no|record|row|year|month|day|hour|doy|.*_cd|({_VARIABLE})[ _]?(code|id)?|table|"
+    r"(site|station|stn|gage|gauge|serial|logger|sensor|location)?[ _]?(no|id|number)?|"
+    r"lat(itude)?|lon(g|gitude)?|flag|quality|grade"
 )
-_PARTS = (headings.YEAR, headings.MONTH, "days?|dd|dy")  # of a date in three columns
-_PLACE = rf"{headings.RIVER}|gage|gauge|station"
-_USGS_EXTREMES = r".*_0000[12]"  # a day's highest and lowest, beside its mean
+_MOST_LABELS = 2000
 
 
 @dataclass
 class Readings:
-    by_column: dict[str, dict[datetime.date, float]]  # by heading, or by river in a long table
-    headings: dict[str, str]  # of the column that each came from
+    by_site: dict[str, pd.Series]  # daily means by ordinal day, under a site's name or a heading
+    account: Account
     notes: list[str] = field(default_factory=list)
 
 
-def quantity_in(text: str) -> str | None:
-    found = (name for name, words in _QUANTITIES.items() if re.search(words, text, re.IGNORECASE))
-    return next(found, None)
+@dataclass(frozen=True)
+class Request:
+    """What is wanted of a file of readings."""
+
+    name: str  # what the user calls them, which tells among several columns
+    rivers: Sequence[str] | None  # the scenario's; None to read every site and every column
+    fahrenheit: bool | None = None
 
 
-def is_in_fahrenheit(heading: str) -> bool:
-    return bool(_FAHRENHEIT.search(heading))
-
-
-def read_readings(
-    path: Path, reading: Reading, wanted: str, rivers: Sequence[str], day_first: bool | None = None
-) -> Readings:
-    """`wanted` is what the user calls them, and tells among several columns."""
-    sheet = read_sheet(path, reading.sheet)
+def read_readings(path: Path, reading: Reading, dates: DateOptions, request: Request) -> Readings:
+    table = read_dated_table(path, reading.sheet, dates.date_column)
     with naming(path):
-        table = _find_table(sheet.rows, sheet.delimiter)
-        for name, values in (reading.where or {}).items():
-            keep_rows(table, table.find(name, "where"), as_list(values))
-        days = _days(table, day_first)
-        places = _places(table, reading)
-        columns = _columns(table, reading, wanted, rivers)
-        if places and len(columns) > 1:
-            raise InputError("value_column: a table with a column of rivers takes just one")
-        found = Readings({}, {}, table.notes)
-        for column in columns:
-            heading = table.header[column].text
-            names = places or [heading] * len(days)
-            _add_means(found, names, days, _numbers(table, column, reading))
-            found.headings |= dict.fromkeys(names, heading)
-        found.notes.insert(0, f"Read {listed([table.header[j] for j in columns])} of {path.name}.")
+        found = _Reader(table, reading, dates, request).daily_means()
+    found.notes[0] = f"{found.notes[0]} of {path.name}."
+    found.notes += [CODE_PAGE_NOTE] * (table.in_a_code_page and len(found.by_site) > 1)
     return found
 
 
-def _find_table(rows: list[list[Cell]], delimiter: str) -> Table:
-    """The rows that have a day, under the last row above them that has a heading for it."""
-    rows = [row for row in rows if not re.match(r"#(.|$)", row[0].text) or _is_header(row)]
-    for top, header in enumerate(rows):
-        parts = [
-            [j for j, cell in enumerate(header) if is_named(cell.text, word)] for word in _PARTS
-        ]
-        if all(parts):
-            body = [row for row in rows[top + 1 :] if year_of(row[parts[0][0]])]
-            return Table(header, body, parts[0][0], delimiter)
-    counts = [
-        sum(is_day(row[j]) for row in rows[-200:]) for j in range(len(rows[0]) if rows else 0)
-    ]
-    if not any(counts):
-        raise InputError("found no column of dates, such as 2020-07-31")
-    column = counts.index(max(counts))
-    is_data = [is_day(row[column]) and any(map(looks_numeric, row)) for row in rows]
-    if not any(is_data):
-        raise InputError("found dates, but no readings beside them")
-    first = is_data.index(True)
-    above = [row for row in rows[:first] if _is_header(row) and not is_day(row[column])]
-    dated = [
-        row for row in above if mentions(row[column], rf"{headings.DATE}|day|datetime|timestamp")
-    ]
-    if not above:
-        raise InputError("found no header row above the readings")
-    body = [row for row in rows[first:] if is_day(row[column])]
-    table = Table((dated or above)[-1], body, column, delimiter)
-    if left_out := [row for row in rows[first:] if not is_day(row[column])]:
-        place = left_out[0][column].place
-        table.notes.append(f"Left out {len(left_out):,} row(s) without a date, from {place}.")
-    return table
+class _Reader:
+    def __init__(
+        self, table: DatedTable, reading: Reading, options: DateOptions, request: Request
+    ) -> None:
+        self.table, self.reading, self.options, self.request = table, reading, options, request
+        layout = table.layout
+        self._taken = {*layout.columns, *layout.time_columns}  # columns that have a role already
+        for column in self._taken:
+            role = "date" if column in layout.columns else "time of day"
+            table.account.give_role(column + 1, role, is_key=True)
+        dates, all_rows = read_dates(layout, table.columns, options, table.place), table.rows
+        self._leave_out_undated_rows(dates.days > 0)
+        for name, values in (reading.where or {}).items():
+            table.keep_rows(table.find(name, "where"), as_list(values))
+        self._description = self._choose_the_variable()
+        kept = np.searchsorted(all_rows, table.rows)
+        self.dates = Dates(dates.days[kept], dates.times[kept])
 
+    def _leave_out_undated_rows(self, is_dated: np.ndarray) -> None:
+        table = self.table
+        if not is_dated.all():
+            place = table.place(int(np.argmin(is_dated)), table.layout.columns[0])
+            table.notes.append(
+                f"Left out {(~is_dated).sum():,} row(s) without a date, from {place}."
+            )
+            table.keep(is_dated, "it has no date")
 
-def _is_header(row: list[Cell]) -> bool:
-    return sum(bool(cell.text) for cell in row) > 1 and not re.match(r"# ?\S", row[0].text)
+    def _labels(self, pattern: str | None = None) -> dict[int, tuple[np.ndarray, list[str]]]:
+        """Find the columns of labels whose heading has such a word, with their codes and texts."""
+        table, found = self.table, {}
+        for column in set(range(len(table.names))) - self._taken:
+            heading = table.heading(column)
+            if pattern and not says(heading, pattern):
+                continue
+            if (
+                self._holds_numbers(column)
+                and pattern
+                and not is_named(heading, f"{_NO_READINGS}|depth.*")
+            ):
+                continue  # "Mill Creek" heads a river's readings
+            if len(pd.unique(table.columns[column])) <= min(
+                _MOST_LABELS, max(len(table.rows) / 2, 2)
+            ):
+                found[column] = codes_of(table.columns[column])
+        return dict(sorted(found.items()))
 
+    def _holds_numbers(self, column: int) -> bool:
+        cells = self.table.sample(column)
+        return sum(map(looks_numeric, cells)) > len(cells) / 20
 
-def _days(table: Table, day_first: bool | None) -> list[datetime.date]:
-    cells = table.cells(table.year_column)
-    if all(map(is_day, cells)):
-        return read_days(cells, day_first)
-    month, day = (
-        next(table.cells(j) for j in table.others if is_named(table.header[j].text, word))
-        for word in _PARTS[1:]
-    )
-    return [
-        day_from(
-            (year_of(y) or 0, month_of(m.text) or 0, int(d.text) if d.text.isdecimal() else 0), d
+    def _choose_the_variable(self) -> str:
+        """In a table with a row for each quantity, keep the wanted one. Returns its labels."""
+        description = []
+        for column in self._labels(_VARIABLE):
+            heading, (_, labels) = self.table.heading(column), codes_of(self.table.columns[column])
+            labels = [label for label in labels if label]
+            if len(labels) > 1:
+                chosen = best_matches(dict(enumerate(labels)), self.request.name)
+                if len(chosen) != 1 or not quantity_in(labels[chosen[0]]):
+                    raise InputError(
+                        f"it holds several quantities. {advice_to_choose(heading, labels)}"
+                    )
+                labels = [labels[chosen[0]]]
+                self.table.keep_rows(column, labels)
+            else:
+                self.table.account.give_role(column + 1, "says what the readings are")
+            self._taken.add(column)
+            description += [f"°{one}" if one.upper() in ("C", "F") else one for one in labels]
+        return " ".join(description)
+
+    def daily_means(self) -> Readings:
+        table = self.table
+        site_column = self._site_column()
+        columns = self._value_columns()
+        self._taken |= set(columns)
+        if site_column is not None and len(columns) > 1 and self.request.rivers is not None:
+            raise InputError("value_column: a table with a column of rivers takes just one")
+        numbers = {column: self._numbers(column) for column in columns}
+        site_column = self._check_the_key(
+            site_column, np.logical_or.reduce([~np.isnan(one) for one in numbers.values()])
         )
-        for y, m, d in zip(cells, month, day, strict=True)
-    ]
+        sites, names = np.zeros(len(table.rows), int), list[str]()
+        if site_column is not None:
+            sites, names = codes_of(table.columns[site_column])
+            table.account.give_role(site_column + 1, "site", is_key=True)
+        found, is_used, is_read = (
+            {},
+            np.zeros(len(table.rows), bool),
+            np.zeros(len(table.rows), bool),
+        )
+        for column, values in numbers.items():
+            table.account.give_role(column + 1, "readings")
+            for site, name in enumerate(names or [table.heading(column)]):
+                rows = np.flatnonzero(sites == site)
+                own = self._plausible(values[rows], rows, column)
+                rows, own = rows[~np.isnan(own)], own[~np.isnan(own)]
+                is_read[rows] = True
+                is_new = self._without_repeats(rows, own, column)
+                is_used[rows[is_new]] = True
+                if len(rows):
+                    label = (
+                        f"{name}: {table.heading(column)}" if names and len(columns) > 1 else name
+                    )
+                    found[label] = (
+                        pd.Series(own[is_new]).groupby(self.dates.days[rows[is_new]]).mean()
+                    )
+        table.account.leave_out(table.rows[~is_read], "its reading is missing, or is a code")
+        table.account.leave_out(table.rows[~is_used], "it repeats an earlier row")
+        read = ", ".join(" or ".join(f"'{name}'" for name in table.names[j]) for j in columns)
+        return Readings(found, table.account, [f"Read {read}", *dict.fromkeys(table.notes)])
 
+    def _site_column(self) -> int | None:
+        if self.reading.river_column is not None:
+            column = self.table.find(self.reading.river_column, "river_column")
+        else:
+            several = (j for j, (_, labels) in self._labels(_SITE).items() if len(labels) > 1)
+            if (column := next(several, -1)) < 0:
+                return None
+        self._taken.add(column)
+        return column
 
-def _places(table: Table, reading: Reading) -> list[str] | None:
-    """Each row's river, in a table that has several. Readings of two places are never averaged."""
-    if reading.river_column is not None:
-        return [cell.text for cell in table.cells(table.find(reading.river_column, "river_column"))]
-    for column in table.others:
-        names = [cell.text for cell in table.cells(column)]
-        heading = table.header[column]
-        is_label = table.is_worded(column) or is_named(heading.text, _NO_READINGS)
-        if is_label and mentions(heading, _PLACE) and len(set(names)) > 1:
-            return names
-    return None
+    def _value_columns(self) -> list[int]:
+        table, wanted = self.table, self.request.name
+        if self.reading.value_column is not None:
+            return [table.find(name, "value_column") for name in as_list(self.reading.value_column)]
+        names = {
+            j: table.heading(j)
+            for j in range(len(table.names))
+            if j not in self._taken
+            and not is_named(table.heading(j), _NO_READINGS)
+            and self._holds_numbers(j)
+        }
+        if not names:
+            raise InputError("found no column of readings")
+        rivers = [name.casefold() for name in self.request.rivers or ()]
+        if of_rivers := [j for j, name in names.items() if name.casefold() in rivers]:
+            return of_rivers
+        if self.request.rivers is None and not wanted:
+            return list(names)
+        described = {j: f"{name} {self._description}".strip() for j, name in names.items()}
+        columns = best_matches(described, wanted)
+        plain = [j for j in columns if is_named(names[j], "values?|results?|readings?")]
+        if len(columns) == 1 or (len(plain) == 1 and self._description):
+            return plain or columns
+        if not columns:
+            held = ", ".join(f"'{name}'" for name in described.values())
+            raise InputError(f"it holds {held}, but no {wanted}. To use that, set value_column")
+        held = ", ".join(f"'{names[j]}'" for j in columns[:12])
+        raise InputError(
+            f"{held} could each be the readings. Choose one, as with "
+            f'value_column = "{names[columns[0]]}"'
+        )
 
+    def _numbers(self, column: int) -> np.ndarray:
+        values, flags = self.table.numbers(column, self.reading.decimal)
+        if flags:
+            self.table.notes.append(f"Took {', '.join(map(repr, flags[:6]))} for no reading.")
+        return values
 
-def _columns(table: Table, reading: Reading, wanted: str, rivers: Sequence[str]) -> list[int]:
-    if reading.value_column is not None:
-        return [table.find(name, "value_column") for name in as_list(reading.value_column)]
-    columns = [
-        j
-        for j in table.others
-        if not is_named(table.header[j].text, _NO_READINGS)
-        and j not in table.filters
-        and sum(map(looks_numeric, table.cells(j))) > len(table.rows) / 20
-    ]
-    names = {j: table.header[j].text for j in columns}
-    of_rivers = [j for j in columns if names[j].casefold() in map(str.casefold, rivers)]
-    if quantity := quantity_in(wanted):
-        others = [j for j in columns if quantity_in(names[j]) not in (None, quantity)]
-        if others == columns != []:
-            held = listed([table.header[j] for j in columns])
-            raise InputError(f"it holds {held}, but no {quantity}. To use that, set value_column")
-        columns = [j for j in columns if quantity_in(names[j]) == quantity] or columns
-    columns = [j for j in columns if not is_named(names[j], _USGS_EXTREMES)] or columns
-    columns = [j for j in columns if mentions(table.header[j], "mean|avg|average")] or columns
-    if of_rivers or len(columns) == 1:
-        return of_rivers or columns
-    if not columns:
-        raise InputError("found no column of readings")
-    held = listed([table.header[j] for j in columns])
-    raise InputError(f"{held} could each be the readings. Choose with value_column")
+    def _check_the_key(self, site_column: int | None, has_a_value: np.ndarray) -> int | None:
+        """Refuse rows of different gauges or quantities. Returns the column of the sites."""
+        table, rivers = self.table, self.request.rivers
+        known = [name.casefold() for name in rivers or ()]
+        sites = np.zeros(len(table.rows), int)
+        if site_column is not None:
+            sites, names = codes_of(table.columns[site_column])
+            is_of_use = rivers is None or any(name.casefold() in known for name in names)
+            if len(names) > 1 and not is_of_use and self.reading.river_column is None:
+                advice = advice_to_choose(table.heading(site_column), names)
+                raise InputError(
+                    f"it has several sites, and none is a river of the scenario. {advice}"
+                )
+        day = combined(sites, self.dates.days)[has_a_value]
+        moment = combined(day, self.dates.times[has_a_value])
+        column, labels = self._overlapping_instrument(day, has_a_value), self._labels(_INSTRUMENT)
+        if (
+            column is None
+            and repeats(moment)
+            and not self._is_a_change_of_the_clock(moment, has_a_value)
+        ):
+            labels = {j: one for j, one in self._labels().items() if len(one[1]) > 1}
+            column = telling_column(
+                moment, {j: codes[has_a_value] for j, (codes, _) in labels.items()}
+            )
+        if column is None:
+            return site_column
+        names = labels[column][1]
+        if site_column is None and (
+            rivers is None or any(name.casefold() in known for name in names)
+        ):
+            self._taken.add(column)
+            return self._check_the_key(column, has_a_value)
+        raise InputError(
+            f"several rows have the same date. {advice_to_choose(table.heading(column), names)}"
+        )
 
+    def _overlapping_instrument(self, day: np.ndarray, has_a_value: np.ndarray) -> int | None:
+        """Find a column of sensors or places that were read on the same days, at whatever times."""
+        for column, (codes, labels) in self._labels(_INSTRUMENT).items():
+            if len(labels) > 1:
+                days = len(pd.unique(day))
+                # A logger that replaces another shares one day with it.
+                if len(pd.unique(combined(day, codes[has_a_value]))) - days >= max(
+                    len(labels), days / 20
+                ):
+                    return column
+                self.table.notes.append(
+                    f"'{self.table.heading(column)}' has {len(labels)} values on different days, "
+                    "which were joined into one series."
+                )
+        return None
 
-def _numbers(table: Table, column: int, reading: Reading) -> list[float]:
-    """A word in a reading's place, such as Ice or Eqp, is a gap."""
-    cells = table.cells(column)
-    mark = reading.decimal or decimal_mark(list(filter(looks_numeric, cells)), table.delimiter)
-    values = [read_number(cell, mark) if looks_numeric(cell) else math.nan for cell in cells]
-    codes = missing_codes(values) if reading.missing is None else set(as_list(reading.missing))
-    flags = [cell.text for cell in cells if not (looks_numeric(cell) or is_missing(cell))]
-    if words := [*dict.fromkeys(flags), *(f"{code:g}" for code in codes)]:
-        table.notes.append(f"Took {', '.join(map(repr, words[:6]))} for no reading.")
-    return [math.nan if value in codes else value for value in values]
+    def _is_a_change_of_the_clock(self, moments: np.ndarray, rows: np.ndarray) -> bool:
+        """Whether times repeat only as they do when summer time ends: for one hour in a year."""
+        days = self.dates.days[rows]
+        is_repeated = pd.Series(moments).duplicated().to_numpy()
+        dates, counts = np.unique(days[is_repeated], return_counts=True)
+        each_day = len(days) / len(pd.unique(days))
+        dated = [datetime.date.fromordinal(day) for day in dates.tolist()]
+        return (
+            each_day >= 12
+            and all(day.weekday() == 6 and day.month in (3, 4, 9, 10, 11) for day in dated)
+            and counts.max(initial=0) <= each_day / 12
+        )
 
+    def _plausible(self, values: np.ndarray, rows: np.ndarray, column: int) -> np.ndarray:
+        """Return one site's readings without codes, and in °C if they are temperatures."""
+        heading = f"{self.table.heading(column)} {self._description}"
+        quantities = quantity_in(self.request.name), quantity_in(heading)
+        in_fahrenheit = self.request.fahrenheit
+        in_fahrenheit = is_in_fahrenheit(heading) if in_fahrenheit is None else in_fahrenheit
+        quantity = plausible.FLOW if "flow" in quantities else plausible.ANY_NUMBER
+        if in_fahrenheit or "temperature" in quantities:
+            quantity = plausible.FAHRENHEIT if in_fahrenheit else plausible.CELSIUS
 
-def _add_means(
-    found: Readings, names: list[str], days: list[datetime.date], values: list[float]
-) -> None:
-    taken: dict[tuple[str, datetime.date], list[float]] = {}
-    for name, day, value in zip(names, days, values, strict=True):
-        if not math.isnan(value):
-            taken.setdefault((name, day), []).append(value)
-    for (name, day), own in sorted(taken.items()):
-        found.by_column.setdefault(name, {})[day] = float(np.mean(own))
+        def place_of(position: int) -> str:
+            return self.table.place(rows[position], column)
+
+        values = plausible.screened(values, quantity, self.reading, place_of, self.table.notes)
+        if in_fahrenheit:
+            self.table.notes.append("Turned °F into °C.")
+        return (values - 32) / 1.8 if in_fahrenheit else values
+
+    def _without_repeats(self, rows: np.ndarray, values: np.ndarray, column: int) -> np.ndarray:
+        """Mark one site's rows that are no copies of earlier ones. Refuse any that conflict."""
+        moments, is_new = (
+            combined(self.dates.days[rows], self.dates.times[rows]),
+            np.ones(len(rows), bool),
+        )
+        if not repeats(moments) or self.options.average_repeats:
+            return is_new
+        if self._is_a_change_of_the_clock(moments, rows):
+            self.table.notes.append("An hour is repeated where summer time ends, and counts twice.")
+            return is_new
+        is_new = ~pd.Series(combined(moments, values)).duplicated().to_numpy()
+        conflicts = np.flatnonzero(is_new)[pd.Series(moments[is_new]).duplicated().to_numpy()]
+        if len(conflicts) and not self._is_a_change_of_the_clock(moments[is_new], rows[is_new]):
+            later, earlier = conflicts[0], int(np.argmax(moments == moments[conflicts[0]]))
+            raise InputError(
+                f"{self.table.place(rows[later], column)}: {values[later]:g} is a second reading "
+                f"for the date and time of row {self.table.rows[rows[earlier]]}, which has "
+                f"{values[earlier]:g}, and no column tells them apart. If they are repeated "
+                "measurements of one place, average them with average_repeats = true"
+            )
+        self.table.notes.append(f"Left out {(~is_new).sum():,} row(s) that repeat earlier ones.")
+        return is_new

@@ -1,13 +1,20 @@
 """Which columns hold the rivers and the values. A guess between columns is never made."""
 
+import re
 from collections.abc import Hashable, Sequence
 
 from ibm_migration.sheets import headings
 from ibm_migration.sheets.cells import Cell
 from ibm_migration.sheets.headings import is_named, listed, mentions, option
+from ibm_migration.sheets.keys import advice_to_choose, codes_of
 from ibm_migration.sheets.numbers import is_missing
 from ibm_migration.sheets.table import Table
 from ibm_migration.support.errors import InputError
+
+_QUANTITY = (
+    rf"{headings.VALUE}|spawn|harvest|catch|run|smolts?|fry|eggs|(fe)?males?|length|aged?|"
+    r"migrant|resident|wild|hatchery|tot|total|obs|com|sub|[nh]"
+)
 
 
 def river_column(
@@ -16,10 +23,10 @@ def river_column(
     """None for a wide table. `times` gives each row's year, or its year and month."""
     if chosen is not None:
         return table.find(chosen, "river_column")
-    named = [j for j in columns if _names_rivers(table, j)]
+    named = [j for j in columns if names_rivers(table, j)]
     if len(set(times)) == len(times):  # one row a year: at most one river, or a column for each
-        return next((j for j in named if table.is_worded(j) or _groups(table, j) == 1), None)
-    labels = [j for j in columns if table.is_worded(j) or 1 < _groups(table, j) <= len(times) / 3]
+        return next((j for j in named if table.is_worded(j) or count_labels(table, j) == 1), None)
+    labels = [j for j in columns if is_a_label(table, j) and not _names_kinds(table, j)]
     for candidates in (named, [j for j in labels if table.is_worded(j)], labels):
         if telling := [j for j in candidates if _tells_apart(table, j, times)]:
             if len({_partition(table, j) for j in telling}) > 1:
@@ -28,23 +35,39 @@ def river_column(
                     f"{names} could each give the rivers. Choose with {option('river_column')}"
                 )
             return max(telling, key=table.is_worded)
-        if candidates and candidates is not labels:
+        if candidates and candidates is named:
             # A row is given twice, which is reported with its place.
-            return max(candidates, key=lambda j: (table.is_worded(j), _groups(table, j)))
-    return None
+            return max(candidates, key=lambda j: (table.is_worded(j), count_labels(table, j)))
+    worded = [j for j in labels if table.is_worded(j) and count_labels(table, j) > 1]
+    return max(worded, key=lambda j: count_labels(table, j), default=None)
 
 
-def _names_rivers(table: Table, column: int) -> bool:
+def is_a_label(table: Table, column: int) -> bool:
+    """Whether a column holds words, or a few numbers that are each repeated often."""
+    return table.is_worded(column) or 1 < count_labels(table, column) <= len(table.rows) / 3
+
+
+def _names_kinds(table: Table, column: int) -> bool:
+    """Whether the column divides one river's fish, as by sex, origin or method of counting."""
+    labels = {cell.text.casefold() for cell in table.cells(column)} - {""}
+    kinds = (
+        r"(fe)?males?|[fmu]|unknown|wild|natural|hatchery|adults?|jacks?|smolts?|[1-5m]sw|totals?"
+    )
+    is_of_kinds = bool(labels) and all(is_named(label, kinds) for label in labels)
+    return is_of_kinds or mentions(table.header[column], headings.KIND)
+
+
+def names_rivers(table: Table, column: int) -> bool:
     name = table.header[column]
     if table.is_worded(column):
-        return mentions(name, headings.RIVER)
+        return mentions(name, headings.RIVER) and not _names_kinds(table, column)
     # "Mill Creek" heads a river's counts; "stock_id" heads the rivers' numbers.
     words = [w for w in headings.words(name.text) if w not in ("id", "no", "nr", "code", "number")]
     is_label = len(words) == 1 and is_named(words[0], headings.RIVER)
-    return is_label and _groups(table, column) <= max(len(table.rows) / 2, 1)
+    return is_label and count_labels(table, column) <= max(len(table.rows) / 2, 1)
 
 
-def _groups(table: Table, column: int) -> int:
+def count_labels(table: Table, column: int) -> int:
     return len({cell.text.casefold() for cell in table.cells(column)})
 
 
@@ -95,6 +118,8 @@ def river_columns(table: Table, columns: list[int]) -> list[int]:
     """Of a wide table."""
     rivers = [j for j in columns if not table.is_worded(j)]
     rivers = [j for j in rivers if not _is_aside(table.header[j])] or rivers
+    names = {table.header[j].text.casefold() for j in rivers}
+    rivers = [j for j in rivers if not _describes_another(table.header[j].text, names)]
     if not rivers:
         raise InputError("there is no column of numbers beside the years")
     seen: dict[str, Cell] = {}
@@ -103,6 +128,32 @@ def river_columns(table: Table, columns: list[int]) -> list[int]:
         if first is not name:
             raise InputError(f"{name.place}: '{name.text}' is also the heading at {first.place}")
     return rivers
+
+
+def _describes_another(heading: str, names: set[str]) -> bool:
+    """Whether a heading such as Alder_se gives the error of another column."""
+    found = re.fullmatch(rf"(.+?)[ _.(]+({headings.ABOUT_A_VALUE}|n)\)?", heading.casefold())
+    return found is not None and found[1] in names
+
+
+def check_that_they_are_rivers(table: Table, columns: list[int]) -> None:
+    """Refuse a wide table whose columns are the different quantities of one stock."""
+
+    def is_a_quantity(heading: str) -> bool:
+        own = headings.words(heading)
+        is_an_age = re.fullmatch(r"[fm]\d", heading.casefold())
+        return bool(is_an_age) or (
+            len(heading) > 1 and all(is_named(word, _QUANTITY) for word in own) and bool(own)
+        )
+
+    quantities = [j for j in columns if is_a_quantity(table.header[j].text)]
+    # "Count 1" and "Count 2" are one quantity, and so may well be two rivers.
+    kinds = {tuple(headings.words(table.header[j].text)) for j in quantities}
+    if len(kinds) > 1 and len(quantities) >= len(columns) / 2:
+        raise InputError(
+            f"{listed([table.header[j] for j in quantities])} are different quantities, and not "
+            f"rivers. If some columns are rivers, name each with {option('value_column')}"
+        )
 
 
 def note_unused(table: Table, used: list[int]) -> None:
@@ -117,13 +168,15 @@ def note_unused(table: Table, used: list[int]) -> None:
 
 
 def what_sets_apart(table: Table, first: list[Cell], second: list[Cell]) -> str:
-    """Advice for two rows that give the same river and year."""
-    differing = [j for j in table.others if first[j].text != second[j].text]
+    """Ask which to use of two rows that give the same river and year, if a column differs."""
+    differing = [j for j in table.others if first[j].text.casefold() != second[j].text.casefold()]
     for j in sorted(differing, key=lambda j: not table.is_worded(j)):
-        if table.is_worded(j) or _groups(table, j) <= len(table.rows) / 3:
-            name = table.header[j].text
+        if is_a_label(table, j) or _names_kinds(table, j):
+            labels = [
+                label for label in codes_of([cell.text for cell in table.cells(j)])[1] if label
+            ]
             return (
-                f". The rows differ in '{name}': keep one kind with {option('where')}, as in "
-                f"{name}={first[j].text}, or name the rivers' column with {option('river_column')}"
+                f". {advice_to_choose(table.header[j].text, labels)}, or name the rivers' column "
+                f"with {option('river_column')}"
             )
     return ""

@@ -1,46 +1,26 @@
 """Finding the table in a sheet: its header, its years, and the rows that are data."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ibm_migration.sheets import headings
+from ibm_migration.sheets.account import Account
 from ibm_migration.sheets.cells import Cell, read_sheet
 from ibm_migration.sheets.dates import MONTH_NAMES, is_calendar_year, year_and_month, year_of
+from ibm_migration.sheets.days import is_day, is_serial
 from ibm_migration.sheets.headings import listed, mentions, option
 from ibm_migration.sheets.numbers import is_missing, looks_numeric
+from ibm_migration.sheets.options import Reading, as_list
 from ibm_migration.sheets.text import CODE_PAGE_NOTE
 from ibm_migration.support.errors import InputError, naming, suggest
 
 _HEADER_WITHIN = 200  # rows
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What a user may say of a file, where it does not speak for itself."""
-
-    decimal: str | None = None
-    sheet: str | None = None
-    year_column: str | None = None
-    river_column: str | None = None
-    value_column: str | Sequence[str] | None = None
-    where: Mapping[str, Any] | None = None
-    missing: Sequence[float] | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"decimal: must be '.' or ',', not '{self.decimal}'")
-        if not isinstance(self.where, Mapping | None):
-            raise InputError("where: must pair columns with values, as in {species = 'pink'}")
-        codes = as_list(self.missing)
-        if not all(isinstance(code, int | float) for code in codes):
-            raise InputError(f"missing: must be a list of numbers, not {self.missing!r}")
-
-
-def as_list(value: Any) -> list[Any]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+_UNREAD_DATE = 2000  # stands for a date's year until `field_data` has read the whole column
 
 
 @dataclass
@@ -52,16 +32,37 @@ class Table:
     notes: list[str] = field(default_factory=list)  # what was left out, or assumed
     filters: list[int] = field(default_factory=list)  # the columns that chose the rows
     years_run_across: bool = False
+    account: Account = field(default_factory=Account)
+    # In a table whose rows were added up: the file's rows behind each, and the columns lost.
+    sources: dict[int, list[int]] = field(default_factory=dict)
+    lost_columns: dict[str, str] = field(default_factory=dict)
+
+    def file_rows(self, rows: list[list[Cell]]) -> set[int]:
+        """Return the numbers of the file's rows from which these rows come."""
+        numbers = (row[-1].row for row in rows)
+        return {source for number in numbers for source in self.sources.get(number, [number])}
+
+    def keep(self, rows: list[list[Cell]], reason: str) -> None:
+        """Drop all other rows, and enter them in the account."""
+        self.account.leave_out(self.file_rows(self.rows) - self.file_rows(rows), reason)
+        self.rows = rows
+
+    def give_role(self, column: int, role: str, is_key: bool = False) -> None:
+        if not self.years_run_across or column < len(self.header) - 2:
+            self.account.give_role(self.header[column].column, role, is_key)
 
     def cells(self, column: int) -> list[Cell]:
         return [row[column] for row in self.rows]
 
     def year_in(self, row: list[Cell]) -> int | None:
         cell = row[self.year_column]
-        if mentions(self.header[self.year_column], headings.DATE) and (
-            date := year_and_month(cell)
-        ):
+        is_a_date = mentions(self.header[self.year_column], headings.DATE)
+        if is_a_date and (date := year_and_month(cell)):
             return date[0]
+        if (is_day(cell.text) or (is_a_date and is_serial(cell.text))) and not is_calendar_year(
+            year_of(cell)
+        ):
+            return _UNREAD_DATE
         return year_of(cell)
 
     @property
@@ -75,6 +76,8 @@ class Table:
 
     def find(self, name: object, key: str) -> int:
         found = [j for j, cell in enumerate(self.header) if _same(cell, name)]
+        if not found and (reason := self.lost_columns.get(str(name).casefold())):
+            raise InputError(f"{key}: '{name}' cannot be used, because {reason}")
         if len(found) != 1:
             names = [cell.text for cell in self.header if cell.text]
             problem = "several columns are" if found else "no column is"
@@ -92,19 +95,67 @@ def _same(cell: Cell, wanted: object) -> bool:
     return cell.text.casefold() == " ".join(str(wanted).split()).casefold()
 
 
-def read_table(path: Path, reading: Reading) -> Table:
+def find_table(path: Path, reading: Reading) -> Table:
+    """Find a file's table, and keep the rows that `where` asks for. See `field_data.read_table`."""
     sheet = read_sheet(path, reading.sheet)
     with naming(path):
         table = _find_table(sheet.rows, reading.year_column, sheet.delimiter)
+        _open_the_account(table, sheet.rows)
         if sheet.in_a_code_page:
             table.notes.append(CODE_PAGE_NOTE)
         if reading.sheet is not None and sheet.delimiter:
             table.notes.append("The file is no workbook, so `sheet` has no effect.")
-        table.rows = _data_rows(table)
+        _follow_later_headers(table)
+        table.keep(_data_rows(table), "a summary, a footnote or a repeated header")
         _check_headings(table)
         for column, wanted in (reading.where or {}).items():
             keep_rows(table, table.find(column, "where"), as_list(wanted))
     return table
+
+
+def _open_the_account(table: Table, rows: list[list[Cell]]) -> None:
+    numbers, top = [row[0].row for row in rows], table.header[table.year_column].row
+    header = (
+        next(row for row in rows if row[0].row == top) if table.years_run_across else table.header
+    )
+    table.account = Account(np.array(numbers), {cell.column: cell.text for cell in header})
+    outside = set(numbers) - table.file_rows(table.rows)
+    table.account.leave_out(outside & {top}, "a header")
+    table.account.leave_out(
+        (n for n in outside if n < top), "a title or a comment above the header"
+    )
+    table.account.leave_out(outside, "it has no values")
+    table.give_role(table.year_column, "year", is_key=True)
+    for cell in header if table.years_run_across else ():
+        if is_calendar_year(year_of(cell)):
+            table.account.give_role(cell.column, "the values of one year")
+            table.account.key = ["the years of the header"]
+
+
+def _follow_later_headers(table: Table) -> None:
+    """Put the rows under each later header into the columns that have the same headings."""
+    marker, targets = table.header[table.year_column].text.casefold(), list[int]()
+    for row in [] if table.years_run_across else table.rows:
+        if any(cell.text.casefold() == marker for cell in row):
+            targets = [_column_for(table, row, position) for position in range(len(row))]
+        if targets and targets != list(range(len(targets))):
+            moved = dict(zip(targets, row, strict=True))
+            row[:] = [moved.get(j, Cell("", row[0].row, j + 1)) for j in range(len(table.header))]
+    for row in table.rows:
+        row += [Cell("", row[0].row, j + 1) for j in range(len(row), len(table.header))]
+
+
+def _column_for(table: Table, header: list[Cell], position: int) -> int:
+    """Find the column for one heading of a later header, and add one if there is none."""
+    name = header[position].text.casefold()
+    same = [j for j, cell in enumerate(table.header) if cell.text.casefold() == name]
+    earlier = sum(cell.text.casefold() == name for cell in header[:position])
+    if earlier < len(same):
+        return same[earlier]
+    number = max(table.account.headings) + 1
+    table.header.append(replace(header[position], column=number))
+    table.account.headings[number] = header[position].text
+    return len(table.header) - 1
 
 
 def _find_table(rows: list[list[Cell]], year_column: str | None, delimiter: str) -> Table:
@@ -152,12 +203,18 @@ def _table_at(
     tables = [
         Table(header, rows[top + 1 :], j, delimiter)
         for j, cell in enumerate(header)
-        if cell.text and not looks_numeric(cell) and year_of(cell) is None and test(cell)
+        if not looks_numeric(cell) and year_of(cell) is None and test(cell)
+        if cell.text or (j == 0 and not is_named)  # R and pandas write no heading over an index
     ]
     tables = [table for table in tables if table.year_in(rows[top + gap]) is not None]
     if len(tables) > 1 or not is_named:
         calendars = list(filter(_holds_calendar_years, tables))
         tables = calendars if calendars or not is_named else tables
+    plainest = [one for one in tables if header[one.year_column].text.casefold() == "year"]
+    if plainest and any(mentions(cell, headings.SEX) for cell in header):
+        tables = plainest  # in a table of single fish, the other years are those of birth and so on
+    if len(tables) == 1 and not header[tables[0].year_column].text:
+        header[0] = replace(header[0], text="year")
     if len(tables) > 1:
         names = listed([header[table.year_column] for table in tables])
         raise InputError(f"{names} could each give the years. Choose with {option('year_column')}")
@@ -166,6 +223,8 @@ def _table_at(
 
 def _holds_calendar_years(table: Table) -> bool:
     years = [year for year in table.years if year]
+    if mentions(table.header[table.year_column], headings.DATE) and years:
+        return sum(map(is_calendar_year, years)) > 0.8 * len(years)
     distinct = sorted(set(years))
     close = len(distinct) > 2 and distinct[-1] - distinct[0] < 3 * len(distinct)
     return close and sum(map(is_calendar_year, years)) > 0.8 * len(years)
@@ -249,7 +308,7 @@ def _data_rows(table: Table) -> list[list[Cell]]:
         elif (
             any(mentions(one, headings.STATISTIC) for one in filled)
             or sum(map(looks_numeric, filled)) < 1 + (len(filled) == 1 or looks_numeric(cell))
-            or cell.text == table.header[table.year_column].text
+            or cell.text.casefold() == table.header[table.year_column].text.casefold()
             or re.search(r"\d{4} ?(-|–|to) ?\d\d", cell.text)
             or filled[0].text.startswith("#")
             or (index > last and len(re.findall(r"\d", cell.text)) != 3 and bool(cell.text))
@@ -282,5 +341,6 @@ def keep_rows(table: Table, column: int, wanted: list[Any]) -> None:
         f"Kept the {len(kept):,} of {len(table.rows):,} rows whose {name} is "
         f"{' or '.join(map(str, wanted))}."
     )
-    table.rows = kept
+    table.keep(kept, f"its {name} is not {' or '.join(map(str, wanted))}")
     table.filters.append(column)
+    table.give_role(column, "chooses the rows")

@@ -4,8 +4,9 @@ import codecs
 from pathlib import Path
 
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.inputs import note_input
+from ibm_migration.support.inputs import contents_of, note_input
 
+MOST_BYTES = 300_000_000
 CODE_PAGE_NOTE = "The file was read as Windows-1252. If a name looks wrong, save it as UTF-8."
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -19,7 +20,12 @@ _MARKS = (
 def read_bytes(path: Path) -> bytes:
     note_input(path)
     try:
-        return path.read_bytes()
+        if (size := path.stat().st_size) > MOST_BYTES:
+            raise InputError(
+                f"{path}: the file has {size / 1e6:,.0f} MB, beyond the limit of "
+                f"{MOST_BYTES / 1e6:,.0f} MB. Keep only the sites, years and columns that you need"
+            )
+        return contents_of(path)
     except OSError as error:
         raise InputError(f"{path}: cannot read the file ({error.strerror})") from None
 
@@ -42,8 +48,9 @@ def in_a_code_page(raw: bytes) -> bool:
     """Whether the bytes are not Unicode, rather than UTF-8 with a stray byte."""
     if _unicode_encoding(raw) != "utf-8" or raw.startswith(codecs.BOM_UTF8):
         return False
-    foreign = [letter for letter in raw.decode(errors="replace") if not letter.isascii()]
-    return foreign.count("\ufffd") > len(foreign) / 4
+    text = raw.decode(errors="replace")
+    foreign = len(text) - len(text.encode("ascii", errors="ignore"))
+    return text.count("\ufffd") > foreign / 4
 
 
 def _unicode_encoding(raw: bytes) -> str:
@@ -51,6 +58,7 @@ def _unicode_encoding(raw: bytes) -> str:
         if raw.startswith(mark):
             return encoding
     # Unmarked UTF-16 shows itself by a zero byte beside each Latin letter.
+    raw = raw[:100_000]
     if raw[1::2].count(0) > len(raw) / 4:
         return "utf-16-le"
     if raw[0::2].count(0) > len(raw) / 4:

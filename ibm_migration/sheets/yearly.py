@@ -1,11 +1,14 @@
 """A table of years by rivers, from a wide, a long or a monthly file."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ibm_migration.sheets import headings, roles
+from ibm_migration.sheets.account import Account
 from ibm_migration.sheets.cells import Cell
 from ibm_migration.sheets.dates import (
     MONTH_NAMES,
@@ -14,9 +17,17 @@ from ibm_migration.sheets.dates import (
     months_in_order,
     year_and_month,
 )
+from ibm_migration.sheets.field_data import (
+    read_table,
+    sum_the_days,
+    sum_the_parts,
+    sum_the_sea_ages,
+)
 from ibm_migration.sheets.headings import is_named, listed, mentions, option
-from ibm_migration.sheets.numbers import decimal_mark, missing_codes, read_number
-from ibm_migration.sheets.table import Reading, Table, as_list, read_table
+from ibm_migration.sheets.numbers import decimal_mark, read_number
+from ibm_migration.sheets.options import Reading, as_list
+from ibm_migration.sheets.plausible import ANY_NUMBER, COUNT, screened
+from ibm_migration.sheets.table import Table
 from ibm_migration.sheets.totals import find_totals
 from ibm_migration.support.errors import InputError, naming
 
@@ -28,6 +39,7 @@ class YearlyTable:
     how_read: str  # which columns gave what
     notes: list[str]  # what was left out, or assumed
     gaps: dict[tuple[str, int], Cell]  # the cells that stood for a missing value
+    account: Account
 
 
 @dataclass(frozen=True)
@@ -45,18 +57,39 @@ def read_yearly(
     """Among `counts`, a total is also known by its numbers, and a negative value is an error."""
     table = read_table(path, reading)
     with naming(path):
-        entries, how_read = _entries(table, reading)
+        if counts:
+            sum_the_days(table, reading)
+            sum_the_parts(table, reading, keeps_ages=False)
+            sum_the_sea_ages(table, reading)
+        entries, how_read = _entries(table, reading, counts)
         mark = reading.decimal or decimal_mark([one.cell for one in entries], table.delimiter)
         values = _values(table, entries, mark, reading, counts)
-        found = _by_year(values, _chosen_months(entries, months, counts), how_read, table.notes)
+        chosen_months = _chosen_months(entries, months, counts)
+        found = _by_year(values, chosen_months, how_read, table)
     if len(as_list(reading.value_column)) < 2:
         for name, reason in find_totals(found.columns, by_numbers=counts).items():
             del found.columns[name]
             found.notes.append(f"Left out '{name}': {reason}.")
+            for j in table.others:
+                if table.header[j].text == name:
+                    table.give_role(j, f"left out: {reason}")
+    rivers, wanted = {name.casefold() for name in found.columns}, dict(chosen_months)
+    entries = _keep(
+        table, entries, lambda one: one.river.casefold() in rivers, "a total of other rivers"
+    )
+    _keep(table, entries, lambda one: one.month in wanted, "its month was not asked for")
     return found
 
 
-def _entries(table: Table, reading: Reading) -> tuple[list[_Entry], str]:
+def _keep(
+    table: Table, entries: list[_Entry], is_kept: Callable[[_Entry], bool], reason: str
+) -> list[_Entry]:
+    kept = list(filter(is_kept, entries))
+    table.keep([entry.row for entry in kept], reason)
+    return kept
+
+
+def _entries(table: Table, reading: Reading, counts: bool) -> tuple[list[_Entry], str]:
     header, years = table.header, table.years
     across = {j: month for j in table.others if (month := month_named(header[j].text))}
     across = across if len(across) > 2 and reading.value_column is None else {}
@@ -72,11 +105,18 @@ def _entries(table: Table, reading: Reading) -> tuple[list[_Entry], str]:
         raise InputError("value_column: a table with a column of rivers takes just one")
     if across:
         chosen = list(across)
-    elif river is None:
-        chosen = chosen or roles.river_columns(table, columns)
+    elif river is None and not chosen:
+        chosen = roles.river_columns(table, columns)
+        if counts:
+            roles.check_that_they_are_rivers(table, chosen)
     else:
         chosen = chosen or [roles.value_column(table, [j for j in columns if j != river], river)]
     roles.note_unused(table, [j for j in (*chosen, river, month_column) if j is not None])
+    for j in chosen:
+        table.give_role(j, "values")
+    for column, role in ((river, "site"), (month_column, "month")):
+        if column is not None:
+            table.give_role(column, role, is_key=True)
     entries = []
     for row, (year, month) in zip(table.rows, times, strict=True):
         if river is not None and not row[river].text:
@@ -120,28 +160,25 @@ def _months_in_rows(table: Table) -> tuple[int | None, list[int]]:
 def _values(
     table: Table, entries: list[_Entry], decimal: str, reading: Reading, counts: bool
 ) -> dict[tuple[str, int, int], tuple[float, Cell]]:
-    numbers = [read_number(entry.cell, decimal) for entry in entries]
-    codes = set(as_list(reading.missing))
-    if reading.missing is None and not counts:
-        codes = missing_codes(numbers)
-    if used := sorted(codes & set(numbers)):
-        table.notes.append(f"Took {' and '.join(f'{code:g}' for code in used)} for missing values.")
+    numbers = np.array([read_number(entry.cell, decimal) for entry in entries])
+    by_river: dict[str, list[int]] = {}
+    for position, entry in enumerate(entries):
+        by_river.setdefault(entry.river.casefold(), []).append(position)
+    for own in by_river.values():
+        places = [entries[position].cell.place for position in own]
+        quantity = COUNT if counts else ANY_NUMBER
+        numbers[own] = screened(numbers[own], quantity, reading, places.__getitem__, table.notes)
     names: dict[str, str] = {}
     seen: dict[tuple[str, int, int], _Entry] = {}
     values = {}
-    for entry, number in zip(entries, numbers, strict=True):
+    for entry, number in zip(entries, numbers.tolist(), strict=True):
         key = names.setdefault(entry.river.casefold(), entry.river), entry.year, entry.month
         if (first := seen.setdefault(key, entry)) is not entry:
             raise InputError(
                 f"{entry.cell.place}: {key[0]} in {key[1]} is already given at "
                 f"{first.cell.place}{roles.what_sets_apart(table, first.row, entry.row)}"
             )
-        if counts and number < 0 and number not in codes:
-            raise InputError(
-                f"{entry.cell.place}: a count cannot be {entry.cell.text}. If that stands for a "
-                f"missing value, say so with {option('missing')}"
-            )
-        values[key] = math.nan if number in codes else number, entry.cell
+        values[key] = number, entry.cell
     return values
 
 
@@ -168,7 +205,7 @@ def _by_year(
     values: dict[tuple[str, int, int], tuple[float, Cell]],
     months: list[tuple[int, int]],
     how_read: str,
-    notes: list[str],
+    table: Table,
 ) -> YearlyTable:
     years = sorted({year for _, year, _ in values})
     if months[0][1]:
@@ -185,4 +222,4 @@ def _by_year(
             MONTH_NAMES[m - 1].capitalize() + (" before" if back < 0 else "") for m, back in months
         )
         how_read += f" Each year is the mean of {', '.join(names)}."
-    return YearlyTable(years, columns, how_read, notes, gaps)
+    return YearlyTable(years, columns, how_read, table.notes, gaps, table.account)

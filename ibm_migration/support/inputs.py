@@ -5,13 +5,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-_read: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+_read: ContextVar[dict[Path, bytes | None] | None] = ContextVar("inputs", default=None)
 
 
 @contextmanager
 def protecting_inputs() -> Iterator[None]:
     """Also a decorator, for the function of a command."""
-    token = _read.set(set())
+    token = _read.set({})
     try:
         yield
     finally:
@@ -20,7 +20,17 @@ def protecting_inputs() -> Iterator[None]:
 
 def note_input(path: Path) -> None:
     if (read := _read.get()) is not None:
-        read.add(path)
+        read.setdefault(path, None)
+
+
+def contents_of(path: Path) -> bytes:
+    """Read an input file. Within one command, it is read only once."""
+    read = _read.get()
+    if read is None:
+        return path.read_bytes()
+    if (contents := read.get(path)) is None:
+        contents = read[path] = path.read_bytes()
+    return contents
 
 
 def is_input(path: Path) -> bool:

@@ -112,7 +112,7 @@ def test_missing_years_and_cells_are_left_out_and_reported(read):
     ("content", "message"),
     [
         (CLEAN.replace("420.0", "lots"), "row 4, column 3: 'lots' is not a number"),
-        (CLEAN.replace("420.0", "-99"), "row 4, column 3: a count cannot be -99"),
+        (CLEAN.replace("420.0", "-42"), "row 4, column 3: a count cannot be -42"),
         (CLEAN.replace("420.0", '"4,2"'), "row 4, column 3 .* needs a decimal comma"),
         (CLEAN.replace("420.0", "1,420"), "row 4, column 5: .* is under no heading"),
         (CLEAN.replace("2004", "2002"), "row 4, column 2: Alder in 2002 is already given at row 3"),

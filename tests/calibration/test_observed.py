@@ -104,7 +104,7 @@ def test_without_a_river_counts_add_up_and_shares_weigh_by_their_fish(tmp_path):
         ("year,adults\n1991,5\n", "no column 'adults'. It has: fish, eggs, .*spawners"),
         ("year,spawners\n1950,5\n1960,6\n", "1950 to 1960, do not overlap the run's, 1990 to 2010"),
         ("year,phi\n1991,40\n", "row 2, column 2: 'phi' is 40, but a share cannot be above 1"),
-        ("year,spawners\n1991,-4\n1992,9\n", "cannot be negative"),
+        ("year,spawners\n1991,-4\n1992,9\n", "a count cannot be -4"),
         ("year,spawners\n1991,4\n1991,5\n", "a second row for 1991"),
         ("year,fry_cv\n1991,0.2\n", "is the error of 'fry'"),
         ("year,fry,fry_cv\n1991,9,20\n", "Write a CV of 20% as 0.2"),

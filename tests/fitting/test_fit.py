@@ -175,7 +175,7 @@ def test_the_command(cli, tmp_path):
         (lambda t: t.assign(escapement=1.5 * t["spawners"]), "could each give the spawners"),
         (lambda t: t.rename(columns={"recruits": "catch"}), "Give the age at return"),
         (lambda t: t.assign(**{"1.2E+00": 5}), "the heading '1.2E+00' is no age"),
-        (lambda t: t.assign(recruits=-99), "a count cannot be -99"),
+        (lambda t: t.assign(recruits=-99), "its series holds only -99"),
         (lambda t: pd.concat([t, t[:1]]), "river in 1960 is already given"),
     ],
 )

@@ -196,7 +196,7 @@ def test_a_short_gap_is_filled_and_told(tmp_path):
             "drivers.0: .* whole years 2020 to 2021, but the run needs 2020 to 2022",
         ),
         (plain(DAYS[:40] + DAYS[48:]), {}, "no reading from 2020-02-10 to 2020-02-17"),
-        (plain(value=lambda day: 40 + day.month), {}, "2020-06-01 is 46, which cannot be °C"),
+        (plain(value=lambda day: 40 + day.month), {}, "row 154, column 2: 46 cannot be °C"),
         (["date,temp", "1/2/2020,3", "1/3/2020,4"], {}, "day_first"),
         (plain(), {"responses.0.driver": "heat"}, "responses.0.driver: unknown driver"),
         (plain(), {"responses.0.curve.a": 100}, "responses.0: takes resident.survival to"),

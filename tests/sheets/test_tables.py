@@ -93,7 +93,7 @@ TWO_SPECIES = pd.concat([LONG.assign(species="pink"), LONG.assign(species="chum"
             "--river-column",
             {"river_column": "river"},
         ),
-        (pd.concat([WIDE, WIDE.tail(1) * 0 + [2017, -99, 1, 1]]), "--missing", {"missing": [-99]}),
+        (pd.concat([WIDE, WIDE.tail(1) * 0 + [2017, -1, 1, 1]]), "--missing", {"missing": [-1]}),
     ],
 )
 def test_a_guess_is_asked_for(read, table, asks_for, options):
