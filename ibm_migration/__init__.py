@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ibm_migration.commands.calibrating import calibrate
     from ibm_migration.commands.comparing import compare
     from ibm_migration.commands.fitting import fit
+    from ibm_migration.commands.inspection import inspect
     from ibm_migration.commands.prediction import predict
     from ibm_migration.commands.running import run
     from ibm_migration.commands.sensitivity import sensitivity
@@ -34,6 +35,7 @@ __all__ = [
     "compare",
     "detect_attractors",
     "fit",
+    "inspect",
     "load",
     "normal",
     "open_study",
@@ -62,6 +64,7 @@ _HOMES = {
     "commands.calibrating": ["calibrate"],
     "commands.comparing": ["compare"],
     "commands.fitting": ["fit"],
+    "commands.inspection": ["inspect"],
     "commands.prediction": ["predict"],
     "commands.running": ["run"],
     "study.stored": ["open_study"],

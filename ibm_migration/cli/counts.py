@@ -8,16 +8,20 @@ import typer
 from ibm_migration.cli.options import (
     AsJson,
     Decimal,
+    Keep,
     Missing,
     NoReport,
     Option,
     Overwrite,
+    OwnHeadings,
     RiverColumn,
     SheetName,
+    SmoltAge,
     ValueColumns,
     Where,
     YearColumn,
     filters_of,
+    key_values,
     say,
     where_it_is,
 )
@@ -40,6 +44,7 @@ def fit(
     years: Annotated[str | None, Option(help="brood or return: what a row's year is.")] = None,
     river: Annotated[str | None, Option(help="Fit only this river.")] = None,
     age: Annotated[int | None, Option(help="The age at return, if the file has none.")] = None,
+    smolt_age: SmoltAge = None,
     units: Annotated[float, Option(help="Fish per unit of the file's numbers.")] = 1,
     year_column: YearColumn = None,
     river_column: RiverColumn = None,
@@ -61,6 +66,7 @@ def fit(
     sheet: SheetName = None,
     where: Where = None,
     missing: Missing = None,
+    keep: Keep = None,
     json: AsJson = False,
     out: Annotated[Path | None, Option(help="Write the scenario and a report here.")] = None,
     no_report: NoReport = False,
@@ -74,9 +80,10 @@ def fit(
         file, curve=curve, river=river, age=age, units=units, year_column=year_column,
         river_column=river_column, value_column=value_column, spawners_column=spawners_column,
         catch_column=catch_column, decimal=decimal, sheet=sheet, where=filters_of(where),
-        missing=missing or None, out=out, report=not no_report, overwrite=overwrite,
+        missing=missing or None,
+        keep=keep or None, out=out, report=not no_report, overwrite=overwrite,
         productivity=productivity, hold_out=hold_out, years=years, age_column=age_column,
-        wild_column=wild_column, hatchery_column=hatchery_column,
+        wild_column=wild_column, hatchery_column=hatchery_column, smolt_age=smolt_age,
     )  # fmt: skip
     say(found.how_read)
     if json:
@@ -101,6 +108,7 @@ def portfolio(
     value_column: ValueColumns = None,
     where: Where = None,
     missing: Missing = None,
+    keep: Keep = None,
     json: AsJson = False,
     out: Annotated[Path | None, Option(help="Also write a report and CSV files here.")] = None,
     overwrite: Overwrite = False,
@@ -113,6 +121,7 @@ def portfolio(
         file, detrend=detrend, decimal=decimal, sheet=sheet, year_column=year_column,
         river_column=river_column, value_column=value_column or None, where=filters_of(where),
         missing=missing or None,
+        keep=keep or None,
     )  # fmt: skip
     say(found.how_read)
     if out is not None:
@@ -134,3 +143,59 @@ def portfolio(
         print(table_text(found.rivers))
     for note in found.notes:
         say(f"Note: {note}")
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A CSV, text or xlsx file.")],
+    use: Annotated[
+        str | None, Option(help="Just fit, portfolio, observed, series or driver.")
+    ] = None,
+    name: Annotated[str | None, Option(help="A driver's name, such as flow.")] = None,
+    scenario: Annotated[str | None, Option(help="The scenario that a record is for.")] = None,
+    column: OwnHeadings = None,
+    month: Annotated[list[int] | None, Option(help="A month to average. Repeatable.")] = None,
+    years: Annotated[str | None, Option(help="brood or return: what a row's year is.")] = None,
+    age: Annotated[int | None, Option(help="The age at return, if the file has none.")] = None,
+    smolt_age: SmoltAge = None,
+    year_column: YearColumn = None,
+    river_column: RiverColumn = None,
+    value_column: ValueColumns = None,
+    date_column: Annotated[str | None, Option(help="The heading of the dates.")] = None,
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="The order in 03/04/2020.")
+    ] = None,
+    year_first: Annotated[
+        bool | None, Option("--year-first/--year-last", help="The order in 20/03/04.")
+    ] = None,
+    average_repeats: Annotated[
+        bool, Option("--average-repeats", help="Average readings of one date and time.")
+    ] = False,
+    fahrenheit: Annotated[
+        bool | None, Option("--fahrenheit/--celsius", help="The readings' unit.")
+    ] = None,
+    decimal: Decimal = None,
+    sheet: SheetName = None,
+    where: Where = None,
+    missing: Missing = None,
+    keep: Keep = None,
+    out: Annotated[Path | None, Option(help="Also write a tidy CSV and plots here.")] = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show how a file would be read for each use. Exits 2 if it suits none."""
+    from ibm_migration.commands.inspection import inspect
+
+    found = inspect(
+        file, use=use, name=name, scenario=scenario, columns=key_values(column, "--column"),
+        months=month or None, years=years, age=age, smolt_age=smolt_age, year_column=year_column,
+        river_column=river_column, date_column=date_column, day_first=day_first,
+        value_column=value_column or None,
+        year_first=year_first, average_repeats=average_repeats, fahrenheit=fahrenheit,
+        decimal=decimal, sheet=sheet, where=filters_of(where), missing=missing or None,
+        keep=keep or None, out=out, report=not no_report, overwrite=overwrite,
+    )  # fmt: skip
+    print(found)
+    if out is not None:
+        say(where_it_is(out, no_report))
+    if not found.readable:
+        raise typer.Exit(2)

@@ -40,7 +40,13 @@ ValueColumns = Annotated[
 Where = Annotated[
     list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only such rows. Repeatable.")
 ]
-Missing = Annotated[list[float] | None, Option(help="A code for no value, such as -99.")]
+Missing = Annotated[list[float] | None, Option(help="A code for no value, beside the usual ones.")]
+Keep = Annotated[
+    list[float] | None, Option(help="A value that is real, although far from the rest.")
+]
+SmoltAge = Annotated[
+    int | None, Option(help="For a table by sea age: the usual winters in the river.")
+]
 OwnHeadings = Annotated[
     list[str] | None,
     Option(

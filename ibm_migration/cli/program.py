@@ -15,6 +15,7 @@ from ibm_migration.cli.options import (
     Decimal,
     EngineName,
     Jobs,
+    Keep,
     Missing,
     NoReport,
     Option,
@@ -113,6 +114,7 @@ def run(
     river_column: RiverColumn = None,
     where: Where = None,
     missing: Missing = None,
+    keep: Keep = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
     engine: EngineName = "arrays",
@@ -134,6 +136,7 @@ def run(
         year_column=year_column,
         river_column=river_column,
         missing=missing,
+        keep=keep,
         decimal=decimal,
         sheet=sheet,
     )
@@ -164,6 +167,7 @@ for command in (
     studies.sensitivity,
     studies.calibrate,
     counts.portfolio,
+    counts.inspect,
 ):
     app.command()(command)
 

@@ -12,6 +12,7 @@ from ibm_migration.cli.options import (
     Decimal,
     EngineName,
     Jobs,
+    Keep,
     Missing,
     NoReport,
     Option,
@@ -167,6 +168,7 @@ def calibrate(
     river_column: RiverColumn = None,
     where: Where = None,
     missing: Missing = None,
+    keep: Keep = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
     set: Overrides = None,
@@ -188,6 +190,7 @@ def calibrate(
         year_column=year_column,
         river_column=river_column,
         missing=missing,
+        keep=keep,
         decimal=decimal,
         sheet=sheet,
     )

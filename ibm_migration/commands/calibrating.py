@@ -60,8 +60,8 @@ def calibrate(
         until: The last year to fit to. Later ones are forecast and scored. Left out, all.
         runs: Runs in all. More give narrower intervals, down to what the record allows.
         columns: The record's own headings, as in `{"spawners": "Escapement"}`.
-        reading: How to read the file: `sheet`, `decimal`, `year_column`, `river_column`, `where`
-            and `missing`.
+        reading: How to read the file: `sheet`, `decimal`, `year_column`, `river_column`, `where`,
+            `missing` and `keep`.
         seed: Left out, the scenario's. If it has none, one is drawn and recorded.
         years: Years to simulate. Left out, the scenario's.
         engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.

@@ -15,7 +15,8 @@ from ibm_migration.fitting.result import Fit
 from ibm_migration.fitting.rivers import Choices
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario import load
-from ibm_migration.sheets.table import Reading, as_list
+from ibm_migration.sheets.account import pointing_to_inspect
+from ibm_migration.sheets.options import Reading, as_list
 from ibm_migration.study import workers
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.support import files, folders
@@ -115,6 +116,7 @@ def fit(
     years: str | None = None,
     river: str | None = None,
     age: int | None = None,
+    smolt_age: int | None = None,
     units: float = 1,
     year_column: str | None = None,
     river_column: str | None = None,
@@ -128,6 +130,7 @@ def fit(
     sheet: str | None = None,
     where: Mapping[str, Any] | None = None,
     missing: Sequence[float] | None = None,
+    keep: Sequence[float] | None = None,
     out: files.Folder | None = None,
     report: bool = True,
     overwrite: bool = False,
@@ -143,6 +146,7 @@ def fit(
         years: `"brood"` or `"return"`: what a row's year is, where the table leaves it open.
         river: The one river to fit. Left out, all.
         age: The age at return, if the file gives none.
+        smolt_age: For a table by sea age (1SW, 2SW, MSW), the usual winters in the river.
         units: Fish per unit of the file's numbers.
         year_column: The heading of the years, if it is not found.
         river_column: The heading of the rivers' names, in a long table.
@@ -156,6 +160,7 @@ def fit(
         sheet: The sheet of a workbook.
         where: The rows to keep, as in `{"species": "pink"}`.
         missing: Codes that stand for no value, such as `[-99]`.
+        keep: Values that are real, although they lie very far from the rest of their series.
         out: The folder to write the results to. Left out, nothing is written.
         report: With `out`, whether to write report.html and its figures.
         overwrite: Whether to replace results that `out` already holds.
@@ -179,8 +184,10 @@ def fit(
         "age": age_column, "wild": wild_column, "hatchery": hatchery_column,
     }  # fmt: skip
     named = {role: as_list(names) for role, names in headings.items() if names}
-    reading = Reading(decimal, sheet, year_column, river_column, None, where, missing)
-    tables = read_stocks(paths, reading, Layout(river, age, units, years, named))
+    reading = Reading(decimal, sheet, year_column, river_column, None, where, missing, keep)
+    layout = Layout(river, age, units, years, named, smolt_age)
+    with pointing_to_inspect(paths[0]):
+        tables = read_stocks(paths, reading, layout)
     if out is not None:
         folders.check_folder(Path(out), overwrite, _FILES)
     found = Fitted(tables, choices, ", ".join(path.name for path in paths))

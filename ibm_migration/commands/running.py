@@ -103,8 +103,8 @@ def run(
         observed: A record to set beside the runs: a CSV or xlsx file, or a table, with columns as
             in timeseries.csv.
         columns: The record's own headings, as in `{"spawners": "Escapement"}`.
-        reading: How to read that file: `sheet`, `decimal`, `year_column`, `river_column`, `where`
-            and `missing`.
+        reading: How to read that file: `sheet`, `decimal`, `year_column`, `river_column`, `where`,
+            `missing` and `keep`.
         engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
         rules: Functions of your own, by the name of the rule that each replaces.
         jobs: Processes to use. Left out, all cores.

@@ -1,0 +1,354 @@
+"""`inspect`: how a file would be read for each of its possible uses."""
+
+import datetime
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ibm_migration.analysis.columns import Kind, kinds_of_columns
+from ibm_migration.analysis.counts import read_counts
+from ibm_migration.calibration.reading import ObservedTable
+from ibm_migration.fitting.broods import read_stocks
+from ibm_migration.fitting.columns import Layout
+from ibm_migration.scenario import Source, load
+from ibm_migration.sheets.account import Account, without_pointer
+from ibm_migration.sheets.field_data import read_table
+from ibm_migration.sheets.options import DateOptions, Reading, as_list
+from ibm_migration.sheets.readings import Request, read_readings
+from ibm_migration.sheets.text import read_bytes
+from ibm_migration.sheets.yearly import read_yearly
+from ibm_migration.support import files, folders
+from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.support.inputs import protecting_inputs
+from ibm_migration.support.printing import table_text
+
+USES = {
+    "fit": "a brood table for `fit`",
+    "portfolio": "counts by river for `portfolio`",
+    "observed": "a record for `--observed`",
+    "series": "a yearly series in [[environment]]",
+    "driver": "daily readings in [[drivers]]",
+}
+TIDY_COLUMNS = ["use", "site", "quantity", "year", "date", "value"]
+_FILES = ("tidy.csv", "columns.csv", "rows.csv", *folders.REPORT)
+_MOST_LISTED = 8
+_ONE_PRESET_OF_EACH_MODEL = ("steelhead", "strikes-back", "straying", "gillnet", "hatchery", "teno")
+_Found = tuple[Account, list[str], pd.DataFrame]  # with the notes, and the series in tidy form
+
+
+@dataclass(frozen=True)
+class Use:
+    """How a file is read for one use, or why it cannot be."""
+
+    name: str
+    problem: str | None = None
+    """Why the file is refused for this use. None if it can be read."""
+    account: Account = field(default_factory=Account, repr=False)
+    notes: list[str] = field(default_factory=list)
+    series: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """The values as they were read, with a row for each site, quantity and year or date."""
+
+    @property
+    def key(self) -> list[str]:
+        """The headings of the columns that together identify a value."""
+        return self.account.key
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        """Each of the file's columns, with its role."""
+        return pd.DataFrame(self.account.column_roles(), columns=["column", "heading", "role"])
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """How many of the file's rows were used, and how many were left out for each reason."""
+        return pd.DataFrame(self.account.row_counts().items(), columns=["fate", "rows"])
+
+    @cached_property
+    def coverage(self) -> pd.DataFrame:
+        """For each site and quantity: its first and last year or date, and its gaps."""
+        rows = [
+            (site, quantity, *_span_and_gaps(own))
+            for (site, quantity), own in self.series.groupby(["site", "quantity"], sort=False)
+        ] if len(self.series) else []  # fmt: skip
+        return pd.DataFrame(rows, columns=["site", "quantity", "first", "last", "values", "gaps"])
+
+    def __str__(self) -> str:
+        if self.problem:
+            return f"As {USES[self.name]}, it cannot be read: {self.problem}"
+        rows, coverage = self.account.row_counts(), self.coverage
+        fates = "; ".join(f"{count:,} {fate}" for fate, count in rows.items())
+        more = len(coverage) - 2 * _MOST_LISTED
+        lines = [
+            f"As {USES[self.name]}, it can be read.",
+            table_text(self.columns),
+            f"Key: {', '.join(self.key) or 'none, since each row is one fish'}.",
+            f"Of {sum(rows.values()):,} rows that are not blank: {fates}.",
+            table_text(coverage.head(2 * _MOST_LISTED).astype(str)),
+            *([f"And {more:,} more series."] if more > 0 else []),
+            *(f"Note: {note}" for note in self.notes[: 2 * _MOST_LISTED]),
+        ]
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What `inspect` returns."""
+
+    file: Path
+    uses: dict[str, Use]
+    """By the name of the use: `fit`, `portfolio`, `observed`, `series` and `driver`."""
+
+    @property
+    def readable(self) -> list[Use]:
+        return [use for use in self.uses.values() if use.problem is None]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The series of all possible uses, in tidy form."""
+        return self._of_all_uses("series").reindex(columns=TIDY_COLUMNS)
+
+    def _of_all_uses(self, name: str) -> pd.DataFrame:
+        tables = [getattr(use, name).assign(use=use.name) for use in self.readable]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+    def __repr__(self) -> str:
+        refused = [use for use in self.uses.values() if use.problem]
+        return "\n\n".join(map(str, [*self.readable, *refused]))
+
+    def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
+        """Write the series as a tidy CSV, the accounts of rows and columns, and a report.
+
+        Args:
+            out: The folder. It is made if need be.
+            report: Whether to write report.html and its figures.
+            overwrite: Whether to replace results that it already holds.
+
+        Returns:
+            The folder.
+        """
+        with folders.staged(Path(out), overwrite, _FILES) as folder:
+            files.write_csv(folder / "tidy.csv", self.table)
+            for name in ("columns", "rows"):
+                files.write_csv(folder / f"{name}.csv", self._of_all_uses(name))
+            if report:
+                from ibm_migration.report.inspection_page import write_inspection_report
+
+                write_inspection_report(self.file.name, list(self.uses.values()), USES, folder)
+        return Path(out)
+
+
+@protecting_inputs()
+def inspect(
+    file: files.Folder,
+    *,
+    use: str | None = None,
+    name: str | None = None,
+    scenario: Source | None = None,
+    columns: Mapping[str, str] | None = None,
+    months: Sequence[int | str] | None = None,
+    years: str | None = None,
+    age: int | None = None,
+    smolt_age: int | None = None,
+    year_column: str | None = None,
+    river_column: str | None = None,
+    value_column: str | Sequence[str] | None = None,
+    date_column: str | None = None,
+    day_first: bool | None = None,
+    year_first: bool | None = None,
+    average_repeats: bool | None = None,
+    fahrenheit: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    missing: Sequence[float] | None = None,
+    keep: Sequence[float] | None = None,
+    out: files.Folder | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+) -> Inspection:
+    """Show how a file would be read for each use, without fitting or simulating anything.
+
+    Args:
+        file: A CSV, text or xlsx file.
+        use: Just one of `"fit"`, `"portfolio"`, `"observed"`, `"series"` and `"driver"`.
+        name: The driver's name, such as `"flow"`. Left out, every column of readings is shown.
+        scenario: The one that a record is for. Left out, the columns of all models are known.
+        columns: The record's own headings, as in `{"spawners": "Escapement"}`.
+        months: The months to average in a monthly series. Left out, all twelve.
+        years: `"brood"` or `"return"`: what a row's year is in a brood table.
+        age: The age at return, if a brood table has none.
+        smolt_age: For a brood table by sea age, the usual winters in the river.
+        year_column: The heading of the years.
+        river_column: The heading of the rivers or sites.
+        value_column: The heading of the values. In a wide table, one for each river.
+        date_column: The heading of the dates of readings.
+        day_first: Whether 03/04/2020 is in April.
+        year_first: Whether 20/03/04 is in 2020.
+        average_repeats: Whether to average readings that have the same date and time.
+        fahrenheit: Whether the readings are in °F.
+        decimal: `"."` or `","`, if the file leaves it open.
+        sheet: The sheet of a workbook.
+        where: The rows to keep, as in `{"species": "pink"}`.
+        missing: Codes that stand for no value, beside the usual ones.
+        keep: Values that are real, although they lie very far from the rest of their series.
+        out: A folder for the series as a tidy CSV, and for a report that plots them.
+        report: With `out`, whether to write report.html and its figures.
+        overwrite: Whether to replace results that `out` already holds.
+
+    Returns:
+        The inspection. Each of its `uses` has a `problem`, or else the `columns` with their roles,
+        the `key`, the count of `rows` by fate, the `coverage` with its gaps, and the `series`.
+
+    Raises:
+        InputError: The file cannot be opened, or an option or the folder cannot be used.
+    """
+    path = Path(file)
+    reading = Reading(decimal, sheet, year_column, river_column, value_column, where, missing, keep)
+    dates = DateOptions(date_column, day_first, year_first, average_repeats)
+    recruits = as_list(value_column)
+    layout = Layout(
+        None,
+        age,
+        1,
+        years,
+        {"value": recruits} if len(recruits) == 1 else {},
+        smolt_age,
+    )
+    readers: dict[str, Callable[[], _Found]] = {
+        "fit": lambda: _as_a_brood_table(path, reading, layout),
+        "portfolio": lambda: _as_counts(path, reading),
+        "observed": lambda: _as_a_record(path, reading, columns or {}, scenario),
+        "series": lambda: _as_a_series(path, reading, months),
+        "driver": lambda: _as_readings(path, reading, dates, Request(name or "", None, fahrenheit)),
+    }
+    if use is not None and use not in USES:
+        raise InputError(f"use: unknown use '{use}'. {suggest(use, USES)}")
+    read_bytes(path)  # a file that cannot be opened is an error, and no finding
+    found = Inspection(path, {one: _tried(one, readers[one]) for one in ([use] if use else USES)})
+    if out is not None:
+        found.save(out, report=report, overwrite=overwrite)
+    return found
+
+
+def _tried(name: str, read: Callable[[], _Found]) -> Use:
+    try:
+        account, notes, series = read()
+    except InputError as error:
+        return Use(name, without_pointer(error))
+    series = series.dropna(subset="value").reindex(columns=TIDY_COLUMNS[1:]).reset_index(drop=True)
+    return Use(name, None, account, list(dict.fromkeys(notes)), series)
+
+
+def _tidy(site: str, quantity: str, by_year: pd.Series) -> pd.DataFrame:
+    columns = {
+        "site": site,
+        "quantity": quantity,
+        "year": by_year.index,
+        "value": by_year.to_numpy(),
+    }
+    return pd.DataFrame(columns)
+
+
+def _as_a_brood_table(path: Path, reading: Reading, layout: Layout) -> _Found:
+    tables = read_stocks([path], reading, layout)
+    series = [
+        _tidy(stock.name, quantity, values)
+        for stock in tables.stocks
+        for quantity, values in {
+            "spawners": stock.spawners,
+            "recruits": stock.by_age.sum(axis=1),
+        }.items()
+    ]
+    left_out = [f"Left out '{river}': {why}" for river, why in tables.left_out.items()]
+    return tables.accounts[0], [tables.how_read, *tables.notes, *left_out], pd.concat(series)
+
+
+def _as_counts(path: Path, reading: Reading) -> _Found:
+    table, counts, notes = read_counts(path, reading)
+    series = [_tidy(river, "count", counts[river]) for river in counts]
+    return table.account, [table.how_read, *notes], pd.concat(series)
+
+
+def _as_a_series(path: Path, reading: Reading, months: Sequence[int | str] | None) -> _Found:
+    try:
+        table = read_yearly(path, reading, months=months)
+    except InputError as error:
+        if months is not None or "a value for each month" not in error.problem:
+            raise
+        table = read_yearly(path, reading, months=list(range(1, 13)))
+        table.notes.append("In a scenario, `months` must say which months to average.")
+    series = [
+        _tidy(name, "value", pd.Series(own, table.years)) for name, own in table.columns.items()
+    ]
+    return table.account, [table.how_read, *table.notes], pd.concat(series)
+
+
+def _as_a_record(
+    path: Path, reading: Reading, columns: Mapping[str, str], scenario: Source | None
+) -> _Found:
+    table = read_table(path, reading)
+    settings = None if scenario is None else load(scenario)
+    kinds = kinds_of_columns(settings) if settings else _columns_of_any_model()
+    observed = ObservedTable(table, kinds, reading, columns)
+    notes = observed.record(path.name, settings).notes if settings else observed.notes
+    years, series = np.array(table.years), []
+    for rows in observed.rows_by_river.values():
+        site = "all" if observed.river is None else table.rows[rows[0]][observed.river].text
+        series += [
+            _tidy(site, name, pd.Series(own[rows], years[rows]))
+            for name, own in observed.numbers.items()
+        ]
+    if not series:
+        raise InputError("none of its columns is one that a run has")
+    return table.account, notes, pd.concat(series)
+
+
+def _columns_of_any_model() -> dict[str, Kind]:
+    kinds: dict[str, Kind] = {"share_female": "share"}
+    for preset in _ONE_PRESET_OF_EACH_MODEL:
+        kinds |= kinds_of_columns(load(preset))
+    for sex in ("female", "male"):
+        kinds[f"sea_age_{sex}"] = "mean"
+        for age in range(1, 21):
+            kinds |= {f"length_{sex}_age_{age}": "mean", f"share_{sex}_age_{age}": "share"}
+            kinds |= {f"{path}_{sex}s_age_{age}": "count" for path in ("migrant", "resident")}
+    return kinds
+
+
+def _as_readings(path: Path, reading: Reading, dates: DateOptions, request: Request) -> _Found:
+    found = read_readings(path, reading, dates, request)
+    if not found.by_site:
+        raise InputError("it holds no readings")
+    series = []
+    for site, means in found.by_site.items():
+        days = list(map(datetime.date.fromordinal, means.index))
+        by_year = pd.Series(means.to_numpy(), [day.year for day in days])
+        series.append(_tidy(site, "daily mean", by_year).assign(date=[str(day) for day in days]))
+    return found.account, found.notes, pd.concat(series)
+
+
+def _span_and_gaps(series: pd.DataFrame) -> tuple[Any, Any, int, str]:
+    """Return a series' first and last time, its length, and its gaps in words."""
+    is_daily = series["date"].notna().all()
+    labels = series["date" if is_daily else "year"].tolist()
+    times = np.array(
+        [datetime.date.fromisoformat(one).toordinal() for one in labels] if is_daily else labels
+    )
+    steps = np.diff(times)
+    usual = 1 if is_daily or not len(steps) else np.gcd.reduce(steps)  # pink salmon come every 2
+
+    def named(time: int) -> str:
+        return str(datetime.date.fromordinal(time) if is_daily else time)
+
+    ends = [(times[n] + usual, times[n + 1] - usual) for n in np.flatnonzero(steps > usual)]
+    gaps = [
+        named(first) if first == last else f"{named(first)} to {named(last)}"
+        for first, last in ends
+    ]
+    listed = ", ".join(gaps[:4]) + (f" and {len(gaps) - 4} more" if len(gaps) > 4 else "")
+    return labels[0], labels[-1], len(labels), listed or "none"
