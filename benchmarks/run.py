@@ -17,6 +17,7 @@ from pathlib import Path
 from against_release import comparisons, compiling, small_runs
 from frame_rate import page
 from numpy_twins import Gillnet, RecurringInvasion, Steelhead, Straying, TwoSexes
+from reading import reading
 
 import ibm_migration as ibm
 
@@ -227,6 +228,7 @@ if __name__ == "__main__":
         growth_with_size,
         many_rivers,
         many_reaches,
+        reading,
     ):
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             benchmark()
