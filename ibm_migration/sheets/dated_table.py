@@ -1,6 +1,5 @@
-"""A file of dated rows as columns of text. It may have millions of rows, so pandas parses them."""
+"""A file of dated rows as columns of text. It may have millions of rows."""
 
-import io
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ibm_migration.sheets import cells, headings
+from ibm_migration.sheets import headings
 from ibm_migration.sheets.account import Account
 from ibm_migration.sheets.cells import Cell, tidied
 from ibm_migration.sheets.dates import is_calendar_year
@@ -17,7 +16,7 @@ from ibm_migration.sheets.days import DateLayout, find_dates, is_day, is_serial
 from ibm_migration.sheets.headings import says
 from ibm_migration.sheets.keys import codes_of
 from ibm_migration.sheets.numbers import decimal_mark, is_missing, looks_numeric, read_number
-from ibm_migration.sheets.text import decode, in_a_code_page, read_bytes
+from ibm_migration.sheets.text_columns import Texts, as_texts, read_text_columns
 from ibm_migration.support.errors import InputError, naming, suggest
 
 PART = "table"  # the heading of a column that is added, to number the tables within one file
@@ -28,7 +27,7 @@ _WORD_FOR_A_DATE = rf"{headings.DATE}|{headings.YEAR}|day|datetime|timestamp"
 @dataclass
 class DatedTable:
     names: list[list[str]]  # of each column: its heading under each of the file's headers
-    columns: list[np.ndarray]  # of text
+    columns: list[Texts]
     rows: np.ndarray  # each row's number in the file
     layout: DateLayout
     delimiter: str
@@ -83,23 +82,26 @@ class DatedTable:
 
     def numbers(self, column: int, decimal: str | None) -> tuple[np.ndarray, list[str]]:
         """Return a column's values, and the words such as Ice that stood in place of some."""
-        codes, texts = pd.factorize(self.columns[column])
+        codes, distinct = pd.factorize(self.columns[column])
+        texts = np.asarray(distinct, object)
         first_rows = np.full(len(texts), 0)
         first_rows[codes[::-1]] = np.arange(len(codes))[::-1]
         values = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float, copy=True)
         values[np.isinf(values)] = np.nan
         # pandas reads what has a decimal point. The rest, and a sample of that, decide the mark.
         by_hand = np.flatnonzero(np.isnan(values)).tolist()
-        examined = {
-            n: self._cell(first_rows[n], column) for n in [*by_hand, *range(min(len(texts), 2000))]
-        }
+
+        def cell_of(n: int) -> Cell:
+            return Cell(tidied(texts[n]), int(self.rows[first_rows[n]]), column + 1)
+
+        examined = {n: cell_of(n) for n in [*by_hand, *range(min(len(texts), 2000))]}
         numeric = list(filter(looks_numeric, examined.values()))
         mark = decimal or decimal_mark(numeric, self.delimiter or ",")
         if mark == ",":
             by_hand = list(range(len(texts)))
         flags = []
         for n in by_hand:
-            cell = examined.get(n) or self._cell(first_rows[n], column)
+            cell = examined.get(n) or cell_of(n)
             values[n] = read_number(cell, mark) if looks_numeric(cell) else np.nan
             flags += [] if looks_numeric(cell) or is_missing(cell) else [cell.text]
         return values[codes], flags
@@ -112,9 +114,10 @@ def _is_label(label: str, wanted: object) -> bool:
 
 
 def read_dated_table(path: Path, sheet: str | None, date_column: str | None) -> DatedTable:
-    columns, rows, delimiter, is_code_page = _text_columns(path, sheet)
+    columns, rows, delimiter, is_code_page = read_text_columns(path, sheet)
     with naming(path):
-        head = [[tidied(one[n]) for one in columns] for n in range(min(len(rows), _HEADER_WITHIN))]
+        tops = (one[:_HEADER_WITHIN].tolist() for one in columns)
+        head = [list(map(tidied, row)) for row in zip(*tops, strict=True)]
         top, first = _header_and_first_reading(head)
         header = [head[top][0].lstrip("# ") or head[top][0], *head[top][1:]]
         sample = [list(column) for column in zip(*head[first : first + _SAMPLED], strict=True)]
@@ -130,38 +133,6 @@ def read_dated_table(path: Path, sheet: str | None, date_column: str | None) -> 
         table.in_a_code_page = is_code_page
         _join_later_tables(table)
     return table
-
-
-def _text_columns(path: Path, sheet: str | None) -> tuple[list[np.ndarray], np.ndarray, str, bool]:
-    """Return the columns, the numbers of the rows that are not blank, and the file's format."""
-    raw = read_bytes(path)
-    if cells.is_a_workbook(raw, path):
-        rows = cells.read_sheet(path, sheet).rows
-        texts = [[cell.stamp or cell.text for cell in row] for row in rows]
-        numbers = np.array([row[0].row for row in rows], int)
-        return [np.array(one, object) for one in zip(*texts, strict=True)], numbers, "", False
-    text = decode(raw, path)
-    with cells.as_csv(path):
-        delimiter = cells.delimiter_of(text)
-        width = max(map(len, cells.split_rows(text[:60_000], delimiter)), default=0) or 1
-        if delimiter == " ":
-            text = cells.with_spaces_between_numbers(text)
-        try:
-            frame = _parsed(text, delimiter, width)
-        except pd.errors.ParserError:  # a later row is wider, or a quotation mark is left open
-            frame = pd.DataFrame(cells.split_rows(text, delimiter), dtype=object).fillna("")
-    columns = [frame[name].to_numpy(object) for name in frame]
-    is_filled = np.logical_or.reduce([one != "" for one in columns], initial=False)
-    if columns and not is_filled.all():
-        columns = [one[is_filled] for one in columns]
-    return columns, np.flatnonzero(is_filled) + 1, delimiter, in_a_code_page(raw)
-
-
-def _parsed(text: str, delimiter: str, width: int) -> pd.DataFrame:
-    return pd.read_csv(
-        io.BytesIO(text.encode()), sep=delimiter, names=range(width), header=None, dtype=object,
-        na_filter=False, skipinitialspace=True, skip_blank_lines=False,
-    )  # fmt: skip
 
 
 def _header_and_first_reading(rows: list[list[str]]) -> tuple[int, int]:
@@ -206,22 +177,21 @@ def _join_later_tables(table: DatedTable) -> None:
     """Put the rows under each later header into the columns that have the same headings."""
     marker = table.heading(table.layout.columns[0])
     spellings = [marker, marker.lower(), marker.upper(), marker.title()]
-    is_header = np.logical_or.reduce(
-        [pd.Series(one, dtype=object).isin(spellings) for one in table.columns]
-    )
+    is_header = np.logical_or.reduce([one.isin(spellings) for one in table.columns])
     if not (marker and is_header.any()):
         return
-    starts, original = np.flatnonzero(is_header), table.columns
-    table.columns = [one.copy() for one in original]
+    starts, original = np.flatnonzero(is_header), [np.array(one, object) for one in table.columns]
+    moved = [one.copy() for one in original]
     for start, end in zip(starts, [*starts[1:], len(is_header)], strict=True):
         header = [tidied(one[start]) for one in original]
         targets = [_column_for(table, header, j) for j in range(len(header))]
-        for column in table.columns:
+        moved += [np.full(len(table.rows), "", object) for _ in table.names[len(moved) :]]
+        for column in moved:
             column[start:end] = ""
         for source, target in zip(original, targets, strict=True):
-            table.columns[target][start:end] = source[start:end]
+            moved[target][start:end] = source[start:end]
     table.names.append([PART])
-    table.columns.append((1 + is_header.cumsum()).astype(str).astype(object))
+    table.columns = [as_texts(one) for one in (*moved, (1 + is_header.cumsum()).astype(str))]
     table.keep(~is_header, "a header")
 
 
@@ -238,6 +208,5 @@ def _column_for(table: DatedTable, header: list[str], position: int) -> int:
         table.names[same[earlier]] += [name] * (name not in table.names[same[earlier]])
         return same[earlier]
     table.names.append([name])
-    table.columns.append(np.full(len(table.rows), "", object))
     table.account.headings[len(table.names)] = name
     return len(table.names) - 1

@@ -53,6 +53,11 @@ class Dates:
     days: np.ndarray  # as ordinals; 0 in a row without a date
     times: np.ndarray  # equal numbers for equal times of day
 
+    @property
+    def moments(self) -> np.ndarray:
+        """A number for each row, which is equal for rows of the same date and time."""
+        return self.days * (self.times.max(initial=0) + 1) + self.times
+
 
 def is_day(text: str) -> bool:
     if named := _DAY_NAME_YEAR.fullmatch(text) or _NAME_DAY_YEAR.fullmatch(text):
@@ -161,8 +166,7 @@ def read_dates(
             layout.form, texts, options, lambda n: place_of(examples[n], layout.columns[-1])
         )
     else:
-        stamps, times = _split_stamps(first)
-        codes, distinct = pd.factorize(stamps)
+        codes, distinct, times = _split_stamps(first)
         examples = np.unique(codes, return_index=True)[1]
         texts = [[" ".join(text.split()).rstrip("T,_ ")] for text in distinct]
         parts = _from_one_column(
@@ -179,31 +183,40 @@ def read_dates(
     for wrong in np.flatnonzero(ordinals < 0)[:1]:
         place = place_of(examples[wrong], layout.columns[-1])
         raise InputError(f"{place}: '{texts[wrong][-1]}' is no day of the calendar")
-    times = combined(times, *(columns[j] for j in layout.time_columns))
+    if layout.time_columns:
+        times = combined(times, *(columns[j] for j in layout.time_columns))
     return Dates(ordinals[codes], times)
 
 
-def _split_stamps(stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cut time stamps before their hour. Returns the dates, and a number for each time of day."""
+def _split_stamps(stamps: np.ndarray) -> tuple[np.ndarray, list[str], np.ndarray]:
+    """Cut time stamps before their hour.
+
+    Returns a number for each row's date, the dates so numbered, and a number for its time of day.
+    """
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    texts = pa.array(stamps, pa.string())
+    texts = pa.table([pa.array(stamps)], ["stamp"])[0].combine_chunks()
     colons = pc.find_substring(texts, ":").to_numpy()
-    if colons.max(initial=-1) < 2:
-        return stamps, np.zeros(len(stamps), int)
-    dates, times, clock = np.array(stamps, object), np.zeros(len(stamps), int), {"": 0}
-    for colon in np.unique(colons[colons >= 2]).tolist():
+    dates, times = np.zeros(len(stamps), int), np.zeros(len(stamps), int)
+    calendar: dict[str, int] = {}
+    clock = {"": 0}
+
+    def numbered(pieces: pa.Array, known: dict[str, int]) -> np.ndarray:
+        coded = pieces.dictionary_encode()
+        distinct = (text.strip("T ") for text in coded.dictionary.to_pylist())
+        numbers = [known.setdefault(text, len(known)) for text in distinct]
+        return np.array(numbers)[coded.indices.to_numpy()]
+
+    for colon in pd.unique(colons).tolist():
         rows = np.flatnonzero(colons == colon)
         own = texts.take(rows)
-        date = pc.utf8_slice_codeunits(own, 0, colon - 2).dictionary_encode()
-        time = pc.utf8_slice_codeunits(own, colon - 2).dictionary_encode()
-        dates[rows] = np.array(date.dictionary.to_pylist(), object)[date.indices.to_numpy()]
-        numbers = [
-            clock.setdefault(text.strip("T "), len(clock)) for text in time.dictionary.to_pylist()
-        ]
-        times[rows] = np.array(numbers)[time.indices.to_numpy()]
-    return dates, times
+        if colon < 2:
+            dates[rows] = numbered(own, calendar)
+        else:
+            dates[rows] = numbered(pc.utf8_slice_codeunits(own, 0, colon - 2), calendar)
+            times[rows] = numbered(pc.utf8_slice_codeunits(own, colon - 2), clock)
+    return dates, list(calendar), times
 
 
 def _time_in(text: str) -> str:

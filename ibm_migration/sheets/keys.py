@@ -2,14 +2,15 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 
-def codes_of(texts: Sequence[str] | np.ndarray) -> tuple[np.ndarray, list[str]]:
+def codes_of(texts: Any) -> tuple[np.ndarray, list[str]]:
     """Number a column's labels, ignoring case and spaces, and list each as first written."""
-    codes, distinct = pd.factorize(np.asarray(texts, dtype=object))
+    codes, distinct = pd.factorize(np.array(texts, object) if isinstance(texts, list) else texts)
     labels: dict[str, tuple[int, str]] = {}
     merged = [
         labels.setdefault(" ".join(text.split()).casefold(), (len(labels), text.strip()))[0]
@@ -20,8 +21,8 @@ def codes_of(texts: Sequence[str] | np.ndarray) -> tuple[np.ndarray, list[str]]:
 
 def combined(*keys: np.ndarray) -> np.ndarray:
     """Return one whole number for each row, equal for rows that agree in all these keys."""
-    together = np.zeros(len(keys[0]), np.int64)
-    for key in keys:
+    together = pd.factorize(keys[0])[0]
+    for key in keys[1:]:
         codes, distinct = pd.factorize(key)
         together = pd.factorize(together * len(distinct) + codes)[0]
     return together
@@ -29,7 +30,8 @@ def combined(*keys: np.ndarray) -> np.ndarray:
 
 def repeats(key: np.ndarray) -> int:
     """Count the rows whose key an earlier row has too."""
-    return len(key) - len(pd.unique(key))
+    ordered = np.sort(key)
+    return int(np.sum(ordered[1:] == ordered[:-1]))
 
 
 def telling_column(key: np.ndarray, labels: Mapping[int, np.ndarray]) -> int | None:

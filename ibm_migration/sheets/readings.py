@@ -232,8 +232,9 @@ class _Reader:
                 raise InputError(
                     f"it has several sites, and none is a river of the scenario. {advice}"
                 )
-        day = combined(sites, self.dates.days)[has_a_value]
-        moment = combined(day, self.dates.times[has_a_value])
+        count = sites.max(initial=0) + 1
+        day = (self.dates.days * count + sites)[has_a_value]
+        moment = (self.dates.moments * count + sites)[has_a_value]
         column, labels = self._overlapping_instrument(day, has_a_value), self._labels(_INSTRUMENT)
         if (
             column is None
@@ -305,10 +306,7 @@ class _Reader:
 
     def _without_repeats(self, rows: np.ndarray, values: np.ndarray, column: int) -> np.ndarray:
         """Mark one site's rows that are no copies of earlier ones. Refuse any that conflict."""
-        moments, is_new = (
-            combined(self.dates.days[rows], self.dates.times[rows]),
-            np.ones(len(rows), bool),
-        )
+        moments, is_new = self.dates.moments[rows], np.ones(len(rows), bool)
         if not repeats(moments) or self.options.average_repeats:
             return is_new
         if self._is_a_change_of_the_clock(moments, rows):

@@ -49,6 +49,8 @@ def in_a_code_page(raw: bytes) -> bool:
     if _unicode_encoding(raw) != "utf-8" or raw.startswith(codecs.BOM_UTF8):
         return False
     text = raw.decode(errors="replace")
+    if "\ufffd" not in text:
+        return False
     foreign = len(text) - len(text.encode("ascii", errors="ignore"))
     return text.count("\ufffd") > foreign / 4
 
