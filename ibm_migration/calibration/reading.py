@@ -15,7 +15,7 @@ import pandas as pd
 from ibm_migration.analysis.columns import Kind, Place, kinds_of_columns
 from ibm_migration.calibration.record import Observed, Record
 from ibm_migration.scenario import Scenario
-from ibm_migration.sheets import plausible, roles
+from ibm_migration.sheets import headings, plausible, roles
 from ibm_migration.sheets.account import pointing_to_inspect
 from ibm_migration.sheets.cells import Cell
 from ibm_migration.sheets.field_data import read_table, sum_the_days, sum_the_parts
@@ -82,6 +82,8 @@ class ObservedTable:
         self.columns = self._columns(headings_of)
         if all(kinds.get(name) == "count" for name in self.columns):
             sum_the_parts(table, options, keeps_ages=False)
+            for heading in table.summed_over:
+                self.notes[:] = [n for n in self.notes if n != f"Left out the column '{heading}'."]
         for name, column in self.columns.items():
             table.give_role(column, name)
         self.rows_by_river = self._rows_by_river()
@@ -161,7 +163,8 @@ class ObservedTable:
             self.notes.append(
                 f"The scenario has no column to set beside {', '.join(unmatched[:8])}."
             )
-        for name in list(found):
+        # An error offers the first unknown heading as the spawners, so counts come first.
+        for name in sorted(found, key=lambda one: not headings.says(one, headings.VALUE)):
             if name in self.kinds or self._error_of(name, found) in self.kinds:
                 continue
             # Beside known columns, an unknown one is a remark, unless it is a known one misspelt.

@@ -28,6 +28,14 @@ from ibm_migration.cli.options import (
 from ibm_migration.support.inputs import protecting_inputs
 from ibm_migration.support.printing import number, table_text
 
+SpawnersColumn = Annotated[str | None, Option(help="The heading of the spawners.")]
+CatchColumns = Annotated[
+    list[str] | None, Option(help="The heading of the catch. Repeat to add up.")
+]
+AgeColumns = Annotated[list[str] | None, Option(help="The heading of an age. Repeatable.")]
+WildColumn = Annotated[str | None, Option(help="The heading of the wild-born share.")]
+HatcheryColumn = Annotated[str | None, Option(help="The heading of the hatchery-born share.")]
+
 
 def fit(
     file: Annotated[
@@ -51,17 +59,11 @@ def fit(
     value_column: Annotated[
         str | None, Option(help="The heading of the recruits, or the run.")
     ] = None,
-    spawners_column: Annotated[str | None, Option(help="The heading of the spawners.")] = None,
-    catch_column: Annotated[
-        list[str] | None, Option(help="The heading of the catch. Repeat to add up.")
-    ] = None,
-    age_column: Annotated[
-        list[str] | None, Option(help="The heading of an age. Repeatable.")
-    ] = None,
-    wild_column: Annotated[str | None, Option(help="The heading of the wild-born share.")] = None,
-    hatchery_column: Annotated[
-        str | None, Option(help="The heading of the hatchery-born share.")
-    ] = None,
+    spawners_column: SpawnersColumn = None,
+    catch_column: CatchColumns = None,
+    age_column: AgeColumns = None,
+    wild_column: WildColumn = None,
+    hatchery_column: HatcheryColumn = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
     where: Where = None,
@@ -160,6 +162,11 @@ def inspect(
     year_column: YearColumn = None,
     river_column: RiverColumn = None,
     value_column: ValueColumns = None,
+    spawners_column: SpawnersColumn = None,
+    catch_column: CatchColumns = None,
+    age_column: AgeColumns = None,
+    wild_column: WildColumn = None,
+    hatchery_column: HatcheryColumn = None,
     date_column: Annotated[str | None, Option(help="The heading of the dates.")] = None,
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="The order in 03/04/2020.")
@@ -189,7 +196,8 @@ def inspect(
         file, use=use, name=name, scenario=scenario, columns=key_values(column, "--column"),
         months=month or None, years=years, age=age, smolt_age=smolt_age, year_column=year_column,
         river_column=river_column, date_column=date_column, day_first=day_first,
-        value_column=value_column or None,
+        value_column=value_column or None, spawners_column=spawners_column, age_column=age_column,
+        catch_column=catch_column, wild_column=wild_column, hatchery_column=hatchery_column,
         year_first=year_first, average_repeats=average_repeats, fahrenheit=fahrenheit,
         decimal=decimal, sheet=sheet, where=filters_of(where), missing=missing or None,
         keep=keep or None, out=out, report=not no_report, overwrite=overwrite,

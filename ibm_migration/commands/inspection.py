@@ -157,6 +157,11 @@ def inspect(
     year_column: str | None = None,
     river_column: str | None = None,
     value_column: str | Sequence[str] | None = None,
+    spawners_column: str | None = None,
+    catch_column: str | Sequence[str] | None = None,
+    age_column: Sequence[str] | None = None,
+    wild_column: str | None = None,
+    hatchery_column: str | None = None,
     date_column: str | None = None,
     day_first: bool | None = None,
     year_first: bool | None = None,
@@ -186,6 +191,11 @@ def inspect(
         year_column: The heading of the years.
         river_column: The heading of the rivers or sites.
         value_column: The heading of the values. In a wide table, one for each river.
+        spawners_column: In a brood table, the heading of the spawners.
+        catch_column: In a brood table, the heading of the catch. Several are added up.
+        age_column: In a brood table, the headings of the ages, if only some are to be used.
+        wild_column: In a brood table, the heading of the wild-born share or number.
+        hatchery_column: The same of the hatchery-born.
         date_column: The heading of the dates of readings.
         day_first: Whether 03/04/2020 is in April.
         year_first: Whether 20/03/04 is in 2020.
@@ -210,15 +220,13 @@ def inspect(
     path = Path(file)
     reading = Reading(decimal, sheet, year_column, river_column, value_column, where, missing, keep)
     dates = DateOptions(date_column, day_first, year_first, average_repeats)
-    recruits = as_list(value_column)
-    layout = Layout(
-        None,
-        age,
-        1,
-        years,
-        {"value": recruits} if len(recruits) == 1 else {},
-        smolt_age,
-    )
+    headings = {
+        "spawners": spawners_column, "catch": catch_column, "age": age_column,
+        "wild": wild_column, "hatchery": hatchery_column,
+        "value": value_column if len(as_list(value_column)) == 1 else None,
+    }  # fmt: skip
+    named = {role: as_list(names) for role, names in headings.items() if names}
+    layout = Layout(None, age, 1, years, named, smolt_age)
     readers: dict[str, Callable[[], _Found]] = {
         "fit": lambda: _as_a_brood_table(path, reading, layout),
         "portfolio": lambda: _as_counts(path, reading),

@@ -11,15 +11,15 @@ import pandas as pd
 from ibm_migration.sheets import headings
 from ibm_migration.sheets.account import Account
 from ibm_migration.sheets.cells import Cell, tidied
-from ibm_migration.sheets.dates import is_calendar_year
+from ibm_migration.sheets.dates import is_calendar_year, month_named
 from ibm_migration.sheets.days import DateLayout, find_dates, is_day, is_serial
 from ibm_migration.sheets.headings import says
 from ibm_migration.sheets.keys import codes_of
 from ibm_migration.sheets.numbers import decimal_mark, is_missing, looks_numeric, read_number
-from ibm_migration.sheets.text_columns import Texts, as_texts, read_text_columns
+from ibm_migration.sheets.stacked import join_later_tables
+from ibm_migration.sheets.text_columns import Texts, read_text_columns
 from ibm_migration.support.errors import InputError, naming, suggest
 
-PART = "table"  # the heading of a column that is added, to number the tables within one file
 _HEADER_WITHIN, _SAMPLED = 2000, 200  # rows
 _WORD_FOR_A_DATE = rf"{headings.DATE}|{headings.YEAR}|day|datetime|timestamp"
 
@@ -34,6 +34,7 @@ class DatedTable:
     account: Account
     in_a_code_page: bool = False
     notes: list[str] = field(default_factory=list)
+    units: dict[int, str] = field(default_factory=dict)  # from rows below the header, by column
 
     def heading(self, column: int) -> str:
         return self.names[column][0]
@@ -123,6 +124,11 @@ def read_dated_table(path: Path, sheet: str | None, date_column: str | None) -> 
         sample = [list(column) for column in zip(*head[first : first + _SAMPLED], strict=True)]
         if (layout := find_dates(header, sample, date_column)) is None:
             raise InputError("found no column of dates, such as 2020-07-31")
+        if sum(bool(month_named(name)) for name in header) > 2 and layout.form.startswith("year"):
+            raise InputError(
+                "its months run across the header, with a row for each day of the month. "
+                "Rearrange it to have one row for each date"
+            )
         account = Account(rows, dict(enumerate(header, start=1)))
         account.leave_out(rows[[top]], "a header")
         account.leave_out(rows[:first], "a title, a comment or units above the readings")
@@ -131,7 +137,9 @@ def read_dated_table(path: Path, sheet: str | None, date_column: str | None) -> 
             [[name] for name in header], body, rows[first:], layout, delimiter, account
         )
         table.in_a_code_page = is_code_page
-        _join_later_tables(table)
+        below = zip(*head[top + 1 : first], strict=True)
+        table.units = {column: " ".join(texts).strip() for column, texts in enumerate(below)}
+        join_later_tables(table, head[:top])
     return table
 
 
@@ -171,42 +179,3 @@ def _header_and_first_reading(rows: list[list[str]]) -> tuple[int, int]:
 
 def _is_a_comment(row: list[str]) -> bool:
     return bool(re.match(r"# ?\S", row[0]))
-
-
-def _join_later_tables(table: DatedTable) -> None:
-    """Put the rows under each later header into the columns that have the same headings."""
-    marker = table.heading(table.layout.columns[0])
-    spellings = [marker, marker.lower(), marker.upper(), marker.title()]
-    is_header = np.logical_or.reduce([one.isin(spellings) for one in table.columns])
-    if not (marker and is_header.any()):
-        return
-    starts, original = np.flatnonzero(is_header), [np.array(one, object) for one in table.columns]
-    moved = [one.copy() for one in original]
-    for start, end in zip(starts, [*starts[1:], len(is_header)], strict=True):
-        header = [tidied(one[start]) for one in original]
-        targets = [_column_for(table, header, j) for j in range(len(header))]
-        moved += [np.full(len(table.rows), "", object) for _ in table.names[len(moved) :]]
-        for column in moved:
-            column[start:end] = ""
-        for source, target in zip(original, targets, strict=True):
-            moved[target][start:end] = source[start:end]
-    table.names.append([PART])
-    table.columns = [as_texts(one) for one in (*moved, (1 + is_header.cumsum()).astype(str))]
-    table.keep(~is_header, "a header")
-
-
-def _column_for(table: DatedTable, header: list[str], position: int) -> int:
-    """Find the column for one heading of a later header, and add one if there is none."""
-
-    def meaning(name: str) -> str:  # the USGS numbers each site's time series before its code
-        return re.sub(r"^\d+_(?=\d{5})", "", name).casefold()
-
-    name = header[position]
-    same = [j for j, own in enumerate(table.names) if meaning(own[0]) == meaning(name)]
-    earlier = sum(meaning(other) == meaning(name) for other in header[:position])
-    if earlier < len(same):
-        table.names[same[earlier]] += [name] * (name not in table.names[same[earlier]])
-        return same[earlier]
-    table.names.append([name])
-    table.account.headings[len(table.names)] = name
-    return len(table.names) - 1

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,7 @@ _NOT_SUMMED = (
     rf"{headings.ABOUT_A_VALUE}|{headings.YEAR}|cum\w*|running|mean|avg|average|length|weight|"
     r"pct|percent|prop\w*|share|rate|ratio|hours?|effort|depth|week|month|days?|doy|julian"
 )
+_KINDS_OF_FISH = rf"{headings.SEX}|species|origin|direction|dir|(life)?stage"
 _ALL_PARTS = r"totals?|all|both|combined|sum"
 
 
@@ -138,11 +140,7 @@ def _kinds_of_rows(
 ) -> list[int]:
     """List the columns, such as river and species, whose kinds are to be summed apart."""
     kinds = [j for j in labels if roles.names_rivers(table, j) or j in table.filters]
-    kinds += [
-        j
-        for j in labels
-        if mentions(table.header[j], f"{headings.SEX}|species|origin") and table.is_worded(j)
-    ]
+    kinds += [j for j in labels if mentions(table.header[j], _KINDS_OF_FISH) and table.is_worded(j)]
     if reading.river_column is not None:
         kinds.append(table.find(reading.river_column, "river_column"))
     candidates = {j: codes for j, codes in labels.items() if roles.is_a_label(table, j)}
@@ -233,6 +231,7 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
     ]
     if not parts or not repeats(key(*kinds, *ages)) or repeats(key(*kinds, *ages, *parts)):
         return
+    table.summed_over += [table.header[j].text for j in parts]
     for column in parts:
         table.give_role(column, "divides the fish; its rows are added up", is_key=True)
         if totals := [row for row in table.rows if is_named(row[column].text, _ALL_PARTS)]:
@@ -254,6 +253,8 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
     if summed and repeated:
         names = headings.listed([table.header[j] for j in repeated])
         table.notes.append(f"Counted {names} once, since each year's rows repeat one value.")
+    if not ages:
+        _mark_absent_parts(table, key(*kinds), parts, summed)
     _merge(
         table,
         reading,
@@ -263,6 +264,28 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
         np.sum,
         f"its values cannot be summed over {by}",
     )
+
+
+def _mark_absent_parts(
+    table: Table, groups: np.ndarray, parts: list[int], summed: list[int]
+) -> None:
+    """Make a gap of a year that lacks one sex. One that lacks a usual age gets a note."""
+    for column in parts:
+        codes = codes_of([cell.text for cell in table.cells(column)])[0]
+        has_part = np.zeros((groups.max() + 1, codes.max() + 1), bool)
+        has_part[groups, codes] = True
+        is_short = np.asarray(~has_part[:, has_part.mean(axis=0) > 0.75].all(axis=1))
+        rows = [row for row, group in zip(table.rows, groups, strict=True) if is_short[group]]
+        if not rows:
+            continue
+        is_a_gap = column in headed(table, headings.SEX)
+        for row, j in product(rows if is_a_gap else [], summed):
+            row[j] = replace(row[j], text="", number=None)
+        years = sorted({table.year_in(row) or 0 for row in rows})
+        table.notes.append(
+            f"A usual {table.header[column].text} has no row in {', '.join(map(str, years[:12]))}. "
+            + ("The total is then missing." if is_a_gap else "That counts as no fish.")
+        )
 
 
 def _after_the_parts(table: Table, numeric: list[int], parts: list[int]) -> list[int]:

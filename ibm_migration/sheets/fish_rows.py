@@ -25,12 +25,13 @@ ROLES = {
     "age": rf"{TOTAL_AGE}|(european|euro|eur)age",
     "river_age": RIVER_AGE,
     "sea_age": SEA_AGE,
-    "length": rf"({_LENGTH})(mm)?",
+    "length": rf"({_LENGTH})(mm|in|inch(es)?)?",
     "length_cm": rf"({_LENGTH})cm",
     "origin": r"origin|rear(ing)?(type)?",
 }
 _SEXES = {"female": r"f|fem|females?|dam|hen|♀", "male": r"m|males?|sire|cock|jack|♂"}
 _ORIGINS = {0.0: r"w|n|wild|natural|nor", 1.0: r"h|hatchery|hor|reared|stocked"}
+_MM_PER_UNIT = {"mm": 1, "cm": 10, "in|inch(es)?": 25.4}
 _SHORTEST_IN_MM = 150  # adults; a smaller median may be in cm
 
 
@@ -161,13 +162,15 @@ def _fish(table: Table, columns: dict[str, int], reading: Reading, is_in_mm: boo
     fish = pd.DataFrame({"sex": labelled("sex", dict(_SEXES.items()))})
     if "origin" in columns:
         fish["is_hatchery_born"] = np.array(labelled("origin", dict(_ORIGINS.items())), float)
+    ages = [one.text for one in table.cells(columns["age"])] if "age" in columns else []
+    lack_the_point = _are_european_without_a_point(ages)
     for role in {"age", "river_age", "sea_age"} & set(columns):
-        fish[role] = numbers(role, plausible.AGE)
-    if "age" in columns and any(
-        re.fullmatch(r"\d[.,][1-9]", one.text) for one in table.cells(columns["age"])
-    ):
+        fish[role] = numbers(role, plausible.AGE, 0.1 if role == "age" and lack_the_point else 1)
+    if lack_the_point or any(re.fullmatch(r"\d[.,][1-9]", text) for text in ages):
         fish["age"] = 1 + np.floor(fish["age"]) + np.round(10 * (fish["age"] % 1))
-        table.notes.append("Ages are European: 1.2 is a total age of 4.")
+        table.notes.append(
+            f"Ages are European: {'12' if lack_the_point else '1.2'} is a total age of 4."
+        )
     elif "age" not in columns and {"river_age", "sea_age"} <= set(columns):
         fish["age"] = 1 + fish["river_age"] + fish["sea_age"]
         table.notes.append(
@@ -176,16 +179,28 @@ def _fish(table: Table, columns: dict[str, int], reading: Reading, is_in_mm: boo
     if "length_cm" in columns:
         fish["length"] = numbers("length_cm", plausible.LENGTH, 10)
     elif "length" in columns:
-        fish["length"], heading = (
-            numbers("length", plausible.LENGTH),
-            table.header[columns["length"]],
-        )
-        if fish["length"].median() < _SHORTEST_IN_MM and not (is_in_mm or mentions(heading, "mm")):
+        heading = table.header[columns["length"]]
+        units = [mm for unit, mm in _MM_PER_UNIT.items() if mentions(heading, unit)]
+        fish["length"] = numbers("length", plausible.LENGTH, (units or [1])[0])
+        if fish["length"].median() < _SHORTEST_IN_MM and not (is_in_mm or units):
             raise InputError(
                 f"the lengths in '{heading.text}' may be in mm or in cm. Say which, with "
                 f'--column length="{heading.text}" or --column length_cm="{heading.text}"'
             )
     return fish
+
+
+def _are_european_without_a_point(texts: list[str]) -> bool:
+    """Whether ages such as 12 and 13 stand for 1.2 and 1.3, as in Alaska's databases."""
+    ages = {text for text in texts if text.isdecimal() and len(text) > 1}
+    if len([text for text in texts if text in ages]) <= sum(map(str.isdecimal, texts)) / 2:
+        return False
+    if not any(text[0] <= text[1] <= "6" for text in ages):  # 32 may be Gilbert and Rich's age 3
+        raise InputError(
+            f"ages such as {min(ages)} may be in either of two notations. Write them as total "
+            "ages, or as European ages such as 1.2"
+        )
+    return True
 
 
 def _summary(fish: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """A logger's or an agency's file of readings, as means by day."""
 
 import datetime
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +18,7 @@ from ibm_migration.sheets.keys import advice_to_choose, codes_of, combined, repe
 from ibm_migration.sheets.numbers import looks_numeric
 from ibm_migration.sheets.options import DateOptions, Reading, as_list
 from ibm_migration.sheets.quantities import best_matches, is_in_fahrenheit, quantity_in
+from ibm_migration.sheets.stacked import PART
 from ibm_migration.sheets.text import CODE_PAGE_NOTE
 from ibm_migration.support.errors import InputError, naming
 
@@ -235,7 +237,7 @@ class _Reader:
         count = sites.max(initial=0) + 1
         day = (self.dates.days * count + sites)[has_a_value]
         moment = (self.dates.moments * count + sites)[has_a_value]
-        column, labels = self._overlapping_instrument(day, has_a_value), self._labels(_INSTRUMENT)
+        column, labels = self._overlapping_instrument(day, has_a_value), self._instruments()
         if (
             column is None
             and repeats(moment)
@@ -257,9 +259,14 @@ class _Reader:
             f"several rows have the same date. {advice_to_choose(table.heading(column), names)}"
         )
 
+    def _instruments(self) -> dict[int, tuple[np.ndarray, list[str]]]:
+        """Find the labels of sensors and places. Tables under different headings count as such."""
+        has_other_headings = any(len(names) > 1 for names in self.table.names)
+        return self._labels(f"{_INSTRUMENT}|{PART}" if has_other_headings else _INSTRUMENT)
+
     def _overlapping_instrument(self, day: np.ndarray, has_a_value: np.ndarray) -> int | None:
         """Find a column of sensors or places that were read on the same days, at whatever times."""
-        for column, (codes, labels) in self._labels(_INSTRUMENT).items():
+        for column, (codes, labels) in self._instruments().items():
             if len(labels) > 1:
                 days = len(pd.unique(day))
                 # A logger that replaces another shares one day with it.
@@ -288,7 +295,8 @@ class _Reader:
 
     def _plausible(self, values: np.ndarray, rows: np.ndarray, column: int) -> np.ndarray:
         """Return one site's readings without codes, and in °C if they are temperatures."""
-        heading = f"{self.table.heading(column)} {self._description}"
+        unit = re.sub(r"^([CF])\b", r"°\1", self.table.units.get(column, ""))
+        heading = f"{self.table.heading(column)} {unit} {self._description}"
         quantities = quantity_in(self.request.name), quantity_in(heading)
         in_fahrenheit = self.request.fahrenheit
         in_fahrenheit = is_in_fahrenheit(heading) if in_fahrenheit is None else in_fahrenheit

@@ -101,7 +101,7 @@ def value_column(table: Table, columns: list[int], river: int | None) -> int:
     if len(named) == 1 and is_named(table.header[named[0]].text, headings.VALUE):
         return named[0]
     if not numeric:
-        raise InputError("there is no column of numbers beside the years")
+        raise _no_numbers(table)
     names = listed([table.header[j] for j in plain or numeric])
     raise InputError(f"{names} could each give the values. Choose with {option('value_column')}")
 
@@ -114,6 +114,11 @@ def _has_values(table: Table, column: int) -> bool:
     return not all(map(is_missing, table.cells(column)))
 
 
+def _no_numbers(table: Table) -> InputError:
+    lost = [f". '{name}' is left out: {why}" for name, why in table.lost_columns.items() if name]
+    return InputError(f"there is no column of numbers to use beside the years{''.join(lost[-3:])}")
+
+
 def river_columns(table: Table, columns: list[int]) -> list[int]:
     """Of a wide table."""
     rivers = [j for j in columns if not table.is_worded(j)]
@@ -121,7 +126,7 @@ def river_columns(table: Table, columns: list[int]) -> list[int]:
     names = {table.header[j].text.casefold() for j in rivers}
     rivers = [j for j in rivers if not _describes_another(table.header[j].text, names)]
     if not rivers:
-        raise InputError("there is no column of numbers beside the years")
+        raise _no_numbers(table)
     seen: dict[str, Cell] = {}
     for name in (table.header[j] for j in rivers):
         first = seen.setdefault(name.text.casefold(), name)

@@ -35,6 +35,7 @@ class Table:
     account: Account = field(default_factory=Account)
     # In a table whose rows were added up: the file's rows behind each, and the columns lost.
     sources: dict[int, list[int]] = field(default_factory=dict)
+    summed_over: list[str] = field(default_factory=list)  # headings, such as that of the sexes
     lost_columns: dict[str, str] = field(default_factory=dict)
 
     def file_rows(self, rows: list[list[Cell]]) -> set[int]:

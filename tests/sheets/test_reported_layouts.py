@@ -15,9 +15,12 @@ FOLDER = CASES / "layouts"
 def july_mean(file, name, **keys):
     driver = {"name": name, "file": str(FOLDER / file), **keys}
     (stretches,) = ibm.load("two-sexes", {"drivers": [driver]}).drivers[0].readings.values()
-    ((first, values),) = stretches.items()
-    days = np.datetime64(first) + np.arange(len(values))
-    return np.mean(np.array(values)[days.astype("datetime64[M]").astype(int) % 12 == 6])
+    by_day = {
+        np.datetime64(first) + n: value
+        for first, values in stretches.items()
+        for n, value in enumerate(values)
+    }
+    return np.mean([value for day, value in by_day.items() if str(day).startswith("2019-07")])
 
 
 @pytest.mark.parametrize(
@@ -39,7 +42,7 @@ def test_readings(file, name, keys, right):
 
 @pytest.mark.parametrize(
     ("file", "column", "value"),
-    [("flow-and-level.csv", "PARAM", "1"), ("two-stations.csv", "ID", "08ZZ001")],
+    [("flow-and-level.csv", "PARAM", "1"), ("two-stations.csv", "ID", "08ZZ000")],
 )
 def test_rows_that_share_a_date_are_not_averaged(file, column, value):
     with pytest.raises(
