@@ -35,6 +35,7 @@ _NOT_SUMMED = (
     r"pct|percent|prop\w*|share|rate|ratio|hours?|effort|depth|week|month|days?|doy|julian"
 )
 _KINDS_OF_FISH = rf"{headings.SEX}|species|origin|direction|dir|(life)?stage"
+_SPAWNERS = r"spawners?|escapements?|esc"
 _ALL_PARTS = r"totals?|all|both|combined|sum"
 
 
@@ -241,6 +242,10 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
             table.keep(totals, "it is part of a total that another row gives")
     numeric = [j for j in others if j not in kinds]
     varying = [j for j in numeric if repeats(key(*kinds, j)) < repeats(key(*kinds))]
+    for j in varying:
+        is_mostly_repeated = repeats(key(*kinds, j)) >= 0.9 * repeats(key(*kinds))
+        if is_mostly_repeated and mentions(table.header[j], _SPAWNERS):
+            raise _nearly_repeated(table, j, key(*kinds))
     if not varying and repeats(key(*kinds, *ages)):
         varying = _after_the_parts(table, numeric, parts)
     summed = [j for j in varying if _can_be_summed(table, j)]
@@ -263,6 +268,18 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
         kinds + ages + repeated,
         np.sum,
         f"its values cannot be summed over {by}",
+    )
+
+
+def _nearly_repeated(table: Table, column: int, groups: np.ndarray) -> InputError:
+    """Name the cell that keeps a column from being one total, repeated in each year's rows."""
+    firsts: dict[int, Cell] = {}
+    cells = zip(table.cells(column), groups.tolist(), strict=True)
+    pairs = ((firsts.setdefault(group, cell), cell) for cell, group in cells)
+    first, odd = next(pair for pair in pairs if pair[0].text != pair[1].text)
+    return InputError(
+        f"{odd.place}: '{odd.text}' differs from '{first.text}' at {first.place}, although the "
+        f"rows of nearly every other year repeat one '{table.header[column].text}'. Make them equal"
     )
 
 
@@ -291,7 +308,7 @@ def _mark_absent_parts(
 def _after_the_parts(table: Table, numeric: list[int], parts: list[int]) -> list[int]:
     """If the sexes have equal numbers in every column, those after the sex are their own."""
     later = [j for j in numeric if j > min(parts)]
-    if not later or later == numeric:
+    if not later or later == numeric or any(mentions(table.header[j], _SPAWNERS) for j in later):
         name, first = table.header[parts[0]].text, table.rows[0][parts[0]].text
         raise InputError(
             f"the rows for each {name} have the same numbers, which may be the total repeated or "

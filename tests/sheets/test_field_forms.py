@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from helpers import CASES
 from pytest import approx
 
 import ibm_migration as ibm
@@ -86,3 +87,11 @@ def test_the_command_writes_the_series_and_plots_them(cli, tmp_path):
     assert code == 0 and "2020-07-03 to 2020-07-04" in out
     assert pd.read_csv(tmp_path / "o/tidy.csv")["value"].tolist() == [5] * 4
     assert (tmp_path / "o/report.html").exists()
+
+
+def test_a_repeated_escapement_is_never_doubled(inspected):
+    table = pd.read_csv(CASES / "layouts/recruits-by-sex.csv")
+    backwards = table.iloc[:, ::-1].to_csv(index=False)
+    assert "the same numbers" in inspected(backwards, "fit", age=4).problem
+    table.loc[0, "Escapement"] += 1
+    assert "'322' differs from '323'" in inspected(table.to_csv(index=False), "fit", age=4).problem
