@@ -62,6 +62,13 @@ def read_readings(path: Path, reading: Reading, dates: DateOptions, request: Req
     return found
 
 
+def _means_by_day(days: np.ndarray, values: np.ndarray) -> pd.Series:
+    # pandas' grouped mean rounds differently, which would change the fish of released scenarios.
+    order = np.argsort(days, kind="stable")
+    distinct, starts = np.unique(days[order], return_index=True)
+    return pd.Series([one.mean() for one in np.split(values[order], starts[1:])], distinct)
+
+
 class _Reader:
     def __init__(
         self, table: DatedTable, reading: Reading, options: DateOptions, request: Request
@@ -156,7 +163,7 @@ class _Reader:
             table.account.give_role(column + 1, "readings")
             for site, name in enumerate(names or [table.heading(column)]):
                 rows = np.flatnonzero(sites == site)
-                own = self._plausible(values[rows], rows, column)
+                own, in_fahrenheit = self._plausible(values[rows], rows, column)
                 rows, own = rows[~np.isnan(own)], own[~np.isnan(own)]
                 is_read[rows] = True
                 is_new = self._without_repeats(rows, own, column)
@@ -165,9 +172,8 @@ class _Reader:
                     label = (
                         f"{name}: {table.heading(column)}" if names and len(columns) > 1 else name
                     )
-                    found[label] = (
-                        pd.Series(own[is_new]).groupby(self.dates.days[rows[is_new]]).mean()
-                    )
+                    means = _means_by_day(self.dates.days[rows[is_new]], own[is_new])
+                    found[label] = (means - 32) / 1.8 if in_fahrenheit else means
         table.account.leave_out(table.rows[~is_read], "its reading is missing, or is a code")
         table.account.leave_out(table.rows[~is_used], "it repeats an earlier row")
         read = ", ".join(" or ".join(f"'{name}'" for name in table.names[j]) for j in columns)
@@ -293,8 +299,10 @@ class _Reader:
             and counts.max(initial=0) <= each_day / 12
         )
 
-    def _plausible(self, values: np.ndarray, rows: np.ndarray, column: int) -> np.ndarray:
-        """Return one site's readings without codes, and in °C if they are temperatures."""
+    def _plausible(
+        self, values: np.ndarray, rows: np.ndarray, column: int
+    ) -> tuple[np.ndarray, bool]:
+        """Return one site's readings without codes, and whether they are in °F."""
         unit = re.sub(r"^([CF])\b", r"°\1", self.table.units.get(column, ""))
         heading = f"{self.table.heading(column)} {unit} {self._description}"
         quantities = quantity_in(self.request.name), quantity_in(heading)
@@ -310,7 +318,7 @@ class _Reader:
         values = plausible.screened(values, quantity, self.reading, place_of, self.table.notes)
         if in_fahrenheit:
             self.table.notes.append("Turned °F into °C.")
-        return (values - 32) / 1.8 if in_fahrenheit else values
+        return values, in_fahrenheit
 
     def _without_repeats(self, rows: np.ndarray, values: np.ndarray, column: int) -> np.ndarray:
         """Mark one site's rows that are no copies of earlier ones. Refuse any that conflict."""
