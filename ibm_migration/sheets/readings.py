@@ -11,7 +11,8 @@ import pandas as pd
 
 from ibm_migration.sheets import headings, plausible
 from ibm_migration.sheets.account import Account
-from ibm_migration.sheets.dated_table import DatedTable, read_dated_table
+from ibm_migration.sheets.dated_file import read_dated_table
+from ibm_migration.sheets.dated_table import DatedTable
 from ibm_migration.sheets.days import Dates, read_dates
 from ibm_migration.sheets.headings import is_named, says
 from ibm_migration.sheets.keys import advice_to_choose, codes_of, combined, repeats, telling_column

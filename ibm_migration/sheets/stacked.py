@@ -1,16 +1,13 @@
 """Several tables of readings in one file, each under a header of its own."""
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ibm_migration.sheets.cells import tidied
+from ibm_migration.sheets.dated_table import DatedTable
 from ibm_migration.sheets.days import is_day
 from ibm_migration.sheets.text_columns import as_texts
-
-if TYPE_CHECKING:
-    from ibm_migration.sheets.dated_table import DatedTable
 
 # The headings of two columns that are added: each table's number, and the site in its title.
 PART, TITLED_SITE = "table", "site"
@@ -22,7 +19,7 @@ _SITE_IN_A_TITLE = re.compile(
 _LONGEST_TITLE = 40  # rows
 
 
-def join_later_tables(table: "DatedTable", first_title: list[list[str]]) -> None:
+def join_later_tables(table: DatedTable, first_title: list[list[str]]) -> None:
     """Put the rows under each later header into the columns that have the same headings."""
     marker = table.heading(table.layout.columns[0])
     spellings = [marker, marker.lower(), marker.upper(), marker.title()]
@@ -60,7 +57,7 @@ def _site_in(rows_above: list[list[str]]) -> str:
     return ""
 
 
-def _column_for(table: "DatedTable", header: list[str], position: int) -> int:
+def _column_for(table: DatedTable, header: list[str], position: int) -> int:
     """Find the column for one heading of a later header, and add one if there is none."""
 
     def meaning(name: str) -> str:
