@@ -36,7 +36,8 @@ def check(record: Record, runs: np.ndarray, rng: np.random.Generator) -> pd.Data
     rows = []
     for one, name, seen_value, values in pairs:
         low, high = _range(values[np.isfinite(values)], 0.025 / len(pairs))
-        verdict = WITHIN if low <= seen_value <= high else OUTSIDE
+        rounding = _rounding_error(one)
+        verdict = WITHIN if low - rounding <= seen_value <= high + rounding else OUTSIDE
         if np.isnan(low):  # where nearly all runs have died out, that is the answer
             verdict = UNDECIDED if len(values) < 2 * FEWEST_RUNS else OUTSIDE
         middle = np.median(values[np.isfinite(values)]) if np.isfinite(low) else np.nan
@@ -55,6 +56,11 @@ def check(record: Record, runs: np.ndarray, rng: np.random.Generator) -> pd.Data
         "verdict",
     ]
     return pd.DataFrame(rows, columns=columns)
+
+
+def _rounding_error(observed: Observed) -> float:
+    """Return how far a summary may be off by arithmetic alone, as a constant's trend is."""
+    return 1e-9 * (1 if observed.place.kind == "count" else max(np.abs(observed.values).max(), 1))
 
 
 def _range(values: np.ndarray, tail: float) -> tuple[float, float]:

@@ -52,6 +52,9 @@ class Calibration(Reported):
         self.table = pd.DataFrame(map(self._row, self.ranges))
         """A row per key: its `estimate`, its 95% interval, and how much was `learned` of it."""
         estimates = dict(zip(self.table["key"], self.table["estimate"], strict=True))
+        if rounds.problem_with(estimates):  # the medians of valid draws need not be valid together
+            distances = (self.posterior.rank(pct=True) - 0.5).pow(2).sum(axis=1)
+            estimates = self.posterior.loc[distances.idxmin()].to_dict()
         drawn = {"posterior": rounds.draws, "uncertain": True, "seed": study.scenario.seed}
         self.scenario = self._with_a_future(load(scenario, estimates | drawn))
         """At the estimates. While it is `uncertain`, each replicate takes one joint draw."""

@@ -4,21 +4,26 @@ import hashlib
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
-from ibm_migration.calibration import posterior, summaries
+from ibm_migration.calibration import checks, posterior, summaries
 from ibm_migration.calibration.record import Record
+from ibm_migration.reference.models import check_start
+from ibm_migration.scenario import Scenario, load
 from ibm_migration.study.grid import Point
 from ibm_migration.study.ranges import Ranges
 from ibm_migration.study.store import Store
+from ibm_migration.support.errors import InputError
 
 ROUNDS = 5  # the last is from the posterior, to show what that gives
+_MOST_REDRAWS = 30
 
 
 class Rounds:
-    def __init__(self, ranges: Ranges, record: Record, size: int, years: int) -> None:
+    def __init__(self, ranges: Ranges, record: Record, size: int, base: Scenario) -> None:
         """`record` has just the years to fit to."""
-        self.ranges, self.record, self.size, self._years = ranges, record, size, years
+        self.ranges, self.record, self.size, self._base = ranges, record, size, base
         self.points: list[Point] = []
         self.draws: dict[str, list[float]] = {}
         """Those of the latest round."""
@@ -45,16 +50,59 @@ class Rounds:
         if found is not None:
             self._estimate, self.has_estimate = found, True
             self._regions.append(posterior.Region.around(found))
-        if self._estimate is not None and len(self.points) == ROUNDS - 1:
-            return self._point(posterior.resampled(self._estimate, self.size, rng))
-        return self._point(
-            posterior.from_the_prior(self._regions, self.size, len(self.ranges), rng)
+        if len(self.points) == ROUNDS - 1:
+            return self._point(self._valid_draws(rng))
+        return self._point(self._from_the_prior(rng))
+
+    def _from_the_prior(self, rng: np.random.Generator) -> np.ndarray:
+        return posterior.from_the_prior(self._regions, self.size, len(self.ranges), rng)
+
+    def _valid_draws(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw from the posterior, rejecting combinations of values that are no valid scenario."""
+        valid: list[np.ndarray] = []
+        for _ in range(_MOST_REDRAWS):
+            if self._estimate is None:
+                scores = self._from_the_prior(rng)
+            else:
+                scores = posterior.resampled(self._estimate, self.size, rng)
+            rows = zip(*self._values(scores).values(), strict=True)
+            problems = [self.problem_with(dict(zip(self.ranges, row, strict=True))) for row in rows]
+            valid += [row for row, problem in zip(scores, problems, strict=True) if not problem]
+            if len(valid) >= self.size:
+                return np.array(valid[: self.size])
+        raise InputError(
+            "vary: hardly any combination of values in these ranges is a valid scenario. Narrow "
+            f"the ranges. For example, {next(filter(None, problems))}"
         )
+
+    def problem_with(self, values: dict[str, float]) -> str | None:
+        """Return why the scenario cannot take these values together, or None if it can."""
+        try:
+            check_start(load(self._base, values))
+        except InputError as error:
+            return error.problem
+        return None
+
+    def changes_from(self, store: Store) -> list[str]:
+        """List how this differs from a stored calibration that has no record of its inputs.
+
+        The first round's draws show the keys and ranges, and observed.csv summarises the record.
+        """
+        if store.points[0].changes != self.points[0].changes:
+            return ["its keys, ranges or number of runs differ"]
+        try:
+            stored = pd.read_csv(store.folder / "observed.csv")["observed"]
+        except (OSError, ValueError, KeyError):  # it was never finished
+            return []
+        no_runs = np.zeros((0, len(self.record.series), self._base.years + 1))
+        now = checks.check(self.record, no_runs, np.random.default_rng(0))["observed"]
+        is_same = len(stored) == len(now) and np.allclose(stored, now, equal_nan=True)
+        return [] if is_same else ["the record or `until` differs"]
 
     def latest_runs(self, store: Store) -> np.ndarray:
         """By run, place and year. One that stopped, or could not start, has no values."""
         point = next(one for one in store.points if one.id == self.points[-1].id)
-        runs = np.full((self.size, len(self.record.series), self._years + 1), np.nan)
+        runs = np.full((self.size, len(self.record.series), self._base.years + 1), np.nan)
         for row in (row for block in store.blocks(point, point.stamp) for row in block):
             if row["replicate"] < self.size:
                 has_died = row["status"] == "ok" and row["extinction_year"] is not None
@@ -63,15 +111,20 @@ class Rounds:
                     runs[row["replicate"]].flat = row["series"]
         return runs
 
-    def _point(self, scores: np.ndarray) -> Point:
-        self._scores.append(scores)
-        self.draws = {}
+    def _values(self, scores: np.ndarray) -> dict[str, list[float]]:
+        """Turn standard normal scores into values within each key's range."""
+        draws = {}
         for (key, (low, high, is_whole)), places in zip(
             self.ranges.items(), ndtr(scores).T, strict=True
         ):
             values = low + places * (high - low + is_whole)
             values = np.minimum(np.floor(values) if is_whole else values, high)
-            self.draws[key] = [float(f"{value:.7g}") for value in values]
+            draws[key] = [float(f"{value:.7g}") for value in values]
+        return draws
+
+    def _point(self, scores: np.ndarray) -> Point:
+        self._scores.append(scores)
+        self.draws = self._values(scores)
         name = hashlib.sha256(f"round {len(self._scores)}".encode()).hexdigest()
         changes = {"posterior": self.draws, "uncertain": True}
         self.points.append(Point(name[:16], {"round": len(self._scores)}, changes))

@@ -17,7 +17,7 @@ from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.no_effect import reason_without_effect
 from ibm_migration.scenario.reading import name_of, with_options
 from ibm_migration.study.execution import Design, Execution, execute
-from ibm_migration.study.ranges import Ranges, read_ranges
+from ibm_migration.study.ranges import Ranges, as_typed, read_ranges
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError, naming
@@ -95,21 +95,35 @@ def calibrate(
         # Years after the record would cost time, and tell nothing.
         shortened = {"years": max(record.last_year, 1), "replicates": size, "first_replicate": 0}
         base = load(typed, shortened | {"posterior": None, "today": None})
-        rounds = Rounds(ranges, _fitted_years(record, typed, last), size, base.years)
+        rounds = Rounds(ranges, _fitted_years(record, typed, last), size, base)
         method = replace(Method.of(base, engine, rules), series=record.places)
         warnings = _without_effect(base, ranges, last)
     for warning in warnings:
         _log.warning(warning)
 
+    inputs = {"vary": as_typed(ranges), "runs": size * ROUNDS, "until": until}
     design = Design(
-        base, [rounds.first_point()], method, FILES, rounds=ROUNDS, next_point=rounds.next_point
-    )
+        "calibrate", base, [rounds.first_point()], method, FILES, rounds=ROUNDS,
+        next_point=rounds.next_point, inputs=inputs | {"record": _by_year(record, typed)},
+        unrecorded_changes=rounds.changes_from,
+    )  # fmt: skip
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         found = Calibration(typed, record, last, rounds, study, warnings)
         found.report_writer = _write_report
         if out is not None:
             publish(found, design, report)
     return found
+
+
+def _by_year(record: Record, scenario: Scenario) -> dict[str, dict[str, dict[str, float]]]:
+    """Return each observation with its error, so that a resumed study notices an edited record."""
+    return {
+        one.label: {
+            str(scenario.calendar(int(year))): {"value": float(value), "error": float(f"{sd:.9g}")}
+            for year, value, sd in zip(one.years, one.values, one.error_bars, strict=True)
+        }
+        for one in record.series
+    }
 
 
 def _fitted_years(record: Record, scenario: Scenario, last: float) -> Record:

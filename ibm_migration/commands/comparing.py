@@ -94,7 +94,7 @@ def compare(
         resolved = resolve_options(base, lambda more: load(scenario, changes | more), same_start)
         points = [option_point(base, {"option": name}, one) for name, one in resolved.items()]
 
-    design = Design(base, points, method, TABLES)
+    design = Design("compare", base, points, method, TABLES)
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         found = Comparison(study, resolved)
         found.report_writer = _write_report

@@ -14,7 +14,7 @@ from ibm_migration.calibration.record import Record
 from ibm_migration.engines.streams import draw_seed
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
-from ibm_migration.scenario.reading import name_of, with_options
+from ibm_migration.scenario.reading import check_draws, name_of, with_options
 from ibm_migration.study import workers
 from ibm_migration.study.examining import with_findings
 from ibm_migration.study.replicate import Method, simulate
@@ -144,6 +144,7 @@ def run(
                 f"replicates: the time series would have {rows:,} rows, beyond the limit of "
                 f"{MOST_ROWS:,}. Use sweep, which keeps a row per replicate"
             )
+        check_draws(settings)
         check_start(settings)
         result = Run(settings, _all_replicates(settings, method, jobs, progress), method)
     result.report_writer = _write_report

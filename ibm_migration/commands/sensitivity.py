@@ -12,7 +12,7 @@ from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.options import check_future
 from ibm_migration.scenario.reading import name_of, with_options
 from ibm_migration.study.execution import Design, Execution, execute
-from ibm_migration.study.ranges import read_ranges
+from ibm_migration.study.ranges import as_typed, read_ranges
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.sobol import Sensitivity, sobol_points
 from ibm_migration.support import files
@@ -90,7 +90,10 @@ def sensitivity(
         trial = load(points[0].scenario(base), {"seed": base.seed or 0})
         quantities = _checked(asked, trial, method)
 
-    design = Design(base, points, method, ("sensitivity.csv", "runs.csv"))
+    design = Design(
+        "sensitivity", base, points, method, ("sensitivity.csv", "runs.csv"),
+        inputs={"vary": as_typed(ranges)},
+    )  # fmt: skip
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         found = Sensitivity(study, points, quantities)
         found.report_writer = _write_report

@@ -78,7 +78,7 @@ def sweep(
         check_start(base)
         points = make_grid(base, vary, lambda values: load(scenario, changes | values), same_start)
 
-    design = Design(base, points, method, ("sweep.csv", "points.csv"), shows_all=True)
+    design = Design("sweep", base, points, method, ("sweep.csv", "points.csv"), shows_all=True)
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         study.report_writer = _write_report
         if out is not None:

@@ -5,7 +5,7 @@ import math
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,7 @@ class Execution:
 class Design:
     """What a command asks of a study."""
 
+    command: str
     base: Scenario
     points: list[Point]
     method: Method
@@ -52,6 +53,14 @@ class Design:
     # For a study in rounds: how many there are, and each later one's point, from the runs so far.
     rounds: int = 1
     next_point: Callable[[Store], Point] | None = None
+    # What else decides the answer, such as a calibration's record. It must be valid JSON.
+    inputs: dict[str, Any] = field(default_factory=dict)
+    # For a stored study that has no record of its inputs: what can be seen to differ all the same.
+    unrecorded_changes: Callable[[Store], list[str]] | None = None
+
+    @property
+    def question(self) -> dict[str, Any]:
+        return {"command": self.command} | self.inputs
 
     @property
     def outputs(self) -> folders.Patterns:
@@ -77,7 +86,7 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
         client = execution.scheduler and stack.enter_context(cluster.connect(execution.scheduler))
         stack.enter_context(folders.locked(folder))
         workplace = _workplace(folder, design, rules) if execution.overwrite else folder
-        store = _store_for(workplace, design, rules)
+        store = _store_for(workplace, design, rules, is_replacement=workplace != folder)
         errors: list[str] = []
         total = design.rounds * len(asked_for) * design.base.replicates
         with progress_bar(execution.progress, total, "run") as bar:
@@ -119,11 +128,19 @@ def _workplace(folder: Path, design: Design, rules: dict[str, str]) -> Path:
     """Where a study is made that is to replace whatever the folder holds."""
     if not folders.results_in(folder, design.writes) or _was_interrupted(folder, design, rules):
         return folder
-    beside = folder / "replacement"
-    if beside.exists() and not _was_interrupted(beside, design, rules):
-        folders.check_folder(beside, True, design.writes)
-        folders.clear(beside, design.writes)
-    return beside
+    begun = next(filter(_is_replacement, sorted(folder.glob("replacement*"))), None)
+    if begun and not _was_interrupted(begun, design, rules):
+        folders.check_folder(begun, True, design.writes)
+        folders.clear(begun, design.writes)
+    return begun or folders.free_name(folder, "replacement")
+
+
+def _is_replacement(folder: Path) -> bool:
+    """Return whether an earlier `overwrite` made this folder. A user's may have the same name."""
+    try:
+        return Store.open(folder).is_replacement
+    except InputError:
+        return False
 
 
 def _in_place_of(folder: Path, store: Store) -> Store:
@@ -133,21 +150,37 @@ def _in_place_of(folder: Path, store: Store) -> Store:
         return store
     folders.take_over(store.folder, folder, store.writes)
     moved = Store.open(folder, store.writes)
-    moved.shows_scenario = store.shows_scenario
+    moved.shows_scenario, moved.is_replacement = store.shows_scenario, False
+    moved.write_definition(is_unfinished=True)
     return moved
 
 
-def _store_for(folder: Path, design: Design, rules: dict[str, str]) -> Store:
+def _store_for(folder: Path, design: Design, rules: dict[str, str], is_replacement: bool) -> Store:
     if (folder / "study.json").exists():
         store = Store.open(folder, design.writes)
+        if changed := _differences(store, design, rules):
+            more = f"; and {len(changed) - 3:,} more" if len(changed) > 3 else ""
+            raise folders.needs_overwrite(
+                folder,
+                f"a study of a different scenario or question ({'; '.join(changed[:3])}{more})",
+            )
         store.extend(_seeded(design.base, store.base.seed), design.points, rules)
     else:
         base = _seeded(design.base, draw_seed())
         store = Store(folder, base, list(design.points), rules, design.writes)
     store.shows_scenario = "scenario.toml" not in design.tables
+    store.question, store.is_replacement = design.question, is_replacement
     store.restamp()
     store.write_definition(is_unfinished=True)
     return store
+
+
+def _differences(store: Store, design: Design, rules: dict[str, str]) -> list[str]:
+    base = _seeded(design.base, store.base.seed)
+    changed = store.differences(base, design.points, rules, design.question)
+    if not (changed or store.question) and design.unrecorded_changes:
+        return design.unrecorded_changes(store)
+    return changed
 
 
 def _seeded(base: Scenario, seed: int | None) -> Scenario:
@@ -159,7 +192,7 @@ def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> boo
     base, points = design.base, design.points
     try:
         store = Store.open(folder)
-        same = not store.differences(_seeded(base, store.base.seed), points, rules)
+        same = not _differences(store, design, rules)
         held = store.points[:1] if design.rounds > 1 else store.points
         same &= {point.id for point in held} == {point.id for point in points}
         same &= store.base.replicates == base.replicates and store.is_unfinished

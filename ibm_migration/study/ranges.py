@@ -39,6 +39,11 @@ def read_ranges(vary: Mapping[str, Any], changed: Changed) -> Ranges:
     return ranges
 
 
+def as_typed(ranges: Ranges) -> dict[str, str]:
+    """Write each range as LOW:HIGH."""
+    return {key: f"{low:.12g}:{high:.12g}" for key, (low, high, _) in ranges.items()}
+
+
 def _refuses_fractions(key: str, low: float, changed: Changed) -> bool:
     try:
         changed({key: low + 0.5})

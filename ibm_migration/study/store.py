@@ -13,6 +13,7 @@ from typing import Any
 
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.study.batches import Part, Row, parts_in, write_part
+from ibm_migration.study.changes import describe_changes
 from ibm_migration.study.grid import Point, deciding_settings
 from ibm_migration.study.replicate import SAME_START
 from ibm_migration.support import files, folders
@@ -39,6 +40,9 @@ class Store:
         self.folder, self.base, self.points, self.rules = folder, base, points, rules
         self.versions = versions()  # of the code that made the oldest runs
         self.is_unfinished, self._format = False, FORMAT
+        # What the command asked, beyond the scenario. A study of an early release has no record.
+        self.question: dict[str, Any] = {}
+        self.is_replacement = False  # whether it is to take the place of its parent folder's
         self.writes = writes  # the files of the command that works on it
         self.shows_scenario = True  # unless that command writes a scenario.toml of its own
         self._parts: dict[str, list[Part]] = defaultdict(list)
@@ -62,6 +66,8 @@ class Store:
             store = cls(folder, load(table), points, rules, writes)
         store.versions, store._format = made_with, version
         store.is_unfinished = stored.get("unfinished", False)
+        store.question = stored.get("question", {})
+        store.is_replacement = stored.get("replacement", False)
         for part in parts_in(folder):
             store._parts[part.point].append(part)
         return store
@@ -70,13 +76,14 @@ class Store:
     def keys(self) -> list[str]:
         return list(self.points[0].values)
 
-    def differences(self, base: Scenario, points: list[Point], rules: dict[str, str]) -> list[str]:
-        old, new = deciding_settings(self.base), deciding_settings(base)
-        changed = [
-            f"{key} was {old.get(key)!r:.60} and is now {new.get(key)!r:.60}"
-            for key in old | new
-            if old.get(key) != new.get(key)
-        ]
+    def differences(
+        self, base: Scenario, points: list[Point], rules: dict[str, str], question: dict[str, Any]
+    ) -> list[str]:
+        """List what makes this another study. More points or replicates do not."""
+        changed = describe_changes(self.question, question) if self.question else []
+        if self.question.get("command", question["command"]) != question["command"]:
+            return [f"it was made by `{self.question['command']}`"]
+        changed += describe_changes(deciding_settings(self.base), deciding_settings(base))
         if set(self.keys) != set(points[0].values):
             changed.append(f"it varies {', '.join(self.keys)}")
         # Format 1 identified rules in another way. Its runs are all made again in any case.
@@ -90,12 +97,7 @@ class Store:
         return changed
 
     def extend(self, base: Scenario, points: list[Point], rules: dict[str, str]) -> None:
-        """Take on more points or replicates, but never another scenario."""
-        if changed := self.differences(base, points, rules):
-            raise InputError(
-                f"{self.folder}: holds a study of a different scenario ({'; '.join(changed[:3])}). "
-                "Choose another folder, or ask to replace it with --overwrite"
-            )
+        """Take on more points or replicates of the same study."""
         held = {point.id: point for point in self.points}
         for point in points:
             old = held.get(point.id, point)
@@ -125,6 +127,8 @@ class Store:
             "unfinished": is_unfinished,
             "scenario": self.base.as_table(),
             "rules": self.rules,
+            "question": self.question,
+            "replacement": self.is_replacement,
             "points": [asdict(point) for point in self.points],
         })  # fmt: skip
         text = files.to_json(definition | {"checksum": _digest(definition)})

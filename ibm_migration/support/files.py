@@ -25,10 +25,31 @@ def storing(path: Path) -> Iterator[None]:
     except StorageError:
         raise
     except OSError as error:
+        if _may_be_in_use(error):
+            raise StorageError(
+                f"{error.filename2 if _is_draft(error.filename) else error.filename}: cannot be "
+                "replaced. It may be open in another program, such as Excel. What was stored "
+                "before is intact; close the file, then run the same command again"
+            ) from None
         raise StorageError(
             f"{path}: cannot write ({error.strerror or error}). What was stored before is intact; "
             "make room or fix the folder, then run the same command again"
         ) from None
+
+
+def _may_be_in_use(error: OSError) -> bool:
+    """Return whether a file could not be renamed, as on Windows while a program has it open."""
+    return isinstance(error, PermissionError) and error.filename2 is not None
+
+
+def _is_draft(path: str) -> bool:
+    return str(path).endswith(".draft")
+
+
+def check_not_in_use(path: Path) -> None:
+    """Raise a `StorageError` if the file could not be replaced because a program has it open."""
+    with storing(path), suppress(FileNotFoundError):
+        path.replace(path)  # This changes nothing, but Windows refuses it for an open file.
 
 
 @contextmanager

@@ -15,34 +15,39 @@ from filelock import FileLock, Timeout
 
 from ibm_migration.support import manifest
 from ibm_migration.support.errors import InputError, StorageError
-from ibm_migration.support.files import storing
+from ibm_migration.support.files import check_not_in_use, storing
 from ibm_migration.support.inputs import is_input
 from ibm_migration.support.manifest import Manifest, digest_of, matching
 
 Patterns = Sequence[str]  # of the names that a command gives its files
 REPORT = ("report.html", "figures/fig-*.png")
 EVERYTHING = ("*",)
-_LOCK, _STAGING, _PREVIOUS = ".lock", ".staging", ".previous"
+# A scratch folder is recognised by this file in it, and never by its name.
+_SCRATCH_MARKER = "scratch-folder-of-ibm-migration"
 _SCENARIO, _BESIDE_THE_INPUT = "scenario.toml", "scenario-as-run.toml"
 _log = logging.getLogger(__name__)
 
 
 def check_folder(folder: Path, overwrite: bool, writes: Patterns) -> None:
     """Refuse, before any work is done, a folder that cannot or must not be written to."""
+    _check_permission(folder, overwrite, writes)
+    for name in results_in(folder, writes):
+        if not manifest.is_a_run(name):
+            check_not_in_use(folder / name)
+
+
+def _check_permission(folder: Path, overwrite: bool, writes: Patterns) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not existing.is_dir():
         raise InputError(f"{folder}: cannot be an output folder, since {existing} is a file")
     if not os.access(existing, os.W_OK):
         raise InputError(f"{folder}: no permission to write there")
-    if (folder / _LOCK).exists():
+    if _lock_file(folder).exists():
         with locked(folder):
             pass
     ours = Manifest(folder, writes)
     if not overwrite and (held := results_in(folder, writes)):
-        raise InputError(
-            f"{folder}: already holds results ({held[0]}). "
-            "Choose another folder, or ask to replace them with --overwrite"
-        )
+        raise needs_overwrite(folder, f"results ({held[0]})")
     for name in matching(folder, writes):
         if is_input(folder / name):
             if name == _SCENARIO:  # ours then takes another name
@@ -60,13 +65,27 @@ def check_folder(folder: Path, overwrite: bool, writes: Patterns) -> None:
         )
 
 
+def needs_overwrite(folder: Path, contents: str) -> InputError:
+    """Return the error for a command that would replace results without permission.
+
+    The rule is the same for every command. Without `overwrite`, a folder that holds results is
+    written to only to resume or extend the study in it. `Store.differences` decides whether a
+    study is the same one.
+    """
+    return InputError(
+        f"{folder}: already holds {contents}. Choose another folder, or ask to replace the results "
+        "with --overwrite"
+    )
+
+
 def results_in(folder: Path, writes: Patterns) -> list[str]:
     return [name for name in Manifest(folder, writes).names() if not is_input(folder / name)]
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    lock = FileLock(folder / _LOCK)
+    lock_file = _lock_file(folder)
+    lock = FileLock(lock_file)
     with storing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -77,8 +96,18 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         with suppress(OSError):
-            (folder / _LOCK).unlink()
+            lock_file.unlink()  # Windows refuses, and there the release removes the file
         lock.release()
+
+
+def _lock_file(folder: Path) -> Path:
+    """Return the folder's lock file. Ours is always empty, so one with contents is a user's."""
+    for path in _numbered(folder, ".lock"):
+        with suppress(OSError):
+            if path.is_symlink() or path.is_dir() or path.stat().st_size:
+                continue
+        break
+    return path
 
 
 @contextmanager
@@ -87,8 +116,8 @@ def staged(folder: Path, overwrite: bool, writes: Patterns) -> Iterator[Path]:
 
     If the writing fails, the old results stay, and the files that were finished are kept too.
     """
-    check_folder(folder, overwrite, writes)
-    with locked(folder), _staging_in(folder) as staging:
+    _check_permission(folder, overwrite, writes)
+    with locked(folder), _scratch_in(folder, ".staging") as staging:
         try:
             yield staging
             move_in(staging, _files_in(staging), folder, writes, EVERYTHING)
@@ -106,25 +135,31 @@ def _keep_unfinished(staging: Path, folder: Path, writes: Patterns, error: BaseE
     if is_the_reports_fault and not results_in(folder, writes):
         move_in(staging, _files_in(staging), folder, writes, EVERYTHING)
         return folder
-    return staging.replace(_free_name(folder, "unfinished"))  # which needs no room on the disk
+    return staging.replace(free_name(folder, "unfinished"))  # which needs no room on the disk
 
 
 @contextmanager
 def adding_to(folder: Path, writes: Patterns, replacing: Patterns = ()) -> Iterator[Path]:
     """As `staged`, for a folder that is locked already, and whose other files stay."""
-    with _staging_in(folder) as staging:
+    with _scratch_in(folder, ".staging") as staging:
         yield staging
         move_in(staging, _files_in(staging), folder, writes, replacing)
 
 
 @contextmanager
-def _staging_in(folder: Path) -> Iterator[Path]:
-    staging = folder / _STAGING
-    shutil.rmtree(staging, ignore_errors=True)
+def _scratch_in(folder: Path, name: str) -> Iterator[Path]:
+    """Give a temporary path inside a locked folder, and remove what a killed command left there."""
+    for marker in folder.glob(f"{name}*/{_SCRATCH_MARKER}"):
+        shutil.rmtree(marker.parent, ignore_errors=True)
+    scratch = free_name(folder, name)
+    with storing(folder):
+        scratch.mkdir(parents=True)
     try:
-        yield staging
+        with storing(folder):
+            (scratch / _SCRATCH_MARKER).touch()
+        yield scratch / "files"
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _files_in(staging: Path) -> list[str]:
@@ -149,15 +184,15 @@ def move_in(
     source: Path, names: list[str], folder: Path, writes: Patterns, replacing: Patterns
 ) -> None:
     """Move these files into the folder, and remove those of ours that match `replacing`."""
-    with storing(folder):
+    with storing(folder), _scratch_in(folder, ".previous") as previous:
         ours = Manifest(folder, writes)
         targets = _targets(source, names, folder)
         stale = [name for name in ours.names() if any(map(Path(name).match, replacing))]
         in_the_way = [name for name in targets.values() if os.path.lexists(folder / name)]
-        moves, kept = [], _free_name(folder, "kept")
+        moves, kept = [], free_name(folder, "kept")
         for name in dict.fromkeys(stale + in_the_way):
             if ours.is_intact(name) and not is_input(folder / name):
-                moves.append((folder / name, folder / _PREVIOUS / name))
+                moves.append((folder / name, previous / name))
             elif name in in_the_way or (ours.is_unchecked(name) and not is_input(folder / name)):
                 moves.append((folder / name, kept / name))
         moves += [(source / name, folder / target) for name, target in targets.items()]
@@ -166,7 +201,6 @@ def move_in(
         ours.digests |= {name: ours.digests.get(name, []) + one for name, one in new.items()}
         ours.save()
         _move_all(moves)
-    shutil.rmtree(folder / _PREVIOUS, ignore_errors=True)
     ours.digests = {n: one for n, one in (ours.digests | new).items() if (folder / n).exists()}
     with suppress(OSError):  # the longer list serves too
         ours.save()
@@ -186,7 +220,7 @@ def _targets(source: Path, names: list[str], folder: Path) -> dict[str, str]:
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    """Or none."""
+    """Move every file. If one move fails, undo them all."""
     done = []
     try:
         for source, target in moves:
@@ -198,6 +232,10 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
         raise
 
 
-def _free_name(folder: Path, name: str) -> Path:
-    numbered = (folder / (name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
-    return next(path for path in numbered if not os.path.lexists(path))
+def free_name(folder: Path, name: str) -> Path:
+    """Return the first of `name`, `name-2`, `name-3` and so on that the folder does not have."""
+    return next(path for path in _numbered(folder, name) if not os.path.lexists(path))
+
+
+def _numbered(folder: Path, name: str) -> Iterator[Path]:
+    return (folder / (name if n == 1 else f"{name}-{n}") for n in itertools.count(1))

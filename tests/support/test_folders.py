@@ -1,6 +1,9 @@
 """No command destroys a file that it did not write, that was edited since, or that it reads."""
 
 import errno
+import inspect
+import json
+import os
 import shutil
 from functools import partial
 from pathlib import Path
@@ -10,7 +13,9 @@ import pytest
 from helpers import CASES, ROOT, run
 
 import ibm_migration as ibm
+from ibm_migration.cli.program import app
 from ibm_migration.study import runs
+from ibm_migration.study.store import Store
 from ibm_migration.support import files, manifest
 
 TABLE = CASES / "tables/large-stock.csv"
@@ -22,6 +27,21 @@ COMMANDS = {
     "fit": partial(ibm.fit, "example", report=False),
     "compare": partial(compare, LOST_YEAR),
     "sweep": partial(ibm.sweep, "straying", {"scale": [1]}, years=5, **QUIET),
+}
+TROUT, WEIR = (CASES / "studies" / name for name in ("trout.toml", "weir.csv"))
+STUDY = ["--seed=1", "--jobs=1", "--no-report"]
+CALIBRATE = ["calibrate", TROUT, "--runs=100", *STUDY]
+SURVIVAL = "--vary=resident.survival.0=0.02:0.08"
+# For each command that writes results: its arguments, and others that ask another question.
+QUESTIONS = {
+    "run": (["run", TROUT, *STUDY], ["--years=5"]),
+    "sweep": (["sweep", TROUT, "--vary=scale=0.1", *STUDY], ["--years=5"]),
+    "compare": (["compare", LOST_YEAR, "--years=12", "--replicates=2", *STUDY], ["--years=11"]),
+    "sensitivity": (["sensitivity", TROUT, SURVIVAL, "--samples=4", *STUDY], [SURVIVAL + "5"]),
+    "calibrate": ([*CALIBRATE, f"--observed={WEIR}", SURVIVAL], ["--vary=scale=0.4:0.6"]),
+    "fit": (["fit", TABLE, "--no-report"], []),
+    "portfolio": (["portfolio", CASES / "layouts/years-without-heading.csv"], []),
+    "inspect": (["inspect", TABLE, "--no-report"], []),
 }
 
 
@@ -179,3 +199,103 @@ def test_a_carriage_return_in_a_name_is_quoted(tmp_path):
     changes = {"rivers": [{"name": name} for name in names]}
     run("straying", changes, years=2, out=tmp_path, report=False)
     assert pd.read_csv(tmp_path / "timeseries.csv")["site"].tolist() == names * 3
+
+
+def test_every_command_replaces_results_only_with_overwrite(cli):
+    functions = (command.callback for command in app.registered_commands)
+    writing = {
+        one.__name__ for one in functions if "overwrite" in inspect.signature(one).parameters
+    }
+    assert writing == set(QUESTIONS)
+    for name, (arguments, more) in QUESTIONS.items():
+        assert cli(*arguments, f"--out={name}")[0] == 0
+        before = contents(name)
+        replaced = [one for one in arguments if not (name == "sensitivity" and one == SURVIVAL)]
+        others = [other for other, _ in QUESTIONS.values() if other is not arguments]
+        for line in ([*replaced, *more], *others):
+            code, _, messages = cli(*line, f"--out={name}")
+            assert code == 2 and "already holds" in messages and "--overwrite" in messages, line
+            assert contents(name) == before
+        assert cli(*replaced, *more, f"--out={name}", "--overwrite")[0] == 0
+        assert (contents(name) != before) == bool(more)
+
+
+@pytest.mark.parametrize("is_from_an_early_release", [False, True])
+def test_a_calibration_resumes_only_for_the_same_question(cli, is_from_an_early_release):
+    line = [*CALIBRATE, "--observed=weir.csv", SURVIVAL, "--out=o"]
+    shutil.copy(WEIR, "weir.csv")
+    cli(*line)
+    if is_from_an_early_release:
+        store = Store.open(Path("o"))
+        store.question, store.shows_scenario = {}, False
+        store.write_definition(is_unfinished=False)
+    before = contents("o")
+    for more in ("--until=2005", "--runs=200", "--vary=scale=0.4:0.6"):
+        assert cli(*line, more)[0] == 2
+    Path("weir.csv").write_text(WEIR.read_text().replace("2002,171", "2002,191"))
+    code, _, messages = cli(*line)
+    assert code == 2 and contents("o") == before
+    assert is_from_an_early_release or "2002.value was 171.0 and is now 191.0" in messages
+    shutil.copy(WEIR, "weir.csv")
+    assert cli(*line)[0] == 0 and contents("o")["posterior.csv"] == before["posterior.csv"]
+
+
+@pytest.mark.parametrize("name", ["run", "sweep"])
+def test_no_folder_is_removed_for_its_name(tmp_path, name):
+    COMMANDS["run"](out=tmp_path / "replacement")
+    COMMANDS["sweep"](out=tmp_path / "replacement-2")
+    for path in (".staging/mine", ".previous/mine", "kept/mine", "results/mine", ".lock"):
+        (tmp_path / path).parent.mkdir(exist_ok=True)
+        (tmp_path / path).write_text("mine")
+    before = contents(tmp_path)
+    for seed in (1, 2):
+        COMMANDS[name](out=tmp_path, seed=seed, overwrite=True)
+        assert before.items() <= contents(tmp_path).items()
+    assert json.loads((tmp_path / "summary.json").read_text("utf-8"))["seed"] == 2
+
+
+def test_what_a_killed_command_left_is_removed(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "rmtree", lambda *arguments, **options: None)
+        COMMANDS["run"](out=tmp_path)
+    assert (tmp_path / ".staging").exists()
+    COMMANDS["run"](out=tmp_path, overwrite=True)
+    assert [path.name for path in tmp_path.glob(".*")] == [manifest.NAME]
+
+
+@pytest.mark.parametrize(("name", "table"), [("run", "timeseries.csv"), ("sweep", "sweep.csv")])
+@pytest.mark.parametrize("is_opened_late", [False, True])
+def test_a_table_that_is_open_in_excel_is_named_and_nothing_is_lost(
+    tmp_path, monkeypatch, name, table, is_opened_late
+):
+    COMMANDS[name](out=tmp_path)
+    before, replace = contents(tmp_path), os.replace
+
+    def replace_as_on_windows(source, target):
+        is_the_first_check = source == target
+        if Path(source) == tmp_path / table and not (is_opened_late and is_the_first_check):
+            raise PermissionError(errno.EACCES, "In use", str(source), 32, str(target))
+        replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", replace_as_on_windows)
+        with pytest.raises(ibm.StorageError, match=f"{table}: cannot be replaced.*Excel"):
+            COMMANDS[name](out=tmp_path, seed=2, overwrite=True)
+    del before[manifest.NAME]
+    assert before.items() <= contents(tmp_path).items()
+    if is_opened_late:  # the new work is kept too
+        assert list(tmp_path.glob("unfinished/*.csv")) or list(
+            tmp_path.glob("replacement/results/*")
+        )
+    COMMANDS[name](out=tmp_path, seed=2, overwrite=True)
+    assert contents(tmp_path)[table] != before[table]
+
+
+@pytest.mark.portable
+@pytest.mark.long  # the test of --overwrite runs the same commands, but without their reports
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_every_command_writes_its_results_and_its_report(cli, name):
+    arguments = [one for one in QUESTIONS[name][0] if one != "--no-report"]
+    code, _, messages = cli(*arguments, "--out=o")
+    assert code == 0, messages
+    assert b"</html>" in contents("o")["report.html"]
