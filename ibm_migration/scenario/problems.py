@@ -1,5 +1,7 @@
 """Pydantic's findings, as one key and one plain sentence."""
 
+from collections.abc import Mapping
+
 from pydantic import BaseModel, ValidationError
 
 from ibm_migration.scenario.declarations import settings_class
@@ -16,7 +18,12 @@ _PLAIN = {
 }
 
 
-def first_problem(error: ValidationError | KeyProblem, root: type[BaseModel]) -> tuple[str, str]:
+def first_problem(
+    error: ValidationError | KeyProblem,
+    root: type[BaseModel],
+    models: Mapping[str, type[BaseModel]] | None = None,
+) -> tuple[str, str]:
+    """Return the dotted key at fault and the problem. `models` may have a key that `root` lacks."""
     if isinstance(error, KeyProblem):
         return error.key, str(error)
     # A misspelt key also leaves the real one missing; the spelling is the cause.
@@ -26,13 +33,36 @@ def first_problem(error: ValidationError | KeyProblem, root: type[BaseModel]) ->
     if isinstance(cause, KeyProblem):
         return ".".join(filter(None, [*path, cause.key])), str(cause)
     if found["type"] == "extra_forbidden":
-        problem = f"unknown key. {suggest(path[-1], _keys_at(root, path[:-1]))}"
+        owners = _models_with(path, models or {})
+        problem = f"unknown key{owners}. {suggest(path[-1], _keys_at(root, path[:-1]))}"
+    elif found["type"] == "tuple_type" and (advice := _list_advice(root, path, found["input"])):
+        problem = f"should be a list, in square brackets. {advice}"
     elif found["type"] == "missing":
         problem = "is required"
     else:
         message = found["msg"].removeprefix("Input ").replace("Tuple", "the list")
         problem = f"{_PLAIN.get(found['type'], message)} (got {found['input']!r:.80})"
     return ".".join(path), problem
+
+
+def _models_with(path: list[str], models: Mapping[str, type[BaseModel]]) -> str:
+    owners = [
+        f'model = "{name}"' for name, one in models.items() if not unknown_key(one, ".".join(path))
+    ]
+    return f" in this model. It needs {' or '.join(owners)}" if owners else ""
+
+
+def _list_advice(root: type[BaseModel], path: list[str], given: object) -> str | None:
+    """Say how to write a list, for someone who gave a single table or number in its place."""
+    key = ".".join(path)
+    if isinstance(given, dict):
+        if _keys_at(root, path) == _keys_at(root, path[:-1]):  # its entries are no tables
+            return None
+        name = ".".join(part for part in path if not part.isdecimal())
+        return f"In a file, head each entry with double brackets: [[{name}]]"
+    if isinstance(given, int | float | str):
+        return f"Give [{given!r:.40}], or name one entry by its position from 0, as in {key}.0"
+    return None
 
 
 def _keys_at(settings: type[BaseModel], path: list[str]) -> list[str]:

@@ -67,7 +67,7 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
         settings = _settings_for(table)
         return _validated(table, context)
     except (ValidationError, KeyProblem) as error:
-        key, problem = first_problem(error, settings)
+        key, problem = first_problem(error, settings, MODELS)
         raise InputError(f"{key}: {problem}", name_of(source)) from None
 
 
@@ -87,7 +87,20 @@ def drawn(scenario: AnyScenario, replicate: int) -> AnyScenario:
 @lru_cache(maxsize=32)
 def _drawn(scenario: Scenario, row: int) -> Scenario:
     values = {key: draws[row] for key, draws in (scenario.posterior or {}).items()}
-    return load(scenario, {"posterior": None, "streams": scenario.fingerprint} | values)
+    try:
+        return load(scenario, {"posterior": None, "streams": scenario.fingerprint} | values)
+    except InputError as error:
+        raise InputError(
+            f"posterior: draw {row} (counted from 0) is not a valid scenario. {error.problem}. "
+            "Calibrate again, or delete that entry from each list in [posterior]"
+        ) from None
+
+
+def check_draws(scenario: Scenario) -> None:
+    """Refuse an invalid posterior draw before the first replicate, and not when its turn comes."""
+    rows = len(next(iter((scenario.posterior or {}).values()), ())) if scenario.is_drawn else 0
+    for replicate in scenario.replicate_numbers[:rows]:
+        drawn(scenario, replicate)
 
 
 def _validated(table: Mapping[str, Any], context: dict[str, Any]) -> Scenario:

@@ -17,6 +17,7 @@ from ibm_migration.biology.world import SPAWNING, Ledger
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.start import Cohort, StartingState
+from ibm_migration.support.errors import InputError
 
 
 def take_in_rates(stock: Stock) -> None:
@@ -76,7 +77,13 @@ def _orders(stock: Stock, cohorts: list[Cohort]) -> np.ndarray:
         orders[name] = [cohort.more.get(name, 0) for cohort in cohorts]
     reared_in = orders["hatchery"].astype(int)
     orders["nursery"] = np.where(reared_in, reaches + reared_in - 1, orders["site"])
-    orders["eggs"] = [round(cohort.count) for cohort in cohorts]
+    eggs = [cohort.count for cohort in cohorts]
+    if not max(eggs, default=0) < np.iinfo(orders["eggs"].dtype).max:
+        raise InputError(
+            f"The founders would have {max(eggs):.3g} young in one cohort, which is more than can "
+            "be simulated. Check the fecundity, and any curve of length for it, or lower scale"
+        )
+    orders["eggs"] = [round(count) for count in eggs]
     for order, cohort in zip(orders, cohorts, strict=True):
         _fix_genes(order, [cohort.more.get(f"gene {gene.name}") for gene in stock.scenario_.genes])
     return orders

@@ -3,7 +3,7 @@
 `scenario` is a `SalmonidScenario`, which imports this.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, HABITATS, PASSAGE
 from ibm_migration.scenario.salmonid.life import MOST_AGES
 
 BySex = tuple[Curve, Curve] | None
-_NO_CHANCES = ("fecundity", "male_success")
+# The curves that give no probability, with the most that can be simulated.
+_LARGEST = {"fecundity": 1e15, "male_success": 1e100}
 _REPLACED = {
     "migrant.maturity": "migrant.by_length.maturity",
     "resident.maturity": "resident.by_length.maturity",
@@ -65,8 +66,7 @@ def check_lengths(scenario: Any) -> None:
             problem = f"can replace shares of {shares} only by shares, and a curve only by a curve"
             raise KeyProblem(f"genes.{gene}", problem)
     for where, (key, curves) in given.items():
-        if key.rpartition(".")[2] not in _NO_CHANCES:
-            _check_chance(scenario, where, key, curves)
+        _check_largest_value(scenario, where, key, curves)
 
 
 def _curves(scenario: Any) -> Iterator[tuple[str, tuple[str, tuple[Curve, Curve]]]]:
@@ -92,22 +92,33 @@ def _rate_under(scenario: Any, key: str) -> Any:
     return scenario.setting(rate) if key.startswith("rivers.") else scenario.rate(rate)
 
 
-def _check_chance(scenario: Any, where: str, key: str, curves: tuple[Curve, Curve]) -> None:
-    """Up to the greatest asymptote that these fish know."""
-    habitats = ["parr"] if key.startswith("parr.") else HABITATS
+def possible_lengths(scenario: Any, habitats: Sequence[str] = HABITATS) -> np.ndarray:
+    """Return lengths in mm from a small fry to the greatest asymptote in these habitats."""
     longest = max(scenario.rate(f"{name}.growth.asymptote") for name in habitats)
     fry = scenario.growth.fry_length
-    lengths = np.linspace(fry / 2, max(longest, fry * (1 + 2 * scenario.growth.cv)), 400)
-    rates = np.array(_rate_under(scenario, key))
+    return np.linspace(fry / 2, max(longest, fry * (1 + 2 * scenario.growth.cv)), 400)
+
+
+def _check_largest_value(scenario: Any, where: str, key: str, curves: tuple[Curve, Curve]) -> None:
+    """Refuse a curve that gives an impossible value at a length that fish can reach."""
+    lengths = possible_lengths(scenario, ["parr"] if key.startswith("parr.") else HABITATS)
+    rate = key.rpartition(".")[2]
+    rates = np.array(1.0 if rate in _LARGEST else _rate_under(scenario, key))
     by_year = np.reshape(rates, (2, -1)) if rates.ndim else np.full((2, 1), rates)
     for curve, own in zip(curves, by_year, strict=True):
         for year in range(max(curve.years, len(own))):
-            chances = own[min(year, len(own) - 1)] * curve.at(lengths, year)
-            if chances.max() > 1 + 1e-9:
-                problem = (
-                    f"gives a chance of {chances.max():.3g} at {lengths[chances.argmax()]:.0f} mm"
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = own[min(year, len(own) - 1)] * curve.at(lengths, year)
+            if values.max() <= _LARGEST.get(rate, 1 + 1e-9):
+                continue
+            largest = f"{values.max():.3g} at {lengths[values.argmax()]:.0f} mm"
+            if rate in _LARGEST:
+                raise KeyProblem(
+                    where,
+                    f"gives {largest}, far beyond any real {rate.replace('_', ' ')}. Check the "
+                    "curve's numbers, and that they are for lengths in mm",
                 )
-                raise KeyProblem(where, f"{problem}, but a chance cannot be above 1")
+            raise KeyProblem(where, f"gives a chance of {largest}, but a chance cannot be above 1")
 
 
 class CurveRows:

@@ -7,12 +7,15 @@ import numpy as np
 
 from ibm_migration.scenario.salmonid.growth import HABITATS
 from ibm_migration.scenario.salmonid.hatchery import OwnRates
+from ibm_migration.scenario.salmonid.lengths import by_sex, curve_in, mean_lengths
 from ibm_migration.scenario.salmonid.watershed import SEA
 
 # Generous bounds: most programmes get a few percent of their smolts back, or far less.
 _HIGHEST_SMOLT_RETURN, _HIGHEST_EGG_RETURN = 0.15, 0.02
 USUAL_SMOLT_RETURN = 0.005
 _FEWEST_SIMULATED = 10
+_LEAST_SELECTIVITY = 0.05
+_MOST_EGGS = 100_000
 
 
 def warnings(scenario: Any) -> Iterator[str]:
@@ -23,6 +26,9 @@ def warnings(scenario: Any) -> Iterator[str]:
     ):
         if scenario.growth and has_fish and not scenario.setting(f"{name}.growth"):
             yield f"There is no [{name}.growth], so a {name} does not grow."
+    yield from _gear_that_misses(scenario)
+    yield from _curves_in_other_units(scenario)
+    yield from _too_many_eggs(scenario)
     for index, hatchery in enumerate(scenario.hatcheries):
         site = scenario.release_site(hatchery)
         returning = _smolt_to_adult_return(scenario, site, scenario.hatchery_rates[index])
@@ -46,6 +52,57 @@ def warnings(scenario: Any) -> Iterator[str]:
                 f"hatcheries.{index}: its broodstock is only {simulated:.2g} simulated fish, so "
                 "chance decides much of what it does. Raise scale."
             )
+
+
+def _gear_that_misses(scenario: Any) -> Iterator[str]:
+    """Warn of a fishery whose curve of length is near 0 at the mean length of every adult age."""
+    lengths = _adult_lengths(scenario)
+    for index, fishery in enumerate(scenario.harvest):
+        curves = by_sex(fishery.by_length)
+        if not (curves and len(lengths)):
+            continue
+        best = max(one.at(lengths, year).max() for one in curves for year in range(one.years))
+        if best < _LEAST_SELECTIVITY:
+            unit = "Lengths are in mm."
+            if curves[0].shape == "gillnet":
+                unit = "Meshes are stretched measures in mm: 8 inches is 203."
+            yield (
+                f"harvest.{index}.by_length: this gear misses the fish. Its selectivity is at most "
+                f"{best:.2g} at their mean lengths, of {lengths.min():.0f} to "
+                f"{lengths.max():.0f} mm. {unit}"
+            )
+
+
+def _curves_in_other_units(scenario: Any) -> Iterator[str]:
+    """Warn of a curve that does all its changing below the length of a fry, as one in cm may."""
+    for key in scenario.curve_keys:
+        for curve in (curve_in(scenario, key, 0) or ())[:1]:
+            if curve.shape in ("logistic", "points"):
+                last = max(np.max(curve.numbers(year)[0]) for year in range(curve.years))
+                if 0 < last < scenario.growth.fry_length / 2:
+                    yield (
+                        f"{key} changes only around {last:g} mm or less, but fry are already "
+                        f"{scenario.growth.fry_length:g} mm long. Lengths are in mm."
+                    )
+
+
+def _too_many_eggs(scenario: Any) -> Iterator[str]:
+    for key in (key for key in scenario.curve_keys if key.endswith(".fecundity")):
+        length = _adult_lengths(scenario).max()
+        for curve in (curve_in(scenario, key, 0) or ())[:1]:
+            if (eggs := curve.at(np.array([length]))[0]) > _MOST_EGGS:
+                yield f"{key} gives {eggs:.3g} eggs at {length:.0f} mm, more than any salmon lays."
+
+
+def _adult_lengths(scenario: Any) -> np.ndarray:
+    """Return lengths that span those of average spawners, on every path that fish take."""
+    if not scenario.growth:
+        return np.array([])
+    ends = []
+    for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
+        if scenario.takes(index):
+            ends += list(mean_lengths(scenario, name, scenario.growth.fry_length, path.years)[1:])
+    return np.linspace(min(ends), max(ends), 100)
 
 
 def _smolt_to_adult_return(scenario: Any, site: int, own: OwnRates) -> float:
