@@ -1,5 +1,6 @@
 """Every fish is a Mesa agent on a grid of river and sea."""
 
+import copyreg
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -7,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from mesa.discrete_space import CellAgent, OrthogonalMooreGrid
+from mesa.discrete_space.grid import pickle_gridcell
 
 from ibm_migration.biology.world import ALL, SPAWNING
 from ibm_migration.engines.base import TooManyFish
@@ -78,6 +80,12 @@ class AgentEngine(MesaEngine):
         self.clutches = np.zeros(0, self.clutch_record)
         self.last_fish_id = 0
         self.removed: list[int] = []  # the sites of fish that a user removed, not yet in the ledger
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Mesa gives the cells of an unpickled grid new classes, and forgets how to pickle those.
+        for kind in set(map(type, self.grid.all_cells)):
+            copyreg.pickle(kind, pickle_gridcell)
+        return super().__getstate__()
 
     def _rulebook(self, year: Rule, replacements: Replacements) -> Rulebook:
         return Rulebook(year, replacements)

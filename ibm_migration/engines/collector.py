@@ -30,23 +30,60 @@ class _ByValue:
 
 class Collector(Census, DataCollector):
     model_vars: dict[str, list[Any]]
+    _agent_records: dict[int, list[tuple[Any, ...]]]
+    _agenttype_records: dict[int, dict[type, list[tuple[Any, ...]]]]
 
     def __init__(self, stock: Any) -> None:
         Census.__init__(self, stock)
         DataCollector.__init__(self, _OURS | stock.model_reporters, stock.agent_reporters)
 
+    @property
+    def lists_its_steps(self) -> bool:
+        """Whether this version of Mesa keeps the time of each collection, for `batch_run`."""
+        return hasattr(self, "_collection_steps")
+
     def collect(self, model: Any) -> None:
-        """Mesa's reporters, one value a year however often this is called."""
+        """Read Mesa's reporters, keeping one value a year however often this is called."""
         for values in self.model_vars.values():
             if len(values) != model.year:
                 values[model.year :] = [None] * (model.year - len(values))
-        if not self.has_own_reporters:  # Mesa's way would be a third of a small stock's year
+        if self.has_own_reporters:
+            self._collect_by_year(model)
+        else:  # Mesa's way would be a third of a small stock's year
             self.model_vars["year"].append(model.year)
             self.model_vars["fish"].append(model.fish_count)
-            return
-        super().collect(model)
-        if self.agent_reporters and model.steps != model.year:  # Mesa counts a step as it begins
-            self._agent_records.pop(model.steps)
+        if model.is_in_a_batch:
+            self._add_the_census(model)
+        if self.lists_its_steps:
+            known = min(len(self._collection_steps), max(model.year - 1, 0))
+            self._collection_steps[known:] = range(known, model.year + 1)
+
+    def _collect_by_year(self, model: Any) -> None:
+        """File the agents' records under the year. Mesa's clock is ahead of it during a step."""
+        agents, agent_types = self._agent_records, self._agenttype_records
+        self._agent_records, self._agenttype_records = {}, {}
+
+        def dated(rows: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+            return [(model.year, *row[1:]) for row in rows]
+
+        try:
+            super().collect(model)
+            for rows in self._agent_records.values():
+                agents[model.year] = dated(rows)
+            for by_type in self._agenttype_records.values():
+                agent_types[model.year] = {kind: dated(rows) for kind, rows in by_type.items()}
+        finally:
+            self._agent_records, self._agenttype_records = agents, agent_types
+
+    def _add_the_census(self, model: Any) -> None:
+        """Add this year's columns of timeseries.csv, since `batch_run` returns no model to ask."""
+        row = {"seed": self._scenario.seed, "replicate": model.replicate}
+        sites = self._scenario.sites
+        for name, column in self.series().items():
+            for site, value in zip(sites, column[-1].tolist(), strict=True):
+                row[name if len(sites) == 1 else f"{name}_{site}"] = value
+        for name in (name for name in row if name not in self.model_reporters):
+            self.model_vars.setdefault(name, [None] * model.year).append(row[name])
 
     def __getstate__(self) -> dict[str, Any]:
         """Mesa makes reporters into inner functions, which only cloudpickle can store."""
@@ -71,7 +108,7 @@ class Collector(Census, DataCollector):
 
     def reports(self, model: Any) -> Reports:
         """The samples, and what a subclass's own reporters gave, by table and column."""
-        own = {k: v for k, v in self.model_vars.items() if self.model_reporters[k] != _OURS.get(k)}
+        own = {k: self.model_vars[k] for k, v in self.model_reporters.items() if v != _OURS.get(k)}
         years = list(map(self._scenario.calendar, range(model.year + 1)))
         reports = {"reporters": {"year": years} | own} if own else {}
         reports |= super().reports(model)

@@ -7,7 +7,10 @@ import numpy as np
 
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base import Engine
+from ibm_migration.engines.batch_runs import current_batch_run, seed_from
 from ibm_migration.engines.collector import Collector
+from ibm_migration.engines.rulebook import Replacements
+from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.start import StartingState
 
 
@@ -16,11 +19,37 @@ class MesaEngine(Engine, mesa.Model):
     agent_reporters: ClassVar[dict[str, Any]] = {}
     _collector: Collector
 
+    def __init__(
+        self,
+        scenario: Source,
+        replicate: int | None = None,
+        rules: Replacements | None = None,
+        *,
+        rng: Any = None,
+    ) -> None:
+        """Create the founders of one replicate.
+
+        Args:
+            scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
+            replicate: The replicate's number. Left out, the scenario's first. In `mesa.batch_run`,
+                each iteration takes the next one.
+            rules: Functions of your own, by the name of the rule that each replaces.
+            rng: A seed or a NumPy generator, as in Mesa. It replaces the scenario's `seed`.
+        """
+        settings = load(scenario, None if rng is None else {"seed": seed_from(rng)})
+        batch = current_batch_run()
+        self.is_in_a_batch = batch is not None
+        if batch and replicate is None and (rng is None or not batch.passes_rng):
+            replicate = settings.first_replicate + batch.iteration
+        super().__init__(settings, replicate, rules)
+
     def _before_founding(self) -> None:
-        mesa.Model.__init__(self, rng=int(self.stream("mesa").generate_state(1, np.uint64)[0]))
-        # Reporters are read after the whole step, a subclass's part of it included.
-        self._mesa_step = self.step
+        # Mesa wraps the `step` that it finds here, and calls it from `step`, `run_for` and
+        # `run_until`. Reporters are so read after every step, a subclass's part of it included.
         self.step = self._step_and_report  # type: ignore[method-assign]
+        mesa.Model.__init__(self, rng=int(self.stream("mesa").generate_state(1, np.uint64)[0]))
+        self._mesa_step = self.step
+        self.step = self._step_unless_ended  # type: ignore[method-assign]
 
     def _new_census(self) -> Collector:
         return Collector(self)
@@ -39,14 +68,20 @@ class MesaEngine(Engine, mesa.Model):
         if not self._collector.has_own_reporters:  # they may read what a subclass has yet to set
             self._collector.collect(self)
 
+    def _step_unless_ended(self, *arguments: Any, **options: Any) -> None:
+        if self.running:
+            self._mesa_step(*arguments, **options)
+
     def _step_and_report(self, *arguments: Any, **options: Any) -> None:
         if not self.running:
             return
         if self.year == 0:
             self._collector.collect(self)
-        self._mesa_step(*arguments, **options)
+        type(self).step(self, *arguments, **options)
         if self.stop_reason is None:
             self._collector.collect(self)
+        if self.is_in_a_batch and not self.running and not self._collector.lists_its_steps:
+            self.steps = self.year + 1  # Mesa 3.3's `batch_run` reports up to `steps - 1`
 
 
 class ArrayEngine(Arrays, MesaEngine):
