@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core.errors import NumbaError
+from numba.core import config
 
 from ibm_migration.biology.world import ALL
 from ibm_migration.engines import kernels
 from ibm_migration.engines.base import Engine, TooManyFish
 from ibm_migration.engines.rulebook import Replacements, Rulebook, compiled_rulebook
+from ibm_migration.machinery.compile_errors import why_it_does_not_compile
 from ibm_migration.machinery.marking import Rule
 from ibm_migration.machinery.memory import LINE
 from ibm_migration.machinery.sampling import compiled_state
@@ -30,6 +31,12 @@ class Arrays(Engine):
     _ATTACHED = (*Engine._ATTACHED, "_spare_clutches", "_batch", "_loops", "_zeros")
 
     def _prepare(self, seeds: np.random.SeedSequence) -> None:
+        if config.DISABLE_JIT:
+            raise InputError(
+                'engine: "arrays" needs Numba\'s compiler, which NUMBA_DISABLE_JIT has switched '
+                'off. Use engine="agents" (--engine agents), which gives the same fish in plain '
+                "Python"
+            )
         self._state = compiled_state(seeds)
         self._fish = np.zeros(1, self.fish_record)
         self._count = 0
@@ -133,7 +140,15 @@ class Arrays(Engine):
         if self._zeros and self._zeros.have_changed():
             self._loops = {}
         loop = self._loops.get(rule) or self._compile(make_loop, rule, arguments)
-        return loop(*arguments, self.world, self._state)
+        try:
+            return loop(*arguments, self.world, self._state)
+        except IndexError as error:  # under NUMBA_BOUNDSCHECK, which cannot say where it was
+            if self._own_rules:
+                error.add_note(
+                    f"This happened in year {self.scenario_.calendar(self.year)}, with your rules "
+                    f'{", ".join(self._own_rules)}. Use engine="agents" to see the line.'
+                )
+            raise
 
     def _compile(
         self, make_loop: Callable[[Rule], kernels.Loop], rule: Rule, arguments: tuple[Any, ...]
@@ -148,13 +163,10 @@ class Arrays(Engine):
         )
         try:
             self._loops[rule] = kernels.compiled(make_loop, resolved, types)
-        except NumbaError as error:
+        except Exception as error:  # Numba's errors have no common base class
             if resolved is rule:
                 raise
-            raise InputError(
-                "rules: Numba cannot compile your rule. Keep to numbers, NumPy arrays and `math`, "
-                f"or use engine='agents'. Numba said: {error}"
-            ) from None
+            raise InputError(f"rules: {why_it_does_not_compile(error, self._own_rules)}") from None
         return self._loops[rule]
 
 

@@ -57,7 +57,7 @@ def over_rows(apply: Rule) -> Loop:
     def loop(rows: np.ndarray, tables: Tables, state: np.ndarray) -> None:
         world, rng = by_reference(tables), on_the_stack(state[0])
         for index in range(np.uint64(len(rows))):
-            prefetch(rows[index + _FAR])
+            prefetch(rows, index + _FAR)
             apply(rows[index], world, rng)
         copy_records(state[0], rng, 1)
 
@@ -70,7 +70,7 @@ def keeping(apply: Rule) -> Loop:
         for first in range(0, end, _BATCH):
             rows = fish[first : min(first + _BATCH, end)]
             for index in range(np.uint64(len(rows))):
-                prefetch(rows[index + _FAR])
+                prefetch(rows, index + _FAR)
                 batch.lives[index] = apply(rows[index], world, rng)
             living = _count(batch.lives[: len(rows)])
             if living == len(rows) and kept < first:
@@ -78,7 +78,8 @@ def keeping(apply: Rule) -> Loop:
             elif 0 < living < len(rows):
                 _close_ranks(rows, batch.lives, fish[kept:])
             kept += living
-        copy_records(fish[kept], fish[end], len(fish) - end)
+        if end < len(fish):
+            copy_records(fish[kept], fish[end], len(fish) - end)
         copy_records(state[0], rng, 1)
         return kept + len(fish) - end
 
@@ -140,8 +141,8 @@ def pairing(apply: Rule) -> Loop:
         world, rng = by_reference(tables), on_the_stack(state[0])
         for index in range(len(clutches)):
             coming = np.uint64(min(index + _AHEAD, len(clutches) - 1))
-            prefetch(fish[mothers[coming]])
-            prefetch(fish[fathers[coming]])
+            prefetch(fish, np.uint64(mothers[coming]))
+            prefetch(fish, np.uint64(fathers[coming]))
             apply(fish[mothers[index]], fish[fathers[index]], blank(clutches[index]), world, rng)
         copy_records(state[0], rng, 1)
 
@@ -190,7 +191,7 @@ def _queue_eggs(
     queued = 0
     while index < len(clutches) and queued < capacity:
         clutch = clutches[np.uint64(index)]
-        prefetch(clutches[np.uint64(index) + _FAR])
+        prefetch(clutches, np.uint64(index) + _FAR)
         write_burst(queue, queued, index)
         if clutch.eggs <= BURST and queued + clutch.eggs <= capacity:
             queued += clutch.eggs
@@ -212,9 +213,10 @@ def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, types: tuple[Any, .
     source = _sources_of(apply.__module__.rpartition(".")[0])
     digest = hashlib.sha256(f"{source} {apply.__module__} {types}".encode()).hexdigest()[:16]
     loop.__qualname__ = f"{make_loop.__name__}_{apply.__qualname__}_{digest}"
-    # The loops allocate nothing, so reference counting (_nrt) would only slow them.
-    options = {"error_model": "numpy", "_nrt": False, "pipeline_class": WithSeparateArrays}
+    # Our loops allocate nothing, so reference counting (_nrt) would only slow them. A user's rule
+    # may make arrays, which need it.
     is_own = hasattr(apply, "is_replaced")
+    options = {"error_model": "numpy", "_nrt": is_own, "pipeline_class": WithSeparateArrays}
     with garbage_left_for_later():
         return (compile_uncached if is_own else compile_cached)(loop, **options).compile(types)
 

@@ -57,11 +57,14 @@ def count_alleles(fish: np.ndarray, first_word: int, loci: int, sites: int) -> n
         site = index - len(fish)  # after the last fish, empty every river's lanes
         if site < 0:
             one = fish[index]
-            if one.age != 1 or one.hatchery:
+            if one["age"] != 1 or one["hatchery"]:
                 continue
-            site = one.site + 0
+            site = one["site"] + 0
             for word in range(words):
-                first, second = one.genome[0, first_word + word], one.genome[1, first_word + word]
+                first, second = (
+                    one["genome"][0, first_word + word],
+                    one["genome"][1, first_word + word],
+                )
                 for bit in range(8):
                     shift = np.uint64(bit)
                     lanes[site, word, bit] += (first >> shift & _LANES) + (second >> shift & _LANES)
@@ -81,9 +84,9 @@ def count_heterozygotes(fish: np.ndarray, first_word: int, loci: int) -> int:
     """Among wild fish of age 1, summed over the loci."""
     found = 0
     for one in fish:
-        if one.age == 1 and not one.hatchery:
+        if one["age"] == 1 and not one["hatchery"]:
             for first in range(0, loci, WORD):
                 word, spare = first_word + first // WORD, max(first + WORD - loci, 0)
-                unlike = one.genome[0, word] ^ one.genome[1, word]
+                unlike = one["genome"][0, word] ^ one["genome"][1, word]
                 found += count_bits(unlike << np.uint64(spare))
     return found

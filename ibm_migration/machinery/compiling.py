@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
-from numba.core import caching, compiler
+from numba.core import caching, compiler, config
 from numba.core.runtime import rtsys
 
 _CHECKSUM = 32  # bytes
@@ -91,7 +91,11 @@ def compile_uncached(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def compile_cached(function: Callable[..., Any], **options: Any) -> Any:
+    if config.BOUNDSCHECK:  # Numba names its files after the function, whatever this setting is
+        function.__qualname__ += "_with_bounds_checks"
     dispatcher = compile_uncached(function, **options)
+    if config.DISABLE_JIT:
+        return dispatcher
     with suppress(RuntimeError):  # Numba found no folder that it may write to
         cache = _AnnouncingCache(function)
         stamp = cache._impl.locator.get_source_stamp()

@@ -85,7 +85,8 @@ def choose_mates(
     ends = sizes.cumsum()
     rows, weights = np.empty(ends[-1], np.uint32), np.empty(ends[-1], np.float32)
     _sort_spawners(fish, spawning, (ends - sizes).astype(np.uint32), rows, weights)
-    return _match(rows, weights, sizes, ends, other_path, seed)
+    with np.errstate(all="ignore"):  # under NUMBA_DISABLE_JIT, NumPy would warn of wrapped sums
+        return _match(rows, weights, sizes, ends, other_path, seed)
 
 
 @partial(compile_cached, error_model="numpy")
@@ -107,7 +108,8 @@ def _match(
         for path in range(2):
             end = ends[2 * site + path]
             females = slice(end - sizes[2 * site + path], end)
-            factors = (other_path[site], 1.0) if path else (1.0, other_path[site])
+            same = np.float64(1)  # with a plain float, uncompiled sums would be in single precision
+            factors = (other_path[site], same) if path else (same, other_path[site])
             chosen = fathers[mated : mated + sizes[2 * site + path]]
             if _choose(rows[males], weights[males], sizes[pool], factors, draws[females], chosen):
                 for index in range(len(chosen) if mated < females.start else 0):
@@ -136,10 +138,10 @@ def _sort_spawners(
     by_sex, row, count = np.uint64(len(starts) // 2), np.uint64(0), len(rows)
     while count and row < len(fish):
         one = fish[row]
-        if one.status & spawning:
-            pool = by_sex * one.sex + np.uint64(2) * one.site + (one.morph == 1)
+        if one["status"] & spawning:
+            pool = by_sex * one["sex"] + np.uint64(2) * one["site"] + (one["morph"] == 1)
             place = starts[pool]
-            rows[place], weights[place], starts[pool] = row, one.weight, place + 1
+            rows[place], weights[place], starts[pool] = row, one["weight"], place + 1
             count -= 1
         row += np.uint64(1)
 

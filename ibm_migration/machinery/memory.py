@@ -50,18 +50,24 @@ def blank(typing: Any, record: Any) -> Any:
 
 
 @intrinsic
-def prefetch(typing: Any, record: Any) -> Any:
-    """Start to fetch a record that will soon be read. The CPU foresees short ones by itself."""
+def prefetch(typing: Any, rows: Any, index: Any) -> Any:
+    """Start to fetch a row that will soon be read. The CPU foresees short rows by itself.
+
+    This is only a hint, so the index may lie beyond the array.
+    """
+    size = rows.dtype.size
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         flag, byte = ir.IntType(32), ir.IntType(8).as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for offset in range(0, record.size if record.size >= LINE else 0, LINE):
-            address = builder.gep(builder.bitcast(values[0], byte), [cgutils.intp_t(offset)])
+        data = context.make_array(rows)(context, builder, values[0]).data
+        row = builder.bitcast(builder.gep(data, [values[1]]), byte)
+        for offset in range(0, size if size >= LINE else 0, LINE):
+            address = builder.gep(row, [cgutils.intp_t(offset)])
             builder.call(fetch, [address, flag(0), flag(3), flag(1)])
 
-    return types.void(record), build
+    return types.void(rows, types.uintp), build
 
 
 @intrinsic
