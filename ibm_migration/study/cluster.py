@@ -79,12 +79,18 @@ def _accept(answer: str | bytes, who: str) -> bytes:
 
 @contextmanager
 def _scheduler_needed() -> Iterator[None]:
-    from distributed.client import ClosedClientError
+    from distributed import client
 
     try:
         yield
-    except (OSError, CancelledError, ClosedClientError):
+    except (OSError, CancelledError):
         raise ConnectionError(_LOST) from None
+    except Exception as error:
+        # Early versions of Dask lack this class, and raise a plain Exception with the same words.
+        is_closed = isinstance(error, getattr(client, "ClosedClientError", ()))
+        if is_closed or "Tried sending message after closing" in str(error):
+            raise ConnectionError(_LOST) from None
+        raise
 
 
 def run_on_cluster(function: Callable[[Task], Any], tasks: Iterable[Task], client: Any) -> Outcomes:

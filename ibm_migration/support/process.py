@@ -17,14 +17,22 @@ def collect_garbage_rarely() -> None:
 
 
 def serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive one that is killed."""
+    """Prepare a worker: it leaves Ctrl-C to its parent, and exits if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_garbage_rarely()
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
-    def watch() -> None:
-        while os.getppid() == parent:
+
+def _exit_with(parent: int) -> None:
+    """Watch the parent itself, since `os.getppid` does not change on Windows when it dies."""
+    import psutil
+
+    try:
+        watched = psutil.Process(parent)  # which notices if another process reuses the number
+        while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
-        os._exit(1)
-
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
+    except psutil.NoSuchProcess:
+        pass
+    except psutil.Error:  # the system hides the parent, so nothing can be told of it
+        return
+    os._exit(1)
