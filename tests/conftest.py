@@ -28,7 +28,7 @@ SLOW = {
     "fisheries", "folders", "hindcast", "large_stocks", "length", "limits", "observed", "own_code",
     "project", "real_rivers", "sampling", "salmonid", "scripts", "second_core",
     "simulation_adaptation", "simulation_lifespan", "simulation_migration", "stored_work", "sweep",
-    "balanced", "shared_past", "stated_claims", "today",
+    "balanced", "numba_habits", "reported_studies", "shared_past", "stated_claims", "today",
     "verdicts", "watershed",
 }  # fmt: skip
 

@@ -25,8 +25,8 @@ def rows(result):
 
 
 def case(name, *values, is_long):
-    """A case of a test, which is left to `make verify` if it is long."""
-    return pytest.param(*values, id=name, marks=[pytest.mark.verify] if is_long else [])
+    """A case of a test, which is left to `make test-long` if it is long."""
+    return pytest.param(*values, id=name, marks=[pytest.mark.long] if is_long else [])
 
 
 def free_port():

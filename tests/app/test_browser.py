@@ -143,7 +143,7 @@ def test_a_slider_leaves_a_faint_line_of_the_unchanged_stock(new_tab, tmp_path):
         ("steelhead", "Initial φ", "Initial φ = 0.11, at Reset", 9),
         ("strikes-back", "γ", "γ = 0.55", 1),
         pytest.param(
-            "straying", "Stray rate m", "Stray rate m = 0.105", 11, marks=pytest.mark.verify
+            "straying", "Stray rate m", "Stray rate m = 0.105", 11, marks=pytest.mark.long
         ),
     ],
 )
@@ -163,7 +163,7 @@ def test_each_model_steps_takes_a_slider_and_resets_twice(new_tab, preset, slide
     assert saved.fingerprint != ibm.load(preset).fingerprint and not saved.environment
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_every_salmonid_preset_steps_and_draws(new_tab):
     tab = new_tab()
     for preset in (name for name in ibm.presets() if ibm.load(name).model == "salmonid"):
@@ -194,7 +194,7 @@ def test_live_changes_are_replayed_and_lines_give_their_values(new_tab):
     wait_until(lambda: picture.screenshot() != before, seconds=10)
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_released_invaders_flip_the_phase_and_the_download_replays_it(new_tab):
     tab = new_tab()
     tab.open("strikes-back")
@@ -214,7 +214,7 @@ def test_released_invaders_flip_the_phase_and_the_download_replays_it(new_tab):
     assert saved["released"].sum() == 20 and saved["fish"].tolist() == replayed["fish"].tolist()
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_a_studys_replicate_is_replayed_by_the_agent_engine(new_tab, study):
     tab = new_tab()
     tab.sees("<b>Mine</b>")

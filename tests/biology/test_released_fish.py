@@ -77,10 +77,12 @@ def salmonid_digest(name):
 
 
 @pytest.mark.parametrize("preset", DIGESTS)
+@pytest.mark.portable
 def test_a_released_preset_gives_the_same_fish(preset):
     assert digest(lived(preset, 1200).timeseries()[COUNTS]) == DIGESTS[preset]
 
 
 @pytest.mark.parametrize("name", SALMONID_DIGESTS)
+@pytest.mark.portable
 def test_a_released_salmonid_scenario_gives_the_same_fish(name):
     assert salmonid_digest(name) == SALMONID_DIGESTS[name]

@@ -13,17 +13,17 @@ def fish_of(found):
 @pytest.mark.parametrize(
     ("changes", "fish"),
     [
-        pytest.param({"straying.rate": 0.02}, (1131.76, 1131.76), marks=pytest.mark.verify),
+        pytest.param({"straying.rate": 0.02}, (1131.76, 1131.76), marks=pytest.mark.long),
         ({"straying.rate": 0.1}, (1157.51, 160.90)),
         pytest.param(
             {"straying": {"rate": 0.2, "half_saturation": 1000}},
             (1174.70, 135.11),
-            marks=pytest.mark.verify,
+            marks=pytest.mark.long,
         ),
         pytest.param(
             {"straying.rate": 0, "adaptation.process_sd": 0.1},
             (1279.33, 1279.33),
-            marks=pytest.mark.verify,
+            marks=pytest.mark.long,
         ),
         (
             {"adaptation": {"form": "discrete", "optima": [5, 7]}, "scale": 30},
@@ -44,7 +44,7 @@ def test_gaussian_meets_the_equations(changes, fish):
 @pytest.mark.parametrize(
     ("preset", "fish"), [("straying", (1067.2, 1067.2)), ("straying-sexual", (1015.1, 473.0))]
 )
-@pytest.mark.verify
+@pytest.mark.long
 def test_infinitesimal_meets_its_projection_and_not_the_equations(preset, fish):
     found = rows(run(preset, SCALE_4 | {"traits.x.inheritance": "infinitesimal"}, replicates=2))
     assert fish_of(found).observed.tolist() == approx(4 * np.array(fish), rel=0.02)
@@ -90,7 +90,7 @@ def test_recovery_takes_as_long_as_projected(blow):
     assert found.observed == approx(found.predicted, abs=1.5)
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_warning_signs_rise_toward_the_tipping_point():
     even = {"traits.x.heritability": 0.5, "scale": 8, "start.fish": [8000, 8000], "years": 1500}
     far, near = (rows(run("straying", even | {"straying.rate": m})).observed for m in (0.02, 0.082))

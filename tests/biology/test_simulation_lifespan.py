@@ -10,7 +10,7 @@ def share(result, outcome):
     return counts[outcome] / sum(counts.values())
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_the_resident_strikes_back():
     result = run("strikes-back", replicates=200)
     assert sum(result.summary["outcomes"].values()) == 200
@@ -21,7 +21,7 @@ def test_the_resident_strikes_back():
     assert result.tables["switches"]["year"].median() == approx(95, abs=15)
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_nothing_switches_without_invaders():
     assert (
         rows(run("strikes-back", {"introductions": []}, replicates=100)).observed["switched"]

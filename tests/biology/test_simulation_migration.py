@@ -23,7 +23,7 @@ def test_steelhead_evolves_to_the_ess(initial):
     ) == {"agrees"}
 
 
-@pytest.mark.verify
+@pytest.mark.long
 @pytest.mark.parametrize(("preset", "ess"), [("allee", 0.7472), ("stages", 0.3716)])
 def test_other_presets_evolve_to_theirs(preset, ess):
     assert rows(run(preset, replicates=3)).observed["phi"] == approx(ess, abs=0.015)

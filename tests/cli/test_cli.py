@@ -11,6 +11,7 @@ import ibm_migration as ibm
 SHORT = ("--years", 30, "--jobs", 1, "--no-report")
 
 
+@pytest.mark.portable
 def test_list_show_and_predict(cli, tmp_path):
     assert all(name in cli("list")[1] for name in ibm.presets())
     (tmp_path / "mine.toml").write_text(cli("show", "steelhead")[1], encoding="utf-8")
@@ -64,6 +65,7 @@ def test_the_stored_scenario_repeats_a_run_whose_seed_was_drawn(cli, tmp_path, p
         (["app", "absent.toml"], "absent.toml: cannot read"),
     ],
 )
+@pytest.mark.portable
 def test_bad_input_gets_one_message_and_writes_nothing(cli, tmp_path, arguments, message):
     code, out, err = cli(*arguments)
     assert (code, out) == (2, "")
@@ -117,6 +119,7 @@ def test_extinction_is_a_result_and_a_runaway_is_not(cli, tmp_path):
         ("straying-sexual", {"rivers", "traits", "bifurcation", "portfolio"}),
     ],
 )
+@pytest.mark.portable
 def test_reports_stand_alone_with_verdicts_first(cli, tmp_path, preset, figures):
     assert (
         cli(

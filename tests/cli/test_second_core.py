@@ -23,7 +23,7 @@ def start(folder, *arguments):
     )
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_one_core_and_two_write_the_same_files(tmp_path):
     written = []
     for jobs in ("1", "2"):

@@ -37,6 +37,7 @@ def assert_same_fish(scenario, **options):
 
 
 @pytest.mark.parametrize("preset", ibm.presets())
+@pytest.mark.portable
 def test_presets_give_the_same_fish_in_both_engines(preset):
     scenario = ibm.load(preset, {"years": 4, "seed": 3})
     small = {"scale": scenario.scale / 20} if scenario.model == "salmonid" else {}
@@ -101,6 +102,7 @@ def test_a_newborn_agent_keeps_nothing_of_its_sibling():
     assert seen == [0] * 5
 
 
+@pytest.mark.portable
 def test_agents_are_mesa_fish_in_their_habitats():
     model = lived(ibm.AgentEngine, ibm.load("stages", {"years": 2, "seed": 1, "scale": 0.2}))
     assert isinstance(model, Model) and isinstance(model.datacollector, DataCollector)
@@ -156,6 +158,7 @@ def half_fertility(shape, density, b, c):
     return 1 / (1 + 2 * b * density)
 
 
+@pytest.mark.portable
 def test_a_replaced_rule_acts_in_both_engines_and_in_workers():
     fixed, rules = {"traits.phi": {"initial": 0.6139}, "years": 60}, {"fertility": half_fertility}
     assert_same_fish(ibm.load("steelhead", fixed | {"years": 3, "seed": 1}), rules=rules)

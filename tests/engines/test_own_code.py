@@ -42,7 +42,7 @@ print(before, fish(), fish(jobs=2), fish(engine="agents"))
 """
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_helpers_and_changed_constants_reach_both_engines_and_workers(tmp_path):
     (tmp_path / "helping.py").write_text("FACTOR = 1.0\ndef scaled(z):\n    return FACTOR * z\n")
     # With -c there is no source file, as in a notebook.

@@ -59,7 +59,7 @@ FIGURES = {
 }
 # At their last point, a stock is near collapse or losing year classes, and one run says little.
 AT_FIRST_POINT = {"straying_steady_states.py", "juvenile_cycles.py"}
-# `make verify` runs these.
+# `make test-long` runs these.
 LONG = {
     "allee_threshold", "bet_hedging", "critical_size", "dams_and_hatchery", "draft_claims",
     "habitat_heterogeneity", "hatchery", "lifespan_bifurcations", "mixed_stock", "r0_threshold",
@@ -110,7 +110,7 @@ def test_script(script, monkeypatch, tmp_path, capsys):
     assert row.observed == pytest.approx(expected, rel=0.2)
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_the_kuskokwim_from_end_to_end(monkeypatch, tmp_path):
     calibrate, run = ibm.calibrate, ibm.run
     small = {"jobs": 1, "progress": False, "report": False}

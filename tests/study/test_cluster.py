@@ -58,7 +58,7 @@ def once(condition, action):
     return thread
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_the_results_are_the_same_when_a_worker_is_killed(dask, tmp_path):
     out, first, stored_at_kill = tmp_path / "study", dask.worker(), []
     dask.worker()
@@ -77,6 +77,7 @@ def test_the_results_are_the_same_when_a_worker_is_killed(dask, tmp_path):
     assert_frame_equal(compare(scheduler=dask.address).options, compare().options)
 
 
+@pytest.mark.portable
 def test_no_workers_another_release_and_a_lost_scheduler_are_each_named(dask, caplog):
     def waiting():
         return "has no workers" in caplog.text

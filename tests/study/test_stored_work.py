@@ -197,7 +197,7 @@ def test_the_compile_cache_may_be_damaged_or_impossible(tmp_path):
     assert probe() == ["42", "1"]
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_an_edit_never_meets_old_code_when_the_new_cannot_be_written(tmp_path):
     full_disk = (
         "from ibm_migration.machinery import compiling\n"
@@ -214,7 +214,7 @@ def test_an_edit_never_meets_old_code_when_the_new_cannot_be_written(tmp_path):
     assert printed == ["42", "63", "63"]
 
 
-@pytest.mark.verify
+@pytest.mark.long
 def test_five_hundred_rivers_need_little_memory():
     import tracemalloc
 

@@ -127,7 +127,7 @@ def test_reports_over_one_key_and_two(tmp_path, keys):
 
 
 @pytest.mark.parametrize(
-    "blow", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.verify)]
+    "blow", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.long)]
 )
 def test_an_interrupted_study_ends_with_the_same_results(tmp_path, long_csv, blow):
     line = [*COMMAND, *LONG, "--jobs=2", f"--out={tmp_path}"]
