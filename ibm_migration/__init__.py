@@ -7,21 +7,21 @@ from ibm_migration.support.version import __version__
 
 if TYPE_CHECKING:
     from ibm_migration.analysis.attractors import detect_attractors
-    from ibm_migration.analysis.counts import portfolio
-    from ibm_migration.commands.calibrating import calibrate
-    from ibm_migration.commands.comparing import compare
-    from ibm_migration.commands.fitting import fit
+    from ibm_migration.analysis.observed_portfolio import portfolio
+    from ibm_migration.commands.calibration import calibrate
+    from ibm_migration.commands.comparison import compare
+    from ibm_migration.commands.fit import fit
     from ibm_migration.commands.inspection import inspect
     from ibm_migration.commands.prediction import predict
-    from ibm_migration.commands.running import run
+    from ibm_migration.commands.run import run
     from ibm_migration.commands.sensitivity import sensitivity
-    from ibm_migration.commands.sweeping import sweep
+    from ibm_migration.commands.sweep import sweep
     from ibm_migration.engines.agents import AgentEngine, Fish
     from ibm_migration.engines.mesa_models import ArrayEngine
-    from ibm_migration.machinery.marking import rule
+    from ibm_migration.machinery.rule_decorator import rule
     from ibm_migration.machinery.sampling import normal, uniform
     from ibm_migration.scenario import load, presets, to_toml
-    from ibm_migration.study.stored import open_study
+    from ibm_migration.study.study_tables import open_study
     from ibm_migration.support.errors import InputError, StorageError
 
 __all__ = [
@@ -53,22 +53,22 @@ __all__ = [
 # Imported on first use, so that `--help` does not wait for Numba and Mesa.
 _HOMES = {
     "analysis.attractors": ["detect_attractors"],
-    "analysis.counts": ["portfolio"],
+    "analysis.observed_portfolio": ["portfolio"],
     "machinery.sampling": ["normal", "uniform"],
-    "machinery.marking": ["rule"],
+    "machinery.rule_decorator": ["rule"],
     "engines.agents": ["AgentEngine", "Fish"],
     "engines.mesa_models": ["ArrayEngine"],
     "support.errors": ["InputError", "StorageError"],
     "scenario": ["load", "presets", "to_toml"],
     "commands.sensitivity": ["sensitivity"],
-    "commands.calibrating": ["calibrate"],
-    "commands.comparing": ["compare"],
-    "commands.fitting": ["fit"],
+    "commands.calibration": ["calibrate"],
+    "commands.comparison": ["compare"],
+    "commands.fit": ["fit"],
     "commands.inspection": ["inspect"],
     "commands.prediction": ["predict"],
-    "commands.running": ["run"],
-    "study.stored": ["open_study"],
-    "commands.sweeping": ["sweep"],
+    "commands.run": ["run"],
+    "study.study_tables": ["open_study"],
+    "commands.sweep": ["sweep"],
 }
 
 

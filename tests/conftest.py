@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from ibm_migration.cli import main
 from ibm_migration.engines.arrays import Arrays
-from ibm_migration.support.process import collect_garbage_rarely
+from ibm_migration.support.process_setup import collect_garbage_rarely
 
 collect_garbage_rarely()
 Arrays.LONG_WORK = 0
@@ -25,7 +25,7 @@ settings.load_profile("seeded")
 # `make quick` leaves out the files that start browsers, processes or long runs.
 SLOW = {
     "advice", "browser", "calibrate", "cluster", "decisions", "docs", "engines", "every_key",
-    "fisheries", "folders", "hindcast", "large_stocks", "length", "limits", "observed", "own_code",
+    "fisheries", "folders", "hindcast", "large_stocks", "length", "limits", "observed", "user_code",
     "project", "real_rivers", "sampling", "salmonid", "scripts", "second_core",
     "simulation_adaptation", "simulation_lifespan", "simulation_migration", "stored_work", "sweep",
     "balanced", "numba_habits", "reported_studies", "shared_past", "stated_claims", "today",

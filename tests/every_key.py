@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 import ibm_migration as ibm
-from ibm_migration.scenario.declarations import Bookkeeping, keys_of
-from ibm_migration.scenario.keys import SEXES, get_key
-from ibm_migration.scenario.no_effect import given_keys
-from ibm_migration.scenario.reading import MODELS
+from ibm_migration.scenario.dotted_keys import SEXES, get_key
+from ibm_migration.scenario.ineffective_keys import given_keys
+from ibm_migration.scenario.key_declarations import Bookkeeping, keys_of
+from ibm_migration.scenario.loader import MODELS
 
 FERTILITY = {"shape": "hassell", "b": 0.002, "c": 1.2}
 SHARE = {"initial": 0.5, "inheritance": "sexual", "mutation_rate": 0.2}

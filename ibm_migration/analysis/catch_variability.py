@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ibm_migration.analysis.comparison import Measure
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.windows import summary_years
+from ibm_migration.analysis.summary_periods import summary_years
+from ibm_migration.analysis.verdicts import Measure
 from ibm_migration.scenario import Scenario
 
 STEADINESS = {"catch_cv": "CV of the yearly catch", "years_closed": "Share of years without catch"}

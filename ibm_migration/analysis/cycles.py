@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ibm_migration.analysis.comparison import TOLERANCES, Measure
+from ibm_migration.analysis.infinite_stock_limits import has_weather
 from ibm_migration.analysis.intervals import independent_interval
-from ibm_migration.analysis.judge import PROJECTION, Judge, relative
-from ibm_migration.analysis.limits import has_weather
+from ibm_migration.analysis.limit_comparison import PROJECTION, Judge, relative
 from ibm_migration.analysis.portfolio import deviations
-from ibm_migration.analysis.windows import summary_years
+from ibm_migration.analysis.summary_periods import summary_years
+from ibm_migration.analysis.verdicts import TOLERANCES, Measure
 from ibm_migration.reference.epochs import final_epoch
 
 _FEWEST_YEARS = 40

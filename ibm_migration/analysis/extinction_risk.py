@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.limits import limit_for
+from ibm_migration.analysis.infinite_stock_limits import limit_for
+from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure
+from ibm_migration.reference.infinite_stock_limit import Limit
 from ibm_migration.reference.landscape import share
-from ibm_migration.reference.limit import Limit
 from ibm_migration.scenario import Scenario
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 # The expected number of fish bounds the chance that any is left.
 _GONE = TOLERANCES["outcome"] / 2

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ibm_migration.scenario import Scenario
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 # Below these numbers of simulated fish, demographic stochasticity visibly adds to a risk.
 _FEWEST_ON_AVERAGE, _FEWEST_AT_THE_LIMIT = 50, 20

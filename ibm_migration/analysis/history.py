@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ibm_migration.engines.distribution import Distribution
+from ibm_migration.engines.trait_distribution import Distribution
 from ibm_migration.scenario.schedule import Schedule
 
 if TYPE_CHECKING:
-    from ibm_migration.analysis.comparison import Measure
+    from ibm_migration.analysis.verdicts import Measure
 
 
 @dataclass(frozen=True)

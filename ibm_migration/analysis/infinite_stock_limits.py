@@ -4,11 +4,11 @@ from functools import lru_cache
 from weakref import WeakKeyDictionary
 
 from ibm_migration.analysis.history import History
+from ibm_migration.reference.infinite_stock_limit import Limit
 from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.limit import Limit
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.reading import drawn
+from ibm_migration.scenario.loader import drawn
 from ibm_migration.scenario.schedule import Schedule, make_schedule
 
 _projected: WeakKeyDictionary[Schedule, tuple[Scenario, Limit | None]] = WeakKeyDictionary()

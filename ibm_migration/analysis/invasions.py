@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from ibm_migration.analysis.attractors.stretches import Detection, Stretch
-from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure, Row
+from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, Row
 from ibm_migration.reference.lifespan.equations import kind_of_change
 from ibm_migration.reference.lifespan.invasion import OUTCOMES, REAL_GROWTH, REAL_SHARE
 

@@ -5,22 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ibm_migration.analysis.catches import steadiness
-from ibm_migration.analysis.comparison import (
-    TOLERANCES,
-    Expected,
-    Measure,
-    mean_of,
-    ratio_of,
-)
+from ibm_migration.analysis.catch_variability import steadiness
+from ibm_migration.analysis.extinction_risk import fate_of
 from ibm_migration.analysis.history import History
+from ibm_migration.analysis.infinite_stock_limits import has_weather, limit_for
 from ibm_migration.analysis.intervals import series_interval
-from ibm_migration.analysis.limits import has_weather, limit_for
-from ibm_migration.analysis.risks import fate_of
-from ibm_migration.analysis.windows import summary_years
+from ibm_migration.analysis.summary_periods import summary_years
+from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, mean_of, ratio_of
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.scenario import Scenario
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 PROJECTION = "projection under the same schedule"
 NEGLIGIBLE = 0.2  # of a tolerance

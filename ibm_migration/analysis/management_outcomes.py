@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ibm_migration.analysis.catches import STEADINESS, steadiness
-from ibm_migration.analysis.comparison import Measure, mean_of
-from ibm_migration.analysis.coverage import within_coverage
+from ibm_migration.analysis.catch_variability import STEADINESS, steadiness
+from ibm_migration.analysis.extinction_risk import losses, river_years_below, years_below
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.judge import (
+from ibm_migration.analysis.limit_comparison import (
     Judge,
     Yearly,
     finite_mean,
@@ -16,8 +15,9 @@ from ibm_migration.analysis.judge import (
 )
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.portfolio import portfolio_effects
-from ibm_migration.analysis.risks import losses, river_years_below, years_below
-from ibm_migration.analysis.windows import risk_periods, summary_years
+from ibm_migration.analysis.projection_coverage import within_coverage
+from ibm_migration.analysis.summary_periods import risk_periods, summary_years
+from ibm_migration.analysis.verdicts import Measure, mean_of
 from ibm_migration.scenario import Scenario
 
 RISKS = {

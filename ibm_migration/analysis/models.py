@@ -2,9 +2,9 @@
 
 from typing import Any, Protocol, TypeVar, assert_never
 
-from ibm_migration.analysis.comparison import Row
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.judge import PerformanceMeasures
+from ibm_migration.analysis.limit_comparison import PerformanceMeasures
+from ibm_migration.analysis.verdicts import Row
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.lifespan import LifespanScenario
@@ -29,22 +29,22 @@ class Analysis(Protocol[S]):
 def analysis_of(scenario: Scenario) -> Analysis[Any]:
     match scenario.model:
         case "migration":
-            from ibm_migration.analysis import migration
+            from ibm_migration.analysis.migration import theory_comparison as migration
 
             for_migration: Analysis[MigrationScenario] = migration
             return for_migration
         case "lifespan":
-            from ibm_migration.analysis import lifespan
+            from ibm_migration.analysis.lifespan import theory_comparison as lifespan
 
             for_lifespan: Analysis[LifespanScenario] = lifespan
             return for_lifespan
         case "adaptation":
-            from ibm_migration.analysis import adaptation
+            from ibm_migration.analysis.adaptation import theory_comparison as adaptation
 
             for_adaptation: Analysis[AdaptationScenario] = adaptation
             return for_adaptation
         case "salmonid":
-            from ibm_migration.analysis import salmonid
+            from ibm_migration.analysis.salmonid import theory_comparison as salmonid
 
             for_salmonid: Analysis[SalmonidScenario] = salmonid
             return for_salmonid

@@ -15,10 +15,10 @@ from ibm_migration.analysis.portfolio import (
     early_warnings,
     portfolio_effects,
 )
-from ibm_migration.sheets.account import pointing_to_inspect
-from ibm_migration.sheets.options import Reading
-from ibm_migration.sheets.yearly import YearlyTable, read_yearly
 from ibm_migration.support.errors import InputError
+from ibm_migration.tables.account import pointing_to_inspect
+from ibm_migration.tables.reading_options import Reading
+from ibm_migration.tables.yearly_table import YearlyTable, read_yearly
 
 _EFFECTS = ("average_cv", "mean_variance", "synchrony")
 

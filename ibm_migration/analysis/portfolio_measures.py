@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ibm_migration.analysis.comparison import Expected, Measure
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.portfolio import FEWEST_YEARS, early_warnings, portfolio_effects
-from ibm_migration.analysis.windows import portfolio_years
+from ibm_migration.analysis.summary_periods import portfolio_years
+from ibm_migration.analysis.verdicts import Expected, Measure
 from ibm_migration.scenario import Scenario
 
 

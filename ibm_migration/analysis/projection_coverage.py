@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import lru_cache
 
 from ibm_migration.analysis.history import Findings
-from ibm_migration.analysis.judge import unjudged
+from ibm_migration.analysis.limit_comparison import unjudged
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.declarations import Uncovered, keys_of
-from ibm_migration.scenario.keys import split_key
-from ibm_migration.scenario.no_effect import given_keys
+from ibm_migration.scenario.dotted_keys import split_key
+from ibm_migration.scenario.ineffective_keys import given_keys
+from ibm_migration.scenario.key_declarations import Uncovered, keys_of
 
 
 @lru_cache(maxsize=16)  # asked for every replicate

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ibm_migration.analysis.comparison import TOLERANCES, Measure
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.judge import Judge
+from ibm_migration.analysis.limit_comparison import Judge
+from ibm_migration.analysis.verdicts import TOLERANCES, Measure
 from ibm_migration.scenario import Scenario
 
 RECOVERED = 0.9

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from ibm_migration.analysis.comparison import Row
-from ibm_migration.support.printing import number
+from ibm_migration.analysis.verdicts import Row
+from ibm_migration.support.number_formats import number
 
 _IN_WORDS = {"agrees": "they agree", "differs": "they differ", "inconclusive": "too close to call"}
 _COUNTED = {

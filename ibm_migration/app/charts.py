@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.judge import Yearly
+from ibm_migration.analysis.limit_comparison import Yearly
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 

@@ -8,12 +8,12 @@ import numpy as np
 from ibm_migration.analysis.history import History
 from ibm_migration.app.charts import for_the_browser, with_unchanged
 from ibm_migration.app.models import panel_of
-from ibm_migration.biology.world import SEAGOING, SPAWNING
-from ibm_migration.engines.base import Engine
-from ibm_migration.engines.landscape import COAST
+from ibm_migration.biology.shared_state import SEAGOING, SPAWNING
+from ibm_migration.engines.base_engine import Engine
+from ibm_migration.engines.habitat_map import COAST
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.replicate import history_of
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 _MOST_DRAWN = 500
 _MOST_NAMED = 12

@@ -6,8 +6,8 @@ import numpy as np
 
 from ibm_migration.analysis.history import History
 from ibm_migration.app.charts import Chart
-from ibm_migration.app.knobs import Knob, Reading
-from ibm_migration.engines.base import Engine
+from ibm_migration.app.sliders import Knob, Reading
+from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.lifespan import LifespanScenario
@@ -38,22 +38,22 @@ class Panel(Protocol[S]):
 def panel_of(scenario: Scenario) -> Panel[Any]:
     match scenario.model:
         case "migration":
-            from ibm_migration.app import migration
+            from ibm_migration.app.migration import panel as migration
 
             for_migration: Panel[MigrationScenario] = migration
             return for_migration
         case "lifespan":
-            from ibm_migration.app import lifespan
+            from ibm_migration.app.lifespan import panel as lifespan
 
             for_lifespan: Panel[LifespanScenario] = lifespan
             return for_lifespan
         case "adaptation":
-            from ibm_migration.app import adaptation
+            from ibm_migration.app.adaptation import panel as adaptation
 
             for_adaptation: Panel[AdaptationScenario] = adaptation
             return for_adaptation
         case "salmonid":
-            from ibm_migration.app import salmonid
+            from ibm_migration.app.salmonid import panel as salmonid
 
             for_salmonid: Panel[SalmonidScenario] = salmonid
             return for_salmonid

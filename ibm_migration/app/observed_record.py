@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ibm_migration.analysis.columns import values_at
 from ibm_migration.analysis.history import History
+from ibm_migration.analysis.output_columns import values_at
 from ibm_migration.app.charts import Chart, Line
-from ibm_migration.calibration.beside import REPLICATES, Beside
 from ibm_migration.calibration.forecast import quantiles
-from ibm_migration.calibration.reading import read_record
+from ibm_migration.calibration.observed_comparison import REPLICATES, Beside
 from ibm_migration.calibration.record import Record
+from ibm_migration.calibration.record_reader import read_record
 from ibm_migration.report import style
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.study.replicate import Method, simulate

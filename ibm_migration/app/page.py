@@ -9,16 +9,16 @@ import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
 
-from ibm_migration.app import scene
-from ibm_migration.app.choices import SOURCE_VARIABLE, choices
-from ibm_migration.app.knobs import Knob
+from ibm_migration.app import frames
 from ibm_migration.app.models import panel_of
 from ibm_migration.app.record_panel import LiveCharts, RecordPanel
+from ibm_migration.app.scenario_menu import SOURCE_VARIABLE, choices
 from ibm_migration.app.session import Dials, Session
+from ibm_migration.app.sliders import Knob
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.live import can_change_live
+from ibm_migration.scenario.live_changes import can_change_live
 from ibm_migration.study.replicate import ENGINES, history_of
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 CHOICES = choices(os.environ.get(SOURCE_VARIABLE))
 _STYLE = """
@@ -120,7 +120,7 @@ def Dial(knob: Knob, dials: Dials, is_live: bool) -> None:
 def View(session: Session) -> None:
     update_counter.get()
     engine = session.engine
-    ground = solara.use_memo(lambda: engine and scene.ground(engine), [id(session)])
+    ground = solara.use_memo(lambda: engine and frames.ground(engine), [id(session)])
     solara.use_thread(
         session.project, [id(session), id(engine and engine.scenario_)], intrusive_cancel=False
     )
@@ -131,7 +131,7 @@ def View(session: Session) -> None:
         if engine and history and session.projected:
             scenario, schedule = session.projected
             projected = replace(history, schedule=schedule)
-            frame = scene.frame(engine, scenario, projected, session.kept, session.unchanged)
+            frame = frames.frame(engine, scenario, projected, session.kept, session.unchanged)
     for message in messages:
         solara.Warning(message, dense=True, icon=False, style="margin: 0")
     if engine is None or frame is None:

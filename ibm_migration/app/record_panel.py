@@ -7,13 +7,13 @@ from typing import Any
 import solara
 from mesa.visualization.utils import update_counter
 
-from ibm_migration.app import record as records
+from ibm_migration.app import observed_record as records
 from ibm_migration.app.charts import for_the_browser
-from ibm_migration.app.choices import RECORD_VARIABLE
+from ibm_migration.app.scenario_menu import RECORD_VARIABLE
 from ibm_migration.app.session import Session
-from ibm_migration.calibration.beside import REPLICATES
-from ibm_migration.calibration.reading import read_record
+from ibm_migration.calibration.observed_comparison import REPLICATES
 from ibm_migration.calibration.record import Record
+from ibm_migration.calibration.record_reader import read_record
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.replicate import history_of
 from ibm_migration.support.errors import InputError

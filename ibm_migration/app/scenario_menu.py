@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ibm_migration.scenario import Scenario, load, presets
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 SOURCE_VARIABLE = "IBM_MIGRATION_APP_SOURCE"
 RECORD_VARIABLE = "IBM_MIGRATION_APP_RECORD"  # its file and its own headings, as JSON

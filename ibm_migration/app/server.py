@@ -7,8 +7,8 @@ import socket
 import warnings
 from pathlib import Path
 
-from ibm_migration.app.choices import RECORD_VARIABLE, SOURCE_VARIABLE, choices
-from ibm_migration.calibration.reading import read_record
+from ibm_migration.app.scenario_menu import RECORD_VARIABLE, SOURCE_VARIABLE, choices
+from ibm_migration.calibration.record_reader import read_record
 from ibm_migration.support.errors import InputError
 
 

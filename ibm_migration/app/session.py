@@ -12,14 +12,14 @@ import mesa
 import numpy as np
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.limits import limit_for
-from ibm_migration.app.knobs import climate_knobs
+from ibm_migration.analysis.infinite_stock_limits import limit_for
 from ibm_migration.app.models import panel_of
+from ibm_migration.app.sliders import climate_knobs
 from ibm_migration.engines.arrays import Arrays
-from ibm_migration.engines.base import Engine
+from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario, load, to_toml
-from ibm_migration.scenario.keys import get_key, parse_value
-from ibm_migration.scenario.live import can_change_live, dated, with_steps
+from ibm_migration.scenario.dotted_keys import get_key, parse_value
+from ibm_migration.scenario.live_changes import can_change_live, dated, with_steps
 from ibm_migration.scenario.schedule import Schedule
 from ibm_migration.study.replicate import Method, history_of
 from ibm_migration.support.errors import InputError

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.keys import get_key
+from ibm_migration.scenario.dotted_keys import get_key
 
 Reading = tuple[str, Any, Any]  # what, observed, predicted
 

@@ -1,6 +1,6 @@
 """Survival among many of one's own kind."""
 
-from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.rule_decorator import Chance, rule
 
 
 @rule

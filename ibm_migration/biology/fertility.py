@@ -2,7 +2,7 @@
 
 import math
 
-from ibm_migration.machinery.marking import Factor, rule
+from ibm_migration.machinery.rule_decorator import Factor, rule
 
 SHAPES = ("none", "beverton_holt", "hassell", "ricker", "allee")
 _NONE, _BEVERTON_HOLT, _HASSELL, _RICKER, _ALLEE = range(len(SHAPES))

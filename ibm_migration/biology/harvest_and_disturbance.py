@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ibm_migration.biology.world import SPAWNING, AnyStock, Fish, World
-from ibm_migration.machinery.marking import rule
+from ibm_migration.biology.shared_state import SPAWNING, AnyStock, Fish, World
+from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random, uniform
 from ibm_migration.scenario.events import Disturbance, Harvest
 

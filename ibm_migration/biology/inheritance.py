@@ -1,8 +1,8 @@
 """How a heritable probability (φ or α) passes from parents to young."""
 
-from ibm_migration.machinery.hints import rarely
-from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.branch_hints import rarely
 from ibm_migration.machinery.records import Real, Truth
+from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.machinery.sampling import Random, normal, uniform
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ibm_migration.biology.world import AnyStock
-from ibm_migration.machinery.mates import choose_fathers
+from ibm_migration.biology.shared_state import AnyStock
+from ibm_migration.machinery.mate_samplers import choose_fathers
 from ibm_migration.scenario.traits import ShareTrait
 
 

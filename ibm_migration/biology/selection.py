@@ -2,7 +2,7 @@
 
 import math
 
-from ibm_migration.machinery.marking import Young, rule
+from ibm_migration.machinery.rule_decorator import Young, rule
 
 
 @rule

@@ -5,8 +5,8 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ibm_migration.machinery.marking import rule
 from ibm_migration.machinery.records import Integer, Real, Site, Small, Tables
+from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.schedule import Schedule

@@ -1,7 +1,7 @@
 """Returning fish may enter another river. This belongs to the landscape, not to one model."""
 
-from ibm_migration.biology.world import RETURNING, AnyStock, Fish, River, World
-from ibm_migration.machinery.marking import Chance, Rule, rule
+from ibm_migration.biology.shared_state import RETURNING, AnyStock, Fish, River, World
+from ibm_migration.machinery.rule_decorator import Chance, Rule, rule
 from ibm_migration.machinery.sampling import Random, uniform
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.calibration.record import Record
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 RECENT = 5  # years with a value, whose mean is the forecast of no change
 BAND = (0.05, 0.5, 0.95)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ibm_migration.analysis.columns import table_at
 from ibm_migration.analysis.history import History
-from ibm_migration.calibration.checks import check, in_words
+from ibm_migration.analysis.output_columns import table_at
+from ibm_migration.calibration.predictive_checks import check, in_words
 from ibm_migration.calibration.record import Record
 from ibm_migration.scenario import Scenario
 

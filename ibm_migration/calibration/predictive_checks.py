@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ibm_migration.calibration.record import Observed, Record
-from ibm_migration.calibration.summaries import floor_of, summarise
-from ibm_migration.support.printing import number
+from ibm_migration.calibration.summary_statistics import floor_of, summarise
+from ibm_migration.support.number_formats import number
 
 WITHIN, OUTSIDE, UNDECIDED = "could give it", "could not give it", "too few runs"
 FEWEST_RUNS = 5

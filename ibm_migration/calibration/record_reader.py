@@ -12,18 +12,18 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.columns import Kind, Place, kinds_of_columns
+from ibm_migration.analysis.output_columns import Kind, Place, kinds_of_columns
 from ibm_migration.calibration.record import Observed, Record
 from ibm_migration.scenario import Scenario
-from ibm_migration.sheets import headings, plausible, roles
-from ibm_migration.sheets.account import pointing_to_inspect
-from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.field_data import read_table, sum_the_days, sum_the_parts
-from ibm_migration.sheets.fish_rows import columns_of_fish, summarise_fish
-from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
-from ibm_migration.sheets.options import Reading
-from ibm_migration.sheets.table import Table
 from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.tables import column_roles, headings, plausible_ranges
+from ibm_migration.tables.account import pointing_to_inspect
+from ibm_migration.tables.cells import Cell
+from ibm_migration.tables.field_forms import read_table, sum_the_days, sum_the_parts
+from ibm_migration.tables.fish_samples import columns_of_fish, summarise_fish
+from ibm_migration.tables.numbers import decimal_mark, is_missing, read_number
+from ibm_migration.tables.reading_options import Reading
+from ibm_migration.tables.table import Table
 
 RecordSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _ERRORS = ("cv", "sd", "n")
@@ -111,7 +111,7 @@ class ObservedTable:
             return table.find(self.options.river_column, "river_column")
         values = {name.casefold() for name in (*self.kinds, *headings_of.values())}
         columns = (j for j in table.others if table.header[j].text.casefold() not in values)
-        return next((j for j in columns if roles.names_rivers(table, j)), None)
+        return next((j for j in columns if column_roles.names_rivers(table, j)), None)
 
     def _rows_by_river(self) -> dict[str, list[int]]:
         """Sort the rows by river and year, and refuse a second row for either."""
@@ -119,7 +119,7 @@ class ObservedTable:
         for position, (row, year) in enumerate(zip(table.rows, table.years, strict=True)):
             own = rows.setdefault("" if self.river is None else row[self.river].text.casefold(), {})
             if (first := own.setdefault(year, position)) != position:
-                advice = roles.what_sets_apart(table, table.rows[first], row)
+                advice = column_roles.what_sets_apart(table, table.rows[first], row)
                 raise InputError(
                     f"{row[table.year_column].place}: a second row for {year}"
                     + (advice or f". It is also in row {table.rows[first][0].row}: remove one")
@@ -241,20 +241,20 @@ class ObservedTable:
             values[[cell.text.endswith("%") for cell in self.table.cells(columns[name])]] /= 100
             for rows in self.rows_by_river.values():
                 places = [own[row].place for row in rows]
-                values[rows] = plausible.screened(
+                values[rows] = plausible_ranges.screened(
                     values[rows], self._quantity(name), self.options, places.__getitem__, self.notes
                 )
             numbers[name] = values
             self._check(name, numbers[name], own, self._error_of(name, columns) is not None)
         return numbers
 
-    def _quantity(self, name: str) -> plausible.Quantity:
+    def _quantity(self, name: str) -> plausible_ranges.Quantity:
         if self.kinds.get(name) == "count":
-            return plausible.COUNT
+            return plausible_ranges.COUNT
         if self.kinds.get(name) == "mean" and "length" in name:
-            return plausible.LENGTH
+            return plausible_ranges.LENGTH
         is_an_age = name in self.kinds and (name.startswith("age_") or name == "smolt_age")
-        return plausible.AGE if is_an_age else plausible.ANY_NUMBER
+        return plausible_ranges.AGE if is_an_age else plausible_ranges.ANY_NUMBER
 
     def _check(self, name: str, values: np.ndarray, cells: list[Cell], is_an_error: bool) -> None:
         kind: Kind = "count" if is_an_error else self.kinds[name]

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ibm_migration.calibration import checks, forecast
+from ibm_migration.calibration import forecast, predictive_checks
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.rounds import Rounds
 from ibm_migration.scenario import Scenario, load, to_toml
-from ibm_migration.scenario.base import FUTURE_YEARS
-from ibm_migration.scenario.notes import input_notes
-from ibm_migration.study.stored import Study
+from ibm_migration.scenario.input_notes import input_notes
+from ibm_migration.scenario.shared_settings import FUTURE_YEARS
+from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
-from ibm_migration.support.display import Reported
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.printing import number, table_text
+from ibm_migration.support.notebook_display import Reported
+from ibm_migration.support.number_formats import number, table_text
 
 FILES = ("calibration.csv", "posterior.csv", "observed.csv", "held_back.csv", "scenario.toml")
 _NO_FIT = "No values in these ranges give runs like the record."
@@ -59,7 +59,7 @@ class Calibration(Reported):
         self.scenario = self._with_a_future(load(scenario, estimates | drawn))
         """At the estimates. While it is `uncertain`, each replicate takes one joint draw."""
         rng = np.random.default_rng(study.scenario.seed)
-        self.checks = checks.check(rounds.record, self.runs, rng)
+        self.checks = predictive_checks.check(rounds.record, self.runs, rng)
         """The fitted years' level, trend and spread, beside those of calibrated runs."""
         self.held_back = forecast.score(record, self.runs, until, rng)
         """The score of the years after `until`."""
@@ -113,14 +113,16 @@ class Calibration(Reported):
     @property
     def fits(self) -> bool:
         """Whether calibrated runs could have given the years that they were fitted to."""
-        return self._has_estimate and not (self.checks["verdict"] == checks.OUTSIDE).any()
+        return (
+            self._has_estimate and not (self.checks["verdict"] == predictive_checks.OUTSIDE).any()
+        )
 
     @cached_property
     def findings(self) -> list[str]:
         """What was learned and what was not, the main thing first."""
         if not self._has_estimate:
             return [f"{_NO_FIT} Nearly all runs died out or stopped, so nothing was learned."]
-        told = checks.in_words(self.checks, "The calibrated scenario")
+        told = predictive_checks.in_words(self.checks, "The calibrated scenario")
         if not self.fits:
             told[0] = f"{_NO_FIT} The values below come nearest, but do not rely on them."
         for row in self.table.itertuples():

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ibm_migration.calibration import checks, posterior, summaries
+from ibm_migration.calibration import posterior, predictive_checks, summary_statistics
 from ibm_migration.calibration.record import Record
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.study.grid import Point
-from ibm_migration.study.ranges import Ranges
+from ibm_migration.study.key_ranges import Ranges
+from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.store import Store
 from ibm_migration.support.errors import InputError
 
@@ -41,11 +41,15 @@ class Rounds:
 
     def next_point(self, store: Store) -> Point:
         rng = np.random.default_rng([store.base.seed or 0, len(self.points)])
-        self._summaries.append(summaries.of_runs(self.record, self.latest_runs(store), rng))
+        self._summaries.append(
+            summary_statistics.of_runs(self.record, self.latest_runs(store), rng)
+        )
         scores = np.vstack(self._scores)
         kept = posterior.within(self._regions, scores)
         found = posterior.estimate(
-            scores[kept], np.vstack(self._summaries)[kept], summaries.of_record(self.record)
+            scores[kept],
+            np.vstack(self._summaries)[kept],
+            summary_statistics.of_record(self.record),
         )
         if found is not None:
             self._estimate, self.has_estimate = found, True
@@ -95,7 +99,7 @@ class Rounds:
         except (OSError, ValueError, KeyError):  # it was never finished
             return []
         no_runs = np.zeros((0, len(self.record.series), self._base.years + 1))
-        now = checks.check(self.record, no_runs, np.random.default_rng(0))["observed"]
+        now = predictive_checks.check(self.record, no_runs, np.random.default_rng(0))["observed"]
         is_same = len(stored) == len(now) and np.allclose(stored, now, equal_nan=True)
         return [] if is_same else ["the record or `until` differs"]
 

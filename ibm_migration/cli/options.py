@@ -73,7 +73,7 @@ def key_values(texts: list[str] | None, option: str) -> dict[str, str]:
 
 
 def overrides(texts: list[str] | None) -> dict[str, Any]:
-    from ibm_migration.scenario.keys import parse_value
+    from ibm_migration.scenario.dotted_keys import parse_value
 
     return {key: parse_value(value) for key, value in key_values(texts, "--set").items()}
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ibm_migration.cli import counts, studies
+from ibm_migration.cli import study_commands, table_commands
 from ibm_migration.cli.options import (
     RECORD,
     AsJson,
@@ -39,8 +39,8 @@ from ibm_migration.cli.options import (
     where_it_is,
 )
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.printing import aligned, table_text
-from ibm_migration.support.process import ONE_THREAD, collect_garbage_rarely
+from ibm_migration.support.number_formats import aligned, table_text
+from ibm_migration.support.process_setup import ONE_THREAD, collect_garbage_rarely
 from ibm_migration.support.version import __version__
 
 app = typer.Typer(
@@ -124,8 +124,8 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate, compare with theory, and write a report."""
-    from ibm_migration.commands.running import run
-    from ibm_migration.support.forking import forks_allowed
+    from ibm_migration.commands.run import run
+    from ibm_migration.support.parallel_figures import forks_allowed
 
     if out is None:
         name = Path(scenario).stem
@@ -161,13 +161,13 @@ def run(
 
 
 for command in (
-    studies.sweep,
-    counts.fit,
-    studies.compare,
-    studies.sensitivity,
-    studies.calibrate,
-    counts.portfolio,
-    counts.inspect,
+    study_commands.sweep,
+    table_commands.fit,
+    study_commands.compare,
+    study_commands.sensitivity,
+    study_commands.calibrate,
+    table_commands.portfolio,
+    table_commands.inspect,
 ):
     app.command()(command)
 

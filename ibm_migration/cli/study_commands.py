@@ -37,7 +37,7 @@ from ibm_migration.cli.options import (
     say,
     where_it_is,
 )
-from ibm_migration.support.printing import table_text
+from ibm_migration.support.number_formats import table_text
 
 
 @contextmanager
@@ -78,7 +78,7 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Run replicates over a grid of values. The same command resumes or extends the study."""
-    from ibm_migration.commands.sweeping import sweep
+    from ibm_migration.commands.sweep import sweep
 
     out = out or Path("outputs", f"{Path(scenario).stem}-sweep")
     with _resumable(out):
@@ -112,7 +112,7 @@ def compare(
     overwrite: Overwrite = False,
 ) -> None:
     """Start a scenario and its options from today's stock, and write a decision table."""
-    from ibm_migration.commands.comparing import compare
+    from ibm_migration.commands.comparison import compare
 
     out = out or Path("outputs", f"{Path(scenario).stem}-compare")
     with _resumable(out):
@@ -182,7 +182,7 @@ def calibrate(
     overwrite: Overwrite = False,
 ) -> None:
     """Find the values of some keys that give runs like a record."""
-    from ibm_migration.commands.calibrating import calibrate
+    from ibm_migration.commands.calibration import calibrate
 
     out = out or Path("outputs", f"{Path(scenario).stem}-calibrate")
     reading = reading_of(

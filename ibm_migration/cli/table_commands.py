@@ -25,8 +25,8 @@ from ibm_migration.cli.options import (
     say,
     where_it_is,
 )
-from ibm_migration.support.inputs import protecting_inputs
-from ibm_migration.support.printing import number, table_text
+from ibm_migration.support.input_files import protecting_inputs
+from ibm_migration.support.number_formats import number, table_text
 
 SpawnersColumn = Annotated[str | None, Option(help="The heading of the spawners.")]
 CatchColumns = Annotated[
@@ -75,7 +75,7 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit stock–recruit curves to your own counts, and write a scenario of them."""
-    from ibm_migration.commands.fitting import fit
+    from ibm_migration.commands.fit import fit
     from ibm_migration.support.files import to_json
 
     found = fit(
@@ -116,7 +116,7 @@ def portfolio(
     overwrite: Overwrite = False,
 ) -> None:
     """Print the portfolio effect in your own counts."""
-    from ibm_migration.analysis.counts import portfolio
+    from ibm_migration.analysis.observed_portfolio import portfolio
     from ibm_migration.support.files import to_json
 
     found = portfolio(
@@ -128,7 +128,7 @@ def portfolio(
     say(found.how_read)
     if out is not None:
         from ibm_migration.report.portfolio_page import write_portfolio_report
-        from ibm_migration.support.folders import REPORT, staged
+        from ibm_migration.support.output_folders import REPORT, staged
 
         with staged(
             out, overwrite, ("portfolio-effects.csv", "portfolio-rivers.csv", *REPORT)

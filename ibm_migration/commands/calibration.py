@@ -8,20 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.calibration.reading import RecordSource, read_record
 from ibm_migration.calibration.record import Record
+from ibm_migration.calibration.record_reader import RecordSource, read_record
 from ibm_migration.calibration.result import FILES, Calibration
 from ibm_migration.calibration.rounds import ROUNDS, Rounds
-from ibm_migration.commands.publishing import publish
+from ibm_migration.commands.study_output import publish
 from ibm_migration.scenario import Scenario, Source, load
-from ibm_migration.scenario.no_effect import reason_without_effect
-from ibm_migration.scenario.reading import name_of, with_options
+from ibm_migration.scenario.ineffective_keys import reason_without_effect
+from ibm_migration.scenario.loader import name_of, with_options
 from ibm_migration.study.execution import Design, Execution, execute
-from ibm_migration.study.ranges import Ranges, as_typed, read_ranges
+from ibm_migration.study.key_ranges import Ranges, as_typed, read_ranges
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError, naming
-from ibm_migration.support.inputs import protecting_inputs
+from ibm_migration.support.input_files import protecting_inputs
 
 _FEWEST_RUNS, _MOST_RUNS = 100, 200_000
 _log = logging.getLogger(__name__)

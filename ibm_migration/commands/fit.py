@@ -7,25 +7,26 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.fitting.broods import read_stocks
+from ibm_migration.fitting.brood_tables import read_stocks
 from ibm_migration.fitting.columns import Layout
 from ibm_migration.fitting.hindcast import Hindcast, Replay, replay_of
 from ibm_migration.fitting.model_checks import cycles, model_checks
 from ibm_migration.fitting.result import Fit
-from ibm_migration.fitting.rivers import Choices
+from ibm_migration.fitting.river_fits import Choices
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario import load
-from ibm_migration.sheets.account import pointing_to_inspect
-from ibm_migration.sheets.options import Reading, as_list
 from ibm_migration.study import workers
 from ibm_migration.study.replicate import Method, simulate
-from ibm_migration.support import files, folders
+from ibm_migration.support import files, output_folders
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.inputs import protecting_inputs
+from ibm_migration.support.input_files import protecting_inputs
+from ibm_migration.tables.account import pointing_to_inspect
+from ibm_migration.tables.reading_options import Reading, as_list
 
 EXAMPLE = Path(__file__).parents[1] / "fitting" / "example.csv"
 _FILES = (
-    "scenario.toml", "fit.csv", "status.csv", "yield-profile.csv", "summary.json", *folders.REPORT,
+    "scenario.toml", "fit.csv", "status.csv", "yield-profile.csv", "summary.json",
+    *output_folders.REPORT,
 )  # fmt: skip
 _FEWEST_FUTURES, _MOST_FUTURES = 9, 24
 _FEWEST_REPLAYS, _MOST_REPLAYS, _ALL_REPLAYS = 10, 40, 720  # of each river, and of all together
@@ -93,7 +94,7 @@ class Fitted(Fit):
             InputError: The folder cannot be used. The message names the cause.
             StorageError: The results could not be written. What was stored before is intact.
         """
-        with folders.staged(Path(out), overwrite, _FILES) as folder:
+        with output_folders.staged(Path(out), overwrite, _FILES) as folder:
             files.write_text(folder / "scenario.toml", self.toml)
             files.write_csv(folder / "fit.csv", self.table)
             files.write_csv(folder / "status.csv", self.status)
@@ -189,7 +190,7 @@ def fit(
     with pointing_to_inspect(paths[0]):
         tables = read_stocks(paths, reading, layout)
     if out is not None:
-        folders.check_folder(Path(out), overwrite, _FILES)
+        output_folders.check_folder(Path(out), overwrite, _FILES)
     found = Fitted(tables, choices, ", ".join(path.name for path in paths))
     if out is not None:
         found.save(out, report=report, overwrite=overwrite)

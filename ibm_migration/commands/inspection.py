@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.columns import Kind, kinds_of_columns
-from ibm_migration.analysis.counts import read_counts
-from ibm_migration.calibration.reading import ObservedTable
-from ibm_migration.fitting.broods import read_stocks
+from ibm_migration.analysis.observed_portfolio import read_counts
+from ibm_migration.analysis.output_columns import Kind, kinds_of_columns
+from ibm_migration.calibration.record_reader import ObservedTable
+from ibm_migration.fitting.brood_tables import read_stocks
 from ibm_migration.fitting.columns import Layout
 from ibm_migration.scenario import Source, load
-from ibm_migration.sheets.account import Account, without_pointer
-from ibm_migration.sheets.field_data import read_table
-from ibm_migration.sheets.options import DateOptions, Reading, as_list
-from ibm_migration.sheets.readings import Request, read_readings
-from ibm_migration.sheets.text import read_bytes
-from ibm_migration.sheets.yearly import read_yearly
-from ibm_migration.support import files, folders
+from ibm_migration.support import files, output_folders
 from ibm_migration.support.errors import InputError, suggest
-from ibm_migration.support.inputs import protecting_inputs
-from ibm_migration.support.printing import table_text
+from ibm_migration.support.input_files import protecting_inputs
+from ibm_migration.support.number_formats import table_text
+from ibm_migration.tables.account import Account, without_pointer
+from ibm_migration.tables.daily_readings import Request, read_readings
+from ibm_migration.tables.encodings import read_bytes
+from ibm_migration.tables.field_forms import read_table
+from ibm_migration.tables.reading_options import DateOptions, Reading, as_list
+from ibm_migration.tables.yearly_table import read_yearly
 
 USES = {
     "fit": "a brood table for `fit`",
@@ -35,7 +35,7 @@ USES = {
     "driver": "daily readings in [[drivers]]",
 }
 TIDY_COLUMNS = ["use", "site", "quantity", "year", "date", "value"]
-_FILES = ("tidy.csv", "columns.csv", "rows.csv", *folders.REPORT)
+_FILES = ("tidy.csv", "columns.csv", "rows.csv", *output_folders.REPORT)
 _MOST_LISTED = 8
 _ONE_PRESET_OF_EACH_MODEL = ("steelhead", "strikes-back", "straying", "gillnet", "hatchery", "teno")
 _Found = tuple[Account, list[str], pd.DataFrame]  # with the notes, and the series in tidy form
@@ -131,7 +131,7 @@ class Inspection:
         Returns:
             The folder.
         """
-        with folders.staged(Path(out), overwrite, _FILES) as folder:
+        with output_folders.staged(Path(out), overwrite, _FILES) as folder:
             files.write_csv(folder / "tidy.csv", self.table)
             for name in ("columns", "rows"):
                 files.write_csv(folder / f"{name}.csv", self._of_all_uses(name))

@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.analysis.coverage import uncovered_notes
-from ibm_migration.engines.tables import tidy
+from ibm_migration.analysis.projection_coverage import uncovered_notes
+from ibm_migration.engines.tidy_tables import tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, Source, load
-from ibm_migration.scenario.keys import flatten
-from ibm_migration.scenario.notes import input_notes
-from ibm_migration.scenario.reading import name_of
+from ibm_migration.scenario.dotted_keys import flatten
+from ibm_migration.scenario.input_notes import input_notes
+from ibm_migration.scenario.loader import name_of
 from ibm_migration.support.errors import naming
 from ibm_migration.support.files import without_nan
 

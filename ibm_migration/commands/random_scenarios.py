@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.analysis.limits import planned_projection
+from ibm_migration.analysis.infinite_stock_limits import planned_projection
 from ibm_migration.scenario import Scenario, load
 
 Table = dict[str, Any]

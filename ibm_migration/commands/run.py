@@ -8,26 +8,27 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.calibration.beside import REPLICATES, Beside
-from ibm_migration.calibration.reading import RecordSource, read_record
+from ibm_migration.calibration.observed_comparison import REPLICATES, Beside
 from ibm_migration.calibration.record import Record
-from ibm_migration.engines.streams import draw_seed
+from ibm_migration.calibration.record_reader import RecordSource, read_record
+from ibm_migration.engines.random_streams import draw_seed
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
-from ibm_migration.scenario.reading import check_draws, name_of, with_options
+from ibm_migration.scenario.loader import check_draws, name_of, with_options
 from ibm_migration.study import workers
-from ibm_migration.study.examining import with_findings
 from ibm_migration.study.replicate import Method, simulate
-from ibm_migration.study.result import Result
-from ibm_migration.support import files, folders
+from ibm_migration.study.replicate_findings import with_findings
+from ibm_migration.study.run_result import Result
+from ibm_migration.support import files, output_folders
 from ibm_migration.support.errors import InputError, naming
-from ibm_migration.support.inputs import protecting_inputs
+from ibm_migration.support.input_files import protecting_inputs
 from ibm_migration.support.progress import progress_bar
 
 _FILES = (
     "scenario.toml", "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",
     "invasions.csv", "darwinian.csv", "reporters.csv", "agent_reporters.csv", "individuals.csv",
-    "lengths.csv", "observed.csv", "responses.csv", "markers.gen", "markers.vcf", *folders.REPORT,
+    "lengths.csv", "observed.csv", "responses.csv", "markers.gen", "markers.vcf",
+    *output_folders.REPORT,
 )  # fmt: skip
 MOST_ROWS = 30_000_000  # of the time series, which a run holds in memory
 
@@ -63,7 +64,7 @@ class Run(Result):
             InputError: The folder cannot be used. The message names the cause.
             StorageError: The results could not be written. What was stored before is intact.
         """
-        with folders.staged(Path(out), overwrite, _FILES) as folder:
+        with output_folders.staged(Path(out), overwrite, _FILES) as folder:
             self.write_tables(folder)
             if report:
                 with files.reporting(Path(out)):
@@ -137,7 +138,7 @@ def run(
         settings = load(settings, {"seed": draw_seed()})
     jobs = workers.job_count(jobs, settings.replicates)
     if out is not None:
-        folders.check_folder(Path(out), overwrite, _FILES)
+        output_folders.check_folder(Path(out), overwrite, _FILES)
     with naming(name_of(scenario)):
         if (rows := settings.replicates * settings.years * len(settings.sites)) > MOST_ROWS:
             raise InputError(

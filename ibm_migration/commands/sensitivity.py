@@ -5,19 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.analysis.decision import MEANINGS
-from ibm_migration.commands.publishing import publish
+from ibm_migration.analysis.management_outcomes import MEANINGS
+from ibm_migration.commands.study_output import publish
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
+from ibm_migration.scenario.loader import name_of, with_options
 from ibm_migration.scenario.options import check_future
-from ibm_migration.scenario.reading import name_of, with_options
 from ibm_migration.study.execution import Design, Execution, execute
-from ibm_migration.study.ranges import as_typed, read_ranges
+from ibm_migration.study.key_ranges import as_typed, read_ranges
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.sobol import Sensitivity, sobol_points
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError, naming, suggest
-from ibm_migration.support.inputs import protecting_inputs
+from ibm_migration.support.input_files import protecting_inputs
 
 
 @protecting_inputs()

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Protocol
 
 from ibm_migration.study.execution import Design
-from ibm_migration.support import files, folders
-from ibm_migration.support.display import ReportWriter
+from ibm_migration.support import files, output_folders
+from ibm_migration.support.notebook_display import ReportWriter
 
 
 class Tabled(Protocol):
@@ -17,11 +17,11 @@ class Tabled(Protocol):
 
 def publish(found: Tabled, design: Design, report: bool) -> None:
     """The old report goes with the old tables, since it would describe other runs."""
-    with folders.adding_to(found.folder, design.writes, replacing=design.outputs) as staging:
+    with output_folders.adding_to(found.folder, design.writes, replacing=design.outputs) as staging:
         found.write_tables(staging)
     if report and found.report_writer:
         with (
-            folders.adding_to(found.folder, design.writes) as staging,
+            output_folders.adding_to(found.folder, design.writes) as staging,
             files.reporting(found.folder),
         ):
             found.report_writer(found, staging)

@@ -5,17 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.commands.publishing import publish
+from ibm_migration.commands.study_output import publish
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Source, load
-from ibm_migration.scenario.reading import name_of, with_options
+from ibm_migration.scenario.loader import name_of, with_options
 from ibm_migration.study.execution import Design, Execution, execute
-from ibm_migration.study.grid import make_grid
+from ibm_migration.study.parameter_points import make_grid
 from ibm_migration.study.replicate import Method
-from ibm_migration.study.stored import Study
+from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
 from ibm_migration.support.errors import naming
-from ibm_migration.support.inputs import protecting_inputs
+from ibm_migration.support.input_files import protecting_inputs
 
 
 @protecting_inputs()

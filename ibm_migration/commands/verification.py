@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ibm_migration.commands.random_scenarios import random_scenario, resized
-from ibm_migration.commands.running import run
-from ibm_migration.commands.sweeping import sweep
+from ibm_migration.commands.run import run
+from ibm_migration.commands.sweep import sweep
 from ibm_migration.scenario import Scenario, load, presets
-from ibm_migration.study.result import Result
-from ibm_migration.study.stored import Study
+from ibm_migration.study.run_result import Result
+from ibm_migration.study.study_tables import Study
 
 # The references are limits for large stocks, so each preset runs at a multiple of its scale.
 _DEFAULT_EFFORT = (4, 8)  # multiple, replicates

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numba.core import config
 
-from ibm_migration.biology.world import ALL
+from ibm_migration.biology.shared_state import ALL
 from ibm_migration.engines import kernels
-from ibm_migration.engines.base import Engine, TooManyFish
+from ibm_migration.engines.base_engine import Engine, TooManyFish
 from ibm_migration.engines.rulebook import Replacements, Rulebook, compiled_rulebook
 from ibm_migration.machinery.compile_errors import why_it_does_not_compile
-from ibm_migration.machinery.marking import Rule
-from ibm_migration.machinery.memory import LINE
+from ibm_migration.machinery.record_memory import LINE
+from ibm_migration.machinery.rule_decorator import Rule
 from ibm_migration.machinery.sampling import compiled_state
-from ibm_migration.machinery.zeros import Zeros, type_of
+from ibm_migration.machinery.zero_fields import Zeros, type_of
 from ibm_migration.support.errors import InputError
 
 _GROWTH = 1.5

@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import cloudpickle
 import numpy as np
 
-from ibm_migration.biology.removals import disturb
-from ibm_migration.biology.world import ALL
+from ibm_migration.biology.harvest_and_disturbance import disturb
+from ibm_migration.biology.shared_state import ALL
 from ibm_migration.engines.census import Census
-from ibm_migration.engines.landscape import Landscape
+from ibm_migration.engines.habitat_map import Landscape
 from ibm_migration.engines.models import model_of
+from ibm_migration.engines.random_streams import draw_seed, stream
 from ibm_migration.engines.rulebook import Replacements, Rulebook, frozen
-from ibm_migration.engines.streams import draw_seed, stream
-from ibm_migration.machinery.marking import BadValue, Rule
 from ibm_migration.machinery.records import carried_over
+from ibm_migration.machinery.rule_decorator import BadValue, Rule
 from ibm_migration.reference.models import starting_state
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.events import Introduction
-from ibm_migration.scenario.reading import drawn
+from ibm_migration.scenario.initial_state import StartingState
+from ibm_migration.scenario.loader import drawn
 from ibm_migration.scenario.schedule import Rates, make_schedule, schedule_after
-from ibm_migration.scenario.start import StartingState
 from ibm_migration.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -246,7 +246,7 @@ class Engine:
         self.scenario_ = load(self.scenario_, {key: [*planned, event]})
 
     def replan(self, changes: dict[str, Any]) -> None:
-        """Take on overrides from `scenario.live`, which concern only the years to come."""
+        """Take on overrides from `live_changes`, which concern only the years to come."""
         self._check_that_the_past_is_over()
         self.scenario_ = load(self.scenario_, changes)
         self.schedule = make_schedule(self.scenario_, self.stream("environment"))
@@ -272,7 +272,7 @@ class Engine:
 
     def timeseries(self) -> "pd.DataFrame":
         """The census so far, a row per year and site."""
-        from ibm_migration.engines.tables import tidy
+        from ibm_migration.engines.tidy_tables import tidy
 
         return tidy(self.datacollector.series(), self.scenario_, self.replicate)
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.biology.world import Ledger
-from ibm_migration.engines.distribution import Distribution
+from ibm_migration.biology.shared_state import Ledger
 from ibm_migration.engines.models import model_of
-from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.engines.trait_distribution import Distribution
+from ibm_migration.machinery.compiler import compile_cached
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.responses import exposures
 from ibm_migration.scenario.schedule import Schedule

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ibm_migration.biology.world import AT_SEA
+from ibm_migration.biology.shared_state import AT_SEA
 from ibm_migration.scenario import Scenario
 
 LAND, SEA, FIRST_RIVER = -1, 0, 1

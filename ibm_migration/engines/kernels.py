@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ibm_migration.biology.world import SPAWNING
-from ibm_migration.machinery.compiling import (
+from ibm_migration.biology.shared_state import SPAWNING
+from ibm_migration.machinery.compiler import (
     WithSeparateArrays,
     compile_cached,
     compile_uncached,
     garbage_left_for_later,
 )
-from ibm_migration.machinery.marking import Rule, rule
-from ibm_migration.machinery.memory import (
+from ibm_migration.machinery.pointers import by_reference
+from ibm_migration.machinery.record_memory import (
     BURST,
     blank,
     copy_records,
@@ -25,7 +25,7 @@ from ibm_migration.machinery.memory import (
     write_burst,
 )
 from ibm_migration.machinery.records import Tables
-from ibm_migration.machinery.references import by_reference
+from ibm_migration.machinery.rule_decorator import Rule, rule
 from ibm_migration.support.provenance import source_digest
 
 Loop = Callable[..., Any]

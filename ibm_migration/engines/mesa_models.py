@@ -6,12 +6,12 @@ import mesa
 import numpy as np
 
 from ibm_migration.engines.arrays import Arrays
-from ibm_migration.engines.base import Engine
+from ibm_migration.engines.base_engine import Engine
 from ibm_migration.engines.batch_runs import current_batch_run, seed_from
 from ibm_migration.engines.collector import Collector
 from ibm_migration.engines.rulebook import Replacements
 from ibm_migration.scenario import Source, load
-from ibm_migration.scenario.start import StartingState
+from ibm_migration.scenario.initial_state import StartingState
 
 
 class MesaEngine(Engine, mesa.Model):

@@ -5,16 +5,16 @@ from typing import Any, Generic, Protocol, TypeVar, assert_never
 
 import numpy as np
 
-from ibm_migration.biology.world import Clutch, Fish, Stock, World
-from ibm_migration.engines.layouts.common import Sample
+from ibm_migration.biology.shared_state import Clutch, Fish, Stock, World
+from ibm_migration.engines.shared_layout import Sample
 from ibm_migration.machinery.records import Tables
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.events import Introduction
+from ibm_migration.scenario.initial_state import StartingState
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.start import StartingState
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 F = TypeVar("F", bound=Fish, contravariant=True)
@@ -82,7 +82,7 @@ def model_of(scenario: Scenario) -> Model[Any, Any, Any, Any]:
         case "migration":
             from ibm_migration.biology.migration import rules as migration_rules
             from ibm_migration.biology.migration import state as migration_state
-            from ibm_migration.engines.layouts import migration
+            from ibm_migration.engines.migration import layout as migration
 
             return Model[
                 MigrationScenario,
@@ -93,7 +93,7 @@ def model_of(scenario: Scenario) -> Model[Any, Any, Any, Any]:
         case "lifespan":
             from ibm_migration.biology.lifespan import rules as lifespan_rules
             from ibm_migration.biology.lifespan import state as lifespan_state
-            from ibm_migration.engines.layouts import lifespan
+            from ibm_migration.engines.lifespan import layout as lifespan
 
             return Model[LifespanScenario, lifespan_state.Fish, Clutch, lifespan_state.World](
                 lifespan_rules, lifespan
@@ -101,7 +101,7 @@ def model_of(scenario: Scenario) -> Model[Any, Any, Any, Any]:
         case "adaptation":
             from ibm_migration.biology.adaptation import rules as adaptation_rules
             from ibm_migration.biology.adaptation import state as adaptation_state
-            from ibm_migration.engines.layouts import adaptation
+            from ibm_migration.engines.adaptation import layout as adaptation
 
             return Model[
                 AdaptationScenario,
@@ -112,7 +112,7 @@ def model_of(scenario: Scenario) -> Model[Any, Any, Any, Any]:
         case "salmonid":
             from ibm_migration.biology.salmonid import rules as salmonid_rules
             from ibm_migration.biology.salmonid import state as salmonid_state
-            from ibm_migration.engines.layouts import salmonid
+            from ibm_migration.engines.salmonid import layout as salmonid
 
             return Model[
                 SalmonidScenario, salmonid_state.Fish, salmonid_state.Clutch, salmonid_state.World

@@ -7,8 +7,8 @@ from itertools import count
 from types import FunctionType
 from typing import Any
 
-from ibm_migration.machinery.marking import BadValue, Chance, Finite, Rule, rule
-from ibm_migration.machinery.own_code import identify, standalone
+from ibm_migration.machinery.rule_decorator import BadValue, Chance, Finite, Rule, rule
+from ibm_migration.machinery.user_code import identify, standalone
 from ibm_migration.support.errors import InputError, suggest
 
 Replacements = Mapping[str, Callable[..., Any]]

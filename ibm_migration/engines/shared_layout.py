@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.biology.inheritance import Heredity
-from ibm_migration.biology.world import AnyStock
+from ibm_migration.biology.shared_state import AnyStock
 from ibm_migration.machinery.records import BasicTables, dtype_of
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.routes import stray_routes
-from ibm_migration.scenario.start import Cohort
+from ibm_migration.scenario.initial_state import Cohort
+from ibm_migration.scenario.stray_routes import stray_routes
 from ibm_migration.scenario.traits import ShareTrait
 
 Sample = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # values, sites, and perhaps weights

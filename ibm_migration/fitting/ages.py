@@ -7,10 +7,10 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from ibm_migration.fitting.record import Column
-from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.headings import listed, option, sea_winters_in, words
+from ibm_migration.fitting.stock_record import Column
 from ibm_migration.support.errors import InputError
+from ibm_migration.tables.cells import Cell
+from ibm_migration.tables.headings import listed, option, sea_winters_in, words
 
 YOUNGEST, OLDEST = 2, 13
 RARE = 0.01  # of the recruits: a brood need not wait for such an age

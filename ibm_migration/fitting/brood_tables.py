@@ -11,11 +11,11 @@ import pandas as pd
 from ibm_migration.fitting.ages import RARE, add_up, are_shares, with_blanks_as_zeros
 from ibm_migration.fitting.columns import RECRUITS, Layout, find_columns, in_words
 from ibm_migration.fitting.counts import Counts, counts_of, is_by_return_year
-from ibm_migration.fitting.record import read_record, rivers_to_fit
-from ibm_migration.sheets.account import Account
-from ibm_migration.sheets.headings import mentions, option
-from ibm_migration.sheets.options import Reading
+from ibm_migration.fitting.stock_record import read_record, rivers_to_fit
 from ibm_migration.support.errors import InputError, naming
+from ibm_migration.tables.account import Account
+from ibm_migration.tables.headings import mentions, option
+from ibm_migration.tables.reading_options import Reading
 
 FEWEST_BROODS = 8
 _USUAL_AGE = 4

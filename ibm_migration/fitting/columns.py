@@ -14,12 +14,12 @@ from ibm_migration.fitting.ages import (
     match_age,
     sea_age_columns,
 )
-from ibm_migration.fitting.record import Column, Record
-from ibm_migration.sheets import headings
-from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.headings import listed, mentions, option
-from ibm_migration.sheets.numbers import looks_numeric
+from ibm_migration.fitting.stock_record import Column, Record
 from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.tables import headings
+from ibm_migration.tables.cells import Cell
+from ibm_migration.tables.headings import listed, mentions, option
+from ibm_migration.tables.numbers import looks_numeric
 
 _SPAWNERS = r"spawn(ers?|ing)?|spwn|escapements?|esc|ets|efs|s"
 _EFFECTIVE = r"ets|eff|effective"

@@ -6,9 +6,9 @@ import pandas as pd
 
 from ibm_migration.fitting.ages import AgeColumn, add_up, ages_of, are_shares, check_ages
 from ibm_migration.fitting.columns import RECRUITS, Columns, Layout
-from ibm_migration.fitting.record import Column, Record
-from ibm_migration.sheets.headings import listed, mentions, option
+from ibm_migration.fitting.stock_record import Column, Record
 from ibm_migration.support.errors import InputError
+from ibm_migration.tables.headings import listed, mentions, option
 
 _BY_RETURN = r"(return|run|ret|cal|calendar)(years?|yrs?)?|ry"
 

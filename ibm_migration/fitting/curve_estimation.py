@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from ibm_migration.fitting.curves import crowding, reference_points
+from ibm_migration.fitting.stock_recruit_curves import crowding, reference_points
 
 _MOST_AUTOCORRELATION = 0.97
 _GRID = 300, 65  # β, autocorrelation

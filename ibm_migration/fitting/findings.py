@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from ibm_migration.fitting.curves import CURVES
-from ibm_migration.fitting.rivers import RiverFit
-from ibm_migration.support.printing import interval, number
+from ibm_migration.fitting.river_fits import RiverFit
+from ibm_migration.fitting.stock_recruit_curves import CURVES
+from ibm_migration.support.number_formats import interval, number
 
 
 def _rounded(value: float) -> float:

@@ -9,15 +9,15 @@ import pandas as pd
 from scipy import stats
 
 from ibm_migration.fitting.ages import YOUNGEST
-from ibm_migration.fitting.broods import BroodTable
-from ibm_migration.fitting.drafting import (
+from ibm_migration.fitting.brood_tables import BroodTable
+from ibm_migration.fitting.river_fits import RiverFit
+from ibm_migration.fitting.scenario_draft import (
     draft,
     fraction_for,
     per_year,
     spawners_until,
     years_needed,
 )
-from ibm_migration.fitting.rivers import RiverFit
 from ibm_migration.reference.landscape import share
 from ibm_migration.scenario import Scenario, load
 

@@ -6,9 +6,9 @@ The noise is independent from brood to brood, as is usual: the delays take autoc
 import numpy as np
 from scipy.optimize import nnls
 
-from ibm_migration.fitting.broods import BroodTable
-from ibm_migration.fitting.curves import DELAYED, reference_points
-from ibm_migration.fitting.estimate import Estimate
+from ibm_migration.fitting.brood_tables import BroodTable
+from ibm_migration.fitting.curve_estimation import Estimate
+from ibm_migration.fitting.stock_recruit_curves import DELAYED, reference_points
 
 _DRAWS = 8000
 _WIDER = 1.5  # than least squares' errors, so that the candidates reach into the tails

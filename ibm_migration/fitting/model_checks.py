@@ -9,7 +9,7 @@ import pandas as pd
 
 from ibm_migration.analysis.attractors import detect_attractors
 from ibm_migration.analysis.portfolio import portfolio_effects
-from ibm_migration.fitting.broods import FEWEST_BROODS, BroodTable
+from ibm_migration.fitting.brood_tables import FEWEST_BROODS, BroodTable
 from ibm_migration.fitting.hindcast import Hindcast
 from ibm_migration.reference.landscape import Series
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibm_migration.fitting import larkin
-from ibm_migration.fitting.curves import DELAYED, crowding, reference_points
+from ibm_migration.fitting.stock_recruit_curves import DELAYED, crowding, reference_points
 
 AUTOCORRELATIONS = np.linspace(-0.45, 0.85, 14)  # evenly likely; beyond, noise is itself a walk
 RATIOS = np.geomspace(0.03, 1.5, 13)

@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.fitting import findings, rivers, status
-from ibm_migration.fitting.broods import Tables, need_a_river
-from ibm_migration.fitting.drafting import draft
-from ibm_migration.fitting.rivers import Choices, RiverFit
+from ibm_migration.fitting import findings, river_fits, stock_status
+from ibm_migration.fitting.brood_tables import Tables, need_a_river
+from ibm_migration.fitting.river_fits import Choices, RiverFit
+from ibm_migration.fitting.scenario_draft import draft
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.scenario.notes import fraction_note
-from ibm_migration.support.display import Reported
+from ibm_migration.scenario.input_notes import fraction_note
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.printing import table_text
+from ibm_migration.support.notebook_display import Reported
+from ibm_migration.support.number_formats import table_text
 
 
 class Fit(Reported):
@@ -30,16 +30,18 @@ class Fit(Reported):
             except InputError as error:
                 self.left_out[stock.name] = error.problem
         need_a_river(len(self.fits), self.left_out)
-        self.correlations = rivers.correlations(self.fits)
+        self.correlations = river_fits.correlations(self.fits)
         """A row per pair of rivers."""
-        matrix = rivers.correlation_matrix([fit.stock.name for fit in self.fits], self.correlations)
+        matrix = river_fits.correlation_matrix(
+            [fit.stock.name for fit in self.fits], self.correlations
+        )
         self.toml = draft(self.fits, matrix, source)
         """The scenario, with its comments."""
         self.scenario: Scenario = load(tomllib.loads(self.toml))
         self.notes = [
             *(f"Left out the river '{name}': {why}." for name, why in self.left_out.items()),
             *tables.notes,
-            *rivers.warnings(self.fits),
+            *river_fits.warnings(self.fits),
             *fraction_note(self.scenario),
         ]
 
@@ -86,12 +88,12 @@ class Fit(Reported):
     @cached_property
     def status(self) -> pd.DataFrame:
         """Each river's spawners and harvest rate by year, and both over their values at MSY."""
-        return self._for_each_river(status.status)
+        return self._for_each_river(stock_status.status)
 
     @cached_property
     def yield_profile(self) -> pd.DataFrame:
         """Each river's chance of 90% of MSY by escapement: over the record, and today."""
-        return self._for_each_river(status.yield_profile)
+        return self._for_each_river(stock_status.yield_profile)
 
     def _for_each_river(self, table_of: Callable[[RiverFit], pd.DataFrame]) -> pd.DataFrame:
         tables = {fit.stock.name: table_of(fit) for fit in self.fits}

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import stats
 
 from ibm_migration.fitting import larkin
-from ibm_migration.fitting.broods import FEWEST_BROODS, BroodTable, need_enough
-from ibm_migration.fitting.curves import CURVES
-from ibm_migration.fitting.estimate import Estimate, estimate
+from ibm_migration.fitting.brood_tables import FEWEST_BROODS, BroodTable, need_enough
+from ibm_migration.fitting.curve_estimation import Estimate, estimate
 from ibm_migration.fitting.productivity import Broods, Posterior, Today
+from ibm_migration.fitting.stock_recruit_curves import CURVES
 from ibm_migration.support.errors import InputError, suggest
 
 _TOLD_APART = 2.0  # in AIC

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.fitting.curves import CURVES, DELAYED, steady_beta
-from ibm_migration.fitting.rivers import RiverFit
-from ibm_migration.scenario.base import FUTURE_YEARS
+from ibm_migration.fitting.river_fits import RiverFit
+from ibm_migration.fitting.stock_recruit_curves import CURVES, DELAYED, steady_beta
 from ibm_migration.scenario.noise import DRIFT_BOUND
 from ibm_migration.scenario.salmonid.plausibility import USUAL_SMOLT_RETURN
-from ibm_migration.scenario.writing import toml_value
+from ibm_migration.scenario.shared_settings import FUTURE_YEARS
+from ibm_migration.scenario.toml_writer import toml_value
 
 _EGGS = 3000
 _MOST_RECRUITS = 100_000  # simulated, in an average year

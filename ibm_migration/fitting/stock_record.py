@@ -8,16 +8,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from ibm_migration.scenario.landscape import MOST_RIVERS
-from ibm_migration.sheets import headings, roles
-from ibm_migration.sheets.account import Account
-from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.field_data import counts_in, read_table, sum_the_days, sum_the_parts
-from ibm_migration.sheets.headings import is_named, mentions, option
-from ibm_migration.sheets.numbers import decimal_mark, is_missing
-from ibm_migration.sheets.options import Reading
-from ibm_migration.sheets.table import Table
+from ibm_migration.scenario.rivers import MOST_RIVERS
 from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.tables import column_roles, headings
+from ibm_migration.tables.account import Account
+from ibm_migration.tables.cells import Cell
+from ibm_migration.tables.field_forms import counts_in, read_table, sum_the_days, sum_the_parts
+from ibm_migration.tables.headings import is_named, mentions, option
+from ibm_migration.tables.numbers import decimal_mark, is_missing
+from ibm_migration.tables.reading_options import Reading
+from ibm_migration.tables.table import Table
 
 ANY_RIVER = ""  # stands for the river in a file that names none
 _SHARE = r"prop|proportions?|shares?|pct|percent|percentages?|fractions?|p"
@@ -97,9 +97,9 @@ def _add(
     ]
     labels = [j for j in table.others if j not in wanted and j != age]
     times = [(table.year_in(row), None if age is None else row[age].text) for row in table.rows]
-    river = roles.river_column(table, reading.river_column, labels, times)
+    river = column_roles.river_column(table, reading.river_column, labels, times)
     wanted = [j for j in wanted if j != river]
-    roles.note_unused(table, [*wanted, *(j for j in (river, age) if j is not None)])
+    column_roles.note_unused(table, [*wanted, *(j for j in (river, age) if j is not None)])
     mark = reading.decimal or decimal_mark(
         [row[j] for row in table.rows for j in wanted], table.delimiter
     )
@@ -186,7 +186,7 @@ class _Reader:
                 first = seen.setdefault("" if self.age is None else row[self.age].text, row)
                 if first is not row:
                     later, earlier = (one[self.table.year_column].place for one in (row, first))
-                    advice = roles.what_sets_apart(self.table, first, row)
+                    advice = column_roles.what_sets_apart(self.table, first, row)
                     twice = f"{river} in {year} is already given at {earlier}"
                     return f"{self.file}{later}: {twice}{advice}"
         return None

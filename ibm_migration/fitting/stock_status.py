@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ibm_migration.fitting.curves import recruits, steady_beta
-from ibm_migration.fitting.rivers import RiverFit
+from ibm_migration.fitting.river_fits import RiverFit
+from ibm_migration.fitting.stock_recruit_curves import recruits, steady_beta
 
 _NEAR_MSY = 0.9
 _GOALS = 101

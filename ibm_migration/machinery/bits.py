@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic, overload
 
-from ibm_migration.machinery.compiling import compile_cached
-from ibm_migration.machinery.inlining import INLINED
+from ibm_migration.machinery.compiler import compile_cached
+from ibm_migration.machinery.inline_options import INLINED
 from ibm_migration.machinery.sampling import Random, next_bits
 
 WORD = 64

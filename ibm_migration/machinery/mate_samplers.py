@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from numba.extending import register_jitable
 
-from ibm_migration.machinery.compiling import compile_cached
-from ibm_migration.machinery.inlining import INLINED
+from ibm_migration.machinery.compiler import compile_cached
+from ibm_migration.machinery.inline_options import INLINED
 
 _inlined = register_jitable(**INLINED)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from numba.extending import overload
 
-from ibm_migration.machinery.inlining import INLINED
+from ibm_migration.machinery.inline_options import INLINED
 
 
 def having(field: str) -> Callable[[Any], Any]:

@@ -11,10 +11,10 @@ import numpy as np
 from numba import uint64
 from numba.extending import overload
 
-from ibm_migration.machinery.hints import rarely
-from ibm_migration.machinery.inlining import INLINED
-from ibm_migration.machinery.marking import BadValue, rule
+from ibm_migration.machinery.branch_hints import rarely
+from ibm_migration.machinery.inline_options import INLINED
 from ibm_migration.machinery.records import Integer, Real
+from ibm_migration.machinery.rule_decorator import BadValue, rule
 
 Random = np.random.Generator
 STATE = np.dtype([(name, "u8") for name in ("a", "b", "c", "counter")], align=True)

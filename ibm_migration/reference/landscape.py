@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.routes import stray_routes
 from ibm_migration.scenario.schedule import Rates
+from ibm_migration.scenario.stray_routes import stray_routes
 
 Series = dict[str, np.ndarray]  # output columns, each by year and site
 RUNAWAY = 1e15  # a projection ends here

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar, assert_never
 
+from ibm_migration.reference.infinite_stock_limit import Limit
 from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.limit import Limit
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.initial_state import StartingState
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Schedule
-from ibm_migration.scenario.start import StartingState
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
@@ -35,22 +35,22 @@ class Reference(Protocol[S]):
 def reference_of(scenario: Scenario) -> Reference[Any]:
     match scenario.model:
         case "migration":
-            from ibm_migration.reference.migration import model as migration
+            from ibm_migration.reference.migration import interface as migration
 
             for_migration: Reference[MigrationScenario] = migration
             return for_migration
         case "lifespan":
-            from ibm_migration.reference.lifespan import model as lifespan
+            from ibm_migration.reference.lifespan import interface as lifespan
 
             for_lifespan: Reference[LifespanScenario] = lifespan
             return for_lifespan
         case "adaptation":
-            from ibm_migration.reference.adaptation import model as adaptation
+            from ibm_migration.reference.adaptation import interface as adaptation
 
             for_adaptation: Reference[AdaptationScenario] = adaptation
             return for_adaptation
         case "salmonid":
-            from ibm_migration.reference.salmonid import model as salmonid
+            from ibm_migration.reference.salmonid import interface as salmonid
 
             for_salmonid: Reference[SalmonidScenario] = salmonid
             return for_salmonid
@@ -72,6 +72,6 @@ def balance_notes(scenario: Scenario) -> list[str]:
     """Report the costs of a balanced stock. Other stocks have none."""
     if not (isinstance(scenario, SalmonidScenario) and scenario.start.balanced):
         return []
-    from ibm_migration.reference.salmonid.costs import cost_notes
+    from ibm_migration.reference.salmonid.cost_table import cost_notes
 
     return cost_notes(scenario)

@@ -6,7 +6,7 @@ from matplotlib.patches import Patch
 from ibm_migration.report import style
 from ibm_migration.report.style import Plate, legend_above, new_figure
 from ibm_migration.scenario import Scenario
-from ibm_migration.study.result import Result
+from ibm_migration.study.run_result import Result
 
 _NO_ATTRACTOR = {"transition": "#DDDDDD", "undecided": "#F4F4F4", "none": "#BBBBBB"}
 EVEN, ODD = "#00513B", style.PINK  # dark and light, so that hue is not needed

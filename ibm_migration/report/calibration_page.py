@@ -11,10 +11,10 @@ from ibm_migration.calibration.forecast import RECENT
 from ibm_migration.calibration.result import Calibration
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
-from ibm_migration.report.record import checks_table, record_plate
+from ibm_migration.report.record_figures import checks_table, record_plate
 from ibm_migration.report.style import Plate, new_figure
 from ibm_migration.scenario import load, to_toml
-from ibm_migration.support.printing import interval, number
+from ibm_migration.support.number_formats import interval, number
 
 _MOST_PAIRS = 6
 

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ibm_migration.analysis.catches import STEADINESS
-from ibm_migration.analysis.decision import is_a_risk
+from ibm_migration.analysis.catch_variability import STEADINESS
+from ibm_migration.analysis.management_outcomes import is_a_risk
 from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS, Table, write_page
 from ibm_migration.report.style import Plate, new_figure
-from ibm_migration.report.trajectories import trajectory_plates
+from ibm_migration.report.trajectory_figures import trajectory_plates
 from ibm_migration.scenario import to_toml
-from ibm_migration.study.options import Comparison
-from ibm_migration.support.printing import EMPTY, interval, number
+from ibm_migration.study.option_comparison import Comparison
+from ibm_migration.support.number_formats import EMPTY, interval, number
 
 _KEY = ["option", "quantity"]
 _PERIOD = ["quantity", "from_year", "until_year"]

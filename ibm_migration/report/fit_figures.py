@@ -10,11 +10,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
-from ibm_migration.fitting.curves import CURVES, recruits, steady_beta
 from ibm_migration.fitting.hindcast import Hindcast
 from ibm_migration.fitting.result import Fit
-from ibm_migration.fitting.rivers import RiverFit
-from ibm_migration.fitting.status import status, yield_profile
+from ibm_migration.fitting.river_fits import RiverFit
+from ibm_migration.fitting.stock_recruit_curves import CURVES, recruits, steady_beta
+from ibm_migration.fitting.stock_status import status, yield_profile
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 from ibm_migration.report.style import PREDICTED, Plate, new_figure

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from ibm_migration.fitting.curves import CURVES, DELAYED
 from ibm_migration.fitting.findings import rounded_with_interval
 from ibm_migration.fitting.hindcast import Hindcast
 from ibm_migration.fitting.result import Fit
+from ibm_migration.fitting.stock_recruit_curves import CURVES, DELAYED
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report.fit_figures import plates
 from ibm_migration.report.page import Table, write_page
-from ibm_migration.support.printing import interval, number
+from ibm_migration.support.number_formats import interval, number
 
 _POINTS = {
     "alpha_now": "α today", "alpha": "α, record", "s_msy_now": "S_MSY today",

@@ -9,7 +9,7 @@ from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.study.result import Result
+from ibm_migration.study.run_result import Result
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
@@ -21,22 +21,22 @@ class Figures(Protocol[S]):
 def figures_of(scenario: Scenario) -> Figures[Any]:
     match scenario.model:
         case "migration":
-            from ibm_migration.report import migration
+            from ibm_migration.report.migration import figures as migration
 
             for_migration: Figures[MigrationScenario] = migration
             return for_migration
         case "lifespan":
-            from ibm_migration.report import lifespan
+            from ibm_migration.report.lifespan import figures as lifespan
 
             for_lifespan: Figures[LifespanScenario] = lifespan
             return for_lifespan
         case "adaptation":
-            from ibm_migration.report import adaptation
+            from ibm_migration.report.adaptation import figures as adaptation
 
             for_adaptation: Figures[AdaptationScenario] = adaptation
             return for_adaptation
         case "salmonid":
-            from ibm_migration.report import salmonid
+            from ibm_migration.report.salmonid import figures as salmonid
 
             for_salmonid: Figures[SalmonidScenario] = salmonid
             return for_salmonid

@@ -12,8 +12,8 @@ import jinja2
 from ibm_migration.report.fonts import cover_all_letters
 from ibm_migration.report.style import Plate, house_style, in_calendar_years, mark_today, png
 from ibm_migration.support import files
-from ibm_migration.support.forking import map_on_two_cores
-from ibm_migration.support.printing import without_empty_columns
+from ibm_migration.support.number_formats import without_empty_columns
+from ibm_migration.support.parallel_figures import map_on_two_cores
 from ibm_migration.support.provenance import versions
 
 VERDICTS = (

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ibm_migration.analysis.counts import CountsPortfolio
+from ibm_migration.analysis.observed_portfolio import CountsPortfolio
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
-from ibm_migration.report.rivers import MOST_NAMED
+from ibm_migration.report.river_figures import MOST_NAMED
 from ibm_migration.report.style import Plate, legend_above, literal, new_figure
 from ibm_migration.support import files
-from ibm_migration.support.printing import interval, number
+from ibm_migration.support.number_formats import interval, number
 
 _MEANINGS = ("Portfolio effect (average CV)", "Portfolio effect (mean–variance)", "Synchrony")
 

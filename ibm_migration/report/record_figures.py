@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from ibm_migration.calibration import checks
+from ibm_migration.calibration import predictive_checks
 from ibm_migration.calibration.forecast import quantiles
 from ibm_migration.calibration.record import Record
 from ibm_migration.report import style
 from ibm_migration.report.page import Table
 from ibm_migration.report.style import Plate, new_figure
-from ibm_migration.support.printing import interval, number
+from ibm_migration.support.number_formats import interval, number
 
 _MOST_PANELS = 16
 
@@ -78,4 +78,6 @@ def checks_table(found: pd.DataFrame) -> Table:
         for row in found.itertuples()
     ]
     header = ["Series", "Summary", "Record", "Runs", "Their range", "The scenario"]
-    return Table("Could the scenario have given the record?", header, rows, checks.CAPTION)
+    return Table(
+        "Could the scenario have given the record?", header, rows, predictive_checks.CAPTION
+    )

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.limits import projection_for
+from ibm_migration.analysis.infinite_stock_limits import projection_for
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.report import style
 from ibm_migration.report.style import PROJECTED, Plate, colour, legend_above, literal, new_figure
 from ibm_migration.scenario import Scenario
-from ibm_migration.study.result import Result
+from ibm_migration.study.run_result import Result
 
 MOST_NAMED = 8
 

@@ -5,15 +5,15 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.calibration.beside import Beside
+from ibm_migration.calibration.observed_comparison import Beside
 from ibm_migration.report.models import figures_of
 from ibm_migration.report.page import VERDICTS, Table, write_page
-from ibm_migration.report.record import checks_table, record_plate
-from ibm_migration.report.responses import response_plates
+from ibm_migration.report.record_figures import checks_table, record_plate
+from ibm_migration.report.response_figures import response_plates
 from ibm_migration.report.style import Plate
 from ibm_migration.scenario import to_toml
-from ibm_migration.study.result import Result
-from ibm_migration.support.printing import interval, number
+from ibm_migration.study.run_result import Result
+from ibm_migration.support.number_formats import interval, number
 
 
 def write_run_report(result: Result, folder: Path, beside: Beside | None = None) -> None:

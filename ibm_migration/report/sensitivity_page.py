@@ -10,7 +10,7 @@ from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.style import Plate, new_figure
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.sobol import CHANCE, Sensitivity
-from ibm_migration.support.printing import interval, number
+from ibm_migration.support.number_formats import interval, number
 
 
 def write_sensitivity_report(found: Sensitivity, folder: Path) -> None:

@@ -14,8 +14,8 @@ from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS, Table, write_page
 from ibm_migration.report.style import Plate, legend_above, literal, new_figure
 from ibm_migration.scenario import to_toml
-from ibm_migration.study.stored import Study
-from ibm_migration.support.printing import interval, number
+from ibm_migration.study.study_tables import Study
+from ibm_migration.support.number_formats import interval, number
 
 _MOST_QUANTITIES, _MOST_SLICES, _MOST_ROWS = 12, 4, 100
 

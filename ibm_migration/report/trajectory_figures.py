@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ibm_migration.analysis.background_evolution import background_evolution
+from ibm_migration.analysis.salmonid.background_evolution import background_evolution
 from ibm_migration.report import style
-from ibm_migration.report.background_evolution import ADVICE, CONSTANT
+from ibm_migration.report.salmonid.background_evolution import ADVICE, CONSTANT
 from ibm_migration.report.style import Plate, new_figure
-from ibm_migration.scenario.base import BASELINE
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.study.options import Comparison
+from ibm_migration.scenario.shared_settings import BASELINE
+from ibm_migration.study.option_comparison import Comparison
 
 _MOST_BANDS = 4  # more would hide each other
 _DASHES = ("-", "--", "-.")  # for when the colours are used up

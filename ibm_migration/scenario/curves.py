@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, ValidationError, model_validator
 
-from ibm_migration.scenario.fields import KeyProblem, Settings
-from ibm_migration.scenario.problems import first_problem
+from ibm_migration.scenario.field_types import KeyProblem, Settings
+from ibm_migration.scenario.validation_errors import first_problem
 
 MOST_POINTS = 32
 # Each shape's keys, with a default where there is one. The gillnet's are for Yukon Chinook.

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.support.errors import suggest
 
 SEXES = ("female", "male")

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.scenario.series_file import find_file
-from ibm_migration.sheets.account import pointing_to_inspect
-from ibm_migration.sheets.options import DateOptions, Reading
-from ibm_migration.sheets.text import read_bytes
 from ibm_migration.support.errors import InputError
+from ibm_migration.tables.account import pointing_to_inspect
+from ibm_migration.tables.encodings import read_bytes
+from ibm_migration.tables.reading_options import DateOptions, Reading
 
 LONGEST_FILLED = 7  # days
 _READING = tuple(one.name for one in fields(Reading) if one.name != "year_column")
@@ -39,7 +39,7 @@ def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, 
 
 
 def _read(path: Path, options: dict[str, Any], rivers: list[str]) -> dict[str, Any]:
-    from ibm_migration.sheets.readings import Request, read_readings
+    from ibm_migration.tables.daily_readings import Request, read_readings
 
     if not isinstance(options.get("fahrenheit"), bool | None):
         raise InputError("fahrenheit: must be true or false")

@@ -6,14 +6,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from ibm_migration.scenario.curves import AnyCurve
-from ibm_migration.scenario.declarations import Bookkeeping
 from ibm_migration.scenario.driver_file import FILE_KEYS, with_file_read
 from ibm_migration.scenario.events import InRivers
-from ibm_migration.scenario.fields import Flag, KeyProblem, Number
+from ibm_migration.scenario.field_types import Flag, KeyProblem, Number
+from ibm_migration.scenario.key_declarations import Bookkeeping
 from ibm_migration.scenario.series_file import read_any_file
-from ibm_migration.sheets.dates import MONTH_NAMES, problem_with_months
-from ibm_migration.sheets.plausible import CELSIUS
-from ibm_migration.sheets.quantities import quantity_in
+from ibm_migration.tables.plausible_ranges import CELSIUS
+from ibm_migration.tables.quantities import quantity_in
+from ibm_migration.tables.years_and_months import MONTH_NAMES, problem_with_months
 
 
 class Driver(InRivers):

@@ -4,9 +4,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from ibm_migration.scenario.declarations import Bookkeeping
 from ibm_migration.scenario.events import Period
-from ibm_migration.scenario.fields import (
+from ibm_migration.scenario.field_types import (
     Count,
     Flag,
     KeyProblem,
@@ -15,6 +14,7 @@ from ibm_migration.scenario.fields import (
     Positive,
     Probability,
 )
+from ibm_migration.scenario.key_declarations import Bookkeeping
 from ibm_migration.scenario.series_file import FILE_KEYS, read_any_file, with_file_read
 
 AMOUNTS = ("value", "factor", "shift")

@@ -4,8 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ibm_migration.scenario.declarations import Bookkeeping
-from ibm_migration.scenario.fields import (
+from ibm_migration.scenario.field_types import (
     Count,
     Flag,
     KeyProblem,
@@ -14,6 +13,7 @@ from ibm_migration.scenario.fields import (
     Probability,
     Settings,
 )
+from ibm_migration.scenario.key_declarations import Bookkeeping
 
 
 def check_forward(from_year: int, until_year: int | None) -> None:

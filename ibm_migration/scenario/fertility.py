@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from ibm_migration.scenario.base import NoEffect
-from ibm_migration.scenario.declarations import Varies
-from ibm_migration.scenario.fields import KeyProblem, NonNegative, Positive, Settings
+from ibm_migration.scenario.field_types import KeyProblem, NonNegative, Positive, Settings
+from ibm_migration.scenario.key_declarations import Varies
+from ibm_migration.scenario.shared_settings import NoEffect
 
 
 class Fertility(Settings):

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from ibm_migration.scenario.declarations import help_on
+from ibm_migration.scenario.key_declarations import help_on
 
 
 class Settings(BaseModel):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ibm_migration.scenario.base import Scenario
 from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.plan import counted_from
+from ibm_migration.scenario.event_plan import counted_from
+from ibm_migration.scenario.shared_settings import Scenario
 
 
 def precedes_the_start(scenario: Scenario, change: Change) -> bool:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.base import NoEffect, Scenario
+from ibm_migration.scenario.dotted_keys import split_key
 from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.founding import precedes_the_start
-from ibm_migration.scenario.keys import split_key
-from ibm_migration.scenario.routes import stray_routes
+from ibm_migration.scenario.founder_conditions import precedes_the_start
 from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of, typed_rates
+from ibm_migration.scenario.shared_settings import NoEffect, Scenario
+from ibm_migration.scenario.stray_routes import stray_routes
 
 _OVERRIDDEN = "every river sets its own value"
 _NOISE_ON_A_CERTAINTY = (

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ibm_migration.scenario.base import Scenario
-from ibm_migration.scenario.no_effect import no_effect_warnings
+from ibm_migration.scenario.ineffective_keys import no_effect_warnings
 from ibm_migration.scenario.schedule import make_schedule, target_of
+from ibm_migration.scenario.shared_settings import Scenario
 
 
 def input_notes(scenario: Scenario) -> list[str]:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ibm_migration.scenario.base import Scenario
+from ibm_migration.scenario.dotted_keys import split_key
 from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.keys import split_key
 from ibm_migration.scenario.schedule import target_of
+from ibm_migration.scenario.shared_settings import Scenario
 
 
 def can_change_live(scenario: Scenario, key: str) -> bool:

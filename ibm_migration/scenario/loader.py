@@ -10,19 +10,25 @@ from typing import Any, TypeVar, cast
 from pydantic import ValidationError
 
 from ibm_migration.scenario.adaptation import AdaptationScenario
-from ibm_migration.scenario.base import FORMAT, Scenario
-from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.scenario.keys import AbsentList, get_key, is_within, split_key, with_changes
+from ibm_migration.scenario.dotted_keys import (
+    AbsentList,
+    get_key,
+    is_within,
+    split_key,
+    with_changes,
+)
+from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.scenario.past import check_past, with_past
-from ibm_migration.scenario.problems import first_problem, unknown_key
+from ibm_migration.scenario.proportions import rescale_in_table
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.reach_table import with_reaches_read
 from ibm_migration.scenario.schedule_checks import check_environment
-from ibm_migration.scenario.shares import rescale_in_table
-from ibm_migration.sheets.text import CODE_PAGE_NOTE, decode, in_a_code_page, read_bytes
+from ibm_migration.scenario.shared_past import check_past, with_past
+from ibm_migration.scenario.shared_settings import FORMAT, Scenario
+from ibm_migration.scenario.validation_errors import first_problem, unknown_key
 from ibm_migration.support.errors import UNNAMED, InputError, suggest
+from ibm_migration.tables.encodings import CODE_PAGE_NOTE, decode, in_a_code_page, read_bytes
 
 MODELS: dict[str, type[Scenario]] = {
     "migration": MigrationScenario,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ibm_migration.scenario.base import Scenario
 from ibm_migration.scenario.environment import BY_RIVER, Change
 from ibm_migration.scenario.events import Harvest
-from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.scenario.field_types import KeyProblem
+from ibm_migration.scenario.shared_settings import Scenario
 
 DRIFT_BOUND = 1.5  # a factor of 4.5 either way
 _FIRST_FISHERY = 1_000_000  # of the streams, beyond those of the environment's changes

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, cast
 
-from ibm_migration.scenario.base import Scenario
-from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.scenario.keys import SEXES, expanded_keys, get_key, is_within, split_key
-from ibm_migration.scenario.problems import unknown_key
+from ibm_migration.scenario.dotted_keys import SEXES, expanded_keys, get_key, is_within, split_key
+from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.shared_settings import Scenario
+from ibm_migration.scenario.validation_errors import unknown_key
 
 
 def multiplied(

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from ibm_migration.scenario.base import Option, Scenario
-from ibm_migration.scenario.keys import get_key, is_within, split_key
-from ibm_migration.scenario.live import step_for
+from ibm_migration.scenario.dotted_keys import get_key, is_within, split_key
+from ibm_migration.scenario.live_changes import step_for
 from ibm_migration.scenario.options import numbers_in, overlaps
+from ibm_migration.scenario.shared_settings import Option, Scenario
 
 _DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "disturbances")
 

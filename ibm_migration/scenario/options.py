@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.base import FUTURE_YEARS, Option, Scenario
+from ibm_migration.scenario.dotted_keys import flatten, get_key, is_within, split_key
 from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.factors import multiplied
-from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.scenario.keys import flatten, get_key, is_within, split_key
-from ibm_migration.scenario.live import step_for
-from ibm_migration.scenario.past import stock_differences, with_past
-from ibm_migration.scenario.reading import drawn, load
+from ibm_migration.scenario.field_types import KeyProblem
+from ibm_migration.scenario.live_changes import step_for
+from ibm_migration.scenario.loader import drawn, load
+from ibm_migration.scenario.option_factors import multiplied
 from ibm_migration.scenario.schedule import target_of
+from ibm_migration.scenario.shared_past import stock_differences, with_past
+from ibm_migration.scenario.shared_settings import FUTURE_YEARS, Option, Scenario
 from ibm_migration.support.errors import InputError
 
 Changed = Callable[[dict[str, Any]], Scenario]  # loads the baseline's source with these overrides

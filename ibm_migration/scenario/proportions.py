@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.keys import expanded_keys, get_key
+from ibm_migration.scenario.dotted_keys import expanded_keys, get_key
 
 _ROUNDING = 1e-6  # a list whose sum is this close to 1 is left exactly as it is
 

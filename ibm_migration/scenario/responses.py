@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ibm_migration.scenario.base import Scenario
 from ibm_migration.scenario.curves import Curve
 from ibm_migration.scenario.driver_file import LONGEST_FILLED
 from ibm_migration.scenario.drivers import Driver, Response
-from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.sheets.dates import months_in_order
+from ibm_migration.scenario.field_types import KeyProblem
+from ibm_migration.scenario.shared_settings import Scenario
 from ibm_migration.support.errors import suggest
+from ibm_migration.tables.years_and_months import months_in_order
 
 _PLAIN_YEAR = 2002  # monthly means know no leap years
 _WEEK = 7

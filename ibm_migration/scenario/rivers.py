@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ibm_migration.scenario.declarations import Varies
-from ibm_migration.scenario.fields import (
+from ibm_migration.scenario.dotted_keys import Dotted
+from ibm_migration.scenario.field_types import (
     KeyProblem,
     NonNegative,
     Number,
@@ -13,7 +13,7 @@ from ibm_migration.scenario.fields import (
     Probability,
     Settings,
 )
-from ibm_migration.scenario.keys import Dotted
+from ibm_migration.scenario.key_declarations import Varies
 
 MOST_RIVERS = 2000
 

@@ -7,13 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ibm_migration.scenario.base import Scenario
-from ibm_migration.scenario.declarations import RateKind
+from ibm_migration.scenario.dotted_keys import SEXES, split_key
 from ibm_migration.scenario.drivers import Response
 from ibm_migration.scenario.environment import AMOUNTS, Change
-from ibm_migration.scenario.fields import MOST_EGGS
-from ibm_migration.scenario.founding import founding_changes
-from ibm_migration.scenario.keys import SEXES, split_key
+from ibm_migration.scenario.field_types import MOST_EGGS
+from ibm_migration.scenario.founder_conditions import founding_changes
+from ibm_migration.scenario.key_declarations import RateKind
 from ibm_migration.scenario.noise import (
     bounded_walk,
     fishing_errors,
@@ -22,9 +21,10 @@ from ibm_migration.scenario.noise import (
     unit_errors,
     unit_noise,
 )
+from ibm_migration.scenario.proportions import rescaled
 from ibm_migration.scenario.responses import Exposure, exposures
-from ibm_migration.scenario.routes import stray_routes
-from ibm_migration.scenario.shares import rescaled
+from ibm_migration.scenario.shared_settings import Scenario
+from ibm_migration.scenario.stray_routes import stray_routes
 
 Rates = dict[str, np.ndarray]  # by dotted key; the first axis is the river
 BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, MOST_EGGS), "real": (-np.inf, np.inf)}

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ibm_migration.scenario.base import Scenario
 from ibm_migration.scenario.drivers import Response
 from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.noise import check_by_river
 from ibm_migration.scenario.schedule import (
     BOUNDS,
@@ -16,6 +15,7 @@ from ibm_migration.scenario.schedule import (
     target_of,
     typed_rates,
 )
+from ibm_migration.scenario.shared_settings import Scenario
 from ibm_migration.support.errors import suggest
 
 _MOST_VALUES = 200_000_000

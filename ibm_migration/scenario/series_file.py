@@ -6,14 +6,14 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.sheets.account import pointing_to_inspect
-from ibm_migration.sheets.dates import is_calendar_year
-from ibm_migration.sheets.options import Reading
+from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.support.errors import InputError
+from ibm_migration.tables.account import pointing_to_inspect
+from ibm_migration.tables.reading_options import Reading
+from ibm_migration.tables.years_and_months import is_calendar_year
 
 if TYPE_CHECKING:
-    from ibm_migration.sheets.yearly import YearlyTable
+    from ibm_migration.tables.yearly_table import YearlyTable
 
 FILE_KEYS = ("file", "months", *(field.name for field in fields(Reading)))
 _Reader = Callable[[dict[str, Any], dict[str, Any]], dict[str, Any]]
@@ -42,7 +42,7 @@ def read_any_file(
 
 def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
     """The numbers take the file's place, so that a stored scenario stands alone."""
-    from ibm_migration.sheets.yearly import read_yearly  # which loads pandas
+    from ibm_migration.tables.yearly_table import read_yearly  # which loads pandas
 
     options = {key: table[key] for key in FILE_KEYS if key in table}
     name, months = str(options.pop("file")), options.pop("months", None)

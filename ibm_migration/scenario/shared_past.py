@@ -10,12 +10,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ibm_migration.scenario.base import Past, Scenario
-from ibm_migration.scenario.declarations import Bookkeeping, Managed, Varies, settings_class
-from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.scenario.keys import RESET, split_key
+from ibm_migration.scenario.dotted_keys import RESET, split_key
+from ibm_migration.scenario.field_types import KeyProblem
+from ibm_migration.scenario.key_declarations import Bookkeeping, Managed, Varies, settings_class
 from ibm_migration.scenario.schedule import typed_rates
 from ibm_migration.scenario.schedule_checks import check_environment
+from ibm_migration.scenario.shared_settings import Past, Scenario
 
 _MAY_CHANGE = (Varies, Managed, Bookkeeping)
 

@@ -10,19 +10,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
-from ibm_migration.scenario.declarations import (
-    Bookkeeping,
-    BySex,
-    Managed,
-    RateKind,
-    Shares,
-    Varies,
-    keys_of,
-)
+from ibm_migration.scenario.dotted_keys import Dotted, is_within, with_changes
 from ibm_migration.scenario.drivers import Driver, Response
 from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.event_plan import Plan
 from ibm_migration.scenario.events import Disturbance, Harvest, InRivers, Introduction
-from ibm_migration.scenario.fields import (
+from ibm_migration.scenario.field_types import (
     Count,
     Flag,
     KeyProblem,
@@ -31,11 +24,18 @@ from ibm_migration.scenario.fields import (
     PositiveCount,
     Settings,
 )
-from ibm_migration.scenario.keys import Dotted, is_within, with_changes
-from ibm_migration.scenario.landscape import MOST_RIVERS, River, Straying
-from ibm_migration.scenario.plan import Plan
-from ibm_migration.scenario.problems import first_problem
-from ibm_migration.scenario.shares import rescale_in_table
+from ibm_migration.scenario.key_declarations import (
+    Bookkeeping,
+    BySex,
+    Managed,
+    RateKind,
+    Shares,
+    Varies,
+    keys_of,
+)
+from ibm_migration.scenario.proportions import rescale_in_table
+from ibm_migration.scenario.rivers import MOST_RIVERS, River, Straying
+from ibm_migration.scenario.validation_errors import first_problem
 from ibm_migration.support.errors import suggest
 
 FORMAT = 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ibm_migration.scenario.base import Scenario
+from ibm_migration.scenario.shared_settings import Scenario
 
 
 def stray_routes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:

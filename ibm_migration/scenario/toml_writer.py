@@ -7,8 +7,8 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
-from ibm_migration.scenario.base import Scenario
-from ibm_migration.scenario.declarations import meaning_of
+from ibm_migration.scenario.key_declarations import meaning_of
+from ibm_migration.scenario.shared_settings import Scenario
 
 _SHARED = list(Scenario.model_fields)
 

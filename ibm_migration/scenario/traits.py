@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ibm_migration.scenario.fields import Flag, Number, Positive, Probability, Settings
+from ibm_migration.scenario.field_types import Flag, Number, Positive, Probability, Settings
 
 
 class ShareTrait(Settings):

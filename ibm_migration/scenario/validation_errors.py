@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from pydantic import BaseModel, ValidationError
 
-from ibm_migration.scenario.declarations import settings_class
-from ibm_migration.scenario.fields import KeyProblem
+from ibm_migration.scenario.field_types import KeyProblem
+from ibm_migration.scenario.key_declarations import settings_class
 from ibm_migration.support.errors import suggest
 
 _PLAIN = {

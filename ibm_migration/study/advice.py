@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.analysis.decision import RISKS, is_a_risk, lower_is_better
+from ibm_migration.analysis.management_outcomes import RISKS, is_a_risk, lower_is_better
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.base import BASELINE
-from ibm_migration.support.printing import number
+from ibm_migration.scenario.shared_settings import BASELINE
+from ibm_migration.support.number_formats import number
 
 NO_DIFFERENCE = "No clear difference from the baseline."
 _WORTH_SAYING = 0.05  # a share of the futures

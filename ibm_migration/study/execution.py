@@ -9,16 +9,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.engines.streams import draw_seed
+from ibm_migration.engines.random_streams import draw_seed
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.study import cluster, workers
-from ibm_migration.study.batches import Row
-from ibm_migration.study.grid import Point
+from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import Method
-from ibm_migration.study.runs import Batch, Runs, failed_row, run_batch
+from ibm_migration.study.result_files import Row
 from ibm_migration.study.store import Store
-from ibm_migration.study.stored import Study
-from ibm_migration.support import files, folders
+from ibm_migration.study.study_tables import Study
+from ibm_migration.study.worker_batches import Batch, Runs, failed_row, run_batch
+from ibm_migration.support import files, output_folders
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.progress import progress_bar
 from ibm_migration.support.provenance import results_digest
@@ -63,11 +63,11 @@ class Design:
         return {"command": self.command} | self.inputs
 
     @property
-    def outputs(self) -> folders.Patterns:
-        return *self.tables, "summary.json", *folders.REPORT
+    def outputs(self) -> output_folders.Patterns:
+        return *self.tables, "summary.json", *output_folders.REPORT
 
     @property
-    def writes(self) -> folders.Patterns:
+    def writes(self) -> output_folders.Patterns:
         return tuple(dict.fromkeys(["study.json", "scenario.toml", *self.outputs]))
 
 
@@ -80,11 +80,11 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
     )
     folder = Path(scratch.name if scratch else execution.out or ".")
     is_stored = (folder / "study.json").exists()
-    folders.check_folder(folder, execution.overwrite or is_stored, design.writes)
+    output_folders.check_folder(folder, execution.overwrite or is_stored, design.writes)
     asked_for = {point.id for point in design.points}
     with ExitStack() as stack:
         client = execution.scheduler and stack.enter_context(cluster.connect(execution.scheduler))
-        stack.enter_context(folders.locked(folder))
+        stack.enter_context(output_folders.locked(folder))
         workplace = _workplace(folder, design, rules) if execution.overwrite else folder
         store = _store_for(workplace, design, rules, is_replacement=workplace != folder)
         errors: list[str] = []
@@ -126,13 +126,15 @@ def _work_on(plan: "_Plan", jobs: int, client: Any, bar: Any) -> list[str]:
 
 def _workplace(folder: Path, design: Design, rules: dict[str, str]) -> Path:
     """Where a study is made that is to replace whatever the folder holds."""
-    if not folders.results_in(folder, design.writes) or _was_interrupted(folder, design, rules):
+    if not output_folders.results_in(folder, design.writes) or _was_interrupted(
+        folder, design, rules
+    ):
         return folder
     begun = next(filter(_is_replacement, sorted(folder.glob("replacement*"))), None)
     if begun and not _was_interrupted(begun, design, rules):
-        folders.check_folder(begun, True, design.writes)
-        folders.clear(begun, design.writes)
-    return begun or folders.free_name(folder, "replacement")
+        output_folders.check_folder(begun, True, design.writes)
+        output_folders.clear(begun, design.writes)
+    return begun or output_folders.free_name(folder, "replacement")
 
 
 def _is_replacement(folder: Path) -> bool:
@@ -148,7 +150,7 @@ def _in_place_of(folder: Path, store: Store) -> Store:
     if not any(map(store.finished, store.points)):
         _log.warning(f"{folder}: no new run worked, so its old results stay.")
         return store
-    folders.take_over(store.folder, folder, store.writes)
+    output_folders.take_over(store.folder, folder, store.writes)
     moved = Store.open(folder, store.writes)
     moved.shows_scenario, moved.is_replacement = store.shows_scenario, False
     moved.write_definition(is_unfinished=True)
@@ -160,7 +162,7 @@ def _store_for(folder: Path, design: Design, rules: dict[str, str], is_replaceme
         store = Store.open(folder, design.writes)
         if changed := _differences(store, design, rules):
             more = f"; and {len(changed) - 3:,} more" if len(changed) > 3 else ""
-            raise folders.needs_overwrite(
+            raise output_folders.needs_overwrite(
                 folder,
                 f"a study of a different scenario or question ({'; '.join(changed[:3])}{more})",
             )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.keys import parse_value, split_key
+from ibm_migration.scenario.dotted_keys import parse_value, split_key
 from ibm_migration.scenario.options import Changed
 from ibm_migration.support.errors import InputError
 

@@ -6,8 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from ibm_migration.analysis.coverage import uncovered_notes
-from ibm_migration.analysis.decision import (
+from ibm_migration.analysis.few_fish_warning import few_fish_warning
+from ibm_migration.analysis.intervals import (
+    NO_INTERVAL,
+    independent_interval,
+    paired_share_interval,
+    share_interval,
+)
+from ibm_migration.analysis.management_outcomes import (
     BY_PERIOD,
     MEANINGS,
     by_river,
@@ -15,28 +21,22 @@ from ibm_migration.analysis.decision import (
     lower_is_better,
     risks_by_river,
 )
-from ibm_migration.analysis.few_fish import few_fish_warning
-from ibm_migration.analysis.findings import tally
-from ibm_migration.analysis.intervals import (
-    NO_INTERVAL,
-    independent_interval,
-    paired_share_interval,
-    share_interval,
-)
+from ibm_migration.analysis.projection_coverage import uncovered_notes
+from ibm_migration.analysis.summary_sentences import tally
 from ibm_migration.reference.models import balance_notes
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.base import BASELINE, Option
-from ibm_migration.scenario.notes import input_notes
+from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.scenario.option_notes import fixed_draws_warning, option_notes
 from ibm_migration.scenario.options import ResolvedOption
+from ibm_migration.scenario.shared_settings import BASELINE, Option
 from ibm_migration.study.advice import NO_DIFFERENCE, Advice
-from ibm_migration.study.grid import deciding_settings
-from ibm_migration.study.over_time import risks_by_period, trajectories
+from ibm_migration.study.option_trajectories import risks_by_period, trajectories
+from ibm_migration.study.parameter_points import deciding_settings
 from ibm_migration.study.replicate import SAME_START
-from ibm_migration.study.stored import Study
+from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
-from ibm_migration.support.display import Reported
-from ibm_migration.support.printing import number, table_text
+from ibm_migration.support.notebook_display import Reported
+from ibm_migration.support.number_formats import number, table_text
 
 TABLES = ("options.csv", "differences.csv", "outcomes.csv", "risks.csv", "trajectories.csv")
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.base import BASELINE, Option
 from ibm_migration.scenario.options import Changed, ResolvedOption, check_future, resolve
-from ibm_migration.study.grid import check_size
+from ibm_migration.scenario.shared_settings import BASELINE, Option
+from ibm_migration.study.parameter_points import check_size
 from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.store import Store
 from ibm_migration.support import files

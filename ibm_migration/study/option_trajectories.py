@@ -6,11 +6,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.decision import FOLLOWED, followed_years, in_period
 from ibm_migration.analysis.intervals import paired_share_interval, share_interval
-from ibm_migration.analysis.windows import risk_periods
+from ibm_migration.analysis.management_outcomes import FOLLOWED, followed_years, in_period
+from ibm_migration.analysis.summary_periods import risk_periods
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.base import BASELINE
+from ibm_migration.scenario.shared_settings import BASELINE
 
 _RISK_COLUMNS = (
     "option", "quantity", "from_year", "until_year", "risk", "low", "high", "difference",

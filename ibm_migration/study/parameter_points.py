@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.scenario.base import Option
-from ibm_migration.scenario.founding import founding_changes
-from ibm_migration.scenario.keys import flatten, get_key, parse_value, plain, split_key
+from ibm_migration.scenario.dotted_keys import flatten, get_key, parse_value, plain, split_key
+from ibm_migration.scenario.founder_conditions import founding_changes
 from ibm_migration.scenario.options import Changed, ResolvedOption, check_future, resolve
-from ibm_migration.scenario.past import differing_tables
+from ibm_migration.scenario.shared_past import differing_tables
+from ibm_migration.scenario.shared_settings import Option
 from ibm_migration.support.errors import InputError
 
 MOST_POINTS = 20_000

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from ibm_migration.analysis.columns import Place
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.output_columns import Place
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.reading import drawn
+from ibm_migration.scenario.loader import drawn
 from ibm_migration.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from ibm_migration.engines.base import Engine
+    from ibm_migration.engines.base_engine import Engine
     from ibm_migration.engines.rulebook import Replacements
 
 ENGINES = ("arrays", "agents")
@@ -70,7 +70,7 @@ class Method:
         return {**(self.rules or {}), **({} if is_ours else {"engine": self.engine})}
 
     def digests(self) -> dict[str, str]:
-        from ibm_migration.machinery.own_code import identify
+        from ibm_migration.machinery.user_code import identify
 
         kind: dict[str, str] = {} if self.analysis == "full" else {"analysis": self.analysis}
         kind |= {"series": repr(self.series)} if self.series else {}
@@ -82,8 +82,8 @@ class Method:
         return self.analysis != "outcomes" and not self.series
 
     def examine(self, scenario: Scenario, history: History) -> Findings:
-        from ibm_migration.analysis.decision import outcomes
-        from ibm_migration.study.examining import examine
+        from ibm_migration.analysis.management_outcomes import outcomes
+        from ibm_migration.study.replicate_findings import examine
 
         if self.analysis == "full":
             return examine(scenario, history)

@@ -4,15 +4,15 @@ from numbers import Real
 
 import numpy as np
 
-from ibm_migration.analysis.comparison import mean_of
-from ibm_migration.analysis.coverage import within_coverage
+from ibm_migration.analysis.extinction_risk import risks
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.models import analysis_of
+from ibm_migration.analysis.projection_coverage import within_coverage
 from ibm_migration.analysis.recovery import recoveries
-from ibm_migration.analysis.risks import risks
-from ibm_migration.analysis.windows import summary_years
+from ibm_migration.analysis.summary_periods import summary_years
+from ibm_migration.analysis.verdicts import mean_of
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.reading import drawn
+from ibm_migration.scenario.loader import drawn
 from ibm_migration.support.errors import describe
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ibm_migration.analysis.comparison import Expected, Measure
+from ibm_migration.analysis.verdicts import Expected, Measure
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError
 

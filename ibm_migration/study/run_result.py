@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.comparison import COLUMNS, Row, pool
-from ibm_migration.analysis.coverage import within_coverage
-from ibm_migration.analysis.few_fish import few_fish_warning
-from ibm_migration.analysis.findings import in_words, worth_showing
+from ibm_migration.analysis.extinction_risk import river_years_below
+from ibm_migration.analysis.few_fish_warning import few_fish_warning
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.models import analysis_of
-from ibm_migration.analysis.risks import river_years_below
-from ibm_migration.analysis.windows import summary_years
-from ibm_migration.engines.tables import from_rows, tidy
+from ibm_migration.analysis.projection_coverage import within_coverage
+from ibm_migration.analysis.summary_periods import summary_years
+from ibm_migration.analysis.summary_sentences import in_words, worth_showing
+from ibm_migration.analysis.verdicts import COLUMNS, Row, pool
+from ibm_migration.engines.tidy_tables import from_rows, tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, to_toml
-from ibm_migration.scenario.notes import input_notes
+from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.study.genetics_files import genetics_files
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
-from ibm_migration.support.display import Reported
 from ibm_migration.support.errors import describe
-from ibm_migration.support.printing import table_text
+from ibm_migration.support.notebook_display import Reported
+from ibm_migration.support.number_formats import table_text
 from ibm_migration.support.provenance import versions
 
 _MOST_EXPLAINED = 6

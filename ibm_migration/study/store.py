@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from ibm_migration.scenario import Scenario, load, to_toml
-from ibm_migration.study.batches import Part, Row, parts_in, write_part
-from ibm_migration.study.changes import describe_changes
-from ibm_migration.study.grid import Point, deciding_settings
+from ibm_migration.study.parameter_points import Point, deciding_settings
 from ibm_migration.study.replicate import SAME_START
-from ibm_migration.support import files, folders
+from ibm_migration.study.result_files import Part, Row, parts_in, write_part
+from ibm_migration.study.setting_changes import describe_changes
+from ibm_migration.support import files, output_folders
 from ibm_migration.support.errors import InputError, naming
 from ibm_migration.support.provenance import results_digest, versions
 
@@ -35,7 +35,7 @@ class Store:
         base: Scenario,
         points: list[Point],
         rules: dict[str, str],
-        writes: folders.Patterns,
+        writes: output_folders.Patterns,
     ) -> None:
         self.folder, self.base, self.points, self.rules = folder, base, points, rules
         self.versions = versions()  # of the code that made the oldest runs
@@ -48,7 +48,7 @@ class Store:
         self._parts: dict[str, list[Part]] = defaultdict(list)
 
     @classmethod
-    def open(cls, folder: Path, writes: folders.Patterns = ()) -> "Store":
+    def open(cls, folder: Path, writes: output_folders.Patterns = ()) -> "Store":
         path = folder / "study.json"
         try:
             stored = json.loads(path.read_bytes())
@@ -132,7 +132,7 @@ class Store:
             "points": [asdict(point) for point in self.points],
         })  # fmt: skip
         text = files.to_json(definition | {"checksum": _digest(definition)})
-        with folders.adding_to(self.folder, self.writes) as staging:
+        with output_folders.adding_to(self.folder, self.writes) as staging:
             files.write_text(staging / "study.json", text)
             if self.shows_scenario:
                 files.write_text(staging / "scenario.toml", to_toml(self.base))

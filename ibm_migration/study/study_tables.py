@@ -11,19 +11,19 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.analysis.comparison import COLUMNS, Measure, pool
-from ibm_migration.analysis.findings import tally, what_would_settle, worth_showing
-from ibm_migration.analysis.limits import has_weather
+from ibm_migration.analysis.infinite_stock_limits import has_weather
+from ibm_migration.analysis.summary_sentences import tally, what_would_settle, worth_showing
+from ibm_migration.analysis.verdicts import COLUMNS, Measure, pool
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.no_effect import no_effect_warnings, varied_without_effect
-from ibm_migration.scenario.notes import input_notes
-from ibm_migration.study.batches import Row, unpacked
-from ibm_migration.study.grid import Point
+from ibm_migration.scenario.ineffective_keys import no_effect_warnings, varied_without_effect
+from ibm_migration.scenario.input_notes import input_notes
+from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import SAME_START
+from ibm_migration.study.result_files import Row, unpacked
 from ibm_migration.study.store import Store
 from ibm_migration.support import files
-from ibm_migration.support.display import Reported
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notebook_display import Reported
 
 _MOST_ERRORS = 20
 

@@ -4,13 +4,13 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ibm_migration.analysis.columns import table_at
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.limits import project_together
+from ibm_migration.analysis.infinite_stock_limits import project_together
+from ibm_migration.analysis.output_columns import table_at
 from ibm_migration.scenario import Scenario
-from ibm_migration.study.batches import Row, packed
-from ibm_migration.study.grid import Point
+from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import Method, simulate, simulate_branches
+from ibm_migration.study.result_files import Row, packed
 from ibm_migration.support.errors import InputError, describe
 from ibm_migration.support.provenance import results_digest
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.process import ONE_THREAD, serve
+from ibm_migration.support.process_setup import ONE_THREAD, serve
 
 Task = TypeVar("Task")
 Outcomes = Generator[tuple[Task, Any], None, None]  # each task with its result, or its exception

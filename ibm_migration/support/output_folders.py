@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 from ibm_migration.support import manifest
 from ibm_migration.support.errors import InputError, StorageError
 from ibm_migration.support.files import check_not_in_use, storing
-from ibm_migration.support.inputs import is_input
+from ibm_migration.support.input_files import is_input
 from ibm_migration.support.manifest import Manifest, digest_of, matching
 
 Patterns = Sequence[str]  # of the names that a command gives its files

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
-from ibm_migration.support.process import serve
+from ibm_migration.support.process_setup import serve
 
 T = TypeVar("T")
 Item = TypeVar("Item")

@@ -17,8 +17,8 @@ _DECIDING = (
     "reference",
     "analysis",
     "study/replicate.py",
-    "study/examining.py",
-    "study/runs.py",
+    "study/replicate_findings.py",
+    "study/worker_batches.py",
 )
 
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.sheets.text import decode, in_a_code_page, read_bytes
 from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.tables.encodings import decode, in_a_code_page, read_bytes
 
 Values = dict[int, dict[int, object]]  # by row and column, counted from 1
 MOST_CELLS = 3_000_000

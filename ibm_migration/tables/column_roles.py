@@ -3,13 +3,13 @@
 import re
 from collections.abc import Hashable, Sequence
 
-from ibm_migration.sheets import headings
-from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.headings import is_named, listed, mentions, option
-from ibm_migration.sheets.keys import advice_to_choose, codes_of
-from ibm_migration.sheets.numbers import is_missing
-from ibm_migration.sheets.table import Table
 from ibm_migration.support.errors import InputError
+from ibm_migration.tables import headings
+from ibm_migration.tables.cells import Cell
+from ibm_migration.tables.headings import is_named, listed, mentions, option
+from ibm_migration.tables.numbers import is_missing
+from ibm_migration.tables.row_keys import advice_to_choose, codes_of
+from ibm_migration.tables.table import Table
 
 _QUANTITY = (
     rf"{headings.VALUE}|spawn|harvest|catch|run|smolts?|fry|eggs|(fe)?males?|length|aged?|"

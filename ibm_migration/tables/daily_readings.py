@@ -9,19 +9,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ibm_migration.sheets import headings, plausible
-from ibm_migration.sheets.account import Account
-from ibm_migration.sheets.dated_file import read_dated_table
-from ibm_migration.sheets.dated_table import DatedTable
-from ibm_migration.sheets.days import Dates, read_dates
-from ibm_migration.sheets.headings import is_named, says
-from ibm_migration.sheets.keys import advice_to_choose, codes_of, combined, repeats, telling_column
-from ibm_migration.sheets.numbers import looks_numeric
-from ibm_migration.sheets.options import DateOptions, Reading, as_list
-from ibm_migration.sheets.quantities import best_matches, is_in_fahrenheit, quantity_in
-from ibm_migration.sheets.stacked import PART
-from ibm_migration.sheets.text import CODE_PAGE_NOTE
 from ibm_migration.support.errors import InputError, naming
+from ibm_migration.tables import headings, plausible_ranges
+from ibm_migration.tables.account import Account
+from ibm_migration.tables.dated_file import read_dated_table
+from ibm_migration.tables.dated_table import DatedTable
+from ibm_migration.tables.dates import Dates, read_dates
+from ibm_migration.tables.encodings import CODE_PAGE_NOTE
+from ibm_migration.tables.headings import is_named, says
+from ibm_migration.tables.numbers import looks_numeric
+from ibm_migration.tables.quantities import best_matches, is_in_fahrenheit, quantity_in
+from ibm_migration.tables.reading_options import DateOptions, Reading, as_list
+from ibm_migration.tables.row_keys import (
+    advice_to_choose,
+    codes_of,
+    combined,
+    repeats,
+    telling_column,
+)
+from ibm_migration.tables.stacked_tables import PART
 
 # Columns of labels, by the words of their headings.
 _SITE = rf"{headings.RIVER}|gage|gauge|station|stn"
@@ -309,14 +315,16 @@ class _Reader:
         quantities = quantity_in(self.request.name), quantity_in(heading)
         in_fahrenheit = self.request.fahrenheit
         in_fahrenheit = is_in_fahrenheit(heading) if in_fahrenheit is None else in_fahrenheit
-        quantity = plausible.FLOW if "flow" in quantities else plausible.ANY_NUMBER
+        quantity = plausible_ranges.FLOW if "flow" in quantities else plausible_ranges.ANY_NUMBER
         if in_fahrenheit or "temperature" in quantities:
-            quantity = plausible.FAHRENHEIT if in_fahrenheit else plausible.CELSIUS
+            quantity = plausible_ranges.FAHRENHEIT if in_fahrenheit else plausible_ranges.CELSIUS
 
         def place_of(position: int) -> str:
             return self.table.place(rows[position], column)
 
-        values = plausible.screened(values, quantity, self.reading, place_of, self.table.notes)
+        values = plausible_ranges.screened(
+            values, quantity, self.reading, place_of, self.table.notes
+        )
         if in_fahrenheit:
             self.table.notes.append("Turned °F into °C.")
         return values, in_fahrenheit

@@ -3,17 +3,17 @@
 import re
 from pathlib import Path
 
-from ibm_migration.sheets import headings
-from ibm_migration.sheets.account import Account
-from ibm_migration.sheets.cells import Cell, tidied
-from ibm_migration.sheets.dated_table import SAMPLED_ROWS, DatedTable
-from ibm_migration.sheets.dates import is_calendar_year, month_named
-from ibm_migration.sheets.days import find_dates, is_day, is_serial
-from ibm_migration.sheets.headings import says
-from ibm_migration.sheets.numbers import looks_numeric
-from ibm_migration.sheets.stacked import join_later_tables
-from ibm_migration.sheets.text_columns import read_text_columns
 from ibm_migration.support.errors import InputError, naming
+from ibm_migration.tables import headings
+from ibm_migration.tables.account import Account
+from ibm_migration.tables.cells import Cell, tidied
+from ibm_migration.tables.dated_table import SAMPLED_ROWS, DatedTable
+from ibm_migration.tables.dates import find_dates, is_day, is_serial
+from ibm_migration.tables.headings import says
+from ibm_migration.tables.numbers import looks_numeric
+from ibm_migration.tables.stacked_tables import join_later_tables
+from ibm_migration.tables.text_columns import read_text_columns
+from ibm_migration.tables.years_and_months import is_calendar_year, month_named
 
 _HEADER_WITHIN = 2000  # rows
 _WORD_FOR_A_DATE = rf"{headings.DATE}|{headings.YEAR}|day|datetime|timestamp"

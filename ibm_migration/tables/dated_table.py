@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ibm_migration.sheets.account import Account
-from ibm_migration.sheets.cells import Cell, tidied
-from ibm_migration.sheets.days import DateLayout
-from ibm_migration.sheets.keys import codes_of
-from ibm_migration.sheets.numbers import decimal_mark, is_missing, looks_numeric, read_number
-from ibm_migration.sheets.text_columns import Texts
 from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.tables.account import Account
+from ibm_migration.tables.cells import Cell, tidied
+from ibm_migration.tables.dates import DateLayout
+from ibm_migration.tables.numbers import decimal_mark, is_missing, looks_numeric, read_number
+from ibm_migration.tables.row_keys import codes_of
+from ibm_migration.tables.text_columns import Texts
 
 SAMPLED_ROWS = 200
 

@@ -9,12 +9,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ibm_migration.sheets import headings
-from ibm_migration.sheets.dates import month_named, month_of
-from ibm_migration.sheets.headings import is_named, says, words
-from ibm_migration.sheets.keys import combined
-from ibm_migration.sheets.options import DateOptions
 from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.tables import headings
+from ibm_migration.tables.headings import is_named, says, words
+from ibm_migration.tables.reading_options import DateOptions
+from ibm_migration.tables.row_keys import combined
+from ibm_migration.tables.years_and_months import month_named, month_of
 
 _TIME = r"(?P<time>[T ,_].*)?"
 _YEAR_FIRST = re.compile(

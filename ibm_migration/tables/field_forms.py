@@ -14,18 +14,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ibm_migration.sheets import headings, roles
-from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.dates import is_calendar_year, year_of
-from ibm_migration.sheets.days import Dates, find_dates, read_dates
-from ibm_migration.sheets.headings import is_named, mentions, option, words
-from ibm_migration.sheets.keys import codes_of, combined, repeats, telling_column
-from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
-from ibm_migration.sheets.options import DateOptions, Reading
-from ibm_migration.sheets.plausible import COUNT, screened
-from ibm_migration.sheets.quantities import quantity_in
-from ibm_migration.sheets.table import Table, find_table
 from ibm_migration.support.errors import InputError, naming
+from ibm_migration.tables import column_roles, headings
+from ibm_migration.tables.cells import Cell
+from ibm_migration.tables.dates import Dates, find_dates, read_dates
+from ibm_migration.tables.headings import is_named, mentions, option, words
+from ibm_migration.tables.numbers import decimal_mark, is_missing, read_number
+from ibm_migration.tables.plausible_ranges import COUNT, screened
+from ibm_migration.tables.quantities import quantity_in
+from ibm_migration.tables.reading_options import DateOptions, Reading
+from ibm_migration.tables.row_keys import codes_of, combined, repeats, telling_column
+from ibm_migration.tables.table import Table, find_table
+from ibm_migration.tables.years_and_months import is_calendar_year, year_of
 
 TOTAL_AGE = r"(total|scale)?age(class|group|years?|yrs?)?"
 RIVER_AGE = r"(scale)?(smolt|river|fresh(water)?|fw)age|age(fw|fresh(water)?|river)"
@@ -140,11 +140,11 @@ def _kinds_of_rows(
     table: Table, reading: Reading, moments: np.ndarray, labels: dict[int, np.ndarray]
 ) -> list[int]:
     """List the columns, such as river and species, whose kinds are to be summed apart."""
-    kinds = [j for j in labels if roles.names_rivers(table, j) or j in table.filters]
+    kinds = [j for j in labels if column_roles.names_rivers(table, j) or j in table.filters]
     kinds += [j for j in labels if mentions(table.header[j], _KINDS_OF_FISH) and table.is_worded(j)]
     if reading.river_column is not None:
         kinds.append(table.find(reading.river_column, "river_column"))
-    candidates = {j: codes for j, codes in labels.items() if roles.is_a_label(table, j)}
+    candidates = {j: codes for j, codes in labels.items() if column_roles.is_a_label(table, j)}
     while (
         column := telling_column(combined(moments, *(labels[j] for j in kinds)), candidates)
     ) is not None:
@@ -213,13 +213,15 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
         river_age + sea_age if total_age or not keeps_ages else []
     )
     parts = [
-        j for j in parts + ([] if keeps_ages else total_age) if roles.count_labels(table, j) > 1
+        j
+        for j in parts + ([] if keeps_ages else total_age)
+        if column_roles.count_labels(table, j) > 1
     ]
     if reading.river_column is not None:
         parts = [j for j in parts if j != table.find(reading.river_column, "river_column")]
     ages = total_age if keeps_ages else []
     others = [j for j in table.others if j not in parts + ages]
-    kinds = [j for j in others if table.is_worded(j) or roles.names_rivers(table, j)]
+    kinds = [j for j in others if table.is_worded(j) or column_roles.names_rivers(table, j)]
 
     def key(*columns: int) -> np.ndarray:
         texts = ([cell.text for cell in table.cells(j)] for j in columns)
@@ -228,7 +230,8 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
     kinds = [
         j
         for j in kinds
-        if not mentions(table.header[j], headings.NOT_A_RIVER) or roles.names_rivers(table, j)
+        if not mentions(table.header[j], headings.NOT_A_RIVER)
+        or column_roles.names_rivers(table, j)
     ]
     if not parts or not repeats(key(*kinds, *ages)) or repeats(key(*kinds, *ages, *parts)):
         return

@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ibm_migration.sheets import headings, plausible
-from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.field_data import RIVER_AGE, SEA_AGE, TOTAL_AGE, headed
-from ibm_migration.sheets.headings import is_named, listed, mentions
-from ibm_migration.sheets.keys import advice_to_choose, codes_of, combined, repeats
-from ibm_migration.sheets.numbers import decimal_mark, looks_numeric, read_number
-from ibm_migration.sheets.options import Reading
-from ibm_migration.sheets.table import Table
 from ibm_migration.support.errors import InputError
+from ibm_migration.tables import headings, plausible_ranges
+from ibm_migration.tables.cells import Cell
+from ibm_migration.tables.field_forms import RIVER_AGE, SEA_AGE, TOTAL_AGE, headed
+from ibm_migration.tables.headings import is_named, listed, mentions
+from ibm_migration.tables.numbers import decimal_mark, looks_numeric, read_number
+from ibm_migration.tables.reading_options import Reading
+from ibm_migration.tables.row_keys import advice_to_choose, codes_of, combined, repeats
+from ibm_migration.tables.table import Table
 
 _LENGTH = r"(fish|fork|total|standard|mef?|mefl|meft|metf|poh)?(length|len)|fl|tl|mefl?|metf"
 # What a column of such a table can be, and the headings that say so.
@@ -147,7 +147,7 @@ def _fish(table: Table, columns: dict[str, int], reading: Reading, is_in_mm: boo
         }
         return [known[cell.text] for cell in table.cells(columns[role])]
 
-    def numbers(role: str, quantity: plausible.Quantity, factor: float = 1) -> np.ndarray:
+    def numbers(role: str, quantity: plausible_ranges.Quantity, factor: float = 1) -> np.ndarray:
         cells = table.cells(columns[role])
         mark = reading.decimal or decimal_mark(list(filter(looks_numeric, cells)), table.delimiter)
         # A scale that could not be read has a code of letters in place of its age.
@@ -155,7 +155,7 @@ def _fish(table: Table, columns: dict[str, int], reading: Reading, is_in_mm: boo
             [read_number(one, mark) if looks_numeric(one) else math.nan for one in cells]
         )
         in_its_unit = replace(quantity, low=quantity.low / factor, high=quantity.high / factor)
-        return factor * plausible.screened(
+        return factor * plausible_ranges.screened(
             values, in_its_unit, reading, lambda n: cells[n].place, table.notes
         )
 
@@ -165,7 +165,9 @@ def _fish(table: Table, columns: dict[str, int], reading: Reading, is_in_mm: boo
     ages = [one.text for one in table.cells(columns["age"])] if "age" in columns else []
     lack_the_point = _are_european_without_a_point(ages)
     for role in {"age", "river_age", "sea_age"} & set(columns):
-        fish[role] = numbers(role, plausible.AGE, 0.1 if role == "age" and lack_the_point else 1)
+        fish[role] = numbers(
+            role, plausible_ranges.AGE, 0.1 if role == "age" and lack_the_point else 1
+        )
     if lack_the_point or any(re.fullmatch(r"\d[.,][1-9]", text) for text in ages):
         fish["age"] = 1 + np.floor(fish["age"]) + np.round(10 * (fish["age"] % 1))
         table.notes.append(
@@ -177,11 +179,11 @@ def _fish(table: Table, columns: dict[str, int], reading: Reading, is_in_mm: boo
             "A total age is the river age plus the sea age plus 1, for the egg's winter."
         )
     if "length_cm" in columns:
-        fish["length"] = numbers("length_cm", plausible.LENGTH, 10)
+        fish["length"] = numbers("length_cm", plausible_ranges.LENGTH, 10)
     elif "length" in columns:
         heading = table.header[columns["length"]]
         units = [mm for unit, mm in _MM_PER_UNIT.items() if mentions(heading, unit)]
-        fish["length"] = numbers("length", plausible.LENGTH, (units or [1])[0])
+        fish["length"] = numbers("length", plausible_ranges.LENGTH, (units or [1])[0])
         if fish["length"].median() < _SHORTEST_IN_MM and not (is_in_mm or units):
             raise InputError(
                 f"the lengths in '{heading.text}' may be in mm or in cm. Say which, with "

@@ -2,7 +2,7 @@
 
 import re
 
-from ibm_migration.sheets.cells import Cell
+from ibm_migration.tables.cells import Cell
 
 # Each is matched against the words of a heading.
 YEAR = r"(brood|return|run|ret|spawn|cal)?(years?|yrs?)|année|annee|jahr|año|ano|år|ár|vuosi|[br]y"

@@ -4,8 +4,8 @@ import math
 import re
 from functools import lru_cache
 
-from ibm_migration.sheets.cells import Cell
 from ibm_migration.support.errors import InputError
+from ibm_migration.tables.cells import Cell
 
 MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nd", "-", "–", "—", ".", "?"}
 _OTHER_MARK = {".": ",", ",": "."}

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ibm_migration.sheets.options import Reading, as_list
 from ibm_migration.support.errors import InputError
+from ibm_migration.tables.reading_options import Reading, as_list
 
 
 @dataclass(frozen=True)

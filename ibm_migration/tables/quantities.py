@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from ibm_migration.sheets.headings import says, words
+from ibm_migration.tables.headings import says, words
 
 # What a column may hold, by its heading. The numbers are the USGS's codes.
 _QUANTITIES = {

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from ibm_migration.sheets.cells import tidied
-from ibm_migration.sheets.dated_table import DatedTable
-from ibm_migration.sheets.days import is_day
-from ibm_migration.sheets.text_columns import as_texts
+from ibm_migration.tables.cells import tidied
+from ibm_migration.tables.dated_table import DatedTable
+from ibm_migration.tables.dates import is_day
+from ibm_migration.tables.text_columns import as_texts
 
 # The headings of two columns that are added: each table's number, and the site in its title.
 PART, TITLED_SITE = "table", "site"

@@ -8,16 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.sheets import headings
-from ibm_migration.sheets.account import Account
-from ibm_migration.sheets.cells import Cell, read_sheet
-from ibm_migration.sheets.dates import MONTH_NAMES, is_calendar_year, year_and_month, year_of
-from ibm_migration.sheets.days import is_day, is_serial
-from ibm_migration.sheets.headings import listed, mentions, option
-from ibm_migration.sheets.numbers import is_missing, looks_numeric
-from ibm_migration.sheets.options import Reading, as_list
-from ibm_migration.sheets.text import CODE_PAGE_NOTE
 from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.tables import headings
+from ibm_migration.tables.account import Account
+from ibm_migration.tables.cells import Cell, read_sheet
+from ibm_migration.tables.dates import is_day, is_serial
+from ibm_migration.tables.encodings import CODE_PAGE_NOTE
+from ibm_migration.tables.headings import listed, mentions, option
+from ibm_migration.tables.numbers import is_missing, looks_numeric
+from ibm_migration.tables.reading_options import Reading, as_list
+from ibm_migration.tables.years_and_months import (
+    MONTH_NAMES,
+    is_calendar_year,
+    year_and_month,
+    year_of,
+)
 
 _HEADER_WITHIN = 200  # rows
 _UNREAD_DATE = 2000  # stands for a date's year until `field_data` has read the whole column

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from ibm_migration.sheets import cells
-from ibm_migration.sheets.text import decode, in_a_code_page, read_bytes
+from ibm_migration.tables import cells
+from ibm_migration.tables.encodings import decode, in_a_code_page, read_bytes
 
 Texts = Any  # a pandas array of Arrow strings, which needs no Python object for each cell
 _HEAD = 60_000  # letters, within which any titles and comments end

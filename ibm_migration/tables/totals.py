@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ibm_migration.sheets import headings
+from ibm_migration.tables import headings
 
 _FEWEST_YEARS = 4
 _MATCHING = 0.9  # of the years; published totals have slips

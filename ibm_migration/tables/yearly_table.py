@@ -7,29 +7,29 @@ from pathlib import Path
 
 import numpy as np
 
-from ibm_migration.sheets import headings, roles
-from ibm_migration.sheets.account import Account
-from ibm_migration.sheets.cells import Cell
-from ibm_migration.sheets.dates import (
+from ibm_migration.support.errors import InputError, naming
+from ibm_migration.tables import column_roles, headings
+from ibm_migration.tables.account import Account
+from ibm_migration.tables.cells import Cell
+from ibm_migration.tables.field_forms import (
+    read_table,
+    sum_the_days,
+    sum_the_parts,
+    sum_the_sea_ages,
+)
+from ibm_migration.tables.headings import is_named, listed, mentions, option
+from ibm_migration.tables.numbers import decimal_mark, read_number
+from ibm_migration.tables.plausible_ranges import ANY_NUMBER, COUNT, screened
+from ibm_migration.tables.reading_options import Reading, as_list
+from ibm_migration.tables.table import Table
+from ibm_migration.tables.totals import find_totals
+from ibm_migration.tables.years_and_months import (
     MONTH_NAMES,
     month_named,
     month_of,
     months_in_order,
     year_and_month,
 )
-from ibm_migration.sheets.field_data import (
-    read_table,
-    sum_the_days,
-    sum_the_parts,
-    sum_the_sea_ages,
-)
-from ibm_migration.sheets.headings import is_named, listed, mentions, option
-from ibm_migration.sheets.numbers import decimal_mark, read_number
-from ibm_migration.sheets.options import Reading, as_list
-from ibm_migration.sheets.plausible import ANY_NUMBER, COUNT, screened
-from ibm_migration.sheets.table import Table
-from ibm_migration.sheets.totals import find_totals
-from ibm_migration.support.errors import InputError, naming
 
 
 @dataclass(frozen=True)
@@ -100,18 +100,20 @@ def _entries(table: Table, reading: Reading, counts: bool) -> tuple[list[_Entry]
     labels = [j for j in columns if j not in chosen]
     if table.years_run_across:
         chosen, labels = chosen or [len(header) - 1], [j for j in labels if j < len(header) - 2]
-    river = roles.river_column(table, reading.river_column, labels, times)
+    river = column_roles.river_column(table, reading.river_column, labels, times)
     if river is not None and len(chosen) > 1:
         raise InputError("value_column: a table with a column of rivers takes just one")
     if across:
         chosen = list(across)
     elif river is None and not chosen:
-        chosen = roles.river_columns(table, columns)
+        chosen = column_roles.river_columns(table, columns)
         if counts:
-            roles.check_that_they_are_rivers(table, chosen)
+            column_roles.check_that_they_are_rivers(table, chosen)
     else:
-        chosen = chosen or [roles.value_column(table, [j for j in columns if j != river], river)]
-    roles.note_unused(table, [j for j in (*chosen, river, month_column) if j is not None])
+        chosen = chosen or [
+            column_roles.value_column(table, [j for j in columns if j != river], river)
+        ]
+    column_roles.note_unused(table, [j for j in (*chosen, river, month_column) if j is not None])
     for j in chosen:
         table.give_role(j, "values")
     for column, role in ((river, "site"), (month_column, "month")):
@@ -176,7 +178,7 @@ def _values(
         if (first := seen.setdefault(key, entry)) is not entry:
             raise InputError(
                 f"{entry.cell.place}: {key[0]} in {key[1]} is already given at "
-                f"{first.cell.place}{roles.what_sets_apart(table, first.row, entry.row)}"
+                f"{first.cell.place}{column_roles.what_sets_apart(table, first.row, entry.row)}"
             )
         values[key] = number, entry.cell
     return values

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from ibm_migration.sheets.cells import Cell
 from ibm_migration.support.errors import InputError
+from ibm_migration.tables.cells import Cell
 
 # Not `calendar.month_name`, which follows the machine's language.
 _MONTHS = "january february march april may june july august september october november december"

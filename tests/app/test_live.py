@@ -6,10 +6,10 @@ from helpers import case
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.analysis.limits import projection_for
-from ibm_migration.app import scene
+from ibm_migration.analysis.infinite_stock_limits import projection_for
+from ibm_migration.app import frames
 from ibm_migration.app.session import Dials, Session
-from ibm_migration.scenario.live import can_change_live
+from ibm_migration.scenario.live_changes import can_change_live
 from ibm_migration.study.replicate import history_of
 
 
@@ -39,7 +39,7 @@ def test_every_live_slider_acts_and_is_replayed(preset):
     assert session.projected[0] != session.engine.scenario_  # the fish did not wait for it
     session.project()
     assert session.projected[0] == session.engine.scenario_
-    frame = scene.frame(session.engine, session.projected[0], history_of(session.engine), {})
+    frame = frames.frame(session.engine, session.projected[0], history_of(session.engine), {})
     assert len(frame["charts"]) == 2
 
 
@@ -74,7 +74,7 @@ def test_a_slider_leaves_faint_lines_of_the_same_stock_without_the_change(preset
     pd.testing.assert_frame_equal(unchanged.timeseries(), untouched.engine.timeseries())
     assert not unchanged.timeseries().equals(session.engine.timeseries())
     engine = session.engine
-    frame = scene.frame(engine, engine.scenario_, history_of(engine), {}, session.unchanged)
+    frame = frames.frame(engine, engine.scenario_, history_of(engine), {}, session.unchanged)
     faint = [
         line for chart in frame["charts"] for line in chart["lines"] if line["look"] == "faint"
     ]

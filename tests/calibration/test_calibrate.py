@@ -11,7 +11,7 @@ from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.calibration import posterior
-from ibm_migration.study import runs
+from ibm_migration.study import worker_batches
 
 STEELHEAD = ibm.load("steelhead", {"years": 25, "scale": 0.2, "traits.phi.initial": 0.5})
 SALMON = ibm.load(
@@ -100,7 +100,7 @@ def test_an_interrupted_calibration_ends_with_the_same_draws(tmp_path, monkeypat
     def calibrate(**options):
         return ibm.calibrate(STEELHEAD, RECORD, VARY, runs=100, **QUIET | options)
 
-    whole, run_one, made = calibrate(jobs=2), runs._run_one, []
+    whole, run_one, made = calibrate(jobs=2), worker_batches._run_one, []
 
     def interrupted(scenario, number, method):
         if len(made) == 50 and "once" not in made:
@@ -109,7 +109,7 @@ def test_an_interrupted_calibration_ends_with_the_same_draws(tmp_path, monkeypat
         made.append(number)
         return run_one(scenario, number, method)
 
-    monkeypatch.setattr(runs, "_run_one", interrupted)
+    monkeypatch.setattr(worker_batches, "_run_one", interrupted)
     with pytest.raises(KeyboardInterrupt):
         calibrate(out=tmp_path, overwrite=True)
     assert calibrate(out=tmp_path, overwrite=True).posterior.equals(whole.posterior)
@@ -141,7 +141,7 @@ def test_runs_that_die_out_or_stop_are_outcomes():
 
 
 def test_the_warning_of_a_key_without_effect_comes_before_any_run(monkeypatch, caplog):
-    monkeypatch.setattr(runs, "_run_one", mock.Mock(side_effect=KeyboardInterrupt))
+    monkeypatch.setattr(worker_batches, "_run_one", mock.Mock(side_effect=KeyboardInterrupt))
     with caplog.at_level(logging.WARNING), pytest.raises(KeyboardInterrupt):
         ibm.calibrate(STEELHEAD, RECORD, VARY, **QUIET)
     assert "resident.fertility.c can have no effect" in caplog.text

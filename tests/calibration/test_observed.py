@@ -9,9 +9,9 @@ from helpers import census, run
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.analysis.columns import table_at
-from ibm_migration.calibration.checks import OUTSIDE, check
-from ibm_migration.calibration.reading import read_record
+from ibm_migration.analysis.output_columns import table_at
+from ibm_migration.calibration.predictive_checks import OUTSIDE, check
+from ibm_migration.calibration.record_reader import read_record
 
 DATED = {"first_year": 1990, "years": 20, "scale": 0.2}
 RIVERS = {"rivers": [{"name": "Alder"}, {"name": "Birch", "size": 3, "set": {"parr.phi": 0.9}}]}

@@ -14,7 +14,7 @@ from helpers import run
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
-from ibm_migration.machinery.own_code import identify
+from ibm_migration.machinery.user_code import identify
 
 SMALL = ibm.load("steelhead", {"scale": 0.1, "years": 6, "seed": 1, "traits.phi.initial": 0.6})
 SCRIPT = """

@@ -13,8 +13,8 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import iqr
 
 import ibm_migration as ibm
-from ibm_migration.fitting.curves import recruits, reference_points
-from ibm_migration.fitting.estimate import estimate
+from ibm_migration.fitting.curve_estimation import estimate
+from ibm_migration.fitting.stock_recruit_curves import recruits, reference_points
 from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.schedule import make_schedule
 
@@ -93,7 +93,7 @@ def test_an_odd_year_stock_stays_one(tmp_path):
 
 @pytest.mark.verify
 def test_the_fitted_scenarios_fish_give_back_the_fit(tmp_path, monkeypatch):
-    monkeypatch.setattr("ibm_migration.fitting.drafting._MOST_RECRUITS", 3000)
+    monkeypatch.setattr("ibm_migration.fitting.scenario_draft._MOST_RECRUITS", 3000)
     rng = np.random.default_rng(5)
     shared = rng.standard_normal(60)
     rivers = {

@@ -9,7 +9,7 @@ from ibm_migration.biology.inheritance import reflect
 from ibm_migration.biology.salmonid.state import Fish
 from ibm_migration.engines.agents import _to_objects
 from ibm_migration.machinery import sampling
-from ibm_migration.machinery.mates import choose_fathers, choose_mates
+from ibm_migration.machinery.mate_samplers import choose_fathers, choose_mates
 from ibm_migration.machinery.records import dtype_of
 
 DRAWS = 400_000

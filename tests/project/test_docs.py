@@ -14,8 +14,8 @@ from nbclient import NotebookClient
 import ibm_migration as ibm
 from ibm_migration.engines.models import model_of
 from ibm_migration.engines.rulebook import replaceable
-from ibm_migration.scenario.declarations import keys_of
-from ibm_migration.scenario.reading import MODELS
+from ibm_migration.scenario.key_declarations import keys_of
+from ibm_migration.scenario.loader import MODELS
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 

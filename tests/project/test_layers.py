@@ -8,12 +8,12 @@ import sys
 
 from helpers import ROOT
 
-from ibm_migration.scenario.reading import MODELS
+from ibm_migration.scenario.loader import MODELS
 
 PACKAGE = ROOT / "ibm_migration"
 LAYERS = [
     "support",
-    "sheets",
+    "tables",
     "scenario",
     "machinery reference",
     "biology",
@@ -84,7 +84,7 @@ def test_the_rules_and_the_reference_share_only_the_starting_state():
 
 def test_no_model_borrows_from_another():
     def model_in(module):
-        return next((name for name in MODELS if name in module.replace("_", ".").split(".")), None)
+        return next((name for name in MODELS if name in module.split(".")), None)
 
     borrowed = [
         (module, other)
@@ -102,24 +102,24 @@ def test_mypy_finds_a_models_missing_and_mistyped_parts(tmp_path):
     if (ROOT / ".mypy_cache").exists():
         shutil.copytree(ROOT / ".mypy_cache", tmp_path / ".mypy_cache")
     faults = {
-        "engines/layouts/lifespan.py": ("def trait_range", "def other_range", "engines/models.py"),
+        "engines/lifespan/layout.py": ("def trait_range", "def other_range", "engines/models.py"),
         "biology/migration/rules.py": ("fish.phi_resident", "fish.phi_residnt", "no attribute"),
         "biology/adaptation/rules.py": (
             "each_fish(count_fish",
             "each_river(count_fish",
             "each_river",
         ),
-        "analysis/adaptation.py": (
+        "analysis/adaptation/theory_comparison.py": (
             "def headline(rows: dict",
             "def headline(rows: Counter",
             "analysis/models.py",
         ),
-        "report/migration.py": (
+        "report/migration/figures.py": (
             "def plates(scenario: MigrationScenario",
             "def plates(scenario: int",
             "report/models.py",
         ),
-        "reference/lifespan/model.py": (
+        "reference/lifespan/interface.py": (
             ", warnings\n",
             "\n",
             "reference/models.py",

@@ -9,8 +9,8 @@ from helpers import ROOT, case
 
 import ibm_migration as ibm
 from ibm_migration.reference import adaptation
-from ibm_migration.reference.migration import fluctuating
-from ibm_migration.study.grid import parse_values
+from ibm_migration.reference.migration import stochastic_ess
+from ibm_migration.study.parameter_points import parse_values
 
 SMALL = {"years": 60, "jobs": 1, "report": False, "progress": False}
 # A quantity at the last point of each script's last study, and an infinite stock's value there.
@@ -74,7 +74,7 @@ SCRIPTS = sorted({path.name for path in (ROOT / "scenarios").glob("*.py")} - {"k
 )
 def test_script(script, monkeypatch, tmp_path, capsys):
     sweep, run, bifurcation, studies = ibm.sweep, ibm.run, adaptation.bifurcation, []
-    monkeypatch.setattr(fluctuating, "_YEARS", 840)
+    monkeypatch.setattr(stochastic_ess, "_YEARS", 840)
     monkeypatch.setattr(
         adaptation,
         "bifurcation",

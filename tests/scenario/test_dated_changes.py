@@ -7,9 +7,9 @@ from helpers import CASES, ONE_AGE, census
 import ibm_migration as ibm
 from ibm_migration.reference.models import reference_of, starting_state
 from ibm_migration.reference.salmonid import project
-from ibm_migration.scenario.notes import input_notes
+from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.scenario.schedule import base_rates, make_schedule
-from ibm_migration.study.grid import deciding_settings
+from ibm_migration.study.parameter_points import deciding_settings
 
 ADVICE = CASES / "advice"
 SAME_STREAMS = {"streams": "0" * 32, "seed": 1}

@@ -10,9 +10,9 @@ from helpers import run
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.scenario.notes import input_notes
+from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.scenario.schedule import make_schedule
-from ibm_migration.sheets.dates import MONTH_NAMES
+from ibm_migration.tables.years_and_months import MONTH_NAMES
 
 TRIANGLE = {"shape": "points", "x": [3.56, 13.11, 19.48], "y": [0, 1, 0]}
 LINE = {"shape": "power", "a": 0.01, "b": 1}

@@ -11,14 +11,14 @@ from every_key import acting_keys, changed, scenarios
 from helpers import case, run
 
 import ibm_migration as ibm
-from ibm_migration.engines import base
+from ibm_migration.engines import base_engine
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.reference.models import reference_of, starting_state
-from ibm_migration.reference.salmonid import projection, start
-from ibm_migration.scenario.declarations import BySex, Neutral, Uncovered, Varies
-from ibm_migration.scenario.fields import Probability
-from ibm_migration.scenario.keys import SEXES
-from ibm_migration.scenario.reading import MODELS
+from ibm_migration.reference.salmonid import initial_state, projection
+from ibm_migration.scenario.dotted_keys import SEXES
+from ibm_migration.scenario.field_types import Probability
+from ibm_migration.scenario.key_declarations import BySex, Neutral, Uncovered, Varies
+from ibm_migration.scenario.loader import MODELS
 from ibm_migration.scenario.schedule import make_schedule
 
 # Shared keys that take only one value in a model, or are refused there.
@@ -52,12 +52,12 @@ RATES = [one for one in KEYS if one.values[1].mark(Varies)]
 @lru_cache(maxsize=32)
 def fish_and_projection(scenario, starts_as):
     """The start comes from the reference. Left free, it would change the fish without any rule."""
-    with mock.patch.object(base, "starting_state", lambda _: starting_state(starts_as)):
+    with mock.patch.object(base_engine, "starting_state", lambda _: starting_state(starts_as)):
         model = Arrays(scenario)
     while model.running:
         model.step()
-    year_classes = start._year_classes  # most of a salmonid projection's time
-    with mock.patch.object(start, "_year_classes", lambda _: year_classes(starts_as)):
+    year_classes = initial_state._year_classes  # most of a salmonid projection's time
+    with mock.patch.object(initial_state, "_year_classes", lambda _: year_classes(starts_as)):
         limit = reference_of(scenario).limit(model.scenario_, model.schedule)
     return model.datacollector.series(), limit.copies
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.report import fonts, style
-from ibm_migration.scenario.no_effect import no_effect_warnings
+from ibm_migration.scenario.ineffective_keys import no_effect_warnings
 from ibm_migration.scenario.schedule import make_schedule
 
 SETTINGS = CASES / "settings"

@@ -13,9 +13,9 @@ import pytest
 from helpers import CASES, COMMAND, run
 
 import ibm_migration as ibm
-from ibm_migration.scenario.no_effect import no_effect_warnings
+from ibm_migration.scenario.ineffective_keys import no_effect_warnings
 from ibm_migration.study import workers
-from ibm_migration.support import forking
+from ibm_migration.support import parallel_figures
 
 LOST_YEAR = CASES / "decisions/lost-year.toml"
 
@@ -68,7 +68,7 @@ def test_refused_workers_leave_the_work_to_this_process(monkeypatch, caplog):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("trouble", ["refused", "killed"])
 def test_figures_are_drawn_without_a_second_process(monkeypatch, trouble):
-    monkeypatch.setattr(forking, "_can_fork", lambda: True)
+    monkeypatch.setattr(parallel_figures, "_can_fork", lambda: True)
     if trouble == "refused":
         monkeypatch.setattr(os, "fork", refuse)
     first = os.getpid()
@@ -77,7 +77,7 @@ def test_figures_are_drawn_without_a_second_process(monkeypatch, trouble):
         time.sleep(0.02)
         return n * n if os.getpid() == first else os._exit(1)
 
-    assert forking.map_on_two_cores(square, range(9)) == [n * n for n in range(9)]
+    assert parallel_figures.map_on_two_cores(square, range(9)) == [n * n for n in range(9)]
 
 
 def test_a_log_gets_no_progress_bar(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from helpers import CASES, run
 
 import ibm_migration as ibm
-from ibm_migration.scenario.notes import input_notes
+from ibm_migration.scenario.input_notes import input_notes
 
 STUDIES = CASES / "studies"
 TROUT, JOINT, SIZED = (STUDIES / f"{name}.toml" for name in ("trout", "joint", "sized"))
@@ -27,7 +27,7 @@ def test_a_calibration_keeps_no_invalid_draw(upper):
 
 
 def test_an_invalid_draw_in_a_stored_scenario_is_refused_before_the_first_replicate(monkeypatch):
-    monkeypatch.setattr("ibm_migration.commands.running.simulate", None)
+    monkeypatch.setattr("ibm_migration.commands.run.simulate", None)
     changes = {"posterior": {LOWER: [5, 13]}, "uncertain": True}
     with pytest.raises(ibm.InputError, match=r"draw 1 .*must rise"):
         run(JOINT, changes, replicates=2)

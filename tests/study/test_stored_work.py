@@ -15,10 +15,10 @@ from helpers import CASES, ROOT, run
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
-from ibm_migration.analysis import migration
+from ibm_migration.analysis.migration import theory_comparison as migration
 from ibm_migration.report import run_page
-from ibm_migration.study import execution, runs, store
-from ibm_migration.support import files, folders, provenance
+from ibm_migration.study import execution, store, worker_batches
+from ibm_migration.support import files, output_folders, provenance
 
 sweep = partial(ibm.sweep, seed=1, replicates=3, jobs=1, report=False, progress=False)
 short = partial(sweep, "straying", {"straying.rate": [0.1, 0.2]}, years=10)
@@ -26,24 +26,24 @@ short = partial(sweep, "straying", {"straying.rate": [0.1, 0.2]}, years=10)
 
 def after(calls, monkeypatch, error):
     """Let that many replicates be simulated, then raise. Returns those that were."""
-    done, simulate = [], runs.simulate
+    done, simulate = [], worker_batches.simulate
 
     def counted(*arguments):
         if len(done) == calls:
             raise error
         return done.append(arguments) or simulate(*arguments)
 
-    monkeypatch.setattr(runs, "simulate", counted)
+    monkeypatch.setattr(worker_batches, "simulate", counted)
     return done
 
 
 def test_runs_of_other_code_are_made_again_and_stay_until_then(tmp_path, monkeypatch, caplog):
     with monkeypatch.context() as older:
-        for module in (store, execution, runs):
+        for module in (store, execution, worker_batches):
             older.setattr(module, "results_digest", lambda: "older")
         older.setattr(store, "versions", lambda: {"ibm-migration": "0.9"})
-        simulate = runs.simulate
-        older.setattr(runs, "simulate", lambda s, n, method: simulate(s, n + 50, method))
+        simulate = worker_batches.simulate
+        older.setattr(worker_batches, "simulate", lambda s, n, method: simulate(s, n + 50, method))
         old = short(out=tmp_path).table
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         after(2, patch, KeyboardInterrupt)
@@ -67,7 +67,7 @@ def test_the_digest_sees_a_rule_and_a_reference_but_not_a_report(tmp_path, monke
     monkeypatch.setattr(provenance, "PACKAGE", tmp_path / "p")
     monkeypatch.setattr(provenance, "source_digest", provenance.source_digest.__wrapped__)
     digests = [provenance.results_digest.__wrapped__()]
-    for name in ("report/style.py", "biology/fertility.py", "reference/limit.py"):
+    for name in ("report/style.py", "biology/fertility.py", "reference/ess.py"):
         with (tmp_path / "p" / name).open("a") as file:
             file.write("edited = True\n")
         digests.append(provenance.results_digest.__wrapped__())
@@ -135,7 +135,7 @@ def test_an_overwrite_that_fails_leaves_the_old_result_whole(tmp_path, monkeypat
 
 def test_a_run_respects_a_live_sweep(tmp_path):
     short(out=tmp_path)
-    with folders.locked(tmp_path), pytest.raises(ibm.InputError, match="another sweep"):
+    with output_folders.locked(tmp_path), pytest.raises(ibm.InputError, match="another sweep"):
         run("straying", years=5, out=tmp_path, overwrite=True)
     assert len(ibm.open_study(tmp_path).table) == 6
 

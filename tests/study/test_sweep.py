@@ -11,8 +11,8 @@ from helpers import COMMAND, rows, run, wait_until
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
-from ibm_migration.study import runs, workers
-from ibm_migration.support import files, folders
+from ibm_migration.study import worker_batches, workers
+from ibm_migration.support import files, output_folders
 
 VARY = {"lifespan.c": [9, 10]}
 sweep = partial(
@@ -61,8 +61,8 @@ def test_run_replays_one_replicate(whole):
 
 def test_a_study_is_extended_without_running_anything_twice(whole, tmp_path, monkeypatch):
     sweep({"lifespan.c": [10]}, replicates=2, out=tmp_path)
-    simulated, simulate = [], runs.simulate
-    monkeypatch.setattr(runs, "simulate", lambda *a: simulated.append(a) or simulate(*a))
+    simulated, simulate = [], worker_batches.simulate
+    monkeypatch.setattr(worker_batches, "simulate", lambda *a: simulated.append(a) or simulate(*a))
     assert_frame_equal(sweep(VARY, seed=None, out=tmp_path).table, whole, check_exact=True)
     assert len(simulated) == 6
     assert_frame_equal(ibm.open_study(tmp_path).table, whole, check_exact=True)
@@ -159,7 +159,7 @@ def test_a_full_disk_leaves_the_study_readable(whole, tmp_path, monkeypatch):
 
 
 def test_two_sweeps_cannot_share_a_folder(tmp_path):
-    with folders.locked(tmp_path), pytest.raises(ibm.InputError, match="another sweep"):
+    with output_folders.locked(tmp_path), pytest.raises(ibm.InputError, match="another sweep"):
         sweep(VARY, out=tmp_path)
 
 

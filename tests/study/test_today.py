@@ -10,7 +10,7 @@ from helpers import CASES, ONE_AGE, census, rows, run
 
 import ibm_migration as ibm
 from ibm_migration.reference.salmonid import project, projection
-from ibm_migration.scenario.reading import drawn
+from ibm_migration.scenario.loader import drawn
 from ibm_migration.scenario.schedule import make_schedule
 
 ADVICE = CASES / "advice"

@@ -14,7 +14,7 @@ from helpers import CASES, ROOT, run
 
 import ibm_migration as ibm
 from ibm_migration.cli.program import app
-from ibm_migration.study import runs
+from ibm_migration.study import worker_batches
 from ibm_migration.study.store import Store
 from ibm_migration.support import files, manifest
 
@@ -96,13 +96,13 @@ def test_results_that_are_not_in_the_way_go_unless_they_were_edited(tmp_path):
 
 
 def test_a_file_that_appears_during_a_run_is_kept(tmp_path, monkeypatch):
-    simulate = runs.simulate
+    simulate = worker_batches.simulate
 
     def meddle(*arguments):
         (tmp_path / "sweep.csv").write_text("mine")
         return simulate(*arguments)
 
-    monkeypatch.setattr(runs, "simulate", meddle)
+    monkeypatch.setattr(worker_batches, "simulate", meddle)
     COMMANDS["sweep"](out=tmp_path)
     assert (tmp_path / "kept/sweep.csv").read_text() == "mine"
 
@@ -135,8 +135,8 @@ def test_a_finished_study_stays_until_its_replacement_has_worked(tmp_path, monke
         raise blow
 
     with monkeypatch.context() as patch:
-        patch.setattr(runs, "simulate", fail)
-        patch.setattr(runs, "simulate_branches", fail)
+        patch.setattr(worker_batches, "simulate", fail)
+        patch.setattr(worker_batches, "simulate_branches", fail)
         try:
             assert compare(LOST_YEAR, seed=2, out=tmp_path, overwrite=True).errors
         except KeyboardInterrupt:

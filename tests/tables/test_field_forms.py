@@ -6,7 +6,7 @@ from helpers import CASES
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.sheets import text
+from ibm_migration.tables import encodings
 
 
 @pytest.fixture
@@ -76,7 +76,7 @@ def test_a_long_file_is_read_whole(inspected):
 
 
 def test_a_file_beyond_the_limit_is_refused(inspected, monkeypatch):
-    monkeypatch.setattr(text, "MOST_BYTES", 100)
+    monkeypatch.setattr(encodings, "MOST_BYTES", 100)
     with pytest.raises(ibm.InputError, match="beyond the limit"):
         inspected("Date,Flow\n" + july("08:00", 5), "driver")
 

@@ -7,7 +7,7 @@ from helpers import CASES
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.calibration.reading import read_record
+from ibm_migration.calibration.record_reader import read_record
 
 FOLDER = CASES / "layouts"
 

@@ -5,16 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ibm_migration.analysis.comparison import (
-    Expected,
-    Measure,
-    Row,
-    mean_of,
-    within_share,
-)
 from ibm_migration.analysis.cycles import oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.judge import (
+from ibm_migration.analysis.limit_comparison import (
     Judge,
     Names,
     PerformanceMeasures,
@@ -26,18 +19,19 @@ from ibm_migration.analysis.judge import (
     with_paper,
 )
 from ibm_migration.analysis.portfolio_measures import across_rivers
-from ibm_migration.analysis.windows import portfolio_years, ran_to_the_end
+from ibm_migration.analysis.summary_periods import portfolio_years, ran_to_the_end
+from ibm_migration.analysis.verdicts import Expected, Measure, Row, mean_of, within_share
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
+from ibm_migration.reference.adaptation.initial_state import starting_vector
 from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
-from ibm_migration.reference.adaptation.start import starting_vector
 from ibm_migration.reference.adaptation.steady_states import Equilibrium, equilibria
 from ibm_migration.reference.epochs import final_epoch
+from ibm_migration.reference.infinite_stock_limit import Limit
 from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.limit import Limit
 from ibm_migration.reference.stability import jacobian, spectral_radius
 from ibm_migration.scenario.adaptation import AdaptationScenario
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 _SMOOTHING = 51  # years; a shorter excursion is a fluctuation, not a change of state
 _RETURN_TIMES = 20  # a sample variance needs this many times the years that a stock remembers

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.analysis.attractors import fits
+from ibm_migration.analysis.attractors import cycle_fits
 from ibm_migration.analysis.attractors.stretches import Detection, Stretch, Switch
 from ibm_migration.reference.lifespan.equations import kind_of_change, shortest_repeat
 from ibm_migration.support.errors import InputError
@@ -64,7 +64,7 @@ class _Detector:
         spare = len(values) - self.window
         self.starts = np.unique([*range(0, spare, _STEP), spare])
         windows = values[self.starts[:, None] + np.arange(self.window)]
-        self.scatter = fits.scatter(windows, self.longest)
+        self.scatter = cycle_fits.scatter(windows, self.longest)
         self.starts += first_year
         self.fewest_windows = min(
             self.window // 2 // _STEP + 1, len(self.starts)
@@ -98,11 +98,11 @@ class _Detector:
     def _rhythm(self, index: int) -> str | None:
         start, left = int(self.starts[index]), self.scatter[index]
         values = self.years(start, start + self.window - 1)
-        fitting = left <= min(2 * left.min(), fits.UNEXPLAINED * left[0])
-        if fits.is_quiet(values, 1e-6) or not fitting.any():
-            return "steady" if fits.is_quiet(values, self.steady_cv) else None
-        means = fits.phase_means(values, 1 + int(fitting.argmax()))
-        return shortest_repeat(fits.name_phases(np.roll(means, start)))
+        fitting = left <= min(2 * left.min(), cycle_fits.UNEXPLAINED * left[0])
+        if cycle_fits.is_quiet(values, 1e-6) or not fitting.any():
+            return "steady" if cycle_fits.is_quiet(values, self.steady_cv) else None
+        means = cycle_fits.phase_means(values, 1 + int(fitting.argmax()))
+        return shortest_repeat(cycle_fits.name_phases(np.roll(means, start)))
 
     def _lasting_runs(
         self, names: list[Any], windows: Sequence[int]
@@ -116,14 +116,14 @@ class _Detector:
         first, last = int(self.starts[windows[0]]), int(self.starts[windows[-1]]) + self.window - 1
         base = 1 if rhythm == "steady" else len(rhythm)
         values = self.years(first, last)
-        if fits.is_chaotic(values, self._period(values, base), self.longest):
+        if cycle_fits.is_chaotic(values, self._period(values, base), self.longest):
             yield Stretch(first, last, "chaotic")
             return
         if rhythm == "steady":
             yield Stretch(first, last, "steady", 1)
             return
         periods = [
-            fits.finest_period(self.scatter[window], base, self.window) for window in windows
+            cycle_fits.finest_period(self.scatter[window], base, self.window) for window in windows
         ]
         runs = list(self._lasting_runs(periods, windows))
         cuts = [
@@ -136,14 +136,14 @@ class _Detector:
 
     def _period(self, values: np.ndarray, base: int) -> int:
         longest = max(base, min(self.longest, len(values) // 3))
-        return fits.finest_period(fits.scatter(values, longest), base, len(values))
+        return cycle_fits.finest_period(cycle_fits.scatter(values, longest), base, len(values))
 
     def _cycle(self, first: int, last: int, base: int) -> Stretch:
         values = self.years(first, last)
-        if fits.is_quiet(values, 1.5 * self.steady_cv) and fits.is_wobble(values, base):
+        if cycle_fits.is_quiet(values, 1.5 * self.steady_cv) and cycle_fits.is_wobble(values, base):
             return Stretch(first, last, "steady", 1)
         period = self._period(values, base)
-        word = fits.name_phases(np.roll(fits.phase_means(values, period), first))
+        word = cycle_fits.name_phases(np.roll(cycle_fits.phase_means(values, period), first))
         phase = min(range(period), key=lambda turn: word[turn:] + word[:turn])
         return Stretch(first, last, "cycle", period, word[phase:] + word[:phase], phase)
 
@@ -155,7 +155,7 @@ class _Detector:
         last = min(max(before.last_year, after.first_year) + _STEP, after.last_year)
         misses = []
         for stretch in (before, after):
-            means = fits.phase_means(
+            means = cycle_fits.phase_means(
                 self.years(stretch.first_year, stretch.last_year), stretch.period or 1
             )
             fitted = np.take(means, np.arange(first, last + 1) - stretch.first_year, mode="wrap")
@@ -185,9 +185,9 @@ class _Detector:
     def _gap(self, first: int, last: int, between: bool) -> Stretch:
         values = self.years(first, last)
         is_long = len(values) >= min(2 * self.window, len(self.values))
-        if is_long and fits.is_chaotic(values, 1, self.longest):
+        if is_long and cycle_fits.is_chaotic(values, 1, self.longest):
             return Stretch(first, last, "chaotic")
-        if is_long and fits.is_quiet(values, self.steady_cv):
+        if is_long and cycle_fits.is_quiet(values, self.steady_cv):
             return Stretch(first, last, "steady", 1)
         return Stretch(first, last, "transition" if between else "none" if is_long else "undecided")
 
@@ -210,5 +210,5 @@ class _Detector:
         fits_in = np.sqrt(np.mean((gap - own.mean()) ** 2)) <= 2 * own.std()
         if known.kind == "chaotic":
             whole = self.years(joined.first_year, joined.last_year)
-            fits_in = fits_in and fits.is_chaotic(whole, 1, self.longest)
+            fits_in = fits_in and cycle_fits.is_chaotic(whole, 1, self.longest)
         return joined if fits_in else None

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
 
-from ibm_migration.engines.tables import from_rows
+from ibm_migration.engines.tidy_tables import from_rows
 from ibm_migration.reference.lifespan.equations import shortest_repeat
 
 _ATTRACTORS = ("steady", "cycle", "chaotic")

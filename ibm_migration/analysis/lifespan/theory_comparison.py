@@ -8,15 +8,9 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.analysis.attractors import Detection, Stretch, detect_attractors
-from ibm_migration.analysis.comparison import (
-    TOLERANCES,
-    Expected,
-    Measure,
-    mean_of,
-    within_share,
-)
 from ibm_migration.analysis.cycles import cycle_measures, oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.infinite_stock_limits import planned_projection
 from ibm_migration.analysis.invasions import (
     Invasion,
     dated_rows,
@@ -24,7 +18,7 @@ from ibm_migration.analysis.invasions import (
     outcome_headline,
     outcome_measures,
 )
-from ibm_migration.analysis.judge import (
+from ibm_migration.analysis.limit_comparison import (
     PROJECTION,
     Judge,
     PerformanceMeasures,
@@ -35,14 +29,14 @@ from ibm_migration.analysis.judge import (
     with_pace_note,
     with_paper,
 )
-from ibm_migration.analysis.limits import planned_projection
 from ibm_migration.analysis.portfolio_measures import portfolios
-from ibm_migration.analysis.windows import ran_to_the_end, summary_years
+from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
+from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, mean_of, within_share
 from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.lifespan.catalogue import attractors, name_years
+from ibm_migration.reference.lifespan.attractor_catalogue import attractors, name_years
+from ibm_migration.reference.lifespan.initial_state import starting_attractor
 from ibm_migration.reference.lifespan.invasion import OUTCOMES, early_growth
 from ibm_migration.reference.lifespan.prediction import ess_in, is_plain, planned_invasion
-from ibm_migration.reference.lifespan.start import starting_attractor
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.schedule import rivers_at_start
 

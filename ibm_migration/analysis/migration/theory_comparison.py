@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure, Row, mean_of, ratio_of
 from ibm_migration.analysis.cycles import oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.judge import (
+from ibm_migration.analysis.infinite_stock_limits import limit_for
+from ibm_migration.analysis.limit_comparison import (
     NEGLIGIBLE,
     Judge,
     PerformanceMeasures,
@@ -23,18 +23,18 @@ from ibm_migration.analysis.judge import (
     with_pace_note,
     with_paper,
 )
-from ibm_migration.analysis.limits import limit_for
 from ibm_migration.analysis.portfolio_measures import portfolios
-from ibm_migration.analysis.windows import ran_to_the_end, summary_years
+from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
+from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, Row, mean_of, ratio_of
 from ibm_migration.reference.epochs import Epoch, constant_epochs, final_epoch, is_constant
 from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.migration.evolution import darwinian_path
-from ibm_migration.reference.migration.fluctuating import fluctuating_ess
+from ibm_migration.reference.migration.ess import darwinian_path
+from ibm_migration.reference.migration.initial_state import starting_vector
 from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, outlook
-from ibm_migration.reference.migration.start import starting_vector
+from ibm_migration.reference.migration.stochastic_ess import fluctuating_ess
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.schedule import rivers_at_start
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 _PHI = "Share of eggs that migrate (φ)"
 

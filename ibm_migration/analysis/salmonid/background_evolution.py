@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibm_migration.analysis.judge import Yearly, finite_mean
-from ibm_migration.analysis.salmonid_means import weighted
+from ibm_migration.analysis.limit_comparison import Yearly, finite_mean
+from ibm_migration.analysis.salmonid.stock_means import weighted
 from ibm_migration.reference.salmonid.projection import under_constant_conditions
 from ibm_migration.scenario.salmonid import SalmonidScenario
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ibm_migration.analysis.comparison import Measure, Row
-from ibm_migration.analysis.judge import Judge, relative, unjudged
+from ibm_migration.analysis.limit_comparison import Judge, relative, unjudged
+from ibm_migration.analysis.verdicts import Measure, Row
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.salmonid import SalmonidScenario

@@ -7,12 +7,12 @@ from typing import cast
 import numpy as np
 
 from ibm_migration.analysis.attractors import Detection, detect_attractors
-from ibm_migration.analysis.comparison import TOLERANCES, Expected, Measure, mean_of, within_share
 from ibm_migration.analysis.cycles import oscillates
 from ibm_migration.analysis.history import Findings
 from ibm_migration.analysis.invasions import Invasion, dated_rows, find_invasions, outcome_measures
-from ibm_migration.analysis.judge import PROJECTION, Judge, finite_mean, unjudged
-from ibm_migration.analysis.windows import summary_years
+from ibm_migration.analysis.limit_comparison import PROJECTION, Judge, finite_mean, unjudged
+from ibm_migration.analysis.summary_periods import summary_years
+from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, mean_of, within_share
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid import closed_forms, project
 from ibm_migration.reference.salmonid.prediction import effective_size, late_mean

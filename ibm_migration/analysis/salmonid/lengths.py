@@ -5,15 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibm_migration.analysis.background_evolution import last_generation, shown_traits
-from ibm_migration.analysis.comparison import Measure
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.judge import Judge, Yearly, finite_mean, fixed, relative, unjudged
-from ibm_migration.analysis.salmonid_means import weighted
+from ibm_migration.analysis.limit_comparison import (
+    Judge,
+    Yearly,
+    finite_mean,
+    fixed,
+    relative,
+    unjudged,
+)
+from ibm_migration.analysis.salmonid.background_evolution import last_generation, shown_traits
+from ibm_migration.analysis.salmonid.stock_means import weighted
+from ibm_migration.analysis.verdicts import Measure
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid.projection import limit
-from ibm_migration.scenario.keys import SEXES
-from ibm_migration.scenario.reading import drawn
+from ibm_migration.scenario.dotted_keys import SEXES
+from ibm_migration.scenario.loader import drawn
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
 

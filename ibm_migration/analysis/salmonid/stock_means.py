@@ -1,8 +1,8 @@
 """Means over all rivers of the salmonid's columns."""
 
-from ibm_migration.analysis.judge import Yearly, stock_mean
+from ibm_migration.analysis.limit_comparison import Yearly, stock_mean
 from ibm_migration.reference.landscape import Series
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.dotted_keys import SEXES
 
 
 def with_sexes(series: Series) -> Series:

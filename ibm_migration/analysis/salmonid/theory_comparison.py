@@ -5,12 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.barriers import barrier_headline, barrier_measures
-from ibm_migration.analysis.comparison import Expected, Measure, Row
 from ibm_migration.analysis.cycles import oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.invasions import outcome_headline
-from ibm_migration.analysis.judge import (
+from ibm_migration.analysis.limit_comparison import (
     Judge,
     Names,
     PerformanceMeasures,
@@ -25,17 +23,19 @@ from ibm_migration.analysis.judge import (
     with_paper,
 )
 from ibm_migration.analysis.portfolio_measures import portfolios
-from ibm_migration.analysis.salmonid_genes import diversity, gene_invasions
-from ibm_migration.analysis.salmonid_lengths import length_measures
-from ibm_migration.analysis.salmonid_means import weighted
-from ibm_migration.analysis.windows import ran_to_the_end, summary_years
+from ibm_migration.analysis.salmonid.barriers import barrier_headline, barrier_measures
+from ibm_migration.analysis.salmonid.genes import diversity, gene_invasions
+from ibm_migration.analysis.salmonid.lengths import length_measures
+from ibm_migration.analysis.salmonid.stock_means import weighted
+from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
+from ibm_migration.analysis.verdicts import Expected, Measure, Row
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.reference.salmonid import prediction
-from ibm_migration.reference.salmonid.evolution import two_sex_ess
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.reference.salmonid.ess import two_sex_ess
+from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 _PHI = {
     "phi": "Share of wild fish that migrate (φ)",

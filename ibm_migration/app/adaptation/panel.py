@@ -7,21 +7,21 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from ibm_migration.analysis.adaptation import longest_stay
+from ibm_migration.analysis.adaptation.theory_comparison import longest_stay
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.judge import at
-from ibm_migration.analysis.limits import has_weather, projection_for
+from ibm_migration.analysis.infinite_stock_limits import has_weather, projection_for
+from ibm_migration.analysis.limit_comparison import at
 from ibm_migration.analysis.portfolio import portfolio_effects
 from ibm_migration.app.charts import Chart, Line, beside_projection
-from ibm_migration.app.knobs import Knob, Reading, around, recent
-from ibm_migration.engines.base import Engine
-from ibm_migration.engines.layouts.adaptation import trait_range
+from ibm_migration.app.sliders import Knob, Reading, around, recent
+from ibm_migration.engines.adaptation.layout import trait_range
+from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
 from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
 from ibm_migration.reference.epochs import is_constant
 from ibm_migration.report import style
-from ibm_migration.report.rivers import MOST_NAMED
+from ibm_migration.report.river_figures import MOST_NAMED
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
 WATCH_FOR = "Each river selects for its own trait value. Watch what strays do to the smaller stock."

@@ -6,16 +6,16 @@ import numpy as np
 
 from ibm_migration.analysis.attractors import Detection
 from ibm_migration.analysis.history import History
+from ibm_migration.analysis.infinite_stock_limits import projection_for
 from ibm_migration.analysis.invasions import Invasion
-from ibm_migration.analysis.lifespan import detect, invasions_in
-from ibm_migration.analysis.limits import projection_for
+from ibm_migration.analysis.lifespan.theory_comparison import detect, invasions_in
 from ibm_migration.app.charts import Chart, Line
-from ibm_migration.app.knobs import Knob, Reading, around, recent
-from ibm_migration.engines.base import Engine
+from ibm_migration.app.sliders import Knob, Reading, around, recent
+from ibm_migration.engines.base_engine import Engine
+from ibm_migration.reference.lifespan.initial_state import starting_attractor
 from ibm_migration.reference.lifespan.prediction import planned_invasion
-from ibm_migration.reference.lifespan.start import starting_attractor
 from ibm_migration.report import style
-from ibm_migration.report.lifespan import is_invaded, stocks
+from ibm_migration.report.lifespan.figures import is_invaded, stocks
 from ibm_migration.scenario.lifespan import LifespanScenario
 
 WATCH_FOR = "Fish return after a short or a long life. Watch which years are the good ones."

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.judge import stock_mean
-from ibm_migration.analysis.limits import projection_for
+from ibm_migration.analysis.infinite_stock_limits import projection_for
+from ibm_migration.analysis.limit_comparison import stock_mean
 from ibm_migration.app.charts import Chart, Line, beside_projection
-from ibm_migration.app.knobs import Knob, Reading, around, recent_mean
-from ibm_migration.engines.base import Engine
+from ibm_migration.app.sliders import Knob, Reading, around, recent_mean
+from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.landscape import share
 from ibm_migration.report import style
-from ibm_migration.report.migration import ess_levels
+from ibm_migration.report.migration.figures import ess_levels
 from ibm_migration.scenario.migration import MigrationScenario
 
 WATCH_FOR = (

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.judge import Yearly, at, total
-from ibm_migration.analysis.limits import projection_for
-from ibm_migration.analysis.salmonid import hatchery_shares
-from ibm_migration.analysis.salmonid_means import weighted
+from ibm_migration.analysis.infinite_stock_limits import projection_for
+from ibm_migration.analysis.limit_comparison import Yearly, at, total
+from ibm_migration.analysis.salmonid.stock_means import weighted
+from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
 from ibm_migration.app.charts import Chart, beside_projection
-from ibm_migration.app.knobs import Knob, Reading, around, recent_mean
+from ibm_migration.app.sliders import Knob, Reading, around, recent_mean
 from ibm_migration.biology.salmonid.state import MATURE_PARR
-from ibm_migration.engines.base import Engine
+from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.salmonid.prediction import has_two_paths
 from ibm_migration.report import style
-from ibm_migration.report.rivers import MOST_NAMED
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.report.river_figures import MOST_NAMED
+from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
 WATCH_FOR = "Fish of both sexes take the river or the sea, by their genes. Watch who comes back."

@@ -2,13 +2,13 @@
 
 import math
 
-from ibm_migration.biology import world as common
+from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.adaptation.state import Clutch, Fish, Stock, World
+from ibm_migration.biology.harvest_and_disturbance import fish_the_run, survives
 from ibm_migration.biology.mating import mate
-from ibm_migration.biology.removals import fish_the_run, survives
 from ibm_migration.biology.selection import fitness
 from ibm_migration.biology.straying import let_stray
-from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random, normal, poisson
 
 _NO_FITNESS = 1e-200  # below this, a river's summed fitness cannot be divided by

@@ -2,14 +2,14 @@
 
 import math
 
-from ibm_migration.biology import world as common
+from ibm_migration.biology import shared_state as common
+from ibm_migration.biology.harvest_and_disturbance import fish_the_run
 from ibm_migration.biology.inheritance import mutate, segregate
 from ibm_migration.biology.lifespan.state import LONG, SHORT, Fish, Stock, World
 from ibm_migration.biology.mating import mate_if_sexual
-from ibm_migration.biology.removals import fish_the_run
+from ibm_migration.biology.shared_state import Clutch
 from ibm_migration.biology.straying import let_stray
-from ibm_migration.biology.world import Clutch
-from ibm_migration.machinery.marking import Factor, rule
+from ibm_migration.machinery.rule_decorator import Factor, rule
 from ibm_migration.machinery.sampling import Random, poisson_from, set_poisson_mean, uniform
 from ibm_migration.scenario.events import Introduction
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ibm_migration.biology import world as common
+from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.inheritance import Heredity
 from ibm_migration.machinery.records import Integer, Real, Truth
 from ibm_migration.machinery.sampling import Poisson

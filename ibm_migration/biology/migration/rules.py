@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ibm_migration.biology import world as common
-from ibm_migration.biology.crowding import crowded_survival
+from ibm_migration.biology import shared_state as common
+from ibm_migration.biology.density_dependence import crowded_survival
 from ibm_migration.biology.fertility import fertility
+from ibm_migration.biology.harvest_and_disturbance import fish_the_run, survives
 from ibm_migration.biology.inheritance import inherit
 from ibm_migration.biology.mating import mate_if_sexual
 from ibm_migration.biology.migration.state import (
@@ -20,9 +21,8 @@ from ibm_migration.biology.migration.state import (
     Stock,
     World,
 )
-from ibm_migration.biology.removals import fish_the_run, survives
 from ibm_migration.biology.straying import let_stray
-from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import (
     Random,
     binomial_from,

@@ -14,7 +14,7 @@ import numpy as np
 from ibm_migration.biology.salmonid.genetics import inherited_liabilities
 from ibm_migration.biology.salmonid.state import Clutch, Fish, Heredity, World
 from ibm_migration.machinery.bits import count_bits
-from ibm_migration.machinery.marking import Factor, rule
+from ibm_migration.machinery.rule_decorator import Factor, rule
 from ibm_migration.machinery.sampling import Random, uniform
 
 # In the founders' standard deviations, which is 4.2 of those among siblings. About one egg in

@@ -1,10 +1,8 @@
 """Down to the sea and back up, past whatever stands in the way."""
 
-from ibm_migration.biology import world as common
-from ibm_migration.biology.removals import survives
-from ibm_migration.biology.salmonid.length import (
-    by_length_at,
-)
+from ibm_migration.biology import shared_state as common
+from ibm_migration.biology.harvest_and_disturbance import survives
+from ibm_migration.biology.salmonid.length_curves import by_length_at
 from ibm_migration.biology.salmonid.state import (
     MIGRANT,
     PASSAGE_UP,
@@ -15,7 +13,7 @@ from ibm_migration.biology.salmonid.state import (
     tables,
     with_length,
 )
-from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.machinery.sampling import Random, uniform
 from ibm_migration.scenario.salmonid.growth import PASSAGE_CURVE
 from ibm_migration.scenario.salmonid.watershed import SEA, from_the_sea_up

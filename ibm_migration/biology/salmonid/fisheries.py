@@ -5,8 +5,8 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ibm_migration.biology.removals import aim, escapes, is_spared, is_targeted
-from ibm_migration.biology.salmonid.length import by_length, measure_catch
+from ibm_migration.biology.harvest_and_disturbance import aim, escapes, is_spared, is_targeted
+from ibm_migration.biology.salmonid.length_curves import by_length, measure_catch
 from ibm_migration.biology.salmonid.state import (
     GEAR,
     MIGRANT,
@@ -16,10 +16,10 @@ from ibm_migration.biology.salmonid.state import (
     tables,
     with_length,
 )
-from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario.salmonid.fishery import Fishery, Place
-from ibm_migration.scenario.salmonid.life import MOST_YEARS
+from ibm_migration.scenario.salmonid.life_history import MOST_YEARS
 
 _GEAR = ("target", "selectivity", "by_length")
 _ORIGINS = {"wild": 0b01, "hatchery": 0b10}

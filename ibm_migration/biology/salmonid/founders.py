@@ -1,8 +1,17 @@
 """Fish without parents: the founders, and those that people release."""
 
-from ibm_migration.biology import world as common
+from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.salmonid.genetics import draw_founder
 from ibm_migration.biology.salmonid.growth import size_fry
+from ibm_migration.biology.salmonid.juveniles import (
+    arrive_as_fry,
+    become_fry,
+    count_chooser,
+    count_fry,
+    enter_path,
+    take_path,
+)
+from ibm_migration.biology.salmonid.smolts_and_kelts import smolting
 from ibm_migration.biology.salmonid.state import (
     MIGRANT,
     PARR,
@@ -12,16 +21,7 @@ from ibm_migration.biology.salmonid.state import (
     with_length,
 )
 from ibm_migration.biology.salmonid.survival import in_condition, mature_when_due
-from ibm_migration.biology.salmonid.waiting import smolting
-from ibm_migration.biology.salmonid.youth import (
-    arrive_as_fry,
-    become_fry,
-    count_chooser,
-    count_fry,
-    enter_path,
-    take_path,
-)
-from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random, uniform
 
 _MOST_TRIES = 100_000

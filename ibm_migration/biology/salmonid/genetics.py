@@ -4,7 +4,7 @@ import numpy as np
 
 from ibm_migration.biology.salmonid.state import Clutch, Fish, Heredity, World, X
 from ibm_migration.machinery.bits import WORD, count_bits, random_bits, single
-from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random, normal, poisson, uniform
 from ibm_migration.scenario.salmonid.genetics import MOST_GENES
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ibm_migration.biology import world as common
-from ibm_migration.biology.salmonid.length import by_length, normal_share
+from ibm_migration.biology import shared_state as common
+from ibm_migration.biology.salmonid.length_curves import by_length, normal_share
 from ibm_migration.biology.salmonid.state import (
     GROWTH,
     MATURING,
@@ -21,7 +21,7 @@ from ibm_migration.biology.salmonid.state import (
     with_length,
 )
 from ibm_migration.machinery.bits import single
-from ibm_migration.machinery.marking import Factor, rule
+from ibm_migration.machinery.rule_decorator import Factor, rule
 from ibm_migration.machinery.sampling import Random, normal, uniform
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ibm_migration.biology import world as common
-from ibm_migration.biology.removals import survives
+from ibm_migration.biology import shared_state as common
+from ibm_migration.biology.harvest_and_disturbance import survives
 from ibm_migration.biology.salmonid.state import (
     BROODSTOCK,
     FEMALE,
@@ -16,7 +16,7 @@ from ibm_migration.biology.salmonid.state import (
     tables,
 )
 from ibm_migration.biology.straying import in_company, stray, stray_by_chance
-from ibm_migration.machinery.marking import Rule, rule
+from ibm_migration.machinery.rule_decorator import Rule, rule
 from ibm_migration.machinery.sampling import Random, uniform
 
 _WILD, _REARED = 0, 1

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtri
 
-from ibm_migration.biology import world as common
-from ibm_migration.biology.salmonid.balancing import allowance_for_genes, survives_its_costs
+from ibm_migration.biology import shared_state as common
+from ibm_migration.biology.salmonid.balancing_costs import allowance_for_genes, survives_its_costs
 from ibm_migration.biology.salmonid.genetics import conceive, copies_of, draw_founder
-from ibm_migration.biology.salmonid.length import by_length, measure_smolt, normal_share
+from ibm_migration.biology.salmonid.length_curves import by_length, measure_smolt, normal_share
 from ibm_migration.biology.salmonid.state import (
     MATURITY,
     MIGRANT,
@@ -25,7 +25,7 @@ from ibm_migration.biology.salmonid.state import (
 )
 from ibm_migration.biology.selection import fitness
 from ibm_migration.machinery.bits import single
-from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import (
     Random,
     binomial_from,
@@ -34,7 +34,7 @@ from ibm_migration.machinery.sampling import (
     uniform,
 )
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS
-from ibm_migration.scenario.salmonid.life import of_each_sex
+from ibm_migration.scenario.salmonid.life_history import of_each_sex
 
 
 def set_thresholds(stock: Stock) -> None:

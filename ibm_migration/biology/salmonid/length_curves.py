@@ -12,9 +12,9 @@ from ibm_migration.biology.salmonid.state import (
     SizedFish,
     World,
 )
-from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, LENGTH_CLASSES
-from ibm_migration.scenario.salmonid.life import MOST_AGES
+from ibm_migration.scenario.salmonid.life_history import MOST_AGES
 
 _FLAT, _LOGISTIC, _POWER, _POINTS, _GILLNET = range(5)
 CURVE_SHAPES = {"logistic": _LOGISTIC, "power": _POWER, "points": _POINTS, "gillnet": _GILLNET}

@@ -4,17 +4,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ibm_migration.biology.salmonid.barrier_passage import (
+    chain_passages,
+    let_ascend,
+    send_smolts_down,
+)
 from ibm_migration.biology.salmonid.fisheries import fish_on_the_way_home, fish_the_run
 from ibm_migration.biology.salmonid.founders import found_fry
 from ibm_migration.biology.salmonid.growth import count_the_waters, let_grow, size_the_fry
 from ibm_migration.biology.salmonid.hatcheries import limit_releases, straying_rule, take_broodstock
-from ibm_migration.biology.salmonid.journeys import chain_passages, let_ascend, send_smolts_down
-from ibm_migration.biology.salmonid.markers import read_the_markers
-from ibm_migration.biology.salmonid.spawning import gather_spawners, spawn
-from ibm_migration.biology.salmonid.state import Clutch, Fish, Stock, World, tables
-from ibm_migration.biology.salmonid.survival import count_the_sea, grow_older, is_parr, set_chances
-from ibm_migration.biology.salmonid.waiting import set_chances_to_go, smolt_or_stay
-from ibm_migration.biology.salmonid.youth import (
+from ibm_migration.biology.salmonid.juveniles import (
     choose_when_of_age,
     count_parr,
     hatch,
@@ -24,8 +23,13 @@ from ibm_migration.biology.salmonid.youth import (
     thin,
     thin_with_costs,
 )
+from ibm_migration.biology.salmonid.markers import read_the_markers
+from ibm_migration.biology.salmonid.smolts_and_kelts import set_chances_to_go, smolt_or_stay
+from ibm_migration.biology.salmonid.spawning import gather_spawners, spawn
+from ibm_migration.biology.salmonid.state import Clutch, Fish, Stock, World, tables
+from ibm_migration.biology.salmonid.survival import count_the_sea, grow_older, is_parr, set_chances
 from ibm_migration.biology.straying import let_stray
-from ibm_migration.machinery.marking import rule
+from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS
 

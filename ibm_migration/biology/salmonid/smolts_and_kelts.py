@@ -1,7 +1,8 @@
 """Migrants that wait in the river before they leave, and kelts that rest at sea."""
 
-from ibm_migration.biology import world as common
-from ibm_migration.biology.salmonid.length import by_length, measure_smolt
+from ibm_migration.biology import shared_state as common
+from ibm_migration.biology.salmonid.juveniles import enter_path
+from ibm_migration.biology.salmonid.length_curves import by_length, measure_smolt
 from ibm_migration.biology.salmonid.state import (
     MALE,
     MALE_SUCCESS,
@@ -16,9 +17,8 @@ from ibm_migration.biology.salmonid.state import (
     tables,
     with_length,
 )
-from ibm_migration.biology.salmonid.youth import enter_path
 from ibm_migration.machinery.bits import single
-from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.machinery.sampling import Random, uniform
 from ibm_migration.scenario.salmonid.ages import chances_to_go
 

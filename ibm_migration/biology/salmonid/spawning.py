@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ibm_migration.biology import world as common
+from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.fertility import fertility
-from ibm_migration.biology.removals import survives
+from ibm_migration.biology.harvest_and_disturbance import survives
 from ibm_migration.biology.salmonid.genetics import join_genes
 from ibm_migration.biology.salmonid.hatcheries import is_not_broodstock, pair_broodstock
-from ibm_migration.biology.salmonid.length import by_length, measure_spawner
+from ibm_migration.biology.salmonid.length_curves import by_length, measure_spawner
 from ibm_migration.biology.salmonid.state import (
     BROODSTOCK,
     FECUNDITY,
@@ -25,8 +25,8 @@ from ibm_migration.biology.salmonid.state import (
     with_length,
 )
 from ibm_migration.machinery.bits import single
-from ibm_migration.machinery.marking import rule
-from ibm_migration.machinery.mates import choose_mates
+from ibm_migration.machinery.mate_samplers import choose_mates
+from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import (
     Random,
     gamma,
@@ -34,7 +34,7 @@ from ibm_migration.machinery.sampling import (
     poisson_from,
     set_poisson_mean,
 )
-from ibm_migration.scenario.fields import MOST_EGGS
+from ibm_migration.scenario.field_types import MOST_EGGS
 
 
 def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple, cast
 
 import numpy as np
 
-from ibm_migration.biology import world as common
+from ibm_migration.biology import shared_state as common
 from ibm_migration.machinery.optional_fields import having
 from ibm_migration.machinery.records import Integer, Real, Single, Site, Small, Truth
 from ibm_migration.machinery.sampling import Binomial, Poisson
@@ -13,7 +13,7 @@ from ibm_migration.scenario.curves import MOST_POINTS
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import MOST_GENES
 from ibm_migration.scenario.salmonid.growth import LENGTH_CLASSES
-from ibm_migration.scenario.salmonid.life import LONGEST_WAIT, MOST_AGES, MOST_YEARS
+from ibm_migration.scenario.salmonid.life_history import LONGEST_WAIT, MOST_AGES, MOST_YEARS
 
 MIGRANT, RESIDENT, PARR = 0, 1, 2  # a fish's `morph`
 FEMALE, MALE = 0, 1

@@ -2,11 +2,16 @@
 
 import math
 
-from ibm_migration.biology import world as common
-from ibm_migration.biology.crowding import crowded_survival
+from ibm_migration.biology import shared_state as common
+from ibm_migration.biology.density_dependence import crowded_survival
 from ibm_migration.biology.fertility import fertility
-from ibm_migration.biology.removals import survives
-from ibm_migration.biology.salmonid.length import after_cost_of_growth, by_length, with_effect
+from ibm_migration.biology.harvest_and_disturbance import survives
+from ibm_migration.biology.salmonid.length_curves import (
+    after_cost_of_growth,
+    by_length,
+    with_effect,
+)
+from ibm_migration.biology.salmonid.smolts_and_kelts import is_kelt, rest_or_return
 from ibm_migration.biology.salmonid.state import (
     MATURE_PARR,
     MIGRANT,
@@ -20,9 +25,8 @@ from ibm_migration.biology.salmonid.state import (
     tables,
     with_length,
 )
-from ibm_migration.biology.salmonid.waiting import is_kelt, rest_or_return
-from ibm_migration.machinery.hints import rarely
-from ibm_migration.machinery.marking import Chance, rule
+from ibm_migration.machinery.branch_hints import rarely
+from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.machinery.sampling import Random, set_binomial_chance
 
 _OLDEST = 255

@@ -6,19 +6,19 @@ import numpy as np
 
 from ibm_migration.biology.adaptation import state
 from ibm_migration.biology.adaptation.state import Stock
-from ibm_migration.biology.world import RETURNING
-from ibm_migration.engines.layouts import common
+from ibm_migration.biology.shared_state import RETURNING
+from ibm_migration.engines import shared_layout
 from ibm_migration.machinery.records import Tables, dtype_of
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.events import Introduction
+from ibm_migration.scenario.initial_state import Cohort, StartingState
 from ibm_migration.scenario.schedule import make_schedule
-from ibm_migration.scenario.start import Cohort, StartingState
 
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("r_max", "beta", "mortality", "tau", "process_sd")
 
-OPTIONAL, INDICES = (), common.INDICES
-samples, take_in_rates = common.no_samples, common.nothing_derived
+OPTIONAL, INDICES = (), shared_layout.INDICES
+samples, take_in_rates = shared_layout.no_samples, shared_layout.nothing_derived
 
 
 def records(scenario: AdaptationScenario) -> tuple[np.dtype, np.dtype]:
@@ -32,7 +32,7 @@ def build_world(scenario: AdaptationScenario) -> Tables:
         [tuple(map(math.sqrt, (genetic, genetic / 2, noise)))], dtype_of(state.Heredity)
     )
     groups = np.zeros((len(scenario.sites), 2), dtype_of(state.Group))
-    world = common.new_tables(
+    world = shared_layout.new_tables(
         scenario, dtype_of(state.River), dtype_of(state.Tally), groups, heredity
     )
     world.rivers["overlapping"] = scenario.adaptation.form == "overlapping"
@@ -50,12 +50,14 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
 
 
 def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
-    return common.let_in(stock, _drawn(stock, Cohort(site, release.count, release.trait), rng))
+    return shared_layout.let_in(
+        stock, _drawn(stock, Cohort(site, release.count, release.trait), rng)
+    )
 
 
 def _drawn(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.ndarray:
     """Fish whose breeding values are normal around the cohort's mean."""
-    fish, heredity = common.fish_of([cohort], FISH), stock.world.traits[0]
+    fish, heredity = shared_layout.fish_of([cohort], FISH), stock.world.traits[0]
     fish["trait"] += heredity["genetic_sd"] * rng.standard_normal(len(fish))
     fish["phenotype"] = fish["trait"] + heredity["noise_sd"] * rng.standard_normal(len(fish))
     fish["status"] = RETURNING
@@ -64,8 +66,8 @@ def _drawn(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.ndarray
 
 def columns(scenario: AdaptationScenario, log: np.ndarray) -> dict[str, np.ndarray]:
     return {
-        "trait_mean": common.mean_over(log["phenotype"], log["fish"]),
-        "trait_sd": common.sd_over(log["phenotype"], log["phenotype_squared"], log["fish"]),
+        "trait_mean": shared_layout.mean_over(log["phenotype"], log["fish"]),
+        "trait_sd": shared_layout.sd_over(log["phenotype"], log["phenotype_squared"], log["fish"]),
         "spawners": log["spawners"],
     }
 
@@ -77,6 +79,6 @@ def trait_range(scenario: AdaptationScenario) -> tuple[float, float]:
     return float(optima.min() - margin), float(optima.max() + margin)
 
 
-def trait_sample(stock: Stock) -> common.Sample:
+def trait_sample(stock: Stock) -> shared_layout.Sample:
     fish = stock.fish_table()
     return fish["phenotype"], fish["site"], None

@@ -5,17 +5,17 @@ import numpy as np
 from ibm_migration.biology.lifespan import state
 from ibm_migration.biology.lifespan.rules import NURSERIES, is_time_for
 from ibm_migration.biology.lifespan.state import LONG, SHORT, Stock
-from ibm_migration.biology.world import AT_SEA, Clutch
-from ibm_migration.engines.layouts import common
+from ibm_migration.biology.shared_state import AT_SEA, Clutch
+from ibm_migration.engines import shared_layout
 from ibm_migration.machinery.records import Tables, dtype_of
 from ibm_migration.scenario.events import Introduction
+from ibm_migration.scenario.initial_state import Cohort, StartingState
 from ibm_migration.scenario.lifespan import LifespanScenario
-from ibm_migration.scenario.start import Cohort, StartingState
 
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(Clutch)
 
-OPTIONAL, INDICES = ("segregation_sd",), common.INDICES
-samples, take_in_rates = common.no_samples, common.nothing_derived
+OPTIONAL, INDICES = ("segregation_sd",), shared_layout.INDICES
+samples, take_in_rates = shared_layout.no_samples, shared_layout.nothing_derived
 
 
 def records(scenario: LifespanScenario) -> tuple[np.dtype, np.dtype]:
@@ -25,12 +25,12 @@ def records(scenario: LifespanScenario) -> tuple[np.dtype, np.dtype]:
 def build_world(scenario: LifespanScenario) -> Tables:
     morphs = np.zeros((len(scenario.sites), 2), dtype_of(state.Morph))
     morphs["years"] = scenario.lifespan.years
-    world = common.new_tables(
+    world = shared_layout.new_tables(
         scenario,
         dtype_of(state.River),
         dtype_of(state.Tally),
         morphs,
-        common.heredity([scenario.traits.alpha]),
+        shared_layout.heredity([scenario.traits.alpha]),
     )
     world.rivers["nursery"] = NURSERIES.index(scenario.lifespan.nursery)
     return world
@@ -41,7 +41,7 @@ def rate_views(scenario: LifespanScenario, world: Tables) -> dict[str, np.ndarra
 
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
-    fish = common.fish_of(start.cohorts, FISH)
+    fish = shared_layout.fish_of(start.cohorts, FISH)
     fish["status"] = AT_SEA
     stock.add(fish)
 
@@ -50,11 +50,11 @@ def release(stock: Stock, release: Introduction, site: int, rng: np.random.Gener
     """Introduced fish enter the sea with this year's young."""
     if not is_time_for(release, stock, site):
         return False
-    fish = common.fish_of([Cohort(site, release.count, release.trait)], FISH)
+    fish = shared_layout.fish_of([Cohort(site, release.count, release.trait)], FISH)
     fish["morph"] = np.where(rng.random(len(fish)) < release.trait, SHORT, LONG)
     fish["stage"] = np.take(stock.scenario_.lifespan.years, fish["morph"])
     fish["status"] = AT_SEA
-    return common.let_in(stock, fish)
+    return shared_layout.let_in(stock, fish)
 
 
 def columns(scenario: LifespanScenario, log: np.ndarray) -> dict[str, np.ndarray]:
@@ -66,7 +66,7 @@ def columns(scenario: LifespanScenario, log: np.ndarray) -> dict[str, np.ndarray
         "fish_short": log["fish"] - log["fish_long"],
         "fish_long": log["fish_long"],
         "young_invaders": log["young_invaders"],
-        "alpha": common.mean_over(log["alpha"], log["young"]),
+        "alpha": shared_layout.mean_over(log["alpha"], log["young"]),
     }
 
 
@@ -74,6 +74,6 @@ def trait_range(scenario: LifespanScenario) -> tuple[float, float]:
     return 0.0, 1.0
 
 
-def trait_sample(stock: Stock) -> common.Sample:
+def trait_sample(stock: Stock) -> shared_layout.Sample:
     fish = stock.fish_table()
     return fish["trait"], fish["site"], None

@@ -5,19 +5,19 @@ import numpy as np
 from ibm_migration.biology.fertility import SHAPES
 from ibm_migration.biology.migration import state
 from ibm_migration.biology.migration.state import FRY, MIGRANT, RESIDENT, Stock
-from ibm_migration.biology.world import SEAGOING, SPAWNING
-from ibm_migration.engines.layouts import common
-from ibm_migration.engines.layouts.common import heredity, mean_over
+from ibm_migration.biology.shared_state import SEAGOING, SPAWNING
+from ibm_migration.engines import shared_layout
+from ibm_migration.engines.shared_layout import heredity, mean_over
 from ibm_migration.machinery.records import Tables, dtype_of
 from ibm_migration.scenario.events import Introduction
+from ibm_migration.scenario.initial_state import Cohort, StartingState
 from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.scenario.start import Cohort, StartingState
 
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("survival", "crowding", "fecundity", "fertility.b", "fertility.c", "competition")
 
-OPTIONAL, INDICES = ("segregation_sd", "two_pools"), common.INDICES
-samples, take_in_rates = common.no_samples, common.nothing_derived
+OPTIONAL, INDICES = ("segregation_sd", "two_pools"), shared_layout.INDICES
+samples, take_in_rates = shared_layout.no_samples, shared_layout.nothing_derived
 
 
 def records(scenario: MigrationScenario) -> tuple[np.dtype, np.dtype]:
@@ -35,7 +35,7 @@ def build_world(scenario: MigrationScenario) -> Tables:
         own["density_weight"] = scenario.density_weights(index)
     stages["status"][:, MIGRANT] |= SEAGOING
     traits = heredity(scenario.traits.present)
-    world = common.new_tables(
+    world = shared_layout.new_tables(
         scenario, dtype_of(state.River), dtype_of(state.Tally), stages, traits
     )
     world.rivers["two_pools"] = scenario.two_pools
@@ -54,7 +54,7 @@ def rate_views(scenario: MigrationScenario, world: Tables) -> dict[str, np.ndarr
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     scenario = stock.scenario_
     second = np.array([getattr(own.traits.phi_resident, "initial", 0.0) for own in scenario.locals])
-    fish = common.fish_of([cohort for cohort in start.cohorts if not cohort.eggs], FISH)
+    fish = shared_layout.fish_of([cohort for cohort in start.cohorts if not cohort.eggs], FISH)
     fish["phi_resident"] = second[fish["site"]]
     stock.add(_with_status(fish, stock.world))
     eggs = [cohort for cohort in start.cohorts if cohort.eggs]
@@ -69,11 +69,11 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
 
 def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
     """Introduced fish are fry that have already taken their morph by their own φ."""
-    fish = common.fish_of([Cohort(site, release.count, release.trait)], FISH)
+    fish = shared_layout.fish_of([Cohort(site, release.count, release.trait)], FISH)
     fish["morph"] = np.where(rng.random(len(fish)) < release.trait, MIGRANT, RESIDENT)
     fish["stage"] = FRY
     fish["phi_resident"] = 1 - release.trait if stock.scenario_.two_pools else 0.0
-    return common.let_in(stock, _with_status(fish, stock.world))
+    return shared_layout.let_in(stock, _with_status(fish, stock.world))
 
 
 def _with_status(fish: np.ndarray, world: Tables) -> np.ndarray:
@@ -98,7 +98,7 @@ def columns(scenario: MigrationScenario, log: np.ndarray) -> dict[str, np.ndarra
     if scenario.two_pools:
         second = mean_over(log["adult_phi_resident"], log["fish"])
         return table | {"adult_mean_phi_migrant": adult_phi, "adult_mean_phi_resident": second}
-    spread = common.sd_over(log["phi"], log["phi_squared"], log["eggs"])
+    spread = shared_layout.sd_over(log["phi"], log["phi_squared"], log["eggs"])
     return table | {"phi_sd": spread, "adult_mean_phi": adult_phi}
 
 
@@ -106,7 +106,7 @@ def trait_range(scenario: MigrationScenario) -> tuple[float, float]:
     return 0.0, 1.0
 
 
-def trait_sample(stock: Stock) -> common.Sample:
+def trait_sample(stock: Stock) -> shared_layout.Sample:
     """Values, sites and weights: φ is taken over eggs, before survival."""
     clutches = stock.clutches
     return clutches["trait"], clutches["site"], clutches["eggs"]

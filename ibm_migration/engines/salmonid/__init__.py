@@ -1,1 +1,1 @@
-"""Each model as tables: how they are filled at the start, and what is read off them."""
+"""The salmonid model's part of this layer."""

@@ -13,10 +13,10 @@ from ibm_migration.biology.salmonid.rules import (
 )
 from ibm_migration.biology.salmonid.spawning import reach_the_spawning_ground
 from ibm_migration.biology.salmonid.state import Stock, tables
-from ibm_migration.biology.world import SPAWNING, Ledger
+from ibm_migration.biology.shared_state import SPAWNING, Ledger
 from ibm_migration.scenario.events import Introduction
+from ibm_migration.scenario.initial_state import Cohort, StartingState
 from ibm_migration.scenario.salmonid.watershed import Stocking
-from ibm_migration.scenario.start import Cohort, StartingState
 from ibm_migration.support.errors import InputError
 
 

@@ -8,21 +8,21 @@ import numpy as np
 
 from ibm_migration.biology.fertility import SHAPES
 from ibm_migration.biology.salmonid import state
-from ibm_migration.biology.salmonid.length import CURVE_SHAPES
+from ibm_migration.biology.salmonid.length_curves import CURVE_SHAPES
 from ibm_migration.biology.salmonid.state import MARKERS, Stock, X
-from ibm_migration.engines.layouts import common
-from ibm_migration.engines.layouts.salmonid_founders import found as found
-from ibm_migration.engines.layouts.salmonid_founders import release as release
-from ibm_migration.engines.layouts.salmonid_founders import take_in_rates as take_in_rates
-from ibm_migration.engines.layouts.salmonid_outputs import columns as columns
-from ibm_migration.engines.layouts.salmonid_outputs import samples as samples
+from ibm_migration.engines import shared_layout
+from ibm_migration.engines.salmonid.founders import found as found
+from ibm_migration.engines.salmonid.founders import release as release
+from ibm_migration.engines.salmonid.founders import take_in_rates as take_in_rates
+from ibm_migration.engines.salmonid.outputs import columns as columns
+from ibm_migration.engines.salmonid.outputs import samples as samples
 from ibm_migration.machinery.bits import WORD
 from ibm_migration.machinery.records import Tables, dtype_of
 from ibm_migration.machinery.sampling import Poisson, set_binomial_chance
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS, NOT_INHERITED, Liability, Polygenic
 from ibm_migration.scenario.salmonid.growth import HABITATS
-from ibm_migration.scenario.salmonid.life import MOST_AGES
+from ibm_migration.scenario.salmonid.life_history import MOST_AGES
 from ibm_migration.scenario.salmonid.watershed import PASSAGES
 from ibm_migration.scenario.schedule import make_schedule
 
@@ -31,7 +31,7 @@ OPTIONAL = (
     "family_cv", "loci", "mutations", "shared_sd", "opposed_sd", "migrants_wait", "kelts_rest",
     "inherits_growth", "all_migrate", "is_balanced",
 )  # fmt: skip
-INDICES = common.INDICES | {"hatchery": "hatcheries", "nursery": "nurseries"}
+INDICES = shared_layout.INDICES | {"hatchery": "hatcheries", "nursery": "nurseries"}
 
 
 def records(scenario: SalmonidScenario) -> tuple[np.dtype, np.dtype]:
@@ -78,7 +78,7 @@ def _describe(row: np.void, trait: Polygenic) -> None:
 def build_world(scenario: SalmonidScenario) -> Tables:
     sites, longest = len(scenario.sites), max(path.years for path in scenario.paths)
     stages = (sites, 2, longest + 1)
-    base = common.new_tables(
+    base = shared_layout.new_tables(
         scenario,
         dtype_of(state.Reach),
         dtype_of(state.SizedTally if scenario.growth else state.Tally),
@@ -238,7 +238,7 @@ def trait_range(scenario: SalmonidScenario) -> tuple[float, float]:
     return float(min(places) - 4 * x.sd), float(max(places) + 4 * x.sd)
 
 
-def trait_sample(stock: Stock) -> common.Sample:
+def trait_sample(stock: Stock) -> shared_layout.Sample:
     fish = stock.fish_table()
     values = fish["trait"] if stock.scenario_.traits.x else fish["liabilities"][:, 0, 0]
     return values, fish["site"], None

@@ -11,9 +11,9 @@ from ibm_migration.biology.salmonid.state import (
     Stock,
     tables,
 )
-from ibm_migration.biology.world import SPAWNING
-from ibm_migration.engines.layouts.common import mean_over
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.biology.shared_state import SPAWNING
+from ibm_migration.engines.shared_layout import mean_over
+from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import LIABILITIES
 from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, LENGTH_CLASSES, LENGTH_GROUPS

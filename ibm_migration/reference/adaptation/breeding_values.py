@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ibm_migration.reference.adaptation.equations import TINY, Equations
-from ibm_migration.reference.adaptation.start import starting_vector
+from ibm_migration.reference.adaptation.initial_state import starting_vector
 from ibm_migration.reference.adaptation.steady_states import MOST_RIVERS, Equilibrium, settle
 from ibm_migration.reference.landscape import share
 from ibm_migration.scenario.adaptation import AdaptationScenario

@@ -7,8 +7,8 @@ import numpy as np
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.landscape import RUNAWAY, Network
 from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.initial_state import Cohort, StartingState
 from ibm_migration.scenario.schedule import base_rates
-from ibm_migration.scenario.start import Cohort, StartingState
 
 FOUNDERS = 1000  # where there is no equilibrium to start from
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ibm_migration.reference.adaptation.breeding_values import Grid, grid_for
 from ibm_migration.reference.adaptation.equations import TINY, Equations
-from ibm_migration.reference.adaptation.start import starting_vector
+from ibm_migration.reference.adaptation.initial_state import starting_vector
+from ibm_migration.reference.infinite_stock_limit import Copies, Limit, find_limit
 from ibm_migration.reference.landscape import RUNAWAY, Network, Series, stacked
-from ibm_migration.reference.limit import Copies, Limit, find_limit
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.schedule import Schedule, make_schedule
 

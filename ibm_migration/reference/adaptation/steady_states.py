@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.reference.adaptation.equations import TINY, Equations
-from ibm_migration.reference.adaptation.start import starting_vector
+from ibm_migration.reference.adaptation.initial_state import starting_vector
 from ibm_migration.reference.landscape import RUNAWAY
 from ibm_migration.reference.stability import jacobian, spectral_radius
 from ibm_migration.scenario.adaptation import AdaptationScenario

@@ -14,7 +14,7 @@ from ibm_migration.reference.lifespan.equations import (
     period_of,
     shortest_repeat,
 )
-from ibm_migration.scenario.lifespan import Lifespan
+from ibm_migration.scenario.lifespan.settings import Lifespan
 
 _MOST_COMBINATIONS = 5000
 _SAMPLE = 240  # years kept of an attractor that has no period

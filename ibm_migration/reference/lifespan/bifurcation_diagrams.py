@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ibm_migration.reference.lifespan.catalogue import attractors, generation_orbit
+from ibm_migration.reference.lifespan.attractor_catalogue import attractors, generation_orbit
 from ibm_migration.reference.lifespan.equations import iterate, mean_weight, nursery
 from ibm_migration.reference.lifespan.invasion import release_year
-from ibm_migration.scenario.lifespan import Lifespan
+from ibm_migration.scenario.lifespan.settings import Lifespan
 
 
 def bifurcation(life: Lifespan, values: Iterable[float], alpha: float = 1.0) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.lifespan import Lifespan
+from ibm_migration.scenario.lifespan.settings import Lifespan
 
 
 def nursery(kind: str, load: Any) -> Any:

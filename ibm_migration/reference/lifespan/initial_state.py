@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ibm_migration.reference.lifespan.catalogue import Attractor, attractors
+from ibm_migration.reference.lifespan.attractor_catalogue import Attractor, attractors
 from ibm_migration.reference.lifespan.equations import mean_weight
+from ibm_migration.scenario.initial_state import Cohort, StartingState
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.schedule import rivers_at_start
-from ibm_migration.scenario.start import Cohort, StartingState
 from ibm_migration.support.errors import InputError
 
 

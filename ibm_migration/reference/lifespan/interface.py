@@ -1,9 +1,9 @@
 """This reference, as the rest of the package asks for it."""
 
+from ibm_migration.reference.infinite_stock_limit import one_by_one
+from ibm_migration.reference.lifespan.initial_state import starting_state
 from ibm_migration.reference.lifespan.prediction import summary, warnings
 from ibm_migration.reference.lifespan.projection import limit, project
-from ibm_migration.reference.lifespan.start import starting_state
-from ibm_migration.reference.limit import one_by_one
 
 limits = one_by_one(limit)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ibm_migration.reference.lifespan.catalogue import Attractor, name_years
+from ibm_migration.reference.lifespan.attractor_catalogue import Attractor, name_years
 from ibm_migration.reference.lifespan.equations import (
     iterate,
     kind_of_change,
@@ -13,7 +13,7 @@ from ibm_migration.reference.lifespan.equations import (
     shortest_repeat,
 )
 from ibm_migration.reference.stability import spectral_radius
-from ibm_migration.scenario.lifespan import Lifespan
+from ibm_migration.scenario.lifespan.settings import Lifespan
 
 OUTCOMES = (
     "failed", "coexistence", "phase_shift", "attractor_switch", "replacement", "extinction",

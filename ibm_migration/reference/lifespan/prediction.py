@@ -6,8 +6,8 @@ from typing import Any
 
 from ibm_migration.reference.landscape import Network
 from ibm_migration.reference.lifespan import invasion
-from ibm_migration.reference.lifespan.catalogue import Attractor, attractors
-from ibm_migration.reference.lifespan.start import starting_attractor
+from ibm_migration.reference.lifespan.attractor_catalogue import Attractor, attractors
+from ibm_migration.reference.lifespan.initial_state import starting_attractor
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.schedule import make_schedule, rivers_at_start

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ibm_migration.reference.infinite_stock_limit import Copies, Limit, find_limit
 from ibm_migration.reference.landscape import Network, Series, share, stacked
 from ibm_migration.reference.lifespan.equations import nursery
-from ibm_migration.reference.lifespan.start import starting_history
-from ibm_migration.reference.limit import Copies, Limit, find_limit
+from ibm_migration.reference.lifespan.initial_state import starting_history
 from ibm_migration.reference.trait_types import TraitTypes
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule, rivers_at_start

@@ -1,6 +1,6 @@
 """The deterministic models of partial migration."""
 
-from ibm_migration.reference.migration.evolution import (
+from ibm_migration.reference.migration.ess import (
     allee_threshold,
     closed_form_ess,
     darwinian_path,

@@ -6,9 +6,9 @@ import numpy as np
 
 from ibm_migration.reference.migration.life_cycle import LifeCycle
 from ibm_migration.reference.migration.steady_states import equilibria
+from ibm_migration.scenario.initial_state import Cohort, StartingState
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.schedule import rivers_at_start
-from ibm_migration.scenario.start import Cohort, StartingState
 
 FOUNDERS = 1000  # where there is no equilibrium to start from
 

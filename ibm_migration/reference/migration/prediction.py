@@ -5,10 +5,9 @@ from functools import lru_cache
 from typing import Any
 
 from ibm_migration.reference.epochs import constant_epochs, final_epoch
-from ibm_migration.reference.migration import evolution
-from ibm_migration.reference.migration.fluctuating import fluctuating_ess
+from ibm_migration.reference.migration import ess as evolution
+from ibm_migration.reference.migration.initial_state import FOUNDERS
 from ibm_migration.reference.migration.life_cycle import LifeCycle
-from ibm_migration.reference.migration.start import FOUNDERS
 from ibm_migration.reference.migration.steady_states import (
     Equilibrium,
     balanced_eggs,
@@ -16,6 +15,7 @@ from ibm_migration.reference.migration.steady_states import (
     equilibrium_at,
     stable_equilibrium,
 )
+from ibm_migration.reference.migration.stochastic_ess import fluctuating_ess
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.schedule import rivers_at_start
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ibm_migration.reference.fertility import shape_factor
+from ibm_migration.reference.infinite_stock_limit import Copies, Limit, find_limit
 from ibm_migration.reference.landscape import RUNAWAY, Network, Series, share, stacked
-from ibm_migration.reference.limit import Copies, Limit, find_limit
-from ibm_migration.reference.migration.start import starting_vector
+from ibm_migration.reference.migration.initial_state import starting_vector
 from ibm_migration.reference.trait_types import Traits, TraitTypes
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule, rivers_at_start

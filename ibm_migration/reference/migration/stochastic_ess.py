@@ -4,13 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from ibm_migration.reference.infinite_stock_limit import Copies
 from ibm_migration.reference.landscape import RUNAWAY
-from ibm_migration.reference.limit import Copies
-from ibm_migration.reference.migration.evolution import Ess, classify
+from ibm_migration.reference.migration.ess import Ess, classify
 from ibm_migration.reference.migration.projection import InfiniteStock
 from ibm_migration.reference.trait_types import TraitTypes
-from ibm_migration.scenario.final_conditions import final_conditions
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.migration.final_conditions import final_conditions
 from ibm_migration.scenario.schedule import make_schedule
 from ibm_migration.scenario.traits import ShareTrait
 

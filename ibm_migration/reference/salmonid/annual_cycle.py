@@ -3,9 +3,9 @@
 import numpy as np
 
 from ibm_migration.reference.salmonid.growth import waters
-from ibm_migration.reference.salmonid.paths import live_on_paths
+from ibm_migration.reference.salmonid.juveniles import live_as_parr
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.youth import live_as_parr
+from ibm_migration.reference.salmonid.survival_and_maturation import live_on_paths
 from ibm_migration.scenario.schedule import Rates
 
 

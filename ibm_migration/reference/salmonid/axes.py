@@ -14,7 +14,7 @@ import numpy as np
     YEAR,  # on the path, from the first
     SEX,
     ORIGIN,  # wild, then each hatchery
-    COPY,  # of the whole stock; see `reference.limit`
+    COPY,  # of the whole stock; see `reference.infinite_stock_limit`
     SITE,
     LENGTH,  # see `lengths`
     GENOTYPE,  # at the major genes

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.reference.limit import MOST_HELD
+from ibm_migration.reference.infinite_stock_limit import MOST_HELD
 from ibm_migration.reference.salmonid.axes import GENOTYPE, SITE, SLOT, pick, plain, total, wild
-from ibm_migration.reference.salmonid.makeup import TINY, Makeup, NoGrid, count
-from ibm_migration.reference.salmonid.nursery import Nursery
+from ibm_migration.reference.salmonid.class_state import TINY, Makeup, NoGrid, count
+from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import LIABILITIES

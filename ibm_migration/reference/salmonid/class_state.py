@@ -26,8 +26,13 @@ from ibm_migration.reference.salmonid.axes import (
     pick,
     total,
 )
-from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid, shared_grid, x_grid
-from ibm_migration.reference.salmonid.lengths import Lengths
+from ibm_migration.reference.salmonid.length_grid import Lengths
+from ibm_migration.reference.salmonid.trait_grids import (
+    TraitGrid,
+    liability_grid,
+    shared_grid,
+    x_grid,
+)
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Schedule
 

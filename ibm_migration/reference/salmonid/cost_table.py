@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ibm_migration.reference.salmonid.start import starting_state
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.reference.salmonid.initial_state import starting_state
+from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import LIABILITIES
 

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ibm_migration.reference.ess import classify
-from ibm_migration.reference.limit import MOST_HELD
+from ibm_migration.reference.infinite_stock_limit import MOST_HELD
 from ibm_migration.reference.salmonid.axes import COPY, MIGRANT, PATH, RESIDENT, SEX, along, plain
-from ibm_migration.reference.salmonid.columns import Row
-from ibm_migration.reference.salmonid.makeup import Makeup
-from ibm_migration.reference.salmonid.nursery import Nursery
-from ibm_migration.reference.salmonid.returns import Watershed
-from ibm_migration.reference.salmonid.start import plain_makeup
+from ibm_migration.reference.salmonid.class_state import Makeup
+from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
+from ibm_migration.reference.salmonid.initial_state import plain_makeup
+from ibm_migration.reference.salmonid.output_columns import Row
 from ibm_migration.reference.salmonid.stock import InfiniteStock
+from ibm_migration.reference.salmonid.watershed import Watershed
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import make_schedule
 

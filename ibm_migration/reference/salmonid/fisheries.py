@@ -22,10 +22,10 @@ from ibm_migration.reference.salmonid.axes import (
     pick,
     total,
 )
-from ibm_migration.reference.salmonid.makeup import NUMBER, TINY, Makeup, count_by
+from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, Makeup, count_by
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.fishery import Fishery
-from ibm_migration.scenario.salmonid.lengths import by_sex
+from ibm_migration.scenario.salmonid.length_curves import by_sex
 
 _ORIGINS: dict[str, int | slice] = {"wild": WILD, "hatchery": HATCHERY_BORN}
 

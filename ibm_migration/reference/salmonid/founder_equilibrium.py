@@ -3,12 +3,12 @@
 import numpy as np
 
 from ibm_migration.reference.landscape import RUNAWAY
+from ibm_migration.reference.salmonid.annual_cycle import live_on
 from ibm_migration.reference.salmonid.axes import ORIGIN, SITE, along, join, pick, wild
-from ibm_migration.reference.salmonid.homecoming import come_home
-from ibm_migration.reference.salmonid.makeup import TINY, count
+from ibm_migration.reference.salmonid.class_state import TINY, count
+from ibm_migration.reference.salmonid.juveniles import hatch
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.year import live_on
-from ibm_migration.reference.salmonid.youth import hatch
+from ibm_migration.reference.salmonid.upstream_migration import come_home
 from ibm_migration.scenario.schedule import Rates
 
 _GONE = 1e-4  # fry per unit of scale

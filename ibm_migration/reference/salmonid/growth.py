@@ -28,7 +28,7 @@ from ibm_migration.reference.salmonid.axes import (
     total,
     wild,
 )
-from ibm_migration.reference.salmonid.makeup import NUMBER, TINY, Makeup, count
+from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, Makeup, count
 from ibm_migration.reference.salmonid.stock import InfiniteStock, scale_of
 from ibm_migration.scenario.salmonid.growth import LENGTH_GROUPS
 from ibm_migration.scenario.schedule import Rates

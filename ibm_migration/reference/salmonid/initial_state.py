@@ -31,17 +31,17 @@ from ibm_migration.reference.salmonid.axes import (
     wild,
     zeros,
 )
-from ibm_migration.reference.salmonid.balancing import balancing_costs, cannot_be_balanced
-from ibm_migration.reference.salmonid.breeding import spawn, strip
-from ibm_migration.reference.salmonid.grids import TraitGrid, liability_grid, shared_grid
-from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, NoGrid, count
-from ibm_migration.reference.salmonid.nursery import Nursery
+from ibm_migration.reference.salmonid.balancing_costs import balancing_costs, cannot_be_balanced
+from ibm_migration.reference.salmonid.class_state import AGES, NUMBER, TINY, Makeup, NoGrid, count
+from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
+from ibm_migration.reference.salmonid.juveniles import hatch
+from ibm_migration.reference.salmonid.reproduction import spawn, strip
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.youth import hatch
-from ibm_migration.scenario.founding import precedes_the_start
+from ibm_migration.reference.salmonid.trait_grids import TraitGrid, liability_grid, shared_grid
+from ibm_migration.scenario.founder_conditions import precedes_the_start
+from ibm_migration.scenario.initial_state import Cohort, StartingState
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, base_rates
-from ibm_migration.scenario.start import Cohort, StartingState
 from ibm_migration.support.errors import InputError
 
 T = TypeVar("T")

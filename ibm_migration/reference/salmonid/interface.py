@@ -1,7 +1,7 @@
 """This reference, as the rest of the package asks for it."""
 
+from ibm_migration.reference.salmonid.initial_state import starting_state
 from ibm_migration.reference.salmonid.prediction import summary, warnings
 from ibm_migration.reference.salmonid.projection import limit, limits, project
-from ibm_migration.reference.salmonid.start import starting_state
 
 __all__ = ["limit", "limits", "project", "starting_state", "summary", "warnings"]

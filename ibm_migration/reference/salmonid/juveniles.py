@@ -25,10 +25,14 @@ from ibm_migration.reference.salmonid.axes import (
     total,
     wild,
 )
-from ibm_migration.reference.salmonid.choices import enter_path, take_paths
-from ibm_migration.reference.salmonid.columns import chooser_columns, fry_columns, smolt_columns
+from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, Makeup, count
 from ibm_migration.reference.salmonid.growth import Water, grown, sized, surviving
-from ibm_migration.reference.salmonid.makeup import NUMBER, TINY, Makeup, count
+from ibm_migration.reference.salmonid.output_columns import (
+    chooser_columns,
+    fry_columns,
+    smolt_columns,
+)
+from ibm_migration.reference.salmonid.path_choice import enter_path, take_paths
 from ibm_migration.reference.salmonid.stock import InfiniteStock, Waiting, scale_of
 from ibm_migration.scenario.salmonid.ages import chances_to_go
 from ibm_migration.scenario.salmonid.genetics import LIABILITIES

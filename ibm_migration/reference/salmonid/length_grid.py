@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from ibm_migration.reference.salmonid.axes import FEMALE, GENOTYPE, LENGTH, SEX, SITE, YEAR, along
-from ibm_migration.reference.salmonid.grids import TraitGrid
+from ibm_migration.reference.salmonid.trait_grids import TraitGrid
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.growth import HABITATS
-from ibm_migration.scenario.salmonid.lengths import BySex, by_sex, curve_in
-from ibm_migration.scenario.salmonid.life import MOST_AGES
+from ibm_migration.scenario.salmonid.length_curves import BySex, by_sex, curve_in
+from ibm_migration.scenario.salmonid.life_history import MOST_AGES
 from ibm_migration.scenario.schedule import Schedule
 
 _FINEST, _COARSEST = 0.01, 0.04  # steps of the grid, in the logarithm of length

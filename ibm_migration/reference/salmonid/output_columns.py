@@ -19,9 +19,9 @@ from ibm_migration.reference.salmonid.axes import (
     total,
     wild,
 )
-from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, Makeup, count, count_by
-from ibm_migration.reference.salmonid.returns import Run
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.reference.salmonid.class_state import AGES, NUMBER, Makeup, count, count_by
+from ibm_migration.reference.salmonid.watershed import Run
+from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
 Row = dict[str, np.ndarray]  # one year's columns, by copy and site

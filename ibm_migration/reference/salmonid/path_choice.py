@@ -16,8 +16,8 @@ from ibm_migration.reference.salmonid.axes import (
     pick,
     rate,
 )
-from ibm_migration.reference.salmonid.makeup import Makeup
-from ibm_migration.scenario.salmonid.life import of_each_sex
+from ibm_migration.reference.salmonid.class_state import Makeup
+from ibm_migration.scenario.salmonid.life_history import of_each_sex
 from ibm_migration.scenario.schedule import Rates
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)

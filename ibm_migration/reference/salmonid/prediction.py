@@ -9,12 +9,12 @@ from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid import closed_forms
 from ibm_migration.reference.salmonid.axes import SITE, along, plain, wild
-from ibm_migration.reference.salmonid.costs import cost_notes, cost_table
-from ibm_migration.reference.salmonid.evolution import two_sex_ess
-from ibm_migration.reference.salmonid.makeup import count
-from ibm_migration.reference.salmonid.nursery import Nursery
+from ibm_migration.reference.salmonid.class_state import count
+from ibm_migration.reference.salmonid.cost_table import cost_notes, cost_table
+from ibm_migration.reference.salmonid.ess import two_sex_ess
+from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
+from ibm_migration.reference.salmonid.initial_state import FOUNDERS, has_equilibrium, plain_makeup
 from ibm_migration.reference.salmonid.projection import project
-from ibm_migration.reference.salmonid.start import FOUNDERS, has_equilibrium, plain_makeup
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.hatchery import Hatchery

@@ -8,17 +8,22 @@ from typing import Any, cast
 
 import numpy as np
 
+from ibm_migration.reference.infinite_stock_limit import (
+    Copies,
+    Limit,
+    find_limit,
+    find_stable_limits,
+)
 from ibm_migration.reference.landscape import RUNAWAY, Series, stacked
-from ibm_migration.reference.limit import Copies, Limit, find_limit, find_stable_limits
+from ibm_migration.reference.salmonid.annual_cycle import live_on
 from ibm_migration.reference.salmonid.axes import COPY, ORIGIN, SITE, along, pick, plain, wild
+from ibm_migration.reference.salmonid.class_state import Makeup, NoGrid, count
+from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
 from ibm_migration.reference.salmonid.growth import length_table
-from ibm_migration.reference.salmonid.homecoming import come_home
-from ibm_migration.reference.salmonid.makeup import Makeup, NoGrid, count
-from ibm_migration.reference.salmonid.nursery import Nursery
-from ibm_migration.reference.salmonid.start import founded, starting_state, threshold_shift
+from ibm_migration.reference.salmonid.initial_state import founded, starting_state, threshold_shift
+from ibm_migration.reference.salmonid.juveniles import hatch, release
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.year import live_on
-from ibm_migration.reference.salmonid.youth import hatch, release
+from ibm_migration.reference.salmonid.upstream_migration import come_home
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.schedule import Schedule, base_rates, make_schedule

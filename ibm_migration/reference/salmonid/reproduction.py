@@ -28,8 +28,8 @@ from ibm_migration.reference.salmonid.axes import (
     rate,
     total,
 )
-from ibm_migration.reference.salmonid.makeup import AGES, NUMBER, TINY, Makeup, count, count_by
-from ibm_migration.reference.salmonid.returns import Run
+from ibm_migration.reference.salmonid.class_state import AGES, NUMBER, TINY, Makeup, count, count_by
+from ibm_migration.reference.salmonid.watershed import Run
 from ibm_migration.scenario.schedule import Rates
 
 

@@ -24,10 +24,10 @@ from ibm_migration.reference.salmonid.axes import (
     wild,
     zeros,
 )
-from ibm_migration.reference.salmonid.breeding import Brood
-from ibm_migration.reference.salmonid.columns import Row, spawner_columns
-from ibm_migration.reference.salmonid.makeup import Makeup, count
-from ibm_migration.reference.salmonid.returns import Watershed
+from ibm_migration.reference.salmonid.class_state import Makeup, count
+from ibm_migration.reference.salmonid.output_columns import Row, spawner_columns
+from ibm_migration.reference.salmonid.reproduction import Brood
+from ibm_migration.reference.salmonid.watershed import Watershed
 from ibm_migration.scenario.schedule import Rates
 
 

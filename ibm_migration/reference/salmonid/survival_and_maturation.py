@@ -15,9 +15,9 @@ from ibm_migration.reference.salmonid.axes import (
     rate,
     total,
 )
-from ibm_migration.reference.salmonid.choices import chance_to_wait
+from ibm_migration.reference.salmonid.class_state import TINY, count
 from ibm_migration.reference.salmonid.growth import Water, grown, surviving
-from ibm_migration.reference.salmonid.makeup import TINY, count
+from ibm_migration.reference.salmonid.path_choice import chance_to_wait
 from ibm_migration.reference.salmonid.stock import InfiniteStock, scale_of
 from ibm_migration.scenario.salmonid.ages import chances_to_go
 from ibm_migration.scenario.schedule import Rates

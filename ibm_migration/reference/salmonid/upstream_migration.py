@@ -17,12 +17,12 @@ from ibm_migration.reference.salmonid.axes import (
     total,
     wild,
 )
-from ibm_migration.reference.salmonid.breeding import spawn, strip
-from ibm_migration.reference.salmonid.columns import spawner_columns
+from ibm_migration.reference.salmonid.class_state import count
 from ibm_migration.reference.salmonid.fisheries import Shoal, catch
-from ibm_migration.reference.salmonid.makeup import count
-from ibm_migration.reference.salmonid.returns import Run
+from ibm_migration.reference.salmonid.output_columns import spawner_columns
+from ibm_migration.reference.salmonid.reproduction import spawn, strip
 from ibm_migration.reference.salmonid.stock import InfiniteStock
+from ibm_migration.reference.salmonid.watershed import Run
 from ibm_migration.scenario.salmonid.fishery import Place
 from ibm_migration.scenario.salmonid.growth import PASSAGE_CURVE
 from ibm_migration.scenario.schedule import Rates

@@ -18,7 +18,7 @@ from ibm_migration.reference.salmonid.axes import (
     rate,
     total,
 )
-from ibm_migration.reference.salmonid.makeup import TINY, count
+from ibm_migration.reference.salmonid.class_state import TINY, count
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.hatchery import Hatchery
 from ibm_migration.scenario.salmonid.watershed import SEA, from_the_sea_up

@@ -8,18 +8,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.limits import projection_for
-from ibm_migration.analysis.windows import portfolio_years
+from ibm_migration.analysis.infinite_stock_limits import projection_for
+from ibm_migration.analysis.summary_periods import portfolio_years
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_curve
 from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
 from ibm_migration.reference.adaptation.steady_states import fine_bifurcation
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.report import style
-from ibm_migration.report.rivers import MOST_NAMED, draw_rivers
+from ibm_migration.report.river_figures import MOST_NAMED, draw_rivers
 from ibm_migration.report.style import PREDICTED, Plate, legend_above, literal, new_figure
 from ibm_migration.scenario.adaptation import AdaptationScenario
-from ibm_migration.study.result import Result
+from ibm_migration.study.run_result import Result
 
 _RATE = "Stray rate m (share of fish per year)"
 

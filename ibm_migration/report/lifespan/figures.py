@@ -7,16 +7,22 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ibm_migration.analysis.limits import planned_projection, projection_for
+from ibm_migration.analysis.infinite_stock_limits import planned_projection, projection_for
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.lifespan import bifurcation
-from ibm_migration.reference.lifespan.start import starting_attractor
+from ibm_migration.reference.lifespan.initial_state import starting_attractor
 from ibm_migration.report import style
-from ibm_migration.report.attractors import EVEN, ODD, attractor_strips, outcome_bars, which_river
-from ibm_migration.report.rivers import draw_distribution, river_plates
+from ibm_migration.report.attractor_figures import (
+    EVEN,
+    ODD,
+    attractor_strips,
+    outcome_bars,
+    which_river,
+)
+from ibm_migration.report.river_figures import draw_distribution, river_plates
 from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, legend_above, new_figure
 from ibm_migration.scenario.lifespan import LifespanScenario
-from ibm_migration.study.result import Result
+from ibm_migration.study.run_result import Result
 
 
 def plates(scenario: LifespanScenario, result: Result) -> Iterator[Plate]:

@@ -8,18 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from ibm_migration.analysis.judge import stock_mean
-from ibm_migration.analysis.limits import projection_for, representative
+from ibm_migration.analysis.infinite_stock_limits import projection_for, representative
+from ibm_migration.analysis.limit_comparison import stock_mean
 from ibm_migration.reference.epochs import constant_epochs, is_constant
 from ibm_migration.reference.migration import allee_threshold, equilibria, pairwise_invasibility
-from ibm_migration.reference.migration.fluctuating import fluctuating_ess
 from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, outlook
 from ibm_migration.reference.migration.steady_states import Equilibrium
+from ibm_migration.reference.migration.stochastic_ess import fluctuating_ess
 from ibm_migration.report import style
-from ibm_migration.report.rivers import draw_distribution, river_plates
+from ibm_migration.report.river_figures import draw_distribution, river_plates
 from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, band, legend_above, new_figure
 from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.study.result import Result
+from ibm_migration.study.run_result import Result
 
 PHI = "φ (share of eggs that migrate)"
 MORPH_COLOURS = {"migrants": style.BLUE, "residents": style.ORANGE, "eggs": style.GREEN}

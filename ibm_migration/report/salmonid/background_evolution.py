@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.analysis.background_evolution import (
+from ibm_migration.analysis.limit_comparison import finite_mean
+from ibm_migration.analysis.salmonid.background_evolution import (
     background_evolution,
     last_generation,
     shown_traits,
 )
-from ibm_migration.analysis.judge import finite_mean
 from ibm_migration.reference.epochs import is_constant
 from ibm_migration.report import style
-from ibm_migration.report.salmonid_drawn import Drawn
+from ibm_migration.report.salmonid.figure_data import Drawn
 from ibm_migration.report.style import Plate, legend_above, new_figure
-from ibm_migration.support.printing import number
+from ibm_migration.support.number_formats import number
 
 CONSTANT: dict[str, Any] = {"color": "black", "linestyle": "-.", "label": "constant conditions"}
 ADVICE = (

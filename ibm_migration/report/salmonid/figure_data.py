@@ -6,15 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.judge import Yearly, finite_mean
-from ibm_migration.analysis.limits import projection_for, representative
-from ibm_migration.analysis.windows import summary_years
+from ibm_migration.analysis.infinite_stock_limits import projection_for, representative
+from ibm_migration.analysis.limit_comparison import Yearly, finite_mean
+from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 from ibm_migration.report.style import PROJECTED
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.study.result import Result
+from ibm_migration.study.run_result import Result
 
 SEX_COLOURS = (style.RED, style.BLUE)
 

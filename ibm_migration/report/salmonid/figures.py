@@ -5,25 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.colors import Normalize
 
-from ibm_migration.analysis.judge import Yearly, finite_mean, total
-from ibm_migration.analysis.salmonid import hatchery_shares
-from ibm_migration.analysis.salmonid_genes import drift_prediction
-from ibm_migration.analysis.salmonid_means import weighted
+from ibm_migration.analysis.limit_comparison import Yearly, finite_mean, total
+from ibm_migration.analysis.salmonid.genes import drift_prediction
+from ibm_migration.analysis.salmonid.stock_means import weighted
+from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.salmonid import prediction
-from ibm_migration.reference.salmonid.evolution import two_sex_ess
+from ibm_migration.reference.salmonid.ess import two_sex_ess
 from ibm_migration.report import style
-from ibm_migration.report.attractors import attractor_strips, outcome_bars
-from ibm_migration.report.background_evolution import background_plates
-from ibm_migration.report.life_cycle import life_cycle
-from ibm_migration.report.rivers import MOST_NAMED, draw_rivers
-from ibm_migration.report.salmonid_drawn import SEX_COLOURS, Drawn
-from ibm_migration.report.salmonid_lengths import length_plates
+from ibm_migration.report.attractor_figures import attractor_strips, outcome_bars
+from ibm_migration.report.river_figures import MOST_NAMED, draw_rivers
+from ibm_migration.report.salmonid.background_evolution import background_plates
+from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, Drawn
+from ibm_migration.report.salmonid.length_figures import length_plates
+from ibm_migration.report.salmonid.life_cycle_diagram import life_cycle
+from ibm_migration.report.salmonid.watershed_map import draw_map
 from ibm_migration.report.style import PREDICTED, Plate, legend_above, new_figure
-from ibm_migration.report.watershed_map import draw_map
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.study.result import Result
+from ibm_migration.study.run_result import Result
 
 
 def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] | None:

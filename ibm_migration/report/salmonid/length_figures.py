@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from ibm_migration.analysis.judge import finite_mean
-from ibm_migration.analysis.limits import limit_for
-from ibm_migration.analysis.salmonid_lengths import changes, without_evolution
-from ibm_migration.analysis.salmonid_means import weighted
+from ibm_migration.analysis.infinite_stock_limits import limit_for
+from ibm_migration.analysis.limit_comparison import finite_mean
+from ibm_migration.analysis.salmonid.lengths import changes, without_evolution
+from ibm_migration.analysis.salmonid.stock_means import weighted
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.report import style
-from ibm_migration.report.salmonid_drawn import SEX_COLOURS, Drawn
+from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, Drawn
 from ibm_migration.report.style import PROJECTED, Plate, legend_above, new_figure
 from ibm_migration.scenario.curves import Curve
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, PASSAGE_CURVE
-from ibm_migration.scenario.salmonid.lengths import by_sex, curve_in
-from ibm_migration.support.printing import number
+from ibm_migration.scenario.salmonid.length_curves import by_sex, curve_in
+from ibm_migration.support.number_formats import number
 
 _MOST_GEARS = 3
 _SPAWNERS = ("migrant spawners", "resident spawners")

@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.judge import finite_mean, stock_mean
+from ibm_migration.analysis.limit_comparison import finite_mean, stock_mean
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 from ibm_migration.report.style import Plate, new_figure
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.life import LifeHistory, SeaLife, of_each_sex
-from ibm_migration.support.printing import number
+from ibm_migration.scenario.salmonid.life_history import LifeHistory, SeaLife, of_each_sex
+from ibm_migration.support.number_formats import number
 
 _PLACES = {
     "eggs": (0.08, 0.5), "fry": (0.33, 0.5), "migrant": (0.66, 0.8), "resident": (0.66, 0.2),

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from ibm_migration.engines.landscape import COAST, Landscape
+from ibm_migration.engines.habitat_map import COAST, Landscape
 from ibm_migration.report import style
 from ibm_migration.scenario import Scenario
 

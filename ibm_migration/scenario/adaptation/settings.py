@@ -4,9 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from ibm_migration.scenario.base import NoEffect, Scenario
-from ibm_migration.scenario.declarations import Varies
-from ibm_migration.scenario.fields import (
+from ibm_migration.scenario.field_types import (
     Fecundity,
     KeyProblem,
     NonNegative,
@@ -14,7 +12,9 @@ from ibm_migration.scenario.fields import (
     Positive,
     Settings,
 )
-from ibm_migration.scenario.landscape import MOST_RIVERS
+from ibm_migration.scenario.key_declarations import Varies
+from ibm_migration.scenario.rivers import MOST_RIVERS
+from ibm_migration.scenario.shared_settings import NoEffect, Scenario
 from ibm_migration.scenario.traits import QuantitativeTrait
 
 

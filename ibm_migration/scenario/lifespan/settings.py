@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ibm_migration.scenario.base import NoEffect, Scenario
-from ibm_migration.scenario.declarations import Varies
-from ibm_migration.scenario.fields import KeyProblem, Positive, PositiveCount, Settings
+from ibm_migration.scenario.field_types import KeyProblem, Positive, PositiveCount, Settings
+from ibm_migration.scenario.key_declarations import Varies
+from ibm_migration.scenario.shared_settings import NoEffect, Scenario
 from ibm_migration.scenario.traits import AlphaTrait
 
 Years = Annotated[PositiveCount, Field(le=12)]

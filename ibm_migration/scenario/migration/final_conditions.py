@@ -2,8 +2,8 @@
 
 from typing import Any, TypeVar
 
-from ibm_migration.scenario.base import Scenario
 from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.shared_settings import Scenario
 
 AnyScenario = TypeVar("AnyScenario", bound=Scenario)
 _ALWAYS = {"from_year": 0, "until_year": None}

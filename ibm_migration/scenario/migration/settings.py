@@ -4,16 +4,16 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from ibm_migration.scenario.base import NoEffect, Scenario
-from ibm_migration.scenario.declarations import Varies
 from ibm_migration.scenario.fertility import Fertility
-from ibm_migration.scenario.fields import (
+from ibm_migration.scenario.field_types import (
     Fecundity,
     KeyProblem,
     NonNegative,
     Probability,
     Settings,
 )
+from ibm_migration.scenario.key_declarations import Varies
+from ibm_migration.scenario.shared_settings import NoEffect, Scenario
 from ibm_migration.scenario.traits import ShareTrait
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.salmonid.lengths import by_sex, mean_lengths
-from ibm_migration.scenario.salmonid.life import of_each_sex
+from ibm_migration.scenario.salmonid.length_curves import by_sex, mean_lengths
+from ibm_migration.scenario.salmonid.life_history import of_each_sex
 
 
 def padded(shares: list[Any], by_sex: bool) -> list[Any]:

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ibm_migration.scenario.events import Harvest
-from ibm_migration.scenario.fields import Flag, KeyProblem, NonNegative, Probability
+from ibm_migration.scenario.field_types import Flag, KeyProblem, NonNegative, Probability
 from ibm_migration.scenario.salmonid.growth import LengthCurve
-from ibm_migration.scenario.salmonid.life import Chances
+from ibm_migration.scenario.salmonid.life_history import Chances
 
 Place = Literal["river", "coast", "sea"]
 _Error = Annotated[NonNegative, Field(le=10)]

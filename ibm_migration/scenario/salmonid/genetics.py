@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from ibm_migration.scenario.declarations import Neutral, Uncovered
-from ibm_migration.scenario.fields import (
+from ibm_migration.scenario.dotted_keys import flatten, with_changes
+from ibm_migration.scenario.field_types import (
     Count,
     KeyProblem,
     NonNegative,
@@ -16,9 +16,9 @@ from ibm_migration.scenario.fields import (
     Probability,
     Settings,
 )
-from ibm_migration.scenario.keys import flatten, with_changes
+from ibm_migration.scenario.key_declarations import Neutral, Uncovered
 from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, check_length_curve
-from ibm_migration.scenario.salmonid.life import check_chance, check_chances
+from ibm_migration.scenario.salmonid.life_history import check_chance, check_chances
 from ibm_migration.support.errors import suggest
 
 GENE_KEYS = ("parr.phi", "migrant.maturity", "resident.maturity")

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from ibm_migration.scenario.curves import check_curve
-from ibm_migration.scenario.declarations import BySex, Varies
-from ibm_migration.scenario.fields import KeyProblem, NonNegative, Number, Positive, Settings
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.dotted_keys import SEXES
+from ibm_migration.scenario.field_types import KeyProblem, NonNegative, Number, Positive, Settings
+from ibm_migration.scenario.key_declarations import BySex, Varies
 
 _Length = Annotated[Positive, Field(le=10_000)]
 

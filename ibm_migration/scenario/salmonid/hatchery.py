@@ -6,8 +6,10 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from ibm_migration.scenario.dotted_keys import Dotted
+from ibm_migration.scenario.event_plan import NEVER, counted_from
 from ibm_migration.scenario.events import Period, check_forward
-from ibm_migration.scenario.fields import (
+from ibm_migration.scenario.field_types import (
     Count,
     Flag,
     KeyProblem,
@@ -17,9 +19,7 @@ from ibm_migration.scenario.fields import (
     Probability,
     Settings,
 )
-from ibm_migration.scenario.keys import Dotted
-from ibm_migration.scenario.plan import NEVER, counted_from
-from ibm_migration.scenario.problems import first_problem
+from ibm_migration.scenario.validation_errors import first_problem
 from ibm_migration.support.errors import suggest
 
 OWN_RATES = ("migrant.survival", "migrant.maturity", "straying.rate")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ibm_migration.scenario.base import NoEffect
+from ibm_migration.scenario.shared_settings import NoEffect
 
 
 def keys_without_effect(scenario: Any) -> NoEffect:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.scenario.curves import Curve
-from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.scenario.keys import SEXES
+from ibm_migration.scenario.dotted_keys import SEXES
+from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, HABITATS, PASSAGE_CURVE
-from ibm_migration.scenario.salmonid.life import MOST_AGES
+from ibm_migration.scenario.salmonid.life_history import MOST_AGES
 
 BySex = tuple[Curve, Curve] | None
 # The curves that give no probability, with the most that can be simulated.

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
-from ibm_migration.scenario.declarations import BySex, Managed, Shares, Varies
+from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.fertility import Fertility
-from ibm_migration.scenario.fields import (
+from ibm_migration.scenario.field_types import (
     Count,
     Fecundity,
     KeyProblem,
@@ -19,9 +19,9 @@ from ibm_migration.scenario.fields import (
     Probability,
     Settings,
 )
-from ibm_migration.scenario.keys import SEXES
-from ibm_migration.scenario.problems import first_problem
+from ibm_migration.scenario.key_declarations import BySex, Managed, Shares, Varies
 from ibm_migration.scenario.salmonid.growth import ParrCurves, PathCurves, YearlyGrowth
+from ibm_migration.scenario.validation_errors import first_problem
 from ibm_migration.support.errors import suggest
 
 MOST_YEARS = 12  # on a path

@@ -7,7 +7,7 @@ import numpy as np
 
 from ibm_migration.scenario.salmonid.growth import HABITATS
 from ibm_migration.scenario.salmonid.hatchery import OwnRates
-from ibm_migration.scenario.salmonid.lengths import by_sex, curve_in, mean_lengths
+from ibm_migration.scenario.salmonid.length_curves import by_sex, curve_in, mean_lengths
 from ibm_migration.scenario.salmonid.watershed import SEA
 
 # Generous bounds: most programmes get a few percent of their smolts back, or far less.

@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.scenario.fields import KeyProblem
-from ibm_migration.scenario.keys import with_changes
+from ibm_migration.scenario.dotted_keys import with_changes
+from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.salmonid.watershed import Reach
 from ibm_migration.scenario.series_file import find_file
-from ibm_migration.sheets.cells import read_sheet
-from ibm_migration.sheets.headings import SUMMARY, is_named
-from ibm_migration.sheets.numbers import decimal_mark, is_missing, read_number
-from ibm_migration.sheets.text import CODE_PAGE_NOTE
 from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.tables.cells import read_sheet
+from ibm_migration.tables.encodings import CODE_PAGE_NOTE
+from ibm_migration.tables.headings import SUMMARY, is_named
+from ibm_migration.tables.numbers import decimal_mark, is_missing, read_number
 
 
 def with_reaches_read(

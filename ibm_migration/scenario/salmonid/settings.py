@@ -8,17 +8,16 @@ from typing import Annotated, Any, ClassVar, Self, cast
 import numpy as np
 from pydantic import Field
 
-from ibm_migration.scenario.base import NoEffect, Scenario, Span, Start
-from ibm_migration.scenario.declarations import Bookkeeping, Managed
-from ibm_migration.scenario.fields import Count, Flag, KeyProblem, NonNegative
-from ibm_migration.scenario.keys import SEXES
-from ibm_migration.scenario.landscape import MOST_RIVERS
+from ibm_migration.scenario.dotted_keys import SEXES
+from ibm_migration.scenario.field_types import Count, Flag, KeyProblem, NonNegative
+from ibm_migration.scenario.key_declarations import Bookkeeping, Managed
+from ibm_migration.scenario.rivers import MOST_RIVERS
 from ibm_migration.scenario.salmonid import (
     ages,
-    lengths,
-    no_effect,
+    ineffective_keys,
+    length_curves,
     plausibility,
-    timing,
+    timing_notes,
     watershed,
 )
 from ibm_migration.scenario.salmonid.fishery import Fishery, Place
@@ -41,7 +40,7 @@ from ibm_migration.scenario.salmonid.hatchery import (
     continued_hatcheries,
     own_rates,
 )
-from ibm_migration.scenario.salmonid.life import (
+from ibm_migration.scenario.salmonid.life_history import (
     UNUSED_PATH,
     Fry,
     LifeHistory,
@@ -52,6 +51,7 @@ from ibm_migration.scenario.salmonid.life import (
     of_each_sex,
 )
 from ibm_migration.scenario.salmonid.watershed import PASSAGES, Reach, Stocking
+from ibm_migration.scenario.shared_settings import NoEffect, Scenario, Span, Start
 from ibm_migration.support.errors import suggest
 
 PATHS = ("migrant", "resident")
@@ -152,15 +152,15 @@ class SalmonidScenario(Scenario):
 
     @cached_property
     def curve_keys(self) -> tuple[str, ...]:
-        return lengths.keys_in_use(self)
+        return length_curves.keys_in_use(self)
 
     @cached_property
     def crowds_growth(self) -> bool:
         return any(self.is_ever(f"{name}.growth.crowding") for name in HABITATS)
 
     @cached_property
-    def curve_rows(self) -> lengths.CurveRows:
-        return lengths.CurveRows(self)
+    def curve_rows(self) -> length_curves.CurveRows:
+        return length_curves.CurveRows(self)
 
     def matures_by_length(self, path: int) -> bool:
         return self.paths[path].maturity is None
@@ -241,7 +241,7 @@ class SalmonidScenario(Scenario):
         return list(plausibility.warnings(self))
 
     def notes(self) -> list[str]:
-        return [*timing.smolt_years(self), *timing.weirs_that_open(self)]
+        return [*timing_notes.smolt_years(self), *timing_notes.weirs_that_open(self)]
 
     def site_of(self, hatchery: Hatchery) -> int:
         return self.sites.index(hatchery.river or self.sites[0])
@@ -356,7 +356,7 @@ class SalmonidScenario(Scenario):
         return changes
 
     def keys_without_effect(self) -> NoEffect:
-        return no_effect.keys_without_effect(self)
+        return ineffective_keys.keys_without_effect(self)
 
     def takes(self, path: int) -> bool:
         """Whether any fish can take this path."""
@@ -408,7 +408,7 @@ class SalmonidScenario(Scenario):
                     raise KeyProblem(where, f"is also set by the gene '{owners[key]}'")
                 if value is not None and key in GENE_KEYS[1:]:
                     check_maturity(where, value, self.paths[PATHS.index(key.split(".")[0])].years)
-        lengths.check_lengths(self)
+        length_curves.check_lengths(self)
 
     def check_across_rivers(self) -> None:
         _ = self.below

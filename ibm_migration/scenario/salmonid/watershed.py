@@ -4,18 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ibm_migration.scenario.declarations import (
-    Varies,
-    keys_of,
-)
 from ibm_migration.scenario.events import Introduction
-from ibm_migration.scenario.fields import (
-    Count,
-    KeyProblem,
-    Number,
-    Probability,
-)
-from ibm_migration.scenario.landscape import River
+from ibm_migration.scenario.field_types import Count, KeyProblem, Number, Probability
+from ibm_migration.scenario.key_declarations import Varies, keys_of
+from ibm_migration.scenario.rivers import River
 from ibm_migration.scenario.salmonid.growth import ReachCurves
 from ibm_migration.support.errors import suggest
 

@@ -4,8 +4,8 @@ from helpers import rows, run
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.analysis.comparison import pool
-from ibm_migration.study.examining import examine
+from ibm_migration.analysis.verdicts import pool
+from ibm_migration.study.replicate_findings import examine
 
 LINEAR = {"migrant.fertility": {}, "resident.fertility": {}, "traits.phi.mutation_rate": 0}
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import census, run
 
 import ibm_migration as ibm
-from ibm_migration.analysis.background_evolution import background_evolution
+from ibm_migration.analysis.salmonid.background_evolution import background_evolution
 from ibm_migration.reference.salmonid import project
 from ibm_migration.study.replicate import Method, simulate
 

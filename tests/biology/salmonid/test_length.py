@@ -6,7 +6,7 @@ from helpers import ONE_AGE, both, census, run
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.analysis.limits import limit_for
+from ibm_migration.analysis.infinite_stock_limits import limit_for
 from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.curves import Curve
 

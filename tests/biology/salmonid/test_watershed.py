@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import ibm_migration as ibm
-from ibm_migration.engines.landscape import FIRST_RIVER, SEA
+from ibm_migration.engines.habitat_map import FIRST_RIVER, SEA
 from ibm_migration.reference.salmonid import closed_forms, project, two_sex_ess
 
 

@@ -1,0 +1,1 @@
+"""The local-adaptation model's part of this layer."""

@@ -1,0 +1,1 @@
+"""The partial-migration model's part of this layer."""

@@ -1,0 +1,1 @@
+"""The salmonid model's part of this layer."""

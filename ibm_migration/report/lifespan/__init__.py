@@ -1,0 +1,1 @@
+"""The life-span model's part of this layer."""
