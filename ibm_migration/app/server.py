@@ -20,14 +20,14 @@ def serve(
     observed: Path | None = None,
     columns: dict[str, str] | None = None,
 ) -> None:
+    first = next(iter(choices(source).values()))  # a bad file is refused here, not on the page
+    if observed:
+        read_record(observed, first, columns, None)
     if not all(map(importlib.util.find_spec, ("solara", "altair", "ipyvuetify"))):
         raise InputError(
             "app: the browser page needs the 'app' extra. "
             "In the project's folder, run: pip install '.[app]'"
         )
-    first = next(iter(choices(source).values()))  # a bad file is refused here, not on the page
-    if observed:
-        read_record(observed, first, columns, None)
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         socket.create_server((host, port), family=family).close()

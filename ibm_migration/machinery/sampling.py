@@ -291,3 +291,16 @@ def _log_factorial(count: int) -> float:
         return _LOG_FACTORIALS[count]
     # Stirling's series: Python's lgamma and the compiled one need not agree to the last bit.
     return (count + 0.5) * math.log(count) - count + 0.9189385332046727 + 1 / (12.0 * count)
+
+
+def binomial_counts(trials: np.ndarray, probability: np.ndarray, rng: Random) -> np.ndarray:
+    """Draw a binomial count for each entry, with the same result in every version of NumPy.
+
+    NumPy 2.5 changed `Generator.binomial`, which would give released seeds other fish.
+    `RandomState` keeps the earlier algorithm, and NumPy promises never to change it (NEP 19).
+    """
+    counts = np.zeros(len(trials), np.int64)
+    is_drawn = (trials > 0) & (probability > 0)  # `Generator` used no random number for the others
+    frozen = np.random.RandomState(rng.bit_generator)
+    counts[is_drawn] = frozen.binomial(trials[is_drawn], probability[is_drawn])
+    return counts

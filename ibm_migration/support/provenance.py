@@ -48,6 +48,6 @@ def results_digest() -> str:
 
     # NumPy may change its samplers between releases, and this notices if it does.
     rng = np.random.default_rng(0)
-    draws = [rng.random(9), rng.standard_normal(999), rng.binomial(500, np.linspace(0, 1, 99))]
+    draws = [rng.random(9), rng.standard_normal(999), rng.permutation(99)]
     text = source_digest(*_DECIDING) + str(np.concatenate(draws).round(6).tolist())
     return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -25,6 +25,7 @@ from ibm_migration.biology.straying import let_stray
 from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import (
     Random,
+    binomial_counts,
     binomial_from,
     poisson_from,
     set_binomial_chance,
@@ -97,7 +98,7 @@ def sort_into_pools(stock: Stock) -> None:
     """Two pools: each egg keeps its mother's morph with her φ, and so each clutch splits in two."""
     clutches = stock.clutches
     chance = np.where(clutches["morph"] == MIGRANT, clutches["trait"], 1 - clutches["phi_resident"])
-    migrants = stock.mating_rng.binomial(clutches["eggs"], chance)
+    migrants = binomial_counts(clutches["eggs"], chance, stock.mating_rng)
     halves = np.repeat(clutches, 2)
     halves["eggs"][::2], halves["eggs"][1::2] = migrants, clutches["eggs"] - migrants
     halves["pool"][1::2] = RESIDENT
