@@ -1,6 +1,6 @@
 """Make the manual's figures. Run it by `make figures`, which takes some minutes.
 
-The Kuskokwim's figures come from scenarios/kuskokwim.py, which is run if its results are missing.
+The Kuskokwim's figures come from its script, which is run if its results are missing.
 """
 
 import io
@@ -49,7 +49,7 @@ def from_run(
 
 def from_script(script: str, made: str, name: str, share: float = 1.0) -> None:
     if not Path("outputs", script, made).exists():
-        runpy.run_path(str(DOCS.parent / f"scenarios/{script}.py"))
+        runpy.run_path(str(next(DOCS.parent.glob(f"scenarios/*/{script}.py"))))
     keep(Path("outputs", script, made), name, share)
 
 

@@ -1,4 +1,7 @@
-"""The options that commands share, and how their text is read."""
+"""The flags that only the command line has, and how the text of a flag is read.
+
+The options that the Python commands have too are declared in `commands.shared_options`.
+"""
 
 import sys
 from pathlib import Path
@@ -6,30 +9,16 @@ from typing import Annotated, Any
 
 import typer
 
+from ibm_migration.commands import shared_options as shared
 from ibm_migration.support.errors import InputError
 
 Option = typer.Option
 ScenarioName = Annotated[str, typer.Argument(help="A preset's name, or a TOML file.")]
-Overrides = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key. Repeatable.")
-]
+Overrides = Annotated[list[str] | None, shared.flag_of(shared.Overrides)]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-Seed = Annotated[int | None, Option(help="Left out, one is drawn and recorded.")]
-Years = Annotated[int | None, Option(help="Years to simulate.")]
-Replicates = Annotated[int | None, Option(help="Independent runs.")]
-EngineName = Annotated[str, Option(help="arrays or agents; both give the same fish.")]
-Jobs = Annotated[int | None, Option(help="Processes to use. Left out, all cores.")]
+EngineName = Annotated[str, shared.flag_of(shared.Engine)]
 Out = Annotated[Path | None, Option(help="The output folder. Left out, one under outputs/.")]
 NoReport = Annotated[bool, Option("--no-report", help="Skip the HTML report and its figures.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace results in the output folder.")]
-Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler.")]
-Replicate = Annotated[int | None, Option(help="Replay just this replicate.")]
-SameStart = Annotated[
-    bool,
-    Option(
-        "--same-start", help="Start all points from today's stock, not each from its equilibrium."
-    ),
-]
 Decimal = Annotated[str | None, Option(help="'.' or ',', if the file is ambiguous.")]
 SheetName = Annotated[str | None, Option(help="The sheet of a workbook.")]
 YearColumn = Annotated[str | None, Option(help="The heading of the years.")]
@@ -47,12 +36,7 @@ Keep = Annotated[
 SmoltAge = Annotated[
     int | None, Option(help="For a table by sea age: the usual winters in the river.")
 ]
-OwnHeadings = Annotated[
-    list[str] | None,
-    Option(
-        "--column", metavar="NAME=HEADING", help="The record's heading for a column. Repeatable."
-    ),
-]
+OwnHeadings = Annotated[list[str] | None, shared.flag_of(shared.Columns)]
 RECORD = "A CSV or xlsx file with a year, perhaps a river, and columns as in timeseries.csv."
 
 

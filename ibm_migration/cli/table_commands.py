@@ -12,7 +12,6 @@ from ibm_migration.cli.options import (
     Missing,
     NoReport,
     Option,
-    Overwrite,
     OwnHeadings,
     RiverColumn,
     SheetName,
@@ -24,6 +23,9 @@ from ibm_migration.cli.options import (
     key_values,
     say,
     where_it_is,
+)
+from ibm_migration.commands.shared_options import (
+    Overwrite,
 )
 from ibm_migration.support.input_files import protecting_inputs
 from ibm_migration.support.number_formats import number, table_text

@@ -6,20 +6,20 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.record_reader import RecordSource, read_record
 from ibm_migration.calibration.result import FILES, Calibration
 from ibm_migration.calibration.rounds import ROUNDS, Rounds
+from ibm_migration.commands import shared_options as shared
 from ibm_migration.commands.study_output import publish
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.ineffective_keys import reason_without_effect
 from ibm_migration.scenario.loader import name_of, with_options
-from ibm_migration.study.execution import Design, Execution, execute
+from ibm_migration.study.design import Design
+from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.key_ranges import Ranges, as_typed, read_ranges
 from ibm_migration.study.replicate import Method
-from ibm_migration.support import files
 from ibm_migration.support.errors import InputError, naming
 from ibm_migration.support.input_files import protecting_inputs
 
@@ -28,51 +28,36 @@ _log = logging.getLogger(__name__)
 
 
 @protecting_inputs()
+@shared.documents_shared_options
 def calibrate(
     scenario: Source,
     observed: RecordSource,
     vary: Mapping[str, Sequence[float] | str],
-    set: Mapping[str, Any] | None = None,
+    set: shared.Overrides = None,
     *,
     until: int | None = None,
     runs: int = 1500,
-    columns: Mapping[str, str] | None = None,
-    reading: Mapping[str, Any] | None = None,
-    seed: int | None = None,
-    years: int | None = None,
-    engine: str | type = "arrays",
-    rules: Mapping[str, Any] | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    out: files.Folder | None = None,
-    report: bool = True,
-    overwrite: bool = False,
-    progress: bool = True,
+    columns: shared.Columns = None,
+    reading: shared.Reading = None,
+    seed: shared.Seed = None,
+    years: shared.Years = None,
+    engine: shared.Engine = "arrays",
+    rules: shared.Rules = None,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    out: shared.StudyFolder = None,
+    report: shared.Report = True,
+    overwrite: shared.Overwrite = False,
+    progress: shared.Progress = True,
 ) -> Calibration:
     """Find the values of some keys that give runs like a record.
 
     Args:
-        scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
         observed: The record: a CSV or xlsx file, or a table, with columns as in timeseries.csv.
         vary: Each key's range, as in `{"fry.survival": (0.01, 0.1)}` or `"0.01:0.1"`. Beforehand,
             all values in it are taken to be equally likely.
-        set: Keys to override, such as `{"parr.phi": 0.9}`.
-        until: The last year to fit to. Later ones are forecast and scored. Left out, all.
+        until: The last year to fit to. Later ones are forecast and scored. By default, all.
         runs: Runs in all. More give narrower intervals, down to what the record allows.
-        columns: The record's own headings, as in `{"spawners": "Escapement"}`.
-        reading: How to read the file: `sheet`, `decimal`, `year_column`, `river_column`, `where`,
-            `missing` and `keep`.
-        seed: Left out, the scenario's. If it has none, one is drawn and recorded.
-        years: Years to simulate. Left out, the scenario's.
-        engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
-        rules: Functions of your own, by the name of the rule that each replaces.
-        jobs: Processes to use. Left out, all cores.
-        scheduler: The address of a Dask scheduler, to run on a cluster.
-        out: The folder in which the study is stored. The same call then resumes it. Left out, a
-            temporary one.
-        report: With `out`, whether to write report.html and its figures.
-        overwrite: Whether to replace results that `out` already holds.
-        progress: Whether to show a progress bar, in a terminal or notebook.
 
     Returns:
         The calibration, with its `findings`, `table`, `posterior`, `checks`, `held_back` and

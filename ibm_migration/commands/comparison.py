@@ -1,14 +1,14 @@
 """`compare`: a scenario beside its options, all starting from the stock as it is today."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+from ibm_migration.commands import shared_options as shared
 from ibm_migration.commands.study_output import publish
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.loader import name_of, read_options, with_options
-from ibm_migration.study.execution import Design, Execution, execute
+from ibm_migration.study.design import Design
+from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.option_comparison import TABLES, Comparison
 from ibm_migration.study.option_points import began_with_own_starts, resolve_options
 from ibm_migration.study.parameter_points import option_point
@@ -21,24 +21,25 @@ _REPLICATES = 30
 
 
 @protecting_inputs()
+@shared.documents_shared_options
 def compare(
     scenario: Source,
-    set: Mapping[str, Any] | None = None,
+    set: shared.Overrides = None,
     *,
     options: files.Folder | None = None,
-    seed: int | None = None,
-    years: int | None = None,
-    today: int | None = None,
-    replicates: int | None = None,
-    replicate: int | None = None,
-    engine: str | type = "arrays",
-    rules: Mapping[str, Any] | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    out: files.Folder | None = None,
-    report: bool = True,
-    overwrite: bool = False,
-    progress: bool = True,
+    seed: shared.Seed = None,
+    years: shared.Years = None,
+    today: shared.Today = None,
+    replicates: shared.Replicates = None,
+    replicate: shared.Replicate = None,
+    engine: shared.Engine = "arrays",
+    rules: shared.Rules = None,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    out: shared.StudyFolder = None,
+    report: shared.Report = True,
+    overwrite: shared.Overwrite = False,
+    progress: shared.Progress = True,
 ) -> Comparison:
     """Run a scenario and its options from today's stock, and set out what each changes.
 
@@ -46,23 +47,8 @@ def compare(
     environmental noise afterwards.
 
     Args:
-        scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
-        set: Keys to override, such as `{"parr.phi": 0.9}`.
-        options: A TOML file of `[[options]]`. Left out, the scenario's own.
-        seed: Left out, the scenario's. If it has none, one is drawn and recorded.
-        years: Years to simulate. Left out, the scenario's.
-        today: The last year that has already happened. Left out, the scenario's, or its start.
-        replicates: Runs of each option. Left out, the scenario's, or 30.
-        replicate: The number of one replicate, to replay just that.
-        engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
-        rules: Functions of your own, by the name of the rule that each replaces.
-        jobs: Processes to use. Left out, all cores.
-        scheduler: The address of a Dask scheduler, to run on a cluster.
-        out: The folder in which the study is stored. The same call then resumes or extends it. Left
-            out, a temporary one.
-        report: With `out`, whether to write report.html and its figures.
-        overwrite: Whether to replace results that `out` already holds.
-        progress: Whether to show a progress bar, in a terminal or notebook.
+        options: A TOML file of `[[options]]`. By default, the scenario's own.
+        replicates: Runs of each option. By default, the scenario's, or 30.
 
     Returns:
         The comparison, with its `findings`, each option's `outcomes`, their `differences` from the

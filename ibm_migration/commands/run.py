@@ -1,6 +1,5 @@
 """`run`: replicates of one scenario."""
 
-from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from ibm_migration.analysis.history import Findings, History
 from ibm_migration.calibration.observed_comparison import REPLICATES, Beside
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.record_reader import RecordSource, read_record
+from ibm_migration.commands import shared_options as shared
 from ibm_migration.engines.random_streams import draw_seed
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
@@ -73,46 +73,33 @@ class Run(Result):
 
 
 @protecting_inputs()
+@shared.documents_shared_options
 def run(
     scenario: Source,
-    set: Mapping[str, Any] | None = None,
+    set: shared.Overrides = None,
     *,
-    seed: int | None = None,
-    years: int | None = None,
-    replicates: int | None = None,
-    replicate: int | None = None,
+    seed: shared.Seed = None,
+    years: shared.Years = None,
+    replicates: shared.Replicates = None,
+    replicate: shared.Replicate = None,
     observed: RecordSource | None = None,
-    columns: Mapping[str, str] | None = None,
-    reading: Mapping[str, Any] | None = None,
-    engine: str | type = "arrays",
-    rules: Mapping[str, Any] | None = None,
-    jobs: int | None = None,
+    columns: shared.Columns = None,
+    reading: shared.Reading = None,
+    engine: shared.Engine = "arrays",
+    rules: shared.Rules = None,
+    jobs: shared.Jobs = None,
     out: files.Folder | None = None,
-    report: bool = True,
-    overwrite: bool = False,
-    progress: bool = True,
+    report: shared.Report = True,
+    overwrite: shared.Overwrite = False,
+    progress: shared.Progress = True,
 ) -> Run:
     """Simulate replicates of a scenario, and compare them with theory.
 
     Args:
-        scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
-        set: Keys to override, such as `{"parr.phi": 0.9}`.
-        seed: Left out, the scenario's. If it has none, one is drawn and recorded.
-        years: Years to simulate. Left out, the scenario's.
-        replicates: Independent runs. Left out, the scenario's; with `observed`, at least 30.
-        replicate: The number of one replicate of a run or a study, to replay just that.
+        replicates: Independent runs. By default, the scenario's; with `observed`, at least 30.
         observed: A record to set beside the runs: a CSV or xlsx file, or a table, with columns as
             in timeseries.csv.
-        columns: The record's own headings, as in `{"spawners": "Escapement"}`.
-        reading: How to read that file: `sheet`, `decimal`, `year_column`, `river_column`, `where`,
-            `missing` and `keep`.
-        engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
-        rules: Functions of your own, by the name of the rule that each replaces.
-        jobs: Processes to use. Left out, all cores.
-        out: The folder to write the results to. Left out, nothing is written.
-        report: With `out`, whether to write report.html and its figures.
-        overwrite: Whether to replace results that `out` already holds.
-        progress: Whether to show a progress bar, in a terminal or notebook.
+        out: The folder to write the results to. By default, nothing is written.
 
     Returns:
         The run, with its `findings`, `comparisons`, `measurements`, `timeseries` and `notes`.

@@ -6,63 +6,50 @@ from pathlib import Path
 from typing import Any
 
 from ibm_migration.analysis.management_outcomes import MEANINGS
+from ibm_migration.commands import shared_options as shared
 from ibm_migration.commands.study_output import publish
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.loader import name_of, with_options
 from ibm_migration.scenario.options import check_future
-from ibm_migration.study.execution import Design, Execution, execute
+from ibm_migration.study.design import Design
+from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.key_ranges import as_typed, read_ranges
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.sobol import Sensitivity, sobol_points
-from ibm_migration.support import files
 from ibm_migration.support.errors import InputError, naming, suggest
 from ibm_migration.support.input_files import protecting_inputs
 
 
 @protecting_inputs()
+@shared.documents_shared_options
 def sensitivity(
     scenario: Source,
     vary: Mapping[str, Sequence[float] | str],
-    set: Mapping[str, Any] | None = None,
+    set: shared.Overrides = None,
     *,
     quantity: str | Sequence[str] | None = None,
     samples: int = 64,
-    seed: int | None = None,
-    years: int | None = None,
-    replicates: int | None = None,
-    same_start: bool = False,
-    engine: str | type = "arrays",
-    rules: Mapping[str, Any] | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    out: files.Folder | None = None,
-    report: bool = True,
-    overwrite: bool = False,
-    progress: bool = True,
+    seed: shared.Seed = None,
+    years: shared.Years = None,
+    replicates: shared.Replicates = None,
+    same_start: shared.SameStart = False,
+    engine: shared.Engine = "arrays",
+    rules: shared.Rules = None,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    out: shared.StudyFolder = None,
+    report: shared.Report = True,
+    overwrite: shared.Overwrite = False,
+    progress: shared.Progress = True,
 ) -> Sensitivity:
     """Rank keys by their share in the variance of a result (Sobol indices).
 
     Args:
-        scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
         vary: Each key's range, as in `{"harvest.0.rate": (0.1, 0.6)}`. All of it is equally likely.
-        set: Keys to override, such as `{"parr.phi": 0.9}`.
-        quantity: The result or results to explain. Left out, spawners and catch.
+        quantity: The result or results to explain. By default, spawners and catch.
         samples: Rounded up to a power of 2. The study takes samples × (keys + 3) points.
-        seed: Left out, the scenario's. If it has none, one is drawn and recorded.
-        years: Years to simulate. Left out, the scenario's.
-        replicates: Runs to average at each point. Left out, 1.
-        same_start: Whether all points share the scenario's past, and take their values after
-            `today`. Otherwise each starts from its own equilibrium.
-        engine: `"arrays"`, `"agents"`, or your own subclass of `ArrayEngine` or `AgentEngine`.
-        rules: Functions of your own, by the name of the rule that each replaces.
-        jobs: Processes to use. Left out, all cores.
-        scheduler: The address of a Dask scheduler, to run on a cluster.
-        out: The folder in which the study is stored. The same call then resumes or extends it. Left
-            out, a temporary one.
-        report: With `out`, whether to write report.html and its figures.
-        overwrite: Whether to replace results that `out` already holds.
-        progress: Whether to show a progress bar, in a terminal or notebook.
+        replicates: Runs to average at each point. By default, 1.
 
     Returns:
         The indices as a `table`, the share that is left to `chance`, and all `runs`.

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Protocol
 
-from ibm_migration.study.execution import Design
+from ibm_migration.study.design import Design
 from ibm_migration.support import files, output_folders
 from ibm_migration.support.notebook_display import ReportWriter
 

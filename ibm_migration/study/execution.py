@@ -3,17 +3,15 @@
 import logging
 import math
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.engines.random_streams import draw_seed
-from ibm_migration.scenario import Scenario, load
-from ibm_migration.study import cluster, workers
+from ibm_migration.study import cluster, resumption, workers
+from ibm_migration.study.design import Design
 from ibm_migration.study.parameter_points import Point
-from ibm_migration.study.replicate import Method
 from ibm_migration.study.result_files import Row
 from ibm_migration.study.store import Store
 from ibm_migration.study.study_tables import Study
@@ -40,37 +38,6 @@ class Execution:
     progress: bool
 
 
-@dataclass(frozen=True)
-class Design:
-    """What a command asks of a study."""
-
-    command: str
-    base: Scenario
-    points: list[Point]
-    method: Method
-    tables: tuple[str, ...]  # the files that it makes of the runs, beside a summary and a report
-    shows_all: bool = False  # that the folder holds, rather than just the runs asked for
-    # For a study in rounds: how many there are, and each later one's point, from the runs so far.
-    rounds: int = 1
-    next_point: Callable[[Store], Point] | None = None
-    # What else decides the answer, such as a calibration's record. It must be valid JSON.
-    inputs: dict[str, Any] = field(default_factory=dict)
-    # For a stored study that has no record of its inputs: what can be seen to differ all the same.
-    unrecorded_changes: Callable[[Store], list[str]] | None = None
-
-    @property
-    def question(self) -> dict[str, Any]:
-        return {"command": self.command} | self.inputs
-
-    @property
-    def outputs(self) -> output_folders.Patterns:
-        return *self.tables, "summary.json", *output_folders.REPORT
-
-    @property
-    def writes(self) -> output_folders.Patterns:
-        return tuple(dict.fromkeys(["study.json", "scenario.toml", *self.outputs]))
-
-
 @contextmanager
 def execute(design: Design, execution: Execution) -> Iterator[Study]:
     """Run what is missing or outdated. The study counts as finished once the block has ended."""
@@ -85,8 +52,12 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
     with ExitStack() as stack:
         client = execution.scheduler and stack.enter_context(cluster.connect(execution.scheduler))
         stack.enter_context(output_folders.locked(folder))
-        workplace = _workplace(folder, design, rules) if execution.overwrite else folder
-        store = _store_for(workplace, design, rules, is_replacement=workplace != folder)
+        workplace = (
+            resumption.working_folder(folder, design, rules) if execution.overwrite else folder
+        )
+        store = resumption.resume_or_create(
+            workplace, design, rules, is_replacement=workplace != folder
+        )
         errors: list[str] = []
         total = design.rounds * len(asked_for) * design.base.replicates
         with progress_bar(execution.progress, total, "run") as bar:
@@ -100,7 +71,7 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
         store.drop_replaced()
         store.write_definition(is_unfinished=True)
         if workplace != folder:
-            store = _in_place_of(folder, store)
+            store = resumption.replace_old_results(folder, store)
         study = Study(store, scratch, None if design.shows_all else asked_for)
         study.errors += [error for error in errors[:1] if error not in study.errors]
         yield study
@@ -122,88 +93,6 @@ def _work_on(plan: "_Plan", jobs: int, client: Any, bar: Any) -> list[str]:
             plan.record(batch, outcome)
             bar.update(batch.size)
     return plan.errors
-
-
-def _workplace(folder: Path, design: Design, rules: dict[str, str]) -> Path:
-    """Where a study is made that is to replace whatever the folder holds."""
-    if not output_folders.results_in(folder, design.writes) or _was_interrupted(
-        folder, design, rules
-    ):
-        return folder
-    begun = next(filter(_is_replacement, sorted(folder.glob("replacement*"))), None)
-    if begun and not _was_interrupted(begun, design, rules):
-        output_folders.check_folder(begun, True, design.writes)
-        output_folders.clear(begun, design.writes)
-    return begun or output_folders.free_name(folder, "replacement")
-
-
-def _is_replacement(folder: Path) -> bool:
-    """Return whether an earlier `overwrite` made this folder. A user's may have the same name."""
-    try:
-        return Store.open(folder).is_replacement
-    except InputError:
-        return False
-
-
-def _in_place_of(folder: Path, store: Store) -> Store:
-    """The old results give way only to a study of which something has worked."""
-    if not any(map(store.finished, store.points)):
-        _log.warning(f"{folder}: no new run worked, so its old results stay.")
-        return store
-    output_folders.take_over(store.folder, folder, store.writes)
-    moved = Store.open(folder, store.writes)
-    moved.shows_scenario, moved.is_replacement = store.shows_scenario, False
-    moved.write_definition(is_unfinished=True)
-    return moved
-
-
-def _store_for(folder: Path, design: Design, rules: dict[str, str], is_replacement: bool) -> Store:
-    if (folder / "study.json").exists():
-        store = Store.open(folder, design.writes)
-        if changed := _differences(store, design, rules):
-            more = f"; and {len(changed) - 3:,} more" if len(changed) > 3 else ""
-            raise output_folders.needs_overwrite(
-                folder,
-                f"a study of a different scenario or question ({'; '.join(changed[:3])}{more})",
-            )
-        store.extend(_seeded(design.base, store.base.seed), design.points, rules)
-    else:
-        base = _seeded(design.base, draw_seed())
-        store = Store(folder, base, list(design.points), rules, design.writes)
-    store.shows_scenario = "scenario.toml" not in design.tables
-    store.question, store.is_replacement = design.question, is_replacement
-    store.restamp()
-    store.write_definition(is_unfinished=True)
-    return store
-
-
-def _differences(store: Store, design: Design, rules: dict[str, str]) -> list[str]:
-    base = _seeded(design.base, store.base.seed)
-    changed = store.differences(base, design.points, rules, design.question)
-    if not (changed or store.question) and design.unrecorded_changes:
-        return design.unrecorded_changes(store)
-    return changed
-
-
-def _seeded(base: Scenario, seed: int | None) -> Scenario:
-    return load(base, {"seed": seed}) if base.seed is None else base
-
-
-def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> bool:
-    """Whether the folder holds this very study, unfinished. Then `overwrite` has done its work."""
-    base, points = design.base, design.points
-    try:
-        store = Store.open(folder)
-        same = not _differences(store, design, rules)
-        held = store.points[:1] if design.rounds > 1 else store.points
-        same &= {point.id for point in held} == {point.id for point in points}
-        same &= store.base.replicates == base.replicates and store.is_unfinished
-        done = sum(len(store.finished(point)) for point in store.points) if same else 0
-    except InputError:
-        return False
-    if done:
-        _log.warning(f"{folder}: carrying on with the {done:,} runs of this unfinished study.")
-    return same
 
 
 class _Plan:

@@ -46,8 +46,8 @@ def test_the_mixed_stock_fishery_closes_as_often_as_its_description_says():
 
 @pytest.fixture(scope="module")
 def teno():
-    """The constants and functions of scenarios/teno.py, without the simulations that follow."""
-    path = ROOT / "scenarios/teno.py"
+    """The constants and functions of the Teno's script, without the simulations that follow."""
+    path = ROOT / "scenarios/real_stocks/teno.py"
     script = ast.parse(path.read_text(encoding="utf-8"))
     last = max(n for n, node in enumerate(script.body) if isinstance(node, ast.FunctionDef))
     del script.body[last + 1 :]

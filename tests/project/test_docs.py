@@ -17,7 +17,12 @@ from ibm_migration.engines.rulebook import replaceable
 from ibm_migration.scenario.key_declarations import keys_of
 from ibm_migration.scenario.loader import MODELS
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "scenarios/README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 
 
 def text_of(name):
@@ -76,7 +81,9 @@ def test_every_column_and_figure_is_described(preset):
 
 
 def test_every_script_is_listed():
-    scripts = {path.name for path in (ROOT / "scenarios").glob("*.py")}
+    scripts = {path.name for path in ROOT.glob("scenarios/*/*.py")}
+    index = (ROOT / "scenarios/README.md").read_text("utf-8")
+    assert set(re.findall(r"/(\w+\.py)\)", index)) == scripts
     assert set(re.findall(r"`(\w+\.py)`", text_of("papers.md"))) == scripts
 
 

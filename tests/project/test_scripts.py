@@ -66,7 +66,8 @@ LONG = {
     "real_mating", "straying_heritability", "straying_steady_states", "strike_back_with_sex",
     "teno", "trait_variance", "warming_stream",
 }  # fmt: skip
-SCRIPTS = sorted({path.name for path in (ROOT / "scenarios").glob("*.py")} - {"kuskokwim.py"})
+PATHS = {path.name: path for path in ROOT.glob("scenarios/*/*.py")}
+SCRIPTS = sorted(set(PATHS) - {"kuskokwim.py"})
 
 
 @pytest.mark.parametrize(
@@ -100,7 +101,7 @@ def test_script(script, monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("Agg")
     with plt.rc_context():
-        names = runpy.run_path(str(ROOT / "scenarios" / script))
+        names = runpy.run_path(str(PATHS[script]))
     plt.close("all")
     assert list((tmp_path / names["OUT"]).rglob("sweep.csv"))
     quantity, expected = FIGURES[script.removesuffix(".py")]
@@ -119,7 +120,7 @@ def test_the_kuskokwim_from_end_to_end(monkeypatch, tmp_path):
     )
     monkeypatch.setattr(ibm, "run", lambda *a, **own: run(*a, **own | small | {"replicates": 1}))
     monkeypatch.chdir(tmp_path)
-    names = runpy.run_path(str(ROOT / "scenarios/kuskokwim.py"))
+    names = runpy.run_path(str(ROOT / "scenarios/real_stocks/kuskokwim.py"))
     fall = names["falls"]["the record"]
     assert list(fall[:3]) == pytest.approx([5.55 - 6.06, 4.63 - 4.97, 832 - 898], rel=0.02)
     assert names["found"].held_back["years"].max() == 19

@@ -1,0 +1,101 @@
+"""Resuming, extending or replacing the study that an output folder already holds.
+
+The same design resumes a stored study. A different one is refused, unless `overwrite` is given.
+Then the new study is made in a folder of its own, and replaces the old one when it has ended.
+"""
+
+import logging
+from pathlib import Path
+
+from ibm_migration.engines.random_streams import draw_seed
+from ibm_migration.scenario import Scenario, load
+from ibm_migration.study.design import Design
+from ibm_migration.study.store import Store
+from ibm_migration.support import output_folders
+from ibm_migration.support.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+
+def working_folder(folder: Path, design: Design, rules: dict[str, str]) -> Path:
+    """Where a study is made that is to replace whatever the folder holds."""
+    if not output_folders.results_in(folder, design.writes) or _was_interrupted(
+        folder, design, rules
+    ):
+        return folder
+    begun = next(filter(_is_replacement, sorted(folder.glob("replacement*"))), None)
+    if begun and not _was_interrupted(begun, design, rules):
+        output_folders.check_folder(begun, True, design.writes)
+        output_folders.clear(begun, design.writes)
+    return begun or output_folders.free_name(folder, "replacement")
+
+
+def _is_replacement(folder: Path) -> bool:
+    """Return whether an earlier `overwrite` made this folder. A user's may have the same name."""
+    try:
+        return Store.open(folder).is_replacement
+    except InputError:
+        return False
+
+
+def replace_old_results(folder: Path, store: Store) -> Store:
+    """The old results give way only to a study of which something has worked."""
+    if not any(map(store.finished, store.points)):
+        _log.warning(f"{folder}: no new run worked, so its old results stay.")
+        return store
+    output_folders.take_over(store.folder, folder, store.writes)
+    moved = Store.open(folder, store.writes)
+    moved.shows_scenario, moved.is_replacement = store.shows_scenario, False
+    moved.write_definition(is_unfinished=True)
+    return moved
+
+
+def resume_or_create(
+    folder: Path, design: Design, rules: dict[str, str], is_replacement: bool
+) -> Store:
+    if (folder / "study.json").exists():
+        store = Store.open(folder, design.writes)
+        if changed := _differences(store, design, rules):
+            more = f"; and {len(changed) - 3:,} more" if len(changed) > 3 else ""
+            raise output_folders.needs_overwrite(
+                folder,
+                f"a study of a different scenario or question ({'; '.join(changed[:3])}{more})",
+            )
+        store.extend(_seeded(design.base, store.base.seed), design.points, rules)
+    else:
+        base = _seeded(design.base, draw_seed())
+        store = Store(folder, base, list(design.points), rules, design.writes)
+    store.shows_scenario = "scenario.toml" not in design.tables
+    store.question, store.is_replacement = design.question, is_replacement
+    store.restamp()
+    store.write_definition(is_unfinished=True)
+    return store
+
+
+def _differences(store: Store, design: Design, rules: dict[str, str]) -> list[str]:
+    base = _seeded(design.base, store.base.seed)
+    changed = store.differences(base, design.points, rules, design.question)
+    if not (changed or store.question) and design.unrecorded_changes:
+        return design.unrecorded_changes(store)
+    return changed
+
+
+def _seeded(base: Scenario, seed: int | None) -> Scenario:
+    return load(base, {"seed": seed}) if base.seed is None else base
+
+
+def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> bool:
+    """Whether the folder holds this very study, unfinished. Then `overwrite` has done its work."""
+    base, points = design.base, design.points
+    try:
+        store = Store.open(folder)
+        same = not _differences(store, design, rules)
+        held = store.points[:1] if design.rounds > 1 else store.points
+        same &= {point.id for point in held} == {point.id for point in points}
+        same &= store.base.replicates == base.replicates and store.is_unfinished
+        done = sum(len(store.finished(point)) for point in store.points) if same else 0
+    except InputError:
+        return False
+    if done:
+        _log.warning(f"{folder}: carrying on with the {done:,} runs of this unfinished study.")
+    return same
