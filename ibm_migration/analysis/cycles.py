@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ibm_migration.analysis.infinite_stock_limits import has_weather
+from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise
 from ibm_migration.analysis.intervals import independent_interval
-from ibm_migration.analysis.limit_comparison import PROJECTION, Judge, relative
+from ibm_migration.analysis.limit_comparison import PROJECTION, LimitComparison, relative
 from ibm_migration.analysis.portfolio import deviations
 from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.analysis.verdicts import TOLERANCES, Measure
@@ -23,7 +23,7 @@ _BLOCKS = 4
 
 
 def oscillation_measures(
-    judge: Judge, column: str, what: str, known: Sequence[np.ndarray] = ()
+    judge: LimitComparison, column: str, what: str, known: Sequence[np.ndarray] = ()
 ) -> list[Measure]:
     """Rows for a stock whose limit swings by itself. `known` are other cycles it may land on."""
     scenario, limit = judge.scenario, judge.limit
@@ -42,7 +42,7 @@ def oscillation_measures(
 
 
 def cycle_measures(
-    judge: Judge, observed: np.ndarray, what: str, *candidates: Sequence[np.ndarray]
+    judge: LimitComparison, observed: np.ndarray, what: str, *candidates: Sequence[np.ndarray]
 ) -> list[Measure]:
     """Against those candidates that are nearest in period: chance picks among attractors."""
     period = _measured("period", "Main period of the cycle (years)", main_period, observed)
@@ -64,10 +64,12 @@ def cycle_measures(
     ]
 
 
-def oscillates(judge: Judge, column: str) -> bool:
+def oscillates(judge: LimitComparison, column: str) -> bool:
     """Whether the limit keeps swinging, and not merely because the weather does."""
     scenario, limit = judge.scenario, judge.limit
-    forced = has_weather(scenario) or any(one.kind == "series" for one in scenario.environment)
+    forced = has_environmental_noise(scenario) or any(
+        one.kind == "series" for one in scenario.environment
+    )
     forced |= any(driver.readings for driver in scenario.drivers)
     if limit is None or (forced and not limit.is_unstable):
         return False

@@ -19,7 +19,7 @@ def _limit(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
     return reference_of(scenario).limit(scenario, schedule or make_schedule(scenario))
 
 
-def has_weather(scenario: Scenario) -> bool:
+def has_environmental_noise(scenario: Scenario) -> bool:
     has_errors = any(any(fishery.error_sds) for fishery in scenario.plan.harvest)
     changes = (*scenario.environment, *scenario.at_start.environment)
     return has_errors or scenario.is_drawn or any(change.is_random for change in changes)
@@ -30,12 +30,12 @@ def limit_for(scenario: Scenario, history: History) -> Limit | None:
     if (known := _projected.get(history.schedule)) and known[0] is scenario:
         return known[1]
     scenario = drawn(scenario, history.replicate)
-    return _limit(scenario, history.schedule if has_weather(scenario) else None)
+    return _limit(scenario, history.schedule if has_environmental_noise(scenario) else None)
 
 
 def project_together(scenario: Scenario, histories: list[History]) -> None:
     """Quicker than each by itself. `limit_for` has them for as long as their schedules live."""
-    if histories and has_weather(scenario) and not scenario.is_drawn:
+    if histories and has_environmental_noise(scenario) and not scenario.is_drawn:
         schedules = [history.schedule for history in histories]
         for schedule, limit in zip(
             schedules, reference_of(scenario).limits(scenario, schedules), strict=True
@@ -60,4 +60,8 @@ def projection_for(scenario: Scenario, history: History) -> Series | None:
 def representative(scenario: Scenario, histories: list[History]) -> list[History]:
     """Replicates that swing out of step would average to a flat line, so one stands for all."""
     limit = limit_for(scenario, histories[0])
-    return histories[:1] if has_weather(scenario) or (limit and limit.is_unstable) else histories
+    return (
+        histories[:1]
+        if has_environmental_noise(scenario) or (limit and limit.is_unstable)
+        else histories
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from ibm_migration.analysis.catch_variability import steadiness
 from ibm_migration.analysis.extinction_risk import fate_of
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.infinite_stock_limits import has_weather, limit_for
+from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise, limit_for
 from ibm_migration.analysis.intervals import series_interval
 from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, mean_of, ratio_of
@@ -60,7 +60,7 @@ def finite_mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
     return share(np.nan_to_num(values).sum(axis=axis), np.isfinite(values).sum(axis=axis))
 
 
-class Judge:
+class LimitComparison:
     """Applies one statistic to the fish and to their limit, so that like meets like."""
 
     def __init__(self, scenario: Scenario, history: History) -> None:
@@ -91,7 +91,9 @@ class Judge:
         both = np.isfinite(observed) & np.isfinite(path)
         gaps = (observed - path)[both] + finite_mean(path[both])
         measure = mean_of(*names, gaps)
-        if has_weather(self.scenario):  # which the gap leaves out, and the mean must not
+        if has_environmental_noise(
+            self.scenario
+        ):  # which the gap leaves out, and the mean must not
             interval = series_interval(observed[both])
             measure = replace(measure, interval=interval, paired_interval=measure.interval)
         return self.beside(measure, finite_mean(paths[both]), tolerance)

@@ -6,7 +6,7 @@ from ibm_migration.analysis.catch_variability import STEADINESS, steadiness
 from ibm_migration.analysis.extinction_risk import losses, river_years_below, years_below
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.limit_comparison import (
-    Judge,
+    LimitComparison,
     Yearly,
     finite_mean,
     fixed,
@@ -88,7 +88,7 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
     if history.stop_reason:
         return Findings()
     series, years = history.series, summary_years(scenario)
-    judge, measures = Judge(scenario, history) if with_theory else None, []
+    judge, measures = LimitComparison(scenario, history) if with_theory else None, []
     own = analysis_of(scenario).performance_measures(scenario)
     counts = {name: total(column) for name, column in _COUNTS.items() if column in series}
     for name, yearly in (counts | own.yearly).items():
@@ -147,7 +147,9 @@ def followed_years(scenario: Scenario) -> np.ndarray:
     return np.arange(scenario.elapsed_years % stride, scenario.years + 1, stride)
 
 
-def _trajectory(scenario: Scenario, judge: Judge, yearly: dict[str, Yearly]) -> np.ndarray:
+def _trajectory(
+    scenario: Scenario, judge: LimitComparison, yearly: dict[str, Yearly]
+) -> np.ndarray:
     """Return the `FOLLOWED` quantities by year, for the fish and then for their projection."""
     years = followed_years(scenario)
     table = np.full((2, len(FOLLOWED), len(years)), np.nan)

@@ -15,9 +15,9 @@ S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Analysis(Protocol[S]):
-    def examine(self, scenario: S, history: History) -> Findings: ...
+    def analyse_replicate(self, scenario: S, history: History) -> Findings: ...
 
-    def examine_together(self, scenario: S, examined: list[tuple[History, Findings]]) -> Findings:
+    def analyse_replicates(self, scenario: S, examined: list[tuple[History, Findings]]) -> Findings:
         """What needs all of a run's replicates."""
 
     def performance_measures(self, scenario: S) -> PerformanceMeasures: ...

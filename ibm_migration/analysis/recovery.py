@@ -3,7 +3,7 @@
 import numpy as np
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.limit_comparison import Judge
+from ibm_migration.analysis.limit_comparison import LimitComparison
 from ibm_migration.analysis.verdicts import TOLERANCES, Measure
 from ibm_migration.scenario import Scenario
 
@@ -29,7 +29,10 @@ def recoveries(scenario: Scenario, history: History) -> list[Measure]:
             f"_{number}" if number > 1 else "",
             f"after the disturbance of year {scenario.calendar(year)}",
         )
-        time, judge = recovery_time(history.series["fish"], year), Judge(scenario, history)
+        time, judge = (
+            recovery_time(history.series["fish"], year),
+            LimitComparison(scenario, history),
+        )
         measure = Measure(f"recovery_time{suffix}", f"Years to recover {after}", time)
         if judge.limit:
             copies = np.moveaxis(judge.limit.copies["fish"], 1, 0)

@@ -21,7 +21,7 @@ _USUAL_LENGTH = 200  # mm, for a dot of the usual size
 _PASSING = ("passage_up", "passage_down", "survival_up")
 
 
-def ground(engine: Engine) -> dict[str, Any]:
+def habitat_background(engine: Engine) -> dict[str, Any]:
     """What stays as it is through a run."""
     landscape, scenario = engine.landscape, engine.scenario_
     sites = range(len(scenario.sites))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ibm_migration.analysis.history import History
 from ibm_migration.app.charts import Chart
-from ibm_migration.app.sliders import Knob, Reading
+from ibm_migration.app.sliders import Reading, SliderSpec
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
@@ -20,7 +20,7 @@ S = TypeVar("S", bound=Scenario, contravariant=True)
 class Panel(Protocol[S]):
     WATCH_FOR: str
 
-    def knobs(self, scenario: S) -> list[Knob]: ...
+    def sliders(self, scenario: S) -> list[SliderSpec]: ...
 
     def invaders(self, scenario: S) -> dict[str, Any]:
         """The introduction that the button starts from."""

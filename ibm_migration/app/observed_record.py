@@ -9,7 +9,7 @@ from ibm_migration.analysis.history import History
 from ibm_migration.analysis.output_columns import values_at
 from ibm_migration.app.charts import Chart, Line
 from ibm_migration.calibration.forecast import quantiles
-from ibm_migration.calibration.observed_comparison import REPLICATES, Beside
+from ibm_migration.calibration.observed_comparison import REPLICATES, ObservedComparison
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.record_reader import read_record
 from ibm_migration.report import style
@@ -26,14 +26,14 @@ def read_upload(name: str, data: bytes, scenario: Scenario) -> Record:
         return read_record(path, scenario, None, None)
 
 
-def set_beside(record: Record, scenario: Scenario) -> Beside:
+def compare_with_record(record: Record, scenario: Scenario) -> ObservedComparison:
     """Takes some seconds."""
     scenario = load(scenario, {"years": max(record.last_year, 1)})
     histories = [simulate(scenario, number, Method()) for number in range(REPLICATES)]
-    return Beside(record, scenario, histories)
+    return ObservedComparison(record, scenario, histories)
 
 
-def charts(record: Record, beside: Beside | None, history: History) -> list[Chart]:
+def charts(record: Record, beside: ObservedComparison | None, history: History) -> list[Chart]:
     found = []
     for place, one in enumerate(record.series[:MOST_CHARTS]):
         values = np.full(record.last_year + 1, np.nan)

@@ -14,7 +14,7 @@ from ibm_migration.app.models import panel_of
 from ibm_migration.app.record_panel import LiveCharts, RecordPanel
 from ibm_migration.app.scenario_menu import SOURCE_VARIABLE, choices
 from ibm_migration.app.session import Dials, Session
-from ibm_migration.app.sliders import Knob
+from ibm_migration.app.sliders import SliderSpec
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.live_changes import can_change_live
 from ibm_migration.study.replicate import ENGINES, history_of
@@ -99,13 +99,13 @@ def Simulation(scenario: Scenario) -> None:
         View(session.value)
         RecordPanel(session.value, scenario, scenario is next(iter(CHOICES.values())))
     with solara.Sidebar(), solara.Column(classes=["dials"], gap="0", style="margin: 8px 20px"):
-        for knob in dials.knobs:
+        for knob in dials.sliders:
             Dial(knob, dials, can_change_live(scenario, knob.key))
         Downloads(session)
 
 
 @solara.component
-def Dial(knob: Knob, dials: Dials, is_live: bool) -> None:
+def Dial(knob: SliderSpec, dials: Dials, is_live: bool) -> None:
     value, set_value = solara.use_state(dials.values[knob.key])
 
     def turn(to: float) -> None:
@@ -120,7 +120,7 @@ def Dial(knob: Knob, dials: Dials, is_live: bool) -> None:
 def View(session: Session) -> None:
     update_counter.get()
     engine = session.engine
-    ground = solara.use_memo(lambda: engine and frames.ground(engine), [id(session)])
+    ground = solara.use_memo(lambda: engine and frames.habitat_background(engine), [id(session)])
     solara.use_thread(
         session.project, [id(session), id(engine and engine.scenario_)], intrusive_cancel=False
     )

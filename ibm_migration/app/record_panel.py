@@ -57,7 +57,7 @@ def RecordView(session: Session, record: Record) -> None:
     update_counter.get()
     scenario = session.as_reset
     found = solara.use_thread(
-        lambda: records.set_beside(record, scenario), [], intrusive_cancel=False
+        lambda: records.compare_with_record(record, scenario), [], intrusive_cancel=False
     )
     with session.lock:
         history = history_of(session.engine) if session.engine else None

@@ -14,7 +14,7 @@ import numpy as np
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.infinite_stock_limits import limit_for
 from ibm_migration.app.models import panel_of
-from ibm_migration.app.sliders import climate_knobs
+from ibm_migration.app.sliders import climate_sliders
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario, load, to_toml
@@ -39,12 +39,12 @@ class Dials:
     """Where a tab's sliders stand. They outlive a Reset."""
 
     def __init__(self, base: Scenario) -> None:
-        self.base, self.knobs, table = (
+        self.base, self.sliders, table = (
             base,
-            climate_knobs(base) + panel_of(base).knobs(base),
+            climate_sliders(base) + panel_of(base).sliders(base),
             base.as_table(),
         )
-        self.planned = {knob.key: get_key(table, knob.key) for knob in self.knobs}
+        self.planned = {knob.key: get_key(table, knob.key) for knob in self.sliders}
         self.values = dict(self.planned)
 
     def turn(self, key: str, value: float) -> None:

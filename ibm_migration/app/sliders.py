@@ -13,7 +13,7 @@ Reading = tuple[str, Any, Any]  # what, observed, predicted
 
 
 @dataclass(frozen=True)
-class Knob:
+class SliderSpec:
     key: str
     label: str
     low: float
@@ -30,10 +30,10 @@ class Knob:
         return {"min": low, "max": max(self.high, value), "step": step}
 
 
-def around(key: str, label: str, value: float, most: float = np.inf) -> Knob:
+def around(key: str, label: str, value: float, most: float = np.inf) -> SliderSpec:
     """From nothing to three times the present value."""
     step = float(f"1e{math.floor(math.log10(value or 0.1)) - 1}")
-    return Knob(key, label, 0, min(3 * value or 1, most), step)
+    return SliderSpec(key, label, 0, min(3 * value or 1, most), step)
 
 
 def recent(series: np.ndarray) -> np.ndarray:
@@ -46,14 +46,14 @@ def recent_mean(series: np.ndarray) -> float:
     return float(values.mean()) if len(values) else np.nan
 
 
-def climate_knobs(scenario: Scenario) -> list[Knob]:
+def climate_sliders(scenario: Scenario) -> list[SliderSpec]:
     """For each temperature that a rate responds to, in any model."""
     named = {response.driver for response in scenario.responses}
     drivers = {
         one.name: one for one in scenario.drivers if one.is_temperature and one.name in named
     }
     return [
-        Knob(
+        SliderSpec(
             one.shift_key,
             "Warming (°C)" if len(drivers) == 1 else f"Warming of {name} (°C)",
             -2,

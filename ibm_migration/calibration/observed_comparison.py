@@ -13,7 +13,7 @@ from ibm_migration.scenario import Scenario
 REPLICATES = 30  # where none are asked for
 
 
-class Beside:
+class ObservedComparison:
     def __init__(self, record: Record, scenario: Scenario, histories: Sequence[History]) -> None:
         self.record = record
         self.runs = np.array(

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.calibration.observed_comparison import REPLICATES, Beside
+from ibm_migration.calibration.observed_comparison import REPLICATES, ObservedComparison
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.record_reader import RecordSource, read_record
 from ibm_migration.commands import shared_options as shared
@@ -36,15 +36,15 @@ MOST_ROWS = 30_000_000  # of the time series, which a run holds in memory
 class Run(Result):
     """What `run` returns."""
 
-    beside: Beside | None = None
+    beside: ObservedComparison | None = None
 
     @property
     def observed(self) -> pd.DataFrame | None:
         """With a record: each series' level, trend and spread, beside those of the replicates."""
         return self.beside.checks if self.beside else None
 
-    def set_beside(self, record: Record) -> None:
-        self.beside = Beside(record, self.scenario, self.histories)
+    def compare_with_record(self, record: Record) -> None:
+        self.beside = ObservedComparison(record, self.scenario, self.histories)
         self.findings[:0] = self.beside.findings
         self.notes[:0] = record.notes
         self.tables["observed"] = self.beside.checks
@@ -137,7 +137,7 @@ def run(
         result = Run(settings, _all_replicates(settings, method, jobs, progress), method)
     result.report_writer = _write_report
     if record:
-        result.set_beside(record)
+        result.compare_with_record(record)
     if out is not None:
         result.save(out, report=report, overwrite=overwrite)
     return result

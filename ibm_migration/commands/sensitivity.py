@@ -92,7 +92,7 @@ def sensitivity(
 def _checked(asked: list[str], trial: Scenario, method: Method) -> list[str]:
     """One run shows which quantities there are, before a misspelt one costs a whole study."""
     history = simulate(trial, 0, method)
-    known = [measure.quantity for measure in method.examine(trial, history).measures]
+    known = [measure.quantity for measure in method.analyse_replicate(trial, history).measures]
     for name in asked:
         if name not in known and history.stop_reason is None and history.extinction_year is None:
             raise InputError(f"quantity: this scenario has no '{name}'. {suggest(name, known)}")

@@ -8,14 +8,14 @@ from ibm_migration.support import files, output_folders
 from ibm_migration.support.notebook_display import ReportWriter
 
 
-class Tabled(Protocol):
+class StudyResult(Protocol):
     folder: Path
     report_writer: ReportWriter | None
 
     def write_tables(self, folder: Path) -> None: ...
 
 
-def publish(found: Tabled, design: Design, report: bool) -> None:
+def publish(found: StudyResult, design: Design, report: bool) -> None:
     """The old report goes with the old tables, since it would describe other runs."""
     with output_folders.adding_to(found.folder, design.writes, replacing=design.outputs) as staging:
         found.write_tables(staging)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from ibm_migration.report import style
-from ibm_migration.report.style import Plate, legend_above, new_figure
+from ibm_migration.report.style import CaptionedFigure, legend_above, new_figure
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.run_result import Result
 
@@ -18,7 +18,7 @@ def which_river(scenario: Scenario) -> str:
     return f", in {scenario.sites[0]}" if len(scenario.sites) > 1 else ""
 
 
-def attractor_strips(result: Result, scenario: Scenario, signal: str) -> Plate:
+def attractor_strips(result: Result, scenario: Scenario, signal: str) -> CaptionedFigure:
     table = result.tables["attractors"]
     table = table[
         (table["site"] == scenario.sites[0])
@@ -46,10 +46,10 @@ def attractor_strips(result: Result, scenario: Scenario, signal: str) -> Plate:
         f"A strip per replicate (at most {_MOST_STRIPS}){which_river(scenario)}, as detected from "
         f"{signal} alone. h is a good year and l a bad one."
     )
-    return Plate("attractors", "Attractor and phase", caption, figure)
+    return CaptionedFigure("attractors", "Attractor and phase", caption, figure)
 
 
-def outcome_bars(result: Result) -> Plate:
+def outcome_bars(result: Result) -> CaptionedFigure:
     rows = [
         row for table in (result.comparisons, result.measurements) for row in table.itertuples()
     ]
@@ -75,4 +75,4 @@ def outcome_bars(result: Result) -> Plate:
         "In a phase shift or an attractor switch the invader grew, then died out: the "
         "resident struck back."
     )
-    return Plate("outcomes", "How the invasions ended", caption, figure)
+    return CaptionedFigure("outcomes", "How the invasions ended", caption, figure)

@@ -11,8 +11,8 @@ from ibm_migration.calibration.forecast import RECENT
 from ibm_migration.calibration.result import Calibration
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
-from ibm_migration.report.record_figures import checks_table, record_plate
-from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.report.record_figures import checks_table, record_figure
+from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.scenario import load, to_toml
 from ibm_migration.support.number_formats import interval, number
 
@@ -77,8 +77,8 @@ def write_calibration_report(found: Calibration, folder: Path) -> None:
     )
 
 
-def _plates(found: Calibration) -> Iterator[Plate]:
-    yield record_plate(found.record, found.runs, "runs from the posterior", found.until)
+def _plates(found: Calibration) -> Iterator[CaptionedFigure]:
+    yield record_figure(found.record, found.runs, "runs from the posterior", found.until)
     yield _ranges(found)
     if found.trade_offs:
         yield _trade_offs(found)
@@ -98,7 +98,7 @@ def _named(key: str) -> str:
     return style.literal(f"{key[:cut]}\n{key[cut:]}".strip())
 
 
-def _ranges(found: Calibration) -> Plate:
+def _ranges(found: Calibration) -> CaptionedFigure:
     figure, panels = _panels(len(found.ranges))
     for axes, (key, (low, high, _)) in zip(panels, found.ranges.items(), strict=True):
         draws, bins = found.posterior[key], 30
@@ -115,10 +115,10 @@ def _ranges(found: Calibration) -> Plate:
         axes.locator_params(axis="x", nbins=4)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     caption = "Where the bars are as flat as the line, the record said nothing of that key."
-    return Plate("ranges", "Each key, before and after", caption, figure)
+    return CaptionedFigure("ranges", "Each key, before and after", caption, figure)
 
 
-def _trade_offs(found: Calibration) -> Plate:
+def _trade_offs(found: Calibration) -> CaptionedFigure:
     pairs = found.trade_offs[:_MOST_PAIRS]
     figure, panels = _panels(len(pairs))
     for axes, (one, other, correlation) in zip(panels, pairs, strict=True):
@@ -131,4 +131,4 @@ def _trade_offs(found: Calibration) -> Plate:
         "A dot for each draw, the strongest pairs first. "
         "Along a slant, the record tells only of the two together."
     )
-    return Plate("trade-offs", "How the keys trade off", caption, figure)
+    return CaptionedFigure("trade-offs", "How the keys trade off", caption, figure)

@@ -10,8 +10,8 @@ from ibm_migration.analysis.catch_variability import STEADINESS
 from ibm_migration.analysis.management_outcomes import is_a_risk
 from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS, Table, write_page
-from ibm_migration.report.style import Plate, new_figure
-from ibm_migration.report.trajectory_figures import trajectory_plates
+from ibm_migration.report.style import CaptionedFigure, new_figure
+from ibm_migration.report.trajectory_figures import trajectory_figures
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.option_comparison import Comparison
 from ibm_migration.support.number_formats import EMPTY, interval, number
@@ -115,12 +115,12 @@ def _theory(found: Comparison) -> Table:
     return Table("Beside the theory", header, rows, VERDICTS)
 
 
-def _plates(found: Comparison) -> Iterator[Plate]:
+def _plates(found: Comparison) -> Iterator[CaptionedFigure]:
     names = [name for name in found.quantities if name not in found.rivers | found.river_risks]
     if "spawners" in names:
         names.remove("mean_fish")
     varying = [n for n in names if found.outcomes.query("quantity == @n")["mean"].nunique() > 1]
-    yield from trajectory_plates(found)
+    yield from trajectory_figures(found)
     if len(varying) > 1:
         yield _trade_off(found, varying)
     if varying:
@@ -131,7 +131,7 @@ def _label(found: Comparison, quantity: str) -> str:
     return textwrap.fill(found.meanings[quantity], 28)
 
 
-def _trade_off(found: Comparison, names: list[str]) -> Plate:
+def _trade_off(found: Comparison, names: list[str]) -> CaptionedFigure:
     across = "catch" if "catch" in names else names[0]
     others = [name for name in names if name != across]
     others = sorted(others, key=STEADINESS.__contains__)[:_ACROSS]
@@ -158,10 +158,10 @@ def _trade_off(found: Comparison, names: list[str]) -> Plate:
         axes.locator_params(axis="x", nbins=4)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     caption = "Means with their 95% intervals. The paired differences are surer than these bars."
-    return Plate("trade-off", "The trade-off", caption, figure)
+    return CaptionedFigure("trade-off", "The trade-off", caption, figure)
 
 
-def _differences(found: Comparison, names: list[str]) -> Plate:
+def _differences(found: Comparison, names: list[str]) -> CaptionedFigure:
     options, lines = found.names[1:], -(-len(names) // _ACROSS)
     figure, panels = new_figure(
         lines,
@@ -194,4 +194,4 @@ def _differences(found: Comparison, names: list[str]) -> Plate:
         axes.remove()
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     caption = "Each option less the baseline, in the same weather."
-    return Plate("differences", "Differences from the baseline", caption, figure)
+    return CaptionedFigure("differences", "Differences from the baseline", caption, figure)

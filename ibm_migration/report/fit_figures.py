@@ -17,7 +17,7 @@ from ibm_migration.fitting.stock_recruit_curves import CURVES, recruits, steady_
 from ibm_migration.fitting.stock_status import status, yield_profile
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
-from ibm_migration.report.style import PREDICTED, Plate, new_figure
+from ibm_migration.report.style import PREDICTED, CaptionedFigure, new_figure
 
 _MOST_DRAWN = 24  # rivers
 _COUNTED: dict[str, Any] = {
@@ -29,7 +29,9 @@ _COUNTED: dict[str, Any] = {
 }
 
 
-def plates(found: Fit, hindcasts: dict[str, Hindcast], futures: list[Series]) -> Iterator[Plate]:
+def report_figures(
+    found: Fit, hindcasts: dict[str, Hindcast], futures: list[Series]
+) -> Iterator[CaptionedFigure]:
     panels = partial(_panels, found)
     caption = (
         "Median curves. The band is the whole record's 95% interval. The last broods are those of "
@@ -92,7 +94,7 @@ def _panels(
     title: str,
     caption: str,
     labels: tuple[str, str],
-) -> Plate:
+) -> CaptionedFigure:
     fits = found.fits[:_MOST_DRAWN]
     columns = min(len(fits), 2 if len(fits) < 5 else 3)
     rows = -(-len(fits) // columns)
@@ -113,7 +115,7 @@ def _panels(
         figure.legend(key.values(), list(key), loc="outside upper center", ncols=5)
     if len(found.fits) > _MOST_DRAWN:
         caption += f" The first {_MOST_DRAWN} rivers."
-    return Plate(name, title, caption, figure)
+    return CaptionedFigure(name, title, caption, figure)
 
 
 def _curve(axes: Axes, fit: RiverFit) -> None:

@@ -10,7 +10,7 @@ from ibm_migration.fitting.hindcast import Hindcast
 from ibm_migration.fitting.result import Fit
 from ibm_migration.fitting.stock_recruit_curves import CURVES, DELAYED
 from ibm_migration.reference.landscape import Series
-from ibm_migration.report.fit_figures import plates
+from ibm_migration.report.fit_figures import report_figures
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.support.number_formats import interval, number
 
@@ -45,7 +45,7 @@ def write_fit_report(found: Fit, simulated: Simulated, folder: Path) -> None:
         _correlations(found),
     ]
     write_page(
-        folder, plates(found, simulated.hindcasts, simulated.futures),
+        folder, report_figures(found, simulated.hindcasts, simulated.futures),
         title=f"{CURVES[found.curve]} fit to {found.source}", subtitle=found.how_read,
         lead=found.findings, notes=disagreements(simulated.hindcasts),
         tables_after_first_plate=[points], last_tables=last, last_notes=found.notes,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
-from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.report.style import CaptionedFigure, new_figure
 
 _MOST_PANELS, _ACROSS = 12, 2
 
@@ -60,7 +60,7 @@ def write_inspection_report(
     )  # fmt: skip
 
 
-def _plates(uses: Sequence[Use], meanings: Mapping[str, str]) -> Iterator[Plate]:
+def _plates(uses: Sequence[Use], meanings: Mapping[str, str]) -> Iterator[CaptionedFigure]:
     for use in uses:
         values = use.series[~use.series["quantity"].str.endswith(("_n", "_sd", "_cv"))]
         series = list(values.groupby(["site", "quantity"], sort=False))
@@ -87,4 +87,4 @@ def _plates(uses: Sequence[Use], meanings: Mapping[str, str]) -> Iterator[Plate]
         caption = "The values as they were read, in the file's units; °F has been turned into °C."
         if len(shown) < len(series):
             caption += f" These are {len(shown)} of {len(series):,} series; tidy.csv has them all."
-        yield Plate(use.name, f"As {meanings[use.name]}", caption, figure)
+        yield CaptionedFigure(use.name, f"As {meanings[use.name]}", caption, figure)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Protocol, TypeVar, assert_never
 
-from ibm_migration.report.style import Plate
+from ibm_migration.report.style import CaptionedFigure
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.lifespan import LifespanScenario
@@ -15,7 +15,7 @@ S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Figures(Protocol[S]):
-    def plates(self, scenario: S, result: Result) -> Iterator[Plate]: ...
+    def report_figures(self, scenario: S, result: Result) -> Iterator[CaptionedFigure]: ...
 
 
 def figures_of(scenario: Scenario) -> Figures[Any]:

@@ -10,7 +10,13 @@ from pathlib import Path
 import jinja2
 
 from ibm_migration.report.fonts import cover_all_letters
-from ibm_migration.report.style import Plate, house_style, in_calendar_years, mark_today, png
+from ibm_migration.report.style import (
+    CaptionedFigure,
+    house_style,
+    in_calendar_years,
+    mark_today,
+    png,
+)
 from ibm_migration.support import files
 from ibm_migration.support.number_formats import without_empty_columns
 from ibm_migration.support.parallel_figures import map_on_two_cores
@@ -38,7 +44,7 @@ class Table:
 
 def write_page(
     folder: Path,
-    plates: Iterable[Plate],
+    report_figures: Iterable[CaptionedFigure],
     notes: list[str],
     zero: int = 0,
     today: int = 0,
@@ -49,7 +55,7 @@ def write_page(
     A `today` above 0 is marked on every axis of years, and is in the run's own years.
     """
     with house_style():
-        drawn = list(plates)
+        drawn = list(report_figures)
         for axes in (axes for plate in drawn for axes in plate.figure.axes):
             shared = axes.get_shared_x_axes().get_siblings(axes)
             is_dated = any(one.get_xlabel() == "Year" for one in shared)
@@ -74,11 +80,11 @@ def write_page(
     made_with = ", ".join(f"{name} {version}" for name, version in versions().items())
     files.write_text(
         folder / "report.html",
-        template.render(plates=shown, versions=made_with, notes=notes, **content),
+        template.render(report_figures=shown, versions=made_with, notes=notes, **content),
     )
 
 
-def _render(plate: Plate, zero: int) -> tuple[bytes, set[str]]:
+def _render(plate: CaptionedFigure, zero: int) -> tuple[bytes, set[str]]:
     """Its image, and the letters that no font has."""
     in_calendar_years(plate.figure, zero)
     lacking = cover_all_letters(plate.figure)

@@ -9,7 +9,7 @@ from ibm_migration.analysis.observed_portfolio import CountsPortfolio
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.river_figures import MOST_NAMED
-from ibm_migration.report.style import Plate, legend_above, literal, new_figure
+from ibm_migration.report.style import CaptionedFigure, legend_above, literal, new_figure
 from ibm_migration.support import files
 from ibm_migration.support.number_formats import interval, number
 
@@ -50,7 +50,7 @@ def write_portfolio_report(found: CountsPortfolio, name: str, folder: Path) -> N
     )
 
 
-def _plates(found: CountsPortfolio) -> Iterator[Plate]:
+def _plates(found: CountsPortfolio) -> Iterator[CaptionedFigure]:
     counts, rivers = found.counts, found.rivers
     figure, axes = new_figure()
     for index, river in enumerate(counts):
@@ -61,7 +61,7 @@ def _plates(found: CountsPortfolio) -> Iterator[Plate]:
     axes.set(xlabel="Year", ylabel="Count / its own mean")
     axes.xaxis.get_major_locator().set_params(integer=True)
     legend_above(axes, 5)
-    yield Plate(
+    yield CaptionedFigure(
         "counts",
         "Each river and the total",
         "The flatter the total, the larger the effect.",
@@ -81,4 +81,4 @@ def _plates(found: CountsPortfolio) -> Iterator[Plate]:
         caption = (
             "The mean–variance effect is the square root of how far the total lies below the line."
         )
-        yield Plate("mean-variance", "Variance against mean", caption, figure)
+        yield CaptionedFigure("mean-variance", "Variance against mean", caption, figure)

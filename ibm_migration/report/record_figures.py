@@ -10,7 +10,7 @@ from ibm_migration.calibration.forecast import quantiles
 from ibm_migration.calibration.record import Record
 from ibm_migration.report import style
 from ibm_migration.report.page import Table
-from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.support.number_formats import interval, number
 
 _MOST_PANELS = 16
@@ -22,7 +22,9 @@ def _unit(column: str, kind: str) -> str:
     return "Length (mm)" if "length" in column else "Age (years)" if "age" in column else "Value"
 
 
-def record_plate(record: Record, runs: np.ndarray, whose: str, until: float = math.inf) -> Plate:
+def record_figure(
+    record: Record, runs: np.ndarray, whose: str, until: float = math.inf
+) -> CaptionedFigure:
     """`runs` are by place and year."""
     shown = record.series[:_MOST_PANELS]
     rows = math.ceil(len(shown) / 2)
@@ -62,7 +64,7 @@ def record_plate(record: Record, runs: np.ndarray, whose: str, until: float = ma
     caption = f"The band is of {len(runs):,} {whose}. Bars are one SD of the record's error."
     if len(shown) < len(record.series):
         caption += f" These are the first {len(shown)} of {len(record.series)} series."
-    return Plate("observed", "The record beside the runs", caption, figure)
+    return CaptionedFigure("observed", "The record beside the runs", caption, figure)
 
 
 def checks_table(found: pd.DataFrame) -> Table:

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from ibm_migration.report import style
-from ibm_migration.report.style import Plate, legend_above, new_figure
+from ibm_migration.report.style import CaptionedFigure, legend_above, new_figure
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.responses import Exposure, exposures
 from ibm_migration.scenario.schedule import Schedule
@@ -16,7 +16,7 @@ _MOST_NAMED = 6
 _MOST_YEARS = 400  # that are counted for the bars
 
 
-def response_plates(scenario: Scenario, schedule: Schedule) -> Iterator[Plate]:
+def response_figures(scenario: Scenario, schedule: Schedule) -> Iterator[CaptionedFigure]:
     pairs = zip(exposures(scenario), schedule.factors, strict=True)
     for number, (_, group) in enumerate(groupby(pairs, lambda pair: id(pair[0].response))):
         own = list(group)
@@ -54,7 +54,7 @@ def response_plates(scenario: Scenario, schedule: Schedule) -> Iterator[Plate]:
             "Bars: the readings of the first replicate's years, with their shift. "
             "Year 0 has the record's mean factor."
         )
-        yield Plate(
+        yield CaptionedFigure(
             f"response-{number}",
             f"How {response.parameter} responds to {response.driver}",
             caption,

@@ -9,7 +9,14 @@ from ibm_migration.analysis.history import History
 from ibm_migration.analysis.infinite_stock_limits import projection_for
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.report import style
-from ibm_migration.report.style import PROJECTED, Plate, colour, legend_above, literal, new_figure
+from ibm_migration.report.style import (
+    PROJECTED,
+    CaptionedFigure,
+    colour,
+    legend_above,
+    literal,
+    new_figure,
+)
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.run_result import Result
 
@@ -32,7 +39,7 @@ def draw_rivers(
     axes.margins(x=0)
 
 
-def river_plates(result: Result) -> Iterator[Plate]:
+def river_figures(result: Result) -> Iterator[CaptionedFigure]:
     if len(result.scenario.sites) == 1:
         return
     history = result.histories[0]
@@ -47,7 +54,7 @@ def river_plates(result: Result) -> Iterator[Plate]:
         f"Replicate {history.replicate}, beside the projection under the same schedule if "
         "there is one."
     )
-    yield Plate("rivers", "Each river through time", caption, figure)
+    yield CaptionedFigure("rivers", "Each river through time", caption, figure)
 
 
 def draw_distribution(axes: Axes, histories: list[History], name: str, of_what: str) -> None:

@@ -5,18 +5,20 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.calibration.observed_comparison import Beside
+from ibm_migration.calibration.observed_comparison import ObservedComparison
 from ibm_migration.report.models import figures_of
 from ibm_migration.report.page import VERDICTS, Table, write_page
-from ibm_migration.report.record_figures import checks_table, record_plate
-from ibm_migration.report.response_figures import response_plates
-from ibm_migration.report.style import Plate
+from ibm_migration.report.record_figures import checks_table, record_figure
+from ibm_migration.report.response_figures import response_figures
+from ibm_migration.report.style import CaptionedFigure
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.run_result import Result
 from ibm_migration.support.number_formats import interval, number
 
 
-def write_run_report(result: Result, folder: Path, beside: Beside | None = None) -> None:
+def write_run_report(
+    result: Result, folder: Path, beside: ObservedComparison | None = None
+) -> None:
     scenario, judged = result.scenario, list(result.shown(judged=True).itertuples())
     verdicts = Table(
         "Verdicts",
@@ -57,8 +59,8 @@ def write_run_report(result: Result, folder: Path, beside: Beside | None = None)
         folder,
         chain(
             _record_plates(beside),
-            figures_of(scenario).plates(scenario, result),
-            response_plates(scenario, result.histories[0].schedule),
+            figures_of(scenario).report_figures(scenario, result),
+            response_figures(scenario, result.histories[0].schedule),
         ),
         title=scenario.title or f"A run of the {scenario.model} model",
         subtitle=f"{scenario.replicates:,} replicate{'s' if scenario.replicates > 1 else ''} of "
@@ -78,7 +80,7 @@ def _numbers(row: Any) -> list[str]:
     return [number(row.observed), interval(row.low, row.high), number(row.predicted)]
 
 
-def _record_plates(beside: Beside | None) -> Iterator[Plate]:
+def _record_plates(beside: ObservedComparison | None) -> Iterator[CaptionedFigure]:
     """A generator, so that the figure is drawn while the page's style holds."""
     if beside:
-        yield record_plate(beside.record, beside.runs, "replicates")
+        yield record_figure(beside.record, beside.runs, "replicates")

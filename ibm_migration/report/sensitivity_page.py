@@ -7,7 +7,7 @@ import numpy as np
 
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
-from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.sobol import CHANCE, Sensitivity
 from ibm_migration.support.number_formats import interval, number
@@ -44,7 +44,7 @@ def write_sensitivity_report(found: Sensitivity, folder: Path) -> None:
     )  # fmt: skip
 
 
-def _ranked(found: Sensitivity) -> Iterator[Plate]:
+def _ranked(found: Sensitivity) -> Iterator[CaptionedFigure]:
     for index, (quantity, rows) in enumerate(
         found.indices.groupby("quantity", sort=False), start=1
     ):
@@ -63,7 +63,7 @@ def _ranked(found: Sensitivity) -> Iterator[Plate]:
             ylim=(len(rows) - 0.5, -0.5),
         )
         style.legend_above(axes)
-        yield Plate(
+        yield CaptionedFigure(
             f"sensitivity-{index}",
             f"What {quantity} depends on",
             "Lines are 95% intervals.",

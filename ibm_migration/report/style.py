@@ -35,7 +35,7 @@ _DRAWING = threading.RLock()  # Matplotlib's settings are global, and browser ta
 
 
 @dataclass(frozen=True)
-class Plate:
+class CaptionedFigure:
     name: str
     title: str
     caption: str

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS, Table, write_page
-from ibm_migration.report.style import Plate, legend_above, literal, new_figure
+from ibm_migration.report.style import CaptionedFigure, legend_above, literal, new_figure
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support.number_formats import interval, number
@@ -77,7 +77,7 @@ def _quantities(points: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys([*ranked[:_MOST_QUANTITIES], *always]))
 
 
-def _plates(study: Study) -> Iterator[Plate]:
+def _plates(study: Study) -> Iterator[CaptionedFigure]:
     keys, others = study.keys[:2], study.keys[2:]
     slices = list(study.points.groupby(others, sort=False)) if others else [((), study.points)]
     for count, (values, points) in enumerate(slices[:_MOST_SLICES]):
@@ -99,7 +99,7 @@ def _plates(study: Study) -> Iterator[Plate]:
             if rows["predicted"].isna().all():
                 caption += " Theory gives no prediction."
             name = f"{count * 100 + index + 1:02}-{re.sub(r'[^A-Za-z0-9_]', '', quantity)[:40]}"
-            yield Plate(name, rows["meaning"].iloc[0] + held, caption, figure)
+            yield CaptionedFigure(name, rows["meaning"].iloc[0] + held, caption, figure)
 
 
 def _axis_name(rows: pd.DataFrame) -> str:

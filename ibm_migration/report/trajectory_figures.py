@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from ibm_migration.analysis.salmonid.background_evolution import background_evolution
 from ibm_migration.report import style
 from ibm_migration.report.salmonid.background_evolution import ADVICE, CONSTANT
-from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.shared_settings import BASELINE
 from ibm_migration.study.option_comparison import Comparison
@@ -19,7 +19,7 @@ _MOST_BANDS = 4  # more would hide each other
 _DASHES = ("-", "--", "-.")  # for when the colours are used up
 
 
-def trajectory_plates(found: Comparison) -> Iterator[Plate]:
+def trajectory_figures(found: Comparison) -> Iterator[CaptionedFigure]:
     table, scenario = found.trajectories, found.scenario
     names = [name for name in table["quantity"].unique() if name in found.meanings]
     if "spawners" in names:
@@ -50,7 +50,7 @@ def trajectory_plates(found: Comparison) -> Iterator[Plate]:
         "that an option shares with the baseline are drawn once."
     )
     caption += f" {ADVICE}" if set(constant) & set(names) else ""
-    yield Plate("futures", "One past, and a future for each option", caption, figure)
+    yield CaptionedFigure("futures", "One past, and a future for each option", caption, figure)
 
 
 def _draw_quantity(axes: Axes, found: Comparison, table: pd.DataFrame) -> None:

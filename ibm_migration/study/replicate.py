@@ -81,12 +81,12 @@ class Method:
     def needs_the_limit(self) -> bool:
         return self.analysis != "outcomes" and not self.series
 
-    def examine(self, scenario: Scenario, history: History) -> Findings:
+    def analyse_replicate(self, scenario: Scenario, history: History) -> Findings:
         from ibm_migration.analysis.management_outcomes import outcomes
-        from ibm_migration.study.replicate_findings import examine
+        from ibm_migration.study.replicate_findings import analyse_replicate
 
         if self.analysis == "full":
-            return examine(scenario, history)
+            return analyse_replicate(scenario, history)
         return outcomes(
             drawn(scenario, history.replicate), history, with_theory=self.analysis == "decision"
         )

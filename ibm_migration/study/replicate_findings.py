@@ -16,9 +16,9 @@ from ibm_migration.scenario.loader import drawn
 from ibm_migration.support.errors import describe
 
 
-def examine(scenario: Scenario, history: History) -> Findings:
+def analyse_replicate(scenario: Scenario, history: History) -> Findings:
     scenario = drawn(scenario, history.replicate)
-    findings: Findings = analysis_of(scenario).examine(scenario, history)
+    findings: Findings = analysis_of(scenario).analyse_replicate(scenario, history)
     findings.measures += recoveries(scenario, history) + risks(scenario, history)
     years = summary_years(scenario)
     for name, values in history.reports.get("reporters", {}).items():
@@ -31,6 +31,6 @@ def examine(scenario: Scenario, history: History) -> Findings:
 
 def with_findings(scenario: Scenario, history: History) -> tuple[History, Findings]:
     try:
-        return history, examine(scenario, history)
+        return history, analyse_replicate(scenario, history)
     except Exception as error:  # the simulated years are worth keeping even so
         return history, Findings(failure=describe(error))

@@ -50,7 +50,7 @@ class Result(Reported):
         """Why some of the analysis could not be done. The simulated years are whole even so."""
         with self._never_losing_the_years():
             analysed = [pair for pair in examined if not pair[1].failure]
-            together = within_coverage(scenario, analysis.examine_together(scenario, analysed))
+            together = within_coverage(scenario, analysis.analyse_replicates(scenario, analysed))
         self._findings = [*(findings for _, findings in examined), together]
         self._rows: list[Row] = []
         self.findings = ["The analysis failed; the notes say why."]

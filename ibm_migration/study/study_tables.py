@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.analysis.infinite_stock_limits import has_weather
+from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise
 from ibm_migration.analysis.summary_sentences import tally, what_would_settle, worth_showing
 from ibm_migration.analysis.verdicts import COLUMNS, Measure, pool
 from ibm_migration.scenario import Scenario
@@ -121,7 +121,7 @@ class Study(Reported):
 
     def _is_bumpy(self) -> bool:
         is_a_sweep = not any("streams" in (point.changes or ()) for point in self._points)
-        return is_a_sweep and has_weather(self.scenario) and not self.scenario.streams
+        return is_a_sweep and has_environmental_noise(self.scenario) and not self.scenario.streams
 
     def _order(self, point: Point) -> list[tuple[float, str]]:
         values = [point.values[key] for key in self.keys]

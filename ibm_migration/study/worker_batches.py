@@ -79,7 +79,7 @@ def _row_of(runs: Runs, method: Method, number: int, history: History | Exceptio
         is_an_outcome = method.series and isinstance(history, InputError)
         return failed_row(runs, number, history) | ({"status": "stopped"} if is_an_outcome else {})
     try:
-        findings = Findings() if method.series else method.examine(scenario, history)
+        findings = Findings() if method.series else method.analyse_replicate(scenario, history)
     except Exception as error:
         return failed_row(runs, number, error)
     series = findings.trajectory

@@ -24,7 +24,7 @@ LONG = {"critical-size", "dams-and-hatchery"}
 @pytest.mark.parametrize("preset", [case(one, one, is_long=one in LONG) for one in ibm.presets()])
 def test_every_live_slider_acts_and_is_replayed(preset):
     dials, session = started(preset, {"years": 30})
-    keys = [knob.key for knob in dials.knobs if can_change_live(dials.base, knob.key)]
+    keys = [knob.key for knob in dials.sliders if can_change_live(dials.base, knob.key)]
     for key in keys * 2:
         session.step()
         before = session.engine.scenario_
@@ -63,7 +63,7 @@ def test_the_prediction_follows_the_weather_and_the_buttons():
 @pytest.mark.parametrize("preset", ["steelhead", "strikes-back", "straying", "two-sexes"])
 def test_a_slider_leaves_faint_lines_of_the_same_stock_without_the_change(preset):
     (dials, session), (_, untouched) = (started(preset, {"years": 20}) for _ in range(2))
-    key = next(knob.key for knob in dials.knobs if can_change_live(dials.base, knob.key))
+    key = next(knob.key for knob in dials.sliders if can_change_live(dials.base, knob.key))
     for year in range(12):
         if year in (4, 6):
             dials.turn(key, 0.7 * dials.values[key] or 0.01)

@@ -157,7 +157,11 @@ def test_every_flipped_bit_is_noticed(tmp_path, pattern):
 
 @pytest.mark.parametrize(
     ("module", "name"),
-    [(migration, "examine"), (migration, "examine_together"), (run_page, "write_run_report")],
+    [
+        (migration, "analyse_replicate"),
+        (migration, "analyse_replicates"),
+        (run_page, "write_run_report"),
+    ],
 )
 def test_a_failed_analysis_or_report_keeps_the_years(cli, monkeypatch, module, name):
     monkeypatch.setattr(module, name, lambda *_: 1 / 0)

@@ -8,7 +8,7 @@ import numpy as np
 from ibm_migration.analysis.cycles import oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.limit_comparison import (
-    Judge,
+    LimitComparison,
     Names,
     PerformanceMeasures,
     can_change,
@@ -37,10 +37,10 @@ _SMOOTHING = 51  # years; a shorter excursion is a fluctuation, not a change of 
 _RETURN_TIMES = 20  # a sample variance needs this many times the years that a stock remembers
 
 
-def examine(scenario: AdaptationScenario, history: History) -> Findings:
+def analyse_replicate(scenario: AdaptationScenario, history: History) -> Findings:
     if not ran_to_the_end(history):
         return Findings()
-    judge, (years, trend_years) = Judge(scenario, history), portfolio_years(scenario)
+    judge, (years, trend_years) = LimitComparison(scenario, history), portfolio_years(scenario)
     states = _living_states(scenario) if final_epoch(scenario) else []
     # The stable states assume that fish can reach every river; the projection does not.
     if not states or not history.series["fish"][years].any(axis=0).all():
@@ -96,7 +96,7 @@ def performance_measures(scenario: AdaptationScenario) -> PerformanceMeasures:
     return PerformanceMeasures()
 
 
-def examine_together(
+def analyse_replicates(
     scenario: AdaptationScenario, examined: list[tuple[History, Findings]]
 ) -> Findings:
     return Findings()
@@ -205,7 +205,7 @@ def _copies_by_state(scenario: AdaptationScenario, limit: Limit) -> dict[str, li
 
 def _beside_limit(
     scenario: AdaptationScenario,
-    judge: Judge,
+    judge: LimitComparison,
     series: Series,
     states: list[Equilibrium],
     index: int,
@@ -262,7 +262,7 @@ def _beside_equations(
     return measures
 
 
-def _unsettled(scenario: AdaptationScenario, judge: Judge) -> list[Measure]:
+def _unsettled(scenario: AdaptationScenario, judge: LimitComparison) -> list[Measure]:
     # With alternative states, chance picks the large river, and the mean trait with it.
     unique = len(stable_limits(scenario)) <= 1
     trait = judge.mean(

@@ -20,7 +20,7 @@ from ibm_migration.analysis.invasions import (
 )
 from ibm_migration.analysis.limit_comparison import (
     PROJECTION,
-    Judge,
+    LimitComparison,
     PerformanceMeasures,
     can_change,
     fixed,
@@ -53,7 +53,7 @@ def detect(scenario: LifespanScenario, series: dict[str, np.ndarray], site: int)
     return detect_attractors(survival[first:], first_year=first, max_period=longest)
 
 
-def examine(scenario: LifespanScenario, history: History) -> Findings:
+def analyse_replicate(scenario: LifespanScenario, history: History) -> Findings:
     tables: dict[str, list[dict[str, Any]]] = {"attractors": [], "switches": [], "invasions": []}
     invasions: list[Invasion] = []
     for site, river in enumerate(scenario.sites):
@@ -87,7 +87,7 @@ def performance_measures(scenario: LifespanScenario) -> PerformanceMeasures:
     return PerformanceMeasures()
 
 
-def examine_together(
+def analyse_replicates(
     scenario: LifespanScenario, examined: list[tuple[History, Findings]]
 ) -> Findings:
     outcomes = [row["outcome"] for _, found in examined for row in found.tables["invasions"]]
@@ -175,7 +175,7 @@ def _invasion_growth(
 
 def _levels(scenario: LifespanScenario, history: History, final: Stretch) -> list[Measure]:
     alpha, planned = scenario.traits.alpha, planned_invasion(scenario)
-    judge, plain = Judge(scenario, history), is_plain(scenario)
+    judge, plain = LimitComparison(scenario, history), is_plain(scenario)
     stays = planned and planned.result.outcome in ("coexistence", "replacement")
     on_attractor = plain and not alpha.varies_continuously and not stays
     measures = _on_attractor(scenario, history, final) if on_attractor else []

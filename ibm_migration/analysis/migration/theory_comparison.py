@@ -10,7 +10,7 @@ from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.infinite_stock_limits import limit_for
 from ibm_migration.analysis.limit_comparison import (
     NEGLIGIBLE,
-    Judge,
+    LimitComparison,
     PerformanceMeasures,
     Yearly,
     can_change,
@@ -43,13 +43,13 @@ def _phi(series: Series) -> np.ndarray:
     return stock_mean(series, "phi", "eggs")
 
 
-def examine(scenario: MigrationScenario, history: History) -> Findings:
+def analyse_replicate(scenario: MigrationScenario, history: History) -> Findings:
     one_river, constant = len(scenario.sites) == 1, is_constant(scenario)
     if one_river and constant and not scenario.evolves and outlook(scenario).cycle.is_linear:
         return Findings(_growth(scenario, history))
     if not ran_to_the_end(history):
         return Findings()
-    judge, measures, epoch = Judge(scenario, history), [], final_epoch(scenario)
+    judge, measures, epoch = LimitComparison(scenario, history), [], final_epoch(scenario)
     # Without mutation, where φ ends depends on which mutants were released.
     if one_river and (scenario.evolves or not scenario.plan.introductions):
         if epoch:
@@ -83,7 +83,9 @@ def _phi_is_free(scenario: MigrationScenario) -> bool:
     return scenario.evolves or scenario.two_pools or can_change(scenario, founders)
 
 
-def _mean_phi(scenario: MigrationScenario, judge: Judge, beside_ess: bool) -> list[Measure]:
+def _mean_phi(
+    scenario: MigrationScenario, judge: LimitComparison, beside_ess: bool
+) -> list[Measure]:
     measure = judge.mean(("mean_phi", f"{_PHI}, after burn-in"), _phi, fixed("trajectory"))
     if not _phi_is_free(scenario):
         return [unjudged(measure)]
@@ -98,7 +100,7 @@ def _mean_phi(scenario: MigrationScenario, judge: Judge, beside_ess: bool) -> li
 
 
 def _at_rest(
-    scenario: MigrationScenario, judge: Judge, epoch: Epoch, before: bool = False
+    scenario: MigrationScenario, judge: LimitComparison, epoch: Epoch, before: bool = False
 ) -> list[Measure]:
     """φ first, then abundances and the ideal-free test. For an earlier epoch, φ alone."""
     view = outlook(scenario, epoch.last)
@@ -140,7 +142,9 @@ def _eggs_bound_for(morph: int) -> Yearly:
     return eggs
 
 
-def _why_off(scenario: MigrationScenario, judge: Judge, epoch: Epoch | None, target: float) -> str:
+def _why_off(
+    scenario: MigrationScenario, judge: LimitComparison, epoch: Epoch | None, target: float
+) -> str:
     if judge.limit is None:
         return ""
     if epoch and oscillates(judge, "births"):
@@ -197,7 +201,7 @@ def performance_measures(scenario: MigrationScenario) -> PerformanceMeasures:
     return PerformanceMeasures({"phi": _phi})
 
 
-def examine_together(
+def analyse_replicates(
     scenario: MigrationScenario, examined: list[tuple[History, Findings]]
 ) -> Findings:
     """φ on its way, beside Darwinian dynamics with the variance that the replicates had."""
@@ -207,7 +211,7 @@ def examine_together(
         return Findings()
     if len(scenario.sites) > 1 or scenario.two_pools or outlook(scenario).cycle.is_linear:
         return Findings()
-    judges = [Judge(scenario, history) for history in complete]
+    judges = [LimitComparison(scenario, history) for history in complete]
     if (limit := judges[0].limit) is None:
         return Findings()
     meaning = f"φ on its way, years {scenario.calendar(1)}–{{}}"

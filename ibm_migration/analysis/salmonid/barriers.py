@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ibm_migration.analysis.limit_comparison import Judge, relative, unjudged
+from ibm_migration.analysis.limit_comparison import LimitComparison, relative, unjudged
 from ibm_migration.analysis.verdicts import Measure, Row
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario.environment import Change
@@ -14,7 +14,7 @@ from ibm_migration.scenario.salmonid.watershed import from_the_sea_up
 _QUANTITY = "migrants_above_barrier"
 
 
-def barrier_measures(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+def barrier_measures(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
     """For the first planned step in a passage: before it, at its end, and at the end of the run."""
     steps = (one for one in scenario.plan.environment if _moves_a_barrier(one, scenario.years))
     if (step := next(steps, None)) is None or not scenario.takes(0):

@@ -10,7 +10,12 @@ from ibm_migration.analysis.attractors import Detection, detect_attractors
 from ibm_migration.analysis.cycles import oscillates
 from ibm_migration.analysis.history import Findings
 from ibm_migration.analysis.invasions import Invasion, dated_rows, find_invasions, outcome_measures
-from ibm_migration.analysis.limit_comparison import PROJECTION, Judge, finite_mean, unjudged
+from ibm_migration.analysis.limit_comparison import (
+    PROJECTION,
+    LimitComparison,
+    finite_mean,
+    unjudged,
+)
 from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, mean_of, within_share
 from ibm_migration.reference.landscape import Series
@@ -29,7 +34,7 @@ _F_ST = {
 }
 
 
-def diversity(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+def diversity(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
     if not scenario.markers.loci:
         return []
     series, years = judge.history.series, summary_years(scenario)
@@ -205,7 +210,7 @@ def _undisturbed_rhythm(scenario: SalmonidScenario, site: int) -> str | None:
     return first.rhythm if first and first.is_attractor else None
 
 
-def gene_invasions(scenario: SalmonidScenario, judge: Judge) -> Findings:
+def gene_invasions(scenario: SalmonidScenario, judge: LimitComparison) -> Findings:
     """Attractors and invasions, where the stock cycles or an allele is released into it."""
     history, findings = judge.history, Findings()
     is_of_interest = released_gene(scenario) or oscillates(judge, "fry")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.limit_comparison import (
-    Judge,
+    LimitComparison,
     Yearly,
     finite_mean,
     fixed,
@@ -24,7 +24,9 @@ from ibm_migration.scenario.loader import drawn
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
 
-def length_measures(scenario: SalmonidScenario, judge: Judge, years: slice) -> list[Measure]:
+def length_measures(
+    scenario: SalmonidScenario, judge: LimitComparison, years: slice
+) -> list[Measure]:
     if not scenario.growth:
         return []
     lengths = {f"length_{sex}": (f"spawning {sex}s", f"{sex}s") for sex in SEXES}

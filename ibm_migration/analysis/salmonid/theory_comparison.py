@@ -9,7 +9,7 @@ from ibm_migration.analysis.cycles import oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.invasions import outcome_headline
 from ibm_migration.analysis.limit_comparison import (
-    Judge,
+    LimitComparison,
     Names,
     PerformanceMeasures,
     Yearly,
@@ -54,8 +54,8 @@ _SHARES = {
 }
 
 
-def examine(scenario: SalmonidScenario, history: History) -> Findings:
-    judge = Judge(scenario, history)
+def analyse_replicate(scenario: SalmonidScenario, history: History) -> Findings:
+    judge = LimitComparison(scenario, history)
     findings = gene_invasions(scenario, judge)
     if ran_to_the_end(history):
         findings.measures += [
@@ -83,7 +83,7 @@ def examine(scenario: SalmonidScenario, history: History) -> Findings:
     return findings
 
 
-def examine_together(
+def analyse_replicates(
     scenario: SalmonidScenario, examined: list[tuple[History, Findings]]
 ) -> Findings:
     outcomes = [row["outcome"] for _, one in examined for row in one.tables.get("invasions", [])]
@@ -146,16 +146,16 @@ def _with_paths(history: History) -> History:
     return replace(history, series=series | paths)
 
 
-def _counted(judge: Judge, names: Names, column: str) -> Measure:
+def _counted(judge: LimitComparison, names: Names, column: str) -> Measure:
     measure = judge.mean(names, total(column), relative("abundance"), _years(judge))
     return measure if measure.expected.value else unjudged(measure)
 
 
-def _years(judge: Judge) -> slice:
+def _years(judge: LimitComparison) -> slice:
     return summary_years(judge.scenario, final_epoch(judge.scenario))
 
 
-def _paths(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+def _paths(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
     """φ and the spawners of each path, beside the ESS where φ can evolve to one."""
     everyone = [_counted(judge, (name, name.capitalize()), name) for name in ("spawners", "fry")]
     if scenario.hatcheries:
@@ -191,7 +191,7 @@ def _paths(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
     return shares + spawners + everyone + by_reach
 
 
-def _traits(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+def _traits(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
     years, measures = _years(judge), []
     for sex in SEXES:
         names = f"age_{sex}", f"Mean age of spawning {sex}s (years)"
@@ -219,7 +219,7 @@ def _traits(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
     return measures
 
 
-def _lag(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+def _lag(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
     moves = any(c.kind == "trend" and c.parameter == "fry.optimum" for c in scenario.environment)
     if not (moves and judge.limit and scenario.traits.x):
         return []
@@ -243,7 +243,7 @@ def _lag(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
 
 
 def _ford(
-    scenario: SalmonidScenario, judge: Judge, trait: Measure, fitness: Measure
+    scenario: SalmonidScenario, judge: LimitComparison, trait: Measure, fitness: Measure
 ) -> list[Measure]:
     """Ford's values beside the fish. They are never the limit, though they may come close to it."""
     hatcheries = prediction.at_work(scenario)
@@ -268,7 +268,7 @@ def _ford(
     ]
 
 
-def _why_not_ford(judge: Judge, ford: float, trait: Measure) -> str:
+def _why_not_ford(judge: LimitComparison, ford: float, trait: Measure) -> str:
     gap, tolerance = ford - trait.expected.value, trait.expected.tolerance
     if judge.limit is None or not abs(gap) > tolerance:
         return "The two are within the tolerance of each other."
@@ -279,7 +279,7 @@ def _why_not_ford(judge: Judge, ford: float, trait: Measure) -> str:
     return "Ford's holds the variance fixed, while selection and hatchery fish change it."
 
 
-def _hatcheries(scenario: SalmonidScenario, judge: Judge) -> list[Measure]:
+def _hatcheries(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
     if not scenario.hatcheries:
         return []
     return [

@@ -9,11 +9,11 @@ from matplotlib.colors import to_hex
 
 from ibm_migration.analysis.adaptation.theory_comparison import longest_stay
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.infinite_stock_limits import has_weather, projection_for
+from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise, projection_for
 from ibm_migration.analysis.limit_comparison import at
 from ibm_migration.analysis.portfolio import portfolio_effects
 from ibm_migration.app.charts import Chart, Line, beside_projection
-from ibm_migration.app.sliders import Knob, Reading, around, recent
+from ibm_migration.app.sliders import Reading, SliderSpec, around, recent
 from ibm_migration.engines.adaptation.layout import trait_range
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.adaptation.equations import Equations
@@ -28,16 +28,16 @@ WATCH_FOR = "Each river selects for its own trait value. Watch what strays do to
 _SHADES = np.array([to_hex(shade) for shade in colormaps["plasma"](np.linspace(0, 0.9, 33))])
 
 
-def knobs(scenario: AdaptationScenario) -> list[Knob]:
+def sliders(scenario: AdaptationScenario) -> list[SliderSpec]:
     last, optima = len(scenario.sites) - 1, scenario.optima
     straying = [
-        Knob("straying.rate", "Stray rate m", 0, 0.5, 0.005),
-        Knob(f"adaptation.optima.{last}", "Last optimum", optima[0], optima[0] + 8, 0.1),
+        SliderSpec("straying.rate", "Stray rate m", 0, 0.5, 0.005),
+        SliderSpec(f"adaptation.optima.{last}", "Last optimum", optima[0], optima[0] + 8, 0.1),
     ]
     return [
         *(straying if last else []),
-        Knob("traits.x.heritability", "Heritability h²", 0, 1, 0.05),
-        Knob("adaptation.process_sd", "Process noise", 0, 0.3, 0.005),
+        SliderSpec("traits.x.heritability", "Heritability h²", 0, 1, 0.05),
+        SliderSpec("adaptation.process_sd", "Process noise", 0, 0.3, 0.005),
         around("scale", "Scale", scenario.scale),
     ]
 
@@ -70,7 +70,7 @@ def _predicted_effect(scenario: AdaptationScenario, history: History) -> float |
     if is_constant(scenario) and not is_infinitesimal(scenario) and (states := _states(scenario)):
         return _effect_in(scenario, longest_stay(recent(history.series["fish"]), states)[0])
     projected = projection_for(scenario, history)
-    if not (projected and has_weather(scenario)):
+    if not (projected and has_environmental_noise(scenario)):
         return None
     return _effect(projected["fish"][: history.last_year + 1])
 

@@ -10,7 +10,7 @@ from ibm_migration.analysis.infinite_stock_limits import projection_for
 from ibm_migration.analysis.invasions import Invasion
 from ibm_migration.analysis.lifespan.theory_comparison import detect, invasions_in
 from ibm_migration.app.charts import Chart, Line
-from ibm_migration.app.sliders import Knob, Reading, around, recent
+from ibm_migration.app.sliders import Reading, SliderSpec, around, recent
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.lifespan.initial_state import starting_attractor
 from ibm_migration.reference.lifespan.prediction import planned_invasion
@@ -22,11 +22,11 @@ WATCH_FOR = "Fish return after a short or a long life. Watch which years are the
 _EVERY_FRAME_UNTIL, _LATER_EVERY = 600, 200  # years
 
 
-def knobs(scenario: LifespanScenario) -> list[Knob]:
-    planned = [Knob("introductions.0.count", "Planned invaders", 0, 200, 1)]
+def sliders(scenario: LifespanScenario) -> list[SliderSpec]:
+    planned = [SliderSpec("introductions.0.count", "Planned invaders", 0, 200, 1)]
     return [
-        Knob("lifespan.c", "c", 2, 20, 0.1),
-        Knob("lifespan.gamma", "γ", 0.05, 1.5, 0.05),
+        SliderSpec("lifespan.c", "c", 2, 20, 0.1),
+        SliderSpec("lifespan.gamma", "γ", 0.05, 1.5, 0.05),
         around("scale", "Scale", scenario.scale),
         *(planned if scenario.introductions else []),
     ]

@@ -9,7 +9,7 @@ from ibm_migration.analysis.history import History
 from ibm_migration.analysis.infinite_stock_limits import projection_for
 from ibm_migration.analysis.limit_comparison import stock_mean
 from ibm_migration.app.charts import Chart, Line, beside_projection
-from ibm_migration.app.sliders import Knob, Reading, around, recent_mean
+from ibm_migration.app.sliders import Reading, SliderSpec, around, recent_mean
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.landscape import share
 from ibm_migration.report import style
@@ -21,15 +21,15 @@ WATCH_FOR = (
 )
 
 
-def knobs(scenario: MigrationScenario) -> list[Knob]:
+def sliders(scenario: MigrationScenario) -> list[SliderSpec]:
     trait = "phi_migrant" if scenario.two_pools else "phi"
     migrant, resident = scenario.morphs
     return [
-        Knob(f"traits.{trait}.initial", "Initial φ", 0, 1, 0.01),
+        SliderSpec(f"traits.{trait}.initial", "Initial φ", 0, 1, 0.01),
         around("migrant.survival.0", "Migrant survival", migrant.survival[0], 1),
         around("resident.survival.0", "Resident survival", resident.survival[0], 1),
         around(f"migrant.fecundity.{migrant.stages - 1}", "Migrant eggs", migrant.fecundity[-1]),
-        Knob(f"traits.{trait}.mutation_rate", "Mutation rate", 0, 0.5, 0.005),
+        SliderSpec(f"traits.{trait}.mutation_rate", "Mutation rate", 0, 0.5, 0.005),
         around("scale", "Scale", scenario.scale),
     ]
 

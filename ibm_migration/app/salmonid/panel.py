@@ -11,7 +11,7 @@ from ibm_migration.analysis.limit_comparison import Yearly, at, total
 from ibm_migration.analysis.salmonid.stock_means import weighted
 from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
 from ibm_migration.app.charts import Chart, beside_projection
-from ibm_migration.app.sliders import Knob, Reading, around, recent_mean
+from ibm_migration.app.sliders import Reading, SliderSpec, around, recent_mean
 from ibm_migration.biology.salmonid.state import MATURE_PARR
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.salmonid.prediction import has_two_paths
@@ -30,32 +30,36 @@ _COLOURS = {
 }
 
 
-def knobs(scenario: SalmonidScenario) -> list[Knob]:
+def sliders(scenario: SalmonidScenario) -> list[SliderSpec]:
     found = [around("fry.survival", "Fry survival", scenario.fry.survival, 1)]
     if scenario.migrant and not isinstance(scenario.migrant.survival, dict):
         has_curve = "migrant.by_length.survival" in scenario.curve_keys
         label = "Factor on sea survival" if has_curve else "Sea survival"
         found.append(around("migrant.survival.0", label, scenario.migrant.survival[0], 1))
     if scenario.migrant and scenario.migrant.years == 1 and has_two_paths(scenario):
-        found.append(Knob("migrant.male_success.0", "Migrant male success", 0, 20, 0.5))
+        found.append(SliderSpec("migrant.male_success.0", "Migrant male success", 0, 20, 0.5))
     if len(scenario.sites) > 1 and not (
         scenario.straying.matrix or scenario.straying.distance_sensitivity
     ):
-        found.append(Knob("straying.rate", "Stray rate", 0, 0.5, 0.005))
+        found.append(SliderSpec("straying.rate", "Stray rate", 0, 0.5, 0.005))
     if scenario.harvest and scenario.harvest[0].rate is not None:
-        found.append(Knob("harvest.0.rate", "Harvest rate", 0, 1, 0.01))
+        found.append(SliderSpec("harvest.0.rate", "Harvest rate", 0, 1, 0.01))
     if scenario.harvest and (rule := scenario.harvest[0].rule):
-        found.append(Knob(f"harvest.0.rule.{len(rule) - 1}.1", "Highest harvest rate", 0, 1, 0.01))
+        found.append(
+            SliderSpec(f"harvest.0.rule.{len(rule) - 1}.1", "Highest harvest rate", 0, 1, 0.01)
+        )
     nets = [n for n, one in enumerate(scenario.harvest) if "mesh" in (one.by_length or {})]
     if nets and not isinstance(scenario.harvest[nets[-1]].by_length["mesh"], list):
-        found.append(Knob(f"harvest.{nets[-1]}.by_length.mesh", "Mesh (mm)", 50, 260, 1))
+        found.append(SliderSpec(f"harvest.{nets[-1]}.by_length.mesh", "Mesh (mm)", 50, 260, 1))
     if scenario.has_mature_parr:
-        found.append(Knob("parr.maturation", "Male parr that mature", 0, 1, 0.05))
+        found.append(SliderSpec("parr.maturation", "Male parr that mature", 0, 1, 0.05))
     if scenario.hatcheries:
-        found.append(Knob("hatcheries.0.pnob", "pNOB", 0, 1, 0.05))
+        found.append(SliderSpec("hatcheries.0.pnob", "pNOB", 0, 1, 0.05))
     if scenario.hatcheries and (smolts := scenario.hatcheries[0].smolts):
         found.append(
-            Knob("hatcheries.0.smolts", "Smolts released", 0, 2 * smolts, max(smolts // 20, 1))
+            SliderSpec(
+                "hatcheries.0.smolts", "Smolts released", 0, 2 * smolts, max(smolts // 20, 1)
+            )
         )
     return [*found, around("scale", "Scale", scenario.scale)]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ibm_migration.reference.infinite_stock_limit import MOST_HELD
 from ibm_migration.reference.salmonid.axes import GENOTYPE, SITE, SLOT, pick, plain, total, wild
-from ibm_migration.reference.salmonid.class_state import TINY, Makeup, NoGrid, count
+from ibm_migration.reference.salmonid.class_state import TINY, ClassState, NoGrid, count
 from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
@@ -66,9 +66,9 @@ def balancing_costs(scenario: SalmonidScenario, fry: np.ndarray, shift: float) -
     return {name: values.round(10).tolist() for name, values in found.items()}
 
 
-def _with_all_traits(scenario: SalmonidScenario, schedule: Schedule, shift: float) -> Makeup:
+def _with_all_traits(scenario: SalmonidScenario, schedule: Schedule, shift: float) -> ClassState:
     try:
-        makeup = Makeup.of(scenario, schedule, shift)
+        makeup = ClassState.of(scenario, schedule, shift)
     except NoGrid:
         raise cannot_be_balanced("the range of x is too wide for the projection") from None
     if makeup.cells > MOST_HELD:

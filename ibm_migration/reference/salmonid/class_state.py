@@ -54,7 +54,7 @@ def count_by(fish: np.ndarray, each: np.ndarray | float) -> np.ndarray:
     return total(pick(fish, SLOT, NUMBER) * each, LENGTH, GENOTYPE)
 
 
-class Makeup:
+class ClassState:
     def __init__(
         self,
         scenario: SalmonidScenario,
@@ -82,7 +82,7 @@ class Makeup:
     @classmethod
     def of(
         cls, scenario: SalmonidScenario, schedule: Schedule, shift: float = 0.0, growth: float = 0.0
-    ) -> "Makeup":
+    ) -> "ClassState":
         """`shift` is how far density moves a threshold, and `growth` how far that trait evolves."""
         migration, maturity = scenario.liabilities
         grids = {
@@ -119,7 +119,7 @@ class Makeup:
                 raise NoGrid
         return cls(scenario, grids, schedule, growth)
 
-    def under(self, scenario: SalmonidScenario) -> "Makeup":
+    def under(self, scenario: SalmonidScenario) -> "ClassState":
         """Return the same classes and grids, with another scenario's curves and hatcheries."""
         other = copy.copy(self)
         other.scenario = scenario

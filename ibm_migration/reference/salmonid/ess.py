@@ -9,9 +9,9 @@ from scipy.special import ndtr, ndtri
 from ibm_migration.reference.ess import classify
 from ibm_migration.reference.infinite_stock_limit import MOST_HELD
 from ibm_migration.reference.salmonid.axes import COPY, MIGRANT, PATH, RESIDENT, SEX, along, plain
-from ibm_migration.reference.salmonid.class_state import Makeup
+from ibm_migration.reference.salmonid.class_state import ClassState
 from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
-from ibm_migration.reference.salmonid.initial_state import plain_makeup
+from ibm_migration.reference.salmonid.initial_state import plain_class_state
 from ibm_migration.reference.salmonid.output_columns import Row
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.watershed import Watershed
@@ -49,7 +49,7 @@ class _River:
         x = alone.traits.x and alone.traits.x.model_copy(update={"initial": None})
         fry = alone.fry.model_copy(update={"optimum": float(self.rates["fry.optimum"][0])})
         alone = alone.replaced(fry=fry, traits=alone.traits.model_copy(update={"x": x}))
-        self.makeup: Makeup = plain_makeup(alone)
+        self.makeup: ClassState = plain_class_state(alone)
         self.year = year
 
     def at(self, phi: np.ndarray) -> tuple[np.ndarray, Row]:

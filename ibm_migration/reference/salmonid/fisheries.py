@@ -22,7 +22,7 @@ from ibm_migration.reference.salmonid.axes import (
     pick,
     total,
 )
-from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, Makeup, count_by
+from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, ClassState, count_by
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.fishery import Fishery
 from ibm_migration.scenario.salmonid.length_curves import by_sex
@@ -45,7 +45,7 @@ class Shoal(NamedTuple):
 
 
 def catch(
-    makeup: Makeup,
+    makeup: ClassState,
     fishery: Fishery,
     shoals: list[Shoal],
     year: int,
@@ -79,7 +79,7 @@ def catch(
     return np.sum(landed, axis=0)
 
 
-def _gear(makeup: Makeup, fishery: Fishery, years: np.ndarray) -> np.ndarray:
+def _gear(makeup: ClassState, fishery: Fishery, years: np.ndarray) -> np.ndarray:
     by_year = along(np.take(fishery.selectivity or [1.0], years - 1, mode="clip"), YEAR)
     if not (makeup.lengths and fishery.by_length):
         return by_year

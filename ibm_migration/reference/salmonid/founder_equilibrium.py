@@ -8,7 +8,7 @@ from ibm_migration.reference.salmonid.axes import ORIGIN, SITE, along, join, pic
 from ibm_migration.reference.salmonid.class_state import TINY, count
 from ibm_migration.reference.salmonid.juveniles import hatch
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.upstream_migration import come_home
+from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream
 from ibm_migration.scenario.schedule import Rates
 
 _GONE = 1e-4  # fry per unit of scale
@@ -48,7 +48,7 @@ class Nursery:
         for index, numbers in enumerate(fry, start=1):
             live_on(stock, self.as_founders(numbers), self.rates, self.rates)
             if has_kelts or is_fished_at_sea or index == len(fry):
-                come_home(stock, self.rates, self.year, with_hatcheries=False)
+                migrate_upstream(stock, self.rates, self.year, with_hatcheries=False)
         stock.eggs = self.as_founders(count(wild(stock.eggs)))
         stock.past_spawners[...] = stock.row["spawners"]
 

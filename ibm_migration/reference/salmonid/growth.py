@@ -28,7 +28,7 @@ from ibm_migration.reference.salmonid.axes import (
     total,
     wild,
 )
-from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, Makeup, count
+from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, ClassState, count
 from ibm_migration.reference.salmonid.stock import InfiniteStock, scale_of
 from ibm_migration.scenario.salmonid.growth import LENGTH_GROUPS
 from ibm_migration.scenario.schedule import Rates
@@ -70,7 +70,9 @@ def _number(classes: list[np.ndarray]) -> np.ndarray | float:
     return sum((total(count(fish), YEAR, SEX, ORIGIN) for fish in classes), 0.0)
 
 
-def surviving(makeup: Makeup, fish: np.ndarray, survival: np.ndarray, rates: Rates) -> np.ndarray:
+def surviving(
+    makeup: ClassState, fish: np.ndarray, survival: np.ndarray, rates: Rates
+) -> np.ndarray:
     """`survival` is before the cost of growth."""
     if not makeup.lengths:
         return fish * survival
@@ -81,7 +83,7 @@ def surviving(makeup: Makeup, fish: np.ndarray, survival: np.ndarray, rates: Rat
     return makeup.select(fish, "growth", expit(logit(survival) - cost))
 
 
-def sized(makeup: Makeup, fry: np.ndarray, rates: Rates) -> np.ndarray:
+def sized(makeup: ClassState, fry: np.ndarray, rates: Rates) -> np.ndarray:
     """Fry get a length, and a sex, since curves may go by both."""
     if not makeup.lengths:
         return fry
@@ -90,7 +92,7 @@ def sized(makeup: Makeup, fry: np.ndarray, rates: Rates) -> np.ndarray:
 
 
 def grown(
-    makeup: Makeup, classes: list[np.ndarray], water: Water | None, rates: Rates
+    makeup: ClassState, classes: list[np.ndarray], water: Water | None, rates: Rates
 ) -> list[np.ndarray]:
     """A year's gain, for classes that differ in shape only along `YEAR`."""
     if water is None or not (classes and water.share.any()):
@@ -99,7 +101,7 @@ def grown(
     return np.split(_moved(makeup, join(classes, YEAR), water, rates), ends[:-1], axis=YEAR)
 
 
-def _moved(makeup: Makeup, fish: np.ndarray, water: Water, rates: Rates) -> np.ndarray:
+def _moved(makeup: ClassState, fish: np.ndarray, water: Water, rates: Rates) -> np.ndarray:
     assert makeup.lengths
     shape, of_eggs = list(fish.shape), fish.shape[LENGTH] == 1
     shape[LENGTH] = len(makeup.lengths.points)

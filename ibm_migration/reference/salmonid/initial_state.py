@@ -32,7 +32,14 @@ from ibm_migration.reference.salmonid.axes import (
     zeros,
 )
 from ibm_migration.reference.salmonid.balancing_costs import balancing_costs, cannot_be_balanced
-from ibm_migration.reference.salmonid.class_state import AGES, NUMBER, TINY, Makeup, NoGrid, count
+from ibm_migration.reference.salmonid.class_state import (
+    AGES,
+    NUMBER,
+    TINY,
+    ClassState,
+    NoGrid,
+    count,
+)
 from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
 from ibm_migration.reference.salmonid.juveniles import hatch
 from ibm_migration.reference.salmonid.reproduction import spawn, strip
@@ -51,13 +58,13 @@ _PARR = 2  # a cohort's morph, after the two paths
 _MOST_CELLS = 200_000_000  # with the working arrays, about 6 GB
 
 
-def plain_makeup(scenario: SalmonidScenario) -> Makeup:
+def plain_class_state(scenario: SalmonidScenario) -> ClassState:
     """Without the traits that do not change how many founders there are."""
     rates = base_rates(scenario)
     grids: dict[str, TraitGrid | None] = {}
     with suppress(NoGrid):
         if scenario.traits.x:
-            grids["x"] = Makeup.of(scenario, Schedule(rates, {})).grids.get("x")
+            grids["x"] = ClassState.of(scenario, Schedule(rates, {})).grids.get("x")
     if scenario.traits.growth:
         grids["growth"] = shared_grid(scenario.traits.growth, 0)
     if any(map(scenario.matures_by_length, (MIGRANT, RESIDENT))):
@@ -66,7 +73,7 @@ def plain_makeup(scenario: SalmonidScenario) -> Makeup:
         # Each sex of the founders has the same spread, however the two are correlated.
         shared = scenario.liabilities[0].model_copy(update={"sex_correlation": 1.0})
         grids["migration"] = liability_grid(shared, 0)
-    makeup = Makeup(scenario, grids, Schedule(rates, {}))
+    makeup = ClassState(scenario, grids, Schedule(rates, {}))
     if makeup.cells > _MOST_CELLS:
         raise InputError(
             f"rivers: the starting state would need {makeup.cells:,} numbers, beyond the limit of "
@@ -95,7 +102,7 @@ def _shared(work: Callable[[SalmonidScenario], T]) -> Callable[[SalmonidScenario
 @_shared
 def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndarray | None, bool]:
     """The fry of the past years, the eggs of year 0 if they are given, and whether they balance."""
-    stock = InfiniteStock(plain_makeup(scenario), 1)
+    stock = InfiniteStock(plain_class_state(scenario), 1)
     nursery = Nursery(stock, base_rates(scenario))
     fry = nursery.balance()
     balances = bool(np.isfinite(fry).all() and fry.any())
@@ -150,7 +157,7 @@ def _established(scenario: SalmonidScenario) -> tuple[np.ndarray, np.ndarray]:
     eggs = zeros({ORIGIN: 1 + len(scenario.hatcheries), SITE: len(scenario.sites)})
     if not any(one.established for one in scenario.hatcheries):
         return eggs, pick(eggs, ORIGIN, HATCHERY_BORN)
-    stock = InfiniteStock(plain_makeup(scenario), 1)
+    stock = InfiniteStock(plain_class_state(scenario), 1)
     nursery = Nursery(stock, base_rates(scenario))
     nursery.fill([stock.everywhere(1)] * nursery.ages)
     for origin, one in enumerate(scenario.hatcheries, start=1):
@@ -171,7 +178,7 @@ def _eggs_per_female(stock: InfiniteStock, rates: Rates, site: int) -> float:
     return float(count(strip(stock.makeup, run, rates, site)[0]).item() / (females + TINY))
 
 
-def founded(makeup: Makeup, copies: int) -> InfiniteStock:
+def founded(makeup: ClassState, copies: int) -> InfiniteStock:
     """The stock at the end of year 0."""
     stock, (fry, eggs, _) = InfiniteStock(makeup, copies), _year_classes(makeup.scenario)
     nursery = Nursery(stock, base_rates(makeup.scenario))
@@ -190,7 +197,7 @@ def founded(makeup: Makeup, copies: int) -> InfiniteStock:
 
 @_shared
 def starting_state(scenario: SalmonidScenario) -> StartingState:
-    stock = founded(plain_makeup(scenario), 1)
+    stock = founded(plain_class_state(scenario), 1)
     cohorts = []
     for site in range(len(scenario.sites)):
         classes = [] if scenario.lives_its_past else list(_classes(stock, site))

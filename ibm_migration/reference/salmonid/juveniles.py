@@ -25,7 +25,7 @@ from ibm_migration.reference.salmonid.axes import (
     total,
     wild,
 )
-from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, Makeup, count
+from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, ClassState, count
 from ibm_migration.reference.salmonid.growth import Water, grown, sized, surviving
 from ibm_migration.reference.salmonid.output_columns import (
     chooser_columns,
@@ -66,7 +66,7 @@ def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
     return join(fry, ORIGIN)
 
 
-def _after_costs(makeup: Makeup, eggs: np.ndarray, balance: dict[str, list[Any]]) -> np.ndarray:
+def _after_costs(makeup: ClassState, eggs: np.ndarray, balance: dict[str, list[Any]]) -> np.ndarray:
     """Weight the eggs of a balanced stock by the factor that their genes give their survival."""
     costs = np.array(balance["costs"])
     for index, name in enumerate(LIABILITIES):
@@ -77,7 +77,7 @@ def _after_costs(makeup: Makeup, eggs: np.ndarray, balance: dict[str, list[Any]]
 
 
 def _suited(
-    makeup: Makeup, eggs: np.ndarray, optimum: np.ndarray | float, width: np.ndarray | float
+    makeup: ClassState, eggs: np.ndarray, optimum: np.ndarray | float, width: np.ndarray | float
 ) -> np.ndarray:
     """Those that survive selection on x. A width of 0 stands for no selection."""
     if "x" not in makeup.grids or not np.any(width):
@@ -149,7 +149,7 @@ def _grow(stock: InfiniteStock, rates: Rates, waters: dict[str, Water]) -> None:
             before[...] = after
 
 
-def _smolting(makeup: Makeup, waited: int, rates: Rates) -> np.ndarray:
+def _smolting(makeup: ClassState, waited: int, rates: Rates) -> np.ndarray:
     if makeup.scenario.parr.by_length.smolting:
         return np.minimum(
             pick(makeup.curve("parr.by_length.smolting", waited + 1), YEAR, waited), 1

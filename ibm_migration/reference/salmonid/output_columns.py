@@ -19,7 +19,7 @@ from ibm_migration.reference.salmonid.axes import (
     total,
     wild,
 )
-from ibm_migration.reference.salmonid.class_state import AGES, NUMBER, Makeup, count, count_by
+from ibm_migration.reference.salmonid.class_state import AGES, NUMBER, ClassState, count, count_by
 from ibm_migration.reference.salmonid.watershed import Run
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
@@ -27,7 +27,7 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 Row = dict[str, np.ndarray]  # one year's columns, by copy and site
 
 
-def fry_columns(makeup: Makeup, fry: np.ndarray) -> Row:
+def fry_columns(makeup: ClassState, fry: np.ndarray) -> Row:
     number = count(wild(fry))
     row = {"fry": number, "births": total(count(fry), ORIGIN)}
     if makeup.scenario.hatcheries:
@@ -50,7 +50,7 @@ def chooser_columns(choosers: np.ndarray) -> Row:
     return row | {f"phi_{name}": pick(by_sex, SEX, sex) for sex, name in enumerate(SEXES)}
 
 
-def smolt_columns(makeup: Makeup, smolts: list[np.ndarray]) -> Row:
+def smolt_columns(makeup: ClassState, smolts: list[np.ndarray]) -> Row:
     """From the smolts of each wait."""
     numbers = [total(count(wild(fish)), SEX) for fish in smolts]
     ages = [one * (makeup.scenario.parr.age + waited) for waited, one in enumerate(numbers)]
@@ -61,7 +61,7 @@ def smolt_columns(makeup: Makeup, smolts: list[np.ndarray]) -> Row:
     return row | {"smolt_age": share(np.sum(ages, axis=0), row["smolts"])}
 
 
-def spawner_columns(makeup: Makeup, run: Run) -> Row:
+def spawner_columns(makeup: ClassState, run: Run) -> Row:
     scenario, numbers = makeup.scenario, [count(fish) for fish in run]
     by_length = [total(makeup.by_age(fish, path), ORIGIN) for path, fish in enumerate(run)]
     by_age = [total(one, LENGTH) for one in by_length]

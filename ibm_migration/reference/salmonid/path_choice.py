@@ -16,7 +16,7 @@ from ibm_migration.reference.salmonid.axes import (
     pick,
     rate,
 )
-from ibm_migration.reference.salmonid.class_state import Makeup
+from ibm_migration.reference.salmonid.class_state import ClassState
 from ibm_migration.scenario.salmonid.life_history import of_each_sex
 from ibm_migration.scenario.schedule import Rates
 
@@ -24,7 +24,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 def take_paths(
-    makeup: Makeup,
+    makeup: ClassState,
     parr: np.ndarray,
     density_shift: np.ndarray,
     rates: Rates,
@@ -46,7 +46,7 @@ def take_paths(
 
 
 def enter_path(
-    makeup: Makeup, fish: np.ndarray, chance: np.ndarray, path: int, rates: Rates, coming: Rates
+    makeup: ClassState, fish: np.ndarray, chance: np.ndarray, path: int, rates: Rates, coming: Rates
 ) -> np.ndarray:
     """Fish that had this `chance` to take the path, by the `YEAR` after which they mature.
 
@@ -60,14 +60,14 @@ def enter_path(
 
 
 @lru_cache(maxsize=4)
-def chance_to_wait(makeup: Makeup, key: str) -> np.ndarray:
+def chance_to_wait(makeup: ClassState, key: str) -> np.ndarray:
     """Under a curve of maturity, after each year of the path but its last."""
     years = makeup.scenario.paths[makeup.scenario.MORPHS.index(key.split(".")[0])].years
     maturing = pick(makeup.curve(key, years), YEAR, slice(-1))
     return _beyond(makeup, "maturity", ndtri(np.clip(maturing, 0, 1)))
 
 
-def _by_genotype(makeup: Makeup, key: str, rate: np.ndarray, *axes: int) -> np.ndarray:
+def _by_genotype(makeup: ClassState, key: str, rate: np.ndarray, *axes: int) -> np.ndarray:
     """A rate that a major gene may replace. `axes` are those that it has in one river."""
     values = np.repeat(rate, len(makeup.copies), axis=GENOTYPE)
     if (index := makeup.scenario.gene_for(key)) is not None:
@@ -78,7 +78,7 @@ def _by_genotype(makeup: Makeup, key: str, rate: np.ndarray, *axes: int) -> np.n
     return values
 
 
-def _beyond(makeup: Makeup, trait: str, thresholds: np.ndarray) -> np.ndarray:
+def _beyond(makeup: ClassState, trait: str, thresholds: np.ndarray) -> np.ndarray:
     """The chance that liability exceeds the thresholds, at each breeding value."""
     if trait not in makeup.grids:
         return ndtr(-thresholds)
@@ -86,7 +86,7 @@ def _beyond(makeup: Makeup, trait: str, thresholds: np.ndarray) -> np.ndarray:
     return ndtr(gaps / own_sd) if own_sd else (gaps > 1e-12).astype(float)
 
 
-def _by_maturity(makeup: Makeup, fish: np.ndarray, key: str, rates: Rates) -> np.ndarray:
+def _by_maturity(makeup: ClassState, fish: np.ndarray, key: str, rates: Rates) -> np.ndarray:
     if rates[key].shape[-1] == 1 or makeup.scenario.setting(key) is None:
         return fish
     shares = rate(rates, key, SEX, YEAR)

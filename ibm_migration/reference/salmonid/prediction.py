@@ -13,7 +13,11 @@ from ibm_migration.reference.salmonid.class_state import count
 from ibm_migration.reference.salmonid.cost_table import cost_notes, cost_table
 from ibm_migration.reference.salmonid.ess import two_sex_ess
 from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
-from ibm_migration.reference.salmonid.initial_state import FOUNDERS, has_equilibrium, plain_makeup
+from ibm_migration.reference.salmonid.initial_state import (
+    FOUNDERS,
+    has_equilibrium,
+    plain_class_state,
+)
 from ibm_migration.reference.salmonid.projection import project
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
@@ -42,7 +46,7 @@ def last_years(scenario: SalmonidScenario) -> slice:
 def growth_when_rare(scenario: SalmonidScenario) -> np.ndarray:
     """Each river's fry per fry, if all held a few founders, under the last year's rates."""
     rates = make_schedule(scenario).at(scenario.years)
-    nursery = Nursery(InfiniteStock(plain_makeup(scenario), 1), rates, scenario.years)
+    nursery = Nursery(InfiniteStock(plain_class_state(scenario), 1), rates, scenario.years)
     few = 1e-9 * along(rates["scale"], SITE)
     nursery.fill([few] * nursery.ages)
     return plain(nursery.fry_from(count(wild(nursery.stock.eggs))) / few, SITE)

@@ -17,13 +17,13 @@ from ibm_migration.reference.infinite_stock_limit import (
 from ibm_migration.reference.landscape import RUNAWAY, Series, stacked
 from ibm_migration.reference.salmonid.annual_cycle import live_on
 from ibm_migration.reference.salmonid.axes import COPY, ORIGIN, SITE, along, pick, plain, wild
-from ibm_migration.reference.salmonid.class_state import Makeup, NoGrid, count
+from ibm_migration.reference.salmonid.class_state import ClassState, NoGrid, count
 from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
 from ibm_migration.reference.salmonid.growth import length_table
 from ibm_migration.reference.salmonid.initial_state import founded, starting_state, threshold_shift
 from ibm_migration.reference.salmonid.juveniles import hatch, release
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.upstream_migration import come_home
+from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.schedule import Schedule, base_rates, make_schedule
@@ -102,16 +102,18 @@ def _side_by_side(schedules: list[Schedule], random_keys: list[str]) -> Schedule
     return replace(first, yearly=first.yearly | yearly, fishing_errors=errors)
 
 
-def _makeup(scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0) -> Makeup | None:
+def _makeup(
+    scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0
+) -> ClassState | None:
     shift = threshold_shift(starting_state(scenario.at_start).settings)
     try:
-        makeup = Makeup.of(scenario, schedule, shift, growth)
+        makeup = ClassState.of(scenario, schedule, shift, growth)
     except NoGrid:
         return None
     return None if makeup.lengths and makeup.lengths.is_too_coarse else makeup
 
 
-def _limit_on(makeup: Makeup, schedule: Schedule, breeds_true: bool) -> Limit | None:
+def _limit_on(makeup: ClassState, schedule: Schedule, breeds_true: bool) -> Limit | None:
     years, last = makeup.scenario.years, None
 
     def follow(copies: Copies) -> Series:
@@ -126,7 +128,7 @@ def _limit_on(makeup: Makeup, schedule: Schedule, breeds_true: bool) -> Limit | 
 
 
 def _follow(
-    makeup: Makeup, schedule: Schedule, copies: Copies, breeds_true: bool = False
+    makeup: ClassState, schedule: Schedule, copies: Copies, breeds_true: bool = False
 ) -> tuple[Series, InfiniteStock]:
     scenario = makeup.scenario
     if scenario.past:
@@ -144,7 +146,7 @@ def _follow(
 class _Projection:
     """An infinite stock, and its yearly census so far."""
 
-    def __init__(self, makeup: Makeup, copies: Copies, breeds_true: bool) -> None:
+    def __init__(self, makeup: ClassState, copies: Copies, breeds_true: bool) -> None:
         self.stock, self._copies = founded(makeup, copies.count), copies
         self.rows, self._breeds_true = [self.stock.census()], breeds_true
         self._has_left_its_grid = False
@@ -170,7 +172,7 @@ class _Projection:
 
 
 def _projected_past(
-    makeup: Makeup, schedule: Schedule, copies: Copies, breeds_true: bool
+    makeup: ClassState, schedule: Schedule, copies: Copies, breeds_true: bool
 ) -> _Projection:
     """Project the years that an option shares with its baseline, once for all such options."""
     option, last = makeup.scenario, makeup.scenario.shared_years
@@ -220,7 +222,7 @@ def _advance(
     fry = hatch(stock, stock.eggs, rates)
     nudge = copies.nudge(plain(count(fry), ORIGIN, COPY, SITE))
     live_on(stock, fry * along(nudge, ORIGIN, COPY, SITE), rates, coming)
-    come_home(stock, rates, year, errors=schedule.errors_in(year))
+    migrate_upstream(stock, rates, year, errors=schedule.errors_in(year))
     if stock.scenario.plan.disturbances:
         stock.scale_by(along(network.disturbance_survival(year), SITE))
     for index, site in network.releases(year):

@@ -28,7 +28,14 @@ from ibm_migration.reference.salmonid.axes import (
     rate,
     total,
 )
-from ibm_migration.reference.salmonid.class_state import AGES, NUMBER, TINY, Makeup, count, count_by
+from ibm_migration.reference.salmonid.class_state import (
+    AGES,
+    NUMBER,
+    TINY,
+    ClassState,
+    count,
+    count_by,
+)
 from ibm_migration.reference.salmonid.watershed import Run
 from ibm_migration.scenario.schedule import Rates
 
@@ -44,7 +51,7 @@ class Brood:
     breeders: np.ndarray  # their effective number
 
 
-def spawn(makeup: Makeup, run: Run, rates: Rates, parr: Sequence[np.ndarray] = ()) -> Brood:
+def spawn(makeup: ClassState, run: Run, rates: Rates, parr: Sequence[np.ndarray] = ()) -> Brood:
     """Mature `parr` join the migrants, as if they were of further years on that path."""
     eggs_each, weights = _success(makeup, run, rates)
     for waited, males in enumerate(parr):
@@ -85,7 +92,9 @@ def spawn(makeup: Makeup, run: Run, rates: Rates, parr: Sequence[np.ndarray] = (
     )
 
 
-def _success(makeup: Makeup, run: Run, rates: Rates) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def _success(
+    makeup: ClassState, run: Run, rates: Rates
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """For each path, a female's eggs and a male's weight as a father."""
     scenario = makeup.scenario
     by_origin = along([1.0, *(one.success for one in scenario.hatcheries)], ORIGIN)
@@ -103,7 +112,7 @@ def _success(makeup: Makeup, run: Run, rates: Rates) -> tuple[list[np.ndarray], 
     return eggs, weights
 
 
-def _fecundity(makeup: Makeup, path: str, rates: Rates) -> np.ndarray:
+def _fecundity(makeup: ClassState, path: str, rates: Rates) -> np.ndarray:
     eggs = rate(rates, f"{path}.fecundity", YEAR)
     return eggs * _of_one(makeup.curve(f"{path}.by_length.fecundity", eggs.shape[YEAR]), FEMALE)
 
@@ -121,7 +130,7 @@ def _weighed(run: Run, sex: int, weights: list[np.ndarray]) -> np.ndarray:
 
 
 def strip(
-    makeup: Makeup, broodstock: Run, rates: Rates, site: int
+    makeup: ClassState, broodstock: Run, rates: Rates, site: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """A hatchery's eggs, and the effective number of its breeders, who mate in pairs."""
     females, males = (pick(join(broodstock, YEAR), SEX, sex) for sex in (FEMALE, MALE))

@@ -24,7 +24,7 @@ from ibm_migration.reference.salmonid.axes import (
     wild,
     zeros,
 )
-from ibm_migration.reference.salmonid.class_state import Makeup, count
+from ibm_migration.reference.salmonid.class_state import ClassState, count
 from ibm_migration.reference.salmonid.output_columns import Row, spawner_columns
 from ibm_migration.reference.salmonid.reproduction import Brood
 from ibm_migration.reference.salmonid.watershed import Watershed
@@ -43,7 +43,7 @@ class Waiting:
 class InfiniteStock:
     brood: Brood
 
-    def __init__(self, makeup: Makeup, copies: int) -> None:
+    def __init__(self, makeup: ClassState, copies: int) -> None:
         self.makeup, self.scenario = makeup, makeup.scenario
         self.watershed, scenario = Watershed(self.scenario), self.scenario
         places = {COPY: copies, SITE: len(scenario.sites)}
@@ -74,7 +74,7 @@ class InfiniteStock:
         self.costs: dict[str, list[Any]] | None = None  # of a balanced stock; see `balancing`
         self.row: Row = {}
 
-    def follow(self, makeup: Makeup) -> None:
+    def follow(self, makeup: ClassState) -> None:
         """Go on under another scenario that has the same classes of fish, as an option does."""
         self.makeup, self.scenario, self.row = makeup, makeup.scenario, {}
         self.watershed = Watershed(self.scenario)

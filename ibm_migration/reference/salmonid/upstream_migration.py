@@ -28,7 +28,7 @@ from ibm_migration.scenario.salmonid.growth import PASSAGE_CURVE
 from ibm_migration.scenario.schedule import Rates
 
 
-def come_home(
+def migrate_upstream(
     stock: InfiniteStock,
     rates: Rates,
     year: int | None,

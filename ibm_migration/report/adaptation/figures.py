@@ -17,14 +17,14 @@ from ibm_migration.reference.adaptation.steady_states import fine_bifurcation
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.report import style
 from ibm_migration.report.river_figures import MOST_NAMED, draw_rivers
-from ibm_migration.report.style import PREDICTED, Plate, legend_above, literal, new_figure
+from ibm_migration.report.style import PREDICTED, CaptionedFigure, legend_above, literal, new_figure
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.study.run_result import Result
 
 _RATE = "Stray rate m (share of fish per year)"
 
 
-def plates(scenario: AdaptationScenario, result: Result) -> Iterator[Plate]:
+def report_figures(scenario: AdaptationScenario, result: Result) -> Iterator[CaptionedFigure]:
     yield _through_time(result.histories[0], scenario)
     yield _distributions(result.histories[0], scenario)
     if curves := _against_the_rate(scenario):
@@ -41,7 +41,7 @@ def _against_the_rate(scenario: AdaptationScenario) -> tuple[pd.DataFrame, pd.Da
     return diagram, portfolio_curve(scenario, diagram)
 
 
-def _through_time(history: History, scenario: AdaptationScenario) -> Plate:
+def _through_time(history: History, scenario: AdaptationScenario) -> CaptionedFigure:
     figure, panels = new_figure(2, height=5.4, sharex=True)
     projected = projection_for(scenario, history)
     for axes, (column, name) in zip(
@@ -58,7 +58,7 @@ def _through_time(history: History, scenario: AdaptationScenario) -> Plate:
         f"Replicate {history.replicate} alone, since an average over mirror-image states would "
         f"hide them. Dotted: {source}, from the same start and under the same schedule."
     )
-    return Plate("rivers", "The rivers through time", caption, figure)
+    return CaptionedFigure("rivers", "The rivers through time", caption, figure)
 
 
 def draw_traits(
@@ -80,7 +80,7 @@ def draw_traits(
     axes.set(xlabel="Trait x", ylabel="Fish per unit of x")
 
 
-def _distributions(history: History, scenario: AdaptationScenario) -> Plate:
+def _distributions(history: History, scenario: AdaptationScenario) -> CaptionedFigure:
     figure, axes = new_figure(height=3.3)
     spread = history.distribution
     last = 10 if final_epoch(scenario) else 1
@@ -92,10 +92,12 @@ def _distributions(history: History, scenario: AdaptationScenario) -> Plate:
         f"Replicate {history.replicate}, near the end of the run. Strays pull a river's fish away "
         "from its optimum, and the smaller the stock, the further."
     )
-    return Plate("traits", "Traits against the optima", caption, figure)
+    return CaptionedFigure("traits", "Traits against the optima", caption, figure)
 
 
-def _bifurcation(result: Result, scenario: AdaptationScenario, diagram: pd.DataFrame) -> Plate:
+def _bifurcation(
+    result: Result, scenario: AdaptationScenario, diagram: pd.DataFrame
+) -> CaptionedFigure:
     figure, axes = new_figure(height=4)
     for stable, look in [
         (True, {"color": "black"}),
@@ -130,10 +132,12 @@ def _bifurcation(result: Result, scenario: AdaptationScenario, diagram: pd.DataF
     axes.set(xlabel=_RATE, ylabel="Fish in a river", ylim=(0, None))
     legend_above(axes)
     caption = "Each replicate gives two points: the mean of its larger river, and of its smaller."
-    return Plate("bifurcation", "Steady states against the stray rate", caption, figure)
+    return CaptionedFigure("bifurcation", "Steady states against the stray rate", caption, figure)
 
 
-def _portfolio(result: Result, scenario: AdaptationScenario, curve: pd.DataFrame) -> Plate:
+def _portfolio(
+    result: Result, scenario: AdaptationScenario, curve: pd.DataFrame
+) -> CaptionedFigure:
     figure, axes = new_figure()
     for even, mark, name in [(True, "s", "even"), (False, "o", "uneven")]:
         branch = curve[curve["even"] == even]
@@ -169,4 +173,6 @@ def _portfolio(result: Result, scenario: AdaptationScenario, curve: pd.DataFrame
     )
     if is_infinitesimal(scenario):
         caption += " They are not the limit of real mating, so the point need not lie on them."
-    return Plate("portfolio", "The portfolio effect against the stray rate", caption, figure)
+    return CaptionedFigure(
+        "portfolio", "The portfolio effect against the stray rate", caption, figure
+    )

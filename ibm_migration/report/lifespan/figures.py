@@ -19,13 +19,19 @@ from ibm_migration.report.attractor_figures import (
     outcome_bars,
     which_river,
 )
-from ibm_migration.report.river_figures import draw_distribution, river_plates
-from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, legend_above, new_figure
+from ibm_migration.report.river_figures import draw_distribution, river_figures
+from ibm_migration.report.style import (
+    PREDICTED,
+    PROJECTED,
+    CaptionedFigure,
+    legend_above,
+    new_figure,
+)
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.study.run_result import Result
 
 
-def plates(scenario: LifespanScenario, result: Result) -> Iterator[Plate]:
+def report_figures(scenario: LifespanScenario, result: Result) -> Iterator[CaptionedFigure]:
     yield _through_time(result, scenario)
     yield attractor_strips(result, scenario, "nursery survival")
     if not result.tables["invasions"].empty:
@@ -37,8 +43,10 @@ def plates(scenario: LifespanScenario, result: Result) -> Iterator[Plate]:
         if projected := planned_projection(scenario):
             axes.plot(projected["alpha"][:, 0], **PROJECTED, label="projected mean")
         legend_above(axes)
-        yield Plate("alpha-distribution", "The distribution of α", "All replicates pooled.", figure)
-    yield from river_plates(result)
+        yield CaptionedFigure(
+            "alpha-distribution", "The distribution of α", "All replicates pooled.", figure
+        )
+    yield from river_figures(result)
     yield _bifurcation(result, scenario)
 
 
@@ -86,7 +94,7 @@ def draw_even_and_odd(axes: Axes, scenario: LifespanScenario, survival: np.ndarr
     axes.set(ylabel="Nursery survival E", xlabel="Year", ylim=(0, None))
 
 
-def _through_time(result: Result, scenario: LifespanScenario) -> Plate:
+def _through_time(result: Result, scenario: LifespanScenario) -> CaptionedFigure:
     history = result.histories[0]
     figure, (top, bottom) = new_figure(2, height=5.6, sharex=True)
     # An infinite stock has its flip mutants at once, so its timing says nothing of a real one's.
@@ -100,7 +108,9 @@ def _through_time(result: Result, scenario: LifespanScenario) -> Plate:
         f"Replicate {history.replicate}{which_river(scenario)}. Where even and odd years cross "
         "over, the good years have changed places, and fish tuned to the old ones lose out."
     )
-    return Plate("through-time", "The stock and its nursery through time", caption, figure)
+    return CaptionedFigure(
+        "through-time", "The stock and its nursery through time", caption, figure
+    )
 
 
 @lru_cache(maxsize=1)
@@ -110,7 +120,7 @@ def _diagram(scenario: LifespanScenario) -> pd.DataFrame:
     return bifurcation(river.lifespan, np.linspace(1, top, 300), river.traits.alpha.initial)
 
 
-def _bifurcation(result: Result, scenario: LifespanScenario) -> Plate:
+def _bifurcation(result: Result, scenario: LifespanScenario) -> CaptionedFigure:
     life, diagram = scenario.locals[0].lifespan, _diagram(scenario)
     figure, axes = new_figure()
     axes.plot(
@@ -139,4 +149,4 @@ def _bifurcation(result: Result, scenario: LifespanScenario) -> Plate:
         "The values that E visits at each c, as in Figure 1 of Diekmann et al. "
         f"(1999){which_river(scenario)}."
     )
-    return Plate("bifurcation", "Bifurcation diagram", caption, figure)
+    return CaptionedFigure("bifurcation", "Bifurcation diagram", caption, figure)

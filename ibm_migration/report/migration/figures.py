@@ -16,8 +16,15 @@ from ibm_migration.reference.migration.prediction import fluctuates, mates_at_ra
 from ibm_migration.reference.migration.steady_states import Equilibrium
 from ibm_migration.reference.migration.stochastic_ess import fluctuating_ess
 from ibm_migration.report import style
-from ibm_migration.report.river_figures import draw_distribution, river_plates
-from ibm_migration.report.style import PREDICTED, PROJECTED, Plate, band, legend_above, new_figure
+from ibm_migration.report.river_figures import draw_distribution, river_figures
+from ibm_migration.report.style import (
+    PREDICTED,
+    PROJECTED,
+    CaptionedFigure,
+    band,
+    legend_above,
+    new_figure,
+)
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.study.run_result import Result
 
@@ -25,12 +32,12 @@ PHI = "φ (share of eggs that migrate)"
 MORPH_COLOURS = {"migrants": style.BLUE, "residents": style.ORANGE, "eggs": style.GREEN}
 
 
-def plates(scenario: MigrationScenario, result: Result) -> Iterator[Plate]:
+def report_figures(scenario: MigrationScenario, result: Result) -> Iterator[CaptionedFigure]:
     yield _phi(result, scenario)
     if not scenario.two_pools:
         yield _distribution(result, scenario)
     yield _abundances(result, scenario)
-    yield from river_plates(result)
+    yield from river_figures(result)
     if invasibility := _invasion_fitness(scenario):
         yield _invasibility(result, scenario, *invasibility)
     if points := _allee_equilibria(scenario):
@@ -90,7 +97,7 @@ def _mean_phi(result: Result) -> list[np.ndarray]:
     ]
 
 
-def _phi(result: Result, scenario: MigrationScenario) -> Plate:
+def _phi(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
     figure, axes = new_figure(height=4)
     band(axes, _mean_phi(result), style.BLUE, "φ, mean over eggs", zorder=4)
     for column, shade, label in [
@@ -115,10 +122,10 @@ def _phi(result: Result, scenario: MigrationScenario) -> Plate:
         "Theory speaks of φ among eggs, before survival. Means over hatched fish differ from it "
         f"when the morphs survive differently. {style.band_note(drawn)}"
     )
-    return Plate("phi", "The share of eggs that migrate", caption, figure)
+    return CaptionedFigure("phi", "The share of eggs that migrate", caption, figure)
 
 
-def _distribution(result: Result, scenario: MigrationScenario) -> Plate:
+def _distribution(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
     figure, axes = new_figure()
     draw_distribution(axes, result.histories, PHI, "eggs")
     draw_ess(axes, scenario)
@@ -127,10 +134,10 @@ def _distribution(result: Result, scenario: MigrationScenario) -> Plate:
         "All replicates pooled. At an ESS between 0 and 1 every strategy does equally well, so "
         "selection holds only the mean, and among clones the spread drifts wide."
     )
-    return Plate("phi-distribution", "The distribution of φ", caption, figure)
+    return CaptionedFigure("phi-distribution", "The distribution of φ", caption, figure)
 
 
-def _abundances(result: Result, scenario: MigrationScenario) -> Plate:
+def _abundances(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
     figure, panels = new_figure(1, 3, height=3.2)
     view, references = outlook(scenario), result.comparisons["reference"]
     at_rest = is_constant(scenario) and references.str.startswith("equilibrium").any()
@@ -155,7 +162,7 @@ def _abundances(result: Result, scenario: MigrationScenario) -> Plate:
             axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
         axes.set_ylabel(f"{name.capitalize()} (number)")
         legend_above(axes, 2)
-    return Plate(
+    return CaptionedFigure(
         "abundances",
         "Abundances",
         style.band_note(len(representative(result.scenario, result.histories))),
@@ -165,7 +172,7 @@ def _abundances(result: Result, scenario: MigrationScenario) -> Plate:
 
 def _invasibility(
     result: Result, scenario: MigrationScenario, grid: np.ndarray, fitness: np.ndarray
-) -> Plate:
+) -> CaptionedFigure:
     view = outlook(scenario)
     figure, axes = new_figure(height=4.6, width=7.4)
     shades = ["white", "#BBDDF2"]
@@ -200,10 +207,12 @@ def _invasibility(
         "Each vertical step goes from the first replicate's mean φ to its next. Selection among "
         "clones takes such steps into the blue, until drift takes over at the ESS."
     )
-    return Plate("invasibility", "Pairwise invasibility", caption, figure)
+    return CaptionedFigure("invasibility", "Pairwise invasibility", caption, figure)
 
 
-def _bifurcation(result: Result, scenario: MigrationScenario, points: list[Equilibrium]) -> Plate:
+def _bifurcation(
+    result: Result, scenario: MigrationScenario, points: list[Equilibrium]
+) -> CaptionedFigure:
     figure, axes = new_figure()
     for stable, look in [
         (True, {"color": "black"}),
@@ -223,4 +232,4 @@ def _bifurcation(result: Result, scenario: MigrationScenario, points: list[Equil
     caption = (
         "Where extinction is stable too, a stock that falls below the unstable branch collapses."
     )
-    return Plate("bifurcation", "Equilibria against φ", caption, figure)
+    return CaptionedFigure("bifurcation", "Equilibria against φ", caption, figure)

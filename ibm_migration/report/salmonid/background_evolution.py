@@ -13,8 +13,8 @@ from ibm_migration.analysis.salmonid.background_evolution import (
 )
 from ibm_migration.reference.epochs import is_constant
 from ibm_migration.report import style
-from ibm_migration.report.salmonid.figure_data import Drawn
-from ibm_migration.report.style import Plate, legend_above, new_figure
+from ibm_migration.report.salmonid.figure_data import FigureData
+from ibm_migration.report.style import CaptionedFigure, legend_above, new_figure
 from ibm_migration.support.number_formats import number
 
 CONSTANT: dict[str, Any] = {"color": "black", "linestyle": "-.", "label": "constant conditions"}
@@ -25,7 +25,7 @@ ADVICE = (
 )
 
 
-def background_plates(drawn: Drawn) -> Iterator[Plate]:
+def background_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
     scenario = drawn.scenario
     # A run in which nothing changes is itself the run under constant conditions.
     if is_constant(scenario) and not (scenario.harvest or scenario.hatcheries or scenario.changing):
@@ -44,4 +44,6 @@ def background_plates(drawn: Drawn) -> Iterator[Plate]:
         whole, anyway = (number(float(f"{end - values[0]:.2g}")) for end in changes)
         told.append(f"{label} changed by {whole}, and would have changed by {anyway} anyway.")
     caption = f"{' '.join(told)} {ADVICE} {drawn.note}"
-    yield Plate("constant-conditions", "How much would have changed anyway", caption, figure)
+    yield CaptionedFigure(
+        "constant-conditions", "How much would have changed anyway", caption, figure
+    )

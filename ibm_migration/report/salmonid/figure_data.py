@@ -19,7 +19,7 @@ from ibm_migration.study.run_result import Result
 SEX_COLOURS = (style.RED, style.BLUE)
 
 
-class Drawn:
+class FigureData:
     """The replicates that figures show, and the projection beside them."""
 
     def __init__(self, scenario: SalmonidScenario, result: Result) -> None:

@@ -15,12 +15,12 @@ from ibm_migration.reference.salmonid.ess import two_sex_ess
 from ibm_migration.report import style
 from ibm_migration.report.attractor_figures import attractor_strips, outcome_bars
 from ibm_migration.report.river_figures import MOST_NAMED, draw_rivers
-from ibm_migration.report.salmonid.background_evolution import background_plates
-from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, Drawn
-from ibm_migration.report.salmonid.length_figures import length_plates
+from ibm_migration.report.salmonid.background_evolution import background_figures
+from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, FigureData
+from ibm_migration.report.salmonid.length_figures import length_figures
 from ibm_migration.report.salmonid.life_cycle_diagram import life_cycle
 from ibm_migration.report.salmonid.watershed_map import draw_map
-from ibm_migration.report.style import PREDICTED, Plate, legend_above, new_figure
+from ibm_migration.report.style import PREDICTED, CaptionedFigure, legend_above, new_figure
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.study.run_result import Result
@@ -35,8 +35,8 @@ def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] 
     return (ess, epoch.first, epoch.last) if epoch and ess else None
 
 
-def plates(scenario: SalmonidScenario, result: Result) -> Iterator[Plate]:
-    drawn = Drawn(scenario, result)
+def report_figures(scenario: SalmonidScenario, result: Result) -> Iterator[CaptionedFigure]:
+    drawn = FigureData(scenario, result)
     yield life_cycle(scenario, drawn.first, drawn.projected)
     if scenario.drainage():
         yield _maps(drawn)
@@ -50,8 +50,8 @@ def plates(scenario: SalmonidScenario, result: Result) -> Iterator[Plate]:
     if scenario.longest_wait:
         yield _smolts(drawn)
     if scenario.growth:
-        yield from length_plates(drawn)
-    yield from background_plates(drawn)
+        yield from length_figures(drawn)
+    yield from background_figures(drawn)
     if scenario.genes:
         yield _genes(drawn)
     if scenario.hatcheries:
@@ -66,7 +66,7 @@ def plates(scenario: SalmonidScenario, result: Result) -> Iterator[Plate]:
         yield outcome_bars(result)
 
 
-def _maps(drawn: Drawn) -> Plate:
+def _maps(drawn: FigureData) -> CaptionedFigure:
     scenario, sources = (
         drawn.scenario,
         {"Simulated": drawn.first.series, "Projected": drawn.projected},
@@ -88,10 +88,10 @@ def _maps(drawn: Drawn) -> Plate:
         f"Means after burn-in in replicate {drawn.first.replicate}; grey where there were no fish. "
         "The map shows what drains into what, and is not to scale."
     )
-    return Plate("map", "The watershed", caption, figure)
+    return CaptionedFigure("map", "The watershed", caption, figure)
 
 
-def _phi(drawn: Drawn) -> Plate:
+def _phi(drawn: FigureData) -> CaptionedFigure:
     (figure, axes), scenario = new_figure(), drawn.scenario
     lines = {
         f"{s}s": (weighted(f"phi_{s}", "choosers"), c)
@@ -102,12 +102,12 @@ def _phi(drawn: Drawn) -> Plate:
         label = "two-sex ESS " + " and ".join(dict.fromkeys(f"{phi:.3f}" for phi in span[0]))
         axes.hlines(*span, **PREDICTED, label=label)
     legend_above(axes)
-    return Plate(
+    return CaptionedFigure(
         "phi", "Who migrates", f"Of the wild fish that take their path. {drawn.note}", figure
     )
 
 
-def _spawners(drawn: Drawn) -> Plate:
+def _spawners(drawn: FigureData) -> CaptionedFigure:
     scenario = drawn.scenario
     paths = [name for index, name in enumerate(scenario.MORPHS) if scenario.takes(index)]
     figure, panels = new_figure(
@@ -123,7 +123,7 @@ def _spawners(drawn: Drawn) -> Plate:
     for axes in panels[0]:
         axes.set_ylim(0, None)
         legend_above(axes)
-    return Plate("spawners", "Spawners by sex and path", drawn.note, figure)
+    return CaptionedFigure("spawners", "Spawners by sex and path", drawn.note, figure)
 
 
 def _catches(scenario: SalmonidScenario) -> dict[str, tuple[Yearly, str]]:
@@ -133,7 +133,7 @@ def _catches(scenario: SalmonidScenario) -> dict[str, tuple[Yearly, str]]:
     return {place: (total(f"catch_{place}"), colours[place]) for place in scenario.fished_places}
 
 
-def _smolts(drawn: Drawn) -> Plate:
+def _smolts(drawn: FigureData) -> CaptionedFigure:
     figure, (numbers, ages) = new_figure(1, 2, height=3.2)
     lines = {"smolts": (total("smolts"), style.BLUE)}
     if drawn.scenario.has_mature_parr:
@@ -143,10 +143,10 @@ def _smolts(drawn: Drawn) -> Plate:
     drawn.lines(ages, "Mean age (years)", {"smolts": (weighted("smolt_age", "smolts"), style.BLUE)})
     for axes in (numbers, ages):
         legend_above(axes)
-    return Plate("smolts", "Those that wait in the river", drawn.note, figure)
+    return CaptionedFigure("smolts", "Those that wait in the river", drawn.note, figure)
 
 
-def _rivers(drawn: Drawn) -> Plate:
+def _rivers(drawn: FigureData) -> CaptionedFigure:
     scenario, series, projected = drawn.scenario, drawn.first.series, drawn.projected
     columns = {"spawners": "Spawners"} | (
         {"phi": "φ"} if prediction.has_two_paths(scenario) else {}
@@ -159,16 +159,20 @@ def _rivers(drawn: Drawn) -> Plate:
             )
             axes.axline((0, 0), slope=1, **PREDICTED)
             axes.set(xlabel=f"{label}, projected", ylabel=f"{label}, simulated")
-        return Plate("rivers", "Each reach", "A dot for each reach's mean after burn-in.", figure)
+        return CaptionedFigure(
+            "rivers", "Each reach", "A dot for each reach's mean after burn-in.", figure
+        )
     figure, panels = new_figure(len(columns), height=0.8 + 2.6 * len(columns), squeeze=False)
     for axes, (column, label) in zip(panels[:, 0], columns.items(), strict=True):
         draw_rivers(axes, scenario, series[column], projected[column] if projected else None)
         axes.set(ylabel=label, ylim=(0, None))
     legend_above(panels[0, 0], 5)
-    return Plate("rivers", "Each river through time", f"Replicate {drawn.first.replicate}.", figure)
+    return CaptionedFigure(
+        "rivers", "Each river through time", f"Replicate {drawn.first.replicate}.", figure
+    )
 
 
-def _ages(drawn: Drawn) -> Plate:
+def _ages(drawn: FigureData) -> CaptionedFigure:
     (figure, (bars, means)), scenario = new_figure(1, 2), drawn.scenario
     for path, s, year, name in scenario.age_columns:
         kinds = [(p, x) for p in range(2) if scenario.takes(p) for x in range(2)]
@@ -194,10 +198,10 @@ def _ages(drawn: Drawn) -> Plate:
         "Bars are means after burn-in, with a dash for the projection. A path's last age includes "
         f"older repeat spawners. {drawn.note}"
     )
-    return Plate("ages", "Spawners by age, sex and path", caption, figure)
+    return CaptionedFigure("ages", "Spawners by age, sex and path", caption, figure)
 
 
-def _genes(drawn: Drawn) -> Plate:
+def _genes(drawn: FigureData) -> CaptionedFigure:
     figure, axes = new_figure(height=3.2)
     lines = {
         style.literal(gene.name): (weighted(f"frequency_{gene.name}", "fry"), style.colour(index))
@@ -206,10 +210,10 @@ def _genes(drawn: Drawn) -> Plate:
     drawn.lines(axes, "Allele frequency among fry", lines)
     axes.set_ylim(0, None)
     legend_above(axes)
-    return Plate("genes", "Major genes", drawn.note, figure)
+    return CaptionedFigure("genes", "Major genes", drawn.note, figure)
 
 
-def _hatchery(drawn: Drawn) -> Plate:
+def _hatchery(drawn: FigureData) -> CaptionedFigure:
     (figure, axes), scenario = new_figure(height=3.2), drawn.scenario
     colours = {"pHOS": style.ORANGE, "pNOB": style.GREEN, "PNI": style.BLUE}
     lines = {name: (yearly, colours[name]) for name, yearly in hatchery_shares(scenario).items()}
@@ -218,10 +222,10 @@ def _hatchery(drawn: Drawn) -> Plate:
     caption = (
         f"In the rivers with a hatchery or its releases. PNI = pNOB / (pNOB + pHOS). {drawn.note}"
     )
-    return Plate("hatchery", "The hatchery's influence", caption, figure)
+    return CaptionedFigure("hatchery", "The hatchery's influence", caption, figure)
 
 
-def _local_trait(drawn: Drawn) -> Plate:
+def _local_trait(drawn: FigureData) -> CaptionedFigure:
     (figure, (means, fitness)), scenario = new_figure(1, 2), drawn.scenario
     schedule, projected = drawn.first.schedule, drawn.projected
     if 1 < len(scenario.sites) <= MOST_NAMED:
@@ -254,10 +258,10 @@ def _local_trait(drawn: Drawn) -> Plate:
         caption += " It is the limit of these fish; Ford's equations hold the variance fixed."
     for axes in (means, fitness):
         legend_above(axes, 3)
-    return Plate("local-trait", "Local adaptation", caption, figure)
+    return CaptionedFigure("local-trait", "Local adaptation", caption, figure)
 
 
-def _diversity(drawn: Drawn) -> Plate:
+def _diversity(drawn: FigureData) -> CaptionedFigure:
     scenario = drawn.scenario
     columns = {"heterozygosity": "Heterozygosity within rivers"}
     if len(scenario.sites) > 1:
@@ -278,4 +282,4 @@ def _diversity(drawn: Drawn) -> Plate:
     caption = f"Of {scenario.markers.loci} neutral markers, among the wild fry. "
     caption += style.band_note(len(drawn.histories))
     caption += "" if predicted else " No closed form holds for rivers as unlike as these."
-    return Plate("diversity", "Genetic diversity", caption, figure)
+    return CaptionedFigure("diversity", "Genetic diversity", caption, figure)

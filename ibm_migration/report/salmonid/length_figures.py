@@ -13,8 +13,8 @@ from ibm_migration.analysis.salmonid.lengths import changes, without_evolution
 from ibm_migration.analysis.salmonid.stock_means import weighted
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.report import style
-from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, Drawn
-from ibm_migration.report.style import PROJECTED, Plate, legend_above, new_figure
+from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, FigureData
+from ibm_migration.report.style import PROJECTED, CaptionedFigure, legend_above, new_figure
 from ibm_migration.scenario.curves import Curve
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
@@ -44,7 +44,7 @@ _MET_BY = {
 }
 
 
-def length_plates(drawn: Drawn) -> Iterator[Plate]:
+def length_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
     scenario = drawn.scenario
     if drawn.first.last_year >= drawn.years.start:
         yield _by_age(drawn)
@@ -60,7 +60,7 @@ def length_plates(drawn: Drawn) -> Iterator[Plate]:
         yield _inherited(drawn, unevolved)
 
 
-def _by_age(drawn: Drawn) -> Plate:
+def _by_age(drawn: FigureData) -> CaptionedFigure:
     (figure, (ages, years)), scenario = new_figure(1, 2), drawn.scenario
 
     def at_age(series: Series, sex: str, age: int) -> float:
@@ -88,13 +88,13 @@ def _by_age(drawn: Drawn) -> Plate:
     drawn.lines(years, "Spawners' mean length (mm)", lines)
     for axes in (ages, years):
         legend_above(axes)
-    return Plate(
+    return CaptionedFigure(
         "lengths", "Length by age and sex", f"Dots are means after burn-in. {drawn.note}", figure
     )
 
 
 def _histogram(
-    drawn: Drawn, axes: Axes, groups: tuple[str, ...], shade: str, label: str | None = None
+    drawn: FigureData, axes: Axes, groups: tuple[str, ...], shade: str, label: str | None = None
 ) -> float:
     """These groups in the last year, as a mean over replicates. Returns their greatest length."""
     tables = [one.reports["lengths"] for one in drawn.histories if "lengths" in one.reports]
@@ -138,7 +138,7 @@ def _curves(scenario: SalmonidScenario) -> Iterator[_Shown]:
             yield _Shown(f"harvest.{index}.by_length", gear, (*_SPAWNERS, "catch"))
 
 
-def _curves_over_fish(drawn: Drawn, shown: list[_Shown]) -> Plate:
+def _curves_over_fish(drawn: FigureData, shown: list[_Shown]) -> CaptionedFigure:
     rows = math.ceil(len(shown) / 2)
     figure, panels = new_figure(rows, min(len(shown), 2), height=0.4 + 2.7 * rows, squeeze=False)
     for axes, (key, curves, groups) in zip(panels.flat, shown, strict=False):
@@ -170,10 +170,10 @@ def _curves_over_fish(drawn: Drawn, shown: list[_Shown]) -> Plate:
         "Curves are orange for females, blue for males and green for both; numbers count their "
         "years. Where rivers or genes have their own, the first is shown."
     )
-    return Plate("curves", "Each curve, over its fish", caption, figure)
+    return CaptionedFigure("curves", "Each curve, over its fish", caption, figure)
 
 
-def _catch(drawn: Drawn) -> Plate:
+def _catch(drawn: FigureData) -> CaptionedFigure:
     figure, (spread, years) = new_figure(1, 2, height=3.4)
     spawners = _histogram(drawn, spread, _SPAWNERS, style.BLUE, "spawners")
     spread.set_xlim(0, max(spawners, _histogram(drawn, spread, ("catch",), style.ORANGE, "catch")))
@@ -192,7 +192,7 @@ def _catch(drawn: Drawn) -> Plate:
     drawn.lines(years, "Mean length (mm)", lines)
     for axes in (spread, years):
         legend_above(axes)
-    return Plate(
+    return CaptionedFigure(
         "catch-lengths",
         "The catch beside the spawners",
         f"Left: the last year. {drawn.note}",
@@ -200,7 +200,7 @@ def _catch(drawn: Drawn) -> Plate:
     )
 
 
-def _inherited(drawn: Drawn, unevolved: Series) -> Plate:
+def _inherited(drawn: FigureData, unevolved: Series) -> CaptionedFigure:
     found = changes(drawn.scenario, drawn.histories, unevolved)
     figure, panels = new_figure(1, len(found), height=3.4, squeeze=False)
     told = []
@@ -218,4 +218,4 @@ def _inherited(drawn: Drawn, unevolved: Series) -> Plate:
         "comes from growth, and from who survives to spawn: it is the change in an infinite stock "
         f"whose eggs always have the founders' genes. {drawn.note}"
     )
-    return Plate("inherited", "How much of the change is inherited", caption, figure)
+    return CaptionedFigure("inherited", "How much of the change is inherited", caption, figure)

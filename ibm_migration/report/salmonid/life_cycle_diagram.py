@@ -11,7 +11,7 @@ from ibm_migration.analysis.history import History
 from ibm_migration.analysis.limit_comparison import finite_mean, stock_mean
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
-from ibm_migration.report.style import Plate, new_figure
+from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.life_history import LifeHistory, SeaLife, of_each_sex
 from ibm_migration.support.number_formats import number
@@ -23,7 +23,9 @@ _PLACES = {
 _FISHED = {"sea": "at sea", "coast": "at the coast", "river": "in the river"}
 
 
-def life_cycle(scenario: SalmonidScenario, history: History, projected: Series | None) -> Plate:
+def life_cycle(
+    scenario: SalmonidScenario, history: History, projected: Series | None
+) -> CaptionedFigure:
     years = slice(min(scenario.first_summary_year, history.last_year), history.last_year + 1)
 
     def counted(*columns: str) -> str:
@@ -90,7 +92,7 @@ def life_cycle(scenario: SalmonidScenario, history: History, projected: Series |
         "projection's in brackets. Rates are the scenario's own, before rivers, years and "
         "genes change them."
     )
-    return Plate("life-cycle", "The life cycle", caption, figure)
+    return CaptionedFigure("life-cycle", "The life cycle", caption, figure)
 
 
 def _rates_of(path: LifeHistory) -> Iterator[str]:

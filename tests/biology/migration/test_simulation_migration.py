@@ -5,7 +5,7 @@ from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.analysis.verdicts import pool
-from ibm_migration.study.replicate_findings import examine
+from ibm_migration.study.replicate_findings import analyse_replicate
 
 LINEAR = {"migrant.fertility": {}, "resident.fertility": {}, "traits.phi.mutation_rate": 0}
 
@@ -62,7 +62,9 @@ def test_abundances_meet_the_equilibrium(preset, changes):
 def test_a_prediction_for_other_parameters_differs():
     history = run("steelhead").histories[0]
     other = ibm.load("steelhead", {"migrant.fertility.b": 0.2})
-    verdicts = {row["quantity"]: row["verdict"] for row in pool(examine(other, history).measures)}
+    verdicts = {
+        row["quantity"]: row["verdict"] for row in pool(analyse_replicate(other, history).measures)
+    }
     assert (verdicts["phi"], verdicts["migrants"]) == ("differs", "differs")
 
 
