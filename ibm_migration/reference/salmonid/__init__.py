@@ -1,4 +1,13 @@
-"""The deterministic model of the whole fish, and the closed forms that go with it."""
+"""The deterministic projection of the salmonid model, and its closed-form genetic results.
+
+The projection follows an infinite stock: it has expected numbers of fish by class in place of
+individuals, and so no demographic stochasticity or genetic drift. It shares no code with the
+simulator's rules, because it is used to check them. It also supplies the starting state of a run
+and the two-sex evolutionarily stable strategy (ESS).
+
+Start with `axes` and `class_state`, which explain the arrays, and `stock`, which holds them.
+`projection` then takes the stock through the years.
+"""
 
 from ibm_migration.reference.salmonid.closed_forms import effective_size, ford_equilibrium
 from ibm_migration.reference.salmonid.ess import two_sex_ess

@@ -1,4 +1,4 @@
-"""The part of an infinite stock's year that comes between hatching and the way home."""
+"""The part of an infinite stock's year between hatching and the spawning migration."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from ibm_migration.scenario.schedule import Rates
 
 
 def live_on(stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
-    """All survive, grow and age, the fry join them, and those of age take their path."""
-    crowded = waters(stock, rates)
-    live_on_paths(stock, rates, crowded)
-    live_as_parr(stock, fry, rates, coming, crowded)
+    """Let all fish survive, grow and age for a year, add the fry, and let parr choose a path.
+
+    `coming` holds next year's rates, which are needed for the effect of condition on survival.
+    """
+    growth_by_habitat = waters(stock, rates)
+    live_on_paths(stock, rates, growth_by_habitat)
+    live_as_parr(stock, fry, rates, coming, growth_by_habitat)

@@ -1,7 +1,7 @@
-"""The axes of the projection's arrays, by name.
+"""The named axes of the projection's arrays, and helpers that address them by name.
 
-Every array has all nine, in this order, with a length of 1 where it does not vary. So any two
-broadcast against each other, and no axis is ever counted by hand.
+Every array has all nine axes, in this order, with a length of 1 where it does not vary. Any two
+arrays therefore broadcast against each other, and no axis is ever counted by hand.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,14 +11,14 @@ import numpy as np
 
 (
     PATH,  # migrant, then resident
-    YEAR,  # on the path, from the first
+    YEAR,  # usually the years spent on the path, from the first
     SEX,
     ORIGIN,  # wild, then each hatchery
-    COPY,  # of the whole stock; see `reference.infinite_stock_limit`
+    COPY,  # copies of the stock projected together; see `reference.infinite_stock_limit`
     SITE,
-    LENGTH,  # see `lengths`
+    LENGTH,  # points of the length grid; see `length_grid`
     GENOTYPE,  # at the major genes
-    SLOT,  # what is known of a class; see `makeup`
+    SLOT,  # a class's number, ages and breeding values; see `class_state`
 ) = _AXES = range(9)
 MIGRANT, RESIDENT = 0, 1
 FEMALE, MALE = 0, 1
@@ -26,13 +26,20 @@ WILD, HATCHERY_BORN = 0, slice(1, None)
 
 
 def along(values: np.ndarray | Sequence[float], *axes: int) -> np.ndarray:
-    """A plain array whose dimensions are these axes, such as a rate by `SITE` and `SEX`."""
-    order, places = _placing(axes)
+    """Return a nine-axis view of an ordinary array whose dimensions are the given `axes`.
+
+    For example, a table of rates by river and sex has the axes `SITE` and `SEX`.
+    """
+    order, places = _order_and_index(axes)
     return np.asarray(values).transpose(order)[places]
 
 
 def rate(rates: Mapping[str, np.ndarray], key: str, *axes: int) -> np.ndarray:
-    """`axes` are those that it has in one river. Replicates projected together add one in front."""
+    """Return the rate `key` as a nine-axis array.
+
+    `axes` are those that the rate has within one river, and `SITE` is added to them. A rate that
+    differs among replicates that are projected together also has a leading `COPY` axis.
+    """
     values = rates[key]
     return (
         along(values, SITE, *axes)
@@ -42,26 +49,35 @@ def rate(rates: Mapping[str, np.ndarray], key: str, *axes: int) -> np.ndarray:
 
 
 @cache
-def _placing(axes: tuple[int, ...]) -> tuple[list[int], tuple[slice | None, ...]]:
+def _order_and_index(axes: tuple[int, ...]) -> tuple[list[int], tuple[slice | None, ...]]:
+    """Return the transposition and the index that put dimensions at these axes."""
     order = sorted(range(len(axes)), key=axes.__getitem__)
     return order, tuple(slice(None) if axis in axes else None for axis in _AXES)
 
 
 def plain(values: np.ndarray, *axes: int) -> np.ndarray:
-    """The reverse of `along`, for axes in their order. All others must have a length of 1."""
+    """Return an ordinary array with only the given `axes`, which must be in ascending order.
+
+    All other axes must have a length of 1.
+    """
     return values.reshape([values.shape[axis] for axis in axes])
 
 
 def zeros(lengths: dict[int, int]) -> np.ndarray:
+    """Return a nine-axis array of zeros, with these lengths by axis and 1 along the others."""
     return np.zeros([lengths.get(axis, 1) for axis in _AXES])
 
 
 def total(values: np.ndarray, *axes: int) -> np.ndarray:
+    """Sum over the given axes, and keep each of them with a length of 1."""
     return np.add.reduce(values, axes, keepdims=True)
 
 
 def pick(values: np.ndarray, axis: int, which: int | slice) -> np.ndarray:
-    """A view, so that writing to it changes `values`."""
+    """Return one index or a slice along an axis, keeping all nine axes.
+
+    The result is a view, so writing to it changes `values`.
+    """
     if not isinstance(which, slice):
         which = slice(which, which + 1 or None)
     return values[(slice(None),) * axis + (which,)]
@@ -72,7 +88,7 @@ def join(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
 
 
 def extended(values: np.ndarray, more: np.ndarray, axis: int) -> np.ndarray:
-    """Like `join`, for two arrays that only broadcast along the other axes."""
+    """Concatenate two arrays along `axis`, after broadcasting them along all other axes."""
     shape = np.maximum(values.shape, more.shape)
     parts = []
     for part in (values, more):
@@ -82,4 +98,5 @@ def extended(values: np.ndarray, more: np.ndarray, axis: int) -> np.ndarray:
 
 
 def wild(values: np.ndarray) -> np.ndarray:
+    """Return a view of the wild-born part of an array."""
     return pick(values, ORIGIN, WILD)

@@ -1,4 +1,4 @@
-"""The costs in survival under which a balanced stock's founders breed true.
+"""The survival costs that put a balanced stock's founders at evolutionary equilibrium.
 
 The founders' fry live their lives and spawn, and selection shifts the breeding values of their
 eggs. If egg survival is then multiplied by exp(−cost × breeding value), the surviving fry have the
@@ -20,12 +20,13 @@ from ibm_migration.scenario.salmonid.genetics import LIABILITIES
 from ibm_migration.scenario.schedule import Schedule, base_rates
 from ibm_migration.support.errors import InputError
 
-_MOST_STEPS, _CLOSE_ENOUGH = 60, 1e-9
+_MOST_STEPS, _TOLERANCE = 60, 1e-9
 # Eggs this many standard deviations better than average must still have a survival below 1.
-_ROOM_NEEDED = 2.0
+_HEADROOM_SDS = 2.0
 
 
 def cannot_be_balanced(why: str) -> InputError:
+    """Return the error that tells the user why `start.balanced` has failed."""
     return InputError(f"start.balanced: the stock cannot be balanced, because {why}")
 
 
@@ -35,7 +36,7 @@ def balancing_costs(scenario: SalmonidScenario, fry: np.ndarray, shift: float) -
     `fry` is a steady year class, and `shift` is how far density moves the threshold to migrate.
     """
     rates = base_rates(scenario)
-    stock = InfiniteStock(_with_all_traits(scenario, Schedule(rates, {}), shift), 1)
+    stock = InfiniteStock(_full_class_state(scenario, Schedule(rates, {}), shift), 1)
     nursery = Nursery(stock, rates)
     nursery.fill([fry] * nursery.ages)
     eggs = total(wild(stock.brood.eggs), GENOTYPE)
@@ -49,14 +50,14 @@ def balancing_costs(scenario: SalmonidScenario, fry: np.ndarray, shift: float) -
         for site, own in enumerate(by_river):
             # A river without eggs, as above a closed barrier, gets the costs of the whole stock.
             shares = own if laid[site] > 1e-6 else by_river.sum(axis=0)
-            cost, offset, variance = _cancelling(
+            cost, offset, variance = _cancelling_costs(
                 shares / shares.sum(), stock.makeup.values[name], name
             )
             costs[site, LIABILITIES.index(name)] = cost
             offsets[site] += offset
             variances[site] += variance
     survival = plain(nursery.fry_from(count(eggs)), SITE) / (laid + TINY)
-    if (survival * np.exp(_ROOM_NEEDED * np.sqrt(variances)) > 1 + 1e-6).any():
+    if (survival * np.exp(_HEADROOM_SDS * np.sqrt(variances)) > 1 + 1e-6).any():
         raise cannot_be_balanced(
             "the costs act on survival from egg to fry, which would have to exceed 1 for the eggs "
             "with favourable genes. Lower fry.survival and raise fecundity, or type traits that "
@@ -66,7 +67,8 @@ def balancing_costs(scenario: SalmonidScenario, fry: np.ndarray, shift: float) -
     return {name: values.round(10).tolist() for name, values in found.items()}
 
 
-def _with_all_traits(scenario: SalmonidScenario, schedule: Schedule, shift: float) -> ClassState:
+def _full_class_state(scenario: SalmonidScenario, schedule: Schedule, shift: float) -> ClassState:
+    """Return the class state with a grid for each heritable trait, or raise if it is too large."""
     try:
         makeup = ClassState.of(scenario, schedule, shift)
     except NoGrid:
@@ -79,13 +81,14 @@ def _with_all_traits(scenario: SalmonidScenario, schedule: Schedule, shift: floa
     return makeup
 
 
-def _cancelling(
+def _cancelling_costs(
     shares: np.ndarray, values: np.ndarray, trait: str
 ) -> tuple[np.ndarray, float, float]:
     """Find the costs on both sexes' breeding `values` that bring the eggs' means back to 0.
 
-    Also returns the offset that leaves their mean survival as typed, and the variance of the log
-    of the factor on survival.
+    `shares` is the distribution of the eggs over those values. Also return the offset on log
+    survival that keeps mean survival at the scenario's value, and the variance of the log of the
+    factor on survival.
     """
     cost = np.zeros(2)
     for _ in range(_MOST_STEPS):
@@ -93,7 +96,7 @@ def _cancelling(
         surviving = weights / weights.sum()
         means = values @ surviving
         covariance = np.cov(values, aweights=surviving, bias=True)
-        if np.abs(means).max() < _CLOSE_ENOUGH:
+        if np.abs(means).max() < _TOLERANCE:
             return cost, -np.log(weights.sum()), float(cost @ covariance @ cost)
         # Where the sexes share one breeding value, the pseudo-inverse gives each half of the cost.
         step = np.linalg.pinv(covariance, rcond=1e-9) @ means

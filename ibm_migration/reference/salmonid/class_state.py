@@ -1,8 +1,9 @@
-"""What a class of fish carries, as one array that survival scales and mixing adds.
+"""The state of a class of fish, as one array that survival multiplies and mixing adds.
 
-Along the axis `SLOT` lie the number of fish, their summed ages, for each trait the fish at each
-breeding value, and the fish at each age if their class does not tell it. Within a class and
-genotype, these are independent.
+A class is a group of fish of the same site, sex, path, origin and stage. Its entries along the axis
+`SLOT` are, in order: the number of fish, the sum of their ages, for each trait the number of fish
+at each breeding value, and the number at each age if the class does not determine age. These
+distributions are taken to be independent within a class, length and genotype.
 """
 
 import copy
@@ -45,16 +46,22 @@ class NoGrid(Exception):
 
 
 def count(fish: np.ndarray) -> np.ndarray:
-    """Over all lengths and genotypes."""
+    """Return the number of fish in each class, summed over lengths and genotypes."""
     return total(pick(fish, SLOT, NUMBER), LENGTH, GENOTYPE)
 
 
 def count_by(fish: np.ndarray, each: np.ndarray | float) -> np.ndarray:
-    """The sum of something that may go by length and genotype."""
+    """Return each class's sum of `each`, a value per fish that may vary by length and genotype."""
     return total(pick(fish, SLOT, NUMBER) * each, LENGTH, GENOTYPE)
 
 
 class ClassState:
+    """The layout of the arrays that hold a scenario's classes of fish, and operations on them.
+
+    It holds no fish itself. It has the grids of breeding values and of lengths, and the genotypes
+    at the major genes, and it applies ageing, selection and inheritance to arrays of fish.
+    """
+
     def __init__(
         self,
         scenario: SalmonidScenario,
@@ -62,7 +69,7 @@ class ClassState:
         schedule: Schedule,
         growth_reach: float = 0.0,
     ) -> None:
-        self._growth_reach = growth_reach
+        self._growth_range = growth_reach
         self.scenario, self.grids = scenario, {name: grid for name, grid in grids.items() if grid}
         self.values = {name: grid.values for name, grid in self.grids.items()}
         ends = np.cumsum([2, *(values.shape[1] for values in self.values.values())])
@@ -70,7 +77,8 @@ class ClassState:
         self._ages = scenario.oldest + 1 if scenario.longest_wait else 0
         self.size, genes = int(ends[-1]) + self._ages, len(scenario.genes)
         self._age_slots = slice(int(ends[-1]), self.size)
-        self.copies = np.array(list(itertools.product(range(3), repeat=genes)), int)  # by genotype
+        # This is the number of copies of each major gene's allele, by genotype.
+        self.copies = np.array(list(itertools.product(range(3), repeat=genes)), int)
         haplotypes = np.array(list(itertools.product(range(2), repeat=genes)), int)
         half = self.copies[None] / 2
         self._gametes = np.where(haplotypes[:, None], half, 1 - half).prod(axis=-1)
@@ -83,7 +91,12 @@ class ClassState:
     def of(
         cls, scenario: SalmonidScenario, schedule: Schedule, shift: float = 0.0, growth: float = 0.0
     ) -> "ClassState":
-        """`shift` is how far density moves a threshold, and `growth` how far that trait evolves."""
+        """Build the layout with a grid for each trait that can evolve in the scenario.
+
+        The grids allow for density to move the threshold of migration by `shift`, and for the mean
+        breeding value of growth to evolve by `growth` either way. Raise `NoGrid` if the local trait
+        x would need too many points.
+        """
         migration, maturity = scenario.liabilities
         grids = {
             "migration": liability_grid(migration, shift)
@@ -99,14 +112,14 @@ class ClassState:
             optima, widths = (
                 schedule.yearly.get(key, schedule.base[key]) for key in ("fry.optimum", "fry.width")
             )
-            places = [
+            x_values = [
                 *scenario.founders_x,
                 *(r.trait for r in scenario.plan.introductions if r.trait is not None),
             ]
             if x.heritability and widths.any():
-                places += [optima.min(), optima.max()]
+                x_values += [optima.min(), optima.max()]
             if x.heritability:
-                places += [one.optimum for one in scenario.hatcheries if one.width]
+                x_values += [one.optimum for one in scenario.hatcheries if one.width]
             narrowest = min(
                 [
                     *widths[widths > 0].ravel(),
@@ -114,7 +127,7 @@ class ClassState:
                     np.inf,
                 ]
             )
-            grids["x"] = x_grid(x, places, scenario.x_centre, narrowest)
+            grids["x"] = x_grid(x, x_values, scenario.x_centre, narrowest)
             if grids["x"] is None:
                 raise NoGrid
         return cls(scenario, grids, schedule, growth)
@@ -127,20 +140,20 @@ class ClassState:
         return other
 
     def is_outgrown_by(self, columns: Mapping[str, np.ndarray]) -> bool:
-        """Whether growth has evolved further than its grid was made for."""
+        """Return whether mean growth in these columns has evolved beyond its grid's range."""
         if "growth" not in self.grids:
             return False
-        return bool((np.abs(columns["growth_mean"]) > self._growth_reach).any())
+        return bool((np.abs(columns["growth_mean"]) > self._growth_range).any())
 
     @property
     def grid_points(self) -> list[np.ndarray]:
-        """The values along each grid, and how far growth may evolve on its own."""
+        """Return the points of every grid, and the range allowed for the evolution of growth."""
         lengths = [self.lengths.points] if self.lengths else []
-        return [*self.values.values(), *lengths, np.array([self._growth_reach])]
+        return [*self.values.values(), *lengths, np.array([self._growth_range])]
 
     @property
     def cells(self) -> int:
-        """How many numbers one copy of the stock holds."""
+        """Return roughly how many numbers are needed to store one copy of the stock."""
         scenario = self.scenario
         classes = scenario.parr.age + sum(
             path.years * (4 if scenario.matures_by_length(index) else path.years + 3)
@@ -152,11 +165,14 @@ class ClassState:
 
     @property
     def points(self) -> int:
-        """Along `LENGTH`."""
+        """Return the number of points on the length grid, or 1 if fish have no length."""
         return len(self.lengths.points) if self.lengths else 1
 
     def curve(self, key: str, years: int = 1) -> np.ndarray:
-        """The factor on a rate, by a curve of length whose lists lie along `YEAR`."""
+        """Return the factor by which the length curve `key` multiplies a rate, or 1 without one.
+
+        The curve's first `years` years lie along `YEAR`.
+        """
         if self.lengths and key in self.scenario.curve_keys:
             return self.lengths.curve(key, years)
         return along(np.ones(years), YEAR)
@@ -164,13 +180,19 @@ class ClassState:
     def founders(
         self, site: int, x: float | None = None, genes: dict[str, int] | None = None
     ) -> np.ndarray:
-        """One fish of age 0."""
+        """Return the state of one founder of age 0 in a site, as a distribution over its genes.
+
+        Major genes are in Hardy–Weinberg proportions, unless `genes` gives their number of copies.
+        `x` replaces the founders' mean of the local trait.
+        """
         scenario, shares = self.scenario, np.ones(len(self.copies))
         for index, gene in enumerate(scenario.locals[site].genes):
             p = gene.frequency
-            odds = np.array([(1 - p) ** 2, 2 * p * (1 - p), p**2])
-            odds = np.eye(3)[genes[gene.name]] if genes and gene.name in genes else odds
-            shares *= odds[self.copies[:, index]]
+            frequencies = np.array([(1 - p) ** 2, 2 * p * (1 - p), p**2])
+            frequencies = (
+                np.eye(3)[genes[gene.name]] if genes and gene.name in genes else frequencies
+            )
+            shares *= frequencies[self.copies[:, index]]
         means = {"x": scenario.founders_x[site] if x is None else x}
         traits = [grid.founders(means.get(name, 0.0)) for name, grid in self.grids.items()]
         return along(
@@ -179,20 +201,25 @@ class ClassState:
 
     @property
     def _newborn(self) -> np.ndarray:
+        """Return the entries of the slots by age for one fish of age 0."""
         return np.arange(self._ages) == 0
 
     def older(self, fish: np.ndarray) -> np.ndarray:
-        """Ages them in place."""
+        """Make the fish one year older, in place, and return them."""
         pick(fish, SLOT, AGES)[...] += pick(fish, SLOT, NUMBER)
         if self._ages:
             by_age = pick(fish, SLOT, self._age_slots)
             by_age[...] = np.roll(by_age, 1, axis=SLOT)
-            pick(by_age, SLOT, -1)[...] += pick(by_age, SLOT, 0)  # the oldest stay the oldest
+            # The last age is a plus group, so those that rolled past it are put back.
+            pick(by_age, SLOT, -1)[...] += pick(by_age, SLOT, 0)
             pick(by_age, SLOT, 0)[...] = 0
         return fish
 
     def by_age(self, spawners: np.ndarray, path: int) -> np.ndarray:
-        """Their numbers by length, with the path's ages along `YEAR`. The last has all older."""
+        """Return the numbers of a path's spawners by length, with their ages along `YEAR`.
+
+        The last age includes all older fish.
+        """
         if not (self._ages and path == MIGRANT):
             return total(pick(spawners, SLOT, NUMBER), GENOTYPE)
         first = self._age_slots.start + self.scenario.ages_on(path)[0]
@@ -202,7 +229,11 @@ class ClassState:
         return total(join([younger, oldest], SLOT), YEAR, GENOTYPE).swapaxes(YEAR, SLOT)
 
     def select(self, fish: np.ndarray, trait: str, chance: np.ndarray) -> np.ndarray:
-        """Those that pass a test whose `chance` goes by breeding value, along `SLOT`."""
+        """Return the fish that remain after selection on a trait.
+
+        `chance` is the probability of remaining at each breeding value, along `SLOT`. The
+        distributions of the other traits keep their shape.
+        """
         if trait not in self.grids:
             return fish * chance
         passed = pick(fish, SLOT, self.slots[trait]) * chance
@@ -211,26 +242,34 @@ class ClassState:
         return kept
 
     def breeding_values(self, trait: str) -> np.ndarray:
-        """Those of the trait's slots, as each sex expresses them."""
+        """Return the breeding value at each of the trait's slots, as each sex expresses it."""
         return along(self.values[trait], SEX, SLOT)
 
     def summed(self, fish: np.ndarray, trait: str) -> np.ndarray:
-        """The sum of the breeding values of a trait that the sexes share."""
+        """Return each class's sum of breeding values, for a trait that the sexes share."""
         values = pick(self.breeding_values(trait), SEX, FEMALE)
         return total(pick(fish, SLOT, self.slots[trait]) * values, LENGTH, GENOTYPE, SLOT)
 
     def cross(self, mothers: np.ndarray, fathers: np.ndarray) -> np.ndarray:
-        """Eggs, summed over the mothers' paths. Mothers count by their eggs; fathers sum to 1."""
+        """Return the eggs of random mating between these parents, summed over the mothers' paths.
+
+        Mothers are weighted by their numbers of eggs. The fathers for each path's mothers sum to 1.
+        """
         gametes = self._gametes @ join([mothers, fathers], SEX)
-        number = self._united(pick(gametes, SLOT, NUMBER))
+        number = self._unite_gametes(pick(gametes, SLOT, NUMBER))
         blocks = [number, np.zeros_like(number)]
         for name, grid in self.grids.items():
-            young = grid.young(self._united(grid.spectrum(pick(gametes, SLOT, self.slots[name]))))
+            young = grid.young(
+                self._unite_gametes(grid.spectrum(pick(gametes, SLOT, self.slots[name])))
+            )
             blocks.append(young * (number / (total(young, SLOT) + TINY)))
         return join([*blocks, number * along(self._newborn, SLOT)], SLOT)
 
-    def _united(self, gametes: np.ndarray) -> np.ndarray:
-        """Each egg with each sperm. Gametes have their haplotype where fish have a genotype."""
+    def _unite_gametes(self, gametes: np.ndarray) -> np.ndarray:
+        """Return the zygotes, by genotype, of the random union of eggs and sperm.
+
+        In `gametes`, the axis `GENOTYPE` holds haplotypes.
+        """
         eggs, sperm = pick(gametes, SEX, FEMALE), pick(gametes, SEX, MALE)
         haplotypes = gametes.shape[GENOTYPE]
         if haplotypes == 1:

@@ -1,4 +1,4 @@
-"""A balanced stock's costs in survival, as users read them."""
+"""The table and the notes that report a balanced stock's survival costs to users."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from ibm_migration.scenario.salmonid.genetics import LIABILITIES
 # A liability has a standard deviation of 1, so a cost is a standardised selection gradient. Those
 # measured in the wild have a median size of 0.16 (Kingsolver et al. 2001).
 _LARGEST_PLAUSIBLE = 0.5
-_MOST_RIVERS_TOLD = 4
+_MOST_RIVERS_LISTED = 4
 _HIGH_VALUES = {"migration": "migrating", "maturity": "maturing late", "growth": "growing fast"}
 
 
@@ -37,19 +37,19 @@ def cost_notes(scenario: SalmonidScenario) -> list[str]:
         river = f" in {row['site']}" if len(scenario.sites) > 1 else ""
         return f"{row['trait']}{sex}{river}"
 
-    told = [row for row in rows if row["site"] in scenario.sites[:_MOST_RIVERS_TOLD]]
-    costs = ", ".join(f"{row['cost']:.3f} for {label(row)}" for row in told)
+    listed = [row for row in rows if row["site"] in scenario.sites[:_MOST_RIVERS_LISTED]]
+    costs = ", ".join(f"{row['cost']:.3f} for {label(row)}" for row in listed)
     notes = [
         "The stock is balanced: fry survival is multiplied by exp(−cost × breeding value), with a "
         f"cost of {costs}."
-        + (" `predict` lists the other rivers." if len(told) < len(rows) else "")
+        + (" `predict` lists the other rivers." if len(listed) < len(rows) else "")
     ]
     worst = max(rows, key=lambda row: abs(row["cost"]))
     if abs(worst["cost"]) > _LARGEST_PLAUSIBLE:
-        way = "favour" if worst["cost"] > 0 else "penalise"
+        verb = "favour" if worst["cost"] > 0 else "penalise"
         notes.append(
             f"Warning: a cost of {worst['cost']:.2f} for {label(worst)} is implausibly large. The "
-            f"scenario's rates {way} {_HIGH_VALUES[worst['trait']]} more strongly than selection "
+            f"scenario's rates {verb} {_HIGH_VALUES[worst['trait']]} more strongly than selection "
             "in the wild usually does, so check its survivals and fecundities."
         )
     return notes

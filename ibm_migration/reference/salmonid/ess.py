@@ -1,4 +1,7 @@
-"""The two-sex ESS of φ (Shaw and Mohler): fitness is half through daughters, half through sons."""
+"""The two-sex evolutionarily stable strategy (ESS) of φ, the share of parr that migrate.
+
+A mutant's fitness is half through daughters and half through sons (Shaw and Mohler 1953).
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,26 +21,29 @@ from ibm_migration.reference.salmonid.watershed import Watershed
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import make_schedule
 
-_EDGE = 1e-7  # keeps a few fish on each path, whose success can then be read
-_ROUNDS = 8
-_GRID = 41  # values of φ, each with a stock of its own
+# φ stays this far from 0 and 1, so that each path has fish whose fitness can be measured.
+_PHI_MARGIN = 1e-7
+_MOST_ROUNDS = 8  # the most rounds of solving for each sex in turn
+_PHI_POINTS = 41  # values of φ, each with a stock of its own
 TOO_COSTLY, WITH_LENGTH = "too_costly", "not_with_length"
 
 
 @dataclass(frozen=True)
 class TwoSexEss:
+    """The ESS of φ in each sex, its kind, and the stock's equilibrium there."""
+
     kind: str
     phi: tuple[float, float] | None  # in females and in males
-    state: dict[str, float]  # the stock's columns there
+    state: dict[str, float]  # the stock's output columns at the ESS
 
 
-class _River:
-    """One reach by itself under one year's rates, with all the passages below it."""
+class _IsolatedReach:
+    """One reach in isolation under one year's rates, with all the barriers below it."""
 
     def __init__(self, scenario: SalmonidScenario, year: int, site: int) -> None:
         rates, watershed = make_schedule(scenario).at(year), Watershed(scenario)
-        chained = ("passage_down", "passage_up", "survival_up")
-        rates = rates | {key: watershed.all_the_way(rates[key]) for key in chained}
+        passage_keys = ("passage_down", "passage_up", "survival_up")
+        rates = rates | {key: watershed.all_the_way(rates[key]) for key in passage_keys}
         self.rates = {key: values[site : site + 1] for key, values in rates.items()}
         fisheries = [
             one.model_copy(update={"rivers": None})
@@ -45,16 +51,20 @@ class _River:
             if site in scenario.sites_of(one)
         ]
         alone = scenario.locals[site].replaced(harvest=tuple(fisheries), first_year=None)
-        # Where the trait is adapted, only its spread costs fry.
+        # The mean of x is taken to be at the optimum, so only its variance lowers fry survival.
         x = alone.traits.x and alone.traits.x.model_copy(update={"initial": None})
         fry = alone.fry.model_copy(update={"optimum": float(self.rates["fry.optimum"][0])})
         alone = alone.replaced(fry=fry, traits=alone.traits.model_copy(update={"x": x}))
         self.makeup: ClassState = plain_class_state(alone)
         self.year = year
 
-    def at(self, phi: np.ndarray) -> tuple[np.ndarray, Row]:
-        """For stocks with these φ by sex: what each sex gains by migrating, and their census."""
-        phi = np.clip(phi, _EDGE, 1 - _EDGE)
+    def gains_and_census(self, phi: np.ndarray) -> tuple[np.ndarray, Row]:
+        """Return each sex's relative gain in fitness from migrating, and the stock's census.
+
+        `phi` has a row for each sex and a column for each stock, which is taken at its demographic
+        equilibrium. The gain is NaN where a stock dies out or grows without bound.
+        """
+        phi = np.clip(phi, _PHI_MARGIN, 1 - _PHI_MARGIN)
         stock = InfiniteStock(self.makeup, phi.shape[1])
         stock.phi = along(phi, SEX, COPY)
         fry = plain(Nursery(stock, self.rates, self.year).balance(), COPY)
@@ -69,28 +79,28 @@ class _River:
 def two_sex_ess(scenario: SalmonidScenario, year: int | None = None, site: int = 0) -> TwoSexEss:
     """Find the ESS of φ where fitness is half through daughters and half through sons.
 
-    With a sex correlation of 1, the sexes keep the founders' distance. Otherwise each has its own
-    ESS.
+    With a sex correlation of 1, the two sexes' thresholds stay as far apart as in the founders.
+    Otherwise each sex has its own ESS.
 
     Args:
-        scenario: One of the model `salmonid`, from `load`.
-        year: The year whose rates hold, counted from the start. Left out, the last.
+        scenario: A scenario of the model `salmonid`, from `load`.
+        year: The year whose rates apply, counted from the start. By default, the last.
         site: The river, by its position. It is taken by itself, with the passages below it,
             in a sea as crowded as its own fish would make it.
 
     Returns:
-        Its `kind`, its `phi` in females and males, and the stock's `state` there.
+        The ESS's `kind`, its `phi` in females and males, and the stock's `state` there.
     """
     if scenario.growth:
         return TwoSexEss(WITH_LENGTH, None, {})
-    river = _River(scenario, scenario.years if year is None else year, site)
-    if river.makeup.cells * _GRID > MOST_HELD:
+    river = _IsolatedReach(scenario, scenario.years if year is None else year, site)
+    if river.makeup.cells * _PHI_POINTS > MOST_HELD:
         return TwoSexEss(TOO_COSTLY, None, {})
-    phi = np.clip(river.rates["parr.phi"][0], _EDGE, 1 - _EDGE)
+    phi = np.clip(river.rates["parr.phi"][0], _PHI_MARGIN, 1 - _PHI_MARGIN)
     if scenario.liabilities[0].sex_correlation == 1:
         kind, found = _rest_point(river, phi, None)
     else:
-        for _ in range(_ROUNDS):
+        for _ in range(_MOST_ROUNDS):
             before = phi
             kind, found = _rest_point(river, phi, 0)
             found = None if found is None else _rest_point(river, found, 1)[1]
@@ -98,17 +108,26 @@ def two_sex_ess(scenario: SalmonidScenario, year: int | None = None, site: int =
                 break
     if found is None:
         return TwoSexEss(kind, None, {})
-    state = {name: float(column[0, 0]) for name, column in river.at(found[:, None])[1].items()}
+    state = {
+        name: float(column[0, 0])
+        for name, column in river.gains_and_census(found[:, None])[1].items()
+    }
     female, male = found.round(6).tolist()
     return TwoSexEss(kind, (female, male), state)
 
 
-def _rest_point(river: _River, start: np.ndarray, sex: int | None) -> tuple[str, np.ndarray | None]:
-    """Where selection takes one sex's φ from `start`, or that of both together."""
-    inside = np.clip(start, _EDGE, 1 - _EDGE)
+def _rest_point(
+    river: _IsolatedReach, start: np.ndarray, sex: int | None
+) -> tuple[str, np.ndarray | None]:
+    """Return the kind of ESS, and the φ of both sexes to which selection leads from `start`.
+
+    Only `sex` evolves. If it is None, both evolve, and their thresholds stay the same distance
+    apart. The φ returned is None if there is no such point.
+    """
+    inside = np.clip(start, _PHI_MARGIN, 1 - _PHI_MARGIN)
     distance = ndtri(inside[1]) - ndtri(inside[0])
 
-    def both(values: np.ndarray) -> np.ndarray:
+    def phi_by_sex(values: np.ndarray) -> np.ndarray:
         if sex is None:
             return np.stack([values, ndtr(ndtri(values) + distance)])
         phi = np.repeat(start[:, None], len(values), axis=1)
@@ -116,20 +135,20 @@ def _rest_point(river: _River, start: np.ndarray, sex: int | None) -> tuple[str,
         return phi
 
     def gradients(values: np.ndarray) -> np.ndarray:
-        phi = both(values)
-        gains = river.at(phi)[0]
+        phi = phi_by_sex(values)
+        gains = river.gains_and_census(phi)[0]
         # A step in liability moves each sex's φ by the normal density at its threshold.
-        slopes = np.exp(-(ndtri(np.clip(phi, _EDGE, 1 - _EDGE)) ** 2) / 2)
+        slopes = np.exp(-(ndtri(np.clip(phi, _PHI_MARGIN, 1 - _PHI_MARGIN)) ** 2) / 2)
         return gains[sex] if sex is not None else (gains * slopes).sum(0) / slopes.sum(0)
 
-    grid = np.linspace(0, 1, _GRID)
+    grid = np.linspace(0, 1, _PHI_POINTS)
     slopes = gradients(grid)
     ess = classify(lambda x: float(np.interp(x, grid, slopes)), grid, slopes, start[sex or 0], 1e-6)
     if ess.phi is None:
         return ess.kind, start if ess.kind == "neutral" and sex is not None else None
     root = ess.phi
     if 0 < root < 1:
-        grid = np.linspace(max(root - 0.025, 0), min(root + 0.025, 1), _GRID)
+        grid = np.linspace(max(root - 0.025, 0), min(root + 0.025, 1), _PHI_POINTS)
         slopes = gradients(grid)
         root = float(np.interp(0, -slopes, grid)) if (np.diff(slopes) < 0).all() else root
-    return ess.kind, both(np.array([root]))[:, 0]
+    return ess.kind, phi_by_sex(np.array([root]))[:, 0]

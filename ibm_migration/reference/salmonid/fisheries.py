@@ -1,4 +1,4 @@
-"""The catch of an infinite stock."""
+"""The catch that fisheries take from an infinite stock."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -31,16 +31,20 @@ _ORIGINS: dict[str, int | slice] = {"wild": WILD, "hatchery": HATCHERY_BORN}
 
 
 class Shoal(NamedTuple):
+    """A group of fish that a fishery may catch, with their path and their years on it."""
+
     fish: np.ndarray
     path: int
     years: np.ndarray  # spent on the path, along `YEAR`
 
     @classmethod
     def of_mature(cls, fish: np.ndarray, path: int) -> "Shoal":
+        """Group mature fish or kelts, whose axis `YEAR` is their years on the path."""
         return cls(fish, path, 1 + np.arange(fish.shape[YEAR]))
 
     @classmethod
     def at_sea(cls, fish: np.ndarray, years: int) -> "Shoal":
+        """Group immature migrants that have all spent `years` at sea."""
         return cls(fish, MIGRANT, np.full(fish.shape[YEAR], years))
 
 
@@ -51,12 +55,16 @@ def catch(
     year: int,
     errors: np.ndarray | None,
 ) -> np.ndarray:
-    """Takes it out of the shoals, and returns it by site, sex and length."""
-    sought = [_sought(makeup.scenario, fishery, shoal.path) for shoal in shoals]
-    gear = [_gear(makeup, fishery, shoal.years) for shoal in shoals]
+    """Remove one fishery's catch from the fish, and return it by site, sex and length.
+
+    `errors` holds the year's forecast error and implementation error, as factors. The first
+    multiplies the run from which the harvest rate is set, and the second the odds of capture.
+    """
+    targeted = [_target_mask(makeup.scenario, fishery, shoal.path) for shoal in shoals]
+    gear = [_selectivity(makeup, fishery, shoal.years) for shoal in shoals]
 
     def summed(each: Sequence[np.ndarray | float]) -> np.ndarray:
-        parts = zip(shoals, sought, each, strict=True)
+        parts = zip(shoals, targeted, each, strict=True)
         numbers = [count_by(shoal.fish, own) * mask for shoal, mask, own in parts]
         return total(join(numbers, YEAR), YEAR, SEX, ORIGIN)
 
@@ -66,20 +74,21 @@ def catch(
     if fishery.place != "river":
         forecast, outcome = pick(forecast, SITE, 0), pick(outcome, SITE, 0)
         run, exposed = total(run, SITE), total(exposed, SITE)
-    rate = _rate(fishery, year, run * forecast, exposed * forecast)
+    rate = _harvest_rate(fishery, year, run * forecast, exposed * forecast)
     if fishery.of_the_run and fishery.escapement is None:
         rate = np.minimum(rate * run, exposed) / (exposed + TINY)
     if fishery.outcome_sd:
         rate = 1 - (1 - rate) / (1 + rate * (outcome - 1))
     landed = []
-    for shoal, mask, selectivity in zip(shoals, sought, gear, strict=True):
-        chance = rate * mask * selectivity
-        landed.append(total(pick(shoal.fish, SLOT, NUMBER) * chance, YEAR, ORIGIN, GENOTYPE))
-        shoal.fish[...] *= 1 - chance
+    for shoal, mask, selectivity in zip(shoals, targeted, gear, strict=True):
+        probability = rate * mask * selectivity
+        landed.append(total(pick(shoal.fish, SLOT, NUMBER) * probability, YEAR, ORIGIN, GENOTYPE))
+        shoal.fish[...] *= 1 - probability
     return np.sum(landed, axis=0)
 
 
-def _gear(makeup: ClassState, fishery: Fishery, years: np.ndarray) -> np.ndarray:
+def _selectivity(makeup: ClassState, fishery: Fishery, years: np.ndarray) -> np.ndarray:
+    """Return the gear's selectivity by years on the path and, with a curve, by sex and length."""
     by_year = along(np.take(fishery.selectivity or [1.0], years - 1, mode="clip"), YEAR)
     if not (makeup.lengths and fishery.by_length):
         return by_year
@@ -87,15 +96,19 @@ def _gear(makeup: ClassState, fishery: Fishery, years: np.ndarray) -> np.ndarray
     return by_year * along(np.minimum(by_length, 1), SEX, YEAR, LENGTH)
 
 
-def _sought(scenario: SalmonidScenario, fishery: Fishery, path: int) -> np.ndarray:
-    """1 for the origins and sites that are fished, and 0 for the others."""
+def _target_mask(scenario: SalmonidScenario, fishery: Fishery, path: int) -> np.ndarray:
+    """Return 1 for the origins and sites in which this path is fished, and 0 for the others."""
     mask = np.zeros((1 + len(scenario.hatcheries), len(scenario.sites)))
     if fishery.target != scenario.MORPHS[1 - path]:
         mask[_ORIGINS.get(fishery.target, slice(None)), scenario.sites_of(fishery)] = 1
     return along(mask, ORIGIN, SITE)
 
 
-def _rate(fishery: Fishery, year: int, run: np.ndarray, exposed: np.ndarray) -> np.ndarray:
+def _harvest_rate(fishery: Fishery, year: int, run: np.ndarray, exposed: np.ndarray) -> np.ndarray:
+    """Return the intended harvest rate, from the control rule, escapement goal, ramp or fixed rate.
+
+    `run` is the forecast of the targeted fish, and `exposed` is the same weighted by selectivity.
+    """
     if fishery.rule:
         return np.interp(
             run, [size for size, _ in fishery.rule], [rate for _, rate in fishery.rule]

@@ -1,4 +1,4 @@
-"""A stock that is fed with founders' fry, and the number of them that replaces itself."""
+"""The demographic equilibrium of a stock whose fry always have the founders' genes."""
 
 import numpy as np
 
@@ -11,38 +11,47 @@ from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream
 from ibm_migration.scenario.schedule import Rates
 
-_GONE = 1e-4  # fry per unit of scale
+_EXTINCT_FRY = 1e-4  # fry per unit of scale, below which a declining stock counts as extinct
 _MOST_STEPS = 80
 
 
 class Nursery:
-    """Feeds a stock with founders' fry, whatever its own spawners would have passed on."""
+    """A supply of fry with the founders' genes to a stock, under constant rates.
+
+    Whatever the stock's own spawners would have passed on is ignored, so nothing evolves. `ages` is
+    the number of year classes that it takes to fill every age, kelts included.
+    """
 
     def __init__(self, stock: InfiniteStock, rates: Rates, year: int | None = None) -> None:
-        """With a `year`, its fisheries take their catch."""
+        """Prepare to supply `stock`. With a `year`, that year's fisheries take their catch."""
         self.stock, self.rates, self.year = stock, rates, year
         scenario = stock.scenario
         self._founders = join(
             [stock.makeup.founders(site) for site in range(len(scenario.sites))], SITE
         )
-        again = max(rates[f"{name}.repeat_survival"].max() for name in scenario.MORPHS)
-        kelts = int(np.log(1e-6) / np.log(again)) if 0 < again < 1 else 0
-        kelts *= 1 + scenario.longest_rest
-        self.ages = scenario.oldest + min(kelts, 60)
-        if scenario.crowds_growth:  # the oldest must not have grown up in empty water
+        repeat_survival = max(rates[f"{name}.repeat_survival"].max() for name in scenario.MORPHS)
+        kelt_years = int(np.log(1e-6) / np.log(repeat_survival)) if 0 < repeat_survival < 1 else 0
+        kelt_years *= 1 + scenario.longest_rest
+        self.ages = scenario.oldest + min(kelt_years, 60)
+        # The oldest fish must also have grown up at the full density, which takes another lifespan.
+        if scenario.crowds_growth:
             self.ages += scenario.oldest
 
     def as_founders(self, numbers: np.ndarray) -> np.ndarray:
-        """`numbers` are wild, unless they go by origin."""
+        """Return these numbers of eggs or fry as classes with the founders' genes.
+
+        They are wild-born, unless `numbers` varies along `ORIGIN`.
+        """
         fish = np.zeros_like(self.stock.eggs)
         pick(fish, ORIGIN, slice(numbers.shape[ORIGIN]))[...] = numbers * self._founders
         return fish
 
     def fry_from(self, eggs: np.ndarray) -> np.ndarray:
+        """Return the number of wild fry that survive from these numbers of founders' eggs."""
         return count(wild(hatch(self.stock, self.as_founders(eggs), self.rates)))
 
     def fill(self, fry: list[np.ndarray]) -> None:
-        """Live a year for each of these year classes, the oldest first."""
+        """Project the stock for one year with each of these numbers of fry, the oldest first."""
         stock, has_kelts = self.stock, self.ages > self.stock.scenario.oldest
         is_fished_at_sea = self.year is not None and stock.scenario.fishes_at_sea
         for index, numbers in enumerate(fry, start=1):
@@ -53,26 +62,34 @@ class Nursery:
         stock.past_spawners[...] = stock.row["spawners"]
 
     def balance(self) -> np.ndarray:
-        """The fry that replace themselves, by copy and site: 0 or infinite where none do."""
+        """Return the equilibrium number of fry, which exactly replaces itself, by copy and site.
+
+        It is 0 where the stock dies out, and infinite where it grows without bound.
+        """
         scale = along(self.rates["scale"], SITE) * self.stock.everywhere(1)
-        logs, gain = np.log(1e5 * scale), np.ones_like(scale)
-        # With length a step is costly, and the grid's own error is larger than this.
-        last, close_enough = None, 1e-4 if self.stock.scenario.growth else 1e-8
+        log_fry, step_factor = np.log(1e5 * scale), np.ones_like(scale)
+        # The tolerance is looser with length, where a step is slow and the grid's error is larger.
+        last, tolerance = None, 1e-4 if self.stock.scenario.growth else 1e-8
         for _ in range(_MOST_STEPS):
-            self.fill([np.exp(logs)] * self.ages)
-            surplus = np.log(self.fry_from(count(wild(self.stock.eggs))) + TINY) - logs
-            is_gone = (logs <= np.log(_GONE * scale)) & (surplus < 0)
-            runs_away = (logs >= np.log(RUNAWAY)) & (surplus > 0)
-            if (is_gone | runs_away | (np.abs(surplus) < close_enough)).all():
+            self.fill([np.exp(log_fry)] * self.ages)
+            log_growth = np.log(self.fry_from(count(wild(self.stock.eggs))) + TINY) - log_fry
+            is_extinct = (log_fry <= np.log(_EXTINCT_FRY * scale)) & (log_growth < 0)
+            runs_away = (log_fry >= np.log(RUNAWAY)) & (log_growth > 0)
+            if (is_extinct | runs_away | (np.abs(log_growth) < tolerance)).all():
                 break
-            if last is not None:  # the secant, kept within reason where rivers feed each other
-                moved = logs - last[0]
-                slope = (last[1] - surplus) / np.where(np.abs(moved) > 1e-12, moved, np.inf)
-                gain = np.where(
-                    slope > 0, 1 / np.clip(slope, 1 / (3 * gain), 30), np.minimum(2 * gain, 20)
+            # This is the secant method, with bounded steps because rivers exchange fish.
+            if last is not None:
+                moved = log_fry - last[0]
+                slope = (last[1] - log_growth) / np.where(np.abs(moved) > 1e-12, moved, np.inf)
+                step_factor = np.where(
+                    slope > 0,
+                    1 / np.clip(slope, 1 / (3 * step_factor), 30),
+                    np.minimum(2 * step_factor, 20),
                 )
-            last = logs, surplus
-            logs = np.clip(
-                logs + np.clip(gain * surplus, -1.5, 1.5), np.log(_GONE * scale), np.log(RUNAWAY)
+            last = log_fry, log_growth
+            log_fry = np.clip(
+                log_fry + np.clip(step_factor * log_growth, -1.5, 1.5),
+                np.log(_EXTINCT_FRY * scale),
+                np.log(RUNAWAY),
             )
-        return np.where(is_gone, 0, np.where(runs_away, np.inf, np.exp(logs)))
+        return np.where(is_extinct, 0, np.where(runs_away, np.inf, np.exp(log_fry)))

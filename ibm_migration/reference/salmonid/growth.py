@@ -1,7 +1,8 @@
-"""An infinite stock's growth in length, and what that growth costs.
+"""Growth in length in an infinite stock, and the cost of growth in survival.
 
-Each length has its own spread of each trait's breeding values. So length is carried jointly with
-each of them, and they are independent of one another only among fish of one class and length.
+Each length has its own distribution of each trait's breeding values. Length is therefore tracked
+jointly with each trait, and traits are independent of one another only among fish of one class and
+length.
 """
 
 from typing import NamedTuple
@@ -35,26 +36,30 @@ from ibm_migration.scenario.schedule import Rates
 
 
 class Water(NamedTuple):
-    """How fish grow in one habitat, by copy and site."""
+    """The von Bertalanffy growth parameters of one habitat."""
 
-    asymptote: np.ndarray
-    share: np.ndarray  # of the way to it, in a year
+    asymptote: np.ndarray  # L∞, by site
+    share: np.ndarray  # 1 − exp(−K), the share of the gap to L∞ gained in a year, by copy and site
 
 
 def waters(stock: InfiniteStock, rates: Rates) -> dict[str, Water]:
-    """By the densities at the year's start. Empty where fish have no length."""
+    """Return each habitat's growth parameters, at the densities of the start of the year.
+
+    Crowding divides K by 1 + `crowding` × density. Hatchery parr grow as in an empty river. The
+    result is empty if fish have no length.
+    """
     if not stock.makeup.lengths:
         return {}
     at_sea = in_reach = stock.everywhere(0)
     if stock.scenario.crowds_growth:
         migrants, residents = (
-            _number(stock.immature[path][1:])
+            _total_fish(stock.immature[path][1:])
             + total(pick(stock.newcomers, PATH, path), SEX, ORIGIN)
             for path in (MIGRANT, RESIDENT)
         )
-        at_sea = total(migrants + _number(stock.resting), SITE) / rates["scale"].sum() + at_sea
+        at_sea = total(migrants + _total_fish(stock.resting), SITE) / rates["scale"].sum() + at_sea
         others = [stock.mature[RESIDENT], *map(wild, stock.all_parr)]
-        in_reach = (residents + _number(others)) / scale_of(rates)
+        in_reach = (residents + _total_fish(others)) / scale_of(rates)
     densities = {"migrant": at_sea, "resident": in_reach, "parr": in_reach, "hatchery": 0 * at_sea}
     found = {}
     for name, density in densities.items():
@@ -66,14 +71,18 @@ def waters(stock: InfiniteStock, rates: Rates) -> dict[str, Water]:
     return found
 
 
-def _number(classes: list[np.ndarray]) -> np.ndarray | float:
+def _total_fish(classes: list[np.ndarray]) -> np.ndarray | float:
+    """Return the total number of fish in these classes, by copy and site."""
     return sum((total(count(fish), YEAR, SEX, ORIGIN) for fish in classes), 0.0)
 
 
 def surviving(
     makeup: ClassState, fish: np.ndarray, survival: np.ndarray, rates: Rates
 ) -> np.ndarray:
-    """`survival` is before the cost of growth."""
+    """Return the fish that survive a year, where `survival` is before the cost of growth.
+
+    The logit of survival is lowered by `growth.cost` × the breeding value for growth.
+    """
     if not makeup.lengths:
         return fish * survival
     survival = np.minimum(survival, 1)
@@ -84,24 +93,32 @@ def surviving(
 
 
 def sized(makeup: ClassState, fry: np.ndarray, rates: Rates) -> np.ndarray:
-    """Fry get a length, and a sex, since curves may go by both."""
+    """Return the fry spread over their lengths at age 1, and divided equally between the sexes.
+
+    They need a sex because curves may depend on both. Without `[growth]` they are unchanged.
+    """
     if not makeup.lengths:
         return fry
     water = Water(rates["growth.fry_length"], np.ones((fry.shape[COPY], fry.shape[SITE])))
-    return np.repeat(_moved(makeup, fry, water, rates) / 2, 2, axis=SEX)
+    return np.repeat(_move_up_length_grid(makeup, fry, water, rates) / 2, 2, axis=SEX)
 
 
 def grown(
     makeup: ClassState, classes: list[np.ndarray], water: Water | None, rates: Rates
 ) -> list[np.ndarray]:
-    """A year's gain, for classes that differ in shape only along `YEAR`."""
+    """Return the classes after a year's growth. Their shapes may differ only along `YEAR`."""
     if water is None or not (classes and water.share.any()):
         return classes
     ends = np.cumsum([fish.shape[YEAR] for fish in classes])
-    return np.split(_moved(makeup, join(classes, YEAR), water, rates), ends[:-1], axis=YEAR)
+    return np.split(
+        _move_up_length_grid(makeup, join(classes, YEAR), water, rates), ends[:-1], axis=YEAR
+    )
 
 
-def _moved(makeup: ClassState, fish: np.ndarray, water: Water, rates: Rates) -> np.ndarray:
+def _move_up_length_grid(
+    makeup: ClassState, fish: np.ndarray, water: Water, rates: Rates
+) -> np.ndarray:
+    """Return the fish moved up the length grid by the growth kernels of their copy and site."""
     assert makeup.lengths
     shape, of_eggs = list(fish.shape), fish.shape[LENGTH] == 1
     shape[LENGTH] = len(makeup.lengths.points)
@@ -113,19 +130,23 @@ def _moved(makeup: ClassState, fish: np.ndarray, water: Water, rates: Rates) -> 
                 continue
             share, cv = water.share[copy, site], rates["growth.cv"][site]
             kernels = makeup.lengths.kernels(water.asymptote[site], share, cv, of_eggs)
-            own = _through(kernels, np.moveaxis(here, LENGTH, -2), makeup.slots.get("growth"))
+            own = _apply_kernels(kernels, np.moveaxis(here, LENGTH, -2), makeup.slots.get("growth"))
             pick(pick(moved, COPY, copy), SITE, site)[...] = np.moveaxis(own, -2, LENGTH)
     return moved
 
 
-def _through(kernels: np.ndarray, fish: np.ndarray, growth: slice | None) -> np.ndarray:
-    """`fish` has length and slot as its last axes, and `growth` the slots of that trait."""
+def _apply_kernels(kernels: np.ndarray, fish: np.ndarray, growth: slice | None) -> np.ndarray:
+    """Return the fish after one step through the kernels, of which each breeding value has one.
+
+    The last two axes of `fish` are length and slot. `growth` gives the slots of that trait, or is
+    None if growth is not heritable.
+    """
     if growth is None:
         return kernels[0].T @ fish
     classes = fish.reshape(-1, *fish.shape[-2:])
     by_value = classes[..., growth]
     shares = by_value / (by_value.sum(axis=-1, keepdims=True) + TINY)
-    # All other slots go by the kernel of the fish's own mixture of breeding values.
+    # All other slots move by the mean kernel over the breeding values of the fish at that length.
     mixed = (shares.swapaxes(0, 1) @ kernels.swapaxes(0, 1)).transpose(1, 2, 0)
     moved = mixed @ classes
     moved[..., growth] = (np.ascontiguousarray(by_value.transpose(2, 0, 1)) @ kernels).transpose(
@@ -135,7 +156,10 @@ def _through(kernels: np.ndarray, fish: np.ndarray, growth: slice | None) -> np.
 
 
 def length_table(stock: InfiniteStock) -> dict[str, np.ndarray]:
-    """The first copy's groups of lengths.csv, in fish per mm, by sex and at each `length`."""
+    """Return the length distribution of each group in lengths.csv, in fish per mm by sex.
+
+    The entry `length` holds the points of the grid. Only the stock's first copy is used.
+    """
     assert stock.makeup.lengths
     points = stock.makeup.lengths.points
     migrants, residents = stock.immature
@@ -144,7 +168,9 @@ def length_table(stock: InfiniteStock) -> dict[str, np.ndarray]:
         residents[:1], residents[1:], stock.mature[1:], stock.all_parr,
     ]  # fmt: skip
     groups = [sum(_by_sex_and_length(fish) for fish in group) for group in classes]
-    for path in (MIGRANT, RESIDENT):  # new fish already carry their gain from condition
+    # Fish new to a path are weighted by the effect of condition on their survival, so they are
+    # rescaled to their true number.
+    for path in (MIGRANT, RESIDENT):
         number = pick(pick(stock.newcomers, PATH, path), COPY, 0).sum()
         groups[3 * path] = groups[3 * path] * number / (np.sum(groups[3 * path]) + TINY)
     groups.append(_by_sex_and_length(stock.landed))

@@ -1,4 +1,4 @@
-"""Where a salmonid run begins: every age filled, as if the founders had always bred true."""
+"""The starting state of a salmonid run, in which every age has fish with the founders' genes."""
 
 import itertools
 import re
@@ -52,14 +52,14 @@ from ibm_migration.scenario.schedule import Rates, Schedule, base_rates
 from ibm_migration.support.errors import InputError
 
 T = TypeVar("T")
-_SHAPING = re.compile(r"parr\.(phi|maturation)|\w+\.growth\.crowding")
+_CLASS_DEFINING_KEYS = re.compile(r"parr\.(phi|maturation)|\w+\.growth\.crowding")
 FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
 _PARR = 2  # a cohort's morph, after the two paths
 _MOST_CELLS = 200_000_000  # with the working arrays, about 6 GB
 
 
 def plain_class_state(scenario: SalmonidScenario) -> ClassState:
-    """Without the traits that do not change how many founders there are."""
+    """Return a class state with only those traits that affect the number of founders."""
     rates = base_rates(scenario)
     grids: dict[str, TraitGrid | None] = {}
     with suppress(NoGrid):
@@ -70,7 +70,7 @@ def plain_class_state(scenario: SalmonidScenario) -> ClassState:
     if any(map(scenario.matures_by_length, (MIGRANT, RESIDENT))):
         grids["maturity"] = shared_grid(scenario.liabilities[1], 0)
     if any(rates[f"{name}.condition_effect"].any() for name in scenario.MORPHS):
-        # Each sex of the founders has the same spread, however the two are correlated.
+        # One axis is enough, since the founders' variance is the same at any sex correlation.
         shared = scenario.liabilities[0].model_copy(update={"sex_correlation": 1.0})
         grids["migration"] = liability_grid(shared, 0)
     makeup = ClassState(scenario, grids, Schedule(rates, {}))
@@ -82,78 +82,92 @@ def plain_class_state(scenario: SalmonidScenario) -> ClassState:
     return makeup
 
 
-def _shared(work: Callable[[SalmonidScenario], T]) -> Callable[[SalmonidScenario], T]:
-    """Done once for all scenarios that differ only in what happens after the start."""
+def _cached_by_start(work: Callable[[SalmonidScenario], T]) -> Callable[[SalmonidScenario], T]:
+    """Cache a function once for all scenarios that differ only in what happens after the start."""
     cached = lru_cache(maxsize=64)(work)
 
-    def for_any(scenario: SalmonidScenario) -> T:
-        # These changes decide what classes of fish there are, and how the founders have lived.
-        shaping = [
+    def cached_work(scenario: SalmonidScenario) -> T:
+        # Only these changes are kept, since they decide which classes of fish there are and
+        # under what conditions the founders have lived.
+        kept_changes = [
             one
             for one in scenario.environment
-            if _SHAPING.match(one.parameter) or precedes_the_start(scenario, one)
+            if _CLASS_DEFINING_KEYS.match(one.parameter) or precedes_the_start(scenario, one)
         ]
         later = {"harvest": (), "disturbances": (), "streams": None, "seed": None, "replicates": 1}
-        return cached(scenario.replaced(environment=tuple(shaping), **later))
+        return cached(scenario.replaced(environment=tuple(kept_changes), **later))
 
-    return for_any
+    return cached_work
 
 
-@_shared
+@_cached_by_start
 def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndarray | None, bool]:
-    """The fry of the past years, the eggs of year 0 if they are given, and whether they balance."""
+    """Return the past years' fry, the eggs of year 0, and whether there is an equilibrium.
+
+    The fry are listed oldest first. The eggs are None unless `start.spawners` is given, in which
+    case the stock always counts as having an equilibrium.
+    """
     stock = InfiniteStock(plain_class_state(scenario), 1)
     nursery = Nursery(stock, base_rates(scenario))
     fry = nursery.balance()
-    balances = bool(np.isfinite(fry).all() and fry.any())
-    given = scenario.start.fish or (None if balances else [FOUNDERS] * len(scenario.sites))
+    is_at_equilibrium = bool(np.isfinite(fry).all() and fry.any())
+    given = scenario.start.fish or (None if is_at_equilibrium else [FOUNDERS] * len(scenario.sites))
     if scenario.start.spawners or given is not None:
         fry = np.where((fry > 0) & np.isfinite(fry), fry, FOUNDERS)
         nursery.fill([fry] * nursery.ages)
     if scenario.start.spawners:
         year_classes = []
         for back in range(nursery.ages, 0, -1):
-            _recall_the_counts(stock, back)
-            year_classes.append(nursery.fry_from(_eggs_of(stock, nursery.rates, back)))
-        return year_classes, _eggs_of(stock, nursery.rates, 0), True
+            _set_past_spawners(stock, back)
+            year_classes.append(nursery.fry_from(_eggs_from_counts(stock, nursery.rates, back)))
+        return year_classes, _eggs_from_counts(stock, nursery.rates, 0), True
     if given is not None:
-        for _ in range(5):  # crowding makes it not quite proportional
+        # The rescaling is repeated, because under crowding fish are not proportional to fry.
+        for _ in range(5):
             fish = along(stock.census()["fish"], COPY, SITE)
-            holds_any = fish > 1e-6 * fry  # not where every smolt dies, say
-            fry = fry * along(given, SITE) / np.where(holds_any, fish, np.maximum(fry, 1))
+            # A site may have no fish, for example if every smolt dies.
+            has_fish = fish > 1e-6 * fry
+            fry = fry * along(given, SITE) / np.where(has_fish, fish, np.maximum(fry, 1))
             nursery.fill([fry] * nursery.ages)
-    return [fry] * nursery.ages, None, balances
+    return [fry] * nursery.ages, None, is_at_equilibrium
 
 
-def _eggs_of(stock: InfiniteStock, rates: Rates, years_back: int) -> np.ndarray:
-    """What `start.spawners` of that year laid, with the ages and sexes of a steady stock."""
-    factor = _share_counted(stock, years_back)
+def _eggs_from_counts(stock: InfiniteStock, rates: Rates, years_back: int) -> np.ndarray:
+    """Return the eggs laid by that year's `start.spawners`, at the equilibrium ages and sexes."""
+    factor = _ratio_to_counts(stock, years_back)
     return count(spawn(stock.makeup, [fish * factor for fish in stock.mature], rates).eggs)
 
 
-def _share_counted(stock: InfiniteStock, years_back: int) -> np.ndarray:
-    """`start.spawners` of that year, over the spawners that the stock now has."""
-    return _counted(stock.scenario, years_back) / np.maximum(stock.row["spawners"], 1e-100)
+def _ratio_to_counts(stock: InfiniteStock, years_back: int) -> np.ndarray:
+    """Return the ratio of that year's `start.spawners` to the stock's present spawners."""
+    return _counted_spawners(stock.scenario, years_back) / np.maximum(stock.row["spawners"], 1e-100)
 
 
-def _counted(scenario: SalmonidScenario, years_back: int) -> np.ndarray:
+def _counted_spawners(scenario: SalmonidScenario, years_back: int) -> np.ndarray:
+    """Return each site's `start.spawners` of that year. A list that is too short is repeated."""
     counts = [own[(-1 - years_back) % len(own)] for own in scenario.start.spawners or ()]
     return (1 if scenario.real_fish else scenario.scale) * along(counts, SITE)
 
 
-def _recall_the_counts(stock: InfiniteStock, years_back: int) -> None:
-    """Make `start.spawners` of that year, and of those before it, the stock's past."""
+def _set_past_spawners(stock: InfiniteStock, years_back: int) -> None:
+    """Set the stock's past spawners to `start.spawners` of that year and of those before it."""
     for lag in range(stock.past_spawners.shape[YEAR]):
-        pick(stock.past_spawners, YEAR, lag)[...] = _counted(stock.scenario, years_back + lag)
+        pick(stock.past_spawners, YEAR, lag)[...] = _counted_spawners(
+            stock.scenario, years_back + lag
+        )
 
 
 def has_equilibrium(scenario: SalmonidScenario) -> bool:
+    """Return whether there is a positive, finite equilibrium, or `start.spawners` is set."""
     return _year_classes(scenario)[2]
 
 
-@_shared
-def _established(scenario: SalmonidScenario) -> tuple[np.ndarray, np.ndarray]:
-    """A year's eggs by origin, and fry by hatchery, if established ones take all broodstock."""
+@_cached_by_start
+def _established_hatchery_young(scenario: SalmonidScenario) -> tuple[np.ndarray, np.ndarray]:
+    """Return a year's eggs by origin, and fry by hatchery, from the established hatcheries.
+
+    Each of them is assumed to get its full broodstock.
+    """
     eggs = zeros({ORIGIN: 1 + len(scenario.hatcheries), SITE: len(scenario.sites)})
     if not any(one.established for one in scenario.hatcheries):
         return eggs, pick(eggs, ORIGIN, HATCHERY_BORN)
@@ -170,7 +184,10 @@ def _established(scenario: SalmonidScenario) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _eggs_per_female(stock: InfiniteStock, rates: Rates, site: int) -> float:
-    """In a hatchery, of those that return to this river; if none do, of all rivers'."""
+    """Return the mean fecundity in a hatchery of the females that return to this river.
+
+    If no fish return there, the females of all rivers are used.
+    """
     run = [pick(fish, SITE, site) for fish in stock.mature]
     if not count(join(run, YEAR)).any():
         run = [total(fish, SITE) for fish in stock.mature]
@@ -179,15 +196,15 @@ def _eggs_per_female(stock: InfiniteStock, rates: Rates, site: int) -> float:
 
 
 def founded(makeup: ClassState, copies: int) -> InfiniteStock:
-    """The stock at the end of year 0."""
+    """Return the infinite stock at the end of year 0, in as many identical `copies`."""
     stock, (fry, eggs, _) = InfiniteStock(makeup, copies), _year_classes(makeup.scenario)
     nursery = Nursery(stock, base_rates(makeup.scenario))
-    reared_eggs, reared_fry = _established(makeup.scenario)
+    reared_eggs, reared_fry = _established_hatchery_young(makeup.scenario)
     nursery.fill([join([one, reared_fry], ORIGIN) for one in fry])
     if eggs is not None:
         stock.eggs = nursery.as_founders(eggs)
-        stock.keep_spawners(_share_counted(stock, 0))
-        _recall_the_counts(stock, 0)
+        stock.keep_spawners(_ratio_to_counts(stock, 0))
+        _set_past_spawners(stock, 0)
     stock.eggs += nursery.as_founders(reared_eggs)
     stock.row["births"] = stock.everywhere(0)
     if makeup.scenario.traits.x:
@@ -195,13 +212,19 @@ def founded(makeup: ClassState, copies: int) -> InfiniteStock:
     return stock
 
 
-@_shared
+@_cached_by_start
 def starting_state(scenario: SalmonidScenario) -> StartingState:
+    """Return the cohorts of founders with which the simulator starts a run.
+
+    Where founders must live through the years before the start, it lists those years' fry in place
+    of the older cohorts. Its settings hold the density shift, the past spawners, and the costs of a
+    balanced stock.
+    """
     stock = founded(plain_class_state(scenario), 1)
     cohorts = []
     for site in range(len(scenario.sites)):
-        classes = [] if scenario.lives_its_past else list(_classes(stock, site))
-        # Rounded along a running total, so that many small classes are not all lost.
+        classes = [] if scenario.lives_its_past else list(_founder_classes(stock, site))
+        # The running total is rounded, so that many small classes are not all lost.
         counts = np.diff(
             np.round(np.cumsum([0, *(number for number, _, _, _ in classes)]) * scenario.fraction)
         )
@@ -211,13 +234,17 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
             for number, (_, morph, stage, more) in zip(counts, classes, strict=True)
             if number
         ]
-        cohorts += _young(scenario, count(stock.eggs), [site], are_eggs=True)
+        cohorts += _young_cohorts(scenario, count(stock.eggs), [site], are_eggs=True)
     settings = {
         "density_shift": plain(stock.density_shift, SITE),
         "past_spawners": plain(stock.past_spawners, YEAR, SITE).T * scenario.fraction,
     }
     past = [
-        _young(scenario, join([fry, _established(scenario)[1]], ORIGIN), range(len(scenario.sites)))
+        _young_cohorts(
+            scenario,
+            join([fry, _established_hatchery_young(scenario)[1]], ORIGIN),
+            range(len(scenario.sites)),
+        )
         for fry in (_year_classes(scenario)[0] if scenario.lives_its_past else [])
     ]
     listed = {name: one.tolist() for name, one in settings.items()}
@@ -241,10 +268,10 @@ def _steady_fry(scenario: SalmonidScenario) -> np.ndarray:
     return np.mean(_year_classes(scenario)[0], axis=0)
 
 
-def _young(
+def _young_cohorts(
     scenario: SalmonidScenario, numbers: np.ndarray, sites: Iterable[int], are_eggs: bool = False
 ) -> list[Cohort]:
-    """A cohort of the wild in each site, and one for each hatchery that has young there."""
+    """Return cohorts of eggs or fry: a wild one per site, and one per hatchery with young there."""
     by_origin = plain(numbers, ORIGIN, SITE) * scenario.fraction
     return [
         Cohort(site, number, scenario.founders_x[site], eggs=are_eggs, more={"hatchery": origin})
@@ -254,8 +281,13 @@ def _young(
     ]
 
 
-def _classes(stock: InfiniteStock, site: int) -> Iterator[tuple[float, int, int, dict[str, int]]]:
-    """Number, path, years on it and the rest, oldest first."""
+def _founder_classes(
+    stock: InfiniteStock, site: int
+) -> Iterator[tuple[float, int, int, dict[str, int]]]:
+    """Yield the number, morph, years on the path and other attributes of a site's wild classes.
+
+    Each genotype is yielded separately, and those longest on their path come first.
+    """
     for group in sorted(_groups(stock, site), key=lambda group: -group.stage):
         by_genotype = plain(group.fish, GENOTYPE, SLOT)
         for copies, own in zip(stock.makeup.copies.tolist(), by_genotype, strict=True):
@@ -270,15 +302,19 @@ def _classes(stock: InfiniteStock, site: int) -> Iterator[tuple[float, int, int,
 
 
 class _Group(NamedTuple):
+    """The wild fish of one site that share morph, sex, years on the path and year of maturity."""
+
     fish: np.ndarray
     morph: int
     sex: int
-    stage: int = 0
-    due: int = 0  # left open for parr and spawners
-    factor: float = 1.0  # on the number in `fish`
+    stage: int = 0  # years on the path
+    due: int = 0  # the years on the path after which they mature; 0 for parr and spawners
+    factor: float = 1.0  # converts the number in `fish` to a true number of fish
 
 
 def _groups(stock: InfiniteStock, site: int) -> Iterator[_Group]:
+    """Yield a site's wild spawners, immature fish and parr, in groups of like fish."""
+
     def here(fish: np.ndarray) -> np.ndarray:
         return pick(wild(fish), SITE, site)
 
@@ -290,7 +326,9 @@ def _groups(stock: InfiniteStock, site: int) -> Iterator[_Group]:
             yield _Group(fish, path, sex, stage)
         for stage, both_sexes in enumerate(stock.immature[path]):
             waiting, factor = pick(here(both_sexes), SEX, sex), 1.0
-            if stage == 0:  # they already carry their gain from condition, which is not yet a fish
+            # Fish new to a path are weighted by the effect of condition on their survival, so they
+            # are rescaled to their true number.
+            if stage == 0:
                 newcomers = pick(pick(here(stock.newcomers), PATH, path), SEX, sex)
                 factor = newcomers.item() / (count(waiting).sum() + TINY)
             for due, fish in enumerate(by_year(waiting), start=stage + 1):

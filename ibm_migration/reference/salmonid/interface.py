@@ -1,4 +1,4 @@
-"""This reference, as the rest of the package asks for it."""
+"""The functions that `reference.models` requires of each model, for the salmonid model."""
 
 from ibm_migration.reference.salmonid.initial_state import starting_state
 from ibm_migration.reference.salmonid.prediction import summary, warnings

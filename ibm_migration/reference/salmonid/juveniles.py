@@ -1,4 +1,4 @@
-"""An infinite stock's young, from eggs until they enter a path."""
+"""The juveniles of an infinite stock, from the egg until they enter a path."""
 
 from typing import Any
 
@@ -40,7 +40,12 @@ from ibm_migration.scenario.schedule import Rates
 
 
 def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
-    """The fry that the eggs give, where they settle."""
+    """Return the fry that survive from these eggs, by origin, in the reach where they settle.
+
+    Wild eggs are subject to density dependence and selection on x, and the fry may drift
+    downstream. Hatchery eggs are subject to the hatchery's own survival, selection and cap on
+    smolts. All eggs of a balanced stock pay its costs. The wild eggs' mean fitness is recorded.
+    """
     scenario, makeup, laid = stock.scenario, stock.makeup, count(wild(eggs))
     b, c, optimum, width, uncrowded = (
         rate(rates, f"fry.{key}")
@@ -53,16 +58,18 @@ def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
         factor = factor * np.exp(-total(loads, YEAR) / scale_of(rates))
     if stock.costs:
         eggs = _after_costs(makeup, eggs, stock.costs)
-    suited = _suited(makeup, wild(eggs), optimum, width)
-    fry = [stock.watershed.drift(suited * np.minimum(uncrowded * factor, 1), rates)]
+    selected = _after_selection_on_x(makeup, wild(eggs), optimum, width)
+    fry = [stock.watershed.drift(selected * np.minimum(uncrowded * factor, 1), rates)]
     for origin, hatchery in enumerate(scenario.hatcheries, start=1):
         own = pick(eggs, ORIGIN, origin)
-        reared = hatchery.survival * _suited(makeup, own, hatchery.optimum, hatchery.width or 0)
+        reared = hatchery.survival * _after_selection_on_x(
+            makeup, own, hatchery.optimum, hatchery.width or 0
+        )
         if hatchery.smolts is not None:
             reared *= np.minimum(count(reared), hatchery.smolts) / (count(reared) + TINY)
         fry.append(reared)
     if scenario.traits.x:
-        stock.row["fitness"] = share(count(suited), count(wild(eggs)))
+        stock.row["fitness"] = share(count(selected), count(wild(eggs)))
     return join(fry, ORIGIN)
 
 
@@ -76,23 +83,30 @@ def _after_costs(makeup: ClassState, eggs: np.ndarray, balance: dict[str, list[A
     return eggs * along(np.exp(balance["cost_offset"]), SITE)
 
 
-def _suited(
+def _after_selection_on_x(
     makeup: ClassState, eggs: np.ndarray, optimum: np.ndarray | float, width: np.ndarray | float
 ) -> np.ndarray:
-    """Those that survive selection on x. A width of 0 stands for no selection."""
+    """Return the eggs that survive Gaussian stabilising selection on the local trait x.
+
+    A width of 0 stands for no selection.
+    """
     if "x" not in makeup.grids or not np.any(width):
         return eggs
-    spread = np.where(width > 0, width**2 + makeup.grids["x"].own_sd ** 2, 1)
+    variance = np.where(width > 0, width**2 + makeup.grids["x"].own_sd ** 2, 1)
     values = pick(makeup.breeding_values("x"), SEX, FEMALE)
-    miss = np.minimum((values - optimum) ** 2 / (2 * spread), 200)
-    chance = np.where(width > 0, width / np.sqrt(spread) * np.exp(-miss), 1)
-    return makeup.select(eggs, "x", chance)
+    exponent = np.minimum((values - optimum) ** 2 / (2 * variance), 200)
+    survival = np.where(width > 0, width / np.sqrt(variance) * np.exp(-exponent), 1)
+    return makeup.select(eggs, "x", survival)
 
 
 def live_as_parr(
     stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates, waters: dict[str, Water]
 ) -> None:
-    """Parr survive, grow and age, the fry join them, and those whose time has come leave."""
+    """Let the parr survive, grow and age, add the fry, and let those of age choose a path.
+
+    Residents enter their path at once. Migrants leave as smolts, this year or after waiting, and
+    pass the barriers on the way to the sea. `coming` holds next year's rates.
+    """
     makeup = stock.makeup
     stock.row |= fry_columns(makeup, fry)
     if stock.all_parr:
@@ -100,7 +114,7 @@ def live_as_parr(
         _grow(stock, rates, waters)
     stock.parr = [makeup.older(parr) for parr in (sized(makeup, fry, rates), *stock.parr)]
     effect = rate(rates, "parr.density_effect")
-    stock.density_shift = effect * _wild_parr(stock) / scale_of(rates)
+    stock.density_shift = effect * _count_wild_parr(stock) / scale_of(rates)
     migrants, residents, leaving = take_paths(
         makeup, stock.parr.pop(), stock.density_shift, rates, stock.phi
     )
@@ -108,11 +122,12 @@ def live_as_parr(
     stock.immature[RESIDENT][0] = enter_path(
         makeup, residents, 1 - leaving, RESIDENT, rates, coming
     )
-    if stock.scenario.longest_wait and leaving.shape[LENGTH] > 1:  # lengths will change
+    # These fish may grow before they smolt, so the probability is averaged over lengths.
+    if stock.scenario.longest_wait and leaving.shape[LENGTH] > 1:
         each = pick(migrants + residents, SLOT, NUMBER)
         leaving = total(leaving * each, LENGTH) / (total(each, LENGTH) + TINY)
     stock.waiting.insert(0, Waiting(migrants, leaving, np.zeros(1)))
-    smolts = [_smolts(stock, waited, rates) for waited in range(len(stock.waiting))]
+    smolts = [_take_smolts(stock, waited, rates) for waited in range(len(stock.waiting))]
     stock.row |= smolt_columns(makeup, smolts)
     at_sea = [
         enter_path(makeup, fish, one.leaving, MIGRANT, rates, coming)
@@ -124,12 +139,17 @@ def live_as_parr(
     stock.newcomers = join([sum(map(count, smolts)) * to_sea, count(residents)], PATH)
 
 
-def _wild_parr(stock: InfiniteStock) -> np.ndarray:
+def _count_wild_parr(stock: InfiniteStock) -> np.ndarray:
+    """Return the number of wild parr by copy and site, including migrants that wait to smolt."""
     return np.sum([total(count(wild(parr)), SEX) for parr in stock.all_parr], axis=0)
 
 
 def _survive(stock: InfiniteStock, rates: Rates) -> None:
-    crowding = rate(rates, "parr.crowding") * (_wild_parr(stock) / scale_of(rates))
+    """Apply a year's density-dependent survival to the wild parr, in place.
+
+    Migrants that wait to smolt also age here, and those that spawned as parr pay the cost of it.
+    """
+    crowding = rate(rates, "parr.crowding") * (_count_wild_parr(stock) / scale_of(rates))
     survival = rate(rates, "parr.survival") / (1 + crowding)
     survival = survival * stock.makeup.curve("parr.by_length.survival", len(stock.all_parr))
     for year, parr in enumerate(stock.all_parr):
@@ -140,6 +160,7 @@ def _survive(stock: InfiniteStock, rates: Rates) -> None:
 
 
 def _grow(stock: InfiniteStock, rates: Rates, waters: dict[str, Water]) -> None:
+    """Let wild and hatchery parr grow for a year, in place, each in their own habitat."""
     habitats = {"parr": slice(1), "hatchery": HATCHERY_BORN} if waters else {}
     for name, origins in habitats.items():
         classes = [pick(parr, ORIGIN, origins) for parr in stock.all_parr]
@@ -149,7 +170,8 @@ def _grow(stock: InfiniteStock, rates: Rates, waters: dict[str, Water]) -> None:
             before[...] = after
 
 
-def _smolting(makeup: ClassState, waited: int, rates: Rates) -> np.ndarray:
+def _smolting_probability(makeup: ClassState, waited: int, rates: Rates) -> np.ndarray:
+    """Return the probability that a migrant which has waited so many years smolts this year."""
     if makeup.scenario.parr.by_length.smolting:
         return np.minimum(
             pick(makeup.curve("parr.by_length.smolting", waited + 1), YEAR, waited), 1
@@ -157,13 +179,17 @@ def _smolting(makeup: ClassState, waited: int, rates: Rates) -> np.ndarray:
     return along(chances_to_go(rates["parr.smolt_ages"])[..., waited], SITE, SEX)
 
 
-def _smolts(stock: InfiniteStock, waited: int, rates: Rates) -> np.ndarray:
-    """Takes them out of those that wait. Some males that stay then mature."""
+def _take_smolts(stock: InfiniteStock, waited: int, rates: Rates) -> np.ndarray:
+    """Remove this year's smolts from the migrants that have waited so many years, and return them.
+
+    Some of the males that stay then mature as parr. After the longest wait all are smolts, and the
+    caller drops the year class.
+    """
     one = stock.waiting[waited]
     if waited == stock.scenario.longest_wait:
         return one.fish
-    smolts = one.fish.copy()  # hatchery-born fish never wait
-    wild(smolts)[...] *= _smolting(stock.makeup, waited, rates)
+    smolts = one.fish.copy()  # Hatchery-born fish never wait.
+    wild(smolts)[...] *= _smolting_probability(stock.makeup, waited, rates)
     one.fish = one.fish - smolts
     by_length = pick(stock.makeup.curve("parr.by_length.maturation", waited + 1), YEAR, waited)
     one.spawned = np.minimum(rate(rates, "parr.maturation") * by_length, 1) * along([0, 1], SEX)
@@ -171,14 +197,17 @@ def _smolts(stock: InfiniteStock, waited: int, rates: Rates) -> np.ndarray:
 
 
 def release(stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
-    """Wild fry that arrive at the year's end."""
+    """Add stocked fry to the stock at the end of the year, as wild fish of age 1.
+
+    If parr choose their path at age 1, these fish choose at once.
+    """
     makeup, fry = stock.makeup, stock.makeup.older(sized(stock.makeup, fry, rates))
     if stock.parr:
         stock.parr[0] += fry
         return
     migrants, residents, leaving = take_paths(makeup, fry, stock.density_shift, rates)
     if stock.waiting:
-        staying = migrants * (1 - _smolting(makeup, 0, rates))
+        staying = migrants * (1 - _smolting_probability(makeup, 0, rates))
         youngest, migrants = stock.waiting[0], migrants - staying
         before, more = (pick(fish, SLOT, NUMBER) for fish in (youngest.fish, staying))
         youngest.spawned = youngest.spawned * before / (before + more + TINY)

@@ -1,4 +1,4 @@
-"""The output columns of the projection, read off its fish."""
+"""The projection's output columns, computed from its classes of fish."""
 
 import numpy as np
 
@@ -28,6 +28,7 @@ Row = dict[str, np.ndarray]  # one year's columns, by copy and site
 
 
 def fry_columns(makeup: ClassState, fry: np.ndarray) -> Row:
+    """Return the numbers of fry, and the wild fry's mean breeding values and allele frequencies."""
     number = count(wild(fry))
     row = {"fry": number, "births": total(count(fry), ORIGIN)}
     if makeup.scenario.hatcheries:
@@ -44,6 +45,7 @@ def fry_columns(makeup: ClassState, fry: np.ndarray) -> Row:
 
 
 def chooser_columns(choosers: np.ndarray) -> Row:
+    """Return the number of parr that chose a path, and the share φ that migrate, also by sex."""
     migrants, everyone = pick(choosers, PATH, MIGRANT), total(choosers, PATH, SEX)
     row = {"choosers": everyone, "phi": share(total(migrants, SEX), everyone)}
     by_sex = share(migrants, total(choosers, PATH))
@@ -51,7 +53,10 @@ def chooser_columns(choosers: np.ndarray) -> Row:
 
 
 def smolt_columns(makeup: ClassState, smolts: list[np.ndarray]) -> Row:
-    """From the smolts of each wait."""
+    """Return the number, mean age and mean length of wild smolts.
+
+    `smolts` is listed by the years that they waited in the river.
+    """
     numbers = [total(count(wild(fish)), SEX) for fish in smolts]
     ages = [one * (makeup.scenario.parr.age + waited) for waited, one in enumerate(numbers)]
     row = {"smolts": np.sum(numbers, axis=0)}
@@ -62,6 +67,7 @@ def smolt_columns(makeup: ClassState, smolts: list[np.ndarray]) -> Row:
 
 
 def spawner_columns(makeup: ClassState, run: Run) -> Row:
+    """Return the spawners' numbers by origin, path, sex and age, and their mean age and length."""
     scenario, numbers = makeup.scenario, [count(fish) for fish in run]
     by_length = [total(makeup.by_age(fish, path), ORIGIN) for path, fish in enumerate(run)]
     by_age = [total(one, LENGTH) for one in by_length]
@@ -85,7 +91,10 @@ def spawner_columns(makeup: ClassState, run: Run) -> Row:
 
 
 def _length_columns(scenario: SalmonidScenario, by_path: Run, lengths: np.ndarray) -> Row:
-    """From each path's spawners by age, sex and length."""
+    """Return the spawners' mean length by sex, and by sex and age.
+
+    `by_path` holds each path's numbers of spawners by age, sex and length.
+    """
     shorter, numbers = sorted((one.copy() for one in by_path), key=lambda one: one.shape[YEAR])
     pick(numbers, YEAR, slice(shorter.shape[YEAR]))[...] += shorter
     sums, numbers = total(numbers * lengths, LENGTH), total(numbers, LENGTH)

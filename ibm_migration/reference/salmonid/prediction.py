@@ -1,4 +1,4 @@
-"""What theory says of a salmonid scenario, and where it does not apply."""
+"""The theoretical predictions for a salmonid scenario, and warnings where they do not apply."""
 
 from functools import lru_cache
 from typing import Any
@@ -24,27 +24,36 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.hatchery import Hatchery
 from ibm_migration.scenario.schedule import make_schedule
 
-MOST_ESS = 12  # rivers
-_CLASSES = ("migrant_females", "resident_females", "migrant_males", "resident_males")
+MOST_ESS = 12  # the most rivers for which an ESS is calculated
+_SPAWNER_COLUMNS = ("migrant_females", "resident_females", "migrant_males", "resident_males")
 
 
 def has_two_paths(scenario: SalmonidScenario) -> bool:
+    """Return whether the scenario has both migrants and residents."""
     return scenario.takes(0) and scenario.takes(1)
 
 
 def late_mean(path: Series, column: str, site: int, years: slice) -> float:
+    """Return the mean of a column's finite values over `years` in one site, or NaN if none."""
     values = path[column][years, site]
     values = values[np.isfinite(values)]
     return float(values.mean()) if len(values) else np.nan
 
 
 def last_years(scenario: SalmonidScenario) -> slice:
+    """Return the years over which final values are averaged.
+
+    They are the last tenth of the run, but at least twice the oldest age if the run is that long.
+    """
     return slice(-max(scenario.years // 10, min(2 * scenario.oldest, scenario.years)), None)
 
 
 @lru_cache(maxsize=16)
 def growth_when_rare(scenario: SalmonidScenario) -> np.ndarray:
-    """Each river's fry per fry, if all held a few founders, under the last year's rates."""
+    """Return each river's R₀, the fry produced per fry when every river is nearly empty.
+
+    The fish have the founders' genes, and live under the last year's rates and fisheries.
+    """
     rates = make_schedule(scenario).at(scenario.years)
     nursery = Nursery(InfiniteStock(plain_class_state(scenario), 1), rates, scenario.years)
     few = 1e-9 * along(rates["scale"], SITE)
@@ -53,6 +62,7 @@ def growth_when_rare(scenario: SalmonidScenario) -> np.ndarray:
 
 
 def summary(scenario: SalmonidScenario) -> dict[str, Any]:
+    """Return the predictions for each river and hatchery, with any costs and warnings."""
     path = project(scenario)
     rivers = [_river_summary(scenario, site, path) for site in range(len(scenario.sites))]
     figures: dict[str, Any] = {"warnings": warnings(scenario)}
@@ -70,6 +80,7 @@ def summary(scenario: SalmonidScenario) -> dict[str, Any]:
 
 
 def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -> dict[str, Any]:
+    """Return one river's R₀ and ESS, and its final values, Nₑ and lag in the projection `path`."""
     figures: dict[str, Any] = {"r0": growth_when_rare(scenario)[site], "ess": None}
     if has_two_paths(scenario) and len(scenario.sites) <= MOST_ESS and not scenario.start.balanced:
         ess = two_sex_ess(scenario, site=site)
@@ -77,7 +88,7 @@ def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -
         figures |= {"ess": (female + male) / 2, "ess_female": female, "ess_male": male}
         figures["ess_kind"] = ess.kind
         figures["at_ess"] = (
-            {name: ess.state[name] for name in ("fry", *_CLASSES)} if ess.phi else None
+            {name: ess.state[name] for name in ("fry", *_SPAWNER_COLUMNS)} if ess.phi else None
         )
     if path:
         genes = [f"frequency_{gene.name}" for gene in scenario.genes]
@@ -94,6 +105,7 @@ def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -
 
 
 def at_work(scenario: SalmonidScenario) -> list[Hatchery]:
+    """Return the hatcheries that take broodstock in the last year."""
     return [
         one for one in scenario.programmes if one.period.covers(scenario.years) and one.broodstock
     ]
@@ -102,6 +114,7 @@ def at_work(scenario: SalmonidScenario) -> list[Hatchery]:
 def _hatchery_summary(
     scenario: SalmonidScenario, hatchery: Hatchery, path: Series
 ) -> dict[str, Any]:
+    """Return a hatchery's final pHOS, pNOB and PNI, and the equilibrium of Ford's equations."""
     site, years = scenario.site_of(hatchery), last_years(scenario)
     phos, pnob = (late_mean(path, name, site, years) for name in ("phos", "pnob"))
     figures = {"site": scenario.sites[site], "phos": phos, "pnob": pnob}
@@ -112,7 +125,11 @@ def _hatchery_summary(
 def ford(
     scenario: SalmonidScenario, hatchery: Hatchery, path: Series, years: slice
 ) -> dict[str, float]:
-    """The wild fry's mean and fitness by Ford's equations, at the projection's gene flow."""
+    """Return the wild fry's equilibrium mean of x and their fitness, by Ford's (2002) equations.
+
+    Gene flow is taken from the projection `path` over `years`. The result is empty unless x is
+    heritable and under selection in the river, and the gene flow is known.
+    """
     site, x, rates = (
         scenario.site_of(hatchery),
         scenario.traits.x,
@@ -132,7 +149,12 @@ def ford(
 
 
 def effective_size(scenario: SalmonidScenario, path: Series, site: int, years: slice) -> float:
-    """Nₑ per generation of one river by itself: of a year class, if year classes never mix."""
+    """Return Nₑ per generation for one river in isolation.
+
+    It is the harmonic mean of the yearly effective number of breeders, times the generation time. A
+    hatchery is included by Ryman and Laikre's (1991) formula. If year classes never interbreed, it
+    is the Nₑ of one such lineage.
+    """
     breeders = path["breeders"][years, site]
     breeders = breeders[breeders > 0]
     size = 1 / np.mean(1 / breeders) if len(breeders) else np.nan
@@ -146,7 +168,10 @@ def effective_size(scenario: SalmonidScenario, path: Series, site: int, years: s
 
 
 def lag(scenario: SalmonidScenario, site: int, generation: float) -> float | None:
-    """Behind an optimum that is still on a trend in the last year."""
+    """Return the steady lag of x behind an optimum that is still on a trend in the last year.
+
+    Return None if there is no such trend, or if x is not heritable or not under selection.
+    """
     schedule, x, last = make_schedule(scenario), scenario.traits.x, scenario.years
     trends = [
         c for c in scenario.plan.environment if c.kind == "trend" and c.parameter == "fry.optimum"
@@ -161,8 +186,10 @@ def lag(scenario: SalmonidScenario, site: int, generation: float) -> float | Non
 
 
 def warnings(scenario: SalmonidScenario) -> list[str]:
+    """Return notes on the starting state, on the limits of the predictions, and on any costs."""
     evolves = has_two_paths(scenario) and scenario.liabilities[0].heritability > 0
-    evolves = evolves and not scenario.start.balanced  # which has no ESS but the typed φ
+    # A balanced stock has no ESS to report, since the φ in its scenario is the equilibrium.
+    evolves = evolves and not scenario.start.balanced
     sexes_apart = [t for t in scenario.liabilities if t.loci and t.shared_loci < t.loci]
     notes = {
         f"No equilibrium has fish at the founders' traits, so the run starts with {FOUNDERS:,} "

@@ -1,4 +1,4 @@
-"""The trajectory of an infinite salmonid stock, under any schedule."""
+"""The projection of an infinite salmonid stock through the years of a schedule of rates."""
 
 import copy
 import hashlib
@@ -28,14 +28,20 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.schedule import Schedule, base_rates, make_schedule
 
-_GROWTH_MEANS = (1.5, 5, 15)  # grids for that trait, each tried if the stock leaves the last
-_SMALL = 5000  # cells; beyond, the time goes to the numbers themselves
-# Rates that shape the grids, or that are read by river alone.
+# These are the ranges allowed for the mean breeding value of growth. Each is tried in turn if the
+# stock evolves beyond the one before.
+_GROWTH_RANGES = (1.5, 5, 15)
+# Replicates of more cells than this gain nothing from being projected together, since arithmetic
+# then takes most of the time.
+_MOST_CELLS_TOGETHER = 5000
+# Replicates that differ in these rates are projected one by one, because the rates determine the
+# grids or are read without a `COPY` axis.
 _ONE_BY_ONE = (
     "fry.optimum", "fry.width", "passage_down", "straying.rate", "parr.smolt_ages",
     "migrant.repeat_after", "mating.family_cv", "drift", "scale",
 )  # fmt: skip
-_MOST_KEPT, _LARGEST_KEPT = 32, 200_000  # projected pasts, and the cells of each
+# The cache of projected baseline years has at most this many entries, of this many cells each.
+_MOST_CACHED, _LARGEST_CACHED = 32, 200_000
 _recent_pasts: dict[tuple[Any, ...], "_Projection"] = {}
 
 
@@ -43,8 +49,8 @@ def project(scenario: SalmonidScenario, schedule: Schedule | None = None) -> Ser
     """Project an infinite stock through a scenario's years.
 
     Args:
-        scenario: One of the model `salmonid`, from `load`.
-        schedule: Its rates by year. Left out, those planned, without noise or catastrophes.
+        scenario: A scenario of the model `salmonid`, from `load`.
+        schedule: Its rates by year. By default, the planned ones, without noise or catastrophes.
 
     Returns:
         Output columns by name, each an array of year by river. None if that is too costly.
@@ -56,10 +62,14 @@ def project(scenario: SalmonidScenario, schedule: Schedule | None = None) -> Ser
 def limit(
     scenario: SalmonidScenario, schedule: Schedule, breeds_true: bool = False
 ) -> Limit | None:
-    """If it `breeds_true`, all eggs have the founders' genes, so that nothing evolves."""
-    for growth in _GROWTH_MEANS:
-        makeup = _makeup(scenario, schedule, growth)
-        found = _limit_on(makeup, schedule, breeds_true) if makeup else None
+    """Return the infinite-stock limit under a schedule, or None if no workable grid exists.
+
+    It is also None if it would take too much time or memory. With `breeds_true`, all eggs have the
+    founders' genes, so that nothing evolves.
+    """
+    for growth in _GROWTH_RANGES:
+        makeup = _class_state_for(scenario, schedule, growth)
+        found = _limit_on_grids(makeup, schedule, breeds_true) if makeup else None
         if not (found and makeup and makeup.is_outgrown_by(found.copies)):
             return found
     return None
@@ -71,28 +81,35 @@ def under_constant_conditions(scenario: SalmonidScenario) -> Series | None:
     hatcheries = tuple(
         one.model_copy(update={"until_year": None}) for one in start.hatcheries if one.established
     )
-    quiet = start.replaced(harvest=(), introductions=(), disturbances=(), hatcheries=hatcheries)
-    found = limit(quiet, Schedule(base_rates(start), {}))
+    undisturbed = start.replaced(
+        harvest=(), introductions=(), disturbances=(), hatcheries=hatcheries
+    )
+    found = limit(undisturbed, Schedule(base_rates(start), {}))
     return found.path if found and found.last_year == scenario.years else None
 
 
 def limits(scenario: SalmonidScenario, schedules: Sequence[Schedule]) -> list[Limit | None]:
-    """For replicates that differ in their weather. A small stock's are projected together."""
-    makeup = None if scenario.growth else _makeup(scenario, schedules[0])
+    """Return the infinite-stock limits of replicates that differ in their environmental noise.
+
+    Where the arrays are small, the replicates are projected together, which is faster.
+    """
+    makeup = None if scenario.growth else _class_state_for(scenario, schedules[0])
     random_keys = [
         key
         for key, rows in schedules[0].yearly.items()
         if not all(np.array_equal(rows, other.yearly[key]) for other in schedules[1:])
     ]
     can_share = makeup and not any(key.startswith(_ONE_BY_ONE) for key in random_keys)
-    if not (makeup and can_share and makeup.cells <= _SMALL):
+    if not (makeup and can_share and makeup.cells <= _MOST_CELLS_TOGETHER):
         return [limit(scenario, schedule) for schedule in schedules]
-    pairs = _side_by_side([one for one in schedules for _ in range(2)], random_keys)
-    found = find_stable_limits(lambda copies: _follow(makeup, pairs, copies)[0], len(schedules))
+    pairs = _stack_schedules([one for one in schedules for _ in range(2)], random_keys)
+    found = find_stable_limits(
+        lambda copies: _project_copies(makeup, pairs, copies)[0], len(schedules)
+    )
     return [one or limit(scenario, own) for one, own in zip(found, schedules, strict=True)]
 
 
-def _side_by_side(schedules: list[Schedule], random_keys: list[str]) -> Schedule:
+def _stack_schedules(schedules: list[Schedule], random_keys: list[str]) -> Schedule:
     """Stack the rates in which the schedules differ, with a copy for each after the year's axis."""
     first = schedules[0]
     yearly = {key: np.stack([one.yearly[key] for one in schedules], 1) for key in random_keys}
@@ -102,9 +119,10 @@ def _side_by_side(schedules: list[Schedule], random_keys: list[str]) -> Schedule
     return replace(first, yearly=first.yearly | yearly, fishing_errors=errors)
 
 
-def _makeup(
+def _class_state_for(
     scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0
 ) -> ClassState | None:
+    """Return the scenario's class state, or None if its grid of x or of length is unworkable."""
     shift = threshold_shift(starting_state(scenario.at_start).settings)
     try:
         makeup = ClassState.of(scenario, schedule, shift, growth)
@@ -113,12 +131,13 @@ def _makeup(
     return None if makeup.lengths and makeup.lengths.is_too_coarse else makeup
 
 
-def _limit_on(makeup: ClassState, schedule: Schedule, breeds_true: bool) -> Limit | None:
+def _limit_on_grids(makeup: ClassState, schedule: Schedule, breeds_true: bool) -> Limit | None:
+    """Return the infinite-stock limit on these grids, with the last year's length distributions."""
     years, last = makeup.scenario.years, None
 
     def follow(copies: Copies) -> Series:
         nonlocal last
-        series, last = _follow(makeup, schedule, copies, breeds_true)
+        series, last = _project_copies(makeup, schedule, copies, breeds_true)
         return series
 
     found = find_limit(follow, 3 * years * makeup.cells, years)
@@ -127,9 +146,10 @@ def _limit_on(makeup: ClassState, schedule: Schedule, breeds_true: bool) -> Limi
     return found
 
 
-def _follow(
+def _project_copies(
     makeup: ClassState, schedule: Schedule, copies: Copies, breeds_true: bool = False
 ) -> tuple[Series, InfiniteStock]:
+    """Project the copies through all years, and return their output columns and the final stock."""
     scenario = makeup.scenario
     if scenario.past:
         projection = _projected_past(makeup, schedule, copies, breeds_true)
@@ -152,21 +172,23 @@ class _Projection:
         self._has_left_its_grid = False
 
     def advance_to(self, last_year: int, schedule: Schedule) -> None:
-        """Project up to that year, unless the stock runs away or evolves beyond its grid."""
+        """Project up to that year, unless the stock grows without bound or outgrows its grid."""
         stock, rows, scenario = self.stock, self.rows, self.stock.scenario
         nursery = Nursery(stock, schedule.base) if self._breeds_true else None
         while len(rows) <= last_year and not self._has_left_its_grid:
             if not rows[-1]["fish"].max() < RUNAWAY:
                 return
-            _advance(stock, len(rows), schedule, self._copies)
+            _advance_one_year(stock, len(rows), schedule, self._copies)
             if nursery:
                 stock.eggs = nursery.as_founders(count(stock.eggs))
-            elif len(rows) == 1 and scenario.start.balanced:  # the founders' own eggs had no costs
+            # The costs start after year 1, because the founders' own eggs do not pay them.
+            elif len(rows) == 1 and scenario.start.balanced:
                 stock.costs = starting_state(scenario.at_start).settings
             rows.append(stock.census())
             self._has_left_its_grid = stock.makeup.is_outgrown_by(rows[-1])
 
     def copy(self) -> "_Projection":
+        """Return a copy that can be advanced separately, sharing only the constant parts."""
         shared = self.stock.makeup, self.stock.scenario, self.stock.watershed, *self.rows
         return copy.deepcopy(self, {id(one): one for one in shared})
 
@@ -194,8 +216,8 @@ def _projected_past(
         return _recent_pasts[key].copy()
     projection = _Projection(makeup.under(baseline), copies, breeds_true)
     projection.advance_to(min(last, option.years), past)
-    if makeup.cells * copies.count <= _LARGEST_KEPT:
-        if len(_recent_pasts) == _MOST_KEPT:
+    if makeup.cells * copies.count <= _LARGEST_CACHED:
+        if len(_recent_pasts) == _MOST_CACHED:
             del _recent_pasts[next(iter(_recent_pasts))]
         _recent_pasts[key] = projection.copy()
     return projection
@@ -212,12 +234,16 @@ def _baseline_of(option: SalmonidScenario) -> SalmonidScenario:
     return baseline.replaced(hatcheries=baseline.hatcheries + added)
 
 
-def _advance(
+def _advance_one_year(
     stock: InfiniteStock,
     year: int,
     schedule: Schedule,
     copies: Copies,
 ) -> None:
+    """Project the stock through one year, from hatching to spawning, disturbance and stocking.
+
+    Each copy's fry are slightly perturbed, which reveals an unstable equilibrium.
+    """
     rates, coming, network = schedule.at(year), schedule.at(year + 1), stock.watershed.network
     fry = hatch(stock, stock.eggs, rates)
     nudge = copies.nudge(plain(count(fry), ORIGIN, COPY, SITE))

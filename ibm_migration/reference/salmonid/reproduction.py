@@ -1,4 +1,4 @@
-"""From a year's spawners to their eggs."""
+"""Mating and egg production in an infinite stock, in the river and in hatcheries."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -42,60 +42,73 @@ from ibm_migration.scenario.schedule import Rates
 
 @dataclass(frozen=True)
 class Brood:
-    """The wild eggs of a year, and who had them."""
+    """One year's wild eggs, with statistics of their parents."""
 
     eggs: np.ndarray
     by_parent: np.ndarray  # eggs mothered and fathered, by path and sex
-    by_hatchery_born: np.ndarray  # the share of the eggs' genes
-    parents_age: np.ndarray
-    breeders: np.ndarray  # their effective number
+    by_hatchery_born: np.ndarray  # the share of the eggs' genes from hatchery-born parents
+    parents_age: np.ndarray  # the mean, weighted by offspring: the generation time
+    breeders: np.ndarray  # the effective number of breeders
 
 
 def spawn(makeup: ClassState, run: Run, rates: Rates, parr: Sequence[np.ndarray] = ()) -> Brood:
-    """Mature `parr` join the migrants, as if they were of further years on that path."""
-    eggs_each, weights = _success(makeup, run, rates)
+    """Mate the spawners within each reach, and return their eggs with statistics of the parents.
+
+    Males of the other path are weighted by 1 − assortment, and females without a male lay no eggs.
+    Mature male `parr`, listed by the years that they have waited, count as migrants: they are
+    appended to that path along `YEAR`.
+    """
+    eggs_each, weights = _reproductive_success(makeup, run, rates)
     for waited, males in enumerate(parr):
         run = [join([run[MIGRANT], males], YEAR), run[RESIDENT]]
         eggs_each[MIGRANT] = extended(eggs_each[MIGRANT], along([0.0], SITE), YEAR)
         by_length = pick(makeup.curve("parr.by_length.male_success", waited + 1), YEAR, waited)
-        success = rate(rates, "parr.male_success") * _of_one(by_length, MALE)
+        success = rate(rates, "parr.male_success") * _curve_of_sex(by_length, MALE)
         weights[MIGRANT] = extended(weights[MIGRANT], success, YEAR)
-    mothers, sires = _weighed(run, FEMALE, eggs_each), _weighed(run, MALE, weights)
-    other = 1 - rate(rates, "mating.assortment")
-    fathers = sires + other * np.flip(sires, PATH)  # as the females of each path see them
-    suitors = count(fathers)
-    mothered = np.where(suitors > 0, count(mothers), 0)
-    eggs = makeup.cross(mothers, fathers / (suitors + TINY))
+    mothers, sires = (
+        _weighted_spawners(run, FEMALE, eggs_each),
+        _weighted_spawners(run, MALE, weights),
+    )
+    other_path_weight = 1 - rate(rates, "mating.assortment")
+    fathers = sires + other_path_weight * np.flip(sires, PATH)  # weighted for each path's females
+    male_weight = count(fathers)
+    mothered = np.where(male_weight > 0, count(mothers), 0)
+    eggs = makeup.cross(mothers, fathers / (male_weight + TINY))
 
-    per_weight = mothered / (suitors + TINY)
-    per_weight = per_weight + other * np.flip(per_weight, PATH)
+    eggs_per_weight = mothered / (male_weight + TINY)
+    eggs_per_weight = eggs_per_weight + other_path_weight * np.flip(eggs_per_weight, PATH)
     laid, per_parent = total(mothered, PATH), []
     for path in (MIGRANT, RESIDENT):
-        as_mother = np.where(pick(suitors, PATH, path) > 0, eggs_each[path], 0)
-        per_parent.append(extended(as_mother, weights[path] * pick(per_weight, PATH, path), SEX))
-    # Each parent's share of the eggs, with the years of the two paths laid end to end.
+        as_mother = np.where(pick(male_weight, PATH, path) > 0, eggs_each[path], 0)
+        per_parent.append(
+            extended(as_mother, weights[path] * pick(eggs_per_weight, PATH, path), SEX)
+        )
+    # This is each parent's share of the eggs, with the two paths joined along `YEAR`.
     shares = np.minimum(extended(per_parent[0], per_parent[1], YEAR) / (laid + TINY), 1e100)
     numbers, ages = (
         join([pick(fish, SLOT, slot) for fish in run], YEAR) for slot in (NUMBER, AGES)
     )
-    genes, everyone = shares * numbers, (YEAR, ORIGIN, LENGTH, GENOTYPE)
+    genes, class_axes = shares * numbers, (YEAR, ORIGIN, LENGTH, GENOTYPE)
     same_mother, same_father = (
-        total(pick(genes * shares, SEX, sex), *everyone) for sex in (FEMALE, MALE)
+        total(pick(genes * shares, SEX, sex), *class_axes) for sex in (FEMALE, MALE)
     )
     same_parent = 2 * along(1 + rates["mating.family_cv"] ** 2, SITE) * same_mother + same_father
     return Brood(
         eggs=eggs,
-        by_parent=join([mothered, count(sires) * per_weight], SEX),
-        by_hatchery_born=total(pick(genes, ORIGIN, HATCHERY_BORN), SEX, *everyone) / 2,
-        parents_age=np.where(laid > 0, total(shares * ages, SEX, *everyone) / 2, np.nan),
+        by_parent=join([mothered, count(sires) * eggs_per_weight], SEX),
+        by_hatchery_born=total(pick(genes, ORIGIN, HATCHERY_BORN), SEX, *class_axes) / 2,
+        parents_age=np.where(laid > 0, total(shares * ages, SEX, *class_axes) / 2, np.nan),
         breeders=share(np.full(laid.shape, 4.0), same_parent),
     )
 
 
-def _success(
+def _reproductive_success(
     makeup: ClassState, run: Run, rates: Rates
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """For each path, a female's eggs and a male's weight as a father."""
+    """Return, for each path, a female's number of eggs and a male's weight as a father.
+
+    Both depend on years on the path, length and origin, and eggs also on the density of females.
+    """
     scenario = makeup.scenario
     by_origin = along([1.0, *(one.success for one in scenario.hatcheries)], ORIGIN)
     scale = rate(rates, "scale")
@@ -108,21 +121,25 @@ def _success(
         eggs.append(_fecundity(makeup, name, rates) * by_origin * fertility)
         success = rate(rates, f"{name}.male_success", YEAR)
         by_length = makeup.curve(f"{name}.by_length.male_success", success.shape[YEAR])
-        weights.append(success * _of_one(by_length, MALE) * by_origin)
+        weights.append(success * _curve_of_sex(by_length, MALE) * by_origin)
     return eggs, weights
 
 
 def _fecundity(makeup: ClassState, path: str, rates: Rates) -> np.ndarray:
+    """Return a female's eggs by years on the path and length, before density dependence."""
     eggs = rate(rates, f"{path}.fecundity", YEAR)
-    return eggs * _of_one(makeup.curve(f"{path}.by_length.fecundity", eggs.shape[YEAR]), FEMALE)
+    return eggs * _curve_of_sex(
+        makeup.curve(f"{path}.by_length.fecundity", eggs.shape[YEAR]), FEMALE
+    )
 
 
-def _of_one(curve: np.ndarray, sex: int) -> np.ndarray:
+def _curve_of_sex(curve: np.ndarray, sex: int) -> np.ndarray:
+    """Return one sex's part of a curve, or the whole curve if it does not vary by sex."""
     return pick(curve, SEX, sex) if curve.shape[SEX] > 1 else curve
 
 
-def _weighed(run: Run, sex: int, weights: list[np.ndarray]) -> np.ndarray:
-    """All spawners of one sex, by path."""
+def _weighted_spawners(run: Run, sex: int, weights: list[np.ndarray]) -> np.ndarray:
+    """Sum each path's weighted spawners of one sex over years, origins and lengths."""
     by_path = zip(run, weights, strict=True)
     return join(
         [total(pick(fish, SEX, sex) * each, YEAR, ORIGIN, LENGTH) for fish, each in by_path], PATH
@@ -132,7 +149,7 @@ def _weighed(run: Run, sex: int, weights: list[np.ndarray]) -> np.ndarray:
 def strip(
     makeup: ClassState, broodstock: Run, rates: Rates, site: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A hatchery's eggs, and the effective number of its breeders, who mate in pairs."""
+    """Return a hatchery's eggs, and the effective number of its breeders, which mate in pairs."""
     females, males = (pick(join(broodstock, YEAR), SEX, sex) for sex in (FEMALE, MALE))
     migrants, residents = (_fecundity(makeup, name, rates) for name in makeup.scenario.MORPHS)
     each = pick(extended(migrants, residents, YEAR), SITE, site)

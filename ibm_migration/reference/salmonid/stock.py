@@ -1,6 +1,6 @@
-"""An infinite salmonid stock, by reach, sex, age, path, origin and major genotype.
+"""The state of an infinite salmonid stock, by reach, sex, age, path, origin and major genotype.
 
-`youth`, `paths` and `homecoming` take it through a year.
+`juveniles`, `survival_and_maturation` and `upstream_migration` take it through a year.
 """
 
 from dataclasses import dataclass
@@ -33,14 +33,19 @@ from ibm_migration.scenario.schedule import Rates
 
 @dataclass
 class Waiting:
-    """The migrants of one year class that are still in the river."""
+    """The migrants of one year class that are still in the river, waiting to smolt."""
 
     fish: np.ndarray
-    leaving: np.ndarray  # their chance to take the path, which tells of their condition
+    leaving: np.ndarray  # their probability of migrating, which determines their condition
     spawned: np.ndarray  # the share that spawned as parr this year
 
 
 class InfiniteStock:
+    """The expected numbers of eggs and fish in every class, for one or more copies of a stock.
+
+    `row` collects the output columns of the current year.
+    """
+
     brood: Brood
 
     def __init__(self, makeup: ClassState, copies: int) -> None:
@@ -52,9 +57,9 @@ class InfiniteStock:
         self.eggs = zeros(young)
         young |= {LENGTH: makeup.points, SEX: 2} if makeup.lengths else {}
         self.parr = [zeros(young) for _ in range(scenario.parr.age - 1)]  # youngest first
-        self.waiting: list[Waiting] = []  # the same
-        # By path, and by the years spent on it. Their axis `YEAR` is the years still to go,
-        # unless they mature by length.
+        self.waiting: list[Waiting] = []  # youngest first
+        # Immature fish are listed by path and by the years spent on it. Their axis `YEAR` is the
+        # years left until they mature, unless they mature by length.
         self.immature = [
             [
                 zeros(young | {SEX: 2, YEAR: 1 if path.maturity is None else path.years - spent})
@@ -63,42 +68,47 @@ class InfiniteStock:
             for path in scenario.paths
         ]
         self.mature = [zeros(young | {SEX: 2, YEAR: path.years}) for path in scenario.paths]
-        # Kelts at sea, by the spawnings that they have skipped. `YEAR` is as for the mature.
+        # Kelts at sea are listed by the spawnings skipped. Their `YEAR` is as for mature fish.
         self.resting = [np.zeros_like(self.mature[MIGRANT]) for _ in range(scenario.longest_rest)]
-        self.newcomers = zeros(origins | {PATH: 2, SEX: 2})  # in their first year on a path
+        # These are the true numbers of fish in their first year on a path. The first classes of
+        # `immature` are weighted by the effect of condition on survival.
+        self.newcomers = zeros(origins | {PATH: 2, SEX: 2})
         self.landed = zeros(places | {SEX: 2, LENGTH: makeup.points})  # this year's catch
-        self.density_shift = zeros(places)  # of the liability to migrate
-        # Those of the last spawning and of the three before it, along `YEAR`.
+        self.density_shift = zeros(places)  # what density adds to the liability to migrate
+        # The spawners of the last four years lie along `YEAR`, for delayed density dependence.
         self.past_spawners = zeros(places | {YEAR: 4})
-        self.phi: np.ndarray | None = None  # in place of the scenario's
-        self.costs: dict[str, list[Any]] | None = None  # of a balanced stock; see `balancing`
+        self.phi: np.ndarray | None = None  # replaces the scenario's φ in the search for the ESS
+        # Only a balanced stock has costs; see `balancing_costs`.
+        self.costs: dict[str, list[Any]] | None = None
         self.row: Row = {}
 
     def follow(self, makeup: ClassState) -> None:
-        """Go on under another scenario that has the same classes of fish, as an option does."""
+        """Switch to another scenario with the same classes of fish, as when an option begins."""
         self.makeup, self.scenario, self.row = makeup, makeup.scenario, {}
         self.watershed = Watershed(self.scenario)
 
     def everywhere(self, value: float) -> np.ndarray:
-        """For each copy and site."""
+        """Return an array that has this value for each copy and site."""
         return np.full_like(self.density_shift, value)
 
     @property
     def all_parr(self) -> list[np.ndarray]:
+        """Return the year classes of parr, youngest first, including waiting migrants."""
         return [*self.parr, *(one.fish for one in self.waiting)]
 
     def scale_by(self, factor: np.ndarray) -> None:
-        """All eggs and fish."""
+        """Multiply the numbers of all eggs and fish by a factor, in place."""
         on_paths = [*self.mature, *self.immature[MIGRANT], *self.immature[RESIDENT], *self.resting]
         for fish in (self.eggs, *self.all_parr, *on_paths, self.newcomers):
             fish *= factor
 
     def keep_spawners(self, factor: np.ndarray) -> None:
+        """Multiply the numbers of spawners by a factor, and update their output columns."""
         self.mature = [fish * factor for fish in self.mature]
         self.row |= spawner_columns(self.makeup, self.mature)
 
     def census(self) -> Row:
-        """The year's columns, as plain arrays by copy and site."""
+        """Return the year's output columns, as ordinary arrays by copy and site."""
         older = [
             *self.all_parr,
             *self.mature,
@@ -114,4 +124,5 @@ class InfiniteStock:
 
 
 def scale_of(rates: Rates) -> np.ndarray:
+    """Return each site's `scale`, by which numbers of fish are divided to give densities."""
     return along(rates["scale"], SITE)

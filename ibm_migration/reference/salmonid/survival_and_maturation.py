@@ -1,4 +1,4 @@
-"""An infinite stock's year on its two paths: survival, maturing, and the kelts."""
+"""A year on the migrant and resident paths: survival, growth, maturation and repeat spawning."""
 
 import numpy as np
 
@@ -26,52 +26,63 @@ _BUT_FIRST, _BUT_LAST = slice(1, None), slice(-1)
 
 
 def live_on_paths(stock: InfiniteStock, rates: Rates, waters: dict[str, Water]) -> None:
+    """Let the fish on both paths survive, grow, age and mature, and let kelts return to spawn."""
     makeup = stock.makeup
     for path, name in enumerate(stock.scenario.MORPHS):
         if not stock.scenario.takes(path) and stock.phi is None:
             continue
-        uncrowded = _left_by_crowding(stock, path, rates)
-        immature = _immature(stock, path, pick(uncrowded, YEAR, _BUT_LAST), rates)
-        kelts = _kelts(stock, path, pick(uncrowded, YEAR, _BUT_FIRST), rates)
+        uncrowded = _crowding_factor(stock, path, rates)
+        immature = _surviving_immature(stock, path, pick(uncrowded, YEAR, _BUT_LAST), rates)
+        kelts = _surviving_kelts(stock, path, pick(uncrowded, YEAR, _BUT_FIRST), rates)
         classes = grown(makeup, [*immature, *kelts], waters.get(name), rates)
-        _mature(stock, path, [makeup.older(fish) for fish in classes[: len(immature)]])
+        _split_off_mature(stock, path, [makeup.older(fish) for fish in classes[: len(immature)]])
         if kelts:
-            _return(
-                stock, path, [_a_year_on(stock, fish) for fish in classes[len(immature) :]], rates
+            _return_kelts(
+                stock, path, [_age_kelts(stock, fish) for fish in classes[len(immature) :]], rates
             )
 
 
-def _immature(
+def _surviving_immature(
     stock: InfiniteStock, path: int, uncrowded: np.ndarray, rates: Rates
 ) -> list[np.ndarray]:
-    """Those that survive, by the years that they had spent on the path."""
+    """Return the immature fish that survive the year, listed by the years spent on the path.
+
+    Hatchery-born migrants survive at their hatchery's multiple of the wild survival, up to 1.
+    """
     scenario, makeup, name = stock.scenario, stock.makeup, stock.scenario.MORPHS[path]
     survival = rate(rates, f"{name}.survival", SEX, YEAR) * uncrowded
-    by_body = survival * makeup.curve(f"{name}.by_length.survival", survival.shape[YEAR])
+    by_length = survival * makeup.curve(f"{name}.by_length.survival", survival.shape[YEAR])
     living = [
-        surviving(makeup, fish, pick(by_body, YEAR, spent), rates)
+        surviving(makeup, fish, pick(by_length, YEAR, spent), rates)
         for spent, fish in enumerate(stock.immature[path])
     ]
     for origin, own in enumerate(scenario.hatchery_rates if path == MIGRANT else (), start=1):
-        factor = np.minimum(along(own.survival_factor, SEX, YEAR), 1 / (by_body + TINY))
+        factor = np.minimum(along(own.survival_factor, SEX, YEAR), 1 / (by_length + TINY))
         for spent, fish in enumerate(living):
             pick(fish, ORIGIN, origin)[...] *= pick(factor, YEAR, spent)
     return living
 
 
-def _kelts(
+def _surviving_kelts(
     stock: InfiniteStock, path: int, uncrowded: np.ndarray, rates: Rates
 ) -> list[np.ndarray]:
-    """Those that survive, by the years that they had rested. All deaths come in the first."""
-    way_down = stock.watershed.to_the_sea(rates) if path == MIGRANT else 1.0
-    again = rate(rates, f"{stock.scenario.MORPHS[path]}.repeat_survival", SEX) * way_down
+    """Return the kelts that survive, listed by the years that they have rested.
+
+    All their mortality falls in the first year after spawning, and for migrants includes the
+    passage downstream.
+    """
+    downstream_passage = stock.watershed.to_the_sea(rates) if path == MIGRANT else 1.0
+    survival = (
+        rate(rates, f"{stock.scenario.MORPHS[path]}.repeat_survival", SEX) * downstream_passage
+    )
     resting = stock.resting if path == MIGRANT else []
-    if not (again.any() or resting):
+    if not (survival.any() or resting):
         return []
-    return [surviving(stock.makeup, stock.mature[path], again * uncrowded, rates), *resting]
+    return [surviving(stock.makeup, stock.mature[path], survival * uncrowded, rates), *resting]
 
 
-def _mature(stock: InfiniteStock, path: int, classes: list[np.ndarray]) -> None:
+def _split_off_mature(stock: InfiniteStock, path: int, classes: list[np.ndarray]) -> None:
+    """Divide a path's survivors into this year's mature fish and those that stay immature."""
     if not stock.scenario.matures_by_length(path):
         stock.mature[path] = join([pick(fish, YEAR, 0) for fish in classes], YEAR)
         stock.immature[path][1:] = [pick(fish, YEAR, _BUT_FIRST) for fish in classes[:-1]]
@@ -86,7 +97,8 @@ def _mature(stock: InfiniteStock, path: int, classes: list[np.ndarray]) -> None:
     stock.immature[path][1:] = [pick(waiting, YEAR, spent) for spent in range(len(classes) - 1)]
 
 
-def _return(stock: InfiniteStock, path: int, kelts: list[np.ndarray], rates: Rates) -> None:
+def _return_kelts(stock: InfiniteStock, path: int, kelts: list[np.ndarray], rates: Rates) -> None:
+    """Add the kelts that spawn again this year to the mature fish, and let the others rest."""
     stock.mature[path] += kelts.pop()
     for rested, fish in enumerate(kelts):
         returning = along(chances_to_go(rates["migrant.repeat_after"])[:, rested], SITE)
@@ -94,16 +106,23 @@ def _return(stock: InfiniteStock, path: int, kelts: list[np.ndarray], rates: Rat
         stock.resting[rested] = fish * (1 - returning)
 
 
-def _a_year_on(stock: InfiniteStock, kelts: np.ndarray) -> np.ndarray:
-    """The oldest stay in the path's last year."""
+def _age_kelts(stock: InfiniteStock, kelts: np.ndarray) -> np.ndarray:
+    """Return the kelts a year older and a year further on the path.
+
+    Those in the path's last year stay in it.
+    """
     later = np.zeros_like(kelts)
     pick(later, YEAR, _BUT_FIRST)[...] = pick(kelts, YEAR, _BUT_LAST)
     pick(later, YEAR, -1)[...] += pick(kelts, YEAR, -1)
     return stock.makeup.older(later)
 
 
-def _left_by_crowding(stock: InfiniteStock, path: int, rates: Rates) -> np.ndarray:
-    """The factor on survival, by the years spent on the path, from 0."""
+def _crowding_factor(stock: InfiniteStock, path: int, rates: Rates) -> np.ndarray:
+    """Return the density-dependent factor on survival, by the years spent on the path, from 0.
+
+    Fish compete with those of the same river and year on the path, and under `sea_crowding` also
+    with those of all rivers.
+    """
     in_the_river = rate(rates, f"{stock.scenario.MORPHS[path]}.crowding", YEAR)
     is_shared = path == MIGRANT and rates["migrant.sea_crowding"].any()
     if not (is_shared or in_the_river.any()):
@@ -112,13 +131,16 @@ def _left_by_crowding(stock: InfiniteStock, path: int, rates: Rates) -> np.ndarr
     fish = total(join([pick(stock.newcomers, PATH, path), adults], YEAR), SEX, ORIGIN)
     for spent, waiting in enumerate(stock.immature[path][1:], start=1):
         pick(fish, YEAR, spent)[...] += total(count(waiting), YEAR, SEX, ORIGIN)
-    left = _left_by(in_the_river / scale_of(rates), fish)
+    factor = _beverton_holt(in_the_river / scale_of(rates), fish)
     if is_shared:
         at_sea = rate(rates, "migrant.sea_crowding", YEAR) / rates["scale"].sum()
-        left = left * _left_by(at_sea, total(fish, SITE))
-    return left
+        factor = factor * _beverton_holt(at_sea, total(fish, SITE))
+    return factor
 
 
-def _left_by(crowding: np.ndarray, fish: np.ndarray) -> np.ndarray:
-    """The oldest fish keep the last entry."""
+def _beverton_holt(crowding: np.ndarray, fish: np.ndarray) -> np.ndarray:
+    """Return the Beverton–Holt factor 1 / (1 + crowding × fish) for each year on the path.
+
+    The oldest fish use the last entry of `crowding`.
+    """
     return 1 / (1 + join([crowding, pick(crowding, YEAR, -1)], YEAR) * fish)

@@ -1,4 +1,4 @@
-"""One trait's breeding values on a grid, and the gametes that each value makes."""
+"""Grids of breeding values for the heritable traits, and their inheritance through gametes."""
 
 import math
 from collections.abc import Callable
@@ -9,42 +9,54 @@ from scipy.special import gammaln
 
 from ibm_migration.scenario.salmonid.genetics import Liability, LocalTrait, Polygenic
 
-_LIABILITY_REACH = 7.0  # SDs; beyond, all fish choose alike
-_SPREAD = 4.5  # genetic SDs to either side of a mean
+_LIABILITY_RANGE = 7.0  # SDs to either side, beyond which all fish choose alike
+_MARGIN_SDS = 4.5  # genetic SDs that a grid covers to either side of a mean
 _MOST_POINTS = 1501
 
 
 @dataclass(frozen=True)
 class Line:
-    """A parent at point i makes a gamete at j. A young fish is at the sum of two gametes' j."""
+    """One axis of a grid of breeding values, with its rule of inheritance.
+
+    `gametes[i, j]` is the probability that a parent at point i makes a gamete at point j. An
+    offspring is at the point whose index is the sum of its two gametes' indices.
+    """
 
     values: np.ndarray
     gametes: np.ndarray
-    founders: Callable[[float], np.ndarray]  # their shares, from their mean
+    founders: Callable[[float], np.ndarray]  # the founders' distribution, given their mean
 
 
 @dataclass(frozen=True)
 class TraitGrid:
-    """One line; or two, the sexes' mean and half their difference, where they can evolve apart."""
+    """The grid of one trait's breeding values, with one axis or two.
+
+    Where the sexes can evolve apart, the axes are the mean of their breeding values and half the
+    difference. `own_sd` is the SD of a fish's environmental deviation from its breeding value.
+    """
 
     lines: tuple[Line, ...]
     own_sd: float
 
     @property
     def values(self) -> np.ndarray:
-        """As each sex expresses them."""
+        """Return the breeding value at each point, with a row for females and one for males."""
         if len(self.lines) == 1:
             return np.stack([self.lines[0].values] * 2)
-        mean, apart = self.lines[0].values[:, None], self.lines[1].values
-        return np.stack([(mean + apart).ravel(), (mean - apart).ravel()])
+        mean, half_difference = self.lines[0].values[:, None], self.lines[1].values
+        return np.stack([(mean + half_difference).ravel(), (mean - half_difference).ravel()])
 
     def founders(self, mean: float) -> np.ndarray:
+        """Return the founders' distribution over the points, for this mean breeding value."""
         first, *second = self.lines
         shares = first.founders(mean)
         return np.outer(shares, second[0].founders(0)).ravel() if second else shares
 
     def spectrum(self, parents: np.ndarray) -> np.ndarray:
-        """The Fourier transform of these parents' gametes. Two multiply to that of their young."""
+        """Return the Fourier transform of the distribution of these parents' gametes.
+
+        The product of the transforms of eggs and sperm is the transform of their offspring.
+        """
         sizes = [len(line.values) for line in self.lines]
         gametes = parents.reshape(*parents.shape[:-1], *sizes) @ self.lines[-1].gametes
         if len(sizes) == 1:
@@ -53,32 +65,37 @@ class TraitGrid:
         return spectrum.reshape(*parents.shape[:-1], -1)
 
     def young(self, spectrum: np.ndarray) -> np.ndarray:
+        """Return the offspring's distribution over the points, from its Fourier transform."""
         sizes, padded = [len(line.values) for line in self.lines], self._padded
         if len(sizes) == 1:
             young = np.fft.irfft(spectrum, padded[0])[..., : sizes[0]]
         else:
             table = np.fft.irfft2(spectrum.reshape(*spectrum.shape[:-1], padded[0], -1), padded)
             young = table[..., : sizes[0], : sizes[1]].reshape(*spectrum.shape[:-1], -1)
-        # Selection could breed a stock from the transform's rounding errors.
+        # The transform's rounding errors are set to 0, or selection could amplify them.
         return np.where(young > 1e-14 * young.max(axis=-1, keepdims=True), young, 0)
 
     @property
     def _padded(self) -> list[int]:
+        """Return each axis's length rounded up to a multiple of 8, for a faster transform."""
         return [8 * math.ceil(len(line.values) / 8) for line in self.lines]
 
 
 def liability_grid(trait: Liability, shift: float) -> TraitGrid | None:
-    """None if it is not inherited. `shift` is how far density may move the threshold."""
+    """Return the grid for a liability, or None if it is not heritable.
+
+    `shift` is how far density may move the threshold.
+    """
     if trait.heritability == 0:
         return None
     if trait.loci and trait.shared_loci == trait.loci:
-        return TraitGrid((_loci(trait, 0.0),), trait.own_sd)
+        return TraitGrid((_finite_loci_axis(trait, 0.0),), trait.own_sd)
     correlation = trait.shared_loci / trait.loci if trait.loci else trait.sex_correlation
     sds = [trait.genetic_sd * math.sqrt((1 + sign * correlation) / 2) for sign in (1, -1)]
     finest = max(trait.own_sd, 0.05 if correlation == 1 else 0.2)
-    reach = _LIABILITY_REACH + shift
+    half_range = _LIABILITY_RANGE + shift
     lines = [
-        _infinitesimal(sd, -min(reach, 60 * sd), min(reach, 60 * sd), finest)
+        _infinitesimal_axis(sd, -min(half_range, 60 * sd), min(half_range, 60 * sd), finest)
         for sd in sds
         if sd > 0
     ]
@@ -87,44 +104,59 @@ def liability_grid(trait: Liability, shift: float) -> TraitGrid | None:
 
 
 def shared_grid(trait: Liability, mean: float) -> TraitGrid | None:
-    """One line for both sexes, which holds a stock whose mean goes this far either way."""
+    """Return a grid with one axis for both sexes, or None if the trait is not heritable.
+
+    It covers a stock whose mean breeding value moves by up to `mean` either way.
+    """
     if trait.heritability == 0:
         return None
     if trait.loci and mean:
-        return TraitGrid((_loci(trait, 0.0),), trait.own_sd)
-    reach = mean + _SPREAD * trait.genetic_sd
-    line = _infinitesimal(trait.genetic_sd, -reach, reach, max(trait.own_sd, 0.2))
+        return TraitGrid((_finite_loci_axis(trait, 0.0),), trait.own_sd)
+    half_range = mean + _MARGIN_SDS * trait.genetic_sd
+    line = _infinitesimal_axis(trait.genetic_sd, -half_range, half_range, max(trait.own_sd, 0.2))
     return TraitGrid((line,), trait.own_sd)
 
 
 def x_grid(trait: LocalTrait, places: list[float], centre: float, width: float) -> TraitGrid | None:
-    """`places` are all the optima and starting means. None if no workable grid holds them."""
+    """Return the grid for the local trait x, or None if it would need too many points.
+
+    `places` are all the optima and starting means that it must cover, and `width` is the narrowest
+    width of selection. With loci, the grid is centred on `centre`.
+    """
     if trait.loci and trait.heritability:
-        return TraitGrid((_loci(trait, centre),), trait.own_sd)
+        return TraitGrid((_finite_loci_axis(trait, centre),), trait.own_sd)
     sd = max(trait.genetic_sd, 0.03 * trait.sd)
     low, high = min(places) - 8 * sd, max(places) + 8 * sd
     finest = math.hypot(width, trait.own_sd)
     if (high - low) / min(0.75 * sd, finest) > _MOST_POINTS:
         return None
-    return TraitGrid((_infinitesimal(sd, low, high, finest),), trait.own_sd)
+    return TraitGrid((_infinitesimal_axis(sd, low, high, finest),), trait.own_sd)
 
 
-def _infinitesimal(sd: float, low: float, high: float, finest: float) -> Line:
-    """A gamete is half its parent's value, plus a deviation of a quarter of the variance."""
+def _infinitesimal_axis(sd: float, low: float, high: float, finest: float) -> Line:
+    """Return an axis from `low` to `high` under the infinitesimal model, with steps up to `finest`.
+
+    A gamete has half its parent's value, plus a normal deviation of variance `sd`² / 4.
+    """
     half = 2 * math.ceil((high - low) / min(0.75 * sd, finest) / 4)
     values = np.linspace(low, high, 2 * half + 1)
-    gametes = _bells(np.linspace(low, high, half + 1) / 2, values / 2, sd / 2)
-    return Line(values, gametes, lambda mean: _bells(values, np.array([mean]), sd)[0])
+    gametes = _discrete_normals(np.linspace(low, high, half + 1) / 2, values / 2, sd / 2)
+    return Line(values, gametes, lambda mean: _discrete_normals(values, np.array([mean]), sd)[0])
 
 
-def _bells(values: np.ndarray, means: np.ndarray, sd: float) -> np.ndarray:
+def _discrete_normals(values: np.ndarray, means: np.ndarray, sd: float) -> np.ndarray:
+    """Return a normal distribution over `values` for each of the `means`, in rows that sum to 1."""
     squares = ((values - means[:, None]) / sd) ** 2
-    bells = np.where(squares < 150, np.exp(-np.minimum(squares, 200) / 2), 0)
-    return bells / bells.sum(axis=1, keepdims=True)
+    densities = np.where(squares < 150, np.exp(-np.minimum(squares, 200) / 2), 0)
+    return densities / densities.sum(axis=1, keepdims=True)
 
 
-def _loci(trait: Polygenic, centre: float) -> Line:
-    """The hypergeometric model: all genotypes with as many plus alleles are equally common."""
+def _finite_loci_axis(trait: Polygenic, centre: float) -> Line:
+    """Return an axis that counts the plus alleles at loci of equal effect.
+
+    It follows the hypergeometric model, in which all genotypes with the same number of plus alleles
+    are equally common. Gametes mutate at the trait's `mutation_rate`.
+    """
     loci = trait.loci or 1
     carried, passed = np.arange(2 * loci + 1)[:, None], np.arange(loci + 1)
     ways = _log_choose(carried, passed) + _log_choose(2 * loci - carried, loci - passed)
@@ -150,6 +182,7 @@ def _log_choose(total: np.ndarray | int, chosen: np.ndarray | int) -> np.ndarray
 
 
 def _binomial(trials: int, chance: float) -> np.ndarray:
+    """Return the binomial probabilities of 0 to `trials` successes."""
     hits, chance = np.arange(trials + 1), min(max(chance, 1e-300), 1 - 1e-16)
     logs = _log_choose(trials, hits) + hits * np.log(chance) + (trials - hits) * np.log1p(-chance)
     return np.exp(np.maximum(logs, -100))

@@ -1,4 +1,4 @@
-"""An infinite stock's mature fish, from the first fishery to their eggs."""
+"""The spawning migration of an infinite stock, from the fisheries at sea to the laying of eggs."""
 
 import numpy as np
 
@@ -35,15 +35,19 @@ def migrate_upstream(
     with_hatcheries: bool = True,
     errors: dict[int, np.ndarray] | None = None,
 ) -> None:
-    """Strays, barriers and spawning; in a `year`, also its fisheries and hatcheries."""
+    """Take the mature fish through fisheries, straying, barriers, broodstock and spawning.
+
+    Fisheries and hatcheries act only if a `year` is given. `errors` holds each fishery's forecast
+    and implementation errors. The stock gets its new eggs and its output columns.
+    """
     scenario, row = stock.scenario, stock.row
     row["run"] = total(count(join(stock.mature, YEAR)), YEAR, SEX, ORIGIN)
     stock.landed[...] = 0
-    catches = {"catch_sea": _fish(stock, "sea", year, errors or {})}
-    catches["catch_coast"] = _fish(stock, "coast", year, errors or {})
+    catches = {"catch_sea": _apply_fisheries(stock, "sea", year, errors or {})}
+    catches["catch_coast"] = _apply_fisheries(stock, "coast", year, errors or {})
     by_length = stock.makeup.curve(PASSAGE_CURVE, scenario.paths[MIGRANT].years)
     stock.mature[MIGRANT] = stock.watershed.home(stock.mature[MIGRANT], rates, by_length)
-    catches["catch_river"] = _fish(stock, "river", year, errors or {})
+    catches["catch_river"] = _apply_fisheries(stock, "river", year, errors or {})
     row["catch"] = np.sum(list(catches.values()), axis=0)
     if lengths := stock.makeup.lengths:
         row["catch_length"] = share(total(stock.landed * lengths.values, SEX, LENGTH), row["catch"])
@@ -59,15 +63,16 @@ def migrate_upstream(
     stock.brood = spawn(stock.makeup, stock.mature, rates, parr)
     stock.eggs = np.zeros_like(stock.eggs)
     wild(stock.eggs)[...] = stock.brood.eggs
-    _strip(stock, broodstock, rates)
+    _spawn_broodstock(stock, broodstock, rates)
     row |= {"generation": stock.brood.parents_age, "breeders": stock.brood.breeders}
     row |= spawner_columns(stock.makeup, stock.mature)
     stock.past_spawners = join([row["spawners"], pick(stock.past_spawners, YEAR, slice(-1))], YEAR)
 
 
-def _fish(
+def _apply_fisheries(
     stock: InfiniteStock, place: Place, year: int | None, errors: dict[int, np.ndarray]
 ) -> np.ndarray:
+    """Apply the year's fisheries at one place, and return their catch by copy and site."""
     caught = stock.everywhere(0)
     if year is None or not (fisheries := stock.scenario.fisheries(place, year)):
         return caught
@@ -75,8 +80,8 @@ def _fish(
     if place == "river":
         shoals.append(Shoal.of_mature(stock.mature[RESIDENT], RESIDENT))
     elif place == "sea":
-        grown = enumerate(stock.immature[MIGRANT][1:], start=1)
-        shoals += [Shoal.at_sea(fish, years) for years, fish in grown]
+        immature = enumerate(stock.immature[MIGRANT][1:], start=1)
+        shoals += [Shoal.at_sea(fish, years) for years, fish in immature]
         shoals += [Shoal.of_mature(kelts, MIGRANT) for kelts in stock.resting]
     for index, fishery in fisheries.items():
         landed = catch(stock.makeup, fishery, shoals, year, errors.get(index))
@@ -85,7 +90,8 @@ def _fish(
     return caught
 
 
-def _strip(stock: InfiniteStock, broodstock: dict[int, Run], rates: Rates) -> None:
+def _spawn_broodstock(stock: InfiniteStock, broodstock: dict[int, Run], rates: Rates) -> None:
+    """Add each hatchery's eggs at its release site, and record the hatchery columns."""
     scenario = stock.scenario
     taken, wild_born, breeders = stock.everywhere(0), stock.everywhere(0), stock.everywhere(np.nan)
     for origin, fish in broodstock.items():

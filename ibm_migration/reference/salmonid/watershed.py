@@ -1,4 +1,4 @@
-"""What befalls the mature fish: strays, barriers and hatcheries."""
+"""The movement of an infinite stock between reaches, and the collection of broodstock."""
 
 import numpy as np
 
@@ -24,26 +24,33 @@ from ibm_migration.scenario.salmonid.hatchery import Hatchery
 from ibm_migration.scenario.salmonid.watershed import SEA, from_the_sea_up
 from ibm_migration.scenario.schedule import Rates
 
-Run = list[np.ndarray]  # by path, since the paths may differ in their years
+Run = list[np.ndarray]  # mature fish, listed by path since the paths may differ in their years
 
 
 class Watershed:
+    """The network of reaches, with its barriers, the drift of fry, straying and hatchery weirs."""
+
     def __init__(self, scenario: SalmonidScenario) -> None:
         self.scenario, self.network = scenario, Network(scenario)
         self._upward = [(site, scenario.below[site]) for site in from_the_sea_up(scenario.below)]
         self._inland = [(site, lower) for site, lower in self._upward if lower != SEA]
 
     def all_the_way(self, passage: np.ndarray) -> np.ndarray:
-        """The chance to pass everything between each reach and the sea."""
-        chance = passage.copy()
+        """Return the probability of passing every barrier between each reach and the sea."""
+        probability = passage.copy()
         for site, lower in self._inland if passage.min() < 1 else ():
-            chance[site] *= chance[lower]
-        return chance
+            probability[site] *= probability[lower]
+        return probability
 
     def to_the_sea(self, rates: Rates) -> np.ndarray:
+        """Return the probability of surviving the passage downstream from each reach to the sea."""
         return along(self.all_the_way(rates["passage_down"]), SITE)
 
     def drift(self, fry: np.ndarray, rates: Rates) -> np.ndarray:
+        """Return the fry after a share has drifted one reach down.
+
+        Those that reach the sea are lost.
+        """
         if not rates["drift"].any():
             return fry
         moving = fry * rate(rates, "drift")
@@ -53,7 +60,11 @@ class Watershed:
         return fry
 
     def home(self, migrants: np.ndarray, rates: Rates, by_length: np.ndarray) -> np.ndarray:
-        """Where returning fish end up, after straying and the climb, whose curve is `by_length`."""
+        """Return the migrants where they end up, after straying and the climb upstream.
+
+        A fish that fails a barrier stays in the reach below it, or dies if that is the sea.
+        `by_length` is the factor that length puts on `passage_up`.
+        """
         if len(self.scenario.sites) > 1 and (by_origin := self._stray_rates(rates)).any():
             by_site = migrants.reshape(*migrants.shape[: SITE + 1], -1)
             returning = plain(total(count(migrants), YEAR, SEX, ORIGIN), COPY, SITE)
@@ -64,7 +75,8 @@ class Watershed:
         survival = rate(rates, "survival_up")
         if passage.min() == 1 == survival.min():
             return migrants
-        # All that are bound for a reach or beyond it; those that fail the next barrier stay.
+        # `bound` counts all fish that head for a reach or for one above it. Those that fail the
+        # next barrier stay in that reach.
         bound, staying, turned_back = migrants.copy(), migrants.copy(), survival * (1 - passage)
         for site, lower in reversed(self._inland):
             pick(bound, SITE, lower)[...] += pick(bound, SITE, site)
@@ -74,7 +86,7 @@ class Watershed:
         return staying * self.all_the_way((passage * survival).swapaxes(0, SITE)).swapaxes(0, SITE)
 
     def _stray_rates(self, rates: Rates) -> np.ndarray:
-        """By origin, copy and site."""
+        """Return the stray rates by origin, copy and site. A hatchery's fish may have their own."""
         by_origin = np.tile(rates["straying.rate"], (1 + len(self.scenario.hatcheries), 1, 1))
         for origin, own in enumerate(self.scenario.hatchery_rates, start=1):
             if own.stray_rate is not None:
@@ -82,7 +94,10 @@ class Watershed:
         return by_origin
 
     def take_broodstock(self, run: Run, year: int) -> dict[int, Run]:
-        """Takes it out of the run, and returns it by the hatchery's place along `ORIGIN`."""
+        """Remove each hatchery's broodstock from the run, and return it by index along `ORIGIN`.
+
+        A closed weir then removes its share of the remaining hatchery-born fish.
+        """
         taken = {}
         for origin, hatchery in enumerate(self.scenario.programmes, start=1):
             here = [pick(fish, SITE, self.scenario.site_of(hatchery)) for fish in run]
@@ -98,11 +113,17 @@ class Watershed:
 
 
 def _shares_taken(hatchery: Hatchery, numbers: np.ndarray) -> np.ndarray:
-    """Of each sex and origin, as near to the wanted pNOB as the run allows."""
+    """Return the share of each sex and origin that is taken as broodstock.
+
+    The sexes are taken in equal numbers, as near to the target pNOB as the run allows, and wild
+    fish never beyond `wild_share` of their number.
+    """
     wild, reared = pick(numbers, ORIGIN, WILD), total(pick(numbers, ORIGIN, HATCHERY_BORN), ORIGIN)
-    spare = hatchery.wild_share * wild
-    pairs = np.minimum(hatchery.broodstock // 2, (spare + reared).min(axis=SEX, keepdims=True))
-    from_wild = np.minimum(np.maximum(hatchery.pnob * pairs, pairs - reared), spare)
+    available_wild = hatchery.wild_share * wild
+    pairs = np.minimum(
+        hatchery.broodstock // 2, (available_wild + reared).min(axis=SEX, keepdims=True)
+    )
+    from_wild = np.minimum(np.maximum(hatchery.pnob * pairs, pairs - reared), available_wild)
     shares = np.empty_like(numbers)
     pick(shares, ORIGIN, WILD)[...] = from_wild / (wild + TINY)
     pick(shares, ORIGIN, HATCHERY_BORN)[...] = (pairs - from_wild) / (reared + TINY)
