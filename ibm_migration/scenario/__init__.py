@@ -1,4 +1,9 @@
-"""Typed, frozen settings, and reading and writing them as TOML."""
+"""This package reads, checks and writes scenarios, the settings that define a simulation.
+
+Start with `shared_settings`, which declares the keys that all models share. Each model's own keys
+are in the subpackage of its name. `loader` makes a checked scenario from a TOML file, and
+`schedule` turns it into the rates of each river and year.
+"""
 
 from ibm_migration.scenario.loader import Source, load, presets
 from ibm_migration.scenario.shared_settings import Scenario

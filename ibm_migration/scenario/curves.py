@@ -1,4 +1,4 @@
-"""One kind of curve, by which a rate depends on a fish's length or on a driver."""
+"""This module defines the curves by which a rate depends on a fish's length or on a driver."""
 
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -10,7 +10,8 @@ from ibm_migration.scenario.field_types import KeyProblem, Settings
 from ibm_migration.scenario.validation_errors import first_problem
 
 MOST_POINTS = 32
-# Each shape's keys, with a default where there is one. The gillnet's are for Yukon Chinook.
+# These are the parameters of each shape, with their defaults or None if they are required.
+# The gillnet's defaults are for Yukon Chinook.
 SHAPES: dict[str, dict[str, float | None]] = {
     "logistic": {"midpoint": None, "slope": None, "top": 1.0},
     "power": {"a": None, "b": None},
@@ -53,6 +54,7 @@ class Curve(Settings):
         return self
 
     def _by_year(self, key: str) -> list[Any]:
+        """Return one parameter as a list by year. A constant gives a list of one entry."""
         value = getattr(self, key)
         if value is None:
             return [SHAPES[self.shape][key]]
@@ -63,16 +65,21 @@ class Curve(Settings):
 
     @property
     def years(self) -> int:
-        """How many of them have numbers of their own."""
+        """The number of years for which the curve has separate parameters."""
         return max(len(self._by_year(key)) for key in SHAPES[self.shape])
 
     def numbers(self, year: int = 0) -> tuple[Any, ...]:
-        """In the order of `SHAPES`."""
+        """Return the curve's parameters for this year, in the order of `SHAPES`."""
         lists = map(self._by_year, SHAPES[self.shape])
         chosen = (one[min(year, len(one) - 1)] for one in lists)
         return tuple(tuple(one) if isinstance(one, list) else one for one in chosen)
 
     def at(self, x: np.ndarray, year: int = 0) -> np.ndarray:
+        """Return the curve's values at `x`, with the parameters of this year.
+
+        The logistic curve is top / (1 + exp(−slope·(x − midpoint))), and the power curve is a·x^b.
+        Points are joined by straight lines. Gillnet selectivity follows Bromaghin (2005).
+        """
         numbers = self.numbers(year)
         if self.shape == "logistic":
             midpoint, slope, top = numbers
@@ -115,7 +122,7 @@ def _check_points(x: tuple[float, ...], y: tuple[float, ...]) -> None:
 
 
 def check_curve(table: Any) -> dict[str, Any]:
-    """A scenario keeps a curve as a plain table, so that it counts as one key."""
+    """Validate a curve and return it as a dict, so that a scenario treats it as a single key."""
     try:
         curve = Curve.model_validate(table)
     except ValidationError as error:
@@ -124,7 +131,7 @@ def check_curve(table: Any) -> dict[str, Any]:
 
 
 def _as_floats(value: Any) -> Any:
-    """So that 203 and 203.0 give one fingerprint."""
+    """Convert all numbers to floats, so that 203 and 203.0 give the same fingerprint."""
     if isinstance(value, list | tuple):
         return [_as_floats(one) for one in value]
     return value if isinstance(value, str) else float(value)

@@ -1,4 +1,4 @@
-"""Dotted keys such as `migrant.survival.0`, and setting them in nested tables."""
+"""This module gets and sets values in nested tables by dotted key, such as `migrant.survival.0`."""
 
 import re
 import tomllib
@@ -13,26 +13,27 @@ from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.support.errors import suggest
 
 SEXES = ("female", "male")
-RESET = "default"  # as a value, removes the key
-_WITH_SETS = ("rivers", "hatcheries")
+RESET = "default"  # setting a key to this value removes the key
+_LISTS_WITH_OVERRIDES = ("rivers", "hatcheries")
 
 
 class AbsentList(KeyProblem):
-    """A position was set in a list that the table does not have."""
+    """The error raised when a key sets a position in a list that the table does not have."""
 
 
 def split_key(key: str) -> list[str]:
+    """Split a dotted key into its parts. `survival[0]` is read as `survival.0`."""
     return re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
 
 
 def is_within(key: str, outer: str) -> bool:
-    """Whether `key` is `outer` itself, or lies inside that table or list."""
+    """Return whether `key` is `outer` itself, or lies inside that table or list."""
     parts = split_key(outer)
     return split_key(key)[: len(parts)] == parts
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value. A bare word is text, since shells eat quotation marks."""
+    """Parse text as a TOML value. A bare word is a string, since shells remove quotation marks."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -43,7 +44,7 @@ def parse_value(text: str) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """A deep copy in dicts, lists and Python scalars, also from NumPy's."""
+    """Return a deep copy made of dicts, lists and Python scalars. NumPy values are converted."""
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Mapping):
@@ -54,6 +55,7 @@ def plain(value: Any) -> Any:
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each value of a nested table with its dotted key. Lists are kept whole."""
     for key, value in table.items():
         if isinstance(value, Mapping):
             yield from flatten(value, f"{prefix}{key}.")
@@ -61,19 +63,22 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield ".".join(split_key(prefix + key)), value
 
 
-# Overrides in a file, where TOML turns an unquoted dotted key into nested tables.
+# This is the type of overrides in a file. TOML turns an unquoted dotted key into nested tables,
+# so they are flattened again.
 Dotted = Annotated[dict[str, Any], AfterValidator(lambda table: dict(flatten(table)))]
 
 
 def get_key(table: Any, key: str) -> Any:
-    for part in _parts(table, _by_position(table, key)[0]):
+    """Return the value at a dotted key. If the key omits a sex that it needs, take the female."""
+    for part in _path_in_table(table, _with_driver_positions(table, key)[0]):
         if isinstance(table, dict) and part not in SEXES and set(table) == set(SEXES):
-            table = table[SEXES[0]]  # a part of a value by sex
+            table = table[SEXES[0]]  # the key names no sex, so the female's value is used
         table = table[int(part)] if isinstance(table, list | tuple) else table[part]
     return table
 
 
 def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a copy of the table in which each dotted key of `changes` has its new value."""
     changed: dict[str, Any] = plain(table)
     for given, value in changes.items():
         for key in expanded_keys(changed, given):
@@ -86,11 +91,19 @@ def expanded_keys(table: dict[str, Any], key: str) -> list[str]:
 
     If the key names one sex of a value that the sexes share, the table gets a copy for each sex.
     """
-    return [one for placed in _by_position(table, key) for one in _for_each_sex(table, placed)]
+    return [
+        one
+        for placed in _with_driver_positions(table, key)
+        for one in _keys_for_each_sex(table, placed)
+    ]
 
 
-def _by_position(table: Any, key: str) -> list[str]:
-    """`drivers.temperature.shift` stands for that of each driver with this name."""
+def _with_driver_positions(table: Any, key: str) -> list[str]:
+    """Return the keys that result from replacing a driver's name with its position in the list.
+
+    `drivers.temperature.shift` stands for the shift of every driver with that name. Any other key
+    is returned alone.
+    """
     name, *rest = split_key(key)
     if name != "drivers" or not rest or rest[0].isdecimal() or not table.get(name):
         return [key]
@@ -100,8 +113,11 @@ def _by_position(table: Any, key: str) -> list[str]:
     return [".".join([name, str(n), *rest[1:]]) for n, one in enumerate(names) if one == rest[0]]
 
 
-def _for_each_sex(table: dict[str, Any], key: str) -> list[str]:
-    """A key for one sex splits a shared value; a part of a value by sex means both sexes'."""
+def _keys_for_each_sex(table: dict[str, Any], key: str) -> list[str]:
+    """Return a key for each sex, if `key` points inside a sex-specific value but names no sex.
+
+    If the key names one sex of a value that the sexes share, the table gets a copy for each sex.
+    """
     parts = split_key(key)
     for depth in range(1, len(parts)):
         stem = ".".join(parts[:depth])
@@ -116,7 +132,8 @@ def _for_each_sex(table: dict[str, Any], key: str) -> list[str]:
 
 
 def _set(changed: dict[str, Any], key: str, value: Any) -> None:
-    *parents, last = _parts(changed, key)
+    """Set one dotted key in place, creating tables as needed. None or "default" removes the key."""
+    *parents, last = _path_in_table(changed, key)
     holder: Any = changed
     for depth, (part, following) in enumerate(pairwise([*parents, last]), start=1):
         slot = _slot(holder, part, key)
@@ -131,12 +148,16 @@ def _set(changed: dict[str, Any], key: str, value: Any) -> None:
         del holder[slot]
 
 
-def _parts(table: dict[str, Any], key: str) -> list[str]:
-    """The `set` of a river or a hatchery holds whole dotted keys, and so does `posterior`."""
+def _path_in_table(table: dict[str, Any], key: str) -> list[str]:
+    """Split a dotted key into the steps that lead to its value in the table.
+
+    The `set` of a river or a hatchery, and `posterior`, are indexed by whole dotted keys, which are
+    therefore not split.
+    """
     parts = split_key(key)
     if parts[0] == "posterior" and len(parts) > 1:
         return [parts[0], ".".join(parts[1:])]
-    if parts[0] in _WITH_SETS and parts[2:3] == ["set"] and len(parts) > 4:
+    if parts[0] in _LISTS_WITH_OVERRIDES and parts[2:3] == ["set"] and len(parts) > 4:
         own = ".".join(parts[3:])
         with suppress(KeyError, IndexError, ValueError, TypeError):
             of_the_list, _, position = own.rpartition(".")
@@ -147,6 +168,7 @@ def _parts(table: dict[str, Any], key: str) -> list[str]:
 
 
 def _slot(holder: Any, part: str, key: str) -> Any:
+    """Return the dict key or the list index that one part of a dotted key stands for."""
     if isinstance(holder, dict):
         return part
     if not isinstance(holder, list):

@@ -1,4 +1,4 @@
-"""A driver's readings, from the user's file into the scenario."""
+"""This module reads a driver's daily values, such as temperatures, from the user's file."""
 
 import datetime
 import hashlib
@@ -19,19 +19,23 @@ LONGEST_FILLED = 7  # days
 _READING = tuple(one.name for one in fields(Reading) if one.name != "year_column")
 _DATES = tuple(one.name for one in fields(DateOptions))
 FILE_KEYS = ("file", "fahrenheit", *_DATES, *_READING)
-_MOST_KEPT = 8
-# A command loads its scenario once for each option or point, and parses each file only once.
+_CACHE_SIZE = 8
+# A command loads its scenario once for each option or point. This cache lets it parse each file
+# only once.
 _recently_read: dict[str, dict[str, Any]] = {}
 
 
 def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
-    """The daily means take the file's place, so that a stored scenario stands alone."""
+    """Return a driver's table with daily means in place of the file that it names.
+
+    A stored scenario then does not depend on the file.
+    """
     path = find_file(str(table["file"]), context.get("folder", Path()))
     options = {key: table[key] for key in ("name", *FILE_KEYS) if key in table}
     rivers = context.get("rivers") or ["river"]
     key = f"{hashlib.sha256(read_bytes(path)).hexdigest()} {options} {rivers}"
     if key not in _recently_read:
-        if len(_recently_read) == _MOST_KEPT:
+        if len(_recently_read) == _CACHE_SIZE:
             del _recently_read[next(iter(_recently_read))]
         with pointing_to_inspect(path):
             _recently_read[key] = _read(path, options, rivers)
@@ -39,6 +43,7 @@ def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, 
 
 
 def _read(path: Path, options: dict[str, Any], rivers: list[str]) -> dict[str, Any]:
+    """Read a driver's file, and return the values of the keys `readings` and `how_read`."""
     from ibm_migration.tables.daily_readings import Request, read_readings
 
     if not isinstance(options.get("fahrenheit"), bool | None):
@@ -50,14 +55,20 @@ def _read(path: Path, options: dict[str, Any], rivers: list[str]) -> dict[str, A
     if not found.by_site:
         raise InputError(f"{path}: it holds no readings")
     readings = {
-        site: _stretches(means.index.to_numpy(), means.to_numpy(), found.notes)
+        site: _unbroken_stretches(means.index.to_numpy(), means.to_numpy(), found.notes)
         for site, means in found.by_site.items()
     }
     return {"readings": readings, "how_read": " ".join(dict.fromkeys(found.notes))}
 
 
-def _stretches(days: np.ndarray, values: np.ndarray, notes: list[str]) -> dict[str, list[float]]:
-    """By their first day. A straight line fills a short gap, and a long one ends a stretch."""
+def _unbroken_stretches(
+    days: np.ndarray, values: np.ndarray, notes: list[str]
+) -> dict[str, list[float]]:
+    """Split daily values into unbroken stretches, each under the date of its first day.
+
+    Gaps of up to `LONGEST_FILLED` days are interpolated linearly, and reported in `notes`. A longer
+    gap ends a stretch.
+    """
     gaps = np.diff(days) - 1
     short = np.flatnonzero((gaps > 0) & (gaps <= LONGEST_FILLED))
     if len(short):

@@ -1,4 +1,4 @@
-"""Settings of drivers, such as temperature and flow, and of the rates' responses to them."""
+"""This module declares drivers, such as temperature and flow, and the rates' responses to them."""
 
 import datetime
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -17,7 +17,7 @@ from ibm_migration.tables.years_and_months import MONTH_NAMES, problem_with_mont
 
 
 class Driver(InRivers):
-    READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # accepted, and gone once the file is read
+    READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # these are removed once the file is read
 
     name: Annotated[str, Field(pattern=r"^[^.]*[^.\d][^.]*$")]
     """What responses call it, without a dot. Drivers of one name are for different rivers."""
@@ -61,6 +61,7 @@ class Driver(InRivers):
 
     @property
     def shift_key(self) -> str:
+        """The dotted key by which an environmental change refers to this driver's shift."""
         return f"drivers.{self.name}.shift"
 
 

@@ -1,4 +1,4 @@
-"""Settings of a changing environment."""
+"""This module declares environmental changes, such as noise, trends, steps and series."""
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -28,7 +28,7 @@ _KEYS_OF_KIND = {
     "catastrophe": (*AMOUNTS, "probability", "correlation"),
     "series": ("values", "mode", "repeat", "slope", "starts_in", "lag", "how_read"),
 }
-_NEEDED = {
+_REQUIRED_KEY = {
     "noise": "sd",
     "drift": "sd",
     "uncertainty": "sd",
@@ -39,7 +39,7 @@ _NEEDED = {
 
 
 class Change(Period):
-    READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # accepted, and gone once the file is read
+    READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # these are removed once the file is read
 
     kind: Literal["noise", "drift", "trend", "step", "catastrophe", "series", "uncertainty"]
     """How the parameter changes."""
@@ -96,7 +96,7 @@ class Change(Period):
             for key in keys:
                 if key not in allowed and getattr(self, key) is not None:
                     raise KeyProblem(key, f"does not apply to kind '{self.kind}'")
-        needed = _NEEDED.get(self.kind)
+        needed = _REQUIRED_KEY.get(self.kind)
         for shared, own in zip(("sd", "autocorrelation", "correlation"), BY_RIVER, strict=False):
             if getattr(self, shared) is not None and getattr(self, own) is not None:
                 raise KeyProblem(own, f"cannot be combined with {shared}")

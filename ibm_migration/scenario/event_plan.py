@@ -1,4 +1,4 @@
-"""What is to happen to a stock, in the run's own years, which count from 0."""
+"""This module converts the dates of events and changes to years since the start of the run."""
 
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -12,20 +12,25 @@ NEVER = 10**9  # the year of an event that does not happen
 
 @dataclass(frozen=True)
 class Plan:
+    """The releases, disturbances, fisheries and environmental changes of a run."""
+
     introductions: tuple[Introduction, ...]
     disturbances: tuple[Disturbance, ...]
     harvest: tuple[Harvest, ...]
     environment: tuple[Change, ...]
 
     def counted_from(self, first_year: int | None) -> "Plan":
-        """From calendar years. What is over before the start keeps its place, and never happens."""
-        changes = tuple(_aligned(change, first_year) for change in self.environment)
+        """Return the plan with its calendar years converted to years since `first_year`.
+
+        An event that is over before the start keeps its position in its list, but never happens.
+        """
+        changes = tuple(_with_series_aligned(change, first_year) for change in self.environment)
         if first_year is None:
             return Plan(self.introductions, self.disturbances, self.harvest, changes)
         return Plan(
-            tuple(_release(one, first_year) for one in self.introductions),
+            tuple(_release_counted_from(one, first_year) for one in self.introductions),
             tuple(
-                one.model_copy(update={"year": _once(one.year - first_year)})
+                one.model_copy(update={"year": _year_or_never(one.year - first_year)})
                 for one in self.disturbances
             ),
             tuple(counted_from(one, first_year) for one in self.harvest),
@@ -60,6 +65,7 @@ class Plan:
 
 
 def _releases_between(release: Introduction, first: int, last: int) -> Introduction:
+    """Return the introduction with only those releases that fall from `first` to `last`."""
     year, until = release.year, min(release.until_year or last, last)
     if release.every and year < first:
         year = first + (year - first) % release.every
@@ -69,6 +75,7 @@ def _releases_between(release: Introduction, first: int, last: int) -> Introduct
 
 
 def _fishing_between(fishery: Harvest, first: int, last: int) -> Harvest:
+    """Return the fishery, open only in those of its years that fall from `first` to `last`."""
     opens = max(fishery.from_year, first)
     closes = last if fishery.until_year is None else min(fishery.until_year, last)
     if opens > closes:
@@ -76,34 +83,37 @@ def _fishing_between(fishery: Harvest, first: int, last: int) -> Harvest:
     return fishery.model_copy(update={"from_year": opens, "until_year": closes})
 
 
-def _once(year: int) -> int:
+def _year_or_never(year: int) -> int:
+    """Return the year of a single event, or `NEVER` if it is not after the start."""
     return year if year > 0 else NEVER
 
 
-def _release(release: Introduction, zero: int) -> Introduction:
+def _release_counted_from(release: Introduction, zero: int) -> Introduction:
+    """Return the introduction dated in years since `zero`, from its first release after that."""
     year = release.year - zero
     until = release.until_year and release.until_year - zero
     if release.every and year < 1:
         year = (year - 1) % release.every + 1
     if until is not None and until < year:
         year, until = NEVER, None
-    return release.model_copy(update={"year": _once(year), "until_year": until})
+    return release.model_copy(update={"year": _year_or_never(year), "until_year": until})
 
 
 def counted_from(period: AnyPeriod, zero: int | None) -> AnyPeriod:
+    """Return a period, such as a fishery, dated in years since the calendar year `zero`."""
     if zero is None:
         return period
     first = period.from_year and period.from_year - zero
     last = None if period.until_year is None else period.until_year - zero
-    if getattr(period, "kind", None) != "trend":  # which may be under way, or over, at the start
+    if getattr(period, "kind", None) != "trend":  # a trend keeps its dates from before the start
         first, last = (NEVER, None) if last is not None and last < 1 else (max(first, 0), last)
     elif last is not None and last <= first:
         first = last - 1
     return period.model_copy(update={"from_year": first, "until_year": last})
 
 
-def _aligned(change: Change, first_year: int | None) -> Change:
-    """A series whose first number is for the first year that the change concerns."""
+def _with_series_aligned(change: Change, first_year: int | None) -> Change:
+    """Return the change, with any series shifted to begin in the first year in which it acts."""
     update: dict[str, Any] = {"starts_in": None, "lag": None, "how_read": None}
     if change.values is not None and first_year is not None:
         begins = change.series_begins or change.from_year or first_year + 1

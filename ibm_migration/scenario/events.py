@@ -1,4 +1,4 @@
-"""Settings of what people and accidents do to a stock: releases, harvest, disturbances."""
+"""This module declares the events that act on a stock: releases, harvest and disturbances."""
 
 from typing import Annotated, Literal, Self
 
@@ -17,6 +17,7 @@ from ibm_migration.scenario.key_declarations import Bookkeeping
 
 
 def check_forward(from_year: int, until_year: int | None) -> None:
+    """Refuse a period that ends before it begins."""
     if until_year is not None and until_year < from_year:
         raise KeyProblem("until_year", f"comes before from_year ({from_year})")
 
@@ -40,6 +41,7 @@ class Period(InRivers):
         return self
 
     def covers(self, year: int) -> bool:
+        """Return whether the period includes this year."""
         return self.from_year <= year and (self.until_year is None or year <= self.until_year)
 
 
@@ -71,6 +73,7 @@ class Introduction(Event):
         return self
 
     def falls_due(self, year: int) -> bool:
+        """Return whether a release is scheduled for this year."""
         if self.every is None:
             return year == self.year
         last = self.until_year or year
@@ -98,5 +101,5 @@ class Harvest(Period):
 
     @property
     def error_sds(self) -> tuple[float, float]:
-        """Of the forecast, and of the outcome."""
+        """The SDs of the forecast error and the implementation error, which are 0 by default."""
         return 0.0, 0.0

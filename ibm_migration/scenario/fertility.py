@@ -1,4 +1,4 @@
-"""Settings of density dependence in eggs or their survival."""
+"""This module declares density dependence in the number of eggs or in their survival."""
 
 from typing import Annotated, Literal, Self
 

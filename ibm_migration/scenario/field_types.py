@@ -1,4 +1,4 @@
-"""The base of all settings, and the kinds of value that they hold."""
+"""This module defines the base class of all settings, and the types of value that keys take."""
 
 from typing import Annotated, Any
 
@@ -8,7 +8,7 @@ from ibm_migration.scenario.key_declarations import help_on
 
 
 class Settings(BaseModel):
-    """Each field declares one key; see `declarations`."""
+    """A frozen table of scenario keys. Each field declares one key; see `key_declarations`."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -24,14 +24,15 @@ class Settings(BaseModel):
 
 
 class KeyProblem(ValueError):
-    """Raised by a check that spans several keys, to say which one is at fault."""
+    """An error in a scenario that names the key at fault, for checks that span several keys."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)
         self.key = key
 
 
-def _whole(value: Any) -> Any:
+def _int_if_whole(value: Any) -> Any:
+    """Convert a float such as 3.0 to an integer, and leave any other value unchanged."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -39,9 +40,9 @@ Number = Annotated[float, Field(strict=True)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
-Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
-PositiveCount = Annotated[int, Field(strict=True, ge=1), BeforeValidator(_whole)]
+Count = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_int_if_whole)]
+PositiveCount = Annotated[int, Field(strict=True, ge=1), BeforeValidator(_int_if_whole)]
 Flag = Annotated[bool, Field(strict=True)]
 
-MOST_EGGS = 1e7  # a mother's mean; clutches are counted in 32 bits
+MOST_EGGS = 1e7  # the highest mean fecundity, since clutches are counted in 32 bits
 Fecundity = Annotated[Number, Field(ge=0, le=MOST_EGGS)]

@@ -1,4 +1,4 @@
-"""The changes of the environment under which a run's founders have lived."""
+"""This module finds the environmental changes under which a run's founders have lived."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ibm_migration.scenario.shared_settings import Scenario
 
 
 def precedes_the_start(scenario: Scenario, change: Change) -> bool:
-    """Whether a planned change began before `first_year`, and is still in force in that year."""
+    """Return whether a planned change began before `first_year`, and still applies in that year."""
     first_year = scenario.first_year
     if first_year is None or change.is_random or not 0 < change.from_year < first_year:
         return False

@@ -1,4 +1,4 @@
-"""Settings that can have no effect, each with the reason."""
+"""This module finds the settings that can have no effect in a scenario, and says why."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -20,30 +20,31 @@ _NOISE_ON_A_CERTAINTY = (
 
 
 def no_effect_warnings(scenario: Scenario) -> list[str]:
-    """For the ineffective keys that are not at their defaults."""
+    """List a warning for each key that differs from its default but can have no effect."""
     given = given_keys(scenario)
     return [
         f"{key} has no effect: {reason}."
         for key, reason in keys_without_effect(scenario).items()
         if key in given
-        and not _is_zero(scenario, key)
-        and not (reason == _OVERRIDDEN and _is_the_first_rivers(scenario, key))
+        and not _is_placeholder_zero(scenario, key)
+        and not (reason == _OVERRIDDEN and _equals_first_river(scenario, key))
     ]
 
 
 def given_keys(scenario: Scenario) -> set[str]:
-    """Those that are not at their defaults, and the tables and lists that hold them."""
+    """Return the keys that differ from their defaults, and the tables and lists around them."""
     table = scenario.model_dump(mode="json", exclude_defaults=True)
-    return {outer for key in _keys(table) for outer in _and_above(key)}
+    return {outer for key in _all_keys(table) for outer in _with_parents(key)}
 
 
 def varied_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
-    """A warning, if the key is ineffective in all of a sweep's scenarios."""
+    """Return a warning if the key has no effect in any of a sweep's scenarios, or else None."""
     reason = reason_without_effect(key, scenarios)
     return reason and f"Varying {key} has no effect: {reason}. Its points differ only by chance."
 
 
 def reason_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
+    """Return why the key has no effect, or None if it has one in any of these scenarios."""
     reason = None
     for scenario in scenarios:
         if (reason := _reason_for(key, keys_without_effect(scenario))) is None:
@@ -51,37 +52,43 @@ def reason_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None
     return reason
 
 
-def _and_above(key: str) -> list[str]:
-    """The key, and each table or list that it lies in, the outermost first."""
+def _with_parents(key: str) -> list[str]:
+    """List each table or list that contains the key, the outermost first, and then the key."""
     parts = split_key(key)
     return [".".join(parts[:depth]) for depth in range(1, len(parts) + 1)]
 
 
 def _reason_for(key: str, ineffective: dict[str, str]) -> str | None:
-    return next((ineffective[outer] for outer in _and_above(key) if outer in ineffective), None)
+    """Return why a key, or a table that contains it, has no effect. Return None if it has one."""
+    return next((ineffective[outer] for outer in _with_parents(key) if outer in ineffective), None)
 
 
-def _keys(table: Any, prefix: str = "") -> Iterator[str]:
+def _all_keys(table: Any, prefix: str = "") -> Iterator[str]:
+    """Yield the dotted key of every value, table and list inside `table`."""
     inner = enumerate(table) if isinstance(table, list) else ()
     for name, value in table.items() if isinstance(table, Mapping) else inner:
         yield f"{prefix}{name}"
-        yield from _keys(value, f"{prefix}{name}.")
+        yield from _all_keys(value, f"{prefix}{name}.")
 
 
-def _is_the_first_rivers(scenario: Scenario, key: str) -> bool:
-    """A required key must have some value, and the first river's will do."""
+def _equals_first_river(scenario: Scenario, key: str) -> bool:
+    """Return whether a rate's shared value equals that of the first river.
+
+    This deserves no warning, because a required key must have some value.
+    """
     return key in scenario.RATES and scenario.rate(key) == scenario.locals[0].rate(key)
 
 
-def _is_zero(scenario: Scenario, key: str) -> bool:
-    """A zero only fills its place in a list of stages."""
+def _is_placeholder_zero(scenario: Scenario, key: str) -> bool:
+    """Return whether the key is a zero in a list of stages, which is only a placeholder."""
     name, _, last = key.rpartition(".")
     return name in scenario.RATES and last.isdecimal() and not scenario.rate(name)[int(last)]
 
 
 def keys_without_effect(scenario: Scenario) -> dict[str, str]:
+    """Return all keys that can have no effect in the scenario, each with the reason."""
     scenario = scenario.without_past
-    ineffective = dict([*scenario.keys_without_effect(), *_straying(scenario)])
+    ineffective = dict([*scenario.keys_without_effect(), *_ineffective_straying(scenario)])
     for site, river in enumerate(scenario.rivers):
         for key in river.set:
             if reason := _reason_for(key, ineffective):
@@ -90,16 +97,17 @@ def keys_without_effect(scenario: Scenario) -> dict[str, str]:
         dict(
             [
                 *_overridden(scenario),
-                *_changes(scenario, ineffective),
-                *_undated(scenario),
-                *_climate(scenario, ineffective),
+                *_ineffective_changes(scenario, ineffective),
+                *_outside_the_run(scenario),
+                *_ineffective_drivers(scenario, ineffective),
             ]
         )
         | ineffective
     )
 
 
-def _straying(scenario: Scenario) -> NoEffect:
+def _ineffective_straying(scenario: Scenario) -> NoEffect:
+    """Yield the keys of straying that have no effect."""
     straying = scenario.straying
     for way in ("matrix", "distance_sensitivity"):
         if getattr(straying, way) is not None:
@@ -116,12 +124,14 @@ def _straying(scenario: Scenario) -> NoEffect:
 
 
 def _overridden(scenario: Scenario) -> NoEffect:
+    """Yield the shared keys for which every river sets its own value."""
     for key in dict.fromkeys(key for river in scenario.rivers for key in river.set):
-        if all(river.set.keys() & _and_above(key) for river in scenario.rivers):
+        if all(river.set.keys() & _with_parents(key) for river in scenario.rivers):
             yield key, _OVERRIDDEN
 
 
-def _climate(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
+def _ineffective_drivers(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
+    """Yield the drivers and responses that have no effect."""
     for index, driver in enumerate(scenario.drivers):
         if all(response.driver != driver.name for response in scenario.responses):
             for place in (index, driver.name):
@@ -135,7 +145,8 @@ def _climate(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
             yield f"responses.{index}", f"{response.parameter} is 0, and a response only multiplies"
 
 
-def _undated(scenario: Scenario) -> NoEffect:
+def _outside_the_run(scenario: Scenario) -> NoEffect:
+    """Yield the events and changes dated outside the run, and the traits of empty releases."""
     plan, last = scenario.plan, scenario.years
     reason = (
         f"it is dated outside the run's years, {scenario.calendar(1)} to {scenario.calendar(last)}"
@@ -155,7 +166,8 @@ def _undated(scenario: Scenario) -> NoEffect:
             yield f"introductions.{index}.trait", "no fish is released"
 
 
-def _changes(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
+def _ineffective_changes(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
+    """Yield the environmental changes that have no effect, and the keys that changes replace."""
     changes = scenario.plan.environment
     if all(change.kind != "uncertainty" for change in changes) and scenario.posterior is None:
         yield "uncertain", "there is no posterior, and no change is of kind 'uncertainty'"
@@ -192,6 +204,7 @@ def _planned_values(scenario: Scenario, change: Change) -> np.ndarray:
 
 
 def _is_noise_on_a_certainty(scenario: Scenario, change: Change) -> bool:
+    """Return whether a change adds noise to a probability of 1, which no logit deviation moves."""
     if not change.acts_like_noise or scenario.RATES.get(target_of(change)[0]) != "probability":
         return False
     values = _planned_values(scenario, change)
@@ -199,7 +212,7 @@ def _is_noise_on_a_certainty(scenario: Scenario, change: Change) -> bool:
 
 
 def _changes_nothing(scenario: Scenario, index: int) -> bool:
-    """Whether a change is hidden by a later one, or scales a rate that is 0."""
+    """Return whether a change is hidden by a later one, or scales a rate that is 0."""
     change = scenario.plan.environment[index]
     key = target_of(change)[0]
     if change.factor == 1 or change.shift == 0 or change.sd == 0:

@@ -1,4 +1,4 @@
-"""The starting state: the one thing that a reference hands to an engine."""
+"""This module defines the starting state, the only thing that a reference hands to an engine."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,19 +6,26 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Cohort:
+    """A group of founders, fish or eggs, that share a river, a trait value, a morph and a stage."""
+
     site: int
     count: float  # of simulated fish
     trait: float
     morph: int = 0
     stage: int = 0
     eggs: bool = False
-    more: dict[str, int] = field(default_factory=dict)  # what only one model's fish have
+    more: dict[str, int] = field(default_factory=dict)  # attributes that are specific to one model
 
 
 @dataclass(frozen=True)
 class StartingState:
+    """The founders of a run, and what else an engine needs to know about year 0."""
+
     cohorts: list[Cohort]
-    year_zero: dict[str, list[float]] = field(default_factory=dict)  # outputs no fish can tell
-    settings: dict[str, list[Any]] = field(default_factory=dict)  # the world's own past, by site
-    # In place of cohorts of fish: the young of each earlier year, whose lives the engine lives.
+    # These are the outputs of year 0 that cannot be computed from the founders.
+    year_zero: dict[str, list[float]] = field(default_factory=dict)
+    # This is each river's own starting state, such as its spawners in earlier years.
+    settings: dict[str, list[Any]] = field(default_factory=dict)
+    # These are the young of each year before the start. If they are given, the engine simulates
+    # their lives up to year 0, in place of creating the cohorts of fish directly.
     past: list[list[Cohort]] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Notes that tell a user how their scenario was understood."""
+"""This module collects the notes that tell a user how their scenario was understood."""
 
 from collections.abc import Iterator
 
@@ -49,6 +49,7 @@ def _incomplete_shares(scenario: Scenario) -> Iterator[str]:
 
 
 def _fisheries_before_the_start(scenario: Scenario) -> Iterator[str]:
+    """Yield a note for each fishery that began before the run, since the founders are unfished."""
     first_year = scenario.first_year or 0
     for index, fishery in enumerate(scenario.harvest):
         if 0 < fishery.from_year < first_year and fishery.covers(first_year):
@@ -60,7 +61,7 @@ def _fisheries_before_the_start(scenario: Scenario) -> Iterator[str]:
 
 
 def fraction_note(scenario: Scenario) -> list[str]:
-    """For a scenario that stands for a real stock of another size."""
+    """Return a note if the simulated stock stands for a real stock of another size."""
     times = (scenario.whole_scale or scenario.scale) / scenario.scale
     if scenario.fraction != 1:
         times = 1 / scenario.fraction

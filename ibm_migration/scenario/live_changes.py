@@ -1,4 +1,4 @@
-"""Changing a rate during a run, as a dated change that the scenario replays."""
+"""This module records a change made during a run as a dated change, so that it can be replayed."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from ibm_migration.scenario.shared_settings import Scenario
 
 
 def can_change_live(scenario: Scenario, key: str) -> bool:
+    """Return whether a key can be changed while a run is in progress."""
     parts = split_key(key)
     rate = ".".join(part for part in parts if not part.isdecimal())
     return rate == "harvest.rate" or rate in scenario.rate_kinds
@@ -40,12 +41,12 @@ def _differs_by_river(scenario: Scenario, rate: str) -> bool:
 
 
 def dated(scenario: Scenario, key: str, old: float, new: float, year: int) -> dict[str, Any]:
-    """The overrides that move `key` from `old` to `new` in the calendar year `year`."""
+    """Return the overrides that move `key` from `old` to `new` in the calendar year `year`."""
     if key.startswith("harvest."):
-        return _refished(scenario, int(split_key(key)[1]), new, year)
+        return _with_new_harvest_rate(scenario, int(split_key(key)[1]), new, year)
     step = (step_for(scenario, key) or {}) | {"from_year": year}
     rate = target_of(Change.model_construct(parameter=step["parameter"]))[0]
-    # A value would undo what is planned for this rate, such as a dam or a trend.
+    # Setting a value would undo the planned changes to this rate, such as a dam or a trend.
     is_planned = any(
         target_of(one)[0] == rate and not one.is_random and (one.value is None or not one.live)
         for one in scenario.environment
@@ -60,12 +61,19 @@ def dated(scenario: Scenario, key: str, old: float, new: float, year: int) -> di
 
 
 def with_steps(scenario: Scenario, *steps: dict[str, Any]) -> dict[str, Any]:
+    """Return the overrides that add these steps to the environment, marked as made during a run."""
     planned = scenario.as_table()["environment"]
     return {"environment": [*planned, *(step | {"live": True} for step in steps)]}
 
 
-def _refished(scenario: Scenario, index: int, rate: float, year: int) -> dict[str, Any]:
-    """The fishery is split in two. Both keep its place, since fisheries take turns."""
+def _with_new_harvest_rate(
+    scenario: Scenario, index: int, rate: float, year: int
+) -> dict[str, Any]:
+    """Return the overrides that give a fishery a new harvest rate from `year` on.
+
+    The fishery is split into an earlier and a later period. They stay next to each other in the
+    list, because fisheries act in the order listed.
+    """
     fisheries = scenario.as_table()["harvest"]
     while index + 1 < len(fisheries) and fisheries[index + 1]["live"]:
         index += 1

@@ -1,4 +1,4 @@
-"""From a preset's name or a TOML file to a checked scenario."""
+"""This module makes a checked scenario from a preset's name, a TOML file or a dict of keys."""
 
 import os
 import tomllib
@@ -65,12 +65,12 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
     """
     if isinstance(source, Scenario) and not set:
         return source
-    table, folder = _read(source)
+    table, folder = _read_source(source)
     settings = Scenario
     try:
         context = {"folder": folder}
-        table = _changed(table, set or {}, context)
-        settings = _settings_for(table)
+        table = _with_overrides(table, set or {}, context)
+        settings = _scenario_class(table)
         return _validated(table, context)
     except (ValidationError, KeyProblem) as error:
         key, problem = first_problem(error, settings, MODELS)
@@ -78,7 +78,11 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
 
 
 def drawn(scenario: AnyScenario, replicate: int) -> AnyScenario:
-    """With one row of its posterior. Replicates take the rows in turn, under any option."""
+    """Return the scenario of one replicate, with the values of one draw from the posterior.
+
+    Replicates take the draws in turn, in the same order under every option. A scenario that uses no
+    posterior is returned as it is.
+    """
     if not scenario.is_drawn:
         return scenario
     if scenario.past:
@@ -87,11 +91,12 @@ def drawn(scenario: AnyScenario, replicate: int) -> AnyScenario:
         )
         return cast(AnyScenario, with_past(option, baseline, scenario.past.until_year))
     rows = len(next(iter((scenario.posterior or {}).values())))
-    return cast(AnyScenario, _drawn(scenario, replicate % rows))
+    return cast(AnyScenario, _with_posterior_row(scenario, replicate % rows))
 
 
 @lru_cache(maxsize=32)
-def _drawn(scenario: Scenario, row: int) -> Scenario:
+def _with_posterior_row(scenario: Scenario, row: int) -> Scenario:
+    """Return the scenario with this row of its posterior, and with the same random streams."""
     values = {key: draws[row] for key, draws in (scenario.posterior or {}).items()}
     try:
         return load(scenario, {"posterior": None, "streams": scenario.fingerprint} | values)
@@ -103,38 +108,43 @@ def _drawn(scenario: Scenario, row: int) -> Scenario:
 
 
 def check_draws(scenario: Scenario) -> None:
-    """Refuse an invalid posterior draw before the first replicate, and not when its turn comes."""
+    """Refuse an invalid posterior draw before any replicate runs, and not partway through."""
     rows = len(next(iter((scenario.posterior or {}).values()), ())) if scenario.is_drawn else 0
     for replicate in scenario.replicate_numbers[:rows]:
         drawn(scenario, replicate)
 
 
 def _validated(table: Mapping[str, Any], context: dict[str, Any]) -> Scenario:
+    """Build a scenario from a table of keys, and run all checks on it."""
     span = {key: table.get(key) for key in ("first_year", "years")}  # series files need them
     rivers = table.get("rivers") if isinstance(table.get("rivers"), list) else ()
     span["rivers"] = [str(one.get("name")) for one in rivers or () if isinstance(one, dict)]
-    scenario = _settings_for(table).model_validate(table, context=context | span)
+    scenario = _scenario_class(table).model_validate(table, context=context | span)
     check_environment(scenario)
     check_past(scenario)
     return scenario
 
 
-def _changed(
+def _with_overrides(
     table: Mapping[str, Any], changes: Mapping[str, Any], context: dict[str, Any]
 ) -> dict[str, Any]:
-    """A position in a list that the file leaves out is one in that key's default."""
+    """Return a copy of the table with the overrides applied, and with any reach table read.
+
+    If an override names a position in a list that the file leaves out, it changes that position in
+    the key's default.
+    """
     changed = with_changes(table, {})
     to_reaches = {key: value for key, value in changes.items() if split_key(key)[0] == "reaches"}
     if changed.get("model") == "salmonid" and (to_reaches or "reaches" in changed):
         changed = with_reaches_read(changed, to_reaches, context["folder"])
         changes = {key: value for key, value in changes.items() if key not in to_reaches}
     if isinstance(changed.get("posterior"), dict) and "posterior" not in changes:
-        changed["posterior"] = _still_drawn(changed["posterior"], changes)
+        changed["posterior"] = _remaining_posterior(changed["posterior"], changes)
     for key, value in changes.items():
         try:
             changed = with_changes(changed, {key: value})
         except AbsentList as absent:
-            settings = _settings_for(changed)
+            settings = _scenario_class(changed)
             if problem := unknown_key(settings, absent.key):
                 raise KeyProblem(*problem) from None
             try:
@@ -142,14 +152,14 @@ def _changed(
             except (KeyError, ValidationError):
                 default = []
             changed = with_changes(changed, {absent.key: default, key: value})
-    rescale_in_table(changed, changes, _settings_for(changed).SHARES)
+    rescale_in_table(changed, changes, _scenario_class(changed).SHARES)
     if "today" not in changes:
         _fit_today_into_the_run(changed, changes)
     return changed
 
 
 def _fit_today_into_the_run(table: dict[str, Any], changes: Mapping[str, Any]) -> None:
-    """Let a run be shortened or given another calendar, although its file has a `today`."""
+    """Adjust or remove `today`, if an override of `years` or `first_year` excludes that year."""
     today, first = table.get("today"), table.get("first_year", 0)
     years = table.get("years", Scenario.model_fields["years"].default)
     if not (isinstance(today, int) and isinstance(first, int) and isinstance(years, int)):
@@ -160,8 +170,8 @@ def _fit_today_into_the_run(table: dict[str, Any], changes: Mapping[str, Any]) -
         table["today"] = min(today, first + years)
 
 
-def _still_drawn(posterior: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A key that the user sets is known, and so is all inside it."""
+def _remaining_posterior(posterior: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the posterior without the keys that the user sets, or that lie inside those."""
     return {
         key: draws
         for key, draws in posterior.items()
@@ -170,23 +180,25 @@ def _still_drawn(posterior: dict[str, Any], changes: Mapping[str, Any]) -> dict[
 
 
 def with_options(set: Mapping[str, Any] | None, **options: int | None) -> dict[str, Any]:
-    """Overrides, with those of a command's options that were given."""
+    """Return the overrides together with those of a command's options that are not None."""
     return {**(set or {}), **{key: value for key, value in options.items() if value is not None}}
 
 
 def read_options(file: str | os.PathLike[str]) -> Mapping[str, Any]:
-    """The overrides that a file of nothing but `[[options]]` stands for."""
-    table = _read(file)[0]
+    """Read a file that contains only `[[options]]` tables, and return them as overrides."""
+    table = _read_source(file)[0]
     if set(table) - {"how_read"} != {"options"}:
         raise InputError("must hold [[options]], and nothing else", os.fspath(file))
     return table
 
 
 def name_of(source: Source) -> str:
+    """Return the name by which messages refer to the source of a scenario."""
     return os.fspath(source) if isinstance(source, str | os.PathLike) else UNNAMED
 
 
-def _read(source: Source) -> tuple[Mapping[str, Any], Path]:
+def _read_source(source: Source) -> tuple[Mapping[str, Any], Path]:
+    """Return the source's table of keys, and the folder in which to look for the files it names."""
     if isinstance(source, Scenario):
         return source.as_table(), Path()
     if isinstance(source, Mapping):
@@ -209,11 +221,13 @@ def _read(source: Source) -> tuple[Mapping[str, Any], Path]:
 
 
 def _quote_line(text: str, error: Exception) -> str:
+    """Return the line that a TOML error refers to, as a suffix for the message."""
     number = str(error).partition("at line ")[2].partition(",")[0]
     return f": {text.split(chr(10))[int(number) - 1].strip():.100}" if number.isdigit() else ""
 
 
-def _settings_for(table: Mapping[str, Any]) -> type[Scenario]:
+def _scenario_class(table: Mapping[str, Any]) -> type[Scenario]:
+    """Return the scenario class of the model that the table names. Refuse a newer format."""
     stored = table.get("format", FORMAT)
     if isinstance(stored, int | float) and stored > FORMAT:
         raise KeyProblem("format", f"is {stored}, but this release reads up to {FORMAT}. Upgrade")

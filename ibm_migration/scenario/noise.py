@@ -1,4 +1,4 @@
-"""Noise and uncertainty as standard normal draws, by year and river."""
+"""This module draws environmental noise, parameter uncertainty and the errors of fisheries."""
 
 import numpy as np
 
@@ -7,19 +7,25 @@ from ibm_migration.scenario.events import Harvest
 from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.shared_settings import Scenario
 
-DRIFT_BOUND = 1.5  # a factor of 4.5 either way
-_FIRST_FISHERY = 1_000_000  # of the streams, beyond those of the environment's changes
+DRIFT_BOUND = 1.5  # on the log scale, this is a factor of 4.5 either way
+_FIRST_FISHERY_STREAM = (
+    1_000_000  # the fisheries' streams are numbered after those of the environment
+)
 
 
 def own_stream(seeds: np.random.SeedSequence, index: int) -> np.random.Generator:
-    """That of the change at this position."""
+    """Return the independent stream of random numbers that has this index."""
     return np.random.default_rng(
         np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, index))
     )
 
 
 def stream_of(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.random.Generator:
-    """Return the random numbers of a change. An option uses those of the baseline's like change."""
+    """Return the stream of random numbers for the environmental change at this position.
+
+    An option uses the stream of the matching change in the baseline, so that the two are compared
+    with common random numbers.
+    """
     position = _position_in_baseline(scenario, index)
     if position is None:
         position = len(scenario.at_start.environment) + index
@@ -47,7 +53,10 @@ def sd_of(change: Change) -> np.ndarray:
 
 
 def unit_noise(rng: np.random.Generator, years: int, rivers: int, change: Change) -> np.ndarray:
-    """A stationary AR(1) series of variance 1 per river."""
+    """Return a stationary AR(1) series of variance 1 for each river, by year and river.
+
+    The rivers are correlated as the change specifies.
+    """
     draws, correlation = rng.standard_normal((years, rivers + 1)), change.correlation or 0.0
     noise = np.sqrt(correlation) * draws[:, :1] + np.sqrt(1 - correlation) * draws[:, 1:]
     if change.correlation_matrix:
@@ -62,19 +71,23 @@ def unit_noise(rng: np.random.Generator, years: int, rivers: int, change: Change
 
 
 def bounded_walk(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.ndarray:
-    """Return the random walk of a drift, by year and river. It turns back at ±bound.
+    """Return the random walk of a change of kind `drift`, by year and river.
 
-    An option's walk goes on from wherever the baseline's had got to when the option began.
+    The walk is reflected at ±bound. An option's walk continues from where the baseline's was when
+    the option began.
     """
-    steps, shared = _steps(scenario, index, seeds), slice(scenario.shared_years + 1)
+    steps, shared = _walk_steps(scenario, index, seeds), slice(scenario.shared_years + 1)
     if scenario.past:
         before = _position_in_baseline(scenario, index)
-        steps[shared] = 0 if before is None else _steps(scenario.at_start, before, seeds)[shared]
+        steps[shared] = (
+            0 if before is None else _walk_steps(scenario.at_start, before, seeds)[shared]
+        )
     bound = scenario.environment[index].bound or DRIFT_BOUND
     return np.abs((steps.cumsum(axis=0) - bound) % (4 * bound) - 2 * bound) - bound
 
 
-def _steps(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.ndarray:
+def _walk_steps(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.ndarray:
+    """Return the yearly steps of a random walk, by year and river. They are 0 before it begins."""
     change = scenario.plan.environment[index]
     shape = scenario.years + 1, len(scenario.sites_of(change))
     steps = unit_noise(stream_of(scenario, index, seeds), *shape, change) * sd_of(change)
@@ -95,10 +108,14 @@ def unit_errors(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -
 def fishing_errors(
     fisheries: tuple[Harvest, ...], seeds: np.random.SeedSequence, shape: tuple[int, int]
 ) -> dict[int, np.ndarray]:
-    """Factors by year, forecast or outcome, and river. They are weather, so options share them."""
-    errors, position = {}, _FIRST_FISHERY
+    """Return the forecast and implementation errors of each fishery that has them, as factors.
+
+    The axes are year, kind of error and river. The errors are drawn once per replicate, so every
+    option meets the same ones.
+    """
+    errors, position = {}, _FIRST_FISHERY_STREAM
     for index, fishery in enumerate(fisheries):
-        position += not fishery.live  # one that was changed during the run keeps its stream
+        position += not fishery.live  # a fishery changed during the run keeps its stream
         if any(fishery.error_sds):
             forecast, outcome = fishery.error_sds
             draws = own_stream(seeds, position).standard_normal((shape[0], 2, shape[1]))
@@ -107,6 +124,7 @@ def fishing_errors(
 
 
 def check_by_river(changes: tuple[Change, ...], index: int, rivers: int) -> None:
+    """Check that a change's lists have an entry per river, and that its correlations are valid."""
     change, where = changes[index], f"environment.{index}"
     for key in BY_RIVER:
         if (values := getattr(change, key)) is not None and len(values) != rivers:

@@ -1,4 +1,4 @@
-"""An option's `times`: from factors on keys to the overrides that apply them."""
+"""This module converts the factors in an option's `times` to the overrides that apply them."""
 
 from collections.abc import Mapping
 from typing import Any, cast
@@ -19,7 +19,7 @@ def multiplied(
     """
     values, draws = {}, {}
     for given, factor in times.items():
-        for key, value in _present_values(scenario, given).items():
+        for key, value in _current_values(scenario, given).items():
             values[key] = _product(value, factor)
             if own := _draws_of(scenario, key):
                 is_whole = isinstance(value, int)
@@ -28,11 +28,11 @@ def multiplied(
 
 
 def _product(value: float, factor: float) -> float:
-    """A count of fish stays a whole number."""
+    """Multiply a value by a factor. An integer, such as a count of fish, is rounded to stay one."""
     return round(value * factor) if isinstance(value, int) else value * factor
 
 
-def _present_values(scenario: Scenario, key: str) -> dict[str, float]:
+def _current_values(scenario: Scenario, key: str) -> dict[str, float]:
     """Find the numbers that `key` stands for, each under the key that sets it."""
     parts = split_key(key)
     if parts[0] in ("rivers", "hatcheries") and parts[2:3] == ["set"] and len(parts) > 3:
@@ -56,11 +56,12 @@ def _own_values(scenario: Scenario, table: str, position: str, key: str) -> dict
         hatchery = salmonid.hatcheries[int(position)]
         own = salmonid.locals[salmonid.release_site(hatchery)].with_keys(hatchery.set)
     numbers = _numbers(own, key, f"{prefix}.{key}")
-    # A whole number typed for a rate is no count.
+    # A rate that was typed as an integer is not a count, so it must not be rounded.
     return {f"{prefix}.{name}": float(value) for name, value in numbers.items()}
 
 
 def _numbers(scenario: Scenario, key: str, as_typed: str) -> dict[str, float]:
+    """Return the numbers at `key`, one for each sex or driver. Errors name the key `as_typed`."""
     table, numbers = scenario.as_table(), dict[str, Any]()
     for one in expanded_keys(table, key):
         try:

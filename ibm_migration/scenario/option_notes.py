@@ -1,4 +1,4 @@
-"""Notes and warnings for an option that does something other than its author may expect."""
+"""This module writes notes on an option that may not do what its author expects."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -28,6 +28,7 @@ def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list
 
 
 def _rivers_skipped(option: Option, scenario: Scenario) -> Iterator[str]:
+    """Yield a note for each key of the option that some river overrides with its own value."""
     for key in option.set:
         names = [one.name for one in scenario.rivers if any(is_within(key, own) for own in one.set)]
         if names:
@@ -40,6 +41,7 @@ def _rivers_skipped(option: Option, scenario: Scenario) -> Iterator[str]:
 def _later_replacements(
     baseline: Scenario, option: Option, scenario: Scenario, begins: int
 ) -> Iterator[str]:
+    """Yield a note for each later change of the baseline that overwrites a rate of the option."""
     keys = [*(key for key, _ in numbers_in(option.set)), *option.times]
     steps = {key: step for key in keys if (step := step_for(scenario, key))}
     for index, change in enumerate(scenario.environment):
@@ -56,6 +58,7 @@ def _later_replacements(
 
 
 def _late_beginning(baseline: Scenario, begins: int) -> Iterator[str]:
+    """Yield a note if the option begins after the first year that the means cover."""
     if begins > (first := baseline.calendar(baseline.first_summary_year)):
         yield (
             f"It begins in {begins}, but the means begin in {first}. They include years in which "
@@ -64,6 +67,7 @@ def _late_beginning(baseline: Scenario, begins: int) -> Iterator[str]:
 
 
 def _early_dates(baseline: Scenario, option: Option, begins: int) -> Iterator[str]:
+    """Yield notes on entries dated before the option begins, and on new established hatcheries."""
     for name in _DATED_LISTS:
         given = option.set.get(name)
         entries = given if isinstance(given, list) else []
@@ -94,6 +98,7 @@ def _date_of(entry: dict[str, Any]) -> int:
 def _changes_on_top(
     baseline: Scenario, option: Option, scenario: Scenario, begins: int
 ) -> Iterator[str]:
+    """Yield a note for each change of the baseline that still modifies a rate the option sets."""
     steps = {key: step_for(scenario, key) for key, _ in numbers_in(option.set)}
     for index, change in enumerate(scenario.environment):
         is_relative = not (change.is_random or change.replaces_the_rate)

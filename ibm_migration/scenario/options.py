@@ -1,4 +1,4 @@
-"""From an `[[options]]` table to the scenario that is run for it."""
+"""This module builds the scenario of each management option in `[[options]]`."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -23,10 +23,12 @@ Changed = Callable[[dict[str, Any]], Scenario]  # loads the baseline's source wi
 
 @dataclass(frozen=True)
 class ResolvedOption:
+    """A management option that has been checked and turned into a scenario."""
+
     scenario: Scenario
-    """It has a `past`, unless it starts from its own equilibrium."""
+    """The option's scenario. It has a `past`, unless it starts from its own equilibrium."""
     overrides: dict[str, Any]
-    """What the option's `set` and `times` come to."""
+    """The new values that result from the option's `set` and `times`, by dotted key."""
     stock_difference: str | None = None
     """The setting that makes it a different stock, if that is why it has no past."""
 
@@ -47,7 +49,7 @@ def resolve(baseline: Scenario, option: Option, changed: Changed) -> ResolvedOpt
     later = _with_draws_kept(_taking_over(typed, baseline, from_year), baseline, option)
     if differences := stock_differences(baseline, later):
         return ResolvedOption(typed, overrides, differences[0])
-    if steps := list(_steps_past_replacements(baseline, later, option, from_year)):
+    if steps := list(_steps_for_replaced_rates(baseline, later, option, from_year)):
         environment = later.as_table()["environment"] + steps
         later = load(later, {"environment": environment, "posterior": later.posterior})
     return ResolvedOption(with_past(later, baseline, from_year - 1), overrides)
@@ -83,6 +85,7 @@ def first_year_of(baseline: Scenario, option: Option) -> int:
 
 
 def _overrides(baseline: Scenario, option: Option, changed: Changed) -> dict[str, Any]:
+    """Return the overrides that apply the option's `set` and `times`, posterior draws included."""
     try:
         values, draws = multiplied(baseline, option.times)
     except KeyProblem as problem:
@@ -112,7 +115,8 @@ def _check_extreme_draws(option: Scenario, baseline: Scenario) -> None:
 
 
 def _taking_over(option: Scenario, baseline: Scenario, from_year: int) -> Scenario:
-    if len(option.sites) != len(baseline.sites):  # a different stock in any case
+    """Return the option's scenario, adjusted to take over the baseline's living fish."""
+    if len(option.sites) != len(baseline.sites):  # it is a different stock in any case
         return option
     table, inherited = option.as_table(), option.inherited_from(baseline, from_year)
     inherited = {key: value for key, value in inherited.items() if value != table[key]}
@@ -120,7 +124,10 @@ def _taking_over(option: Scenario, baseline: Scenario, from_year: int) -> Scenar
 
 
 def _with_draws_kept(later: Scenario, baseline: Scenario, option: Option) -> Scenario:
-    """Keep drawing the keys that the option only repeats, inside a list that it gives whole."""
+    """Return the option's scenario with the baseline's posterior for the keys that it only repeats.
+
+    An option that gives a whole list would otherwise fix every uncertain value inside that list.
+    """
     before, after, kept = baseline.as_table(), later.as_table(), {}
     for key, draws in (baseline.posterior or {}).items():
         is_named = any(is_within(given, key) for given in option.set)
@@ -135,10 +142,10 @@ def _with_draws_kept(later: Scenario, baseline: Scenario, option: Option) -> Sce
     )
 
 
-def _steps_past_replacements(
+def _steps_for_replaced_rates(
     baseline: Scenario, later: Scenario, option: Option, from_year: int
 ) -> Iterator[dict[str, Any]]:
-    """Make dated steps for the option's rates that an earlier step or series has replaced.
+    """Yield dated steps for the option's rates that an earlier step or series has replaced.
 
     The typed value of such a rate is no longer used, so changing it alone would do nothing.
     """
@@ -167,7 +174,7 @@ def numbers_in(overrides: dict[str, Any]) -> Iterator[tuple[str, float]]:
 
 
 def overlaps(scenario: Scenario, change: Change, step: dict[str, Any]) -> bool:
-    """Whether a change and a step concern one rate in one river."""
+    """Return whether a change and a step act on the same value of a rate in at least one river."""
     other = change.model_copy(update={"rivers": None} | step)
     (rate, picks), (other_rate, other_picks) = target_of(change), target_of(other)
     is_same_entry = not (picks and other_picks) or picks[-1] == other_picks[-1]

@@ -1,6 +1,6 @@
-"""Lists of proportions that sum to 1, such as the ages at maturity.
+"""This module rescales lists of proportions that sum to 1, such as the ages at maturity.
 
-A user who changes one proportion means that very value, so the others are rescaled to make room.
+A user who changes one proportion means exactly that value, so the others are rescaled to make room.
 """
 
 from collections.abc import Iterable

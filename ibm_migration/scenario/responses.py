@@ -1,4 +1,4 @@
-"""From a driver's days to a response's factor for each year and river."""
+"""This module turns a driver's daily readings into yearly factors on the rates that respond."""
 
 import calendar
 import datetime
@@ -15,30 +15,33 @@ from ibm_migration.scenario.shared_settings import Scenario
 from ibm_migration.support.errors import suggest
 from ibm_migration.tables.years_and_months import months_in_order
 
-_PLAIN_YEAR = 2002  # monthly means know no leap years
+_NON_LEAP_YEAR = 2002  # monthly means are laid out on a year that is not a leap year
 _WEEK = 7
 
 
 class Exposure:
-    """What one response meets in the rivers that share a record."""
+    """One response, applied to one record of a driver, in the rivers that share that record."""
 
     def __init__(
         self, scenario: Scenario, response: Response, index: int, column: str | None
     ) -> None:
-        """`index` is the driver's position, and `column` says which of its readings."""
+        """Collect the readings in the response's months, and check that they cover the run.
+
+        `index` is the driver's position, and `column` names one of its sets of readings.
+        """
         self.response, self.driver, self.sites = response, scenario.drivers[index], list[int]()
         self.curve, self._months = (
             Curve.model_construct(**response.curve),
             months_in_order(response.months),
         )
         self._where, self._stretches = f"drivers.{index}", _stretches(self.driver, column)
-        first = min(self._stretches, default=datetime.date(_PLAIN_YEAR, 1, 1))
+        first = min(self._stretches, default=datetime.date(_NON_LEAP_YEAR, 1, 1))
         last = max(
             (day + datetime.timedelta(len(one) - 1) for day, one in self._stretches.items()),
             default=first,
         )
-        days = {year: self._days_of(year) for year in range(first.year, last.year + 1)}
-        self._covered = [  # by the record as a whole, gaps or not
+        days = {year: self._daily_readings(year) for year in range(first.year, last.year + 1)}
+        self._covered = [  # the years within the span of the record, even if they have gaps
             year
             for year in days
             if self.driver.monthly
@@ -53,18 +56,20 @@ class Exposure:
             problem = (
                 f"its readings, {first} to {last}, cover no year's months {list(response.months)}"
             )
-            raise KeyProblem(self._where, problem + self._gap_in(first.year, last.year))
+            raise KeyProblem(self._where, problem + self._describe_gap(first.year, last.year))
         self.years = self._years_used(scenario)
         """The record's year for each year of the run, from 1."""
 
     def _dates_of(self, year: int) -> np.ndarray:
+        """Return the ordinal dates of all days in the response's months of this year."""
         firsts = [(datetime.date(year + back, month, 1)) for month, back in self._months]
         lengths = [calendar.monthrange(day.year, day.month)[1] for day in firsts]
         return np.concatenate(
             [day.toordinal() + np.arange(n) for day, n in zip(firsts, lengths, strict=True)]
         )
 
-    def _days_of(self, year: int) -> np.ndarray:
+    def _daily_readings(self, year: int) -> np.ndarray:
+        """Return the daily readings in the response's months of this year, with NaN for gaps."""
         dates = self._dates_of(year)
         if self.driver.monthly:
             return np.array(
@@ -78,6 +83,7 @@ class Exposure:
         return days
 
     def _years_used(self, scenario: Scenario) -> np.ndarray:
+        """Return the year of the record for each year of the run. Refuse a year that it lacks."""
         first, last = self._covered[0], self._covered[-1]
         years = np.arange(scenario.years) + (
             first if scenario.first_year is None else scenario.calendar(1)
@@ -92,11 +98,11 @@ class Exposure:
                 "Shorten the run, or set repeat = true",
             )
         for year in np.setdiff1d(years, list(self.seasons)).tolist():
-            raise KeyProblem(self._where, f"the run needs {year}{self._gap_in(year, year)}")
+            raise KeyProblem(self._where, f"the run needs {year}{self._describe_gap(year, year)}")
         return years
 
-    def _gap_in(self, first: int, last: int) -> str:
-        """The first that reaches into these years' months."""
+    def _describe_gap(self, first: int, last: int) -> str:
+        """Describe, for a message, the first gap in the response's months of these years."""
         starts = sorted(self._stretches)
         for start, following in pairwise(starts):
             end = start + datetime.timedelta(len(self._stretches[start]))
@@ -109,7 +115,10 @@ class Exposure:
         return ""
 
     def readings(self, days: np.ndarray) -> np.ndarray:
-        """Those to which the curve is applied, along the last axis."""
+        """Return the values that the curve is applied to: all days, their mean, or their peak.
+
+        Days are along the last axis.
+        """
         if self.response.over == "mean":
             return days.mean(axis=-1, keepdims=True)
         if self.response.over == "peak_week":
@@ -117,29 +126,31 @@ class Exposure:
         return days.max(axis=-1, keepdims=True) if self.response.over.startswith("peak") else days
 
     def _factor(self, year: int, shifts: np.ndarray) -> np.ndarray:
+        """Return the factor of one year of the record, for each of these shifts of the driver."""
         values = self.curve.at(self.readings(self.seasons[year] + shifts[:, None]))
         return values.prod(axis=1) if self.response.over == "product" else values.mean(axis=1)
 
-    def _typical(self, shift: float) -> float:
+    def _mean_factor(self, shift: float) -> float:
+        """Return the mean of the yearly factors over the record, at this shift of the driver."""
         return float(np.mean([self._factor(year, np.array([shift])) for year in self.seasons]))
 
     @property
     def unit(self) -> float:
-        """What all factors are divided by."""
-        return self._typical(0.0) if self.response.relative else 1.0
+        """The divisor of all factors: their unshifted mean if the response is relative, else 1."""
+        return self._mean_factor(0.0) if self.response.relative else 1.0
 
     @property
     def usual_factor(self) -> float:
         """The mean factor over the record, at the driver's own shift."""
-        return self._typical(self.driver.shift) / self.unit
+        return self._mean_factor(self.driver.shift) / self.unit
 
     def mean_factors(self, shifts: np.ndarray) -> np.ndarray:
         """Return the mean factor over the record for each river, at that river's shift."""
         distinct, places = np.unique(shifts, return_inverse=True)
-        return np.array([self._typical(shift) for shift in distinct])[places] / self.unit
+        return np.array([self._mean_factor(shift) for shift in distinct])[places] / self.unit
 
     def factors(self, shifts: np.ndarray) -> np.ndarray:
-        """For the run's years from 1 and these rivers, under their shifts."""
+        """Return the factors by year of the run, from 1, and by river, under these shifts."""
         factors = np.empty(shifts.shape)
         for year in self.seasons:
             distinct, places = np.unique(shifts[self.years == year], return_inverse=True)
@@ -150,11 +161,13 @@ class Exposure:
 
 
 def _stretches(driver: Driver, column: str | None) -> dict[datetime.date, np.ndarray]:
+    """Return the driver's unbroken stretches of readings in this column, by their first day."""
     own = driver.readings[column] if driver.readings and column is not None else {}
     return {datetime.date.fromisoformat(day): np.array(values) for day, values in own.items()}
 
 
 def exposures(scenario: Scenario) -> tuple[Exposure, ...]:
+    """Return an `Exposure` for each response and each record of its driver that is in use."""
     return _exposures(scenario) if scenario.responses else ()
 
 
@@ -163,7 +176,7 @@ def _exposures(scenario: Scenario) -> tuple[Exposure, ...]:
     found: list[Exposure] = []
     for position, response in enumerate(scenario.responses):
         where, shared = f"responses.{position}", dict[tuple[int, str | None], Exposure]()
-        records = _records(scenario, response.driver, where)
+        records = _records_by_site(scenario, response.driver, where)
         for site in scenario.sites_of(response):
             if site not in records and response.rivers:
                 problem = (
@@ -182,8 +195,10 @@ def _exposures(scenario: Scenario) -> tuple[Exposure, ...]:
     return tuple(found)
 
 
-def _records(scenario: Scenario, name: str, where: str) -> dict[int, tuple[int, str | None]]:
-    """For each site that has a driver of this name: its position, and the site's column."""
+def _records_by_site(
+    scenario: Scenario, name: str, where: str
+) -> dict[int, tuple[int, str | None]]:
+    """Return, for each river with a driver of this name, its position and the river's column."""
     if name not in (names := [driver.name for driver in scenario.drivers]):
         raise KeyProblem(
             f"{where}.driver", f"unknown driver '{name}'. {suggest(name, names or ['none'])}"

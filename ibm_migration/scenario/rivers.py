@@ -1,4 +1,4 @@
-"""Settings of rivers and the straying between them."""
+"""This module declares rivers and the straying between them."""
 
 from typing import Annotated
 
@@ -42,6 +42,7 @@ class Straying(Settings):
     """Replaces `rate`. Row i holds where the fish of river i spawn, and sums to 1."""
 
     def check(self, names: tuple[str, ...], rivers: tuple[River, ...]) -> None:
+        """Check that straying is described in only one way, and that this suits the rivers."""
         ways = [
             key
             for key in ("distance_sensitivity", "decay_km", "matrix")

@@ -1,4 +1,4 @@
-"""A scenario's rates as numbers, per river and year: the input of engines and references alike."""
+"""This module computes a scenario's rates for each river and year, for engines and references."""
 
 import math
 from dataclasses import dataclass, field
@@ -33,20 +33,25 @@ AnyScenario = TypeVar("AnyScenario", bound=Scenario)
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    base: Rates
+    """The values of all rates in each river and year of one run."""
+
+    base: Rates  # the rates under which the founders have lived
     yearly: Rates  # only the keys that change, with the year as an extra first axis
     fishing_errors: dict[int, np.ndarray] = field(default_factory=dict)  # by position in `harvest`
     shifts: Rates = field(default_factory=dict)  # of each driver, by year and river
-    factors: tuple[np.ndarray, ...] = ()  # of each exposure, by year and its rivers
-    # The last year before an option began, and the routes that strays took until then.
+    factors: tuple[np.ndarray, ...] = ()  # of each `Exposure`, by year and river
+    # This gives the last year before an option began, and the baseline's straying until then.
     past_straying: tuple[int, Rates] | None = None
 
     def errors_in(self, year: int) -> dict[int, np.ndarray]:
-        """For each fishery with errors: its factors on the run and on the rate's odds, by river."""
+        """Return this year's forecast and implementation errors for each fishery that has them.
+
+        They are a factor on the run size and a factor on the odds of the harvest rate, by river.
+        """
         return {index: rows[year] for index, rows in self.fishing_errors.items()}
 
     def at(self, year: int) -> Rates:
-        """The rates of the step that ends in `year`."""
+        """Return the rates of the time step that ends in `year`."""
         rates = self.base
         if self.past_straying and year <= self.past_straying[0]:
             rates = rates | self.past_straying[1]
@@ -55,13 +60,14 @@ class Schedule:
         return rates | {key: rows[min(year, len(rows) - 1)] for key, rows in self.yearly.items()}
 
     def in_every_year(self, key: str, years: int) -> np.ndarray:
+        """Return one rate with the year as its first axis, even if the rate is constant."""
         if key in self.yearly:
             return self.yearly[key]
         return np.broadcast_to(self.base[key], (years + 1, *self.base[key].shape))
 
 
 def typed_rates(scenario: Scenario) -> Rates:
-    """Before any response."""
+    """Return each river's rates as the scenario gives them, before any change or response."""
     rates = {key: np.array(scenario.rates_by_river(key), dtype=float) for key in scenario.RATES}
     rates["scale"] = np.array([local.scale for local in scenario.locals]) / scenario.fraction
     rates["straying.rate"] = stray_routes(scenario)[0]
@@ -75,18 +81,22 @@ def base_rates(scenario: Scenario) -> Rates:
     """
     scenario = scenario.at_start
     rates, shifts = typed_rates(scenario), base_shifts(scenario)
-    year_zero = {key: values[None] for key, values in (rates | shifts).items()}  # views
+    # These are views, so changing them changes `rates` and `shifts`.
+    year_zero = {key: values[None] for key, values in (rates | shifts).items()}
     _apply_planned(scenario, founding_changes(scenario), year_zero)
     for exposure in exposures(scenario):
         own_shifts = shifts[exposure.driver.shift_key][exposure.sites]
         table = year_zero[target_of(exposure.response)[0]]
-        _respond(scenario, table, exposure, exposure.mean_factors(own_shifts)[None])
+        _apply_response(scenario, table, exposure, exposure.mean_factors(own_shifts)[None])
     return rates
 
 
 @lru_cache(maxsize=64)
 def rivers_at_start(scenario: AnyScenario) -> tuple[AnyScenario, ...]:
-    """Each river by itself, with the base rates. For the models whose start is in closed form."""
+    """Return a single-river scenario for each river, with the rates that the founders lived under.
+
+    This is for the models whose starting state has a closed form.
+    """
     scenario = scenario.at_start
     keys = _keys_changed_for_founders(scenario) - {*scenario.BY_RIVER, "straying.rate"}
     rates = base_rates(scenario) if keys else {}
@@ -97,14 +107,15 @@ def rivers_at_start(scenario: AnyScenario) -> tuple[AnyScenario, ...]:
 
 
 def _keys_changed_for_founders(scenario: Scenario) -> set[str]:
+    """Return the rates that a response, or a change dated before the start, acts on."""
     changes: list[Change | Response] = [*founding_changes(scenario), *scenario.responses]
     return {target_of(one)[0] for one in changes} & set(scenario.RATES)
 
 
-def _respond(
+def _apply_response(
     scenario: Scenario, rates: np.ndarray, exposure: Exposure, factors: np.ndarray
 ) -> None:
-    """Multiplies the rates, which go by year and river first."""
+    """Multiply the rates in place by a response's factors. Their first axes are year and river."""
     cells = cells_of(scenario, exposure.response, rates.shape[2:])
     concerned: Any = np.ix_(np.array(exposure.sites), cells)
     rates.reshape(*rates.shape[:2], -1)[:, *concerned] *= factors[:, :, None]
@@ -113,9 +124,11 @@ def _respond(
 def make_schedule(
     scenario: Scenario, seeds: np.random.SeedSequence | None = None, typical: bool = False
 ) -> Schedule:
-    """Apply the environment's changes. Without seeds, noise and catastrophes are left out.
+    """Return the rates of each river and year, after all environmental changes and responses.
 
-    `typical` noise has exactly the stated mean, variance and share of catastrophes.
+    Without `seeds`, the random changes are left out. With `typical`, noise is standardised to
+    exactly its stated mean and variance, catastrophes have their stated frequency, and parameter
+    uncertainty is left out.
     """
     if scenario.past is None:
         return _own_schedule(scenario, seeds, typical)
@@ -165,15 +178,15 @@ def _own_schedule(
     changed_for_founders = _keys_changed_for_founders(scenario)
     # A rate that was changed for the founders alone goes back to its typed value in year 1.
     varying = {target_of(changes[n])[0] for n in taking_place} | changed_for_founders
-    yearly = {key: _in_every_year(scenario, typed[key]) for key in typed if key in varying}
-    shifts = {key: _in_every_year(scenario, one) for key, one in base_shifts(scenario).items()}
+    yearly = {key: _repeated_by_year(scenario, typed[key]) for key in typed if key in varying}
+    shifts = {key: _repeated_by_year(scenario, one) for key, one in base_shifts(scenario).items()}
 
     def apply_random(tables: Rates) -> None:
         for index in taking_place:
             if seeds and changes[index].is_random and target_of(changes[index])[0] in tables:
                 _apply_random(scenario, index, tables, seeds, typical)
 
-    # Environmental stochasticity acts on top of what is planned.
+    # Environmental stochasticity acts on top of the planned changes.
     planned = [changes[n] for n in taking_place if not changes[n].is_random]
     _apply_planned(scenario, planned, yearly | shifts)
     apply_random(shifts)
@@ -182,8 +195,8 @@ def _own_schedule(
         key = target_of(exposure.response)[0]
         own = exposure.factors(shifts[exposure.driver.shift_key][1:, exposure.sites])
         factors.append(np.vstack([np.full(own.shape[1], exposure.usual_factor), own]))
-        _respond(scenario, yearly[key], exposure, factors[-1])
-        if seeds is not None:  # what is planned has been checked
+        _apply_response(scenario, yearly[key], exposure, factors[-1])
+        if seeds is not None:  # without seeds, `check_environment` must see rates out of range
             yearly[key].clip(*BOUNDS[scenario.RATES[key]], out=yearly[key])
     apply_random(yearly)
     shape = scenario.years + 1, len(scenario.sites)
@@ -193,6 +206,7 @@ def _own_schedule(
 
 
 def base_shifts(scenario: Scenario) -> Rates:
+    """Return the shift of each driver in each river, before any environmental change."""
     shifts: Rates = {}
     for driver in scenario.drivers:
         own = shifts.setdefault(driver.shift_key, np.zeros(len(scenario.sites)))
@@ -200,29 +214,39 @@ def base_shifts(scenario: Scenario) -> Rates:
     return shifts
 
 
-def _in_every_year(scenario: Scenario, rates: np.ndarray) -> np.ndarray:
+def _repeated_by_year(scenario: Scenario, rates: np.ndarray) -> np.ndarray:
+    """Repeat the rates along a new first axis, once for each year from 0."""
     return np.repeat(rates[None], scenario.years + 1, axis=0)
 
 
 def _takes_place(
     scenario: Scenario, change: Change, seeds: np.random.SeedSequence | None, typical: bool
 ) -> bool:
+    """Return whether a change is applied.
+
+    It must begin within the run, and a random one needs seeds.
+    """
     if (change.is_random and seeds is None) or change.from_year > scenario.years:
         return False
     return change.kind != "uncertainty" or (scenario.uncertain and not typical)
 
 
 def _apply_planned(scenario: Scenario, changes: list[Change], tables: Rates) -> None:
-    """Apply steps, trends and series in place, to tables that go by year and river first."""
+    """Apply steps, trends and series in place, to arrays whose first axes are year and river."""
     fixed = {key: np.zeros(tables[key].shape, bool) for key in scenario.SHARES if key in tables}
     for change in changes:
         key = target_of(change)[0]
-        table, (years, *concerned) = _flat(tables[key]), _extent(scenario, change, tables[key])
+        table, (years, *concerned) = (
+            _by_cell(tables[key]),
+            _affected_index(scenario, change, tables[key]),
+        )
         names = [scenario.sites[site] for site in scenario.sites_of(change)]
-        changed = _as_planned(table[:, *concerned], change, names, scenario.rate_kinds[key])
+        changed = _with_planned_change(
+            table[:, *concerned], change, names, scenario.rate_kinds[key]
+        )
         table[years, *concerned] = changed[years]
         if key in fixed and not change.acts_like_noise:
-            _flat(fixed[key])[years, *concerned] = True
+            _by_cell(fixed[key])[years, *concerned] = True
     for key, is_fixed in fixed.items():
         tables[key][...] = rescaled(tables[key], is_fixed)
 
@@ -234,7 +258,7 @@ def _apply_random(
     change = scenario.plan.environment[index]
     key = target_of(change)[0]
     kind, rates = scenario.rate_kinds[key], tables[key]
-    table, (years, *concerned) = _flat(rates), _extent(scenario, change, rates)
+    table, (years, *concerned) = _by_cell(rates), _affected_index(scenario, change, rates)
     if change.kind == "uncertainty":
         deviation = unit_errors(scenario, index, seeds)[None] * sd_of(change)
         changed = _with_deviation(table[:, *concerned], kind, deviation)
@@ -242,20 +266,20 @@ def _apply_random(
         changed = _with_deviation(table[:, *concerned], kind, bounded_walk(scenario, index, seeds))
     else:
         rng = stream_of(scenario, index, seeds)
-        changed = _by_chance(table[:, *concerned], change, kind, rng, typical)
+        changed = _with_random_change(table[:, *concerned], change, kind, rng, typical)
     before = rates.copy() if key in scenario.SHARES and not change.acts_like_noise else None
     table[years, *concerned] = changed[years]
     if before is not None:
         rates[...] = rescaled(rates, rates != before)
 
 
-def _flat(rates: np.ndarray) -> np.ndarray:
-    """Return a view of the rates by year, river and cell."""
+def _by_cell(rates: np.ndarray) -> np.ndarray:
+    """Return a view of the rates by year, river and cell. A cell is one sex and stage of a rate."""
     return rates.reshape(*rates.shape[:2], -1)
 
 
-def _extent(scenario: Scenario, change: Change, rates: np.ndarray) -> tuple[Any, ...]:
-    """Return the index of the years, rivers and cells of `_flat(rates)` that a change concerns."""
+def _affected_index(scenario: Scenario, change: Change, rates: np.ndarray) -> tuple[Any, ...]:
+    """Return the index of the years, rivers and cells that a change applies to."""
     last = None if change.kind == "trend" or change.until_year is None else change.until_year + 1
     cells = cells_of(scenario, change, rates.shape[2:])
     return slice(max(change.from_year, 0), last), *np.ix_(
@@ -264,14 +288,20 @@ def _extent(scenario: Scenario, change: Change, rates: np.ndarray) -> tuple[Any,
 
 
 def target_of(change: Change | Response) -> tuple[str, list[str]]:
-    """The rate's key, and what follows it: a sex, a position, both or neither."""
+    """Return the key of the rate that a change or a response acts on, and the parts after it.
+
+    Those parts name a sex, a position in a list, both or neither.
+    """
     parts = split_key(change.parameter.removeprefix("rivers."))
     cut = next((i for i, part in enumerate(parts) if part.isdecimal() or part in SEXES), len(parts))
     return ".".join(parts[:cut]), parts[cut:]
 
 
 def cells_of(scenario: Scenario, change: Change | Response, shape: tuple[int, ...]) -> np.ndarray:
-    """Which of a river's values the change concerns, flat. Raises IndexError if none."""
+    """Return the flat indices of the values, in one river, that a change or a response acts on.
+
+    Raise IndexError if it names a sex or a position that the rate does not have.
+    """
     (key, picks), cells = target_of(change), np.arange(math.prod(shape)).reshape(shape)
     lists = len(shape) - (key in scenario.BY_SEX)
     if picks and picks[0] in SEXES and key in scenario.BY_SEX:
@@ -281,18 +311,23 @@ def cells_of(scenario: Scenario, change: Change | Response, shape: tuple[int, ..
     return np.ravel(cells[..., int(picks[0])] if picks else cells)
 
 
-def _moved(table: np.ndarray, mode: str, amount: float | np.ndarray) -> np.ndarray:
+def _with_amount(table: np.ndarray, mode: str, amount: float | np.ndarray) -> np.ndarray:
+    """Return the rates multiplied by, shifted by or replaced with `amount`, as `mode` says."""
     if mode == "factor":
         return table * amount
     return table + amount if mode == "shift" else np.broadcast_to(amount, table.shape)
 
 
-def _by_amount(table: np.ndarray, change: Change) -> np.ndarray:
+def _with_change(table: np.ndarray, change: Change) -> np.ndarray:
+    """Return the rates after applying the change's `value`, `factor` or `shift`."""
     mode = next(key for key in AMOUNTS if getattr(change, key) is not None)
-    return _moved(table, mode, getattr(change, mode))
+    return _with_amount(table, mode, getattr(change, mode))
 
 
-def _as_planned(table: np.ndarray, change: Change, names: list[str], kind: RateKind) -> np.ndarray:
+def _with_planned_change(
+    table: np.ndarray, change: Change, names: list[str], kind: RateKind
+) -> np.ndarray:
+    """Return the rates under a step, a trend or a series. The caller selects the years affected."""
     years = np.arange(len(table))
     if change.values is not None:
         position = np.maximum(years - max(change.from_year, 1), 0)
@@ -301,8 +336,8 @@ def _as_planned(table: np.ndarray, change: Change, names: list[str], kind: RateK
         series = np.stack(columns, axis=1)
         if change.slope is not None:
             return _with_deviation(table, kind, change.slope * series)
-        return _moved(table, change.mode or "value", series[:, :, None])
-    changed = _by_amount(table, change)
+        return _with_amount(table, change.mode or "value", series[:, :, None])
+    changed = _with_change(table, change)
     if change.kind == "step":
         return changed
     progress = np.interp(years, [change.from_year, change.until_year or 0], [0, 1])[:, None, None]
@@ -310,22 +345,24 @@ def _as_planned(table: np.ndarray, change: Change, names: list[str], kind: RateK
 
 
 def _series_of(change: Change, river: str) -> tuple[float, ...]:
+    """Return the change's series for this river. A single series applies to all rivers."""
     columns = {name.casefold(): values for name, values in (change.values or {}).items()}
     return next(iter(columns.values())) if len(columns) == 1 else columns[river.casefold()]
 
 
-def _by_chance(
+def _with_random_change(
     table: np.ndarray, change: Change, kind: RateKind, rng: np.random.Generator, typical: bool
 ) -> np.ndarray:
+    """Return the rates under one realisation of environmental noise or of catastrophes."""
     years, rivers = table.shape[:2]
     correlation = change.correlation or 0.0
     if change.kind == "catastrophe":
-        # In a share `correlation` of the years, all rivers share one draw.
+        # In a proportion `correlation` of the years, all rivers share one random draw.
         draws = rng.random((years, rivers + 2))
         draws = np.where(draws[:, :1] < correlation, draws[:, 1:2], draws[:, 2:])
         draws = (draws.argsort(axis=0).argsort(axis=0) + 0.5) / years if typical else draws
         struck = draws[:, :, None] < (change.probability or 0.0)
-        return np.clip(np.where(struck, _by_amount(table, change), table), *BOUNDS[kind])
+        return np.clip(np.where(struck, _with_change(table, change), table), *BOUNDS[kind])
     sd, noise = sd_of(change), unit_noise(rng, years, rivers, change)
     noise = sd * ((noise - noise.mean(axis=0)) / noise.std(axis=0) if typical else noise)
     # A lognormal factor leaves a positive rate's mean unchanged.
@@ -333,7 +370,7 @@ def _by_chance(
 
 
 def _with_deviation(table: np.ndarray, kind: RateKind, deviation: np.ndarray) -> np.ndarray:
-    """Add to an optimum, to the log of a positive rate, or to the logit of a probability."""
+    """Add a deviation to an optimum, to the log of a positive rate, or to a probability's logit."""
     if kind == "real":
         return table + deviation[:, :, None]
     scaled = table * np.exp(np.clip(deviation, -500, 500))[:, :, None]

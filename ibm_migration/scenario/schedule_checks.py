@@ -1,4 +1,4 @@
-"""Whether a scenario's changes and responses can be applied to its rates."""
+"""This module checks that a scenario's changes and responses can be applied to its rates."""
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _MOST_VALUES = 200_000_000
 
 
 def check_environment(scenario: Scenario) -> None:
+    """Refuse a change or a response that is malformed, or that takes a rate out of its range."""
     scenario = scenario.without_past
     if not (scenario.plan.environment or scenario.responses):
         return
@@ -53,7 +54,7 @@ def check_environment(scenario: Scenario) -> None:
 
 
 def _check_target(scenario: Scenario, change: Change | Response, base: Rates, where: str) -> str:
-    """Returns the rate's key."""
+    """Check that a change or a response names a rate that can vary, and return that rate's key."""
     (key, picks), known = target_of(change), [name for name in base if name != "scale"]
     if key not in known:
         raise KeyProblem(f"{where}.parameter", f"'{key}' cannot vary. {suggest(key, known)}")
@@ -68,6 +69,7 @@ def _check_target(scenario: Scenario, change: Change | Response, base: Rates, wh
 
 
 def _check_series(scenario: Scenario, change: Change, where: str) -> None:
+    """Check that a series covers all the rivers and years that it applies to."""
     values = change.values or {}
     wanted = [scenario.sites[site] for site in scenario.sites_of(change)]
     if len(values) != 1:
@@ -96,6 +98,7 @@ def _check_series(scenario: Scenario, change: Change, where: str) -> None:
 
 
 def _check_start(scenario: Scenario, change: Change, where: str) -> None:
+    """Check that a series begins early enough, and that it has calendar years if it has a lag."""
     if change.lag and (scenario.first_year is None or change.starts_in is None):
         problem = "needs calendar years: `first_year`, and a `file` with years or `starts_in`"
         raise KeyProblem(f"{where}.lag", problem)

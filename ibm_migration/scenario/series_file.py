@@ -1,4 +1,4 @@
-"""An environment's series, read from the user's file into the scenario."""
+"""This module reads the yearly series of an environmental change from the user's file."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -20,14 +20,17 @@ _Reader = Callable[[dict[str, Any], dict[str, Any]], dict[str, Any]]
 
 
 def find_file(name: str, folder: Path) -> Path:
-    """Beside the scenario, or else from where the user stands."""
+    """Return the path of a file in the scenario's folder, or else in the working directory."""
     return Path(name) if Path(name).exists() and not (folder / name).exists() else folder / name
 
 
 def read_any_file(
     table: Any, file_keys: Iterable[str], read: _Reader, context: dict[str, Any]
 ) -> Any:
-    """The table after `read`, if it names a file. `file_keys` are those that say how to read."""
+    """Return the table after `read` has loaded its `file`, or unchanged if it names none.
+
+    `file_keys` are the keys that say how to read the file. They are refused if there is no file.
+    """
     if not isinstance(table, dict):
         return table
     if "file" not in table:
@@ -41,8 +44,11 @@ def read_any_file(
 
 
 def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
-    """The numbers take the file's place, so that a stored scenario stands alone."""
-    from ibm_migration.tables.yearly_table import read_yearly  # which loads pandas
+    """Return a change's table with the yearly values in place of the file that it names.
+
+    A stored scenario then does not depend on the file.
+    """
+    from ibm_migration.tables.yearly_table import read_yearly  # late, as it loads pandas
 
     options = {key: table[key] for key in FILE_KEYS if key in table}
     name, months = str(options.pop("file")), options.pop("months", None)
@@ -52,8 +58,8 @@ def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, 
         found = read_yearly(path, reading, months=months)
     if not found.years:
         raise InputError(f"{path}: the file holds no whole year")
-    first, last = _needed(table, context, found.years[0])
-    years = _unbroken(path, found, first, last)
+    first, last = _years_needed(table, context, found.years[0])
+    years = _unbroken_years(path, found, first, last)
     start = found.years.index(years[0])
     return {key: value for key, value in table.items() if key not in FILE_KEYS} | {
         "values": {k: v[start : start + len(years)] for k, v in found.columns.items()},
@@ -62,8 +68,13 @@ def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, 
     }
 
 
-def _needed(table: dict[str, Any], context: dict[str, Any], first_row: int) -> tuple[int, int]:
-    """The file's years that the run will use. Keys of the wrong type are refused later."""
+def _years_needed(
+    table: dict[str, Any], context: dict[str, Any], first_row: int
+) -> tuple[int, int]:
+    """Return the first and the last year of the file that the run will use.
+
+    Keys of the wrong type are ignored here, because validation refuses them later.
+    """
 
     def integer_or(value: Any, default: int) -> int:
         return int(value) if isinstance(value, int | float) and math.isfinite(value) else default
@@ -77,8 +88,11 @@ def _needed(table: dict[str, Any], context: dict[str, Any], first_row: int) -> t
     return (first - lag, last - lag) if by_calendar else (first_row, first_row + last - first)
 
 
-def _unbroken(path: Path, found: "YearlyTable", first: int, last: int) -> range:
-    """The stretch without gaps around the needed years. Gaps outside them do no harm."""
+def _unbroken_years(path: Path, found: "YearlyTable", first: int, last: int) -> range:
+    """Return the file's unbroken range of years around `first` to `last`.
+
+    A gap within those years is refused, but gaps outside them do no harm.
+    """
     problems, rows = {}, {year: index for index, year in enumerate(found.years)}
     for year in range(found.years[0], found.years[-1] + 1):
         if year not in rows:

@@ -1,6 +1,6 @@
-"""A scenario that takes over a baseline's stock partway through a run.
+"""This module lets a scenario take over a baseline's stock partway through a run.
 
-Such a scenario has a `[past]` table, which holds the baseline's keys where they differ from its
+Such a scenario has a `[past]` table, which gives the baseline's keys where they differ from its
 own. The run follows the baseline up to `past.until_year`, so both have the same fish until then.
 """
 
@@ -37,6 +37,7 @@ def with_past(option: Scenario, baseline: Scenario, until_year: int) -> Scenario
 
 
 def check_past(scenario: Scenario) -> None:
+    """Refuse a `[past]` table whose stock the scenario cannot take over."""
     if scenario.past is None:
         return
     check_environment(scenario.at_start)
@@ -48,7 +49,7 @@ def check_past(scenario: Scenario) -> None:
 
 def stock_differences(baseline: Scenario, option: Scenario) -> list[str]:
     """Name what makes the option a different stock, which cannot take over the baseline's fish."""
-    before, after = _stock(baseline), _stock(option)
+    before, after = _stock_settings(baseline), _stock_settings(option)
     differences = [name for name in before | after if before.get(name) != after.get(name)]
     if differences:  # a model's life cycles can be compared only if their lists are alike
         return differences
@@ -57,7 +58,7 @@ def stock_differences(baseline: Scenario, option: Scenario) -> list[str]:
 
 
 @lru_cache(maxsize=8)
-def _stock(scenario: Scenario) -> dict[str, Any]:
+def _stock_settings(scenario: Scenario) -> dict[str, Any]:
     """Collect, by name, all settings that cannot change during a run."""
     stock = dict(_fixed_keys(scenario))
     stock["the list of rivers"] = scenario.sites if len(scenario.sites) > 1 else None
@@ -74,6 +75,7 @@ def _stock(scenario: Scenario) -> dict[str, Any]:
 
 
 def _fixed_keys(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the dotted key and the value of each setting that cannot change during a run."""
     for name, field in type(settings).model_fields.items():
         value = getattr(settings, name)
         if value is None or any(isinstance(mark, _MAY_CHANGE) for mark in field.metadata):
@@ -88,6 +90,7 @@ def _fixed_keys(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, An
 
 
 def _may_change(settings: type[BaseModel], key: str) -> bool:
+    """Return whether an option can change this dotted key partway through a run."""
     for part in split_key(key):
         if field := settings.model_fields.get(part):
             if any(isinstance(mark, _MAY_CHANGE) for mark in field.metadata):

@@ -1,4 +1,4 @@
-"""What the scenarios of all models share."""
+"""This module declares the keys and the checks that the scenarios of all models share."""
 
 import hashlib
 import json
@@ -40,15 +40,15 @@ from ibm_migration.support.errors import suggest
 
 FORMAT = 1
 BASELINE = "baseline"
-FUTURE_YEARS = 30  # that `fit` and `calibrate` leave after today
+FUTURE_YEARS = 30  # the years that `fit` and `calibrate` add after today
 NoEffect = Iterator[tuple[str, str]]  # a key that can have no effect, and why
 ModelName = Literal["migration", "lifespan", "adaptation", "salmonid"]
-Span = tuple[int, int | None, bool]  # first and last year, and whether it keeps a stock from rest
+Span = tuple[int, int | None, bool]  # first year, last year, and whether it prevents equilibrium
 Draws = Annotated[tuple[Number, ...], Field(min_length=1)]
 Fingerprint = Annotated[str, Field(pattern="^[0-9a-f]{32}$")]
 
-_LISTS = ("introductions", "disturbances", "harvest", "environment")
-_CLIMATE = ("drivers", "responses")
+_PLAN_KEYS = ("introductions", "disturbances", "harvest", "environment")
+_DRIVER_KEYS = ("drivers", "responses")
 
 
 class Start(Settings):
@@ -96,15 +96,15 @@ class Past(Settings):
 class Scenario(Settings):
     """Everything that defines a simulation. Make one with `load`."""
 
-    # These come from the marks on the keys.
-    RATES: ClassVar[dict[str, RateKind]]  # the keys that rivers and years may differ in
+    # These are derived from the marks on the keys; see `key_declarations`.
+    RATES: ClassVar[dict[str, RateKind]]  # the keys that may differ by river and by year
     BY_SEX: ClassVar[tuple[str, ...]]  # the rates that have a value for each sex
     BY_RIVER: ClassVar[tuple[str, ...]]  # the rates that are a list by river
     SHARES: ClassVar[tuple[str, ...]]  # the rates that are lists of proportions
-    BOOKKEEPING: ClassVar[set[str]]
+    BOOKKEEPING: ClassVar[set[str]]  # the top-level keys that are not parameters of the model
 
     MORPHS: ClassVar[tuple[str, ...]] = ()  # in the order of a fish's `morph`
-    TARGETS: ClassVar[tuple[str, ...]] = ()  # what a fishery may target, beside morphs
+    TARGETS: ClassVar[tuple[str, ...]] = ()  # what a fishery may target, in addition to morphs
     COUNTED: ClassVar[str] = "fish"  # the column by which risks and portfolios are judged
     TRAIT_RANGE: ClassVar[tuple[float, float]] = (0.0, 1.0)
     RELEASE_TIMES: ClassVar[tuple[str, ...]] = ("year",)  # what an introduction may wait for
@@ -161,6 +161,7 @@ class Scenario(Settings):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Derive a model's `RATES`, `BY_SEX` and similar lists from the marks on its keys."""
         super().__pydantic_init_subclass__(**options)
         keys = {key.name.removeprefix("rivers."): key for key in keys_of(cls)}
         rates = {name: mark for name, key in keys.items() if (mark := key.mark(Varies))}
@@ -176,15 +177,18 @@ class Scenario(Settings):
         return hash(self.model_dump_json())
 
     def __eq__(self, other: object) -> bool:
-        """By settings alone. Pydantic would also compare what is cached, arrays included."""
+        """Compare the settings only. Pydantic would also compare cached values, such as arrays."""
         return isinstance(other, Scenario) and self.model_dump_json() == other.model_dump_json()
 
     def as_table(self) -> dict[str, Any]:
-        """All settings as nested dicts and lists, as in TOML."""
+        """Return all settings as nested dicts and lists, as in TOML."""
         return self.model_dump(mode="json", exclude_none=True)
 
     def replaced(self, **fields: Any) -> Self:
-        """A copy with other fields, unchecked. `model_copy` would keep what was cached."""
+        """Return a copy with these fields replaced, without validating it.
+
+        Unlike `model_copy`, this discards the cached properties.
+        """
         kept = {name: getattr(self, name) for name in type(self).model_fields}
         return self.model_construct(**kept | fields)
 
@@ -207,22 +211,29 @@ class Scenario(Settings):
 
     @cached_property
     def own_plan(self) -> Plan:
-        """The typed events and changes, in the run's own years."""
-        return Plan(*(getattr(self, key) for key in _LISTS)).counted_from(self.first_year)
+        """The scenario's own events and environmental changes, dated in years since the start."""
+        return Plan(*(getattr(self, key) for key in _PLAN_KEYS)).counted_from(self.first_year)
 
     @cached_property
     def plan(self) -> Plan:
-        """All that happens in the run, its past included. Engines and references read this."""
+        """All events of the run, including the baseline's in the years before an option begins.
+
+        Engines and references read this plan.
+        """
         if self.past is None:
             return self.own_plan
         return self.own_plan.after(self.at_start.plan, self.shared_years)
 
     def undated(self) -> Self:
-        """With all that is planned in the run's own years."""
+        """Return a copy whose events and changes are dated in years since the start."""
         return self.replaced(**vars(self.own_plan))
 
     def spans(self) -> list[Span]:
-        """The years in which something is done to the stock, or left to chance."""
+        """List the periods of fishing, releases, disturbances and random environmental change.
+
+        Each is given by its first year, its last year, and whether it keeps the stock from reaching
+        an equilibrium. The years after an option begins are a period too.
+        """
         plan = self.plan
         spans: list[Span] = [
             (c.from_year, c.until_year, True) for c in plan.environment if c.is_random
@@ -237,12 +248,12 @@ class Scenario(Settings):
         return spans + [(d.year, d.year, True) for d in plan.disturbances]
 
     def calendar(self, year: Any) -> Any:
-        """A year of the run, or an array of them, as users see it."""
+        """Convert a year since the start, or an array of them, to the year that users see."""
         return None if year is None else year + (self.first_year or 0)
 
     @property
     def unnamed_sites(self) -> int:
-        """How many rivers there are when none is listed."""
+        """The number of rivers in a scenario that lists none."""
         return 1
 
     @cached_property
@@ -255,7 +266,7 @@ class Scenario(Settings):
 
     @property
     def elapsed_years(self) -> int:
-        """`today` in the run's own years, which count from 0."""
+        """The number of years from the start of the run to `today`."""
         return 0 if self.today is None else self.today - self.calendar(0)
 
     @property
@@ -265,6 +276,7 @@ class Scenario(Settings):
 
     @property
     def first_summary_year(self) -> int:
+        """The first year that means cover, after the burn-in. It is counted from the start."""
         first = self.first_future_year
         return first + int(self.burn_in * (self.years - first + 1))
 
@@ -274,25 +286,31 @@ class Scenario(Settings):
 
     @property
     def generation(self) -> int:
-        """The years over which `COUNTED` is averaged for a risk. `fish` holds all ages already."""
+        """The generation time in years, over which `COUNTED` is averaged to judge a risk.
+
+        It is 1 by default, because the column `fish` already includes all ages.
+        """
         return 1
 
     def years_with_fish(self) -> np.ndarray:
-        """For each year from 0, whether the life cycle lets the stock have counted fish in it."""
+        """Return, for each year from 0, whether the life cycle allows any counted fish in it."""
         return np.ones(self.years + 1, bool)
 
     def years_at_risk(self) -> np.ndarray:
-        """For each year from 0, whether a low count in it is quasi-extinction. The past is not."""
+        """Return, for each year from 0, whether a low count in it means quasi-extinction.
+
+        Only future years that can have fish qualify.
+        """
         is_future = np.arange(self.years + 1) >= self.first_future_year
         return is_future & self.at_start.years_with_fish()
 
     @property
     def fraction(self) -> float:
-        """Simulated fish for each fish that users type or read."""
+        """The number of simulated fish for each fish in the counts that users type or read."""
         return 1.0
 
     def warnings(self) -> list[str]:
-        """Of values that are allowed, but that no real stock has."""
+        """List warnings about values that are allowed, but that no real stock has."""
         return []
 
     def notes(self) -> list[str]:
@@ -300,17 +318,30 @@ class Scenario(Settings):
         return []
 
     def sites_of(self, item: InRivers) -> list[int]:
+        """Return the positions of the rivers that an event, a change or a driver applies to."""
         return [i for i, name in enumerate(self.sites) if not item.rivers or name in item.rivers]
 
     @cached_property
     def locals(self) -> tuple[Self, ...]:
-        """Each river by itself: its own size and rates, and nothing happening to it."""
-        left_out = {*_LISTS, *_CLIMATE, "rivers", "straying", "options", "posterior", "past"}
+        """A single-river scenario for each river, with that river's own size and rates.
+
+        These scenarios have no events, environmental changes or options.
+        """
+        left_out = {
+            *_PLAN_KEYS,
+            *_DRIVER_KEYS,
+            "rivers",
+            "straying",
+            "options",
+            "posterior",
+            "past",
+        }
         shared = self.model_dump(mode="json", exclude_none=True, exclude=left_out)
-        return tuple(self._local(site, shared) for site in range(len(self.sites)))
+        return tuple(self._single_river(site, shared) for site in range(len(self.sites)))
 
     def local_changes(self, site: int) -> dict[str, Any]:
-        changes: dict[str, Any] = {key: [] for key in (*_LISTS, *_CLIMATE, "rivers")}
+        """Return the overrides that reduce the scenario to the single river at this position."""
+        changes: dict[str, Any] = {key: [] for key in (*_PLAN_KEYS, *_DRIVER_KEYS, "rivers")}
         changes["straying"] = {"rate": self.straying.rate}
         if self.start.fish:
             changes["start.fish"] = [self.start.fish[site]]
@@ -318,7 +349,8 @@ class Scenario(Settings):
             changes |= {"scale": self.scale * self.rivers[site].size, **self.rivers[site].set}
         return changes
 
-    def _local(self, site: int, shared: dict[str, Any]) -> Self:
+    def _single_river(self, site: int, shared: dict[str, Any]) -> Self:
+        """Build the single-river scenario of one site. An error names that river's `set`."""
         try:
             return self._river_from(shared, self.local_changes(site))
         except (ValidationError, KeyProblem) as error:
@@ -326,37 +358,39 @@ class Scenario(Settings):
             raise KeyProblem(f"rivers.{site}.set.{key}", problem) from None
 
     def with_keys(self, changes: dict[str, Any]) -> Self:
-        """A river by itself, with other values."""
+        """Return a validated copy of a single-river scenario, with these dotted keys changed."""
         return self._river_from(self.as_table(), changes)
 
     def _river_from(self, table: dict[str, Any], changes: dict[str, Any]) -> Self:
+        """Apply overrides to a table, and validate the result as a single-river scenario."""
         table = with_changes(table, changes)
         rescale_in_table(table, changes, self.SHARES)
         return self.model_validate(table, context={"local": True})
 
     @property
     def is_drawn(self) -> bool:
-        """Whether each replicate has a scenario of its own; see `reading.drawn`."""
+        """Whether each replicate draws its parameters from a posterior; see `loader`."""
         return bool(self.uncertain and (self.posterior or self.at_start.posterior))
 
     @cached_property
     def rate_kinds(self) -> dict[str, RateKind]:
-        """Of all that the environment can change."""
+        """The kind of each rate and driver shift that the environment can change, by key."""
         return self.RATES | {driver.shift_key: "real" for driver in self.drivers}
 
     @property
     def changing(self) -> list[Change | Response]:
-        """All that makes rates differ from those typed."""
+        """The environmental changes and responses, which move rates from their typed values."""
         return [*self.environment, *self.responses]
 
     def rate(self, key: str) -> Any:
+        """Return the value of the rate with this dotted key."""
         value = self
         for part in key.split("."):
             value = getattr(value, part)
         return value
 
     def limit_in(self, site: int) -> float:
-        """A river's own limit of quasi-extinction."""
+        """Return a river's quasi-extinction threshold, an equal share of the whole stock's."""
         return self.quasi_extinction / len(self.sites)
 
     def rates_by_river(self, key: str) -> list[Any]:
@@ -375,7 +409,7 @@ class Scenario(Settings):
         table = self.undated().model_dump(
             mode="json", exclude_defaults=True, exclude=self.BOOKKEEPING
         )
-        for key in _LISTS:
+        for key in _PLAN_KEYS:
             if planned := [item for item in table.pop(key, []) if not item.get("live")]:
                 table[key] = planned
         for driver in table.get("drivers", []):
@@ -383,17 +417,17 @@ class Scenario(Settings):
         return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()[:32]
 
     def check_model(self) -> None:
-        """A model's own checks across keys."""
+        """Check that a model's own keys agree. This also runs on each single-river scenario."""
 
     def check_across_rivers(self) -> None:
-        """Those of them that need all the rivers."""
+        """Run those of a model's own checks that need all the rivers together."""
 
     def life_cycle(self) -> dict[str, Any]:
-        """Describe what the model derives from its keys that cannot change during a run."""
+        """Return, by name, the derived features of the life cycle that a run cannot change."""
         return {}
 
     def can_follow(self, baseline: Self) -> bool:
-        """Whether the scenario has a place for each kind of fish that the baseline has made."""
+        """Return whether this scenario can represent every kind of fish that the baseline has."""
         return True
 
     def inherited_from(self, baseline: Self, from_year: int) -> dict[str, Any]:
@@ -401,18 +435,22 @@ class Scenario(Settings):
         return {}
 
     def drainage(self) -> tuple[int, ...] | None:
-        """For the map: the reach below each, or −1. None for rivers that lie side by side."""
+        """Return the position of the reach below each reach, or −1 for the sea, for the map.
+
+        Return None if the rivers are to be drawn side by side.
+        """
         return None
 
     def landmarks(self) -> dict[str, list[int]]:
-        """For the map: the sites that have each kind of thing at their lower end."""
+        """Return the sites at which the map shows each kind of landmark, such as a barrier."""
         return {}
 
     def keys_without_effect(self) -> NoEffect:
-        """The model's own keys that can have no effect here."""
+        """Yield each of the model's own keys that can have no effect here, with the reason."""
         yield from ()
 
     def never_made(self, morph: str, reason: str) -> NoEffect:
+        """Yield the fisheries that have no effect because they target a morph that never occurs."""
         for index, harvest in enumerate(self.harvest):
             if harvest.target == morph:
                 yield f"harvest.{index}", reason
@@ -452,11 +490,11 @@ class Scenario(Settings):
             raise KeyProblem("past.until_year", f"comes before the start of the run, {first}")
 
     def habitat_positions(self) -> tuple[float, ...] | None:
-        """Where the rivers lie along a trait, if the model has one that sets them apart."""
+        """Return each river's optimal trait value, or None if the model has no such optima."""
         return None
 
     def keys_by_river(self) -> list[str]:
-        """What a river's `set` may hold."""
+        """List the keys that a river's `set` may contain."""
         rates = (key for key in self.RATES if key not in self.BY_RIVER)
         return [*rates, *(f"traits.{name}.initial" for name in self.as_table()["traits"])]
 
@@ -477,7 +515,7 @@ class Scenario(Settings):
             _ = self.locals  # validates each river's own values
 
     def _check_events(self) -> None:
-        for key in (*_LISTS, *_CLIMATE):
+        for key in (*_PLAN_KEYS, *_DRIVER_KEYS):
             for index, item in enumerate(getattr(self, key)):
                 for name in item.rivers or ():
                     if name not in self.sites:

@@ -1,4 +1,4 @@
-"""A scenario as commented TOML."""
+"""This module writes a scenario as TOML, with a comment on each key."""
 
 import json
 from collections.abc import Iterator
@@ -17,15 +17,16 @@ def to_toml(scenario: Scenario) -> str:
     """Write a scenario as TOML, with each key's meaning as a comment.
 
     Args:
-        scenario: One from `load`.
+        scenario: A scenario, as `load` returns it.
 
     Returns:
         Text that loads as the same scenario.
     """
-    return "\n".join(_table(scenario, "")) + "\n"
+    return "\n".join(_table_lines(scenario, "")) + "\n"
 
 
-def _table(settings: BaseModel, prefix: str) -> Iterator[str]:
+def _table_lines(settings: BaseModel, prefix: str) -> Iterator[str]:
+    """Yield the TOML lines of one table: its own keys first, and then its nested tables."""
     sections = {}
     for key in type(settings).model_fields:
         value = getattr(settings, key)
@@ -37,16 +38,17 @@ def _table(settings: BaseModel, prefix: str) -> Iterator[str]:
             meaning = meaning_of(type(settings), key).replace("`", "")
             line = f"{key} = {toml_value(value)}"
             yield f"{line:<28} # {meaning}" if len(line) < 45 else f"# {meaning}\n{line}"
-    # The model's own tables first: they are what users edit most.
+    # The model's own tables come first, because users edit them most.
     for key in sorted(sections, key=lambda name: name in _SHARED):
         for heading, section in sections[key]:
-            lines = list(_table(section, f"{prefix}{key}."))
+            lines = list(_table_lines(section, f"{prefix}{key}."))
             if lines and lines[0]:
                 yield from ("", heading)
             yield from lines
 
 
 def toml_value(value: Any) -> str:
+    """Return a value as TOML text on one line."""
     if isinstance(value, dict):
         pairs = (f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items())
         return "{" + ", ".join(pairs) + "}"

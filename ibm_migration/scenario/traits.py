@@ -1,4 +1,4 @@
-"""Settings of heritable traits."""
+"""This module declares heritable traits and how they are inherited."""
 
 from collections.abc import Iterator
 from typing import Annotated, Literal
@@ -28,7 +28,7 @@ class ShareTrait(Settings):
 
     @property
     def evolves(self) -> bool:
-        """Whether new values keep arising."""
+        """Whether mutation or segregation keeps producing new values of the trait."""
         mutates = self.mutation_rate > 0 and (self.mutation == "flip" or self.mutation_sd > 0)
         return mutates or (self.inheritance == "sexual" and self.segregation_sd > 0)
 

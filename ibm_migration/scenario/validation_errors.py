@@ -1,4 +1,4 @@
-"""Pydantic's findings, as one key and one plain sentence."""
+"""This module turns Pydantic's validation errors into the key at fault and a plain sentence."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.key_declarations import settings_class
 from ibm_migration.support.errors import suggest
 
-_PLAIN = {
+_PLAIN_MESSAGES = {
     "tuple_type": "should be a list, in square brackets",
     "model_type": "should be a table of keys",
     "dict_type": "should be a table of keys",
@@ -23,7 +23,10 @@ def first_problem(
     root: type[BaseModel],
     models: Mapping[str, type[BaseModel]] | None = None,
 ) -> tuple[str, str]:
-    """Return the dotted key at fault and the problem. `models` may have a key that `root` lacks."""
+    """Return the dotted key at fault and a description of the problem.
+
+    If a key that is unknown to `root` belongs to one of `models`, the description names that model.
+    """
     if isinstance(error, KeyProblem):
         return error.key, str(error)
     # A misspelt key also leaves the real one missing; the spelling is the cause.
@@ -41,11 +44,12 @@ def first_problem(
         problem = "is required"
     else:
         message = found["msg"].removeprefix("Input ").replace("Tuple", "the list")
-        problem = f"{_PLAIN.get(found['type'], message)} (got {found['input']!r:.80})"
+        problem = f"{_PLAIN_MESSAGES.get(found['type'], message)} (got {found['input']!r:.80})"
     return ".".join(path), problem
 
 
 def _models_with(path: list[str], models: Mapping[str, type[BaseModel]]) -> str:
+    """Return the part of a message that names the models that do have this key, if any do."""
     owners = [
         f'model = "{name}"' for name, one in models.items() if not unknown_key(one, ".".join(path))
     ]
@@ -66,6 +70,7 @@ def _list_advice(root: type[BaseModel], path: list[str], given: object) -> str |
 
 
 def _keys_at(settings: type[BaseModel], path: list[str]) -> list[str]:
+    """List the keys that are accepted in the table at this path."""
     for part in path:
         if part in settings.model_fields:
             settings = settings_class(settings.model_fields[part].annotation) or settings
@@ -73,7 +78,7 @@ def _keys_at(settings: type[BaseModel], path: list[str]) -> list[str]:
 
 
 def unknown_key(settings: type[BaseModel], key: str) -> tuple[str, str] | None:
-    """The first part of a dotted key that is no setting, and what to say of it."""
+    """Return a dotted key up to its first unknown part, with a message. None means it is known."""
     path = key.split(".")
     for depth, part in enumerate(path):
         if not part.isdecimal() and part not in (known := _keys_at(settings, path[:depth])):

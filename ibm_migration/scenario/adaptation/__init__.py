@@ -1,4 +1,4 @@
-"""Settings of the local-adaptation model."""
+"""This package declares the keys of the local-adaptation model. They are all in `settings`."""
 
 from ibm_migration.scenario.adaptation.settings import AdaptationScenario
 

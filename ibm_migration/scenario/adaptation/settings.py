@@ -1,4 +1,4 @@
-"""Settings of the local-adaptation model."""
+"""This module declares the keys of the local-adaptation model."""
 
 from typing import Annotated, Any, ClassVar, Literal
 

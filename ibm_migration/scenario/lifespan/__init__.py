@@ -1,4 +1,4 @@
-"""Settings of the life-span model."""
+"""This package declares the keys of the life-span model. They are all in `settings`."""
 
 from ibm_migration.scenario.lifespan.settings import LifespanScenario
 

@@ -1,4 +1,4 @@
-"""Settings of the life-span model."""
+"""This module declares the keys of the life-span model."""
 
 from typing import Annotated, ClassVar, Literal
 

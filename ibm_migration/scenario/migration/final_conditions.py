@@ -1,4 +1,4 @@
-"""The conditions at the end of a run, as if they went on for ever."""
+"""This module builds a scenario in which the conditions at the end of a run continue."""
 
 from typing import Any, TypeVar
 
@@ -10,7 +10,11 @@ _ALWAYS = {"from_year": 0, "until_year": None}
 
 
 def final_conditions(scenario: AnyScenario, years: int) -> AnyScenario | None:
-    """None if a trend or a hatchery is still under way. A series repeats the years of the run."""
+    """Return a scenario of `years` years under the conditions of the run's last year.
+
+    A series repeats the years that the run used. Return None if a trend or a repeated release is
+    still under way at the end of the run.
+    """
     last = scenario.years
     if any(r.every and (r.until_year or last) >= last for r in scenario.plan.introductions):
         return None
@@ -30,6 +34,7 @@ def final_conditions(scenario: AnyScenario, years: int) -> AnyScenario | None:
 
 
 def _repeating(change: Change, last: int) -> dict[str, Any]:
+    """Return the fields that make a series repeat its values up to the year `last`."""
     if change.values is None or change.repeat:
         return {}
     used = last - max(change.from_year, 1) + 1

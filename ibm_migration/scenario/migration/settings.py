@@ -1,4 +1,4 @@
-"""Settings of the partial-migration model."""
+"""This module declares the keys of the partial-migration model."""
 
 from typing import Annotated, Any, ClassVar, Self
 
@@ -75,6 +75,7 @@ class MigrationTraits(Settings):
 
     @property
     def present(self) -> list[ShareTrait]:
+        """The traits that the scenario gives: φ alone, or one trait for each egg pool."""
         return [trait for trait in (self.phi, self.phi_migrant, self.phi_resident) if trait]
 
 
@@ -91,6 +92,7 @@ class MigrationScenario(Scenario):
 
     @property
     def two_pools(self) -> bool:
+        """Whether migrants and residents each allocate their eggs by a trait of their own."""
         return self.traits.phi is None
 
     @property
@@ -98,7 +100,7 @@ class MigrationScenario(Scenario):
         return any(trait.evolves for trait in self.traits.present)
 
     def spawning_stages(self, morph: int) -> list[bool]:
-        """For each stage, whether its fish spawn: whether they have eggs in any river."""
+        """Return, for each stage, whether it spawns, meaning that it has eggs in any river."""
         rivers = (*self.locals, *self.at_start.locals)
         fecundities = [local.morphs[morph].fecundity for local in rivers]
         return [any(stage) for stage in zip(*fecundities, strict=True)]
@@ -110,7 +112,7 @@ class MigrationScenario(Scenario):
         }
 
     def density_weights(self, morph: int) -> list[float]:
-        """For each stage, what one of its fish counts in the density of `fertility`."""
+        """Return the weight of one fish of each stage in the density that `fertility` uses."""
         return list(map(float, self.morphs[morph].density_weights or self.spawning_stages(morph)))
 
     def keys_without_effect(self) -> NoEffect:
@@ -133,9 +135,10 @@ class MigrationScenario(Scenario):
             if not any(
                 change.parameter.startswith(f"{name}.survival") for change in self.environment
             ):
-                yield from self._beyond_reach(index, name)
+                yield from self._unreached_stages(index, name)
 
-    def _beyond_reach(self, morph: int, name: str) -> NoEffect:
+    def _unreached_stages(self, morph: int, name: str) -> NoEffect:
+        """Yield the keys that have no effect because no fish survives one of the morph's stages."""
         survivals = zip(*(own.morphs[morph].survival for own in self.locals), strict=True)
         lives_on = list(map(any, survivals))
         if not all(lives_on):

@@ -1,6 +1,6 @@
-"""The ages that a scenario's fish can reach, from its settings alone.
+"""This module derives the spawning ages and the generation time from a scenario's settings.
 
-`scenario` is a `SalmonidScenario`, which imports this.
+`scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
 """
 
 from typing import Any
@@ -12,7 +12,7 @@ from ibm_migration.scenario.salmonid.life_history import of_each_sex
 
 
 def padded(shares: list[Any], by_sex: bool) -> list[Any]:
-    """Each river's lists of shares, with zeros to make all as long as the longest."""
+    """Return each river's lists of proportions, padded with zeros to the length of the longest."""
     lists = [one for own in shares for one in (own if by_sex else [own])]
     longest = max(map(len, lists))
     filled = np.array([[*one, *[0.0] * (longest - len(one))] for one in lists])
@@ -20,31 +20,36 @@ def padded(shares: list[Any], by_sex: bool) -> list[Any]:
 
 
 def chances_to_go(shares: np.ndarray) -> np.ndarray:
-    """From the shares bound to go after each wait, the chance to go of those that still wait."""
+    """Convert the proportions that leave after each wait to conditional probabilities.
+
+    Each is the probability of leaving in that year, for a fish that has not yet left.
+    """
     waiting = shares[..., ::-1].cumsum(axis=-1)[..., ::-1]
     return np.divide(shares, waiting, out=np.ones_like(shares), where=waiting > 0)
 
 
 def spawning_ages(scenario: Any) -> list[int]:
-    """The ages at which fish can first spawn, and the next ones if any spawn again."""
+    """Return the ages at which fish can first spawn, and the earliest ages of repeat spawning."""
     ages: set[int] = set()
     for path, name in enumerate(scenario.MORPHS):
         if not scenario.takes(path):
             continue
-        waits = _possible(scenario, "parr.smolt_ages") if name == "migrant" else [0]
-        years = _possible(scenario, f"{name}.maturity")
+        waits = _possible_positions(scenario, "parr.smolt_ages") if name == "migrant" else [0]
+        years = _possible_positions(scenario, f"{name}.maturity")
         own = [scenario.parr.age + wait + 1 + year for wait in waits for year in years]
         ages.update(own)
         if np.any(scenario.rates_by_river(f"{name}.repeat_survival")):
-            rests = _possible(scenario, "migrant.repeat_after") if name == "migrant" else [0]
+            rests = (
+                _possible_positions(scenario, "migrant.repeat_after") if name == "migrant" else [0]
+            )
             ages.update(min(own) + 1 + rest for rest in rests)
         if name == "migrant" and scenario.has_mature_parr:
             ages.update(range(scenario.parr.age, scenario.parr.age + max(waits)))
     return sorted(ages)
 
 
-def _possible(scenario: Any, key: str) -> list[int]:
-    """The positions in a list of shares that any fish can have."""
+def _possible_positions(scenario: Any, key: str) -> list[int]:
+    """Return the positions in a list of proportions that can be above 0 for any fish."""
     of_genes = [gene.value(key, copies) for gene in scenario.genes for copies in (1, 2)]
     shares = [of_each_sex(one) for one in of_genes if one] + scenario.rates_by_river(key)
     if key == "migrant.maturity":
@@ -57,7 +62,7 @@ def _possible(scenario: Any, key: str) -> list[int]:
 
 
 def generation(scenario: Any) -> int:
-    """The founders' mean age at their first spawning as adults, to the nearest year."""
+    """Return the founders' mean age at their first spawning as adults, to the nearest year."""
     phi = np.mean(scenario.rates_by_river("parr.phi"))
     smolts = _typical_shares(scenario, "parr.smolt_ages").mean(axis=0)
     smolts = smolts * np.mean(scenario.rates_by_river("parr.survival")) ** np.arange(len(smolts))
@@ -69,7 +74,7 @@ def generation(scenario: Any) -> int:
 
 
 def _reaching_maturity(scenario: Any, path: str) -> np.ndarray:
-    """The share of a path's new fish that mature alive after 1, 2, … years on it."""
+    """Return the proportions of a path's entrants that survive and mature after 1, 2, … years."""
     key = f"{path}.maturity"
     shares = _typical_shares(scenario, key) if scenario.growth else scenario.rates_by_river(key)
     alive = np.cumprod(scenario.rates_by_river(f"{path}.survival"), axis=-1)
@@ -77,7 +82,10 @@ def _reaching_maturity(scenario: Any, path: str) -> np.ndarray:
 
 
 def _typical_shares(scenario: Any, key: str) -> np.ndarray:
-    """By sex and year, over all rivers. Under a curve, those of fish with average lengths."""
+    """Return the proportions that mature or smolt, by sex and year, averaged over the rivers.
+
+    Under a length curve, they are those of fish of average length.
+    """
     shares, (habitat, rate) = np.mean(scenario.rates_by_river(key), axis=0), key.split(".")
     curves = by_sex(
         scenario.setting(f"{habitat}.by_length.{rate.replace('smolt_ages', 'smolting')}")
@@ -90,6 +98,6 @@ def _typical_shares(scenario: Any, key: str) -> np.ndarray:
     lengths = mean_lengths(scenario, habitat, at_choice, shares.shape[1])
     lengths = lengths[:-1] if habitat == "parr" else lengths[1:]
     chances = np.array([[one.at(x, year) for year, x in enumerate(lengths)] for one in curves])
-    chances = np.clip(chances, 1e-6, 1 - 1e-6)  # other fish have other lengths
+    chances = np.clip(chances, 1e-6, 1 - 1e-6)  # fish of other lengths make every age possible
     chances[:, -1] = 1
     return -np.diff(np.cumprod(1 - chances, axis=1), axis=1, prepend=1)

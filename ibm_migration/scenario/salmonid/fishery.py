@@ -1,4 +1,4 @@
-"""Settings of a fishery: where it fishes, by what rule, and with what errors."""
+"""This module declares a salmonid fishery: its place, its harvest control rule and its errors."""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -69,14 +69,16 @@ class Fishery(Harvest):
 
     @property
     def follows_the_run(self) -> bool:
+        """Whether the harvest rate depends on the size of the run."""
         return self.rate is None or self.ramp is not None
 
     @property
     def counts_the_run(self) -> bool:
+        """Whether the run must be counted before the fishery can act."""
         return self.follows_the_run or self.of_the_run
 
     def rate_in(self, year: int) -> float | None:
-        """For a year of the run. None under an escapement target or a rule."""
+        """Return the harvest rate in a year of the run, or None under an escapement or a rule."""
         if self.first_rates and year <= len(self.first_rates):
             return self.first_rates[year - 1]
         return self.rate

@@ -1,4 +1,4 @@
-"""Settings of a salmonid's genes, and of the samples taken of them."""
+"""This module declares a salmonid's heritable traits, genes and markers, and samples of fish."""
 
 import math
 from typing import Annotated, Any, Literal
@@ -38,19 +38,22 @@ class Polygenic(Settings):
 
     @property
     def variance(self) -> float:
+        """The founders' phenotypic variance, which is 1 for a liability."""
         return 1.0
 
     @property
     def genetic_sd(self) -> float:
+        """The SD of the founders' breeding values."""
         return math.sqrt(self.heritability * self.variance)
 
     @property
     def own_sd(self) -> float:
+        """The SD of the environmental, non-heritable part of the phenotype."""
         return math.sqrt((1 - self.heritability) * self.variance)
 
     @property
     def effect(self) -> float:
-        """Of one allele, such that loci at a frequency of 0.5 give the genetic variance."""
+        """The effect of one allele, such that loci at frequency 0.5 give the genetic variance."""
         return self.genetic_sd * math.sqrt(2 / (self.loci or 1))
 
 
@@ -60,7 +63,7 @@ class Liability(Polygenic):
 
     @property
     def shared_loci(self) -> int:
-        """Each sex has `loci` that act in it. This many of them act in both."""
+        """The number of loci that act in both sexes, out of the `loci` that act in each."""
         return round(self.sex_correlation * (self.loci or 0))
 
 
@@ -116,8 +119,10 @@ class Gene(Settings):
     @field_validator("one_copy", "two_copies")
     @classmethod
     def _known_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """Validate the values that a gene sets, and group them under the keys that they replace."""
         given: dict[str, Any] = {}
-        for key, value in flatten(table):  # each key with all that lies below it, as a table again
+        # The parts of one key, such as a curve's parameters, are gathered into one table again.
+        for key, value in flatten(table):
             stem = next((one for one in _CHECKS if f"{key}.".startswith(f"{one}.")), None)
             if stem is None:
                 raise KeyProblem(key, f"a gene cannot set this. {suggest(key, _CHECKS)}")
@@ -134,10 +139,11 @@ class Gene(Settings):
 
     @property
     def keys(self) -> list[str]:
+        """The scenario keys that the gene sets."""
         return list(self.one_copy | self.two_copies)
 
     def value(self, key: str, copies: int) -> Any:
-        """None where the river's own value holds."""
+        """Return a key's value in a fish with this many copies, or None if the river's applies."""
         return ({}, self.one_copy, self.two_copies)[copies].get(key)
 
 

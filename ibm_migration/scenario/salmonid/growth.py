@@ -1,4 +1,4 @@
-"""Settings of length: how fish grow, and the curves by which their rates depend on it."""
+"""This module declares how fish grow, and the curves by which their rates depend on length."""
 
 from typing import Annotated, Any
 
@@ -13,7 +13,7 @@ _Length = Annotated[Positive, Field(le=10_000)]
 
 
 def check_length_curve(value: Any) -> Any:
-    """One curve for both sexes, or a table with one for each."""
+    """Validate one curve for both sexes, or a table that has a curve for each sex."""
     if not (isinstance(value, dict) and value.keys() & set(SEXES)):
         return check_curve(value)
     curves = {}
@@ -88,7 +88,7 @@ CURVE_KEYS = tuple(
     for rate in (ParrCurves if habitat == "parr" else PathCurves).model_fields
 )
 PASSAGE_CURVE = "by_length.passage_up"
-# Of lengths.csv: each path's new, older and spawning fish, then the parr and the catch.
+# The groups in lengths.csv are each path's new, older and spawning fish, the parr and the catch.
 LENGTH_GROUPS = (
     "smolts", "at sea", "migrant spawners", "new residents", "immature residents",
     "resident spawners", "parr", "catch",

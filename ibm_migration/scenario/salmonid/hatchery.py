@@ -1,4 +1,4 @@
-"""Settings of a hatchery, and the rates in which its fish differ from wild ones."""
+"""This module declares a hatchery, and the rates in which its fish differ from wild ones."""
 
 import re
 from typing import Annotated, Any, NamedTuple, Self
@@ -79,6 +79,7 @@ class Hatchery(Settings):
 
     @property
     def period(self) -> Period:
+        """The years in which the hatchery takes broodstock."""
         return Period.model_construct(from_year=self.from_year, until_year=self.until_year)
 
     def is_weir_closed(self, year: int) -> bool:
@@ -87,7 +88,7 @@ class Hatchery(Settings):
         return self.from_year <= year <= self.weir_until_year
 
     def is_active(self, year: int) -> bool:
-        """Whether it takes broodstock in this year, or keeps its weir closed."""
+        """Return whether the hatchery takes broodstock in this year, or keeps its weir closed."""
         return self.period.covers(year) or self.is_weir_closed(year)
 
     def counted_from(self, first_year: int | None) -> Self:
@@ -103,20 +104,21 @@ class Hatchery(Settings):
         return self.model_copy(update=dates)
 
     def sets(self, rate: str) -> bool:
+        """Return whether the hatchery gives its fish their own value of this rate."""
         return any(key.startswith(rate) for key in self.set)
 
 
 class OwnRates(NamedTuple):
-    """Of one hatchery's fish. None where they have the wild fish's."""
+    """The rates of one hatchery's fish. A rate is None if they share it with the wild fish."""
 
-    # A factor, so that their good and bad years are those of the wild fish.
+    # Survival is a factor on that of wild fish, so that both have the same good and bad years.
     survival_factor: np.ndarray  # by sex and year at sea
-    maturity: np.ndarray | None  # the same
+    maturity: np.ndarray | None  # by sex and year at sea
     stray_rate: float | None
 
 
 def own_rates(hatchery: Hatchery, river: Any) -> OwnRates:
-    """`river` is the scenario of the release river by itself."""
+    """Return the rates of a hatchery's fish, given the single-river scenario of their release."""
     try:
         own = river.with_keys(hatchery.set) if hatchery.set else river
     except (ValidationError, KeyProblem) as error:
@@ -137,9 +139,9 @@ def own_rates(hatchery: Hatchery, river: Any) -> OwnRates:
 def continued_hatcheries(baseline: Any, option: Any, from_year: int) -> list[dict[str, Any]]:
     """List the hatcheries of an option that takes over from a baseline in `from_year`.
 
-    A fish knows its hatchery by position, so the baseline's hatcheries keep theirs. One that the
+    A fish records its hatchery by position, so the baseline's hatcheries keep theirs. One that the
     option lacks is closed, and its fish still return. The option's new ones follow, and open in
-    `from_year` at the earliest. Both scenarios are `SalmonidScenario`s, which imports this.
+    `from_year` at the earliest. Both scenarios are of the class `SalmonidScenario`.
     """
 
     def rivers(scenario: Any, hatchery: Hatchery) -> tuple[int, int]:
@@ -167,6 +169,7 @@ def continued_hatcheries(baseline: Any, option: Any, from_year: int) -> list[dic
 
 
 def _closed(hatchery: Hatchery, last_year: int) -> Hatchery:
+    """Return the hatchery with its broodstock collection and its weir ended by `last_year`."""
     if hatchery.from_year > last_year:
         never = {"from_year": NEVER, "until_year": NEVER, "weir_until_year": None}
         return hatchery.model_copy(update=never | {"established": False})
@@ -176,7 +179,10 @@ def _closed(hatchery: Hatchery, last_year: int) -> Hatchery:
 
 
 def check_hatcheries(scenario: Any) -> None:
-    """`scenario` is a `SalmonidScenario`, which imports this."""
+    """Check the rivers, the dates and the rates of each hatchery.
+
+    `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
+    """
     for index, hatchery in enumerate(scenario.programmes):
         try:
             _check_rivers(scenario, hatchery, scenario.programmes[:index])
@@ -190,6 +196,7 @@ def check_hatcheries(scenario: Any) -> None:
 
 
 def _check_rivers(scenario: Any, hatchery: Hatchery, earlier: tuple[Hatchery, ...]) -> None:
+    """Check that the hatchery's rivers exist, and that no other hatchery uses its river then."""
     if hatchery.river is None and len(scenario.sites) > 1:
         raise KeyProblem("river", "is required where there are several rivers")
     for key in ("river", "release_river"):

@@ -1,4 +1,4 @@
-"""The salmonid settings that can have no effect."""
+"""This module finds the salmonid settings that can have no effect."""
 
 from typing import Any
 
@@ -6,9 +6,12 @@ from ibm_migration.scenario.shared_settings import NoEffect
 
 
 def keys_without_effect(scenario: Any) -> NoEffect:
-    """`scenario` is a `SalmonidScenario`, which imports this."""
-    yield from _life(scenario)
-    yield from _genes(scenario)
+    """Yield each salmonid key that can have no effect in the scenario, with the reason.
+
+    `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
+    """
+    yield from _life_cycle_keys(scenario)
+    yield from _genetic_keys(scenario)
     for index, hatchery in enumerate(scenario.programmes):
         if hatchery.from_year > scenario.years:
             yield f"hatcheries.{index}", "it is dated outside the run's years"
@@ -33,9 +36,10 @@ def keys_without_effect(scenario: Any) -> NoEffect:
         yield "samples", "none of samples.years is in the run"
 
 
-def _life(scenario: Any) -> NoEffect:
+def _life_cycle_keys(scenario: Any) -> NoEffect:
+    """Yield the keys of the life cycle that have no effect, such as those of an unused path."""
     yield from scenario.fry.competition.keys_without_effect("fry.competition")
-    yield from _waits(scenario)
+    yield from _parr_and_kelt_keys(scenario)
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
         if not scenario.takes(index):
             reason = f"no fish takes the {name} path"
@@ -53,7 +57,8 @@ def _life(scenario: Any) -> NoEffect:
             yield f"{name}.competition", "fertility.shape is 'none'"
 
 
-def _waits(scenario: Any) -> NoEffect:
+def _parr_and_kelt_keys(scenario: Any) -> NoEffect:
+    """Yield the keys of parr and kelts that have no effect."""
     if scenario.parr.age == 1 and not scenario.longest_wait:
         for key in ("survival", "crowding", "growth", "by_length.survival"):
             yield f"parr.{key}", "fish take their path at age 1"
@@ -69,7 +74,8 @@ def _waits(scenario: Any) -> NoEffect:
         yield "migrant.repeat_after", "no kelt survives"
 
 
-def _genes(scenario: Any) -> NoEffect:
+def _genetic_keys(scenario: Any) -> NoEffect:
+    """Yield the keys of traits and genes that have no effect."""
     traits = scenario.traits
     if traits.x is None:
         for key in ("fry.width", "fry.optimum"):

@@ -1,6 +1,6 @@
-"""A scenario's curves of length: where each holds, and whether they can be used.
+"""This module finds the length curves that apply to each fish, checks them and numbers them.
 
-`scenario` is a `SalmonidScenario`, which imports this.
+`scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, HABITATS, PASSAGE
 from ibm_migration.scenario.salmonid.life_history import MOST_AGES
 
 BySex = tuple[Curve, Curve] | None
-# The curves that give no probability, with the most that can be simulated.
+# These curves do not give a probability. Each has the largest value that can be simulated.
 _LARGEST = {"fecundity": 1e15, "male_success": 1e100}
 _REPLACED = {
     "migrant.maturity": "migrant.by_length.maturity",
@@ -25,6 +25,7 @@ _REPLACED = {
 
 
 def by_sex(table: dict[str, Any] | None) -> BySex:
+    """Return the female and the male curve that a table describes, or None if there is no table."""
     if table is None:
         return None
     female, male = (Curve.model_construct(**table.get(sex, table)) for sex in SEXES)
@@ -32,7 +33,10 @@ def by_sex(table: dict[str, Any] | None) -> BySex:
 
 
 def curve_in(scenario: Any, key: str, site: int, copies: int = 0) -> BySex:
-    """For a fish of that river with so many copies of the gene that may replace the curve."""
+    """Return the female and the male curve of a key in one river, or None if there is none.
+
+    `copies` is the fish's number of copies of the gene, if any, that replaces this curve.
+    """
     if key == PASSAGE_CURVE:
         return by_sex(scenario.rivers[site].by_length.passage_up if scenario.rivers else None)
     gene = scenario.gene_for(key)
@@ -41,21 +45,25 @@ def curve_in(scenario: Any, key: str, site: int, copies: int = 0) -> BySex:
 
 
 def keys_in_use(scenario: Any) -> tuple[str, ...]:
-    """Of the curves that any fish meets, but for those of fisheries."""
+    """Return the keys of the curves that apply to any fish, apart from those of fisheries."""
     places = [(site, copies) for site in range(len(scenario.sites)) for copies in range(3)]
     keys = (*CURVE_KEYS, PASSAGE_CURVE) if scenario.growth else ()
     return tuple(key for key in keys if any(curve_in(scenario, key, *one) for one in places))
 
 
 def mean_lengths(scenario: Any, habitat: str, length: float, years: int) -> np.ndarray:
-    """Of an average fish of this length, now and after each year there, without crowding."""
+    """Return an average fish's length at first, and after each year of growth in a habitat.
+
+    Growth follows von Bertalanffy without crowding: L(t) = L₀ + (L∞ − L₀)·(1 − exp(−K·t)). A fish
+    that is longer than L∞ does not shrink.
+    """
     asymptote, k = (scenario.rate(f"{habitat}.growth.{key}") for key in ("asymptote", "k"))
     return length + max(asymptote - length, 0) * (1 - np.exp(-k * np.arange(years + 1)))
 
 
 def check_lengths(scenario: Any) -> None:
-    """Of one river by itself."""
-    given = dict(_curves(scenario))
+    """Check that length curves have `[growth]`, agree with the genes and give possible values."""
+    given = dict(_given_curves(scenario))
     if scenario.growth is None:
         tables = [f"{name}.growth" for name in (*HABITATS[::-1], "traits")]
         for key in [*given, *filter(scenario.setting, tables)]:
@@ -69,8 +77,8 @@ def check_lengths(scenario: Any) -> None:
         _check_largest_value(scenario, where, key, curves)
 
 
-def _curves(scenario: Any) -> Iterator[tuple[str, tuple[str, tuple[Curve, Curve]]]]:
-    """Where each is given, with its key."""
+def _given_curves(scenario: Any) -> Iterator[tuple[str, tuple[str, tuple[Curve, Curve]]]]:
+    """Yield where each curve is given, with the key that it stands for and its pair of curves."""
     tables = [(key, key, scenario.setting(key)) for key in CURVE_KEYS]
     for index, gene in enumerate(scenario.genes):
         for name in ("one_copy", "two_copies"):
@@ -84,8 +92,8 @@ def _curves(scenario: Any) -> Iterator[tuple[str, tuple[str, tuple[Curve, Curve]
     return ((where, (key, curves)) for where, key, table in tables if (curves := by_sex(table)))
 
 
-def _rate_under(scenario: Any, key: str) -> Any:
-    """The one that the curve multiplies."""
+def _rate_multiplied(scenario: Any, key: str) -> Any:
+    """Return the rate that a curve multiplies, or 1 for a curve that stands alone."""
     if key == "gear" or key in _REPLACED.values():
         return 1.0
     rate = key.replace("by_length.", "")
@@ -103,7 +111,7 @@ def _check_largest_value(scenario: Any, where: str, key: str, curves: tuple[Curv
     """Refuse a curve that gives an impossible value at a length that fish can reach."""
     lengths = possible_lengths(scenario, ["parr"] if key.startswith("parr.") else HABITATS)
     rate = key.rpartition(".")[2]
-    rates = np.array(1.0 if rate in _LARGEST else _rate_under(scenario, key))
+    rates = np.array(1.0 if rate in _LARGEST else _rate_multiplied(scenario, key))
     by_year = np.reshape(rates, (2, -1)) if rates.ndim else np.full((2, 1), rates)
     for curve, own in zip(curves, by_year, strict=True):
         for year in range(max(curve.years, len(own))):
@@ -122,7 +130,10 @@ def _check_largest_value(scenario: Any, where: str, key: str, curves: tuple[Curv
 
 
 class CurveRows:
-    """A scenario's distinct curves, each for one sex and year, as rows of a table from 1."""
+    """A numbering of a scenario's distinct curves, each for one sex and year.
+
+    The numbers are rows of a lookup table, and start at 1.
+    """
 
     def __init__(self, scenario: Any) -> None:
         self.curves: dict[tuple[str, tuple[Any, ...]], int] = {}
@@ -138,7 +149,7 @@ class CurveRows:
         }  # by site, copies of the gene, sex and year
 
     def of(self, curves: BySex) -> np.ndarray:
-        """By sex and year; 0 where there is none."""
+        """Return the rows of these curves by sex and year, adding new ones. 0 means no curve."""
         rows = np.zeros((2, MOST_AGES), int)
         for own, curve in zip(rows, curves or (), strict=False):
             for year in range(min(curve.years, MOST_AGES)):
@@ -147,4 +158,5 @@ class CurveRows:
         return rows
 
     def of_gear(self, fishery: Any) -> np.ndarray:
+        """Return the rows of a fishery's selectivity curve, by sex and year."""
         return self._gears[repr(fishery.by_length)]

@@ -1,4 +1,4 @@
-"""Settings of a salmonid's life: fry, parr, the two paths, and mating."""
+"""This module declares the salmonid life cycle: fry, parr, migrants, residents and mating."""
 
 from functools import partial
 from typing import Annotated, Any, Self
@@ -24,14 +24,14 @@ from ibm_migration.scenario.salmonid.growth import ParrCurves, PathCurves, Yearl
 from ibm_migration.scenario.validation_errors import first_problem
 from ibm_migration.support.errors import suggest
 
-MOST_YEARS = 12  # on a path
-LONGEST_WAIT = 8  # years, of a migrant in the river or of a kelt at sea
-MOST_AGES = LONGEST_WAIT + MOST_YEARS  # at which fish of one path first spawn
+MOST_YEARS = 12  # the most years on a path before the first spawning
+LONGEST_WAIT = 8  # the most years that a migrant waits in the river, or a kelt at sea
+MOST_AGES = LONGEST_WAIT + MOST_YEARS  # the most ages at first spawning on one path
 Chances = Annotated[tuple[Probability, ...], Field(min_length=1, max_length=MOST_YEARS)]
 
 
-def _checked(adapter: TypeAdapter, value: Any) -> Any:
-    """One value for both sexes, or a table with one for each."""
+def _validated_by_sex(adapter: TypeAdapter, value: Any) -> Any:
+    """Validate one value for both sexes, or a table that has a value for each sex."""
     if isinstance(value, dict):
         for key in value:
             if key not in SEXES:
@@ -51,17 +51,19 @@ def _validated(adapter: TypeAdapter, value: Any, prefix: str) -> Any:
         raise KeyProblem(f"{prefix}{key}".rstrip("."), problem) from None
 
 
-check_chance = partial(_checked, TypeAdapter(Probability))
-check_chances = partial(_checked, TypeAdapter(Chances))
+check_chance = partial(_validated_by_sex, TypeAdapter(Probability))
+check_chances = partial(_validated_by_sex, TypeAdapter(Chances))
 ChanceBySex = Annotated[Any, BeforeValidator(check_chance), BySex(Probability)]
 ChancesBySex = Annotated[Any, BeforeValidator(check_chances), BySex(Chances)]
 
 
 def of_each_sex(value: Any) -> list[Any]:
+    """Return the female and the male value of a key that may be given for each sex."""
     return [value[sex] for sex in SEXES] if isinstance(value, dict) else [value, value]
 
 
 def check_maturity(key: str, shares: Any, years: int) -> None:
+    """Check that the proportions maturing have one entry for each year, and sum to 1."""
     for sex, own in zip(SEXES, of_each_sex(shares), strict=True):
         where = f"{key}.{sex}" if isinstance(shares, dict) else key
         if len(own) != years:
@@ -70,6 +72,7 @@ def check_maturity(key: str, shares: Any, years: int) -> None:
 
 
 def check_shares(key: str, shares: Any, most: int) -> None:
+    """Check that each sex's proportions have at most `most` entries, and sum to 1."""
     for sex, own in zip(SEXES, of_each_sex(shares), strict=True):
         where = f"{key}.{sex}" if isinstance(shares, dict) else key
         if len(own) > most:
@@ -123,12 +126,13 @@ class Parr(Settings):
     @model_validator(mode="before")
     @classmethod
     def _rates_under_curves(cls, table: Any) -> Any:
+        """Let `phi` and `maturation` default to 1 where a length curve multiplies them."""
         if not isinstance(table, dict):
             return table
         return {key: 1.0 for key in ("phi", "maturation") if _has_curve(table, key)} | table
 
     @model_validator(mode="after")
-    def _all_leave(self) -> Self:
+    def _check_smolt_ages(self) -> Self:
         if self.smolt_ages is not None and self.by_length.smolting:
             raise KeyProblem("smolt_ages", "cannot be combined with by_length.smolting")
         if self.smolt_ages is not None:
@@ -163,7 +167,8 @@ class LifeHistory(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _lists_that_do_nothing(cls, table: Any) -> Any:
+    def _neutral_defaults(cls, table: Any) -> Any:
+        """Fill in neutral defaults: no crowding, equal male success, and 1 under a length curve."""
         if not isinstance(table, dict):
             return table
         given = next(
@@ -196,6 +201,7 @@ class LifeHistory(Settings):
 
     @property
     def years(self) -> int:
+        """The greatest number of years that a fish spends on this path before it first spawns."""
         return len(of_each_sex(self.survival)[0])
 
 

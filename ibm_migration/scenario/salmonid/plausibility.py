@@ -1,4 +1,4 @@
-"""Salmonid settings that are allowed, but would mislead."""
+"""This module warns of salmonid settings that are allowed, but would give misleading results."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +10,7 @@ from ibm_migration.scenario.salmonid.hatchery import OwnRates
 from ibm_migration.scenario.salmonid.length_curves import by_sex, curve_in, mean_lengths
 from ibm_migration.scenario.salmonid.watershed import SEA
 
-# Generous bounds: most programmes get a few percent of their smolts back, or far less.
+# These bounds are generous: most hatcheries get a few percent of their smolts back, or far less.
 _HIGHEST_SMOLT_RETURN, _HIGHEST_EGG_RETURN = 0.15, 0.02
 USUAL_SMOLT_RETURN = 0.005
 _FEWEST_SIMULATED = 10
@@ -19,7 +19,10 @@ _MOST_EGGS = 100_000
 
 
 def warnings(scenario: Any) -> Iterator[str]:
-    """`scenario` is a `SalmonidScenario`, which imports this."""
+    """Yield warnings about implausible growth, gear, length curves and hatcheries.
+
+    `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
+    """
     has_parr = scenario.parr.age > 1 or scenario.longest_wait > 0
     for name, has_fish in zip(
         HABITATS, (scenario.takes(0), scenario.takes(1), has_parr), strict=True
@@ -87,6 +90,7 @@ def _curves_in_other_units(scenario: Any) -> Iterator[str]:
 
 
 def _too_many_eggs(scenario: Any) -> Iterator[str]:
+    """Warn of a fecundity curve that gives the largest spawners more eggs than any salmon lays."""
     for key in (key for key in scenario.curve_keys if key.endswith(".fecundity")):
         length = _adult_lengths(scenario).max()
         for curve in (curve_in(scenario, key, 0) or ())[:1]:
@@ -106,6 +110,7 @@ def _adult_lengths(scenario: Any) -> np.ndarray:
 
 
 def _smolt_to_adult_return(scenario: Any, site: int, own: OwnRates) -> float:
+    """Return the proportion of a hatchery's smolts that survive downstream passage and mature."""
     river = scenario.locals[site]
     alive = np.cumprod(river.rate("migrant.survival") * own.survival_factor, axis=-1)
     maturity = river.rate("migrant.maturity") if own.maturity is None else own.maturity

@@ -1,4 +1,4 @@
-"""Reaches from a table. Its rows take the file's place, so that a stored scenario stands alone."""
+"""This module reads the reaches of a watershed from a table in the user's file."""
 
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,11 @@ from ibm_migration.tables.numbers import decimal_mark, is_missing, read_number
 def with_reaches_read(
     table: dict[str, Any], changes: dict[str, Any], folder: Path
 ) -> dict[str, Any]:
-    """`changes` are those to `reaches` itself. Another table replaces the rivers of the first."""
+    """Return the scenario's table with `rivers` in place of the file that `reaches` names.
+
+    A stored scenario then does not depend on the file. `changes` are the overrides of `reaches`
+    itself. If they name another file, its reaches replace those of the first.
+    """
     given = {"reaches": _as_table(table["reaches"])} if "reaches" in table else {}
     own_rivers = table.get("rivers", []) if given else []
     source = with_changes(given, changes).get("reaches")
@@ -42,9 +46,9 @@ def _as_table(source: Any) -> dict[str, Any]:
 
 
 def read_reaches(path: Path, decimal: str | None = None) -> tuple[list[dict[str, Any]], bool]:
-    """A row per reach. Columns are a reach's keys, or dotted keys for its `set`.
+    """Return the settings of each reach in a file, and whether the file is in a legacy code page.
 
-    Also returns whether the file was in a code page.
+    The file has a row for each reach. Its columns are a reach's keys, or dotted keys for its `set`.
     """
     sheet = read_sheet(path)
     with naming(path):

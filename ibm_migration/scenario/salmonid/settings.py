@@ -1,4 +1,7 @@
-"""The salmonid scenario as a whole, and the checks across its parts."""
+"""This module assembles the salmonid scenario, and checks that its parts agree.
+
+A path is one of the two life histories: 0 is the migrant, and 1 is the resident.
+"""
 
 import itertools
 import math
@@ -55,7 +58,10 @@ from ibm_migration.scenario.shared_settings import NoEffect, Scenario, Span, Sta
 from ibm_migration.support.errors import suggest
 
 PATHS = ("migrant", "resident")
-_WAITS = ("parr.smolt_ages", "migrant.repeat_after")  # lists of shares, of any length
+_WAITING_TIME_KEYS = (
+    "parr.smolt_ages",
+    "migrant.repeat_after",
+)  # lists of proportions, of any length
 
 
 class SalmonidStart(Start):
@@ -94,26 +100,28 @@ class SalmonidScenario(Scenario):
 
     @property
     def paths(self) -> tuple[LifeHistory, LifeHistory]:
+        """The migrant and the resident life history. A placeholder stands for one not given."""
         return self.migrant or UNUSED_PATH, self.resident or UNUSED_PATH
 
     @property
     def liabilities(self) -> tuple[Liability, Liability]:
-        """To migrate, and to mature late."""
+        """The settings of the liability to migrate and of the liability to mature late."""
         return self.traits.migration or NOT_INHERITED, self.traits.maturity or NOT_INHERITED
 
     @property
     def heritable_liabilities(self) -> list[str]:
-        """Name the liabilities that can evolve."""
+        """The names of the liabilities that can evolve."""
         traits = {name: getattr(self.traits, name) for name in LIABILITIES}
         return [name for name, trait in traits.items() if trait and trait.heritability]
 
     @cached_property
     def below(self) -> tuple[int, ...]:
+        """The position of the reach that each reach drains into, or `watershed.SEA`."""
         return watershed.drainage(self.rivers) or (watershed.SEA,)
 
     @cached_property
     def programmes(self) -> tuple[Hatchery, ...]:
-        """The hatcheries, in the run's own years."""
+        """The hatcheries, dated in years since the start of the run."""
         return tuple(one.counted_from(self.first_year) for one in self.hatcheries)
 
     @property
@@ -122,17 +130,17 @@ class SalmonidScenario(Scenario):
 
     @property
     def fishes_at_sea(self) -> bool:
-        """Or at the coast."""
+        """Whether any fishery operates at sea or at the coast."""
         return any(one.place != "river" for one in self._all_fisheries)
 
     @property
     def fished_places(self) -> list[Place]:
-        """In the order in which fish meet them."""
+        """The places that have a fishery, in the order in which returning fish pass them."""
         places: list[Place] = ["sea", "coast", "river"]
         return [place for place in places if any(one.place == place for one in self._all_fisheries)]
 
     def fisheries(self, place: Place, year: int) -> dict[int, Fishery]:
-        """Those that are open there, by their position."""
+        """Return the fisheries that are open in this place and year, by their position."""
         planned = enumerate(self._all_fisheries)
         return {i: one for i, one in planned if one.place == place and one.covers(year)}
 
@@ -143,42 +151,49 @@ class SalmonidScenario(Scenario):
 
     @cached_property
     def longest_rest(self) -> int:
-        """The most spawnings that a kelt skips."""
+        """The greatest number of spawning seasons that a kelt can skip."""
         return len(self.rates_by_river("migrant.repeat_after")[0]) - 1
 
     @cached_property
     def has_mature_parr(self) -> bool:
+        """Whether male parr can mature while they wait to smolt."""
         return self.longest_wait > 0 and self.is_ever("parr.maturation")
 
     @cached_property
     def curve_keys(self) -> tuple[str, ...]:
+        """The keys of the length curves that are in use, apart from those of fisheries."""
         return length_curves.keys_in_use(self)
 
     @cached_property
     def crowds_growth(self) -> bool:
+        """Whether growth is density-dependent in any habitat."""
         return any(self.is_ever(f"{name}.growth.crowding") for name in HABITATS)
 
     @cached_property
     def curve_rows(self) -> length_curves.CurveRows:
+        """The numbering of the scenario's distinct length curves."""
         return length_curves.CurveRows(self)
 
     def matures_by_length(self, path: int) -> bool:
         return self.paths[path].maturity is None
 
     def is_ever(self, key: str) -> bool:
-        """Whether a rate may be other than 0, in any river or year."""
+        """Return whether a rate may differ from 0 in any river or year."""
         changes = any(change.parameter.startswith(key) for change in self.environment)
         was_before = self.past is not None and self.at_start.is_ever(key)
         return changes or was_before or bool(np.any(self.rates_by_river(key)))
 
     @cached_property
     def lives_its_past(self) -> bool:
-        """Whether founders are made by living the years before the start, not class by class."""
+        """Whether the founders are made by simulating the years before the start.
+
+        Otherwise they are created directly in each age class.
+        """
         is_established = any(one.established for one in self.hatcheries)
         return bool(self.longest_wait or self.longest_rest or is_established or self.growth)
 
     def ages_on(self, path: int) -> range:
-        """Those at which a path's fish can first spawn."""
+        """Return the ages at which fish of this path can first spawn."""
         years = self.paths[path].years + (0 if path else self.longest_wait)
         return range(self.parr.age + 1, self.parr.age + years + 1)
 
@@ -193,17 +208,17 @@ class SalmonidScenario(Scenario):
 
     @property
     def lineages(self) -> int:
-        """How many year classes there are that never mix."""
+        """The number of brood lines that never interbreed, such as 2 in pink salmon."""
         return math.gcd(*self.spawning_ages)
 
     @property
     def length_ages(self) -> range:
-        """Those of the columns of length by age."""
+        """The ages for which the outputs have a column of the spawners' mean length."""
         return max((self.ages_on(path) for path in range(2) if self.takes(path)), key=len)
 
     @cached_property
     def age_columns(self) -> list[tuple[int, int, int, str]]:
-        """Path, sex, position among the path's ages, and name of each column of spawners by age."""
+        """The output columns of spawners by age, each as (path, sex, index of the age, name)."""
         return [
             (path, s, position, f"{name}_{sex}s_age_{age}")
             for path, name in enumerate(PATHS)
@@ -217,13 +232,16 @@ class SalmonidScenario(Scenario):
         return ages.generation(self.at_start)
 
     def years_with_fish(self) -> np.ndarray:
-        """Leave out the years of a year class that is empty from the start, as in pink salmon."""
+        """Return, for each year from 0, whether it can have spawners.
+
+        The years of a brood line that is empty from the start cannot, as in pink salmon.
+        """
         past = self.oldest + 1
         has_fish = [
             any(own[(-1 - back) % len(own)] for own in self.start.spawners or [(1,)])
             for back in reversed(range(past))
         ]
-        if all(has_fish) or not any(has_fish):  # a run that is wholly lost has fallen
+        if all(has_fish) or not any(has_fish):  # with no spawners at all, every year is at risk
             return super().years_with_fish()
         for _ in range(self.years):
             has_fish.append(any(has_fish[-age] for age in self.spawning_ages))
@@ -244,23 +262,26 @@ class SalmonidScenario(Scenario):
         return [*timing_notes.smolt_years(self), *timing_notes.weirs_that_open(self)]
 
     def site_of(self, hatchery: Hatchery) -> int:
+        """Return the position of the river in which the hatchery takes its broodstock."""
         return self.sites.index(hatchery.river or self.sites[0])
 
     def release_site(self, hatchery: Hatchery) -> int:
+        """Return the position of the river in which the hatchery releases its smolts."""
         return self.sites.index(hatchery.release_river or hatchery.river or self.sites[0])
 
     @cached_property
     def hatchery_rates(self) -> list[OwnRates]:
-        """Each hatchery's rates relative to the wild fish's, whose later changes they share."""
+        """The rates in which each hatchery's fish differ from the wild fish at the start."""
         rivers = self.at_start.locals
         return [own_rates(one, rivers[self.release_site(one)]) for one in self.hatcheries]
 
     def gene_for(self, key: str) -> int | None:
+        """Return the position of the gene that sets this key, or None if no gene does."""
         return next((index for index, gene in enumerate(self.genes) if key in gene.keys), None)
 
     @cached_property
     def founders_x(self) -> np.ndarray:
-        """The mean of x in each river."""
+        """The founders' mean of the local trait x in each river."""
         if self.traits.x is None:
             return np.zeros(len(self.sites))
         given = [
@@ -270,16 +291,20 @@ class SalmonidScenario(Scenario):
 
     @property
     def x_centre(self) -> float:
-        """With loci, x is this at an allele frequency of 0.5."""
+        """The mean of x at an allele frequency of 0.5, if x has loci.
+
+        It is midway between the lowest and the highest of the rivers' founder means.
+        """
         return float(self.founders_x.min() + self.founders_x.max()) / 2
 
     def x_allele_frequency(self, mean: float) -> float:
+        """Return the allele frequency at which x has this mean, or 0.5 without loci."""
         x = self.traits.x
         reach = 2 * x.loci * x.effect if x and x.loci else 0
         return 0.5 + (mean - self.x_centre) / reach if reach else 0.5
 
     def setting(self, key: str) -> Any:
-        """None where it, or its table, is left out."""
+        """Return the value at a dotted key, or None if the key or its table is not given."""
         name, *parts = key.split(".")
         value: Any = self.paths[PATHS.index(name)] if name in PATHS else getattr(self, name)
         for part in parts:
@@ -288,11 +313,15 @@ class SalmonidScenario(Scenario):
 
     def rate(self, key: str) -> Any:
         if (value := self.setting(key)) is None:
-            value = self._left_out(key)
+            value = self._default_rate(key)
         return of_each_sex(value) if key in self.BY_SEX else value
 
-    def _left_out(self, key: str) -> Any:
-        """Shares that a curve replaces say only when all that are left must go."""
+    def _default_rate(self, key: str) -> Any:
+        """Return the value that stands for a rate that the scenario does not give.
+
+        Where a length curve replaces the proportions that mature or smolt, the list only marks the
+        last year, in which all remaining fish must do so.
+        """
         name, _, rate = key.partition(".")
         if rate == "sea_crowding":
             return (0.0,) * self.paths[0].years
@@ -300,13 +329,13 @@ class SalmonidScenario(Scenario):
             return (0.0,) * (self.paths[PATHS.index(name)].years - 1) + (1.0,)
         if rate == "smolt_ages" and self.parr.by_length.smolting:
             return (0.0,) * self.parr.longest_wait + (1.0,)
-        return (1.0,) if key in _WAITS else 0.0
+        return (1.0,) if key in _WAITING_TIME_KEYS else 0.0
 
     def rates_by_river(self, key: str) -> list[Any]:
         if key in PASSAGES:
             return [getattr(reach, key) for reach in self.rivers or [Reach(name="river")]]
         rates = super().rates_by_river(key)
-        return ages.padded(rates, by_sex=key in self.BY_SEX) if key in _WAITS else rates
+        return ages.padded(rates, by_sex=key in self.BY_SEX) if key in _WAITING_TIME_KEYS else rates
 
     def undated(self) -> Self:
         return super().undated().replaced(hatcheries=self.programmes)
@@ -359,7 +388,7 @@ class SalmonidScenario(Scenario):
         return ineffective_keys.keys_without_effect(self)
 
     def takes(self, path: int) -> bool:
-        """Whether any fish can take this path."""
+        """Return whether any fish can take this path."""
         return self._paths_taken[path]
 
     @cached_property
@@ -435,6 +464,7 @@ class SalmonidScenario(Scenario):
         check_hatcheries(self)
 
     def _check_releases(self) -> None:
+        """Check that released fish carry known genes, and that the loci can give each mean of x."""
         names = [gene.name for gene in self.genes]
         means = {"traits.x.initial": self.founders_x.max()}
         for index, release in enumerate(self.introductions):

@@ -1,6 +1,6 @@
-"""Notes on which fish a dated setting affects, where users tend to assume otherwise.
+"""This module writes notes on which fish a dated setting affects, where users may be surprised.
 
-`scenario` is a `SalmonidScenario`, which imports this.
+`scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
 """
 
 from collections.abc import Iterator
@@ -30,6 +30,7 @@ def smolt_years(scenario: Any) -> Iterator[str]:
 
 
 def weirs_that_open(scenario: Any) -> Iterator[str]:
+    """Yield a note for each weir that opens while its hatchery's fish are still at sea."""
     for index, hatchery in enumerate(scenario.hatcheries):
         last = hatchery.until_year
         ends = last is not None and scenario.calendar(0) < last < scenario.calendar(scenario.years)

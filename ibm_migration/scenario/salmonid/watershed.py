@@ -1,4 +1,4 @@
-"""Settings of a watershed and of the fish that people release in it."""
+"""This module declares the reaches of a watershed, and the stocking of fish into them."""
 
 from typing import Annotated
 
@@ -32,7 +32,7 @@ PASSAGES = tuple(key.name for key in keys_of(Reach) if key.mark(Varies))
 
 
 def drainage(reaches: tuple[Reach, ...]) -> tuple[int, ...]:
-    """The position of the reach below each, or `SEA`."""
+    """Return the position of the reach below each reach, or `SEA`. Refuse a loop of reaches."""
     names = {reach.name: site for site, reach in enumerate(reaches)}
     below = []
     for site, reach in enumerate(reaches):
@@ -60,7 +60,7 @@ def drainage(reaches: tuple[Reach, ...]) -> tuple[int, ...]:
 
 
 def from_the_sea_up(below: tuple[int, ...]) -> list[int]:
-    """The sites, each after the one that it drains into."""
+    """Return the sites in an order in which each comes after the one that it drains into."""
     above: dict[int, list[int]] = {}
     for site, lower in enumerate(below):
         above.setdefault(lower, []).append(site)
