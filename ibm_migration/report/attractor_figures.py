@@ -1,4 +1,4 @@
-"""Figures of attractors and invasions, for the models that have them."""
+"""This module draws attractors and invasion outcomes, for the life-span and salmonid models."""
 
 import numpy as np
 from matplotlib.patches import Patch
@@ -8,17 +8,23 @@ from ibm_migration.report.style import CaptionedFigure, legend_above, new_figure
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.run_result import Result
 
-_NO_ATTRACTOR = {"transition": "#DDDDDD", "undecided": "#F4F4F4", "none": "#BBBBBB"}
-EVEN, ODD = "#00513B", style.PINK  # dark and light, so that hue is not needed
-_USUAL = {"hl, good years even": EVEN, "hl, good years odd": ODD}
+_NO_ATTRACTOR_COLOURS = {"transition": "#DDDDDD", "undecided": "#F4F4F4", "none": "#BBBBBB"}
+# Even years are dark and odd years light, so that they can be told apart without colour vision.
+EVEN, ODD = "#00513B", style.PINK
+_TWO_YEAR_CYCLE_COLOURS = {"hl, good years even": EVEN, "hl, good years odd": ODD}
 _MOST_STRIPS = 200
 
 
 def which_river(scenario: Scenario) -> str:
+    """Return a phrase for a caption that names the first river, or "" if there is only one."""
     return f", in {scenario.sites[0]}" if len(scenario.sites) > 1 else ""
 
 
 def attractor_strips(result: Result, scenario: Scenario, signal: str) -> CaptionedFigure:
+    """Draw a strip for each replicate, coloured by the attractor that the first river is on.
+
+    `signal` names, for the caption, the time series from which the attractors were detected.
+    """
     table = result.tables["attractors"]
     table = table[
         (table["site"] == scenario.sites[0])
@@ -26,10 +32,14 @@ def attractor_strips(result: Result, scenario: Scenario, signal: str) -> Caption
     ]
     years = (table["last_year"] + 1 - table["first_year"]).rename("years")
     labels = years.groupby(table["label"]).sum().sort_values(ascending=False).index
-    spare = [shade for shade in style.PALETTE if shade not in (ODD, style.GREEN, style.GREY)]
+    unused_colours = [
+        shade for shade in style.PALETTE if shade not in (ODD, style.GREEN, style.GREY)
+    ]
     shades = {}
     for label in labels:
-        shades[label] = (_USUAL | _NO_ATTRACTOR).get(label) or (spare.pop(0) if spare else "black")
+        shades[label] = (_TWO_YEAR_CYCLE_COLOURS | _NO_ATTRACTOR_COLOURS).get(label) or (
+            unused_colours.pop(0) if unused_colours else "black"
+        )
     figure, axes = new_figure(height=min(4.6, 1.8 + 0.15 * table["replicate"].nunique()))
     axes.barh(
         table["replicate"].astype(int), years.astype(int),
@@ -50,6 +60,7 @@ def attractor_strips(result: Result, scenario: Scenario, signal: str) -> Caption
 
 
 def outcome_bars(result: Result) -> CaptionedFigure:
+    """Draw the share of invasions with each outcome, and mark the deterministic outcome."""
     rows = [
         row for table in (result.comparisons, result.measurements) for row in table.itertuples()
     ]

@@ -1,4 +1,4 @@
-"""The report of a calibration."""
+"""This module writes the report of `calibrate`."""
 
 import math
 from collections.abc import Iterator
@@ -20,6 +20,7 @@ _MOST_PAIRS = 6
 
 
 def write_calibration_report(found: Calibration, folder: Path) -> None:
+    """Write the parameter estimates, posterior figures and predictive checks to `folder`."""
     scenario = found.scenario
     keys = Table(
         "The keys",
@@ -65,7 +66,7 @@ def write_calibration_report(found: Calibration, folder: Path) -> None:
     fitted = "" if math.isinf(found.until) else f", up to {scenario.calendar(int(found.until))}"
     write_page(
         folder,
-        _plates(found),
+        _figures(found),
         title=f"{scenario.title or 'A scenario'}, calibrated",
         subtitle=f"To {found.record.name}{fitted}, with seed {scenario.seed}.",
         lead=found.findings,
@@ -77,14 +78,15 @@ def write_calibration_report(found: Calibration, folder: Path) -> None:
     )
 
 
-def _plates(found: Calibration) -> Iterator[CaptionedFigure]:
+def _figures(found: Calibration) -> Iterator[CaptionedFigure]:
     yield record_figure(found.record, found.runs, "runs from the posterior", found.until)
-    yield _ranges(found)
+    yield _posterior_histograms(found)
     if found.trade_offs:
-        yield _trade_offs(found)
+        yield _correlated_pairs(found)
 
 
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
+def _panel_grid(count: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure with `count` panels, at most three in a row."""
     rows = math.ceil(count / 3)
     figure, panels = new_figure(rows, min(count, 3), height=0.6 + 2.5 * rows, squeeze=False)
     for axes in panels.flat[count:]:
@@ -92,14 +94,15 @@ def _panels(count: int) -> tuple[Figure, list[Axes]]:
     return figure, list(panels.flat[:count])
 
 
-def _named(key: str) -> str:
-    """On two lines, if one would not fit."""
+def _key_label(key: str) -> str:
+    """Return a scenario key as an axis label, broken at a dot if it is too long for one line."""
     cut = key.rfind(".", 0, len(key) * 2 // 3) + 1 if len(key) > 30 else 0
     return style.literal(f"{key[:cut]}\n{key[cut:]}".strip())
 
 
-def _ranges(found: Calibration) -> CaptionedFigure:
-    figure, panels = _panels(len(found.ranges))
+def _posterior_histograms(found: Calibration) -> CaptionedFigure:
+    """Draw the posterior histogram of each key, with a flat line for a uniform prior."""
+    figure, panels = _panel_grid(len(found.ranges))
     for axes, (key, (low, high, _)) in zip(panels, found.ranges.items(), strict=True):
         draws, bins = found.posterior[key], 30
         axes.hist(
@@ -111,20 +114,23 @@ def _ranges(found: Calibration) -> CaptionedFigure:
             label="after",
         )
         axes.hlines(100 / bins, low, high, **style.PREDICTED, label="before")
-        axes.set(xlabel=_named(key), ylabel="Draws (%)")
+        axes.set(xlabel=_key_label(key), ylabel="Draws (%)")
         axes.locator_params(axis="x", nbins=4)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     caption = "Where the bars are as flat as the line, the record said nothing of that key."
     return CaptionedFigure("ranges", "Each key, before and after", caption, figure)
 
 
-def _trade_offs(found: Calibration) -> CaptionedFigure:
+def _correlated_pairs(found: Calibration) -> CaptionedFigure:
+    """Draw the posterior draws of the most strongly correlated pairs of keys."""
     pairs = found.trade_offs[:_MOST_PAIRS]
-    figure, panels = _panels(len(pairs))
+    figure, panels = _panel_grid(len(pairs))
     for axes, (one, other, correlation) in zip(panels, pairs, strict=True):
         axes.plot(found.posterior[one], found.posterior[other], ".", color=style.BLUE, markersize=3)
         axes.set(
-            xlabel=_named(one), ylabel=_named(other), title=f"rank correlation {correlation:.2f}"
+            xlabel=_key_label(one),
+            ylabel=_key_label(other),
+            title=f"rank correlation {correlation:.2f}",
         )
         axes.locator_params(nbins=4)
     caption = (

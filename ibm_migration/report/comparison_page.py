@@ -1,4 +1,4 @@
-"""The report of `compare`."""
+"""This module writes the report of `compare`, which compares options with a baseline."""
 
 import textwrap
 from collections.abc import Iterator
@@ -18,26 +18,30 @@ from ibm_migration.support.number_formats import EMPTY, interval, number
 
 _KEY = ["option", "quantity"]
 _PERIOD = ["quantity", "from_year", "until_year"]
-_ACROSS = 3  # panels
+_PANELS_PER_ROW = 3
 
-# Higher values of these are neither better nor worse in themselves.
-_NEITHER = ("phi", "age_female", "length_female", "portfolio_effect")
+# Higher values of these quantities are neither better nor worse in themselves.
+_NEUTRAL_QUANTITIES = ("phi", "age_female", "length_female", "portfolio_effect")
 
 
 def write_comparison_report(found: Comparison, folder: Path) -> None:
+    """Write the decision table, the risks and the figures of a comparison to `folder`."""
     scenario = found.scenario
-    heading = "What each option changes, beside the baseline"  # or the first would seem advised
+    # Without a heading, the first finding would be read as a recommendation.
+    heading = "What each option changes, beside the baseline"
     write_page(
-        folder, _plates(found), title=f"Options: {scenario.title or scenario.model}",
+        folder, _figures(found), title=f"Options: {scenario.title or scenario.model}",
         subtitle=f"{scenario.replicates:,} replicates of {scenario.years:,} years, "
         f"seed {scenario.seed}.",
         lead=[heading, *found.findings],
-        notes=found.notes, first_tables=[_averages(found), _risks(found), _futures(found)],
-        last_tables=[_theory(found)], scenario=to_toml(scenario),
+        notes=found.notes,
+        first_tables=[_decision_table(found), _risk_table(found), _outcome_range_table(found)],
+        last_tables=[_verdict_table(found)], scenario=to_toml(scenario),
     )  # fmt: skip
 
 
-def _averages(found: Comparison) -> Table:
+def _decision_table(found: Comparison) -> Table:
+    """Tabulate each option's mean outcomes and their paired differences from the baseline."""
     outcomes, gaps = found.outcomes.set_index(_KEY), found.differences.set_index(_KEY)
 
     def cell(*key: str) -> str:
@@ -60,7 +64,8 @@ def _averages(found: Comparison) -> Table:
     return Table("The decision table", ["", *found.names], rows, caption)
 
 
-def _risks(found: Comparison) -> Table:
+def _risk_table(found: Comparison) -> Table:
+    """Tabulate, by option and period, the share of replicates in which each risk came about."""
     rows = []
     for (name, first, last), own in found.risks.groupby(_PERIOD, sort=False):
         risks = own.set_index("option")["risk"].reindex(found.names)
@@ -73,7 +78,8 @@ def _risks(found: Comparison) -> Table:
     return Table("Risks by period", ["", "Years", *found.names], rows, caption)
 
 
-def _futures(found: Comparison) -> Table:
+def _outcome_range_table(found: Comparison) -> Table:
+    """Tabulate the middle 90% of each outcome, and how often an option beats the baseline."""
     outcomes, gaps = found.outcomes.set_index(_KEY), found.differences.set_index(_KEY)
 
     def cell(*key: str) -> str:
@@ -81,7 +87,7 @@ def _futures(found: Comparison) -> Table:
         if key not in gaps.index or not gaps.loc[key, "pairs"]:
             return text
         better, worse = gaps.loc[key, ["chance_better", "chance_worse"]]
-        words = ("higher", "lower") if key[1] in _NEITHER else ("better", "worse")
+        words = ("higher", "lower") if key[1] in _NEUTRAL_QUANTITIES else ("better", "worse")
         return f"{text}\n{words[0]} in {better:.0%}, {words[1]} in {worse:.0%}"
 
     rows = [
@@ -97,7 +103,8 @@ def _futures(found: Comparison) -> Table:
     return Table("What one future may bring", ["", *found.names], rows, caption)
 
 
-def _theory(found: Comparison) -> Table:
+def _verdict_table(found: Comparison) -> Table:
+    """Tabulate each option's simulated means against the deterministic projection."""
     header = ["Option", "Quantity", "Verdict", "Observed", "95% interval", "Projected", "Gap"]
     rows = [
         [
@@ -115,33 +122,39 @@ def _theory(found: Comparison) -> Table:
     return Table("Beside the theory", header, rows, VERDICTS)
 
 
-def _plates(found: Comparison) -> Iterator[CaptionedFigure]:
+def _figures(found: Comparison) -> Iterator[CaptionedFigure]:
+    """Yield the trajectories, and then figures of the outcomes that differ between options."""
     names = [name for name in found.quantities if name not in found.rivers | found.river_risks]
     if "spawners" in names:
         names.remove("mean_fish")
     varying = [n for n in names if found.outcomes.query("quantity == @n")["mean"].nunique() > 1]
     yield from trajectory_figures(found)
     if len(varying) > 1:
-        yield _trade_off(found, varying)
+        yield _trade_off_figure(found, varying)
     if varying:
-        yield _differences(found, varying)
+        yield _difference_figure(found, varying)
 
 
-def _label(found: Comparison, quantity: str) -> str:
+def _axis_label(found: Comparison, quantity: str) -> str:
     return textwrap.fill(found.meanings[quantity], 28)
 
 
-def _trade_off(found: Comparison, names: list[str]) -> CaptionedFigure:
-    across = "catch" if "catch" in names else names[0]
-    others = [name for name in names if name != across]
-    others = sorted(others, key=STEADINESS.__contains__)[:_ACROSS]
+def _trade_off_figure(found: Comparison, names: list[str]) -> CaptionedFigure:
+    """Plot up to three outcomes against the catch, with a point for each option.
+
+    If the catch is not among `names`, the first of them is on the x axis.
+    """
+    x_quantity = "catch" if "catch" in names else names[0]
+    others = [name for name in names if name != x_quantity]
+    others = sorted(others, key=STEADINESS.__contains__)[:_PANELS_PER_ROW]
     figure, panels = new_figure(1, len(others), squeeze=False)
     outcomes = found.outcomes.set_index(_KEY)
-    # Where the projection died out in some replicates, the others' is not that of the mean.
+    # A quantity has two rows if the projection died out in some replicates. Neither row then
+    # predicts the mean over all replicates, so both are dropped.
     projected = found.means.drop_duplicates(_KEY, keep=False).set_index(_KEY)["predicted"]
     for axes, name in zip(panels[0], others, strict=True):
         for index, option in enumerate(found.names):
-            x, y = outcomes.loc[option, across], outcomes.loc[option, name]
+            x, y = outcomes.loc[option, x_quantity], outcomes.loc[option, name]
             shade = style.colour(index)
             axes.hlines(y["mean"], x.low, x.high, color=shade)
             axes.vlines(x["mean"], y.low, y.high, color=shade)
@@ -152,20 +165,21 @@ def _trade_off(found: Comparison, names: list[str]) -> CaptionedFigure:
                 color=shade,
                 label=style.literal(option),
             )
-            theory = (projected.get((option, one), np.nan) for one in (across, name))
+            theory = (projected.get((option, one), np.nan) for one in (x_quantity, name))
             axes.plot(*theory, "k+", zorder=5, label=None if index else "projection")
-        axes.set(xlabel=_label(found, across), ylabel=_label(found, name))
+        axes.set(xlabel=_axis_label(found, x_quantity), ylabel=_axis_label(found, name))
         axes.locator_params(axis="x", nbins=4)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     caption = "Means with their 95% intervals. The paired differences are surer than these bars."
     return CaptionedFigure("trade-off", "The trade-off", caption, figure)
 
 
-def _differences(found: Comparison, names: list[str]) -> CaptionedFigure:
-    options, lines = found.names[1:], -(-len(names) // _ACROSS)
+def _difference_figure(found: Comparison, names: list[str]) -> CaptionedFigure:
+    """Draw each option's paired difference from the baseline, with a panel for each outcome."""
+    options, lines = found.names[1:], -(-len(names) // _PANELS_PER_ROW)
     figure, panels = new_figure(
         lines,
-        min(len(names), _ACROSS),
+        min(len(names), _PANELS_PER_ROW),
         height=0.4 + lines * (0.9 + 0.3 * len(options)),
         sharey=True,
         squeeze=False,
@@ -187,7 +201,7 @@ def _differences(found: Comparison, names: list[str]) -> CaptionedFigure:
         )
         axes.plot(rows["difference"], places, "ko", markersize=4)
         axes.axvline(0, color=style.GREY, linewidth=0.8)
-        axes.set(xlabel=_label(found, name), ylim=(len(options) - 0.5, -0.5))
+        axes.set(xlabel=_axis_label(found, name), ylim=(len(options) - 0.5, -0.5))
         axes.set_yticks(places, map(style.literal, options))
         axes.locator_params(axis="x", nbins=3)
     for axes in panels.flat[len(names) :]:

@@ -1,4 +1,4 @@
-"""The figures of a fit, each with a panel for every river."""
+"""This module draws the figures of a stock–recruit fit, each with a panel for every river."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -19,8 +19,8 @@ from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 from ibm_migration.report.style import PREDICTED, CaptionedFigure, new_figure
 
-_MOST_DRAWN = 24  # rivers
-_COUNTED: dict[str, Any] = {
+_MOST_RIVERS = 24
+_COUNTS_STYLE: dict[str, Any] = {
     "color": "black",
     "linewidth": 0.8,
     "marker": ".",
@@ -32,17 +32,23 @@ _COUNTED: dict[str, Any] = {
 def report_figures(
     found: Fit, hindcasts: dict[str, Hindcast], futures: list[Series]
 ) -> Iterator[CaptionedFigure]:
-    panels = partial(_panels, found)
+    """Yield the figures of a fit, in the order of the report.
+
+    `hindcasts` are by river, and `futures` are replicates that go on from the last counts.
+    """
+    panels = partial(_figure_by_river, found)
     caption = (
         "Median curves. The band is the whole record's 95% interval. The last broods are those of "
         "two generations. k is thousands, and M millions."
     )
     if found.curve == "larkin":
         caption += " Larkin's is drawn for a brood that follows three years of average spawners."
-    yield panels(_curve, "curve", "Spawners and recruits", caption, ("Spawners", "Recruits"))
+    yield panels(
+        _draw_recruitment, "curve", "Spawners and recruits", caption, ("Spawners", "Recruits")
+    )
     caption = "α with its 95% interval. A dot is what one brood gave, with its crowding taken out."
     yield panels(
-        _productivity,
+        _draw_productivity,
         "productivity",
         "Productivity over time",
         caption,
@@ -53,11 +59,11 @@ def report_figures(
         "largest catch, and a harvest rate above it is too high."
     )
     yield panels(
-        _status, "status", "The stock's status", caption, ("Year", "Ratio to the value at MSY")
+        _draw_status, "status", "The stock's status", caption, ("Year", "Ratio to the value at MSY")
     )
     caption = "The chance that a steady escapement gives at least 90% of the largest lasting catch."
     yield panels(
-        _yield,
+        _draw_yield_profile,
         "yield",
         "Choosing an escapement goal",
         caption,
@@ -70,24 +76,30 @@ def report_figures(
             "holds nine in ten replicates."
         )
         yield panels(
-            partial(_hindcast, hindcasts), "hindcast", "The hindcast", caption, ("Year", "Spawners")
+            partial(_draw_hindcast, hindcasts),
+            "hindcast",
+            "The hindcast",
+            caption,
+            ("Year", "Spawners"),
         )
     caption = (
         "The scenario goes on from the last counts, fished as in the last two generations. The "
         f"band holds the middle 80% of only {len(futures)} replicates, so it is rough."
     )
     yield panels(
-        partial(_future, found, futures),
+        partial(_draw_forecast, found, futures),
         "future",
         "Counted, then simulated",
         caption,
         ("Year", "Spawners"),
     )
     caption = "Above 0, a brood left more recruits than the whole record's curve says."
-    yield panels(_residuals, "residuals", "Residuals", caption, ("Brood year", "ln(seen / fitted)"))
+    yield panels(
+        _draw_residuals, "residuals", "Residuals", caption, ("Brood year", "ln(seen / fitted)")
+    )
 
 
-def _panels(
+def _figure_by_river(
     found: Fit,
     draw: Callable[[Axes, RiverFit], None],
     name: str,
@@ -95,7 +107,11 @@ def _panels(
     caption: str,
     labels: tuple[str, str],
 ) -> CaptionedFigure:
-    fits = found.fits[:_MOST_DRAWN]
+    """Return a figure with a panel for each river, which `draw` fills.
+
+    `labels` name the x and y axes.
+    """
+    fits = found.fits[:_MOST_RIVERS]
     columns = min(len(fits), 2 if len(fits) < 5 else 3)
     rows = -(-len(fits) // columns)
     figure, panels = new_figure(rows, columns, height=1.8 + 1.8 * rows, squeeze=False)
@@ -113,12 +129,17 @@ def _panels(
     figure.supylabel(labels[1], fontsize=10)
     if key:
         figure.legend(key.values(), list(key), loc="outside upper center", ncols=5)
-    if len(found.fits) > _MOST_DRAWN:
-        caption += f" The first {_MOST_DRAWN} rivers."
+    if len(found.fits) > _MOST_RIVERS:
+        caption += f" The first {_MOST_RIVERS} rivers."
     return CaptionedFigure(name, title, caption, figure)
 
 
-def _curve(axes: Axes, fit: RiverFit) -> None:
+def _draw_recruitment(axes: Axes, fit: RiverFit) -> None:
+    """Draw recruits against spawners, with the fitted curves and the replacement line.
+
+    The chosen curve is drawn for the whole record, with its 95% band, and for today's productivity.
+    The alternative curve is dotted.
+    """
     stock, spawners = fit.stock, np.linspace(0, 1.05 * fit.stock.parents.max(), 120)
 
     def line(curve: str, values: dict) -> np.ndarray:
@@ -155,7 +176,7 @@ def _curve(axes: Axes, fit: RiverFit) -> None:
         axis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _in_logarithms(axes: Axes) -> None:
+def _use_log_y_axis(axes: Axes) -> None:
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
@@ -165,17 +186,19 @@ def _in_logarithms(axes: Axes) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _productivity(axes: Axes, fit: RiverFit) -> None:
+def _draw_productivity(axes: Axes, fit: RiverFit) -> None:
+    """Draw the time-varying productivity α by brood year, with its 95% interval."""
     years, (low, median, high) = fit.stock.years, fit.today.path
     axes.plot(years, median * np.exp(fit.today.residuals), ".", color=style.SKY, label="broods")
     axes.fill_between(years, low, high, color=style.RED, alpha=0.2, linewidth=0)
     axes.plot(years, median, color=style.RED, label="α in its time")
     axes.axhline(fit.chosen.values["alpha"], **PREDICTED, label="the whole record's")
     axes.axhline(1, color=style.GREY, linewidth=0.6, label="replacement")
-    _in_logarithms(axes)
+    _use_log_y_axis(axes)
 
 
-def _status(axes: Axes, fit: RiverFit) -> None:
+def _draw_status(axes: Axes, fit: RiverFit) -> None:
+    """Draw each year's spawners and harvest rate, relative to their values at MSY."""
     table = status(fit).set_index("year")
     axes.plot(table["spawners_over_s_msy"], ".-", color=style.BLUE, label="spawners / $S_{MSY}$")
     axes.plot(
@@ -189,7 +212,8 @@ def _status(axes: Axes, fit: RiverFit) -> None:
     axes.set_ylim(0, None)
 
 
-def _yield(axes: Axes, fit: RiverFit) -> None:
+def _draw_yield_profile(axes: Axes, fit: RiverFit) -> None:
+    """Draw the probability that a constant escapement yields at least 90% of MSY."""
     table = yield_profile(fit).set_index("escapement")
     axes.plot(table["chance"], **PREDICTED, label="the whole record")
     axes.plot(table["chance_now"], color=style.RED, label="today's productivity")
@@ -197,19 +221,23 @@ def _yield(axes: Axes, fit: RiverFit) -> None:
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _hindcast(hindcasts: dict[str, Hindcast], axes: Axes, fit: RiverFit) -> None:
+def _draw_hindcast(hindcasts: dict[str, Hindcast], axes: Axes, fit: RiverFit) -> None:
+    """Draw the counted spawners over the middle 90% of the hindcast's replicates."""
     if (hindcast := hindcasts.get(fit.stock.name)) is None:
         axes.text(0.5, 0.5, "too few runs are known", ha="center", transform=axes.transAxes)
         return
     counted = hindcast.counted[hindcast.counted > 0]
-    floor = counted.min() / 5  # a replicate may have no fish, and 0 has no place on this axis
-    _band(axes, hindcast.simulated.loc[counted.index].clip(lower=floor / 2), [0.05, 0.5, 0.95])
-    axes.plot(counted, **_COUNTED)
-    _in_logarithms(axes)
+    floor = counted.min() / 5  # A replicate may have no fish, which a log axis cannot show.
+    _draw_quantile_band(
+        axes, hindcast.simulated.loc[counted.index].clip(lower=floor / 2), [0.05, 0.5, 0.95]
+    )
+    axes.plot(counted, **_COUNTS_STYLE)
+    _use_log_y_axis(axes)
     axes.set_ylim(bottom=floor)
 
 
-def _band(axes: Axes, replicates: pd.DataFrame, quantiles: list[float]) -> None:
+def _draw_quantile_band(axes: Axes, replicates: pd.DataFrame, quantiles: list[float]) -> None:
+    """Draw the middle one of three quantiles as a line, and shade between the other two."""
     low, median, high = replicates.quantile(quantiles, axis=1).to_numpy()
     axes.fill_between(replicates.index, low, high, color=style.BLUE, alpha=0.25, linewidth=0)
     axes.plot(
@@ -217,15 +245,19 @@ def _band(axes: Axes, replicates: pd.DataFrame, quantiles: list[float]) -> None:
     )
 
 
-def _future(found: Fit, futures: list[Series], axes: Axes, fit: RiverFit) -> None:
+def _draw_forecast(found: Fit, futures: list[Series], axes: Axes, fit: RiverFit) -> None:
+    """Draw the counted spawners, and then the middle 80% of the simulated future ones."""
     site, stock = found.fits.index(fit), fit.stock
     fish = pd.DataFrame([series["spawners"][:, site] for series in futures]).T
     fish = fish.set_axis(found.scenario.calendar(fish.index))[: found.scenario.years + 1]
-    _band(axes, fish[(fish.index - stock.years[0]) % stock.step == 0], [0.1, 0.5, 0.9])
-    axes.plot(stock.spawners[stock.spawners > 0], **_COUNTED)
+    _draw_quantile_band(
+        axes, fish[(fish.index - stock.years[0]) % stock.step == 0], [0.1, 0.5, 0.9]
+    )
+    axes.plot(stock.spawners[stock.spawners > 0], **_COUNTS_STYLE)
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _residuals(axes: Axes, fit: RiverFit) -> None:
+def _draw_residuals(axes: Axes, fit: RiverFit) -> None:
+    """Draw each brood's log residual from the curve that was fitted to the whole record."""
     axes.vlines(fit.stock.years, 0, fit.chosen.residuals, color=style.BLUE, linewidth=2)
     axes.axhline(0, **PREDICTED)

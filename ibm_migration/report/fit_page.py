@@ -1,4 +1,4 @@
-"""The report of a fit: the finding and the curve first, then the stock's status and the checks."""
+"""This module writes the report of `fit`: findings, fitted curves, stock status and checks."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,11 +14,11 @@ from ibm_migration.report.fit_figures import report_figures
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.support.number_formats import interval, number
 
-_POINTS = {
+_REFERENCE_POINT_HEADINGS = {
     "alpha_now": "α today", "alpha": "α, record", "s_msy_now": "S_MSY today",
     "s_msy": "S_MSY, record", "u_msy_now": "U_MSY today", "u_msy": "U_MSY, record",
 }  # fmt: skip
-_CURVE = {
+_CURVE_HEADINGS = {
     "beta": "β, per fish", **dict(zip(DELAYED, ("β₁", "β₂", "β₃"), strict=True)), "sigma": "σ",
     "autocorrelation": "Autocorrelation", "s_eq": "S_eq", "s_gen": "S_gen", "drift_sd": "Drift",
 }  # fmt: skip
@@ -26,7 +26,11 @@ _CURVE = {
 
 @dataclass(frozen=True)
 class Simulated:
-    """What the fitted scenario's fish did."""
+    """This class contains the results of simulating the fitted scenario.
+
+    `hindcasts` replay each river's record, and `futures` go on from its last counts. `checks` and
+    `cycles` compare the simulated statistics and population cycles with the observed ones.
+    """
 
     hindcasts: dict[str, Hindcast]
     futures: list[Series]
@@ -35,14 +39,15 @@ class Simulated:
 
 
 def write_fit_report(found: Fit, simulated: Simulated, folder: Path) -> None:
-    points, curve, ages = _estimates(found)
+    """Write the report of a stock–recruit fit, and its figures, to `folder`."""
+    points, curve, ages = _estimate_tables(found)
     last = [
         curve,
-        _hold_out(found),
-        _checks(simulated),
-        _cycles(simulated),
+        _hold_out_table(found),
+        _checks_table(simulated),
+        _cycles_table(simulated),
         ages,
-        _correlations(found),
+        _correlations_table(found),
     ]
     write_page(
         folder, report_figures(found, simulated.hindcasts, simulated.futures),
@@ -54,20 +59,23 @@ def write_fit_report(found: Fit, simulated: Simulated, folder: Path) -> None:
 
 
 def disagreements(hindcasts: dict[str, Hindcast]) -> list[str]:
-    off = [
+    """Return a warning that names the rivers whose hindcast misses the counts, if there are any."""
+    mismatched = [
         f"{river} ({one.ratio:.2g} times the counts)"
         for river, one in hindcasts.items()
         if one.disagrees(len(hindcasts))
     ]
-    if not off:
+    if not mismatched:
         return []
     return [
         f"Under the real harvest, the scenario does not give back the counted spawners of "
-        f"{', '.join(off)}. Check how the table was read, and try another curve."
+        f"{', '.join(mismatched)}. Check how the table was read, and try another curve."
     ]
 
 
-def _estimates(found: Fit) -> list[Table]:
+def _estimate_tables(found: Fit) -> list[Table]:
+    """Return three tables: reference points, the curve's other estimates, and ages at return."""
+
     def cell(row: pd.Series) -> str:
         return rounded_with_interval(row.estimate, row.low, row.high, "\n")
 
@@ -83,13 +91,13 @@ def _estimates(found: Fit) -> list[Table]:
     return [
         table(
             "Reference points",
-            _POINTS,
+            _REFERENCE_POINT_HEADINGS,
             "With 95% intervals. α is the median recruits per spawner in an empty river. S_MSY is "
             "the escapement with the largest lasting catch, and U_MSY the harvest rate there.",
         ),
         table(
             "The rest of the fit",
-            _CURVE,
+            _CURVE_HEADINGS,
             "Of the whole record's curve. σ is the SD of the log residuals, whose autocorrelation "
             "is from brood to brood. S_eq is the spawners without fishing, and S_gen those that "
             "reach S_MSY in one generation. Drift is the SD of ln α's step from brood to brood.",
@@ -102,7 +110,8 @@ def _estimates(found: Fit) -> list[Table]:
     ]
 
 
-def _hold_out(found: Fit) -> Table:
+def _hold_out_table(found: Fit) -> Table:
+    """Tabulate the observed and forecast mean ln(R/S) of the broods left out of a trial fit."""
     rows = [
         [
             row.river,
@@ -116,7 +125,8 @@ def _hold_out(found: Fit) -> Table:
     return Table("The held-out broods", header, rows, "Their mean ln(R/S), given their spawners.")
 
 
-def _checks(simulated: Simulated) -> Table:
+def _checks_table(simulated: Simulated) -> Table:
+    """Tabulate the statistics of the record against those of the simulated replicates."""
     rows = [
         [
             row.river,
@@ -134,7 +144,8 @@ def _checks(simulated: Simulated) -> Table:
     return Table("Simulated beside observed", header, rows, caption)
 
 
-def _cycles(simulated: Simulated) -> Table:
+def _cycles_table(simulated: Simulated) -> Table:
+    """Tabulate the cycles in the counts and in the hindcast, for rivers where either has one."""
     rows = [
         [
             row.river,
@@ -158,7 +169,8 @@ def _cycles(simulated: Simulated) -> Table:
     return Table("Good and bad years", header, rows, caption)
 
 
-def _correlations(found: Fit) -> Table:
+def _correlations_table(found: Fit) -> Table:
+    """Tabulate the 30 highest correlations between the recruitment residuals of two rivers."""
     rows = [
         [
             row.river,

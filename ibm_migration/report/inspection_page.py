@@ -1,4 +1,4 @@
-"""The report of `inspect`."""
+"""This module writes the report of `inspect`, which shows how a user's data file is read."""
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,11 +11,14 @@ from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.style import CaptionedFigure, new_figure
 
-_MOST_PANELS, _ACROSS = 12, 2
+_MOST_PANELS, _PANELS_PER_ROW = 12, 2
 
 
 class Use(Protocol):
-    """What this page needs to know of how a file is read for one use."""
+    """This protocol describes the result of reading a data file for one purpose.
+
+    `problem` says why the file cannot be read for that purpose, and is None if it can.
+    """
 
     @property
     def name(self) -> str: ...
@@ -36,6 +39,10 @@ class Use(Protocol):
 def write_inspection_report(
     file: str, uses: Sequence[Use], meanings: Mapping[str, str], folder: Path
 ) -> None:
+    """Write a report of the columns, rows and series that each use finds in `file`.
+
+    `meanings` gives a description of each use, by its name.
+    """
     readable = [use for use in uses if use.problem is None]
     possible = "; ".join(meanings[use.name] for use in readable)
     lead = [f"It can be read as {possible}." if readable else "It cannot be read for any use."]
@@ -54,23 +61,26 @@ def write_inspection_report(
         }.items()
     ]
     write_page(
-        folder, _plates(readable, meanings), title=f"How {file} is read", subtitle="", lead=lead,
+        folder, _figures(readable, meanings), title=f"How {file} is read", subtitle="", lead=lead,
         notes=[f"{use.name}: {note}" for use in readable for note in use.notes],
         first_tables=[], last_tables=tables,
     )  # fmt: skip
 
 
-def _plates(uses: Sequence[Use], meanings: Mapping[str, str]) -> Iterator[CaptionedFigure]:
+def _figures(uses: Sequence[Use], meanings: Mapping[str, str]) -> Iterator[CaptionedFigure]:
+    """Yield a figure of the time series that each use has read, without sample sizes or errors."""
     for use in uses:
         values = use.series[~use.series["quantity"].str.endswith(("_n", "_sd", "_cv"))]
         series = list(values.groupby(["site", "quantity"], sort=False))
         if not (shown := series[:_MOST_PANELS]):
             continue
-        rows = -(-len(shown) // _ACROSS)
-        figure, panels = new_figure(rows, min(len(shown), _ACROSS), 0.4 + 2.2 * rows, squeeze=False)
+        rows = -(-len(shown) // _PANELS_PER_ROW)
+        figure, panels = new_figure(
+            rows, min(len(shown), _PANELS_PER_ROW), 0.4 + 2.2 * rows, squeeze=False
+        )
         for axes, ((site, quantity), own) in zip(panels.flat, shown, strict=False):
             is_daily = own["date"].notna().all()
-            # Points, and no line, so that a gap shows as a gap.
+            # The points are not joined by a line, so that gaps in the data stay visible.
             times = pd.to_datetime(own["date"]) if is_daily else own["year"]
             axes.plot(
                 times, own["value"], "o", color=style.BLUE, markersize=1.5 if is_daily else 3.5

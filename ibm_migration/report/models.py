@@ -1,4 +1,4 @@
-"""What a model gives a run's report, and where each is. Only the one in use is imported."""
+"""This module finds the module that draws each model's figures for the report of a run."""
 
 from collections.abc import Iterator
 from typing import Any, Protocol, TypeVar, assert_never
@@ -15,10 +15,16 @@ S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Figures(Protocol[S]):
+    """This protocol lists what each model's `figures` module must provide."""
+
     def report_figures(self, scenario: S, result: Result) -> Iterator[CaptionedFigure]: ...
 
 
 def figures_of(scenario: Scenario) -> Figures[Any]:
+    """Return the `figures` module of the scenario's model, without importing those of the others.
+
+    Each module is assigned to a typed variable, so that mypy checks it against the protocol.
+    """
     match scenario.model:
         case "migration":
             from ibm_migration.report.migration import figures as migration

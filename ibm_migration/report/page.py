@@ -1,4 +1,4 @@
-"""Filling the HTML template. Jinja escapes all text."""
+"""This module fills the HTML template that all reports share. Jinja escapes all text."""
 
 import base64
 import logging
@@ -32,6 +32,8 @@ VERDICTS = (
 
 @dataclass(frozen=True)
 class Table:
+    """This class is a table of a report, with its cells already formatted as text."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -39,6 +41,7 @@ class Table:
 
     @property
     def filled(self) -> tuple[list[str], list[list[str]]]:
+        """Return the header and the rows, without the columns that are empty in every row."""
         return without_empty_columns(self.header, self.rows)
 
 
@@ -50,9 +53,11 @@ def write_page(
     today: int = 0,
     **content: object,
 ) -> None:
-    """Write report.html, and its figures as files too. Years count from `zero`.
+    """Write report.html to `folder`, and each of its figures as a PNG file too.
 
-    A `today` above 0 is marked on every axis of years, and is in the run's own years.
+    `zero` is the calendar year of the run's year 0. `today` counts years from the start of the run,
+    and is marked on every axis of years if it is above 0. `content` is passed on to the template,
+    page.html.
     """
     with house_style():
         drawn = list(report_figures)
@@ -85,7 +90,7 @@ def write_page(
 
 
 def _render(plate: CaptionedFigure, zero: int) -> tuple[bytes, set[str]]:
-    """Its image, and the letters that no font has."""
+    """Return a figure as a PNG image, and the letters in it that no installed font has."""
     in_calendar_years(plate.figure, zero)
     lacking = cover_all_letters(plate.figure)
     return png(plate.figure), lacking

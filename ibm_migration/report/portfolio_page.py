@@ -1,4 +1,4 @@
-"""The report on a user's own counts."""
+"""This module writes the report of the portfolio effect in a user's own counts."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,20 +13,21 @@ from ibm_migration.report.style import CaptionedFigure, legend_above, literal, n
 from ibm_migration.support import files
 from ibm_migration.support.number_formats import interval, number
 
-_MEANINGS = ("Portfolio effect (average CV)", "Portfolio effect (mean–variance)", "Synchrony")
+_EFFECT_LABELS = ("Portfolio effect (average CV)", "Portfolio effect (mean–variance)", "Synchrony")
 
 
 def write_portfolio_report(found: CountsPortfolio, name: str, folder: Path) -> None:
+    """Write the report, and CSV tables of the portfolio effects and the rivers, to `folder`."""
     files.write_csv(folder / "portfolio-effects.csv", found.table)
     files.write_csv(folder / "portfolio-rivers.csv", found.rivers)
     effects = [
         [meaning, number(row.value), interval(row.low, row.high)]
-        for meaning, row in zip(_MEANINGS, found.table.itertuples(), strict=True)
+        for meaning, row in zip(_EFFECT_LABELS, found.table.itertuples(), strict=True)
     ]
     rivers = [[number(value) for value in row.values()] for row in found.rivers.to_dict("records")]
     write_page(
         folder,
-        _plates(found),
+        _figures(found),
         title=f"The portfolio effect in {name}",
         subtitle=(
             f"{len(rivers)} rivers over {len(found.counts)} years. Detrending: {found.detrend}."
@@ -50,7 +51,8 @@ def write_portfolio_report(found: CountsPortfolio, name: str, folder: Path) -> N
     )
 
 
-def _plates(found: CountsPortfolio) -> Iterator[CaptionedFigure]:
+def _figures(found: CountsPortfolio) -> Iterator[CaptionedFigure]:
+    """Yield the counts through time, and the mean–variance relation if it could be fitted."""
     counts, rivers = found.counts, found.rivers
     figure, axes = new_figure()
     for index, river in enumerate(counts):

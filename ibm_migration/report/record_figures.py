@@ -1,4 +1,4 @@
-"""A record over the band of some runs, and the table of its checks."""
+"""This module compares an observed record with simulated runs, in a figure and a table."""
 
 import math
 
@@ -16,7 +16,8 @@ from ibm_migration.support.number_formats import interval, number
 _MOST_PANELS = 16
 
 
-def _unit(column: str, kind: str) -> str:
+def _y_label(column: str, kind: str) -> str:
+    """Return the axis label for an output column of this kind: a count, a share or a mean."""
     if kind != "mean":
         return "Number" if kind == "count" else "Share (0 to 1)"
     return "Length (mm)" if "length" in column else "Age (years)" if "age" in column else "Value"
@@ -25,7 +26,11 @@ def _unit(column: str, kind: str) -> str:
 def record_figure(
     record: Record, runs: np.ndarray, whose: str, until: float = math.inf
 ) -> CaptionedFigure:
-    """`runs` are by place and year."""
+    """Draw each observed series over the median and the middle 90% of the simulated runs.
+
+    `runs` is indexed by run, series and year, and `whose` describes the runs in the caption.
+    Observations after the year `until` are marked as held back from the calibration.
+    """
     shown = record.series[:_MOST_PANELS]
     rows = math.ceil(len(shown) / 2)
     figure, panels = new_figure(rows, min(len(shown), 2), height=0.9 + 2.5 * rows, squeeze=False)
@@ -55,7 +60,7 @@ def record_figure(
                     fmt="o" if shade == "black" else "s",
                     **look,
                 )
-        axes.set(title=style.literal(one.label), xlabel="Year", ylabel=_unit(*one.place[:2]))
+        axes.set(title=style.literal(one.label), xlabel="Year", ylabel=_y_label(*one.place[:2]))
         axes.set_ylim(0 if one.place.kind == "count" else None, None)
         axes.margins(x=0.01)
     for axes in panels.flat[len(shown) :]:
@@ -68,6 +73,7 @@ def record_figure(
 
 
 def checks_table(found: pd.DataFrame) -> Table:
+    """Tabulate the predictive checks, which compare statistics of the record and of the runs."""
     rows = [
         [
             row.series,

@@ -1,4 +1,4 @@
-"""Each response's curve over the readings that it met, and its factor by year."""
+"""This module draws how vital rates respond to drivers such as temperature and flow."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -11,31 +11,38 @@ from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.responses import Exposure, exposures
 from ibm_migration.scenario.schedule import Schedule
 
-_READINGS = {"mean": "Seasons' means", "peak": "Seasons' peaks", "peak_week": "Peak weeks"}
+_SUMMARY_LABELS = {"mean": "Seasons' means", "peak": "Seasons' peaks", "peak_week": "Peak weeks"}
 _MOST_NAMED = 6
-_MOST_YEARS = 400  # that are counted for the bars
+_MOST_YEARS = 400  # A histogram samples at most this many years.
 
 
 def response_figures(scenario: Scenario, schedule: Schedule) -> Iterator[CaptionedFigure]:
+    """Yield a figure for each response of a rate to an environmental driver.
+
+    The left panel shows the response curve over a histogram of the driver's values. The right panel
+    shows the resulting factor on the rate in each year.
+    """
     pairs = zip(exposures(scenario), schedule.factors, strict=True)
     for number, (_, group) in enumerate(groupby(pairs, lambda pair: id(pair[0].response))):
         own = list(group)
-        (figure, (met, years)), first = new_figure(1, 2, height=3.3), own[0][0]
+        (figure, (histogram, years)), first = new_figure(1, 2, height=3.3), own[0][0]
         response, unit = first.response, " (°C)" if first.driver.is_temperature else ""
-        readings = np.concatenate([_readings_met(exposure, schedule) for exposure, _ in own])
-        kind = _READINGS.get(response.over, "Days")
-        met.hist(
+        readings = np.concatenate([_driver_values(exposure, schedule) for exposure, _ in own])
+        kind = _SUMMARY_LABELS.get(response.over, "Days")
+        histogram.hist(
             readings,
             30,
             weights=np.full(len(readings), 100 / len(readings)),
             color=style.GREY,
             alpha=0.5,
         )
-        met.set(xlabel=f"{style.literal(response.driver.capitalize())}{unit}", ylabel=f"{kind} (%)")
+        histogram.set(
+            xlabel=f"{style.literal(response.driver.capitalize())}{unit}", ylabel=f"{kind} (%)"
+        )
         margin = 0.15 * np.ptp(readings) or 1
         values, curve = (
             np.linspace(readings.min() - margin, readings.max() + margin, 300),
-            met.twinx(),
+            histogram.twinx(),
         )
         curve.plot(values, first.curve.at(values), color=style.GREEN)
         curve.spines["right"].set_visible(True)
@@ -62,7 +69,8 @@ def response_figures(scenario: Scenario, schedule: Schedule) -> Iterator[Caption
         )
 
 
-def _readings_met(exposure: Exposure, schedule: Schedule) -> np.ndarray:
+def _driver_values(exposure: Exposure, schedule: Schedule) -> np.ndarray:
+    """Return the driver's values in evenly spaced years of a run, with shifts such as warming."""
     shifts = schedule.shifts[exposure.driver.shift_key][1:, exposure.sites[0]]
     chosen = np.unique(np.linspace(0, len(shifts) - 1, _MOST_YEARS).astype(int))
     return np.concatenate(

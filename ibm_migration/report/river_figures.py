@@ -1,4 +1,4 @@
-"""Figures that serve all models: rivers through time, and a trait's distribution."""
+"""This module draws figures that the models share: rivers through time, and trait distributions."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,7 @@ from ibm_migration.report.style import (
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.run_result import Result
 
-MOST_NAMED = 8
+MOST_NAMED = 8  # A legend names at most this many rivers.
 
 
 def draw_rivers(
@@ -30,6 +30,10 @@ def draw_rivers(
     projected: np.ndarray | None,
     source: str = "projection",
 ) -> None:
+    """Draw a line for each river, with its projection dotted if one is given.
+
+    Both arrays are indexed by year and river. `source` is the projection's label in the legend.
+    """
     for site, name in enumerate(scenario.sites):
         label = literal(name) if len(scenario.sites) <= MOST_NAMED else None
         axes.plot(values[:, site], color=colour(site), label=label, linewidth=0.9)
@@ -40,6 +44,7 @@ def draw_rivers(
 
 
 def river_figures(result: Result) -> Iterator[CaptionedFigure]:
+    """Yield a figure of each river's abundance in the first replicate, if there are several."""
     if len(result.scenario.sites) == 1:
         return
     history = result.histories[0]
@@ -58,7 +63,10 @@ def river_figures(result: Result) -> Iterator[CaptionedFigure]:
 
 
 def draw_distribution(axes: Axes, histories: list[History], name: str, of_what: str) -> None:
-    """A heat map of the trait by year, pooled over rivers and replicates."""
+    """Draw a heat map of a trait's distribution by year, pooled over rivers and replicates.
+
+    `name` is the trait's label, and `of_what` says what was counted, such as "eggs".
+    """
     longest = max((history.distribution for history in histories), key=lambda d: len(d.years))
     counts = np.zeros_like(longest.counts[:, 0])
     for history in histories:

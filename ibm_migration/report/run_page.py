@@ -1,4 +1,4 @@
-"""The report of a run: the finding first, the verdicts, then the model's figures."""
+"""This module writes the report of `run`: the findings, the verdicts and the model's figures."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -19,6 +19,10 @@ from ibm_migration.support.number_formats import interval, number
 def write_run_report(
     result: Result, folder: Path, beside: ObservedComparison | None = None
 ) -> None:
+    """Write the report of a run, and its figures, to `folder`.
+
+    If `beside` is given, the report also compares the run with that observed record.
+    """
     scenario, judged = result.scenario, list(result.shown(judged=True).itertuples())
     verdicts = Table(
         "Verdicts",
@@ -36,7 +40,7 @@ def write_run_report(
             [
                 row.meaning,
                 row.verdict,
-                *_numbers(row),
+                *_value_cells(row),
                 interval(row.gap_low, row.gap_high, digits=2),
                 f"± {number(row.tolerance, 2)}",
                 row.reference,
@@ -49,7 +53,7 @@ def write_run_report(
         "Also measured",
         ["Quantity", "Observed", "95% interval", "For comparison", "Reference"],
         [
-            [row.meaning, *_numbers(row), number(row.reference)]
+            [row.meaning, *_value_cells(row), number(row.reference)]
             for row in result.shown(judged=False).itertuples()
         ],
         "These have no verdict. A value for comparison is not one that the fish must meet.",
@@ -58,7 +62,7 @@ def write_run_report(
     write_page(
         folder,
         chain(
-            _record_plates(beside),
+            _observed_figures(beside),
             figures_of(scenario).report_figures(scenario, result),
             response_figures(scenario, result.histories[0].schedule),
         ),
@@ -76,11 +80,15 @@ def write_run_report(
     )
 
 
-def _numbers(row: Any) -> list[str]:
+def _value_cells(row: Any) -> list[str]:
+    """Format a row's observed value, 95% interval and predicted value."""
     return [number(row.observed), interval(row.low, row.high), number(row.predicted)]
 
 
-def _record_plates(beside: ObservedComparison | None) -> Iterator[CaptionedFigure]:
-    """A generator, so that the figure is drawn while the page's style holds."""
+def _observed_figures(beside: ObservedComparison | None) -> Iterator[CaptionedFigure]:
+    """Yield the figure of the observed record, if there is one.
+
+    This is a generator so that the figure is drawn later, when `write_page` has set the style.
+    """
     if beside:
         yield record_figure(beside.record, beside.runs, "replicates")

@@ -1,4 +1,4 @@
-"""The report of `sensitivity`."""
+"""This module writes the report of `sensitivity`."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +14,7 @@ from ibm_migration.support.number_formats import interval, number
 
 
 def write_sensitivity_report(found: Sensitivity, folder: Path) -> None:
+    """Write the table of Sobol indices, and their figures, to `folder`."""
     scenario = found.scenario
     table = Table(
         "Sobol indices",
@@ -37,14 +38,15 @@ def write_sensitivity_report(found: Sensitivity, folder: Path) -> None:
         for key in found.keys
     )
     write_page(
-        folder, _ranked(found), title=f"Sensitivity: {scenario.title or scenario.model}",
+        folder, _sobol_figures(found), title=f"Sensitivity: {scenario.title or scenario.model}",
         subtitle=f"{len(found.runs):,} runs, seed {scenario.seed}, over {'; '.join(spans)}.",
         lead=found.findings, notes=found.notes, first_tables=[], last_tables=[table],
         scenario=to_toml(scenario),
     )  # fmt: skip
 
 
-def _ranked(found: Sensitivity) -> Iterator[CaptionedFigure]:
+def _sobol_figures(found: Sensitivity) -> Iterator[CaptionedFigure]:
+    """Yield a bar chart of the first-order and total Sobol indices for each output quantity."""
     for index, (quantity, rows) in enumerate(
         found.indices.groupby("quantity", sort=False), start=1
     ):

@@ -1,4 +1,4 @@
-"""One look for all figures: the colours of Okabe and Ito, with predictions in black."""
+"""This module gives all figures one look: Okabe and Ito's colours, with predictions in black."""
 
 import io
 import threading
@@ -18,9 +18,10 @@ from matplotlib.ticker import MaxNLocator
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, YELLOW, GREY = "#56B4E9", "#D55E00", "#F0E442", "#777777"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#B8A800", GREY)
+# Predicted levels, such as an equilibrium or an ESS, are dashed. Projections are dotted.
 PREDICTED: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.3, "zorder": 5}
 PROJECTED: dict[str, Any] = PREDICTED | {"linestyle": ":", "linewidth": 1.5}
-_LOOK: dict[Any, Any] = {
+_MATPLOTLIB_SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -31,11 +32,14 @@ _LOOK: dict[Any, Any] = {
     "legend.fontsize": 9,
     "lines.linewidth": 1.2,
 }
-_DRAWING = threading.RLock()  # Matplotlib's settings are global, and browser tabs are threads
+# Matplotlib's settings are global, so only one thread may draw at a time.
+_DRAWING_LOCK = threading.RLock()
 
 
 @dataclass(frozen=True)
 class CaptionedFigure:
+    """This class is a figure of a report, with its text. It is saved as fig-`name`.png."""
+
     name: str
     title: str
     caption: str
@@ -44,19 +48,24 @@ class CaptionedFigure:
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    with _DRAWING, matplotlib.rc_context(_LOOK), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # `fonts` says so, once
+    """Apply the project's Matplotlib settings to the figures drawn inside this context."""
+    with _DRAWING_LOCK, matplotlib.rc_context(_MATPLOTLIB_SETTINGS), warnings.catch_warnings():
+        # `write_page` reports all missing letters in a single note.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def new_figure(
     rows: int = 1, columns: int = 1, height: float = 3.6, **options: Any
 ) -> tuple[Figure, Any]:
+    """Return a figure and its panels. `height` and the option `width` are in inches."""
     figure = Figure(figsize=(options.pop("width", 9), height), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
 
 
 class _CalendarTicks(MaxNLocator):
+    """This locator puts ticks at round calendar years, on an axis that counts from year 0."""
+
     def __init__(self, zero: int) -> None:
         super().__init__("auto", integer=True, steps=[1, 2, 5, 10])
         self._zero = zero
@@ -66,7 +75,7 @@ class _CalendarTicks(MaxNLocator):
 
 
 def in_calendar_years(figure: Figure, zero: int) -> None:
-    """Figures are drawn in the run's own years. This labels every axis of years from `zero`."""
+    """Relabel every "Year" axis in calendar years, where `zero` is that of the run's year 0."""
     for axes in figure.axes:
         if axes.get_xlabel() == "Year":
             axes.xaxis.set_major_locator(_CalendarTicks(zero))
@@ -81,28 +90,36 @@ def mark_today(axes: Axes, year: float) -> None:
 
 
 def png(figure: Figure, dpi: int = 130) -> bytes:
+    """Return a figure as the bytes of a PNG image."""
     buffer = io.BytesIO()
     figure.set_dpi(dpi)
-    # `savefig` would lay the figure out in a draw of its own.
+    # This is quicker than `savefig`, which draws the figure an extra time to lay it out.
     FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 
 def literal(text: object) -> str:
-    """Users' text as Matplotlib must get it, not to read it as mathematics or hide it."""
+    """Escape a user's text so that Matplotlib shows it as it was typed.
+
+    Matplotlib reads text between dollar signs as mathematics, and leaves a label out of the legend
+    if it begins with an underscore.
+    """
     escaped = str(text).replace("$", r"\$")
     return f"\u200b{escaped}" if escaped.startswith("_") else escaped
 
 
 def like(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    """Return a copy of a line style with some of its properties changed."""
     return look | changes
 
 
 def colour(index: int) -> str:
+    """Return the palette's colour at `index`, starting again when the colours are used up."""
     return PALETTE[index % len(PALETTE)]
 
 
 def legend_above(axes: Axes, columns: int = 4) -> None:
+    """Put a legend above a panel, if anything in it has a label."""
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
 
@@ -120,7 +137,10 @@ def shared_legend(figure: Figure, columns: int) -> None:
 def band(
     axes: Axes, series: list[np.ndarray], shade: str, label: str | None = None, **line: Any
 ) -> None:
-    """The mean over replicates, and the range that holds 90% of them."""
+    """Draw the yearly mean over replicates, and shade the middle 90% of them.
+
+    A replicate that stopped early counts only in the years that it reached.
+    """
     padded = np.full((len(series), max(map(len, series))), np.nan)
     for row, values in zip(padded, series, strict=True):
         row[: len(values)] = values
@@ -136,6 +156,7 @@ def band(
 
 
 def band_note(replicates: int) -> str:
+    """Return the sentence of a caption that explains the lines and bands."""
     if replicates == 1:
         return "One replicate."
     return f"Lines are means of {replicates} replicates, and bands hold the middle 90% of them."

@@ -1,4 +1,4 @@
-"""The report of a sweep: lines over one key, heat maps over two."""
+"""This module writes the report of `sweep`, with lines over one key or heat maps over two."""
 
 import re
 import textwrap
@@ -21,6 +21,7 @@ _MOST_QUANTITIES, _MOST_SLICES, _MOST_ROWS = 12, 4, 100
 
 
 def write_sweep_report(study: Study, folder: Path) -> None:
+    """Write a sweep's figures, and a table of where it does not agree with theory, to `folder`."""
     points, scenario = study.points, study.scenario
     judged = pd.DataFrame(study.judged_rows(), columns=points.columns)
     misses = judged[judged["verdict"] != "agrees"].sort_values("verdict", kind="stable")
@@ -40,7 +41,7 @@ def write_sweep_report(study: Study, folder: Path) -> None:
     runs = ", ".join(f"{count:,} {status}" for status, count in study.statuses.items())
     write_page(
         folder,
-        _plates(study),
+        _figures(study),
         title=f"{scenario.title or 'A sweep'}, over {' and '.join(study.keys)}",
         subtitle=(
             f"Runs: {runs}. Seed {scenario.seed}. Every figure is in points.csv, and every "
@@ -60,8 +61,12 @@ def write_sweep_report(study: Study, folder: Path) -> None:
     )
 
 
-def _quantities(points: pd.DataFrame) -> list[str]:
-    """Those with verdicts first, without any that are always zero; extinction risk always."""
+def _quantities_to_plot(points: pd.DataFrame) -> list[str]:
+    """Choose the quantities to plot, preferring those that have a verdict.
+
+    Quantities that are zero everywhere are left out. Portfolio effects and extinction risks are
+    always included if they were measured.
+    """
     shown = points[(points["observed"] != 0) | (points["predicted"].fillna(0) != 0)]
     ranked = shown.sort_values("verdict", key=pd.isna, kind="stable")["quantity"].drop_duplicates()
     always = [
@@ -77,18 +82,22 @@ def _quantities(points: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys([*ranked[:_MOST_QUANTITIES], *always]))
 
 
-def _plates(study: Study) -> Iterator[CaptionedFigure]:
+def _figures(study: Study) -> Iterator[CaptionedFigure]:
+    """Yield a figure of each quantity over the first two keys of the sweep.
+
+    Any further keys are held fixed, and only their first few combinations are drawn.
+    """
     keys, others = study.keys[:2], study.keys[2:]
     slices = list(study.points.groupby(others, sort=False)) if others else [((), study.points)]
     for count, (values, points) in enumerate(slices[:_MOST_SLICES]):
         held = "".join(
             f", {key} = {number(value)}" for key, value in zip(others, values, strict=True)
         )
-        for index, quantity in enumerate(_quantities(points)):
+        for index, quantity in enumerate(_quantities_to_plot(points)):
             rows = points[points["quantity"] == quantity]
             if len(keys) == 1:
                 figure, caption = (
-                    _lines(rows, keys[0]),
+                    _line_plot(rows, keys[0]),
                     "Means over replicates, with the 95% interval of each mean.",
                 )
             else:
@@ -107,16 +116,18 @@ def _axis_name(rows: pd.DataFrame) -> str:
 
 
 def _is_share(rows: pd.DataFrame) -> bool:
+    """Return whether the quantity is a risk or an outcome's frequency, and so lies from 0 to 1."""
     return rows["quantity"].iloc[0].endswith("risk") or rows["quantity"].iloc[0].startswith(
         "outcome"
     )
 
 
-def _lines(rows: pd.DataFrame, key: str) -> Figure:
+def _line_plot(rows: pd.DataFrame, key: str) -> Figure:
+    """Plot a quantity's simulated means and its prediction against one key."""
     figure, axes = new_figure(height=3.2)
     numeric = pd.api.types.is_numeric_dtype(rows[key]) and not pd.api.types.is_bool_dtype(rows[key])
     x = rows[key] if numeric else rows[key].map(literal)
-    # Two rows at one point are replicates in different states, which no line should join.
+    # Two rows at one x are replicates that settled in different states, so no line joins them.
     joined = numeric and x.is_unique
     axes.vlines(x, rows["low"], rows["high"], color=style.BLUE)
     axes.plot(
@@ -140,6 +151,7 @@ def _lines(rows: pd.DataFrame, key: str) -> Figure:
 
 
 def _heat_maps(rows: pd.DataFrame, points: pd.DataFrame, keys: list[str]) -> Figure:
+    """Draw a quantity over two keys, with simulation and prediction on the same colour scale."""
     # Where replicates settled on different states, show the commonest.
     rows = rows.sort_values("samples", kind="stable").drop_duplicates(keys, keep="last")
     columns = ["observed", "predicted"] if rows["predicted"].notna().any() else ["observed"]
@@ -160,7 +172,7 @@ def _heat_maps(rows: pd.DataFrame, points: pd.DataFrame, keys: list[str]) -> Fig
             vmin=low,
             vmax=high if high > low else low + 1,
         )
-        _label(axes, keys, across.tolist(), up.tolist())
+        _label_heat_map(axes, keys, across.tolist(), up.tolist())
         axes.set(title="Simulated" if column == "observed" else "Predicted", facecolor="#DDDDDD")
     figure.colorbar(image, ax=panels[0], label=_axis_name(rows))
     return figure
@@ -170,7 +182,8 @@ def _sortable(values: pd.Series) -> pd.Series:
     return values if pd.api.types.is_numeric_dtype(values) else values.astype(str)
 
 
-def _label(axes: Axes, keys: list[str], across: list, up: list) -> None:
+def _label_heat_map(axes: Axes, keys: list[str], across: list, up: list) -> None:
+    """Label both axes of a heat map with their key and some of its values."""
     for axis, key, values in [(axes.xaxis, keys[0], across), (axes.yaxis, keys[1], up)]:
         ticks = range(0, len(values), 1 + len(values) // 9)
         axis.set_ticks(ticks, [literal(number(values[tick])) for tick in ticks])

@@ -1,4 +1,4 @@
-"""The figure of a comparison through time: one shared past, and a future for each option."""
+"""This module draws the options of a comparison through time, from the past that they share."""
 
 import textwrap
 from collections.abc import Iterator
@@ -15,11 +15,12 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.shared_settings import BASELINE
 from ibm_migration.study.option_comparison import Comparison
 
-_MOST_BANDS = 4  # more would hide each other
-_DASHES = ("-", "--", "-.")  # for when the colours are used up
+_MOST_BANDS = 4  # With more options, the bands would hide each other.
+_DASHES = ("-", "--", "-.")  # These tell options apart once the colours are used up.
 
 
 def trajectory_figures(found: Comparison) -> Iterator[CaptionedFigure]:
+    """Yield one figure with a panel for each yearly quantity, or nothing if there is none."""
     table, scenario = found.trajectories, found.scenario
     names = [name for name in table["quantity"].unique() if name in found.meanings]
     if "spawners" in names:
@@ -54,18 +55,19 @@ def trajectory_figures(found: Comparison) -> Iterator[CaptionedFigure]:
 
 
 def _draw_quantity(axes: Axes, found: Comparison, table: pd.DataFrame) -> None:
+    """Draw the shared past once, and each option from the year in which it leaves the baseline."""
     today = found.scenario.calendar(found.scenario.elapsed_years)
-    if (table["quantity"] == "catch").all():  # the founders are not fished in year 0
+    if (table["quantity"] == "catch").all():  # The founders are not fished in year 0.
         table = table[table["year"] > found.scenario.calendar(0)]
     has_bands = len(found.names) <= _MOST_BANDS
     if today > found.scenario.calendar(0):
         past = table[(table["option"] == BASELINE) & (table["year"] <= today)]
-        _draw(axes, past, "#333333", "the shared past", has_band=True)
+        _draw_trajectory(axes, past, "#333333", "the shared past", has_band=True)
     for index, name in enumerate(found.names):
         own, shared = table[table["option"] == name], found.scenarios[name].past
         if shared or name == BASELINE:
             own = own[own["year"] >= (shared.until_year if shared else today)]
-        _draw(
+        _draw_trajectory(
             axes,
             own,
             style.colour(index),
@@ -76,9 +78,10 @@ def _draw_quantity(axes: Axes, found: Comparison, table: pd.DataFrame) -> None:
     axes.margins(x=0)
 
 
-def _draw(
+def _draw_trajectory(
     axes: Axes, rows: pd.DataFrame, shade: str, label: str, has_band: bool, dash: str = "-"
 ) -> None:
+    """Draw the mean over replicates, its projection, and the middle 90% if `has_band` is set."""
     if has_band:
         axes.fill_between(rows["year"], rows["q05"], rows["q95"], color=shade, alpha=0.15, lw=0)
     axes.plot(rows["year"], rows["mean"], color=shade, label=label, linewidth=1.8, linestyle=dash)

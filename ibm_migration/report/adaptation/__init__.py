@@ -1,1 +1,4 @@
-"""The local-adaptation model's part of this layer."""
+"""This package draws the local-adaptation model's figures for the report of a run.
+
+They are all in `figures.py`.
+"""

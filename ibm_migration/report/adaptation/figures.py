@@ -1,4 +1,4 @@
-"""Figures of the adaptation model."""
+"""This module draws the figures of the local-adaptation model."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -21,20 +21,24 @@ from ibm_migration.report.style import PREDICTED, CaptionedFigure, legend_above,
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.study.run_result import Result
 
-_RATE = "Stray rate m (share of fish per year)"
+_STRAY_RATE_LABEL = "Stray rate m (share of fish per year)"
 
 
 def report_figures(scenario: AdaptationScenario, result: Result) -> Iterator[CaptionedFigure]:
+    """Yield the figures of a run, in the order of the report."""
     yield _through_time(result.histories[0], scenario)
-    yield _distributions(result.histories[0], scenario)
-    if curves := _against_the_rate(scenario):
+    yield _final_distributions(result.histories[0], scenario)
+    if curves := _stray_rate_curves(scenario):
         yield _bifurcation(result, scenario, curves[0])
-        yield _portfolio(result, scenario, curves[1])
+        yield _portfolio_effect(result, scenario, curves[1])
 
 
 @lru_cache(maxsize=1)
-def _against_the_rate(scenario: AdaptationScenario) -> tuple[pd.DataFrame, pd.DataFrame] | None:
-    """The steady states, and their portfolio effects."""
+def _stray_rate_curves(scenario: AdaptationScenario) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """Return the steady states and their portfolio effects, over a range of stray rates.
+
+    The result is None unless there are two rivers and the run ends in constant conditions.
+    """
     if len(scenario.sites) != 2 or not final_epoch(scenario):
         return None
     diagram = fine_bifurcation(scenario)
@@ -42,6 +46,7 @@ def _against_the_rate(scenario: AdaptationScenario) -> tuple[pd.DataFrame, pd.Da
 
 
 def _through_time(history: History, scenario: AdaptationScenario) -> CaptionedFigure:
+    """Draw each river's abundance and mean trait in one replicate, with the projection."""
     figure, panels = new_figure(2, height=5.4, sharex=True)
     projected = projection_for(scenario, history)
     for axes, (column, name) in zip(
@@ -69,6 +74,7 @@ def draw_traits(
     year: int,
     history: History,
 ) -> None:
+    """Draw each river's trait distribution, and a dashed line at its optimum in `year`."""
     optima = history.schedule.at(year)["adaptation.optima"]
     for site, name in enumerate(scenario.sites[:MOST_NAMED]):
         shade = style.colour(site)
@@ -80,7 +86,11 @@ def draw_traits(
     axes.set(xlabel="Trait x", ylabel="Fish per unit of x")
 
 
-def _distributions(history: History, scenario: AdaptationScenario) -> CaptionedFigure:
+def _final_distributions(history: History, scenario: AdaptationScenario) -> CaptionedFigure:
+    """Draw the trait distributions at the end of a replicate.
+
+    If the run ends in constant conditions, the last ten recorded distributions are averaged.
+    """
     figure, axes = new_figure(height=3.3)
     spread = history.distribution
     last = 10 if final_epoch(scenario) else 1
@@ -98,6 +108,7 @@ def _distributions(history: History, scenario: AdaptationScenario) -> CaptionedF
 def _bifurcation(
     result: Result, scenario: AdaptationScenario, diagram: pd.DataFrame
 ) -> CaptionedFigure:
+    """Draw the equations' steady states against the stray rate, with the simulated means."""
     figure, axes = new_figure(height=4)
     for stable, look in [
         (True, {"color": "black"}),
@@ -129,15 +140,16 @@ def _bifurcation(
     counts = [np.sort(h.series["fish"][years], axis=1) for h in result.histories]
     means = np.ravel([fish.mean(axis=0) for fish in counts if len(fish)])
     axes.plot([rate] * len(means), means, "o", color=style.RED, label="simulated", zorder=6)
-    axes.set(xlabel=_RATE, ylabel="Fish in a river", ylim=(0, None))
+    axes.set(xlabel=_STRAY_RATE_LABEL, ylabel="Fish in a river", ylim=(0, None))
     legend_above(axes)
     caption = "Each replicate gives two points: the mean of its larger river, and of its smaller."
     return CaptionedFigure("bifurcation", "Steady states against the stray rate", caption, figure)
 
 
-def _portfolio(
+def _portfolio_effect(
     result: Result, scenario: AdaptationScenario, curve: pd.DataFrame
 ) -> CaptionedFigure:
+    """Draw the predicted portfolio effect against the stray rate, with the simulated value."""
     figure, axes = new_figure()
     for even, mark, name in [(True, "s", "even"), (False, "o", "uneven")]:
         branch = curve[curve["even"] == even]
@@ -166,7 +178,7 @@ def _portfolio(
             color=style.RED,
             label=None if index else "simulated, with 95% interval",
         )
-    axes.set(xlabel=_RATE, ylabel="Portfolio effect (ratio of CVs)")
+    axes.set(xlabel=_STRAY_RATE_LABEL, ylabel="Portfolio effect (ratio of CVs)")
     legend_above(axes)
     caption = (
         "Predicted from the equations, with process noise and the demographic noise of this scale."

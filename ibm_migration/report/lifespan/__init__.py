@@ -1,1 +1,4 @@
-"""The life-span model's part of this layer."""
+"""This package draws the life-span model's figures for the report of a run.
+
+They are all in `figures.py`.
+"""

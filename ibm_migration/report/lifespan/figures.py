@@ -1,4 +1,4 @@
-"""Figures of the life-span model."""
+"""This module draws the figures of the life-span model of Diekmann et al. (1999)."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -32,6 +32,7 @@ from ibm_migration.study.run_result import Result
 
 
 def report_figures(scenario: LifespanScenario, result: Result) -> Iterator[CaptionedFigure]:
+    """Yield the figures of a run, in the order of the report."""
     yield _through_time(result, scenario)
     yield attractor_strips(result, scenario, "nursery survival")
     if not result.tables["invasions"].empty:
@@ -51,7 +52,10 @@ def report_figures(scenario: LifespanScenario, result: Result) -> Iterator[Capti
 
 
 def stocks(scenario: LifespanScenario, of: Series, invaded: bool) -> dict[str, np.ndarray]:
-    """Resident and invader where there is an invader, else the two life-spans."""
+    """Split the fish of the series `of` into two labelled groups.
+
+    They are the resident and the invader if `invaded` is set, and otherwise the two life-spans.
+    """
     if invaded:
         return {"resident": of["fish"] - of["invaders"], "invader": of["invaders"]}
     short, long = scenario.lifespan.years
@@ -59,12 +63,14 @@ def stocks(scenario: LifespanScenario, of: Series, invaded: bool) -> dict[str, n
 
 
 def is_invaded(scenario: LifespanScenario, series: Series) -> bool:
+    """Return whether invaders are planned in the scenario or have appeared in the series."""
     return bool(scenario.introductions or series["invaders"].any())
 
 
 def draw_stocks(
     axes: Axes, scenario: LifespanScenario, series: Series, projected: Series | None
 ) -> None:
+    """Draw the two groups of fish in the first river, and the projection of the second group."""
     invaded = is_invaded(scenario, series)
     for shade, (name, fish) in zip(
         (style.BLUE, style.ORANGE), stocks(scenario, series, invaded).items(), strict=True
@@ -80,6 +86,7 @@ def draw_stocks(
 
 
 def draw_even_and_odd(axes: Axes, scenario: LifespanScenario, survival: np.ndarray) -> None:
+    """Draw nursery survival in even and odd years, with its levels on the starting attractor."""
     for first, shade, mark, name in [(0, EVEN, "o", "even"), (1, ODD, "^", "odd")]:
         years = np.arange((first + scenario.calendar(0)) % 2, len(survival), 2)
         axes.plot(years, survival[years], mark, markersize=2.5, color=shade, label=f"{name} years")
@@ -95,9 +102,11 @@ def draw_even_and_odd(axes: Axes, scenario: LifespanScenario, survival: np.ndarr
 
 
 def _through_time(result: Result, scenario: LifespanScenario) -> CaptionedFigure:
+    """Draw the abundance and the nursery survival of the first replicate by year."""
     history = result.histories[0]
     figure, (top, bottom) = new_figure(2, height=5.6, sharex=True)
-    # An infinite stock has its flip mutants at once, so its timing says nothing of a real one's.
+    # With flip mutation, an infinite stock has mutants at once, while a finite one must wait for
+    # them. The projection's timing would mislead, so it is not drawn.
     flips = scenario.traits.alpha.evolves and scenario.traits.alpha.mutation == "flip"
     draw_stocks(top, scenario, history.series, None if flips else projection_for(scenario, history))
     draw_even_and_odd(bottom, scenario, history.series["environment"][:, 0])
@@ -114,14 +123,16 @@ def _through_time(result: Result, scenario: LifespanScenario) -> CaptionedFigure
 
 
 @lru_cache(maxsize=1)
-def _diagram(scenario: LifespanScenario) -> pd.DataFrame:
+def _bifurcation_points(scenario: LifespanScenario) -> pd.DataFrame:
+    """Return the values that nursery survival visits without invaders, over a range of c."""
     river = scenario.locals[0]
     top = max(4.0 if river.lifespan.nursery == "linear" else 25.0, 1.2 * river.lifespan.c)
     return bifurcation(river.lifespan, np.linspace(1, top, 300), river.traits.alpha.initial)
 
 
 def _bifurcation(result: Result, scenario: LifespanScenario) -> CaptionedFigure:
-    life, diagram = scenario.locals[0].lifespan, _diagram(scenario)
+    """Draw the bifurcation diagram over c, with the simulated survival of the last 48 years."""
+    life, diagram = scenario.locals[0].lifespan, _bifurcation_points(scenario)
     figure, axes = new_figure()
     axes.plot(
         diagram["c"],

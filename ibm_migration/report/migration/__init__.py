@@ -1,1 +1,4 @@
-"""The partial-migration model's part of this layer."""
+"""This package draws the partial-migration model's figures for the report of a run.
+
+They are all in `figures.py`.
+"""

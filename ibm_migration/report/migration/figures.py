@@ -1,4 +1,4 @@
-"""Figures of the migration model."""
+"""This module draws the figures of the partial-migration model."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -33,9 +33,10 @@ MORPH_COLOURS = {"migrants": style.BLUE, "residents": style.ORANGE, "eggs": styl
 
 
 def report_figures(scenario: MigrationScenario, result: Result) -> Iterator[CaptionedFigure]:
-    yield _phi(result, scenario)
+    """Yield the figures of a run, in the order of the report."""
+    yield _phi_through_time(result, scenario)
     if not scenario.two_pools:
-        yield _distribution(result, scenario)
+        yield _phi_distribution(result, scenario)
     yield _abundances(result, scenario)
     yield from river_figures(result)
     if invasibility := _invasion_fitness(scenario):
@@ -46,6 +47,10 @@ def report_figures(scenario: MigrationScenario, result: Result) -> Iterator[Capt
 
 @lru_cache(maxsize=1)
 def _invasion_fitness(scenario: MigrationScenario) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return a grid of φ, and the invasion fitness of each mutant in each established stock.
+
+    The result is None with several rivers, with two egg pools, or without density dependence.
+    """
     if len(scenario.sites) > 1 or scenario.two_pools or outlook(scenario).cycle.is_linear:
         return None
     return pairwise_invasibility(outlook(scenario).cycle, 201)
@@ -53,6 +58,7 @@ def _invasion_fitness(scenario: MigrationScenario) -> tuple[np.ndarray, np.ndarr
 
 @lru_cache(maxsize=1)
 def _allee_equilibria(scenario: MigrationScenario) -> list[Equilibrium]:
+    """Return the equilibria over a grid of φ, for a single stock with an Allee effect."""
     if not _invasion_fitness(scenario) or all(
         m.fertility.shape != "allee" for m in scenario.morphs
     ):
@@ -62,7 +68,12 @@ def _allee_equilibria(scenario: MigrationScenario) -> list[Equilibrium]:
 
 
 def ess_levels(scenario: MigrationScenario) -> dict[str, list[tuple[float, int, int]]]:
-    """The ESS over each stretch of constant conditions, and where φ should rest if elsewhere."""
+    """Return the predicted levels of φ by label, each as (φ, first year, last year).
+
+    Each period of constant conditions has its ESS. Where φ should settle elsewhere, because mating
+    is random or φ cannot evolve, that level is given too. A fluctuating environment has one ESS for
+    the whole run.
+    """
     lines: dict[str, list[tuple[float, int, int]]] = {}
     for epoch in constant_epochs(scenario) if len(scenario.sites) == 1 else []:
         view, mating = outlook(scenario, epoch.last), mates_at_random(scenario)
@@ -82,6 +93,7 @@ def ess_levels(scenario: MigrationScenario) -> dict[str, list[tuple[float, int, 
 
 
 def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
+    """Draw each predicted level of φ as a horizontal line over the years to which it applies."""
     lines = ess_levels(scenario)
     for dashes, (name, spans) in zip(("--", "-."), lines.items(), strict=False):
         label = f"{name} {' → '.join(f'{span[0]:.3f}' for span in spans[:3])}"
@@ -91,13 +103,15 @@ def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
 
 
 def _mean_phi(result: Result) -> list[np.ndarray]:
+    """Return the yearly mean φ among eggs, for each replicate that the figures show."""
     return [
         stock_mean(history.series, "phi", "eggs")
         for history in representative(result.scenario, result.histories)
     ]
 
 
-def _phi(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
+def _phi_through_time(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
+    """Draw the mean φ by year, with the ESS and the predicted trajectory."""
     figure, axes = new_figure(height=4)
     band(axes, _mean_phi(result), style.BLUE, "φ, mean over eggs", zorder=4)
     for column, shade, label in [
@@ -125,7 +139,8 @@ def _phi(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
     return CaptionedFigure("phi", "The share of eggs that migrate", caption, figure)
 
 
-def _distribution(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
+def _phi_distribution(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
+    """Draw a heat map of the distribution of φ among eggs by year, with the ESS."""
     figure, axes = new_figure()
     draw_distribution(axes, result.histories, PHI, "eggs")
     draw_ess(axes, scenario)
@@ -138,6 +153,7 @@ def _distribution(result: Result, scenario: MigrationScenario) -> CaptionedFigur
 
 
 def _abundances(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
+    """Draw the migrants, residents and eggs by year, with their equilibrium or projection."""
     figure, panels = new_figure(1, 3, height=3.2)
     view, references = outlook(scenario), result.comparisons["reference"]
     at_rest = is_constant(scenario) and references.str.startswith("equilibrium").any()
@@ -173,6 +189,7 @@ def _abundances(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
 def _invasibility(
     result: Result, scenario: MigrationScenario, grid: np.ndarray, fitness: np.ndarray
 ) -> CaptionedFigure:
+    """Draw the pairwise invasibility plot, with the path of the first replicate's mean φ."""
     view = outlook(scenario)
     figure, axes = new_figure(height=4.6, width=7.4)
     shades = ["white", "#BBDDF2"]
@@ -213,6 +230,7 @@ def _invasibility(
 def _bifurcation(
     result: Result, scenario: MigrationScenario, points: list[Equilibrium]
 ) -> CaptionedFigure:
+    """Draw the stable and unstable equilibria against φ, with the first replicate's years."""
     figure, axes = new_figure()
     for stable, look in [
         (True, {"color": "black"}),

@@ -1,4 +1,7 @@
-"""The figure of how much an unbalanced stock's traits would have changed anyway."""
+"""This module draws background evolution: how traits would change under constant conditions.
+
+They do change if the founders are not at an evolutionary equilibrium.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -26,6 +29,10 @@ ADVICE = (
 
 
 def background_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
+    """Yield a figure of the simulated traits and their projection under constant conditions.
+
+    There is none if no trait would evolve, or if the run itself has constant conditions.
+    """
     scenario = drawn.scenario
     # A run in which nothing changes is itself the run under constant conditions.
     if is_constant(scenario) and not (scenario.harvest or scenario.hatcheries or scenario.changing):
@@ -33,7 +40,7 @@ def background_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
     if not (constant := background_evolution(scenario)):
         return
     figure, panels = new_figure(1, len(constant), height=3.4, squeeze=False)
-    told = []
+    sentences = []
     for axes, (name, values) in zip(panels[0], constant.items(), strict=True):
         label, yearly = shown_traits(scenario)[name]
         drawn.lines(axes, label, {"fish": (yearly, style.RED)})
@@ -41,9 +48,11 @@ def background_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
         legend_above(axes, columns=2)
         ends = np.array([last_generation(scenario, yearly(one.series)) for one in drawn.histories])
         changes = float(finite_mean(ends)), last_generation(scenario, values)
-        whole, anyway = (number(float(f"{end - values[0]:.2g}")) for end in changes)
-        told.append(f"{label} changed by {whole}, and would have changed by {anyway} anyway.")
-    caption = f"{' '.join(told)} {ADVICE} {drawn.note}"
+        whole, background = (number(float(f"{end - values[0]:.2g}")) for end in changes)
+        sentences.append(
+            f"{label} changed by {whole}, and would have changed by {background} anyway."
+        )
+    caption = f"{' '.join(sentences)} {ADVICE} {drawn.note}"
     yield CaptionedFigure(
         "constant-conditions", "How much would have changed anyway", caption, figure
     )

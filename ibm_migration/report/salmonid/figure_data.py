@@ -1,4 +1,4 @@
-"""What the salmonid's figures draw from."""
+"""This module gathers the data that the salmonid model's figures share."""
 
 from typing import Any
 
@@ -20,7 +20,10 @@ SEX_COLOURS = (style.RED, style.BLUE)
 
 
 class FigureData:
-    """The replicates that figures show, and the projection beside them."""
+    """This class contains the replicates that the figures show, and their projection.
+
+    `years` selects the years after burn-in, and `note` explains the lines in a caption.
+    """
 
     def __init__(self, scenario: SalmonidScenario, result: Result) -> None:
         self.scenario, self.histories = scenario, representative(scenario, result.histories)
@@ -32,6 +35,11 @@ class FigureData:
     def lines(
         self, axes: Axes, label: str, lines: dict[str, tuple[Yearly, str]], **limits: Any
     ) -> None:
+        """Draw yearly quantities as means and bands over replicates, with their projections.
+
+        `lines` maps each legend label to a function that computes the quantity, and a colour.
+        `label` names the y axis.
+        """
         for name, (yearly, shade) in lines.items():
             style.band(axes, [yearly(history.series) for history in self.histories], shade, name)
             if self.projected:
@@ -44,5 +52,5 @@ class FigureData:
         axes.set(ylabel=label, **limits)
 
     def late(self, series: Series, column: str) -> np.ndarray:
-        """Each river's mean after burn-in."""
+        """Return each river's mean of a column over the years after burn-in."""
         return finite_mean(series[column][self.years].astype(float))

@@ -1,4 +1,4 @@
-"""Figures of the salmonid model. A scenario gets only those that it uses."""
+"""This module draws the figures of the salmonid model."""
 
 from collections.abc import Iterator
 
@@ -27,7 +27,11 @@ from ibm_migration.study.run_result import Result
 
 
 def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] | None:
-    """The ESS of each sex, with the first and last year for which it holds."""
+    """Return the ESS of φ for each sex, with the first and last year to which it applies.
+
+    The result is None unless migration is heritable, in a single river without a hatchery or a
+    balanced start, and the run ends in constant conditions.
+    """
     evolves = scenario.liabilities[0].heritability > 0 and not scenario.hatcheries
     evolves = evolves and not scenario.start.balanced
     epoch = final_epoch(scenario) if evolves and len(scenario.sites) == 1 else None
@@ -36,12 +40,13 @@ def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] 
 
 
 def report_figures(scenario: SalmonidScenario, result: Result) -> Iterator[CaptionedFigure]:
+    """Yield the figures of a run, leaving out those of features that the scenario does not use."""
     drawn = FigureData(scenario, result)
     yield life_cycle(scenario, drawn.first, drawn.projected)
     if scenario.drainage():
         yield _maps(drawn)
     if prediction.has_two_paths(scenario):
-        yield _phi(drawn)
+        yield _phi_by_sex(drawn)
     yield _spawners(drawn)
     if len(scenario.sites) > 1:
         yield _rivers(drawn)
@@ -53,9 +58,9 @@ def report_figures(scenario: SalmonidScenario, result: Result) -> Iterator[Capti
         yield from length_figures(drawn)
     yield from background_figures(drawn)
     if scenario.genes:
-        yield _genes(drawn)
+        yield _allele_frequencies(drawn)
     if scenario.hatcheries:
-        yield _hatchery(drawn)
+        yield _hatchery_influence(drawn)
     if scenario.traits.x:
         yield _local_trait(drawn)
     if scenario.markers.loci:
@@ -67,6 +72,7 @@ def report_figures(scenario: SalmonidScenario, result: Result) -> Iterator[Capti
 
 
 def _maps(drawn: FigureData) -> CaptionedFigure:
+    """Map the mean spawners of each reach, and its φ if both paths occur."""
     scenario, sources = (
         drawn.scenario,
         {"Simulated": drawn.first.series, "Projected": drawn.projected},
@@ -91,7 +97,8 @@ def _maps(drawn: FigureData) -> CaptionedFigure:
     return CaptionedFigure("map", "The watershed", caption, figure)
 
 
-def _phi(drawn: FigureData) -> CaptionedFigure:
+def _phi_by_sex(drawn: FigureData) -> CaptionedFigure:
+    """Draw the share of each sex that migrates by year, with the two-sex ESS if there is one."""
     (figure, axes), scenario = new_figure(), drawn.scenario
     lines = {
         f"{s}s": (weighted(f"phi_{s}", "choosers"), c)
@@ -108,6 +115,7 @@ def _phi(drawn: FigureData) -> CaptionedFigure:
 
 
 def _spawners(drawn: FigureData) -> CaptionedFigure:
+    """Draw the migrant and resident spawners of each sex by year, and the catch if there is any."""
     scenario = drawn.scenario
     paths = [name for index, name in enumerate(scenario.MORPHS) if scenario.takes(index)]
     figure, panels = new_figure(
@@ -119,14 +127,15 @@ def _spawners(drawn: FigureData) -> CaptionedFigure:
         }
         drawn.lines(axes, f"{path.capitalize()} spawners", lines)
     if scenario.harvest:
-        drawn.lines(panels[0, -1], "Catch (fish)", _catches(scenario))
+        drawn.lines(panels[0, -1], "Catch (fish)", _catch_lines(scenario))
     for axes in panels[0]:
         axes.set_ylim(0, None)
         legend_above(axes)
     return CaptionedFigure("spawners", "Spawners by sex and path", drawn.note, figure)
 
 
-def _catches(scenario: SalmonidScenario) -> dict[str, tuple[Yearly, str]]:
+def _catch_lines(scenario: SalmonidScenario) -> dict[str, tuple[Yearly, str]]:
+    """Return the lines of the catch panel: one for each place if fish are caught at sea."""
     if not scenario.fishes_at_sea:
         return {"catch": (total("catch"), style.GREEN)}
     colours = {"sea": style.BLUE, "coast": style.ORANGE, "river": style.GREEN}
@@ -134,6 +143,7 @@ def _catches(scenario: SalmonidScenario) -> dict[str, tuple[Yearly, str]]:
 
 
 def _smolts(drawn: FigureData) -> CaptionedFigure:
+    """Draw the numbers of smolts and mature male parr, and the mean smolt age, by year."""
     figure, (numbers, ages) = new_figure(1, 2, height=3.2)
     lines = {"smolts": (total("smolts"), style.BLUE)}
     if drawn.scenario.has_mature_parr:
@@ -147,6 +157,10 @@ def _smolts(drawn: FigureData) -> CaptionedFigure:
 
 
 def _rivers(drawn: FigureData) -> CaptionedFigure:
+    """Draw each river's spawners and φ by year, in one replicate.
+
+    With many rivers, their simulated means are plotted against the projected ones instead.
+    """
     scenario, series, projected = drawn.scenario, drawn.first.series, drawn.projected
     columns = {"spawners": "Spawners"} | (
         {"phi": "φ"} if prediction.has_two_paths(scenario) else {}
@@ -173,6 +187,7 @@ def _rivers(drawn: FigureData) -> CaptionedFigure:
 
 
 def _ages(drawn: FigureData) -> CaptionedFigure:
+    """Draw the spawners' age distribution by sex and path, and their mean age by year."""
     (figure, (bars, means)), scenario = new_figure(1, 2), drawn.scenario
     for path, s, year, name in scenario.age_columns:
         kinds = [(p, x) for p in range(2) if scenario.takes(p) for x in range(2)]
@@ -201,7 +216,8 @@ def _ages(drawn: FigureData) -> CaptionedFigure:
     return CaptionedFigure("ages", "Spawners by age, sex and path", caption, figure)
 
 
-def _genes(drawn: FigureData) -> CaptionedFigure:
+def _allele_frequencies(drawn: FigureData) -> CaptionedFigure:
+    """Draw the allele frequency of each major gene among the fry, by year."""
     figure, axes = new_figure(height=3.2)
     lines = {
         style.literal(gene.name): (weighted(f"frequency_{gene.name}", "fry"), style.colour(index))
@@ -213,7 +229,8 @@ def _genes(drawn: FigureData) -> CaptionedFigure:
     return CaptionedFigure("genes", "Major genes", drawn.note, figure)
 
 
-def _hatchery(drawn: FigureData) -> CaptionedFigure:
+def _hatchery_influence(drawn: FigureData) -> CaptionedFigure:
+    """Draw pHOS, pNOB and the proportionate natural influence (PNI) by year."""
     (figure, axes), scenario = new_figure(height=3.2), drawn.scenario
     colours = {"pHOS": style.ORANGE, "pNOB": style.GREEN, "PNI": style.BLUE}
     lines = {name: (yearly, colours[name]) for name, yearly in hatchery_shares(scenario).items()}
@@ -226,6 +243,10 @@ def _hatchery(drawn: FigureData) -> CaptionedFigure:
 
 
 def _local_trait(drawn: FigureData) -> CaptionedFigure:
+    """Draw the locally adapted trait x with its optimum, and the wild eggs' mean fitness.
+
+    For a single river with a hatchery, the equilibrium of Ford (2002) is added where it applies.
+    """
     (figure, (means, fitness)), scenario = new_figure(1, 2), drawn.scenario
     schedule, projected = drawn.first.schedule, drawn.projected
     if 1 < len(scenario.sites) <= MOST_NAMED:
@@ -262,6 +283,7 @@ def _local_trait(drawn: FigureData) -> CaptionedFigure:
 
 
 def _diversity(drawn: FigureData) -> CaptionedFigure:
+    """Draw heterozygosity and differentiation at neutral markers, with what drift predicts."""
     scenario = drawn.scenario
     columns = {"heterozygosity": "Heterozygosity within rivers"}
     if len(scenario.sites) > 1:

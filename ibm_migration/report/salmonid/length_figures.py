@@ -1,4 +1,4 @@
-"""Figures of fish with a length."""
+"""This module draws the figures of body length, for scenarios in which fish grow."""
 
 import math
 from collections.abc import Iterator
@@ -24,8 +24,9 @@ from ibm_migration.support.number_formats import number
 
 _MOST_GEARS = 3
 _SPAWNERS = ("migrant spawners", "resident spawners")
-# The groups of lengths.csv that a curve has acted on.
-_MET_BY = {
+# For each life stage and rate, these are the groups in lengths.csv on which its curve acts.
+# The empty key stands for any other rate.
+_GROUPS_AFFECTED = {
     "parr": {
         "survival": ("parr",),
         "phi": ("smolts", "new residents"),
@@ -45,22 +46,24 @@ _MET_BY = {
 
 
 def length_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
+    """Yield those figures of body length for which the run has data."""
     scenario = drawn.scenario
     if drawn.first.last_year >= drawn.years.start:
-        yield _by_age(drawn)
+        yield _length_by_age(drawn)
     if "lengths" in drawn.first.reports:
-        if curves := list(_curves(scenario)):
+        if curves := list(_curve_panels(scenario)):
             yield _curves_over_fish(drawn, curves)
         if "catch" in drawn.first.reports["lengths"]["group"]:
-            yield _catch(drawn)
+            yield _catch_lengths(drawn)
     evolves = (
         any(one and one.heritability for one in vars(scenario.traits).values()) or scenario.genes
     )
     if evolves and drawn.projected and (unevolved := without_evolution(scenario, drawn.first)):
-        yield _inherited(drawn, unevolved)
+        yield _inherited_change(drawn, unevolved)
 
 
-def _by_age(drawn: FigureData) -> CaptionedFigure:
+def _length_by_age(drawn: FigureData) -> CaptionedFigure:
+    """Draw the mean length of spawners of each sex, by age and by year."""
     (figure, (ages, years)), scenario = new_figure(1, 2), drawn.scenario
 
     def at_age(series: Series, sex: str, age: int) -> float:
@@ -96,7 +99,11 @@ def _by_age(drawn: FigureData) -> CaptionedFigure:
 def _histogram(
     drawn: FigureData, axes: Axes, groups: tuple[str, ...], shade: str, label: str | None = None
 ) -> float:
-    """These groups in the last year, as a mean over replicates. Returns their greatest length."""
+    """Draw the lengths of these groups of fish in the last year, as a mean over replicates.
+
+    The projected distribution is added if it is stable. The upper end of the length axis, in mm, is
+    returned.
+    """
     tables = [one.reports["lengths"] for one in drawn.histories if "lengths" in one.reports]
     group, length, fish = (
         np.concatenate([one[key] for one in tables]) for key in ("group", "length", "fish")
@@ -116,29 +123,36 @@ def _histogram(
     return longest
 
 
-class _Shown(NamedTuple):
+class _CurvePanel(NamedTuple):
+    """This class names a length-dependent rate, its curve for each sex, and the fish it acts on."""
+
     key: str
     curves: tuple[Curve, Curve]
     groups: tuple[str, ...]
 
 
-def _curves(scenario: SalmonidScenario) -> Iterator[_Shown]:
+def _curve_panels(scenario: SalmonidScenario) -> Iterator[_CurvePanel]:
+    """Yield the scenario's length-dependent rates, and then the selectivity of the last few gears.
+
+    Where rivers or genotypes have curves of their own, the first is taken.
+    """
     places = [(site, copies) for copies in range(3) for site in range(len(scenario.sites))]
     for key in scenario.curve_keys:
         habitat, *_, rate = ("migrant." + key if key == PASSAGE_CURVE else key).split(".")
         curves = next(filter(None, (curve_in(scenario, key, *place) for place in places)))
-        groups = _MET_BY[habitat].get(rate, _MET_BY[habitat][""])
+        groups = _GROUPS_AFFECTED[habitat].get(rate, _GROUPS_AFFECTED[habitat][""])
         are_parr_too = rate == "phi" and scenario.longest_wait
-        yield _Shown(key, curves, (*groups, "parr") if are_parr_too else groups)
+        yield _CurvePanel(key, curves, (*groups, "parr") if are_parr_too else groups)
     gears = {
         repr(one.by_length): (n, by_sex(one.by_length)) for n, one in enumerate(scenario.harvest)
     }
     for index, gear in list(gears.values())[-_MOST_GEARS:]:
         if gear:
-            yield _Shown(f"harvest.{index}.by_length", gear, (*_SPAWNERS, "catch"))
+            yield _CurvePanel(f"harvest.{index}.by_length", gear, (*_SPAWNERS, "catch"))
 
 
-def _curves_over_fish(drawn: FigureData, shown: list[_Shown]) -> CaptionedFigure:
+def _curves_over_fish(drawn: FigureData, shown: list[_CurvePanel]) -> CaptionedFigure:
+    """Draw each length-dependent rate over the length distribution of the fish that it acts on."""
     rows = math.ceil(len(shown) / 2)
     figure, panels = new_figure(rows, min(len(shown), 2), height=0.4 + 2.7 * rows, squeeze=False)
     for axes, (key, curves, groups) in zip(panels.flat, shown, strict=False):
@@ -173,7 +187,8 @@ def _curves_over_fish(drawn: FigureData, shown: list[_Shown]) -> CaptionedFigure
     return CaptionedFigure("curves", "Each curve, over its fish", caption, figure)
 
 
-def _catch(drawn: FigureData) -> CaptionedFigure:
+def _catch_lengths(drawn: FigureData) -> CaptionedFigure:
+    """Compare the lengths of the catch and the spawners, in the last year and through time."""
     figure, (spread, years) = new_figure(1, 2, height=3.4)
     spawners = _histogram(drawn, spread, _SPAWNERS, style.BLUE, "spawners")
     spread.set_xlim(0, max(spawners, _histogram(drawn, spread, ("catch",), style.ORANGE, "catch")))
@@ -200,10 +215,11 @@ def _catch(drawn: FigureData) -> CaptionedFigure:
     )
 
 
-def _inherited(drawn: FigureData, unevolved: Series) -> CaptionedFigure:
+def _inherited_change(drawn: FigureData, unevolved: Series) -> CaptionedFigure:
+    """Draw each trait with its projection without evolution, to show how much change is genetic."""
     found = changes(drawn.scenario, drawn.histories, unevolved)
     figure, panels = new_figure(1, len(found), height=3.4, squeeze=False)
-    told = []
+    notes = []
     for axes, change in zip(panels[0], found, strict=True):
         drawn.lines(axes, change.label, {"fish": (change.yearly, style.RED)})
         axes.plot(
@@ -212,9 +228,9 @@ def _inherited(drawn: FigureData, unevolved: Series) -> CaptionedFigure:
         legend_above(axes)
         parts = change.whole, change.whole - change.not_inherited, change.not_inherited
         whole, inherited, rest = (number(float(f"{part:.2g}")) for part in parts)
-        told.append(f"{change.label} changed by {whole}: {inherited} inherited, and {rest} not.")
+        notes.append(f"{change.label} changed by {whole}: {inherited} inherited, and {rest} not.")
     caption = (
-        f"{' '.join(told)} That is from the start to the last generation. What is not inherited "
+        f"{' '.join(notes)} That is from the start to the last generation. What is not inherited "
         "comes from growth, and from who survives to spawn: it is the change in an infinite stock "
         f"whose eggs always have the founders' genes. {drawn.note}"
     )

@@ -1,4 +1,4 @@
-"""The salmonid life cycle as a diagram, with a scenario's own numbers."""
+"""This module draws the salmonid life cycle as a diagram, with a scenario's own numbers."""
 
 import textwrap
 from collections.abc import Callable, Iterator
@@ -16,16 +16,20 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.life_history import LifeHistory, SeaLife, of_each_sex
 from ibm_migration.support.number_formats import number
 
-_PLACES = {
+_BOX_POSITIONS = {
     "eggs": (0.08, 0.5), "fry": (0.33, 0.5), "migrant": (0.66, 0.8), "resident": (0.66, 0.2),
     "spawners": (0.93, 0.5), "hatchery": (0.2, 0.9),
 }  # fmt: skip
-_FISHED = {"sea": "at sea", "coast": "at the coast", "river": "in the river"}
+_FISHED_WHERE = {"sea": "at sea", "coast": "at the coast", "river": "in the river"}
 
 
 def life_cycle(
     scenario: SalmonidScenario, history: History, projected: Series | None
 ) -> CaptionedFigure:
+    """Draw a box for each life stage, with its vital rates and its mean number after burn-in.
+
+    The numbers are those of one replicate, followed by the projection's in brackets.
+    """
     years = slice(min(scenario.first_summary_year, history.last_year), history.last_year + 1)
 
     def counted(*columns: str) -> str:
@@ -42,7 +46,7 @@ def life_cycle(
     boxes = {
         "eggs": _box(axes, "eggs", "\n".join(["Eggs", *counted("eggs").split()]), "#F4F4F4"),
         "fry": _box(
-            axes, "fry", f"Fry, age 1\n{counted('fry')}{_parr(scenario, counted)}", "#DDF1EA"
+            axes, "fry", f"Fry, age 1\n{counted('fry')}{_parr_text(scenario, counted)}", "#DDF1EA"
         ),
         "spawners": _box(axes, "spawners", f"Spawners\n{counted('spawners')}", "#F4F4F4"),
     }
@@ -54,8 +58,8 @@ def life_cycle(
             continue
         lines = [
             "Migrants, at sea" if index == 0 else "Residents, in the river",
-            *_rates_of(path),
-            *(_passages(scenario) if index == 0 else ()),
+            *_vital_rate_lines(path),
+            *(_passage_lines(scenario) if index == 0 else ()),
             f"{counted(f'{name}_females', f'{name}_males')} spawn",
         ]
         box = boxes[name] = _box(axes, name, "\n".join(lines), ("#DCEBF5", "#FBEFD5")[index])
@@ -78,7 +82,7 @@ def life_cycle(
         arrowprops={"arrowstyle": "-|>", "color": style.GREY, "shrinkA": 0, "linewidth": 1.2},
     )
     taken = [
-        f"{_FISHED[place]} {counted(f'catch_{place}' if scenario.fishes_at_sea else 'catch')}"
+        f"{_FISHED_WHERE[place]} {counted(f'catch_{place}' if scenario.fishes_at_sea else 'catch')}"
         for place in scenario.fished_places
     ]
     if scenario.hatcheries:
@@ -95,35 +99,38 @@ def life_cycle(
     return CaptionedFigure("life-cycle", "The life cycle", caption, figure)
 
 
-def _rates_of(path: LifeHistory) -> Iterator[str]:
-    yield f"survival by year {_by_sex(path.survival)}"
+def _vital_rate_lines(path: LifeHistory) -> Iterator[str]:
+    """Yield the lines of text that give the vital rates of migrants or of residents."""
+    yield f"survival by year {_format_by_sex(path.survival)}"
     if path.years > 1 and path.maturity:
-        yield f"maturity {_by_sex(path.maturity)}"
+        yield f"maturity {_format_by_sex(path.maturity)}"
     if not (path.by_length.fecundity and set(path.fecundity) == {1}):
-        yield f"eggs {_listed(path.fecundity)}"
+        yield f"eggs {_format_numbers(path.fecundity)}"
     if path.growth:
-        yield f"grow toward {path.growth.asymptote:.0f} mm, K {_listed(path.growth.k)}"
+        yield f"grow toward {path.growth.asymptote:.0f} mm, K {_format_numbers(path.growth.k)}"
     if curves := [key.replace("_", " ") for key, curve in path.by_length if curve]:
         yield textwrap.fill(f"by length: {', '.join(curves)}", 44)
     if set(path.male_success) != {1}:
-        yield f"male success {_listed(path.male_success)}"
+        yield f"male success {_format_numbers(path.male_success)}"
     if isinstance(path, SeaLife) and any(path.sea_crowding or ()):
         yield "crowded in a sea that all share"
     if path.prespawn_survival < 1:
-        yield f"live to spawn {_listed(path.prespawn_survival)}"
+        yield f"live to spawn {_format_numbers(path.prespawn_survival)}"
     if any(of_each_sex(path.repeat_survival)):
-        yield f"spawn again {_by_sex(path.repeat_survival)}"
+        yield f"spawn again {_format_by_sex(path.repeat_survival)}"
     if isinstance(path, SeaLife) and path.repeat_after:
-        yield f"after 1, 2, … years: {_listed(path.repeat_after)}"
+        yield f"after 1, 2, … years: {_format_numbers(path.repeat_after)}"
 
 
-def _passages(scenario: SalmonidScenario) -> Iterator[str]:
+def _passage_lines(scenario: SalmonidScenario) -> Iterator[str]:
+    """Yield a line of text for the lowest passage survival in each direction, if it is below 1."""
     for key, way in {"passage_down": "down", "survival_up": "up"}.items():
         if (lowest := min(scenario.rates_by_river(key))) < 1:
-            yield f"survive the worst barrier, going {way}: {_listed(lowest)}"
+            yield f"survive the worst barrier, going {way}: {_format_numbers(lowest)}"
 
 
-def _parr(scenario: SalmonidScenario, counted: Callable[[str], str]) -> str:
+def _parr_text(scenario: SalmonidScenario, counted: Callable[[str], str]) -> str:
+    """Return the text on parr and smolts that goes in the fry's box, if there is any."""
     parr, lines = scenario.parr, [""]
     if parr.age > 1 or scenario.longest_wait:
         lines += [f"parr until age {parr.age},", f"× {number(parr.survival)} a year"]
@@ -135,18 +142,20 @@ def _parr(scenario: SalmonidScenario, counted: Callable[[str], str]) -> str:
     return "\n".join(lines)
 
 
-def _listed(values: Any) -> str:
+def _format_numbers(values: Any) -> str:
     return ", ".join(f"{value:.2g}" if value < 10 else f"{value:.0f}" for value in np.ravel(values))
 
 
-def _by_sex(value: Any) -> str:
-    female, male = map(_listed, of_each_sex(value))
+def _format_by_sex(value: Any) -> str:
+    """Format a rate for each sex, or only once if the sexes are alike."""
+    female, male = map(_format_numbers, of_each_sex(value))
     return female if female == male else f"♀ {female}; ♂ {male}"
 
 
 def _box(axes: Axes, name: str, text: str, shade: str) -> Any:
+    """Draw the box of a life stage, and return it so that arrows can be attached."""
     frame = {"boxstyle": "round,pad=0.5", "facecolor": shade, "edgecolor": style.GREY}
-    return axes.text(*_PLACES[name], text, ha="center", va="center", fontsize=9, bbox=frame)
+    return axes.text(*_BOX_POSITIONS[name], text, ha="center", va="center", fontsize=9, bbox=frame)
 
 
 def _arrow(axes: Axes, source: Any, target: Any, label: str) -> None:

@@ -1,4 +1,4 @@
-"""The watershed as the engines lay it out, with each reach coloured by a figure."""
+"""This module draws a schematic map of the watershed, with the layout that the engines use."""
 
 from typing import Any
 
@@ -19,6 +19,10 @@ _MOST_NAMED = 16
 def draw_map(
     axes: Axes, scenario: Scenario, values: np.ndarray, scale: Normalize
 ) -> LineCollection:
+    """Draw each reach in the colour of its entry in `values`, and mark barriers and hatcheries.
+
+    The reaches' lines are returned, so that a colour bar can be made from them.
+    """
     landscape = Landscape.of(scenario)
     width, height = landscape.habitat.shape
     is_small = len(values) <= _MOST_NAMED
