@@ -1,4 +1,4 @@
-"""Charts as data. The browser draws them."""
+"""This module describes charts as plain data, which live_charts.vue draws in the browser."""
 
 import base64
 from dataclasses import dataclass, field, replace
@@ -16,16 +16,23 @@ Look = Literal["line", "dots", "marks", "area", "dotted", "dashed", "faint"]
 
 @dataclass(frozen=True)
 class Line:
+    """This class is one series of a chart. Value i is drawn at x = `first` + i × `step`.
+
+    On an axis of years, x counts from the start of the run.
+    """
+
     name: str
     values: np.ndarray
     colour: str = "black"
     look: Look = "line"
-    first: float = 0  # on the x axis, where years are the run's own
+    first: float = 0
     step: float = 1
 
 
 @dataclass(frozen=True)
 class Chart:
+    """This class is one chart of the page. `x` and `y` are the labels of its axes."""
+
     y: str
     lines: list[Line] = field(default_factory=list)
     x: str = "Year"
@@ -35,7 +42,10 @@ class Chart:
 def beside_projection(
     lines: dict[str, Yearly], history: History, projected: Series | None
 ) -> list[Line]:
-    """The projection is drawn as far as the fish have come."""
+    """Return a line for each yearly quantity, and a dotted line for its projection.
+
+    The projection is cut off at the year that the simulation has reached.
+    """
     drawn = [
         Line(name, yearly(history.series), style.colour(index))
         for index, (name, yearly) in enumerate(lines.items())
@@ -47,7 +57,10 @@ def beside_projection(
 
 
 def with_unchanged(chart: Chart, unchanged: Chart, since: int) -> Chart:
-    """Add to a chart of years, as faint lines, how the same stock went on without a change."""
+    """Add faint lines that show how the same stock went on without the sliders' changes.
+
+    They begin in the year `since`. A chart whose x axis is not years is returned as it is.
+    """
     if chart.x != "Year":
         return chart
     faint = [
@@ -61,9 +74,14 @@ def with_unchanged(chart: Chart, unchanged: Chart, since: int) -> Chart:
 def for_the_browser(
     chart: Chart, zero: int, year: int, last: int, today: int = 0
 ) -> dict[str, Any]:
-    """An axis of years doubles now and then, so that lines grow and do not slide."""
+    """Convert a chart to JSON data, with its values as base64-encoded 32-bit floats.
+
+    `zero` is the calendar year of year 0, `year` the current year of the run, and `last` its final
+    one. An axis of years doubles in length when it is full, so that the lines do not shift in every
+    frame.
+    """
     is_dated = chart.x == "Year"
-    reach = min(last, 50 * 2 ** int(np.ceil(np.log2(max(year, 50) / 50))))
+    years_shown = min(last, 50 * 2 ** int(np.ceil(np.log2(max(year, 50) / 50))))
     lines = [
         vars(line)
         | {
@@ -73,7 +91,7 @@ def for_the_browser(
         }
         for line in chart.lines
     ]
-    x_range = (zero, zero + reach) if is_dated else (0, 1)
+    x_range = (zero, zero + years_shown) if is_dated else (0, 1)
     marked = {"today": zero + today if is_dated and today else None}
     return marked | {
         "x": chart.x,

@@ -1,4 +1,4 @@
-"""One frame of the page, as data: a sample of fish for the map, the charts and the readings."""
+"""This module builds each frame of the page: a sample of fish, the charts and the readings."""
 
 from dataclasses import replace
 from typing import Any
@@ -17,12 +17,12 @@ from ibm_migration.support.number_formats import number
 
 _MOST_DRAWN = 500
 _MOST_NAMED = 12
-_USUAL_LENGTH = 200  # mm, for a dot of the usual size
-_PASSING = ("passage_up", "passage_down", "survival_up")
+_REFERENCE_LENGTH = 200  # A fish of this length in mm is drawn as a dot of size 1.
+_PASSAGE_KEYS = ("passage_up", "passage_down", "survival_up")
 
 
 def habitat_background(engine: Engine) -> dict[str, Any]:
-    """What stays as it is through a run."""
+    """Return the parts of the map that stay fixed through a run, such as rivers and barriers."""
     landscape, scenario = engine.landscape, engine.scenario_
     sites = range(len(scenario.sites))
     return {
@@ -49,16 +49,18 @@ def frame(
     kept: dict[str, Any],
     unchanged: tuple[Engine, int] | None = None,
 ) -> dict[str, Any]:
-    """The theory is that of `scenario`. A panel may leave things in `kept` for the next frame.
+    """Return the data that the browser needs to show the current year.
 
-    `unchanged` is the same run without the sliders' changes, and the year in which the two parted.
+    Predictions are made for `scenario`. A panel may cache results in `kept` for the next frame.
+    `unchanged` is the same run without the sliders' changes, with the year in which they diverged.
     """
     panel = panel_of(scenario)
     span = scenario.calendar(0), engine.year, scenario.years, scenario.elapsed_years
     charts = panel.charts(scenario, history, engine)
     if unchanged:
         other, since = unchanged
-        # Under this schedule the projection is at hand, and only the fish's lines are used.
+        # Only the simulated lines of these charts are used. Borrowing the main run's schedule
+        # reuses its cached projection, so that a second one need not be computed.
         others = panel.charts(
             scenario, replace(history_of(other), schedule=history.schedule), other
         )
@@ -67,16 +69,18 @@ def frame(
     rates = engine.schedule.at(engine.year)
     return {
         "year": f"Year {engine.year:,} of {scenario.years:,}{dated}",
-        "fish": _sample(engine),
-        "passage": np.min([rates.get(key, []) for key in _PASSING], axis=0).tolist(),
+        "fish": _sample_of_fish(engine),
+        "passage": np.min([rates.get(key, []) for key in _PASSAGE_KEYS], axis=0).tolist(),
         "charts": [for_the_browser(one, *span) for one in charts],
         "readings": [list(map(number, row)) for row in panel.readings(scenario, history, kept)],
     }
 
 
-def _sample(engine: Engine) -> dict[str, Any]:
+def _sample_of_fish(engine: Engine) -> dict[str, Any]:
+    """Return the place, journey, dot size and colour of a random sample of fish for the map."""
     fish = engine.fish_table() if engine.at_spawning is None else engine.at_spawning
-    rng = np.random.default_rng(engine.year)  # its own stream: looking must not change the fish
+    # The sample has its own random stream, so that watching a run does not change its result.
+    rng = np.random.default_rng(engine.year)
     sample = fish[rng.choice(len(fish), min(len(fish), _MOST_DRAWN), replace=False)]
     noun = "fish" if engine.scenario_.fraction == 1 else "simulated fish"
     shown = f"A random {len(sample):,} of " if len(sample) < len(fish) else ""
@@ -86,13 +90,16 @@ def _sample(engine: Engine) -> dict[str, Any]:
         "origin": sample["origin"].tolist(),
         "leaves": (sample["status"] & SEAGOING).tolist(),
         "spawns": (sample["status"] & SPAWNING).tolist(),
-        "size": _sizes(sample).round(2).tolist(),
+        "size": _dot_sizes(sample).round(2).tolist(),
         "colour": panel_of(engine.scenario_).fish_colours(engine.scenario_, sample).tolist(),
     }
 
 
-def _sizes(sample: np.ndarray) -> np.ndarray:
-    """A dot's area goes with its fish's length. Without lengths, all are 1."""
+def _dot_sizes(sample: np.ndarray) -> np.ndarray:
+    """Return relative dot radii, so that area is proportional to body length within limits.
+
+    If the fish have no length, all radii are 1.
+    """
     if "length" not in (sample.dtype.names or ()):
         return np.ones(len(sample))
-    return np.sqrt(sample["length"].astype(float) / _USUAL_LENGTH).clip(0.5, 2.5)
+    return np.sqrt(sample["length"].astype(float) / _REFERENCE_LENGTH).clip(0.5, 2.5)

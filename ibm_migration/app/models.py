@@ -1,4 +1,4 @@
-"""What a model gives the page, and where each is. Only the one in use is imported."""
+"""This module defines what a model must provide to the page, and finds each model's panel."""
 
 from typing import Any, Protocol, TypeVar, assert_never
 
@@ -18,24 +18,40 @@ S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Panel(Protocol[S]):
+    """This protocol lists what each model's `panel` module must provide.
+
+    `WATCH_FOR` tells the user what to look for, and is shown if the scenario has no description.
+    """
+
     WATCH_FOR: str
 
-    def sliders(self, scenario: S) -> list[SliderSpec]: ...
+    def sliders(self, scenario: S) -> list[SliderSpec]:
+        """Return the sliders that apply to this scenario."""
 
     def invaders(self, scenario: S) -> dict[str, Any]:
-        """The introduction that the button starts from."""
+        """Return the default introduction of the "Release invaders" button."""
 
-    def fish_legend(self, scenario: S) -> dict[str, str]: ...
+    def fish_legend(self, scenario: S) -> dict[str, str]:
+        """Return the map's legend, as a colour for each label."""
 
-    def fish_colours(self, scenario: S, fish: np.ndarray) -> np.ndarray: ...
+    def fish_colours(self, scenario: S, fish: np.ndarray) -> np.ndarray:
+        """Return the colour of each fish on the map."""
 
     def charts(self, scenario: S, history: History, engine: Engine) -> list[Chart]:
-        """Always two."""
+        """Return exactly two charts of the run so far."""
 
-    def readings(self, scenario: S, history: History, kept: dict[str, Any]) -> list[Reading]: ...
+    def readings(self, scenario: S, history: History, kept: dict[str, Any]) -> list[Reading]:
+        """Return the rows of the table of observed and predicted values.
+
+        Results may be cached in `kept` from one frame to the next.
+        """
 
 
 def panel_of(scenario: Scenario) -> Panel[Any]:
+    """Return the `panel` module of the scenario's model, without importing those of the others.
+
+    Each module is assigned to a typed variable, so that mypy checks it against the protocol.
+    """
     match scenario.model:
         case "migration":
             from ibm_migration.app.migration import panel as migration

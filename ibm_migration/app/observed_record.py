@@ -1,4 +1,4 @@
-"""An observed record on the page: its file, its replicates, and its charts."""
+"""This module reads an observed record for the page, and compares it with the simulation."""
 
 import tempfile
 from pathlib import Path
@@ -20,6 +20,7 @@ MOST_CHARTS = 4
 
 
 def read_upload(name: str, data: bytes, scenario: Scenario) -> Record:
+    """Read an observed record from the contents of an uploaded file."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, Path(name).name or "record")
         path.write_bytes(data)
@@ -27,13 +28,20 @@ def read_upload(name: str, data: bytes, scenario: Scenario) -> Record:
 
 
 def compare_with_record(record: Record, scenario: Scenario) -> ObservedComparison:
-    """Takes some seconds."""
+    """Simulate replicates up to the record's last year, and compare the record with them.
+
+    This takes some seconds, so the page calls it in a background thread.
+    """
     scenario = load(scenario, {"years": max(record.last_year, 1)})
     histories = [simulate(scenario, number, Method()) for number in range(REPLICATES)]
     return ObservedComparison(record, scenario, histories)
 
 
 def charts(record: Record, beside: ObservedComparison | None, history: History) -> list[Chart]:
+    """Return a chart for each of the record's first few series, with the current run.
+
+    Once the comparison `beside` is ready, the replicates' 5% and 95% quantiles are added.
+    """
     found = []
     for place, one in enumerate(record.series[:MOST_CHARTS]):
         values = np.full(record.last_year + 1, np.nan)

@@ -1,4 +1,4 @@
-"""The page: Mesa's SolaraViz controls, beside our map, charts, sliders and buttons."""
+"""This module lays out the page: Mesa's controls, with our map, charts, sliders and buttons."""
 
 import html
 import os
@@ -43,7 +43,8 @@ _STYLE = """
 def RiverMap(ground: dict[str, Any], fish: dict[str, Any], passage: list[float]) -> None: ...
 
 
-def _parameters(scenario: Scenario) -> dict[str, Any]:
+def _mesa_inputs(scenario: Scenario) -> dict[str, Any]:
+    """Describe the inputs for seed, replicate and engine, in the form that SolaraViz takes."""
     seed = 1 if scenario.seed is None else scenario.seed
     texts = {"Seed": seed, "Replicate": scenario.first_replicate}
     engine = {"type": "Select", "label": "Engine", "value": ENGINES[0], "values": list(ENGINES)}
@@ -55,9 +56,10 @@ def _parameters(scenario: Scenario) -> dict[str, Any]:
 
 @solara.component
 def Page() -> None:
+    """Show the menu of scenarios and the chosen simulation. Solara starts from this component."""
     name, set_name = solara.use_state(next(iter(CHOICES)))
-    # The sidebar outlives a swap of its owner, with the old controls' state. So on a new choice,
-    # show no simulation for one pass, which clears it.
+    # Solara keeps the sidebar's old controls when the simulation is replaced. After a new choice
+    # of scenario, one render therefore shows no simulation, which clears the sidebar.
     shown, set_shown = solara.use_state(name)
     solara.use_effect(lambda: set_shown(name), [name])
     solara.Title("ibm-migration")
@@ -79,14 +81,16 @@ def Page() -> None:
 
 @solara.component
 def Simulation(scenario: Scenario) -> None:
-    # Made inside the component, so that every tab has its own.
-    parameters = solara.use_memo(lambda: _parameters(scenario), [])
+    """Show one scenario's controls, map and charts, and keep its session."""
+    # These are made inside the component, so that every browser tab has its own.
+    parameters = solara.use_memo(lambda: _mesa_inputs(scenario), [])
     dials = solara.use_memo(lambda: Dials(scenario), [])
     first = solara.use_memo(
         lambda: Session(scenario, dials, **{k: v["value"] for k, v in parameters.items()}), []
     )
     session = solara.use_reactive(first)
-    with solara.Div(style="display: none"):  # it fills the sidebar, and would leave a gap here
+    # SolaraViz is only needed to fill the sidebar. Its main area is hidden to avoid a gap.
+    with solara.Div(style="display: none"):
         SolaraViz(
             session,
             model_params=parameters | {"base": scenario, "dials": dials},
@@ -106,6 +110,7 @@ def Simulation(scenario: Scenario) -> None:
 
 @solara.component
 def Dial(knob: SliderSpec, dials: Dials, is_live: bool) -> None:
+    """Show one slider. Unless `is_live` is set, its label says that it takes effect at Reset."""
     value, set_value = solara.use_state(dials.values[knob.key])
 
     def turn(to: float) -> None:
@@ -118,6 +123,7 @@ def Dial(knob: SliderSpec, dials: Dials, is_live: bool) -> None:
 
 @solara.component
 def View(session: Session) -> None:
+    """Show the current frame: any warnings, the map, the charts and the table of readings."""
     update_counter.get()
     engine = session.engine
     ground = solara.use_memo(lambda: engine and frames.habitat_background(engine), [id(session)])
@@ -159,8 +165,12 @@ def View(session: Session) -> None:
 
 @solara.component
 def Buttons(session: Session, scenario: Scenario) -> None:
-    usual = panel_of(scenario).invaders(scenario)
-    count, trait = solara.use_reactive(usual["count"]), solara.use_reactive(usual.get("trait"))
+    """Show the buttons that release invaders, wipe out a river, or close and open a barrier."""
+    default_invaders = panel_of(scenario).invaders(scenario)
+    count, trait = (
+        solara.use_reactive(default_invaders["count"]),
+        solara.use_reactive(default_invaders.get("trait")),
+    )
     barriers = scenario.landmarks().get("barrier")
     river = solara.use_reactive(scenario.sites[(barriers or [-1])[0]])
 
@@ -169,7 +179,7 @@ def Buttons(session: Session, scenario: Scenario) -> None:
         force_update()
 
     def release() -> None:
-        press("introductions", usual | {"count": count.value, "trait": trait.value})
+        press("introductions", default_invaders | {"count": count.value, "trait": trait.value})
 
     def set_passage(chance: float) -> None:
         session.set_passage(river.value, chance)
@@ -178,7 +188,7 @@ def Buttons(session: Session, scenario: Scenario) -> None:
     narrow = "flex: 0 0 4.5rem"
     with solara.Row(gap="8px", style="align-items: center; flex-wrap: wrap"):
         solara.InputInt("Invaders", count, style=narrow)
-        if "trait" in usual:
+        if "trait" in default_invaders:
             solara.InputFloat("Their trait", trait, style=narrow)
         if len(scenario.sites) > 1:
             solara.Select("River", value=river, values=list(scenario.sites), style="flex: 0 0 9rem")
@@ -191,6 +201,7 @@ def Buttons(session: Session, scenario: Scenario) -> None:
 
 @solara.component
 def Downloads(session: solara.Reactive[Session]) -> None:
+    """Show the buttons that save the current scenario and its time series."""
     # The same buttons serve every run: new ones would lose a click made just after Reset.
     files = solara.use_memo(
         lambda: [

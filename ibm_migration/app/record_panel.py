@@ -1,4 +1,4 @@
-"""The part of the page that sets an observed record beside the run."""
+"""This module is the part of the page that compares an observed record with the run."""
 
 import json
 import os
@@ -23,15 +23,21 @@ from ibm_migration.support.errors import InputError
 def LiveCharts(charts: list[dict[str, Any]]) -> None: ...
 
 
-def _given(scenario: Scenario, is_first: bool) -> Record | None:
-    """That of `app --observed`, which is for the scenario that was named with it."""
+def _command_line_record(scenario: Scenario, is_first: bool) -> Record | None:
+    """Read the record that was given with `app --observed`, if there is one.
+
+    It belongs to the scenario named in that command, which is the first in the menu.
+    """
     path, columns = json.loads(os.environ.get(RECORD_VARIABLE, "[null, null]"))
     return read_record(path, scenario, columns, None) if path and is_first else None
 
 
 @solara.component
 def RecordPanel(session: Session, scenario: Scenario, is_first: bool) -> None:
-    record, set_record = solara.use_state(solara.use_memo(lambda: _given(scenario, is_first), []))
+    """Show a drop area for an observed record, and the comparison once a record is loaded."""
+    record, set_record = solara.use_state(
+        solara.use_memo(lambda: _command_line_record(scenario, is_first), [])
+    )
     problem, set_problem = solara.use_state("")
 
     def take(file: Any) -> None:
@@ -54,6 +60,7 @@ def RecordPanel(session: Session, scenario: Scenario, is_first: bool) -> None:
 
 @solara.component
 def RecordView(session: Session, record: Record) -> None:
+    """Show the record's charts, and the findings once the replicates have been simulated."""
     update_counter.get()
     scenario = session.as_reset
     found = solara.use_thread(
@@ -62,8 +69,10 @@ def RecordView(session: Session, record: Record) -> None:
     with session.lock:
         history = history_of(session.engine) if session.engine else None
     waiting = [f"Running {REPLICATES} replicates, to judge the record by…"]
-    told = [str(found.error)] if found.error else found.value.findings if found.value else waiting
-    solara.Text(" ".join(told), style="font-weight: 600")
+    sentences = (
+        [str(found.error)] if found.error else found.value.findings if found.value else waiting
+    )
+    solara.Text(" ".join(sentences), style="font-weight: 600")
     if history:
         span = scenario.calendar(0), max(history.last_year, record.last_year), scenario.years
         charts = records.charts(record, found.value, history)

@@ -1,16 +1,21 @@
-"""The scenarios that the page offers."""
+"""This module lists the scenarios in the page's menu."""
 
 from pathlib import Path
 
 from ibm_migration.scenario import Scenario, load, presets
 from ibm_migration.support.number_formats import number
 
+# The server passes the command's arguments to the page in these environment variables.
 SOURCE_VARIABLE = "IBM_MIGRATION_APP_SOURCE"
-RECORD_VARIABLE = "IBM_MIGRATION_APP_RECORD"  # its file and its own headings, as JSON
+RECORD_VARIABLE = "IBM_MIGRATION_APP_RECORD"  # It contains the path and column names, as JSON.
 
 
 def choices(source: str | None) -> dict[str, Scenario]:
-    """The user's file or study first, then every preset."""
+    """Return the menu's scenarios by name: first the user's own, and then every preset.
+
+    `source` is a preset, a scenario file or an output folder. The folder of a sweep gives a
+    scenario for each of its points.
+    """
     own: dict[str, Scenario] = {}
     path = Path(source or "steelhead")
     if str(path) in presets():

@@ -1,4 +1,4 @@
-"""Starting the page's server."""
+"""This module starts the web server of the browser page."""
 
 import importlib.util
 import json
@@ -20,7 +20,9 @@ def serve(
     observed: Path | None = None,
     columns: dict[str, str] | None = None,
 ) -> None:
-    first = next(iter(choices(source).values()))  # a bad file is refused here, not on the page
+    """Check the input files, the installed packages and the port, and then serve the page."""
+    # The files are read now, so that a bad one is reported in the terminal and not on the page.
+    first = next(iter(choices(source).values()))
     if observed:
         read_record(observed, first, columns, None)
     if not all(map(importlib.util.find_spec, ("solara", "altair", "ipyvuetify"))):
@@ -37,7 +39,7 @@ def serve(
     os.environ[RECORD_VARIABLE] = json.dumps([observed and str(observed), columns])
     os.environ["SOLARA_TELEMETRY_MIXPANEL_ENABLE"] = "false"
     os.environ["SOLARA_THEME_SHOW_BANNER"] = "false"
-    # Neither concerns a page on the user's own machine.
+    # Neither of these warnings matters for a page on the user's own machine.
     warnings.filterwarnings("ignore", "(?s).*(samesite=none|rules of hooks)")
     from solara.__main__ import cli
 

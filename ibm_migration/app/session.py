@@ -1,4 +1,4 @@
-"""The Mesa model that one browser tab drives: an engine, wrapped so that nothing ends the page."""
+"""This module runs the simulation of one browser tab, and keeps the state of its sliders."""
 
 import copy
 import io
@@ -26,17 +26,24 @@ from ibm_migration.support.errors import InputError
 from ibm_migration.support.files import append_csv
 
 # The page has to stay responsive, so it stops a runaway stock sooner than `run` does.
-_PAGE_LIMITS = {"arrays": 3_000_000, "agents": 200_000}
+_MOST_FISH_BY_ENGINE = {"arrays": 3_000_000, "agents": 200_000}
 
 
-def _alive(history: History) -> np.ndarray:
-    """Eggs count too, or a stock with one year class would be empty every second year."""
+def _fish_and_eggs(history: History) -> np.ndarray:
+    """Return the number of fish and eggs in each river in the latest year.
+
+    Eggs are counted because a stock with one year class would otherwise seem extinct in every
+    second year.
+    """
     series = history.series
     return series["fish"][-1] + (series["eggs"][-1] if "eggs" in series else 0)
 
 
 class Dials:
-    """Where a tab's sliders stand. They outlive a Reset."""
+    """This class stores the positions of one tab's sliders, which are kept through a Reset.
+
+    `planned` contains the scenario's own values, and `values` the current ones.
+    """
 
     def __init__(self, base: Scenario) -> None:
         self.base, self.sliders, table = (
@@ -48,11 +55,17 @@ class Dials:
         self.values = dict(self.planned)
 
     def turn(self, key: str, value: float) -> None:
+        """Set a slider's value, without the rounding error that the browser adds to it."""
         is_back = math.isclose(value, self.planned[key])
         self.values[key] = self.planned[key] if is_back else float(f"{value:.12g}")
 
 
 class Session(mesa.Model):
+    """This class is the Mesa model that one browser tab drives. Each Reset makes a new one.
+
+    It wraps an engine, and turns invalid settings into messages so that the page keeps working.
+    """
+
     def __init__(
         self,
         base: Scenario,
@@ -60,17 +73,18 @@ class Session(mesa.Model):
         seed_text: str,
         replicate_text: str,
         engine_name: str,
-        scenario: object = None,  # Mesa 3.5 passes one of its own at every reset
+        scenario: object = None,  # This is unused, but Mesa 3.5 passes it at every reset.
     ) -> None:
         super().__init__(rng=0)
-        self.lock = threading.RLock()  # playing has its own thread
+        self.lock = threading.RLock()  # Mesa's Play button steps in another thread.
         self.engine: Engine | None = None
-        # The same stock without the sliders' changes, and the year in which the two parted.
+        # This is the same run without the sliders' changes, and the year in which they diverged.
         self.unchanged: tuple[Engine, int] | None = None
-        self.as_reset = base  # before any live change
+        self.as_reset = base  # This is the scenario before any change during the run.
         self.problem: str | None = None
-        self.kept: dict[str, Any] = {}  # by the panel, from one frame to the next
-        # The last plan whose projection is at hand. After a live change, the fish do not wait.
+        self.kept: dict[str, Any] = {}  # The panel caches results here between frames.
+        # This is the latest scenario and schedule whose projection has been computed. After a
+        # change, the simulation goes on and shows that projection until the new one is ready.
         self.projected: tuple[Scenario, Schedule] | None = None
         self._refused: tuple[str, float] | None = None
         self._dials, self._in_force = dials, dict(dials.values)
@@ -84,13 +98,14 @@ class Session(mesa.Model):
         }
         try:
             settings = load(base, changes)
-            limit = base.max_fish or round(_PAGE_LIMITS[engine_name] / settings.fraction)
+            limit = base.max_fish or round(_MOST_FISH_BY_ENGINE[engine_name] / settings.fraction)
             self.as_reset = load(settings, {"max_fish": limit})
             self.engine = Method(engine_name).engine_class(self.as_reset)
-            if isinstance(self.engine, Arrays):  # a button must not have to wait for the compiler
+            if isinstance(self.engine, Arrays):
+                # Switching to the code for large stocks would make the page wait for the compiler.
                 self.engine.LARGE_STOCK = math.inf
             while self.engine.running and self.engine.year < self.as_reset.shared_years:
-                self.engine.step()  # an option's past is its baseline's, and cannot be changed
+                self.engine.step()  # An option shares its baseline's past, which cannot be changed.
             self.projected = self.engine.scenario_, self.engine.schedule
             self.engine.at_spawning = self.engine.fish_table().copy()
         except InputError as error:
@@ -98,20 +113,25 @@ class Session(mesa.Model):
             self.running = False
 
     def step(self) -> None:
+        """Apply any changes of the sliders, and simulate one year."""
         with self.lock:
             if self.engine and self.engine.running:
-                self._follow_the_dials(self.engine)
+                self._apply_slider_changes(self.engine)
                 self.engine.step()
                 self.running = self.engine.running
                 if self.unchanged:
                     self.unchanged[0].step()
 
-    def _follow_the_dials(self, engine: Engine) -> None:
-        """Once a year, so that dragging a slider makes one change and not dozens."""
+    def _apply_slider_changes(self, engine: Engine) -> None:
+        """Change the scenario from the coming year on, for each slider that has moved.
+
+        This is done once a year, so that dragging a slider makes one change and not dozens. The
+        first change copies the engine, and the copy goes on as the unchanged run.
+        """
         for key, value in list(self._dials.values.items()):
             scenario, old = engine.scenario_, self._in_force[key]
             if value != old and can_change_live(scenario, key) and self._refused != (key, value):
-                with self._reporting():
+                with self._catching_input_errors():
                     self._refused = key, value
                     year = scenario.calendar(engine.year + 1)
                     unchanged = self.unchanged or (copy.copy(engine), engine.year)
@@ -120,7 +140,8 @@ class Session(mesa.Model):
                     self._in_force[key], self._refused = value, None
 
     @contextmanager
-    def _reporting(self) -> Iterator[None]:
+    def _catching_input_errors(self) -> Iterator[None]:
+        """Turn an `InputError` inside this context into a message for the page."""
         try:
             self.problem = None
             yield
@@ -128,33 +149,39 @@ class Session(mesa.Model):
             self.problem = f"Not done. {error.problem}"
 
     def _engines(self) -> list[Engine]:
-        """List the runs that a button acts on. Only the sliders tell the two apart."""
+        """Return the main run and any unchanged run.
+
+        Buttons act on both, so that the two differ only by the sliders' changes.
+        """
         return [*filter(None, [self.engine, self.unchanged and self.unchanged[0]])]
 
     def press(self, key: str, event: dict[str, Any]) -> None:
-        """Add an event for the coming year, and live that year."""
+        """Add an introduction or a disturbance in the coming year, and simulate that year."""
         with self.lock:
             if self.engine and self.engine.running:
-                with self._reporting():
+                with self._catching_input_errors():
                     for engine in self._engines():
                         engine.add_event(key, event)
                     self.step()
 
     def set_passage(self, river: str, chance: float) -> None:
-        """Close a reach to returning fish, or open it both ways, and live the coming year."""
+        """Set the probability of passing a reach's barrier, and simulate the coming year.
+
+        A probability of 1 opens the barrier in both directions. Any other applies only upstream.
+        """
         with self.lock:
             if (engine := self.engine) and engine.running:
                 year = engine.scenario_.calendar(engine.year + 1)
                 step = {"kind": "step", "rivers": [river], "value": chance, "from_year": year}
                 ways = ["passage_up", "passage_down"] if chance == 1 else ["passage_up"]
-                with self._reporting():
+                with self._catching_input_errors():
                     steps = [step | {"parameter": way} for way in ways]
                     for one in self._engines():
                         one.replan(with_steps(one.scenario_, *steps))
                     self.step()
 
     def project(self) -> None:
-        """Work out the projection of the plan as it now stands. This may take seconds."""
+        """Compute the projection of the scenario with its changes so far. This may take seconds."""
         with self.lock:
             if self.engine is None or self.projected is None:
                 return
@@ -165,6 +192,7 @@ class Session(mesa.Model):
                 self.projected = scenario, history.schedule
 
     def messages(self, history: History | None) -> list[str]:
+        """Return warnings of invalid settings, an early stop, extinction or empty rivers."""
         messages = [self.problem]
         if history and self.engine:
             scenario = self.engine.scenario_
@@ -173,15 +201,17 @@ class Session(mesa.Model):
                 messages.append(
                     f"The stock died out in year {scenario.calendar(history.extinction_year)}."
                 )
-            elif len(empty := np.flatnonzero(_alive(history) == 0)):
+            elif len(empty := np.flatnonzero(_fish_and_eggs(history) == 0)):
                 messages.append(f"No fish in: {', '.join(scenario.sites[i] for i in empty)}.")
         return [message for message in messages if message]
 
     def scenario_text(self) -> bytes:
+        """Return the scenario as TOML, with the changes that were made during the run."""
         with self.lock:
             return to_toml(self.engine.scenario_).encode() if self.engine else b""
 
     def series_text(self) -> bytes:
+        """Return the time series so far as CSV."""
         with self.lock, io.BytesIO() as file:
             if self.engine:
                 append_csv(file, self.engine.timeseries())

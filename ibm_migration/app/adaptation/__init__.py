@@ -1,1 +1,1 @@
-"""The local-adaptation model's part of this layer."""
+"""This package shows the local-adaptation model on the browser page. See `panel.py`."""

@@ -1,4 +1,7 @@
-"""The adaptation model on the page."""
+"""This module gives the local-adaptation model's sliders, charts and readings.
+
+Its public functions are described by the protocol `Panel` in `app/models.py`.
+"""
 
 from functools import lru_cache
 from typing import Any
@@ -48,6 +51,7 @@ def invaders(scenario: AdaptationScenario) -> dict[str, float | str]:
 
 @lru_cache(maxsize=4)
 def _trait_span(scenario: AdaptationScenario) -> tuple[float, float]:
+    """Return the trait values at the two ends of the map's colour scale."""
     low, high = trait_range(scenario)
     return low + 3 * scenario.traits.x.sd, high - 3 * scenario.traits.x.sd
 
@@ -61,33 +65,45 @@ def fish_colours(scenario: AdaptationScenario, fish: np.ndarray) -> np.ndarray:
     return _SHADES[np.interp(fish["phenotype"], _trait_span(scenario), (0, 32)).round().astype(int)]
 
 
-def _effect(fish: np.ndarray) -> float:
+def _recent_portfolio_effect(fish: np.ndarray) -> float:
+    """Return the average-CV portfolio effect over the later half of the years."""
     return portfolio_effects(recent(fish)).average_cv.value
 
 
 def _predicted_effect(scenario: AdaptationScenario, history: History) -> float | None:
-    """In the stable state that the stock is near; else that of the projection in this weather."""
-    if is_constant(scenario) and not is_infinitesimal(scenario) and (states := _states(scenario)):
-        return _effect_in(scenario, longest_stay(recent(history.series["fish"]), states)[0])
+    """Return the predicted portfolio effect, or None if there is no prediction.
+
+    In constant conditions with Gaussian inheritance, it is that of the stable state near which the
+    stock has stayed longest. Otherwise it is measured on the projection under this replicate's
+    environmental noise.
+    """
+    if (
+        is_constant(scenario)
+        and not is_infinitesimal(scenario)
+        and (states := _stable_states(scenario))
+    ):
+        return _effect_in_state(scenario, longest_stay(recent(history.series["fish"]), states)[0])
     projected = projection_for(scenario, history)
     if not (projected and has_environmental_noise(scenario)):
         return None
-    return _effect(projected["fish"][: history.last_year + 1])
+    return _recent_portfolio_effect(projected["fish"][: history.last_year + 1])
 
 
-_states = lru_cache(maxsize=4)(stable_limits)
+_stable_states = lru_cache(maxsize=4)(stable_limits)
 
 
 @lru_cache(maxsize=8)
-def _effect_in(scenario: AdaptationScenario, state: int) -> float | None:
-    return portfolio_effect(Equations.of(scenario), _states(scenario)[state])
+def _effect_in_state(scenario: AdaptationScenario, state: int) -> float | None:
+    """Return the equations' portfolio effect in the stable state with this index."""
+    return portfolio_effect(Equations.of(scenario), _stable_states(scenario)[state])
 
 
 def charts(scenario: AdaptationScenario, history: History, engine: Engine) -> list[Chart]:
+    """Return charts of each river's abundance and of the running portfolio effect."""
     rivers = {name: at("fish", site) for site, name in enumerate(scenario.sites[:MOST_NAMED])}
     stride = 10 * max(scenario.years // 300, 1)
     years = range(2 * stride, history.last_year + 1, stride)
-    effects = np.array([_effect(history.series["fish"][:year]) for year in years])
+    effects = np.array([_recent_portfolio_effect(history.series["fish"][:year]) for year in years])
     running = [Line("over the later half so far", effects, style.GREEN, "line", 2 * stride, stride)]
     if (effect := _predicted_effect(scenario, history)) is not None:
         running.append(
@@ -98,6 +114,7 @@ def charts(scenario: AdaptationScenario, history: History, engine: Engine) -> li
 
 
 def readings(scenario: AdaptationScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
+    """Return the recent means of the largest and smallest river, and the portfolio effect."""
     projected, effect = projection_for(scenario, history), _predicted_effect(scenario, history)
     means = recent(history.series["fish"]).mean(axis=0)
     levels = recent(projected["fish"][: history.last_year + 1]).mean(axis=0) if projected else None
@@ -107,5 +124,5 @@ def readings(scenario: AdaptationScenario, history: History, kept: dict[str, Any
             (name, pick(means), None if levels is None else pick(levels))
             for name, pick in picks.items()
         ),
-        ("Portfolio effect", _effect(history.series["fish"]), effect),
+        ("Portfolio effect", _recent_portfolio_effect(history.series["fish"]), effect),
     ]

@@ -1,1 +1,1 @@
-"""The life-span model's part of this layer."""
+"""This package shows the life-span model on the browser page. See `panel.py`."""

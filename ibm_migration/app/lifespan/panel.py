@@ -1,4 +1,7 @@
-"""The life-span model on the page."""
+"""This module gives the life-span model's sliders, charts and readings.
+
+Its public functions are described by the protocol `Panel` in `app/models.py`.
+"""
 
 from typing import Any
 
@@ -19,7 +22,8 @@ from ibm_migration.report.lifespan.figures import is_invaded, stocks
 from ibm_migration.scenario.lifespan import LifespanScenario
 
 WATCH_FOR = "Fish return after a short or a long life. Watch which years are the good ones."
-_EVERY_FRAME_UNTIL, _LATER_EVERY = 600, 200  # years
+# Attractors are detected in every frame up to year 600, and after that once in 200 years.
+_EVERY_FRAME_UNTIL, _LATER_EVERY = 600, 200
 
 
 def sliders(scenario: LifespanScenario) -> list[SliderSpec]:
@@ -33,6 +37,7 @@ def sliders(scenario: LifespanScenario) -> list[SliderSpec]:
 
 
 def invaders(scenario: LifespanScenario) -> dict[str, float | str]:
+    """Return an introduction, in a good year, of the life-span that is rarer at the start."""
     return {"count": 20, "trait": float(scenario.traits.alpha.initial < 0.5), "when": "good_year"}
 
 
@@ -46,13 +51,14 @@ def fish_colours(scenario: LifespanScenario, fish: np.ndarray) -> np.ndarray:
 
 
 def charts(scenario: LifespanScenario, history: History, engine: Engine) -> list[Chart]:
-    """Of the first river."""
+    """Return charts of the first river's fish and its nursery survival in even and odd years."""
     series, invaded = history.series, is_invaded(scenario, history.series)
     fish = [
         Line(name, counts[:, 0], style.colour(index))
         for index, (name, counts) in enumerate(stocks(scenario, series, invaded).items())
     ]
-    # An infinite stock has its flip mutants at once, so its timing says nothing of a real one's.
+    # With flip mutation, an infinite stock has mutants at once, while a finite one must wait for
+    # them. The projection's timing would mislead, so it is not drawn.
     flips = scenario.traits.alpha.evolves and scenario.traits.alpha.mutation == "flip"
     projected = None if flips else projection_for(scenario, history)
     if projected and (not invaded or "invaders" in projected):
@@ -70,10 +76,13 @@ def charts(scenario: LifespanScenario, history: History, engine: Engine) -> list
     return [Chart("Fish at sea", fish), Chart("Nursery survival E", survival)]
 
 
-def _detected(
+def _attractors_and_invasions(
     scenario: LifespanScenario, history: History, kept: dict[str, Any]
 ) -> tuple[Detection, list[Invasion]]:
-    """The detector reads the whole series, so late in a run one reading serves several frames."""
+    """Return the attractors and the invasions that are detected in the first river.
+
+    Detection reads the whole series, so late in a run its result is reused for several frames.
+    """
     year = history.last_year
     if _EVERY_FRAME_UNTIL < year < scenario.years and history.stop_reason is None:
         year -= year % _LATER_EVERY
@@ -85,7 +94,8 @@ def _detected(
 
 
 def readings(scenario: LifespanScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
-    detection, invasions = _detected(scenario, history, kept)
+    """Return the current attractor, the last invasion's outcome, and survival in good years."""
+    detection, invasions = _attractors_and_invasions(scenario, history, kept)
     start, planned = starting_attractor(scenario.locals[0]), planned_invasion(scenario)
     survival = recent(history.series["environment"][:, 0])
     good = survival[survival >= np.mean(survival)]

@@ -1,1 +1,1 @@
-"""The partial-migration model's part of this layer."""
+"""This package shows the partial-migration model on the browser page. See `panel.py`."""

@@ -1,4 +1,7 @@
-"""The migration model on the page."""
+"""This module gives the partial-migration model's sliders, charts and readings.
+
+Its public functions are described by the protocol `Panel` in `app/models.py`.
+"""
 
 from functools import lru_cache
 from typing import Any
@@ -35,6 +38,7 @@ def sliders(scenario: MigrationScenario) -> list[SliderSpec]:
 
 
 def invaders(scenario: MigrationScenario) -> dict[str, float | str]:
+    """Return an introduction of fish whose φ is far from that of the founders."""
     return {"count": 100, "trait": 0.9 if scenario.traits.present[0].initial < 0.6 else 0.1}
 
 
@@ -47,9 +51,10 @@ def fish_colours(scenario: MigrationScenario, fish: np.ndarray) -> np.ndarray:
 
 
 def charts(scenario: MigrationScenario, history: History, engine: Engine) -> list[Chart]:
+    """Return charts of the mean φ by year, and of its current distribution among eggs."""
     mean = {"φ, mean over eggs": lambda series: stock_mean(series, "phi", "eggs")}
     lines = beside_projection(mean, history, projection_for(scenario, history))
-    for name, spans in _levels(scenario).items():
+    for name, spans in _cached_ess_levels(scenario).items():
         values = np.full(scenario.years + 1, np.nan)
         for level, first, last in spans:
             values[first : last + 1] = level
@@ -61,21 +66,25 @@ def charts(scenario: MigrationScenario, history: History, engine: Engine) -> lis
     return [Chart("φ", lines, y_range=(0, 1)), Chart("% of eggs", [spread], x=trait)]
 
 
-_levels = lru_cache(maxsize=4)(ess_levels)
+_cached_ess_levels = lru_cache(maxsize=4)(ess_levels)
 
 
-def _predictions(scenario: MigrationScenario, history: History) -> dict[str, float]:
-    """The projection, over the same years as the fish."""
+def _projected_means(scenario: MigrationScenario, history: History) -> dict[str, float]:
+    """Return the projection's recent means, over the same years as those of the simulation."""
     projected, years = projection_for(scenario, history), history.last_year + 1
-    return _means({name: rows[:years] for name, rows in projected.items()}) if projected else {}
+    return (
+        _recent_means({name: rows[:years] for name, rows in projected.items()}) if projected else {}
+    )
 
 
-def _means(series: dict[str, np.ndarray]) -> dict[str, float]:
+def _recent_means(series: dict[str, np.ndarray]) -> dict[str, float]:
+    """Return the mean φ and the mean numbers of each morph, over the later half of the years."""
     morphs = {name: recent_mean(series[name].sum(axis=1)) for name in ("migrants", "residents")}
     return {"phi": recent_mean(stock_mean(series, "phi", "eggs"))} | morphs
 
 
 def readings(scenario: MigrationScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
-    observed, predicted = _means(history.series), _predictions(scenario, history)
+    """Return the recent means of φ, migrants and residents, with their projections."""
+    observed, predicted = _recent_means(history.series), _projected_means(scenario, history)
     names = {"phi": "φ among eggs", "migrants": "Migrants", "residents": "Residents"}
     return [(label, observed[key], predicted.get(key)) for key, label in names.items()]

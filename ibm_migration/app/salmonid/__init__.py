@@ -1,1 +1,1 @@
-"""The salmonid model's part of this layer."""
+"""This package shows the salmonid model on the browser page. See `panel.py`."""

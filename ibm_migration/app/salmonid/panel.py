@@ -1,4 +1,7 @@
-"""The salmonid model on the page."""
+"""This module gives the salmonid model's sliders, charts and readings.
+
+Its public functions are described by the protocol `Panel` in `app/models.py`.
+"""
 
 from itertools import compress
 from typing import Any
@@ -65,6 +68,7 @@ def sliders(scenario: SalmonidScenario) -> list[SliderSpec]:
 
 
 def invaders(scenario: SalmonidScenario) -> dict[str, Any]:
+    """Return an introduction of fish that carry the allele of the first major gene, if any."""
     genes = {gene.name: 1 for gene in scenario.genes[:1]}
     trait = {"trait": float(scenario.founders_x[-1])} if scenario.traits.x else {}
     return {"count": 200, "genes": genes} | trait
@@ -90,7 +94,11 @@ def fish_colours(scenario: SalmonidScenario, fish: np.ndarray) -> np.ndarray:
 
 
 def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
-    """What this scenario is about: an axis, and its lines."""
+    """Choose the quantities that best show what a scenario is about, and an axis label for them.
+
+    The order of preference is hatchery influence, allele frequencies, φ, body length, the locally
+    adapted trait x, and age at spawning.
+    """
     if scenario.hatcheries:
         return "Share", hatchery_shares(scenario)
     if scenario.genes:
@@ -109,6 +117,10 @@ def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
 
 
 def charts(scenario: SalmonidScenario, history: History, engine: Engine) -> list[Chart]:
+    """Return charts of the scenario's main quantities, and of its spawners.
+
+    If fish are caught at sea, the second chart also shows the catch in each place.
+    """
     projected, (label, lines) = projection_for(scenario, history), watched(scenario)
     fish = _by_reach(scenario, "spawners") or {"spawners": total("spawners")}
     if scenario.fishes_at_sea:
@@ -130,11 +142,13 @@ def charts(scenario: SalmonidScenario, history: History, engine: Engine) -> list
 
 
 def _by_reach(scenario: SalmonidScenario, column: str) -> dict[str, Yearly]:
+    """Return a column's line for each reach, or none if there is one reach or too many to name."""
     sites = scenario.sites if 1 < len(scenario.sites) <= MOST_NAMED else ()
     return {name: at(column, site) for site, name in enumerate(sites)}
 
 
 def readings(scenario: SalmonidScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
+    """Return the recent means of the spawners and the main quantities, with their projections."""
     projected, years = projection_for(scenario, history), history.last_year + 1
     return [
         (
