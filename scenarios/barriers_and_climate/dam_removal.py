@@ -1,4 +1,8 @@
-"""φ above a dam, 6 to 10 generations after its removal, by how long it stood and by straying."""
+"""How far does migration recover above a dam after the dam is removed?
+
+This script varies how long the dam stood, and the stray rate. It reports the share that migrates,
+φ, over generations 6 to 10 after the removal.
+"""
 
 import ibm_migration as ibm
 

@@ -1,4 +1,8 @@
-"""How fast may streams warm, and do strays from warmer ones help?"""
+"""Can sockeye adapt as their streams warm, and do strays from warmer streams help?
+
+This script varies the amount of warming and the stray rate. It reports the spawners, and how far
+the mean trait lags behind its optimum.
+"""
 
 import ibm_migration as ibm
 
@@ -7,7 +11,8 @@ OUT = "outputs/sockeye_warming"
 print(ibm.run("sockeye", replicates=8, seed=1, out=OUT, overwrite=True))
 
 vary = {"environment.0.shift": [0, 2.8, 5.6], "straying.rate": [0, 0.02, 0.1]}
-last_years = {"burn_in": 0.95}  # two generations: the stock is still falling, so not a long mean
+# The stock is still declining at the end, so only the last two generations are averaged.
+last_years = {"burn_in": 0.95}
 study = ibm.sweep(
     "sockeye", vary, last_years, replicates=24, same_weather=True, seed=1, out=f"{OUT}/sweep"
 )

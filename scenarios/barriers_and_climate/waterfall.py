@@ -1,4 +1,8 @@
-"""Fry that drift over a waterfall carry the residents' genes into the river below."""
+"""Do fry that drift over a waterfall make the stock below it less migratory?
+
+The fry carry the genes of the residents above the falls. This script varies the share that drifts,
+and reports the share that migrates, φ, above and below.
+"""
 
 import ibm_migration as ibm
 

@@ -1,4 +1,7 @@
-"""What brings back more wild Chinook: safer dams, or more hatchery smolts?"""
+"""Which brings back more wild Chinook: safer passage at dams, or more hatchery smolts?
+
+This script varies the number of smolts released and their survival on the way downstream.
+"""
 
 import ibm_migration as ibm
 

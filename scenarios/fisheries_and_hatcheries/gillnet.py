@@ -1,4 +1,8 @@
-"""What a gillnet does to the spawners' length and age, by its mesh and by what is inherited."""
+"""How does a gillnet's mesh size change the length and age of the spawners?
+
+This script compares three meshes, with and without heritable variation in maturity. In that
+comparison, growth does not evolve.
+"""
 
 import ibm_migration as ibm
 

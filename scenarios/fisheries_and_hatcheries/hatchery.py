@@ -1,4 +1,9 @@
-"""An integrated hatchery (pNOB above 0) against a segregated one, with and without a weir."""
+"""Does an integrated hatchery harm the fitness of wild fish less than a segregated one?
+
+An integrated hatchery takes wild-born fish into its broodstock, so that pNOB is above 0. This
+script varies pNOB and the share of hatchery fish that a weir stops, and compares the result with
+the equations of Ford (2002).
+"""
 
 import ibm_migration as ibm
 

@@ -1,4 +1,8 @@
-"""The age at maturity long after a selective fishery has closed, by how hard it fished."""
+"""Does the age at maturity recover after a selective fishery has closed?
+
+This script varies the harvest rate and the heritability of maturity, and reports the mean age of
+female spawners long after the closure.
+"""
 
 import ibm_migration as ibm
 

@@ -1,4 +1,8 @@
-"""Diekmann et al. (1999), Table 1: the attractors of life-spans 2, 3 and 4, held by real fish."""
+"""Do stocks of individual fish stay on the population cycles that the equations predict?
+
+This script starts a stock on each attractor in Table 1 of Diekmann et al. (1999), for life-spans of
+2, 3 and 4 years.
+"""
 
 import matplotlib.pyplot as plt
 

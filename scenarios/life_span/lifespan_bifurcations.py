@@ -1,4 +1,8 @@
-"""Diekmann et al. (1999), Figures 1–3: the resident alone, and after an invasion."""
+"""How do the cycles change with the young per spawner, before and after an invasion?
+
+This script redraws the bifurcation diagrams in Figures 1–3 of Diekmann et al. (1999), and adds
+simulated values to them.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,6 +18,7 @@ PRESET = ibm.load("strikes-back", {"scale": 100_000, "introductions.0.count": 10
 
 
 def last_years(name, values, settings):
+    """Yield the last 48 years of a run at each value of c, the young per spawner."""
     study = ibm.sweep(PRESET, {"lifespan.c": values}, settings, seed=1, out=f"{OUT}/{name}")
     for point, scenario in study.scenarios():
         yield ibm.run(scenario, progress=False).timeseries.tail(48).assign(c=point["lifespan.c"])

@@ -1,4 +1,8 @@
-"""Diekmann et al. (1999): a mixed strategy and a dimorphism differ once numbers fluctuate."""
+"""Does a stock with one mixed strategy behave like a mixture of two pure life-spans?
+
+Diekmann et al. (1999) note that a mixed strategy and a dimorphism differ once numbers fluctuate.
+This script simulates both, with 5 and with 10 young per spawner.
+"""
 
 import matplotlib.pyplot as plt
 

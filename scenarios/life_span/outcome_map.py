@@ -1,4 +1,9 @@
-"""How an invasion in a good year ends, over the resident's weight c and the invader's ratio γ."""
+"""How does the outcome of an invasion depend on the fecundities of resident and invader?
+
+This script maps the commonest outcome of an invasion in a good year, in the model of Diekmann et
+al. (1999). It varies c, the resident's young per spawner in an empty nursery, and γ, the ratio of
+the invader's young to the resident's.
+"""
 
 import matplotlib.pyplot as plt
 

@@ -1,4 +1,8 @@
-"""What the equations cannot tell: in a small stock, chance picks the next attractor."""
+"""Do invasions end differently in small stocks than the equations predict?
+
+The equations of Diekmann et al. (1999) give the same outcome at any stock size. In a small stock,
+demographic stochasticity can send the population to another attractor.
+"""
 
 import pandas as pd
 

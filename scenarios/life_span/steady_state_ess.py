@@ -1,4 +1,9 @@
-"""Diekmann et al. (1999), equation 10: at a steady state, α evolves to the heavier life-span."""
+"""Which life-span evolves when the stock is at a steady state?
+
+By equation 10 of Diekmann et al. (1999), it is the one whose spawners have more young. This script
+varies γ, the ratio of a long-lived spawner's young to a short-lived one's, and lets the probability
+of the short life-span, α, evolve.
+"""
 
 import ibm_migration as ibm
 

@@ -1,4 +1,9 @@
-"""Diekmann et al. (1999): the resident strikes back at an invader that arrives in a good year."""
+"""Does an invader with a longer life-span shift the cycle and so cause its own extinction?
+
+Diekmann et al. (1999) found that "the resident strikes back" in this way at an invader that arrives
+in a good year. This script counts the outcomes of invasions in good and bad years, on each of the
+resident's two attractors.
+"""
 
 import ibm_migration as ibm
 

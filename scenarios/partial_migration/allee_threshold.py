@@ -1,4 +1,9 @@
-"""Trivedi et al. (2022): beyond φ₁, a stock that starts too small collapses."""
+"""With an Allee effect, how large must a stock be at the start to avoid collapse?
+
+Trivedi et al. (2022) show that a small stock collapses if the share of eggs that migrate, φ,
+exceeds a threshold φ₁. This script maps the extinction risk over φ and the starting number, and
+compares it with the unstable equilibrium.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,7 +1,9 @@
-"""Partial migration as bet-hedging: the ESS when survival at sea varies from year to year.
+"""Can partial migration evolve as bet-hedging against bad years at sea?
 
-Both morphs share one spawning ground, and migrants do better on average. So in a constant sea all
-should migrate, and only the bad years can keep residents in the stock. The values are invented.
+Both morphs share one spawning ground, and migrants lay more eggs on average. In a constant
+environment all fish should therefore migrate, and only bad years can keep residents in the stock.
+This script varies the migrants' fecundity, at random or periodically. The parameter values are
+invented.
 """
 
 import matplotlib.pyplot as plt
@@ -19,7 +21,7 @@ STOCK = {
     "scale": 2,
 }
 AT_SEA = {"parameter": "migrant.fecundity.1"}
-# Each has the same mean. In the periodic sea, one year in three is poor.
+# The mean fecundity is the same in every case. In the periodic sea, one year in three is poor.
 SEAS = {
     "noisy": (
         "SD of the log of the migrants' eggs",

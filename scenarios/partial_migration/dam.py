@@ -1,4 +1,8 @@
-"""A dam shifts the steelhead's φ, mostly through the spawning ground that it takes away."""
+"""How does a dam change the share of steelhead that migrate?
+
+This script varies the dam's two effects: lower survival of migrants, and the loss of part of their
+spawning ground. The share that migrates, φ, responds mostly to the second.
+"""
 
 import ibm_migration as ibm
 

@@ -1,4 +1,8 @@
-"""De Leenheer et al. (2017), equation 8: the ESS hardly falls until migrants can barely persist."""
+"""How does the evolutionarily stable share of migrants depend on survival at sea?
+
+By equation 8 of De Leenheer et al. (2017), it hardly falls until migrants can barely persist. This
+script compares the evolved share, φ, with that equation.
+"""
 
 import ibm_migration as ibm
 

@@ -1,6 +1,8 @@
-"""Does the ESS of De Leenheer et al. (2017) survive mating?
+"""Does the evolutionarily stable share of migrants change when the fish mate?
 
-Within morphs it does. At random it does not, if one φ serves both sexes and all males do as well.
+De Leenheer et al. (2017) derived their ESS for clones. It still applies if fish mate within their
+morph. It does not under random mating, if both sexes have the same probability of migrating, φ, and
+all males have the same mating success.
 """
 
 import ibm_migration as ibm

@@ -1,4 +1,8 @@
-"""De Leenheer et al. (2017) ask: do juveniles that depress fertility bring a synchronous cycle?"""
+"""Does a stock begin to cycle if its juveniles reduce the fertility of adults?
+
+De Leenheer et al. (2017) left open whether this brings a synchronous cycle. This script varies how
+much a juvenile counts in density dependence, relative to an adult.
+"""
 
 import ibm_migration as ibm
 
@@ -6,7 +10,10 @@ OUT = "outputs/juvenile_cycles"
 
 
 def morph(survival: float, eggs: float, b: float) -> dict:
-    """Egg, juvenile and adult, with invented values. Half of the juveniles live to spawn."""
+    """Return the life table of a morph with three stages: egg, juvenile and adult.
+
+    The values are invented. Half of the juveniles survive to spawn.
+    """
     return {
         "survival": [survival, 0.5, 0],
         "fecundity": [0, 0, eggs],
@@ -22,7 +29,8 @@ SCENARIO = {
     "resident": morph(0.1, 150, 0.002),
     "traits": {"phi": {"initial": 0.6, "mutation_rate": 0.05}},
 }
-KEYS = ["migrant.density_weights.1", "resident.density_weights.1"]  # a juvenile, against an adult
+# These keys give a juvenile's weight in density dependence, where an adult's is 1.
+KEYS = ["migrant.density_weights.1", "resident.density_weights.1"]
 
 for weight in (0.5, 1, 2, 4):
     result = ibm.run(SCENARIO, dict.fromkeys(KEYS, weight), seed=1)

@@ -1,6 +1,8 @@
-"""Mohapatra et al. (2016), Proposition 2.1: with two egg pools, no mixture beats the better morph.
+"""Can a mixture of migrants and residents have a higher R₀ than the better morph alone?
 
-Without crowding, and with a generation of two years, R₀ is the square of the yearly growth.
+With two egg pools it cannot, by Proposition 2.1 of Mohapatra et al. (2016). This script measures R₀
+as the square of the yearly growth rate, since there is no density dependence and a generation takes
+two years.
 """
 
 import matplotlib.pyplot as plt

@@ -1,4 +1,9 @@
-"""Mohapatra et al. (2016): with one egg pool or two, a stock persists exactly when R₀ > 1."""
+"""Does a stock persist exactly when its net reproductive number R₀ exceeds 1?
+
+Mohapatra et al. (2016) show that it does, with one egg pool or two. This script raises the
+migrants' fecundity through that threshold, and compares the simulated abundance with the stable
+equilibrium.
+"""
 
 import matplotlib.pyplot as plt
 import pandas as pd

@@ -1,4 +1,8 @@
-"""Rescue, or not, as sea survival declines: it needs a river in which residents can hold on."""
+"""Can the evolution of residency rescue a stock whose survival at sea declines?
+
+Evolutionary rescue needs a river in which residents can sustain themselves. This script measures
+the extinction risk by the residents' fecundity and the duration of the decline.
+"""
 
 import ibm_migration as ibm
 

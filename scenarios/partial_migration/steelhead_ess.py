@@ -1,4 +1,8 @@
-"""De Leenheer et al. (2017): φ evolves to the same ESS from below and from above."""
+"""Does the share of eggs that migrate evolve to the same value from below and from above?
+
+De Leenheer et al. (2017) predict that this share, φ, reaches an evolutionarily stable strategy
+(ESS). This script starts their steelhead at φ = 0.1 and at φ = 0.9.
+"""
 
 import matplotlib.pyplot as plt
 

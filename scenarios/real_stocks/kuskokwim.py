@@ -1,4 +1,9 @@
-"""Why are the Kuskokwim's Chinook younger and shorter? Calibrate to 2000, and predict to 2019."""
+"""Why have the Chinook of the Kuskokwim River become younger and shorter?
+
+This script calibrates growth, maturity and their heritabilities to the record up to 2000, and
+predicts the years to 2019. It then estimates how much of the change the gillnets caused, and
+simulates future fisheries with two mesh sizes.
+"""
 
 from pathlib import Path
 
@@ -28,17 +33,20 @@ print(found, found.held_back.round(2).to_string(index=False), sep="\n")
 
 
 def decades(table: pd.DataFrame, first: int, second: int) -> pd.Series:
-    """The change from the ten years that begin in `first` to those that begin in `second`."""
+    """Return the change in mean age and length between the decades from `first` and `second`."""
     before, after = (table[table["year"].between(n, n + 9)][SHOWN].mean() for n in (first, second))
     return after - before
 
 
 def series(changes: dict) -> pd.DataFrame:
-    """Each replicate takes one draw from the posterior, but for the keys that are set."""
+    """Simulate the calibrated scenario with these changes, and return its time series.
+
+    Each replicate takes one draw from the posterior, except for the keys that `changes` sets.
+    """
     return ibm.run(found.scenario, changes, replicates=24, progress=False).timeseries
 
 
-# What the nets did is the difference from the same stock without them.
+# The effect of the nets is the difference from the same stock without fishing.
 falls = {"the record": decades(pd.read_csv(HERE / "record.csv"), 1976, 2010)}
 for name, changes in {
     "calibrated": {},

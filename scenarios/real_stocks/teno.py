@@ -1,7 +1,8 @@
-"""When does each allele of vgll3 spread while it is rare, so that the polymorphism is protected?
+"""Under what conditions do the salmon of the Teno River keep both alleles of vgll3?
 
-It does at a yearly sea survival of 0.7 in females and 0.5 in males, provided that kelts spawn
-again. The counts are small, and some bootstrap samples protect it at equal survival too.
+The polymorphism is protected if each allele spreads while it is rare. That is so at a yearly sea
+survival of 0.7 in females and 0.5 in males, provided that kelts spawn again. The counts are small,
+and some bootstrap samples protect it at equal survival too.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from ibm_migration.reference.salmonid import project
 
 OUT = "outputs/teno"
 TENO = ibm.load("teno")
-# Spawners by sea age, with 0, 1 and 2 copies of the late allele (Mobley et al.).
+# These are the spawners by sea age, with 0, 1 and 2 copies of the late allele (Mobley et al.).
 COUNTS = {
     "female": [[1, 7, 2, 0], [3, 17, 10, 0], [0, 9, 6, 1]],
     "male": [[36, 3, 2, 0], [105, 17, 4, 1], [15, 9, 14, 3]],
@@ -19,7 +20,10 @@ COUNTS = {
 
 
 def with_survival(counts: dict = COUNTS, **at_sea: float) -> dict:
-    """Each sex's yearly survival, with the shares of maturity that then give the counts."""
+    """Return the scenario changes that give each sex this yearly survival at sea.
+
+    The shares that mature at each age are adjusted, so that the survivors still match `counts`.
+    """
     shares = {sex: np.divide(counts[sex], at_sea[sex] ** np.arange(4)) for sex in counts}
     tables = [{sex: own[n] / own[n].sum() for sex, own in shares.items()} for n in range(3)]
     return {
@@ -39,7 +43,7 @@ def resampled(rng: np.random.Generator) -> dict:
 
 
 def is_protected(counts: dict, **at_sea: float) -> bool:
-    """Whether each allele spreads when rare, in a stock at its equilibrium size.
+    """Return whether each allele spreads when rare, in a stock at its equilibrium size.
 
     It does if the heterozygote's lifetime reproductive success, relative to that of the common
     homozygote and averaged over the sexes, exceeds 1. This is far quicker than the projection.
@@ -64,14 +68,17 @@ def is_protected(counts: dict, **at_sea: float) -> bool:
 
 
 def share_protected(survival: float, samples: int, seed: int) -> float:
-    """The share of bootstrap samples with a protected polymorphism, at equal survival at sea."""
+    """Return the share of bootstrap samples with a protected polymorphism.
+
+    Both sexes have the same yearly `survival` at sea.
+    """
     rng = np.random.default_rng(seed)
     at_sea = {"female": survival, "male": survival}
     return np.mean([is_protected(resampled(rng), **at_sea) for _ in range(samples)])
 
 
 def projected(changes: dict, start: float, years: int = 300) -> float:
-    """The late allele's frequency after some years of the deterministic projection."""
+    """Return the late allele's frequency after `years` of the projection, starting from `start`."""
     scenario = ibm.load("teno", changes | {"genes.0.frequency": start, "years": years})
     return project(scenario)["frequency_vgll3_late"][-1, 0]
 

@@ -1,4 +1,8 @@
-"""Do the good and bad years, and the strike back, survive a critical size in place of α?"""
+"""Do the cycles and the invader's loss remain if fish mature at a critical size?
+
+In the model of Diekmann et al. (1999), a fish has a fixed probability α of returning early. Here it
+returns early if it is longer than a threshold, as those authors propose.
+"""
 
 import ibm_migration as ibm
 
@@ -6,7 +10,8 @@ OUT = "outputs/critical_size"
 
 print(ibm.run("critical-size", replicates=4, seed=1, out=OUT, overwrite=True))
 
-# The strike back. A few fish are longer than 750 mm at age 3, and none than 1,000.
+# First, an allele for a higher threshold invades. At age 3, a few fish are longer than 750 mm, and
+# none is longer than 1,000 mm.
 for threshold in (750, 1000):
     curve = {"shape": "logistic", "midpoint": [5000, threshold], "slope": 0.5}
     tables = {
@@ -17,7 +22,7 @@ for threshold in (750, 1000):
     print(f"The invader returns at 3 only if it is longer than {threshold} mm:")
     print(study.table.groupby([*study.keys, "outcome"]).size().to_string())
 
-# The good and bad years, by the resident's own threshold.
+# Then the resident is simulated alone, to see at which thresholds it has good and bad years.
 vary = {
     "migrant.by_length.maturity.midpoint.1": [400, 450, 500, 550],
     "migrant.growth.crowding": [0, 0.1, 0.3],

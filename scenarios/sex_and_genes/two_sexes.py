@@ -1,4 +1,8 @@
-"""What males do to the steelhead's ESS: their success, mate choice, and genes of their own."""
+"""How do male mating success and mate choice change the share of each sex that migrates?
+
+This script gives the steelhead of De Leenheer et al. (2017) two sexes. It varies the success of
+migrant males, assortative mating, and the genetic correlation between the sexes.
+"""
 
 import ibm_migration as ibm
 

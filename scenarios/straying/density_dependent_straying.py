@@ -1,4 +1,8 @@
-"""The straying draft, equation 4: when large groups stray less, the split needs a higher m."""
+"""What happens to two stocks if fish stray less when they are in large groups?
+
+This script uses equation 4 of the draft of Yeakel et al. (2018). With that density dependence, it
+takes a higher stray rate m to split the stocks into a large and a small one.
+"""
 
 import ibm_migration as ibm
 

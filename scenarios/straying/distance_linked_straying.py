@@ -1,4 +1,8 @@
-"""The straying draft: rivers that differ more lie further apart, and so exchange fewer strays."""
+"""What happens to two stocks if rivers that differ more also exchange fewer strays?
+
+As in the draft of Yeakel et al. (2018), rivers whose trait optima differ more are taken to lie
+further apart. This script varies the second river's optimum.
+"""
 
 import ibm_migration as ibm
 

@@ -1,4 +1,8 @@
-"""Where the straying draft's claims hold. It gives no values, so this searches a range of them."""
+"""For which parameter values are the draft's claims about straying true?
+
+The draft of Yeakel et al. (2018) gives no values. This script therefore solves its equations over a
+range of heritabilities, stray rates and differences between the rivers' optima.
+"""
 
 import matplotlib.pyplot as plt
 
@@ -15,7 +19,8 @@ for (effects, totals), gap in zip(panels.T, (3, 3.5, 5), strict=True):
         settings = {"adaptation.optima.1": 5 + gap, "traits.x.heritability": heritability}
         scenario = ibm.load("straying", settings)
         states = adaptation.portfolio_curve(scenario, adaptation.bifurcation(scenario, RATES))
-        states = states.sort_values("even").groupby("rate").first()  # uneven, where there is one
+        # At each stray rate, the state with unequal stocks is taken if there is one.
+        states = states.sort_values("even").groupby("rate").first()
         effects.plot(states["portfolio_effect"], "--", label=f"h² {heritability}")
         totals.plot(states["total"], "--")
         print(f"Δθ {gap}, h² {heritability}", states.T.astype(float).round(2).to_string(), sep="\n")
@@ -23,7 +28,8 @@ for (effects, totals), gap in zip(panels.T, (3, 3.5, 5), strict=True):
     effects.set_ylim(1, 6)
     totals.set(xlabel="Stray rate m", ylabel="Fish in both rivers, at scale 1", ylim=(0, None))
 
-# The dip and the rise, in individuals.
+# The equations predict that the portfolio effect dips after the stocks split, and then rises again.
+# This checks that prediction with individual fish.
 settings = {"adaptation.optima.1": 8, "scale": 10, "start.fish": [10_000, 5000]}
 vary = {"straying.rate": [0.1, 0.15, 0.22, 0.29, 0.49]}
 study = ibm.sweep("straying", vary, settings, replicates=2, seed=1, out=OUT)

@@ -1,4 +1,8 @@
-"""An eight-river portfolio under warming and harvest."""
+"""How do warming and harvest affect the abundance and portfolio effect of eight rivers?
+
+Warming is a gradual shift in every river's trait optimum. This script varies its size and the
+harvest rate.
+"""
 
 import ibm_migration as ibm
 

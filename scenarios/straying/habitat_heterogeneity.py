@@ -1,4 +1,8 @@
-"""The straying draft: the more the rivers differ, the less straying it takes to split them."""
+"""Does it take less straying to split two stocks when their habitats differ more?
+
+The draft of Yeakel et al. (2018) claims that it does. This script varies the stray rate and the
+difference between the rivers' trait optima, Δθ.
+"""
 
 import ibm_migration as ibm
 

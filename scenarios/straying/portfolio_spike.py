@@ -1,4 +1,8 @@
-"""The straying draft: variance and the portfolio effect spike as the even state loses stability."""
+"""Do variance and the portfolio effect peak at the stray rate where two stocks split?
+
+The draft of Yeakel et al. (2018) predicts a spike where the state with equal stocks loses its
+stability. This script samples the stray rate closely around that bifurcation.
+"""
 
 import ibm_migration as ibm
 

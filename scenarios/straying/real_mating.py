@@ -1,4 +1,9 @@
-"""Where real mating departs from the equations: selection purges the strays' genes."""
+"""Do the results on straying change when individual fish mate and pass on their genes?
+
+The equations in the draft of Yeakel et al. (2018) keep each river's trait normally distributed.
+This script compares them with the infinitesimal model of inheritance, in which selection also
+purges the strays' genes.
+"""
 
 import matplotlib.pyplot as plt
 

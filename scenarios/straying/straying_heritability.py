@@ -1,4 +1,8 @@
-"""The straying draft: total, difference and portfolio effect over m and h²."""
+"""How do the stray rate and heritability affect abundance and the portfolio effect?
+
+For the two rivers in the draft of Yeakel et al. (2018), this script tabulates their total, the
+difference between them and the portfolio effect.
+"""
 
 import ibm_migration as ibm
 

@@ -1,4 +1,8 @@
-"""The straying draft: with more straying, the even state gives way to a high and a low river."""
+"""At what stray rate do two equally large stocks split into a large and a small one?
+
+This script draws the steady states of the draft of Yeakel et al. (2018) against the stray rate m.
+It adds simulations that start from equal and from unequal stocks.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,8 @@
-"""The straying draft: a trait variance that is large beside the optima's gap removes the split."""
+"""Does a large trait variance keep two stocks from splitting into a large and a small one?
+
+In the model of the draft of Yeakel et al. (2018), it does if the trait's standard deviation is
+large compared with the difference between the rivers' optima.
+"""
 
 import ibm_migration as ibm
 
