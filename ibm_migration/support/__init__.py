@@ -1,1 +1,6 @@
-"""What every layer may use: errors, safe writing, number formats, processes and versions."""
+"""This package holds utilities that every layer may use, and no biology.
+
+They cover error messages, safe writing of results, number formats, worker processes and version
+records. Start with `errors.py`, then read `files.py` and `output_folders.py` to see how results are
+stored.
+"""

@@ -1,4 +1,4 @@
-"""The errors that users are meant to see."""
+"""This module defines the errors that are shown to users, and helpers for their messages."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -8,30 +8,33 @@ UNNAMED = "scenario"
 
 
 class InputError(ValueError):
-    """A scenario, file or argument cannot be used. The message names the cause."""
+    """The error raised when a scenario, file or argument cannot be used.
+
+    `problem` states the cause, and `source` is the file or preset at fault, if that is known.
+    """
 
     def __init__(self, problem: str, source: object = None) -> None:
         super().__init__(problem if source is None else f"{source}: {problem}")
-        self.problem, self.source = problem, source  # the file or preset at fault, if one is known
+        self.problem, self.source = problem, source
 
 
 class StorageError(OSError):
-    """Results could not be written. What was stored before is still readable."""
+    """The error raised when results cannot be written. Earlier results are still readable."""
 
 
 @contextmanager
 def naming(source: object) -> Iterator[None]:
-    """Put the name of the file at fault before any input error."""
+    """Prefix the name of the file or preset to any `InputError` raised inside the block."""
     try:
         yield
     except InputError as error:
-        # A scenario that came from memory has no name of its own to keep.
+        # A scenario that was built in memory has only a placeholder name, which is dropped.
         is_unnamed = error.source in (None, UNNAMED, source)
         raise InputError(error.problem if is_unnamed else str(error), source) from None
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:
-    """A sentence that names the nearest valid word, if one is near, and lists them all."""
+    """Return text that lists the valid words, and suggests the closest one if it is similar."""
     choices = list(valid)
     nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
     guess = f"Did you mean '{nearest[0]}'? " if nearest else ""
@@ -39,6 +42,6 @@ def suggest(word: str, valid: Iterable[str]) -> str:
 
 
 def describe(error: BaseException) -> str:
-    """Our own errors speak for themselves; any other needs its kind."""
+    """Return an error's message, preceded by its type unless it is an error meant for users."""
     is_ours = isinstance(error, InputError | StorageError)
     return str(error) if is_ours else f"{type(error).__name__}: {error}"

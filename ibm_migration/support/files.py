@@ -1,4 +1,4 @@
-"""Writing results so that nothing is lost or half written, and text stays text."""
+"""This module writes text, JSON and CSV files so that none is ever left half written."""
 
 import csv
 import json
@@ -14,12 +14,13 @@ from ibm_migration.support.errors import StorageError, describe
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT = 1
+FORMAT = 1  # the version of the format of summary.json
 Folder = str | os.PathLike[str]
 
 
 @contextmanager
 def storing(path: Path) -> Iterator[None]:
+    """Turn an `OSError` inside the block into a `StorageError` that tells the user what to do."""
     try:
         yield
     except StorageError:
@@ -54,7 +55,10 @@ def check_not_in_use(path: Path) -> None:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
-    """The file appears whole, or not at all."""
+    """Open a file for writing, so that it appears complete or not at all.
+
+    The data go to a temporary file, which replaces `path` when the block ends without an error.
+    """
     draft = path.with_name(f".{path.name}.draft")
     try:
         with storing(path):
@@ -76,6 +80,10 @@ def write_text(path: Path, text: str) -> None:
 
 @contextmanager
 def reporting(folder: Path) -> Iterator[None]:
+    """Turn a failure to make the report into a `StorageError` that says the results are stored.
+
+    An `OSError` is passed on unchanged.
+    """
     try:
         yield
     except OSError:
@@ -86,6 +94,10 @@ def reporting(folder: Path) -> Iterator[None]:
 
 
 def without_nan(value: Any) -> Any:
+    """Return a nested value in a form that JSON can store.
+
+    NaN and infinities become None, and NumPy scalars become Python's own.
+    """
     if isinstance(value, dict):
         return {key: without_nan(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -98,29 +110,29 @@ def to_json(value: Any) -> str:
     return json.dumps(without_nan(value), indent=2, allow_nan=False) + "\n"
 
 
-def _as_text(value: Any) -> Any:
-    """Spreadsheets run a cell that begins like a formula, unless an apostrophe comes first."""
+def _escape_formula(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{value}" if risky else value
 
 
 def append_csv(file: IO[bytes], table: "pd.DataFrame") -> None:
-    """The header too, if the file is still empty."""
-    table = table.rename(columns=_as_text)
+    """Append a table's rows to an open CSV file, with the header if the file is still empty."""
+    table = table.rename(columns=_escape_formula)
     texts = list(table.columns)
     for name in table.select_dtypes(include=["object", "string"]):
         texts += (values := list(table[name].unique()))
-        if any(_as_text(value) is not value for value in values):
-            table[name] = table[name].map(_as_text)
-    # Python quotes a line break only if it is the kind that ends our own lines.
-    has_return = any("\r" in str(text) for text in texts)
+        if any(_escape_formula(value) is not value for value in values):
+            table[name] = table[name].map(_escape_formula)
+    # Python does not quote a carriage return when lines end in \n, so quoting must be forced.
+    has_carriage_return = any("\r" in str(text) for text in texts)
     table.to_csv(
         file,
         index=False,
         header=file.tell() == 0,
         lineterminator="\n",
         encoding="utf-8",
-        quoting=csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL,
+        quoting=csv.QUOTE_NONNUMERIC if has_carriage_return else csv.QUOTE_MINIMAL,
     )
 
 

@@ -1,4 +1,8 @@
-"""Which files of an output folder we wrote, and whether they are still as we wrote them."""
+"""This module records which files of an output folder the program wrote.
+
+The record (the manifest) keeps a digest of each file's contents, which shows whether the file has
+been edited since.
+"""
 
 import hashlib
 import json
@@ -8,49 +12,61 @@ from pathlib import Path
 from ibm_migration.support import files
 
 NAME = ".written.json"
-# A study's runs are too many to list. Their names vouch for them.
-_RUNS = f"results/{'[0-9a-f]' * 16}-*-*.parquet"
+# A study has too many run files to list, so they are recognised by the pattern of their names.
+_RUN_FILE_PATTERN = f"results/{'[0-9a-f]' * 16}-*-*.parquet"
 
 
 def digest_of(path: Path) -> str:
+    """Return the first 16 hexadecimal digits of the SHA-256 hash of a file's contents."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
 def matching(folder: Path, patterns: Iterable[str]) -> list[str]:
+    """Return the paths that match any of the glob patterns, relative to the folder."""
     found = (path for pattern in patterns for path in sorted(folder.glob(pattern)))
     return [path.relative_to(folder).as_posix() for path in found]
 
 
 class Manifest:
-    """`writes` has the patterns of the names that the command at hand gives its files."""
+    """The list of the files that the program wrote in one folder, with their digests.
+
+    `writes` gives the glob patterns of the current command's output files. They identify the
+    results in a folder that has no manifest.
+    """
 
     def __init__(self, folder: Path, writes: Iterable[str] = ()) -> None:
         self.folder = folder
-        # By name, the digests that the file may have: two while it is being replaced, and none
-        # if it comes from a release that kept no manifest.
+        # This maps each file's name to its valid digests. A file has two while it is being
+        # replaced, and none if it comes from a release that kept no manifest.
         self.digests: dict[str, list[str]] = {}
-        if listed := _json_in(folder / NAME).get("files"):
+        if listed := _read_json_object(folder / NAME).get("files"):
             inside = (name for name in listed if (folder / name).is_relative_to(folder))
             self.digests = {name: listed[name] for name in inside if ".." not in name}
-        elif _holds_unlisted_results(folder):
+        elif _has_unlisted_results(folder):
             self.digests = {name: [] for name in matching(folder, writes)}
-            if "points" in _json_in(folder / "study.json"):
+            if "points" in _read_json_object(folder / "study.json"):
                 self.digests["study.json"] = [digest_of(folder / "study.json")]
-        self._runs = set(matching(folder, [_RUNS])) if "study.json" in self.digests else set()
+        self._runs = (
+            set(matching(folder, [_RUN_FILE_PATTERN])) if "study.json" in self.digests else set()
+        )
 
     def names(self) -> list[str]:
-        """Of the files that we wrote and that are still there, edited or not."""
+        """Return the names of the existing files that the program wrote, edited or not."""
         return [name for name in self.digests if (self.folder / name).is_file()] + sorted(
             self._runs
         )
 
     def is_intact(self, name: str) -> bool:
+        """Return whether the program wrote this file and it is unchanged.
+
+        A study's run files have no digests, and always count as unchanged.
+        """
         path, digests = self.folder / name, self.digests.get(name)
         return name in self._runs or bool(digests and path.is_file() and digest_of(path) in digests)
 
     def is_unchecked(self, name: str) -> bool:
-        """Whether it is of our making, but may have been edited for all that we know."""
+        """Return whether the program wrote this file, but has no digest to check it against."""
         return self.digests.get(name) == []
 
     def save(self) -> None:
@@ -59,10 +75,12 @@ class Manifest:
 
 
 def is_a_run(name: str) -> bool:
-    return Path(name).match(_RUNS)
+    """Return whether the name is that of a file of a study's stored runs."""
+    return Path(name).match(_RUN_FILE_PATTERN)
 
 
-def _json_in(path: Path) -> dict:
+def _read_json_object(path: Path) -> dict:
+    """Return the JSON object in a file, or an empty dict if there is no readable one."""
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError):
@@ -70,8 +88,12 @@ def _json_in(path: Path) -> dict:
     return content if isinstance(content, dict) else {}
 
 
-def _holds_unlisted_results(folder: Path) -> bool:
-    summary, study = _json_in(folder / "summary.json"), _json_in(folder / "study.json")
+def _has_unlisted_results(folder: Path) -> bool:
+    """Return whether a folder that has no manifest contains results of this program."""
+    summary, study = (
+        _read_json_object(folder / "summary.json"),
+        _read_json_object(folder / "study.json"),
+    )
     return (
         ("format" in summary and ("versions" in summary or "how_read" in summary))
         or ("format" in study and "points" in study)

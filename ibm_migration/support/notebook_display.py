@@ -1,4 +1,4 @@
-"""Results as tables and figures in a notebook."""
+"""This module lets a Jupyter notebook display a result as its HTML report."""
 
 import re
 import tempfile
@@ -10,9 +10,9 @@ ReportWriter = Callable[[Any, Path], None]
 
 
 class Reported:
-    """A result that Jupyter shows as its report."""
+    """A base class for results that Jupyter displays as their HTML report."""
 
-    # The command that makes a result sets this, since reports are of a later layer.
+    # The command that makes a result sets this, since this layer may not import `report`.
     report_writer: ReportWriter | None = None
 
     def _repr_html_(self) -> str | None:
@@ -21,6 +21,7 @@ class Reported:
         with tempfile.TemporaryDirectory() as folder:
             self.report_writer(self, Path(folder))
             page = Path(folder, "report.html").read_text("utf-8")
-        # Without its style, which would change the whole notebook, and its title a size smaller.
+        # Only the body is kept, because the page's style sheet would change the whole notebook.
+        # The headings are made two levels smaller.
         body = page.partition("<body>")[2].rpartition("</body>")[0]
         return re.sub(r"<(/?)h([12])>", lambda tag: f"<{tag[1]}h{int(tag[2]) + 2}>", body)

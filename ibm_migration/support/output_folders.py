@@ -1,6 +1,7 @@
-"""An output folder: who may write to it, and replacing its results without losing a file.
+"""This module checks and locks output folders, and replaces their results without losing a file.
 
-Only a file that we wrote, that is unchanged, and that is not an input is ever removed.
+A file is removed only if the program wrote it, it is unchanged, and it is not an input. Throughout,
+`writes` gives the glob patterns of the files that the current command writes.
 """
 
 import itertools
@@ -19,12 +20,12 @@ from ibm_migration.support.files import check_not_in_use, storing
 from ibm_migration.support.input_files import is_input
 from ibm_migration.support.manifest import Manifest, digest_of, matching
 
-Patterns = Sequence[str]  # of the names that a command gives its files
+Patterns = Sequence[str]  # glob patterns for the names of a command's output files
 REPORT = ("report.html", "figures/fig-*.png")
 EVERYTHING = ("*",)
 # A scratch folder is recognised by this file in it, and never by its name.
 _SCRATCH_MARKER = "scratch-folder-of-ibm-migration"
-_SCENARIO, _BESIDE_THE_INPUT = "scenario.toml", "scenario-as-run.toml"
+_SCENARIO, _SCENARIO_AS_RUN = "scenario.toml", "scenario-as-run.toml"
 _log = logging.getLogger(__name__)
 
 
@@ -37,6 +38,11 @@ def check_folder(folder: Path, overwrite: bool, writes: Patterns) -> None:
 
 
 def _check_permission(folder: Path, overwrite: bool, writes: Patterns) -> None:
+    """Raise an `InputError` if the command may not write its files to this folder.
+
+    The folder must be writable and unlocked, and replacing results needs `overwrite`. Inputs,
+    edited results and the user's own files are refused even then.
+    """
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not existing.is_dir():
         raise InputError(f"{folder}: cannot be an output folder, since {existing} is a file")
@@ -45,17 +51,17 @@ def _check_permission(folder: Path, overwrite: bool, writes: Patterns) -> None:
     if _lock_file(folder).exists():
         with locked(folder):
             pass
-    ours = Manifest(folder, writes)
-    if not overwrite and (held := results_in(folder, writes)):
-        raise needs_overwrite(folder, f"results ({held[0]})")
+    written = Manifest(folder, writes)
+    if not overwrite and (old_results := results_in(folder, writes)):
+        raise needs_overwrite(folder, f"results ({old_results[0]})")
     for name in matching(folder, writes):
         if is_input(folder / name):
-            if name == _SCENARIO:  # ours then takes another name
+            if name == _SCENARIO:  # The new scenario file then takes another name.
                 continue
             reason = "is an input of this command"
-        elif ours.is_intact(name) or ours.is_unchecked(name):
+        elif written.is_intact(name) or written.is_unchecked(name):
             continue
-        elif name in ours.digests:
+        elif name in written.digests:
             reason = "was changed since it was written"
         else:
             reason = "was not written by ibm-migration"
@@ -79,11 +85,13 @@ def needs_overwrite(folder: Path, contents: str) -> InputError:
 
 
 def results_in(folder: Path, writes: Patterns) -> list[str]:
+    """Return the names of the program's result files in a folder, except the current inputs."""
     return [name for name in Manifest(folder, writes).names() if not is_input(folder / name)]
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
+    """Create and lock the folder, or raise an `InputError` if another command has locked it."""
     lock_file = _lock_file(folder)
     lock = FileLock(lock_file)
     with storing(folder):
@@ -96,13 +104,16 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         with suppress(OSError):
-            lock_file.unlink()  # Windows refuses, and there the release removes the file
+            lock_file.unlink()  # Windows refuses this, but removes the file on release.
         lock.release()
 
 
 def _lock_file(folder: Path) -> Path:
-    """Return the folder's lock file. Ours is always empty, so one with contents is a user's."""
-    for path in _numbered(folder, ".lock"):
+    """Return the path of the folder's lock file.
+
+    The program's lock file is always empty, so a file with contents is the user's and is skipped.
+    """
+    for path in _numbered_paths(folder, ".lock"):
         with suppress(OSError):
             if path.is_symlink() or path.is_dir() or path.stat().st_size:
                 continue
@@ -112,12 +123,12 @@ def _lock_file(folder: Path) -> Path:
 
 @contextmanager
 def staged(folder: Path, overwrite: bool, writes: Patterns) -> Iterator[Path]:
-    """A place to write results that take the place of the folder's old ones only once whole.
+    """Yield a temporary folder whose files replace the folder's results once all are written.
 
     If the writing fails, the old results stay, and the files that were finished are kept too.
     """
     _check_permission(folder, overwrite, writes)
-    with locked(folder), _scratch_in(folder, ".staging") as staging:
+    with locked(folder), _scratch_folder(folder, ".staging") as staging:
         try:
             yield staging
             move_in(staging, _files_in(staging), folder, writes, EVERYTHING)
@@ -130,25 +141,36 @@ def staged(folder: Path, overwrite: bool, writes: Patterns) -> Iterator[Path]:
 
 
 def _keep_unfinished(staging: Path, folder: Path, writes: Patterns, error: BaseException) -> Path:
-    """Out of the way of the same command, unless that would only fail in the same way."""
-    is_the_reports_fault = isinstance(error, StorageError) and error.__cause__ is not None
-    if is_the_reports_fault and not results_in(folder, writes):
+    """Keep the finished files of a failed command, and return the folder that contains them.
+
+    They go to a subfolder, so that they do not block a second attempt. If only the report failed, a
+    second attempt would fail too, so they go to the folder itself unless it has results already.
+    """
+    only_report_failed = isinstance(error, StorageError) and error.__cause__ is not None
+    if only_report_failed and not results_in(folder, writes):
         move_in(staging, _files_in(staging), folder, writes, EVERYTHING)
         return folder
-    return staging.replace(free_name(folder, "unfinished"))  # which needs no room on the disk
+    # Renaming needs no free space, so it works even when the disk is full.
+    return staging.replace(free_name(folder, "unfinished"))
 
 
 @contextmanager
 def adding_to(folder: Path, writes: Patterns, replacing: Patterns = ()) -> Iterator[Path]:
-    """As `staged`, for a folder that is locked already, and whose other files stay."""
-    with _scratch_in(folder, ".staging") as staging:
+    """Yield a temporary folder whose files are then added to a folder that is already locked.
+
+    Other results stay, except those that match `replacing`.
+    """
+    with _scratch_folder(folder, ".staging") as staging:
         yield staging
         move_in(staging, _files_in(staging), folder, writes, replacing)
 
 
 @contextmanager
-def _scratch_in(folder: Path, name: str) -> Iterator[Path]:
-    """Give a temporary path inside a locked folder, and remove what a killed command left there."""
+def _scratch_folder(folder: Path, name: str) -> Iterator[Path]:
+    """Yield a temporary path inside a locked folder, and remove it afterwards.
+
+    Any scratch folder of this name that a killed command left behind is removed first.
+    """
     for marker in folder.glob(f"{name}*/{_SCRATCH_MARKER}"):
         shutil.rmtree(marker.parent, ignore_errors=True)
     scratch = free_name(folder, name)
@@ -167,11 +189,12 @@ def _files_in(staging: Path) -> list[str]:
 
 
 def clear(folder: Path, writes: Patterns) -> None:
+    """Remove the program's results from a folder. Edited files and the user's own are kept."""
     move_in(folder, [], folder, writes, EVERYTHING)
 
 
 def take_over(source: Path, folder: Path, writes: Patterns) -> None:
-    """Move the results of one folder into the place of another's."""
+    """Replace the results in `folder` by those in `source`, and remove `source` if it is empty."""
     move_in(source, Manifest(source).names(), folder, writes, EVERYTHING)
     with suppress(OSError):
         (source / manifest.NAME).unlink()
@@ -183,36 +206,47 @@ def take_over(source: Path, folder: Path, writes: Patterns) -> None:
 def move_in(
     source: Path, names: list[str], folder: Path, writes: Patterns, replacing: Patterns
 ) -> None:
-    """Move these files into the folder, and remove those of ours that match `replacing`."""
-    with storing(folder), _scratch_in(folder, ".previous") as previous:
-        ours = Manifest(folder, writes)
-        targets = _targets(source, names, folder)
-        stale = [name for name in ours.names() if any(map(Path(name).match, replacing))]
+    """Move the named files from `source` into `folder`, and update the manifest.
+
+    Unchanged results that match `replacing` are removed. A file in the way that may contain the
+    user's work is moved to a subfolder named `kept`.
+    """
+    with storing(folder), _scratch_folder(folder, ".previous") as previous:
+        written = Manifest(folder, writes)
+        targets = _target_names(source, names, folder)
+        stale = [name for name in written.names() if any(map(Path(name).match, replacing))]
         in_the_way = [name for name in targets.values() if os.path.lexists(folder / name)]
         moves, kept = [], free_name(folder, "kept")
         for name in dict.fromkeys(stale + in_the_way):
-            if ours.is_intact(name) and not is_input(folder / name):
+            if written.is_intact(name) and not is_input(folder / name):
                 moves.append((folder / name, previous / name))
-            elif name in in_the_way or (ours.is_unchecked(name) and not is_input(folder / name)):
+            elif name in in_the_way or (written.is_unchecked(name) and not is_input(folder / name)):
                 moves.append((folder / name, kept / name))
         moves += [(source / name, folder / target) for name, target in targets.items()]
         new = {target: [digest_of(source / name)] for name, target in targets.items()}
-        # Listed first, so that a kill on the way leaves no file that seems to be edited.
-        ours.digests |= {name: ours.digests.get(name, []) + one for name, one in new.items()}
-        ours.save()
+        # The new digests are saved before the move, so that no file appears to have been edited
+        # if the process is killed part of the way through.
+        written.digests |= {name: written.digests.get(name, []) + one for name, one in new.items()}
+        written.save()
         _move_all(moves)
-    ours.digests = {n: one for n, one in (ours.digests | new).items() if (folder / n).exists()}
-    with suppress(OSError):  # the longer list serves too
-        ours.save()
+    written.digests = {
+        n: one for n, one in (written.digests | new).items() if (folder / n).exists()
+    }
+    with suppress(OSError):  # The manifest saved above is still valid if this fails.
+        written.save()
     if kept.exists():
         _log.warning(f"{kept}: holds older files that may have been edited. Delete it if not.")
 
 
-def _targets(source: Path, names: list[str], folder: Path) -> dict[str, str]:
-    """The name that each new file takes."""
+def _target_names(source: Path, names: list[str], folder: Path) -> dict[str, str]:
+    """Return the name that each new file takes in the folder.
+
+    If the folder's scenario.toml is an input, the new one is named scenario-as-run.toml, or is
+    deleted if the two are identical.
+    """
     targets = {name: name for name in names}
     if _SCENARIO in targets and is_input(folder / _SCENARIO):
-        targets[_SCENARIO] = _BESIDE_THE_INPUT
+        targets[_SCENARIO] = _SCENARIO_AS_RUN
         if digest_of(source / _SCENARIO) == digest_of(folder / _SCENARIO):
             (source / _SCENARIO).unlink()
             del targets[_SCENARIO]
@@ -234,8 +268,8 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 def free_name(folder: Path, name: str) -> Path:
     """Return the first of `name`, `name-2`, `name-3` and so on that the folder does not have."""
-    return next(path for path in _numbered(folder, name) if not os.path.lexists(path))
+    return next(path for path in _numbered_paths(folder, name) if not os.path.lexists(path))
 
 
-def _numbered(folder: Path, name: str) -> Iterator[Path]:
+def _numbered_paths(folder: Path, name: str) -> Iterator[Path]:
     return (folder / (name if n == 1 else f"{name}-{n}") for n in itertools.count(1))

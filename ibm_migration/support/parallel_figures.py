@@ -1,7 +1,7 @@
-"""Drawing a report's figures on two cores, in a copy of this process.
+"""This module draws a report's figures on two cores, by forking the current process.
 
-A copy starts at once, with all that is loaded. Only the command line allows it, and only on
-Linux: elsewhere, or inside a user's program, copying a process is not safe.
+A forked process starts at once, with every library already loaded. Only the command line allows it,
+and only on Linux, because forking is not safe on other systems or inside a user's program.
 """
 
 import multiprocessing
@@ -22,6 +22,7 @@ _is_allowed = ContextVar("is_allowed", default=False)
 
 @contextmanager
 def forks_allowed(allowed: bool) -> Iterator[None]:
+    """Set whether `map_on_two_cores` may fork the process inside the block."""
     token = _is_allowed.set(allowed)
     try:
         yield
@@ -30,45 +31,53 @@ def forks_allowed(allowed: bool) -> Iterator[None]:
 
 
 def _can_fork() -> bool:
+    """Return whether forking is allowed, safe (Linux, one thread) and useful (several cores)."""
     if sys.platform != "linux" or not _is_allowed.get():
         return False
     return threading.active_count() == 1 and len(os.sched_getaffinity(0)) > 1
 
 
 def map_on_two_cores(function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
-    """Whatever the second process does not deliver, for any reason, this one does itself."""
+    """Return `function` of each item, in order, sharing the work with a second process if possible.
+
+    This process computes any result that the second one fails to deliver.
+    """
     done: dict[int, T] = {}
     if 1 < len(items) < 256 and _can_fork():
-        with suppress(OSError, EOFError):  # the process was refused, or killed
-            _share(function, items, done)
+        with suppress(OSError, EOFError):  # The fork was refused, or its process was killed.
+            _share_work(function, items, done)
     return [done[index] if index in done else function(item) for index, item in enumerate(items)]
 
 
-def _share(function: Callable[[Item], T], items: Sequence[Item], done: dict[int, T]) -> None:
-    """Whichever process is free takes the next item, whose number is a byte in a pipe."""
+def _share_work(function: Callable[[Item], T], items: Sequence[Item], done: dict[int, T]) -> None:
+    """Process the items here and in a forked process, and put the results in `done` by index.
+
+    Whichever process is free takes the next item. The queue is a pipe with one byte for each index,
+    so there must be fewer than 256 items.
+    """
     turns, queue = os.pipe()
     os.write(queue, bytes(range(len(items))))
     os.close(queue)
     context, parent = multiprocessing.get_context("fork"), os.getpid()
-    ours, theirs = context.Pipe()
+    parent_end, helper_end = context.Pipe()
 
-    def take_turns() -> None:
+    def process_queue() -> None:
         while turn := os.read(turns, 1):
             done[turn[0]] = function(items[turn[0]])
 
-    def help_out() -> None:
-        with suppress(Exception):  # the first process will meet the same error, and raise it
+    def run_helper() -> None:
+        with suppress(Exception):  # The parent will meet the same error, and raise it.
             serve(parent)
-            take_turns()
-        theirs.send(done)
+            process_queue()
+        helper_end.send(done)
 
-    helper = context.Process(target=help_out)
-    with open(turns), ours:
-        with theirs:
+    helper = context.Process(target=run_helper)
+    with open(turns), parent_end:
+        with helper_end:
             helper.start()
         try:
-            take_turns()
-            done |= ours.recv()
+            process_queue()
+            done |= parent_end.recv()
         finally:
             helper.kill()
             helper.join()

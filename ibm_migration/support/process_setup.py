@@ -1,4 +1,4 @@
-"""Settings for processes that are ours alone: the command line's, and its workers'."""
+"""This module configures the processes that the program owns: the command line and its workers."""
 
 import atexit
 import gc
@@ -11,28 +11,34 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 
 def collect_garbage_rarely() -> None:
-    """Loading the libraries makes a million lasting objects, which need no sifting."""
+    """Make Python's garbage collector run rarely, and skip its work at exit.
+
+    Loading the libraries creates about a million long-lived objects, and scanning them wastes time.
+    """
     gc.set_threshold(700_000, 50, 100)
     atexit.register(gc.freeze)
 
 
 def serve(parent: int) -> None:
-    """Prepare a worker: it leaves Ctrl-C to its parent, and exits if the parent is killed."""
+    """Set up a worker process to leave Ctrl-C to its parent, and to exit if the parent dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_garbage_rarely()
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
 
 
-def _exit_with(parent: int) -> None:
-    """Watch the parent itself, since `os.getppid` does not change on Windows when it dies."""
+def _exit_with_parent(parent: int) -> None:
+    """Wait until the parent process has ended, and then end this one.
+
+    The parent is watched directly, because on Windows `os.getppid` does not change when it dies.
+    """
     import psutil
 
     try:
-        watched = psutil.Process(parent)  # which notices if another process reuses the number
+        watched = psutil.Process(parent)  # psutil notices if another process reuses the ID.
         while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
     except psutil.NoSuchProcess:
         pass
-    except psutil.Error:  # the system hides the parent, so nothing can be told of it
+    except psutil.Error:  # The system hides the parent, so it cannot be watched.
         return
     os._exit(1)

@@ -1,4 +1,4 @@
-"""Progress bars, for people and not for logs."""
+"""This module makes progress bars, which appear in terminals and notebooks but not in logs."""
 
 import sys
 
@@ -6,12 +6,13 @@ from tqdm import tqdm
 
 
 def progress_bar(wanted: bool, total: int, unit: str, done: int = 0) -> tqdm:
-    is_watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    """Return a progress bar, which is hidden unless it is wanted and the output is interactive."""
+    is_interactive = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
     return tqdm(
         total=total,
         initial=done,
         unit=unit,
         unit_scale=total >= 10_000,
-        disable=not (wanted and is_watched),
-        delay=1e-3,  # keeps the bar away from an error about the input
+        disable=not (wanted and is_interactive),
+        delay=1e-3,  # The delay keeps the bar from appearing before an error about the input.
     )
