@@ -1,11 +1,15 @@
-"""Reading users' tables as people really save them, without guessing.
+"""This package reads users' CSV and xlsx files in the forms in which people really save them.
 
-Every use of a file follows the same four rules, and each rule stands in one module:
+Every use of a file follows the same four rules:
 
-1. Rows that share a key are combined only for a known reason (`keys`, `field_data`).
-2. Every row and column is used, or left out for a stated reason (`account`).
-3. An implausible value is a missing-value code or an error, and never a reading (`plausible`).
-4. Where two readings are possible, the file is refused with the option that settles it (`roles`).
+1. Rows with the same key, such as year and river, are combined only for a known reason
+   (`row_keys.py`, `field_forms.py`).
+2. Every row and column is used, or is left out for a stated reason (`account.py`).
+3. An implausible value is treated as missing or as an error, and never as a measurement
+   (`plausible_ranges.py`).
+4. If a file can be interpreted in two ways, it is refused, and the message names the option that
+   resolves the ambiguity (`column_roles.py`).
 
-Start at `table` for tables by year, and at `readings` for a logger's or a gauge's readings by day.
+Start with `yearly_table.py` and `table.py` for tables by year, and with `daily_readings.py` for the
+readings of a logger or a gauge.
 """

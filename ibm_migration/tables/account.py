@@ -1,4 +1,4 @@
-"""The account of a file: what became of each of its rows and columns."""
+"""This module records how each row and column of a file was used, or why it was left out."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +14,8 @@ USED, NOT_NEEDED = "used", "left out: not needed for this use"
 
 @dataclass
 class Account:
+    """A record of what became of each row and column of a file, which `inspect` shows."""
+
     rows: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     """The numbers, in ascending order, of the file's rows that are not blank."""
     headings: dict[int, str] = field(default_factory=dict)
@@ -30,6 +32,7 @@ class Account:
             self._left_out.append((reason, numbers))
 
     def give_role(self, column: int, role: str, is_key: bool = False) -> None:
+        """Record what a column is used for, and whether it helps to identify a row."""
         self._roles[column] = role
         if is_key and (heading := self.headings.get(column)) and heading not in self.key:
             self.key.append(heading)
@@ -52,7 +55,10 @@ class Account:
 
 @contextmanager
 def pointing_to_inspect(path: Path) -> Iterator[None]:
-    """End a message that refuses a readable file with the command that shows how it is read."""
+    """Add advice to run `ibm-migration inspect` to any `InputError` raised inside the block.
+
+    Nothing is added if the file does not exist, or if the message already has that advice.
+    """
     try:
         yield
     except InputError as error:
@@ -63,4 +69,5 @@ def pointing_to_inspect(path: Path) -> Iterator[None]:
 
 
 def without_pointer(error: InputError) -> str:
+    """Return an error's message without the advice to run `ibm-migration inspect`."""
     return error.problem.partition("\nTo see how the file is read")[0]

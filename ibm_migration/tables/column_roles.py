@@ -1,4 +1,8 @@
-"""Which columns hold the rivers and the values. A guess between columns is never made."""
+"""This module decides which columns of a table give the rivers and which give the values.
+
+A long table has a column of river names and one column of values. A wide table has one column of
+values for each river. If several columns could fill a role, the user is asked to choose.
+"""
 
 import re
 from collections.abc import Hashable, Sequence
@@ -11,6 +15,7 @@ from ibm_migration.tables.numbers import is_missing
 from ibm_migration.tables.row_keys import advice_to_choose, codes_of
 from ibm_migration.tables.table import Table
 
+# These words in a heading name a quantity, and not a river.
 _QUANTITY = (
     rf"{headings.VALUE}|spawn|harvest|catch|run|smolts?|fry|eggs|(fe)?males?|length|aged?|"
     r"migrant|resident|wild|hatchery|tot|total|obs|com|sub|[nh]"
@@ -20,35 +25,40 @@ _QUANTITY = (
 def river_column(
     table: Table, chosen: str | None, columns: list[int], times: Sequence[Hashable]
 ) -> int | None:
-    """None for a wide table. `times` gives each row's year, or its year and month."""
+    """Return the column that names each row's river, or None if there is none, as in a wide table.
+
+    `chosen` is the heading that the user gave, if any, and `columns` are the candidates. `times`
+    gives each row's year, or its year and month.
+    """
     if chosen is not None:
         return table.find(chosen, "river_column")
     named = [j for j in columns if names_rivers(table, j)]
-    if len(set(times)) == len(times):  # one row a year: at most one river, or a column for each
+    # With one row for each time, the table has a single river, or a column for each river.
+    if len(set(times)) == len(times):
         return next((j for j in named if table.is_worded(j) or count_labels(table, j) == 1), None)
-    labels = [j for j in columns if is_a_label(table, j) and not _names_kinds(table, j)]
+    labels = [j for j in columns if is_a_label(table, j) and not _divides_the_fish(table, j)]
     for candidates in (named, [j for j in labels if table.is_worded(j)], labels):
-        if telling := [j for j in candidates if _tells_apart(table, j, times)]:
-            if len({_partition(table, j) for j in telling}) > 1:
-                names = listed([table.header[j] for j in telling])
+        if identifying := [j for j in candidates if _identifies_rows(table, j, times)]:
+            if len({_group_numbers(table, j) for j in identifying}) > 1:
+                names = listed([table.header[j] for j in identifying])
                 raise InputError(
                     f"{names} could each give the rivers. Choose with {option('river_column')}"
                 )
-            return max(telling, key=table.is_worded)
+            return max(identifying, key=table.is_worded)
         if candidates and candidates is named:
-            # A row is given twice, which is reported with its place.
+            # Some row is duplicated. The caller reports that, with the row's position.
             return max(candidates, key=lambda j: (table.is_worded(j), count_labels(table, j)))
     worded = [j for j in labels if table.is_worded(j) and count_labels(table, j) > 1]
     return max(worded, key=lambda j: count_labels(table, j), default=None)
 
 
 def is_a_label(table: Table, column: int) -> bool:
-    """Whether a column holds words, or a few numbers that are each repeated often."""
+    """Return whether a column is categorical: text, or a few numbers that are repeated often."""
     return table.is_worded(column) or 1 < count_labels(table, column) <= len(table.rows) / 3
 
 
-def _names_kinds(table: Table, column: int) -> bool:
-    """Whether the column divides one river's fish, as by sex, origin or method of counting."""
+def _divides_the_fish(table: Table, column: int) -> bool:
+    """Return whether a column divides one river's fish, as by sex, origin or counting method."""
     labels = {cell.text.casefold() for cell in table.cells(column)} - {""}
     kinds = (
         r"(fe)?males?|[fmu]|unknown|wild|natural|hatchery|adults?|jacks?|smolts?|[1-5m]sw|totals?"
@@ -58,9 +68,10 @@ def _names_kinds(table: Table, column: int) -> bool:
 
 
 def names_rivers(table: Table, column: int) -> bool:
+    """Return whether a column's heading and contents show that it identifies rivers."""
     name = table.header[column]
     if table.is_worded(column):
-        return mentions(name, headings.RIVER) and not _names_kinds(table, column)
+        return mentions(name, headings.RIVER) and not _divides_the_fish(table, column)
     # "Mill Creek" heads a river's counts; "stock_id" heads the rivers' numbers.
     words = [w for w in headings.words(name.text) if w not in ("id", "no", "nr", "code", "number")]
     is_label = len(words) == 1 and is_named(words[0], headings.RIVER)
@@ -68,45 +79,52 @@ def names_rivers(table: Table, column: int) -> bool:
 
 
 def count_labels(table: Table, column: int) -> int:
+    """Return the number of distinct values in a column, ignoring case."""
     return len({cell.text.casefold() for cell in table.cells(column)})
 
 
-def _partition(table: Table, column: int) -> tuple[int, ...]:
+def _group_numbers(table: Table, column: int) -> tuple[int, ...]:
+    """Return a group number for each row, which is equal for rows with the same label."""
     seen: dict[str, int] = {}
     return tuple(seen.setdefault(cell.text.casefold(), len(seen)) for cell in table.cells(column))
 
 
-def _tells_apart(table: Table, column: int, times: Sequence[Hashable]) -> bool:
-    return len(set(zip(_partition(table, column), times, strict=True))) == len(times)
+def _identifies_rows(table: Table, column: int, times: Sequence[Hashable]) -> bool:
+    """Return whether the column's label and the time together identify every row."""
+    return len(set(zip(_group_numbers(table, column), times, strict=True))) == len(times)
 
 
 def value_column(table: Table, columns: list[int], river: int | None) -> int:
-    """Of a long table."""
+    """Return the column of a long table that contains the values.
+
+    Raises an `InputError` if there is no column of numbers, or if several are equally likely.
+    """
     numeric = [j for j in columns if not table.is_worded(j) and _has_values(table, j)]
-    rivers = _partition(table, river) if river is not None else (0,) * len(table.rows)
-    if len(numeric) > 1:  # a river's own number, or a flag that never changes, is no count
+    rivers = _group_numbers(table, river) if river is not None else (0,) * len(table.rows)
+    if len(numeric) > 1:  # A column that is constant within each river, such as an ID, is no count.
         numeric = [
             j
             for j in numeric
-            if len(set(zip(rivers, _partition(table, j), strict=True))) > len(set(rivers))
+            if len(set(zip(rivers, _group_numbers(table, j), strict=True))) > len(set(rivers))
             or mentions(table.header[j], headings.VALUE)
         ] or numeric
     describes = f"{headings.ABOUT_A_VALUE}|{headings.YEAR}"
     plain = [j for j in numeric if not mentions(table.header[j], describes)]
     named = [j for j in plain if mentions(table.header[j], headings.VALUE)]
-    unknown = [j for j in plain if j not in named and not _is_aside(table.header[j])]
+    unknown = [j for j in plain if j not in named and not _is_metadata(table.header[j])]
     for candidates in (numeric, plain, [] if unknown else named):
         if len(candidates) == 1:
             return candidates[0]
     if len(named) == 1 and is_named(table.header[named[0]].text, headings.VALUE):
         return named[0]
     if not numeric:
-        raise _no_numbers(table)
+        raise _no_numbers_error(table)
     names = listed([table.header[j] for j in plain or numeric])
     raise InputError(f"{names} could each give the values. Choose with {option('value_column')}")
 
 
-def _is_aside(name: Cell) -> bool:
+def _is_metadata(name: Cell) -> bool:
+    """Return whether a heading names notes, identifiers, errors or years, and so not a river."""
     return is_named(name.text, headings.NOT_A_RIVER) or mentions(name, headings.YEAR)
 
 
@@ -114,19 +132,20 @@ def _has_values(table: Table, column: int) -> bool:
     return not all(map(is_missing, table.cells(column)))
 
 
-def _no_numbers(table: Table) -> InputError:
+def _no_numbers_error(table: Table) -> InputError:
+    """Return the error for a table that has no usable column of numbers."""
     lost = [f". '{name}' is left out: {why}" for name, why in table.lost_columns.items() if name]
     return InputError(f"there is no column of numbers to use beside the years{''.join(lost[-3:])}")
 
 
 def river_columns(table: Table, columns: list[int]) -> list[int]:
-    """Of a wide table."""
+    """Return the columns of a wide table that each contain one river's values."""
     rivers = [j for j in columns if not table.is_worded(j)]
-    rivers = [j for j in rivers if not _is_aside(table.header[j])] or rivers
+    rivers = [j for j in rivers if not _is_metadata(table.header[j])] or rivers
     names = {table.header[j].text.casefold() for j in rivers}
     rivers = [j for j in rivers if not _describes_another(table.header[j].text, names)]
     if not rivers:
-        raise _no_numbers(table)
+        raise _no_numbers_error(table)
     seen: dict[str, Cell] = {}
     for name in (table.header[j] for j in rivers):
         first = seen.setdefault(name.text.casefold(), name)
@@ -136,7 +155,7 @@ def river_columns(table: Table, columns: list[int]) -> list[int]:
 
 
 def _describes_another(heading: str, names: set[str]) -> bool:
-    """Whether a heading such as Alder_se gives the error of another column."""
+    """Return whether a heading such as Alder_se describes another column, here Alder."""
     found = re.fullmatch(rf"(.+?)[ _.(]+({headings.ABOUT_A_VALUE}|n)\)?", heading.casefold())
     return found is not None and found[1] in names
 
@@ -162,6 +181,7 @@ def check_that_they_are_rivers(table: Table, columns: list[int]) -> None:
 
 
 def note_unused(table: Table, used: list[int]) -> None:
+    """Add a note to the table for each column that is not used."""
     for j in table.others:
         if j not in (*used, *table.filters):
             name, kinds = (
@@ -173,10 +193,13 @@ def note_unused(table: Table, used: list[int]) -> None:
 
 
 def what_sets_apart(table: Table, first: list[Cell], second: list[Cell]) -> str:
-    """Ask which to use of two rows that give the same river and year, if a column differs."""
+    """Return advice on choosing between two rows that give the same river and year.
+
+    The advice names a categorical column in which they differ, and is empty if there is none.
+    """
     differing = [j for j in table.others if first[j].text.casefold() != second[j].text.casefold()]
     for j in sorted(differing, key=lambda j: not table.is_worded(j)):
-        if is_a_label(table, j) or _names_kinds(table, j):
+        if is_a_label(table, j) or _divides_the_fish(table, j):
             labels = [
                 label for label in codes_of([cell.text for cell in table.cells(j)])[1] if label
             ]

@@ -1,4 +1,4 @@
-"""A logger's or an agency's file of readings, as means by day."""
+"""This module reads a logger's or an agency's file of readings, and computes daily means."""
 
 import datetime
 import re
@@ -29,23 +29,25 @@ from ibm_migration.tables.row_keys import (
 )
 from ibm_migration.tables.stacked_tables import PART
 
-# Columns of labels, by the words of their headings.
+# These patterns recognise, by their headings, the columns that contain labels and not readings.
 _SITE = rf"{headings.RIVER}|gage|gauge|station|stn"
 _VARIABLE = (
     r"param(eter)?s?|parm|variables?|characteristic|analyte|determinand|measure|metric|"
     r"statistic|units?|uom"
 )
 _INSTRUMENT = r"id|logger|sensor|serial|probe|depth|location|loc|position"
-_NO_READINGS = (
+_METADATA_HEADING = (
     rf"#|no|record|row|year|month|day|hour|doy|.*_cd|({_VARIABLE})[ _]?(code|id)?|table|"
     r"(site|station|stn|gage|gauge|serial|logger|sensor|location)?[ _]?(no|id|number)?|"
     r"lat(itude)?|lon(g|gitude)?|flag|quality|grade"
 )
-_MOST_LABELS = 2000
+_MAX_LABELS = 2000
 
 
 @dataclass
 class Readings:
+    """The daily means of a file, with the record of how it was read and notes for the user."""
+
     by_site: dict[str, pd.Series]  # daily means by ordinal day, under a site's name or a heading
     account: Account
     notes: list[str] = field(default_factory=list)
@@ -53,14 +55,18 @@ class Readings:
 
 @dataclass(frozen=True)
 class Request:
-    """What is wanted of a file of readings."""
+    """A description of the readings that are wanted from a file.
 
-    name: str  # what the user calls them, which tells among several columns
-    rivers: Sequence[str] | None  # the scenario's; None to read every site and every column
+    `fahrenheit` says whether they are in °F. By default, the file's headings and units decide.
+    """
+
+    name: str  # the user's name for the quantity, which selects among several columns
+    rivers: Sequence[str] | None  # the scenario's rivers; None to read every site and every column
     fahrenheit: bool | None = None
 
 
 def read_readings(path: Path, reading: Reading, dates: DateOptions, request: Request) -> Readings:
+    """Read a file of dated readings, and return the daily means of each site or column."""
     table = read_dated_table(path, reading.sheet, dates.date_column)
     with naming(path):
         found = _Reader(table, reading, dates, request).daily_means()
@@ -70,6 +76,7 @@ def read_readings(path: Path, reading: Reading, dates: DateOptions, request: Req
 
 
 def _means_by_day(days: np.ndarray, values: np.ndarray) -> pd.Series:
+    """Return the mean of each day's values, indexed by the day's ordinal."""
     # pandas' grouped mean rounds differently, which would change the fish of released scenarios.
     order = np.argsort(days, kind="stable")
     distinct, starts = np.unique(days[order], return_index=True)
@@ -77,13 +84,15 @@ def _means_by_day(days: np.ndarray, values: np.ndarray) -> pd.Series:
 
 
 class _Reader:
+    """A reader that selects the wanted rows and columns of a dated table, and averages them."""
+
     def __init__(
         self, table: DatedTable, reading: Reading, options: DateOptions, request: Request
     ) -> None:
         self.table, self.reading, self.options, self.request = table, reading, options, request
         layout = table.layout
-        self._taken = {*layout.columns, *layout.time_columns}  # columns that have a role already
-        for column in self._taken:
+        self._assigned = {*layout.columns, *layout.time_columns}  # columns that have a role already
+        for column in self._assigned:
             role = "date" if column in layout.columns else "time of day"
             table.account.give_role(column + 1, role, is_key=True)
         dates, all_rows = read_dates(layout, table.columns, options, table.place), table.rows
@@ -104,30 +113,37 @@ class _Reader:
             table.keep(is_dated, "it has no date")
 
     def _labels(self, pattern: str | None = None) -> dict[int, tuple[np.ndarray, list[str]]]:
-        """Find the columns of labels whose heading has such a word, with their codes and texts."""
+        """Return the categorical columns that have no role yet, with their codes and labels.
+
+        With a `pattern`, only those are returned whose heading has a word that matches it.
+        """
         table, found = self.table, {}
-        for column in set(range(len(table.names))) - self._taken:
+        for column in set(range(len(table.names))) - self._assigned:
             heading = table.heading(column)
             if pattern and not says(heading, pattern):
                 continue
             if (
-                self._holds_numbers(column)
+                self._has_numbers(column)
                 and pattern
-                and not is_named(heading, f"{_NO_READINGS}|depth.*")
+                and not is_named(heading, f"{_METADATA_HEADING}|depth.*")
             ):
-                continue  # "Mill Creek" heads a river's readings
+                continue  # A column of numbers headed "Mill Creek" contains readings.
             if len(pd.unique(table.columns[column])) <= min(
-                _MOST_LABELS, max(len(table.rows) / 2, 2)
+                _MAX_LABELS, max(len(table.rows) / 2, 2)
             ):
                 found[column] = codes_of(table.columns[column])
         return dict(sorted(found.items()))
 
-    def _holds_numbers(self, column: int) -> bool:
+    def _has_numbers(self, column: int) -> bool:
+        """Return whether more than 5% of a sample of the column's cells are numbers."""
         cells = self.table.sample(column)
         return sum(map(looks_numeric, cells)) > len(cells) / 20
 
     def _choose_the_variable(self) -> str:
-        """In a table with a row for each quantity, keep the wanted one. Returns its labels."""
+        """Keep only the rows of the wanted quantity, in a table that has rows for several.
+
+        Returns the labels that describe the remaining rows, such as "Temperature °C".
+        """
         description = []
         for column in self._labels(_VARIABLE):
             heading, (_, labels) = self.table.heading(column), codes_of(self.table.columns[column])
@@ -142,19 +158,23 @@ class _Reader:
                 self.table.keep_rows(column, labels)
             else:
                 self.table.account.give_role(column + 1, "says what the readings are")
-            self._taken.add(column)
+            self._assigned.add(column)
             description += [f"°{one}" if one.upper() in ("C", "F") else one for one in labels]
         return " ".join(description)
 
     def daily_means(self) -> Readings:
+        """Return each site's daily means, without missing values and duplicated rows.
+
+        Temperatures in °F are converted to °C.
+        """
         table = self.table
         site_column = self._site_column()
         columns = self._value_columns()
-        self._taken |= set(columns)
+        self._assigned |= set(columns)
         if site_column is not None and len(columns) > 1 and self.request.rivers is not None:
             raise InputError("value_column: a table with a column of rivers takes just one")
         numbers = {column: self._numbers(column) for column in columns}
-        site_column = self._check_the_key(
+        site_column = self._check_unique_rows(
             site_column, np.logical_or.reduce([~np.isnan(one) for one in numbers.values()])
         )
         sites, names = np.zeros(len(table.rows), int), list[str]()
@@ -170,10 +190,10 @@ class _Reader:
             table.account.give_role(column + 1, "readings")
             for site, name in enumerate(names or [table.heading(column)]):
                 rows = np.flatnonzero(sites == site)
-                own, in_fahrenheit = self._plausible(values[rows], rows, column)
+                own, in_fahrenheit = self._screen_readings(values[rows], rows, column)
                 rows, own = rows[~np.isnan(own)], own[~np.isnan(own)]
                 is_read[rows] = True
-                is_new = self._without_repeats(rows, own, column)
+                is_new = self._first_occurrences(rows, own, column)
                 is_used[rows[is_new]] = True
                 if len(rows):
                     label = (
@@ -187,25 +207,32 @@ class _Reader:
         return Readings(found, table.account, [f"Read {read}", *dict.fromkeys(table.notes)])
 
     def _site_column(self) -> int | None:
+        """Return the column that the user named for the sites, or else one that lists several."""
         if self.reading.river_column is not None:
             column = self.table.find(self.reading.river_column, "river_column")
         else:
             several = (j for j, (_, labels) in self._labels(_SITE).items() if len(labels) > 1)
             if (column := next(several, -1)) < 0:
                 return None
-        self._taken.add(column)
+        self._assigned.add(column)
         return column
 
     def _value_columns(self) -> list[int]:
+        """Return the columns that contain the wanted readings.
+
+        These are the columns that the user named, or else those headed by the scenario's rivers, or
+        else the one that best matches the requested name. If neither rivers nor a name are
+        requested, all columns of readings are returned.
+        """
         table, wanted = self.table, self.request.name
         if self.reading.value_column is not None:
             return [table.find(name, "value_column") for name in as_list(self.reading.value_column)]
         names = {
             j: table.heading(j)
             for j in range(len(table.names))
-            if j not in self._taken
-            and not is_named(table.heading(j), _NO_READINGS)
-            and self._holds_numbers(j)
+            if j not in self._assigned
+            and not is_named(table.heading(j), _METADATA_HEADING)
+            and self._has_numbers(j)
         }
         if not names:
             raise InputError("found no column of readings")
@@ -229,13 +256,18 @@ class _Reader:
         )
 
     def _numbers(self, column: int) -> np.ndarray:
+        """Return a column's values, and note any words, such as Ice, that were taken as missing."""
         values, flags = self.table.numbers(column, self.reading.decimal)
         if flags:
             self.table.notes.append(f"Took {', '.join(map(repr, flags[:6]))} for no reading.")
         return values
 
-    def _check_the_key(self, site_column: int | None, has_a_value: np.ndarray) -> int | None:
-        """Refuse rows of different gauges or quantities. Returns the column of the sites."""
+    def _check_unique_rows(self, site_column: int | None, has_a_value: np.ndarray) -> int | None:
+        """Refuse a table in which one series would mix different gauges or quantities.
+
+        Returns the column of the sites. If none was known, a column that distinguishes rows of the
+        same date may become it.
+        """
         table, rivers = self.table, self.request.rivers
         known = [name.casefold() for name in rivers or ()]
         sites = np.zeros(len(table.rows), int)
@@ -251,11 +283,7 @@ class _Reader:
         day = (self.dates.days * count + sites)[has_a_value]
         moment = (self.dates.moments * count + sites)[has_a_value]
         column, labels = self._overlapping_instrument(day, has_a_value), self._instruments()
-        if (
-            column is None
-            and repeats(moment)
-            and not self._is_a_change_of_the_clock(moment, has_a_value)
-        ):
+        if column is None and repeats(moment) and not self._is_clock_change(moment, has_a_value):
             labels = {j: one for j, one in self._labels().items() if len(one[1]) > 1}
             column = telling_column(
                 moment, {j: codes[has_a_value] for j, (codes, _) in labels.items()}
@@ -266,19 +294,25 @@ class _Reader:
         if site_column is None and (
             rivers is None or any(name.casefold() in known for name in names)
         ):
-            self._taken.add(column)
-            return self._check_the_key(column, has_a_value)
+            self._assigned.add(column)
+            return self._check_unique_rows(column, has_a_value)
         raise InputError(
             f"several rows have the same date. {advice_to_choose(table.heading(column), names)}"
         )
 
     def _instruments(self) -> dict[int, tuple[np.ndarray, list[str]]]:
-        """Find the labels of sensors and places. Tables under different headings count as such."""
+        """Return the categorical columns that identify sensors or locations.
+
+        Stacked tables with different headings count as different sensors.
+        """
         has_other_headings = any(len(names) > 1 for names in self.table.names)
         return self._labels(f"{_INSTRUMENT}|{PART}" if has_other_headings else _INSTRUMENT)
 
     def _overlapping_instrument(self, day: np.ndarray, has_a_value: np.ndarray) -> int | None:
-        """Find a column of sensors or places that were read on the same days, at whatever times."""
+        """Return a column of sensors or locations that were read on the same days, or None.
+
+        Sensors that were read on different days form one series, and a note says so.
+        """
         for column, (codes, labels) in self._instruments().items():
             if len(labels) > 1:
                 days = len(pd.unique(day))
@@ -293,8 +327,12 @@ class _Reader:
                 )
         return None
 
-    def _is_a_change_of_the_clock(self, moments: np.ndarray, rows: np.ndarray) -> bool:
-        """Whether times repeat only as they do when summer time ends: for one hour in a year."""
+    def _is_clock_change(self, moments: np.ndarray, rows: np.ndarray) -> bool:
+        """Return whether times repeat only as they do when daylight saving time ends.
+
+        That is for about an hour, on a Sunday in spring or autumn, in a series with at least 12
+        readings a day.
+        """
         days = self.dates.days[rows]
         is_repeated = pd.Series(moments).duplicated().to_numpy()
         dates, counts = np.unique(days[is_repeated], return_counts=True)
@@ -306,10 +344,13 @@ class _Reader:
             and counts.max(initial=0) <= each_day / 12
         )
 
-    def _plausible(
+    def _screen_readings(
         self, values: np.ndarray, rows: np.ndarray, column: int
     ) -> tuple[np.ndarray, bool]:
-        """Return one site's readings without codes, and whether they are in °F."""
+        """Return one site's readings, and whether they are in °F.
+
+        Missing-value codes and impossible values are replaced by NaN.
+        """
         unit = re.sub(r"^([CF])\b", r"°\1", self.table.units.get(column, ""))
         heading = f"{self.table.heading(column)} {unit} {self._description}"
         quantities = quantity_in(self.request.name), quantity_in(heading)
@@ -329,17 +370,21 @@ class _Reader:
             self.table.notes.append("Turned °F into °C.")
         return values, in_fahrenheit
 
-    def _without_repeats(self, rows: np.ndarray, values: np.ndarray, column: int) -> np.ndarray:
-        """Mark one site's rows that are no copies of earlier ones. Refuse any that conflict."""
+    def _first_occurrences(self, rows: np.ndarray, values: np.ndarray, column: int) -> np.ndarray:
+        """Return a mask of one site's rows that are not copies of earlier rows.
+
+        Two different readings for one date and time are refused, unless the user asked to average
+        them or daylight saving time explains them.
+        """
         moments, is_new = self.dates.moments[rows], np.ones(len(rows), bool)
         if not repeats(moments) or self.options.average_repeats:
             return is_new
-        if self._is_a_change_of_the_clock(moments, rows):
+        if self._is_clock_change(moments, rows):
             self.table.notes.append("An hour is repeated where summer time ends, and counts twice.")
             return is_new
         is_new = ~pd.Series(combined(moments, values)).duplicated().to_numpy()
         conflicts = np.flatnonzero(is_new)[pd.Series(moments[is_new]).duplicated().to_numpy()]
-        if len(conflicts) and not self._is_a_change_of_the_clock(moments[is_new], rows[is_new]):
+        if len(conflicts) and not self._is_clock_change(moments[is_new], rows[is_new]):
             later, earlier = conflicts[0], int(np.argmax(moments == moments[conflicts[0]]))
             raise InputError(
                 f"{self.table.place(rows[later], column)}: {values[later]:g} is a second reading "

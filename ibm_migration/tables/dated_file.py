@@ -1,4 +1,4 @@
-"""Finding the header and the dates in a file of readings."""
+"""This module finds the header and the columns of dates in a file of readings."""
 
 import re
 from pathlib import Path
@@ -15,14 +15,19 @@ from ibm_migration.tables.stacked_tables import join_later_tables
 from ibm_migration.tables.text_columns import read_text_columns
 from ibm_migration.tables.years_and_months import is_calendar_year, month_named
 
-_HEADER_WITHIN = 2000  # rows
+_MAX_HEADER_ROW = 2000  # rows
 _WORD_FOR_A_DATE = rf"{headings.DATE}|{headings.YEAR}|day|datetime|timestamp"
 
 
 def read_dated_table(path: Path, sheet: str | None, date_column: str | None) -> DatedTable:
+    """Read a file of readings as a table of text, and locate its header and its dates.
+
+    Titles and comments above the readings are left out. Further tables in the file are joined to
+    the first.
+    """
     columns, rows, delimiter, is_code_page = read_text_columns(path, sheet)
     with naming(path):
-        tops = (one[:_HEADER_WITHIN].tolist() for one in columns)
+        tops = (one[:_MAX_HEADER_ROW].tolist() for one in columns)
         head = [list(map(tidied, row)) for row in zip(*tops, strict=True)]
         top, first = _header_and_first_reading(head)
         header = [head[top][0].lstrip("# ") or head[top][0], *head[top][1:]]
@@ -49,8 +54,10 @@ def read_dated_table(path: Path, sheet: str | None, date_column: str | None) -> 
 
 
 def _header_and_first_reading(rows: list[list[str]]) -> tuple[int, int]:
-    def dated_in(row: list[str]) -> set[int]:
-        """The columns that could date this row of numbers."""
+    """Return the index of the header row, and that of the first row of readings."""
+
+    def date_columns_in(row: list[str]) -> set[int]:
+        """Return the columns in which this row has a date, a year or a serial date."""
         numbers = [j for j, text in enumerate(row) if looks_numeric(Cell(text, 0, 0))]
         days = {j for j, text in enumerate(row) if is_day(text)}
         years = {j for j in numbers if row[j].isdecimal() and is_calendar_year(int(row[j]))}
@@ -61,10 +68,10 @@ def _header_and_first_reading(rows: list[list[str]]) -> tuple[int, int]:
         return sum(map(bool, row)) > 1 and not any(map(is_day, row))
 
     for first, row in enumerate(rows):
-        # A line about the site may hold a date too, but no two rows like it follow.
-        if not (dated := dated_in(row)) or sum(map(bool, row)) < 2 - bool(first):
+        # A line about the site may contain a date too, so the next rows must also have dates.
+        if not (dated := date_columns_in(row)) or sum(map(bool, row)) < 2 - bool(first):
             continue
-        following = [dated & dated_in(later) for later in rows[first + 1 : first + 4]]
+        following = [dated & date_columns_in(later) for later in rows[first + 1 : first + 4]]
         above = [n for n in range(first) if could_be_a_header(rows[n])]
         if following and sum(map(bool, following)) < min(2, len(following)):
             continue

@@ -1,4 +1,4 @@
-"""A file of dated rows as columns of text. It may have millions of rows."""
+"""This module stores a file of dated rows as columns of text, which suits millions of rows."""
 
 import re
 from dataclasses import dataclass, field
@@ -20,7 +20,9 @@ SAMPLED_ROWS = 200
 
 @dataclass
 class DatedTable:
-    names: list[list[str]]  # of each column: its heading under each of the file's headers
+    """The rows of a file of readings, stored as one array of text for each column."""
+
+    names: list[list[str]]  # each column's headings, of which stacked tables may give several
     columns: list[Texts]
     rows: np.ndarray  # each row's number in the file
     layout: DateLayout
@@ -34,9 +36,15 @@ class DatedTable:
         return self.names[column][0]
 
     def place(self, position: int, column: int) -> str:
+        """Return a cell's row and column in the file in words, for messages."""
         return f"row {self.rows[position]}, column {column + 1}"
 
     def find(self, name: object, key: str) -> int:
+        """Return the index of the one column with this heading, ignoring case.
+
+        `key` is the option that gave the heading, and is named in the error if there is not exactly
+        one.
+        """
         wanted = tidied(str(name)).casefold()
         found = [j for j, own in enumerate(self.names) if wanted in map(str.casefold, own)]
         if len(found) != 1:
@@ -46,16 +54,17 @@ class DatedTable:
         return found[0]
 
     def keep(self, is_kept: np.ndarray, reason: str) -> None:
-        """Drop the other rows, and enter them in the account."""
+        """Keep the marked rows, and record why the others were left out."""
         if not is_kept.all():
             self.account.leave_out(self.rows[~is_kept], reason)
             self.rows, self.columns = self.rows[is_kept], [one[is_kept] for one in self.columns]
 
     def keep_rows(self, column: int, wanted: list[Any]) -> None:
+        """Keep only the rows that have one of the wanted values in this column."""
         (codes, labels), name = codes_of(self.columns[column]), self.heading(column)
         chosen = []
         for value in wanted:
-            found = [n for n, label in enumerate(labels) if _is_label(label, value)]
+            found = [n for n, label in enumerate(labels) if _matches_label(label, value)]
             if not found:
                 known = suggest(str(value), labels[:30])
                 raise InputError(f"where: no row has {name} '{value}'. {known}")
@@ -83,26 +92,28 @@ class DatedTable:
         first_rows[codes[::-1]] = np.arange(len(codes))[::-1]
         values = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float, copy=True)
         values[np.isinf(values)] = np.nan
-        # pandas reads what has a decimal point. The rest, and a sample of that, decide the mark.
-        by_hand = np.flatnonzero(np.isnan(values)).tolist()
+        # pandas parses numbers with a decimal point. The texts that it cannot parse, together with
+        # a sample of the others, decide which decimal mark the column uses.
+        unparsed = np.flatnonzero(np.isnan(values)).tolist()
 
         def cell_of(n: int) -> Cell:
             return Cell(tidied(texts[n]), int(self.rows[first_rows[n]]), column + 1)
 
-        examined = {n: cell_of(n) for n in [*by_hand, *range(min(len(texts), 2000))]}
+        examined = {n: cell_of(n) for n in [*unparsed, *range(min(len(texts), 2000))]}
         numeric = list(filter(looks_numeric, examined.values()))
         mark = decimal or decimal_mark(numeric, self.delimiter or ",")
         if mark == ",":
-            by_hand = list(range(len(texts)))
+            unparsed = list(range(len(texts)))
         flags = []
-        for n in by_hand:
+        for n in unparsed:
             cell = examined.get(n) or cell_of(n)
             values[n] = read_number(cell, mark) if looks_numeric(cell) else np.nan
             flags += [] if looks_numeric(cell) or is_missing(cell) else [cell.text]
         return values[codes], flags
 
 
-def _is_label(label: str, wanted: object) -> bool:
+def _matches_label(label: str, wanted: object) -> bool:
+    """Return whether a label equals the wanted value, as a number or as text in any case."""
     if isinstance(wanted, int | float) and re.fullmatch(r"-?\d+(\.\d*)?", label):
         return float(label) == wanted
     return label.casefold() == tidied(str(wanted)).casefold()

@@ -1,4 +1,8 @@
-"""Dates and times of day, in the forms that loggers, agencies and spreadsheets write."""
+"""This module parses dates and times as loggers, agencies and spreadsheets write them.
+
+A serial date is a spreadsheet's count of days since 30 December 1899. An ordinal is Python's count
+of days, in which 1 January of the year 1 is day 1.
+"""
 
 import datetime
 import re
@@ -20,7 +24,7 @@ _TIME = r"(?P<time>[T ,_].*)?"
 _YEAR_FIRST = re.compile(
     rf"(1[7-9]\d\d|2[0-4]\d\d)(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d)){_TIME}"
 )
-_NUMBERS = re.compile(rf"(\d\d?)([-/.])(\d\d?)[-/.](\d{{4}}|\d\d?){_TIME}")
+_NUMERIC_DATE = re.compile(rf"(\d\d?)([-/.])(\d\d?)[-/.](\d{{4}}|\d\d?){_TIME}")
 _DAY_NAME_YEAR = re.compile(rf"(\d\d?)[-/ .]*([A-Za-z]{{3,9}})[-/ .,]*(\d{{4}}|\d\d){_TIME}")
 _NAME_DAY_YEAR = re.compile(rf"([A-Za-z]{{3,9}})[-/ .]*(\d\d?)[-/ ,]+(\d{{4}}|\d\d){_TIME}")
 _WITHOUT_A_YEAR = re.compile(
@@ -34,15 +38,19 @@ _DAY, _DAY_OF_YEAR = (
     r"doy|[jy]day|jd|julian(day|date)?|day(of)?(year|yr)|day(no|num|number)",
 )
 _TIME_OF_DAY = r"(time|hour|hr|hh|minute|hhmm|clock)(ofday|utc|gmt|local|[a-z][sd]t)?"
-# These date a row's editing, and not its reading.
-_CLERICAL = r"(last)?(modif|edit|updat|creat|download|approv|enter|export|retriev|revis|upload)\w*"
+# Columns with these headings say when a row was edited, and not when it was measured.
+_EDIT_DATE_HEADING = (
+    r"(last)?(modif|edit|updat|creat|download|approv|enter|export|retriev|revis|upload)\w*"
+)
 
 Form = Literal["date", "serial", "year, month, day", "year, day of year", "year, month-day"]
-PlaceOf = Callable[[int, int], str]  # from a row's position and a column to their name
+PlaceOf = Callable[[int, int], str]  # names the cell at a row's position and a column, for messages
 
 
 @dataclass(frozen=True)
 class DateLayout:
+    """The form in which a table gives its dates, and the columns of the dates and the times."""
+
     form: Form
     columns: tuple[int, ...]
     time_columns: tuple[int, ...] = ()
@@ -50,39 +58,47 @@ class DateLayout:
 
 @dataclass(frozen=True)
 class Dates:
+    """The date and the time of day of each row of a table."""
+
     days: np.ndarray  # as ordinals; 0 in a row without a date
     times: np.ndarray  # equal numbers for equal times of day
 
     @property
     def moments(self) -> np.ndarray:
-        """A number for each row, which is equal for rows of the same date and time."""
+        """Return a number for each row, which is equal for rows of the same date and time."""
         return self.days * (self.times.max(initial=0) + 1) + self.times
 
 
 def is_day(text: str) -> bool:
+    """Return whether the text has the form of a full date, with or without a time of day."""
     if named := _DAY_NAME_YEAR.fullmatch(text) or _NAME_DAY_YEAR.fullmatch(text):
         return any(month_named(part) for part in named.groups()[:2])
-    return bool(_YEAR_FIRST.fullmatch(text) or _NUMBERS.fullmatch(text))
+    return bool(_YEAR_FIRST.fullmatch(text) or _NUMERIC_DATE.fullmatch(text))
 
 
 def is_serial(text: str) -> bool:
+    """Return whether the text could be a spreadsheet's serial date, from 1927 to 2119."""
     return bool(_SERIAL.fullmatch(text))
 
 
 def year_in_date(text: str, may_be_serial: bool) -> int | None:
-    """Return the year of a date whose other parts do not matter, if its place is certain."""
+    """Return the year of a date, or None if the text is no date or its year is ambiguous."""
     if may_be_serial and (serial := _SERIAL.fullmatch(text)):
         return datetime.date.fromordinal(_SERIAL_ZERO + int(serial[1])).year
-    numbers = _NUMBERS.fullmatch(text)
+    numbers = _NUMERIC_DATE.fullmatch(text)
     if not is_day(text) or (numbers and len(numbers[4]) < 4):
         return None
-    return _parts(text, "dmy")[0]
+    return _split_date(text, "dmy")[0]
 
 
 def find_dates(
     names: Sequence[str], sample: Sequence[Sequence[str]], chosen: str | None = None
 ) -> DateLayout | None:
-    """Find the columns that date the rows, from the headings and some values of each column."""
+    """Return the layout of a table's dates, or None if it has no dates.
+
+    `names` are the headings, `sample` has some values of each column, and `chosen` is the heading
+    that the user gave, if any.
+    """
     joined = ["".join(words(name)) for name in names]
 
     def headed(pattern: str) -> list[int]:
@@ -105,7 +121,7 @@ def find_dates(
     years, months, days = headed(headings.YEAR), headed(headings.MONTH), headed(_DAY)
     if years and months and days:
         return DateLayout("year, month, day", (years[0], months[0], days[0]), times)
-    dated = [j for j in whole + serials if not says(names[j], _CLERICAL)]
+    dated = [j for j in whole + serials if not says(names[j], _EDIT_DATE_HEADING)]
     dated = [j for j in dated if is_headed_as_a_date[j]] or dated
     partial = [j for j in range(len(names)) if mostly(j, _WITHOUT_A_YEAR.fullmatch)]
     partial = [
@@ -119,23 +135,26 @@ def find_dates(
         return DateLayout(form, (years[0], (partial or numbered)[0]), times)
     if not (dated := dated or whole):
         return None
-    _check_that_they_agree(names, sample, dated)
+    _check_dates_agree(names, sample, dated)
     first = dated[0]
-    # Of a date and a time stamp that agree, the stamp tells the rows of one day apart.
+    # If a further column has time stamps, it distinguishes the rows of one day.
     times += tuple(j for j in dated[1:] if ":" in "".join(sample[j]))
     return DateLayout("date" if first in whole else "serial", (first,), times)
 
 
-def _check_that_they_agree(
+def _check_dates_agree(
     names: Sequence[str], sample: Sequence[Sequence[str]], columns: list[int]
 ) -> None:
-    """Two columns of dates are one if they are at most a day apart, as local time and UTC are."""
+    """Refuse several columns of dates that disagree, and ask the user to choose one.
+
+    Dates agree if they are at most a day apart, as local time and UTC are.
+    """
 
     def days_of(text: str) -> set[int]:
         if serial := _SERIAL.fullmatch(text):
             return {_SERIAL_ZERO + int(serial[1])}
         return (
-            {_ordinal(*_parts(text, order)) for order in ("dmy", "mdy", "ymd")}
+            {_ordinal(*_split_date(text, order)) for order in ("dmy", "mdy", "ymd")}
             if is_day(text)
             else set()
         )
@@ -155,7 +174,7 @@ def _check_that_they_agree(
 def read_dates(
     layout: DateLayout, columns: Sequence[np.ndarray], options: DateOptions, place_of: PlaceOf
 ) -> Dates:
-    """Date each row. Every distinct text is parsed once, however many rows have it."""
+    """Return the date and time of each row. Each distinct text is parsed only once."""
     first, *others = (columns[j] for j in layout.columns)
     times = np.zeros(len(first), int)
     if others:
@@ -189,9 +208,10 @@ def read_dates(
 
 
 def _split_stamps(stamps: np.ndarray) -> tuple[np.ndarray, list[str], np.ndarray]:
-    """Cut time stamps before their hour.
+    """Split time stamps into their dates and their times of day.
 
-    Returns a number for each row's date, the dates so numbered, and a number for its time of day.
+    Returns a code for each row's date, the texts of the dates in the order of their codes, and a
+    code for each row's time of day.
     """
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -220,7 +240,8 @@ def _split_stamps(stamps: np.ndarray) -> tuple[np.ndarray, list[str], np.ndarray
 
 
 def _time_in(text: str) -> str:
-    patterns = _SERIAL, _YEAR_FIRST, _NUMBERS, _DAY_NAME_YEAR, _NAME_DAY_YEAR
+    """Return the part of a date's text that gives the time of day, which may be empty."""
+    patterns = _SERIAL, _YEAR_FIRST, _NUMERIC_DATE, _DAY_NAME_YEAR, _NAME_DAY_YEAR
     found = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
     return (found and found["time"]) or ""
 
@@ -231,20 +252,28 @@ Parts = tuple[int, int, int]  # year, month and day
 def _from_one_column(
     form: Form, texts: list[str], options: DateOptions, place_of: Callable[[int], str]
 ) -> list[Parts | None]:
+    """Return the year, month and day of each text, or None for a text that is not a date."""
     if form == "serial":
         found = map(_SERIAL.fullmatch, texts)
         return [
             one and datetime.date.fromordinal(_SERIAL_ZERO + int(one[1])).timetuple()[:3]
             for one in found
         ]
-    unclear = [n for n, text in enumerate(texts) if _NUMBERS.fullmatch(text)]
-    order = _order_of([texts[n] for n in unclear], options, place_of(unclear[0])) if unclear else ""
-    return [_parts(text, order) if is_day(text) else None for text in texts]
+    unclear = [n for n, text in enumerate(texts) if _NUMERIC_DATE.fullmatch(text)]
+    order = (
+        _date_order([texts[n] for n in unclear], options, place_of(unclear[0])) if unclear else ""
+    )
+    return [_split_date(text, order) if is_day(text) else None for text in texts]
 
 
 def _from_columns(
     form: Form, rows: list[list[str]], options: DateOptions, place_of: Callable[[int], str]
 ) -> list[Parts | None]:
+    """Return the year, month and day of dates that are spread over several columns.
+
+    A row without a year gives None.
+    """
+
     def whole(text: str) -> int:
         found = re.fullmatch(r"(\d+)(?:[.,]0*)?", text)
         return int(found[1]) if found else 0
@@ -262,29 +291,34 @@ def _from_columns(
             for row, year in zip(rows, years, strict=True)
         ]
     return [
-        _nth_day(year, whole(row[1])) if year else None
+        _from_day_of_year(year, whole(row[1])) if year else None
         for row, year in zip(rows, years, strict=True)
     ]
 
 
-def _nth_day(year: int, number: int) -> Parts:
+def _from_day_of_year(year: int, number: int) -> Parts:
+    """Convert a day of the year to a year, month and day. If it is invalid, month and day are 0."""
     if not (1 <= number <= 366 and 1 <= year < 9999):
         return year, 0, 0
     day = datetime.date(year, 1, 1) + datetime.timedelta(number - 1)
     return (year, day.month, day.day) if day.year == year else (year, 0, 0)
 
 
-def _order_of(texts: list[str], options: DateOptions, place: str) -> str:
-    """Decide whether 03/04/05 has its day, its month or its year first, from all such dates."""
+def _date_order(texts: list[str], options: DateOptions, place: str) -> str:
+    """Return the order of the parts in dates such as 03/04/05: "dmy", "mdy" or "ymd".
+
+    Unless the user gave the order, it is the one with the fewest impossible dates. Raises an
+    `InputError` if the order stays ambiguous.
+    """
     if options.year_first:
         return "ymd"
     if options.day_first is not None:
         return "dmy" if options.day_first else "mdy"
-    found = [match for text in texts if (match := _NUMBERS.fullmatch(text))]
+    found = [match for text in texts if (match := _NUMERIC_DATE.fullmatch(text))]
     orders = ["dmy"] if any(match[2] == "." for match in found) else ["dmy", "mdy"]
     if options.year_first is None and all(len(match[1]) == 2 >= len(match[4]) for match in found):
         orders.append("ymd")
-    days = {order: [_ordinal(*_parts(text, order)) for text in texts] for order in orders}
+    days = {order: [_ordinal(*_split_date(text, order)) for text in texts] for order in orders}
     fewest_wrong = min(own.count(0) for own in days.values())
     days = {order: own for order, own in days.items() if own.count(0) == fewest_wrong}
     if "ymd" in days and len(days) > 1:
@@ -309,23 +343,29 @@ def _order_of(texts: list[str], options: DateOptions, place: str) -> str:
     return next(iter(days))
 
 
-def _parts(text: str, order: str) -> Parts:
-    """Split a date. `order` matters only if it is three numbers with no long year first."""
+def _split_date(text: str, order: str) -> Parts:
+    """Return the year, month and day of a date.
+
+    `order` matters only for three numbers that do not begin with a four-digit year.
+    """
     if found := _YEAR_FIRST.fullmatch(text):
         year, month, day = (int(part) for part in found.groups()[:5] if part)
         return year, month, day
-    if found := _NUMBERS.fullmatch(text):
+    if found := _NUMERIC_DATE.fullmatch(text):
         named = dict(zip(order, (found[1], found[3], found[4]), strict=True))
-        return _whole_year(named["y"]), int(named["m"]), int(named["d"])
+        return _four_digit_year(named["y"]), int(named["m"]), int(named["d"])
     if found := _DAY_NAME_YEAR.fullmatch(text):
-        return _whole_year(found[3]), month_named(found[2]) or 0, int(found[1])
+        return _four_digit_year(found[3]), month_named(found[2]) or 0, int(found[1])
     found = _NAME_DAY_YEAR.fullmatch(text)
     assert found
-    return _whole_year(found[3]), month_named(found[1]) or 0, int(found[2])
+    return _four_digit_year(found[3]), month_named(found[1]) or 0, int(found[2])
 
 
-def _whole_year(text: str) -> int:
-    """Short years follow POSIX: 69 to 99 are 1969 to 1999, and the rest are 2000 to 2068."""
+def _four_digit_year(text: str) -> int:
+    """Return a year in four digits.
+
+    Short years follow POSIX: 69 to 99 are 1969 to 1999, and the rest are 2000 to 2068.
+    """
     year = int(text)
     return year if len(text) == 4 else year + (1900 if year >= 69 else 2000)
 

@@ -1,4 +1,4 @@
-"""Bytes to text, whatever saved them."""
+"""This module reads a file's bytes, detects their encoding, and decodes them to text."""
 
 import codecs
 from pathlib import Path
@@ -8,8 +8,8 @@ from ibm_migration.support.input_files import contents_of, note_input
 
 MOST_BYTES = 300_000_000
 CODE_PAGE_NOTE = "The file was read as Windows-1252. If a name looks wrong, save it as UTF-8."
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKS = (
+# UTF-32 is tested first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,6 +18,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return an input file's bytes. Raises an `InputError` if it is unreadable or too large."""
     note_input(path)
     try:
         if (size := path.stat().st_size) > MOST_BYTES:
@@ -31,7 +32,10 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(raw: bytes, path: Path) -> str:
-    """Text with plain newlines. Bytes that are not Unicode are read as Windows-1252."""
+    """Return the bytes as text in which every line ends in a plain newline.
+
+    Bytes that are not Unicode are read as Windows-1252.
+    """
     encoding = _unicode_encoding(raw)
     try:
         text = raw.decode(encoding)
@@ -45,21 +49,25 @@ def decode(raw: bytes, path: Path) -> str:
 
 
 def in_a_code_page(raw: bytes) -> bool:
-    """Whether the bytes are not Unicode, rather than UTF-8 with a stray byte."""
+    """Return whether the bytes should be read as Windows-1252 and not as Unicode.
+
+    UTF-8 with only a few invalid bytes still counts as Unicode.
+    """
     if _unicode_encoding(raw) != "utf-8" or raw.startswith(codecs.BOM_UTF8):
         return False
     text = raw.decode(errors="replace")
     if "\ufffd" not in text:
         return False
-    foreign = len(text) - len(text.encode("ascii", errors="ignore"))
-    return text.count("\ufffd") > foreign / 4
+    non_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return text.count("\ufffd") > non_ascii / 4
 
 
 def _unicode_encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Return the Unicode encoding that a byte-order mark or zero bytes indicate, or else UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return encoding
-    # Unmarked UTF-16 shows itself by a zero byte beside each Latin letter.
+    # UTF-16 without a byte-order mark has a zero byte next to each Latin letter.
     raw = raw[:100_000]
     if raw[1::2].count(0) > len(raw) / 4:
         return "utf-16-le"

@@ -1,7 +1,7 @@
-"""From the forms in which field data come to a table with one row per year and site.
+"""This module reduces field data to a table with one row per year and site.
 
-Rows are added up only where the reason for them is known: they are the days of one season, or the
-sexes or ages of one run.
+Rows are added up only where it is known why there are several: they are the days of one season, or
+the sexes or ages of one run of fish.
 """
 
 import datetime
@@ -48,12 +48,18 @@ def read_table(path: Path, reading: Reading) -> Table:
 
 
 def headed(table: Table, pattern: str) -> list[int]:
-    """List the columns whose whole heading, without spaces or marks, is such a name."""
+    """Return the columns whose whole heading matches the pattern.
+
+    Spaces, digits and punctuation in the heading are ignored, and so is the column of years.
+    """
     return [j for j in table.others if is_named("".join(words(table.header[j].text)), pattern)]
 
 
-def _dates(table: Table, columns: list[int]) -> list[tuple[tuple[int, ...], Dates]]:
-    """Date the rows by these columns, in each order of day and month that is possible."""
+def _possible_dates(table: Table, columns: list[int]) -> list[tuple[tuple[int, ...], Dates]]:
+    """Return the columns used and the rows' dates, once for each possible order of day and month.
+
+    The list is empty if these columns contain no dates.
+    """
     texts = [
         np.array([cell.stamp or cell.text for cell in table.cells(j)], object) for j in columns
     ]
@@ -83,19 +89,20 @@ def _dates(table: Table, columns: list[int]) -> list[tuple[tuple[int, ...], Date
 
 
 def _read_whole_dates(table: Table) -> None:
-    """Replace dates such as 7/31/2020 in the column of years, as a workbook would store them."""
+    """Parse dates such as 7/31/2020 in the column of years, and store them as a workbook would."""
     column = table.year_column
     if all(
         table.year_in(row) == year_of(row[column]) or is_calendar_year(year_of(row[column]))
         for row in table.rows
     ):
         return
-    if not (readings := _dates(table, [column])):
+    if not (readings := _possible_dates(table, [column])):
         return
     orders = [
         [datetime.date.fromordinal(max(day, 1)) for day in one.days.tolist()] for _, one in readings
     ]
-    # Where both orders are possible, the years are the same. Values by month have many months.
+    # Both orders of day and month give the same years. The order that gives more distinct months
+    # is used, because it is the right one for monthly values.
     for row, day in zip(
         table.rows, max(orders, key=lambda own: len({one.month for one in own})), strict=True
     ):
@@ -108,22 +115,26 @@ def _read_whole_dates(table: Table) -> None:
 
 
 def sum_the_days(table: Table, reading: Reading) -> None:
-    """Add up daily counts, as at a weir, by year. Any other table is left as it is."""
+    """Add up daily counts, as at a weir, by year.
+
+    A table counts as daily if at least half of the steps between its dates are one day. Any other
+    table is left as it is.
+    """
     years = np.array(table.years)
     if table.years_run_across or not repeats(years):
         return
     labels = {j: codes_of([cell.text for cell in table.cells(j)])[0] for j in table.others}
     readings = []
-    with suppress(InputError):  # a table by year may have any dates among its remarks
-        readings = _dates(table, [table.year_column, *table.others])
+    with suppress(InputError):  # A yearly table may have unreadable dates among its remarks.
+        readings = _possible_dates(table, [table.year_column, *table.others])
     for date_columns, dates in readings:
         labels = {j: codes for j, codes in labels.items() if j not in date_columns}
         if any(
             table.is_worded(j) and not repeats(combined(years, codes))
             for j, codes in labels.items()
         ):
-            return  # one row per river and year, with the date of its survey
-        kinds = _kinds_of_rows(table, reading, combined(dates.days, dates.times), labels)
+            return  # The table has one row per river and year, with the date of its survey.
+        kinds = _grouping_columns(table, reading, combined(dates.days, dates.times), labels)
         seasons = combined(years, *(labels[j] for j in kinds))
         steps = np.concatenate(
             [np.diff(np.unique(dates.days[seasons == n])) for n in np.unique(seasons)]
@@ -136,10 +147,10 @@ def sum_the_days(table: Table, reading: Reading) -> None:
             return
 
 
-def _kinds_of_rows(
+def _grouping_columns(
     table: Table, reading: Reading, moments: np.ndarray, labels: dict[int, np.ndarray]
 ) -> list[int]:
-    """List the columns, such as river and species, whose kinds are to be summed apart."""
+    """Return the columns, such as river and species, whose categories are summed separately."""
     kinds = [j for j in labels if column_roles.names_rivers(table, j) or j in table.filters]
     kinds += [j for j in labels if mentions(table.header[j], _KINDS_OF_FISH) and table.is_worded(j)]
     if reading.river_column is not None:
@@ -153,6 +164,7 @@ def _kinds_of_rows(
 
 
 def _check_one_row_each(table: Table, key: np.ndarray) -> None:
+    """Refuse two rows with the same key, which would count one day's fish twice."""
     first_rows: dict[int, list[Cell]] = {}
     for row, code in zip(table.rows, key.tolist(), strict=True):
         if (first := first_rows.setdefault(code, row)) is not row:
@@ -170,6 +182,11 @@ def _add_the_days(
     dates: tuple[int, ...],
     absent: int,
 ) -> None:
+    """Replace the daily rows by one row of totals for each season.
+
+    Blank cells and days without a row count as no fish. `absent` is the number of such days, which
+    a note reports.
+    """
     for column in dates:
         table.give_role(column, "date; the days are summed by year", is_key=True)
     summed = [j for j in table.others if j not in (*kinds, *dates) and _can_be_summed(table, j)]
@@ -183,13 +200,16 @@ def _add_the_days(
             f"Within the seasons, {absent:,} day(s) have no row and {blanks:,} cell(s) are blank. "
             "They count as no fish, so those years' sums are too low if fish passed uncounted."
         )
-    _merge(table, reading, seasons, summed, kinds, np.nansum, "its daily values cannot be summed")
+    _merge_rows(
+        table, reading, seasons, summed, kinds, np.nansum, "its daily values cannot be summed"
+    )
     for row in table.rows:
         cell = row[table.year_column]
         row[table.year_column] = Cell(str(table.year_in(row)), cell.row, cell.column)
 
 
 def _can_be_summed(table: Table, column: int) -> bool:
+    """Return whether a column contains counts, and not text, means, shares or measurements."""
     heading = table.header[column]
     is_a_count = not (mentions(heading, _NOT_SUMMED) or quantity_in(heading.text))
     is_a_count |= is_named(
@@ -203,7 +223,11 @@ def _can_be_summed(table: Table, column: int) -> bool:
 
 
 def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
-    """Add up the rows for the sexes and the ages of one run. With `keeps_ages`, by total age."""
+    """Add up the rows that give the sexes or the ages of one year's run.
+
+    With `keeps_ages`, one row remains for each total age. If the file has rows of totals, they are
+    used instead of the sum. A value that is repeated in all rows of a year is counted once.
+    """
     if table.years_run_across or not repeats(np.array(table.years)):
         return
     total_age, river_age, sea_age = (headed(table, one) for one in (TOTAL_AGE, RIVER_AGE, SEA_AGE))
@@ -248,9 +272,9 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
     for j in varying:
         is_mostly_repeated = repeats(key(*kinds, j)) >= 0.9 * repeats(key(*kinds))
         if is_mostly_repeated and mentions(table.header[j], _SPAWNERS):
-            raise _nearly_repeated(table, j, key(*kinds))
+            raise _unequal_total_error(table, j, key(*kinds))
     if not varying and repeats(key(*kinds, *ages)):
-        varying = _after_the_parts(table, numeric, parts)
+        varying = _columns_after_parts(table, numeric, parts)
     summed = [j for j in varying if _can_be_summed(table, j)]
     repeated = [j for j in numeric if j not in varying]
     by = headings.listed([table.header[j] for j in parts])
@@ -263,7 +287,7 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
         table.notes.append(f"Counted {names} once, since each year's rows repeat one value.")
     if not ages:
         _mark_absent_parts(table, key(*kinds), parts, summed)
-    _merge(
+    _merge_rows(
         table,
         reading,
         key(*kinds, *ages),
@@ -274,8 +298,11 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
     )
 
 
-def _nearly_repeated(table: Table, column: int, groups: np.ndarray) -> InputError:
-    """Name the cell that keeps a column from being one total, repeated in each year's rows."""
+def _unequal_total_error(table: Table, column: int, groups: np.ndarray) -> InputError:
+    """Return the error for a column that repeats one total in the rows of nearly every year.
+
+    The message names the first cell that differs.
+    """
     firsts: dict[int, Cell] = {}
     cells = zip(table.cells(column), groups.tolist(), strict=True)
     pairs = ((firsts.setdefault(group, cell), cell) for cell, group in cells)
@@ -289,7 +316,11 @@ def _nearly_repeated(table: Table, column: int, groups: np.ndarray) -> InputErro
 def _mark_absent_parts(
     table: Table, groups: np.ndarray, parts: list[int], summed: list[int]
 ) -> None:
-    """Make a gap of a year that lacks one sex. One that lacks a usual age gets a note."""
+    """Add a note for years that lack the row of a usual sex or age.
+
+    A sex or age is usual if over 75% of the groups have it. A missing sex makes the year's total
+    missing, whereas a missing age counts as no fish.
+    """
     for column in parts:
         codes = codes_of([cell.text for cell in table.cells(column)])[0]
         has_part = np.zeros((groups.max() + 1, codes.max() + 1), bool)
@@ -308,8 +339,12 @@ def _mark_absent_parts(
         )
 
 
-def _after_the_parts(table: Table, numeric: list[int], parts: list[int]) -> list[int]:
-    """If the sexes have equal numbers in every column, those after the sex are their own."""
+def _columns_after_parts(table: Table, numeric: list[int], parts: list[int]) -> list[int]:
+    """Return the columns to sum when the rows for the sexes or ages are equal in every column.
+
+    Columns to the right of the sex or age are taken to be counts of each, and those to its left to
+    be repeated totals. Raises an `InputError` if the layout does not settle this.
+    """
     later = [j for j in numeric if j > min(parts)]
     if not later or later == numeric or any(mentions(table.header[j], _SPAWNERS) for j in later):
         name, first = table.header[parts[0]].text, table.rows[0][parts[0]].text
@@ -322,7 +357,10 @@ def _after_the_parts(table: Table, numeric: list[int], parts: list[int]) -> list
 
 
 def _add_total_age(table: Table, river_age: int, sea_age: int) -> int:
-    """Append the total age: the winters in the river and at sea, and the one as an egg."""
+    """Append a column of total age, and return its index.
+
+    Total age is river age + sea age + 1, for the winter spent as an egg.
+    """
     for row in table.rows:
         total = 1 + sum(read_number(row[j], ".") for j in (river_age, sea_age))
         row.append(replace(row[sea_age], text=f"{total:g}", number=total))
@@ -333,7 +371,7 @@ def _add_total_age(table: Table, river_age: int, sea_age: int) -> int:
     return len(table.header) - 1
 
 
-def _merge(
+def _merge_rows(
     table: Table,
     reading: Reading,
     groups: np.ndarray,
@@ -342,7 +380,11 @@ def _merge(
     add: Callable[[np.ndarray], float],
     why_lost: str,
 ) -> None:
-    """Make one row of each group. A column that is neither summed nor kept loses its heading."""
+    """Replace each group of rows by one row, combining the `summed` columns with `add`.
+
+    The `kept` columns take the value of the group's first row. Any other column loses its heading,
+    so that it cannot be used, and `why_lost` is recorded as the reason.
+    """
     mark = reading.decimal or decimal_mark(
         [row[j] for row in table.rows for j in summed], table.delimiter
     )
@@ -372,7 +414,10 @@ def counts_in(cells: list[Cell], mark: str, reading: Reading, notes: list[str]) 
 
 
 def sum_the_sea_ages(table: Table, reading: Reading) -> None:
-    """Replace columns such as 1SW and MSW by their sum, since they are the parts of one run."""
+    """Replace columns of counts by sea age, such as 1SW and MSW, by their sum.
+
+    If the table already has a column of totals, the columns by sea age are only dropped.
+    """
     columns = [j for j in table.others if headings.sea_winters_in(table.header[j].text) is not None]
     has_a_total = any(mentions(table.header[j], headings.SUMMARY) for j in table.others)
     if len(columns) < 2 or reading.value_column is not None:
@@ -382,9 +427,9 @@ def sum_the_sea_ages(table: Table, reading: Reading) -> None:
         for j in columns
     }
     if len(rest) > 1:
-        return  # the headings name rivers too, or say what was counted
+        return  # The headings also differ in the river, or in what was counted.
     winters = {j: headings.sea_winters_in(table.header[j].text) for j in columns}
-    # MSW is the sum of 2SW, 3SW and so on, so no fish is counted in both.
+    # MSW is the sum of 2SW, 3SW and so on, so those columns are skipped if MSW is given.
     parts = [j for j in columns if 0 not in winters.values() or winters[j] in (0, 1)]
     if not has_a_total:
         mark = reading.decimal or decimal_mark(

@@ -1,4 +1,4 @@
-"""From a table with one row per fish to yearly means, shares and sample sizes."""
+"""This module turns a table with one row per fish into yearly means, shares and sample sizes."""
 
 import math
 import re
@@ -19,7 +19,7 @@ from ibm_migration.tables.row_keys import advice_to_choose, codes_of, combined, 
 from ibm_migration.tables.table import Table
 
 _LENGTH = r"(fish|fork|total|standard|mef?|mefl|meft|metf|poh)?(length|len)|fl|tl|mefl?|metf"
-# What a column of such a table can be, and the headings that say so.
+# This maps each attribute of a fish to the pattern of the headings that name it.
 ROLES = {
     "sex": headings.SEX,
     "age": rf"{TOTAL_AGE}|(european|euro|eur)age",
@@ -32,11 +32,15 @@ ROLES = {
 _SEXES = {"female": r"f|fem|females?|dam|hen|♀", "male": r"m|males?|sire|cock|jack|♂"}
 _ORIGINS = {0.0: r"w|n|wild|natural|nor", 1.0: r"h|hatchery|hor|reared|stocked"}
 _MM_PER_UNIT = {"mm": 1, "cm": 10, "in|inch(es)?": 25.4}
-_SHORTEST_IN_MM = 150  # adults; a smaller median may be in cm
+_SHORTEST_IN_MM = 150  # Adults are longer, so a smaller median length may be in cm.
 
 
 def columns_of_fish(table: Table, named: Mapping[str, str], sites: int | None) -> dict[str, int]:
-    """Find the columns of a table with one row per fish, by role. Any other table has none."""
+    """Return the column for each attribute, such as sex or age, in a table with one row per fish.
+
+    The result is empty for any other kind of table. `named` has the headings that the user gave,
+    and `sites` is the column of sites, if there is one.
+    """
     found = {
         role: table.find(name, f"column {role}") for role, name in named.items() if role in ROLES
     }
@@ -80,9 +84,13 @@ def summarise_fish(
     reading: Reading,
     named: Mapping[str, str],
 ) -> int | None:
-    """Replace the table's rows by one for each year and site. Returns the new column of sites."""
+    """Replace the rows of individual fish by one row of statistics for each year and site.
+
+    Fish of unknown sex are left out. Returns the new index of the column of sites, or None if there
+    is none.
+    """
     _check_one_species(table)
-    fish = _fish(table, columns, reading, "length" in named)
+    fish = _read_fish(table, columns, reading, "length" in named)
     for role, column in columns.items():
         table.give_role(column, f"each fish's {role.replace('_cm', '').replace('_', ' ')}")
     is_known = fish["sex"].notna().to_numpy()
@@ -125,11 +133,12 @@ def summarise_fish(
         *(Cell(name, top.row, 0) for name in summary),
     ]
     table.rows, table.sources, table.year_column, table.filters = rows, sources, 0, []
-    table.account.key = []  # nothing but its row identifies a fish
+    table.account.key = []  # No column identifies an individual fish.
     return None if sites is None else 1
 
 
 def _check_one_species(table: Table) -> None:
+    """Refuse a table that mixes species or life stages, unless the user has selected among them."""
     for column in headed(table, r"species|spp?|(life)?stage"):
         labels = [one for one in codes_of([cell.text for cell in table.cells(column)])[1] if one]
         if len(labels) > 1 and column not in table.filters:
@@ -137,7 +146,15 @@ def _check_one_species(table: Table) -> None:
             raise InputError(f"its fish are of several kinds. {advice}")
 
 
-def _fish(table: Table, columns: dict[str, int], reading: Reading, is_in_mm: bool) -> pd.DataFrame:
+def _read_fish(
+    table: Table, columns: dict[str, int], reading: Reading, is_in_mm: bool
+) -> pd.DataFrame:
+    """Return each fish's sex and, where the table gives them, its origin, ages and length in mm.
+
+    Total age is river age + sea age + 1, for the winter spent as an egg. The European age 1.2 is
+    therefore a total age of 4.
+    """
+
     def labelled(role: str, meanings: Mapping[object, str]) -> list[object]:
         known = {
             text: next(
@@ -193,11 +210,14 @@ def _fish(table: Table, columns: dict[str, int], reading: Reading, is_in_mm: boo
 
 
 def _are_european_without_a_point(texts: list[str]) -> bool:
-    """Whether ages such as 12 and 13 stand for 1.2 and 1.3, as in Alaska's databases."""
+    """Return whether ages such as 12 and 13 stand for 1.2 and 1.3, as in Alaska's databases.
+
+    Raises an `InputError` if they could equally be in Gilbert–Rich notation.
+    """
     ages = {text for text in texts if text.isdecimal() and len(text) > 1}
     if len([text for text in texts if text in ages]) <= sum(map(str.isdecimal, texts)) / 2:
         return False
-    if not any(text[0] <= text[1] <= "6" for text in ages):  # 32 may be Gilbert and Rich's age 3
+    if not any(text[0] <= text[1] <= "6" for text in ages):  # 32 may be age 3 in Gilbert–Rich.
         raise InputError(
             f"ages such as {min(ages)} may be in either of two notations. Write them as total "
             "ages, or as European ages such as 1.2"
@@ -206,15 +226,22 @@ def _are_european_without_a_point(texts: list[str]) -> bool:
 
 
 def _summary(fish: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:
-    """Return a row for each group, with columns named as in a run's time series."""
+    """Return each group's means and shares, in columns named as in a run's time series.
+
+    A column ending in `_n` gives the sample size. One ending in `_sd` gives the standard error of
+    the mean, from the SD among fish pooled over all groups.
+    """
     columns: dict[str, pd.Series] = {}
 
     def add(name: str, values: pd.Series, is_a_share: bool = False) -> None:
         by_group = values.groupby(groups)
         columns[name], columns[f"{name}_n"] = by_group.mean(), by_group.count()
-        freedom = (by_group.count() - 1).clip(lower=0).sum()
-        if freedom and not is_a_share:  # the SD among fish is pooled, as a year may have just one
-            pooled = math.sqrt(((values - by_group.transform("mean")) ** 2).sum() / freedom)
+        # The SD is pooled over the groups, because a year may have only one fish.
+        degrees_of_freedom = (by_group.count() - 1).clip(lower=0).sum()
+        if degrees_of_freedom and not is_a_share:
+            pooled = math.sqrt(
+                ((values - by_group.transform("mean")) ** 2).sum() / degrees_of_freedom
+            )
             columns[f"{name}_sd"] = pooled / np.sqrt(by_group.count().where(lambda n: n > 0))
 
     add("share_female", (fish["sex"] == "female").astype(float), is_a_share=True)

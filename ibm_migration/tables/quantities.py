@@ -1,11 +1,11 @@
-"""Which quantity a heading names, and which of several columns holds the one that is wanted."""
+"""This module recognises the physical quantity that a heading names, such as temperature."""
 
 import re
 from collections.abc import Mapping
 
 from ibm_migration.tables.headings import says, words
 
-# What a column may hold, by its heading. The numbers are the USGS's codes.
+# These patterns recognise a quantity in a heading. The numbers are USGS parameter codes.
 _QUANTITIES = {
     "temperature": r"temp|°\s*[cf]\b|deg\.? ?[cf]\b|(^|_)000[12]0(_|$)",
     "flow": r"flow|discharge|cfs|cms|m3|m³|ft3|(^|_)00060(_|$)|^q($|[ _(])",
@@ -19,6 +19,7 @@ _MEAN, _EXTREME = r"mean|avg|average", r"min|max|minimum|maximum|sd|stdev|range|
 
 
 def quantity_in(text: str) -> str | None:
+    """Return "temperature", "flow" or "water level" if the text names one of them, or else None."""
     found = (
         name for name, pattern in _QUANTITIES.items() if re.search(pattern, text, re.IGNORECASE)
     )
@@ -29,12 +30,13 @@ def is_in_fahrenheit(heading: str) -> bool:
     return bool(_FAHRENHEIT.search(heading))
 
 
-def _is_of_the_air(text: str) -> bool:
+def _is_not_of_water(text: str) -> bool:
+    """Return whether a heading refers to the air, the soil or the logger itself, and not water."""
     return says(text, _AIR) or bool(re.search(r"(^|_)00020(_|$)", text))
 
 
 def best_matches(names: Mapping[int, str], wanted: str) -> list[int]:
-    """List the headings or labels that could hold what the user calls `wanted`.
+    """Return the keys of the headings or labels that best match the quantity called `wanted`.
 
     One that names another quantity is never among them.
     """
@@ -44,12 +46,13 @@ def best_matches(names: Mapping[int, str], wanted: str) -> list[int]:
         found = [n for n in found if quantity_in(names[n])] or found
     if quantity == "temperature":
         # Fish live in the water, so the air's temperature is used only if asked for, or alone.
-        alike = [n for n in found if _is_of_the_air(names[n]) == _is_of_the_air(wanted)]
+        alike = [n for n in found if _is_not_of_water(names[n]) == _is_not_of_water(wanted)]
         found = alike if alike or says(wanted, "water|river|stream") else found
     exact = [n for n in found if words(names[n]) == words(wanted)]
-    found = [n for n in found if not re.search(r"_0000[12]$", names[n])] or found  # USGS extremes
+    # The USGS statistic codes 00001 and 00002 mark daily maxima and minima.
+    found = [n for n in found if not re.search(r"_0000[12]$", names[n])] or found
     means = [n for n in found if says(names[n], _MEAN)]
-    # A mean wins over the same sensor's extremes, and not over another sensor's column.
+    # A mean is preferred to the same sensor's extremes, but not to another sensor's column.
     if (
         means
         and all(says(names[n], f"{_MEAN}|{_EXTREME}") for n in found)

@@ -1,4 +1,4 @@
-"""The options that say how to read a file."""
+"""This module defines the options with which a user says how to read a file."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,11 @@ from ibm_migration.support.errors import InputError
 
 @dataclass(frozen=True)
 class Reading:
-    """What a user may say of a file, where it does not speak for itself."""
+    """The user's options for reading a table, which are needed only where the file is ambiguous.
+
+    `where` maps headings to the values of the rows to keep, and `missing` lists further
+    missing-value codes.
+    """
 
     decimal: str | None = None
     sheet: str | None = None
@@ -32,7 +36,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class DateOptions:
-    """What a user may say of the dates in a file of readings."""
+    """The user's options for interpreting the dates in a file of readings."""
 
     date_column: str | None = None
     day_first: bool | None = None
@@ -46,4 +50,5 @@ class DateOptions:
 
 
 def as_list(value: Any) -> list[Any]:
+    """Return the value as a list. A single value gives a list of one, and None an empty list."""
     return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]

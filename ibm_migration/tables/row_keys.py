@@ -1,4 +1,7 @@
-"""A table's key: finding the column that tells apart rows which would otherwise share it."""
+"""This module groups a table's rows by their keys, and finds what distinguishes duplicates.
+
+A row's key is the combination of values that should identify it, such as its year and river.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -9,7 +12,10 @@ import pandas as pd
 
 
 def codes_of(texts: Any) -> tuple[np.ndarray, list[str]]:
-    """Number a column's labels, ignoring case and spaces, and list each as first written."""
+    """Return an integer code for each text, and the distinct labels in the order of their codes.
+
+    Case and extra spaces are ignored, and each label is spelt as it first appears.
+    """
     codes, distinct = pd.factorize(np.array(texts, object) if isinstance(texts, list) else texts)
     labels: dict[str, tuple[int, str]] = {}
     merged = [
@@ -29,7 +35,7 @@ def combined(*keys: np.ndarray) -> np.ndarray:
 
 
 def repeats(key: np.ndarray) -> int:
-    """Count the rows whose key an earlier row has too."""
+    """Return the number of rows whose key is the same as that of an earlier row."""
     ordered = np.sort(key)
     return int(np.sum(ordered[1:] == ordered[:-1]))
 

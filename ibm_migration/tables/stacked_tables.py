@@ -1,4 +1,4 @@
-"""Several tables of readings in one file, each under a header of its own."""
+"""This module joins several tables of readings that one file stacks, each under its own header."""
 
 import re
 
@@ -9,18 +9,22 @@ from ibm_migration.tables.dated_table import DatedTable
 from ibm_migration.tables.dates import is_day
 from ibm_migration.tables.text_columns import as_texts
 
-# The headings of two columns that are added: each table's number, and the site in its title.
+# These head the two added columns, which give each table's number and the site in its title.
 PART, TITLED_SITE = "table", "site"
 _SITE_IN_A_TITLE = re.compile(
     r"#? ?(?:station|site|gau?ge|river|location|plot title)(?: name| no| id| number)?"
     r" ?[:=,][ ,]*([^,]+)",
     re.IGNORECASE,
 )
-_LONGEST_TITLE = 40  # rows
+_MAX_TITLE_ROWS = 40  # rows
 
 
 def join_later_tables(table: DatedTable, first_title: list[list[str]]) -> None:
-    """Put the rows under each later header into the columns that have the same headings."""
+    """Move the rows under each later header into the columns that have the same headings.
+
+    A new column numbers the tables. If their titles name different sites, another gives each row's
+    site. `first_title` has the rows above the first header.
+    """
     marker = table.heading(table.layout.columns[0])
     spellings = [marker, marker.lower(), marker.upper(), marker.title()]
     is_header = np.logical_or.reduce([one.isin(spellings) for one in table.columns])
@@ -36,7 +40,7 @@ def join_later_tables(table: DatedTable, first_title: list[list[str]]) -> None:
             column[start:end] = ""
         for source, target in zip(original, targets, strict=True):
             moved[target][start:end] = source[start:end]
-        above = range(max(int(start) - _LONGEST_TITLE, 0), start)
+        above = range(max(int(start) - _MAX_TITLE_ROWS, 0), start)
         sites.append(_site_in([[one[n] for one in original] for n in above]) or sites[-1])
     part = is_header.cumsum()
     added = {PART: (1 + part).astype(str)}
@@ -48,7 +52,9 @@ def join_later_tables(table: DatedTable, first_title: list[list[str]]) -> None:
 
 
 def _site_in(rows_above: list[list[str]]) -> str:
-    """Find a line such as "Station: Upper" among the undated rows just above a header."""
+    """Return the site that a line such as "Station: Upper" names above a header, or "" if none
+    does.
+    """
     for row in reversed(rows_above):
         if found := _SITE_IN_A_TITLE.match(",".join(row)):
             return found[1].strip()
@@ -60,13 +66,13 @@ def _site_in(rows_above: list[list[str]]) -> str:
 def _column_for(table: DatedTable, header: list[str], position: int) -> int:
     """Find the column for one heading of a later header, and add one if there is none."""
 
-    def meaning(name: str) -> str:
-        """Drop the USGS's number for a site's time series, and a logger's serial number."""
+    def normalised(name: str) -> str:
+        """Drop the USGS time-series number and any logger serial number from a heading."""
         return re.sub(r"^\d+_(?=\d{5})|S/N: ?\d+", "", name).casefold()
 
     name = header[position]
-    same = [j for j, own in enumerate(table.names) if meaning(own[0]) == meaning(name)]
-    earlier = sum(meaning(other) == meaning(name) for other in header[:position])
+    same = [j for j, own in enumerate(table.names) if normalised(own[0]) == normalised(name)]
+    earlier = sum(normalised(other) == normalised(name) for other in header[:position])
     if earlier < len(same):
         table.names[same[earlier]] += [name] * (name not in table.names[same[earlier]])
         return same[earlier]

@@ -1,4 +1,4 @@
-"""Finding the table in a sheet: its header, its years, and the rows that are data."""
+"""This module finds the table in a sheet: its header, its column of years, and its rows of data."""
 
 import re
 from collections.abc import Callable
@@ -24,12 +24,18 @@ from ibm_migration.tables.years_and_months import (
     year_of,
 )
 
-_HEADER_WITHIN = 200  # rows
-_UNREAD_DATE = 2000  # stands for a date's year until `field_data` has read the whole column
+_MAX_HEADER_ROW = 200  # rows
+_PLACEHOLDER_YEAR = 2000  # stands for a date's year until `field_forms` has parsed the whole column
 
 
 @dataclass
 class Table:
+    """A table with a column of years, and the record of how it was read.
+
+    Columns are indexed from 0. If the file has its years across the header (`years_run_across`),
+    the table has been reshaped, and its last two columns are the year and the value.
+    """
+
     header: list[Cell]
     rows: list[list[Cell]]
     year_column: int
@@ -38,7 +44,8 @@ class Table:
     filters: list[int] = field(default_factory=list)  # the columns that chose the rows
     years_run_across: bool = False
     account: Account = field(default_factory=Account)
-    # In a table whose rows were added up: the file's rows behind each, and the columns lost.
+    # If rows were added up, these fields give the file's rows behind each new row, the columns
+    # that were summed over, and the reason why each dropped column cannot be used.
     sources: dict[int, list[int]] = field(default_factory=dict)
     summed_over: list[str] = field(default_factory=list)  # headings, such as that of the sexes
     lost_columns: dict[str, str] = field(default_factory=dict)
@@ -49,11 +56,12 @@ class Table:
         return {source for number in numbers for source in self.sources.get(number, [number])}
 
     def keep(self, rows: list[list[Cell]], reason: str) -> None:
-        """Drop all other rows, and enter them in the account."""
+        """Keep only these rows, and record why the others were left out."""
         self.account.leave_out(self.file_rows(self.rows) - self.file_rows(rows), reason)
         self.rows = rows
 
     def give_role(self, column: int, role: str, is_key: bool = False) -> None:
+        """Record what a column is used for, unless it was created by reshaping the table."""
         if not self.years_run_across or column < len(self.header) - 2:
             self.account.give_role(self.header[column].column, role, is_key)
 
@@ -61,6 +69,10 @@ class Table:
         return [row[column] for row in self.rows]
 
     def year_in(self, row: list[Cell]) -> int | None:
+        """Return a row's year, or None if it has none.
+
+        A date that has not been parsed yet gives a placeholder year.
+        """
         cell = row[self.year_column]
         is_a_date = mentions(self.header[self.year_column], headings.DATE)
         if is_a_date and (date := year_and_month(cell)):
@@ -68,20 +80,26 @@ class Table:
         if (is_day(cell.text) or (is_a_date and is_serial(cell.text))) and not is_calendar_year(
             year_of(cell)
         ):
-            return _UNREAD_DATE
+            return _PLACEHOLDER_YEAR
         return year_of(cell)
 
     @property
     def years(self) -> list[int]:
+        """Return the year of each row, with 0 for a row that has none."""
         return [self.year_in(row) or 0 for row in self.rows]
 
     @property
     def others(self) -> list[int]:
-        """The columns that have a heading, but for the years."""
+        """Return the indices of the columns that have a heading, except the column of years."""
         return [j for j, name in enumerate(self.header) if name.text and j != self.year_column]
 
     def find(self, name: object, key: str) -> int:
-        found = [j for j, cell in enumerate(self.header) if _same(cell, name)]
+        """Return the index of the one column with this heading, ignoring case.
+
+        `key` is the option that gave the heading, and is named in the error if there is not exactly
+        one.
+        """
+        found = [j for j, cell in enumerate(self.header) if _cell_equals(cell, name)]
         if not found and (reason := self.lost_columns.get(str(name).casefold())):
             raise InputError(f"{key}: '{name}' cannot be used, because {reason}")
         if len(found) != 1:
@@ -91,22 +109,27 @@ class Table:
         return found[0]
 
     def is_worded(self, column: int) -> bool:
+        """Return whether most of a column's values are text and not numbers."""
         cells = [cell for cell in self.cells(column) if not is_missing(cell)]
         return sum(not looks_numeric(cell) for cell in cells) > len(cells) / 2
 
 
-def _same(cell: Cell, wanted: object) -> bool:
+def _cell_equals(cell: Cell, wanted: object) -> bool:
+    """Return whether a cell equals the wanted value, as a number or as text in any case."""
     if isinstance(wanted, int | float) and cell.number is not None:
         return cell.number == wanted
     return cell.text.casefold() == " ".join(str(wanted).split()).casefold()
 
 
 def find_table(path: Path, reading: Reading) -> Table:
-    """Find a file's table, and keep the rows that `where` asks for. See `field_data.read_table`."""
+    """Find the table in a file, and keep the rows of data that the `where` option selects.
+
+    Most callers need `field_forms.read_table`, which also parses dates in the column of years.
+    """
     sheet = read_sheet(path, reading.sheet)
     with naming(path):
         table = _find_table(sheet.rows, reading.year_column, sheet.delimiter)
-        _open_the_account(table, sheet.rows)
+        _start_account(table, sheet.rows)
         if sheet.in_a_code_page:
             table.notes.append(CODE_PAGE_NOTE)
         if reading.sheet is not None and sheet.delimiter:
@@ -119,7 +142,8 @@ def find_table(path: Path, reading: Reading) -> Table:
     return table
 
 
-def _open_the_account(table: Table, rows: list[list[Cell]]) -> None:
+def _start_account(table: Table, rows: list[list[Cell]]) -> None:
+    """Start the record of how the file was read, with the years and the rows outside the table."""
     numbers, top = [row[0].row for row in rows], table.header[table.year_column].row
     header = (
         next(row for row in rows if row[0].row == top) if table.years_run_across else table.header
@@ -165,8 +189,14 @@ def _column_for(table: Table, header: list[Cell], position: int) -> int:
 
 
 def _find_table(rows: list[list[Cell]], year_column: str | None, delimiter: str) -> Table:
+    """Search the rows for a header with a column of years, and return the table below it.
+
+    Unless the user named that column, a heading that mentions years is tried first, then one that
+    mentions dates, and then any heading.
+    """
+
     def is_year(cell: Cell) -> bool:
-        return _same(cell, year_column) if year_column else mentions(cell, headings.YEAR)
+        return _cell_equals(cell, year_column) if year_column else mentions(cell, headings.YEAR)
 
     tests: list[Callable[[Cell], bool]] = [is_year]
     if not year_column:
@@ -174,12 +204,16 @@ def _find_table(rows: list[list[Cell]], year_column: str | None, delimiter: str)
     for test in tests:
         # The years begin right below the header or, failing that, below a row of units.
         for gap in (1, 2):
-            for top in range(min(len(rows) - gap, _HEADER_WITHIN)):
+            for top in range(min(len(rows) - gap, _MAX_HEADER_ROW)):
                 if table := _table_at(rows, top, gap, test, test is is_year, delimiter):
                     return table
-                if not year_column and (table := _years_across(rows, top, delimiter)):
+                if not year_column and (table := _table_with_years_across(rows, top, delimiter)):
                     return table
-        if test is is_year and not year_column and (table := _without_header(rows, delimiter)):
+        if (
+            test is is_year
+            and not year_column
+            and (table := _table_without_header(rows, delimiter))
+        ):
             return table
     if year_column:
         names = [cell.text for row in rows[:3] for cell in row if headings.words(cell.text)]
@@ -200,8 +234,13 @@ def _table_at(
     is_named: bool,
     delimiter: str,
 ) -> Table | None:
+    """Return the table whose header is row `top`, or None if that row heads no column of years.
+
+    The years must begin `gap` rows below it, under a heading that passes `test`. Unless `is_named`
+    says that the heading identifies years, the values must look like calendar years.
+    """
     header = rows[top]
-    if header[0].text in ("#", "%") and delimiter == " ":  # a comment's mark, set apart
+    if header[0].text in ("#", "%") and delimiter == " ":  # A comment mark was read as a cell.
         header = [*header[1:], replace(header[0], text="")]
     header = [replace(header[0], text=header[0].text.removeprefix("#").strip()), *header[1:]]
     if sum(bool(cell.text) for cell in header) < 2:
@@ -214,11 +253,11 @@ def _table_at(
     ]
     tables = [table for table in tables if table.year_in(rows[top + gap]) is not None]
     if len(tables) > 1 or not is_named:
-        calendars = list(filter(_holds_calendar_years, tables))
+        calendars = list(filter(_has_calendar_years, tables))
         tables = calendars if calendars or not is_named else tables
     plainest = [one for one in tables if header[one.year_column].text.casefold() == "year"]
     if plainest and any(mentions(cell, headings.SEX) for cell in header):
-        tables = plainest  # in a table of single fish, the other years are those of birth and so on
+        tables = plainest  # In a table of individual fish, other years are brood years and so on.
     if len(tables) == 1 and not header[tables[0].year_column].text:
         header[0] = replace(header[0], text="year")
     if len(tables) > 1:
@@ -227,7 +266,12 @@ def _table_at(
     return tables[0] if tables else None
 
 
-def _holds_calendar_years(table: Table) -> bool:
+def _has_calendar_years(table: Table) -> bool:
+    """Return whether over 80% of the supposed years are calendar years.
+
+    Unless the column is headed as dates, it must also have at least three distinct years that lie
+    close together.
+    """
     years = [year for year in table.years if year]
     if mentions(table.header[table.year_column], headings.DATE) and years:
         return sum(map(is_calendar_year, years)) > 0.8 * len(years)
@@ -236,8 +280,11 @@ def _holds_calendar_years(table: Table) -> bool:
     return close and sum(map(is_calendar_year, years)) > 0.8 * len(years)
 
 
-def _years_across(rows: list[list[Cell]], top: int, delimiter: str) -> Table | None:
-    """Years in the header become a column, so that the table is a long one."""
+def _table_with_years_across(rows: list[list[Cell]], top: int, delimiter: str) -> Table | None:
+    """Reshape a table whose years run across row `top` into one with a column of years.
+
+    Returns None if that row is not a header of years.
+    """
     header, years = rows[top], [year_of(cell) for cell in rows[top]]
     dated = [j for j, year in enumerate(years) if is_calendar_year(year)]
     found = [years[j] or 0 for j in dated]
@@ -276,8 +323,11 @@ def _years_across(rows: list[list[Cell]], top: int, delimiter: str) -> Table | N
     return Table(names, body, len(labels), delimiter, notes, years_run_across=True)
 
 
-def _without_header(rows: list[list[Cell]], delimiter: str) -> Table | None:
-    """Many climate indices are just rows of a year and twelve months."""
+def _table_without_header(rows: list[list[Cell]], delimiter: str) -> Table | None:
+    """Return the table of a file without a header whose rows are a year and twelve monthly values.
+
+    Many climate indices are published in this form. Any other file gives None.
+    """
     full = [
         row
         for row in rows
@@ -298,7 +348,10 @@ def _without_header(rows: list[list[Cell]], delimiter: str) -> Table | None:
 
 
 def _data_rows(table: Table) -> list[list[Cell]]:
-    """Footnotes, summary rows and repeated headers are left out."""
+    """Return the rows of data, without footnotes, summary rows and repeated headers.
+
+    Any other row that has no valid year raises an `InputError`.
+    """
     years = [table.year_in(row) for row in table.rows]
     if sum(map(is_calendar_year, years)) > len(years) / 2:  # "1, preliminary" is a footnote
         years = [
@@ -328,6 +381,10 @@ def _data_rows(table: Table) -> list[list[Cell]]:
 
 
 def _check_headings(table: Table) -> None:
+    """Refuse numbers without a heading to the right of the years.
+
+    Other columns without a heading are left out, with a note.
+    """
     for j, name in enumerate(table.header):
         filled = [] if name.text else [cell for cell in table.cells(j) if cell.text]
         if filled and (j < table.year_column or not any(map(looks_numeric, filled))):
@@ -337,12 +394,13 @@ def _check_headings(table: Table) -> None:
 
 
 def keep_rows(table: Table, column: int, wanted: list[Any]) -> None:
+    """Keep only the rows that have one of the wanted values in this column."""
     name, present = table.header[column].text, table.cells(column)
     for value in wanted:
-        if not any(_same(cell, value) for cell in present):
+        if not any(_cell_equals(cell, value) for cell in present):
             values = list(dict.fromkeys(cell.text for cell in present))[:30]
             raise InputError(f"where: no row has {name} '{value}'. {suggest(str(value), values)}")
-    kept = [row for row in table.rows if any(_same(row[column], value) for value in wanted)]
+    kept = [row for row in table.rows if any(_cell_equals(row[column], value) for value in wanted)]
     table.notes.append(
         f"Kept the {len(kept):,} of {len(table.rows):,} rows whose {name} is "
         f"{' or '.join(map(str, wanted))}."

@@ -1,4 +1,4 @@
-"""A file's cells as columns of text, parsed fast enough for millions of rows."""
+"""This module reads a file's cells as columns of text, fast enough for millions of rows."""
 
 import io
 from contextlib import suppress
@@ -14,7 +14,7 @@ from ibm_migration.tables import cells
 from ibm_migration.tables.encodings import decode, in_a_code_page, read_bytes
 
 Texts = Any  # a pandas array of Arrow strings, which needs no Python object for each cell
-_HEAD = 60_000  # letters, within which any titles and comments end
+_HEAD_CHARACTERS = 60_000  # Any titles and comments are assumed to end within this many characters.
 
 
 def as_texts(values: Any) -> Texts:
@@ -24,7 +24,7 @@ def as_texts(values: Any) -> Texts:
 def read_text_columns(path: Path, sheet: str | None) -> tuple[list[Texts], np.ndarray, str, bool]:
     """Return the columns, the numbers of the rows that are not blank, and the file's format.
 
-    The format is the delimiter, and whether the file is in a code page.
+    The format is two values: the delimiter, and whether the file was read as Windows-1252.
     """
     raw = read_bytes(path)
     if cells.is_a_workbook(raw, path):
@@ -37,7 +37,7 @@ def read_text_columns(path: Path, sheet: str | None) -> tuple[list[Texts], np.nd
         delimiter = cells.delimiter_of(text)
         if delimiter == " ":
             text = cells.with_spaces_between_numbers(text)
-        columns = _parsed(text, delimiter)
+        columns = _parse_columns(text, delimiter)
     is_filled = np.logical_or.reduce(
         [np.asarray(one != "", bool) for one in columns], initial=False
     )
@@ -46,32 +46,32 @@ def read_text_columns(path: Path, sheet: str | None) -> tuple[list[Texts], np.nd
     return columns, np.flatnonzero(is_filled) + 1, delimiter, in_a_code_page(raw)
 
 
-def _parsed(text: str, delimiter: str) -> list[Texts]:
+def _parse_columns(text: str, delimiter: str) -> list[Texts]:
     """Parse the text with the fastest parser that can take it."""
-    width = max(map(len, cells.split_rows(text[:_HEAD], delimiter)), default=0) or 1
+    width = max(map(len, cells.split_rows(text[:_HEAD_CHARACTERS], delimiter)), default=0) or 1
     try:
         with suppress(pa.ArrowInvalid):
-            if columns := _with_a_regular_body(text, delimiter, width):
+            if columns := _parse_with_arrow(text, delimiter, width):
                 return columns
-        frame = _with_pandas(text, delimiter, width)
-    except pd.errors.ParserError:  # a later row is wider, or a quotation mark is left open
+        frame = _parse_with_pandas(text, delimiter, width)
+    except pd.errors.ParserError:  # A later row is wider, or a quotation mark is left open.
         frame = pd.DataFrame(cells.split_rows(text, delimiter), dtype=object).fillna("")
     return [as_texts(frame[name]) for name in frame]
 
 
-def _with_pandas(text: str, delimiter: str, width: int) -> pd.DataFrame:
+def _parse_with_pandas(text: str, delimiter: str, width: int) -> pd.DataFrame:
     return pd.read_csv(
         io.BytesIO(text.encode()), sep=delimiter, names=range(width), header=None, dtype=object,
         na_filter=False, skipinitialspace=True, skip_blank_lines=False,
     )  # fmt: skip
 
 
-def _with_a_regular_body(text: str, delimiter: str, width: int) -> list[Texts] | None:
+def _parse_with_arrow(text: str, delimiter: str, width: int) -> list[Texts] | None:
     """Parse a long file's body with Arrow, which is fast but needs rows of one width.
 
     Returns None if the file is short, or if Arrow would read its spaces or quotes differently.
     """
-    cut = text.find("\n", _HEAD) + 1
+    cut = text.find("\n", _HEAD_CHARACTERS) + 1
     head, body = text[:cut], text[cut:].rstrip("\n")
     if not (head and body) or delimiter == " " or f"{delimiter} " in body:
         return None
@@ -86,7 +86,7 @@ def _with_a_regular_body(text: str, delimiter: str, width: int) -> list[Texts] |
         ),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
     )
-    top = _with_pandas(head, delimiter, width)
+    top = _parse_with_pandas(head, delimiter, width)
     return [
         as_texts(pa.chunked_array([pa.array(top[n], pa.large_string()), *table[n].chunks]))
         for n in range(width)

@@ -1,15 +1,18 @@
-"""Knowing a total among the rivers, by its name or by its numbers."""
+"""This module recognises a series that is a total of other rivers, by its name or its values."""
 
 import numpy as np
 
 from ibm_migration.tables import headings
 
-_FEWEST_YEARS = 4
-_MATCHING = 0.9  # of the years; published totals have slips
+_MIN_YEARS = 4
+_MIN_SHARE_MATCHING = 0.9  # Not every year must match, because published totals contain mistakes.
 
 
 def find_totals(columns: dict[str, list[float]], by_numbers: bool = True) -> dict[str, str]:
-    """The series that sum up others, each with the reason for thinking so."""
+    """Return the names of the series that are totals or means of others, each with the evidence.
+
+    Without `by_numbers`, only the names are examined.
+    """
     found = {
         name: "its name says that it sums up others"
         for name in columns
@@ -17,36 +20,42 @@ def find_totals(columns: dict[str, list[float]], by_numbers: bool = True) -> dic
     }
     found = {} if len(found) == len(columns) else found
     values = {name: np.array(series) for name, series in columns.items() if name not in found}
-    # Smallest first, so that a region's total is gone before the grand total is tried.
+    # The smallest series come first, so that regional totals are removed before the grand total.
     for name in sorted(values, key=lambda name: np.nansum(values[name])) if by_numbers else ():
         others = {other: values[other] for other in values if other != name and other not in found}
-        if len(others) > 1 and (reason := _sums_up(values[name], others)):
+        if len(others) > 1 and (reason := _reason_if_total(values[name], others)):
             found[name] = reason
     return found
 
 
-def _sums_up(series: np.ndarray, others: dict[str, np.ndarray]) -> str | None:
+def _reason_if_total(series: np.ndarray, others: dict[str, np.ndarray]) -> str | None:
+    """Return a phrase that says how the series summarises the others, or None if it does not.
+
+    It may be their sum, their mean, or the sum of adjacent ones. It must match, apart from
+    rounding, in at least 90% of the years in which it is positive.
+    """
     names, known = list(others), np.isfinite(series) & (np.nan_to_num(series) > 0)
-    if known.sum() < _FEWEST_YEARS:
+    if known.sum() < _MIN_YEARS:
         return None
     series, parts = series[known], np.nan_to_num(np.array(list(others.values())))[:, known]
-    slack = 0.002 * series + (series > 200)  # rounding
+    tolerance = 0.002 * series + (series > 200)  # This allows for rounding in the file.
 
     def matches(members: np.ndarray, divisor: int = 1) -> bool:
-        close = np.abs(members.sum(axis=0) / divisor - series) <= slack + (
+        close = np.abs(members.sum(axis=0) / divisor - series) <= tolerance + (
             0.5 if divisor > 1 else 0
         )
-        return bool(members.any(axis=1).sum() > 1 and close.mean() >= _MATCHING)
+        return bool(members.any(axis=1).sum() > 1 and close.mean() >= _MIN_SHARE_MATCHING)
 
     if matches(parts):
         return "it is the sum of the others"
     if len(parts) > 2 and np.ptp(series) > 10 and matches(parts, len(parts)):
         return "it is the mean of the others"
-    # A region's total: neighbours in the file whose sum is right in some year.
+    # A regional total is the sum of adjacent series. Candidates are found in the first and the
+    # middle year, and are then checked against all years.
     for year in (0, len(series) // 2):
-        reach = np.concatenate([[0], np.cumsum(parts[:, year])])
+        cumulative = np.concatenate([[0], np.cumsum(parts[:, year])])
         lows, highs = (
-            np.searchsorted(reach, reach + series[year] + side * (slack[year] + 1e-9))
+            np.searchsorted(cumulative, cumulative + series[year] + side * (tolerance[year] + 1e-9))
             for side in (-1, 1)
         )
         for first in np.flatnonzero(highs > lows):

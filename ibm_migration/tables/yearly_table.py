@@ -1,4 +1,4 @@
-"""A table of years by rivers, from a wide, a long or a monthly file."""
+"""This module reads a wide, long or monthly file as one yearly series for each river."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -34,6 +34,8 @@ from ibm_migration.tables.years_and_months import (
 
 @dataclass(frozen=True)
 class YearlyTable:
+    """The yearly series of each river in a file, with the record of how the file was read."""
+
     years: list[int]  # ascending
     columns: dict[str, list[float]]  # by river; NaN where a value is missing
     how_read: str  # which columns gave what
@@ -44,6 +46,8 @@ class YearlyTable:
 
 @dataclass(frozen=True)
 class _Entry:
+    """One cell of data, with the river, year and month to which it belongs."""
+
     river: str
     year: int
     month: int  # 0 in a yearly table
@@ -54,7 +58,12 @@ class _Entry:
 def read_yearly(
     path: Path, reading: Reading, *, counts: bool = False, months: Sequence[int | str] | None = None
 ) -> YearlyTable:
-    """Among `counts`, a total is also known by its numbers, and a negative value is an error."""
+    """Read a file as one yearly series for each river, leaving out totals of other rivers.
+
+    With `counts`, the values are numbers of fish. Days, sexes and ages are then added up, a total
+    is recognised by its values as well as its name, and a negative value is an error unless it is a
+    missing-value code. For a monthly file, `months` lists the months to average.
+    """
     table = read_table(path, reading)
     with naming(path):
         if counts:
@@ -74,22 +83,24 @@ def read_yearly(
                 if table.header[j].text == name:
                     table.give_role(j, f"left out: {reason}")
     rivers, wanted = {name.casefold() for name in found.columns}, dict(chosen_months)
-    entries = _keep(
+    entries = _keep_entries(
         table, entries, lambda one: one.river.casefold() in rivers, "a total of other rivers"
     )
-    _keep(table, entries, lambda one: one.month in wanted, "its month was not asked for")
+    _keep_entries(table, entries, lambda one: one.month in wanted, "its month was not asked for")
     return found
 
 
-def _keep(
+def _keep_entries(
     table: Table, entries: list[_Entry], is_kept: Callable[[_Entry], bool], reason: str
 ) -> list[_Entry]:
+    """Return the entries that pass the test, and drop the table's rows that have none of them."""
     kept = list(filter(is_kept, entries))
     table.keep([entry.row for entry in kept], reason)
     return kept
 
 
 def _entries(table: Table, reading: Reading, counts: bool) -> tuple[list[_Entry], str]:
+    """Return an entry for each cell of data, and a sentence that says which columns were read."""
     header, years = table.header, table.years
     across = {j: month for j in table.others if (month := month_named(header[j].text))}
     across = across if len(across) > 2 and reading.value_column is None else {}
@@ -131,10 +142,11 @@ def _entries(table: Table, reading: Reading, counts: bool) -> tuple[list[_Entry]
         for j in chosen:
             name = row[river].text if river is not None else "all" if across else header[j].text
             entries.append(_Entry(name, year, across.get(j, month), row[j], row))
-    return entries, _in_words(table, river, chosen)
+    return entries, _describe_columns(table, river, chosen)
 
 
-def _in_words(table: Table, river: int | None, values: list[int]) -> str:
+def _describe_columns(table: Table, river: int | None, values: list[int]) -> str:
+    """Return a sentence that says which columns gave the years, the rivers and the values."""
     header = table.header
     rivers = "" if river is None else f"rivers from '{header[river].text}', "
     if table.years_run_across:
@@ -146,7 +158,10 @@ def _in_words(table: Table, river: int | None, values: list[int]) -> str:
 
 
 def _months_in_rows(table: Table) -> tuple[int | None, list[int]]:
-    """The column of months, if there is one, and each row's month."""
+    """Return the column of months, or None, and each row's month, which is 0 in a yearly table.
+
+    Without such a column, the months may come from dates in the column of years.
+    """
     for j in table.others:
         if is_named(table.header[j].text, headings.MONTH) and j not in table.filters:
             for cell in table.cells(j):
@@ -162,6 +177,10 @@ def _months_in_rows(table: Table) -> tuple[int | None, list[int]]:
 def _values(
     table: Table, entries: list[_Entry], decimal: str, reading: Reading, counts: bool
 ) -> dict[tuple[str, int, int], tuple[float, Cell]]:
+    """Return each value and its cell by river, year and month, with NaN for missing values.
+
+    Raises an `InputError` if one river, year and month is given twice.
+    """
     numbers = np.array([read_number(entry.cell, decimal) for entry in entries])
     by_river: dict[str, list[int]] = {}
     for position, entry in enumerate(entries):
@@ -187,6 +206,7 @@ def _values(
 def _chosen_months(
     entries: list[_Entry], months: Sequence[int | str] | None, counts: bool
 ) -> list[tuple[int, int]]:
+    """Return the months to average, each with its year's offset, or [(0, 0)] for a yearly file."""
     if not any(entry.month for entry in entries):
         if months is not None:
             raise InputError("months: the file holds no months")
@@ -209,9 +229,10 @@ def _by_year(
     how_read: str,
     table: Table,
 ) -> YearlyTable:
+    """Return each river's yearly mean of the chosen months, or NaN if any of them is missing."""
     years = sorted({year for _, year, _ in values})
     if months[0][1]:
-        years = years[1:]  # the first has no year before it
+        years = years[1:]  # The first year lacks the months of the year before.
     columns: dict[str, list[float]] = {name: [] for name, _, _ in values}
     gaps: dict[tuple[str, int], Cell] = {}
     for name, series in columns.items():
