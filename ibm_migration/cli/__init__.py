@@ -1,6 +1,7 @@
-"""The command line. Results go to standard output, messages to standard error.
+"""This package is the command line, which turns flags into calls of the Python commands.
 
-Heavy modules are imported inside the commands, so that `--help` is instant.
+Results go to standard output, and messages to standard error. Slow imports are made inside the
+commands, so that `--help` answers at once. Start with `program.py`.
 """
 
 from ibm_migration.cli.program import main

@@ -1,4 +1,4 @@
-"""The flags that only the command line has, and how the text of a flag is read.
+"""This module declares the flags that only the command line has, and parses the text of flags.
 
 The options that the Python commands have too are declared in `commands.shared_options`.
 """
@@ -41,10 +41,16 @@ RECORD = "A CSV or xlsx file with a year, perhaps a river, and columns as in tim
 
 
 def say(message: str) -> None:
+    """Print a message to standard error, apart from the results."""
     print(message, file=sys.stderr)
 
 
 def key_values(texts: list[str] | None, option: str) -> dict[str, str]:
+    """Parse the KEY=VALUE texts of a repeatable flag.
+
+    `option` is the flag's name. If a key is repeated, its last value is used, except that `--vary`
+    refuses the repeat.
+    """
     pairs: dict[str, str] = {}
     for text in texts or []:
         key, equals, value = text.partition("=")
@@ -57,12 +63,14 @@ def key_values(texts: list[str] | None, option: str) -> dict[str, str]:
 
 
 def overrides(texts: list[str] | None) -> dict[str, Any]:
+    """Parse the `--set` flags into scenario keys and their values."""
     from ibm_migration.scenario.dotted_keys import parse_value
 
     return {key: parse_value(value) for key, value in key_values(texts, "--set").items()}
 
 
 def filters_of(texts: list[str] | None) -> dict[str, list[str]]:
+    """Parse the `--where` flags into a list of the accepted values for each column."""
     filters: dict[str, list[str]] = {}
     for text in texts or []:
         ((column, value),) = key_values([text], "--where").items()
@@ -71,9 +79,10 @@ def filters_of(texts: list[str] | None) -> dict[str, list[str]]:
 
 
 def reading_of(where: list[str] | None, **options: Any) -> dict[str, Any]:
-    """Those that were given of the options that say how to read a record."""
+    """Return the options for reading a file of observations, without those that were not given."""
     return {key: value for key, value in (options | {"where": filters_of(where)}).items() if value}
 
 
 def where_it_is(out: Path, no_report: bool) -> str:
+    """Return a message that gives the path of the report, or of the results if there is none."""
     return f"Results are in {out}" if no_report else f"The report is {out / 'report.html'}"

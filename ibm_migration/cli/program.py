@@ -1,4 +1,4 @@
-"""The program, and its commands for one scenario."""
+"""This module holds the program's entry point, and the commands that work on a single scenario."""
 
 import itertools
 import os
@@ -87,7 +87,7 @@ def show(scenario: ScenarioName, set: Overrides = None) -> None:
 
 @app.command()
 def predict(scenario: ScenarioName, set: Overrides = None, json: AsJson = False) -> None:
-    """Print what the deterministic model says."""
+    """Print the predictions of the deterministic model."""
     from ibm_migration.commands.prediction import predict
     from ibm_migration.support.files import to_json
 
@@ -185,7 +185,7 @@ def serve(
     host: Annotated[str, Option(help="Another address lets other machines in.")] = "127.0.0.1",
     no_open: Annotated[bool, Option("--no-open", help="Do not open a browser.")] = False,
 ) -> None:
-    """Watch the fish in the browser."""
+    """Watch a simulation in the browser."""
     from ibm_migration.app.server import serve
 
     serve(scenario, host, port, not no_open, observed, key_values(column, "--column"))
@@ -197,7 +197,7 @@ def verify(
     jobs: Jobs = None,
     random: Annotated[int, Option(min=0, help="Random scenarios to draw from the seed.")] = 20,
 ) -> None:
-    """Check presets and random scenarios against theory. Takes minutes; exits 1 on a miss."""
+    """Check presets and random scenarios against theory. Takes minutes; exits 1 on failure."""
     from ibm_migration.commands.verification import verify
 
     passed = []
@@ -210,11 +210,14 @@ def verify(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):  # φ must survive a Windows pipe
+    """Run the command line. It exits with 2 on an input error, and 1 on a disk or memory error."""
+    # Output has symbols such as φ, which the default encoding of a Windows pipe cannot represent.
+    for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
     collect_garbage_rarely()
-    os.environ.update(ONE_THREAD | dict(os.environ))  # our matrices are small: threads only wait
+    # The matrices are too small to gain from several threads. The user's own settings prevail.
+    os.environ.update(ONE_THREAD | dict(os.environ))
     try:
         app(prog_name="ibm-migration")
     except (InputError, OSError, MemoryError) as error:

@@ -1,4 +1,4 @@
-"""The commands whose runs are stored, so that they can be resumed."""
+"""This module holds the commands that store their runs, and so can be resumed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,6 +45,7 @@ from ibm_migration.support.number_formats import table_text
 
 @contextmanager
 def _resumable(out: Path) -> Iterator[None]:
+    """On Ctrl-C, tell the user how to resume the study, and exit with status 130."""
     try:
         yield
     except KeyboardInterrupt:
@@ -52,7 +53,8 @@ def _resumable(out: Path) -> Iterator[None]:
         raise typer.Exit(130) from None
 
 
-def _close(study: Any, no_report: bool) -> None:
+def _finish_study(study: Any, no_report: bool) -> None:
+    """Print a study's notes, first five errors, seed and location. Exit with 1 if it had errors."""
     for note in study.notes:
         say(f"Note: {note}")
     for error in study.errors[:5]:
@@ -95,7 +97,7 @@ def sweep(
     print("\n".join(study.findings))
     print("Runs: " + ", ".join(f"{count:,} {status}" for status, count in study.statuses.items()))
     print("Verdicts: " + (", ".join(f"{n:,} {word}" for word, n in verdicts.items()) or "none"))
-    _close(study, no_report)
+    _finish_study(study, no_report)
 
 
 def compare(
@@ -114,7 +116,7 @@ def compare(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Start a scenario and its options from today's stock, and write a decision table."""
+    """Compare management options from today's stock, and write a decision table."""
     from ibm_migration.commands.comparison import compare
 
     out = out or Path("outputs", f"{Path(scenario).stem}-compare")
@@ -125,7 +127,7 @@ def compare(
             scheduler=scheduler, out=out, report=not no_report, overwrite=overwrite,
         )  # fmt: skip
     print("\n".join([*found.findings, "", found.table_text()]))
-    _close(found, no_report)
+    _finish_study(found, no_report)
 
 
 def sensitivity(
@@ -145,7 +147,7 @@ def sensitivity(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Rank keys by their share in the variance of a result (Sobol indices)."""
+    """Rank scenario keys by their share of a result's variance (Sobol indices)."""
     from ibm_migration.commands.sensitivity import sensitivity
 
     out = out or Path("outputs", f"{Path(scenario).stem}-sensitivity")
@@ -157,7 +159,7 @@ def sensitivity(
             same_start=same_start,
         )  # fmt: skip
     print("\n".join([*found.findings, "", table_text(found.table, digits=3)]))
-    _close(found, no_report)
+    _finish_study(found, no_report)
 
 
 def calibrate(
@@ -184,7 +186,7 @@ def calibrate(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Find the values of some keys that give runs like a record."""
+    """Estimate scenario keys by matching simulations to observed data."""
     from ibm_migration.commands.calibration import calibrate
 
     out = out or Path("outputs", f"{Path(scenario).stem}-calibrate")
@@ -205,4 +207,4 @@ def calibrate(
             overwrite=overwrite,
         )  # fmt: skip
     print("\n".join([*found.findings, "", table_text(found.table, digits=3)]))
-    _close(found, no_report)
+    _finish_study(found, no_report)

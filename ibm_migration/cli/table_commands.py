@@ -1,4 +1,4 @@
-"""The commands that read a table of counts."""
+"""This module holds the commands that read a user's data file: fit, portfolio and inspect."""
 
 from pathlib import Path
 from typing import Annotated
