@@ -1,9 +1,12 @@
-"""Survival among many of one's own kind."""
+"""This module holds the rule for density-dependent survival."""
 
 from ibm_migration.machinery.rule_decorator import Chance, rule
 
 
 @rule
 def crowded_survival(survival: float, crowding: float, density: float) -> Chance:
-    """Survival falls with the density of a fish's own stage."""
+    """Return the probability of survival, reduced by the density of competitors.
+
+    It has the Beverton–Holt form, survival / (1 + crowding × density).
+    """
     return survival / (1 + crowding * density)

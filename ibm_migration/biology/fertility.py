@@ -1,4 +1,4 @@
-"""How eggs per fish change with the density of competing spawners."""
+"""This module holds the curves by which reproduction depends on the density of competitors."""
 
 import math
 
@@ -10,7 +10,12 @@ _NONE, _BEVERTON_HOLT, _HASSELL, _RICKER, _ALLEE = range(len(SHAPES))
 
 @rule
 def fertility(shape: int, density: float, b: float, c: float) -> Factor:
-    """The factor on a fish's fecundity at `density` (z). `shape` is a position in `SHAPES`."""
+    """Return the factor by which fecundity is multiplied at a density z of competing spawners.
+
+    `shape` is an index into `SHAPES`. The factor is 1 / (1 + bz) for Beverton–Holt, 1 / (1 + bz)ᶜ
+    for Hassell, exp(−bz) for Ricker, z / (b + z)² for an Allee effect, and otherwise 1. The
+    salmonid model also applies it to egg-to-fry survival, with z the density of eggs.
+    """
     if shape == _BEVERTON_HOLT:
         return 1 / (1 + b * density)
     if shape == _HASSELL:

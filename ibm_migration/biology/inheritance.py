@@ -1,4 +1,4 @@
-"""How a heritable probability (φ or α) passes from parents to young."""
+"""This module holds the rules by which offspring inherit a probability, such as φ or α."""
 
 from ibm_migration.machinery.branch_hints import rarely
 from ibm_migration.machinery.records import Real, Truth
@@ -7,6 +7,8 @@ from ibm_migration.machinery.sampling import Random, normal, uniform
 
 
 class Heredity:
+    """The parameters of a trait's inheritance. With `flips`, a mutation swaps 0 and 1."""
+
     mutation_rate: Real
     mutation_sd: Real
     flips: Truth
@@ -15,7 +17,7 @@ class Heredity:
 
 @rule
 def reflect(value: float) -> Chance:
-    """Fold a value back into [0, 1], as between two mirrors."""
+    """Return the value reflected at 0 and 1 until it lies between them."""
     value = abs(value)
     while value > 1:
         value = abs(2 - value)
@@ -24,7 +26,10 @@ def reflect(value: float) -> Chance:
 
 @rule
 def segregate(parents: float, trait: Heredity, rng: Random) -> Chance:
-    """Siblings of sexual parents scatter around the parents' mean. Clones do not."""
+    """Return an offspring's trait before mutation: the midparent value plus a normal deviation.
+
+    The result is reflected into [0, 1]. Clones have a `segregation_sd` of 0, and copy their mother.
+    """
     if trait.segregation_sd > 0:
         return reflect(parents + trait.segregation_sd * normal(rng))
     return parents
@@ -32,7 +37,11 @@ def segregate(parents: float, trait: Heredity, rng: Random) -> Chance:
 
 @rule
 def mutate(value: float, trait: Heredity, rng: Random) -> Chance:
-    """Now and then, add a normal step or swap 0 and 1."""
+    """Return the trait's value after mutation, which occurs with probability `mutation_rate`.
+
+    A mutation adds a normal deviation with SD `mutation_sd`, and the result is reflected into [0,
+    1]. If the trait `flips`, a mutation instead gives 1 − value.
+    """
     if trait.mutation_rate > 0 and rarely(uniform(rng) < trait.mutation_rate):
         return 1 - value if trait.flips else reflect(value + trait.mutation_sd * normal(rng))
     return value
@@ -40,4 +49,5 @@ def mutate(value: float, trait: Heredity, rng: Random) -> Chance:
 
 @rule
 def inherit(parents: float, trait: Heredity, rng: Random) -> Chance:
+    """Return an offspring's trait, from the midparent value by segregation and then mutation."""
     return mutate(segregate(parents, trait, rng), trait, rng)

@@ -1,4 +1,7 @@
-"""Finding each clutch a father. The models count females, so spawners stand in for males."""
+"""This module finds a father for each clutch in the migration, life-span and adaptation models.
+
+These models count only females, so other spawners stand in for the males.
+"""
 
 import numpy as np
 
@@ -14,7 +17,11 @@ def mate(
     within_morph: bool = False,
     weights: np.ndarray | None = None,
 ) -> None:
-    """Give each clutch its parents' mean traits. The father spawns in the same river."""
+    """Draw a father for each clutch, and set the clutch's `traits` to the midparent values.
+
+    The father is one of the river's spawners, and with `within_morph` one of the mother's morph. He
+    is drawn in proportion to `weights`, or by default with equal probability.
+    """
     clutches = stock.clutches
     pools = 2 * clutches["site"].astype(np.int32) + (clutches["morph"] if within_morph else 0)
     weights = np.empty(0) if weights is None else np.ascontiguousarray(weights)
@@ -25,5 +32,6 @@ def mate(
 
 
 def mate_if_sexual(stock: AnyStock, trait: ShareTrait, names: tuple[str, ...] = ("trait",)) -> None:
+    """Mate the spawners if the trait is inherited sexually. `names` are the fields to average."""
     if trait.inheritance == "sexual":
         mate(stock, names, within_morph=trait.mating == "within_morph")

@@ -1,4 +1,4 @@
-"""Selection toward a local optimum."""
+"""This module holds the rule for stabilising selection toward a local optimum."""
 
 import math
 
@@ -7,6 +7,9 @@ from ibm_migration.machinery.rule_decorator import Young, rule
 
 @rule
 def fitness(phenotype: float, optimum: float, r_max: float, tau: float) -> Young:
-    """W: young in an empty river, highest at the river's optimum (θ)."""
-    miss = phenotype - optimum
-    return r_max * math.exp(-miss * miss / max(2 * tau * tau, 1e-200))
+    """Return the fitness W of a phenotype x: its expected offspring at low density.
+
+    W = r_max · exp(−(x − θ)² / 2τ²), where θ is the optimum and τ the width of the fitness curve.
+    """
+    distance = phenotype - optimum
+    return r_max * math.exp(-distance * distance / max(2 * tau * tau, 1e-200))

@@ -1,4 +1,4 @@
-"""What every fish, clutch and river has, and what rules may ask of an engine."""
+"""This module declares the state variables that all models share, and the engines' interface."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
@@ -11,13 +11,15 @@ from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.schedule import Schedule
 
-# A fish's `status` is two flags.
+# A fish's `status` combines two bit flags. A migrant on its way to spawn has both.
 SEAGOING, SPAWNING = 1, 2
 IN_RIVER, AT_SEA, RETURNING = 0, SEAGOING, SEAGOING | SPAWNING
 ALL = slice(None)
 
 
 class Fish:
+    """The state variables that a fish has in every model."""
+
     trait: Real
     site: Site  # the river that it belongs to
     origin: Site  # the river that it belonged to before it last could stray
@@ -28,6 +30,8 @@ class Fish:
 
 
 class Clutch:
+    """The eggs of one female. They are only a count until they hatch."""
+
     trait: Real  # the mother's, or after mating the parents' mean
     eggs: Integer
     site: Site
@@ -36,20 +40,22 @@ class Clutch:
 
 
 class River:
+    """The rates and working values that a river has in every model."""
+
     scale: Real
     stray_rate: Real
     half_saturation: Real
-    stray_chance: Real
-    returning: Integer
+    stray_chance: Real  # this year's probability of straying, after density dependence
+    returning: Integer  # the number of fish that are returning from the sea
     target: Integer  # one bit for each morph that is fished
     harvest_rate: Real
-    unfished: Integer
-    quota: Integer
+    unfished: Integer  # the targeted fish that have yet to pass the fishery
+    quota: Integer  # the number of these that are still to be caught
     disturbance_survival: Real
 
 
 class Ledger:
-    """A river's year. Gains less losses is the change in `fish`."""
+    """A river's counts for one year. Its gains minus its losses equal the change in `fish`."""
 
     fish: Integer
     births: Integer
@@ -62,11 +68,14 @@ class Ledger:
 
 
 class World:
-    """A fish's surroundings, by site. A model narrows these to its own records, and adds more."""
+    """The tables of rates and counts that rules read and update, indexed by site.
+
+    Each model substitutes its own record types, and adds more tables.
+    """
 
     rivers: Sequence[River]
     tally: Sequence[Ledger]
-    routes: Sequence[Sequence[float]]  # cumulative chances of where a stray goes
+    routes: Sequence[Sequence[float]]  # cumulative probabilities of a stray's destination
 
 
 S = TypeVar("S", bound=Scenario, covariant=True)
@@ -76,7 +85,7 @@ W = TypeVar("W", bound=World, covariant=True)
 
 
 class Stock(Protocol[S, F, C, W]):
-    """An engine, as a model's rules see it."""
+    """The interface through which a model's rules act on the fish of either engine."""
 
     world: Tables
     schedule: Schedule
@@ -91,33 +100,47 @@ class Stock(Protocol[S, F, C, W]):
     def fish_count(self) -> int: ...
 
     def simulated(self, count: int) -> int:
-        """A count that the user typed, in simulated fish."""
+        """Convert a count that the scenario gives into a number of simulated fish."""
 
     def each_river(self, rule: Callable[[int, W, Random], None]) -> None:
         """Apply the rule to every site."""
 
     def each_fish(self, rule: Callable[[F, W, Random], None], rows: slice = ALL) -> None:
-        """Fish stand oldest first, so `rows` can spare the rule those that it does not concern."""
+        """Apply the rule to every fish in `rows`.
+
+        Fish are stored oldest first, so a slice can skip those that the rule does not concern.
+        """
 
     def each_clutch(self, rule: Callable[[C, W, Random], None], clutches: np.ndarray) -> None: ...
 
     def keep(self, rule: Callable[[F, W, Random], bool], rows: slice = ALL) -> None:
-        """Remove the fish for which the rule is false, of those in `rows`."""
+        """Apply the rule to the fish in `rows`, and remove those for which it returns false."""
 
     def spawn(self, rule: Callable[[F, C, W, Random], None]) -> int:
-        """Make `clutches` anew, one for each spawner. Returns a row that they all stand before."""
+        """Replace `clutches` with one for each spawner, which the rule fills in.
+
+        Return a row number below which all the spawners lie.
+        """
 
     def pair(
         self, rule: Callable[[F, F, C, W, Random], None], mothers: np.ndarray, fathers: np.ndarray
     ) -> None:
-        """Make `clutches` anew. The rule fills one for each pair of rows of `fish_table()`."""
+        """Replace `clutches` with one for each pair of parents, which the rule fills in.
+
+        `mothers` and `fathers` are row numbers in `fish_table()`.
+        """
 
     def hatch(self, rule: Callable[[C, F, W, Random], bool], clutches: np.ndarray) -> None:
-        """Apply the rule once per egg, to a young fish of all zeros that lives if it is true."""
+        """Apply the rule to a new fish for each egg, and keep the fish if the rule returns true.
 
-    def add(self, fish: np.ndarray) -> None: ...
+        Every field of the new fish starts at zero.
+        """
 
-    def fish_table(self) -> np.ndarray: ...
+    def add(self, fish: np.ndarray) -> None:
+        """Add these fish records to the stock."""
+
+    def fish_table(self) -> np.ndarray:
+        """Return the living fish as a structured array, with one row for each."""
 
 
 AnyStock = Stock[Scenario, Fish, Clutch, World]
@@ -125,6 +148,7 @@ AnyStock = Stock[Scenario, Fish, Clutch, World]
 
 @rule
 def be_born(young: Fish, clutch: Clutch) -> None:
+    """Give a newly hatched fish the river and the invader mark of its clutch."""
     young.site = clutch.site
     young.origin = clutch.site
     young.invader = clutch.invader
@@ -132,6 +156,7 @@ def be_born(young: Fish, clutch: Clutch) -> None:
 
 @rule
 def start_clutch(fish: Fish, clutch: Clutch) -> None:
+    """Copy the mother's trait, river, morph and invader mark to her clutch."""
     clutch.trait = fish.trait
     clutch.site = fish.site
     clutch.morph = fish.morph

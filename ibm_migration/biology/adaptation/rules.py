@@ -1,4 +1,7 @@
-"""Local adaptation under straying (the straying draft; Yeakel et al. 2018)."""
+"""This module holds the rules of local adaptation under straying.
+
+They follow Yeakel et al. (2018) and "the straying draft", an unpublished manuscript of that study.
+"""
 
 import math
 
@@ -11,10 +14,15 @@ from ibm_migration.biology.straying import let_stray
 from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random, normal, poisson
 
-_NO_FITNESS = 1e-200  # below this, a river's summed fitness cannot be divided by
+_NO_FITNESS = 1e-200  # A summed fitness below this counts as zero, since it is used as a divisor.
 
 
 def live_a_year(stock: Stock) -> None:
+    """Simulate one year: straying, harvest, selection, spawning, survival and hatching.
+
+    Gaussian inheritance redraws breeding values from a normal distribution, as the equations
+    assume. Otherwise the fish mate, with fathers drawn in proportion to their fitness.
+    """
     gaussian = stock.scenario_.traits.x.inheritance == "gaussian"
     overlapping = stock.scenario_.adaptation.form == "overlapping"
     let_stray(stock)
@@ -35,11 +43,13 @@ def live_a_year(stock: Stock) -> None:
 
 
 def take_census(stock: Stock) -> None:
+    """Count each river's fish, and sum their phenotypes."""
     stock.each_fish(count_fish)
 
 
 @rule
 def meet_selection(fish: Fish, world: World, rng: Random) -> None:
+    """Set the fish's fitness in the river that it reached, and add it to its group's sums."""
     river = world.rivers[fish.site]
     fish.fitness = fitness(fish.phenotype, river.optimum, river.r_max, river.tau)
     group = world.classes[fish.site][int(fish.origin != fish.site)]  # homing fish, or strays
@@ -51,7 +61,12 @@ def meet_selection(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def set_recruitment(site: int, world: World, rng: Random) -> None:
-    """Crowding and process noise (P) scale every spawner's fitness alike."""
+    """Set a river's recruitment factor, adult survival and mean breeding value after selection.
+
+    A spawner's expected offspring are its fitness times the recruitment factor, which is max(0, 1 +
+    P / mean fitness) · exp(−β · density). P is this year's process noise. Adults survive with
+    probability exp(−Z) if generations overlap, and otherwise die.
+    """
     river, home, strays = world.rivers[site], world.classes[site][0], world.classes[site][1]
     fish, total = home.fish + strays.fish, home.fitness + strays.fitness
     noise = river.process_sd * normal(rng)
@@ -68,7 +83,12 @@ def set_recruitment(site: int, world: World, rng: Random) -> None:
 
 @rule
 def selected_mean(site: int, world: World) -> float:
-    """The mean breeding value after selection, as each form of the equations has it."""
+    """Return a river's mean breeding value after selection.
+
+    With discrete generations it is the fitness-weighted mean of all spawners. With overlapping ones
+    it is their plain mean, plus Σ W · (g − the homing fish's mean g) over the homing fish, divided
+    by Σ W over all spawners.
+    """
     home, strays = world.classes[site][0], world.classes[site][1]
     mixed = (home.trait + strays.trait) / (home.fish + strays.fish)
     total = home.fitness + strays.fitness
@@ -76,13 +96,14 @@ def selected_mean(site: int, world: World) -> float:
         return mixed
     if not world.rivers[site].overlapping:
         return (home.weighted_trait + strays.weighted_trait) / total
-    # The draft lets selection act only within the fish that stayed home.
+    # In the straying draft, selection acts only among the fish that did not stray.
     home_mean = home.trait / max(home.fish, 1)
     return mixed + (home.weighted_trait - home.fitness * home_mean) / total
 
 
 @rule
 def clear_groups(site: int, world: World) -> None:
+    """Reset the sums over a river's homing fish and over its strays."""
     for index in range(2):
         group = world.classes[site][index]
         group.fish = 0
@@ -91,6 +112,7 @@ def clear_groups(site: int, world: World) -> None:
 
 @rule
 def join_the_mix(fish: Fish, world: World, rng: Random) -> None:
+    """Add the fish's breeding value to a sum over its river's homing fish and strays together."""
     everyone = world.classes[fish.site][0]
     everyone.fish += 1
     everyone.trait += fish.trait
@@ -98,6 +120,7 @@ def join_the_mix(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def set_mixed_mean(site: int, world: World, rng: Random) -> None:
+    """Store a river's mean breeding value after straying and before selection."""
     everyone = world.classes[site][0]
     world.rivers[site].mean = everyone.trait / max(everyone.fish, 1)
     clear_groups(site, world)
@@ -105,20 +128,24 @@ def set_mixed_mean(site: int, world: World, rng: Random) -> None:
 
 @rule
 def develop(fish: Fish, breeding_value: float, world: World, rng: Random) -> None:
-    """The phenotype is the breeding value plus noise of variance (1 − h²)σ²."""
+    """Give the fish this breeding value, and a phenotype that adds noise of variance (1 − h²)σ²."""
     fish.trait = breeding_value
     fish.phenotype = breeding_value + world.traits[0].noise_sd * normal(rng)
 
 
 @rule
 def redraw(fish: Fish, world: World, rng: Random) -> None:
-    """The equations' assumption: a river's trait stays normal, with constant variance."""
+    """Draw the fish a new breeding value from N(its river's mean, h²σ²), and a new phenotype.
+
+    This imposes the equations' assumption that the trait stays normal, with constant variance.
+    """
     mean = world.rivers[fish.site].mean
     develop(fish, mean + world.traits[0].genetic_sd * normal(rng), world, rng)
 
 
 @rule
 def leave_young(fish: Fish, clutch: Clutch, world: World, rng: Random) -> None:
+    """Give a spawner a Poisson number of offspring, with mean fitness × recruitment factor."""
     common.start_clutch(fish, clutch)
     clutch.fitness = fish.fitness
     clutch.eggs = poisson(fish.fitness * world.rivers[fish.site].recruitment, rng)
@@ -126,12 +153,14 @@ def leave_young(fish: Fish, clutch: Clutch, world: World, rng: Random) -> None:
 
 @rule
 def outlives_spawning(fish: Fish, world: World, rng: Random) -> bool:
-    fish.origin = fish.site  # next year, a stray is at home here
+    """Return whether the fish survives to spawn again next year."""
+    fish.origin = fish.site  # Next year, a stray counts as native to this river.
     return survives(fish, world.rivers[fish.site].survival, world, rng)
 
 
 @rule
 def hatch_from_mean(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """Hatch a fish whose breeding value is drawn around its river's mean after selection."""
     leave_the_clutch(clutch, young)
     redraw(young, world, rng)
     return True
@@ -139,7 +168,10 @@ def hatch_from_mean(clutch: Clutch, young: Fish, world: World, rng: Random) -> b
 
 @rule
 def hatch_from_parents(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
-    """The infinitesimal model: the parents' mean plus a deviation of variance h²σ²/2."""
+    """Hatch a fish whose breeding value follows the infinitesimal model.
+
+    It is the midparent value plus a normal deviation of variance h²σ²/2.
+    """
     leave_the_clutch(clutch, young)
     develop(young, clutch.trait + world.traits[0].segregation_sd * normal(rng), world, rng)
     return True
@@ -147,12 +179,14 @@ def hatch_from_parents(clutch: Clutch, young: Fish, world: World, rng: Random) -
 
 @rule
 def leave_the_clutch(clutch: Clutch, young: Fish) -> None:
+    """Place a newly hatched fish in its clutch's river, ready to spawn next year."""
     common.be_born(young, clutch)
-    young.status = common.RETURNING  # every fish returns every year
+    young.status = common.RETURNING  # In this model, every fish returns every year.
 
 
 @rule
 def count_fish(fish: Fish, world: World, rng: Random) -> None:
+    """Add the fish and its phenotype to its river's census."""
     tally = world.tally[fish.site]
     tally.fish += 1
     tally.invaders += fish.invader

@@ -1,4 +1,4 @@
-"""What the fish and rivers of the adaptation model carry."""
+"""This module declares the state variables of the adaptation model."""
 
 from collections.abc import Sequence
 
@@ -8,45 +8,53 @@ from ibm_migration.scenario.adaptation import AdaptationScenario
 
 
 class Fish(common.Fish):
-    """Its `trait` is its breeding value g."""
+    """A fish of the adaptation model. Its `trait` is its breeding value g."""
 
     phenotype: Real  # x: g plus noise
     fitness: Real
 
 
 class Clutch(common.Clutch):
+    """A clutch with its mother's fitness, which is her weight when fathers are drawn."""
+
     fitness: Real
 
 
 class River(common.River):
+    """A river's parameters, named as in the equations, and this year's working values."""
+
     r_max: Real
-    beta: Real
-    mortality: Real
-    tau: Real
+    beta: Real  # the strength of density dependence
+    mortality: Real  # Z, the instantaneous mortality of adults
+    tau: Real  # the width of the fitness curve
     process_sd: Real
     optimum: Real
-    recruitment: Real
+    recruitment: Real  # the factor on fitness from density and process noise
     survival: Real
-    mean: Real
+    mean: Real  # the mean around which breeding values are redrawn
     overlapping: Truth
 
 
 class Group:
-    """Sums over a river's homing fish, or over its strays."""
+    """The sums over a river's homing fish, or over its strays."""
 
     fish: Integer
     trait: Real
     fitness: Real
-    weighted_trait: Real
+    weighted_trait: Real  # fitness × breeding value
 
 
 class Heredity:
+    """The SDs of breeding values in a river and among siblings, and of phenotypic noise."""
+
     genetic_sd: Real
     segregation_sd: Real
     noise_sd: Real
 
 
 class Tally(common.Ledger):
+    """A river's yearly counts, with the sums that give the phenotype's mean and variance."""
+
     spawners: Integer
     phenotype: Real
     phenotype_squared: Real

@@ -1,4 +1,4 @@
-"""Life-span evolution (Diekmann, Mylius and ten Donkelaar 1999)."""
+"""This module holds the rules of life-span evolution (Diekmann, Mylius and ten Donkelaar 1999)."""
 
 import math
 
@@ -18,6 +18,7 @@ _RICKER, _BEVERTON_HOLT, _LINEAR = range(len(NURSERIES))
 
 
 def live_a_year(stock: Stock) -> None:
+    """Simulate one year: ageing, straying, harvest, spawning, death, and the young's sea entry."""
     stock.each_fish(grow_at_sea)
     strayed, fished = let_stray(stock), fish_the_run(stock)
     if strayed or fished:
@@ -31,20 +32,27 @@ def live_a_year(stock: Stock) -> None:
 
 
 def take_census(stock: Stock) -> None:
+    """Count each river's fish, and separately the young of this year."""
     stock.each_fish(count_fish)
     tally = stock.world.tally
     newcomers = sum(tally["births"].tolist() + tally["released"].tolist())
-    stock.each_fish(count_young, slice(-newcomers, None))  # with none, as in year 0: all fish
+    # The newcomers are the last rows. If there are none, as in year 0, the slice covers all fish.
+    stock.each_fish(count_young, slice(-newcomers, None))
 
 
 def is_time_for(release: Introduction, stock: Stock, site: int) -> bool:
-    """A release may wait for a good year, in which spawners replace themselves, or a bad one."""
+    """Return whether this year is of the kind that the introduction waits for.
+
+    It may wait for a good year, in which the average spawner at least replaces itself, or for a bad
+    one, or accept any.
+    """
     this_year = "good_year" if stock.world.rivers["good_year"][site] else "bad_year"
     return release.when in ("year", this_year)
 
 
 @rule
 def grow_at_sea(fish: Fish, world: World, rng: Random) -> None:
+    """Count down the fish's years at sea, and make it a returning spawner when none are left."""
     fish.stage -= 1
     if fish.stage == 0:
         fish.status = common.RETURNING
@@ -53,13 +61,18 @@ def grow_at_sea(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def count_spawner(fish: Fish, world: World, rng: Random) -> None:
+    """Add a returning fish to the spawners of its river and life-span."""
     if fish.status == common.RETURNING:
         world.classes[fish.site][fish.morph].spawners += 1
 
 
 @rule
 def nursery_survival(nursery: int, load: float) -> Factor:
-    """E = g(load). `nursery` is a position in `NURSERIES`."""
+    """Return the density-dependent survival E of young in the nursery.
+
+    `load` (x) is the weighted density of spawners, and `nursery` is an index into `NURSERIES`. E is
+    exp(−x) for Ricker, 1 / (1 + x) for Beverton–Holt, and max(0, 1 − x) for the linear form.
+    """
     if nursery == _RICKER:
         return math.exp(-load)
     if nursery == _BEVERTON_HOLT:
@@ -69,7 +82,11 @@ def nursery_survival(nursery: int, load: float) -> Factor:
 
 @rule
 def set_nursery(site: int, world: World, rng: Random) -> None:
-    """A spawner weighs c if short-lived and γc if long-lived, and leaves weight × E young."""
+    """Set a river's nursery survival E, and the expected offspring of each kind of spawner.
+
+    A spawner has weight c if it is short-lived and γc if it is long-lived. The summed weights
+    determine E, and each spawner leaves weight × E offspring on average.
+    """
     river, tally = world.rivers[site], world.tally[site]
     short, long = world.classes[site][SHORT], world.classes[site][LONG]
     weight = river.c * (short.spawners + river.gamma * long.spawners)
@@ -83,13 +100,14 @@ def set_nursery(site: int, world: World, rng: Random) -> None:
 
 @rule
 def leave_young(fish: Fish, clutch: Clutch, world: World, rng: Random) -> None:
+    """Give a spawner a Poisson number of offspring that survive the nursery."""
     common.start_clutch(fish, clutch)
     clutch.eggs = poisson_from(world.classes[fish.site][fish.morph], rng)
 
 
 @rule
 def is_still_at_sea(fish: Fish, world: World, rng: Random) -> bool:
-    """A fish spawns once and dies."""
+    """Return whether the fish has yet to spawn. One that has spawned is counted as dead."""
     has_spawned = fish.status == common.RETURNING
     world.tally[fish.site].deaths += has_spawned
     return not has_spawned
@@ -97,17 +115,19 @@ def is_still_at_sea(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def returns_early(alpha: float, rng: Random) -> bool:
-    """A young fish takes the short life-span with its own probability α."""
+    """Return whether a young fish takes the short life-span, which it does with probability α."""
     return alpha >= 1 or (alpha > 0 and uniform(rng) < alpha)
 
 
 @rule
 def enter_the_sea(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """Give a young fish its inherited α, draw its life-span, and send it to sea."""
     common.be_born(young, clutch)
     heredity = world.traits[0]
     inherited = segregate(clutch.trait, heredity, rng)
     alpha = mutate(inherited, heredity, rng)
-    if heredity.flips and alpha != inherited:  # a flip founds an invasion, or leaves one
+    # A mutation that swaps 0 and 1 turns a resident lineage into an invading one, or the reverse.
+    if heredity.flips and alpha != inherited:
         young.invader = 1 - clutch.invader
     morph = SHORT if returns_early(alpha, rng) else LONG
     young.trait = alpha
@@ -119,6 +139,7 @@ def enter_the_sea(clutch: Clutch, young: Fish, world: World, rng: Random) -> boo
 
 @rule
 def count_fish(fish: Fish, world: World, rng: Random) -> None:
+    """Add the fish to its river's census."""
     tally = world.tally[fish.site]
     tally.fish += 1
     tally.fish_long += fish.morph
@@ -127,6 +148,7 @@ def count_fish(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def count_young(fish: Fish, world: World, rng: Random) -> None:
+    """Add the fish and its α to the census of young, if it entered the sea this year."""
     tally = world.tally[fish.site]
     is_young = fish.stage == world.classes[fish.site][fish.morph].years
     tally.young += is_young

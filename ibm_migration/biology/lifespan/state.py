@@ -1,4 +1,4 @@
-"""What the fish and rivers of the life-span model carry."""
+"""This module declares the state variables of the life-span model."""
 
 from collections.abc import Sequence
 
@@ -12,18 +12,24 @@ SHORT, LONG = 0, 1
 
 
 class Fish(common.Fish):
-    """Its `trait` is α, its `morph` its life-span, and its `stage` the years until it returns."""
+    """A fish of the life-span model.
+
+    Its `trait` is α, the probability of the short life-span. Its `morph` is the life-span that it
+    took, and its `stage` is the number of years until it returns.
+    """
 
 
 class River(common.River):
-    c: Real
-    gamma: Real
-    nursery: Integer
-    good_year: Truth
+    """A river's parameters, named as in the equations."""
+
+    c: Real  # the reproductive weight of a short-lived spawner
+    gamma: Real  # the weight of a long-lived spawner, relative to that
+    nursery: Integer  # an index into `NURSERIES`
+    good_year: Truth  # whether the average spawner at least replaces itself
 
 
 class Morph(Poisson):
-    """One life-span in one river, with the law of a spawner's young."""
+    """The fish of one life-span in one river, with the distribution of a spawner's offspring."""
 
     years: Integer
     spawners: Integer
@@ -35,7 +41,7 @@ class Tally(common.Ledger):
     young_long: Integer
     young_invaders: Integer
     spawners: Integer
-    environment: Real
+    environment: Real  # the nursery survival E
     alpha: Real  # summed over the young
 
 

@@ -1,4 +1,9 @@
-"""Partial migration (Mohapatra et al. 2016, De Leenheer et al. 2017, Trivedi et al. 2022)."""
+"""This module holds the rules of partial migration.
+
+They follow Mohapatra et al. (2016), De Leenheer et al. (2017) and Trivedi et al. (2022). With one
+egg pool, all eggs compete and each takes its morph as it hatches. With two pools, an egg's morph is
+set when it is laid, and it competes only with eggs of that morph.
+"""
 
 from collections.abc import Sequence
 
@@ -35,6 +40,7 @@ from ibm_migration.machinery.sampling import (
 
 
 def live_a_year(stock: Stock) -> None:
+    """Simulate one year: spawning, survival, hatching of last year's eggs, straying and harvest."""
     last_years_eggs = stock.clutches
     stock.each_river(set_vital_rates)
     stock.spawn(lay_eggs)
@@ -50,24 +56,29 @@ def live_a_year(stock: Stock) -> None:
 
 
 def take_census(stock: Stock) -> None:
+    """Count the fish and eggs, whose densities determine next year's vital rates."""
     stock.each_fish(count_fish)
     stock.each_clutch(count_eggs, stock.clutches)
 
 
 @rule
 def set_vital_rates(site: int, world: World, rng: Random) -> None:
-    """Turn the last census into this year's chances, then clear it for the next."""
+    """Set a river's density-dependent survival and fecundity from the last census.
+
+    The counts are then reset for the next census. With one egg pool, clutches are thinned with the
+    higher of the two morphs' egg survivals, and `hatch` applies the remaining mortality.
+    """
     river, morphs = world.rivers[site], world.classes[site]
     all_eggs = morphs[MIGRANT][EGG].count + morphs[RESIDENT][EGG].count
-    crowds = spawner_count(morphs[MIGRANT]), spawner_count(morphs[RESIDENT])
+    spawners = spawner_count(morphs[MIGRANT]), spawner_count(morphs[RESIDENT])
     for morph in range(2):
         for index in range(len(morphs[morph])):
             stage = morphs[morph][index]
-            neighbours = all_eggs if index == EGG and not river.two_pools else stage.count
+            competitors = all_eggs if index == EGG and not river.two_pools else stage.count
             stage.chance = crowded_survival(
-                stage.survival, stage.crowding, neighbours / river.scale
+                stage.survival, stage.crowding, competitors / river.scale
             )
-            density = (crowds[morph] + stage.competition * crowds[1 - morph]) / river.scale
+            density = (spawners[morph] + stage.competition * spawners[1 - morph]) / river.scale
             eggs = stage.fecundity * fertility(stage.shape, density, stage.b, stage.c)
             set_poisson_mean(stage, max(eggs, 0.0), stage.count)
             stage.count = 0
@@ -79,7 +90,10 @@ def set_vital_rates(site: int, world: World, rng: Random) -> None:
 
 @rule
 def spawner_count(stages: Sequence[Stage]) -> float:
-    """Those that depress fertility: the spawners, unless `density_weights` says otherwise."""
+    """Return the weighted number of a morph's fish that compete in reproduction.
+
+    By default these are its spawners, but `density_weights` can weight any stage.
+    """
     total = 0.0
     for index in range(FRY, len(stages)):
         total += stages[index].density_weight * stages[index].count
@@ -88,14 +102,19 @@ def spawner_count(stages: Sequence[Stage]) -> float:
 
 @rule
 def lay_eggs(fish: Fish, clutch: Clutch, world: World, rng: Random) -> None:
+    """Give a spawner a Poisson number of eggs, with the mean for her river, morph and stage."""
     common.start_clutch(fish, clutch)
     clutch.phi_resident = fish.phi_resident
     clutch.eggs = poisson_from(world.classes[fish.site][fish.morph][fish.stage], rng)
-    clutch.pool = MIGRANT  # with one pool, its working values are kept with the migrants
+    clutch.pool = MIGRANT  # A single egg pool uses the migrants' egg stage.
 
 
 def sort_into_pools(stock: Stock) -> None:
-    """Two pools: each egg keeps its mother's morph with her φ, and so each clutch splits in two."""
+    """Split each clutch into migrant and resident eggs, for the model with two egg pools.
+
+    A migrant's egg is a migrant with probability `phi_migrant`, and a resident's egg is a resident
+    with probability `phi_resident`.
+    """
     clutches = stock.clutches
     chance = np.where(clutches["morph"] == MIGRANT, clutches["trait"], 1 - clutches["phi_resident"])
     migrants = binomial_counts(clutches["eggs"], chance, stock.mating_rng)
@@ -107,7 +126,10 @@ def sort_into_pools(stock: Stock) -> None:
 
 @rule
 def grow_older(fish: Fish, world: World, rng: Random) -> bool:
-    """Survive into the next stage, or within the last."""
+    """Move the fish to its next stage, and return whether it survives the year.
+
+    A fish in the last stage remains in it.
+    """
     stages = world.classes[fish.site][fish.morph]
     stage = stages[fish.stage]
     fish.stage = stage.next_stage
@@ -117,19 +139,26 @@ def grow_older(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def thin(clutch: Clutch, world: World, rng: Random) -> None:
-    """Drop the eggs that die whatever their morph, before they cost a trait each."""
+    """Reduce a clutch by a binomial draw of egg survival.
+
+    This comes before hatching, so that no time is spent on the traits of eggs that die anyway.
+    """
     clutch.eggs = binomial_from(world.classes[clutch.site][clutch.pool][EGG], clutch.eggs, rng)
 
 
 @rule
 def migrates(phi: float, rng: Random) -> bool:
-    """An egg becomes a migrant with its own probability φ."""
+    """Return whether an egg becomes a migrant, which it does with probability φ."""
     return uniform(rng) < phi
 
 
 @rule
 def hatch(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
-    """One pool: an egg gets its φ and its morph, then what is left of that morph's risk."""
+    """Give an egg of the single pool its φ and its morph, and return whether it survives.
+
+    Its clutch was thinned with the higher of the morphs' egg survivals. The egg therefore survives
+    here with its own morph's survival divided by that one.
+    """
     morphs = world.classes[clutch.site]
     phi = inherit(clutch.trait, world.traits[0], rng)
     morph = MIGRANT if migrates(phi, rng) else RESIDENT
@@ -140,7 +169,10 @@ def hatch(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def hatch_in_own_pool(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
-    """Two pools: the morph was settled at laying."""
+    """Hatch an egg of the two-pool model, which inherits both `phi_migrant` and `phi_resident`.
+
+    Its morph was set when it was laid, and thinning has applied all of its mortality.
+    """
     young.trait = inherit(clutch.trait, world.traits[0], rng)
     young.phi_resident = inherit(clutch.phi_resident, world.traits[1], rng)
     become_fry(young, clutch, clutch.pool, world)
@@ -149,6 +181,7 @@ def hatch_in_own_pool(clutch: Clutch, young: Fish, world: World, rng: Random) ->
 
 @rule
 def become_fry(young: Fish, clutch: Clutch, morph: int, world: World) -> None:
+    """Place a newly hatched fish in its clutch's river, as a fry of the given morph."""
     common.be_born(young, clutch)
     young.morph = morph
     young.stage = FRY
@@ -157,6 +190,7 @@ def become_fry(young: Fish, clutch: Clutch, morph: int, world: World) -> None:
 
 @rule
 def count_fish(fish: Fish, world: World, rng: Random) -> None:
+    """Add the fish to the count of its stage and to its river's census."""
     world.classes[fish.site][fish.morph][fish.stage].count += 1
     tally = world.tally[fish.site]
     tally.fish += 1
@@ -168,6 +202,7 @@ def count_fish(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def count_eggs(clutch: Clutch, world: World, rng: Random) -> None:
+    """Add a clutch's eggs to the count of their pool, and their φ to the river's census."""
     world.classes[clutch.site][clutch.pool][EGG].count += clutch.eggs
     tally = world.tally[clutch.site]
     tally.eggs += clutch.eggs

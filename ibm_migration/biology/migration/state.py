@@ -1,4 +1,4 @@
-"""What the fish and rivers of the migration model carry."""
+"""This module declares the state variables of the partial migration model."""
 
 from collections.abc import Sequence
 
@@ -13,13 +13,17 @@ EGG, FRY = 0, 1
 
 
 class Fish(common.Fish):
-    """Its `trait` is φ, or with two egg pools `phi_migrant`. Stages count from 0, the egg."""
+    """A fish of the partial migration model.
+
+    Its `trait` is φ, the probability of migrating, or with two egg pools `phi_migrant`. Stages are
+    numbered from 0, which is the egg.
+    """
 
     phi_resident: Real
 
 
 class Clutch(common.Clutch):
-    pool: Small
+    pool: Small  # the egg pool in which it competes: MIGRANT or RESIDENT
     phi_resident: Real
 
 
@@ -28,7 +32,11 @@ class River(common.River):
 
 
 class Stage(Poisson, Binomial):
-    """One stage of one morph in one river: its rates, and the laws of its eggs."""
+    """The rates and the count of one stage of one morph in one river.
+
+    Its Poisson fields describe a female's number of eggs. In the egg stage, its binomial fields
+    describe how many of a clutch survive thinning.
+    """
 
     survival: Real
     crowding: Real
@@ -41,14 +49,14 @@ class Stage(Poisson, Binomial):
     status: Integer
     next_stage: Integer
     count: Integer
-    chance: Real  # of surviving this year
+    chance: Real  # this year's probability of survival, after density dependence
 
 
 class Tally(common.Ledger):
     residents: Integer
     eggs: Integer
     eggs_by_residents: Integer
-    # Sums, from which means are taken:
+    # The census takes means and variances from these sums:
     phi: Real
     phi_squared: Real
     adult_phi: Real

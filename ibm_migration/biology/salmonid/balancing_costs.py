@@ -1,4 +1,4 @@
-"""The costs in survival that keep a balanced stock's traits where they were typed.
+"""This module applies the survival costs that keep a balanced stock at evolutionary equilibrium.
 
 They stand for the selection that a scenario leaves out. An egg's survival to age 1 is multiplied
 by exp(offset − Σ cost × breeding value), over the heritable liabilities, up to a probability of 1.
@@ -17,8 +17,8 @@ from ibm_migration.machinery.bits import count_bits
 from ibm_migration.machinery.rule_decorator import Factor, rule
 from ibm_migration.machinery.sampling import Random, uniform
 
-# In the founders' standard deviations, which is 4.2 of those among siblings. About one egg in
-# 100,000 has better genes, and gains no more from them.
+# Thinning allows for genes this many of the founders' SDs above the midparent value, which is 4.2
+# SDs among siblings. About one egg in 100,000 has better genes, and gains no more from them.
 _MOST_FAVOURABLE = 3.0
 
 
@@ -31,6 +31,10 @@ def allowance_for_genes(clutch: Clutch, world: World) -> Factor:
 
 @rule
 def survives_its_costs(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """Return whether an egg survives the costs of its own breeding values.
+
+    The probability is its own factor on survival, divided by the one used to thin its clutch.
+    """
     own = log_cost_factor(young.liabilities, young.genome, clutch.site, world)
     return uniform(rng) * clutch.allowance < math.exp(min(own, 100.0))
 

@@ -1,4 +1,4 @@
-"""Down to the sea and back up, past whatever stands in the way."""
+"""This module holds the rules for passing dams and falls, on the way to the sea and back."""
 
 from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.harvest_and_disturbance import survives
@@ -20,7 +20,11 @@ from ibm_migration.scenario.salmonid.watershed import SEA, from_the_sea_up
 
 
 def chain_passages(stock: Stock) -> None:
-    """A migrant meets every passage between its reach and the sea."""
+    """Combine the passages between each reach and the sea into overall probabilities.
+
+    These are the probabilities of passing all of them in each direction and of surviving the
+    ascent. Each reach also records where a fish ends up if it fails the nearest barrier.
+    """
     reaches, below = tables(stock).rivers, stock.scenario_.below
     down, up = reaches["passage_down"].tolist(), reaches["passage_up"].tolist()
     alive, turned_back_to = reaches["survival_up"].tolist(), list(below)
@@ -37,11 +41,13 @@ def chain_passages(stock: Stock) -> None:
 
 
 def send_smolts_down(stock: Stock) -> None:
+    """Remove the smolts that die at barriers on their way to the sea."""
     if tables(stock).rivers["to_the_sea"].min() < 1:
         stock.keep(reaches_the_sea)
 
 
 def let_ascend(stock: Stock) -> None:
+    """Let returning migrants ascend to their reaches, unless they die or fail a barrier."""
     reaches = tables(stock).rivers
     if PASSAGE_CURVE in stock.scenario_.curve_keys:
         stock.keep(ascends_by_length)
@@ -51,13 +57,17 @@ def let_ascend(stock: Stock) -> None:
 
 @rule
 def reaches_the_sea(fish: Fish, world: World, rng: Random) -> bool:
+    """Return whether the fish survives the passage downstream. Only smolts are at risk."""
     is_smolt = fish.morph == MIGRANT and fish.stage == 0
     return not is_smolt or survives(fish, world.rivers[fish.site].to_the_sea, world, rng)
 
 
 @rule
 def ascends(fish: Fish, world: World, rng: Random) -> bool:
-    """A fish that fails a barrier spawns below it. At the mouth it is lost."""
+    """Move a returning migrant upstream, and return whether it survives.
+
+    A fish that fails a barrier spawns in the reach below it. One that fails at the mouth dies.
+    """
     if fish.status != common.RETURNING:
         return True
     site, draw = int(fish.site), uniform(rng)
@@ -70,7 +80,10 @@ def ascends(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def ascends_by_length(fish: Fish, world: World, rng: Random) -> bool:
-    """The same where each fish has chances of its own, so that none can be chained beforehand."""
+    """Move a returning migrant upstream as `ascends` does, where passage depends on length.
+
+    Each fish has its own probabilities, so they cannot be combined in advance.
+    """
     if fish.status != common.RETURNING:
         return True
     site, draw = int(fish.site), uniform(rng)
@@ -82,6 +95,7 @@ def ascends_by_length(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def from_the_sea(fish: SizedFish | None, site: int, world: World) -> Chance:
+    """Return the probability that a fish of this length passes every barrier up to `site`."""
     chance, reach = 1.0, site
     while fish is not None and reach != SEA:
         factor = by_length_at(fish, reach, PASSAGE_UP, fish.stage - 1, world)
@@ -92,6 +106,10 @@ def from_the_sea(fish: SizedFish | None, site: int, world: World) -> Chance:
 
 @rule
 def arrives(fish: Fish, site: int, alive: float, world: World, rng: Random) -> bool:
+    """End a fish's ascent at `site`, and return whether it survived, with probability `alive`.
+
+    A fish that is still in the sea dies. One that stops below its own reach is counted as a stray.
+    """
     if site == SEA:
         world.tally[fish.site].deaths += 1
         return False

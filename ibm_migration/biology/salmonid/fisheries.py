@@ -1,4 +1,7 @@
-"""Fisheries at sea, at the coast and in rivers, which may select, and may follow the run's size."""
+"""This module holds the fisheries at sea, at the coast and in rivers.
+
+A fishery may be selective, and its harvest rate may depend on the size of the run.
+"""
 
 from functools import lru_cache
 from itertools import zip_longest
@@ -21,26 +24,34 @@ from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario.salmonid.fishery import Fishery, Place
 from ibm_migration.scenario.salmonid.life_history import MOST_YEARS
 
-_GEAR = ("target", "selectivity", "by_length")
+_GEAR_KEYS = ("target", "selectivity", "by_length")
 _ORIGINS = {"wild": 0b01, "hatchery": 0b10}
 
 
 def fish_on_the_way_home(stock: Stock) -> None:
-    """Each fish is entered as the catch of its own river."""
+    """Run the fisheries at sea and then those at the coast.
+
+    Each fish is counted in the catch of the reach that it belongs to.
+    """
     if stock.scenario_.fishes_at_sea:
         tally = stock.world.tally
-        _fish(stock, "sea")
+        _run_fisheries(stock, "sea")
         tally["catch_sea"] = tally["catch"]
-        _fish(stock, "coast")
+        _run_fisheries(stock, "coast")
         tally["catch_coast"] = tally["catch"] - tally["catch_sea"]
 
 
 def fish_the_run(stock: Stock) -> None:
-    _fish(stock, "river")
+    """Run the fisheries in the rivers, which take spawners of both paths."""
+    _run_fisheries(stock, "river")
 
 
-def _fish(stock: Stock, place: Place) -> None:
-    """Like fisheries in different rivers take their catch in one pass over the fish."""
+def _run_fisheries(stock: Stock, place: Place) -> None:
+    """Run this year's fisheries at one place, in the order listed.
+
+    For speed, consecutive fisheries with the same gear in different rivers share one pass over the
+    fish.
+    """
     scenario = stock.scenario_
     if not (fisheries := scenario.fisheries(place, stock.year)):
         return
@@ -48,19 +59,25 @@ def _fish(stock: Stock, place: Place) -> None:
     for (index, fishery), following in zip_longest(fisheries.items(), [*fisheries.values()][1:]):
         rates[scenario.sites_of(fishery)] = fishery.rate_in(stock.year) or 0.0
         if (
-            not (following and _are_alike(fishery, following))
+            not (following and _can_share_a_pass(fishery, following))
             or rates[scenario.sites_of(following)].any()
         ):
             _harvest(stock, fishery, rates, errors.get(index))
             rates[:] = 0
 
 
-def _are_alike(one: Fishery, other: Fishery) -> bool:
+def _can_share_a_pass(one: Fishery, other: Fishery) -> bool:
+    """Return whether both have the same gear, and neither counts the run or has outcome error."""
     are_plain = not any(each.counts_the_run or each.outcome_sd for each in (one, other))
-    return are_plain and all(getattr(one, key) == getattr(other, key) for key in _GEAR)
+    return are_plain and all(getattr(one, key) == getattr(other, key) for key in _GEAR_KEYS)
 
 
 def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarray | None) -> None:
+    """Work out a fishery's realised harvest rates, and take its catch.
+
+    `rates` has the nominal rate in each reach. `errors` has the factors for forecast error, which
+    multiplies the run, and for outcome error, which multiplies the odds of capture.
+    """
     reaches, is_one_run = tables(stock).rivers, fishery.place != "river"
     if fishery.of_the_run and not (fishery.follows_the_run or rates.any()):
         return
@@ -79,7 +96,7 @@ def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarr
         if is_one_run:
             run, exposed = run.sum(), exposed.sum()
         if fishery.follows_the_run:
-            rates = _rates_meant(stock, fishery, rates, run * forecast, exposed * forecast)
+            rates = _intended_rates(stock, fishery, rates, run * forecast, exposed * forecast)
         if fishery.of_the_run and fishery.escapement is None:
             rates = np.minimum(rates * run / np.maximum(exposed, 1e-9), 1)
     if fishery.outcome_sd:
@@ -89,6 +106,7 @@ def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarr
 
 
 def _set_the_gear(stock: Stock, fishery: Fishery, rates: np.ndarray) -> None:
+    """Write the fishery's targets and selectivity into the tables that the rules read."""
     targets, setup = tables(stock).rivers["target"], tables(stock).setup
     aim(stock, fishery)
     targets[rates > 0] = targets.max()
@@ -96,19 +114,27 @@ def _set_the_gear(stock: Stock, fishery: Fishery, rates: np.ndarray) -> None:
         targets &= 1 << MIGRANT
     setup["at_sea"] = fishery.place == "sea"
     setup["origins"] = _ORIGINS.get(fishery.target, 0b11)
-    setup["selectivity"] = _by_stage(fishery.selectivity or (1.0,))
+    setup["selectivity"] = _selectivity_by_stage(fishery.selectivity or (1.0,))
     if stock.scenario_.growth:
         tables(stock).curve_for[:, :, GEAR] = stock.scenario_.curve_rows.of_gear(fishery)
 
 
 @lru_cache(maxsize=64)
-def _by_stage(selectivity: tuple[float, ...]) -> np.ndarray:
+def _selectivity_by_stage(selectivity: tuple[float, ...]) -> np.ndarray:
+    """Return the selectivity indexed by stage.
+
+    The list starts at stage 1, and its first and last entries extend to the stages beyond it.
+    """
     return np.take(selectivity, np.arange(-1, MOST_YEARS), mode="clip")
 
 
-def _rates_meant(
+def _intended_rates(
     stock: Stock, fishery: Fishery, rates: np.ndarray, run: np.ndarray, exposed: np.ndarray
 ) -> np.ndarray:
+    """Return the harvest rates that a control rule, ramp or escapement goal sets.
+
+    `run` is the forecast run, and `exposed` is that run weighted by the gear's selectivity.
+    """
     fraction = stock.scenario_.fraction
     if fishery.rule:
         sizes, levels = np.transpose(fishery.rule)
@@ -122,8 +148,9 @@ def _rates_meant(
 
 @rule
 def is_fished(fish: Fish, world: World) -> bool:
+    """Return whether the open fishery targets this fish, by its origin, reach, path and stage."""
     is_sought = world.setup[0].origins >> int(fish.hatchery > 0) & 1 != 0
-    if world.setup[0].at_sea:  # this year's smolts are too small
+    if world.setup[0].at_sea:  # This year's smolts are too small to be caught.
         is_grown = fish.morph == MIGRANT and fish.stage > 0
         return is_sought and is_grown and world.rivers[fish.site].target != 0
     return is_sought and is_targeted(fish, world)
@@ -131,12 +158,14 @@ def is_fished(fish: Fish, world: World) -> bool:
 
 @rule
 def selectivity(fish: Fish, world: World) -> Chance:
+    """Return the fish's relative vulnerability to the gear, from its stage and its length."""
     factor = by_length(with_length(fish), GEAR, fish.stage - 1, world)
     return float(world.setup[0].selectivity[fish.stage]) * min(factor, 1.0)
 
 
 @rule
 def count_the_run(fish: Fish, world: World, rng: Random) -> None:
+    """Add a targeted fish to its reach's run, and its selectivity to the exposed run."""
     if is_fished(fish, world):
         world.rivers[fish.site].unfished += 1
         world.rivers[fish.site].exposed += selectivity(fish, world)
@@ -144,6 +173,7 @@ def count_the_run(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def escapes_the_gear(fish: Fish, world: World, rng: Random) -> bool:
+    """Return whether the fish escapes. If targeted, its risk is harvest rate × selectivity."""
     if not is_fished(fish, world):
         return True
     chance = world.rivers[fish.site].harvest_rate * selectivity(fish, world)
@@ -152,6 +182,7 @@ def escapes_the_gear(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def escapes_the_quota(fish: Fish, world: World, rng: Random) -> bool:
+    """Return whether the fish escapes a fishery that takes an exact number of fish."""
     if not is_fished(fish, world):
         return True
     return measured_if_caught(fish, is_spared(fish, world, rng), world)
@@ -159,6 +190,7 @@ def escapes_the_quota(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def measured_if_caught(fish: Fish, has_escaped: bool, world: World) -> bool:
+    """Record the length of a fish that was caught, and return `has_escaped` unchanged."""
     if not has_escaped:
         measure_catch(with_length(fish), world)
     return has_escaped

@@ -1,4 +1,4 @@
-"""Fish without parents: the founders, and those that people release."""
+"""This module creates the fish that have no parents: the founders, and introduced fish."""
 
 from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.salmonid.genetics import draw_founder
@@ -25,12 +25,16 @@ from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random, uniform
 
 _MOST_TRIES = 100_000
-_BEST_CONDITION = 4.0  # SDs
+_BEST_CONDITION = 4.0  # the most favourable condition that rejection sampling allows for, in SDs
 
 
 @rule
 def found_fish(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
-    """A founder has the genes that a fish of its class would have: fry are drawn until one fits."""
+    """Create a founder of the sex, age, path and stage that the clutch specifies.
+
+    Its genes should be typical of that class. They are therefore found by rejection sampling: fry
+    are drawn until one would have taken that path, matured at that time and survived.
+    """
     for _ in range(_MOST_TRIES):
         become_fry(clutch, young)
         young.sex = clutch.sex
@@ -57,7 +61,11 @@ def found_fish(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def would_have_lived(fish: Fish, world: World, rng: Random) -> bool:
-    """Through its first year on the path, where condition tells, against the best of its kind."""
+    """Return whether to accept a candidate founder, given how condition affects its survival.
+
+    Condition acts only in the first year on a path. The probability of acceptance is the fish's
+    survival in that year, relative to that of a fish in the most favourable condition.
+    """
     effect = world.paths[fish.site][fish.morph].condition_effect
     survival = world.classes[fish.site][fish.morph][0].survival[fish.sex]
     best = in_condition(survival, abs(effect) * _BEST_CONDITION)
@@ -66,7 +74,10 @@ def would_have_lived(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def found_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
-    """One of a year class before the start, which has already met all that eggs meet."""
+    """Create a fry of a year class before the start of the run.
+
+    It always lives, because the size of its clutch already allows for egg mortality.
+    """
     arrive_as_fry(clutch, young, world, rng)
     if young.hatchery:
         world.tally[young.site].hatchery_smolts += 1
@@ -77,6 +88,7 @@ def found_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def release_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """Create an introduced fry. If parr take their path at age 1, it does so at once."""
     arrive_as_fry(clutch, young, world, rng)
     size_fry(with_length(young), world, rng)
     if world.setup[0].parr_age == 1:

@@ -1,4 +1,4 @@
-"""What a salmonid inherits: breeding values, loci, major genes and markers."""
+"""This module holds the rules for inheriting breeding values, loci, major genes and markers."""
 
 import numpy as np
 
@@ -8,13 +8,16 @@ from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random, normal, poisson, uniform
 from ibm_migration.scenario.salmonid.genetics import MOST_GENES
 
-_ONE_PARENTS = 2**MOST_GENES - 1  # the bits of the major alleles from one parent
-_FOUNDERS_SPREAD = 2**0.5  # siblings have half the founders' genetic variance
+_ONE_PARENT_MASK = 2**MOST_GENES - 1  # the bits of the major alleles from one parent
+_FOUNDERS_SPREAD = 2**0.5  # Siblings have half the founders' genetic variance.
 
 
 @rule
 def conceive(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
-    """Its sex, and an allele from each parent at every locus."""
+    """Give an offspring its sex, an allele from each parent at every locus, and breeding values.
+
+    All loci are unlinked.
+    """
     coin_flips = int(np.int64(random_bits(rng) >> np.uint64(55)))
     young.sex = int(coin_flips & 1)
     if world.setup[0].genes:
@@ -30,17 +33,23 @@ def conceive(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
 
 @rule
 def gamete_of(genes: int, coin_flips: int) -> int:
-    return int((genes & coin_flips | genes >> MOST_GENES & ~coin_flips) & _ONE_PARENTS)
+    """Return the major alleles in a parent's gamete. Each bit of `coin_flips` picks one gene's."""
+    return int((genes & coin_flips | genes >> MOST_GENES & ~coin_flips) & _ONE_PARENT_MASK)
 
 
 @rule
 def copies_of(genes: int, gene: int) -> int:
+    """Return how many copies of a major gene's allele the genotype has: 0, 1 or 2."""
     return (genes >> gene & 1) + (genes >> (gene + MOST_GENES) & 1)
 
 
 @rule
 def express(clutch: Clutch, young: Fish, spread: float, world: World, rng: Random) -> None:
-    """Breeding values: the sum over loci, or the parents' mean plus a normal deviation."""
+    """Set an offspring's breeding values for the liabilities and for x.
+
+    With explicit loci, a value is the sum of the allelic effects. In the infinitesimal model it is
+    the midparent value plus a normal deviation, whose SD among siblings is multiplied by `spread`.
+    """
     for index in range(inherited_liabilities(world)):
         trait = world.traits[index]
         if trait.loci:
@@ -60,6 +69,7 @@ def express(clutch: Clutch, young: Fish, spread: float, world: World, rng: Rando
 
 @rule
 def inherited_liabilities(world: World) -> int:
+    """Return how many liabilities to inherit, in the order migration, maturity and growth."""
     if world.setup[0].inherits_growth:
         return 3
     return 2 if world.setup[0].inherits_maturity else 1
@@ -67,14 +77,18 @@ def inherited_liabilities(world: World) -> int:
 
 @rule
 def sum_loci(young: Fish, trait: Heredity, rng: Random) -> float:
-    """Loci may mutate, and then each allele that acts in this sex adds its effect."""
+    """Mutate an offspring's loci for one trait, and return its breeding value.
+
+    The value is additive over the loci that act in the offspring's sex.
+    """
     if trait.mutations > 0:
         for _ in range(poisson(trait.mutations, rng)):
             locus = int(uniform(rng) * 2 * trait.bits)
             word, bit = trait.first_word + locus // 2 // WORD, locus // 2 % WORD
             young.genome[locus % 2, word] ^= np.uint64(1) << np.uint64(bit)
     alleles = 0
-    for at in range(young.genome.shape[1]):  # a fixed count, which the compiler unrolls
+    # Looping over the whole genome gives a fixed count, so the compiler can unroll the loop.
+    for at in range(young.genome.shape[1]):
         acting = trait.acting[young.sex, at]
         alleles += count_bits(young.genome[0, at] & acting) + count_bits(
             young.genome[1, at] & acting
@@ -84,6 +98,7 @@ def sum_loci(young: Fish, trait: Heredity, rng: Random) -> float:
 
 @rule
 def join_genes(mother: Fish, father: Fish, clutch: Clutch, world: World) -> None:
+    """Store both parents' genotypes and their mean breeding values in the clutch."""
     clutch.trait = (mother.trait + father.trait) / 2
     clutch.mother_genes, clutch.father_genes = mother.genes, father.genes
     for index in range(inherited_liabilities(world)):
@@ -98,7 +113,10 @@ def join_genes(mother: Fish, father: Fish, clutch: Clutch, world: World) -> None
 
 @rule
 def draw_founder(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
-    """A fish without parents: its genes come from the founders' frequencies and variances."""
+    """Draw the genes of a parentless fish from the founders' allele frequencies and variances.
+
+    Major genes that the clutch fixes are copied from it.
+    """
     fixed = np.int64(clutch.fixed_genes)
     from_mother, from_father = clutch.mother_genes & fixed, clutch.father_genes & fixed
     genes = from_mother | from_father << MOST_GENES
@@ -111,7 +129,8 @@ def draw_founder(clutch: Clutch, young: Fish, world: World, rng: Random) -> None
     for word in range(young.genome.shape[1]):
         young.genome[0, word], young.genome[1, word] = random_bits(rng), random_bits(rng)
     x = world.traits[X]
-    if x.loci and x.effect > 0 and clutch.trait != x.centre:  # a river's own mean, in its alleles
+    # If the clutch has its own mean of x, shift the allele frequency from 0.5 to give that mean.
+    if x.loci and x.effect > 0 and clutch.trait != x.centre:
         frequency = 0.5 + (clutch.trait - x.centre) / (2 * x.loci * x.effect)
         for locus in range(2 * x.bits):
             word, bit = (

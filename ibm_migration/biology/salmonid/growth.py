@@ -1,4 +1,4 @@
-"""Growing in length, and maturing by it."""
+"""This module holds the rules for growth in length, and for maturation that depends on length."""
 
 import math
 
@@ -26,7 +26,11 @@ from ibm_migration.machinery.sampling import Random, normal, uniform
 
 
 def let_grow(stock: Stock) -> None:
-    """Those that have survived the year, by the densities of the last census."""
+    """Grow the fish that have survived the year, and let them mature by length.
+
+    Density at the last census reduces the growth coefficient to K / (1 + crowding × density). Parr
+    and residents compete within their reach, and the migrants of all reaches compete at sea.
+    """
     if not stock.scenario_.growth:
         return
     waters, scale = tables(stock).waters, tables(stock).rivers["scale"]
@@ -39,25 +43,35 @@ def let_grow(stock: Stock) -> None:
 
 
 def size_the_fry(stock: Stock, older: int) -> None:
+    """Give a length to this year's fry, which begin at row `older`."""
     if stock.scenario_.growth:
         stock.each_fish(size_and_measure_fry, slice(older, None))
 
 
 def count_the_waters(stock: Stock) -> None:
+    """Count the fish in each habitat, if growth depends on density."""
     if stock.scenario_.growth and stock.scenario_.crowds_growth:
         stock.each_fish(count_in_its_water)
 
 
 @rule
 def count_in_its_water(fish: Fish, world: World, rng: Random) -> None:
-    """A migrant that has come home has left the sea, and a hatchery's parr are not in the river."""
+    """Add the fish to the count of competitors for growth in its habitat.
+
+    A returning migrant has left the sea and a hatchery's parr are not in the river, so neither is
+    counted.
+    """
     is_elsewhere = fish.status == common.RETURNING or (fish.morph == PARR and fish.hatchery > 0)
     world.waters[fish.site][fish.morph].fish += not is_elsewhere
 
 
 @rule
 def vigour(fish: SizedFish, world: World, rng: Random) -> Factor:
-    """A factor of mean 1 among founders, from its genes and from this year's luck."""
+    """Draw the lognormal factor on a fish's growth this year, exp(cv·z − cv²/2).
+
+    z is its breeding value for growth plus a new random deviation. The factor has a mean of 1 among
+    the founders.
+    """
     z = np.float64(fish.liabilities[GROWTH, fish.sex]) + world.traits[GROWTH].own_sd * normal(rng)
     cv = world.rivers[fish.site].growth_cv
     return math.exp(cv * z - cv * cv / 2)
@@ -65,12 +79,14 @@ def vigour(fish: SizedFish, world: World, rng: Random) -> Factor:
 
 @rule
 def size_fry(fish: SizedFish | None, world: World, rng: Random) -> None:
+    """Set a fry's length to its reach's `fry_length` times its own growth factor."""
     if fish is not None:
         fish.length = single(world.rivers[fish.site].fry_length * vigour(fish, world, rng))
 
 
 @rule
 def size_and_measure_fry(fish: Fish, world: World, rng: Random) -> None:
+    """Give a fry its length, and add a wild fry's breeding value for growth to the census."""
     size_fry(with_length(fish), world, rng)
     if not fish.hatchery:
         world.tally[fish.site].growth += np.float64(fish.liabilities[GROWTH, fish.sex])
@@ -78,17 +94,21 @@ def size_and_measure_fry(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def grow_and_mature(fish: Fish, world: World, rng: Random) -> None:
+    """Grow the fish, and then let it mature if it is immature and its path matures by length."""
     grow(with_length(fish), world, rng)
     is_immature = fish.morph != PARR and fish.status & common.SPAWNING == 0 and not fish.rested
-    is_free = is_immature and world.paths[fish.site][fish.morph].matures_by_length
-    if is_free and matures(fish, world, rng):
+    may_mature = is_immature and world.paths[fish.site][fish.morph].matures_by_length
+    if may_mature and matures(fish, world, rng):
         fish.status |= common.SPAWNING
         world.tally[fish.site].run += 1
 
 
 @rule
 def grow(fish: SizedFish | None, world: World, rng: Random) -> None:
-    """By von Bertalanffy's curve."""
+    """Add one year of von Bertalanffy growth, (L∞ − L)·(1 − exp(−K)), times the growth factor.
+
+    A fish never shrinks.
+    """
     if fish is not None:
         water, length = world.waters[fish.site][fish.morph], np.float64(fish.length)
         share = water.uncrowded_share if fish.morph == PARR and fish.hatchery else water.share
@@ -98,7 +118,11 @@ def grow(fish: SizedFish | None, world: World, rng: Random) -> None:
 
 @rule
 def matures(fish: Fish, world: World, rng: Random) -> bool:
-    """A probabilistic reaction norm: its liability must lie below Φ⁻¹ of the curve."""
+    """Return whether the fish matures this year, by a probabilistic maturation reaction norm.
+
+    The curve gives a probability p at its length. If maturity is heritable, the fish matures when
+    its breeding value plus a random deviation is below Φ⁻¹(p).
+    """
     chance = by_length(with_length(fish), MATURING, fish.stage - 1, world)
     if not world.setup[0].inherits_maturity:
         return uniform(rng) < chance

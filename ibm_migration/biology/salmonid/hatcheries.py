@@ -1,4 +1,4 @@
-"""Broodstock, releases, and what hatchery-born fish meet on their return."""
+"""This module holds the rules for hatcheries: broodstock, releases, weirs and straying."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _WILD, _REARED = 0, 1
 
 
 def take_broodstock(stock: Stock) -> bool:
-    """Returns whether any hatchery is at work."""
+    """Take each hatchery's broodstock and operate its weir. Return whether any is active."""
     scenario, reaches = stock.scenario_, tables(stock).rivers
     if not scenario.hatcheries:
         return False
@@ -42,7 +42,10 @@ def take_broodstock(stock: Stock) -> bool:
 
 
 def pair_broodstock(stock: Stock) -> tuple[np.ndarray, np.ndarray]:
-    """Each hatchery's females, and for each a male of her own, at random."""
+    """Pair each hatchery's broodstock at random, and return the rows of mothers and fathers.
+
+    Each female has a male of her own.
+    """
     fish = stock.fish_table()
     taken = stock.mating_rng.permutation(np.flatnonzero(fish["status"] & BROODSTOCK))
     taken = taken[np.argsort(fish["site"][taken], kind="stable")]
@@ -50,7 +53,7 @@ def pair_broodstock(stock: Stock) -> tuple[np.ndarray, np.ndarray]:
 
 
 def limit_releases(stock: Stock, older: int) -> None:
-    """The fry stand from row `older` on."""
+    """Cull hatchery fry above each hatchery's release limit. The fry begin at row `older`."""
     limits = [one.smolts for one in stock.scenario_.hatcheries]
     if all(limit is None for limit in limits):
         return
@@ -66,12 +69,13 @@ def limit_releases(stock: Stock, older: int) -> None:
 
 
 def straying_rule(stock: Stock) -> Rule | None:
+    """Return the rule for straying by origin, or None if no hatchery has its own stray rate."""
     return stray_by_origin if tables(stock).hatcheries["has_own_stray_rate"].any() else None
 
 
 @rule
 def is_released(fish: Fish, world: World, rng: Random) -> bool:
-    """Exactly the surplus is culled."""
+    """Return whether a fry is kept for release. Exactly the surplus is culled, at random."""
     hatchery = world.hatcheries[fish.hatchery]
     if hatchery.surplus == 0:
         return True
@@ -84,6 +88,7 @@ def is_released(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def stray_by_origin(fish: Fish, world: World, rng: Random) -> None:
+    """Let a returning fish stray at its hatchery's rate if there is one, or else at its reach's."""
     hatchery = world.hatcheries[fish.hatchery]
     if not hatchery.has_own_stray_rate:
         stray(fish, world, rng)
@@ -93,20 +98,26 @@ def stray_by_origin(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def count_by_origin(fish: Fish, world: World, rng: Random) -> None:
+    """Add a spawner to its reach's run, by sex and by wild or hatchery origin."""
     if fish.status & common.SPAWNING:
         world.rivers[fish.site].run[fish.sex, int(fish.hatchery > 0)] += 1
 
 
 @rule
 def plan_broodstock(site: int, world: World, rng: Random) -> None:
-    """As near to the wanted pNOB as the run allows: one origin makes up for the other."""
+    """Decide how many wild and hatchery-born fish of each sex a reach's hatchery takes.
+
+    The wild share is as near to the target pNOB as the run allows. A shortage of one origin is made
+    up from the other.
+    """
     reach, tally = world.rivers[site], world.tally[site]
     hatchery = world.hatcheries[reach.hatchery]
     pairs = hatchery.pairs
     for sex in range(2):
         pairs = min(pairs, wild_to_spare(reach, sex, hatchery) + reach.run[sex, _REARED])
     for sex in range(2):
-        wild = int(hatchery.pnob * pairs + uniform(rng)) if pairs else 0  # rounded without bias
+        # Adding a uniform draw rounds the number without bias.
+        wild = int(hatchery.pnob * pairs + uniform(rng)) if pairs else 0
         wild = min(max(wild, pairs - reach.run[sex, _REARED]), wild_to_spare(reach, sex, hatchery))
         reach.wanted[sex, _WILD], reach.wanted[sex, _REARED] = wild, pairs - wild
         tally.wild_broodstock += wild
@@ -116,12 +127,17 @@ def plan_broodstock(site: int, world: World, rng: Random) -> None:
 
 @rule
 def wild_to_spare(reach: Reach, sex: int, hatchery: Hatchery) -> int:
+    """Return the largest number of wild spawners of this sex that the hatchery may take."""
     return int(hatchery.wild_share * reach.run[sex, _WILD])
 
 
 @rule
 def passes_the_hatchery(fish: Fish, world: World, rng: Random) -> bool:
-    """Exactly the planned number is taken. The weir then removes a share of the hatchery-born."""
+    """Take the spawner as broodstock or send it to the weir, and return whether it still lives.
+
+    Exactly the planned number is taken, at random. The weir then removes a share of the remaining
+    hatchery-born fish.
+    """
     reach = world.rivers[fish.site]
     if not (fish.status & common.SPAWNING and reach.hatchery):
         return True
@@ -137,6 +153,6 @@ def passes_the_hatchery(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def is_not_broodstock(fish: Fish, world: World, rng: Random) -> bool:
-    """Broodstock dies in the hatchery."""
+    """Return whether the fish is not broodstock. Broodstock is counted as dead after spawning."""
     world.tally[fish.site].deaths += fish.status == BROODSTOCK
     return fish.status != BROODSTOCK

@@ -1,4 +1,8 @@
-"""From egg to the choice of a path: the latent threshold model of Buoro et al. (2012)."""
+"""This module holds the rules from the egg to the parr's choice of the migrant or resident path.
+
+The path and the age at maturity follow the latent threshold model of Buoro et al. (2012). A fish's
+liability is its breeding value plus a random deviation, and is compared with a threshold.
+"""
 
 import numpy as np
 from scipy.special import ndtri
@@ -38,11 +42,14 @@ from ibm_migration.scenario.salmonid.life_history import of_each_sex
 
 
 def set_thresholds(stock: Stock) -> None:
-    """Φ⁻¹ of φ and of the cumulative maturity shares, which a major gene's table may replace."""
+    """Set the liability thresholds, which are Φ⁻¹ of φ and of the cumulative maturity shares.
+
+    A major gene may replace those shares for fish with one or two copies of its allele.
+    """
     world, scenario = tables(stock), stock.scenario_
     phi, maturity = (
         np.repeat(shares[:, None], 3, axis=1)
-        for shares in (world.rivers["phi"], _with_hatcheries(stock))
+        for shares in (world.rivers["phi"], _maturity_shares(stock))
     )
     for gene in scenario.genes:
         for copies in (1, 2):
@@ -57,8 +64,11 @@ def set_thresholds(stock: Stock) -> None:
     world.maturing[...] = ndtri(cumulative / np.maximum(cumulative[..., -1:], 1e-300))
 
 
-def _with_hatcheries(stock: Stock) -> np.ndarray:
-    """The shares of maturity: each reach's, and then each hatchery's."""
+def _maturity_shares(stock: Stock) -> np.ndarray:
+    """Return the shares that mature after each year: each reach's, and then each hatchery's.
+
+    A hatchery without its own shares has those of the reach where it releases its fish.
+    """
     world, reaches = tables(stock), len(stock.world.rivers)
     shares = world.rivers["maturity"][..., : world.maturing.shape[-1]]
     shares = shares[[*range(reaches), *world.hatcheries["release_site"][1:]]]
@@ -70,7 +80,10 @@ def _with_hatcheries(stock: Stock) -> np.ndarray:
 
 @rule
 def thin(clutch: Clutch, world: World, rng: Random) -> None:
-    """Drop the eggs that die whatever their genes, before they cost a genome each."""
+    """Reduce a clutch by a binomial draw of the egg-to-fry survival in its nursery.
+
+    This comes before hatching, so that no time is spent on the genomes of eggs that die anyway.
+    """
     clutch.eggs = binomial_from(world.nurseries[clutch.nursery], clutch.eggs, rng)
 
 
@@ -88,6 +101,7 @@ def thin_with_costs(clutch: Clutch, world: World, rng: Random) -> None:
 
 @rule
 def hatch(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """Make a fry from an egg and its parents' genes, and return whether it survives."""
     become_fry(clutch, young)
     conceive(clutch, young, world, rng)
     if world.setup[0].is_balanced and not survives_its_costs(clutch, young, world, rng):
@@ -97,12 +111,14 @@ def hatch(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def hatch_founders_egg(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """Make a fry with founders' genes from an egg of year 0, and return whether it survives."""
     arrive_as_fry(clutch, young, world, rng)
     return settle(clutch, young, world, rng)
 
 
 @rule
 def arrive_as_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> None:
+    """Make a fry that has no parents, with a random sex and with genes drawn as for a founder."""
     become_fry(clutch, young)
     young.sex = int(uniform(rng) < 0.5)
     draw_founder(clutch, young, world, rng)
@@ -110,13 +126,17 @@ def arrive_as_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> Non
 
 @rule
 def become_fry(clutch: Clutch, young: Fish) -> None:
+    """Make a newly hatched fish a parr of age 1, with its clutch's reach and hatchery."""
     common.be_born(young, clutch)
     young.morph, young.age, young.hatchery = PARR, 1, clutch.hatchery
 
 
 @rule
 def settle(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
-    """A fry meets selection on x. A wild one may then drift down a reach, or out to sea and die."""
+    """Apply selection on x and downstream drift to a fry, and return whether it survives.
+
+    Only wild fry drift, by one reach. One that drifts into the sea dies. Survivors are counted.
+    """
     if world.setup[0].has_x and not suits_its_nursery(clutch, young, world, rng):
         return False
     if not young.hatchery:
@@ -133,6 +153,11 @@ def settle(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def suits_its_nursery(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """Return whether a fry survives stabilising selection on its phenotype x.
+
+    The probability is exp(−(x − optimum)² / (2 · width²)), with the values of its reach or
+    hatchery.
+    """
     nursery, chance = world.nurseries[clutch.nursery], 1.0
     if nursery.width > 0:
         phenotype = young.trait + world.traits[X].own_sd * normal(rng)
@@ -145,6 +170,7 @@ def suits_its_nursery(clutch: Clutch, young: Fish, world: World, rng: Random) ->
 
 @rule
 def count_fry(young: Fish, world: World) -> None:
+    """Add a fry, its breeding value for x and its major alleles to its reach's census."""
     tally = world.tally[young.site]
     tally.fry += 1
     tally.x += young.trait
@@ -154,11 +180,16 @@ def count_fry(young: Fish, world: World) -> None:
 
 @rule
 def count_parr(fish: Fish, world: World, rng: Random) -> None:
+    """Add a wild parr to its reach's count, which gives the density of parr."""
     world.rivers[fish.site].parr += fish.morph == PARR and not fish.hatchery
 
 
 @rule
 def shift_liability_by_density(site: int, world: World, rng: Random) -> None:
+    """Set the shift in the liability to migrate, `density_effect` × parr density, in a reach.
+
+    The count of parr is then reset.
+    """
     reach = world.rivers[site]
     reach.density_shift = reach.density_effect * reach.parr / reach.scale
     reach.parr = 0
@@ -166,6 +197,7 @@ def shift_liability_by_density(site: int, world: World, rng: Random) -> None:
 
 @rule
 def choose_when_of_age(fish: Fish, world: World, rng: Random) -> None:
+    """Let a parr take its path if it has reached `parr.age`, and count its choice."""
     if fish.morph == PARR and fish.age == world.setup[0].parr_age:
         take_path(fish, world, rng)
         count_chooser(fish, world)
@@ -173,6 +205,10 @@ def choose_when_of_age(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def take_path(fish: Fish, world: World, rng: Random) -> None:
+    """Decide whether a parr migrates, and put it on its path.
+
+    If migrants may delay smolting, a wild migrant remains a parr until `smolt_or_stay` moves it.
+    """
     leaves = world.setup[0].all_migrate or chooses_the_sea(fish, world, rng)
     if not (world.setup[0].migrants_wait and leaves and not fish.hatchery):
         enter_path(fish, leaves, world, rng)
@@ -180,7 +216,11 @@ def take_path(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def chooses_the_sea(fish: Fish, world: World, rng: Random) -> bool:
-    """Liability is breeding value plus a fish's own deviation. Fish in poor condition leave."""
+    """Draw a parr's liability to migrate, and return whether it becomes a migrant.
+
+    Its condition is set to the negative of its random deviation, so fish in poor condition tend to
+    leave. Hatchery fish always migrate.
+    """
     deviation = normal(rng)
     liability = np.float64(fish.liabilities[MIGRATION, fish.sex])
     liability += world.traits[MIGRATION].own_sd * deviation
@@ -192,6 +232,7 @@ def chooses_the_sea(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def enter_path(fish: Fish, leaves: bool, world: World, rng: Random) -> None:
+    """Make the fish a migrant at sea or a resident, and set when it will mature."""
     fish.morph = MIGRANT if leaves else RESIDENT
     fish.status = common.AT_SEA if leaves else common.IN_RIVER
     fish.due = years_to_mature(fish, world, rng)
@@ -201,7 +242,11 @@ def enter_path(fish: Fish, leaves: bool, world: World, rng: Random) -> None:
 def migrates(
     fish: SizedFish | None, threshold: float, liability: float, crowding: float, world: World
 ) -> bool:
-    """A curve of length multiplies the φ from which the threshold comes."""
+    """Return whether a parr with this liability migrates, allowing for its length.
+
+    A curve of length multiplies the probability φ from which the threshold is derived. `crowding`
+    is the shift in liability that is due to density.
+    """
     if fish is not None:
         factor = by_length(fish, PHI, 0, world)
         if factor != 1:
@@ -211,15 +256,19 @@ def migrates(
 
 @rule
 def goes_to_sea(threshold: float, liability: float, crowding: float) -> bool:
-    """A fish migrates if Φ⁻¹(φ) + liability + density_effect × density > 0."""
+    """Return whether Φ⁻¹(φ) + liability + density_effect × density > 0, so that a parr migrates."""
     return bool(threshold + crowding + liability > 0)
 
 
 @rule
 def years_to_mature(fish: Fish, world: World, rng: Random) -> int:
-    """The first number of years whose cumulative share exceeds Φ(liability)."""
+    """Draw the number of years on its path after which a fish matures.
+
+    It is the first number whose cumulative maturity share exceeds Φ(liability). If maturation
+    depends on length, it is the path's last year, and the fish may mature sooner.
+    """
     if awaits_a_length(with_length(fish), world):
-        return world.paths[fish.site][fish.morph].years  # at the latest
+        return world.paths[fish.site][fish.morph].years
     if not world.setup[0].has_ages:
         return 1
     liability = np.float64(fish.liabilities[MATURITY, fish.sex])
@@ -234,6 +283,7 @@ def years_to_mature(fish: Fish, world: World, rng: Random) -> int:
 
 @rule
 def awaits_a_length(fish: SizedFish | None, world: World) -> bool:
+    """Return whether the fish's maturation depends on its length."""
     if fish is None:
         return False
     return world.paths[fish.site][fish.morph].matures_by_length
@@ -241,12 +291,14 @@ def awaits_a_length(fish: SizedFish | None, world: World) -> bool:
 
 @rule
 def copies_for(fish: Fish, key: int, world: World) -> int:
+    """Return the fish's copies of the major allele for `GENE_KEYS[key]`, or 0 if there is none."""
     gene = world.setup[0].gene_for[key]
     return copies_of(fish.genes, gene) if world.setup[0].genes and gene >= 0 else 0
 
 
 @rule
 def count_chooser(fish: Fish, world: World) -> None:
-    path = int(fish.morph == RESIDENT)  # one that is still a parr waits to migrate
+    """Count a wild fish's choice of path, and record its length if it smolts at once."""
+    path = int(fish.morph == RESIDENT)  # A fish that is still a parr is a waiting migrant.
     world.tally[fish.site].choosers[path, fish.sex] += fish.hatchery == 0
     measure_smolt(with_length(fish), world)

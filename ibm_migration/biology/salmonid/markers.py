@@ -1,4 +1,4 @@
-"""What the neutral markers of each year's wild fry say: diversity within rivers, and among them."""
+"""This module measures genetic diversity within and among rivers, at the wild fry's markers."""
 
 import numpy as np
 
@@ -7,7 +7,11 @@ from ibm_migration.machinery.bits import count_alleles, count_heterozygotes
 
 
 def read_the_markers(stock: Stock, first: int) -> None:
-    """The fry stand from row `first` on."""
+    """Record expected heterozygosity, Nei's G_ST and Weir and Cockerham's θ in the census.
+
+    They are calculated from the neutral markers of this year's wild fry, which begin at row
+    `first`.
+    """
     if not (loci := stock.scenario_.markers.loci):
         return
     tally, fish = tables(stock).tally, stock.fish_table()[first:]
@@ -23,7 +27,7 @@ def read_the_markers(stock: Stock, first: int) -> None:
 
 
 def theta(frequencies: np.ndarray, sizes: np.ndarray, heterozygotes: int) -> float:
-    """Weir and Cockerham's (1984) F_ST, from their equations 2 to 4, summed over loci.
+    """Return Weir and Cockerham's (1984) F_ST, from their equations 2 to 4, summed over loci.
 
     `frequencies` is by river and locus. `heterozygotes` is summed over all fish and loci.
     """

@@ -1,4 +1,8 @@
-"""The year of a salmon or trout. The modules beside this one hold its steps."""
+"""This module gives the order of events in the salmonid model's year, and takes its census.
+
+The other modules of this package hold the steps. Fish are stored oldest first. A step's argument
+`older` is the number of fish before hatching, and so the row at which this year's fry begin.
+"""
 
 from collections.abc import Iterable
 
@@ -33,7 +37,8 @@ from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS
 
-_FOLLOWS = {
+# Each of these rates maps to the function that recomputes the values derived from it.
+_UPDATE_FOR_RATE = {
     **dict.fromkeys(GENE_KEYS, set_thresholds),
     **dict.fromkeys(("parr.smolt_ages", "migrant.repeat_after"), set_chances_to_go),
     **dict.fromkeys(("passage_down", "passage_up", "survival_up"), chain_passages),
@@ -41,6 +46,7 @@ _FOLLOWS = {
 
 
 def live_a_year(stock: Stock) -> None:
+    """Simulate one year, from the survival of older fish through hatching to spawning."""
     take_in_the_rates(stock, stock.schedule.yearly)
     live_on(stock)
     older = stock.fish_count
@@ -58,7 +64,11 @@ def live_a_year(stock: Stock) -> None:
 
 
 def live_a_year_before_the_start(stock: Stock, fry: np.ndarray) -> None:
-    """With these clutches of founders' fry, and without fisheries, broodstock or eggs."""
+    """Simulate one year before the run starts, to build up the founders' age structure.
+
+    `fry` has the clutches from which that year's fry are made. There is no fishing, no broodstock
+    is taken, and no eggs are laid.
+    """
     live_on(stock)
     older = stock.fish_count
     stock.hatch(found_fry, fry)
@@ -72,12 +82,13 @@ def live_a_year_before_the_start(stock: Stock, fry: np.ndarray) -> None:
 
 
 def take_in_the_rates(stock: Stock, changed: Iterable[str]) -> None:
-    """Work out again what follows from these rates."""
-    for step in {_FOLLOWS[key] for key in changed if key in _FOLLOWS}:
+    """Recompute the thresholds and probabilities that are derived from the changed rates."""
+    for step in {_UPDATE_FOR_RATE[key] for key in changed if key in _UPDATE_FOR_RATE}:
         step(stock)
 
 
 def live_on(stock: Stock) -> None:
+    """Let the existing fish survive, age, grow and mature."""
     count_the_sea(stock)
     stock.each_river(set_chances)
     stock.keep(grow_older)
@@ -93,6 +104,7 @@ def hatch_the_eggs(stock: Stock) -> None:
 
 
 def let_parr_choose(stock: Stock, older: int) -> None:
+    """Let parr of the right age take a path, and let waiting migrants smolt or stay."""
     world = tables(stock)
     if world.rivers["density_effect"].any():
         stock.each_fish(count_parr)
@@ -103,6 +115,7 @@ def let_parr_choose(stock: Stock, older: int) -> None:
 
 
 def take_census(stock: Stock) -> None:
+    """Count the fish and eggs, whose densities determine next year's survival and growth."""
     stock.each_fish(count_fish)
     count_the_waters(stock)
     stock.each_clutch(count_eggs, stock.clutches)
@@ -110,6 +123,7 @@ def take_census(stock: Stock) -> None:
 
 @rule
 def count_fish(fish: Fish, world: World, rng: Random) -> None:
+    """Add the fish to its reach's census, and to the count of parr or of its path and stage."""
     world.tally[fish.site].fish += 1
     world.tally[fish.site].invaders += fish.invader
     if is_parr(fish, world):
@@ -120,6 +134,7 @@ def count_fish(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def count_eggs(clutch: Clutch, world: World, rng: Random) -> None:
+    """Add a clutch's eggs to its reach's census, unless they are in a hatchery."""
     if not clutch.hatchery:
         world.rivers[clutch.site].eggs += clutch.eggs
         world.tally[clutch.site].eggs += clutch.eggs

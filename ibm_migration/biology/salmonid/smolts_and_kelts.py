@@ -1,4 +1,4 @@
-"""Migrants that wait in the river before they leave, and kelts that rest at sea."""
+"""This module holds the rules for migrants that delay smolting, and for kelts that rest at sea."""
 
 from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.salmonid.juveniles import enter_path
@@ -24,6 +24,10 @@ from ibm_migration.scenario.salmonid.ages import chances_to_go
 
 
 def set_chances_to_go(stock: Stock) -> None:
+    """Convert the shares by smolt age and by kelts' years of rest into yearly probabilities.
+
+    Each is the probability of smolting, or of returning, for a fish that has waited until then.
+    """
     reaches = tables(stock).rivers
     reaches["smolting"] = chances_to_go(reaches["smolt_ages"])
     reaches["kelts_return"] = chances_to_go(reaches["repeat_after"])
@@ -31,7 +35,10 @@ def set_chances_to_go(stock: Stock) -> None:
 
 @rule
 def smolt_or_stay(fish: Fish, world: World, rng: Random) -> None:
-    """A male that stays may spawn as a parr."""
+    """Let a waiting migrant either smolt or stay another year in the river.
+
+    A male that stays may mature, and spawn this year as a parr.
+    """
     waited = int(fish.age) - world.setup[0].parr_age
     if fish.morph != PARR or waited < 0:
         return
@@ -51,7 +58,11 @@ def smolt_or_stay(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def smolting(fish: Fish, waited: int, world: World) -> Chance:
-    """Under a curve, the reach's own chance is 0 until all must leave."""
+    """Return the probability that a migrant smolts now, after waiting this many years.
+
+    If smolting depends on length, the curve gives the probability until the year when all must
+    leave.
+    """
     chance = float(world.rivers[fish.site].smolting[fish.sex, waited])
     if world.setup[0].smolts_by_length and chance < 1:
         return min(by_length(with_length(fish), SMOLTING, waited, world), 1.0)
@@ -60,11 +71,13 @@ def smolting(fish: Fish, waited: int, world: World) -> Chance:
 
 @rule
 def is_kelt(fish: Fish) -> bool:
+    """Return whether the fish is a migrant that spawned last year or has been resting since."""
     return fish.morph == MIGRANT and (fish.status & common.SPAWNING != 0 or fish.rested > 0)
 
 
 @rule
 def rest_or_return(fish: Fish, world: World, rng: Random) -> None:
+    """Let a kelt either return to spawn this year or rest at sea for another."""
     if uniform(rng) < world.rivers[fish.site].kelts_return[fish.rested]:
         fish.status, fish.rested = common.RETURNING, 0
     else:

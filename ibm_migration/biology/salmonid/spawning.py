@@ -1,4 +1,7 @@
-"""Each female lays a Poisson clutch, with one father from her river."""
+"""This module holds the rules for spawning.
+
+Each female lays a Poisson number of eggs, and one male from her reach fathers them all.
+"""
 
 import numpy as np
 
@@ -38,7 +41,11 @@ from ibm_migration.scenario.field_types import MOST_EGGS
 
 
 def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
-    """With no male, a female lays none. One of the other path has 1 − assortment of his weight."""
+    """Pair the spawners and the broodstock, and lay their eggs. The broodstock then dies.
+
+    Fathers are drawn in proportion to their mating success, which is multiplied by 1 − assortment
+    for males of the other path. Mature parr count as migrants. A female with no male lays no eggs.
+    """
     world = tables(stock)
     gather_spawners(stock, older)
     counts = np.ascontiguousarray(world.tally["spawners"].sum(axis=-1).transpose(2, 0, 1))
@@ -64,14 +71,16 @@ def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
 
 
 def gather_spawners(stock: Stock, older: int) -> None:
+    """Apply pre-spawning mortality, and count the spawners that remain."""
     by_length_too = any(key.endswith("prespawn_survival") for key in stock.scenario_.curve_keys)
     if tables(stock).paths["prespawn_survival"].min() < 1 or by_length_too:
         stock.keep(lives_to_spawn)
-    stock.each_fish(reach_the_spawning_ground, slice(older))  # this year's fry are no adults
+    stock.each_fish(reach_the_spawning_ground, slice(older))  # Fry cannot be spawners.
 
 
 @rule
 def lives_to_spawn(fish: Fish, world: World, rng: Random) -> bool:
+    """Return whether the fish survives pre-spawning mortality. Only spawners are at risk."""
     if fish.status & common.SPAWNING == 0:
         return True
     factor = by_length(with_length(fish), PRESPAWN_SURVIVAL, fish.stage - 1, world)
@@ -80,6 +89,10 @@ def lives_to_spawn(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def reach_the_spawning_ground(fish: Fish, world: World, rng: Random) -> None:
+    """Set a spawner's relative mating success, and add it to its reach's census.
+
+    Success depends on its stage, on whether it is hatchery-born, and for a male on his length.
+    """
     if fish.status & common.SPAWNING:
         success = world.classes[fish.site][fish.morph][fish.stage].male_success
         if fish.sex == MALE:
@@ -94,12 +107,17 @@ def reach_the_spawning_ground(fish: Fish, world: World, rng: Random) -> None:
 
 @rule
 def age_class(fish: Fish, world: World) -> int:
-    """Its position among the path's ages, the last of which holds all older spawners."""
+    """Return the index of a spawner's age class on its path. The last includes all older fish."""
     return min(fish.age - world.setup[0].parr_age, world.paths[fish.site][fish.morph].ages) - 1
 
 
 @rule
 def set_clutch_sizes(site: int, world: World, rng: Random) -> None:
+    """Set the mean number of eggs per female in a reach, for each path and stage.
+
+    Fecundity depends on the density of the path's own females plus `competition` times that of the
+    other path's.
+    """
     paths = world.paths[site]
     for morph in range(2):
         path = paths[morph]
@@ -115,16 +133,21 @@ def set_clutch_sizes(site: int, world: World, rng: Random) -> None:
 
 @rule
 def lay_eggs(mother: Fish, father: Fish, clutch: Clutch, world: World, rng: Random) -> None:
+    """Fill a clutch with its parents' genes and a Poisson number of eggs.
+
+    The mean depends on the mother's stage and length, and in the river also on density and on her
+    origin. If `family_cv` is set, a gamma-distributed factor adds variation among families.
+    """
     common.start_clutch(mother, clutch)
     join_genes(mother, father, clutch, world)
-    reach, usual = world.rivers[mother.site], world.broods[mother.site][mother.morph][mother.stage]
+    reach, brood = world.rivers[mother.site], world.broods[mother.site][mother.morph][mother.stage]
     clutch.nursery = mother.site
-    eggs = usual.mean * world.hatcheries[mother.hatchery].success
-    if mother.status == BROODSTOCK:  # nothing crowds her there
+    eggs = brood.mean * world.hatcheries[mother.hatchery].success
+    if mother.status == BROODSTOCK:  # Fecundity in a hatchery does not depend on density.
         clutch.hatchery, clutch.nursery = reach.hatchery, len(world.rivers) + reach.hatchery - 1
         clutch.site = world.hatcheries[reach.hatchery].release_site
         eggs = world.classes[mother.site][mother.morph][mother.stage].fecundity
     eggs *= by_length(with_length(mother), FECUNDITY, mother.stage - 1, world)
     if reach.family_cv > 0:
         eggs *= gamma(reach.family_cv, rng)
-    clutch.eggs = poisson_from(usual, rng) if eggs == usual.mean else poisson(eggs, rng)
+    clutch.eggs = poisson_from(brood, rng) if eggs == brood.mean else poisson(eggs, rng)

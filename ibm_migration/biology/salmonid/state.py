@@ -1,4 +1,4 @@
-"""What the fish and reaches of the salmonid model carry."""
+"""This module declares the state variables of the salmonid model's fish, reaches and hatcheries."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NamedTuple, cast
@@ -17,10 +17,12 @@ from ibm_migration.scenario.salmonid.life_history import LONGEST_WAIT, MOST_AGES
 
 MIGRANT, RESIDENT, PARR = 0, 1, 2  # a fish's `morph`
 FEMALE, MALE = 0, 1
-MIGRATION, MATURITY, GROWTH, X, MARKERS = range(5)  # the sets of loci; three are liabilities
+# These index the heritable traits and the neutral markers. The first three are liabilities, and
+# X is the trait under local selection.
+MIGRATION, MATURITY, GROWTH, X, MARKERS = range(5)
 BROODSTOCK, MATURE_PARR = 4, 8  # flags of `status`, in place of SPAWNING
-MOST_WORDS = 44  # of 64 loci, in a genome
-# What a curve of length can act on.
+MOST_WORDS = 44  # the largest haplotype, in words of 64 loci
+# A curve of length can act on each of these rates.
 CURVE_RATES = (
     "survival", "maturity", "fecundity", "male_success", "prespawn_survival", "phi", "smolting",
     "maturation", "passage_up", "gear",
@@ -33,42 +35,47 @@ Pair = Annotated[np.ndarray, "f8", 2]  # by sex
 
 
 class Fish(common.Fish):
-    """`trait` is its breeding value for x, `morph` its path, and `stage` its years on that.
+    """A fish of the salmonid model.
 
-    A migrant that waits in the river is still a parr.
+    Its `trait` is its breeding value for the locally selected trait x. Its `morph` is its path, or
+    `PARR`, and its `stage` is its years on that path. A migrant that waits in the river before
+    smolting is still a parr.
     """
 
     sex: Small
     age: Small
     due: Small  # the years on its path after which it matures
     genes: Small  # major alleles: its mother's in the low four bits, and its father's in the high
-    hatchery: Small  # where it was born, counted from 1; 0 in the wild
+    hatchery: Small  # the hatchery where it was born, numbered from 1; 0 if wild-born
     rested: Small  # the spawnings that a kelt has skipped since its last
-    condition: Single
-    weight: Single  # as a father this year
+    condition: Single  # its non-heritable deviation in the liability to migrate, negated
+    weight: Single  # its relative mating success as a father this year, not its body mass
     liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # breeding values, by trait and by sex
     genome: Annotated[np.ndarray, "u8", (2, 0)]  # two haplotypes, a bit for each locus
 
 
 class SizedFish(Fish):
-    """The fish of a scenario with [growth]. It has a third liability, that for growth."""
+    """A fish in a scenario with [growth], which also has a length and a liability for growth."""
 
     length: Single  # mm
 
 
+# This returns the fish if it has a length, and None in a scenario without [growth].
 with_length: Callable[[Fish], SizedFish | None] = having("length")
 
 
 class Clutch(common.Clutch):
+    """The eggs of one female, with both parents' genes."""
+
     hatchery: Small
     mother_genes: Small
     father_genes: Small
-    nursery: Site
+    nursery: Site  # where it incubates, as an index into `World.nurseries`
     liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # the parents' means
     genomes: Annotated[np.ndarray, "u8", (4, 0)]  # the mother's haplotypes, then the father's
-    allowance: Real  # in a balanced stock, the factor on the chance with which it was thinned
-    # Founders and released fish have no parents. They are drawn to this order:
-    fixed_genes: Small  # a bit for each gene that is not left to the river's frequency
+    allowance: Real  # in a balanced stock, the factor on survival that was used in thinning
+    # Founders and released fish have no parents. These fields specify what they are to be:
+    fixed_genes: Small  # a bit for each major gene whose genotype is given and not drawn
     sex: Small
     age: Small
     stage: Small
@@ -76,8 +83,10 @@ class Clutch(common.Clutch):
 
 
 class Reach(common.River):
+    """The rates and this year's working values of one reach of a river."""
+
     fry_survival: Real
-    shape: Integer
+    shape: Integer  # with `b` and `c`, the density dependence of fry survival
     b: Real
     c: Real
     eggs: Integer
@@ -85,15 +94,15 @@ class Reach(common.River):
     past_spawners: Annotated[np.ndarray, "f8", 4]  # of the last spawning, and the three before it
     parr_survival: Real
     parr_crowding: Real
-    parr_chance: Real
+    parr_chance: Real  # this year's parr survival, after density dependence
     parr: Integer
     smolting: Annotated[np.ndarray, "f8", (2, LONGEST_WAIT + 1)]  # by sex and years waited
     parr_maturation: Real
     parr_success: Real
     parr_spawner_survival: Real
-    kelts_return: Annotated[np.ndarray, "f8", LONGEST_WAIT]  # the chance, by years rested
+    kelts_return: Annotated[np.ndarray, "f8", LONGEST_WAIT]  # a probability, by years rested
     density_effect: Real
-    density_shift: Real  # on the liability to migrate, from this year's density
+    density_shift: Real  # added to the liability to migrate, from this year's parr density
     fry_length: Real
     growth_cv: Real
     growth_cost: Real
@@ -109,16 +118,16 @@ class Reach(common.River):
     passage_up: Real
     survival_up: Real
     drift: Real
-    to_the_sea: Real  # the chance to pass all the way down, and all the way up
-    from_the_sea: Real
+    to_the_sea: Real  # the probability of passing every barrier on the way down
+    from_the_sea: Real  # the probability of passing every barrier on the way up
     turned_back_to: Integer  # the reach below the nearest barrier
-    alive_on_arrival: Real  # the chance to survive the climb to this reach
-    alive_if_turned_back: Real  # and the climb to that barrier, with the try at it
-    exposed: Real  # the fished run, each fish counted by its selectivity
-    hatchery: Integer  # the one at work here, counted from 1
+    alive_on_arrival: Real  # the probability of surviving the ascent to this reach
+    alive_if_turned_back: Real  # that of surviving the ascent to that barrier and the attempt at it
+    exposed: Real  # the targeted run, with each fish weighted by the gear's selectivity
+    hatchery: Integer  # the hatchery that operates here, numbered from 1; 0 if none
     run: Annotated[np.ndarray, "i8", (2, 2)]  # by sex, and by wild or hatchery-born
-    wanted: Annotated[np.ndarray, "i8", (2, 2)]  # of these, as broodstock
-    # The shares from which thresholds and chances to go are worked out:
+    wanted: Annotated[np.ndarray, "i8", (2, 2)]  # the broodstock still to be taken from these
+    # The thresholds, and the probabilities of smolting and returning, derive from these shares:
     phi: Pair
     maturity: Annotated[np.ndarray, "f8", (2, 2, MOST_YEARS)]  # by sex, path and year
     smolt_ages: Annotated[np.ndarray, "f8", (2, LONGEST_WAIT + 1)]
@@ -126,28 +135,30 @@ class Reach(common.River):
 
 
 class Nursery(Binomial):
-    """Where eggs become fry: a reach or a hatchery."""
+    """A reach or hatchery where eggs become fry, with its egg survival and its selection on x."""
 
     optimum: Real
     width: Real
 
 
 class PathRates:
+    """The rates of the migrant or the resident path in one reach that apply to all its stages."""
+
     years: Integer
-    ages: Integer  # at which its fish can first spawn
+    ages: Integer  # the number of ages at which its fish can first spawn
     matures_by_length: Truth
     repeat_survival: Pair
     prespawn_survival: Real
     condition_effect: Real
-    shape: Integer
+    shape: Integer  # with `b` and `c`, the density dependence of fecundity
     b: Real
     c: Real
     competition: Real
-    females: Integer  # spawning this year
+    females: Integer  # the number that spawn this year
 
 
 class Stage:
-    """The fish of one reach and path that have spent so many years on it."""
+    """The rates and the count of a reach's fish that have spent the same years on one path."""
 
     survival: Pair
     crowding: Real
@@ -157,22 +168,24 @@ class Stage:
     male_success: Real
     next_stage: Integer
     count: Integer
-    density_factor: Real  # the factor on survival that crowding leaves
+    density_factor: Real  # the factor on survival from density dependence
     chance: Annotated[np.ndarray, "f8", (2, 2)]  # of surviving, by whether it has spawned and sex
 
 
 class Water:
-    """How fish grow in one reach as migrants, as residents or as parr."""
+    """The growth parameters of a reach's migrants, residents or parr."""
 
     asymptote: Real
     k: Real
     crowding: Real
     fish: Integer  # at the last census
-    share: Real  # of the way to the asymptote that a fish gains this year
-    uncrowded_share: Real  # in a hatchery
+    share: Real  # the fraction of the gap to the asymptotic length that is closed this year
+    uncrowded_share: Real  # that fraction without crowding, which applies in a hatchery
 
 
 class Curve:
+    """A function of length, given either by its parameters (`numbers`) or by points."""
+
     shape: Integer
     numbers: Annotated[np.ndarray, "f8", 5]  # in the order of the scenario's `SHAPES`
     points: Integer
@@ -181,28 +194,29 @@ class Curve:
 
 
 class Heredity:
-    """One trait, or the markers."""
+    """The genetic architecture of one trait, or of the neutral markers."""
 
-    own_sd: Real
-    # Infinitesimal, among siblings: the part that the sexes share, and that in which they differ.
+    own_sd: Real  # the SD of a fish's non-heritable deviation
+    # In the infinitesimal model, the deviation among siblings has two parts. One is the same in
+    # both sexes, and the other has opposite signs in females and males.
     shared_sd: Real
     opposed_sd: Real
-    loci: Integer  # that act in one fish; 0 if infinitesimal
-    bits: Integer  # that it carries
-    first_word: Integer
+    loci: Integer  # the number of loci that act in one fish; 0 in the infinitesimal model
+    bits: Integer  # the number of loci that a fish carries, including those for the other sex
+    first_word: Integer  # where these loci begin in a haplotype
     effect: Real
     centre: Real
-    mutations: Real  # per young
+    mutations: Real  # the expected number per offspring
     acting: Annotated[np.ndarray, "u8", (2, MOST_WORDS)]  # the loci that act, by sex
 
 
 class Setup:
-    """What holds in all rivers."""
+    """The settings that apply in all reaches."""
 
     parr_age: Integer
-    parr_wait: Truth  # otherwise fry take their path as they hatch
-    migrants_wait: Truth
-    all_migrate: Truth  # and none has a condition, so that fish with a length need draw nothing
+    parr_wait: Truth  # whether fish stay parr beyond age 1, or all take a path as they hatch
+    migrants_wait: Truth  # whether migrants may delay smolting
+    all_migrate: Truth  # with [growth]: all migrate and condition has no effect, so skip the draw
     smolts_by_length: Truth
     kelts_rest: Truth
     has_ages: Truth  # whether a path lasts more than a year
@@ -211,7 +225,7 @@ class Setup:
     has_x: Truth
     is_balanced: Truth
     genes: Integer
-    gene_for: Annotated[np.ndarray, "i8", 3]  # φ and each path's maturity; −1 if none
+    gene_for: Annotated[np.ndarray, "i8", 3]  # the gene for φ and each path's maturity, or −1
     has_curve: Annotated[np.ndarray, "u1", (3, len(CURVE_RATES))]  # by morph, in any river
     gene_for_curve: Annotated[np.ndarray, "i1", (3, len(CURVE_RATES))]
     at_sea: Truth  # whether the open fishery takes immature fish too
@@ -220,22 +234,24 @@ class Setup:
 
 
 class Hatchery:
-    """The first stands for the wild."""
+    """A hatchery's settings and this year's counts. Row 0 of the table stands for wild fish."""
 
-    success: Real
-    weir: Real
-    pairs: Integer
-    pnob: Real
-    wild_share: Real
+    success: Real  # the relative reproductive success of its fish in the river
+    weir: Real  # the share of hatchery-born spawners that the weir removes
+    pairs: Integer  # the broodstock wanted this year
+    pnob: Real  # the target share of wild-born fish in the broodstock
+    wild_share: Real  # the largest share of the wild run that it may take
     release_site: Integer
     reared: Integer  # this year's fry
-    surplus: Integer  # of these, beyond what it may release
+    surplus: Integer  # the number of these above its release limit
     survival_factor: Annotated[np.ndarray, "f8", (2, MOST_YEARS + 1)]  # by sex and stage
     has_own_stray_rate: Truth
     stray_rate: Real
 
 
 class Tally(common.Ledger):
+    """A reach's counts and sums for one year."""
+
     eggs: Integer
     fry: Integer
     run: Integer  # mature fish, before any fishery
@@ -246,7 +262,7 @@ class Tally(common.Ledger):
     wild_broodstock: Integer
     short_of_broodstock: Integer
     hatchery_spawners: Integer
-    choosers: Annotated[np.ndarray, "i8", (2, 2)]  # by path and sex
+    choosers: Annotated[np.ndarray, "i8", (2, 2)]  # wild parr that took a path, by path and sex
     spawners: Annotated[np.ndarray, "i4", (2, 2, MOST_AGES)]  # by path, sex and age
     smolts: Integer  # wild ones, counted only where migrants wait
     mature_parr: Integer
@@ -254,7 +270,7 @@ class Tally(common.Ledger):
     heterozygosity: Real
     fst: Real  # Nei's G_ST
     theta: Real  # Weir and Cockerham's
-    # Sums, from which means are taken:
+    # The census takes means from these sums:
     ages: Annotated[np.ndarray, "i8", 2]
     alleles: Annotated[np.ndarray, "i8", MOST_GENES]
     smolt_ages: Integer
@@ -263,12 +279,13 @@ class Tally(common.Ledger):
 
 
 class SizedTally(Tally):
-    # Sums:
-    lengths: Annotated[np.ndarray, "f8", (2, 2, MOST_AGES)]  # as `spawners`
+    """A reach's yearly counts, with the sums of lengths that a scenario with [growth] adds."""
+
+    lengths: Annotated[np.ndarray, "f8", (2, 2, MOST_AGES)]  # indexed like `spawners`
     smolt_lengths: Real
     catch_lengths: Real
     growth: Real  # the wild fry's breeding values
-    catch_by_length: Annotated[np.ndarray, "i4", (2, LENGTH_CLASSES)]  # and by sex
+    catch_by_length: Annotated[np.ndarray, "i4", (2, LENGTH_CLASSES)]  # by sex and length class
 
 
 class World(common.World):
@@ -283,15 +300,18 @@ class World(common.World):
     setup: Sequence[Setup]
     waters: Sequence[Sequence[Water]]  # by site and morph
     curves: Sequence[Curve]  # the first is 1 at any length
-    curve_for: Any  # their rows, by site, morph, rate, copies of a gene, sex and year
-    # Thresholds of liability, by site, copies of the gene concerned, and sex. For maturing, the
-    # hatcheries follow the sites:
+    curve_for: Any  # the row of `curves`, by site, morph, rate, allele copies, sex and year
+    # These are the liability thresholds for migrating and for maturing, by site, copies of the
+    # major allele, and sex. In `maturing`, the hatcheries' rows follow those of the sites.
     leaving: Sequence[Sequence[Sequence[float]]]
     maturing: Sequence[Sequence[Sequence[Sequence[Sequence[float]]]]]  # and by path and year
 
 
 class Tables(NamedTuple):
-    """The arrays behind `World`. Each slows every call of a compiled loop, and its compiling."""
+    """The arrays behind `World`.
+
+    Add one only if necessary, because each slows both the compiling and every call of a loop.
+    """
 
     rivers: np.ndarray
     classes: np.ndarray
@@ -314,4 +334,5 @@ Stock = common.Stock[SalmonidScenario, Fish, Clutch, World]
 
 
 def tables(stock: Stock) -> Tables:
+    """Return `stock.world`, typed as the salmonid model's tables."""
     return cast(Tables, stock.world)

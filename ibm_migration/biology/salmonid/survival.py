@@ -1,4 +1,4 @@
-"""Surviving a year, as parr or on a path."""
+"""This module holds the rules for yearly survival and ageing, of parr and of fish on a path."""
 
 import math
 
@@ -29,11 +29,11 @@ from ibm_migration.machinery.branch_hints import rarely
 from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.machinery.sampling import Random, set_binomial_chance
 
-_OLDEST = 255
+_OLDEST = 255  # A fish's age is stored in one byte.
 
 
 def count_the_sea(stock: Stock) -> None:
-    """All rivers share it."""
+    """Set the density of each stage of migrants at sea, pooled over all reaches."""
     world = tables(stock)
     at_sea = world.classes[:, MIGRANT]
     if at_sea["sea_crowding"].any():
@@ -42,7 +42,11 @@ def count_the_sea(stock: Stock) -> None:
 
 @rule
 def set_chances(site: int, world: World, rng: Random) -> None:
-    """Turn the last census into this year's chances, then clear it for the next."""
+    """Set a reach's density-dependent survival of eggs, parr and each stage from the last census.
+
+    The counts are then reset for the next census. A kelt's survival includes its passage down to
+    the sea.
+    """
     reach = world.rivers[site]
     density_factor = fertility(reach.shape, reach.eggs / reach.scale, reach.b, reach.c)
     density_factor *= left_by_earlier_broods(reach)
@@ -53,22 +57,25 @@ def set_chances(site: int, world: World, rng: Random) -> None:
     reach.eggs = reach.parr = 0
     for morph in range(2):
         path, stages = world.paths[site][morph], world.classes[site][morph]
-        kelts_way = reach.to_the_sea if morph == MIGRANT else 1.0
+        kelt_passage = reach.to_the_sea if morph == MIGRANT else 1.0
         for years in range(path.years + 1):
             stage, listed = stages[years], stages[min(years, path.years - 1)]
             at_sea = crowded_survival(1.0, listed.sea_crowding, stage.sea_density)
             density, stage.count = stage.count / reach.scale, 0
             stage.density_factor = crowded_survival(at_sea, listed.crowding, density)
             for sex in range(2):
-                first = stage.survival[sex] * at_sea
-                again = path.repeat_survival[sex] * kelts_way * at_sea
-                stage.chance[0, sex] = crowded_survival(first, listed.crowding, density)
-                stage.chance[1, sex] = crowded_survival(again, listed.crowding, density)
+                before_spawning = stage.survival[sex] * at_sea
+                after_spawning = path.repeat_survival[sex] * kelt_passage * at_sea
+                stage.chance[0, sex] = crowded_survival(before_spawning, listed.crowding, density)
+                stage.chance[1, sex] = crowded_survival(after_spawning, listed.crowding, density)
 
 
 @rule
 def left_by_earlier_broods(reach: Reach) -> Chance:
-    """Larkin's delayed density dependence: a large brood leaves less for the next three."""
+    """Return the factor on fry survival from delayed density dependence, as in Larkin's model.
+
+    It is exp(−Σ coefficient × spawner density), over the three years before the parents spawned.
+    """
     load = 0.0
     for lag in range(1, len(reach.past_spawners)):
         load += reach.delayed_competition[lag - 1] * reach.past_spawners[lag] / reach.scale
@@ -77,7 +84,11 @@ def left_by_earlier_broods(reach: Reach) -> Chance:
 
 @rule
 def grow_older(fish: Fish, world: World, rng: Random) -> bool:
-    """A fish that has matured spawns in every year that it lives, unless it rests as a kelt."""
+    """Age the fish by a year, let it mature if it is due, and return whether it survives.
+
+    A mature fish spawns in every year that it lives, unless it rests as a kelt. Hatchery parr and
+    resting kelts do not die here, because their mortality has already been applied.
+    """
     if not rarely(fish.age == _OLDEST):
         fish.age += 1
     if is_parr(fish, world):
@@ -97,6 +108,11 @@ def grow_older(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def survives_as_parr(fish: Fish, world: World, rng: Random) -> bool:
+    """Return whether a wild parr survives the year.
+
+    Its survival depends on density, its length, the cost of its growth, and whether it spawned as a
+    mature parr.
+    """
     reach = world.rivers[fish.site]
     sized = with_length(fish)
     chance = reach.parr_chance * by_length(sized, SURVIVAL, fish.age - 2, world)
@@ -108,10 +124,15 @@ def survives_as_parr(fish: Fish, world: World, rng: Random) -> bool:
 
 @rule
 def survival_on_path(fish: Fish, world: World) -> Chance:
+    """Return the probability that a migrant or resident survives this year.
+
+    The rate for its stage and sex, or for repeat spawners, is adjusted for its length and the cost
+    of its growth. Condition acts in its first year, and hatchery origin until it first spawns.
+    """
     stage = world.classes[fish.site][fish.morph][fish.stage]
     has_spawned = fish.status & common.SPAWNING != 0
     chance = float(stage.chance[int(has_spawned), fish.sex])
-    for_its_body = by_its_body(chance, with_length(fish), world)
+    size_factor = by_its_body(chance, with_length(fish), world)
     effect = world.paths[fish.site][fish.morph].condition_effect
     if effect != 0 and fish.stage == 0:
         chance = (
@@ -120,12 +141,15 @@ def survival_on_path(fish: Fish, world: World) -> Chance:
     if fish.hatchery > 0 and not has_spawned:
         factor = world.hatcheries[fish.hatchery].survival_factor[fish.sex, fish.stage]
         chance *= factor
-    return min(chance * for_its_body, 1.0)
+    return min(chance * size_factor, 1.0)
 
 
 @rule
 def by_its_body(survival: float, fish: SizedFish | None, world: World) -> float:
-    """The factor on its survival, from its length and from the cost of its growth."""
+    """Return the factor on a fish's survival from its length and from the cost of its growth.
+
+    The curve of length does not apply to a fish that has just spawned.
+    """
     if fish is None:
         return 1.0
     if survival == 0:
@@ -136,14 +160,20 @@ def by_its_body(survival: float, fish: SizedFish | None, world: World) -> float:
 
 @rule
 def is_parr(fish: Fish, world: World) -> bool:
+    """Return whether the fish has yet to enter a path.
+
+    Testing `parr_wait` first lets the compiler drop the parr rules where no fish stays a parr.
+    """
     return world.setup[0].parr_wait and fish.morph == PARR
 
 
 @rule
 def mature_when_due(fish: Fish) -> None:
+    """Mark the fish as a spawner if it has spent its `due` number of years on its path."""
     fish.status |= common.SPAWNING if fish.stage >= fish.due else 0
 
 
 @rule
 def in_condition(survival: float, effect: float) -> Chance:
+    """Return survival after the effect of a fish's condition is added to its logit."""
     return with_effect(survival, effect)
