@@ -1,4 +1,4 @@
-"""Loci as the bits of machine words, handled alike in Python and in compiled code."""
+"""This module handles loci as the bits of 64-bit words, alike in Python and in compiled code."""
 
 from typing import Any
 
@@ -10,11 +10,12 @@ from ibm_migration.machinery.inline_options import INLINED
 from ibm_migration.machinery.sampling import Random, next_bits
 
 WORD = 64
-_LANES = np.uint64(0x0101010101010101)
-_FULL = 127  # fish that a byte can count the alleles of
+_LANES = np.uint64(0x0101010101010101)  # the lowest bit of each byte
+_MOST_FISH_PER_BYTE = 127  # A fish adds up to 2 alleles, and a byte counts to 255.
 
 
 def random_bits(rng: Random) -> np.uint64:
+    """Draw 64 random bits."""
     return np.uint64(rng.bit_generator.random_raw())
 
 
@@ -24,6 +25,7 @@ def _compiled_random_bits(rng: Any) -> Any:
 
 
 def count_bits(word: np.uint64) -> int:
+    """Return the number of bits that are 1."""
     return int(word).bit_count()
 
 
@@ -38,7 +40,7 @@ def _compiled_count_bits(word: Any) -> Any:
 
 
 def single(value: float) -> float:
-    """Rounded as a four-byte field would round it."""
+    """Return the value rounded to single precision, as storing it in a four-byte field would."""
     return float(np.float32(value))
 
 
@@ -49,12 +51,16 @@ def _compiled_single(value: Any) -> Any:
 
 @compile_cached
 def count_alleles(fish: np.ndarray, first_word: int, loci: int, sites: int) -> np.ndarray:
-    """Among wild fish of age 1, by site and locus. A word's bytes count eight loci at once."""
+    """Return the number of 1 alleles among wild fish of age 1, by site and locus.
+
+    For speed, the eight bytes of a word (its lanes) count eight loci at once. They are added to the
+    totals before they can overflow.
+    """
     words = (loci + WORD - 1) // WORD
     counts = np.zeros((sites, words * WORD), np.int64)
-    lanes, held = np.zeros((sites, words, 8), np.uint64), np.zeros(sites, np.int64)
+    lanes, fish_in_lanes = np.zeros((sites, words, 8), np.uint64), np.zeros(sites, np.int64)
     for index in range(len(fish) + sites):
-        site = index - len(fish)  # after the last fish, empty every river's lanes
+        site = index - len(fish)  # After the last fish, one more step per site empties its lanes.
         if site < 0:
             one = fish[index]
             if one["age"] != 1 or one["hatchery"]:
@@ -68,25 +74,25 @@ def count_alleles(fish: np.ndarray, first_word: int, loci: int, sites: int) -> n
                 for bit in range(8):
                     shift = np.uint64(bit)
                     lanes[site, word, bit] += (first >> shift & _LANES) + (second >> shift & _LANES)
-            held[site] += 1
-            if held[site] < _FULL:
+            fish_in_lanes[site] += 1
+            if fish_in_lanes[site] < _MOST_FISH_PER_BYTE:
                 continue
         for locus in range(words * WORD):
             lane = lanes[site, locus // WORD, locus % 8] >> np.uint64(locus % WORD // 8 * 8)
             counts[site, locus] += np.int64(lane & np.uint64(255))
         lanes[site].fill(0)
-        held[site] = 0
+        fish_in_lanes[site] = 0
     return counts[:, :loci]
 
 
 @compile_cached
 def count_heterozygotes(fish: np.ndarray, first_word: int, loci: int) -> int:
-    """Among wild fish of age 1, summed over the loci."""
+    """Return the number of heterozygous loci, summed over the wild fish of age 1."""
     found = 0
     for one in fish:
         if one["age"] == 1 and not one["hatchery"]:
             for first in range(0, loci, WORD):
-                word, spare = first_word + first // WORD, max(first + WORD - loci, 0)
-                unlike = one["genome"][0, word] ^ one["genome"][1, word]
-                found += count_bits(unlike << np.uint64(spare))
+                word, unused_bits = first_word + first // WORD, max(first + WORD - loci, 0)
+                heterozygous = one["genome"][0, word] ^ one["genome"][1, word]
+                found += count_bits(heterozygous << np.uint64(unused_bits))
     return found

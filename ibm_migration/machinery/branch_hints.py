@@ -1,4 +1,4 @@
-"""A hint to the compiler, which means nothing in Python."""
+"""This module holds a branch prediction hint for the compiler, which has no effect in Python."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +10,10 @@ from numba.extending import lower_builtin, type_callable
 
 
 def rarely(condition: bool) -> bool:
-    """Seldom true, so that the registers go to the usual path."""
+    """Return the condition unchanged, and tell the compiler that it is seldom true.
+
+    The compiler then keeps its registers for the usual branch.
+    """
     return condition
 
 

@@ -1,4 +1,4 @@
-"""A short message in place of Numba's pages, for a user's rule that cannot be compiled."""
+"""This module turns Numba's long error for a user's rule into a short message."""
 
 import dis
 import linecache
@@ -12,7 +12,7 @@ import numba
 from ibm_migration.support.provenance import PACKAGE
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
-_PLACE = re.compile(
+_FILE_AND_LINE = re.compile(
     r'File "(?P<a>[^"]+)", line (?P<m>\d+)|During: [^\n]* at (?P<b>[^\n]+?) \((?P<n>\d+)\)'
 )
 _CAUSES = (
@@ -30,7 +30,7 @@ _LIBRARIES = (PACKAGE, Path(numba.__file__).parent)
 
 
 def why_it_does_not_compile(error: Exception, rules: Mapping[str, Callable[..., Any]]) -> str:
-    """Name the user's line at which Numba stopped, the cause, and what to do about it."""
+    """Return a message with the user's line at which Numba stopped, the cause, and a remedy."""
     text = _COLOUR.sub("", str(error))
     file, number = _line_at_fault(text, rules)
     source = linecache.getline(file, number).strip()
@@ -44,13 +44,18 @@ def why_it_does_not_compile(error: Exception, rules: Mapping[str, Callable[..., 
 
 
 def _line_at_fault(text: str, rules: Mapping[str, Callable[..., Any]]) -> tuple[str, int]:
-    """Numba reports the innermost call first. Without any place, give the first rule's start."""
-    for opcode in _OPCODE.findall(text):  # for a statement, Numba names only the function's start
+    """Return the file and line number in the user's code that Numba's error text points to.
+
+    Numba reports the innermost call first. If it names no line of the user's, return the start of
+    the first rule.
+    """
+    # For an unsupported statement, Numba names only the function's first line, so find the opcode.
+    for opcode in _OPCODE.findall(text):
         for function in rules.values():
             for step in dis.get_instructions(function):
                 if step.opname == opcode and step.positions and step.positions.lineno:
                     return function.__code__.co_filename, step.positions.lineno
-    for place in _PLACE.finditer(text):
+    for place in _FILE_AND_LINE.finditer(text):
         file = place["a"] or place["b"]
         if not any(Path(file).resolve().is_relative_to(folder) for folder in _LIBRARIES):
             return file, int(place["m"] or place["n"])
@@ -59,4 +64,5 @@ def _line_at_fault(text: str, rules: Mapping[str, Callable[..., Any]]) -> tuple[
 
 
 def _tidied(cause: str) -> str:
+    """Return the cause with Numba's representation of a function replaced by its name."""
     return re.sub(r"function Function\(<[\w -]*?function (\w+)", r"`\1` for these values", cause)

@@ -1,4 +1,4 @@
-"""How functions are compiled that only other compiled code calls.
+"""This module holds Numba's options for functions that only other compiled code calls.
 
 Numba would optimise each one and make machine code of it, and then do both again inside every
 caller. That is over a third of all compiling. Here, only the outermost caller does either.
@@ -11,11 +11,11 @@ from numba.core import codegen, compiler
 
 
 class _ForInlining(codegen.JITCodeLibrary):
-    """Holds a function's code for its callers to link. It never becomes machine code itself."""
+    """A library that holds a function's code for its callers to link, without machine code."""
 
     @property
     def codegen(self) -> Any:
-        """Numba sets a function's environment in its machine code, and this has none."""
+        """Return a stub, since there is no machine code in which Numba could set an environment."""
         return SimpleNamespace(set_env=lambda name, environment: None)
 
     def _optimize_functions(self, module: Any) -> None:
@@ -33,6 +33,8 @@ class _ForInlining(codegen.JITCodeLibrary):
 
 
 class _Compiler(compiler.Compiler):
+    """A compiler that puts each function into a `_ForInlining` library."""
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _ForInlining(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)

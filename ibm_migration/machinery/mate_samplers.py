@@ -1,6 +1,6 @@
-"""Drawing a father for each mother from a pool, in proportion to weight.
+"""This module draws a father for each mother from a pool of males, in proportion to weights.
 
-Numba checks its cache against this file alone, so nothing here calls a rule from another.
+Numba checks its cache against this file alone, so nothing here calls a rule from another file.
 """
 
 from functools import partial
@@ -16,7 +16,10 @@ _inlined = register_jitable(**INLINED)
 
 @_inlined
 def _running_sum(values: np.ndarray) -> np.ndarray:
-    """With `np.cumsum`, loading the cached code would import SciPy's linear algebra."""
+    """Return the cumulative sum.
+
+    With `np.cumsum`, loading the cached code would import SciPy's linear algebra.
+    """
     sums = values.copy()
     for index in range(1, len(sums)):
         sums[index] += sums[index - 1]
@@ -24,8 +27,11 @@ def _running_sum(values: np.ndarray) -> np.ndarray:
 
 
 @_inlined
-def _guide_to(reach: np.ndarray) -> np.ndarray:
-    """Where to start looking in cumulative weights, for each of as many equal slices of them."""
+def _guide_table(reach: np.ndarray) -> np.ndarray:
+    """Return a guide table that speeds up searches in the cumulative weights `reach`.
+
+    The total weight is cut into equal slices, and the table has the index at which each begins.
+    """
     size, found = len(reach), 0
     guide = np.empty(size, np.int64)
     for piece in range(size):
@@ -36,8 +42,8 @@ def _guide_to(reach: np.ndarray) -> np.ndarray:
 
 
 @_inlined
-def _find(share: float, reach: np.ndarray, guide: np.ndarray) -> int:
-    """The member in whose weight this share of the whole falls."""
+def _find_by_weight(share: float, reach: np.ndarray, guide: np.ndarray) -> int:
+    """Return the first index whose cumulative weight exceeds this share of the total."""
     found = guide[min(int(share * len(reach)), len(reach) - 1)]
     while found < len(reach) - 1 and reach[found] <= reach[-1] * share:
         found += 1
@@ -48,7 +54,11 @@ def _find(share: float, reach: np.ndarray, guide: np.ndarray) -> int:
 def choose_fathers(
     pools: np.ndarray, pool_count: int, weights: np.ndarray, draws: np.ndarray
 ) -> np.ndarray:
-    """Where spawners stand in for males: for each, a member of her own pool. No weights: alike."""
+    """Return the index of a father for each spawner, in models where females stand in for males.
+
+    He is drawn from her own pool, which includes herself, with one uniform number from `draws`. If
+    `weights` is empty, all members of the pool are equally likely.
+    """
     fathers = np.arange(len(pools))
     sizes = np.zeros(pool_count, np.int64)
     for pool in pools:
@@ -65,32 +75,34 @@ def choose_fathers(
             for mother in members:
                 fathers[mother] = members[min(int(draws[mother] * len(members)), len(members) - 1)]
             continue
-        reach = _running_sum(weights[members])
-        if len(members) and reach[-1] > 0:
-            guide = _guide_to(reach)
+        cumulative = _running_sum(weights[members])
+        if len(members) and cumulative[-1] > 0:
+            guide = _guide_table(cumulative)
             for mother in members:
-                fathers[mother] = members[_find(draws[mother], reach, guide)]
+                fathers[mother] = members[_find_by_weight(draws[mother], cumulative, guide)]
     return fathers
 
 
 def choose_mates(
     fish: np.ndarray, spawning: int, counts: np.ndarray, other_path: np.ndarray, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of mothers and fathers, among the fish whose status has a flag of `spawning`.
+    """Draw a father for each female of the salmonid model, and return the rows of both parents.
 
-    `counts` has these by sex, site and path; mature parr are migrants. `other_path` weighs males
-    of the path that is not hers, by site.
+    Spawners are the fish whose status has any flag of `spawning`. `counts` has their numbers by
+    sex, site and path, with mature parr as migrants. `other_path` is each site's factor on the
+    weight of males whose path differs from the female's. Females without a mate are left out.
     """
     sizes = counts.ravel()
     ends = sizes.cumsum()
     rows, weights = np.empty(ends[-1], np.uint32), np.empty(ends[-1], np.float32)
     _sort_spawners(fish, spawning, (ends - sizes).astype(np.uint32), rows, weights)
-    with np.errstate(all="ignore"):  # under NUMBA_DISABLE_JIT, NumPy would warn of wrapped sums
-        return _match(rows, weights, sizes, ends, other_path, seed)
+    # Under NUMBA_DISABLE_JIT, NumPy would warn of the generator's intended integer overflow.
+    with np.errstate(all="ignore"):
+        return _pair_spawners(rows, weights, sizes, ends, other_path, seed)
 
 
 @partial(compile_cached, error_model="numpy")
-def _match(
+def _pair_spawners(
     rows: np.ndarray,
     weights: np.ndarray,
     sizes: np.ndarray,
@@ -98,7 +110,10 @@ def _match(
     other_path: np.ndarray,
     seed: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """It sees no fish, and so is compiled only once for all sizes of genome."""
+    """Return the rows of mothers and fathers, from spawners sorted by sex, site and path.
+
+    It takes no fish records, so it is compiled only once for all sizes of genome.
+    """
     sites = len(other_path)
     draws = _uniforms(seed, ends[2 * sites - 1])
     mothers, fathers, mated = rows[: len(draws)], np.empty(len(draws), np.uint32), 0
@@ -108,10 +123,13 @@ def _match(
         for path in range(2):
             end = ends[2 * site + path]
             females = slice(end - sizes[2 * site + path], end)
-            same = np.float64(1)  # with a plain float, uncompiled sums would be in single precision
+            # With a plain float, uncompiled sums would be in single precision.
+            same = np.float64(1)
             factors = (other_path[site], same) if path else (same, other_path[site])
             chosen = fathers[mated : mated + sizes[2 * site + path]]
-            if _choose(rows[males], weights[males], sizes[pool], factors, draws[females], chosen):
+            if _draw_fathers(
+                rows[males], weights[males], sizes[pool], factors, draws[females], chosen
+            ):
                 for index in range(len(chosen) if mated < females.start else 0):
                     mothers[mated + index] = mothers[females.start + index]
                 mated += len(chosen)
@@ -120,7 +138,10 @@ def _match(
 
 @_inlined
 def _uniforms(seed: int, count: int) -> np.ndarray:
-    """SplitMix64 (Steele et al. 2014), whose draws do not wait for one another."""
+    """Return uniform draws from SplitMix64 (Steele et al. 2014).
+
+    No draw depends on the one before it, so the CPU can compute several at once.
+    """
     draws = np.empty(count)
     for index in range(count):
         bits = np.uint64(seed) + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
@@ -134,7 +155,11 @@ def _uniforms(seed: int, count: int) -> np.ndarray:
 def _sort_spawners(
     fish: np.ndarray, spawning: int, starts: np.ndarray, rows: np.ndarray, weights: np.ndarray
 ) -> None:
-    """Fills rows and weights. Spawners are older than fry, so the search ends well before these."""
+    """Fill `rows` and `weights` with the spawners, grouped by sex, site and path.
+
+    `starts` has each group's first position. The search stops at the last spawner, and so skips the
+    many fry that are stored after it.
+    """
     by_sex, row, count = np.uint64(len(starts) // 2), np.uint64(0), len(rows)
     while count and row < len(fish):
         one = fish[row]
@@ -147,7 +172,7 @@ def _sort_spawners(
 
 
 @_inlined
-def _choose(
+def _draw_fathers(
     males: np.ndarray,
     weights: np.ndarray,
     migrants: int,
@@ -155,25 +180,29 @@ def _choose(
     draws: np.ndarray,
     fathers: np.ndarray,
 ) -> bool:
-    """Fill `fathers`, unless no male has weight. The first males are migrants."""
+    """Fill `fathers` with males drawn by weight, and return whether any female could mate.
+
+    The first `migrants` males are migrants and the rest are residents. `factors` multiplies the
+    weights of these two groups.
+    """
     if len(males) == 0 or len(draws) == 0:
         return False
-    if _are_alike(weights[:migrants]) and _are_alike(weights[migrants:]):
+    if _are_all_equal(weights[:migrants]) and _are_all_equal(weights[migrants:]):
         each = factors[0] * weights[0], factors[1] * weights[-1]
-        return _point(males, migrants, each, draws, fathers)
-    reach, total = np.empty(len(males)), 0.0
+        return _draw_with_equal_weights(males, migrants, each, draws, fathers)
+    cumulative, total = np.empty(len(males)), 0.0
     for male in range(len(males)):
-        reach[male] = total = total + weights[male] * (
+        cumulative[male] = total = total + weights[male] * (
             factors[1] if male >= migrants else factors[0]
         )
-    guide = _guide_to(reach)
+    guide = _guide_table(cumulative)
     for index in range(len(draws)):
-        fathers[index] = males[_find(draws[index], reach, guide)]
+        fathers[index] = males[_find_by_weight(draws[index], cumulative, guide)]
     return total > 0
 
 
 @_inlined
-def _are_alike(weights: np.ndarray) -> bool:
+def _are_all_equal(weights: np.ndarray) -> bool:
     unlike = 0
     for index in range(len(weights)):
         unlike += weights[index] != weights[0]
@@ -181,14 +210,17 @@ def _are_alike(weights: np.ndarray) -> bool:
 
 
 @_inlined
-def _point(
+def _draw_with_equal_weights(
     males: np.ndarray,
     migrants: int,
     each: tuple[float, float],
     draws: np.ndarray,
     fathers: np.ndarray,
 ) -> bool:
-    """Where a path's males weigh alike, a draw points straight at one."""
+    """Fill `fathers` without a search, where all males of a path have the same weight.
+
+    `each` has that weight for migrants and for residents. Return whether the total is positive.
+    """
     first = each[0] * migrants
     total = first + each[1] * (len(males) - migrants)
     if total <= 0:

@@ -1,4 +1,7 @@
-"""Fields that only some scenarios' fish have. The others pay nothing, not even in compiling."""
+"""This module supports fields that fish have in only some scenarios.
+
+The other scenarios spend no time on such a field, either in running or in compiling.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +12,7 @@ from ibm_migration.machinery.inline_options import INLINED
 
 
 def having(field: str) -> Callable[[Any], Any]:
-    """A function that gives back a record with this field, and None for any other.
+    """Return a function that returns its record if that has this field, and otherwise None.
 
     Pass its result to a rule that tests `is None`. Numba then drops the branch not taken.
     """

@@ -1,4 +1,7 @@
-"""Moving records in compiled code, where Numba by itself would go byte by byte."""
+"""This module copies, clears and prefetches records in compiled code.
+
+Numba by itself would move them one byte at a time.
+"""
 
 from typing import Any
 
@@ -7,8 +10,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LINE = 64  # bytes that the CPU fetches at once
-BURST = 8
+LINE = 64  # the bytes in a CPU cache line
+BURST = 8  # the number of values that `write_burst` stores at once
 
 
 def _copy(builder: Any, target: Any, source: Any, size: Any) -> None:
@@ -17,7 +20,10 @@ def _copy(builder: Any, target: Any, source: Any, size: Any) -> None:
 
 @intrinsic
 def on_the_stack(typing: Any, record: Any) -> Any:
-    """A private copy of a record. Nothing can alias it, so its fields stay in registers."""
+    """Return a copy of a record on the stack.
+
+    Nothing else can point to the copy, so the compiler can keep its fields in registers.
+    """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         words = cgutils.alloca_once(builder, ir.ArrayType(ir.IntType(64), -(-record.size // 8)))
@@ -29,7 +35,10 @@ def on_the_stack(typing: Any, record: Any) -> Any:
 
 @intrinsic
 def copy_records(typing: Any, target: Any, source: Any, count: Any) -> Any:
-    """`count` rows from the record `source` on, to those from `target` on. They may overlap."""
+    """Copy `count` rows, starting at the record `source`, to the rows starting at `target`.
+
+    The two ranges may overlap.
+    """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         rows = context.cast(builder, values[2], count, types.intp)
@@ -40,7 +49,10 @@ def copy_records(typing: Any, target: Any, source: Any, count: Any) -> Any:
 
 @intrinsic
 def blank(typing: Any, record: Any) -> Any:
-    """The same record, set to all zeros. Rows are reused, and must keep nothing of the dead."""
+    """Set a record to all zeros, and return it.
+
+    Rows are reused, and a new fish must keep no values from a dead one.
+    """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         cgutils.memset(builder, values[0], cgutils.intp_t(record.size), 0)
@@ -51,9 +63,10 @@ def blank(typing: Any, record: Any) -> Any:
 
 @intrinsic
 def prefetch(typing: Any, rows: Any, index: Any) -> Any:
-    """Start to fetch a row that will soon be read. The CPU foresees short rows by itself.
+    """Ask the CPU to start loading a row that will soon be read.
 
-    This is only a hint, so the index may lie beyond the array.
+    Rows shorter than a cache line are skipped, since the CPU prefetches those by itself. This is
+    only a hint, so the index may lie beyond the array.
     """
     size = rows.dtype.size
 
@@ -72,7 +85,7 @@ def prefetch(typing: Any, rows: Any, index: Any) -> Any:
 
 @intrinsic
 def write_burst(typing: Any, queue: Any, place: Any, value: Any) -> Any:
-    """`BURST` copies of a value into an array of uint32, from `place` on, in one instruction."""
+    """Store `BURST` copies of a value in a uint32 array, from `place` on, in one instruction."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         data = context.make_array(queue)(context, builder, values[0]).data

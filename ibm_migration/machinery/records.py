@@ -1,6 +1,6 @@
-"""Records: classes that state their fields once, for the type checker and for NumPy alike.
+"""This module supports records: classes that declare fields for both the type checker and NumPy.
 
-A rule meets a record as an object with these attributes: a Mesa agent or a plain object in
+A rule receives a record as an object with these attributes: a Mesa agent or a plain object in
 Python, and a row of an array under Numba.
 """
 
@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple, Protocol
 import numpy as np
 
 Real = Annotated[float, "f8"]
-Single = Annotated[float, "f4"]  # assign it through `bits.single`, so that both engines round alike
+Single = Annotated[float, "f4"]  # Assign it through `bits.single`, so both engines round alike.
 Integer = Annotated[int, "i8"]
 Small = Annotated[int, "u1"]
 Site = Annotated[int, "u2"]
@@ -21,7 +21,11 @@ Truth = Annotated[bool, "?"]
 
 @cache
 def dtype_of(record: type, **shapes: Any) -> np.dtype:
-    """A field is annotated with its type's code, and perhaps a shape. `shapes` gives others."""
+    """Return the NumPy structured dtype of a record class.
+
+    Each field is annotated with its NumPy type code, and optionally a shape. `shapes` overrides the
+    shapes of the fields that it names.
+    """
     hints = typing.get_type_hints(record, include_extras=True)
     fields = [(name, *hint.__metadata__) for name, hint in hints.items()]
     return np.dtype(
@@ -31,7 +35,7 @@ def dtype_of(record: type, **shapes: Any) -> np.dtype:
 
 
 class Tables(Protocol):
-    """A named tuple of the arrays behind what rules see as the world."""
+    """A named tuple of the arrays that rules see as the `world`."""
 
     @property
     def rivers(self) -> np.ndarray: ...
@@ -45,25 +49,26 @@ class Tables(Protocol):
 
 
 class BasicTables(NamedTuple):
-    """All but `traits` go by site first."""
+    """The tables that every model has. All except `traits` are indexed by site first."""
 
     rivers: np.ndarray  # rates, and this year's working values
     classes: np.ndarray  # the same per morph, or per morph and stage
     tally: np.ndarray  # this year's census
     traits: np.ndarray  # how each trait is inherited
-    routes: np.ndarray  # cumulative chances of where a stray goes
+    routes: np.ndarray  # cumulative probabilities of a stray's destination
 
 
 def carried_over(living: Tables, built_before: Tables, built_now: Tables) -> Tables:
-    """Return the tables of a run that goes on under other settings.
+    """Return the tables with which a run continues after its settings have changed.
 
     `built_before` and `built_now` are fresh tables for the old and the new settings. A field in
-    which they agree keeps its living values, since it is unchanged or is part of the run's state.
+    which they agree keeps its values from `living`, the run's current tables, since it is either
+    unchanged or part of the run's state.
     """
     for live, before, now in zip(living, built_before, built_now, strict=True):
         if live.shape != now.shape:
             continue
-        is_built_alike = before.tobytes() == now.tobytes()  # the usual case, and far quicker
+        is_built_alike = before.tobytes() == now.tobytes()  # This usual case is much faster.
         for name in [...] if is_built_alike else live.dtype.names or [...]:
             if is_built_alike or np.array_equal(before[name], now[name]):
                 now[name] = live[name]

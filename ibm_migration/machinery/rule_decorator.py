@@ -1,4 +1,4 @@
-"""Marking a function as a rule, and saying what it may return."""
+"""This module holds the `@rule` decorator, and the ranges of values that rules may return."""
 
 import sys
 from collections.abc import Callable
@@ -11,7 +11,8 @@ from ibm_migration.machinery.inline_options import INLINED
 Rule = Callable[..., Any]
 AnyRule = TypeVar("AnyRule", bound=Rule)
 
-# What a user's own rule in this one's place is held to.
+# When a user replaces a rule, its results are checked against the range of the original's return
+# type. These are a probability, a multiplier, an expected number of offspring, and any number.
 Chance = Annotated[float, 0.0, 1.0]
 Factor = Annotated[float, 0.0, 1e6]
 Young = Annotated[float, 0.0, 1e7]
@@ -19,14 +20,17 @@ Finite = Annotated[float, -sys.float_info.max, sys.float_info.max]
 
 
 class BadValue(ArithmeticError):
-    """A rule gave a number that cannot be used. Compiled code can say no more than which rule."""
+    """The error raised when a rule returns a number that cannot be used.
+
+    In compiled code, the message can name the rule but not the value.
+    """
 
 
 def rule(function: AnyRule) -> AnyRule:
-    """Let both engines call a function: Python as it is, and Numba compiled.
+    """Mark a function as a rule, which the agent engine calls and the array engine compiles.
 
     Args:
-        function: One that keeps to numbers, NumPy arrays and `math`.
+        function: A function that uses only numbers, NumPy arrays and `math`.
 
     Returns:
         The same function, so that this serves as a decorator.

@@ -1,4 +1,4 @@
-"""Random draws that are the same in Python and in compiled code.
+"""This module holds random samplers that give the same draws in Python and in compiled code.
 
 Every sampler is built on `uniform` or on its 53 bits. In Python that is NumPy's SFC64 generator;
 under Numba it is the same generator inlined, with its state in a record.
@@ -21,7 +21,7 @@ STATE = np.dtype([(name, "u8") for name in ("a", "b", "c", "counter")], align=Tr
 
 
 def uniform(rng: Random) -> float:
-    """Draw evenly from 0 to 1, alike in both engines.
+    """Draw a uniform random number between 0 and 1, identically in both engines.
 
     Args:
         rng: The generator that your rule was given.
@@ -33,13 +33,13 @@ def uniform(rng: Random) -> float:
 
 
 def uniform_bits(rng: Random) -> int:
-    """The same draw as a whole number, whose high bits can pick a table's row at no cost."""
+    """Draw the 53 bits behind `uniform` as an integer, whose high bits can index a table."""
     return int(rng.random() * 2.0**53)
 
 
 @rule
 def next_bits(state: Any) -> Any:
-    """One step of SFC64, in compiled code."""
+    """Advance the SFC64 generator in compiled code, and return its next 64 bits."""
     a, b, c = state.a, state.b, state.c
     bits = a + b + state.counter
     state.counter += uint64(1)
@@ -60,7 +60,7 @@ def _compiled_uniform_bits(rng: Any) -> Any:
 
 
 def compiled_state(seeds: np.random.SeedSequence) -> np.ndarray:
-    """The state from which compiled code draws what `Generator(SFC64(seeds))` would."""
+    """Return the state from which compiled code draws what `Generator(SFC64(seeds))` would."""
     return np.array(np.random.SFC64(seeds).state["state"]["state"], dtype=np.uint64).view(STATE)
 
 
@@ -69,7 +69,7 @@ _NORMAL_TAIL = 3.6541528853610088
 
 
 def _ziggurat_edges() -> np.ndarray:
-    """Widths of equal-area layers under the bell curve (Marsaglia and Tsang 2000)."""
+    """Return the widths of equal-area layers under the normal curve (Marsaglia and Tsang 2000)."""
     height = math.exp(-(_NORMAL_TAIL**2) / 2)
     area = _NORMAL_TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2))
     edges = [area / height, _NORMAL_TAIL]
@@ -81,12 +81,14 @@ def _ziggurat_edges() -> np.ndarray:
 
 _EDGES = _ziggurat_edges()
 _HEIGHTS = np.array([math.exp(-edge * edge / 2) for edge in _EDGES])
-_ZIGGURAT = np.column_stack([_EDGES[:-1] * 2.0**-44, _EDGES[1:]])  # a bit's width, and the core's
+# Each layer has a factor that turns a random integer into x, and the |x| below which a candidate
+# is certainly under the curve.
+_ZIGGURAT = np.column_stack([_EDGES[:-1] * 2.0**-44, _EDGES[1:]])
 
 
 @rule
 def normal(rng: Random) -> float:
-    """Draw from the standard normal distribution, alike in both engines.
+    """Draw from the standard normal distribution, identically in both engines.
 
     Args:
         rng: The generator that your rule was given.
@@ -94,26 +96,28 @@ def normal(rng: Random) -> float:
     Returns:
         The draw.
     """
-    layer, x = _under_the_ziggurat(rng)
+    layer, x = _ziggurat_candidate(rng)
     while rarely(abs(x) >= _ZIGGURAT[layer, 1]):
         if layer == 0:
             return math.copysign(_normal_tail(rng), x)
         height = _HEIGHTS[layer] + uniform(rng) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
         if height < math.exp(-x * x / 2):
             break
-        layer, x = _under_the_ziggurat(rng)
+        layer, x = _ziggurat_candidate(rng)
     return x
 
 
 @rule
-def _under_the_ziggurat(rng: Random) -> tuple[int, float]:
+def _ziggurat_candidate(rng: Random) -> tuple[int, float]:
+    """Draw a layer of the ziggurat, and a uniform position x within it."""
     bits = uniform_bits(rng)
-    layer = bits >> 45  # the other bits go across it, from −2⁴⁴ to 2⁴⁴
+    layer = bits >> 45  # The other 45 bits give the position, from −2⁴⁴ to 2⁴⁴.
     return layer, ((bits & (2**45 - 1)) - 2**44) * float(_ZIGGURAT[layer, 0])
 
 
 @rule
 def _normal_tail(rng: Random) -> float:
+    """Draw from the normal distribution's tail beyond `_NORMAL_TAIL`, by rejection."""
     while True:
         beyond = -math.log(1 - uniform(rng)) / _NORMAL_TAIL
         if -2 * math.log(1 - uniform(rng)) > beyond * beyond:
@@ -122,7 +126,7 @@ def _normal_tail(rng: Random) -> float:
 
 @rule
 def gamma(cv: float, rng: Random) -> float:
-    """A gamma draw of mean 1 (Marsaglia and Tsang 2000)."""
+    """Draw from the gamma distribution with mean 1 and this CV (Marsaglia and Tsang 2000)."""
     shape = 1 / max(cv * cv, 1e-24)
     boost = math.exp(math.log(1 - uniform(rng)) / shape) if shape < 1 else 1.0
     d = (shape + 1 if shape < 1 else shape) - 1 / 3
@@ -145,23 +149,31 @@ _POWERS = 32
 
 
 class Binomial:
+    """The precomputed values for binomial draws with one probability of success.
+
+    Draws count the rarer of the two outcomes, which keeps their search short.
+    """
+
     success: Real
     odds: Real
     log_common: Real
     batch: Integer
-    # Of the commoner outcome's chance, to spare an exp per draw:
+    # These powers of the commoner outcome's probability save a call of exp in each draw:
     low_powers: Annotated[np.ndarray, "f8", _POWERS]
     high_powers: Annotated[np.ndarray, "f8", _POWERS]
 
 
 @rule
 def set_binomial_chance(law: Binomial, chance: float) -> None:
-    """The set-up of `binomial_from`, done once for all clutches of a river."""
+    """Prepare `law` for `binomial_from` with this probability of success.
+
+    One preparation serves all the clutches of a river.
+    """
     rare = min(chance, 1 - chance)
     law.success = chance
     law.odds = rare / (1 - rare)
     law.log_common = math.log1p(-rare)
-    law.batch = int(min(200 / max(rare, 1e-300), 1e18))  # more trials could underflow
+    law.batch = int(min(200 / max(rare, 1e-300), 1e18))  # More trials at once could underflow.
     low, high, stride = 1.0, 1.0, math.exp(_POWERS * law.log_common)
     for index in range(_POWERS):
         law.low_powers[index], law.high_powers[index] = low, high
@@ -170,6 +182,7 @@ def set_binomial_chance(law: Binomial, chance: float) -> None:
 
 @rule
 def binomial_from(law: Binomial, trials: int, rng: Random) -> int:
+    """Draw the number of successes in `trials`, with the probability that `law` was given."""
     rare, done = 0, 0
     while rarely(trials - done > law.batch):
         rare += _rare_outcomes(law, law.batch, rng)
@@ -180,6 +193,7 @@ def binomial_from(law: Binomial, trials: int, rng: Random) -> int:
 
 @rule
 def _rare_outcomes(law: Binomial, trials: int, rng: Random) -> int:
+    """Draw how often the rarer outcome occurs, by inverting the cumulative distribution."""
     if rarely(not 0 <= trials < _POWERS * _POWERS):
         chance = math.exp(trials * law.log_common)
     else:
@@ -196,31 +210,37 @@ def _rare_outcomes(law: Binomial, trials: int, rng: Random) -> int:
     return min(count, trials)
 
 
-_TABLE, _GUIDE = 512, 256
+_TABLE_SIZE, _GUIDE_SIZE = 512, 256
 
 
 class Poisson:
+    """A Poisson mean, with an optional lookup table of its cumulative distribution."""
+
     mean: Real
     lowest: Integer  # the table's first count; negative if there is no table
-    cumulative: Annotated[np.ndarray, "f8", _TABLE]
-    guide: Annotated[np.ndarray, "i2", _GUIDE]
+    cumulative: Annotated[np.ndarray, "f8", _TABLE_SIZE]
+    guide: Annotated[np.ndarray, "i2", _GUIDE_SIZE]
 
 
-_SEARCH_BELOW = 10.0  # rejection is valid from here up
-_WORTH_A_TABLE = 50  # draws
+_SEARCH_BELOW = 10.0  # The rejection method is valid for means of at least this.
+_FEWEST_DRAWS_FOR_TABLE = 50
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(1024)])
 
 
 @rule
 def set_poisson_mean(law: Poisson, mean: float, draws: int) -> None:
-    """The set-up of `poisson_from`, done once for all fish of a class."""
+    """Prepare `law` for `poisson_from` with this mean, once for all the fish of a class.
+
+    A lookup table is built only if it fits, and if the expected number of `draws` repays the work.
+    """
     law.mean = mean
     law.lowest = -1
-    reach = 9 * math.sqrt(mean) + 12  # beyond this lies less than a uniform draw can resolve
-    if draws < _WORTH_A_TABLE or not 0 < mean < 1e6 or 2 * reach + 2 > _TABLE:
+    # The probability further than this from the mean is too small for a uniform draw to resolve.
+    half_width = 9 * math.sqrt(mean) + 12
+    if draws < _FEWEST_DRAWS_FOR_TABLE or not 0 < mean < 1e6 or 2 * half_width + 2 > _TABLE_SIZE:
         return
-    law.lowest = int(max(0.0, mean - reach))
-    size = int(mean + reach) - law.lowest + 1
+    law.lowest = int(max(0.0, mean - half_width))
+    size = int(mean + half_width) - law.lowest + 1
     total, chance = 0.0, 1.0
     for index in range(size):
         total += chance
@@ -229,34 +249,37 @@ def set_poisson_mean(law: Poisson, mean: float, draws: int) -> None:
     piece = 0
     for index in range(size):
         law.cumulative[index] /= total
-        while piece < law.cumulative[index] * _GUIDE:
+        while piece < law.cumulative[index] * _GUIDE_SIZE:
             law.guide[piece] = index
             piece += 1
 
 
 @rule
 def poisson_from(law: Poisson, rng: Random) -> int:
+    """Draw a Poisson count with the mean of `law`, using its lookup table if it has one."""
     if rarely(law.lowest < 0):
         return poisson(law.mean, rng)
     bits = uniform_bits(rng)
-    draw, index = bits * 2.0**-53, int(np.int64(law.guide[bits >> 45])) & (_TABLE - 1)
+    draw, index = bits * 2.0**-53, int(np.int64(law.guide[bits >> 45])) & (_TABLE_SIZE - 1)
     index += int(law.cumulative[index] <= draw)
     while rarely(law.cumulative[index] <= draw):
-        index = (index + 1) & (_TABLE - 1)
+        index = (index + 1) & (_TABLE_SIZE - 1)
     return law.lowest + index
 
 
 @rule
 def poisson(mean: float, rng: Random) -> int:
+    """Draw a Poisson count with this mean."""
     if mean < _SEARCH_BELOW:
         return _poisson_by_search(mean, rng)
-    if math.isnan(mean):  # the rejection would never end
+    if math.isnan(mean):  # The rejection loop would never end.
         raise BadValue("the mean number of eggs must be a number")
     return _poisson_by_rejection(min(mean, 1e15), rng)
 
 
 @rule
 def _poisson_by_search(mean: float, rng: Random) -> int:
+    """Draw a Poisson count with a small mean, by inverting the cumulative distribution."""
     left, chance, count, step = uniform(rng), math.exp(-mean), 0, 0
     while left >= 0 and step < 60:
         for _ in range(_STEPS):
@@ -269,7 +292,7 @@ def _poisson_by_search(mean: float, rng: Random) -> int:
 
 @rule
 def _poisson_by_rejection(mean: float, rng: Random) -> int:
-    """Transformed rejection, with the constants of Hörmann (1993)."""
+    """Draw a Poisson count by transformed rejection, with the constants of Hörmann (1993)."""
     b = 0.931 + 2.53 * math.sqrt(mean)
     a = -0.059 + 0.02483 * b
     while True:
@@ -289,18 +312,18 @@ def _poisson_by_rejection(mean: float, rng: Random) -> int:
 def _log_factorial(count: int) -> float:
     if count < len(_LOG_FACTORIALS):
         return _LOG_FACTORIALS[count]
-    # Stirling's series: Python's lgamma and the compiled one need not agree to the last bit.
+    # Use Stirling's series, because Python's lgamma and the compiled one may differ in rounding.
     return (count + 0.5) * math.log(count) - count + 0.9189385332046727 + 1 / (12.0 * count)
 
 
 def binomial_counts(trials: np.ndarray, probability: np.ndarray, rng: Random) -> np.ndarray:
     """Draw a binomial count for each entry, with the same result in every version of NumPy.
 
-    NumPy 2.5 changed `Generator.binomial`, which would give released seeds other fish.
+    NumPy 2.5 changed `Generator.binomial`, which would change the results of released seeds.
     `RandomState` keeps the earlier algorithm, and NumPy promises never to change it (NEP 19).
     """
     counts = np.zeros(len(trials), np.int64)
-    is_drawn = (trials > 0) & (probability > 0)  # `Generator` used no random number for the others
+    is_drawn = (trials > 0) & (probability > 0)  # `Generator` draws nothing for the others.
     frozen = np.random.RandomState(rng.bit_generator)
     counts[is_drawn] = frozen.binomial(trials[is_drawn], probability[is_drawn])
     return counts

@@ -1,4 +1,4 @@
-"""Users' own functions and classes: what they read, a digest of it, and copies that stand alone."""
+"""This module fingerprints and copies users' own code, together with the values that it reads."""
 
 import hashlib
 import site
@@ -12,63 +12,68 @@ from typing import Any
 
 import numpy as np
 
-_OURS = __name__.partition(".")[0]
+_THIS_PACKAGE = __name__.partition(".")[0]
 _BOOKKEEPING = {"__module__", "__doc__", "__dict__", "__weakref__", "__slotnames__", "_abc_impl"}
 _BOOKKEEPING |= {"__firstlineno__", "__annotations__", "__qualname__"}
 
 
 @cache
-def _installed_in() -> tuple[str, ...]:
+def _library_folders() -> tuple[str, ...]:
     paths = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
     return (*paths, *site.getsitepackages(), site.getusersitepackages(), "<frozen")
 
 
-def _is_own(value: Any) -> bool:
-    """Whether a function, class or module is the user's, and not part of a library."""
+def _is_users(value: Any) -> bool:
+    """Return whether a function, class or module is the user's, and not part of a library."""
     name = value.__name__ if isinstance(value, ModuleType) else value.__module__ or "__main__"
-    if name.partition(".")[0] == _OURS:
+    if name.partition(".")[0] == _THIS_PACKAGE:
         return False
     if isinstance(value, FunctionType):
         return hasattr(value, "is_rule") or not value.__code__.co_filename.startswith(
-            _installed_in()
+            _library_folders()
         )
     file = getattr(sys.modules.get(name), "__file__", None) or ""
-    return name not in sys.builtin_module_names and not file.startswith(_installed_in())
+    return name not in sys.builtin_module_names and not file.startswith(_library_folders())
 
 
 def _names_in(code: CodeType) -> set[str]:
-    """Globals and attributes, also inside comprehensions and inner functions."""
+    """Return the global and attribute names that code uses, including in its inner functions."""
     inner = (_names_in(const) for const in code.co_consts if isinstance(const, CodeType))
     return set(code.co_names).union(*inner)
 
 
-def _picked(holder: Mapping[str, Any], names: set[str]) -> dict[str, Any]:
+def _entries_named(holder: Mapping[str, Any], names: set[str]) -> dict[str, Any]:
     return {name: holder[name] for name in sorted(names) if name in holder}
 
 
-def _contents(cell: CellType) -> Any:
-    with suppress(ValueError):  # not yet assigned
+def _cell_contents(cell: CellType) -> Any:
+    with suppress(ValueError):  # An unassigned cell gives None.
         return cell.cell_contents
 
 
-def _plain(value: Any) -> Any:
-    """The Python function inside one that Numba or `functools.cache` has wrapped."""
+def _unwrapped(value: Any) -> Any:
+    """Return the Python function inside a Numba or `functools.cache` wrapper, or else the value."""
     if isinstance(value, FunctionType | ModuleType) or not callable(value):
         return value
     return getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
 
 
 def identify(value: Any) -> str:
-    """A digest that changes with the code, and with anything that the code reads."""
+    """Return a digest that changes whenever the code, or anything that it reads, changes."""
     digest = hashlib.sha256()
-    for piece in _pieces(value, set(), ()):
+    for piece in _digest_pieces(value, set(), ()):
         digest.update(piece if isinstance(piece, bytes) else piece.encode())
         digest.update(b"\0")
     return digest.hexdigest()
 
 
-def _pieces(value: Any, names: set[str], within: tuple[int, ...]) -> Iterator[str | bytes]:
-    value = _plain(value)
+def _digest_pieces(value: Any, names: set[str], within: tuple[int, ...]) -> Iterator[str | bytes]:
+    """Yield the strings and bytes that describe a value, recursively.
+
+    `names` are those that the enclosing function uses. `within` has the ids of the enclosing
+    values, so that circular references end.
+    """
+    value = _unwrapped(value)
     if id(value) in within:
         yield "itself"
     elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
@@ -77,31 +82,32 @@ def _pieces(value: Any, names: set[str], within: tuple[int, ...]) -> Iterator[st
         yield repr(value)
     elif isinstance(value, set | frozenset):
         yield from sorted(map(identify, value))
-    elif isinstance(value, FunctionType | type) and not _is_own(value):
+    elif isinstance(value, FunctionType | type) and not _is_users(value):
         yield f"{value.__module__}.{value.__qualname__}"
     else:
         names = _names_in(value.__code__) if isinstance(value, FunctionType) else names
         yield type(value).__name__
-        for part in _parts(value, names):
-            yield from _pieces(part, names, (*within, id(value)))
+        for part in _defining_parts(value, names):
+            yield from _digest_pieces(part, names, (*within, id(value)))
         yield "end"
 
 
-def _parts(value: Any, names: set[str]) -> list[Any]:
+def _defining_parts(value: Any, names: set[str]) -> list[Any]:
+    """Return the components that determine how a function, class, module or object behaves."""
     match value:
         case FunctionType():
-            cells = list(map(_contents, value.__closure__ or ()))
-            around = _picked(value.__globals__, names)
+            cells = list(map(_cell_contents, value.__closure__ or ()))
+            around = _entries_named(value.__globals__, names)
             return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, around]
         case CodeType():
             return [value.co_code, value.co_consts, value.co_names, value.co_argcount]
         case ModuleType():
-            read = _picked(vars(value), names)
-            if _is_own(value):
+            read = _entries_named(vars(value), names)
+            if _is_users(value):
                 return [read]
             return [value.__name__, {k: v for k, v in read.items() if np.isscalar(v)}]
         case type():
-            return [value.__bases__, _picked(vars(value), set(vars(value)) - _BOOKKEEPING)]
+            return [value.__bases__, _entries_named(vars(value), set(vars(value)) - _BOOKKEEPING)]
         case Mapping():
             return list(value.items())
         case list() | tuple():
@@ -113,8 +119,8 @@ def _parts(value: Any, names: set[str]) -> list[Any]:
         case property():
             return [value.fget, value.fset]
     try:
-        made = value.__reduce_ex__(4)  # what it would be rebuilt from
-    except Exception:  # such as an open file, which has no value to speak of
+        made = value.__reduce_ex__(4)  # This is what pickle would rebuild it from.
+    except Exception:  # Some objects, such as open files, have no value to describe.
         return []
     return (
         [made]
@@ -124,24 +130,27 @@ def _parts(value: Any, names: set[str]) -> list[Any]:
 
 
 def standalone(function: Any, mark: Any = lambda copy: copy) -> FunctionType:
-    """A copy that holds all that it reads, as it is now. It pickles by value, helpers and all.
+    """Return a copy of a function with a snapshot of the globals and helpers that it reads.
 
-    `mark` is applied to the copy, and to that of each helper.
+    The copy pickles by value, together with its helpers. `mark` is applied to the copy, and to the
+    copy of each helper.
     """
     return _Copier(mark).copy(function, set())
 
 
 class _Copier:
+    """A copier of users' functions that copies each only once, so that recursion is preserved."""
+
     def __init__(self, mark: Any) -> None:
         self._mark = mark
         self._copies: dict[int, FunctionType] = {}
 
     def copy(self, value: Any, names: set[str], within: tuple[int, ...] = ()) -> Any:
-        if isinstance(plain := _plain(value), FunctionType) and _is_own(plain):
+        if isinstance(plain := _unwrapped(value), FunctionType) and _is_users(plain):
             return self._copies.get(id(plain)) or self._function(plain)
-        if isinstance(value, ModuleType) and _is_own(value) and id(value) not in within:
+        if isinstance(value, ModuleType) and _is_users(value) and id(value) not in within:
             module = ModuleType(f"copy of {value.__name__}")
-            for name, inner in _picked(vars(value), names).items():
+            for name, inner in _entries_named(vars(value), names).items():
                 setattr(module, name, self.copy(inner, names, (*within, id(value))))
             return module
         if type(value) is tuple:
@@ -160,7 +169,9 @@ class _Copier:
         scope: dict[str, Any] = {"__name__": "__main__", "__builtins__": __builtins__}
         copy = self._copies[id(function)] = FunctionType(code, scope, closure=cells)
         copy.__defaults__, copy.__kwdefaults__ = self.copy(defaults, names), by_keyword or None
-        scope |= {k: self.copy(v, names) for k, v in _picked(function.__globals__, names).items()}
+        scope |= {
+            k: self.copy(v, names) for k, v in _entries_named(function.__globals__, names).items()
+        }
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
-            cell.cell_contents = self.copy(_contents(original), names)
+            cell.cell_contents = self.copy(_cell_contents(original), names)
         return self._mark(copy)

@@ -1,10 +1,10 @@
-"""Telling the compiler which fields of the records are zero while a loop runs.
+"""This module tells the compiler which fields of the records are zero while a loop runs.
 
-It then drops whatever the rules would do for a second river, a hatchery or a gene that the
-scenario lacks. The rules stay as they are, and so do the fish. Nothing is taken on trust:
+The compiler then drops the code for a second river, a hatchery or a gene that the scenario lacks.
+Neither the rules nor the results change. Three checks ensure that the fields really are zero:
 
-- a field of the world is looked at before every loop;
-- a fish's or clutch's field counts only if it is a position in a table that has one row;
+- a field of the world is inspected before every loop;
+- a fish's or clutch's field qualifies only if it is an index into a table that has one row;
 - a rule that would store anything but 0 in such a field raises an error.
 """
 
@@ -22,6 +22,8 @@ from ibm_migration.machinery.records import Tables
 
 
 class _RecordWithZeros(types.Record):
+    """Numba's type for a record in which the named fields are the constant 0."""
+
     def __init__(self, record: types.Record, zeros: list[str]) -> None:
         fields = [(name, field._asdict()) for name, field in record.fields.items()]
         super().__init__(fields, record.size, record.aligned)
@@ -29,7 +31,7 @@ class _RecordWithZeros(types.Record):
         self.name: str = f"{record.name} with no {', '.join(zeros)}"  # Numba compares by name
 
     def can_convert_to(self, typing: Any, other: Any) -> None:
-        """Never, or Numba would reuse the rules that it compiled for the whole record."""
+        """Refuse every conversion, or Numba would reuse rules compiled for the ordinary record."""
 
 
 register_model(_RecordWithZeros)(RecordModel)
@@ -37,6 +39,7 @@ register_model(_RecordWithZeros)(RecordModel)
 
 @lower_getattr_generic(_RecordWithZeros)
 def _read(context: Any, builder: Any, record: _RecordWithZeros, value: Any, name: str) -> Any:
+    """Generate the code that reads a field, which for a zero field is the constant 0."""
     if name in record.zeros:
         return context.get_constant(record.typeof(name), 0)
     return record_getattr(context, builder, record, value, name)
@@ -44,6 +47,7 @@ def _read(context: Any, builder: Any, record: _RecordWithZeros, value: Any, name
 
 @lower_setattr_generic(_RecordWithZeros)
 def _write(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    """Generate the code that writes a field, which raises if a zero field gets another value."""
     if name not in signature.args[0].zeros:
         record_setattr(context, builder, signature, values, name)
         return
@@ -53,10 +57,14 @@ def _write(context: Any, builder: Any, signature: Any, values: Any, name: str) -
 
 
 class Zeros:
-    """The fields of one world, and of its fish, that its loops can do without."""
+    """The fields of one world and of its fish that are zero, so that its loops can omit them."""
 
     def __init__(self, world: Tables, optional: Iterable[str], indices: Mapping[str, str]) -> None:
-        """`indices` has the table that each such field points into."""
+        """Find the zero fields.
+
+        `optional` names the world's fields that may be omitted. `indices` maps each field that is
+        an index to the table that it points into.
+        """
         self.of_fish = frozenset(
             name for name, table in indices.items() if len(getattr(world, table)) == 1
         )
@@ -70,7 +78,10 @@ class Zeros:
         self.have_changed()
 
     def have_changed(self) -> bool:
-        """Look again. A field that has once come into use stays in."""
+        """Inspect the fields again, and return whether any has become nonzero.
+
+        Such a field is never treated as zero again.
+        """
         in_use = {name for name, column, zeros in self._columns if column.tobytes() != zeros}
         if in_use:
             self.of_world -= in_use
@@ -79,25 +90,26 @@ class Zeros:
 
 
 def type_of(argument: Any, zeros: frozenset[str]) -> types.Type:
-    """Numba's type for a loop's argument, with these fields of any record read as 0."""
+    """Return Numba's type for a loop's argument, with these fields of any record read as 0."""
     if isinstance(argument, tuple):
         return _tuple_type(type(argument), tuple(type_of(member, zeros) for member in argument))
     if isinstance(argument, np.ndarray) and argument.flags.c_contiguous:
         return _array_type(argument.dtype, argument.ndim, zeros)
-    return _without(typeof(argument), zeros)
+    return _with_zero_fields(typeof(argument), zeros)
 
 
-@cache  # Numba is slow to work a type out, and every run asks again
+@cache  # Numba is slow to infer a type, and every run asks for the same ones.
 def _tuple_type(kind: type, members: tuple[types.Type, ...]) -> types.Type:
     return types.BaseTuple.from_types(members, kind)
 
 
 @cache
 def _array_type(record: np.dtype, axes: int, zeros: frozenset[str]) -> types.Type:
-    return _without(typeof(np.empty((0,) * axes, record)), zeros)
+    return _with_zero_fields(typeof(np.empty((0,) * axes, record)), zeros)
 
 
-def _without(usual: types.Type, zeros: frozenset[str]) -> types.Type:
+def _with_zero_fields(usual: types.Type, zeros: frozenset[str]) -> types.Type:
+    """Return an array type with these fields of its records marked as zero, if it has any."""
     record = getattr(usual, "dtype", None)
     if isinstance(record, types.Record) and (own := sorted(zeros & record.fields.keys())):
         return usual.copy(dtype=_RecordWithZeros(record, own))
