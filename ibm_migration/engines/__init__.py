@@ -1,1 +1,7 @@
-"""Two Mesa models that apply the same rules to the same fish: as agents, and as arrays."""
+"""The two simulation engines, which apply the rules in `biology` to individual fish.
+
+`agents.py` makes every fish a Mesa agent, and `arrays.py` makes it a row of an array that compiled
+loops update. One seed gives the same fish in both. Each model has a subpackage that builds its
+tables and founders and reads its outputs. Start with `base_engine.py`, which runs the yearly cycle,
+and then read `agents.py`.
+"""

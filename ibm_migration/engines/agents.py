@@ -1,4 +1,4 @@
-"""Every fish is a Mesa agent on a grid of river and sea."""
+"""The agent engine, in which every fish is a Mesa agent on a grid of river and sea."""
 
 import copyreg
 from collections.abc import Callable, Iterator
@@ -20,7 +20,11 @@ from ibm_migration.machinery.rule_decorator import Rule
 
 
 class _IdsOnTheModel:
-    """Mesa 3.3's own table keeps every model alive, and a copy would count from 1 again."""
+    """A source of agent ids that keeps its counter on the model.
+
+    Mesa 3.3 keeps its counters in a table on the agent class. That table stops every model from
+    being freed, and a copied model would number its agents from 1 again.
+    """
 
     def __getitem__(self, model: "AgentEngine") -> Iterator[int]:
         model.last_fish_id += 1
@@ -43,18 +47,18 @@ class Fish(CellAgent):
         self.swim()
 
     def remove(self) -> None:
-        """The fish dies, and counts among its river's deaths."""
+        """Kill the fish, and count it among its river's deaths."""
         if self.is_alive:
             self.model.removed.append(self.site)
             self.leave()
 
     def leave(self) -> None:
-        """Only take the agent away, where a rule has already said what became of the fish."""
+        """Remove the agent without counting a death, since a rule has already counted its fate."""
         self.is_alive = False
         super().remove()
 
     def swim(self) -> None:
-        """Move to the sea or to a river, if the fish is not yet where it belongs."""
+        """Move the fish to a random cell of the sea or of its river, if its habitat has changed."""
         habitat = habitat_of(self.status, self.site)
         if habitat != self.habitat:
             self.habitat = habitat
@@ -63,7 +67,10 @@ class Fish(CellAgent):
 
 
 class AgentEngine(MesaEngine):
-    """The engine to read, subclass and watch. Set `fish_class` to use your own agents."""
+    """The engine in which every fish is a Mesa agent.
+
+    It is the easier engine to read, subclass and watch. Set `fish_class` to use your own agents.
+    """
 
     DEFAULT_MAX_FISH = 1_000_000
     fish_class: ClassVar[type[Fish]] = Fish
@@ -79,7 +86,8 @@ class AgentEngine(MesaEngine):
         self._fish: list[Fish] = []
         self.clutches = np.zeros(0, self.clutch_record)
         self.last_fish_id = 0
-        self.removed: list[int] = []  # the sites of fish that a user removed, not yet in the ledger
+        # This has the site of each fish that a user has removed and the tally has yet to count.
+        self.removed: list[int] = []
 
     def __getstate__(self) -> dict[str, Any]:
         # Mesa gives the cells of an unpickled grid new classes, and forgets how to pickle those.
@@ -92,7 +100,7 @@ class AgentEngine(MesaEngine):
 
     @property
     def fish(self) -> list[Fish]:
-        """Oldest first, the order in which fish take their draws."""
+        """The living fish, oldest first. They draw their random numbers in this order."""
         if self.removed:
             self._fish = [fish for fish in self._fish if fish.is_alive]
         return self._fish
@@ -139,7 +147,7 @@ class AgentEngine(MesaEngine):
 
     def _spawn(self, rule: Rule) -> int:
         self._swim()
-        clutches, end, new_clutch = [], 0, _blanks(self.clutch_record)
+        clutches, end, new_clutch = [], 0, _blank_factory(self.clutch_record)
         with self._phase(rule) as (apply, world, rng):
             for row, fish in enumerate(self.fish):
                 if fish.status & SPAWNING:
@@ -158,7 +166,7 @@ class AgentEngine(MesaEngine):
         self.clutches = _to_table(clutches, self.clutch_record)
 
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None:
-        new_fish = _blanks(self.fish_record)
+        new_fish = _blank_factory(self.fish_record)
         with self._phase(rule) as (apply, world, rng):
             for clutch in _to_objects(clutches):
                 for _ in range(clutch.eggs):
@@ -171,7 +179,8 @@ class AgentEngine(MesaEngine):
             self.clutches = clutches[:0]
 
     def _begin_year(self) -> None:
-        if self.removed:  # since the census, whose counts the year's densities come from
+        # Densities come from the last census, so retake it if fish have been removed since.
+        if self.removed:
             self.world.classes[...], self.world.rivers[...] = self._before_census
             self.tally_bytes.fill(0)
             self.rules.take_census(self)
@@ -197,7 +206,11 @@ class AgentEngine(MesaEngine):
 
     @contextmanager
     def _phase(self, rule: Rule) -> Iterator[tuple[Rule, Tables, np.random.Generator]]:
-        """The world as plain objects, on which Python is quick, and written back afterwards."""
+        """Yield the rule, the world and the random generator for one pass over the stock.
+
+        The world's tables are given as plain objects, which Python reads faster than NumPy records.
+        Changes to them are written back afterwards.
+        """
         objects = type(self.world)._make(map(_to_objects, self.world))  # type: ignore[attr-defined]
         yield self.rulebook[rule], objects, self._life_rng
         for table, changed in zip(self.world, objects, strict=True):
@@ -206,14 +219,15 @@ class AgentEngine(MesaEngine):
                 table[...] = _to_table(flat, table.dtype).reshape(table.shape)
 
 
-def _blanks(record: np.dtype) -> Callable[[], SimpleNamespace]:
-    """A maker of objects whose fields are all 0."""
+def _blank_factory(record: np.dtype) -> Callable[[], SimpleNamespace]:
+    """Return a function that makes an object with the record's fields, all set to 0."""
     fields = vars(_to_objects(np.zeros(1, record))[0])
     arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
     return lambda: SimpleNamespace(**fields | {name: one.copy() for name, one in arrays.items()})
 
 
 def _to_objects(table: np.ndarray) -> list[Any]:
+    """Convert an array to nested lists, in which each record is an object with attributes."""
     names = table.dtype.names
     if names is None:
         return table.tolist()
@@ -223,5 +237,6 @@ def _to_objects(table: np.ndarray) -> list[Any]:
 
 
 def _to_table(objects: Any, dtype: np.dtype) -> np.ndarray:
+    """Convert objects to a structured array, with a row for each."""
     names = dtype.names or ()
     return np.array([tuple(getattr(one, name) for name in names) for one in objects], dtype)

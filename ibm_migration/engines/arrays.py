@@ -1,4 +1,4 @@
-"""The same fish as rows of an array, stepped by Numba."""
+"""The array engine, in which every fish is a row of an array that Numba loops update."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,15 +17,18 @@ from ibm_migration.machinery.sampling import compiled_state
 from ibm_migration.machinery.zero_fields import Zeros, type_of
 from ibm_migration.support.errors import InputError
 
-_GROWTH = 1.5
+_CAPACITY_FACTOR = 1.5
 
 
 class Arrays(Engine):
-    """`ArrayEngine` without Mesa's part, so that a plain run need not wait for Mesa to load."""
+    """The array engine without Mesa, so that a plain run need not wait for Mesa to load.
+
+    `ArrayEngine` adds Mesa's interface to it.
+    """
 
     DEFAULT_MAX_FISH = 20_000_000
-    # Loops compiled for the scenario at hand are a fifth faster. That pays for their compiling only
-    # from so many fish, and so many years of fish in all replicates.
+    # Loops that are specialised to one scenario run a fifth faster. That repays the time to compile
+    # them only with at least LARGE_STOCK fish, and LONG_WORK fish-years over all replicates.
     LARGE_STOCK: float = 20_000
     LONG_WORK: float = 1e8
     _ATTACHED = (*Engine._ATTACHED, "_spare_clutches", "_batch", "_loops", "_zeros")
@@ -51,18 +54,22 @@ class Arrays(Engine):
 
     def _begin_year(self) -> None:
         super()._begin_year()
-        if self._zeros is None and self._is_large and self._is_all_ours:
+        if self._zeros is None and self._is_large and self._has_no_user_code:
             self._zeros = Zeros(self.world, self.layout.OPTIONAL, self.layout.INDICES)
             self._loops = {}
 
     @property
     def _is_large(self) -> bool:
+        """Whether the run is large enough to repay compiling loops for its scenario."""
         work = self._count * self.scenario_.years * self.scenario_.replicates
         return self._count >= self.LARGE_STOCK and work >= self.LONG_WORK
 
     @property
-    def _is_all_ours(self) -> bool:
-        """A user's rule or subclass may put any field to use."""
+    def _has_no_user_code(self) -> bool:
+        """Whether the run has no user's rule or subclass.
+
+        Such code may set any field, so the compiler could not assume that one stays 0.
+        """
         return not self._own_rules and type(self).__module__.startswith("ibm_migration.")
 
     def _rulebook(self, year: Rule, replacements: Replacements) -> Rulebook:
@@ -110,7 +117,7 @@ class Arrays(Engine):
     def _pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None:
         spare = self._spare_clutches
         if len(spare) < len(mothers):
-            spare = np.zeros(int(len(mothers) * _GROWTH), self.clutch_record)
+            spare = np.zeros(int(len(mothers) * _CAPACITY_FACTOR), self.clutch_record)
         self._spare_clutches, self.clutches = spare[:0], spare[: len(mothers)]
         self._run(kernels.pairing, rule, self._fish, mothers, fathers, self.clutches)
 
@@ -124,7 +131,7 @@ class Arrays(Engine):
             if self._count < len(self._fish):
                 break
             self._enlarge(self._count)
-        # Hatched clutches lend their memory to the next: fresh memory is slow to touch.
+        # The next spawning reuses these clutches' memory, since new memory is slow on first use.
         allocated = clutches if clutches.base is None else clutches.base
         if isinstance(allocated, np.ndarray) and allocated.dtype == clutches.dtype:
             self._spare_clutches = allocated
@@ -132,17 +139,21 @@ class Arrays(Engine):
             self.clutches = clutches[:0]
 
     def _enlarge(self, fish: int) -> None:
+        """Move the fish to a larger array, with room for `fish` rows and some to spare."""
         old = self.fish_table()
-        self._fish = _on_cache_lines(min(int(fish * _GROWTH) + 64, self.max_fish + 1), old.dtype)
+        self._fish = _cache_aligned_zeros(
+            min(int(fish * _CAPACITY_FACTOR) + 64, self.max_fish + 1), old.dtype
+        )
         _copy_rows(old, self._fish[: len(old)])
 
     def _run(self, make_loop: Callable[[Rule], kernels.Loop], rule: Rule, *arguments: Any) -> Any:
+        """Apply a rule with a loop from `kernels`, compiling the loop first if necessary."""
         if self._zeros and self._zeros.have_changed():
             self._loops = {}
         loop = self._loops.get(rule) or self._compile(make_loop, rule, arguments)
         try:
             return loop(*arguments, self.world, self._state)
-        except IndexError as error:  # under NUMBA_BOUNDSCHECK, which cannot say where it was
+        except IndexError as error:  # NUMBA_BOUNDSCHECK raises this without a line number.
             if self._own_rules:
                 error.add_note(
                     f"This happened in year {self.scenario_.calendar(self.year)}, with your rules "
@@ -153,9 +164,11 @@ class Arrays(Engine):
     def _compile(
         self, make_loop: Callable[[Rule], kernels.Loop], rule: Rule, arguments: tuple[Any, ...]
     ) -> kernels.Loop:
+        """Compile and keep the loop for one rule. A user's rule that fails raises `InputError`."""
         resolved = self.rulebook[rule]
         of_fish = of_world = frozenset[str]()
-        if self._zeros and make_loop is not kernels.over_rivers:  # which has nothing to gain
+        # A loop over rivers is too short to gain from being specialised.
+        if self._zeros and make_loop is not kernels.over_rivers:
             of_fish, of_world = self._zeros.of_fish, self._zeros.of_world
         types = (
             *(type_of(each, of_fish) for each in arguments),
@@ -163,17 +176,19 @@ class Arrays(Engine):
         )
         try:
             self._loops[rule] = kernels.compiled(make_loop, resolved, types)
-        except Exception as error:  # Numba's errors have no common base class
+        except Exception as error:  # Numba's errors have no common base class.
             if resolved is rule:
                 raise
             raise InputError(f"rules: {why_it_does_not_compile(error, self._own_rules)}") from None
         return self._loops[rule]
 
 
-def _on_cache_lines(rows: int, record: np.dtype) -> np.ndarray:
+def _cache_aligned_zeros(rows: int, record: np.dtype) -> np.ndarray:
+    """Return an array of zeroed records that starts at the boundary of a CPU cache line."""
     raw = np.zeros(rows * record.itemsize + LINE, np.uint8)
     return np.ndarray(rows, record, raw, offset=-raw.ctypes.data % LINE)
 
 
 def _copy_rows(source: np.ndarray, target: np.ndarray) -> None:
-    target.view(np.uint8)[:] = source.view(np.uint8)  # far faster than field by field
+    # Copying bytes is far faster than copying field by field.
+    target.view(np.uint8)[:] = source.view(np.uint8)

@@ -1,4 +1,4 @@
-"""What both engines share: the start, the turn of the year, scheduled events and the limit."""
+"""The base class of both engines: founding a stock, the yearly cycle and scheduled events."""
 
 import copy
 import math
@@ -31,14 +31,14 @@ if TYPE_CHECKING:
 
 
 class TooManyFish(Exception):
-    """Ends the present year; `step` turns it into `stop_reason`."""
+    """Raised when the stock exceeds `max_fish`. `step` catches it and sets `stop_reason`."""
 
 
 class Engine:
-    """One replicate of a scenario. `step()` is a year."""
+    """The simulation of one replicate of a scenario. Each call of `step()` advances one year."""
 
     DEFAULT_MAX_FISH: ClassVar[int]
-    # Modules, views and compiled code are not pickled: `_attach` finds them again.
+    # Modules, array views and compiled code are not pickled. `_attach` restores them.
     _ATTACHED: ClassVar[tuple[str, ...]] = (
         "rules",
         "layout",
@@ -60,21 +60,22 @@ class Engine:
             settings = load(settings, {"seed": draw_seed()})
         self.replicate = settings.first_replicate if replicate is None else replicate
         settings = drawn(settings, self.replicate)
-        self._option = settings if settings.past else None  # until it begins
-        self.scenario_ = settings = settings.at_start  # Mesa owns the name `scenario`
+        self._option = settings if settings.past else None  # This is None once the option begins.
+        self.scenario_ = settings = settings.at_start  # Mesa uses the name `scenario`.
         self._before_founding()
         self.year = 0
         self.stop_reason: str | None = None
-        self.at_spawning: np.ndarray | None = None  # once set, renewed at every spawning
+        # A caller that sets this to an array gets a copy of the fish here at every spawning.
+        self.at_spawning: np.ndarray | None = None
         self.mating_rng = np.random.default_rng(self.stream("mating"))
         self._events_rng = np.random.default_rng(self.stream("events"))
-        self._waiting: list[tuple[Introduction, int]] = []
+        self._pending_releases: list[tuple[Introduction, int]] = []
         self.schedule = make_schedule(settings, self.stream("environment"))
         model = model_of(settings)
         self._own_rules = frozen(model.rules.live_a_year, rules)
         self.fish_record, self.clutch_record = model.layout.records(settings)
         self.world = model.layout.build_world(settings)
-        self._limit_the_fish()
+        self._set_max_fish()
         self._prepare(self.stream("life"))
         self._attach()
         self._set_rates(self.schedule.base)
@@ -82,9 +83,10 @@ class Engine:
         self._begin_option_if_due()
 
     def _before_founding(self) -> None:
-        """Mesa's part of a model starts here, once the seed is known."""
+        """Let a subclass initialise Mesa, once the seed is known and before any fish exist."""
 
-    def _limit_the_fish(self) -> None:
+    def _set_max_fish(self) -> None:
+        """Set the most simulated fish allowed, from the scenario or the engine's default."""
         typed = (self.scenario_.max_fish or 0) * self.scenario_.fraction
         self.max_fish = math.ceil(typed) or self.DEFAULT_MAX_FISH
 
@@ -92,18 +94,24 @@ class Engine:
         return Census(self)
 
     def stream(self, process: str) -> np.random.SeedSequence:
+        """Return the seed of this replicate's random stream for one process, such as mating."""
         return stream(self.scenario_, self.scenario_.seed or 0, self.replicate, process)
 
     def simulated(self, count: int) -> int:
-        """A count that the user typed, in simulated fish. It is rounded by chance, without bias."""
+        """Convert a count in the user's units to a number of simulated fish.
+
+        The result is rounded up or down at random, so that it is unbiased.
+        """
         if self.scenario_.fraction == 1:
             return count
         return int(count * self.scenario_.fraction + self._events_rng.random())
 
-    def _counted(self, simulated: int) -> str:
+    def _count_text(self, simulated: int) -> str:
+        """Format a number of simulated fish in the user's units, for a message."""
         return f"{simulated / self.scenario_.fraction:,.0f}"
 
     def _attach(self) -> None:
+        """Set the attributes that are not pickled: the rules, the layout and the array views."""
         model, rivers = model_of(self.scenario_), self.world.rivers
         self.rules, self.layout = model.rules, model.layout
         self.rulebook = self._rulebook(self.rules.live_a_year, self._own_rules)
@@ -121,13 +129,14 @@ class Engine:
         self._attach()
 
     def __copy__(self) -> Self:
-        return copy.deepcopy(self)  # two models cannot share their fish
+        return copy.deepcopy(self)  # Two models cannot share their fish.
 
     @property
     def datacollector(self) -> Census:
         return self._collector
 
     def _set_rates(self, rates: Rates) -> None:
+        """Write rates from the schedule into the tables that the rules read."""
         for key, values in rates.items():
             view = self._rate_views[key]
             view[...] = values.reshape(len(values), *view.shape[1:-1], -1)
@@ -135,11 +144,12 @@ class Engine:
             self.world.rivers["scale"] *= self.scenario_.fraction
 
     def _found(self, start: StartingState) -> None:
+        """Create the founders and record them as the census of year 0."""
         fish = sum(round(cohort.count) for cohort in start.cohorts if not cohort.eggs)
         if fish > self.max_fish:
             raise InputError(
-                f"max_fish: the run would start with {self._counted(fish)} fish, beyond the "
-                f"limit of {self._counted(self.max_fish)}. Lower scale, or raise max_fish"
+                f"max_fish: the run would start with {self._count_text(fish)} fish, beyond the "
+                f"limit of {self._count_text(self.max_fish)}. Lower scale, or raise max_fish"
             )
         self._collector = self._new_census()
         try:
@@ -147,23 +157,27 @@ class Engine:
         except TooManyFish:
             raise InputError(
                 "max_fish: the run would start beyond the limit of "
-                f"{self._counted(self.max_fish)} fish. Lower scale, or raise max_fish"
+                f"{self._count_text(self.max_fish)} fish. Lower scale, or raise max_fish"
             ) from None
         for name, values in start.year_zero.items():
             self.world.tally[name] = values
         self._end_year()
 
     def step(self) -> None:
+        """Simulate one year: the model's rules, then scheduled events, then the census.
+
+        If the stock exceeds `max_fish`, the run stops and `stop_reason` says so.
+        """
         if not self.running:
             return
         self._begin_year()
         try:
             self.rules.live_a_year(self)
             self._let_fish_act()
-            self._hold_events()
+            self._apply_events()
         except TooManyFish:
             self.stop_reason = (
-                f"The stock grew past the limit of {self._counted(self.max_fish)} fish in year "
+                f"The stock grew past the limit of {self._count_text(self.max_fish)} fish in year "
                 f"{self.scenario_.calendar(self.year)}, so the run stopped there. The years "
                 "before are kept. Raise max_fish to go on."
             )
@@ -190,7 +204,10 @@ class Engine:
         return branch
 
     def _begin_option_if_due(self) -> None:
-        """At the end of the shared past, hand the living fish over to the option's keys."""
+        """Switch to the option's settings if the years shared with the baseline have ended.
+
+        The living fish carry over.
+        """
         option = self._option
         if option is None or self.year < min(option.shared_years, option.years):
             return
@@ -199,7 +216,7 @@ class Engine:
         self.scenario_, self._option = option, None
         self.schedule = schedule_after(self.schedule, option, self.stream("environment"))
         self._collector.follow(option)
-        self._limit_the_fish()
+        self._set_max_fish()
         self._attach()
         self._set_rates(self.schedule.base)
         self.layout.take_in_rates(self)
@@ -211,25 +228,32 @@ class Engine:
             self._set_rates({key: rows[self.year] for key, rows in self.schedule.yearly.items()})
 
     def _let_fish_act(self) -> None:
-        """Agents of a user's own class take their own step here."""
+        """Call the `step` of each fish, in an engine whose agents may have a user's own class."""
 
     def _end_year(self) -> None:
         self.rules.take_census(self)
         self._collector.record(self)
         self.running = self.year < self.scenario_.years
 
-    def _hold_events(self) -> None:
+    def _apply_events(self) -> None:
+        """Apply this year's disturbances and introductions.
+
+        An introduction that must wait, as for a good year, is tried again each year.
+        """
         scenario = self.scenario_
         for disturbance in scenario.plan.disturbances:
             if disturbance.year == self.year:
                 disturb(self, disturbance, self._events_rng)
         for release in scenario.plan.introductions:
             if release.falls_due(self.year):
-                self._waiting += [(release, site) for site in scenario.sites_of(release)]
-        if self._waiting:
-            self._waiting = [due for due in self._waiting if not self._try_release(*due)]
+                self._pending_releases += [(release, site) for site in scenario.sites_of(release)]
+        if self._pending_releases:
+            self._pending_releases = [
+                due for due in self._pending_releases if not self._try_release(*due)
+            ]
 
     def _try_release(self, release: Introduction, site: int) -> bool:
+        """Release an introduction's fish into a river. Return False if it must wait."""
         release = release.model_copy(update={"count": self.simulated(release.count)})
         if release.count > self.max_fish:
             raise TooManyFish
@@ -239,19 +263,23 @@ class Engine:
         return True
 
     def add_event(self, key: str, event: dict[str, Any]) -> None:
-        """Add an introduction or a disturbance for next year, such that the scenario replays it."""
+        """Schedule an introduction or a disturbance for next year.
+
+        It is added to the scenario, so that running that scenario reproduces this run.
+        """
         self._check_that_the_past_is_over()
         planned = self.scenario_.as_table()[key]
         event = event | {"year": self.scenario_.calendar(self.year + 1), "live": True}
         self.scenario_ = load(self.scenario_, {key: [*planned, event]})
 
     def replan(self, changes: dict[str, Any]) -> None:
-        """Take on overrides from `live_changes`, which concern only the years to come."""
+        """Apply overrides from `live_changes` to a run in progress, for future years only."""
         self._check_that_the_past_is_over()
         self.scenario_ = load(self.scenario_, changes)
         self.schedule = make_schedule(self.scenario_, self.stream("environment"))
 
     def _check_that_the_past_is_over(self) -> None:
+        """Refuse a change during the years that the run shares with the baseline."""
         if self._option and self._option.past:
             raise InputError(
                 f"The years up to {self._option.past.until_year} are shared with the baseline, "
@@ -259,32 +287,38 @@ class Engine:
             )
 
     def spawn(self, rule: Rule) -> int:
-        self._note_the_spawning()
+        """Make a clutch for each spawner. Return a row number that is beyond the last spawner."""
+        self._snapshot_at_spawning()
         return self._spawn(rule)
 
     def pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None:
-        self._note_the_spawning()
+        """Make a clutch for each mother and father, who are given as rows of `fish_table()`."""
+        self._snapshot_at_spawning()
         self._pair(rule, mothers, fathers)
 
-    def _note_the_spawning(self) -> None:
+    def _snapshot_at_spawning(self) -> None:
+        """Keep a copy of the fish as they are at spawning, if `at_spawning` is in use."""
         if self.at_spawning is not None:
             self.at_spawning = self.fish_table().copy()
 
     def timeseries(self) -> "pd.DataFrame":
-        """The census so far, a row per year and site."""
+        """Return the yearly census so far, with a row per year and site."""
         from ibm_migration.engines.tidy_tables import tidy
 
         return tidy(self.datacollector.series(), self.scenario_, self.replicate)
 
     def close(self) -> None:
-        """Free the fish now: a Mesa model refers to itself, and would wait for a full GC."""
+        """Free the model's memory. The model cannot be used afterwards.
+
+        A Mesa model refers to itself, so it would otherwise wait for a full garbage collection.
+        """
         self.__dict__.clear()
 
     @cached_property
     def landscape(self) -> Landscape:
         return Landscape.of(self.scenario_)
 
-    # What each engine does in its own way; `biology.world.Stock` says what they mean.
+    # Each engine implements these in its own way. `biology.shared_state.Stock` documents them.
 
     @property
     @abstractmethod
@@ -292,7 +326,7 @@ class Engine:
 
     @abstractmethod
     def fish_table(self) -> np.ndarray:
-        """The living fish as a structured array, oldest first."""
+        """Return the living fish as a structured array, oldest first."""
 
     @abstractmethod
     def add(self, fish: np.ndarray) -> None: ...
@@ -319,7 +353,8 @@ class Engine:
     def _pair(self, rule: Rule, mothers: np.ndarray, fathers: np.ndarray) -> None: ...
 
     @abstractmethod
-    def _prepare(self, seeds: np.random.SeedSequence) -> None: ...
+    def _prepare(self, seeds: np.random.SeedSequence) -> None:
+        """Create the empty store of fish, and the random generator that the rules draw from."""
 
     @abstractmethod
     def _rulebook(self, year: Rule, replacements: Replacements) -> Rulebook: ...

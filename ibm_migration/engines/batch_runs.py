@@ -17,8 +17,10 @@ from ibm_migration.support.errors import InputError
 
 @dataclass(frozen=True)
 class BatchRun:
+    """The iteration of `mesa.batch_run` that is creating a model."""
+
     iteration: int
-    passes_rng: bool  # whether this version of Mesa gives each iteration a seed of its own
+    passes_rng: bool  # True if this version of Mesa gives each iteration its own seed.
 
 
 def current_batch_run() -> BatchRun | None:
@@ -27,7 +29,7 @@ def current_batch_run() -> BatchRun | None:
     while frame := frame and frame.f_back:
         is_mesas = frame.f_globals.get("__name__") == "mesa.batchrunner"
         if is_mesas and frame.f_code.co_name == "_model_run_func":
-            if "model" in frame.f_locals:  # the batch's own model is making another
+            if "model" in frame.f_locals:  # The batch's model is itself creating another model.
                 return None
             passes_rng = "rng" in inspect.signature(mesa.batch_run).parameters
             return BatchRun(frame.f_locals["iteration"], passes_rng)

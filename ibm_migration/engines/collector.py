@@ -1,4 +1,4 @@
-"""Mesa's own reporters, kept beside the census."""
+"""A Mesa `DataCollector` that keeps a user's reporters together with the census."""
 
 from dataclasses import dataclass
 from types import FunctionType
@@ -9,18 +9,21 @@ from mesa import DataCollector, Model
 
 from ibm_migration.engines.census import Census, Reports
 
-_OURS = {"year": "year", "fish": "fish_count"}
+_BUILT_IN_REPORTERS = {"year": "year", "fish": "fish_count"}
 
 
 @dataclass(frozen=True)
-class _ByValue:
+class _PickledReporter:
+    """A wrapper that lets plain pickle store a reporter function, by way of cloudpickle."""
+
     pickled: bytes
 
     @classmethod
     def of(cls, reporter: Any) -> Any:
+        """Wrap a reporter if it is a function that can be stored, and otherwise return it as is."""
         if not isinstance(reporter, FunctionType):
             return reporter
-        # One that holds its model would be stored without end.
+        # A function that refers to its model would be pickled in an endless recursion.
         holds_model = any(isinstance(c.cell_contents, Model) for c in reporter.__closure__ or ())
         return reporter if holds_model else cls(cloudpickle.dumps(reporter))
 
@@ -29,13 +32,17 @@ class _ByValue:
 
 
 class Collector(Census, DataCollector):
+    """The census of a Mesa model, which also collects Mesa's model and agent reporters."""
+
     model_vars: dict[str, list[Any]]
     _agent_records: dict[int, list[tuple[Any, ...]]]
     _agenttype_records: dict[int, dict[type, list[tuple[Any, ...]]]]
 
     def __init__(self, stock: Any) -> None:
         Census.__init__(self, stock)
-        DataCollector.__init__(self, _OURS | stock.model_reporters, stock.agent_reporters)
+        DataCollector.__init__(
+            self, _BUILT_IN_REPORTERS | stock.model_reporters, stock.agent_reporters
+        )
 
     @property
     def lists_its_steps(self) -> bool:
@@ -49,7 +56,7 @@ class Collector(Census, DataCollector):
                 values[model.year :] = [None] * (model.year - len(values))
         if self.has_own_reporters:
             self._collect_by_year(model)
-        else:  # Mesa's way would be a third of a small stock's year
+        else:  # Mesa's general method would take a third of the time of a small stock's year.
             self.model_vars["year"].append(model.year)
             self.model_vars["fish"].append(model.fish_count)
         if model.is_in_a_batch:
@@ -59,7 +66,10 @@ class Collector(Census, DataCollector):
             self._collection_steps[known:] = range(known, model.year + 1)
 
     def _collect_by_year(self, model: Any) -> None:
-        """File the agents' records under the year. Mesa's clock is ahead of it during a step."""
+        """Collect the reporters, and store the agents' records under the simulated year.
+
+        Mesa would use its own clock, which is ahead of the year during a step.
+        """
         agents, agent_types = self._agent_records, self._agenttype_records
         self._agent_records, self._agenttype_records = {}, {}
 
@@ -76,7 +86,10 @@ class Collector(Census, DataCollector):
             self._agent_records, self._agenttype_records = agents, agent_types
 
     def _add_the_census(self, model: Any) -> None:
-        """Add this year's columns of timeseries.csv, since `batch_run` returns no model to ask."""
+        """Add this year's columns of timeseries.csv to the model variables.
+
+        `batch_run` returns only those variables, so the census would otherwise be lost.
+        """
         row = {"seed": self._scenario.seed, "replicate": model.replicate}
         sites = self._scenario.sites
         for name, column in self.series().items():
@@ -86,14 +99,15 @@ class Collector(Census, DataCollector):
             self.model_vars.setdefault(name, [None] * model.year).append(row[name])
 
     def __getstate__(self) -> dict[str, Any]:
-        """Mesa makes reporters into inner functions, which only cloudpickle can store."""
+        """Wrap the reporters, which Mesa makes into inner functions that need cloudpickle."""
         kinds = ("model_reporters", "agent_reporters")
         return vars(self) | {
-            kind: {name: _ByValue.of(one) for name, one in getattr(self, kind).items()}
+            kind: {name: _PickledReporter.of(one) for name, one in getattr(self, kind).items()}
             for kind in kinds
         }
 
     def adopt(self, other: DataCollector) -> None:
+        """Add the reporters and tables of another collector to this one."""
         self.model_reporters |= other.model_reporters
         self.model_vars = {name: self.model_vars.get(name, []) for name in self.model_reporters}
         self.agent_reporters |= other.agent_reporters
@@ -102,13 +116,18 @@ class Collector(Census, DataCollector):
 
     @property
     def has_own_reporters(self) -> bool:
-        return self.model_reporters != _OURS or bool(
+        """Whether the user has added any reporter to the built-in ones."""
+        return self.model_reporters != _BUILT_IN_REPORTERS or bool(
             self.agent_reporters or self.agenttype_reporters
         )
 
     def reports(self, model: Any) -> Reports:
-        """The samples, and what a subclass's own reporters gave, by table and column."""
-        own = {k: self.model_vars[k] for k, v in self.model_reporters.items() if v != _OURS.get(k)}
+        """Return the census's tables and the values of a user's reporters, by table and column."""
+        own = {
+            k: self.model_vars[k]
+            for k, v in self.model_reporters.items()
+            if v != _BUILT_IN_REPORTERS.get(k)
+        }
         years = list(map(self._scenario.calendar, range(model.year + 1)))
         reports = {"reporters": {"year": years} | own} if own else {}
         reports |= super().reports(model)

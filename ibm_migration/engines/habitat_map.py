@@ -1,4 +1,7 @@
-"""The map: a sea along the bottom, and for each site a river, or a reach of a branching one."""
+"""The map on which agents are placed and drawn.
+
+The sea lies along the bottom. Each site is a river, or a reach of a branching river.
+"""
 
 import numpy as np
 
@@ -10,10 +13,12 @@ HEIGHT, COAST = 30, 10
 
 
 class Landscape:
+    """A grid in which each cell is land, sea or part of one site's river."""
+
     def __init__(self, habitat: np.ndarray, courses: list[np.ndarray], half_width: int) -> None:
-        self.habitat = habitat  # by x, then y
-        self.courses = courses  # each site's line of cells, from its lower end up
-        self.half_width = half_width  # cells on each side of that line
+        self.habitat = habitat  # The axes are x and y.
+        self.courses = courses  # Each site has a centre line of cells, listed going upstream.
+        self.half_width = half_width  # A river extends this many cells to each side of that line.
         places = np.argwhere(habitat >= SEA)
         kinds = habitat[habitat >= SEA]
         order = np.argsort(kinds, kind="stable")
@@ -21,6 +26,7 @@ class Landscape:
 
     @staticmethod
     def of(scenario: Scenario) -> "Landscape":
+        """Build the scenario's map: separate rivers, or a network if it has a drainage."""
         below = scenario.drainage()
         return _side_by_side(len(scenario.sites)) if below is None else _branching(below)
 
@@ -30,14 +36,14 @@ class Landscape:
         return x, y
 
     def place_of(self, kind: str, site: int) -> tuple[int, int]:
-        """A barrier stands at a reach's lower end, and anything else halfway up."""
+        """Return the cell of a landmark: a reach's lower end for a barrier, or else halfway up."""
         course = self.courses[site]
         rising = course[course[:, 1] > course[0, 1]]
         x, y = rising[0 if kind == "barrier" else len(rising) // 2].tolist()
         return x, y
 
     def marks(self, scenario: Scenario) -> dict[str, np.ndarray]:
-        """For each kind of landmark, the cells that have one."""
+        """Return, for each kind of landmark, a mask of the cells that have one."""
         marks = {kind: np.zeros(self.habitat.shape, dtype=bool) for kind in scenario.landmarks()}
         for kind, sites in scenario.landmarks().items():
             for site in sites:
@@ -46,6 +52,7 @@ class Landscape:
 
 
 def _side_by_side(rivers: int) -> Landscape:
+    """Build a map of parallel rivers that each flow into the sea."""
     valley = max(7, 44 // rivers)
     half_width = min(4, valley // 5)
     habitat, courses = np.full((valley * rivers, HEIGHT), LAND), []
@@ -62,7 +69,10 @@ def _side_by_side(rivers: int) -> Landscape:
 
 
 def _branching(below: tuple[int, ...]) -> Landscape:
-    """Headwaters lie side by side, and each other reach under the middle of those above it."""
+    """Build a map of a river network. `below` gives the reach below each, or -1 for the sea.
+
+    Headwaters lie side by side, and every other reach is centred below its tributaries.
+    """
     above: dict[int, list[int]] = {}
     for site, lower in enumerate(below):
         above.setdefault(lower, []).append(site)
@@ -87,7 +97,7 @@ def _branching(below: tuple[int, ...]) -> Landscape:
         courses.append(
             np.array([*((i, foot) for i in sideways), *((x[site], foot + j) for j in range(rise))])
         )
-    # Siblings share the row in which they meet; a cell there is that of the nearest one.
+    # Tributaries share the row in which they meet. A cell there belongs to the nearest one.
     for site in sorted(order, key=lambda site: -len(courses[site])):
         for i, j in courses[site].tolist():
             habitat[max(i - half_width, 0) : i + half_width + 1, j] = FIRST_RIVER + site
@@ -95,4 +105,5 @@ def _branching(below: tuple[int, ...]) -> Landscape:
 
 
 def habitat_of(status: int, site: int) -> int:
+    """Return the map's code for where a fish is: at sea, or in the river of its site."""
     return SEA if status == AT_SEA else FIRST_RIVER + site

@@ -29,12 +29,15 @@ from ibm_migration.machinery.rule_decorator import Rule, rule
 from ibm_migration.support.provenance import source_digest
 
 Loop = Callable[..., Any]
-_BATCH, _AHEAD, _SKIP = 1024, 12, 16
-_FAR = np.uint64(32)
+_BATCH, _PREFETCH_PAIRS, _SPAWNER_BLOCK = 1024, 12, 16
+_PREFETCH_ROWS = np.uint64(32)
 
 
 class Batch(NamedTuple):
-    """Working space for as many rows as stay in the CPU's nearest cache."""
+    """Working arrays for one batch of rows, small enough to stay in the CPU's fastest cache.
+
+    `lives` has 1 for each fish that survives, and `mothers` has the clutch of each queued egg.
+    """
 
     lives: np.ndarray
     mothers: np.ndarray
@@ -45,6 +48,8 @@ def new_batch() -> Batch:
 
 
 def over_rivers(apply: Rule) -> Loop:
+    """Return a loop that applies a rule to every river."""
+
     def loop(tables: Tables, state: np.ndarray) -> None:
         world = by_reference(tables)
         for site in range(len(world.rivers)):
@@ -54,10 +59,12 @@ def over_rivers(apply: Rule) -> Loop:
 
 
 def over_rows(apply: Rule) -> Loop:
+    """Return a loop that applies a rule to every row of an array of fish or clutches."""
+
     def loop(rows: np.ndarray, tables: Tables, state: np.ndarray) -> None:
         world, rng = by_reference(tables), on_the_stack(state[0])
         for index in range(np.uint64(len(rows))):
-            prefetch(rows, index + _FAR)
+            prefetch(rows, index + _PREFETCH_ROWS)
             apply(rows[index], world, rng)
         copy_records(state[0], rng, 1)
 
@@ -65,18 +72,23 @@ def over_rows(apply: Rule) -> Loop:
 
 
 def keeping(apply: Rule) -> Loop:
+    """Return a loop that removes those of the first `end` fish for which a rule is false.
+
+    The remaining fish keep their order, and the loop returns their number.
+    """
+
     def loop(fish: np.ndarray, end: int, batch: Batch, tables: Tables, state: np.ndarray) -> int:
         kept, world, rng = 0, by_reference(tables), on_the_stack(state[0])
         for first in range(0, end, _BATCH):
             rows = fish[first : min(first + _BATCH, end)]
             for index in range(np.uint64(len(rows))):
-                prefetch(rows, index + _FAR)
+                prefetch(rows, index + _PREFETCH_ROWS)
                 batch.lives[index] = apply(rows[index], world, rng)
-            living = _count(batch.lives[: len(rows)])
+            living = _count_survivors(batch.lives[: len(rows)])
             if living == len(rows) and kept < first:
                 copy_records(fish[kept], rows[0], living)
             elif 0 < living < len(rows):
-                _close_ranks(rows, batch.lives, fish[kept:])
+                _compact_survivors(rows, batch.lives, fish[kept:])
             kept += living
         if end < len(fish):
             copy_records(fish[kept], fish[end], len(fish) - end)
@@ -87,30 +99,39 @@ def keeping(apply: Rule) -> Loop:
 
 
 @rule
-def _count(lives: np.ndarray) -> int:
-    living = np.uint16(0)  # narrow, so that many are added at once
+def _count_survivors(lives: np.ndarray) -> int:
+    living = np.uint16(0)  # A narrow integer lets the CPU add many values at once.
     for index in range(np.uint64(len(lives))):
         living = np.uint16(living + lives[index])
     return int(np.int64(living))
 
 
 @rule
-def _close_ranks(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) -> None:
-    """Move the living to the front. Apart from deciding fates, so that no draw waits for one."""
+def _compact_survivors(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) -> None:
+    """Copy the surviving rows to the front of `target`.
+
+    This is a separate pass from deciding survival, so that no random draw waits for a copy.
+    """
     kept = np.uint64(0)
     for index in range(np.uint64(len(rows))):
-        copy_records(target[kept], rows[index], 1)  # always: a branch here would mispredict
+        # Every row is copied, because the CPU would often mispredict a test for survival.
+        copy_records(target[kept], rows[index], 1)
         kept += np.uint64(lives[index])
 
 
 def spawning(apply: Rule) -> Loop:
+    """Return a loop that applies a rule to each spawner and a new clutch.
+
+    The loop returns the number of clutches, and a row number that is beyond the last spawner.
+    """
+
     def loop(
         fish: np.ndarray, clutches: np.ndarray, tables: Tables, state: np.ndarray
     ) -> tuple[int, int]:
         end, laid = len(fish), 0
         world, rng = by_reference(tables), on_the_stack(state[0])
-        while end >= _SKIP and not _any_spawns(fish[end - _SKIP :]):
-            end -= _SKIP
+        while end >= _SPAWNER_BLOCK and not _any_spawns(fish[end - _SPAWNER_BLOCK :]):
+            end -= _SPAWNER_BLOCK
         for index in range(np.uint64(end)):
             if fish[index].status & SPAWNING:
                 apply(fish[index], blank(clutches[np.uint64(laid)]), world, rng)
@@ -123,13 +144,16 @@ def spawning(apply: Rule) -> Loop:
 
 @rule
 def _any_spawns(fish: np.ndarray) -> bool:
+    """Return whether any of the first `_SPAWNER_BLOCK` fish is a spawner."""
     flags = 0
-    for index in range(_SKIP):
+    for index in range(_SPAWNER_BLOCK):
         flags |= fish[index].status
     return flags & SPAWNING != 0
 
 
 def pairing(apply: Rule) -> Loop:
+    """Return a loop that applies a rule to each mother, father and their new clutch."""
+
     def loop(
         fish: np.ndarray,
         mothers: np.ndarray,
@@ -140,7 +164,7 @@ def pairing(apply: Rule) -> Loop:
     ) -> None:
         world, rng = by_reference(tables), on_the_stack(state[0])
         for index in range(len(clutches)):
-            coming = np.uint64(min(index + _AHEAD, len(clutches) - 1))
+            coming = np.uint64(min(index + _PREFETCH_PAIRS, len(clutches) - 1))
             prefetch(fish, np.uint64(mothers[coming]))
             prefetch(fish, np.uint64(fathers[coming]))
             apply(fish[mothers[index]], fish[fathers[index]], blank(clutches[index]), world, rng)
@@ -150,6 +174,8 @@ def pairing(apply: Rule) -> Loop:
 
 
 def hatching(apply: Rule) -> Loop:
+    """Return a loop that applies a rule to each egg, and appends the young that survive."""
+
     def loop(
         clutches: np.ndarray,
         batch: Batch,
@@ -158,13 +184,17 @@ def hatching(apply: Rule) -> Loop:
         tables: Tables,
         state: np.ndarray,
     ) -> int:
-        """Stops when `fish` is full. Called again with more capacity, it goes on where it was."""
+        """Hatch eggs until none is left or `fish` is full, and return the number of fish.
+
+        When called again with a larger array, the loop continues where it stopped.
+        """
         index, world, rng = 0, by_reference(tables), on_the_stack(state[0])
         while index < len(clutches) and count < len(fish):
             capacity = min(_BATCH, len(fish) - count)
             index, queued = _queue_eggs(clutches, index, batch.mothers, capacity)
             first = count
-            for egg in range(np.uint64(queued)):  # a young that dies is overwritten by the next
+            # A young fish that dies is overwritten by the next one.
+            for egg in range(np.uint64(queued)):
                 young = blank(fish[np.uint64(count)])
                 count += apply(clutches[batch.mothers[egg]], young, world, rng)
             _count_births(fish[first:count], world)
@@ -187,11 +217,15 @@ def _count_births(young: np.ndarray, world: Tables) -> None:
 def _queue_eggs(
     clutches: np.ndarray, index: int, queue: np.ndarray, capacity: int
 ) -> tuple[int, int]:
-    """List each egg's clutch, in fixed bursts: a loop per clutch would mispredict its end."""
+    """Fill the queue with the clutch number of each egg, and take those eggs from their clutches.
+
+    Return the next clutch to read and the number of eggs queued. Numbers are written in blocks of a
+    fixed size, because the CPU would mispredict the end of a loop over each clutch's eggs.
+    """
     queued = 0
     while index < len(clutches) and queued < capacity:
         clutch = clutches[np.uint64(index)]
-        prefetch(clutches, np.uint64(index) + _FAR)
+        prefetch(clutches, np.uint64(index) + _PREFETCH_ROWS)
         write_burst(queue, queued, index)
         if clutch.eggs <= BURST and queued + clutch.eggs <= capacity:
             queued += clutch.eggs
@@ -206,11 +240,14 @@ def _queue_eggs(
 
 @cache
 def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, types: tuple[Any, ...]) -> Loop:
-    """The loop's machine code. Called directly, it spares Numba's search for matching types."""
+    """Compile a loop over a rule for these argument types, and return its machine code.
+
+    Calling that code directly avoids Numba's search for matching types at every call.
+    """
     loop = make_loop(apply)
-    # Numba names its cache files after the function and misses edits to rules in other files.
-    # With their digest in the name, an edit can never meet a stale file.
-    source = _sources_of(apply.__module__.rpartition(".")[0])
+    # Numba names its cache files after the function, and misses edits to rules in other files.
+    # Putting a digest of those files in the name ensures that stale code is never loaded.
+    source = _source_fingerprint(apply.__module__.rpartition(".")[0])
     digest = hashlib.sha256(f"{source} {apply.__module__} {types}".encode()).hexdigest()[:16]
     loop.__qualname__ = f"{make_loop.__name__}_{apply.__qualname__}_{digest}"
     # Our loops allocate nothing, so reference counting (_nrt) would only slow them. A user's rule
@@ -222,13 +259,16 @@ def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, types: tuple[Any, .
 
 
 @cache
-def _sources_of(package: str) -> str:
-    """What the rules of a package can reach: their own model and the shared code, but no other."""
+def _source_fingerprint(package: str) -> str:
+    """Return a fingerprint of the code that a package's rules can call.
+
+    It covers their own model and the shared code, so editing another model recompiles nothing.
+    """
     shared = source_digest("biology/*.py", "machinery", "engines/kernels.py")
     if not package.startswith("ibm_migration.biology."):
         return shared
     folder = package.removeprefix("ibm_migration.").replace(".", "/")
-    numbers = [  # those that a rule imports, as from the scenario, are compiled in too
+    numbers = [  # Numbers that a rule imports, as from `scenario`, are compiled into it too.
         (name, value)
         for module in sorted(name for name in sys.modules if name.startswith(f"{package}."))
         for name, value in vars(sys.modules[module]).items()

@@ -1,4 +1,4 @@
-"""An engine as a Mesa model: its generators, its count of steps, and a user's reporters."""
+"""The classes that make an engine a Mesa model, with Mesa's generators, steps and reporters."""
 
 from typing import Any, ClassVar
 
@@ -15,7 +15,10 @@ from ibm_migration.scenario.initial_state import StartingState
 
 
 class MesaEngine(Engine, mesa.Model):
-    model_reporters: ClassVar[dict[str, Any]] = {}  # a subclass's own, as Mesa's collector takes
+    """An engine that is also a `mesa.Model`. It is the base of both public engines."""
+
+    # A subclass may set these two, in the form that Mesa's `DataCollector` takes.
+    model_reporters: ClassVar[dict[str, Any]] = {}
     agent_reporters: ClassVar[dict[str, Any]] = {}
     _collector: Collector
 
@@ -31,8 +34,8 @@ class MesaEngine(Engine, mesa.Model):
 
         Args:
             scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
-            replicate: The replicate's number. Left out, the scenario's first. In `mesa.batch_run`,
-                each iteration takes the next one.
+            replicate: The replicate's number. By default, the scenario's first. In
+                `mesa.batch_run`, each iteration takes the next one.
             rules: Functions of your own, by the name of the rule that each replaces.
             rng: A seed or a NumPy generator, as in Mesa. It replaces the scenario's `seed`.
         """
@@ -45,7 +48,7 @@ class MesaEngine(Engine, mesa.Model):
 
     def _before_founding(self) -> None:
         # Mesa wraps the `step` that it finds here, and calls it from `step`, `run_for` and
-        # `run_until`. Reporters are so read after every step, a subclass's part of it included.
+        # `run_until`. Reporters are therefore read after every step, including a subclass's part.
         self.step = self._step_and_report  # type: ignore[method-assign]
         mesa.Model.__init__(self, rng=int(self.stream("mesa").generate_state(1, np.uint64)[0]))
         self._mesa_step = self.step
@@ -60,12 +63,13 @@ class MesaEngine(Engine, mesa.Model):
 
     @datacollector.setter
     def datacollector(self, own: mesa.DataCollector) -> None:
-        """A subclass's collector, set as Mesa's examples do, adds its reporters to the census."""
+        """Add the reporters of a collector that a subclass assigns, as Mesa's examples do."""
         self._collector.adopt(own)
 
     def _found(self, start: StartingState) -> None:
         super()._found(start)
-        if not self._collector.has_own_reporters:  # they may read what a subclass has yet to set
+        # A user's reporters may read attributes that the subclass has not yet set.
+        if not self._collector.has_own_reporters:
             self._collector.collect(self)
 
     def _step_unless_ended(self, *arguments: Any, **options: Any) -> None:
@@ -73,6 +77,7 @@ class MesaEngine(Engine, mesa.Model):
             self._mesa_step(*arguments, **options)
 
     def _step_and_report(self, *arguments: Any, **options: Any) -> None:
+        """Simulate one year and read the reporters. The first step also reads them for year 0."""
         if not self.running:
             return
         if self.year == 0:
@@ -81,8 +86,8 @@ class MesaEngine(Engine, mesa.Model):
         if self.stop_reason is None:
             self._collector.collect(self)
         if self.is_in_a_batch and not self.running and not self._collector.lists_its_steps:
-            self.steps = self.year + 1  # Mesa 3.3's `batch_run` reports up to `steps - 1`
+            self.steps = self.year + 1  # Mesa 3.3's `batch_run` reports up to `steps - 1`.
 
 
 class ArrayEngine(Arrays, MesaEngine):
-    """The engine for studies, as a Mesa model to step and to subclass."""
+    """The fast engine that studies use, as a Mesa model that you can step and subclass."""

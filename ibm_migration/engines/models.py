@@ -1,4 +1,4 @@
-"""What a model gives the engines, and where each model's is. Only the one in use is imported."""
+"""The interface between the engines and a model, and the lookup of each model's modules."""
 
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar, assert_never
@@ -23,30 +23,45 @@ W = TypeVar("W", bound=World, contravariant=True)
 
 
 class Rules(Protocol[S, F, C, W]):
+    """The two functions through which an engine runs a model's biology."""
+
     def live_a_year(self, stock: Stock[S, F, C, W]) -> None: ...
 
     def take_census(self, stock: Stock[S, F, C, W]) -> None: ...
 
 
 class Layout(Protocol[S, F, C, W]):
+    """What a model's `layout` module provides: its tables, its founders and its outputs.
+
+    "The world" is the set of tables that the rules read and write, apart from the fish: the rates
+    of each river and class of fish, and the year's tally of counts and sums.
+    """
+
     @property
     def OPTIONAL(self) -> tuple[str, ...]:
-        """Fields of the world that are often 0, and that only Python sets. A hint for speed."""
+        """The fields of the world that are often 0, and that no compiled rule sets.
+
+        This is only a hint for speed: the compiler can drop the code for a field that is 0.
+        """
 
     @property
     def INDICES(self) -> dict[str, str]:
-        """Fields that are positions in one of the world's tables, and that table."""
+        """The fields that are row numbers in one of the world's tables, with that table's name."""
 
     def records(self, scenario: S) -> tuple[np.dtype, np.dtype]:
-        """Of a fish, and of a clutch."""
+        """Return the NumPy record types of a fish and of a clutch."""
 
-    def build_world(self, scenario: S) -> Tables: ...
+    def build_world(self, scenario: S) -> Tables:
+        """Create the world's tables. The engine fills in the rates through `rate_views`."""
 
     def rate_views(self, scenario: S, world: Tables) -> dict[str, np.ndarray]:
-        """Where each of the scenario's rates lives in the world, by river first."""
+        """Return, by scenario key, a view of the place where the world stores that rate.
+
+        The first axis of each view is the river.
+        """
 
     def take_in_rates(self, stock: Stock[S, F, C, W]) -> None:
-        """Work out whatever the world's tables derive from the rates, after they were rebuilt."""
+        """Recompute the values that are derived from the rates, after the tables were rebuilt."""
 
     def found(
         self, stock: Stock[S, F, C, W], start: StartingState, rng: np.random.Generator
@@ -56,28 +71,33 @@ class Layout(Protocol[S, F, C, W]):
     def release(
         self, stock: Stock[S, F, C, W], release: Introduction, site: int, rng: np.random.Generator
     ) -> bool:
-        """Add the fish of an introduction that has fallen due. False if it must wait."""
+        """Add the fish of an introduction that is due. Return False if it must wait."""
 
     def samples(
         self, stock: Stock[S, F, C, W], rng: np.random.Generator
     ) -> dict[str, dict[str, Any]]:
-        """This year's rows of the tables that describe single fish, by table and column."""
+        """Return this year's rows of the tables that describe single fish, by table and column."""
 
     def columns(self, scenario: S, log: np.ndarray) -> dict[str, np.ndarray]:
-        """The model's own columns of the time series, from the tallies by year and site."""
+        """Compute the model's own time series columns from `log`, the tallies by year and site."""
 
-    def trait_range(self, scenario: S) -> tuple[float, float]: ...
+    def trait_range(self, scenario: S) -> tuple[float, float]:
+        """Return the lowest and highest trait values that the trait's histograms cover."""
 
-    def trait_sample(self, stock: Stock[S, F, C, W]) -> Sample: ...
+    def trait_sample(self, stock: Stock[S, F, C, W]) -> Sample:
+        """Return the trait values for this year's histogram, with their sites and any weights."""
 
 
 @dataclass(frozen=True)
 class Model(Generic[S, F, C, W]):
+    """One model's rules of biology, together with the layout of its tables."""
+
     rules: Rules[S, F, C, W]
     layout: Layout[S, F, C, W]
 
 
 def model_of(scenario: Scenario) -> Model[Any, Any, Any, Any]:
+    """Return the rules and layout of the scenario's model. Only that model is imported."""
     match scenario.model:
         case "migration":
             from ibm_migration.biology.migration import rules as migration_rules

@@ -1,4 +1,4 @@
-"""Independent random streams, one per replicate and process."""
+"""Independent streams of random numbers, one for each replicate and process."""
 
 import secrets
 
@@ -14,7 +14,7 @@ _PROCESSES = (
     "cells",
     "mesa",
     "samples",
-)  # append only
+)  # Add new names only at the end, because a name's position determines its stream.
 
 
 def draw_seed() -> int:
@@ -22,6 +22,10 @@ def draw_seed() -> int:
 
 
 def stream(scenario: Scenario, seed: int, replicate: int, process: str) -> np.random.SeedSequence:
-    """Derived from the seed, the parameter values and the replicate's number, and nothing else."""
+    """Return the seed sequence for one process of one replicate.
+
+    It depends only on the seed, the scenario's fingerprint (by default a digest of its parameter
+    values), the replicate's number and the process.
+    """
     point = np.frombuffer(bytes.fromhex(scenario.fingerprint), dtype="<u4").tolist()
     return np.random.SeedSequence(seed, spawn_key=(*point, replicate, _PROCESSES.index(process)))

@@ -1,4 +1,4 @@
-"""The rules of a run, with a user's own in place of some."""
+"""The substitution of a user's own functions for some of a model's rules."""
 
 import inspect
 import typing
@@ -12,13 +12,13 @@ from ibm_migration.machinery.user_code import identify, standalone
 from ibm_migration.support.errors import InputError, suggest
 
 Replacements = Mapping[str, Callable[..., Any]]
-_edition = count(1)
+_copy_numbers = count(1)
 _compiled: dict[tuple[Rule, str], "Rulebook"] = {}
-_MOST_KEPT = 16
+_MOST_CACHED = 16
 
 
 def called_by(function: Callable[..., Any]) -> dict[str, Any]:
-    """The functions of the biology that this function names."""
+    """Return, by name, the functions in `biology` that this function's code refers to."""
     named = {name: function.__globals__.get(name) for name in function.__code__.co_names}
     return {
         name: value
@@ -28,7 +28,7 @@ def called_by(function: Callable[..., Any]) -> dict[str, Any]:
 
 
 def replaceable(year: Rule) -> dict[str, Rule]:
-    """The rules that a model's year can reach."""
+    """Return, by name, every rule that the model's yearly function calls, directly or not."""
     seen: dict[str, Any] = {}
     waiting = [year]
     while waiting:
@@ -40,7 +40,10 @@ def replaceable(year: Rule) -> dict[str, Rule]:
 
 
 def frozen(year: Rule, replacements: Replacements | None) -> dict[str, Rule]:
-    """The replacements, checked, as they are at this moment."""
+    """Check the names and signatures of a user's rules, and return self-contained copies.
+
+    A copy keeps the present values of all that it reads, so later changes do not affect the run.
+    """
     known = replaceable(year) if replacements else {}
     copies: dict[str, Rule] = {}
     for name, function in (replacements or {}).items():
@@ -59,34 +62,43 @@ def frozen(year: Rule, replacements: Replacements | None) -> dict[str, Rule]:
 
 
 class Rulebook:
-    """Hands out each rule, rebuilt around the replacements if it reaches any."""
+    """A lookup from each built-in rule to the version of it that a run uses.
+
+    That is the user's replacement if there is one. A rule that calls a replaced rule, directly or
+    not, is copied so that it calls the replacement. Any other rule is returned unchanged.
+    """
 
     def __init__(self, year: Rule, replacements: Replacements) -> None:
         known = replaceable(year) if replacements else {}
         self._resolved: dict[Rule, Rule] = {
-            known[name]: _held_to(known[name], standalone(function, _mark))
+            known[name]: _with_range_check(known[name], standalone(function, _as_replaced_rule))
             for name, function in replacements.items()
         }
 
     def __getitem__(self, original: Rule) -> Rule:
         if original not in self._resolved:
-            self._resolved[original] = original  # first, since a field may bear a rule's name
+            # Storing this first prevents endless recursion when a field is named like a rule.
+            self._resolved[original] = original
             callees = called_by(original)
             changed = {name: self[old] for name, old in callees.items() if self[old] is not old}
             if changed:
                 copy = FunctionType(original.__code__, original.__globals__ | changed)
-                self._resolved[original] = _mark(copy)
+                self._resolved[original] = _as_replaced_rule(copy)
         return self._resolved[original]
 
 
-def _mark(copy: Any) -> Rule:
-    copy.__qualname__ = f"{copy.__name__.strip('<>')}_{next(_edition)}"
+def _as_replaced_rule(copy: Any) -> Rule:
+    """Make a copied function a rule, with a unique name and a flag that it is not built in."""
+    copy.__qualname__ = f"{copy.__name__.strip('<>')}_{next(_copy_numbers)}"
     copy.is_replaced = True
     return rule(copy)
 
 
-def _held_to(original: Rule, function: Rule) -> Rule:
-    """The function, refusing what the original could not have returned."""
+def _with_range_check(original: Rule, function: Rule) -> Rule:
+    """Wrap a user's rule so that it raises `BadValue` for a result outside the allowed range.
+
+    The range comes from the original rule's return type, such as 0 to 1 for a probability.
+    """
     returns = typing.get_type_hints(original, include_extras=True)["return"]
     ranges: dict[Any, Any] = {bool: Chance, float: Finite, int: Finite}
     limits = getattr(ranges.get(returns, returns), "__metadata__", None)
@@ -102,14 +114,14 @@ def _held_to(original: Rule, function: Rule) -> Rule:
             raise BadValue(problem)
         return value
 
-    return _mark(checked)
+    return _as_replaced_rule(checked)
 
 
 def compiled_rulebook(year: Rule, replacements: Replacements) -> Rulebook:
-    """Equal replacements share a rulebook, so that a worker compiles them only once."""
+    """Return a cached rulebook, so that a worker compiles the same replacements only once."""
     key = year, identify(sorted(replacements.items()))
     if key not in _compiled:
-        if len(_compiled) == _MOST_KEPT:
+        if len(_compiled) == _MOST_CACHED:
             del _compiled[next(iter(_compiled))]
         _compiled[key] = Rulebook(year, replacements)
     return _compiled[key]

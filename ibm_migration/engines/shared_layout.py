@@ -1,4 +1,4 @@
-"""What the layouts of all models share."""
+"""Helpers that the `layout` modules of all models share."""
 
 from typing import Any
 
@@ -12,13 +12,18 @@ from ibm_migration.scenario.initial_state import Cohort
 from ibm_migration.scenario.stray_routes import stray_routes
 from ibm_migration.scenario.traits import ShareTrait
 
-Sample = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # values, sites, and perhaps weights
+# A sample is the trait values, their sites, and their weights if they have any.
+Sample = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 INDICES = {"site": "rivers", "origin": "rivers"}
 
 
 def new_tables(
     scenario: Scenario, river: np.dtype, tally: np.dtype, classes: np.ndarray, traits: np.ndarray
 ) -> BasicTables:
+    """Create the tables that every model has: rivers, classes, tally, traits and stray routes.
+
+    The routes are cumulative probabilities of a stray's destination, with a row per source river.
+    """
     rivers = np.zeros(len(scenario.sites), river)
     rivers["half_saturation"] = scenario.straying.half_saturation or 0.0
     routes = stray_routes(scenario)[1].cumsum(axis=1)
@@ -28,6 +33,7 @@ def new_tables(
 
 
 def heredity(traits: list[ShareTrait]) -> np.ndarray:
+    """Return a table of the mutation and segregation parameters, with a row per trait."""
     rows = [
         (
             trait.mutation_rate,
@@ -41,7 +47,7 @@ def heredity(traits: list[ShareTrait]) -> np.ndarray:
 
 
 def fish_of(cohorts: list[Cohort], dtype: np.dtype) -> np.ndarray:
-    """A row per fish, with what the cohorts say of it."""
+    """Expand cohorts into a row per fish, with the cohort's site, trait, morph and stage."""
     rows = np.zeros(len(cohorts), dtype)
     for name in ("site", "trait", "morph", "stage"):
         rows[name] = [getattr(cohort, name) for cohort in cohorts]
@@ -50,16 +56,17 @@ def fish_of(cohorts: list[Cohort], dtype: np.dtype) -> np.ndarray:
 
 
 def mean_over(total: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """A mean over no fish is NaN, never 0."""
+    """Return total / count. The mean over no fish is NaN rather than 0."""
     return np.divide(total, count, out=np.full(total.shape, np.nan), where=count > 0)
 
 
 def sd_over(total: np.ndarray, squares: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Return the SD from a sum, a sum of squares and a count. It is NaN if there are no fish."""
     return np.sqrt(np.maximum(mean_over(squares, count) - mean_over(total, count) ** 2, 0))
 
 
 def let_in(stock: AnyStock, fish: np.ndarray) -> bool:
-    """Add introduced fish, each the first of an invader's line."""
+    """Add introduced fish to the stock, each marked as the start of an invading lineage."""
     fish["invader"] = 1
     stock.add(fish)
     return True
@@ -70,4 +77,5 @@ def nothing_derived(stock: AnyStock) -> None:
 
 
 def no_samples(stock: AnyStock, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
+    """Stand in for `samples` in a model that has no tables of single fish."""
     return {}

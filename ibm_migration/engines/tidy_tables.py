@@ -1,4 +1,4 @@
-"""Series as tidy tables."""
+"""Functions that turn simulation output into tidy pandas tables."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from ibm_migration.scenario import Scenario
 def tidy(
     series: dict[str, np.ndarray], scenario: Scenario, replicate: int | None = None
 ) -> pd.DataFrame:
-    """From arrays of year by site to a row per year and site."""
+    """Convert arrays indexed by year and site to a table with a row per year and site."""
     years, sites = len(series["fish"]), scenario.sites
     keys = {
         "year": np.repeat(scenario.calendar(np.arange(years)), len(sites)),
@@ -24,7 +24,7 @@ def tidy(
 
 
 def from_rows(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """Whole numbers stay integers where some are missing."""
+    """Build a table from rows. A column of integers keeps its type even if values are missing."""
     table = pd.DataFrame(rows)
     integers = [name for name in table if all(isinstance(row[name], int | None) for row in rows)]
     return table.astype(dict.fromkeys(integers, "Int64"))

@@ -1,4 +1,7 @@
-"""Apart from the census, so that reading a history does not load the compiler."""
+"""The record of a trait's distribution through time.
+
+It is separate from `census.py` so that reading a run's history does not load Numba.
+"""
 
 from dataclasses import dataclass
 
@@ -7,8 +10,8 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Distribution:
-    """Histograms of the trait, in every few years."""
+    """Histograms of the trait, taken every few years."""
 
     years: np.ndarray
     edges: np.ndarray
-    counts: np.ndarray  # by year, site and bin
+    counts: np.ndarray  # The axes are year, site and bin.

@@ -1,1 +1,4 @@
-"""The local-adaptation model's part of this layer."""
+"""The engines' code for the local-adaptation model.
+
+`layout.py` builds its tables and founders, and computes its output columns.
+"""

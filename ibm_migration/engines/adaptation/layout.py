@@ -1,4 +1,7 @@
-"""The tables of the adaptation model: how they start, and what is read off them."""
+"""The tables, founders and output columns of the local-adaptation model.
+
+`engines.models.Layout` documents the functions that every layout provides.
+"""
 
 import math
 
@@ -45,18 +48,22 @@ def rate_views(scenario: AdaptationScenario, world: Tables) -> dict[str, np.ndar
 
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
+    """Add the founders, as adults that are returning to spawn."""
     for cohort in start.cohorts:
-        stock.add(_drawn(stock, cohort, rng))
+        stock.add(_draw_fish(stock, cohort, rng))
 
 
 def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
     return shared_layout.let_in(
-        stock, _drawn(stock, Cohort(site, release.count, release.trait), rng)
+        stock, _draw_fish(stock, Cohort(site, release.count, release.trait), rng)
     )
 
 
-def _drawn(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.ndarray:
-    """Fish whose breeding values are normal around the cohort's mean."""
+def _draw_fish(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.ndarray:
+    """Draw a cohort's fish, with breeding values that are normal around the cohort's mean.
+
+    Each phenotype is the breeding value plus a normal environmental deviation.
+    """
     fish, heredity = shared_layout.fish_of([cohort], FISH), stock.world.traits[0]
     fish["trait"] += heredity["genetic_sd"] * rng.standard_normal(len(fish))
     fish["phenotype"] = fish["trait"] + heredity["noise_sd"] * rng.standard_normal(len(fish))
@@ -73,6 +80,7 @@ def columns(scenario: AdaptationScenario, log: np.ndarray) -> dict[str, np.ndarr
 
 
 def trait_range(scenario: AdaptationScenario) -> tuple[float, float]:
+    """Return a range that extends four phenotypic SDs beyond the lowest and highest optimum."""
     schedule = make_schedule(scenario)
     optima = schedule.yearly.get("adaptation.optima", schedule.base["adaptation.optima"])
     margin = 4 * scenario.traits.x.sd

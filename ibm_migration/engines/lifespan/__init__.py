@@ -1,1 +1,4 @@
-"""The life-span model's part of this layer."""
+"""The engines' code for the life-span model.
+
+`layout.py` builds its tables and founders, and computes its output columns.
+"""

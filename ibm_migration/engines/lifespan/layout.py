@@ -1,4 +1,7 @@
-"""The tables of the life-span model: how they start, and what is read off them."""
+"""The tables, founders and output columns of the life-span model.
+
+`engines.models.Layout` documents the functions that every layout provides.
+"""
 
 import numpy as np
 
@@ -41,13 +44,18 @@ def rate_views(scenario: LifespanScenario, world: Tables) -> dict[str, np.ndarra
 
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
+    """Add the founders, all of which start at sea."""
     fish = shared_layout.fish_of(start.cohorts, FISH)
     fish["status"] = AT_SEA
     stock.add(fish)
 
 
 def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
-    """Introduced fish enter the sea with this year's young."""
+    """Add introduced fish, which enter the sea with this year's young.
+
+    Each takes the short life-span with probability α, its trait. Return False if the release is
+    waiting for a good or a bad year.
+    """
     if not is_time_for(release, stock, site):
         return False
     fish = shared_layout.fish_of([Cohort(site, release.count, release.trait)], FISH)

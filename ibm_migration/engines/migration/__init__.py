@@ -1,1 +1,4 @@
-"""The partial-migration model's part of this layer."""
+"""The engines' code for the partial-migration model.
+
+`layout.py` builds its tables and founders, and computes its output columns.
+"""

@@ -1,4 +1,7 @@
-"""The tables of the migration model: how they start, and what is read off them."""
+"""The tables, founders and output columns of the partial-migration model.
+
+`engines.models.Layout` documents the functions that every layout provides.
+"""
 
 import numpy as np
 
@@ -43,7 +46,7 @@ def build_world(scenario: MigrationScenario) -> Tables:
 
 
 def rate_views(scenario: MigrationScenario, world: Tables) -> dict[str, np.ndarray]:
-    """Where each rate lives in the world, as river by stage."""
+    """Return a view of each rate in the world's tables, indexed by river and stage."""
     return {
         f"{name}.{key}": world.classes[key.removeprefix("fertility.")][:, index, : morph.stages]
         for index, (name, morph) in enumerate(zip(scenario.MORPHS, scenario.morphs, strict=True))
@@ -52,10 +55,13 @@ def rate_views(scenario: MigrationScenario, world: Tables) -> dict[str, np.ndarr
 
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
+    """Add the fish and the clutches of eggs of year 0."""
     scenario = stock.scenario_
-    second = np.array([getattr(own.traits.phi_resident, "initial", 0.0) for own in scenario.locals])
+    phi_resident = np.array(
+        [getattr(own.traits.phi_resident, "initial", 0.0) for own in scenario.locals]
+    )
     fish = shared_layout.fish_of([cohort for cohort in start.cohorts if not cohort.eggs], FISH)
-    fish["phi_resident"] = second[fish["site"]]
+    fish["phi_resident"] = phi_resident[fish["site"]]
     stock.add(_with_status(fish, stock.world))
     eggs = [cohort for cohort in start.cohorts if cohort.eggs]
     clutches = np.zeros(len(eggs), CLUTCH)
@@ -63,12 +69,12 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
         clutches[name] = [getattr(cohort, name) for cohort in eggs]
     clutches["eggs"] = [round(cohort.count) for cohort in eggs]
     clutches["pool"] = clutches["morph"] if scenario.two_pools else MIGRANT
-    clutches["phi_resident"] = second[clutches["site"]]
+    clutches["phi_resident"] = phi_resident[clutches["site"]]
     stock.clutches = clutches
 
 
 def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
-    """Introduced fish are fry that have already taken their morph by their own φ."""
+    """Add introduced fish as fry. Each is a migrant with probability φ, its trait."""
     fish = shared_layout.fish_of([Cohort(site, release.count, release.trait)], FISH)
     fish["morph"] = np.where(rng.random(len(fish)) < release.trait, MIGRANT, RESIDENT)
     fish["stage"] = FRY
@@ -77,27 +83,31 @@ def release(stock: Stock, release: Introduction, site: int, rng: np.random.Gener
 
 
 def _with_status(fish: np.ndarray, world: Tables) -> np.ndarray:
+    """Set each fish's seagoing and spawning flags from its morph and stage, and return the fish."""
     fish["status"] = world.classes["status"][fish["site"], fish["morph"], fish["stage"]]
     return fish
 
 
 def columns(scenario: MigrationScenario, log: np.ndarray) -> dict[str, np.ndarray]:
     migrants = log["fish"] - log["residents"]
-    # Nobody laid the founders' eggs.
-    laid = np.where(np.arange(len(log))[:, None] > 0, 1.0, np.nan)
+    # The eggs of year 0 have no mothers, so the columns by mother's morph are NaN in that year.
+    nan_in_year_0 = np.where(np.arange(len(log))[:, None] > 0, 1.0, np.nan)
     table = {
         "eggs": log["eggs"],
         "migrants": migrants,
         "residents": log["residents"],
         "phi": mean_over(log["phi"], log["eggs"]),
         "adult_migrant_share": mean_over(migrants, log["fish"]),
-        "eggs_by_migrants": laid * (log["eggs"] - log["eggs_by_residents"]),
-        "eggs_by_residents": laid * log["eggs_by_residents"],
+        "eggs_by_migrants": nan_in_year_0 * (log["eggs"] - log["eggs_by_residents"]),
+        "eggs_by_residents": nan_in_year_0 * log["eggs_by_residents"],
     }
     adult_phi = mean_over(log["adult_phi"], log["fish"])
     if scenario.two_pools:
-        second = mean_over(log["adult_phi_resident"], log["fish"])
-        return table | {"adult_mean_phi_migrant": adult_phi, "adult_mean_phi_resident": second}
+        adult_phi_resident = mean_over(log["adult_phi_resident"], log["fish"])
+        return table | {
+            "adult_mean_phi_migrant": adult_phi,
+            "adult_mean_phi_resident": adult_phi_resident,
+        }
     spread = shared_layout.sd_over(log["phi"], log["phi_squared"], log["eggs"])
     return table | {"phi_sd": spread, "adult_mean_phi": adult_phi}
 
@@ -107,6 +117,6 @@ def trait_range(scenario: MigrationScenario) -> tuple[float, float]:
 
 
 def trait_sample(stock: Stock) -> shared_layout.Sample:
-    """Values, sites and weights: φ is taken over eggs, before survival."""
+    """Return each clutch's φ, site and number of eggs, so that φ is measured before mortality."""
     clutches = stock.clutches
     return clutches["trait"], clutches["site"], clutches["eggs"]

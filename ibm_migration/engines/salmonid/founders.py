@@ -1,4 +1,4 @@
-"""How the salmonid model gets fish that have no parents: at the start, and by releases."""
+"""The creation of salmonid fish that have no simulated parents: founders and released fry."""
 
 from typing import cast
 
@@ -21,42 +21,54 @@ from ibm_migration.support.errors import InputError
 
 
 def take_in_rates(stock: Stock) -> None:
+    """Recompute the values that the salmonid rules derive from the scenario's base rates."""
     take_in_the_rates(stock, stock.schedule.base)
 
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
+    """Create the fish and eggs of year 0.
+
+    If the starting state lists past year classes, their lives are simulated up to the start.
+    Otherwise the fish are created directly from its cohorts.
+    """
     world = tables(stock)
     take_in_rates(stock)
     if stock.scenario_.start.balanced:
         for name in ("costs", "cost_offset", "cost_sd"):
             world.rivers[name] = start.settings[name]
     if start.past:
-        _live_the_past(stock, start, rng)
+        _simulate_past_years(stock, start, rng)
     else:
         world.rivers["density_shift"] = start.settings["density_shift"]
-        stock.hatch(found_fish, _orders(stock, [one for one in start.cohorts if not one.eggs]))
+        stock.hatch(
+            found_fish, _cohort_clutches(stock, [one for one in start.cohorts if not one.eggs])
+        )
         read_the_markers(stock, 0)
         stock.each_fish(reach_the_spawning_ground)
     for name in Ledger.__annotations__:
         world.tally[name] = 0
     world.rivers["past_spawners"] = start.settings["past_spawners"]
     world.tally["run"] = world.tally["spawners"].sum(axis=(1, 2, 3))
-    stock.clutches = _orders(stock, [one for one in start.cohorts if one.eggs])
+    stock.clutches = _cohort_clutches(stock, [one for one in start.cohorts if one.eggs])
 
 
-def _live_the_past(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
+def _simulate_past_years(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
+    """Simulate the years before the start, adding each year's given fry."""
     tally = tables(stock).tally
     for year, fry in enumerate(start.past):
         if year:
-            take_census(stock)  # for the densities
+            take_census(stock)  # The next year's densities come from this census.
         tally[...] = 0
-        live_a_year_before_the_start(stock, _orders(stock, fry))
+        live_a_year_before_the_start(stock, _cohort_clutches(stock, fry))
     if stock.scenario_.start.spawners:
         _match_spawners(stock, [past[0] for past in start.settings["past_spawners"]], rng)
 
 
 def _match_spawners(stock: Stock, wanted: list[float], rng: np.random.Generator) -> None:
-    """Each river's spawners of year 0 become as many as were counted, drawn from its own."""
+    """Resample each river's spawners of year 0, so that their number equals the observed count.
+
+    They are drawn from that river's own spawners, and are repeated if there are too few.
+    """
     fish, tally = stock.fish_table(), tables(stock).tally
     spawners = fish[fish["status"] & SPAWNING > 0]
     stock.keep(is_no_spawner)
@@ -68,28 +80,29 @@ def _match_spawners(stock: Stock, wanted: list[float], rng: np.random.Generator)
     stock.each_fish(reach_the_spawning_ground)
 
 
-def _orders(stock: Stock, cohorts: list[Cohort]) -> np.ndarray:
-    """A clutch for each cohort, which says what its fish are to be."""
-    orders, reaches = np.zeros(len(cohorts), stock.clutches.dtype), len(stock.world.rivers)
+def _cohort_clutches(stock: Stock, cohorts: list[Cohort]) -> np.ndarray:
+    """Return a clutch for each cohort, whose fields describe the fish to be hatched from it."""
+    clutches, reaches = np.zeros(len(cohorts), stock.clutches.dtype), len(stock.world.rivers)
     for name in ("site", "trait", "morph", "stage"):
-        orders[name] = [getattr(cohort, name) for cohort in cohorts]
+        clutches[name] = [getattr(cohort, name) for cohort in cohorts]
     for name in ("sex", "age", "due", "hatchery"):
-        orders[name] = [cohort.more.get(name, 0) for cohort in cohorts]
-    reared_in = orders["hatchery"].astype(int)
-    orders["nursery"] = np.where(reared_in, reaches + reared_in - 1, orders["site"])
+        clutches[name] = [cohort.more.get(name, 0) for cohort in cohorts]
+    reared_in = clutches["hatchery"].astype(int)
+    clutches["nursery"] = np.where(reared_in, reaches + reared_in - 1, clutches["site"])
     eggs = [cohort.count for cohort in cohorts]
-    if not max(eggs, default=0) < np.iinfo(orders["eggs"].dtype).max:
+    if not max(eggs, default=0) < np.iinfo(clutches["eggs"].dtype).max:
         raise InputError(
             f"The founders would have {max(eggs):.3g} young in one cohort, which is more than can "
             "be simulated. Check the fecundity, and any curve of length for it, or lower scale"
         )
-    orders["eggs"] = [round(count) for count in eggs]
-    for order, cohort in zip(orders, cohorts, strict=True):
-        _fix_genes(order, [cohort.more.get(f"gene {gene.name}") for gene in stock.scenario_.genes])
-    return orders
+    clutches["eggs"] = [round(count) for count in eggs]
+    for clutch, cohort in zip(clutches, cohorts, strict=True):
+        _fix_genes(clutch, [cohort.more.get(f"gene {gene.name}") for gene in stock.scenario_.genes])
+    return clutches
 
 
 def _fix_genes(order: np.void, copies: list[int | None]) -> None:
+    """Give a clutch a set genotype at each gene for which `copies` has 0, 1 or 2 alleles."""
     for index, count in enumerate(copies):
         if count is not None:
             order["fixed_genes"] |= 1 << index
@@ -98,13 +111,14 @@ def _fix_genes(order: np.void, copies: list[int | None]) -> None:
 
 
 def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
+    """Stock a river with fry. By default their mean trait x is that of the river's founders."""
     scenario, stocking = stock.scenario_, cast(Stocking, release)
     mean = stocking.trait
     if mean is None or not scenario.traits.x:
         mean = float(scenario.founders_x[site])
     genes = {f"gene {name}": copies for name, copies in stocking.genes.items()}
-    orders = _orders(stock, [Cohort(site, release.count, mean, more=genes)])
-    orders["invader"] = 1
-    stock.hatch(release_fry, orders)
-    stock.world.tally["births"][site] -= release.count  # they count as released
+    clutches = _cohort_clutches(stock, [Cohort(site, release.count, mean, more=genes)])
+    clutches["invader"] = 1
+    stock.hatch(release_fry, clutches)
+    stock.world.tally["births"][site] -= release.count  # They count as released.
     return True

@@ -1,4 +1,8 @@
-"""The tables of the salmonid model: how they start, and what is read off them."""
+"""The tables of the salmonid model, and the places in them where the scenario's rates go.
+
+`engines.models.Layout` documents the functions that every layout provides. Some of them are
+imported here from `founders.py` and `outputs.py`.
+"""
 
 import math
 from itertools import product
@@ -35,7 +39,11 @@ INDICES = shared_layout.INDICES | {"hatchery": "hatcheries", "nursery": "nurseri
 
 
 def records(scenario: SalmonidScenario) -> tuple[np.dtype, np.dtype]:
-    """Each size of genome is compiled for itself, so sizes are rounded up to a few."""
+    """Return the record types of a fish and of a clutch, with room for the scenario's genome.
+
+    The rules are compiled anew for each size of genome, so larger sizes are rounded up to a
+    multiple of four words.
+    """
     traits = _heredity(scenario)
     words = int(traits["first_word"][MARKERS] + math.ceil(traits["bits"][MARKERS] / WORD))
     words = words if words < 5 else 4 * math.ceil(words / 4)
@@ -47,11 +55,15 @@ def records(scenario: SalmonidScenario) -> tuple[np.dtype, np.dtype]:
 
 
 def _heredity(scenario: SalmonidScenario) -> np.ndarray:
+    """Return the inheritance parameters, with a row per trait and a last row for neutral markers.
+
+    Each row also says where its loci lie in the genome, in which one bit is one allele.
+    """
     rows = np.zeros(MARKERS + 1, dtype_of(state.Heredity))
     traits = [*scenario.liabilities, scenario.traits.growth or NOT_INHERITED, scenario.traits.x]
     for row, trait in zip(rows, traits, strict=False):
         if trait is not None:
-            _describe(row, trait)
+            _fill_heredity_row(row, trait)
     rows["centre"][X], rows["bits"][MARKERS] = scenario.x_centre, scenario.markers.loci
     rows["first_word"][1:] = np.cumsum(-(-rows["bits"] // WORD))[:-1]
     for row in rows:
@@ -59,7 +71,12 @@ def _heredity(scenario: SalmonidScenario) -> np.ndarray:
     return rows
 
 
-def _describe(row: np.void, trait: Polygenic) -> None:
+def _fill_heredity_row(row: np.void, trait: Polygenic) -> None:
+    """Fill in one trait's row of inheritance parameters.
+
+    A trait without loci follows the infinitesimal model. Its segregation variance, half the genetic
+    variance, is split into a part that the sexes share and a part that acts oppositely in them.
+    """
     row["own_sd"] = trait.own_sd
     correlation = trait.sex_correlation if isinstance(trait, Liability) else 1.0
     if not trait.loci:
@@ -67,11 +84,12 @@ def _describe(row: np.void, trait: Polygenic) -> None:
         row["opposed_sd"] = trait.genetic_sd * math.sqrt((1 - correlation) / 4)
         return
     # The loci that act in females come first, and those that act in males last.
-    apart = trait.loci - (trait.shared_loci if isinstance(trait, Liability) else trait.loci)
-    row["loci"], row["bits"], row["effect"] = trait.loci, trait.loci + apart, trait.effect
-    row["mutations"] = -row["bits"] * math.log1p(-2 * trait.mutation_rate)  # two hits cancel
+    sex_specific = trait.loci - (trait.shared_loci if isinstance(trait, Liability) else trait.loci)
+    row["loci"], row["bits"], row["effect"] = trait.loci, trait.loci + sex_specific, trait.effect
+    # This is the rate of mutation events, allowing for two at one locus cancelling out.
+    row["mutations"] = -row["bits"] * math.log1p(-2 * trait.mutation_rate)
     for sex in range(2):
-        acting = (2**trait.loci - 1) << (sex * apart)
+        acting = (2**trait.loci - 1) << (sex * sex_specific)
         row["acting"][sex] = np.frombuffer(acting.to_bytes(8 * state.MOST_WORDS, "little"), "<u8")
 
 
@@ -111,12 +129,13 @@ def build_world(scenario: SalmonidScenario) -> Tables:
         np.arange(1, longest + 2), world.paths["years"][..., None]
     )
     world.paths["shape"] = [SHAPES.index(path.fertility.shape) for path in scenario.paths]
-    _set_up(scenario, world.setup)
-    _open_hatcheries(scenario, world)
+    _fill_setup(scenario, world.setup)
+    _fill_hatcheries(scenario, world)
     return world
 
 
-def _set_up(scenario: SalmonidScenario, setup: np.ndarray) -> None:
+def _fill_setup(scenario: SalmonidScenario, setup: np.ndarray) -> None:
+    """Record which optional features the scenario uses, so that the rules can skip the others."""
     setup["parr_age"], setup["genes"] = scenario.parr.age, len(scenario.genes)
     setup["parr_wait"] = scenario.parr.age > 1 or scenario.longest_wait > 0
     setup["migrants_wait"] = scenario.longest_wait > 0
@@ -130,21 +149,25 @@ def _set_up(scenario: SalmonidScenario, setup: np.ndarray) -> None:
     setup["gene_for_curve"] = -1
     setup["has_curve"][0, :, state.GEAR] = True
     for key in scenario.curve_keys:
-        setup["has_curve"][0][_place_of(key)] = True
+        setup["has_curve"][0][_curve_index(key)] = True
         if (gene := scenario.gene_for(key)) is not None:
-            setup["gene_for_curve"][0][_place_of(key)] = gene
+            setup["gene_for_curve"][0][_curve_index(key)] = gene
     setup["is_balanced"] = scenario.start.balanced
     setup["has_x"] = scenario.traits.x is not None
     setup["gene_for"] = [-1 if gene is None else gene for gene in map(scenario.gene_for, GENE_KEYS)]
 
 
-def _place_of(key: str) -> tuple[int, int]:
-    """A curve's morph and rate. Only migrants meet a reach's."""
+def _curve_index(key: str) -> tuple[int, int]:
+    """Return the indices of the morph and the rate to which a length curve's key applies.
+
+    A curve that belongs to a reach is stored under the migrants, since only they pass it.
+    """
     habitat, *_, rate = key.split(".")
     return HABITATS.index(habitat) if habitat in HABITATS else 0, state.CURVE_RATES.index(rate)
 
 
 def _curves(scenario: SalmonidScenario) -> np.ndarray:
+    """Return a table of the shape and parameters of each length curve. Row 0 means no curve."""
     curves = scenario.curve_rows.curves if scenario.growth else {}
     table = np.zeros(1 + len(curves), dtype_of(state.Curve))
     for (shape, numbers), row in curves.items():
@@ -158,14 +181,16 @@ def _curves(scenario: SalmonidScenario) -> np.ndarray:
 
 
 def _curve_for(scenario: SalmonidScenario) -> np.ndarray:
+    """Return each length curve's row number, by site, morph, rate, allele copies, sex and year."""
     sites = len(scenario.sites) if scenario.growth else 0
     rows = np.zeros((sites, len(HABITATS), len(state.CURVE_RATES), 3, 2, MOST_AGES), np.uint32)
     for key in scenario.curve_keys:
-        rows[:, *_place_of(key)] = scenario.curve_rows.by_key[key]
+        rows[:, *_curve_index(key)] = scenario.curve_rows.by_key[key]
     return rows
 
 
-def _open_hatcheries(scenario: SalmonidScenario, world: state.Tables) -> None:
+def _fill_hatcheries(scenario: SalmonidScenario, world: state.Tables) -> None:
+    """Fill in the tables of the hatcheries and their nurseries. Hatchery 0 stands for wild-born."""
     world.hatcheries["success"][0] = 1.0
     nurseries = world.nurseries[len(scenario.sites) :].view(np.recarray)
     for index, one in enumerate(scenario.hatcheries):
@@ -229,7 +254,7 @@ def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarra
 
 
 def trait_range(scenario: SalmonidScenario) -> tuple[float, float]:
-    """Of x; without it, of the liability to migrate."""
+    """Return the range of the histograms of trait x, or without x, of the liability to migrate."""
     if (x := scenario.traits.x) is None:
         return -5.0, 5.0
     schedule = make_schedule(scenario)

@@ -1,4 +1,4 @@
-"""What is read off the salmonid model: its yearly columns, and samples of its fish."""
+"""The outputs of the salmonid model: its yearly columns, and samples of its fish."""
 
 from typing import Any
 
@@ -20,15 +20,16 @@ from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, LENGTH_CLASSES, 
 
 
 def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray]:
+    """Compute the model's columns of timeseries.csv from `log`, the tallies by year and site."""
     by_age = log["spawners"].astype(np.int64)
     spawners, choosers = by_age.sum(axis=-1), log["choosers"]
-    everyone = spawners.sum(axis=(-1, -2))
+    all_spawners = spawners.sum(axis=(-1, -2))
     table = {
         "eggs": log["eggs"],
         "fry": log["fry"],
         "phi": mean_over(choosers[..., 0, :].sum(axis=-1), choosers.sum(axis=(-1, -2))),
         "choosers": choosers.sum(axis=(-1, -2)),
-        "spawners": everyone,
+        "spawners": all_spawners,
     }
     for s, sex in enumerate(SEXES):
         table[f"phi_{sex}"] = mean_over(choosers[..., 0, s], choosers[..., s].sum(axis=-1))
@@ -38,7 +39,7 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
         scenario.traits.x is None, np.nan, mean_over(log["x"], log["fry"])
     )
     table["heterozygosity"] = np.where(scenario.markers.loci, log["heterozygosity"], np.nan)
-    table["phos"] = mean_over(log["hatchery_spawners"], everyone)
+    table["phos"] = mean_over(log["hatchery_spawners"], all_spawners)
     table["pnob"] = mean_over(log["wild_broodstock"], log["broodstock"])
     for index, gene in enumerate(scenario.genes):
         table[f"frequency_{gene.name}"] = mean_over(log["alleles"][..., index], 2 * log["fry"])
@@ -50,7 +51,7 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
         table |= {name: log[name] for name in ("broodstock", "short_of_broodstock")}
     for p, s, year, name in scenario.age_columns:
         table[name] = by_age[..., p, s, year]
-    table["wild_spawners"] = everyone - log["hatchery_spawners"]
+    table["wild_spawners"] = all_spawners - log["hatchery_spawners"]
     table["run"] = log["run"]
     if scenario.fishes_at_sea:
         table |= {name: log[name] for name in ("catch_sea", "catch_coast")}
@@ -69,7 +70,9 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
 def _length_columns(
     scenario: SalmonidScenario, log: np.ndarray, smolts: np.ndarray
 ) -> dict[str, np.ndarray]:
-    lengths, spawners = log["lengths"].sum(axis=-3), log["spawners"].sum(axis=-3)  # both paths
+    """Compute the mean lengths of spawners, smolts and the catch, and the mean growth trait."""
+    # These are summed over the migrant and resident paths.
+    lengths, spawners = log["lengths"].sum(axis=-3), log["spawners"].sum(axis=-3)
     table = {}
     for s, sex in enumerate(SEXES):
         table[f"length_{sex}"] = mean_over(lengths[..., s, :].sum(-1), spawners[..., s, :].sum(-1))
@@ -83,12 +86,16 @@ def _length_columns(
 
 
 def samples(stock: Stock, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
+    """Return this year's rows of the tables `individuals` and `lengths`, if it has any."""
     found = {"individuals": _individuals(stock, rng), "lengths": _lengths(stock)}
     return {name: table for name, table in found.items() if table}
 
 
 def _lengths(stock: Stock) -> dict[str, Any] | None:
-    """All fish of the run's last year, and its catch, by class of length."""
+    """Return the length frequencies of all living fish and of the catch, by group and sex.
+
+    They are taken only in the run's last year, and only if the scenario has growth.
+    """
     scenario = stock.scenario_
     if not scenario.growth or stock.year < scenario.years:
         return None
@@ -108,7 +115,7 @@ def _lengths(stock: Stock) -> dict[str, Any] | None:
 
 
 def _individuals(stock: Stock, rng: np.random.Generator) -> dict[str, Any] | None:
-    """A random sample from each river, if this is a year for one."""
+    """Return a random sample of each river's fish, or None if this is not a sampling year."""
     scenario = stock.scenario_
     if scenario.calendar(stock.year) not in scenario.samples.years:
         return None
