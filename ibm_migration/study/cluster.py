@@ -15,12 +15,15 @@ from ibm_migration.study.workers import Outcomes, Task
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.provenance import results_digest
 
-_LOST = "The Dask scheduler was lost. Finished runs are stored; the same command carries on"
+_SCHEDULER_LOST = (
+    "The Dask scheduler was lost. Finished runs are stored; the same command carries on"
+)
 _log = logging.getLogger(__name__)
 
 
 @contextmanager
 def connect(address: str) -> Iterator[Any]:
+    """Yield a client of the Dask scheduler, after checking that its workers have the same code."""
     try:
         from distributed import Client
         from distributed.comm import get_address_host_port
@@ -30,22 +33,27 @@ def connect(address: str) -> Iterator[Any]:
             "'.[cluster]'"
         ) from None
     try:
-        get_address_host_port(address)  # refuses a malformed one, on which the client would hang
+        # This refuses a malformed address, on which the client would hang.
+        get_address_host_port(address)
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler: no Dask scheduler answers at {address} ({error})") from None
     try:
-        with _scheduler_needed():
-            for worker, answer in client.run(_guarded(results_digest()), b"").items():
-                _accept(answer, f"the worker at {worker}")
+        with _reporting_lost_scheduler():
+            for worker, answer in client.run(_code_checked_runner(results_digest()), b"").items():
+                _unless_refused(answer, f"the worker at {worker}")
         yield client
     finally:
-        with suppress(Exception):  # a lost scheduler cannot say goodbye
+        with suppress(Exception):  # Closing fails if the scheduler has been lost.
             client.close(timeout=5)
 
 
-def _guarded(digest: str) -> Callable[[bytes], str | bytes]:
-    """A function that travels by value, so that only workers need this package."""
+def _code_checked_runner(digest: str) -> Callable[[bytes], str | bytes]:
+    """Return a function that runs a pickled task on a worker whose code has this digest.
+
+    On any other worker it returns the reason for refusing, as a string. The function is pickled by
+    value, so the scheduler does not need this package.
+    """
 
     def call(payload: bytes) -> str | bytes:
         import pickle
@@ -68,7 +76,8 @@ def _guarded(digest: str) -> Callable[[bytes], str | bytes]:
     return call
 
 
-def _accept(answer: str | bytes, who: str) -> bytes:
+def _unless_refused(answer: str | bytes, who: str) -> bytes:
+    """Return a worker's pickled result, or raise `InputError` if the worker refused the task."""
     if isinstance(answer, str):
         raise InputError(
             f"scheduler: {who} {answer}, and is refused. Install the same release of "
@@ -78,28 +87,32 @@ def _accept(answer: str | bytes, who: str) -> bytes:
 
 
 @contextmanager
-def _scheduler_needed() -> Iterator[None]:
+def _reporting_lost_scheduler() -> Iterator[None]:
+    """Turn Dask's various errors for a lost scheduler into one `ConnectionError`."""
     from distributed import client
 
     try:
         yield
     except (OSError, CancelledError):
-        raise ConnectionError(_LOST) from None
+        raise ConnectionError(_SCHEDULER_LOST) from None
     except Exception as error:
         # Early versions of Dask lack this class, and raise a plain Exception with the same words.
         is_closed = isinstance(error, getattr(client, "ClosedClientError", ()))
         if is_closed or "Tried sending message after closing" in str(error):
-            raise ConnectionError(_LOST) from None
+            raise ConnectionError(_SCHEDULER_LOST) from None
         raise
 
 
 def run_on_cluster(function: Callable[[Task], Any], tasks: Iterable[Task], client: Any) -> Outcomes:
-    """Dask itself runs a task again when its worker is lost."""
-    remaining, call = iter(tasks), _guarded(results_digest())
+    """Run the tasks on a Dask cluster, and yield each with its result.
+
+    Dask itself repeats a task whose worker is lost.
+    """
+    remaining, call = iter(tasks), _code_checked_runner(results_digest())
     in_flight: dict[Any, Task] = {}
-    was_staffed = True
+    had_workers = True
     while True:
-        with _scheduler_needed():
+        with _reporting_lost_scheduler():
             if client.status != "running":
                 raise ConnectionError
             threads = sum(client.nthreads().values())
@@ -108,18 +121,21 @@ def run_on_cluster(function: Callable[[Task], Any], tasks: Iterable[Task], clien
                 in_flight[client.submit(call, payload, pure=False)] = task
             if not in_flight:
                 return
-            if was_staffed and not threads:
+            if had_workers and not threads:
                 _log.warning(
                     "The Dask scheduler has no workers. Waiting for one; start it with: "
                     f"dask worker {client.scheduler.address} --nthreads 1"
                 )
-            was_staffed = threads > 0
+            had_workers = threads > 0
             done = [(in_flight.pop(future), _result(future)) for future in _first_done(in_flight)]
         yield from done
 
 
 def _first_done(futures: Iterable[Any]) -> list[Any]:
-    """Returns within a second, so that the caller notices what becomes of the cluster."""
+    """Wait for some futures to finish, and return them.
+
+    The wait lasts about a second at most, so that the caller notices changes to the cluster.
+    """
     for _ in range(50):
         if done := [future for future in futures if future.done()]:
             return done
@@ -128,9 +144,10 @@ def _first_done(futures: Iterable[Any]) -> list[Any]:
 
 
 def _result(future: Any) -> Any:
+    """Return a task's result, or an error if the task kept killing its workers."""
     from distributed import KilledWorker
 
     try:
-        return pickle.loads(_accept(future.result(), "a worker"))
+        return pickle.loads(_unless_refused(future.result(), "a worker"))
     except KilledWorker:
         return RuntimeError("it killed several workers, perhaps for lack of memory")

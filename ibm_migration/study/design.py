@@ -1,4 +1,4 @@
-"""What a command asks of a study: its scenario, its parameter points and its method."""
+"""The description of a study that a command hands to `execute`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,30 +13,35 @@ from ibm_migration.support import output_folders
 
 @dataclass(frozen=True)
 class Design:
-    """What a command asks of a study."""
+    """A study to be run: its base scenario, its parameter points and its method of simulation."""
 
     command: str
     base: Scenario
     points: list[Point]
     method: Method
-    tables: tuple[str, ...]  # the files that it makes of the runs, beside a summary and a report
-    shows_all: bool = False  # that the folder holds, rather than just the runs asked for
-    # For a study in rounds: how many there are, and each later one's point, from the runs so far.
+    # These are the files that the command writes besides a summary and a report.
+    tables: tuple[str, ...]
+    # If true, the result has every stored run, and not only those asked for.
+    shows_all: bool = False
+    # A study in rounds has a function that chooses each later round's point from the runs so far.
     rounds: int = 1
     next_point: Callable[[Store], Point] | None = None
-    # What else decides the answer, such as a calibration's record. It must be valid JSON.
+    # These are other inputs that affect the result, such as a calibration's record, as valid JSON.
     inputs: dict[str, Any] = field(default_factory=dict)
-    # For a stored study that has no record of its inputs: what can be seen to differ all the same.
+    # If a stored study did not record its inputs, this lists the differences that can be detected.
     unrecorded_changes: Callable[[Store], list[str]] | None = None
 
     @property
     def question(self) -> dict[str, Any]:
+        """The command and its other inputs, which must match for a stored study to be resumed."""
         return {"command": self.command} | self.inputs
 
     @property
     def outputs(self) -> output_folders.Patterns:
+        """The names of the files of results: the tables, the summary and the report."""
         return *self.tables, "summary.json", *output_folders.REPORT
 
     @property
     def writes(self) -> output_folders.Patterns:
+        """The names of the outputs, and of the files that define the study."""
         return tuple(dict.fromkeys(["study.json", "scenario.toml", *self.outputs]))

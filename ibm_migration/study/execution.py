@@ -1,4 +1,4 @@
-"""Carrying out a study: its replicates at each point, stored as they finish."""
+"""The execution of a study: running its replicates in batches, and storing each as it ends."""
 
 import logging
 import math
@@ -21,15 +21,17 @@ from ibm_migration.support.errors import InputError
 from ibm_migration.support.progress import progress_bar
 from ibm_migration.support.provenance import results_digest
 
-_BATCH_SECONDS = 1.0  # what an interruption may cost per worker and point, beyond one replicate
+# Batches aim to take this long, which bounds the work that an interruption loses. A batch always
+# has at least one replicate, and takes this long for each of its points.
+_BATCH_SECONDS = 1.0
 _LARGEST_BATCH = 100
-_MOST_BRANCHES = 8  # points in one batch, which then takes as many times as long
+_MOST_BRANCHES = 8  # A batch has at most this many points that share their past.
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Execution:
-    """Where and how a study is worked on. None of it changes a result."""
+    """The options for where and how a study is run. None of them changes a result."""
 
     jobs: int | None
     scheduler: str | None
@@ -40,7 +42,10 @@ class Execution:
 
 @contextmanager
 def execute(design: Design, execution: Execution) -> Iterator[Study]:
-    """Run what is missing or outdated. The study counts as finished once the block has ended."""
+    """Run the replicates that are missing or outdated, and yield the study.
+
+    The study is marked as finished only when the caller's `with` block ends without an error.
+    """
     jobs, rules = workers.job_count(execution.jobs), design.method.digests()
     scratch = (
         tempfile.TemporaryDirectory(prefix="ibm-migration-") if execution.out is None else None
@@ -52,11 +57,11 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
     with ExitStack() as stack:
         client = execution.scheduler and stack.enter_context(cluster.connect(execution.scheduler))
         stack.enter_context(output_folders.locked(folder))
-        workplace = (
+        work_folder = (
             resumption.working_folder(folder, design, rules) if execution.overwrite else folder
         )
         store = resumption.resume_or_create(
-            workplace, design, rules, is_replacement=workplace != folder
+            work_folder, design, rules, is_replacement=work_folder != folder
         )
         errors: list[str] = []
         total = design.rounds * len(asked_for) * design.base.replicates
@@ -67,10 +72,10 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
                     points = [design.next_point(store)]
                     _add_round(store, points)
                     asked_for |= {points[0].id}
-                errors += _work_on(_Plan(store, points, design, jobs), jobs, client, bar)
+                errors += _run_plan(_Plan(store, points, design, jobs), jobs, client, bar)
         store.drop_replaced()
         store.write_definition(is_unfinished=True)
-        if workplace != folder:
+        if work_folder != folder:
             store = resumption.replace_old_results(folder, store)
         study = Study(store, scratch, None if design.shows_all else asked_for)
         study.errors += [error for error in errors[:1] if error not in study.errors]
@@ -79,16 +84,17 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
 
 
 def _add_round(store: Store, points: list[Point]) -> None:
+    """Add the points of a new round to the stored study."""
     store.extend(store.base, points, store.rules)
     store.restamp()
     store.write_definition(is_unfinished=True)
 
 
-def _work_on(plan: "_Plan", jobs: int, client: Any, bar: Any) -> list[str]:
-    """Returns the first failure's reason, if any run failed."""
+def _run_plan(plan: "_Plan", jobs: int, client: Any, bar: Any) -> list[str]:
+    """Run and store the plan's batches. Return a list of the first failure's reason, if any."""
     bar.total += max(plan.missing - plan.asked, 0)
     bar.update(max(plan.asked - plan.missing, 0))
-    with closing(_start(plan, min(jobs, plan.missing), client)) as outcomes:
+    with closing(_dispatch(plan, min(jobs, plan.missing), client)) as outcomes:
         for batch, outcome in outcomes:
             plan.record(batch, outcome)
             bar.update(batch.size)
@@ -96,7 +102,7 @@ def _work_on(plan: "_Plan", jobs: int, client: Any, bar: Any) -> list[str]:
 
 
 class _Plan:
-    """The replicates still to run, in batches sized by how long their point has taken."""
+    """The replicates still to be run, in batches sized by how long earlier runs have taken."""
 
     def __init__(self, store: Store, points: list[Point], design: Design, jobs: int) -> None:
         self._store, self._method, self._jobs = store, design.method, jobs
@@ -104,7 +110,7 @@ class _Plan:
             {one.id for one in points},
             len(points) * store.base.replicates,
         )
-        # A later round's old runs are not made again, since its point is yet to be chosen.
+        # Old runs of a later round are not repeated, since its point has yet to be chosen.
         self._points = [p for p in store.points if design.rounds == 1 or p.id in self._asked_for]
         self._sizes: dict[str, int] = {}
         self.errors: list[str] = []
@@ -116,6 +122,7 @@ class _Plan:
             )
 
     def _unfinished(self, point: Point) -> list[int]:
+        """Return a point's replicates that are outdated, or are requested and missing."""
         base, numbers = self._store.base, self._store.outdated(point)
         if point.id in self._asked_for:
             numbers = numbers | set(base.replicate_numbers) - self._store.finished(point)
@@ -135,11 +142,12 @@ class _Plan:
                 yield Batch(parts, self._method)
 
     def _next_size(self, group: list[Runs], total: int, done: int) -> int:
+        """Return the number of replicates for a group's next batch."""
         size = self._sizes.get(group[0].point.id, 1)
         if len(group) == 1:
             return size
-        # Each batch pays for one projection of each point, so a small remainder joins the last
-        # one. But the group may be the whole study, and then every worker needs a part of it.
+        # Each batch computes one projection for each point, so a small remainder joins the last
+        # batch. But the group may be the whole study, and then every worker needs a part of it.
         size = total - done if 1 < size < total - done < 2 * size else size
         return min(size, math.ceil(total / self._jobs))
 
@@ -160,6 +168,7 @@ class _Plan:
             yield group
 
     def record(self, batch: Batch, outcome: tuple[list[list[Row]], float, str] | Exception) -> None:
+        """Store a batch's rows, and use the time that it took to size the next batches."""
         if isinstance(outcome, Exception):
             rows = [[failed_row(part, n, outcome) for n in part.replicates] for part in batch.parts]
         else:
@@ -177,7 +186,8 @@ class _Plan:
             )
 
 
-def _start(plan: _Plan, jobs: int, client: Any) -> workers.Outcomes[Batch]:
+def _dispatch(plan: _Plan, jobs: int, client: Any) -> workers.Outcomes[Batch]:
+    """Run the batches on a Dask cluster, in local worker processes, or in this process."""
     if client:
         return cluster.run_on_cluster(run_batch, plan, client)
     if jobs > 1:

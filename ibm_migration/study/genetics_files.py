@@ -1,4 +1,4 @@
-"""Sampled fish's markers, in the formats that geneticists' tools read."""
+"""The export of sampled fish's neutral markers in the Genepop and VCF formats."""
 
 import re
 
@@ -7,7 +7,7 @@ from anyascii import anyascii
 
 
 def _labels(rivers: list[str]) -> dict[str, str]:
-    """A name for each river in Latin letters and digits, each unlike the others."""
+    """Return a unique label for each river, made of ASCII letters, digits and hyphens."""
     labels = [re.sub("[^A-Za-z0-9]+", "-", anyascii(name)).strip("-") for name in rivers]
     if len(set(map(str.casefold, labels))) < len(labels) or {"", "0"} & set(labels):
         labels = [f"{label or 'river'}-{number}" for number, label in enumerate(labels, start=1)]
@@ -15,7 +15,10 @@ def _labels(rivers: list[str]) -> dict[str, str]:
 
 
 def _markers(individuals: pd.DataFrame) -> pd.DataFrame:
-    """Copies of the second allele, by fish. PLINK splits a name at its one underscore."""
+    """Return the number of copies of the second allele at each marker, with a named row per fish.
+
+    Each name has exactly one underscore, at which PLINK splits it into the river and the fish.
+    """
     labels = _labels(individuals["site"].unique().tolist())
     fish = individuals[["replicate", "year", "site"]].itertuples()
     names = [
@@ -26,7 +29,10 @@ def _markers(individuals: pd.DataFrame) -> pd.DataFrame:
 
 
 def genetics_files(individuals: pd.DataFrame) -> dict[str, str]:
-    """By file name. The number that ends a fish's name is its row in the table."""
+    """Return the text of the Genepop and VCF files by file name, or nothing without markers.
+
+    The number that ends a fish's name is its row in `individuals`, counted from 1.
+    """
     markers = _markers(individuals)
     if markers.empty:
         return {}

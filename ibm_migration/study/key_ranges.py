@@ -1,4 +1,4 @@
-"""The ranges of keys, written LOW:HIGH, from which a study draws."""
+"""The ranges, written LOW:HIGH, from which a study draws the values of scenario keys."""
 
 import math
 from collections.abc import Mapping
@@ -10,10 +10,12 @@ from ibm_migration.scenario.dotted_keys import parse_value, split_key
 from ibm_migration.scenario.options import Changed
 from ibm_migration.support.errors import InputError
 
-Ranges = dict[str, tuple[float, float, bool]]  # low, high, and whether only whole numbers do
+# Each key has its low end, its high end, and whether it takes only whole numbers.
+Ranges = dict[str, tuple[float, float, bool]]
 
 
 def read_ranges(vary: Mapping[str, Any], changed: Changed) -> Ranges:
+    """Parse each key's range, and check that the scenario accepts both of its ends."""
     ranges: Ranges = {}
     for given, span in vary.items():
         key = ".".join(split_key(given))
@@ -45,6 +47,7 @@ def as_typed(ranges: Ranges) -> dict[str, str]:
 
 
 def _refuses_fractions(key: str, low: float, changed: Changed) -> bool:
+    """Return whether the key takes only whole numbers, by trying the value low + 0.5."""
     try:
         changed({key: low + 0.5})
     except InputError:

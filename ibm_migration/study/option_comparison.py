@@ -1,4 +1,4 @@
-"""Options compared: their outcomes, and their paired differences from the baseline."""
+"""The result of `compare`: each option's outcomes and paired differences from the baseline."""
 
 import itertools
 from functools import cached_property
@@ -40,13 +40,13 @@ from ibm_migration.support.number_formats import number, table_text
 
 TABLES = ("options.csv", "differences.csv", "outcomes.csv", "risks.csv", "trajectories.csv")
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
-_IDLE = "It changed no fish in any year. Check its keys and dates, and see the notes."
+_NO_EFFECT = "It changed no fish in any year. Check its keys and dates, and see the notes."
 _EARLIER_METHOD = (
     "This comparison was begun by an earlier release, so it continues with that release's method: "
     "each option starts from its own equilibrium, as with own_start = true. That can mislead. To "
     "start the options from today's stock, use another folder or --overwrite."
 )
-_GOES_WITHOUT_SAYING = {
+_TRIVIAL_VALUES = {
     "catch": 0,
     "years_closed": 1,
     "phi": 1,
@@ -57,7 +57,7 @@ _GOES_WITHOUT_SAYING = {
 
 
 class Comparison(Reported):
-    """What `compare` returns."""
+    """A comparison of management options with a baseline, as `compare` returns it."""
 
     def __init__(self, study: Study, resolved: dict[str, ResolvedOption]) -> None:
         self._resolved, self._same_start = resolved, SAME_START in study.store.rules
@@ -65,18 +65,19 @@ class Comparison(Reported):
         self.folder = study.folder
         self.names = [BASELINE, *(one.name for one in self.scenario.options)]
         self.scenarios = {values["option"]: one for values, one in study.scenarios()}
-        """By option, ready for `run(scenario, replicate=...)`."""
+        """The scenario of each option by name, ready for `run(scenario, replicate=...)`."""
         self.options = study.table.sort_values(
             "option", key=lambda column: column.map(self.names.index), kind="stable"
         ).reset_index(drop=True)
         """A row per option and replicate."""
         self.means = study.points[study.points["meaning"] != BY_PERIOD].reset_index(drop=True)
-        """A row per option and quantity, with its interval and the theory."""
+        """A row per option and quantity, with the mean, its interval and its prediction."""
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, self.table_text()])
 
     def table_text(self) -> str:
+        """Return the main columns of `differences` as plain text."""
         columns = ["option", "quantity", "difference", "low", "high", "q05", "q95", "chance_better"]
         return table_text(self.differences[columns], digits=3)
 
@@ -95,17 +96,21 @@ class Comparison(Reported):
 
     @cached_property
     def meanings(self) -> dict[str, str]:
-        """Of the quantities that say something here."""
+        """The description of each quantity that is informative in this comparison.
+
+        A quantity is omitted if it is trivial in every run, such as a catch of 0, or repeats
+        another.
+        """
         table, counted = self.options, self.scenario.COUNTED.capitalize()
         known = MEANINGS | {key: f"{counted} in {river}" for key, river in self.rivers.items()}
         known |= {key: f"Risk in {river}" for key, river in self.river_risks.items()}
-        plain = _GOES_WITHOUT_SAYING | dict.fromkeys(self.river_risks, 0)
+        trivial = _TRIVIAL_VALUES | dict.fromkeys(self.river_risks, 0)
         has_hatchery = "phos" in table and (table["phos"] > 0).any()
         return {
             name: meaning
             for name, meaning in known.items()
             if name in table
-            and (table[name].dropna() != plain.get(name)).any()
+            and (table[name].dropna() != trivial.get(name)).any()
             and (has_hatchery or not name.startswith("wild_"))
             and (name != "migrant_spawners" or not table[name].equals(table["spawners"]))
         }
@@ -116,7 +121,7 @@ class Comparison(Reported):
 
     @cached_property
     def _values(self) -> dict[str, pd.DataFrame]:
-        """Of each quantity, by replicate and option."""
+        """A table for each quantity, with a row per replicate and a column per option."""
         return {
             name: self.options.pivot(index="replicate", columns="option", values=name).reindex(
                 columns=self.names
@@ -139,16 +144,28 @@ class Comparison(Reported):
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        """Each option less the baseline, replicate by replicate."""
+        """Each option minus the baseline, paired by replicate.
+
+        A row has the mean difference, its 95% interval, its quantiles, and the proportions of pairs
+        in which the option does better and worse.
+        """
         rows = []
         for name, quantity in itertools.product(self.names[1:], self.quantities):
             gaps = (self._values[quantity][name] - self._values[quantity][BASELINE]).dropna()
             is_share = is_a_risk(quantity) and len(gaps) and not self._is_baseline(name)
             ends = paired_share_interval(gaps.to_numpy()) if is_share else _interval(gaps)
             gains = -gaps if lower_is_better(quantity) else gaps
-            chances = (gains > 0).mean(), (gains < 0).mean()
+            better_and_worse = (gains > 0).mean(), (gains < 0).mean()
             rows.append(
-                [name, quantity, gaps.mean(), *ends, len(gaps), *_quantiles(gaps), *chances]
+                [
+                    name,
+                    quantity,
+                    gaps.mean(),
+                    *ends,
+                    len(gaps),
+                    *_quantiles(gaps),
+                    *better_and_worse,
+                ]
             )
         columns = ["option", "quantity", "difference", "low", "high", "pairs", *QUANTILES]
         return pd.DataFrame(rows, columns=[*columns, "chance_better", "chance_worse"])
@@ -167,18 +184,21 @@ class Comparison(Reported):
         return trajectories(self.scenario, {name: series[name] for name in self.names})
 
     def _is_baseline(self, name: str) -> bool:
+        """Return whether an option has the same settings as the baseline."""
         own, baseline = self.scenarios[name].without_past, self.scenarios[BASELINE]
         return deciding_settings(own) == deciding_settings(baseline)
 
     @cached_property
     def findings(self) -> list[str]:
-        """A paragraph for each option, and then how to read them."""
+        """A paragraph for each option, followed by guidance on how to read them."""
         tables = self.outcomes, self.differences, self.risks
         advice = Advice(*tables, self.meanings, self.rivers, self.river_risks)
-        told = [f"{one.name}: {self._about(one, advice)}" for one in self.scenario.options]
+        paragraphs = [
+            f"{one.name}: {self._paragraph_on(one, advice)}" for one in self.scenario.options
+        ]
         verdicts = self.means["verdict"].dropna().tolist()
         return [
-            *told,
+            *paragraphs,
             *self._few_fish(),
             *advice.for_all(self.scenario),
             *([tally(verdicts)] if verdicts else []),
@@ -186,18 +206,19 @@ class Comparison(Reported):
         ]
 
     def _few_fish(self) -> list[str]:
-        """Warn of rivers that are too thinly simulated under any option."""
+        """Warn of rivers that have too few simulated fish under any option."""
         by_option = self.options.groupby("option")
         counts, risks = list(by_river(self.scenario)), list(risks_by_river(self.scenario))
         if len(self.scenario.sites) == 1:
             counts = ["spawners" if self.scenario.COUNTED == "spawners" else "mean_fish"]
             risks = ["quasi_extinction_risk"]
-        if not set(counts + risks) <= set(self.options):  # no run was completed
+        if not set(counts + risks) <= set(self.options):  # No run was completed.
             return []
         means = by_option[counts].mean().min().tolist()
         return few_fish_warning(self.scenario, means, self.options[risks].any().tolist())
 
     def _changes_any_fish(self, name: str) -> bool:
+        """Return whether any yearly mean under an option differs from the baseline's."""
         means = self.trajectories.set_index(["option", "quantity", "year"])["mean"]
         return not means[name].equals(means[BASELINE])
 
@@ -213,24 +234,26 @@ class Comparison(Reported):
         return [f"These differ from their projection: {'; '.join(named)}. {why}"] if rows else []
 
     def _different_stock(self, name: str) -> list[str]:
+        """Warn if an option starts from its own equilibrium rather than from today's stock."""
         resolved = self._resolved[name]
         if resolved.scenario.past or not self._same_start:
             return []
         why = ""
         if resolved.stock_difference:
             why = f"It changes {resolved.stock_difference}, which describes what the stock is. "
-        told = [
+        sentences = [
             f"{why}This compares two different stocks, each starting from its own equilibrium, "
             "and does not show what a change would do to the stock of today."
         ]
         if balance_notes(resolved.scenario):
-            told.append(
+            sentences.append(
                 "Each is balanced under its own conditions, so both keep the traits that were "
                 "typed, and no evolution in response to the difference is shown."
             )
-        return told
+        return sentences
 
-    def _about(self, option: Option, advice: Advice) -> str:
+    def _paragraph_on(self, option: Option, advice: Advice) -> str:
+        """Return the paragraph on one option: its effects, and then any caveats."""
         name = option.name
         runs = self.options[self.options["option"].isin([name, BASELINE])]
         complete = (runs["status"] == "ok").groupby(runs["replicate"]).all()
@@ -238,24 +261,27 @@ class Comparison(Reported):
             return (
                 f"No result, since no pair of runs was completed. {runs['error'].dropna().iloc[0]}"
             )
-        doubts = [f"Do not rely on this. {why}" for why in self.scenarios[name].warnings()]
+        caveats = [f"Do not rely on this. {why}" for why in self.scenarios[name].warnings()]
         if not complete.all():
-            doubts.append(
+            caveats.append(
                 f"This leaves out {(~complete).sum()} of {len(complete)} replicates, which failed "
                 "or stopped and may be the extreme ones."
             )
-        doubts += fixed_draws_warning(self.scenario, option, self.scenarios[name])
+        caveats += fixed_draws_warning(self.scenario, option, self.scenarios[name])
         finding = advice.on(name)
         if finding == NO_DIFFERENCE and not self._is_baseline(name):
-            doubts += _years_left_out(self.scenario) if self._changes_any_fish(name) else [_IDLE]
-        return " ".join([finding, *self._different_stock(name), *doubts])
+            caveats += (
+                _years_left_out(self.scenario) if self._changes_any_fish(name) else [_NO_EFFECT]
+            )
+        return " ".join([finding, *self._different_stock(name), *caveats])
 
     @cached_property
     def notes(self) -> list[str]:
+        """Notes on the inputs and the method, for the baseline and for each option."""
         notes = _notes_on(self.scenario)
         if not self._same_start:
             notes.insert(0, _EARLIER_METHOD)
-        if lost := (self._lost_before_today()):
+        if lost := (self._extinct_before_today()):
             notes.append(
                 f"In {lost} replicate(s) the stock had died out by today, and no option could act. "
                 "They count towards every risk."
@@ -269,7 +295,8 @@ class Comparison(Reported):
             notes += [f"{name}: {note}" for note in own]
         return notes + [f"Left out of the differences: {error}" for error in self.errors[:3]]
 
-    def _lost_before_today(self) -> int:
+    def _extinct_before_today(self) -> int:
+        """Count the replicates in which the stock was extinct before any option could act."""
         years = self.options.loc[self.options["option"] == BASELINE, "extinction_year"]
         return 0 if self.scenario.today is None else int((years <= self.scenario.today).sum())
 
@@ -293,10 +320,12 @@ def _years_left_out(scenario: Scenario) -> list[str]:
 
 
 def _notes_on(scenario: Scenario) -> list[str]:
+    """Return the notes on a scenario's inputs, its projection and its balanced start."""
     return input_notes(scenario) + uncovered_notes(scenario) + balance_notes(scenario)
 
 
 def _interval(values: pd.Series) -> tuple[float, float]:
+    """Return the 95% confidence interval of the mean of independent replicates."""
     if len(values) < 2:
         return NO_INTERVAL
     return independent_interval(values.mean(), values.var(), len(values))

@@ -30,14 +30,17 @@ def resolve_options(
     resolved = {}
     for option in (Option(name=BASELINE, own_start=True), *base.options):
         try:
-            resolved[option.name] = one = resolve(base, _under(option, same_start), changed)
+            resolved[option.name] = one = resolve(
+                base, _with_start_method(option, same_start), changed
+            )
             check_start(one.scenario.at_start)
         except InputError as error:
             raise InputError(f"option '{option.name}': {error.problem}") from None
     return resolved
 
 
-def _under(option: Option, same_start: bool) -> Option:
+def _with_start_method(option: Option, same_start: bool) -> Option:
+    """Return the option, set to start from its own equilibrium unless `same_start` is true."""
     if same_start:
         return option
     if option.from_year is not None:
@@ -50,7 +53,10 @@ def _under(option: Option, same_start: bool) -> Option:
 
 
 def began_with_own_starts(folder: files.Folder | None) -> bool:
-    """Whether the folder holds a comparison from before options shared the baseline's past."""
+    """Return whether the folder has a comparison in which no option shares the baseline's past.
+
+    Early releases stored comparisons of that kind, and they are resumed with the same method.
+    """
     if folder is None or not (Path(folder) / "study.json").is_file():
         return False
     store = Store.open(Path(folder))

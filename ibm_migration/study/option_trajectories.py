@@ -1,4 +1,4 @@
-"""A comparison through time: its risks by period, and its quantities year by year."""
+"""The tables that follow a comparison through time: risks by period, and quantities by year."""
 
 import itertools
 import warnings
@@ -22,7 +22,10 @@ _TRAJECTORY_COLUMNS = ("option", "quantity", "year", "mean", "q05", "q95", "proj
 def risks_by_period(
     scenario: Scenario, runs: pd.DataFrame, names: list[str], risks: list[str], unchanged: list[str]
 ) -> pd.DataFrame:
-    """Return a row for each option, risk and period. The `unchanged` options are the baseline."""
+    """Return each risk and its paired difference from the baseline, by option and period.
+
+    The `unchanged` options have the baseline's settings, so their difference is exactly 0.
+    """
     by_option = {name: runs[runs["option"] == name].set_index("replicate") for name in names}
     rows = []
     for name, risk, period in itertools.product(names, risks, risk_periods(scenario)):
@@ -40,7 +43,7 @@ def risks_by_period(
 
 
 def trajectories(scenario: Scenario, series: dict[str, list[list[float]]]) -> pd.DataFrame:
-    """Summarise the yearly numbers that each option's runs have stored."""
+    """Return the mean, 5% and 95% quantiles and projection, by option, quantity and year."""
     years, tables = scenario.calendar(followed_years(scenario)), []
     for name, runs in series.items():
         values = np.reshape(runs, (len(runs), 2, len(FOLLOWED), len(years)))
@@ -48,7 +51,7 @@ def trajectories(scenario: Scenario, series: dict[str, list[list[float]]]) -> pd
             fish, projected = values[:, 0, row], values[:, 1, row]
             if not np.isfinite(fish).any():
                 continue
-            with warnings.catch_warnings():  # a year without spawners has no mean age
+            with warnings.catch_warnings():  # A year without spawners has no mean age.
                 warnings.simplefilter("ignore", RuntimeWarning)
                 mean = np.nanmean(fish, axis=0)
                 low, high = pd.DataFrame(fish).quantile([0.05, 0.95]).to_numpy()

@@ -1,4 +1,4 @@
-"""The parameter points of a sweep."""
+"""The parameter points of a study: the combinations of values at which replicates are run."""
 
 import hashlib
 import itertools
@@ -18,24 +18,28 @@ from ibm_migration.support.errors import InputError
 
 MOST_POINTS = 20_000
 MOST_RUNS = 5_000_000
-# Keys that may change when a study is resumed: they alter no replicate's result.
+# These keys may change when a study is resumed, because they alter no replicate's result.
 FREE_KEYS = ("title", "description", "replicates", "first_replicate", "options", "how_read")
 
 
 @dataclass(frozen=True)
 class Point:
+    """One combination of parameter values in a study."""
+
     id: str
-    values: dict[str, Any]  # as users see them
-    changes: dict[str, Any] | None = None  # to the study's scenario, where `values` will not do
-    stamp: str = ""  # of the code and inputs that its runs should have
-    void: tuple[str, ...] = ()  # the stamps of runs of other inputs, which are never shown
+    values: dict[str, Any]  # These are the values that the output tables show.
+    # These are the overrides of the base scenario, if they differ from `values`.
+    changes: dict[str, Any] | None = None
+    stamp: str = ""  # This is the digest of code and inputs that an up-to-date run has.
+    void: tuple[str, ...] = ()  # Runs with these stamps had other inputs, and are never reported.
 
     def scenario(self, base: Scenario) -> Scenario:
+        """Return the base scenario with this point's overrides."""
         return load(base, self.values if self.changes is None else self.changes)
 
 
 def parse_values(key: str, text: str) -> list[Any]:
-    """`a,b,c`, or `LOW:HIGH:COUNT` with both ends included."""
+    """Parse a list `a,b,c`, or `LOW:HIGH:COUNT` for evenly spaced values that include both ends."""
     if text.count(":") == 2:
         low, high, count = map(parse_value, text.split(":"))
         numbers = all(isinstance(x, int | float) and math.isfinite(x) for x in (low, high))
@@ -49,8 +53,8 @@ def parse_values(key: str, text: str) -> list[Any]:
     return values if isinstance(values, list) else [parse_value(item) for item in text.split(",")]
 
 
-def _tidied(value: Any) -> Any:
-    """Twelve digits, so that a computed 0.30000000000000004 is the 0.3 that a user types."""
+def _rounded(value: Any) -> Any:
+    """Round a float to 12 digits, so that a computed 0.30000000000000004 equals a typed 0.3."""
     return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
@@ -60,7 +64,7 @@ def make_grid(
     from_source: Changed,
     same_start: bool = False,
 ) -> list[Point]:
-    """Every combination, each checked by loading it as `--set` would."""
+    """Return a point for every combination of values, each checked by loading its scenario."""
     axes = {".".join(split_key(key)): _axis(key, values) for key, values in vary.items()}
     if not axes or len(axes) < len(vary):
         raise InputError("vary: name at least one key, and each key once")
@@ -80,7 +84,7 @@ def make_grid(
 
 
 def check_size(key: str, points: int, replicates: int) -> None:
-    """`key` is what asks for the points."""
+    """Refuse a study with too many points or runs. `key` is the setting to name in the error."""
     if points > MOST_POINTS:
         raise InputError(
             f"{key}: {points:,} points is beyond the limit of {MOST_POINTS:,}. Split the study"
@@ -93,6 +97,7 @@ def check_size(key: str, points: int, replicates: int) -> None:
 
 
 def _axis(key: str, values: Iterable[Any] | str) -> list[Any]:
+    """Return the list of values that one key takes in a sweep."""
     if key in (*FREE_KEYS, "seed", "model", "format"):
         raise InputError(f"vary: {key} cannot be varied")
     if isinstance(values, str):
@@ -101,24 +106,25 @@ def _axis(key: str, values: Iterable[Any] | str) -> list[Any]:
         listed := list(itertools.islice(values, MOST_POINTS + 1))
     ):
         raise InputError(f"vary: {key} needs a list of values")
-    return [_tidied(plain(value)) for value in listed]
+    return [_rounded(plain(value)) for value in listed]
 
 
 def _as_read(table: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
-    """The values as the scenario holds them, so that 8 and 8.0 are one point."""
+    """Return the values as the loaded scenario stores them, so that 8 and 8.0 are one point."""
     read = dict(values)
     for key in values:
         try:
             read[key] = get_key(table, key)
-        except KeyError:  # a key that leaves no trace, such as a file's name
+        except KeyError:  # The scenario does not keep every key, such as a file's name.
             continue
     return read
 
 
 def deciding_settings(scenario: Scenario) -> dict[str, Any]:
-    """All that a replicate's stored row depends on, by dotted key."""
+    """Return all the settings that affect a replicate's stored results, by dotted key."""
     table = scenario.undated().as_table()
-    if founding := founding_changes(scenario):  # in the run's own years, their dates are lost
+    # The undated scenario loses the dates of changes before the first year, so add them.
+    if founding := founding_changes(scenario):
         table["changes before first_year"] = [one.model_dump(mode="json") for one in founding]
     return {key: value for key, value in flatten(table) if key not in FREE_KEYS}
 
@@ -126,13 +132,16 @@ def deciding_settings(scenario: Scenario) -> dict[str, Any]:
 def point_for(
     base: Scenario, values: dict[str, Any], changes: dict[str, Any], made: Scenario
 ) -> Point:
-    """`made` is the base with `changes`. What was read from files is kept with the point."""
+    """Return the point that users know by `values`. `made` is `base` with `changes` applied.
+
+    Data that were read from files are stored in the point, so that it does not depend on the files.
+    """
     digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
     for name in ("environment", "drivers"):
         before, after = getattr(base, name), getattr(made, name)
         own = [key for key in changes if key.startswith(name)]
-        is_only_warmed = name == "drivers" and all(key.endswith(".shift") for key in own)
-        if any(one.how_read for one in (*before, *after)) and not is_only_warmed:
+        is_only_shifted = name == "drivers" and all(key.endswith(".shift") for key in own)
+        if any(one.how_read for one in (*before, *after)) and not is_only_shifted:
             changes = {key: value for key, value in changes.items() if key not in own}
             if after != before:
                 changes[name] = made.as_table()[name]
@@ -148,7 +157,8 @@ def option_point(base: Scenario, values: dict[str, Any], option: ResolvedOption)
     if option.scenario.past is None:
         return point
     changes = differing_tables(base, option.scenario)
-    if base.posterior:  # loading would otherwise stop drawing the keys inside the changed tables
+    # Otherwise loading would stop drawing the keys that lie inside the changed tables.
+    if base.posterior:
         changes["posterior"] = option.scenario.as_table()["posterior"]
     return replace(point, changes=changes)
 

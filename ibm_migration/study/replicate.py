@@ -1,4 +1,4 @@
-"""Simulating one replicate. The analysis and its libraries are loaded only when asked for."""
+"""The simulation of one replicate. The analysis and its libraries are imported only if used."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,25 +15,31 @@ if TYPE_CHECKING:
     from ibm_migration.engines.rulebook import Replacements
 
 ENGINES = ("arrays", "agents")
-SAME_START = "same start"  # among a study's stored rules, so that two methods are never mixed
+# This key is stored with a study's rules, so that runs with and without a shared past never mix.
+SAME_START = "same start"
 
 
 @dataclass(frozen=True)
 class Method:
-    """How replicates are simulated: by which engine, and with which rules of the user's own."""
+    """How replicates are simulated and analysed, including the engine and a user's own rules."""
 
     engine: "str | type[Engine]" = "arrays"
     rules: "Replacements | None" = None
-    # All that the model has to say; or a manager's few figures, with the theory or without it.
+    # "full" is the model's whole analysis. "decision" is the management outcomes with their
+    # predictions, and "outcomes" is the same without predictions.
     analysis: Literal["full", "decision", "outcomes"] = "full"
-    series: tuple[Place, ...] = ()  # if any, a run is stored as just these, without analysis
-    same_start: bool = False  # whether points may share the baseline's past
+    # If any are given, only these series are stored, and there is no analysis.
+    series: tuple[Place, ...] = ()
+    same_start: bool = False  # If true, points may share the baseline's past.
 
     @classmethod
     def of(
         cls, scenario: Scenario, engine: "str | type[Engine]", rules: "Replacements | None"
     ) -> Self:
-        """Checked, and with the rules as they are now, whatever becomes of what they read."""
+        """Check the engine and the user's rules, and return a method that uses them.
+
+        The rules are copied with the present values of all that they read.
+        """
         if not (engine in ENGINES or hasattr(engine, "DEFAULT_MAX_FISH")) or not isinstance(
             engine, str | type
         ):
@@ -63,13 +69,14 @@ class Method:
 
     @property
     def own_code(self) -> dict[str, Any]:
-        """The user's rules by name, and their engine if it is one of their own."""
-        is_ours = isinstance(self.engine, str) or self.engine.__module__.startswith(
+        """The user's own code: their rules by name, and their engine if it is not built in."""
+        is_built_in = isinstance(self.engine, str) or self.engine.__module__.startswith(
             "ibm_migration."
         )
-        return {**(self.rules or {}), **({} if is_ours else {"engine": self.engine})}
+        return {**(self.rules or {}), **({} if is_built_in else {"engine": self.engine})}
 
     def digests(self) -> dict[str, str]:
+        """Return identifiers of the user's code and the kind of analysis, to store with a study."""
         from ibm_migration.machinery.user_code import identify
 
         kind: dict[str, str] = {} if self.analysis == "full" else {"analysis": self.analysis}
@@ -79,9 +86,11 @@ class Method:
 
     @property
     def needs_the_limit(self) -> bool:
+        """Whether the analysis needs the deterministic projection, the infinite-stock limit."""
         return self.analysis != "outcomes" and not self.series
 
     def analyse_replicate(self, scenario: Scenario, history: History) -> Findings:
+        """Analyse one replicate in as much detail as `analysis` asks for."""
         from ibm_migration.analysis.management_outcomes import outcomes
         from ibm_migration.study.replicate_findings import analyse_replicate
 
@@ -93,6 +102,7 @@ class Method:
 
 
 def history_of(model: "Engine") -> History:
+    """Return all that a model has recorded so far."""
     collector = model.datacollector
     return History(
         model.replicate,
@@ -110,11 +120,12 @@ def simulate(
     method: Method,
     each_year: Callable[[], object] | None = None,
 ) -> History:
+    """Simulate one replicate and return its history. `each_year` is called after every year."""
     from ibm_migration.engines.arrays import Arrays
 
     if method.engine == "arrays":
         model: Engine = Arrays(scenario, replicate, method.rules)
-    else:  # a subclass's own __init__ need not know of rules
+    else:  # Rules are passed only if there are any, since a subclass's __init__ may not take them.
         model = method.engine_class(scenario, replicate, *filter(None, [method.rules]))
     return _run_to_the_end(model, each_year)
 

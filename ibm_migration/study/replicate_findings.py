@@ -1,4 +1,4 @@
-"""From one replicate's history to its findings."""
+"""The analysis of one replicate's history."""
 
 from numbers import Real
 
@@ -17,6 +17,7 @@ from ibm_migration.support.errors import describe
 
 
 def analyse_replicate(scenario: Scenario, history: History) -> Findings:
+    """Return the model's own findings, recoveries, risks and the means of a user's reporters."""
     scenario = drawn(scenario, history.replicate)
     findings: Findings = analysis_of(scenario).analyse_replicate(scenario, history)
     findings.measures += recoveries(scenario, history) + risks(scenario, history)
@@ -30,7 +31,8 @@ def analyse_replicate(scenario: Scenario, history: History) -> Findings:
 
 
 def with_findings(scenario: Scenario, history: History) -> tuple[History, Findings]:
+    """Return the history with its findings. If the analysis fails, the findings give the reason."""
     try:
         return history, analyse_replicate(scenario, history)
-    except Exception as error:  # the simulated years are worth keeping even so
+    except Exception as error:  # The simulated years are still worth keeping.
         return history, Findings(failure=describe(error))

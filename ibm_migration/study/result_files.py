@@ -1,4 +1,7 @@
-"""A study's results on disk: a Parquet file per batch, whose name vouches for its contents."""
+"""The Parquet files that store a study's runs, one for each batch and point.
+
+A file's name gives its point, its range of replicates, its stamp and a checksum of its contents.
+"""
 
 import hashlib
 import re
@@ -24,12 +27,13 @@ _SCHEMA = pa.schema(
     [
         ("point", pa.string()),
         ("replicate", pa.int64()),
-        ("status", pa.string()),  # ok, stopped or failed
+        ("status", pa.string()),  # It is "ok", "stopped" or "failed".
         ("error", pa.string()),
         ("extinction_year", pa.int64()),
         ("labels", pa.map_(pa.string(), pa.string())),
         ("measures", pa.list_(_MEASURE)),
-        ("series", pa.list_(pa.float32())),  # in a calibration, by place and year
+        # These are the yearly values for a calibration or a comparison, flattened.
+        ("series", pa.list_(pa.float32())),
     ],
     metadata={"format": "2"},
 )
@@ -38,6 +42,7 @@ _NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)(?:-([0-9a-f]+)-([0-9a-f]+))?")
 
 
 def packed(measure: Measure) -> Row:
+    """Convert a measure to the flat row that is stored for it."""
     expected = measure.expected
     paired = measure.paired_interval or measure.interval
     numbers = measure.observed, *measure.interval, expected.value, expected.tolerance, *paired
@@ -51,6 +56,7 @@ def packed(measure: Measure) -> Row:
 
 
 def unpacked(row: Row) -> Measure:
+    """Rebuild a measure from its stored row."""
     expected = Expected(row["predicted"], row["reference"], row["tolerance"])
     names, interval = (row["quantity"], row["meaning"]), (row["low"], row["high"])
     paired = (row["paired_low"], row["paired_high"]) if "paired_low" in row else None
@@ -67,13 +73,16 @@ def unpacked(row: Row) -> Measure:
 
 @dataclass(frozen=True)
 class Part:
+    """One result file, which contains some replicates of one point."""
+
     path: Path
     point: str
     replicates: range
-    stamp: str  # of the code and inputs that made it
+    stamp: str  # This is a digest of the code and inputs that produced the runs.
     checksum: str
 
     def read(self, columns: list[str] | None = None) -> list[Row]:
+        """Return the file's rows. Raise `InputError` if the file is damaged."""
         try:
             raw = self.path.read_bytes()
             if self.checksum and _checksum(raw) != self.checksum:
@@ -90,6 +99,7 @@ def _checksum(raw: bytes) -> str:
 
 
 def parts_in(folder: Path) -> list[Part]:
+    """List the result files of a study, from their names alone."""
     found = [
         (path, _NAME.fullmatch(path.stem)) for path in sorted(folder.glob("results/*.parquet"))
     ]
@@ -101,7 +111,7 @@ def parts_in(folder: Path) -> list[Part]:
 
 
 def write_part(folder: Path, rows: list[Row], stamp: str) -> Part:
-    """Some replicates of one point, given in ascending order."""
+    """Write rows of one point to a result file. They must be in ascending order of replicate."""
     buffer = pa.BufferOutputStream()
     pq.write_table(pa.Table.from_pylist(rows, _SCHEMA), buffer, compression="zstd")
     raw = buffer.getvalue().to_pybytes()

@@ -18,7 +18,11 @@ _log = logging.getLogger(__name__)
 
 
 def working_folder(folder: Path, design: Design, rules: dict[str, str]) -> Path:
-    """Where a study is made that is to replace whatever the folder holds."""
+    """Return the folder in which to run a study that will overwrite the results in `folder`.
+
+    That is `folder` itself if it has no results, or has this same study unfinished. Otherwise it is
+    a subfolder, so that the old results survive until the new study has ended.
+    """
     if not output_folders.results_in(folder, design.writes) or _was_interrupted(
         folder, design, rules
     ):
@@ -39,7 +43,7 @@ def _is_replacement(folder: Path) -> bool:
 
 
 def replace_old_results(folder: Path, store: Store) -> Store:
-    """The old results give way only to a study of which something has worked."""
+    """Move a new study into `folder` in place of the old results, if any new run succeeded."""
     if not any(map(store.finished, store.points)):
         _log.warning(f"{folder}: no new run worked, so its old results stay.")
         return store
@@ -53,6 +57,7 @@ def replace_old_results(folder: Path, store: Store) -> Store:
 def resume_or_create(
     folder: Path, design: Design, rules: dict[str, str], is_replacement: bool
 ) -> Store:
+    """Open and extend the folder's study, or create one. Refuse a folder with a different study."""
     if (folder / "study.json").exists():
         store = Store.open(folder, design.writes)
         if changed := _differences(store, design, rules):
@@ -73,6 +78,7 @@ def resume_or_create(
 
 
 def _differences(store: Store, design: Design, rules: dict[str, str]) -> list[str]:
+    """List the ways in which the design differs from the stored study."""
     base = _seeded(design.base, store.base.seed)
     changed = store.differences(base, design.points, rules, design.question)
     if not (changed or store.question) and design.unrecorded_changes:
@@ -81,11 +87,15 @@ def _differences(store: Store, design: Design, rules: dict[str, str]) -> list[st
 
 
 def _seeded(base: Scenario, seed: int | None) -> Scenario:
+    """Return the scenario with this seed, unless it has a seed of its own."""
     return load(base, {"seed": seed}) if base.seed is None else base
 
 
 def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> bool:
-    """Whether the folder holds this very study, unfinished. Then `overwrite` has done its work."""
+    """Return whether the folder contains this same study, unfinished.
+
+    If so, it is resumed even under `overwrite`, since the old results are already gone.
+    """
     base, points = design.base, design.points
     try:
         store = Store.open(folder)

@@ -1,4 +1,4 @@
-"""The result of `run`: tables, a summary, and their files."""
+"""The result of `run`, with its tables, its summary and the files that it writes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,7 +33,7 @@ _MOST_EXPLAINED = 6
 
 
 class Result(Reported):
-    """Replicates of one scenario, beside the theory."""
+    """The replicates of one scenario, and their comparison with the theoretical predictions."""
 
     def __init__(
         self,
@@ -47,8 +47,8 @@ class Result(Reported):
         self._is_own_engine = "engine" in method.own_code
         analysis, together = analysis_of(scenario), Findings()
         self.failures = list(dict.fromkeys(one.failure for _, one in examined if one.failure))
-        """Why some of the analysis could not be done. The simulated years are whole even so."""
-        with self._never_losing_the_years():
+        """The reasons why parts of the analysis failed. The simulated years are still complete."""
+        with self._recording_failures():
             analysed = [pair for pair in examined if not pair[1].failure]
             together = within_coverage(scenario, analysis.analyse_replicates(scenario, analysed))
         self._findings = [*(findings for _, findings in examined), together]
@@ -56,13 +56,14 @@ class Result(Reported):
         self.findings = ["The analysis failed; the notes say why."]
         """The result in a few sentences, the main one first."""
         self._warnings: list[str] = []
-        with self._never_losing_the_years():
+        with self._recording_failures():
             self._rows = pool(measure for one in self._findings for measure in one.measures)
             self.findings = in_words(self._rows, len(self.histories), analysis.headline)
             self._warnings = input_notes(scenario) + reference_of(scenario).warnings(scenario)
 
     @contextmanager
-    def _never_losing_the_years(self) -> Iterator[None]:
+    def _recording_failures(self) -> Iterator[None]:
+        """Record an error of the analysis in `failures`, so that the simulated years survive it."""
         try:
             yield
         except Exception as error:
@@ -72,7 +73,10 @@ class Result(Reported):
         return "\n".join([*self.findings, table_text(self.shown(judged=True, meaning=False))])
 
     def shown(self, judged: bool, meaning: bool = True) -> pd.DataFrame:
-        """Comparisons or measurements as people read them, without rows that say nothing."""
+        """Return a table for display, without its uninformative rows.
+
+        It has the quantities with a verdict if `judged` is true, and those without one otherwise.
+        """
         rows = [row for row in worth_showing(self._rows) if bool(row["verdict"]) == judged]
         columns = ["quantity", "observed", "low", "high", "predicted", "reference"]
         if judged:
@@ -83,12 +87,12 @@ class Result(Reported):
 
     @property
     def comparisons(self) -> pd.DataFrame:
-        """Observed against predicted, a row per quantity, each with a verdict."""
+        """The observed and predicted values, with a row for each quantity that has a verdict."""
         return pd.DataFrame([row for row in self._rows if row["verdict"]], columns=COLUMNS)
 
     @property
     def measurements(self) -> pd.DataFrame:
-        """The same for quantities on which theory gives no verdict."""
+        """The observed values of the quantities that have no verdict, with a row for each."""
         rows = [row for row in self._rows if not row["verdict"]]
         return pd.DataFrame(rows, columns=COLUMNS).drop(
             columns=["tolerance", "verdict", "samples_needed", "gap", "gap_low", "gap_high"]
@@ -96,7 +100,7 @@ class Result(Reported):
 
     @cached_property
     def timeseries(self) -> pd.DataFrame:
-        """A row per replicate, year and site."""
+        """The yearly census, with a row per replicate, year and site."""
         return pd.concat(map(self._table_of, self.histories), ignore_index=True)
 
     def _table_of(self, history: History) -> pd.DataFrame:
@@ -104,7 +108,7 @@ class Result(Reported):
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The model's own, such as `attractors`, and those of a subclass's reporters."""
+        """Further tables by name: the model's own, such as `attractors`, and a user's reporters."""
         rows: dict[str, list[dict[str, Any]]] = {}
         for findings in self._findings:
             for name, more in findings.tables.items():
@@ -121,7 +125,7 @@ class Result(Reported):
 
     @cached_property
     def notes(self) -> list[str]:
-        """Plain warnings: hypotheses broken, replicates lost, rules replaced."""
+        """Warnings about the run, such as unmet assumptions, extinctions and replaced rules."""
         notes = [f"The analysis failed ({why}). The years are kept." for why in self.failures[:3]]
         notes += self._few_fish() + self._warnings
         years = [
@@ -153,6 +157,7 @@ class Result(Reported):
         return notes
 
     def _few_fish(self) -> list[str]:
+        """Warn if a scaled-down stock has too few simulated fish to represent the real one."""
         scenario, complete = self.scenario, [one for one in self.histories if not one.stop_reason]
         if not complete or not (scenario.whole_scale or scenario.fraction != 1):
             return []
@@ -166,18 +171,22 @@ class Result(Reported):
 
     @cached_property
     def excuses(self) -> list[str]:
-        """Why a quantity has no verdict, or why a paper's value is not the limit."""
+        """Notes on why a quantity has no verdict, and on replicates that stopped early.
+
+        They also say why a published value differs from the infinite-stock limit, where it does.
+        """
         explained: dict[str, str] = {}
         for measure in (measure for one in self._findings for measure in one.measures):
-            if measure.note:  # under noise, each replicate has the same note with its own numbers
+            # With noise, each replicate has this note with its own numbers. Keep the first.
+            if measure.note:
                 explained.setdefault(measure.quantity, measure.note)
-        excuses = list(dict.fromkeys(explained.values()))[:_MOST_EXPLAINED]
+        caveats = list(dict.fromkeys(explained.values()))[:_MOST_EXPLAINED]
         if stopped := [history for history in self.histories if history.stop_reason]:
-            excuses.append(
+            caveats.append(
                 f"{len(stopped)} of {len(self.histories)} replicates stopped early. "
                 f"{stopped[0].stop_reason}"
             )
-        return excuses
+        return caveats
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -207,7 +216,7 @@ class Result(Reported):
         return files.without_nan(summary | self._findings[-1].summary)
 
     def write_tables(self, folder: Path) -> None:
-        """The simulated years first, so that nothing that fails later can lose them."""
+        """Write the result's files. The time series is first, so a later failure cannot lose it."""
         with files.atomic(folder / "timeseries.csv") as file:
             for history in self.histories:
                 files.append_csv(file, self._table_of(history))

@@ -1,4 +1,4 @@
-"""Saying exactly what differs between the settings of a stored study and those asked for now."""
+"""Descriptions of how the settings of a stored study differ from the requested ones."""
 
 import datetime
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,8 @@ def _changes(old: Any, new: Any, path: tuple[str, ...]) -> Iterator[str]:
         if path[-1:] == ("readings",):
             old, new = _by_day(old), _by_day(new)
         for key in dict.fromkeys([*old, *new]):
-            if key != "how_read":  # a note on a file, which differs only if its values do
+            # This note on how a file was read differs only if the file's values do.
+            if key != "how_read":
                 yield from _changes(old.get(key, _ABSENT), new.get(key, _ABSENT), (*path, key))
     elif is_a_list and len(old) == len(new):
         for index, (before, after) in enumerate(zip(old, new, strict=True)):
@@ -42,4 +43,5 @@ def _by_day(readings: Mapping[str, Mapping[str, list[float]]]) -> dict[str, floa
 
 
 def _shown(value: Any) -> str:
+    """Format a value for a message, in at most 60 characters."""
     return "not given" if value is _ABSENT or value is None else f"{value!r:.60}"

@@ -1,6 +1,7 @@
-"""Sobol indices: the points of such a study, and what they give.
+"""Global sensitivity analysis: the points of a Sobol design, and the indices from its runs.
 
-Chance is one more input. Two runs share their random streams unless it is the input that differs.
+Stochasticity is treated as one more input. Two runs of a sample use common random numbers unless
+that is the input in which they differ.
 """
 
 import hashlib
@@ -34,7 +35,11 @@ _log = logging.getLogger(__name__)
 def sobol_points(
     base: Scenario, ranges: Ranges, samples: int, changed: Changed, same_start: bool = False
 ) -> list[Point]:
-    """Saltelli's design: two sets of inputs, A and B, and A with each input in turn from B."""
+    """Return the points of Saltelli's design.
+
+    Each sample has two sets of inputs, A and B, and for each input a copy of A that takes that
+    input from B. The number of samples is rounded up to a power of 2.
+    """
     if not (isinstance(samples, int) and samples >= 4):
         raise InputError("samples: must be a whole number, at least 4")
     samples, inputs = 2 ** math.ceil(math.log2(samples)), [*ranges, CHANCE]
@@ -46,7 +51,7 @@ def sobol_points(
         + (f" × {base.replicates} replicates" if base.replicates > 1 else "")
         + "."
     )
-    # One fixed sequence, so that more samples extend a study.
+    # The sequence is fixed, so that asking for more samples extends a stored study.
     cube = stats.qmc.Sobol(2 * len(ranges), seed=0).random(samples).reshape(samples, 2, -1)
     points = []
     for sample, pair in enumerate(cube):
@@ -64,6 +69,7 @@ def sobol_points(
 
 
 def _inputs(ranges: Ranges, shares: np.ndarray, name: str) -> dict[str, Any]:
+    """Scale values in the unit interval to the keys' ranges, and add random streams from `name`."""
     values = {
         key: int(low + share * (high - low + 1))
         if is_whole
@@ -74,23 +80,26 @@ def _inputs(ranges: Ranges, shares: np.ndarray, name: str) -> dict[str, Any]:
 
 
 def sobol_indices(results: np.ndarray) -> np.ndarray:
-    """From rows for A, B and each input: its first-order and total index, with intervals."""
+    """Return each input's first-order and total index, each followed by its 95% bootstrap interval.
+
+    `results` has a column per sample. Its rows are A, B, and then A with each input taken from B.
+    """
     samples = results.shape[1]
-    picks = np.random.default_rng(0).integers(samples, size=(_RESAMPLES, samples))
-    drawn = results[:, np.vstack([np.arange(samples), picks])]
-    drawn = (drawn - drawn[:2].mean(axis=(0, 2))[:, None]) / results[:2].std()
-    with np.errstate(all="ignore"):  # a resample may not vary at all
-        found = stats.sobol_indices(
-            func={"f_A": drawn[0], "f_B": drawn[1], "f_AB": drawn[2:]}, n=samples
+    resamples = np.random.default_rng(0).integers(samples, size=(_RESAMPLES, samples))
+    resampled = results[:, np.vstack([np.arange(samples), resamples])]
+    resampled = (resampled - resampled[:2].mean(axis=(0, 2))[:, None]) / results[:2].std()
+    with np.errstate(all="ignore"):  # A bootstrap resample may have no variance.
+        indices = stats.sobol_indices(
+            func={"f_A": resampled[0], "f_B": resampled[1], "f_AB": resampled[2:]}, n=samples
         )
     columns = []
-    for index in (found.first_order, found.total_order):
+    for index in (indices.first_order, indices.total_order):
         columns += [index[0], *np.nanquantile(index[1:], [0.025, 0.975], axis=0)]
     return np.transpose(columns)
 
 
 class Sensitivity(Reported):
-    """What `sensitivity` returns."""
+    """The Sobol indices of some output quantities, as `sensitivity` returns them."""
 
     def __init__(self, study: Study, points: list[Point], quantities: list[str]) -> None:
         self._study, self.scenario, self.errors = study, study.scenario, study.errors
@@ -103,17 +112,18 @@ class Sensitivity(Reported):
             f"{index}{end}" for index in ("first_order", "total") for end in ("", "_low", "_high")
         ]
         self.indices = pd.DataFrame(rows, columns=["key", "quantity", *ends])
-        """With chance as one more key."""
+        """The indices of every key, and of stochasticity as one more key."""
         self.table = self.indices[self.indices["key"] != CHANCE].reset_index(drop=True)
-        """A row per key and quantity, the most telling key first."""
+        """A row per key and quantity. For each quantity, the largest total index comes first."""
         chance = self.indices[self.indices["key"] == CHANCE]
         self.chance = dict(zip(chance["quantity"], chance["total"], strict=True))
-        """By quantity, the share of the variance that is left when all keys are known."""
+        """By quantity, the proportion of the variance that remains when all keys are known."""
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, table_text(self.table)])
 
     def _rows(self, quantity: str, points: int) -> list[list[Any]]:
+        """Return one quantity's rows of indices, or record why it has none."""
         inputs = [*self.keys, CHANCE]
         runs = self.runs if quantity in self.runs else self.runs.assign(**{quantity: np.nan})
         means = runs.groupby(["from_b", "sample"])[quantity].mean().unstack()
@@ -135,6 +145,7 @@ class Sensitivity(Reported):
 
     @property
     def findings(self) -> list[str]:
+        """A sentence for each quantity, naming the key with the largest total index."""
         return [
             f"{row.quantity} depends most on {row.key}, which has a part in "
             f"{min(row.total, 1):.0%} of its variance. Chance has a part in "

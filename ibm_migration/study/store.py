@@ -1,6 +1,7 @@
-"""A study's folder: what defines the study, and the runs that are finished.
+"""The folder in which a study's definition and its finished runs are stored.
 
-Each run is stamped with the code and inputs that made it. A point shows the runs of one stamp only.
+Each run has a stamp, which is a digest of the code and inputs that produced it. The results for a
+parameter point never mix runs with different stamps.
 """
 
 import hashlib
@@ -21,7 +22,7 @@ from ibm_migration.support.errors import InputError, naming
 from ibm_migration.support.provenance import results_digest, versions
 
 FORMAT = 2
-_BLOCK = 200  # replicates read at once
+_BLOCK = 200  # This many replicates are read at once.
 
 
 def _digest(content: Any) -> str:
@@ -29,6 +30,8 @@ def _digest(content: Any) -> str:
 
 
 class Store:
+    """A study on disk: its definition in study.json, and its runs in results/*.parquet."""
+
     def __init__(
         self,
         folder: Path,
@@ -38,17 +41,21 @@ class Store:
         writes: output_folders.Patterns,
     ) -> None:
         self.folder, self.base, self.points, self.rules = folder, base, points, rules
-        self.versions = versions()  # of the code that made the oldest runs
+        self.versions = versions()  # These are the versions that produced the oldest runs.
         self.is_unfinished, self._format = False, FORMAT
-        # What the command asked, beyond the scenario. A study of an early release has no record.
+        # This has the command and its inputs other than the scenario. It is empty in early
+        # releases.
         self.question: dict[str, Any] = {}
-        self.is_replacement = False  # whether it is to take the place of its parent folder's
-        self.writes = writes  # the files of the command that works on it
-        self.shows_scenario = True  # unless that command writes a scenario.toml of its own
+        # If true, this study will replace the one in its parent folder.
+        self.is_replacement = False
+        self.writes = writes  # These are the files that the study's command writes.
+        # This is false if the command writes a scenario.toml of its own.
+        self.shows_scenario = True
         self._parts: dict[str, list[Part]] = defaultdict(list)
 
     @classmethod
     def open(cls, folder: Path, writes: output_folders.Patterns = ()) -> "Store":
+        """Read a stored study. Raise `InputError` if it is damaged or has a newer format."""
         path = folder / "study.json"
         try:
             stored = json.loads(path.read_bytes())
@@ -74,19 +81,24 @@ class Store:
 
     @property
     def keys(self) -> list[str]:
+        """The names of the keys that the study varies."""
         return list(self.points[0].values)
 
     def differences(
         self, base: Scenario, points: list[Point], rules: dict[str, str], question: dict[str, Any]
     ) -> list[str]:
-        """List what makes this another study. More points or replicates do not."""
+        """List the ways in which a requested study differs from this one.
+
+        More points or replicates are not a difference, because they only extend the study.
+        """
         changed = describe_changes(self.question, question) if self.question else []
         if self.question.get("command", question["command"]) != question["command"]:
             return [f"it was made by `{self.question['command']}`"]
         changed += describe_changes(deciding_settings(self.base), deciding_settings(base))
         if set(self.keys) != set(points[0].values):
             changed.append(f"it varies {', '.join(self.keys)}")
-        # Format 1 identified rules in another way. Its runs are all made again in any case.
+        # Format 1 identified a user's rules differently, so only their names are compared for it.
+        # Its runs are all repeated in any case.
         if rules.get(SAME_START) != self.rules.get(SAME_START):
             began = (
                 "share the baseline's past" if SAME_START in self.rules else "have their own start"
@@ -97,28 +109,30 @@ class Store:
         return changed
 
     def extend(self, base: Scenario, points: list[Point], rules: dict[str, str]) -> None:
-        """Take on more points or replicates of the same study."""
-        held = {point.id: point for point in self.points}
+        """Add points or replicates. The old runs of a point whose inputs changed are voided."""
+        by_id = {point.id: point for point in self.points}
         for point in points:
-            old = held.get(point.id, point)
+            old = by_id.get(point.id, point)
             void = set(old.void)
-            if old.stamp and old.changes != point.changes:  # an option or a varied file was edited
+            # An option or a varied file has been edited.
+            if old.stamp and old.changes != point.changes:
                 void |= {part.stamp for part in self._parts[point.id]}
-            held[point.id] = replace(point, void=tuple(sorted(void)))
-        self.base, self.rules, self.points = base, rules, list(held.values())
+            by_id[point.id] = replace(point, void=tuple(sorted(void)))
+        self.base, self.rules, self.points = base, rules, list(by_id.values())
 
     def restamp(self) -> None:
-        """From now on, runs that other code or inputs made are outdated."""
+        """Stamp each point with the present code and inputs, so that other runs become outdated."""
         for index, point in enumerate(self.points):
             try:
                 settings = deciding_settings(point.scenario(self.base))
-            except InputError:  # format 1 kept only the name of a varied file
+            except InputError:  # Format 1 kept only the name of a varied file.
                 continue
             stamp = _digest([results_digest(), settings, self.rules])
             void = tuple(old for old in point.void if old != stamp)
             self.points[index] = replace(point, stamp=stamp, void=void)
 
     def write_definition(self, is_unfinished: bool) -> None:
+        """Write study.json with its checksum, and usually scenario.toml."""
         if not any(map(self.outdated, self.points)):
             self.versions = versions()
         definition = files.without_nan({
@@ -138,26 +152,29 @@ class Store:
                 files.write_text(staging / "scenario.toml", to_toml(self.base))
 
     def add(self, point: Point, rows: list[Row]) -> None:
+        """Write some finished runs of one point to a new result file."""
         part = write_part(self.folder, rows, point.stamp)
         if part not in self._parts[point.id]:
             self._parts[point.id].append(part)
 
-    def _editions(self, point: Point) -> dict[str, list[Part]]:
-        editions: dict[str, list[Part]] = defaultdict(list)
+    def _parts_by_stamp(self, point: Point) -> dict[str, list[Part]]:
+        """Return a point's result files, grouped by stamp."""
+        by_stamp: dict[str, list[Part]] = defaultdict(list)
         for part in self._parts[point.id]:
-            editions[part.stamp].append(part)
-        return editions
+            by_stamp[part.stamp].append(part)
+        return by_stamp
 
     def finished(self, point: Point) -> set[int]:
-        """The replicates that are up to date. Failed runs do not count: they are tried again."""
-        return _succeeded(self._editions(point)[point.stamp])
+        """Return the replicates that are up to date. Failed runs are omitted, to be retried."""
+        return _succeeded(self._parts_by_stamp(point)[point.stamp])
 
     def outdated(self, point: Point) -> set[int]:
-        """The replicates that still have to be made again."""
+        """Return the replicates that other code or inputs produced, and that await a new run."""
         old = _succeeded([part for part in self._parts[point.id] if part.stamp != point.stamp])
         return old and old - self.finished(point)
 
     def drop_replaced(self) -> None:
+        """Delete the old result files of each point whose runs have all been repeated."""
         for point in self.points:
             old = [part for part in self._parts[point.id] if part.stamp != point.stamp]
             if old and not self.outdated(point):
@@ -167,20 +184,27 @@ class Store:
                         self._parts[point.id].remove(part)
 
     def shown_stamp(self, point: Point) -> str:
-        """That of older code, until all its runs are made again. Never that of other inputs."""
-        editions = self._editions(point)
-        older = set(editions) - {point.stamp, *point.void}
+        """Return the stamp of the runs to report for a point.
+
+        Runs of older code are reported until all of them have been repeated. Runs with other inputs
+        are never reported.
+        """
+        by_stamp = self._parts_by_stamp(point)
+        older = set(by_stamp) - {point.stamp, *point.void}
         if not (older and self.outdated(point)):
             return point.stamp
-        return max(older, key=lambda old: (len(_succeeded(editions[old])), old))
+        return max(older, key=lambda old: (len(_succeeded(by_stamp[old])), old))
 
     def blocks(self, point: Point, stamp: str) -> Iterator[list[Row]]:
-        """A point's rows in order of replicate, a few at a time."""
-        holders: dict[int, list[Part]] = defaultdict(list)
-        for part in self._editions(point)[stamp]:
+        """Yield a point's rows with this stamp, in blocks and in order of replicate.
+
+        If a replicate failed and later succeeded, only the success is given.
+        """
+        parts_by_block: dict[int, list[Part]] = defaultdict(list)
+        for part in self._parts_by_stamp(point)[stamp]:
             for block in range(part.replicates[0] // _BLOCK, part.replicates[-1] // _BLOCK + 1):
-                holders[block].append(part)
-        for block, parts in sorted(holders.items()):
+                parts_by_block[block].append(part)
+        for block, parts in sorted(parts_by_block.items()):
             rows = [row for part in parts for row in part.read()]
             rows.sort(key=lambda row: (row["replicate"], row["status"] != "failed"))
             latest = {row["replicate"]: row for row in rows if row["replicate"] // _BLOCK == block}
@@ -189,5 +213,6 @@ class Store:
 
 
 def _succeeded(parts: list[Part]) -> set[int]:
+    """Return the numbers of the replicates in these files that did not fail."""
     rows = (row for part in parts for row in part.read(["replicate", "status"]))
     return {row["replicate"] for row in rows if row["status"] != "failed"}

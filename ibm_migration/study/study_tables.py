@@ -1,4 +1,4 @@
-"""A stored study, read as tables."""
+"""The `Study` class, which reads the stored runs of a study as tables."""
 
 import json
 import math
@@ -29,27 +29,34 @@ _MOST_ERRORS = 20
 
 
 class Study(Reported):
-    """What `sweep` and `open_study` return. Tables are read from its folder when first used."""
+    """The results of a study, as `sweep` and `open_study` return them.
+
+    The table of single runs is read from the study's folder when it is first used.
+    """
 
     def __init__(
         self, store: Store, keep_alive: object = None, only: Collection[str] | None = None
     ) -> None:
-        """With `only`, just those points, and of them the up-to-date runs that were asked for."""
+        """Summarise the stored runs.
+
+        `only` restricts the study to these point ids, and to their requested, up-to-date
+        replicates. `keep_alive` is a temporary folder that must last as long as this object.
+        """
         self.store, self._keep_alive, self._only = store, keep_alive, only
         self.folder: Path = store.folder
         self.scenario: Scenario = store.base
         self.keys: list[str] = store.keys
         self.versions: dict[str, str] = store.versions
-        self.statuses: Counter[str] = Counter()  # runs that are ok, stopped and failed
-        self.errors: list[str] = []  # the first few distinct reasons
+        self.statuses: Counter[str] = Counter()  # This counts the ok, stopped and failed runs.
+        self.errors: list[str] = []  # These are the first few distinct error messages.
         self._columns: dict[str, None] = {}
         self._labels: dict[str, None] = {}
         self._points = sorted(
             (p for p in store.points if only is None or p.id in only), key=self._order
         )
-        rows = [self._cells(p) | row for p in self._points for row in pool(self._survey(p))]
+        rows = [self._cells(p) | row for p in self._points for row in pool(self._scan_measures(p))]
         self.points = pd.DataFrame(rows, columns=[*self.keys, *COLUMNS])
-        """A row per point and quantity, over its replicates, with interval and verdict."""
+        """A row per point and quantity, pooled over replicates, with an interval and a verdict."""
 
     def __repr__(self) -> str:
         return (
@@ -57,12 +64,12 @@ class Study(Reported):
         )
 
     def judged_rows(self) -> list[Row]:
-        """The rows of `points` that have a verdict and say something."""
+        """Return the rows of `points` that have a verdict and are informative."""
         return worth_showing(self.points[self.points["verdict"].notna()].to_dict("records"))
 
     @property
     def findings(self) -> list[str]:
-        """The verdicts in words."""
+        """Sentences that summarise how well the runs agree with the predictions."""
         rows = self.judged_rows()
         if not rows:
             return ["No point has a verdict. Run one by itself to see why."]
@@ -71,22 +78,22 @@ class Study(Reported):
 
     @cached_property
     def notes(self) -> list[str]:
-        """Keys that have no effect, how series were read, and runs that are outdated."""
+        """Notes on keys without effect, on how input series were read, and on outdated runs."""
         notes: list[str] = []
-        with suppress(InputError):  # format 1 kept only the name of a varied file
+        with suppress(InputError):  # Format 1 kept only the name of a varied file.
             for key in self.keys:
                 scenarios = (point.scenario(self.scenario) for point in self._points)
                 notes += filter(None, [varied_without_effect(key, scenarios)])
             first, last = (self._points[end].scenario(self.scenario) for end in (0, -1))
             ineffective = set(no_effect_warnings(first)) - set(
                 no_effect_warnings(last)
-            )  # at only some points
+            )  # These keys lack an effect at only some points.
             ineffective |= {
                 note for note in no_effect_warnings(first) if note.split()[0] in self.keys
             }
             notes += [note for note in input_notes(first) if note not in ineffective]
         notes += self.start_note
-        if self._is_bumpy():
+        if self._has_independent_noise():
             notes.append(
                 "Each point has weather of its own, so neighbours differ by chance too. For a "
                 "smooth curve, sweep with --same-weather."
@@ -101,10 +108,11 @@ class Study(Reported):
 
     @property
     def start_note(self) -> list[str]:
-        """Say whether the points of a sweep start from one stock or each from its own."""
+        """A note on whether the points of a sweep start from one stock, or each from its own."""
         scenario = self.scenario
         if self.store.rules.get("analysis") == "decision" or "series" in self.store.rules:
-            return []  # a comparison says this of each option, and a calibration has no points
+            # A comparison says this for each option, and a calibration's points are only rounds.
+            return []
         if SAME_START in self.store.rules:
             today = scenario.calendar(scenario.elapsed_years)
             return [f"All points share the scenario's past. Their values apply from {today + 1}."]
@@ -119,19 +127,23 @@ class Study(Reported):
             rows = (row for block in self._blocks(point) for row in block)
             yield point.values, [row["series"] for row in rows if row["status"] == "ok"]
 
-    def _is_bumpy(self) -> bool:
+    def _has_independent_noise(self) -> bool:
+        """Return whether a sweep has environmental noise without common random numbers."""
         is_a_sweep = not any("streams" in (point.changes or ()) for point in self._points)
         return is_a_sweep and has_environmental_noise(self.scenario) and not self.scenario.streams
 
     def _order(self, point: Point) -> list[tuple[float, str]]:
+        """Return a point's sort key: numbers in ascending order, then other values as text."""
         values = [point.values[key] for key in self.keys]
         return [(v, "") if isinstance(v, int | float) else (math.inf, str(v)) for v in values]
 
     def _cells(self, point: Point) -> Row:
+        """Return a point's values as table cells, with lists and tables written as JSON."""
         values = ((key, point.values[key]) for key in self.keys)
         return {key: json.dumps(v) if isinstance(v, list | dict) else v for key, v in values}
 
     def _blocks(self, point: Point) -> Iterator[list[Row]]:
+        """Yield the stored rows that are reported for a point, in blocks."""
         if self._only is None:
             yield from self.store.blocks(point, self.store.shown_stamp(point))
             return
@@ -141,18 +153,19 @@ class Study(Reported):
             ]:
                 yield rows
 
-    def _survey(self, point: Point) -> Iterator[Measure]:
-        """A point's measures. On the way, note the columns and failures that occur."""
+    def _scan_measures(self, point: Point) -> Iterator[Measure]:
+        """Yield the measures of a point's runs, and record their statuses, columns and errors."""
         for block in self._blocks(point):
             for row in block:
                 self.statuses[row["status"]] += 1
                 self._labels |= dict.fromkeys(dict(row["labels"]))
-                self._columns |= dict.fromkeys(_numbers(row))
+                self._columns |= dict.fromkeys(_numeric_columns(row))
                 if row["error"] and row["error"] not in self.errors:
                     self.errors = [*self.errors, row["error"]][:_MOST_ERRORS]
                 yield from map(unpacked, row["measures"])
 
-    def _pieces(self) -> Iterator[pd.DataFrame]:
+    def _table_pieces(self) -> Iterator[pd.DataFrame]:
+        """Yield the table of runs in pieces, so that a large study need not fit in memory."""
         fixed = ["replicate", "status", "error", "extinction_year"]
         names = [name for name in self._columns if not name.endswith("_predicted")]
         numbers = [n + end for n in names for end in ("", "_predicted") if n + end in self._columns]
@@ -160,7 +173,8 @@ class Study(Reported):
         for point in self._points:
             for block in self._blocks(point):
                 rows = [
-                    self._cells(point) | row | dict(row["labels"]) | _numbers(row) for row in block
+                    self._cells(point) | row | dict(row["labels"]) | _numeric_columns(row)
+                    for row in block
                 ]
                 yield pd.DataFrame(
                     rows, columns=[*self.keys, *fixed, *self._labels, *numbers]
@@ -168,22 +182,23 @@ class Study(Reported):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row per point and replicate, with observed and predicted side by side."""
-        pieces = list(self._pieces())
+        """A row per point and replicate, with each observed value next to its prediction."""
+        pieces = list(self._table_pieces())
         return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame(columns=self.keys)
 
     def scenarios(self, most: int | None = None) -> list[tuple[dict[str, Any], Scenario]]:
-        """Each point's values and its scenario, ready for `run(scenario, replicate=...)`."""
+        """Return each point's values and its scenario, ready for `run(scenario, replicate=...)`."""
         return [(point.values, point.scenario(self.scenario)) for point in self._points[:most]]
 
     def write_tables(self, folder: Path) -> None:
         with files.atomic(folder / "sweep.csv") as file:
-            for piece in self._pieces():
+            for piece in self._table_pieces():
                 files.append_csv(file, piece)
         files.write_csv(folder / "points.csv", self.points)
         self.write_summary(folder, notes=self.notes)
 
     def write_summary(self, folder: Path, **more: Any) -> None:
+        """Write summary.json. The entries in `more` are added to it, or replace its own."""
         summary = {
             "format": files.FORMAT,
             "model": self.scenario.model,
@@ -198,8 +213,11 @@ class Study(Reported):
         files.write_text(folder / "summary.json", files.to_json(summary))
 
 
-def _numbers(row: Row) -> dict[str, float]:
-    """A quantity that a replicate has several times, such as an outcome, gives its mean."""
+def _numeric_columns(row: Row) -> dict[str, float]:
+    """Return a run's observed and predicted values by column name.
+
+    A quantity that occurs several times in one replicate, such as an outcome, is averaged.
+    """
     seen: dict[str, list[float]] = {}
     for measure in row["measures"]:
         seen.setdefault(measure["quantity"], []).append(measure["observed"])

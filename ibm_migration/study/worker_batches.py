@@ -1,4 +1,4 @@
-"""A worker's share of a study: simulating a batch of runs, and making a stored row of each."""
+"""The work of one worker: simulating a batch of runs, and making a row to store for each."""
 
 import time
 from contextlib import suppress
@@ -17,7 +17,7 @@ from ibm_migration.support.provenance import results_digest
 
 @dataclass(frozen=True)
 class Runs:
-    """Some replicates of one point."""
+    """Some replicates of one parameter point, with that point's scenario."""
 
     point: Point
     scenario: Scenario
@@ -26,7 +26,7 @@ class Runs:
 
 @dataclass(frozen=True)
 class Batch:
-    """The runs of one point, or of several points that share their past."""
+    """One task for a worker: the runs of one point, or of several points that share their past."""
 
     parts: list[Runs]
     method: Method
@@ -48,7 +48,8 @@ def run_batch(batch: Batch) -> tuple[list[list[Row]], float, str]:
     for part in batch.parts:
         own = {number: outcomes.pop((part.point.id, number)) for number in part.replicates}
         if method.needs_the_limit:
-            with suppress(Exception):  # each run's own analysis then meets the error and reports it
+            # After an error here, each run's own analysis meets the same error and reports it.
+            with suppress(Exception):
                 histories = [run for run in own.values() if isinstance(run, History)]
                 project_together(part.scenario, histories)
         rows.append([_row_of(part, method, number, run) for number, run in own.items()])
@@ -58,9 +59,11 @@ def run_batch(batch: Batch) -> tuple[list[list[Row]], float, str]:
 def _run_together(
     scenarios: list[Scenario], number: int, method: Method
 ) -> list[History | Exception]:
-    # A user's own engine may hold what cannot be copied, so it repeats the past for each option.
+    """Simulate one replicate of each scenario, sharing their common past where possible."""
+    # A user's own engine may not be copyable, so it repeats the past for each option.
     if len(scenarios) > 1 and method.engine == "arrays":
-        with suppress(Exception):  # running them one by one shows which of them fail
+        # After an error, running them one by one shows which of them fail.
+        with suppress(Exception):
             return [*simulate_branches(scenarios, number, method)]
     return [_run_one(scenario, number, method) for scenario in scenarios]
 
@@ -68,14 +71,15 @@ def _run_together(
 def _run_one(scenario: Scenario, number: int, method: Method) -> History | Exception:
     try:
         return simulate(scenario, number, method)
-    except Exception as error:  # one run's failure must not end the study
+    except Exception as error:  # One run's failure must not end the study.
         return error
 
 
 def _row_of(runs: Runs, method: Method, number: int, history: History | Exception) -> Row:
+    """Analyse one run, and return the row that is stored for it."""
     scenario = runs.scenario
     if isinstance(history, Exception):
-        # In a calibration, values with which no run can start are an outcome.
+        # In a calibration, values from which no run can start are an outcome and not a failure.
         is_an_outcome = method.series and isinstance(history, InputError)
         return failed_row(runs, number, history) | ({"status": "stopped"} if is_an_outcome else {})
     try:
@@ -98,6 +102,7 @@ def _row_of(runs: Runs, method: Method, number: int, history: History | Exceptio
 
 
 def failed_row(runs: Runs, number: int, error: Exception) -> Row:
+    """Return the row that is stored for a run that raised an error."""
     return {
         "point": runs.point.id,
         "replicate": number,

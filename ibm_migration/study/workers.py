@@ -1,4 +1,4 @@
-"""Running tasks here, on all local cores, or on a Dask cluster. Results come in any order."""
+"""Running tasks in this process or in local worker processes. Results come in any order."""
 
 import itertools
 import logging
@@ -14,17 +14,19 @@ from ibm_migration.support.errors import InputError
 from ibm_migration.support.process_setup import ONE_THREAD, serve
 
 Task = TypeVar("Task")
-Outcomes = Generator[tuple[Task, Any], None, None]  # each task with its result, or its exception
+# Outcomes are pairs of a task and its result, or its exception.
+Outcomes = Generator[tuple[Task, Any], None, None]
 
 _log = logging.getLogger(__name__)
 
 
 class _NoProcesses(Exception):
-    """The system is at its limit of processes or threads."""
+    """Raised when the operating system refuses to start another process or thread."""
 
 
 @contextmanager
 def _starting_processes() -> Iterator[None]:
+    """Turn a failure to start a process or thread into `_NoProcesses`."""
     try:
         yield
     except BrokenExecutor:
@@ -34,6 +36,7 @@ def _starting_processes() -> Iterator[None]:
 
 
 def job_count(jobs: int | None, tasks: float = math.inf) -> int:
+    """Return the number of workers: `jobs`, by default one per core, and at most one per task."""
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs: must be at least 1, not {jobs}")
     if tasks == 1:
@@ -44,15 +47,20 @@ def job_count(jobs: int | None, tasks: float = math.inf) -> int:
 
 
 def run_here(function: Callable[[Task], Any], tasks: Iterable[Task]) -> Outcomes:
+    """Run the tasks one by one in this process, and yield each with its result."""
     for task in tasks:
         yield task, function(task)
 
 
 def run_locally(function: Callable[[Task], Any], tasks: Iterable[Task], jobs: int) -> Outcomes:
-    """loky starts fresh processes without importing the user's script, so that needs no guard."""
+    """Run the tasks in `jobs` worker processes, and yield each with its result.
+
+    loky starts workers without importing the user's script, so the script needs no `__main__`
+    guard. If no process can be started, the tasks run in this one.
+    """
     from loky import BrokenProcessPool
 
-    # A worker that has grown is replaced by a fresh one, and no task is lost.
+    # loky replaces a worker whose memory has grown. No task is lost, so the warning is hidden.
     warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while", module="loky")
     remaining: Iterator[Task] = iter(tasks)
     while True:
@@ -65,7 +73,7 @@ def run_locally(function: Callable[[Task], Any], tasks: Iterable[Task], jobs: in
             yield from run_here(function, itertools.chain(list(in_flight.values()), remaining))
             return
         except BrokenProcessPool:
-            # A worker was killed. Try its pool's tasks one by one, to blame only a guilty one.
+            # A worker was killed. Retry the unfinished tasks singly, so that only its cause fails.
             for task in list(in_flight.values()):
                 try:
                     yield from _in_pool(function, iter([task]), jobs, {})
@@ -76,6 +84,7 @@ def run_locally(function: Callable[[Task], Any], tasks: Iterable[Task], jobs: in
 def _in_pool(
     function: Callable[[Task], Any], tasks: Iterator[Task], jobs: int, in_flight: dict[Any, Task]
 ) -> Outcomes:
+    """Run tasks in a process pool. `in_flight` keeps the unfinished ones, in case it breaks."""
     from loky import get_reusable_executor
 
     with _starting_processes():
@@ -85,7 +94,8 @@ def _in_pool(
     try:
         while True:
             for task in itertools.islice(tasks, 2 * jobs - len(in_flight)):
-                in_flight[None] = task  # not lost if the pool turns out to be broken
+                # Record the task first, so that it is not lost if the pool is broken.
+                in_flight[None] = task
                 with _starting_processes():
                     in_flight[pool.submit(function, task)] = task
                 del in_flight[None]
@@ -96,5 +106,6 @@ def _in_pool(
                 yield in_flight.pop(future), result
     finally:
         if in_flight:
-            with suppress(RuntimeError):  # it cannot wait for a thread that was refused
+            # Shutting down cannot wait for a thread that never started.
+            with suppress(RuntimeError):
                 pool.shutdown(wait=True, kill_workers=True)
