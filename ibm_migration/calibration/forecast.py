@@ -1,4 +1,4 @@
-"""How well calibrated runs foretell the years that were held back."""
+"""The validation of calibrated runs against observed years that were held back from the fit."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pandas as pd
 from ibm_migration.calibration.record import Record
 from ibm_migration.support.number_formats import number
 
-RECENT = 5  # years with a value, whose mean is the forecast of no change
+RECENT = 5  # The naive forecast of no change is the mean of this many latest observations.
 BAND = (0.05, 0.5, 0.95)
 _COLUMNS = [
     "series",
@@ -21,31 +21,35 @@ _COLUMNS = [
 
 
 def quantiles(runs: np.ndarray, shares: tuple[float, ...] = BAND) -> np.ndarray:
-    """By year, of the runs that have a value."""
+    """Return quantiles over the runs for each year, ignoring runs that have no value."""
     return pd.DataFrame(runs).quantile(list(shares)).to_numpy()
 
 
 def score(record: Record, runs: np.ndarray, until: float, rng: np.random.Generator) -> pd.DataFrame:
-    """A row per series that has years on both sides. Errors are mean absolute ones."""
+    """Score the median forecast of each series that has years both up to and after `until`.
+
+    Errors are mean absolute errors, and skill is 1 − error / error of the naive forecast. `in_band`
+    is the proportion of observations within the 90% prediction interval.
+    """
     rows = []
     for place, one in enumerate(record.series):
         past, later = one.within(0, until), one.within(until + 1, np.inf)
         if len(past.years) and len(later.years):
             low, middle, high = quantiles(later.as_counted(runs[:, place], rng))
-            ours, naive = (
-                np.abs(later.values - guess).mean()
-                for guess in (middle, past.values[-RECENT:].mean())
+            error, naive_error = (
+                np.abs(later.values - forecast).mean()
+                for forecast in (middle, past.values[-RECENT:].mean())
             )
             in_band = np.mean((low <= later.values) & (later.values <= high))
-            skill = 1 - ours / naive if naive else np.nan
+            skill = 1 - error / naive_error if naive_error else np.nan
             rows.append(
                 [
                     one.label,
                     len(later.years),
                     later.values.mean(),
                     middle.mean(),
-                    ours,
-                    naive,
+                    error,
+                    naive_error,
                     skill,
                     in_band,
                 ]
@@ -54,19 +58,20 @@ def score(record: Record, runs: np.ndarray, until: float, rng: np.random.Generat
 
 
 def in_words(scores: pd.DataFrame) -> list[str]:
+    """Summarise the forecast's skill and coverage, and name the series that it misses most."""
     if scores.empty:
         return []
     better, covered = (
         (scores["skill"] > 0).sum(),
         np.average(scores["in_band"], weights=scores["years"]),
     )
-    told = [
+    sentences = [
         f"In the years held back, it beats a forecast of no change for {better} of {len(scores)} "
         f"series, and its 90% band holds {covered:.0%} of the values."
     ]
     for row in scores[scores["in_band"] < 0.6].sort_values("in_band").head(3).itertuples():
-        told.append(
+        sentences.append(
             f"It misses {row.series}: {number(row.forecast, 3)} on average, where the record has "
             f"{number(row.observed, 3)}."
         )
-    return told
+    return sentences

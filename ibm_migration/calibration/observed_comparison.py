@@ -1,4 +1,4 @@
-"""A record beside the replicates of a run."""
+"""The comparison of observed series with the replicates of a run."""
 
 from collections.abc import Sequence
 
@@ -10,10 +10,12 @@ from ibm_migration.calibration.predictive_checks import check, in_words
 from ibm_migration.calibration.record import Record
 from ibm_migration.scenario import Scenario
 
-REPLICATES = 30  # where none are asked for
+REPLICATES = 30  # This is the default number of replicates for such a comparison.
 
 
 class ObservedComparison:
+    """The predictive checks of observed series against a run's replicates, with their findings."""
+
     def __init__(self, record: Record, scenario: Scenario, histories: Sequence[History]) -> None:
         self.record = record
         self.runs = np.array(

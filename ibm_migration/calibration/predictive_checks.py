@@ -1,4 +1,4 @@
-"""Whether a record's level, trend and spread are ones that some runs could have given."""
+"""Predictive checks of whether simulated runs could give the observed level, trend and spread."""
 
 import numpy as np
 import pandas as pd
@@ -21,27 +21,33 @@ _WORDS = {
     "trend": ("lower", "higher"),
     "spread": ("smaller", "larger"),
 }
-_MOST_TOLD = 4
+_MOST_REPORTED = 4
 
 
 def check(record: Record, runs: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
-    """A row per series and summary, from runs by place and year."""
+    """Compare each observed statistic with its prediction interval from the runs.
+
+    `runs` is indexed by run, series and year. The result has a row per series and statistic. The
+    intervals have a Bonferroni correction, so that together they cover 95%.
+    """
     pairs = []
     for place, one in enumerate(record.series):
-        seen, given = (
+        observed, simulated = (
             summarise(one, one.values[None]),
             summarise(one, one.as_counted(runs[:, place], rng)),
         )
-        pairs += [(one, name, seen[name][0], given[name]) for name in _WORDS if name in seen]
+        pairs += [
+            (one, name, observed[name][0], simulated[name]) for name in _WORDS if name in observed
+        ]
     rows = []
-    for one, name, seen_value, values in pairs:
-        low, high = _range(values[np.isfinite(values)], 0.025 / len(pairs))
+    for one, name, observed_value, values in pairs:
+        low, high = _prediction_interval(values[np.isfinite(values)], 0.025 / len(pairs))
         rounding = _rounding_error(one)
-        verdict = WITHIN if low - rounding <= seen_value <= high + rounding else OUTSIDE
-        if np.isnan(low):  # where nearly all runs have died out, that is the answer
+        verdict = WITHIN if low - rounding <= observed_value <= high + rounding else OUTSIDE
+        if np.isnan(low):  # If there were enough runs but nearly all died out, the check fails.
             verdict = UNDECIDED if len(values) < 2 * FEWEST_RUNS else OUTSIDE
         middle = np.median(values[np.isfinite(values)]) if np.isfinite(low) else np.nan
-        shown = _as_shown(one, name, np.array([seen_value, middle, low, high]))
+        shown = _in_display_units(one, name, np.array([observed_value, middle, low, high]))
         unit = "%" if one.place.kind == "count" and name != "level" else ""
         rows.append([one.label, name, *shown, unit, len(one.years), verdict])
     columns = [
@@ -63,23 +69,27 @@ def _rounding_error(observed: Observed) -> float:
     return 1e-9 * (1 if observed.place.kind == "count" else max(np.abs(observed.values).max(), 1))
 
 
-def _range(values: np.ndarray, tail: float) -> tuple[float, float]:
-    """Where one more run would lie. Each side has its own spread, since runs may be skewed."""
+def _prediction_interval(values: np.ndarray, tail: float) -> tuple[float, float]:
+    """Return a prediction interval for one more run, with probability `tail` beyond each end.
+
+    It uses Student's t, with a separate SD on each side of the median because runs may be skewed.
+    """
     if len(values) < FEWEST_RUNS:
         return np.nan, np.nan
     middle, margin = np.median(values), 1e-6 * np.abs(values).max()
-    reach = stdtrit(len(values) - 1, 1 - tail) * np.sqrt(1 + 1.5 / len(values))
+    multiplier = stdtrit(len(values) - 1, 1 - tail) * np.sqrt(1 + 1.5 / len(values))
     below, above = (
         max(values.std(ddof=1), np.sqrt(np.mean((side - middle) ** 2)))
         for side in (values[values <= middle], values[values >= middle])
     )
-    low, high = middle - reach * below, middle + reach * above
-    if len(values) * tail < 1:  # so few runs hold no value that is too rare
+    low, high = middle - multiplier * below, middle + multiplier * above
+    if len(values) * tail < 1:  # With so few runs, none is extreme enough to exclude.
         low, high = min(low, values.min()), max(high, values.max())
     return low - margin, high + margin
 
 
-def _as_shown(observed: Observed, name: str, values: np.ndarray) -> np.ndarray:
+def _in_display_units(observed: Observed, name: str, values: np.ndarray) -> np.ndarray:
+    """Convert a statistic from the log scale, where it has one, to the units that users read."""
     is_a_count = observed.place.kind == "count"
     if name == "spread":
         return np.exp(values) * (100 if is_a_count else 1)
@@ -93,6 +103,7 @@ def _as_shown(observed: Observed, name: str, values: np.ndarray) -> np.ndarray:
 
 
 def in_words(checks: pd.DataFrame, whose: str = "The scenario") -> list[str]:
+    """Summarise the checks in sentences, with `whose` as their subject."""
     misses = checks[checks["verdict"] == OUTSIDE]
     if misses.empty:
         if (checks["verdict"] == UNDECIDED).any():
@@ -100,14 +111,16 @@ def in_words(checks: pd.DataFrame, whose: str = "The scenario") -> list[str]:
         return [
             f"{whose} could have given the record: no level, trend or spread is out of its range."
         ]
-    told = [f"{whose} could not have given the record: {len(misses)} of {len(checks)} checks fail."]
-    for row in misses.head(_MOST_TOLD).itertuples():
+    sentences = [
+        f"{whose} could not have given the record: {len(misses)} of {len(checks)} checks fail."
+    ]
+    for row in misses.head(_MOST_REPORTED).itertuples():
         if np.isnan(row.low):
-            told.append(f"Nearly all runs died out or stopped, and have no {row.series}.")
+            sentences.append(f"Nearly all runs died out or stopped, and have no {row.series}.")
             continue
         side = _WORDS[row.summary][int(row.observed > row.high)]
-        told.append(
+        sentences.append(
             f"The {row.summary} of {row.series} is {side} in the record: {number(row.observed, 3)}"
             f"{row.unit}, against {number(row.low, 3)} to {number(row.high, 3)}{row.unit}."
         )
-    return list(dict.fromkeys(told))
+    return list(dict.fromkeys(sentences))

@@ -1,4 +1,4 @@
-"""An observed record: yearly values of a scenario's columns, with their gaps and errors."""
+"""Observed data: yearly values of a scenario's output columns, with their gaps and errors."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,23 +10,29 @@ from ibm_migration.analysis.output_columns import Place
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """One column in one place."""
+    """One observed series: the yearly values of one column, in one river or the whole stock."""
 
     place: Place
     label: str
-    years: np.ndarray  # of the run, from 0
+    years: np.ndarray  # Years are counted from the run's year 0.
     values: np.ndarray
-    cv: np.ndarray  # this and the next two are 0 where they do not apply
+    # This and the next two give the observation error, and are 0 where they do not apply.
+    cv: np.ndarray
     sd: np.ndarray
-    trials: np.ndarray  # behind a share
+    trials: np.ndarray  # This is the binomial sample size of a proportion.
 
     def within(self, first: float, last: float) -> "Observed":
+        """Return the part of the series from year `first` to year `last`, inclusive."""
         kept = (self.years >= first) & (self.years <= last)
         names = ("years", "values", "cv", "sd", "trials")
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
     def as_counted(self, runs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """From runs by year, what would have been recorded of them: with these gaps and errors."""
+        """Simulate observing the runs: keep the observed years, and add observation error.
+
+        `runs` is indexed by run and year. The error is lognormal with mean 1 for a CV, normal for
+        an SD, and binomial for a sample size.
+        """
         values = runs[:, self.years]
         spread = np.sqrt(np.log1p(self.cv**2))
         values = values * np.exp(spread * rng.standard_normal(values.shape) - spread**2 / 2)
@@ -42,7 +48,7 @@ class Observed:
 
     @property
     def error_bars(self) -> np.ndarray:
-        """One SD."""
+        """The SD of the observation error in each year."""
         binomial = np.abs(self.values * (1 - self.values)) / np.where(
             self.trials, self.trials, np.inf
         )
@@ -51,12 +57,15 @@ class Observed:
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """All the observed series of one stock, with notes on how they were read."""
+
     name: str
     series: list[Observed]
     notes: list[str] = field(default_factory=list)
 
     @cached_property
     def places(self) -> tuple[Place, ...]:
+        """The column and site of each series."""
         return tuple(one.place for one in self.series)
 
     @property
@@ -64,5 +73,5 @@ class Record:
         return int(max(one.years.max(initial=0) for one in self.series))
 
     def within(self, first: float, last: float) -> "Record":
-        """It keeps all its series, some of which may then be empty."""
+        """Return the years from `first` to `last`. Every series is kept, even if left empty."""
         return replace(self, series=[one.within(first, last) for one in self.series])

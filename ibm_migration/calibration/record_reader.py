@@ -1,4 +1,4 @@
-"""From a user's table to the record that a scenario can stand beside."""
+"""The reader that turns a user's table into observed series of a scenario's output columns."""
 
 import os
 import tempfile
@@ -26,8 +26,8 @@ from ibm_migration.tables.reading_options import Reading
 from ibm_migration.tables.table import Table
 
 RecordSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-_ERRORS = ("cv", "sd", "n")
-# The spread among single fish, for the error of a mean of `n`: in years, and as a CV.
+_ERROR_SUFFIXES = ("cv", "sd", "n")
+# The standard error of a mean of `n` fish assumes this SD of age in years, or else this CV.
 _AGE_SD, _USUAL_CV = 0.8, 0.1
 
 
@@ -37,7 +37,11 @@ def read_record(
     columns: Mapping[str, str] | None,
     reading: Mapping[str, Any] | None,
 ) -> Record:
-    """`columns` gives the file's heading for a column of the scenario."""
+    """Read observed series from a file or a DataFrame.
+
+    `columns` maps a scenario's column to its heading in the file, and `reading` has the options of
+    `Reading`.
+    """
     known = [name for name in vars(Reading()) if name != "value_column"]
     for key in set(reading or ()) - set(known):
         raise InputError(f"reading: unknown option '{key}'. {suggest(key, known)}")
@@ -54,7 +58,7 @@ def read_record(
 
 @contextmanager
 def _as_a_file(source: RecordSource) -> Iterator[Path]:
-    """So that one set of rules reads both."""
+    """Yield the path of the source. A DataFrame is written as CSV, so one reader handles both."""
     if not isinstance(source, pd.DataFrame):
         yield Path(source)
         return
@@ -64,7 +68,7 @@ def _as_a_file(source: RecordSource) -> Iterator[Path]:
 
 
 class ObservedTable:
-    """A user's table as numbers, under the names of a scenario's columns."""
+    """A user's table, parsed into numbers under the names of a scenario's output columns."""
 
     def __init__(
         self, table: Table, kinds: dict[str, Kind], options: Reading, headings_of: Mapping[str, str]
@@ -73,10 +77,10 @@ class ObservedTable:
         self.river = self._river_column(headings_of)
         if self.river is not None:
             table.give_role(self.river, "site", is_key=True)
-        self._is_of_fish = False
+        self._has_row_per_fish = False
         if of_fish := columns_of_fish(table, headings_of, self.river):
             self.river = summarise_fish(table, of_fish, self.river, options, headings_of)
-            self._is_of_fish, headings_of = True, {}
+            self._has_row_per_fish, headings_of = True, {}
         else:
             sum_the_days(table, options)
         self.columns = self._columns(headings_of)
@@ -90,6 +94,7 @@ class ObservedTable:
         self.numbers = self._numbers(self.columns)
 
     def record(self, name: str, scenario: Scenario) -> Record:
+        """Return the observed series that lie within the scenario's years, by column and site."""
         self.scenario, columns, numbers = scenario, self.columns, self.numbers
         rows = self._rows_by_site()
         series = [
@@ -100,12 +105,13 @@ class ObservedTable:
         ]
         if not (series := [one for one in series if len(one.years)]):
             raise InputError("it has no values in the run's years")
-        if bare := [one.place.column for one in series if not one.error_bars.any()]:
-            names = ", ".join(list(dict.fromkeys(bare))[:8])
+        if without_error := [one.place.column for one in series if not one.error_bars.any()]:
+            names = ", ".join(list(dict.fromkeys(without_error))[:8])
             self.notes.append(f"No error is given for {names}, so they are taken as exact.")
         return Record(name, series, [f"{name}: {note}" for note in dict.fromkeys(self.notes)])
 
     def _river_column(self, headings_of: Mapping[str, str]) -> int | None:
+        """Return the index of the column that names the rivers, or None if there is none."""
         table = self.table
         if self.options.river_column is not None:
             return table.find(self.options.river_column, "river_column")
@@ -127,20 +133,23 @@ class ObservedTable:
         return {river: [own[year] for year in sorted(own)] for river, own in rows.items()}
 
     def _error_of(self, name: str, names: Mapping[str, int]) -> str | None:
-        """The column whose error this is."""
+        """Return the column whose error this one gives, such as `spawners` for `spawners_cv`."""
         stem, _, suffix = name.rpartition("_")
-        return stem if suffix in _ERRORS and stem in names else None
+        return stem if suffix in _ERROR_SUFFIXES and stem in names else None
 
     def _columns(self, headings_of: Mapping[str, str]) -> dict[str, int]:
+        """Return the table's column index for each scenario column or error that it matches."""
         table, by_case = self.table, {name.casefold(): name for name in self.kinds}
         by_case |= {
-            f"{low}_{end}": f"{name}_{end}" for low, name in by_case.items() for end in _ERRORS
+            f"{low}_{end}": f"{name}_{end}"
+            for low, name in by_case.items()
+            for end in _ERROR_SUFFIXES
         }
         found = {
             name: table.find(heading, f"column {name}") for name, heading in headings_of.items()
         }
         for name, column in list(found.items()):
-            for end in _ERRORS:  # "Escapement_cv" goes with "Escapement"
+            for end in _ERROR_SUFFIXES:  # "Escapement_cv" goes with "Escapement".
                 by_case[f"{table.header[column].text}_{end}".casefold()] = f"{name}_{end}"
         unmatched = []
         for j in table.others:
@@ -152,7 +161,7 @@ class ObservedTable:
                 continue
             if known in found and known not in headings_of:
                 raise InputError(f"{table.header[j].place}: a second column is headed '{heading}'")
-            if known is None and self._is_of_fish:
+            if known is None and self._has_row_per_fish:
                 if self._error_of(heading, {one.text: 0 for one in table.header}) is None:
                     unmatched.append(heading)
             elif known in found or (known is None and (headings_of or table.is_worded(j))):
@@ -163,21 +172,22 @@ class ObservedTable:
             self.notes.append(
                 f"The scenario has no column to set beside {', '.join(unmatched[:8])}."
             )
-        # An error offers the first unknown heading as the spawners, so counts come first.
+        # The error message suggests the first unknown heading as the spawners, so counts go first.
         for name in sorted(found, key=lambda one: not headings.says(one, headings.VALUE)):
             if name in self.kinds or self._error_of(name, found) in self.kinds:
                 continue
-            # Beside known columns, an unknown one is a remark, unless it is a known one misspelt.
+            # If other columns are known, an unknown one gets only a note, unless it looks misspelt.
             is_misspelt = get_close_matches(name.casefold(), by_case, 1, cutoff=0.85)
             if is_misspelt or name in headings_of or not self.kinds.keys() & found.keys():
-                raise InputError(self._unknown(name))
+                raise InputError(self._unknown_column_message(name))
             self.notes.append(f"Left out the column '{name}': a run has no such column.")
             del found[name]
         return found
 
-    def _unknown(self, name: str) -> str:
+    def _unknown_column_message(self, name: str) -> str:
+        """Return the error message for a heading that matches no column of the scenario."""
         stem, _, suffix = name.rpartition("_")
-        if suffix in _ERRORS and stem in self.kinds:
+        if suffix in _ERROR_SUFFIXES and stem in self.kinds:
             return f"'{name}' is the error of '{stem}', but there is no such column in the table"
         return (
             f"the scenario has no column '{name}'. It has: {', '.join(self.kinds)}. "
@@ -186,6 +196,7 @@ class ObservedTable:
         )
 
     def _rows_by_site(self) -> dict[int | None, list[int]]:
+        """Return each site's rows within the run's years, in order. None is the whole stock."""
         scenario, table = self.scenario, self.table
         years = np.array(table.years) - scenario.calendar(0)
         is_within = (years >= 0) & (years <= scenario.years)
@@ -213,6 +224,7 @@ class ObservedTable:
         return by_site
 
     def _site_in(self, row: int) -> int | None:
+        """Return the index of the river that a row names, or None for the whole stock."""
         if self.river is None:
             return None
         cells, names = (
@@ -231,6 +243,7 @@ class ObservedTable:
         )
 
     def _numbers(self, columns: Mapping[str, int]) -> dict[str, np.ndarray]:
+        """Parse and check each column's numbers. A value with a % sign is divided by 100."""
         cells = {
             name: [_without_percent(c) for c in self.table.cells(j)] for name, j in columns.items()
         }
@@ -249,6 +262,7 @@ class ObservedTable:
         return numbers
 
     def _quantity(self, name: str) -> plausible_ranges.Quantity:
+        """Return the kind of quantity in a column, which sets its plausible range."""
         if self.kinds.get(name) == "count":
             return plausible_ranges.COUNT
         if self.kinds.get(name) == "mean" and "length" in name:
@@ -257,6 +271,7 @@ class ObservedTable:
         return plausible_ranges.AGE if is_an_age else plausible_ranges.ANY_NUMBER
 
     def _check(self, name: str, values: np.ndarray, cells: list[Cell], is_an_error: bool) -> None:
+        """Refuse a proportion above 1, a negative count or error, and a CV above 3."""
         kind: Kind = "count" if is_an_error else self.kinds[name]
         for value, cell in zip(values, cells, strict=True):
             if kind == "share" and value > 1:
@@ -270,15 +285,22 @@ class ObservedTable:
     def _observed(
         self, name: str, site: int | None, rows: np.ndarray, numbers: dict[str, np.ndarray]
     ) -> Observed:
+        """Build one site's series of a column, with its observation error.
+
+        In each year a CV takes precedence over an SD, and either over a sample size. The sample
+        size of an allele frequency is doubled, since each fish has two alleles.
+        """
         kind, sampled = self.kinds[name], numbers.get(f"{name}_n", np.ones(len(self.table.rows)))
         rows = rows[np.isfinite(numbers[name][rows]) & (sampled[rows] != 0)]
         values = numbers[name][rows]
-        cv, sd, n = (self._error(numbers.get(f"{name}_{end}"), rows) for end in _ERRORS)
+        cv, sd, n = (
+            self._filled_errors(numbers.get(f"{name}_{end}"), rows) for end in _ERROR_SUFFIXES
+        )
         if n.any() and kind == "count":
             raise InputError(f"'{name}_n' cannot be used: a count has no sample. Give {name}_cv")
         n = np.where((cv > 0) | (sd > 0), 0, np.ceil(n))
         if n.any() and kind == "mean":
-            sd, n = sd + self._among_fish(name, values) / np.sqrt(np.where(n, n, np.inf)), 0 * n
+            sd, n = sd + self._sd_among_fish(name, values) / np.sqrt(np.where(n, n, np.inf)), 0 * n
         label = name if site is None else f"{name} in {self.scenario.sites[site]}"
         years = np.array(self.table.years)[rows] - self.scenario.calendar(0)
         alleles = 2 if name.startswith("frequency_") else 1
@@ -286,14 +308,14 @@ class ObservedTable:
             Place(name, kind, site), label, years, values, cv, np.where(cv, 0, sd), alleles * n
         )
 
-    def _error(self, values: np.ndarray | None, rows: np.ndarray) -> np.ndarray:
-        """A year without one takes the others' median."""
+    def _filled_errors(self, values: np.ndarray | None, rows: np.ndarray) -> np.ndarray:
+        """Return the errors in these rows. Missing values take the median of the others."""
         if values is None or not np.isfinite(values[rows]).any():
             return np.zeros(len(rows))
         return np.where(np.isfinite(values[rows]), values[rows], np.nanmedian(values[rows]))
 
-    def _among_fish(self, name: str, values: np.ndarray) -> np.ndarray | float:
-        """The SD of single fish around a mean."""
+    def _sd_among_fish(self, name: str, values: np.ndarray) -> np.ndarray | float:
+        """Return the SD among single fish, from which the standard error of a mean is computed."""
         x = self.scenario.as_table().get("traits", {}).get("x")
         if name == "trait_mean" and x:
             return float(x["sd"])

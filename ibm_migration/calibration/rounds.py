@@ -1,4 +1,7 @@
-"""A calibration's rounds. Each is one point of a study, whose replicates take its draws in turn."""
+"""The rounds of a calibration.
+
+Each round is one point of a study, and each of its replicates takes one draw of the keys' values.
+"""
 
 import hashlib
 from collections import Counter
@@ -16,17 +19,19 @@ from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.store import Store
 from ibm_migration.support.errors import InputError
 
-ROUNDS = 5  # the last is from the posterior, to show what that gives
+ROUNDS = 5  # The last round draws from the posterior, to show what calibrated runs look like.
 _MOST_REDRAWS = 30
 
 
 class Rounds:
+    """The state of a calibration, which chooses each round's draws from the runs so far."""
+
     def __init__(self, ranges: Ranges, record: Record, size: int, base: Scenario) -> None:
-        """`record` has just the years to fit to."""
+        """Prepare rounds of `size` runs each. `record` must have only the years to be fitted."""
         self.ranges, self.record, self.size, self._base = ranges, record, size, base
         self.points: list[Point] = []
         self.draws: dict[str, list[float]] = {}
-        """Those of the latest round."""
+        """The values drawn for each key in the latest round."""
         self.statuses: Counter[str] = Counter()
         self.has_estimate = False
         self._regions: list[posterior.Region] = []
@@ -35,11 +40,15 @@ class Rounds:
         self._estimate: np.ndarray | None = None
 
     def first_point(self) -> Point:
-        """The same for any seed, which a study that is resumed knows only later."""
+        """Return the first round, drawn from the whole prior.
+
+        The draws do not depend on the seed, because a resumed study reads its seed only later.
+        """
         rng = np.random.default_rng(0)
         return self._point(posterior.from_the_prior([], self.size, len(self.ranges), rng))
 
     def next_point(self, store: Store) -> Point:
+        """Update the estimate of the posterior with the latest runs, and return the next round."""
         rng = np.random.default_rng([store.base.seed or 0, len(self.points)])
         self._summaries.append(
             summary_statistics.of_runs(self.record, self.latest_runs(store), rng)
@@ -96,7 +105,7 @@ class Rounds:
             return ["its keys, ranges or number of runs differ"]
         try:
             stored = pd.read_csv(store.folder / "observed.csv")["observed"]
-        except (OSError, ValueError, KeyError):  # it was never finished
+        except (OSError, ValueError, KeyError):  # The stored calibration was never finished.
             return []
         no_runs = np.zeros((0, len(self.record.series), self._base.years + 1))
         now = predictive_checks.check(self.record, no_runs, np.random.default_rng(0))["observed"]
@@ -104,7 +113,10 @@ class Rounds:
         return [] if is_same else ["the record or `until` differs"]
 
     def latest_runs(self, store: Store) -> np.ndarray:
-        """By run, place and year. One that stopped, or could not start, has no values."""
+        """Return the latest round's values by run, series and year, and count its runs' statuses.
+
+        A run that stopped early, failed or could not start is all NaN.
+        """
         point = next(one for one in store.points if one.id == self.points[-1].id)
         runs = np.full((self.size, len(self.record.series), self._base.years + 1), np.nan)
         for row in (row for block in store.blocks(point, point.stamp) for row in block):
@@ -118,15 +130,16 @@ class Rounds:
     def _values(self, scores: np.ndarray) -> dict[str, list[float]]:
         """Turn standard normal scores into values within each key's range."""
         draws = {}
-        for (key, (low, high, is_whole)), places in zip(
+        for (key, (low, high, is_whole)), positions in zip(
             self.ranges.items(), ndtr(scores).T, strict=True
         ):
-            values = low + places * (high - low + is_whole)
+            values = low + positions * (high - low + is_whole)
             values = np.minimum(np.floor(values) if is_whole else values, high)
             draws[key] = [float(f"{value:.7g}") for value in values]
         return draws
 
     def _point(self, scores: np.ndarray) -> Point:
+        """Record a new round with these scores, and return its point."""
         self._scores.append(scores)
         self.draws = self._values(scores)
         name = hashlib.sha256(f"round {len(self._scores)}".encode()).hexdigest()
