@@ -1,4 +1,8 @@
-"""The deterministic models. They check the rules, so they share no code with them.
+"""The deterministic reference models, against which the individual-based simulations are checked.
 
-Numbers are in fish unless a name says density.
+Each model has a subpackage with its equations, equilibria and projection. The modules at this level
+are shared by the models. A reference shares no code with the rules of biology, because it is what
+checks them. Numbers are in fish unless a name says density.
+
+Start with `models.py`, which lists what every reference provides.
 """

@@ -1,4 +1,4 @@
-"""Where a selection gradient on φ comes to rest."""
+"""This module finds the evolutionarily stable strategy (ESS) from a selection gradient on φ."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,13 +12,15 @@ EssKind = Literal["interior", "all_resident", "all_migrant", "bistable", "neutra
 
 @dataclass(frozen=True)
 class Ess:
+    """The outcome of selection on φ, the probability of migrating: its kind and its end points."""
+
     kind: EssKind
-    phi: float | None  # if bistable, the one that the initial φ leads to
+    phi: float | None  # if bistable, the attractor that the initial φ leads to
     attractors: tuple[float, ...] = ()
 
 
 def roots(function: Callable[[float], float], grid: np.ndarray, values: np.ndarray) -> list[float]:
-    """The roots between neighbouring grid points whose values differ in sign."""
+    """Return the roots between neighbouring grid points whose `values` differ in sign."""
     found = []
     for i in np.flatnonzero((values[:-1] < 0) != (values[1:] < 0)):
         if np.isfinite(values[i : i + 2]).all():
@@ -36,7 +38,11 @@ def classify(
     start: float,
     neutral: float = 1e-9,
 ) -> Ess:
-    """Where a selection gradient, whose values on `grid` are `advantage`, leads from `start`."""
+    """Find the attractors of a selection gradient, and the one that φ reaches from `start`.
+
+    `advantage` is the gradient at each point of `grid`, and NaN where the stock is not viable.
+    Selection counts as neutral if the gradient's magnitude is below `neutral` everywhere.
+    """
     viable = np.isfinite(advantage)
     if viable.any() and np.abs(advantage[viable]).max() < neutral:
         return Ess("neutral", None)

@@ -1,4 +1,4 @@
-"""Straying, harvest and events, as expected shares."""
+"""This module gives the expected effects of straying, harvest, disturbances and releases."""
 
 from collections.abc import Iterator
 
@@ -9,10 +9,12 @@ from ibm_migration.scenario.schedule import Rates
 from ibm_migration.scenario.stray_routes import stray_routes
 
 Series = dict[str, np.ndarray]  # output columns, each by year and site
-RUNAWAY = 1e15  # a projection ends here
+RUNAWAY = 1e15  # fish: a projection that exceeds this is growing without bound, and stops
 
 
 class Network:
+    """A scenario's rivers, with the straying between them and the harvest and events in each."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._destinations = stray_routes(scenario)[1]
@@ -23,25 +25,26 @@ class Network:
         return rates.get("straying.destinations", self._destinations)
 
     def _leaving(self, rates: Rates, returning: np.ndarray) -> np.ndarray:
+        """Return each river's stray rate, which falls with density if it has a half-saturation."""
         leaving = rates["straying.rate"]
         if half := rates.get("straying.half_saturation", self.scenario.straying.half_saturation):
             leaving = leaving * half / (half + returning / rates["scale"])
         return leaving[..., None]
 
     def transfer(self, rates: Rates, returning: np.ndarray) -> np.ndarray:
-        """The share of each river's returning fish (row) that enters each river (column)."""
+        """Return the share of each river's returning fish (row) that enters each river (column)."""
         leaving = self._leaving(rates, returning)
         return (1 - leaving) * self._home + leaving * self._routes(rates)
 
     def stray(self, rates: Rates, returning: np.ndarray, fish: np.ndarray) -> np.ndarray:
-        """Where `fish`, whose last two axes are site and type, are after straying."""
+        """Return `fish` redistributed by straying. Its last two axes are site and type."""
         strays = fish * self._leaving(rates, returning)
         return fish - strays + self._routes(rates).T @ strays
 
     def escaping(self, year: int, spawners: np.ndarray | None = None) -> np.ndarray:
-        """The share of spawners left uncaught, by site and morph.
+        """Return the share of spawners that escapes harvest, by site and morph.
 
-        Escapement targets depend on the run's size, so they are left out without `spawners`.
+        Escapement targets depend on the run's size, so they are ignored unless `spawners` is given.
         """
         scenario = self.scenario
         shape = (len(scenario.sites), len(scenario.MORPHS) or 1)
@@ -61,6 +64,7 @@ class Network:
         return left
 
     def disturbance_survival(self, year: int) -> np.ndarray:
+        """Return the share of each river's fish that survives this year's disturbances."""
         survival = np.ones(len(self.scenario.sites))
         for disturbance in self.scenario.plan.disturbances:
             if disturbance.year == year:
@@ -68,16 +72,17 @@ class Network:
         return survival
 
     def releases(self, year: int) -> Iterator[tuple[int, int]]:
-        """The introductions that fall due, as (position in the scenario, site)."""
+        """Yield this year's introductions, as (index in the scenario, site)."""
         for index, release in enumerate(self.scenario.plan.introductions):
             if release.falls_due(year):
                 yield from ((index, site) for site in self.scenario.sites_of(release))
 
 
 def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """part / whole, and NaN where there is no whole."""
+    """Return part / whole, with NaN where the whole is not positive."""
     return np.divide(part, whole, out=np.full(np.shape(part), np.nan), where=whole > 0)
 
 
 def stacked(rows: list[dict[str, np.ndarray]]) -> Series:
+    """Stack one row of outputs per year into columns whose first axis is the year."""
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -1,4 +1,4 @@
-"""What a model's reference gives, and where each is. Only the one in use is imported."""
+"""This module defines what every model's reference provides, and finds the one for a scenario."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar, assert_never
@@ -17,22 +17,29 @@ S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Reference(Protocol[S]):
-    def starting_state(self, scenario: S) -> StartingState: ...
+    """The functions that each model's `interface` module provides."""
 
-    def limit(self, scenario: S, schedule: Schedule) -> Limit | None: ...
+    def starting_state(self, scenario: S) -> StartingState:
+        """Return the fish with which a run begins."""
+
+    def limit(self, scenario: S, schedule: Schedule) -> Limit | None:
+        """Return the infinite-stock limit under a schedule, or None if it is too costly."""
 
     def limits(self, scenario: S, schedules: Sequence[Schedule], /) -> list[Limit | None]:
-        """The same for several replicates."""
+        """Return the infinite-stock limit for each of several replicates' schedules."""
 
-    def project(self, scenario: S) -> Series | None: ...
+    def project(self, scenario: S) -> Series | None:
+        """Return the trajectory of an infinite stock, or None if it is too costly."""
 
     def summary(self, scenario: S) -> dict[str, Any]:
-        """The figures of `predict`."""
+        """Return the theoretical values that `predict` reports."""
 
-    def warnings(self, scenario: S) -> list[str]: ...
+    def warnings(self, scenario: S) -> list[str]:
+        """Return notes on where the theory does not apply to this scenario."""
 
 
 def reference_of(scenario: Scenario) -> Reference[Any]:
+    """Return the reference of the scenario's model. Only that model's reference is imported."""
     match scenario.model:
         case "migration":
             from ibm_migration.reference.migration import interface as migration
@@ -58,7 +65,7 @@ def reference_of(scenario: Scenario) -> Reference[Any]:
 
 
 def starting_state(scenario: Scenario) -> StartingState:
-    """The one thing that an engine takes from the reference."""
+    """Return the fish with which a run begins. An engine takes nothing else from the reference."""
     return reference_of(scenario).starting_state(scenario)
 
 

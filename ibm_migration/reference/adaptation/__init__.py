@@ -1,4 +1,12 @@
-"""The deterministic models of local adaptation under straying."""
+"""The deterministic models of local adaptation under straying (Yeakel et al. 2018).
+
+Each river has its own optimum for a quantitative trait, and strays bring genes that suit another
+river. The package iterates the equations for abundance and mean trait, finds their equilibria and
+tipping points, and predicts the portfolio effect. For the infinitesimal model of inheritance it
+projects the whole distribution of breeding values.
+
+Start with `equations.py`.
+"""
 
 from ibm_migration.reference.adaptation.fluctuations import portfolio_curve
 from ibm_migration.reference.adaptation.projection import project, project_equations

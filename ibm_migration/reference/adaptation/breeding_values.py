@@ -1,4 +1,4 @@
-"""The limit of real mating: each river's distribution of breeding values, on a grid."""
+"""This module tracks each river's distribution of breeding values in the infinitesimal model."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,21 +17,23 @@ _MOST_POINTS = 1200
 
 @dataclass(frozen=True)
 class Grid:
-    """Its methods take and give fish by river and breeding value."""
+    """A grid of breeding values. Its methods work on fish by river and breeding value."""
 
     values: np.ndarray
-    genetic: float
-    segregation: np.ndarray  # from the parents' mean, on a grid twice as fine, to the young
+    genetic: float  # the genetic variance
+    segregation: np.ndarray  # from midparent values, on a grid twice as fine, to the young's
 
     def normal(self, fish: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        return fish[:, None] * _bells(self.values, mean, self.genetic)
+        """Return each river's `fish`, normally distributed around its `mean` breeding value."""
+        return fish[:, None] * _normal_distributions(self.values, mean, self.genetic)
 
     def step(
         self, equations: Equations, stock: np.ndarray, noise: np.ndarray | None = None
     ) -> np.ndarray:
+        """Return next year's stock, after straying, selection, random mating and recruitment."""
         stock = np.swapaxes(equations.arrival(stock.sum(axis=-1)), -1, -2) @ stock
-        unshared = equations.scenario.traits.x.sd**2 - self.genetic
-        parents = stock * equations.mean_fitness(self.values[:, None], unshared).T
+        environmental_variance = equations.scenario.traits.x.sd**2 - self.genetic
+        parents = stock * equations.mean_fitness(self.values[:, None], environmental_variance).T
         fitness = parents.sum(axis=-1)
         shares = (parents / np.maximum(fitness, TINY)[..., None]).reshape(-1, len(self.values))
         pairs = np.array([np.convolve(river, river) for river in shares])
@@ -41,17 +43,22 @@ class Grid:
         return np.where(stock > 1e-100, stock, 0)  # subnormal numbers are very slow
 
     def means(self, stock: np.ndarray) -> np.ndarray:
+        """Return each river's mean breeding value, or NaN if it has no fish."""
         return share(stock @ self.values, stock.sum(axis=-1))
 
 
-def _bells(values: np.ndarray, means: np.ndarray, variance: float) -> np.ndarray:
-    bells = np.exp(-np.minimum((values - means[:, None]) ** 2 / (2 * variance), 200))
-    bells *= bells > 1e-80
-    return bells / bells.sum(axis=1, keepdims=True)
+def _normal_distributions(values: np.ndarray, means: np.ndarray, variance: float) -> np.ndarray:
+    """Return a normal distribution over `values` for each mean, in rows that sum to 1."""
+    densities = np.exp(-np.minimum((values - means[:, None]) ** 2 / (2 * variance), 200))
+    densities *= densities > 1e-80
+    return densities / densities.sum(axis=1, keepdims=True)
 
 
 def grid_for(scenario: AdaptationScenario, schedule: Schedule) -> Grid | None:
-    """None when the genetic variance is too small for a grid to resolve."""
+    """Return a grid that covers the optima and the traits of the founders and of released fish.
+
+    Return None if the genetic variance is too small for a grid to resolve.
+    """
     genetic = scenario.traits.x.genetic_variance
     optima = schedule.yearly.get("adaptation.optima", schedule.base["adaptation.optima"])
     places = [optima.min(), optima.max(), *np.split(starting_vector(scenario), 2)[1]]
@@ -62,12 +69,15 @@ def grid_for(scenario: AdaptationScenario, schedule: Schedule) -> Grid | None:
         return None
     points = int((high - low) / spacing) + 2
     values, midpoints = np.linspace(low, high, points), np.linspace(low, high, 2 * points - 1)
-    return Grid(values, genetic, _bells(values, midpoints, genetic / 2))
+    return Grid(values, genetic, _normal_distributions(values, midpoints, genetic / 2))
 
 
 @lru_cache(maxsize=64)
 def infinitesimal_limits(scenario: AdaptationScenario) -> list[Equilibrium]:
-    """The stable states reached from the start (first), and from either end river being large."""
+    """Return the stable states of the infinitesimal model, found by iteration.
+
+    It is iterated from the scenario's start, and then with the first or the last river large.
+    """
     grid = grid_for(scenario, make_schedule(scenario))
     if grid is None or len(scenario.sites) > MOST_RIVERS:
         return []

@@ -1,6 +1,8 @@
-"""The straying draft's equations 1–4, and their published discrete form (Yeakel et al. 2018).
+"""This module has equations 1–4 of the straying draft, and their form in Yeakel et al. (2018).
 
-A state is the fish of every river followed by every river's mean trait, along the last axis.
+The draft is an earlier version of that paper (see docs/papers.md), with overlapping generations.
+The published form has discrete generations. A state is the fish of every river followed by every
+river's mean trait, along the last axis.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +18,7 @@ TINY = 1e-250
 
 @dataclass(frozen=True)
 class Equations:
-    """One year's map."""
+    """The map from one year's state to the next, under one year's rates."""
 
     scenario: AdaptationScenario
     network: Network
@@ -25,7 +27,7 @@ class Equations:
 
     @classmethod
     def of(cls, scenario: AdaptationScenario) -> "Equations":
-        """Under the conditions of the run's last year."""
+        """Return the equations under the conditions of the run's last year."""
         rates = make_schedule(scenario).at(scenario.years)
         return cls(scenario, Network(scenario), rates, scenario.years)
 
@@ -42,24 +44,32 @@ class Equations:
 
     @property
     def survival(self) -> np.ndarray:
+        """Return adult survival, exp(−mortality), which is 0 unless generations overlap."""
         return np.exp(-self["mortality"]) * self.overlapping
 
     @property
     def width(self) -> np.ndarray:
-        """σ² + τ²."""
+        """Return σ² + τ², the phenotypic variance plus the fitness function's squared width."""
         return self.scenario.traits.x.sd**2 + self["tau"] ** 2
 
     def mean_fitness(self, mean: np.ndarray, variance: float | None = None) -> np.ndarray:
-        """Equation 2: R of normal phenotypes around `mean`, in each river (last axis)."""
+        """Return the mean fitness R of normal phenotypes around `mean`, in each river (last axis).
+
+        This is equation 2. By default, `variance` is the phenotypic variance σ².
+        """
         width = self.width if variance is None else np.maximum(variance + self["tau"] ** 2, TINY)
         peak = self["r_max"] * self["tau"] / np.sqrt(width)
         return peak * np.exp(-((self["optima"] - mean) ** 2) / (2 * width))
 
     def crowding(self, spawners: np.ndarray) -> np.ndarray:
+        """Return the Ricker factor on recruitment, exp(−β × the density of spawners)."""
         return np.exp(-self["beta"] * spawners / self.rates["scale"])
 
     def arrival(self, fish: np.ndarray) -> np.ndarray:
-        """A fish's chance to spawn in each river (column), by the river it is from (row)."""
+        """Return the probability that a fish from each river (row) spawns in each river (column).
+
+        It includes both straying and escaping the harvest.
+        """
         transfer = self.network.transfer(self.rates, fish)
         if not self.scenario.plan.harvest:
             return transfer
@@ -69,12 +79,16 @@ class Equations:
     def recruits(
         self, fitness: np.ndarray, spawners: np.ndarray, noise: np.ndarray | None
     ) -> np.ndarray:
-        """From the spawners' summed fitness. Process noise (P) is added to its mean."""
+        """Return the recruits from the spawners' summed `fitness`, after density dependence.
+
+        Process noise (P) is added to the mean fitness per spawner.
+        """
         if noise is not None:
             fitness = np.where(fitness > 1e-200, np.maximum(fitness + noise * spawners, 0), 0)
         return fitness * self.crowding(spawners)
 
     def step(self, state: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:
+        """Return next year's state, after straying, harvest, selection and recruitment."""
         count = state.shape[-1] // 2
         fish, mean = state[..., :count], state[..., count:]
         flow = fish[..., None] * self.arrival(fish)

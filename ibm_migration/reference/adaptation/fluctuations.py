@@ -1,4 +1,4 @@
-"""The portfolio effect at a stable equilibrium, from the linear noise approximation."""
+"""This module predicts the portfolio effect by the linear noise approximation."""
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,17 @@ from ibm_migration.reference.stability import jacobian, spectral_radius
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
 _Z = np.linspace(-7, 7, 281)
-_NORMAL = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
+_NORMAL_WEIGHTS = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
 
 
 def portfolio_effect(
     equations: Equations, point: Equilibrium, demographic: bool = True
 ) -> float | None:
-    """The mean of the rivers' CVs over the CV of their total. None where that is undefined."""
+    """Return the portfolio effect: the mean of the rivers' CVs divided by the CV of their total.
+
+    It includes process noise, and demographic stochasticity if `demographic` is true. Return None
+    for a single river, an empty river, an unstable equilibrium, or a total that does not vary.
+    """
     count = len(point.fish)
     slopes = jacobian(equations.step, point.state, takes_many=True)
     if count == 1 or point.fish.min() <= 0 or spectral_radius(slopes) >= 1 - 1e-7:
@@ -53,10 +57,11 @@ def portfolio_curve(scenario: AdaptationScenario, diagram: pd.DataFrame) -> pd.D
 
 
 def _demographic_covariance(equations: Equations, point: Equilibrium) -> np.ndarray:
-    """The covariance that one year of individual luck adds, under `gaussian` inheritance.
+    """Return the covariance that demographic stochasticity adds in a year (`gaussian` inheritance).
 
-    Next year's fish and mean trait in a river are sums over this year's fish. Each fish's term
-    is `plain + weighted · W`, and varies with the river it enters, its genes g and its fitness W.
+    Next year's fish and mean trait in a river are sums over this year's fish. Each fish's term is
+    `plain + weighted · W`, and varies with the river it enters, its breeding value and its fitness
+    W.
     """
     count = len(point.fish)
     arrival = equations.arrival(point.fish)
@@ -83,29 +88,34 @@ def _demographic_covariance(equations: Equations, point: Equilibrium) -> np.ndar
             gain = young * (equations["optima"] - mixed) / equations.width
             plain = [per_arrival + young / spawners + gain * shift, (1 - pull) * shift]
             weighted = [zero, zero]
-        covariance += point.fish[origin] * _one_fish(
+        covariance += point.fish[origin] * _covariance_per_fish(
             equations, genes, plain, weighted, arrival[origin]
         )
     if not equations.overlapping:  # genes are redrawn after straying, and only then selected
         genes = mixed + np.sqrt(genetic) * _Z[:, None]
         weighted = [zero + crowding, (genes - point.trait_mean) / fitness_sum]
         for site, only in enumerate(np.eye(count)):
-            covariance += spawners[site] * _one_fish(equations, genes, [zero, zero], weighted, only)
+            covariance += spawners[site] * _covariance_per_fish(
+                equations, genes, [zero, zero], weighted, only
+            )
     return covariance
 
 
-def _one_fish(
+def _covariance_per_fish(
     equations: Equations,
     genes: np.ndarray,
     plain: list[np.ndarray],
     weighted: list[np.ndarray],
     chances: np.ndarray,
 ) -> np.ndarray:
-    """The covariance of one fish's terms, when it enters each river with these chances."""
+    """Return the covariance of one fish's contributions to each river's abundance and mean trait.
+
+    `chances` are its probabilities of entering each river.
+    """
     trait = equations.scenario.traits.x
     noise = trait.sd**2 - trait.genetic_variance
     fitness = equations.mean_fitness(genes, noise)
-    # W² is a bell curve too, with half the variance.
+    # W² is also a Gaussian function of the phenotype, with half the variance.
     half = equations["tau"] ** 2 / 2
     squared = (
         equations["r_max"] ** 2
@@ -118,11 +128,14 @@ def _one_fish(
         [
             np.diag(
                 chances
-                * (_NORMAL @ (terms[i] * terms[j] + weighted[i] * weighted[j] * unexplained))
+                * (
+                    _NORMAL_WEIGHTS
+                    @ (terms[i] * terms[j] + weighted[i] * weighted[j] * unexplained)
+                )
             )
             for j in range(2)
         ]
         for i in range(2)
     ]
-    means = np.concatenate([chances * (_NORMAL @ term) for term in terms])
+    means = np.concatenate([chances * (_NORMAL_WEIGHTS @ term) for term in terms])
     return np.block(products) - np.outer(means, means)

@@ -1,4 +1,4 @@
-"""Where an adaptation run begins."""
+"""This module computes the starting state of an adaptation run."""
 
 from functools import lru_cache
 
@@ -15,7 +15,11 @@ FOUNDERS = 1000  # where there is no equilibrium to start from
 
 @lru_cache(maxsize=64)
 def starting_vector(scenario: AdaptationScenario) -> np.ndarray:
-    """`start.fish`, or else each river's equilibrium by itself at the initial trait."""
+    """Return each river's starting fish, followed by each river's mean trait.
+
+    The fish are `start.fish`, or else the river's equilibrium in isolation at its initial trait. By
+    default, the initial trait is the river's optimum.
+    """
     scenario = scenario.at_start
     initial = [river.traits.x.initial for river in scenario.locals]
     mean = np.array([o if x is None else x for x, o in zip(initial, scenario.optima, strict=True)])
@@ -32,5 +36,6 @@ def starting_vector(scenario: AdaptationScenario) -> np.ndarray:
 
 
 def starting_state(scenario: AdaptationScenario) -> StartingState:
+    """Return one starting cohort for each river."""
     fish, mean = np.split(starting_vector(scenario), 2)
     return StartingState([Cohort(site, fish[site], mean[site]) for site in range(len(fish))])

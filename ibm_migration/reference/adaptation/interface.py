@@ -1,4 +1,4 @@
-"""This reference, as the rest of the package asks for it."""
+"""This module gathers the adaptation reference's functions for `reference.models`."""
 
 from ibm_migration.reference.adaptation.initial_state import starting_state
 from ibm_migration.reference.adaptation.prediction import summary, warnings

@@ -1,4 +1,4 @@
-"""What theory says of an adaptation scenario."""
+"""This module gives the theoretical predictions for an adaptation scenario."""
 
 from typing import Any
 
@@ -22,12 +22,13 @@ def is_infinitesimal(scenario: AdaptationScenario) -> bool:
 
 
 def stable_limits(scenario: AdaptationScenario) -> list[Equilibrium]:
-    """The stable states that this scenario's individuals converge to as scale grows."""
+    """Return the stable states that the simulated stock converges to as its scale grows."""
     found = infinitesimal_limits(scenario) if is_infinitesimal(scenario) else equilibria(scenario)
     return [one for one in found if one.stable]
 
 
 def summary(scenario: AdaptationScenario) -> dict[str, Any]:
+    """Return what `predict` reports: equilibria, portfolio effects and tipping points."""
     equations = Equations.of(scenario)
     figures: dict[str, Any] = {
         "stray_rates": equations.rates["straying.rate"].tolist(),
@@ -53,7 +54,8 @@ def _describe(point: Equilibrium) -> dict[str, Any]:
 
 
 def warnings(scenario: AdaptationScenario) -> list[str]:
-    settles = final_epoch(scenario) is not None
+    """Return notes on where the theory does not apply to this scenario."""
+    ends_constant = final_epoch(scenario) is not None
     searched = len(scenario.sites) <= MOST_RIVERS
     notes = {
         "Under real mating the limit is the breeding-value projection, not the equations. "
@@ -61,12 +63,12 @@ def warnings(scenario: AdaptationScenario) -> list[str]:
         "Under gaussian inheritance the trait's path is imposed, and does not emerge: each year "
         "the fish are redrawn as the equations assume. For a trait that emerges from mating, set "
         "traits.x.inheritance to infinitesimal.": not is_infinitesimal(scenario),
-        "The reference has no stable equilibrium.": settles
+        "The reference has no stable equilibrium.": ends_constant
         and searched
         and not stable_limits(scenario),
         f"With more than {MOST_RIVERS} rivers the search for equilibria is too costly, and was "
         "skipped. Verdicts are against the projection.": not searched,
         "Conditions do not settle, so the equilibria are only those of the last year's rates, "
-        "without noise or hatcheries.": not settles,
+        "without noise or hatcheries.": not ends_constant,
     }
     return [note for note, applies in notes.items() if applies]

@@ -1,4 +1,4 @@
-"""Trajectories of an infinite stock under a scenario's schedule."""
+"""This module projects an infinite stock, by the equations or on a grid of breeding values."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -15,12 +15,11 @@ from ibm_migration.scenario.schedule import Schedule, make_schedule
 
 
 def project(scenario: AdaptationScenario, schedule: Schedule | None = None) -> Series | None:
-    """Project an infinite stock through a scenario's years, with its own inheritance and no process
-    noise.
+    """Project an infinite stock under the scenario's mode of inheritance, without process noise.
 
     Args:
         scenario: One of the model `adaptation`, from `load`.
-        schedule: Its rates by year. Left out, those planned, without noise or catastrophes.
+        schedule: Its rates by year. By default, those planned, without noise or catastrophes.
 
     Returns:
         Output columns by name, each an array of year by river. None if that is too costly.
@@ -36,7 +35,7 @@ def project_equations(
 
     Args:
         scenario: One of the model `adaptation`, from `load`.
-        schedule: Its rates by year. Left out, those planned, without noise or catastrophes.
+        schedule: Its rates by year. By default, those planned, without noise or catastrophes.
 
     Returns:
         Output columns by name, each an array of year by river. None if that is too costly.
@@ -49,7 +48,11 @@ def project_equations(
 def limit(
     scenario: AdaptationScenario, schedule: Schedule, with_noise: bool = True
 ) -> Limit | None:
-    """None if it is too costly, or real mating needs too fine a grid of breeding values."""
+    """Return the infinite-stock limit under a schedule.
+
+    Return None if it is too costly, or if infinitesimal inheritance needs too fine a grid of
+    breeding values.
+    """
     noise = schedule.yearly.get("adaptation.process_sd", schedule.base["adaptation.process_sd"])
     has_noise = with_noise and bool(noise.any())
     if scenario.traits.x.inheritance == "gaussian":
@@ -62,15 +65,17 @@ def limit(
 
 
 def _cells(scenario: AdaptationScenario, per_river: int) -> float:
+    """Return the cost of projecting one copy, as the number of array cells updated."""
     return scenario.years * len(scenario.sites) * per_river
 
 
 def _follow_grid(
     scenario: AdaptationScenario, schedule: Schedule, grid: Grid, copies: Copies
 ) -> Series:
+    """Project each river's distribution of breeding values (infinitesimal inheritance)."""
     stock = np.tile(grid.normal(*np.split(starting_vector(scenario), 2)), (copies.count, 1, 1))
     rows = [_row(stock.sum(axis=-1), grid.means(stock))]
-    for equations in _years(scenario, schedule, rows, copies):
+    for equations in _yearly_equations(scenario, schedule, rows, copies):
         stock = grid.step(equations, stock, copies.noise(equations["process_sd"]))
         survival = equations.network.disturbance_survival(equations.year)
         stock *= (survival * copies.nudge(stock.sum(axis=-1)))[..., None]
@@ -81,9 +86,10 @@ def _follow_grid(
 
 
 def _follow_equations(scenario: AdaptationScenario, schedule: Schedule, copies: Copies) -> Series:
+    """Project each river's abundance and mean trait by the papers' equations."""
     state, rivers = np.tile(starting_vector(scenario), (copies.count, 1)), len(scenario.sites)
     rows = [_row(state[:, :rivers], state[:, rivers:])]
-    for equations in _years(scenario, schedule, rows, copies):
+    for equations in _yearly_equations(scenario, schedule, rows, copies):
         state = equations.step(state, copies.noise(equations["process_sd"]))
         fish, mean = state[:, :rivers], state[:, rivers:]  # views
         fish *= equations.network.disturbance_survival(equations.year) * copies.nudge(fish)
@@ -94,9 +100,10 @@ def _follow_equations(scenario: AdaptationScenario, schedule: Schedule, copies: 
     return stacked(rows)
 
 
-def _years(
+def _yearly_equations(
     scenario: AdaptationScenario, schedule: Schedule, rows: list[dict], copies: Copies
 ) -> Iterator[Equations]:
+    """Yield each year's equations, until the stock grows without bound or proves unstable."""
     network = Network(scenario)
     for year in range(1, scenario.years + 1):
         fish = rows[-1]["fish"]
@@ -106,6 +113,7 @@ def _years(
 
 
 def _releases(equations: Equations) -> Iterator[tuple[int, int, float]]:
+    """Yield the site, number of fish and trait value of each of this year's introductions."""
     for index, site in equations.network.releases(equations.year):
         release = equations.scenario.plan.introductions[index]
         yield site, release.count, release.trait

@@ -1,4 +1,4 @@
-"""The equations' equilibria, and the stray rates at which they appear and lose stability."""
+"""This module finds the equilibria, and the stray rates at which they appear or turn unstable."""
 
 import itertools
 from collections.abc import Callable, Iterable
@@ -15,12 +15,14 @@ from ibm_migration.reference.stability import jacobian, spectral_radius
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
 MOST_RIVERS = 100  # the search for equilibria takes time with the cube of the rivers
-_AT_ONCE = 4_000_000
-_SEARCHES = 8  # over the range of stray rates, before any doubt
+_CELLS_AT_ONCE = 4_000_000  # array cells, to bound memory
+_INITIAL_SEARCHES = 8  # full searches spread over the stray rates, before any refinement
 
 
 @dataclass(frozen=True)
 class Equilibrium:
+    """A fixed point of the equations: each river's fish and mean trait, and its stability."""
+
     fish: np.ndarray
     trait_mean: np.ndarray
     stable: bool
@@ -31,13 +33,14 @@ class Equilibrium:
 
     @property
     def is_even(self) -> bool:
+        """Return whether all rivers have the same number of fish."""
         return bool(np.ptp(self.fish) <= 1e-4 * self.fish.max())
 
 
 def settle(
     step: Callable[[np.ndarray], np.ndarray], state: np.ndarray, years: int, tolerance: float = 1e-9
 ) -> np.ndarray | None:
-    """The fixed point that iteration reaches within `years`, if it reaches one."""
+    """Return the fixed point that iteration reaches within `years`, or None if it reaches none."""
     for _ in range(years):
         state, before = step(state), state
         if state.max() > RUNAWAY:
@@ -67,7 +70,7 @@ def _equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
     if len(scenario.sites) > MOST_RIVERS:
         return []
     equations, start = Equations.of(scenario), starting_vector(scenario)
-    # Without heritability any trait is at rest, so only the start's own state means anything.
+    # Without heritability every mean trait is a fixed point, so only the one reached is reported.
     heritable = scenario.traits.x.genetic_variance > 0
     states = list(_newton(equations, _guesses(equations))) if heritable else []
     reached = settle(equations.step, start, 3000, 1e-7)
@@ -80,6 +83,7 @@ def _equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
 
 
 def _guesses(equations: Equations) -> np.ndarray:
+    """Return starting points for Newton's method, with equal and with unequal rivers."""
     optima = equations["optima"]
     capacity = equations.rates["scale"] / np.maximum(equations["beta"], 1e-12)
     count = len(optima)
@@ -106,7 +110,10 @@ def _guesses(equations: Equations) -> np.ndarray:
 
 
 def _newton(equations: Equations, guesses: np.ndarray) -> np.ndarray:
-    """Damped Newton steps from all guesses at once, in log fish so that no river goes negative."""
+    """Return the equilibria that damped Newton steps reach from the guesses, all solved at once.
+
+    The steps are in log abundance, so that no river goes negative.
+    """
     count = guesses.shape[1] // 2
 
     def as_state(points: np.ndarray) -> np.ndarray:
@@ -120,7 +127,7 @@ def _newton(equations: Equations, guesses: np.ndarray) -> np.ndarray:
     for _ in range(45):
         nearby = points[:, None] + nudges
         # A step takes memory for every pair of rivers, so only a few are taken at once.
-        pieces = np.array_split(nearby, -(-nearby.size * count // _AT_ONCE), axis=1)
+        pieces = np.array_split(nearby, -(-nearby.size * count // _CELLS_AT_ONCE), axis=1)
         stepped = [as_point(equations.step(as_state(piece))) for piece in pieces if piece.size]
         residuals = np.concatenate(stepped, axis=1) - nearby
         done = np.abs(residuals[:, 0]).max(axis=1) < 1e-12
@@ -137,6 +144,7 @@ def _newton(equations: Equations, guesses: np.ndarray) -> np.ndarray:
 
 
 def _distinct(equations: Equations, states: Iterable[np.ndarray]) -> list[Equilibrium]:
+    """Return the states as equilibria, without duplicates and with the stable ones first."""
     found: list[Equilibrium] = []
     heritable = equations.scenario.traits.x.genetic_variance > 0
     for state in states:
@@ -144,12 +152,15 @@ def _distinct(equations: Equations, states: Iterable[np.ndarray]) -> list[Equili
         if not any((np.abs(fish - known.fish) <= 1e-4 * fish).all() for known in found):
             radius = spectral_radius(jacobian(equations.step, state, takes_many=True))
             found.append(Equilibrium(fish, mean, radius < (1 if heritable else 1 + 1e-8)))
-    if not heritable:  # any shared trait is at rest, so only the start's one means anything
+    if not heritable:  # every shared mean trait is a fixed point, so keep the one reached
         return found[-1:]
     return sorted(found, key=lambda one: (not one.stable, -one.fish[0]))
 
 
-def _at_rate(equations: Equations, rate: float, known: list[Equilibrium]) -> list[Equilibrium]:
+def _equilibria_at_rate(
+    equations: Equations, rate: float, known: list[Equilibrium]
+) -> list[Equilibrium]:
+    """Return the equilibria at one stray rate, searching from `known` ones and new guesses."""
     moved = equations.at_stray_rate(rate)
     guesses = np.array([*_guesses(moved), *(one.state for one in known)])
     return _distinct(moved, _newton(moved, guesses))
@@ -162,14 +173,17 @@ Scan = list[tuple[float, list[Equilibrium]]]
 
 @lru_cache(maxsize=16)
 def _scan(scenario: AdaptationScenario, rates: tuple[float, ...] = _RATES) -> Scan:
-    """Equilibria are followed from rate to rate, and sought afresh where their number changes."""
+    """Return the equilibria at each stray rate.
+
+    They are continued from one rate to the next, with a full search wherever their number changes.
+    """
     equations, last = Equations.of(scenario), len(rates) - 1
     found: list[list[Equilibrium]] = [[] for _ in rates]
-    searched, doubtful = set[int](), {*range(0, last, len(rates) // _SEARCHES), last}
-    while doubtful:
-        for index in doubtful:
-            found[index] = _at_rate(equations, rates[index], found[index])
-        searched |= doubtful
+    searched, to_search = set[int](), {*range(0, last, len(rates) // _INITIAL_SEARCHES), last}
+    while to_search:
+        for index in to_search:
+            found[index] = _equilibria_at_rate(equations, rates[index], found[index])
+        searched |= to_search
         for order in (range(last + 1), range(last, -1, -1)):
             for before, index in itertools.pairwise(order):
                 if len(found[index]) < len(found[before]) and index not in searched:
@@ -179,7 +193,7 @@ def _scan(scenario: AdaptationScenario, rates: tuple[float, ...] = _RATES) -> Sc
                         moved, [*(one.state for one in found[index]), *followed]
                     )
         edges = [i for i in range(last) if len(found[i]) != len(found[i + 1])]
-        doubtful = {i + side for i in edges for side in (0, 1)} - searched
+        to_search = {i + side for i in edges for side in (0, 1)} - searched
     return list(zip(rates, found, strict=True))
 
 
@@ -188,18 +202,22 @@ def bifurcation(scenario: AdaptationScenario, rates: Iterable[float] | None = No
 
     Args:
         scenario: One of the model `adaptation`, with two rivers.
-        rates: The stray rates. Left out, a scan from 0.001 to 0.5.
+        rates: The stray rates. By default, a scan from 0.001 to 0.5.
 
     Returns:
         A row per rate and equilibrium, with each river's fish and mean trait, and its stability.
     """
     equations = Equations.of(scenario)
-    scan = _scan(scenario) if rates is None else [(m, _at_rate(equations, m, [])) for m in rates]
+    scan = (
+        _scan(scenario)
+        if rates is None
+        else [(m, _equilibria_at_rate(equations, m, [])) for m in rates]
+    )
     return _diagram(scan)
 
 
 def fine_bifurcation(scenario: AdaptationScenario) -> pd.DataFrame:
-    """The same at rates close enough to draw."""
+    """Return the bifurcation diagram at stray rates that are close enough together to plot."""
     return _diagram(_scan(scenario, _FINE_RATES))
 
 
@@ -210,7 +228,7 @@ def _diagram(scan: Scan) -> pd.DataFrame:
 
 
 def tipping_points(scenario: AdaptationScenario) -> dict[str, float | None]:
-    """Find the stray rates at which the rivers can part, and at which they must.
+    """Find the stray rates at which two rivers can become unequal in size, and at which they must.
 
     Args:
         scenario: One of the model `adaptation`, with two rivers.
@@ -234,6 +252,10 @@ def tipping_points(scenario: AdaptationScenario) -> dict[str, float | None]:
 
 
 def _onset(scenario: AdaptationScenario, test: Callable[[list[Equilibrium]], bool]) -> float | None:
+    """Return the lowest stray rate at which the equilibria pass `test`, refined by bisection.
+
+    Return None if they never pass it, or already do at the lowest rate of the scan.
+    """
     scan, equations = _scan(scenario), Equations.of(scenario)
     first = next((i for i, (_, found) in enumerate(scan) if test(found)), 0)
     if first == 0:
@@ -241,7 +263,7 @@ def _onset(scenario: AdaptationScenario, test: Callable[[list[Equilibrium]], boo
     low, (high, known) = scan[first - 1][0], scan[first]
     while high - low > 5e-7:
         middle = (low + high) / 2
-        if test(found := _at_rate(equations, middle, known)):
+        if test(found := _equilibria_at_rate(equations, middle, known)):
             high, known = middle, found
         else:
             low = middle

@@ -1,4 +1,4 @@
-"""The bifurcation diagrams of Diekmann et al. (1999)."""
+"""This module computes the bifurcation diagrams of Diekmann et al. (1999)."""
 
 from collections.abc import Iterable
 
@@ -12,12 +12,12 @@ from ibm_migration.scenario.lifespan.settings import Lifespan
 
 
 def bifurcation(life: Lifespan, values: Iterable[float], alpha: float = 1.0) -> pd.DataFrame:
-    """Work out Figure 1 of Diekmann et al. (1999): what one strategy visits at each c.
+    """Compute Figure 1 of Diekmann et al. (1999): one strategy's long-run states at each c.
 
     Args:
         life: A scenario's `lifespan` table.
         values: The values of c.
-        alpha: The chance of the short life-span. 1 and 0 are the pure strategies.
+        alpha: The probability of the short life-span. 1 and 0 are the pure strategies.
 
     Returns:
         Rows of `c`, the density of `young`, and the nursery's survival as `environment`.
@@ -39,7 +39,9 @@ def bifurcation(life: Lifespan, values: Iterable[float], alpha: float = 1.0) -> 
 def bifurcation_after_invasion(
     life: Lifespan, values: Iterable[float], rhythm: str
 ) -> pd.DataFrame:
-    """Work out their Figures 2 and 3: the same, after a few long-lived fish arrive in a good year.
+    """Compute Figures 2 and 3 of Diekmann et al. (1999): the long-run states after an invasion.
+
+    A few long-lived fish are added to a short-lived resident in a good year.
 
     Args:
         life: A scenario's `lifespan` table.

@@ -1,4 +1,4 @@
-"""Where a life-span run begins."""
+"""This module computes the starting state of a life-span run."""
 
 from functools import lru_cache
 
@@ -14,7 +14,10 @@ from ibm_migration.support.errors import InputError
 
 @lru_cache(maxsize=256)
 def starting_attractor(river: LifespanScenario) -> Attractor | None:
-    """The attractor that `lifespan.start` names, from year 0. None if the stock has none."""
+    """Return the attractor that `lifespan.start` names, in the phase that it has in year 0.
+
+    With "auto" it is the simplest attractor, or None if the stock dies out.
+    """
     life = river.lifespan
     known = attractors(life.model_copy(update={"start": "auto"}), river.traits.alpha.initial)
     wanted = life.start.strip().lower()
@@ -34,7 +37,10 @@ def starting_attractor(river: LifespanScenario) -> Attractor | None:
 
 
 def starting_history(river: LifespanScenario) -> tuple[np.ndarray, float]:
-    """The young of the last long life-span, year 0 last, and E in year 0."""
+    """Return the young born in each year of one long life-span, and nursery survival in year 0.
+
+    The young of year 0 come last. They are rescaled to `start.fish` if that is given.
+    """
     short, long = river.lifespan.years
     alpha, attractor = river.traits.alpha.initial, starting_attractor(river)
     if attractor is None:
@@ -49,6 +55,7 @@ def starting_history(river: LifespanScenario) -> tuple[np.ndarray, float]:
 
 
 def starting_state(scenario: LifespanScenario) -> StartingState:
+    """Return the starting cohorts, by river, life-span and years left until spawning."""
     cohorts, environment, spawners = [], [], []
     for site, river in enumerate(rivers_at_start(scenario)):
         young, survival = starting_history(river)

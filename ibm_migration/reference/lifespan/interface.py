@@ -1,4 +1,4 @@
-"""This reference, as the rest of the package asks for it."""
+"""This module gathers the life-span reference's functions for `reference.models`."""
 
 from ibm_migration.reference.infinite_stock_limit import one_by_one
 from ibm_migration.reference.lifespan.initial_state import starting_state

@@ -1,4 +1,4 @@
-"""Whether a rare life-span strategy grows, and how its invasion ends."""
+"""This module predicts whether a rare life-span strategy grows, and how its invasion ends."""
 
 from dataclasses import dataclass
 
@@ -21,11 +21,13 @@ OUTCOMES = (
 )  # fmt: skip
 # An invader has simply failed unless it grew by this factor, to this share of the fish alive.
 REAL_GROWTH, REAL_SHARE = 2, 0.01
-_BLOCK = 1200
+_BLOCK_YEARS = 1200
 
 
 @dataclass(frozen=True)
 class Invasion:
+    """The result of an invasion. Its `outcome` is one of `OUTCOMES`."""
+
     outcome: str
     period: int | None  # of the attractor that it ends on
     peak_density: float  # of the invader's young
@@ -34,7 +36,10 @@ class Invasion:
 def _yearly_matrices(
     life: Lifespan, attractor: Attractor, alpha: float, phase: int, years: int
 ) -> np.ndarray:
-    """Leslie matrices of a rare strategy's young, newest first, for the years after `phase`."""
+    """Return a rare strategy's Leslie matrices for the years after `phase`.
+
+    They act on the young of recent years, newest first.
+    """
     short, long = life.years
     survival = np.take(attractor.environment, phase + 1 + np.arange(years), mode="wrap")
     matrices = np.tile(np.eye(long, k=-1), (years, 1, 1))
@@ -44,30 +49,30 @@ def _yearly_matrices(
 
 
 def invasion_growth(life: Lifespan, attractor: Attractor, alpha: float, phase: int = 0) -> float:
-    """Work out how fast rare invaders grow on a resident's attractor.
+    """Compute how fast rare invaders grow on a resident's attractor.
 
     Args:
         life: A scenario's `lifespan` table.
         attractor: The resident's, from `attractors`.
-        alpha: The invaders' chance of the short life-span.
+        alpha: The invaders' probability of the short life-span.
         phase: The year of the attractor in which they are born.
 
     Returns:
         Their growth factor per year. Above 1, they invade.
     """
     years, long = len(attractor.environment), life.years[1]
-    around = np.eye(long)
+    cycle_matrix = np.eye(long)
     for matrix in _yearly_matrices(life, attractor, alpha, phase, years):
-        around = matrix @ around
+        cycle_matrix = matrix @ cycle_matrix
     # A pure strategy's descendants meet only some phases; the others must not count.
-    reached = np.linalg.matrix_power(np.eye(long) + (around > 0), long)[:, 0] > 0
-    return spectral_radius(around[np.ix_(reached, reached)]) ** (1 / years)
+    reached = np.linalg.matrix_power(np.eye(long) + (cycle_matrix > 0), long)[:, 0] > 0
+    return spectral_radius(cycle_matrix[np.ix_(reached, reached)]) ** (1 / years)
 
 
 def early_growth(
     life: Lifespan, attractor: Attractor, alpha: float, phase: int, years: int
 ) -> float:
-    """The yearly growth factor of the invaders alive over their first `years`, while rare."""
+    """Return the yearly growth factor of rare invaders, counted alive, in their first `years`."""
     young = np.eye(life.years[1])[0]
     for matrix in _yearly_matrices(life, attractor, alpha, phase, years):
         young = matrix @ young
@@ -75,7 +80,7 @@ def early_growth(
 
 
 def invading_mixtures(life: Lifespan, attractor: Attractor) -> float | None:
-    """Mixed strategies invade a short-lived resident for α below this. None if none does."""
+    """Return the α below which mixed strategies invade a short-lived resident, if any do."""
 
     def surplus(alpha: float) -> float:
         phases = range(attractor.period or 1)
@@ -87,7 +92,7 @@ def invading_mixtures(life: Lifespan, attractor: Attractor) -> float | None:
 
 
 def release_year(attractor: Attractor, year: int, when: str) -> int:
-    """The first year from `year` that is as good or bad as asked."""
+    """Return the first year from `year` on that is good or bad, as `when` requires."""
     if when == "year" or attractor.period == 1:
         return year
     names = name_years(attractor.environment)
@@ -101,18 +106,18 @@ def release_year(attractor: Attractor, year: int, when: str) -> int:
 def invade(
     life: Lifespan, attractor: Attractor, resident: float, invader: float, density: float, year: int
 ) -> Invasion:
-    """Release invaders in `year` of the attractor, and follow the equations until they settle."""
+    """Release invaders in `year` of the attractor, iterate to convergence, and name the outcome."""
     history = np.zeros((life.years[1], 2))
     history[:, 0] = attractor.from_year(year).history(life.years[1])
     history[-1, 1] = density
     peak_density, peak_share, levels = density, 0.0, [np.full(2, np.inf)]
     for block in range(1, 41):
-        history, survival = iterate(life, [resident, invader], history, _BLOCK)
+        history, survival = iterate(life, [resident, invader], history, _BLOCK_YEARS)
         alive = _alive(life, resident, history[:, 0]), _alive(life, invader, history[:, 1])
         shares = alive[1] / np.maximum(alive[0] + alive[1], 1e-300)
         peak_density = max(peak_density, float(history[:, 1].max()))
         peak_share = max(peak_share, float(shares.max()))
-        levels.append(history[-_BLOCK // 2 :].max(axis=0))
+        levels.append(history[-_BLOCK_YEARS // 2 :].max(axis=0))
         gone = (levels[-1] < 1e-9) & (levels[-1] <= levels[-2])
         settled = np.allclose(levels[-1], levels[-2], rtol=1e-4, atol=0) and period_of(survival)
         if block > 1 and (gone.any() or settled):
@@ -128,18 +133,22 @@ def invade(
     ):
         outcome = "failed"
     else:
-        next_year = year + block * _BLOCK + 1
-        outcome = _what_became_of(attractor.from_year(next_year).rhythm, survival)
+        next_year = year + block * _BLOCK_YEARS + 1
+        outcome = _effect_on_resident(attractor.from_year(next_year).rhythm, survival)
     return Invasion(outcome, period_of(survival), peak_density)
 
 
 def _alive(life: Lifespan, alpha: float, young: np.ndarray) -> np.ndarray:
+    """Return the density of a strategy's living fish in each year, from its young by year."""
     still_at_sea = np.where(np.arange(life.years[1]) < life.years[0], 1, 1 - alpha)
     return np.convolve(young, still_at_sea, mode="valid")
 
 
-def _what_became_of(expected: str, survival: np.ndarray) -> str:
-    """Compare the rhythm of the coming years with the one that no invasion would have left."""
+def _effect_on_resident(expected: str, survival: np.ndarray) -> str:
+    """Return how a transient invader changed the resident's sequence of good and bad years.
+
+    `expected` is the sequence without the invasion. If nothing changed, the invasion "failed".
+    """
     period = period_of(survival)
     if period is None:
         return "attractor_switch"
@@ -148,5 +157,8 @@ def _what_became_of(expected: str, survival: np.ndarray) -> str:
 
 
 def steady_state_ess(short_weight: float, long_weight: float) -> float | None:
-    """At a steady state the heavier life-span wins (equation 10). None if they are equal."""
+    """Return the ESS of α at a steady state, or None if the two life-spans do equally well.
+
+    The life-span whose spawners have the greater weight wins (Diekmann et al. 1999, equation 10).
+    """
     return None if short_weight == long_weight else float(short_weight > long_weight)

@@ -1,4 +1,4 @@
-"""What theory says of a life-span scenario."""
+"""This module gives the theoretical predictions for a life-span scenario."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,6 +15,8 @@ from ibm_migration.scenario.schedule import make_schedule, rivers_at_start
 
 @dataclass(frozen=True)
 class PlannedInvasion:
+    """A scenario's one introduction, the resident's attractor, and the predicted outcome."""
+
     release: Introduction
     year: int
     resident: Attractor
@@ -22,7 +24,11 @@ class PlannedInvasion:
 
 
 def is_plain(scenario: LifespanScenario) -> bool:
-    """Whether this is the paper's setting: one river, one resident, and a constant world."""
+    """Return whether the scenario has the setting of Diekmann et al. (1999).
+
+    That is one river with constant rates and no harvest or disturbance, and one resident strategy
+    that starts on its attractor.
+    """
     extras = (
         scenario.changing
         or scenario.plan.harvest
@@ -34,7 +40,11 @@ def is_plain(scenario: LifespanScenario) -> bool:
 
 @lru_cache(maxsize=64)
 def planned_invasion(scenario: LifespanScenario) -> PlannedInvasion | None:
-    """The scenario's invasion, if it has just one, of clones, in the paper's setting."""
+    """Predict the outcome of the scenario's invasion.
+
+    Return None unless there is exactly one introduction, of clones that do not mutate, in the
+    setting of Diekmann et al. (1999).
+    """
     releases = [release for release in scenario.plan.introductions if release.count]
     alpha, river = scenario.traits.alpha, rivers_at_start(scenario)[0]
     if not is_plain(scenario) or len(releases) != 1 or releases[0].every:
@@ -51,13 +61,14 @@ def planned_invasion(scenario: LifespanScenario) -> PlannedInvasion | None:
 
 
 def ess_in(scenario: LifespanScenario, year: int) -> float | None:
-    """The steady-state ESS of the first river, under that year's rates and harvest rates."""
+    """Return the steady-state ESS of α in the first river, under that year's rates and harvest."""
     short, long = Network(scenario).escaping(year)[0]
     gamma = make_schedule(scenario).at(year)["lifespan.gamma"][0]
     return invasion.steady_state_ess(short, gamma * long)
 
 
 def summary(scenario: LifespanScenario) -> dict[str, Any]:
+    """Return what `predict` reports: the attractors, the ESS and an invasion's outcome."""
     for local in rivers_at_start(scenario):
         starting_attractor(local)  # raises if the pattern is impossible
     river = rivers_at_start(scenario)[0]
@@ -96,6 +107,7 @@ def summary(scenario: LifespanScenario) -> dict[str, Any]:
 
 
 def warnings(scenario: LifespanScenario) -> list[str]:
+    """Return notes on where the theory does not apply to this scenario."""
     start = starting_attractor(rivers_at_start(scenario)[0])
     notes = {
         "The resident has no attractor with fish: it dies out.": start is None,

@@ -1,4 +1,4 @@
-"""The trajectory of an infinite stock: any rivers, schedule, invaders, mating and mutation."""
+"""This module projects an infinite stock, with straying, harvest, invaders, mating and mutation."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def project(scenario: LifespanScenario, schedule: Schedule | None = None) -> Ser
 
     Args:
         scenario: One of the model `lifespan`, from `load`.
-        schedule: Its rates by year. Left out, those planned, without noise or catastrophes.
+        schedule: Its rates by year. By default, those planned, without noise or catastrophes.
 
     Returns:
         Output columns by name, each an array of year by river. None if that is too costly.
@@ -26,6 +26,7 @@ def project(scenario: LifespanScenario, schedule: Schedule | None = None) -> Ser
 
 
 def limit(scenario: LifespanScenario, schedule: Schedule) -> Limit | None:
+    """Return the infinite-stock limit under a schedule, or None if it is too costly."""
     trait = scenario.traits.alpha
     initial = [river.traits.alpha.initial for river in scenario.locals]
     founders = [(alpha,) for alpha in ([1.0, 0.0] if trait.dimorphic else initial)]
@@ -46,7 +47,7 @@ def limit(scenario: LifespanScenario, schedule: Schedule) -> Limit | None:
 
 
 class _Stock:
-    """The young of the last years, by year, copy, site and type."""
+    """An infinite stock, stored as the young of recent years by year, copy, site and type."""
 
     def __init__(self, scenario: LifespanScenario, types: TraitTypes, copies: Copies) -> None:
         self.scenario, self.types, self.copies = scenario, types, copies
@@ -54,7 +55,7 @@ class _Stock:
         places = (copies.count, len(scenario.sites))
         self.young = np.zeros((scenario.lifespan.years[1], *places, types.count))
         self.survival, self.births = np.zeros(places), np.zeros(places)
-        self.waiting: list[tuple[int, int, np.ndarray]] = []  # with the copies still waiting
+        self.waiting: list[tuple[int, int, np.ndarray]] = []  # release, site, copies still waiting
         for site, river in enumerate(rivers_at_start(scenario)):
             history, self.survival[:, site] = starting_history(river)
             alpha = river.traits.alpha.initial
@@ -65,6 +66,7 @@ class _Stock:
             self.young[:, :, site] = history[:, None, None] * shares
 
     def advance(self, year: int, rates: Rates) -> None:
+        """Advance one year: straying, harvest, spawning, the nursery, disturbances and releases."""
         short, long = self.scenario.lifespan.years
         run = np.array([self.alpha * self.young[-short], (1 - self.alpha) * self.young[-long]])
         run *= self.copies.nudge(run.sum(axis=-1))[..., None]
@@ -89,6 +91,11 @@ class _Stock:
             self._release(run.sum(axis=(0, -1)))
 
     def _release(self, spawners: np.ndarray) -> None:
+        """Release the waiting invaders in each copy that has the kind of year they wait for.
+
+        A year is good if the young outnumber the spawners, and bad if they are fewer. If the two
+        are equal, it counts as both.
+        """
         kinds = np.where(self.births > spawners, "good_year", "bad_year")
         either = np.isclose(self.births, spawners)
         for index, site, waiting in self.waiting:
@@ -99,6 +106,7 @@ class _Stock:
         self.waiting = [due for due in self.waiting if due[2].any()]
 
     def census(self) -> dict[str, np.ndarray]:
+        """Return this year's output columns, each by copy and site."""
         born = self.young[-1].sum(axis=-1)
         short = self.alpha * self.young[-self.scenario.lifespan.years[0] :].sum(axis=0)
         long = (1 - self.alpha) * self.young.sum(axis=0)

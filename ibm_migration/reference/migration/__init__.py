@@ -1,4 +1,11 @@
-"""The deterministic models of partial migration."""
+"""The deterministic models of partial migration.
+
+A share φ of the eggs become migrants, and the rest become residents. The package builds the
+stage-structured matrix model, finds its equilibria and the evolutionarily stable strategy (ESS) of
+φ, and projects an infinite stock.
+
+Start with `life_cycle.py`, and then read `ess.py`.
+"""
 
 from ibm_migration.reference.migration.ess import (
     allee_threshold,

@@ -1,4 +1,4 @@
-"""Invasion fitness, the ESS and Darwinian dynamics of φ."""
+"""This module computes invasion fitness, the ESS and the Darwinian dynamics of φ."""
 
 import math
 from functools import partial
@@ -11,11 +11,14 @@ from ibm_migration.reference.migration.life_cycle import LifeCycle, MorphRates
 from ibm_migration.reference.migration.steady_states import balanced_eggs
 from ibm_migration.reference.stability import spectral_radius
 
-_AT_REST = 1e-8
+_CONVERGENCE_TOLERANCE = 1e-8
 
 
 def migrant_advantage(cycle: LifeCycle, phi: float) -> float:
-    """R₀ᴹ − R₀ᴿ at the upper equilibrium of a stock that plays φ; NaN if it has none."""
+    """Return R₀ᴹ − R₀ᴿ, a migrant's lifetime success minus a resident's, in a stock with this φ.
+
+    It is evaluated at the stock's largest equilibrium, and is NaN if there is none.
+    """
     eggs = balanced_eggs(cycle, phi)
     if not eggs:
         return np.nan
@@ -24,10 +27,10 @@ def migrant_advantage(cycle: LifeCycle, phi: float) -> float:
 
 
 def advantage_under_random_mating(cycle: LifeCycle, phi: float) -> float:
-    """The same when half of a fish's genes pass through fathers.
+    """Return the migrants' selective advantage when half of a fish's genes pass through fathers.
 
-    Any spawner is as likely a father as any other, so as a father a migrant gains nothing from
-    its greater fecundity, and only its survival to spawning counts.
+    Every spawner is equally likely to be a father. So as a father a migrant gains nothing from its
+    greater fecundity, and only its survival to spawning counts.
     """
     eggs = balanced_eggs(cycle, phi)
     if not eggs:
@@ -39,7 +42,7 @@ def advantage_under_random_mating(cycle: LifeCycle, phi: float) -> float:
 
 
 def invasion_fitness(cycle: LifeCycle, resident: float, mutant: float | np.ndarray) -> np.ndarray:
-    """Work out a rare mutant's fitness (De Leenheer et al. 2017, equation 7).
+    """Compute a rare mutant's fitness (De Leenheer et al. 2017, equation 7).
 
     Args:
         cycle: A river's rates, as `LifeCycle(scenario)`.
@@ -53,7 +56,7 @@ def invasion_fitness(cycle: LifeCycle, resident: float, mutant: float | np.ndarr
 
 
 def pairwise_invasibility(cycle: LifeCycle, points: int = 101) -> tuple[np.ndarray, np.ndarray]:
-    """Work out the values of a pairwise invasibility plot.
+    """Compute the values of a pairwise invasibility plot.
 
     Args:
         cycle: A river's rates, as `LifeCycle(scenario)`.
@@ -67,7 +70,7 @@ def pairwise_invasibility(cycle: LifeCycle, points: int = 101) -> tuple[np.ndarr
 
 
 def find_ess(cycle: LifeCycle, random_mating: bool = False) -> Ess:
-    """Find where selection on φ comes to rest.
+    """Find the evolutionarily stable strategy (ESS) of φ.
 
     Args:
         cycle: A river's rates, as `LifeCycle(scenario)`.
@@ -82,7 +85,10 @@ def find_ess(cycle: LifeCycle, random_mating: bool = False) -> Ess:
 
 
 def replacement_densities(morph: MorphRates) -> list[float]:
-    """The densities z at which a two-stage morph just replaces itself, smallest first."""
+    """Return the densities z at which a two-stage morph exactly replaces itself, smallest first.
+
+    With an Allee effect there are two: the Allee threshold and the carrying capacity.
+    """
     r, b = morph.survival[0] * morph.fecundity[1], morph.b
     if morph.shape == "allee" and r >= 4 * b:
         return [float(r / 2 - b + sign * np.sqrt(r * r / 4 - r * b)) for sign in (-1, 1)]
@@ -95,7 +101,10 @@ def replacement_densities(morph: MorphRates) -> list[float]:
 
 
 def is_two_stage(cycle: LifeCycle) -> bool:
-    """Whether this is the life cycle of De Leenheer et al. (2017) and Trivedi et al. (2022)."""
+    """Return whether the life cycle is that of De Leenheer et al. (2017) and Trivedi et al. (2022).
+
+    It has one egg pool, adults that spawn once, and density dependence in fertility only.
+    """
     return not cycle.two_pools and all(
         m.weights.tolist() == [0, 1] and m.survival[1] == 0 and not m.crowding.any()
         for m in cycle.morphs
@@ -103,8 +112,9 @@ def is_two_stage(cycle: LifeCycle) -> bool:
 
 
 def closed_form_ess(cycle: LifeCycle) -> float | None:
-    """Apply Trivedi's equation 15, which is De Leenheer's 8 without cross-competition.
+    """Compute the ESS of φ from equation 15 of Trivedi et al. (2022).
 
+    Without competition between the morphs, this is equation 8 of De Leenheer et al. (2017).
     It is an ESS only where each morph can invade the other; elsewhere it may leave [0, 1].
 
     Args:
@@ -165,7 +175,9 @@ def darwinian_path(
         gradient = math.log(faster / slower) / (high - low)
         path[year + 1] = phi = min(max(phi + variances[year] * gradient, 0), 1)
         state, before = np.minimum((staying + phi * per_phi) @ state, 1e100), state
-        if abs(gradient) < _AT_REST and np.allclose(state, before, rtol=_AT_REST, atol=0):
+        if abs(gradient) < _CONVERGENCE_TOLERANCE and np.allclose(
+            state, before, rtol=_CONVERGENCE_TOLERANCE, atol=0
+        ):
             path[year + 1 :] = phi
             break
     return path

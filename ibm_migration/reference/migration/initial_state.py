@@ -1,4 +1,4 @@
-"""Where a migration run begins."""
+"""This module computes the starting state of a migration run."""
 
 from functools import lru_cache
 
@@ -15,7 +15,11 @@ FOUNDERS = 1000  # where there is no equilibrium to start from
 
 @lru_cache(maxsize=256)
 def starting_vector(river: MigrationScenario) -> np.ndarray:
-    """The equilibrium for the initial φ, resized to `start.fish` if that is given."""
+    """Return the fish in each stage at the equilibrium for the initial φ.
+
+    They are rescaled to `start.fish` if that is given. If no equilibrium has fish, the founders
+    have the stable stage distribution.
+    """
     cycle = LifeCycle(river)
     living = equilibria(cycle, cycle.initial)[1:]
     fish = river.start.fish[0] if river.start.fish else None
@@ -28,6 +32,7 @@ def starting_vector(river: MigrationScenario) -> np.ndarray:
 
 
 def _stable_stages(cycle: LifeCycle) -> np.ndarray:
+    """Return the stable stage distribution at low density, on an arbitrary scale."""
     values, vectors = np.linalg.eig(cycle.matrix(cycle.initial))
     leading = np.argmax(values.real)
     state = np.abs(vectors[:, leading])
@@ -37,6 +42,7 @@ def _stable_stages(cycle: LifeCycle) -> np.ndarray:
 
 
 def starting_state(scenario: MigrationScenario) -> StartingState:
+    """Return the starting cohorts, by river, morph and stage."""
     cohorts = []
     for site, river in enumerate(rivers_at_start(scenario)):
         trait = river.traits.present[0].initial

@@ -1,7 +1,8 @@
-"""One river's life cycle at fixed rates: matrices, λ, R₀ and lifetime success.
+"""This module describes one river's life cycle at fixed rates: its matrices, λ and R₀.
 
-A state lists the migrants' stages, then the residents', each beginning with the eggs bound for
-that morph. One pool is the case in which all eggs crowd each other and the mother's morph is moot.
+A state lists the migrants' stages and then the residents', each beginning with the eggs that will
+become that morph. With one egg pool, all eggs compete with each other, and the mother's morph does
+not affect the morph of her young.
 """
 
 from dataclasses import dataclass
@@ -22,18 +23,23 @@ Allocation = tuple[float, float]
 
 @dataclass(frozen=True)
 class MorphRates:
+    """The vital rates of one morph by stage, and the density dependence of its fertility."""
+
     survival: np.ndarray
     crowding: np.ndarray  # per fish
     fecundity: np.ndarray
     spawning: np.ndarray
-    weights: np.ndarray  # in the density of fertility
+    weights: np.ndarray  # of each stage, in the density that fertility depends on
     shape: str
     b: float
     c: float
     competition: float
 
     def per_egg(self, eggs: Any, crowding_eggs: Any) -> np.ndarray:
-        """Fish in each stage (last axis) per egg, when `eggs` are laid every year."""
+        """Return the fish in each stage (last axis) per egg, when `eggs` are laid every year.
+
+        `crowding_eggs` is the number of eggs that they compete with, themselves included.
+        """
         alive = [np.ones_like(eggs)]
         for stage in range(len(self.survival) - 1):
             neighbours = alive[-1] * eggs if stage else crowding_eggs
@@ -78,11 +84,13 @@ class LifeCycle:
 
     @property
     def is_linear(self) -> bool:
+        """Return whether the life cycle has no density dependence."""
         return not any(
             morph.crowding.any() or (morph.shape != "none" and morph.b > 0) for morph in self.morphs
         )
 
     def _fertility(self, stages: list[np.ndarray]) -> list[Any]:
+        """Return each morph's density-dependent factor on fecundity."""
         crowds = [x @ morph.weights for x, morph in zip(stages, self.morphs, strict=True)]
         return [
             shape_factor(m.shape, (own + m.competition * other) / self.scale, m.b, m.c)
@@ -90,7 +98,7 @@ class LifeCycle:
         ]
 
     def matrix(self, allocation: Allocation, state: np.ndarray | None = None) -> np.ndarray:
-        """The projection matrix at the densities of `state`, or in an empty river."""
+        """Return the projection matrix at the densities of `state`, or else in an empty river."""
         state = np.zeros(self.size) if state is None else state
         factors = np.array(self._fertility([state[: self.split], state[self.split :]]))
         morph, survival, crowding, fecundity, moves = self._by_stage
@@ -105,7 +113,10 @@ class LifeCycle:
 
     @cached_property
     def _by_stage(self) -> tuple[Any, ...]:
-        """For each entry of a state: its morph, its three rates, and its survivors' place."""
+        """Return each stage's morph, survival, crowding and fecundity, and its survivors' cell.
+
+        The cell is the (row, column) of that stage's survival in the projection matrix.
+        """
         own = np.arange(self.size)
         morph = (own >= self.split).astype(int)
         rates = ("survival", "crowding", "fecundity")
@@ -117,7 +128,7 @@ class LifeCycle:
         )
 
     def projection_matrix(self, allocation: Allocation) -> np.ndarray:
-        """The matrix in an empty river as the papers write it: one row of eggs for one pool."""
+        """Return the matrix in an empty river as the papers write it, with one egg row per pool."""
         matrix = self.matrix(allocation)
         if self.two_pools:
             return matrix
@@ -126,18 +137,21 @@ class LifeCycle:
         return np.delete(np.delete(matrix, self.split, axis=0), self.split, axis=1)
 
     def growth_rate(self, allocation: Allocation, state: np.ndarray | None = None) -> float:
-        """λ."""
+        """Return the growth rate λ at the densities of `state`, by default in an empty river."""
         return spectral_radius(self.matrix(allocation, state))
 
     def per_egg(self, eggs: Any, phi: float) -> list[np.ndarray]:
-        """For each morph, the fish in each stage per egg, under a steady supply of eggs."""
+        """Return each morph's fish in each stage per egg, when `eggs` are laid every year."""
         return [
             morph.per_egg(np.asarray(eggs * share), eggs * share if self.two_pools else eggs)
             for morph, share in zip(self.morphs, (phi, 1 - phi), strict=True)
         ]
 
     def sustained(self, eggs: Any, phi: float) -> tuple[np.ndarray, list[Any]]:
-        """The state, and each morph's eggs per egg over a life, under a steady supply of eggs."""
+        """Return the state and each morph's lifetime success, when `eggs` are laid every year.
+
+        Lifetime success is the number of eggs that one egg is expected to produce over its life.
+        """
         supply = [np.asarray(eggs * phi), np.asarray(eggs * (1 - phi))]
         per_egg = self.per_egg(eggs, phi)
         stages = [alive * own[..., None] for alive, own in zip(per_egg, supply, strict=True)]
@@ -150,10 +164,11 @@ class LifeCycle:
         return np.concatenate(stages, axis=-1), success
 
     def morph_r0(self) -> tuple[float, float]:
+        """Return the R₀ of migrants and of residents: their lifetime success in an empty river."""
         migrant, resident = self.sustained(0.0, 0.5)[1]
         return float(migrant), float(resident)
 
     def r0(self, allocation: Allocation) -> float:
-        """The coupled R₀ of Mohapatra et al. (2016), for one pool or two."""
+        """Return the coupled R₀ of Mohapatra et al. (2016), for one egg pool or two."""
         shares = np.array(allocation)
         return spectral_radius(np.array([shares, 1 - shares]) * self.morph_r0())

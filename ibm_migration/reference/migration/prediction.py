@@ -1,4 +1,4 @@
-"""What theory says of a migration scenario, and where its theorems do not apply."""
+"""This module gives the theoretical predictions for a migration scenario, and their caveats."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,28 +22,30 @@ from ibm_migration.scenario.schedule import rivers_at_start
 
 @dataclass(frozen=True)
 class Outlook:
-    """One river by itself, if one year's conditions lasted."""
+    """The ESS and equilibria of one river in isolation, if one year's conditions lasted."""
 
     cycle: LifeCycle
     ess: evolution.Ess
     at_ess: Equilibrium | None
-    destination: Equilibrium | None  # where this scenario's φ comes to rest, if that is stable
+    destination: Equilibrium | None  # the equilibrium that this scenario's φ leads to, if stable
 
 
 @lru_cache(maxsize=64)
 def outlook(scenario: MigrationScenario, year: int | None = None, site: int = 0) -> Outlook:
+    """Predict one river's ESS and final equilibrium under a year's rates, by default the last."""
     cycle = LifeCycle(scenario, year, site)
     ess = evolution.find_ess(cycle)
-    destination = at_ess = _settled_at(cycle, ess.phi)
+    destination = at_ess = _largest_equilibrium(cycle, ess.phi)
     if not scenario.evolves:
         destination = stable_equilibrium(cycle, cycle.initial)
     elif mates_at_random(scenario):
         mating_ess = None if scenario.two_pools else evolution.find_ess(cycle, True).phi
-        destination = _settled_at(cycle, mating_ess)
+        destination = _largest_equilibrium(cycle, mating_ess)
     return Outlook(cycle, ess, at_ess, destination if destination and destination.stable else None)
 
 
-def _settled_at(cycle: LifeCycle, phi: float | None) -> Equilibrium | None:
+def _largest_equilibrium(cycle: LifeCycle, phi: float | None) -> Equilibrium | None:
+    """Return the largest equilibrium at this φ, or None if φ is None."""
     return None if phi is None else equilibrium_at(cycle, balanced_eggs(cycle, phi)[-1], phi)
 
 
@@ -53,7 +55,7 @@ def mates_at_random(scenario: MigrationScenario) -> bool:
 
 
 def summary(scenario: MigrationScenario) -> dict[str, Any]:
-    """The figures of `predict`, for the conditions of the run's last year."""
+    """Return the values that `predict` reports, for the conditions of the run's last year."""
     rivers = [
         {"site": name, **_river_summary(scenario, site)} for site, name in enumerate(scenario.sites)
     ]
@@ -83,7 +85,7 @@ def summary(scenario: MigrationScenario) -> dict[str, Any]:
 
 
 def fluctuates(scenario: MigrationScenario) -> bool:
-    """Whether the stock has no equilibrium to rest at: the weather varies, or it cycles."""
+    """Return whether the stock keeps fluctuating, because its conditions vary or it cycles."""
     if final_epoch(scenario) is None:
         return True
     at_ess = outlook(scenario).at_ess if len(scenario.sites) == 1 else None
@@ -91,6 +93,7 @@ def fluctuates(scenario: MigrationScenario) -> bool:
 
 
 def _river_summary(scenario: MigrationScenario, site: int) -> dict[str, Any]:
+    """Return one river's R₀, λ, ESS and equilibria, as if it were isolated."""
     view = outlook(scenario, site=site)
     cycle = view.cycle
     figures: dict[str, Any] = {
@@ -133,6 +136,7 @@ def _describe(cycle: LifeCycle, point: Equilibrium) -> dict[str, Any]:
 
 
 def warnings(scenario: MigrationScenario) -> list[str]:
+    """Return notes on where the papers' theorems do not apply to this scenario."""
     if len(scenario.sites) > 1:
         return ["Theory gives no ESS for joined rivers. Each river's is for that river by itself."]
     view = outlook(scenario)

@@ -1,4 +1,4 @@
-"""The trajectory of an infinite stock: any rivers, schedule, mutants, mating and mutation."""
+"""This module projects an infinite stock, with straying, harvest, invaders, mating and mutation."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def project(scenario: MigrationScenario, schedule: Schedule | None = None) -> Se
 
     Args:
         scenario: One of the model `migration`, from `load`.
-        schedule: Its rates by year. Left out, those planned, without noise or catastrophes.
+        schedule: Its rates by year. By default, those planned, without noise or catastrophes.
 
     Returns:
         Output columns by name, each an array of year by river. None if that is too costly.
@@ -26,8 +26,11 @@ def project(scenario: MigrationScenario, schedule: Schedule | None = None) -> Se
 
 
 def limit(scenario: MigrationScenario, schedule: Schedule) -> Limit | None:
+    """Return the infinite-stock limit under a schedule, or None if it is too costly."""
     founders = [tuple(trait.initial for trait in own.traits.present) for own in scenario.locals]
-    released = [_released(scenario, release.trait) for release in scenario.plan.introductions]
+    released = [
+        _released_traits(scenario, release.trait) for release in scenario.plan.introductions
+    ]
     types = TraitTypes(scenario.traits.present, founders, released)
     shares = np.array([types.place(traits) for traits in founders])
 
@@ -44,24 +47,28 @@ def limit(scenario: MigrationScenario, schedule: Schedule) -> Limit | None:
 
 
 def _with_phi(series: Series) -> Series:
-    """The mean and spread of φ, from the sums that each year's census keeps."""
+    """Replace the sums of φ that each year's census records with the mean and SD of φ."""
     total = series.pop("phi_eggs")
     phi, squared = (share(series.pop(name), total) for name in ("phi_sum", "phi_squared"))
     spread = np.sqrt(np.maximum(squared - phi**2, 0))
     return series | {"phi": np.where(series["eggs"] > 0, phi, np.nan), "phi_sd": spread}
 
 
-def _released(scenario: MigrationScenario, trait: float) -> Traits:
+def _released_traits(scenario: MigrationScenario, trait: float) -> Traits:
+    """Return the trait values of released fish whose probability of migrating is `trait`."""
     return (trait, 1 - trait) if scenario.two_pools else (trait,)
 
 
 class InfiniteStock:
-    """Per morph, an array by stage, copy, site and type. Eggs already have their own types."""
+    """An infinite stock, stored as one array per morph, by stage, copy, site and type.
+
+    Eggs are stored by their own type, after inheritance.
+    """
 
     def __init__(
         self, scenario: MigrationScenario, types: TraitTypes, founders: np.ndarray, copies: Copies
     ) -> None:
-        """`founders` holds each type's share, by copy and site."""
+        """Set up the starting stock. `founders` gives each type's share, by copy and site."""
         self.scenario, self.types, self.copies = scenario, types, copies
         self.network = Network(scenario)
         self.spawning = [np.flatnonzero(scenario.spawning_stages(morph)) for morph in range(2)]
@@ -71,11 +78,12 @@ class InfiniteStock:
         eggs = np.stack([x[0] for x in self.stages])
         self._laid = np.full(eggs.shape[:-1], np.nan)  # nobody laid the founders' eggs
         self._births = np.zeros(eggs.shape[1:-1])
-        # The founders' eggs come from like parents.
+        # The founders' eggs come from parents of the founders' own type.
         eggs = types.mate(eggs, np.stack([founders] * 2))
         self._store_eggs(eggs if scenario.two_pools else eggs.sum(axis=0))
 
     def advance(self, year: int, rates: Rates) -> None:
+        """Advance one year: spawning, survival, straying, harvest, disturbances and releases."""
         spawners = np.array(
             [x[on].sum(0) for x, on in zip(self.stages, self.spawning, strict=True)]
         )
@@ -89,10 +97,13 @@ class InfiniteStock:
         else:
             self._store_eggs(eggs.sum(axis=0))
         self._return_to_spawn(year, rates)
-        self._hold_events(year)
+        self._apply_events(year)
 
     def _store_eggs(self, eggs: np.ndarray) -> None:
-        """From eggs by their parents' mean: all together, or in two pools."""
+        """Apply inheritance to the eggs, and store them as the first stage of each morph.
+
+        `eggs` is by midparent value. With two egg pools, its first axis is the pool.
+        """
         if self.scenario.two_pools:
             total = eggs.sum(axis=-1)
             self._phi_sums = total.sum(axis=0), total[0], total[0]
@@ -105,6 +116,7 @@ class InfiniteStock:
         self.stages[1][0] = eggs - self.stages[0][0]
 
     def _eggs_laid(self, rates: Rates) -> np.ndarray:
+        """Return the eggs that each morph lays, after density dependence, by the mother's type."""
         crowds = [(w * x).sum(0).sum(-1) for w, x in zip(self.weights, self.stages, strict=True)]
         density, laid = np.array(crowds) / rates["scale"], []
         for morph, name in enumerate(self.scenario.MORPHS):
@@ -116,6 +128,10 @@ class InfiniteStock:
         return np.array(laid)
 
     def _survive(self, rates: Rates) -> None:
+        """Apply density-dependent survival, and move the survivors up a stage.
+
+        Survivors of the last stage stay in it.
+        """
         crowds = [x.sum(axis=-1) for x in self.stages]
         eggs = np.array([crowd[0] for crowd in crowds])
         if not self.scenario.two_pools:
@@ -125,10 +141,10 @@ class InfiniteStock:
             self.scenario.MORPHS, self.stages, crowds, eggs, strict=True
         ):
             crowding = rates[f"{name}.crowding"].T[:, None] * crowd / rates["scale"]
-            chance = rates[f"{name}.survival"].T[:, None] / (1 + crowding)
-            chance[0] *= self.copies.nudge(own * chance[0])
-            self._births += own * chance[0]
-            survivors = x * chance[..., None]
+            survival_probability = rates[f"{name}.survival"].T[:, None] / (1 + crowding)
+            survival_probability[0] *= self.copies.nudge(own * survival_probability[0])
+            self._births += own * survival_probability[0]
+            survivors = x * survival_probability[..., None]
             x[1:] = survivors[:-1]
             x[-1] += survivors[-1]
 
@@ -136,6 +152,7 @@ class InfiniteStock:
         return self.stages[morph][self.spawning[morph]].sum(axis=(0, -1))
 
     def _return_to_spawn(self, year: int, rates: Rates) -> None:
+        """Let the returning migrants stray, and then harvest the spawners of both morphs."""
         if len(self.scenario.sites) > 1:
             migrants, returning = self.stages[0], self.spawning[0]
             migrants[returning] = self.network.stray(rates, self._spawners(0), migrants[returning])
@@ -145,7 +162,8 @@ class InfiniteStock:
             for morph, x in enumerate(self.stages):
                 x[self.spawning[morph]] *= escaping[..., morph, None]
 
-    def _hold_events(self, year: int) -> None:
+    def _apply_events(self, year: int) -> None:
+        """Apply this year's disturbances and introductions."""
         if self.scenario.plan.disturbances:
             survival = self.network.disturbance_survival(year)
             for x in self.stages:
@@ -153,11 +171,14 @@ class InfiniteStock:
             self._laid *= survival
         for index, site in self.network.releases(year):
             release = self.scenario.plan.introductions[index]
-            fish = release.count * self.types.place(_released(self.scenario, release.trait), True)
+            fish = release.count * self.types.place(
+                _released_traits(self.scenario, release.trait), True
+            )
             self.stages[0][1, :, site] += fish * release.trait
             self.stages[1][1, :, site] += fish * (1 - release.trait)
 
     def census(self) -> dict[str, np.ndarray]:
+        """Return this year's output columns, each by copy and site."""
         migrants, residents = (x.sum(axis=-1) for x in self.stages)
         eggs = migrants[0] + residents[0]
         migrants, residents = migrants[1:].sum(axis=0), residents[1:].sum(axis=0)

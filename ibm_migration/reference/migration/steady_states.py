@@ -1,4 +1,4 @@
-"""All equilibria of one river, and their stability."""
+"""This module finds all equilibria of one river, and their stability."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ _LOG_EGGS = np.linspace(-14, 32, 1500)  # in density
 
 @dataclass(frozen=True)
 class Equilibrium:
+    """A fixed point of one river's life cycle, with its numbers of fish and its stability."""
+
     state: np.ndarray
     phi: float  # the share of eggs that migrate
     eggs: float
@@ -23,7 +25,7 @@ class Equilibrium:
 
 
 def balanced_eggs(cycle: LifeCycle, phi: float) -> list[float]:
-    """The numbers of eggs that replace themselves when a share φ migrates, smallest first."""
+    """Return the equilibrium numbers of eggs when a share φ migrates, smallest first."""
     if cycle.is_linear:
         return []
 
@@ -38,6 +40,7 @@ def balanced_eggs(cycle: LifeCycle, phi: float) -> list[float]:
 def equilibrium_at(
     cycle: LifeCycle, eggs: float, phi: float, allocation: Allocation | None = None
 ) -> Equilibrium:
+    """Return the equilibrium with this number of eggs and this φ, and test its stability."""
     allocation = allocation or (phi, phi)
     state, success = cycle.sustained(eggs, phi)
     if eggs > 0:
@@ -68,35 +71,41 @@ def equilibria(cycle: LifeCycle, allocation: Allocation) -> list[Equilibrium]:
     if allocation[0] == allocation[1]:
         found = [(eggs, allocation[0]) for eggs in balanced_eggs(cycle, allocation[0])]
     else:
-        found = sorted(_two_pool_balances(cycle, allocation))
+        found = sorted(_two_pool_equilibria(cycle, allocation))
     points = [(0.0, allocation[0]), *found]
     return [equilibrium_at(cycle, eggs, phi, allocation) for eggs, phi in points]
 
 
-def _two_pool_balances(cycle: LifeCycle, allocation: Allocation) -> list[tuple[float, float]]:
-    """Follow each branch of `balanced_eggs` to where the migrants' share reproduces itself."""
+def _two_pool_equilibria(cycle: LifeCycle, allocation: Allocation) -> list[tuple[float, float]]:
+    """Return the (eggs, φ) of each equilibrium when φ depends on the mother's morph.
+
+    Each branch of equilibrium egg numbers is followed along φ, to where the share of eggs that
+    migrate is the same in the next generation.
+    """
     shares = np.linspace(0, 1, 41)
     found = []
     for rank in range(1, 1 + max(len(balanced_eggs(cycle, phi)) for phi in shares)):
 
-        def drift(phi: float, rank: int = rank) -> float:
+        def change_in_phi(phi: float, rank: int = rank) -> float:
             eggs = balanced_eggs(cycle, phi)
             if len(eggs) < rank:
                 return np.nan
             migrant, resident = cycle.sustained(eggs[-rank], phi)[1]
             return phi * migrant * allocation[0] + (1 - phi) * resident * allocation[1] - phi
 
-        values = np.array([drift(phi) for phi in shares])
-        at_rest = np.abs(values) < 1e-10
-        # A resting end would hide a change of sign next to it.
-        grid = np.where(at_rest, np.clip(shares, 1e-6, 1 - 1e-6), shares)
-        values[at_rest] = [drift(phi) for phi in grid[at_rest]]
-        rests = {round(phi, 11) for phi in [*roots(drift, grid, values), *shares[at_rest]]}
-        found += [(balanced_eggs(cycle, phi)[-rank], float(phi)) for phi in rests]
+        values = np.array([change_in_phi(phi) for phi in shares])
+        is_root = np.abs(values) < 1e-10
+        # A root at φ = 0 or 1 would hide a change of sign next to it.
+        grid = np.where(is_root, np.clip(shares, 1e-6, 1 - 1e-6), shares)
+        values[is_root] = [change_in_phi(phi) for phi in grid[is_root]]
+        fixed_points = {
+            round(phi, 11) for phi in [*roots(change_in_phi, grid, values), *shares[is_root]]
+        }
+        found += [(balanced_eggs(cycle, phi)[-rank], float(phi)) for phi in fixed_points]
     return found
 
 
 def stable_equilibrium(cycle: LifeCycle, allocation: Allocation) -> Equilibrium | None:
-    """The largest stable state that has fish."""
+    """Return the largest stable equilibrium that has fish, or None if there is none."""
     living = [point for point in equilibria(cycle, allocation)[1:] if point.stable]
     return living[-1] if living else None
