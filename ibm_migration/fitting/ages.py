@@ -1,4 +1,4 @@
-"""Ages at return: what a heading says, and which columns add up to the whole."""
+"""This module reads ages at return from headings, and finds which columns add up to the total."""
 
 import re
 from dataclasses import dataclass
@@ -13,23 +13,26 @@ from ibm_migration.tables.cells import Cell
 from ibm_migration.tables.headings import listed, option, sea_winters_in, words
 
 YOUNGEST, OLDEST = 2, 13
-RARE = 0.01  # of the recruits: a brood need not wait for such an age
+RARE = 0.01  # share of the recruits: a brood counts as complete without so rare an age
 _WORDS = r"total|rec|recruits?|returns?|run|prop|pct|percent|share|ages?|(?:fe)?males?"
 _AGE = re.compile(
     rf"((?:(?:{_WORDS}|[afmnprx])[ _.-]*)*)(\d\d?)(?:[._](\d))?"
     rf"((?:[ _]?(?:{_WORDS}|yr|y|years?|olds?|fish|%))*)"
 )
-_MOST_ROWS = 0.8  # must add up, for a set of columns to be the ages
+_AGREEING_SHARE = 0.8  # the share of rows that must add up for columns to be parts of a whole
 
 
 @dataclass(frozen=True)
 class AgeColumn:
+    """A column that gives the fish of one total age."""
+
     column: Column
-    age: int  # in all, from the brood year
+    age: int  # the total age, counted from the brood year
     series: str  # what its heading shares with the other ages of the same set
 
 
 def match_age(heading: Cell) -> re.Match[str] | None:
+    """Match a heading that names an age, such as "4", "age_4" or "1.2". Return None for others."""
     text = normalize("NFKC", heading.text).casefold().replace(",", ".")
     # Agencies write (1.2), which a spreadsheet takes for an accountant's −1.2.
     return _AGE.fullmatch(re.sub(r"^[-−(](\d\.\d|\d)\)?$", r"\1", text))
@@ -46,7 +49,8 @@ def sea_age_columns(
             "To know the year in which each returns, give the usual smolt age, in winters between "
             "hatching and going to sea, as with smolt_age=2 (--smolt-age 2)"
         )
-    # MSW beside 2SW and older ages is their sum. Beside 2SW alone, it is all that is known of them.
+    # MSW (multi-sea-winter, coded 0) includes 2SW. If 2SW and 3SW are both given, MSW is dropped as
+    # their sum. Otherwise MSW is kept and 2SW is dropped.
     dropped = {0} if {2, 3} <= set(winters.values()) else {2} if 0 in winters.values() else set()
     return [
         AgeColumn(
@@ -62,7 +66,10 @@ def sea_age_columns(
 
 
 def age_columns(columns: list[Column]) -> list[AgeColumn]:
-    """European age 1.2 is total age 4. Gilbert and Rich would write that 4_2, or 42."""
+    """Return the columns whose headings are ages, each with its total age.
+
+    European age 1.2 is total age 4. Gilbert–Rich notation writes that as 4_2, or 42.
+    """
     found = {column: match for column in columns if (match := match_age(column.heading))}
     pairs = [(int(match[2]), int(match[3])) for match in found.values() if match[3]]
     is_total_first = all(a > b > 0 for a, b in pairs) and max(pairs, default=(0,))[0] > 3
@@ -82,19 +89,24 @@ def age_columns(columns: list[Column]) -> list[AgeColumn]:
 
 
 def add_up(parts: pd.Series, whole: pd.Series | float) -> bool:
-    """In most of the years that have both, but for rounding."""
+    """Return whether `parts` equals `whole`, within about 3%, in most years that have both."""
     ratios = (parts / whole)[parts > 0].dropna()
-    return len(ratios) > 0 and bool(((ratios - 1).abs() < 0.031).mean() >= _MOST_ROWS)
+    return len(ratios) > 0 and bool(((ratios - 1).abs() < 0.031).mean() >= _AGREEING_SHARE)
 
 
 def are_shares(ages: pd.DataFrame) -> bool:
+    """Return whether the ages are proportions or percentages, which add up to 1 or 100."""
     return any(add_up(ages.sum(axis=1), whole) for whole in (1, 100))
 
 
 def ages_of(
     river: str, columns: list[AgeColumn], total: pd.Series | None, years: pd.Index
 ) -> tuple[pd.DataFrame, list[AgeColumn]]:
-    """By year and total age, and the columns used: of several sets, each fish is counted once."""
+    """Return one river's values by year and total age, and the columns that were used.
+
+    A file may have several sets of age columns, such as counts and shares, or males and females.
+    They are chosen or combined so that each fish is counted once.
+    """
     sets: dict[str, list[AgeColumn]] = {}
     for one in columns:
         if (one.column.of(river) > 0).any():
@@ -104,8 +116,8 @@ def ages_of(
     everything = [one for members in sets.values() for one in members]
     each = [(_by_age(river, members, years), members) for members in sets.values()]
     together = _by_age(river, everything, years), everything
-    by_turns = _first_given([table for table, _ in each]), everything
-    readings = [*each, by_turns, together]
+    first_available = _first_given([table for table, _ in each]), everything
+    readings = [*each, first_available, together]
     fitting = [one for one in readings if total is not None and add_up(one[0].sum(axis=1), total)]
     fitting += [one for one in readings if are_shares(one[0])]
     if fitting:
@@ -114,7 +126,7 @@ def ages_of(
         return together
     sums = pd.concat([table.sum(axis=1, min_count=1) for table, _ in each], axis=1)
     if add_up(sums.min(axis=1), sums.max(axis=1)):  # the same fish, or those of different years
-        return by_turns
+        return first_available
     names = listed([one.column.heading for one in everything])
     raise InputError(
         f"the ages {names} do not add up, together or by kind. Name each one to use with "
@@ -123,17 +135,19 @@ def ages_of(
 
 
 def _by_age(river: str, columns: list[AgeColumn], years: pd.Index) -> pd.DataFrame:
+    """Return a table by year and total age, in which columns of the same total age are summed."""
     counts = pd.concat([one.column.of(river).reindex(years) for one in columns], axis=1)
     return counts.T.groupby(np.array([one.age for one in columns])).sum(min_count=1).T
 
 
 def _first_given(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """Each year from the first of the tables that has it."""
+    """Merge the tables, taking each year from the first table that has it."""
     filled = pd.concat([table.dropna(how="all") for table in tables])
     return filled[~filled.index.duplicated()].reindex(tables[0].index).sort_index(axis=1)
 
 
 def check_ages(ages: pd.DataFrame) -> None:
+    """Raise an `InputError` if an age at return is outside the supported range."""
     for age in ages:
         if not YOUNGEST <= age <= OLDEST:
             raise InputError(f"fish return at age {age}; ages run from {YOUNGEST} to {OLDEST}")
@@ -142,7 +156,11 @@ def check_ages(ages: pd.DataFrame) -> None:
 def with_blanks_as_zeros(
     ages: pd.DataFrame, total: pd.Series | None, by_return_year: bool, notes: list[str]
 ) -> pd.DataFrame:
-    """Where the other ages add up without it, or the age is rare, a blank means no fish."""
+    """Replace with 0 the blanks that mean no fish, and keep those that mean unknown.
+
+    A blank means no fish if the other ages add up without it, if the age is rare and already due,
+    or if its column is mostly blank.
+    """
     is_blank = ages.isna() & ages.notna().any(axis=1).to_numpy()[:, None]
     sums, shares = ages.sum(axis=1), ages.sum() / ages.sum().sum()
     whole = (1 if sums.median() < 2 else 100) if are_shares(ages) else total

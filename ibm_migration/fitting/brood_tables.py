@@ -1,4 +1,4 @@
-"""Each river's spawners and recruits, from the tables that agencies publish."""
+"""This module builds each river's brood table of spawners and recruits from agencies' tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,12 +19,13 @@ from ibm_migration.tables.reading_options import Reading
 
 FEWEST_BROODS = 8
 _USUAL_AGE = 4
-_FAR_BELOW, _NEXT_TO_NOTHING = 3.0, 0.05  # a last brood: in SDs, and as a share of its curve
+# A last brood may be incomplete if it is this many SDs below its curve, and under this share of it.
+_PARTIAL_SDS, _PARTIAL_SHARE = 3.0, 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class BroodTable:
-    """In fish, by year."""
+    """One river's spawners, runs and recruits, in fish and by year."""
 
     name: str
     spawners: pd.Series  # of either origin
@@ -35,10 +36,12 @@ class BroodTable:
 
     @property
     def years(self) -> np.ndarray:
+        """Return the years of the complete broods."""
         return self.by_age.index.to_numpy()
 
     @property
     def parents(self) -> np.ndarray:
+        """Return the spawners that produced each complete brood."""
         return self.spawners[self.years].to_numpy()
 
     @property
@@ -47,48 +50,55 @@ class BroodTable:
 
     @property
     def step(self) -> int:
-        """Years from one brood to the next: 2 in an odd-year stock."""
+        """Return the years from one brood to the next, which is 2 in an odd-year stock."""
         return int(np.gcd.reduce(np.diff(self.years)))
 
     @property
     def age_shares(self) -> pd.Series:
+        """Return the share of all recruits that returned at each age."""
         return self.by_age.sum() / self.recruits.sum()
 
     @property
     def generation(self) -> int:
+        """Return the generation time: the mean age at return, rounded to whole years."""
         return round(self.age_shares @ self.age_shares.index)
 
     @property
     def escaping(self) -> pd.Series:
-        """The share of each known run that spawned. Errors in the counts can take it above 1."""
+        """Return the share of each known run that spawned. Counting errors can take it above 1."""
         return (self.spawners * self.wild_share / self.run[self.run > 0]).dropna()
 
     @property
     def harvest_rate(self) -> float:
-        """The mean share of a run that did not spawn."""
+        """Return the mean share of a run that did not spawn, or 0 if no run is known."""
         return float((1 - self.escaping).clip(0, 1).mean()) if len(self.escaping) else 0.0
 
     @property
     def recent_years(self) -> pd.Index:
-        """The last two generations whose runs are known."""
+        """Return the years with known runs in the last two generations of such years."""
         years = self.escaping.index
         return years[years > years.max() - 2 * self.generation]
 
     @property
     def harvest_rate_now(self) -> float:
-        """In the recent years. A stock follows the mean of ln(1 − h), and not that of h."""
+        """Return the harvest rate h of the last two generations, or 0 if no run is known.
+
+        It comes from the mean of ln(1 − h), because a stock's growth follows that mean and not the
+        mean of h.
+        """
         if self.escaping.empty:
             return 0.0
         logs = np.log(self.escaping[self.recent_years].clip(lower=0.01))
         return max(1 - float(np.exp(logs.mean())), 0.0)
 
     def with_broods(self, kept: slice | np.ndarray) -> Self:
+        """Return a copy that keeps only the selected broods."""
         return replace(self, by_age=self.by_age.iloc[kept])
 
 
 @dataclass
 class Tables:
-    """All that was read."""
+    """The brood tables of all rivers, with an account of how the files were read."""
 
     stocks: list[BroodTable]
     how_read: str
@@ -98,6 +108,11 @@ class Tables:
 
 
 def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tables:
+    """Read the files into a brood table per river.
+
+    A river whose counts cannot be used is left out, with the reason. It is an error if none
+    remains.
+    """
     record = read_record(paths, reading, layout.may_use)
     with naming(", ".join(map(str, paths))):
         columns, left_out = find_columns(record, layout), dict[str, str]()
@@ -119,16 +134,16 @@ def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tabl
         ):
             columns = replace(columns, total=None)
             counted = {name: replace(one, total=None) for name, one in counted.items()}
-        stocks, told = [], dict[str, list[str]]()
+        stocks, rivers_by_note = [], dict[str, list[str]]()
         for name, counts in counted.items():
             own: list[str] = []
             try:
-                stocks.append(_stock(name, counts, by_return_year, layout, own))
+                stocks.append(_brood_table(name, counts, by_return_year, layout, own))
             except InputError as error:
                 left_out[name] = error.problem
                 continue
             for note in own:
-                told.setdefault(note, []).append(name)
+                rivers_by_note.setdefault(note, []).append(name)
         need_a_river(len(stocks), left_out)
     ages = {one for counts in counted.values() for one in counts.age_columns}
     columns = replace(columns, ages=[one for one in columns.ages if one in ages])
@@ -138,7 +153,7 @@ def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tabl
     ]
     notes += [
         note if len(names) == len(stocks) else f"{', '.join(names)}: {note}"
-        for note, names in told.items()
+        for note, names in rivers_by_note.items()
     ]
     if max(stock.parents.max() for stock in stocks) < 100:
         notes.append(f"The counts are very small. If they are not in fish, give {option('units')}.")
@@ -153,11 +168,13 @@ def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tabl
 
 
 def need_a_river(usable: int, left_out: dict[str, str]) -> None:
+    """Raise an `InputError` that gives the reasons if no river is usable."""
     if not usable:
         raise InputError("; ".join(list(dict.fromkeys(left_out.values()))[:5]))
 
 
 def need_enough(stock: BroodTable, why: str = "") -> BroodTable:
+    """Return the stock, or raise an `InputError` if it has too few complete broods to fit."""
     if len(stock.years) < FEWEST_BROODS:
         raise InputError(
             f"too few years: '{stock.name}' has {len(stock.years)} complete broods{why}, and a fit "
@@ -166,9 +183,10 @@ def need_enough(stock: BroodTable, why: str = "") -> BroodTable:
     return stock
 
 
-def _stock(
+def _brood_table(
     name: str, counts: Counts, by_return_year: bool, layout: Layout, notes: list[str]
 ) -> BroodTable:
+    """Build one river's brood table from its counts, and add any assumptions to `notes`."""
     spawners, total, ages = counts.spawners, counts.total, counts.ages
     if by_return_year and total is None and counts.catch is not None:
         total = spawners + counts.catch
@@ -181,7 +199,7 @@ def _stock(
         if layout.age is not None and list(ages) != [layout.age]:
             notes.append("The file gives ages, so `age` has no effect.")
     if total is not None:
-        by_age = _shares(ages, total, by_return_year, notes).mul(total, axis=0)
+        by_age = _age_composition(ages, total, by_return_year, notes).mul(total, axis=0)
         by_age.loc[total == 0] = 0.0
     elif are_shares(ages):
         raise InputError(
@@ -198,12 +216,16 @@ def _stock(
     else:
         by_age = _without_future_zeros(by_age, spawners)
         run = _shifted(by_age, 1).sum(axis=1, skipna=False)
-    complete = _complete(name, spawners, by_age, notes)
+    complete = _complete_broods(name, spawners, by_age, notes)
     stock = need_enough(BroodTable(name, spawners, wild_share, run, complete, is_assumed))
     return need_enough(_without_partial_broods(stock, notes))
 
 
 def _wild_share(counts: Counts, by_return_year: bool, notes: list[str]) -> pd.Series:
+    """Return the wild-born share of the spawners by year, with gaps interpolated.
+
+    It is 1 if not given.
+    """
     if counts.wild_share is None:
         return pd.Series(1.0, counts.spawners.index)
     recruits = (
@@ -221,6 +243,11 @@ def _wild_share(counts: Counts, by_return_year: bool, notes: list[str]) -> pd.Se
 
 
 def _likely_age(spawners: pd.Series, is_needed: bool, notes: list[str]) -> int:
+    """Return the age at return to assume when the file gives none.
+
+    It is 2 if fish come only every second year. Otherwise it is the usual age, unless the true age
+    `is_needed` to assign runs to broods, which is an error.
+    """
     if np.gcd.reduce(np.diff(spawners.index[spawners > 0])) == 2:
         notes.append(
             f"Fish come only every second year, so age 2 was assumed. See {option('age')}."
@@ -232,10 +259,13 @@ def _likely_age(spawners: pd.Series, is_needed: bool, notes: list[str]) -> int:
     return _USUAL_AGE
 
 
-def _shares(
+def _age_composition(
     ages: pd.DataFrame, total: pd.Series, by_return_year: bool, notes: list[str]
 ) -> pd.DataFrame:
-    """From counts, shares or percentages. A run that was not sampled gets the mean shares."""
+    """Return each year's age composition as shares, from counts, shares or percentages.
+
+    A run without an age sample gets the mean shares of the other years.
+    """
     sums = ages.sum(axis=1, skipna=False)
     shares = ages.div(sums.replace(0, np.nan), axis=0)
     is_a_sample = not add_up(sums, total)
@@ -251,21 +281,25 @@ def _shares(
 
 
 def _shifted(by_age: pd.DataFrame, sign: int) -> pd.DataFrame:
-    """From brood years to return years, or back."""
+    """Shift each age's column from brood years to return years (`sign` 1), or back (−1)."""
     return pd.DataFrame({age: by_age[age].shift(sign * age) for age in by_age})
 
 
 def _without_future_zeros(by_age: pd.DataFrame, spawners: pd.Series) -> pd.DataFrame:
-    """Some tables write 0 for an age that has yet to return."""
+    """Blank the zeros that some tables write for an age that has yet to return."""
     returns_in = by_age.index.to_numpy()[:, None] + by_age.columns.to_numpy()
     latest = returns_in[by_age > 0].max(initial=0)
     matters = (by_age.sum() > RARE * by_age.sum().sum()).to_numpy()
     return by_age.mask((returns_in > latest) & matters & (spawners > 0).to_numpy()[:, None])
 
 
-def _complete(
+def _complete_broods(
     name: str, spawners: pd.Series, by_age: pd.DataFrame, notes: list[str]
 ) -> pd.DataFrame:
+    """Return the recruits by age of the broods that can be fitted, and note those left out.
+
+    A brood needs counted spawners and a complete number of recruits, both above 0.
+    """
     recruits = by_age.sum(axis=1, skipna=False)
     if len(orphans := spawners.index[(spawners == 0) & (recruits > 0)]):
         raise InputError(
@@ -285,18 +319,19 @@ def _complete(
 
 
 def _without_partial_broods(stock: BroodTable, notes: list[str]) -> BroodTable:
-    """A last brood far below its curve may not have all returned. Or the stock has collapsed.
+    """Drop the last broods if they seem not to have fully returned.
 
-    It is left out only if next to nothing came back, its main age is not yet due, and the table
-    goes on into broods that have no recruits yet.
+    A last brood far below its curve may be incomplete, or the stock may have collapsed. So it is
+    dropped only if almost nothing came back, its main age is not yet due, and the table continues
+    into broods that have no recruits yet.
     """
     growth, judged = np.log(stock.recruits / stock.parents), min(3, len(stock.years) - 6)
     design = np.column_stack([np.ones(len(growth)), stock.parents / stock.parents.mean()])
     residuals = growth - design @ np.linalg.lstsq(design[:-judged], growth[:-judged])[0]
-    is_low = residuals < -_FAR_BELOW * max(residuals[:-judged].std(ddof=2), 0.1)
+    is_low = residuals < -_PARTIAL_SDS * max(residuals[:-judged].std(ddof=2), 0.1)
     last_counted = stock.spawners[stock.spawners > 0].index.max()
     may_be_away = (stock.years[-1] < last_counted) & (stock.years + stock.generation > last_counted)
-    is_partial = is_low & may_be_away & (residuals < np.log(_NEXT_TO_NOTHING))
+    is_partial = is_low & may_be_away & (residuals < np.log(_PARTIAL_SHARE))
     kept = len(growth)
     while is_partial[kept - 1] and kept > len(growth) - judged:
         kept -= 1

@@ -1,4 +1,4 @@
-"""What each column of a brood table, or of a table of returns, holds."""
+"""This module identifies what each column of a brood table, or of a table of returns, contains."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -35,7 +35,7 @@ _ANY = "|".join([_SPAWNERS, _CATCH, RECRUITS, _RUN, _TOTAL, _WILD, _HATCHERY])
 
 @dataclass(frozen=True)
 class Layout:
-    """What a user may say of a brood table, beyond how to read it."""
+    """The user's options that say what a brood table's columns, years and units mean."""
 
     river: str | None = None
     age: int | None = None
@@ -57,6 +57,7 @@ class Layout:
             raise InputError("value_column: names the one column of recruits")
 
     def may_use(self, heading: Cell) -> bool:
+        """Return whether a column with this heading could be of use to the fit."""
         is_named = any(_is_headed(heading, one) for names in self.named.values() for one in names)
         return (
             is_named
@@ -72,11 +73,14 @@ def _is_a_sea_age(heading: Cell) -> bool:
 
 
 def _is_headed(heading: Cell, name: object) -> bool:
+    """Return whether the heading is `name`, ignoring case and extra spaces in the name."""
     return heading.text.casefold() == " ".join(str(name).split()).casefold()
 
 
 @dataclass(frozen=True)
 class Columns:
+    """The columns that give the spawners, catch, total, ages and origin of the fish."""
+
     spawners: list[Column]  # to be added up. Without any, they are the run less the catch
     catch: list[Column]  # to be added up
     total: Column | None  # the recruits of a brood, or the run of a year
@@ -93,8 +97,12 @@ class Columns:
 
 
 def find_columns(record: Record, layout: Layout) -> Columns:
+    """Assign the columns their roles, as the user named them or else by their headings.
+
+    Raise an `InputError` if a necessary column is missing or the choice is ambiguous.
+    """
     given = {
-        role: [_headed(record, name, role) for name in names]
+        role: [_column_named(record, name, role) for name in names]
         for role, names in layout.named.items()
     }
     free = [one for one in record.columns if not any(one in own for own in given.values())]
@@ -116,6 +124,7 @@ def find_columns(record: Record, layout: Layout) -> Columns:
     free = [one for one in free if not match_age(one.heading) and one not in by_sea_age]
 
     def take(role: str, pattern: str, but_not: str = "") -> list[Column]:
+        """Return the columns for a role, and remove them from those still unassigned."""
         found = given.get(role) or _headed_like(free, pattern, but_not)
         free[:] = [one for one in free if one not in found]
         return found
@@ -123,7 +132,7 @@ def find_columns(record: Record, layout: Layout) -> Columns:
     counts = f"{_CATCH}|{RECRUITS}|{_RUN}"
     wild, hatchery = take("wild", _WILD, counts), take("hatchery", _HATCHERY, counts)
     spawners = take("spawners", _SPAWNERS)
-    if not spawners:  # then those of each origin are all that there is
+    if not spawners:  # the spawners may be given only by origin, wild and hatchery
         spawners = [one for one in wild + hatchery if mentions(one.heading, _SPAWNERS)]
         wild = (
             wild
@@ -131,12 +140,12 @@ def find_columns(record: Record, layout: Layout) -> Columns:
             else [one for one in wild if one not in spawners]
         )
     elif "spawners" not in given and not _are_all_sea_ages(spawners):
-        spawners = _the_one(spawners, "spawners")
+        spawners = _single_column(spawners, "spawners")
     catch = take("catch", _CATCH)
     totals = take("value", RECRUITS) or take("value", _RUN)
     if not totals and (not catch or not spawners):
         totals = take("value", _TOTAL)
-    totals = _the_one(totals, "value")
+    totals = _single_column(totals, "value")
     if not spawners and not (totals and catch):
         raise InputError(
             f"found no column of spawners among {listed(record.headings)}. Name it with "
@@ -151,19 +160,22 @@ def find_columns(record: Record, layout: Layout) -> Columns:
         )
     if "catch" not in given and not _are_all_sea_ages(catch):
         catch = _whole_catch(catch, spawners, totals)
-    origins = (_the_one(own, role) for role, own in {"wild": wild, "hatchery": hatchery}.items())
+    origins = (
+        _single_column(own, role) for role, own in {"wild": wild, "hatchery": hatchery}.items()
+    )
     return Columns(
         spawners, catch, next(iter(totals), None), ages, *(next(iter(one), None) for one in origins)
     )
 
 
 def _are_all_sea_ages(columns: list[Column]) -> bool:
-    """Whether the columns are one quantity's sea ages, none of which includes another."""
+    """Return whether the columns are one quantity's sea ages, none of which includes another."""
     winters = [headings.sea_winters_in(one.heading.text) for one in columns]
     return None not in winters and len(set(winters)) == len(winters) and not {0, 2} <= set(winters)
 
 
-def _headed(record: Record, name: str, role: str) -> Column:
+def _column_named(record: Record, name: str, role: str) -> Column:
+    """Return the one column of numbers with this heading, or raise an `InputError`."""
     found = [one for one in record.columns if _is_headed(one.heading, name)]
     if len(found) != 1:
         names = [cell.text for cell in record.headings if cell.text]
@@ -173,11 +185,11 @@ def _headed(record: Record, name: str, role: str) -> Column:
 
 
 def _ages(named: list[Column] | None, free: list[Column]) -> list[AgeColumn]:
+    """Return the age columns: those that the user named, or else those whose headings are ages."""
     for column in named or free:
         name = column.heading
-        if not match_age(name) and (
-            named or looks_numeric(name)
-        ):  # to leave it out would lose fish
+        # Silently skipping such a column would lose fish.
+        if not match_age(name) and (named or looks_numeric(name)):
             raise InputError(f"{name.place}: the heading '{name.text}' is no age, such as 4 or 1.2")
     if named:
         return [AgeColumn(one.column, one.age, "") for one in age_columns(named)]
@@ -185,6 +197,7 @@ def _ages(named: list[Column] | None, free: list[Column]) -> list[AgeColumn]:
 
 
 def _headed_like(columns: list[Column], pattern: str, but_not: str) -> list[Column]:
+    """Return the columns whose headings match `pattern`, except ratios, years and the like."""
     aside = f"{headings.ABOUT_A_VALUE}|{headings.YEAR}|{but_not or _RATIO}"
     return [
         one
@@ -195,7 +208,11 @@ def _headed_like(columns: list[Column], pattern: str, but_not: str) -> list[Colu
     ]
 
 
-def _the_one(found: list[Column], role: str) -> list[Column]:
+def _single_column(found: list[Column], role: str) -> list[Column]:
+    """Return at most one column for a role, or raise an `InputError` if several could serve.
+
+    A column of effective spawners is preferred to the others.
+    """
     effective = [one for one in found if mentions(one.heading, _EFFECTIVE)]
     if len(effective) == 1:
         return effective  # the spawners that bred are those that recruits come from
@@ -208,7 +225,11 @@ def _the_one(found: list[Column], role: str) -> list[Column]:
 
 
 def _whole_catch(catch: list[Column], spawners: list[Column], totals: list[Column]) -> list[Column]:
-    """Of several columns, one may be the sum of the others, or all may be parts of the run."""
+    """Return the columns that together give the whole catch.
+
+    Of several columns, one may be the sum of the others, or all may be parts of the run. Anything
+    else is an error.
+    """
     if len(catch) < 2:
         return catch
     for one in catch:
@@ -228,6 +249,8 @@ def _sum(columns: list[Column]) -> pd.Series:
 
 
 def in_words(record: Record, columns: Columns, by_return_year: bool) -> str:
+    """Return a sentence that tells the user which column was read as what."""
+
     def names(cells: list[Cell]) -> str:
         return " + ".join(f"'{cell.text}'" for cell in cells)
 

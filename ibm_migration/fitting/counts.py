@@ -1,4 +1,4 @@
-"""A river's counts as the files have them, and whether their rows are broods or years' runs."""
+"""This module collects a river's counts, and decides whether rows are brood or return years."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _BY_RETURN = r"(return|run|ret|cal|calendar)(years?|yrs?)?|ry"
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """In the file's units, with a row for every year from the first to the last."""
+    """One river's counts in the file's units, with a row for every year of its record."""
 
     spawners: pd.Series
     catch: pd.Series | None
@@ -26,12 +26,13 @@ class Counts:
 
 
 def counts_of(river: str, columns: Columns, layout: Layout) -> Counts:
+    """Collect one river's counts. If not given, spawners are the run minus the catch."""
     used = [one for own in columns.by_role.values() for one in own]
     dated = [year for one in used for year in one.of(river).index] or [0]
     years = pd.RangeIndex(min(dated), max(dated) + 1)
 
     def added(own: list[Column]) -> pd.Series | None:
-        """A blank among several parts is a fishery that was closed."""
+        """Sum the columns by year. A blank among several counts as 0, as for a closed fishery."""
         if not own:
             return None
         return (
@@ -60,7 +61,11 @@ def counts_of(river: str, columns: Columns, layout: Layout) -> Counts:
 
 
 def _cannot_be_parts(ages: pd.DataFrame, total: pd.Series) -> bool:
-    """Fewer fish could be a sample, and so could a few hundred beside a total in thousands."""
+    """Return whether the ages add up to too many fish to be parts of the total.
+
+    A smaller sum could be an age sample. So could a sum that is ten or more times larger, if the
+    total is given in thousands.
+    """
     sums = ages.sum(axis=1)
     ratios = (sums / total)[sums > 0].dropna()
     return len(ratios) > 0 and not are_shares(ages) and ratios.min() > 1.05 and ratios.median() < 10
@@ -69,7 +74,7 @@ def _cannot_be_parts(ages: pd.DataFrame, total: pd.Series) -> bool:
 def _wild_share(
     spawners: pd.Series, wild: pd.Series | None, hatchery: pd.Series | None
 ) -> pd.Series | None:
-    """From shares, percentages or counts of either origin."""
+    """Return the wild-born share of spawners, from shares, percentages or counts by origin."""
     if (given := hatchery if wild is None else wild) is None or given.isna().all():
         return None
     if wild is not None and hatchery is not None:
@@ -88,7 +93,11 @@ def _wild_share(
 def is_by_return_year(
     record: Record, columns: Columns, layout: Layout, rivers: list[Counts]
 ) -> bool:
-    """By arithmetic where that can tell, and else by the headings. It never guesses."""
+    """Return whether each row is a year's run, rather than a brood's recruits.
+
+    The user's choice comes first, and then the evidence of the numbers and the headings. If these
+    do not decide it, an `InputError` asks the user.
+    """
     if layout.years is not None:
         return layout.years == "return"
     spawners = pd.concat([one.spawners for one in rivers], ignore_index=True)
@@ -110,9 +119,10 @@ def is_by_return_year(
         return False
     if columns.catch and not columns.total:
         return True
-    # A year's run holds its own spawners, and is known as soon as they are.
+    # A year's run includes its own spawners, and is known as soon as they are.
     ratios = (totals / spawners)[(totals > 0) & (spawners > 0)]
-    is_hardly_fished = ratios.between(0.8, 1.25).mean() > 1 / 3  # then errors could explain it
+    # In a lightly fished stock, counting errors could make a run smaller than its spawners.
+    is_hardly_fished = ratios.between(0.8, 1.25).mean() > 1 / 3
     is_too_small = (ratios < 0.95).sum() >= max(2, 0.03 * len(ratios)) and not is_hardly_fished
     awaits_returns = all(
         _total_of(one)[one.spawners.dropna().index[-2:]].isna().all() for one in rivers
@@ -127,4 +137,5 @@ def is_by_return_year(
 
 
 def _total_of(counts: Counts) -> pd.Series:
+    """Return the total by year, or the sum of the ages if no total is given."""
     return counts.ages.sum(axis=1, min_count=1) if counts.total is None else counts.total

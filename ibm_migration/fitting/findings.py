@@ -1,4 +1,4 @@
-"""A fit in words."""
+"""This module writes the sentences that summarize a fit."""
 
 import pandas as pd
 
@@ -12,14 +12,16 @@ def _rounded(value: float) -> float:
 
 
 def rounded_with_interval(value: float, low: float, high: float, gap: str = " ") -> str:
+    """Format a value and its interval, to three significant digits."""
     return f"{number(_rounded(value))}{gap}({interval(_rounded(low), _rounded(high))})"
 
 
-def _told(fit: RiverFit, key: str) -> str:
+def _text(fit: RiverFit, key: str) -> str:
     return rounded_with_interval(fit.values[key], *fit.intervals[key])
 
 
 def on_one_river(fit: RiverFit) -> list[str]:
+    """Describe one river's productivity, reference points, and recent spawners and harvest."""
     stock, values = fit.stock, fit.values
     change = "Productivity has not clearly changed."
     if fit.has_changed:
@@ -36,22 +38,24 @@ def on_one_river(fit: RiverFit) -> list[str]:
     if stock.harvest_rate_now > values["u_msy_now"]:
         rate += ". That is above today's U_MSY"
     return [
-        f"{change} A spawner in an empty river leaves {_told(fit, 'alpha_now')} recruits today, "
-        f"and {_told(fit, 'alpha')} by one {CURVES[fit.chosen.curve]} curve for all "
+        f"{change} A spawner in an empty river leaves {_text(fit, 'alpha_now')} recruits today, "
+        f"and {_text(fit, 'alpha')} by one {CURVES[fit.chosen.curve]} curve for all "
         f"{len(stock.years)} broods. Brackets are 95% intervals.",
-        f"Today the catch is largest at an S_MSY of {_told(fit, 's_msy_now')} spawners, and a "
-        f"harvest rate U_MSY of {_told(fit, 'u_msy_now')}. Over the record, these are "
-        f"{_told(fit, 's_msy')} and {_told(fit, 'u_msy')}.",
-        f"{standing}. {_going_on(fit)}, and is fished at {rate}.",
+        f"Today the catch is largest at an S_MSY of {_text(fit, 's_msy_now')} spawners, and a "
+        f"harvest rate U_MSY of {_text(fit, 'u_msy_now')}. Over the record, these are "
+        f"{_text(fit, 's_msy')} and {_text(fit, 'u_msy')}.",
+        f"{standing}. {_scenario_basis(fit)}, and is fished at {rate}.",
     ]
 
 
-def _going_on(fit: RiverFit) -> str:
+def _scenario_basis(fit: RiverFit) -> str:
+    """Say which productivity the scenario uses."""
     whose = "today's" if fit.changes else "the whole record's"
     return f"The scenario goes on from {whose} productivity"
 
 
 def on_many_rivers(fits: list[RiverFit]) -> list[str]:
+    """Summarize the changes in productivity, the range of U_MSY, and which rivers exceed it."""
     changed = [fit.values["alpha_now"] < fit.values["alpha"] for fit in fits if fit.has_changed]
     overfished = [
         fit.stock.name for fit in fits if fit.stock.harvest_rate_now > fit.values["u_msy_now"]
@@ -60,7 +64,7 @@ def on_many_rivers(fits: list[RiverFit]) -> list[str]:
         " to ".join(number(end(fit.values[key] for fit in fits), 2) for end in (min, max))
         for key in ("u_msy_now", "u_msy")
     ]
-    fished = f"{_going_on(fits[0])}, and each river is fished as in its last two generations."
+    fished = f"{_scenario_basis(fits[0])}, and each river is fished as in its last two generations."
     if overfished:
         named = ", ".join(overfished) if len(overfished) <= 8 else f"{len(overfished)} rivers"
         fished += f" That is above today's U_MSY in {named}."
@@ -75,17 +79,18 @@ def on_many_rivers(fits: list[RiverFit]) -> list[str]:
 
 
 def on_the_hold_out(table: pd.DataFrame, broods: int) -> str:
+    """Describe how well the fit predicted the broods that were held out."""
     below, above = table["observed"] < table["low"], table["observed"] > table["high"]
     if len(table) == 1:
         row = table.iloc[0]
-        told = (
+        comparison = (
             f"Their mean ln(R/S) was {row.observed:.2f}, against a forecast of {row.predicted:.2f} "
             f"(80% interval: {row.low:.2f} to {row.high:.2f})."
         )
     else:
-        told = (
+        comparison = (
             f"The 80% intervals of their mean ln(R/S) cover {(~below & ~above).mean():.0%} of the "
             f"rivers, and {below.mean():.0%} fall below. The forecast's median excess is "
             f"{(table['predicted'] - table['observed']).median():.2f}."
         )
-    return f"The last {broods} broods were held out, so “today” is before them. {told}"
+    return f"The last {broods} broods were held out, so “today” is before them. {comparison}"

@@ -1,4 +1,4 @@
-"""A river's record replayed by its scenario, from the first counts and under the real harvest."""
+"""This module builds hindcasts: simulations of a river's record under its historical harvest."""
 
 import tomllib
 from dataclasses import dataclass
@@ -23,13 +23,16 @@ from ibm_migration.scenario import Scenario, load
 
 _MOST_RECRUITS = 10_000  # simulated, in an average year
 _FEWEST_YEARS = 5
-_FALSE_ALARMS = 0.02  # for a whole file, if its model is right
-_WORTH_A_WARNING = 1.25  # a ratio
+_FALSE_ALARMS = 0.02  # the probability for a whole file, if the model is right
+_SMALLEST_WARNED_RATIO = 1.25  # between the counted and the simulated mean
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """A scenario, and what its spawners are to be set beside. Both go by its years from 1."""
+    """A scenario that repeats a river's history, with the counted spawners to compare it with.
+
+    The series are indexed by calendar year, and begin in the scenario's year 1.
+    """
 
     scenario: Scenario
     counted: pd.Series
@@ -39,7 +42,10 @@ class Replay:
 
 
 def replay_of(fit: RiverFit) -> Replay | None:
-    """None if too few runs are known."""
+    """Build a river's hindcast scenario, or return None if too few runs are known.
+
+    It starts from the first counts, and has the historical harvest rates, productivity and ages.
+    """
     stock, needed = fit.stock, years_needed([fit])
     start = int(stock.spawners.first_valid_index()) + needed - 1
     known = stock.escaping[stock.escaping.index > start]
@@ -50,13 +56,13 @@ def replay_of(fit: RiverFit) -> Replay | None:
         np.log(known.clip(lower=1e-4)).reindex(years).interpolate(limit_direction="both")
     )
     supplement = escaping.clip(lower=1) / stock.wild_share[years].clip(lower=0.01)
-    alpha, luck = _known_and_unknown(fit)
-    in_the_water = np.arange(start - stock.generation, start) + 1
-    first = np.exp(np.interp(in_the_water, alpha.index, np.log(alpha)).mean())
+    alpha, deviations = _alpha_and_noise(fit)
+    starting_broods = np.arange(start - stock.generation, start) + 1
+    first = np.exp(np.interp(starting_broods, alpha.index, np.log(alpha)).mean())
     later = np.exp(np.interp(years, alpha.index, np.log(alpha)))
     table = tomllib.loads(draft([fit], np.eye(1), stock.name))
-    sd, noise = float(luck.std()), table["environment"][0]
-    between_broods = float(np.nan_to_num(luck.autocorr())) if sd > 1e-6 else 0.0
+    sd, noise = float(deviations.std()), table["environment"][0]
+    between_broods = float(np.nan_to_num(deviations.autocorr())) if sd > 1e-6 else 0.0
     noise |= {"sd": sd, "autocorrelation": per_year(between_broods, stock.step)}
     drafted = fit.onward.values["alpha"] * np.exp(fit.noise_sd**2 / 2)
     eggs = np.multiply(table["migrant"]["fecundity"], first * np.exp(sd**2 / 2) / drafted)
@@ -73,49 +79,58 @@ def replay_of(fit: RiverFit) -> Replay | None:
             noise,
             _yearly("migrant.fecundity", supplement * later / first),
             _yearly("migrant.fertility.b", supplement),
-            *_real_ages(stock, years),
+            *_observed_ages(stock, years),
         ],
     }
     has_fish = (years - stock.years[0]) % stock.step == 0
     return Replay(load(table, changes), stock.spawners[years].where(has_fish), supplement)
 
 
-def _known_and_unknown(fit: RiverFit) -> tuple[pd.Series, pd.Series]:
-    """By brood: the α that the replay is given, and the log residuals that are left to chance.
+def _alpha_and_noise(fit: RiverFit) -> tuple[pd.Series, pd.Series]:
+    """Return each brood's α for the hindcast, and the log residuals that it treats as noise.
 
-    Large runs are often fished harder. A replay that took the real rates without the luck that
-    brought them about would spare its large runs, and have too many spawners. So α includes the
-    part of each brood's luck that the harvest of its return foretells.
+    Large runs are often fished harder. A hindcast that used the historical harvest rates without
+    the recruitment deviations behind them would underfish its large runs, and have too many
+    spawners. So α includes the part of each brood's residual that the harvest rate on its return
+    predicts.
     """
     stock = fit.stock
     alpha = fit.today.path[1] if fit.changes else fit.onward.values["alpha"]
     escaping = np.log(stock.escaping.clip(lower=1e-4)).reindex(stock.years + stock.generation)
-    unusual = (escaping - escaping.mean()).fillna(0).to_numpy()
+    anomaly = (escaping - escaping.mean()).fillna(0).to_numpy()
     residuals = fit.onward.residuals
-    foretold = unusual * (unusual @ residuals) / (unusual @ unusual + 1e-9)
-    known, unknown = alpha * np.exp(foretold), residuals - foretold
+    predicted = anomaly * (anomaly @ residuals) / (anomaly @ anomaly + 1e-9)
+    known, unknown = alpha * np.exp(predicted), residuals - predicted
     return pd.Series(known, stock.years), pd.Series(unknown, stock.years)
 
 
-def _real_ages(stock: BroodTable, years: pd.Index) -> list[dict[str, Any]]:
-    """Each brood's, settled as it leaves a year later. Fixed shares would overfeed weak lines."""
+def _observed_ages(stock: BroodTable, years: pd.Index) -> list[dict[str, Any]]:
+    """Return the changes that give each brood its observed ages at return.
+
+    They apply a year after the brood year, when the fish leave the river. Fixed age shares would
+    send too many fish from strong cycle lines into weak ones.
+    """
     shares = stock.by_age.div(stock.recruits, axis=0).reindex(years - 1).fillna(stock.age_shares)
     return [_yearly(f"migrant.maturity.{age - YOUNGEST}", shares[age], "value") for age in shares]
 
 
 def _yearly(parameter: str, values: pd.Series, mode: str = "factor") -> dict[str, Any]:
+    """Return an `environment` entry that gives a parameter one factor or value per year."""
     series = {"all": values.tolist()}
     return {"kind": "series", "parameter": parameter, "mode": mode, "values": series}
 
 
 @dataclass(frozen=True, eq=False)
 class Hindcast:
+    """A river's counted spawners, and those simulated by each replicate of its hindcast."""
+
     counted: pd.Series  # spawners, by year
     simulated: pd.DataFrame  # the same, a column for each replicate
     mean_ages: list[float]  # of each replicate's spawners
 
     @classmethod
     def of(cls, replay: Replay, runs: list[dict[str, np.ndarray]]) -> "Hindcast":
+        """Collect the spawners, hatchery-born fish included, and the mean ages from the runs."""
         spawners, ages = (
             np.column_stack([run[name][1:, 0] for run in runs])
             for name in ("spawners", "age_female")
@@ -127,18 +142,22 @@ class Hindcast:
 
     @property
     def means(self) -> pd.Series:
-        """Each replicate's, over the years that were counted."""
+        """Return each replicate's mean spawners over the years that were counted."""
         return self.simulated[self.counted.notna()].mean()
 
     @property
     def ratio(self) -> float:
-        """The median replicate's mean spawners, over the counted mean."""
+        """Return the median replicate's mean spawners, divided by the counted mean."""
         return float(self.means.median() / self.counted.mean())
 
     def disagrees(self, rivers: int) -> bool:
-        """Whether no replicate could have the counted mean, and by enough to matter."""
+        """Return whether the counted mean differs clearly from the replicates' means.
+
+        It must lie outside their prediction interval on a log scale, with a Bonferroni correction
+        for the number of `rivers`, and differ by more than a factor of 1.25.
+        """
         logs = np.log1p(self.means)
         error = logs.std() * np.sqrt(1 + 1 / len(logs))
         allowed = error * stats.t.ppf(1 - _FALSE_ALARMS / rivers / 2, len(logs) - 1)
         gap = abs(np.log1p(self.counted.mean()) - logs.mean())
-        return bool(gap > max(allowed, np.log(_WORTH_A_WARNING)))
+        return bool(gap > max(allowed, np.log(_SMALLEST_WARNED_RATIO)))

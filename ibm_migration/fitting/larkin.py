@@ -1,6 +1,8 @@
-"""Fitting ln(R/S) = a − β₀Sₜ − β₁Sₜ₋₁ − β₂Sₜ₋₂ − β₃Sₜ₋₃ + noise, with no β below 0.
+"""This module fits Larkin's model, which has delayed density dependence.
 
-The noise is independent from brood to brood, as is usual: the delays take autocorrelation's place.
+The model is ln(R/S) = a − β₀Sₜ − β₁Sₜ₋₁ − β₂Sₜ₋₂ − β₃Sₜ₋₃ + noise, with no β below 0. As is usual,
+the noise is independent between broods, because the lagged terms replace autocorrelation. In this
+module `growth` is ln(R/S).
 """
 
 import numpy as np
@@ -11,18 +13,22 @@ from ibm_migration.fitting.curve_estimation import Estimate
 from ibm_migration.fitting.stock_recruit_curves import DELAYED, reference_points
 
 _DRAWS = 8000
-_WIDER = 1.5  # than least squares' errors, so that the candidates reach into the tails
+_PROPOSAL_INFLATION = 1.5  # times the least-squares errors, so that the candidates cover the tails
 
 
 def lagged_spawners(stock: BroodTable) -> np.ndarray:
-    """Each brood's parents, and the spawners of the three years before. NaN if not counted."""
+    """Return a row per brood: its parents, and the spawners of the three years before.
+
+    A year that was not counted is NaN. The off years of a stock that spawns every second year are
+    0.
+    """
     years = stock.years[:, None] - np.arange(1 + len(DELAYED))
     counts = stock.spawners.reindex(years.ravel()).to_numpy().reshape(years.shape)
     return np.where((years - stock.years[0]) % stock.step == 0, counts, 0.0)
 
 
 def least_squares(spawners: np.ndarray, growth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The β of each column of spawners, and the residuals."""
+    """Return the non-negative least-squares β for each column of spawners, and the residuals."""
     unit = spawners[:, 0].mean()
     betas = nnls((spawners.mean(axis=0) - spawners) / unit, growth - growth.mean())[0] / unit
     uncrowded = growth + spawners @ betas
@@ -30,7 +36,7 @@ def least_squares(spawners: np.ndarray, growth: np.ndarray) -> tuple[np.ndarray,
 
 
 def lead_over_ricker(spawners: np.ndarray, growth: np.ndarray) -> float:
-    """How much lower its AIC is, with both curves fitted by least squares to the same broods."""
+    """Return Ricker's AIC minus Larkin's, with both fitted by least squares to the same broods."""
     ricker, larkin = (
         (least_squares(one, growth)[1] ** 2).sum() + 1e-20 for one in (spawners[:, :1], spawners)
     )
@@ -40,12 +46,15 @@ def lead_over_ricker(spawners: np.ndarray, growth: np.ndarray) -> float:
 def candidates(
     spawners: np.ndarray, growth: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of βs around the estimate, and log weights that make them stand for a flat prior."""
+    """Draw up to `count` rows of βs around the least-squares estimate, for importance sampling.
+
+    Also return the log weights that make them represent a flat prior.
+    """
     (best, residuals), used = least_squares(spawners, growth), spawners.any(axis=0)
     unit, rng = spawners[:, 0].mean(), np.random.default_rng(0)
     centred = (spawners - spawners.mean(axis=0))[:, used] / unit
     covariance = np.linalg.inv(centred.T @ centred + 1e-3 * np.eye(used.sum()))
-    sd = _WIDER * max(residuals.std(ddof=1 + used.sum()), 1e-9)
+    sd = _PROPOSAL_INFLATION * max(residuals.std(ddof=1 + used.sum()), 1e-9)
     steps = rng.standard_normal((40 * count, used.sum()))
     betas = np.zeros((len(steps), len(best)))
     betas[:, used] = best[used] + sd * steps @ np.linalg.cholesky(covariance).T / unit
@@ -54,6 +63,7 @@ def candidates(
 
 
 def estimate_larkin(spawners: np.ndarray, growth: np.ndarray) -> Estimate:
+    """Fit Larkin's curve by least squares, with 95% intervals from posterior draws."""
     (best, residuals), count = least_squares(spawners, growth), len(growth)
     betas, weights = candidates(spawners, growth, 20_000)
     uncrowded = growth + betas @ spawners.T
@@ -63,11 +73,11 @@ def estimate_larkin(spawners: np.ndarray, growth: np.ndarray) -> Estimate:
     picks = rng.choice(len(odds), _DRAWS, p=odds / odds.sum())
     sigma = np.sqrt(squares[picks] / rng.chisquare(count - 1, _DRAWS))
     level = uncrowded.mean(axis=1)[picks] + sigma * rng.standard_normal(_DRAWS) / np.sqrt(count)
-    draws = _named(level, betas[picks], sigma)
-    if not best.any():  # no crowding at all would be no curve
+    draws = _named_parameters(level, betas[picks], sigma)
+    if not best.any():  # with every β at 0, the reference points would be infinite
         best = np.median(betas[picks], axis=0)
     sd = max(residuals.std(ddof=1 + spawners.any(axis=0).sum()), 1e-9)
-    values = _named((growth + spawners @ best).mean(), best, np.asarray(sd))
+    values = _named_parameters((growth + spawners @ best).mean(), best, np.asarray(sd))
     return Estimate(
         "larkin",
         {key: float(value) for key, value in values.items()},
@@ -75,13 +85,16 @@ def estimate_larkin(spawners: np.ndarray, growth: np.ndarray) -> Estimate:
         draws,
         residuals,
         residuals / sd,
-        log_likelihood=np.nan,  # `lead_over_ricker` compares it
+        log_likelihood=np.nan,  # this curve is compared by its least-squares AIC instead
         capacity_is_bounded=bool(count * np.log(growth.var() / residuals.var()) > 3.84),
         alpha_is_bounded=True,
     )
 
 
-def _named(level: np.ndarray, betas: np.ndarray, sigma: np.ndarray) -> dict[str, np.ndarray]:
+def _named_parameters(
+    level: np.ndarray, betas: np.ndarray, sigma: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Return the parameters and reference points by name. `level` is ln α."""
     alpha = np.exp(np.minimum(level, 50))
     named = {"alpha": alpha, **dict(zip(("beta", *DELAYED), betas.T, strict=True))}
     named |= {"sigma": sigma, "autocorrelation": np.zeros_like(sigma)}

@@ -1,4 +1,4 @@
-"""The fitted scenario's fish beside the observed ones."""
+"""This module compares the fitted scenario's simulated fish with the observed counts."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -20,15 +20,16 @@ _LONGEST_CYCLE = 8  # years: a real record is too short to show a longer one
 def model_checks(
     stocks: list[BroodTable], hindcasts: dict[str, Hindcast], futures: list[Series]
 ) -> pd.DataFrame:
-    """Each figure as observed, and its median and range over the replicates.
+    """Return each statistic as observed, with its median and range over the replicates.
 
-    A river's figures are of its hindcast. Those of all rivers together are of the scenario's own
-    runs, since only there do the rivers share their weather.
+    A river's statistics come from its hindcast. Those of all rivers together come from the
+    scenario's own runs (`futures`), because only there is environmental noise correlated between
+    the rivers.
     """
     figures = [(EVERY_RIVER, *one) for one in _portfolio_effects(stocks, futures)]
     for stock in stocks:
         if hindcast := hindcasts.get(stock.name):
-            figures += [(stock.name, *one) for one in _of_a_river(stock, hindcast)]
+            figures += [(stock.name, *one) for one in _river_statistics(stock, hindcast)]
     rows = [
         [river, quantity, observed, *pd.Series(simulated).agg(["median", "min", "max"])]
         for river, quantity, observed, simulated in figures
@@ -39,6 +40,7 @@ def model_checks(
 def _portfolio_effects(
     stocks: list[BroodTable], futures: list[Series]
 ) -> Iterator[tuple[str, float, Any]]:
+    """Yield the observed and simulated portfolio effects of the spawners and of the run."""
     for name in ("spawners", "run") if len(stocks) > 1 else ():
         counted = pd.DataFrame({stock.name: getattr(stock, name) for stock in stocks}).dropna()
         if len(counted) >= FEWEST_BROODS:
@@ -53,7 +55,8 @@ def _portfolio_effects(
             yield f"portfolio effect of the {name}", observed, effects
 
 
-def _of_a_river(stock: BroodTable, hindcast: Hindcast) -> Iterator[tuple[str, float, Any]]:
+def _river_statistics(stock: BroodTable, hindcast: Hindcast) -> Iterator[tuple[str, float, Any]]:
+    """Yield the name, observed value and simulated values of each of one river's statistics."""
     both = pd.concat([hindcast.counted, hindcast.simulated], axis=1)[hindcast.counted.notna()]
     with np.errstate(all="ignore"):  # a replicate may have died out
         figures = {
@@ -67,12 +70,15 @@ def _of_a_river(stock: BroodTable, hindcast: Hindcast) -> Iterator[tuple[str, fl
 
 
 def cycles(hindcasts: dict[str, Hindcast]) -> pd.DataFrame:
-    """What the attractor detector finds in each river's counts, and in its replicates."""
+    """Return the cycle detected in each river's counts, and the commonest in its replicates.
+
+    A river is included only if more than 90% of its years were counted.
+    """
     rows = []
     for river, hindcast in hindcasts.items():
         if hindcast.counted.notna().mean() > 0.9:
-            counted = _attractor(hindcast.counted)
-            simulated = Counter(_attractor(one) for _, one in hindcast.simulated.items())
+            counted = _cycle_label(hindcast.counted)
+            simulated = Counter(_cycle_label(one) for _, one in hindcast.simulated.items())
             commonest, count = simulated.most_common(1)[0]
             shares = (one / simulated.total() for one in (count, simulated[counted]))
             rows.append([river, counted, commonest, *shares])
@@ -80,8 +86,11 @@ def cycles(hindcasts: dict[str, Hindcast]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _attractor(spawners: pd.Series) -> str:
-    """Of the longest stretch. In logarithms, since good and bad years can differ a thousandfold."""
+def _cycle_label(spawners: pd.Series) -> str:
+    """Name the cycle, if any, in the longest stretch that the attractor detector finds.
+
+    Spawners are log-transformed, because good and bad years can differ a thousandfold.
+    """
     logs = np.log(spawners.clip(lower=1e-4 * spawners.mean() + 1)).interpolate(
         limit_direction="both"
     )

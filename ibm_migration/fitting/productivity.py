@@ -1,8 +1,9 @@
-"""Productivity that changes: ln(R/S) = aₜ − crowding + vₜ (Peterman, Pyper and Grout 2000).
+"""This module fits a productivity that changes over time (Peterman, Pyper and Grout 2000).
 
-aₜ walks at random, and vₜ is AR(1) noise of SD σ. Given β, the autocorrelation, and the ratio of
-the walk's step to σ, both today's a and σ integrate out exactly. Those three are averaged over on
-a grid: a short series cannot tell a walk from noise, and its peak is often no walk at all.
+The model is ln(R/S) = aₜ − crowding + vₜ, where aₜ = ln α is a random walk and vₜ is AR(1) noise of
+SD σ. "Today" is the last brood. Given β, the autocorrelation, and the ratio of the walk's step to
+σ, both today's a and σ integrate out exactly. Those three are averaged over on a grid, because a
+short series cannot tell a walk from noise, and its likelihood often peaks at no walk at all.
 """
 
 from dataclasses import dataclass
@@ -13,44 +14,53 @@ import numpy as np
 from ibm_migration.fitting import larkin
 from ibm_migration.fitting.stock_recruit_curves import DELAYED, crowding, reference_points
 
-AUTOCORRELATIONS = np.linspace(-0.45, 0.85, 14)  # evenly likely; beyond, noise is itself a walk
-RATIOS = np.geomspace(0.03, 1.5, 13)
-# Lognormal priors, chosen by how they forecast real stocks; see docs/forecasts.md.
+AUTOCORRELATIONS = np.linspace(-0.45, 0.85, 14)  # a flat prior; higher values mimic a walk
+RATIOS = np.geomspace(0.03, 1.5, 13)  # of the SD of the walk's step to σ
+# These lognormal priors were chosen by how well they forecast real stocks (docs/forecasts.md).
 _USUAL_RATIO, _RATIO_SD = 1 / 3, 0.6
 _CAPACITY_SD = 0.7  # of Ricker's ln(1/β), around the most spawners seen
-_MOST_BROODS = 200  # the last ones. Earlier ones say little of today, and cost much
+_MOST_BROODS = 200  # only the latest are used: earlier ones are costly and say little of today
 _DRAWS, _BETAS, _LARKIN_BETAS = 4000, 60, 1500
 
 
 class Broods(NamedTuple):
+    """The data of a fit, with one entry per brood."""
+
     steps: np.ndarray  # each one's place in the sequence, so that gaps are allowed for
     spawners: np.ndarray  # a row each: its parents, and for Larkin the three years before
     growth: np.ndarray  # ln(R/S)
 
 
 def covariance(steps: np.ndarray, today: int, autocorrelation: float, ratio: float) -> np.ndarray:
-    """Of broods around today's a, in units of σ². The walk goes out from today both ways."""
+    """Return the covariance matrix of the broods' deviations from today's a, in units of σ².
+
+    The random walk is anchored at `today`, and spreads both backward and forward in time.
+    """
     noise = autocorrelation ** np.abs(np.subtract.outer(steps, steps))
-    return noise + ratio**2 * _walk(steps, today)
+    return noise + ratio**2 * _walk_covariance(steps, today)
 
 
-def _walk(steps: np.ndarray, today: int) -> np.ndarray:
+def _walk_covariance(steps: np.ndarray, today: int) -> np.ndarray:
+    """Return the covariance matrix of a random walk with unit steps that is 0 at `today`."""
     back, ahead = np.maximum(today - steps, 0), np.maximum(steps - today, 0)
     return np.minimum.outer(back, back) + np.minimum.outer(ahead, ahead)
 
 
 class Given(NamedTuple):
-    """The fit at one autocorrelation and ratio, for each candidate β."""
+    """The fit conditional on one autocorrelation and step ratio, for each candidate β."""
 
     log_likelihood: np.ndarray
     level: np.ndarray  # today's a
-    squares: np.ndarray
+    squares: np.ndarray  # the generalized residual sum of squares
     weight: float  # the precision of today's a, times σ²
     precision: np.ndarray
 
 
 def given(steps: np.ndarray, uncrowded: np.ndarray, autocorrelation: float, ratio: float) -> Given:
-    """`uncrowded` is ln(R/S) with the crowding added back, a row for each candidate β."""
+    """Fit today's a by generalized least squares, at one autocorrelation and step ratio.
+
+    `uncrowded` is ln(R/S) with the density dependence added back, in a row for each candidate β.
+    """
     matrix = covariance(steps, steps[-1], autocorrelation, ratio)
     precision = np.linalg.inv(matrix)
     weight = precision.sum()
@@ -62,7 +72,7 @@ def given(steps: np.ndarray, uncrowded: np.ndarray, autocorrelation: float, rati
 
 
 class Posterior:
-    """Draws of all that is unknown. The same table always gives the same ones."""
+    """Draws from the parameters' joint posterior. The same table always gives the same draws."""
 
     def __init__(self, curve: str, broods: Broods, changes: bool) -> None:
         self.everything, broods = broods, Broods(*(one[-_MOST_BROODS:] for one in broods))
@@ -96,8 +106,11 @@ class Posterior:
         self._residuals = uncrowded[picks] - self.level[:, None]
 
     def path(self) -> np.ndarray:
-        """Draws of a, each right for its own brood."""
-        walk = _walk(self.broods.steps, self.broods.steps[-1])
+        """Return draws of a = ln α for each brood.
+
+        Each column is that brood's marginal posterior, so a row is not a trajectory.
+        """
+        walk = _walk_covariance(self.broods.steps, self.broods.steps[-1])
         draws = np.empty_like(self._residuals)
         for cell in np.unique(self._cells):
             shared = self._grid[cell][1] ** 2 * walk
@@ -105,7 +118,7 @@ class Posterior:
         return draws
 
     def forecast(self, coming: Broods) -> np.ndarray:
-        """Draws of the mean ln(R/S) of later broods, given their spawners."""
+        """Return draws of the mean ln(R/S) of later broods, given their spawners."""
         known, draws = len(self.broods.steps), np.empty(_DRAWS)
         steps = np.concatenate([self.broods.steps, coming.steps])
         for cell in np.unique(self._cells):
@@ -115,7 +128,10 @@ class Posterior:
         return draws - crowding(self.curve, self.betas @ coming.spawners.T).mean(axis=1)
 
     def _conditional(self, cell: int, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
-        """Today's a plus quantities with these covariances with the broods, and these variances."""
+        """Draw today's a plus further normal terms, conditional on the data, in one grid cell.
+
+        `shared` gives the terms' covariances with the broods, and `own` their variances.
+        """
         here, gain = self._cells == cell, shared @ self._fits[cell].precision
         mean = self.level[here, None] + self._residuals[here] @ gain.T
         left = np.sqrt(np.maximum(own - (gain * shared).sum(axis=1), 0))
@@ -123,7 +139,7 @@ class Posterior:
 
 
 def _candidates(curve: str, broods: Broods, changes: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of β, and the log of each one's prior weight."""
+    """Return candidate values of β, one per row, and the log of each one's prior weight."""
     if curve == "larkin":
         return larkin.candidates(broods.spawners, broods.growth, _LARKIN_BETAS)
     low, high = 0.0, 50.0 if curve == "ricker" else 0.995
@@ -147,7 +163,7 @@ def _candidates(curve: str, broods: Broods, changes: bool) -> tuple[np.ndarray, 
 
 @dataclass(frozen=True, eq=False)
 class Today:
-    """The curve of the last brood, under the same names as the whole record's `Estimate`."""
+    """The curve of the last brood, with fields named as in the whole record's `Estimate`."""
 
     values: dict[str, float]  # medians
     intervals: dict[str, tuple[float, float]]
@@ -158,6 +174,7 @@ class Today:
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Today":
+        """Summarize the posterior as medians, 95% intervals, reference points and residuals."""
         curve, broods = posterior.curve, posterior.everything
         alpha = np.exp(np.minimum(posterior.level, 50))
         draws = {"alpha": alpha, **dict(zip(("beta", *DELAYED), posterior.betas.T, strict=False))}
@@ -165,7 +182,7 @@ class Today:
         draws["drift_sd"] = posterior.ratio * posterior.sigma
         values = {key: float(np.median(one)) for key, one in draws.items()}
         betas = np.median(posterior.betas, axis=0)
-        # So that the reference points are those of the curve that is stated.
+        # The reference points come from the median α and β, so that they match the reported curve.
         values |= {
             k: float(v) for k, v in reference_points(curve, values["alpha"], betas.sum()).items()
         }

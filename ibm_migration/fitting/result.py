@@ -1,4 +1,4 @@
-"""The result of `fit`."""
+"""This module defines the result of `fit`."""
 
 import tomllib
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from ibm_migration.support.number_formats import table_text
 
 
 class Fit(Reported):
-    """Stock–recruit curves for one river or many, and the scenario that they make."""
+    """The stock–recruit curves of one river or many, and the scenario that is built from them."""
 
     def __init__(self, tables: Tables, choices: Choices, source: str) -> None:
         self.curve, self.source, self.how_read = choices.curve, source, tables.how_read
@@ -31,12 +31,12 @@ class Fit(Reported):
                 self.left_out[stock.name] = error.problem
         need_a_river(len(self.fits), self.left_out)
         self.correlations = river_fits.correlations(self.fits)
-        """A row per pair of rivers."""
+        """The correlation of recruitment deviations, with a row per pair of rivers."""
         matrix = river_fits.correlation_matrix(
             [fit.stock.name for fit in self.fits], self.correlations
         )
         self.toml = draft(self.fits, matrix, source)
-        """The scenario, with its comments."""
+        """The text of the scenario file, with its comments."""
         self.scenario: Scenario = load(tomllib.loads(self.toml))
         self.notes = [
             *(f"Left out the river '{name}': {why}." for name, why in self.left_out.items()),
@@ -50,12 +50,12 @@ class Fit(Reported):
 
     @cached_property
     def rivers(self) -> pd.DataFrame:
-        """A row per river."""
+        """Return the estimates, with a row per river."""
         return pd.DataFrame([{"name": fit.stock.name} | fit.values for fit in self.fits])
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row per river and quantity, with its 95% interval."""
+        """Return the estimates and their 95% intervals, with a row per river and quantity."""
         rows = []
         for fit in self.fits:
             name, intervals, ages = fit.stock.name, fit.intervals, fit.age_intervals()
@@ -67,7 +67,7 @@ class Fit(Reported):
 
     @cached_property
     def broods(self) -> pd.DataFrame:
-        """The data that were fitted, in fish, and α in each brood's own time."""
+        """Return the fitted broods, in fish, with each one's residual and its time-varying α."""
         tables = [
             pd.DataFrame(
                 {
@@ -87,12 +87,15 @@ class Fit(Reported):
 
     @cached_property
     def status(self) -> pd.DataFrame:
-        """Each river's spawners and harvest rate by year, and both over their values at MSY."""
+        """Return each river's yearly spawners and harvest rate, and their ratios to MSY levels."""
         return self._for_each_river(stock_status.status)
 
     @cached_property
     def yield_profile(self) -> pd.DataFrame:
-        """Each river's chance of 90% of MSY by escapement: over the record, and today."""
+        """Return each river's probability of yielding at least 90% of MSY at each escapement.
+
+        It is given both for the whole record's curve and for today's.
+        """
         return self._for_each_river(stock_status.yield_profile)
 
     def _for_each_river(self, table_of: Callable[[RiverFit], pd.DataFrame]) -> pd.DataFrame:
@@ -101,24 +104,26 @@ class Fit(Reported):
 
     @cached_property
     def hold_out(self) -> pd.DataFrame:
-        """The mean ln(R/S) of each river's held-out broods, beside its 80% interval."""
+        """Return each river's held-out mean ln(R/S), with its forecast and 80% interval."""
         rows = [{"river": fit.stock.name} | fit.hold_out for fit in self.fits if fit.hold_out]
         return pd.DataFrame(rows, columns=["river", "observed", "predicted", "low", "high"])
 
     @property
     def findings(self) -> list[str]:
-        told = (
+        """Return the main results as sentences."""
+        sentences = (
             findings.on_one_river(self.fits[0])
             if len(self.fits) == 1
             else findings.on_many_rivers(self.fits)
         )
         if self.choices.hold_out:
-            told.append(findings.on_the_hold_out(self.hold_out, self.choices.hold_out))
+            sentences.append(findings.on_the_hold_out(self.hold_out, self.choices.hold_out))
         if self.left_out:
-            told.append(f"Left out, as the notes explain: {', '.join(self.left_out)}.")
-        return told
+            sentences.append(f"Left out, as the notes explain: {', '.join(self.left_out)}.")
+        return sentences
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the summary of the fit as a dictionary."""
         return {
             "curve": self.curve,
             "productivity": self.choices.productivity,

@@ -1,4 +1,4 @@
-"""A river's fit with what must be said of it, and the correlations between rivers."""
+"""This module fits each river, warns of weaknesses in the fit, and correlates the rivers."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,11 +15,11 @@ from ibm_migration.fitting.productivity import Broods, Posterior, Today
 from ibm_migration.fitting.stock_recruit_curves import CURVES
 from ibm_migration.support.errors import InputError, suggest
 
-_TOLD_APART = 2.0  # in AIC
-_CYCLES = range(2, 7)  # broods
-_CLEARLY_BETTER = 6.0
-_AS_A_WALK = 0.9  # an autocorrelation
-_TODAY = {f"{key}_now": key for key in ("alpha", "beta", "s_msy", "u_msy")} | {
+_SMALL_AIC_GAP = 2.0  # curves whose AICs differ by less cannot be told apart
+_CYCLE_LAGS = range(2, 7)  # in broods
+_LARGE_AIC_GAP = 6.0
+_WALK_AUTOCORRELATION = 0.9  # above this, residuals resemble a random walk
+_TODAY_KEYS = {f"{key}_now": key for key in ("alpha", "beta", "s_msy", "u_msy")} | {
     "drift_sd": "drift_sd"
 }
 IGNORED = (
@@ -32,6 +32,8 @@ IGNORED = (
 
 @dataclass(frozen=True)
 class Choices:
+    """The user's choices of curve, changing or constant productivity, and broods to hold out."""
+
     curve: str = "ricker"
     productivity: str = "changing"
     hold_out: int = 0
@@ -50,15 +52,22 @@ class Choices:
 
 
 def _broods(stock: BroodTable, curve: str, step: int) -> Broods:
+    """Return the stock's broods in the form that the fit of this curve takes."""
     spawners = larkin.lagged_spawners(stock) if curve == "larkin" else stock.parents[:, None]
     return Broods(stock.years // step, spawners, np.log(stock.recruits / stock.parents))
 
 
 def _with_counted_past(stock: BroodTable) -> BroodTable:
+    """Keep only the broods whose three previous years of spawners were counted, as Larkin needs."""
     return stock.with_broods(np.isfinite(larkin.lagged_spawners(stock)).all(axis=1))
 
 
 class RiverFit:
+    """One river's stock–recruit fits: one curve for the whole record, and one for today.
+
+    Today's curve is that of the last brood, from a model in which productivity changes over time.
+    """
+
     def __init__(self, stock: BroodTable, choices: Choices) -> None:
         curve, self.changes = choices.curve, choices.productivity == "changing"
         if curve == "larkin":
@@ -74,15 +83,15 @@ class RiverFit:
         self.stock = need_enough(stock.with_broods(slice(fitted)), " that are not held out")
         data = broods.steps, self.stock.parents, self.stock.recruits
         self.other = estimate("beverton_holt" if curve == "ricker" else "ricker", *data)
-        """The curve to set beside the chosen one."""
+        """The alternative curve, with which the chosen one is compared."""
         if curve == "larkin":
             self.chosen = larkin.estimate_larkin(broods.spawners, broods.growth)
             self.lead = larkin.lead_over_ricker(broods.spawners, broods.growth)
         else:
             self.chosen = estimate(curve, *data)
-            """One curve for the whole record."""
+            """The chosen curve, fitted to the whole record."""
             self.lead = 2 * (self.chosen.log_likelihood - self.other.log_likelihood)
-            """How much lower the chosen curve's AIC is."""
+            """The other curve's AIC minus the chosen curve's."""
         posterior = Posterior(curve, broods, changes=True)
         self.today = Today.of(posterior)
         self.hold_out: dict[str, float] | None = None
@@ -96,34 +105,42 @@ class RiverFit:
 
     @property
     def onward(self) -> Estimate | Today:
-        """What the scenario goes on from."""
+        """Return the fit that the scenario uses: today's, or else the whole record's."""
         return self.today if self.changes else self.chosen
 
     @property
     def noise_sd(self) -> float:
-        """For the scenario. Where one curve's noise mimics a walk, its σ is far beyond the data."""
-        if not self.changes and self.chosen.values["autocorrelation"] > _AS_A_WALK:
+        """Return the SD of recruitment noise for the scenario.
+
+        If a constant curve's residuals resemble a random walk, its stationary σ far exceeds the
+        variation in the data. The residuals' own SD is then used.
+        """
+        if not self.changes and self.chosen.values["autocorrelation"] > _WALK_AUTOCORRELATION:
             return float(self.chosen.residuals.std(ddof=2))
         return self.onward.values["sigma"]
 
     @property
     def values(self) -> dict[str, float]:
-        return self.chosen.values | {name: self.today.values[key] for name, key in _TODAY.items()}
+        """Return the whole record's estimates, with today's under names that end in `_now`."""
+        return self.chosen.values | {
+            name: self.today.values[key] for name, key in _TODAY_KEYS.items()
+        }
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
+        """Return the 95% interval of each estimate."""
         return self.chosen.intervals | {
-            name: self.today.intervals[key] for name, key in _TODAY.items()
+            name: self.today.intervals[key] for name, key in _TODAY_KEYS.items()
         }
 
     @property
     def has_changed(self) -> bool:
-        """Whether the whole record's α lies outside the 80% interval of today's."""
+        """Return whether the whole record's α lies outside the 80% interval of today's."""
         low, high = np.quantile(self.today.draws["alpha"], [0.1, 0.9])
         return not low <= self.chosen.values["alpha"] <= high
 
     def age_intervals(self) -> dict[int, list[float]]:
-        """From resampling the broods."""
+        """Return the 95% interval of each age's share of the recruits, by bootstrapping broods."""
         counts = self.stock.by_age.to_numpy()
         picks = np.random.default_rng(0).integers(len(counts), size=(2000, len(counts)))
         sums = counts[picks].sum(axis=1)
@@ -145,8 +162,9 @@ class RiverFit:
         } | ({"hold_out": self.hold_out} if self.hold_out else {})
 
     def warnings(self) -> Iterator[str]:
+        """Yield a warning for each way in which the fit is doubtful."""
         fit, other = self.chosen, CURVES[self.other.curve]
-        if abs(self.lead) < _TOLD_APART:
+        if abs(self.lead) < _SMALL_AIC_GAP:
             yield "The data cannot tell the two curves apart. Try both, with --curve."
         elif self.lead < 0:
             yield f"The {other} curve fits better. Try --curve {self.other.curve}."
@@ -161,9 +179,9 @@ class RiverFit:
             yield "α is below 1: the stock does not replace itself, and its reference points are 0."
         elif self.today.values["alpha"] <= 1:
             yield "Today's α is below 1: the stock no longer replaces itself, even unfished."
-        if fit.curve != "larkin" and self._larkin_lead() > _CLEARLY_BETTER:
+        if fit.curve != "larkin" and self._larkin_lead() > _LARGE_AIC_GAP:
             yield "Earlier years' spawners seem to depress a brood. Try --curve larkin."
-        if fit.values["autocorrelation"] > _AS_A_WALK:
+        if fit.values["autocorrelation"] > _WALK_AUTOCORRELATION:
             yield "Productivity has changed, so the record's σ and autocorrelation mean little."
         if not self.changes and (trend := self._trend()):
             yield f"The residuals {trend} over the years, which the scenario does not carry on."
@@ -171,13 +189,17 @@ class RiverFit:
             yield f"The residuals cycle, with an echo after {cycle} years that the scenario lacks."
 
     def _larkin_lead(self) -> float:
+        """Return Ricker's AIC minus Larkin's, or 0 if there are too few broods to compare them."""
         stock = _with_counted_past(self.stock)
         if len(stock.years) < 2 * FEWEST_BROODS:
             return 0.0
         return larkin.lead_over_ricker(*_broods(stock, "larkin", self.stock.step)[1:])
 
     def _trend(self) -> str:
-        """Judged against what the residuals' own autocorrelation could give by chance."""
+        """Describe a significant trend in the residuals, or return "" if there is none.
+
+        The slope's standard error allows for the residuals' autocorrelation.
+        """
         years, residuals = self.stock.years, self.chosen.residuals
         line = stats.linregress(years, residuals)
         rest = residuals - line.intercept - line.slope * years
@@ -189,30 +211,35 @@ class RiverFit:
         return "trend upward" if line.slope > 0 else "trend downward"
 
     def _cycle(self) -> int:
+        """Return the first lag, in years, at which the innovations are correlated, or else 0."""
         innovations = self.innovations
-        for lag in (self.stock.step * broods for broods in _CYCLES):
+        for lag in (self.stock.step * broods for broods in _CYCLE_LAGS):
             pairs = pd.concat(
                 [innovations, innovations.rename(lambda y, by=lag: y + by)], axis=1
             ).dropna()
             can_tell = len(pairs) >= FEWEST_BROODS and self.chosen.values["sigma"] > 1e-6
-            if can_tell and stats.pearsonr(*pairs.to_numpy().T).pvalue < 0.05 / len(_CYCLES):
+            if can_tell and stats.pearsonr(*pairs.to_numpy().T).pvalue < 0.05 / len(_CYCLE_LAGS):
                 return lag
         return 0
 
     @property
     def innovations(self) -> pd.Series:
+        """Return the residuals by brood year, standardized and with autocorrelation removed."""
         return pd.Series(self.onward.innovations, self.stock.years)
 
 
 def correlations(fits: list[RiverFit]) -> pd.DataFrame:
-    """Of the yearly innovations, for each pair of rivers with enough broods in common."""
+    """Return the correlation of the innovations for each pair of rivers, with its 95% interval.
+
+    Pairs with too few broods in common are left out.
+    """
     table = pd.DataFrame({fit.stock.name: fit.innovations for fit in fits})
     is_known = table.notna().to_numpy().astype(int)
     one, other = np.triu_indices(len(fits), 1)
     pairs = pd.DataFrame({"river": table.columns[one], "other": table.columns[other]})
     pairs["correlation"] = table.corr().to_numpy()[one, other]
     broods = (is_known.T @ is_known)[one, other]
-    # Fisher's interval.
+    # The interval comes from Fisher's z transformation.
     centre = np.arctanh(pairs["correlation"].clip(-1 + 1e-12, 1 - 1e-12))
     half = stats.norm.ppf(0.975) / np.sqrt(np.maximum(broods - 3, 1))
     pairs = pairs.assign(low=np.tanh(centre - half), high=np.tanh(centre + half), broods=broods)
@@ -220,7 +247,10 @@ def correlations(fits: list[RiverFit]) -> pd.DataFrame:
 
 
 def correlation_matrix(names: list[str], pairs: pd.DataFrame) -> np.ndarray:
-    """Pairs from different years can contradict each other. This is a near matrix that does not."""
+    """Return a valid (positive definite) correlation matrix close to the pairwise correlations.
+
+    Pairs estimated from different years can contradict each other. Missing pairs start from 0.
+    """
     matrix, place = np.eye(len(names)), {name: index for index, name in enumerate(names)}
     for row in pairs.dropna().itertuples():
         one, other = place[row.river], place[row.other]
@@ -232,11 +262,13 @@ def correlation_matrix(names: list[str], pairs: pd.DataFrame) -> np.ndarray:
 
 
 def warnings(fits: list[RiverFit]) -> list[str]:
-    told: dict[str, list[str]] = {}
+    """Return each distinct warning with the rivers it applies to, and the fit's assumptions."""
+    rivers_by_warning: dict[str, list[str]] = {}
     for fit in fits:
         for warning in fit.warnings():
-            told.setdefault(warning, []).append(fit.stock.name)
+            rivers_by_warning.setdefault(warning, []).append(fit.stock.name)
     named = [
-        f"{', '.join(names)}: {text}" if len(fits) > 1 else text for text, names in told.items()
+        f"{', '.join(names)}: {text}" if len(fits) > 1 else text
+        for text, names in rivers_by_warning.items()
     ]
     return [*named, IGNORED]

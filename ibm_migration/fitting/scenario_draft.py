@@ -1,4 +1,4 @@
-"""The fitted curves as a salmonid scenario, with each value marked as fitted or assumed."""
+"""This module writes fitted curves as a salmonid scenario, marking values as fitted or assumed."""
 
 import math
 from collections.abc import Iterator
@@ -16,10 +16,11 @@ from ibm_migration.scenario.toml_writer import toml_value
 _EGGS = 3000
 _MOST_RECRUITS = 100_000  # simulated, in an average year
 _BROODSTOCK_SHARE = 0.01  # of the spawners, in the example of a hatchery
-_WIDEST = 1.0  # SD of a drawn parameter's logarithm, where the data leave it open
+_LARGEST_LOG_SD = 1.0  # of a drawn parameter, where the data do not bound it
 
 
 def _line(key: str, value: Any, remark: str = "") -> str:
+    """Return the TOML line `key = value`, with the remark as its comment."""
     text = f"{key} = {toml_value(_rounded(value))}"
     if not remark:
         return text
@@ -33,13 +34,17 @@ def _rounded(value: Any) -> Any:
 
 
 def fraction_for(fits: list[RiverFit], most_recruits: float) -> float:
-    """1, or the largest round share of the stock that has no more recruits in an average year."""
+    """Return the share of the real stock to simulate, which is at most 1.
+
+    It is the largest round share that gives no more than `most_recruits` in an average year.
+    """
     wanted = most_recruits / sum(fit.stock.recruits.mean() for fit in fits)
     power = 10.0 ** math.floor(math.log10(wanted))
     return min(1.0, max(step * power for step in (1, 2, 5) if step * power <= wanted * 1.0001))
 
 
 def draft(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
+    """Return a TOML scenario that continues the fitted rivers from their last counts."""
     last = max(int(fit.stock.spawners.last_valid_index()) for fit in fits)
     curve, changes = fits[0].chosen.curve, fits[0].changes
     limits = [round(fit.chosen.values["s_gen"]) for fit in fits]
@@ -84,13 +89,14 @@ def _oldest(fits: list[RiverFit]) -> int:
 
 
 def years_needed(fits: list[RiverFit]) -> int:
-    """Of past spawners, to fill every age at the start."""
+    """Return how many years of past spawners are needed to fill every age class at the start."""
     return _oldest(fits) + 1 + (len(DELAYED) if fits[0].chosen.curve == "larkin" else 0)
 
 
 def _life_cycle(fits: list[RiverFit]) -> Iterator[str]:
+    """Yield the scenario's lines for the life stages and the rivers."""
     years, eggs = _oldest(fits) - 1, _eggs(fits)
-    lives = [list(_life(fit, _oldest(fits), eggs)) for fit in fits]
+    lives = [list(_river_parameters(fit, _oldest(fits), eggs)) for fit in fits]
     first = {key: _line(key.split(".", 1)[1], *rest) for key, *rest in lives[0]}
     yield "\n# A brood table cannot say when fish die. So all deaths come before age 1, and only"
     yield "# the fish that will return are simulated."
@@ -113,6 +119,7 @@ def _life_cycle(fits: list[RiverFit]) -> Iterator[str]:
 
 
 def _fisheries(fits: list[RiverFit]) -> Iterator[str]:
+    """Yield a fishery for each river, at its recent harvest rate."""
     for fit in fits:
         yield "\n[[harvest]]"
         if len(fits) > 1:
@@ -125,6 +132,7 @@ def _fisheries(fits: list[RiverFit]) -> Iterator[str]:
 
 
 def _suggestions(fits: list[RiverFit]) -> Iterator[str]:
+    """Yield commented-out examples of management options."""
     halved = {
         f"harvest.{n}.rate": round(fit.stock.harvest_rate_now / 2, 3) for n, fit in enumerate(fits)
     }
@@ -139,6 +147,7 @@ def _suggestions(fits: list[RiverFit]) -> Iterator[str]:
 
 
 def _hatchery(fit: RiverFit) -> Iterator[str]:
+    """Yield a commented-out example of a hatchery option."""
     pairs = max(round(fit.stock.spawners.median() * _BROODSTOCK_SHARE / 2), 1)
     hatchery = {"river": fit.stock.name, "broodstock": 2 * pairs, "survival": 0.8}
     hatchery |= {"smolts": 2000 * pairs, "set": {"migrant.survival.0": USUAL_SMOLT_RETURN}}
@@ -148,19 +157,28 @@ def _hatchery(fit: RiverFit) -> Iterator[str]:
     yield f"# set = {toml_value({'hatcheries': [hatchery]})}"
 
 
-def _per_female(fit: RiverFit) -> float:
-    """Mean recruits without crowding: noise leaves the mean as it is, and α is the median."""
+def _recruits_per_female(fit: RiverFit) -> float:
+    """Return the mean recruits per female at low density, 2α·exp(σ²/2).
+
+    The fitted α is a median, whereas the scenario's noise preserves the mean.
+    """
     return float(2 * fit.onward.values["alpha"] * np.exp(fit.noise_sd**2 / 2))
 
 
 def _eggs(fits: list[RiverFit]) -> int:
-    return _EGGS * math.ceil(max(map(_per_female, fits)) * 10 / _EGGS)
+    """Return the assumed eggs per female, enough to keep every river's fry survival at most 0.1."""
+    return _EGGS * math.ceil(max(map(_recruits_per_female, fits)) * 10 / _EGGS)
 
 
-def _life(fit: RiverFit, oldest: int, eggs: int) -> Iterator[tuple[str, Any, str]]:
+def _river_parameters(fit: RiverFit, oldest: int, eggs: int) -> Iterator[tuple[str, Any, str]]:
+    """Yield the key, value and remark of each life-cycle parameter that is fitted to one river."""
     values, stock = fit.onward.values, fit.stock
     alpha, beta = (f"{values[key]:.4g}" for key in ("alpha", "beta"))
-    yield "fry.survival", _per_female(fit) / eggs, f"fitted: 2α·exp(σ²/2) / eggs, with α = {alpha}"
+    yield (
+        "fry.survival",
+        _recruits_per_female(fit) / eggs,
+        f"fitted: 2α·exp(σ²/2) / eggs, with α = {alpha}",
+    )
     if fit.chosen.curve == "larkin":
         yield "fry.delayed_competition", [values[key] for key in DELAYED], "fitted: β₁, β₂ and β₃"
     shares = stock.age_shares.reindex(range(2, oldest + 1), fill_value=0).to_numpy().round(4)
@@ -171,6 +189,11 @@ def _life(fit: RiverFit, oldest: int, eggs: int) -> Iterator[tuple[str, Any, str
 
 
 def spawners_until(fit: RiverFit, last: int, years: int) -> list[int]:
+    """Return the spawners of the `years` years up to and including `last`.
+
+    A gap takes the latest count from a whole number of generations earlier. Without one it takes
+    the mean count, or 0 in a year in which the stock never spawns.
+    """
     stock = fit.stock
     known, generation = stock.spawners.dropna(), int(stock.age_shares.idxmax())
     counts = []
@@ -194,17 +217,22 @@ def _correlations(correlations: np.ndarray, remark: str) -> Iterator[str]:
         yield "]"
 
 
-def _change(kind: str, parameter: str) -> str:
+def _environment_header(kind: str, parameter: str) -> str:
+    """Return the opening lines of an `[[environment]]` table."""
     return f'\n[[environment]]\nkind = "{kind}"\nparameter = "{parameter}"'
 
 
 def per_year(autocorrelation: float, step: int) -> float:
-    """From that between broods `step` years apart."""
+    """Convert an autocorrelation between broods `step` years apart into a yearly one.
+
+    If `step` is above 1, a negative autocorrelation becomes 0.
+    """
     return autocorrelation if step == 1 else max(autocorrelation, 0.0) ** (1 / step)
 
 
 def _noise(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
-    yield _change("noise", "migrant.fecundity")
+    """Yield the lines for recruitment noise: its SD, autocorrelation and correlations."""
+    yield _environment_header("noise", "migrant.fecundity")
     yield _by_river("sd", [fit.noise_sd for fit in fits], "fitted: σ")
     yearly = [per_year(fit.onward.values["autocorrelation"], fit.stock.step) for fit in fits]
     remark = "fitted"
@@ -215,23 +243,25 @@ def _noise(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
 
 
 def _uncertainty(fits: list[RiverFit]) -> Iterator[str]:
+    """Yield the lines that let each replicate draw α and β from their estimation errors."""
     logs = [np.log([fit.onward.draws["alpha"], steady_beta(fit.onward.draws)]) for fit in fits]
     spreads = np.minimum(
-        [np.ptp(np.quantile(x, [0.16, 0.84], axis=1), axis=0) / 2 for x in logs], _WIDEST
+        [np.ptp(np.quantile(x, [0.16, 0.84], axis=1), axis=0) / 2 for x in logs], _LARGEST_LOG_SD
     )
     for name, key, sds in zip("αβ", ("fecundity", "fertility.b"), spreads.T, strict=True):
-        yield _change("uncertainty", f"migrant.{key}")
+        yield _environment_header("uncertainty", f"migrant.{key}")
         yield _line("sd_by_river", sds, f"fitted: the standard error of ln {name}")
     together = [float(np.nan_to_num(np.corrcoef(x)[0, 1])) for x in logs]
     yield _line("with_previous", together, "fitted: the correlation of the two errors")
     if fits[0].chosen.curve == "larkin":
-        yield _change("uncertainty", "fry.delayed_competition")
+        yield _environment_header("uncertainty", "fry.delayed_competition")
         yield _line("sd_by_river", spreads[:, 1], "fitted: that of the four βs' sum")
         yield _line("with_previous", [1.0] * len(fits), "assumed: they err together")
 
 
 def _drift(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
-    yield _change("drift", "migrant.fecundity")
+    """Yield the lines for the random walk of productivity."""
+    yield _environment_header("drift", "migrant.fecundity")
     yearly = [fit.today.values["drift_sd"] / math.sqrt(fit.stock.step) for fit in fits]
     yield _by_river("sd", yearly, "fitted: the yearly step of ln α")
     remark = f"assumed: α stays within a factor of {math.exp(DRIFT_BOUND):.2g} of today's"

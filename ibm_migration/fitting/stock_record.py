@@ -1,4 +1,4 @@
-"""One or several files of a stock's counts, joined into numbers by river and year."""
+"""This module reads one or more files of a stock's counts into numbers by river and year."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -26,13 +26,18 @@ Rows = list[list[Cell]]
 
 @dataclass(eq=False)
 class Column:
+    """One column of numbers from a file, by river and year."""
+
     heading: Cell
     values: dict[str, dict[int, float]] = field(default_factory=dict)  # by river and year
     problems: dict[str, str] = field(default_factory=dict)  # by river: a cell that is no count
     account: Account = field(default_factory=Account)  # of the file that it stands in
 
     def of(self, river: str) -> pd.Series:
-        """By year. A problem is raised only here, so that an unused column may have any."""
+        """Return one river's values by year.
+
+        A bad cell raises its error only here, so that bad cells in unused columns do no harm.
+        """
         key = ANY_RIVER if ANY_RIVER in self.values else river
         if key in self.problems:
             raise InputError(self.problems[key])
@@ -40,13 +45,15 @@ class Column:
 
     @property
     def everywhere(self) -> pd.Series:
-        """By river and year."""
+        """Return the values of all rivers, indexed by river and year."""
         cells = {(r, year): v for r, own in self.values.items() for year, v in own.items()}
         return pd.Series(cells, dtype=float)
 
 
 @dataclass
 class Record:
+    """The columns of numbers from all the files, with their rivers, headings and notes."""
+
     columns: list[Column] = field(default_factory=list)
     year_headings: list[Cell] = field(default_factory=list)
     river_heading: Cell | None = None
@@ -59,18 +66,18 @@ class Record:
 def read_record(
     paths: Sequence[Path], reading: Reading, is_wanted: Callable[[Cell], bool]
 ) -> Record:
-    """Of the columns of numbers, those whose heading `is_wanted`."""
+    """Read the files, and keep the columns of numbers whose headings satisfy `is_wanted`."""
     record = Record()
     for path in paths:
-        own = reading if len(paths) == 1 else _as_far_as_it_applies(reading, path)
+        own = reading if len(paths) == 1 else _options_for_file(reading, path)
         table = read_table(path, own)
         with naming(path):
-            _add(record, table, own, is_wanted, f"{path.name}, " if len(paths) > 1 else "")
+            _add_table(record, table, own, is_wanted, f"{path.name}, " if len(paths) > 1 else "")
     return record
 
 
-def _as_far_as_it_applies(reading: Reading, path: Path) -> Reading:
-    """Of several files, only some may have a column that an option names."""
+def _options_for_file(reading: Reading, path: Path) -> Reading:
+    """Return the reading options without those that name a column that this file lacks."""
     try:
         table = read_table(path, replace(reading, where=None))
     except InputError:
@@ -82,9 +89,10 @@ def _as_far_as_it_applies(reading: Reading, path: Path) -> Reading:
     return replace(reading, where=where, river_column=river)
 
 
-def _add(
+def _add_table(
     record: Record, table: Table, reading: Reading, is_wanted: Callable[[Cell], bool], file: str
 ) -> None:
+    """Add one file's wanted columns, rivers, headings and notes to the record."""
     sum_the_days(table, reading)
     sum_the_parts(table, reading, keeps_ages=True)
     table.rows = [[_without_percent(cell) for cell in row] for row in table.rows]
@@ -118,14 +126,14 @@ def _add(
 
 
 def _without_percent(cell: Cell) -> Cell:
-    """Shares are told from counts by their sum, so 30% may as well be 30."""
+    """Strip a trailing % sign. Percentages are later recognized by their sum."""
     return (
         replace(cell, text=cell.text.removesuffix("%").strip()) if cell.text[-1:] == "%" else cell
     )
 
 
 def _column_of_ages(table: Table) -> int | None:
-    """In a table with a row for each year and age."""
+    """Return the index of the age column if the table has a row per year and age, or else None."""
     if len(set(table.years)) == len(table.years):
         return None
     pattern = r"(total[ _.]?)?age([ _.]?(class|group))?"
@@ -133,6 +141,7 @@ def _column_of_ages(table: Table) -> int | None:
 
 
 def _by_river(record: Record, table: Table, column: int | None) -> dict[str, Rows]:
+    """Group the rows by river, ignoring case, and add the rivers' names to the record."""
     if column is None:
         return {ANY_RIVER: table.rows}
     record.river_heading = table.header[column]
@@ -146,6 +155,8 @@ def _by_river(record: Record, table: Table, column: int | None) -> dict[str, Row
 
 @dataclass(frozen=True)
 class _Reader:
+    """A reader that converts one table's cells into columns of numbers."""
+
     table: Table
     age: int | None  # the column, in a table with a row for each age
     mark: str
@@ -153,6 +164,7 @@ class _Reader:
     file: str  # put before a cell's place
 
     def columns(self, wanted: list[int], rivers: dict[str, Rows]) -> list[Column]:
+        """Return the wanted columns. A table with a row per age also gives a column per age."""
         years = {name: self._by_year(rows) for name, rows in rivers.items()}
         varying = [j for j in wanted if self.age is not None and _differs_by_age(j, years)]
         columns = [
@@ -180,6 +192,7 @@ class _Reader:
         return years
 
     def _given_twice(self, river: str, years: dict[int, Rows]) -> str | None:
+        """Return an error message if a year, or an age within a year, has two rows."""
         for year, rows in years.items():
             seen: dict[str, list[Cell]] = {}
             for row in rows:
@@ -192,6 +205,7 @@ class _Reader:
         return None
 
     def _column(self, j: int, years: dict[str, dict[int, Rows]], is_summed: bool = False) -> Column:
+        """Read column `j`. A year with several rows gets their sum, or else their first value."""
         column = Column(self.table.header[j], account=self.table.account)
         for river, own in years.items():
             column.values[river] = {}
@@ -209,7 +223,7 @@ class _Reader:
         return column
 
     def _by_age(self, j: int, age: int, rivers: dict[str, Rows]) -> list[Column]:
-        """A column for each age, as a wide table would have them."""
+        """Split column `j` into a column for each age, as a wide table would have them."""
         columns = []
         for name in dict.fromkeys(cell.text for cell in self.table.cells(age)):
             years = {
@@ -222,12 +236,13 @@ class _Reader:
 
 
 def _differs_by_age(j: int, years: dict[str, dict[int, Rows]]) -> bool:
-    """If not, the year's one value is repeated in each of its rows."""
+    """Return whether column `j` varies within a year, rather than repeating one value per year."""
     groups = (rows for own in years.values() for rows in own.values())
     return any(len({row[j].text for row in rows if not is_missing(row[j])}) > 1 for rows in groups)
 
 
 def rivers_to_fit(record: Record, wanted: str | None) -> list[str]:
+    """Return the `wanted` river, or else all rivers except those named as totals."""
     names = list(record.rivers.values())
     if not names:
         return [wanted or "river"]

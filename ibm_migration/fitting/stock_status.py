@@ -1,4 +1,4 @@
-"""A stock against its reference points, and what an escapement goal would yield."""
+"""This module compares a stock with its reference points, and evaluates escapement goals."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,10 @@ _GOALS = 101
 
 
 def status(fit: RiverFit) -> pd.DataFrame:
-    """By year, against the whole record's reference points. Empty where one is 0."""
+    """Return the spawners and harvest rate by year, and their ratios to S_MSY and U_MSY.
+
+    The reference points are the whole record's. A ratio is NaN if its reference point is 0.
+    """
     stock, values = fit.stock, fit.chosen.values
     table = pd.DataFrame(
         {"spawners": stock.spawners, "harvest_rate": (1 - stock.escaping).clip(lower=0)}
@@ -23,7 +26,10 @@ def status(fit: RiverFit) -> pd.DataFrame:
 
 
 def yield_profile(fit: RiverFit) -> pd.DataFrame:
-    """The chance that a steady escapement yields at least 90% of MSY, by each of the two fits."""
+    """Return the probability that each constant escapement yields at least 90% of MSY.
+
+    `chance` is from the whole record's curve, and `chance_now` is from today's.
+    """
     curve = fit.chosen.curve
     usual = max(one.values["s_msy"] for one in (fit.chosen, fit.today)) or fit.stock.parents.mean()
     goals = np.linspace(0, min(2.5 * usual, 3 * fit.stock.parents.max()), _GOALS)
