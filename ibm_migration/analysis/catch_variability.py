@@ -1,4 +1,4 @@
-"""How steady a fishery is."""
+"""This module measures how much the catch varies from year to year."""
 
 import numpy as np
 
@@ -11,7 +11,10 @@ STEADINESS = {"catch_cv": "CV of the yearly catch", "years_closed": "Share of ye
 
 
 def steadiness(scenario: Scenario, history: History) -> list[Measure]:
-    """After burn-in, and without the years of a year class that is empty from the start."""
+    """Return the CV of the yearly catch, and the share of years without any catch.
+
+    Both cover the years after burn-in, except those of a year class that is empty from the start.
+    """
     years = summary_years(scenario)
     catch = history.series["catch"].sum(axis=1)[years]
     catch = catch[scenario.years_at_risk()[years][: len(catch)]]

@@ -1,6 +1,7 @@
-"""Cycles by period and amplitude, and chaos by its spread.
+"""This module measures cycles by their period and amplitude, and chaos by its standard deviation.
 
-A signal is by year and site. Its figures depend neither on phase nor on which river is which.
+A `signal` is an array of counts by year and site. The statistics depend neither on the phase of a
+cycle nor on the order of the rivers, because both differ at random between replicates.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,22 +19,27 @@ from ibm_migration.reference.epochs import final_epoch
 _FEWEST_YEARS = 40
 _LEAST_CV = 0.05
 _LONGEST_PERIOD = 64
-_REPEATS = 0.1  # a cycle differs from its own past by at most this share of its variance
+_MOST_MISMATCH = 0.1  # A signal with a larger mismatch at every lag is not a regular cycle.
 _BLOCKS = 4
 
 
 def oscillation_measures(
     judge: LimitComparison, column: str, what: str, known: Sequence[np.ndarray] = ()
 ) -> list[Measure]:
-    """Rows for a stock whose limit swings by itself. `known` are other cycles it may land on."""
+    """Compare the oscillations in a column with those of the infinite-stock limit, if it has any.
+
+    A regular cycle is compared by period and amplitude, and an irregular one by its standard
+    deviation. `what` names the column for readers, and `known` lists other cycles on which the
+    stock may settle.
+    """
     scenario, limit = judge.scenario, judge.limit
     years = summary_years(scenario, final_epoch(scenario))
     observed = judge.history.series[column][years].astype(float)
     if not oscillates(judge, column) or limit is None:
         return []
     copies = list(np.moveaxis(limit.copies[column][years], 1, 0))
-    if np.median([_mismatches(copy).min() for copy in copies]) > _REPEATS:
-        measure = _measured(
+    if np.median([_mismatch_by_lag(copy).min() for copy in copies]) > _MOST_MISMATCH:
+        measure = _block_measure(
             "spread", f"Standard deviation of {what} over the years", spread, observed
         )
         return [judge.beside(measure, np.array(list(map(spread, copies))), relative("amplitude"))]
@@ -44,9 +50,13 @@ def oscillation_measures(
 def cycle_measures(
     judge: LimitComparison, observed: np.ndarray, what: str, *candidates: Sequence[np.ndarray]
 ) -> list[Measure]:
-    """Against those candidates that are nearest in period: chance picks among attractors."""
-    period = _measured("period", "Main period of the cycle (years)", main_period, observed)
-    amplitude_measure = _measured(
+    """Compare a cycle's period and amplitude with those of the candidates nearest in period.
+
+    Where there are several attractors, demographic stochasticity decides which one a replicate
+    reaches. The first group of `candidates` that contains the nearest period is used.
+    """
+    period = _block_measure("period", "Main period of the cycle (years)", main_period, observed)
+    amplitude_measure = _block_measure(
         "amplitude", f"Swing in {what}, from low years to high", amplitude, observed
     )
     periods = [np.array(list(map(main_period, group))) for group in candidates]
@@ -65,7 +75,10 @@ def cycle_measures(
 
 
 def oscillates(judge: LimitComparison, column: str) -> bool:
-    """Whether the limit keeps swinging, and not merely because the weather does."""
+    """Return whether the infinite stock's own dynamics sustain oscillations.
+
+    Fluctuations that are merely forced by the environment do not count, nor do damped ones.
+    """
     scenario, limit = judge.scenario, judge.limit
     forced = has_environmental_noise(scenario) or any(
         one.kind == "series" for one in scenario.environment
@@ -87,41 +100,47 @@ def _detrended(signal: np.ndarray) -> np.ndarray:
 
 
 def spread(signal: np.ndarray) -> float:
+    """Return the standard deviation around the linear trend, summed over rivers."""
     return float(_detrended(signal).std(axis=0).sum())
 
 
 def amplitude(signal: np.ndarray) -> float:
-    """The mean of the highest tenth of the years, less that of the lowest.
+    """Return the mean of the highest tenth of the years minus that of the lowest tenth.
 
-    Years are ranked by their like in the cycle before, or noise would count as amplitude.
+    Each year is ranked by the value one cycle earlier, so that noise does not inflate the
+    amplitude. The result is summed over rivers.
     """
-    lag = 2 + int(_mismatches(signal).argmin())
+    lag = 2 + int(_mismatch_by_lag(signal).argmin())
     ranked = np.take_along_axis(signal[lag:], signal[:-lag].argsort(axis=0), axis=0)
     tenth = max(len(ranked) // 10, 1)
     return float((ranked[-tenth:] - ranked[:tenth]).mean(axis=0).sum())
 
 
 def main_period(signal: np.ndarray) -> float:
-    """The highest peak of the periodogram."""
+    """Return the period, in years, of the highest peak of the periodogram."""
     years = len(signal)
-    length = 120 * (years // 8 + 1)  # so that short whole periods are hit exactly
+    length = 120 * (years // 8 + 1)  # This padding resolves short integer periods exactly.
     tapered = _detrended(signal) * np.hanning(years)[:, None]
     power = (np.abs(np.fft.rfft(tapered, length, axis=0)) ** 2).sum(axis=1)
     slowest = min(3 * length // years, len(power) - 1)
     return length / (slowest + int(power[slowest:].argmax()))
 
 
-def _mismatches(signal: np.ndarray) -> np.ndarray:
-    """How far the signal is from repeating itself, at lags from 2 up."""
-    left = _detrended(signal)
-    lags = range(2, min(_LONGEST_PERIOD, len(left) // 3) + 1)
-    gaps = np.array([np.mean((left[lag:] - left[:-lag]) ** 2) for lag in lags])
-    return gaps / max(2 * np.mean(left**2), 1e-300)
+def _mismatch_by_lag(signal: np.ndarray) -> np.ndarray:
+    """Return how far the signal is from repeating itself, at each lag from 2 years up.
+
+    The mean squared difference is scaled to be 0 for an exact repeat, and about 1 for white noise.
+    """
+    residuals = _detrended(signal)
+    lags = range(2, min(_LONGEST_PERIOD, len(residuals) // 3) + 1)
+    gaps = np.array([np.mean((residuals[lag:] - residuals[:-lag]) ** 2) for lag in lags])
+    return gaps / max(2 * np.mean(residuals**2), 1e-300)
 
 
-def _measured(
+def _block_measure(
     quantity: str, meaning: str, figure: Callable[[np.ndarray], float], signal: np.ndarray
 ) -> Measure:
+    """Return a statistic of the signal, with an interval from blocks of its years."""
     value, parts = figure(signal), list(map(figure, np.array_split(signal, _BLOCKS)))
     interval = independent_interval(value, float(np.var(parts, ddof=1)), _BLOCKS)
     return Measure(quantity, meaning, value, interval=interval)

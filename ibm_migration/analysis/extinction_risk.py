@@ -1,4 +1,4 @@
-"""Extinction and persistence."""
+"""This module measures the risks of extinction and quasi-extinction, and predicts persistence."""
 
 from dataclasses import replace
 from typing import Literal
@@ -13,42 +13,51 @@ from ibm_migration.reference.landscape import share
 from ibm_migration.scenario import Scenario
 from ibm_migration.support.number_formats import number
 
-# The expected number of fish bounds the chance that any is left.
-_GONE = TOLERANCES["outcome"] / 2
-_FEW = 20
-_LAST_YEARS = 3  # eggs come from the fish of the years before
+# An infinite stock counts as extinct below this many fish, because the expected number of fish is
+# an upper bound on the probability that any is left.
+_EXTINCT_BELOW = TOLERANCES["outcome"] / 2
+_DWINDLING_BELOW = 20
+_LAST_YEARS = 3  # One year is too few, because the fish of earlier years may have left eggs.
 _PERSISTENCE = "persistence", "Share of replicates that escaped extinction"
 
 
 def fate_of(limit: Limit) -> Literal["persists", "dies", "dwindles", "chance"]:
-    """What has become of the infinite stock by the end of the run."""
+    """Return what has become of the infinite stock by the end of the run.
+
+    It `dwindles` if it is declining and nearly gone. The result is `chance` if it dies out in only
+    some of the projection's perturbed copies.
+    """
     fish = limit.copies["fish"].sum(axis=-1)
-    gone = fish[-_LAST_YEARS:].sum(axis=0) < _GONE
+    gone = fish[-_LAST_YEARS:].sum(axis=0) < _EXTINCT_BELOW
     if gone.any():
         return "dies" if gone.all() else "chance"
     earlier, later = (part.mean() for part in np.array_split(fish, 2))
     falling = fish[-_LAST_YEARS:].mean() < later < earlier / 2
-    return "dwindles" if falling and fish[-_LAST_YEARS:].mean() < _FEW else "persists"
+    return "dwindles" if falling and fish[-_LAST_YEARS:].mean() < _DWINDLING_BELOW else "persists"
 
 
 def risks(scenario: Scenario, history: History) -> list[Measure]:
+    """Return a replicate's risks, and its persistence compared with that of the infinite stock."""
     limit = None if history.stop_reason else limit_for(scenario, history)
     died = history.extinction_year is not None
     found = losses(scenario, history, years_below(scenario, history))
-    if not getattr(scenario, "hatcheries", ()):  # all fish are wild
+    if not getattr(scenario, "hatcheries", ()):  # Without a hatchery, all fish are wild.
         found = [one for one in found if not one.quantity.startswith("wild_")]
     return [*found, _persistence(limit, died)] if limit else found
 
 
 def losses(scenario: Scenario, history: History, below: dict[str, np.ndarray]) -> list[Measure]:
-    """Return the risks over the years after today. Each is 1 or 0, and a share once pooled."""
-    limit = f"{scenario.quasi_extinction:,} {scenario.COUNTED}"
+    """Return whether each kind of extinction or quasi-extinction occurred after `today`.
+
+    Each measure is 1 or 0, and becomes a probability once it is pooled over replicates.
+    """
+    threshold = f"{scenario.quasi_extinction:,} {scenario.COUNTED}"
     meanings = {
         "extinction_risk": "Share of replicates that died out",
-        "quasi_extinction_risk": f"Share that ever fell below {limit}",
-        "final_risk": f"Share that ended below {limit}",
-        "running_mean_risk": f"Share whose mean over a generation fell below {limit}",
-        "wild_risk": f"Share that ever fell below {limit}, of wild birth",
+        "quasi_extinction_risk": f"Share that ever fell below {threshold}",
+        "final_risk": f"Share that ended below {threshold}",
+        "running_mean_risk": f"Share whose mean over a generation fell below {threshold}",
+        "wild_risk": f"Share that ever fell below {threshold}, of wild birth",
         "wild_running_mean_risk": "The same, as a mean over a generation",
     }
     events = {name: years.any() for name, years in below.items()}
@@ -62,7 +71,7 @@ def losses(scenario: Scenario, history: History, below: dict[str, np.ndarray]) -
 
 
 def years_below(scenario: Scenario, history: History) -> dict[str, np.ndarray]:
-    """Return, for each risk and each year from 0, whether the stock was lost or below the limit."""
+    """Return, for each risk and year from 0, whether the stock was extinct or quasi-extinct."""
     years, at_risk = np.arange(history.last_year + 1), scenario.years_at_risk()
     lost_in = history.last_year + 1 if history.extinction_year is None else history.extinction_year
     below = {"extinction_risk": years >= lost_in}
@@ -79,7 +88,10 @@ def years_below(scenario: Scenario, history: History) -> dict[str, np.ndarray]:
 
 
 def river_years_below(scenario: Scenario, history: History, site: int) -> np.ndarray:
-    """Return, for each year, whether a river's mean over a generation was below its own limit."""
+    """Return, for each year, whether a river was below its own quasi-extinction threshold.
+
+    The count that is tested is the running mean over one generation.
+    """
     means = _running_means(scenario, history.series[scenario.COUNTED][:, site])
     return means < scenario.limit_in(site)
 
@@ -100,6 +112,7 @@ def _running_means(scenario: Scenario, counts: np.ndarray) -> np.ndarray:
 
 
 def _persistence(limit: Limit, died: bool) -> Measure:
+    """Return whether the replicate persisted, with a prediction if the limit's fate is clear."""
     measure, fate = Measure(*_PERSISTENCE, float(not died), is_event=True), fate_of(limit)
     if fate == "dwindles":
         note = "An infinite stock is dying out, but not yet gone. A longer run would get a verdict."

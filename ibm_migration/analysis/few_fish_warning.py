@@ -1,4 +1,4 @@
-"""A warning for rivers that have too few simulated fish to stand for the real ones."""
+"""This module warns of rivers that have too few simulated fish to represent the real ones."""
 
 from collections.abc import Sequence
 
@@ -6,20 +6,21 @@ from ibm_migration.scenario import Scenario
 from ibm_migration.support.number_formats import number
 
 # Below these numbers of simulated fish, demographic stochasticity visibly adds to a risk.
-_FEWEST_ON_AVERAGE, _FEWEST_AT_THE_LIMIT = 50, 20
+_FEWEST_ON_AVERAGE, _FEWEST_AT_THRESHOLD = 50, 20
 _MOST_NAMED = 5
 
 
 def few_fish_warning(
     scenario: Scenario, means: Sequence[float], is_at_risk: Sequence[bool]
 ) -> list[str]:
-    """Name the rivers whose results depend on `scale`, if only part of the stock is simulated.
+    """Return a warning that names the rivers whose results depend on `scale`, if there are any.
 
-    `means` has each river's lowest mean count as users read it, and `is_at_risk` says whether the
-    river ever fell below its limit.
+    It applies only if part of the real stock is simulated. `means` has each river's lowest mean
+    count as users read it, and `is_at_risk` says whether the river ever fell below its
+    quasi-extinction threshold.
     """
     part = scenario.fraction
-    if part == 1 and scenario.whole_scale:  # users then read simulated fish
+    if part == 1 and scenario.whole_scale:  # Here the outputs count simulated fish.
         part = scenario.scale / scenario.whole_scale
     if part >= 1:
         return []
@@ -28,7 +29,7 @@ def few_fish_warning(
         mean, limit = (one * scenario.fraction for one in (means[site], scenario.limit_in(site)))
         if mean < _FEWEST_ON_AVERAGE:
             named.append(f"{scenario.sites[site]} has only {number(mean, 2)} on average")
-        elif is_at_risk[site] and limit < _FEWEST_AT_THE_LIMIT:
+        elif is_at_risk[site] and limit < _FEWEST_AT_THRESHOLD:
             named.append(f"the limit of {scenario.sites[site]} is only {number(limit, 2)}")
     if not named:
         return []

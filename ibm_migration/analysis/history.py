@@ -1,4 +1,4 @@
-"""What one replicate leaves behind, and what analysis finds in it."""
+"""This module defines the output of one replicate, and the results of analysing it."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -14,8 +14,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class History:
+    """A history is everything that was recorded of one replicate.
+
+    It has the yearly `series` of every output column, the `schedule` of rates that the replicate
+    experienced, and the `distribution` of its trait. `stop_reason` says why it stopped early, if it
+    did.
+    """
+
     replicate: int
-    series: dict[str, np.ndarray]  # by year and site
+    series: dict[str, np.ndarray]  # Each column is an array by year and site.
     schedule: Schedule
     distribution: Distribution
     stop_reason: str | None = None
@@ -27,7 +34,7 @@ class History:
 
     @property
     def extinction_year(self) -> int | None:
-        """The year from which there was neither fish nor egg."""
+        """Return the year from which there were neither fish nor eggs, if there is one."""
         alive = np.flatnonzero((self.series["fish"] + self.series.get("eggs", 0)).any(axis=1))
         year = int(alive[-1]) + 1 if len(alive) else 0
         return year if year <= self.last_year else None
@@ -35,9 +42,11 @@ class History:
 
 @dataclass
 class Findings:
+    """Findings are the results of analysing one replicate, or all replicates of a run together."""
+
     measures: "list[Measure]" = field(default_factory=list)
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
-    labels: dict[str, str | None] = field(default_factory=dict)  # text columns of a sweep
-    summary: dict[str, Any] = field(default_factory=dict)  # additions to summary.json
-    failure: str | None = None  # why the analysis could not be done
-    trajectory: np.ndarray | None = None  # in a comparison, some totals by year
+    labels: dict[str, str | None] = field(default_factory=dict)  # These are a sweep's text columns.
+    summary: dict[str, Any] = field(default_factory=dict)  # This is added to summary.json.
+    failure: str | None = None  # This says why the analysis failed, if it did.
+    trajectory: np.ndarray | None = None  # `compare` keeps some yearly totals here.

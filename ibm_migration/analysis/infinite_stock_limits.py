@@ -1,4 +1,7 @@
-"""A run's infinite-stock limit, worked out once for all who ask."""
+"""This module computes and caches the infinite-stock limit of each replicate.
+
+The limit is the projection of the same scenario without demographic stochasticity.
+"""
 
 from functools import lru_cache
 from weakref import WeakKeyDictionary
@@ -20,13 +23,21 @@ def _limit(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
 
 
 def has_environmental_noise(scenario: Scenario) -> bool:
+    """Return whether replicates differ in more than demographic stochasticity.
+
+    They do if the scenario has random environmental changes, errors in its fisheries, or parameter
+    values that are drawn for each replicate.
+    """
     has_errors = any(any(fishery.error_sds) for fishery in scenario.plan.harvest)
     changes = (*scenario.environment, *scenario.at_start.environment)
     return has_errors or scenario.is_drawn or any(change.is_random for change in changes)
 
 
 def limit_for(scenario: Scenario, history: History) -> Limit | None:
-    """Under this replicate's own draw, noise and catastrophes."""
+    """Return the infinite-stock limit for this replicate's parameters and environmental noise.
+
+    The result is None if the projection could not be computed.
+    """
     if (known := _projected.get(history.schedule)) and known[0] is scenario:
         return known[1]
     scenario = drawn(scenario, history.replicate)
@@ -34,7 +45,10 @@ def limit_for(scenario: Scenario, history: History) -> Limit | None:
 
 
 def project_together(scenario: Scenario, histories: list[History]) -> None:
-    """Quicker than each by itself. `limit_for` has them for as long as their schedules live."""
+    """Compute the limits of several replicates in one batch, which is faster than one at a time.
+
+    `limit_for` then finds them in a cache, for as long as their schedules exist.
+    """
     if histories and has_environmental_noise(scenario) and not scenario.is_drawn:
         schedules = [history.schedule for history in histories]
         for schedule, limit in zip(
@@ -44,13 +58,13 @@ def project_together(scenario: Scenario, histories: list[History]) -> None:
 
 
 def planned_projection(scenario: Scenario) -> Series | None:
-    """A trajectory without noise and catastrophes."""
+    """Return the infinite stock's trajectory without environmental noise or catastrophes."""
     limit = _limit(scenario, None)
     return limit.path if limit else None
 
 
 def projection_for(scenario: Scenario, history: History) -> Series | None:
-    """The trajectory to draw beside this replicate."""
+    """Return the projected trajectory to plot with this replicate, if one covers all its years."""
     limit = limit_for(scenario, history)
     if limit is None or limit.last_year < history.last_year:
         return None
@@ -58,7 +72,11 @@ def projection_for(scenario: Scenario, history: History) -> Series | None:
 
 
 def representative(scenario: Scenario, histories: list[History]) -> list[History]:
-    """Replicates that swing out of step would average to a flat line, so one stands for all."""
+    """Return the replicates to average in a figure: all of them, or only the first.
+
+    Replicates that fluctuate out of phase would average to a flat line, so the first then
+    represents them all.
+    """
     limit = limit_for(scenario, histories[0])
     return (
         histories[:1]

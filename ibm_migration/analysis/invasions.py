@@ -1,4 +1,4 @@
-"""How each invasion of a simulated stock ended."""
+"""This module finds the invasions in a simulated stock, and classifies their outcomes."""
 
 from dataclasses import asdict, dataclass
 
@@ -9,9 +9,9 @@ from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, Row
 from ibm_migration.reference.lifespan.equations import kind_of_change
 from ibm_migration.reference.lifespan.invasion import OUTCOMES, REAL_GROWTH, REAL_SHARE
 
-_COEXISTS_AFTER = 200  # years together
+_COEXISTS_AFTER = 200  # Coexistence takes at least this many years together.
 _FEWEST_COEXISTING = 10
-_SETTLING = 24  # years that an attractor must outlast the invader by
+_SETTLING_YEARS = 24  # The final attractor must outlast the invader by this many years.
 _ENDINGS = {
     "failed": "failed",
     "coexistence": "ended in coexistence",
@@ -25,8 +25,14 @@ _ENDINGS = {
 
 @dataclass(frozen=True)
 class Invasion:
+    """An invasion is one period in which invaders were present in a river.
+
+    `peak_share` is their highest share of the fish. `before` and `after` give the pattern of good
+    and bad years on the resident's attractor, as in `Stretch.rhythm`.
+    """
+
     year: int
-    end_year: int | None  # the first without invaders
+    end_year: int | None  # This is the first year without invaders.
     outcome: str
     peak_share: float
     before: str | None
@@ -40,7 +46,11 @@ def find_invasions(
     stretches: list[Stretch],
     starting_rhythm: str | None,
 ) -> list[Invasion]:
-    """An invasion begins at a release, or when invaders appear. Overlapping ones share a fate."""
+    """Return the invasions in one river's yearly counts, each with its outcome.
+
+    An invasion begins at a release, or when invaders appear. Overlapping invasions share one
+    outcome. docs/comparisons.md defines the outcomes.
+    """
     present = np.concatenate([[False], invaders > 0, [False]])
     visited = [stretch for stretch in stretches if stretch.is_attractor]
     found: list[Invasion] = []
@@ -49,10 +59,10 @@ def find_invasions(
         before = next((s.rhythm for s in visited[::-1] if s.first_year < first), None)
         if before is None and not found:
             before = starting_rhythm
-        settled = min(end + _SETTLING, len(fish) - 1)
+        settled = min(end + _SETTLING_YEARS, len(fish) - 1)
         after = next((s.rhythm for s in visited if s.last_year >= settled), None)
         if end == len(fish):
-            outcome = _still_there(fish[first:] - invaders[first:], invaders[first:])
+            outcome = _outcome_if_present(fish[first:] - invaders[first:], invaders[first:])
         elif fish[end : settled + 1].min() == 0:
             outcome = "extinction"
         elif peak < REAL_SHARE or invaders[first:end].max() < REAL_GROWTH * invaders[first]:
@@ -68,7 +78,12 @@ def find_invasions(
     return found
 
 
-def _still_there(residents: np.ndarray, invaders: np.ndarray) -> str:
+def _outcome_if_present(residents: np.ndarray, invaders: np.ndarray) -> str:
+    """Return the outcome of an invasion whose invaders are still present at the end of the run.
+
+    They coexist with the residents if both are numerous, and neither has halved or doubled between
+    the last two quarters of their years together.
+    """
     if residents[-1] == 0:
         return "replacement"
     if len(invaders) < _COEXISTS_AFTER:
@@ -81,6 +96,10 @@ def _still_there(residents: np.ndarray, invaders: np.ndarray) -> str:
 
 
 def dated_rows(zero: int, detection: Detection, invasions: list[Invasion]) -> dict[str, list[Row]]:
+    """Return the rows of the attractor, invasion and switch tables, in calendar years.
+
+    `zero` is the calendar year of the run's year 0.
+    """
     stretches = [stretch.later_by(zero) for stretch in detection.stretches]
     return {
         "attractors": [asdict(stretch) | {"label": stretch.label} for stretch in stretches],
@@ -102,6 +121,7 @@ def dated_rows(zero: int, detection: Detection, invasions: list[Invasion]) -> di
 
 
 def outcome_headline(rows: dict[str, Row]) -> str | None:
+    """Return a sentence on the commonest outcome of the invasions, and on the predicted one."""
     outcomes = [row for name, row in rows.items() if name.startswith("outcome_")]
     if not outcomes:
         return None
@@ -121,7 +141,10 @@ def outcome_headline(rows: dict[str, Row]) -> str | None:
 def outcome_measures(
     invasions: list[Invasion], predicted: str | None, source: str
 ) -> list[Measure]:
-    """The share of each outcome, the predicted one first."""
+    """Return a measure of 1 or 0 for each outcome and invasion, with the predicted outcome first.
+
+    Once pooled, they give the share of invasions that had each outcome.
+    """
     measures = []
     for outcome in sorted(OUTCOMES, key=lambda name: name != predicted):
         expected = Expected()

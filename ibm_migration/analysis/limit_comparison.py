@@ -1,4 +1,9 @@
-"""A replicate beside its own infinite-stock limit, and the papers' values beside that."""
+"""This module compares a replicate with its infinite-stock limit, and that with analytical theory.
+
+The limit is the projection of the same scenario, with the same environmental noise but without
+demographic stochasticity. Where it is unstable, it consists of several slightly perturbed copies of
+the stock.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -17,51 +22,63 @@ from ibm_migration.scenario import Scenario
 from ibm_migration.support.number_formats import number
 
 PROJECTION = "projection under the same schedule"
-NEGLIGIBLE = 0.2  # of a tolerance
-_FEW = 30  # fish
+NEGLIGIBLE = 0.2  # A difference of at most this share of the tolerance is ignored.
+_BOTTLENECK_SIZE = 30  # A year class of fewer fish may be a bottleneck.
 
-Names = tuple[str, str]  # a quantity, and its meaning
-Yearly = Callable[[Series], np.ndarray]  # from columns whose last axis is the site
-Tolerance = Callable[[float], float]  # from the predicted value
+Names = tuple[str, str]  # These are a quantity's name and its description for readers.
+Yearly = Callable[[Series], np.ndarray]  # It reduces the columns' last axis, which is the site.
+Tolerance = Callable[[float], float]  # It takes the predicted value.
 
 
 @dataclass(frozen=True)
 class PerformanceMeasures:
-    """What a manager asks of one model, beside its counts and risks."""
+    """These are the management outcomes that a model adds to the shared counts and risks."""
 
     yearly: dict[str, Yearly] = field(default_factory=dict)
-    at_the_end: dict[str, int] = field(default_factory=dict)  # columns, and over how many years
+    # These columns are averaged over the given number of final years.
+    at_the_end: dict[str, int] = field(default_factory=dict)
 
 
 def fixed(kind: str, unit: float = 1.0) -> Tolerance:
+    """Return an absolute tolerance: that of this `kind` of quantity, times `unit`."""
     return lambda level: TOLERANCES[kind] * unit
 
 
 def relative(kind: str, at_least_of: float = 20) -> Tolerance:
-    """A share of the prediction. The default floor makes 5% at least one fish."""
+    """Return a tolerance that is a share of the prediction, or of `at_least_of` if that is larger.
+
+    With the default, a tolerance of 5% is at least one fish.
+    """
     return lambda level: TOLERANCES[kind] * max(level, at_least_of)
 
 
 def total(column: str) -> Yearly:
+    """Return a function that sums a column over all rivers, by year."""
     return lambda series: series[column].sum(axis=-1)
 
 
 def at(column: str, site: int) -> Yearly:
+    """Return a function that gives a column's yearly values in one river."""
     return lambda series: series[column][..., site]
 
 
 def stock_mean(series: Series, column: str, weight: str) -> np.ndarray:
-    """A trait's mean over all rivers, by year."""
+    """Return a column's yearly mean over all rivers, weighted by the column `weight`."""
     weights = np.where(np.isfinite(series[column]), series[weight], 0)
     return share((np.nan_to_num(series[column]) * weights).sum(axis=-1), weights.sum(axis=-1))
 
 
 def finite_mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
+    """Return the mean along an axis, ignoring missing values. It is NaN if all are missing."""
     return share(np.nan_to_num(values).sum(axis=axis), np.isfinite(values).sum(axis=axis))
 
 
 class LimitComparison:
-    """Applies one statistic to the fish and to their limit, so that like meets like."""
+    """This class applies the same statistic to a replicate and to its infinite-stock limit.
+
+    Functions that take an instance call it `judge`. If the limit is unavailable, dies out or grows
+    without bound, `limit` is None and `excuse` tells the reader why means get no verdict.
+    """
 
     def __init__(self, scenario: Scenario, history: History) -> None:
         self.scenario, self.history = scenario, history
@@ -81,7 +98,11 @@ class LimitComparison:
     def mean(
         self, names: Names, yearly: Yearly, tolerance: Tolerance, years: slice | None = None
     ) -> Measure:
-        """The verdict goes by the yearly gap, since the limit may move as the fish do."""
+        """Return the mean of a yearly quantity, with the limit's mean as its prediction.
+
+        The verdict uses the yearly differences between the two, so that a trend or a fluctuation
+        that they share does not widen its interval. By default, the years are those after burn-in.
+        """
         years = years or summary_years(self.scenario)
         observed = yearly(self.history.series)[years]
         if self.limit is None:
@@ -91,9 +112,8 @@ class LimitComparison:
         both = np.isfinite(observed) & np.isfinite(path)
         gaps = (observed - path)[both] + finite_mean(path[both])
         measure = mean_of(*names, gaps)
-        if has_environmental_noise(
-            self.scenario
-        ):  # which the gap leaves out, and the mean must not
+        # Environmental noise cancels in the differences, but belongs in the mean's own interval.
+        if has_environmental_noise(self.scenario):
             interval = series_interval(observed[both])
             measure = replace(measure, interval=interval, paired_interval=measure.interval)
         return self.beside(measure, finite_mean(paths[both]), tolerance)
@@ -101,6 +121,7 @@ class LimitComparison:
     def ratio(
         self, names: Names, top: Yearly, bottom: Yearly, tolerance: Tolerance, years: slice
     ) -> Measure:
+        """Return the ratio of two sums over `years`, with the limit's ratio as its prediction."""
         series = self.history.series
         measure = ratio_of(*names, top(series)[years], bottom(series)[years], Expected())
         if self.limit is None:
@@ -111,12 +132,17 @@ class LimitComparison:
     def beside(
         self, measure: Measure, values: np.ndarray, tolerance: Tolerance, source: str = PROJECTION
     ) -> Measure:
-        """Set a measure beside what the limit's copies gave for it, if they gave one thing."""
+        """Return the measure with the mean of `values` as its prediction.
+
+        There is one value for each copy of the limit. If the copies disagree too much, the measure
+        gets a note and no verdict.
+        """
         values = values[np.isfinite(values)]
         if self.limit is None or not len(values):
             return measure
         level = float(values.mean())
-        # Copies of an unstable stock may have ended up apart; others only sample the same noise.
+        # Copies of an unstable stock may end in different states. Those of a stable stock differ
+        # only by process noise, so it is the standard error of their mean that must be small.
         allowed = 0.5 if self.limit.is_unstable else 0.25 * np.sqrt(len(values))
         if values.std() <= allowed * tolerance(level):
             return replace(measure, expected=Expected(level, source, tolerance(level)))
@@ -127,10 +153,14 @@ class LimitComparison:
         return replace(measure, expected=Expected(level, "mean of what chance gives"), note=note)
 
     def abundances(self, by_name: bool = True, by_rank: bool = True) -> list[Measure]:
-        """Mean fish after burn-in. Where chance picks the large river, rivers go by rank too."""
+        """Return the mean numbers of fish after burn-in, in all and by river, and the catch.
+
+        The largest and the smallest river are also compared by rank, unless every river gets a
+        verdict by name. Which river becomes large may be a matter of demographic stochasticity.
+        """
         fish, sites = relative("abundance"), self.scenario.sites
         measures = [self.mean(("mean_fish", "Fish in all"), total("fish"), fish)]
-        measures[0] = replace(measures[0], note=measures[0].note or self._bottleneck())
+        measures[0] = replace(measures[0], note=measures[0].note or self._bottleneck_note())
         if len(sites) > 1:
             named = [
                 self.mean((f"mean_fish_{name}", f"Fish in {name}"), at("fish", site), fish)
@@ -138,7 +168,7 @@ class LimitComparison:
             ]
             measures += named
             if by_rank and self.limit and not (by_name and all(one.is_judged for one in named)):
-                measures += self._ranked()
+                measures += self._abundances_by_rank()
         if self.scenario.plan.harvest:
             names, years = ("catch", "Catch per year"), summary_years(self.scenario)
             measures.append(mean_of(*names, total("catch")(self.history.series)[years]))
@@ -147,21 +177,23 @@ class LimitComparison:
             measures += steadiness(self.scenario, self.history)
         return measures
 
-    def _bottleneck(self) -> str:
+    def _bottleneck_note(self) -> str:
+        """Return a note if the infinite stock passes through a very small year class."""
         path = self.limit.path if self.limit else {"fish": np.zeros((2, 1))}
         young = path.get("births", path["fish"])[1:].sum(axis=1)
         young = young[young > 0]
-        if not len(young) or not young.min() < _FEW < young.mean() / 5:
+        if not len(young) or not young.min() < _BOTTLENECK_SIZE < young.mean() / 5:
             return ""
         return (
             f"An infinite stock comes through a year class of {number(young.min(), 2)} fish. A "
             "real one can lose such a class, or its genes, and then stays below the prediction."
         )
 
-    def _ranked(self) -> list[Measure]:
+    def _abundances_by_rank(self) -> list[Measure]:
+        """Return the mean numbers of fish in the largest and in the smallest river."""
         years = summary_years(self.scenario)
 
-        def in_place(rank: int) -> Yearly:
+        def fish_of_rank(rank: int) -> Yearly:
             def yearly(series: Series) -> np.ndarray:
                 order = np.argsort(-series["fish"][years].mean(axis=0), axis=-1)
                 return np.take_along_axis(series["fish"], order[None, ..., [rank - 1]], -1)[..., 0]
@@ -172,7 +204,7 @@ class LimitComparison:
         return [
             self.mean(
                 (f"fish_in_{name}", f"Fish in the {name} river"),
-                in_place(rank),
+                fish_of_rank(rank),
                 relative("abundance"),
             )
             for rank, name in ranks.items()
@@ -180,13 +212,19 @@ class LimitComparison:
 
 
 def unjudged(measure: Measure) -> Measure:
+    """Return the measure without its tolerance, so that it gets no verdict."""
     return replace(measure, expected=replace(measure.expected, tolerance=np.nan))
 
 
 def with_paper(
     measures: list[Measure], papers: list[Expected], suffix: str, cause: str
 ) -> list[Measure]:
-    """Where the limit is the paper's value, say so. Elsewhere that value stands beside it."""
+    """Add the values of analytical theory, such as an ESS, to measures that the limit predicts.
+
+    `papers` has one value for each measure. If all are negligibly far from the limit's values, they
+    become the predictions. Otherwise they are added as measures without a verdict, whose names end
+    in `suffix`, and a note gives `cause` as the reason for the difference.
+    """
     gaps = [
         abs(paper.value - one.expected.value) / one.expected.tolerance if one.is_judged else 0.0
         for one, paper in zip(measures, papers, strict=True)
@@ -196,24 +234,24 @@ def with_paper(
             replace(one, expected=replace(paper, tolerance=one.expected.tolerance))
             for one, paper in zip(measures, papers, strict=True)
         ]
-    besides = [
+    theory_measures = [
         replace(one, quantity=f"{one.quantity}_{suffix}", expected=paper, note="")
         for one, paper in zip(measures, papers, strict=True)
     ]
     if max(gaps) > NEGLIGIBLE:
-        told = next(index for index, gap in enumerate(gaps) if gap > NEGLIGIBLE)
+        noted = next(index for index, gap in enumerate(gaps) if gap > NEGLIGIBLE)
         note = (
-            f"{measures[told].meaning}: theory ({papers[told].reference}) gives "
-            f"{number(papers[told].value)}, but an infinite stock "
-            f"{number(measures[told].expected.value)}, because {cause}. Verdicts are against "
+            f"{measures[noted].meaning}: theory ({papers[noted].reference}) gives "
+            f"{number(papers[noted].value)}, but an infinite stock "
+            f"{number(measures[noted].expected.value)}, because {cause}. Verdicts are against "
             "the infinite stock."
         )
-        besides[told] = replace(besides[told], note=note)
-    return measures + besides
+        theory_measures[noted] = replace(theory_measures[noted], note=note)
+    return measures + theory_measures
 
 
 def with_pace_note(measure: Measure) -> Measure:
-    """For a trait that evolves by mutation among clones, where the fish are behind or ahead."""
+    """Add a note on mutation-limited evolution if a clonal trait is outside its tolerance."""
     if not abs(measure.observed - measure.expected.value) > measure.expected.tolerance:
         return measure
     note = (
@@ -224,7 +262,10 @@ def with_pace_note(measure: Measure) -> Measure:
 
 
 def can_change(scenario: Scenario, founders: list[float]) -> bool:
-    """Whether selection has anything to choose from without mutation: unlike fish that meet."""
+    """Return whether a trait's mean can change without mutation.
+
+    It can if fish with different values of the trait meet, through releases or straying.
+    """
     released = {release.trait for release in scenario.plan.introductions if release.count}
     straying = scenario.straying
     strays = any(own.straying.rate for own in scenario.locals) or bool(

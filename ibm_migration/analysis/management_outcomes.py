@@ -1,4 +1,8 @@
-"""What a manager asks of a replicate, over the same years whatever happens in them."""
+"""This module measures the outcomes on which management options are compared.
+
+They include abundance, catch and risk. Every replicate is measured over the same years, even if its
+stock dies out.
+"""
 
 import numpy as np
 
@@ -28,7 +32,7 @@ RISKS = {
     "final_risk": "Risk of ending below the limit",
     "extinction_risk": "Risk of dying out",
 }
-BY_PERIOD = "A risk within one period"  # the meaning of all such quantities
+BY_PERIOD = "A risk within one period"  # All risks by period share this description.
 MEANINGS = {
     "spawners": "Spawners per year",
     "wild_spawners": "Wild-born spawners per year",
@@ -46,7 +50,7 @@ MEANINGS = {
     "fitness": "Wild eggs' mean fitness",
     "heterozygosity": "Heterozygosity at the end",
 }
-_COUNTS = {  # and their columns
+_COUNTS = {  # Each of these quantities is the total of an output column.
     "spawners": "spawners",
     "wild_spawners": "wild_spawners",
     "mean_fish": "fish",
@@ -57,7 +61,7 @@ _TOLERANCES = {
     "age_female": fixed("age"),
     "length_female": relative("length"),
 }
-# The quantities that a comparison follows year by year.
+# A comparison of options stores these quantities year by year.
 FOLLOWED = ("spawners", "wild_spawners", "mean_fish", "catch", "phi", "age_female", "length_female")
 _MOST_FOLLOWED_YEARS = 100
 _MOST_BY_RIVER = 200
@@ -73,25 +77,34 @@ def lower_is_better(quantity: str) -> bool:
 
 
 def by_river(scenario: Scenario) -> dict[str, str]:
-    """The quantity that counts each river's fish, and the river. A total can hide a lost one."""
+    """Return the name of each river's abundance quantity, mapped to the river's name.
+
+    Rivers are reported separately because a total can hide the loss of one. The result is empty for
+    a single river, and for very many.
+    """
     sites = scenario.sites if 1 < len(scenario.sites) <= _MOST_BY_RIVER else ()
     return {f"{scenario.COUNTED}_in_{name}": name for name in sites}
 
 
 def risks_by_river(scenario: Scenario) -> dict[str, str]:
-    """The quantity that gives each river's risk, and the river."""
+    """Return the name of each river's risk quantity, mapped to the river's name."""
     return {f"{_RISK_IN}{river}": river for river in by_river(scenario).values()}
 
 
 def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Findings:
-    """A run that stopped early has none: its years are not those of the others."""
+    """Return the management outcomes of one replicate.
+
+    `with_theory` adds the infinite stock's predictions, the risks by period and the yearly
+    trajectory. A replicate that stopped early has no outcomes, because it covers fewer years than
+    the others.
+    """
     if history.stop_reason:
         return Findings()
     series, years = history.series, summary_years(scenario)
     judge, measures = LimitComparison(scenario, history) if with_theory else None, []
-    own = analysis_of(scenario).performance_measures(scenario)
+    model_measures = analysis_of(scenario).performance_measures(scenario)
     counts = {name: total(column) for name, column in _COUNTS.items() if column in series}
-    for name, yearly in (counts | own.yearly).items():
+    for name, yearly in (counts | model_measures.yearly).items():
         measure = mean_of(name, MEANINGS[name], yearly(series)[years])
         if judge and judge.limit and _COUNTS.get(name, "fish") in judge.limit.copies:
             tolerance = _TOLERANCES.get(
@@ -112,22 +125,23 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
     if len(scenario.sites) > 1:
         effect = portfolio_effects(series[scenario.COUNTED][years]).average_cv.value
         measures.append(Measure("portfolio_effect", MEANINGS["portfolio_effect"], effect))
-    for name, last in own.at_the_end.items():
+    for name, last in model_measures.at_the_end.items():
         measures.append(mean_of(name, MEANINGS[name], series[name][-last:].ravel()))
     measures += losses(scenario, history, below)
     if judge is None:
         return Findings(measures)
-    trajectory = _trajectory(scenario, judge, counts | own.yearly)
-    findings = Findings(measures + _by_period(scenario, below), trajectory=trajectory)
+    trajectory = _trajectory(scenario, judge, counts | model_measures.yearly)
+    findings = Findings(measures + _risks_by_period(scenario, below), trajectory=trajectory)
     return within_coverage(scenario, findings)
 
 
 def in_period(scenario: Scenario, risk: str, period: range) -> str:
-    """Name the quantity that gives a risk within one period."""
+    """Return the name of the quantity that gives a risk within one period."""
     return f"{risk}_{scenario.calendar(period[0])}_to_{scenario.calendar(period[-1])}"
 
 
-def _by_period(scenario: Scenario, below: dict[str, np.ndarray]) -> list[Measure]:
+def _risks_by_period(scenario: Scenario, below: dict[str, np.ndarray]) -> list[Measure]:
+    """Return, for each risk and period, whether the event occurred within that period."""
     periods = risk_periods(scenario)
     return [
         Measure(
@@ -143,7 +157,8 @@ def _by_period(scenario: Scenario, below: dict[str, np.ndarray]) -> list[Measure
 
 def followed_years(scenario: Scenario) -> np.ndarray:
     """List the years that a comparison stores of each run: all, or an even sample of many."""
-    stride = (scenario.years // _MOST_FOLLOWED_YEARS) | 1  # odd, to visit both pink year classes
+    # The stride is odd, so that pink salmon are sampled in both odd and even years.
+    stride = (scenario.years // _MOST_FOLLOWED_YEARS) | 1
     return np.arange(scenario.elapsed_years % stride, scenario.years + 1, stride)
 
 

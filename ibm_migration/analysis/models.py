@@ -1,4 +1,4 @@
-"""What a model's analysis gives, and where each is. Only the one in use is imported."""
+"""This module defines the interface of a model's analysis, and selects the one for a scenario."""
 
 from typing import Any, Protocol, TypeVar, assert_never
 
@@ -15,18 +15,23 @@ S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Analysis(Protocol[S]):
-    def analyse_replicate(self, scenario: S, history: History) -> Findings: ...
+    """These are the functions that each model's `theory_comparison` module provides."""
+
+    def analyse_replicate(self, scenario: S, history: History) -> Findings:
+        """Measure one replicate, and pair the measures with their predictions."""
 
     def analyse_replicates(self, scenario: S, examined: list[tuple[History, Findings]]) -> Findings:
-        """What needs all of a run's replicates."""
+        """Return the findings that need all replicates of a run together."""
 
-    def performance_measures(self, scenario: S) -> PerformanceMeasures: ...
+    def performance_measures(self, scenario: S) -> PerformanceMeasures:
+        """Return the model's own outcomes for a comparison of management options."""
 
     def headline(self, rows: dict[str, Row]) -> str | None:
-        """The main finding, if the model has better words for it than its first verdict's."""
+        """Return the main finding as a sentence, or None to report the first verdict instead."""
 
 
 def analysis_of(scenario: Scenario) -> Analysis[Any]:
+    """Return the analysis of the scenario's model. Only that model's analysis is imported."""
     match scenario.model:
         case "migration":
             from ibm_migration.analysis.migration import theory_comparison as migration

@@ -1,4 +1,4 @@
-"""Portfolio figures of a user's own spawner counts."""
+"""This module measures the portfolio effect in a user's own spawner counts."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -25,23 +25,24 @@ _EFFECTS = ("average_cv", "mean_variance", "synchrony")
 
 @dataclass(frozen=True)
 class CountsPortfolio:
-    """What `portfolio` returns."""
+    """This is the result of `portfolio`: the portfolio effects in a file of counts."""
 
-    counts: pd.DataFrame  # the years used, by river
-    rivers: pd.DataFrame  # each river's mean, CV and early-warning signs
+    counts: pd.DataFrame  # These are the counts that were used, by year and river.
+    rivers: pd.DataFrame  # This has each river's mean, CV and early-warning indicators.
     detrend: str
-    notes: list[str]  # what was left out, and why
+    notes: list[str]  # These say what was left out, and why.
     effects: Portfolio
-    how_read: str  # which columns gave years, rivers and values
+    how_read: str  # This says which columns gave the years, rivers and values.
 
     @property
     def table(self) -> pd.DataFrame:
-        """The two portfolio effects and synchrony, with 95% intervals."""
+        """Return the two portfolio effects and the synchrony, with 95% intervals."""
         estimates = {name: getattr(self.effects, name) for name in _EFFECTS}
         rows = [(name, one.value, *one.interval) for name, one in estimates.items()]
         return pd.DataFrame(rows, columns=["quantity", "value", "low", "high"])
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the results as plain values that can be written as JSON."""
         return {
             **{name: getattr(self.effects, name).value for name in _EFFECTS},
             "z": self.effects.z,
@@ -75,7 +76,7 @@ def portfolio(
     Args:
         file: A CSV or xlsx file, wide or long.
         detrend: `"none"`, or `"linear"` to take SDs around each river's trend.
-        decimal: `"."` or `","`, if the file leaves it open.
+        decimal: `"."` or `","`, if the file's decimal mark is ambiguous.
         sheet: The sheet of a workbook.
         year_column: The heading of the years, if it is not found.
         river_column: The heading of the rivers' names, in a long table.
@@ -119,7 +120,7 @@ def read_counts(path: Path, reading: Reading) -> tuple[YearlyTable, pd.DataFrame
     """Return a file's table, the counts of the years that all rivers share, and the notes."""
     table = read_yearly(path, reading, counts=True)
     notes = [*table.notes, *_absent_years(table.years)]
-    counts = _complete(pd.DataFrame(table.columns, pd.Index(table.years, name="year")), notes)
+    counts = _complete_years(pd.DataFrame(table.columns, pd.Index(table.years, name="year")), notes)
     if counts.shape[1] < 2 or len(counts) < FEWEST_YEARS:
         raise InputError(
             f"a portfolio needs at least 2 rivers and {FEWEST_YEARS} complete years, but there "
@@ -130,7 +131,10 @@ def read_counts(path: Path, reading: Reading) -> tuple[YearlyTable, pd.DataFrame
 
 
 def _absent_years(years: list[int]) -> list[str]:
-    """Gaps in the file's own rhythm, which for pink salmon is every second year."""
+    """Return a note on the years that have no row in the file, if there are any.
+
+    A regular step is not a gap, since pink salmon may be counted only every second year.
+    """
     if len(years) < 2:
         return []
     step = int(np.gcd.reduce(np.diff(years)))
@@ -139,8 +143,12 @@ def _absent_years(years: list[int]) -> list[str]:
     return [f"Missing years, with no row in the file: {listed}."] if absent else []
 
 
-def _complete(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    counts = _with_fish(counts, notes)
+def _complete_years(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Return the counts of the years in which every river was counted, and add to `notes`.
+
+    If too few such years remain, the rivers with the shortest records are left out first.
+    """
+    counts = _without_empty_rivers(counts, notes)
     best, shared = _best_overlap(counts.notna()), len(counts.dropna())
     short = [name for name in counts if name not in best]
     longer = len(counts[best].dropna())
@@ -166,26 +174,27 @@ def _complete(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             f"Left out {', '.join(years)} for all rivers: the count is missing for {rivers}."
         )
     complete = counts.dropna()
-    return _with_fish(complete, notes) if len(complete) else complete
+    return _without_empty_rivers(complete, notes) if len(complete) else complete
 
 
 def _best_overlap(is_counted: pd.DataFrame) -> list[str]:
-    """Choose the rivers whose shared years hold the most counts, leaving out one at a time."""
+    """Return the rivers whose shared years contain the most counts, by dropping one at a time."""
     rivers, best, most = list(is_counted.columns), list(is_counted.columns), 0
     while len(rivers) >= 2:
         gaps = ~is_counted[rivers].to_numpy()
         years = int((~gaps.any(axis=1)).sum())
         if years >= FEWEST_YEARS and years * len(rivers) > most:
             best, most = list(rivers), years * len(rivers)
-        # The river to go is the one that is missing from the years that are nearest to complete.
-        blame = (gaps / np.maximum(gaps.sum(axis=1, keepdims=True), 1) ** 2).sum(axis=0)
-        if not blame.any():
+        # Drop the river that is most often missing from years that are otherwise nearly complete.
+        gap_scores = (gaps / np.maximum(gaps.sum(axis=1, keepdims=True), 1) ** 2).sum(axis=0)
+        if not gap_scores.any():
             break
-        del rivers[int(np.argmax(blame))]
+        del rivers[int(np.argmax(gap_scores))]
     return best
 
 
-def _with_fish(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _without_empty_rivers(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Return the counts without the rivers that never have fish, and name those in `notes`."""
     empty = counts.columns[~(counts > 0).any()]
     notes += [f"Left out the river '{name}': it has no fish, and so no CV." for name in empty]
     return counts.drop(columns=empty)

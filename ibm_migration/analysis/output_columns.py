@@ -1,4 +1,4 @@
-"""A scenario's output columns, and their yearly values in one river or in the whole stock."""
+"""This module lists a scenario's output columns, and gives their values by river or in total."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,8 @@ _SHARES = re.compile(
     r"(adult_mean_)?phi(_female|_male|_migrant|_resident)?|adult_migrant_share|alpha|phos|pnob|"
     r"frequency_.*|heterozygosity|fitness"
 )
-# The counts over which a share or a mean was taken. The first that a model has holds.
+# These patterns map a share or a mean to the counts over which it was taken. The first pattern
+# that matches any of the model's columns applies.
 _WEIGHTS = {
     r"phi.*": ("choosers", "eggs"),
     r"(?:age|length)_((?:fe)?male)": (r"(migrant|resident)_\1s",),
@@ -29,12 +30,15 @@ _WEIGHTS = {
 
 
 class Place(NamedTuple):
+    """A place is one yearly series: an output column, in one river or in the whole stock."""
+
     column: str
     kind: Kind
-    site: int | None  # None for the whole stock
+    site: int | None  # None stands for the whole stock.
 
 
 def kinds_of_columns(scenario: Scenario) -> dict[str, Kind]:
+    """Return whether each of the scenario's output columns is a count, a share or a mean."""
     from ibm_migration.engines.census import columns_of
     from ibm_migration.engines.models import model_of
 
@@ -50,7 +54,11 @@ def kinds_of_columns(scenario: Scenario) -> dict[str, Kind]:
 
 
 def values_at(series: Series, place: Place) -> np.ndarray:
-    """By year. The rivers' counts add up, and their means weigh by the fish behind them."""
+    """Return a column's yearly values in one river or in the whole stock.
+
+    For the whole stock, counts are summed over rivers. Shares and means are weighted by the number
+    of fish that each describes.
+    """
     values = series[place.column].astype(float)
     if place.site is not None or values.shape[1] == 1:
         return values[:, place.site or 0]
@@ -61,6 +69,7 @@ def values_at(series: Series, place: Place) -> np.ndarray:
 
 
 def _weights(series: Series, column: str) -> np.ndarray:
+    """Return the numbers of fish over which a share or a mean was taken, by year and site."""
     patterns = (
         found.expand(pattern)
         for names, patterns in _WEIGHTS.items()
@@ -72,7 +81,10 @@ def _weights(series: Series, column: str) -> np.ndarray:
 
 
 def table_at(series: Series, places: Sequence[Place], years: int) -> np.ndarray:
-    """By place and year, from 0 to `years`. A run that stopped early has no later values."""
+    """Return the values of several series, by place and by year from 0 to `years`.
+
+    If the run stopped early, its later years are NaN.
+    """
     table = np.full((len(places), years + 1), np.nan)
     for row, place in zip(table, places, strict=True):
         values = values_at(series, place)[: years + 1]

@@ -1,4 +1,4 @@
-"""Portfolio effects and early warnings of a simulated stock."""
+"""This module measures portfolio effects and early-warning indicators in a simulated stock."""
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from ibm_migration.scenario import Scenario
 def across_rivers(
     fish: np.ndarray, trend_years: np.ndarray | None, expected: Expected | None = None
 ) -> list[Measure]:
+    """Return the portfolio effects, synchrony and early-warning indicators of several rivers.
+
+    `fish` is by year and river. `expected` is a prediction of the average-CV portfolio effect.
+    """
     if fish.shape[1] == 1 or len(fish) < FEWEST_YEARS:
         return []
     effects = portfolio_effects(fish, trend_years)
@@ -43,13 +47,13 @@ def across_rivers(
 def portfolios(
     scenario: Scenario, history: History, morphs: tuple[str, str] | None
 ) -> list[Measure]:
-    """Across rivers, and across the two morphs whose columns are named."""
+    """Return the portfolio measures across rivers, and across the two columns named in `morphs`."""
     years, trend_years = portfolio_years(scenario)
     rivers = across_rivers(history.series[scenario.COUNTED][years], trend_years)
     if morphs is None:
         return rivers
     counts = np.column_stack([history.series[name][years].sum(axis=1) for name in morphs])
-    # A morph that comes and goes has a CV that says nothing about buffering.
+    # A morph that is absent in some years is left out, as its CV says nothing about buffering.
     effect = portfolio_effects(np.where(counts.all(axis=0), counts, 0), trend_years).average_cv
     names = "portfolio_effect_morphs", "Portfolio effect across morphs"
     return [*rivers, Measure(*names, effect.value, interval=effect.interval)]

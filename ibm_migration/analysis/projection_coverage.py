@@ -1,4 +1,4 @@
-"""No verdict where the fish follow a key that the projection does not know."""
+"""This module withholds verdicts where a scenario uses a key that the projection does not model."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -11,9 +11,12 @@ from ibm_migration.scenario.ineffective_keys import given_keys
 from ibm_migration.scenario.key_declarations import Uncovered, keys_of
 
 
-@lru_cache(maxsize=16)  # asked for every replicate
+@lru_cache(maxsize=16)  # It is called for every replicate.
 def uncovered_notes(scenario: Scenario) -> list[str]:
-    """For each uncovered key that is off its default anywhere, or in any year."""
+    """Return a note for each key in use that the projection does not model.
+
+    A key is in use if it differs from its default in any river or in any year.
+    """
     marks = {key.name: mark for key in keys_of(type(scenario)) if (mark := key.mark(Uncovered))}
     if not marks:
         return []
@@ -29,6 +32,7 @@ def uncovered_notes(scenario: Scenario) -> list[str]:
 
 
 def within_coverage(scenario: Scenario, findings: Findings) -> Findings:
+    """Return the findings, stripped of their verdicts if the projection ignores a key in use."""
     if note := " ".join(uncovered_notes(scenario)):
         findings.measures = [replace(unjudged(one), note=note) for one in findings.measures]
     return findings

@@ -1,4 +1,4 @@
-"""How long a stock takes to come back from a disturbance."""
+"""This module measures how long a stock takes to recover from a disturbance."""
 
 import numpy as np
 
@@ -12,9 +12,10 @@ _YEARS_BEFORE = 24
 
 
 def recovery_time(fish: np.ndarray, year: int) -> float:
-    """Years from a disturbance until every river is back at 90% of its size before. NaN if never.
+    """Return the years from a disturbance until every river is back at 90% of its earlier size.
 
-    Rivers are matched by rank, so a return to the mirror image of a state counts.
+    That size is the mean of up to 24 years before. The result is NaN if the stock never recovers.
+    Rivers are matched by rank, so it also counts if the large and the small river have swapped.
     """
     before = np.sort(fish[max(year - _YEARS_BEFORE, 0) : year], axis=1).mean(axis=0)
     back = (np.sort(fish[year:], axis=1) >= RECOVERED * before).all(axis=1)
@@ -22,9 +23,12 @@ def recovery_time(fish: np.ndarray, year: int) -> float:
 
 
 def recoveries(scenario: Scenario, history: History) -> list[Measure]:
-    struck = sorted({d.year for d in scenario.plan.disturbances if d.year <= history.last_year})
+    """Return, for each disturbance, whether the stock recovered and how many years that took."""
+    disturbance_years = sorted(
+        {d.year for d in scenario.plan.disturbances if d.year <= history.last_year}
+    )
     measures = []
-    for number, year in enumerate(struck, start=1):
+    for number, year in enumerate(disturbance_years, start=1):
         suffix, after = (
             f"_{number}" if number > 1 else "",
             f"after the disturbance of year {scenario.calendar(year)}",

@@ -1,4 +1,4 @@
-"""Which years and replicates a summary covers."""
+"""This module decides which years and replicates a summary covers."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from ibm_migration.scenario import Scenario
 
 
 def summary_years(scenario: Scenario, epoch: Epoch | None = None) -> slice:
-    """The years after burn-in, which starts anew when conditions change."""
+    """Return the years after burn-in, in the whole run or in one epoch of constant conditions.
+
+    Each epoch has a burn-in of its own, because the stock must settle after a change.
+    """
     if epoch is None:
         return slice(scenario.first_summary_year, scenario.years + 1)
     begins = epoch.first
@@ -34,11 +37,16 @@ def risk_periods(scenario: Scenario) -> list[range]:
 
 
 def ran_to_the_end(history: History) -> bool:
+    """Return whether the replicate neither stopped early nor died out."""
     return history.stop_reason is None and history.extinction_year is None
 
 
 def portfolio_years(scenario: Scenario) -> tuple[slice, np.ndarray | None]:
-    """The years for portfolio figures, and the same as numbers if a trend is to be removed."""
+    """Return the years over which portfolio effects are measured, and the years for detrending.
+
+    The second value is None unless the scenario has a trend and does not end in constant
+    conditions.
+    """
     years = summary_years(scenario, epoch := final_epoch(scenario))
     drifts = epoch is None and any(change.kind == "trend" for change in scenario.plan.environment)
     return years, np.arange(years.start, years.stop) if drifts else None

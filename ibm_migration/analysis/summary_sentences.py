@@ -1,4 +1,4 @@
-"""A run's result in words."""
+"""This module summarises a run's comparisons with theory in sentences."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,38 +6,48 @@ from ibm_migration.analysis.verdicts import Row
 from ibm_migration.support.number_formats import number
 
 _IN_WORDS = {"agrees": "they agree", "differs": "they differ", "inconclusive": "too close to call"}
-_COUNTED = {
+_SINGULAR_AND_PLURAL = {
     "agrees": ("agrees", "agree"),
     "differs": ("differs", "differ"),
     "inconclusive": ("is inconclusive", "are inconclusive"),
 }
-_MOST_TOLD = 3
+_MOST_REPORTED = 3
 _TRY_LARGER = "Theory is for an infinite stock. A gap that comes from size shrinks as scale grows."
 
 
 def in_words(
     rows: list[Row], replicates: int, headline: Callable[[dict[str, Row]], str | None]
 ) -> list[str]:
-    """The main finding, the count of verdicts, what differs, and what would settle the rest."""
+    """Return the sentences that summarise a run.
+
+    They give the main finding, the count of verdicts, the quantities that differ from theory, and
+    the number of replicates that would settle the inconclusive ones.
+    """
     judged = [row for row in worth_showing(rows) if row["verdict"]]
-    # Where replicates settled on different states, speak of the commonest.
+    # Where replicates settled on different states, the commonest state is reported.
     by_name = {row["quantity"]: row for row in sorted(rows, key=lambda row: row["samples"])}
-    told = [sentence for sentence in (_fate(by_name), headline(by_name)) if sentence]
+    opening = [
+        sentence for sentence in (_extinction_sentence(by_name), headline(by_name)) if sentence
+    ]
     others = [row for row in judged if row["quantity"] != "persistence"]
-    first = [] if told else others[:1]
+    first = [] if opening else others[:1]
     differing = [row for row in others if row["verdict"] == "differs" and row not in first]
     return [
-        *told,
-        *map(_sentence, first),
+        *opening,
+        *map(_comparison_sentence, first),
         tally([row["verdict"] for row in judged]),
-        *map(_sentence, differing[:_MOST_TOLD]),
+        *map(_comparison_sentence, differing[:_MOST_REPORTED]),
         *([_TRY_LARGER] if any(row["verdict"] == "differs" for row in judged) else []),
         *what_would_settle(judged, replicates),
     ]
 
 
 def worth_showing(rows: list[Row]) -> list[Row]:
-    """Without outcomes that nobody predicted or saw, or a mere echo of the extinction risk."""
+    """Return the rows that are worth showing to a reader.
+
+    Invasion outcomes that were neither predicted nor observed are left out. So is persistence
+    without a verdict, which only repeats the extinction risk.
+    """
     return [
         row
         for row in rows
@@ -47,7 +57,7 @@ def worth_showing(rows: list[Row]) -> list[Row]:
 
 
 def tally(verdicts: Sequence[str]) -> str:
-    """The verdicts in one sentence."""
+    """Return a sentence that counts the verdicts of each kind."""
     if not verdicts:
         return "There is no verdict; the notes say why."
     ways = {
@@ -59,11 +69,14 @@ def tally(verdicts: Sequence[str]) -> str:
     if len(counts) == 1:
         many = f" on all {len(verdicts)} comparisons" if len(verdicts) > 1 else ""
         return f"The simulation {ways[verdicts[0]]} the theory{many}."
-    parts = [f"{count} {_COUNTED[verdict][count > 1]}" for verdict, count in counts.items()]
+    parts = [
+        f"{count} {_SINGULAR_AND_PLURAL[verdict][count > 1]}" for verdict, count in counts.items()
+    ]
     return f"Of {len(verdicts)} comparisons with theory, {', '.join(parts[:-1])} and {parts[-1]}."
 
 
 def what_would_settle(rows: list[Row], replicates: int) -> list[str]:
+    """Return sentences on how many replicates would settle the inconclusive verdicts."""
     open_rows = [row for row in rows if row["verdict"] == "inconclusive"]
     needs = sorted(
         -(-int(row["samples_needed"]) * replicates // row["samples"])
@@ -84,11 +97,13 @@ def what_would_settle(rows: list[Row], replicates: int) -> list[str]:
 
 
 def _rounded_up(count: int) -> int:
+    """Round a count up to two significant digits."""
     step = 10 ** max(len(str(count)) - 2, 0)
     return -(-count // step) * step
 
 
-def _fate(rows: dict[str, Row]) -> str | None:
+def _extinction_sentence(rows: dict[str, Row]) -> str | None:
+    """Return a sentence on extinction, if any was observed or predicted."""
     risk, row = rows.get("extinction_risk"), rows.get("persistence")
     predicted = row["predicted"] if row else None
     if risk is None or not (risk["observed"] or predicted == 0):
@@ -101,7 +116,8 @@ def _fate(rows: dict[str, Row]) -> str | None:
     return f"{theory}, {'and' if (died > 0) == (predicted == 0) else 'but'} {seen}"
 
 
-def _sentence(row: Row) -> str:
+def _comparison_sentence(row: Row) -> str:
+    """Return a sentence that gives one row's observed value, prediction and verdict."""
     return (
         f"{row['meaning']}: the fish gave {number(row['observed'], 3)}, and theory "
         f"({row['reference']}) gives {number(row['predicted'], 3)}; {_IN_WORDS[row['verdict']]}."

@@ -1,4 +1,8 @@
-"""Observed against predicted, with an interval, a tolerance and a verdict."""
+"""This module pools measures over replicates, and judges them against their predictions.
+
+A comparison `agrees` if the 95% interval of observed minus predicted lies wholly within the
+tolerance, and `differs` if it lies wholly outside. Otherwise it is `inconclusive`.
+"""
 
 import math
 from collections.abc import Iterable
@@ -9,7 +13,7 @@ import numpy as np
 
 from ibm_migration.analysis.intervals import independent_interval, series_interval, share_interval
 
-# Set beforehand; docs/comparisons.md gives the reasons.
+# The tolerances are fixed in advance. docs/comparisons.md gives the reasons.
 TOLERANCES = {
     "share_trait": 0.02,
     "trajectory": 0.03,
@@ -17,7 +21,7 @@ TOLERANCES = {
     "growth": 0.01,
     "invasion_growth": 0.03,
     "outcome": 0.1,
-    # Relative to the prediction:
+    # These are relative to the prediction.
     "length": 0.01,
     "abundance": 0.05,
     "adapted_abundance": 0.02,
@@ -26,53 +30,59 @@ TOLERANCES = {
     "period": 0.05,
     "amplitude": 0.1,
     "drift": 0.1,
-    # Relative to the trait's standard deviation:
+    # This is relative to the trait's standard deviation.
     "trait_mean": 0.1,
 }
 COLUMNS = [
     "quantity", "observed", "low", "high", "predicted", "reference", "tolerance", "verdict",
     "samples", "meaning", "samples_needed", "gap", "gap_low", "gap_high",
 ]  # fmt: skip
-Row = dict[str, Any]  # by `COLUMNS`
+Row = dict[str, Any]  # Its keys are `COLUMNS`.
 _MOST_SAMPLES = 100_000
 
 
 @dataclass(frozen=True)
 class Expected:
+    """This is a prediction: its value, the name of its source (`reference`), and its tolerance."""
+
     value: float = np.nan
     reference: str = ""
-    tolerance: float = np.nan  # without one, there is no verdict
+    tolerance: float = np.nan  # Without a tolerance, there is no verdict.
 
 
 @dataclass(frozen=True)
 class Measure:
-    """One quantity in one replicate."""
+    """A measure is the value of one quantity in one replicate, with any prediction of it."""
 
     quantity: str
     meaning: str
     observed: float
     expected: Expected = Expected()
-    interval: tuple[float, float] = (np.nan, np.nan)  # within this replicate
-    is_event: bool = False  # 1 or 0; pooled as a binomial share
-    years: int = 1  # pooled as this power: growth over so many years, or −1 for a harmonic mean
-    note: str = ""  # a sentence for the reader: why there is no verdict, or a gap
-    # Around `observed`, but with the replicate's weather taken as given. Left out, `interval`.
+    interval: tuple[float, float] = (np.nan, np.nan)  # It comes from this replicate's years alone.
+    is_event: bool = False  # An event is 1 or 0, and is pooled as a binomial proportion.
+    # Values are raised to this power before they are averaged. For a yearly growth rate it is the
+    # number of years of growth, and −1 gives a harmonic mean.
+    years: int = 1
+    note: str = ""  # This tells the reader why there is no verdict, or explains a difference.
+    # This is the interval of `observed`, conditional on the replicate's environmental noise.
+    # By default, `interval` is used.
     paired_interval: tuple[float, float] | None = None
 
     @property
     def is_judged(self) -> bool:
+        """Return whether the measure has a prediction and a tolerance, as a verdict requires."""
         return math.isfinite(self.expected.value) and math.isfinite(self.expected.tolerance)
 
 
 def within_share(value: float, reference: str, kind: str, of: float | None = None) -> Expected:
-    """A prediction whose tolerance is a share of itself, or of `of`."""
+    """Return a prediction whose tolerance is a share of its value, or of `of` if given."""
     return Expected(float(value), reference, TOLERANCES[kind] * float(value if of is None else of))
 
 
 def mean_of(
     quantity: str, meaning: str, series: np.ndarray, expected: Expected | None = None
 ) -> Measure:
-    """The mean over the years that have a value."""
+    """Return the mean over the years that have a value. Its interval allows for autocorrelation."""
     series = series[np.isfinite(series)]
     mean = float(series.mean()) if len(series) else np.nan
     return Measure(quantity, meaning, mean, expected or Expected(), series_interval(series))
@@ -81,7 +91,7 @@ def mean_of(
 def ratio_of(
     quantity: str, meaning: str, top: np.ndarray, bottom: np.ndarray, expected: Expected
 ) -> Measure:
-    """The ratio of two sums, with the interval of its linearisation."""
+    """Return the ratio of two sums over years, with an interval from its linear approximation."""
     if not bottom.sum() > 0:
         return Measure(quantity, meaning, np.nan, expected)
     ratio = top.sum() / bottom.sum()
@@ -89,6 +99,7 @@ def ratio_of(
 
 
 def verdict(low: float, high: float, predicted: float, tolerance: float) -> str:
+    """Return whether an interval is inside a prediction's tolerance, outside it, or neither."""
     if predicted - tolerance <= low and high <= predicted + tolerance:
         return "agrees"
     if high < predicted - tolerance or low > predicted + tolerance:
@@ -97,18 +108,21 @@ def verdict(low: float, high: float, predicted: float, tolerance: float) -> str:
 
 
 def pool(measures: Iterable[Measure]) -> list[Row]:
-    """A row per quantity and reference. Replicates that settled differently stay apart."""
-    groups: dict[tuple[str, str], _Group] = {}
+    """Pool measures over replicates, and return a row for each quantity and source of prediction.
+
+    Replicates that settled on different states have different sources, and so get separate rows.
+    """
+    groups: dict[tuple[str, str], _PooledQuantity] = {}
     for measure in measures:
         if math.isfinite(measure.observed):
             key = measure.quantity, measure.expected.reference
-            groups.setdefault(key, _Group(measure)).add(measure)
+            groups.setdefault(key, _PooledQuantity(measure)).add(measure)
     return [group.row() for group in groups.values()]
 
 
 @dataclass
-class _Scatter:
-    """A running mean and sum of squares (Welford's)."""
+class _RunningMoments:
+    """This is a running mean and sum of squared deviations, updated by Welford's algorithm."""
 
     mean: float = 0.0
     squares: float = 0.0
@@ -120,16 +134,20 @@ class _Scatter:
 
 
 @dataclass
-class _Group:
-    """Running sums, so that any number of replicates takes the same memory."""
+class _PooledQuantity:
+    """This class accumulates the measures of one quantity over replicates.
+
+    It keeps only running sums, so its memory does not grow with the number of replicates.
+    """
 
     first: Measure
     count: int = 0
     observed: float = 0.0
     predicted: float = 0.0
     tolerance: float = 0.0
-    values: _Scatter = field(default_factory=_Scatter)
-    gaps: _Scatter = field(default_factory=_Scatter)  # to each replicate's own prediction
+    values: _RunningMoments = field(default_factory=_RunningMoments)
+    # The gaps are the differences between each replicate and its own prediction.
+    gaps: _RunningMoments = field(default_factory=_RunningMoments)
 
     def add(self, measure: Measure) -> None:
         observed, predicted = measure.observed**measure.years, measure.expected.value**measure.years
@@ -141,14 +159,18 @@ class _Group:
         self.gaps.add(observed - (predicted if math.isfinite(predicted) else 0), self.count)
 
     def row(self) -> Row:
+        """Return the pooled mean with its intervals, prediction and verdict."""
         first = self.first
-        observed, predicted = map(self._per_year, (self.observed / self.count, self.predicted))
+        observed, predicted = map(
+            self._back_transformed, (self.observed / self.count, self.predicted)
+        )
         low, high = self._interval(self.count, self.values, first.interval)
         paired_low, paired_high = self._paired_interval(self.count)
         judged = math.isfinite(predicted) and math.isfinite(self.tolerance)
         word = verdict(paired_low, paired_high, predicted, self.tolerance) if judged else None
         needed = self._samples_needed(predicted) if word == "inconclusive" else np.nan
-        # Where no stock died and none should, a few replicates leave no question open.
+        # If extinction was neither predicted nor observed, persistence is not reported as
+        # inconclusive merely because the replicates are few.
         if (
             first.quantity == "persistence"
             and word == "inconclusive"
@@ -173,13 +195,17 @@ class _Group:
         }
 
     def _paired_interval(self, samples: int) -> tuple[float, float]:
-        """For the verdict: a replicate shares its weather with its prediction, so that cancels."""
+        """Return the interval on which the verdict is based.
+
+        It comes from the differences between each replicate and its own prediction. The two share
+        their environmental noise, which therefore cancels.
+        """
         return self._interval(samples, self.gaps, self.first.paired_interval or self.first.interval)
 
     def _interval(
-        self, samples: int, scatter: _Scatter, of_the_first: tuple[float, float]
+        self, samples: int, scatter: _RunningMoments, of_the_first: tuple[float, float]
     ) -> tuple[float, float]:
-        """What this many samples would give, with the mean and the scatter seen so far."""
+        """Return the interval that `samples` samples with this mean and variance would give."""
         mean = self.observed / self.count
         if self.first.is_event:
             return share_interval(self.observed * samples / self.count, samples)
@@ -189,11 +215,12 @@ class _Group:
             low, high = (mean + (end - mean) / math.sqrt(samples) for end in of_the_first)
             return low, high
         low, high = independent_interval(mean, scatter.squares / (self.count - 1), samples)
-        low, high = sorted(map(self._per_year, (low, high)))
+        low, high = sorted(map(self._back_transformed, (low, high)))
         return low, high
 
     def _samples_needed(self, predicted: float) -> float:
-        samples = max(self.count, 2)  # two replicates give a very wide interval
+        """Return about how many samples would settle the verdict, or NaN if too many."""
+        samples = max(self.count, 2)  # The search starts above two, whose interval is very wide.
         while samples < _MOST_SAMPLES:
             samples = max(samples + 1, int(1.05 * samples))
             if (
@@ -203,7 +230,8 @@ class _Group:
                 return float(samples)
         return np.nan
 
-    def _per_year(self, value: float) -> float:
+    def _back_transformed(self, value: float) -> float:
+        """Undo the power `Measure.years`, to which the values were raised for pooling."""
         if self.first.years < 0:
             return math.inf if value <= 0 else 1 / value
         return float(value if self.first.years == 1 else max(value, 0) ** (1 / self.first.years))

@@ -1,1 +1,4 @@
-"""The local-adaptation model's part of this layer."""
+"""This package compares runs of the local-adaptation model with theory.
+
+All of it is in `theory_comparison.py`. Start with `analyse_replicate`.
+"""

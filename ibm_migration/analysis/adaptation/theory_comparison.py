@@ -1,4 +1,8 @@
-"""The adaptation model beside its theory, per replicate and per stable state."""
+"""This module compares the local-adaptation model with its theory.
+
+The model can have alternative stable states, so each replicate is compared with the state near
+which it stayed longest.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -33,11 +37,12 @@ from ibm_migration.reference.stability import jacobian, spectral_radius
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.support.number_formats import number
 
-_SMOOTHING = 51  # years; a shorter excursion is a fluctuation, not a change of state
-_RETURN_TIMES = 20  # a sample variance needs this many times the years that a stock remembers
+_SMOOTHING_YEARS = 51  # An excursion of fewer years is a fluctuation, and not a change of state.
+_RETURN_TIMES = 20  # A series must span this many return times to estimate its variance.
 
 
 def analyse_replicate(scenario: AdaptationScenario, history: History) -> Findings:
+    """Compare one replicate's abundances, trait means and portfolio effect with theory."""
     if not ran_to_the_end(history):
         return Findings()
     judge, (years, trend_years) = LimitComparison(scenario, history), portfolio_years(scenario)
@@ -46,16 +51,18 @@ def analyse_replicate(scenario: AdaptationScenario, history: History) -> Finding
     if not states or not history.series["fish"][years].any(axis=0).all():
         rivers = across_rivers(history.series["fish"][years], trend_years)
         return Findings(
-            _unsettled(scenario, judge) + oscillation_measures(judge, "fish", "fish") + rivers
+            _compare_without_state(scenario, judge)
+            + oscillation_measures(judge, "fish", "fish")
+            + rivers
         )
-    index, series = _stay(history.series, years, states)
+    index, series = _series_in_longest_stay(history.series, years, states)
     state = states[index]
-    measures = _beside_limit(scenario, judge, series, states, index)
+    measures = _compare_with_limit(scenario, judge, series, states, index)
     rivers = across_rivers(series["fish"], None)
     if is_infinitesimal(scenario):
-        measures += _beside_equations(scenario, series["fish"], state)
+        measures += _compare_with_equations(scenario, series["fish"], state)
     elif rivers:
-        rivers[0] = _beside_linear_noise(scenario, rivers[0], measures, index, len(series["fish"]))
+        rivers[0] = _with_linear_noise(scenario, rivers[0], measures, index, len(series["fish"]))
     measures += oscillation_measures(judge, "fish", "fish") + rivers
     # The total is judged above, over the years spent in this state.
     measures += [
@@ -73,21 +80,28 @@ def analyse_replicate(scenario: AdaptationScenario, history: History) -> Finding
 
 
 def _living_states(scenario: AdaptationScenario) -> list[Equilibrium]:
+    """Return the stable states in which the stock is not extinct."""
     return [state for state in stable_limits(scenario) if state.fish.any()]
 
 
 def longest_stay(fish: np.ndarray, states: list[Equilibrium]) -> tuple[int, slice]:
-    """The stable state that the series stayed nearest to for longest, and those years."""
+    """Return the index of the state that stayed nearest for longest, and those years.
+
+    The series is smoothed first, so that a brief excursion does not end a stay.
+    """
     from scipy.ndimage import uniform_filter1d
 
-    smooth = uniform_filter1d(fish.astype(float), _SMOOTHING, axis=0, mode="reflect")
+    smooth = uniform_filter1d(fish.astype(float), _SMOOTHING_YEARS, axis=0, mode="reflect")
     nearest = np.argmin([np.abs(smooth - state.fish).sum(axis=1) for state in states], axis=0)
     edges = np.concatenate([[0], np.flatnonzero(np.diff(nearest)) + 1, [len(fish)]])
     longest = int(np.diff(edges).argmax())
     return int(nearest[edges[longest]]), slice(edges[longest], edges[longest + 1])
 
 
-def _stay(series: Series, years: slice, states: list[Equilibrium]) -> tuple[int, Series]:
+def _series_in_longest_stay(
+    series: Series, years: slice, states: list[Equilibrium]
+) -> tuple[int, Series]:
+    """Return the state of the longest stay in `years`, and the fish and trait means then."""
     index, stay = longest_stay(series["fish"][years], states)
     return index, {name: series[name][years][stay] for name in ("fish", "trait_mean")}
 
@@ -103,6 +117,7 @@ def analyse_replicates(
 
 
 def headline(rows: dict[str, Row]) -> str | None:
+    """Return a sentence on the large and the small stock, if two rivers split into such a pair."""
     if "fish_high" not in rows or "fish_low" not in rows:
         return None
     high, low = rows["fish_high"], rows["fish_low"]
@@ -115,20 +130,29 @@ def headline(rows: dict[str, Row]) -> str | None:
 
 @lru_cache(maxsize=64)
 def _linear_noise(scenario: AdaptationScenario, index: int) -> tuple[float | None, float]:
-    """The portfolio effect at a state, and the share of a push that is left a year later."""
+    """Return the portfolio effect at a stable state, by the linear noise approximation.
+
+    The second value is the spectral radius of the Jacobian, which is the share of a small
+    perturbation that remains after a year.
+    """
     equations, state = Equations.of(scenario), _living_states(scenario)[index]
     return portfolio_effect(equations, state), spectral_radius(
         jacobian(equations.step, state.state)
     )
 
 
-def _beside_linear_noise(
+def _with_linear_noise(
     scenario: AdaptationScenario, effect: Measure, levels: list[Measure], index: int, years: int
 ) -> Measure:
+    """Return the portfolio effect with its prediction from the linear noise approximation.
+
+    It gets a verdict only if the infinite stock is at the stable state, and the series is many
+    times longer than the return time.
+    """
     predicted, autocorrelation = _linear_noise(scenario, index)
     if predicted is None:
         return effect
-    reference = _name_of(scenario, _living_states(scenario), index)
+    reference = _state_name(scenario, _living_states(scenario), index)
     effect = replace(effect, expected=within_share(predicted, reference, "portfolio"))
     by_name = {one.quantity: one.expected for one in levels}
     at_the_state = all(
@@ -147,18 +171,31 @@ def _beside_linear_noise(
     return replace(unjudged(effect), note=note)
 
 
-def _name_of(scenario: AdaptationScenario, states: list[Equilibrium], index: int) -> str:
-    """Mirror images share a name, so that their replicates pool by high and low river."""
+def _state_name(scenario: AdaptationScenario, states: list[Equilibrium], index: int) -> str:
+    """Return the name of a stable state, under which its replicates are pooled.
+
+    Mirror images, which differ only in which river is large, share a name. Their replicates are
+    therefore pooled by high and low river.
+    """
     source = "breeding-value projection" if is_infinitesimal(scenario) else "equations"
     ranked = [np.sort(state.fish) for state in states]
-    twins = [np.allclose(other, ranked[index], rtol=1e-3) for other in ranked]
+    mirror_images = [np.allclose(other, ranked[index], rtol=1e-3) for other in ranked]
     name = f"{source}, {'even' if states[index].is_even else 'uneven'} state"
-    unlike = sum(not state.is_even and not twin for state, twin in zip(states, twins, strict=True))
-    return f"{name} {twins.index(True) + 1}" if unlike and not states[index].is_even else name
+    unlike = sum(
+        not state.is_even and not is_mirror
+        for state, is_mirror in zip(states, mirror_images, strict=True)
+    )
+    return (
+        f"{name} {mirror_images.index(True) + 1}" if unlike and not states[index].is_even else name
+    )
 
 
-def _roles(scenario: AdaptationScenario, state: Equilibrium) -> dict[tuple[str, str], int]:
-    """Suffix and wording for each river: by rank where chance decides which is large."""
+def _river_labels(scenario: AdaptationScenario, state: Equilibrium) -> dict[tuple[str, str], int]:
+    """Map each river's quantity suffix and description to its site.
+
+    Rivers are identified by rank where it is random which of them becomes large, and otherwise by
+    name.
+    """
     if state.is_even or (len(scenario.sites) > 2 and len(stable_limits(scenario)) == 1):
         return {(name, name): site for site, name in enumerate(scenario.sites)}
     order = np.argsort(-state.fish).tolist()
@@ -167,16 +204,19 @@ def _roles(scenario: AdaptationScenario, state: Equilibrium) -> dict[tuple[str, 
     return {(f"rank_{n}", f"the river of rank {n}"): site for n, site in enumerate(order, start=1)}
 
 
-def _yearly(
+def _state_quantities(
     scenario: AdaptationScenario, series: Series, state: Equilibrium
 ) -> dict[Names, np.ndarray]:
-    """What is compared at a state. Rivers are on the last axis."""
+    """Return the quantities that are compared at a stable state, by their names.
+
+    The columns of `series` have the rivers on their last axis.
+    """
     fish, optima = series["fish"], _optima(scenario)
     found = {("total", "Fish in all rivers"): fish.sum(axis=-1)}
     if len(state.fish) == 2:
         high, low = (0, 1) if state.is_even else np.argsort(-state.fish)
         found["difference", "Difference between the rivers"] = fish[..., high] - fish[..., low]
-    for (suffix, river), site in _roles(scenario, state).items():
+    for (suffix, river), site in _river_labels(scenario, state).items():
         found[f"fish_{suffix}", f"Fish in {river}"] = fish[..., site]
         # Mirror images have different trait means, but the same distance from the optimum.
         side = np.sign(round(state.trait_mean[site] - optima[site], 6)) or 1.0
@@ -192,30 +232,37 @@ def _optima(scenario: AdaptationScenario) -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def _copies_by_state(scenario: AdaptationScenario, limit: Limit) -> dict[str, list[dict]]:
-    """The means of the limit's copies, by the name of the state that each stayed in."""
+    """Return the means of the limit's copies, grouped by the state in which each stayed longest."""
     states, years = _living_states(scenario), portfolio_years(scenario)[0]
     found: dict[str, list[dict]] = {}
     count = limit.copies["fish"].shape[1]
-    for copy in range(count > 1, count):  # the first of several has no process noise
-        index, series = _stay(limit.copy(copy), years, states)
-        means = {k: finite_mean(v) for k, v in _yearly(scenario, series, states[index]).items()}
-        found.setdefault(_name_of(scenario, states, index), []).append(means)
+    for copy in range(count > 1, count):  # The first of several copies has no process noise.
+        index, series = _series_in_longest_stay(limit.copy(copy), years, states)
+        means = {
+            k: finite_mean(v) for k, v in _state_quantities(scenario, series, states[index]).items()
+        }
+        found.setdefault(_state_name(scenario, states, index), []).append(means)
     return found
 
 
-def _beside_limit(
+def _compare_with_limit(
     scenario: AdaptationScenario,
     judge: LimitComparison,
     series: Series,
     states: list[Equilibrium],
     index: int,
 ) -> list[Measure]:
-    """Against the infinite stocks that settled in the same state; failing any, the state itself."""
-    state, reference = states[index], _name_of(scenario, states, index)
-    at_state = _yearly(scenario, {"fish": state.fish, "trait_mean": state.trait_mean}, state)
+    """Compare a replicate with the copies of the infinite stock that settled in the same state.
+
+    If no copy did, the stable state itself is the prediction.
+    """
+    state, reference = states[index], _state_name(scenario, states, index)
+    at_state = _state_quantities(
+        scenario, {"fish": state.fish, "trait_mean": state.trait_mean}, state
+    )
     alike = _copies_by_state(scenario, judge.limit).get(reference) if judge.limit else None
     measures, papers = [], []
-    for names, observed in _yearly(scenario, series, state).items():
+    for names, observed in _state_quantities(scenario, series, state).items():
         level, is_trait = round(float(at_state[names]), 6), names[0].startswith("trait")
         basis = state.fish.sum() if names[0] == "difference" else level or state.fish.sum()
         tolerance = (
@@ -231,7 +278,9 @@ def _beside_limit(
             )
         elif judge.limit is None:
             measure = replace(unjudged(measure), note=judge.excuse)
-        measures.append(measure if _trait_is_free(scenario) or not is_trait else unjudged(measure))
+        measures.append(
+            measure if _trait_can_change(scenario) or not is_trait else unjudged(measure)
+        )
         papers.append(Expected(level, reference))
     cause = "it is still on its way there, or process noise moves its mean"
     if oscillates(judge, "fish"):
@@ -239,22 +288,26 @@ def _beside_limit(
     return with_paper(measures, papers, "vs_stable_state", cause)
 
 
-def _trait_is_free(scenario: AdaptationScenario) -> bool:
+def _trait_can_change(scenario: AdaptationScenario) -> bool:
+    """Return whether the mean trait can change. If it cannot, it gets no verdict."""
     founders = np.split(starting_vector(scenario), 2)[1].tolist()
     return scenario.traits.x.heritability > 0 or can_change(scenario, founders)
 
 
-def _beside_equations(
+def _compare_with_equations(
     scenario: AdaptationScenario, fish: np.ndarray, state: Equilibrium
 ) -> list[Measure]:
-    """Real mating beside the equations. They are not its limit, so there is no verdict."""
+    """Compare a run under infinitesimal inheritance with the nearest equilibrium of the equations.
+
+    The equations are not the infinite-stock limit of such a run, so there is no verdict.
+    """
     stable = [one for one in equilibria(scenario) if one.stable]
     if not stable:
         return []
     nearest = min(stable, key=lambda one: np.abs(one.fish - state.fish).sum())
     expected = Expected(float(nearest.fish.sum()), "equations, which are not this run's limit")
     measures = [mean_of("total_vs_equations", "Fish in all rivers", fish.sum(axis=1), expected)]
-    for (suffix, river), site in _roles(scenario, state).items():
+    for (suffix, river), site in _river_labels(scenario, state).items():
         expected = replace(expected, value=float(nearest.fish[site]))
         measures.append(
             mean_of(f"fish_{suffix}_vs_equations", f"Fish in {river}", fish[:, site], expected)
@@ -262,13 +315,15 @@ def _beside_equations(
     return measures
 
 
-def _unsettled(scenario: AdaptationScenario, judge: LimitComparison) -> list[Measure]:
-    # With alternative states, chance picks the large river, and the mean trait with it.
+def _compare_without_state(scenario: AdaptationScenario, judge: LimitComparison) -> list[Measure]:
+    """Compare abundances and the mean trait with the projection, if no stable state applies."""
+    # With alternative stable states, it is random which river becomes large, and the mean trait
+    # depends on that.
     unique = len(stable_limits(scenario)) <= 1
     trait = judge.mean(
         ("mean_trait", "Mean trait of all fish"),
         lambda series: stock_mean(series, "trait_mean", "fish"),
         fixed("trait_mean", scenario.traits.x.sd),
     )
-    judged = unique and _trait_is_free(scenario)
+    judged = unique and _trait_can_change(scenario)
     return [*judge.abundances(by_name=unique), trait if judged else unjudged(trait)]

@@ -1,66 +1,90 @@
-"""How well a stretch of a series fits a cycle, or a chaotic map."""
+"""This module measures how well part of a series fits a cycle or a chaotic map."""
 
 import numpy as np
 
-UNEXPLAINED = 0.4  # a cycle leaves at most this share of the variance
-_NEGLIGIBLE = 1e-4  # of the variance; finer structure is not a period
-_CHAOS_GAIN = 0.3
+UNEXPLAINED = 0.4  # A cycle leaves at most this share of the variance unexplained.
+_NEGLIGIBLE = 1e-4  # A pattern with less than this share of the variance is not a cycle.
+_CHAOS_GAIN = 0.3  # In chaos, the nonlinear fit has less than this share of the linear fit's error.
 
 
 def phase_means(values: np.ndarray, period: int) -> np.ndarray:
-    """The mean of each phase along the last axis. Phase 0 is the first value's."""
+    """Return the mean of each phase of a cycle along the last axis, from the first value on."""
     members = np.arange(values.shape[-1])[:, None] % period == np.arange(period)
     return values @ members / np.maximum(members.sum(axis=0), 1)
 
 
 def residuals(values: np.ndarray, period: int) -> np.ndarray:
+    """Return the values minus the mean of their phase, in a cycle of this period."""
     return values - phase_means(values, period)[..., np.arange(values.shape[-1]) % period]
 
 
 def scatter(values: np.ndarray, longest: int) -> np.ndarray:
-    """The variance left around the phase means of periods 1 to `longest` (last axis)."""
+    """Return the residual variance around cycles of periods 1 to `longest`, along the last axis."""
     years = values.shape[-1]
-    left = [(residuals(values, p) ** 2).sum(axis=-1) / (years - p) for p in range(1, longest + 1)]
-    return np.stack(left, axis=-1) + _NEGLIGIBLE * left[0][..., None]
+    variances = [
+        (residuals(values, p) ** 2).sum(axis=-1) / (years - p) for p in range(1, longest + 1)
+    ]
+    return np.stack(variances, axis=-1) + _NEGLIGIBLE * variances[0][..., None]
 
 
 def finest_period(left: np.ndarray, base: int, years: int) -> int:
-    """The shortest multiple of `base` on which no longer one improves by much."""
-    gain = 2 + 400 / years  # over few years, slowly wandering noise passes for a longer period
+    """Return the shortest multiple of `base` that fits nearly as well as any longer multiple.
+
+    `left` has the residual variance for each period from 1 up.
+    """
+    # A short series needs a larger gain, because autocorrelated noise can pass for a longer period.
+    gain = 2 + 400 / years
     multiples = left[base - 1 :: base]
     return base * (1 + int(np.argmax(multiples <= gain * multiples.min())))
 
 
 def name_phases(means: np.ndarray) -> str:
-    """h above the cycle's mean (geometric, where there is one), l below."""
+    """Return a letter for each phase: h if it is above the cycle's mean, and otherwise l.
+
+    The mean is geometric, unless some phase is near zero or negative.
+    """
     levels = np.log(means) if means.min() > 0.01 * np.ptp(means) else means
     return "".join(np.where(levels > levels.mean(), "h", "l"))
 
 
 def is_quiet(values: np.ndarray, limit: float) -> bool:
+    """Return whether the coefficient of variation is at most `limit`."""
     return bool(values.std() <= limit * abs(values.mean()))
 
 
 def is_wobble(values: np.ndarray, period: int) -> bool:
-    """Noise near a period doubling mimics a cycle, but a loose one whose errors carry over."""
-    left = residuals(values, period)
-    if left.var() < 0.1 * values.var():
+    """Return whether an apparent cycle is only noise around a steady state.
+
+    Near a period-doubling bifurcation, noise mimics a cycle. Such a quasi-cycle fits loosely, and
+    its residuals are autocorrelated.
+    """
+    errors = residuals(values, period)
+    if errors.var() < 0.1 * values.var():
         return False
-    return any(abs(left[lag:] @ left[:-lag]) > 0.4 * (left @ left) for lag in range(1, period + 2))
+    return any(
+        abs(errors[lag:] @ errors[:-lag]) > 0.4 * (errors @ errors) for lag in range(1, period + 2)
+    )
 
 
 def is_chaotic(values: np.ndarray, period: int, longest_lag: int) -> bool:
-    """Whether a curved map of an earlier year explains what a cycle and straight lines do not."""
+    """Return whether the series looks chaotic.
+
+    It does if a nonlinear function of one earlier year predicts it far better than a cycle with a
+    linear dependence on one earlier year does.
+    """
     values = np.log(values) if values.min() > 0 else values
     halves = [residuals(half, period).var() for half in np.array_split(values, 2)]
     if min(halves) <= max(0.1 * max(halves), _NEGLIGIBLE * values.var()):
-        return False  # exactly periodic, or a transient that is dying away
-    curved, straight = np.inf, np.inf
+        return False  # The series is exactly periodic, or is a transient that is dying away.
+    nonlinear, linear = np.inf, np.inf
     for lag in range(1, longest_lag + 1):
         before, after = values[:-lag], values[lag:]
-        # Years with like pasts have like presents: neighbours in sorted order.
-        curved = min(curved, np.mean(np.diff(after[np.argsort(before, kind="stable")]) ** 2) / 2)
+        # In a deterministic map, years with similar earlier values have similar values themselves.
+        # The error is therefore estimated from neighbours, after sorting by the earlier value.
+        nonlinear = min(
+            nonlinear, np.mean(np.diff(after[np.argsort(before, kind="stable")]) ** 2) / 2
+        )
         x, y = residuals(before, period), residuals(after, period)
         slopes = phase_means(x * y, period) / np.maximum(phase_means(x * x, period), 1e-300)
-        straight = min(straight, np.mean((y - np.resize(slopes, len(x)) * x) ** 2))
-    return bool(curved < _CHAOS_GAIN * straight)
+        linear = min(linear, np.mean((y - np.resize(slopes, len(x)) * x) ** 2))
+    return bool(nonlinear < _CHAOS_GAIN * linear)

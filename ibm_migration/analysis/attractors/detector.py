@@ -1,7 +1,8 @@
-"""Cutting a series into stretches, each on one attractor or on none.
+"""This module divides a yearly series into stretches, each on one attractor or on none.
 
-Sliding windows each name the rhythm of good and bad years that they fit. A name that holds for
-long enough makes a stretch, whose period is then judged on the whole of it.
+A cycle is fitted in each sliding window, and gives the window a rhythm: its repeating pattern of
+high (h) and low (l) years. Enough consecutive windows with the same rhythm make a stretch, whose
+period is then estimated from all of its years.
 """
 
 import itertools
@@ -16,8 +17,8 @@ from ibm_migration.analysis.attractors.stretches import Detection, Stretch, Swit
 from ibm_migration.reference.lifespan.equations import kind_of_change, shortest_repeat
 from ibm_migration.support.errors import InputError
 
-SHORTEST = 24  # years
-_STEP = 4
+SHORTEST = 24  # A series of fewer years is too short to classify.
+_STEP = 4  # Successive windows start this many years apart.
 
 
 def detect_attractors(
@@ -40,7 +41,7 @@ def detect_attractors(
         Its `stretches` and `switches`, and the stretches as a `table`.
 
     Raises:
-        InputError: A value is missing or no number, or `max_period` is below 2.
+        InputError: A value is missing or not a number, or `max_period` is below 2.
     """
     try:
         values = np.asarray(series, dtype=float)
@@ -57,6 +58,8 @@ def detect_attractors(
 
 
 class _Detector:
+    """This class holds one series and the fits of its sliding windows, and finds its stretches."""
+
     def __init__(self, values: np.ndarray, first_year: int, longest: int, steady_cv: float) -> None:
         self.values, self.first_year, self.steady_cv = values, first_year, steady_cv
         self.window = min(max(3 * longest, SHORTEST), len(values))
@@ -66,11 +69,11 @@ class _Detector:
         windows = values[self.starts[:, None] + np.arange(self.window)]
         self.scatter = cycle_fits.scatter(windows, self.longest)
         self.starts += first_year
-        self.fewest_windows = min(
-            self.window // 2 // _STEP + 1, len(self.starts)
-        )  # windows in a row
+        # A rhythm must last for this many consecutive windows to make a stretch.
+        self.fewest_windows = min(self.window // 2 // _STEP + 1, len(self.starts))
 
     def years(self, first: int, last: int) -> np.ndarray:
+        """Return the values from year `first` to year `last`, inclusive."""
         return self.values[first - self.first_year : last + 1 - self.first_year]
 
     def detect(self) -> Detection:
@@ -96,9 +99,10 @@ class _Detector:
         return Detection(stretches, switches)
 
     def _rhythm(self, index: int) -> str | None:
-        start, left = int(self.starts[index]), self.scatter[index]
+        """Return a window's pattern of high and low years, or `steady`, or else None."""
+        start, variances = int(self.starts[index]), self.scatter[index]
         values = self.years(start, start + self.window - 1)
-        fitting = left <= min(2 * left.min(), cycle_fits.UNEXPLAINED * left[0])
+        fitting = variances <= min(2 * variances.min(), cycle_fits.UNEXPLAINED * variances[0])
         if cycle_fits.is_quiet(values, 1e-6) or not fitting.any():
             return "steady" if cycle_fits.is_quiet(values, self.steady_cv) else None
         means = cycle_fits.phase_means(values, 1 + int(fitting.argmax()))
@@ -107,12 +111,17 @@ class _Detector:
     def _lasting_runs(
         self, names: list[Any], windows: Sequence[int]
     ) -> Iterator[tuple[Any, list[int]]]:
+        """Yield each name that enough consecutive windows share, together with those windows."""
         for name, run in itertools.groupby(zip(names, windows, strict=True), lambda pair: pair[0]):
             if len(members := [window for _, window in run]) >= self.fewest_windows:
                 yield name, members
 
     def _stretches(self, rhythm: str, windows: list[int]) -> Iterator[Stretch]:
-        """One rhythm may hold while its levels double their period; then it is cut there."""
+        """Yield the stretches in consecutive windows that share a rhythm.
+
+        The period can double while the pattern of high and low years stays the same. The years are
+        then divided at that point.
+        """
         first, last = int(self.starts[windows[0]]), int(self.starts[windows[-1]]) + self.window - 1
         base = 1 if rhythm == "steady" else len(rhythm)
         values = self.years(first, last)
@@ -135,10 +144,12 @@ class _Detector:
             yield self._cycle(start, following - 1, base)
 
     def _period(self, values: np.ndarray, base: int) -> int:
+        """Return the period of these values, which is a multiple of `base`."""
         longest = max(base, min(self.longest, len(values) // 3))
         return cycle_fits.finest_period(cycle_fits.scatter(values, longest), base, len(values))
 
     def _cycle(self, first: int, last: int, base: int) -> Stretch:
+        """Return these years as a cycle, or as a steady state if the cycle is only noise."""
         values = self.years(first, last)
         if cycle_fits.is_quiet(values, 1.5 * self.steady_cv) and cycle_fits.is_wobble(values, base):
             return Stretch(first, last, "steady", 1)
@@ -148,22 +159,25 @@ class _Detector:
         return Stretch(first, last, "cycle", period, word[phase:] + word[:phase], phase)
 
     def _change_year(self, before: Stretch, after: Stretch) -> int:
-        """The year from which the later attractor fits better than the earlier."""
+        """Return the year from which the later attractor fits better than the earlier one."""
         if not (before.period and after.period):
             return (before.last_year + after.first_year + 1) // 2
         first = max(min(before.last_year, after.first_year) - _STEP, before.first_year + 1)
         last = min(max(before.last_year, after.first_year) + _STEP, after.last_year)
-        misses = []
+        squared_errors = []
         for stretch in (before, after):
             means = cycle_fits.phase_means(
                 self.years(stretch.first_year, stretch.last_year), stretch.period or 1
             )
             fitted = np.take(means, np.arange(first, last + 1) - stretch.first_year, mode="wrap")
-            misses.append((self.years(first, last) - fitted) ** 2)
-        return first + int(np.argmin(np.cumsum([0, *(misses[0] - misses[1])[:-1]])))
+            squared_errors.append((self.years(first, last) - fitted) ** 2)
+        return first + int(np.argmin(np.cumsum([0, *(squared_errors[0] - squared_errors[1])[:-1]])))
 
     def _trimmed(self, stretches: list[Stretch]) -> list[Stretch]:
-        """Windows reach a little past a switch, so neighbours overlap."""
+        """Make neighbouring stretches meet at the year of the switch.
+
+        They overlap at first, because windows reach a little past a switch.
+        """
         for index in range(1, len(stretches)):
             before, after = stretches[index - 1 : index + 1]
             if before.last_year + _STEP >= after.first_year:
@@ -173,6 +187,7 @@ class _Detector:
         return stretches
 
     def _with_gaps(self, stretches: list[Stretch]) -> Iterator[Stretch]:
+        """Yield the stretches, and further ones for the years that they do not cover."""
         year, end = self.first_year, self.first_year + len(self.values)
         for stretch in stretches:
             if stretch.first_year > year:
@@ -183,6 +198,7 @@ class _Detector:
             yield self._gap(year, end - 1, between=False)
 
     def _gap(self, first: int, last: int, between: bool) -> Stretch:
+        """Classify years without a lasting rhythm, which may lie `between` two stretches."""
         values = self.years(first, last)
         is_long = len(values) >= min(2 * self.window, len(self.values))
         if is_long and cycle_fits.is_chaotic(values, 1, self.longest):
@@ -192,6 +208,7 @@ class _Detector:
         return Stretch(first, last, "transition" if between else "none" if is_long else "undecided")
 
     def _merged(self, stretches: Iterator[Stretch]) -> list[Stretch]:
+        """Return the stretches, with neighbours joined wherever they belong together."""
         merged: list[Stretch] = []
         for stretch in stretches:
             if merged and (joined := self._joined(merged[-1], stretch)):
@@ -201,7 +218,11 @@ class _Detector:
         return merged
 
     def _joined(self, before: Stretch, after: Stretch) -> Stretch | None:
-        """Like neighbours are one stretch. So are a gap and the steady state or chaos it fits."""
+        """Return two neighbouring stretches as one, or None if they do not belong together.
+
+        They do if they are on the same attractor, or if one is a gap whose values fit the other's
+        steady state or chaos.
+        """
         known, other = (before, after) if before.is_attractor else (after, before)
         joined = replace(known, first_year=before.first_year, last_year=after.last_year)
         if other.is_attractor or known.kind == "cycle":

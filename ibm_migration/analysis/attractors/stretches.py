@@ -1,4 +1,4 @@
-"""What the detector reports."""
+"""This module defines the results of the attractor detector."""
 
 from dataclasses import asdict, dataclass, replace
 
@@ -12,12 +12,14 @@ _ATTRACTORS = ("steady", "cycle", "chaotic")
 
 @dataclass(frozen=True)
 class Stretch:
+    """A stretch is a span of years in which a series is on one attractor, or on none."""
+
     first_year: int
     last_year: int
     kind: str  # steady, cycle, chaotic, transition, none or undecided
     period: int | None = None
-    pattern: str | None = None  # h and l, in their alphabetically first rotation
-    phase: int | None = None  # the pattern begins in years that leave this remainder
+    pattern: str | None = None  # High (h) and low (l) years, rotated to come first alphabetically.
+    phase: int | None = None  # The pattern begins in the years where year % period equals this.
 
     @property
     def is_attractor(self) -> bool:
@@ -25,13 +27,16 @@ class Stretch:
 
     @property
     def rhythm(self) -> str:
-        """The good and bad years from year 0 on, in their shortest repeat; else the kind."""
+        """Return the shortest repeating pattern of high and low years, as it runs from year 0.
+
+        A stretch that is not a cycle returns its `kind`.
+        """
         if not self.pattern or self.phase is None:
             return self.kind
         return shortest_repeat(self.pattern[-self.phase :] + self.pattern[: -self.phase])
 
     def later_by(self, years: int) -> "Stretch":
-        """The same stretch, on a calendar whose numbers are that much higher."""
+        """Return the stretch with `years` added to its dates, and its phase adjusted."""
         phase = (
             (self.phase + years) % self.period if self.phase is not None and self.period else None
         )
@@ -40,6 +45,7 @@ class Stretch:
 
     @property
     def label(self) -> str:
+        """Return a short description for tables, such as "hl, good years odd"."""
         if self.kind != "cycle":
             return self.kind
         if self.pattern == "hl":
@@ -49,6 +55,8 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Switch:
+    """A switch is a change from one attractor to another, or to another phase of the same cycle."""
+
     year: int
     kind: str  # phase_shift or attractor_switch
     before: Stretch
@@ -57,9 +65,12 @@ class Switch:
 
 @dataclass(frozen=True)
 class Detection:
-    stretches: list[Stretch]  # they cover the series without a gap
+    """A detection lists the stretches of a series, and the switches between its attractors."""
+
+    stretches: list[Stretch]  # They cover the series without a gap.
     switches: list[Switch]
 
     @property
     def table(self) -> pd.DataFrame:
+        """Return a table with one row for each stretch."""
         return from_rows([asdict(stretch) for stretch in self.stretches])

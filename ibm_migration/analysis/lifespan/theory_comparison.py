@@ -1,4 +1,4 @@
-"""The life-span model beside its theory: attractors, invasions and their outcomes."""
+"""This module compares the life-span model's attractors and invasions with its theory."""
 
 import math
 from dataclasses import replace
@@ -40,12 +40,12 @@ from ibm_migration.reference.lifespan.prediction import ess_in, is_plain, planne
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.schedule import rivers_at_start
 
-_RARE_YEARS = 12  # at least; invasion growth is measured over whole life-spans
-_SURELY_GONE = 0.05  # fish
+_RARE_YEARS = 12  # Invasion growth is measured over whole life-spans, for at least this many years.
+_EXTINCT_BELOW = 0.05  # Where fewer fish are expected, a finite stock is almost surely extinct.
 
 
 def detect(scenario: LifespanScenario, series: dict[str, np.ndarray], site: int) -> Detection:
-    """The attractors of a river's nursery survival, for as long as it had fish."""
+    """Detect the attractors in a river's nursery survival, over the years until its last fish."""
     lived = np.trim_zeros(series["fish"][:, site], "b")
     survival = series["environment"][: max(len(lived), 1), site]
     first = int(np.isnan(survival[0]))
@@ -54,6 +54,7 @@ def detect(scenario: LifespanScenario, series: dict[str, np.ndarray], site: int)
 
 
 def analyse_replicate(scenario: LifespanScenario, history: History) -> Findings:
+    """Find one replicate's attractors and invasions, and compare them and its means with theory."""
     tables: dict[str, list[dict[str, Any]]] = {"attractors": [], "switches": [], "invasions": []}
     invasions: list[Invasion] = []
     for site, river in enumerate(scenario.sites):
@@ -65,12 +66,12 @@ def analyse_replicate(scenario: LifespanScenario, history: History) -> Findings:
             tables[name] += [where | row for row in rows]
     names = "switched", "Share of replicates with any switch of attractor or phase"
     measures = [
-        *_outcomes(scenario, invasions),
+        *_compare_outcomes(scenario, invasions),
         *_invasion_growth(scenario, history, invasions),
         Measure(*names, float(bool(tables["switches"])), is_event=True),
     ]
     if ran_to_the_end(history):
-        measures += _levels(scenario, history, detection.stretches[-1])
+        measures += _long_term_measures(scenario, history, detection.stretches[-1])
         measures += portfolios(scenario, history, ("fish_short", "fish_long"))
     planned = planned_invasion(scenario)
     labels = {
@@ -90,6 +91,7 @@ def performance_measures(scenario: LifespanScenario) -> PerformanceMeasures:
 def analyse_replicates(
     scenario: LifespanScenario, examined: list[tuple[History, Findings]]
 ) -> Findings:
+    """Count the invasions with each outcome, over all replicates."""
     outcomes = [row["outcome"] for _, found in examined for row in found.tables["invasions"]]
     return Findings(summary={"outcomes": {name: outcomes.count(name) for name in OUTCOMES}})
 
@@ -97,8 +99,9 @@ def analyse_replicates(
 def invasions_in(
     scenario: LifespanScenario, history: History, site: int, detection: Detection
 ) -> list[Invasion]:
+    """Return the invasions in one river. Repeated stocking does not start a new one each time."""
     if scenario.traits.alpha.dimorphic and not scenario.plan.introductions:
-        return []  # there is no resident to invade
+        return []  # Both types are present from the start, so neither is an invader.
     fish, invaders, released = (
         history.series[n][:, site] for n in ("fish", "invaders", "released")
     )
@@ -114,14 +117,14 @@ headline = outcome_headline
 
 
 @lru_cache(maxsize=64)
-def _is_over_in_time(scenario: LifespanScenario) -> bool:
-    """Whether an infinite stock shows the invasion's final outcome within the run's years."""
+def _invasion_ends_in_time(scenario: LifespanScenario) -> bool:
+    """Return whether an infinite stock shows the invasion's final outcome within the run."""
     planned, path = planned_invasion(scenario), planned_projection(scenario)
     if planned is None or path is None or "invaders" not in path:
         return False
-    # Each stock is there until it falls for good to where a real one has surely gone.
+    # An infinite stock never reaches zero, so it counts as extinct once it stays very small.
     invaders, residents = (
-        np.where(np.maximum.accumulate(fish[::-1])[::-1] > _SURELY_GONE, fish, 0)
+        np.where(np.maximum.accumulate(fish[::-1])[::-1] > _EXTINCT_BELOW, fish, 0)
         for fish in (path["invaders"][:, 0], (path["fish"] - path["invaders"])[:, 0])
     )
     stretches = detect(scenario, path, 0).stretches
@@ -129,12 +132,13 @@ def _is_over_in_time(scenario: LifespanScenario) -> bool:
     return bool(found) and found[0].outcome == planned.result.outcome != "undecided"
 
 
-def _outcomes(scenario: LifespanScenario, invasions: list[Invasion]) -> list[Measure]:
+def _compare_outcomes(scenario: LifespanScenario, invasions: list[Invasion]) -> list[Measure]:
+    """Compare the invasions' outcomes with the deterministic outcome, if the run is long enough."""
     planned = planned_invasion(scenario)
     if planned is None:
         return outcome_measures(invasions, None, "")
     measures = outcome_measures(invasions, planned.result.outcome, "deterministic outcome")
-    if _is_over_in_time(scenario):
+    if _invasion_ends_in_time(scenario):
         return measures
     note = (
         "Even in an infinite stock the invasion's outcome cannot be told within these years, "
@@ -146,9 +150,10 @@ def _outcomes(scenario: LifespanScenario, invasions: list[Invasion]) -> list[Mea
 def _invasion_growth(
     scenario: LifespanScenario, history: History, invasions: list[Invasion]
 ) -> list[Measure]:
+    """Compare the invaders' yearly growth factor in their first years with theory."""
     planned, life = planned_invasion(scenario), rivers_at_start(scenario)[0].lifespan
     years = math.lcm(*life.years) * math.ceil(_RARE_YEARS / math.lcm(*life.years))
-    if years > 2 * _RARE_YEARS:  # by then the invader is no longer rare
+    if years > 2 * _RARE_YEARS:  # By then the invader would no longer be rare.
         years = life.years[1] * math.ceil(_RARE_YEARS / life.years[1])
     if not (planned and invasions) or invasions[0].year + years > history.last_year:
         return []
@@ -160,7 +165,7 @@ def _invasion_growth(
     names = "invasion_growth", f"Invaders' growth per year, over their first {years} years"
     measure = Measure(*names, growth(history.series, invasions[0].year), years=years)
     path = planned_projection(scenario)
-    # In chaos, the years that the invaders meet are not predictable.
+    # On a chaotic attractor, the conditions that the invaders meet cannot be predicted.
     if not (planned.resident.period and path) or planned.year + years > scenario.years:
         return [measure]
     expected = Expected(growth(path, planned.year), PROJECTION, TOLERANCES["invasion_growth"])
@@ -173,15 +178,19 @@ def _invasion_growth(
     )
 
 
-def _levels(scenario: LifespanScenario, history: History, final: Stretch) -> list[Measure]:
+def _long_term_measures(
+    scenario: LifespanScenario, history: History, final: Stretch
+) -> list[Measure]:
+    """Compare a replicate's nursery survival, abundance, cycles and mean α with theory."""
     alpha, planned = scenario.traits.alpha, planned_invasion(scenario)
     judge, plain = LimitComparison(scenario, history), is_plain(scenario)
-    stays = planned and planned.result.outcome in ("coexistence", "replacement")
-    on_attractor = plain and not alpha.varies_continuously and not stays
-    measures = _on_attractor(scenario, history, final) if on_attractor else []
+    invader_stays = planned and planned.result.outcome in ("coexistence", "replacement")
+    on_attractor = plain and not alpha.varies_continuously and not invader_stays
+    measures = _survival_on_attractor(scenario, history, final) if on_attractor else []
     measures += judge.abundances()
-    cycles = _cycles(scenario) if on_attractor else []
-    # An infinite stock has its mutants at once. One with less than a mutant a year is mostly pure.
+    cycles = _resident_cycles(scenario) if on_attractor else []
+    # An infinite stock contains every mutant at once. A stock with less than one mutant a year is
+    # mostly pure, so it is compared with the resident's own cycles instead.
     mutants = alpha.mutation_rate * history.series["births"].sum(axis=1).mean()
     if on_attractor and alpha.evolves and mutants < 1:
         young = history.series["births"][summary_years(scenario)].astype(float)
@@ -191,32 +200,36 @@ def _levels(scenario: LifespanScenario, history: History, final: Stretch) -> lis
         return measures
     measures += oscillation_measures(judge, "births", "young", cycles)
     founders = [river.traits.alpha.initial for river in scenario.locals]
-    is_free = alpha.evolves or can_change(scenario, founders)
-    is_free |= alpha.dimorphic and any(0 < share < 1 for share in founders)
+    alpha_can_change = alpha.evolves or can_change(scenario, founders)
+    alpha_can_change |= alpha.dimorphic and any(0 < share < 1 for share in founders)
     if on_attractor and not alpha.evolves:
         return measures
     names = "mean_alpha", "Mean α of the young"
     trait = judge.mean(names, lambda of: stock_mean(of, "alpha", "fish"), fixed("trajectory"))
     if alpha.evolves and alpha.inheritance == "clonal":
         trait = with_pace_note(trait)
-    measures.append(trait if is_free else unjudged(trait))
+    measures.append(trait if alpha_can_change else unjudged(trait))
     if alpha.varies_continuously and (ess := ess_in(scenario, scenario.years)) is not None:
-        # No verdict: mutation holds the mean off an ESS at the boundary.
-        beside = Expected(ess, "steady-state ESS")
-        measures.append(replace(trait, quantity="alpha_vs_ess", expected=beside, note=""))
+        # There is no verdict, because mutation keeps the mean away from an ESS at the boundary.
+        at_ess = Expected(ess, "steady-state ESS")
+        measures.append(replace(trait, quantity="alpha_vs_ess", expected=at_ess, note=""))
     return measures
 
 
-def _cycles(scenario: LifespanScenario) -> list[np.ndarray]:
-    """The young over one period, on each of the resident's cycles."""
+def _resident_cycles(scenario: LifespanScenario) -> list[np.ndarray]:
+    """Return the yearly numbers of young over one period, for each of the resident's cycles."""
     river = rivers_at_start(scenario)[0]
     known = attractors(river.lifespan, river.traits.alpha.initial)
     return [one.young * river.scale for one in known[:40] if (one.period or 0) > 1]
 
 
 @lru_cache(maxsize=64)
-def _predicted_levels(scenario: LifespanScenario) -> dict[str, dict[str, float]]:
-    """Mean E in good and in bad years, for each of the resident's attractors, by rhythm."""
+def _predicted_survival(scenario: LifespanScenario) -> dict[str, dict[str, float]]:
+    """Return the mean nursery survival (E) on each of the resident's periodic attractors.
+
+    The result is keyed by the attractor's rhythm, and then by the kind of year: good (h), bad (l)
+    or steady (s).
+    """
     river, levels = rivers_at_start(scenario)[0], {}
     for one in attractors(river.lifespan, river.traits.alpha.initial):
         if one.period:
@@ -227,9 +240,11 @@ def _predicted_levels(scenario: LifespanScenario) -> dict[str, dict[str, float]]
     return levels
 
 
-def _on_attractor(scenario: LifespanScenario, history: History, final: Stretch) -> list[Measure]:
-    """Nursery survival in years without invaders, beside that of the final attractor."""
-    known, rhythm = _predicted_levels(scenario), final.rhythm
+def _survival_on_attractor(
+    scenario: LifespanScenario, history: History, final: Stretch
+) -> list[Measure]:
+    """Compare nursery survival in the years without invaders with that on the final attractor."""
+    known, rhythm = _predicted_survival(scenario), final.rhythm
     match = next((k for k in known if len(k) == len(rhythm) and rhythm in 2 * k), None)
     if match is None:
         return []

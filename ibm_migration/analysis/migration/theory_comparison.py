@@ -1,4 +1,7 @@
-"""The migration model beside its theory."""
+"""This module compares the partial-migration model with its theory.
+
+φ is the share of eggs that become migrants, and the ESS is its evolutionarily stable value.
+"""
 
 import math
 from dataclasses import replace
@@ -40,34 +43,41 @@ _PHI = "Share of eggs that migrate (φ)"
 
 
 def _phi(series: Series) -> np.ndarray:
+    """Return φ by year, over the eggs of all rivers."""
     return stock_mean(series, "phi", "eggs")
 
 
 def analyse_replicate(scenario: MigrationScenario, history: History) -> Findings:
+    """Compare one replicate's φ, abundances and cycles with theory.
+
+    For a single river with constant rates, and without density dependence or evolution, only the
+    growth rate is compared.
+    """
     one_river, constant = len(scenario.sites) == 1, is_constant(scenario)
     if one_river and constant and not scenario.evolves and outlook(scenario).cycle.is_linear:
-        return Findings(_growth(scenario, history))
+        return Findings(_compare_growth_rate(scenario, history))
     if not ran_to_the_end(history):
         return Findings()
     judge, measures, epoch = LimitComparison(scenario, history), [], final_epoch(scenario)
     # Without mutation, where φ ends depends on which mutants were released.
     if one_river and (scenario.evolves or not scenario.plan.introductions):
         if epoch:
-            measures += _at_rest(scenario, judge, epoch)
+            measures += _compare_with_equilibrium(scenario, judge, epoch)
         first = next(iter(constant_epochs(scenario)), epoch)
         if first and first != epoch and first.first == 1:
-            measures += _at_rest(scenario, judge, first, before=True)
+            measures += _compare_with_equilibrium(scenario, judge, first, before=True)
     settles = constant and bool(measures)
     if not settles or outlook(scenario).ess.phi in (0, 1):
         measures += _mean_phi(scenario, judge, beside_ess=not measures)
     if scenario.evolves and scenario.traits.present[0].inheritance == "clonal":
         measures = [with_pace_note(m) if m.quantity in ("phi", "mean_phi") else m for m in measures]
     measures += judge.abundances() + oscillation_measures(judge, "births", "fry")
-    measures += _other_means(scenario, history)
+    measures += _means_of_hatched_fish(scenario, history)
     return Findings(measures + portfolios(scenario, history, ("migrants", "residents")))
 
 
 def headline(rows: dict[str, Row]) -> str | None:
+    """Return a sentence that says that φ reached the ESS, if it did."""
     phi = rows.get("phi")
     if phi and phi["verdict"] == "agrees" and phi["reference"].startswith("ESS"):
         return (
@@ -77,8 +87,8 @@ def headline(rows: dict[str, Row]) -> str | None:
     return None
 
 
-def _phi_is_free(scenario: MigrationScenario) -> bool:
-    """If not, the fish can only give back the φ that they were given."""
+def _phi_can_change(scenario: MigrationScenario) -> bool:
+    """Return whether φ can change. If it cannot, it only repeats its input and gets no verdict."""
     founders = [river.traits.present[0].initial for river in scenario.locals]
     return scenario.evolves or scenario.two_pools or can_change(scenario, founders)
 
@@ -86,8 +96,12 @@ def _phi_is_free(scenario: MigrationScenario) -> bool:
 def _mean_phi(
     scenario: MigrationScenario, judge: LimitComparison, beside_ess: bool
 ) -> list[Measure]:
+    """Compare the mean φ after burn-in with the projection.
+
+    With `beside_ess`, the ESS in a fluctuating environment is added where there is one.
+    """
     measure = judge.mean(("mean_phi", f"{_PHI}, after burn-in"), _phi, fixed("trajectory"))
-    if not _phi_is_free(scenario):
+    if not _phi_can_change(scenario):
         return [unjudged(measure)]
     has_ess = beside_ess and scenario.evolves and fluctuates(scenario)
     ess = fluctuating_ess(scenario) if has_ess and not mates_at_random(scenario) else None
@@ -96,13 +110,20 @@ def _mean_phi(
     paper = Expected(ess.phi, "ESS under fluctuation")
     if abs(ess.phi - measure.expected.value) <= NEGLIGIBLE * measure.expected.tolerance:
         return [measure, replace(measure, quantity="mean_phi_vs_ess", expected=paper)]
-    return with_paper([measure], [paper], "vs_ess", _why_off(scenario, judge, None, ess.phi))
+    return with_paper(
+        [measure], [paper], "vs_ess", _cause_of_difference(scenario, judge, None, ess.phi)
+    )
 
 
-def _at_rest(
+def _compare_with_equilibrium(
     scenario: MigrationScenario, judge: LimitComparison, epoch: Epoch, before: bool = False
 ) -> list[Measure]:
-    """φ first, then abundances and the ideal-free test. For an earlier epoch, φ alone."""
+    """Compare the stock in an epoch of constant conditions with its equilibrium or ESS.
+
+    The measures are φ, the abundances, and the ideal-free test: at an interior ESS, an egg of
+    either morph leaves one egg in its lifetime. With `before`, which marks the epoch before a
+    change, only φ is compared.
+    """
     view = outlook(scenario, epoch.last)
     if (target := view.destination) is None:
         return []
@@ -116,35 +137,41 @@ def _at_rest(
         else ("phi", _PHI)
     )
     phi = judge.mean(names, _phi, fixed("share_trait"), years)
-    measures = [phi if _phi_is_free(scenario) else unjudged(phi)]
+    measures = [phi if _phi_can_change(scenario) else unjudged(phi)]
     papers = [Expected(target.phi, reference)]
     for name in () if before else ("migrants", "residents", "eggs"):
         count = judge.mean((name, name.capitalize()), total(name), relative("abundance"), years)
-        measures.append(count if count.expected.value else unjudged(count))  # a morph never made
+        # A morph that is never produced gets no verdict.
+        measures.append(count if count.expected.value else unjudged(count))
         papers.append(Expected(getattr(target, name), state))
     for index, morph in enumerate(() if before else scenario.MORPHS):
         names = f"lifetime_success_{morph}s", f"Lifetime eggs per {morph} egg (ideal-free test)"
         laid, tolerance = total(f"eggs_by_{morph}s"), relative("abundance", 1)
-        measures.append(judge.ratio(names, laid, _eggs_bound_for(index), tolerance, years))
+        measures.append(judge.ratio(names, laid, _eggs_of_morph(index), tolerance, years))
         papers.append(Expected(target.lifetime_success[index], state))
     suffix = "vs_ess" if scenario.evolves else "vs_equilibrium"
-    measures = with_paper(measures, papers, suffix, _why_off(scenario, judge, epoch, target.phi))
+    measures = with_paper(
+        measures, papers, suffix, _cause_of_difference(scenario, judge, epoch, target.phi)
+    )
     if scenario.evolves and mates_at_random(scenario) and view.ess.phi is not None and not before:
         clonal = Expected(view.ess.phi, "ESS of clones")
         measures.append(replace(phi, quantity="phi_vs_clonal_ess", expected=clonal, note=""))
     return measures
 
 
-def _eggs_bound_for(morph: int) -> Yearly:
+def _eggs_of_morph(morph: int) -> Yearly:
+    """Return a function that counts the yearly eggs that become migrants (0) or residents (1)."""
+
     def eggs(series: Series) -> np.ndarray:
         return (np.nan_to_num(abs(morph - series["phi"])) * series["eggs"]).sum(axis=-1)
 
     return eggs
 
 
-def _why_off(
+def _cause_of_difference(
     scenario: MigrationScenario, judge: LimitComparison, epoch: Epoch | None, target: float
 ) -> str:
+    """Return a clause that explains why the infinite stock's φ is not at the `target` of theory."""
     if judge.limit is None:
         return ""
     if epoch and oscillates(judge, "births"):
@@ -161,8 +188,8 @@ def _why_off(
     return ", and ".join(causes) or "it has not come to that state from this start"
 
 
-def _other_means(scenario: MigrationScenario, history: History) -> list[Measure]:
-    """Two figures that are easily taken for φ."""
+def _means_of_hatched_fish(scenario: MigrationScenario, history: History) -> list[Measure]:
+    """Return two means over hatched fish that are easily mistaken for φ, a share of eggs."""
     meanings = {
         "adult_mean_phi": "Mean φ carried by hatched fish (not the share of eggs)",
         "adult_migrant_share": "Share of hatched fish that are migrants",
@@ -175,10 +202,14 @@ def _other_means(scenario: MigrationScenario, history: History) -> list[Measure]
     ]
 
 
-def _growth(scenario: MigrationScenario, history: History) -> list[Measure]:
-    """A linear run starts at its stable stage distribution, so every year counts."""
+def _compare_growth_rate(scenario: MigrationScenario, history: History) -> list[Measure]:
+    """Compare the growth rate of a stock without density dependence with the predicted rate, λ.
+
+    Such a run starts at its stable stage distribution, so it needs no burn-in.
+    """
     cycle = outlook(scenario).cycle
-    # Stocks that all spawn at one age ratio with that period; a whole ratio cancels out.
+    # If all spawning ages are multiples of one number, the stock oscillates with that period.
+    # Measuring growth over a whole period cancels the oscillation.
     ages = [age + 1 for morph in cycle.morphs for age in np.flatnonzero(morph.fecundity).tolist()]
     lag = (
         1 if any(m.survival[-1] and m.fecundity[-1] for m in cycle.morphs) else math.gcd(*ages) or 1
@@ -204,7 +235,10 @@ def performance_measures(scenario: MigrationScenario) -> PerformanceMeasures:
 def analyse_replicates(
     scenario: MigrationScenario, examined: list[tuple[History, Findings]]
 ) -> Findings:
-    """φ on its way, beside Darwinian dynamics with the variance that the replicates had."""
+    """Compare the transient of φ with Darwinian dynamics, at the variance that the replicates had.
+
+    Where even an infinite stock does not follow those dynamics, the projection is the prediction.
+    """
     complete = [history for history, _ in examined if ran_to_the_end(history)]
     trait = scenario.traits.present[0]
     if not (complete and trait.evolves and trait.inheritance == "clonal" and is_constant(scenario)):
@@ -216,7 +250,7 @@ def analyse_replicates(
         return Findings()
     meaning = f"φ on its way, years {scenario.calendar(1)}–{{}}"
     if not _darwinian_dynamics_apply(scenario, limit.path, limit.is_unstable):
-        years = _the_way(finite_mean(_phi(limit.copies), axis=1))
+        years = _transient_years(finite_mean(_phi(limit.copies), axis=1))
         names = "phi_on_the_way", meaning.format(scenario.calendar(years.stop - 1))
         note = (
             "Darwinian dynamics assume a narrow spread of φ in a stock near a stable equilibrium. "
@@ -224,9 +258,9 @@ def analyse_replicates(
         )
         measures = [judge.mean(names, _phi, fixed("trajectory"), years) for judge in judges]
         return Findings([replace(one, note=one.note or note) for one in measures])
-    spread = np.mean([np.nan_to_num(h.series["phi_sd"][:, 0]) ** 2 for h in complete], axis=0)
-    path = _darwinian(scenario, spread)
-    years = _the_way(path)
+    variance = np.mean([np.nan_to_num(h.series["phi_sd"][:, 0]) ** 2 for h in complete], axis=0)
+    path = _darwinian_phi(scenario, variance)
+    years = _transient_years(path)
     level = float(path[years].mean())
     expected = Expected(level, "Darwinian dynamics", TOLERANCES["trajectory"])
     names = "phi_on_the_way", meaning.format(scenario.calendar(years.stop - 1))
@@ -235,22 +269,23 @@ def analyse_replicates(
     return Findings(measures, {"darwinian": rows})
 
 
-def _darwinian(scenario: MigrationScenario, variance: np.ndarray) -> np.ndarray:
+def _darwinian_phi(scenario: MigrationScenario, variance: np.ndarray) -> np.ndarray:
+    """Return φ by year under Darwinian dynamics, given the variance of φ in each year."""
     start = starting_vector(rivers_at_start(scenario)[0])
     return darwinian_path(outlook(scenario).cycle, start, variance, len(variance) - 1)
 
 
-def _the_way(path: np.ndarray) -> slice:
-    """The years until φ has covered 90% of its way, and at least 20."""
+def _transient_years(path: np.ndarray) -> slice:
+    """Return the years until φ has made 90% of its total change, and at least the first 20."""
     arrival = int(np.argmax(np.abs(path - path[0]) >= 0.9 * abs(path[-1] - path[0])))
     return slice(1, min(max(20, arrival), len(path) - 1) + 1)
 
 
 def _darwinian_dynamics_apply(scenario: MigrationScenario, limit: Series, unstable: bool) -> bool:
-    """Whether they give back the infinite stock's path, from that stock's own variance."""
+    """Return whether Darwinian dynamics reproduce the infinite stock's φ from its variance."""
     phi = _phi(limit)
     if unstable or not np.isfinite(phi).all():
         return False
-    years = _the_way(phi)
-    path = _darwinian(scenario, limit["phi_sd"][: years.stop, 0] ** 2)
+    years = _transient_years(phi)
+    path = _darwinian_phi(scenario, limit["phi_sd"][: years.stop, 0] ** 2)
     return bool(abs((path - phi[: years.stop])[years].mean()) <= TOLERANCES["trajectory"] / 2)

@@ -1,1 +1,5 @@
-"""The salmonid model's part of this layer."""
+"""This package compares runs of the salmonid model with theory.
+
+Start with `analyse_replicate` in `theory_comparison.py`. The other modules measure the effects of
+barriers, genetic drift and released alleles, body length, and background evolution.
+"""

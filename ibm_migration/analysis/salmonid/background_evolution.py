@@ -1,6 +1,7 @@
-"""How much a salmonid's traits would have evolved even if nothing had changed.
+"""This module predicts how a salmonid stock's traits would evolve under constant conditions.
 
-Founders have stable numbers, but unless the stock is balanced their traits are under selection.
+The founders have stable numbers, but their traits are under selection unless the start is
+`balanced`. Some evolution therefore happens even if nothing changes.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 
 
 class Trait(NamedTuple):
+    """A trait has a label for reports, and a function that gives its yearly mean."""
+
     label: str
     yearly: Yearly
 
@@ -43,4 +46,5 @@ def background_evolution(scenario: SalmonidScenario) -> dict[str, np.ndarray]:
 
 
 def last_generation(scenario: SalmonidScenario, values: np.ndarray) -> float:
+    """Return the mean of yearly values over the run's last generation."""
     return float(finite_mean(values[-min(scenario.generation, len(values) - 1) :]))

@@ -1,4 +1,4 @@
-"""What a barrier that is built or removed during a run does to the fish above it."""
+"""This module measures how building or removing a barrier affects the migrants above it."""
 
 from dataclasses import replace
 
@@ -15,8 +15,12 @@ _QUANTITY = "migrants_above_barrier"
 
 
 def barrier_measures(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
-    """For the first planned step in a passage: before it, at its end, and at the end of the run."""
-    steps = (one for one in scenario.plan.environment if _moves_a_barrier(one, scenario.years))
+    """Return the mean numbers of migrants that spawn above the first barrier that changes.
+
+    Each mean covers up to one generation: the last before the change, the last while it applies,
+    and, if the change is undone, the last of the run. They get no verdict.
+    """
+    steps = (one for one in scenario.plan.environment if _changes_a_barrier(one, scenario.years))
     if (step := next(steps, None)) is None or not scenario.takes(0):
         return []
     above = set(scenario.sites_of(step))
@@ -29,8 +33,10 @@ def barrier_measures(scenario: SalmonidScenario, judge: LimitComparison) -> list
         return (series["migrant_females"] + series["migrant_males"])[..., sorted(above)].sum(-1)
 
     first, last = step.from_year, min(step.until_year or scenario.years, scenario.years)
-    was, now = (judge.history.schedule.at(y)[step.parameter].sum() for y in (first - 1, first))
-    change = "built" if now < was else "removed"
+    old_rate, new_rate = (
+        judge.history.schedule.at(y)[step.parameter].sum() for y in (first - 1, first)
+    )
+    change = "built" if new_rate < old_rate else "removed"
     generation, dated = scenario.generation, scenario.calendar
     stretches = {
         "before": (
@@ -41,7 +47,7 @@ def barrier_measures(scenario: SalmonidScenario, judge: LimitComparison) -> list
         "during": (first, last, f"by year {dated(last)}"),
     }
     if last < scenario.years:
-        undone = "is removed" if now < was else "is back"
+        undone = "is removed" if new_rate < old_rate else "is back"
         stretches["after"] = (
             last + 1,
             scenario.years,
@@ -57,12 +63,14 @@ def barrier_measures(scenario: SalmonidScenario, judge: LimitComparison) -> list
     return measures
 
 
-def _moves_a_barrier(change: Change, years: int) -> bool:
+def _changes_a_barrier(change: Change, years: int) -> bool:
+    """Return whether a change is a step in a barrier's passage or survival during the run."""
     is_passage = change.parameter in ("passage_up", "passage_down", "survival_up")
     return change.kind == "step" and is_passage and 1 <= change.from_year <= years
 
 
 def barrier_headline(rows: dict[str, Row]) -> str | None:
+    """Return a sentence on the migrants above a barrier before and after it changed, if one did."""
     told = [
         f"{row['observed']:,.0f} {row['meaning'].removeprefix('Migrants that spawn upstream, ')}"
         for name, row in rows.items()

@@ -1,4 +1,4 @@
-"""Genes in a salmonid run: what drift does to the markers, and how released alleles fare."""
+"""This module measures genetic drift at neutral markers, and the fate of released alleles."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -24,10 +24,10 @@ from ibm_migration.reference.salmonid.prediction import effective_size, late_mea
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
 
-_LEAST_HETEROZYGOSITY = 0.1  # below this, so few loci vary that its logarithm is biased
-_SURELY_GONE = 0.05  # carriers
-_MOST_DETECTED = 20  # rivers
-_UNEVEN = 0.1  # the SD of the log of the fry, from one year class to the next
+_LEAST_HETEROZYGOSITY = 0.1  # Below this, so few loci vary that its logarithm is biased.
+_LOST_BELOW = 0.05  # An allele is lost once its expected number of copies stays below this.
+_MOST_RIVERS = 20  # Attractors are not sought in a stock with more rivers than this.
+_UNEVEN_SD = 0.1  # Year classes are uneven if ln fry has a larger SD from year to year.
 _F_ST = {
     "fst": "F_ST among the rivers, as Nei's G_ST",
     "theta": "F_ST among the rivers, as Weir and Cockerham's θ",
@@ -35,6 +35,11 @@ _F_ST = {
 
 
 def diversity(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+    """Compare the markers' heterozygosity, F_ST and effective population size (Nₑ) with theory.
+
+    The closed forms assume that only drift acts and that year classes are of even size. Otherwise
+    the measures get no verdict.
+    """
     if not scenario.markers.loci:
         return []
     series, years = judge.history.series, summary_years(scenario)
@@ -46,9 +51,9 @@ def diversity(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measur
         return measures
     path, whole_run = judge.limit.path, slice(1, None)
     generation = float(finite_mean(path["generation"][whole_run].ravel()))
-    sizes = [_simulated_size(scenario, path, site) for site in range(len(scenario.sites))]
+    sizes = [_simulated_effective_size(scenario, path, site) for site in range(len(scenario.sites))]
     is_closed = not (series["strays_in"].any() or np.any(scenario.rates_by_river("drift")))
-    measures.append(_realised_size(scenario, series, generation, sizes, is_closed))
+    measures.append(_realised_effective_size(scenario, series, generation, sizes, is_closed))
     if (predicted := drift_prediction(scenario, path)) is not None:
         levels = [float(values[years].mean()) for values in predicted.values()]
         source = "drift in like rivers" if len(sizes) > 1 else "drift at the predicted Nₑ"
@@ -56,7 +61,8 @@ def diversity(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measur
             Expected(levels[0], source, TOLERANCES["share_trait"]),
             *(within_share(level, source, "drift") for level in levels[1:]),
         ]
-        # One history of a few loci is no sample: only replicates give an interval.
+        # The years of one replicate share their history of drift, so only several replicates can
+        # give an interval.
         measures[:-1] = [
             replace(one, expected=known, interval=(np.nan, np.nan))
             for one, known in zip(measures[:-1], expected, strict=False)
@@ -67,27 +73,33 @@ def diversity(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measur
         left_out = "good and bad years, whose fish pass on unequal shares of the genes"
     else:
         return measures
-    return [_excused(one, left_out) for one in measures]
+    return [_without_verdict(one, left_out) for one in measures]
 
 
-def _simulated_size(scenario: SalmonidScenario, path: Series, site: int) -> float:
-    """Drift goes by the fish that are simulated, not by the real ones that they stand for."""
+def _simulated_effective_size(scenario: SalmonidScenario, path: Series, site: int) -> float:
+    """Return a river's predicted Nₑ in simulated fish.
+
+    Drift depends on the fish that are simulated, and not on the real ones that they represent.
+    """
     return scenario.fraction * effective_size(scenario, path, site, slice(1, None))
 
 
 def _year_classes_are_uneven(scenario: SalmonidScenario, path: Series) -> bool:
-    """That matters only where they interbreed."""
+    """Return whether year classes that interbreed differ much in size, in any river."""
     if len(scenario.spawning_ages) == 1:
         return False
     for fry in path["fry"][1:].T:
         steps = np.diff(np.log(fry[fry > 0]))
-        if len(steps) and steps.std() / np.sqrt(2) > _UNEVEN:
+        if len(steps) and steps.std() / np.sqrt(2) > _UNEVEN_SD:
             return True
     return False
 
 
 def _only_drift(scenario: SalmonidScenario) -> bool:
-    """Whether the closed forms hold: nothing that parents pass on or repeat affects their young."""
+    """Return whether drift alone changes the gene frequencies, as the closed forms assume.
+
+    That excludes selection, repeat spawning, mature parr, releases, disturbances and hatcheries.
+    """
     traits = [trait for trait in vars(scenario.traits).values() if trait and trait.heritability]
     repeats = any(
         np.any(scenario.rates_by_river(f"{path}.repeat_survival")) for path in scenario.MORPHS
@@ -98,7 +110,8 @@ def _only_drift(scenario: SalmonidScenario) -> bool:
     return not (traits or repeats or others or scenario.hatcheries or scenario.has_mature_parr)
 
 
-def _excused(measure: Measure, left_out: str) -> Measure:
+def _without_verdict(measure: Measure, left_out: str) -> Measure:
+    """Withhold a measure's verdict, with a note that names what the closed forms leave out."""
     note = (
         f"The closed forms for Nₑ, heterozygosity and F_ST leave out {left_out}. "
         "They stand beside this run without a verdict."
@@ -106,14 +119,17 @@ def _excused(measure: Measure, left_out: str) -> Measure:
     return replace(unjudged(measure), note=note) if measure.is_judged else measure
 
 
-def _realised_size(
+def _realised_effective_size(
     scenario: SalmonidScenario,
     series: Series,
     generation: float,
     sizes: list[float],
     is_closed: bool,
 ) -> Measure:
-    """From how fast heterozygosity fell: in each river if they are closed, else in all together."""
+    """Estimate Nₑ from the loss of heterozygosity, which is 1 / (2 Nₑ) per generation.
+
+    The estimate is for a single river if the rivers are closed, and otherwise for all together.
+    """
     values = finite_mean(series["heterozygosity"], axis=1)
     if not is_closed:
         values = values / (1 - np.nan_to_num(series["fst"][:, 0]))
@@ -135,10 +151,14 @@ def _realised_size(
 
 
 def drift_prediction(scenario: SalmonidScenario, path: Series) -> dict[str, np.ndarray] | None:
-    """Heterozygosity and F_ST by year: for one river, or like rivers with one age at spawning."""
+    """Return the heterozygosity and F_ST that the island model predicts for each year.
+
+    It applies to one river, or to identical rivers with equal straying, no residents and a single
+    age at spawning. Otherwise the result is None.
+    """
     sites, years = len(scenario.sites), np.arange(len(path["fish"]))
     generation = late_mean(path, "generation", 0, slice(1, None))
-    size = _simulated_size(scenario, path, 0)
+    size = _simulated_effective_size(scenario, path, 0)
     straying, fry = scenario.straying, scenario.fraction * path["fry"][1:]
     if not (size > 1 and fry.mean() > 1):
         return None
@@ -159,14 +179,19 @@ def drift_prediction(scenario: SalmonidScenario, path: Series) -> dict[str, np.n
             return None
         strays = straying.rate
     # The eggs of year 0 are founders too, so year 2 has the first fry with parents.
-    passed = np.maximum(years - 2 + generation, 0) / generation
-    passed = np.floor(passed + 1e-9) if len(scenario.spawning_ages) == 1 else passed
-    found = closed_forms.island_model(sites, size, strays, fry[fry > 0].mean(), int(passed[-1]) + 1)
-    return {name: np.interp(passed, np.arange(len(one)), one) for name, one in found.items()}
+    generations = np.maximum(years - 2 + generation, 0) / generation
+    generations = np.floor(generations + 1e-9) if len(scenario.spawning_ages) == 1 else generations
+    found = closed_forms.island_model(
+        sites, size, strays, fry[fry > 0].mean(), int(generations[-1]) + 1
+    )
+    return {name: np.interp(generations, np.arange(len(one)), one) for name, one in found.items()}
 
 
 def released_gene(scenario: SalmonidScenario) -> str | None:
-    """An allele that only releases bring: its carriers are invaders."""
+    """Return the name of the first allele that only released fish bring in, if there is one.
+
+    Its carriers are treated as invaders.
+    """
     released = {name for one in scenario.introductions for name, n in one.genes.items() if n}
     for index, gene in enumerate(scenario.genes):
         if gene.name in released and not any(own.genes[index].frequency for own in scenario.locals):
@@ -175,7 +200,7 @@ def released_gene(scenario: SalmonidScenario) -> str | None:
 
 
 def detect(scenario: SalmonidScenario, series: Series, site: int) -> Detection:
-    """The attractors of a river's fry, for as long as it had any."""
+    """Detect the attractors in a river's numbers of fry, over the years until its last fry."""
     fry = np.trim_zeros(series["fry"][:, site], "b")
     return detect_attractors(fry if len(fry) else [0], max_period=max(16, 4 * scenario.oldest))
 
@@ -183,7 +208,10 @@ def detect(scenario: SalmonidScenario, series: Series, site: int) -> Detection:
 def _invasions(
     scenario: SalmonidScenario, series: Series, site: int, found: Detection
 ) -> list[Invasion]:
-    """Counted in alleles, among the fry of the last generation."""
+    """Return the invasions of the released allele in one river.
+
+    Invaders are counted as copies of the allele, among the fry and releases of the last life-span.
+    """
     if (gene := released_gene(scenario)) is None:
         return []
     alleles = np.nan_to_num(series[f"frequency_{gene}"][:, site]) * 2 * series["fry"][:, site]
@@ -197,24 +225,27 @@ def _invasions(
     carried, everyone = (
         np.convolve(x, window)[: len(x)] for x in (alleles, 2 * series["fry"][:, site])
     )
-    carried[np.maximum.accumulate(carried[::-1])[::-1] <= _SURELY_GONE] = 0
+    carried[np.maximum.accumulate(carried[::-1])[::-1] <= _LOST_BELOW] = 0
     rhythm = _undisturbed_rhythm(scenario, site)
     return find_invasions(np.maximum(everyone, carried), carried, releases, found.stretches, rhythm)
 
 
-@lru_cache(maxsize=_MOST_DETECTED)
+@lru_cache(maxsize=_MOST_RIVERS)
 def _undisturbed_rhythm(scenario: SalmonidScenario, site: int) -> str | None:
-    """The years before an early release are too few for the detector, so ask the projection."""
+    """Return the rhythm of a river's first attractor, in the projection without releases.
+
+    The years before an early release are too few for the detector to find it in the run itself.
+    """
     path = project(scenario.replaced(introductions=()))
     first = detect(scenario, path, site).stretches[0] if path else None
     return first.rhythm if first and first.is_attractor else None
 
 
 def gene_invasions(scenario: SalmonidScenario, judge: LimitComparison) -> Findings:
-    """Attractors and invasions, where the stock cycles or an allele is released into it."""
+    """Return the attractors and invasions of a stock that cycles or receives a new allele."""
     history, findings = judge.history, Findings()
     is_of_interest = released_gene(scenario) or oscillates(judge, "fry")
-    if not is_of_interest or len(scenario.sites) > _MOST_DETECTED:
+    if not is_of_interest or len(scenario.sites) > _MOST_RIVERS:
         return findings
     invasions = []
     for site, river in enumerate(scenario.sites):

@@ -1,4 +1,7 @@
-"""Lengths beside their projection, and how much of a change was inherited."""
+"""This module compares body lengths with their projection, and splits trait changes by cause.
+
+A change is either inherited, or would also have occurred without evolution.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -27,6 +30,10 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 def length_measures(
     scenario: SalmonidScenario, judge: LimitComparison, years: slice
 ) -> list[Measure]:
+    """Compare the mean lengths of spawners, smolts and the catch with the projection.
+
+    The mean breeding value for growth is added if the scenario has that trait.
+    """
     if not scenario.growth:
         return []
     lengths = {f"length_{sex}": (f"spawning {sex}s", f"{sex}s") for sex in SEXES}
@@ -51,15 +58,19 @@ def length_measures(
 
 
 class Change(NamedTuple):
-    """Of one trait, from the start to the run's last generation."""
+    """This is the change in one trait, from the start of a run to its last generation."""
 
     label: str
     yearly: Yearly
-    whole: float  # in the fish
-    not_inherited: float  # in an infinite stock whose eggs always have the founders' genes
+    whole: float  # This is the change in the simulated fish.
+    not_inherited: float  # This is the change in an infinite stock that does not evolve.
 
 
 def without_evolution(scenario: SalmonidScenario, history: History) -> Series | None:
+    """Return this replicate's projection with evolution switched off, if it covers the whole run.
+
+    In that projection, all eggs have the founders' genes.
+    """
     found = limit(drawn(scenario, history.replicate), history.schedule, breeds_true=True)
     return found.path if found and found.last_year >= history.last_year else None
 
@@ -67,6 +78,7 @@ def without_evolution(scenario: SalmonidScenario, history: History) -> Series | 
 def changes(
     scenario: SalmonidScenario, histories: list[History], unevolved: Series
 ) -> list[Change]:
+    """Return each trait's change in the simulated fish, and in the projection without evolution."""
     late, found = partial(last_generation, scenario), []
     for label, yearly in shown_traits(scenario).values():
         start, end = yearly(unevolved)[0], np.array([late(yearly(one.series)) for one in histories])

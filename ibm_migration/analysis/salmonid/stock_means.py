@@ -1,4 +1,4 @@
-"""Means over all rivers of the salmonid's columns."""
+"""This module averages the salmonid model's output columns over all rivers."""
 
 from ibm_migration.analysis.limit_comparison import Yearly, stock_mean
 from ibm_migration.reference.landscape import Series
@@ -6,9 +6,10 @@ from ibm_migration.scenario.dotted_keys import SEXES
 
 
 def with_sexes(series: Series) -> Series:
-    """The columns, and the spawners of each sex."""
+    """Return the columns, with `females` and `males` added for the spawners of each sex."""
     return series | {f"{s}s": series[f"migrant_{s}s"] + series[f"resident_{s}s"] for s in SEXES}
 
 
 def weighted(column: str, weight: str) -> Yearly:
+    """Return a function that gives a column's yearly mean over all rivers, weighted by `weight`."""
     return lambda series: stock_mean(with_sexes(series), column, weight)

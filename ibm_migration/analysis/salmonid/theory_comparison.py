@@ -1,4 +1,4 @@
-"""The salmonid model beside its theory."""
+"""This module compares the salmonid model with its projection and with analytical theory."""
 
 from dataclasses import replace
 
@@ -44,8 +44,10 @@ _PHI = {
 }
 _ESS = "two-sex ESS"
 _MOST_BY_REACH = 12
-_SETTLED = 0.02  # of a gap: as much as may close from one half of the years to the other
-_GONE = 1e-6  # an allele's frequency
+# The projection has settled if it closes at most this share of its distance from Ford's equilibrium
+# between the first and the second half of the years.
+_SETTLED_SHARE = 0.02
+_LOST_FREQUENCY = 1e-6  # An allele whose frequency is this near to 0 or 1 is lost or fixed.
 
 _SHARES = {
     "pHOS": "Hatchery-born share of the spawners",
@@ -55,21 +57,22 @@ _SHARES = {
 
 
 def analyse_replicate(scenario: SalmonidScenario, history: History) -> Findings:
+    """Compare one replicate's life histories, abundances, traits and genes with theory."""
     judge = LimitComparison(scenario, history)
     findings = gene_invasions(scenario, judge)
     if ran_to_the_end(history):
         findings.measures += [
-            *_paths(scenario, judge),
-            *_hatcheries(scenario, judge),
+            *_compare_life_histories(scenario, judge),
+            *_compare_hatchery_shares(scenario, judge),
             *barrier_measures(scenario, judge),
-            *_traits(scenario, judge),
-            *length_measures(scenario, judge, _years(judge)),
+            *_compare_traits(scenario, judge),
+            *length_measures(scenario, judge, _compared_years(judge)),
             *judge.abundances(by_name=len(scenario.sites) <= _MOST_BY_REACH),
             *oscillation_measures(judge, "fry", "fry"),
             *diversity(scenario, judge),
             *portfolios(
                 scenario,
-                _with_paths(history),
+                _with_path_totals(history),
                 ("migrants", "residents") if prediction.has_two_paths(scenario) else None,
             ),
         ]
@@ -86,6 +89,7 @@ def analyse_replicate(scenario: SalmonidScenario, history: History) -> Findings:
 def analyse_replicates(
     scenario: SalmonidScenario, examined: list[tuple[History, Findings]]
 ) -> Findings:
+    """Count the invasions with each outcome, over all replicates."""
     outcomes = [row["outcome"] for _, one in examined for row in one.tables.get("invasions", [])]
     return Findings(
         summary={"outcomes": {name: outcomes.count(name) for name in outcomes}} if outcomes else {}
@@ -93,6 +97,7 @@ def analyse_replicates(
 
 
 def headline(rows: dict[str, Row]) -> str | None:
+    """Return the main finding: on invasions, a barrier, a hatchery, φ, or else the spawners."""
     if sentence := outcome_headline(rows) or barrier_headline(rows):
         return sentence
     if pni := rows.get("pni"):
@@ -104,7 +109,7 @@ def headline(rows: dict[str, Row]) -> str | None:
         )
     female, male = rows.get("phi_female"), rows.get("phi_male")
     if not (female and male and female["verdict"]):
-        return _in_brief(rows)
+        return _spawner_headline(rows)
     seen = (
         f"{female['observed']:.1%} of the females and {male['observed']:.1%} of the males migrate"
     )
@@ -114,8 +119,8 @@ def headline(rows: dict[str, Row]) -> str | None:
     return f"{seen}. Theory ({female['reference']}) gives {theory}."
 
 
-def _in_brief(rows: dict[str, Row]) -> str | None:
-    """The spawners, and whichever of age, genes and lag the scenario is about."""
+def _spawner_headline(rows: dict[str, Row]) -> str | None:
+    """Return sentences on the spawners, and on their lag or age, length and genes where judged."""
 
     def both(name: str) -> str:
         return f"{number(rows[name]['observed'], 3)} (theory {number(rows[name]['predicted'], 3)})"
@@ -123,22 +128,25 @@ def _in_brief(rows: dict[str, Row]) -> str | None:
     judged = [name for name, row in rows.items() if row["verdict"]]
     if "spawners" not in judged:
         return None
-    told = [f"Spawners average {both('spawners')} a year."]
+    sentences = [f"Spawners average {both('spawners')} a year."]
     if "lag" in judged:
-        told.append(f"Their mean x trails the optimum by {both('lag')}.")
+        sentences.append(f"Their mean x trails the optimum by {both('lag')}.")
     elif {"age_female", "age_male"} <= set(judged):
-        told.append(f"Females spawn at age {both('age_female')}, and males at {both('age_male')}.")
+        sentences.append(
+            f"Females spawn at age {both('age_female')}, and males at {both('age_male')}."
+        )
     if {"length_female", "length_male"} <= set(judged):
-        told.append(
+        sentences.append(
             f"Females are {both('length_female')} mm long, and males {both('length_male')}."
         )
     if column := next((name for name in judged if name.startswith("frequency_")), None):
         allele = column.removeprefix("frequency_")
-        told.append(f"The allele '{allele}' has a frequency of {both(column)}.")
-    return " ".join(told)
+        sentences.append(f"The allele '{allele}' has a frequency of {both(column)}.")
+    return " ".join(sentences)
 
 
-def _with_paths(history: History) -> History:
+def _with_path_totals(history: History) -> History:
+    """Return the history with columns added for all migrant and all resident spawners."""
     series = history.series
     paths = {
         f"{p}s": series[f"{p}_females"] + series[f"{p}_males"] for p in ("migrant", "resident")
@@ -146,36 +154,51 @@ def _with_paths(history: History) -> History:
     return replace(history, series=series | paths)
 
 
-def _counted(judge: LimitComparison, names: Names, column: str) -> Measure:
-    measure = judge.mean(names, total(column), relative("abundance"), _years(judge))
+def _compare_count(judge: LimitComparison, names: Names, column: str) -> Measure:
+    """Compare a column's mean total with the projection. A predicted zero gets no verdict."""
+    measure = judge.mean(names, total(column), relative("abundance"), _compared_years(judge))
     return measure if measure.expected.value else unjudged(measure)
 
 
-def _years(judge: LimitComparison) -> slice:
+def _compared_years(judge: LimitComparison) -> slice:
+    """Return the years after burn-in, in the final epoch of constant conditions if any."""
     return summary_years(judge.scenario, final_epoch(judge.scenario))
 
 
-def _paths(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
-    """φ and the spawners of each path, beside the ESS where φ can evolve to one."""
-    everyone = [_counted(judge, (name, name.capitalize()), name) for name in ("spawners", "fry")]
+def _compare_life_histories(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+    """Compare the numbers of spawners and young, and the share that migrates (φ), with theory.
+
+    Where φ can evolve to the two-sex ESS, that value is added.
+    """
+    totals = [
+        _compare_count(judge, (name, name.capitalize()), name) for name in ("spawners", "fry")
+    ]
     if scenario.hatcheries:
-        everyone.append(_counted(judge, ("wild_spawners", "Wild-born spawners"), "wild_spawners"))
+        totals.append(
+            _compare_count(judge, ("wild_spawners", "Wild-born spawners"), "wild_spawners")
+        )
     if scenario.longest_wait:
-        everyone.append(_counted(judge, ("smolts", "Wild smolts"), "smolts"))
+        totals.append(_compare_count(judge, ("smolts", "Wild smolts"), "smolts"))
     if scenario.has_mature_parr:
-        everyone.append(_counted(judge, ("mature_parr", "Males spawning as parr"), "mature_parr"))
+        totals.append(
+            _compare_count(judge, ("mature_parr", "Males spawning as parr"), "mature_parr")
+        )
     if not prediction.has_two_paths(scenario):
-        return everyone
+        return totals
     inherited = scenario.liabilities[0].heritability > 0
-    is_free = inherited or scenario.gene_for("parr.phi") is not None or scenario.parr.density_effect
-    is_free = is_free or "parr.by_length.phi" in scenario.curve_keys
+    phi_can_change = (
+        inherited or scenario.gene_for("parr.phi") is not None or scenario.parr.density_effect
+    )
+    phi_can_change = phi_can_change or "parr.by_length.phi" in scenario.curve_keys
     shares = [
-        judge.mean(names, weighted(names[0], "choosers"), fixed("share_trait"), _years(judge))
+        judge.mean(
+            names, weighted(names[0], "choosers"), fixed("share_trait"), _compared_years(judge)
+        )
         for names in _PHI.items()
     ]
-    shares = shares if is_free else list(map(unjudged, shares))
+    shares = shares if phi_can_change else list(map(unjudged, shares))
     classes = [f"{path}_{sex}s" for sex in SEXES for path in scenario.MORPHS]
-    spawners = [_counted(judge, (c, f"Spawning {c.replace('_', ' ')}"), c) for c in classes]
+    spawners = [_compare_count(judge, (c, f"Spawning {c.replace('_', ' ')}"), c) for c in classes]
     alone = len(scenario.sites) == 1 and not scenario.hatcheries and final_epoch(scenario)
     if inherited and alone and not scenario.start.balanced and (ess := two_sex_ess(scenario)).phi:
         cause = "its genes are still on their way there, or cannot reach it"
@@ -183,16 +206,20 @@ def _paths(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
         shares = with_paper(shares, papers, "vs_ess", cause)
     by_reach = [
         judge.mean(
-            (f"phi_in_{name}", f"φ in {name}"), at("phi", site), fixed("trajectory"), _years(judge)
+            (f"phi_in_{name}", f"φ in {name}"),
+            at("phi", site),
+            fixed("trajectory"),
+            _compared_years(judge),
         )
         for site, name in enumerate(scenario.sites)
-        if is_free and 1 < len(scenario.sites) <= _MOST_BY_REACH
+        if phi_can_change and 1 < len(scenario.sites) <= _MOST_BY_REACH
     ]
-    return shares + spawners + everyone + by_reach
+    return shares + spawners + totals + by_reach
 
 
-def _traits(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
-    years, measures = _years(judge), []
+def _compare_traits(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+    """Compare the mean ages, allele frequencies, trait x and fitness with theory."""
+    years, measures = _compared_years(judge), []
     for sex in SEXES:
         names = f"age_{sex}", f"Mean age of spawning {sex}s (years)"
         age = judge.mean(names, weighted(names[0], f"{sex}s"), fixed("age"), years)
@@ -203,7 +230,7 @@ def _traits(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]
     for gene in scenario.genes:
         names = f"frequency_{gene.name}", f"Frequency of the allele '{gene.name}' among fry"
         found = judge.mean(names, weighted(names[0], "fry"), fixed("trajectory"), years)
-        if not _GONE < found.expected.value < 1 - _GONE:
+        if not _LOST_FREQUENCY < found.expected.value < 1 - _LOST_FREQUENCY:
             found = unjudged(replace(found, observed=float(np.clip(found.observed, 0, 1))))
         measures.append(found)
     if x := scenario.traits.x:
@@ -215,15 +242,18 @@ def _traits(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]
         measures.append(trait if x.heritability else unjudged(trait))
         if is_selected:
             measures.append(fitness)
-        measures += _lag(scenario, judge) + _ford(scenario, judge, trait, fitness)
+        measures += _compare_lag(scenario, judge) + _compare_with_ford(
+            scenario, judge, trait, fitness
+        )
     return measures
 
 
-def _lag(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+def _compare_lag(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+    """Compare how far the mean of trait x lags behind a moving optimum with theory."""
     moves = any(c.kind == "trend" and c.parameter == "fry.optimum" for c in scenario.environment)
     if not (moves and judge.limit and scenario.traits.x):
         return []
-    optima, years = judge.history.schedule.yearly.get("fry.optimum"), _years(judge)
+    optima, years = judge.history.schedule.yearly.get("fry.optimum"), _compared_years(judge)
     if optima is None:
         return []
 
@@ -242,20 +272,24 @@ def _lag(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
     return with_paper([measure], [Expected(steady, "steady lag")], "vs_closed_form", cause)
 
 
-def _ford(
+def _compare_with_ford(
     scenario: SalmonidScenario, judge: LimitComparison, trait: Measure, fitness: Measure
 ) -> list[Measure]:
-    """Ford's values beside the fish. They are never the limit, though they may come close to it."""
+    """Return the wild mean of x and the fitness, with the values of Ford's (2002) equations.
+
+    The equations are not the infinite-stock limit, although they may come close to it, so there is
+    no verdict.
+    """
     hatcheries = prediction.at_work(scenario)
     if not (judge.limit and hatcheries and len(scenario.sites) == 1):
         return []
-    values = prediction.ford(scenario, hatcheries[0], judge.limit.path, _years(judge))
+    values = prediction.ford(scenario, hatcheries[0], judge.limit.path, _compared_years(judge))
     if not values:
         return []
     note = (
         f"Ford's equations give a wild mean x of {number(values['trait_mean'])}, and the "
         f"projection, which is the limit of these fish, {number(trait.expected.value)}. "
-        + _why_not_ford(judge, values["trait_mean"], trait)
+        + _cause_of_ford_difference(judge, values["trait_mean"], trait)
     )
     return [
         replace(
@@ -268,29 +302,35 @@ def _ford(
     ]
 
 
-def _why_not_ford(judge: LimitComparison, ford: float, trait: Measure) -> str:
+def _cause_of_ford_difference(judge: LimitComparison, ford: float, trait: Measure) -> str:
+    """Return a sentence that explains any difference between Ford's mean and the projection's."""
     gap, tolerance = ford - trait.expected.value, trait.expected.tolerance
     if judge.limit is None or not abs(gap) > tolerance:
         return "The two are within the tolerance of each other."
-    means = judge.limit.path["trait_mean"][_years(judge), 0]
+    means = judge.limit.path["trait_mean"][_compared_years(judge), 0]
     earlier, later = map(finite_mean, np.array_split(means, 2))
-    if not np.sign(gap) * (later - earlier) <= _SETTLED * abs(gap):
+    if not np.sign(gap) * (later - earlier) <= _SETTLED_SHARE * abs(gap):
         return "Ford's is an equilibrium, and this run is still on its way: more years would tell."
     return "Ford's holds the variance fixed, while selection and hatchery fish change it."
 
 
-def _hatcheries(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+def _compare_hatchery_shares(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+    """Compare pHOS, pNOB and PNI with the projection, if there is a hatchery."""
     if not scenario.hatcheries:
         return []
     return [
         judge.mean(
-            (name.lower(), f"{_SHARES[name]} ({name})"), yearly, fixed("share_trait"), _years(judge)
+            (name.lower(), f"{_SHARES[name]} ({name})"),
+            yearly,
+            fixed("share_trait"),
+            _compared_years(judge),
         )
         for name, yearly in hatchery_shares(scenario).items()
     ]
 
 
 def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
+    """Return the salmonid model's own management outcomes, such as φ, pHOS and PNI."""
     yearly: dict[str, Yearly] = {
         "phi": lambda series: stock_mean(series, "phi", "choosers"),
         "phos": lambda series: stock_mean(series, "phos", "spawners"),
@@ -317,7 +357,10 @@ def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
 
 
 def hatchery_shares(scenario: SalmonidScenario) -> dict[str, Yearly]:
-    """In the rivers that have a hatchery, or into which one releases."""
+    """Return functions that give the yearly pHOS, pNOB and PNI.
+
+    They cover the rivers that have a hatchery, or into which one releases fish.
+    """
     places = scenario.site_of, scenario.release_site
     sites = sorted({site_of(one) for one in scenario.hatcheries for site_of in places})
 
@@ -331,6 +374,10 @@ def hatchery_shares(scenario: SalmonidScenario) -> dict[str, Yearly]:
 
 
 def _pni(phos: np.ndarray, pnob: np.ndarray) -> np.ndarray:
-    """For every year with spawners. Once a hatchery closes, its last broodstock's pNOB holds."""
+    """Return the proportionate natural influence by year: PNI = pNOB / (pNOB + pHOS).
+
+    It is defined in every year with spawners. After a hatchery closes, the pNOB of its last
+    broodstock applies.
+    """
     last_pnob = pd.DataFrame(pnob).ffill().fillna(1).to_numpy().reshape(pnob.shape)
     return np.where(phos == 0, 1.0, share(last_pnob, last_pnob + phos))
