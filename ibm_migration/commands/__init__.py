@@ -1,1 +1,6 @@
-"""What users call: each command ties a study to its report and its folder."""
+"""This package holds the functions that users call, such as `run`, `compare`, `fit` and `sweep`.
+
+Each loads its inputs, does the work through the lower layers, and writes tables and a report to an
+output folder. The command line in `cli` calls the same functions. Start with `run.py`. The options
+that several commands share are declared in `shared_options.py`.
+"""

@@ -1,4 +1,4 @@
-"""`calibrate`: the values of some keys that give runs like a record."""
+"""This module holds `calibrate`, which estimates scenario keys from an observed record."""
 
 import logging
 import math
@@ -50,14 +50,14 @@ def calibrate(
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = True,
 ) -> Calibration:
-    """Find the values of some keys that give runs like a record.
+    """Estimate the values of some keys, by finding those whose runs resemble an observed record.
 
     Args:
         observed: The record: a CSV or xlsx file, or a table, with columns as in timeseries.csv.
-        vary: Each key's range, as in `{"fry.survival": (0.01, 0.1)}` or `"0.01:0.1"`. Beforehand,
-            all values in it are taken to be equally likely.
+        vary: Each key's range, as in `{"fry.survival": (0.01, 0.1)}` or `"0.01:0.1"`. The prior
+            distribution is uniform over this range.
         until: The last year to fit to. Later ones are forecast and scored. By default, all.
-        runs: Runs in all. More give narrower intervals, down to what the record allows.
+        runs: The total number of runs. More give narrower intervals, as far as the record allows.
 
     Returns:
         The calibration, with its `findings`, `table`, `posterior`, `checks`, `held_back` and
@@ -77,19 +77,19 @@ def calibrate(
         last = math.inf if until is None else until - typed.calendar(0)
         ranges = read_ranges(vary, lambda values: load(typed, values))
         size = math.ceil(runs / ROUNDS)
-        # Years after the record would cost time, and tell nothing.
+        # Runs end with the record, because later years would cost time and add no information.
         shortened = {"years": max(record.last_year, 1), "replicates": size, "first_replicate": 0}
         base = load(typed, shortened | {"posterior": None, "today": None})
         rounds = Rounds(ranges, _fitted_years(record, typed, last), size, base)
         method = replace(Method.of(base, engine, rules), series=record.places)
-        warnings = _without_effect(base, ranges, last)
+        warnings = _ineffective_key_warnings(base, ranges, last)
     for warning in warnings:
         _log.warning(warning)
 
     inputs = {"vary": as_typed(ranges), "runs": size * ROUNDS, "until": until}
     design = Design(
         "calibrate", base, [rounds.first_point()], method, FILES, rounds=ROUNDS,
-        next_point=rounds.next_point, inputs=inputs | {"record": _by_year(record, typed)},
+        next_point=rounds.next_point, inputs=inputs | {"record": _record_by_year(record, typed)},
         unrecorded_changes=rounds.changes_from,
     )  # fmt: skip
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
@@ -100,7 +100,7 @@ def calibrate(
     return found
 
 
-def _by_year(record: Record, scenario: Scenario) -> dict[str, dict[str, dict[str, float]]]:
+def _record_by_year(record: Record, scenario: Scenario) -> dict[str, dict[str, dict[str, float]]]:
     """Return each observation with its error, so that a resumed study notices an edited record."""
     return {
         one.label: {
@@ -112,6 +112,7 @@ def _by_year(record: Record, scenario: Scenario) -> dict[str, dict[str, dict[str
 
 
 def _fitted_years(record: Record, scenario: Scenario, last: float) -> Record:
+    """Return the record up to the year `last`, which must leave years on both sides."""
     first, end = min(one.years[0] for one in record.series), record.last_year
     if not first <= last < end and last < math.inf:
         raise InputError(
@@ -121,8 +122,8 @@ def _fitted_years(record: Record, scenario: Scenario, last: float) -> Record:
     return record.within(0, last)
 
 
-def _without_effect(base: Scenario, ranges: Ranges, last: float) -> list[str]:
-    """In the years that are fitted to."""
+def _ineffective_key_warnings(base: Scenario, ranges: Ranges, last: float) -> list[str]:
+    """Return a warning for each varied key that can have no effect in the fitted years."""
     warnings, middle = (
         [],
         {key: high if whole else (low + high) / 2 for key, (low, high, whole) in ranges.items()},
@@ -132,7 +133,8 @@ def _without_effect(base: Scenario, ranges: Ranges, last: float) -> list[str]:
             raise InputError(f"vary: {key} cannot be calibrated")
         years = {"years": max(min(base.years, last), 1)}
         ends = (load(base, middle | years | {key: end}) for end in (low, high))
-        with suppress(InputError):  # the other keys' middles may not go with this one's ends
+        # The ends of this key's range may be invalid together with the other keys' midpoints.
+        with suppress(InputError):
             if reason := reason_without_effect(key, ends):
                 warnings.append(
                     f"{key} can have no effect, so nothing can be learned of it: {reason}."

@@ -1,4 +1,4 @@
-"""`compare`: a scenario beside its options, all starting from the stock as it is today."""
+"""This module holds `compare`, which compares management options with a baseline scenario."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -41,14 +41,14 @@ def compare(
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = True,
 ) -> Comparison:
-    """Run a scenario and its options from today's stock, and set out what each changes.
+    """Run a scenario and its management options from today's stock, and compare their outcomes.
 
     In each replicate, an option has the baseline's fish until it begins, and meets the same
     environmental noise afterwards.
 
     Args:
         options: A TOML file of `[[options]]`. By default, the scenario's own.
-        replicates: Runs of each option. By default, the scenario's, or 30.
+        replicates: The number of runs of each option. By default, the scenario's, or 30.
 
     Returns:
         The comparison, with its `findings`, each option's `outcomes`, their `differences` from the

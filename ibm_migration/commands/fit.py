@@ -1,4 +1,4 @@
-"""`fit`: from a brood table to curves, reference points and a scenario."""
+"""This module holds `fit`, which fits stock–recruit curves and drafts a scenario from them."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
@@ -29,11 +29,13 @@ _FILES = (
     *output_folders.REPORT,
 )  # fmt: skip
 _FEWEST_FUTURES, _MOST_FUTURES = 9, 24
-_FEWEST_REPLAYS, _MOST_REPLAYS, _ALL_REPLAYS = 10, 40, 720  # of each river, and of all together
-_WORTH_WORKERS = 4  # rivers
+# The rivers share a budget of hindcast replicates, within these bounds for each river.
+_FEWEST_REPLAYS, _MOST_REPLAYS, _REPLAY_BUDGET = 10, 40, 720
+_FEWEST_RIVERS_FOR_WORKERS = 4  # With fewer, starting worker processes is not worth the time.
 
 
 def _hindcast(replay: Replay, replicates: int) -> Hindcast:
+    """Simulate replicates of one river's past, and return them with its observed counts."""
     runs = [simulate(replay.scenario, number, Method()).series for number in range(replicates)]
     return Hindcast.of(replay, runs)
 
@@ -45,13 +47,17 @@ def _write_report(fit: "Fitted", folder: Path) -> None:
 
 
 class Fitted(Fit):
-    """What `fit` returns. Whatever needs simulated fish is worked out on first use."""
+    """This is the result of `fit`. Whatever needs a simulation is computed on first use."""
 
     report_writer = staticmethod(_write_report)
 
     @cached_property
     def futures(self) -> list[Series]:
-        """As long as the record, since a portfolio effect depends on the length."""
+        """Return the yearly series of several replicates of the fitted scenario.
+
+        They are as long as the record, up to 100 years, because a portfolio effect depends on the
+        length of the series.
+        """
         years = max(len(fit.stock.spawners) for fit in self.fits)
         scenario = load(self.scenario, {"years": min(years, 100), "seed": 1})
         replicates = max(_MOST_FUTURES // len(self.fits), _FEWEST_FUTURES)
@@ -59,11 +65,11 @@ class Fitted(Fit):
 
     @cached_property
     def hindcasts(self) -> dict[str, Hindcast]:
-        """By river, for those with enough known runs."""
+        """Return a simulation of each river's past, for the rivers with enough known run sizes."""
         replays = {replay: fit.stock.name for fit in self.fits if (replay := replay_of(fit))}
-        replicates = min(max(_ALL_REPLAYS // len(self.fits), _FEWEST_REPLAYS), _MOST_REPLAYS)
+        replicates = min(max(_REPLAY_BUDGET // len(self.fits), _FEWEST_REPLAYS), _MOST_REPLAYS)
         task, jobs = partial(_hindcast, replicates=replicates), workers.job_count(None)
-        if jobs > 1 and len(replays) >= _WORTH_WORKERS:
+        if jobs > 1 and len(replays) >= _FEWEST_RIVERS_FOR_WORKERS:
             done = dict(workers.run_locally(task, replays, jobs))
         else:
             done = dict(workers.run_here(task, replays))
@@ -71,21 +77,21 @@ class Fitted(Fit):
 
     @cached_property
     def likeness(self) -> pd.DataFrame:
-        """The scenario's fish beside the observed ones."""
+        """Return a table that compares statistics of the simulated fish with the observed ones."""
         return model_checks([fit.stock for fit in self.fits], self.hindcasts, self.futures)
 
     @cached_property
     def cycles(self) -> pd.DataFrame:
-        """What the attractor detector finds in each river's counts, and in its hindcast."""
+        """Return the attractors that are detected in each river's counts and in its hindcast."""
         return cycles(self.hindcasts)
 
     def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
         """Write the scenario, the estimates and the report.
 
         Args:
-            out: The folder. It is made if need be.
+            out: The folder. It is created if necessary.
             report: Whether to write report.html and its figures.
-            overwrite: Whether to replace results that it already holds.
+            overwrite: Whether to replace results that it already contains.
 
         Returns:
             The folder.
@@ -142,10 +148,10 @@ def fit(
         file: A CSV or xlsx file, or `"example"`, a made-up table. Several, such as escapement,
             catch and ages, are joined by year and river.
         curve: `"ricker"`, `"beverton_holt"` or `"larkin"`.
-        productivity: `"changing"` or `"constant"`: the model that the scenario goes on from.
-        hold_out: So many last broods are left out of the fit, and forecast.
-        years: `"brood"` or `"return"`: what a row's year is, where the table leaves it open.
-        river: The one river to fit. Left out, all.
+        productivity: `"changing"` or `"constant"`: the fitted model that the scenario uses.
+        hold_out: The number of final broods to leave out of the fit, and to forecast instead.
+        years: `"brood"` or `"return"`: what a row's year means, if the table does not say.
+        river: The one river to fit. By default, all are fitted.
         age: The age at return, if the file gives none.
         smolt_age: For a table by sea age (1SW, 2SW, MSW), the usual winters in the river.
         units: Fish per unit of the file's numbers.
@@ -156,15 +162,15 @@ def fit(
         catch_column: The heading of the catch. Several are added up.
         age_column: The headings of the ages, if only some are to be used.
         wild_column: The heading of the wild-born share or number of the spawners.
-        hatchery_column: The same of the hatchery-born.
-        decimal: `"."` or `","`, if the file leaves it open.
+        hatchery_column: The heading of the hatchery-born share or number of the spawners.
+        decimal: `"."` or `","`, if the file's decimal mark is ambiguous.
         sheet: The sheet of a workbook.
         where: The rows to keep, as in `{"species": "pink"}`.
         missing: Codes that stand for no value, such as `[-99]`.
         keep: Values that are real, although they lie very far from the rest of their series.
-        out: The folder to write the results to. Left out, nothing is written.
+        out: The folder to write the results to. By default, nothing is written.
         report: With `out`, whether to write report.html and its figures.
-        overwrite: Whether to replace results that `out` already holds.
+        overwrite: Whether to replace results that `out` already contains.
 
     Returns:
         The fit: a row for each of the `rivers`, a `table` with intervals, and the `scenario`.

@@ -1,4 +1,4 @@
-"""`inspect`: how a file would be read for each of its possible uses."""
+"""This module holds `inspect`, which shows how a file would be read for each possible use."""
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
@@ -38,39 +38,40 @@ TIDY_COLUMNS = ["use", "site", "quantity", "year", "date", "value"]
 _FILES = ("tidy.csv", "columns.csv", "rows.csv", *output_folders.REPORT)
 _MOST_LISTED = 8
 _ONE_PRESET_OF_EACH_MODEL = ("steelhead", "strikes-back", "straying", "gillnet", "hatchery", "teno")
-_Found = tuple[Account, list[str], pd.DataFrame]  # with the notes, and the series in tidy form
+# A reader returns its account of the rows and columns, its notes, and the series in tidy form.
+_ReadResult = tuple[Account, list[str], pd.DataFrame]
 
 
 @dataclass(frozen=True)
 class Use:
-    """How a file is read for one use, or why it cannot be."""
+    """This class describes how a file is read for one use, or why it cannot be."""
 
     name: str
     problem: str | None = None
-    """Why the file is refused for this use. None if it can be read."""
+    """This says why the file is refused for this use. It is None if the file can be read."""
     account: Account = field(default_factory=Account, repr=False)
     notes: list[str] = field(default_factory=list)
     series: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    """The values as they were read, with a row for each site, quantity and year or date."""
+    """These are the values as read, with a row for each site, quantity and year or date."""
 
     @property
     def key(self) -> list[str]:
-        """The headings of the columns that together identify a value."""
+        """Return the headings of the columns that together identify a value."""
         return self.account.key
 
     @property
     def columns(self) -> pd.DataFrame:
-        """Each of the file's columns, with its role."""
+        """Return a table of the file's columns, with the role of each."""
         return pd.DataFrame(self.account.column_roles(), columns=["column", "heading", "role"])
 
     @property
     def rows(self) -> pd.DataFrame:
-        """How many of the file's rows were used, and how many were left out for each reason."""
+        """Return how many of the file's rows were used, or left out for each reason."""
         return pd.DataFrame(self.account.row_counts().items(), columns=["fate", "rows"])
 
     @cached_property
     def coverage(self) -> pd.DataFrame:
-        """For each site and quantity: its first and last year or date, and its gaps."""
+        """Return the first and last year or date of each site and quantity, and its gaps."""
         rows = [
             (site, quantity, *_span_and_gaps(own))
             for (site, quantity), own in self.series.groupby(["site", "quantity"], sort=False)
@@ -97,22 +98,24 @@ class Use:
 
 @dataclass(frozen=True)
 class Inspection:
-    """What `inspect` returns."""
+    """This is the result of `inspect`: how one file is read for each use."""
 
     file: Path
     uses: dict[str, Use]
-    """By the name of the use: `fit`, `portfolio`, `observed`, `series` and `driver`."""
+    """The keys are the uses: `fit`, `portfolio`, `observed`, `series` and `driver`."""
 
     @property
     def readable(self) -> list[Use]:
+        """Return the uses for which the file can be read."""
         return [use for use in self.uses.values() if use.problem is None]
 
     @property
     def table(self) -> pd.DataFrame:
-        """The series of all possible uses, in tidy form."""
+        """Return the series of all possible uses in one tidy table."""
         return self._of_all_uses("series").reindex(columns=TIDY_COLUMNS)
 
     def _of_all_uses(self, name: str) -> pd.DataFrame:
+        """Return the table called `name` of every readable use, stacked into one."""
         tables = [getattr(use, name).assign(use=use.name) for use in self.readable]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
@@ -124,9 +127,9 @@ class Inspection:
         """Write the series as a tidy CSV, the accounts of rows and columns, and a report.
 
         Args:
-            out: The folder. It is made if need be.
+            out: The folder. It is created if necessary.
             report: Whether to write report.html and its figures.
-            overwrite: Whether to replace results that it already holds.
+            overwrite: Whether to replace results that it already contains.
 
         Returns:
             The folder.
@@ -181,10 +184,10 @@ def inspect(
     Args:
         file: A CSV, text or xlsx file.
         use: Just one of `"fit"`, `"portfolio"`, `"observed"`, `"series"` and `"driver"`.
-        name: The driver's name, such as `"flow"`. Left out, every column of readings is shown.
-        scenario: The one that a record is for. Left out, the columns of all models are known.
+        name: The driver's name, such as `"flow"`. By default, every column of readings is shown.
+        scenario: The scenario that a record is for. By default, any model's columns are accepted.
         columns: The record's own headings, as in `{"spawners": "Escapement"}`.
-        months: The months to average in a monthly series. Left out, all twelve.
+        months: The months to average in a monthly series. By default, all twelve.
         years: `"brood"` or `"return"`: what a row's year is in a brood table.
         age: The age at return, if a brood table has none.
         smolt_age: For a brood table by sea age, the usual winters in the river.
@@ -195,20 +198,20 @@ def inspect(
         catch_column: In a brood table, the heading of the catch. Several are added up.
         age_column: In a brood table, the headings of the ages, if only some are to be used.
         wild_column: In a brood table, the heading of the wild-born share or number.
-        hatchery_column: The same of the hatchery-born.
+        hatchery_column: In a brood table, the heading of the hatchery-born share or number.
         date_column: The heading of the dates of readings.
         day_first: Whether 03/04/2020 is in April.
         year_first: Whether 20/03/04 is in 2020.
         average_repeats: Whether to average readings that have the same date and time.
         fahrenheit: Whether the readings are in °F.
-        decimal: `"."` or `","`, if the file leaves it open.
+        decimal: `"."` or `","`, if the file's decimal mark is ambiguous.
         sheet: The sheet of a workbook.
         where: The rows to keep, as in `{"species": "pink"}`.
-        missing: Codes that stand for no value, beside the usual ones.
+        missing: Codes that stand for no value, in addition to the usual ones.
         keep: Values that are real, although they lie very far from the rest of their series.
         out: A folder for the series as a tidy CSV, and for a report that plots them.
         report: With `out`, whether to write report.html and its figures.
-        overwrite: Whether to replace results that `out` already holds.
+        overwrite: Whether to replace results that `out` already contains.
 
     Returns:
         The inspection. Each of its `uses` has a `problem`, or else the `columns` with their roles,
@@ -227,7 +230,7 @@ def inspect(
     }  # fmt: skip
     named = {role: as_list(names) for role, names in headings.items() if names}
     layout = Layout(None, age, 1, years, named, smolt_age)
-    readers: dict[str, Callable[[], _Found]] = {
+    readers: dict[str, Callable[[], _ReadResult]] = {
         "fit": lambda: _as_a_brood_table(path, reading, layout),
         "portfolio": lambda: _as_counts(path, reading),
         "observed": lambda: _as_a_record(path, reading, columns or {}, scenario),
@@ -236,14 +239,17 @@ def inspect(
     }
     if use is not None and use not in USES:
         raise InputError(f"use: unknown use '{use}'. {suggest(use, USES)}")
-    read_bytes(path)  # a file that cannot be opened is an error, and no finding
-    found = Inspection(path, {one: _tried(one, readers[one]) for one in ([use] if use else USES)})
+    read_bytes(path)  # A file that cannot be opened raises an error here, before any use is tried.
+    found = Inspection(
+        path, {one: _try_reading(one, readers[one]) for one in ([use] if use else USES)}
+    )
     if out is not None:
         found.save(out, report=report, overwrite=overwrite)
     return found
 
 
-def _tried(name: str, read: Callable[[], _Found]) -> Use:
+def _try_reading(name: str, read: Callable[[], _ReadResult]) -> Use:
+    """Read the file for one use. If it is refused, the result has the reason as its `problem`."""
     try:
         account, notes, series = read()
     except InputError as error:
@@ -253,6 +259,7 @@ def _tried(name: str, read: Callable[[], _Found]) -> Use:
 
 
 def _tidy(site: str, quantity: str, by_year: pd.Series) -> pd.DataFrame:
+    """Return one yearly series as a tidy table, with a row for each year."""
     columns = {
         "site": site,
         "quantity": quantity,
@@ -262,7 +269,7 @@ def _tidy(site: str, quantity: str, by_year: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _as_a_brood_table(path: Path, reading: Reading, layout: Layout) -> _Found:
+def _as_a_brood_table(path: Path, reading: Reading, layout: Layout) -> _ReadResult:
     tables = read_stocks([path], reading, layout)
     series = [
         _tidy(stock.name, quantity, values)
@@ -276,13 +283,14 @@ def _as_a_brood_table(path: Path, reading: Reading, layout: Layout) -> _Found:
     return tables.accounts[0], [tables.how_read, *tables.notes, *left_out], pd.concat(series)
 
 
-def _as_counts(path: Path, reading: Reading) -> _Found:
+def _as_counts(path: Path, reading: Reading) -> _ReadResult:
     table, counts, notes = read_counts(path, reading)
     series = [_tidy(river, "count", counts[river]) for river in counts]
     return table.account, [table.how_read, *notes], pd.concat(series)
 
 
-def _as_a_series(path: Path, reading: Reading, months: Sequence[int | str] | None) -> _Found:
+def _as_a_series(path: Path, reading: Reading, months: Sequence[int | str] | None) -> _ReadResult:
+    """Read the file as a yearly environmental series. Monthly values are averaged."""
     try:
         table = read_yearly(path, reading, months=months)
     except InputError as error:
@@ -298,7 +306,8 @@ def _as_a_series(path: Path, reading: Reading, months: Sequence[int | str] | Non
 
 def _as_a_record(
     path: Path, reading: Reading, columns: Mapping[str, str], scenario: Source | None
-) -> _Found:
+) -> _ReadResult:
+    """Read the file as an observed record, whose columns match a run's output columns."""
     table = read_table(path, reading)
     settings = None if scenario is None else load(scenario)
     kinds = kinds_of_columns(settings) if settings else _columns_of_any_model()
@@ -317,6 +326,7 @@ def _as_a_record(
 
 
 def _columns_of_any_model() -> dict[str, Kind]:
+    """Return the columns that a record may have in any model, for use when no scenario is given."""
     kinds: dict[str, Kind] = {"share_female": "share"}
     for preset in _ONE_PRESET_OF_EACH_MODEL:
         kinds |= kinds_of_columns(load(preset))
@@ -328,7 +338,8 @@ def _columns_of_any_model() -> dict[str, Kind]:
     return kinds
 
 
-def _as_readings(path: Path, reading: Reading, dates: DateOptions, request: Request) -> _Found:
+def _as_readings(path: Path, reading: Reading, dates: DateOptions, request: Request) -> _ReadResult:
+    """Read the file as the daily readings of a driver, such as temperature or flow."""
     found = read_readings(path, reading, dates, request)
     if not found.by_site:
         raise InputError("it holds no readings")
@@ -348,7 +359,8 @@ def _span_and_gaps(series: pd.DataFrame) -> tuple[Any, Any, int, str]:
         [datetime.date.fromisoformat(one).toordinal() for one in labels] if is_daily else labels
     )
     steps = np.diff(times)
-    usual = 1 if is_daily or not len(steps) else np.gcd.reduce(steps)  # pink salmon come every 2
+    # A regular step is not a gap, since pink salmon may be counted only every second year.
+    usual = 1 if is_daily or not len(steps) else np.gcd.reduce(steps)
 
     def named(time: int) -> str:
         return str(datetime.date.fromordinal(time) if is_daily else time)

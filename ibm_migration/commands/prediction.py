@@ -1,4 +1,4 @@
-"""`predict`: the reference alone."""
+"""This module holds `predict`, which evaluates the deterministic model without simulating fish."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -18,7 +18,10 @@ from ibm_migration.support.files import without_nan
 
 
 class Prediction(Mapping[str, Any]):
-    """The figures of `predict --json` by name, as in `prediction["ess"]`, and as tables."""
+    """This is the result of `predict`: the values that `predict --json` prints.
+
+    They can be looked up by name, as in `prediction["ess"]`, or read as tables.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -47,13 +50,13 @@ class Prediction(Mapping[str, Any]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """The single figures: a row of `quantity` and `value` each."""
+        """Return the single values, in a table with the columns `quantity` and `value`."""
         rows = [row for row in flatten(self._figures) if not isinstance(row[1], list)]
         return pd.DataFrame(rows, columns=["quantity", "value"], dtype=object)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The lists, such as `equilibria` and `attractors`."""
+        """Return a table for each list of results, such as `equilibria` and `attractors`."""
         lists = {name: rows for name, rows in self.items() if rows and isinstance(rows, list)}
         return {
             name: pd.DataFrame(rows) for name, rows in lists.items() if isinstance(rows[0], dict)
@@ -61,20 +64,20 @@ class Prediction(Mapping[str, Any]):
 
     @cached_property
     def trajectory(self) -> pd.DataFrame | None:
-        """The projection, a row per year and site, without noise. None if there is none."""
+        """Return the projection without noise, by year and site, or None if there is none."""
         series = reference_of(self.scenario).project(self.scenario)
         return series and tidy(series, self.scenario)
 
 
 def predict(scenario: Source, set: Mapping[str, Any] | None = None) -> Prediction:
-    """Work out what the deterministic model says of a scenario, without simulating it.
+    """Return the deterministic model's predictions for a scenario, without simulating it.
 
     Args:
         scenario: A preset's name, a TOML file, a dict of keys, or a scenario from `load`.
         set: Keys to override, such as `{"parr.phi": 0.9}`.
 
     Returns:
-        Its figures by name, as in `prediction["ess"]`, and its `trajectory`.
+        The predicted values by name, as in `prediction["ess"]`, and the `trajectory`.
 
     Raises:
         InputError: A key or file cannot be used. The message names it.

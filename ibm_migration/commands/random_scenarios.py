@@ -1,4 +1,4 @@
-"""Ordinary scenarios drawn from a seed, to try the verdicts far from the presets."""
+"""This module draws random scenarios, with which `verify` tests settings far from the presets."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,29 +9,36 @@ from ibm_migration.analysis.infinite_stock_limits import planned_projection
 from ibm_migration.scenario import Scenario, load
 
 Table = dict[str, Any]
-_FISH = 30_000
+_TARGET_FISH = 30_000
 
 
 class Dice:
+    """This class draws one scenario's random settings, reproducibly from a seed and a number."""
+
     def __init__(self, seed: int, number: int) -> None:
         self._rng = np.random.default_rng([seed, number])
 
     def chance(self, share: float) -> bool:
+        """Return True with probability `share`."""
         return bool(self._rng.random() < share)
 
     def one_of(self, *options: Any) -> Any:
         return options[self._rng.integers(len(options))]
 
     def between(self, low: float, high: float) -> float:
+        """Draw a number from a uniform distribution, to three significant digits."""
         return float(f"{self._rng.uniform(low, high):.3g}")
 
     def around(self, low: float, high: float) -> float:
-        """Evenly on a log scale."""
+        """Draw a number from a log-uniform distribution, to three significant digits."""
         return float(f"{np.exp(self._rng.uniform(np.log(low), np.log(high))):.3g}")
 
 
 def random_scenario(seed: int, number: int) -> Scenario:
-    """Any model, with stages, cycles, rivers, harvest, noise and sex, and about 30,000 fish."""
+    """Draw a scenario with a random life cycle, rivers, harvest, environment and inheritance.
+
+    The four models take turns as `number` increases. The stock is scaled to about 30,000 fish.
+    """
     dice = Dice(seed, number)
     rivers = dice.one_of(1, 1, 1, 2, 3)
     table, varying, targets = _MODELS[number % len(_MODELS)](dice, rivers)
@@ -58,7 +65,9 @@ def random_scenario(seed: int, number: int) -> Scenario:
                 rule = [[0, 0], [dice.around(300, 3000), table["harvest"][0].pop("rate")]]
                 table["harvest"][0] |= {"rule": rule, "forecast_sd": dice.one_of(0, 0.4)}
     if dice.chance(0.4):
-        table["environment"] = [_change(dice, table["years"]) | {"parameter": varying}]
+        table["environment"] = [
+            _environmental_change(dice, table["years"]) | {"parameter": varying}
+        ]
     if number % 3 == 0 and dice.chance(0.4):
         table |= _climate(dice, varying)
     if dice.chance(0.1):
@@ -66,11 +75,11 @@ def random_scenario(seed: int, number: int) -> Scenario:
     scenario = load(table)
     path = planned_projection(scenario)
     fish = path["fish"].sum(axis=1) if path else np.ones(1)
-    return resized(scenario, float(f"{_FISH / max(fish.mean(), fish.max() / 4, 1):.2g}"))
+    return resized(scenario, float(f"{_TARGET_FISH / max(fish.mean(), fish.max() / 4, 1):.2g}"))
 
 
 def resized(scenario: Scenario, factor: float) -> Scenario:
-    """The same densities, with `factor` times the fish."""
+    """Return the scenario with `factor` times as many fish, at the same densities."""
     changes: Table = {"scale": scenario.scale * factor}
     if scenario.start.fish:
         changes["start.fish"] = [round(factor * fish) for fish in scenario.start.fish]
@@ -85,7 +94,8 @@ def resized(scenario: Scenario, factor: float) -> Scenario:
     return load(scenario, changes)
 
 
-def _change(dice: Dice, years: int) -> Table:
+def _environmental_change(dice: Dice, years: int) -> Table:
+    """Draw an environmental change: noise, a step, a trend or catastrophes."""
     noise = {"kind": "noise", "sd": dice.between(0.05, 0.4), "autocorrelation": dice.one_of(0, 0.5)}
     factor = dice.between(0.5, 0.95)
     return dice.one_of(
@@ -98,6 +108,7 @@ def _change(dice: Dice, years: int) -> Table:
 
 
 def _climate(dice: Dice, rate: str) -> Table:
+    """Draw a temperature driver, and a response by which warmth lowers the key `rate`."""
     monthly = [2, 2, 4, 6, 9, 12, 15, 15, 11, 7, 4, 2]
     curve = {"shape": "logistic", "midpoint": dice.between(15, 20), "slope": -0.4}
     return {
@@ -107,16 +118,19 @@ def _climate(dice: Dice, rate: str) -> Table:
 
 
 def _share_trait(dice: Dice, inheritance: Table) -> Table:
+    """Draw the settings of a trait that lies between 0 and 1, such as φ or α."""
     mutation = {"mutation_rate": dice.one_of(0, 0.02, 0.05, 0.1)}
     return {"initial": dice.between(0.1, 0.9)} | mutation | inheritance
 
 
 def _inheritance(dice: Dice) -> Table:
+    """Draw either sexual inheritance with a mating system, or the default of clones."""
     sexual = {"inheritance": "sexual", "mating": dice.one_of("random", "within_morph")}
     return sexual if dice.chance(0.35) else {}
 
 
 def _morph(dice: Dice, limit: str) -> Table:
+    """Draw the life cycle of migrants or residents. `limit` names its density dependence."""
     stages = dice.one_of(2, 2, 3, 4)
     survival = [dice.around(0.02, 0.1), *(dice.between(0.25, 0.6) for _ in range(stages - 2))]
     repeat = dice.one_of(0, 0, dice.between(0.1, 0.4))
@@ -137,6 +151,7 @@ def _morph(dice: Dice, limit: str) -> Table:
 
 
 def _migration(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+    """Draw a scenario of the partial-migration model."""
     limit = dice.one_of("crowding", "beverton_holt", "beverton_holt", "ricker", "hassell")
     names = ("phi_migrant", "phi_resident") if dice.chance(0.2) else ("phi",)
     inheritance = _inheritance(dice)
@@ -150,6 +165,7 @@ def _migration(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
 
 
 def _lifespan(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+    """Draw a scenario of the life-span model."""
     life = {
         "years": dice.one_of([1, 2], [2, 3], [3, 4], [3, 4]),
         "c": dice.between(3, 18),
@@ -166,6 +182,7 @@ def _lifespan(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
 
 
 def _adaptation(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+    """Draw a scenario of the local-adaptation model."""
     gap, form = dice.between(0, 4), dice.one_of("overlapping", "overlapping", "discrete")
     adaptation = {
         "form": form,
@@ -183,6 +200,7 @@ def _adaptation(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
 
 
 def _shares(dice: Dice, count: int) -> list[float]:
+    """Draw `count` proportions that sum to 1."""
     shares = np.array([dice.between(0.1, 1) for _ in range(count)])
     return (shares / shares.sum()).tolist()
 
@@ -196,7 +214,8 @@ def _hatchery(dice: Dice, rivers: int) -> Table:
     return table
 
 
-def _path(dice: Dice, first_survival: float) -> Table:
+def _life_history(dice: Dice, first_survival: float) -> Table:
+    """Draw the survival, maturity and fecundity of a salmonid's migrants or residents."""
     years = dice.one_of(1, 2, 3)
     survival = [first_survival, *(dice.between(0.5, 0.9) for _ in range(years - 1))]
     shares = _shares(dice, years)
@@ -214,10 +233,12 @@ def _path(dice: Dice, first_survival: float) -> Table:
 
 
 def _logistic(dice: Dice, midpoint: float) -> Table:
+    """Draw a rising logistic curve with this midpoint."""
     return {"shape": "logistic", "midpoint": midpoint, "slope": dice.around(2, 20) / midpoint}
 
 
-def _give_lengths(dice: Dice, table: Table) -> None:
+def _add_lengths(dice: Dice, table: Table) -> None:
+    """Add growth and length-dependent rates to the settings of a salmonid scenario."""
     table["growth"] = {"fry_length": 100, "cv": dice.between(0.08, 0.3)}
     if dice.chance(0.6):
         table["growth"]["cost"] = dice.between(0.2, 0.6)
@@ -243,14 +264,15 @@ def _give_lengths(dice: Dice, table: Table) -> None:
 
 
 def _salmonid(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+    """Draw a scenario of the salmonid model."""
     age = dice.one_of(1, 1, 2)
     table: Table = {
         "model": "salmonid",
         "fry": {"survival": 0.04 * age},
         "parr": {"age": age, "phi": dice.between(0.2, 0.8)}
         | ({"survival": 0.5} if age > 1 else {}),
-        "migrant": _path(dice, dice.between(0.1, 0.3)),
-        "resident": _path(dice, dice.between(0.3, 0.7)),
+        "migrant": _life_history(dice, dice.between(0.1, 0.3)),
+        "resident": _life_history(dice, dice.between(0.3, 0.7)),
         "mating": {"assortment": dice.one_of(0, 0, 0.7), "family_cv": dice.one_of(0, 0, 1)},
     }
     if dice.chance(0.3):
@@ -274,10 +296,12 @@ def _salmonid(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     else:
         table["traits"] = {genes: trait | dice.one_of({}, {"sex_correlation": 0.5})}
     if dice.chance(0.4):
-        _give_lengths(dice, table)
+        _add_lengths(dice, table)
     return table, dice.one_of("fry.survival", "migrant.survival.0"), ("all", "migrant")
 
 
+# Each function returns a scenario's settings, a key that the environment may change, and the
+# groups of fish that a fishery may target.
 _MODELS: list[Callable[[Dice, int], tuple[Table, str, tuple[str, ...]]]] = [
     _migration,
     _lifespan,

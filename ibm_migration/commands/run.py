@@ -1,4 +1,4 @@
-"""`run`: replicates of one scenario."""
+"""This module holds `run`, which simulates replicates of one scenario."""
 
 from functools import partial
 from pathlib import Path
@@ -30,20 +30,24 @@ _FILES = (
     "lengths.csv", "observed.csv", "responses.csv", "markers.gen", "markers.vcf",
     *output_folders.REPORT,
 )  # fmt: skip
-MOST_ROWS = 30_000_000  # of the time series, which a run holds in memory
+MOST_ROWS = 30_000_000  # The time series is limited, because a run keeps all of it in memory.
 
 
 class Run(Result):
-    """What `run` returns."""
+    """This is the result of `run`: the replicates, compared with theory and with any record."""
 
     beside: ObservedComparison | None = None
 
     @property
     def observed(self) -> pd.DataFrame | None:
-        """With a record: each series' level, trend and spread, beside those of the replicates."""
+        """Return each observed series' level, trend and variability, compared with the replicates'.
+
+        The result is None if the run was given no record.
+        """
         return self.beside.checks if self.beside else None
 
     def compare_with_record(self, record: Record) -> None:
+        """Compare the replicates with an observed record, and add the findings to this result."""
         self.beside = ObservedComparison(record, self.scenario, self.histories)
         self.findings[:0] = self.beside.findings
         self.notes[:0] = record.notes
@@ -53,9 +57,9 @@ class Run(Result):
         """Write the run's output files.
 
         Args:
-            out: The folder. It is made if need be.
+            out: The folder. It is created if necessary.
             report: Whether to write report.html and its figures.
-            overwrite: Whether to replace results that it already holds.
+            overwrite: Whether to replace results that it already contains.
 
         Returns:
             The folder.
@@ -97,8 +101,8 @@ def run(
 
     Args:
         replicates: Independent runs. By default, the scenario's; with `observed`, at least 30.
-        observed: A record to set beside the runs: a CSV or xlsx file, or a table, with columns as
-            in timeseries.csv.
+        observed: A record to compare with the runs: a CSV or xlsx file, or a table, with columns
+            as in timeseries.csv.
         out: The folder to write the results to. By default, nothing is written.
 
     Returns:
@@ -107,7 +111,7 @@ def run(
     Raises:
         InputError: The scenario, a rule or the folder cannot be used. The message names the cause.
         StorageError: The results could not be written. What was stored before is intact.
-        ChildProcessError: A worker was killed, as for lack of memory.
+        ChildProcessError: A worker process was killed, for example for lack of memory.
     """
     if replicate is not None and replicates is None:
         replicates = 1
@@ -149,15 +153,17 @@ def _write_report(result: Run, folder: Path) -> None:
     write_run_report(result, folder, result.beside)
 
 
-def _one(number: int, scenario: Scenario, **options: Any) -> tuple[History, Findings]:
+def _run_replicate(number: int, scenario: Scenario, **options: Any) -> tuple[History, Findings]:
+    """Simulate and analyse one replicate."""
     return with_findings(scenario, simulate(scenario, number, **options))
 
 
 def _all_replicates(
     scenario: Scenario, method: Method, jobs: int, progress: bool
 ) -> list[tuple[History, Findings]]:
+    """Simulate and analyse every replicate, in parallel if `jobs` is above 1. The order is kept."""
     numbers = scenario.replicate_numbers
-    task = partial(_one, scenario=scenario, method=method)
+    task = partial(_run_replicate, scenario=scenario, method=method)
     with progress_bar(progress, scenario.replicates * scenario.years, "year") as bar:
         if jobs == 1:
             return [task(number, each_year=bar.update) for number in numbers]

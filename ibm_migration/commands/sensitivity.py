@@ -1,4 +1,4 @@
-"""`sensitivity`: which keys the variance of a result comes from."""
+"""This module holds `sensitivity`, which attributes the variance of a result to scenario keys."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -46,13 +46,15 @@ def sensitivity(
     """Rank keys by their share in the variance of a result (Sobol indices).
 
     Args:
-        vary: Each key's range, as in `{"harvest.0.rate": (0.1, 0.6)}`. All of it is equally likely.
+        vary: Each key's range, as in `{"harvest.0.rate": (0.1, 0.6)}`. It is sampled uniformly.
         quantity: The result or results to explain. By default, spawners and catch.
-        samples: Rounded up to a power of 2. The study takes samples × (keys + 3) points.
-        replicates: Runs to average at each point. By default, 1.
+        samples: The sample size, which is rounded up to a power of 2. The study takes
+            samples × (keys + 3) points.
+        replicates: The number of runs to average at each point. By default, 1.
 
     Returns:
-        The indices as a `table`, the share that is left to `chance`, and all `runs`.
+        The indices as a `table`, the share of variance due to stochasticity (`chance`), and all
+        `runs`.
 
     Raises:
         InputError: The scenario, a range or the folder cannot be used. The message names the cause.
@@ -75,7 +77,7 @@ def sensitivity(
             method = replace(method, analysis="outcomes")
         points = sobol_points(base, ranges, samples, changed, same_start)
         trial = load(points[0].scenario(base), {"seed": base.seed or 0})
-        quantities = _checked(asked, trial, method)
+        quantities = _checked_quantities(asked, trial, method)
 
     design = Design(
         "sensitivity", base, points, method, ("sensitivity.csv", "runs.csv"),
@@ -89,8 +91,12 @@ def sensitivity(
     return found
 
 
-def _checked(asked: list[str], trial: Scenario, method: Method) -> list[str]:
-    """One run shows which quantities there are, before a misspelt one costs a whole study."""
+def _checked_quantities(asked: list[str], trial: Scenario, method: Method) -> list[str]:
+    """Return the quantities to explain: those that were asked for, or else abundance and catch.
+
+    One trial run shows which quantities exist, so that a misspelt name is refused before the whole
+    study has run.
+    """
     history = simulate(trial, 0, method)
     known = [measure.quantity for measure in method.analyse_replicate(trial, history).measures]
     for name in asked:

@@ -1,4 +1,4 @@
-"""The options that several commands share, each declared once with its type and its help.
+"""This module declares the options that several commands share, each with its type and its help.
 
 A Python command names these types in its signature, and `documents_shared_options` adds their
 help to its docstring. The command line uses the same declarations for its flags.
@@ -88,7 +88,7 @@ def documents_shared_options(command: Command) -> Command:
 
     Where the docstring describes an option itself, that description is kept.
     """
-    if command.__doc__ is None:  # Python was started with -OO
+    if command.__doc__ is None:  # Python was started with -OO, which removes docstrings.
         return command
     opening, _, rest = inspect.cleandoc(command.__doc__).partition("Args:\n")
     listed, _, closing = rest.partition("\n\n")
@@ -99,7 +99,7 @@ def documents_shared_options(command: Command) -> Command:
             plain_type, *help_parts = get_args(annotation)
             sentences = (part if isinstance(part, str) else part.help for part in help_parts)
             described.setdefault(name, " ".join(sentences))
-            command.__annotations__[name] = plain_type  # so that `help` shows a short signature
+            command.__annotations__[name] = plain_type  # `help` then shows a short signature.
     lines = (f"    {name}: {described[name]}\n" for name in inspect.signature(command).parameters)
     command.__doc__ = f"{opening}Args:\n{''.join(lines)}\n{closing}"
     return command

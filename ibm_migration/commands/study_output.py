@@ -1,4 +1,4 @@
-"""A stored study's tables and report, written into its folder."""
+"""This module writes a stored study's tables and report into its folder."""
 
 from pathlib import Path
 from typing import Protocol
@@ -9,6 +9,8 @@ from ibm_migration.support.notebook_display import ReportWriter
 
 
 class StudyResult(Protocol):
+    """This is what a study's result must provide so that its tables and report can be written."""
+
     folder: Path
     report_writer: ReportWriter | None
 
@@ -16,7 +18,10 @@ class StudyResult(Protocol):
 
 
 def publish(found: StudyResult, design: Design, report: bool) -> None:
-    """The old report goes with the old tables, since it would describe other runs."""
+    """Write a study's tables into its folder, and its report if `report` is true.
+
+    Any earlier report is removed with the earlier tables, because it would describe other runs.
+    """
     with output_folders.adding_to(found.folder, design.writes, replacing=design.outputs) as staging:
         found.write_tables(staging)
     if report and found.report_writer:

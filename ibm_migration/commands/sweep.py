@@ -1,4 +1,4 @@
-"""`sweep`: replicates over a grid of parameter values."""
+"""This module holds `sweep`, which runs replicates over a grid of parameter values."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -44,7 +44,8 @@ def sweep(
 
     Args:
         vary: Each key's values, as in `{"lifespan.c": [8, 9, 10]}` or `{"lifespan.c": "8:10:3"}`.
-        same_weather: Whether a replicate meets the same weather at every point.
+        same_weather: Whether to use common random numbers, so that a replicate meets the same
+            environmental noise at every point.
 
     Returns:
         The study: `table` has a row per run, and `points` a row per point and quantity.

@@ -1,4 +1,4 @@
-"""`verify`: presets and random scenarios against their limits, as scale grows."""
+"""This module holds `verify`, which checks simulations against their infinite-stock limits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,8 +13,9 @@ from ibm_migration.scenario import Scenario, load, presets
 from ibm_migration.study.run_result import Result
 from ibm_migration.study.study_tables import Study
 
-# The references are limits for large stocks, so each preset runs at a multiple of its scale.
-_DEFAULT_EFFORT = (4, 8)  # multiple, replicates
+# The predictions are for infinite stocks, so each preset runs at a multiple of its scale.
+# An effort is that multiple and the number of replicates.
+_DEFAULT_EFFORT = (4, 8)
 _EFFORT = {
     "allee": (16, 12),
     "strikes-back": (1, 300),
@@ -26,14 +27,14 @@ _EFFORT = {
     "sockeye": (2, 8),
     "selective-fishery": (2, 8),
     "dam-removal": (1, 8),
-    "mixed-stock": (1, 16),  # its rule is in fish
-    "dams-and-hatchery": (1, 24),  # and so is this one's
+    "mixed-stock": (1, 16),  # Its harvest control rule is in numbers of fish, so it is not scaled.
+    "dams-and-hatchery": (1, 24),  # The same applies here.
     "gillnet": (6, 12),
     "warming-stream": (2, 6),
-    "critical-size": (1, 120),  # chance ends a few invasions, and `agrees` must allow for them
+    "critical-size": (1, 120),  # A few invasions fail at random, so `agrees` takes many replicates.
     "teno": (6, 16),
 }
-# Preset, quantity, settings, scales.
+# Each test of convergence has a preset, a quantity, keys to override, and the scales to run.
 _CONVERGENCE: list[tuple[str, str, dict[str, Any], list[float]]] = [
     ("steelhead", "migrants", {"years": 60, "traits.phi.mutation_rate": 0}, [0.25, 4, 64]),
     (
@@ -44,19 +45,25 @@ _CONVERGENCE: list[tuple[str, str, dict[str, Any], list[float]]] = [
     ),
     ("straying", "fish_low", {"years": 200, "adaptation.process_sd": 0}, [0.5, 8, 128]),
 ]
-_LEAST_GAIN = 2  # 16 times the fish should cut the error to about a quarter
-_GROWTH, _TIMES_GROWN = 8, 2  # to trace a `differs`
-_SHRUNK = 0.9  # the wait for rare mutants shrinks only with the logarithm of the fish
+_LEAST_GAIN = 2  # With 16 times the fish, the error should fall to about a quarter.
+# A scenario that `differs` is run again with this factor more fish, at most this many times.
+_ENLARGEMENT, _MOST_ENLARGEMENTS = 8, 2
+# Its gap must fall below this share of the first gap. The bound is mild, because the wait for rare
+# mutants shrinks only with the logarithm of the number of fish.
+_MOST_REMAINING_GAP = 0.9
 
 
 @dataclass(frozen=True)
 class Check:
+    """A check is the result of one test of `verify`, with its details in words."""
+
     name: str
     passed: bool
     detail: str
 
 
 def verify(seed: int = 1, jobs: int | None = None, random: int = 20) -> Iterator[Check]:
+    """Yield a check for each preset, each test of convergence, and `random` random scenarios."""
     for name in presets():
         yield check_preset(name, seed, jobs)
     for name, quantity, settings, scales in _CONVERGENCE:
@@ -69,6 +76,7 @@ def verify(seed: int = 1, jobs: int | None = None, random: int = 20) -> Iterator
 
 
 def check_preset(name: str, seed: int, jobs: int | None) -> Check:
+    """Run a preset, usually at a larger scale, and check that every comparison agrees."""
     multiple, replicates = _EFFORT.get(name, _DEFAULT_EFFORT)
     preset = load(name)
     larger = {
@@ -91,6 +99,7 @@ def check_preset(name: str, seed: int, jobs: int | None) -> Check:
 
 
 def check_convergence(name: str, quantity: str, study: Study) -> Check:
+    """Check that a quantity's RMS relative error more than halves at each larger scale."""
     table = study.table
     squares = (table[quantity] / table[f"{quantity}_predicted"] - 1) ** 2
     errors = np.sqrt(squares.groupby(table["scale"]).mean())
@@ -100,7 +109,10 @@ def check_convergence(name: str, quantity: str, study: Study) -> Check:
 
 
 def check_random(scenario: Scenario, jobs: int | None = None, **options: Any) -> Check:
-    """Passes with a verdict or a reason for none, if every `differs` shrinks as scale grows."""
+    """Check that every difference from theory in a scenario shrinks as its stock is enlarged.
+
+    A scenario without any verdict passes only if its notes give a reason for that.
+    """
     result = run(scenario, jobs=jobs, progress=False, **options)
     verdicts = result.comparisons["verdict"]
     gaps = {name: gap for name, gap in _gaps(result).items() if gap.verdict == "differs"}
@@ -110,29 +122,34 @@ def check_random(scenario: Scenario, jobs: int | None = None, **options: Any) ->
     if verdicts.empty:
         return Check(name, bool(result.excuses), " ".join(["no verdict.", *result.excuses]))
     details = [", ".join(f"{n} {verdict}" for verdict, n in verdicts.value_counts().items())]
-    for step in range(1, _TIMES_GROWN + 1):
+    for step in range(1, _MOST_ENLARGEMENTS + 1):
         if not gaps:
             break
-        larger = _gaps(run(resized(scenario, _GROWTH**step), jobs=jobs, progress=False, **options))
+        larger = _gaps(
+            run(resized(scenario, _ENLARGEMENT**step), jobs=jobs, progress=False, **options)
+        )
         for quantity, gap in list(gaps.items()):
             now = larger.get(quantity, _Gap(0, 0, "no verdict"))
             details.append(
                 f"{quantity} is off by {gap.size:.2g} tolerances, and by {now.size:.2g} at "
-                f"{_GROWTH**step}× the fish ({now.verdict})"
+                f"{_ENLARGEMENT**step}× the fish ({now.verdict})"
             )
             is_surely_smaller = now.verdict != "differs" or now.at_most < gap.size
-            if now.size < _SHRUNK * gap.size and is_surely_smaller:
+            if now.size < _MOST_REMAINING_GAP * gap.size and is_surely_smaller:
                 del gaps[quantity]
     return Check(name, not gaps, "; ".join(details))
 
 
 class _Gap(NamedTuple):
-    size: float  # in tolerances
-    at_most: float  # the far end of its interval
+    """A gap is the absolute difference between an observed and a predicted value, in tolerances."""
+
+    size: float
+    at_most: float  # This is the end of its interval that is farthest from zero.
     verdict: str
 
 
 def _gaps(result: Result) -> dict[str, _Gap]:
+    """Return each quantity's gap. Among several rows, one that `differs` is preferred."""
     gaps = {}
     for row in result.comparisons.itertuples():
         sizes = np.abs([row.gap, row.gap_low, row.gap_high]) / row.tolerance
