@@ -7,10 +7,13 @@ from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.analysis.verdicts import Measure
 from ibm_migration.scenario import Scenario
 
-STEADINESS = {"catch_cv": "CV of the yearly catch", "years_closed": "Share of years without catch"}
+CATCH_VARIABILITY = {
+    "catch_cv": "CV of the yearly catch",
+    "years_closed": "Share of years without catch",
+}
 
 
-def steadiness(scenario: Scenario, history: History) -> list[Measure]:
+def catch_variability_measures(scenario: Scenario, history: History) -> list[Measure]:
     """Return the CV of the yearly catch, and the share of years without any catch.
 
     Both cover the years after burn-in, except those of a year class that is empty from the start.
@@ -22,4 +25,4 @@ def steadiness(scenario: Scenario, history: History) -> list[Measure]:
         return []
     variation = catch.std() / catch.mean() if catch.any() else np.nan
     values = {"catch_cv": variation, "years_closed": np.mean(catch == 0)}
-    return [Measure(name, STEADINESS[name], float(value)) for name, value in values.items()]
+    return [Measure(name, CATCH_VARIABILITY[name], float(value)) for name, value in values.items()]

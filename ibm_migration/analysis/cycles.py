@@ -10,7 +10,7 @@ import numpy as np
 
 from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise
 from ibm_migration.analysis.intervals import independent_interval
-from ibm_migration.analysis.limit_comparison import PROJECTION, LimitComparison, relative
+from ibm_migration.analysis.limit_comparison import PROJECTION, LimitComparison, relative_tolerance
 from ibm_migration.analysis.portfolio import deviations
 from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.analysis.verdicts import TOLERANCES, Measure
@@ -24,7 +24,7 @@ _BLOCKS = 4
 
 
 def oscillation_measures(
-    judge: LimitComparison, column: str, what: str, known: Sequence[np.ndarray] = ()
+    comparison_with_limit: LimitComparison, column: str, what: str, known: Sequence[np.ndarray] = ()
 ) -> list[Measure]:
     """Compare the oscillations in a column with those of the infinite-stock limit, if it has any.
 
@@ -32,23 +32,30 @@ def oscillation_measures(
     deviation. `what` names the column for readers, and `known` lists other cycles on which the
     stock may settle.
     """
-    scenario, limit = judge.scenario, judge.limit
+    scenario, limit = comparison_with_limit.scenario, comparison_with_limit.limit
     years = summary_years(scenario, final_epoch(scenario))
-    observed = judge.history.series[column][years].astype(float)
-    if not oscillates(judge, column) or limit is None:
+    observed = comparison_with_limit.history.series[column][years].astype(float)
+    if not oscillates(comparison_with_limit, column) or limit is None:
         return []
     copies = list(np.moveaxis(limit.copies[column][years], 1, 0))
     if np.median([_mismatch_by_lag(copy).min() for copy in copies]) > _MOST_MISMATCH:
         measure = _block_measure(
-            "spread", f"Standard deviation of {what} over the years", spread, observed
+            "spread", f"Standard deviation of {what} over the years", detrended_sd, observed
         )
-        return [judge.beside(measure, np.array(list(map(spread, copies))), relative("amplitude"))]
+        return [
+            comparison_with_limit.with_prediction(
+                measure, np.array(list(map(detrended_sd, copies))), relative_tolerance("amplitude")
+            )
+        ]
     cycles = [np.resize(cycle, observed.shape) for cycle in known]
-    return cycle_measures(judge, observed, what, copies, cycles)
+    return cycle_measures(comparison_with_limit, observed, what, copies, cycles)
 
 
 def cycle_measures(
-    judge: LimitComparison, observed: np.ndarray, what: str, *candidates: Sequence[np.ndarray]
+    comparison_with_limit: LimitComparison,
+    observed: np.ndarray,
+    what: str,
+    *candidates: Sequence[np.ndarray],
 ) -> list[Measure]:
     """Compare a cycle's period and amplitude with those of the candidates nearest in period.
 
@@ -69,17 +76,21 @@ def cycle_measures(
     if np.ptp(np.concatenate(periods)) > TOLERANCES["period"] * nearest:
         source = f"the attractor that the run ended on, of {predicted.mean():.2g} years"
     return [
-        judge.beside(period, predicted, relative("period", 0), source),
-        judge.beside(amplitude_measure, amplitudes, relative("amplitude"), source),
+        comparison_with_limit.with_prediction(
+            period, predicted, relative_tolerance("period", 0), source
+        ),
+        comparison_with_limit.with_prediction(
+            amplitude_measure, amplitudes, relative_tolerance("amplitude"), source
+        ),
     ]
 
 
-def oscillates(judge: LimitComparison, column: str) -> bool:
+def oscillates(comparison_with_limit: LimitComparison, column: str) -> bool:
     """Return whether the infinite stock's own dynamics sustain oscillations.
 
     Fluctuations that are merely forced by the environment do not count, nor do damped ones.
     """
-    scenario, limit = judge.scenario, judge.limit
+    scenario, limit = comparison_with_limit.scenario, comparison_with_limit.limit
     forced = has_environmental_noise(scenario) or any(
         one.kind == "series" for one in scenario.environment
     )
@@ -89,7 +100,7 @@ def oscillates(judge: LimitComparison, column: str) -> bool:
     signal = limit.path[column][summary_years(scenario, final_epoch(scenario))]
     if len(signal) < _FEWEST_YEARS:
         return False
-    first, _, last = (spread(third) for third in np.array_split(signal, 3))
+    first, _, last = (detrended_sd(third) for third in np.array_split(signal, 3))
     widest = _detrended(signal)[:, signal.std(axis=0).argmax()]
     crossings = np.count_nonzero(np.diff(widest > 0))
     return bool(last > max(_LEAST_CV * signal.mean(axis=0).sum(), first / 2) and crossings >= 8)
@@ -99,7 +110,7 @@ def _detrended(signal: np.ndarray) -> np.ndarray:
     return deviations(signal, np.arange(len(signal)))
 
 
-def spread(signal: np.ndarray) -> float:
+def detrended_sd(signal: np.ndarray) -> float:
     """Return the standard deviation around the linear trend, summed over rivers."""
     return float(_detrended(signal).std(axis=0).sum())
 

@@ -21,7 +21,7 @@ _LAST_YEARS = 3  # One year is too few, because the fish of earlier years may ha
 _PERSISTENCE = "persistence", "Share of replicates that escaped extinction"
 
 
-def fate_of(limit: Limit) -> Literal["persists", "dies", "dwindles", "chance"]:
+def infinite_stock_fate(limit: Limit) -> Literal["persists", "dies", "dwindles", "chance"]:
     """Return what has become of the infinite stock by the end of the run.
 
     It `dwindles` if it is declining and nearly gone. The result is `chance` if it dies out in only
@@ -36,17 +36,19 @@ def fate_of(limit: Limit) -> Literal["persists", "dies", "dwindles", "chance"]:
     return "dwindles" if falling and fish[-_LAST_YEARS:].mean() < _DWINDLING_BELOW else "persists"
 
 
-def risks(scenario: Scenario, history: History) -> list[Measure]:
+def risks_and_persistence(scenario: Scenario, history: History) -> list[Measure]:
     """Return a replicate's risks, and its persistence compared with that of the infinite stock."""
     limit = None if history.stop_reason else limit_for(scenario, history)
     died = history.extinction_year is not None
-    found = losses(scenario, history, years_below(scenario, history))
+    found = risk_measures(scenario, history, years_below_threshold(scenario, history))
     if not getattr(scenario, "hatcheries", ()):  # Without a hatchery, all fish are wild.
         found = [one for one in found if not one.quantity.startswith("wild_")]
     return [*found, _persistence(limit, died)] if limit else found
 
 
-def losses(scenario: Scenario, history: History, below: dict[str, np.ndarray]) -> list[Measure]:
+def risk_measures(
+    scenario: Scenario, history: History, below: dict[str, np.ndarray]
+) -> list[Measure]:
     """Return whether each kind of extinction or quasi-extinction occurred after `today`.
 
     Each measure is 1 or 0, and becomes a probability once it is pooled over replicates.
@@ -70,7 +72,7 @@ def losses(scenario: Scenario, history: History, below: dict[str, np.ndarray]) -
     ]
 
 
-def years_below(scenario: Scenario, history: History) -> dict[str, np.ndarray]:
+def years_below_threshold(scenario: Scenario, history: History) -> dict[str, np.ndarray]:
     """Return, for each risk and year from 0, whether the stock was extinct or quasi-extinct."""
     years, at_risk = np.arange(history.last_year + 1), scenario.years_at_risk()
     lost_in = history.last_year + 1 if history.extinction_year is None else history.extinction_year
@@ -87,13 +89,13 @@ def years_below(scenario: Scenario, history: History) -> dict[str, np.ndarray]:
     return below
 
 
-def river_years_below(scenario: Scenario, history: History, site: int) -> np.ndarray:
+def river_years_below_threshold(scenario: Scenario, history: History, site: int) -> np.ndarray:
     """Return, for each year, whether a river was below its own quasi-extinction threshold.
 
     The count that is tested is the running mean over one generation.
     """
     means = _running_means(scenario, history.series[scenario.COUNTED][:, site])
-    return means < scenario.limit_in(site)
+    return means < scenario.quasi_extinction_in(site)
 
 
 def _running_means(scenario: Scenario, counts: np.ndarray) -> np.ndarray:
@@ -113,7 +115,10 @@ def _running_means(scenario: Scenario, counts: np.ndarray) -> np.ndarray:
 
 def _persistence(limit: Limit, died: bool) -> Measure:
     """Return whether the replicate persisted, with a prediction if the limit's fate is clear."""
-    measure, fate = Measure(*_PERSISTENCE, float(not died), is_event=True), fate_of(limit)
+    measure, fate = (
+        Measure(*_PERSISTENCE, float(not died), is_event=True),
+        infinite_stock_fate(limit),
+    )
     if fate == "dwindles":
         note = "An infinite stock is dying out, but not yet gone. A longer run would get a verdict."
         return replace(measure, note=note)

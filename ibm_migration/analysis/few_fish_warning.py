@@ -26,7 +26,9 @@ def few_fish_warning(
         return []
     named = []
     for site in sorted(range(len(means)), key=means.__getitem__):
-        mean, limit = (one * scenario.fraction for one in (means[site], scenario.limit_in(site)))
+        mean, limit = (
+            one * scenario.fraction for one in (means[site], scenario.quasi_extinction_in(site))
+        )
         if mean < _FEWEST_ON_AVERAGE:
             named.append(f"{scenario.sites[site]} has only {number(mean, 2)} on average")
         elif is_at_risk[site] and limit < _FEWEST_AT_THRESHOLD:

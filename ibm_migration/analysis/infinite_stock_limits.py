@@ -11,7 +11,7 @@ from ibm_migration.reference.infinite_stock_limit import Limit
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.loader import drawn
+from ibm_migration.scenario.loader import scenario_for_replicate
 from ibm_migration.scenario.schedule import Schedule, make_schedule
 
 _projected: WeakKeyDictionary[Schedule, tuple[Scenario, Limit | None]] = WeakKeyDictionary()
@@ -30,7 +30,9 @@ def has_environmental_noise(scenario: Scenario) -> bool:
     """
     has_errors = any(any(fishery.error_sds) for fishery in scenario.plan.harvest)
     changes = (*scenario.environment, *scenario.at_start.environment)
-    return has_errors or scenario.is_drawn or any(change.is_random for change in changes)
+    return (
+        has_errors or scenario.draws_from_posterior or any(change.is_random for change in changes)
+    )
 
 
 def limit_for(scenario: Scenario, history: History) -> Limit | None:
@@ -40,7 +42,7 @@ def limit_for(scenario: Scenario, history: History) -> Limit | None:
     """
     if (known := _projected.get(history.schedule)) and known[0] is scenario:
         return known[1]
-    scenario = drawn(scenario, history.replicate)
+    scenario = scenario_for_replicate(scenario, history.replicate)
     return _limit(scenario, history.schedule if has_environmental_noise(scenario) else None)
 
 
@@ -49,7 +51,7 @@ def project_together(scenario: Scenario, histories: list[History]) -> None:
 
     `limit_for` then finds them in a cache, for as long as their schedules exist.
     """
-    if histories and has_environmental_noise(scenario) and not scenario.is_drawn:
+    if histories and has_environmental_noise(scenario) and not scenario.draws_from_posterior:
         schedules = [history.schedule for history in histories]
         for schedule, limit in zip(
             schedules, reference_of(scenario).limits(scenario, schedules), strict=True
@@ -57,7 +59,7 @@ def project_together(scenario: Scenario, histories: list[History]) -> None:
             _projected[schedule] = scenario, limit
 
 
-def planned_projection(scenario: Scenario) -> Series | None:
+def noise_free_projection(scenario: Scenario) -> Series | None:
     """Return the infinite stock's trajectory without environmental noise or catastrophes."""
     limit = _limit(scenario, None)
     return limit.path if limit else None
@@ -71,7 +73,7 @@ def projection_for(scenario: Scenario, history: History) -> Series | None:
     return limit.nearest(history.series["fish"])
 
 
-def representative(scenario: Scenario, histories: list[History]) -> list[History]:
+def representative_replicates(scenario: Scenario, histories: list[History]) -> list[History]:
     """Return the replicates to average in a figure: all of them, or only the first.
 
     Replicates that fluctuate out of phase would average to a flat line, so the first then

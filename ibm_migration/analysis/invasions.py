@@ -7,7 +7,11 @@ import numpy as np
 from ibm_migration.analysis.attractors.stretches import Detection, Stretch
 from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, Row
 from ibm_migration.reference.lifespan.equations import kind_of_change
-from ibm_migration.reference.lifespan.invasion import OUTCOMES, REAL_GROWTH, REAL_SHARE
+from ibm_migration.reference.lifespan.invasion import (
+    LEAST_INVADER_GROWTH,
+    LEAST_INVADER_SHARE,
+    OUTCOMES,
+)
 
 _COEXISTS_AFTER = 200  # Coexistence takes at least this many years together.
 _FEWEST_COEXISTING = 10
@@ -65,7 +69,10 @@ def find_invasions(
             outcome = _outcome_if_present(fish[first:] - invaders[first:], invaders[first:])
         elif fish[end : settled + 1].min() == 0:
             outcome = "extinction"
-        elif peak < REAL_SHARE or invaders[first:end].max() < REAL_GROWTH * invaders[first]:
+        elif (
+            peak < LEAST_INVADER_SHARE
+            or invaders[first:end].max() < LEAST_INVADER_GROWTH * invaders[first]
+        ):
             outcome = "failed"
         elif before is None or after is None:
             outcome = "undecided"
@@ -95,7 +102,9 @@ def _outcome_if_present(residents: np.ndarray, invaders: np.ndarray) -> str:
     return "coexistence"
 
 
-def dated_rows(zero: int, detection: Detection, invasions: list[Invasion]) -> dict[str, list[Row]]:
+def attractor_and_invasion_rows(
+    zero: int, detection: Detection, invasions: list[Invasion]
+) -> dict[str, list[Row]]:
     """Return the rows of the attractor, invasion and switch tables, in calendar years.
 
     `zero` is the calendar year of the run's year 0.

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ibm_migration.analysis.catch_variability import steadiness
-from ibm_migration.analysis.extinction_risk import fate_of
+from ibm_migration.analysis.catch_variability import catch_variability_measures
+from ibm_migration.analysis.extinction_risk import infinite_stock_fate
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise, limit_for
 from ibm_migration.analysis.intervals import series_interval
@@ -25,8 +25,10 @@ PROJECTION = "projection under the same schedule"
 NEGLIGIBLE = 0.2  # A difference of at most this share of the tolerance is ignored.
 _BOTTLENECK_SIZE = 30  # A year class of fewer fish may be a bottleneck.
 
-Names = tuple[str, str]  # These are a quantity's name and its description for readers.
-Yearly = Callable[[Series], np.ndarray]  # It reduces the columns' last axis, which is the site.
+NameAndMeaning = tuple[str, str]  # These are a quantity's name and its description for readers.
+YearlyStatistic = Callable[
+    [Series], np.ndarray
+]  # It reduces the columns' last axis, which is the site.
 Tolerance = Callable[[float], float]  # It takes the predicted value.
 
 
@@ -34,17 +36,17 @@ Tolerance = Callable[[float], float]  # It takes the predicted value.
 class PerformanceMeasures:
     """These are the management outcomes that a model adds to the shared counts and risks."""
 
-    yearly: dict[str, Yearly] = field(default_factory=dict)
+    yearly: dict[str, YearlyStatistic] = field(default_factory=dict)
     # These columns are averaged over the given number of final years.
     at_the_end: dict[str, int] = field(default_factory=dict)
 
 
-def fixed(kind: str, unit: float = 1.0) -> Tolerance:
+def absolute_tolerance(kind: str, unit: float = 1.0) -> Tolerance:
     """Return an absolute tolerance: that of this `kind` of quantity, times `unit`."""
     return lambda level: TOLERANCES[kind] * unit
 
 
-def relative(kind: str, at_least_of: float = 20) -> Tolerance:
+def relative_tolerance(kind: str, at_least_of: float = 20) -> Tolerance:
     """Return a tolerance that is a share of the prediction, or of `at_least_of` if that is larger.
 
     With the default, a tolerance of 5% is at least one fish.
@@ -52,12 +54,12 @@ def relative(kind: str, at_least_of: float = 20) -> Tolerance:
     return lambda level: TOLERANCES[kind] * max(level, at_least_of)
 
 
-def total(column: str) -> Yearly:
+def total_over_rivers(column: str) -> YearlyStatistic:
     """Return a function that sums a column over all rivers, by year."""
     return lambda series: series[column].sum(axis=-1)
 
 
-def at(column: str, site: int) -> Yearly:
+def value_in_river(column: str, site: int) -> YearlyStatistic:
     """Return a function that gives a column's yearly values in one river."""
     return lambda series: series[column][..., site]
 
@@ -77,26 +79,30 @@ class LimitComparison:
     """This class applies the same statistic to a replicate and to its infinite-stock limit.
 
     Functions that take an instance call it `judge`. If the limit is unavailable, dies out or grows
-    without bound, `limit` is None and `excuse` tells the reader why means get no verdict.
+    without bound, `limit` is None and `caveat` tells the reader why means get no verdict.
     """
 
     def __init__(self, scenario: Scenario, history: History) -> None:
         self.scenario, self.history = scenario, history
-        self.limit, self.excuse = limit_for(scenario, history), ""
+        self.limit, self.caveat = limit_for(scenario, history), ""
         if self.limit is None:
-            self.excuse = (
+            self.caveat = (
                 "The projection is too costly here, or needs too fine a grid, "
                 "so it was skipped and means get no verdict."
             )
         elif self.limit.last_year < history.last_year:
             self.limit = None
-            self.excuse = "An infinite stock grows without bound here, so means get no verdict."
-        elif fate_of(self.limit) != "persists":
+            self.caveat = "An infinite stock grows without bound here, so means get no verdict."
+        elif infinite_stock_fate(self.limit) != "persists":
             self.limit = None
-            self.excuse = "An infinite stock dies out here, so the survivors' means get no verdict."
+            self.caveat = "An infinite stock dies out here, so the survivors' means get no verdict."
 
     def mean(
-        self, names: Names, yearly: Yearly, tolerance: Tolerance, years: slice | None = None
+        self,
+        names: NameAndMeaning,
+        yearly: YearlyStatistic,
+        tolerance: Tolerance,
+        years: slice | None = None,
     ) -> Measure:
         """Return the mean of a yearly quantity, with the limit's mean as its prediction.
 
@@ -106,7 +112,7 @@ class LimitComparison:
         years = years or summary_years(self.scenario)
         observed = yearly(self.history.series)[years]
         if self.limit is None:
-            return replace(mean_of(*names, observed), note=self.excuse)
+            return replace(mean_of(*names, observed), note=self.caveat)
         paths = yearly(self.limit.copies)[years]
         path = finite_mean(paths, axis=1)
         both = np.isfinite(observed) & np.isfinite(path)
@@ -116,10 +122,15 @@ class LimitComparison:
         if has_environmental_noise(self.scenario):
             interval = series_interval(observed[both])
             measure = replace(measure, interval=interval, paired_interval=measure.interval)
-        return self.beside(measure, finite_mean(paths[both]), tolerance)
+        return self.with_prediction(measure, finite_mean(paths[both]), tolerance)
 
     def ratio(
-        self, names: Names, top: Yearly, bottom: Yearly, tolerance: Tolerance, years: slice
+        self,
+        names: NameAndMeaning,
+        top: YearlyStatistic,
+        bottom: YearlyStatistic,
+        tolerance: Tolerance,
+        years: slice,
     ) -> Measure:
         """Return the ratio of two sums over `years`, with the limit's ratio as its prediction."""
         series = self.history.series
@@ -127,9 +138,9 @@ class LimitComparison:
         if self.limit is None:
             return measure
         sums = (of(self.limit.copies)[years].sum(axis=0) for of in (top, bottom))
-        return self.beside(measure, share(*sums), tolerance)
+        return self.with_prediction(measure, share(*sums), tolerance)
 
-    def beside(
+    def with_prediction(
         self, measure: Measure, values: np.ndarray, tolerance: Tolerance, source: str = PROJECTION
     ) -> Measure:
         """Return the measure with the mean of `values` as its prediction.
@@ -158,12 +169,14 @@ class LimitComparison:
         The largest and the smallest river are also compared by rank, unless every river gets a
         verdict by name. Which river becomes large may be a matter of demographic stochasticity.
         """
-        fish, sites = relative("abundance"), self.scenario.sites
-        measures = [self.mean(("mean_fish", "Fish in all"), total("fish"), fish)]
+        fish, sites = relative_tolerance("abundance"), self.scenario.sites
+        measures = [self.mean(("mean_fish", "Fish in all"), total_over_rivers("fish"), fish)]
         measures[0] = replace(measures[0], note=measures[0].note or self._bottleneck_note())
         if len(sites) > 1:
             named = [
-                self.mean((f"mean_fish_{name}", f"Fish in {name}"), at("fish", site), fish)
+                self.mean(
+                    (f"mean_fish_{name}", f"Fish in {name}"), value_in_river("fish", site), fish
+                )
                 for site, name in enumerate(sites if by_name else ())
             ]
             measures += named
@@ -171,10 +184,10 @@ class LimitComparison:
                 measures += self._abundances_by_rank()
         if self.scenario.plan.harvest:
             names, years = ("catch", "Catch per year"), summary_years(self.scenario)
-            measures.append(mean_of(*names, total("catch")(self.history.series)[years]))
+            measures.append(mean_of(*names, total_over_rivers("catch")(self.history.series)[years]))
             if self.limit and "catch" in self.limit.copies and measures[-1].observed:
-                measures[-1] = self.mean(names, total("catch"), fish)
-            measures += steadiness(self.scenario, self.history)
+                measures[-1] = self.mean(names, total_over_rivers("catch"), fish)
+            measures += catch_variability_measures(self.scenario, self.history)
         return measures
 
     def _bottleneck_note(self) -> str:
@@ -193,7 +206,7 @@ class LimitComparison:
         """Return the mean numbers of fish in the largest and in the smallest river."""
         years = summary_years(self.scenario)
 
-        def fish_of_rank(rank: int) -> Yearly:
+        def fish_of_rank(rank: int) -> YearlyStatistic:
             def yearly(series: Series) -> np.ndarray:
                 order = np.argsort(-series["fish"][years].mean(axis=0), axis=-1)
                 return np.take_along_axis(series["fish"], order[None, ..., [rank - 1]], -1)[..., 0]
@@ -205,7 +218,7 @@ class LimitComparison:
             self.mean(
                 (f"fish_in_{name}", f"Fish in the {name} river"),
                 fish_of_rank(rank),
-                relative("abundance"),
+                relative_tolerance("abundance"),
             )
             for rank, name in ranks.items()
         ]
@@ -216,7 +229,7 @@ def unjudged(measure: Measure) -> Measure:
     return replace(measure, expected=replace(measure.expected, tolerance=np.nan))
 
 
-def with_paper(
+def with_analytical_values(
     measures: list[Measure], papers: list[Expected], suffix: str, cause: str
 ) -> list[Measure]:
     """Add the values of analytical theory, such as an ESS, to measures that the limit predicts.
@@ -250,7 +263,7 @@ def with_paper(
     return measures + theory_measures
 
 
-def with_pace_note(measure: Measure) -> Measure:
+def with_mutation_limit_note(measure: Measure) -> Measure:
     """Add a note on mutation-limited evolution if a clonal trait is outside its tolerance."""
     if not abs(measure.observed - measure.expected.value) > measure.expected.tolerance:
         return measure
@@ -261,14 +274,14 @@ def with_pace_note(measure: Measure) -> Measure:
     return replace(measure, note=measure.note or note)
 
 
-def can_change(scenario: Scenario, founders: list[float]) -> bool:
+def has_variation_to_select(scenario: Scenario, founders: list[float]) -> bool:
     """Return whether a trait's mean can change without mutation.
 
     It can if fish with different values of the trait meet, through releases or straying.
     """
     released = {release.trait for release in scenario.plan.introductions if release.count}
     straying = scenario.straying
-    strays = any(own.straying.rate for own in scenario.locals) or bool(
+    strays = any(own.straying.rate for own in scenario.river_scenarios) or bool(
         straying.matrix or straying.distance_sensitivity is not None
     )
     strays |= any(change.parameter == "straying.rate" for change in scenario.plan.environment)

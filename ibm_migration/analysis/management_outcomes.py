@@ -6,20 +6,24 @@ stock dies out.
 
 import numpy as np
 
-from ibm_migration.analysis.catch_variability import STEADINESS, steadiness
-from ibm_migration.analysis.extinction_risk import losses, river_years_below, years_below
+from ibm_migration.analysis.catch_variability import CATCH_VARIABILITY, catch_variability_measures
+from ibm_migration.analysis.extinction_risk import (
+    risk_measures,
+    river_years_below_threshold,
+    years_below_threshold,
+)
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.limit_comparison import (
     LimitComparison,
-    Yearly,
+    YearlyStatistic,
+    absolute_tolerance,
     finite_mean,
-    fixed,
-    relative,
-    total,
+    relative_tolerance,
+    total_over_rivers,
 )
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.portfolio import portfolio_effects
-from ibm_migration.analysis.projection_coverage import within_coverage
+from ibm_migration.analysis.projection_coverage import withhold_uncovered_verdicts
 from ibm_migration.analysis.summary_periods import risk_periods, summary_years
 from ibm_migration.analysis.verdicts import Measure, mean_of
 from ibm_migration.scenario import Scenario
@@ -39,7 +43,7 @@ MEANINGS = {
     "migrant_spawners": "Migrant spawners per year",
     "mean_fish": "Fish in all",
     "catch": "Catch per year",
-    **STEADINESS,
+    **CATCH_VARIABILITY,
     **RISKS,
     "portfolio_effect": "Portfolio effect",
     "phi": "φ (share that migrates)",
@@ -57,12 +61,20 @@ _COUNTS = {  # Each of these quantities is the total of an output column.
     "catch": "catch",
 }
 _TOLERANCES = {
-    "migrant_spawners": relative("abundance"),
-    "age_female": fixed("age"),
-    "length_female": relative("length"),
+    "migrant_spawners": relative_tolerance("abundance"),
+    "age_female": absolute_tolerance("age"),
+    "length_female": relative_tolerance("length"),
 }
 # A comparison of options stores these quantities year by year.
-FOLLOWED = ("spawners", "wild_spawners", "mean_fish", "catch", "phi", "age_female", "length_female")
+TRAJECTORY_QUANTITIES = (
+    "spawners",
+    "wild_spawners",
+    "mean_fish",
+    "catch",
+    "phi",
+    "age_female",
+    "length_female",
+)
 _MOST_FOLLOWED_YEARS = 100
 _MOST_BY_RIVER = 200
 _RISK_IN = "risk_in_"
@@ -73,10 +85,10 @@ def is_a_risk(quantity: str) -> bool:
 
 
 def lower_is_better(quantity: str) -> bool:
-    return is_a_risk(quantity) or quantity in ("phos", *STEADINESS)
+    return is_a_risk(quantity) or quantity in ("phos", *CATCH_VARIABILITY)
 
 
-def by_river(scenario: Scenario) -> dict[str, str]:
+def abundances_by_river(scenario: Scenario) -> dict[str, str]:
     """Return the name of each river's abundance quantity, mapped to the river's name.
 
     Rivers are reported separately because a total can hide the loss of one. The result is empty for
@@ -88,10 +100,10 @@ def by_river(scenario: Scenario) -> dict[str, str]:
 
 def risks_by_river(scenario: Scenario) -> dict[str, str]:
     """Return the name of each river's risk quantity, mapped to the river's name."""
-    return {f"{_RISK_IN}{river}": river for river in by_river(scenario).values()}
+    return {f"{_RISK_IN}{river}": river for river in abundances_by_river(scenario).values()}
 
 
-def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Findings:
+def measure_outcomes(scenario: Scenario, history: History, with_theory: bool) -> Findings:
     """Return the management outcomes of one replicate.
 
     `with_theory` adds the infinite stock's predictions, the risks by period and the yearly
@@ -101,41 +113,53 @@ def outcomes(scenario: Scenario, history: History, with_theory: bool) -> Finding
     if history.stop_reason:
         return Findings()
     series, years = history.series, summary_years(scenario)
-    judge, measures = LimitComparison(scenario, history) if with_theory else None, []
+    comparison_with_limit, measures = (
+        LimitComparison(scenario, history) if with_theory else None,
+        [],
+    )
     model_measures = analysis_of(scenario).performance_measures(scenario)
-    counts = {name: total(column) for name, column in _COUNTS.items() if column in series}
+    counts = {
+        name: total_over_rivers(column) for name, column in _COUNTS.items() if column in series
+    }
     for name, yearly in (counts | model_measures.yearly).items():
         measure = mean_of(name, MEANINGS[name], yearly(series)[years])
-        if judge and judge.limit and _COUNTS.get(name, "fish") in judge.limit.copies:
+        if (
+            comparison_with_limit
+            and comparison_with_limit.limit
+            and _COUNTS.get(name, "fish") in comparison_with_limit.limit.copies
+        ):
             tolerance = _TOLERANCES.get(
-                name, relative("abundance") if name in _COUNTS else fixed("share_trait")
+                name,
+                relative_tolerance("abundance")
+                if name in _COUNTS
+                else absolute_tolerance("share_trait"),
             )
-            measure = judge.beside(
-                measure, finite_mean(yearly(judge.limit.copies)[years]), tolerance
+            measure = comparison_with_limit.with_prediction(
+                measure, finite_mean(yearly(comparison_with_limit.limit.copies)[years]), tolerance
             )
         measures.append(measure)
-    for site, (name, river) in enumerate(by_river(scenario).items()):
+    for site, (name, river) in enumerate(abundances_by_river(scenario).items()):
         meaning = f"{scenario.COUNTED.capitalize()} in {river}"
         measures.append(mean_of(name, meaning, series[scenario.COUNTED][years, site]))
-    below = years_below(scenario, history)
+    below = years_below_threshold(scenario, history)
     for site, (name, river) in enumerate(risks_by_river(scenario).items()):
-        below[name] = river_years_below(scenario, history, site)
+        below[name] = river_years_below_threshold(scenario, history, site)
         measures.append(Measure(name, f"Risk in {river}", float(below[name].any()), is_event=True))
-    measures += steadiness(scenario, history)
+    measures += catch_variability_measures(scenario, history)
     if len(scenario.sites) > 1:
         effect = portfolio_effects(series[scenario.COUNTED][years]).average_cv.value
         measures.append(Measure("portfolio_effect", MEANINGS["portfolio_effect"], effect))
     for name, last in model_measures.at_the_end.items():
         measures.append(mean_of(name, MEANINGS[name], series[name][-last:].ravel()))
-    measures += losses(scenario, history, below)
-    if judge is None:
+    measures += risk_measures(scenario, history, below)
+    if comparison_with_limit is None:
         return Findings(measures)
-    trajectory = _trajectory(scenario, judge, counts | model_measures.yearly)
+    trajectory = _trajectory(scenario, comparison_with_limit, counts | model_measures.yearly)
     findings = Findings(measures + _risks_by_period(scenario, below), trajectory=trajectory)
-    return within_coverage(scenario, findings)
+    return withhold_uncovered_verdicts(scenario, findings)
 
 
-def in_period(scenario: Scenario, risk: str, period: range) -> str:
+def period_risk_name(scenario: Scenario, risk: str, period: range) -> str:
     """Return the name of the quantity that gives a risk within one period."""
     return f"{risk}_{scenario.calendar(period[0])}_to_{scenario.calendar(period[-1])}"
 
@@ -145,7 +169,7 @@ def _risks_by_period(scenario: Scenario, below: dict[str, np.ndarray]) -> list[M
     periods = risk_periods(scenario)
     return [
         Measure(
-            in_period(scenario, risk, period),
+            period_risk_name(scenario, risk, period),
             BY_PERIOD,
             float(years[period.start : period.stop].any()),
             is_event=True,
@@ -155,7 +179,7 @@ def _risks_by_period(scenario: Scenario, below: dict[str, np.ndarray]) -> list[M
     ]
 
 
-def followed_years(scenario: Scenario) -> np.ndarray:
+def trajectory_years(scenario: Scenario) -> np.ndarray:
     """List the years that a comparison stores of each run: all, or an even sample of many."""
     # The stride is odd, so that pink salmon are sampled in both odd and even years.
     stride = (scenario.years // _MOST_FOLLOWED_YEARS) | 1
@@ -163,14 +187,19 @@ def followed_years(scenario: Scenario) -> np.ndarray:
 
 
 def _trajectory(
-    scenario: Scenario, judge: LimitComparison, yearly: dict[str, Yearly]
+    scenario: Scenario, comparison_with_limit: LimitComparison, yearly: dict[str, YearlyStatistic]
 ) -> np.ndarray:
-    """Return the `FOLLOWED` quantities by year, for the fish and then for their projection."""
-    years = followed_years(scenario)
-    table = np.full((2, len(FOLLOWED), len(years)), np.nan)
-    for row, name in enumerate(FOLLOWED):
+    """Return the `TRAJECTORY_QUANTITIES` by year, for the fish and then for their projection."""
+    years = trajectory_years(scenario)
+    table = np.full((2, len(TRAJECTORY_QUANTITIES), len(years)), np.nan)
+    for row, name in enumerate(TRAJECTORY_QUANTITIES):
         if name in yearly:
-            table[0, row] = yearly[name](judge.history.series)[years]
-            if judge.limit and _COUNTS.get(name, "fish") in judge.limit.copies:
-                table[1, row] = finite_mean(yearly[name](judge.limit.copies)[years], axis=1)
+            table[0, row] = yearly[name](comparison_with_limit.history.series)[years]
+            if (
+                comparison_with_limit.limit
+                and _COUNTS.get(name, "fish") in comparison_with_limit.limit.copies
+            ):
+                table[1, row] = finite_mean(
+                    yearly[name](comparison_with_limit.limit.copies)[years], axis=1
+                )
     return table

@@ -16,8 +16,8 @@ from ibm_migration.analysis.portfolio import (
     portfolio_effects,
 )
 from ibm_migration.support.errors import InputError
-from ibm_migration.tables.account import pointing_to_inspect
-from ibm_migration.tables.reading_options import Reading
+from ibm_migration.tables.account import suggesting_inspect
+from ibm_migration.tables.reading_options import ReadingOptions
 from ibm_migration.tables.yearly_table import YearlyTable, read_yearly
 
 _EFFECTS = ("average_cv", "mean_variance", "synchrony")
@@ -93,8 +93,10 @@ def portfolio(
     """
     if detrend not in ("none", "linear"):
         raise InputError(f"detrend: must be 'none' or 'linear', not '{detrend}'")
-    reading = Reading(decimal, sheet, year_column, river_column, value_column, where, missing, keep)
-    with pointing_to_inspect(Path(file)):
+    reading = ReadingOptions(
+        decimal, sheet, year_column, river_column, value_column, where, missing, keep
+    )
+    with suggesting_inspect(Path(file)):
         table, counts, notes = read_counts(Path(file), reading)
     values = counts.to_numpy()
     trend_years = counts.index.to_numpy() if detrend == "linear" else None
@@ -116,7 +118,7 @@ def portfolio(
     return CountsPortfolio(counts, pd.DataFrame(columns), detrend, notes, effects, table.how_read)
 
 
-def read_counts(path: Path, reading: Reading) -> tuple[YearlyTable, pd.DataFrame, list[str]]:
+def read_counts(path: Path, reading: ReadingOptions) -> tuple[YearlyTable, pd.DataFrame, list[str]]:
     """Return a file's table, the counts of the years that all rivers share, and the notes."""
     table = read_yearly(path, reading, counts=True)
     notes = [*table.notes, *_absent_years(table.years)]

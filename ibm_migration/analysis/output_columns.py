@@ -39,7 +39,7 @@ class Place(NamedTuple):
 
 def kinds_of_columns(scenario: Scenario) -> dict[str, Kind]:
     """Return whether each of the scenario's output columns is a count, a share or a mean."""
-    from ibm_migration.engines.census import columns_of
+    from ibm_migration.engines.census import output_columns_of
     from ibm_migration.engines.models import model_of
 
     tally = model_of(scenario).layout.build_world(scenario).tally
@@ -49,7 +49,7 @@ def kinds_of_columns(scenario: Scenario) -> dict[str, Kind]:
         else "share"
         if _SHARES.fullmatch(name)
         else "mean"
-        for name, values in columns_of(scenario, tally[None]).items()
+        for name, values in output_columns_of(scenario, tally[None]).items()
     }
 
 

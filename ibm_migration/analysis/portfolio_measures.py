@@ -9,7 +9,7 @@ from ibm_migration.analysis.verdicts import Expected, Measure
 from ibm_migration.scenario import Scenario
 
 
-def across_rivers(
+def river_portfolio_measures(
     fish: np.ndarray, trend_years: np.ndarray | None, expected: Expected | None = None
 ) -> list[Measure]:
     """Return the portfolio effects, synchrony and early-warning indicators of several rivers.
@@ -44,12 +44,12 @@ def across_rivers(
     return measures
 
 
-def portfolios(
+def stock_portfolio_measures(
     scenario: Scenario, history: History, morphs: tuple[str, str] | None
 ) -> list[Measure]:
     """Return the portfolio measures across rivers, and across the two columns named in `morphs`."""
     years, trend_years = portfolio_years(scenario)
-    rivers = across_rivers(history.series[scenario.COUNTED][years], trend_years)
+    rivers = river_portfolio_measures(history.series[scenario.COUNTED][years], trend_years)
     if morphs is None:
         return rivers
     counts = np.column_stack([history.series[name][years].sum(axis=1) for name in morphs])

@@ -8,7 +8,7 @@ from ibm_migration.analysis.limit_comparison import unjudged
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.dotted_keys import split_key
 from ibm_migration.scenario.ineffective_keys import given_keys
-from ibm_migration.scenario.key_declarations import Uncovered, keys_of
+from ibm_migration.scenario.key_declarations import NotProjected, keys_of
 
 
 @lru_cache(maxsize=16)  # It is called for every replicate.
@@ -17,7 +17,7 @@ def uncovered_notes(scenario: Scenario) -> list[str]:
 
     A key is in use if it differs from its default in any river or in any year.
     """
-    marks = {key.name: mark for key in keys_of(type(scenario)) if (mark := key.mark(Uncovered))}
+    marks = {key.name: mark for key in keys_of(type(scenario)) if (mark := key.mark(NotProjected))}
     if not marks:
         return []
     given = given_keys(scenario) | {key for river in scenario.rivers for key in river.set}
@@ -31,7 +31,7 @@ def uncovered_notes(scenario: Scenario) -> list[str]:
     ]
 
 
-def within_coverage(scenario: Scenario, findings: Findings) -> Findings:
+def withhold_uncovered_verdicts(scenario: Scenario, findings: Findings) -> Findings:
     """Return the findings, stripped of their verdicts if the projection ignores a key in use."""
     if note := " ".join(uncovered_notes(scenario)):
         findings.measures = [replace(unjudged(one), note=note) for one in findings.measures]

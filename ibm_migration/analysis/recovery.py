@@ -33,15 +33,17 @@ def recoveries(scenario: Scenario, history: History) -> list[Measure]:
             f"_{number}" if number > 1 else "",
             f"after the disturbance of year {scenario.calendar(year)}",
         )
-        time, judge = (
+        time, comparison_with_limit = (
             recovery_time(history.series["fish"], year),
             LimitComparison(scenario, history),
         )
         measure = Measure(f"recovery_time{suffix}", f"Years to recover {after}", time)
-        if judge.limit:
-            copies = np.moveaxis(judge.limit.copies["fish"], 1, 0)
+        if comparison_with_limit.limit:
+            copies = np.moveaxis(comparison_with_limit.limit.copies["fish"], 1, 0)
             times = np.array([recovery_time(fish, year) for fish in copies])
-            measure = judge.beside(measure, times, lambda t: max(2, TOLERANCES["recovery"] * t))
+            measure = comparison_with_limit.with_prediction(
+                measure, times, lambda t: max(2, TOLERANCES["recovery"] * t)
+            )
         names = f"recovered{suffix}", f"Share that recovered {after}"
         measures += [measure, Measure(*names, float(time >= 0), is_event=True)]
     return measures

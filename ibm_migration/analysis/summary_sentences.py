@@ -15,7 +15,7 @@ _MOST_REPORTED = 3
 _TRY_LARGER = "Theory is for an infinite stock. A gap that comes from size shrinks as scale grows."
 
 
-def in_words(
+def summarise_in_words(
     rows: list[Row], replicates: int, headline: Callable[[dict[str, Row]], str | None]
 ) -> list[str]:
     """Return the sentences that summarise a run.
@@ -35,10 +35,10 @@ def in_words(
     return [
         *opening,
         *map(_comparison_sentence, first),
-        tally([row["verdict"] for row in judged]),
+        verdict_count_sentence([row["verdict"] for row in judged]),
         *map(_comparison_sentence, differing[:_MOST_REPORTED]),
         *([_TRY_LARGER] if any(row["verdict"] == "differs" for row in judged) else []),
-        *what_would_settle(judged, replicates),
+        *replicates_needed_sentences(judged, replicates),
     ]
 
 
@@ -56,7 +56,7 @@ def worth_showing(rows: list[Row]) -> list[Row]:
     ]
 
 
-def tally(verdicts: Sequence[str]) -> str:
+def verdict_count_sentence(verdicts: Sequence[str]) -> str:
     """Return a sentence that counts the verdicts of each kind."""
     if not verdicts:
         return "There is no verdict; the notes say why."
@@ -75,7 +75,7 @@ def tally(verdicts: Sequence[str]) -> str:
     return f"Of {len(verdicts)} comparisons with theory, {', '.join(parts[:-1])} and {parts[-1]}."
 
 
-def what_would_settle(rows: list[Row], replicates: int) -> list[str]:
+def replicates_needed_sentences(rows: list[Row], replicates: int) -> list[str]:
     """Return sentences on how many replicates would settle the inconclusive verdicts."""
     open_rows = [row for row in rows if row["verdict"] == "inconclusive"]
     needs = sorted(

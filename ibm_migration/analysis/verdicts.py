@@ -74,7 +74,9 @@ class Measure:
         return math.isfinite(self.expected.value) and math.isfinite(self.expected.tolerance)
 
 
-def within_share(value: float, reference: str, kind: str, of: float | None = None) -> Expected:
+def expected_within_share(
+    value: float, reference: str, kind: str, of: float | None = None
+) -> Expected:
     """Return a prediction whose tolerance is a share of its value, or of `of` if given."""
     return Expected(float(value), reference, TOLERANCES[kind] * float(value if of is None else of))
 
@@ -107,7 +109,7 @@ def verdict(low: float, high: float, predicted: float, tolerance: float) -> str:
     return "inconclusive"
 
 
-def pool(measures: Iterable[Measure]) -> list[Row]:
+def pool_measures(measures: Iterable[Measure]) -> list[Row]:
     """Pool measures over replicates, and return a row for each quantity and source of prediction.
 
     Replicates that settled on different states have different sources, and so get separate rows.

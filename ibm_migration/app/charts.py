@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.limit_comparison import Yearly
+from ibm_migration.analysis.limit_comparison import YearlyStatistic
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report import style
 
@@ -39,8 +39,8 @@ class Chart:
     y_range: tuple[float | None, float | None] = (0, None)
 
 
-def beside_projection(
-    lines: dict[str, Yearly], history: History, projected: Series | None
+def lines_with_projection(
+    lines: dict[str, YearlyStatistic], history: History, projected: Series | None
 ) -> list[Line]:
     """Return a line for each yearly quantity, and a dotted line for its projection.
 
@@ -56,7 +56,7 @@ def beside_projection(
     return drawn
 
 
-def with_unchanged(chart: Chart, unchanged: Chart, since: int) -> Chart:
+def with_unchanged_run(chart: Chart, unchanged: Chart, since: int) -> Chart:
     """Add faint lines that show how the same stock went on without the sliders' changes.
 
     They begin in the year `since`. A chart whose x axis is not years is returned as it is.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.analysis.history import History
-from ibm_migration.app.charts import for_the_browser, with_unchanged
+from ibm_migration.app.charts import for_the_browser, with_unchanged_run
 from ibm_migration.app.models import panel_of
 from ibm_migration.biology.shared_state import SEAGOING, SPAWNING
 from ibm_migration.engines.base_engine import Engine
@@ -64,7 +64,7 @@ def frame(
         others = panel.charts(
             scenario, replace(history_of(other), schedule=history.schedule), other
         )
-        charts = [with_unchanged(*pair, since) for pair in zip(charts, others, strict=True)]
+        charts = [with_unchanged_run(*pair, since) for pair in zip(charts, others, strict=True)]
     dated = "" if scenario.first_year is None else f" ({scenario.calendar(engine.year)})"
     rates = engine.schedule.at(engine.year)
     return {

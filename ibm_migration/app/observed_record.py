@@ -37,7 +37,9 @@ def compare_with_record(record: Record, scenario: Scenario) -> ObservedCompariso
     return ObservedComparison(record, scenario, histories)
 
 
-def charts(record: Record, beside: ObservedComparison | None, history: History) -> list[Chart]:
+def charts(
+    record: Record, observed_comparison: ObservedComparison | None, history: History
+) -> list[Chart]:
     """Return a chart for each of the record's first few series, with the current run.
 
     Once the comparison `beside` is ready, the replicates' 5% and 95% quantiles are added.
@@ -50,8 +52,8 @@ def charts(record: Record, beside: ObservedComparison | None, history: History) 
             Line("the record", values, look="marks"),
             Line("this run", values_at(history.series, one.place), style.BLUE),
         ]
-        if beside:
-            low, high = quantiles(beside.runs[:, place], (0.05, 0.95))
+        if observed_comparison:
+            low, high = quantiles(observed_comparison.runs[:, place], (0.05, 0.95))
             lines.append(Line("5% of replicates", low, style.SKY, "dashed"))
             lines.append(Line("95%", high, style.SKY, "dashed"))
         found.append(

@@ -12,15 +12,15 @@ from mesa.visualization.utils import force_update, update_counter
 from ibm_migration.app import frames
 from ibm_migration.app.models import panel_of
 from ibm_migration.app.record_panel import LiveCharts, RecordPanel
-from ibm_migration.app.scenario_menu import SOURCE_VARIABLE, choices
-from ibm_migration.app.session import Dials, Session
+from ibm_migration.app.scenario_menu import SOURCE_VARIABLE, menu_scenarios
+from ibm_migration.app.session import Session, SliderValues
 from ibm_migration.app.sliders import SliderSpec
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.live_changes import can_change_live
 from ibm_migration.study.replicate import ENGINES, history_of
 from ibm_migration.support.number_formats import number
 
-CHOICES = choices(os.environ.get(SOURCE_VARIABLE))
+CHOICES = menu_scenarios(os.environ.get(SOURCE_VARIABLE))
 _STYLE = """
 .v-navigation-drawer .v-card { margin: 4px !important; }
 .v-navigation-drawer .v-card__title { padding: 6px 16px; font-size: 1rem; }
@@ -84,7 +84,7 @@ def Simulation(scenario: Scenario) -> None:
     """Show one scenario's controls, map and charts, and keep its session."""
     # These are made inside the component, so that every browser tab has its own.
     parameters = solara.use_memo(lambda: _mesa_inputs(scenario), [])
-    dials = solara.use_memo(lambda: Dials(scenario), [])
+    dials = solara.use_memo(lambda: SliderValues(scenario), [])
     first = solara.use_memo(
         lambda: Session(scenario, dials, **{k: v["value"] for k, v in parameters.items()}), []
     )
@@ -104,12 +104,12 @@ def Simulation(scenario: Scenario) -> None:
         RecordPanel(session.value, scenario, scenario is next(iter(CHOICES.values())))
     with solara.Sidebar(), solara.Column(classes=["dials"], gap="0", style="margin: 8px 20px"):
         for knob in dials.sliders:
-            Dial(knob, dials, can_change_live(scenario, knob.key))
+            ScenarioSlider(knob, dials, can_change_live(scenario, knob.key))
         Downloads(session)
 
 
 @solara.component
-def Dial(knob: SliderSpec, dials: Dials, is_live: bool) -> None:
+def ScenarioSlider(knob: SliderSpec, dials: SliderValues, is_live: bool) -> None:
     """Show one slider. Unless `is_live` is set, its label says that it takes effect at Reset."""
     value, set_value = solara.use_state(dials.values[knob.key])
 

@@ -10,7 +10,7 @@ SOURCE_VARIABLE = "IBM_MIGRATION_APP_SOURCE"
 RECORD_VARIABLE = "IBM_MIGRATION_APP_RECORD"  # It contains the path and column names, as JSON.
 
 
-def choices(source: str | None) -> dict[str, Scenario]:
+def menu_scenarios(source: str | None) -> dict[str, Scenario]:
     """Return the menu's scenarios by name: first the user's own, and then every preset.
 
     `source` is a preset, a scenario file or an output folder. The folder of a sweep gives a

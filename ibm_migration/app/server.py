@@ -7,7 +7,7 @@ import socket
 import warnings
 from pathlib import Path
 
-from ibm_migration.app.scenario_menu import RECORD_VARIABLE, SOURCE_VARIABLE, choices
+from ibm_migration.app.scenario_menu import RECORD_VARIABLE, SOURCE_VARIABLE, menu_scenarios
 from ibm_migration.calibration.record_reader import read_record
 from ibm_migration.support.errors import InputError
 
@@ -22,7 +22,7 @@ def serve(
 ) -> None:
     """Check the input files, the installed packages and the port, and then serve the page."""
     # The files are read now, so that a bad one is reported in the terminal and not on the page.
-    first = next(iter(choices(source).values()))
+    first = next(iter(menu_scenarios(source).values()))
     if observed:
         read_record(observed, first, columns, None)
     if not all(map(importlib.util.find_spec, ("solara", "altair", "ipyvuetify"))):

@@ -19,7 +19,7 @@ from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.scenario.dotted_keys import get_key, parse_value
-from ibm_migration.scenario.live_changes import can_change_live, dated, with_steps
+from ibm_migration.scenario.live_changes import can_change_live, live_change_overrides, with_steps
 from ibm_migration.scenario.schedule import Schedule
 from ibm_migration.study.replicate import Method, history_of
 from ibm_migration.support.errors import InputError
@@ -39,7 +39,7 @@ def _fish_and_eggs(history: History) -> np.ndarray:
     return series["fish"][-1] + (series["eggs"][-1] if "eggs" in series else 0)
 
 
-class Dials:
+class SliderValues:
     """This class stores the positions of one tab's sliders, which are kept through a Reset.
 
     `planned` contains the scenario's own values, and `values` the current ones.
@@ -69,7 +69,7 @@ class Session(mesa.Model):
     def __init__(
         self,
         base: Scenario,
-        dials: Dials,
+        dials: SliderValues,
         seed_text: str,
         replicate_text: str,
         engine_name: str,
@@ -135,7 +135,7 @@ class Session(mesa.Model):
                     self._refused = key, value
                     year = scenario.calendar(engine.year + 1)
                     unchanged = self.unchanged or (copy.copy(engine), engine.year)
-                    engine.replan(dated(scenario, key, old, value, year))
+                    engine.replan(live_change_overrides(scenario, key, old, value, year))
                     self.unchanged = unchanged
                     self._in_force[key], self._refused = value, None
 

@@ -33,20 +33,20 @@ class SliderSpec:
         return {"min": low, "max": max(self.high, value), "step": step}
 
 
-def around(key: str, label: str, value: float, most: float = np.inf) -> SliderSpec:
+def slider_around(key: str, label: str, value: float, most: float = np.inf) -> SliderSpec:
     """Return a slider that runs from 0 to three times `value`, but not beyond `most`."""
     step = float(f"1e{math.floor(math.log10(value or 0.1)) - 1}")
     return SliderSpec(key, label, 0, min(3 * value or 1, most), step)
 
 
-def recent(series: np.ndarray) -> np.ndarray:
+def later_half(series: np.ndarray) -> np.ndarray:
     """Return the later half of the years so far."""
     return series[len(series) // 2 :]
 
 
-def recent_mean(series: np.ndarray) -> float:
+def later_half_mean(series: np.ndarray) -> float:
     """Return the mean over the later half of the years so far, ignoring missing values."""
-    values = recent(series)[np.isfinite(recent(series))]
+    values = later_half(series)[np.isfinite(later_half(series))]
     return float(values.mean()) if len(values) else np.nan
 
 

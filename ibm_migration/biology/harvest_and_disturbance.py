@@ -16,7 +16,7 @@ def fish_the_run(stock: AnyStock) -> bool:
     return bool(fisheries)
 
 
-def aim(stock: AnyStock, harvest: Harvest) -> None:
+def mark_fishery_targets(stock: AnyStock, harvest: Harvest) -> None:
     """Mark the rivers and morphs that a fishery targets, in each river's `target` bits."""
     scenario, targets = stock.scenario_, stock.world.rivers["target"]
     is_one_morph = harvest.target in scenario.MORPHS
@@ -29,7 +29,7 @@ def aim(stock: AnyStock, harvest: Harvest) -> None:
 def _harvest(stock: AnyStock, harvest: Harvest) -> None:
     """Take one fishery's catch, either at its harvest rate or down to its escapement goal."""
     rivers = stock.world.rivers
-    aim(stock, harvest)
+    mark_fishery_targets(stock, harvest)
     if harvest.escapement is None:
         rivers["harvest_rate"] = harvest.rate
         stock.keep(escapes_at_rate)

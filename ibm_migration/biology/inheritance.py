@@ -1,7 +1,7 @@
 """This module holds the rules by which offspring inherit a probability, such as φ or α."""
 
 from ibm_migration.machinery.branch_hints import rarely
-from ibm_migration.machinery.records import Real, Truth
+from ibm_migration.machinery.records import Boolean, Real
 from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.machinery.sampling import Random, normal, uniform
 
@@ -11,7 +11,7 @@ class Heredity:
 
     mutation_rate: Real
     mutation_sd: Real
-    flips: Truth
+    flips: Boolean
     segregation_sd: Real
 
 

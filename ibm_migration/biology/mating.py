@@ -7,7 +7,7 @@ import numpy as np
 
 from ibm_migration.biology.shared_state import AnyStock
 from ibm_migration.machinery.mate_samplers import choose_fathers
-from ibm_migration.scenario.traits import ShareTrait
+from ibm_migration.scenario.traits import ProbabilityTrait
 
 
 def mate(
@@ -31,7 +31,9 @@ def mate(
         clutches[name] = (clutches[name] + clutches[name][fathers]) / 2
 
 
-def mate_if_sexual(stock: AnyStock, trait: ShareTrait, names: tuple[str, ...] = ("trait",)) -> None:
+def mate_if_sexual(
+    stock: AnyStock, trait: ProbabilityTrait, names: tuple[str, ...] = ("trait",)
+) -> None:
     """Mate the spawners if the trait is inherited sexually. `names` are the fields to average."""
     if trait.inheritance == "sexual":
         mate(stock, names, within_morph=trait.mating == "within_morph")

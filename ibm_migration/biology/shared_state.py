@@ -5,7 +5,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ibm_migration.machinery.records import Integer, Real, Site, Small, Tables
+from ibm_migration.machinery.records import Byte, Integer, Real, Site, Tables
 from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario import Scenario
@@ -23,10 +23,10 @@ class Fish:
     trait: Real
     site: Site  # the river that it belongs to
     origin: Site  # the river that it belonged to before it last could stray
-    morph: Small
-    stage: Small
-    status: Small
-    invader: Small  # 1 in the maternal line of an introduced fish
+    morph: Byte
+    stage: Byte
+    status: Byte
+    invader: Byte  # 1 in the maternal line of an introduced fish
 
 
 class Clutch:
@@ -35,8 +35,8 @@ class Clutch:
     trait: Real  # the mother's, or after mating the parents' mean
     eggs: Integer
     site: Site
-    morph: Small
-    invader: Small
+    morph: Byte
+    invader: Byte
 
 
 class River:

@@ -6,8 +6,10 @@ import pandas as pd
 from ibm_migration.calibration.record import Record
 from ibm_migration.support.number_formats import number
 
-RECENT = 5  # The naive forecast of no change is the mean of this many latest observations.
-BAND = (0.05, 0.5, 0.95)
+NAIVE_FORECAST_YEARS = (
+    5  # The naive forecast of no change is the mean of this many latest observations.
+)
+BAND_QUANTILES = (0.05, 0.5, 0.95)
 _COLUMNS = [
     "series",
     "years",
@@ -20,7 +22,7 @@ _COLUMNS = [
 ]
 
 
-def quantiles(runs: np.ndarray, shares: tuple[float, ...] = BAND) -> np.ndarray:
+def quantiles(runs: np.ndarray, shares: tuple[float, ...] = BAND_QUANTILES) -> np.ndarray:
     """Return quantiles over the runs for each year, ignoring runs that have no value."""
     return pd.DataFrame(runs).quantile(list(shares)).to_numpy()
 
@@ -35,10 +37,10 @@ def score(record: Record, runs: np.ndarray, until: float, rng: np.random.Generat
     for place, one in enumerate(record.series):
         past, later = one.within(0, until), one.within(until + 1, np.inf)
         if len(past.years) and len(later.years):
-            low, middle, high = quantiles(later.as_counted(runs[:, place], rng))
+            low, middle, high = quantiles(later.with_observation_error(runs[:, place], rng))
             error, naive_error = (
                 np.abs(later.values - forecast).mean()
-                for forecast in (middle, past.values[-RECENT:].mean())
+                for forecast in (middle, past.values[-NAIVE_FORECAST_YEARS:].mean())
             )
             in_band = np.mean((low <= later.values) & (later.values <= high))
             skill = 1 - error / naive_error if naive_error else np.nan

@@ -39,11 +39,11 @@ class Region:
         radius = max(stats.chi.isf(_TAIL_PROBABILITY, keys), np.quantile(distances, 0.99))
         return cls(draws.mean(axis=0), _MARGIN * radius * shape)
 
-    def holds(self, scores: np.ndarray) -> np.ndarray:
+    def contains_scores(self, scores: np.ndarray) -> np.ndarray:
         """Return whether each row of scores lies inside the ellipsoid."""
         return np.linalg.norm(np.linalg.solve(self.axes, (scores - self.centre).T), axis=0) <= 1
 
-    def some(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def sample_uniformly(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw points uniformly from inside the ellipsoid."""
         offsets = rng.standard_normal((count, len(self.centre)))
         offsets *= (
@@ -53,12 +53,14 @@ class Region:
         return self.centre + offsets @ self.axes.T
 
 
-def within(regions: list[Region], scores: np.ndarray) -> np.ndarray:
+def inside_regions(regions: list[Region], scores: np.ndarray) -> np.ndarray:
     """Return whether each row of scores lies inside all the regions."""
-    return np.all([np.ones(len(scores), bool), *(one.holds(scores) for one in regions)], axis=0)
+    return np.all(
+        [np.ones(len(scores), bool), *(one.contains_scores(scores) for one in regions)], axis=0
+    )
 
 
-def from_the_prior(
+def sample_truncated_prior(
     regions: list[Region], count: int, keys: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw scores from the prior, truncated to the intersection of the regions.
@@ -69,11 +71,11 @@ def from_the_prior(
     if not regions:
         return ndtri(stats.qmc.LatinHypercube(keys, rng=rng).random(count))
     scores = rng.standard_normal((_MOST_TRIED // keys, keys))
-    if len(found := scores[within(regions, scores)]) >= count:
+    if len(found := scores[inside_regions(regions, scores)]) >= count:
         return found[:count]
     # The region is too small for rejection sampling, so draw inside it and weight by the prior.
-    scores = regions[-1].some(_MOST_TRIED // keys, rng)
-    weights = np.exp(-(scores**2).sum(axis=1) / 2) * (within(regions, scores) + 1e-200)
+    scores = regions[-1].sample_uniformly(_MOST_TRIED // keys, rng)
+    weights = np.exp(-(scores**2).sum(axis=1) / 2) * (inside_regions(regions, scores) + 1e-200)
     return scores[rng.choice(len(scores), count, p=weights / weights.sum())]
 
 
@@ -129,7 +131,7 @@ def _ridge_regression(
     return np.array(values)[best, :, keys].T, np.array(errors)[best, :, keys].T
 
 
-def resampled(draws: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def smoothed_bootstrap(draws: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Return `count` distinct draws by a smoothed bootstrap that keeps the mean and covariance."""
     chosen = rng.permutation(np.resize(rng.permutation(len(draws)), count))
     centre = draws.mean(axis=0)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ibm_migration.calibration.record import Observed, Record
-from ibm_migration.calibration.summary_statistics import floor_of, summarise
+from ibm_migration.calibration.record import ObservedSeries, Record
+from ibm_migration.calibration.summary_statistics import log_offset, summarise
 from ibm_migration.support.number_formats import number
 
 WITHIN, OUTSIDE, UNDECIDED = "could give it", "could not give it", "too few runs"
@@ -34,7 +34,7 @@ def check(record: Record, runs: np.ndarray, rng: np.random.Generator) -> pd.Data
     for place, one in enumerate(record.series):
         observed, simulated = (
             summarise(one, one.values[None]),
-            summarise(one, one.as_counted(runs[:, place], rng)),
+            summarise(one, one.with_observation_error(runs[:, place], rng)),
         )
         pairs += [
             (one, name, observed[name][0], simulated[name]) for name in _WORDS if name in observed
@@ -64,7 +64,7 @@ def check(record: Record, runs: np.ndarray, rng: np.random.Generator) -> pd.Data
     return pd.DataFrame(rows, columns=columns)
 
 
-def _rounding_error(observed: Observed) -> float:
+def _rounding_error(observed: ObservedSeries) -> float:
     """Return how far a summary may be off by arithmetic alone, as a constant's trend is."""
     return 1e-9 * (1 if observed.place.kind == "count" else max(np.abs(observed.values).max(), 1))
 
@@ -88,7 +88,7 @@ def _prediction_interval(values: np.ndarray, tail: float) -> tuple[float, float]
     return low - margin, high + margin
 
 
-def _in_display_units(observed: Observed, name: str, values: np.ndarray) -> np.ndarray:
+def _in_display_units(observed: ObservedSeries, name: str, values: np.ndarray) -> np.ndarray:
     """Convert a statistic from the log scale, where it has one, to the units that users read."""
     is_a_count = observed.place.kind == "count"
     if name == "spread":
@@ -96,7 +96,7 @@ def _in_display_units(observed: Observed, name: str, values: np.ndarray) -> np.n
     if not is_a_count:
         return values
     return (
-        np.maximum(np.exp(values) - floor_of(observed), 0)
+        np.maximum(np.exp(values) - log_offset(observed), 0)
         if name == "level"
         else 100 * np.expm1(values)
     )

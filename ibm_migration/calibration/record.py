@@ -9,7 +9,7 @@ from ibm_migration.analysis.output_columns import Place
 
 
 @dataclass(frozen=True, eq=False)
-class Observed:
+class ObservedSeries:
     """One observed series: the yearly values of one column, in one river or the whole stock."""
 
     place: Place
@@ -21,13 +21,13 @@ class Observed:
     sd: np.ndarray
     trials: np.ndarray  # This is the binomial sample size of a proportion.
 
-    def within(self, first: float, last: float) -> "Observed":
+    def within(self, first: float, last: float) -> "ObservedSeries":
         """Return the part of the series from year `first` to year `last`, inclusive."""
         kept = (self.years >= first) & (self.years <= last)
         names = ("years", "values", "cv", "sd", "trials")
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
-    def as_counted(self, runs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def with_observation_error(self, runs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Simulate observing the runs: keep the observed years, and add observation error.
 
         `runs` is indexed by run and year. The error is lognormal with mean 1 for a CV, normal for
@@ -60,7 +60,7 @@ class Record:
     """All the observed series of one stock, with notes on how they were read."""
 
     name: str
-    series: list[Observed]
+    series: list[ObservedSeries]
     notes: list[str] = field(default_factory=list)
 
     @cached_property

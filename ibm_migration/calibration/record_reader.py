@@ -13,16 +13,16 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.analysis.output_columns import Kind, Place, kinds_of_columns
-from ibm_migration.calibration.record import Observed, Record
+from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.scenario import Scenario
-from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.support.errors import InputError, naming_source, suggest_valid
 from ibm_migration.tables import column_roles, headings, plausible_ranges
-from ibm_migration.tables.account import pointing_to_inspect
+from ibm_migration.tables.account import suggesting_inspect
 from ibm_migration.tables.cells import Cell
-from ibm_migration.tables.field_forms import read_table, sum_the_days, sum_the_parts
+from ibm_migration.tables.field_forms import read_table, sum_daily_counts, sum_sexes_and_ages
 from ibm_migration.tables.fish_samples import columns_of_fish, summarise_fish
 from ibm_migration.tables.numbers import decimal_mark, is_missing, read_number
-from ibm_migration.tables.reading_options import Reading
+from ibm_migration.tables.reading_options import ReadingOptions
 from ibm_migration.tables.table import Table
 
 RecordSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -40,17 +40,17 @@ def read_record(
     """Read observed series from a file or a DataFrame.
 
     `columns` maps a scenario's column to its heading in the file, and `reading` has the options of
-    `Reading`.
+    `ReadingOptions`.
     """
-    known = [name for name in vars(Reading()) if name != "value_column"]
+    known = [name for name in vars(ReadingOptions()) if name != "value_column"]
     for key in set(reading or ()) - set(known):
-        raise InputError(f"reading: unknown option '{key}'. {suggest(key, known)}")
-    options = Reading(**reading or {})
+        raise InputError(f"reading: unknown option '{key}'. {suggest_valid(key, known)}")
+    options = ReadingOptions(**reading or {})
     with _as_a_file(source) as path:
         is_a_table = isinstance(source, pd.DataFrame)
-        with nullcontext() if is_a_table else pointing_to_inspect(path):
+        with nullcontext() if is_a_table else suggesting_inspect(path):
             table = read_table(path, options)
-            with naming("observed" if is_a_table else path):
+            with naming_source("observed" if is_a_table else path):
                 return ObservedTable(
                     table, kinds_of_columns(scenario), options, columns or {}
                 ).record(path.name, scenario)
@@ -71,7 +71,11 @@ class ObservedTable:
     """A user's table, parsed into numbers under the names of a scenario's output columns."""
 
     def __init__(
-        self, table: Table, kinds: dict[str, Kind], options: Reading, headings_of: Mapping[str, str]
+        self,
+        table: Table,
+        kinds: dict[str, Kind],
+        options: ReadingOptions,
+        headings_of: Mapping[str, str],
     ) -> None:
         self.table, self.kinds, self.options, self.notes = table, kinds, options, table.notes
         self.river = self._river_column(headings_of)
@@ -82,10 +86,10 @@ class ObservedTable:
             self.river = summarise_fish(table, of_fish, self.river, options, headings_of)
             self._has_row_per_fish, headings_of = True, {}
         else:
-            sum_the_days(table, options)
+            sum_daily_counts(table, options)
         self.columns = self._columns(headings_of)
         if all(kinds.get(name) == "count" for name in self.columns):
-            sum_the_parts(table, options, keeps_ages=False)
+            sum_sexes_and_ages(table, options, keeps_ages=False)
             for heading in table.summed_over:
                 self.notes[:] = [n for n in self.notes if n != f"Left out the column '{heading}'."]
         for name, column in self.columns.items():
@@ -116,8 +120,10 @@ class ObservedTable:
         if self.options.river_column is not None:
             return table.find(self.options.river_column, "river_column")
         values = {name.casefold() for name in (*self.kinds, *headings_of.values())}
-        columns = (j for j in table.others if table.header[j].text.casefold() not in values)
-        return next((j for j in columns if column_roles.names_rivers(table, j)), None)
+        columns = (
+            j for j in table.non_year_columns if table.header[j].text.casefold() not in values
+        )
+        return next((j for j in columns if column_roles.is_river_column(table, j)), None)
 
     def _rows_by_river(self) -> dict[str, list[int]]:
         """Sort the rows by river and year, and refuse a second row for either."""
@@ -125,7 +131,7 @@ class ObservedTable:
         for position, (row, year) in enumerate(zip(table.rows, table.years, strict=True)):
             own = rows.setdefault("" if self.river is None else row[self.river].text.casefold(), {})
             if (first := own.setdefault(year, position)) != position:
-                advice = column_roles.what_sets_apart(table, table.rows[first], row)
+                advice = column_roles.duplicate_row_advice(table, table.rows[first], row)
                 raise InputError(
                     f"{row[table.year_column].place}: a second row for {year}"
                     + (advice or f". It is also in row {table.rows[first][0].row}: remove one")
@@ -152,7 +158,7 @@ class ObservedTable:
             for end in _ERROR_SUFFIXES:  # "Escapement_cv" goes with "Escapement".
                 by_case[f"{table.header[column].text}_{end}".casefold()] = f"{name}_{end}"
         unmatched = []
-        for j in table.others:
+        for j in table.non_year_columns:
             heading = table.header[j].text
             known = by_case.get(
                 heading.casefold().replace(" ", "_"), by_case.get(heading.casefold())
@@ -164,7 +170,7 @@ class ObservedTable:
             if known is None and self._has_row_per_fish:
                 if self._error_of(heading, {one.text: 0 for one in table.header}) is None:
                     unmatched.append(heading)
-            elif known in found or (known is None and (headings_of or table.is_worded(j))):
+            elif known in found or (known is None and (headings_of or table.is_text_column(j))):
                 self.notes.append(f"Left out the column '{heading}'.")
             else:
                 found[known or heading] = j
@@ -173,7 +179,7 @@ class ObservedTable:
                 f"The scenario has no column to set beside {', '.join(unmatched[:8])}."
             )
         # The error message suggests the first unknown heading as the spawners, so counts go first.
-        for name in sorted(found, key=lambda one: not headings.says(one, headings.VALUE)):
+        for name in sorted(found, key=lambda one: not headings.text_has_word(one, headings.VALUE)):
             if name in self.kinds or self._error_of(name, found) in self.kinds:
                 continue
             # If other columns are known, an unknown one gets only a note, unless it looks misspelt.
@@ -237,7 +243,7 @@ class ObservedTable:
             return None
         if name in ("", "all", "total"):
             return None
-        known = suggest(cells[row].text, self.scenario.sites[:40])
+        known = suggest_valid(cells[row].text, self.scenario.sites[:40])
         raise InputError(
             f"{cells[row].place}: the scenario has no river '{cells[row].text}'. {known}"
         )
@@ -254,7 +260,7 @@ class ObservedTable:
             values[[cell.text.endswith("%") for cell in self.table.cells(columns[name])]] /= 100
             for rows in self.rows_by_river.values():
                 places = [own[row].place for row in rows]
-                values[rows] = plausible_ranges.screened(
+                values[rows] = plausible_ranges.screen_values(
                     values[rows], self._quantity(name), self.options, places.__getitem__, self.notes
                 )
             numbers[name] = values
@@ -284,7 +290,7 @@ class ObservedTable:
 
     def _observed(
         self, name: str, site: int | None, rows: np.ndarray, numbers: dict[str, np.ndarray]
-    ) -> Observed:
+    ) -> ObservedSeries:
         """Build one site's series of a column, with its observation error.
 
         In each year a CV takes precedence over an SD, and either over a sample size. The sample
@@ -304,7 +310,7 @@ class ObservedTable:
         label = name if site is None else f"{name} in {self.scenario.sites[site]}"
         years = np.array(self.table.years)[rows] - self.scenario.calendar(0)
         alleles = 2 if name.startswith("frequency_") else 1
-        return Observed(
+        return ObservedSeries(
             Place(name, kind, site), label, years, values, cv, np.where(cv, 0, sd), alleles * n
         )
 

@@ -16,7 +16,7 @@ from ibm_migration.scenario.shared_settings import FUTURE_YEARS
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.notebook_display import Reported
+from ibm_migration.support.notebook_display import DisplaysAsReport
 from ibm_migration.support.number_formats import number, table_text
 
 FILES = ("calibration.csv", "posterior.csv", "observed.csv", "held_back.csv", "scenario.toml")
@@ -29,7 +29,7 @@ _STRONG_CORRELATION = 0.6
 _EDGE_WIDTH, _EDGE_SHARE = 0.05, 0.25
 
 
-class Calibration(Reported):
+class Calibration(DisplaysAsReport):
     """The estimates of a scenario's keys from observed data, as `calibrate` returns them."""
 
     def __init__(

@@ -45,20 +45,20 @@ class Rounds:
         The draws do not depend on the seed, because a resumed study reads its seed only later.
         """
         rng = np.random.default_rng(0)
-        return self._point(posterior.from_the_prior([], self.size, len(self.ranges), rng))
+        return self._point(posterior.sample_truncated_prior([], self.size, len(self.ranges), rng))
 
     def next_point(self, store: Store) -> Point:
         """Update the estimate of the posterior with the latest runs, and return the next round."""
         rng = np.random.default_rng([store.base.seed or 0, len(self.points)])
         self._summaries.append(
-            summary_statistics.of_runs(self.record, self.latest_runs(store), rng)
+            summary_statistics.simulated_statistics(self.record, self.latest_runs(store), rng)
         )
         scores = np.vstack(self._scores)
-        kept = posterior.within(self._regions, scores)
+        kept = posterior.inside_regions(self._regions, scores)
         found = posterior.estimate(
             scores[kept],
             np.vstack(self._summaries)[kept],
-            summary_statistics.of_record(self.record),
+            summary_statistics.observed_statistics(self.record),
         )
         if found is not None:
             self._estimate, self.has_estimate = found, True
@@ -68,7 +68,7 @@ class Rounds:
         return self._point(self._from_the_prior(rng))
 
     def _from_the_prior(self, rng: np.random.Generator) -> np.ndarray:
-        return posterior.from_the_prior(self._regions, self.size, len(self.ranges), rng)
+        return posterior.sample_truncated_prior(self._regions, self.size, len(self.ranges), rng)
 
     def _valid_draws(self, rng: np.random.Generator) -> np.ndarray:
         """Draw from the posterior, rejecting combinations of values that are no valid scenario."""
@@ -77,7 +77,7 @@ class Rounds:
             if self._estimate is None:
                 scores = self._from_the_prior(rng)
             else:
-                scores = posterior.resampled(self._estimate, self.size, rng)
+                scores = posterior.smoothed_bootstrap(self._estimate, self.size, rng)
             rows = zip(*self._values(scores).values(), strict=True)
             problems = [self.problem_with(dict(zip(self.ranges, row, strict=True))) for row in rows]
             valid += [row for row, problem in zip(scores, problems, strict=True) if not problem]

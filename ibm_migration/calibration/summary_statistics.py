@@ -5,7 +5,7 @@ A stochastic run cannot be expected to match the observations year by year.
 
 import numpy as np
 
-from ibm_migration.calibration.record import Observed, Record
+from ibm_migration.calibration.record import ObservedSeries, Record
 
 # A statistic is used only if the series has at least this many years.
 FEWEST_YEARS = {"level": 1, "trend": 3, "spread": 5, "bend": 8, "autocorrelation": 10}
@@ -13,12 +13,12 @@ FEWEST_YEARS = {"level": 1, "trend": 3, "spread": 5, "bend": 8, "autocorrelation
 _LOG_OFFSET_SHARE = 0.02
 
 
-def floor_of(observed: Observed) -> float:
+def log_offset(observed: ObservedSeries) -> float:
     """Return the constant that is added to counts before taking logarithms. It is at least 0.5."""
     return max(_LOG_OFFSET_SHARE * float(observed.values.mean()), 0.5)
 
 
-def summarise(observed: Observed, values: np.ndarray) -> dict[str, np.ndarray]:
+def summarise(observed: ObservedSeries, values: np.ndarray) -> dict[str, np.ndarray]:
     """Return the summary statistics of each row of `values`, whose columns are the observed years.
 
     `level` is the mean and `trend` the linear slope. Of the residuals from that line, `spread` is
@@ -30,7 +30,7 @@ def summarise(observed: Observed, values: np.ndarray) -> dict[str, np.ndarray]:
     if not len(observed.years):
         return {}
     if observed.place.kind == "count":
-        values = np.log(values + floor_of(observed))
+        values = np.log(values + log_offset(observed))
     has_value = np.isfinite(values)
     counts = np.where(
         2 * has_value.sum(axis=1) > has_value.shape[1], has_value.sum(axis=1), np.nan
@@ -62,19 +62,20 @@ def summarise(observed: Observed, values: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def of_record(record: Record) -> np.ndarray:
+def observed_statistics(record: Record) -> np.ndarray:
     """Return the summary statistics of all observed series, as one vector."""
     return np.array(
         [s[0] for one in record.series for s in summarise(one, one.values[None]).values()]
     )
 
 
-def of_runs(record: Record, runs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def simulated_statistics(record: Record, runs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return the summary statistics of simulated runs, with a row per run.
 
     `runs` is indexed by run, series and year. Observation error is added to it first.
     """
     by_series = (
-        summarise(one, one.as_counted(runs[:, n], rng)) for n, one in enumerate(record.series)
+        summarise(one, one.with_observation_error(runs[:, n], rng))
+        for n, one in enumerate(record.series)
     )
     return np.column_stack([values for summaries in by_series for values in summaries.values()])

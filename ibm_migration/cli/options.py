@@ -36,16 +36,16 @@ Keep = Annotated[
 SmoltAge = Annotated[
     int | None, Option(help="For a table by sea age: the usual winters in the river.")
 ]
-OwnHeadings = Annotated[list[str] | None, shared.flag_of(shared.Columns)]
-RECORD = "A CSV or xlsx file with a year, perhaps a river, and columns as in timeseries.csv."
+ColumnHeadings = Annotated[list[str] | None, shared.flag_of(shared.Columns)]
+OBSERVED_HELP = "A CSV or xlsx file with a year, perhaps a river, and columns as in timeseries.csv."
 
 
-def say(message: str) -> None:
+def print_message(message: str) -> None:
     """Print a message to standard error, apart from the results."""
     print(message, file=sys.stderr)
 
 
-def key_values(texts: list[str] | None, option: str) -> dict[str, str]:
+def parse_key_values(texts: list[str] | None, option: str) -> dict[str, str]:
     """Parse the KEY=VALUE texts of a repeatable flag.
 
     `option` is the flag's name. If a key is repeated, its last value is used, except that `--vary`
@@ -66,23 +66,25 @@ def overrides(texts: list[str] | None) -> dict[str, Any]:
     """Parse the `--set` flags into scenario keys and their values."""
     from ibm_migration.scenario.dotted_keys import parse_value
 
-    return {key: parse_value(value) for key, value in key_values(texts, "--set").items()}
+    return {key: parse_value(value) for key, value in parse_key_values(texts, "--set").items()}
 
 
-def filters_of(texts: list[str] | None) -> dict[str, list[str]]:
+def parse_filters(texts: list[str] | None) -> dict[str, list[str]]:
     """Parse the `--where` flags into a list of the accepted values for each column."""
     filters: dict[str, list[str]] = {}
     for text in texts or []:
-        ((column, value),) = key_values([text], "--where").items()
+        ((column, value),) = parse_key_values([text], "--where").items()
         filters.setdefault(column, []).append(value)
     return filters
 
 
-def reading_of(where: list[str] | None, **options: Any) -> dict[str, Any]:
+def given_reading_options(where: list[str] | None, **options: Any) -> dict[str, Any]:
     """Return the options for reading a file of observations, without those that were not given."""
-    return {key: value for key, value in (options | {"where": filters_of(where)}).items() if value}
+    return {
+        key: value for key, value in (options | {"where": parse_filters(where)}).items() if value
+    }
 
 
-def where_it_is(out: Path, no_report: bool) -> str:
+def location_message(out: Path, no_report: bool) -> str:
     """Return a message that gives the path of the report, or of the results if there is none."""
     return f"Results are in {out}" if no_report else f"The report is {out / 'report.html'}"

@@ -10,8 +10,9 @@ import typer
 
 from ibm_migration.cli import study_commands, table_commands
 from ibm_migration.cli.options import (
-    RECORD,
+    OBSERVED_HELP,
     AsJson,
+    ColumnHeadings,
     Decimal,
     EngineName,
     Keep,
@@ -20,17 +21,16 @@ from ibm_migration.cli.options import (
     Option,
     Out,
     Overrides,
-    OwnHeadings,
     RiverColumn,
     ScenarioName,
     SheetName,
     Where,
     YearColumn,
-    key_values,
+    given_reading_options,
+    location_message,
     overrides,
-    reading_of,
-    say,
-    where_it_is,
+    parse_key_values,
+    print_message,
 )
 from ibm_migration.commands.shared_options import (
     Jobs,
@@ -41,7 +41,7 @@ from ibm_migration.commands.shared_options import (
     Years,
 )
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.number_formats import aligned, table_text
+from ibm_migration.support.number_formats import aligned_table, table_text
 from ibm_migration.support.process_setup import ONE_THREAD, collect_garbage_rarely
 from ibm_migration.support.version import __version__
 
@@ -74,7 +74,11 @@ def list_presets() -> None:
     from ibm_migration.scenario import load, presets
 
     rows = [[name, load(name).model, load(name).title] for name in presets()]
-    print(aligned(["preset", "model", "title"], sorted(rows, key=lambda row: row[1], reverse=True)))
+    print(
+        aligned_table(
+            ["preset", "model", "title"], sorted(rows, key=lambda row: row[1], reverse=True)
+        )
+    )
 
 
 @app.command()
@@ -99,7 +103,7 @@ def predict(scenario: ScenarioName, set: Overrides = None, json: AsJson = False)
         for name, table in prediction.tables.items():
             print(f"\n{name}\n{table_text(table, digits=6)}")
     for warning in prediction["warnings"]:
-        say(f"Warning: {warning}")
+        print_message(f"Warning: {warning}")
 
 
 @app.command()
@@ -110,8 +114,8 @@ def run(
     years: Years = None,
     replicates: Replicates = None,
     replicate: Replicate = None,
-    observed: Annotated[Path | None, Option(help=RECORD)] = None,
-    column: OwnHeadings = None,
+    observed: Annotated[Path | None, Option(help=OBSERVED_HELP)] = None,
+    column: ColumnHeadings = None,
     year_column: YearColumn = None,
     river_column: RiverColumn = None,
     where: Where = None,
@@ -133,7 +137,7 @@ def run(
         name = Path(scenario).stem
         numbered = (Path("outputs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
         out = next(folder for folder in numbered if overwrite or not folder.exists())
-    reading = reading_of(
+    reading = given_reading_options(
         where,
         year_column=year_column,
         river_column=river_column,
@@ -146,7 +150,7 @@ def run(
         result = run(
             scenario, overrides(set), seed=seed, years=years, replicates=replicates,
             replicate=replicate, engine=engine, jobs=jobs, out=out, report=not no_report,
-            overwrite=overwrite, observed=observed, columns=key_values(column, "--column"),
+            overwrite=overwrite, observed=observed, columns=parse_key_values(column, "--column"),
             reading=reading,
         )  # fmt: skip
     print("\n".join(result.findings), end="\n\n")
@@ -156,8 +160,8 @@ def run(
         if not table.empty:
             print(table_text(table), end="\n\n")
     for note in result.notes:
-        say(f"Note: {note}")
-    say(f"Seed {result.scenario.seed}. {where_it_is(out, no_report)}")
+        print_message(f"Note: {note}")
+    print_message(f"Seed {result.scenario.seed}. {location_message(out, no_report)}")
     if result.failures or any(history.stop_reason for history in result.histories):
         raise typer.Exit(1)
 
@@ -179,8 +183,8 @@ def serve(
     scenario: Annotated[
         str | None, typer.Argument(help="A preset, a TOML file, or a study's folder.")
     ] = None,
-    observed: Annotated[Path | None, Option(help=RECORD)] = None,
-    column: OwnHeadings = None,
+    observed: Annotated[Path | None, Option(help=OBSERVED_HELP)] = None,
+    column: ColumnHeadings = None,
     port: Annotated[int, Option(min=1, max=65535)] = 8765,
     host: Annotated[str, Option(help="Another address lets other machines in.")] = "127.0.0.1",
     no_open: Annotated[bool, Option("--no-open", help="Do not open a browser.")] = False,
@@ -188,7 +192,7 @@ def serve(
     """Watch a simulation in the browser."""
     from ibm_migration.app.server import serve
 
-    serve(scenario, host, port, not no_open, observed, key_values(column, "--column"))
+    serve(scenario, host, port, not no_open, observed, parse_key_values(column, "--column"))
 
 
 @app.command()
@@ -221,7 +225,7 @@ def main() -> None:
     try:
         app(prog_name="ibm-migration")
     except (InputError, OSError, MemoryError) as error:
-        say(f"Error: {str(error) or 'out of memory. Lower scale or max_fish'}")
+        print_message(f"Error: {str(error) or 'out of memory. Lower scale or max_fish'}")
         for note in getattr(error, "__notes__", []):
-            say(note)
+            print_message(note)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from ibm_migration.cli.options import (
-    RECORD,
+    OBSERVED_HELP,
+    ColumnHeadings,
     Decimal,
     EngineName,
     Keep,
@@ -17,17 +18,16 @@ from ibm_migration.cli.options import (
     Option,
     Out,
     Overrides,
-    OwnHeadings,
     RiverColumn,
     ScenarioName,
     SheetName,
     Where,
     YearColumn,
-    key_values,
+    given_reading_options,
+    location_message,
     overrides,
-    reading_of,
-    say,
-    where_it_is,
+    parse_key_values,
+    print_message,
 )
 from ibm_migration.commands.shared_options import (
     Jobs,
@@ -49,17 +49,19 @@ def _resumable(out: Path) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        say(f"Interrupted. Finished runs are stored in {out}; the same command carries on.")
+        print_message(
+            f"Interrupted. Finished runs are stored in {out}; the same command carries on."
+        )
         raise typer.Exit(130) from None
 
 
 def _finish_study(study: Any, no_report: bool) -> None:
     """Print a study's notes, first five errors, seed and location. Exit with 1 if it had errors."""
     for note in study.notes:
-        say(f"Note: {note}")
+        print_message(f"Note: {note}")
     for error in study.errors[:5]:
-        say(f"Not completed: {error}")
-    say(f"Seed {study.scenario.seed}. {where_it_is(study.folder, no_report)}")
+        print_message(f"Not completed: {error}")
+    print_message(f"Seed {study.scenario.seed}. {location_message(study.folder, no_report)}")
     if study.errors:
         raise typer.Exit(1)
 
@@ -88,7 +90,7 @@ def sweep(
     out = out or Path("outputs", f"{Path(scenario).stem}-sweep")
     with _resumable(out):
         study = sweep(
-            scenario, key_values(vary, "--vary"), overrides(set), seed=seed, years=years,
+            scenario, parse_key_values(vary, "--vary"), overrides(set), seed=seed, years=years,
             replicates=replicates, engine=engine, jobs=jobs, scheduler=scheduler, out=out,
             report=not no_report, overwrite=overwrite, same_weather=same_weather,
             same_start=same_start,
@@ -153,7 +155,7 @@ def sensitivity(
     out = out or Path("outputs", f"{Path(scenario).stem}-sensitivity")
     with _resumable(out):
         found = sensitivity(
-            scenario, key_values(vary, "--vary"), overrides(set), quantity=quantity,
+            scenario, parse_key_values(vary, "--vary"), overrides(set), quantity=quantity,
             samples=samples, seed=seed, years=years, replicates=replicates, engine=engine,
             jobs=jobs, scheduler=scheduler, out=out, report=not no_report, overwrite=overwrite,
             same_start=same_start,
@@ -164,11 +166,11 @@ def sensitivity(
 
 def calibrate(
     scenario: ScenarioName,
-    observed: Annotated[Path, Option(help=RECORD)],
+    observed: Annotated[Path, Option(help=OBSERVED_HELP)],
     vary: Annotated[list[str], Option(metavar="KEY=LOW:HIGH", help="Repeatable.")],
     until: Annotated[int | None, Option(help="Fit up to this year, and score the rest.")] = None,
     runs: Annotated[int, Option(help="Runs in all.")] = 1500,
-    column: OwnHeadings = None,
+    column: ColumnHeadings = None,
     year_column: YearColumn = None,
     river_column: RiverColumn = None,
     where: Where = None,
@@ -190,7 +192,7 @@ def calibrate(
     from ibm_migration.commands.calibration import calibrate
 
     out = out or Path("outputs", f"{Path(scenario).stem}-calibrate")
-    reading = reading_of(
+    reading = given_reading_options(
         where,
         year_column=year_column,
         river_column=river_column,
@@ -201,8 +203,9 @@ def calibrate(
     )
     with _resumable(out):
         found = calibrate(
-            scenario, observed, key_values(vary, "--vary"), overrides(set), until=until, runs=runs,
-            columns=key_values(column, "--column"), reading=reading, seed=seed, years=years,
+            scenario, observed, parse_key_values(vary, "--vary"), overrides(set), until=until,
+            runs=runs,
+            columns=parse_key_values(column, "--column"), reading=reading, seed=seed, years=years,
             engine=engine, jobs=jobs, scheduler=scheduler, out=out, report=not no_report,
             overwrite=overwrite,
         )  # fmt: skip

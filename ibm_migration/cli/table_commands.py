@@ -7,22 +7,22 @@ import typer
 
 from ibm_migration.cli.options import (
     AsJson,
+    ColumnHeadings,
     Decimal,
     Keep,
     Missing,
     NoReport,
     Option,
-    OwnHeadings,
     RiverColumn,
     SheetName,
     SmoltAge,
     ValueColumns,
     Where,
     YearColumn,
-    filters_of,
-    key_values,
-    say,
-    where_it_is,
+    location_message,
+    parse_filters,
+    parse_key_values,
+    print_message,
 )
 from ibm_migration.commands.shared_options import (
     Overwrite,
@@ -83,13 +83,13 @@ def fit(
     found = fit(
         file, curve=curve, river=river, age=age, units=units, year_column=year_column,
         river_column=river_column, value_column=value_column, spawners_column=spawners_column,
-        catch_column=catch_column, decimal=decimal, sheet=sheet, where=filters_of(where),
+        catch_column=catch_column, decimal=decimal, sheet=sheet, where=parse_filters(where),
         missing=missing or None,
         keep=keep or None, out=out, report=not no_report, overwrite=overwrite,
         productivity=productivity, hold_out=hold_out, years=years, age_column=age_column,
         wild_column=wild_column, hatchery_column=hatchery_column, smolt_age=smolt_age,
     )  # fmt: skip
-    say(found.how_read)
+    print_message(found.how_read)
     if json:
         print(to_json(found.as_dict()), end="")
     else:
@@ -97,8 +97,12 @@ def fit(
         if hold_out:
             print(f"\n{table_text(found.hold_out, digits=3)}")
     for note in found.notes:
-        say(f"Note: {note}")
-    say("--out DIR writes a scenario and a report." if out is None else where_it_is(out, no_report))
+        print_message(f"Note: {note}")
+    print_message(
+        "--out DIR writes a scenario and a report."
+        if out is None
+        else location_message(out, no_report)
+    )
 
 
 @protecting_inputs()
@@ -123,20 +127,20 @@ def portfolio(
 
     found = portfolio(
         file, detrend=detrend, decimal=decimal, sheet=sheet, year_column=year_column,
-        river_column=river_column, value_column=value_column or None, where=filters_of(where),
+        river_column=river_column, value_column=value_column or None, where=parse_filters(where),
         missing=missing or None,
         keep=keep or None,
     )  # fmt: skip
-    say(found.how_read)
+    print_message(found.how_read)
     if out is not None:
         from ibm_migration.report.portfolio_page import write_portfolio_report
-        from ibm_migration.support.output_folders import REPORT, staged
+        from ibm_migration.support.output_folders import REPORT_FILES, staged_output
 
-        with staged(
-            out, overwrite, ("portfolio-effects.csv", "portfolio-rivers.csv", *REPORT)
+        with staged_output(
+            out, overwrite, ("portfolio-effects.csv", "portfolio-rivers.csv", *REPORT_FILES)
         ) as folder:
             write_portfolio_report(found, file.name, folder)
-        say(where_it_is(out, no_report=False))
+        print_message(location_message(out, no_report=False))
     if json:
         print(to_json(found.as_dict()), end="")
     else:
@@ -146,7 +150,7 @@ def portfolio(
         )
         print(table_text(found.rivers))
     for note in found.notes:
-        say(f"Note: {note}")
+        print_message(f"Note: {note}")
 
 
 def inspect(
@@ -156,7 +160,7 @@ def inspect(
     ] = None,
     name: Annotated[str | None, Option(help="A driver's name, such as flow.")] = None,
     scenario: Annotated[str | None, Option(help="The scenario that a record is for.")] = None,
-    column: OwnHeadings = None,
+    column: ColumnHeadings = None,
     month: Annotated[list[int] | None, Option(help="A month to average. Repeatable.")] = None,
     years: Annotated[str | None, Option(help="brood or return: what a row's year is.")] = None,
     age: Annotated[int | None, Option(help="The age at return, if the file has none.")] = None,
@@ -195,17 +199,17 @@ def inspect(
     from ibm_migration.commands.inspection import inspect
 
     found = inspect(
-        file, use=use, name=name, scenario=scenario, columns=key_values(column, "--column"),
+        file, use=use, name=name, scenario=scenario, columns=parse_key_values(column, "--column"),
         months=month or None, years=years, age=age, smolt_age=smolt_age, year_column=year_column,
         river_column=river_column, date_column=date_column, day_first=day_first,
         value_column=value_column or None, spawners_column=spawners_column, age_column=age_column,
         catch_column=catch_column, wild_column=wild_column, hatchery_column=hatchery_column,
         year_first=year_first, average_repeats=average_repeats, fahrenheit=fahrenheit,
-        decimal=decimal, sheet=sheet, where=filters_of(where), missing=missing or None,
+        decimal=decimal, sheet=sheet, where=parse_filters(where), missing=missing or None,
         keep=keep or None, out=out, report=not no_report, overwrite=overwrite,
     )  # fmt: skip
     print(found)
     if out is not None:
-        say(where_it_is(out, no_report))
+        print_message(location_message(out, no_report))
     if not found.readable:
         raise typer.Exit(2)

@@ -12,15 +12,15 @@ from ibm_migration.calibration.record_reader import RecordSource, read_record
 from ibm_migration.calibration.result import FILES, Calibration
 from ibm_migration.calibration.rounds import ROUNDS, Rounds
 from ibm_migration.commands import shared_options as shared
-from ibm_migration.commands.study_output import publish
+from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.ineffective_keys import reason_without_effect
 from ibm_migration.scenario.loader import name_of, with_options
 from ibm_migration.study.design import Design
 from ibm_migration.study.execution import Execution, execute
-from ibm_migration.study.key_ranges import Ranges, as_typed, read_ranges
+from ibm_migration.study.key_ranges import Ranges, format_ranges, read_ranges
 from ibm_migration.study.replicate import Method
-from ibm_migration.support.errors import InputError, naming
+from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.support.input_files import protecting_inputs
 
 _FEWEST_RUNS, _MOST_RUNS = 100, 200_000
@@ -71,7 +71,7 @@ def calibrate(
     changes = with_options(set, seed=seed, years=years)
     typed = load(scenario, changes)
     record = read_record(observed, typed, columns, reading)
-    with naming(name_of(scenario)):
+    with naming_source(name_of(scenario)):
         if not (isinstance(runs, int) and _FEWEST_RUNS <= runs <= _MOST_RUNS):
             raise InputError(f"runs: must be a whole number from {_FEWEST_RUNS} to {_MOST_RUNS:,}")
         last = math.inf if until is None else until - typed.calendar(0)
@@ -86,7 +86,7 @@ def calibrate(
     for warning in warnings:
         _log.warning(warning)
 
-    inputs = {"vary": as_typed(ranges), "runs": size * ROUNDS, "until": until}
+    inputs = {"vary": format_ranges(ranges), "runs": size * ROUNDS, "until": until}
     design = Design(
         "calibrate", base, [rounds.first_point()], method, FILES, rounds=ROUNDS,
         next_point=rounds.next_point, inputs=inputs | {"record": _record_by_year(record, typed)},
@@ -96,7 +96,7 @@ def calibrate(
         found = Calibration(typed, record, last, rounds, study, warnings)
         found.report_writer = _write_report
         if out is not None:
-            publish(found, design, report)
+            write_study_outputs(found, design, report)
     return found
 
 

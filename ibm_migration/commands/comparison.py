@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ibm_migration.commands import shared_options as shared
-from ibm_migration.commands.study_output import publish
+from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.loader import name_of, read_options, with_options
 from ibm_migration.study.design import Design
@@ -14,7 +14,7 @@ from ibm_migration.study.option_points import began_with_own_starts, resolve_opt
 from ibm_migration.study.parameter_points import option_point
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
-from ibm_migration.support.errors import naming
+from ibm_migration.support.errors import naming_source
 from ibm_migration.support.input_files import protecting_inputs
 
 _REPLICATES = 30
@@ -75,7 +75,7 @@ def compare(
         changes["replicates"] = _REPLICATES if replicate is None else 1
         base = base.replaced(replicates=changes["replicates"])
     same_start = overwrite or not began_with_own_starts(out)
-    with naming(name_of(scenario)):
+    with naming_source(name_of(scenario)):
         method = replace(Method.of(base, engine, rules), analysis="decision", same_start=same_start)
         resolved = resolve_options(base, lambda more: load(scenario, changes | more), same_start)
         points = [option_point(base, {"option": name}, one) for name, one in resolved.items()]
@@ -85,7 +85,7 @@ def compare(
         found = Comparison(study, resolved)
         found.report_writer = _write_report
         if out is not None:
-            publish(found, design, report)
+            write_study_outputs(found, design, report)
     return found
 
 

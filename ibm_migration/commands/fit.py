@@ -12,7 +12,7 @@ from ibm_migration.fitting.columns import Layout
 from ibm_migration.fitting.hindcast import Hindcast, Replay, replay_of
 from ibm_migration.fitting.model_checks import cycles, model_checks
 from ibm_migration.fitting.result import Fit
-from ibm_migration.fitting.river_fits import Choices
+from ibm_migration.fitting.river_fits import FitChoices
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario import load
 from ibm_migration.study import workers
@@ -20,13 +20,13 @@ from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.support import files, output_folders
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.input_files import protecting_inputs
-from ibm_migration.tables.account import pointing_to_inspect
-from ibm_migration.tables.reading_options import Reading, as_list
+from ibm_migration.tables.account import suggesting_inspect
+from ibm_migration.tables.reading_options import ReadingOptions, as_list
 
 EXAMPLE = Path(__file__).parents[1] / "fitting" / "example.csv"
 _FILES = (
     "scenario.toml", "fit.csv", "status.csv", "yield-profile.csv", "summary.json",
-    *output_folders.REPORT,
+    *output_folders.REPORT_FILES,
 )  # fmt: skip
 _FEWEST_FUTURES, _MOST_FUTURES = 9, 24
 # The rivers share a budget of hindcast replicates, within these bounds for each river.
@@ -41,9 +41,11 @@ def _hindcast(replay: Replay, replicates: int) -> Hindcast:
 
 
 def _write_report(fit: "Fitted", folder: Path) -> None:
-    from ibm_migration.report.fit_page import Simulated, write_fit_report
+    from ibm_migration.report.fit_page import FitSimulations, write_fit_report
 
-    write_fit_report(fit, Simulated(fit.hindcasts, fit.futures, fit.likeness, fit.cycles), folder)
+    write_fit_report(
+        fit, FitSimulations(fit.hindcasts, fit.futures, fit.likeness, fit.cycles), folder
+    )
 
 
 class Fitted(Fit):
@@ -70,9 +72,9 @@ class Fitted(Fit):
         replicates = min(max(_REPLAY_BUDGET // len(self.fits), _FEWEST_REPLAYS), _MOST_REPLAYS)
         task, jobs = partial(_hindcast, replicates=replicates), workers.job_count(None)
         if jobs > 1 and len(replays) >= _FEWEST_RIVERS_FOR_WORKERS:
-            done = dict(workers.run_locally(task, replays, jobs))
+            done = dict(workers.run_in_worker_processes(task, replays, jobs))
         else:
-            done = dict(workers.run_here(task, replays))
+            done = dict(workers.run_in_this_process(task, replays))
         return {name: done[one] for one, name in replays.items() if isinstance(done[one], Hindcast)}
 
     @cached_property
@@ -100,7 +102,7 @@ class Fitted(Fit):
             InputError: The folder cannot be used. The message names the cause.
             StorageError: The results could not be written. What was stored before is intact.
         """
-        with output_folders.staged(Path(out), overwrite, _FILES) as folder:
+        with output_folders.staged_output(Path(out), overwrite, _FILES) as folder:
             files.write_text(folder / "scenario.toml", self.toml)
             files.write_csv(folder / "fit.csv", self.table)
             files.write_csv(folder / "status.csv", self.status)
@@ -108,7 +110,7 @@ class Fitted(Fit):
             summary = {"format": files.FORMAT} | self.as_dict()
             files.write_text(folder / "summary.json", files.to_json(summary))
             if report:
-                with files.reporting(Path(out)):
+                with files.explaining_report_errors(Path(out)):
                     _write_report(self, folder)
         return Path(out)
 
@@ -179,7 +181,7 @@ def fit(
         InputError: The file or the folder cannot be used. The message names the cause.
         StorageError: The results could not be written. What was stored before is intact.
     """
-    choices = Choices(curve, productivity, hold_out)
+    choices = FitChoices(curve, productivity, hold_out)
     paths = [
         EXAMPLE if str(one) == "example" and not Path(one).is_file() else Path(one)
         for one in as_list(file)
@@ -191,9 +193,9 @@ def fit(
         "age": age_column, "wild": wild_column, "hatchery": hatchery_column,
     }  # fmt: skip
     named = {role: as_list(names) for role, names in headings.items() if names}
-    reading = Reading(decimal, sheet, year_column, river_column, None, where, missing, keep)
+    reading = ReadingOptions(decimal, sheet, year_column, river_column, None, where, missing, keep)
     layout = Layout(river, age, units, years, named, smolt_age)
-    with pointing_to_inspect(paths[0]):
+    with suggesting_inspect(paths[0]):
         tables = read_stocks(paths, reading, layout)
     if out is not None:
         output_folders.check_folder(Path(out), overwrite, _FILES)

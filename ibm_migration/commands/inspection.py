@@ -17,14 +17,14 @@ from ibm_migration.fitting.brood_tables import read_stocks
 from ibm_migration.fitting.columns import Layout
 from ibm_migration.scenario import Source, load
 from ibm_migration.support import files, output_folders
-from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.support.errors import InputError, suggest_valid
 from ibm_migration.support.input_files import protecting_inputs
 from ibm_migration.support.number_formats import table_text
-from ibm_migration.tables.account import Account, without_pointer
-from ibm_migration.tables.daily_readings import Request, read_readings
+from ibm_migration.tables.account import ReadingLog, without_inspect_advice
+from ibm_migration.tables.daily_readings import ReadingsRequest, read_readings
 from ibm_migration.tables.encodings import read_bytes
 from ibm_migration.tables.field_forms import read_table
-from ibm_migration.tables.reading_options import DateOptions, Reading, as_list
+from ibm_migration.tables.reading_options import DateOptions, ReadingOptions, as_list
 from ibm_migration.tables.yearly_table import read_yearly
 
 USES = {
@@ -35,11 +35,11 @@ USES = {
     "driver": "daily readings in [[drivers]]",
 }
 TIDY_COLUMNS = ["use", "site", "quantity", "year", "date", "value"]
-_FILES = ("tidy.csv", "columns.csv", "rows.csv", *output_folders.REPORT)
+_FILES = ("tidy.csv", "columns.csv", "rows.csv", *output_folders.REPORT_FILES)
 _MOST_LISTED = 8
 _ONE_PRESET_OF_EACH_MODEL = ("steelhead", "strikes-back", "straying", "gillnet", "hatchery", "teno")
 # A reader returns its account of the rows and columns, its notes, and the series in tidy form.
-_ReadResult = tuple[Account, list[str], pd.DataFrame]
+_ReadResult = tuple[ReadingLog, list[str], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Use:
     name: str
     problem: str | None = None
     """This says why the file is refused for this use. It is None if the file can be read."""
-    account: Account = field(default_factory=Account, repr=False)
+    account: ReadingLog = field(default_factory=ReadingLog, repr=False)
     notes: list[str] = field(default_factory=list)
     series: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     """These are the values as read, with a row for each site, quantity and year or date."""
@@ -134,7 +134,7 @@ class Inspection:
         Returns:
             The folder.
         """
-        with output_folders.staged(Path(out), overwrite, _FILES) as folder:
+        with output_folders.staged_output(Path(out), overwrite, _FILES) as folder:
             files.write_csv(folder / "tidy.csv", self.table)
             for name in ("columns", "rows"):
                 files.write_csv(folder / f"{name}.csv", self._of_all_uses(name))
@@ -221,7 +221,9 @@ def inspect(
         InputError: The file cannot be opened, or an option or the folder cannot be used.
     """
     path = Path(file)
-    reading = Reading(decimal, sheet, year_column, river_column, value_column, where, missing, keep)
+    reading = ReadingOptions(
+        decimal, sheet, year_column, river_column, value_column, where, missing, keep
+    )
     dates = DateOptions(date_column, day_first, year_first, average_repeats)
     headings = {
         "spawners": spawners_column, "catch": catch_column, "age": age_column,
@@ -235,10 +237,12 @@ def inspect(
         "portfolio": lambda: _as_counts(path, reading),
         "observed": lambda: _as_a_record(path, reading, columns or {}, scenario),
         "series": lambda: _as_a_series(path, reading, months),
-        "driver": lambda: _as_readings(path, reading, dates, Request(name or "", None, fahrenheit)),
+        "driver": lambda: _as_readings(
+            path, reading, dates, ReadingsRequest(name or "", None, fahrenheit)
+        ),
     }
     if use is not None and use not in USES:
-        raise InputError(f"use: unknown use '{use}'. {suggest(use, USES)}")
+        raise InputError(f"use: unknown use '{use}'. {suggest_valid(use, USES)}")
     read_bytes(path)  # A file that cannot be opened raises an error here, before any use is tried.
     found = Inspection(
         path, {one: _try_reading(one, readers[one]) for one in ([use] if use else USES)}
@@ -253,7 +257,7 @@ def _try_reading(name: str, read: Callable[[], _ReadResult]) -> Use:
     try:
         account, notes, series = read()
     except InputError as error:
-        return Use(name, without_pointer(error))
+        return Use(name, without_inspect_advice(error))
     series = series.dropna(subset="value").reindex(columns=TIDY_COLUMNS[1:]).reset_index(drop=True)
     return Use(name, None, account, list(dict.fromkeys(notes)), series)
 
@@ -269,7 +273,7 @@ def _tidy(site: str, quantity: str, by_year: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _as_a_brood_table(path: Path, reading: Reading, layout: Layout) -> _ReadResult:
+def _as_a_brood_table(path: Path, reading: ReadingOptions, layout: Layout) -> _ReadResult:
     tables = read_stocks([path], reading, layout)
     series = [
         _tidy(stock.name, quantity, values)
@@ -283,13 +287,15 @@ def _as_a_brood_table(path: Path, reading: Reading, layout: Layout) -> _ReadResu
     return tables.accounts[0], [tables.how_read, *tables.notes, *left_out], pd.concat(series)
 
 
-def _as_counts(path: Path, reading: Reading) -> _ReadResult:
+def _as_counts(path: Path, reading: ReadingOptions) -> _ReadResult:
     table, counts, notes = read_counts(path, reading)
     series = [_tidy(river, "count", counts[river]) for river in counts]
     return table.account, [table.how_read, *notes], pd.concat(series)
 
 
-def _as_a_series(path: Path, reading: Reading, months: Sequence[int | str] | None) -> _ReadResult:
+def _as_a_series(
+    path: Path, reading: ReadingOptions, months: Sequence[int | str] | None
+) -> _ReadResult:
     """Read the file as a yearly environmental series. Monthly values are averaged."""
     try:
         table = read_yearly(path, reading, months=months)
@@ -305,7 +311,7 @@ def _as_a_series(path: Path, reading: Reading, months: Sequence[int | str] | Non
 
 
 def _as_a_record(
-    path: Path, reading: Reading, columns: Mapping[str, str], scenario: Source | None
+    path: Path, reading: ReadingOptions, columns: Mapping[str, str], scenario: Source | None
 ) -> _ReadResult:
     """Read the file as an observed record, whose columns match a run's output columns."""
     table = read_table(path, reading)
@@ -338,7 +344,9 @@ def _columns_of_any_model() -> dict[str, Kind]:
     return kinds
 
 
-def _as_readings(path: Path, reading: Reading, dates: DateOptions, request: Request) -> _ReadResult:
+def _as_readings(
+    path: Path, reading: ReadingOptions, dates: DateOptions, request: ReadingsRequest
+) -> _ReadResult:
     """Read the file as the daily readings of a driver, such as temperature or flow."""
     found = read_readings(path, reading, dates, request)
     if not found.by_site:

@@ -13,7 +13,7 @@ from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.dotted_keys import flatten
 from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.scenario.loader import name_of
-from ibm_migration.support.errors import naming
+from ibm_migration.support.errors import naming_source
 from ibm_migration.support.files import without_nan
 
 
@@ -83,5 +83,5 @@ def predict(scenario: Source, set: Mapping[str, Any] | None = None) -> Predictio
         InputError: A key or file cannot be used. The message names it.
     """
     settings = load(scenario, set)
-    with naming(name_of(scenario)):
+    with naming_source(name_of(scenario)):
         return Prediction(settings)

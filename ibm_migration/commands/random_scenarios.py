@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.analysis.infinite_stock_limits import planned_projection
+from ibm_migration.analysis.infinite_stock_limits import noise_free_projection
 from ibm_migration.scenario import Scenario, load
 
 Table = dict[str, Any]
 _TARGET_FISH = 30_000
 
 
-class Dice:
+class RandomSettings:
     """This class draws one scenario's random settings, reproducibly from a seed and a number."""
 
     def __init__(self, seed: int, number: int) -> None:
@@ -39,7 +39,7 @@ def random_scenario(seed: int, number: int) -> Scenario:
 
     The four models take turns as `number` increases. The stock is scaled to about 30,000 fish.
     """
-    dice = Dice(seed, number)
+    dice = RandomSettings(seed, number)
     rivers = dice.one_of(1, 1, 1, 2, 3)
     table, varying, targets = _MODELS[number % len(_MODELS)](dice, rivers)
     table |= {"years": dice.one_of(200, 400), "seed": seed, "replicates": 4}
@@ -73,7 +73,7 @@ def random_scenario(seed: int, number: int) -> Scenario:
     if dice.chance(0.1):
         table["disturbances"] = [{"year": 60, "survival": dice.between(0.1, 0.6)}]
     scenario = load(table)
-    path = planned_projection(scenario)
+    path = noise_free_projection(scenario)
     fish = path["fish"].sum(axis=1) if path else np.ones(1)
     return resized(scenario, float(f"{_TARGET_FISH / max(fish.mean(), fish.max() / 4, 1):.2g}"))
 
@@ -94,7 +94,7 @@ def resized(scenario: Scenario, factor: float) -> Scenario:
     return load(scenario, changes)
 
 
-def _environmental_change(dice: Dice, years: int) -> Table:
+def _environmental_change(dice: RandomSettings, years: int) -> Table:
     """Draw an environmental change: noise, a step, a trend or catastrophes."""
     noise = {"kind": "noise", "sd": dice.between(0.05, 0.4), "autocorrelation": dice.one_of(0, 0.5)}
     factor = dice.between(0.5, 0.95)
@@ -107,7 +107,7 @@ def _environmental_change(dice: Dice, years: int) -> Table:
     )
 
 
-def _climate(dice: Dice, rate: str) -> Table:
+def _climate(dice: RandomSettings, rate: str) -> Table:
     """Draw a temperature driver, and a response by which warmth lowers the key `rate`."""
     monthly = [2, 2, 4, 6, 9, 12, 15, 15, 11, 7, 4, 2]
     curve = {"shape": "logistic", "midpoint": dice.between(15, 20), "slope": -0.4}
@@ -117,19 +117,19 @@ def _climate(dice: Dice, rate: str) -> Table:
     }
 
 
-def _share_trait(dice: Dice, inheritance: Table) -> Table:
+def _share_trait(dice: RandomSettings, inheritance: Table) -> Table:
     """Draw the settings of a trait that lies between 0 and 1, such as φ or α."""
     mutation = {"mutation_rate": dice.one_of(0, 0.02, 0.05, 0.1)}
     return {"initial": dice.between(0.1, 0.9)} | mutation | inheritance
 
 
-def _inheritance(dice: Dice) -> Table:
+def _inheritance(dice: RandomSettings) -> Table:
     """Draw either sexual inheritance with a mating system, or the default of clones."""
     sexual = {"inheritance": "sexual", "mating": dice.one_of("random", "within_morph")}
     return sexual if dice.chance(0.35) else {}
 
 
-def _morph(dice: Dice, limit: str) -> Table:
+def _morph(dice: RandomSettings, limit: str) -> Table:
     """Draw the life cycle of migrants or residents. `limit` names its density dependence."""
     stages = dice.one_of(2, 2, 3, 4)
     survival = [dice.around(0.02, 0.1), *(dice.between(0.25, 0.6) for _ in range(stages - 2))]
@@ -150,7 +150,7 @@ def _morph(dice: Dice, limit: str) -> Table:
     return table | {"fertility": fertility, "competition": dice.one_of(0, dice.between(0.1, 0.8))}
 
 
-def _migration(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+def _migration(dice: RandomSettings, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     """Draw a scenario of the partial-migration model."""
     limit = dice.one_of("crowding", "beverton_holt", "beverton_holt", "ricker", "hassell")
     names = ("phi_migrant", "phi_resident") if dice.chance(0.2) else ("phi",)
@@ -164,7 +164,7 @@ def _migration(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     return table, dice.one_of("migrant.survival.0", "resident.survival.0"), ("all", "migrant")
 
 
-def _lifespan(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+def _lifespan(dice: RandomSettings, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     """Draw a scenario of the life-span model."""
     life = {
         "years": dice.one_of([1, 2], [2, 3], [3, 4], [3, 4]),
@@ -181,7 +181,7 @@ def _lifespan(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     return table, "lifespan.c", ("all", "long")
 
 
-def _adaptation(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+def _adaptation(dice: RandomSettings, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     """Draw a scenario of the local-adaptation model."""
     gap, form = dice.between(0, 4), dice.one_of("overlapping", "overlapping", "discrete")
     adaptation = {
@@ -199,13 +199,13 @@ def _adaptation(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     return table, dice.one_of("adaptation.r_max", "adaptation.optima"), ("all",)
 
 
-def _shares(dice: Dice, count: int) -> list[float]:
+def _shares(dice: RandomSettings, count: int) -> list[float]:
     """Draw `count` proportions that sum to 1."""
     shares = np.array([dice.between(0.1, 1) for _ in range(count)])
     return (shares / shares.sum()).tolist()
 
 
-def _hatchery(dice: Dice, rivers: int) -> Table:
+def _hatchery(dice: RandomSettings, rivers: int) -> Table:
     table: Table = {"broodstock": 40, "survival": 0.3, "smolts": round(dice.around(200, 2000))}
     table |= {"established": dice.chance(0.5), "set": {"migrant.survival.0": 0.08}}
     if rivers > 1:
@@ -214,7 +214,7 @@ def _hatchery(dice: Dice, rivers: int) -> Table:
     return table
 
 
-def _life_history(dice: Dice, first_survival: float) -> Table:
+def _life_history(dice: RandomSettings, first_survival: float) -> Table:
     """Draw the survival, maturity and fecundity of a salmonid's migrants or residents."""
     years = dice.one_of(1, 2, 3)
     survival = [first_survival, *(dice.between(0.5, 0.9) for _ in range(years - 1))]
@@ -232,12 +232,12 @@ def _life_history(dice: Dice, first_survival: float) -> Table:
     }
 
 
-def _logistic(dice: Dice, midpoint: float) -> Table:
+def _logistic(dice: RandomSettings, midpoint: float) -> Table:
     """Draw a rising logistic curve with this midpoint."""
     return {"shape": "logistic", "midpoint": midpoint, "slope": dice.around(2, 20) / midpoint}
 
 
-def _add_lengths(dice: Dice, table: Table) -> None:
+def _add_lengths(dice: RandomSettings, table: Table) -> None:
     """Add growth and length-dependent rates to the settings of a salmonid scenario."""
     table["growth"] = {"fry_length": 100, "cv": dice.between(0.08, 0.3)}
     if dice.chance(0.6):
@@ -263,7 +263,7 @@ def _add_lengths(dice: Dice, table: Table) -> None:
         table["parr"]["by_length"]["smolting"] = _logistic(dice, 130)
 
 
-def _salmonid(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+def _salmonid(dice: RandomSettings, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     """Draw a scenario of the salmonid model."""
     age = dice.one_of(1, 1, 2)
     table: Table = {
@@ -302,7 +302,7 @@ def _salmonid(dice: Dice, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
 
 # Each function returns a scenario's settings, a key that the environment may change, and the
 # groups of fish that a fishery may target.
-_MODELS: list[Callable[[Dice, int], tuple[Table, str, tuple[str, ...]]]] = [
+_MODELS: list[Callable[[RandomSettings, int], tuple[Table, str, tuple[str, ...]]]] = [
     _migration,
     _lifespan,
     _adaptation,

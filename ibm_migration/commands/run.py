@@ -20,7 +20,7 @@ from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.replicate_findings import with_findings
 from ibm_migration.study.run_result import Result
 from ibm_migration.support import files, output_folders
-from ibm_migration.support.errors import InputError, naming
+from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.support.input_files import protecting_inputs
 from ibm_migration.support.progress import progress_bar
 
@@ -28,7 +28,7 @@ _FILES = (
     "scenario.toml", "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",
     "invasions.csv", "darwinian.csv", "reporters.csv", "agent_reporters.csv", "individuals.csv",
     "lengths.csv", "observed.csv", "responses.csv", "markers.gen", "markers.vcf",
-    *output_folders.REPORT,
+    *output_folders.REPORT_FILES,
 )  # fmt: skip
 MOST_ROWS = 30_000_000  # The time series is limited, because a run keeps all of it in memory.
 
@@ -36,7 +36,7 @@ MOST_ROWS = 30_000_000  # The time series is limited, because a run keeps all of
 class Run(Result):
     """This is the result of `run`: the replicates, compared with theory and with any record."""
 
-    beside: ObservedComparison | None = None
+    observed_comparison: ObservedComparison | None = None
 
     @property
     def observed(self) -> pd.DataFrame | None:
@@ -44,14 +44,14 @@ class Run(Result):
 
         The result is None if the run was given no record.
         """
-        return self.beside.checks if self.beside else None
+        return self.observed_comparison.checks if self.observed_comparison else None
 
     def compare_with_record(self, record: Record) -> None:
         """Compare the replicates with an observed record, and add the findings to this result."""
-        self.beside = ObservedComparison(record, self.scenario, self.histories)
-        self.findings[:0] = self.beside.findings
+        self.observed_comparison = ObservedComparison(record, self.scenario, self.histories)
+        self.findings[:0] = self.observed_comparison.findings
         self.notes[:0] = record.notes
-        self.tables["observed"] = self.beside.checks
+        self.tables["observed"] = self.observed_comparison.checks
 
     def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:
         """Write the run's output files.
@@ -68,10 +68,10 @@ class Run(Result):
             InputError: The folder cannot be used. The message names the cause.
             StorageError: The results could not be written. What was stored before is intact.
         """
-        with output_folders.staged(Path(out), overwrite, _FILES) as folder:
+        with output_folders.staged_output(Path(out), overwrite, _FILES) as folder:
             self.write_tables(folder)
             if report:
-                with files.reporting(Path(out)):
+                with files.explaining_report_errors(Path(out)):
                     _write_report(self, folder)
         return Path(out)
 
@@ -130,7 +130,7 @@ def run(
     jobs = workers.job_count(jobs, settings.replicates)
     if out is not None:
         output_folders.check_folder(Path(out), overwrite, _FILES)
-    with naming(name_of(scenario)):
+    with naming_source(name_of(scenario)):
         if (rows := settings.replicates * settings.years * len(settings.sites)) > MOST_ROWS:
             raise InputError(
                 f"replicates: the time series would have {rows:,} rows, beyond the limit of "
@@ -150,7 +150,7 @@ def run(
 def _write_report(result: Run, folder: Path) -> None:
     from ibm_migration.report.run_page import write_run_report
 
-    write_run_report(result, folder, result.beside)
+    write_run_report(result, folder, result.observed_comparison)
 
 
 def _run_replicate(number: int, scenario: Scenario, **options: Any) -> tuple[History, Findings]:
@@ -168,7 +168,7 @@ def _all_replicates(
         if jobs == 1:
             return [task(number, each_year=bar.update) for number in numbers]
         done = {}
-        for number, outcome in workers.run_locally(task, numbers, jobs):
+        for number, outcome in workers.run_in_worker_processes(task, numbers, jobs):
             if isinstance(outcome, Exception):
                 raise ChildProcessError(f"replicate {number} failed: {outcome}")
             done[number] = outcome

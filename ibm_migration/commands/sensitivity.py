@@ -7,17 +7,17 @@ from typing import Any
 
 from ibm_migration.analysis.management_outcomes import MEANINGS
 from ibm_migration.commands import shared_options as shared
-from ibm_migration.commands.study_output import publish
+from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.loader import name_of, with_options
 from ibm_migration.scenario.options import check_future
 from ibm_migration.study.design import Design
 from ibm_migration.study.execution import Execution, execute
-from ibm_migration.study.key_ranges import as_typed, read_ranges
+from ibm_migration.study.key_ranges import format_ranges, read_ranges
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.sobol import Sensitivity, sobol_points
-from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.support.errors import InputError, naming_source, suggest_valid
 from ibm_migration.support.input_files import protecting_inputs
 
 
@@ -67,7 +67,7 @@ def sensitivity(
     def changed(more: dict[str, Any]) -> Scenario:
         return load(scenario, changes | more)
 
-    with naming(name_of(scenario)):
+    with naming_source(name_of(scenario)):
         ranges = read_ranges(vary, changed)
         asked = [quantity] if isinstance(quantity, str) else list(quantity or ())
         check_future(base)
@@ -81,13 +81,13 @@ def sensitivity(
 
     design = Design(
         "sensitivity", base, points, method, ("sensitivity.csv", "runs.csv"),
-        inputs={"vary": as_typed(ranges)},
+        inputs={"vary": format_ranges(ranges)},
     )  # fmt: skip
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         found = Sensitivity(study, points, quantities)
         found.report_writer = _write_report
         if out is not None:
-            publish(found, design, report)
+            write_study_outputs(found, design, report)
     return found
 
 
@@ -101,7 +101,9 @@ def _checked_quantities(asked: list[str], trial: Scenario, method: Method) -> li
     known = [measure.quantity for measure in method.analyse_replicate(trial, history).measures]
     for name in asked:
         if name not in known and history.stop_reason is None and history.extinction_year is None:
-            raise InputError(f"quantity: this scenario has no '{name}'. {suggest(name, known)}")
+            raise InputError(
+                f"quantity: this scenario has no '{name}'. {suggest_valid(name, known)}"
+            )
     counted = "spawners" if "spawners" in history.series else "mean_fish"
     return asked or ([counted, "catch"] if trial.harvest else [counted])
 

@@ -17,16 +17,18 @@ class StudyResult(Protocol):
     def write_tables(self, folder: Path) -> None: ...
 
 
-def publish(found: StudyResult, design: Design, report: bool) -> None:
+def write_study_outputs(found: StudyResult, design: Design, report: bool) -> None:
     """Write a study's tables into its folder, and its report if `report` is true.
 
     Any earlier report is removed with the earlier tables, because it would describe other runs.
     """
-    with output_folders.adding_to(found.folder, design.writes, replacing=design.outputs) as staging:
+    with output_folders.staged_addition(
+        found.folder, design.writes, replacing=design.outputs
+    ) as staging:
         found.write_tables(staging)
     if report and found.report_writer:
         with (
-            output_folders.adding_to(found.folder, design.writes) as staging,
-            files.reporting(found.folder),
+            output_folders.staged_addition(found.folder, design.writes) as staging,
+            files.explaining_report_errors(found.folder),
         ):
             found.report_writer(found, staging)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ibm_migration.commands import shared_options as shared
-from ibm_migration.commands.study_output import publish
+from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.loader import name_of, with_options
@@ -15,7 +15,7 @@ from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.parameter_points import make_grid
 from ibm_migration.study.replicate import Method
 from ibm_migration.study.study_tables import Study
-from ibm_migration.support.errors import naming
+from ibm_migration.support.errors import naming_source
 from ibm_migration.support.input_files import protecting_inputs
 
 
@@ -60,7 +60,7 @@ def sweep(
     if same_weather or same_start:
         changes["streams"] = base.fingerprint
         base = load(scenario, changes)
-    with naming(name_of(scenario)):
+    with naming_source(name_of(scenario)):
         method = replace(Method.of(base, engine, rules), same_start=same_start)
         check_start(base)
         points = make_grid(base, vary, lambda values: load(scenario, changes | values), same_start)
@@ -69,7 +69,7 @@ def sweep(
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         study.report_writer = _write_report
         if out is not None:
-            publish(study, design, report)
+            write_study_outputs(study, design, report)
     return study
 
 

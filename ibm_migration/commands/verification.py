@@ -120,7 +120,9 @@ def check_random(scenario: Scenario, jobs: int | None = None, **options: Any) ->
     if result.failures:
         return Check(name, False, " ".join(result.failures))
     if verdicts.empty:
-        return Check(name, bool(result.excuses), " ".join(["no verdict.", *result.excuses]))
+        return Check(
+            name, bool(result.verdict_caveats), " ".join(["no verdict.", *result.verdict_caveats])
+        )
     details = [", ".join(f"{n} {verdict}" for verdict, n in verdicts.value_counts().items())]
     for step in range(1, _MOST_ENLARGEMENTS + 1):
         if not gaps:

@@ -11,10 +11,10 @@ from ibm_migration.engines import kernels
 from ibm_migration.engines.base_engine import Engine, TooManyFish
 from ibm_migration.engines.rulebook import Replacements, Rulebook, compiled_rulebook
 from ibm_migration.machinery.compile_errors import why_it_does_not_compile
-from ibm_migration.machinery.record_memory import LINE
+from ibm_migration.machinery.record_memory import CACHE_LINE_BYTES
 from ibm_migration.machinery.rule_decorator import Rule
 from ibm_migration.machinery.sampling import compiled_state
-from ibm_migration.machinery.zero_fields import Zeros, type_of
+from ibm_migration.machinery.zero_fields import ZeroFields, numba_type_of
 from ibm_migration.support.errors import InputError
 
 _CAPACITY_FACTOR = 1.5
@@ -50,12 +50,12 @@ class Arrays(Engine):
         self._spare_clutches = np.zeros(0, self.clutch_record)
         self._batch = kernels.new_batch()
         self._loops: dict[Rule, kernels.Loop] = {}
-        self._zeros: Zeros | None = None
+        self._zeros: ZeroFields | None = None
 
     def _begin_year(self) -> None:
         super()._begin_year()
         if self._zeros is None and self._is_large and self._has_no_user_code:
-            self._zeros = Zeros(self.world, self.layout.OPTIONAL, self.layout.INDICES)
+            self._zeros = ZeroFields(self.world, self.layout.OPTIONAL, self.layout.INDICES)
             self._loops = {}
 
     @property
@@ -92,25 +92,27 @@ class Arrays(Engine):
         self._count = total
 
     def each_river(self, rule: Rule) -> None:
-        self._run(kernels.over_rivers, rule)
+        self._run(kernels.river_loop, rule)
 
     def each_fish(self, rule: Rule, rows: slice = ALL) -> None:
-        self._run(kernels.over_rows, rule, self.fish_table()[rows])
+        self._run(kernels.row_loop, rule, self.fish_table()[rows])
 
     def each_clutch(self, rule: Rule, clutches: np.ndarray) -> None:
-        self._run(kernels.over_rows, rule, clutches)
+        self._run(kernels.row_loop, rule, clutches)
 
     def keep(self, rule: Rule, rows: slice = ALL) -> None:
         first, end, _ = rows.indices(self._count)
         later = self.fish_table()[first:]
-        self._count = first + self._run(kernels.keeping, rule, later, end - first, self._batch)
+        self._count = first + self._run(
+            kernels.survival_loop, rule, later, end - first, self._batch
+        )
 
     def _spawn(self, rule: Rule) -> int:
         spare = self._spare_clutches
         if len(spare) < self._count:
             spare = np.zeros(len(self._fish), self.clutch_record)
         self._spare_clutches = spare[:0]
-        laid, end = self._run(kernels.spawning, rule, self.fish_table(), spare)
+        laid, end = self._run(kernels.spawning_loop, rule, self.fish_table(), spare)
         self.clutches = spare[:laid]
         return end
 
@@ -119,12 +121,12 @@ class Arrays(Engine):
         if len(spare) < len(mothers):
             spare = np.zeros(int(len(mothers) * _CAPACITY_FACTOR), self.clutch_record)
         self._spare_clutches, self.clutches = spare[:0], spare[: len(mothers)]
-        self._run(kernels.pairing, rule, self._fish, mothers, fathers, self.clutches)
+        self._run(kernels.pairing_loop, rule, self._fish, mothers, fathers, self.clutches)
 
     def hatch(self, rule: Rule, clutches: np.ndarray) -> None:
         while True:
             self._count = self._run(
-                kernels.hatching, rule, clutches, self._batch, self._fish, self._count
+                kernels.hatching_loop, rule, clutches, self._batch, self._fish, self._count
             )
             if self._count > self.max_fish:
                 raise TooManyFish
@@ -168,14 +170,14 @@ class Arrays(Engine):
         resolved = self.rulebook[rule]
         of_fish = of_world = frozenset[str]()
         # A loop over rivers is too short to gain from being specialised.
-        if self._zeros and make_loop is not kernels.over_rivers:
+        if self._zeros and make_loop is not kernels.river_loop:
             of_fish, of_world = self._zeros.of_fish, self._zeros.of_world
         types = (
-            *(type_of(each, of_fish) for each in arguments),
-            *(type_of(each, of_world) for each in (self.world, self._state)),
+            *(numba_type_of(each, of_fish) for each in arguments),
+            *(numba_type_of(each, of_world) for each in (self.world, self._state)),
         )
         try:
-            self._loops[rule] = kernels.compiled(make_loop, resolved, types)
+            self._loops[rule] = kernels.compile_loop(make_loop, resolved, types)
         except Exception as error:  # Numba's errors have no common base class.
             if resolved is rule:
                 raise
@@ -185,8 +187,8 @@ class Arrays(Engine):
 
 def _cache_aligned_zeros(rows: int, record: np.dtype) -> np.ndarray:
     """Return an array of zeroed records that starts at the boundary of a CPU cache line."""
-    raw = np.zeros(rows * record.itemsize + LINE, np.uint8)
-    return np.ndarray(rows, record, raw, offset=-raw.ctypes.data % LINE)
+    raw = np.zeros(rows * record.itemsize + CACHE_LINE_BYTES, np.uint8)
+    return np.ndarray(rows, record, raw, offset=-raw.ctypes.data % CACHE_LINE_BYTES)
 
 
 def _copy_rows(source: np.ndarray, target: np.ndarray) -> None:

@@ -15,14 +15,14 @@ from ibm_migration.engines.census import Census
 from ibm_migration.engines.habitat_map import Landscape
 from ibm_migration.engines.models import model_of
 from ibm_migration.engines.random_streams import draw_seed, stream
-from ibm_migration.engines.rulebook import Replacements, Rulebook, frozen
-from ibm_migration.machinery.records import carried_over
+from ibm_migration.engines.rulebook import Replacements, Rulebook, checked_rule_copies
+from ibm_migration.machinery.records import carry_over_state
 from ibm_migration.machinery.rule_decorator import BadValue, Rule
 from ibm_migration.reference.models import starting_state
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.initial_state import StartingState
-from ibm_migration.scenario.loader import drawn
+from ibm_migration.scenario.loader import scenario_for_replicate
 from ibm_migration.scenario.schedule import Rates, make_schedule, schedule_after
 from ibm_migration.support.errors import InputError
 
@@ -59,7 +59,7 @@ class Engine:
         if settings.seed is None:
             settings = load(settings, {"seed": draw_seed()})
         self.replicate = settings.first_replicate if replicate is None else replicate
-        settings = drawn(settings, self.replicate)
+        settings = scenario_for_replicate(settings, self.replicate)
         self._option = settings if settings.past else None  # This is None once the option begins.
         self.scenario_ = settings = settings.at_start  # Mesa uses the name `scenario`.
         self._before_founding()
@@ -72,7 +72,7 @@ class Engine:
         self._pending_releases: list[tuple[Introduction, int]] = []
         self.schedule = make_schedule(settings, self.stream("environment"))
         model = model_of(settings)
-        self._own_rules = frozen(model.rules.live_a_year, rules)
+        self._own_rules = checked_rule_copies(model.rules.live_a_year, rules)
         self.fish_record, self.clutch_record = model.layout.records(settings)
         self.world = model.layout.build_world(settings)
         self._set_max_fish()
@@ -199,7 +199,7 @@ class Engine:
         """
         unchanging = (self.scenario_, self.schedule, self.fish_record, self.clutch_record)
         branch = copy.deepcopy(self, {id(one): one for one in unchanging})
-        branch._option = drawn(option, self.replicate)
+        branch._option = scenario_for_replicate(option, self.replicate)
         branch._begin_option_if_due()
         return branch
 
@@ -212,7 +212,7 @@ class Engine:
         if option is None or self.year < min(option.shared_years, option.years):
             return
         built_before, built_now = map(self.layout.build_world, (self.scenario_, option))
-        self.world = carried_over(self.world, built_before, built_now)
+        self.world = carry_over_state(self.world, built_before, built_now)
         self.scenario_, self._option = option, None
         self.schedule = schedule_after(self.schedule, option, self.stream("environment"))
         self._collector.follow(option)

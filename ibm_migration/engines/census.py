@@ -20,7 +20,7 @@ _MOST_SNAPSHOTS = 200
 Reports = dict[str, dict[str, list[Any]]]  # The keys are the table, then the column.
 
 
-def columns_of(scenario: Scenario, log: np.ndarray) -> dict[str, np.ndarray]:
+def output_columns_of(scenario: Scenario, log: np.ndarray) -> dict[str, np.ndarray]:
     """Compute the time series columns, in simulated fish, from the tallies by year and site."""
     own = model_of(scenario).layout.columns(scenario, log)
     return {"fish": log["fish"]} | own | {name: log[name] for name in Ledger.__annotations__}
@@ -87,7 +87,7 @@ class Census:
     def series(self) -> dict[str, np.ndarray]:
         """Return every output column as an array indexed by year and site."""
         log = self._log_bytes[: self._years].view(self._record)
-        columns = columns_of(self._scenario, log)
+        columns = output_columns_of(self._scenario, log)
         return {name: self._in_user_units(column) for name, column in columns.items()}
 
     def _in_user_units(self, column: np.ndarray) -> np.ndarray:

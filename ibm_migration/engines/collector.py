@@ -45,7 +45,7 @@ class Collector(Census, DataCollector):
         )
 
     @property
-    def lists_its_steps(self) -> bool:
+    def records_collection_steps(self) -> bool:
         """Whether this version of Mesa keeps the time of each collection, for `batch_run`."""
         return hasattr(self, "_collection_steps")
 
@@ -61,7 +61,7 @@ class Collector(Census, DataCollector):
             self.model_vars["fish"].append(model.fish_count)
         if model.is_in_a_batch:
             self._add_the_census(model)
-        if self.lists_its_steps:
+        if self.records_collection_steps:
             known = min(len(self._collection_steps), max(model.year - 1, 0))
             self._collection_steps[known:] = range(known, model.year + 1)
 

@@ -10,19 +10,19 @@ import numpy as np
 
 from ibm_migration.biology.shared_state import SPAWNING
 from ibm_migration.machinery.compiler import (
-    WithSeparateArrays,
+    NoAliasCompiler,
     compile_cached,
     compile_uncached,
-    garbage_left_for_later,
+    garbage_collection_paused,
 )
 from ibm_migration.machinery.pointers import by_reference
 from ibm_migration.machinery.record_memory import (
     BURST,
-    blank,
     copy_records,
     on_the_stack,
     prefetch,
     write_burst,
+    zero_record,
 )
 from ibm_migration.machinery.records import Tables
 from ibm_migration.machinery.rule_decorator import Rule, rule
@@ -47,7 +47,7 @@ def new_batch() -> Batch:
     return Batch(np.zeros(_BATCH, np.uint8), np.zeros(_BATCH + BURST, np.uint32))
 
 
-def over_rivers(apply: Rule) -> Loop:
+def river_loop(apply: Rule) -> Loop:
     """Return a loop that applies a rule to every river."""
 
     def loop(tables: Tables, state: np.ndarray) -> None:
@@ -58,7 +58,7 @@ def over_rivers(apply: Rule) -> Loop:
     return loop
 
 
-def over_rows(apply: Rule) -> Loop:
+def row_loop(apply: Rule) -> Loop:
     """Return a loop that applies a rule to every row of an array of fish or clutches."""
 
     def loop(rows: np.ndarray, tables: Tables, state: np.ndarray) -> None:
@@ -71,7 +71,7 @@ def over_rows(apply: Rule) -> Loop:
     return loop
 
 
-def keeping(apply: Rule) -> Loop:
+def survival_loop(apply: Rule) -> Loop:
     """Return a loop that removes those of the first `end` fish for which a rule is false.
 
     The remaining fish keep their order, and the loop returns their number.
@@ -119,7 +119,7 @@ def _compact_survivors(rows: np.ndarray, lives: np.ndarray, target: np.ndarray) 
         kept += np.uint64(lives[index])
 
 
-def spawning(apply: Rule) -> Loop:
+def spawning_loop(apply: Rule) -> Loop:
     """Return a loop that applies a rule to each spawner and a new clutch.
 
     The loop returns the number of clutches, and a row number that is beyond the last spawner.
@@ -134,7 +134,7 @@ def spawning(apply: Rule) -> Loop:
             end -= _SPAWNER_BLOCK
         for index in range(np.uint64(end)):
             if fish[index].status & SPAWNING:
-                apply(fish[index], blank(clutches[np.uint64(laid)]), world, rng)
+                apply(fish[index], zero_record(clutches[np.uint64(laid)]), world, rng)
                 laid += 1
         copy_records(state[0], rng, 1)
         return laid, end
@@ -151,7 +151,7 @@ def _any_spawns(fish: np.ndarray) -> bool:
     return flags & SPAWNING != 0
 
 
-def pairing(apply: Rule) -> Loop:
+def pairing_loop(apply: Rule) -> Loop:
     """Return a loop that applies a rule to each mother, father and their new clutch."""
 
     def loop(
@@ -164,16 +164,18 @@ def pairing(apply: Rule) -> Loop:
     ) -> None:
         world, rng = by_reference(tables), on_the_stack(state[0])
         for index in range(len(clutches)):
-            coming = np.uint64(min(index + _PREFETCH_PAIRS, len(clutches) - 1))
-            prefetch(fish, np.uint64(mothers[coming]))
-            prefetch(fish, np.uint64(fathers[coming]))
-            apply(fish[mothers[index]], fish[fathers[index]], blank(clutches[index]), world, rng)
+            next_rates = np.uint64(min(index + _PREFETCH_PAIRS, len(clutches) - 1))
+            prefetch(fish, np.uint64(mothers[next_rates]))
+            prefetch(fish, np.uint64(fathers[next_rates]))
+            apply(
+                fish[mothers[index]], fish[fathers[index]], zero_record(clutches[index]), world, rng
+            )
         copy_records(state[0], rng, 1)
 
     return loop
 
 
-def hatching(apply: Rule) -> Loop:
+def hatching_loop(apply: Rule) -> Loop:
     """Return a loop that applies a rule to each egg, and appends the young that survive."""
 
     def loop(
@@ -195,7 +197,7 @@ def hatching(apply: Rule) -> Loop:
             first = count
             # A young fish that dies is overwritten by the next one.
             for egg in range(np.uint64(queued)):
-                young = blank(fish[np.uint64(count)])
+                young = zero_record(fish[np.uint64(count)])
                 count += apply(clutches[batch.mothers[egg]], young, world, rng)
             _count_births(fish[first:count], world)
         copy_records(state[0], rng, 1)
@@ -239,7 +241,7 @@ def _queue_eggs(
 
 
 @cache
-def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, types: tuple[Any, ...]) -> Loop:
+def compile_loop(make_loop: Callable[[Rule], Loop], apply: Rule, types: tuple[Any, ...]) -> Loop:
     """Compile a loop over a rule for these argument types, and return its machine code.
 
     Calling that code directly avoids Numba's search for matching types at every call.
@@ -253,8 +255,8 @@ def compiled(make_loop: Callable[[Rule], Loop], apply: Rule, types: tuple[Any, .
     # Our loops allocate nothing, so reference counting (_nrt) would only slow them. A user's rule
     # may make arrays, which need it.
     is_own = hasattr(apply, "is_replaced")
-    options = {"error_model": "numpy", "_nrt": is_own, "pipeline_class": WithSeparateArrays}
-    with garbage_left_for_later():
+    options = {"error_model": "numpy", "_nrt": is_own, "pipeline_class": NoAliasCompiler}
+    with garbage_collection_paused():
         return (compile_uncached if is_own else compile_cached)(loop, **options).compile(types)
 
 

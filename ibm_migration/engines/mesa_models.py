@@ -85,7 +85,7 @@ class MesaEngine(Engine, mesa.Model):
         type(self).step(self, *arguments, **options)
         if self.stop_reason is None:
             self._collector.collect(self)
-        if self.is_in_a_batch and not self.running and not self._collector.lists_its_steps:
+        if self.is_in_a_batch and not self.running and not self._collector.records_collection_steps:
             self.steps = self.year + 1  # Mesa 3.3's `batch_run` reports up to `steps - 1`.
 
 

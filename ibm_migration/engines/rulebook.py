@@ -8,8 +8,8 @@ from types import FunctionType
 from typing import Any
 
 from ibm_migration.machinery.rule_decorator import BadValue, Chance, Finite, Rule, rule
-from ibm_migration.machinery.user_code import identify, standalone
-from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.machinery.user_code import code_digest, standalone_copy
+from ibm_migration.support.errors import InputError, suggest_valid
 
 Replacements = Mapping[str, Callable[..., Any]]
 _copy_numbers = count(1)
@@ -17,7 +17,7 @@ _compiled: dict[tuple[Rule, str], "Rulebook"] = {}
 _MOST_CACHED = 16
 
 
-def called_by(function: Callable[..., Any]) -> dict[str, Any]:
+def functions_called_by(function: Callable[..., Any]) -> dict[str, Any]:
     """Return, by name, the functions in `biology` that this function's code refers to."""
     named = {name: function.__globals__.get(name) for name in function.__code__.co_names}
     return {
@@ -27,29 +27,32 @@ def called_by(function: Callable[..., Any]) -> dict[str, Any]:
     }
 
 
-def replaceable(year: Rule) -> dict[str, Rule]:
+def replaceable_rules(year: Rule) -> dict[str, Rule]:
     """Return, by name, every rule that the model's yearly function calls, directly or not."""
     seen: dict[str, Any] = {}
     waiting = [year]
     while waiting:
-        for name, function in called_by(waiting.pop()).items():
+        for name, function in functions_called_by(waiting.pop()).items():
             if name not in seen:
                 seen[name] = function
                 waiting.append(function)
     return {name: seen[name] for name in sorted(seen) if hasattr(seen[name], "is_rule")}
 
 
-def frozen(year: Rule, replacements: Replacements | None) -> dict[str, Rule]:
+def checked_rule_copies(year: Rule, replacements: Replacements | None) -> dict[str, Rule]:
     """Check the names and signatures of a user's rules, and return self-contained copies.
 
     A copy keeps the present values of all that it reads, so later changes do not affect the run.
     """
-    known = replaceable(year) if replacements else {}
+    known = replaceable_rules(year) if replacements else {}
     copies: dict[str, Rule] = {}
     for name, function in (replacements or {}).items():
         if name not in known:
-            raise InputError(f"rules: no rule '{name}' in this model. {suggest(name, known)}")
-        wanted, copies[name] = list(inspect.signature(known[name]).parameters), standalone(function)
+            raise InputError(f"rules: no rule '{name}' in this model. {suggest_valid(name, known)}")
+        wanted, copies[name] = (
+            list(inspect.signature(known[name]).parameters),
+            standalone_copy(function),
+        )
         try:
             if not isinstance(copies[name], FunctionType):
                 raise TypeError
@@ -69,9 +72,11 @@ class Rulebook:
     """
 
     def __init__(self, year: Rule, replacements: Replacements) -> None:
-        known = replaceable(year) if replacements else {}
+        known = replaceable_rules(year) if replacements else {}
         self._resolved: dict[Rule, Rule] = {
-            known[name]: _with_range_check(known[name], standalone(function, _as_replaced_rule))
+            known[name]: _with_range_check(
+                known[name], standalone_copy(function, _as_replaced_rule)
+            )
             for name, function in replacements.items()
         }
 
@@ -79,7 +84,7 @@ class Rulebook:
         if original not in self._resolved:
             # Storing this first prevents endless recursion when a field is named like a rule.
             self._resolved[original] = original
-            callees = called_by(original)
+            callees = functions_called_by(original)
             changed = {name: self[old] for name, old in callees.items() if self[old] is not old}
             if changed:
                 copy = FunctionType(original.__code__, original.__globals__ | changed)
@@ -119,7 +124,7 @@ def _with_range_check(original: Rule, function: Rule) -> Rule:
 
 def compiled_rulebook(year: Rule, replacements: Replacements) -> Rulebook:
     """Return a cached rulebook, so that a worker compiles the same replacements only once."""
-    key = year, identify(sorted(replacements.items()))
+    key = year, code_digest(sorted(replacements.items()))
     if key not in _compiled:
         if len(_compiled) == _MOST_CACHED:
             del _compiled[next(iter(_compiled))]

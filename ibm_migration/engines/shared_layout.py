@@ -10,7 +10,7 @@ from ibm_migration.machinery.records import BasicTables, dtype_of
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.initial_state import Cohort
 from ibm_migration.scenario.stray_routes import stray_routes
-from ibm_migration.scenario.traits import ShareTrait
+from ibm_migration.scenario.traits import ProbabilityTrait
 
 # A sample is the trait values, their sites, and their weights if they have any.
 Sample = tuple[np.ndarray, np.ndarray, np.ndarray | None]
@@ -32,7 +32,7 @@ def new_tables(
     )
 
 
-def heredity(traits: list[ShareTrait]) -> np.ndarray:
+def heredity(traits: list[ProbabilityTrait]) -> np.ndarray:
     """Return a table of the mutation and segregation parameters, with a row per trait."""
     rows = [
         (
@@ -46,7 +46,7 @@ def heredity(traits: list[ShareTrait]) -> np.ndarray:
     return np.array(rows, dtype_of(Heredity))
 
 
-def fish_of(cohorts: list[Cohort], dtype: np.dtype) -> np.ndarray:
+def fish_from_cohorts(cohorts: list[Cohort], dtype: np.dtype) -> np.ndarray:
     """Expand cohorts into a row per fish, with the cohort's site, trait, morph and stage."""
     rows = np.zeros(len(cohorts), dtype)
     for name in ("site", "trait", "morph", "stage"):
@@ -65,14 +65,14 @@ def sd_over(total: np.ndarray, squares: np.ndarray, count: np.ndarray) -> np.nda
     return np.sqrt(np.maximum(mean_over(squares, count) - mean_over(total, count) ** 2, 0))
 
 
-def let_in(stock: AnyStock, fish: np.ndarray) -> bool:
+def add_invaders(stock: AnyStock, fish: np.ndarray) -> bool:
     """Add introduced fish to the stock, each marked as the start of an invading lineage."""
     fish["invader"] = 1
     stock.add(fish)
     return True
 
 
-def nothing_derived(stock: AnyStock) -> None:
+def no_derived_rates(stock: AnyStock) -> None:
     """Stand in for `take_in_rates` in a model whose rules read all their rates directly."""
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 from ibm_migration.fitting.stock_record import Column
 from ibm_migration.support.errors import InputError
 from ibm_migration.tables.cells import Cell
-from ibm_migration.tables.headings import listed, option, sea_winters_in, words
+from ibm_migration.tables.headings import option_and_flag, quoted_list, sea_winters_in, split_words
 
 YOUNGEST, OLDEST = 2, 13
-RARE = 0.01  # share of the recruits: a brood counts as complete without so rare an age
+RARE_AGE_SHARE = 0.01  # share of the recruits: a brood counts as complete without so rare an age
 _WORDS = r"total|rec|recruits?|returns?|run|prop|pct|percent|share|ages?|(?:fe)?males?"
 _AGE = re.compile(
     rf"((?:(?:{_WORDS}|[afmnprx])[ _.-]*)*)(\d\d?)(?:[._](\d))?"
@@ -45,19 +45,22 @@ def sea_age_columns(
     winters = {column: sea_winters_in(column.heading.text) for column in columns}
     if smolt_age is None and age is None:
         raise InputError(
-            f"{listed([one.heading for one in columns])} are sea ages, and together the recruits. "
-            "To know the year in which each returns, give the usual smolt age, in winters between "
-            "hatching and going to sea, as with smolt_age=2 (--smolt-age 2)"
+            f"{quoted_list([one.heading for one in columns])} are sea ages, and together the "
+            "recruits. To know the year in which each returns, give the usual smolt age, in "
+            "winters between hatching and going to sea, as with smolt_age=2 (--smolt-age 2)"
         )
     # MSW (multi-sea-winter, coded 0) includes 2SW. If 2SW and 3SW are both given, MSW is dropped as
-    # their sum. Otherwise MSW is kept and 2SW is dropped.
-    dropped = {0} if {2, 3} <= set(winters.values()) else {2} if 0 in winters.values() else set()
+    # their sum. Otherwise MSW is kept, and the ages that it includes are dropped.
+    given = set(winters.values())
+    dropped = {0} if {2, 3} <= given else given - {0, 1} if 0 in given else set()
     return [
         AgeColumn(
             column,
             (age or 0) if smolt_age is None else 1 + smolt_age + (own or 2),
             " ".join(
-                word for word in words(column.heading.text) if word not in ("sw", "msw", "grilse")
+                word
+                for word in split_words(column.heading.text)
+                if word not in ("sw", "msw", "grilse")
             ),
         )
         for column, own in winters.items()
@@ -88,7 +91,7 @@ def age_columns(columns: list[Column]) -> list[AgeColumn]:
     return ages
 
 
-def add_up(parts: pd.Series, whole: pd.Series | float) -> bool:
+def adds_up_to(parts: pd.Series, whole: pd.Series | float) -> bool:
     """Return whether `parts` equals `whole`, within about 3%, in most years that have both."""
     ratios = (parts / whole)[parts > 0].dropna()
     return len(ratios) > 0 and bool(((ratios - 1).abs() < 0.031).mean() >= _AGREEING_SHARE)
@@ -96,7 +99,7 @@ def add_up(parts: pd.Series, whole: pd.Series | float) -> bool:
 
 def are_shares(ages: pd.DataFrame) -> bool:
     """Return whether the ages are proportions or percentages, which add up to 1 or 100."""
-    return any(add_up(ages.sum(axis=1), whole) for whole in (1, 100))
+    return any(adds_up_to(ages.sum(axis=1), whole) for whole in (1, 100))
 
 
 def ages_of(
@@ -118,19 +121,21 @@ def ages_of(
     together = _by_age(river, everything, years), everything
     first_available = _first_given([table for table, _ in each]), everything
     readings = [*each, first_available, together]
-    fitting = [one for one in readings if total is not None and add_up(one[0].sum(axis=1), total)]
+    fitting = [
+        one for one in readings if total is not None and adds_up_to(one[0].sum(axis=1), total)
+    ]
     fitting += [one for one in readings if are_shares(one[0])]
     if fitting:
         return max(fitting, key=lambda one: one[0].notna().any(axis=1).sum())
     if len(each) == 1 or all(re.search(r"\b(f|m|(fe)?males?)(\b|_)", name) for name in sets):
         return together
     sums = pd.concat([table.sum(axis=1, min_count=1) for table, _ in each], axis=1)
-    if add_up(sums.min(axis=1), sums.max(axis=1)):  # the same fish, or those of different years
+    if adds_up_to(sums.min(axis=1), sums.max(axis=1)):  # the same fish, or those of different years
         return first_available
-    names = listed([one.column.heading for one in everything])
+    names = quoted_list([one.column.heading for one in everything])
     raise InputError(
         f"the ages {names} do not add up, together or by kind. Name each one to use with "
-        f"{option('age_column')}"
+        f"{option_and_flag('age_column')}"
     )
 
 
@@ -170,8 +175,8 @@ def with_blanks_as_zeros(
     mostly_blank = is_blank.sum() > ages.notna().sum()
     is_zero = is_blank & (
         mostly_blank.to_numpy()
-        | (is_due & (shares < 5 * RARE).to_numpy())
-        | (is_whole.to_numpy()[:, None] & (is_due | (shares < RARE).to_numpy()))
+        | (is_due & (shares < 5 * RARE_AGE_SHARE).to_numpy())
+        | (is_whole.to_numpy()[:, None] & (is_due | (shares < RARE_AGE_SHARE).to_numpy()))
     )
     if filled := [str(age) for age in ages if is_zero[age].any()]:
         notes.append(f"Blanks at age {', '.join(filled)} were taken to mean no fish.")

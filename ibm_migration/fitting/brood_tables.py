@@ -8,14 +8,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ibm_migration.fitting.ages import RARE, add_up, are_shares, with_blanks_as_zeros
-from ibm_migration.fitting.columns import RECRUITS, Layout, find_columns, in_words
+from ibm_migration.fitting.ages import RARE_AGE_SHARE, adds_up_to, are_shares, with_blanks_as_zeros
+from ibm_migration.fitting.columns import RECRUITS, Layout, describe_columns, find_columns
 from ibm_migration.fitting.counts import Counts, counts_of, is_by_return_year
 from ibm_migration.fitting.stock_record import read_record, rivers_to_fit
-from ibm_migration.support.errors import InputError, naming
-from ibm_migration.tables.account import Account
-from ibm_migration.tables.headings import mentions, option
-from ibm_migration.tables.reading_options import Reading
+from ibm_migration.support.errors import InputError, naming_source
+from ibm_migration.tables.account import ReadingLog
+from ibm_migration.tables.headings import cell_has_word, option_and_flag
+from ibm_migration.tables.reading_options import ReadingOptions
 
 FEWEST_BROODS = 8
 _USUAL_AGE = 4
@@ -97,24 +97,24 @@ class BroodTable:
 
 
 @dataclass
-class Tables:
+class BroodTables:
     """The brood tables of all rivers, with an account of how the files were read."""
 
     stocks: list[BroodTable]
     how_read: str
     notes: list[str]  # what was left out or assumed
     left_out: dict[str, str]  # rivers, and why
-    accounts: list[Account]  # one for each file
+    accounts: list[ReadingLog]  # one for each file
 
 
-def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tables:
+def read_stocks(paths: Sequence[Path], reading: ReadingOptions, layout: Layout) -> BroodTables:
     """Read the files into a brood table per river.
 
     A river whose counts cannot be used is left out, with the reason. It is an error if none
     remains.
     """
     record = read_record(paths, reading, layout.may_use)
-    with naming(", ".join(map(str, paths))):
+    with naming_source(", ".join(map(str, paths))):
         columns, left_out = find_columns(record, layout), dict[str, str]()
         counted: dict[str, Counts] = {}
         for name in rivers_to_fit(record, layout.river):
@@ -122,7 +122,7 @@ def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tabl
                 counted[name] = counts_of(name, columns, layout)
             except InputError as error:
                 left_out[name] = error.problem
-        need_a_river(len(counted), left_out)
+        require_usable_river(len(counted), left_out)
         by_return_year = is_by_return_year(record, columns, layout, list(counted.values()))
         if not by_return_year:
             columns = replace(columns, catch=columns.catch if not columns.spawners else [])
@@ -130,7 +130,7 @@ def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tabl
             columns.catch
             and columns.spawners
             and columns.total
-            and mentions(columns.total.heading, RECRUITS)
+            and cell_has_word(columns.total.heading, RECRUITS)
         ):
             columns = replace(columns, total=None)
             counted = {name: replace(one, total=None) for name, one in counted.items()}
@@ -144,7 +144,7 @@ def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tabl
                 continue
             for note in own:
                 rivers_by_note.setdefault(note, []).append(name)
-        need_a_river(len(stocks), left_out)
+        require_usable_river(len(stocks), left_out)
     ages = {one for counts in counted.values() for one in counts.age_columns}
     columns = replace(columns, ages=[one for one in columns.ages if one in ages])
     used = {one.column for one in ages}.union(*columns.by_role.values())
@@ -156,24 +156,26 @@ def read_stocks(paths: Sequence[Path], reading: Reading, layout: Layout) -> Tabl
         for note, names in rivers_by_note.items()
     ]
     if max(stock.parents.max() for stock in stocks) < 100:
-        notes.append(f"The counts are very small. If they are not in fish, give {option('units')}.")
+        notes.append(
+            f"The counts are very small. If they are not in fish, give {option_and_flag('units')}."
+        )
     roles = {"total": "the run" if by_return_year else "recruits"}
     for role, own_columns in (
         columns.by_role | {"recruits of one age": [one.column for one in ages]}
     ).items():
         for column in own_columns:
             column.account.give_role(column.heading.column, roles.get(role, role))
-    how_read = in_words(record, columns, by_return_year)
-    return Tables(stocks, how_read, record.notes + notes, left_out, record.accounts)
+    how_read = describe_columns(record, columns, by_return_year)
+    return BroodTables(stocks, how_read, record.notes + notes, left_out, record.accounts)
 
 
-def need_a_river(usable: int, left_out: dict[str, str]) -> None:
+def require_usable_river(usable: int, left_out: dict[str, str]) -> None:
     """Raise an `InputError` that gives the reasons if no river is usable."""
     if not usable:
         raise InputError("; ".join(list(dict.fromkeys(left_out.values()))[:5]))
 
 
-def need_enough(stock: BroodTable, why: str = "") -> BroodTable:
+def require_enough_broods(stock: BroodTable, why: str = "") -> BroodTable:
     """Return the stock, or raise an `InputError` if it has too few complete broods to fit."""
     if len(stock.years) < FEWEST_BROODS:
         raise InputError(
@@ -203,8 +205,9 @@ def _brood_table(
         by_age.loc[total == 0] = 0.0
     elif are_shares(ages):
         raise InputError(
-            f"found no total of which the ages are shares. Name it with {option('value_column')}, "
-            "or give years='return' (--years return) and the catch"
+            "found no total of which the ages are shares. Name it with "
+            f"{option_and_flag('value_column')}, or give years='return' (--years return) and the "
+            "catch"
         )
     else:
         by_age = ages
@@ -217,8 +220,8 @@ def _brood_table(
         by_age = _without_future_zeros(by_age, spawners)
         run = _shifted(by_age, 1).sum(axis=1, skipna=False)
     complete = _complete_broods(name, spawners, by_age, notes)
-    stock = need_enough(BroodTable(name, spawners, wild_share, run, complete, is_assumed))
-    return need_enough(_without_partial_broods(stock, notes))
+    stock = require_enough_broods(BroodTable(name, spawners, wild_share, run, complete, is_assumed))
+    return require_enough_broods(_without_partial_broods(stock, notes))
 
 
 def _wild_share(counts: Counts, by_return_year: bool, notes: list[str]) -> pd.Series:
@@ -250,12 +253,16 @@ def _likely_age(spawners: pd.Series, is_needed: bool, notes: list[str]) -> int:
     """
     if np.gcd.reduce(np.diff(spawners.index[spawners > 0])) == 2:
         notes.append(
-            f"Fish come only every second year, so age 2 was assumed. See {option('age')}."
+            f"Fish come only every second year, so age 2 was assumed. See {option_and_flag('age')}."
         )
         return 2
     if is_needed:
-        raise InputError(f"the file gives no ages. Give the age at return with {option('age')}")
-    notes.append(f"The file gives no ages, so age {_USUAL_AGE} was assumed. See {option('age')}.")
+        raise InputError(
+            f"the file gives no ages. Give the age at return with {option_and_flag('age')}"
+        )
+    notes.append(
+        f"The file gives no ages, so age {_USUAL_AGE} was assumed. See {option_and_flag('age')}."
+    )
     return _USUAL_AGE
 
 
@@ -268,7 +275,7 @@ def _age_composition(
     """
     sums = ages.sum(axis=1, skipna=False)
     shares = ages.div(sums.replace(0, np.nan), axis=0)
-    is_a_sample = not add_up(sums, total)
+    is_a_sample = not adds_up_to(sums, total)
     if is_a_sample and not (are_shares(ages) or by_return_year):
         notes.append(
             "The ages do not add up to their total, so they were taken for a sample of it."
@@ -289,7 +296,7 @@ def _without_future_zeros(by_age: pd.DataFrame, spawners: pd.Series) -> pd.DataF
     """Blank the zeros that some tables write for an age that has yet to return."""
     returns_in = by_age.index.to_numpy()[:, None] + by_age.columns.to_numpy()
     latest = returns_in[by_age > 0].max(initial=0)
-    matters = (by_age.sum() > RARE * by_age.sum().sum()).to_numpy()
+    matters = (by_age.sum() > RARE_AGE_SHARE * by_age.sum().sum()).to_numpy()
     return by_age.mask((returns_in > latest) & matters & (spawners > 0).to_numpy()[:, None])
 
 

@@ -9,16 +9,16 @@ from ibm_migration.fitting.ages import (
     OLDEST,
     YOUNGEST,
     AgeColumn,
-    add_up,
+    adds_up_to,
     age_columns,
     match_age,
     sea_age_columns,
 )
 from ibm_migration.fitting.stock_record import Column, Record
-from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.support.errors import InputError, suggest_valid
 from ibm_migration.tables import headings
 from ibm_migration.tables.cells import Cell
-from ibm_migration.tables.headings import listed, mentions, option
+from ibm_migration.tables.headings import cell_has_word, option_and_flag, quoted_list
 from ibm_migration.tables.numbers import looks_numeric
 
 _SPAWNERS = r"spawn(ers?|ing)?|spwn|escapements?|esc|ets|efs|s"
@@ -61,7 +61,7 @@ class Layout:
         is_named = any(_is_headed(heading, one) for names in self.named.values() for one in names)
         return (
             is_named
-            or mentions(heading, _ANY)
+            or cell_has_word(heading, _ANY)
             or looks_numeric(heading)
             or bool(match_age(heading))
             or _is_a_sea_age(heading)
@@ -110,7 +110,7 @@ def find_columns(record: Record, layout: Layout) -> Columns:
         one
         for one in given.get("age") or free
         if _is_a_sea_age(one.heading)
-        and not mentions(one.heading, f"{_SPAWNERS}|{_CATCH}|{headings.ABOUT_A_VALUE}")
+        and not cell_has_word(one.heading, f"{_SPAWNERS}|{_CATCH}|{headings.ABOUT_A_VALUE}")
     ]
     if by_sea_age:
         ages = sea_age_columns(by_sea_age, layout.smolt_age, layout.age)
@@ -133,7 +133,7 @@ def find_columns(record: Record, layout: Layout) -> Columns:
     wild, hatchery = take("wild", _WILD, counts), take("hatchery", _HATCHERY, counts)
     spawners = take("spawners", _SPAWNERS)
     if not spawners:  # the spawners may be given only by origin, wild and hatchery
-        spawners = [one for one in wild + hatchery if mentions(one.heading, _SPAWNERS)]
+        spawners = [one for one in wild + hatchery if cell_has_word(one.heading, _SPAWNERS)]
         wild = (
             wild
             if hatchery and set(wild + hatchery) == set(spawners)
@@ -148,15 +148,15 @@ def find_columns(record: Record, layout: Layout) -> Columns:
     totals = _single_column(totals, "value")
     if not spawners and not (totals and catch):
         raise InputError(
-            f"found no column of spawners among {listed(record.headings)}. Name it with "
-            f"{option('spawners_column')}, or the run and the catch with "
-            f"{option('value_column')} and {option('catch_column')}"
+            f"found no column of spawners among {quoted_list(record.headings)}. Name it with "
+            f"{option_and_flag('spawners_column')}, or the run and the catch with "
+            f"{option_and_flag('value_column')} and {option_and_flag('catch_column')}"
         )
     if not (totals or ages or catch):
         raise InputError(
             f"found no recruits, by age or in all, and no catch by return year, among "
-            f"{listed(record.headings)}. Name them with {option('value_column')} or "
-            f"{option('catch_column')}"
+            f"{quoted_list(record.headings)}. Name them with {option_and_flag('value_column')} or "
+            f"{option_and_flag('catch_column')}"
         )
     if "catch" not in given and not _are_all_sea_ages(catch):
         catch = _whole_catch(catch, spawners, totals)
@@ -171,7 +171,8 @@ def find_columns(record: Record, layout: Layout) -> Columns:
 def _are_all_sea_ages(columns: list[Column]) -> bool:
     """Return whether the columns are one quantity's sea ages, none of which includes another."""
     winters = [headings.sea_winters_in(one.heading.text) for one in columns]
-    return None not in winters and len(set(winters)) == len(winters) and not {0, 2} <= set(winters)
+    is_in_msw_too = 0 in winters and set(winters) - {0, 1}
+    return None not in winters and len(set(winters)) == len(winters) and not is_in_msw_too
 
 
 def _column_named(record: Record, name: str, role: str) -> Column:
@@ -180,7 +181,9 @@ def _column_named(record: Record, name: str, role: str) -> Column:
     if len(found) != 1:
         names = [cell.text for cell in record.headings if cell.text]
         problem = "several columns are" if found else "no column of numbers is"
-        raise InputError(f"{role}_column: {problem} headed '{name}'. {suggest(str(name), names)}")
+        raise InputError(
+            f"{role}_column: {problem} headed '{name}'. {suggest_valid(str(name), names)}"
+        )
     return found[0]
 
 
@@ -202,9 +205,11 @@ def _headed_like(columns: list[Column], pattern: str, but_not: str) -> list[Colu
     return [
         one
         for one in columns
-        if mentions(one.heading, pattern)
-        and not (mentions(one.heading, aside) or "/" in one.heading.text)
-        and not (mentions(one.heading, RECRUITS) and mentions(one.heading, _SPAWNERS))  # as in r_s
+        if cell_has_word(one.heading, pattern)
+        and not (cell_has_word(one.heading, aside) or "/" in one.heading.text)
+        and not (
+            cell_has_word(one.heading, RECRUITS) and cell_has_word(one.heading, _SPAWNERS)
+        )  # as in r_s
     ]
 
 
@@ -213,13 +218,13 @@ def _single_column(found: list[Column], role: str) -> list[Column]:
 
     A column of effective spawners is preferred to the others.
     """
-    effective = [one for one in found if mentions(one.heading, _EFFECTIVE)]
+    effective = [one for one in found if cell_has_word(one.heading, _EFFECTIVE)]
     if len(effective) == 1:
         return effective  # the spawners that bred are those that recruits come from
     if len(found) > 1:
-        names, what = listed([one.heading for one in found]), role.replace("value", "recruits")
+        names, what = quoted_list([one.heading for one in found]), role.replace("value", "recruits")
         raise InputError(
-            f"{names} could each give the {what}. Choose with {option(role + '_column')}"
+            f"{names} could each give the {what}. Choose with {option_and_flag(role + '_column')}"
         )
     return found
 
@@ -234,13 +239,13 @@ def _whole_catch(catch: list[Column], spawners: list[Column], totals: list[Colum
         return catch
     for one in catch:
         others = [other for other in catch if other is not one]
-        if len(others) > 1 and add_up(_sum(others), one.everywhere):
+        if len(others) > 1 and adds_up_to(_sum(others), one.everywhere):
             return [one]
-    if spawners and totals and add_up(_sum(spawners + catch), totals[0].everywhere):
+    if spawners and totals and adds_up_to(_sum(spawners + catch), totals[0].everywhere):
         return catch
     raise InputError(
-        f"{listed([one.heading for one in catch])} could each give the catch. Choose with "
-        f"{option('catch_column')}, or give that for each to add them up"
+        f"{quoted_list([one.heading for one in catch])} could each give the catch. Choose with "
+        f"{option_and_flag('catch_column')}, or give that for each to add them up"
     )
 
 
@@ -248,7 +253,7 @@ def _sum(columns: list[Column]) -> pd.Series:
     return pd.concat([one.everywhere for one in columns], axis=1).sum(axis=1)
 
 
-def in_words(record: Record, columns: Columns, by_return_year: bool) -> str:
+def describe_columns(record: Record, columns: Columns, by_return_year: bool) -> str:
     """Return a sentence that tells the user which column was read as what."""
 
     def names(cells: list[Cell]) -> str:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ibm_migration.fitting.ages import AgeColumn, add_up, ages_of, are_shares, check_ages
+from ibm_migration.fitting.ages import AgeColumn, adds_up_to, ages_of, are_shares, check_ages
 from ibm_migration.fitting.columns import RECRUITS, Columns, Layout
 from ibm_migration.fitting.stock_record import Column, Record
 from ibm_migration.support.errors import InputError
-from ibm_migration.tables.headings import listed, mentions, option
+from ibm_migration.tables.headings import cell_has_word, option_and_flag, quoted_list
 
 _BY_RETURN = r"(return|run|ret|cal|calendar)(years?|yrs?)?|ry"
 
@@ -51,9 +51,9 @@ def counts_of(river: str, columns: Columns, layout: Layout) -> Counts:
     if total is not None and _cannot_be_parts(ages, total):
         if layout.age is None:
             raise InputError(
-                f"the ages {listed([one.column.heading for one in age_columns])} add up to more "
-                f"than their total. Name the ages with {option('age_column')}, or give one age "
-                f"with {option('age')}"
+                f"the ages {quoted_list([one.column.heading for one in age_columns])} add up to "
+                f"more than their total. Name the ages with {option_and_flag('age_column')}, or "
+                f"give one age with {option_and_flag('age')}"
             )
         ages, age_columns = ages[[]], []
     check_ages(ages)
@@ -104,15 +104,15 @@ def is_by_return_year(
     totals = pd.concat([_total_of(one) for one in rivers], ignore_index=True)
     if columns.catch and columns.total:
         catch = pd.concat([one.catch for one in rivers], ignore_index=True)
-        if add_up(spawners + catch, totals):
+        if adds_up_to(spawners + catch, totals):
             return True
-    if any(mentions(year, r"brood\w*|by") for year in record.year_headings):
+    if any(cell_has_word(year, r"brood\w*|by") for year in record.year_headings):
         return False
     named = (
         [columns.total.heading] if columns.total else [one.column.heading for one in columns.ages]
     )
-    says_recruits = any(mentions(heading, RECRUITS) for heading in named)
-    says_returns = any(mentions(year, _BY_RETURN) for year in record.year_headings)
+    says_recruits = any(cell_has_word(heading, RECRUITS) for heading in named)
+    says_returns = any(cell_has_word(year, _BY_RETURN) for year in record.year_headings)
     if "catch" in layout.named or (says_returns and (not says_recruits or "value" in layout.named)):
         return True
     if says_recruits and not says_returns:
@@ -130,8 +130,8 @@ def is_by_return_year(
     if is_too_small or awaits_returns:
         return False
     raise InputError(
-        f"{listed(named)} could be the recruits of that year's spawners, or the run of that year "
-        "itself. For the first give years='brood' (--years brood), and for the second "
+        f"{quoted_list(named)} could be the recruits of that year's spawners, or the run of that "
+        "year itself. For the first give years='brood' (--years brood), and for the second "
         "years='return' (--years return)"
     )
 

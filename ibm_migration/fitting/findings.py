@@ -20,7 +20,7 @@ def _text(fit: RiverFit, key: str) -> str:
     return rounded_with_interval(fit.values[key], *fit.intervals[key])
 
 
-def on_one_river(fit: RiverFit) -> list[str]:
+def describe_one_river(fit: RiverFit) -> list[str]:
     """Describe one river's productivity, reference points, and recent spawners and harvest."""
     stock, values = fit.stock, fit.values
     change = "Productivity has not clearly changed."
@@ -54,7 +54,7 @@ def _scenario_basis(fit: RiverFit) -> str:
     return f"The scenario goes on from {whose} productivity"
 
 
-def on_many_rivers(fits: list[RiverFit]) -> list[str]:
+def describe_many_rivers(fits: list[RiverFit]) -> list[str]:
     """Summarize the changes in productivity, the range of U_MSY, and which rivers exceed it."""
     changed = [fit.values["alpha_now"] < fit.values["alpha"] for fit in fits if fit.has_changed]
     overfished = [
@@ -78,7 +78,7 @@ def on_many_rivers(fits: list[RiverFit]) -> list[str]:
     ]
 
 
-def on_the_hold_out(table: pd.DataFrame, broods: int) -> str:
+def describe_hold_out(table: pd.DataFrame, broods: int) -> str:
     """Describe how well the fit predicted the broods that were held out."""
     below, above = table["observed"] < table["low"], table["observed"] > table["high"]
     if len(table) == 1:

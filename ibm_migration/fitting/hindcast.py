@@ -12,10 +12,10 @@ from ibm_migration.fitting.ages import YOUNGEST
 from ibm_migration.fitting.brood_tables import BroodTable
 from ibm_migration.fitting.river_fits import RiverFit
 from ibm_migration.fitting.scenario_draft import (
-    draft,
-    fraction_for,
-    per_year,
+    draft_scenario,
+    simulated_fraction,
     spawners_until,
+    yearly_autocorrelation,
     years_needed,
 )
 from ibm_migration.reference.landscape import share
@@ -60,17 +60,17 @@ def replay_of(fit: RiverFit) -> Replay | None:
     starting_broods = np.arange(start - stock.generation, start) + 1
     first = np.exp(np.interp(starting_broods, alpha.index, np.log(alpha)).mean())
     later = np.exp(np.interp(years, alpha.index, np.log(alpha)))
-    table = tomllib.loads(draft([fit], np.eye(1), stock.name))
+    table = tomllib.loads(draft_scenario([fit], np.eye(1), stock.name))
     sd, noise = float(deviations.std()), table["environment"][0]
     between_broods = float(np.nan_to_num(deviations.autocorr())) if sd > 1e-6 else 0.0
-    noise |= {"sd": sd, "autocorrelation": per_year(between_broods, stock.step)}
-    drafted = fit.onward.values["alpha"] * np.exp(fit.noise_sd**2 / 2)
+    noise |= {"sd": sd, "autocorrelation": yearly_autocorrelation(between_broods, stock.step)}
+    drafted = fit.scenario_estimate.values["alpha"] * np.exp(fit.noise_sd**2 / 2)
     eggs = np.multiply(table["migrant"]["fecundity"], first * np.exp(sd**2 / 2) / drafted)
     changes = {
         "first_year": start,
         "years": len(years),
         "seed": 1,
-        "scale": fraction_for([fit], _MOST_RECRUITS),
+        "scale": simulated_fraction([fit], _MOST_RECRUITS),
         "uncertain": False,
         "start.spawners": [spawners_until(fit, start, needed)],
         "migrant.fecundity": eggs,
@@ -95,10 +95,10 @@ def _alpha_and_noise(fit: RiverFit) -> tuple[pd.Series, pd.Series]:
     predicts.
     """
     stock = fit.stock
-    alpha = fit.today.path[1] if fit.changes else fit.onward.values["alpha"]
+    alpha = fit.today.path[1] if fit.changes else fit.scenario_estimate.values["alpha"]
     escaping = np.log(stock.escaping.clip(lower=1e-4)).reindex(stock.years + stock.generation)
     anomaly = (escaping - escaping.mean()).fillna(0).to_numpy()
-    residuals = fit.onward.residuals
+    residuals = fit.scenario_estimate.residuals
     predicted = anomaly * (anomaly @ residuals) / (anomaly @ anomaly + 1e-9)
     known, unknown = alpha * np.exp(predicted), residuals - predicted
     return pd.Series(known, stock.years), pd.Series(unknown, stock.years)

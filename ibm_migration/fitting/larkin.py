@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 
 from ibm_migration.fitting.brood_tables import BroodTable
 from ibm_migration.fitting.curve_estimation import Estimate
-from ibm_migration.fitting.stock_recruit_curves import DELAYED, reference_points
+from ibm_migration.fitting.stock_recruit_curves import DELAYED_BETAS, reference_points
 
 _DRAWS = 8000
 _PROPOSAL_INFLATION = 1.5  # times the least-squares errors, so that the candidates cover the tails
@@ -22,7 +22,7 @@ def lagged_spawners(stock: BroodTable) -> np.ndarray:
     A year that was not counted is NaN. The off years of a stock that spawns every second year are
     0.
     """
-    years = stock.years[:, None] - np.arange(1 + len(DELAYED))
+    years = stock.years[:, None] - np.arange(1 + len(DELAYED_BETAS))
     counts = stock.spawners.reindex(years.ravel()).to_numpy().reshape(years.shape)
     return np.where((years - stock.years[0]) % stock.step == 0, counts, 0.0)
 
@@ -35,7 +35,7 @@ def least_squares(spawners: np.ndarray, growth: np.ndarray) -> tuple[np.ndarray,
     return betas, uncrowded - uncrowded.mean()
 
 
-def lead_over_ricker(spawners: np.ndarray, growth: np.ndarray) -> float:
+def aic_gain_over_ricker(spawners: np.ndarray, growth: np.ndarray) -> float:
     """Return Ricker's AIC minus Larkin's, with both fitted by least squares to the same broods."""
     ricker, larkin = (
         (least_squares(one, growth)[1] ** 2).sum() + 1e-20 for one in (spawners[:, :1], spawners)
@@ -43,7 +43,7 @@ def lead_over_ricker(spawners: np.ndarray, growth: np.ndarray) -> float:
     return float(len(growth) * np.log(ricker / larkin) - 2 * spawners[:, 1:].any(axis=0).sum())
 
 
-def candidates(
+def candidate_betas(
     spawners: np.ndarray, growth: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw up to `count` rows of βs around the least-squares estimate, for importance sampling.
@@ -65,7 +65,7 @@ def candidates(
 def estimate_larkin(spawners: np.ndarray, growth: np.ndarray) -> Estimate:
     """Fit Larkin's curve by least squares, with 95% intervals from posterior draws."""
     (best, residuals), count = least_squares(spawners, growth), len(growth)
-    betas, weights = candidates(spawners, growth, 20_000)
+    betas, weights = candidate_betas(spawners, growth, 20_000)
     uncrowded = growth + betas @ spawners.T
     squares = np.maximum(count * uncrowded.var(axis=1), 1e-20)
     weights = weights - (count - 1) / 2 * np.log(squares)
@@ -96,6 +96,6 @@ def _named_parameters(
 ) -> dict[str, np.ndarray]:
     """Return the parameters and reference points by name. `level` is ln α."""
     alpha = np.exp(np.minimum(level, 50))
-    named = {"alpha": alpha, **dict(zip(("beta", *DELAYED), betas.T, strict=True))}
+    named = {"alpha": alpha, **dict(zip(("beta", *DELAYED_BETAS), betas.T, strict=True))}
     named |= {"sigma": sigma, "autocorrelation": np.zeros_like(sigma)}
     return named | reference_points("larkin", alpha, betas.sum(axis=-1))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibm_migration.fitting import larkin
-from ibm_migration.fitting.stock_recruit_curves import DELAYED, crowding, reference_points
+from ibm_migration.fitting.stock_recruit_curves import DELAYED_BETAS, crowding, reference_points
 
 AUTOCORRELATIONS = np.linspace(-0.45, 0.85, 14)  # a flat prior; higher values mimic a walk
 RATIOS = np.geomspace(0.03, 1.5, 13)  # of the SD of the walk's step to σ
@@ -46,7 +46,7 @@ def _walk_covariance(steps: np.ndarray, today: int) -> np.ndarray:
     return np.minimum.outer(back, back) + np.minimum.outer(ahead, ahead)
 
 
-class Given(NamedTuple):
+class ConditionalFit(NamedTuple):
     """The fit conditional on one autocorrelation and step ratio, for each candidate β."""
 
     log_likelihood: np.ndarray
@@ -56,7 +56,9 @@ class Given(NamedTuple):
     precision: np.ndarray
 
 
-def given(steps: np.ndarray, uncrowded: np.ndarray, autocorrelation: float, ratio: float) -> Given:
+def conditional_fit(
+    steps: np.ndarray, uncrowded: np.ndarray, autocorrelation: float, ratio: float
+) -> ConditionalFit:
     """Fit today's a by generalized least squares, at one autocorrelation and step ratio.
 
     `uncrowded` is ln(R/S) with the density dependence added back, in a row for each candidate β.
@@ -68,7 +70,7 @@ def given(steps: np.ndarray, uncrowded: np.ndarray, autocorrelation: float, rati
     residuals = uncrowded - level[:, None]
     squares = np.maximum((residuals @ precision * residuals).sum(axis=1), 1e-20)
     deviance = (len(steps) - 1) * np.log(squares) + np.log(weight) + np.linalg.slogdet(matrix)[1]
-    return Given(-deviance / 2, level, squares, weight, precision)
+    return ConditionalFit(-deviance / 2, level, squares, weight, precision)
 
 
 class Posterior:
@@ -84,7 +86,7 @@ class Posterior:
             for autocorrelation in ([0.0] if curve == "larkin" else AUTOCORRELATIONS)
             for ratio in (RATIOS if changes else [0.0])
         ]
-        self._fits = [given(broods.steps, uncrowded, *cell) for cell in self._grid]
+        self._fits = [conditional_fit(broods.steps, uncrowded, *cell) for cell in self._grid]
         surface = np.array([fit.log_likelihood for fit in self._fits]) + prior
         autocorrelations, ratios = np.transpose(self._grid)
         if changes:
@@ -117,15 +119,15 @@ class Posterior:
             draws[self._cells == cell] = self._conditional(cell, shared, np.diag(shared))
         return draws
 
-    def forecast(self, coming: Broods) -> np.ndarray:
+    def forecast(self, next_rates: Broods) -> np.ndarray:
         """Return draws of the mean ln(R/S) of later broods, given their spawners."""
         known, draws = len(self.broods.steps), np.empty(_DRAWS)
-        steps = np.concatenate([self.broods.steps, coming.steps])
+        steps = np.concatenate([self.broods.steps, next_rates.steps])
         for cell in np.unique(self._cells):
             matrix = covariance(steps, self.broods.steps[-1], *self._grid[cell])
             shared, own = matrix[known:, :known].mean(axis=0), matrix[known:, known:].mean()
             draws[self._cells == cell] = self._conditional(cell, shared[None], own)[:, 0]
-        return draws - crowding(self.curve, self.betas @ coming.spawners.T).mean(axis=1)
+        return draws - crowding(self.curve, self.betas @ next_rates.spawners.T).mean(axis=1)
 
     def _conditional(self, cell: int, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
         """Draw today's a plus further normal terms, conditional on the data, in one grid cell.
@@ -141,7 +143,7 @@ class Posterior:
 def _candidates(curve: str, broods: Broods, changes: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return candidate values of β, one per row, and the log of each one's prior weight."""
     if curve == "larkin":
-        return larkin.candidates(broods.spawners, broods.growth, _LARKIN_BETAS)
+        return larkin.candidate_betas(broods.spawners, broods.growth, _LARKIN_BETAS)
     low, high = 0.0, 50.0 if curve == "ricker" else 0.995
     for _ in range(4):  # narrowed until the grid resolves the peak
         edges = np.linspace(low, high, _BETAS + 1)
@@ -154,7 +156,8 @@ def _candidates(curve: str, broods: Broods, changes: bool) -> tuple[np.ndarray, 
         uncrowded = broods.growth + crowding(curve, betas @ broods.spawners.T)
         corners = [(0, 0), (0.8, 0), (-0.4, 0.2), (0.3, 0.3), (0, 1)]
         fits = prior + np.max(
-            [given(broods.steps, uncrowded, *one).log_likelihood for one in corners], axis=0
+            [conditional_fit(broods.steps, uncrowded, *one).log_likelihood for one in corners],
+            axis=0,
         )
         near = np.flatnonzero(fits > fits.max() - 10)
         low, high = edges[max(near[0] - 1, 0)], edges[min(near[-1] + 2, _BETAS)]
@@ -162,7 +165,7 @@ def _candidates(curve: str, broods: Broods, changes: bool) -> tuple[np.ndarray, 
 
 
 @dataclass(frozen=True, eq=False)
-class Today:
+class CurrentEstimate:
     """The curve of the last brood, with fields named as in the whole record's `Estimate`."""
 
     values: dict[str, float]  # medians
@@ -173,11 +176,14 @@ class Today:
     innovations: np.ndarray
 
     @classmethod
-    def of(cls, posterior: Posterior) -> "Today":
+    def of(cls, posterior: Posterior) -> "CurrentEstimate":
         """Summarize the posterior as medians, 95% intervals, reference points and residuals."""
         curve, broods = posterior.curve, posterior.everything
         alpha = np.exp(np.minimum(posterior.level, 50))
-        draws = {"alpha": alpha, **dict(zip(("beta", *DELAYED), posterior.betas.T, strict=False))}
+        draws = {
+            "alpha": alpha,
+            **dict(zip(("beta", *DELAYED_BETAS), posterior.betas.T, strict=False)),
+        }
         draws |= {"sigma": posterior.sigma, "autocorrelation": posterior.autocorrelation}
         draws["drift_sd"] = posterior.ratio * posterior.sigma
         values = {key: float(np.median(one)) for key, one in draws.items()}

@@ -8,20 +8,20 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.fitting import findings, river_fits, stock_status
-from ibm_migration.fitting.brood_tables import Tables, need_a_river
-from ibm_migration.fitting.river_fits import Choices, RiverFit
-from ibm_migration.fitting.scenario_draft import draft
+from ibm_migration.fitting.brood_tables import BroodTables, require_usable_river
+from ibm_migration.fitting.river_fits import FitChoices, RiverFit
+from ibm_migration.fitting.scenario_draft import draft_scenario
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.input_notes import fraction_note
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.notebook_display import Reported
+from ibm_migration.support.notebook_display import DisplaysAsReport
 from ibm_migration.support.number_formats import table_text
 
 
-class Fit(Reported):
+class Fit(DisplaysAsReport):
     """The stock–recruit curves of one river or many, and the scenario that is built from them."""
 
-    def __init__(self, tables: Tables, choices: Choices, source: str) -> None:
+    def __init__(self, tables: BroodTables, choices: FitChoices, source: str) -> None:
         self.curve, self.source, self.how_read = choices.curve, source, tables.how_read
         self.choices, self.fits, self.left_out = choices, list[RiverFit](), dict(tables.left_out)
         for stock in tables.stocks:
@@ -29,13 +29,13 @@ class Fit(Reported):
                 self.fits.append(RiverFit(stock, choices))
             except InputError as error:
                 self.left_out[stock.name] = error.problem
-        need_a_river(len(self.fits), self.left_out)
+        require_usable_river(len(self.fits), self.left_out)
         self.correlations = river_fits.correlations(self.fits)
         """The correlation of recruitment deviations, with a row per pair of rivers."""
         matrix = river_fits.correlation_matrix(
             [fit.stock.name for fit in self.fits], self.correlations
         )
-        self.toml = draft(self.fits, matrix, source)
+        self.toml = draft_scenario(self.fits, matrix, source)
         """The text of the scenario file, with its comments."""
         self.scenario: Scenario = load(tomllib.loads(self.toml))
         self.notes = [
@@ -112,12 +112,12 @@ class Fit(Reported):
     def findings(self) -> list[str]:
         """Return the main results as sentences."""
         sentences = (
-            findings.on_one_river(self.fits[0])
+            findings.describe_one_river(self.fits[0])
             if len(self.fits) == 1
-            else findings.on_many_rivers(self.fits)
+            else findings.describe_many_rivers(self.fits)
         )
         if self.choices.hold_out:
-            sentences.append(findings.on_the_hold_out(self.hold_out, self.choices.hold_out))
+            sentences.append(findings.describe_hold_out(self.hold_out, self.choices.hold_out))
         if self.left_out:
             sentences.append(f"Left out, as the notes explain: {', '.join(self.left_out)}.")
         return sentences

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import stats
 
 from ibm_migration.fitting import larkin
-from ibm_migration.fitting.brood_tables import FEWEST_BROODS, BroodTable, need_enough
+from ibm_migration.fitting.brood_tables import FEWEST_BROODS, BroodTable, require_enough_broods
 from ibm_migration.fitting.curve_estimation import Estimate, estimate
-from ibm_migration.fitting.productivity import Broods, Posterior, Today
+from ibm_migration.fitting.productivity import Broods, CurrentEstimate, Posterior
 from ibm_migration.fitting.stock_recruit_curves import CURVES
-from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.support.errors import InputError, suggest_valid
 
 _SMALL_AIC_GAP = 2.0  # curves whose AICs differ by less cannot be told apart
 _CYCLE_LAGS = range(2, 7)  # in broods
@@ -22,7 +22,7 @@ _WALK_AUTOCORRELATION = 0.9  # above this, residuals resemble a random walk
 _TODAY_KEYS = {f"{key}_now": key for key in ("alpha", "beta", "s_msy", "u_msy")} | {
     "drift_sd": "drift_sd"
 }
-IGNORED = (
+FIT_ASSUMPTIONS = (
     "The fit takes the counts as exact. Error in the spawners makes α look higher and the capacity "
     "lower than they are, as does a short series in which spawners come from earlier recruits. "
     "It also assumes that the capacity and the ages have not changed, and that all spawners are "
@@ -31,7 +31,7 @@ IGNORED = (
 
 
 @dataclass(frozen=True)
-class Choices:
+class FitChoices:
     """The user's choices of curve, changing or constant productivity, and broods to hold out."""
 
     curve: str = "ricker"
@@ -41,7 +41,7 @@ class Choices:
     def __post_init__(self) -> None:
         if self.curve not in CURVES:
             raise InputError(
-                f"curve: unknown curve '{self.curve}'. {suggest(str(self.curve), CURVES)}"
+                f"curve: unknown curve '{self.curve}'. {suggest_valid(str(self.curve), CURVES)}"
             )
         if self.productivity not in ("changing", "constant"):
             raise InputError(
@@ -68,10 +68,12 @@ class RiverFit:
     Today's curve is that of the last brood, from a model in which productivity changes over time.
     """
 
-    def __init__(self, stock: BroodTable, choices: Choices) -> None:
+    def __init__(self, stock: BroodTable, choices: FitChoices) -> None:
         curve, self.changes = choices.curve, choices.productivity == "changing"
         if curve == "larkin":
-            stock = need_enough(_with_counted_past(stock), " with three years counted before them")
+            stock = require_enough_broods(
+                _with_counted_past(stock), " with three years counted before them"
+            )
         everything, fitted = (
             _broods(stock, curve, stock.step),
             max(len(stock.years) - choices.hold_out, 0),
@@ -80,20 +82,22 @@ class RiverFit:
             Broods(*(one[part] for one in everything))
             for part in (slice(fitted), slice(fitted, None))
         )
-        self.stock = need_enough(stock.with_broods(slice(fitted)), " that are not held out")
+        self.stock = require_enough_broods(
+            stock.with_broods(slice(fitted)), " that are not held out"
+        )
         data = broods.steps, self.stock.parents, self.stock.recruits
         self.other = estimate("beverton_holt" if curve == "ricker" else "ricker", *data)
         """The alternative curve, with which the chosen one is compared."""
         if curve == "larkin":
             self.chosen = larkin.estimate_larkin(broods.spawners, broods.growth)
-            self.lead = larkin.lead_over_ricker(broods.spawners, broods.growth)
+            self.lead = larkin.aic_gain_over_ricker(broods.spawners, broods.growth)
         else:
             self.chosen = estimate(curve, *data)
             """The chosen curve, fitted to the whole record."""
             self.lead = 2 * (self.chosen.log_likelihood - self.other.log_likelihood)
             """The other curve's AIC minus the chosen curve's."""
         posterior = Posterior(curve, broods, changes=True)
-        self.today = Today.of(posterior)
+        self.today = CurrentEstimate.of(posterior)
         self.hold_out: dict[str, float] | None = None
         if choices.hold_out:
             draws = (
@@ -104,7 +108,7 @@ class RiverFit:
             self.hold_out = {"observed": observed, "predicted": predicted, "low": low, "high": high}
 
     @property
-    def onward(self) -> Estimate | Today:
+    def scenario_estimate(self) -> Estimate | CurrentEstimate:
         """Return the fit that the scenario uses: today's, or else the whole record's."""
         return self.today if self.changes else self.chosen
 
@@ -117,7 +121,7 @@ class RiverFit:
         """
         if not self.changes and self.chosen.values["autocorrelation"] > _WALK_AUTOCORRELATION:
             return float(self.chosen.residuals.std(ddof=2))
-        return self.onward.values["sigma"]
+        return self.scenario_estimate.values["sigma"]
 
     @property
     def values(self) -> dict[str, float]:
@@ -193,7 +197,7 @@ class RiverFit:
         stock = _with_counted_past(self.stock)
         if len(stock.years) < 2 * FEWEST_BROODS:
             return 0.0
-        return larkin.lead_over_ricker(*_broods(stock, "larkin", self.stock.step)[1:])
+        return larkin.aic_gain_over_ricker(*_broods(stock, "larkin", self.stock.step)[1:])
 
     def _trend(self) -> str:
         """Describe a significant trend in the residuals, or return "" if there is none.
@@ -225,7 +229,7 @@ class RiverFit:
     @property
     def innovations(self) -> pd.Series:
         """Return the residuals by brood year, standardized and with autocorrelation removed."""
-        return pd.Series(self.onward.innovations, self.stock.years)
+        return pd.Series(self.scenario_estimate.innovations, self.stock.years)
 
 
 def correlations(fits: list[RiverFit]) -> pd.DataFrame:
@@ -271,4 +275,4 @@ def warnings(fits: list[RiverFit]) -> list[str]:
         f"{', '.join(names)}: {text}" if len(fits) > 1 else text
         for text, names in rivers_by_warning.items()
     ]
-    return [*named, IGNORED]
+    return [*named, FIT_ASSUMPTIONS]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.fitting.river_fits import RiverFit
-from ibm_migration.fitting.stock_recruit_curves import CURVES, DELAYED, steady_beta
+from ibm_migration.fitting.stock_recruit_curves import CURVES, DELAYED_BETAS, steady_beta
 from ibm_migration.scenario.noise import DRIFT_BOUND
 from ibm_migration.scenario.salmonid.plausibility import USUAL_SMOLT_RETURN
 from ibm_migration.scenario.shared_settings import FUTURE_YEARS
@@ -33,7 +33,7 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.5g}") if isinstance(value, float) else value
 
 
-def fraction_for(fits: list[RiverFit], most_recruits: float) -> float:
+def simulated_fraction(fits: list[RiverFit], most_recruits: float) -> float:
     """Return the share of the real stock to simulate, which is at most 1.
 
     It is the largest round share that gives no more than `most_recruits` in an average year.
@@ -43,7 +43,7 @@ def fraction_for(fits: list[RiverFit], most_recruits: float) -> float:
     return min(1.0, max(step * power for step in (1, 2, 5) if step * power <= wanted * 1.0001))
 
 
-def draft(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
+def draft_scenario(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
     """Return a TOML scenario that continues the fitted rivers from their last counts."""
     last = max(int(fit.stock.spawners.last_valid_index()) for fit in fits)
     curve, changes = fits[0].chosen.curve, fits[0].changes
@@ -61,7 +61,7 @@ def draft(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
         _line("burn_in", 0, "summaries cover all the years to come"),
         _line(
             "scale",
-            fraction_for(fits, _MOST_RECRUITS),
+            simulated_fraction(fits, _MOST_RECRUITS),
             "assumed: the share of the real stock that is simulated",
         ),
         _line("whole_scale", 1, "at this scale every real fish is simulated"),
@@ -90,7 +90,7 @@ def _oldest(fits: list[RiverFit]) -> int:
 
 def years_needed(fits: list[RiverFit]) -> int:
     """Return how many years of past spawners are needed to fill every age class at the start."""
-    return _oldest(fits) + 1 + (len(DELAYED) if fits[0].chosen.curve == "larkin" else 0)
+    return _oldest(fits) + 1 + (len(DELAYED_BETAS) if fits[0].chosen.curve == "larkin" else 0)
 
 
 def _life_cycle(fits: list[RiverFit]) -> Iterator[str]:
@@ -162,7 +162,7 @@ def _recruits_per_female(fit: RiverFit) -> float:
 
     The fitted α is a median, whereas the scenario's noise preserves the mean.
     """
-    return float(2 * fit.onward.values["alpha"] * np.exp(fit.noise_sd**2 / 2))
+    return float(2 * fit.scenario_estimate.values["alpha"] * np.exp(fit.noise_sd**2 / 2))
 
 
 def _eggs(fits: list[RiverFit]) -> int:
@@ -172,7 +172,7 @@ def _eggs(fits: list[RiverFit]) -> int:
 
 def _river_parameters(fit: RiverFit, oldest: int, eggs: int) -> Iterator[tuple[str, Any, str]]:
     """Yield the key, value and remark of each life-cycle parameter that is fitted to one river."""
-    values, stock = fit.onward.values, fit.stock
+    values, stock = fit.scenario_estimate.values, fit.stock
     alpha, beta = (f"{values[key]:.4g}" for key in ("alpha", "beta"))
     yield (
         "fry.survival",
@@ -180,7 +180,11 @@ def _river_parameters(fit: RiverFit, oldest: int, eggs: int) -> Iterator[tuple[s
         f"fitted: 2α·exp(σ²/2) / eggs, with α = {alpha}",
     )
     if fit.chosen.curve == "larkin":
-        yield "fry.delayed_competition", [values[key] for key in DELAYED], "fitted: β₁, β₂ and β₃"
+        yield (
+            "fry.delayed_competition",
+            [values[key] for key in DELAYED_BETAS],
+            "fitted: β₁, β₂ and β₃",
+        )
     shares = stock.age_shares.reindex(range(2, oldest + 1), fill_value=0).to_numpy().round(4)
     shares[shares.argmax()] += 1 - shares.sum()
     source = "assumed" if stock.age_is_assumed else "fitted" if shares.max() < 1 else "as given"
@@ -222,7 +226,7 @@ def _environment_header(kind: str, parameter: str) -> str:
     return f'\n[[environment]]\nkind = "{kind}"\nparameter = "{parameter}"'
 
 
-def per_year(autocorrelation: float, step: int) -> float:
+def yearly_autocorrelation(autocorrelation: float, step: int) -> float:
     """Convert an autocorrelation between broods `step` years apart into a yearly one.
 
     If `step` is above 1, a negative autocorrelation becomes 0.
@@ -234,7 +238,10 @@ def _noise(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
     """Yield the lines for recruitment noise: its SD, autocorrelation and correlations."""
     yield _environment_header("noise", "migrant.fecundity")
     yield _by_river("sd", [fit.noise_sd for fit in fits], "fitted: σ")
-    yearly = [per_year(fit.onward.values["autocorrelation"], fit.stock.step) for fit in fits]
+    yearly = [
+        yearly_autocorrelation(fit.scenario_estimate.values["autocorrelation"], fit.stock.step)
+        for fit in fits
+    ]
     remark = "fitted"
     if any(fit.stock.step > 1 for fit in fits):
         remark = "fitted, per year; between broods years apart it cannot be negative"
@@ -244,7 +251,10 @@ def _noise(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
 
 def _uncertainty(fits: list[RiverFit]) -> Iterator[str]:
     """Yield the lines that let each replicate draw α and β from their estimation errors."""
-    logs = [np.log([fit.onward.draws["alpha"], steady_beta(fit.onward.draws)]) for fit in fits]
+    logs = [
+        np.log([fit.scenario_estimate.draws["alpha"], steady_beta(fit.scenario_estimate.draws)])
+        for fit in fits
+    ]
     spreads = np.minimum(
         [np.ptp(np.quantile(x, [0.16, 0.84], axis=1), axis=0) / 2 for x in logs], _LARGEST_LOG_SD
     )

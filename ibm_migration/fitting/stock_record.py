@@ -9,14 +9,19 @@ from pathlib import Path
 import pandas as pd
 
 from ibm_migration.scenario.rivers import MOST_RIVERS
-from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.support.errors import InputError, naming_source, suggest_valid
 from ibm_migration.tables import column_roles, headings
-from ibm_migration.tables.account import Account
+from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.cells import Cell
-from ibm_migration.tables.field_forms import counts_in, read_table, sum_the_days, sum_the_parts
-from ibm_migration.tables.headings import is_named, mentions, option
+from ibm_migration.tables.field_forms import (
+    counts_in,
+    read_table,
+    sum_daily_counts,
+    sum_sexes_and_ages,
+)
+from ibm_migration.tables.headings import cell_has_word, matches_whole, option_and_flag
 from ibm_migration.tables.numbers import decimal_mark, is_missing
-from ibm_migration.tables.reading_options import Reading
+from ibm_migration.tables.reading_options import ReadingOptions
 from ibm_migration.tables.table import Table
 
 ANY_RIVER = ""  # stands for the river in a file that names none
@@ -31,7 +36,7 @@ class Column:
     heading: Cell
     values: dict[str, dict[int, float]] = field(default_factory=dict)  # by river and year
     problems: dict[str, str] = field(default_factory=dict)  # by river: a cell that is no count
-    account: Account = field(default_factory=Account)  # of the file that it stands in
+    account: ReadingLog = field(default_factory=ReadingLog)  # of the file that it stands in
 
     def of(self, river: str) -> pd.Series:
         """Return one river's values by year.
@@ -60,23 +65,23 @@ class Record:
     rivers: dict[str, str] = field(default_factory=dict)  # as first written, by their lower case
     headings: list[Cell] = field(default_factory=list)  # all of them
     notes: list[str] = field(default_factory=list)
-    accounts: list[Account] = field(default_factory=list)  # one for each file
+    accounts: list[ReadingLog] = field(default_factory=list)  # one for each file
 
 
 def read_record(
-    paths: Sequence[Path], reading: Reading, is_wanted: Callable[[Cell], bool]
+    paths: Sequence[Path], reading: ReadingOptions, is_wanted: Callable[[Cell], bool]
 ) -> Record:
     """Read the files, and keep the columns of numbers whose headings satisfy `is_wanted`."""
     record = Record()
     for path in paths:
         own = reading if len(paths) == 1 else _options_for_file(reading, path)
         table = read_table(path, own)
-        with naming(path):
+        with naming_source(path):
             _add_table(record, table, own, is_wanted, f"{path.name}, " if len(paths) > 1 else "")
     return record
 
 
-def _options_for_file(reading: Reading, path: Path) -> Reading:
+def _options_for_file(reading: ReadingOptions, path: Path) -> ReadingOptions:
     """Return the reading options without those that name a column that this file lacks."""
     try:
         table = read_table(path, replace(reading, where=None))
@@ -90,20 +95,25 @@ def _options_for_file(reading: Reading, path: Path) -> Reading:
 
 
 def _add_table(
-    record: Record, table: Table, reading: Reading, is_wanted: Callable[[Cell], bool], file: str
+    record: Record,
+    table: Table,
+    reading: ReadingOptions,
+    is_wanted: Callable[[Cell], bool],
+    file: str,
 ) -> None:
     """Add one file's wanted columns, rivers, headings and notes to the record."""
-    sum_the_days(table, reading)
-    sum_the_parts(table, reading, keeps_ages=True)
+    sum_daily_counts(table, reading)
+    sum_sexes_and_ages(table, reading, keeps_ages=True)
     table.rows = [[_without_percent(cell) for cell in row] for row in table.rows]
     age = _column_of_ages(table)
-    numeric = [j for j in table.others if j != age and not table.is_worded(j)]
+    numeric = [j for j in table.non_year_columns if j != age and not table.is_text_column(j)]
     wanted = [
         j
         for j in numeric
-        if is_wanted(table.header[j]) or (age is not None and mentions(table.header[j], _SHARE))
+        if is_wanted(table.header[j])
+        or (age is not None and cell_has_word(table.header[j], _SHARE))
     ]
-    labels = [j for j in table.others if j not in wanted and j != age]
+    labels = [j for j in table.non_year_columns if j not in wanted and j != age]
     times = [(table.year_in(row), None if age is None else row[age].text) for row in table.rows]
     river = column_roles.river_column(table, reading.river_column, labels, times)
     wanted = [j for j in wanted if j != river]
@@ -137,7 +147,9 @@ def _column_of_ages(table: Table) -> int | None:
     if len(set(table.years)) == len(table.years):
         return None
     pattern = r"(total[ _.]?)?age([ _.]?(class|group))?"
-    return next((j for j in table.others if is_named(table.header[j].text, pattern)), None)
+    return next(
+        (j for j in table.non_year_columns if matches_whole(table.header[j].text, pattern)), None
+    )
 
 
 def _by_river(record: Record, table: Table, column: int | None) -> dict[str, Rows]:
@@ -160,7 +172,7 @@ class _Reader:
     table: Table
     age: int | None  # the column, in a table with a row for each age
     mark: str
-    reading: Reading
+    reading: ReadingOptions
     file: str  # put before a cell's place
 
     def columns(self, wanted: list[int], rivers: dict[str, Rows]) -> list[Column]:
@@ -170,13 +182,13 @@ class _Reader:
         columns = [
             self._column(j, years, is_summed=j in varying)
             for j in wanted
-            if not (j in varying and mentions(self.table.header[j], _SHARE))
+            if not (j in varying and cell_has_word(self.table.header[j], _SHARE))
         ]
         if varying and self.age is not None:
             shares = [
                 j
                 for j in varying
-                if mentions(self.table.header[j], f"{_SHARE}|rec\\w*|returns?|runs?")
+                if cell_has_word(self.table.header[j], f"{_SHARE}|rec\\w*|returns?|runs?")
             ]
             columns += self._by_age((shares or varying)[0], self.age, rivers)
         for name, own in years.items():
@@ -199,7 +211,7 @@ class _Reader:
                 first = seen.setdefault("" if self.age is None else row[self.age].text, row)
                 if first is not row:
                     later, earlier = (one[self.table.year_column].place for one in (row, first))
-                    advice = column_roles.what_sets_apart(self.table, first, row)
+                    advice = column_roles.duplicate_row_advice(self.table, first, row)
                     twice = f"{river} in {year} is already given at {earlier}"
                     return f"{self.file}{later}: {twice}{advice}"
         return None
@@ -248,14 +260,16 @@ def rivers_to_fit(record: Record, wanted: str | None) -> list[str]:
         return [wanted or "river"]
     if wanted is not None:
         if (name := record.rivers.get(str(wanted).casefold())) is None:
-            raise InputError(f"river: no river '{wanted}'. {suggest(str(wanted), names)}")
+            raise InputError(f"river: no river '{wanted}'. {suggest_valid(str(wanted), names)}")
         return [name]
     if len(names) > MOST_RIVERS:
         raise InputError(
             f"has {len(names):,} rivers, beyond a scenario's limit of {MOST_RIVERS:,}. "
-            f"Keep some with {option('where')}, or one with {option('river')}"
+            f"Keep some with {option_and_flag('where')}, or one with {option_and_flag('river')}"
         )
-    totals = [n for n in names if any(is_named(w, headings.SUMMARY) for w in headings.words(n))]
+    totals = [
+        n for n in names if any(matches_whole(w, headings.SUMMARY) for w in headings.split_words(n))
+    ]
     if len(totals) == len(names):
         return names
     record.notes += [f"Left out '{name}': its name says that it sums up others." for name in totals]

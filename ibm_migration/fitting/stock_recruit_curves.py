@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import lambertw
 
 CURVES = {"ricker": "Ricker", "beverton_holt": "Beverton–Holt", "larkin": "Larkin"}
-DELAYED = ("beta_1", "beta_2", "beta_3")  # Larkin's βs, for spawners 1, 2 and 3 years earlier
-POINTS = ("s_eq", "s_msy", "u_msy", "s_gen")
+DELAYED_BETAS = ("beta_1", "beta_2", "beta_3")  # Larkin's βs, for spawners 1, 2 and 3 years earlier
+REFERENCE_POINTS = ("s_eq", "s_msy", "u_msy", "s_gen")
 
 
 def crowding(curve: str, load: Any) -> Any:
@@ -21,7 +21,7 @@ def crowding(curve: str, load: Any) -> Any:
 
 def steady_beta(values: dict[str, Any]) -> Any:
     """Return the effective β when spawners are constant: β plus any of Larkin's delayed βs."""
-    return values["beta"] + sum(values.get(key, 0) for key in DELAYED)
+    return values["beta"] + sum(values.get(key, 0) for key in DELAYED_BETAS)
 
 
 def recruits(curve: str, alpha: Any, beta: Any, spawners: Any) -> Any:
@@ -44,4 +44,6 @@ def reference_points(curve: str, alpha: Any, beta: Any) -> dict[str, Any]:
         rate, best = 1 - alpha**-0.5, alpha**0.5 - 1
         loads = alpha - 1, best, best / (alpha - best)
     equilibrium, best, rebuilding = (np.round(load, 10) / beta for load in loads)
-    return dict(zip(POINTS, (equilibrium, best, np.round(rate, 10), rebuilding), strict=True))
+    return dict(
+        zip(REFERENCE_POINTS, (equilibrium, best, np.round(rate, 10), rebuilding), strict=True)
+    )

@@ -9,7 +9,7 @@ from ibm_migration.machinery.compiler import compile_cached
 from ibm_migration.machinery.inline_options import INLINED
 from ibm_migration.machinery.sampling import Random, next_bits
 
-WORD = 64
+BITS_PER_WORD = 64
 _LANES = np.uint64(0x0101010101010101)  # the lowest bit of each byte
 _MOST_FISH_PER_BYTE = 127  # A fish adds up to 2 alleles, and a byte counts to 255.
 
@@ -56,8 +56,8 @@ def count_alleles(fish: np.ndarray, first_word: int, loci: int, sites: int) -> n
     For speed, the eight bytes of a word (its lanes) count eight loci at once. They are added to the
     totals before they can overflow.
     """
-    words = (loci + WORD - 1) // WORD
-    counts = np.zeros((sites, words * WORD), np.int64)
+    words = (loci + BITS_PER_WORD - 1) // BITS_PER_WORD
+    counts = np.zeros((sites, words * BITS_PER_WORD), np.int64)
     lanes, fish_in_lanes = np.zeros((sites, words, 8), np.uint64), np.zeros(sites, np.int64)
     for index in range(len(fish) + sites):
         site = index - len(fish)  # After the last fish, one more step per site empties its lanes.
@@ -77,8 +77,10 @@ def count_alleles(fish: np.ndarray, first_word: int, loci: int, sites: int) -> n
             fish_in_lanes[site] += 1
             if fish_in_lanes[site] < _MOST_FISH_PER_BYTE:
                 continue
-        for locus in range(words * WORD):
-            lane = lanes[site, locus // WORD, locus % 8] >> np.uint64(locus % WORD // 8 * 8)
+        for locus in range(words * BITS_PER_WORD):
+            lane = lanes[site, locus // BITS_PER_WORD, locus % 8] >> np.uint64(
+                locus % BITS_PER_WORD // 8 * 8
+            )
             counts[site, locus] += np.int64(lane & np.uint64(255))
         lanes[site].fill(0)
         fish_in_lanes[site] = 0
@@ -91,8 +93,11 @@ def count_heterozygotes(fish: np.ndarray, first_word: int, loci: int) -> int:
     found = 0
     for one in fish:
         if one["age"] == 1 and not one["hatchery"]:
-            for first in range(0, loci, WORD):
-                word, unused_bits = first_word + first // WORD, max(first + WORD - loci, 0)
+            for first in range(0, loci, BITS_PER_WORD):
+                word, unused_bits = (
+                    first_word + first // BITS_PER_WORD,
+                    max(first + BITS_PER_WORD - loci, 0),
+                )
                 heterozygous = one["genome"][0, word] ^ one["genome"][1, word]
                 found += count_bits(heterozygous << np.uint64(unused_bits))
     return found

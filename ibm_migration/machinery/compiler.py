@@ -83,7 +83,7 @@ def _announce_compiling() -> None:
     )
 
 
-class WithSeparateArrays(compiler.Compiler):
+class NoAliasCompiler(compiler.Compiler):
     """A compiler for functions whose array arguments never overlap in memory.
 
     With that guarantee, rates and sums can stay in registers.
@@ -95,7 +95,7 @@ class WithSeparateArrays(compiler.Compiler):
 
 
 @contextmanager
-def garbage_left_for_later() -> Iterator[None]:
+def garbage_collection_paused() -> Iterator[None]:
     """Pause Python's garbage collector within the block.
 
     Compiling creates millions of objects, and scanning them would take a tenth of its time.

@@ -11,7 +11,7 @@ from numba.extending import overload
 from ibm_migration.machinery.inline_options import INLINED
 
 
-def having(field: str) -> Callable[[Any], Any]:
+def optional_field_selector(field: str) -> Callable[[Any], Any]:
     """Return a function that returns its record if that has this field, and otherwise None.
 
     Pass its result to a rule that tests `is None`. Numba then drops the branch not taken.

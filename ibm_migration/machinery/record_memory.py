@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LINE = 64  # the bytes in a CPU cache line
+CACHE_LINE_BYTES = 64  # the bytes in a CPU cache line
 BURST = 8  # the number of values that `write_burst` stores at once
 
 
@@ -48,7 +48,7 @@ def copy_records(typing: Any, target: Any, source: Any, count: Any) -> Any:
 
 
 @intrinsic
-def blank(typing: Any, record: Any) -> Any:
+def zero_record(typing: Any, record: Any) -> Any:
     """Set a record to all zeros, and return it.
 
     Rows are reused, and a new fish must keep no values from a dead one.
@@ -76,7 +76,7 @@ def prefetch(typing: Any, rows: Any, index: Any) -> Any:
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         data = context.make_array(rows)(context, builder, values[0]).data
         row = builder.bitcast(builder.gep(data, [values[1]]), byte)
-        for offset in range(0, size if size >= LINE else 0, LINE):
+        for offset in range(0, size if size >= CACHE_LINE_BYTES else 0, CACHE_LINE_BYTES):
             address = builder.gep(row, [cgutils.intp_t(offset)])
             builder.call(fetch, [address, flag(0), flag(3), flag(1)])
 

@@ -14,9 +14,9 @@ import numpy as np
 Real = Annotated[float, "f8"]
 Single = Annotated[float, "f4"]  # Assign it through `bits.single`, so both engines round alike.
 Integer = Annotated[int, "i8"]
-Small = Annotated[int, "u1"]
+Byte = Annotated[int, "u1"]
 Site = Annotated[int, "u2"]
-Truth = Annotated[bool, "?"]
+Boolean = Annotated[bool, "?"]
 
 
 @cache
@@ -58,7 +58,7 @@ class BasicTables(NamedTuple):
     routes: np.ndarray  # cumulative probabilities of a stray's destination
 
 
-def carried_over(living: Tables, built_before: Tables, built_now: Tables) -> Tables:
+def carry_over_state(living: Tables, built_before: Tables, built_now: Tables) -> Tables:
     """Return the tables with which a run continues after its settings have changed.
 
     `built_before` and `built_now` are fresh tables for the old and the new settings. A field in

@@ -15,7 +15,7 @@ AnyRule = TypeVar("AnyRule", bound=Rule)
 # type. These are a probability, a multiplier, an expected number of offspring, and any number.
 Chance = Annotated[float, 0.0, 1.0]
 Factor = Annotated[float, 0.0, 1e6]
-Young = Annotated[float, 0.0, 1e7]
+OffspringNumber = Annotated[float, 0.0, 1e7]
 Finite = Annotated[float, -sys.float_info.max, sys.float_info.max]
 
 

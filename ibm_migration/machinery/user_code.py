@@ -58,7 +58,7 @@ def _unwrapped(value: Any) -> Any:
     return getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
 
 
-def identify(value: Any) -> str:
+def code_digest(value: Any) -> str:
     """Return a digest that changes whenever the code, or anything that it reads, changes."""
     digest = hashlib.sha256()
     for piece in _digest_pieces(value, set(), ()):
@@ -81,7 +81,7 @@ def _digest_pieces(value: Any, names: set[str], within: tuple[int, ...]) -> Iter
     elif isinstance(value, int | float | complex | str | bytes | range | None) or value is ...:
         yield repr(value)
     elif isinstance(value, set | frozenset):
-        yield from sorted(map(identify, value))
+        yield from sorted(map(code_digest, value))
     elif isinstance(value, FunctionType | type) and not _is_users(value):
         yield f"{value.__module__}.{value.__qualname__}"
     else:
@@ -129,7 +129,7 @@ def _defining_parts(value: Any, names: set[str]) -> list[Any]:
     )
 
 
-def standalone(function: Any, mark: Any = lambda copy: copy) -> FunctionType:
+def standalone_copy(function: Any, mark: Any = lambda copy: copy) -> FunctionType:
     """Return a copy of a function with a snapshot of the globals and helpers that it reads.
 
     The copy pickles by value, together with its helpers. `mark` is applied to the copy, and to the

@@ -56,7 +56,7 @@ def _write(context: Any, builder: Any, signature: Any, values: Any, name: str) -
         context.call_conv.return_user_exc(builder, AssertionError, (problem,))
 
 
-class Zeros:
+class ZeroFields:
     """The fields of one world and of its fish that are zero, so that its loops can omit them."""
 
     def __init__(self, world: Tables, optional: Iterable[str], indices: Mapping[str, str]) -> None:
@@ -89,10 +89,12 @@ class Zeros:
         return bool(in_use)
 
 
-def type_of(argument: Any, zeros: frozenset[str]) -> types.Type:
+def numba_type_of(argument: Any, zeros: frozenset[str]) -> types.Type:
     """Return Numba's type for a loop's argument, with these fields of any record read as 0."""
     if isinstance(argument, tuple):
-        return _tuple_type(type(argument), tuple(type_of(member, zeros) for member in argument))
+        return _tuple_type(
+            type(argument), tuple(numba_type_of(member, zeros) for member in argument)
+        )
     if isinstance(argument, np.ndarray) and argument.flags.c_contiguous:
         return _array_type(argument.dtype, argument.ndim, zeros)
     return _with_zero_fields(typeof(argument), zeros)

@@ -31,7 +31,7 @@ def roots(function: Callable[[float], float], grid: np.ndarray, values: np.ndarr
     return found
 
 
-def classify(
+def classify_ess(
     gradient: Callable[[float], float],
     grid: np.ndarray,
     advantage: np.ndarray,

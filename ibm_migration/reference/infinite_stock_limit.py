@@ -22,7 +22,7 @@ _UNSTABLE_GAIN = 100
 _LARGEST_NUDGE = 0.01
 _MOST_COPIES, _FEWEST_COPIES = 24, 4
 _CELL_BUDGET = 2e8  # cells updated over a run, all copies together
-MOST_HELD = 2e7  # cells at once, in all copies: with the working arrays, about 1 GB
+MOST_CELLS_IN_MEMORY = 2e7  # cells at once, in all copies: with the working arrays, about 1 GB
 _MOST_CELLS_PER_COPY = 2e9  # cells for one copy: some minutes
 
 
@@ -54,7 +54,7 @@ class Copies:
         draws = self._rng.standard_normal((*young.shape[:-2], len(self._largest), young.shape[-1]))
         return 1 + size * np.tile(draws, (self._times, 1))
 
-    def have_parted(self, fish: np.ndarray) -> bool:
+    def have_diverged(self, fish: np.ndarray) -> bool:
         """Return whether an infinitesimal perturbation has grown, which shows instability.
 
         The last two axes of `fish` are copy and site.
@@ -117,12 +117,12 @@ def find_limit(
     over all `years`. A pair of copies first tests for instability, and more are projected only if
     the trajectory is unstable or has process noise.
     """
-    most_copies = MOST_HELD * years / cells
+    most_copies = MOST_CELLS_IN_MEMORY * years / cells
     if cells > _MOST_CELLS_PER_COPY or most_copies < 2:
         return None
     pair = Copies([0, _INFINITESIMAL_NUDGE])
     probe = follow(pair)  # it may end once the two have parted
-    is_unstable = pair.have_parted(probe["fish"])
+    is_unstable = pair.have_diverged(probe["fish"])
     if not (is_unstable or has_noise):
         return Limit({name: column[:, :1] for name, column in probe.items()})
     if most_copies < _FEWEST_COPIES:
@@ -141,13 +141,13 @@ def find_stable_limits(follow: Callable[[Copies], Series], count: int) -> list[L
     probe, found = follow(pairs), list[Limit | None]()
     is_bounded = probe["fish"].max() < RUNAWAY
     for first in range(0, 2 * count, 2):
-        is_done = is_bounded and not pairs.have_parted(probe["fish"][:, first:])
+        is_done = is_bounded and not pairs.have_diverged(probe["fish"][:, first:])
         own = {name: column[:, first : first + 1].copy() for name, column in probe.items()}
         found.append(Limit(own) if is_done else None)
     return found
 
 
-def one_by_one(
+def for_each_schedule(
     limit: Callable[[S, Schedule], Limit | None],
 ) -> Callable[[S, Sequence[Schedule]], list[Limit | None]]:
     """Return a function that applies `limit` to each replicate's schedule in turn.

@@ -31,7 +31,7 @@ class Network:
             leaving = leaving * half / (half + returning / rates["scale"])
         return leaving[..., None]
 
-    def transfer(self, rates: Rates, returning: np.ndarray) -> np.ndarray:
+    def straying_matrix(self, rates: Rates, returning: np.ndarray) -> np.ndarray:
         """Return the share of each river's returning fish (row) that enters each river (column)."""
         leaving = self._leaving(rates, returning)
         return (1 - leaving) * self._home + leaving * self._routes(rates)
@@ -83,6 +83,6 @@ def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return np.divide(part, whole, out=np.full(np.shape(part), np.nan), where=whole > 0)
 
 
-def stacked(rows: list[dict[str, np.ndarray]]) -> Series:
+def stack_years(rows: list[dict[str, np.ndarray]]) -> Series:
     """Stack one row of outputs per year into columns whose first axis is the year."""
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}

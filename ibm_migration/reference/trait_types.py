@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.traits import ShareTrait
+from ibm_migration.scenario.traits import ProbabilityTrait
 
 Traits = tuple[float, ...]  # one value for each trait that a fish carries
 _SPACINGS = {1: (0.004, 0.01), 2: (0.0125, 0.03)}  # finest and coarsest, by number of traits
@@ -20,7 +20,10 @@ class TraitTypes:
     """
 
     def __init__(
-        self, traits: Sequence[ShareTrait], founders: Sequence[Traits], released: Sequence[Traits]
+        self,
+        traits: Sequence[ProbabilityTrait],
+        founders: Sequence[Traits],
+        released: Sequence[Traits],
     ) -> None:
         self._axes = [
             _TraitAxis(trait, [f[i] for f in founders], [r[i] for r in released], len(traits))
@@ -81,7 +84,7 @@ class _TraitAxis:
     """
 
     def __init__(
-        self, trait: ShareTrait, founders: list[float], released: list[float], traits: int
+        self, trait: ProbabilityTrait, founders: list[float], released: list[float], traits: int
     ) -> None:
         kept = [*((x, False) for x in founders), *((x, True) for x in released)]
         self._kept = {key: index for index, key in enumerate(dict.fromkeys(kept))}
@@ -109,7 +112,9 @@ class _TraitAxis:
         return np.eye(1, len(self.values), self._kept[value, released])[0]
 
 
-def _clonal_mutants(trait: ShareTrait, given: np.ndarray, traits: int) -> tuple[np.ndarray, ...]:
+def _clonal_mutants(
+    trait: ProbabilityTrait, given: np.ndarray, traits: int
+) -> tuple[np.ndarray, ...]:
     """Return the trait values that clones can have, and the matrix of mutations between them."""
     count = len(given)
     if not trait.evolves:
@@ -126,7 +131,7 @@ def _mutation_matrix(mutants: np.ndarray, rate: float) -> np.ndarray:
     return (1 - rate) * np.eye(len(mutants)) + rate * mutants
 
 
-def _grid(trait: ShareTrait, traits: int) -> np.ndarray:
+def _grid(trait: ProbabilityTrait, traits: int) -> np.ndarray:
     """Return an even grid on [0, 1], spaced to suit the SDs of segregation and mutation."""
     steps = [trait.segregation_sd] if trait.inheritance == "sexual" else []
     steps += [trait.mutation_sd] if trait.mutation == "gaussian" and trait.mutation_rate else []

@@ -10,12 +10,15 @@ from ibm_migration.study.run_result import Result
 
 _NO_ATTRACTOR_COLOURS = {"transition": "#DDDDDD", "undecided": "#F4F4F4", "none": "#BBBBBB"}
 # Even years are dark and odd years light, so that they can be told apart without colour vision.
-EVEN, ODD = "#00513B", style.PINK
-_TWO_YEAR_CYCLE_COLOURS = {"hl, good years even": EVEN, "hl, good years odd": ODD}
+EVEN_YEAR_COLOUR, ODD_YEAR_COLOUR = "#00513B", style.PINK
+_TWO_YEAR_CYCLE_COLOURS = {
+    "hl, good years even": EVEN_YEAR_COLOUR,
+    "hl, good years odd": ODD_YEAR_COLOUR,
+}
 _MOST_STRIPS = 200
 
 
-def which_river(scenario: Scenario) -> str:
+def first_river_phrase(scenario: Scenario) -> str:
     """Return a phrase for a caption that names the first river, or "" if there is only one."""
     return f", in {scenario.sites[0]}" if len(scenario.sites) > 1 else ""
 
@@ -33,7 +36,7 @@ def attractor_strips(result: Result, scenario: Scenario, signal: str) -> Caption
     years = (table["last_year"] + 1 - table["first_year"]).rename("years")
     labels = years.groupby(table["label"]).sum().sort_values(ascending=False).index
     unused_colours = [
-        shade for shade in style.PALETTE if shade not in (ODD, style.GREEN, style.GREY)
+        shade for shade in style.PALETTE if shade not in (ODD_YEAR_COLOUR, style.GREEN, style.GREY)
     ]
     shades = {}
     for label in labels:
@@ -53,8 +56,8 @@ def attractor_strips(result: Result, scenario: Scenario, signal: str) -> Caption
     axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.margins(y=0)
     caption = (
-        f"A strip per replicate (at most {_MOST_STRIPS}){which_river(scenario)}, as detected from "
-        f"{signal} alone. h is a good year and l a bad one."
+        f"A strip per replicate (at most {_MOST_STRIPS}){first_river_phrase(scenario)}, as "
+        f"detected from {signal} alone. h is a good year and l a bad one."
     )
     return CaptionedFigure("attractors", "Attractor and phase", caption, figure)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ibm_migration.calibration.forecast import RECENT
+from ibm_migration.calibration.forecast import NAIVE_FORECAST_YEARS
 from ibm_migration.calibration.result import Calibration
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
@@ -59,9 +59,10 @@ def write_calibration_report(found: Calibration, folder: Path) -> None:
             ]
             for row in found.held_back.itertuples()
         ],
-        f"Means over those years. No change is the mean of the last {RECENT} values that were "
-        "fitted to. Skill is 1 for a perfect forecast, and below 0 for one that is worse than no "
-        "change. The runs start in the scenario's first year, and do not know the later state.",
+        f"Means over those years. No change is the mean of the last {NAIVE_FORECAST_YEARS} values "
+        "that were fitted to. Skill is 1 for a perfect forecast, and below 0 for one that is "
+        "worse than no change. The runs start in the scenario's first year, and do not know the "
+        "later state.",
     )
     fitted = "" if math.isinf(found.until) else f", up to {scenario.calendar(int(found.until))}"
     write_page(
@@ -97,7 +98,7 @@ def _panel_grid(count: int) -> tuple[Figure, list[Axes]]:
 def _key_label(key: str) -> str:
     """Return a scenario key as an axis label, broken at a dot if it is too long for one line."""
     cut = key.rfind(".", 0, len(key) * 2 // 3) + 1 if len(key) > 30 else 0
-    return style.literal(f"{key[:cut]}\n{key[cut:]}".strip())
+    return style.escape_text(f"{key[:cut]}\n{key[cut:]}".strip())
 
 
 def _posterior_histograms(found: Calibration) -> CaptionedFigure:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ibm_migration.analysis.catch_variability import STEADINESS
+from ibm_migration.analysis.catch_variability import CATCH_VARIABILITY
 from ibm_migration.analysis.management_outcomes import is_a_risk
 from ibm_migration.report import style
-from ibm_migration.report.page import VERDICTS, Table, write_page
+from ibm_migration.report.page import VERDICTS_CAPTION, Table, write_page
 from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.report.trajectory_figures import trajectory_figures
 from ibm_migration.scenario import to_toml
@@ -119,7 +119,7 @@ def _verdict_table(found: Comparison) -> Table:
         for row in found.means.dropna(subset="verdict").itertuples()
         if row.quantity in found.meanings
     ]
-    return Table("Beside the theory", header, rows, VERDICTS)
+    return Table("Beside the theory", header, rows, VERDICTS_CAPTION)
 
 
 def _figures(found: Comparison) -> Iterator[CaptionedFigure]:
@@ -146,7 +146,7 @@ def _trade_off_figure(found: Comparison, names: list[str]) -> CaptionedFigure:
     """
     x_quantity = "catch" if "catch" in names else names[0]
     others = [name for name in names if name != x_quantity]
-    others = sorted(others, key=STEADINESS.__contains__)[:_PANELS_PER_ROW]
+    others = sorted(others, key=CATCH_VARIABILITY.__contains__)[:_PANELS_PER_ROW]
     figure, panels = new_figure(1, len(others), squeeze=False)
     outcomes = found.outcomes.set_index(_KEY)
     # A quantity has two rows if the projection died out in some replicates. Neither row then
@@ -163,7 +163,7 @@ def _trade_off_figure(found: Comparison, names: list[str]) -> CaptionedFigure:
                 y["mean"],
                 "osD^vP*Xh"[index % 9],
                 color=shade,
-                label=style.literal(option),
+                label=style.escape_text(option),
             )
             theory = (projected.get((option, one), np.nan) for one in (x_quantity, name))
             axes.plot(*theory, "k+", zorder=5, label=None if index else "projection")
@@ -202,7 +202,7 @@ def _difference_figure(found: Comparison, names: list[str]) -> CaptionedFigure:
         axes.plot(rows["difference"], places, "ko", markersize=4)
         axes.axvline(0, color=style.GREY, linewidth=0.8)
         axes.set(xlabel=_axis_label(found, name), ylim=(len(options) - 0.5, -0.5))
-        axes.set_yticks(places, map(style.literal, options))
+        axes.set_yticks(places, map(style.escape_text, options))
         axes.locator_params(axis="x", nbins=3)
     for axes in panels.flat[len(names) :]:
         axes.remove()

@@ -122,7 +122,7 @@ def _figure_by_river(
             label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         if len(fits) > 1:
-            axes.set_title(style.literal(fit.stock.name))
+            axes.set_title(style.escape_text(fit.stock.name))
     for axes in panels.flat[len(fits) :]:
         axes.remove()
     figure.supxlabel(labels[0], fontsize=10)

@@ -8,7 +8,7 @@ import pandas as pd
 from ibm_migration.fitting.findings import rounded_with_interval
 from ibm_migration.fitting.hindcast import Hindcast
 from ibm_migration.fitting.result import Fit
-from ibm_migration.fitting.stock_recruit_curves import CURVES, DELAYED
+from ibm_migration.fitting.stock_recruit_curves import CURVES, DELAYED_BETAS
 from ibm_migration.reference.landscape import Series
 from ibm_migration.report.fit_figures import report_figures
 from ibm_migration.report.page import Table, write_page
@@ -19,13 +19,13 @@ _REFERENCE_POINT_HEADINGS = {
     "s_msy": "S_MSY, record", "u_msy_now": "U_MSY today", "u_msy": "U_MSY, record",
 }  # fmt: skip
 _CURVE_HEADINGS = {
-    "beta": "β, per fish", **dict(zip(DELAYED, ("β₁", "β₂", "β₃"), strict=True)), "sigma": "σ",
-    "autocorrelation": "Autocorrelation", "s_eq": "S_eq", "s_gen": "S_gen", "drift_sd": "Drift",
+    "beta": "β, per fish", **dict(zip(DELAYED_BETAS, ("β₁", "β₂", "β₃"), strict=True)),
+    "sigma": "σ", "autocorrelation": "Autocorrelation", "s_eq": "S_eq", "s_gen": "S_gen", "drift_sd": "Drift",
 }  # fmt: skip
 
 
 @dataclass(frozen=True)
-class Simulated:
+class FitSimulations:
     """This class contains the results of simulating the fitted scenario.
 
     `hindcasts` replay each river's record, and `futures` go on from its last counts. `checks` and
@@ -38,7 +38,7 @@ class Simulated:
     cycles: pd.DataFrame
 
 
-def write_fit_report(found: Fit, simulated: Simulated, folder: Path) -> None:
+def write_fit_report(found: Fit, simulated: FitSimulations, folder: Path) -> None:
     """Write the report of a stock–recruit fit, and its figures, to `folder`."""
     points, curve, ages = _estimate_tables(found)
     last = [
@@ -52,13 +52,13 @@ def write_fit_report(found: Fit, simulated: Simulated, folder: Path) -> None:
     write_page(
         folder, report_figures(found, simulated.hindcasts, simulated.futures),
         title=f"{CURVES[found.curve]} fit to {found.source}", subtitle=found.how_read,
-        lead=found.findings, notes=disagreements(simulated.hindcasts),
-        tables_after_first_plate=[points], last_tables=last, last_notes=found.notes,
+        lead=found.findings, notes=hindcast_warnings(simulated.hindcasts),
+        tables_after_first_figure=[points], last_tables=last, last_notes=found.notes,
         scenario=found.toml,
     )  # fmt: skip
 
 
-def disagreements(hindcasts: dict[str, Hindcast]) -> list[str]:
+def hindcast_warnings(hindcasts: dict[str, Hindcast]) -> list[str]:
     """Return a warning that names the rivers whose hindcast misses the counts, if there are any."""
     mismatched = [
         f"{river} ({one.ratio:.2g} times the counts)"
@@ -125,7 +125,7 @@ def _hold_out_table(found: Fit) -> Table:
     return Table("The held-out broods", header, rows, "Their mean ln(R/S), given their spawners.")
 
 
-def _checks_table(simulated: Simulated) -> Table:
+def _checks_table(simulated: FitSimulations) -> Table:
     """Tabulate the statistics of the record against those of the simulated replicates."""
     rows = [
         [
@@ -144,7 +144,7 @@ def _checks_table(simulated: Simulated) -> Table:
     return Table("Simulated beside observed", header, rows, caption)
 
 
-def _cycles_table(simulated: Simulated) -> Table:
+def _cycles_table(simulated: FitSimulations) -> Table:
     """Tabulate the cycles in the counts and in the hindcast, for rivers where either has one."""
     rows = [
         [

@@ -10,7 +10,7 @@ from matplotlib.text import Text
 _DEFAULT_FAMILY = "DejaVu Sans"
 
 
-def cover_all_letters(figure: Figure) -> set[str]:
+def add_fallback_fonts(figure: Figure) -> set[str]:
     """Give each text of a figure the fonts that it needs, and return the letters that none has."""
     lacking = set()
     for text in figure.findobj(Text):

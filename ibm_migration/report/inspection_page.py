@@ -14,7 +14,7 @@ from ibm_migration.report.style import CaptionedFigure, new_figure
 _MOST_PANELS, _PANELS_PER_ROW = 12, 2
 
 
-class Use(Protocol):
+class FileReading(Protocol):
     """This protocol describes the result of reading a data file for one purpose.
 
     `problem` says why the file cannot be read for that purpose, and is None if it can.
@@ -37,7 +37,7 @@ class Use(Protocol):
 
 
 def write_inspection_report(
-    file: str, uses: Sequence[Use], meanings: Mapping[str, str], folder: Path
+    file: str, uses: Sequence[FileReading], meanings: Mapping[str, str], folder: Path
 ) -> None:
     """Write a report of the columns, rows and series that each use finds in `file`.
 
@@ -67,7 +67,7 @@ def write_inspection_report(
     )  # fmt: skip
 
 
-def _figures(uses: Sequence[Use], meanings: Mapping[str, str]) -> Iterator[CaptionedFigure]:
+def _figures(uses: Sequence[FileReading], meanings: Mapping[str, str]) -> Iterator[CaptionedFigure]:
     """Yield a figure of the time series that each use has read, without sample sizes or errors."""
     for use in uses:
         values = use.series[~use.series["quantity"].str.endswith(("_n", "_sd", "_cv"))]
@@ -86,9 +86,9 @@ def _figures(uses: Sequence[Use], meanings: Mapping[str, str]) -> Iterator[Capti
                 times, own["value"], "o", color=style.BLUE, markersize=1.5 if is_daily else 3.5
             )
             axes.set(
-                title=style.literal(textwrap.shorten(str(site), 50)),
+                title=style.escape_text(textwrap.shorten(str(site), 50)),
                 xlabel="Date" if is_daily else "Year",
-                ylabel=style.literal(quantity),
+                ylabel=style.escape_text(quantity),
             )
             if is_daily:
                 axes.tick_params(axis="x", labelrotation=30)

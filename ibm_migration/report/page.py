@@ -9,11 +9,11 @@ from pathlib import Path
 
 import jinja2
 
-from ibm_migration.report.fonts import cover_all_letters
+from ibm_migration.report.fonts import add_fallback_fonts
 from ibm_migration.report.style import (
     CaptionedFigure,
     house_style,
-    in_calendar_years,
+    label_calendar_years,
     mark_today,
     png,
 )
@@ -22,7 +22,7 @@ from ibm_migration.support.number_formats import without_empty_columns
 from ibm_migration.support.parallel_figures import map_on_two_cores
 from ibm_migration.support.provenance import versions
 
-VERDICTS = (
+VERDICTS_CAPTION = (
     "The first interval is that of the mean, weather included. The gap is observed less predicted, "
     "with each replicate set beside the prediction in its own weather. Agrees: the gap's whole 95% "
     "interval lies within the tolerance. Differs: it lies wholly outside. Inconclusive: neither, "
@@ -61,17 +61,17 @@ def write_page(
     """
     with house_style():
         drawn = list(report_figures)
-        for axes in (axes for plate in drawn for axes in plate.figure.axes):
+        for axes in (axes for captioned in drawn for axes in captioned.figure.axes):
             shared = axes.get_shared_x_axes().get_siblings(axes)
             is_dated = any(one.get_xlabel() == "Year" for one in shared)
             if today and is_dated and axes.get_xlim()[0] < today < axes.get_xlim()[1]:
                 mark_today(axes, today)
         rendered = map_on_two_cores(partial(_render, zero=zero), drawn)
     shown, lacking = [], set()
-    for plate, (image, letters) in zip(drawn, rendered, strict=True):
-        with files.atomic(folder / "figures" / f"fig-{plate.name}.png") as file:
+    for captioned, (image, letters) in zip(drawn, rendered, strict=True):
+        with files.atomic_write(folder / "figures" / f"fig-{captioned.name}.png") as file:
             file.write(image)
-        shown.append((plate, base64.b64encode(image).decode()))
+        shown.append((captioned, base64.b64encode(image).decode()))
         lacking |= letters
     if lacking:
         note = (
@@ -89,8 +89,8 @@ def write_page(
     )
 
 
-def _render(plate: CaptionedFigure, zero: int) -> tuple[bytes, set[str]]:
+def _render(captioned: CaptionedFigure, zero: int) -> tuple[bytes, set[str]]:
     """Return a figure as a PNG image, and the letters in it that no installed font has."""
-    in_calendar_years(plate.figure, zero)
-    lacking = cover_all_letters(plate.figure)
-    return png(plate.figure), lacking
+    label_calendar_years(captioned.figure, zero)
+    lacking = add_fallback_fonts(captioned.figure)
+    return png(captioned.figure), lacking

@@ -8,8 +8,8 @@ import numpy as np
 from ibm_migration.analysis.observed_portfolio import CountsPortfolio
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
-from ibm_migration.report.river_figures import MOST_NAMED
-from ibm_migration.report.style import CaptionedFigure, legend_above, literal, new_figure
+from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND
+from ibm_migration.report.style import CaptionedFigure, escape_text, legend_above, new_figure
 from ibm_migration.support import files
 from ibm_migration.support.number_formats import interval, number
 
@@ -56,7 +56,7 @@ def _figures(found: CountsPortfolio) -> Iterator[CaptionedFigure]:
     counts, rivers = found.counts, found.rivers
     figure, axes = new_figure()
     for index, river in enumerate(counts):
-        label = literal(river) if len(rivers) <= MOST_NAMED else None
+        label = escape_text(river) if len(rivers) <= MOST_RIVERS_IN_LEGEND else None
         axes.plot(counts[river] / counts[river].mean(), color=style.colour(index), label=label)
     total = counts.sum(axis=1)
     axes.plot(total / total.mean(), color="black", linewidth=2.5, label="total")

@@ -60,7 +60,7 @@ def record_figure(
                     fmt="o" if shade == "black" else "s",
                     **look,
                 )
-        axes.set(title=style.literal(one.label), xlabel="Year", ylabel=_y_label(*one.place[:2]))
+        axes.set(title=style.escape_text(one.label), xlabel="Year", ylabel=_y_label(*one.place[:2]))
         axes.set_ylim(0 if one.place.kind == "count" else None, None)
         axes.margins(x=0.01)
     for axes in panels.flat[len(shown) :]:

@@ -37,7 +37,7 @@ def response_figures(scenario: Scenario, schedule: Schedule) -> Iterator[Caption
             alpha=0.5,
         )
         histogram.set(
-            xlabel=f"{style.literal(response.driver.capitalize())}{unit}", ylabel=f"{kind} (%)"
+            xlabel=f"{style.escape_text(response.driver.capitalize())}{unit}", ylabel=f"{kind} (%)"
         )
         margin = 0.15 * np.ptp(readings) or 1
         values, curve = (
@@ -53,7 +53,9 @@ def response_figures(scenario: Scenario, schedule: Schedule) -> Iterator[Caption
             for site, one in zip(exposure.sites, factors.T, strict=True)
         ]
         for index, (site, factors) in enumerate(lines):
-            name = style.literal(scenario.sites[site]) if 1 < len(lines) <= _MOST_NAMED else None
+            name = (
+                style.escape_text(scenario.sites[site]) if 1 < len(lines) <= _MOST_NAMED else None
+            )
             years.plot(factors, color=style.colour(index), label=name)
         years.set(xlabel="Year", ylabel="Factor on the rate", ylim=(0, None))
         legend_above(years, 3)

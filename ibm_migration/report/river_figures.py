@@ -13,14 +13,14 @@ from ibm_migration.report.style import (
     PROJECTED,
     CaptionedFigure,
     colour,
+    escape_text,
     legend_above,
-    literal,
     new_figure,
 )
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.run_result import Result
 
-MOST_NAMED = 8  # A legend names at most this many rivers.
+MOST_RIVERS_IN_LEGEND = 8  # A legend names at most this many rivers.
 
 
 def draw_rivers(
@@ -35,10 +35,10 @@ def draw_rivers(
     Both arrays are indexed by year and river. `source` is the projection's label in the legend.
     """
     for site, name in enumerate(scenario.sites):
-        label = literal(name) if len(scenario.sites) <= MOST_NAMED else None
+        label = escape_text(name) if len(scenario.sites) <= MOST_RIVERS_IN_LEGEND else None
         axes.plot(values[:, site], color=colour(site), label=label, linewidth=0.9)
     if projected is not None:
-        axes.plot(projected, **style.like(PROJECTED, linewidth=1.1))[0].set_label(source)
+        axes.plot(projected, **style.restyled(PROJECTED, linewidth=1.1))[0].set_label(source)
     axes.set_xlabel("Year")
     axes.margins(x=0)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ibm_migration.calibration.observed_comparison import ObservedComparison
 from ibm_migration.report.models import figures_of
-from ibm_migration.report.page import VERDICTS, Table, write_page
+from ibm_migration.report.page import VERDICTS_CAPTION, Table, write_page
 from ibm_migration.report.record_figures import checks_table, record_figure
 from ibm_migration.report.response_figures import response_figures
 from ibm_migration.report.style import CaptionedFigure
@@ -17,7 +17,7 @@ from ibm_migration.support.number_formats import interval, number
 
 
 def write_run_report(
-    result: Result, folder: Path, beside: ObservedComparison | None = None
+    result: Result, folder: Path, observed_comparison: ObservedComparison | None = None
 ) -> None:
     """Write the report of a run, and its figures, to `folder`.
 
@@ -47,7 +47,7 @@ def write_run_report(
             ]
             for row in judged
         ],
-        VERDICTS,
+        VERDICTS_CAPTION,
     )
     others = Table(
         "Also measured",
@@ -62,7 +62,7 @@ def write_run_report(
     write_page(
         folder,
         chain(
-            _observed_figures(beside),
+            _observed_figures(observed_comparison),
             figures_of(scenario).report_figures(scenario, result),
             response_figures(scenario, result.histories[0].schedule),
         ),
@@ -74,7 +74,9 @@ def write_run_report(
         notes=result.notes,
         zero=scenario.calendar(0),
         today=scenario.elapsed_years,
-        first_tables=[checks_table(beside.checks), verdicts] if beside else [verdicts],
+        first_tables=[checks_table(observed_comparison.checks), verdicts]
+        if observed_comparison
+        else [verdicts],
         last_tables=[others],
         scenario=to_toml(scenario),
     )
@@ -85,10 +87,10 @@ def _value_cells(row: Any) -> list[str]:
     return [number(row.observed), interval(row.low, row.high), number(row.predicted)]
 
 
-def _observed_figures(beside: ObservedComparison | None) -> Iterator[CaptionedFigure]:
+def _observed_figures(observed_comparison: ObservedComparison | None) -> Iterator[CaptionedFigure]:
     """Yield the figure of the observed record, if there is one.
 
     This is a generator so that the figure is drawn later, when `write_page` has set the style.
     """
-    if beside:
-        yield record_figure(beside.record, beside.runs, "replicates")
+    if observed_comparison:
+        yield record_figure(observed_comparison.record, observed_comparison.runs, "replicates")

@@ -58,10 +58,11 @@ def _sobol_figures(found: Sensitivity) -> Iterator[CaptionedFigure]:
             axes.barh(places, rows[name], 0.36, color=shade, label=label)
             axes.hlines(places, rows[f"{name}_low"], rows[f"{name}_high"], color="black")
         axes.set_yticks(
-            range(len(rows)), [style.literal(key).replace(CHANCE, "chance") for key in rows["key"]]
+            range(len(rows)),
+            [style.escape_text(key).replace(CHANCE, "chance") for key in rows["key"]],
         )
         axes.set(
-            xlabel=f"Share of the variance of {style.literal(quantity)}",
+            xlabel=f"Share of the variance of {style.escape_text(quantity)}",
             ylim=(len(rows) - 0.5, -0.5),
         )
         style.legend_above(axes)

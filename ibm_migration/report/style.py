@@ -74,7 +74,7 @@ class _CalendarTicks(MaxNLocator):
         return np.subtract(super().tick_values(vmin + self._zero, vmax + self._zero), self._zero)
 
 
-def in_calendar_years(figure: Figure, zero: int) -> None:
+def label_calendar_years(figure: Figure, zero: int) -> None:
     """Relabel every "Year" axis in calendar years, where `zero` is that of the run's year 0."""
     for axes in figure.axes:
         if axes.get_xlabel() == "Year":
@@ -98,7 +98,7 @@ def png(figure: Figure, dpi: int = 130) -> bytes:
     return buffer.getvalue()
 
 
-def literal(text: object) -> str:
+def escape_text(text: object) -> str:
     """Escape a user's text so that Matplotlib shows it as it was typed.
 
     Matplotlib reads text between dollar signs as mathematics, and leaves a label out of the legend
@@ -108,7 +108,7 @@ def literal(text: object) -> str:
     return f"\u200b{escaped}" if escaped.startswith("_") else escaped
 
 
-def like(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
+def restyled(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
     """Return a copy of a line style with some of its properties changed."""
     return look | changes
 
@@ -134,7 +134,7 @@ def shared_legend(figure: Figure, columns: int) -> None:
     figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
-def band(
+def draw_replicate_band(
     axes: Axes, series: list[np.ndarray], shade: str, label: str | None = None, **line: Any
 ) -> None:
     """Draw the yearly mean over replicates, and shade the middle 90% of them.

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ibm_migration.report import style
-from ibm_migration.report.page import VERDICTS, Table, write_page
-from ibm_migration.report.style import CaptionedFigure, legend_above, literal, new_figure
+from ibm_migration.report.page import VERDICTS_CAPTION, Table, write_page
+from ibm_migration.report.style import CaptionedFigure, escape_text, legend_above, new_figure
 from ibm_migration.scenario import to_toml
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support.number_formats import interval, number
@@ -54,7 +54,7 @@ def write_sweep_report(study: Study, folder: Path) -> None:
                 "Where the simulation does not agree",
                 header,
                 rows,
-                f"At most {_MOST_ROWS} are listed. {VERDICTS}",
+                f"At most {_MOST_ROWS} are listed. {VERDICTS_CAPTION}",
             )
         ],
         scenario=to_toml(scenario),
@@ -112,7 +112,7 @@ def _figures(study: Study) -> Iterator[CaptionedFigure]:
 
 
 def _axis_name(rows: pd.DataFrame) -> str:
-    return literal(textwrap.fill(rows["meaning"].iloc[0], 32))
+    return escape_text(textwrap.fill(rows["meaning"].iloc[0], 32))
 
 
 def _is_share(rows: pd.DataFrame) -> bool:
@@ -126,7 +126,7 @@ def _line_plot(rows: pd.DataFrame, key: str) -> Figure:
     """Plot a quantity's simulated means and its prediction against one key."""
     figure, axes = new_figure(height=3.2)
     numeric = pd.api.types.is_numeric_dtype(rows[key]) and not pd.api.types.is_bool_dtype(rows[key])
-    x = rows[key] if numeric else rows[key].map(literal)
+    x = rows[key] if numeric else rows[key].map(escape_text)
     # Two rows at one x are replicates that settled in different states, so no line joins them.
     joined = numeric and x.is_unique
     axes.vlines(x, rows["low"], rows["high"], color=style.BLUE)
@@ -139,13 +139,13 @@ def _line_plot(rows: pd.DataFrame, key: str) -> Figure:
         label="simulated",
     )
     if rows["predicted"].notna().any():
-        look = style.like(style.PREDICTED, linestyle="--" if joined else "none")
+        look = style.restyled(style.PREDICTED, linestyle="--" if joined else "none")
         axes.plot(x, rows["predicted"], marker="x", **look, label="predicted")
     if numeric and x.min() > 0 and x.max() / x.min() >= 100:
         axes.set_xscale("log")
     if _is_share(rows):
         axes.set_ylim(-0.03, 1.03)
-    axes.set(xlabel=literal(key), ylabel=_axis_name(rows))
+    axes.set(xlabel=escape_text(key), ylabel=_axis_name(rows))
     legend_above(axes)
     return figure
 
@@ -186,5 +186,5 @@ def _label_heat_map(axes: Axes, keys: list[str], across: list, up: list) -> None
     """Label both axes of a heat map with their key and some of its values."""
     for axis, key, values in [(axes.xaxis, keys[0], across), (axes.yaxis, keys[1], up)]:
         ticks = range(0, len(values), 1 + len(values) // 9)
-        axis.set_ticks(ticks, [literal(number(values[tick])) for tick in ticks])
-        axis.set_label_text(literal(key))
+        axis.set_ticks(ticks, [escape_text(number(values[tick])) for tick in ticks])
+        axis.set_label_text(escape_text(key))

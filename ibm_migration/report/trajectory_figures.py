@@ -9,7 +9,10 @@ from matplotlib.axes import Axes
 
 from ibm_migration.analysis.salmonid.background_evolution import background_evolution
 from ibm_migration.report import style
-from ibm_migration.report.salmonid.background_evolution import ADVICE, CONSTANT
+from ibm_migration.report.salmonid.background_evolution import (
+    BACKGROUND_EVOLUTION_NOTE,
+    CONSTANT_CONDITIONS_STYLE,
+)
 from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.shared_settings import BASELINE
@@ -34,7 +37,11 @@ def trajectory_figures(found: Comparison) -> Iterator[CaptionedFigure]:
         _draw_quantity(axes, found, table[table["quantity"] == name])
         axes.set(xlabel="Year", ylabel=textwrap.fill(found.meanings[name], 28))
         if name in constant:
-            axes.plot(scenario.calendar(np.arange(scenario.years + 1)), constant[name], **CONSTANT)
+            axes.plot(
+                scenario.calendar(np.arange(scenario.years + 1)),
+                constant[name],
+                **CONSTANT_CONDITIONS_STYLE,
+            )
         if name in (
             ("spawners", "wild_spawners") if scenario.COUNTED == "spawners" else ("mean_fish",)
         ):
@@ -50,7 +57,7 @@ def trajectory_figures(found: Comparison) -> Iterator[CaptionedFigure]:
         "Lines are means over the replicates, and bands contain the middle 90% of them. The years "
         "that an option shares with the baseline are drawn once."
     )
-    caption += f" {ADVICE}" if set(constant) & set(names) else ""
+    caption += f" {BACKGROUND_EVOLUTION_NOTE}" if set(constant) & set(names) else ""
     yield CaptionedFigure("futures", "One past, and a future for each option", caption, figure)
 
 
@@ -71,7 +78,7 @@ def _draw_quantity(axes: Axes, found: Comparison, table: pd.DataFrame) -> None:
             axes,
             own,
             style.colour(index),
-            style.literal(name),
+            style.escape_text(name),
             has_bands or name == BASELINE,
             _DASHES[index // len(style.PALETTE) % len(_DASHES)],
         )
@@ -86,5 +93,5 @@ def _draw_trajectory(
         axes.fill_between(rows["year"], rows["q05"], rows["q95"], color=shade, alpha=0.15, lw=0)
     axes.plot(rows["year"], rows["mean"], color=shade, label=label, linewidth=1.8, linestyle=dash)
     if np.isfinite(rows["projected"]).any():
-        look = style.like(style.PROJECTED, linewidth=1.0, label="projection")
+        look = style.restyled(style.PROJECTED, linewidth=1.0, label="projection")
         axes.plot(rows["year"], rows["projected"], **look)

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from ibm_migration.scenario.field_types import KeyProblem
-from ibm_migration.support.errors import suggest
+from ibm_migration.support.errors import suggest_valid
 
 SEXES = ("female", "male")
 RESET = "default"  # setting a key to this value removes the key
@@ -43,14 +43,14 @@ def parse_value(text: str) -> Any:
             return text.strip()
 
 
-def plain(value: Any) -> Any:
+def to_builtin_types(value: Any) -> Any:
     """Return a deep copy made of dicts, lists and Python scalars. NumPy values are converted."""
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: to_builtin_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [to_builtin_types(item) for item in value]
     return value
 
 
@@ -65,7 +65,7 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 # This is the type of overrides in a file. TOML turns an unquoted dotted key into nested tables,
 # so they are flattened again.
-Dotted = Annotated[dict[str, Any], AfterValidator(lambda table: dict(flatten(table)))]
+DottedOverrides = Annotated[dict[str, Any], AfterValidator(lambda table: dict(flatten(table)))]
 
 
 def get_key(table: Any, key: str) -> Any:
@@ -79,7 +79,7 @@ def get_key(table: Any, key: str) -> Any:
 
 def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy of the table in which each dotted key of `changes` has its new value."""
-    changed: dict[str, Any] = plain(table)
+    changed: dict[str, Any] = to_builtin_types(table)
     for given, value in changes.items():
         for key in expanded_keys(changed, given):
             _set(changed, key, value)
@@ -109,7 +109,7 @@ def _with_driver_positions(table: Any, key: str) -> list[str]:
         return [key]
     names = [isinstance(one, dict) and one.get("name") for one in table[name]]
     if rest[0] not in names:
-        raise KeyProblem(key, f"unknown driver. {suggest(rest[0], list(map(str, names)))}")
+        raise KeyProblem(key, f"unknown driver. {suggest_valid(rest[0], list(map(str, names)))}")
     return [".".join([name, str(n), *rest[1:]]) for n, one in enumerate(names) if one == rest[0]]
 
 
@@ -143,7 +143,7 @@ def _set(changed: dict[str, Any], key: str, value: Any) -> None:
             holder[slot] = {}
         holder = holder[slot]
     slot = _slot(holder, last, key)
-    holder[slot] = plain(value)
+    holder[slot] = to_builtin_types(value)
     if holder[slot] in (None, RESET):
         del holder[slot]
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from ibm_migration.scenario.series_file import find_file
 from ibm_migration.support.errors import InputError
-from ibm_migration.tables.account import pointing_to_inspect
+from ibm_migration.tables.account import suggesting_inspect
 from ibm_migration.tables.encodings import read_bytes
-from ibm_migration.tables.reading_options import DateOptions, Reading
+from ibm_migration.tables.reading_options import DateOptions, ReadingOptions
 
 LONGEST_FILLED = 7  # days
-_READING = tuple(one.name for one in fields(Reading) if one.name != "year_column")
+_READING = tuple(one.name for one in fields(ReadingOptions) if one.name != "year_column")
 _DATES = tuple(one.name for one in fields(DateOptions))
 FILE_KEYS = ("file", "fahrenheit", *_DATES, *_READING)
 _CACHE_SIZE = 8
@@ -37,20 +37,20 @@ def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, 
     if key not in _recently_read:
         if len(_recently_read) == _CACHE_SIZE:
             del _recently_read[next(iter(_recently_read))]
-        with pointing_to_inspect(path):
+        with suggesting_inspect(path):
             _recently_read[key] = _read(path, options, rivers)
     return {name: one for name, one in table.items() if name not in FILE_KEYS} | _recently_read[key]
 
 
 def _read(path: Path, options: dict[str, Any], rivers: list[str]) -> dict[str, Any]:
     """Read a driver's file, and return the values of the keys `readings` and `how_read`."""
-    from ibm_migration.tables.daily_readings import Request, read_readings
+    from ibm_migration.tables.daily_readings import ReadingsRequest, read_readings
 
     if not isinstance(options.get("fahrenheit"), bool | None):
         raise InputError("fahrenheit: must be true or false")
-    reading = Reading(**{key: options[key] for key in _READING if key in options})
+    reading = ReadingOptions(**{key: options[key] for key in _READING if key in options})
     dates = DateOptions(**{key: options[key] for key in _DATES if key in options})
-    request = Request(str(options.get("name")), rivers, options.get("fahrenheit"))
+    request = ReadingsRequest(str(options.get("name")), rivers, options.get("fahrenheit"))
     found = read_readings(path, reading, dates, request)
     if not found.by_site:
         raise InputError(f"{path}: it holds no readings")

@@ -10,7 +10,7 @@ from ibm_migration.scenario.driver_file import FILE_KEYS, with_file_read
 from ibm_migration.scenario.events import InRivers
 from ibm_migration.scenario.field_types import Flag, KeyProblem, Number
 from ibm_migration.scenario.key_declarations import Bookkeeping
-from ibm_migration.scenario.series_file import read_any_file
+from ibm_migration.scenario.series_file import read_file_if_named
 from ibm_migration.tables.plausible_ranges import CELSIUS
 from ibm_migration.tables.quantities import quantity_in
 from ibm_migration.tables.years_and_months import MONTH_NAMES, problem_with_months
@@ -35,7 +35,7 @@ class Driver(InRivers):
     @model_validator(mode="before")
     @classmethod
     def _read_file(cls, table: Any, info: ValidationInfo) -> Any:
-        return read_any_file(table, FILE_KEYS, with_file_read, info.context or {})
+        return read_file_if_named(table, FILE_KEYS, with_file_read, info.context or {})
 
     @model_validator(mode="after")
     def _one_record(self) -> Self:

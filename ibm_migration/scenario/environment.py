@@ -15,7 +15,7 @@ from ibm_migration.scenario.field_types import (
     Probability,
 )
 from ibm_migration.scenario.key_declarations import Bookkeeping
-from ibm_migration.scenario.series_file import FILE_KEYS, read_any_file, with_file_read
+from ibm_migration.scenario.series_file import FILE_KEYS, read_file_if_named, with_file_read
 
 AMOUNTS = ("value", "factor", "shift")
 BY_RIVER = ("sd_by_river", "autocorrelation_by_river", "correlation_matrix", "with_previous")
@@ -87,7 +87,7 @@ class Change(Period):
     @model_validator(mode="before")
     @classmethod
     def _read_file(cls, table: Any, info: ValidationInfo) -> Any:
-        return read_any_file(table, FILE_KEYS, with_file_read, info.context or {})
+        return read_file_if_named(table, FILE_KEYS, with_file_read, info.context or {})
 
     @model_validator(mode="after")
     def _keys_fit_kind(self) -> Self:

@@ -16,7 +16,7 @@ from ibm_migration.scenario.field_types import (
 from ibm_migration.scenario.key_declarations import Bookkeeping
 
 
-def check_forward(from_year: int, until_year: int | None) -> None:
+def check_year_order(from_year: int, until_year: int | None) -> None:
     """Refuse a period that ends before it begins."""
     if until_year is not None and until_year < from_year:
         raise KeyProblem("until_year", f"comes before from_year ({from_year})")
@@ -37,7 +37,7 @@ class Period(InRivers):
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
-        check_forward(self.from_year, self.until_year)
+        check_year_order(self.from_year, self.until_year)
         return self
 
     def covers(self, year: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from ibm_migration.scenario.dotted_keys import split_key
 from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.founder_conditions import precedes_the_start
-from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of, typed_rates
+from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of, unmodified_rates
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario
 from ibm_migration.scenario.stray_routes import stray_routes
 
@@ -76,7 +76,7 @@ def _equals_first_river(scenario: Scenario, key: str) -> bool:
 
     This deserves no warning, because a required key must have some value.
     """
-    return key in scenario.RATES and scenario.rate(key) == scenario.locals[0].rate(key)
+    return key in scenario.RATES and scenario.rate(key) == scenario.river_scenarios[0].rate(key)
 
 
 def _is_placeholder_zero(scenario: Scenario, key: str) -> bool:
@@ -141,7 +141,7 @@ def _ineffective_drivers(scenario: Scenario, ineffective: dict[str, str]) -> NoE
     for index, response in enumerate(scenario.responses):
         if reason := _reason_for(response.parameter, ineffective):
             yield f"responses.{index}", f"nor has {response.parameter}, since {reason}"
-        elif not np.any(typed_rates(scenario)[target_of(response)[0]]):
+        elif not np.any(unmodified_rates(scenario)[target_of(response)[0]]):
             yield f"responses.{index}", f"{response.parameter} is 0, and a response only multiplies"
 
 

@@ -48,7 +48,7 @@ class Shares:
 
 
 @dataclass(frozen=True)
-class Managed:
+class OptionMayChange:
     """This mark says that an option can change a key, or a whole table, partway through a run.
 
     An option can also change any key that `Varies`. All other keys describe what the stock is, and
@@ -75,7 +75,7 @@ class Neutral:
 
 
 @dataclass(frozen=True)
-class Uncovered:
+class NotProjected:
     """This mark says that the deterministic projection leaves out a key's effect on the fish.
 
     A run that uses the key is not checked against the projection.

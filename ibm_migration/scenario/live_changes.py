@@ -40,7 +40,9 @@ def _differs_by_river(scenario: Scenario, rate: str) -> bool:
     return any(own.startswith(rate) for river in scenario.rivers for own in river.set)
 
 
-def dated(scenario: Scenario, key: str, old: float, new: float, year: int) -> dict[str, Any]:
+def live_change_overrides(
+    scenario: Scenario, key: str, old: float, new: float, year: int
+) -> dict[str, Any]:
     """Return the overrides that move `key` from `old` to `new` in the calendar year `year`."""
     if key.startswith("harvest."):
         return _with_new_harvest_rate(scenario, int(split_key(key)[1]), new, year)
@@ -77,15 +79,15 @@ def _with_new_harvest_rate(
     fisheries = scenario.as_table()["harvest"]
     while index + 1 < len(fisheries) and fisheries[index + 1]["live"]:
         index += 1
-    past, coming = fisheries[index], fisheries[index] | {"rate": rate}
-    coming.pop("first_rates", None)
+    past, next_rates = fisheries[index], fisheries[index] | {"rate": rate}
+    next_rates.pop("first_rates", None)
     if past["from_year"] >= year:
-        fisheries[index] = coming
+        fisheries[index] = next_rates
     else:
         is_open = past.get("until_year", year) >= year
-        coming |= {"from_year": year, "live": True} | ({} if is_open else {"until_year": None})
+        next_rates |= {"from_year": year, "live": True} | ({} if is_open else {"until_year": None})
         fisheries[index : index + 1] = [
             past | {"until_year": year - 1} if is_open else past,
-            coming,
+            next_rates,
         ]
     return {"harvest": fisheries, "streams": scenario.fingerprint}

@@ -27,7 +27,7 @@ from ibm_migration.scenario.schedule_checks import check_environment
 from ibm_migration.scenario.shared_past import check_past, with_past
 from ibm_migration.scenario.shared_settings import FORMAT, Scenario
 from ibm_migration.scenario.validation_errors import first_problem, unknown_key
-from ibm_migration.support.errors import UNNAMED, InputError, suggest
+from ibm_migration.support.errors import UNNAMED_SCENARIO, InputError, suggest_valid
 from ibm_migration.tables.encodings import CODE_PAGE_NOTE, decode, in_a_code_page, read_bytes
 
 MODELS: dict[str, type[Scenario]] = {
@@ -77,17 +77,18 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
         raise InputError(f"{key}: {problem}", name_of(source)) from None
 
 
-def drawn(scenario: AnyScenario, replicate: int) -> AnyScenario:
+def scenario_for_replicate(scenario: AnyScenario, replicate: int) -> AnyScenario:
     """Return the scenario of one replicate, with the values of one draw from the posterior.
 
     Replicates take the draws in turn, in the same order under every option. A scenario that uses no
     posterior is returned as it is.
     """
-    if not scenario.is_drawn:
+    if not scenario.draws_from_posterior:
         return scenario
     if scenario.past:
         option, baseline = (
-            drawn(one, replicate) for one in (scenario.without_past, scenario.at_start)
+            scenario_for_replicate(one, replicate)
+            for one in (scenario.without_past, scenario.at_start)
         )
         return cast(AnyScenario, with_past(option, baseline, scenario.past.until_year))
     rows = len(next(iter((scenario.posterior or {}).values())))
@@ -109,9 +110,13 @@ def _with_posterior_row(scenario: Scenario, row: int) -> Scenario:
 
 def check_draws(scenario: Scenario) -> None:
     """Refuse an invalid posterior draw before any replicate runs, and not partway through."""
-    rows = len(next(iter((scenario.posterior or {}).values()), ())) if scenario.is_drawn else 0
+    rows = (
+        len(next(iter((scenario.posterior or {}).values()), ()))
+        if scenario.draws_from_posterior
+        else 0
+    )
     for replicate in scenario.replicate_numbers[:rows]:
-        drawn(scenario, replicate)
+        scenario_for_replicate(scenario, replicate)
 
 
 def _validated(table: Mapping[str, Any], context: dict[str, Any]) -> Scenario:
@@ -194,7 +199,7 @@ def read_options(file: str | os.PathLike[str]) -> Mapping[str, Any]:
 
 def name_of(source: Source) -> str:
     """Return the name by which messages refer to the source of a scenario."""
-    return os.fspath(source) if isinstance(source, str | os.PathLike) else UNNAMED
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else UNNAMED_SCENARIO
 
 
 def _read_source(source: Source) -> tuple[Mapping[str, Any], Path]:
@@ -205,7 +210,9 @@ def _read_source(source: Source) -> tuple[Mapping[str, Any], Path]:
         return source, Path()
     path = PRESETS / f"{source}.toml" if source in presets() else Path(source)
     if not path.suffix and not os.path.isfile(path):
-        raise InputError(f"{source}: no such preset or file. {suggest(str(source), presets())}")
+        raise InputError(
+            f"{source}: no such preset or file. {suggest_valid(str(source), presets())}"
+        )
     raw = read_bytes(path)
     text = decode(raw, path)
     try:
@@ -234,5 +241,5 @@ def _scenario_class(table: Mapping[str, Any]) -> type[Scenario]:
     model = str(table.get("model", ""))
     if model not in MODELS:
         problem = f"unknown model '{model}'" if model else "is required"
-        raise KeyProblem("model", f"{problem}. {suggest(model, MODELS)}")
+        raise KeyProblem("model", f"{problem}. {suggest_valid(model, MODELS)}")
     return MODELS[model]

@@ -13,14 +13,16 @@ _FIRST_FISHERY_STREAM = (
 )
 
 
-def own_stream(seeds: np.random.SeedSequence, index: int) -> np.random.Generator:
+def numbered_stream(seeds: np.random.SeedSequence, index: int) -> np.random.Generator:
     """Return the independent stream of random numbers that has this index."""
     return np.random.default_rng(
         np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, index))
     )
 
 
-def stream_of(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.random.Generator:
+def stream_for_change(
+    scenario: Scenario, index: int, seeds: np.random.SeedSequence
+) -> np.random.Generator:
     """Return the stream of random numbers for the environmental change at this position.
 
     An option uses the stream of the matching change in the baseline, so that the two are compared
@@ -29,7 +31,7 @@ def stream_of(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> 
     position = _position_in_baseline(scenario, index)
     if position is None:
         position = len(scenario.at_start.environment) + index
-    return own_stream(seeds, position)
+    return numbered_stream(seeds, position)
 
 
 def _position_in_baseline(scenario: Scenario, index: int) -> int | None:
@@ -90,19 +92,19 @@ def _walk_steps(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -
     """Return the yearly steps of a random walk, by year and river. They are 0 before it begins."""
     change = scenario.plan.environment[index]
     shape = scenario.years + 1, len(scenario.sites_of(change))
-    steps = unit_noise(stream_of(scenario, index, seeds), *shape, change) * sd_of(change)
+    steps = unit_noise(stream_for_change(scenario, index, seeds), *shape, change) * sd_of(change)
     steps[: max(change.from_year, 1)] = 0
     return steps
 
 
-def unit_errors(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.ndarray:
+def uncertainty_draws(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.ndarray:
     """Return one standard normal draw per river, which applies in all years."""
     change = scenario.environment[index]
-    own = stream_of(scenario, index, seeds).standard_normal(len(scenario.sites_of(change)))
+    own = stream_for_change(scenario, index, seeds).standard_normal(len(scenario.sites_of(change)))
     if change.with_previous is None:
         return own
     shared = np.array(change.with_previous)
-    return shared * unit_errors(scenario, index - 1, seeds) + np.sqrt(1 - shared**2) * own
+    return shared * uncertainty_draws(scenario, index - 1, seeds) + np.sqrt(1 - shared**2) * own
 
 
 def fishing_errors(
@@ -118,7 +120,7 @@ def fishing_errors(
         position += not fishery.live  # a fishery changed during the run keeps its stream
         if any(fishery.error_sds):
             forecast, outcome = fishery.error_sds
-            draws = own_stream(seeds, position).standard_normal((shape[0], 2, shape[1]))
+            draws = numbered_stream(seeds, position).standard_normal((shape[0], 2, shape[1]))
             errors[index] = np.exp(draws * [[forecast], [outcome]] - [[forecast**2 / 2], [0]])
     return errors
 

@@ -10,7 +10,7 @@ from ibm_migration.scenario.shared_settings import Scenario
 from ibm_migration.scenario.validation_errors import unknown_key
 
 
-def multiplied(
+def apply_factors(
     scenario: Scenario, times: Mapping[str, float]
 ) -> tuple[dict[str, Any], dict[str, list[float]]]:
     """Return the keys' new values, and the new posterior draws of those that replicates draw.
@@ -50,11 +50,11 @@ def _own_values(scenario: Scenario, table: str, position: str, key: str) -> dict
     if not (position.isdecimal() and int(position) < len(getattr(scenario, table, ()))):
         raise KeyProblem(f"times.{prefix}.{key}", f"there is no {table}.{position}")
     if table == "rivers":
-        own = scenario.locals[int(position)]
+        own = scenario.river_scenarios[int(position)]
     else:
         salmonid = cast(SalmonidScenario, scenario)
         hatchery = salmonid.hatcheries[int(position)]
-        own = salmonid.locals[salmonid.release_site(hatchery)].with_keys(hatchery.set)
+        own = salmonid.river_scenarios[salmonid.release_site(hatchery)].with_keys(hatchery.set)
     numbers = _numbers(own, key, f"{prefix}.{key}")
     # A rate that was typed as an integer is not a count, so it must not be rounded.
     return {f"{prefix}.{name}": float(value) for name, value in numbers.items()}

@@ -114,7 +114,7 @@ def _changes_on_top(
 
 def fixed_draws_warning(baseline: Scenario, option: Option, scenario: Scenario) -> list[str]:
     """Warn if the option fixes a key that the baseline's replicates draw from a posterior."""
-    if not baseline.is_drawn or "posterior" in option.set:
+    if not baseline.draws_from_posterior or "posterior" in option.set:
         return []
     table, fixed = scenario.as_table(), []
     for key in set(baseline.posterior or ()) - set(scenario.posterior or ()):

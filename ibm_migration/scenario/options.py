@@ -11,8 +11,8 @@ from ibm_migration.scenario.dotted_keys import flatten, get_key, is_within, spli
 from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.live_changes import step_for
-from ibm_migration.scenario.loader import drawn, load
-from ibm_migration.scenario.option_factors import multiplied
+from ibm_migration.scenario.loader import load, scenario_for_replicate
+from ibm_migration.scenario.option_factors import apply_factors
 from ibm_migration.scenario.schedule import target_of
 from ibm_migration.scenario.shared_past import stock_differences, with_past
 from ibm_migration.scenario.shared_settings import FUTURE_YEARS, Option, Scenario
@@ -33,7 +33,7 @@ class ResolvedOption:
     """The setting that makes it a different stock, if that is why it has no past."""
 
 
-def resolve(baseline: Scenario, option: Option, changed: Changed) -> ResolvedOption:
+def resolve_option(baseline: Scenario, option: Option, changed: Changed) -> ResolvedOption:
     """Check an option and make its scenario, which uses the baseline's random streams."""
     shared = {"model", "streams", "real_fish", "past", *baseline.BOOKKEEPING} - {"max_fish"}
     for key in (*option.set, *option.times):
@@ -87,7 +87,7 @@ def first_year_of(baseline: Scenario, option: Option) -> int:
 def _overrides(baseline: Scenario, option: Option, changed: Changed) -> dict[str, Any]:
     """Return the overrides that apply the option's `set` and `times`, posterior draws included."""
     try:
-        values, draws = multiplied(baseline, option.times)
+        values, draws = apply_factors(baseline, option.times)
     except KeyProblem as problem:
         raise InputError(f"{problem.key}: {problem}") from None
     if not values:
@@ -104,11 +104,11 @@ def _overrides(baseline: Scenario, option: Option, changed: Changed) -> dict[str
 
 def _check_extreme_draws(option: Scenario, baseline: Scenario) -> None:
     """Refuse a factor that suits a key's estimate, but takes one of its draws out of range."""
-    for key, draws in (option.posterior or {}).items() if option.is_drawn else ():
+    for key, draws in (option.posterior or {}).items() if option.draws_from_posterior else ():
         if draws != (baseline.posterior or {}).get(key):
             for row in {int(np.argmin(draws)), int(np.argmax(draws))}:
                 try:
-                    drawn(option, row)
+                    scenario_for_replicate(option, row)
                 except InputError as error:
                     problem = f"in posterior draw {row} of {key}, {error.problem}"
                     raise InputError(f"times: {problem}") from None

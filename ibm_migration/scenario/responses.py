@@ -12,7 +12,7 @@ from ibm_migration.scenario.driver_file import LONGEST_FILLED
 from ibm_migration.scenario.drivers import Driver, Response
 from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.shared_settings import Scenario
-from ibm_migration.support.errors import suggest
+from ibm_migration.support.errors import suggest_valid
 from ibm_migration.tables.years_and_months import months_in_order
 
 _NON_LEAP_YEAR = 2002  # monthly means are laid out on a year that is not a leap year
@@ -140,7 +140,7 @@ class Exposure:
         return self._mean_factor(0.0) if self.response.relative else 1.0
 
     @property
-    def usual_factor(self) -> float:
+    def mean_factor(self) -> float:
         """The mean factor over the record, at the driver's own shift."""
         return self._mean_factor(self.driver.shift) / self.unit
 
@@ -201,7 +201,7 @@ def _records_by_site(
     """Return, for each river with a driver of this name, its position and the river's column."""
     if name not in (names := [driver.name for driver in scenario.drivers]):
         raise KeyProblem(
-            f"{where}.driver", f"unknown driver '{name}'. {suggest(name, names or ['none'])}"
+            f"{where}.driver", f"unknown driver '{name}'. {suggest_valid(name, names or ['none'])}"
         )
     records: dict[int, tuple[int, str | None]] = {}
     for index, driver in enumerate(scenario.drivers):

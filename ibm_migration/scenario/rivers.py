@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ibm_migration.scenario.dotted_keys import Dotted
+from ibm_migration.scenario.dotted_keys import DottedOverrides
 from ibm_migration.scenario.field_types import (
     KeyProblem,
     NonNegative,
@@ -25,7 +25,7 @@ class River(Settings):
     """Multiplies `scale` in this river."""
     position: Number | None = None
     """Distance along the coast, in km, for `straying.decay_km`."""
-    set: Dotted = Field(default_factory=dict)
+    set: DottedOverrides = Field(default_factory=dict)
     """Rates and starting traits that differ here, by dotted key."""
 
 

@@ -17,8 +17,8 @@ from ibm_migration.scenario.noise import (
     bounded_walk,
     fishing_errors,
     sd_of,
-    stream_of,
-    unit_errors,
+    stream_for_change,
+    uncertainty_draws,
     unit_noise,
 )
 from ibm_migration.scenario.proportions import rescaled
@@ -66,21 +66,23 @@ class Schedule:
         return np.broadcast_to(self.base[key], (years + 1, *self.base[key].shape))
 
 
-def typed_rates(scenario: Scenario) -> Rates:
+def unmodified_rates(scenario: Scenario) -> Rates:
     """Return each river's rates as the scenario gives them, before any change or response."""
     rates = {key: np.array(scenario.rates_by_river(key), dtype=float) for key in scenario.RATES}
-    rates["scale"] = np.array([local.scale for local in scenario.locals]) / scenario.fraction
+    rates["scale"] = (
+        np.array([local.scale for local in scenario.river_scenarios]) / scenario.fraction
+    )
     rates["straying.rate"] = stray_routes(scenario)[0]
     return rates
 
 
-def base_rates(scenario: Scenario) -> Rates:
+def founder_rates(scenario: Scenario) -> Rates:
     """Return the rates under which the founders have lived.
 
     They include the changes that are dated before the start, and the mean of each response.
     """
     scenario = scenario.at_start
-    rates, shifts = typed_rates(scenario), base_shifts(scenario)
+    rates, shifts = unmodified_rates(scenario), base_shifts(scenario)
     # These are views, so changing them changes `rates` and `shifts`.
     year_zero = {key: values[None] for key, values in (rates | shifts).items()}
     _apply_planned(scenario, founding_changes(scenario), year_zero)
@@ -99,10 +101,10 @@ def rivers_at_start(scenario: AnyScenario) -> tuple[AnyScenario, ...]:
     """
     scenario = scenario.at_start
     keys = _keys_changed_for_founders(scenario) - {*scenario.BY_RIVER, "straying.rate"}
-    rates = base_rates(scenario) if keys else {}
+    rates = founder_rates(scenario) if keys else {}
     return tuple(
         river.with_keys({key: rates[key][site] for key in keys}) if keys else river
-        for site, river in enumerate(scenario.locals)
+        for site, river in enumerate(scenario.river_scenarios)
     )
 
 
@@ -171,7 +173,7 @@ def _own_schedule(
     scenario: Scenario, seeds: np.random.SeedSequence | None, typical: bool
 ) -> Schedule:
     """Return the schedule that the scenario's own keys give, as if they applied in every year."""
-    typed, changes = typed_rates(scenario), scenario.plan.environment
+    typed, changes = unmodified_rates(scenario), scenario.plan.environment
     taking_place = [
         n for n, one in enumerate(changes) if _takes_place(scenario, one, seeds, typical)
     ]
@@ -194,14 +196,14 @@ def _own_schedule(
     for exposure in exposures(scenario):
         key = target_of(exposure.response)[0]
         own = exposure.factors(shifts[exposure.driver.shift_key][1:, exposure.sites])
-        factors.append(np.vstack([np.full(own.shape[1], exposure.usual_factor), own]))
+        factors.append(np.vstack([np.full(own.shape[1], exposure.mean_factor), own]))
         _apply_response(scenario, yearly[key], exposure, factors[-1])
         if seeds is not None:  # without seeds, `check_environment` must see rates out of range
             yearly[key].clip(*BOUNDS[scenario.RATES[key]], out=yearly[key])
     apply_random(yearly)
     shape = scenario.years + 1, len(scenario.sites)
     in_fishing = {} if seeds is None else fishing_errors(scenario.own_plan.harvest, seeds, shape)
-    base = base_rates(scenario) if changed_for_founders and not scenario.past else typed
+    base = founder_rates(scenario) if changed_for_founders and not scenario.past else typed
     return Schedule(base, yearly, in_fishing, shifts, tuple(factors))
 
 
@@ -260,12 +262,12 @@ def _apply_random(
     kind, rates = scenario.rate_kinds[key], tables[key]
     table, (years, *concerned) = _by_cell(rates), _affected_index(scenario, change, rates)
     if change.kind == "uncertainty":
-        deviation = unit_errors(scenario, index, seeds)[None] * sd_of(change)
+        deviation = uncertainty_draws(scenario, index, seeds)[None] * sd_of(change)
         changed = _with_deviation(table[:, *concerned], kind, deviation)
     elif change.kind == "drift":
         changed = _with_deviation(table[:, *concerned], kind, bounded_walk(scenario, index, seeds))
     else:
-        rng = stream_of(scenario, index, seeds)
+        rng = stream_for_change(scenario, index, seeds)
         changed = _with_random_change(table[:, *concerned], change, kind, rng, typical)
     before = rates.copy() if key in scenario.SHARES and not change.acts_like_noise else None
     table[years, *concerned] = changed[years]

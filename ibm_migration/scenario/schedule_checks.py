@@ -13,10 +13,10 @@ from ibm_migration.scenario.schedule import (
     cells_of,
     make_schedule,
     target_of,
-    typed_rates,
+    unmodified_rates,
 )
 from ibm_migration.scenario.shared_settings import Scenario
-from ibm_migration.support.errors import suggest
+from ibm_migration.support.errors import suggest_valid
 
 _MOST_VALUES = 200_000_000
 
@@ -26,7 +26,7 @@ def check_environment(scenario: Scenario) -> None:
     scenario = scenario.without_past
     if not (scenario.plan.environment or scenario.responses):
         return
-    base = typed_rates(scenario)
+    base = unmodified_rates(scenario)
     for index, response in enumerate(scenario.responses):
         _check_target(scenario, response, base, f"responses.{index}")
     for index, change in enumerate(scenario.plan.environment):
@@ -57,7 +57,7 @@ def _check_target(scenario: Scenario, change: Change | Response, base: Rates, wh
     """Check that a change or a response names a rate that can vary, and return that rate's key."""
     (key, picks), known = target_of(change), [name for name in base if name != "scale"]
     if key not in known:
-        raise KeyProblem(f"{where}.parameter", f"'{key}' cannot vary. {suggest(key, known)}")
+        raise KeyProblem(f"{where}.parameter", f"'{key}' cannot vary. {suggest_valid(key, known)}")
     try:
         cells_of(scenario, change, base[key].shape[1:])
     except IndexError:
@@ -78,7 +78,7 @@ def _check_series(scenario: Scenario, change: Change, where: str) -> None:
                 raise KeyProblem(
                     where,
                     f"unknown river '{name}'. To use just one of {', '.join(values)}, name it with "
-                    f"value_column. {suggest(name, scenario.sites)}",
+                    f"value_column. {suggest_valid(name, scenario.sites)}",
                 )
     if len(values) != 1 or next(iter(values)).casefold() in map(str.casefold, scenario.sites):
         for name in wanted:

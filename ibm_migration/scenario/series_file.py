@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.support.errors import InputError
-from ibm_migration.tables.account import pointing_to_inspect
-from ibm_migration.tables.reading_options import Reading
+from ibm_migration.tables.account import suggesting_inspect
+from ibm_migration.tables.reading_options import ReadingOptions
 from ibm_migration.tables.years_and_months import is_calendar_year
 
 if TYPE_CHECKING:
     from ibm_migration.tables.yearly_table import YearlyTable
 
-FILE_KEYS = ("file", "months", *(field.name for field in fields(Reading)))
+FILE_KEYS = ("file", "months", *(field.name for field in fields(ReadingOptions)))
 _Reader = Callable[[dict[str, Any], dict[str, Any]], dict[str, Any]]
 
 
@@ -24,7 +24,7 @@ def find_file(name: str, folder: Path) -> Path:
     return Path(name) if Path(name).exists() and not (folder / name).exists() else folder / name
 
 
-def read_any_file(
+def read_file_if_named(
     table: Any, file_keys: Iterable[str], read: _Reader, context: dict[str, Any]
 ) -> Any:
     """Return the table after `read` has loaded its `file`, or unchanged if it names none.
@@ -53,8 +53,8 @@ def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, 
     options = {key: table[key] for key in FILE_KEYS if key in table}
     name, months = str(options.pop("file")), options.pop("months", None)
     path = find_file(name, context.get("folder", Path()))
-    reading = Reading(**options)
-    with pointing_to_inspect(path):
+    reading = ReadingOptions(**options)
+    with suggesting_inspect(path):
         found = read_yearly(path, reading, months=months)
     if not found.years:
         raise InputError(f"{path}: the file holds no whole year")

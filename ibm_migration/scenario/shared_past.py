@@ -12,12 +12,17 @@ from pydantic import BaseModel
 
 from ibm_migration.scenario.dotted_keys import RESET, split_key
 from ibm_migration.scenario.field_types import KeyProblem
-from ibm_migration.scenario.key_declarations import Bookkeeping, Managed, Varies, settings_class
-from ibm_migration.scenario.schedule import typed_rates
+from ibm_migration.scenario.key_declarations import (
+    Bookkeeping,
+    OptionMayChange,
+    Varies,
+    settings_class,
+)
+from ibm_migration.scenario.schedule import unmodified_rates
 from ibm_migration.scenario.schedule_checks import check_environment
 from ibm_migration.scenario.shared_settings import Past, Scenario
 
-_MAY_CHANGE = (Varies, Managed, Bookkeeping)
+_MAY_CHANGE = (Varies, OptionMayChange, Bookkeeping)
 
 
 def differing_tables(start: Scenario, goal: Scenario) -> dict[str, Any]:
@@ -62,9 +67,9 @@ def _stock_settings(scenario: Scenario) -> dict[str, Any]:
     """Collect, by name, all settings that cannot change during a run."""
     stock = dict(_fixed_keys(scenario))
     stock["the list of rivers"] = scenario.sites if len(scenario.sites) > 1 else None
-    for name, values in typed_rates(scenario).items():
+    for name, values in unmodified_rates(scenario).items():
         stock[f"the length of {name}"] = values.shape[1:]
-    for site, river in enumerate(scenario.locals):
+    for site, river in enumerate(scenario.river_scenarios):
         for key, value in _fixed_keys(river):
             if key != "scale" and value != stock.get(key):
                 stock[f"{key} in river {site + 1}"] = value

@@ -10,7 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
-from ibm_migration.scenario.dotted_keys import Dotted, is_within, with_changes
+from ibm_migration.scenario.dotted_keys import DottedOverrides, is_within, with_changes
 from ibm_migration.scenario.drivers import Driver, Response
 from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.event_plan import Plan
@@ -27,7 +27,7 @@ from ibm_migration.scenario.field_types import (
 from ibm_migration.scenario.key_declarations import (
     Bookkeeping,
     BySex,
-    Managed,
+    OptionMayChange,
     RateKind,
     Shares,
     Varies,
@@ -36,7 +36,7 @@ from ibm_migration.scenario.key_declarations import (
 from ibm_migration.scenario.proportions import rescale_in_table
 from ibm_migration.scenario.rivers import MOST_RIVERS, River, Straying
 from ibm_migration.scenario.validation_errors import first_problem
-from ibm_migration.support.errors import suggest
+from ibm_migration.support.errors import suggest_valid
 
 FORMAT = 1
 BASELINE = "baseline"
@@ -61,9 +61,9 @@ class Option(Settings):
     """The option's name in the decision table of `compare`."""
     from_year: Count | None = None
     """The first year in which the option acts. Left out, the year after `today`."""
-    set: Dotted = Field(default_factory=dict)
+    set: DottedOverrides = Field(default_factory=dict)
     """The new values, by dotted key."""
-    times: Dotted = Field(default_factory=dict)
+    times: DottedOverrides = Field(default_factory=dict)
     """Factors, by dotted key. Each multiplies the value that a replicate has drawn."""
     own_start: Flag = False
     """If true, the option is a different stock, which starts from its own equilibrium."""
@@ -141,22 +141,22 @@ class Scenario(Settings):
     """The scale at which the real stock is whole. Outputs say what a smaller one does."""
     uncertain: Flag = False
     """If true, each replicate draws the changes of kind `uncertainty`, and a `posterior` row."""
-    posterior: Annotated[dict[str, Draws] | None, Managed()] = None
+    posterior: Annotated[dict[str, Draws] | None, OptionMayChange()] = None
     """Joint draws, as a list for each dotted key. `calibrate` fills this."""
-    streams: Annotated[Fingerprint | None, Managed()] = None
+    streams: Annotated[Fingerprint | None, OptionMayChange()] = None
     """Another scenario's fingerprint, whose random streams this one shares. `compare` sets it."""
     how_read: Annotated[str | None, Bookkeeping()] = None
     """What must be said of how this scenario's files were read. Loading fills this."""
     start: Start = Start()
-    straying: Annotated[Straying, Managed()] = Straying()
-    rivers: Annotated[tuple[River, ...], Field(max_length=MOST_RIVERS), Managed()] = ()
-    introductions: Annotated[tuple[Introduction, ...], Managed()] = ()
-    disturbances: Annotated[tuple[Disturbance, ...], Managed()] = ()
-    harvest: Annotated[tuple[Harvest, ...], Managed()] = ()
-    environment: Annotated[tuple[Change, ...], Managed()] = ()
-    drivers: Annotated[tuple[Driver, ...], Managed()] = ()
-    responses: Annotated[tuple[Response, ...], Managed()] = ()
-    past: Annotated[Past | None, Managed()] = None
+    straying: Annotated[Straying, OptionMayChange()] = Straying()
+    rivers: Annotated[tuple[River, ...], Field(max_length=MOST_RIVERS), OptionMayChange()] = ()
+    introductions: Annotated[tuple[Introduction, ...], OptionMayChange()] = ()
+    disturbances: Annotated[tuple[Disturbance, ...], OptionMayChange()] = ()
+    harvest: Annotated[tuple[Harvest, ...], OptionMayChange()] = ()
+    environment: Annotated[tuple[Change, ...], OptionMayChange()] = ()
+    drivers: Annotated[tuple[Driver, ...], OptionMayChange()] = ()
+    responses: Annotated[tuple[Response, ...], OptionMayChange()] = ()
+    past: Annotated[Past | None, OptionMayChange()] = None
     options: Annotated[tuple[Option, ...], Bookkeeping()] = ()
 
     @classmethod
@@ -224,7 +224,7 @@ class Scenario(Settings):
             return self.own_plan
         return self.own_plan.after(self.at_start.plan, self.shared_years)
 
-    def undated(self) -> Self:
+    def in_run_years(self) -> Self:
         """Return a copy whose events and changes are dated in years since the start."""
         return self.replaced(**vars(self.own_plan))
 
@@ -252,7 +252,7 @@ class Scenario(Settings):
         return None if year is None else year + (self.first_year or 0)
 
     @property
-    def unnamed_sites(self) -> int:
+    def default_river_count(self) -> int:
         """The number of rivers in a scenario that lists none."""
         return 1
 
@@ -261,7 +261,7 @@ class Scenario(Settings):
         """The rivers' names."""
         if self.rivers:
             return tuple(river.name for river in self.rivers)
-        count = self.unnamed_sites
+        count = self.default_river_count
         return ("river",) if count == 1 else tuple(f"river_{i + 1}" for i in range(count))
 
     @property
@@ -322,7 +322,7 @@ class Scenario(Settings):
         return [i for i, name in enumerate(self.sites) if not item.rivers or name in item.rivers]
 
     @cached_property
-    def locals(self) -> tuple[Self, ...]:
+    def river_scenarios(self) -> tuple[Self, ...]:
         """A single-river scenario for each river, with that river's own size and rates.
 
         These scenarios have no events, environmental changes or options.
@@ -339,7 +339,7 @@ class Scenario(Settings):
         shared = self.model_dump(mode="json", exclude_none=True, exclude=left_out)
         return tuple(self._single_river(site, shared) for site in range(len(self.sites)))
 
-    def local_changes(self, site: int) -> dict[str, Any]:
+    def river_overrides(self, site: int) -> dict[str, Any]:
         """Return the overrides that reduce the scenario to the single river at this position."""
         changes: dict[str, Any] = {key: [] for key in (*_PLAN_KEYS, *_DRIVER_KEYS, "rivers")}
         changes["straying"] = {"rate": self.straying.rate}
@@ -352,7 +352,7 @@ class Scenario(Settings):
     def _single_river(self, site: int, shared: dict[str, Any]) -> Self:
         """Build the single-river scenario of one site. An error names that river's `set`."""
         try:
-            return self._river_from(shared, self.local_changes(site))
+            return self._river_from(shared, self.river_overrides(site))
         except (ValidationError, KeyProblem) as error:
             key, problem = first_problem(error, type(self))
             raise KeyProblem(f"rivers.{site}.set.{key}", problem) from None
@@ -368,7 +368,7 @@ class Scenario(Settings):
         return self.model_validate(table, context={"local": True})
 
     @property
-    def is_drawn(self) -> bool:
+    def draws_from_posterior(self) -> bool:
         """Whether each replicate draws its parameters from a posterior; see `loader`."""
         return bool(self.uncertain and (self.posterior or self.at_start.posterior))
 
@@ -389,12 +389,12 @@ class Scenario(Settings):
             value = getattr(value, part)
         return value
 
-    def limit_in(self, site: int) -> float:
+    def quasi_extinction_in(self, site: int) -> float:
         """Return a river's quasi-extinction threshold, an equal share of the whole stock's."""
         return self.quasi_extinction / len(self.sites)
 
     def rates_by_river(self, key: str) -> list[Any]:
-        return [own.rate(key) for own in self.locals]
+        return [own.rate(key) for own in self.river_scenarios]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -406,7 +406,7 @@ class Scenario(Settings):
             return self.streams
         if self.past:
             return self.at_start.fingerprint
-        table = self.undated().model_dump(
+        table = self.in_run_years().model_dump(
             mode="json", exclude_defaults=True, exclude=self.BOOKKEEPING
         )
         for key in _PLAN_KEYS:
@@ -449,7 +449,7 @@ class Scenario(Settings):
         """Yield each of the model's own keys that can have no effect here, with the reason."""
         yield from ()
 
-    def never_made(self, morph: str, reason: str) -> NoEffect:
+    def fisheries_targeting(self, morph: str, reason: str) -> NoEffect:
         """Yield the fisheries that have no effect because they target a morph that never occurs."""
         for index, harvest in enumerate(self.harvest):
             if harvest.target == morph:
@@ -509,10 +509,10 @@ class Scenario(Settings):
             for key in river.set:
                 where = f"rivers.{site}.set.{key}"
                 if not self.may_differ_by_river(key):
-                    known = suggest(key, self.keys_by_river())
+                    known = suggest_valid(key, self.keys_by_river())
                     raise KeyProblem(where, f"cannot differ by river. {known}")
         if self.rivers:
-            _ = self.locals  # validates each river's own values
+            _ = self.river_scenarios  # validates each river's own values
 
     def _check_events(self) -> None:
         for key in (*_PLAN_KEYS, *_DRIVER_KEYS):
@@ -521,14 +521,14 @@ class Scenario(Settings):
                     if name not in self.sites:
                         raise KeyProblem(
                             f"{key}.{index}.rivers",
-                            f"unknown river '{name}'. {suggest(name, self.sites)}",
+                            f"unknown river '{name}'. {suggest_valid(name, self.sites)}",
                         )
         targets = ("all", *self.MORPHS, *self.TARGETS)
         for index, harvest in enumerate(self.harvest):
             if harvest.target not in targets:
                 raise KeyProblem(
                     f"harvest.{index}.target",
-                    f"unknown target '{harvest.target}'. {suggest(harvest.target, targets)}",
+                    f"unknown target '{harvest.target}'. {suggest_valid(harvest.target, targets)}",
                 )
         low, high = self.TRAIT_RANGE
         for index, release in enumerate(self.introductions):

@@ -12,7 +12,7 @@ def stray_routes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     """
     straying, count = scenario.straying, len(scenario.sites)
     others = 1 - np.eye(count)
-    probability = np.array([local.straying.rate for local in scenario.locals])
+    probability = np.array([local.straying.rate for local in scenario.river_scenarios])
     weights = others
     if straying.matrix is not None:
         weights = np.array(straying.matrix) * others

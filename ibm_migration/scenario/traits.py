@@ -1,14 +1,12 @@
-"""This module declares heritable traits and how they are inherited."""
+"""This module declares a heritable probability, such as φ or α, and how it is inherited."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field
-
-from ibm_migration.scenario.field_types import Flag, Number, Positive, Probability, Settings
+from ibm_migration.scenario.field_types import Probability, Settings
 
 
-class ShareTrait(Settings):
+class ProbabilityTrait(Settings):
     """A heritable probability: φ or α."""
 
     initial: Probability
@@ -46,25 +44,3 @@ class ShareTrait(Settings):
     def varies_continuously(self) -> bool:
         """Whether values between 0 and 1 keep arising, rather than only flips."""
         return self.evolves and (self.mutation == "gaussian" or self.inheritance == "sexual")
-
-
-class AlphaTrait(ShareTrait):
-    dimorphic: Flag = False
-    """If true, a share `initial` of the founders has α = 1 and the rest α = 0."""
-
-
-class QuantitativeTrait(Settings):
-    """The trait x under selection toward each river's optimum."""
-
-    initial: Number | None = None
-    """The founders' mean. Left out, each river starts at its own optimum."""
-    sd: Positive = 1.0
-    """Standard deviation of the phenotype (σ)."""
-    heritability: Annotated[Number, Field(ge=0, le=1)] = 0.2
-    """The share of the variance that is heritable (h²)."""
-    inheritance: Literal["gaussian", "infinitesimal"] = "gaussian"
-    """`gaussian` imposes the equations' assumptions; `infinitesimal` is real mating."""
-
-    @property
-    def genetic_variance(self) -> float:
-        return self.heritability * self.sd**2

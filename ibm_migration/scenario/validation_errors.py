@@ -6,7 +6,7 @@ from pydantic import BaseModel, ValidationError
 
 from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.key_declarations import settings_class
-from ibm_migration.support.errors import suggest
+from ibm_migration.support.errors import suggest_valid
 
 _PLAIN_MESSAGES = {
     "tuple_type": "should be a list, in square brackets",
@@ -37,7 +37,7 @@ def first_problem(
         return ".".join(filter(None, [*path, cause.key])), str(cause)
     if found["type"] == "extra_forbidden":
         owners = _models_with(path, models or {})
-        problem = f"unknown key{owners}. {suggest(path[-1], _keys_at(root, path[:-1]))}"
+        problem = f"unknown key{owners}. {suggest_valid(path[-1], _keys_at(root, path[:-1]))}"
     elif found["type"] == "tuple_type" and (advice := _list_advice(root, path, found["input"])):
         problem = f"should be a list, in square brackets. {advice}"
     elif found["type"] == "missing":
@@ -82,5 +82,5 @@ def unknown_key(settings: type[BaseModel], key: str) -> tuple[str, str] | None:
     path = key.split(".")
     for depth, part in enumerate(path):
         if not part.isdecimal() and part not in (known := _keys_at(settings, path[:depth])):
-            return ".".join(path[: depth + 1]), f"unknown key. {suggest(part, known)}"
+            return ".".join(path[: depth + 1]), f"unknown key. {suggest_valid(part, known)}"
     return None

@@ -224,7 +224,7 @@ class Advice:
         )
         return [(_Rank.RISK_MAY_RISE, sentence)] if rivers else []
 
-    def for_all(self, scenario: Scenario) -> list[str]:
+    def general_remarks(self, scenario: Scenario) -> list[str]:
         """Return the remarks that apply to all options, such as the years that the means cover."""
         first, last = map(scenario.calendar, (scenario.first_summary_year, scenario.years))
         limit = f"{scenario.quasi_extinction:,} {scenario.COUNTED}"

@@ -39,7 +39,7 @@ class Design:
     @property
     def outputs(self) -> output_folders.Patterns:
         """The names of the files of results: the tables, the summary and the report."""
-        return *self.tables, "summary.json", *output_folders.REPORT
+        return *self.tables, "summary.json", *output_folders.REPORT_FILES
 
     @property
     def writes(self) -> output_folders.Patterns:

@@ -191,5 +191,5 @@ def _dispatch(plan: _Plan, jobs: int, client: Any) -> workers.Outcomes[Batch]:
     if client:
         return cluster.run_on_cluster(run_batch, plan, client)
     if jobs > 1:
-        return workers.run_locally(run_batch, plan, jobs)
-    return workers.run_here(run_batch, plan)
+        return workers.run_in_worker_processes(run_batch, plan, jobs)
+    return workers.run_in_this_process(run_batch, plan)

@@ -41,7 +41,7 @@ def read_ranges(vary: Mapping[str, Any], changed: Changed) -> Ranges:
     return ranges
 
 
-def as_typed(ranges: Ranges) -> dict[str, str]:
+def format_ranges(ranges: Ranges) -> dict[str, str]:
     """Write each range as LOW:HIGH."""
     return {key: f"{low:.12g}:{high:.12g}" for key, (low, high, _) in ranges.items()}
 

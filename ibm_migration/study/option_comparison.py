@@ -16,13 +16,13 @@ from ibm_migration.analysis.intervals import (
 from ibm_migration.analysis.management_outcomes import (
     BY_PERIOD,
     MEANINGS,
-    by_river,
+    abundances_by_river,
     is_a_risk,
     lower_is_better,
     risks_by_river,
 )
 from ibm_migration.analysis.projection_coverage import uncovered_notes
-from ibm_migration.analysis.summary_sentences import tally
+from ibm_migration.analysis.summary_sentences import verdict_count_sentence
 from ibm_migration.reference.models import balance_notes
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.input_notes import input_notes
@@ -31,11 +31,11 @@ from ibm_migration.scenario.options import ResolvedOption
 from ibm_migration.scenario.shared_settings import BASELINE, Option
 from ibm_migration.study.advice import NO_DIFFERENCE, Advice
 from ibm_migration.study.option_trajectories import risks_by_period, trajectories
-from ibm_migration.study.parameter_points import deciding_settings
+from ibm_migration.study.parameter_points import settings_affecting_results
 from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
-from ibm_migration.support.notebook_display import Reported
+from ibm_migration.support.notebook_display import DisplaysAsReport
 from ibm_migration.support.number_formats import number, table_text
 
 TABLES = ("options.csv", "differences.csv", "outcomes.csv", "risks.csv", "trajectories.csv")
@@ -56,7 +56,7 @@ _TRIVIAL_VALUES = {
 }
 
 
-class Comparison(Reported):
+class Comparison(DisplaysAsReport):
     """A comparison of management options with a baseline, as `compare` returns it."""
 
     def __init__(self, study: Study, resolved: dict[str, ResolvedOption]) -> None:
@@ -85,7 +85,9 @@ class Comparison(Reported):
     def rivers(self) -> dict[str, str]:
         """The quantities that count one river's fish, and the river of each."""
         return {
-            key: river for one in self.scenarios.values() for key, river in by_river(one).items()
+            key: river
+            for one in self.scenarios.values()
+            for key, river in abundances_by_river(one).items()
         }
 
     @cached_property
@@ -186,7 +188,7 @@ class Comparison(Reported):
     def _is_baseline(self, name: str) -> bool:
         """Return whether an option has the same settings as the baseline."""
         own, baseline = self.scenarios[name].without_past, self.scenarios[BASELINE]
-        return deciding_settings(own) == deciding_settings(baseline)
+        return settings_affecting_results(own) == settings_affecting_results(baseline)
 
     @cached_property
     def findings(self) -> list[str]:
@@ -200,15 +202,18 @@ class Comparison(Reported):
         return [
             *paragraphs,
             *self._few_fish(),
-            *advice.for_all(self.scenario),
-            *([tally(verdicts)] if verdicts else []),
+            *advice.general_remarks(self.scenario),
+            *([verdict_count_sentence(verdicts)] if verdicts else []),
             *self._differing(),
         ]
 
     def _few_fish(self) -> list[str]:
         """Warn of rivers that have too few simulated fish under any option."""
         by_option = self.options.groupby("option")
-        counts, risks = list(by_river(self.scenario)), list(risks_by_river(self.scenario))
+        counts, risks = (
+            list(abundances_by_river(self.scenario)),
+            list(risks_by_river(self.scenario)),
+        )
         if len(self.scenario.sites) == 1:
             counts = ["spawners" if self.scenario.COUNTED == "spawners" else "mean_fish"]
             risks = ["quasi_extinction_risk"]

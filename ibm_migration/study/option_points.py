@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.options import Changed, ResolvedOption, check_future, resolve
+from ibm_migration.scenario.options import Changed, ResolvedOption, check_future, resolve_option
 from ibm_migration.scenario.shared_settings import BASELINE, Option
 from ibm_migration.study.parameter_points import check_size
 from ibm_migration.study.replicate import SAME_START
@@ -30,7 +30,7 @@ def resolve_options(
     resolved = {}
     for option in (Option(name=BASELINE, own_start=True), *base.options):
         try:
-            resolved[option.name] = one = resolve(
+            resolved[option.name] = one = resolve_option(
                 base, _with_start_method(option, same_start), changed
             )
             check_start(one.scenario.at_start)

@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.analysis.intervals import paired_share_interval, share_interval
-from ibm_migration.analysis.management_outcomes import FOLLOWED, followed_years, in_period
+from ibm_migration.analysis.management_outcomes import (
+    TRAJECTORY_QUANTITIES,
+    period_risk_name,
+    trajectory_years,
+)
 from ibm_migration.analysis.summary_periods import risk_periods
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.shared_settings import BASELINE
@@ -29,7 +33,7 @@ def risks_by_period(
     by_option = {name: runs[runs["option"] == name].set_index("replicate") for name in names}
     rows = []
     for name, risk, period in itertools.product(names, risks, risk_periods(scenario)):
-        column = in_period(scenario, risk, period)
+        column = period_risk_name(scenario, risk, period)
         if column not in runs or (events := by_option[name][column].dropna()).empty:
             continue
         gaps = (events - by_option[BASELINE][column]).dropna().to_numpy()
@@ -44,10 +48,10 @@ def risks_by_period(
 
 def trajectories(scenario: Scenario, series: dict[str, list[list[float]]]) -> pd.DataFrame:
     """Return the mean, 5% and 95% quantiles and projection, by option, quantity and year."""
-    years, tables = scenario.calendar(followed_years(scenario)), []
+    years, tables = scenario.calendar(trajectory_years(scenario)), []
     for name, runs in series.items():
-        values = np.reshape(runs, (len(runs), 2, len(FOLLOWED), len(years)))
-        for row, quantity in enumerate(FOLLOWED):
+        values = np.reshape(runs, (len(runs), 2, len(TRAJECTORY_QUANTITIES), len(years)))
+        for row, quantity in enumerate(TRAJECTORY_QUANTITIES):
             fish, projected = values[:, 0, row], values[:, 1, row]
             if not np.isfinite(fish).any():
                 continue

@@ -9,9 +9,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.scenario.dotted_keys import flatten, get_key, parse_value, plain, split_key
+from ibm_migration.scenario.dotted_keys import (
+    flatten,
+    get_key,
+    parse_value,
+    split_key,
+    to_builtin_types,
+)
 from ibm_migration.scenario.founder_conditions import founding_changes
-from ibm_migration.scenario.options import Changed, ResolvedOption, check_future, resolve
+from ibm_migration.scenario.options import Changed, ResolvedOption, check_future, resolve_option
 from ibm_migration.scenario.shared_past import differing_tables
 from ibm_migration.scenario.shared_settings import Option
 from ibm_migration.support.errors import InputError
@@ -19,7 +25,14 @@ from ibm_migration.support.errors import InputError
 MOST_POINTS = 20_000
 MOST_RUNS = 5_000_000
 # These keys may change when a study is resumed, because they alter no replicate's result.
-FREE_KEYS = ("title", "description", "replicates", "first_replicate", "options", "how_read")
+RESULT_NEUTRAL_KEYS = (
+    "title",
+    "description",
+    "replicates",
+    "first_replicate",
+    "options",
+    "how_read",
+)
 
 
 @dataclass(frozen=True)
@@ -98,7 +111,7 @@ def check_size(key: str, points: int, replicates: int) -> None:
 
 def _axis(key: str, values: Iterable[Any] | str) -> list[Any]:
     """Return the list of values that one key takes in a sweep."""
-    if key in (*FREE_KEYS, "seed", "model", "format"):
+    if key in (*RESULT_NEUTRAL_KEYS, "seed", "model", "format"):
         raise InputError(f"vary: {key} cannot be varied")
     if isinstance(values, str):
         values = parse_values(key, values)
@@ -106,7 +119,7 @@ def _axis(key: str, values: Iterable[Any] | str) -> list[Any]:
         listed := list(itertools.islice(values, MOST_POINTS + 1))
     ):
         raise InputError(f"vary: {key} needs a list of values")
-    return [_rounded(plain(value)) for value in listed]
+    return [_rounded(to_builtin_types(value)) for value in listed]
 
 
 def _as_read(table: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
@@ -120,13 +133,13 @@ def _as_read(table: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
     return read
 
 
-def deciding_settings(scenario: Scenario) -> dict[str, Any]:
+def settings_affecting_results(scenario: Scenario) -> dict[str, Any]:
     """Return all the settings that affect a replicate's stored results, by dotted key."""
-    table = scenario.undated().as_table()
+    table = scenario.in_run_years().as_table()
     # The undated scenario loses the dates of changes before the first year, so add them.
     if founding := founding_changes(scenario):
         table["changes before first_year"] = [one.model_dump(mode="json") for one in founding]
-    return {key: value for key, value in flatten(table) if key not in FREE_KEYS}
+    return {key: value for key, value in flatten(table) if key not in RESULT_NEUTRAL_KEYS}
 
 
 def point_for(
@@ -171,7 +184,7 @@ def same_start_point(
     streams = changes.get("streams", base.fingerprint)
     keys = {key: value for key, value in changes.items() if key != "streams"}
     option = Option.model_construct(name="point", set=keys, times={})
-    resolved = resolve(base.replaced(streams=streams), option, changed)
+    resolved = resolve_option(base.replaced(streams=streams), option, changed)
     if resolved.stock_difference:
         raise InputError(
             f"same_start: the points differ in {resolved.stock_difference}, which describes what "

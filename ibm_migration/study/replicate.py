@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.output_columns import Place
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.loader import drawn
-from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.scenario.loader import scenario_for_replicate
+from ibm_migration.support.errors import InputError, suggest_valid
 
 if TYPE_CHECKING:
     from ibm_migration.engines.base_engine import Engine
@@ -44,15 +44,15 @@ class Method:
             engine, str | type
         ):
             raise InputError(
-                f"engine: unknown engine '{engine}'. {suggest(str(engine), ENGINES)}, or in Python "
-                "a subclass of AgentEngine or ArrayEngine"
+                f"engine: unknown engine '{engine}'. {suggest_valid(str(engine), ENGINES)}, or in "
+                "Python a subclass of AgentEngine or ArrayEngine"
             )
         if not rules:
             return cls(engine)
         from ibm_migration.engines.models import model_of
-        from ibm_migration.engines.rulebook import frozen
+        from ibm_migration.engines.rulebook import checked_rule_copies
 
-        return cls(engine, frozen(model_of(scenario).rules.live_a_year, rules))
+        return cls(engine, checked_rule_copies(model_of(scenario).rules.live_a_year, rules))
 
     @property
     def engine_class(self) -> "type[Engine]":
@@ -77,27 +77,29 @@ class Method:
 
     def digests(self) -> dict[str, str]:
         """Return identifiers of the user's code and the kind of analysis, to store with a study."""
-        from ibm_migration.machinery.user_code import identify
+        from ibm_migration.machinery.user_code import code_digest
 
         kind: dict[str, str] = {} if self.analysis == "full" else {"analysis": self.analysis}
         kind |= {"series": repr(self.series)} if self.series else {}
         kind |= {SAME_START: "true"} if self.same_start else {}
-        return {name: identify(code) for name, code in self.own_code.items()} | kind
+        return {name: code_digest(code) for name, code in self.own_code.items()} | kind
 
     @property
-    def needs_the_limit(self) -> bool:
+    def needs_projection(self) -> bool:
         """Whether the analysis needs the deterministic projection, the infinite-stock limit."""
         return self.analysis != "outcomes" and not self.series
 
     def analyse_replicate(self, scenario: Scenario, history: History) -> Findings:
         """Analyse one replicate in as much detail as `analysis` asks for."""
-        from ibm_migration.analysis.management_outcomes import outcomes
+        from ibm_migration.analysis.management_outcomes import measure_outcomes
         from ibm_migration.study.replicate_findings import analyse_replicate
 
         if self.analysis == "full":
             return analyse_replicate(scenario, history)
-        return outcomes(
-            drawn(scenario, history.replicate), history, with_theory=self.analysis == "decision"
+        return measure_outcomes(
+            scenario_for_replicate(scenario, history.replicate),
+            history,
+            with_theory=self.analysis == "decision",
         )
 
 

@@ -41,7 +41,7 @@ _SCHEMA = pa.schema(
 _NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)(?:-([0-9a-f]+)-([0-9a-f]+))?")
 
 
-def packed(measure: Measure) -> Row:
+def measure_to_row(measure: Measure) -> Row:
     """Convert a measure to the flat row that is stored for it."""
     expected = measure.expected
     paired = measure.paired_interval or measure.interval
@@ -55,7 +55,7 @@ def packed(measure: Measure) -> Row:
     }
 
 
-def unpacked(row: Row) -> Measure:
+def measure_from_row(row: Row) -> Measure:
     """Rebuild a measure from its stored row."""
     expected = Expected(row["predicted"], row["reference"], row["tolerance"])
     names, interval = (row["quantity"], row["meaning"]), (row["low"], row["high"])
@@ -72,7 +72,7 @@ def unpacked(row: Row) -> Measure:
 
 
 @dataclass(frozen=True)
-class Part:
+class ResultFile:
     """One result file, which contains some replicates of one point."""
 
     path: Path
@@ -98,25 +98,27 @@ def _checksum(raw: bytes) -> str:
     return hashlib.sha256(raw).hexdigest()[:12]
 
 
-def parts_in(folder: Path) -> list[Part]:
+def result_files_in(folder: Path) -> list[ResultFile]:
     """List the result files of a study, from their names alone."""
     found = [
         (path, _NAME.fullmatch(path.stem)) for path in sorted(folder.glob("results/*.parquet"))
     ]
     return [
-        Part(path, name[1], range(int(name[2]), int(name[3]) + 1), name[4] or "", name[5] or "")
+        ResultFile(
+            path, name[1], range(int(name[2]), int(name[3]) + 1), name[4] or "", name[5] or ""
+        )
         for path, name in found
         if name
     ]
 
 
-def write_part(folder: Path, rows: list[Row], stamp: str) -> Part:
+def write_result_file(folder: Path, rows: list[Row], stamp: str) -> ResultFile:
     """Write rows of one point to a result file. They must be in ascending order of replicate."""
     buffer = pa.BufferOutputStream()
     pq.write_table(pa.Table.from_pylist(rows, _SCHEMA), buffer, compression="zstd")
     raw = buffer.getvalue().to_pybytes()
     point, first, last = rows[0]["point"], rows[0]["replicate"], rows[-1]["replicate"]
     path = folder / "results" / f"{point}-{first}-{last}-{stamp}-{_checksum(raw)}.parquet"
-    with files.atomic(path) as file:
+    with files.atomic_write(path) as file:
         file.write(raw)
-    return Part(path, point, range(first, last + 1), stamp, _checksum(raw))
+    return ResultFile(path, point, range(first, last + 1), stamp, _checksum(raw))

@@ -30,8 +30,8 @@ def working_folder(folder: Path, design: Design, rules: dict[str, str]) -> Path:
     begun = next(filter(_is_replacement, sorted(folder.glob("replacement*"))), None)
     if begun and not _was_interrupted(begun, design, rules):
         output_folders.check_folder(begun, True, design.writes)
-        output_folders.clear(begun, design.writes)
-    return begun or output_folders.free_name(folder, "replacement")
+        output_folders.clear_results(begun, design.writes)
+    return begun or output_folders.unused_path(folder, "replacement")
 
 
 def _is_replacement(folder: Path) -> bool:
@@ -47,7 +47,7 @@ def replace_old_results(folder: Path, store: Store) -> Store:
     if not any(map(store.finished, store.points)):
         _log.warning(f"{folder}: no new run worked, so its old results stay.")
         return store
-    output_folders.take_over(store.folder, folder, store.writes)
+    output_folders.replace_results(store.folder, folder, store.writes)
     moved = Store.open(folder, store.writes)
     moved.shows_scenario, moved.is_replacement = store.shows_scenario, False
     moved.write_definition(is_unfinished=True)
@@ -62,7 +62,7 @@ def resume_or_create(
         store = Store.open(folder, design.writes)
         if changed := _differences(store, design, rules):
             more = f"; and {len(changed) - 3:,} more" if len(changed) > 3 else ""
-            raise output_folders.needs_overwrite(
+            raise output_folders.overwrite_error(
                 folder,
                 f"a study of a different scenario or question ({'; '.join(changed[:3])}{more})",
             )

@@ -9,30 +9,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.extinction_risk import river_years_below
+from ibm_migration.analysis.extinction_risk import river_years_below_threshold
 from ibm_migration.analysis.few_fish_warning import few_fish_warning
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.models import analysis_of
-from ibm_migration.analysis.projection_coverage import within_coverage
+from ibm_migration.analysis.projection_coverage import withhold_uncovered_verdicts
 from ibm_migration.analysis.summary_periods import summary_years
-from ibm_migration.analysis.summary_sentences import in_words, worth_showing
-from ibm_migration.analysis.verdicts import COLUMNS, Row, pool
+from ibm_migration.analysis.summary_sentences import summarise_in_words, worth_showing
+from ibm_migration.analysis.verdicts import COLUMNS, Row, pool_measures
 from ibm_migration.engines.tidy_tables import from_rows, tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario, to_toml
 from ibm_migration.scenario.input_notes import input_notes
-from ibm_migration.study.genetics_files import genetics_files
 from ibm_migration.study.replicate import Method
+from ibm_migration.study.salmonid.genetics_files import genetics_files
 from ibm_migration.support import files
-from ibm_migration.support.errors import describe
-from ibm_migration.support.notebook_display import Reported
+from ibm_migration.support.errors import describe_error
+from ibm_migration.support.notebook_display import DisplaysAsReport
 from ibm_migration.support.number_formats import table_text
 from ibm_migration.support.provenance import versions
 
 _MOST_EXPLAINED = 6
 
 
-class Result(Reported):
+class Result(DisplaysAsReport):
     """The replicates of one scenario, and their comparison with the theoretical predictions."""
 
     def __init__(
@@ -50,15 +50,19 @@ class Result(Reported):
         """The reasons why parts of the analysis failed. The simulated years are still complete."""
         with self._recording_failures():
             analysed = [pair for pair in examined if not pair[1].failure]
-            together = within_coverage(scenario, analysis.analyse_replicates(scenario, analysed))
+            together = withhold_uncovered_verdicts(
+                scenario, analysis.analyse_replicates(scenario, analysed)
+            )
         self._findings = [*(findings for _, findings in examined), together]
         self._rows: list[Row] = []
         self.findings = ["The analysis failed; the notes say why."]
         """The result in a few sentences, the main one first."""
         self._warnings: list[str] = []
         with self._recording_failures():
-            self._rows = pool(measure for one in self._findings for measure in one.measures)
-            self.findings = in_words(self._rows, len(self.histories), analysis.headline)
+            self._rows = pool_measures(
+                measure for one in self._findings for measure in one.measures
+            )
+            self.findings = summarise_in_words(self._rows, len(self.histories), analysis.headline)
             self._warnings = input_notes(scenario) + reference_of(scenario).warnings(scenario)
 
     @contextmanager
@@ -67,7 +71,7 @@ class Result(Reported):
         try:
             yield
         except Exception as error:
-            self.failures.append(describe(error))
+            self.failures.append(describe_error(error))
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, table_text(self.shown(judged=True, meaning=False))])
@@ -151,8 +155,8 @@ class Result(Reported):
             )
         if self._is_own_engine:
             notes.append(f"{self._engine} is your own engine. The predictions do not know of it.")
-        notes += self.excuses
-        if self.comparisons.empty and not (self.excuses or self.failures):
+        notes += self.verdict_caveats
+        if self.comparisons.empty and not (self.verdict_caveats or self.failures):
             notes.append("There is no prediction to compare this run with, and so no verdict.")
         return notes
 
@@ -164,13 +168,13 @@ class Result(Reported):
         years = summary_years(scenario)
         means = np.mean([one.series[scenario.COUNTED][years].mean(axis=0) for one in complete], 0)
         is_at_risk = [
-            any(river_years_below(scenario, one, site).any() for one in complete)
+            any(river_years_below_threshold(scenario, one, site).any() for one in complete)
             for site in range(len(scenario.sites))
         ]
         return few_fish_warning(scenario, means.tolist(), is_at_risk)
 
     @cached_property
-    def excuses(self) -> list[str]:
+    def verdict_caveats(self) -> list[str]:
         """Notes on why a quantity has no verdict, and on replicates that stopped early.
 
         They also say why a published value differs from the infinite-stock limit, where it does.
@@ -217,7 +221,7 @@ class Result(Reported):
 
     def write_tables(self, folder: Path) -> None:
         """Write the result's files. The time series is first, so a later failure cannot lose it."""
-        with files.atomic(folder / "timeseries.csv") as file:
+        with files.atomic_write(folder / "timeseries.csv") as file:
             for history in self.histories:
                 files.append_csv(file, self._table_of(history))
         files.write_text(folder / "scenario.toml", to_toml(self.scenario))

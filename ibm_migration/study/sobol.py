@@ -24,7 +24,7 @@ from ibm_migration.study.parameter_points import Point, check_size, point_for, s
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.notebook_display import Reported
+from ibm_migration.support.notebook_display import DisplaysAsReport
 from ibm_migration.support.number_formats import table_text
 
 CHANCE = "(chance)"
@@ -98,7 +98,7 @@ def sobol_indices(results: np.ndarray) -> np.ndarray:
     return np.transpose(columns)
 
 
-class Sensitivity(Reported):
+class Sensitivity(DisplaysAsReport):
     """The Sobol indices of some output quantities, as `sensitivity` returns them."""
 
     def __init__(self, study: Study, points: list[Point], quantities: list[str]) -> None:

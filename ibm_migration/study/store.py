@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from ibm_migration.scenario import Scenario, load, to_toml
-from ibm_migration.study.parameter_points import Point, deciding_settings
+from ibm_migration.study.parameter_points import Point, settings_affecting_results
 from ibm_migration.study.replicate import SAME_START
-from ibm_migration.study.result_files import Part, Row, parts_in, write_part
+from ibm_migration.study.result_files import ResultFile, Row, result_files_in, write_result_file
 from ibm_migration.study.setting_changes import describe_changes
 from ibm_migration.support import files, output_folders
-from ibm_migration.support.errors import InputError, naming
+from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.support.provenance import results_digest, versions
 
 FORMAT = 2
@@ -51,7 +51,7 @@ class Store:
         self.writes = writes  # These are the files that the study's command writes.
         # This is false if the command writes a scenario.toml of its own.
         self.shows_scenario = True
-        self._parts: dict[str, list[Part]] = defaultdict(list)
+        self._parts: dict[str, list[ResultFile]] = defaultdict(list)
 
     @classmethod
     def open(cls, folder: Path, writes: output_folders.Patterns = ()) -> "Store":
@@ -69,13 +69,13 @@ class Store:
             raise InputError(f"{path}: not readable as a study ({error})") from None
         if version > FORMAT:
             raise InputError(f"{path}: format is {version}, newer than this release reads. Upgrade")
-        with naming(path):
+        with naming_source(path):
             store = cls(folder, load(table), points, rules, writes)
         store.versions, store._format = made_with, version
         store.is_unfinished = stored.get("unfinished", False)
         store.question = stored.get("question", {})
         store.is_replacement = stored.get("replacement", False)
-        for part in parts_in(folder):
+        for part in result_files_in(folder):
             store._parts[part.point].append(part)
         return store
 
@@ -94,7 +94,9 @@ class Store:
         changed = describe_changes(self.question, question) if self.question else []
         if self.question.get("command", question["command"]) != question["command"]:
             return [f"it was made by `{self.question['command']}`"]
-        changed += describe_changes(deciding_settings(self.base), deciding_settings(base))
+        changed += describe_changes(
+            settings_affecting_results(self.base), settings_affecting_results(base)
+        )
         if set(self.keys) != set(points[0].values):
             changed.append(f"it varies {', '.join(self.keys)}")
         # Format 1 identified a user's rules differently, so only their names are compared for it.
@@ -124,7 +126,7 @@ class Store:
         """Stamp each point with the present code and inputs, so that other runs become outdated."""
         for index, point in enumerate(self.points):
             try:
-                settings = deciding_settings(point.scenario(self.base))
+                settings = settings_affecting_results(point.scenario(self.base))
             except InputError:  # Format 1 kept only the name of a varied file.
                 continue
             stamp = _digest([results_digest(), settings, self.rules])
@@ -146,20 +148,20 @@ class Store:
             "points": [asdict(point) for point in self.points],
         })  # fmt: skip
         text = files.to_json(definition | {"checksum": _digest(definition)})
-        with output_folders.adding_to(self.folder, self.writes) as staging:
+        with output_folders.staged_addition(self.folder, self.writes) as staging:
             files.write_text(staging / "study.json", text)
             if self.shows_scenario:
                 files.write_text(staging / "scenario.toml", to_toml(self.base))
 
     def add(self, point: Point, rows: list[Row]) -> None:
         """Write some finished runs of one point to a new result file."""
-        part = write_part(self.folder, rows, point.stamp)
+        part = write_result_file(self.folder, rows, point.stamp)
         if part not in self._parts[point.id]:
             self._parts[point.id].append(part)
 
-    def _parts_by_stamp(self, point: Point) -> dict[str, list[Part]]:
+    def _parts_by_stamp(self, point: Point) -> dict[str, list[ResultFile]]:
         """Return a point's result files, grouped by stamp."""
-        by_stamp: dict[str, list[Part]] = defaultdict(list)
+        by_stamp: dict[str, list[ResultFile]] = defaultdict(list)
         for part in self._parts[point.id]:
             by_stamp[part.stamp].append(part)
         return by_stamp
@@ -178,12 +180,12 @@ class Store:
         for point in self.points:
             old = [part for part in self._parts[point.id] if part.stamp != point.stamp]
             if old and not self.outdated(point):
-                with files.storing(self.folder):
+                with files.explaining_write_errors(self.folder):
                     for part in old:
                         part.path.unlink()
                         self._parts[point.id].remove(part)
 
-    def shown_stamp(self, point: Point) -> str:
+    def reported_stamp(self, point: Point) -> str:
         """Return the stamp of the runs to report for a point.
 
         Runs of older code are reported until all of them have been repeated. Runs with other inputs
@@ -200,7 +202,7 @@ class Store:
 
         If a replicate failed and later succeeded, only the success is given.
         """
-        parts_by_block: dict[int, list[Part]] = defaultdict(list)
+        parts_by_block: dict[int, list[ResultFile]] = defaultdict(list)
         for part in self._parts_by_stamp(point)[stamp]:
             for block in range(part.replicates[0] // _BLOCK, part.replicates[-1] // _BLOCK + 1):
                 parts_by_block[block].append(part)
@@ -212,7 +214,7 @@ class Store:
                 yield list(latest.values())
 
 
-def _succeeded(parts: list[Part]) -> set[int]:
+def _succeeded(parts: list[ResultFile]) -> set[int]:
     """Return the numbers of the replicates in these files that did not fail."""
     rows = (row for part in parts for row in part.read(["replicate", "status"]))
     return {row["replicate"] for row in rows if row["status"] != "failed"}

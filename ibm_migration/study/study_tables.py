@@ -12,23 +12,27 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise
-from ibm_migration.analysis.summary_sentences import tally, what_would_settle, worth_showing
-from ibm_migration.analysis.verdicts import COLUMNS, Measure, pool
+from ibm_migration.analysis.summary_sentences import (
+    replicates_needed_sentences,
+    verdict_count_sentence,
+    worth_showing,
+)
+from ibm_migration.analysis.verdicts import COLUMNS, Measure, pool_measures
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.ineffective_keys import no_effect_warnings, varied_without_effect
 from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import SAME_START
-from ibm_migration.study.result_files import Row, unpacked
+from ibm_migration.study.result_files import Row, measure_from_row
 from ibm_migration.study.store import Store
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.notebook_display import Reported
+from ibm_migration.support.notebook_display import DisplaysAsReport
 
 _MOST_ERRORS = 20
 
 
-class Study(Reported):
+class Study(DisplaysAsReport):
     """The results of a study, as `sweep` and `open_study` return them.
 
     The table of single runs is read from the study's folder when it is first used.
@@ -54,7 +58,11 @@ class Study(Reported):
         self._points = sorted(
             (p for p in store.points if only is None or p.id in only), key=self._order
         )
-        rows = [self._cells(p) | row for p in self._points for row in pool(self._scan_measures(p))]
+        rows = [
+            self._cells(p) | row
+            for p in self._points
+            for row in pool_measures(self._scan_measures(p))
+        ]
         self.points = pd.DataFrame(rows, columns=[*self.keys, *COLUMNS])
         """A row per point and quantity, pooled over replicates, with an interval and a verdict."""
 
@@ -73,8 +81,8 @@ class Study(Reported):
         rows = self.judged_rows()
         if not rows:
             return ["No point has a verdict. Run one by itself to see why."]
-        verdicts = tally([row["verdict"] for row in rows])
-        return [verdicts, *what_would_settle(rows, self.scenario.replicates)]
+        verdicts = verdict_count_sentence([row["verdict"] for row in rows])
+        return [verdicts, *replicates_needed_sentences(rows, self.scenario.replicates)]
 
     @cached_property
     def notes(self) -> list[str]:
@@ -98,7 +106,7 @@ class Study(Reported):
                 "Each point has weather of its own, so neighbours differ by chance too. For a "
                 "smooth curve, sweep with --same-weather."
             )
-        stale = [p for p in self._points if not p.stamp or self.store.shown_stamp(p) != p.stamp]
+        stale = [p for p in self._points if not p.stamp or self.store.reported_stamp(p) != p.stamp]
         if stale:
             notes.append(
                 f"{len(stale)} of {len(self._points)} points show runs that other code or inputs "
@@ -145,7 +153,7 @@ class Study(Reported):
     def _blocks(self, point: Point) -> Iterator[list[Row]]:
         """Yield the stored rows that are reported for a point, in blocks."""
         if self._only is None:
-            yield from self.store.blocks(point, self.store.shown_stamp(point))
+            yield from self.store.blocks(point, self.store.reported_stamp(point))
             return
         for block in self.store.blocks(point, point.stamp):
             if rows := [
@@ -162,7 +170,7 @@ class Study(Reported):
                 self._columns |= dict.fromkeys(_numeric_columns(row))
                 if row["error"] and row["error"] not in self.errors:
                     self.errors = [*self.errors, row["error"]][:_MOST_ERRORS]
-                yield from map(unpacked, row["measures"])
+                yield from map(measure_from_row, row["measures"])
 
     def _table_pieces(self) -> Iterator[pd.DataFrame]:
         """Yield the table of runs in pieces, so that a large study need not fit in memory."""
@@ -191,7 +199,7 @@ class Study(Reported):
         return [(point.values, point.scenario(self.scenario)) for point in self._points[:most]]
 
     def write_tables(self, folder: Path) -> None:
-        with files.atomic(folder / "sweep.csv") as file:
+        with files.atomic_write(folder / "sweep.csv") as file:
             for piece in self._table_pieces():
                 files.append_csv(file, piece)
         files.write_csv(folder / "points.csv", self.points)

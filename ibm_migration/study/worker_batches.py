@@ -10,8 +10,8 @@ from ibm_migration.analysis.output_columns import table_at
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import Method, simulate, simulate_branches
-from ibm_migration.study.result_files import Row, packed
-from ibm_migration.support.errors import InputError, describe
+from ibm_migration.study.result_files import Row, measure_to_row
+from ibm_migration.support.errors import InputError, describe_error
 from ibm_migration.support.provenance import results_digest
 
 
@@ -47,7 +47,7 @@ def run_batch(batch: Batch) -> tuple[list[list[Row]], float, str]:
     rows = []
     for part in batch.parts:
         own = {number: outcomes.pop((part.point.id, number)) for number in part.replicates}
-        if method.needs_the_limit:
+        if method.needs_projection:
             # After an error here, each run's own analysis meets the same error and reports it.
             with suppress(Exception):
                 histories = [run for run in own.values() if isinstance(run, History)]
@@ -97,7 +97,7 @@ def _row_of(runs: Runs, method: Method, number: int, history: History | Exceptio
         "error": history.stop_reason,
         "extinction_year": scenario.calendar(history.extinction_year),
         "labels": list(findings.labels.items()),
-        "measures": [packed(measure) for measure in findings.measures],
+        "measures": [measure_to_row(measure) for measure in findings.measures],
     }
 
 
@@ -107,7 +107,7 @@ def failed_row(runs: Runs, number: int, error: Exception) -> Row:
         "point": runs.point.id,
         "replicate": number,
         "status": "failed",
-        "error": describe(error),
+        "error": describe_error(error),
         "labels": [],
         "measures": [],
     }

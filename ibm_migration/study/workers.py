@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.process_setup import ONE_THREAD, serve
+from ibm_migration.support.process_setup import ONE_THREAD, set_up_worker
 
 Task = TypeVar("Task")
 # Outcomes are pairs of a task and its result, or its exception.
@@ -46,13 +46,15 @@ def job_count(jobs: int | None, tasks: float = math.inf) -> int:
     return int(min(jobs or loky.cpu_count(), tasks))
 
 
-def run_here(function: Callable[[Task], Any], tasks: Iterable[Task]) -> Outcomes:
+def run_in_this_process(function: Callable[[Task], Any], tasks: Iterable[Task]) -> Outcomes:
     """Run the tasks one by one in this process, and yield each with its result."""
     for task in tasks:
         yield task, function(task)
 
 
-def run_locally(function: Callable[[Task], Any], tasks: Iterable[Task], jobs: int) -> Outcomes:
+def run_in_worker_processes(
+    function: Callable[[Task], Any], tasks: Iterable[Task], jobs: int
+) -> Outcomes:
     """Run the tasks in `jobs` worker processes, and yield each with its result.
 
     loky starts workers without importing the user's script, so the script needs no `__main__`
@@ -70,7 +72,9 @@ def run_locally(function: Callable[[Task], Any], tasks: Iterable[Task], jobs: in
             return
         except _NoProcesses as refusal:
             _log.warning(f"The system refused a new process ({refusal}), so one does all the work.")
-            yield from run_here(function, itertools.chain(list(in_flight.values()), remaining))
+            yield from run_in_this_process(
+                function, itertools.chain(list(in_flight.values()), remaining)
+            )
             return
         except BrokenProcessPool:
             # A worker was killed. Retry the unfinished tasks singly, so that only its cause fails.
@@ -89,7 +93,7 @@ def _in_pool(
 
     with _starting_processes():
         pool = get_reusable_executor(
-            jobs, timeout=30, env=ONE_THREAD, initializer=serve, initargs=(os.getpid(),)
+            jobs, timeout=30, env=ONE_THREAD, initializer=set_up_worker, initargs=(os.getpid(),)
         )
     try:
         while True:

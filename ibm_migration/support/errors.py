@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-UNNAMED = "scenario"
+UNNAMED_SCENARIO = "scenario"
 
 
 class InputError(ValueError):
@@ -23,17 +23,17 @@ class StorageError(OSError):
 
 
 @contextmanager
-def naming(source: object) -> Iterator[None]:
+def naming_source(source: object) -> Iterator[None]:
     """Prefix the name of the file or preset to any `InputError` raised inside the block."""
     try:
         yield
     except InputError as error:
         # A scenario that was built in memory has only a placeholder name, which is dropped.
-        is_unnamed = error.source in (None, UNNAMED, source)
+        is_unnamed = error.source in (None, UNNAMED_SCENARIO, source)
         raise InputError(error.problem if is_unnamed else str(error), source) from None
 
 
-def suggest(word: str, valid: Iterable[str]) -> str:
+def suggest_valid(word: str, valid: Iterable[str]) -> str:
     """Return text that lists the valid words, and suggests the closest one if it is similar."""
     choices = list(valid)
     nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
@@ -41,7 +41,7 @@ def suggest(word: str, valid: Iterable[str]) -> str:
     return f"{guess}Valid here: {', '.join(choices)}"
 
 
-def describe(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """Return an error's message, preceded by its type unless it is an error meant for users."""
     is_ours = isinstance(error, InputError | StorageError)
     return str(error) if is_ours else f"{type(error).__name__}: {error}"

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from ibm_migration.support.errors import StorageError, describe
+from ibm_migration.support.errors import StorageError, describe_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +19,7 @@ Folder = str | os.PathLike[str]
 
 
 @contextmanager
-def storing(path: Path) -> Iterator[None]:
+def explaining_write_errors(path: Path) -> Iterator[None]:
     """Turn an `OSError` inside the block into a `StorageError` that tells the user what to do."""
     try:
         yield
@@ -49,19 +49,19 @@ def _is_draft(path: str) -> bool:
 
 def check_not_in_use(path: Path) -> None:
     """Raise a `StorageError` if the file could not be replaced because a program has it open."""
-    with storing(path), suppress(FileNotFoundError):
+    with explaining_write_errors(path), suppress(FileNotFoundError):
         path.replace(path)  # This changes nothing, but Windows refuses it for an open file.
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[IO[bytes]]:
+def atomic_write(path: Path) -> Iterator[IO[bytes]]:
     """Open a file for writing, so that it appears complete or not at all.
 
     The data go to a temporary file, which replaces `path` when the block ends without an error.
     """
     draft = path.with_name(f".{path.name}.draft")
     try:
-        with storing(path):
+        with explaining_write_errors(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             with draft.open("wb") as file:
                 yield file
@@ -74,12 +74,12 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
 
 
 def write_text(path: Path, text: str) -> None:
-    with atomic(path) as file:
+    with atomic_write(path) as file:
         file.write(text.encode())
 
 
 @contextmanager
-def reporting(folder: Path) -> Iterator[None]:
+def explaining_report_errors(folder: Path) -> Iterator[None]:
     """Turn a failure to make the report into a `StorageError` that says the results are stored.
 
     An `OSError` is passed on unchanged.
@@ -89,7 +89,9 @@ def reporting(folder: Path) -> Iterator[None]:
     except OSError:
         raise
     except Exception as error:
-        problem = f"the report could not be made ({describe(error)}), but the results are stored"
+        problem = (
+            f"the report could not be made ({describe_error(error)}), but the results are stored"
+        )
         raise StorageError(f"{folder}: {problem}") from error
 
 
@@ -137,5 +139,5 @@ def append_csv(file: IO[bytes], table: "pd.DataFrame") -> None:
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
-    with atomic(path) as file:
+    with atomic_write(path) as file:
         append_csv(file, table)

@@ -22,7 +22,7 @@ def digest_of(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
-def matching(folder: Path, patterns: Iterable[str]) -> list[str]:
+def matching_files(folder: Path, patterns: Iterable[str]) -> list[str]:
     """Return the paths that match any of the glob patterns, relative to the folder."""
     found = (path for pattern in patterns for path in sorted(folder.glob(pattern)))
     return [path.relative_to(folder).as_posix() for path in found]
@@ -44,11 +44,13 @@ class Manifest:
             inside = (name for name in listed if (folder / name).is_relative_to(folder))
             self.digests = {name: listed[name] for name in inside if ".." not in name}
         elif _has_unlisted_results(folder):
-            self.digests = {name: [] for name in matching(folder, writes)}
+            self.digests = {name: [] for name in matching_files(folder, writes)}
             if "points" in _read_json_object(folder / "study.json"):
                 self.digests["study.json"] = [digest_of(folder / "study.json")]
         self._runs = (
-            set(matching(folder, [_RUN_FILE_PATTERN])) if "study.json" in self.digests else set()
+            set(matching_files(folder, [_RUN_FILE_PATTERN]))
+            if "study.json" in self.digests
+            else set()
         )
 
     def names(self) -> list[str]:
@@ -65,16 +67,16 @@ class Manifest:
         path, digests = self.folder / name, self.digests.get(name)
         return name in self._runs or bool(digests and path.is_file() and digest_of(path) in digests)
 
-    def is_unchecked(self, name: str) -> bool:
+    def has_no_digest(self, name: str) -> bool:
         """Return whether the program wrote this file, but has no digest to check it against."""
         return self.digests.get(name) == []
 
     def save(self) -> None:
-        listed = {name: one for name, one in sorted(self.digests.items()) if not is_a_run(name)}
+        listed = {name: one for name, one in sorted(self.digests.items()) if not is_run_file(name)}
         files.write_text(self.folder / NAME, files.to_json({"format": 1, "files": listed}))
 
 
-def is_a_run(name: str) -> bool:
+def is_run_file(name: str) -> bool:
     """Return whether the name is that of a file of a study's stored runs."""
     return Path(name).match(_RUN_FILE_PATTERN)
 
@@ -97,5 +99,5 @@ def _has_unlisted_results(folder: Path) -> bool:
     return (
         ("format" in summary and ("versions" in summary or "how_read" in summary))
         or ("format" in study and "points" in study)
-        or len(matching(folder, ["portfolio-effects.csv", "portfolio-rivers.csv"])) == 2
+        or len(matching_files(folder, ["portfolio-effects.csv", "portfolio-rivers.csv"])) == 2
     )

@@ -9,7 +9,7 @@ from typing import Any
 ReportWriter = Callable[[Any, Path], None]
 
 
-class Reported:
+class DisplaysAsReport:
     """A base class for results that Jupyter displays as their HTML report."""
 
     # The command that makes a result sets this, since this layer may not import `report`.

@@ -27,7 +27,7 @@ def interval(low: float, high: float, *, digits: int = 4) -> str:
     return f"{number(low, digits)}\u00a0to\u00a0{number(high, digits)}"
 
 
-def aligned(header: list[str], rows: list[list[str]]) -> str:
+def aligned_table(header: list[str], rows: list[list[str]]) -> str:
     """Return the header and rows as plain text in left-aligned columns."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in [header, *rows]]
@@ -45,4 +45,4 @@ def without_empty_columns(
 def table_text(table: Any, digits: int = 4) -> str:
     """Return a pandas table as aligned plain text, without its empty columns."""
     rows = [[number(value, digits) for value in row.values()] for row in table.to_dict("records")]
-    return aligned(*without_empty_columns(list(table.columns), rows))
+    return aligned_table(*without_empty_columns(list(table.columns), rows))

@@ -16,12 +16,12 @@ from filelock import FileLock, Timeout
 
 from ibm_migration.support import manifest
 from ibm_migration.support.errors import InputError, StorageError
-from ibm_migration.support.files import check_not_in_use, storing
+from ibm_migration.support.files import check_not_in_use, explaining_write_errors
 from ibm_migration.support.input_files import is_input
-from ibm_migration.support.manifest import Manifest, digest_of, matching
+from ibm_migration.support.manifest import Manifest, digest_of, matching_files
 
 Patterns = Sequence[str]  # glob patterns for the names of a command's output files
-REPORT = ("report.html", "figures/fig-*.png")
+REPORT_FILES = ("report.html", "figures/fig-*.png")
 EVERYTHING = ("*",)
 # A scratch folder is recognised by this file in it, and never by its name.
 _SCRATCH_MARKER = "scratch-folder-of-ibm-migration"
@@ -33,7 +33,7 @@ def check_folder(folder: Path, overwrite: bool, writes: Patterns) -> None:
     """Refuse, before any work is done, a folder that cannot or must not be written to."""
     _check_permission(folder, overwrite, writes)
     for name in results_in(folder, writes):
-        if not manifest.is_a_run(name):
+        if not manifest.is_run_file(name):
             check_not_in_use(folder / name)
 
 
@@ -53,13 +53,13 @@ def _check_permission(folder: Path, overwrite: bool, writes: Patterns) -> None:
             pass
     written = Manifest(folder, writes)
     if not overwrite and (old_results := results_in(folder, writes)):
-        raise needs_overwrite(folder, f"results ({old_results[0]})")
-    for name in matching(folder, writes):
+        raise overwrite_error(folder, f"results ({old_results[0]})")
+    for name in matching_files(folder, writes):
         if is_input(folder / name):
             if name == _SCENARIO:  # The new scenario file then takes another name.
                 continue
             reason = "is an input of this command"
-        elif written.is_intact(name) or written.is_unchecked(name):
+        elif written.is_intact(name) or written.has_no_digest(name):
             continue
         elif name in written.digests:
             reason = "was changed since it was written"
@@ -71,7 +71,7 @@ def _check_permission(folder: Path, overwrite: bool, writes: Patterns) -> None:
         )
 
 
-def needs_overwrite(folder: Path, contents: str) -> InputError:
+def overwrite_error(folder: Path, contents: str) -> InputError:
     """Return the error for a command that would replace results without permission.
 
     The rule is the same for every command. Without `overwrite`, a folder that holds results is
@@ -94,7 +94,7 @@ def locked(folder: Path) -> Iterator[None]:
     """Create and lock the folder, or raise an `InputError` if another command has locked it."""
     lock_file = _lock_file(folder)
     lock = FileLock(lock_file)
-    with storing(folder):
+    with explaining_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire(timeout=0)
@@ -122,7 +122,7 @@ def _lock_file(folder: Path) -> Path:
 
 
 @contextmanager
-def staged(folder: Path, overwrite: bool, writes: Patterns) -> Iterator[Path]:
+def staged_output(folder: Path, overwrite: bool, writes: Patterns) -> Iterator[Path]:
     """Yield a temporary folder whose files replace the folder's results once all are written.
 
     If the writing fails, the old results stay, and the files that were finished are kept too.
@@ -151,11 +151,11 @@ def _keep_unfinished(staging: Path, folder: Path, writes: Patterns, error: BaseE
         move_in(staging, _files_in(staging), folder, writes, EVERYTHING)
         return folder
     # Renaming needs no free space, so it works even when the disk is full.
-    return staging.replace(free_name(folder, "unfinished"))
+    return staging.replace(unused_path(folder, "unfinished"))
 
 
 @contextmanager
-def adding_to(folder: Path, writes: Patterns, replacing: Patterns = ()) -> Iterator[Path]:
+def staged_addition(folder: Path, writes: Patterns, replacing: Patterns = ()) -> Iterator[Path]:
     """Yield a temporary folder whose files are then added to a folder that is already locked.
 
     Other results stay, except those that match `replacing`.
@@ -173,11 +173,11 @@ def _scratch_folder(folder: Path, name: str) -> Iterator[Path]:
     """
     for marker in folder.glob(f"{name}*/{_SCRATCH_MARKER}"):
         shutil.rmtree(marker.parent, ignore_errors=True)
-    scratch = free_name(folder, name)
-    with storing(folder):
+    scratch = unused_path(folder, name)
+    with explaining_write_errors(folder):
         scratch.mkdir(parents=True)
     try:
-        with storing(folder):
+        with explaining_write_errors(folder):
             (scratch / _SCRATCH_MARKER).touch()
         yield scratch / "files"
     finally:
@@ -185,15 +185,15 @@ def _scratch_folder(folder: Path, name: str) -> Iterator[Path]:
 
 
 def _files_in(staging: Path) -> list[str]:
-    return [name for name in matching(staging, ["**/*"]) if (staging / name).is_file()]
+    return [name for name in matching_files(staging, ["**/*"]) if (staging / name).is_file()]
 
 
-def clear(folder: Path, writes: Patterns) -> None:
+def clear_results(folder: Path, writes: Patterns) -> None:
     """Remove the program's results from a folder. Edited files and the user's own are kept."""
     move_in(folder, [], folder, writes, EVERYTHING)
 
 
-def take_over(source: Path, folder: Path, writes: Patterns) -> None:
+def replace_results(source: Path, folder: Path, writes: Patterns) -> None:
     """Replace the results in `folder` by those in `source`, and remove `source` if it is empty."""
     move_in(source, Manifest(source).names(), folder, writes, EVERYTHING)
     with suppress(OSError):
@@ -211,16 +211,18 @@ def move_in(
     Unchanged results that match `replacing` are removed. A file in the way that may contain the
     user's work is moved to a subfolder named `kept`.
     """
-    with storing(folder), _scratch_folder(folder, ".previous") as previous:
+    with explaining_write_errors(folder), _scratch_folder(folder, ".previous") as previous:
         written = Manifest(folder, writes)
         targets = _target_names(source, names, folder)
         stale = [name for name in written.names() if any(map(Path(name).match, replacing))]
         in_the_way = [name for name in targets.values() if os.path.lexists(folder / name)]
-        moves, kept = [], free_name(folder, "kept")
+        moves, kept = [], unused_path(folder, "kept")
         for name in dict.fromkeys(stale + in_the_way):
             if written.is_intact(name) and not is_input(folder / name):
                 moves.append((folder / name, previous / name))
-            elif name in in_the_way or (written.is_unchecked(name) and not is_input(folder / name)):
+            elif name in in_the_way or (
+                written.has_no_digest(name) and not is_input(folder / name)
+            ):
                 moves.append((folder / name, kept / name))
         moves += [(source / name, folder / target) for name, target in targets.items()]
         new = {target: [digest_of(source / name)] for name, target in targets.items()}
@@ -266,7 +268,7 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
         raise
 
 
-def free_name(folder: Path, name: str) -> Path:
+def unused_path(folder: Path, name: str) -> Path:
     """Return the first of `name`, `name-2`, `name-3` and so on that the folder does not have."""
     return next(path for path in _numbered_paths(folder, name) if not os.path.lexists(path))
 

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
-from ibm_migration.support.process_setup import serve
+from ibm_migration.support.process_setup import set_up_worker
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -67,7 +67,7 @@ def _share_work(function: Callable[[Item], T], items: Sequence[Item], done: dict
 
     def run_helper() -> None:
         with suppress(Exception):  # The parent will meet the same error, and raise it.
-            serve(parent)
+            set_up_worker(parent)
             process_queue()
         helper_end.send(done)
 

@@ -19,7 +19,7 @@ def collect_garbage_rarely() -> None:
     atexit.register(gc.freeze)
 
 
-def serve(parent: int) -> None:
+def set_up_worker(parent: int) -> None:
     """Set up a worker process to leave Ctrl-C to its parent, and to exit if the parent dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_garbage_rarely()

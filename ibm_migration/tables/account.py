@@ -13,7 +13,7 @@ USED, NOT_NEEDED = "used", "left out: not needed for this use"
 
 
 @dataclass
-class Account:
+class ReadingLog:
     """A record of what became of each row and column of a file, which `inspect` shows."""
 
     rows: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
@@ -54,7 +54,7 @@ class Account:
 
 
 @contextmanager
-def pointing_to_inspect(path: Path) -> Iterator[None]:
+def suggesting_inspect(path: Path) -> Iterator[None]:
     """Add advice to run `ibm-migration inspect` to any `InputError` raised inside the block.
 
     Nothing is added if the file does not exist, or if the message already has that advice.
@@ -68,6 +68,6 @@ def pointing_to_inspect(path: Path) -> Iterator[None]:
         raise InputError(f"{error.problem.rstrip('. ')}.\n{advice}", error.source) from None
 
 
-def without_pointer(error: InputError) -> str:
+def without_inspect_advice(error: InputError) -> str:
     """Return an error's message without the advice to run `ibm-migration inspect`."""
     return error.problem.partition("\nTo see how the file is read")[0]

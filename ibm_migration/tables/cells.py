@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.support.errors import InputError, suggest_valid
 from ibm_migration.tables.encodings import decode, in_a_code_page, read_bytes
 
 Values = dict[int, dict[int, object]]  # by row and column, counted from 1
-MOST_CELLS = 3_000_000
+MAX_CELLS = 3_000_000
 _SAMPLED_CHARACTERS = 60_000
 _BYTES_PER_CELL = 60  # a generous estimate of a cell's size in the XML of a workbook
 
@@ -62,7 +62,7 @@ def read_sheet(path: Path, sheet_name: str | None = None) -> Sheet:
     if is_a_workbook(raw, path):
         return Sheet(_cells(_workbook_rows(raw, path, sheet_name), path))
     text = decode(raw, path)
-    with as_csv(path):
+    with explaining_csv_errors(path):
         delimiter = delimiter_of(text)
         check_size(text.count("\n") + (text.count(delimiter) if delimiter != " " else 0), path)
         rows = _cells(_nonblank_values(split_rows(text, delimiter), ""), path)
@@ -77,7 +77,7 @@ def is_a_workbook(raw: bytes, path: Path) -> bool:
 
 
 @contextmanager
-def as_csv(path: Path) -> Iterator[None]:
+def explaining_csv_errors(path: Path) -> Iterator[None]:
     """Turn a CSV parsing error inside the block into an `InputError` that names the file."""
     try:
         yield
@@ -87,9 +87,9 @@ def as_csv(path: Path) -> Iterator[None]:
 
 def check_size(cells: int, path: Path) -> None:
     """Refuse a file that has too many cells to be read cell by cell."""
-    if cells > MOST_CELLS:
+    if cells > MAX_CELLS:
         raise InputError(
-            f"{path}: it has about {cells:,} cells, beyond the limit of {MOST_CELLS:,} for a "
+            f"{path}: it has about {cells:,} cells, beyond the limit of {MAX_CELLS:,} for a "
             "workbook or a table of counts. Keep only the rows and columns that you need. A "
             "driver's readings may be larger, as CSV"
         )
@@ -147,7 +147,7 @@ def _workbook_rows(raw: bytes, path: Path, sheet_name: str | None) -> Values:
         raise InputError(f"{path}: not readable as an xlsx workbook ({error})") from None
     if sheet_name is not None:
         if sheet_name not in sheets:
-            raise InputError(f"{path}: no sheet '{sheet_name}'. {suggest(sheet_name, names)}")
+            raise InputError(f"{path}: no sheet '{sheet_name}'. {suggest_valid(sheet_name, names)}")
         return sheets[sheet_name]
     tables = [name for name, rows in sheets.items() if sum(len(r) > 1 for r in rows.values()) > 1]
     if len(tables) > 1:
@@ -183,10 +183,10 @@ def _cell(value: object, row: int, column: int) -> Cell:
         return Cell(str(value.year), row, column, float(value.year), value.month, value.day, stamp)
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Cell(str(value), row, column, float(value))
-    return Cell(tidied("" if value is None else str(value)), row, column)
+    return Cell(tidy_text("" if value is None else str(value)), row, column)
 
 
-def tidied(text: str) -> str:
+def tidy_text(text: str) -> str:
     """Remove invisible characters and extra spaces."""
     if not text.isascii():
         text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", text))

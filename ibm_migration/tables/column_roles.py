@@ -10,9 +10,9 @@ from collections.abc import Hashable, Sequence
 from ibm_migration.support.errors import InputError
 from ibm_migration.tables import headings
 from ibm_migration.tables.cells import Cell
-from ibm_migration.tables.headings import is_named, listed, mentions, option
+from ibm_migration.tables.headings import cell_has_word, matches_whole, option_and_flag, quoted_list
 from ibm_migration.tables.numbers import is_missing
-from ibm_migration.tables.row_keys import advice_to_choose, codes_of
+from ibm_migration.tables.row_keys import advice_to_filter, label_codes
 from ibm_migration.tables.table import Table
 
 # These words in a heading name a quantity, and not a river.
@@ -32,29 +32,32 @@ def river_column(
     """
     if chosen is not None:
         return table.find(chosen, "river_column")
-    named = [j for j in columns if names_rivers(table, j)]
+    named = [j for j in columns if is_river_column(table, j)]
     # With one row for each time, the table has a single river, or a column for each river.
     if len(set(times)) == len(times):
-        return next((j for j in named if table.is_worded(j) or count_labels(table, j) == 1), None)
-    labels = [j for j in columns if is_a_label(table, j) and not _divides_the_fish(table, j)]
-    for candidates in (named, [j for j in labels if table.is_worded(j)], labels):
+        return next(
+            (j for j in named if table.is_text_column(j) or count_labels(table, j) == 1), None
+        )
+    labels = [j for j in columns if is_categorical(table, j) and not _divides_the_fish(table, j)]
+    for candidates in (named, [j for j in labels if table.is_text_column(j)], labels):
         if identifying := [j for j in candidates if _identifies_rows(table, j, times)]:
             if len({_group_numbers(table, j) for j in identifying}) > 1:
-                names = listed([table.header[j] for j in identifying])
+                names = quoted_list([table.header[j] for j in identifying])
                 raise InputError(
-                    f"{names} could each give the rivers. Choose with {option('river_column')}"
+                    f"{names} could each give the rivers. Choose with "
+                    f"{option_and_flag('river_column')}"
                 )
-            return max(identifying, key=table.is_worded)
+            return max(identifying, key=table.is_text_column)
         if candidates and candidates is named:
             # Some row is duplicated. The caller reports that, with the row's position.
-            return max(candidates, key=lambda j: (table.is_worded(j), count_labels(table, j)))
-    worded = [j for j in labels if table.is_worded(j) and count_labels(table, j) > 1]
+            return max(candidates, key=lambda j: (table.is_text_column(j), count_labels(table, j)))
+    worded = [j for j in labels if table.is_text_column(j) and count_labels(table, j) > 1]
     return max(worded, key=lambda j: count_labels(table, j), default=None)
 
 
-def is_a_label(table: Table, column: int) -> bool:
+def is_categorical(table: Table, column: int) -> bool:
     """Return whether a column is categorical: text, or a few numbers that are repeated often."""
-    return table.is_worded(column) or 1 < count_labels(table, column) <= len(table.rows) / 3
+    return table.is_text_column(column) or 1 < count_labels(table, column) <= len(table.rows) / 3
 
 
 def _divides_the_fish(table: Table, column: int) -> bool:
@@ -63,18 +66,20 @@ def _divides_the_fish(table: Table, column: int) -> bool:
     kinds = (
         r"(fe)?males?|[fmu]|unknown|wild|natural|hatchery|adults?|jacks?|smolts?|[1-5m]sw|totals?"
     )
-    is_of_kinds = bool(labels) and all(is_named(label, kinds) for label in labels)
-    return is_of_kinds or mentions(table.header[column], headings.KIND)
+    is_of_kinds = bool(labels) and all(matches_whole(label, kinds) for label in labels)
+    return is_of_kinds or cell_has_word(table.header[column], headings.KIND)
 
 
-def names_rivers(table: Table, column: int) -> bool:
+def is_river_column(table: Table, column: int) -> bool:
     """Return whether a column's heading and contents show that it identifies rivers."""
     name = table.header[column]
-    if table.is_worded(column):
-        return mentions(name, headings.RIVER) and not _divides_the_fish(table, column)
+    if table.is_text_column(column):
+        return cell_has_word(name, headings.RIVER) and not _divides_the_fish(table, column)
     # "Mill Creek" heads a river's counts; "stock_id" heads the rivers' numbers.
-    words = [w for w in headings.words(name.text) if w not in ("id", "no", "nr", "code", "number")]
-    is_label = len(words) == 1 and is_named(words[0], headings.RIVER)
+    words = [
+        w for w in headings.split_words(name.text) if w not in ("id", "no", "nr", "code", "number")
+    ]
+    is_label = len(words) == 1 and matches_whole(words[0], headings.RIVER)
     return is_label and count_labels(table, column) <= max(len(table.rows) / 2, 1)
 
 
@@ -99,33 +104,35 @@ def value_column(table: Table, columns: list[int], river: int | None) -> int:
 
     Raises an `InputError` if there is no column of numbers, or if several are equally likely.
     """
-    numeric = [j for j in columns if not table.is_worded(j) and _has_values(table, j)]
+    numeric = [j for j in columns if not table.is_text_column(j) and _has_values(table, j)]
     rivers = _group_numbers(table, river) if river is not None else (0,) * len(table.rows)
     if len(numeric) > 1:  # A column that is constant within each river, such as an ID, is no count.
         numeric = [
             j
             for j in numeric
             if len(set(zip(rivers, _group_numbers(table, j), strict=True))) > len(set(rivers))
-            or mentions(table.header[j], headings.VALUE)
+            or cell_has_word(table.header[j], headings.VALUE)
         ] or numeric
     describes = f"{headings.ABOUT_A_VALUE}|{headings.YEAR}"
-    plain = [j for j in numeric if not mentions(table.header[j], describes)]
-    named = [j for j in plain if mentions(table.header[j], headings.VALUE)]
+    plain = [j for j in numeric if not cell_has_word(table.header[j], describes)]
+    named = [j for j in plain if cell_has_word(table.header[j], headings.VALUE)]
     unknown = [j for j in plain if j not in named and not _is_metadata(table.header[j])]
     for candidates in (numeric, plain, [] if unknown else named):
         if len(candidates) == 1:
             return candidates[0]
-    if len(named) == 1 and is_named(table.header[named[0]].text, headings.VALUE):
+    if len(named) == 1 and matches_whole(table.header[named[0]].text, headings.VALUE):
         return named[0]
     if not numeric:
         raise _no_numbers_error(table)
-    names = listed([table.header[j] for j in plain or numeric])
-    raise InputError(f"{names} could each give the values. Choose with {option('value_column')}")
+    names = quoted_list([table.header[j] for j in plain or numeric])
+    raise InputError(
+        f"{names} could each give the values. Choose with {option_and_flag('value_column')}"
+    )
 
 
 def _is_metadata(name: Cell) -> bool:
     """Return whether a heading names notes, identifiers, errors or years, and so not a river."""
-    return is_named(name.text, headings.NOT_A_RIVER) or mentions(name, headings.YEAR)
+    return matches_whole(name.text, headings.NOT_A_RIVER) or cell_has_word(name, headings.YEAR)
 
 
 def _has_values(table: Table, column: int) -> bool:
@@ -138,9 +145,9 @@ def _no_numbers_error(table: Table) -> InputError:
     return InputError(f"there is no column of numbers to use beside the years{''.join(lost[-3:])}")
 
 
-def river_columns(table: Table, columns: list[int]) -> list[int]:
+def wide_table_columns(table: Table, columns: list[int]) -> list[int]:
     """Return the columns of a wide table that each contain one river's values."""
-    rivers = [j for j in columns if not table.is_worded(j)]
+    rivers = [j for j in columns if not table.is_text_column(j)]
     rivers = [j for j in rivers if not _is_metadata(table.header[j])] or rivers
     names = {table.header[j].text.casefold() for j in rivers}
     rivers = [j for j in rivers if not _describes_another(table.header[j].text, names)]
@@ -164,47 +171,54 @@ def check_that_they_are_rivers(table: Table, columns: list[int]) -> None:
     """Refuse a wide table whose columns are the different quantities of one stock."""
 
     def is_a_quantity(heading: str) -> bool:
-        own = headings.words(heading)
+        own = headings.split_words(heading)
         is_an_age = re.fullmatch(r"[fm]\d", heading.casefold())
         return bool(is_an_age) or (
-            len(heading) > 1 and all(is_named(word, _QUANTITY) for word in own) and bool(own)
+            len(heading) > 1 and all(matches_whole(word, _QUANTITY) for word in own) and bool(own)
         )
 
     quantities = [j for j in columns if is_a_quantity(table.header[j].text)]
     # "Count 1" and "Count 2" are one quantity, and so may well be two rivers.
-    kinds = {tuple(headings.words(table.header[j].text)) for j in quantities}
+    kinds = {tuple(headings.split_words(table.header[j].text)) for j in quantities}
     if len(kinds) > 1 and len(quantities) >= len(columns) / 2:
         raise InputError(
-            f"{listed([table.header[j] for j in quantities])} are different quantities, and not "
-            f"rivers. If some columns are rivers, name each with {option('value_column')}"
+            f"{quoted_list([table.header[j] for j in quantities])} are different quantities, and "
+            "not rivers. If some columns are rivers, name each with "
+            f"{option_and_flag('value_column')}"
         )
 
 
 def note_unused(table: Table, used: list[int]) -> None:
     """Add a note to the table for each column that is not used."""
-    for j in table.others:
+    for j in table.non_year_columns:
         if j not in (*used, *table.filters):
             name, kinds = (
                 table.header[j],
                 list({c.text: c for c in table.cells(j) if c.text}.values()),
             )
-            held = f", which holds {listed(kinds)}" if table.is_worded(j) and len(kinds) < 7 else ""
+            held = (
+                f", which holds {quoted_list(kinds)}"
+                if table.is_text_column(j) and len(kinds) < 7
+                else ""
+            )
             table.notes.append(f"Left out the column '{name.text}'{held}.")
 
 
-def what_sets_apart(table: Table, first: list[Cell], second: list[Cell]) -> str:
+def duplicate_row_advice(table: Table, first: list[Cell], second: list[Cell]) -> str:
     """Return advice on choosing between two rows that give the same river and year.
 
     The advice names a categorical column in which they differ, and is empty if there is none.
     """
-    differing = [j for j in table.others if first[j].text.casefold() != second[j].text.casefold()]
-    for j in sorted(differing, key=lambda j: not table.is_worded(j)):
-        if is_a_label(table, j) or _divides_the_fish(table, j):
+    differing = [
+        j for j in table.non_year_columns if first[j].text.casefold() != second[j].text.casefold()
+    ]
+    for j in sorted(differing, key=lambda j: not table.is_text_column(j)):
+        if is_categorical(table, j) or _divides_the_fish(table, j):
             labels = [
-                label for label in codes_of([cell.text for cell in table.cells(j)])[1] if label
+                label for label in label_codes([cell.text for cell in table.cells(j)])[1] if label
             ]
             return (
-                f". {advice_to_choose(table.header[j].text, labels)}, or name the rivers' column "
-                f"with {option('river_column')}"
+                f". {advice_to_filter(table.header[j].text, labels)}, or name the rivers' column "
+                f"with {option_and_flag('river_column')}"
             )
     return ""

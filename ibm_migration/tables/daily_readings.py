@@ -9,25 +9,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ibm_migration.support.errors import InputError, naming
+from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.tables import headings, plausible_ranges
-from ibm_migration.tables.account import Account
+from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.dated_file import read_dated_table
 from ibm_migration.tables.dated_table import DatedTable
 from ibm_migration.tables.dates import Dates, read_dates
 from ibm_migration.tables.encodings import CODE_PAGE_NOTE
-from ibm_migration.tables.headings import is_named, says
+from ibm_migration.tables.headings import matches_whole, text_has_word
 from ibm_migration.tables.numbers import looks_numeric
 from ibm_migration.tables.quantities import best_matches, is_in_fahrenheit, quantity_in
-from ibm_migration.tables.reading_options import DateOptions, Reading, as_list
+from ibm_migration.tables.reading_options import DateOptions, ReadingOptions, as_list
 from ibm_migration.tables.row_keys import (
-    advice_to_choose,
-    codes_of,
-    combined,
-    repeats,
-    telling_column,
+    advice_to_filter,
+    combine_keys,
+    count_duplicates,
+    distinguishing_column,
+    label_codes,
 )
-from ibm_migration.tables.stacked_tables import PART
+from ibm_migration.tables.stacked_tables import TABLE_NUMBER
 
 # These patterns recognise, by their headings, the columns that contain labels and not readings.
 _SITE = rf"{headings.RIVER}|gage|gauge|station|stn"
@@ -49,12 +49,12 @@ class Readings:
     """The daily means of a file, with the record of how it was read and notes for the user."""
 
     by_site: dict[str, pd.Series]  # daily means by ordinal day, under a site's name or a heading
-    account: Account
+    account: ReadingLog
     notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadingsRequest:
     """A description of the readings that are wanted from a file.
 
     `fahrenheit` says whether they are in °F. By default, the file's headings and units decide.
@@ -65,10 +65,12 @@ class Request:
     fahrenheit: bool | None = None
 
 
-def read_readings(path: Path, reading: Reading, dates: DateOptions, request: Request) -> Readings:
+def read_readings(
+    path: Path, reading: ReadingOptions, dates: DateOptions, request: ReadingsRequest
+) -> Readings:
     """Read a file of dated readings, and return the daily means of each site or column."""
     table = read_dated_table(path, reading.sheet, dates.date_column)
-    with naming(path):
+    with naming_source(path):
         found = _Reader(table, reading, dates, request).daily_means()
     found.notes[0] = f"{found.notes[0]} of {path.name}."
     found.notes += [CODE_PAGE_NOTE] * (table.in_a_code_page and len(found.by_site) > 1)
@@ -87,7 +89,11 @@ class _Reader:
     """A reader that selects the wanted rows and columns of a dated table, and averages them."""
 
     def __init__(
-        self, table: DatedTable, reading: Reading, options: DateOptions, request: Request
+        self,
+        table: DatedTable,
+        reading: ReadingOptions,
+        options: DateOptions,
+        request: ReadingsRequest,
     ) -> None:
         self.table, self.reading, self.options, self.request = table, reading, options, request
         layout = table.layout
@@ -120,18 +126,18 @@ class _Reader:
         table, found = self.table, {}
         for column in set(range(len(table.names))) - self._assigned:
             heading = table.heading(column)
-            if pattern and not says(heading, pattern):
+            if pattern and not text_has_word(heading, pattern):
                 continue
             if (
                 self._has_numbers(column)
                 and pattern
-                and not is_named(heading, f"{_METADATA_HEADING}|depth.*")
+                and not matches_whole(heading, f"{_METADATA_HEADING}|depth.*")
             ):
                 continue  # A column of numbers headed "Mill Creek" contains readings.
             if len(pd.unique(table.columns[column])) <= min(
                 _MAX_LABELS, max(len(table.rows) / 2, 2)
             ):
-                found[column] = codes_of(table.columns[column])
+                found[column] = label_codes(table.columns[column])
         return dict(sorted(found.items()))
 
     def _has_numbers(self, column: int) -> bool:
@@ -146,13 +152,16 @@ class _Reader:
         """
         description = []
         for column in self._labels(_VARIABLE):
-            heading, (_, labels) = self.table.heading(column), codes_of(self.table.columns[column])
+            heading, (_, labels) = (
+                self.table.heading(column),
+                label_codes(self.table.columns[column]),
+            )
             labels = [label for label in labels if label]
             if len(labels) > 1:
                 chosen = best_matches(dict(enumerate(labels)), self.request.name)
                 if len(chosen) != 1 or not quantity_in(labels[chosen[0]]):
                     raise InputError(
-                        f"it holds several quantities. {advice_to_choose(heading, labels)}"
+                        f"it holds several quantities. {advice_to_filter(heading, labels)}"
                     )
                 labels = [labels[chosen[0]]]
                 self.table.keep_rows(column, labels)
@@ -179,7 +188,7 @@ class _Reader:
         )
         sites, names = np.zeros(len(table.rows), int), list[str]()
         if site_column is not None:
-            sites, names = codes_of(table.columns[site_column])
+            sites, names = label_codes(table.columns[site_column])
             table.account.give_role(site_column + 1, "site", is_key=True)
         found, is_used, is_read = (
             {},
@@ -231,7 +240,7 @@ class _Reader:
             j: table.heading(j)
             for j in range(len(table.names))
             if j not in self._assigned
-            and not is_named(table.heading(j), _METADATA_HEADING)
+            and not matches_whole(table.heading(j), _METADATA_HEADING)
             and self._has_numbers(j)
         }
         if not names:
@@ -243,7 +252,7 @@ class _Reader:
             return list(names)
         described = {j: f"{name} {self._description}".strip() for j, name in names.items()}
         columns = best_matches(described, wanted)
-        plain = [j for j in columns if is_named(names[j], "values?|results?|readings?")]
+        plain = [j for j in columns if matches_whole(names[j], "values?|results?|readings?")]
         if len(columns) == 1 or (len(plain) == 1 and self._description):
             return plain or columns
         if not columns:
@@ -272,10 +281,10 @@ class _Reader:
         known = [name.casefold() for name in rivers or ()]
         sites = np.zeros(len(table.rows), int)
         if site_column is not None:
-            sites, names = codes_of(table.columns[site_column])
+            sites, names = label_codes(table.columns[site_column])
             is_of_use = rivers is None or any(name.casefold() in known for name in names)
             if len(names) > 1 and not is_of_use and self.reading.river_column is None:
-                advice = advice_to_choose(table.heading(site_column), names)
+                advice = advice_to_filter(table.heading(site_column), names)
                 raise InputError(
                     f"it has several sites, and none is a river of the scenario. {advice}"
                 )
@@ -283,9 +292,13 @@ class _Reader:
         day = (self.dates.days * count + sites)[has_a_value]
         moment = (self.dates.moments * count + sites)[has_a_value]
         column, labels = self._overlapping_instrument(day, has_a_value), self._instruments()
-        if column is None and repeats(moment) and not self._is_clock_change(moment, has_a_value):
+        if (
+            column is None
+            and count_duplicates(moment)
+            and not self._is_clock_change(moment, has_a_value)
+        ):
             labels = {j: one for j, one in self._labels().items() if len(one[1]) > 1}
-            column = telling_column(
+            column = distinguishing_column(
                 moment, {j: codes[has_a_value] for j, (codes, _) in labels.items()}
             )
         if column is None:
@@ -297,7 +310,7 @@ class _Reader:
             self._assigned.add(column)
             return self._check_unique_rows(column, has_a_value)
         raise InputError(
-            f"several rows have the same date. {advice_to_choose(table.heading(column), names)}"
+            f"several rows have the same date. {advice_to_filter(table.heading(column), names)}"
         )
 
     def _instruments(self) -> dict[int, tuple[np.ndarray, list[str]]]:
@@ -306,7 +319,7 @@ class _Reader:
         Stacked tables with different headings count as different sensors.
         """
         has_other_headings = any(len(names) > 1 for names in self.table.names)
-        return self._labels(f"{_INSTRUMENT}|{PART}" if has_other_headings else _INSTRUMENT)
+        return self._labels(f"{_INSTRUMENT}|{TABLE_NUMBER}" if has_other_headings else _INSTRUMENT)
 
     def _overlapping_instrument(self, day: np.ndarray, has_a_value: np.ndarray) -> int | None:
         """Return a column of sensors or locations that were read on the same days, or None.
@@ -317,7 +330,7 @@ class _Reader:
             if len(labels) > 1:
                 days = len(pd.unique(day))
                 # A logger that replaces another shares one day with it.
-                if len(pd.unique(combined(day, codes[has_a_value]))) - days >= max(
+                if len(pd.unique(combine_keys(day, codes[has_a_value]))) - days >= max(
                     len(labels), days / 20
                 ):
                     return column
@@ -363,7 +376,7 @@ class _Reader:
         def place_of(position: int) -> str:
             return self.table.place(rows[position], column)
 
-        values = plausible_ranges.screened(
+        values = plausible_ranges.screen_values(
             values, quantity, self.reading, place_of, self.table.notes
         )
         if in_fahrenheit:
@@ -377,12 +390,12 @@ class _Reader:
         them or daylight saving time explains them.
         """
         moments, is_new = self.dates.moments[rows], np.ones(len(rows), bool)
-        if not repeats(moments) or self.options.average_repeats:
+        if not count_duplicates(moments) or self.options.average_repeats:
             return is_new
         if self._is_clock_change(moments, rows):
             self.table.notes.append("An hour is repeated where summer time ends, and counts twice.")
             return is_new
-        is_new = ~pd.Series(combined(moments, values)).duplicated().to_numpy()
+        is_new = ~pd.Series(combine_keys(moments, values)).duplicated().to_numpy()
         conflicts = np.flatnonzero(is_new)[pd.Series(moments[is_new]).duplicated().to_numpy()]
         if len(conflicts) and not self._is_clock_change(moments[is_new], rows[is_new]):
             later, earlier = conflicts[0], int(np.argmax(moments == moments[conflicts[0]]))

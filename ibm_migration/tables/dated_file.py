@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-from ibm_migration.support.errors import InputError, naming
+from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.tables import headings
-from ibm_migration.tables.account import Account
-from ibm_migration.tables.cells import Cell, tidied
+from ibm_migration.tables.account import ReadingLog
+from ibm_migration.tables.cells import Cell, tidy_text
 from ibm_migration.tables.dated_table import SAMPLED_ROWS, DatedTable
-from ibm_migration.tables.dates import find_dates, is_day, is_serial
-from ibm_migration.tables.headings import says
+from ibm_migration.tables.dates import find_dates, is_full_date, is_serial_date
+from ibm_migration.tables.headings import text_has_word
 from ibm_migration.tables.numbers import looks_numeric
 from ibm_migration.tables.stacked_tables import join_later_tables
 from ibm_migration.tables.text_columns import read_text_columns
@@ -26,9 +26,9 @@ def read_dated_table(path: Path, sheet: str | None, date_column: str | None) -> 
     the first.
     """
     columns, rows, delimiter, is_code_page = read_text_columns(path, sheet)
-    with naming(path):
+    with naming_source(path):
         tops = (one[:_MAX_HEADER_ROW].tolist() for one in columns)
-        head = [list(map(tidied, row)) for row in zip(*tops, strict=True)]
+        head = [list(map(tidy_text, row)) for row in zip(*tops, strict=True)]
         top, first = _header_and_first_reading(head)
         header = [head[top][0].lstrip("# ") or head[top][0], *head[top][1:]]
         sample = [list(column) for column in zip(*head[first : first + SAMPLED_ROWS], strict=True)]
@@ -39,7 +39,7 @@ def read_dated_table(path: Path, sheet: str | None, date_column: str | None) -> 
                 "its months run across the header, with a row for each day of the month. "
                 "Rearrange it to have one row for each date"
             )
-        account = Account(rows, dict(enumerate(header, start=1)))
+        account = ReadingLog(rows, dict(enumerate(header, start=1)))
         account.leave_out(rows[[top]], "a header")
         account.leave_out(rows[:first], "a title, a comment or units above the readings")
         body = [one[first:] for one in columns]
@@ -59,13 +59,13 @@ def _header_and_first_reading(rows: list[list[str]]) -> tuple[int, int]:
     def date_columns_in(row: list[str]) -> set[int]:
         """Return the columns in which this row has a date, a year or a serial date."""
         numbers = [j for j, text in enumerate(row) if looks_numeric(Cell(text, 0, 0))]
-        days = {j for j, text in enumerate(row) if is_day(text)}
+        days = {j for j, text in enumerate(row) if is_full_date(text)}
         years = {j for j in numbers if row[j].isdecimal() and is_calendar_year(int(row[j]))}
-        serials = {j for j in numbers if is_serial(row[j])}
+        serials = {j for j in numbers if is_serial_date(row[j])}
         return set() if _is_a_comment(row) else days | years | serials
 
     def could_be_a_header(row: list[str]) -> bool:
-        return sum(map(bool, row)) > 1 and not any(map(is_day, row))
+        return sum(map(bool, row)) > 1 and not any(map(is_full_date, row))
 
     for first, row in enumerate(rows):
         # A line about the site may contain a date too, so the next rows must also have dates.
@@ -76,15 +76,17 @@ def _header_and_first_reading(rows: list[list[str]]) -> tuple[int, int]:
         if following and sum(map(bool, following)) < min(2, len(following)):
             continue
         above = [n for n in above if not _is_a_comment(rows[n])] or above[-1:]
-        named = [n for n in above if any(says(rows[n][j], _WORD_FOR_A_DATE) for j in dated)]
+        named = [
+            n for n in above if any(text_has_word(rows[n][j], _WORD_FOR_A_DATE) for j in dated)
+        ]
         if named or (
             above
-            and any(map(is_day, row))
+            and any(map(is_full_date, row))
             and any(looks_numeric(Cell(text, 0, 0)) for text in row)
             and all(following)
         ):
             return (named or above)[-1], first
-    if any(is_day(text) for row in rows for text in row):
+    if any(is_full_date(text) for row in rows for text in row):
         raise InputError("found no header row with readings below it")
     raise InputError("found no column of dates, such as 2020-07-31")
 

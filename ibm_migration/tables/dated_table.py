@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ibm_migration.support.errors import InputError, suggest
-from ibm_migration.tables.account import Account
-from ibm_migration.tables.cells import Cell, tidied
+from ibm_migration.support.errors import InputError, suggest_valid
+from ibm_migration.tables.account import ReadingLog
+from ibm_migration.tables.cells import Cell, tidy_text
 from ibm_migration.tables.dates import DateLayout
 from ibm_migration.tables.numbers import decimal_mark, is_missing, looks_numeric, read_number
-from ibm_migration.tables.row_keys import codes_of
+from ibm_migration.tables.row_keys import label_codes
 from ibm_migration.tables.text_columns import Texts
 
 SAMPLED_ROWS = 200
@@ -27,7 +27,7 @@ class DatedTable:
     rows: np.ndarray  # each row's number in the file
     layout: DateLayout
     delimiter: str
-    account: Account
+    account: ReadingLog
     in_a_code_page: bool = False
     notes: list[str] = field(default_factory=list)
     units: dict[int, str] = field(default_factory=dict)  # from rows below the header, by column
@@ -45,12 +45,12 @@ class DatedTable:
         `key` is the option that gave the heading, and is named in the error if there is not exactly
         one.
         """
-        wanted = tidied(str(name)).casefold()
+        wanted = tidy_text(str(name)).casefold()
         found = [j for j, own in enumerate(self.names) if wanted in map(str.casefold, own)]
         if len(found) != 1:
             known = [name for own in self.names for name in own if name]
             problem = "several columns are" if found else "no column is"
-            raise InputError(f"{key}: {problem} headed '{name}'. {suggest(str(name), known)}")
+            raise InputError(f"{key}: {problem} headed '{name}'. {suggest_valid(str(name), known)}")
         return found[0]
 
     def keep(self, is_kept: np.ndarray, reason: str) -> None:
@@ -61,12 +61,12 @@ class DatedTable:
 
     def keep_rows(self, column: int, wanted: list[Any]) -> None:
         """Keep only the rows that have one of the wanted values in this column."""
-        (codes, labels), name = codes_of(self.columns[column]), self.heading(column)
+        (codes, labels), name = label_codes(self.columns[column]), self.heading(column)
         chosen = []
         for value in wanted:
             found = [n for n, label in enumerate(labels) if _matches_label(label, value)]
             if not found:
-                known = suggest(str(value), labels[:30])
+                known = suggest_valid(str(value), labels[:30])
                 raise InputError(f"where: no row has {name} '{value}'. {known}")
             chosen += found
         is_kept, values = np.isin(codes, chosen), " or ".join(map(str, wanted))
@@ -82,7 +82,7 @@ class DatedTable:
         return [self._cell(position, column) for position in positions]
 
     def _cell(self, position: int, column: int) -> Cell:
-        return Cell(tidied(self.columns[column][position]), int(self.rows[position]), column + 1)
+        return Cell(tidy_text(self.columns[column][position]), int(self.rows[position]), column + 1)
 
     def numbers(self, column: int, decimal: str | None) -> tuple[np.ndarray, list[str]]:
         """Return a column's values, and the words such as Ice that stood in place of some."""
@@ -97,7 +97,7 @@ class DatedTable:
         unparsed = np.flatnonzero(np.isnan(values)).tolist()
 
         def cell_of(n: int) -> Cell:
-            return Cell(tidied(texts[n]), int(self.rows[first_rows[n]]), column + 1)
+            return Cell(tidy_text(texts[n]), int(self.rows[first_rows[n]]), column + 1)
 
         examined = {n: cell_of(n) for n in [*unparsed, *range(min(len(texts), 2000))]}
         numeric = list(filter(looks_numeric, examined.values()))
@@ -116,4 +116,4 @@ def _matches_label(label: str, wanted: object) -> bool:
     """Return whether a label equals the wanted value, as a number or as text in any case."""
     if isinstance(wanted, int | float) and re.fullmatch(r"-?\d+(\.\d*)?", label):
         return float(label) == wanted
-    return label.casefold() == tidied(str(wanted)).casefold()
+    return label.casefold() == tidy_text(str(wanted)).casefold()

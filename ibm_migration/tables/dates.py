@@ -13,11 +13,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ibm_migration.support.errors import InputError, suggest
+from ibm_migration.support.errors import InputError, suggest_valid
 from ibm_migration.tables import headings
-from ibm_migration.tables.headings import is_named, says, words
+from ibm_migration.tables.headings import matches_whole, split_words, text_has_word
 from ibm_migration.tables.reading_options import DateOptions
-from ibm_migration.tables.row_keys import combined
+from ibm_migration.tables.row_keys import combine_keys
 from ibm_migration.tables.years_and_months import month_named, month_of
 
 _TIME = r"(?P<time>[T ,_].*)?"
@@ -69,14 +69,14 @@ class Dates:
         return self.days * (self.times.max(initial=0) + 1) + self.times
 
 
-def is_day(text: str) -> bool:
+def is_full_date(text: str) -> bool:
     """Return whether the text has the form of a full date, with or without a time of day."""
     if named := _DAY_NAME_YEAR.fullmatch(text) or _NAME_DAY_YEAR.fullmatch(text):
         return any(month_named(part) for part in named.groups()[:2])
     return bool(_YEAR_FIRST.fullmatch(text) or _NUMERIC_DATE.fullmatch(text))
 
 
-def is_serial(text: str) -> bool:
+def is_serial_date(text: str) -> bool:
     """Return whether the text could be a spreadsheet's serial date, from 1927 to 2119."""
     return bool(_SERIAL.fullmatch(text))
 
@@ -86,7 +86,7 @@ def year_in_date(text: str, may_be_serial: bool) -> int | None:
     if may_be_serial and (serial := _SERIAL.fullmatch(text)):
         return datetime.date.fromordinal(_SERIAL_ZERO + int(serial[1])).year
     numbers = _NUMERIC_DATE.fullmatch(text)
-    if not is_day(text) or (numbers and len(numbers[4]) < 4):
+    if not is_full_date(text) or (numbers and len(numbers[4]) < 4):
         return None
     return _split_date(text, "dmy")[0]
 
@@ -99,35 +99,35 @@ def find_dates(
     `names` are the headings, `sample` has some values of each column, and `chosen` is the heading
     that the user gave, if any.
     """
-    joined = ["".join(words(name)) for name in names]
+    joined = ["".join(split_words(name)) for name in names]
 
     def headed(pattern: str) -> list[int]:
-        return [j for j, name in enumerate(joined) if is_named(name, pattern)]
+        return [j for j, name in enumerate(joined) if matches_whole(name, pattern)]
 
     def mostly(j: int, test: Callable[[str], object]) -> bool:
         filled = [text for text in sample[j] if text]
         return sum(map(bool, map(test, filled))) > len(filled) / 2
 
-    is_headed_as_a_date = [says(name, _DATE) for name in names]
-    whole = [j for j in range(len(names)) if mostly(j, is_day)]
-    serials = [j for j in range(len(names)) if is_headed_as_a_date[j] and mostly(j, is_serial)]
+    is_headed_as_a_date = [text_has_word(name, _DATE) for name in names]
+    whole = [j for j in range(len(names)) if mostly(j, is_full_date)]
+    serials = [j for j in range(len(names)) if is_headed_as_a_date[j] and mostly(j, is_serial_date)]
     times = tuple(j for j in headed(_TIME_OF_DAY) if j not in whole + serials)
     if chosen is not None:
         found = [j for j in whole + serials if names[j].casefold() == str(chosen).casefold()]
         if not found:
-            known = suggest(str(chosen), [names[j] for j in whole + serials] or names)
+            known = suggest_valid(str(chosen), [names[j] for j in whole + serials] or names)
             raise InputError(f"date_column: no column of dates is headed '{chosen}'. {known}")
         return DateLayout("date" if found[0] in whole else "serial", (found[0],), times)
     years, months, days = headed(headings.YEAR), headed(headings.MONTH), headed(_DAY)
     if years and months and days:
         return DateLayout("year, month, day", (years[0], months[0], days[0]), times)
-    dated = [j for j in whole + serials if not says(names[j], _EDIT_DATE_HEADING)]
+    dated = [j for j in whole + serials if not text_has_word(names[j], _EDIT_DATE_HEADING)]
     dated = [j for j in dated if is_headed_as_a_date[j]] or dated
     partial = [j for j in range(len(names)) if mostly(j, _WITHOUT_A_YEAR.fullmatch)]
     partial = [
         j
         for j in partial
-        if is_headed_as_a_date[j] or is_named(joined[j], "mm?dd?|dd?mm?|monthday")
+        if is_headed_as_a_date[j] or matches_whole(joined[j], "mm?dd?|dd?mm?|monthday")
     ]
     numbered = [j for j in headed(_DAY_OF_YEAR) + days if mostly(j, str.isdecimal)]
     if not dated and years and (partial or numbered):
@@ -155,7 +155,7 @@ def _check_dates_agree(
             return {_SERIAL_ZERO + int(serial[1])}
         return (
             {_ordinal(*_split_date(text, order)) for order in ("dmy", "mdy", "ymd")}
-            if is_day(text)
+            if is_full_date(text)
             else set()
         )
 
@@ -178,7 +178,7 @@ def read_dates(
     first, *others = (columns[j] for j in layout.columns)
     times = np.zeros(len(first), int)
     if others:
-        codes = combined(first, *others)
+        codes = combine_keys(first, *others)
         examples = np.unique(codes, return_index=True)[1]
         texts = [[str(one[row]).strip() for one in (first, *others)] for row in examples]
         parts = _from_columns(
@@ -195,7 +195,7 @@ def read_dates(
             lambda n: place_of(examples[n], layout.columns[0]),
         )
         # A time without a colon, such as a serial number's fraction, is still in these texts.
-        times = combined(
+        times = combine_keys(
             times, pd.factorize(np.array([_time_in(text) for (text,) in texts], object))[0][codes]
         )
     ordinals = np.array([0 if one is None else _ordinal(*one) or -1 for one in parts], int)
@@ -203,7 +203,7 @@ def read_dates(
         place = place_of(examples[wrong], layout.columns[-1])
         raise InputError(f"{place}: '{texts[wrong][-1]}' is no day of the calendar")
     if layout.time_columns:
-        times = combined(times, *(columns[j] for j in layout.time_columns))
+        times = combine_keys(times, *(columns[j] for j in layout.time_columns))
     return Dates(ordinals[codes], times)
 
 
@@ -246,12 +246,12 @@ def _time_in(text: str) -> str:
     return (found and found["time"]) or ""
 
 
-Parts = tuple[int, int, int]  # year, month and day
+YearMonthDay = tuple[int, int, int]  # year, month and day
 
 
 def _from_one_column(
     form: Form, texts: list[str], options: DateOptions, place_of: Callable[[int], str]
-) -> list[Parts | None]:
+) -> list[YearMonthDay | None]:
     """Return the year, month and day of each text, or None for a text that is not a date."""
     if form == "serial":
         found = map(_SERIAL.fullmatch, texts)
@@ -263,12 +263,12 @@ def _from_one_column(
     order = (
         _date_order([texts[n] for n in unclear], options, place_of(unclear[0])) if unclear else ""
     )
-    return [_split_date(text, order) if is_day(text) else None for text in texts]
+    return [_split_date(text, order) if is_full_date(text) else None for text in texts]
 
 
 def _from_columns(
     form: Form, rows: list[list[str]], options: DateOptions, place_of: Callable[[int], str]
-) -> list[Parts | None]:
+) -> list[YearMonthDay | None]:
     """Return the year, month and day of dates that are spread over several columns.
 
     A row without a year gives None.
@@ -296,7 +296,7 @@ def _from_columns(
     ]
 
 
-def _from_day_of_year(year: int, number: int) -> Parts:
+def _from_day_of_year(year: int, number: int) -> YearMonthDay:
     """Convert a day of the year to a year, month and day. If it is invalid, month and day are 0."""
     if not (1 <= number <= 366 and 1 <= year < 9999):
         return year, 0, 0
@@ -343,7 +343,7 @@ def _date_order(texts: list[str], options: DateOptions, place: str) -> str:
     return next(iter(days))
 
 
-def _split_date(text: str, order: str) -> Parts:
+def _split_date(text: str, order: str) -> YearMonthDay:
     """Return the year, month and day of a date.
 
     `order` matters only for three numbers that do not begin with a four-digit year.

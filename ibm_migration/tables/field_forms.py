@@ -14,16 +14,21 @@ from pathlib import Path
 
 import numpy as np
 
-from ibm_migration.support.errors import InputError, naming
+from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.tables import column_roles, headings
 from ibm_migration.tables.cells import Cell
 from ibm_migration.tables.dates import Dates, find_dates, read_dates
-from ibm_migration.tables.headings import is_named, mentions, option, words
+from ibm_migration.tables.headings import cell_has_word, matches_whole, option_and_flag, split_words
 from ibm_migration.tables.numbers import decimal_mark, is_missing, read_number
-from ibm_migration.tables.plausible_ranges import COUNT, screened
+from ibm_migration.tables.plausible_ranges import COUNT, screen_values
 from ibm_migration.tables.quantities import quantity_in
-from ibm_migration.tables.reading_options import DateOptions, Reading
-from ibm_migration.tables.row_keys import codes_of, combined, repeats, telling_column
+from ibm_migration.tables.reading_options import DateOptions, ReadingOptions
+from ibm_migration.tables.row_keys import (
+    combine_keys,
+    count_duplicates,
+    distinguishing_column,
+    label_codes,
+)
 from ibm_migration.tables.table import Table, find_table
 from ibm_migration.tables.years_and_months import is_calendar_year, year_of
 
@@ -39,20 +44,24 @@ _SPAWNERS = r"spawners?|escapements?|esc"
 _ALL_PARTS = r"totals?|all|both|combined|sum"
 
 
-def read_table(path: Path, reading: Reading) -> Table:
+def read_table(path: Path, reading: ReadingOptions) -> Table:
     """Read a file's table, with the year of each row in its column of years."""
     table = find_table(path, reading)
-    with naming(path):
+    with naming_source(path):
         _read_whole_dates(table)
     return table
 
 
-def headed(table: Table, pattern: str) -> list[int]:
+def columns_headed(table: Table, pattern: str) -> list[int]:
     """Return the columns whose whole heading matches the pattern.
 
     Spaces, digits and punctuation in the heading are ignored, and so is the column of years.
     """
-    return [j for j in table.others if is_named("".join(words(table.header[j].text)), pattern)]
+    return [
+        j
+        for j in table.non_year_columns
+        if matches_whole("".join(split_words(table.header[j].text)), pattern)
+    ]
 
 
 def _possible_dates(table: Table, columns: list[int]) -> list[tuple[tuple[int, ...], Dates]]:
@@ -114,33 +123,35 @@ def _read_whole_dates(table: Table) -> None:
         )
 
 
-def sum_the_days(table: Table, reading: Reading) -> None:
+def sum_daily_counts(table: Table, reading: ReadingOptions) -> None:
     """Add up daily counts, as at a weir, by year.
 
     A table counts as daily if at least half of the steps between its dates are one day. Any other
     table is left as it is.
     """
     years = np.array(table.years)
-    if table.years_run_across or not repeats(years):
+    if table.years_run_across or not count_duplicates(years):
         return
-    labels = {j: codes_of([cell.text for cell in table.cells(j)])[0] for j in table.others}
+    labels = {
+        j: label_codes([cell.text for cell in table.cells(j)])[0] for j in table.non_year_columns
+    }
     readings = []
     with suppress(InputError):  # A yearly table may have unreadable dates among its remarks.
-        readings = _possible_dates(table, [table.year_column, *table.others])
+        readings = _possible_dates(table, [table.year_column, *table.non_year_columns])
     for date_columns, dates in readings:
         labels = {j: codes for j, codes in labels.items() if j not in date_columns}
         if any(
-            table.is_worded(j) and not repeats(combined(years, codes))
+            table.is_text_column(j) and not count_duplicates(combine_keys(years, codes))
             for j, codes in labels.items()
         ):
             return  # The table has one row per river and year, with the date of its survey.
-        kinds = _grouping_columns(table, reading, combined(dates.days, dates.times), labels)
-        seasons = combined(years, *(labels[j] for j in kinds))
+        kinds = _grouping_columns(table, reading, combine_keys(dates.days, dates.times), labels)
+        seasons = combine_keys(years, *(labels[j] for j in kinds))
         steps = np.concatenate(
             [np.diff(np.unique(dates.days[seasons == n])) for n in np.unique(seasons)]
         )
         if len(steps) >= seasons.max() + 1 and np.mean(steps == 1) >= 0.5 and dates.days.all():
-            _check_one_row_each(table, combined(seasons, dates.days, dates.times))
+            _check_one_row_each(table, combine_keys(seasons, dates.days, dates.times))
             _add_the_days(
                 table, reading, seasons, kinds, date_columns, int((steps[steps < 30] - 1).sum())
             )
@@ -148,16 +159,22 @@ def sum_the_days(table: Table, reading: Reading) -> None:
 
 
 def _grouping_columns(
-    table: Table, reading: Reading, moments: np.ndarray, labels: dict[int, np.ndarray]
+    table: Table, reading: ReadingOptions, moments: np.ndarray, labels: dict[int, np.ndarray]
 ) -> list[int]:
     """Return the columns, such as river and species, whose categories are summed separately."""
-    kinds = [j for j in labels if column_roles.names_rivers(table, j) or j in table.filters]
-    kinds += [j for j in labels if mentions(table.header[j], _KINDS_OF_FISH) and table.is_worded(j)]
+    kinds = [j for j in labels if column_roles.is_river_column(table, j) or j in table.filters]
+    kinds += [
+        j
+        for j in labels
+        if cell_has_word(table.header[j], _KINDS_OF_FISH) and table.is_text_column(j)
+    ]
     if reading.river_column is not None:
         kinds.append(table.find(reading.river_column, "river_column"))
-    candidates = {j: codes for j, codes in labels.items() if column_roles.is_a_label(table, j)}
+    candidates = {j: codes for j, codes in labels.items() if column_roles.is_categorical(table, j)}
     while (
-        column := telling_column(combined(moments, *(labels[j] for j in kinds)), candidates)
+        column := distinguishing_column(
+            combine_keys(moments, *(labels[j] for j in kinds)), candidates
+        )
     ) is not None:
         kinds.append(column)
     return sorted(set(kinds))
@@ -176,7 +193,7 @@ def _check_one_row_each(table: Table, key: np.ndarray) -> None:
 
 def _add_the_days(
     table: Table,
-    reading: Reading,
+    reading: ReadingOptions,
     seasons: np.ndarray,
     kinds: list[int],
     dates: tuple[int, ...],
@@ -189,7 +206,9 @@ def _add_the_days(
     """
     for column in dates:
         table.give_role(column, "date; the days are summed by year", is_key=True)
-    summed = [j for j in table.others if j not in (*kinds, *dates) and _can_be_summed(table, j)]
+    summed = [
+        j for j in table.non_year_columns if j not in (*kinds, *dates) and _can_be_summed(table, j)
+    ]
     blanks = sum(is_missing(cell) for j in summed for cell in table.cells(j))
     year = table.header[table.year_column]
     table.notes.append(
@@ -211,29 +230,31 @@ def _add_the_days(
 def _can_be_summed(table: Table, column: int) -> bool:
     """Return whether a column contains counts, and not text, means, shares or measurements."""
     heading = table.header[column]
-    is_a_count = not (mentions(heading, _NOT_SUMMED) or quantity_in(heading.text))
-    is_a_count |= is_named(
-        "".join(words(heading.text)), r"(daily|days?)(count|total|passage)|(no|number)of\w+"
+    is_a_count = not (cell_has_word(heading, _NOT_SUMMED) or quantity_in(heading.text))
+    is_a_count |= matches_whole(
+        "".join(split_words(heading.text)), r"(daily|days?)(count|total|passage)|(no|number)of\w+"
     )
     return (
         is_a_count
-        and not table.is_worded(column)
+        and not table.is_text_column(column)
         and not any("%" in cell.text for cell in table.cells(column))
     )
 
 
-def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
+def sum_sexes_and_ages(table: Table, reading: ReadingOptions, keeps_ages: bool) -> None:
     """Add up the rows that give the sexes or the ages of one year's run.
 
     With `keeps_ages`, one row remains for each total age. If the file has rows of totals, they are
     used instead of the sum. A value that is repeated in all rows of a year is counted once.
     """
-    if table.years_run_across or not repeats(np.array(table.years)):
+    if table.years_run_across or not count_duplicates(np.array(table.years)):
         return
-    total_age, river_age, sea_age = (headed(table, one) for one in (TOTAL_AGE, RIVER_AGE, SEA_AGE))
+    total_age, river_age, sea_age = (
+        columns_headed(table, one) for one in (TOTAL_AGE, RIVER_AGE, SEA_AGE)
+    )
     if keeps_ages and river_age and sea_age and not total_age:
         total_age = [_add_total_age(table, river_age[0], sea_age[0])]
-    parts = headed(table, headings.SEX) + (
+    parts = columns_headed(table, headings.SEX) + (
         river_age + sea_age if total_age or not keeps_ages else []
     )
     parts = [
@@ -244,46 +265,52 @@ def sum_the_parts(table: Table, reading: Reading, keeps_ages: bool) -> None:
     if reading.river_column is not None:
         parts = [j for j in parts if j != table.find(reading.river_column, "river_column")]
     ages = total_age if keeps_ages else []
-    others = [j for j in table.others if j not in parts + ages]
-    kinds = [j for j in others if table.is_worded(j) or column_roles.names_rivers(table, j)]
+    others = [j for j in table.non_year_columns if j not in parts + ages]
+    kinds = [j for j in others if table.is_text_column(j) or column_roles.is_river_column(table, j)]
 
     def key(*columns: int) -> np.ndarray:
         texts = ([cell.text for cell in table.cells(j)] for j in columns)
-        return combined(np.array(table.years), *(codes_of(one)[0] for one in texts))
+        return combine_keys(np.array(table.years), *(label_codes(one)[0] for one in texts))
 
     kinds = [
         j
         for j in kinds
-        if not mentions(table.header[j], headings.NOT_A_RIVER)
-        or column_roles.names_rivers(table, j)
+        if not cell_has_word(table.header[j], headings.NOT_A_RIVER)
+        or column_roles.is_river_column(table, j)
     ]
-    if not parts or not repeats(key(*kinds, *ages)) or repeats(key(*kinds, *ages, *parts)):
+    if (
+        not parts
+        or not count_duplicates(key(*kinds, *ages))
+        or count_duplicates(key(*kinds, *ages, *parts))
+    ):
         return
     table.summed_over += [table.header[j].text for j in parts]
     for column in parts:
         table.give_role(column, "divides the fish; its rows are added up", is_key=True)
-        if totals := [row for row in table.rows if is_named(row[column].text, _ALL_PARTS)]:
+        if totals := [row for row in table.rows if matches_whole(row[column].text, _ALL_PARTS)]:
             table.notes.append(
                 f"Used the rows whose {table.header[column].text} is '{totals[0][column].text}'."
             )
             table.keep(totals, "it is part of a total that another row gives")
     numeric = [j for j in others if j not in kinds]
-    varying = [j for j in numeric if repeats(key(*kinds, j)) < repeats(key(*kinds))]
+    varying = [
+        j for j in numeric if count_duplicates(key(*kinds, j)) < count_duplicates(key(*kinds))
+    ]
     for j in varying:
-        is_mostly_repeated = repeats(key(*kinds, j)) >= 0.9 * repeats(key(*kinds))
-        if is_mostly_repeated and mentions(table.header[j], _SPAWNERS):
+        is_mostly_repeated = count_duplicates(key(*kinds, j)) >= 0.9 * count_duplicates(key(*kinds))
+        if is_mostly_repeated and cell_has_word(table.header[j], _SPAWNERS):
             raise _unequal_total_error(table, j, key(*kinds))
-    if not varying and repeats(key(*kinds, *ages)):
+    if not varying and count_duplicates(key(*kinds, *ages)):
         varying = _columns_after_parts(table, numeric, parts)
     summed = [j for j in varying if _can_be_summed(table, j)]
     repeated = [j for j in numeric if j not in varying]
-    by = headings.listed([table.header[j] for j in parts])
+    by = headings.quoted_list([table.header[j] for j in parts])
     if summed:
         table.notes.append(
-            f"Added up {headings.listed([table.header[j] for j in summed])} over {by}."
+            f"Added up {headings.quoted_list([table.header[j] for j in summed])} over {by}."
         )
     if summed and repeated:
-        names = headings.listed([table.header[j] for j in repeated])
+        names = headings.quoted_list([table.header[j] for j in repeated])
         table.notes.append(f"Counted {names} once, since each year's rows repeat one value.")
     if not ages:
         _mark_absent_parts(table, key(*kinds), parts, summed)
@@ -322,14 +349,14 @@ def _mark_absent_parts(
     missing, whereas a missing age counts as no fish.
     """
     for column in parts:
-        codes = codes_of([cell.text for cell in table.cells(column)])[0]
+        codes = label_codes([cell.text for cell in table.cells(column)])[0]
         has_part = np.zeros((groups.max() + 1, codes.max() + 1), bool)
         has_part[groups, codes] = True
         is_short = np.asarray(~has_part[:, has_part.mean(axis=0) > 0.75].all(axis=1))
         rows = [row for row, group in zip(table.rows, groups, strict=True) if is_short[group]]
         if not rows:
             continue
-        is_a_gap = column in headed(table, headings.SEX)
+        is_a_gap = column in columns_headed(table, headings.SEX)
         for row, j in product(rows if is_a_gap else [], summed):
             row[j] = replace(row[j], text="", number=None)
         years = sorted({table.year_in(row) or 0 for row in rows})
@@ -346,12 +373,16 @@ def _columns_after_parts(table: Table, numeric: list[int], parts: list[int]) -> 
     be repeated totals. Raises an `InputError` if the layout does not settle this.
     """
     later = [j for j in numeric if j > min(parts)]
-    if not later or later == numeric or any(mentions(table.header[j], _SPAWNERS) for j in later):
+    if (
+        not later
+        or later == numeric
+        or any(cell_has_word(table.header[j], _SPAWNERS) for j in later)
+    ):
         name, first = table.header[parts[0]].text, table.rows[0][parts[0]].text
         raise InputError(
             f"the rows for each {name} have the same numbers, which may be the total repeated or "
-            f"equal parts of it. If they are the total, keep one with {option('where')}, as in "
-            f"{name}={first}. If they are parts, add them up in the file"
+            f"equal parts of it. If they are the total, keep one with {option_and_flag('where')}, "
+            f"as in {name}={first}. If they are parts, add them up in the file"
         )
     return later
 
@@ -373,7 +404,7 @@ def _add_total_age(table: Table, river_age: int, sea_age: int) -> int:
 
 def _merge_rows(
     table: Table,
-    reading: Reading,
+    reading: ReadingOptions,
     groups: np.ndarray,
     summed: list[int],
     kept: list[int],
@@ -402,28 +433,36 @@ def _merge_rows(
         sources[row[-1].row] = sorted(table.file_rows([table.rows[n] for n in members]))
         merged.append(row)
     table.rows, table.sources = merged, sources
-    for j in set(table.others) - {*summed, *kept}:
+    for j in set(table.non_year_columns) - {*summed, *kept}:
         table.lost_columns[table.header[j].text.casefold()] = why_lost
         table.header[j] = replace(table.header[j], text="")
 
 
-def counts_in(cells: list[Cell], mark: str, reading: Reading, notes: list[str]) -> np.ndarray:
+def counts_in(
+    cells: list[Cell], mark: str, reading: ReadingOptions, notes: list[str]
+) -> np.ndarray:
     """Read one series of counts, with NaN for blanks and missing-value codes."""
     values = np.array([read_number(cell, mark) for cell in cells])
-    return screened(values, COUNT, reading, lambda position: cells[position].place, notes)
+    return screen_values(values, COUNT, reading, lambda position: cells[position].place, notes)
 
 
-def sum_the_sea_ages(table: Table, reading: Reading) -> None:
+def sum_sea_ages(table: Table, reading: ReadingOptions) -> None:
     """Replace columns of counts by sea age, such as 1SW and MSW, by their sum.
 
     If the table already has a column of totals, the columns by sea age are only dropped.
     """
-    columns = [j for j in table.others if headings.sea_winters_in(table.header[j].text) is not None]
-    has_a_total = any(mentions(table.header[j], headings.SUMMARY) for j in table.others)
+    columns = [
+        j
+        for j in table.non_year_columns
+        if headings.sea_winters_in(table.header[j].text) is not None
+    ]
+    has_a_total = any(
+        cell_has_word(table.header[j], headings.SUMMARY) for j in table.non_year_columns
+    )
     if len(columns) < 2 or reading.value_column is not None:
         return
     rest = {
-        tuple(w for w in words(table.header[j].text) if w not in ("sw", "msw", "grilse"))
+        tuple(w for w in split_words(table.header[j].text) if w not in ("sw", "msw", "grilse"))
         for j in columns
     }
     if len(rest) > 1:

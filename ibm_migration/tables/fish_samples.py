@@ -11,11 +11,16 @@ import pandas as pd
 from ibm_migration.support.errors import InputError
 from ibm_migration.tables import headings, plausible_ranges
 from ibm_migration.tables.cells import Cell
-from ibm_migration.tables.field_forms import RIVER_AGE, SEA_AGE, TOTAL_AGE, headed
-from ibm_migration.tables.headings import is_named, listed, mentions
+from ibm_migration.tables.field_forms import RIVER_AGE, SEA_AGE, TOTAL_AGE, columns_headed
+from ibm_migration.tables.headings import cell_has_word, matches_whole, quoted_list
 from ibm_migration.tables.numbers import decimal_mark, looks_numeric, read_number
-from ibm_migration.tables.reading_options import Reading
-from ibm_migration.tables.row_keys import advice_to_choose, codes_of, combined, repeats
+from ibm_migration.tables.reading_options import ReadingOptions
+from ibm_migration.tables.row_keys import (
+    advice_to_filter,
+    combine_keys,
+    count_duplicates,
+    label_codes,
+)
 from ibm_migration.tables.table import Table
 
 _LENGTH = r"(fish|fork|total|standard|mef?|mefl|meft|metf|poh)?(length|len)|fl|tl|mefl?|metf"
@@ -47,7 +52,7 @@ def columns_of_fish(table: Table, named: Mapping[str, str], sites: int | None) -
     if len(found) < len(named) or table.years_run_across:
         return {}
     candidates = {
-        role: headed(table, pattern) for role, pattern in ROLES.items() if role not in found
+        role: columns_headed(table, pattern) for role, pattern in ROLES.items() if role not in found
     }
     if {"length", "length_cm"} & set(found):
         candidates |= {"length": [], "length_cm": []}
@@ -56,21 +61,25 @@ def columns_of_fish(table: Table, named: Mapping[str, str], sites: int | None) -
         return {}
     sex = found["sex"] if "sex" in found else candidates["sex"][0]
     labels = [
-        codes_of([cell.text for cell in table.cells(j)])[0] for j in (sex, sites) if j is not None
+        label_codes([cell.text for cell in table.cells(j)])[0]
+        for j in (sex, sites)
+        if j is not None
     ]
     has_counts = any(
-        mentions(table.header[j], f"{headings.VALUE}|mean|avg|average")
-        and not table.is_worded(j)
-        and not mentions(table.header[j], "id|no|number|tag")
-        for j in table.others
+        cell_has_word(table.header[j], f"{headings.VALUE}|mean|avg|average")
+        and not table.is_text_column(j)
+        and not cell_has_word(table.header[j], "id|no|number|tag")
+        for j in table.non_year_columns
     )
-    if not repeats(combined(np.array(table.years), *labels)) or (has_counts and not found):
+    if not count_duplicates(combine_keys(np.array(table.years), *labels)) or (
+        has_counts and not found
+    ):
         return {}
     for role, own in candidates.items():
         if len(own) > 1:
             names = [table.header[j] for j in own]
             raise InputError(
-                f"{listed(names)} could each give a fish's {role}. Choose one, as with "
+                f"{quoted_list(names)} could each give a fish's {role}. Choose one, as with "
                 f'--column {role}="{names[0].text}"'
             )
         found |= {role: own[0]} if own else {}
@@ -81,7 +90,7 @@ def summarise_fish(
     table: Table,
     columns: dict[str, int],
     sites: int | None,
-    reading: Reading,
+    reading: ReadingOptions,
     named: Mapping[str, str],
 ) -> int | None:
     """Replace the rows of individual fish by one row of statistics for each year and site.
@@ -95,7 +104,7 @@ def summarise_fish(
         table.give_role(column, f"each fish's {role.replace('_cm', '').replace('_', ' ')}")
     is_known = fish["sex"].notna().to_numpy()
     if not is_known.any():
-        labels = codes_of([cell.text for cell in table.cells(columns["sex"])])[1]
+        labels = label_codes([cell.text for cell in table.cells(columns["sex"])])[1]
         raise InputError(
             f"no fish's sex is written as F, M, female or male, but as {', '.join(labels[:5])}"
         )
@@ -107,9 +116,9 @@ def summarise_fish(
     )
     fish = fish[is_known].reset_index(drop=True)
     keys = [np.array(table.years)] + (
-        [] if sites is None else [codes_of([cell.text for cell in table.cells(sites)])[0]]
+        [] if sites is None else [label_codes([cell.text for cell in table.cells(sites)])[0]]
     )
-    groups = combined(*keys)
+    groups = combine_keys(*keys)
     summary = _summary(fish, groups)
     table.notes.append(
         f"The table has one row per fish. From {len(fish):,} fish came each year's means, "
@@ -139,15 +148,15 @@ def summarise_fish(
 
 def _check_one_species(table: Table) -> None:
     """Refuse a table that mixes species or life stages, unless the user has selected among them."""
-    for column in headed(table, r"species|spp?|(life)?stage"):
-        labels = [one for one in codes_of([cell.text for cell in table.cells(column)])[1] if one]
+    for column in columns_headed(table, r"species|spp?|(life)?stage"):
+        labels = [one for one in label_codes([cell.text for cell in table.cells(column)])[1] if one]
         if len(labels) > 1 and column not in table.filters:
-            advice = advice_to_choose(table.header[column].text, labels)
+            advice = advice_to_filter(table.header[column].text, labels)
             raise InputError(f"its fish are of several kinds. {advice}")
 
 
 def _read_fish(
-    table: Table, columns: dict[str, int], reading: Reading, is_in_mm: bool
+    table: Table, columns: dict[str, int], reading: ReadingOptions, is_in_mm: bool
 ) -> pd.DataFrame:
     """Return each fish's sex and, where the table gives them, its origin, ages and length in mm.
 
@@ -158,7 +167,7 @@ def _read_fish(
     def labelled(role: str, meanings: Mapping[object, str]) -> list[object]:
         known = {
             text: next(
-                (name for name, pattern in meanings.items() if is_named(text, pattern)), None
+                (name for name, pattern in meanings.items() if matches_whole(text, pattern)), None
             )
             for text in {cell.text for cell in table.cells(columns[role])}
         }
@@ -172,7 +181,7 @@ def _read_fish(
             [read_number(one, mark) if looks_numeric(one) else math.nan for one in cells]
         )
         in_its_unit = replace(quantity, low=quantity.low / factor, high=quantity.high / factor)
-        return factor * plausible_ranges.screened(
+        return factor * plausible_ranges.screen_values(
             values, in_its_unit, reading, lambda n: cells[n].place, table.notes
         )
 
@@ -199,7 +208,7 @@ def _read_fish(
         fish["length"] = numbers("length_cm", plausible_ranges.LENGTH, 10)
     elif "length" in columns:
         heading = table.header[columns["length"]]
-        units = [mm for unit, mm in _MM_PER_UNIT.items() if mentions(heading, unit)]
+        units = [mm for unit, mm in _MM_PER_UNIT.items() if cell_has_word(heading, unit)]
         fish["length"] = numbers("length", plausible_ranges.LENGTH, (units or [1])[0])
         if fish["length"].median() < _SHORTEST_IN_MM and not (is_in_mm or units):
             raise InputError(

@@ -26,17 +26,17 @@ SUMMARY = r"(sub|grand)?totals?|sum|summe|gesamt|mean|average|avg|median"
 STATISTIC = rf"{SUMMARY}|min|max|minimum|maximum|sd|stdev|cv|goal|target"
 
 
-def words(text: str) -> list[str]:
+def split_words(text: str) -> list[str]:
     """Split text into lower-case words. Both `broodYr` and `BROOD_YR` give brood and yr."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
 
 
-def mentions(cell: Cell, pattern: str) -> bool:
+def cell_has_word(cell: Cell, pattern: str) -> bool:
     """Return whether any word in the cell matches the pattern."""
-    return says(cell.text, pattern)
+    return text_has_word(cell.text, pattern)
 
 
-def is_named(text: str, pattern: str) -> bool:
+def matches_whole(text: str, pattern: str) -> bool:
     """Return whether all the text matches the pattern, ignoring case and a final colon or dot."""
     return bool(re.fullmatch(pattern, text.rstrip(":."), re.IGNORECASE))
 
@@ -50,16 +50,16 @@ def sea_winters_in(text: str) -> int | None:
     return found and (0 if found[1] == "m" else int(found[1] or 1))
 
 
-def says(text: str, pattern: str) -> bool:
+def text_has_word(text: str, pattern: str) -> bool:
     """Return whether any word of the text matches the pattern."""
-    return any(re.fullmatch(pattern, word) for word in words(text))
+    return any(re.fullmatch(pattern, word) for word in split_words(text))
 
 
-def option(name: str) -> str:
+def option_and_flag(name: str) -> str:
     """Return an option's name as spelt in Python or a scenario, followed by its flag."""
     return f"{name} (--{name.replace('_', '-')})"
 
 
-def listed(cells: list[Cell]) -> str:
+def quoted_list(cells: list[Cell]) -> str:
     """Return the quoted texts of the first 12 cells, as a list for a message."""
     return ", ".join(f"'{cell.text}'" for cell in cells[:12]) + (", …" if len(cells) > 12 else "")

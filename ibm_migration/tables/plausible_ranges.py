@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ibm_migration.support.errors import InputError
-from ibm_migration.tables.reading_options import Reading, as_list
+from ibm_migration.tables.reading_options import ReadingOptions, as_list
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,10 @@ _LOGGER_CODES = {32767, 32768, 65535, 6999, 7999}
 _MAX_SHARE_OUT_OF_RANGE = 0.2  # A larger share of the distinct values suggests a wrong unit.
 
 
-def screened(
+def screen_values(
     values: np.ndarray,
     quantity: Quantity,
-    reading: Reading,
+    reading: ReadingOptions,
     place_of: Callable[[int], str],
     notes: list[str],
 ) -> np.ndarray:

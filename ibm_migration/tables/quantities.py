@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from ibm_migration.tables.headings import says, words
+from ibm_migration.tables.headings import split_words, text_has_word
 
 # These patterns recognise a quantity in a heading. The numbers are USGS parameter codes.
 _QUANTITIES = {
@@ -32,7 +32,7 @@ def is_in_fahrenheit(heading: str) -> bool:
 
 def _is_not_of_water(text: str) -> bool:
     """Return whether a heading refers to the air, the soil or the logger itself, and not water."""
-    return says(text, _AIR) or bool(re.search(r"(^|_)00020(_|$)", text))
+    return text_has_word(text, _AIR) or bool(re.search(r"(^|_)00020(_|$)", text))
 
 
 def best_matches(names: Mapping[int, str], wanted: str) -> list[int]:
@@ -47,16 +47,16 @@ def best_matches(names: Mapping[int, str], wanted: str) -> list[int]:
     if quantity == "temperature":
         # Fish live in the water, so the air's temperature is used only if asked for, or alone.
         alike = [n for n in found if _is_not_of_water(names[n]) == _is_not_of_water(wanted)]
-        found = alike if alike or says(wanted, "water|river|stream") else found
-    exact = [n for n in found if words(names[n]) == words(wanted)]
+        found = alike if alike or text_has_word(wanted, "water|river|stream") else found
+    exact = [n for n in found if split_words(names[n]) == split_words(wanted)]
     # The USGS statistic codes 00001 and 00002 mark daily maxima and minima.
     found = [n for n in found if not re.search(r"_0000[12]$", names[n])] or found
-    means = [n for n in found if says(names[n], _MEAN)]
+    means = [n for n in found if text_has_word(names[n], _MEAN)]
     # A mean is preferred to the same sensor's extremes, but not to another sensor's column.
     if (
         means
-        and all(says(names[n], f"{_MEAN}|{_EXTREME}") for n in found)
-        and not says(wanted, _EXTREME)
+        and all(text_has_word(names[n], f"{_MEAN}|{_EXTREME}") for n in found)
+        and not text_has_word(wanted, _EXTREME)
     ):
         return means
     return exact if len(exact) == 1 and not quantity else found

@@ -8,7 +8,7 @@ from ibm_migration.support.errors import InputError
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadingOptions:
     """The user's options for reading a table, which are needed only where the file is ambiguous.
 
     `where` maps headings to the values of the rows to keep, and `missing` lists further

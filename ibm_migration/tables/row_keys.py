@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 
-def codes_of(texts: Any) -> tuple[np.ndarray, list[str]]:
+def label_codes(texts: Any) -> tuple[np.ndarray, list[str]]:
     """Return an integer code for each text, and the distinct labels in the order of their codes.
 
     Case and extra spaces are ignored, and each label is spelt as it first appears.
@@ -25,7 +25,7 @@ def codes_of(texts: Any) -> tuple[np.ndarray, list[str]]:
     return np.array(merged, int)[codes], [text for _, text in labels.values()]
 
 
-def combined(*keys: np.ndarray) -> np.ndarray:
+def combine_keys(*keys: np.ndarray) -> np.ndarray:
     """Return one whole number for each row, equal for rows that agree in all these keys."""
     together = pd.factorize(keys[0])[0]
     for key in keys[1:]:
@@ -34,25 +34,27 @@ def combined(*keys: np.ndarray) -> np.ndarray:
     return together
 
 
-def repeats(key: np.ndarray) -> int:
+def count_duplicates(key: np.ndarray) -> int:
     """Return the number of rows whose key is the same as that of an earlier row."""
     ordered = np.sort(key)
     return int(np.sum(ordered[1:] == ordered[:-1]))
 
 
-def telling_column(key: np.ndarray, labels: Mapping[int, np.ndarray]) -> int | None:
+def distinguishing_column(key: np.ndarray, labels: Mapping[int, np.ndarray]) -> int | None:
     """Find the column of labels that best tells apart the rows that share a key.
 
     Of columns that do equally well, it is the one with the fewest labels. Returns None if no
     column tells at least a third of such rows apart.
     """
-    shared = repeats(key)
-    scores = {j: (repeats(combined(key, codes)), codes.max()) for j, codes in labels.items()}
+    shared = count_duplicates(key)
+    scores = {
+        j: (count_duplicates(combine_keys(key, codes)), codes.max()) for j, codes in labels.items()
+    }
     best = min(scores, key=scores.__getitem__, default=None)
     return best if best is not None and shared and scores[best][0] <= 2 * shared / 3 else None
 
 
-def advice_to_choose(heading: str, values: Sequence[str]) -> str:
+def advice_to_filter(heading: str, values: Sequence[str]) -> str:
     """Ask which of a column's values to use, with the option that keeps the first of them."""
     listed = ", ".join(f"'{value}'" for value in values[:8]) + (", …" if len(values) > 8 else "")
     as_toml = (

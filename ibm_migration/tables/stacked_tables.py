@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from ibm_migration.tables.cells import tidied
+from ibm_migration.tables.cells import tidy_text
 from ibm_migration.tables.dated_table import DatedTable
-from ibm_migration.tables.dates import is_day
+from ibm_migration.tables.dates import is_full_date
 from ibm_migration.tables.text_columns import as_texts
 
 # These head the two added columns, which give each table's number and the site in its title.
-PART, TITLED_SITE = "table", "site"
+TABLE_NUMBER, TITLED_SITE = "table", "site"
 _SITE_IN_A_TITLE = re.compile(
     r"#? ?(?:station|site|gau?ge|river|location|plot title)(?: name| no| id| number)?"
     r" ?[:=,][ ,]*([^,]+)",
@@ -33,7 +33,7 @@ def join_later_tables(table: DatedTable, first_title: list[list[str]]) -> None:
     starts, original = np.flatnonzero(is_header), [np.array(one, object) for one in table.columns]
     moved, sites = [one.copy() for one in original], [_site_in(first_title)]
     for start, end in zip(starts, [*starts[1:], len(is_header)], strict=True):
-        header = [tidied(one[start]) for one in original]
+        header = [tidy_text(one[start]) for one in original]
         targets = [_column_for(table, header, j) for j in range(len(header))]
         moved += [np.full(len(table.rows), "", object) for _ in table.names[len(moved) :]]
         for column in moved:
@@ -43,7 +43,7 @@ def join_later_tables(table: DatedTable, first_title: list[list[str]]) -> None:
         above = range(max(int(start) - _MAX_TITLE_ROWS, 0), start)
         sites.append(_site_in([[one[n] for one in original] for n in above]) or sites[-1])
     part = is_header.cumsum()
-    added = {PART: (1 + part).astype(str)}
+    added = {TABLE_NUMBER: (1 + part).astype(str)}
     if len(set(sites)) > 1 and all(sites) and [TITLED_SITE] not in table.names:
         added[TITLED_SITE] = np.array(sites)[part]
     table.names += [[name] for name in added]
@@ -58,7 +58,7 @@ def _site_in(rows_above: list[list[str]]) -> str:
     for row in reversed(rows_above):
         if found := _SITE_IN_A_TITLE.match(",".join(row)):
             return found[1].strip()
-        if any(map(is_day, row)):
+        if any(map(is_full_date, row)):
             break
     return ""
 

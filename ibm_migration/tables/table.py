@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.support.errors import InputError, naming_source, suggest_valid
 from ibm_migration.tables import headings
-from ibm_migration.tables.account import Account
+from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.cells import Cell, read_sheet
-from ibm_migration.tables.dates import is_day, is_serial
+from ibm_migration.tables.dates import is_full_date, is_serial_date
 from ibm_migration.tables.encodings import CODE_PAGE_NOTE
-from ibm_migration.tables.headings import listed, mentions, option
+from ibm_migration.tables.headings import cell_has_word, option_and_flag, quoted_list
 from ibm_migration.tables.numbers import is_missing, looks_numeric
-from ibm_migration.tables.reading_options import Reading, as_list
+from ibm_migration.tables.reading_options import ReadingOptions, as_list
 from ibm_migration.tables.years_and_months import (
     MONTH_NAMES,
     is_calendar_year,
@@ -43,7 +43,7 @@ class Table:
     notes: list[str] = field(default_factory=list)  # what was left out, or assumed
     filters: list[int] = field(default_factory=list)  # the columns that chose the rows
     years_run_across: bool = False
-    account: Account = field(default_factory=Account)
+    account: ReadingLog = field(default_factory=ReadingLog)
     # If rows were added up, these fields give the file's rows behind each new row, the columns
     # that were summed over, and the reason why each dropped column cannot be used.
     sources: dict[int, list[int]] = field(default_factory=dict)
@@ -74,12 +74,12 @@ class Table:
         A date that has not been parsed yet gives a placeholder year.
         """
         cell = row[self.year_column]
-        is_a_date = mentions(self.header[self.year_column], headings.DATE)
+        is_a_date = cell_has_word(self.header[self.year_column], headings.DATE)
         if is_a_date and (date := year_and_month(cell)):
             return date[0]
-        if (is_day(cell.text) or (is_a_date and is_serial(cell.text))) and not is_calendar_year(
-            year_of(cell)
-        ):
+        if (
+            is_full_date(cell.text) or (is_a_date and is_serial_date(cell.text))
+        ) and not is_calendar_year(year_of(cell)):
             return _PLACEHOLDER_YEAR
         return year_of(cell)
 
@@ -89,7 +89,7 @@ class Table:
         return [self.year_in(row) or 0 for row in self.rows]
 
     @property
-    def others(self) -> list[int]:
+    def non_year_columns(self) -> list[int]:
         """Return the indices of the columns that have a heading, except the column of years."""
         return [j for j, name in enumerate(self.header) if name.text and j != self.year_column]
 
@@ -105,10 +105,10 @@ class Table:
         if len(found) != 1:
             names = [cell.text for cell in self.header if cell.text]
             problem = "several columns are" if found else "no column is"
-            raise InputError(f"{key}: {problem} headed '{name}'. {suggest(str(name), names)}")
+            raise InputError(f"{key}: {problem} headed '{name}'. {suggest_valid(str(name), names)}")
         return found[0]
 
-    def is_worded(self, column: int) -> bool:
+    def is_text_column(self, column: int) -> bool:
         """Return whether most of a column's values are text and not numbers."""
         cells = [cell for cell in self.cells(column) if not is_missing(cell)]
         return sum(not looks_numeric(cell) for cell in cells) > len(cells) / 2
@@ -121,13 +121,13 @@ def _cell_equals(cell: Cell, wanted: object) -> bool:
     return cell.text.casefold() == " ".join(str(wanted).split()).casefold()
 
 
-def find_table(path: Path, reading: Reading) -> Table:
+def find_table(path: Path, reading: ReadingOptions) -> Table:
     """Find the table in a file, and keep the rows of data that the `where` option selects.
 
     Most callers need `field_forms.read_table`, which also parses dates in the column of years.
     """
     sheet = read_sheet(path, reading.sheet)
-    with naming(path):
+    with naming_source(path):
         table = _find_table(sheet.rows, reading.year_column, sheet.delimiter)
         _start_account(table, sheet.rows)
         if sheet.in_a_code_page:
@@ -148,7 +148,7 @@ def _start_account(table: Table, rows: list[list[Cell]]) -> None:
     header = (
         next(row for row in rows if row[0].row == top) if table.years_run_across else table.header
     )
-    table.account = Account(np.array(numbers), {cell.column: cell.text for cell in header})
+    table.account = ReadingLog(np.array(numbers), {cell.column: cell.text for cell in header})
     outside = set(numbers) - table.file_rows(table.rows)
     table.account.leave_out(outside & {top}, "a header")
     table.account.leave_out(
@@ -196,11 +196,13 @@ def _find_table(rows: list[list[Cell]], year_column: str | None, delimiter: str)
     """
 
     def is_year(cell: Cell) -> bool:
-        return _cell_equals(cell, year_column) if year_column else mentions(cell, headings.YEAR)
+        return (
+            _cell_equals(cell, year_column) if year_column else cell_has_word(cell, headings.YEAR)
+        )
 
     tests: list[Callable[[Cell], bool]] = [is_year]
     if not year_column:
-        tests += [lambda cell: mentions(cell, headings.DATE), lambda cell: True]
+        tests += [lambda cell: cell_has_word(cell, headings.DATE), lambda cell: True]
     for test in tests:
         # The years begin right below the header or, failing that, below a row of units.
         for gap in (1, 2):
@@ -216,13 +218,14 @@ def _find_table(rows: list[list[Cell]], year_column: str | None, delimiter: str)
         ):
             return table
     if year_column:
-        names = [cell.text for row in rows[:3] for cell in row if headings.words(cell.text)]
+        names = [cell.text for row in rows[:3] for cell in row if headings.split_words(cell.text)]
         raise InputError(
             f"year_column: no column of years is headed '{year_column}'. "
-            f"{suggest(year_column, names)}"
+            f"{suggest_valid(year_column, names)}"
         )
     raise InputError(
-        f"found no header row with a column of years. Name that column with {option('year_column')}"
+        "found no header row with a column of years. Name that column with "
+        f"{option_and_flag('year_column')}"
     )
 
 
@@ -256,13 +259,15 @@ def _table_at(
         calendars = list(filter(_has_calendar_years, tables))
         tables = calendars if calendars or not is_named else tables
     plainest = [one for one in tables if header[one.year_column].text.casefold() == "year"]
-    if plainest and any(mentions(cell, headings.SEX) for cell in header):
+    if plainest and any(cell_has_word(cell, headings.SEX) for cell in header):
         tables = plainest  # In a table of individual fish, other years are brood years and so on.
     if len(tables) == 1 and not header[tables[0].year_column].text:
         header[0] = replace(header[0], text="year")
     if len(tables) > 1:
-        names = listed([header[table.year_column] for table in tables])
-        raise InputError(f"{names} could each give the years. Choose with {option('year_column')}")
+        names = quoted_list([header[table.year_column] for table in tables])
+        raise InputError(
+            f"{names} could each give the years. Choose with {option_and_flag('year_column')}"
+        )
     return tables[0] if tables else None
 
 
@@ -273,7 +278,7 @@ def _has_calendar_years(table: Table) -> bool:
     close together.
     """
     years = [year for year in table.years if year]
-    if mentions(table.header[table.year_column], headings.DATE) and years:
+    if cell_has_word(table.header[table.year_column], headings.DATE) and years:
         return sum(map(is_calendar_year, years)) > 0.8 * len(years)
     distinct = sorted(set(years))
     close = len(distinct) > 2 and distinct[-1] - distinct[0] < 3 * len(distinct)
@@ -365,7 +370,7 @@ def _data_rows(table: Table) -> list[list[Cell]]:
         if year is not None:
             body.append(row)
         elif (
-            any(mentions(one, headings.STATISTIC) for one in filled)
+            any(cell_has_word(one, headings.STATISTIC) for one in filled)
             or sum(map(looks_numeric, filled)) < 1 + (len(filled) == 1 or looks_numeric(cell))
             or cell.text.casefold() == table.header[table.year_column].text.casefold()
             or re.search(r"\d{4} ?(-|–|to) ?\d\d", cell.text)
@@ -399,7 +404,9 @@ def keep_rows(table: Table, column: int, wanted: list[Any]) -> None:
     for value in wanted:
         if not any(_cell_equals(cell, value) for cell in present):
             values = list(dict.fromkeys(cell.text for cell in present))[:30]
-            raise InputError(f"where: no row has {name} '{value}'. {suggest(str(value), values)}")
+            raise InputError(
+                f"where: no row has {name} '{value}'. {suggest_valid(str(value), values)}"
+            )
     kept = [row for row in table.rows if any(_cell_equals(row[column], value) for value in wanted)]
     table.notes.append(
         f"Kept the {len(kept):,} of {len(table.rows):,} rows whose {name} is "

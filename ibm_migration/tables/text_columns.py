@@ -33,7 +33,7 @@ def read_text_columns(path: Path, sheet: str | None) -> tuple[list[Texts], np.nd
         numbers = np.array([row[0].row for row in rows], int)
         return [as_texts(one) for one in zip(*texts, strict=True)], numbers, "", False
     text = decode(raw, path)
-    with cells.as_csv(path):
+    with cells.explaining_csv_errors(path):
         delimiter = cells.delimiter_of(text)
         if delimiter == " ":
             text = cells.with_spaces_between_numbers(text)

@@ -16,7 +16,9 @@ def find_totals(columns: dict[str, list[float]], by_numbers: bool = True) -> dic
     found = {
         name: "its name says that it sums up others"
         for name in columns
-        if any(headings.is_named(word, headings.SUMMARY) for word in headings.words(name))
+        if any(
+            headings.matches_whole(word, headings.SUMMARY) for word in headings.split_words(name)
+        )
     }
     found = {} if len(found) == len(columns) else found
     values = {name: np.array(series) for name, series in columns.items() if name not in found}

@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ibm_migration.support.errors import InputError, naming
+from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.tables import column_roles, headings
-from ibm_migration.tables.account import Account
+from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.cells import Cell
 from ibm_migration.tables.field_forms import (
     read_table,
-    sum_the_days,
-    sum_the_parts,
-    sum_the_sea_ages,
+    sum_daily_counts,
+    sum_sea_ages,
+    sum_sexes_and_ages,
 )
-from ibm_migration.tables.headings import is_named, listed, mentions, option
+from ibm_migration.tables.headings import cell_has_word, matches_whole, option_and_flag, quoted_list
 from ibm_migration.tables.numbers import decimal_mark, read_number
-from ibm_migration.tables.plausible_ranges import ANY_NUMBER, COUNT, screened
-from ibm_migration.tables.reading_options import Reading, as_list
+from ibm_migration.tables.plausible_ranges import ANY_NUMBER, COUNT, screen_values
+from ibm_migration.tables.reading_options import ReadingOptions, as_list
 from ibm_migration.tables.table import Table
 from ibm_migration.tables.totals import find_totals
 from ibm_migration.tables.years_and_months import (
@@ -41,7 +41,7 @@ class YearlyTable:
     how_read: str  # which columns gave what
     notes: list[str]  # what was left out, or assumed
     gaps: dict[tuple[str, int], Cell]  # the cells that stood for a missing value
-    account: Account
+    account: ReadingLog
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,11 @@ class _Entry:
 
 
 def read_yearly(
-    path: Path, reading: Reading, *, counts: bool = False, months: Sequence[int | str] | None = None
+    path: Path,
+    reading: ReadingOptions,
+    *,
+    counts: bool = False,
+    months: Sequence[int | str] | None = None,
 ) -> YearlyTable:
     """Read a file as one yearly series for each river, leaving out totals of other rivers.
 
@@ -65,11 +69,11 @@ def read_yearly(
     missing-value code. For a monthly file, `months` lists the months to average.
     """
     table = read_table(path, reading)
-    with naming(path):
+    with naming_source(path):
         if counts:
-            sum_the_days(table, reading)
-            sum_the_parts(table, reading, keeps_ages=False)
-            sum_the_sea_ages(table, reading)
+            sum_daily_counts(table, reading)
+            sum_sexes_and_ages(table, reading, keeps_ages=False)
+            sum_sea_ages(table, reading)
         entries, how_read = _entries(table, reading, counts)
         mark = reading.decimal or decimal_mark([one.cell for one in entries], table.delimiter)
         values = _values(table, entries, mark, reading, counts)
@@ -79,7 +83,7 @@ def read_yearly(
         for name, reason in find_totals(found.columns, by_numbers=counts).items():
             del found.columns[name]
             found.notes.append(f"Left out '{name}': {reason}.")
-            for j in table.others:
+            for j in table.non_year_columns:
                 if table.header[j].text == name:
                     table.give_role(j, f"left out: {reason}")
     rivers, wanted = {name.casefold() for name in found.columns}, dict(chosen_months)
@@ -99,13 +103,13 @@ def _keep_entries(
     return kept
 
 
-def _entries(table: Table, reading: Reading, counts: bool) -> tuple[list[_Entry], str]:
+def _entries(table: Table, reading: ReadingOptions, counts: bool) -> tuple[list[_Entry], str]:
     """Return an entry for each cell of data, and a sentence that says which columns were read."""
     header, years = table.header, table.years
-    across = {j: month for j in table.others if (month := month_named(header[j].text))}
+    across = {j: month for j in table.non_year_columns if (month := month_named(header[j].text))}
     across = across if len(across) > 2 and reading.value_column is None else {}
     month_column, months = _months_in_rows(table) if not across else (None, [0] * len(years))
-    columns = [j for j in table.others if j != month_column and j not in across]
+    columns = [j for j in table.non_year_columns if j != month_column and j not in across]
     chosen = [table.find(name, "value_column") for name in as_list(reading.value_column)]
     times = list(zip(years, months, strict=True))
     labels = [j for j in columns if j not in chosen]
@@ -117,7 +121,7 @@ def _entries(table: Table, reading: Reading, counts: bool) -> tuple[list[_Entry]
     if across:
         chosen = list(across)
     elif river is None and not chosen:
-        chosen = column_roles.river_columns(table, columns)
+        chosen = column_roles.wide_table_columns(table, columns)
         if counts:
             column_roles.check_that_they_are_rivers(table, chosen)
     else:
@@ -133,7 +137,7 @@ def _entries(table: Table, reading: Reading, counts: bool) -> tuple[list[_Entry]
     entries = []
     for row, (year, month) in zip(table.rows, times, strict=True):
         if river is not None and not row[river].text:
-            label = next((cell for cell in row if mentions(cell, headings.STATISTIC)), None)
+            label = next((cell for cell in row if cell_has_word(cell, headings.STATISTIC)), None)
             if label is None:
                 raise InputError(f"{row[river].place}: the river's name is missing")
             if (note := f"Left out the rows of '{label.text}': not a river.") not in table.notes:
@@ -153,7 +157,7 @@ def _describe_columns(table: Table, river: int | None, values: list[int]) -> str
         return f"Read {rivers}years from the header, and values from the cells below it."
     return (
         f"Read years from '{header[table.year_column].text}', {rivers}"
-        f"and values from {listed([header[j] for j in values])}."
+        f"and values from {quoted_list([header[j] for j in values])}."
     )
 
 
@@ -162,8 +166,8 @@ def _months_in_rows(table: Table) -> tuple[int | None, list[int]]:
 
     Without such a column, the months may come from dates in the column of years.
     """
-    for j in table.others:
-        if is_named(table.header[j].text, headings.MONTH) and j not in table.filters:
+    for j in table.non_year_columns:
+        if matches_whole(table.header[j].text, headings.MONTH) and j not in table.filters:
             for cell in table.cells(j):
                 if month_of(cell.text) is None:
                     raise InputError(f"{cell.place}: '{cell.text}' is not a month")
@@ -175,7 +179,7 @@ def _months_in_rows(table: Table) -> tuple[int | None, list[int]]:
 
 
 def _values(
-    table: Table, entries: list[_Entry], decimal: str, reading: Reading, counts: bool
+    table: Table, entries: list[_Entry], decimal: str, reading: ReadingOptions, counts: bool
 ) -> dict[tuple[str, int, int], tuple[float, Cell]]:
     """Return each value and its cell by river, year and month, with NaN for missing values.
 
@@ -188,7 +192,9 @@ def _values(
     for own in by_river.values():
         places = [entries[position].cell.place for position in own]
         quantity = COUNT if counts else ANY_NUMBER
-        numbers[own] = screened(numbers[own], quantity, reading, places.__getitem__, table.notes)
+        numbers[own] = screen_values(
+            numbers[own], quantity, reading, places.__getitem__, table.notes
+        )
     names: dict[str, str] = {}
     seen: dict[tuple[str, int, int], _Entry] = {}
     values = {}
@@ -197,7 +203,8 @@ def _values(
         if (first := seen.setdefault(key, entry)) is not entry:
             raise InputError(
                 f"{entry.cell.place}: {key[0]} in {key[1]} is already given at "
-                f"{first.cell.place}{column_roles.what_sets_apart(table, first.row, entry.row)}"
+                f"{first.cell.place}"
+                f"{column_roles.duplicate_row_advice(table, first.row, entry.row)}"
             )
         values[key] = number, entry.cell
     return values
@@ -213,7 +220,7 @@ def _chosen_months(
         return [(0, 0)]
     if counts:
         raise InputError(
-            f"the file holds months. Sum them by year, or keep one with {option('where')}"
+            f"the file holds months. Sum them by year, or keep one with {option_and_flag('where')}"
         )
     if not as_list(months):
         raise InputError(

@@ -4,7 +4,7 @@ from pytest import approx
 from scipy import signal, stats
 
 from ibm_migration.analysis.intervals import series_interval, share_interval
-from ibm_migration.analysis.verdicts import Expected, Measure, pool, verdict
+from ibm_migration.analysis.verdicts import Expected, Measure, pool_measures, verdict
 from ibm_migration.commands.verification import check_preset
 
 
@@ -34,7 +34,7 @@ def test_a_series_interval_covers_the_mean(autocorrelation):
 
 def test_pooled_intervals_match_scipy():
     values = [1.0, 2.5, 2.0, 4.0]
-    (row,) = pool(Measure("q", "", value, Expected(2, "r", 5)) for value in values)
+    (row,) = pool_measures(Measure("q", "", value, Expected(2, "r", 5)) for value in values)
     assert (row["low"], row["high"]) == approx(stats.ttest_1samp(values, 0).confidence_interval())
     assert share_interval(7, 20) == approx(stats.binomtest(7, 20).proportion_ci(method="wilson"))
 

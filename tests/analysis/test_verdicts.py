@@ -10,7 +10,7 @@ import ibm_migration as ibm
 from ibm_migration.commands.random_scenarios import random_scenario
 from ibm_migration.commands.verification import check_random
 from ibm_migration.reference.trait_types import TraitTypes
-from ibm_migration.scenario.traits import ShareTrait
+from ibm_migration.scenario.traits import ProbabilityTrait
 
 TWO_RIVERS = {"rivers": [{"name": "a"}, {"name": "b", "size": 2}], "straying.rate": 0.1}
 
@@ -127,7 +127,9 @@ def test_sexual_alpha_follows_its_projection_in_a_network(mating):
 
 @pytest.mark.parametrize("sd", [0.001, 0.006, 0.05])
 def test_types_keep_the_mean_and_variance_of_a_step(sd):
-    types = TraitTypes([ShareTrait(initial=0.5, mutation_rate=1, mutation_sd=sd)], [(0.5,)], [])
+    types = TraitTypes(
+        [ProbabilityTrait(initial=0.5, mutation_rate=1, mutation_sd=sd)], [(0.5,)], []
+    )
     young = types.inherit(types.place((0.5,)))
     assert young @ types.values[0] == approx(0.5)
     assert np.sqrt(young @ (types.values[0] - 0.5) ** 2) == approx(sd, rel=1e-3)

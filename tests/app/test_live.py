@@ -8,13 +8,13 @@ from pytest import approx
 import ibm_migration as ibm
 from ibm_migration.analysis.infinite_stock_limits import projection_for
 from ibm_migration.app import frames
-from ibm_migration.app.session import Dials, Session
+from ibm_migration.app.session import Session, SliderValues
 from ibm_migration.scenario.live_changes import can_change_live
 from ibm_migration.study.replicate import history_of
 
 
 def started(preset, changes):
-    dials = Dials(base := ibm.load(preset, changes))
+    dials = SliderValues(base := ibm.load(preset, changes))
     return dials, Session(base, dials, "3", "0", "arrays")
 
 

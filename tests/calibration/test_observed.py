@@ -56,7 +56,7 @@ def test_false_alarms_are_rare(tmp_path):
     alarms = 0
     for truth in runs[30:]:
         series = [
-            replace(one, values=one.as_counted(own[None], rng)[0])
+            replace(one, values=one.with_observation_error(own[None], rng)[0])
             for one, own in zip(record.series, truth, strict=True)
         ]
         alarms += OUTSIDE in set(check(replace(record, series=series), runs[:30], rng)["verdict"])

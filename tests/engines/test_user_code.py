@@ -14,7 +14,7 @@ from helpers import run
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
-from ibm_migration.machinery.user_code import identify
+from ibm_migration.machinery.user_code import code_digest
 
 SMALL = ibm.load("steelhead", {"scale": 0.1, "years": 6, "seed": 1, "traits.phi.initial": 0.6})
 SCRIPT = """
@@ -79,7 +79,7 @@ def module_with(value):
     ],
 )
 def test_code_is_identified_by_all_that_it_reads(make):
-    assert identify(make(1.0)) == identify(make(1.0)) != identify(make(2.0))
+    assert code_digest(make(1.0)) == code_digest(make(1.0)) != code_digest(make(2.0))
 
 
 def test_a_resumed_study_notices_a_changed_array(tmp_path):

@@ -11,7 +11,7 @@ from helpers import CASES, ONE_AGE
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.fitting.productivity import Broods, Posterior, given
+from ibm_migration.fitting.productivity import Broods, Posterior, conditional_fit
 from ibm_migration.scenario.schedule import make_schedule
 
 
@@ -37,7 +37,7 @@ def test_the_fit_agrees_with_a_kalman_filter_across_gaps(cell):
     growth = np.random.default_rng(1).normal(1, 0.6, 30)
     growth[[7, 8, 20]] = np.nan
     steps = np.flatnonzero(np.isfinite(growth))
-    found = given(steps, growth[steps][None], *cell)
+    found = conditional_fit(steps, growth[steps][None], *cell)
     assert (found.level[0], found.log_likelihood[0]) == approx(kalman(growth, *cell), abs=1e-4)
 
 
@@ -50,12 +50,12 @@ def cover(drift_sd, tables, seed=1):
         if min(spawners.min(), young.min()) < 20:  # the stock was lost
             continue
         whole = Broods(year.astype(int), spawners[:, None], np.log(young / spawners))
-        known, coming = (Broods(*(one[part] for one in whole)) for part in np.s_[:40, 40:])
+        known, next_rates = (Broods(*(one[part] for one in whole)) for part in np.s_[:40, 40:])
         posterior = Posterior("ricker", known, changes=True)
         ranks = (
             (posterior.level < np.log(alpha[39])).mean(),
             (posterior.betas < TRUE["beta"]).mean(),
-            (posterior.forecast(coming) < coming.growth.mean()).mean(),
+            (posterior.forecast(next_rates) < next_rates.growth.mean()).mean(),
         )
         covered.append(np.abs(np.subtract(ranks, 0.5)) < [0.475, 0.475, 0.4])
     return np.mean(covered, axis=0)

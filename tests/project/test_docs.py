@@ -13,7 +13,7 @@ from nbclient import NotebookClient
 
 import ibm_migration as ibm
 from ibm_migration.engines.models import model_of
-from ibm_migration.engines.rulebook import replaceable
+from ibm_migration.engines.rulebook import replaceable_rules
 from ibm_migration.scenario.key_declarations import keys_of
 from ibm_migration.scenario.loader import MODELS
 
@@ -90,7 +90,9 @@ def test_every_script_is_listed():
 def test_the_promised_rules_exist_with_their_arguments():
     presets = map(ibm.load, ("steelhead", "strikes-back", "straying"))
     rules = {
-        k: v for one in presets for k, v in replaceable(model_of(one).rules.live_a_year).items()
+        k: v
+        for one in presets
+        for k, v in replaceable_rules(model_of(one).rules.live_a_year).items()
     }
     promised = re.findall(r"^\| `(\w+)\((.*?)\)` \| [^`]", text_of("python.md"), re.MULTILINE)
     assert len(promised) == 7

@@ -8,8 +8,8 @@ import ibm_migration as ibm
 from ibm_migration.reference.models import reference_of, starting_state
 from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.input_notes import input_notes
-from ibm_migration.scenario.schedule import base_rates, make_schedule
-from ibm_migration.study.parameter_points import deciding_settings
+from ibm_migration.scenario.schedule import founder_rates, make_schedule
+from ibm_migration.study.parameter_points import settings_affecting_results
 
 ADVICE = CASES / "advice"
 SAME_STREAMS = {"streams": "0" * 32, "seed": 1}
@@ -65,7 +65,7 @@ def test_an_earlier_step_gives_the_fish_of_the_typed_value_in_every_model(preset
 def test_founders_meet_just_the_changes_in_force_before_the_start(change, founders, first_year):
     environment = [change | {"parameter": "fry.survival"}]
     scenario = ibm.load(ONE_AGE, {"first_year": 2000, "years": 1, "environment": environment})
-    assert base_rates(scenario)["fry.survival"] == pytest.approx([founders])
+    assert founder_rates(scenario)["fry.survival"] == pytest.approx([founders])
     assert make_schedule(scenario).at(1)["fry.survival"] == pytest.approx([first_year])
 
 
@@ -75,7 +75,7 @@ def test_founders_have_lived_under_earlier_warming():
     dated = ibm.load("warming-stream", shared | {"environment": warming})
     typed = ibm.load("warming-stream", shared | {"environment": [], "drivers.0.shift": 2})
     cold = ibm.load("warming-stream", shared | {"environment": []})
-    rates = [base_rates(one)["parr.growth.k"] for one in (dated, typed, cold)]
+    rates = [founder_rates(one)["parr.growth.k"] for one in (dated, typed, cold)]
     assert rates[0] == rates[1] != rates[2]
 
 
@@ -83,7 +83,7 @@ def test_the_date_of_a_change_before_the_start_tells_two_studies_apart():
     earlier = ibm.load(ADVICE / "step-before-start.toml")
     at_the_start = ibm.load(earlier, {"environment.0.from_year": 2017})
     assert starting_state(earlier) != starting_state(at_the_start)
-    assert deciding_settings(earlier) != deciding_settings(at_the_start)
+    assert settings_affecting_results(earlier) != settings_affecting_results(at_the_start)
 
 
 def test_a_fishery_dated_before_the_start_gets_a_note():
@@ -106,7 +106,7 @@ def test_one_share_can_be_set_for_the_stock_a_sex_a_river_or_a_hatchery():
     maturity = ibm.load(source, {"migrant.maturity.female.1": 0.2}).migrant.maturity
     assert maturity == {"female": pytest.approx([0, 0.2, 0.8]), "male": (0.03, 0.67, 0.3)}
     river = ibm.load(source, {"rivers": [{"name": "A", "set": {"parr.smolt_ages.0": 0.8}}]})
-    assert river.locals[0].parr.smolt_ages == pytest.approx(RESCALED)
+    assert river.river_scenarios[0].parr.smolt_ages == pytest.approx(RESCALED)
     hatchery = {"broodstock": 2, "survival": 0.5, "set": {"migrant.maturity.male.0": 0.515}}
     reared = ibm.load(source, {"hatcheries": [hatchery]}).hatchery_rates[0]
     assert reared.maturity[1] == pytest.approx([0.515, 0.335, 0.15])

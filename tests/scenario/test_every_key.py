@@ -17,7 +17,7 @@ from ibm_migration.reference.models import reference_of, starting_state
 from ibm_migration.reference.salmonid import initial_state, projection
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.field_types import Probability
-from ibm_migration.scenario.key_declarations import BySex, Neutral, Uncovered, Varies
+from ibm_migration.scenario.key_declarations import BySex, Neutral, NotProjected, Varies
 from ibm_migration.scenario.loader import MODELS
 from ibm_migration.scenario.schedule import make_schedule
 
@@ -81,7 +81,7 @@ def assert_acts(key, pairs):
         except ibm.InputError:  # no run can start there
             continue
         if differ(fish, other_fish):
-            is_excused = key.mark(Uncovered) or key.mark(Neutral)
+            is_excused = key.mark(NotProjected) or key.mark(Neutral)
             assert is_excused or differ(projection, other_projection), (
                 "it changes the fish but not the projection. Project it, or mark it Uncovered"
             )
@@ -110,7 +110,7 @@ def test_a_rate_acts_in_the_river_and_the_years_for_which_it_is_changed(model, k
 
 def test_an_uncovered_key_gives_no_verdict_and_says_why(monkeypatch):
     class WithPoaching(MODELS["salmonid"]):
-        poaching: Annotated[Probability, Uncovered("poachers keep no books")] = 0.0
+        poaching: Annotated[Probability, NotProjected("poachers keep no books")] = 0.0
 
     monkeypatch.setitem(MODELS, "salmonid", WithPoaching)
     assert not run("two-sexes", years=6).comparisons.empty

@@ -104,7 +104,7 @@ def test_what_began_before_the_first_year_is_under_way():
 def test_figures_speak_calendar_years():
     figure, axes = style.new_figure()
     axes.set(xlabel="Year", xlim=(0, 20))
-    style.in_calendar_years(figure, 1993)
+    style.label_calendar_years(figure, 1993)
     ticks = zip(axes.get_xticks(), axes.get_xticklabels(), strict=True)
     assert {tick: label.get_text() for tick, label in ticks}[7] == "2000"
 
@@ -167,7 +167,7 @@ def test_a_position_in_a_misspelt_or_absent_list():
 
 def test_a_rivers_own_value_can_be_set():
     scenario = ibm.load(SETTINGS / "overridden.toml", {"rivers.1.set.migrant.survival.0": 0.5})
-    assert [own.migrant.survival[0] for own in scenario.locals] == [0.004, 0.5]
+    assert [own.migrant.survival[0] for own in scenario.river_scenarios] == [0.004, 0.5]
 
 
 def test_a_huge_first_replicate():
@@ -183,7 +183,7 @@ def test_letters_that_the_usual_font_lacks(tmp_path, monkeypatch):
     fonts._family_with.cache_clear()
     figure, axes = style.new_figure()
     title = axes.set_title("Ⓐ")
-    assert not fonts.cover_all_letters(figure) and "STIXGeneral" in title.get_fontfamily()
+    assert not fonts.add_fallback_fonts(figure) and "STIXGeneral" in title.get_fontfamily()
     run("eight-rivers", {"rivers.0.name": "石狩川"}, years=10, out=tmp_path)
     assert "No installed font has the letters" in (tmp_path / "report.html").read_text()
     fonts._family_with.cache_clear()

@@ -60,7 +60,9 @@ def refuse(*arguments, **options):
 def test_refused_workers_leave_the_work_to_this_process(monkeypatch, caplog):
     loky.get_reusable_executor(1).shutdown()
     monkeypatch.setattr("loky.backend.popen_loky_posix.Popen._launch", refuse)
-    assert dict(workers.run_locally(lambda n: n * n, range(9), 2)) == {n: n * n for n in range(9)}
+    assert dict(workers.run_in_worker_processes(lambda n: n * n, range(9), 2)) == {
+        n: n * n for n in range(9)
+    }
     assert "refused a new process" in caplog.text
     assert len(run("straying", years=3, replicates=2, jobs=2).histories) == 2
 

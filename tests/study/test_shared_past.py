@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import ibm_migration as ibm
 from ibm_migration.scenario.dotted_keys import get_key
-from ibm_migration.scenario.options import resolve
+from ibm_migration.scenario.options import resolve_option
 from ibm_migration.scenario.shared_settings import Option
 from ibm_migration.study.replicate import Method, simulate, simulate_branches
 
@@ -85,7 +85,7 @@ def options(draw, scenario):
 
 
 def scenario_for(baseline, option):
-    return resolve(baseline, option, lambda changes: ibm.load(baseline, changes)).scenario
+    return resolve_option(baseline, option, lambda changes: ibm.load(baseline, changes)).scenario
 
 
 def fish_of(scenario, method=None):

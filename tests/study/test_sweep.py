@@ -164,7 +164,9 @@ def test_two_sweeps_cannot_share_a_folder(tmp_path):
 
 
 def test_a_task_that_kills_its_worker_is_the_only_one_lost():
-    outcomes = dict(workers.run_locally(lambda n: os._exit(1) if n == 3 else n * n, range(9), 2))
+    outcomes = dict(
+        workers.run_in_worker_processes(lambda n: os._exit(1) if n == 3 else n * n, range(9), 2)
+    )
     assert "killed" in str(outcomes.pop(3))
     assert outcomes == {n: n * n for n in range(9) if n != 3}
 

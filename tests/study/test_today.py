@@ -10,7 +10,7 @@ from helpers import CASES, ONE_AGE, census, rows, run
 
 import ibm_migration as ibm
 from ibm_migration.reference.salmonid import project, projection
-from ibm_migration.scenario.loader import drawn
+from ibm_migration.scenario.loader import scenario_for_replicate
 from ibm_migration.scenario.schedule import make_schedule
 
 ADVICE = CASES / "advice"
@@ -60,7 +60,9 @@ def test_fixing_a_drawn_key_gets_a_warning_and_a_factor_scales_each_draw():
     assert "Warning" not in found.findings[1]
     gain = difference(found, "spawners", "scaled")
     assert gain.difference == pytest.approx(59, abs=18) and gain.chance_worse <= 0.05
-    baseline, option = (drawn(found.scenarios[name], 3) for name in ("baseline", "scaled"))
+    baseline, option = (
+        scenario_for_replicate(found.scenarios[name], 3) for name in ("baseline", "scaled")
+    )
     assert option.fry.survival == pytest.approx(1.1 * baseline.fry.survival)
     assert option.at_start.fry.survival == baseline.fry.survival
 

@@ -13,18 +13,18 @@ from ibm_migration.analysis.cycles import oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.limit_comparison import (
     LimitComparison,
-    Names,
+    NameAndMeaning,
     PerformanceMeasures,
-    can_change,
+    absolute_tolerance,
     finite_mean,
-    fixed,
+    has_variation_to_select,
     stock_mean,
     unjudged,
-    with_paper,
+    with_analytical_values,
 )
-from ibm_migration.analysis.portfolio_measures import across_rivers
+from ibm_migration.analysis.portfolio_measures import river_portfolio_measures
 from ibm_migration.analysis.summary_periods import portfolio_years, ran_to_the_end
-from ibm_migration.analysis.verdicts import Expected, Measure, Row, mean_of, within_share
+from ibm_migration.analysis.verdicts import Expected, Measure, Row, expected_within_share, mean_of
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
 from ibm_migration.reference.adaptation.initial_state import starting_vector
@@ -45,29 +45,32 @@ def analyse_replicate(scenario: AdaptationScenario, history: History) -> Finding
     """Compare one replicate's abundances, trait means and portfolio effect with theory."""
     if not ran_to_the_end(history):
         return Findings()
-    judge, (years, trend_years) = LimitComparison(scenario, history), portfolio_years(scenario)
+    comparison_with_limit, (years, trend_years) = (
+        LimitComparison(scenario, history),
+        portfolio_years(scenario),
+    )
     states = _living_states(scenario) if final_epoch(scenario) else []
     # The stable states assume that fish can reach every river; the projection does not.
     if not states or not history.series["fish"][years].any(axis=0).all():
-        rivers = across_rivers(history.series["fish"][years], trend_years)
+        rivers = river_portfolio_measures(history.series["fish"][years], trend_years)
         return Findings(
-            _compare_without_state(scenario, judge)
-            + oscillation_measures(judge, "fish", "fish")
+            _compare_without_state(scenario, comparison_with_limit)
+            + oscillation_measures(comparison_with_limit, "fish", "fish")
             + rivers
         )
     index, series = _series_in_longest_stay(history.series, years, states)
     state = states[index]
-    measures = _compare_with_limit(scenario, judge, series, states, index)
-    rivers = across_rivers(series["fish"], None)
+    measures = _compare_with_limit(scenario, comparison_with_limit, series, states, index)
+    rivers = river_portfolio_measures(series["fish"], None)
     if is_infinitesimal(scenario):
         measures += _compare_with_equations(scenario, series["fish"], state)
     elif rivers:
         rivers[0] = _with_linear_noise(scenario, rivers[0], measures, index, len(series["fish"]))
-    measures += oscillation_measures(judge, "fish", "fish") + rivers
+    measures += oscillation_measures(comparison_with_limit, "fish", "fish") + rivers
     # The total is judged above, over the years spent in this state.
     measures += [
         replace(one, expected=Expected(), note="")
-        for one in judge.abundances(by_name=False, by_rank=False)
+        for one in comparison_with_limit.abundances(by_name=False, by_rank=False)
     ]
     if len(states) > 1:
         moved = len(series["fish"]) < years.stop - years.start
@@ -153,7 +156,7 @@ def _with_linear_noise(
     if predicted is None:
         return effect
     reference = _state_name(scenario, _living_states(scenario), index)
-    effect = replace(effect, expected=within_share(predicted, reference, "portfolio"))
+    effect = replace(effect, expected=expected_within_share(predicted, reference, "portfolio"))
     by_name = {one.quantity: one.expected for one in levels}
     at_the_state = all(
         abs(by_name[name.removesuffix("_vs_stable_state")].value - paper.value)
@@ -206,7 +209,7 @@ def _river_labels(scenario: AdaptationScenario, state: Equilibrium) -> dict[tupl
 
 def _state_quantities(
     scenario: AdaptationScenario, series: Series, state: Equilibrium
-) -> dict[Names, np.ndarray]:
+) -> dict[NameAndMeaning, np.ndarray]:
     """Return the quantities that are compared at a stable state, by their names.
 
     The columns of `series` have the rivers on their last axis.
@@ -247,7 +250,7 @@ def _copies_by_state(scenario: AdaptationScenario, limit: Limit) -> dict[str, li
 
 def _compare_with_limit(
     scenario: AdaptationScenario,
-    judge: LimitComparison,
+    comparison_with_limit: LimitComparison,
     series: Series,
     states: list[Equilibrium],
     index: int,
@@ -260,38 +263,42 @@ def _compare_with_limit(
     at_state = _state_quantities(
         scenario, {"fish": state.fish, "trait_mean": state.trait_mean}, state
     )
-    alike = _copies_by_state(scenario, judge.limit).get(reference) if judge.limit else None
+    alike = (
+        _copies_by_state(scenario, comparison_with_limit.limit).get(reference)
+        if comparison_with_limit.limit
+        else None
+    )
     measures, papers = [], []
     for names, observed in _state_quantities(scenario, series, state).items():
         level, is_trait = round(float(at_state[names]), 6), names[0].startswith("trait")
         basis = state.fish.sum() if names[0] == "difference" else level or state.fish.sum()
         tolerance = (
-            fixed("trait_mean", scenario.traits.x.sd)
+            absolute_tolerance("trait_mean", scenario.traits.x.sd)
             if is_trait
-            else fixed("adapted_abundance", basis)
+            else absolute_tolerance("adapted_abundance", basis)
         )
         measure = mean_of(*names, observed, Expected(level, reference, tolerance(level)))
         if alike:
             values = np.array([means[names] for means in alike])
-            measure = judge.beside(
+            measure = comparison_with_limit.with_prediction(
                 measure, values, tolerance, f"infinite stock near the {reference}"
             )
-        elif judge.limit is None:
-            measure = replace(unjudged(measure), note=judge.excuse)
+        elif comparison_with_limit.limit is None:
+            measure = replace(unjudged(measure), note=comparison_with_limit.caveat)
         measures.append(
             measure if _trait_can_change(scenario) or not is_trait else unjudged(measure)
         )
         papers.append(Expected(level, reference))
     cause = "it is still on its way there, or process noise moves its mean"
-    if oscillates(judge, "fish"):
+    if oscillates(comparison_with_limit, "fish"):
         cause = "it cycles, and does not rest there"
-    return with_paper(measures, papers, "vs_stable_state", cause)
+    return with_analytical_values(measures, papers, "vs_stable_state", cause)
 
 
 def _trait_can_change(scenario: AdaptationScenario) -> bool:
     """Return whether the mean trait can change. If it cannot, it gets no verdict."""
     founders = np.split(starting_vector(scenario), 2)[1].tolist()
-    return scenario.traits.x.heritability > 0 or can_change(scenario, founders)
+    return scenario.traits.x.heritability > 0 or has_variation_to_select(scenario, founders)
 
 
 def _compare_with_equations(
@@ -315,15 +322,17 @@ def _compare_with_equations(
     return measures
 
 
-def _compare_without_state(scenario: AdaptationScenario, judge: LimitComparison) -> list[Measure]:
+def _compare_without_state(
+    scenario: AdaptationScenario, comparison_with_limit: LimitComparison
+) -> list[Measure]:
     """Compare abundances and the mean trait with the projection, if no stable state applies."""
     # With alternative stable states, it is random which river becomes large, and the mean trait
     # depends on that.
     unique = len(stable_limits(scenario)) <= 1
-    trait = judge.mean(
+    trait = comparison_with_limit.mean(
         ("mean_trait", "Mean trait of all fish"),
         lambda series: stock_mean(series, "trait_mean", "fish"),
-        fixed("trait_mean", scenario.traits.x.sd),
+        absolute_tolerance("trait_mean", scenario.traits.x.sd),
     )
     judged = unique and _trait_can_change(scenario)
-    return [*judge.abundances(by_name=unique), trait if judged else unjudged(trait)]
+    return [*comparison_with_limit.abundances(by_name=unique), trait if judged else unjudged(trait)]

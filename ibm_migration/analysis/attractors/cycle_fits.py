@@ -18,7 +18,7 @@ def residuals(values: np.ndarray, period: int) -> np.ndarray:
     return values - phase_means(values, period)[..., np.arange(values.shape[-1]) % period]
 
 
-def scatter(values: np.ndarray, longest: int) -> np.ndarray:
+def residual_variances(values: np.ndarray, longest: int) -> np.ndarray:
     """Return the residual variance around cycles of periods 1 to `longest`, along the last axis."""
     years = values.shape[-1]
     variances = [
@@ -27,7 +27,7 @@ def scatter(values: np.ndarray, longest: int) -> np.ndarray:
     return np.stack(variances, axis=-1) + _NEGLIGIBLE * variances[0][..., None]
 
 
-def finest_period(left: np.ndarray, base: int, years: int) -> int:
+def shortest_adequate_period(left: np.ndarray, base: int, years: int) -> int:
     """Return the shortest multiple of `base` that fits nearly as well as any longer multiple.
 
     `left` has the residual variance for each period from 1 up.
@@ -38,7 +38,7 @@ def finest_period(left: np.ndarray, base: int, years: int) -> int:
     return base * (1 + int(np.argmax(multiples <= gain * multiples.min())))
 
 
-def name_phases(means: np.ndarray) -> str:
+def high_low_pattern(means: np.ndarray) -> str:
     """Return a letter for each phase: h if it is above the cycle's mean, and otherwise l.
 
     The mean is geometric, unless some phase is near zero or negative.
@@ -47,12 +47,12 @@ def name_phases(means: np.ndarray) -> str:
     return "".join(np.where(levels > levels.mean(), "h", "l"))
 
 
-def is_quiet(values: np.ndarray, limit: float) -> bool:
+def has_cv_at_most(values: np.ndarray, limit: float) -> bool:
     """Return whether the coefficient of variation is at most `limit`."""
     return bool(values.std() <= limit * abs(values.mean()))
 
 
-def is_wobble(values: np.ndarray, period: int) -> bool:
+def is_quasi_cycle(values: np.ndarray, period: int) -> bool:
     """Return whether an apparent cycle is only noise around a steady state.
 
     Near a period-doubling bifurcation, noise mimics a cycle. Such a quasi-cycle fits loosely, and

@@ -67,7 +67,7 @@ class _Detector:
         spare = len(values) - self.window
         self.starts = np.unique([*range(0, spare, _STEP), spare])
         windows = values[self.starts[:, None] + np.arange(self.window)]
-        self.scatter = cycle_fits.scatter(windows, self.longest)
+        self.scatter = cycle_fits.residual_variances(windows, self.longest)
         self.starts += first_year
         # A rhythm must last for this many consecutive windows to make a stretch.
         self.fewest_windows = min(self.window // 2 // _STEP + 1, len(self.starts))
@@ -103,10 +103,10 @@ class _Detector:
         start, variances = int(self.starts[index]), self.scatter[index]
         values = self.years(start, start + self.window - 1)
         fitting = variances <= min(2 * variances.min(), cycle_fits.UNEXPLAINED * variances[0])
-        if cycle_fits.is_quiet(values, 1e-6) or not fitting.any():
-            return "steady" if cycle_fits.is_quiet(values, self.steady_cv) else None
+        if cycle_fits.has_cv_at_most(values, 1e-6) or not fitting.any():
+            return "steady" if cycle_fits.has_cv_at_most(values, self.steady_cv) else None
         means = cycle_fits.phase_means(values, 1 + int(fitting.argmax()))
-        return shortest_repeat(cycle_fits.name_phases(np.roll(means, start)))
+        return shortest_repeat(cycle_fits.high_low_pattern(np.roll(means, start)))
 
     def _lasting_runs(
         self, names: list[Any], windows: Sequence[int]
@@ -132,7 +132,8 @@ class _Detector:
             yield Stretch(first, last, "steady", 1)
             return
         periods = [
-            cycle_fits.finest_period(self.scatter[window], base, self.window) for window in windows
+            cycle_fits.shortest_adequate_period(self.scatter[window], base, self.window)
+            for window in windows
         ]
         runs = list(self._lasting_runs(periods, windows))
         cuts = [
@@ -146,15 +147,19 @@ class _Detector:
     def _period(self, values: np.ndarray, base: int) -> int:
         """Return the period of these values, which is a multiple of `base`."""
         longest = max(base, min(self.longest, len(values) // 3))
-        return cycle_fits.finest_period(cycle_fits.scatter(values, longest), base, len(values))
+        return cycle_fits.shortest_adequate_period(
+            cycle_fits.residual_variances(values, longest), base, len(values)
+        )
 
     def _cycle(self, first: int, last: int, base: int) -> Stretch:
         """Return these years as a cycle, or as a steady state if the cycle is only noise."""
         values = self.years(first, last)
-        if cycle_fits.is_quiet(values, 1.5 * self.steady_cv) and cycle_fits.is_wobble(values, base):
+        if cycle_fits.has_cv_at_most(values, 1.5 * self.steady_cv) and cycle_fits.is_quasi_cycle(
+            values, base
+        ):
             return Stretch(first, last, "steady", 1)
         period = self._period(values, base)
-        word = cycle_fits.name_phases(np.roll(cycle_fits.phase_means(values, period), first))
+        word = cycle_fits.high_low_pattern(np.roll(cycle_fits.phase_means(values, period), first))
         phase = min(range(period), key=lambda turn: word[turn:] + word[:turn])
         return Stretch(first, last, "cycle", period, word[phase:] + word[:phase], phase)
 
@@ -203,7 +208,7 @@ class _Detector:
         is_long = len(values) >= min(2 * self.window, len(self.values))
         if is_long and cycle_fits.is_chaotic(values, 1, self.longest):
             return Stretch(first, last, "chaotic")
-        if is_long and cycle_fits.is_quiet(values, self.steady_cv):
+        if is_long and cycle_fits.has_cv_at_most(values, self.steady_cv):
             return Stretch(first, last, "steady", 1)
         return Stretch(first, last, "transition" if between else "none" if is_long else "undecided")
 

@@ -10,10 +10,10 @@ import numpy as np
 from ibm_migration.analysis.attractors import Detection, Stretch, detect_attractors
 from ibm_migration.analysis.cycles import cycle_measures, oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.infinite_stock_limits import planned_projection
+from ibm_migration.analysis.infinite_stock_limits import noise_free_projection
 from ibm_migration.analysis.invasions import (
     Invasion,
-    dated_rows,
+    attractor_and_invasion_rows,
     find_invasions,
     outcome_headline,
     outcome_measures,
@@ -22,21 +22,30 @@ from ibm_migration.analysis.limit_comparison import (
     PROJECTION,
     LimitComparison,
     PerformanceMeasures,
-    can_change,
-    fixed,
+    absolute_tolerance,
+    has_variation_to_select,
     stock_mean,
     unjudged,
-    with_pace_note,
-    with_paper,
+    with_analytical_values,
+    with_mutation_limit_note,
 )
-from ibm_migration.analysis.portfolio_measures import portfolios
+from ibm_migration.analysis.portfolio_measures import stock_portfolio_measures
 from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
-from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, mean_of, within_share
+from ibm_migration.analysis.verdicts import (
+    TOLERANCES,
+    Expected,
+    Measure,
+    expected_within_share,
+    mean_of,
+)
 from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.lifespan.attractor_catalogue import attractors, name_years
+from ibm_migration.reference.lifespan.attractor_catalogue import (
+    attractors,
+    label_good_and_bad_years,
+)
 from ibm_migration.reference.lifespan.initial_state import starting_attractor
 from ibm_migration.reference.lifespan.invasion import OUTCOMES, early_growth
-from ibm_migration.reference.lifespan.prediction import ess_in, is_plain, planned_invasion
+from ibm_migration.reference.lifespan.prediction import ess_in, is_paper_setting, planned_invasion
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.schedule import rivers_at_start
 
@@ -44,7 +53,9 @@ _RARE_YEARS = 12  # Invasion growth is measured over whole life-spans, for at le
 _EXTINCT_BELOW = 0.05  # Where fewer fish are expected, a finite stock is almost surely extinct.
 
 
-def detect(scenario: LifespanScenario, series: dict[str, np.ndarray], site: int) -> Detection:
+def detect_survival_attractors(
+    scenario: LifespanScenario, series: dict[str, np.ndarray], site: int
+) -> Detection:
     """Detect the attractors in a river's nursery survival, over the years until its last fish."""
     lived = np.trim_zeros(series["fish"][:, site], "b")
     survival = series["environment"][: max(len(lived), 1), site]
@@ -58,11 +69,13 @@ def analyse_replicate(scenario: LifespanScenario, history: History) -> Findings:
     tables: dict[str, list[dict[str, Any]]] = {"attractors": [], "switches": [], "invasions": []}
     invasions: list[Invasion] = []
     for site, river in enumerate(scenario.sites):
-        detection = detect(scenario, history.series, site)
+        detection = detect_survival_attractors(scenario, history.series, site)
         here = invasions_in(scenario, history, site, detection)
         invasions += here
         where = {"replicate": history.replicate, "site": river}
-        for name, rows in dated_rows(scenario.calendar(0), detection, here).items():
+        for name, rows in attractor_and_invasion_rows(
+            scenario.calendar(0), detection, here
+        ).items():
             tables[name] += [where | row for row in rows]
     names = "switched", "Share of replicates with any switch of attractor or phase"
     measures = [
@@ -72,7 +85,7 @@ def analyse_replicate(scenario: LifespanScenario, history: History) -> Findings:
     ]
     if ran_to_the_end(history):
         measures += _long_term_measures(scenario, history, detection.stretches[-1])
-        measures += portfolios(scenario, history, ("fish_short", "fish_long"))
+        measures += stock_portfolio_measures(scenario, history, ("fish_short", "fish_long"))
     planned = planned_invasion(scenario)
     labels = {
         "outcome": invasions[0].outcome if invasions else None,
@@ -119,7 +132,7 @@ headline = outcome_headline
 @lru_cache(maxsize=64)
 def _invasion_ends_in_time(scenario: LifespanScenario) -> bool:
     """Return whether an infinite stock shows the invasion's final outcome within the run."""
-    planned, path = planned_invasion(scenario), planned_projection(scenario)
+    planned, path = planned_invasion(scenario), noise_free_projection(scenario)
     if planned is None or path is None or "invaders" not in path:
         return False
     # An infinite stock never reaches zero, so it counts as extinct once it stays very small.
@@ -127,7 +140,7 @@ def _invasion_ends_in_time(scenario: LifespanScenario) -> bool:
         np.where(np.maximum.accumulate(fish[::-1])[::-1] > _EXTINCT_BELOW, fish, 0)
         for fish in (path["invaders"][:, 0], (path["fish"] - path["invaders"])[:, 0])
     )
-    stretches = detect(scenario, path, 0).stretches
+    stretches = detect_survival_attractors(scenario, path, 0).stretches
     found = find_invasions(residents + invaders, invaders, [], stretches, planned.resident.rhythm)
     return bool(found) and found[0].outcome == planned.result.outcome != "undecided"
 
@@ -164,13 +177,13 @@ def _invasion_growth(
 
     names = "invasion_growth", f"Invaders' growth per year, over their first {years} years"
     measure = Measure(*names, growth(history.series, invasions[0].year), years=years)
-    path = planned_projection(scenario)
+    path = noise_free_projection(scenario)
     # On a chaotic attractor, the conditions that the invaders meet cannot be predicted.
     if not (planned.resident.period and path) or planned.year + years > scenario.years:
         return [measure]
     expected = Expected(growth(path, planned.year), PROJECTION, TOLERANCES["invasion_growth"])
     rare = early_growth(life, planned.resident, planned.release.trait, planned.year, years)
-    return with_paper(
+    return with_analytical_values(
         [replace(measure, expected=expected)],
         [Expected(rare, "growth while rare")],
         "vs_rare",
@@ -183,11 +196,11 @@ def _long_term_measures(
 ) -> list[Measure]:
     """Compare a replicate's nursery survival, abundance, cycles and mean α with theory."""
     alpha, planned = scenario.traits.alpha, planned_invasion(scenario)
-    judge, plain = LimitComparison(scenario, history), is_plain(scenario)
+    comparison_with_limit, plain = LimitComparison(scenario, history), is_paper_setting(scenario)
     invader_stays = planned and planned.result.outcome in ("coexistence", "replacement")
     on_attractor = plain and not alpha.varies_continuously and not invader_stays
     measures = _survival_on_attractor(scenario, history, final) if on_attractor else []
-    measures += judge.abundances()
+    measures += comparison_with_limit.abundances()
     cycles = _resident_cycles(scenario) if on_attractor else []
     # An infinite stock contains every mutant at once. A stock with less than one mutant a year is
     # mostly pure, so it is compared with the resident's own cycles instead.
@@ -195,19 +208,21 @@ def _long_term_measures(
     if on_attractor and alpha.evolves and mutants < 1:
         young = history.series["births"][summary_years(scenario)].astype(float)
         cycles = [np.resize(cycle, young.shape) for cycle in cycles]
-        if cycles and oscillates(judge, "births"):
-            measures += cycle_measures(judge, young, "young", cycles)
+        if cycles and oscillates(comparison_with_limit, "births"):
+            measures += cycle_measures(comparison_with_limit, young, "young", cycles)
         return measures
-    measures += oscillation_measures(judge, "births", "young", cycles)
-    founders = [river.traits.alpha.initial for river in scenario.locals]
-    alpha_can_change = alpha.evolves or can_change(scenario, founders)
+    measures += oscillation_measures(comparison_with_limit, "births", "young", cycles)
+    founders = [river.traits.alpha.initial for river in scenario.river_scenarios]
+    alpha_can_change = alpha.evolves or has_variation_to_select(scenario, founders)
     alpha_can_change |= alpha.dimorphic and any(0 < share < 1 for share in founders)
     if on_attractor and not alpha.evolves:
         return measures
     names = "mean_alpha", "Mean α of the young"
-    trait = judge.mean(names, lambda of: stock_mean(of, "alpha", "fish"), fixed("trajectory"))
+    trait = comparison_with_limit.mean(
+        names, lambda of: stock_mean(of, "alpha", "fish"), absolute_tolerance("trajectory")
+    )
     if alpha.evolves and alpha.inheritance == "clonal":
-        trait = with_pace_note(trait)
+        trait = with_mutation_limit_note(trait)
     measures.append(trait if alpha_can_change else unjudged(trait))
     if alpha.varies_continuously and (ess := ess_in(scenario, scenario.years)) is not None:
         # There is no verdict, because mutation keeps the mean away from an ESS at the boundary.
@@ -233,7 +248,9 @@ def _predicted_survival(scenario: LifespanScenario) -> dict[str, dict[str, float
     river, levels = rivers_at_start(scenario)[0], {}
     for one in attractors(river.lifespan, river.traits.alpha.initial):
         if one.period:
-            names = np.array(list(name_years(one.environment) if one.period > 1 else "s"))
+            names = np.array(
+                list(label_good_and_bad_years(one.environment) if one.period > 1 else "s")
+            )
             levels[one.rhythm] = {
                 str(n): float(one.environment[names == n].mean()) for n in set(names)
             }
@@ -260,7 +277,9 @@ def _survival_on_attractor(
         mean_of(
             *kinds[name],
             history.series["environment"][years[names[years % len(names)] == name], 0],
-            within_share(known[match][name], "the attractor that the run ended on", "abundance"),
+            expected_within_share(
+                known[match][name], "the attractor that the run ended on", "abundance"
+            ),
         )
         for name in sorted(known[match])
     ]

@@ -15,25 +15,25 @@ from ibm_migration.analysis.limit_comparison import (
     NEGLIGIBLE,
     LimitComparison,
     PerformanceMeasures,
-    Yearly,
-    can_change,
+    YearlyStatistic,
+    absolute_tolerance,
     finite_mean,
-    fixed,
-    relative,
+    has_variation_to_select,
+    relative_tolerance,
     stock_mean,
-    total,
+    total_over_rivers,
     unjudged,
-    with_pace_note,
-    with_paper,
+    with_analytical_values,
+    with_mutation_limit_note,
 )
-from ibm_migration.analysis.portfolio_measures import portfolios
+from ibm_migration.analysis.portfolio_measures import stock_portfolio_measures
 from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
 from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, Row, mean_of, ratio_of
 from ibm_migration.reference.epochs import Epoch, constant_epochs, final_epoch, is_constant
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.migration.ess import darwinian_path
 from ibm_migration.reference.migration.initial_state import starting_vector
-from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, outlook
+from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, predict_river
 from ibm_migration.reference.migration.stochastic_ess import fluctuating_ess
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.schedule import rivers_at_start
@@ -54,26 +54,39 @@ def analyse_replicate(scenario: MigrationScenario, history: History) -> Findings
     growth rate is compared.
     """
     one_river, constant = len(scenario.sites) == 1, is_constant(scenario)
-    if one_river and constant and not scenario.evolves and outlook(scenario).cycle.is_linear:
+    if one_river and constant and not scenario.evolves and predict_river(scenario).cycle.is_linear:
         return Findings(_compare_growth_rate(scenario, history))
     if not ran_to_the_end(history):
         return Findings()
-    judge, measures, epoch = LimitComparison(scenario, history), [], final_epoch(scenario)
+    comparison_with_limit, measures, epoch = (
+        LimitComparison(scenario, history),
+        [],
+        final_epoch(scenario),
+    )
     # Without mutation, where φ ends depends on which mutants were released.
     if one_river and (scenario.evolves or not scenario.plan.introductions):
         if epoch:
-            measures += _compare_with_equilibrium(scenario, judge, epoch)
+            measures += _compare_with_equilibrium(scenario, comparison_with_limit, epoch)
         first = next(iter(constant_epochs(scenario)), epoch)
         if first and first != epoch and first.first == 1:
-            measures += _compare_with_equilibrium(scenario, judge, first, before=True)
+            measures += _compare_with_equilibrium(
+                scenario, comparison_with_limit, first, before=True
+            )
     settles = constant and bool(measures)
-    if not settles or outlook(scenario).ess.phi in (0, 1):
-        measures += _mean_phi(scenario, judge, beside_ess=not measures)
+    if not settles or predict_river(scenario).ess.phi in (0, 1):
+        measures += _mean_phi(scenario, comparison_with_limit, beside_ess=not measures)
     if scenario.evolves and scenario.traits.present[0].inheritance == "clonal":
-        measures = [with_pace_note(m) if m.quantity in ("phi", "mean_phi") else m for m in measures]
-    measures += judge.abundances() + oscillation_measures(judge, "births", "fry")
+        measures = [
+            with_mutation_limit_note(m) if m.quantity in ("phi", "mean_phi") else m
+            for m in measures
+        ]
+    measures += comparison_with_limit.abundances() + oscillation_measures(
+        comparison_with_limit, "births", "fry"
+    )
     measures += _means_of_hatched_fish(scenario, history)
-    return Findings(measures + portfolios(scenario, history, ("migrants", "residents")))
+    return Findings(
+        measures + stock_portfolio_measures(scenario, history, ("migrants", "residents"))
+    )
 
 
 def headline(rows: dict[str, Row]) -> str | None:
@@ -89,18 +102,20 @@ def headline(rows: dict[str, Row]) -> str | None:
 
 def _phi_can_change(scenario: MigrationScenario) -> bool:
     """Return whether φ can change. If it cannot, it only repeats its input and gets no verdict."""
-    founders = [river.traits.present[0].initial for river in scenario.locals]
-    return scenario.evolves or scenario.two_pools or can_change(scenario, founders)
+    founders = [river.traits.present[0].initial for river in scenario.river_scenarios]
+    return scenario.evolves or scenario.two_pools or has_variation_to_select(scenario, founders)
 
 
 def _mean_phi(
-    scenario: MigrationScenario, judge: LimitComparison, beside_ess: bool
+    scenario: MigrationScenario, comparison_with_limit: LimitComparison, beside_ess: bool
 ) -> list[Measure]:
     """Compare the mean φ after burn-in with the projection.
 
     With `beside_ess`, the ESS in a fluctuating environment is added where there is one.
     """
-    measure = judge.mean(("mean_phi", f"{_PHI}, after burn-in"), _phi, fixed("trajectory"))
+    measure = comparison_with_limit.mean(
+        ("mean_phi", f"{_PHI}, after burn-in"), _phi, absolute_tolerance("trajectory")
+    )
     if not _phi_can_change(scenario):
         return [unjudged(measure)]
     has_ess = beside_ess and scenario.evolves and fluctuates(scenario)
@@ -110,13 +125,19 @@ def _mean_phi(
     paper = Expected(ess.phi, "ESS under fluctuation")
     if abs(ess.phi - measure.expected.value) <= NEGLIGIBLE * measure.expected.tolerance:
         return [measure, replace(measure, quantity="mean_phi_vs_ess", expected=paper)]
-    return with_paper(
-        [measure], [paper], "vs_ess", _cause_of_difference(scenario, judge, None, ess.phi)
+    return with_analytical_values(
+        [measure],
+        [paper],
+        "vs_ess",
+        _cause_of_difference(scenario, comparison_with_limit, None, ess.phi),
     )
 
 
 def _compare_with_equilibrium(
-    scenario: MigrationScenario, judge: LimitComparison, epoch: Epoch, before: bool = False
+    scenario: MigrationScenario,
+    comparison_with_limit: LimitComparison,
+    epoch: Epoch,
+    before: bool = False,
 ) -> list[Measure]:
     """Compare the stock in an epoch of constant conditions with its equilibrium or ESS.
 
@@ -124,7 +145,7 @@ def _compare_with_equilibrium(
     either morph leaves one egg in its lifetime. With `before`, which marks the epoch before a
     change, only φ is compared.
     """
-    view = outlook(scenario, epoch.last)
+    view = predict_river(scenario, epoch.last)
     if (target := view.destination) is None:
         return []
     years, reference = summary_years(scenario, epoch), "equilibrium"
@@ -136,22 +157,32 @@ def _compare_with_equilibrium(
         if before
         else ("phi", _PHI)
     )
-    phi = judge.mean(names, _phi, fixed("share_trait"), years)
+    phi = comparison_with_limit.mean(names, _phi, absolute_tolerance("share_trait"), years)
     measures = [phi if _phi_can_change(scenario) else unjudged(phi)]
     papers = [Expected(target.phi, reference)]
     for name in () if before else ("migrants", "residents", "eggs"):
-        count = judge.mean((name, name.capitalize()), total(name), relative("abundance"), years)
+        count = comparison_with_limit.mean(
+            (name, name.capitalize()),
+            total_over_rivers(name),
+            relative_tolerance("abundance"),
+            years,
+        )
         # A morph that is never produced gets no verdict.
         measures.append(count if count.expected.value else unjudged(count))
         papers.append(Expected(getattr(target, name), state))
     for index, morph in enumerate(() if before else scenario.MORPHS):
         names = f"lifetime_success_{morph}s", f"Lifetime eggs per {morph} egg (ideal-free test)"
-        laid, tolerance = total(f"eggs_by_{morph}s"), relative("abundance", 1)
-        measures.append(judge.ratio(names, laid, _eggs_of_morph(index), tolerance, years))
+        laid, tolerance = total_over_rivers(f"eggs_by_{morph}s"), relative_tolerance("abundance", 1)
+        measures.append(
+            comparison_with_limit.ratio(names, laid, _eggs_of_morph(index), tolerance, years)
+        )
         papers.append(Expected(target.lifetime_success[index], state))
     suffix = "vs_ess" if scenario.evolves else "vs_equilibrium"
-    measures = with_paper(
-        measures, papers, suffix, _cause_of_difference(scenario, judge, epoch, target.phi)
+    measures = with_analytical_values(
+        measures,
+        papers,
+        suffix,
+        _cause_of_difference(scenario, comparison_with_limit, epoch, target.phi),
     )
     if scenario.evolves and mates_at_random(scenario) and view.ess.phi is not None and not before:
         clonal = Expected(view.ess.phi, "ESS of clones")
@@ -159,7 +190,7 @@ def _compare_with_equilibrium(
     return measures
 
 
-def _eggs_of_morph(morph: int) -> Yearly:
+def _eggs_of_morph(morph: int) -> YearlyStatistic:
     """Return a function that counts the yearly eggs that become migrants (0) or residents (1)."""
 
     def eggs(series: Series) -> np.ndarray:
@@ -169,14 +200,17 @@ def _eggs_of_morph(morph: int) -> Yearly:
 
 
 def _cause_of_difference(
-    scenario: MigrationScenario, judge: LimitComparison, epoch: Epoch | None, target: float
+    scenario: MigrationScenario,
+    comparison_with_limit: LimitComparison,
+    epoch: Epoch | None,
+    target: float,
 ) -> str:
     """Return a clause that explains why the infinite stock's φ is not at the `target` of theory."""
-    if judge.limit is None:
+    if comparison_with_limit.limit is None:
         return ""
-    if epoch and oscillates(judge, "births"):
+    if epoch and oscillates(comparison_with_limit, "births"):
         return "it cycles, and does not rest at an equilibrium"
-    path = _phi(judge.limit.path)[summary_years(scenario, epoch)]
+    path = _phi(comparison_with_limit.limit.path)[summary_years(scenario, epoch)]
     earlier, later = (finite_mean(half) for half in np.array_split(path, 2))
     is_moving = abs(later - earlier) > max(abs(target - later) / 5, 1e-4)
     causes = ["φ is still on its way in these years"] if is_moving else []
@@ -207,7 +241,7 @@ def _compare_growth_rate(scenario: MigrationScenario, history: History) -> list[
 
     Such a run starts at its stable stage distribution, so it needs no burn-in.
     """
-    cycle = outlook(scenario).cycle
+    cycle = predict_river(scenario).cycle
     # If all spawning ages are multiples of one number, the stock oscillates with that period.
     # Measuring growth over a whole period cancels the oscillation.
     ages = [age + 1 for morph in cycle.morphs for age in np.flatnonzero(morph.fecundity).tolist()]
@@ -225,7 +259,7 @@ def _compare_growth_rate(scenario: MigrationScenario, history: History) -> list[
     projected = growth(limit.path).observed if limit else paper.value
     expected = Expected(projected, "projection", TOLERANCES["growth"])
     measure = replace(growth(history.series), expected=expected)
-    return with_paper([measure], [paper], "vs_lambda", "its stages take time to settle")
+    return with_analytical_values([measure], [paper], "vs_lambda", "its stages take time to settle")
 
 
 def performance_measures(scenario: MigrationScenario) -> PerformanceMeasures:
@@ -243,7 +277,7 @@ def analyse_replicates(
     trait = scenario.traits.present[0]
     if not (complete and trait.evolves and trait.inheritance == "clonal" and is_constant(scenario)):
         return Findings()
-    if len(scenario.sites) > 1 or scenario.two_pools or outlook(scenario).cycle.is_linear:
+    if len(scenario.sites) > 1 or scenario.two_pools or predict_river(scenario).cycle.is_linear:
         return Findings()
     judges = [LimitComparison(scenario, history) for history in complete]
     if (limit := judges[0].limit) is None:
@@ -256,7 +290,10 @@ def analyse_replicates(
             "Darwinian dynamics assume a narrow spread of φ in a stock near a stable equilibrium. "
             "Here even an infinite stock does not follow them, so they are left out."
         )
-        measures = [judge.mean(names, _phi, fixed("trajectory"), years) for judge in judges]
+        measures = [
+            comparison_with_limit.mean(names, _phi, absolute_tolerance("trajectory"), years)
+            for comparison_with_limit in judges
+        ]
         return Findings([replace(one, note=one.note or note) for one in measures])
     variance = np.mean([np.nan_to_num(h.series["phi_sd"][:, 0]) ** 2 for h in complete], axis=0)
     path = _darwinian_phi(scenario, variance)
@@ -272,7 +309,7 @@ def analyse_replicates(
 def _darwinian_phi(scenario: MigrationScenario, variance: np.ndarray) -> np.ndarray:
     """Return φ by year under Darwinian dynamics, given the variance of φ in each year."""
     start = starting_vector(rivers_at_start(scenario)[0])
-    return darwinian_path(outlook(scenario).cycle, start, variance, len(variance) - 1)
+    return darwinian_path(predict_river(scenario).cycle, start, variance, len(variance) - 1)
 
 
 def _transient_years(path: np.ndarray) -> slice:

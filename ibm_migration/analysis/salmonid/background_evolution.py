@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibm_migration.analysis.limit_comparison import Yearly, finite_mean
-from ibm_migration.analysis.salmonid.stock_means import weighted
+from ibm_migration.analysis.limit_comparison import YearlyStatistic, finite_mean
+from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
 from ibm_migration.reference.salmonid.projection import under_constant_conditions
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
@@ -18,7 +18,7 @@ class Trait(NamedTuple):
     """A trait has a label for reports, and a function that gives its yearly mean."""
 
     label: str
-    yearly: Yearly
+    yearly: YearlyStatistic
 
 
 def shown_traits(scenario: SalmonidScenario) -> dict[str, Trait]:
@@ -26,12 +26,14 @@ def shown_traits(scenario: SalmonidScenario) -> dict[str, Trait]:
     traits = {}
     if scenario.growth:
         traits["length_female"] = Trait(
-            "Females' length (mm)", weighted("length_female", "females")
+            "Females' length (mm)", weighted_stock_mean("length_female", "females")
         )
     if len(scenario.spawning_ages) > 1:
-        traits["age_female"] = Trait("Females' age (years)", weighted("age_female", "females"))
-    if scenario.takes(0) and scenario.takes(1):
-        traits["phi"] = Trait("φ (share that migrates)", weighted("phi", "choosers"))
+        traits["age_female"] = Trait(
+            "Females' age (years)", weighted_stock_mean("age_female", "females")
+        )
+    if scenario.is_path_taken(0) and scenario.is_path_taken(1):
+        traits["phi"] = Trait("φ (share that migrates)", weighted_stock_mean("phi", "choosers"))
     return traits
 
 
@@ -45,6 +47,6 @@ def background_evolution(scenario: SalmonidScenario) -> dict[str, np.ndarray]:
     return {name: trait.yearly(series) for name, trait in shown_traits(scenario).items()}
 
 
-def last_generation(scenario: SalmonidScenario, values: np.ndarray) -> float:
+def last_generation_mean(scenario: SalmonidScenario, values: np.ndarray) -> float:
     """Return the mean of yearly values over the run's last generation."""
     return float(finite_mean(values[-min(scenario.generation, len(values) - 1) :]))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ibm_migration.analysis.limit_comparison import LimitComparison, relative, unjudged
+from ibm_migration.analysis.limit_comparison import LimitComparison, relative_tolerance, unjudged
 from ibm_migration.analysis.verdicts import Measure, Row
 from ibm_migration.reference.landscape import Series
 from ibm_migration.scenario.environment import Change
@@ -14,14 +14,16 @@ from ibm_migration.scenario.salmonid.watershed import from_the_sea_up
 _QUANTITY = "migrants_above_barrier"
 
 
-def barrier_measures(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+def barrier_measures(
+    scenario: SalmonidScenario, comparison_with_limit: LimitComparison
+) -> list[Measure]:
     """Return the mean numbers of migrants that spawn above the first barrier that changes.
 
     Each mean covers up to one generation: the last before the change, the last while it applies,
     and, if the change is undone, the last of the run. They get no verdict.
     """
     steps = (one for one in scenario.plan.environment if _changes_a_barrier(one, scenario.years))
-    if (step := next(steps, None)) is None or not scenario.takes(0):
+    if (step := next(steps, None)) is None or not scenario.is_path_taken(0):
         return []
     above = set(scenario.sites_of(step))
     named = ", ".join(step.rivers or ["the river's mouth"])
@@ -34,7 +36,8 @@ def barrier_measures(scenario: SalmonidScenario, judge: LimitComparison) -> list
 
     first, last = step.from_year, min(step.until_year or scenario.years, scenario.years)
     old_rate, new_rate = (
-        judge.history.schedule.at(y)[step.parameter].sum() for y in (first - 1, first)
+        comparison_with_limit.history.schedule.at(y)[step.parameter].sum()
+        for y in (first - 1, first)
     )
     change = "built" if new_rate < old_rate else "removed"
     generation, dated = scenario.generation, scenario.calendar
@@ -58,7 +61,14 @@ def barrier_measures(scenario: SalmonidScenario, judge: LimitComparison) -> list
         years = slice(max(end + 1 - generation, start), end + 1)
         names = f"{_QUANTITY}_{name}", f"Migrants that spawn upstream, {words}"
         measures.append(
-            replace(unjudged(judge.mean(names, migrants, relative("abundance"), years)), note="")
+            replace(
+                unjudged(
+                    comparison_with_limit.mean(
+                        names, migrants, relative_tolerance("abundance"), years
+                    )
+                ),
+                note="",
+            )
         )
     return measures
 

@@ -9,7 +9,12 @@ import numpy as np
 from ibm_migration.analysis.attractors import Detection, detect_attractors
 from ibm_migration.analysis.cycles import oscillates
 from ibm_migration.analysis.history import Findings
-from ibm_migration.analysis.invasions import Invasion, dated_rows, find_invasions, outcome_measures
+from ibm_migration.analysis.invasions import (
+    Invasion,
+    attractor_and_invasion_rows,
+    find_invasions,
+    outcome_measures,
+)
 from ibm_migration.analysis.limit_comparison import (
     PROJECTION,
     LimitComparison,
@@ -17,10 +22,16 @@ from ibm_migration.analysis.limit_comparison import (
     unjudged,
 )
 from ibm_migration.analysis.summary_periods import summary_years
-from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, mean_of, within_share
+from ibm_migration.analysis.verdicts import (
+    TOLERANCES,
+    Expected,
+    Measure,
+    expected_within_share,
+    mean_of,
+)
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid import closed_forms, project
-from ibm_migration.reference.salmonid.prediction import effective_size, late_mean
+from ibm_migration.reference.salmonid.prediction import effective_size, mean_over_years
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
 
@@ -34,7 +45,9 @@ _F_ST = {
 }
 
 
-def diversity(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+def diversity_measures(
+    scenario: SalmonidScenario, comparison_with_limit: LimitComparison
+) -> list[Measure]:
     """Compare the markers' heterozygosity, F_ST and effective population size (Nₑ) with theory.
 
     The closed forms assume that only drift acts and that year classes are of even size. Otherwise
@@ -42,14 +55,14 @@ def diversity(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measur
     """
     if not scenario.markers.loci:
         return []
-    series, years = judge.history.series, summary_years(scenario)
+    series, years = comparison_with_limit.history.series, summary_years(scenario)
     within = finite_mean(series["heterozygosity"], axis=1)
     measures = [mean_of("heterozygosity", "Heterozygosity of the markers", within[years])]
     if len(scenario.sites) > 1:
         measures += [mean_of(name, words, series[name][years, 0]) for name, words in _F_ST.items()]
-    if judge.limit is None:
+    if comparison_with_limit.limit is None:
         return measures
-    path, whole_run = judge.limit.path, slice(1, None)
+    path, whole_run = comparison_with_limit.limit.path, slice(1, None)
     generation = float(finite_mean(path["generation"][whole_run].ravel()))
     sizes = [_simulated_effective_size(scenario, path, site) for site in range(len(scenario.sites))]
     is_closed = not (series["strays_in"].any() or np.any(scenario.rates_by_river("drift")))
@@ -59,7 +72,7 @@ def diversity(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measur
         source = "drift in like rivers" if len(sizes) > 1 else "drift at the predicted Nₑ"
         expected = [
             Expected(levels[0], source, TOLERANCES["share_trait"]),
-            *(within_share(level, source, "drift") for level in levels[1:]),
+            *(expected_within_share(level, source, "drift") for level in levels[1:]),
         ]
         # The years of one replicate share their history of drift, so only several replicates can
         # give an interval.
@@ -143,7 +156,7 @@ def _realised_effective_size(
     expected = Expected()
     if is_closed:
         source = "Ryman and Laikre" if scenario.hatcheries else "Nₑ of the projected parents"
-        expected = within_share(1 / np.mean(1 / np.array(sizes)), source, "drift")
+        expected = expected_within_share(1 / np.mean(1 / np.array(sizes)), source, "drift")
     whose = "a river" if is_closed else "all rivers"
     whose += " as simulated" if scenario.fraction != 1 else ""
     meaning = f"Realised Nₑ of {whose}, from the loss of heterozygosity"
@@ -157,7 +170,7 @@ def drift_prediction(scenario: SalmonidScenario, path: Series) -> dict[str, np.n
     age at spawning. Otherwise the result is None.
     """
     sites, years = len(scenario.sites), np.arange(len(path["fish"]))
-    generation = late_mean(path, "generation", 0, slice(1, None))
+    generation = mean_over_years(path, "generation", 0, slice(1, None))
     size = _simulated_effective_size(scenario, path, 0)
     straying, fry = scenario.straying, scenario.fraction * path["fry"][1:]
     if not (size > 1 and fry.mean() > 1):
@@ -168,7 +181,7 @@ def drift_prediction(scenario: SalmonidScenario, path: Series) -> dict[str, np.n
         are_alike = not any(
             reach.set or reach.size != scenario.rivers[0].size for reach in scenario.rivers
         )
-        is_simple = len(scenario.spawning_ages) == 1 and not scenario.takes(1)
+        is_simple = len(scenario.spawning_ages) == 1 and not scenario.is_path_taken(1)
         if not (
             is_even
             and are_alike
@@ -194,12 +207,14 @@ def released_gene(scenario: SalmonidScenario) -> str | None:
     """
     released = {name for one in scenario.introductions for name, n in one.genes.items() if n}
     for index, gene in enumerate(scenario.genes):
-        if gene.name in released and not any(own.genes[index].frequency for own in scenario.locals):
+        if gene.name in released and not any(
+            own.genes[index].frequency for own in scenario.river_scenarios
+        ):
             return gene.name
     return None
 
 
-def detect(scenario: SalmonidScenario, series: Series, site: int) -> Detection:
+def detect_fry_attractors(scenario: SalmonidScenario, series: Series, site: int) -> Detection:
     """Detect the attractors in a river's numbers of fry, over the years until its last fry."""
     fry = np.trim_zeros(series["fry"][:, site], "b")
     return detect_attractors(fry if len(fry) else [0], max_period=max(16, 4 * scenario.oldest))
@@ -237,28 +252,35 @@ def _undisturbed_rhythm(scenario: SalmonidScenario, site: int) -> str | None:
     The years before an early release are too few for the detector to find it in the run itself.
     """
     path = project(scenario.replaced(introductions=()))
-    first = detect(scenario, path, site).stretches[0] if path else None
+    first = detect_fry_attractors(scenario, path, site).stretches[0] if path else None
     return first.rhythm if first and first.is_attractor else None
 
 
-def gene_invasions(scenario: SalmonidScenario, judge: LimitComparison) -> Findings:
+def gene_invasions(scenario: SalmonidScenario, comparison_with_limit: LimitComparison) -> Findings:
     """Return the attractors and invasions of a stock that cycles or receives a new allele."""
-    history, findings = judge.history, Findings()
-    is_of_interest = released_gene(scenario) or oscillates(judge, "fry")
+    history, findings = comparison_with_limit.history, Findings()
+    is_of_interest = released_gene(scenario) or oscillates(comparison_with_limit, "fry")
     if not is_of_interest or len(scenario.sites) > _MOST_RIVERS:
         return findings
     invasions = []
     for site, river in enumerate(scenario.sites):
-        detection = detect(scenario, history.series, site)
+        detection = detect_fry_attractors(scenario, history.series, site)
         here = _invasions(scenario, history.series, site, detection)
         invasions += here
-        for name, rows in dated_rows(scenario.calendar(0), detection, here).items():
+        for name, rows in attractor_and_invasion_rows(
+            scenario.calendar(0), detection, here
+        ).items():
             where = {"replicate": history.replicate, "site": river}
             findings.tables.setdefault(name, []).extend(where | row for row in rows)
     predicted = None
-    if judge.limit and len(scenario.sites) == 1:
-        copies = map(judge.limit.copy, range(min(judge.limit.copies["fish"].shape[1], 6)))
-        fates = [_invasions(scenario, one, 0, detect(scenario, one, 0)) for one in copies]
+    if comparison_with_limit.limit and len(scenario.sites) == 1:
+        copies = map(
+            comparison_with_limit.limit.copy,
+            range(min(comparison_with_limit.limit.copies["fish"].shape[1], 6)),
+        )
+        fates = [
+            _invasions(scenario, one, 0, detect_fry_attractors(scenario, one, 0)) for one in copies
+        ]
         outcomes = {one.outcome for fate in fates for one in fate}
         predicted = outcomes.pop() if len(outcomes) == 1 and "undecided" not in outcomes else None
     findings.measures += outcome_measures(invasions, predicted, PROJECTION)

@@ -11,24 +11,24 @@ import numpy as np
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.limit_comparison import (
     LimitComparison,
-    Yearly,
+    YearlyStatistic,
+    absolute_tolerance,
     finite_mean,
-    fixed,
-    relative,
+    relative_tolerance,
     unjudged,
 )
-from ibm_migration.analysis.salmonid.background_evolution import last_generation, shown_traits
-from ibm_migration.analysis.salmonid.stock_means import weighted
+from ibm_migration.analysis.salmonid.background_evolution import last_generation_mean, shown_traits
+from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
 from ibm_migration.analysis.verdicts import Measure
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid.projection import limit
 from ibm_migration.scenario.dotted_keys import SEXES
-from ibm_migration.scenario.loader import drawn
+from ibm_migration.scenario.loader import scenario_for_replicate
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
 
 def length_measures(
-    scenario: SalmonidScenario, judge: LimitComparison, years: slice
+    scenario: SalmonidScenario, comparison_with_limit: LimitComparison, years: slice
 ) -> list[Measure]:
     """Compare the mean lengths of spawners, smolts and the catch with the projection.
 
@@ -37,31 +37,36 @@ def length_measures(
     if not scenario.growth:
         return []
     lengths = {f"length_{sex}": (f"spawning {sex}s", f"{sex}s") for sex in SEXES}
-    if scenario.takes(0):
+    if scenario.is_path_taken(0):
         lengths["smolt_length"] = "wild smolts", "smolts"
     if scenario.harvest:
         lengths["catch_length"] = "the catch", "catch"
     measures = [
-        judge.mean(
+        comparison_with_limit.mean(
             (name, f"Mean length of {whose} (mm)"),
-            weighted(name, weight),
-            relative("length"),
+            weighted_stock_mean(name, weight),
+            relative_tolerance("length"),
             years,
         )
         for name, (whose, weight) in lengths.items()
     ]
     if trait := scenario.traits.growth:
         names = "growth_mean", "The wild fry's mean breeding value for growth"
-        found = judge.mean(names, weighted("growth_mean", "fry"), fixed("trait_mean"), years)
+        found = comparison_with_limit.mean(
+            names,
+            weighted_stock_mean("growth_mean", "fry"),
+            absolute_tolerance("trait_mean"),
+            years,
+        )
         measures.append(found if trait.heritability else unjudged(found))
     return measures
 
 
-class Change(NamedTuple):
+class TraitChange(NamedTuple):
     """This is the change in one trait, from the start of a run to its last generation."""
 
     label: str
-    yearly: Yearly
+    yearly: YearlyStatistic
     whole: float  # This is the change in the simulated fish.
     not_inherited: float  # This is the change in an infinite stock that does not evolve.
 
@@ -71,17 +76,19 @@ def without_evolution(scenario: SalmonidScenario, history: History) -> Series | 
 
     In that projection, all eggs have the founders' genes.
     """
-    found = limit(drawn(scenario, history.replicate), history.schedule, breeds_true=True)
+    found = limit(
+        scenario_for_replicate(scenario, history.replicate), history.schedule, breeds_true=True
+    )
     return found.path if found and found.last_year >= history.last_year else None
 
 
-def changes(
+def trait_changes(
     scenario: SalmonidScenario, histories: list[History], unevolved: Series
-) -> list[Change]:
+) -> list[TraitChange]:
     """Return each trait's change in the simulated fish, and in the projection without evolution."""
-    late, found = partial(last_generation, scenario), []
+    late, found = partial(last_generation_mean, scenario), []
     for label, yearly in shown_traits(scenario).values():
         start, end = yearly(unevolved)[0], np.array([late(yearly(one.series)) for one in histories])
         whole, plastic = float(finite_mean(end)) - start, late(yearly(unevolved)) - start
-        found.append(Change(label, yearly, whole, plastic))
+        found.append(TraitChange(label, yearly, whole, plastic))
     return found

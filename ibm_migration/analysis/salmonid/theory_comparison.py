@@ -10,23 +10,23 @@ from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.invasions import outcome_headline
 from ibm_migration.analysis.limit_comparison import (
     LimitComparison,
-    Names,
+    NameAndMeaning,
     PerformanceMeasures,
-    Yearly,
-    at,
+    YearlyStatistic,
+    absolute_tolerance,
     finite_mean,
-    fixed,
-    relative,
+    relative_tolerance,
     stock_mean,
-    total,
+    total_over_rivers,
     unjudged,
-    with_paper,
+    value_in_river,
+    with_analytical_values,
 )
-from ibm_migration.analysis.portfolio_measures import portfolios
+from ibm_migration.analysis.portfolio_measures import stock_portfolio_measures
 from ibm_migration.analysis.salmonid.barriers import barrier_headline, barrier_measures
-from ibm_migration.analysis.salmonid.genes import diversity, gene_invasions
+from ibm_migration.analysis.salmonid.genes import diversity_measures, gene_invasions
 from ibm_migration.analysis.salmonid.lengths import length_measures
-from ibm_migration.analysis.salmonid.stock_means import weighted
+from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
 from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
 from ibm_migration.analysis.verdicts import Expected, Measure, Row
 from ibm_migration.reference.epochs import final_epoch
@@ -58,19 +58,21 @@ _SHARES = {
 
 def analyse_replicate(scenario: SalmonidScenario, history: History) -> Findings:
     """Compare one replicate's life histories, abundances, traits and genes with theory."""
-    judge = LimitComparison(scenario, history)
-    findings = gene_invasions(scenario, judge)
+    comparison_with_limit = LimitComparison(scenario, history)
+    findings = gene_invasions(scenario, comparison_with_limit)
     if ran_to_the_end(history):
         findings.measures += [
-            *_compare_life_histories(scenario, judge),
-            *_compare_hatchery_shares(scenario, judge),
-            *barrier_measures(scenario, judge),
-            *_compare_traits(scenario, judge),
-            *length_measures(scenario, judge, _compared_years(judge)),
-            *judge.abundances(by_name=len(scenario.sites) <= _MOST_BY_REACH),
-            *oscillation_measures(judge, "fry", "fry"),
-            *diversity(scenario, judge),
-            *portfolios(
+            *_compare_life_histories(scenario, comparison_with_limit),
+            *_compare_hatchery_shares(scenario, comparison_with_limit),
+            *barrier_measures(scenario, comparison_with_limit),
+            *_compare_traits(scenario, comparison_with_limit),
+            *length_measures(
+                scenario, comparison_with_limit, _compared_years(comparison_with_limit)
+            ),
+            *comparison_with_limit.abundances(by_name=len(scenario.sites) <= _MOST_BY_REACH),
+            *oscillation_measures(comparison_with_limit, "fry", "fry"),
+            *diversity_measures(scenario, comparison_with_limit),
+            *stock_portfolio_measures(
                 scenario,
                 _with_path_totals(history),
                 ("migrants", "residents") if prediction.has_two_paths(scenario) else None,
@@ -154,34 +156,50 @@ def _with_path_totals(history: History) -> History:
     return replace(history, series=series | paths)
 
 
-def _compare_count(judge: LimitComparison, names: Names, column: str) -> Measure:
+def _compare_count(
+    comparison_with_limit: LimitComparison, names: NameAndMeaning, column: str
+) -> Measure:
     """Compare a column's mean total with the projection. A predicted zero gets no verdict."""
-    measure = judge.mean(names, total(column), relative("abundance"), _compared_years(judge))
+    measure = comparison_with_limit.mean(
+        names,
+        total_over_rivers(column),
+        relative_tolerance("abundance"),
+        _compared_years(comparison_with_limit),
+    )
     return measure if measure.expected.value else unjudged(measure)
 
 
-def _compared_years(judge: LimitComparison) -> slice:
+def _compared_years(comparison_with_limit: LimitComparison) -> slice:
     """Return the years after burn-in, in the final epoch of constant conditions if any."""
-    return summary_years(judge.scenario, final_epoch(judge.scenario))
+    return summary_years(
+        comparison_with_limit.scenario, final_epoch(comparison_with_limit.scenario)
+    )
 
 
-def _compare_life_histories(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+def _compare_life_histories(
+    scenario: SalmonidScenario, comparison_with_limit: LimitComparison
+) -> list[Measure]:
     """Compare the numbers of spawners and young, and the share that migrates (φ), with theory.
 
     Where φ can evolve to the two-sex ESS, that value is added.
     """
     totals = [
-        _compare_count(judge, (name, name.capitalize()), name) for name in ("spawners", "fry")
+        _compare_count(comparison_with_limit, (name, name.capitalize()), name)
+        for name in ("spawners", "fry")
     ]
     if scenario.hatcheries:
         totals.append(
-            _compare_count(judge, ("wild_spawners", "Wild-born spawners"), "wild_spawners")
+            _compare_count(
+                comparison_with_limit, ("wild_spawners", "Wild-born spawners"), "wild_spawners"
+            )
         )
     if scenario.longest_wait:
-        totals.append(_compare_count(judge, ("smolts", "Wild smolts"), "smolts"))
+        totals.append(_compare_count(comparison_with_limit, ("smolts", "Wild smolts"), "smolts"))
     if scenario.has_mature_parr:
         totals.append(
-            _compare_count(judge, ("mature_parr", "Males spawning as parr"), "mature_parr")
+            _compare_count(
+                comparison_with_limit, ("mature_parr", "Males spawning as parr"), "mature_parr"
+            )
         )
     if not prediction.has_two_paths(scenario):
         return totals
@@ -191,25 +209,31 @@ def _compare_life_histories(scenario: SalmonidScenario, judge: LimitComparison) 
     )
     phi_can_change = phi_can_change or "parr.by_length.phi" in scenario.curve_keys
     shares = [
-        judge.mean(
-            names, weighted(names[0], "choosers"), fixed("share_trait"), _compared_years(judge)
+        comparison_with_limit.mean(
+            names,
+            weighted_stock_mean(names[0], "choosers"),
+            absolute_tolerance("share_trait"),
+            _compared_years(comparison_with_limit),
         )
         for names in _PHI.items()
     ]
     shares = shares if phi_can_change else list(map(unjudged, shares))
     classes = [f"{path}_{sex}s" for sex in SEXES for path in scenario.MORPHS]
-    spawners = [_compare_count(judge, (c, f"Spawning {c.replace('_', ' ')}"), c) for c in classes]
+    spawners = [
+        _compare_count(comparison_with_limit, (c, f"Spawning {c.replace('_', ' ')}"), c)
+        for c in classes
+    ]
     alone = len(scenario.sites) == 1 and not scenario.hatcheries and final_epoch(scenario)
     if inherited and alone and not scenario.start.balanced and (ess := two_sex_ess(scenario)).phi:
         cause = "its genes are still on their way there, or cannot reach it"
         papers = [Expected(value, _ESS) for value in (sum(ess.phi) / 2, *ess.phi)]
-        shares = with_paper(shares, papers, "vs_ess", cause)
+        shares = with_analytical_values(shares, papers, "vs_ess", cause)
     by_reach = [
-        judge.mean(
+        comparison_with_limit.mean(
             (f"phi_in_{name}", f"φ in {name}"),
-            at("phi", site),
-            fixed("trajectory"),
-            _compared_years(judge),
+            value_in_river("phi", site),
+            absolute_tolerance("trajectory"),
+            _compared_years(comparison_with_limit),
         )
         for site, name in enumerate(scenario.sites)
         if phi_can_change and 1 < len(scenario.sites) <= _MOST_BY_REACH
@@ -217,43 +241,65 @@ def _compare_life_histories(scenario: SalmonidScenario, judge: LimitComparison) 
     return shares + spawners + totals + by_reach
 
 
-def _compare_traits(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+def _compare_traits(
+    scenario: SalmonidScenario, comparison_with_limit: LimitComparison
+) -> list[Measure]:
     """Compare the mean ages, allele frequencies, trait x and fitness with theory."""
-    years, measures = _compared_years(judge), []
+    years, measures = _compared_years(comparison_with_limit), []
     for sex in SEXES:
         names = f"age_{sex}", f"Mean age of spawning {sex}s (years)"
-        age = judge.mean(names, weighted(names[0], f"{sex}s"), fixed("age"), years)
+        age = comparison_with_limit.mean(
+            names, weighted_stock_mean(names[0], f"{sex}s"), absolute_tolerance("age"), years
+        )
         measures.append(age if len(scenario.spawning_ages) > 1 else unjudged(age))
     if scenario.longest_wait:
         names = "smolt_age", "Mean age of wild smolts (years)"
-        measures.append(judge.mean(names, weighted("smolt_age", "smolts"), fixed("age"), years))
+        measures.append(
+            comparison_with_limit.mean(
+                names, weighted_stock_mean("smolt_age", "smolts"), absolute_tolerance("age"), years
+            )
+        )
     for gene in scenario.genes:
         names = f"frequency_{gene.name}", f"Frequency of the allele '{gene.name}' among fry"
-        found = judge.mean(names, weighted(names[0], "fry"), fixed("trajectory"), years)
+        found = comparison_with_limit.mean(
+            names, weighted_stock_mean(names[0], "fry"), absolute_tolerance("trajectory"), years
+        )
         if not _LOST_FREQUENCY < found.expected.value < 1 - _LOST_FREQUENCY:
             found = unjudged(replace(found, observed=float(np.clip(found.observed, 0, 1))))
         measures.append(found)
     if x := scenario.traits.x:
         names = "trait_mean", "Mean x of the wild fry"
-        trait = judge.mean(names, weighted("trait_mean", "fry"), fixed("trait_mean", x.sd), years)
+        trait = comparison_with_limit.mean(
+            names,
+            weighted_stock_mean("trait_mean", "fry"),
+            absolute_tolerance("trait_mean", x.sd),
+            years,
+        )
         names = "fitness", "The wild eggs' mean fitness, as a share of that at the optimum"
-        fitness = judge.mean(names, weighted("fitness", "fry"), fixed("share_trait"), years)
-        is_selected = any(own.fry.width for own in scenario.locals)
+        fitness = comparison_with_limit.mean(
+            names, weighted_stock_mean("fitness", "fry"), absolute_tolerance("share_trait"), years
+        )
+        is_selected = any(own.fry.width for own in scenario.river_scenarios)
         measures.append(trait if x.heritability else unjudged(trait))
         if is_selected:
             measures.append(fitness)
-        measures += _compare_lag(scenario, judge) + _compare_with_ford(
-            scenario, judge, trait, fitness
+        measures += _compare_lag(scenario, comparison_with_limit) + _compare_with_ford(
+            scenario, comparison_with_limit, trait, fitness
         )
     return measures
 
 
-def _compare_lag(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+def _compare_lag(
+    scenario: SalmonidScenario, comparison_with_limit: LimitComparison
+) -> list[Measure]:
     """Compare how far the mean of trait x lags behind a moving optimum with theory."""
     moves = any(c.kind == "trend" and c.parameter == "fry.optimum" for c in scenario.environment)
-    if not (moves and judge.limit and scenario.traits.x):
+    if not (moves and comparison_with_limit.limit and scenario.traits.x):
         return []
-    optima, years = judge.history.schedule.yearly.get("fry.optimum"), _compared_years(judge)
+    optima, years = (
+        comparison_with_limit.history.schedule.yearly.get("fry.optimum"),
+        _compared_years(comparison_with_limit),
+    )
     if optima is None:
         return []
 
@@ -263,33 +309,47 @@ def _compare_lag(scenario: SalmonidScenario, judge: LimitComparison) -> list[Mea
         return stock_mean(series | {"lag": gaps}, "lag", "fry")
 
     names = "lag", "How far the fry's mean x trails the optimum"
-    measure = judge.mean(names, behind, fixed("trait_mean", scenario.traits.x.sd), years)
-    generation = prediction.late_mean(judge.limit.path, "generation", 0, years)
+    measure = comparison_with_limit.mean(
+        names, behind, absolute_tolerance("trait_mean", scenario.traits.x.sd), years
+    )
+    generation = prediction.mean_over_years(
+        comparison_with_limit.limit.path, "generation", 0, years
+    )
     steady = prediction.lag(scenario, 0, generation) if len(scenario.sites) == 1 else None
     if steady is None:
         return [measure]
     cause = "the lag takes time to build up, and ages or other fish mix the generations"
-    return with_paper([measure], [Expected(steady, "steady lag")], "vs_closed_form", cause)
+    return with_analytical_values(
+        [measure], [Expected(steady, "steady lag")], "vs_closed_form", cause
+    )
 
 
 def _compare_with_ford(
-    scenario: SalmonidScenario, judge: LimitComparison, trait: Measure, fitness: Measure
+    scenario: SalmonidScenario,
+    comparison_with_limit: LimitComparison,
+    trait: Measure,
+    fitness: Measure,
 ) -> list[Measure]:
     """Return the wild mean of x and the fitness, with the values of Ford's (2002) equations.
 
     The equations are not the infinite-stock limit, although they may come close to it, so there is
     no verdict.
     """
-    hatcheries = prediction.at_work(scenario)
-    if not (judge.limit and hatcheries and len(scenario.sites) == 1):
+    hatcheries = prediction.active_hatcheries(scenario)
+    if not (comparison_with_limit.limit and hatcheries and len(scenario.sites) == 1):
         return []
-    values = prediction.ford(scenario, hatcheries[0], judge.limit.path, _compared_years(judge))
+    values = prediction.ford_prediction(
+        scenario,
+        hatcheries[0],
+        comparison_with_limit.limit.path,
+        _compared_years(comparison_with_limit),
+    )
     if not values:
         return []
     note = (
         f"Ford's equations give a wild mean x of {number(values['trait_mean'])}, and the "
         f"projection, which is the limit of these fish, {number(trait.expected.value)}. "
-        + _cause_of_ford_difference(judge, values["trait_mean"], trait)
+        + _cause_of_ford_difference(comparison_with_limit, values["trait_mean"], trait)
     )
     return [
         replace(
@@ -302,28 +362,34 @@ def _compare_with_ford(
     ]
 
 
-def _cause_of_ford_difference(judge: LimitComparison, ford: float, trait: Measure) -> str:
+def _cause_of_ford_difference(
+    comparison_with_limit: LimitComparison, ford: float, trait: Measure
+) -> str:
     """Return a sentence that explains any difference between Ford's mean and the projection's."""
     gap, tolerance = ford - trait.expected.value, trait.expected.tolerance
-    if judge.limit is None or not abs(gap) > tolerance:
+    if comparison_with_limit.limit is None or not abs(gap) > tolerance:
         return "The two are within the tolerance of each other."
-    means = judge.limit.path["trait_mean"][_compared_years(judge), 0]
+    means = comparison_with_limit.limit.path["trait_mean"][
+        _compared_years(comparison_with_limit), 0
+    ]
     earlier, later = map(finite_mean, np.array_split(means, 2))
     if not np.sign(gap) * (later - earlier) <= _SETTLED_SHARE * abs(gap):
         return "Ford's is an equilibrium, and this run is still on its way: more years would tell."
     return "Ford's holds the variance fixed, while selection and hatchery fish change it."
 
 
-def _compare_hatchery_shares(scenario: SalmonidScenario, judge: LimitComparison) -> list[Measure]:
+def _compare_hatchery_shares(
+    scenario: SalmonidScenario, comparison_with_limit: LimitComparison
+) -> list[Measure]:
     """Compare pHOS, pNOB and PNI with the projection, if there is a hatchery."""
     if not scenario.hatcheries:
         return []
     return [
-        judge.mean(
+        comparison_with_limit.mean(
             (name.lower(), f"{_SHARES[name]} ({name})"),
             yearly,
-            fixed("share_trait"),
-            _compared_years(judge),
+            absolute_tolerance("share_trait"),
+            _compared_years(comparison_with_limit),
         )
         for name, yearly in hatchery_shares(scenario).items()
     ]
@@ -331,7 +397,7 @@ def _compare_hatchery_shares(scenario: SalmonidScenario, judge: LimitComparison)
 
 def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
     """Return the salmonid model's own management outcomes, such as φ, pHOS and PNI."""
-    yearly: dict[str, Yearly] = {
+    yearly: dict[str, YearlyStatistic] = {
         "phi": lambda series: stock_mean(series, "phi", "choosers"),
         "phos": lambda series: stock_mean(series, "phos", "spawners"),
         "pni": lambda series: np.where(series["spawners"].any(axis=-1), 1.0, np.nan),
@@ -346,9 +412,9 @@ def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
         or scenario.traits.maturity
         or scenario.gene_for("migrant.maturity") is not None
     ):
-        yearly["age_female"] = weighted("age_female", "females")
+        yearly["age_female"] = weighted_stock_mean("age_female", "females")
     if scenario.growth:
-        yearly["length_female"] = weighted("length_female", "females")
+        yearly["length_female"] = weighted_stock_mean("length_female", "females")
     if scenario.traits.x:
         yearly["fitness"] = lambda series: stock_mean(series, "fitness", "fry")
     return PerformanceMeasures(
@@ -356,7 +422,7 @@ def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
     )
 
 
-def hatchery_shares(scenario: SalmonidScenario) -> dict[str, Yearly]:
+def hatchery_shares(scenario: SalmonidScenario) -> dict[str, YearlyStatistic]:
     """Return functions that give the yearly pHOS, pNOB and PNI.
 
     They cover the rivers that have a hatchery, or into which one releases fish.
@@ -364,7 +430,7 @@ def hatchery_shares(scenario: SalmonidScenario) -> dict[str, Yearly]:
     places = scenario.site_of, scenario.release_site
     sites = sorted({site_of(one) for one in scenario.hatcheries for site_of in places})
 
-    def here(column: str, weight: str) -> Yearly:
+    def here(column: str, weight: str) -> YearlyStatistic:
         return lambda series: stock_mean(
             {k: series[k][..., sites] for k in (column, weight)}, column, weight
         )

@@ -13,10 +13,10 @@ from matplotlib.colors import to_hex
 from ibm_migration.analysis.adaptation.theory_comparison import longest_stay
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise, projection_for
-from ibm_migration.analysis.limit_comparison import at
+from ibm_migration.analysis.limit_comparison import value_in_river
 from ibm_migration.analysis.portfolio import portfolio_effects
-from ibm_migration.app.charts import Chart, Line, beside_projection
-from ibm_migration.app.sliders import Reading, SliderSpec, around, recent
+from ibm_migration.app.charts import Chart, Line, lines_with_projection
+from ibm_migration.app.sliders import Reading, SliderSpec, later_half, slider_around
 from ibm_migration.engines.adaptation.layout import trait_range
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.adaptation.equations import Equations
@@ -24,7 +24,7 @@ from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
 from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stable_limits
 from ibm_migration.reference.epochs import is_constant
 from ibm_migration.report import style
-from ibm_migration.report.river_figures import MOST_NAMED
+from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
 WATCH_FOR = "Each river selects for its own trait value. Watch what strays do to the smaller stock."
@@ -41,7 +41,7 @@ def sliders(scenario: AdaptationScenario) -> list[SliderSpec]:
         *(straying if last else []),
         SliderSpec("traits.x.heritability", "Heritability h²", 0, 1, 0.05),
         SliderSpec("adaptation.process_sd", "Process noise", 0, 0.3, 0.005),
-        around("scale", "Scale", scenario.scale),
+        slider_around("scale", "Scale", scenario.scale),
     ]
 
 
@@ -67,7 +67,7 @@ def fish_colours(scenario: AdaptationScenario, fish: np.ndarray) -> np.ndarray:
 
 def _recent_portfolio_effect(fish: np.ndarray) -> float:
     """Return the average-CV portfolio effect over the later half of the years."""
-    return portfolio_effects(recent(fish)).average_cv.value
+    return portfolio_effects(later_half(fish)).average_cv.value
 
 
 def _predicted_effect(scenario: AdaptationScenario, history: History) -> float | None:
@@ -82,7 +82,9 @@ def _predicted_effect(scenario: AdaptationScenario, history: History) -> float |
         and not is_infinitesimal(scenario)
         and (states := _stable_states(scenario))
     ):
-        return _effect_in_state(scenario, longest_stay(recent(history.series["fish"]), states)[0])
+        return _effect_in_state(
+            scenario, longest_stay(later_half(history.series["fish"]), states)[0]
+        )
     projected = projection_for(scenario, history)
     if not (projected and has_environmental_noise(scenario)):
         return None
@@ -100,7 +102,10 @@ def _effect_in_state(scenario: AdaptationScenario, state: int) -> float | None:
 
 def charts(scenario: AdaptationScenario, history: History, engine: Engine) -> list[Chart]:
     """Return charts of each river's abundance and of the running portfolio effect."""
-    rivers = {name: at("fish", site) for site, name in enumerate(scenario.sites[:MOST_NAMED])}
+    rivers = {
+        name: value_in_river("fish", site)
+        for site, name in enumerate(scenario.sites[:MOST_RIVERS_IN_LEGEND])
+    }
     stride = 10 * max(scenario.years // 300, 1)
     years = range(2 * stride, history.last_year + 1, stride)
     effects = np.array([_recent_portfolio_effect(history.series["fish"][:year]) for year in years])
@@ -109,15 +114,17 @@ def charts(scenario: AdaptationScenario, history: History, engine: Engine) -> li
         running.append(
             Line("predicted", np.full(2, effect), "black", "dashed", 0, history.last_year)
         )
-    fish = beside_projection(rivers, history, projection_for(scenario, history))
+    fish = lines_with_projection(rivers, history, projection_for(scenario, history))
     return [Chart("Fish", fish), Chart("Portfolio effect", running)]
 
 
 def readings(scenario: AdaptationScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
     """Return the recent means of the largest and smallest river, and the portfolio effect."""
     projected, effect = projection_for(scenario, history), _predicted_effect(scenario, history)
-    means = recent(history.series["fish"]).mean(axis=0)
-    levels = recent(projected["fish"][: history.last_year + 1]).mean(axis=0) if projected else None
+    means = later_half(history.series["fish"]).mean(axis=0)
+    levels = (
+        later_half(projected["fish"][: history.last_year + 1]).mean(axis=0) if projected else None
+    )
     picks = {"Largest river": np.max, "Smallest river": np.min}
     return [
         *(

@@ -11,14 +11,17 @@ from ibm_migration.analysis.attractors import Detection
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.infinite_stock_limits import projection_for
 from ibm_migration.analysis.invasions import Invasion
-from ibm_migration.analysis.lifespan.theory_comparison import detect, invasions_in
+from ibm_migration.analysis.lifespan.theory_comparison import (
+    detect_survival_attractors,
+    invasions_in,
+)
 from ibm_migration.app.charts import Chart, Line
-from ibm_migration.app.sliders import Reading, SliderSpec, around, recent
+from ibm_migration.app.sliders import Reading, SliderSpec, later_half, slider_around
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.lifespan.initial_state import starting_attractor
 from ibm_migration.reference.lifespan.prediction import planned_invasion
 from ibm_migration.report import style
-from ibm_migration.report.lifespan.figures import is_invaded, stocks
+from ibm_migration.report.lifespan.figures import fish_by_group, is_invaded
 from ibm_migration.scenario.lifespan import LifespanScenario
 
 WATCH_FOR = "Fish return after a short or a long life. Watch which years are the good ones."
@@ -31,7 +34,7 @@ def sliders(scenario: LifespanScenario) -> list[SliderSpec]:
     return [
         SliderSpec("lifespan.c", "c", 2, 20, 0.1),
         SliderSpec("lifespan.gamma", "γ", 0.05, 1.5, 0.05),
-        around("scale", "Scale", scenario.scale),
+        slider_around("scale", "Scale", scenario.scale),
         *(planned if scenario.introductions else []),
     ]
 
@@ -55,14 +58,14 @@ def charts(scenario: LifespanScenario, history: History, engine: Engine) -> list
     series, invaded = history.series, is_invaded(scenario, history.series)
     fish = [
         Line(name, counts[:, 0], style.colour(index))
-        for index, (name, counts) in enumerate(stocks(scenario, series, invaded).items())
+        for index, (name, counts) in enumerate(fish_by_group(scenario, series, invaded).items())
     ]
     # With flip mutation, an infinite stock has mutants at once, while a finite one must wait for
     # them. The projection's timing would mislead, so it is not drawn.
     flips = scenario.traits.alpha.evolves and scenario.traits.alpha.mutation == "flip"
     projected = None if flips else projection_for(scenario, history)
     if projected and (not invaded or "invaders" in projected):
-        name, counts = list(stocks(scenario, projected, invaded).items())[1]
+        name, counts = list(fish_by_group(scenario, projected, invaded).items())[1]
         fish.append(Line(f"{name}, projected", counts[: history.last_year + 1, 0], look="dotted"))
     survival = []
     for parity, (name, shade) in enumerate({"even": style.GREEN, "odd": style.PINK}.items()):
@@ -87,7 +90,7 @@ def _attractors_and_invasions(
     if _EVERY_FRAME_UNTIL < year < scenario.years and history.stop_reason is None:
         year -= year % _LATER_EVERY
     if kept.get("detected_for") != (scenario, year):
-        detection = detect(scenario, history.series, 0)
+        detection = detect_survival_attractors(scenario, history.series, 0)
         kept["detected"] = detection, invasions_in(scenario, history, 0, detection)
         kept["detected_for"] = scenario, year
     return kept["detected"]
@@ -96,8 +99,8 @@ def _attractors_and_invasions(
 def readings(scenario: LifespanScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
     """Return the current attractor, the last invasion's outcome, and survival in good years."""
     detection, invasions = _attractors_and_invasions(scenario, history, kept)
-    start, planned = starting_attractor(scenario.locals[0]), planned_invasion(scenario)
-    survival = recent(history.series["environment"][:, 0])
+    start, planned = starting_attractor(scenario.river_scenarios[0]), planned_invasion(scenario)
+    survival = later_half(history.series["environment"][:, 0])
     good = survival[survival >= np.mean(survival)]
     levels = start.environment[start.environment >= start.environment.mean()] if start else None
     return [

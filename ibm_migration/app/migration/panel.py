@@ -11,8 +11,8 @@ import numpy as np
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.infinite_stock_limits import projection_for
 from ibm_migration.analysis.limit_comparison import stock_mean
-from ibm_migration.app.charts import Chart, Line, beside_projection
-from ibm_migration.app.sliders import Reading, SliderSpec, around, recent_mean
+from ibm_migration.app.charts import Chart, Line, lines_with_projection
+from ibm_migration.app.sliders import Reading, SliderSpec, later_half_mean, slider_around
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.landscape import share
 from ibm_migration.report import style
@@ -29,11 +29,13 @@ def sliders(scenario: MigrationScenario) -> list[SliderSpec]:
     migrant, resident = scenario.morphs
     return [
         SliderSpec(f"traits.{trait}.initial", "Initial φ", 0, 1, 0.01),
-        around("migrant.survival.0", "Migrant survival", migrant.survival[0], 1),
-        around("resident.survival.0", "Resident survival", resident.survival[0], 1),
-        around(f"migrant.fecundity.{migrant.stages - 1}", "Migrant eggs", migrant.fecundity[-1]),
+        slider_around("migrant.survival.0", "Migrant survival", migrant.survival[0], 1),
+        slider_around("resident.survival.0", "Resident survival", resident.survival[0], 1),
+        slider_around(
+            f"migrant.fecundity.{migrant.stages - 1}", "Migrant eggs", migrant.fecundity[-1]
+        ),
         SliderSpec(f"traits.{trait}.mutation_rate", "Mutation rate", 0, 0.5, 0.005),
-        around("scale", "Scale", scenario.scale),
+        slider_around("scale", "Scale", scenario.scale),
     ]
 
 
@@ -53,7 +55,7 @@ def fish_colours(scenario: MigrationScenario, fish: np.ndarray) -> np.ndarray:
 def charts(scenario: MigrationScenario, history: History, engine: Engine) -> list[Chart]:
     """Return charts of the mean φ by year, and of its current distribution among eggs."""
     mean = {"φ, mean over eggs": lambda series: stock_mean(series, "phi", "eggs")}
-    lines = beside_projection(mean, history, projection_for(scenario, history))
+    lines = lines_with_projection(mean, history, projection_for(scenario, history))
     for name, spans in _cached_ess_levels(scenario).items():
         values = np.full(scenario.years + 1, np.nan)
         for level, first, last in spans:
@@ -79,8 +81,8 @@ def _projected_means(scenario: MigrationScenario, history: History) -> dict[str,
 
 def _recent_means(series: dict[str, np.ndarray]) -> dict[str, float]:
     """Return the mean φ and the mean numbers of each morph, over the later half of the years."""
-    morphs = {name: recent_mean(series[name].sum(axis=1)) for name in ("migrants", "residents")}
-    return {"phi": recent_mean(stock_mean(series, "phi", "eggs"))} | morphs
+    morphs = {name: later_half_mean(series[name].sum(axis=1)) for name in ("migrants", "residents")}
+    return {"phi": later_half_mean(stock_mean(series, "phi", "eggs"))} | morphs
 
 
 def readings(scenario: MigrationScenario, history: History, kept: dict[str, Any]) -> list[Reading]:

@@ -10,16 +10,20 @@ import numpy as np
 
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.infinite_stock_limits import projection_for
-from ibm_migration.analysis.limit_comparison import Yearly, at, total
-from ibm_migration.analysis.salmonid.stock_means import weighted
+from ibm_migration.analysis.limit_comparison import (
+    YearlyStatistic,
+    total_over_rivers,
+    value_in_river,
+)
+from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
 from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
-from ibm_migration.app.charts import Chart, beside_projection
-from ibm_migration.app.sliders import Reading, SliderSpec, around, recent_mean
+from ibm_migration.app.charts import Chart, lines_with_projection
+from ibm_migration.app.sliders import Reading, SliderSpec, later_half_mean, slider_around
 from ibm_migration.biology.salmonid.state import MATURE_PARR
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.reference.salmonid.prediction import has_two_paths
 from ibm_migration.report import style
-from ibm_migration.report.river_figures import MOST_NAMED
+from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
@@ -34,11 +38,11 @@ _COLOURS = {
 
 
 def sliders(scenario: SalmonidScenario) -> list[SliderSpec]:
-    found = [around("fry.survival", "Fry survival", scenario.fry.survival, 1)]
+    found = [slider_around("fry.survival", "Fry survival", scenario.fry.survival, 1)]
     if scenario.migrant and not isinstance(scenario.migrant.survival, dict):
         has_curve = "migrant.by_length.survival" in scenario.curve_keys
         label = "Factor on sea survival" if has_curve else "Sea survival"
-        found.append(around("migrant.survival.0", label, scenario.migrant.survival[0], 1))
+        found.append(slider_around("migrant.survival.0", label, scenario.migrant.survival[0], 1))
     if scenario.migrant and scenario.migrant.years == 1 and has_two_paths(scenario):
         found.append(SliderSpec("migrant.male_success.0", "Migrant male success", 0, 20, 0.5))
     if len(scenario.sites) > 1 and not (
@@ -64,7 +68,7 @@ def sliders(scenario: SalmonidScenario) -> list[SliderSpec]:
                 "hatcheries.0.smolts", "Smolts released", 0, 2 * smolts, max(smolts // 20, 1)
             )
         )
-    return [*found, around("scale", "Scale", scenario.scale)]
+    return [*found, slider_around("scale", "Scale", scenario.scale)]
 
 
 def invaders(scenario: SalmonidScenario) -> dict[str, Any]:
@@ -77,8 +81,8 @@ def invaders(scenario: SalmonidScenario) -> dict[str, Any]:
 def fish_legend(scenario: SalmonidScenario) -> dict[str, str]:
     has_parr = scenario.parr.age > 1 or scenario.longest_wait
     occur = (
-        scenario.takes(0),
-        scenario.takes(1),
+        scenario.is_path_taken(0),
+        scenario.is_path_taken(1),
         has_parr,
         scenario.hatcheries,
         scenario.has_mature_parr,
@@ -93,7 +97,7 @@ def fish_colours(scenario: SalmonidScenario, fish: np.ndarray) -> np.ndarray:
     return np.take(list(_COLOURS.values()), kinds)
 
 
-def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
+def main_quantities(scenario: SalmonidScenario) -> tuple[str, dict[str, YearlyStatistic]]:
     """Choose the quantities that best show what a scenario is about, and an axis label for them.
 
     The order of preference is hatchery influence, allele frequencies, φ, body length, the locally
@@ -103,17 +107,19 @@ def watched(scenario: SalmonidScenario) -> tuple[str, dict[str, Yearly]]:
         return "Share", hatchery_shares(scenario)
     if scenario.genes:
         return "Allele frequency", {
-            g.name: weighted(f"frequency_{g.name}", "fry") for g in scenario.genes
+            g.name: weighted_stock_mean(f"frequency_{g.name}", "fry") for g in scenario.genes
         }
     if has_two_paths(scenario):
-        return "φ", {f"φ of {sex}s": weighted(f"phi_{sex}", "choosers") for sex in SEXES}
+        return "φ", {f"φ of {sex}s": weighted_stock_mean(f"phi_{sex}", "choosers") for sex in SEXES}
     if scenario.growth:
         return "Length (mm)", {
-            f"length of {s}s (mm)": weighted(f"length_{s}", f"{s}s") for s in SEXES
+            f"length of {s}s (mm)": weighted_stock_mean(f"length_{s}", f"{s}s") for s in SEXES
         }
     if scenario.traits.x:
-        return "Mean x", {"x of the fry": weighted("trait_mean", "fry")}
-    return "Age (years)", {f"age of {sex}s": weighted(f"age_{sex}", f"{sex}s") for sex in SEXES}
+        return "Mean x", {"x of the fry": weighted_stock_mean("trait_mean", "fry")}
+    return "Age (years)", {
+        f"age of {sex}s": weighted_stock_mean(f"age_{sex}", f"{sex}s") for sex in SEXES
+    }
 
 
 def charts(scenario: SalmonidScenario, history: History, engine: Engine) -> list[Chart]:
@@ -121,30 +127,33 @@ def charts(scenario: SalmonidScenario, history: History, engine: Engine) -> list
 
     If fish are caught at sea, the second chart also shows the catch in each place.
     """
-    projected, (label, lines) = projection_for(scenario, history), watched(scenario)
-    fish = _by_reach(scenario, "spawners") or {"spawners": total("spawners")}
+    projected, (label, lines) = projection_for(scenario, history), main_quantities(scenario)
+    fish = _by_reach(scenario, "spawners") or {"spawners": total_over_rivers("spawners")}
     if scenario.fishes_at_sea:
-        fish |= {f"catch ({place})": total(f"catch_{place}") for place in scenario.fished_places}
+        fish |= {
+            f"catch ({place})": total_over_rivers(f"catch_{place}")
+            for place in scenario.fished_places
+        }
     if label == "φ" or (label == "Mean x" and not scenario.drainage()):
         lines = _by_reach(scenario, "phi" if label == "φ" else "trait_mean") or lines
     is_share = label in ("φ", "Share")
     return [
         Chart(
             label,
-            beside_projection(lines, history, projected),
+            lines_with_projection(lines, history, projected),
             y_range=(0, 1) if is_share else (None, None),
         ),
         Chart(
             "Fish" if scenario.fishes_at_sea else "Spawners",
-            beside_projection(fish, history, projected),
+            lines_with_projection(fish, history, projected),
         ),
     ]
 
 
-def _by_reach(scenario: SalmonidScenario, column: str) -> dict[str, Yearly]:
+def _by_reach(scenario: SalmonidScenario, column: str) -> dict[str, YearlyStatistic]:
     """Return a column's line for each reach, or none if there is one reach or too many to name."""
-    sites = scenario.sites if 1 < len(scenario.sites) <= MOST_NAMED else ()
-    return {name: at(column, site) for site, name in enumerate(sites)}
+    sites = scenario.sites if 1 < len(scenario.sites) <= MOST_RIVERS_IN_LEGEND else ()
+    return {name: value_in_river(column, site) for site, name in enumerate(sites)}
 
 
 def readings(scenario: SalmonidScenario, history: History, kept: dict[str, Any]) -> list[Reading]:
@@ -153,8 +162,10 @@ def readings(scenario: SalmonidScenario, history: History, kept: dict[str, Any])
     return [
         (
             name,
-            recent_mean(yearly(history.series)),
-            projected and recent_mean(yearly(projected)[:years]),
+            later_half_mean(yearly(history.series)),
+            projected and later_half_mean(yearly(projected)[:years]),
         )
-        for name, yearly in ({"Spawners": total("spawners")} | watched(scenario)[1]).items()
+        for name, yearly in (
+            {"Spawners": total_over_rivers("spawners")} | main_quantities(scenario)[1]
+        ).items()
     ]

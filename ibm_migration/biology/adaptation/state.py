@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ibm_migration.biology import shared_state as common
-from ibm_migration.machinery.records import Integer, Real, Truth
+from ibm_migration.machinery.records import Boolean, Integer, Real
 from ibm_migration.scenario.adaptation import AdaptationScenario
 
 
@@ -32,7 +32,7 @@ class River(common.River):
     recruitment: Real  # the factor on fitness from density and process noise
     survival: Real
     mean: Real  # the mean around which breeding values are redrawn
-    overlapping: Truth
+    overlapping: Boolean
 
 
 class Group:

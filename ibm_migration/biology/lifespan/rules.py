@@ -19,7 +19,7 @@ _RICKER, _BEVERTON_HOLT, _LINEAR = range(len(NURSERIES))
 
 def live_a_year(stock: Stock) -> None:
     """Simulate one year: ageing, straying, harvest, spawning, death, and the young's sea entry."""
-    stock.each_fish(grow_at_sea)
+    stock.each_fish(age_at_sea)
     strayed, fished = let_stray(stock), fish_the_run(stock)
     if strayed or fished:
         stock.world.classes["spawners"] = 0
@@ -40,7 +40,7 @@ def take_census(stock: Stock) -> None:
     stock.each_fish(count_young, slice(-newcomers, None))
 
 
-def is_time_for(release: Introduction, stock: Stock, site: int) -> bool:
+def is_year_for_release(release: Introduction, stock: Stock, site: int) -> bool:
     """Return whether this year is of the kind that the introduction waits for.
 
     It may wait for a good year, in which the average spawner at least replaces itself, or for a bad
@@ -51,7 +51,7 @@ def is_time_for(release: Introduction, stock: Stock, site: int) -> bool:
 
 
 @rule
-def grow_at_sea(fish: Fish, world: World, rng: Random) -> None:
+def age_at_sea(fish: Fish, world: World, rng: Random) -> None:
     """Count down the fish's years at sea, and make it a returning spawner when none are left."""
     fish.stage -= 1
     if fish.stage == 0:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.inheritance import Heredity
-from ibm_migration.machinery.records import Integer, Real, Truth
+from ibm_migration.machinery.records import Boolean, Integer, Real
 from ibm_migration.machinery.sampling import Poisson
 from ibm_migration.scenario.lifespan import LifespanScenario
 
@@ -25,7 +25,7 @@ class River(common.River):
     c: Real  # the reproductive weight of a short-lived spawner
     gamma: Real  # the weight of a long-lived spawner, relative to that
     nursery: Integer  # an index into `NURSERIES`
-    good_year: Truth  # whether the average spawner at least replaces itself
+    good_year: Boolean  # whether the average spawner at least replaces itself
 
 
 class Morph(Poisson):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.inheritance import Heredity
-from ibm_migration.machinery.records import Integer, Real, Small, Truth
+from ibm_migration.machinery.records import Boolean, Byte, Integer, Real
 from ibm_migration.machinery.sampling import Binomial, Poisson
 from ibm_migration.scenario.migration import MigrationScenario
 
@@ -23,12 +23,12 @@ class Fish(common.Fish):
 
 
 class Clutch(common.Clutch):
-    pool: Small  # the egg pool in which it competes: MIGRANT or RESIDENT
+    pool: Byte  # the egg pool in which it competes: MIGRANT or RESIDENT
     phi_resident: Real
 
 
 class River(common.River):
-    two_pools: Truth
+    two_pools: Boolean
 
 
 class Stage(Poisson, Binomial):

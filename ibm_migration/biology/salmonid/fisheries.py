@@ -8,7 +8,12 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ibm_migration.biology.harvest_and_disturbance import aim, escapes, is_spared, is_targeted
+from ibm_migration.biology.harvest_and_disturbance import (
+    escapes,
+    is_spared,
+    is_targeted,
+    mark_fishery_targets,
+)
 from ibm_migration.biology.salmonid.length_curves import by_length, measure_catch
 from ibm_migration.biology.salmonid.state import (
     GEAR,
@@ -28,7 +33,7 @@ _GEAR_KEYS = ("target", "selectivity", "by_length")
 _ORIGINS = {"wild": 0b01, "hatchery": 0b10}
 
 
-def fish_on_the_way_home(stock: Stock) -> None:
+def harvest_at_sea_and_coast(stock: Stock) -> None:
     """Run the fisheries at sea and then those at the coast.
 
     Each fish is counted in the catch of the reach that it belongs to.
@@ -68,7 +73,7 @@ def _run_fisheries(stock: Stock, place: Place) -> None:
 
 def _can_share_a_pass(one: Fishery, other: Fishery) -> bool:
     """Return whether both have the same gear, and neither counts the run or has outcome error."""
-    are_plain = not any(each.counts_the_run or each.outcome_sd for each in (one, other))
+    are_plain = not any(each.needs_run_size or each.outcome_sd for each in (one, other))
     return are_plain and all(getattr(one, key) == getattr(other, key) for key in _GEAR_KEYS)
 
 
@@ -79,11 +84,11 @@ def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarr
     multiplies the run, and for outcome error, which multiplies the odds of capture.
     """
     reaches, is_one_run = tables(stock).rivers, fishery.place != "river"
-    if fishery.of_the_run and not (fishery.follows_the_run or rates.any()):
+    if fishery.of_the_run and not (fishery.depends_on_run_size or rates.any()):
         return
     _set_the_gear(stock, fishery, rates)
     forecast, outcome = (1.0, 1.0) if errors is None else errors[:, 0] if is_one_run else errors
-    if fishery.counts_the_run:
+    if fishery.needs_run_size:
         reaches["unfished"] = reaches["exposed"] = 0
         stock.each_fish(count_the_run)
         run, exposed = reaches["unfished"], reaches["exposed"]
@@ -95,7 +100,7 @@ def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarr
             return
         if is_one_run:
             run, exposed = run.sum(), exposed.sum()
-        if fishery.follows_the_run:
+        if fishery.depends_on_run_size:
             rates = _intended_rates(stock, fishery, rates, run * forecast, exposed * forecast)
         if fishery.of_the_run and fishery.escapement is None:
             rates = np.minimum(rates * run / np.maximum(exposed, 1e-9), 1)
@@ -108,7 +113,7 @@ def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarr
 def _set_the_gear(stock: Stock, fishery: Fishery, rates: np.ndarray) -> None:
     """Write the fishery's targets and selectivity into the tables that the rules read."""
     targets, setup = tables(stock).rivers["target"], tables(stock).setup
-    aim(stock, fishery)
+    mark_fishery_targets(stock, fishery)
     targets[rates > 0] = targets.max()
     if fishery.place != "river":
         targets &= 1 << MIGRANT

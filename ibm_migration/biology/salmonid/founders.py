@@ -29,7 +29,7 @@ _BEST_CONDITION = 4.0  # the most favourable condition that rejection sampling a
 
 
 @rule
-def found_fish(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+def create_founder(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     """Create a founder of the sex, age, path and stage that the clutch specifies.
 
     Its genes should be typical of that class. They are therefore found by rejection sampling: fry
@@ -73,7 +73,7 @@ def would_have_lived(fish: Fish, world: World, rng: Random) -> bool:
 
 
 @rule
-def found_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+def create_founder_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     """Create a fry of a year class before the start of the run.
 
     It always lives, because the size of its clutch already allows for egg mortality.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ibm_migration.biology.salmonid.state import Clutch, Fish, Heredity, World, X
-from ibm_migration.machinery.bits import WORD, count_bits, random_bits, single
+from ibm_migration.machinery.bits import BITS_PER_WORD, count_bits, random_bits, single
 from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random, normal, poisson, uniform
 from ibm_migration.scenario.salmonid.genetics import MOST_GENES
@@ -84,7 +84,7 @@ def sum_loci(young: Fish, trait: Heredity, rng: Random) -> float:
     if trait.mutations > 0:
         for _ in range(poisson(trait.mutations, rng)):
             locus = int(uniform(rng) * 2 * trait.bits)
-            word, bit = trait.first_word + locus // 2 // WORD, locus // 2 % WORD
+            word, bit = trait.first_word + locus // 2 // BITS_PER_WORD, locus // 2 % BITS_PER_WORD
             young.genome[locus % 2, word] ^= np.uint64(1) << np.uint64(bit)
     alleles = 0
     # Looping over the whole genome gives a fixed count, so the compiler can unroll the loop.
@@ -134,8 +134,8 @@ def draw_founder(clutch: Clutch, young: Fish, world: World, rng: Random) -> None
         frequency = 0.5 + (clutch.trait - x.centre) / (2 * x.loci * x.effect)
         for locus in range(2 * x.bits):
             word, bit = (
-                x.first_word + locus // 2 // WORD,
-                np.uint64(1) << np.uint64(locus // 2 % WORD),
+                x.first_word + locus // 2 // BITS_PER_WORD,
+                np.uint64(1) << np.uint64(locus // 2 % BITS_PER_WORD),
             )
             young.genome[locus % 2, word] &= ~bit
             if uniform(rng) < frequency:

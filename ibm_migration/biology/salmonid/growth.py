@@ -42,15 +42,15 @@ def let_grow(stock: Stock) -> None:
     stock.each_fish(grow_and_mature)
 
 
-def size_the_fry(stock: Stock, older: int) -> None:
+def set_fry_lengths(stock: Stock, older: int) -> None:
     """Give a length to this year's fry, which begin at row `older`."""
     if stock.scenario_.growth:
         stock.each_fish(size_and_measure_fry, slice(older, None))
 
 
-def count_the_waters(stock: Stock) -> None:
+def count_growth_competitors(stock: Stock) -> None:
     """Count the fish in each habitat, if growth depends on density."""
-    if stock.scenario_.growth and stock.scenario_.crowds_growth:
+    if stock.scenario_.growth and stock.scenario_.growth_depends_on_density:
         stock.each_fish(count_in_its_water)
 
 

@@ -28,7 +28,7 @@ def take_broodstock(stock: Stock) -> bool:
     if not scenario.hatcheries:
         return False
     reaches["hatchery"] = reaches["run"] = 0
-    for number, hatchery in enumerate(scenario.programmes, start=1):
+    for number, hatchery in enumerate(scenario.hatcheries_in_run_years, start=1):
         if hatchery.is_active(stock.year):
             reaches["hatchery"][scenario.site_of(hatchery)] = number
             row, takes_fish = tables(stock).hatcheries[number], hatchery.period.covers(stock.year)

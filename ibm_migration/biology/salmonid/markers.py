@@ -6,7 +6,7 @@ from ibm_migration.biology.salmonid.state import MARKERS, Stock, tables
 from ibm_migration.machinery.bits import count_alleles, count_heterozygotes
 
 
-def read_the_markers(stock: Stock, first: int) -> None:
+def measure_genetic_diversity(stock: Stock, first: int) -> None:
     """Record expected heterozygosity, Nei's G_ST and Weir and Cockerham's θ in the census.
 
     They are calculated from the neutral markers of this year's wild fry, which begin at row

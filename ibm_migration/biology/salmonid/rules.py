@@ -13,9 +13,13 @@ from ibm_migration.biology.salmonid.barrier_passage import (
     let_ascend,
     send_smolts_down,
 )
-from ibm_migration.biology.salmonid.fisheries import fish_on_the_way_home, fish_the_run
-from ibm_migration.biology.salmonid.founders import found_fry
-from ibm_migration.biology.salmonid.growth import count_the_waters, let_grow, size_the_fry
+from ibm_migration.biology.salmonid.fisheries import fish_the_run, harvest_at_sea_and_coast
+from ibm_migration.biology.salmonid.founders import create_founder_fry
+from ibm_migration.biology.salmonid.growth import (
+    count_growth_competitors,
+    let_grow,
+    set_fry_lengths,
+)
 from ibm_migration.biology.salmonid.hatcheries import limit_releases, straying_rule, take_broodstock
 from ibm_migration.biology.salmonid.juveniles import (
     choose_when_of_age,
@@ -27,11 +31,16 @@ from ibm_migration.biology.salmonid.juveniles import (
     thin,
     thin_with_costs,
 )
-from ibm_migration.biology.salmonid.markers import read_the_markers
-from ibm_migration.biology.salmonid.smolts_and_kelts import set_chances_to_go, smolt_or_stay
+from ibm_migration.biology.salmonid.markers import measure_genetic_diversity
+from ibm_migration.biology.salmonid.smolts_and_kelts import set_smolt_and_kelt_rates, smolt_or_stay
 from ibm_migration.biology.salmonid.spawning import gather_spawners, spawn
 from ibm_migration.biology.salmonid.state import Clutch, Fish, Stock, World, tables
-from ibm_migration.biology.salmonid.survival import count_the_sea, grow_older, is_parr, set_chances
+from ibm_migration.biology.salmonid.survival import (
+    grow_older,
+    is_parr,
+    set_chances,
+    set_sea_density,
+)
 from ibm_migration.biology.straying import let_stray
 from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import Random
@@ -40,23 +49,23 @@ from ibm_migration.scenario.salmonid.genetics import GENE_KEYS
 # Each of these rates maps to the function that recomputes the values derived from it.
 _UPDATE_FOR_RATE = {
     **dict.fromkeys(GENE_KEYS, set_thresholds),
-    **dict.fromkeys(("parr.smolt_ages", "migrant.repeat_after"), set_chances_to_go),
+    **dict.fromkeys(("parr.smolt_ages", "migrant.repeat_after"), set_smolt_and_kelt_rates),
     **dict.fromkeys(("passage_down", "passage_up", "survival_up"), chain_passages),
 }
 
 
 def live_a_year(stock: Stock) -> None:
     """Simulate one year, from the survival of older fish through hatching to spawning."""
-    take_in_the_rates(stock, stock.schedule.yearly)
-    live_on(stock)
+    update_derived_rates(stock, stock.schedule.yearly)
+    survive_and_grow(stock)
     older = stock.fish_count
     hatch_the_eggs(stock)
     limit_releases(stock, older)
-    size_the_fry(stock, older)
-    read_the_markers(stock, older)
+    set_fry_lengths(stock, older)
+    measure_genetic_diversity(stock, older)
     let_parr_choose(stock, older)
     send_smolts_down(stock)
-    fish_on_the_way_home(stock)
+    harvest_at_sea_and_coast(stock)
     let_stray(stock, straying_rule(stock))
     let_ascend(stock)
     fish_the_run(stock)
@@ -69,11 +78,11 @@ def live_a_year_before_the_start(stock: Stock, fry: np.ndarray) -> None:
     `fry` has the clutches from which that year's fry are made. There is no fishing, no broodstock
     is taken, and no eggs are laid.
     """
-    live_on(stock)
+    survive_and_grow(stock)
     older = stock.fish_count
-    stock.hatch(found_fry, fry)
-    size_the_fry(stock, older)
-    read_the_markers(stock, older)
+    stock.hatch(create_founder_fry, fry)
+    set_fry_lengths(stock, older)
+    measure_genetic_diversity(stock, older)
     let_parr_choose(stock, older)
     send_smolts_down(stock)
     let_stray(stock, straying_rule(stock))
@@ -81,15 +90,15 @@ def live_a_year_before_the_start(stock: Stock, fry: np.ndarray) -> None:
     gather_spawners(stock, older)
 
 
-def take_in_the_rates(stock: Stock, changed: Iterable[str]) -> None:
+def update_derived_rates(stock: Stock, changed: Iterable[str]) -> None:
     """Recompute the thresholds and probabilities that are derived from the changed rates."""
     for step in {_UPDATE_FOR_RATE[key] for key in changed if key in _UPDATE_FOR_RATE}:
         step(stock)
 
 
-def live_on(stock: Stock) -> None:
+def survive_and_grow(stock: Stock) -> None:
     """Let the existing fish survive, age, grow and mature."""
-    count_the_sea(stock)
+    set_sea_density(stock)
     stock.each_river(set_chances)
     stock.keep(grow_older)
     let_grow(stock)
@@ -117,7 +126,7 @@ def let_parr_choose(stock: Stock, older: int) -> None:
 def take_census(stock: Stock) -> None:
     """Count the fish and eggs, whose densities determine next year's survival and growth."""
     stock.each_fish(count_fish)
-    count_the_waters(stock)
+    count_growth_competitors(stock)
     stock.each_clutch(count_eggs, stock.clutches)
 
 

@@ -20,17 +20,17 @@ from ibm_migration.biology.salmonid.state import (
 from ibm_migration.machinery.bits import single
 from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.machinery.sampling import Random, uniform
-from ibm_migration.scenario.salmonid.ages import chances_to_go
+from ibm_migration.scenario.salmonid.ages import leaving_probabilities
 
 
-def set_chances_to_go(stock: Stock) -> None:
+def set_smolt_and_kelt_rates(stock: Stock) -> None:
     """Convert the shares by smolt age and by kelts' years of rest into yearly probabilities.
 
     Each is the probability of smolting, or of returning, for a fish that has waited until then.
     """
     reaches = tables(stock).rivers
-    reaches["smolting"] = chances_to_go(reaches["smolt_ages"])
-    reaches["kelts_return"] = chances_to_go(reaches["repeat_after"])
+    reaches["smolting"] = leaving_probabilities(reaches["smolt_ages"])
+    reaches["kelts_return"] = leaving_probabilities(reaches["repeat_after"])
 
 
 @rule

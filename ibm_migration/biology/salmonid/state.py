@@ -6,8 +6,8 @@ from typing import Annotated, Any, NamedTuple, cast
 import numpy as np
 
 from ibm_migration.biology import shared_state as common
-from ibm_migration.machinery.optional_fields import having
-from ibm_migration.machinery.records import Integer, Real, Single, Site, Small, Truth
+from ibm_migration.machinery.optional_fields import optional_field_selector
+from ibm_migration.machinery.records import Boolean, Byte, Integer, Real, Single, Site
 from ibm_migration.machinery.sampling import Binomial, Poisson
 from ibm_migration.scenario.curves import MOST_POINTS
 from ibm_migration.scenario.salmonid import SalmonidScenario
@@ -42,12 +42,12 @@ class Fish(common.Fish):
     smolting is still a parr.
     """
 
-    sex: Small
-    age: Small
-    due: Small  # the years on its path after which it matures
-    genes: Small  # major alleles: its mother's in the low four bits, and its father's in the high
-    hatchery: Small  # the hatchery where it was born, numbered from 1; 0 if wild-born
-    rested: Small  # the spawnings that a kelt has skipped since its last
+    sex: Byte
+    age: Byte
+    due: Byte  # the years on its path after which it matures
+    genes: Byte  # major alleles: its mother's in the low four bits, and its father's in the high
+    hatchery: Byte  # the hatchery where it was born, numbered from 1; 0 if wild-born
+    rested: Byte  # the spawnings that a kelt has skipped since its last
     condition: Single  # its non-heritable deviation in the liability to migrate, negated
     weight: Single  # its relative mating success as a father this year, not its body mass
     liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # breeding values, by trait and by sex
@@ -61,25 +61,25 @@ class SizedFish(Fish):
 
 
 # This returns the fish if it has a length, and None in a scenario without [growth].
-with_length: Callable[[Fish], SizedFish | None] = having("length")
+with_length: Callable[[Fish], SizedFish | None] = optional_field_selector("length")
 
 
 class Clutch(common.Clutch):
     """The eggs of one female, with both parents' genes."""
 
-    hatchery: Small
-    mother_genes: Small
-    father_genes: Small
+    hatchery: Byte
+    mother_genes: Byte
+    father_genes: Byte
     nursery: Site  # where it incubates, as an index into `World.nurseries`
     liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # the parents' means
     genomes: Annotated[np.ndarray, "u8", (4, 0)]  # the mother's haplotypes, then the father's
     allowance: Real  # in a balanced stock, the factor on survival that was used in thinning
     # Founders and released fish have no parents. These fields specify what they are to be:
-    fixed_genes: Small  # a bit for each major gene whose genotype is given and not drawn
-    sex: Small
-    age: Small
-    stage: Small
-    due: Small
+    fixed_genes: Byte  # a bit for each major gene whose genotype is given and not drawn
+    sex: Byte
+    age: Byte
+    stage: Byte
+    due: Byte
 
 
 class Reach(common.River):
@@ -146,7 +146,7 @@ class PathRates:
 
     years: Integer
     ages: Integer  # the number of ages at which its fish can first spawn
-    matures_by_length: Truth
+    matures_by_length: Boolean
     repeat_survival: Pair
     prespawn_survival: Real
     condition_effect: Real
@@ -172,7 +172,7 @@ class Stage:
     chance: Annotated[np.ndarray, "f8", (2, 2)]  # of surviving, by whether it has spawned and sex
 
 
-class Water:
+class GrowthHabitat:
     """The growth parameters of a reach's migrants, residents or parr."""
 
     asymptote: Real
@@ -214,21 +214,21 @@ class Setup:
     """The settings that apply in all reaches."""
 
     parr_age: Integer
-    parr_wait: Truth  # whether fish stay parr beyond age 1, or all take a path as they hatch
-    migrants_wait: Truth  # whether migrants may delay smolting
-    all_migrate: Truth  # with [growth]: all migrate and condition has no effect, so skip the draw
-    smolts_by_length: Truth
-    kelts_rest: Truth
-    has_ages: Truth  # whether a path lasts more than a year
-    inherits_maturity: Truth
-    inherits_growth: Truth
-    has_x: Truth
-    is_balanced: Truth
+    parr_wait: Boolean  # whether fish stay parr beyond age 1, or all take a path as they hatch
+    migrants_wait: Boolean  # whether migrants may delay smolting
+    all_migrate: Boolean  # with [growth]: all migrate and condition has no effect, so skip the draw
+    smolts_by_length: Boolean
+    kelts_rest: Boolean
+    has_ages: Boolean  # whether a path lasts more than a year
+    inherits_maturity: Boolean
+    inherits_growth: Boolean
+    has_x: Boolean
+    is_balanced: Boolean
     genes: Integer
     gene_for: Annotated[np.ndarray, "i8", 3]  # the gene for φ and each path's maturity, or −1
     has_curve: Annotated[np.ndarray, "u1", (3, len(CURVE_RATES))]  # by morph, in any river
     gene_for_curve: Annotated[np.ndarray, "i1", (3, len(CURVE_RATES))]
-    at_sea: Truth  # whether the open fishery takes immature fish too
+    at_sea: Boolean  # whether the open fishery takes immature fish too
     origins: Integer  # the open fishery's targets: a bit for wild fish, and one for hatchery-born
     selectivity: Annotated[np.ndarray, "f8", MOST_YEARS + 1]
 
@@ -245,7 +245,7 @@ class Hatchery:
     reared: Integer  # this year's fry
     surplus: Integer  # the number of these above its release limit
     survival_factor: Annotated[np.ndarray, "f8", (2, MOST_YEARS + 1)]  # by sex and stage
-    has_own_stray_rate: Truth
+    has_own_stray_rate: Boolean
     stray_rate: Real
 
 
@@ -298,7 +298,7 @@ class World(common.World):
     nurseries: Sequence[Nursery]  # the reaches, then the hatcheries
     hatcheries: Sequence[Hatchery]
     setup: Sequence[Setup]
-    waters: Sequence[Sequence[Water]]  # by site and morph
+    waters: Sequence[Sequence[GrowthHabitat]]  # by site and morph
     curves: Sequence[Curve]  # the first is 1 at any length
     curve_for: Any  # the row of `curves`, by site, morph, rate, allele copies, sex and year
     # These are the liability thresholds for migrating and for maturing, by site, copies of the

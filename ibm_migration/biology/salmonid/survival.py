@@ -32,7 +32,7 @@ from ibm_migration.machinery.sampling import Random, set_binomial_chance
 _OLDEST = 255  # A fish's age is stored in one byte.
 
 
-def count_the_sea(stock: Stock) -> None:
+def set_sea_density(stock: Stock) -> None:
     """Set the density of each stage of migrants at sea, pooled over all reaches."""
     world = tables(stock)
     at_sea = world.classes[:, MIGRANT]

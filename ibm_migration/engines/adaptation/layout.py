@@ -21,7 +21,7 @@ FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("r_max", "beta", "mortality", "tau", "process_sd")
 
 OPTIONAL, INDICES = (), shared_layout.INDICES
-samples, take_in_rates = shared_layout.no_samples, shared_layout.nothing_derived
+samples, take_in_rates = shared_layout.no_samples, shared_layout.no_derived_rates
 
 
 def records(scenario: AdaptationScenario) -> tuple[np.dtype, np.dtype]:
@@ -54,7 +54,7 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
 
 
 def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
-    return shared_layout.let_in(
+    return shared_layout.add_invaders(
         stock, _draw_fish(stock, Cohort(site, release.count, release.trait), rng)
     )
 
@@ -64,7 +64,7 @@ def _draw_fish(stock: Stock, cohort: Cohort, rng: np.random.Generator) -> np.nda
 
     Each phenotype is the breeding value plus a normal environmental deviation.
     """
-    fish, heredity = shared_layout.fish_of([cohort], FISH), stock.world.traits[0]
+    fish, heredity = shared_layout.fish_from_cohorts([cohort], FISH), stock.world.traits[0]
     fish["trait"] += heredity["genetic_sd"] * rng.standard_normal(len(fish))
     fish["phenotype"] = fish["trait"] + heredity["noise_sd"] * rng.standard_normal(len(fish))
     fish["status"] = RETURNING

@@ -6,7 +6,7 @@
 import numpy as np
 
 from ibm_migration.biology.lifespan import state
-from ibm_migration.biology.lifespan.rules import NURSERIES, is_time_for
+from ibm_migration.biology.lifespan.rules import NURSERIES, is_year_for_release
 from ibm_migration.biology.lifespan.state import LONG, SHORT, Stock
 from ibm_migration.biology.shared_state import AT_SEA, Clutch
 from ibm_migration.engines import shared_layout
@@ -18,7 +18,7 @@ from ibm_migration.scenario.lifespan import LifespanScenario
 FISH, CLUTCH = dtype_of(state.Fish), dtype_of(Clutch)
 
 OPTIONAL, INDICES = ("segregation_sd",), shared_layout.INDICES
-samples, take_in_rates = shared_layout.no_samples, shared_layout.nothing_derived
+samples, take_in_rates = shared_layout.no_samples, shared_layout.no_derived_rates
 
 
 def records(scenario: LifespanScenario) -> tuple[np.dtype, np.dtype]:
@@ -45,7 +45,7 @@ def rate_views(scenario: LifespanScenario, world: Tables) -> dict[str, np.ndarra
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     """Add the founders, all of which start at sea."""
-    fish = shared_layout.fish_of(start.cohorts, FISH)
+    fish = shared_layout.fish_from_cohorts(start.cohorts, FISH)
     fish["status"] = AT_SEA
     stock.add(fish)
 
@@ -56,13 +56,13 @@ def release(stock: Stock, release: Introduction, site: int, rng: np.random.Gener
     Each takes the short life-span with probability α, its trait. Return False if the release is
     waiting for a good or a bad year.
     """
-    if not is_time_for(release, stock, site):
+    if not is_year_for_release(release, stock, site):
         return False
-    fish = shared_layout.fish_of([Cohort(site, release.count, release.trait)], FISH)
+    fish = shared_layout.fish_from_cohorts([Cohort(site, release.count, release.trait)], FISH)
     fish["morph"] = np.where(rng.random(len(fish)) < release.trait, SHORT, LONG)
     fish["stage"] = np.take(stock.scenario_.lifespan.years, fish["morph"])
     fish["status"] = AT_SEA
-    return shared_layout.let_in(stock, fish)
+    return shared_layout.add_invaders(stock, fish)
 
 
 def columns(scenario: LifespanScenario, log: np.ndarray) -> dict[str, np.ndarray]:

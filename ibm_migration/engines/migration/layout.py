@@ -20,7 +20,7 @@ FISH, CLUTCH = dtype_of(state.Fish), dtype_of(state.Clutch)
 _RATES = ("survival", "crowding", "fecundity", "fertility.b", "fertility.c", "competition")
 
 OPTIONAL, INDICES = ("segregation_sd", "two_pools"), shared_layout.INDICES
-samples, take_in_rates = shared_layout.no_samples, shared_layout.nothing_derived
+samples, take_in_rates = shared_layout.no_samples, shared_layout.no_derived_rates
 
 
 def records(scenario: MigrationScenario) -> tuple[np.dtype, np.dtype]:
@@ -58,9 +58,11 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     """Add the fish and the clutches of eggs of year 0."""
     scenario = stock.scenario_
     phi_resident = np.array(
-        [getattr(own.traits.phi_resident, "initial", 0.0) for own in scenario.locals]
+        [getattr(own.traits.phi_resident, "initial", 0.0) for own in scenario.river_scenarios]
     )
-    fish = shared_layout.fish_of([cohort for cohort in start.cohorts if not cohort.eggs], FISH)
+    fish = shared_layout.fish_from_cohorts(
+        [cohort for cohort in start.cohorts if not cohort.eggs], FISH
+    )
     fish["phi_resident"] = phi_resident[fish["site"]]
     stock.add(_with_status(fish, stock.world))
     eggs = [cohort for cohort in start.cohorts if cohort.eggs]
@@ -75,11 +77,11 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
 
 def release(stock: Stock, release: Introduction, site: int, rng: np.random.Generator) -> bool:
     """Add introduced fish as fry. Each is a migrant with probability φ, its trait."""
-    fish = shared_layout.fish_of([Cohort(site, release.count, release.trait)], FISH)
+    fish = shared_layout.fish_from_cohorts([Cohort(site, release.count, release.trait)], FISH)
     fish["morph"] = np.where(rng.random(len(fish)) < release.trait, MIGRANT, RESIDENT)
     fish["stage"] = FRY
     fish["phi_resident"] = 1 - release.trait if stock.scenario_.two_pools else 0.0
-    return shared_layout.let_in(stock, _with_status(fish, stock.world))
+    return shared_layout.add_invaders(stock, _with_status(fish, stock.world))
 
 
 def _with_status(fish: np.ndarray, world: Tables) -> np.ndarray:

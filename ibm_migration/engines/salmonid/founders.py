@@ -4,12 +4,12 @@ from typing import cast
 
 import numpy as np
 
-from ibm_migration.biology.salmonid.founders import found_fish, is_no_spawner, release_fry
-from ibm_migration.biology.salmonid.markers import read_the_markers
+from ibm_migration.biology.salmonid.founders import create_founder, is_no_spawner, release_fry
+from ibm_migration.biology.salmonid.markers import measure_genetic_diversity
 from ibm_migration.biology.salmonid.rules import (
     live_a_year_before_the_start,
     take_census,
-    take_in_the_rates,
+    update_derived_rates,
 )
 from ibm_migration.biology.salmonid.spawning import reach_the_spawning_ground
 from ibm_migration.biology.salmonid.state import Stock, tables
@@ -22,7 +22,7 @@ from ibm_migration.support.errors import InputError
 
 def take_in_rates(stock: Stock) -> None:
     """Recompute the values that the salmonid rules derive from the scenario's base rates."""
-    take_in_the_rates(stock, stock.schedule.base)
+    update_derived_rates(stock, stock.schedule.base)
 
 
 def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
@@ -41,9 +41,9 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     else:
         world.rivers["density_shift"] = start.settings["density_shift"]
         stock.hatch(
-            found_fish, _cohort_clutches(stock, [one for one in start.cohorts if not one.eggs])
+            create_founder, _cohort_clutches(stock, [one for one in start.cohorts if not one.eggs])
         )
-        read_the_markers(stock, 0)
+        measure_genetic_diversity(stock, 0)
         stock.each_fish(reach_the_spawning_ground)
     for name in Ledger.__annotations__:
         world.tally[name] = 0

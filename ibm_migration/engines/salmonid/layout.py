@@ -20,7 +20,7 @@ from ibm_migration.engines.salmonid.founders import release as release
 from ibm_migration.engines.salmonid.founders import take_in_rates as take_in_rates
 from ibm_migration.engines.salmonid.outputs import columns as columns
 from ibm_migration.engines.salmonid.outputs import samples as samples
-from ibm_migration.machinery.bits import WORD
+from ibm_migration.machinery.bits import BITS_PER_WORD
 from ibm_migration.machinery.records import Tables, dtype_of
 from ibm_migration.machinery.sampling import Poisson, set_binomial_chance
 from ibm_migration.scenario.salmonid import SalmonidScenario
@@ -45,7 +45,7 @@ def records(scenario: SalmonidScenario) -> tuple[np.dtype, np.dtype]:
     multiple of four words.
     """
     traits = _heredity(scenario)
-    words = int(traits["first_word"][MARKERS] + math.ceil(traits["bits"][MARKERS] / WORD))
+    words = int(traits["first_word"][MARKERS] + math.ceil(traits["bits"][MARKERS] / BITS_PER_WORD))
     words = words if words < 5 else 4 * math.ceil(words / 4)
     fish, liabilities = (state.SizedFish, (3, 2)) if scenario.growth else (state.Fish, (2, 2))
     return (
@@ -65,7 +65,7 @@ def _heredity(scenario: SalmonidScenario) -> np.ndarray:
         if trait is not None:
             _fill_heredity_row(row, trait)
     rows["centre"][X], rows["bits"][MARKERS] = scenario.x_centre, scenario.markers.loci
-    rows["first_word"][1:] = np.cumsum(-(-rows["bits"] // WORD))[:-1]
+    rows["first_word"][1:] = np.cumsum(-(-rows["bits"] // BITS_PER_WORD))[:-1]
     for row in rows:
         row["acting"] = np.roll(row["acting"], row["first_word"], axis=1)
     return rows
@@ -110,7 +110,7 @@ def build_world(scenario: SalmonidScenario) -> Tables:
         nurseries=np.zeros(sites + len(scenario.hatcheries), dtype_of(state.Nursery)),
         hatcheries=np.zeros(1 + len(scenario.hatcheries), dtype_of(state.Hatchery)),
         setup=np.zeros(1, dtype_of(state.Setup)),
-        waters=np.zeros((sites, len(HABITATS)), dtype_of(state.Water)),
+        waters=np.zeros((sites, len(HABITATS)), dtype_of(state.GrowthHabitat)),
         curves=_curves(scenario),
         curve_for=_curve_for(scenario),
         leaving=np.zeros((sites, 3, 2)),
@@ -120,11 +120,11 @@ def build_world(scenario: SalmonidScenario) -> Tables:
     world.rivers["below"] = scenario.below
     for index in range(len(scenario.genes)):
         world.rivers["frequencies"][:, index] = [
-            own.genes[index].frequency for own in scenario.locals
+            own.genes[index].frequency for own in scenario.river_scenarios
         ]
     world.paths["years"] = [path.years for path in scenario.paths]
     world.paths["matures_by_length"] = [scenario.matures_by_length(path) for path in range(2)]
-    world.paths["ages"] = [len(scenario.ages_on(path)) for path in range(2)]
+    world.paths["ages"] = [len(scenario.first_spawning_ages(path)) for path in range(2)]
     world.classes["next_stage"] = np.minimum(
         np.arange(1, longest + 2), world.paths["years"][..., None]
     )
@@ -139,11 +139,13 @@ def _fill_setup(scenario: SalmonidScenario, setup: np.ndarray) -> None:
     setup["parr_age"], setup["genes"] = scenario.parr.age, len(scenario.genes)
     setup["parr_wait"] = scenario.parr.age > 1 or scenario.longest_wait > 0
     setup["migrants_wait"] = scenario.longest_wait > 0
-    setup["kelts_rest"] = scenario.longest_rest > 0
+    setup["kelts_rest"] = scenario.most_skipped_spawnings > 0
     setup["has_ages"] = max(path.years for path in scenario.paths) > 1
     setup["inherits_maturity"] = scenario.traits.maturity is not None
     setup["inherits_growth"] = scenario.traits.growth is not None
-    has_choice = scenario.takes(state.RESIDENT) or scenario.is_ever("migrant.condition_effect")
+    has_choice = scenario.is_path_taken(state.RESIDENT) or scenario.is_ever_nonzero(
+        "migrant.condition_effect"
+    )
     setup["all_migrate"] = bool(scenario.growth) and not has_choice
     setup["smolts_by_length"] = scenario.parr.by_length.smolting is not None
     setup["gene_for_curve"] = -1
@@ -225,7 +227,9 @@ def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarra
     views["parr.smolt_ages"] = own.rivers["smolt_ages"][..., : scenario.longest_wait + 1]
     for (morph, name), key in product(enumerate(HABITATS), ("asymptote", "k", "crowding")):
         views[f"{name}.growth.{key}"] = own.waters[key][:, morph, None]
-    views["migrant.repeat_after"] = own.rivers["repeat_after"][:, : scenario.longest_rest + 1]
+    views["migrant.repeat_after"] = own.rivers["repeat_after"][
+        :, : scenario.most_skipped_spawnings + 1
+    ]
     at_sea = own.classes[:, state.MIGRANT, : scenario.paths[state.MIGRANT].years]
     views["migrant.sea_crowding"] = at_sea["sea_crowding"]
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):

@@ -7,7 +7,11 @@ import numpy as np
 
 from ibm_migration.reference.adaptation.equations import TINY, Equations
 from ibm_migration.reference.adaptation.initial_state import starting_vector
-from ibm_migration.reference.adaptation.steady_states import MOST_RIVERS, Equilibrium, settle
+from ibm_migration.reference.adaptation.steady_states import (
+    MOST_RIVERS,
+    Equilibrium,
+    iterate_to_fixed_point,
+)
 from ibm_migration.reference.landscape import share
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.schedule import Schedule, make_schedule
@@ -31,7 +35,7 @@ class Grid:
         self, equations: Equations, stock: np.ndarray, noise: np.ndarray | None = None
     ) -> np.ndarray:
         """Return next year's stock, after straying, selection, random mating and recruitment."""
-        stock = np.swapaxes(equations.arrival(stock.sum(axis=-1)), -1, -2) @ stock
+        stock = np.swapaxes(equations.spawning_probabilities(stock.sum(axis=-1)), -1, -2) @ stock
         environmental_variance = equations.scenario.traits.x.sd**2 - self.genetic
         parents = stock * equations.mean_fitness(self.values[:, None], environmental_variance).T
         fitness = parents.sum(axis=-1)
@@ -91,7 +95,9 @@ def infinitesimal_limits(scenario: AdaptationScenario) -> list[Equilibrium]:
     ]
     found: list[Equilibrium] = []
     for start in starts:
-        stock = settle(lambda x: grid.step(equations, x), grid.normal(*start), 20_000, 1e-9)
+        stock = iterate_to_fixed_point(
+            lambda x: grid.step(equations, x), grid.normal(*start), 20_000, 1e-9
+        )
         if stock is None:
             continue
         totals = stock.sum(axis=1) * (stock.sum(axis=1) > 1e-3)

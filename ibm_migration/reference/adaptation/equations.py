@@ -65,12 +65,12 @@ class Equations:
         """Return the Ricker factor on recruitment, exp(−β × the density of spawners)."""
         return np.exp(-self["beta"] * spawners / self.rates["scale"])
 
-    def arrival(self, fish: np.ndarray) -> np.ndarray:
+    def spawning_probabilities(self, fish: np.ndarray) -> np.ndarray:
         """Return the probability that a fish from each river (row) spawns in each river (column).
 
         It includes both straying and escaping the harvest.
         """
-        transfer = self.network.transfer(self.rates, fish)
+        transfer = self.network.straying_matrix(self.rates, fish)
         if not self.scenario.plan.harvest:
             return transfer
         run = (fish[..., None] * transfer).sum(axis=-2)[..., None]
@@ -91,7 +91,7 @@ class Equations:
         """Return next year's state, after straying, harvest, selection and recruitment."""
         count = state.shape[-1] // 2
         fish, mean = state[..., :count], state[..., count:]
-        flow = fish[..., None] * self.arrival(fish)
+        flow = fish[..., None] * self.spawning_probabilities(fish)
         spawners = flow.sum(axis=-2)
         total_trait = (flow * mean[..., None]).sum(axis=-2)
         mixed = np.where(spawners > TINY, total_trait / np.maximum(spawners, TINY), mean)

@@ -25,7 +25,7 @@ def portfolio_effect(
     slopes = jacobian(equations.step, point.state, takes_many=True)
     if count == 1 or point.fish.min() <= 0 or spectral_radius(slopes) >= 1 - 1e-7:
         return None
-    spawners = point.fish @ equations.arrival(point.fish)
+    spawners = point.fish @ equations.spawning_probabilities(point.fish)
     process = (spawners * equations.crowding(spawners) * equations["process_sd"]) ** 2
     shocks = np.diag(np.concatenate([process, np.zeros(count)]))
     if demographic:
@@ -64,7 +64,7 @@ def _demographic_covariance(equations: Equations, point: Equilibrium) -> np.ndar
     W.
     """
     count = len(point.fish)
-    arrival = equations.arrival(point.fish)
+    arrival = equations.spawning_probabilities(point.fish)
     spawners = np.maximum(point.fish @ arrival, TINY)
     crowding, survival = equations.crowding(spawners), equations.survival
     young = np.maximum(point.fish - spawners * survival, TINY)

@@ -8,7 +8,7 @@ from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.landscape import RUNAWAY, Network
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.initial_state import Cohort, StartingState
-from ibm_migration.scenario.schedule import base_rates
+from ibm_migration.scenario.schedule import founder_rates
 
 FOUNDERS = 1000  # where there is no equilibrium to start from
 
@@ -21,11 +21,11 @@ def starting_vector(scenario: AdaptationScenario) -> np.ndarray:
     default, the initial trait is the river's optimum.
     """
     scenario = scenario.at_start
-    initial = [river.traits.x.initial for river in scenario.locals]
+    initial = [river.traits.x.initial for river in scenario.river_scenarios]
     mean = np.array([o if x is None else x for x, o in zip(initial, scenario.optima, strict=True)])
     if scenario.start.fish:
         return np.concatenate([scenario.start.fish, mean])
-    equations = Equations(scenario, Network(scenario), base_rates(scenario), 0)
+    equations = Equations(scenario, Network(scenario), founder_rates(scenario), 0)
     growth = equations.mean_fitness(mean) / np.maximum(1 - equations.survival, 1e-12)
     limited = (growth > 1) & (equations["beta"] > 1 / RUNAWAY)
     fish = np.full(len(mean), float(FOUNDERS))

@@ -3,8 +3,8 @@
 from ibm_migration.reference.adaptation.initial_state import starting_state
 from ibm_migration.reference.adaptation.prediction import summary, warnings
 from ibm_migration.reference.adaptation.projection import limit, project
-from ibm_migration.reference.infinite_stock_limit import one_by_one
+from ibm_migration.reference.infinite_stock_limit import for_each_schedule
 
-limits = one_by_one(limit)
+limits = for_each_schedule(limit)
 
 __all__ = ["limit", "limits", "project", "starting_state", "summary", "warnings"]

@@ -9,7 +9,7 @@ from ibm_migration.reference.adaptation.breeding_values import Grid, grid_for
 from ibm_migration.reference.adaptation.equations import TINY, Equations
 from ibm_migration.reference.adaptation.initial_state import starting_vector
 from ibm_migration.reference.infinite_stock_limit import Copies, Limit, find_limit
-from ibm_migration.reference.landscape import RUNAWAY, Network, Series, stacked
+from ibm_migration.reference.landscape import RUNAWAY, Network, Series, stack_years
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.schedule import Schedule, make_schedule
 
@@ -82,7 +82,7 @@ def _follow_grid(
         for site, count, trait in _releases(equations):
             stock[:, site] += grid.normal(np.array([count]), np.array([trait]))[0]
         rows.append(_row(stock.sum(axis=-1), grid.means(stock)))
-    return stacked(rows)
+    return stack_years(rows)
 
 
 def _follow_equations(scenario: AdaptationScenario, schedule: Schedule, copies: Copies) -> Series:
@@ -97,7 +97,7 @@ def _follow_equations(scenario: AdaptationScenario, schedule: Schedule, copies: 
             fish[:, site] += count
             mean[:, site] += (trait - mean[:, site]) * count / np.maximum(fish[:, site], TINY)
         rows.append(_row(fish, mean))
-    return stacked(rows)
+    return stack_years(rows)
 
 
 def _yearly_equations(
@@ -107,7 +107,7 @@ def _yearly_equations(
     network = Network(scenario)
     for year in range(1, scenario.years + 1):
         fish = rows[-1]["fish"]
-        if fish.max() > RUNAWAY or (year % 50 == 0 and copies.have_parted(fish)):
+        if fish.max() > RUNAWAY or (year % 50 == 0 and copies.have_diverged(fish)):
             return
         yield Equations(scenario, network, schedule.at(year), year)
 

@@ -37,7 +37,7 @@ class Equilibrium:
         return bool(np.ptp(self.fish) <= 1e-4 * self.fish.max())
 
 
-def settle(
+def iterate_to_fixed_point(
     step: Callable[[np.ndarray], np.ndarray], state: np.ndarray, years: int, tolerance: float = 1e-9
 ) -> np.ndarray | None:
     """Return the fixed point that iteration reaches within `years`, or None if it reaches none."""
@@ -73,7 +73,7 @@ def _equilibria(scenario: AdaptationScenario) -> list[Equilibrium]:
     # Without heritability every mean trait is a fixed point, so only the one reached is reported.
     heritable = scenario.traits.x.genetic_variance > 0
     states = list(_newton(equations, _guesses(equations))) if heritable else []
-    reached = settle(equations.step, start, 3000, 1e-7)
+    reached = iterate_to_fixed_point(equations.step, start, 3000, 1e-7)
     if reached is not None:
         fish, mean = np.split(reached, 2)
         alive = fish > 1e-3

@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 from ibm_migration.reference.lifespan.equations import (
     iterate,
     mean_weight,
-    nursery,
     period_of,
     shortest_repeat,
+    survival_in_nursery,
 )
 from ibm_migration.scenario.lifespan.settings import Lifespan
 
@@ -52,7 +52,7 @@ class Attractor:
         )
 
 
-def name_years(environment: np.ndarray) -> str:
+def label_good_and_bad_years(environment: np.ndarray) -> str:
     """Return a letter per year: h if nursery survival is above its geometric mean, and else l."""
     logs = np.log(np.maximum(environment, 1e-300))
     return "".join(np.where(logs > logs.mean(), "h", "l"))
@@ -65,7 +65,7 @@ def _attractor(young: np.ndarray, environment: np.ndarray, period: int | None) -
     found = Attractor("steady", young[-period:], environment[-period:])
     if period == 1:
         return found
-    found = replace(found, pattern=name_years(found.environment))
+    found = replace(found, pattern=label_good_and_bad_years(found.environment))
     rotations = [found.from_year(year) for year in range(period)]
     return min(rotations, key=lambda rotation: (rotation.pattern, *-rotation.environment.round(7)))
 
@@ -90,7 +90,9 @@ def attractors(life: Lifespan, alpha: float = 1.0) -> list[Attractor]:
 
 def steady_load(kind: str, weight: float) -> float:
     """Return the nursery load at which spawners of this weight exactly replace themselves."""
-    return brentq(lambda load: weight * nursery(kind, load) - 1, 0, weight + 1, xtol=1e-14)
+    return brentq(
+        lambda load: weight * survival_in_nursery(kind, load) - 1, 0, weight + 1, xtol=1e-14
+    )
 
 
 def generation_orbit(kind: str, weight: float | np.ndarray, transient: int = 3000) -> np.ndarray:
@@ -101,14 +103,16 @@ def generation_orbit(kind: str, weight: float | np.ndarray, transient: int = 300
     starts = [steady_load(kind, one) * 1.0001 if one > 1 else 0.0 for one in np.ravel(weight)]
     loads = [np.reshape(starts, np.shape(weight))]
     for _ in range(transient + _SAMPLE_YEARS):
-        loads.append(weight * loads[-1] * nursery(kind, loads[-1]))
+        loads.append(weight * loads[-1] * survival_in_nursery(kind, loads[-1]))
     return np.array(loads[-_SAMPLE_YEARS:])
 
 
 def _is_steady(kind: str, weight: float) -> bool:
     """Return whether the steady state of one year class is stable."""
     load = steady_load(kind, weight)
-    below, above = (weight * x * nursery(kind, x) for x in (load * (1 - 1e-6), load * (1 + 1e-6)))
+    below, above = (
+        weight * x * survival_in_nursery(kind, x) for x in (load * (1 - 1e-6), load * (1 + 1e-6))
+    )
     return bool(abs(above - below) < 2e-6 * load)
 
 
@@ -136,7 +140,7 @@ def _of_pure_strategy(life: Lifespan, alpha: float) -> list[Attractor]:
     found = []
     for start in starts:
         loads = np.take(orbit, np.add.outer(np.arange(len(orbit)), start), mode="wrap").ravel()
-        survival = nursery(life.nursery, loads)
+        survival = survival_in_nursery(life.nursery, loads)
         period = cycle and period_of(np.tile(loads, 3), len(loads), 1e-12)
         found.append(_attractor(loads * survival, survival, period))
     return found

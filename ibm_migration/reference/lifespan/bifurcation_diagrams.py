@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.reference.lifespan.attractor_catalogue import attractors, generation_orbit
-from ibm_migration.reference.lifespan.equations import iterate, mean_weight, nursery
+from ibm_migration.reference.lifespan.equations import iterate, mean_weight, survival_in_nursery
 from ibm_migration.reference.lifespan.invasion import release_year
 from ibm_migration.scenario.lifespan.settings import Lifespan
 
@@ -26,7 +26,7 @@ def bifurcation(life: Lifespan, values: Iterable[float], alpha: float = 1.0) -> 
     if alpha in (0, 1):
         weights = np.array([mean_weight(at_c, alpha) for at_c in lives])
         loads = generation_orbit(life.nursery, weights, 600)[-64:].T
-        survival = nursery(life.nursery, loads)
+        survival = survival_in_nursery(life.nursery, loads)
         young = loads * survival
     else:
         start = np.linspace(0.05, 0.1, life.years[1])[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 from ibm_migration.scenario.lifespan.settings import Lifespan
 
 
-def nursery(kind: str, load: Any) -> Any:
+def survival_in_nursery(kind: str, load: Any) -> Any:
     """Return survival in the nursery, E = g(load), where the load is the spawners' total weight.
 
     Ricker is exp(−load), Beverton–Holt is 1 / (1 + load), and otherwise E = max(0, 1 − load).
@@ -41,7 +41,7 @@ def iterate(
         weight = (
             early * young[first + long - short : last + long - short] + late * young[first:last]
         )
-        survival[first:last] = nursery(life.nursery, weight.sum(axis=1))
+        survival[first:last] = survival_in_nursery(life.nursery, weight.sum(axis=1))
         young[first + long : last + long] = weight * survival[first:last, None]
     return young[long:], survival
 

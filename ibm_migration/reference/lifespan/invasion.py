@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ibm_migration.reference.lifespan.attractor_catalogue import Attractor, name_years
+from ibm_migration.reference.lifespan.attractor_catalogue import Attractor, label_good_and_bad_years
 from ibm_migration.reference.lifespan.equations import (
     iterate,
     kind_of_change,
@@ -20,7 +20,7 @@ OUTCOMES = (
     "undecided",
 )  # fmt: skip
 # An invader has simply failed unless it grew by this factor, to this share of the fish alive.
-REAL_GROWTH, REAL_SHARE = 2, 0.01
+LEAST_INVADER_GROWTH, LEAST_INVADER_SHARE = 2, 0.01
 _BLOCK_YEARS = 1200
 
 
@@ -95,7 +95,7 @@ def release_year(attractor: Attractor, year: int, when: str) -> int:
     """Return the first year from `year` on that is good or bad, as `when` requires."""
     if when == "year" or attractor.period == 1:
         return year
-    names = name_years(attractor.environment)
+    names = label_good_and_bad_years(attractor.environment)
     return (
         year
         + (2 * names).index("h" if when == "good_year" else "l", year % len(names))
@@ -127,8 +127,8 @@ def invade(
     elif not gone[1]:
         outcome = "coexistence" if levels[-1].min() > 1e-6 else "undecided"
     elif (
-        peak_share < REAL_SHARE
-        or peak_density < REAL_GROWTH * density
+        peak_share < LEAST_INVADER_SHARE
+        or peak_density < LEAST_INVADER_GROWTH * density
         or attractor.period in (None, 1)
     ):
         outcome = "failed"
@@ -152,7 +152,7 @@ def _effect_on_resident(expected: str, survival: np.ndarray) -> str:
     period = period_of(survival)
     if period is None:
         return "attractor_switch"
-    rhythm = shortest_repeat(name_years(survival[-period:]))
+    rhythm = shortest_repeat(label_good_and_bad_years(survival[-period:]))
     return kind_of_change(expected, rhythm) or "failed"
 
 

@@ -23,7 +23,7 @@ class PlannedInvasion:
     result: invasion.Invasion
 
 
-def is_plain(scenario: LifespanScenario) -> bool:
+def is_paper_setting(scenario: LifespanScenario) -> bool:
     """Return whether the scenario has the setting of Diekmann et al. (1999).
 
     That is one river with constant rates and no harvest or disturbance, and one resident strategy
@@ -47,7 +47,7 @@ def planned_invasion(scenario: LifespanScenario) -> PlannedInvasion | None:
     """
     releases = [release for release in scenario.plan.introductions if release.count]
     alpha, river = scenario.traits.alpha, rivers_at_start(scenario)[0]
-    if not is_plain(scenario) or len(releases) != 1 or releases[0].every:
+    if not is_paper_setting(scenario) or len(releases) != 1 or releases[0].every:
         return None
     resident, release = starting_attractor(river), releases[0]
     if resident is None or alpha.evolves or alpha.inheritance != "clonal":

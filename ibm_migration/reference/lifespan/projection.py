@@ -3,8 +3,8 @@
 import numpy as np
 
 from ibm_migration.reference.infinite_stock_limit import Copies, Limit, find_limit
-from ibm_migration.reference.landscape import Network, Series, share, stacked
-from ibm_migration.reference.lifespan.equations import nursery
+from ibm_migration.reference.landscape import Network, Series, share, stack_years
+from ibm_migration.reference.lifespan.equations import survival_in_nursery
 from ibm_migration.reference.lifespan.initial_state import starting_history
 from ibm_migration.reference.trait_types import TraitTypes
 from ibm_migration.scenario.lifespan import LifespanScenario
@@ -28,7 +28,7 @@ def project(scenario: LifespanScenario, schedule: Schedule | None = None) -> Ser
 def limit(scenario: LifespanScenario, schedule: Schedule) -> Limit | None:
     """Return the infinite-stock limit under a schedule, or None if it is too costly."""
     trait = scenario.traits.alpha
-    initial = [river.traits.alpha.initial for river in scenario.locals]
+    initial = [river.traits.alpha.initial for river in scenario.river_scenarios]
     founders = [(alpha,) for alpha in ([1.0, 0.0] if trait.dimorphic else initial)]
     types = TraitTypes(
         [trait], founders, [(release.trait,) for release in scenario.plan.introductions]
@@ -40,7 +40,7 @@ def limit(scenario: LifespanScenario, schedule: Schedule) -> Limit | None:
         for year in range(1, scenario.years + 1):
             stock.advance(year, schedule.at(year))
             rows.append(stock.census())
-        return stacked(rows)
+        return stack_years(rows)
 
     ages = scenario.lifespan.years[1] + (20 if types.is_sexual else 0)
     return find_limit(follow, scenario.years * len(initial) * types.count * ages, scenario.years)
@@ -78,7 +78,7 @@ class _Stock:
         weight = run * rates["lifespan.c"][:, None]
         weight[1] *= rates["lifespan.gamma"][:, None]
         load = weight.sum(axis=(0, -1))
-        self.survival = nursery(self.scenario.lifespan.nursery, load / rates["scale"])
+        self.survival = survival_in_nursery(self.scenario.lifespan.nursery, load / rates["scale"])
         self.births = load * self.survival
         born = self.types.inherit(self.types.mate(weight, run).sum(axis=0))
         self.young[:-1] = self.young[1:]

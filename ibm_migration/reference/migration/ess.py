@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
-from ibm_migration.reference.ess import Ess, classify
+from ibm_migration.reference.ess import Ess, classify_ess
 from ibm_migration.reference.migration.life_cycle import LifeCycle, MorphRates
-from ibm_migration.reference.migration.steady_states import balanced_eggs
+from ibm_migration.reference.migration.steady_states import equilibrium_eggs
 from ibm_migration.reference.stability import spectral_radius
 
 _CONVERGENCE_TOLERANCE = 1e-8
@@ -19,10 +19,10 @@ def migrant_advantage(cycle: LifeCycle, phi: float) -> float:
 
     It is evaluated at the stock's largest equilibrium, and is NaN if there is none.
     """
-    eggs = balanced_eggs(cycle, phi)
+    eggs = equilibrium_eggs(cycle, phi)
     if not eggs:
         return np.nan
-    migrant, resident = cycle.sustained(eggs[-1], phi)[1]
+    migrant, resident = cycle.at_constant_eggs(eggs[-1], phi)[1]
     return float(migrant - resident)
 
 
@@ -32,7 +32,7 @@ def advantage_under_random_mating(cycle: LifeCycle, phi: float) -> float:
     Every spawner is equally likely to be a father. So as a father a migrant gains nothing from its
     greater fecundity, and only its survival to spawning counts.
     """
-    eggs = balanced_eggs(cycle, phi)
+    eggs = equilibrium_eggs(cycle, phi)
     if not eggs:
         return np.nan
     alive = cycle.per_egg(eggs[-1], phi)
@@ -81,7 +81,7 @@ def find_ess(cycle: LifeCycle, random_mating: bool = False) -> Ess:
     """
     gradient = partial(advantage_under_random_mating if random_mating else migrant_advantage, cycle)
     grid = np.linspace(0, 1, 41)
-    return classify(gradient, grid, np.array([gradient(phi) for phi in grid]), cycle.initial[0])
+    return classify_ess(gradient, grid, np.array([gradient(phi) for phi in grid]), cycle.initial[0])
 
 
 def replacement_densities(morph: MorphRates) -> list[float]:

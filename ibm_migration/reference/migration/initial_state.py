@@ -38,7 +38,7 @@ def _stable_stages(cycle: LifeCycle) -> np.ndarray:
     state = np.abs(vectors[:, leading])
     if values[leading].real > 1e-6 and state[0] + state[cycle.split] > 1e-9:
         return state
-    return cycle.sustained(1e-9, cycle.initial[0])[0]  # an empty river yields no eggs at all
+    return cycle.at_constant_eggs(1e-9, cycle.initial[0])[0]  # an empty river yields no eggs at all
 
 
 def starting_state(scenario: MigrationScenario) -> StartingState:

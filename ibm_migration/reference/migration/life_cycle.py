@@ -79,7 +79,7 @@ class LifeCycle:
             self.morphs.append(morph)
         self.split = scenario.migrant.stages  # where the residents begin in a state
         self.size = self.split + scenario.resident.stages
-        values = [trait.initial for trait in scenario.locals[site].traits.present]
+        values = [trait.initial for trait in scenario.river_scenarios[site].traits.present]
         self.initial: Allocation = (values[0], 1 - values[1] if self.two_pools else values[0])
 
     @property
@@ -147,7 +147,7 @@ class LifeCycle:
             for morph, share in zip(self.morphs, (phi, 1 - phi), strict=True)
         ]
 
-    def sustained(self, eggs: Any, phi: float) -> tuple[np.ndarray, list[Any]]:
+    def at_constant_eggs(self, eggs: Any, phi: float) -> tuple[np.ndarray, list[Any]]:
         """Return the state and each morph's lifetime success, when `eggs` are laid every year.
 
         Lifetime success is the number of eggs that one egg is expected to produce over its life.
@@ -165,7 +165,7 @@ class LifeCycle:
 
     def morph_r0(self) -> tuple[float, float]:
         """Return the R₀ of migrants and of residents: their lifetime success in an empty river."""
-        migrant, resident = self.sustained(0.0, 0.5)[1]
+        migrant, resident = self.at_constant_eggs(0.0, 0.5)[1]
         return float(migrant), float(resident)
 
     def r0(self, allocation: Allocation) -> float:

@@ -10,9 +10,9 @@ from ibm_migration.reference.migration.initial_state import FOUNDERS
 from ibm_migration.reference.migration.life_cycle import LifeCycle
 from ibm_migration.reference.migration.steady_states import (
     Equilibrium,
-    balanced_eggs,
     equilibria,
     equilibrium_at,
+    equilibrium_eggs,
     stable_equilibrium,
 )
 from ibm_migration.reference.migration.stochastic_ess import fluctuating_ess
@@ -21,7 +21,7 @@ from ibm_migration.scenario.schedule import rivers_at_start
 
 
 @dataclass(frozen=True)
-class Outlook:
+class RiverPrediction:
     """The ESS and equilibria of one river in isolation, if one year's conditions lasted."""
 
     cycle: LifeCycle
@@ -31,7 +31,9 @@ class Outlook:
 
 
 @lru_cache(maxsize=64)
-def outlook(scenario: MigrationScenario, year: int | None = None, site: int = 0) -> Outlook:
+def predict_river(
+    scenario: MigrationScenario, year: int | None = None, site: int = 0
+) -> RiverPrediction:
     """Predict one river's ESS and final equilibrium under a year's rates, by default the last."""
     cycle = LifeCycle(scenario, year, site)
     ess = evolution.find_ess(cycle)
@@ -41,12 +43,14 @@ def outlook(scenario: MigrationScenario, year: int | None = None, site: int = 0)
     elif mates_at_random(scenario):
         mating_ess = None if scenario.two_pools else evolution.find_ess(cycle, True).phi
         destination = _largest_equilibrium(cycle, mating_ess)
-    return Outlook(cycle, ess, at_ess, destination if destination and destination.stable else None)
+    return RiverPrediction(
+        cycle, ess, at_ess, destination if destination and destination.stable else None
+    )
 
 
 def _largest_equilibrium(cycle: LifeCycle, phi: float | None) -> Equilibrium | None:
     """Return the largest equilibrium at this φ, or None if φ is None."""
-    return None if phi is None else equilibrium_at(cycle, balanced_eggs(cycle, phi)[-1], phi)
+    return None if phi is None else equilibrium_at(cycle, equilibrium_eggs(cycle, phi)[-1], phi)
 
 
 def mates_at_random(scenario: MigrationScenario) -> bool:
@@ -70,12 +74,12 @@ def summary(scenario: MigrationScenario) -> dict[str, Any]:
     else:
         figures = {key: value for key, value in rivers[0].items() if key != "site"}
         if scenario.changing or scenario.plan.harvest:
-            figures["ess_before"] = outlook(rivers_at_start(scenario)[0]).ess.phi
+            figures["ess_before"] = predict_river(rivers_at_start(scenario)[0]).ess.phi
             figures["epochs"] = [
                 {
                     "from_year": scenario.calendar(e.first),
                     "until_year": scenario.calendar(e.last),
-                    "ess": outlook(scenario, e.last).ess.phi,
+                    "ess": predict_river(scenario, e.last).ess.phi,
                 }
                 for e in constant_epochs(scenario)
             ]
@@ -88,13 +92,13 @@ def fluctuates(scenario: MigrationScenario) -> bool:
     """Return whether the stock keeps fluctuating, because its conditions vary or it cycles."""
     if final_epoch(scenario) is None:
         return True
-    at_ess = outlook(scenario).at_ess if len(scenario.sites) == 1 else None
+    at_ess = predict_river(scenario).at_ess if len(scenario.sites) == 1 else None
     return bool(at_ess and not at_ess.stable)
 
 
 def _river_summary(scenario: MigrationScenario, site: int) -> dict[str, Any]:
     """Return one river's R₀, λ, ESS and equilibria, as if it were isolated."""
-    view = outlook(scenario, site=site)
+    view = predict_river(scenario, site=site)
     cycle = view.cycle
     figures: dict[str, Any] = {
         "r0": cycle.r0(cycle.initial),
@@ -139,7 +143,7 @@ def warnings(scenario: MigrationScenario) -> list[str]:
     """Return notes on where the papers' theorems do not apply to this scenario."""
     if len(scenario.sites) > 1:
         return ["Theory gives no ESS for joined rivers. Each river's is for that river by itself."]
-    view = outlook(scenario)
+    view = predict_river(scenario)
     cycle, ess, r0 = view.cycle, view.ess, view.cycle.r0(view.cycle.initial)
     formula = evolution.closed_form_ess(cycle)
     has_allee = any(morph.shape == "allee" for morph in cycle.morphs)

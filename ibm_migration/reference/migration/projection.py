@@ -4,7 +4,7 @@ import numpy as np
 
 from ibm_migration.reference.fertility import shape_factor
 from ibm_migration.reference.infinite_stock_limit import Copies, Limit, find_limit
-from ibm_migration.reference.landscape import RUNAWAY, Network, Series, share, stacked
+from ibm_migration.reference.landscape import RUNAWAY, Network, Series, share, stack_years
 from ibm_migration.reference.migration.initial_state import starting_vector
 from ibm_migration.reference.trait_types import Traits, TraitTypes
 from ibm_migration.scenario.migration import MigrationScenario
@@ -27,7 +27,9 @@ def project(scenario: MigrationScenario, schedule: Schedule | None = None) -> Se
 
 def limit(scenario: MigrationScenario, schedule: Schedule) -> Limit | None:
     """Return the infinite-stock limit under a schedule, or None if it is too costly."""
-    founders = [tuple(trait.initial for trait in own.traits.present) for own in scenario.locals]
+    founders = [
+        tuple(trait.initial for trait in own.traits.present) for own in scenario.river_scenarios
+    ]
     released = [
         _released_traits(scenario, release.trait) for release in scenario.plan.introductions
     ]
@@ -40,7 +42,7 @@ def limit(scenario: MigrationScenario, schedule: Schedule) -> Limit | None:
         while len(rows) <= scenario.years and rows[-1]["eggs"].max() < RUNAWAY:
             stock.advance(len(rows), schedule.at(len(rows)))
             rows.append(stock.census())
-        return _with_phi(stacked(rows))
+        return _with_phi(stack_years(rows))
 
     stages = scenario.migrant.stages + scenario.resident.stages + (20 if types.is_sexual else 0)
     return find_limit(follow, scenario.years * shares.size * stages, scenario.years)

@@ -24,13 +24,13 @@ class Equilibrium:
     stable: bool
 
 
-def balanced_eggs(cycle: LifeCycle, phi: float) -> list[float]:
+def equilibrium_eggs(cycle: LifeCycle, phi: float) -> list[float]:
     """Return the equilibrium numbers of eggs when a share φ migrates, smallest first."""
     if cycle.is_linear:
         return []
 
     def surplus(log_eggs: float | np.ndarray) -> float:
-        migrant, resident = cycle.sustained(cycle.scale * np.exp(log_eggs), phi)[1]
+        migrant, resident = cycle.at_constant_eggs(cycle.scale * np.exp(log_eggs), phi)[1]
         return phi * migrant + (1 - phi) * resident - 1
 
     found = roots(surplus, _LOG_EGGS, np.asarray(surplus(_LOG_EGGS)))
@@ -42,7 +42,7 @@ def equilibrium_at(
 ) -> Equilibrium:
     """Return the equilibrium with this number of eggs and this φ, and test its stability."""
     allocation = allocation or (phi, phi)
-    state, success = cycle.sustained(eggs, phi)
+    state, success = cycle.at_constant_eggs(eggs, phi)
     if eggs > 0:
         radius = spectral_radius(jacobian(lambda x: cycle.matrix(allocation, x) @ x, state))
     else:
@@ -69,7 +69,7 @@ def equilibria(cycle: LifeCycle, allocation: Allocation) -> list[Equilibrium]:
         The equilibria, from extinction up to the largest, each with its `state` and stability.
     """
     if allocation[0] == allocation[1]:
-        found = [(eggs, allocation[0]) for eggs in balanced_eggs(cycle, allocation[0])]
+        found = [(eggs, allocation[0]) for eggs in equilibrium_eggs(cycle, allocation[0])]
     else:
         found = sorted(_two_pool_equilibria(cycle, allocation))
     points = [(0.0, allocation[0]), *found]
@@ -84,13 +84,13 @@ def _two_pool_equilibria(cycle: LifeCycle, allocation: Allocation) -> list[tuple
     """
     shares = np.linspace(0, 1, 41)
     found = []
-    for rank in range(1, 1 + max(len(balanced_eggs(cycle, phi)) for phi in shares)):
+    for rank in range(1, 1 + max(len(equilibrium_eggs(cycle, phi)) for phi in shares)):
 
         def change_in_phi(phi: float, rank: int = rank) -> float:
-            eggs = balanced_eggs(cycle, phi)
+            eggs = equilibrium_eggs(cycle, phi)
             if len(eggs) < rank:
                 return np.nan
-            migrant, resident = cycle.sustained(eggs[-rank], phi)[1]
+            migrant, resident = cycle.at_constant_eggs(eggs[-rank], phi)[1]
             return phi * migrant * allocation[0] + (1 - phi) * resident * allocation[1] - phi
 
         values = np.array([change_in_phi(phi) for phi in shares])
@@ -101,7 +101,7 @@ def _two_pool_equilibria(cycle: LifeCycle, allocation: Allocation) -> list[tuple
         fixed_points = {
             round(phi, 11) for phi in [*roots(change_in_phi, grid, values), *shares[is_root]]
         }
-        found += [(balanced_eggs(cycle, phi)[-rank], float(phi)) for phi in fixed_points]
+        found += [(equilibrium_eggs(cycle, phi)[-rank], float(phi)) for phi in fixed_points]
     return found
 
 

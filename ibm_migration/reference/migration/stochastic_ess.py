@@ -6,13 +6,13 @@ import numpy as np
 
 from ibm_migration.reference.infinite_stock_limit import Copies
 from ibm_migration.reference.landscape import RUNAWAY
-from ibm_migration.reference.migration.ess import Ess, classify
+from ibm_migration.reference.migration.ess import Ess, classify_ess
 from ibm_migration.reference.migration.projection import InfiniteStock
 from ibm_migration.reference.trait_types import TraitTypes
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.migration.final_conditions import final_conditions
 from ibm_migration.scenario.schedule import make_schedule
-from ibm_migration.scenario.traits import ShareTrait
+from ibm_migration.scenario.traits import ProbabilityTrait
 
 _BURN_IN, _YEARS = 300, 4200  # both are multiples of most short cycle periods
 _NOISE_SEEDS = np.random.SeedSequence(0)  # common random numbers for every strategy
@@ -38,8 +38,8 @@ def fluctuating_ess(scenario: MigrationScenario) -> Ess | None:
     def gradient(phi: float) -> float:
         return float(np.interp(phi, grid, slopes))
 
-    initial = np.mean([river.traits.present[0].initial for river in scenario.locals])
-    return classify(gradient, grid, slopes, float(initial), neutral=1e-6)
+    initial = np.mean([river.traits.present[0].initial for river in scenario.river_scenarios])
+    return classify_ess(gradient, grid, slopes, float(initial), neutral=1e-6)
 
 
 def selection_gradient(scenario: MigrationScenario, residents: np.ndarray) -> np.ndarray:
@@ -49,7 +49,7 @@ def selection_gradient(scenario: MigrationScenario, residents: np.ndarray) -> np
     """
     # Each copy is a resident and its two mutants, one a little lower and one a little higher.
     phi = np.clip(residents[:, None] + [0, -_STEP, _STEP], 0, 1)
-    types = TraitTypes([ShareTrait(initial=0)], [(0.0,), (0.5,), (1.0,)], [])
+    types = TraitTypes([ProbabilityTrait(initial=0)], [(0.0,), (0.5,), (1.0,)], [])
     founders = np.tile([1, _RARE, _RARE], (len(residents), len(scenario.sites), 1))
     stock = InfiniteStock(scenario, types, founders, Copies([1e-6] * len(residents)))
     types.values = phi[None, :, None]

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from ibm_migration.reference.salmonid.growth import waters
-from ibm_migration.reference.salmonid.juveniles import live_as_parr
+from ibm_migration.reference.salmonid.growth import habitat_growth
+from ibm_migration.reference.salmonid.juveniles import advance_parr
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.survival_and_maturation import live_on_paths
+from ibm_migration.reference.salmonid.survival_and_maturation import advance_paths
 from ibm_migration.scenario.schedule import Rates
 
 
-def live_on(stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
+def survive_grow_and_choose(
+    stock: InfiniteStock, fry: np.ndarray, rates: Rates, next_rates: Rates
+) -> None:
     """Let all fish survive, grow and age for a year, add the fry, and let parr choose a path.
 
-    `coming` holds next year's rates, which are needed for the effect of condition on survival.
+    `next_rates` holds next year's rates, which are needed for the effect of condition on survival.
     """
-    growth_by_habitat = waters(stock, rates)
-    live_on_paths(stock, rates, growth_by_habitat)
-    live_as_parr(stock, fry, rates, coming, growth_by_habitat)
+    growth_by_habitat = habitat_growth(stock, rates)
+    advance_paths(stock, rates, growth_by_habitat)
+    advance_parr(stock, fry, rates, next_rates, growth_by_habitat)

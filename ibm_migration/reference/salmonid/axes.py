@@ -25,7 +25,7 @@ FEMALE, MALE = 0, 1
 WILD, HATCHERY_BORN = 0, slice(1, None)
 
 
-def along(values: np.ndarray | Sequence[float], *axes: int) -> np.ndarray:
+def on_axes(values: np.ndarray | Sequence[float], *axes: int) -> np.ndarray:
     """Return a nine-axis view of an ordinary array whose dimensions are the given `axes`.
 
     For example, a table of rates by river and sex has the axes `SITE` and `SEX`.
@@ -34,7 +34,7 @@ def along(values: np.ndarray | Sequence[float], *axes: int) -> np.ndarray:
     return np.asarray(values).transpose(order)[places]
 
 
-def rate(rates: Mapping[str, np.ndarray], key: str, *axes: int) -> np.ndarray:
+def rate_on_axes(rates: Mapping[str, np.ndarray], key: str, *axes: int) -> np.ndarray:
     """Return the rate `key` as a nine-axis array.
 
     `axes` are those that the rate has within one river, and `SITE` is added to them. A rate that
@@ -42,9 +42,9 @@ def rate(rates: Mapping[str, np.ndarray], key: str, *axes: int) -> np.ndarray:
     """
     values = rates[key]
     return (
-        along(values, SITE, *axes)
+        on_axes(values, SITE, *axes)
         if values.ndim == 1 + len(axes)
-        else along(values, COPY, SITE, *axes)
+        else on_axes(values, COPY, SITE, *axes)
     )
 
 
@@ -55,7 +55,7 @@ def _order_and_index(axes: tuple[int, ...]) -> tuple[list[int], tuple[slice | No
     return order, tuple(slice(None) if axis in axes else None for axis in _AXES)
 
 
-def plain(values: np.ndarray, *axes: int) -> np.ndarray:
+def to_plain_array(values: np.ndarray, *axes: int) -> np.ndarray:
     """Return an ordinary array with only the given `axes`, which must be in ascending order.
 
     All other axes must have a length of 1.
@@ -68,7 +68,7 @@ def zeros(lengths: dict[int, int]) -> np.ndarray:
     return np.zeros([lengths.get(axis, 1) for axis in _AXES])
 
 
-def total(values: np.ndarray, *axes: int) -> np.ndarray:
+def sum_over(values: np.ndarray, *axes: int) -> np.ndarray:
     """Sum over the given axes, and keep each of them with a length of 1."""
     return np.add.reduce(values, axes, keepdims=True)
 
@@ -87,7 +87,7 @@ def join(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
     return np.concatenate(arrays, axis=axis)
 
 
-def extended(values: np.ndarray, more: np.ndarray, axis: int) -> np.ndarray:
+def join_broadcast(values: np.ndarray, more: np.ndarray, axis: int) -> np.ndarray:
     """Concatenate two arrays along `axis`, after broadcasting them along all other axes."""
     shape = np.maximum(values.shape, more.shape)
     parts = []

@@ -10,14 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.reference.infinite_stock_limit import MOST_HELD
-from ibm_migration.reference.salmonid.axes import GENOTYPE, SITE, SLOT, pick, plain, total, wild
-from ibm_migration.reference.salmonid.class_state import TINY, ClassState, NoGrid, count
-from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
+from ibm_migration.reference.infinite_stock_limit import MOST_CELLS_IN_MEMORY
+from ibm_migration.reference.salmonid.axes import (
+    GENOTYPE,
+    SITE,
+    SLOT,
+    pick,
+    sum_over,
+    to_plain_array,
+    wild,
+)
+from ibm_migration.reference.salmonid.class_state import TINY, ClassState, GridTooLarge, count
+from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import LIABILITIES
-from ibm_migration.scenario.schedule import Schedule, base_rates
+from ibm_migration.scenario.schedule import Schedule, founder_rates
 from ibm_migration.support.errors import InputError
 
 _MOST_STEPS, _TOLERANCE = 60, 1e-9
@@ -35,28 +43,28 @@ def balancing_costs(scenario: SalmonidScenario, fry: np.ndarray, shift: float) -
 
     `fry` is a steady year class, and `shift` is how far density moves the threshold to migrate.
     """
-    rates = base_rates(scenario)
+    rates = founder_rates(scenario)
     stock = InfiniteStock(_full_class_state(scenario, Schedule(rates, {}), shift), 1)
-    nursery = Nursery(stock, rates)
+    nursery = FounderSupply(stock, rates)
     nursery.fill([fry] * nursery.ages)
-    eggs = total(wild(stock.brood.eggs), GENOTYPE)
-    laid = plain(count(eggs), SITE)
+    eggs = sum_over(wild(stock.brood.eggs), GENOTYPE)
+    laid = to_plain_array(count(eggs), SITE)
     if not (laid > 1e-6).any():
         raise cannot_be_balanced("its founders leave no eggs")
     costs = np.zeros((len(laid), len(LIABILITIES), 2))
     offsets, variances = np.zeros(len(laid)), np.zeros(len(laid))
-    for name in filter(stock.makeup.grids.__contains__, LIABILITIES):
-        by_river = plain(pick(eggs, SLOT, stock.makeup.slots[name]), SITE, SLOT)
+    for name in filter(stock.class_state.grids.__contains__, LIABILITIES):
+        by_river = to_plain_array(pick(eggs, SLOT, stock.class_state.slots[name]), SITE, SLOT)
         for site, own in enumerate(by_river):
             # A river without eggs, as above a closed barrier, gets the costs of the whole stock.
             shares = own if laid[site] > 1e-6 else by_river.sum(axis=0)
             cost, offset, variance = _cancelling_costs(
-                shares / shares.sum(), stock.makeup.values[name], name
+                shares / shares.sum(), stock.class_state.values[name], name
             )
             costs[site, LIABILITIES.index(name)] = cost
             offsets[site] += offset
             variances[site] += variance
-    survival = plain(nursery.fry_from(count(eggs)), SITE) / (laid + TINY)
+    survival = to_plain_array(nursery.fry_from(count(eggs)), SITE) / (laid + TINY)
     if (survival * np.exp(_HEADROOM_SDS * np.sqrt(variances)) > 1 + 1e-6).any():
         raise cannot_be_balanced(
             "the costs act on survival from egg to fry, which would have to exceed 1 for the eggs "
@@ -70,15 +78,15 @@ def balancing_costs(scenario: SalmonidScenario, fry: np.ndarray, shift: float) -
 def _full_class_state(scenario: SalmonidScenario, schedule: Schedule, shift: float) -> ClassState:
     """Return the class state with a grid for each heritable trait, or raise if it is too large."""
     try:
-        makeup = ClassState.of(scenario, schedule, shift)
-    except NoGrid:
+        class_state = ClassState.of(scenario, schedule, shift)
+    except GridTooLarge:
         raise cannot_be_balanced("the range of x is too wide for the projection") from None
-    if makeup.cells > MOST_HELD:
+    if class_state.cells > MOST_CELLS_IN_MEMORY:
         raise cannot_be_balanced(
-            f"its projection would need {makeup.cells:,} numbers, beyond the limit of "
-            f"{MOST_HELD:,.0f}. Use fewer rivers, major genes or heritable traits"
+            f"its projection would need {class_state.cells:,} numbers, beyond the limit of "
+            f"{MOST_CELLS_IN_MEMORY:,.0f}. Use fewer rivers, major genes or heritable traits"
         )
-    return makeup
+    return class_state
 
 
 def _cancelling_costs(

@@ -22,12 +22,12 @@ from ibm_migration.reference.salmonid.axes import (
     SEX,
     SLOT,
     YEAR,
-    along,
     join,
+    on_axes,
     pick,
-    total,
+    sum_over,
 )
-from ibm_migration.reference.salmonid.length_grid import Lengths
+from ibm_migration.reference.salmonid.length_grid import LengthGrid
 from ibm_migration.reference.salmonid.trait_grids import (
     TraitGrid,
     liability_grid,
@@ -37,22 +37,22 @@ from ibm_migration.reference.salmonid.trait_grids import (
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Schedule
 
-NUMBER, AGES = 0, 1
+NUMBER, AGE_SUM = 0, 1
 TINY = 1e-250
 
 
-class NoGrid(Exception):
+class GridTooLarge(Exception):
     """The range of x is too wide for a grid as fine as its genetic variance needs."""
 
 
 def count(fish: np.ndarray) -> np.ndarray:
     """Return the number of fish in each class, summed over lengths and genotypes."""
-    return total(pick(fish, SLOT, NUMBER), LENGTH, GENOTYPE)
+    return sum_over(pick(fish, SLOT, NUMBER), LENGTH, GENOTYPE)
 
 
-def count_by(fish: np.ndarray, each: np.ndarray | float) -> np.ndarray:
+def weighted_count(fish: np.ndarray, each: np.ndarray | float) -> np.ndarray:
     """Return each class's sum of `each`, a value per fish that may vary by length and genotype."""
-    return total(pick(fish, SLOT, NUMBER) * each, LENGTH, GENOTYPE)
+    return sum_over(pick(fish, SLOT, NUMBER) * each, LENGTH, GENOTYPE)
 
 
 class ClassState:
@@ -85,7 +85,9 @@ class ClassState:
         pairs = (haplotypes[:, None] + haplotypes).reshape(len(haplotypes) ** 2, genes)
         self._zygotes = (self.copies[:, None] == pairs).all(axis=-1).astype(float)
         growth = self.grids.get("growth")
-        self.lengths = Lengths(scenario, schedule, self.copies, growth) if scenario.growth else None
+        self.lengths = (
+            LengthGrid(scenario, schedule, self.copies, growth) if scenario.growth else None
+        )
 
     @classmethod
     def of(
@@ -94,13 +96,13 @@ class ClassState:
         """Build the layout with a grid for each trait that can evolve in the scenario.
 
         The grids allow for density to move the threshold of migration by `shift`, and for the mean
-        breeding value of growth to evolve by `growth` either way. Raise `NoGrid` if the local trait
-        x would need too many points.
+        breeding value of growth to evolve by `growth` either way. Raise `GridTooLarge` if the
+        local trait x would need too many points.
         """
         migration, maturity = scenario.liabilities
         grids = {
             "migration": liability_grid(migration, shift)
-            if all(map(scenario.takes, (0, 1)))
+            if all(map(scenario.is_path_taken, (0, 1)))
             else None,
             "maturity": liability_grid(maturity, 0)
             if max(p.years for p in scenario.paths) > 1
@@ -129,14 +131,14 @@ class ClassState:
             )
             grids["x"] = x_grid(x, x_values, scenario.x_centre, narrowest)
             if grids["x"] is None:
-                raise NoGrid
+                raise GridTooLarge
         return cls(scenario, grids, schedule, growth)
 
-    def under(self, scenario: SalmonidScenario) -> "ClassState":
+    def with_scenario(self, scenario: SalmonidScenario) -> "ClassState":
         """Return the same classes and grids, with another scenario's curves and hatcheries."""
         other = copy.copy(self)
         other.scenario = scenario
-        other.lengths = self.lengths and self.lengths.under(scenario)
+        other.lengths = self.lengths and self.lengths.with_scenario(scenario)
         return other
 
     def is_outgrown_by(self, columns: Mapping[str, np.ndarray]) -> bool:
@@ -159,7 +161,9 @@ class ClassState:
             path.years * (4 if scenario.matures_by_length(index) else path.years + 3)
             for index, path in enumerate(scenario.paths)
         )
-        classes += 2 * (scenario.longest_wait + scenario.longest_rest * scenario.paths[0].years)
+        classes += 2 * (
+            scenario.longest_wait + scenario.most_skipped_spawnings * scenario.paths[0].years
+        )
         places = (1 + len(scenario.hatcheries)) * len(scenario.sites)
         return classes * places * len(self.copies) * self.size * self.points
 
@@ -175,7 +179,7 @@ class ClassState:
         """
         if self.lengths and key in self.scenario.curve_keys:
             return self.lengths.curve(key, years)
-        return along(np.ones(years), YEAR)
+        return on_axes(np.ones(years), YEAR)
 
     def founders(
         self, site: int, x: float | None = None, genes: dict[str, int] | None = None
@@ -186,7 +190,7 @@ class ClassState:
         `x` replaces the founders' mean of the local trait.
         """
         scenario, shares = self.scenario, np.ones(len(self.copies))
-        for index, gene in enumerate(scenario.locals[site].genes):
+        for index, gene in enumerate(scenario.river_scenarios[site].genes):
             p = gene.frequency
             frequencies = np.array([(1 - p) ** 2, 2 * p * (1 - p), p**2])
             frequencies = (
@@ -195,7 +199,7 @@ class ClassState:
             shares *= frequencies[self.copies[:, index]]
         means = {"x": scenario.founders_x[site] if x is None else x}
         traits = [grid.founders(means.get(name, 0.0)) for name, grid in self.grids.items()]
-        return along(
+        return on_axes(
             np.outer(shares, np.concatenate([[1, 0], *traits, self._newborn])), GENOTYPE, SLOT
         )
 
@@ -204,9 +208,9 @@ class ClassState:
         """Return the entries of the slots by age for one fish of age 0."""
         return np.arange(self._ages) == 0
 
-    def older(self, fish: np.ndarray) -> np.ndarray:
+    def age_one_year(self, fish: np.ndarray) -> np.ndarray:
         """Make the fish one year older, in place, and return them."""
-        pick(fish, SLOT, AGES)[...] += pick(fish, SLOT, NUMBER)
+        pick(fish, SLOT, AGE_SUM)[...] += pick(fish, SLOT, NUMBER)
         if self._ages:
             by_age = pick(fish, SLOT, self._age_slots)
             by_age[...] = np.roll(by_age, 1, axis=SLOT)
@@ -221,12 +225,12 @@ class ClassState:
         The last age includes all older fish.
         """
         if not (self._ages and path == MIGRANT):
-            return total(pick(spawners, SLOT, NUMBER), GENOTYPE)
-        first = self._age_slots.start + self.scenario.ages_on(path)[0]
-        last = self._age_slots.start + self.scenario.ages_on(path)[-1]
+            return sum_over(pick(spawners, SLOT, NUMBER), GENOTYPE)
+        first = self._age_slots.start + self.scenario.first_spawning_ages(path)[0]
+        last = self._age_slots.start + self.scenario.first_spawning_ages(path)[-1]
         younger = pick(spawners, SLOT, slice(first, last))
-        oldest = total(pick(spawners, SLOT, slice(last, None)), SLOT)
-        return total(join([younger, oldest], SLOT), YEAR, GENOTYPE).swapaxes(YEAR, SLOT)
+        oldest = sum_over(pick(spawners, SLOT, slice(last, None)), SLOT)
+        return sum_over(join([younger, oldest], SLOT), YEAR, GENOTYPE).swapaxes(YEAR, SLOT)
 
     def select(self, fish: np.ndarray, trait: str, chance: np.ndarray) -> np.ndarray:
         """Return the fish that remain after selection on a trait.
@@ -237,18 +241,18 @@ class ClassState:
         if trait not in self.grids:
             return fish * chance
         passed = pick(fish, SLOT, self.slots[trait]) * chance
-        kept = fish * (total(passed, SLOT) / (pick(fish, SLOT, NUMBER) + TINY))
+        kept = fish * (sum_over(passed, SLOT) / (pick(fish, SLOT, NUMBER) + TINY))
         pick(kept, SLOT, self.slots[trait])[...] = passed
         return kept
 
     def breeding_values(self, trait: str) -> np.ndarray:
         """Return the breeding value at each of the trait's slots, as each sex expresses it."""
-        return along(self.values[trait], SEX, SLOT)
+        return on_axes(self.values[trait], SEX, SLOT)
 
-    def summed(self, fish: np.ndarray, trait: str) -> np.ndarray:
+    def breeding_value_sum(self, fish: np.ndarray, trait: str) -> np.ndarray:
         """Return each class's sum of breeding values, for a trait that the sexes share."""
         values = pick(self.breeding_values(trait), SEX, FEMALE)
-        return total(pick(fish, SLOT, self.slots[trait]) * values, LENGTH, GENOTYPE, SLOT)
+        return sum_over(pick(fish, SLOT, self.slots[trait]) * values, LENGTH, GENOTYPE, SLOT)
 
     def cross(self, mothers: np.ndarray, fathers: np.ndarray) -> np.ndarray:
         """Return the eggs of random mating between these parents, summed over the mothers' paths.
@@ -260,10 +264,10 @@ class ClassState:
         blocks = [number, np.zeros_like(number)]
         for name, grid in self.grids.items():
             young = grid.young(
-                self._unite_gametes(grid.spectrum(pick(gametes, SLOT, self.slots[name])))
+                self._unite_gametes(grid.gamete_spectrum(pick(gametes, SLOT, self.slots[name])))
             )
-            blocks.append(young * (number / (total(young, SLOT) + TINY)))
-        return join([*blocks, number * along(self._newborn, SLOT)], SLOT)
+            blocks.append(young * (number / (sum_over(young, SLOT) + TINY)))
+        return join([*blocks, number * on_axes(self._newborn, SLOT)], SLOT)
 
     def _unite_gametes(self, gametes: np.ndarray) -> np.ndarray:
         """Return the zygotes, by genotype, of the random union of eggs and sperm.
@@ -273,6 +277,6 @@ class ClassState:
         eggs, sperm = pick(gametes, SEX, FEMALE), pick(gametes, SEX, MALE)
         haplotypes = gametes.shape[GENOTYPE]
         if haplotypes == 1:
-            return total(eggs * sperm, PATH)
-        pairs = [total(pick(eggs, GENOTYPE, one) * sperm, PATH) for one in range(haplotypes)]
+            return sum_over(eggs * sperm, PATH)
+        pairs = [sum_over(pick(eggs, GENOTYPE, one) * sperm, PATH) for one in range(haplotypes)]
         return self._zygotes @ join(pairs, GENOTYPE)

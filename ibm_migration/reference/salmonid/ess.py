@@ -9,12 +9,20 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ibm_migration.reference.ess import classify
-from ibm_migration.reference.infinite_stock_limit import MOST_HELD
-from ibm_migration.reference.salmonid.axes import COPY, MIGRANT, PATH, RESIDENT, SEX, along, plain
+from ibm_migration.reference.ess import classify_ess
+from ibm_migration.reference.infinite_stock_limit import MOST_CELLS_IN_MEMORY
+from ibm_migration.reference.salmonid.axes import (
+    COPY,
+    MIGRANT,
+    PATH,
+    RESIDENT,
+    SEX,
+    on_axes,
+    to_plain_array,
+)
 from ibm_migration.reference.salmonid.class_state import ClassState
-from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
-from ibm_migration.reference.salmonid.initial_state import plain_class_state
+from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply
+from ibm_migration.reference.salmonid.initial_state import minimal_class_state
 from ibm_migration.reference.salmonid.output_columns import Row
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.watershed import Watershed
@@ -43,19 +51,19 @@ class _IsolatedReach:
     def __init__(self, scenario: SalmonidScenario, year: int, site: int) -> None:
         rates, watershed = make_schedule(scenario).at(year), Watershed(scenario)
         passage_keys = ("passage_down", "passage_up", "survival_up")
-        rates = rates | {key: watershed.all_the_way(rates[key]) for key in passage_keys}
+        rates = rates | {key: watershed.cumulative_passage(rates[key]) for key in passage_keys}
         self.rates = {key: values[site : site + 1] for key, values in rates.items()}
         fisheries = [
             one.model_copy(update={"rivers": None})
             for one in scenario.plan.harvest
             if site in scenario.sites_of(one)
         ]
-        alone = scenario.locals[site].replaced(harvest=tuple(fisheries), first_year=None)
+        alone = scenario.river_scenarios[site].replaced(harvest=tuple(fisheries), first_year=None)
         # The mean of x is taken to be at the optimum, so only its variance lowers fry survival.
         x = alone.traits.x and alone.traits.x.model_copy(update={"initial": None})
         fry = alone.fry.model_copy(update={"optimum": float(self.rates["fry.optimum"][0])})
         alone = alone.replaced(fry=fry, traits=alone.traits.model_copy(update={"x": x}))
-        self.makeup: ClassState = plain_class_state(alone)
+        self.class_state: ClassState = minimal_class_state(alone)
         self.year = year
 
     def gains_and_census(self, phi: np.ndarray) -> tuple[np.ndarray, Row]:
@@ -65,10 +73,10 @@ class _IsolatedReach:
         equilibrium. The gain is NaN where a stock dies out or grows without bound.
         """
         phi = np.clip(phi, _PHI_MARGIN, 1 - _PHI_MARGIN)
-        stock = InfiniteStock(self.makeup, phi.shape[1])
-        stock.phi = along(phi, SEX, COPY)
-        fry = plain(Nursery(stock, self.rates, self.year).balance(), COPY)
-        eggs, row = plain(stock.brood.by_parent, PATH, SEX, COPY), stock.census()
+        stock = InfiniteStock(self.class_state, phi.shape[1])
+        stock.phi = on_axes(phi, SEX, COPY)
+        fry = to_plain_array(FounderSupply(stock, self.rates, self.year).equilibrium_fry(), COPY)
+        eggs, row = to_plain_array(stock.brood.by_parent, PATH, SEX, COPY), stock.census()
         gain = (eggs[MIGRANT] / phi - eggs[RESIDENT] / (1 - phi)) / np.maximum(
             eggs.sum(axis=0), 1e-250
         )
@@ -94,7 +102,7 @@ def two_sex_ess(scenario: SalmonidScenario, year: int | None = None, site: int =
     if scenario.growth:
         return TwoSexEss(WITH_LENGTH, None, {})
     river = _IsolatedReach(scenario, scenario.years if year is None else year, site)
-    if river.makeup.cells * _PHI_POINTS > MOST_HELD:
+    if river.class_state.cells * _PHI_POINTS > MOST_CELLS_IN_MEMORY:
         return TwoSexEss(TOO_COSTLY, None, {})
     phi = np.clip(river.rates["parr.phi"][0], _PHI_MARGIN, 1 - _PHI_MARGIN)
     if scenario.liabilities[0].sex_correlation == 1:
@@ -143,7 +151,9 @@ def _rest_point(
 
     grid = np.linspace(0, 1, _PHI_POINTS)
     slopes = gradients(grid)
-    ess = classify(lambda x: float(np.interp(x, grid, slopes)), grid, slopes, start[sex or 0], 1e-6)
+    ess = classify_ess(
+        lambda x: float(np.interp(x, grid, slopes)), grid, slopes, start[sex or 0], 1e-6
+    )
     if ess.phi is None:
         return ess.kind, start if ess.kind == "neutral" and sex is not None else None
     root = ess.phi

@@ -17,20 +17,20 @@ from ibm_migration.reference.salmonid.axes import (
     SLOT,
     WILD,
     YEAR,
-    along,
     join,
+    on_axes,
     pick,
-    total,
+    sum_over,
 )
-from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, ClassState, count_by
+from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, ClassState, weighted_count
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.fishery import Fishery
-from ibm_migration.scenario.salmonid.length_curves import by_sex
+from ibm_migration.scenario.salmonid.length_curves import curves_by_sex
 
 _ORIGINS: dict[str, int | slice] = {"wild": WILD, "hatchery": HATCHERY_BORN}
 
 
-class Shoal(NamedTuple):
+class FishedGroup(NamedTuple):
     """A group of fish that a fishery may catch, with their path and their years on it."""
 
     fish: np.ndarray
@@ -38,20 +38,20 @@ class Shoal(NamedTuple):
     years: np.ndarray  # spent on the path, along `YEAR`
 
     @classmethod
-    def of_mature(cls, fish: np.ndarray, path: int) -> "Shoal":
+    def of_mature(cls, fish: np.ndarray, path: int) -> "FishedGroup":
         """Group mature fish or kelts, whose axis `YEAR` is their years on the path."""
         return cls(fish, path, 1 + np.arange(fish.shape[YEAR]))
 
     @classmethod
-    def at_sea(cls, fish: np.ndarray, years: int) -> "Shoal":
+    def at_sea(cls, fish: np.ndarray, years: int) -> "FishedGroup":
         """Group immature migrants that have all spent `years` at sea."""
         return cls(fish, MIGRANT, np.full(fish.shape[YEAR], years))
 
 
-def catch(
-    makeup: ClassState,
+def take_catch(
+    class_state: ClassState,
     fishery: Fishery,
-    shoals: list[Shoal],
+    shoals: list[FishedGroup],
     year: int,
     errors: np.ndarray | None,
 ) -> np.ndarray:
@@ -60,20 +60,20 @@ def catch(
     `errors` holds the year's forecast error and implementation error, as factors. The first
     multiplies the run from which the harvest rate is set, and the second the odds of capture.
     """
-    targeted = [_target_mask(makeup.scenario, fishery, shoal.path) for shoal in shoals]
-    gear = [_selectivity(makeup, fishery, shoal.years) for shoal in shoals]
+    targeted = [_target_mask(class_state.scenario, fishery, shoal.path) for shoal in shoals]
+    gear = [_selectivity(class_state, fishery, shoal.years) for shoal in shoals]
 
     def summed(each: Sequence[np.ndarray | float]) -> np.ndarray:
         parts = zip(shoals, targeted, each, strict=True)
-        numbers = [count_by(shoal.fish, own) * mask for shoal, mask, own in parts]
-        return total(join(numbers, YEAR), YEAR, SEX, ORIGIN)
+        numbers = [weighted_count(shoal.fish, own) * mask for shoal, mask, own in parts]
+        return sum_over(join(numbers, YEAR), YEAR, SEX, ORIGIN)
 
     run, exposed = summed([1.0] * len(shoals)), summed(gear)
     errors = np.ones((1, 2, 1)) if errors is None else errors.reshape(-1, *errors.shape[-2:])
-    forecast, outcome = (along(one, COPY, SITE) for one in errors.swapaxes(0, 1))
+    forecast, outcome = (on_axes(one, COPY, SITE) for one in errors.swapaxes(0, 1))
     if fishery.place != "river":
         forecast, outcome = pick(forecast, SITE, 0), pick(outcome, SITE, 0)
-        run, exposed = total(run, SITE), total(exposed, SITE)
+        run, exposed = sum_over(run, SITE), sum_over(exposed, SITE)
     rate = _harvest_rate(fishery, year, run * forecast, exposed * forecast)
     if fishery.of_the_run and fishery.escapement is None:
         rate = np.minimum(rate * run, exposed) / (exposed + TINY)
@@ -82,18 +82,20 @@ def catch(
     landed = []
     for shoal, mask, selectivity in zip(shoals, targeted, gear, strict=True):
         probability = rate * mask * selectivity
-        landed.append(total(pick(shoal.fish, SLOT, NUMBER) * probability, YEAR, ORIGIN, GENOTYPE))
+        landed.append(
+            sum_over(pick(shoal.fish, SLOT, NUMBER) * probability, YEAR, ORIGIN, GENOTYPE)
+        )
         shoal.fish[...] *= 1 - probability
     return np.sum(landed, axis=0)
 
 
-def _selectivity(makeup: ClassState, fishery: Fishery, years: np.ndarray) -> np.ndarray:
+def _selectivity(class_state: ClassState, fishery: Fishery, years: np.ndarray) -> np.ndarray:
     """Return the gear's selectivity by years on the path and, with a curve, by sex and length."""
-    by_year = along(np.take(fishery.selectivity or [1.0], years - 1, mode="clip"), YEAR)
-    if not (makeup.lengths and fishery.by_length):
+    by_year = on_axes(np.take(fishery.selectivity or [1.0], years - 1, mode="clip"), YEAR)
+    if not (class_state.lengths and fishery.by_length):
         return by_year
-    by_length = makeup.lengths.of(by_sex(fishery.by_length), years.max())[:, years - 1]
-    return by_year * along(np.minimum(by_length, 1), SEX, YEAR, LENGTH)
+    by_length = class_state.lengths.of(curves_by_sex(fishery.by_length), years.max())[:, years - 1]
+    return by_year * on_axes(np.minimum(by_length, 1), SEX, YEAR, LENGTH)
 
 
 def _target_mask(scenario: SalmonidScenario, fishery: Fishery, path: int) -> np.ndarray:
@@ -101,7 +103,7 @@ def _target_mask(scenario: SalmonidScenario, fishery: Fishery, path: int) -> np.
     mask = np.zeros((1 + len(scenario.hatcheries), len(scenario.sites)))
     if fishery.target != scenario.MORPHS[1 - path]:
         mask[_ORIGINS.get(fishery.target, slice(None)), scenario.sites_of(fishery)] = 1
-    return along(mask, ORIGIN, SITE)
+    return on_axes(mask, ORIGIN, SITE)
 
 
 def _harvest_rate(fishery: Fishery, year: int, run: np.ndarray, exposed: np.ndarray) -> np.ndarray:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ibm_migration.reference.landscape import RUNAWAY
-from ibm_migration.reference.salmonid.annual_cycle import live_on
-from ibm_migration.reference.salmonid.axes import ORIGIN, SITE, along, join, pick, wild
+from ibm_migration.reference.salmonid.annual_cycle import survive_grow_and_choose
+from ibm_migration.reference.salmonid.axes import ORIGIN, SITE, join, on_axes, pick, wild
 from ibm_migration.reference.salmonid.class_state import TINY, count
 from ibm_migration.reference.salmonid.juveniles import hatch
 from ibm_migration.reference.salmonid.stock import InfiniteStock
@@ -15,7 +15,7 @@ _EXTINCT_FRY = 1e-4  # fry per unit of scale, below which a declining stock coun
 _MOST_STEPS = 80
 
 
-class Nursery:
+class FounderSupply:
     """A supply of fry with the founders' genes to a stock, under constant rates.
 
     Whatever the stock's own spawners would have passed on is ignored, so nothing evolves. `ages` is
@@ -27,14 +27,14 @@ class Nursery:
         self.stock, self.rates, self.year = stock, rates, year
         scenario = stock.scenario
         self._founders = join(
-            [stock.makeup.founders(site) for site in range(len(scenario.sites))], SITE
+            [stock.class_state.founders(site) for site in range(len(scenario.sites))], SITE
         )
         repeat_survival = max(rates[f"{name}.repeat_survival"].max() for name in scenario.MORPHS)
         kelt_years = int(np.log(1e-6) / np.log(repeat_survival)) if 0 < repeat_survival < 1 else 0
-        kelt_years *= 1 + scenario.longest_rest
+        kelt_years *= 1 + scenario.most_skipped_spawnings
         self.ages = scenario.oldest + min(kelt_years, 60)
         # The oldest fish must also have grown up at the full density, which takes another lifespan.
-        if scenario.crowds_growth:
+        if scenario.growth_depends_on_density:
             self.ages += scenario.oldest
 
     def as_founders(self, numbers: np.ndarray) -> np.ndarray:
@@ -55,18 +55,18 @@ class Nursery:
         stock, has_kelts = self.stock, self.ages > self.stock.scenario.oldest
         is_fished_at_sea = self.year is not None and stock.scenario.fishes_at_sea
         for index, numbers in enumerate(fry, start=1):
-            live_on(stock, self.as_founders(numbers), self.rates, self.rates)
+            survive_grow_and_choose(stock, self.as_founders(numbers), self.rates, self.rates)
             if has_kelts or is_fished_at_sea or index == len(fry):
                 migrate_upstream(stock, self.rates, self.year, with_hatcheries=False)
         stock.eggs = self.as_founders(count(wild(stock.eggs)))
         stock.past_spawners[...] = stock.row["spawners"]
 
-    def balance(self) -> np.ndarray:
+    def equilibrium_fry(self) -> np.ndarray:
         """Return the equilibrium number of fry, which exactly replaces itself, by copy and site.
 
         It is 0 where the stock dies out, and infinite where it grows without bound.
         """
-        scale = along(self.rates["scale"], SITE) * self.stock.everywhere(1)
+        scale = on_axes(self.rates["scale"], SITE) * self.stock.everywhere(1)
         log_fry, step_factor = np.log(1e5 * scale), np.ones_like(scale)
         # The tolerance is looser with length, where a step is slow and the grid's error is larger.
         last, tolerance = None, 1e-4 if self.stock.scenario.growth else 1e-8

@@ -24,9 +24,9 @@ from ibm_migration.reference.salmonid.axes import (
     YEAR,
     join,
     pick,
-    plain,
-    rate,
-    total,
+    rate_on_axes,
+    sum_over,
+    to_plain_array,
     wild,
 )
 from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, ClassState, count
@@ -35,29 +35,31 @@ from ibm_migration.scenario.salmonid.growth import LENGTH_GROUPS
 from ibm_migration.scenario.schedule import Rates
 
 
-class Water(NamedTuple):
+class HabitatGrowth(NamedTuple):
     """The von Bertalanffy growth parameters of one habitat."""
 
     asymptote: np.ndarray  # L∞, by site
     share: np.ndarray  # 1 − exp(−K), the share of the gap to L∞ gained in a year, by copy and site
 
 
-def waters(stock: InfiniteStock, rates: Rates) -> dict[str, Water]:
+def habitat_growth(stock: InfiniteStock, rates: Rates) -> dict[str, HabitatGrowth]:
     """Return each habitat's growth parameters, at the densities of the start of the year.
 
     Crowding divides K by 1 + `crowding` × density. Hatchery parr grow as in an empty river. The
     result is empty if fish have no length.
     """
-    if not stock.makeup.lengths:
+    if not stock.class_state.lengths:
         return {}
     at_sea = in_reach = stock.everywhere(0)
-    if stock.scenario.crowds_growth:
+    if stock.scenario.growth_depends_on_density:
         migrants, residents = (
             _total_fish(stock.immature[path][1:])
-            + total(pick(stock.newcomers, PATH, path), SEX, ORIGIN)
+            + sum_over(pick(stock.newcomers, PATH, path), SEX, ORIGIN)
             for path in (MIGRANT, RESIDENT)
         )
-        at_sea = total(migrants + _total_fish(stock.resting), SITE) / rates["scale"].sum() + at_sea
+        at_sea = (
+            sum_over(migrants + _total_fish(stock.resting), SITE) / rates["scale"].sum() + at_sea
+        )
         others = [stock.mature[RESIDENT], *map(wild, stock.all_parr)]
         in_reach = (residents + _total_fish(others)) / scale_of(rates)
     densities = {"migrant": at_sea, "resident": in_reach, "parr": in_reach, "hatchery": 0 * at_sea}
@@ -67,61 +69,63 @@ def waters(stock: InfiniteStock, rates: Rates) -> dict[str, Water]:
         asymptote, k, crowding = (
             rates[f"{table}.growth.{key}"] for key in ("asymptote", "k", "crowding")
         )
-        found[name] = Water(asymptote, -np.expm1(-k / (1 + crowding * plain(density, COPY, SITE))))
+        found[name] = HabitatGrowth(
+            asymptote, -np.expm1(-k / (1 + crowding * to_plain_array(density, COPY, SITE)))
+        )
     return found
 
 
 def _total_fish(classes: list[np.ndarray]) -> np.ndarray | float:
     """Return the total number of fish in these classes, by copy and site."""
-    return sum((total(count(fish), YEAR, SEX, ORIGIN) for fish in classes), 0.0)
+    return sum((sum_over(count(fish), YEAR, SEX, ORIGIN) for fish in classes), 0.0)
 
 
-def surviving(
-    makeup: ClassState, fish: np.ndarray, survival: np.ndarray, rates: Rates
+def after_survival(
+    class_state: ClassState, fish: np.ndarray, survival: np.ndarray, rates: Rates
 ) -> np.ndarray:
     """Return the fish that survive a year, where `survival` is before the cost of growth.
 
     The logit of survival is lowered by `growth.cost` × the breeding value for growth.
     """
-    if not makeup.lengths:
+    if not class_state.lengths:
         return fish * survival
     survival = np.minimum(survival, 1)
-    if "growth" not in makeup.grids or not rates["growth.cost"].any():
+    if "growth" not in class_state.grids or not rates["growth.cost"].any():
         return fish * survival
-    cost = rate(rates, "growth.cost") * makeup.breeding_values("growth")
-    return makeup.select(fish, "growth", expit(logit(survival) - cost))
+    cost = rate_on_axes(rates, "growth.cost") * class_state.breeding_values("growth")
+    return class_state.select(fish, "growth", expit(logit(survival) - cost))
 
 
-def sized(makeup: ClassState, fry: np.ndarray, rates: Rates) -> np.ndarray:
+def with_fry_lengths(class_state: ClassState, fry: np.ndarray, rates: Rates) -> np.ndarray:
     """Return the fry spread over their lengths at age 1, and divided equally between the sexes.
 
     They need a sex because curves may depend on both. Without `[growth]` they are unchanged.
     """
-    if not makeup.lengths:
+    if not class_state.lengths:
         return fry
-    water = Water(rates["growth.fry_length"], np.ones((fry.shape[COPY], fry.shape[SITE])))
-    return np.repeat(_move_up_length_grid(makeup, fry, water, rates) / 2, 2, axis=SEX)
+    water = HabitatGrowth(rates["growth.fry_length"], np.ones((fry.shape[COPY], fry.shape[SITE])))
+    return np.repeat(_move_up_length_grid(class_state, fry, water, rates) / 2, 2, axis=SEX)
 
 
-def grown(
-    makeup: ClassState, classes: list[np.ndarray], water: Water | None, rates: Rates
+def after_growth(
+    class_state: ClassState, classes: list[np.ndarray], water: HabitatGrowth | None, rates: Rates
 ) -> list[np.ndarray]:
     """Return the classes after a year's growth. Their shapes may differ only along `YEAR`."""
     if water is None or not (classes and water.share.any()):
         return classes
     ends = np.cumsum([fish.shape[YEAR] for fish in classes])
     return np.split(
-        _move_up_length_grid(makeup, join(classes, YEAR), water, rates), ends[:-1], axis=YEAR
+        _move_up_length_grid(class_state, join(classes, YEAR), water, rates), ends[:-1], axis=YEAR
     )
 
 
 def _move_up_length_grid(
-    makeup: ClassState, fish: np.ndarray, water: Water, rates: Rates
+    class_state: ClassState, fish: np.ndarray, water: HabitatGrowth, rates: Rates
 ) -> np.ndarray:
     """Return the fish moved up the length grid by the growth kernels of their copy and site."""
-    assert makeup.lengths
+    assert class_state.lengths
     shape, of_eggs = list(fish.shape), fish.shape[LENGTH] == 1
-    shape[LENGTH] = len(makeup.lengths.points)
+    shape[LENGTH] = len(class_state.lengths.points)
     moved = np.zeros(shape)
     for site in range(shape[SITE]):
         for copy in range(shape[COPY]):
@@ -129,8 +133,10 @@ def _move_up_length_grid(
             if not pick(here, SLOT, NUMBER).any():
                 continue
             share, cv = water.share[copy, site], rates["growth.cv"][site]
-            kernels = makeup.lengths.kernels(water.asymptote[site], share, cv, of_eggs)
-            own = _apply_kernels(kernels, np.moveaxis(here, LENGTH, -2), makeup.slots.get("growth"))
+            kernels = class_state.lengths.kernels(water.asymptote[site], share, cv, of_eggs)
+            own = _apply_kernels(
+                kernels, np.moveaxis(here, LENGTH, -2), class_state.slots.get("growth")
+            )
             pick(pick(moved, COPY, copy), SITE, site)[...] = np.moveaxis(own, -2, LENGTH)
     return moved
 
@@ -160,8 +166,8 @@ def length_table(stock: InfiniteStock) -> dict[str, np.ndarray]:
 
     The entry `length` holds the points of the grid. Only the stock's first copy is used.
     """
-    assert stock.makeup.lengths
-    points = stock.makeup.lengths.points
+    assert stock.class_state.lengths
+    points = stock.class_state.lengths.points
     migrants, residents = stock.immature
     classes = [
         migrants[:1], [*migrants[1:], *stock.resting], stock.mature[:1],
@@ -182,4 +188,4 @@ def length_table(stock: InfiniteStock) -> dict[str, np.ndarray]:
 
 def _by_sex_and_length(fish: np.ndarray) -> np.ndarray:
     numbers = pick(pick(fish, SLOT, NUMBER), COPY, 0)
-    return plain(total(numbers, YEAR, ORIGIN, SITE, GENOTYPE), SEX, LENGTH)
+    return to_plain_array(sum_over(numbers, YEAR, ORIGIN, SITE, GENOTYPE), SEX, LENGTH)

@@ -23,46 +23,46 @@ from ibm_migration.reference.salmonid.axes import (
     SITE,
     SLOT,
     YEAR,
-    along,
     join,
+    on_axes,
     pick,
-    plain,
-    total,
+    sum_over,
+    to_plain_array,
     wild,
     zeros,
 )
 from ibm_migration.reference.salmonid.balancing_costs import balancing_costs, cannot_be_balanced
 from ibm_migration.reference.salmonid.class_state import (
-    AGES,
+    AGE_SUM,
     NUMBER,
     TINY,
     ClassState,
-    NoGrid,
+    GridTooLarge,
     count,
 )
-from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
+from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply
 from ibm_migration.reference.salmonid.juveniles import hatch
-from ibm_migration.reference.salmonid.reproduction import spawn, strip
+from ibm_migration.reference.salmonid.reproduction import spawn, spawn_in_hatchery
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.trait_grids import TraitGrid, liability_grid, shared_grid
 from ibm_migration.scenario.founder_conditions import precedes_the_start
 from ibm_migration.scenario.initial_state import Cohort, StartingState
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.schedule import Rates, Schedule, base_rates
+from ibm_migration.scenario.schedule import Rates, Schedule, founder_rates
 from ibm_migration.support.errors import InputError
 
 T = TypeVar("T")
 _CLASS_DEFINING_KEYS = re.compile(r"parr\.(phi|maturation)|\w+\.growth\.crowding")
-FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
+DEFAULT_FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
 _PARR = 2  # a cohort's morph, after the two paths
 _MOST_CELLS = 200_000_000  # with the working arrays, about 6 GB
 
 
-def plain_class_state(scenario: SalmonidScenario) -> ClassState:
+def minimal_class_state(scenario: SalmonidScenario) -> ClassState:
     """Return a class state with only those traits that affect the number of founders."""
-    rates = base_rates(scenario)
+    rates = founder_rates(scenario)
     grids: dict[str, TraitGrid | None] = {}
-    with suppress(NoGrid):
+    with suppress(GridTooLarge):
         if scenario.traits.x:
             grids["x"] = ClassState.of(scenario, Schedule(rates, {})).grids.get("x")
     if scenario.traits.growth:
@@ -73,13 +73,14 @@ def plain_class_state(scenario: SalmonidScenario) -> ClassState:
         # One axis is enough, since the founders' variance is the same at any sex correlation.
         shared = scenario.liabilities[0].model_copy(update={"sex_correlation": 1.0})
         grids["migration"] = liability_grid(shared, 0)
-    makeup = ClassState(scenario, grids, Schedule(rates, {}))
-    if makeup.cells > _MOST_CELLS:
+    class_state = ClassState(scenario, grids, Schedule(rates, {}))
+    if class_state.cells > _MOST_CELLS:
         raise InputError(
-            f"rivers: the starting state would need {makeup.cells:,} numbers, beyond the limit of "
-            f"{_MOST_CELLS:,}. Use fewer rivers, hatcheries, major genes, years on a path or loci"
+            f"rivers: the starting state would need {class_state.cells:,} numbers, beyond the "
+            f"limit of {_MOST_CELLS:,}. Use fewer rivers, hatcheries, major genes, years on a path "
+            "or loci"
         )
-    return makeup
+    return class_state
 
 
 def _cached_by_start(work: Callable[[SalmonidScenario], T]) -> Callable[[SalmonidScenario], T]:
@@ -107,13 +108,15 @@ def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndar
     The fry are listed oldest first. The eggs are None unless `start.spawners` is given, in which
     case the stock always counts as having an equilibrium.
     """
-    stock = InfiniteStock(plain_class_state(scenario), 1)
-    nursery = Nursery(stock, base_rates(scenario))
-    fry = nursery.balance()
+    stock = InfiniteStock(minimal_class_state(scenario), 1)
+    nursery = FounderSupply(stock, founder_rates(scenario))
+    fry = nursery.equilibrium_fry()
     is_at_equilibrium = bool(np.isfinite(fry).all() and fry.any())
-    given = scenario.start.fish or (None if is_at_equilibrium else [FOUNDERS] * len(scenario.sites))
+    given = scenario.start.fish or (
+        None if is_at_equilibrium else [DEFAULT_FOUNDERS] * len(scenario.sites)
+    )
     if scenario.start.spawners or given is not None:
-        fry = np.where((fry > 0) & np.isfinite(fry), fry, FOUNDERS)
+        fry = np.where((fry > 0) & np.isfinite(fry), fry, DEFAULT_FOUNDERS)
         nursery.fill([fry] * nursery.ages)
     if scenario.start.spawners:
         year_classes = []
@@ -124,10 +127,10 @@ def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndar
     if given is not None:
         # The rescaling is repeated, because under crowding fish are not proportional to fry.
         for _ in range(5):
-            fish = along(stock.census()["fish"], COPY, SITE)
+            fish = on_axes(stock.census()["fish"], COPY, SITE)
             # A site may have no fish, for example if every smolt dies.
             has_fish = fish > 1e-6 * fry
-            fry = fry * along(given, SITE) / np.where(has_fish, fish, np.maximum(fry, 1))
+            fry = fry * on_axes(given, SITE) / np.where(has_fish, fish, np.maximum(fry, 1))
             nursery.fill([fry] * nursery.ages)
     return [fry] * nursery.ages, None, is_at_equilibrium
 
@@ -135,7 +138,7 @@ def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndar
 def _eggs_from_counts(stock: InfiniteStock, rates: Rates, years_back: int) -> np.ndarray:
     """Return the eggs laid by that year's `start.spawners`, at the equilibrium ages and sexes."""
     factor = _ratio_to_counts(stock, years_back)
-    return count(spawn(stock.makeup, [fish * factor for fish in stock.mature], rates).eggs)
+    return count(spawn(stock.class_state, [fish * factor for fish in stock.mature], rates).eggs)
 
 
 def _ratio_to_counts(stock: InfiniteStock, years_back: int) -> np.ndarray:
@@ -146,7 +149,7 @@ def _ratio_to_counts(stock: InfiniteStock, years_back: int) -> np.ndarray:
 def _counted_spawners(scenario: SalmonidScenario, years_back: int) -> np.ndarray:
     """Return each site's `start.spawners` of that year. A list that is too short is repeated."""
     counts = [own[(-1 - years_back) % len(own)] for own in scenario.start.spawners or ()]
-    return (1 if scenario.real_fish else scenario.scale) * along(counts, SITE)
+    return (1 if scenario.real_fish else scenario.scale) * on_axes(counts, SITE)
 
 
 def _set_past_spawners(stock: InfiniteStock, years_back: int) -> None:
@@ -171,8 +174,8 @@ def _established_hatchery_young(scenario: SalmonidScenario) -> tuple[np.ndarray,
     eggs = zeros({ORIGIN: 1 + len(scenario.hatcheries), SITE: len(scenario.sites)})
     if not any(one.established for one in scenario.hatcheries):
         return eggs, pick(eggs, ORIGIN, HATCHERY_BORN)
-    stock = InfiniteStock(plain_class_state(scenario), 1)
-    nursery = Nursery(stock, base_rates(scenario))
+    stock = InfiniteStock(minimal_class_state(scenario), 1)
+    nursery = FounderSupply(stock, founder_rates(scenario))
     nursery.fill([stock.everywhere(1)] * nursery.ages)
     for origin, one in enumerate(scenario.hatcheries, start=1):
         if one.established:
@@ -190,24 +193,26 @@ def _eggs_per_female(stock: InfiniteStock, rates: Rates, site: int) -> float:
     """
     run = [pick(fish, SITE, site) for fish in stock.mature]
     if not count(join(run, YEAR)).any():
-        run = [total(fish, SITE) for fish in stock.mature]
+        run = [sum_over(fish, SITE) for fish in stock.mature]
     females = pick(count(join(run, YEAR)), SEX, FEMALE).sum()
-    return float(count(strip(stock.makeup, run, rates, site)[0]).item() / (females + TINY))
+    return float(
+        count(spawn_in_hatchery(stock.class_state, run, rates, site)[0]).item() / (females + TINY)
+    )
 
 
-def founded(makeup: ClassState, copies: int) -> InfiniteStock:
+def founding_stock(class_state: ClassState, copies: int) -> InfiniteStock:
     """Return the infinite stock at the end of year 0, in as many identical `copies`."""
-    stock, (fry, eggs, _) = InfiniteStock(makeup, copies), _year_classes(makeup.scenario)
-    nursery = Nursery(stock, base_rates(makeup.scenario))
-    reared_eggs, reared_fry = _established_hatchery_young(makeup.scenario)
+    stock, (fry, eggs, _) = InfiniteStock(class_state, copies), _year_classes(class_state.scenario)
+    nursery = FounderSupply(stock, founder_rates(class_state.scenario))
+    reared_eggs, reared_fry = _established_hatchery_young(class_state.scenario)
     nursery.fill([join([one, reared_fry], ORIGIN) for one in fry])
     if eggs is not None:
         stock.eggs = nursery.as_founders(eggs)
-        stock.keep_spawners(_ratio_to_counts(stock, 0))
+        stock.scale_spawners(_ratio_to_counts(stock, 0))
         _set_past_spawners(stock, 0)
     stock.eggs += nursery.as_founders(reared_eggs)
     stock.row["births"] = stock.everywhere(0)
-    if makeup.scenario.traits.x:
+    if class_state.scenario.traits.x:
         stock.row["fitness"] = stock.everywhere(np.nan)
     return stock
 
@@ -220,10 +225,10 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
     of the older cohorts. Its settings hold the density shift, the past spawners, and the costs of a
     balanced stock.
     """
-    stock = founded(plain_class_state(scenario), 1)
+    stock = founding_stock(minimal_class_state(scenario), 1)
     cohorts = []
     for site in range(len(scenario.sites)):
-        classes = [] if scenario.lives_its_past else list(_founder_classes(stock, site))
+        classes = [] if scenario.needs_spin_up else list(_founder_classes(stock, site))
         # The running total is rounded, so that many small classes are not all lost.
         counts = np.diff(
             np.round(np.cumsum([0, *(number for number, _, _, _ in classes)]) * scenario.fraction)
@@ -236,8 +241,8 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
         ]
         cohorts += _young_cohorts(scenario, count(stock.eggs), [site], are_eggs=True)
     settings = {
-        "density_shift": plain(stock.density_shift, SITE),
-        "past_spawners": plain(stock.past_spawners, YEAR, SITE).T * scenario.fraction,
+        "density_shift": to_plain_array(stock.density_shift, SITE),
+        "past_spawners": to_plain_array(stock.past_spawners, YEAR, SITE).T * scenario.fraction,
     }
     past = [
         _young_cohorts(
@@ -245,7 +250,7 @@ def starting_state(scenario: SalmonidScenario) -> StartingState:
             join([fry, _established_hatchery_young(scenario)[1]], ORIGIN),
             range(len(scenario.sites)),
         )
-        for fry in (_year_classes(scenario)[0] if scenario.lives_its_past else [])
+        for fry in (_year_classes(scenario)[0] if scenario.needs_spin_up else [])
     ]
     listed = {name: one.tolist() for name, one in settings.items()}
     if scenario.start.balanced:
@@ -272,7 +277,7 @@ def _young_cohorts(
     scenario: SalmonidScenario, numbers: np.ndarray, sites: Iterable[int], are_eggs: bool = False
 ) -> list[Cohort]:
     """Return cohorts of eggs or fry: a wild one per site, and one per hatchery with young there."""
-    by_origin = plain(numbers, ORIGIN, SITE) * scenario.fraction
+    by_origin = to_plain_array(numbers, ORIGIN, SITE) * scenario.fraction
     return [
         Cohort(site, number, scenario.founders_x[site], eggs=are_eggs, more={"hatchery": origin})
         for site in sites
@@ -289,10 +294,10 @@ def _founder_classes(
     Each genotype is yielded separately, and those longest on their path come first.
     """
     for group in sorted(_groups(stock, site), key=lambda group: -group.stage):
-        by_genotype = plain(group.fish, GENOTYPE, SLOT)
-        for copies, own in zip(stock.makeup.copies.tolist(), by_genotype, strict=True):
+        by_genotype = to_plain_array(group.fish, GENOTYPE, SLOT)
+        for copies, own in zip(stock.class_state.copies.tolist(), by_genotype, strict=True):
             if own[NUMBER] > 0:
-                age = min(round(own[AGES] / own[NUMBER]), 255)
+                age = min(round(own[AGE_SUM] / own[NUMBER]), 255)
                 more = {"sex": group.sex, "due": group.due, "age": age}
                 more |= {
                     f"gene {gene.name}": n

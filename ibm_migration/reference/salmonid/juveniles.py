@@ -18,23 +18,28 @@ from ibm_migration.reference.salmonid.axes import (
     SITE,
     SLOT,
     YEAR,
-    along,
     join,
+    on_axes,
     pick,
-    rate,
-    total,
+    rate_on_axes,
+    sum_over,
     wild,
 )
 from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, ClassState, count
-from ibm_migration.reference.salmonid.growth import Water, grown, sized, surviving
+from ibm_migration.reference.salmonid.growth import (
+    HabitatGrowth,
+    after_growth,
+    after_survival,
+    with_fry_lengths,
+)
 from ibm_migration.reference.salmonid.output_columns import (
-    chooser_columns,
     fry_columns,
+    path_choice_columns,
     smolt_columns,
 )
 from ibm_migration.reference.salmonid.path_choice import enter_path, take_paths
-from ibm_migration.reference.salmonid.stock import InfiniteStock, Waiting, scale_of
-from ibm_migration.scenario.salmonid.ages import chances_to_go
+from ibm_migration.reference.salmonid.stock import InfiniteStock, WaitingMigrants, scale_of
+from ibm_migration.scenario.salmonid.ages import leaving_probabilities
 from ibm_migration.scenario.salmonid.genetics import LIABILITIES
 from ibm_migration.scenario.schedule import Rates
 
@@ -46,24 +51,24 @@ def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
     downstream. Hatchery eggs are subject to the hatchery's own survival, selection and cap on
     smolts. All eggs of a balanced stock pay its costs. The wild eggs' mean fitness is recorded.
     """
-    scenario, makeup, laid = stock.scenario, stock.makeup, count(wild(eggs))
+    scenario, class_state, laid = stock.scenario, stock.class_state, count(wild(eggs))
     b, c, optimum, width, uncrowded = (
-        rate(rates, f"fry.{key}")
+        rate_on_axes(rates, f"fry.{key}")
         for key in ("competition.b", "competition.c", "optimum", "width", "survival")
     )
     factor = shape_factor(scenario.fry.competition.shape, laid / scale_of(rates), b, c)
     if rates["fry.delayed_competition"].any():
         earlier = pick(stock.past_spawners, YEAR, slice(1, None))
-        loads = rate(rates, "fry.delayed_competition", YEAR) * earlier
-        factor = factor * np.exp(-total(loads, YEAR) / scale_of(rates))
+        loads = rate_on_axes(rates, "fry.delayed_competition", YEAR) * earlier
+        factor = factor * np.exp(-sum_over(loads, YEAR) / scale_of(rates))
     if stock.costs:
-        eggs = _after_costs(makeup, eggs, stock.costs)
-    selected = _after_selection_on_x(makeup, wild(eggs), optimum, width)
+        eggs = _after_costs(class_state, eggs, stock.costs)
+    selected = _after_selection_on_x(class_state, wild(eggs), optimum, width)
     fry = [stock.watershed.drift(selected * np.minimum(uncrowded * factor, 1), rates)]
     for origin, hatchery in enumerate(scenario.hatcheries, start=1):
         own = pick(eggs, ORIGIN, origin)
         reared = hatchery.survival * _after_selection_on_x(
-            makeup, own, hatchery.optimum, hatchery.width or 0
+            class_state, own, hatchery.optimum, hatchery.width or 0
         )
         if hatchery.smolts is not None:
             reared *= np.minimum(count(reared), hatchery.smolts) / (count(reared) + TINY)
@@ -73,64 +78,76 @@ def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
     return join(fry, ORIGIN)
 
 
-def _after_costs(makeup: ClassState, eggs: np.ndarray, balance: dict[str, list[Any]]) -> np.ndarray:
+def _after_costs(
+    class_state: ClassState, eggs: np.ndarray, balance: dict[str, list[Any]]
+) -> np.ndarray:
     """Weight the eggs of a balanced stock by the factor that their genes give their survival."""
     costs = np.array(balance["costs"])
     for index, name in enumerate(LIABILITIES):
-        if name in makeup.grids:
-            factors = np.exp(-costs[:, index] @ makeup.values[name])
-            eggs = makeup.select(eggs, name, along(factors, SITE, SLOT))
-    return eggs * along(np.exp(balance["cost_offset"]), SITE)
+        if name in class_state.grids:
+            factors = np.exp(-costs[:, index] @ class_state.values[name])
+            eggs = class_state.select(eggs, name, on_axes(factors, SITE, SLOT))
+    return eggs * on_axes(np.exp(balance["cost_offset"]), SITE)
 
 
 def _after_selection_on_x(
-    makeup: ClassState, eggs: np.ndarray, optimum: np.ndarray | float, width: np.ndarray | float
+    class_state: ClassState,
+    eggs: np.ndarray,
+    optimum: np.ndarray | float,
+    width: np.ndarray | float,
 ) -> np.ndarray:
     """Return the eggs that survive Gaussian stabilising selection on the local trait x.
 
     A width of 0 stands for no selection.
     """
-    if "x" not in makeup.grids or not np.any(width):
+    if "x" not in class_state.grids or not np.any(width):
         return eggs
-    variance = np.where(width > 0, width**2 + makeup.grids["x"].own_sd ** 2, 1)
-    values = pick(makeup.breeding_values("x"), SEX, FEMALE)
+    variance = np.where(width > 0, width**2 + class_state.grids["x"].own_sd ** 2, 1)
+    values = pick(class_state.breeding_values("x"), SEX, FEMALE)
     exponent = np.minimum((values - optimum) ** 2 / (2 * variance), 200)
     survival = np.where(width > 0, width / np.sqrt(variance) * np.exp(-exponent), 1)
-    return makeup.select(eggs, "x", survival)
+    return class_state.select(eggs, "x", survival)
 
 
-def live_as_parr(
-    stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates, waters: dict[str, Water]
+def advance_parr(
+    stock: InfiniteStock,
+    fry: np.ndarray,
+    rates: Rates,
+    next_rates: Rates,
+    waters: dict[str, HabitatGrowth],
 ) -> None:
     """Let the parr survive, grow and age, add the fry, and let those of age choose a path.
 
     Residents enter their path at once. Migrants leave as smolts, this year or after waiting, and
-    pass the barriers on the way to the sea. `coming` holds next year's rates.
+    pass the barriers on the way to the sea. `next_rates` holds next year's rates.
     """
-    makeup = stock.makeup
-    stock.row |= fry_columns(makeup, fry)
+    class_state = stock.class_state
+    stock.row |= fry_columns(class_state, fry)
     if stock.all_parr:
         _survive(stock, rates)
         _grow(stock, rates, waters)
-    stock.parr = [makeup.older(parr) for parr in (sized(makeup, fry, rates), *stock.parr)]
-    effect = rate(rates, "parr.density_effect")
+    stock.parr = [
+        class_state.age_one_year(parr)
+        for parr in (with_fry_lengths(class_state, fry, rates), *stock.parr)
+    ]
+    effect = rate_on_axes(rates, "parr.density_effect")
     stock.density_shift = effect * _count_wild_parr(stock) / scale_of(rates)
     migrants, residents, leaving = take_paths(
-        makeup, stock.parr.pop(), stock.density_shift, rates, stock.phi
+        class_state, stock.parr.pop(), stock.density_shift, rates, stock.phi
     )
-    stock.row |= chooser_columns(wild(join([count(migrants), count(residents)], PATH)))
+    stock.row |= path_choice_columns(wild(join([count(migrants), count(residents)], PATH)))
     stock.immature[RESIDENT][0] = enter_path(
-        makeup, residents, 1 - leaving, RESIDENT, rates, coming
+        class_state, residents, 1 - leaving, RESIDENT, rates, next_rates
     )
     # These fish may grow before they smolt, so the probability is averaged over lengths.
     if stock.scenario.longest_wait and leaving.shape[LENGTH] > 1:
         each = pick(migrants + residents, SLOT, NUMBER)
-        leaving = total(leaving * each, LENGTH) / (total(each, LENGTH) + TINY)
-    stock.waiting.insert(0, Waiting(migrants, leaving, np.zeros(1)))
+        leaving = sum_over(leaving * each, LENGTH) / (sum_over(each, LENGTH) + TINY)
+    stock.waiting.insert(0, WaitingMigrants(migrants, leaving, np.zeros(1)))
     smolts = [_take_smolts(stock, waited, rates) for waited in range(len(stock.waiting))]
-    stock.row |= smolt_columns(makeup, smolts)
+    stock.row |= smolt_columns(class_state, smolts)
     at_sea = [
-        enter_path(makeup, fish, one.leaving, MIGRANT, rates, coming)
+        enter_path(class_state, fish, one.leaving, MIGRANT, rates, next_rates)
         for fish, one in zip(smolts, stock.waiting, strict=True)
     ]
     del stock.waiting[stock.scenario.longest_wait :]
@@ -141,7 +158,7 @@ def live_as_parr(
 
 def _count_wild_parr(stock: InfiniteStock) -> np.ndarray:
     """Return the number of wild parr by copy and site, including migrants that wait to smolt."""
-    return np.sum([total(count(wild(parr)), SEX) for parr in stock.all_parr], axis=0)
+    return np.sum([sum_over(count(wild(parr)), SEX) for parr in stock.all_parr], axis=0)
 
 
 def _survive(stock: InfiniteStock, rates: Rates) -> None:
@@ -149,34 +166,36 @@ def _survive(stock: InfiniteStock, rates: Rates) -> None:
 
     Migrants that wait to smolt also age here, and those that spawned as parr pay the cost of it.
     """
-    crowding = rate(rates, "parr.crowding") * (_count_wild_parr(stock) / scale_of(rates))
-    survival = rate(rates, "parr.survival") / (1 + crowding)
-    survival = survival * stock.makeup.curve("parr.by_length.survival", len(stock.all_parr))
+    crowding = rate_on_axes(rates, "parr.crowding") * (_count_wild_parr(stock) / scale_of(rates))
+    survival = rate_on_axes(rates, "parr.survival") / (1 + crowding)
+    survival = survival * stock.class_state.curve("parr.by_length.survival", len(stock.all_parr))
     for year, parr in enumerate(stock.all_parr):
-        wild(parr)[...] = surviving(stock.makeup, wild(parr), pick(survival, YEAR, year), rates)
-    cost = 1 - rate(rates, "parr.spawner_survival")
+        wild(parr)[...] = after_survival(
+            stock.class_state, wild(parr), pick(survival, YEAR, year), rates
+        )
+    cost = 1 - rate_on_axes(rates, "parr.spawner_survival")
     for one in stock.waiting:
-        one.fish = stock.makeup.older(one.fish * (1 - one.spawned * cost))
+        one.fish = stock.class_state.age_one_year(one.fish * (1 - one.spawned * cost))
 
 
-def _grow(stock: InfiniteStock, rates: Rates, waters: dict[str, Water]) -> None:
+def _grow(stock: InfiniteStock, rates: Rates, waters: dict[str, HabitatGrowth]) -> None:
     """Let wild and hatchery parr grow for a year, in place, each in their own habitat."""
     habitats = {"parr": slice(1), "hatchery": HATCHERY_BORN} if waters else {}
     for name, origins in habitats.items():
         classes = [pick(parr, ORIGIN, origins) for parr in stock.all_parr]
         for before, after in zip(
-            classes, grown(stock.makeup, classes, waters[name], rates), strict=True
+            classes, after_growth(stock.class_state, classes, waters[name], rates), strict=True
         ):
             before[...] = after
 
 
-def _smolting_probability(makeup: ClassState, waited: int, rates: Rates) -> np.ndarray:
+def _smolting_probability(class_state: ClassState, waited: int, rates: Rates) -> np.ndarray:
     """Return the probability that a migrant which has waited so many years smolts this year."""
-    if makeup.scenario.parr.by_length.smolting:
+    if class_state.scenario.parr.by_length.smolting:
         return np.minimum(
-            pick(makeup.curve("parr.by_length.smolting", waited + 1), YEAR, waited), 1
+            pick(class_state.curve("parr.by_length.smolting", waited + 1), YEAR, waited), 1
         )
-    return along(chances_to_go(rates["parr.smolt_ages"])[..., waited], SITE, SEX)
+    return on_axes(leaving_probabilities(rates["parr.smolt_ages"])[..., waited], SITE, SEX)
 
 
 def _take_smolts(stock: InfiniteStock, waited: int, rates: Rates) -> np.ndarray:
@@ -189,31 +208,40 @@ def _take_smolts(stock: InfiniteStock, waited: int, rates: Rates) -> np.ndarray:
     if waited == stock.scenario.longest_wait:
         return one.fish
     smolts = one.fish.copy()  # Hatchery-born fish never wait.
-    wild(smolts)[...] *= _smolting_probability(stock.makeup, waited, rates)
+    wild(smolts)[...] *= _smolting_probability(stock.class_state, waited, rates)
     one.fish = one.fish - smolts
-    by_length = pick(stock.makeup.curve("parr.by_length.maturation", waited + 1), YEAR, waited)
-    one.spawned = np.minimum(rate(rates, "parr.maturation") * by_length, 1) * along([0, 1], SEX)
+    by_length = pick(stock.class_state.curve("parr.by_length.maturation", waited + 1), YEAR, waited)
+    one.spawned = np.minimum(rate_on_axes(rates, "parr.maturation") * by_length, 1) * on_axes(
+        [0, 1], SEX
+    )
     return smolts
 
 
-def release(stock: InfiniteStock, fry: np.ndarray, rates: Rates, coming: Rates) -> None:
+def release_stocked_fry(
+    stock: InfiniteStock, fry: np.ndarray, rates: Rates, next_rates: Rates
+) -> None:
     """Add stocked fry to the stock at the end of the year, as wild fish of age 1.
 
     If parr choose their path at age 1, these fish choose at once.
     """
-    makeup, fry = stock.makeup, stock.makeup.older(sized(stock.makeup, fry, rates))
+    class_state, fry = (
+        stock.class_state,
+        stock.class_state.age_one_year(with_fry_lengths(stock.class_state, fry, rates)),
+    )
     if stock.parr:
         stock.parr[0] += fry
         return
-    migrants, residents, leaving = take_paths(makeup, fry, stock.density_shift, rates)
+    migrants, residents, leaving = take_paths(class_state, fry, stock.density_shift, rates)
     if stock.waiting:
-        staying = migrants * (1 - _smolting_probability(makeup, 0, rates))
+        staying = migrants * (1 - _smolting_probability(class_state, 0, rates))
         youngest, migrants = stock.waiting[0], migrants - staying
         before, more = (pick(fish, SLOT, NUMBER) for fish in (youngest.fish, staying))
         youngest.spawned = youngest.spawned * before / (before + more + TINY)
         youngest.fish = youngest.fish + staying
     stock.newcomers += join([count(migrants), count(residents)], PATH)
-    stock.immature[MIGRANT][0] += enter_path(makeup, migrants, leaving, MIGRANT, rates, coming)
+    stock.immature[MIGRANT][0] += enter_path(
+        class_state, migrants, leaving, MIGRANT, rates, next_rates
+    )
     stock.immature[RESIDENT][0] += enter_path(
-        makeup, residents, 1 - leaving, RESIDENT, rates, coming
+        class_state, residents, 1 - leaving, RESIDENT, rates, next_rates
     )

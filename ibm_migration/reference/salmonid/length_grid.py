@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr
 
-from ibm_migration.reference.salmonid.axes import FEMALE, GENOTYPE, LENGTH, SEX, SITE, YEAR, along
+from ibm_migration.reference.salmonid.axes import FEMALE, GENOTYPE, LENGTH, SEX, SITE, YEAR, on_axes
 from ibm_migration.reference.salmonid.trait_grids import TraitGrid
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.growth import HABITATS
-from ibm_migration.scenario.salmonid.length_curves import BySex, by_sex, curve_in
+from ibm_migration.scenario.salmonid.length_curves import BySex, curve_in, curves_by_sex
 from ibm_migration.scenario.salmonid.life_history import MOST_AGES
 from ibm_migration.scenario.schedule import Schedule
 
@@ -24,7 +24,7 @@ _LOW_CV, _SHARP_CHANGE = 0.05, 0.2
 _DEVIATION_SDS = 4.0  # SDs of the yearly random deviation in growth that the grid covers
 
 
-class Lengths:
+class LengthGrid:
     """A logarithmic grid that covers the lengths a scenario's fish can reach."""
 
     def __init__(
@@ -64,9 +64,9 @@ class Lengths:
         step = float(np.clip(self._least_cv / 5, _FINEST, _COARSEST))
         self._span = low, high, min(math.ceil(math.log(high / low) / step) + 1, _MOST_POINTS)
         self.points = np.geomspace(*self._span)
-        self.values = along(self.points, LENGTH)
+        self.values = on_axes(self.points, LENGTH)
 
-    def under(self, scenario: SalmonidScenario) -> "Lengths":
+    def with_scenario(self, scenario: SalmonidScenario) -> "LengthGrid":
         """Return the same grid, with another scenario's curves."""
         other = copy.copy(self)
         other.scenario, other._curves = scenario, {}
@@ -82,8 +82,8 @@ class Lengths:
         if self._least_cv >= _LOW_CV:
             return False
         curves = [self.curve(key, MOST_AGES) for key in self.scenario.curve_keys]
-        gears = (self.of(by_sex(one.by_length), MOST_AGES) for one in self.scenario.harvest)
-        curves += [along(one, SEX, YEAR, LENGTH) for one in gears]
+        gears = (self.of(curves_by_sex(one.by_length), MOST_AGES) for one in self.scenario.harvest)
+        curves += [on_axes(one, SEX, YEAR, LENGTH) for one in gears]
         return any(
             np.abs(np.diff(one, axis=LENGTH)).max() > _SHARP_CHANGE * one.max() for one in curves
         )
@@ -101,7 +101,7 @@ class Lengths:
                 [self.of(curve_in(scenario, key, site, n), years) for n in copies]
                 for site in range(len(scenario.sites))
             ]
-            self._curves[name] = along(np.array(values), SITE, GENOTYPE, SEX, YEAR, LENGTH)
+            self._curves[name] = on_axes(np.array(values), SITE, GENOTYPE, SEX, YEAR, LENGTH)
         return self._curves[name]
 
     def of(self, curves: BySex, years: int) -> np.ndarray:

@@ -8,15 +8,15 @@ import numpy as np
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid import closed_forms
-from ibm_migration.reference.salmonid.axes import SITE, along, plain, wild
+from ibm_migration.reference.salmonid.axes import SITE, on_axes, to_plain_array, wild
 from ibm_migration.reference.salmonid.class_state import count
 from ibm_migration.reference.salmonid.cost_table import cost_notes, cost_table
 from ibm_migration.reference.salmonid.ess import two_sex_ess
-from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
+from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply
 from ibm_migration.reference.salmonid.initial_state import (
-    FOUNDERS,
+    DEFAULT_FOUNDERS,
     has_equilibrium,
-    plain_class_state,
+    minimal_class_state,
 )
 from ibm_migration.reference.salmonid.projection import project
 from ibm_migration.reference.salmonid.stock import InfiniteStock
@@ -24,16 +24,16 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.hatchery import Hatchery
 from ibm_migration.scenario.schedule import make_schedule
 
-MOST_ESS = 12  # the most rivers for which an ESS is calculated
+MOST_RIVERS_FOR_ESS = 12  # the most rivers for which an ESS is calculated
 _SPAWNER_COLUMNS = ("migrant_females", "resident_females", "migrant_males", "resident_males")
 
 
 def has_two_paths(scenario: SalmonidScenario) -> bool:
     """Return whether the scenario has both migrants and residents."""
-    return scenario.takes(0) and scenario.takes(1)
+    return scenario.is_path_taken(0) and scenario.is_path_taken(1)
 
 
-def late_mean(path: Series, column: str, site: int, years: slice) -> float:
+def mean_over_years(path: Series, column: str, site: int, years: slice) -> float:
     """Return the mean of a column's finite values over `years` in one site, or NaN if none."""
     values = path[column][years, site]
     values = values[np.isfinite(values)]
@@ -55,10 +55,10 @@ def growth_when_rare(scenario: SalmonidScenario) -> np.ndarray:
     The fish have the founders' genes, and live under the last year's rates and fisheries.
     """
     rates = make_schedule(scenario).at(scenario.years)
-    nursery = Nursery(InfiniteStock(plain_class_state(scenario), 1), rates, scenario.years)
-    few = 1e-9 * along(rates["scale"], SITE)
+    nursery = FounderSupply(InfiniteStock(minimal_class_state(scenario), 1), rates, scenario.years)
+    few = 1e-9 * on_axes(rates["scale"], SITE)
     nursery.fill([few] * nursery.ages)
-    return plain(nursery.fry_from(count(wild(nursery.stock.eggs))) / few, SITE)
+    return to_plain_array(nursery.fry_from(count(wild(nursery.stock.eggs))) / few, SITE)
 
 
 def summary(scenario: SalmonidScenario) -> dict[str, Any]:
@@ -67,7 +67,9 @@ def summary(scenario: SalmonidScenario) -> dict[str, Any]:
     rivers = [_river_summary(scenario, site, path) for site in range(len(scenario.sites))]
     figures: dict[str, Any] = {"warnings": warnings(scenario)}
     if path and (
-        hatcheries := [_hatchery_summary(scenario, one, path) for one in at_work(scenario)]
+        hatcheries := [
+            _hatchery_summary(scenario, one, path) for one in active_hatcheries(scenario)
+        ]
     ):
         figures["hatcheries"] = hatcheries
     if scenario.start.balanced:
@@ -82,7 +84,11 @@ def summary(scenario: SalmonidScenario) -> dict[str, Any]:
 def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -> dict[str, Any]:
     """Return one river's R₀ and ESS, and its final values, Nₑ and lag in the projection `path`."""
     figures: dict[str, Any] = {"r0": growth_when_rare(scenario)[site], "ess": None}
-    if has_two_paths(scenario) and len(scenario.sites) <= MOST_ESS and not scenario.start.balanced:
+    if (
+        has_two_paths(scenario)
+        and len(scenario.sites) <= MOST_RIVERS_FOR_ESS
+        and not scenario.start.balanced
+    ):
         ess = two_sex_ess(scenario, site=site)
         female, male = ess.phi or (np.nan, np.nan)
         figures |= {"ess": (female + male) / 2, "ess_female": female, "ess_male": male}
@@ -96,18 +102,22 @@ def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -
         if scenario.traits.x:
             names.append("trait_mean")
         years = last_years(scenario)
-        figures |= {f"final_{name}": late_mean(path, name, site, years) for name in names + genes}
-        figures["generation"] = late_mean(path, "generation", site, years)
+        figures |= {
+            f"final_{name}": mean_over_years(path, name, site, years) for name in names + genes
+        }
+        figures["generation"] = mean_over_years(path, "generation", site, years)
         figures["effective_size"] = effective_size(scenario, path, site, years)
         if (behind := lag(scenario, site, figures["generation"])) is not None:
             figures["lag"] = behind
     return figures
 
 
-def at_work(scenario: SalmonidScenario) -> list[Hatchery]:
+def active_hatcheries(scenario: SalmonidScenario) -> list[Hatchery]:
     """Return the hatcheries that take broodstock in the last year."""
     return [
-        one for one in scenario.programmes if one.period.covers(scenario.years) and one.broodstock
+        one
+        for one in scenario.hatcheries_in_run_years
+        if one.period.covers(scenario.years) and one.broodstock
     ]
 
 
@@ -116,13 +126,15 @@ def _hatchery_summary(
 ) -> dict[str, Any]:
     """Return a hatchery's final pHOS, pNOB and PNI, and the equilibrium of Ford's equations."""
     site, years = scenario.site_of(hatchery), last_years(scenario)
-    phos, pnob = (late_mean(path, name, site, years) for name in ("phos", "pnob"))
+    phos, pnob = (mean_over_years(path, name, site, years) for name in ("phos", "pnob"))
     figures = {"site": scenario.sites[site], "phos": phos, "pnob": pnob}
     figures["pni"] = pnob / (pnob + phos) if pnob + phos > 0 else np.nan
-    return figures | {f"ford_{k}": v for k, v in ford(scenario, hatchery, path, years).items()}
+    return figures | {
+        f"ford_{k}": v for k, v in ford_prediction(scenario, hatchery, path, years).items()
+    }
 
 
-def ford(
+def ford_prediction(
     scenario: SalmonidScenario, hatchery: Hatchery, path: Series, years: slice
 ) -> dict[str, float]:
     """Return the wild fry's equilibrium mean of x and their fitness, by Ford's (2002) equations.
@@ -135,7 +147,7 @@ def ford(
         scenario.traits.x,
         make_schedule(scenario).at(scenario.years),
     )
-    phos, pnob = (late_mean(path, name, site, years) for name in ("hatchery_genes", "pnob"))
+    phos, pnob = (mean_over_years(path, name, site, years) for name in ("hatchery_genes", "pnob"))
     optimum, width = rates["fry.optimum"][site], rates["fry.width"][site]
     if not (x and x.heritability and width and np.isfinite(phos + pnob)):
         return {}
@@ -159,12 +171,14 @@ def effective_size(scenario: SalmonidScenario, path: Series, site: int, years: s
     breeders = breeders[breeders > 0]
     size = 1 / np.mean(1 / breeders) if len(breeders) else np.nan
     if scenario.hatcheries:
-        phos, pnob = (late_mean(path, name, site, years) for name in ("hatchery_genes", "pnob"))
+        phos, pnob = (
+            mean_over_years(path, name, site, years) for name in ("hatchery_genes", "pnob")
+        )
         if phos > 0 and np.isfinite(pnob):
             # In the long run, genes spend this share of the generations in the hatchery.
-            reared = late_mean(path, "hatchery_breeders", site, years)
+            reared = mean_over_years(path, "hatchery_breeders", site, years)
             size = closed_forms.ryman_laikre(size, reared, phos / (phos + pnob))
-    return float(size * late_mean(path, "generation", site, years) / scenario.lineages)
+    return float(size * mean_over_years(path, "generation", site, years) / scenario.lineages)
 
 
 def lag(scenario: SalmonidScenario, site: int, generation: float) -> float | None:
@@ -192,11 +206,13 @@ def warnings(scenario: SalmonidScenario) -> list[str]:
     evolves = evolves and not scenario.start.balanced
     sexes_apart = [t for t in scenario.liabilities if t.loci and t.shared_loci < t.loci]
     notes = {
-        f"No equilibrium has fish at the founders' traits, so the run starts with {FOUNDERS:,} "
+        "No equilibrium has fish at the founders' traits, so the run starts with "
+        f"{DEFAULT_FOUNDERS:,} "
         "fish per river. Set start.fish for another number.": not scenario.start.fish
         and not has_equilibrium(scenario.at_start),
         "Each reach's ESS is for that reach by itself, with the passages below it. Strays and "
-        "drift move the fish away from it.": evolves and 1 < len(scenario.sites) <= MOST_ESS,
+        "drift move the fish away from it.": evolves
+        and 1 < len(scenario.sites) <= MOST_RIVERS_FOR_ESS,
         "The ESS is for the last year's rates, without noise or hatcheries.": evolves
         and len(scenario.sites) == 1
         and (final_epoch(scenario) is None or bool(scenario.hatcheries)),

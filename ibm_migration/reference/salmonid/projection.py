@@ -14,19 +14,31 @@ from ibm_migration.reference.infinite_stock_limit import (
     find_limit,
     find_stable_limits,
 )
-from ibm_migration.reference.landscape import RUNAWAY, Series, stacked
-from ibm_migration.reference.salmonid.annual_cycle import live_on
-from ibm_migration.reference.salmonid.axes import COPY, ORIGIN, SITE, along, pick, plain, wild
-from ibm_migration.reference.salmonid.class_state import ClassState, NoGrid, count
-from ibm_migration.reference.salmonid.founder_equilibrium import Nursery
+from ibm_migration.reference.landscape import RUNAWAY, Series, stack_years
+from ibm_migration.reference.salmonid.annual_cycle import survive_grow_and_choose
+from ibm_migration.reference.salmonid.axes import (
+    COPY,
+    ORIGIN,
+    SITE,
+    on_axes,
+    pick,
+    to_plain_array,
+    wild,
+)
+from ibm_migration.reference.salmonid.class_state import ClassState, GridTooLarge, count
+from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply
 from ibm_migration.reference.salmonid.growth import length_table
-from ibm_migration.reference.salmonid.initial_state import founded, starting_state, threshold_shift
-from ibm_migration.reference.salmonid.juveniles import hatch, release
+from ibm_migration.reference.salmonid.initial_state import (
+    founding_stock,
+    starting_state,
+    threshold_shift,
+)
+from ibm_migration.reference.salmonid.juveniles import hatch, release_stocked_fry
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
-from ibm_migration.scenario.schedule import Schedule, base_rates, make_schedule
+from ibm_migration.scenario.schedule import Schedule, founder_rates, make_schedule
 
 # These are the ranges allowed for the mean breeding value of growth. Each is tried in turn if the
 # stock evolves beyond the one before.
@@ -68,9 +80,9 @@ def limit(
     founders' genes, so that nothing evolves.
     """
     for growth in _GROWTH_RANGES:
-        makeup = _class_state_for(scenario, schedule, growth)
-        found = _limit_on_grids(makeup, schedule, breeds_true) if makeup else None
-        if not (found and makeup and makeup.is_outgrown_by(found.copies)):
+        class_state = _class_state_for(scenario, schedule, growth)
+        found = _limit_on_grids(class_state, schedule, breeds_true) if class_state else None
+        if not (found and class_state and class_state.is_outgrown_by(found.copies)):
             return found
     return None
 
@@ -84,7 +96,7 @@ def under_constant_conditions(scenario: SalmonidScenario) -> Series | None:
     undisturbed = start.replaced(
         harvest=(), introductions=(), disturbances=(), hatcheries=hatcheries
     )
-    found = limit(undisturbed, Schedule(base_rates(start), {}))
+    found = limit(undisturbed, Schedule(founder_rates(start), {}))
     return found.path if found and found.last_year == scenario.years else None
 
 
@@ -93,18 +105,18 @@ def limits(scenario: SalmonidScenario, schedules: Sequence[Schedule]) -> list[Li
 
     Where the arrays are small, the replicates are projected together, which is faster.
     """
-    makeup = None if scenario.growth else _class_state_for(scenario, schedules[0])
+    class_state = None if scenario.growth else _class_state_for(scenario, schedules[0])
     random_keys = [
         key
         for key, rows in schedules[0].yearly.items()
         if not all(np.array_equal(rows, other.yearly[key]) for other in schedules[1:])
     ]
-    can_share = makeup and not any(key.startswith(_ONE_BY_ONE) for key in random_keys)
-    if not (makeup and can_share and makeup.cells <= _MOST_CELLS_TOGETHER):
+    can_share = class_state and not any(key.startswith(_ONE_BY_ONE) for key in random_keys)
+    if not (class_state and can_share and class_state.cells <= _MOST_CELLS_TOGETHER):
         return [limit(scenario, schedule) for schedule in schedules]
     pairs = _stack_schedules([one for one in schedules for _ in range(2)], random_keys)
     found = find_stable_limits(
-        lambda copies: _project_copies(makeup, pairs, copies)[0], len(schedules)
+        lambda copies: _project_copies(class_state, pairs, copies)[0], len(schedules)
     )
     return [one or limit(scenario, own) for one, own in zip(found, schedules, strict=True)]
 
@@ -125,56 +137,56 @@ def _class_state_for(
     """Return the scenario's class state, or None if its grid of x or of length is unworkable."""
     shift = threshold_shift(starting_state(scenario.at_start).settings)
     try:
-        makeup = ClassState.of(scenario, schedule, shift, growth)
-    except NoGrid:
+        class_state = ClassState.of(scenario, schedule, shift, growth)
+    except GridTooLarge:
         return None
-    return None if makeup.lengths and makeup.lengths.is_too_coarse else makeup
+    return None if class_state.lengths and class_state.lengths.is_too_coarse else class_state
 
 
-def _limit_on_grids(makeup: ClassState, schedule: Schedule, breeds_true: bool) -> Limit | None:
+def _limit_on_grids(class_state: ClassState, schedule: Schedule, breeds_true: bool) -> Limit | None:
     """Return the infinite-stock limit on these grids, with the last year's length distributions."""
-    years, last = makeup.scenario.years, None
+    years, last = class_state.scenario.years, None
 
     def follow(copies: Copies) -> Series:
         nonlocal last
-        series, last = _project_copies(makeup, schedule, copies, breeds_true)
+        series, last = _project_copies(class_state, schedule, copies, breeds_true)
         return series
 
-    found = find_limit(follow, 3 * years * makeup.cells, years)
-    if found and last and makeup.lengths:
+    found = find_limit(follow, 3 * years * class_state.cells, years)
+    if found and last and class_state.lengths:
         return replace(found, lengths=length_table(last))
     return found
 
 
 def _project_copies(
-    makeup: ClassState, schedule: Schedule, copies: Copies, breeds_true: bool = False
+    class_state: ClassState, schedule: Schedule, copies: Copies, breeds_true: bool = False
 ) -> tuple[Series, InfiniteStock]:
     """Project the copies through all years, and return their output columns and the final stock."""
-    scenario = makeup.scenario
+    scenario = class_state.scenario
     if scenario.past:
-        projection = _projected_past(makeup, schedule, copies, breeds_true)
-        projection.stock.follow(makeup)
+        projection = _projected_past(class_state, schedule, copies, breeds_true)
+        projection.stock.follow(class_state)
     else:
-        projection = _Projection(makeup, copies, breeds_true)
+        projection = _Projection(class_state, copies, breeds_true)
     projection.advance_to(scenario.years, schedule)
     # An option can add columns, such as the catch at sea, which were 0 before it began.
     rows = projection.rows
     absent = dict.fromkeys(rows[-1], 0 * rows[0]["fish"])
-    return stacked([absent | row for row in rows]), projection.stock
+    return stack_years([absent | row for row in rows]), projection.stock
 
 
 class _Projection:
     """An infinite stock, and its yearly census so far."""
 
-    def __init__(self, makeup: ClassState, copies: Copies, breeds_true: bool) -> None:
-        self.stock, self._copies = founded(makeup, copies.count), copies
+    def __init__(self, class_state: ClassState, copies: Copies, breeds_true: bool) -> None:
+        self.stock, self._copies = founding_stock(class_state, copies.count), copies
         self.rows, self._breeds_true = [self.stock.census()], breeds_true
         self._has_left_its_grid = False
 
     def advance_to(self, last_year: int, schedule: Schedule) -> None:
         """Project up to that year, unless the stock grows without bound or outgrows its grid."""
         stock, rows, scenario = self.stock, self.rows, self.stock.scenario
-        nursery = Nursery(stock, schedule.base) if self._breeds_true else None
+        nursery = FounderSupply(stock, schedule.base) if self._breeds_true else None
         while len(rows) <= last_year and not self._has_left_its_grid:
             if not rows[-1]["fish"].max() < RUNAWAY:
                 return
@@ -185,19 +197,19 @@ class _Projection:
             elif len(rows) == 1 and scenario.start.balanced:
                 stock.costs = starting_state(scenario.at_start).settings
             rows.append(stock.census())
-            self._has_left_its_grid = stock.makeup.is_outgrown_by(rows[-1])
+            self._has_left_its_grid = stock.class_state.is_outgrown_by(rows[-1])
 
     def copy(self) -> "_Projection":
         """Return a copy that can be advanced separately, sharing only the constant parts."""
-        shared = self.stock.makeup, self.stock.scenario, self.stock.watershed, *self.rows
+        shared = self.stock.class_state, self.stock.scenario, self.stock.watershed, *self.rows
         return copy.deepcopy(self, {id(one): one for one in shared})
 
 
 def _projected_past(
-    makeup: ClassState, schedule: Schedule, copies: Copies, breeds_true: bool
+    class_state: ClassState, schedule: Schedule, copies: Copies, breeds_true: bool
 ) -> _Projection:
     """Project the years that an option shares with its baseline, once for all such options."""
-    option, last = makeup.scenario, makeup.scenario.shared_years
+    option, last = class_state.scenario, class_state.scenario.shared_years
     # In the option's schedule, the baseline's fisheries are numbered after its own.
     errors = {n - len(option.harvest): one for n, one in schedule.fishing_errors.items()}
     past = replace(schedule, fishing_errors={n: one for n, one in errors.items() if n >= 0})
@@ -205,18 +217,18 @@ def _projected_past(
     rates = [past.in_every_year(key, option.years)[: last + 1] for key in past.base]
     # Condition at the end of a year acts on the next year's survival, so that year counts too.
     for name in option.MORPHS:
-        if option.is_ever(f"{name}.condition_effect"):
+        if option.is_ever_nonzero(f"{name}.condition_effect"):
             rates += [
                 past.at(last + 1)[f"{name}.{key}"] for key in ("survival", "condition_effect")
             ]
-    arrays = [*rates, *past.fishing_errors.values(), *makeup.grid_points]
+    arrays = [*rates, *past.fishing_errors.values(), *class_state.grid_points]
     digest = hashlib.sha256(b"".join(np.ascontiguousarray(one).tobytes() for one in arrays))
     key = baseline, digest.hexdigest(), copies.description, breeds_true
     if key in _recent_pasts:
         return _recent_pasts[key].copy()
-    projection = _Projection(makeup.under(baseline), copies, breeds_true)
+    projection = _Projection(class_state.with_scenario(baseline), copies, breeds_true)
     projection.advance_to(min(last, option.years), past)
-    if makeup.cells * copies.count <= _LARGEST_CACHED:
+    if class_state.cells * copies.count <= _LARGEST_CACHED:
         if len(_recent_pasts) == _MOST_CACHED:
             del _recent_pasts[next(iter(_recent_pasts))]
         _recent_pasts[key] = projection.copy()
@@ -244,15 +256,15 @@ def _advance_one_year(
 
     Each copy's fry are slightly perturbed, which reveals an unstable equilibrium.
     """
-    rates, coming, network = schedule.at(year), schedule.at(year + 1), stock.watershed.network
+    rates, next_rates, network = schedule.at(year), schedule.at(year + 1), stock.watershed.network
     fry = hatch(stock, stock.eggs, rates)
-    nudge = copies.nudge(plain(count(fry), ORIGIN, COPY, SITE))
-    live_on(stock, fry * along(nudge, ORIGIN, COPY, SITE), rates, coming)
+    nudge = copies.nudge(to_plain_array(count(fry), ORIGIN, COPY, SITE))
+    survive_grow_and_choose(stock, fry * on_axes(nudge, ORIGIN, COPY, SITE), rates, next_rates)
     migrate_upstream(stock, rates, year, errors=schedule.errors_in(year))
     if stock.scenario.plan.disturbances:
-        stock.scale_by(along(network.disturbance_survival(year), SITE))
+        stock.scale_by(on_axes(network.disturbance_survival(year), SITE))
     for index, site in network.releases(year):
         stocking, fry = cast(Stocking, stock.scenario.plan.introductions[index]), np.zeros_like(fry)
-        each = stock.makeup.founders(site, stocking.trait, stocking.genes)
+        each = stock.class_state.founders(site, stocking.trait, stocking.genes)
         pick(wild(fry), SITE, site)[...] = stocking.count * each
-        release(stock, fry, rates, coming)
+        release_stocked_fry(stock, fry, rates, next_rates)

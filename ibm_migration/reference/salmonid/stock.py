@@ -20,7 +20,7 @@ from ibm_migration.reference.salmonid.axes import (
     SITE,
     SLOT,
     YEAR,
-    along,
+    on_axes,
     wild,
     zeros,
 )
@@ -32,7 +32,7 @@ from ibm_migration.scenario.schedule import Rates
 
 
 @dataclass
-class Waiting:
+class WaitingMigrants:
     """The migrants of one year class that are still in the river, waiting to smolt."""
 
     fish: np.ndarray
@@ -48,16 +48,16 @@ class InfiniteStock:
 
     brood: Brood
 
-    def __init__(self, makeup: ClassState, copies: int) -> None:
-        self.makeup, self.scenario = makeup, makeup.scenario
+    def __init__(self, class_state: ClassState, copies: int) -> None:
+        self.class_state, self.scenario = class_state, class_state.scenario
         self.watershed, scenario = Watershed(self.scenario), self.scenario
         places = {COPY: copies, SITE: len(scenario.sites)}
         origins = places | {ORIGIN: 1 + len(scenario.hatcheries)}
-        young = origins | {GENOTYPE: len(makeup.copies), SLOT: makeup.size}
+        young = origins | {GENOTYPE: len(class_state.copies), SLOT: class_state.size}
         self.eggs = zeros(young)
-        young |= {LENGTH: makeup.points, SEX: 2} if makeup.lengths else {}
+        young |= {LENGTH: class_state.points, SEX: 2} if class_state.lengths else {}
         self.parr = [zeros(young) for _ in range(scenario.parr.age - 1)]  # youngest first
-        self.waiting: list[Waiting] = []  # youngest first
+        self.waiting: list[WaitingMigrants] = []  # youngest first
         # Immature fish are listed by path and by the years spent on it. Their axis `YEAR` is the
         # years left until they mature, unless they mature by length.
         self.immature = [
@@ -69,11 +69,13 @@ class InfiniteStock:
         ]
         self.mature = [zeros(young | {SEX: 2, YEAR: path.years}) for path in scenario.paths]
         # Kelts at sea are listed by the spawnings skipped. Their `YEAR` is as for mature fish.
-        self.resting = [np.zeros_like(self.mature[MIGRANT]) for _ in range(scenario.longest_rest)]
+        self.resting = [
+            np.zeros_like(self.mature[MIGRANT]) for _ in range(scenario.most_skipped_spawnings)
+        ]
         # These are the true numbers of fish in their first year on a path. The first classes of
         # `immature` are weighted by the effect of condition on survival.
         self.newcomers = zeros(origins | {PATH: 2, SEX: 2})
-        self.landed = zeros(places | {SEX: 2, LENGTH: makeup.points})  # this year's catch
+        self.landed = zeros(places | {SEX: 2, LENGTH: class_state.points})  # this year's catch
         self.density_shift = zeros(places)  # what density adds to the liability to migrate
         # The spawners of the last four years lie along `YEAR`, for delayed density dependence.
         self.past_spawners = zeros(places | {YEAR: 4})
@@ -82,9 +84,9 @@ class InfiniteStock:
         self.costs: dict[str, list[Any]] | None = None
         self.row: Row = {}
 
-    def follow(self, makeup: ClassState) -> None:
+    def follow(self, class_state: ClassState) -> None:
         """Switch to another scenario with the same classes of fish, as when an option begins."""
-        self.makeup, self.scenario, self.row = makeup, makeup.scenario, {}
+        self.class_state, self.scenario, self.row = class_state, class_state.scenario, {}
         self.watershed = Watershed(self.scenario)
 
     def everywhere(self, value: float) -> np.ndarray:
@@ -102,10 +104,10 @@ class InfiniteStock:
         for fish in (self.eggs, *self.all_parr, *on_paths, self.newcomers):
             fish *= factor
 
-    def keep_spawners(self, factor: np.ndarray) -> None:
+    def scale_spawners(self, factor: np.ndarray) -> None:
         """Multiply the numbers of spawners by a factor, and update their output columns."""
         self.mature = [fish * factor for fish in self.mature]
-        self.row |= spawner_columns(self.makeup, self.mature)
+        self.row |= spawner_columns(self.class_state, self.mature)
 
     def census(self) -> Row:
         """Return the year's output columns, as ordinary arrays by copy and site."""
@@ -125,4 +127,4 @@ class InfiniteStock:
 
 def scale_of(rates: Rates) -> np.ndarray:
     """Return each site's `scale`, by which numbers of fish are divided to give densities."""
-    return along(rates["scale"], SITE)
+    return on_axes(rates["scale"], SITE)

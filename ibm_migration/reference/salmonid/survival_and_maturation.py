@@ -9,33 +9,35 @@ from ibm_migration.reference.salmonid.axes import (
     SEX,
     SITE,
     YEAR,
-    along,
     join,
+    on_axes,
     pick,
-    rate,
-    total,
+    rate_on_axes,
+    sum_over,
 )
 from ibm_migration.reference.salmonid.class_state import TINY, count
-from ibm_migration.reference.salmonid.growth import Water, grown, surviving
-from ibm_migration.reference.salmonid.path_choice import chance_to_wait
+from ibm_migration.reference.salmonid.growth import HabitatGrowth, after_growth, after_survival
+from ibm_migration.reference.salmonid.path_choice import probability_immature
 from ibm_migration.reference.salmonid.stock import InfiniteStock, scale_of
-from ibm_migration.scenario.salmonid.ages import chances_to_go
+from ibm_migration.scenario.salmonid.ages import leaving_probabilities
 from ibm_migration.scenario.schedule import Rates
 
 _BUT_FIRST, _BUT_LAST = slice(1, None), slice(-1)
 
 
-def live_on_paths(stock: InfiniteStock, rates: Rates, waters: dict[str, Water]) -> None:
+def advance_paths(stock: InfiniteStock, rates: Rates, waters: dict[str, HabitatGrowth]) -> None:
     """Let the fish on both paths survive, grow, age and mature, and let kelts return to spawn."""
-    makeup = stock.makeup
+    class_state = stock.class_state
     for path, name in enumerate(stock.scenario.MORPHS):
-        if not stock.scenario.takes(path) and stock.phi is None:
+        if not stock.scenario.is_path_taken(path) and stock.phi is None:
             continue
         uncrowded = _crowding_factor(stock, path, rates)
         immature = _surviving_immature(stock, path, pick(uncrowded, YEAR, _BUT_LAST), rates)
         kelts = _surviving_kelts(stock, path, pick(uncrowded, YEAR, _BUT_FIRST), rates)
-        classes = grown(makeup, [*immature, *kelts], waters.get(name), rates)
-        _split_off_mature(stock, path, [makeup.older(fish) for fish in classes[: len(immature)]])
+        classes = after_growth(class_state, [*immature, *kelts], waters.get(name), rates)
+        _split_off_mature(
+            stock, path, [class_state.age_one_year(fish) for fish in classes[: len(immature)]]
+        )
         if kelts:
             _return_kelts(
                 stock, path, [_age_kelts(stock, fish) for fish in classes[len(immature) :]], rates
@@ -49,15 +51,15 @@ def _surviving_immature(
 
     Hatchery-born migrants survive at their hatchery's multiple of the wild survival, up to 1.
     """
-    scenario, makeup, name = stock.scenario, stock.makeup, stock.scenario.MORPHS[path]
-    survival = rate(rates, f"{name}.survival", SEX, YEAR) * uncrowded
-    by_length = survival * makeup.curve(f"{name}.by_length.survival", survival.shape[YEAR])
+    scenario, class_state, name = stock.scenario, stock.class_state, stock.scenario.MORPHS[path]
+    survival = rate_on_axes(rates, f"{name}.survival", SEX, YEAR) * uncrowded
+    by_length = survival * class_state.curve(f"{name}.by_length.survival", survival.shape[YEAR])
     living = [
-        surviving(makeup, fish, pick(by_length, YEAR, spent), rates)
+        after_survival(class_state, fish, pick(by_length, YEAR, spent), rates)
         for spent, fish in enumerate(stock.immature[path])
     ]
     for origin, own in enumerate(scenario.hatchery_rates if path == MIGRANT else (), start=1):
-        factor = np.minimum(along(own.survival_factor, SEX, YEAR), 1 / (by_length + TINY))
+        factor = np.minimum(on_axes(own.survival_factor, SEX, YEAR), 1 / (by_length + TINY))
         for spent, fish in enumerate(living):
             pick(fish, ORIGIN, origin)[...] *= pick(factor, YEAR, spent)
     return living
@@ -73,12 +75,16 @@ def _surviving_kelts(
     """
     downstream_passage = stock.watershed.to_the_sea(rates) if path == MIGRANT else 1.0
     survival = (
-        rate(rates, f"{stock.scenario.MORPHS[path]}.repeat_survival", SEX) * downstream_passage
+        rate_on_axes(rates, f"{stock.scenario.MORPHS[path]}.repeat_survival", SEX)
+        * downstream_passage
     )
     resting = stock.resting if path == MIGRANT else []
     if not (survival.any() or resting):
         return []
-    return [surviving(stock.makeup, stock.mature[path], survival * uncrowded, rates), *resting]
+    return [
+        after_survival(stock.class_state, stock.mature[path], survival * uncrowded, rates),
+        *resting,
+    ]
 
 
 def _split_off_mature(stock: InfiniteStock, path: int, classes: list[np.ndarray]) -> None:
@@ -89,8 +95,8 @@ def _split_off_mature(stock: InfiniteStock, path: int, classes: list[np.ndarray]
         return
     mature, later = join(classes, YEAR), slice(len(classes) - 1)  # in the last year all mature
     key = f"{stock.scenario.MORPHS[path]}.by_length.maturity"
-    waiting = stock.makeup.select(
-        pick(mature, YEAR, later), "maturity", chance_to_wait(stock.makeup, key)
+    waiting = stock.class_state.select(
+        pick(mature, YEAR, later), "maturity", probability_immature(stock.class_state, key)
     )
     pick(mature, YEAR, later)[...] = np.maximum(pick(mature, YEAR, later) - waiting, 0)
     stock.mature[path] = mature
@@ -101,7 +107,7 @@ def _return_kelts(stock: InfiniteStock, path: int, kelts: list[np.ndarray], rate
     """Add the kelts that spawn again this year to the mature fish, and let the others rest."""
     stock.mature[path] += kelts.pop()
     for rested, fish in enumerate(kelts):
-        returning = along(chances_to_go(rates["migrant.repeat_after"])[:, rested], SITE)
+        returning = on_axes(leaving_probabilities(rates["migrant.repeat_after"])[:, rested], SITE)
         stock.mature[path] += fish * returning
         stock.resting[rested] = fish * (1 - returning)
 
@@ -114,7 +120,7 @@ def _age_kelts(stock: InfiniteStock, kelts: np.ndarray) -> np.ndarray:
     later = np.zeros_like(kelts)
     pick(later, YEAR, _BUT_FIRST)[...] = pick(kelts, YEAR, _BUT_LAST)
     pick(later, YEAR, -1)[...] += pick(kelts, YEAR, -1)
-    return stock.makeup.older(later)
+    return stock.class_state.age_one_year(later)
 
 
 def _crowding_factor(stock: InfiniteStock, path: int, rates: Rates) -> np.ndarray:
@@ -123,18 +129,18 @@ def _crowding_factor(stock: InfiniteStock, path: int, rates: Rates) -> np.ndarra
     Fish compete with those of the same river and year on the path, and under `sea_crowding` also
     with those of all rivers.
     """
-    in_the_river = rate(rates, f"{stock.scenario.MORPHS[path]}.crowding", YEAR)
+    in_the_river = rate_on_axes(rates, f"{stock.scenario.MORPHS[path]}.crowding", YEAR)
     is_shared = path == MIGRANT and rates["migrant.sea_crowding"].any()
     if not (is_shared or in_the_river.any()):
-        return along(np.ones(in_the_river.shape[YEAR] + 1), YEAR)
+        return on_axes(np.ones(in_the_river.shape[YEAR] + 1), YEAR)
     adults = count(stock.mature[path]) + sum(map(count, stock.resting if path == MIGRANT else []))
-    fish = total(join([pick(stock.newcomers, PATH, path), adults], YEAR), SEX, ORIGIN)
+    fish = sum_over(join([pick(stock.newcomers, PATH, path), adults], YEAR), SEX, ORIGIN)
     for spent, waiting in enumerate(stock.immature[path][1:], start=1):
-        pick(fish, YEAR, spent)[...] += total(count(waiting), YEAR, SEX, ORIGIN)
+        pick(fish, YEAR, spent)[...] += sum_over(count(waiting), YEAR, SEX, ORIGIN)
     factor = _beverton_holt(in_the_river / scale_of(rates), fish)
     if is_shared:
-        at_sea = rate(rates, "migrant.sea_crowding", YEAR) / rates["scale"].sum()
-        factor = factor * _beverton_holt(at_sea, total(fish, SITE))
+        at_sea = rate_on_axes(rates, "migrant.sea_crowding", YEAR) / rates["scale"].sum()
+        factor = factor * _beverton_holt(at_sea, sum_over(fish, SITE))
     return factor
 
 

@@ -15,7 +15,7 @@ _MOST_POINTS = 1501
 
 
 @dataclass(frozen=True)
-class Line:
+class GridAxis:
     """One axis of a grid of breeding values, with its rule of inheritance.
 
     `gametes[i, j]` is the probability that a parent at point i makes a gamete at point j. An
@@ -35,7 +35,7 @@ class TraitGrid:
     difference. `own_sd` is the SD of a fish's environmental deviation from its breeding value.
     """
 
-    lines: tuple[Line, ...]
+    lines: tuple[GridAxis, ...]
     own_sd: float
 
     @property
@@ -52,7 +52,7 @@ class TraitGrid:
         shares = first.founders(mean)
         return np.outer(shares, second[0].founders(0)).ravel() if second else shares
 
-    def spectrum(self, parents: np.ndarray) -> np.ndarray:
+    def gamete_spectrum(self, parents: np.ndarray) -> np.ndarray:
         """Return the Fourier transform of the distribution of these parents' gametes.
 
         The product of the transforms of eggs and sperm is the transform of their offspring.
@@ -133,7 +133,7 @@ def x_grid(trait: LocalTrait, places: list[float], centre: float, width: float) 
     return TraitGrid((_infinitesimal_axis(sd, low, high, finest),), trait.own_sd)
 
 
-def _infinitesimal_axis(sd: float, low: float, high: float, finest: float) -> Line:
+def _infinitesimal_axis(sd: float, low: float, high: float, finest: float) -> GridAxis:
     """Return an axis from `low` to `high` under the infinitesimal model, with steps up to `finest`.
 
     A gamete has half its parent's value, plus a normal deviation of variance `sd`² / 4.
@@ -141,7 +141,9 @@ def _infinitesimal_axis(sd: float, low: float, high: float, finest: float) -> Li
     half = 2 * math.ceil((high - low) / min(0.75 * sd, finest) / 4)
     values = np.linspace(low, high, 2 * half + 1)
     gametes = _discrete_normals(np.linspace(low, high, half + 1) / 2, values / 2, sd / 2)
-    return Line(values, gametes, lambda mean: _discrete_normals(values, np.array([mean]), sd)[0])
+    return GridAxis(
+        values, gametes, lambda mean: _discrete_normals(values, np.array([mean]), sd)[0]
+    )
 
 
 def _discrete_normals(values: np.ndarray, means: np.ndarray, sd: float) -> np.ndarray:
@@ -151,7 +153,7 @@ def _discrete_normals(values: np.ndarray, means: np.ndarray, sd: float) -> np.nd
     return densities / densities.sum(axis=1, keepdims=True)
 
 
-def _finite_loci_axis(trait: Polygenic, centre: float) -> Line:
+def _finite_loci_axis(trait: Polygenic, centre: float) -> GridAxis:
     """Return an axis that counts the plus alleles at loci of equal effect.
 
     It follows the hypergeometric model, in which all genotypes with the same number of plus alleles
@@ -170,7 +172,7 @@ def _finite_loci_axis(trait: Polygenic, centre: float) -> Line:
     def founders(mean: float) -> np.ndarray:
         return _binomial(2 * loci, 0.5 + (mean - centre) / (2 * loci * trait.effect))
 
-    return Line(
+    return GridAxis(
         centre + trait.effect * (carried[:, 0] - loci),
         np.where(gametes > 1e-40, gametes, 0),
         founders,

@@ -16,8 +16,14 @@ from ibm_migration.reference.adaptation.prediction import is_infinitesimal, stab
 from ibm_migration.reference.adaptation.steady_states import fine_bifurcation
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.report import style
-from ibm_migration.report.river_figures import MOST_NAMED, draw_rivers
-from ibm_migration.report.style import PREDICTED, CaptionedFigure, legend_above, literal, new_figure
+from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND, draw_rivers
+from ibm_migration.report.style import (
+    PREDICTED,
+    CaptionedFigure,
+    escape_text,
+    legend_above,
+    new_figure,
+)
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.study.run_result import Result
 
@@ -76,12 +82,16 @@ def draw_traits(
 ) -> None:
     """Draw each river's trait distribution, and a dashed line at its optimum in `year`."""
     optima = history.schedule.at(year)["adaptation.optima"]
-    for site, name in enumerate(scenario.sites[:MOST_NAMED]):
+    for site, name in enumerate(scenario.sites[:MOST_RIVERS_IN_LEGEND]):
         shade = style.colour(site)
         axes.stairs(
-            counts[site] / np.diff(edges), edges, color=shade, linewidth=1.6, label=literal(name)
+            counts[site] / np.diff(edges),
+            edges,
+            color=shade,
+            linewidth=1.6,
+            label=escape_text(name),
         )
-        axes.axvline(optima[site], **style.like(PREDICTED, color=shade))
+        axes.axvline(optima[site], **style.restyled(PREDICTED, color=shade))
     axes.plot([], [], **PREDICTED, label="optimum")
     axes.set(xlabel="Trait x", ylabel="Fish per unit of x")
 

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ibm_migration.analysis.infinite_stock_limits import planned_projection, projection_for
+from ibm_migration.analysis.infinite_stock_limits import noise_free_projection, projection_for
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.lifespan import bifurcation
 from ibm_migration.reference.lifespan.initial_state import starting_attractor
 from ibm_migration.report import style
 from ibm_migration.report.attractor_figures import (
-    EVEN,
-    ODD,
+    EVEN_YEAR_COLOUR,
+    ODD_YEAR_COLOUR,
     attractor_strips,
+    first_river_phrase,
     outcome_bars,
-    which_river,
 )
 from ibm_migration.report.river_figures import draw_distribution, river_figures
 from ibm_migration.report.style import (
@@ -41,7 +41,7 @@ def report_figures(scenario: LifespanScenario, result: Result) -> Iterator[Capti
     if alpha.varies_continuously:
         figure, axes = new_figure()
         draw_distribution(axes, result.histories, "α (chance of the short life-span)", "fish")
-        if projected := planned_projection(scenario):
+        if projected := noise_free_projection(scenario):
             axes.plot(projected["alpha"][:, 0], **PROJECTED, label="projected mean")
         legend_above(axes)
         yield CaptionedFigure(
@@ -51,7 +51,7 @@ def report_figures(scenario: LifespanScenario, result: Result) -> Iterator[Capti
     yield _bifurcation(result, scenario)
 
 
-def stocks(scenario: LifespanScenario, of: Series, invaded: bool) -> dict[str, np.ndarray]:
+def fish_by_group(scenario: LifespanScenario, of: Series, invaded: bool) -> dict[str, np.ndarray]:
     """Split the fish of the series `of` into two labelled groups.
 
     They are the resident and the invader if `invaded` is set, and otherwise the two life-spans.
@@ -73,29 +73,34 @@ def draw_stocks(
     """Draw the two groups of fish in the first river, and the projection of the second group."""
     invaded = is_invaded(scenario, series)
     for shade, (name, fish) in zip(
-        (style.BLUE, style.ORANGE), stocks(scenario, series, invaded).items(), strict=True
+        (style.BLUE, style.ORANGE), fish_by_group(scenario, series, invaded).items(), strict=True
     ):
         axes.plot(
             fish[:, 0], color=shade, label=name, linewidth=0.6 if shade == style.BLUE else 1.4
         )
     if projected and (not invaded or "invaders" in projected):
-        name, fish = list(stocks(scenario, projected, invaded).items())[1]
-        axes.plot(fish[:, 0], **style.like(PROJECTED, linewidth=1.1), label=f"{name}, predicted")
+        name, fish = list(fish_by_group(scenario, projected, invaded).items())[1]
+        axes.plot(
+            fish[:, 0], **style.restyled(PROJECTED, linewidth=1.1), label=f"{name}, predicted"
+        )
     axes.set(ylabel="Fish at sea", xlabel="Year")
     axes.margins(x=0)
 
 
 def draw_even_and_odd(axes: Axes, scenario: LifespanScenario, survival: np.ndarray) -> None:
     """Draw nursery survival in even and odd years, with its levels on the starting attractor."""
-    for first, shade, mark, name in [(0, EVEN, "o", "even"), (1, ODD, "^", "odd")]:
+    for first, shade, mark, name in [
+        (0, EVEN_YEAR_COLOUR, "o", "even"),
+        (1, ODD_YEAR_COLOUR, "^", "odd"),
+    ]:
         years = np.arange((first + scenario.calendar(0)) % 2, len(survival), 2)
         axes.plot(years, survival[years], mark, markersize=2.5, color=shade, label=f"{name} years")
-    start = starting_attractor(scenario.locals[0])
+    start = starting_attractor(scenario.river_scenarios[0])
     if start and start.period:
         for index, level in enumerate(np.unique(start.environment.round(6))):
             axes.axhline(
                 level,
-                **style.like(PREDICTED, linewidth=0.9),
+                **style.restyled(PREDICTED, linewidth=0.9),
                 label=None if index else "resident's attractor",
             )
     axes.set(ylabel="Nursery survival E", xlabel="Year", ylim=(0, None))
@@ -114,8 +119,8 @@ def _through_time(result: Result, scenario: LifespanScenario) -> CaptionedFigure
     for axes in (top, bottom):
         legend_above(axes)
     caption = (
-        f"Replicate {history.replicate}{which_river(scenario)}. Where even and odd years cross "
-        "over, the good years have changed places, and fish tuned to the old ones lose out."
+        f"Replicate {history.replicate}{first_river_phrase(scenario)}. Where even and odd years "
+        "cross over, the good years have changed places, and fish tuned to the old ones lose out."
     )
     return CaptionedFigure(
         "through-time", "The stock and its nursery through time", caption, figure
@@ -125,14 +130,14 @@ def _through_time(result: Result, scenario: LifespanScenario) -> CaptionedFigure
 @lru_cache(maxsize=1)
 def _bifurcation_points(scenario: LifespanScenario) -> pd.DataFrame:
     """Return the values that nursery survival visits without invaders, over a range of c."""
-    river = scenario.locals[0]
+    river = scenario.river_scenarios[0]
     top = max(4.0 if river.lifespan.nursery == "linear" else 25.0, 1.2 * river.lifespan.c)
     return bifurcation(river.lifespan, np.linspace(1, top, 300), river.traits.alpha.initial)
 
 
 def _bifurcation(result: Result, scenario: LifespanScenario) -> CaptionedFigure:
     """Draw the bifurcation diagram over c, with the simulated survival of the last 48 years."""
-    life, diagram = scenario.locals[0].lifespan, _bifurcation_points(scenario)
+    life, diagram = scenario.river_scenarios[0].lifespan, _bifurcation_points(scenario)
     figure, axes = new_figure()
     axes.plot(
         diagram["c"],
@@ -158,6 +163,6 @@ def _bifurcation(result: Result, scenario: LifespanScenario) -> CaptionedFigure:
     legend_above(axes)
     caption = (
         "The values that E visits at each c, as in Figure 1 of Diekmann et al. "
-        f"(1999){which_river(scenario)}."
+        f"(1999){first_river_phrase(scenario)}."
     )
     return CaptionedFigure("bifurcation", "Bifurcation diagram", caption, figure)

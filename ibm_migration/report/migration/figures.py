@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from ibm_migration.analysis.infinite_stock_limits import projection_for, representative
+from ibm_migration.analysis.infinite_stock_limits import projection_for, representative_replicates
 from ibm_migration.analysis.limit_comparison import stock_mean
 from ibm_migration.reference.epochs import constant_epochs, is_constant
 from ibm_migration.reference.migration import allee_threshold, equilibria, pairwise_invasibility
-from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, outlook
+from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, predict_river
 from ibm_migration.reference.migration.steady_states import Equilibrium
 from ibm_migration.reference.migration.stochastic_ess import fluctuating_ess
 from ibm_migration.report import style
@@ -21,14 +21,14 @@ from ibm_migration.report.style import (
     PREDICTED,
     PROJECTED,
     CaptionedFigure,
-    band,
+    draw_replicate_band,
     legend_above,
     new_figure,
 )
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.study.run_result import Result
 
-PHI = "φ (share of eggs that migrate)"
+PHI_LABEL = "φ (share of eggs that migrate)"
 MORPH_COLOURS = {"migrants": style.BLUE, "residents": style.ORANGE, "eggs": style.GREEN}
 
 
@@ -51,9 +51,9 @@ def _invasion_fitness(scenario: MigrationScenario) -> tuple[np.ndarray, np.ndarr
 
     The result is None with several rivers, with two egg pools, or without density dependence.
     """
-    if len(scenario.sites) > 1 or scenario.two_pools or outlook(scenario).cycle.is_linear:
+    if len(scenario.sites) > 1 or scenario.two_pools or predict_river(scenario).cycle.is_linear:
         return None
-    return pairwise_invasibility(outlook(scenario).cycle, 201)
+    return pairwise_invasibility(predict_river(scenario).cycle, 201)
 
 
 @lru_cache(maxsize=1)
@@ -63,7 +63,7 @@ def _allee_equilibria(scenario: MigrationScenario) -> list[Equilibrium]:
         m.fertility.shape != "allee" for m in scenario.morphs
     ):
         return []
-    cycle = outlook(scenario).cycle
+    cycle = predict_river(scenario).cycle
     return [point for phi in np.linspace(0, 1, 161) for point in equilibria(cycle, (phi, phi))]
 
 
@@ -76,7 +76,7 @@ def ess_levels(scenario: MigrationScenario) -> dict[str, list[tuple[float, int, 
     """
     lines: dict[str, list[tuple[float, int, int]]] = {}
     for epoch in constant_epochs(scenario) if len(scenario.sites) == 1 else []:
-        view, mating = outlook(scenario, epoch.last), mates_at_random(scenario)
+        view, mating = predict_river(scenario, epoch.last), mates_at_random(scenario)
         levels = {"ESS of clones" if mating else "ESS": view.ess.phi}
         if view.destination and mating and scenario.evolves:
             levels["ESS under random mating"] = view.destination.phi
@@ -98,7 +98,7 @@ def draw_ess(axes: Axes, scenario: MigrationScenario) -> None:
     for dashes, (name, spans) in zip(("--", "-."), lines.items(), strict=False):
         label = f"{name} {' → '.join(f'{span[0]:.3f}' for span in spans[:3])}"
         axes.hlines(
-            *zip(*spans, strict=True), **style.like(PREDICTED, linestyle=dashes), label=label
+            *zip(*spans, strict=True), **style.restyled(PREDICTED, linestyle=dashes), label=label
         )
 
 
@@ -106,14 +106,14 @@ def _mean_phi(result: Result) -> list[np.ndarray]:
     """Return the yearly mean φ among eggs, for each replicate that the figures show."""
     return [
         stock_mean(history.series, "phi", "eggs")
-        for history in representative(result.scenario, result.histories)
+        for history in representative_replicates(result.scenario, result.histories)
     ]
 
 
 def _phi_through_time(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
     """Draw the mean φ by year, with the ESS and the predicted trajectory."""
     figure, axes = new_figure(height=4)
-    band(axes, _mean_phi(result), style.BLUE, "φ, mean over eggs", zorder=4)
+    draw_replicate_band(axes, _mean_phi(result), style.BLUE, "φ, mean over eggs", zorder=4)
     for column, shade, label in [
         ("adult_mean_phi", style.PINK, "mean φ of hatched fish"),
         ("adult_migrant_share", style.GREY, "migrants' share of hatched fish"),
@@ -121,9 +121,9 @@ def _phi_through_time(result: Result, scenario: MigrationScenario) -> CaptionedF
         if column in result.histories[0].series:
             series = [
                 stock_mean(history.series, column, "fish")
-                for history in representative(result.scenario, result.histories)
+                for history in representative_replicates(result.scenario, result.histories)
             ]
-            band(axes, series, shade, label, linewidth=0.6)
+            draw_replicate_band(axes, series, shade, label, linewidth=0.6)
     draw_ess(axes, scenario)
     if "darwinian" in result.tables:
         axes.plot(result.tables["darwinian"]["phi"], **PROJECTED, label="Darwinian dynamics")
@@ -131,7 +131,7 @@ def _phi_through_time(result: Result, scenario: MigrationScenario) -> CaptionedF
         axes.plot(stock_mean(projected, "phi", "eggs"), **PROJECTED, label="projection")
     axes.set(ylabel="Share (0 to 1)", ylim=(-0.02, 1.02))
     legend_above(axes, 3)
-    drawn = len(representative(result.scenario, result.histories))
+    drawn = len(representative_replicates(result.scenario, result.histories))
     caption = (
         "Theory speaks of φ among eggs, before survival. Means over hatched fish differ from it "
         f"when the morphs survive differently. {style.band_note(drawn)}"
@@ -142,7 +142,7 @@ def _phi_through_time(result: Result, scenario: MigrationScenario) -> CaptionedF
 def _phi_distribution(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
     """Draw a heat map of the distribution of φ among eggs by year, with the ESS."""
     figure, axes = new_figure()
-    draw_distribution(axes, result.histories, PHI, "eggs")
+    draw_distribution(axes, result.histories, PHI_LABEL, "eggs")
     draw_ess(axes, scenario)
     legend_above(axes)
     caption = (
@@ -155,15 +155,15 @@ def _phi_distribution(result: Result, scenario: MigrationScenario) -> CaptionedF
 def _abundances(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
     """Draw the migrants, residents and eggs by year, with their equilibrium or projection."""
     figure, panels = new_figure(1, 3, height=3.2)
-    view, references = outlook(scenario), result.comparisons["reference"]
+    view, references = predict_river(scenario), result.comparisons["reference"]
     at_rest = is_constant(scenario) and references.str.startswith("equilibrium").any()
     projected = None if at_rest else projection_for(scenario, result.histories[0])
     for axes, (name, shade) in zip(panels, MORPH_COLOURS.items(), strict=True):
         series = [
             history.series[name].sum(axis=1)
-            for history in representative(result.scenario, result.histories)
+            for history in representative_replicates(result.scenario, result.histories)
         ]
-        band(axes, series, shade, "simulated")
+        draw_replicate_band(axes, series, shade, "simulated")
         if at_rest:
             axes.axhline(getattr(view.destination, name), **PREDICTED, label="equilibrium")
         elif projected:
@@ -181,7 +181,7 @@ def _abundances(result: Result, scenario: MigrationScenario) -> CaptionedFigure:
     return CaptionedFigure(
         "abundances",
         "Abundances",
-        style.band_note(len(representative(result.scenario, result.histories))),
+        style.band_note(len(representative_replicates(result.scenario, result.histories))),
         figure,
     )
 
@@ -190,7 +190,7 @@ def _invasibility(
     result: Result, scenario: MigrationScenario, grid: np.ndarray, fitness: np.ndarray
 ) -> CaptionedFigure:
     """Draw the pairwise invasibility plot, with the path of the first replicate's mean φ."""
-    view = outlook(scenario)
+    view = predict_river(scenario)
     figure, axes = new_figure(height=4.6, width=7.4)
     shades = ["white", "#BBDDF2"]
     signs = np.ma.masked_where(np.isnan(fitness), np.nan_to_num(fitness) > 0)
@@ -243,9 +243,9 @@ def _bifurcation(
     axes.plot(
         _mean_phi(result)[0], fish, ".", color=style.SKY, markersize=2, label="simulated years"
     )
-    if (threshold := allee_threshold(outlook(scenario).cycle)) is not None:
+    if (threshold := allee_threshold(predict_river(scenario).cycle)) is not None:
         axes.axvline(threshold, **PROJECTED, label=f"threshold φ₁ {threshold:.3f}")
-    axes.set(xlabel=PHI, ylabel="Fish")
+    axes.set(xlabel=PHI_LABEL, ylabel="Fish")
     legend_above(axes)
     caption = (
         "Where extinction is stable too, a stock that falls below the unstable branch collapses."

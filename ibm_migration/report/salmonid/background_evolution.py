@@ -11,7 +11,7 @@ import numpy as np
 from ibm_migration.analysis.limit_comparison import finite_mean
 from ibm_migration.analysis.salmonid.background_evolution import (
     background_evolution,
-    last_generation,
+    last_generation_mean,
     shown_traits,
 )
 from ibm_migration.reference.epochs import is_constant
@@ -20,8 +20,12 @@ from ibm_migration.report.salmonid.figure_data import FigureData
 from ibm_migration.report.style import CaptionedFigure, legend_above, new_figure
 from ibm_migration.support.number_formats import number
 
-CONSTANT: dict[str, Any] = {"color": "black", "linestyle": "-.", "label": "constant conditions"}
-ADVICE = (
+CONSTANT_CONDITIONS_STYLE: dict[str, Any] = {
+    "color": "black",
+    "linestyle": "-.",
+    "label": "constant conditions",
+}
+BACKGROUND_EVOLUTION_NOTE = (
     "The line for constant conditions is the projection of the same founders without fishing or "
     "any other change. It moves because the traits that were typed are not at an evolutionary "
     "equilibrium. To start from a stock whose traits are, set start.balanced = true."
@@ -44,15 +48,17 @@ def background_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
     for axes, (name, values) in zip(panels[0], constant.items(), strict=True):
         label, yearly = shown_traits(scenario)[name]
         drawn.lines(axes, label, {"fish": (yearly, style.RED)})
-        axes.plot(values, **CONSTANT)
+        axes.plot(values, **CONSTANT_CONDITIONS_STYLE)
         legend_above(axes, columns=2)
-        ends = np.array([last_generation(scenario, yearly(one.series)) for one in drawn.histories])
-        changes = float(finite_mean(ends)), last_generation(scenario, values)
+        ends = np.array(
+            [last_generation_mean(scenario, yearly(one.series)) for one in drawn.histories]
+        )
+        changes = float(finite_mean(ends)), last_generation_mean(scenario, values)
         whole, background = (number(float(f"{end - values[0]:.2g}")) for end in changes)
         sentences.append(
             f"{label} changed by {whole}, and would have changed by {background} anyway."
         )
-    caption = f"{' '.join(sentences)} {ADVICE} {drawn.note}"
+    caption = f"{' '.join(sentences)} {BACKGROUND_EVOLUTION_NOTE} {drawn.note}"
     yield CaptionedFigure(
         "constant-conditions", "How much would have changed anyway", caption, figure
     )

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.infinite_stock_limits import projection_for, representative
-from ibm_migration.analysis.limit_comparison import Yearly, finite_mean
+from ibm_migration.analysis.infinite_stock_limits import projection_for, representative_replicates
+from ibm_migration.analysis.limit_comparison import YearlyStatistic, finite_mean
 from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series
@@ -26,14 +26,17 @@ class FigureData:
     """
 
     def __init__(self, scenario: SalmonidScenario, result: Result) -> None:
-        self.scenario, self.histories = scenario, representative(scenario, result.histories)
+        self.scenario, self.histories = (
+            scenario,
+            representative_replicates(scenario, result.histories),
+        )
         self.first: History = self.histories[0]
         self.projected = projection_for(scenario, self.first)
         self.years = summary_years(scenario, final_epoch(scenario))
         self.note = f"{style.band_note(len(self.histories))} Dotted: the projection."
 
     def lines(
-        self, axes: Axes, label: str, lines: dict[str, tuple[Yearly, str]], **limits: Any
+        self, axes: Axes, label: str, lines: dict[str, tuple[YearlyStatistic, str]], **limits: Any
     ) -> None:
         """Draw yearly quantities as means and bands over replicates, with their projections.
 
@@ -41,13 +44,15 @@ class FigureData:
         `label` names the y axis.
         """
         for name, (yearly, shade) in lines.items():
-            style.band(axes, [yearly(history.series) for history in self.histories], shade, name)
+            style.draw_replicate_band(
+                axes, [yearly(history.series) for history in self.histories], shade, name
+            )
             if self.projected:
                 path = yearly(self.projected)
                 axes.plot(
                     np.flatnonzero(np.isfinite(path)),
                     path[np.isfinite(path)],
-                    **style.like(PROJECTED, linewidth=1.1),
+                    **style.restyled(PROJECTED, linewidth=1.1),
                 )
         axes.set(ylabel=label, **limits)
 

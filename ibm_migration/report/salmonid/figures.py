@@ -5,20 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.colors import Normalize
 
-from ibm_migration.analysis.limit_comparison import Yearly, finite_mean, total
+from ibm_migration.analysis.limit_comparison import YearlyStatistic, finite_mean, total_over_rivers
 from ibm_migration.analysis.salmonid.genes import drift_prediction
-from ibm_migration.analysis.salmonid.stock_means import weighted
+from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
 from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.salmonid import prediction
 from ibm_migration.reference.salmonid.ess import two_sex_ess
 from ibm_migration.report import style
 from ibm_migration.report.attractor_figures import attractor_strips, outcome_bars
-from ibm_migration.report.river_figures import MOST_NAMED, draw_rivers
+from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND, draw_rivers
 from ibm_migration.report.salmonid.background_evolution import background_figures
 from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, FigureData
 from ibm_migration.report.salmonid.length_figures import length_figures
-from ibm_migration.report.salmonid.life_cycle_diagram import life_cycle
+from ibm_migration.report.salmonid.life_cycle_diagram import life_cycle_figure
 from ibm_migration.report.salmonid.watershed_map import draw_map
 from ibm_migration.report.style import PREDICTED, CaptionedFigure, legend_above, new_figure
 from ibm_migration.scenario.dotted_keys import SEXES
@@ -42,7 +42,7 @@ def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] 
 def report_figures(scenario: SalmonidScenario, result: Result) -> Iterator[CaptionedFigure]:
     """Yield the figures of a run, leaving out those of features that the scenario does not use."""
     drawn = FigureData(scenario, result)
-    yield life_cycle(scenario, drawn.first, drawn.projected)
+    yield life_cycle_figure(scenario, drawn.first, drawn.projected)
     if scenario.drainage():
         yield _maps(drawn)
     if prediction.has_two_paths(scenario):
@@ -101,7 +101,7 @@ def _phi_by_sex(drawn: FigureData) -> CaptionedFigure:
     """Draw the share of each sex that migrates by year, with the two-sex ESS if there is one."""
     (figure, axes), scenario = new_figure(), drawn.scenario
     lines = {
-        f"{s}s": (weighted(f"phi_{s}", "choosers"), c)
+        f"{s}s": (weighted_stock_mean(f"phi_{s}", "choosers"), c)
         for s, c in zip(SEXES, SEX_COLOURS, strict=True)
     }
     drawn.lines(axes, "φ (share that migrates)", lines, ylim=(-0.02, 1.02))
@@ -117,13 +117,14 @@ def _phi_by_sex(drawn: FigureData) -> CaptionedFigure:
 def _spawners(drawn: FigureData) -> CaptionedFigure:
     """Draw the migrant and resident spawners of each sex by year, and the catch if there is any."""
     scenario = drawn.scenario
-    paths = [name for index, name in enumerate(scenario.MORPHS) if scenario.takes(index)]
+    paths = [name for index, name in enumerate(scenario.MORPHS) if scenario.is_path_taken(index)]
     figure, panels = new_figure(
         1, len(paths) + (1 if scenario.harvest else 0), height=3.2, squeeze=False
     )
     for axes, path in zip(panels[0], paths, strict=False):
         lines = {
-            f"{s}s": (total(f"{path}_{s}s"), c) for s, c in zip(SEXES, SEX_COLOURS, strict=True)
+            f"{s}s": (total_over_rivers(f"{path}_{s}s"), c)
+            for s, c in zip(SEXES, SEX_COLOURS, strict=True)
         }
         drawn.lines(axes, f"{path.capitalize()} spawners", lines)
     if scenario.harvest:
@@ -134,23 +135,30 @@ def _spawners(drawn: FigureData) -> CaptionedFigure:
     return CaptionedFigure("spawners", "Spawners by sex and path", drawn.note, figure)
 
 
-def _catch_lines(scenario: SalmonidScenario) -> dict[str, tuple[Yearly, str]]:
+def _catch_lines(scenario: SalmonidScenario) -> dict[str, tuple[YearlyStatistic, str]]:
     """Return the lines of the catch panel: one for each place if fish are caught at sea."""
     if not scenario.fishes_at_sea:
-        return {"catch": (total("catch"), style.GREEN)}
+        return {"catch": (total_over_rivers("catch"), style.GREEN)}
     colours = {"sea": style.BLUE, "coast": style.ORANGE, "river": style.GREEN}
-    return {place: (total(f"catch_{place}"), colours[place]) for place in scenario.fished_places}
+    return {
+        place: (total_over_rivers(f"catch_{place}"), colours[place])
+        for place in scenario.fished_places
+    }
 
 
 def _smolts(drawn: FigureData) -> CaptionedFigure:
     """Draw the numbers of smolts and mature male parr, and the mean smolt age, by year."""
     figure, (numbers, ages) = new_figure(1, 2, height=3.2)
-    lines = {"smolts": (total("smolts"), style.BLUE)}
+    lines = {"smolts": (total_over_rivers("smolts"), style.BLUE)}
     if drawn.scenario.has_mature_parr:
-        lines["mature male parr"] = total("mature_parr"), style.GREEN
+        lines["mature male parr"] = total_over_rivers("mature_parr"), style.GREEN
     drawn.lines(numbers, "Wild fish per year", lines)
     numbers.set_ylim(0, None)
-    drawn.lines(ages, "Mean age (years)", {"smolts": (weighted("smolt_age", "smolts"), style.BLUE)})
+    drawn.lines(
+        ages,
+        "Mean age (years)",
+        {"smolts": (weighted_stock_mean("smolt_age", "smolts"), style.BLUE)},
+    )
     for axes in (numbers, ages):
         legend_above(axes)
     return CaptionedFigure("smolts", "Those that wait in the river", drawn.note, figure)
@@ -165,7 +173,7 @@ def _rivers(drawn: FigureData) -> CaptionedFigure:
     columns = {"spawners": "Spawners"} | (
         {"phi": "φ"} if prediction.has_two_paths(scenario) else {}
     )
-    if len(scenario.sites) > 3 * MOST_NAMED and projected:
+    if len(scenario.sites) > 3 * MOST_RIVERS_IN_LEGEND and projected:
         figure, panels = new_figure(1, len(columns), squeeze=False)
         for axes, (column, label) in zip(panels[0], columns.items(), strict=True):
             axes.plot(
@@ -190,7 +198,7 @@ def _ages(drawn: FigureData) -> CaptionedFigure:
     """Draw the spawners' age distribution by sex and path, and their mean age by year."""
     (figure, (bars, means)), scenario = new_figure(1, 2), drawn.scenario
     for path, s, year, name in scenario.age_columns:
-        kinds = [(p, x) for p in range(2) if scenario.takes(p) for x in range(2)]
+        kinds = [(p, x) for p in range(2) if scenario.is_path_taken(p) for x in range(2)]
         width = 0.8 / len(kinds)
         place = scenario.parr.age + year + 1 + (kinds.index((path, s)) + 0.5) * width - 0.4
         height = np.mean([drawn.late(h.series, name).sum() for h in drawn.histories])
@@ -204,7 +212,8 @@ def _ages(drawn: FigureData) -> CaptionedFigure:
         xticks=range(scenario.parr.age + 1, scenario.oldest + 1),
     )
     lines = {
-        f"{s}s": (weighted(f"age_{s}", f"{s}s"), c) for s, c in zip(SEXES, SEX_COLOURS, strict=True)
+        f"{s}s": (weighted_stock_mean(f"age_{s}", f"{s}s"), c)
+        for s, c in zip(SEXES, SEX_COLOURS, strict=True)
     }
     drawn.lines(means, "Mean age of spawners (years)", lines)
     for axes in (bars, means):
@@ -220,7 +229,10 @@ def _allele_frequencies(drawn: FigureData) -> CaptionedFigure:
     """Draw the allele frequency of each major gene among the fry, by year."""
     figure, axes = new_figure(height=3.2)
     lines = {
-        style.literal(gene.name): (weighted(f"frequency_{gene.name}", "fry"), style.colour(index))
+        style.escape_text(gene.name): (
+            weighted_stock_mean(f"frequency_{gene.name}", "fry"),
+            style.colour(index),
+        )
         for index, gene in enumerate(drawn.scenario.genes)
     }
     drawn.lines(axes, "Allele frequency among fry", lines)
@@ -249,7 +261,7 @@ def _local_trait(drawn: FigureData) -> CaptionedFigure:
     """
     (figure, (means, fitness)), scenario = new_figure(1, 2), drawn.scenario
     schedule, projected = drawn.first.schedule, drawn.projected
-    if 1 < len(scenario.sites) <= MOST_NAMED:
+    if 1 < len(scenario.sites) <= MOST_RIVERS_IN_LEGEND:
         draw_rivers(
             means,
             scenario,
@@ -259,20 +271,24 @@ def _local_trait(drawn: FigureData) -> CaptionedFigure:
         means.set_ylabel("Mean x of wild fry")
     else:
         drawn.lines(
-            means, "Mean x of wild fry", {"fish": (weighted("trait_mean", "fry"), style.BLUE)}
+            means,
+            "Mean x of wild fry",
+            {"fish": (weighted_stock_mean("trait_mean", "fry"), style.BLUE)},
         )
-    if len(scenario.sites) <= MOST_NAMED:
+    if len(scenario.sites) <= MOST_RIVERS_IN_LEGEND:
         optima = [schedule.at(year)["fry.optimum"] for year in range(scenario.years + 1)]
         means.plot(optima, color=style.GREY, linewidth=0.8)[0].set_label("optimum")
     drawn.lines(
-        fitness, "Wild eggs' mean fitness", {"fish": (weighted("fitness", "fry"), style.GREEN)}
+        fitness,
+        "Wild eggs' mean fitness",
+        {"fish": (weighted_stock_mean("fitness", "fry"), style.GREEN)},
     )
     caption = f"Fitness is survival as a share of that at the optimum. {drawn.note}"
-    hatcheries = prediction.at_work(scenario) if len(scenario.sites) == 1 else []
+    hatcheries = prediction.active_hatcheries(scenario) if len(scenario.sites) == 1 else []
     if (
         projected
         and hatcheries
-        and (ford := prediction.ford(scenario, hatcheries[0], projected, drawn.years))
+        and (ford := prediction.ford_prediction(scenario, hatcheries[0], projected, drawn.years))
     ):
         for axes, value in zip((means, fitness), ford.values(), strict=True):
             axes.axhline(value, **PREDICTED, label="Ford's equilibrium")
@@ -291,7 +307,7 @@ def _diversity(drawn: FigureData) -> CaptionedFigure:
     figure, panels = new_figure(1, len(columns), height=3.2, squeeze=False)
     predicted = drift_prediction(scenario, drawn.projected) if drawn.projected else None
     for axes, (column, label) in zip(panels[0], columns.items(), strict=True):
-        style.band(
+        style.draw_replicate_band(
             axes,
             [finite_mean(h.series[column], axis=1) for h in drawn.histories],
             style.BLUE,

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from ibm_migration.analysis.infinite_stock_limits import limit_for
 from ibm_migration.analysis.limit_comparison import finite_mean
-from ibm_migration.analysis.salmonid.lengths import changes, without_evolution
-from ibm_migration.analysis.salmonid.stock_means import weighted
+from ibm_migration.analysis.salmonid.lengths import trait_changes, without_evolution
+from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.report import style
 from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, FigureData
@@ -19,7 +19,7 @@ from ibm_migration.scenario.curves import Curve
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, PASSAGE_CURVE
-from ibm_migration.scenario.salmonid.length_curves import by_sex, curve_in
+from ibm_migration.scenario.salmonid.length_curves import curve_in, curves_by_sex
 from ibm_migration.support.number_formats import number
 
 _MOST_GEARS = 3
@@ -85,7 +85,7 @@ def _length_by_age(drawn: FigureData) -> CaptionedFigure:
             ages.plot(scenario.length_ages, np.where(np.isfinite(seen), path, np.nan), **PROJECTED)
     ages.set(xlabel="Age (years)", ylabel="Spawners' mean length (mm)", xticks=scenario.length_ages)
     lines = {
-        f"{s}s": (weighted(f"length_{s}", f"{s}s"), c)
+        f"{s}s": (weighted_stock_mean(f"length_{s}", f"{s}s"), c)
         for s, c in zip(SEXES, SEX_COLOURS, strict=True)
     }
     drawn.lines(years, "Spawners' mean length (mm)", lines)
@@ -118,7 +118,7 @@ def _histogram(
     found = limit_for(drawn.scenario, drawn.first)
     if found and found.lengths and not found.is_unstable:
         per_mm = np.sum([found.lengths[name] for name in groups], axis=(0, 1))
-        axes.plot(found.lengths["length"], per_mm, **style.like(PROJECTED, linewidth=1))
+        axes.plot(found.lengths["length"], per_mm, **style.restyled(PROJECTED, linewidth=1))
     axes.set(xlabel="Length (mm)", ylabel="Fish per mm", xlim=(0, longest))
     return longest
 
@@ -144,7 +144,8 @@ def _curve_panels(scenario: SalmonidScenario) -> Iterator[_CurvePanel]:
         are_parr_too = rate == "phi" and scenario.longest_wait
         yield _CurvePanel(key, curves, (*groups, "parr") if are_parr_too else groups)
     gears = {
-        repr(one.by_length): (n, by_sex(one.by_length)) for n, one in enumerate(scenario.harvest)
+        repr(one.by_length): (n, curves_by_sex(one.by_length))
+        for n, one in enumerate(scenario.harvest)
     }
     for index, gear in list(gears.values())[-_MOST_GEARS:]:
         if gear:
@@ -202,7 +203,7 @@ def _catch_lengths(drawn: FigureData) -> CaptionedFigure:
 
     lines = {
         "spawners": (of_spawners, style.BLUE),
-        "catch": (weighted("catch_length", "catch"), style.ORANGE),
+        "catch": (weighted_stock_mean("catch_length", "catch"), style.ORANGE),
     }
     drawn.lines(years, "Mean length (mm)", lines)
     for axes in (spread, years):
@@ -217,7 +218,7 @@ def _catch_lengths(drawn: FigureData) -> CaptionedFigure:
 
 def _inherited_change(drawn: FigureData, unevolved: Series) -> CaptionedFigure:
     """Draw each trait with its projection without evolution, to show how much change is genetic."""
-    found = changes(drawn.scenario, drawn.histories, unevolved)
+    found = trait_changes(drawn.scenario, drawn.histories, unevolved)
     figure, panels = new_figure(1, len(found), height=3.4, squeeze=False)
     notes = []
     for axes, change in zip(panels[0], found, strict=True):

@@ -23,7 +23,7 @@ _BOX_POSITIONS = {
 _FISHED_WHERE = {"sea": "at sea", "coast": "at the coast", "river": "in the river"}
 
 
-def life_cycle(
+def life_cycle_figure(
     scenario: SalmonidScenario, history: History, projected: Series | None
 ) -> CaptionedFigure:
     """Draw a box for each life stage, with its vital rates and its mean number after burn-in.
@@ -54,7 +54,7 @@ def life_cycle(
     _arrow(axes, boxes["eggs"], boxes["fry"], f"× {number(scenario.fry.survival)}\n{shape}".strip())
     phi = float(finite_mean(stock_mean(history.series, "phi", "choosers")[years]))
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
-        if not scenario.takes(index):
+        if not scenario.is_path_taken(index):
             continue
         lines = [
             "Migrants, at sea" if index == 0 else "Residents, in the river",

@@ -15,7 +15,6 @@ from ibm_migration.scenario.field_types import (
 from ibm_migration.scenario.key_declarations import Varies
 from ibm_migration.scenario.rivers import MOST_RIVERS
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario
-from ibm_migration.scenario.traits import QuantitativeTrait
 
 
 class Adaptation(Settings):
@@ -39,6 +38,23 @@ class Adaptation(Settings):
     """Standard deviation of the yearly noise in each river's mean fitness."""
 
 
+class QuantitativeTrait(Settings):
+    """The trait x under selection toward each river's optimum."""
+
+    initial: Number | None = None
+    """The founders' mean. Left out, each river starts at its own optimum."""
+    sd: Positive = 1.0
+    """Standard deviation of the phenotype (σ)."""
+    heritability: Annotated[Number, Field(ge=0, le=1)] = 0.2
+    """The share of the variance that is heritable (h²)."""
+    inheritance: Literal["gaussian", "infinitesimal"] = "gaussian"
+    """`gaussian` imposes the equations' assumptions; `infinitesimal` is real mating."""
+
+    @property
+    def genetic_variance(self) -> float:
+        return self.heritability * self.sd**2
+
+
 class AdaptationTraits(Settings):
     x: QuantitativeTrait = QuantitativeTrait()
     """The trait under selection."""
@@ -55,14 +71,14 @@ class AdaptationScenario(Scenario):
         return self.adaptation.optima
 
     @property
-    def unnamed_sites(self) -> int:
+    def default_river_count(self) -> int:
         return len(self.optima)
 
     def habitat_positions(self) -> tuple[float, ...]:
         return self.optima
 
-    def local_changes(self, site: int) -> dict[str, Any]:
-        return {"adaptation.optima": [self.optima[site]], **super().local_changes(site)}
+    def river_overrides(self, site: int) -> dict[str, Any]:
+        return {"adaptation.optima": [self.optima[site]], **super().river_overrides(site)}
 
     def rate(self, key: str) -> Any:
         return self.optima[0] if key == "adaptation.optima" else super().rate(key)

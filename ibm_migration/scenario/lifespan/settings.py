@@ -4,10 +4,10 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ibm_migration.scenario.field_types import KeyProblem, Positive, PositiveCount, Settings
+from ibm_migration.scenario.field_types import Flag, KeyProblem, Positive, PositiveCount, Settings
 from ibm_migration.scenario.key_declarations import Varies
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario
-from ibm_migration.scenario.traits import AlphaTrait
+from ibm_migration.scenario.traits import ProbabilityTrait
 
 Years = Annotated[PositiveCount, Field(le=12)]
 
@@ -25,6 +25,11 @@ class Lifespan(Settings):
     """The starting attractor and phase from year 0, such as "hl"; `auto` takes the simplest."""
 
 
+class AlphaTrait(ProbabilityTrait):
+    dimorphic: Flag = False
+    """If true, a share `initial` of the founders has α = 1 and the rest α = 0."""
+
+
 class LifespanTraits(Settings):
     alpha: AlphaTrait = AlphaTrait(initial=1.0)
     """A young fish's own chance of the short life-span (α)."""
@@ -40,14 +45,14 @@ class LifespanScenario(Scenario):
     def keys_without_effect(self) -> NoEffect:
         alpha = self.traits.alpha
         yield from alpha.keys_without_effect("alpha")
-        founders = {own.traits.alpha.initial for own in self.locals}
+        founders = {own.traits.alpha.initial for own in self.river_scenarios}
         if founders <= {0, 1}:
             yield "traits.alpha.dimorphic", "the founders' α is 0 or 1 either way"
         carried = founders | {release.trait for release in self.introductions}
         if not alpha.evolves and carried in ({0}, {1}):
             unused = "long" if carried == {1} else "short"
             reason = f"no fish takes the {unused} life-span"
-            yield from self.never_made(unused, reason)
+            yield from self.fisheries_targeting(unused, reason)
             if unused == "long":
                 yield "lifespan.gamma", reason
 

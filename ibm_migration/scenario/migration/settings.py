@@ -14,7 +14,7 @@ from ibm_migration.scenario.field_types import (
 )
 from ibm_migration.scenario.key_declarations import Varies
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario
-from ibm_migration.scenario.traits import ShareTrait
+from ibm_migration.scenario.traits import ProbabilityTrait
 
 
 class Morph(Settings):
@@ -56,11 +56,11 @@ class Morph(Settings):
 
 
 class MigrationTraits(Settings):
-    phi: ShareTrait | None = None
+    phi: ProbabilityTrait | None = None
     """One egg pool: an egg's own chance of becoming a migrant (φ)."""
-    phi_migrant: ShareTrait | None = None
+    phi_migrant: ProbabilityTrait | None = None
     """Two egg pools: the share of a migrant's eggs that are migrants."""
-    phi_resident: ShareTrait | None = None
+    phi_resident: ProbabilityTrait | None = None
     """Two egg pools: the share of a resident's eggs that are residents."""
 
     @model_validator(mode="after")
@@ -74,7 +74,7 @@ class MigrationTraits(Settings):
         return self
 
     @property
-    def present(self) -> list[ShareTrait]:
+    def present(self) -> list[ProbabilityTrait]:
         """The traits that the scenario gives: φ alone, or one trait for each egg pool."""
         return [trait for trait in (self.phi, self.phi_migrant, self.phi_resident) if trait]
 
@@ -101,7 +101,7 @@ class MigrationScenario(Scenario):
 
     def spawning_stages(self, morph: int) -> list[bool]:
         """Return, for each stage, whether it spawns, meaning that it has eggs in any river."""
-        rivers = (*self.locals, *self.at_start.locals)
+        rivers = (*self.river_scenarios, *self.at_start.river_scenarios)
         fecundities = [local.morphs[morph].fecundity for local in rivers]
         return [any(stage) for stage in zip(*fecundities, strict=True)]
 
@@ -122,11 +122,13 @@ class MigrationScenario(Scenario):
         if all(morph.fertility.shape == "none" for morph in self.morphs):
             for name in self.MORPHS:
                 yield f"{name}.density_weights", "fertility.shape is 'none'"
-        carried = {own.traits.present[0].initial for own in self.locals}
+        carried = {own.traits.present[0].initial for own in self.river_scenarios}
         carried |= {release.trait for release in self.introductions}
         for index, (name, morph) in enumerate(zip(self.MORPHS, self.morphs, strict=True)):
             if not (self.two_pools or self.evolves) and carried == {float(index)}:
-                yield from self.never_made(name, f"φ stays {index}, so no egg becomes a {name}")
+                yield from self.fisheries_targeting(
+                    name, f"φ stays {index}, so no egg becomes a {name}"
+                )
                 yield name, f"φ stays {index}, so no egg becomes a {name}"
                 continue
             yield from morph.fertility.keys_without_effect(f"{name}.fertility")
@@ -139,7 +141,7 @@ class MigrationScenario(Scenario):
 
     def _unreached_stages(self, morph: int, name: str) -> NoEffect:
         """Yield the keys that have no effect because no fish survives one of the morph's stages."""
-        survivals = zip(*(own.morphs[morph].survival for own in self.locals), strict=True)
+        survivals = zip(*(own.morphs[morph].survival for own in self.river_scenarios), strict=True)
         lives_on = list(map(any, survivals))
         if not all(lives_on):
             last = lives_on.index(False)

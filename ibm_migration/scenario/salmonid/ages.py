@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.salmonid.length_curves import by_sex, mean_lengths
+from ibm_migration.scenario.salmonid.length_curves import curves_by_sex, mean_lengths
 from ibm_migration.scenario.salmonid.life_history import of_each_sex
 
 
-def padded(shares: list[Any], by_sex: bool) -> list[Any]:
+def padded_proportions(shares: list[Any], by_sex: bool) -> list[Any]:
     """Return each river's lists of proportions, padded with zeros to the length of the longest."""
     lists = [one for own in shares for one in (own if by_sex else [own])]
     longest = max(map(len, lists))
@@ -19,7 +19,7 @@ def padded(shares: list[Any], by_sex: bool) -> list[Any]:
     return list(filled.reshape(len(shares), 2, -1) if by_sex else filled)
 
 
-def chances_to_go(shares: np.ndarray) -> np.ndarray:
+def leaving_probabilities(shares: np.ndarray) -> np.ndarray:
     """Convert the proportions that leave after each wait to conditional probabilities.
 
     Each is the probability of leaving in that year, for a fish that has not yet left.
@@ -32,7 +32,7 @@ def spawning_ages(scenario: Any) -> list[int]:
     """Return the ages at which fish can first spawn, and the earliest ages of repeat spawning."""
     ages: set[int] = set()
     for path, name in enumerate(scenario.MORPHS):
-        if not scenario.takes(path):
+        if not scenario.is_path_taken(path):
             continue
         waits = _possible_positions(scenario, "parr.smolt_ages") if name == "migrant" else [0]
         years = _possible_positions(scenario, f"{name}.maturity")
@@ -70,7 +70,11 @@ def generation(scenario: Any) -> int:
     spawners = np.concatenate([phi * np.convolve(smolts, migrants), (1 - phi) * residents])
     if not spawners.any():
         return int(scenario.oldest)
-    return round(np.average([*scenario.ages_on(0), *scenario.ages_on(1)], weights=spawners))
+    return round(
+        np.average(
+            [*scenario.first_spawning_ages(0), *scenario.first_spawning_ages(1)], weights=spawners
+        )
+    )
 
 
 def _reaching_maturity(scenario: Any, path: str) -> np.ndarray:
@@ -87,7 +91,7 @@ def _typical_shares(scenario: Any, key: str) -> np.ndarray:
     Under a length curve, they are those of fish of average length.
     """
     shares, (habitat, rate) = np.mean(scenario.rates_by_river(key), axis=0), key.split(".")
-    curves = by_sex(
+    curves = curves_by_sex(
         scenario.setting(f"{habitat}.by_length.{rate.replace('smolt_ages', 'smolting')}")
     )
     if curves is None:

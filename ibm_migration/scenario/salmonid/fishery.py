@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from ibm_migration.scenario.events import Harvest
 from ibm_migration.scenario.field_types import Flag, KeyProblem, NonNegative, Probability
 from ibm_migration.scenario.salmonid.growth import LengthCurve
-from ibm_migration.scenario.salmonid.life_history import Chances
+from ibm_migration.scenario.salmonid.life_history import YearlyProbabilities
 
 Place = Literal["river", "coast", "sea"]
 _Error = Annotated[NonNegative, Field(le=10)]
@@ -17,7 +17,7 @@ _Error = Annotated[NonNegative, Field(le=10)]
 class Fishery(Harvest):
     place: Place = "river"
     """At the `coast`, the rivers' returning fish are one run. At `sea`, so are the immature."""
-    selectivity: Chances | None = None
+    selectivity: YearlyProbabilities | None = None
     """Multiplies a fish's chance of being caught, by its years on the path."""
     by_length: LengthCurve = None
     """A curve of length that multiplies that chance too, such as a gillnet's."""
@@ -68,14 +68,14 @@ class Fishery(Harvest):
         return bool(self.selectivity or self.by_length)
 
     @property
-    def follows_the_run(self) -> bool:
+    def depends_on_run_size(self) -> bool:
         """Whether the harvest rate depends on the size of the run."""
         return self.rate is None or self.ramp is not None
 
     @property
-    def counts_the_run(self) -> bool:
+    def needs_run_size(self) -> bool:
         """Whether the run must be counted before the fishery can act."""
-        return self.follows_the_run or self.of_the_run
+        return self.depends_on_run_size or self.of_the_run
 
     def rate_in(self, year: int) -> float | None:
         """Return the harvest rate in a year of the run, or None under an escapement or a rule."""

@@ -16,15 +16,17 @@ from ibm_migration.scenario.field_types import (
     Probability,
     Settings,
 )
-from ibm_migration.scenario.key_declarations import Neutral, Uncovered
+from ibm_migration.scenario.key_declarations import Neutral, NotProjected
 from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, check_length_curve
-from ibm_migration.scenario.salmonid.life_history import check_chance, check_chances
-from ibm_migration.support.errors import suggest
+from ibm_migration.scenario.salmonid.life_history import check_probabilities, check_probability
+from ibm_migration.support.errors import suggest_valid
 
 GENE_KEYS = ("parr.phi", "migrant.maturity", "resident.maturity")
 LIABILITIES = ("migration", "maturity", "growth")  # in the order in which a fish carries them
 MOST_GENES = 4
-_CHECKS: dict[str, Any] = dict.fromkeys(GENE_KEYS, check_chances) | {"parr.phi": check_chance}
+_CHECKS: dict[str, Any] = dict.fromkeys(GENE_KEYS, check_probabilities) | {
+    "parr.phi": check_probability
+}
 _CHECKS |= dict.fromkeys(CURVE_KEYS, check_length_curve)
 
 
@@ -72,7 +74,7 @@ NOT_INHERITED = Liability(heritability=0)
 
 class GrowthTrait(Liability):
     sex_correlation: Annotated[
-        Probability, Uncovered("it lets both sexes grow by the same genes")
+        Probability, NotProjected("it lets both sexes grow by the same genes")
     ] = 1.0
     """Of the breeding values in the two sexes; 0 lets them evolve apart."""
 
@@ -125,7 +127,7 @@ class Gene(Settings):
         for key, value in flatten(table):
             stem = next((one for one in _CHECKS if f"{key}.".startswith(f"{one}.")), None)
             if stem is None:
-                raise KeyProblem(key, f"a gene cannot set this. {suggest(key, _CHECKS)}")
+                raise KeyProblem(key, f"a gene cannot set this. {suggest_valid(key, _CHECKS)}")
             inner = with_changes(
                 {"value": given.get(stem, {})}, {key.replace(stem, "value"): value}
             )

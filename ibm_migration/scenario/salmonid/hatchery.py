@@ -6,9 +6,9 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from ibm_migration.scenario.dotted_keys import Dotted
+from ibm_migration.scenario.dotted_keys import DottedOverrides
 from ibm_migration.scenario.event_plan import NEVER, counted_from
-from ibm_migration.scenario.events import Period, check_forward
+from ibm_migration.scenario.events import Period, check_year_order
 from ibm_migration.scenario.field_types import (
     Count,
     Flag,
@@ -20,7 +20,7 @@ from ibm_migration.scenario.field_types import (
     Settings,
 )
 from ibm_migration.scenario.validation_errors import first_problem
-from ibm_migration.support.errors import suggest
+from ibm_migration.support.errors import suggest_valid
 
 OWN_RATES = ("migrant.survival", "migrant.maturity", "straying.rate")
 _OWN_KEY = re.compile(r"migrant\.(survival|maturity)(\.(female|male))?(\.\d+)?|straying\.rate")
@@ -57,7 +57,7 @@ class Hatchery(Settings):
     """No more than this many are released in a year. Left out, all that survive."""
     established: Flag = False
     """If true, the run starts with this hatchery's fish already at sea."""
-    set: Dotted = Field(default_factory=dict)
+    set: DottedOverrides = Field(default_factory=dict)
     """Its fish's own `migrant.survival`, `migrant.maturity` and `straying.rate`, by dotted key."""
 
     @field_validator("set")
@@ -66,13 +66,13 @@ class Hatchery(Settings):
         for key in table:
             if not _OWN_KEY.fullmatch(key):
                 raise KeyProblem(
-                    key, f"hatchery fish cannot differ in this. {suggest(key, OWN_RATES)}"
+                    key, f"hatchery fish cannot differ in this. {suggest_valid(key, OWN_RATES)}"
                 )
         return table
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
-        check_forward(self.from_year, self.until_year)
+        check_year_order(self.from_year, self.until_year)
         if self.weir_until_year is not None and self.weir_until_year < self.from_year:
             raise KeyProblem("weir_until_year", f"comes before from_year ({self.from_year})")
         return self
@@ -108,7 +108,7 @@ class Hatchery(Settings):
         return any(key.startswith(rate) for key in self.set)
 
 
-class OwnRates(NamedTuple):
+class HatcheryRates(NamedTuple):
     """The rates of one hatchery's fish. A rate is None if they share it with the wild fish."""
 
     # Survival is a factor on that of wild fish, so that both have the same good and bad years.
@@ -117,7 +117,7 @@ class OwnRates(NamedTuple):
     stray_rate: float | None
 
 
-def own_rates(hatchery: Hatchery, river: Any) -> OwnRates:
+def rates_of_hatchery_fish(hatchery: Hatchery, river: Any) -> HatcheryRates:
     """Return the rates of a hatchery's fish, given the single-river scenario of their release."""
     try:
         own = river.with_keys(hatchery.set) if hatchery.set else river
@@ -129,7 +129,7 @@ def own_rates(hatchery: Hatchery, river: Any) -> OwnRates:
         raise KeyProblem("set.migrant.survival", f"must have {wild.shape[1]} entries, as wild fish")
     if np.any((wild == 0) & (reared > 0)):
         raise KeyProblem("set.migrant.survival", "cannot be above 0 where the wild fish's is 0")
-    return OwnRates(
+    return HatcheryRates(
         np.divide(reared, wild, out=np.ones_like(wild, float), where=wild > 0),
         np.array(own.rate("migrant.maturity")) if hatchery.sets("migrant.maturity") else None,
         own.straying.rate if hatchery.sets("straying.rate") else None,
@@ -183,10 +183,12 @@ def check_hatcheries(scenario: Any) -> None:
 
     `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
     """
-    for index, hatchery in enumerate(scenario.programmes):
+    for index, hatchery in enumerate(scenario.hatcheries_in_run_years):
         try:
-            _check_rivers(scenario, hatchery, scenario.programmes[:index])
-            own_rates(hatchery, scenario.at_start.locals[scenario.release_site(hatchery)])
+            _check_rivers(scenario, hatchery, scenario.hatcheries_in_run_years[:index])
+            rates_of_hatchery_fish(
+                hatchery, scenario.at_start.river_scenarios[scenario.release_site(hatchery)]
+            )
             if hatchery.established and hatchery.from_year > 1:
                 raise KeyProblem(
                     "established", "needs a from_year that is not after the first year"
@@ -201,7 +203,9 @@ def _check_rivers(scenario: Any, hatchery: Hatchery, earlier: tuple[Hatchery, ..
         raise KeyProblem("river", "is required where there are several rivers")
     for key in ("river", "release_river"):
         if (name := getattr(hatchery, key)) is not None and name not in scenario.sites:
-            raise KeyProblem(key, f"unknown river '{name}'. {suggest(name, scenario.sites[:40])}")
+            raise KeyProblem(
+                key, f"unknown river '{name}'. {suggest_valid(name, scenario.sites[:40])}"
+            )
     for other in earlier:
         first = max(hatchery.from_year, other.from_year)
         overlap = hatchery.is_active(first) and other.is_active(first)

@@ -12,7 +12,7 @@ def keys_without_effect(scenario: Any) -> NoEffect:
     """
     yield from _life_cycle_keys(scenario)
     yield from _genetic_keys(scenario)
-    for index, hatchery in enumerate(scenario.programmes):
+    for index, hatchery in enumerate(scenario.hatcheries_in_run_years):
         if hatchery.from_year > scenario.years:
             yield f"hatcheries.{index}", "it is dated outside the run's years"
         if scenario.traits.x is None:
@@ -26,10 +26,10 @@ def keys_without_effect(scenario: Any) -> NoEffect:
     for index, fishery in enumerate(scenario.harvest):
         if not fishery.is_selective or fishery.escapement is not None:
             yield f"harvest.{index}.of_the_run", "only the rate of a selective gear needs it"
-        if not fishery.follows_the_run:
+        if not fishery.depends_on_run_size:
             yield f"harvest.{index}.forecast_sd", "a fixed rate needs no forecast"
     if not scenario.hatcheries:
-        yield from scenario.never_made("hatchery", "there is no hatchery")
+        yield from scenario.fisheries_targeting("hatchery", "there is no hatchery")
     if all(
         not 0 <= year - scenario.calendar(0) <= scenario.years for year in scenario.samples.years
     ):
@@ -41,9 +41,9 @@ def _life_cycle_keys(scenario: Any) -> NoEffect:
     yield from scenario.fry.competition.keys_without_effect("fry.competition")
     yield from _parr_and_kelt_keys(scenario)
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
-        if not scenario.takes(index):
+        if not scenario.is_path_taken(index):
             reason = f"no fish takes the {name} path"
-            yield from scenario.never_made(name, reason)
+            yield from scenario.fisheries_targeting(name, reason)
             for key in (name, "mating.assortment", "parr.density_effect", "traits.migration"):
                 yield key, reason
             if name == "migrant":
@@ -70,7 +70,7 @@ def _parr_and_kelt_keys(scenario: Any) -> NoEffect:
     if not scenario.has_mature_parr:
         for key in ("male_success", "spawner_survival", "by_length.male_success"):
             yield f"parr.{key}", "no parr matures"
-    if not scenario.is_ever("migrant.repeat_survival"):
+    if not scenario.is_ever_nonzero("migrant.repeat_survival"):
         yield "migrant.repeat_after", "no kelt survives"
 
 
@@ -82,7 +82,9 @@ def _genetic_keys(scenario: Any) -> NoEffect:
             yield key, "there is no [traits.x]"
         for index in range(len(scenario.introductions)):
             yield f"introductions.{index}.trait", "there is no [traits.x]"
-    elif not any(own.fry.width for own in scenario.locals) and traits.x.initial is not None:
+    elif (
+        not any(own.fry.width for own in scenario.river_scenarios) and traits.x.initial is not None
+    ):
         yield "fry.optimum", "no fry.width is given"
     if not (traits.growth and traits.growth.heritability):
         yield "growth.cost", "growth is not inherited; see [traits.growth]"
@@ -96,7 +98,7 @@ def _genetic_keys(scenario: Any) -> NoEffect:
     released = {name for one in scenario.introductions for name, n in one.genes.items() if n}
     for index, gene in enumerate(scenario.genes):
         if gene.name not in released and not any(
-            own.genes[index].frequency for own in scenario.locals
+            own.genes[index].frequency for own in scenario.river_scenarios
         ):
             for key in ("one_copy", "two_copies"):
                 yield f"genes.{index}.{key}", "no fish carries the allele"

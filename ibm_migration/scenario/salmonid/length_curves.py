@@ -24,7 +24,7 @@ _REPLACED = {
 }
 
 
-def by_sex(table: dict[str, Any] | None) -> BySex:
+def curves_by_sex(table: dict[str, Any] | None) -> BySex:
     """Return the female and the male curve that a table describes, or None if there is no table."""
     if table is None:
         return None
@@ -38,10 +38,12 @@ def curve_in(scenario: Any, key: str, site: int, copies: int = 0) -> BySex:
     `copies` is the fish's number of copies of the gene, if any, that replaces this curve.
     """
     if key == PASSAGE_CURVE:
-        return by_sex(scenario.rivers[site].by_length.passage_up if scenario.rivers else None)
+        return curves_by_sex(
+            scenario.rivers[site].by_length.passage_up if scenario.rivers else None
+        )
     gene = scenario.gene_for(key)
     of_gene = None if gene is None else scenario.genes[gene].value(key, copies)
-    return by_sex(of_gene or scenario.locals[site].setting(key))
+    return curves_by_sex(of_gene or scenario.river_scenarios[site].setting(key))
 
 
 def keys_in_use(scenario: Any) -> tuple[str, ...]:
@@ -89,7 +91,9 @@ def _given_curves(scenario: Any) -> Iterator[tuple[str, tuple[str, tuple[Curve, 
         tables.append((key, key, reach.by_length.passage_up))
     for index, fishery in enumerate(scenario.harvest):
         tables.append((f"harvest.{index}.by_length", "gear", fishery.by_length))
-    return ((where, (key, curves)) for where, key, table in tables if (curves := by_sex(table)))
+    return (
+        (where, (key, curves)) for where, key, table in tables if (curves := curves_by_sex(table))
+    )
 
 
 def _rate_multiplied(scenario: Any, key: str) -> Any:
@@ -138,7 +142,7 @@ class CurveRows:
     def __init__(self, scenario: Any) -> None:
         self.curves: dict[tuple[str, tuple[Any, ...]], int] = {}
         self._gears = {
-            repr(one.by_length): self.of(by_sex(one.by_length)) for one in scenario.harvest
+            repr(one.by_length): self.of(curves_by_sex(one.by_length)) for one in scenario.harvest
         }
         sites = range(len(scenario.sites))
         self.by_key = {

@@ -19,15 +19,15 @@ from ibm_migration.scenario.field_types import (
     Probability,
     Settings,
 )
-from ibm_migration.scenario.key_declarations import BySex, Managed, Shares, Varies
+from ibm_migration.scenario.key_declarations import BySex, OptionMayChange, Shares, Varies
 from ibm_migration.scenario.salmonid.growth import ParrCurves, PathCurves, YearlyGrowth
 from ibm_migration.scenario.validation_errors import first_problem
-from ibm_migration.support.errors import suggest
+from ibm_migration.support.errors import suggest_valid
 
 MOST_YEARS = 12  # the most years on a path before the first spawning
 LONGEST_WAIT = 8  # the most years that a migrant waits in the river, or a kelt at sea
 MOST_AGES = LONGEST_WAIT + MOST_YEARS  # the most ages at first spawning on one path
-Chances = Annotated[tuple[Probability, ...], Field(min_length=1, max_length=MOST_YEARS)]
+YearlyProbabilities = Annotated[tuple[Probability, ...], Field(min_length=1, max_length=MOST_YEARS)]
 
 
 def _validated_by_sex(adapter: TypeAdapter, value: Any) -> Any:
@@ -35,7 +35,7 @@ def _validated_by_sex(adapter: TypeAdapter, value: Any) -> Any:
     if isinstance(value, dict):
         for key in value:
             if key not in SEXES:
-                raise KeyProblem(key, f"unknown key. {suggest(key, SEXES)}")
+                raise KeyProblem(key, f"unknown key. {suggest_valid(key, SEXES)}")
         for sex in SEXES:
             if sex not in value:
                 raise KeyProblem(sex, "is required where the other sex is given")
@@ -51,10 +51,12 @@ def _validated(adapter: TypeAdapter, value: Any, prefix: str) -> Any:
         raise KeyProblem(f"{prefix}{key}".rstrip("."), problem) from None
 
 
-check_chance = partial(_validated_by_sex, TypeAdapter(Probability))
-check_chances = partial(_validated_by_sex, TypeAdapter(Chances))
-ChanceBySex = Annotated[Any, BeforeValidator(check_chance), BySex(Probability)]
-ChancesBySex = Annotated[Any, BeforeValidator(check_chances), BySex(Chances)]
+check_probability = partial(_validated_by_sex, TypeAdapter(Probability))
+check_probabilities = partial(_validated_by_sex, TypeAdapter(YearlyProbabilities))
+ProbabilityBySex = Annotated[Any, BeforeValidator(check_probability), BySex(Probability)]
+ProbabilitiesBySex = Annotated[
+    Any, BeforeValidator(check_probabilities), BySex(YearlyProbabilities)
+]
 
 
 def of_each_sex(value: Any) -> list[Any]:
@@ -106,11 +108,11 @@ class Parr(Settings):
     """In each year until then, and while a migrant waits to leave."""
     crowding: Annotated[NonNegative, Varies("positive")] = 0.0
     """Survival is divided by 1 + crowding × the parr's density."""
-    phi: Annotated[ChanceBySex, Varies("probability")]
+    phi: Annotated[ProbabilityBySex, Varies("probability")]
     """The founders' share that migrates (φ)."""
     density_effect: Annotated[Number, Varies("real")] = 0.0
     """Added to the liability to migrate, per unit of the parr's density."""
-    smolt_ages: Annotated[ChancesBySex, Varies("probability"), Shares()] = None
+    smolt_ages: Annotated[ProbabilitiesBySex, Varies("probability"), Shares()] = None
     """The migrants' shares bound to leave 0, 1, 2, … years after `age`, before any die."""
     maturation: Annotated[Probability, Varies("probability")] = 0.0
     """A male's chance to spawn as a parr, in each year that he waits to leave."""
@@ -121,7 +123,7 @@ class Parr(Settings):
     longest_wait: Annotated[Count, Field(le=LONGEST_WAIT)] = 3
     """With `by_length.smolting`: all migrants leave this many years after `age`."""
     growth: YearlyGrowth | None = None
-    by_length: Annotated[ParrCurves, Managed()] = ParrCurves()
+    by_length: Annotated[ParrCurves, OptionMayChange()] = ParrCurves()
 
     @model_validator(mode="before")
     @classmethod
@@ -143,17 +145,17 @@ class Parr(Settings):
 class LifeHistory(Settings):
     """Lists go by years on the path, from the first. Older spawners keep the last entries."""
 
-    survival: Annotated[ChancesBySex, Varies("probability")]
+    survival: Annotated[ProbabilitiesBySex, Varies("probability")]
     """In each year on the path."""
     crowding: Annotated[tuple[NonNegative, ...], Varies("positive")]
     """Survival is divided by 1 + crowding × the density in that year. Left out, zeros."""
-    maturity: Annotated[ChancesBySex, Varies("probability"), Shares()] = None
+    maturity: Annotated[ProbabilitiesBySex, Varies("probability"), Shares()] = None
     """The founders' shares bound to mature after 1, 2, … years. Required, or its curve."""
     fecundity: Annotated[tuple[Fecundity, ...], Varies("positive")]
     """A female's eggs, of both sexes."""
     male_success: Annotated[tuple[Annotated[NonNegative, Field(le=1e6)], ...], Varies("positive")]
     """A male's weight in the draw of fathers. Left out, ones."""
-    repeat_survival: Annotated[ChanceBySex, Varies("probability")] = 0.0
+    repeat_survival: Annotated[ProbabilityBySex, Varies("probability")] = 0.0
     """A spawner's survival to spawn again."""
     prespawn_survival: Annotated[Probability, Varies("probability")] = 1.0
     """On the spawning ground: after the fisheries and the broodstock, and before laying."""
@@ -163,7 +165,7 @@ class LifeHistory(Settings):
     """The weight of the other path's spawning females in the density of `fertility`."""
     fertility: Fertility = Fertility()
     growth: YearlyGrowth | None = None
-    by_length: Annotated[PathCurves, Managed()] = PathCurves()
+    by_length: Annotated[PathCurves, OptionMayChange()] = PathCurves()
 
     @model_validator(mode="before")
     @classmethod
@@ -208,7 +210,7 @@ class LifeHistory(Settings):
 class SeaLife(LifeHistory):
     sea_crowding: Annotated[tuple[NonNegative, ...] | None, Varies("positive")] = None
     """Like `crowding`, by the fish of all rivers and hatcheries, over the rivers' summed scale."""
-    repeat_after: Annotated[Chances | None, Varies("probability"), Shares()] = None
+    repeat_after: Annotated[YearlyProbabilities | None, Varies("probability"), Shares()] = None
     """The kelts' shares that return after 1, 2, … years. `repeat_survival` is for all the stay."""
 
     @model_validator(mode="after")

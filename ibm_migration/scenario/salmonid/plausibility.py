@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.scenario.salmonid.growth import HABITATS
-from ibm_migration.scenario.salmonid.hatchery import OwnRates
-from ibm_migration.scenario.salmonid.length_curves import by_sex, curve_in, mean_lengths
+from ibm_migration.scenario.salmonid.hatchery import HatcheryRates
+from ibm_migration.scenario.salmonid.length_curves import curve_in, curves_by_sex, mean_lengths
 from ibm_migration.scenario.salmonid.watershed import SEA
 
 # These bounds are generous: most hatcheries get a few percent of their smolts back, or far less.
@@ -25,7 +25,7 @@ def warnings(scenario: Any) -> Iterator[str]:
     """
     has_parr = scenario.parr.age > 1 or scenario.longest_wait > 0
     for name, has_fish in zip(
-        HABITATS, (scenario.takes(0), scenario.takes(1), has_parr), strict=True
+        HABITATS, (scenario.is_path_taken(0), scenario.is_path_taken(1), has_parr), strict=True
     ):
         if scenario.growth and has_fish and not scenario.setting(f"{name}.growth"):
             yield f"There is no [{name}.growth], so a {name} does not grow."
@@ -41,7 +41,9 @@ def warnings(scenario: Any) -> Iterator[str]:
             and returning > _HIGHEST_SMOLT_RETURN
             and hatchery.survival * returning > _HIGHEST_EGG_RETURN
         ):
-            likely = scenario.locals[site].rate("migrant.survival")[0][0] * USUAL_SMOLT_RETURN
+            likely = (
+                scenario.river_scenarios[site].rate("migrant.survival")[0][0] * USUAL_SMOLT_RETURN
+            )
             likely *= scenario.hatchery_rates[index].survival_factor[0, 0] / returning
             yield (
                 f"hatcheries.{index}: {returning:.0%} of its smolts would return, a rate that no "
@@ -61,7 +63,7 @@ def _gear_that_misses(scenario: Any) -> Iterator[str]:
     """Warn of a fishery whose curve of length is near 0 at the mean length of every adult age."""
     lengths = _adult_lengths(scenario)
     for index, fishery in enumerate(scenario.harvest):
-        curves = by_sex(fishery.by_length)
+        curves = curves_by_sex(fishery.by_length)
         if not (curves and len(lengths)):
             continue
         best = max(one.at(lengths, year).max() for one in curves for year in range(one.years))
@@ -104,14 +106,14 @@ def _adult_lengths(scenario: Any) -> np.ndarray:
         return np.array([])
     ends = []
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
-        if scenario.takes(index):
+        if scenario.is_path_taken(index):
             ends += list(mean_lengths(scenario, name, scenario.growth.fry_length, path.years)[1:])
     return np.linspace(min(ends), max(ends), 100)
 
 
-def _smolt_to_adult_return(scenario: Any, site: int, own: OwnRates) -> float:
+def _smolt_to_adult_return(scenario: Any, site: int, own: HatcheryRates) -> float:
     """Return the proportion of a hatchery's smolts that survive downstream passage and mature."""
-    river = scenario.locals[site]
+    river = scenario.river_scenarios[site]
     alive = np.cumprod(river.rate("migrant.survival") * own.survival_factor, axis=-1)
     maturity = river.rate("migrant.maturity") if own.maturity is None else own.maturity
     share = float((alive * maturity).sum(axis=-1).mean())

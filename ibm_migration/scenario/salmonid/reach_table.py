@@ -7,10 +7,10 @@ from ibm_migration.scenario.dotted_keys import with_changes
 from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.salmonid.watershed import Reach
 from ibm_migration.scenario.series_file import find_file
-from ibm_migration.support.errors import InputError, naming, suggest
+from ibm_migration.support.errors import InputError, naming_source, suggest_valid
 from ibm_migration.tables.cells import read_sheet
 from ibm_migration.tables.encodings import CODE_PAGE_NOTE
-from ibm_migration.tables.headings import SUMMARY, is_named
+from ibm_migration.tables.headings import SUMMARY, matches_whole
 from ibm_migration.tables.numbers import decimal_mark, is_missing, read_number
 
 
@@ -51,18 +51,20 @@ def read_reaches(path: Path, decimal: str | None = None) -> tuple[list[dict[str,
     The file has a row for each reach. Its columns are a reach's keys, or dotted keys for its `set`.
     """
     sheet = read_sheet(path)
-    with naming(path):
+    with naming_source(path):
         rows = [[cell.text.casefold() for cell in row] for row in sheet.rows]
         top = next((i for i, row in enumerate(rows) if {"name", "reach"} & set(row)), None)
         if top is None or top == len(rows) - 1:
             raise InputError("needs a column headed 'name', and a row for each reach")
         keys = ["name" if text == "reach" else text.replace(" ", "_") for text in rows[top]]
-        keys = ["notes" if is_named(key, "notes?|remarks?|comments?") else key for key in keys]
+        keys = ["notes" if matches_whole(key, "notes?|remarks?|comments?") else key for key in keys]
         known = [key for key in Reach.model_fields if key != "set"]
         for key, cell in zip(keys, sheet.rows[top], strict=True):
             if key and (keys.count(key) > 1 or not (key in known or "." in key or key == "notes")):
                 problem = "is given twice" if keys.count(key) > 1 else "is no key of a reach"
-                raise InputError(f"{cell.place}: '{cell.text}' {problem}. {suggest(key, known)}")
+                raise InputError(
+                    f"{cell.place}: '{cell.text}' {problem}. {suggest_valid(key, known)}"
+                )
         body = [dict(zip(keys, row, strict=True)) for row in sheet.rows[top + 1 :]]
         numeric = [key for key in keys if key not in ("name", "downstream", "notes", "")]
         cells = [row[key] for row in body for key in numeric]
@@ -72,7 +74,7 @@ def read_reaches(path: Path, decimal: str | None = None) -> tuple[list[dict[str,
             if not row["name"].text or ("" in row and row[""].text):
                 cell = row[""] if row["name"].text else row["name"]
                 raise InputError(f"{cell.place}: a row needs a name, and a value a heading")
-            if is_named((name := row["name"]).text, rf"{SUMMARY}|\W+"):
+            if matches_whole((name := row["name"]).text, rf"{SUMMARY}|\W+"):
                 raise InputError(f"{name.place}: '{name.text}' is no reach. Remove that row")
             numbers = {k: read_number(row[k], mark) for k in numeric if not is_missing(row[k])}
             reach: dict[str, Any] = {

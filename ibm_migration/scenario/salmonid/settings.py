@@ -13,7 +13,7 @@ from pydantic import Field
 
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.field_types import Count, Flag, KeyProblem, NonNegative
-from ibm_migration.scenario.key_declarations import Bookkeeping, Managed
+from ibm_migration.scenario.key_declarations import Bookkeeping, OptionMayChange
 from ibm_migration.scenario.rivers import MOST_RIVERS
 from ibm_migration.scenario.salmonid import (
     ages,
@@ -38,10 +38,10 @@ from ibm_migration.scenario.salmonid.genetics import (
 from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, HABITATS, Growth
 from ibm_migration.scenario.salmonid.hatchery import (
     Hatchery,
-    OwnRates,
+    HatcheryRates,
     check_hatcheries,
     continued_hatcheries,
-    own_rates,
+    rates_of_hatchery_fish,
 )
 from ibm_migration.scenario.salmonid.life_history import (
     UNUSED_PATH,
@@ -55,7 +55,7 @@ from ibm_migration.scenario.salmonid.life_history import (
 )
 from ibm_migration.scenario.salmonid.watershed import PASSAGES, Reach, Stocking
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario, Span, Start
-from ibm_migration.support.errors import suggest
+from ibm_migration.support.errors import suggest_valid
 
 PATHS = ("migrant", "resident")
 _WAITING_TIME_KEYS = (
@@ -83,9 +83,9 @@ class SalmonidScenario(Scenario):
     quasi_extinction_by_river: Annotated[tuple[Count, ...] | None, Bookkeeping()] = None
     """Each river's own limit, for its risk in `compare`. Left out, equal shares of the whole."""
     start: SalmonidStart = SalmonidStart()
-    rivers: Annotated[tuple[Reach, ...], Field(max_length=MOST_RIVERS), Managed()] = ()
-    introductions: Annotated[tuple[Stocking, ...], Managed()] = ()
-    harvest: Annotated[tuple[Fishery, ...], Managed()] = ()
+    rivers: Annotated[tuple[Reach, ...], Field(max_length=MOST_RIVERS), OptionMayChange()] = ()
+    introductions: Annotated[tuple[Stocking, ...], OptionMayChange()] = ()
+    harvest: Annotated[tuple[Fishery, ...], OptionMayChange()] = ()
     fry: Fry
     parr: Parr
     migrant: SeaLife | None = None
@@ -95,7 +95,7 @@ class SalmonidScenario(Scenario):
     traits: SalmonidTraits = SalmonidTraits()
     markers: Markers = Markers()
     genes: Annotated[tuple[Gene, ...], Field(max_length=MOST_GENES)] = ()
-    hatcheries: Annotated[tuple[Hatchery, ...], Field(max_length=200), Managed()] = ()
+    hatcheries: Annotated[tuple[Hatchery, ...], Field(max_length=200), OptionMayChange()] = ()
     samples: Annotated[Samples, Bookkeeping()] = Samples()
 
     @property
@@ -120,7 +120,7 @@ class SalmonidScenario(Scenario):
         return watershed.drainage(self.rivers) or (watershed.SEA,)
 
     @cached_property
-    def programmes(self) -> tuple[Hatchery, ...]:
+    def hatcheries_in_run_years(self) -> tuple[Hatchery, ...]:
         """The hatcheries, dated in years since the start of the run."""
         return tuple(one.counted_from(self.first_year) for one in self.hatcheries)
 
@@ -150,14 +150,14 @@ class SalmonidScenario(Scenario):
         return len(self.rates_by_river("parr.smolt_ages")[0][0]) - 1
 
     @cached_property
-    def longest_rest(self) -> int:
+    def most_skipped_spawnings(self) -> int:
         """The greatest number of spawning seasons that a kelt can skip."""
         return len(self.rates_by_river("migrant.repeat_after")[0]) - 1
 
     @cached_property
     def has_mature_parr(self) -> bool:
         """Whether male parr can mature while they wait to smolt."""
-        return self.longest_wait > 0 and self.is_ever("parr.maturation")
+        return self.longest_wait > 0 and self.is_ever_nonzero("parr.maturation")
 
     @cached_property
     def curve_keys(self) -> tuple[str, ...]:
@@ -165,9 +165,9 @@ class SalmonidScenario(Scenario):
         return length_curves.keys_in_use(self)
 
     @cached_property
-    def crowds_growth(self) -> bool:
+    def growth_depends_on_density(self) -> bool:
         """Whether growth is density-dependent in any habitat."""
-        return any(self.is_ever(f"{name}.growth.crowding") for name in HABITATS)
+        return any(self.is_ever_nonzero(f"{name}.growth.crowding") for name in HABITATS)
 
     @cached_property
     def curve_rows(self) -> length_curves.CurveRows:
@@ -177,22 +177,24 @@ class SalmonidScenario(Scenario):
     def matures_by_length(self, path: int) -> bool:
         return self.paths[path].maturity is None
 
-    def is_ever(self, key: str) -> bool:
+    def is_ever_nonzero(self, key: str) -> bool:
         """Return whether a rate may differ from 0 in any river or year."""
         changes = any(change.parameter.startswith(key) for change in self.environment)
-        was_before = self.past is not None and self.at_start.is_ever(key)
+        was_before = self.past is not None and self.at_start.is_ever_nonzero(key)
         return changes or was_before or bool(np.any(self.rates_by_river(key)))
 
     @cached_property
-    def lives_its_past(self) -> bool:
+    def needs_spin_up(self) -> bool:
         """Whether the founders are made by simulating the years before the start.
 
         Otherwise they are created directly in each age class.
         """
         is_established = any(one.established for one in self.hatcheries)
-        return bool(self.longest_wait or self.longest_rest or is_established or self.growth)
+        return bool(
+            self.longest_wait or self.most_skipped_spawnings or is_established or self.growth
+        )
 
-    def ages_on(self, path: int) -> range:
+    def first_spawning_ages(self, path: int) -> range:
         """Return the ages at which fish of this path can first spawn."""
         years = self.paths[path].years + (0 if path else self.longest_wait)
         return range(self.parr.age + 1, self.parr.age + years + 1)
@@ -200,7 +202,7 @@ class SalmonidScenario(Scenario):
     @cached_property
     def oldest(self) -> int:
         """The highest age at a first spawning."""
-        return max(self.ages_on(path)[-1] for path in range(2))
+        return max(self.first_spawning_ages(path)[-1] for path in range(2))
 
     @cached_property
     def spawning_ages(self) -> list[int]:
@@ -214,7 +216,10 @@ class SalmonidScenario(Scenario):
     @property
     def length_ages(self) -> range:
         """The ages for which the outputs have a column of the spawners' mean length."""
-        return max((self.ages_on(path) for path in range(2) if self.takes(path)), key=len)
+        return max(
+            (self.first_spawning_ages(path) for path in range(2) if self.is_path_taken(path)),
+            key=len,
+        )
 
     @cached_property
     def age_columns(self) -> list[tuple[int, int, int, str]]:
@@ -222,9 +227,9 @@ class SalmonidScenario(Scenario):
         return [
             (path, s, position, f"{name}_{sex}s_age_{age}")
             for path, name in enumerate(PATHS)
-            if self.oldest > self.parr.age + 1 and self.takes(path)
+            if self.oldest > self.parr.age + 1 and self.is_path_taken(path)
             for s, sex in enumerate(SEXES)
-            for position, age in enumerate(self.ages_on(path))
+            for position, age in enumerate(self.first_spawning_ages(path))
         ]
 
     @cached_property
@@ -251,9 +256,9 @@ class SalmonidScenario(Scenario):
     def fraction(self) -> float:
         return self.scale / (self.whole_scale or 1) if self.real_fish else 1.0
 
-    def limit_in(self, site: int) -> float:
+    def quasi_extinction_in(self, site: int) -> float:
         own = self.quasi_extinction_by_river
-        return own[site] if own else super().limit_in(site)
+        return own[site] if own else super().quasi_extinction_in(site)
 
     def warnings(self) -> list[str]:
         return list(plausibility.warnings(self))
@@ -270,10 +275,12 @@ class SalmonidScenario(Scenario):
         return self.sites.index(hatchery.release_river or hatchery.river or self.sites[0])
 
     @cached_property
-    def hatchery_rates(self) -> list[OwnRates]:
+    def hatchery_rates(self) -> list[HatcheryRates]:
         """The rates in which each hatchery's fish differ from the wild fish at the start."""
-        rivers = self.at_start.locals
-        return [own_rates(one, rivers[self.release_site(one)]) for one in self.hatcheries]
+        rivers = self.at_start.river_scenarios
+        return [
+            rates_of_hatchery_fish(one, rivers[self.release_site(one)]) for one in self.hatcheries
+        ]
 
     def gene_for(self, key: str) -> int | None:
         """Return the position of the gene that sets this key, or None if no gene does."""
@@ -285,7 +292,8 @@ class SalmonidScenario(Scenario):
         if self.traits.x is None:
             return np.zeros(len(self.sites))
         given = [
-            (own.traits.x.initial if own.traits.x else None, own) for own in self.at_start.locals
+            (own.traits.x.initial if own.traits.x else None, own)
+            for own in self.at_start.river_scenarios
         ]
         return np.array([own.fry.optimum if x is None else x for x, own in given])
 
@@ -335,14 +343,22 @@ class SalmonidScenario(Scenario):
         if key in PASSAGES:
             return [getattr(reach, key) for reach in self.rivers or [Reach(name="river")]]
         rates = super().rates_by_river(key)
-        return ages.padded(rates, by_sex=key in self.BY_SEX) if key in _WAITING_TIME_KEYS else rates
+        return (
+            ages.padded_proportions(rates, by_sex=key in self.BY_SEX)
+            if key in _WAITING_TIME_KEYS
+            else rates
+        )
 
-    def undated(self) -> Self:
-        return super().undated().replaced(hatcheries=self.programmes)
+    def in_run_years(self) -> Self:
+        return super().in_run_years().replaced(hatcheries=self.hatcheries_in_run_years)
 
     def spans(self) -> list[Span]:
-        spans: list[Span] = [(one.from_year, one.until_year, False) for one in self.programmes]
-        spans += [(1, h.weir_until_year, False) for h in self.programmes if h.weir_until_year]
+        spans: list[Span] = [
+            (one.from_year, one.until_year, False) for one in self.hatcheries_in_run_years
+        ]
+        spans += [
+            (1, h.weir_until_year, False) for h in self.hatcheries_in_run_years if h.weir_until_year
+        ]
         spans += [(1, len(one.first_rates), True) for one in self.harvest if one.first_rates]
         spans += [(h.from_year, h.until_year, True) for h in self.plan.harvest if any(h.error_sds)]
         return super().spans() + spans
@@ -362,7 +378,7 @@ class SalmonidScenario(Scenario):
         return {"barrier": sorted(barriers), "hatchery": list(map(self.site_of, self.hatcheries))}
 
     def habitat_positions(self) -> tuple[float, ...] | None:
-        return tuple(own.fry.optimum for own in self.locals) if self.fry.width else None
+        return tuple(own.fry.optimum for own in self.river_scenarios) if self.fry.width else None
 
     def keys_by_river(self) -> list[str]:
         rates = [key for key in self.RATES if key not in PASSAGES]
@@ -373,13 +389,13 @@ class SalmonidScenario(Scenario):
     def may_differ_by_river(self, key: str) -> bool:
         return key.startswith(CURVE_KEYS) or super().may_differ_by_river(key)
 
-    def local_changes(self, site: int) -> dict[str, Any]:
+    def river_overrides(self, site: int) -> dict[str, Any]:
         changes: dict[str, Any] = {
             "hatcheries": [],
             "start.spawners": None,
             "quasi_extinction_by_river": None,
         }
-        changes |= super().local_changes(site)
+        changes |= super().river_overrides(site)
         if self.real_fish and self.rivers:  # each river is simulated at the same fraction
             changes["whole_scale"] = (self.whole_scale or 1) * self.rivers[site].size
         return changes
@@ -387,7 +403,7 @@ class SalmonidScenario(Scenario):
     def keys_without_effect(self) -> NoEffect:
         return ineffective_keys.keys_without_effect(self)
 
-    def takes(self, path: int) -> bool:
+    def is_path_taken(self, path: int) -> bool:
         """Return whether any fish can take this path."""
         return self._paths_taken[path]
 
@@ -396,12 +412,12 @@ class SalmonidScenario(Scenario):
         return self._can_take(0), self._can_take(1)
 
     def _can_take(self, path: int) -> bool:
-        shares = [own.parr.phi for own in self.locals]
+        shares = [own.parr.phi for own in self.river_scenarios]
         shares += [gene.value("parr.phi", n) for gene in self.genes for n in (1, 2)]
         varies = any(change.parameter.startswith("parr.phi") for change in self.changing)
         varies |= path == 1 and "parr.by_length.phi" in self.curve_keys
         chosen = any(phi != path for one in shares if one is not None for phi in of_each_sex(one))
-        was_taken = self.past is not None and self.at_start.takes(path)
+        was_taken = self.past is not None and self.at_start.is_path_taken(path)
         return chosen or varies or was_taken or (path == 0 and bool(self.hatcheries))
 
     def life_cycle(self) -> dict[str, Any]:
@@ -442,13 +458,13 @@ class SalmonidScenario(Scenario):
     def check_across_rivers(self) -> None:
         _ = self.below
         for index, name in enumerate(PATHS):
-            if getattr(self, name) is None and self.takes(index):
+            if getattr(self, name) is None and self.is_path_taken(index):
                 raise KeyProblem(name, "is required, since some fish take this path")
-            for site, own in enumerate(self.locals):
+            for site, own in enumerate(self.river_scenarios):
                 if own.paths[index].years != self.paths[index].years:
                     problem = f"must have {self.paths[index].years} entries, as in all rivers"
                     raise KeyProblem(f"rivers.{site}.set.{name}.survival", problem)
-        for site, own in enumerate(self.locals):
+        for site, own in enumerate(self.river_scenarios):
             if bool(own.parr.by_length.smolting) != bool(self.parr.by_length.smolting):
                 problem = "needs such a curve in [parr.by_length] too, for the other rivers"
                 raise KeyProblem(f"rivers.{site}.set.parr.by_length.smolting", problem)
@@ -473,7 +489,7 @@ class SalmonidScenario(Scenario):
             )
             for name in release.genes:
                 if name not in names:
-                    problem = f"unknown gene. {suggest(name, names or ['none'])}"
+                    problem = f"unknown gene. {suggest_valid(name, names or ['none'])}"
                     raise KeyProblem(f"introductions.{index}.genes.{name}", problem)
         for key, mean in means.items():
             if not 0 <= self.x_allele_frequency(mean) <= 1:

@@ -9,7 +9,7 @@ from ibm_migration.scenario.field_types import Count, KeyProblem, Number, Probab
 from ibm_migration.scenario.key_declarations import Varies, keys_of
 from ibm_migration.scenario.rivers import River
 from ibm_migration.scenario.salmonid.growth import ReachCurves
-from ibm_migration.support.errors import suggest
+from ibm_migration.support.errors import suggest_valid
 
 SEA = -1
 
@@ -40,7 +40,7 @@ def drainage(reaches: tuple[Reach, ...]) -> tuple[int, ...]:
         if reach.downstream == reach.name:
             raise KeyProblem(where, f"the reach '{reach.name}' drains into itself")
         if reach.downstream is not None and reach.downstream not in names:
-            known = suggest(reach.downstream, list(names)[:40])
+            known = suggest_valid(reach.downstream, list(names)[:40])
             raise KeyProblem(
                 where, f"'{reach.name}' drains into the unknown reach '{reach.downstream}'. {known}"
             )

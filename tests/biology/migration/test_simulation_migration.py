@@ -4,7 +4,7 @@ from helpers import rows, run
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.analysis.verdicts import pool
+from ibm_migration.analysis.verdicts import pool_measures
 from ibm_migration.study.replicate_findings import analyse_replicate
 
 LINEAR = {"migrant.fertility": {}, "resident.fertility": {}, "traits.phi.mutation_rate": 0}
@@ -63,7 +63,8 @@ def test_a_prediction_for_other_parameters_differs():
     history = run("steelhead").histories[0]
     other = ibm.load("steelhead", {"migrant.fertility.b": 0.2})
     verdicts = {
-        row["quantity"]: row["verdict"] for row in pool(analyse_replicate(other, history).measures)
+        row["quantity"]: row["verdict"]
+        for row in pool_measures(analyse_replicate(other, history).measures)
     }
     assert (verdicts["phi"], verdicts["migrants"]) == ("differs", "differs")
 

@@ -138,7 +138,7 @@ def test_hundreds_of_reaches_come_from_a_table(tmp_path):
     table = tmp_path / "reaches.csv"
     table.write_text("\n".join(["name,downstream,passage_up,fry.survival", *lines]))
     scenario = ibm.load("two-sexes", {"reaches": str(table), "scale": 0.02, "years": 10})
-    assert scenario.below[299] == 149 and scenario.locals[200].fry.survival == approx(0.05)
+    assert scenario.below[299] == 149 and scenario.river_scenarios[200].fry.survival == approx(0.05)
     s = census(scenario)
     change = s["births"] + s["strays_in"] - s["deaths"] - s["strays_out"]
     assert (np.diff(s["fish"], axis=0) == change[1:]).all() and s["strays_in"].any()
