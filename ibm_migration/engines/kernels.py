@@ -164,9 +164,9 @@ def pairing_loop(apply: Rule) -> Loop:
     ) -> None:
         world, rng = by_reference(tables), on_the_stack(state[0])
         for index in range(len(clutches)):
-            next_rates = np.uint64(min(index + _PREFETCH_PAIRS, len(clutches) - 1))
-            prefetch(fish, np.uint64(mothers[next_rates]))
-            prefetch(fish, np.uint64(fathers[next_rates]))
+            ahead = np.uint64(min(index + _PREFETCH_PAIRS, len(clutches) - 1))
+            prefetch(fish, np.uint64(mothers[ahead]))
+            prefetch(fish, np.uint64(fathers[ahead]))
             apply(
                 fish[mothers[index]], fish[fathers[index]], zero_record(clutches[index]), world, rng
             )

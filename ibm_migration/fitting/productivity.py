@@ -119,15 +119,15 @@ class Posterior:
             draws[self._cells == cell] = self._conditional(cell, shared, np.diag(shared))
         return draws
 
-    def forecast(self, next_rates: Broods) -> np.ndarray:
+    def forecast(self, future: Broods) -> np.ndarray:
         """Return draws of the mean ln(R/S) of later broods, given their spawners."""
         known, draws = len(self.broods.steps), np.empty(_DRAWS)
-        steps = np.concatenate([self.broods.steps, next_rates.steps])
+        steps = np.concatenate([self.broods.steps, future.steps])
         for cell in np.unique(self._cells):
             matrix = covariance(steps, self.broods.steps[-1], *self._grid[cell])
             shared, own = matrix[known:, :known].mean(axis=0), matrix[known:, known:].mean()
             draws[self._cells == cell] = self._conditional(cell, shared[None], own)[:, 0]
-        return draws - crowding(self.curve, self.betas @ next_rates.spawners.T).mean(axis=1)
+        return draws - crowding(self.curve, self.betas @ future.spawners.T).mean(axis=1)
 
     def _conditional(self, cell: int, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
         """Draw today's a plus further normal terms, conditional on the data, in one grid cell.

@@ -20,7 +20,8 @@ _REFERENCE_POINT_HEADINGS = {
 }  # fmt: skip
 _CURVE_HEADINGS = {
     "beta": "β, per fish", **dict(zip(DELAYED_BETAS, ("β₁", "β₂", "β₃"), strict=True)),
-    "sigma": "σ", "autocorrelation": "Autocorrelation", "s_eq": "S_eq", "s_gen": "S_gen", "drift_sd": "Drift",
+    "sigma": "σ", "autocorrelation": "Autocorrelation",
+    "s_eq": "S_eq", "s_gen": "S_gen", "drift_sd": "Drift",
 }  # fmt: skip
 
 

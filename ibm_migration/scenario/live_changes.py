@@ -79,15 +79,15 @@ def _with_new_harvest_rate(
     fisheries = scenario.as_table()["harvest"]
     while index + 1 < len(fisheries) and fisheries[index + 1]["live"]:
         index += 1
-    past, next_rates = fisheries[index], fisheries[index] | {"rate": rate}
-    next_rates.pop("first_rates", None)
+    past, future = fisheries[index], fisheries[index] | {"rate": rate}
+    future.pop("first_rates", None)
     if past["from_year"] >= year:
-        fisheries[index] = next_rates
+        fisheries[index] = future
     else:
         is_open = past.get("until_year", year) >= year
-        next_rates |= {"from_year": year, "live": True} | ({} if is_open else {"until_year": None})
+        future |= {"from_year": year, "live": True} | ({} if is_open else {"until_year": None})
         fisheries[index : index + 1] = [
             past | {"until_year": year - 1} if is_open else past,
-            next_rates,
+            future,
         ]
     return {"harvest": fisheries, "streams": scenario.fingerprint}

@@ -71,7 +71,7 @@ def sobol_points(
 def _inputs(ranges: Ranges, shares: np.ndarray, name: str) -> dict[str, Any]:
     """Scale values in the unit interval to the keys' ranges, and add random streams from `name`."""
     values = {
-        key: int(low + share * (high - low + 1))
+        key: int(np.floor(low + share * (high - low + 1)))
         if is_whole
         else float(f"{low + share * (high - low):.9g}")
         for (key, (low, high, is_whole)), share in zip(ranges.items(), shares, strict=True)

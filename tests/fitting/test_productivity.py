@@ -50,12 +50,12 @@ def cover(drift_sd, tables, seed=1):
         if min(spawners.min(), young.min()) < 20:  # the stock was lost
             continue
         whole = Broods(year.astype(int), spawners[:, None], np.log(young / spawners))
-        known, next_rates = (Broods(*(one[part] for one in whole)) for part in np.s_[:40, 40:])
+        known, future = (Broods(*(one[part] for one in whole)) for part in np.s_[:40, 40:])
         posterior = Posterior("ricker", known, changes=True)
         ranks = (
             (posterior.level < np.log(alpha[39])).mean(),
             (posterior.betas < TRUE["beta"]).mean(),
-            (posterior.forecast(next_rates) < next_rates.growth.mean()).mean(),
+            (posterior.forecast(future) < future.growth.mean()).mean(),
         )
         covered.append(np.abs(np.subtract(ranks, 0.5)) < [0.475, 0.475, 0.4])
     return np.mean(covered, axis=0)

@@ -55,7 +55,8 @@ def draw_map(
         rising = course[course[:, 0] == course[-1, 0]]
         axes.annotate(
             style.escape_text(name), rising[len(rising) * 2 // 3], (8, 0),
-            textcoords="offset points", fontsize=8, va="center", rotation=90 if len(values) > 5 else 0,
+            textcoords="offset points", fontsize=8, va="center",
+            rotation=90 if len(values) > 5 else 0,
         )  # fmt: skip
     axes.set(
         xlim=(-1, width + 1),
