@@ -69,6 +69,14 @@ def starting_state(scenario: Scenario) -> StartingState:
     return reference_of(scenario).starting_state(scenario)
 
 
+def prepare_starts(scenarios: Sequence[Scenario]) -> None:
+    """Find the starting states of runs that are about to be made, where that is faster at once."""
+    if salmonids := [one.at_start for one in scenarios if isinstance(one, SalmonidScenario)]:
+        from ibm_migration.reference.salmonid import initial_state
+
+        initial_state.prepare_starts(salmonids)
+
+
 def check_start(scenario: Scenario) -> None:
     """Raise an `InputError` now, rather than in every run, if the stock cannot be balanced."""
     if getattr(scenario.start, "balanced", False):

@@ -91,16 +91,17 @@ def scenario_for_replicate(scenario: AnyScenario, replicate: int) -> AnyScenario
             for one in (scenario.without_past, scenario.at_start)
         )
         return cast(AnyScenario, with_past(option, baseline, scenario.past.until_year))
-    rows = len(next(iter((scenario.posterior or {}).values())))
-    return cast(AnyScenario, _with_posterior_row(scenario, replicate % rows))
+    posterior = scenario.posterior or {}
+    row = replicate % len(next(iter(posterior.values())))
+    values = tuple((key, draws[row]) for key, draws in posterior.items())
+    return cast(AnyScenario, _with_draw(scenario.without_posterior, row, values))
 
 
-@lru_cache(maxsize=32)
-def _with_posterior_row(scenario: Scenario, row: int) -> Scenario:
-    """Return the scenario with this row of its posterior, and with the same random streams."""
-    values = {key: draws[row] for key, draws in (scenario.posterior or {}).items()}
+@lru_cache(maxsize=128)
+def _with_draw(scenario: Scenario, row: int, values: tuple[tuple[str, float], ...]) -> Scenario:
+    """Return the scenario with the values of one row of its posterior."""
     try:
-        return load(scenario, {"posterior": None, "streams": scenario.fingerprint} | values)
+        return load(scenario, dict(values))
     except InputError as error:
         raise InputError(
             f"posterior: draw {row} (counted from 0) is not a valid scenario. {error.problem}. "

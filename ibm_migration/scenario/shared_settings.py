@@ -204,6 +204,11 @@ class Scenario(Settings):
         """The scenario as if its own keys had applied from the start."""
         return self.replaced(past=None) if self.past else self
 
+    @cached_property
+    def without_posterior(self) -> Self:
+        """The scenario without its draws, which may be many, but with the same random streams."""
+        return self.replaced(posterior=None, streams=self.fingerprint)
+
     @property
     def shared_years(self) -> int:
         """The last year, counted from 0, that the run spends under the baseline's keys."""

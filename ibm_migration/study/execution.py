@@ -66,13 +66,15 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
         errors: list[str] = []
         total = design.rounds * len(asked_for) * design.base.replicates
         with progress_bar(execution.progress, total, "run") as bar:
-            points = design.points
+            points, first_size = design.points, 1
             for number in range(design.rounds):
                 if number and design.next_point:
                     points = [design.next_point(store)]
                     _add_round(store, points)
                     asked_for |= {points[0].id}
-                errors += _run_plan(_Plan(store, points, design, jobs), jobs, client, bar)
+                plan = _Plan(store, points, design, jobs, first_size)
+                errors += _run_plan(plan, jobs, client, bar)
+                first_size = min(plan.latest_size, math.ceil(design.base.replicates / jobs))
         store.drop_replaced()
         store.write_definition(is_unfinished=True)
         if work_folder != folder:
@@ -104,7 +106,10 @@ def _run_plan(plan: "_Plan", jobs: int, client: Any, bar: Any) -> list[str]:
 class _Plan:
     """The replicates still to be run, in batches sized by how long earlier runs have taken."""
 
-    def __init__(self, store: Store, points: list[Point], design: Design, jobs: int) -> None:
+    def __init__(
+        self, store: Store, points: list[Point], design: Design, jobs: int, first_size: int
+    ) -> None:
+        self._first_size = self.latest_size = first_size
         self._store, self._method, self._jobs = store, design.method, jobs
         self._asked_for, self.asked = (
             {one.id for one in points},
@@ -143,7 +148,7 @@ class _Plan:
 
     def _next_size(self, group: list[Runs], total: int, done: int) -> int:
         """Return the number of replicates for a group's next batch."""
-        size = self._sizes.get(group[0].point.id, 1)
+        size = self._sizes.get(group[0].point.id, self._first_size)
         if len(group) == 1:
             return size
         # Each batch computes one projection for each point, so a small remainder joins the last
@@ -178,6 +183,7 @@ class _Plan:
             size = min(
                 max(int(_BATCH_SECONDS * batch.size / max(seconds, 1e-6)), 1), _LARGEST_BATCH
             )
+            self.latest_size = size
             self._sizes |= {part.point.id: size for part in batch.parts}
         for part, own in zip(batch.parts, rows, strict=True):
             self._store.add(part.point, own)

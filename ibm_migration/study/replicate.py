@@ -1,6 +1,7 @@
 """The simulation of one replicate. The analysis and its libraries are imported only if used."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 ENGINES = ("arrays", "agents")
 # This key is stored with a study's rules, so that runs with and without a shared past never mix.
 SAME_START = "same start"
+STARTS_AT_ONCE = 50
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,16 @@ def history_of(model: "Engine") -> History:
         model.stop_reason,
         collector.reports(model),
     )
+
+
+def prepare_draws(scenario: Scenario, replicates: Sequence[int]) -> None:
+    """Find the starts of the next replicates at once, if each draws its own parameter values."""
+    from ibm_migration.reference.models import prepare_starts
+
+    if scenario.draws_from_posterior:
+        with suppress(Exception):  # A run whose start fails reports that itself.
+            chosen = replicates[:STARTS_AT_ONCE]
+            prepare_starts([scenario_for_replicate(scenario, number) for number in chosen])
 
 
 def simulate(

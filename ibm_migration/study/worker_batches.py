@@ -9,7 +9,13 @@ from ibm_migration.analysis.infinite_stock_limits import project_together
 from ibm_migration.analysis.output_columns import table_at
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.parameter_points import Point
-from ibm_migration.study.replicate import Method, simulate, simulate_branches
+from ibm_migration.study.replicate import (
+    STARTS_AT_ONCE,
+    Method,
+    prepare_draws,
+    simulate,
+    simulate_branches,
+)
 from ibm_migration.study.result_files import Row, measure_to_row
 from ibm_migration.support.errors import InputError, describe_error
 from ibm_migration.support.provenance import results_digest
@@ -37,10 +43,15 @@ class Batch:
 
 
 def run_batch(batch: Batch) -> tuple[list[list[Row]], float, str]:
-    """Return the rows of each part, the seconds taken, and the digest of the code that ran."""
+    """Return the rows of each part, the seconds that the runs took, and the code's digest."""
     began, code, method = time.perf_counter(), results_digest(), batch.method
     outcomes: dict[tuple[str, int], History | Exception] = {}
-    for number in sorted({number for part in batch.parts for number in part.replicates}):
+    numbers = sorted({number for part in batch.parts for number in part.replicates})
+    for position, number in enumerate(numbers):
+        if position % STARTS_AT_ONCE == 0:
+            preparing = time.perf_counter()
+            prepare_draws(batch.parts[0].scenario, numbers[position:])
+            began += time.perf_counter() - preparing  # It takes no longer for a larger batch.
         parts = [part for part in batch.parts if number in part.replicates]
         runs = _run_together([part.scenario for part in parts], number, method)
         outcomes |= {(part.point.id, number): run for part, run in zip(parts, runs, strict=True)}

@@ -56,8 +56,8 @@ def fish_and_projection(scenario, starts_as):
         model = Arrays(scenario)
     while model.running:
         model.step()
-    year_classes = initial_state._year_classes  # most of a salmonid projection's time
-    with mock.patch.object(initial_state, "_year_classes", lambda _: year_classes(starts_as)):
+    start_of = initial_state._start_of  # most of a salmonid projection's time
+    with mock.patch.object(initial_state, "_start_of", lambda _: start_of(starts_as)):
         limit = reference_of(scenario).limit(model.scenario_, model.schedule)
     return model.datacollector.series(), limit.copies
 
@@ -133,7 +133,7 @@ def test_replicates_projected_together_have_the_limits_that_they_have_alone():
     noisy = [
         key
         for key in first.RATES
-        if not key.startswith(projection._ONE_BY_ONE) and "growth" not in key
+        if not key.startswith(projection.ONE_BY_ONE) and "growth" not in key
     ]
     changes = {
         "environment": [{"kind": "noise", "parameter": key, "sd": 0.001} for key in noisy],

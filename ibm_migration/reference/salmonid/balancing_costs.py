@@ -45,8 +45,8 @@ def balancing_costs(scenario: SalmonidScenario, fry: np.ndarray, shift: float) -
     """
     rates = founder_rates(scenario)
     stock = InfiniteStock(_full_class_state(scenario, Schedule(rates, {}), shift), 1)
-    nursery = FounderSupply(stock, rates)
-    nursery.fill([fry] * nursery.ages)
+    supply = FounderSupply(stock, rates)
+    supply.fill([fry] * supply.ages)
     eggs = sum_over(wild(stock.brood.eggs), GENOTYPE)
     laid = to_plain_array(count(eggs), SITE)
     if not (laid > 1e-6).any():
@@ -64,7 +64,7 @@ def balancing_costs(scenario: SalmonidScenario, fry: np.ndarray, shift: float) -
             costs[site, LIABILITIES.index(name)] = cost
             offsets[site] += offset
             variances[site] += variance
-    survival = to_plain_array(nursery.fry_from(count(eggs)), SITE) / (laid + TINY)
+    survival = to_plain_array(supply.fry_from(count(eggs)), SITE) / (laid + TINY)
     if (survival * np.exp(_HEADROOM_SDS * np.sqrt(variances)) > 1 + 1e-6).any():
         raise cannot_be_balanced(
             "the costs act on survival from egg to fry, which would have to exceed 1 for the eggs "

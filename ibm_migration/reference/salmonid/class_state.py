@@ -213,10 +213,10 @@ class ClassState:
         pick(fish, SLOT, AGE_SUM)[...] += pick(fish, SLOT, NUMBER)
         if self._ages:
             by_age = pick(fish, SLOT, self._age_slots)
-            by_age[...] = np.roll(by_age, 1, axis=SLOT)
-            # The last age is a plus group, so those that rolled past it are put back.
-            pick(by_age, SLOT, -1)[...] += pick(by_age, SLOT, 0)
-            pick(by_age, SLOT, 0)[...] = 0
+            # `SLOT` is the last axis, and the last age is a plus group.
+            by_age[..., -2] += by_age[..., -1]
+            by_age[..., 1:] = by_age[..., :-1]
+            by_age[..., 0] = 0
         return fish
 
     def by_age(self, spawners: np.ndarray, path: int) -> np.ndarray:

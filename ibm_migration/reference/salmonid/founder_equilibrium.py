@@ -1,25 +1,51 @@
 """The demographic equilibrium of a stock whose fry always have the founders' genes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ibm_migration.reference.landscape import RUNAWAY
 from ibm_migration.reference.salmonid.annual_cycle import survive_grow_and_choose
-from ibm_migration.reference.salmonid.axes import ORIGIN, SITE, join, on_axes, pick, wild
-from ibm_migration.reference.salmonid.class_state import TINY, count
+from ibm_migration.reference.salmonid.axes import (
+    COPY,
+    HATCHERY_BORN,
+    ORIGIN,
+    SITE,
+    join,
+    on_axes,
+    pick,
+    wild,
+)
+from ibm_migration.reference.salmonid.class_state import TINY, ClassState, count
 from ibm_migration.reference.salmonid.juveniles import hatch
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream
+from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream, reproduce
+from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Rates
 
 _EXTINCT_FRY = 1e-4  # fry per unit of scale, below which a declining stock counts as extinct
 _MOST_STEPS = 80
+# If all these rates are 0, the fish of every age are proportional to the fry of their year class.
+_NONLINEAR_RATES = (
+    "parr.crowding", "parr.density_effect", "migrant.crowding", "migrant.sea_crowding",
+    "resident.crowding", "migrant.repeat_survival", "resident.repeat_survival",
+)  # fmt: skip
+
+
+def years_to_fill(scenario: SalmonidScenario, rates: Rates) -> int:
+    """Return the number of year classes that it takes to fill every age, kelts included."""
+    repeat_survival = max(rates[f"{name}.repeat_survival"].max() for name in scenario.MORPHS)
+    kelt_years = int(np.log(1e-6) / np.log(repeat_survival)) if 0 < repeat_survival < 1 else 0
+    kelt_years *= 1 + scenario.most_skipped_spawnings
+    # The oldest fish must also have grown up at the full density, which takes another lifespan.
+    lifespans = 2 if scenario.growth_depends_on_density else 1
+    return lifespans * scenario.oldest + min(kelt_years, 60)
 
 
 class FounderSupply:
     """A supply of fry with the founders' genes to a stock, under constant rates.
 
-    Whatever the stock's own spawners would have passed on is ignored, so nothing evolves. `ages` is
-    the number of year classes that it takes to fill every age, kelts included.
+    Whatever the stock's own spawners would have passed on is ignored, so nothing evolves.
     """
 
     def __init__(self, stock: InfiniteStock, rates: Rates, year: int | None = None) -> None:
@@ -29,13 +55,23 @@ class FounderSupply:
         self._founders = join(
             [stock.class_state.founders(site) for site in range(len(scenario.sites))], SITE
         )
-        repeat_survival = max(rates[f"{name}.repeat_survival"].max() for name in scenario.MORPHS)
-        kelt_years = int(np.log(1e-6) / np.log(repeat_survival)) if 0 < repeat_survival < 1 else 0
-        kelt_years *= 1 + scenario.most_skipped_spawnings
-        self.ages = scenario.oldest + min(kelt_years, 60)
-        # The oldest fish must also have grown up at the full density, which takes another lifespan.
-        if scenario.growth_depends_on_density:
-            self.ages += scenario.oldest
+        self.ages = years_to_fill(scenario, rates)
+        self._is_fished_at_sea = year is not None and scenario.fishes_at_sea
+        self.is_linear = not (
+            self._is_fished_at_sea
+            or scenario.growth_depends_on_density
+            or any(rates[key].any() for key in _NONLINEAR_RATES)
+        )
+        self._steady_fry: np.ndarray | None = (
+            None  # the size of every year class, if they are equal
+        )
+
+    def for_copy(self, index: int, class_state: ClassState, rates: Rates) -> "FounderSupply":
+        """Return a separate supply for one copy of the stock, with that copy's own rates."""
+        own = FounderSupply(self.stock.one_copy(index, class_state), rates, self.year)
+        if self._steady_fry is not None:
+            own._steady_fry = pick(self._steady_fry, COPY, index)
+        return own
 
     def as_founders(self, numbers: np.ndarray) -> np.ndarray:
         """Return these numbers of eggs or fry as classes with the founders' genes.
@@ -53,30 +89,65 @@ class FounderSupply:
     def fill(self, fry: list[np.ndarray]) -> None:
         """Project the stock for one year with each of these numbers of fry, the oldest first."""
         stock, has_kelts = self.stock, self.ages > self.stock.scenario.oldest
-        is_fished_at_sea = self.year is not None and stock.scenario.fishes_at_sea
+        fry = self._skip_by_rescaling(fry)
         for index, numbers in enumerate(fry, start=1):
             survive_grow_and_choose(stock, self.as_founders(numbers), self.rates, self.rates)
-            if has_kelts or is_fished_at_sea or index == len(fry):
+            if has_kelts or self._is_fished_at_sea or index == len(fry):
                 migrate_upstream(stock, self.rates, self.year, with_hatcheries=False)
+        reproduce(stock, {}, self.rates)  # The earlier years' eggs would only be replaced.
         stock.eggs = self.as_founders(count(wild(stock.eggs)))
         stock.past_spawners[...] = stock.row["spawners"]
+
+    def _skip_by_rescaling(self, fry: list[np.ndarray]) -> list[np.ndarray]:
+        """Rescale the stock in place of projecting it, if that gives the same fish.
+
+        That is so in a linear stock that goes from one constant number of wild fry to another.
+        Return the year classes that remain to be projected.
+        """
+        before, self._steady_fry = self._steady_fry, None
+        is_steady = self.is_linear and all(np.array_equal(one, fry[0]) for one in fry)
+        if is_steady and wild(fry[0]).all() and not pick(fry[0], ORIGIN, HATCHERY_BORN).any():
+            self._steady_fry = wild(fry[0])
+            if before is not None:
+                self.stock.scale_by(self._steady_fry / before)
+                return fry[-1:]  # Spawners change rivers, so the last year is projected.
+        return fry
 
     def equilibrium_fry(self) -> np.ndarray:
         """Return the equilibrium number of fry, which exactly replaces itself, by copy and site.
 
         It is 0 where the stock dies out, and infinite where it grows without bound.
         """
+        found = dict(self.equilibria())
+        return join([found[index] for index in sorted(found)], COPY)
+
+    def equilibria(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield each copy's index and its `equilibrium_fry`, as soon as that has been found.
+
+        The stock is then as it would be if that copy had been solved alone.
+        """
         scale = on_axes(self.rates["scale"], SITE) * self.stock.everywhere(1)
         log_fry, step_factor = np.log(1e5 * scale), np.ones_like(scale)
         # The tolerance is looser with length, where a step is slow and the grid's error is larger.
         last, tolerance = None, 1e-4 if self.stock.scenario.growth else 1e-8
+        is_pending = np.ones(scale.shape[COPY], bool)
+
+        def solutions(chosen: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+            fry = np.where(is_extinct, 0, np.where(runs_away, np.inf, np.exp(log_fry)))
+            return ((index, pick(fry, COPY, index)) for index in np.flatnonzero(chosen).tolist())
+
         for _ in range(_MOST_STEPS):
             self.fill([np.exp(log_fry)] * self.ages)
             log_growth = np.log(self.fry_from(count(wild(self.stock.eggs))) + TINY) - log_fry
             is_extinct = (log_fry <= np.log(_EXTINCT_FRY * scale)) & (log_growth < 0)
             runs_away = (log_fry >= np.log(RUNAWAY)) & (log_growth > 0)
-            if (is_extinct | runs_away | (np.abs(log_growth) < tolerance)).all():
-                break
+            is_solved = (
+                (is_extinct | runs_away | (np.abs(log_growth) < tolerance)).all(SITE).ravel()
+            )
+            yield from solutions(is_solved & is_pending)
+            is_pending &= ~is_solved
+            if not is_pending.any():
+                return
             # This is the secant method, with bounded steps because rivers exchange fish.
             if last is not None:
                 moved = log_fry - last[0]
@@ -92,4 +163,4 @@ class FounderSupply:
                 np.log(_EXTINCT_FRY * scale),
                 np.log(RUNAWAY),
             )
-        return np.where(is_extinct, 0, np.where(runs_away, np.inf, np.exp(log_fry)))
+        yield from solutions(is_pending)

@@ -1,61 +1,73 @@
 """The starting state of a salmonid run, in which every age has fish with the founders' genes."""
 
-import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ibm_migration.reference.salmonid.axes import (
     COPY,
     FEMALE,
-    GENOTYPE,
     HATCHERY_BORN,
-    MALE,
     MIGRANT,
     ORIGIN,
-    PATH,
     RESIDENT,
     SEX,
     SITE,
-    SLOT,
     YEAR,
     join,
     on_axes,
     pick,
     sum_over,
-    to_plain_array,
     wild,
     zeros,
 )
 from ibm_migration.reference.salmonid.balancing_costs import balancing_costs, cannot_be_balanced
 from ibm_migration.reference.salmonid.class_state import (
-    AGE_SUM,
-    NUMBER,
     TINY,
     ClassState,
     GridTooLarge,
     count,
 )
-from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply
+from ibm_migration.reference.salmonid.founder_cohorts import as_starting_state
+from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply, years_to_fill
 from ibm_migration.reference.salmonid.juveniles import hatch
 from ibm_migration.reference.salmonid.reproduction import spawn, spawn_in_hatchery
+from ibm_migration.reference.salmonid.shared_copies import signature_of, stack_rates
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.trait_grids import TraitGrid, liability_grid, shared_grid
 from ibm_migration.scenario.founder_conditions import precedes_the_start
-from ibm_migration.scenario.initial_state import Cohort, StartingState
+from ibm_migration.scenario.initial_state import StartingState
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, founder_rates
 from ibm_migration.support.errors import InputError
 
-T = TypeVar("T")
 _CLASS_DEFINING_KEYS = re.compile(r"parr\.(phi|maturation)|\w+\.growth\.crowding")
 DEFAULT_FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
-_PARR = 2  # a cohort's morph, after the two paths
 _MOST_CELLS = 200_000_000  # with the working arrays, about 6 GB
+_MOST_CACHED = 128
+
+
+class _YearClasses(NamedTuple):
+    """The sizes of the year classes from which a stock is founded."""
+
+    fry: list[np.ndarray]  # of the past years by origin, the oldest first
+    counted_eggs: np.ndarray | None  # the wild eggs of year 0, if `start.spawners` gives them
+    hatchery_eggs: np.ndarray  # of year 0, by origin
+    has_equilibrium: bool  # It is always true if `start.spawners` is given.
+
+
+class _Start(NamedTuple):
+    year_classes: _YearClasses
+    state: StartingState  # without the costs of a balanced stock
+
+
+_recent_starts: dict[SalmonidScenario, _Start] = {}
 
 
 def minimal_class_state(scenario: SalmonidScenario) -> ClassState:
@@ -83,56 +95,111 @@ def minimal_class_state(scenario: SalmonidScenario) -> ClassState:
     return class_state
 
 
-def _cached_by_start(work: Callable[[SalmonidScenario], T]) -> Callable[[SalmonidScenario], T]:
-    """Cache a function once for all scenarios that differ only in what happens after the start."""
-    cached = lru_cache(maxsize=64)(work)
-
-    def cached_work(scenario: SalmonidScenario) -> T:
-        # Only these changes are kept, since they decide which classes of fish there are and
-        # under what conditions the founders have lived.
-        kept_changes = [
-            one
-            for one in scenario.environment
-            if _CLASS_DEFINING_KEYS.match(one.parameter) or precedes_the_start(scenario, one)
-        ]
-        later = {"harvest": (), "disturbances": (), "streams": None, "seed": None, "replicates": 1}
-        return cached(scenario.replaced(environment=tuple(kept_changes), **later))
-
-    return cached_work
+def _until_the_start(scenario: SalmonidScenario) -> SalmonidScenario:
+    """Return the scenario without what happens after the start, so that such variants share one."""
+    # Only these changes are kept, since they decide which classes of fish there are and under what
+    # conditions the founders have lived.
+    kept_changes = [
+        one
+        for one in scenario.environment
+        if _CLASS_DEFINING_KEYS.match(one.parameter) or precedes_the_start(scenario, one)
+    ]
+    later = {"harvest": (), "disturbances": (), "streams": None, "seed": None, "replicates": 1}
+    return scenario.replaced(environment=tuple(kept_changes), posterior=None, **later)
 
 
-@_cached_by_start
-def _year_classes(scenario: SalmonidScenario) -> tuple[list[np.ndarray], np.ndarray | None, bool]:
-    """Return the past years' fry, the eggs of year 0, and whether there is an equilibrium.
+def _start_of(scenario: SalmonidScenario) -> _Start:
+    key = _until_the_start(scenario)
+    if key not in _recent_starts:
+        _solve_together([key])
+    return _recent_starts[key]
 
-    The fry are listed oldest first. The eggs are None unless `start.spawners` is given, in which
-    case the stock always counts as having an equilibrium.
+
+def prepare_starts(scenarios: Sequence[SalmonidScenario]) -> None:
+    """Find the starts of several scenarios at once, and cache them.
+
+    Those that differ only in their rates are solved as the copies of one stock, which takes hardly
+    longer than solving one. Each start is the same as if it had been solved alone.
     """
-    stock = InfiniteStock(minimal_class_state(scenario), 1)
-    nursery = FounderSupply(stock, founder_rates(scenario))
-    fry = nursery.equilibrium_fry()
-    is_at_equilibrium = bool(np.isfinite(fry).all() and fry.any())
+    groups = defaultdict(list)
+    for scenario in dict.fromkeys(map(_until_the_start, scenarios[: _MOST_CACHED // 2])):
+        if scenario not in _recent_starts and (signature := signature_of(scenario)):
+            groups[signature, years_to_fill(scenario, founder_rates(scenario))].append(scenario)
+    for group in groups.values():
+        _solve_together(group)
+
+
+def _solve_together(scenarios: list[SalmonidScenario]) -> None:
+    """Find and cache the starts of scenarios that differ only in their rates."""
+    class_states = [minimal_class_state(one) for one in scenarios]
+    rates = [founder_rates(one) for one in scenarios]
+
+    def empty_supply(indices: list[int]) -> FounderSupply:
+        stock = InfiniteStock(class_states[indices[0]], len(indices))
+        return FounderSupply(stock, stack_rates([rates[index] for index in indices]))
+
+    everyone = list(range(len(scenarios)))
+    supply, year_classes = empty_supply(everyone), {}
+    for index, fry in supply.equilibria():
+        own = supply.for_copy(index, class_states[index], rates[index])
+        year_classes[index] = _year_classes(own, fry)
+    # A hatchery's rates are relative to the wild ones, and so would differ among the copies.
+    has_hatchery_fish = any(one.established for one in scenarios[0].hatcheries)
+    for indices in [[index] for index in everyone] if has_hatchery_fish else [everyone]:
+        # A linear stock keeps no trace of earlier year classes, and can be rescaled.
+        if not (supply.is_linear and indices == everyone):
+            supply = empty_supply(indices)
+        by_year = zip(*(year_classes[index].fry for index in indices), strict=True)
+        supply.fill([join(fry, COPY) for fry in by_year])
+        for position, index in enumerate(indices):
+            own = supply.for_copy(position, class_states[index], rates[index])
+            stock = _with_eggs_of_year_zero(own, year_classes[index])
+            state = as_starting_state(stock, year_classes[index].fry)
+            _recent_starts[scenarios[index]] = _Start(year_classes[index], state)
+    for oldest in list(_recent_starts)[:-_MOST_CACHED]:
+        _recent_starts.pop(oldest, None)
+
+
+def _year_classes(supply: FounderSupply, equilibrium: np.ndarray) -> _YearClasses:
+    """Return the founders' year classes, given the equilibrium number of wild fry."""
+    scenario = supply.stock.scenario
+    is_at_equilibrium = bool(np.isfinite(equilibrium).all() and equilibrium.any())
     given = scenario.start.fish or (
         None if is_at_equilibrium else [DEFAULT_FOUNDERS] * len(scenario.sites)
     )
+    fry, eggs = [equilibrium] * supply.ages, None
     if scenario.start.spawners or given is not None:
-        fry = np.where((fry > 0) & np.isfinite(fry), fry, DEFAULT_FOUNDERS)
-        nursery.fill([fry] * nursery.ages)
-    if scenario.start.spawners:
-        year_classes = []
-        for back in range(nursery.ages, 0, -1):
-            _set_past_spawners(stock, back)
-            year_classes.append(nursery.fry_from(_eggs_from_counts(stock, nursery.rates, back)))
-        return year_classes, _eggs_from_counts(stock, nursery.rates, 0), True
-    if given is not None:
-        # The rescaling is repeated, because under crowding fish are not proportional to fry.
-        for _ in range(5):
-            fish = on_axes(stock.census()["fish"], COPY, SITE)
-            # A site may have no fish, for example if every smolt dies.
-            has_fish = fish > 1e-6 * fry
-            fry = fry * on_axes(given, SITE) / np.where(has_fish, fish, np.maximum(fry, 1))
-            nursery.fill([fry] * nursery.ages)
-    return [fry] * nursery.ages, None, is_at_equilibrium
+        guess = np.where(
+            (equilibrium > 0) & np.isfinite(equilibrium), equilibrium, DEFAULT_FOUNDERS
+        )
+        supply.fill([guess] * supply.ages)
+        if scenario.start.spawners:
+            fry, eggs = _fry_from_counts(supply), _eggs_from_counts(supply.stock, supply.rates, 0)
+        elif given is not None:
+            fry = [_fry_for_fish(supply, guess, given)] * supply.ages
+    hatchery_eggs, hatchery_fry = _established_hatchery_young(supply)
+    by_origin = [join([one, hatchery_fry], ORIGIN) for one in fry]
+    return _YearClasses(by_origin, eggs, hatchery_eggs, is_at_equilibrium or eggs is not None)
+
+
+def _fry_from_counts(supply: FounderSupply) -> list[np.ndarray]:
+    """Return the fry that the past years' `start.spawners` left, the oldest first."""
+    fry = []
+    for back in range(supply.ages, 0, -1):
+        _set_past_spawners(supply.stock, back)
+        fry.append(supply.fry_from(_eggs_from_counts(supply.stock, supply.rates, back)))
+    return fry
+
+
+def _fry_for_fish(supply: FounderSupply, fry: np.ndarray, wanted: Sequence[int]) -> np.ndarray:
+    """Rescale the constant number of `fry` that fills the stock until it has the wanted fish."""
+    # The rescaling is repeated, because under crowding fish are not proportional to fry.
+    for _ in range(5):
+        fish = on_axes(supply.stock.census()["fish"], COPY, SITE)
+        has_fish = fish > 1e-6 * fry  # A site has none if every smolt dies, for example.
+        fry = fry * on_axes(wanted, SITE) / np.where(has_fish, fish, np.maximum(fry, 1))
+        supply.fill([fry] * supply.ages)
+    return fry
 
 
 def _eggs_from_counts(stock: InfiniteStock, rates: Rates, years_back: int) -> np.ndarray:
@@ -162,27 +229,27 @@ def _set_past_spawners(stock: InfiniteStock, years_back: int) -> None:
 
 def has_equilibrium(scenario: SalmonidScenario) -> bool:
     """Return whether there is a positive, finite equilibrium, or `start.spawners` is set."""
-    return _year_classes(scenario)[2]
+    return _start_of(scenario).year_classes.has_equilibrium
 
 
-@_cached_by_start
-def _established_hatchery_young(scenario: SalmonidScenario) -> tuple[np.ndarray, np.ndarray]:
+def _established_hatchery_young(like: FounderSupply) -> tuple[np.ndarray, np.ndarray]:
     """Return a year's eggs by origin, and fry by hatchery, from the established hatcheries.
 
     Each of them is assumed to get its full broodstock.
     """
+    scenario = like.stock.scenario
     eggs = zeros({ORIGIN: 1 + len(scenario.hatcheries), SITE: len(scenario.sites)})
     if not any(one.established for one in scenario.hatcheries):
         return eggs, pick(eggs, ORIGIN, HATCHERY_BORN)
-    stock = InfiniteStock(minimal_class_state(scenario), 1)
-    nursery = FounderSupply(stock, founder_rates(scenario))
-    nursery.fill([stock.everywhere(1)] * nursery.ages)
+    stock = InfiniteStock(like.stock.class_state, 1)
+    supply = FounderSupply(stock, like.rates)
+    supply.fill([stock.everywhere(1)] * supply.ages)
     for origin, one in enumerate(scenario.hatcheries, start=1):
         if one.established:
-            each = _eggs_per_female(stock, nursery.rates, scenario.site_of(one))
+            each = _eggs_per_female(stock, supply.rates, scenario.site_of(one))
             own = pick(pick(eggs, ORIGIN, origin), SITE, scenario.release_site(one))
             own[...] = one.broodstock // 2 * each
-    fry = count(hatch(stock, nursery.as_founders(eggs), nursery.rates))
+    fry = count(hatch(stock, supply.as_founders(eggs), supply.rates))
     return eggs, pick(fry, ORIGIN, HATCHERY_BORN)
 
 
@@ -202,60 +269,41 @@ def _eggs_per_female(stock: InfiniteStock, rates: Rates, site: int) -> float:
 
 def founding_stock(class_state: ClassState, copies: int) -> InfiniteStock:
     """Return the infinite stock at the end of year 0, in as many identical `copies`."""
-    stock, (fry, eggs, _) = InfiniteStock(class_state, copies), _year_classes(class_state.scenario)
-    nursery = FounderSupply(stock, founder_rates(class_state.scenario))
-    reared_eggs, reared_fry = _established_hatchery_young(class_state.scenario)
-    nursery.fill([join([one, reared_fry], ORIGIN) for one in fry])
-    if eggs is not None:
-        stock.eggs = nursery.as_founders(eggs)
+    year_classes = _start_of(class_state.scenario).year_classes
+    supply = FounderSupply(InfiniteStock(class_state, copies), founder_rates(class_state.scenario))
+    supply.fill(year_classes.fry)
+    return _with_eggs_of_year_zero(supply, year_classes)
+
+
+def _with_eggs_of_year_zero(supply: FounderSupply, year_classes: _YearClasses) -> InfiniteStock:
+    """Give a filled stock the counted spawners and the hatcheries' eggs, and return it."""
+    stock = supply.stock
+    if year_classes.counted_eggs is not None:
+        stock.eggs = supply.as_founders(year_classes.counted_eggs)
         stock.scale_spawners(_ratio_to_counts(stock, 0))
         _set_past_spawners(stock, 0)
-    stock.eggs += nursery.as_founders(reared_eggs)
+    stock.eggs += supply.as_founders(year_classes.hatchery_eggs)
     stock.row["births"] = stock.everywhere(0)
-    if class_state.scenario.traits.x:
+    if stock.scenario.traits.x:
         stock.row["fitness"] = stock.everywhere(np.nan)
     return stock
 
 
-@_cached_by_start
 def starting_state(scenario: SalmonidScenario) -> StartingState:
     """Return the cohorts of founders with which the simulator starts a run.
 
-    Where founders must live through the years before the start, it lists those years' fry in place
-    of the older cohorts. Its settings hold the density shift, the past spawners, and the costs of a
-    balanced stock.
+    Its settings hold the density shift, the past spawners, and the costs of a balanced stock.
     """
-    stock = founding_stock(minimal_class_state(scenario), 1)
-    cohorts = []
-    for site in range(len(scenario.sites)):
-        classes = [] if scenario.needs_spin_up else list(_founder_classes(stock, site))
-        # The running total is rounded, so that many small classes are not all lost.
-        counts = np.diff(
-            np.round(np.cumsum([0, *(number for number, _, _, _ in classes)]) * scenario.fraction)
-        )
-        x = float(scenario.founders_x[site])
-        cohorts += [
-            Cohort(site, number, x, morph, stage, more=more)
-            for number, (_, morph, stage, more) in zip(counts, classes, strict=True)
-            if number
-        ]
-        cohorts += _young_cohorts(scenario, count(stock.eggs), [site], are_eggs=True)
-    settings = {
-        "density_shift": to_plain_array(stock.density_shift, SITE),
-        "past_spawners": to_plain_array(stock.past_spawners, YEAR, SITE).T * scenario.fraction,
-    }
-    past = [
-        _young_cohorts(
-            scenario,
-            join([fry, _established_hatchery_young(scenario)[1]], ORIGIN),
-            range(len(scenario.sites)),
-        )
-        for fry in (_year_classes(scenario)[0] if scenario.needs_spin_up else [])
-    ]
-    listed = {name: one.tolist() for name, one in settings.items()}
     if scenario.start.balanced:
-        listed |= balancing_costs(scenario, _steady_fry(scenario), threshold_shift(listed))
-    return StartingState(cohorts, {}, listed, past)
+        return _balanced_state(_until_the_start(scenario))
+    return _start_of(scenario).state
+
+
+@lru_cache(maxsize=64)
+def _balanced_state(scenario: SalmonidScenario) -> StartingState:
+    state = _start_of(scenario).state
+    costs = balancing_costs(scenario, _steady_fry(scenario), threshold_shift(state.settings))
+    return replace(state, settings=state.settings | costs)
 
 
 def threshold_shift(settings: dict[str, list[Any]]) -> float:
@@ -270,73 +318,4 @@ def _steady_fry(scenario: SalmonidScenario) -> np.ndarray:
             "it has no equilibrium with fish under the founders' conditions. Give its present "
             "size in start.spawners or start.fish, and it is balanced at that size"
         )
-    return np.mean(_year_classes(scenario)[0], axis=0)
-
-
-def _young_cohorts(
-    scenario: SalmonidScenario, numbers: np.ndarray, sites: Iterable[int], are_eggs: bool = False
-) -> list[Cohort]:
-    """Return cohorts of eggs or fry: a wild one per site, and one per hatchery with young there."""
-    by_origin = to_plain_array(numbers, ORIGIN, SITE) * scenario.fraction
-    return [
-        Cohort(site, number, scenario.founders_x[site], eggs=are_eggs, more={"hatchery": origin})
-        for site in sites
-        for origin, number in enumerate(by_origin[:, site].tolist())
-        if number or origin == 0
-    ]
-
-
-def _founder_classes(
-    stock: InfiniteStock, site: int
-) -> Iterator[tuple[float, int, int, dict[str, int]]]:
-    """Yield the number, morph, years on the path and other attributes of a site's wild classes.
-
-    Each genotype is yielded separately, and those longest on their path come first.
-    """
-    for group in sorted(_groups(stock, site), key=lambda group: -group.stage):
-        by_genotype = to_plain_array(group.fish, GENOTYPE, SLOT)
-        for copies, own in zip(stock.class_state.copies.tolist(), by_genotype, strict=True):
-            if own[NUMBER] > 0:
-                age = min(round(own[AGE_SUM] / own[NUMBER]), 255)
-                more = {"sex": group.sex, "due": group.due, "age": age}
-                more |= {
-                    f"gene {gene.name}": n
-                    for gene, n in zip(stock.scenario.genes, copies, strict=True)
-                }
-                yield group.factor * own[NUMBER], group.morph, group.stage, more
-
-
-class _Group(NamedTuple):
-    """The wild fish of one site that share morph, sex, years on the path and year of maturity."""
-
-    fish: np.ndarray
-    morph: int
-    sex: int
-    stage: int = 0  # years on the path
-    due: int = 0  # the years on the path after which they mature; 0 for parr and spawners
-    factor: float = 1.0  # converts the number in `fish` to a true number of fish
-
-
-def _groups(stock: InfiniteStock, site: int) -> Iterator[_Group]:
-    """Yield a site's wild spawners, immature fish and parr, in groups of like fish."""
-
-    def here(fish: np.ndarray) -> np.ndarray:
-        return pick(wild(fish), SITE, site)
-
-    def by_year(fish: np.ndarray) -> list[np.ndarray]:
-        return [pick(fish, YEAR, year) for year in range(fish.shape[YEAR])]
-
-    for path, sex in itertools.product((MIGRANT, RESIDENT), (FEMALE, MALE)):
-        for stage, fish in enumerate(by_year(pick(here(stock.mature[path]), SEX, sex)), start=1):
-            yield _Group(fish, path, sex, stage)
-        for stage, both_sexes in enumerate(stock.immature[path]):
-            waiting, factor = pick(here(both_sexes), SEX, sex), 1.0
-            # Fish new to a path are weighted by the effect of condition on their survival, so they
-            # are rescaled to their true number.
-            if stage == 0:
-                newcomers = pick(pick(here(stock.newcomers), PATH, path), SEX, sex)
-                factor = newcomers.item() / (count(waiting).sum() + TINY)
-            for due, fish in enumerate(by_year(waiting), start=stage + 1):
-                yield _Group(fish, path, sex, stage, due, factor)
-    for fish, sex in itertools.product(stock.parr[::-1], (FEMALE, MALE)):
-        yield _Group(here(fish), _PARR, sex, factor=0.5)
+    return wild(np.mean(_start_of(scenario).year_classes.fry, axis=0))

@@ -34,8 +34,9 @@ from ibm_migration.reference.salmonid.initial_state import (
     threshold_shift,
 )
 from ibm_migration.reference.salmonid.juveniles import hatch, release_stocked_fry
+from ibm_migration.reference.salmonid.shared_copies import ONE_BY_ONE
 from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream
+from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream, reproduce
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.schedule import Schedule, founder_rates, make_schedule
@@ -46,12 +47,6 @@ _GROWTH_RANGES = (1.5, 5, 15)
 # Replicates of more cells than this gain nothing from being projected together, since arithmetic
 # then takes most of the time.
 _MOST_CELLS_TOGETHER = 5000
-# Replicates that differ in these rates are projected one by one, because the rates determine the
-# grids or are read without a `COPY` axis.
-_ONE_BY_ONE = (
-    "fry.optimum", "fry.width", "passage_down", "straying.rate", "parr.smolt_ages",
-    "migrant.repeat_after", "mating.family_cv", "drift", "scale",
-)  # fmt: skip
 # The cache of projected baseline years has at most this many entries, of this many cells each.
 _MOST_CACHED, _LARGEST_CACHED = 32, 200_000
 _recent_pasts: dict[tuple[Any, ...], "_Projection"] = {}
@@ -111,7 +106,7 @@ def limits(scenario: SalmonidScenario, schedules: Sequence[Schedule]) -> list[Li
         for key, rows in schedules[0].yearly.items()
         if not all(np.array_equal(rows, other.yearly[key]) for other in schedules[1:])
     ]
-    can_share = class_state and not any(key.startswith(_ONE_BY_ONE) for key in random_keys)
+    can_share = class_state and not any(key.startswith(ONE_BY_ONE) for key in random_keys)
     if not (class_state and can_share and class_state.cells <= _MOST_CELLS_TOGETHER):
         return [limit(scenario, schedule) for schedule in schedules]
     pairs = _stack_schedules([one for one in schedules for _ in range(2)], random_keys)
@@ -186,13 +181,13 @@ class _Projection:
     def advance_to(self, last_year: int, schedule: Schedule) -> None:
         """Project up to that year, unless the stock grows without bound or outgrows its grid."""
         stock, rows, scenario = self.stock, self.rows, self.stock.scenario
-        nursery = FounderSupply(stock, schedule.base) if self._breeds_true else None
+        supply = FounderSupply(stock, schedule.base) if self._breeds_true else None
         while len(rows) <= last_year and not self._has_left_its_grid:
             if not rows[-1]["fish"].max() < RUNAWAY:
                 return
             _advance_one_year(stock, len(rows), schedule, self._copies)
-            if nursery:
-                stock.eggs = nursery.as_founders(count(stock.eggs))
+            if supply:
+                stock.eggs = supply.as_founders(count(stock.eggs))
             # The costs start after year 1, because the founders' own eggs do not pay them.
             elif len(rows) == 1 and scenario.start.balanced:
                 stock.costs = starting_state(scenario.at_start).settings
@@ -260,7 +255,8 @@ def _advance_one_year(
     fry = hatch(stock, stock.eggs, rates)
     nudge = copies.nudge(to_plain_array(count(fry), ORIGIN, COPY, SITE))
     survive_grow_and_choose(stock, fry * on_axes(nudge, ORIGIN, COPY, SITE), rates, next_rates)
-    migrate_upstream(stock, rates, year, errors=schedule.errors_in(year))
+    broodstock = migrate_upstream(stock, rates, year, errors=schedule.errors_in(year))
+    reproduce(stock, broodstock, rates)
     if stock.scenario.plan.disturbances:
         stock.scale_by(on_axes(network.disturbance_survival(year), SITE))
     for index, site in network.releases(year):

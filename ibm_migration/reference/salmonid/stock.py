@@ -3,6 +3,7 @@
 `juveniles`, `survival_and_maturation` and `upstream_migration` take it through a year.
 """
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,7 @@ from ibm_migration.reference.salmonid.axes import (
     SLOT,
     YEAR,
     on_axes,
+    pick,
     wild,
     zeros,
 )
@@ -88,6 +90,27 @@ class InfiniteStock:
         """Switch to another scenario with the same classes of fish, as when an option begins."""
         self.class_state, self.scenario, self.row = class_state, class_state.scenario, {}
         self.watershed = Watershed(self.scenario)
+
+    def one_copy(self, index: int, class_state: ClassState) -> "InfiniteStock":
+        """Return one copy as a stock of its own, under a scenario with the same classes of fish."""
+
+        def of_the_copy(part: Any) -> Any:
+            match part:
+                case list():
+                    return [of_the_copy(one) for one in part]
+                case dict():
+                    return {name: of_the_copy(one) for name, one in part.items()}
+                case WaitingMigrants() | Brood():
+                    return type(part)(**of_the_copy(vars(part)))
+                case np.ndarray() if part.ndim > COPY:
+                    return pick(part, COPY, min(index, part.shape[COPY] - 1)).copy()
+            return part
+
+        own = copy.copy(self)
+        vars(own).update(of_the_copy(vars(self)))
+        own.class_state, own.scenario = class_state, class_state.scenario
+        own.watershed = Watershed(own.scenario)
+        return own
 
     def everywhere(self, value: float) -> np.ndarray:
         """Return an array that has this value for each copy and site."""

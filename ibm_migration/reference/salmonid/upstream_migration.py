@@ -34,11 +34,11 @@ def migrate_upstream(
     year: int | None,
     with_hatcheries: bool = True,
     errors: dict[int, np.ndarray] | None = None,
-) -> None:
-    """Take the mature fish through fisheries, straying, barriers, broodstock and spawning.
+) -> dict[int, FishByPath]:
+    """Take the mature fish through fisheries, straying and barriers to the spawning grounds.
 
     Fisheries and hatcheries act only if a `year` is given. `errors` holds each fishery's forecast
-    and implementation errors. The stock gets its new eggs and its output columns.
+    and implementation errors. Return the broodstock that each hatchery takes on the way.
     """
     scenario, row = stock.scenario, stock.row
     row["run"] = sum_over(count(join(stock.mature, YEAR)), YEAR, SEX, ORIGIN)
@@ -60,6 +60,12 @@ def migrate_upstream(
     for name, fish in zip(scenario.MORPHS, stock.mature, strict=True):
         by_length = stock.class_state.curve(f"{name}.by_length.prespawn_survival", fish.shape[YEAR])
         fish *= np.minimum(rate_on_axes(rates, f"{name}.prespawn_survival") * by_length, 1)
+    return broodstock
+
+
+def reproduce(stock: InfiniteStock, broodstock: dict[int, FishByPath], rates: Rates) -> None:
+    """Let the spawners and the broodstock lay their eggs, and record their output columns."""
+    scenario, row = stock.scenario, stock.row
     parr = [one.fish * one.spawned for one in stock.waiting if scenario.has_mature_parr]
     row["mature_parr"] = stock.everywhere(0) + sum(
         sum_over(count(one), SEX, ORIGIN) for one in parr
