@@ -18,6 +18,7 @@ from against_release import comparisons, compiling, small_runs
 from frame_rate import page
 from numpy_twins import Gillnet, RecurringInvasion, Steelhead, Straying, TwoSexes
 from reading import reading
+from real_stocks import calibrations, large_stocks, many_runs, projections
 
 import ibm_migration as ibm
 
@@ -219,6 +220,10 @@ if __name__ == "__main__":
         small_runs,
         comparisons,
         compiling,
+        calibrations,
+        many_runs,
+        large_stocks,
+        projections,
     )
     for benchmark in (
         *fresh,

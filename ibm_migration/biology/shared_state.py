@@ -99,6 +99,10 @@ class Stock(Protocol[S, F, C, W]):
     @property
     def fish_count(self) -> int: ...
 
+    @property
+    def has_own_rules(self) -> bool:
+        """Whether a user has replaced any rule."""
+
     def simulated(self, count: int) -> int:
         """Convert a count that the scenario gives into a number of simulated fish."""
 

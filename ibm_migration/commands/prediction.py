@@ -15,6 +15,7 @@ from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.scenario.loader import name_of
 from ibm_migration.support.errors import naming_source
 from ibm_migration.support.files import without_nan
+from ibm_migration.support.progress import showing_slow_work
 
 
 class Prediction(Mapping[str, Any]):
@@ -69,6 +70,7 @@ class Prediction(Mapping[str, Any]):
         return series and tidy(series, self.scenario)
 
 
+@showing_slow_work()
 def predict(scenario: Source, set: Mapping[str, Any] | None = None) -> Prediction:
     """Return the deterministic model's predictions for a scenario, without simulating it.
 

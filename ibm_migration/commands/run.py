@@ -16,13 +16,13 @@ from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.loader import check_draws, name_of, with_options
 from ibm_migration.study import workers
-from ibm_migration.study.replicate import Method, simulate
+from ibm_migration.study.replicate import STARTS_AT_ONCE, Method, prepare_draws, simulate
 from ibm_migration.study.replicate_findings import with_findings
 from ibm_migration.study.run_result import Result
 from ibm_migration.support import files, output_folders
 from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.support.input_files import protecting_inputs
-from ibm_migration.support.progress import progress_bar
+from ibm_migration.support.progress import progress_bar, showing_slow_work
 
 _FILES = (
     "scenario.toml", "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",
@@ -130,7 +130,7 @@ def run(
     jobs = workers.job_count(jobs, settings.replicates)
     if out is not None:
         output_folders.check_folder(Path(out), overwrite, _FILES)
-    with naming_source(name_of(scenario)):
+    with naming_source(name_of(scenario)), showing_slow_work(progress):
         if (rows := settings.replicates * settings.years * len(settings.sites)) > MOST_ROWS:
             raise InputError(
                 f"replicates: the time series would have {rows:,} rows, beyond the limit of "
@@ -166,7 +166,12 @@ def _all_replicates(
     task = partial(_run_replicate, scenario=scenario, method=method)
     with progress_bar(progress, scenario.replicates * scenario.years, "year") as bar:
         if jobs == 1:
-            return [task(number, each_year=bar.update) for number in numbers]
+            outcomes = []
+            for position, number in enumerate(numbers):
+                if position % STARTS_AT_ONCE == 0:
+                    prepare_draws(scenario, numbers[position:])
+                outcomes.append(task(number, each_year=bar.update))
+            return outcomes
         done = {}
         for number, outcome in workers.run_in_worker_processes(task, numbers, jobs):
             if isinstance(outcome, Exception):

@@ -97,6 +97,10 @@ class Engine:
         """Return the seed of this replicate's random stream for one process, such as mating."""
         return stream(self.scenario_, self.scenario_.seed or 0, self.replicate, process)
 
+    @property
+    def has_own_rules(self) -> bool:
+        return bool(self._own_rules)
+
     def simulated(self, count: int) -> int:
         """Convert a count in the user's units to a number of simulated fish.
 

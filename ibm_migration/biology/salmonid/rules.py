@@ -36,10 +36,9 @@ from ibm_migration.biology.salmonid.smolts_and_kelts import set_smolt_and_kelt_r
 from ibm_migration.biology.salmonid.spawning import gather_spawners, spawn
 from ibm_migration.biology.salmonid.state import Clutch, Fish, Stock, World, tables
 from ibm_migration.biology.salmonid.survival import (
+    count_competitors,
     grow_older,
-    is_parr,
     set_chances,
-    set_sea_density,
 )
 from ibm_migration.biology.straying import let_stray
 from ibm_migration.machinery.rule_decorator import rule
@@ -98,7 +97,7 @@ def update_derived_rates(stock: Stock, changed: Iterable[str]) -> None:
 
 def survive_and_grow(stock: Stock) -> None:
     """Let the existing fish survive, age, grow and mature."""
-    set_sea_density(stock)
+    count_competitors(stock)
     stock.each_river(set_chances)
     stock.keep(grow_older)
     let_grow(stock)
@@ -118,27 +117,27 @@ def let_parr_choose(stock: Stock, older: int) -> None:
     if world.rivers["density_effect"].any():
         stock.each_fish(count_parr)
     stock.each_river(shift_liability_by_density)
-    stock.each_fish(choose_when_of_age, slice(0 if world.setup["parr_wait"][0] else older, None))
+    of_age = slice(older) if stock.scenario_.parr.age > 1 else slice(older, None)
+    stock.each_fish(choose_when_of_age, of_age)
     if world.setup["migrants_wait"][0]:
-        stock.each_fish(smolt_or_stay)
+        stock.each_fish(smolt_or_stay, slice(of_age.stop))
 
 
 def take_census(stock: Stock) -> None:
-    """Count the fish and eggs, whose densities determine next year's survival and growth."""
-    stock.each_fish(count_fish)
+    """Count the fish and the eggs in each reach, and the competitors for next year's growth."""
+    if len(stock.world.rivers) == 1 and not stock.scenario_.plan.introductions:
+        stock.world.tally["fish"] += stock.fish_count
+    else:
+        stock.each_fish(count_fish)
     count_growth_competitors(stock)
     stock.each_clutch(count_eggs, stock.clutches)
 
 
 @rule
 def count_fish(fish: Fish, world: World, rng: Random) -> None:
-    """Add the fish to its reach's census, and to the count of parr or of its path and stage."""
+    """Add the fish to its reach's census."""
     world.tally[fish.site].fish += 1
     world.tally[fish.site].invaders += fish.invader
-    if is_parr(fish, world):
-        count_parr(fish, world, rng)
-    else:
-        world.classes[fish.site][fish.morph][fish.stage].count += 1
 
 
 @rule

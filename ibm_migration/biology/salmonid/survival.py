@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
+
 from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.density_dependence import crowded_survival
 from ibm_migration.biology.fertility import fertility
 from ibm_migration.biology.harvest_and_disturbance import survives
+from ibm_migration.biology.salmonid.juveniles import count_parr
 from ibm_migration.biology.salmonid.length_curves import (
     after_cost_of_growth,
     by_length,
@@ -32,19 +35,34 @@ from ibm_migration.machinery.sampling import Random, set_binomial_chance
 _OLDEST = 255  # A fish's age is stored in one byte.
 
 
-def set_sea_density(stock: Stock) -> None:
-    """Set the density of each stage of migrants at sea, pooled over all reaches."""
+def count_competitors(stock: Stock) -> None:
+    """Count the parr and the fish of each stage at the start of the year, if they compete.
+
+    The density of each stage of migrants at sea is pooled over all reaches.
+    """
     world = tables(stock)
     at_sea = world.classes[:, MIGRANT]
-    if at_sea["sea_crowding"].any():
+    crowding = world.rivers["parr_crowding"], world.classes["crowding"], at_sea["sea_crowding"]
+    # A user's rule of survival may use the density whatever the crowding is.
+    if stock.has_own_rules or any(map(np.count_nonzero, crowding)):
+        stock.each_fish(count_competitor)
         at_sea["sea_density"] = at_sea["count"].sum(axis=0) / world.rivers["scale"].sum()
 
 
 @rule
-def set_chances(site: int, world: World, rng: Random) -> None:
-    """Set a reach's density-dependent survival of eggs, parr and each stage from the last census.
+def count_competitor(fish: Fish, world: World, rng: Random) -> None:
+    """Add the fish to the count of parr, or to that of its path and stage."""
+    if is_parr(fish, world):
+        count_parr(fish, world, rng)
+    else:
+        world.classes[fish.site][fish.morph][fish.stage].count += 1
 
-    The counts are then reset for the next census. A kelt's survival includes its passage down to
+
+@rule
+def set_chances(site: int, world: World, rng: Random) -> None:
+    """Set a reach's density-dependent survival of eggs, parr and each stage from their counts.
+
+    The counts are then reset for next year. A kelt's survival includes its passage down to
     the sea.
     """
     reach = world.rivers[site]

@@ -100,10 +100,11 @@ def _lengths(stock: Stock) -> dict[str, Any] | None:
     if not scenario.growth or stock.year < scenario.years:
         return None
     fish = stock.fish_table()
-    counts = np.zeros((len(LENGTH_GROUPS), 2, LENGTH_CLASSES), int)
+    shape = len(LENGTH_GROUPS), 2, LENGTH_CLASSES
     group = 3 * fish["morph"] + np.where(fish["status"] & SPAWNING, 2, fish["stage"] > 0)
     classes = np.minimum(fish["length"] // CLASS_WIDTH, LENGTH_CLASSES - 1).astype(int)
-    np.add.at(counts, (group, fish["sex"], classes), 1)
+    cells = np.ravel_multi_index((group, fish["sex"], classes), shape)
+    counts = np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
     counts[-1] = tables(stock).tally["catch_by_length"].sum(axis=0)
     group, sex, classes = np.nonzero(counts)
     return {

@@ -22,6 +22,7 @@ from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream, reproduce
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Rates
+from ibm_migration.support.progress import with_bar_if_slow
 
 _EXTINCT_FRY = 1e-4  # fry per unit of scale, below which a declining stock counts as extinct
 _MOST_STEPS = 80
@@ -136,7 +137,7 @@ class FounderSupply:
             fry = np.where(is_extinct, 0, np.where(runs_away, np.inf, np.exp(log_fry)))
             return ((index, pick(fry, COPY, index)) for index in np.flatnonzero(chosen).tolist())
 
-        for _ in range(_MOST_STEPS):
+        for _ in with_bar_if_slow(range(_MOST_STEPS), "Finding the start", may_end_early=True):
             self.fill([np.exp(log_fry)] * self.ages)
             log_growth = np.log(self.fry_from(count(wild(self.stock.eggs))) + TINY) - log_fry
             is_extinct = (log_fry <= np.log(_EXTINCT_FRY * scale)) & (log_growth < 0)

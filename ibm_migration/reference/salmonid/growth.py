@@ -34,6 +34,8 @@ from ibm_migration.reference.salmonid.stock import InfiniteStock, scale_of
 from ibm_migration.scenario.salmonid.growth import LENGTH_GROUPS
 from ibm_migration.scenario.schedule import Rates
 
+_NEGLIGIBLE = 1e-14  # a share of the fish at the commonest length of their class
+
 
 class HabitatGrowth(NamedTuple):
     """The von Bertalanffy growth parameters of one habitat."""
@@ -150,15 +152,26 @@ def _apply_kernels(kernels: np.ndarray, fish: np.ndarray, growth: slice | None) 
     if growth is None:
         return kernels[0].T @ fish
     classes = fish.reshape(-1, *fish.shape[-2:])
-    by_value = classes[..., growth]
+    moved = np.zeros((len(classes), kernels.shape[-1], classes.shape[-1]))
+    for before, after in zip(classes, moved, strict=True):
+        # A class has few of the grid's lengths, and working on only those saves most of the time.
+        occupied = np.flatnonzero(before[:, NUMBER] > _NEGLIGIBLE * before[:, NUMBER].max())
+        if len(occupied):
+            lengths = slice(occupied[0], occupied[-1] + 1)
+            _grow_one_class(kernels[:, lengths], before[lengths], growth, after)
+    return moved.reshape(*fish.shape[:-2], *moved.shape[-2:])
+
+
+def _grow_one_class(
+    kernels: np.ndarray, fish: np.ndarray, growth: slice, grown: np.ndarray
+) -> None:
+    """Fill `grown` with a class of fish, by length and slot, after one step through the kernels."""
+    by_value = fish[:, growth]
     shares = by_value / (by_value.sum(axis=-1, keepdims=True) + TINY)
     # All other slots move by the mean kernel over the breeding values of the fish at that length.
-    mixed = (shares.swapaxes(0, 1) @ kernels.swapaxes(0, 1)).transpose(1, 2, 0)
-    moved = mixed @ classes
-    moved[..., growth] = (np.ascontiguousarray(by_value.transpose(2, 0, 1)) @ kernels).transpose(
-        1, 2, 0
-    )
-    return moved.reshape(*fish.shape[:-2], *moved.shape[-2:])
+    mean_kernel = (shares[:, None] @ kernels.swapaxes(0, 1))[:, 0]
+    grown[...] = mean_kernel.T @ fish
+    grown[:, growth] = (np.ascontiguousarray(by_value.T)[:, None] @ kernels)[:, 0].T
 
 
 def length_table(stock: InfiniteStock) -> dict[str, np.ndarray]:

@@ -40,6 +40,7 @@ from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.schedule import Schedule, founder_rates, make_schedule
+from ibm_migration.support.progress import with_bar_if_slow
 
 # These are the ranges allowed for the mean breeding value of growth. Each is tried in turn if the
 # stock evolves beyond the one before.
@@ -182,14 +183,14 @@ class _Projection:
         """Project up to that year, unless the stock grows without bound or outgrows its grid."""
         stock, rows, scenario = self.stock, self.rows, self.stock.scenario
         supply = FounderSupply(stock, schedule.base) if self._breeds_true else None
-        while len(rows) <= last_year and not self._has_left_its_grid:
-            if not rows[-1]["fish"].max() < RUNAWAY:
+        for year in with_bar_if_slow(range(len(rows), last_year + 1), "Projecting the stock"):
+            if self._has_left_its_grid or not rows[-1]["fish"].max() < RUNAWAY:
                 return
-            _advance_one_year(stock, len(rows), schedule, self._copies)
+            _advance_one_year(stock, year, schedule, self._copies)
             if supply:
                 stock.eggs = supply.as_founders(count(stock.eggs))
             # The costs start after year 1, because the founders' own eggs do not pay them.
-            elif len(rows) == 1 and scenario.start.balanced:
+            elif year == 1 and scenario.start.balanced:
                 stock.costs = starting_state(scenario.at_start).settings
             rows.append(stock.census())
             self._has_left_its_grid = stock.class_state.is_outgrown_by(rows[-1])
