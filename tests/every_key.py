@@ -239,7 +239,7 @@ def acting_keys(model):
         key
         for key in keys_of(MODELS[model])
         if not key.mark(Bookkeeping)
-        and key.path[0] not in {*MODELS[model].BOOKKEEPING, "model", "streams", "past"}
+        and key.path[0] not in {*MODELS[model].BOOKKEEPING, "model", "streams", "past", "hindcast"}
         and key.path[-1] != "name"
     ]
 

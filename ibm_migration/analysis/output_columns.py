@@ -12,7 +12,7 @@ from ibm_migration.scenario import Scenario
 Kind = Literal["count", "share", "mean"]
 _SHARES = re.compile(
     r"(adult_mean_)?phi(_female|_male|_migrant|_resident)?|adult_migrant_share|alpha|phos|pnob|"
-    r"frequency_.*|heterozygosity|fitness"
+    r"frequency_.*|heterozygosity|fitness|smolt_to_adult"
 )
 # These patterns map a share or a mean to the counts over which it was taken. The first pattern
 # that matches any of the model's columns applies.

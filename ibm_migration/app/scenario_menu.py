@@ -20,7 +20,7 @@ def menu_scenarios(source: str | None) -> dict[str, Scenario]:
     path = Path(source or "steelhead")
     if str(path) in presets():
         own[str(path)] = load(str(path))
-    elif (path / "study.json").is_file() and not (path / "posterior.csv").is_file():
+    elif (path / "study.json").is_file() and not (path / "observed.csv").is_file():
         from ibm_migration.study.store import Store
 
         store = Store.open(path)

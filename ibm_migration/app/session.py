@@ -104,8 +104,10 @@ class Session(mesa.Model):
             if isinstance(self.engine, Arrays):
                 # Switching to the code for large stocks would make the page wait for the compiler.
                 self.engine.LARGE_STOCK = math.inf
-            while self.engine.running and self.engine.year < self.as_reset.shared_years:
-                self.engine.step()  # An option shares its baseline's past, which cannot be changed.
+            # An option's shared past and a calibrated past have happened, and cannot be changed.
+            past = max(settings.shared_years, settings.elapsed_years if settings.hindcast else 0)
+            while self.engine.running and self.engine.year < past:
+                self.engine.step()
             self.projected = self.engine.scenario_, self.engine.schedule
             self.engine.at_spawning = self.engine.fish_table().copy()
         except InputError as error:

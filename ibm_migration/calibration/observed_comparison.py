@@ -23,3 +23,4 @@ class ObservedComparison:
         )
         self.checks = check(record, self.runs, np.random.default_rng(scenario.seed))
         self.findings = in_words(self.checks)
+        self.notes = [*record.notes, *record.note_on_missing_errors()]

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
-_FEWEST_RUNS = 12  # An estimate needs at least this many runs with complete summary statistics.
+from ibm_migration.calibration.rounds import FEWEST_USABLE_RUNS
+
 # This proportion of the runs in the region is accepted, but no fewer than this number.
 _ACCEPTED_SHARE, _FEWEST_ACCEPTED = 0.4, 100
 _PENALTIES = np.geomspace(1e-5, 100, 22)  # These are the candidate ridge penalties, per run.
@@ -87,7 +88,7 @@ def estimate(scores: np.ndarray, summaries: np.ndarray, observed: np.ndarray) ->
     scores to the observed statistics (Beaumont, Zhang and Balding 2002).
     """
     is_complete = np.isfinite(summaries).all(axis=1)
-    if is_complete.sum() < _FEWEST_RUNS:
+    if is_complete.sum() < FEWEST_USABLE_RUNS:
         return None
     scores, summaries = scores[is_complete], summaries[is_complete]
     # Ranks are used so that a few extreme runs cannot distort the distances.

@@ -109,9 +109,6 @@ class ObservedTable:
         ]
         if not (series := [one for one in series if len(one.years)]):
             raise InputError("it has no values in the run's years")
-        if without_error := [one.place.column for one in series if not one.error_bars.any()]:
-            names = ", ".join(list(dict.fromkeys(without_error))[:8])
-            self.notes.append(f"No error is given for {names}, so they are taken as exact.")
         return Record(name, series, [f"{name}: {note}" for note in dict.fromkeys(self.notes)])
 
     def _river_column(self, headings_of: Mapping[str, str]) -> int | None:

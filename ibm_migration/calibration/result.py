@@ -1,8 +1,11 @@
 """The result of `calibrate`: the posterior of each key, in tables and in sentences."""
 
+from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +13,8 @@ import pandas as pd
 from ibm_migration.calibration import forecast, predictive_checks
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.rounds import Rounds
-from ibm_migration.scenario import Scenario, load, to_toml
+from ibm_migration.scenario import Scenario, load
+from ibm_migration.scenario.draws_file import SCENARIO_FILES, write_scenario
 from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.scenario.shared_settings import FUTURE_YEARS
 from ibm_migration.study.study_tables import Study
@@ -19,7 +23,13 @@ from ibm_migration.support.errors import InputError
 from ibm_migration.support.notebook_display import DisplaysAsReport
 from ibm_migration.support.number_formats import number, table_text
 
-FILES = ("calibration.csv", "posterior.csv", "observed.csv", "held_back.csv", "scenario.toml")
+FILES = (
+    "calibration.csv", "posterior.csv", "observed.csv", "held_back.csv", "forecasts.csv",
+    "skill.csv", "yearly.csv", "hindcast.csv", "counting_errors.csv", *SCENARIO_FILES,
+)  # fmt: skip
+_KEY_COLUMNS = [
+    "key", "estimate", "low", "high", "range_low", "range_high", "learned", "presses_against",
+]  # fmt: skip
 _NO_FIT = "No values in these ranges give runs like the record."
 # These bound the classes of `learned`, as the ratio of the posterior's 95% width to the prior's.
 _WIDE_RATIO, _NARROW_RATIO = 0.75, 0.35
@@ -36,47 +46,87 @@ class Calibration(DisplaysAsReport):
         self,
         scenario: Scenario,
         record: Record,
-        until: float,
-        rounds: Rounds,
+        fits: Sequence[Rounds],
         study: Study,
         warnings: list[str],
     ) -> None:
-        """Summarise the last round. `until` is the last fitted year, counted from year 0."""
-        self.record, self.until, self.ranges = record, until, rounds.ranges
-        self.folder, self.runs, self._study = study.folder, rounds.latest_runs(study.store), study
-        self._statuses, self._has_estimate, self._warnings = (
-            rounds.statuses,
-            rounds.has_estimate,
-            warnings,
-        )
-        self.errors = study.errors if rounds.statuses["failed"] else []
-        self.posterior = pd.DataFrame(rounds.draws)
+        """Summarise the last rounds of the fits, which differ in the last year that they have seen.
+
+        All of them are scored on their forecasts. The estimates are those of the last fit.
+        """
+        self.fit, self.record, self.folder, self._study = fits[-1], record, study.folder, study
+        self.until, self.ranges, self._warnings = self.fit.until, self.fit.ranges, warnings
+        last_rounds = [fit.latest_runs(study.store) for fit in fits]
+        self.runs = last_rounds[-1]
+        self._statuses = sum((fit.statuses for fit in fits), Counter[str]())
+        self.errors = study.errors if self._statuses["failed"] else []
+        self.unreliable = self._why_unreliable()
+        """Why the draws are no sample of the posterior, or None."""
+        self.posterior = pd.DataFrame(self.fit.draws)
         """Equally weighted draws from the posterior, with a column per key."""
-        self.table = pd.DataFrame(map(self._row, self.ranges))
+        self.table = pd.DataFrame(map(self._row, self.ranges), columns=_KEY_COLUMNS)
         """A row per key: its `estimate`, its 95% interval, and how much was `learned` of it."""
-        estimates = dict(zip(self.table["key"], self.table["estimate"], strict=True))
-        # The medians of valid draws need not be valid together. If not, use the most central draw.
-        if rounds.problem_with(estimates):
-            distances = (self.posterior.rank(pct=True) - 0.5).pow(2).sum(axis=1)
-            estimates = self.posterior.loc[distances.idxmin()].to_dict()
-        drawn = {"posterior": rounds.draws, "uncertain": True, "seed": study.scenario.seed}
-        self.scenario = self._with_a_future(load(scenario, estimates | drawn))
+        self.scenario = self._calibrated(scenario)
         """The scenario at the estimates. While `uncertain`, each replicate takes one joint draw."""
         rng = np.random.default_rng(study.scenario.seed)
-        self.checks = predictive_checks.check(rounds.record, self.runs, rng)
+        fitted = self._with_estimated_errors(record, self.fit).within(0, self.until)
+        self.checks = predictive_checks.check(fitted, self.runs, rng)
         """Posterior predictive checks of the level, trend and spread in the fitted years."""
-        self.held_back = forecast.score(record, self.runs, until, rng)
-        """The accuracy of the forecast for the years after `until`, which were not fitted."""
+        zero = scenario.calendar(0)
+        self.forecasts = pd.concat(
+            (
+                forecast.forecasts(
+                    self._with_estimated_errors(record, fit), runs, fit.until, zero, rng
+                )
+                for fit, runs in zip(fits, last_rounds, strict=True)
+            ),
+            ignore_index=True,
+        )
+        """Each value that was held back, with its forecast and that of no change."""
+        self.held_back = forecast.score(self.forecasts, ["series", "until"])
+        """The scores of each series' forecast from each `until`."""
+        self.held_back["until"] = self.held_back.pop(
+            "until"
+        )  # The older columns keep their places.
+        self.skill = forecast.score(
+            self.forecasts.sort_values("years_ahead"), ["series", "years_ahead"]
+        )
+        """The scores of each series by how many years ahead the forecast was made."""
 
     def __repr__(self) -> str:
-        return "\n".join([*self.findings, table_text(self.table)])
+        return "\n".join([*self.findings, table_text(self.table) if self.ranges else ""])
 
-    def _with_a_future(self, scenario: Scenario) -> Scenario:
-        """Set `today` to the last observed year, unless it is later, and add future years."""
-        elapsed = max(self.record.last_year, scenario.elapsed_years)
-        dated = load(scenario, {"today": scenario.calendar(elapsed)})
+    # A calibration that follows the record year by year overrides the next five methods.
+
+    def _with_estimated_errors(self, record: Record, fit: Rounds) -> Record:
+        return record
+
+    def _why_unreliable(self) -> str | None:
+        return None
+
+    def _past(self) -> dict[str, Any]:
+        """Return the overrides that say what has already happened."""
+        return {}
+
+    def _diagnosis(self) -> list[str]:
+        return []
+
+    def _method_notes(self) -> list[str]:
+        return self.record.note_on_missing_errors()
+
+    def _calibrated(self, scenario: Scenario) -> Scenario:
+        """Return the scenario with the estimates and the draws, with `today` and years after it."""
+        estimates = dict(zip(self.table["key"], self.table["estimate"], strict=True))
+        # The medians of valid draws need not be valid together. If not, use the most central draw.
+        if self.fit.problem_with(estimates):
+            distances = (self.posterior.rank(pct=True) - 0.5).pow(2).sum(axis=1)
+            estimates = self.posterior.loc[distances.idxmin()].to_dict()
+        drawn = {"posterior": self.fit.draws or None, "uncertain": True, "hindcast": None}
+        today = scenario.calendar(max(self.record.last_year, scenario.elapsed_years))
+        dates = {"seed": self._study.scenario.seed, "today": today}
+        dated = load(scenario, estimates | drawn | dates | self._past())
         try:
-            return load(dated, {"years": max(scenario.years, elapsed + FUTURE_YEARS)})
+            return load(dated, {"years": max(dated.years, dated.elapsed_years + FUTURE_YEARS)})
         except InputError as error:  # An input series or a driver ends too early.
             self._warnings = [
                 *self._warnings,
@@ -91,6 +141,8 @@ class Calibration(DisplaysAsReport):
         low, estimate, high = draws.quantile(
             [0.025, 0.5, 0.975], "nearest" if is_whole else "linear"
         )
+        if self.unreliable:
+            low, high = start, end
         width, edge = (high - low) / (0.95 * (end - start)), _EDGE_WIDTH * (end - start)
         presses = [
             side
@@ -122,18 +174,26 @@ class Calibration(DisplaysAsReport):
     @property
     def fits(self) -> bool:
         """Whether there is an estimate, and no posterior predictive check fails."""
-        return (
-            self._has_estimate and not (self.checks["verdict"] == predictive_checks.OUTSIDE).any()
-        )
+        has_failed = (self.checks["verdict"] == predictive_checks.OUTSIDE).any()
+        return self.fit.has_estimate and not (self.unreliable or has_failed)
 
     @cached_property
     def findings(self) -> list[str]:
-        """Sentences on the fit, each key's estimate, trade-offs and the forecast, in that order."""
-        if not self._has_estimate:
+        """Sentences on the fit, the forecast, any decline and the keys, in that order."""
+        if not self.fit.has_estimate:
             return [f"{_NO_FIT} Nearly all runs died out or stopped, so nothing was learned."]
-        sentences = predictive_checks.in_words(self.checks, "The calibrated scenario")
+        if self.unreliable:
+            return [f"{self.unreliable} Nothing reliable was learned, so do not use the estimates."]
+        first, *misses = predictive_checks.in_words(self.checks, "The calibrated scenario")
         if not self.fits:
-            sentences[0] = f"{_NO_FIT} The values below come nearest, but do not rely on them."
+            first = f"{_NO_FIT} The values below come nearest, but do not rely on them."
+        scores = forecast.in_words(self.forecasts)
+        # A good fit says little if the forecast fails, so the forecast's verdict then comes first.
+        opening = [*scores[:1], first] if self.fits else [first, *scores[:1]]
+        return [*opening, *misses, *self._diagnosis(), *scores[1:], *self._key_sentences()]
+
+    def _key_sentences(self) -> list[str]:
+        sentences = []
         for row in self.table.itertuples():
             span = f"{number(row.low, 3)} to {number(row.high, 3)}"
             if row.learned == "little":
@@ -150,15 +210,20 @@ class Calibration(DisplaysAsReport):
                 sentences.append(
                     f"{one} trades off against {other}: if it is higher, that is {way}."
                 )
-        return sentences + forecast.in_words(self.held_back)
+        return sentences
 
     @cached_property
     def notes(self) -> list[str]:
         """Warnings, notes on the inputs, and the numbers of runs that died out or stopped."""
-        notes = [*self._warnings, *self.record.notes, *input_notes(self.scenario)]
+        notes = [
+            *self._warnings,
+            *self.record.notes,
+            *self._method_notes(),
+            *input_notes(self.scenario),
+        ]
         for status in ("died out", "stopped"):
             if count := self._statuses[status]:
-                why = f" The first: {self._study.errors[0]}" if status == "stopped" else ""
+                why = f" For example: {self._study.errors[0]}" if status == "stopped" else ""
                 share = f"{count:,} of {self._statuses.total():,}"
                 notes.append(f"{share} runs {status}, which counts as their outcome.{why}")
         if self.table["presses_against"].notna().any():
@@ -167,12 +232,15 @@ class Calibration(DisplaysAsReport):
             )
         return list(dict.fromkeys(notes))
 
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = self.table, self.posterior, self.checks, self.held_back, self.forecasts, self.skill
+        return dict(zip(FILES, tables, strict=False))
+
     def write_tables(self, folder: Path) -> None:
-        tables = self.table, self.posterior, self.checks, self.held_back
-        for name, table in zip(FILES, tables, strict=False):
+        for name, table in self._tables().items():
             if not table.empty:
                 files.write_csv(folder / name, table)
-        files.write_text(folder / "scenario.toml", to_toml(self.scenario))
+        write_scenario(folder, self.scenario)
         self._study.write_summary(
             folder,
             varied=list(self.ranges),

@@ -1,16 +1,19 @@
-"""The rounds of a calibration.
+"""The rounds of a calibration, which are the same in outline for both of its methods.
 
-Each round is one point of a study, and each of its replicates takes one draw of the keys' values.
+Each round is one point of a study, and each of its replicates takes one draw of the unknowns. The
+runs of one round decide the draws of the next, and the last round draws from the posterior.
 """
 
 import hashlib
+from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr
 
-from ibm_migration.calibration import posterior, predictive_checks, summary_statistics
 from ibm_migration.calibration.record import Record
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, load
@@ -19,98 +22,71 @@ from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.store import Store
 from ibm_migration.support.errors import InputError
 
-ROUNDS = 5  # The last round draws from the posterior, to show what calibrated runs look like.
+FEWEST_USABLE_RUNS = 12
 _MOST_REDRAWS = 30
 
 
-class Rounds:
-    """The state of a calibration, which chooses each round's draws from the runs so far."""
+class Rounds(ABC):
+    """The state of one fit, which chooses each round's draws from the runs so far."""
 
-    def __init__(self, ranges: Ranges, record: Record, size: int, base: Scenario) -> None:
-        """Prepare rounds of `size` runs each. `record` must have only the years to be fitted."""
-        self.ranges, self.record, self.size, self._base = ranges, record, size, base
+    def __init__(
+        self, ranges: Ranges, record: Record, until: float, base: Scenario, count: int
+    ) -> None:
+        """Prepare `count` rounds of `base.replicates` runs each.
+
+        `until` is the last year of the record to be fitted, counted from year 0.
+        """
+        self.ranges, self.until, self.base, self.count = ranges, until, base, count
+        self.record, self.size = record.within(0, until), base.replicates
+        self.rounds_before = 0  # A study may hold several fits, one after another.
         self.points: list[Point] = []
         self.draws: dict[str, list[float]] = {}
         """The values drawn for each key in the latest round."""
         self.statuses: Counter[str] = Counter()
         self.has_estimate = False
-        self._regions: list[posterior.Region] = []
-        self._scores: list[np.ndarray] = []
-        self._summaries: list[np.ndarray] = []
-        self._estimate: np.ndarray | None = None
 
+    @abstractmethod
     def first_point(self) -> Point:
         """Return the first round, drawn from the whole prior.
 
         The draws do not depend on the seed, because a resumed study reads its seed only later.
         """
-        rng = np.random.default_rng(0)
-        return self._point(posterior.sample_truncated_prior([], self.size, len(self.ranges), rng))
 
+    @abstractmethod
     def next_point(self, store: Store) -> Point:
         """Update the estimate of the posterior with the latest runs, and return the next round."""
-        rng = np.random.default_rng([store.base.seed or 0, len(self.points)])
-        self._summaries.append(
-            summary_statistics.simulated_statistics(self.record, self.latest_runs(store), rng)
-        )
-        scores = np.vstack(self._scores)
-        kept = posterior.inside_regions(self._regions, scores)
-        found = posterior.estimate(
-            scores[kept],
-            np.vstack(self._summaries)[kept],
-            summary_statistics.observed_statistics(self.record),
-        )
-        if found is not None:
-            self._estimate, self.has_estimate = found, True
-            self._regions.append(posterior.Region.around(found))
-        if len(self.points) == ROUNDS - 1:
-            return self._point(self._valid_draws(rng))
-        return self._point(self._from_the_prior(rng))
 
-    def _from_the_prior(self, rng: np.random.Generator) -> np.ndarray:
-        return posterior.sample_truncated_prior(self._regions, self.size, len(self.ranges), rng)
+    @property
+    def is_next_the_last(self) -> bool:
+        return len(self.points) == self.count - 1
 
-    def _valid_draws(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw from the posterior, rejecting combinations of values that are no valid scenario."""
+    def _generator(self, store: Store) -> np.random.Generator:
+        return np.random.default_rng([store.base.seed or 0, len(self.points)])
+
+    def _valid_draws(self, draw: Callable[[], np.ndarray]) -> np.ndarray:
+        """Draw rows until enough are valid scenarios. A row begins with the scores of the keys."""
         valid: list[np.ndarray] = []
         for _ in range(_MOST_REDRAWS):
-            if self._estimate is None:
-                scores = self._from_the_prior(rng)
-            else:
-                scores = posterior.smoothed_bootstrap(self._estimate, self.size, rng)
-            rows = zip(*self._values(scores).values(), strict=True)
-            problems = [self.problem_with(dict(zip(self.ranges, row, strict=True))) for row in rows]
-            valid += [row for row, problem in zip(scores, problems, strict=True) if not problem]
-            if len(valid) >= self.size:
-                return np.array(valid[: self.size])
+            for row in draw():
+                values = values_from_scores(self.ranges, row[None, : len(self.ranges)])
+                if problem := self.problem_with({key: one for key, (one,) in values.items()}):
+                    last_problem = problem
+                    continue
+                valid.append(row)
+                if len(valid) == self.size:
+                    return np.array(valid)
         raise InputError(
             "vary: hardly any combination of values in these ranges is a valid scenario. Narrow "
-            f"the ranges. For example, {next(filter(None, problems))}"
+            f"the ranges. For example, {last_problem}"
         )
 
     def problem_with(self, values: dict[str, float]) -> str | None:
         """Return why the scenario cannot take these values together, or None if it can."""
         try:
-            check_start(load(self._base, values))
+            check_start(load(self.base, values))
         except InputError as error:
             return error.problem
         return None
-
-    def changes_from(self, store: Store) -> list[str]:
-        """List how this differs from a stored calibration that has no record of its inputs.
-
-        The first round's draws show the keys and ranges, and observed.csv summarises the record.
-        """
-        if store.points[0].changes != self.points[0].changes:
-            return ["its keys, ranges or number of runs differ"]
-        try:
-            stored = pd.read_csv(store.folder / "observed.csv")["observed"]
-        except (OSError, ValueError, KeyError):  # The stored calibration was never finished.
-            return []
-        no_runs = np.zeros((0, len(self.record.series), self._base.years + 1))
-        now = predictive_checks.check(self.record, no_runs, np.random.default_rng(0))["observed"]
-        is_same = len(stored) == len(now) and np.allclose(stored, now, equal_nan=True)
-        return [] if is_same else ["the record or `until` differs"]
 
     def latest_runs(self, store: Store) -> np.ndarray:
         """Return the latest round's values by run, series and year, and count its runs' statuses.
@@ -118,31 +94,43 @@ class Rounds:
         A run that stopped early, failed or could not start is all NaN.
         """
         point = next(one for one in store.points if one.id == self.points[-1].id)
-        runs = np.full((self.size, len(self.record.series), self._base.years + 1), np.nan)
+        years = (point.changes or {}).get("years", self.base.years)
+        runs = np.full((self.size, len(self.record.series), years + 1), np.nan)
         for row in (row for block in store.blocks(point, point.stamp) for row in block):
             if row["replicate"] < self.size:
                 has_died = row["status"] == "ok" and row["extinction_year"] is not None
                 self.statuses["died out" if has_died else row["status"]] += 1
                 if row["status"] == "ok":
-                    runs[row["replicate"]].flat = row["series"]
+                    runs[row["replicate"]] = np.reshape(row["series"], runs.shape[1:])
         return runs
 
-    def _values(self, scores: np.ndarray) -> dict[str, list[float]]:
-        """Turn standard normal scores into values within each key's range."""
-        draws = {}
-        for (key, (low, high, is_whole)), positions in zip(
-            self.ranges.items(), ndtr(scores).T, strict=True
-        ):
-            values = low + positions * (high - low + is_whole)
-            values = np.minimum(np.floor(values) if is_whole else values, high)
-            draws[key] = [float(f"{value:.7g}") for value in values]
-        return draws
-
-    def _point(self, scores: np.ndarray) -> Point:
-        """Record a new round with these scores, and return its point."""
-        self._scores.append(scores)
-        self.draws = self._values(scores)
-        name = hashlib.sha256(f"round {len(self._scores)}".encode()).hexdigest()
-        changes = {"posterior": self.draws, "uncertain": True}
-        self.points.append(Point(name[:16], {"round": len(self._scores)}, changes))
+    def _add_point(self, scores: np.ndarray, **changes: Any) -> Point:
+        """Record a new round with these scores of the keys, and return its point."""
+        self.draws = values_from_scores(self.ranges, scores)
+        number = self.rounds_before + len(self.points) + 1
+        name = hashlib.sha256(f"round {number}".encode()).hexdigest()
+        changes = {"posterior": self.draws or None, "uncertain": True} | changes
+        self.points.append(Point(name[:16], {"round": number}, changes))
         return self.points[-1]
+
+
+def values_from_scores(ranges: Ranges, scores: np.ndarray) -> dict[str, list[float]]:
+    """Turn standard normal scores, by draw and key, into values within each key's range."""
+    draws = {}
+    for (key, (low, high, is_whole)), positions in zip(ranges.items(), ndtr(scores).T, strict=True):
+        values = low + positions * (high - low + is_whole)
+        values = np.minimum(np.floor(values) if is_whole else values, high)
+        draws[key] = [float(f"{value:.7g}") for value in values]
+    return draws
+
+
+def chained(fits: list[Rounds]) -> Callable[[Store], Point]:
+    """Return the function that chooses a study's next round, for several fits in turn."""
+    for before, fit in pairwise(fits):
+        fit.rounds_before = before.rounds_before + before.count
+
+    def next_point(store: Store) -> Point:
+        fit = next(one for one in fits if len(one.points) < one.count)
+        return fit.next_point(store) if fit.points else fit.first_point()
+
+    return next_point

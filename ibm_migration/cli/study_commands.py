@@ -167,9 +167,23 @@ def sensitivity(
 def calibrate(
     scenario: ScenarioName,
     observed: Annotated[Path, Option(help=OBSERVED_HELP)],
-    vary: Annotated[list[str], Option(metavar="KEY=LOW:HIGH", help="Repeatable.")],
-    until: Annotated[int | None, Option(help="Fit up to this year, and score the rest.")] = None,
-    runs: Annotated[int, Option(help="Runs in all.")] = 1500,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=LOW:HIGH", help="A key to estimate, with its range. Repeatable."),
+    ] = None,
+    until: Annotated[
+        list[int] | None,
+        Option(help="Fit up to this year, and score the forecast of the rest. Repeatable."),
+    ] = None,
+    runs: Annotated[
+        int | None, Option(help="Runs for each fit. By default 2,800, or 1,500 with --no-yearly.")
+    ] = None,
+    no_yearly: Annotated[
+        bool,
+        Option(
+            "--no-yearly", help="Match the record's level, trend and spread, and not its years."
+        ),
+    ] = False,
     column: ColumnHeadings = None,
     year_column: YearColumn = None,
     river_column: RiverColumn = None,
@@ -204,10 +218,12 @@ def calibrate(
     with _resumable(out):
         found = calibrate(
             scenario, observed, parse_key_values(vary, "--vary"), overrides(set), until=until,
-            runs=runs,
+            runs=runs, yearly=not no_yearly,
             columns=parse_key_values(column, "--column"), reading=reading, seed=seed, years=years,
             engine=engine, jobs=jobs, scheduler=scheduler, out=out, report=not no_report,
             overwrite=overwrite,
         )  # fmt: skip
-    print("\n".join([*found.findings, "", table_text(found.table, digits=3)]))
+    print("\n".join(found.findings))
+    if found.ranges:
+        print(f"\n{table_text(found.table, digits=3)}")
     _finish_study(found, no_report)

@@ -7,10 +7,17 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.record_reader import RecordSource, read_record
 from ibm_migration.calibration.result import FILES, Calibration
-from ibm_migration.calibration.rounds import ROUNDS, Rounds
+from ibm_migration.calibration.rounds import Rounds, chained
+from ibm_migration.calibration.summary_rounds import ROUNDS, SummaryRounds
+from ibm_migration.calibration.yearly.deviations import has_yearly_noise
+from ibm_migration.calibration.yearly.input_checks import check_fit
+from ibm_migration.calibration.yearly.result import YearlyCalibration
+from ibm_migration.calibration.yearly.rounds import DEFAULT_RUNS, YearlyRounds, rounds_for
 from ibm_migration.commands import shared_options as shared
 from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.scenario import Scenario, Source, load
@@ -20,10 +27,16 @@ from ibm_migration.study.design import Design
 from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.key_ranges import Ranges, format_ranges, read_ranges
 from ibm_migration.study.replicate import Method
+from ibm_migration.study.store import Store
+from ibm_migration.support import files
 from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.support.input_files import protecting_inputs
 
-_FEWEST_RUNS, _MOST_RUNS = 100, 200_000
+_FEWEST_RUNS, _DEFAULT_SUMMARY_RUNS, _MOST_RUNS = 100, 1500, 200_000
+_EARLIER_METHOD = (
+    "An earlier release began this calibration, so it continues without yearly deviations. To "
+    "estimate them, choose another folder or give --overwrite."
+)
 _log = logging.getLogger(__name__)
 
 
@@ -32,11 +45,12 @@ _log = logging.getLogger(__name__)
 def calibrate(
     scenario: Source,
     observed: RecordSource,
-    vary: Mapping[str, Sequence[float] | str],
+    vary: Mapping[str, Sequence[float] | str] | None = None,
     set: shared.Overrides = None,
     *,
-    until: int | None = None,
-    runs: int = 1500,
+    until: int | Sequence[int] | None = None,
+    runs: int | None = None,
+    yearly: bool = True,
     columns: shared.Columns = None,
     reading: shared.Reading = None,
     seed: shared.Seed = None,
@@ -50,18 +64,21 @@ def calibrate(
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = True,
 ) -> Calibration:
-    """Estimate the values of some keys, by finding those whose runs resemble an observed record.
+    """Estimate the values of some keys, and each year's environmental noise, from a record.
 
     Args:
         observed: The record: a CSV or xlsx file, or a table, with columns as in timeseries.csv.
         vary: Each key's range, as in `{"fry.survival": (0.01, 0.1)}` or `"0.01:0.1"`. The prior
             distribution is uniform over this range.
-        until: The last year to fit to. Later ones are forecast and scored. By default, all.
-        runs: The total number of runs. More give narrower intervals, as far as the record allows.
+        until: The last year to fit to. Later ones are forecast and scored. Several years give a fit
+            for each, and the estimates are those of the latest. By default, all years are fitted.
+        runs: The number of runs for each fit. By default 2,800, or 1,500 without yearly deviations.
+        yearly: Whether to estimate the deviations of every `noise` and `drift` in each year. If
+            not, or if the scenario has none, the runs match the record's level, trend and spread.
 
     Returns:
-        The calibration, with its `findings`, `table`, `posterior`, `checks`, `held_back` and
-        `scenario`.
+        The calibration, with its `findings`, `table`, `posterior`, `checks`, `held_back`, `skill`
+        and `scenario`. With yearly deviations it also has `yearly` and `hindcast`.
 
     Raises:
         InputError: The scenario, the record, a range or the folder cannot be used. The message
@@ -71,33 +88,77 @@ def calibrate(
     changes = with_options(set, seed=seed, years=years)
     typed = load(scenario, changes)
     record = read_record(observed, typed, columns, reading)
+    is_yearly = yearly and has_yearly_noise(typed)
+    warnings = []
+    if is_yearly and not overwrite and _began_without_yearly_deviations(out):
+        is_yearly, warnings = False, [_EARLIER_METHOD]
     with naming_source(name_of(scenario)):
-        if not (isinstance(runs, int) and _FEWEST_RUNS <= runs <= _MOST_RUNS):
-            raise InputError(f"runs: must be a whole number from {_FEWEST_RUNS} to {_MOST_RUNS:,}")
-        last = math.inf if until is None else until - typed.calendar(0)
-        ranges = read_ranges(vary, lambda values: load(typed, values))
-        size = math.ceil(runs / ROUNDS)
-        # Runs end with the record, because later years would cost time and add no information.
-        shortened = {"years": max(record.last_year, 1), "replicates": size, "first_replicate": 0}
-        base = load(typed, shortened | {"posterior": None, "today": None})
-        rounds = Rounds(ranges, _fitted_years(record, typed, last), size, base)
+        cutoffs = _last_fitted_years(record, typed, until)
+        ranges = (
+            {}
+            if is_yearly and not vary
+            else read_ranges(vary or {}, lambda keys: load(typed, keys))
+        )
+        fits = _fits(typed, record, ranges, cutoffs, runs, is_yearly)
+        base = fits[0].base
         method = replace(Method.of(base, engine, rules), series=record.places)
-        warnings = _ineffective_key_warnings(base, ranges, last)
+        warnings += _ineffective_key_warnings(base, ranges, cutoffs[-1])
+        if isinstance(fits[0], YearlyRounds):
+            check_fit(fits[0], method)
     for warning in warnings:
         _log.warning(warning)
 
-    inputs = {"vary": format_ranges(ranges), "runs": size * ROUNDS, "until": until}
+    years_given = [typed.calendar(int(last)) for last in cutoffs if last < math.inf]
+    inputs = {
+        "vary": format_ranges(ranges),
+        "runs": fits[0].size * fits[0].count,
+        "until": years_given if len(years_given) > 1 else next(iter(years_given), None),
+        "record": _record_by_year(record, typed),
+    } | ({"yearly": True} if is_yearly else {})
     design = Design(
-        "calibrate", base, [rounds.first_point()], method, FILES, rounds=ROUNDS,
-        next_point=rounds.next_point, inputs=inputs | {"record": _record_by_year(record, typed)},
-        unrecorded_changes=rounds.changes_from,
+        "calibrate", base, [fits[0].first_point()], method, FILES,
+        rounds=sum(fit.count for fit in fits), next_point=chained(fits), inputs=inputs,
+        unrecorded_changes=getattr(fits[0], "changes_from", None),
     )  # fmt: skip
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
-        found = Calibration(typed, record, last, rounds, study, warnings)
+        found = (YearlyCalibration if is_yearly else Calibration)(
+            typed, record, fits, study, warnings
+        )
         found.report_writer = _write_report
         if out is not None:
             write_study_outputs(found, design, report)
     return found
+
+
+def _began_without_yearly_deviations(out: files.Folder | None) -> bool:
+    """Return whether the folder has a calibration by a release that had only the other method."""
+    if out is None or not Path(out, "study.json").exists():
+        return False
+    store = Store.open(Path(out))
+    return store.keys == ["round"] and not store.question
+
+
+def _fits(
+    scenario: Scenario,
+    record: Record,
+    ranges: Ranges,
+    cutoffs: list[float],
+    runs: int | None,
+    is_yearly: bool,
+) -> list[Rounds]:
+    """Prepare the rounds of one fit for each last fitted year."""
+    if runs is None:
+        runs = DEFAULT_RUNS if is_yearly else _DEFAULT_SUMMARY_RUNS
+    if not (isinstance(runs, int) and _FEWEST_RUNS <= runs <= _MOST_RUNS):
+        raise InputError(f"runs: must be a whole number from {_FEWEST_RUNS} to {_MOST_RUNS:,}")
+    count = rounds_for(runs) if is_yearly else ROUNDS
+    # Runs end with the record, because later years would cost time and add no information.
+    shortened = {"years": max(record.last_year, 1), "replicates": math.ceil(runs / count)}
+    uncalibrated = {"first_replicate": 0, "posterior": None, "hindcast": None, "today": None}
+    base = load(scenario, shortened | uncalibrated)
+    if is_yearly:
+        return [YearlyRounds(ranges, record, last, base, count) for last in cutoffs]
+    return [SummaryRounds(ranges, record, last, base) for last in cutoffs]
 
 
 def _record_by_year(record: Record, scenario: Scenario) -> dict[str, dict[str, dict[str, float]]]:
@@ -111,15 +172,19 @@ def _record_by_year(record: Record, scenario: Scenario) -> dict[str, dict[str, d
     }
 
 
-def _fitted_years(record: Record, scenario: Scenario, last: float) -> Record:
-    """Return the record up to the year `last`, which must leave years on both sides."""
+def _last_fitted_years(
+    record: Record, scenario: Scenario, until: int | Sequence[int] | None
+) -> list[float]:
+    """Return each `until` in years since the start, in order. Without any, the year is infinite."""
+    given = [] if until is None else np.ravel(until).tolist()
     first, end = min(one.years[0] for one in record.series), record.last_year
-    if not first <= last < end and last < math.inf:
-        raise InputError(
-            f"until: must leave years of the record on both sides, which runs from "
-            f"{scenario.calendar(first)} to {scenario.calendar(end)}"
-        )
-    return record.within(0, last)
+    for year in given:
+        if not (isinstance(year, int | float) and first <= year - scenario.calendar(0) < end):
+            raise InputError(
+                f"until: must leave years of the record on both sides, which runs from "
+                f"{scenario.calendar(first)} to {scenario.calendar(end)}"
+            )
+    return sorted({int(year) - scenario.calendar(0) for year in given}) or [math.inf]
 
 
 def _ineffective_key_warnings(base: Scenario, ranges: Ranges, last: float) -> list[str]:

@@ -14,6 +14,7 @@ from ibm_migration.commands import shared_options as shared
 from ibm_migration.engines.random_streams import draw_seed
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
+from ibm_migration.scenario.draws_file import SCENARIO_FILES
 from ibm_migration.scenario.loader import check_draws, name_of, with_options
 from ibm_migration.study import workers
 from ibm_migration.study.replicate import STARTS_AT_ONCE, Method, prepare_draws, simulate
@@ -25,7 +26,7 @@ from ibm_migration.support.input_files import protecting_inputs
 from ibm_migration.support.progress import progress_bar, showing_slow_work
 
 _FILES = (
-    "scenario.toml", "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",
+    *SCENARIO_FILES, "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",
     "invasions.csv", "darwinian.csv", "reporters.csv", "agent_reporters.csv", "individuals.csv",
     "lengths.csv", "observed.csv", "responses.csv", "markers.gen", "markers.vcf",
     *output_folders.REPORT_FILES,
@@ -50,7 +51,7 @@ class Run(Result):
         """Compare the replicates with an observed record, and add the findings to this result."""
         self.observed_comparison = ObservedComparison(record, self.scenario, self.histories)
         self.findings[:0] = self.observed_comparison.findings
-        self.notes[:0] = record.notes
+        self.notes[:0] = self.observed_comparison.notes
         self.tables["observed"] = self.observed_comparison.checks
 
     def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:

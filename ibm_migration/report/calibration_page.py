@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 
 from ibm_migration.calibration.forecast import NAIVE_FORECAST_YEARS
 from ibm_migration.calibration.result import Calibration
+from ibm_migration.calibration.yearly.result import YearlyCalibration
 from ibm_migration.report import style
+from ibm_migration.report.hindcast_figures import hindcast_figure, skill_figure, yearly_rates_figure
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.record_figures import checks_table, record_figure
 from ibm_migration.report.style import CaptionedFigure, new_figure
-from ibm_migration.scenario import load, to_toml
+from ibm_migration.scenario import to_toml
 from ibm_migration.support.number_formats import interval, number
 
 _MOST_PAIRS = 6
@@ -37,33 +39,6 @@ def write_calibration_report(found: Calibration, folder: Path) -> None:
         ],
         "These hold if the rest of the scenario is right. Its other keys were taken as known.",
     )
-    held_back = Table(
-        "The years held back",
-        [
-            "Series",
-            "Years",
-            "Record",
-            "Forecast",
-            "Error",
-            "Error of no change",
-            "Skill",
-            "In the 90% band",
-        ],
-        [
-            [
-                row.series,
-                str(row.years),
-                *(number(value, 3) for value in row[3:7]),
-                number(row.skill, 2),
-                f"{row.in_band:.0%}",
-            ]
-            for row in found.held_back.itertuples()
-        ],
-        f"Means over those years. No change is the mean of the last {NAIVE_FORECAST_YEARS} values "
-        "that were fitted to. Skill is 1 for a perfect forecast, and below 0 for one that is "
-        "worse than no change. The runs start in the scenario's first year, and do not know the "
-        "later state.",
-    )
     fitted = "" if math.isinf(found.until) else f", up to {scenario.calendar(int(found.until))}"
     write_page(
         folder,
@@ -73,15 +48,54 @@ def write_calibration_report(found: Calibration, folder: Path) -> None:
         lead=found.findings,
         notes=found.notes,
         zero=scenario.calendar(0),
-        first_tables=[keys],
-        last_tables=[held_back, checks_table(found.checks)],
-        scenario=to_toml(load(scenario, {"posterior": None, "uncertain": False})),
+        tables_after_first_figure=[_scores_table(found)] if len(found.held_back) else [],
+        last_tables=[keys, checks_table(found.checks)],
+        scenario=to_toml(scenario.replaced(posterior=None, hindcast=None, uncertain=False)),
     )
 
 
+def _scores_table(found: Calibration) -> Table:
+    """Tabulate the scores of the forecasts. Each cell also has that of no change, in brackets."""
+    rows = [
+        [
+            row.series,
+            str(row.until),
+            str(row.years),
+            f"{number(row.error, 3)} ({number(row.error_of_no_change, 3)})",
+            number(row.skill, 2),
+            f"{number(row.interval_score, 3)} ({number(row.interval_score_of_no_change, 3)})",
+            f"{row.in_band:.0%} ({row.in_band_of_no_change:.0%})",
+        ]
+        for row in found.held_back.itertuples()
+    ]
+    header = [
+        "Series",
+        "Fitted to",
+        "Years",
+        "Mean error",
+        "Skill",
+        "Interval score",
+        "In the 90% band",
+    ]
+    caption = (
+        "The figures in brackets are those of a forecast of no change, which is the mean of the "
+        f"last {NAIVE_FORECAST_YEARS} fitted values. Skill is 1 for a perfect forecast, and below "
+        "0 for one that is worse than no change. The interval score is the width of the 90% band, "
+        "plus a penalty for values outside it, so lower is better."
+    )
+    return Table("How good were the forecasts?", header, rows, caption)
+
+
 def _figures(found: Calibration) -> Iterator[CaptionedFigure]:
-    yield record_figure(found.record, found.runs, "runs from the posterior", found.until)
-    yield _posterior_histograms(found)
+    if isinstance(found, YearlyCalibration):
+        yield hindcast_figure(found)
+        yield yearly_rates_figure(found)
+    else:
+        yield record_figure(found.record, found.runs, "runs from the posterior", found.until)
+    if found.forecasts["until"].nunique() > 1:
+        yield skill_figure(found)
+    if found.ranges:
+        yield _posterior_histograms(found)
     if found.trade_offs:
         yield _correlated_pairs(found)
 

@@ -13,6 +13,7 @@ from ibm_migration.report.page import VERDICTS_CAPTION, Table, write_page
 from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.report.trajectory_figures import trajectory_figures
 from ibm_migration.scenario import to_toml
+from ibm_migration.scenario.draws_file import without_draws
 from ibm_migration.study.option_comparison import Comparison
 from ibm_migration.support.number_formats import EMPTY, interval, number
 
@@ -36,7 +37,7 @@ def write_comparison_report(found: Comparison, folder: Path) -> None:
         lead=[heading, *found.findings],
         notes=found.notes,
         first_tables=[_decision_table(found), _risk_table(found), _outcome_range_table(found)],
-        last_tables=[_verdict_table(found)], scenario=to_toml(scenario),
+        last_tables=[_verdict_table(found)], scenario=to_toml(without_draws(scenario)),
     )  # fmt: skip
 
 

@@ -12,6 +12,7 @@ from ibm_migration.report.record_figures import checks_table, record_figure
 from ibm_migration.report.response_figures import response_figures
 from ibm_migration.report.style import CaptionedFigure
 from ibm_migration.scenario import to_toml
+from ibm_migration.scenario.draws_file import without_draws
 from ibm_migration.study.run_result import Result
 from ibm_migration.support.number_formats import interval, number
 
@@ -78,7 +79,7 @@ def write_run_report(
         if observed_comparison
         else [verdicts],
         last_tables=[others],
-        scenario=to_toml(scenario),
+        scenario=to_toml(without_draws(scenario)),
     )
 
 

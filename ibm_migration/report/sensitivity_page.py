@@ -9,6 +9,7 @@ from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.scenario import to_toml
+from ibm_migration.scenario.draws_file import without_draws
 from ibm_migration.study.sobol import CHANCE, Sensitivity
 from ibm_migration.support.number_formats import interval, number
 
@@ -41,7 +42,7 @@ def write_sensitivity_report(found: Sensitivity, folder: Path) -> None:
         folder, _sobol_figures(found), title=f"Sensitivity: {scenario.title or scenario.model}",
         subtitle=f"{len(found.runs):,} runs, seed {scenario.seed}, over {'; '.join(spans)}.",
         lead=found.findings, notes=found.notes, first_tables=[], last_tables=[table],
-        scenario=to_toml(scenario),
+        scenario=to_toml(without_draws(scenario)),
     )  # fmt: skip
 
 

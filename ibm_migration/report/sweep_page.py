@@ -14,6 +14,7 @@ from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS_CAPTION, Table, write_page
 from ibm_migration.report.style import CaptionedFigure, escape_text, legend_above, new_figure
 from ibm_migration.scenario import to_toml
+from ibm_migration.scenario.draws_file import without_draws
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support.number_formats import interval, number
 
@@ -57,7 +58,7 @@ def write_sweep_report(study: Study, folder: Path) -> None:
                 f"At most {_MOST_ROWS} are listed. {VERDICTS_CAPTION}",
             )
         ],
-        scenario=to_toml(scenario),
+        scenario=to_toml(without_draws(scenario)),
     )
 
 

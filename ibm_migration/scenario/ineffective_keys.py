@@ -169,7 +169,7 @@ def _outside_the_run(scenario: Scenario) -> NoEffect:
 def _ineffective_changes(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
     """Yield the environmental changes that have no effect, and the keys that changes replace."""
     changes = scenario.plan.environment
-    if all(change.kind != "uncertainty" for change in changes) and scenario.posterior is None:
+    if all(change.kind != "uncertainty" for change in changes) and not scenario.posterior_draws:
         yield "uncertain", "there is no posterior, and no change is of kind 'uncertainty'"
     if not scenario.uncertain:
         yield "posterior", "uncertain is false"

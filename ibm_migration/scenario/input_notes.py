@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ibm_migration.scenario.ineffective_keys import no_effect_warnings
+from ibm_migration.scenario.noise import deviation_names
 from ibm_migration.scenario.schedule import make_schedule, target_of
 from ibm_migration.scenario.shared_settings import Scenario
 
@@ -26,6 +27,7 @@ def input_notes(scenario: Scenario) -> list[str]:
         *_incomplete_shares(scenario),
         *_fisheries_before_the_start(scenario),
         *scenario.notes(),
+        *_hindcast_notes(scenario),
         *read,
         *fraction_note(scenario),
     ]
@@ -83,3 +85,18 @@ def fraction_note(scenario: Scenario) -> list[str]:
             "not changed. Raise scale to come closer."
         )
     return [note]
+
+
+def _hindcast_notes(scenario: Scenario) -> Iterator[str]:
+    """Warn where a calibrated scenario's replicates do not replay its estimated past."""
+    if scenario.hindcast is None:
+        return
+    start = scenario.at_start
+    random = [index for index, change in enumerate(start.environment) if change.is_random]
+    known = {name for index in random for name in deviation_names(start, index)}
+    if missing := [name for name in scenario.hindcast.deviations if name not in known]:
+        yield (
+            f"The calibration estimated the {missing[0]}, which this scenario no longer has. Its "
+            "runs therefore do not follow the record, and do not start from today's stock. To "
+            "change only the future, use an option of `compare`."
+        )

@@ -1,5 +1,6 @@
 """This module makes a checked scenario from a preset's name, a TOML file or a dict of keys."""
 
+import json
 import os
 import tomllib
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ from ibm_migration.scenario.dotted_keys import (
     split_key,
     with_changes,
 )
+from ibm_migration.scenario.draws_file import with_draws_read
 from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
@@ -91,17 +93,18 @@ def scenario_for_replicate(scenario: AnyScenario, replicate: int) -> AnyScenario
             for one in (scenario.without_past, scenario.at_start)
         )
         return cast(AnyScenario, with_past(option, baseline, scenario.past.until_year))
-    posterior = scenario.posterior or {}
-    row = replicate % len(next(iter(posterior.values())))
-    values = tuple((key, draws[row]) for key, draws in posterior.items())
-    return cast(AnyScenario, _with_draw(scenario.without_posterior, row, values))
+    row = replicate % scenario.posterior_draws
+    values: dict[str, Any] = {key: draws[row] for key, draws in (scenario.posterior or {}).items()}
+    if scenario.hindcast:
+        values["hindcast"] = scenario.hindcast.one_draw(row).model_dump()
+    return cast(AnyScenario, _with_draw(scenario.without_posterior, row, json.dumps(values)))
 
 
 @lru_cache(maxsize=128)
-def _with_draw(scenario: Scenario, row: int, values: tuple[tuple[str, float], ...]) -> Scenario:
-    """Return the scenario with the values of one row of its posterior."""
+def _with_draw(scenario: Scenario, row: int, values: str) -> Scenario:
+    """Return the scenario with one row of its posterior, whose values are given as JSON."""
     try:
-        return load(scenario, dict(values))
+        return load(scenario, json.loads(values))
     except InputError as error:
         raise InputError(
             f"posterior: draw {row} (counted from 0) is not a valid scenario. {error.problem}. "
@@ -111,11 +114,7 @@ def _with_draw(scenario: Scenario, row: int, values: tuple[tuple[str, float], ..
 
 def check_draws(scenario: Scenario) -> None:
     """Refuse an invalid posterior draw before any replicate runs, and not partway through."""
-    rows = (
-        len(next(iter((scenario.posterior or {}).values()), ()))
-        if scenario.draws_from_posterior
-        else 0
-    )
+    rows = scenario.posterior_draws if scenario.draws_from_posterior else 0
     for replicate in scenario.replicate_numbers[:rows]:
         scenario_for_replicate(scenario, replicate)
 
@@ -140,6 +139,8 @@ def _with_overrides(
     the key's default.
     """
     changed = with_changes(table, {})
+    if "hindcast" not in changes:
+        changed = with_draws_read(changed, context["folder"])
     to_reaches = {key: value for key, value in changes.items() if split_key(key)[0] == "reaches"}
     if changed.get("model") == "salmonid" and (to_reaches or "reaches" in changed):
         changed = with_reaches_read(changed, to_reaches, context["folder"])

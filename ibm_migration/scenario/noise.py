@@ -1,10 +1,13 @@
 """This module draws environmental noise, parameter uncertainty and the errors of fisheries."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ibm_migration.scenario.environment import BY_RIVER, Change
 from ibm_migration.scenario.events import Harvest
 from ibm_migration.scenario.field_types import KeyProblem
+from ibm_migration.scenario.key_declarations import RateKind
 from ibm_migration.scenario.shared_settings import Scenario
 
 DRIFT_BOUND = 1.5  # on the log scale, this is a factor of 4.5 either way
@@ -54,6 +57,17 @@ def sd_of(change: Change) -> np.ndarray:
     return np.array(change.sd_by_river or change.sd or 0.0)
 
 
+def autocorrelation_of(change: Change) -> np.ndarray:
+    """Return the autocorrelation of a change: one for all rivers, or one for each."""
+    return np.array(change.autocorrelation_by_river or change.autocorrelation or 0.0)
+
+
+def mean_deviation(change: Change, kind: RateKind) -> np.ndarray:
+    """Return the mean deviation of a change, which leaves a noisy positive rate's mean as it is."""
+    is_lognormal = change.kind == "noise" and kind == "positive"
+    return -(sd_of(change) ** 2) / 2 if is_lognormal else np.zeros(())
+
+
 def unit_noise(rng: np.random.Generator, years: int, rivers: int, change: Change) -> np.ndarray:
     """Return a stationary AR(1) series of variance 1 for each river, by year and river.
 
@@ -64,12 +78,67 @@ def unit_noise(rng: np.random.Generator, years: int, rivers: int, change: Change
     if change.correlation_matrix:
         values, vectors = np.linalg.eigh(change.correlation_matrix)
         noise = noise @ (vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
-    autocorrelation = np.array(change.autocorrelation_by_river or change.autocorrelation or 0.0)
+    autocorrelation = autocorrelation_of(change)
     if autocorrelation.any():
         noise[1:] *= np.sqrt(1 - autocorrelation**2)
         for year in range(1, years):
             noise[year] += autocorrelation * noise[year - 1]
     return noise
+
+
+def deviation_names(scenario: Scenario, index: int) -> list[str]:
+    """Name a random change's deviations in each of its rivers, as a hindcast lists them.
+
+    The names do not depend on the change's position, so other changes may be added or removed.
+    """
+    change = scenario.environment[index]
+
+    def name(site: int) -> str:
+        earlier = sum(
+            (one.kind, one.parameter) == (change.kind, change.parameter)
+            and site in scenario.sites_of(one)
+            for one in scenario.environment[:index]
+        )
+        kind = f"{change.kind} {earlier + 1}" if earlier else change.kind
+        river = f" in {scenario.sites[site]}" if len(scenario.sites) > 1 else ""
+        return f"{kind} of {change.parameter}{river}"
+
+    return [name(site) for site in scenario.sites_of(change)]
+
+
+def replayed_deviations(scenario: Scenario, index: int) -> Iterator[tuple[int, slice, np.ndarray]]:
+    """Yield the deviations that the scenario's hindcast gives a random change.
+
+    Each comes with the position of its river among the change's own, and with its years, counted
+    from the start. A scenario that does not take one draw replays the mean of them all.
+    """
+    if (hindcast := scenario.hindcast) is None:
+        return
+    years = np.array(hindcast.years) - scenario.calendar(0)
+    is_in_the_run = (years >= max(scenario.plan.environment[index].from_year, 1)) & (
+        years <= scenario.years
+    )
+    for column, name in enumerate(deviation_names(scenario, index)):
+        if name in hindcast.deviations and is_in_the_run.any():
+            first, last = years[is_in_the_run][[0, -1]]
+            values = hindcast.values(name).mean(axis=0, dtype=float)
+            yield column, slice(first, last + 1), values[is_in_the_run]
+
+
+def with_replayed_past(scenario: Scenario, index: int, deviations: np.ndarray) -> np.ndarray:
+    """Return the random deviations of a noise, by year and river, with any replayed ones in place.
+
+    Autocorrelated noise continues from the last replayed year. An uncertainty keeps its value.
+    """
+    change, rivers = scenario.environment[index], deviations.shape[1]
+    memory = 1.0 if change.kind == "uncertainty" else autocorrelation_of(change)
+    for column, years, values in replayed_deviations(scenario, index):
+        own = deviations[:, column]
+        since = np.arange(1, len(own) - years.stop + 1)
+        gap = values[-1] - own[years.stop - 1]
+        own[years.stop :] += gap * np.broadcast_to(memory, rivers)[column] ** since
+        own[years] = values
+    return deviations
 
 
 def bounded_walk(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.ndarray:
@@ -94,6 +163,8 @@ def _walk_steps(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -
     shape = scenario.years + 1, len(scenario.sites_of(change))
     steps = unit_noise(stream_for_change(scenario, index, seeds), *shape, change) * sd_of(change)
     steps[: max(change.from_year, 1)] = 0
+    for column, years, positions in replayed_deviations(scenario, index):
+        steps[years, column] = np.diff(positions, prepend=steps[: years.start, column].sum())
     return steps
 
 

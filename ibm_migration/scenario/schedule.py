@@ -16,10 +16,12 @@ from ibm_migration.scenario.key_declarations import RateKind
 from ibm_migration.scenario.noise import (
     bounded_walk,
     fishing_errors,
+    mean_deviation,
     sd_of,
     stream_for_change,
     uncertainty_draws,
     unit_noise,
+    with_replayed_past,
 )
 from ibm_migration.scenario.proportions import rescaled
 from ibm_migration.scenario.responses import Exposure, exposures
@@ -68,7 +70,7 @@ class Schedule:
 
 def unmodified_rates(scenario: Scenario) -> Rates:
     """Return each river's rates as the scenario gives them, before any change or response."""
-    rates = {key: np.array(scenario.rates_by_river(key), dtype=float) for key in scenario.RATES}
+    rates = {key: values.copy() for key, values in scenario.typed_rates.items()}
     rates["scale"] = (
         np.array([local.scale for local in scenario.river_scenarios]) / scenario.fraction
     )
@@ -262,13 +264,21 @@ def _apply_random(
     kind, rates = scenario.rate_kinds[key], tables[key]
     table, (years, *concerned) = _by_cell(rates), _affected_index(scenario, change, rates)
     if change.kind == "uncertainty":
-        deviation = uncertainty_draws(scenario, index, seeds)[None] * sd_of(change)
-        changed = _with_deviation(table[:, *concerned], kind, deviation)
+        drawn = _repeated_by_year(
+            scenario, uncertainty_draws(scenario, index, seeds) * sd_of(change)
+        )
+        changed = _with_deviation(
+            table[:, *concerned], kind, with_replayed_past(scenario, index, drawn)
+        )
     elif change.kind == "drift":
         changed = _with_deviation(table[:, *concerned], kind, bounded_walk(scenario, index, seeds))
+    elif change.kind == "noise":
+        changed = _with_deviation(
+            table[:, *concerned], kind, _noise(scenario, index, seeds, typical)
+        )
     else:
         rng = stream_for_change(scenario, index, seeds)
-        changed = _with_random_change(table[:, *concerned], change, kind, rng, typical)
+        changed = _with_catastrophes(table[:, *concerned], change, kind, rng, typical)
     before = rates.copy() if key in scenario.SHARES and not change.acts_like_noise else None
     table[years, *concerned] = changed[years]
     if before is not None:
@@ -352,23 +362,29 @@ def _series_of(change: Change, river: str) -> tuple[float, ...]:
     return next(iter(columns.values())) if len(columns) == 1 else columns[river.casefold()]
 
 
-def _with_random_change(
+def _with_catastrophes(
     table: np.ndarray, change: Change, kind: RateKind, rng: np.random.Generator, typical: bool
 ) -> np.ndarray:
-    """Return the rates under one realisation of environmental noise or of catastrophes."""
+    """Return the rates under one realisation of a change's catastrophes."""
     years, rivers = table.shape[:2]
-    correlation = change.correlation or 0.0
-    if change.kind == "catastrophe":
-        # In a proportion `correlation` of the years, all rivers share one random draw.
-        draws = rng.random((years, rivers + 2))
-        draws = np.where(draws[:, :1] < correlation, draws[:, 1:2], draws[:, 2:])
-        draws = (draws.argsort(axis=0).argsort(axis=0) + 0.5) / years if typical else draws
-        struck = draws[:, :, None] < (change.probability or 0.0)
-        return np.clip(np.where(struck, _with_change(table, change), table), *BOUNDS[kind])
-    sd, noise = sd_of(change), unit_noise(rng, years, rivers, change)
-    noise = sd * ((noise - noise.mean(axis=0)) / noise.std(axis=0) if typical else noise)
-    # A lognormal factor leaves a positive rate's mean unchanged.
-    return _with_deviation(table, kind, noise - sd**2 / 2 if kind == "positive" else noise)
+    # In a proportion `correlation` of the years, all rivers share one random draw.
+    draws = rng.random((years, rivers + 2))
+    draws = np.where(draws[:, :1] < (change.correlation or 0.0), draws[:, 1:2], draws[:, 2:])
+    draws = (draws.argsort(axis=0).argsort(axis=0) + 0.5) / years if typical else draws
+    struck = draws[:, :, None] < (change.probability or 0.0)
+    return np.clip(np.where(struck, _with_change(table, change), table), *BOUNDS[kind])
+
+
+def _noise(
+    scenario: Scenario, index: int, seeds: np.random.SeedSequence, typical: bool
+) -> np.ndarray:
+    """Return one realisation of the deviations of the noise at this position, by year and river."""
+    change, rng = scenario.plan.environment[index], stream_for_change(scenario, index, seeds)
+    noise = unit_noise(rng, scenario.years + 1, len(scenario.sites_of(change)), change)
+    noise = (noise - noise.mean(axis=0)) / noise.std(axis=0) if typical else noise
+    mean = mean_deviation(change, scenario.rate_kinds[target_of(change)[0]])
+    deviations = sd_of(change) * noise + mean
+    return deviations if typical else with_replayed_past(scenario, index, deviations)
 
 
 def _with_deviation(table: np.ndarray, kind: RateKind, deviation: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ from ibm_migration.scenario.field_types import (
     PositiveCount,
     Settings,
 )
+from ibm_migration.scenario.hindcast import Hindcast
 from ibm_migration.scenario.key_declarations import (
     Bookkeeping,
     BySex,
@@ -156,6 +157,7 @@ class Scenario(Settings):
     environment: Annotated[tuple[Change, ...], OptionMayChange()] = ()
     drivers: Annotated[tuple[Driver, ...], OptionMayChange()] = ()
     responses: Annotated[tuple[Response, ...], OptionMayChange()] = ()
+    hindcast: Annotated[Hindcast | None, OptionMayChange()] = None
     past: Annotated[Past | None, OptionMayChange()] = None
     options: Annotated[tuple[Option, ...], Bookkeeping()] = ()
 
@@ -207,7 +209,7 @@ class Scenario(Settings):
     @cached_property
     def without_posterior(self) -> Self:
         """The scenario without its draws, which may be many, but with the same random streams."""
-        return self.replaced(posterior=None, streams=self.fingerprint)
+        return self.replaced(posterior=None, hindcast=None, streams=self.fingerprint)
 
     @property
     def shared_years(self) -> int:
@@ -314,6 +316,10 @@ class Scenario(Settings):
         """The number of simulated fish for each fish in the counts that users type or read."""
         return 1.0
 
+    def habitat_of(self, key: str) -> str | None:
+        """Return where in the life cycle a rate acts, such as "at sea", if the model can say."""
+        return None
+
     def warnings(self) -> list[str]:
         """List warnings about values that are allowed, but that no real stock has."""
         return []
@@ -339,6 +345,7 @@ class Scenario(Settings):
             "straying",
             "options",
             "posterior",
+            "hindcast",
             "past",
         }
         shared = self.model_dump(mode="json", exclude_none=True, exclude=left_out)
@@ -375,7 +382,14 @@ class Scenario(Settings):
     @property
     def draws_from_posterior(self) -> bool:
         """Whether each replicate draws its parameters from a posterior; see `loader`."""
-        return bool(self.uncertain and (self.posterior or self.at_start.posterior))
+        return self.uncertain and bool(self.posterior_draws or self.at_start.posterior_draws)
+
+    @property
+    def posterior_draws(self) -> int:
+        """The number of joint draws of the keys and of the past, or 0 if there are none."""
+        if self.posterior:
+            return len(next(iter(self.posterior.values())))
+        return self.hindcast.draws if self.hindcast and self.hindcast.draws > 1 else 0
 
     @cached_property
     def rate_kinds(self) -> dict[str, RateKind]:
@@ -400,6 +414,11 @@ class Scenario(Settings):
 
     def rates_by_river(self, key: str) -> list[Any]:
         return [own.rate(key) for own in self.river_scenarios]
+
+    @cached_property
+    def typed_rates(self) -> dict[str, np.ndarray]:
+        """Each rate by river, as it was typed. The arrays are shared, and must not be changed."""
+        return {key: np.array(self.rates_by_river(key), dtype=float) for key in self.RATES}
 
     @cached_property
     def fingerprint(self) -> str:
@@ -471,6 +490,8 @@ class Scenario(Settings):
             )
         if len(set(map(len, (self.posterior or {}).values()))) > 1:
             raise KeyProblem("posterior", "its lists must be of one length")
+        if self.posterior and self.hindcast and self.hindcast.draws != self.posterior_draws:
+            raise KeyProblem("posterior", "must have as many draws as the hindcast")
         self._check_dates()
         self.straying.check(self.sites, self.rivers)
         self._check_rivers()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.draws_file import SCENARIO_FILES
 from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import Method
 from ibm_migration.study.store import Store
@@ -44,4 +45,4 @@ class Design:
     @property
     def writes(self) -> output_folders.Patterns:
         """The names of the outputs, and of the files that define the study."""
-        return tuple(dict.fromkeys(["study.json", "scenario.toml", *self.outputs]))
+        return tuple(dict.fromkeys(["study.json", *SCENARIO_FILES, *self.outputs]))

@@ -19,7 +19,8 @@ from ibm_migration.analysis.summary_sentences import summarise_in_words, worth_s
 from ibm_migration.analysis.verdicts import COLUMNS, Row, pool_measures
 from ibm_migration.engines.tidy_tables import from_rows, tidy
 from ibm_migration.reference.models import reference_of
-from ibm_migration.scenario import Scenario, to_toml
+from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.draws_file import write_scenario
 from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.study.replicate import Method
 from ibm_migration.study.salmonid.genetics_files import genetics_files
@@ -224,7 +225,7 @@ class Result(DisplaysAsReport):
         with files.atomic_write(folder / "timeseries.csv") as file:
             for history in self.histories:
                 files.append_csv(file, self._table_of(history))
-        files.write_text(folder / "scenario.toml", to_toml(self.scenario))
+        write_scenario(folder, self.scenario)
         files.write_text(folder / "summary.json", files.to_json(self.summary))
         for name, table in self.tables.items():
             if not table.empty:

@@ -12,7 +12,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ibm_migration.scenario import Scenario, load, to_toml
+from ibm_migration.scenario import Scenario, load
+from ibm_migration.scenario.draws_file import write_scenario
 from ibm_migration.study.parameter_points import Point, settings_affecting_results
 from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.result_files import ResultFile, Row, result_files_in, write_result_file
@@ -151,7 +152,7 @@ class Store:
         with output_folders.staged_addition(self.folder, self.writes) as staging:
             files.write_text(staging / "study.json", text)
             if self.shows_scenario:
-                files.write_text(staging / "scenario.toml", to_toml(self.base))
+                write_scenario(staging, self.base)
 
     def add(self, point: Point, rows: list[Row]) -> None:
         """Write some finished runs of one point to a new result file."""

@@ -20,6 +20,7 @@ from ibm_migration.biology.salmonid.state import (
     tables,
     with_length,
 )
+from ibm_migration.biology.salmonid.survival import count_in_the_run
 from ibm_migration.machinery.bits import single
 from ibm_migration.machinery.rule_decorator import Factor, rule
 from ibm_migration.machinery.sampling import Random, normal, uniform
@@ -100,7 +101,7 @@ def grow_and_mature(fish: Fish, world: World, rng: Random) -> None:
     may_mature = is_immature and world.paths[fish.site][fish.morph].matures_by_length
     if may_mature and matures(fish, world, rng):
         fish.status |= common.SPAWNING
-        world.tally[fish.site].run += 1
+        count_in_the_run(fish, True, world)
 
 
 @rule

@@ -45,8 +45,7 @@ def smolt_or_stay(fish: Fish, world: World, rng: Random) -> None:
     reach, tally, sized = world.rivers[fish.site], world.tally[fish.site], with_length(fish)
     if uniform(rng) < smolting(fish, waited, world):
         enter_path(fish, True, world, rng)
-        tally.smolts += 1
-        tally.smolt_ages += fish.age
+        tally.smolts[waited] += 1
         measure_smolt(sized, world)
     elif fish.sex == MALE and uniform(rng) < reach.parr_maturation * by_length(
         sized, MATURATION, waited, world

@@ -48,6 +48,7 @@ class Fish(common.Fish):
     genes: Byte  # major alleles: its mother's in the low four bits, and its father's in the high
     hatchery: Byte  # the hatchery where it was born, numbered from 1; 0 if wild-born
     rested: Byte  # the spawnings that a kelt has skipped since its last
+    past_spawnings: Byte  # the years before this one in which it spawned as an adult
     condition: Single  # its non-heritable deviation in the liability to migrate, negated
     weight: Single  # its relative mating success as a father this year, not its body mass
     liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # breeding values, by trait and by sex
@@ -254,7 +255,9 @@ class Tally(common.Ledger):
 
     eggs: Integer
     fry: Integer
-    run: Integer  # mature fish, before any fishery
+    # These are the mature fish before any fishery. Wild migrants that have not spawned before are
+    # listed by their years at sea, and all others are in position 0.
+    run: Annotated[np.ndarray, "i8", MOST_YEARS + 1]
     catch_sea: Integer
     catch_coast: Integer
     candidates: Integer  # eggs that met selection on x
@@ -264,7 +267,10 @@ class Tally(common.Ledger):
     hatchery_spawners: Integer
     choosers: Annotated[np.ndarray, "i8", (2, 2)]  # wild parr that took a path, by path and sex
     spawners: Annotated[np.ndarray, "i4", (2, 2, MOST_AGES)]  # by path, sex and age
-    smolts: Integer  # wild ones, counted only where migrants wait
+    # These are the spawners by path, sex and years on the path, with repeat spawners in position 0.
+    by_years_on_path: Annotated[np.ndarray, "i4", (2, 2, MOST_YEARS + 1)]
+    # These are the wild smolts by the years that they waited, counted only where migrants wait.
+    smolts: Annotated[np.ndarray, "i8", LONGEST_WAIT + 1]
     mature_parr: Integer
     hatchery_smolts: Integer
     heterozygosity: Real
@@ -273,7 +279,6 @@ class Tally(common.Ledger):
     # The census takes means from these sums:
     ages: Annotated[np.ndarray, "i8", 2]
     alleles: Annotated[np.ndarray, "i8", MOST_GENES]
-    smolt_ages: Integer
     x: Real
     fitness: Real
 

@@ -114,14 +114,22 @@ def grow_older(fish: Fish, world: World, rng: Random) -> bool:
     kelts_rest = world.setup[0].kelts_rest
     chance = 1.0 if kelts_rest and fish.rested else survival_on_path(fish, world)
     if chance > 0:
+        fish.past_spawnings += (fish.status & common.SPAWNING != 0) & (fish.age < _OLDEST)
         fish.stage = world.classes[fish.site][fish.morph][fish.stage].next_stage
         if kelts_rest and is_kelt(fish):
             rest_or_return(fish, world, rng)
         else:
             mature_when_due(fish)
     lives = survives(fish, chance, world, rng)
-    world.tally[fish.site].run += lives & (fish.status & common.SPAWNING != 0)
+    count_in_the_run(fish, lives & (fish.status & common.SPAWNING != 0), world)
     return lives
+
+
+@rule
+def count_in_the_run(fish: Fish, is_mature: bool, world: World) -> None:
+    """Add a mature fish to its reach's run, by its sea age if it is a wild smolt's first return."""
+    is_first_return = (fish.morph == MIGRANT) & (fish.hatchery == 0) & (fish.past_spawnings == 0)
+    world.tally[fish.site].run[fish.stage * is_first_return] += is_mature
 
 
 @rule

@@ -48,7 +48,8 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     for name in Ledger.__annotations__:
         world.tally[name] = 0
     world.rivers["past_spawners"] = start.settings["past_spawners"]
-    world.tally["run"] = world.tally["spawners"].sum(axis=(1, 2, 3))
+    world.tally["run"] = 0
+    world.tally["run"][:, 0] = world.tally["spawners"].sum(axis=(1, 2, 3))
     stock.clutches = _cohort_clutches(stock, [one for one in start.cohorts if one.eggs])
 
 
@@ -75,7 +76,8 @@ def _match_spawners(stock: Stock, wanted: list[float], rng: np.random.Generator)
     for site, number in enumerate(map(round, wanted)):
         if len(own := spawners[spawners["site"] == site]):
             stock.add(np.resize(rng.permutation(own), number))
-    for name in {"spawners", "ages", "hatchery_spawners", "lengths"} & set(tally.dtype.names or ()):
+    of_spawners = {"spawners", "by_years_on_path", "ages", "hatchery_spawners", "lengths"}
+    for name in of_spawners & set(tally.dtype.names or ()):
         tally[name] = 0
     stock.each_fish(reach_the_spawning_ground)
 

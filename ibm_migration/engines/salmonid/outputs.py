@@ -8,6 +8,7 @@ from ibm_migration.biology.salmonid.genetics import copies_of
 from ibm_migration.biology.salmonid.state import (
     MARKERS,
     MATURE_PARR,
+    MIGRANT,
     Stock,
     tables,
 )
@@ -52,19 +53,47 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
     for p, s, year, name in scenario.age_columns:
         table[name] = by_age[..., p, s, year]
     table["wild_spawners"] = all_spawners - log["hatchery_spawners"]
-    table["run"] = log["run"]
+    table["run"] = log["run"].sum(axis=-1)
     if scenario.fishes_at_sea:
         table |= {name: log[name] for name in ("catch_sea", "catch_coast")}
         table["catch_river"] = log["catch"] - log["catch_sea"] - log["catch_coast"]
     if scenario.longest_wait:
-        table["smolts"], ages = log["smolts"], log["smolt_ages"]
+        table["smolts"] = log["smolts"].sum(axis=-1)
+        ages = log["smolts"] @ (scenario.parr.age + np.arange(log["smolts"].shape[-1]))
     else:
         table["smolts"] = choosers[..., 0, :].sum(axis=-1)
         ages = scenario.parr.age * table["smolts"]
     table["smolt_age"], table["mature_parr"] = mean_over(ages, table["smolts"]), log["mature_parr"]
     if scenario.hatcheries:
         table["hatchery_smolts"] = log["hatchery_smolts"]
-    return table | (_length_columns(scenario, log, table["smolts"]) if scenario.growth else {})
+    if scenario.growth:
+        table |= _length_columns(scenario, log, table["smolts"])
+    return table | _monitoring_columns(scenario, log, table["smolts"])
+
+
+def _monitoring_columns(
+    scenario: SalmonidScenario, log: np.ndarray, smolts: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Compute smolts by age, their survival to adulthood, and spawners by sea age and history."""
+    spawners = log["by_years_on_path"].astype(np.int64)
+    table = {
+        "first_spawners": spawners[..., 1:].sum(axis=(-1, -2, -3)),
+        "repeat_spawners": spawners[..., 0].sum(axis=(-1, -2)),
+    }
+    for s, sex in enumerate(SEXES):
+        table[f"repeat_{sex}s"] = spawners[..., s, 0].sum(axis=-1)
+    if not scenario.is_path_taken(MIGRANT):
+        return table
+    for waited in range(scenario.longest_wait + 1) if scenario.longest_wait else ():
+        table[f"smolts_age_{scenario.parr.age + waited}"] = log["smolts"][..., waited]
+    returns = np.zeros(smolts.shape)
+    for years in range(1, scenario.paths[MIGRANT].years + 1):
+        table[f"spawners_sea_age_{years}"] = spawners[..., MIGRANT, :, years].sum(axis=-1)
+        for s, sex in enumerate(SEXES):
+            table[f"{sex}s_sea_age_{years}"] = spawners[..., MIGRANT, s, years]
+        returns[:-years] += log["run"][years:, ..., years]
+        returns[-years:] = np.nan  # These smolts have not all had time to return.
+    return table | {"smolt_to_adult": mean_over(returns, smolts)}
 
 
 def _length_columns(

@@ -105,7 +105,11 @@ def _until_the_start(scenario: SalmonidScenario) -> SalmonidScenario:
         if _CLASS_DEFINING_KEYS.match(one.parameter) or precedes_the_start(scenario, one)
     ]
     later = {"harvest": (), "disturbances": (), "streams": None, "seed": None, "replicates": 1}
-    return scenario.replaced(environment=tuple(kept_changes), posterior=None, **later)
+    no_draws = {"posterior": None, "hindcast": None}
+    start = scenario.replaced(environment=tuple(kept_changes), **later | no_draws)
+    # These do not depend on what was removed, and would take long to make again.
+    vars(start).update(river_scenarios=scenario.river_scenarios, typed_rates=scenario.typed_rates)
+    return start
 
 
 def _start_of(scenario: SalmonidScenario) -> _Start:

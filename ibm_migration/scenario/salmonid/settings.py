@@ -260,6 +260,12 @@ class SalmonidScenario(Scenario):
         own = self.quasi_extinction_by_river
         return own[site] if own else super().quasi_extinction_in(site)
 
+    def habitat_of(self, key: str) -> str | None:
+        if key.startswith(("fry.", "parr.", "resident.", "growth.fry_length")):
+            return "in the river"
+        at_sea = ("survival", "growth", "crowding", "sea_crowding", "repeat_survival")
+        return "at sea" if key.startswith(tuple(f"migrant.{rate}" for rate in at_sea)) else None
+
     def warnings(self) -> list[str]:
         return list(plausibility.warnings(self))
 

@@ -1,0 +1,75 @@
+"""The rounds of a calibration that matches a record's summary statistics, and not its years."""
+
+import numpy as np
+import pandas as pd
+
+from ibm_migration.calibration import posterior, predictive_checks, summary_statistics
+from ibm_migration.calibration.record import Record
+from ibm_migration.calibration.rounds import Rounds
+from ibm_migration.scenario import Scenario
+from ibm_migration.study.key_ranges import Ranges
+from ibm_migration.study.parameter_points import Point
+from ibm_migration.study.store import Store
+
+ROUNDS = 5  # The last round draws from the posterior, to show what calibrated runs look like.
+
+
+class SummaryRounds(Rounds):
+    """The rounds of approximate Bayesian computation; see `posterior`."""
+
+    def __init__(self, ranges: Ranges, record: Record, until: float, base: Scenario) -> None:
+        super().__init__(ranges, record, until, base, ROUNDS)
+        self._regions: list[posterior.Region] = []
+        self._scores: list[np.ndarray] = []
+        self._summaries: list[np.ndarray] = []
+        self._estimate: np.ndarray | None = None
+
+    def first_point(self) -> Point:
+        return self._point(self._from_the_prior(np.random.default_rng(0)))
+
+    def next_point(self, store: Store) -> Point:
+        rng = self._generator(store)
+        self._summaries.append(
+            summary_statistics.simulated_statistics(self.record, self.latest_runs(store), rng)
+        )
+        scores = np.vstack(self._scores)
+        kept = posterior.inside_regions(self._regions, scores)
+        found = posterior.estimate(
+            scores[kept],
+            np.vstack(self._summaries)[kept],
+            summary_statistics.observed_statistics(self.record),
+        )
+        if found is not None:
+            self._estimate, self.has_estimate = found, True
+            self._regions.append(posterior.Region.around(found))
+        if self.is_next_the_last:
+            return self._point(self._valid_draws(lambda: self._from_the_posterior(rng)))
+        return self._point(self._from_the_prior(rng))
+
+    def _from_the_prior(self, rng: np.random.Generator) -> np.ndarray:
+        return posterior.sample_truncated_prior(self._regions, self.size, len(self.ranges), rng)
+
+    def _from_the_posterior(self, rng: np.random.Generator) -> np.ndarray:
+        if self._estimate is None:
+            return self._from_the_prior(rng)
+        return posterior.smoothed_bootstrap(self._estimate, self.size, rng)
+
+    def _point(self, scores: np.ndarray) -> Point:
+        self._scores.append(scores)
+        return self._add_point(scores)
+
+    def changes_from(self, store: Store) -> list[str]:
+        """List how this differs from a stored calibration that has no record of its inputs.
+
+        The first round's draws show the keys and ranges, and observed.csv summarises the record.
+        """
+        if store.points[0].changes != self.points[0].changes:
+            return ["its keys, ranges or number of runs differ"]
+        try:
+            stored = pd.read_csv(store.folder / "observed.csv")["observed"]
+        except (OSError, ValueError, KeyError):  # The stored calibration was never finished.
+            return []
+        no_runs = np.zeros((0, len(self.record.series), self.base.years + 1))
+        now = predictive_checks.check(self.record, no_runs, np.random.default_rng(0))["observed"]
+        is_same = len(stored) == len(now) and np.allclose(stored, now, equal_nan=True)
+        return [] if is_same else ["the record or `until` differs"]
