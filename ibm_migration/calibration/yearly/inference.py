@@ -71,10 +71,15 @@ class Posterior:
         self._models = dict([*recent, (scores.tobytes(), model)])
         return model
 
-    def _gaps_and_errors(self, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _gaps_and_errors(
+        self, sizes: np.ndarray, trusts_the_record: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the observations less their prior means, and the covariance of all errors."""
         observations = self._observations
-        variances = observations.variances(observations.added_errors(sizes[self._noise_keys :]))
+        added = observations.added_errors(sizes[self._noise_keys :])
+        if trusts_the_record:
+            added = np.where(observations.typical_stated > 0, 0, added)
+        variances = observations.variances(added)
         gaps = observations.unbiased(variances)[self._is_used] - self._model(sizes).expected
         return gaps, self._residual + np.diag(variances[self._is_used])
 
@@ -108,8 +113,13 @@ class Posterior:
     def _draw_unknowns(
         self, sizes: np.ndarray, rng: np.random.Generator, inflation: float
     ) -> np.ndarray:
-        """Draw from the prior, and move that draw toward the perturbed observations."""
-        model, (gaps, errors) = self._model(sizes), self._gaps_and_errors(sizes)
+        """Draw from the prior, and move that draw toward the perturbed observations.
+
+        A stated error is taken at its word here, so that the hindcast follows the record as closely
+        as its author expects. Any scatter beyond that is reported, and widens the forecasts.
+        """
+        model = self._model(sizes)
+        gaps, errors = self._gaps_and_errors(sizes, trusts_the_record=True)
         errors = inflation * errors
         scores = rng.standard_normal(model.factor.shape[1])
         noise = np.linalg.cholesky(errors) @ rng.standard_normal(len(gaps))

@@ -1,7 +1,7 @@
 """A record as one vector of observations, on scales on which their errors are about normal.
 
 Counts are taken as logarithms, shares as logits, and means as they are. Each series also has an
-unknown error, which is added to any error that the record states.
+unknown error. It is the whole error if the record states none, and otherwise any excess over that.
 """
 
 from dataclasses import replace

@@ -92,9 +92,11 @@ def _error_notes(fit: YearlyRounds) -> Iterator[str]:
             )
         elif row.low > 1.25 * row.stated:
             yield (
-                f"The record of {row.series} scatters around the hindcast with {size}, although "
-                f"its stated error is {number(row.stated, 2)}. Either that is too small, or the "
-                "scenario lacks a source of noise. The intervals allow for the larger error."
+                f"The record of {row.series} varies more than the scenario can explain: by {size}, "
+                f"where its stated error is {number(row.stated, 2)}. The forecast bands allow for "
+                "that, but the intervals of the yearly rates and the keys are too narrow. Add "
+                "noise to a rate just before this count, or leave out its error to have that "
+                "estimated."
             )
 
 
