@@ -112,6 +112,7 @@ VARIANTS = {
             "migrant.repeat_after": [0.3, 0.7],
         },
         {"hatcheries.0.from_year": 0},
+        {"markers.loci": 0, "load": {"lethal_equivalents": 0.1, "loci": 40}},
         {"hatcheries.0.weir": 0.5, "hatcheries.0.weir_until_year": 8},
         {"harvest": [{"rate": 0.2, "selectivity": [0.2, 1], "of_the_run": True}]},
         SIZED,

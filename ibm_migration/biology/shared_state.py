@@ -165,3 +165,10 @@ def start_clutch(fish: Fish, clutch: Clutch) -> None:
     clutch.site = fish.site
     clutch.morph = fish.morph
     clutch.invader = fish.invader
+
+
+class TooManyFish(Exception):
+    """Raised when the stock exceeds `max_fish`, or another limit that the message names.
+
+    The engine catches it, and stops the run with the years so far.
+    """

@@ -10,8 +10,7 @@ import numpy as np
 from mesa.discrete_space import CellAgent, OrthogonalMooreGrid
 from mesa.discrete_space.grid import pickle_gridcell
 
-from ibm_migration.biology.shared_state import ALL, SPAWNING
-from ibm_migration.engines.base_engine import TooManyFish
+from ibm_migration.biology.shared_state import ALL, SPAWNING, TooManyFish
 from ibm_migration.engines.habitat_map import habitat_of
 from ibm_migration.engines.mesa_models import MesaEngine
 from ibm_migration.engines.rulebook import Replacements, Rulebook

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numba.core import config
 
-from ibm_migration.biology.shared_state import ALL
+from ibm_migration.biology.shared_state import ALL, TooManyFish
 from ibm_migration.engines import kernels
-from ibm_migration.engines.base_engine import Engine, TooManyFish
+from ibm_migration.engines.base_engine import Engine
 from ibm_migration.engines.rulebook import Replacements, Rulebook, compiled_rulebook
 from ibm_migration.machinery.compile_errors import why_it_does_not_compile
 from ibm_migration.machinery.record_memory import CACHE_LINE_BYTES

@@ -10,7 +10,7 @@ import cloudpickle
 import numpy as np
 
 from ibm_migration.biology.harvest_and_disturbance import disturb
-from ibm_migration.biology.shared_state import ALL
+from ibm_migration.biology.shared_state import ALL, TooManyFish
 from ibm_migration.engines.census import Census
 from ibm_migration.engines.habitat_map import Landscape
 from ibm_migration.engines.models import model_of
@@ -28,10 +28,6 @@ from ibm_migration.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class TooManyFish(Exception):
-    """Raised when the stock exceeds `max_fish`. `step` catches it and sets `stop_reason`."""
 
 
 class Engine:
@@ -165,6 +161,7 @@ class Engine:
             ) from None
         for name, values in start.year_zero.items():
             self.world.tally[name] = values
+        self._collector.note_spawning(self)
         self._end_year()
 
     def step(self) -> None:
@@ -179,11 +176,15 @@ class Engine:
             self.rules.live_a_year(self)
             self._let_fish_act()
             self._apply_events()
-        except TooManyFish:
+        except TooManyFish as error:
+            cause = (
+                str(error)
+                or f"The stock grew past the limit of {self._count_text(self.max_fish)} fish"
+            )
+            advice = "" if str(error) else " Raise max_fish to go on."
             self.stop_reason = (
-                f"The stock grew past the limit of {self._count_text(self.max_fish)} fish in year "
-                f"{self.scenario_.calendar(self.year)}, so the run stopped there. The years "
-                "before are kept. Raise max_fish to go on."
+                f"{cause} in year {self.scenario_.calendar(self.year)}, so the run stopped there. "
+                f"The years before are kept.{advice}"
             )
             self.year -= 1
             self.running = False
@@ -301,7 +302,8 @@ class Engine:
         self._pair(rule, mothers, fathers)
 
     def _snapshot_at_spawning(self) -> None:
-        """Keep a copy of the fish as they are at spawning, if `at_spawning` is in use."""
+        """Record the fish as they are at spawning, for a pedigree or for `at_spawning`."""
+        self._collector.note_spawning(self)
         if self.at_spawning is not None:
             self.at_spawning = self.fish_table().copy()
 

@@ -40,6 +40,7 @@ class Census:
         self._edges = np.linspace(low, high, _BINS + 1)
         self._samples_rng = np.random.default_rng(stock.stream("samples"))
         self._samples: Reports = {}
+        self._recorder = stock.layout.recorder(self._scenario)
         self._histograms: list[np.ndarray] = []
 
     def follow(self, option: Scenario) -> None:
@@ -49,21 +50,29 @@ class Census:
         """
         self._scenario = option
 
+    def note_spawning(self, model: Any) -> None:
+        """Record this year's spawners, if the scenario keeps a pedigree."""
+        if self._recorder:
+            self._recorder.at_spawning(model)
+
     def record(self, model: Any) -> None:
         """Store this year's tally and samples, and every few years a histogram of the trait."""
         # Bytes copy several times faster than records.
         self._log_bytes[model.year] = model.tally_bytes
         self._years = model.year + 1
-        for table, columns in model.layout.samples(model, self._samples_rng).items():
+        for table, columns in model.layout.samples(
+            model, self._samples_rng, self._recorder
+        ).items():
             for name, values in columns.items():
                 self._samples.setdefault(table, {}).setdefault(name, []).extend(values.tolist())
         if model.year % self._histogram_interval == 0:
             self._histograms.append(self.histogram(model))
 
     def reports(self, model: Any) -> Reports:
-        """Return the samples of fish and any responses to drivers, by table and column."""
+        """Return any samples, responses to drivers and pedigree, by table and column."""
         responses = {"responses": self._responses(model.schedule)} if model.schedule.factors else {}
-        return self._samples | responses
+        pedigree = self._recorder.tables(self._years - 1) if self._recorder else {}
+        return self._samples | responses | pedigree
 
     def _responses(self, schedule: Schedule) -> dict[str, list[Any]]:
         """Tabulate the factor of each environmental response, by year, site and parameter."""
@@ -88,6 +97,8 @@ class Census:
         """Return every output column as an array indexed by year and site."""
         log = self._log_bytes[: self._years].view(self._record)
         columns = output_columns_of(self._scenario, log)
+        if self._recorder:
+            columns |= self._recorder.columns(self._years)
         return {name: self._in_user_units(column) for name, column in columns.items()}
 
     def _in_user_units(self, column: np.ndarray) -> np.ndarray:

@@ -30,6 +30,18 @@ class Rules(Protocol[S, F, C, W]):
     def take_census(self, stock: Stock[S, F, C, W]) -> None: ...
 
 
+class Recorder(Protocol):
+    """A record of single fish at spawning, from which further outputs are made."""
+
+    def at_spawning(self, stock: Any) -> None: ...
+
+    def columns(self, years: int) -> dict[str, np.ndarray]:
+        """Return further columns of the time series, for so many years from year 0."""
+
+    def tables(self, last_year: int) -> dict[str, dict[str, Any]]:
+        """Return further tables, by name and column."""
+
+
 class Layout(Protocol[S, F, C, W]):
     """What a model's `layout` module provides: its tables, its founders and its outputs.
 
@@ -73,8 +85,11 @@ class Layout(Protocol[S, F, C, W]):
     ) -> bool:
         """Add the fish of an introduction that is due. Return False if it must wait."""
 
+    def recorder(self, scenario: S) -> Recorder | None:
+        """Return an empty record of the spawners, or None if the scenario keeps no pedigree."""
+
     def samples(
-        self, stock: Stock[S, F, C, W], rng: np.random.Generator
+        self, stock: Stock[S, F, C, W], rng: np.random.Generator, recorder: Any
     ) -> dict[str, dict[str, Any]]:
         """Return this year's rows of the tables that describe single fish, by table and column."""
 

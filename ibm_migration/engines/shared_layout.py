@@ -76,6 +76,12 @@ def no_derived_rates(stock: AnyStock) -> None:
     """Stand in for `take_in_rates` in a model whose rules read all their rates directly."""
 
 
-def no_samples(stock: AnyStock, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
+def no_recorder(scenario: Scenario) -> None:
+    """Return no recorder of a pedigree, for a model whose fish have no sexes."""
+
+
+def no_samples(
+    stock: AnyStock, rng: np.random.Generator, recorder: Any
+) -> dict[str, dict[str, Any]]:
     """Stand in for `samples` in a model that has no tables of single fish."""
     return {}

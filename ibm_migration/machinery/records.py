@@ -20,13 +20,15 @@ Boolean = Annotated[bool, "?"]
 
 
 @cache
-def dtype_of(record: type, **shapes: Any) -> np.dtype:
-    """Return the NumPy structured dtype of a record class.
+def dtype_of(*records: type, **shapes: Any) -> np.dtype:
+    """Return the NumPy structured dtype of a record class, or of the fields of several.
 
     Each field is annotated with its NumPy type code, and optionally a shape. `shapes` overrides the
     shapes of the fields that it names.
     """
-    hints = typing.get_type_hints(record, include_extras=True)
+    hints: dict[str, Any] = {}
+    for record in records:
+        hints |= typing.get_type_hints(record, include_extras=True)
     fields = [(name, *hint.__metadata__) for name, hint in hints.items()]
     return np.dtype(
         [(*field[:2], shapes[field[0]]) if field[0] in shapes else field for field in fields],

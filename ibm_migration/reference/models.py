@@ -77,10 +77,16 @@ def prepare_starts(scenarios: Sequence[Scenario]) -> None:
         initial_state.prepare_starts(salmonids)
 
 
-def check_start(scenario: Scenario) -> None:
-    """Raise an `InputError` now, rather than in every run, if the stock cannot be balanced."""
-    if getattr(scenario.start, "balanced", False):
+def check_start(scenario: Scenario, replicates_in_memory: int = 1) -> None:
+    """Raise an `InputError` now, and not in every run, for a fault that the founders reveal.
+
+    That is a stock that cannot be balanced, or whose pedigree would be too large.
+    """
+    if isinstance(scenario, SalmonidScenario) and (scenario.start.balanced or scenario.pedigree):
+        from ibm_migration.reference.salmonid.initial_state import check_pedigree_size
+
         starting_state(scenario.at_start)
+        check_pedigree_size(scenario.at_start, replicates_in_memory)
 
 
 def balance_notes(scenario: Scenario) -> list[str]:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -323,6 +323,16 @@ class Scenario(Settings):
     def warnings(self) -> list[str]:
         """List warnings about values that are allowed, but that no real stock has."""
         return []
+
+    def notes_on_size(self, counts: Sequence[float]) -> list[str]:
+        """List remarks on the risks of a stock whose rivers have these mean numbers `COUNTED`."""
+        return []
+
+    @property
+    def simulated_share(self) -> float:
+        """The share of the real stock that is simulated, or 1 if the scenario does not say."""
+        is_given_apart = self.fraction == 1 and self.whole_scale  # Outputs count simulated fish.
+        return self.scale / (self.whole_scale or 1) if is_given_apart else self.fraction
 
     def notes(self) -> list[str]:
         """List the model's own remarks on settings that are easily misunderstood."""

@@ -11,6 +11,7 @@ from ibm_migration.biology.salmonid.juveniles import (
     enter_path,
     take_path,
 )
+from ibm_migration.biology.salmonid.parentage import note_birth
 from ibm_migration.biology.salmonid.smolts_and_kelts import smolting
 from ibm_migration.biology.salmonid.state import (
     MIGRANT,
@@ -19,6 +20,7 @@ from ibm_migration.biology.salmonid.state import (
     Fish,
     World,
     with_length,
+    with_parents,
 )
 from ibm_migration.biology.salmonid.survival import in_condition, mature_when_due
 from ibm_migration.machinery.rule_decorator import rule
@@ -91,6 +93,7 @@ def create_founder_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -
 def release_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     """Create an introduced fry. If parr take their path at age 1, it does so at once."""
     arrive_as_fry(clutch, young, world, rng)
+    note_birth(with_parents(young), clutch, world)
     size_fry(with_length(young), world, rng)
     if world.setup[0].parr_age == 1:
         take_path(young, world, rng)

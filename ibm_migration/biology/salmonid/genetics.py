@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ibm_migration.biology.salmonid.genetic_load import draw_founders_load
 from ibm_migration.biology.salmonid.state import Clutch, Fish, Heredity, World, X
 from ibm_migration.machinery.bits import BITS_PER_WORD, count_bits, random_bits, single
 from ibm_migration.machinery.rule_decorator import rule
@@ -128,6 +129,8 @@ def draw_founder(clutch: Clutch, young: Fish, world: World, rng: Random) -> None
     young.genes = int(genes)
     for word in range(young.genome.shape[1]):
         young.genome[0, word], young.genome[1, word] = random_bits(rng), random_bits(rng)
+    if world.setup[0].has_load:
+        draw_founders_load(young, world, rng)
     x = world.traits[X]
     # If the clutch has its own mean of x, shift the allele frequency from 0.5 to give that mean.
     if x.loci and x.effect > 0 and clutch.trait != x.centre:

@@ -9,8 +9,10 @@ from scipy.special import ndtri
 
 from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.salmonid.balancing_costs import allowance_for_genes, survives_its_costs
+from ibm_migration.biology.salmonid.genetic_load import survives_its_load, survives_with_factor
 from ibm_migration.biology.salmonid.genetics import conceive, copies_of, draw_founder
 from ibm_migration.biology.salmonid.length_curves import by_length, measure_smolt, normal_share
+from ibm_migration.biology.salmonid.parentage import count_by_parents, note_birth
 from ibm_migration.biology.salmonid.state import (
     MATURITY,
     MIGRANT,
@@ -26,6 +28,7 @@ from ibm_migration.biology.salmonid.state import (
     X,
     tables,
     with_length,
+    with_parents,
 )
 from ibm_migration.biology.selection import fitness
 from ibm_migration.machinery.bits import single
@@ -104,6 +107,8 @@ def hatch(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     """Make a fry from an egg and its parents' genes, and return whether it survives."""
     become_fry(clutch, young)
     conceive(clutch, young, world, rng)
+    if world.setup[0].has_load and not survives_its_load(clutch, young, world, rng):
+        return False
     if world.setup[0].is_balanced and not survives_its_costs(clutch, young, world, rng):
         return False
     return settle(clutch, young, world, rng)
@@ -112,6 +117,8 @@ def hatch(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
 @rule
 def hatch_founders_egg(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     """Make a fry with founders' genes from an egg of year 0, and return whether it survives."""
+    if world.setup[0].has_load and not survives_with_factor(clutch, 1.0, world, rng):
+        return False
     arrive_as_fry(clutch, young, world, rng)
     return settle(clutch, young, world, rng)
 
@@ -148,6 +155,7 @@ def settle(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
         count_fry(young, world)
     else:
         world.tally[young.site].hatchery_smolts += 1
+    note_birth(with_parents(young), clutch, world)
     return True
 
 
@@ -301,4 +309,5 @@ def count_chooser(fish: Fish, world: World) -> None:
     """Count a wild fish's choice of path, and record its length if it smolts at once."""
     path = int(fish.morph == RESIDENT)  # A fish that is still a parr is a waiting migrant.
     world.tally[fish.site].choosers[path, fish.sex] += fish.hatchery == 0
+    count_by_parents(with_parents(fish), path, world)
     measure_smolt(with_length(fish), world)

@@ -1,6 +1,7 @@
 """This module holds the rules for spawning.
 
-Each female lays a Poisson number of eggs, and one male from her reach fathers them all.
+Each female lays a Poisson number of eggs, and divides them evenly among her nests. The eggs of one
+nest are a clutch, and one male from her reach fathers them all.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from ibm_migration.biology.harvest_and_disturbance import survives
 from ibm_migration.biology.salmonid.genetics import join_genes
 from ibm_migration.biology.salmonid.hatcheries import is_not_broodstock, pair_broodstock
 from ibm_migration.biology.salmonid.length_curves import by_length, measure_spawner
+from ibm_migration.biology.salmonid.parentage import note_parents
 from ibm_migration.biology.salmonid.state import (
     BROODSTOCK,
     FECUNDITY,
@@ -26,6 +28,7 @@ from ibm_migration.biology.salmonid.state import (
     World,
     tables,
     with_length,
+    with_parents,
 )
 from ibm_migration.machinery.bits import single
 from ibm_migration.machinery.mate_samplers import choose_mates
@@ -49,17 +52,11 @@ def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
     world = tables(stock)
     gather_spawners(stock, older)
     counts = np.ascontiguousarray(world.tally["spawners"].sum(axis=-1).transpose(2, 0, 1))
-    world.paths["females"], seed = counts[FEMALE], int(stock.mating_rng.integers(2**63))
+    world.paths["females"] = counts[FEMALE]
     past = world.rivers["past_spawners"]
     past[:, 1:], past[:, 0] = past[:, :-1], counts.sum(axis=(0, 2))
     counts[MALE, :, MIGRANT] += world.tally["mature_parr"]
-    mothers, fathers = choose_mates(
-        stock.fish_table(),
-        common.SPAWNING | MATURE_PARR,
-        counts,
-        1 - world.rivers["assortment"],
-        seed,
-    )
+    mothers, fathers = _parents_of_each_nest(stock, counts)
     if with_broodstock:
         mothers, fathers = np.concatenate(
             [(mothers, fathers), pair_broodstock(stock)], axis=1
@@ -68,6 +65,25 @@ def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:
     stock.pair(lay_eggs, mothers, fathers)
     if with_broodstock:
         stock.keep(is_not_broodstock)
+
+
+def _parents_of_each_nest(stock: Stock, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows of each nest's mother and father. A female's nests follow one another."""
+    fish, other_path = stock.fish_table(), 1 - tables(stock).rivers["assortment"]
+    pairs = [
+        choose_mates(
+            fish,
+            common.SPAWNING | MATURE_PARR,
+            counts,
+            other_path,
+            int(stock.mating_rng.integers(2**63)),
+        )
+        for _ in range(stock.scenario_.mating.nests)
+    ]
+    if len(pairs) == 1:
+        return pairs[0]
+    mothers, fathers = np.stack(pairs, axis=-1).reshape(2, -1)
+    return mothers, fathers
 
 
 def gather_spawners(stock: Stock, older: int) -> None:
@@ -134,21 +150,43 @@ def set_clutch_sizes(site: int, world: World, rng: Random) -> None:
 
 @rule
 def lay_eggs(mother: Fish, father: Fish, clutch: Clutch, world: World, rng: Random) -> None:
-    """Fill a clutch with its parents' genes and a Poisson number of eggs.
+    """Fill a clutch with its parents' genes and its share of the mother's eggs.
 
-    The mean depends on the mother's stage and length, and in the river also on density and on her
-    origin. If `family_cv` is set, a gamma-distributed factor adds variation among families.
+    In a hatchery, all of a female's eggs are one clutch.
     """
     common.start_clutch(mother, clutch)
     join_genes(mother, father, clutch, world)
-    reach, brood = world.rivers[mother.site], world.broods[mother.site][mother.morph][mother.stage]
+    note_parents(with_parents(clutch), mother, father)
+    reach = world.rivers[mother.site]
     clutch.nursery = mother.site
-    eggs = brood.mean * world.hatcheries[mother.hatchery].success
-    if mother.status == BROODSTOCK:  # Fecundity in a hatchery does not depend on density.
+    if mother.status == BROODSTOCK:
         clutch.hatchery, clutch.nursery = reach.hatchery, len(world.rivers) + reach.hatchery - 1
         clutch.site = world.hatcheries[reach.hatchery].release_site
+    if not world.setup[0].more_nests or mother.status == BROODSTOCK:
+        clutch.eggs = eggs_of(mother, world, rng)
+        return
+    if reach.nests_left == 0:
+        reach.nests_left, reach.eggs_left = (
+            1 + world.setup[0].more_nests,
+            eggs_of(mother, world, rng),
+        )
+    clutch.eggs = reach.eggs_left // reach.nests_left
+    reach.eggs_left -= clutch.eggs
+    reach.nests_left -= 1
+
+
+@rule
+def eggs_of(mother: Fish, world: World, rng: Random) -> int:
+    """Draw a female's Poisson number of eggs.
+
+    The mean depends on her stage and length, and in the river also on density and on her origin.
+    If `family_cv` is set, a gamma-distributed factor adds variation among families.
+    """
+    reach, brood = world.rivers[mother.site], world.broods[mother.site][mother.morph][mother.stage]
+    eggs = brood.mean * world.hatcheries[mother.hatchery].success
+    if mother.status == BROODSTOCK:  # Fecundity in a hatchery does not depend on density.
         eggs = world.classes[mother.site][mother.morph][mother.stage].fecundity
     eggs *= by_length(with_length(mother), FECUNDITY, mother.stage - 1, world)
     if reach.family_cv > 0:
         eggs *= gamma(reach.family_cv, rng)
-    clutch.eggs = poisson_from(brood, rng) if eggs == brood.mean else poisson(eggs, rng)
+    return poisson_from(brood, rng) if eggs == brood.mean else poisson(eggs, rng)

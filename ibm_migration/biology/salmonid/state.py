@@ -17,11 +17,11 @@ from ibm_migration.scenario.salmonid.life_history import LONGEST_WAIT, MOST_AGES
 
 MIGRANT, RESIDENT, PARR = 0, 1, 2  # a fish's `morph`
 FEMALE, MALE = 0, 1
-# These index the heritable traits and the neutral markers. The first three are liabilities, and
-# X is the trait under local selection.
-MIGRATION, MATURITY, GROWTH, X, MARKERS = range(5)
+# These index the heritable traits and the other loci. The first three are liabilities, and X is
+# the trait under local selection.
+MIGRATION, MATURITY, GROWTH, X, MARKERS, LOAD = range(6)
 BROODSTOCK, MATURE_PARR = 4, 8  # flags of `status`, in place of SPAWNING
-MOST_WORDS = 44  # the largest haplotype, in words of 64 loci
+MOST_WORDS = 76  # the largest haplotype, in words of 64 loci
 # A curve of length can act on each of these rates.
 CURVE_RATES = (
     "survival", "maturity", "fecundity", "male_success", "prespawn_survival", "phi", "smolting",
@@ -31,6 +31,7 @@ CURVE_RATES = (
     SURVIVAL, MATURING, FECUNDITY, MALE_SUCCESS, PRESPAWN_SURVIVAL, PHI, SMOLTING,
     MATURATION, PASSAGE_UP, GEAR,
 ) = range(len(CURVE_RATES))  # fmt: skip
+Identity = Annotated[int, "u4"]
 Pair = Annotated[np.ndarray, "f8", 2]  # by sex
 
 
@@ -63,6 +64,26 @@ class SizedFish(Fish):
 
 # This returns the fish if it has a length, and None in a scenario without [growth].
 with_length: Callable[[Fish], SizedFish | None] = optional_field_selector("length")
+
+
+class Parents:
+    """The fields that a clutch and its fish have in a scenario with [pedigree]."""
+
+    mother: Identity  # 0 for a founder or a released fish
+    father: Identity
+    mothers_path: Byte  # MIGRANT or RESIDENT
+    fathers_path: Byte
+
+
+class Parentage(Parents):
+    """The fields that a fish has in a scenario with [pedigree]."""
+
+    birth_site: Site
+    id: Identity  # Fish are numbered from 1 in the order of their birth.
+
+
+# This returns the fish or clutch if it knows its parents, and None without [pedigree].
+with_parents: Callable[[Any], Any] = optional_field_selector("mother")
 
 
 class Clutch(common.Clutch):
@@ -113,6 +134,8 @@ class Reach(common.River):
     cost_sd: Real  # of that exponent, among the founders
     assortment: Real
     family_cv: Real
+    nests_left: Integer  # of the female that is laying
+    eggs_left: Integer
     frequencies: Annotated[np.ndarray, "f8", MOST_GENES]  # among founders
     below: Integer  # the reach that it drains into; −1 for the sea
     passage_down: Real
@@ -140,6 +163,7 @@ class Nursery(Binomial):
 
     optimum: Real
     width: Real
+    load_allowance: Real  # with [load], the factor on survival that is used in thinning
 
 
 class PathRates:
@@ -195,7 +219,7 @@ class Curve:
 
 
 class Heredity:
-    """The genetic architecture of one trait, or of the neutral markers."""
+    """The genetic architecture of one trait, of the neutral markers, or of the genetic load."""
 
     own_sd: Real  # the SD of a fish's non-heritable deviation
     # In the infinitesimal model, the deviation among siblings has two parts. One is the same in
@@ -225,6 +249,11 @@ class Setup:
     inherits_growth: Boolean
     has_x: Boolean
     is_balanced: Boolean
+    has_load: Boolean
+    load: Annotated[np.ndarray, "f8", 3]  # logs of the factors on survival; see `genetic_load`
+    load_genotypes: Pair  # the shares of founders with one harmful allele at a locus, and with two
+    more_nests: Integer  # the nests of a female, beyond her first
+    last_identity: Integer
     genes: Integer
     gene_for: Annotated[np.ndarray, "i8", 3]  # the gene for φ and each path's maturity, or −1
     has_curve: Annotated[np.ndarray, "u1", (3, len(CURVE_RATES))]  # by morph, in any river
@@ -265,6 +294,10 @@ class Tally(common.Ledger):
     wild_broodstock: Integer
     short_of_broodstock: Integer
     hatchery_spawners: Integer
+    load_candidates: Integer  # wild eggs that met selection against harmful alleles
+    load_survival: Real  # the sum of their factors on survival
+    # With [pedigree], these are the wild choosers by their mother's, father's and own path.
+    by_parents: Annotated[np.ndarray, "i8", (2, 2, 2)]
     choosers: Annotated[np.ndarray, "i8", (2, 2)]  # wild parr that took a path, by path and sex
     spawners: Annotated[np.ndarray, "i4", (2, 2, MOST_AGES)]  # by path, sex and age
     # These are the spawners by path, sex and years on the path, with repeat spawners in position 0.

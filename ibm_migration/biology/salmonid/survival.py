@@ -8,6 +8,7 @@ from ibm_migration.biology import shared_state as common
 from ibm_migration.biology.density_dependence import crowded_survival
 from ibm_migration.biology.fertility import fertility
 from ibm_migration.biology.harvest_and_disturbance import survives
+from ibm_migration.biology.salmonid.genetic_load import set_egg_survival
 from ibm_migration.biology.salmonid.juveniles import count_parr
 from ibm_migration.biology.salmonid.length_curves import (
     after_cost_of_growth,
@@ -30,7 +31,7 @@ from ibm_migration.biology.salmonid.state import (
 )
 from ibm_migration.machinery.branch_hints import rarely
 from ibm_migration.machinery.rule_decorator import Chance, rule
-from ibm_migration.machinery.sampling import Random, set_binomial_chance
+from ibm_migration.machinery.sampling import Random
 
 _OLDEST = 255  # A fish's age is stored in one byte.
 
@@ -68,7 +69,7 @@ def set_chances(site: int, world: World, rng: Random) -> None:
     reach = world.rivers[site]
     density_factor = fertility(reach.shape, reach.eggs / reach.scale, reach.b, reach.c)
     density_factor *= left_by_earlier_broods(reach)
-    set_binomial_chance(world.nurseries[site], min(reach.fry_survival * density_factor, 1.0))
+    set_egg_survival(world.nurseries[site], min(reach.fry_survival * density_factor, 1.0), world)
     reach.parr_chance = crowded_survival(
         reach.parr_survival, reach.parr_crowding, reach.parr / reach.scale
     )

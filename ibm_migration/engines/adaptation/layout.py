@@ -22,6 +22,7 @@ _RATES = ("r_max", "beta", "mortality", "tau", "process_sd")
 
 OPTIONAL, INDICES = (), shared_layout.INDICES
 samples, take_in_rates = shared_layout.no_samples, shared_layout.no_derived_rates
+recorder = shared_layout.no_recorder
 
 
 def records(scenario: AdaptationScenario) -> tuple[np.dtype, np.dtype]:

@@ -19,6 +19,7 @@ FISH, CLUTCH = dtype_of(state.Fish), dtype_of(Clutch)
 
 OPTIONAL, INDICES = ("segregation_sd",), shared_layout.INDICES
 samples, take_in_rates = shared_layout.no_samples, shared_layout.no_derived_rates
+recorder = shared_layout.no_recorder
 
 
 def records(scenario: LifespanScenario) -> tuple[np.dtype, np.dtype]:

@@ -21,6 +21,7 @@ _RATES = ("survival", "crowding", "fecundity", "fertility.b", "fertility.c", "co
 
 OPTIONAL, INDICES = ("segregation_sd", "two_pools"), shared_layout.INDICES
 samples, take_in_rates = shared_layout.no_samples, shared_layout.no_derived_rates
+recorder = shared_layout.no_recorder
 
 
 def records(scenario: MigrationScenario) -> tuple[np.dtype, np.dtype]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ibm_migration.biology.salmonid.founders import create_founder, is_no_spawner, release_fry
 from ibm_migration.biology.salmonid.markers import measure_genetic_diversity
+from ibm_migration.biology.salmonid.parentage import name_founder
 from ibm_migration.biology.salmonid.rules import (
     live_a_year_before_the_start,
     take_census,
@@ -45,6 +46,8 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
         )
         measure_genetic_diversity(stock, 0)
         stock.each_fish(reach_the_spawning_ground)
+    if stock.scenario_.pedigree:
+        stock.each_fish(name_founder)
     for name in Ledger.__annotations__:
         world.tally[name] = 0
     world.rivers["past_spawners"] = start.settings["past_spawners"]

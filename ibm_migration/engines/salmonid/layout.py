@@ -12,17 +12,19 @@ import numpy as np
 
 from ibm_migration.biology.fertility import SHAPES
 from ibm_migration.biology.salmonid import state
+from ibm_migration.biology.salmonid.genetic_load import set_egg_survival
 from ibm_migration.biology.salmonid.length_curves import CURVE_SHAPES
-from ibm_migration.biology.salmonid.state import MARKERS, Stock, X
+from ibm_migration.biology.salmonid.state import LOAD, MARKERS, Stock, X
 from ibm_migration.engines import shared_layout
 from ibm_migration.engines.salmonid.founders import found as found
 from ibm_migration.engines.salmonid.founders import release as release
 from ibm_migration.engines.salmonid.founders import take_in_rates as take_in_rates
 from ibm_migration.engines.salmonid.outputs import columns as columns
 from ibm_migration.engines.salmonid.outputs import samples as samples
+from ibm_migration.engines.salmonid.pedigree import recorder as recorder
 from ibm_migration.machinery.bits import BITS_PER_WORD
 from ibm_migration.machinery.records import Tables, dtype_of
-from ibm_migration.machinery.sampling import Poisson, set_binomial_chance
+from ibm_migration.machinery.sampling import Poisson
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS, NOT_INHERITED, Liability, Polygenic
 from ibm_migration.scenario.salmonid.growth import HABITATS
@@ -33,7 +35,7 @@ from ibm_migration.scenario.schedule import make_schedule
 OPTIONAL = (
     "parr_wait", "has_x", "has_ages", "inherits_maturity", "genes", "drift", "condition_effect",
     "family_cv", "loci", "mutations", "shared_sd", "opposed_sd", "migrants_wait", "kelts_rest",
-    "inherits_growth", "all_migrate", "is_balanced",
+    "inherits_growth", "all_migrate", "is_balanced", "has_load", "more_nests",
 )  # fmt: skip
 INDICES = shared_layout.INDICES | {"hatchery": "hatcheries", "nursery": "nurseries"}
 
@@ -45,26 +47,31 @@ def records(scenario: SalmonidScenario) -> tuple[np.dtype, np.dtype]:
     multiple of four words.
     """
     traits = _heredity(scenario)
-    words = int(traits["first_word"][MARKERS] + math.ceil(traits["bits"][MARKERS] / BITS_PER_WORD))
+    words = int(traits["first_word"][LOAD] + math.ceil(traits["bits"][LOAD] / BITS_PER_WORD))
     words = words if words < 5 else 4 * math.ceil(words / 4)
     fish, liabilities = (state.SizedFish, (3, 2)) if scenario.growth else (state.Fish, (2, 2))
+    of_fish, of_clutch = ([state.Parentage], [state.Parents]) if scenario.pedigree else ([], [])
     return (
-        dtype_of(fish, genome=(2, words), liabilities=liabilities),
-        dtype_of(state.Clutch, genomes=(4, words), liabilities=liabilities),
+        dtype_of(fish, *of_fish, genome=(2, words), liabilities=liabilities),
+        dtype_of(state.Clutch, *of_clutch, genomes=(4, words), liabilities=liabilities),
     )
 
 
 def _heredity(scenario: SalmonidScenario) -> np.ndarray:
-    """Return the inheritance parameters, with a row per trait and a last row for neutral markers.
+    """Return the inheritance parameters, with rows for the traits, the markers and the load.
 
     Each row also says where its loci lie in the genome, in which one bit is one allele.
     """
-    rows = np.zeros(MARKERS + 1, dtype_of(state.Heredity))
+    rows = np.zeros(LOAD + 1, dtype_of(state.Heredity))
     traits = [*scenario.liabilities, scenario.traits.growth or NOT_INHERITED, scenario.traits.x]
     for row, trait in zip(rows, traits, strict=False):
         if trait is not None:
             _fill_heredity_row(row, trait)
     rows["centre"][X], rows["bits"][MARKERS] = scenario.x_centre, scenario.markers.loci
+    if load := scenario.load:
+        # This is the rate of mutation events, allowing for two at one locus counting as one.
+        rows["mutations"][LOAD] = -2 * load.loci * math.log1p(-load.mutation_rate)
+        rows["bits"][LOAD] = load.loci
     rows["first_word"][1:] = np.cumsum(-(-rows["bits"] // BITS_PER_WORD))[:-1]
     for row in rows:
         row["acting"] = np.roll(row["acting"], row["first_word"], axis=1)
@@ -155,6 +162,15 @@ def _fill_setup(scenario: SalmonidScenario, setup: np.ndarray) -> None:
         if (gene := scenario.gene_for(key)) is not None:
             setup["gene_for_curve"][0][_curve_index(key)] = gene
     setup["is_balanced"] = scenario.start.balanced
+    setup["more_nests"] = scenario.mating.nests - 1
+    if load := scenario.load:
+        factors = (
+            1 / load.founders_survival,
+            1 - load.dominance * load.selection,
+            1 - load.selection,
+        )
+        setup["load"] = np.log(np.maximum(factors, 1e-300))  # A lethal allele has no logarithm.
+        setup["has_load"], setup["load_genotypes"] = True, load.surviving_genotypes
     setup["has_x"] = scenario.traits.x is not None
     setup["gene_for"] = [-1 if gene is None else gene for gene in map(scenario.gene_for, GENE_KEYS)]
 
@@ -195,6 +211,7 @@ def _fill_hatcheries(scenario: SalmonidScenario, world: state.Tables) -> None:
     """Fill in the tables of the hatcheries and their nurseries. Hatchery 0 stands for wild-born."""
     world.hatcheries["success"][0] = 1.0
     nurseries = world.nurseries[len(scenario.sites) :].view(np.recarray)
+    with_attributes = world._replace(setup=world.setup.view(np.recarray))
     for index, one in enumerate(scenario.hatcheries):
         for key in ("success", "pnob", "wild_share"):
             world.hatcheries[key][index + 1] = getattr(one, key)
@@ -206,7 +223,7 @@ def _fill_hatcheries(scenario: SalmonidScenario, world: state.Tables) -> None:
             own.stray_rate or 0,
         )
         nurseries[index].optimum, nurseries[index].width = one.optimum, one.width or 0.0
-        set_binomial_chance(nurseries[index], one.survival)
+        set_egg_survival(nurseries[index], one.survival, cast(state.World, with_attributes))
 
 
 def rate_views(scenario: SalmonidScenario, world: Tables) -> dict[str, np.ndarray]:

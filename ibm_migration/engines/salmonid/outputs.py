@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.biology.salmonid.genetics import copies_of
 from ibm_migration.biology.salmonid.state import (
     MARKERS,
     MATURE_PARR,
@@ -13,10 +12,10 @@ from ibm_migration.biology.salmonid.state import (
     tables,
 )
 from ibm_migration.biology.shared_state import SPAWNING
+from ibm_migration.engines.salmonid.pedigree import PedigreeRecorder, heritable_columns
 from ibm_migration.engines.shared_layout import mean_over
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.genetics import LIABILITIES
 from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, LENGTH_CLASSES, LENGTH_GROUPS
 
 
@@ -68,7 +67,22 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
         table["hatchery_smolts"] = log["hatchery_smolts"]
     if scenario.growth:
         table |= _length_columns(scenario, log, table["smolts"])
+    if scenario.load:
+        table["load_survival"] = mean_over(log["load_survival"], log["load_candidates"])
+    if scenario.pedigree and all(map(scenario.is_path_taken, range(2))):
+        table |= _columns_by_parents(scenario, log["by_parents"])
     return table | _monitoring_columns(scenario, log, table["smolts"])
+
+
+def _columns_by_parents(scenario: SalmonidScenario, choosers: np.ndarray) -> dict[str, np.ndarray]:
+    """Count the choosers by their parents' paths. Its last axes are mother, father and own path."""
+    table = {}
+    for path, name in enumerate(scenario.MORPHS):
+        of_mothers = choosers[..., path, :, :].sum(axis=-2)
+        table[f"choosers_of_{name}_mothers"] = of_mothers.sum(axis=-1)
+        table[f"choosers_of_{name}_fathers"] = choosers[..., path, :].sum(axis=(-1, -2))
+        table[f"phi_{name}_mothers"] = mean_over(of_mothers[..., MIGRANT], of_mothers.sum(axis=-1))
+    return table
 
 
 def _monitoring_columns(
@@ -114,9 +128,12 @@ def _length_columns(
     return table
 
 
-def samples(stock: Stock, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
-    """Return this year's rows of the tables `individuals` and `lengths`, if it has any."""
-    found = {"individuals": _individuals(stock, rng), "lengths": _lengths(stock)}
+def samples(stock: Stock, rng: np.random.Generator, recorder: Any) -> dict[str, dict[str, Any]]:
+    """Return this year's rows of the tables `individuals` and `lengths`, if it has any.
+
+    Sampled fish are also given to the `recorder` of a pedigree.
+    """
+    found = {"individuals": _individuals(stock, rng, recorder), "lengths": _lengths(stock)}
     return {name: table for name, table in found.items() if table}
 
 
@@ -144,7 +161,9 @@ def _lengths(stock: Stock) -> dict[str, Any] | None:
     }
 
 
-def _individuals(stock: Stock, rng: np.random.Generator) -> dict[str, Any] | None:
+def _individuals(
+    stock: Stock, rng: np.random.Generator, recorder: PedigreeRecorder | None
+) -> dict[str, Any] | None:
     """Return a random sample of each river's fish, or None if this is not a sampling year."""
     scenario = stock.scenario_
     if scenario.calendar(stock.year) not in scenario.samples.years:
@@ -168,15 +187,11 @@ def _individuals(stock: Stock, rng: np.random.Generator) -> dict[str, Any] | Non
         "spawning": fish["status"] & (SPAWNING | MATURE_PARR) > 0,
         "born_in": np.where(fish["hatchery"], "hatchery", "wild"),
     }
-    for index, name in enumerate(LIABILITIES):
-        if getattr(scenario.traits, name):
-            table[name] = fish["liabilities"][np.arange(len(fish)), index, fish["sex"]]
-    if scenario.growth:
-        table["length"] = fish["length"]
-    if scenario.traits.x:
-        table["x"] = fish["trait"]
-    for index, gene in enumerate(scenario.genes):
-        table[f"copies_{gene.name}"] = copies_of(fish["genes"], index)
+    if scenario.pedigree:
+        table["id"] = fish["id"]
+        if recorder:
+            recorder.add(fish, stock.year, are_spawners=False)
+    table |= heritable_columns(scenario, fish)
     if loci := scenario.markers.loci:
         words = fish["genome"][:, :, tables(stock).traits["first_word"][MARKERS] :]
         raw = np.ascontiguousarray(words, "<u8").view(np.uint8)

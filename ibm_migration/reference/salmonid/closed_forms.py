@@ -4,20 +4,21 @@ import numpy as np
 from scipy.optimize import brentq
 
 
-def effective_size(mothers: float, fathers: float, family_cv: float = 0.0) -> float:
-    """Return Nₑ = 4 / (2(1 + CV²) / mothers + 1 / fathers), where each clutch has one father.
+def effective_size(mothers: float, fathers: float, family_cv: float = 0.0, nests: int = 1) -> float:
+    """Return Nₑ = 4 / ((1 + 1 / nests)(1 + CV²) / mothers + 1 / fathers).
 
-    All parents of one sex are taken to have the same expected success.
+    All parents of one sex are taken to have the same expected success, and each nest many eggs.
 
     Args:
         mothers: Females that spawn in a generation.
         fathers: Males to draw fathers from.
         family_cv: The CV of a clutch's mean size.
+        nests: The nests among which a female divides her eggs, each with one father.
 
     Returns:
         Nₑ per generation.
     """
-    return 4 / (2 * (1 + family_cv**2) / mothers + 1 / fathers)
+    return 4 / ((1 + 1 / nests) * (1 + family_cv**2) / mothers + 1 / fathers)
 
 
 def ryman_laikre(wild: float, hatchery: float, hatchery_share: float) -> float:

@@ -44,6 +44,7 @@ from ibm_migration.reference.salmonid.trait_grids import TraitGrid, liability_gr
 from ibm_migration.scenario.founder_conditions import precedes_the_start
 from ibm_migration.scenario.initial_state import StartingState
 from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.families import MOST_RECORDED
 from ibm_migration.scenario.schedule import Rates, Schedule, founder_rates
 from ibm_migration.support.errors import InputError
 
@@ -308,6 +309,21 @@ def _balanced_state(scenario: SalmonidScenario) -> StartingState:
     state = _start_of(scenario).state
     costs = balancing_costs(scenario, _steady_fry(scenario), threshold_shift(state.settings))
     return replace(state, settings=state.settings | costs)
+
+
+def check_pedigree_size(scenario: SalmonidScenario, replicates: int) -> None:
+    """Refuse a pedigree that would be too large if the stock stayed at its starting size."""
+    if scenario.pedigree is None:
+        return
+    spawners = np.mean(starting_state(scenario).settings["past_spawners"], axis=1).sum()
+    last = scenario.calendar(scenario.years)
+    years = min(last - scenario.pedigree.from_year, scenario.years) + 1
+    if (size := spawners * years * replicates) > MOST_RECORDED:
+        raise InputError(
+            f"pedigree: about {spawners:,.0f} spawners in each of {years:,} years and "
+            f"{replicates:,} replicate(s) would be {size:,.0f} records, beyond the limit of "
+            f"{MOST_RECORDED:,}. Raise pedigree.from_year, or run fewer years or replicates"
+        )
 
 
 def threshold_shift(settings: dict[str, list[Any]]) -> float:

@@ -94,7 +94,9 @@ def spawn(
     same_mother, same_father = (
         sum_over(pick(genes * shares, SEX, sex), *class_axes) for sex in (FEMALE, MALE)
     )
-    same_parent = 2 * on_axes(1 + rates["mating.family_cv"] ** 2, SITE) * same_mother + same_father
+    same_mother = on_axes(1 + rates["mating.family_cv"] ** 2, SITE) * same_mother
+    # Two eggs of one mother share a father too if they lie in the same nest.
+    same_parent = (1 + 1 / class_state.scenario.mating.nests) * same_mother + same_father
     return Brood(
         eggs=eggs,
         by_parent=join([mothered, count(sires) * eggs_per_weight], SEX),

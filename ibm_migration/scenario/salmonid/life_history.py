@@ -231,3 +231,5 @@ class Mating(Settings):
     """A male of the other path has 1 − assortment of his weight."""
     family_cv: Annotated[NonNegative, Field(le=10), Varies("positive")] = 0.0
     """Each clutch's mean is multiplied by a gamma draw of mean 1 and this CV."""
+    nests: Annotated[PositiveCount, Field(le=100), OptionMayChange()] = 1
+    """A female divides her eggs evenly among this many nests, and each draws its own father."""

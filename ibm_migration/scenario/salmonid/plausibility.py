@@ -1,6 +1,6 @@
 """This module warns of salmonid settings that are allowed, but would give misleading results."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ _FEWEST_SIMULATED = 10
 _LEAST_SELECTIVITY = 0.05
 _MOST_EGGS = 100_000
 
+_FEW_SPAWNERS, _MOST_RIVERS_NAMED = 100, 12
+
 
 def warnings(scenario: Any) -> Iterator[str]:
     """Yield warnings about implausible growth, gear, length curves and hatcheries.
@@ -29,6 +31,7 @@ def warnings(scenario: Any) -> Iterator[str]:
     ):
         if scenario.growth and has_fish and not scenario.setting(f"{name}.growth"):
             yield f"There is no [{name}.growth], so a {name} does not grow."
+    yield from _families_in_a_part_of_the_stock(scenario)
     yield from _gear_that_misses(scenario)
     yield from _curves_in_other_units(scenario)
     yield from _too_many_eggs(scenario)
@@ -121,3 +124,34 @@ def _smolt_to_adult_return(scenario: Any, site: int, own: HatcheryRates) -> floa
         share *= scenario.rivers[site].passage_down
         site = scenario.below[site]
     return share
+
+
+def _families_in_a_part_of_the_stock(scenario: Any) -> Iterator[str]:
+    """Warn that relatedness depends on the number of fish that are simulated."""
+    tables = [f"[{name}]" for name in ("load", "pedigree") if getattr(scenario, name)]
+    if tables and scenario.simulated_share < 1:
+        yield (
+            f"Warning: only {scenario.simulated_share:.3g} of the real stock is simulated, and "
+            f"with {' and '.join(tables)} that changes the answer. Fewer fish are more closely "
+            f"related, so inbreeding is too high. Set scale to {scenario.whole_scale or 1:g}."
+        )
+
+
+def missing_inbreeding(scenario: Any, spawners: Sequence[float]) -> Iterator[str]:
+    """Note that the risk of a small stock leaves out inbreeding, unless it has a genetic load."""
+    real = np.multiply(spawners, scenario.fraction / scenario.simulated_share)
+    small = [
+        name for name, one in zip(scenario.sites, real, strict=False) if 0 < one < _FEW_SPAWNERS
+    ]
+    if scenario.load or not small:
+        return
+    if real.sum() < _FEW_SPAWNERS:
+        subject = "The stock has"
+    elif len(real) <= _MOST_RIVERS_NAMED:
+        subject = f"{' and '.join(small)} {'have' if len(small) > 1 else 'has'}"
+    else:
+        return
+    yield (
+        f"{subject} fewer than {_FEW_SPAWNERS} spawners a year. The risks leave out inbreeding "
+        "depression, and may be too low if few strays arrive. A [load] table adds it."
+    )

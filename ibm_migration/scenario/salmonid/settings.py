@@ -5,6 +5,7 @@ A path is one of the two life histories: 0 is the migrant, and 1 is the resident
 
 import itertools
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self, cast
 
@@ -23,6 +24,7 @@ from ibm_migration.scenario.salmonid import (
     timing_notes,
     watershed,
 )
+from ibm_migration.scenario.salmonid.families import Load, Pedigree, check_survival
 from ibm_migration.scenario.salmonid.fishery import Fishery, Place
 from ibm_migration.scenario.salmonid.genetics import (
     GENE_KEYS,
@@ -94,9 +96,11 @@ class SalmonidScenario(Scenario):
     mating: Mating = Mating()
     traits: SalmonidTraits = SalmonidTraits()
     markers: Markers = Markers()
+    load: Load | None = None
     genes: Annotated[tuple[Gene, ...], Field(max_length=MOST_GENES)] = ()
     hatcheries: Annotated[tuple[Hatchery, ...], Field(max_length=200), OptionMayChange()] = ()
     samples: Annotated[Samples, Bookkeeping()] = Samples()
+    pedigree: Annotated[Pedigree | None, Bookkeeping()] = None
 
     @property
     def paths(self) -> tuple[LifeHistory, LifeHistory]:
@@ -268,6 +272,9 @@ class SalmonidScenario(Scenario):
 
     def warnings(self) -> list[str]:
         return list(plausibility.warnings(self))
+
+    def notes_on_size(self, counts: Sequence[float]) -> list[str]:
+        return list(plausibility.missing_inbreeding(self, counts))
 
     def notes(self) -> list[str]:
         return [*timing_notes.smolt_years(self), *timing_notes.weirs_that_open(self)]
@@ -460,6 +467,8 @@ class SalmonidScenario(Scenario):
                 if value is not None and key in GENE_KEYS[1:]:
                     check_maturity(where, value, self.paths[PATHS.index(key.split(".")[0])].years)
         length_curves.check_lengths(self)
+        if self.load:
+            check_survival(self.load, self.fry.survival, "fry.survival")
 
     def check_across_rivers(self) -> None:
         _ = self.below
