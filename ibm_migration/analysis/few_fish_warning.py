@@ -19,9 +19,7 @@ def few_fish_warning(
     count as users read it, and `is_at_risk` says whether the river ever fell below its
     quasi-extinction threshold.
     """
-    part = scenario.fraction
-    if part == 1 and scenario.whole_scale:  # Here the outputs count simulated fish.
-        part = scenario.scale / scenario.whole_scale
+    part = scenario.simulated_share
     if part >= 1:
         return []
     named = []

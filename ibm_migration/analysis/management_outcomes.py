@@ -52,7 +52,9 @@ MEANINGS = {
     "phos": "pHOS",
     "pni": "PNI",
     "fitness": "Wild eggs' mean fitness",
+    "load_survival": "Egg survival relative to an outbred stock's",
     "heterozygosity": "Heterozygosity at the end",
+    "inbreeding": "Mean inbreeding (F) of the rivers at the end",
 }
 _COUNTS = {  # Each of these quantities is the total of an output column.
     "spawners": "spawners",
@@ -85,7 +87,7 @@ def is_a_risk(quantity: str) -> bool:
 
 
 def lower_is_better(quantity: str) -> bool:
-    return is_a_risk(quantity) or quantity in ("phos", *CATCH_VARIABILITY)
+    return is_a_risk(quantity) or quantity in ("phos", "inbreeding", *CATCH_VARIABILITY)
 
 
 def abundances_by_river(scenario: Scenario) -> dict[str, str]:
@@ -127,6 +129,7 @@ def measure_outcomes(scenario: Scenario, history: History, with_theory: bool) ->
             comparison_with_limit
             and comparison_with_limit.limit
             and _COUNTS.get(name, "fish") in comparison_with_limit.limit.copies
+            and name != "load_survival"  # The projection has no harmful alleles.
         ):
             tolerance = _TOLERANCES.get(
                 name,

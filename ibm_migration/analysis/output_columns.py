@@ -11,12 +11,13 @@ from ibm_migration.scenario import Scenario
 
 Kind = Literal["count", "share", "mean"]
 _SHARES = re.compile(
-    r"(adult_mean_)?phi(_female|_male|_migrant|_resident)?|adult_migrant_share|alpha|phos|pnob|"
+    r"(adult_mean_)?phi(_female|_male|_migrant|_resident)?(_mothers)?|adult_migrant_share|alpha|phos|pnob|"
     r"frequency_.*|heterozygosity|fitness|smolt_to_adult"
 )
 # These patterns map a share or a mean to the counts over which it was taken. The first pattern
 # that matches any of the model's columns applies.
 _WEIGHTS = {
+    r"phi_(\w+_mothers)": (r"choosers_of_\1",),
     r"phi.*": ("choosers", "eggs"),
     r"(?:age|length)_((?:fe)?male)": (r"(migrant|resident)_\1s",),
     r"length_((?:fe)?male)(_age_\d+)": (r"(migrant|resident)_\1s\2", r"(migrant|resident)_\1s"),

@@ -28,7 +28,8 @@ from ibm_migration.support.progress import progress_bar, showing_slow_work
 _FILES = (
     *SCENARIO_FILES, "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",
     "invasions.csv", "darwinian.csv", "reporters.csv", "agent_reporters.csv", "individuals.csv",
-    "lengths.csv", "observed.csv", "responses.csv", "markers.gen", "markers.vcf",
+    "lengths.csv", "observed.csv", "responses.csv", "pedigree.csv", "pedigree.txt",
+    "reproductive_success.csv", "markers.gen", "markers.vcf",
     *output_folders.REPORT_FILES,
 )  # fmt: skip
 MOST_ROWS = 30_000_000  # The time series is limited, because a run keeps all of it in memory.
@@ -138,7 +139,7 @@ def run(
                 f"{MOST_ROWS:,}. Use sweep, which keeps a row per replicate"
             )
         check_draws(settings)
-        check_start(settings)
+        check_start(settings, replicates_in_memory=settings.replicates)
         result = Run(settings, _all_replicates(settings, method, jobs, progress), method)
     result.report_writer = _write_report
     if record:

@@ -220,7 +220,10 @@ class Comparison(DisplaysAsReport):
         if not set(counts + risks) <= set(self.options):  # No run was completed.
             return []
         means = by_option[counts].mean().min().tolist()
-        return few_fish_warning(self.scenario, means, self.options[risks].any().tolist())
+        is_at_risk = self.options[risks].any().tolist()
+        return few_fish_warning(self.scenario, means, is_at_risk) + self.scenario.notes_on_size(
+            means
+        )
 
     def _changes_any_fish(self, name: str) -> bool:
         """Return whether any yearly mean under an option differs from the baseline's."""

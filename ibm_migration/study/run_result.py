@@ -23,7 +23,7 @@ from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.draws_file import write_scenario
 from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.study.replicate import Method
-from ibm_migration.study.salmonid.genetics_files import genetics_files
+from ibm_migration.study.salmonid.genetics_files import genetics_files, msprime_pedigree
 from ibm_migration.support import files
 from ibm_migration.support.errors import describe_error
 from ibm_migration.support.notebook_display import DisplaysAsReport
@@ -162,17 +162,20 @@ class Result(DisplaysAsReport):
         return notes
 
     def _few_fish(self) -> list[str]:
-        """Warn if a scaled-down stock has too few simulated fish to represent the real one."""
+        """Warn if too few fish are simulated to represent the stock, or if the stock is small."""
         scenario, complete = self.scenario, [one for one in self.histories if not one.stop_reason]
-        if not complete or not (scenario.whole_scale or scenario.fraction != 1):
+        if not complete:
             return []
         years = summary_years(scenario)
         means = np.mean([one.series[scenario.COUNTED][years].mean(axis=0) for one in complete], 0)
+        notes = scenario.notes_on_size(means.tolist())
+        if scenario.simulated_share >= 1:
+            return notes
         is_at_risk = [
             any(river_years_below_threshold(scenario, one, site).any() for one in complete)
             for site in range(len(scenario.sites))
         ]
-        return few_fish_warning(scenario, means.tolist(), is_at_risk)
+        return few_fish_warning(scenario, means.tolist(), is_at_risk) + notes
 
     @cached_property
     def verdict_caveats(self) -> list[str]:
@@ -230,6 +233,9 @@ class Result(DisplaysAsReport):
         for name, table in self.tables.items():
             if not table.empty:
                 files.write_csv(folder / f"{name}.csv", table)
+        if len(self.tables.get("pedigree", ())):
+            text = msprime_pedigree(self.tables["pedigree"], self.scenario.generation)
+            files.write_text(folder / "pedigree.txt", text)
         if "individuals" in self.tables:
             for name, text in genetics_files(self.tables["individuals"]).items():
                 files.write_text(folder / name, text)

@@ -25,7 +25,9 @@ from ibm_migration.analysis.limit_comparison import (
 from ibm_migration.analysis.portfolio_measures import stock_portfolio_measures
 from ibm_migration.analysis.salmonid.barriers import barrier_headline, barrier_measures
 from ibm_migration.analysis.salmonid.genes import diversity_measures, gene_invasions
+from ibm_migration.analysis.salmonid.genetic_load import load_headline, load_measures
 from ibm_migration.analysis.salmonid.lengths import length_measures
+from ibm_migration.analysis.salmonid.reproductive_success import pedigree_findings
 from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
 from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
 from ibm_migration.analysis.verdicts import Expected, Measure, Row
@@ -78,6 +80,9 @@ def analyse_replicate(scenario: SalmonidScenario, history: History) -> Findings:
                 ("migrants", "residents") if prediction.has_two_paths(scenario) else None,
             ),
         ]
+    of_families = pedigree_findings(scenario, comparison_with_limit)
+    findings.measures += load_measures(scenario, comparison_with_limit) + of_families.measures
+    findings.tables |= of_families.tables
     if short := int(history.series.get("short_of_broodstock", np.zeros((1, 1))).any(axis=1).sum()):
         note = (
             f"In {short} years the run was too small for the broodstock, which then took what "
@@ -99,8 +104,8 @@ def analyse_replicates(
 
 
 def headline(rows: dict[str, Row]) -> str | None:
-    """Return the main finding: on invasions, a barrier, a hatchery, φ, or else the spawners."""
-    if sentence := outcome_headline(rows) or barrier_headline(rows):
+    """Return the main finding: on invasions, load, a barrier, a hatchery, φ, or the spawners."""
+    if sentence := outcome_headline(rows) or load_headline(rows) or barrier_headline(rows):
         return sentence
     if pni := rows.get("pni"):
         trait = rows.get("trait_mean")
@@ -417,8 +422,11 @@ def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
         yearly["length_female"] = weighted_stock_mean("length_female", "females")
     if scenario.traits.x:
         yearly["fitness"] = lambda series: stock_mean(series, "fitness", "fry")
+    if scenario.load:
+        yearly["load_survival"] = lambda series: stock_mean(series, "load_survival", "fry")
+    at_the_end = {"heterozygosity": scenario.markers.loci, "inbreeding": scenario.pedigree}
     return PerformanceMeasures(
-        yearly, {"heterozygosity": scenario.oldest} if scenario.markers.loci else {}
+        yearly, {name: scenario.oldest for name, has in at_the_end.items() if has}
     )
 
 

@@ -16,6 +16,7 @@ from ibm_migration.report import style
 from ibm_migration.report.attractor_figures import attractor_strips, outcome_bars
 from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND, draw_rivers
 from ibm_migration.report.salmonid.background_evolution import background_figures
+from ibm_migration.report.salmonid.family_figures import family_figures
 from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, FigureData
 from ibm_migration.report.salmonid.length_figures import length_figures
 from ibm_migration.report.salmonid.life_cycle_diagram import life_cycle_figure
@@ -65,6 +66,7 @@ def report_figures(scenario: SalmonidScenario, result: Result) -> Iterator[Capti
         yield _local_trait(drawn)
     if scenario.markers.loci:
         yield _diversity(drawn)
+    yield from family_figures(drawn, result)
     if "attractors" in result.tables:
         yield attractor_strips(result, scenario, "the fry")
     if len(result.tables.get("invasions", ())):

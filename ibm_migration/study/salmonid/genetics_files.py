@@ -1,4 +1,4 @@
-"""The export of sampled fish's neutral markers in the Genepop and VCF formats."""
+"""The export of sampled fish's markers for Genepop and as VCF, and of a pedigree for msprime."""
 
 import re
 
@@ -54,3 +54,20 @@ def genetics_files(individuals: pd.DataFrame) -> dict[str, str]:
         genotypes = "\t".join(("0/0", "0/1", "1/1")[n] for n in copies)
         vcf.append(f"0\t{position}\t{locus}\tA\tC\t.\tPASS\t.\tGT\t{genotypes}")
     return {"markers.gen": "\n".join(genepop) + "\n", "markers.vcf": "\n".join(vcf) + "\n"}
+
+
+def msprime_pedigree(pedigree: pd.DataFrame, generation: int) -> str:
+    """Return the first replicate's pedigree in the format that `msprime.parse_pedigree` reads.
+
+    A fish's time is in generations before the latest birth. The samples are the fish of the last
+    generation that have no offspring in the pedigree, since msprime cannot sample a parent.
+    """
+    fish = pedigree[pedigree["replicate"] == pedigree["replicate"].iloc[0]]
+    time = (fish["birth_year"].max() - fish["birth_year"]) / generation
+    is_a_parent = fish["id"].isin(fish["mother"].dropna()) | fish["id"].isin(
+        fish["father"].dropna()
+    )
+    is_sample = ~is_a_parent & ((time < 1) | (fish["spawnings"] == 0))
+    table = fish[["id", "mother", "father"]].assign(time=time, is_sample=is_sample.astype(int))
+    rows = table.to_csv(sep=" ", na_rep=".", index=False, header=False, lineterminator="\n")
+    return f"# id parent0 parent1 time is_sample\n{rows}"
