@@ -89,9 +89,9 @@ def calibrate(
     typed = load(scenario, changes)
     record = read_record(observed, typed, columns, reading)
     is_yearly = yearly and has_yearly_noise(typed)
-    warnings = []
-    if is_yearly and not overwrite and _began_without_yearly_deviations(out):
-        is_yearly, warnings = False, [_EARLIER_METHOD]
+    is_of_an_earlier_release = not overwrite and _began_without_yearly_deviations(out)
+    warnings = [_EARLIER_METHOD] if is_yearly and is_of_an_earlier_release else []
+    is_yearly = is_yearly and not is_of_an_earlier_release
     with naming_source(name_of(scenario)):
         cutoffs = _last_fitted_years(record, typed, until)
         ranges = (
@@ -114,7 +114,9 @@ def calibrate(
         "runs": fits[0].size * fits[0].count,
         "until": years_given if len(years_given) > 1 else next(iter(years_given), None),
         "record": _record_by_year(record, typed),
-    } | ({"yearly": True} if is_yearly else {})
+    }
+    inputs |= {"yearly": True} if is_yearly else {}
+    inputs |= {"earlier release": True} if is_of_an_earlier_release else {}
     design = Design(
         "calibrate", base, [fits[0].first_point()], method, FILES,
         rounds=sum(fit.count for fit in fits), next_point=chained(fits), inputs=inputs,
@@ -135,7 +137,7 @@ def _began_without_yearly_deviations(out: files.Folder | None) -> bool:
     if out is None or not Path(out, "study.json").exists():
         return False
     store = Store.open(Path(out))
-    return store.keys == ["round"] and not store.question
+    return store.keys == ["round"] and store.question.get("earlier release", not store.question)
 
 
 def _fits(

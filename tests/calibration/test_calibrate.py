@@ -134,7 +134,7 @@ def test_a_key_that_wants_more_than_its_range_presses_against_it():
 def test_runs_that_die_out_or_stop_are_outcomes():
     record = record_of(SALMON, {}, {"spawners": 0.1}, 1)
     vary = {"fry.survival": (0.001, 0.9), "fry.competition.b": (0, 0.002)}
-    found = ibm.calibrate(SALMON, record, vary, {"max_fish": 4000}, runs=200, **QUIET)
+    found = ibm.calibrate(SALMON, record, vary, {"max_fish": 4000}, runs=200, yearly=False, **QUIET)
     assert not found.errors and "runs died out" in " ".join(found.notes)
     assert "runs stopped" in " ".join(found.notes)
     assert found.trade_offs[0][2] > 0.6 and "trades off" in " ".join(found.findings)
@@ -210,7 +210,9 @@ def one_record(case, number):
     rng = np.random.default_rng([7, number])
     truth = {key: rng.uniform(*span) for key, span in vary.items()}
     record = record_of(scenario, truth, cvs, number)
-    found = ibm.calibrate(scenario, record, vary, runs=500, **QUIET | {"seed": number})
+    found = ibm.calibrate(
+        scenario, record, vary, runs=500, yearly=False, **QUIET | {"seed": number}
+    )
     table = found.table.set_index("key")
     covers = (table["low"] <= pd.Series(truth)) & (pd.Series(truth) <= table["high"])
     width = (table["high"] - table["low"]) / (table["range_high"] - table["range_low"])

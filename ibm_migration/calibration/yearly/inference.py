@@ -2,7 +2,8 @@
 
 Given the size of the noise and of the counting errors, the emulated model is linear and normal. So
 the keys and deviations can be integrated out. The sizes are drawn from their marginal posterior by
-Metropolis sampling, and then the keys and deviations exactly, as in an ensemble smoother.
+Metropolis sampling, and then the keys and deviations as in an ensemble smoother. The keys' prior is
+taken as normal in these steps, and importance resampling then corrects that.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from ibm_migration.calibration.yearly.emulator import Emulator
+from ibm_migration.calibration.yearly.key_scales import KeyScales
 from ibm_migration.calibration.yearly.observations import Observations
 
 # This takes the scores of the keys that describe the noise. It returns the prior mean of the
@@ -19,13 +21,14 @@ from ibm_migration.calibration.yearly.observations import Observations
 Prior = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 _WARM_UP = 40  # sweeps of the sampler, during which its steps are tuned
 _TARGET_ACCEPTANCE = 0.44
+_CANDIDATES = 500  # values of the keys, of which each draw takes one
 
 
 @dataclass(frozen=True)
 class Ensemble:
     """Joint draws, with a row for each."""
 
-    unknowns: np.ndarray  # the scores of the keys that act on the fish, and then the deviations
+    unknowns: np.ndarray  # the scaled keys that act on the fish, and then the deviations
     noise_scores: np.ndarray  # of the keys that describe the noise
     error_scores: np.ndarray  # of each series' unknown error
 
@@ -46,8 +49,14 @@ class Posterior:
     """The posterior of all unknowns, given the observations and an emulator."""
 
     def __init__(
-        self, emulator: Emulator, observations: Observations, prior: Prior, noise_keys: int
+        self,
+        emulator: Emulator,
+        observations: Observations,
+        prior: Prior,
+        noise_keys: int,
+        scales: KeyScales,
     ) -> None:
+        self._scales = scales
         self._emulator, self._observations, self._prior = emulator, observations, prior
         self._noise_keys, self._is_used = noise_keys, emulator.is_usable
         self._residual = emulator.covariance[np.ix_(self._is_used, self._is_used)]
@@ -123,7 +132,14 @@ class Posterior:
         errors = inflation * errors
         scores = rng.standard_normal(model.factor.shape[1])
         noise = np.linalg.cholesky(errors) @ rng.standard_normal(len(gaps))
-        weights = cho_solve(
-            cho_factor(model.covariance + errors), gaps - model.response @ scores - noise
-        )
-        return model.mean + model.factor @ (scores + model.response.T @ weights)
+        root = cho_factor(model.covariance + errors)
+        scores += model.response.T @ cho_solve(root, gaps - model.response @ scores - noise)
+        if keys := self._scales.count:
+            # The keys come first, and their standard normal prior makes them equal their scores.
+            gain = cho_solve(root, model.response[:, :keys])
+            covariance = np.eye(len(scores), keys) - model.response.T @ gain
+            among_keys = covariance[:keys] + 1e-12 * np.eye(keys)
+            spread = rng.standard_normal((_CANDIDATES, keys)) @ np.linalg.cholesky(among_keys).T
+            chosen = self._scales.choose(gaps @ gain + spread, rng)
+            scores += covariance @ np.linalg.solve(among_keys, chosen - scores[:keys])
+        return model.mean + model.factor @ scores

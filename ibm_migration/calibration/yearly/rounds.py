@@ -16,6 +16,7 @@ from ibm_migration.calibration.rounds import FEWEST_USABLE_RUNS, Rounds, values_
 from ibm_migration.calibration.yearly.deviations import Deviations
 from ibm_migration.calibration.yearly.emulator import Emulator, effect_groups, fit_emulator
 from ibm_migration.calibration.yearly.inference import Ensemble, Posterior
+from ibm_migration.calibration.yearly.key_scales import KeyScales
 from ibm_migration.calibration.yearly.observations import Observations
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.hindcast import Hindcast
@@ -52,7 +53,8 @@ class YearlyRounds(Rounds):
         self._noise_ranges = {
             k: v for k, v in ranges.items() if self.deviations.describes_the_noise(k)
         }
-        self.acting_keys = len(ranges) - len(self._noise_ranges)
+        self._scales = KeyScales({k: v for k, v in ranges.items() if k not in self._noise_ranges})
+        self.acting_keys = self._scales.count
         """The number of keys that act on the fish, which come first among the unknowns."""
         self.emulator: Emulator | None = None
         self.ensemble: Ensemble
@@ -106,7 +108,8 @@ class YearlyRounds(Rounds):
         unknowns = []
         for own in scores:
             mean, factor = self.prior(own[self._is_of_the_noise])
-            draws = [*own[~self._is_of_the_noise], *rng.standard_normal(self.deviations.size)]
+            keys_drawn = self._scales.from_scores(own[~self._is_of_the_noise])
+            draws = [*keys_drawn, *rng.standard_normal(self.deviations.size)]
             unknowns.append(mean + factor @ draws)
         errors = rng.standard_normal((self.size, len(self.observations.series)))
         return Ensemble(np.array(unknowns), scores[:, self._is_of_the_noise], errors)
@@ -116,14 +119,18 @@ class YearlyRounds(Rounds):
             return self._from_the_prior(rng)
         step = len(self.points) - 1
         inflation = _INFLATIONS[step] if step < len(_INFLATIONS) else 1.0
-        posterior = Posterior(self.emulator, self.observations, self.prior, len(self._noise_ranges))
+        posterior = Posterior(
+            self.emulator, self.observations, self.prior, len(self._noise_ranges), self._scales
+        )
         return posterior.draw(self.size, rng, inflation)
 
     def _as_rows(self, ensemble: Ensemble) -> np.ndarray:
         """Return each draw as a row: the scores of the keys and errors, then the deviations."""
         scores = np.zeros((self.size, len(self.ranges)))
         scores[:, self._is_of_the_noise] = ensemble.noise_scores
-        scores[:, ~self._is_of_the_noise] = ensemble.unknowns[:, : self.acting_keys]
+        scores[:, ~self._is_of_the_noise] = self._scales.to_scores(
+            ensemble.unknowns[:, : self.acting_keys]
+        )
         deviations = self.deviations.within_bounds(ensemble.unknowns[:, self.acting_keys :])
         scores = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
         return np.hstack([scores, ensemble.error_scores, deviations])
@@ -132,7 +139,9 @@ class YearlyRounds(Rounds):
         """Record a new round with the draws of `_as_rows`, and return its point."""
         keys, series = len(self.ranges), len(self.observations.series)
         scores, errors, deviations = np.split(rows, [keys, keys + series], axis=1)
-        unknowns = np.hstack([scores[:, ~self._is_of_the_noise], deviations])
+        unknowns = np.hstack(
+            [self._scales.from_scores(scores[:, ~self._is_of_the_noise]), deviations]
+        )
         self.ensemble = Ensemble(unknowns, scores[:, self._is_of_the_noise], errors)
         years = self._forecast_end() if self.is_next_the_last else self.last_year
         return self._add_point(scores, hindcast=self.hindcast.model_dump(), years=years)
