@@ -86,6 +86,7 @@ def _sample_of_fish(engine: Engine) -> dict[str, Any]:
     shown = f"A random {len(sample):,} of " if len(sample) < len(fish) else ""
     return {
         "caption": f"{shown}{len(fish):,} {noun}, each on the journey that it has made",
+        "id": sample["id"].tolist() if "id" in (sample.dtype.names or ()) else [],
         "site": sample["site"].tolist(),
         "origin": sample["origin"].tolist(),
         "leaves": (sample["status"] & SEAGOING).tolist(),

@@ -2,6 +2,7 @@
 
 import html
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -40,7 +41,13 @@ _STYLE = """
 
 
 @solara.component_vue("river_map.vue")
-def RiverMap(ground: dict[str, Any], fish: dict[str, Any], passage: list[float]) -> None: ...
+def RiverMap(
+    ground: dict[str, Any],
+    fish: dict[str, Any],
+    passage: list[float],
+    followed: dict[str, Any] | None,
+    event_follow: Callable[[int | None], None],
+) -> None: ...
 
 
 def _mesa_inputs(scenario: Scenario) -> dict[str, Any]:
@@ -133,7 +140,7 @@ def View(session: Session) -> None:
     with session.lock:
         history = history_of(engine) if engine else None
         messages = session.messages(history)
-        frame = None
+        frame, followed = None, session.biography and session.biography.for_the_browser()
         if engine and history and session.projected:
             scenario, schedule = session.projected
             projected = replace(history, schedule=schedule)
@@ -142,8 +149,19 @@ def View(session: Session) -> None:
         solara.Warning(message, dense=True, icon=False, style="margin: 0")
     if engine is None or frame is None:
         return
+
+    def follow(identity: int | None) -> None:
+        session.follow(identity)
+        force_update()
+
     with solara.Row(style="flex-wrap: wrap").key("picture"):
-        RiverMap(ground=ground, fish=frame["fish"], passage=frame["passage"])
+        RiverMap(
+            ground=ground,
+            fish=frame["fish"],
+            passage=frame["passage"],
+            followed=followed,
+            event_follow=follow,
+        )
         LiveCharts(charts=frame["charts"])
     cells = ("</td><td>".join(map(html.escape, row)) for row in frame["readings"])
     body = "".join(f"<tr><td>{row}</td></tr>" for row in cells)

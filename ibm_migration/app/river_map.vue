@@ -1,16 +1,34 @@
 <template>
-  <div style="flex: 1 1 340px; min-width: 0">
+  <div class="river-map" style="flex: 1 1 340px; min-width: 0">
     <div class="key">
       <span v-for="[name, colour] in ground.legend"><i :style="{ background: colour }"></i>{{ name }}</span>
       <span v-if="ground.below.length > 1"><i style="border: 1.5px solid black"></i>stray</span>
     </div>
-    <canvas ref="canvas" role="img" aria-label="The fish on the map" style="width: 100%; height: 392px"></canvas>
-    <div class="key">{{ fish.caption }}</div>
+    <canvas ref="canvas" role="img" aria-label="The fish on the map" style="width: 100%; height: 392px"
+      :style="{ cursor: fish.id.length ? 'pointer' : 'default' }" @click="pick"></canvas>
+    <div class="key">{{ fish.caption }}<template v-if="fish.id.length">. Click one to follow it</template></div>
+    <div v-if="followed" class="followed">
+      <b>{{ followed.title }}</b> <a @click="follow(null)">Stop following</a>
+      <div>{{ followed.sentences[0] }}</div>
+      <div v-for="parent in followed.parents">
+        {{ parent.text }} <a v-if="parent.id" @click="follow(parent.id)">Follow</a>
+      </div>
+      <div>
+        {{ followed.sentences[1] }}
+        <template v-if="followed.offspring.length">Follow:</template>
+        <a v-for="id in followed.offspring" @click="follow(id)">{{ id }}</a>
+      </div>
+      <table>
+        <tr><th v-for="name in followed.header">{{ name }}</th></tr>
+        <tr v-for="row in followed.rows"><td v-for="cell in row">{{ cell }}</td></tr>
+      </table>
+    </div>
   </div>
 </template>
 
 <script>
 const JOURNEY = 5000; // milliseconds for a dot to act out one fish
+const NEAR = 14; // pixels within which a click picks a dot
 const COLOURS = ["#E9E4D0", "#BBDAF0", "#CFE6F5"]; // land, sea, river
 
 module.exports = {
@@ -57,7 +75,7 @@ module.exports = {
         legs.push(...(fish.spawns[index] ? [[first, home[0]], home] : [[first, second]]));
       }
       const isStray = fish.origin[index] !== fish.site[index];
-      return { legs, began, isStray, colour: fish.colour[index], size: fish.size[index], aside: [Math.random(), Math.random()] };
+      return { id: fish.id[index], legs, began, isStray, colour: fish.colour[index], size: fish.size[index], aside: [Math.random(), Math.random()] };
     },
     along(points, share) {
       const position = share * (points.length - 1);
@@ -91,6 +109,27 @@ module.exports = {
       pen.drawImage(this.backdrop, 0, 0);
       this.drawFish(pen, now, x, y, unit);
       this.drawMarks(pen, x, y, unit);
+      if (this.followed && this.followed.site !== null) this.drawFollowed(pen, x, y, unit);
+    },
+    pick(click) {
+      const unit = window.devicePixelRatio || 1;
+      const distance = ({ place }) => Math.hypot(place[0] / unit - click.offsetX, place[1] / unit - click.offsetY);
+      const [nearest] = this.dots.filter((dot) => dot.id).sort((one, other) => distance(one) - distance(other));
+      if (nearest && distance(nearest) < NEAR) this.follow(nearest.id);
+    },
+    // A ring marks where the followed fish is this year: in its river, or at sea off its mouth.
+    drawFollowed(pen, x, y, unit) {
+      const course = this.ground.courses[this.followed.site];
+      const [i, j] = this.followed.is_at_sea
+        ? [this.wayUp(this.followed.site)[0][0], this.ground.coast / 2]
+        : course[Math.floor(0.7 * course.length)];
+      pen.save();
+      pen.lineWidth = 2.5 * unit;
+      pen.beginPath();
+      pen.arc(x(i + 0.5), y(j + 0.5), 7 * unit, 0, 7);
+      pen.stroke();
+      pen.fillText(`fish ${this.followed.id}`, x(i + 0.5) + 11 * unit, y(j + 0.5) + 4 * unit);
+      pen.restore();
     },
     drawFish(pen, now, x, y, unit) {
       const count = this.fish.site.length;
@@ -108,7 +147,8 @@ module.exports = {
         pen.globalAlpha = Math.min(1, 15 * share, 15 * (1 - share));
         pen.fillStyle = dot.colour;
         pen.beginPath();
-        pen.arc(x(i + 0.5 + (dot.aside[0] - 0.5) * spread), y(j + dot.aside[1]), 2.3 * dot.size * unit, 0, 7);
+        dot.place = [x(i + 0.5 + (dot.aside[0] - 0.5) * spread), y(j + dot.aside[1])];
+        pen.arc(...dot.place, 2.3 * dot.size * unit, 0, 7);
         pen.fill();
         if (dot.isStray) pen.stroke();
       }
@@ -144,4 +184,7 @@ module.exports = {
 .key { font-size: 12px; opacity: .85; }
 .key span { margin-right: 10px; white-space: nowrap; }
 .key i { display: inline-block; width: 9px; height: 9px; border-radius: 50%; margin-right: 4px; }
+.followed { font-size: 13px; margin: 6px 0; padding: 6px 10px; border-left: 3px solid black; }
+.followed a { margin-left: 6px; text-decoration: underline; }
+.followed th, .followed td { padding-right: 16px; text-align: left; }
 </style>

@@ -14,12 +14,14 @@ import numpy as np
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.infinite_stock_limits import limit_for
 from ibm_migration.app.models import panel_of
+from ibm_migration.app.salmonid.biography import Biography
 from ibm_migration.app.sliders import climate_sliders
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.scenario.dotted_keys import get_key, parse_value
 from ibm_migration.scenario.live_changes import can_change_live, live_change_overrides, with_steps
+from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Schedule
 from ibm_migration.study.replicate import Method, history_of
 from ibm_migration.support.errors import InputError
@@ -37,6 +39,13 @@ def _fish_and_eggs(history: History) -> np.ndarray:
     """
     series = history.series
     return series["fish"][-1] + (series["eggs"][-1] if "eggs" in series else 0)
+
+
+def _with_identities(scenario: Scenario) -> Scenario:
+    """Let a salmonid's fish know their parents, without the cost of recording a pedigree."""
+    if not isinstance(scenario, SalmonidScenario):
+        return scenario
+    return load(scenario, {"pedigree": {"from_year": scenario.calendar(scenario.years + 1)}})
 
 
 class SliderValues:
@@ -86,6 +95,7 @@ class Session(mesa.Model):
         # This is the latest scenario and schedule whose projection has been computed. After a
         # change, the simulation goes on and shows that projection until the new one is ready.
         self.projected: tuple[Scenario, Schedule] | None = None
+        self.biography: Biography | None = None  # Only salmonid fish can be followed.
         self._refused: tuple[str, float] | None = None
         self._dials, self._in_force = dials, dict(dials.values)
         changes: dict[str, Any] = {
@@ -100,7 +110,9 @@ class Session(mesa.Model):
             settings = load(base, changes)
             limit = base.max_fish or round(_MOST_FISH_BY_ENGINE[engine_name] / settings.fraction)
             self.as_reset = load(settings, {"max_fish": limit})
-            self.engine = Method(engine_name).engine_class(self.as_reset)
+            self.engine = Method(engine_name).engine_class(_with_identities(self.as_reset))
+            if isinstance(self.as_reset, SalmonidScenario):
+                self.biography = Biography(self.as_reset)
             if isinstance(self.engine, Arrays):
                 # Switching to the code for large stocks would make the page wait for the compiler.
                 self.engine.LARGE_STOCK = math.inf
@@ -110,6 +122,7 @@ class Session(mesa.Model):
                 self.engine.step()
             self.projected = self.engine.scenario_, self.engine.schedule
             self.engine.at_spawning = self.engine.fish_table().copy()
+            self._keep_the_year(self.engine)
         except InputError as error:
             self.problem = f"Invalid setting. {error.problem}"
             self.running = False
@@ -121,8 +134,19 @@ class Session(mesa.Model):
                 self._apply_slider_changes(self.engine)
                 self.engine.step()
                 self.running = self.engine.running
+                self._keep_the_year(self.engine)
                 if self.unchanged:
                     self.unchanged[0].step()
+
+    def _keep_the_year(self, engine: Engine) -> None:
+        if self.biography and engine.at_spawning is not None and not engine.stop_reason:
+            self.biography.add_year(engine.year, engine.at_spawning)
+
+    def follow(self, identity: int | None) -> None:
+        """Begin to follow the fish with this identity, or stop if it is None."""
+        with self.lock:
+            if self.biography:
+                self.biography.follow(identity)
 
     def _apply_slider_changes(self, engine: Engine) -> None:
         """Change the scenario from the coming year on, for each slider that has moved.
@@ -210,11 +234,19 @@ class Session(mesa.Model):
     def scenario_text(self) -> bytes:
         """Return the scenario as TOML, with the changes that were made during the run."""
         with self.lock:
-            return to_toml(self.engine.scenario_).encode() if self.engine else b""
+            if self.engine is None:
+                return b""
+            scenario = self.engine.scenario_
+            if isinstance(self.as_reset, SalmonidScenario):
+                scenario = scenario.replaced(pedigree=self.as_reset.pedigree)
+            return to_toml(scenario).encode()
 
     def series_text(self) -> bytes:
         """Return the time series so far as CSV."""
         with self.lock, io.BytesIO() as file:
             if self.engine:
-                append_csv(file, self.engine.timeseries())
+                series = self.engine.timeseries()
+                if self.biography:  # The page records no pedigree, so these would mislead.
+                    series = series.drop(columns=series.filter(regex="^inbreeding|_(mo|fa)thers$"))
+                append_csv(file, series)
             return file.getvalue()

@@ -269,3 +269,52 @@ def test_a_dropped_record_is_drawn_and_judged(new_tab):
     zone.evaluate(drop, "year,migrants\n" + "".join(f"{n},{900 + n}\n" for n in range(1, 9)))
     tab.sees("The level of migrants is higher in the record")
     expect(tab.page.get_by_role("img", name="migrants", exact=True)).to_be_visible()
+
+
+@pytest.mark.long
+def test_a_fish_is_followed_from_a_click_until_it_dies(new_tab, tmp_path):
+    tab = new_tab()
+    tab.open("gillnet")
+
+    def step_to(years):
+        for year in years:
+            tab.press("Step")
+            tab.sees(f"Year {year} of")
+
+    step_to(range(1, 10))
+    canvas, panel = (
+        tab.page.get_by_role("img", name="The fish on the map"),
+        tab.page.locator(".followed"),
+    )
+    youngest = """map => {
+        const [dot] = map.__vue__.dots.filter(one => one.id).sort((one, other) => other.id - one.id);
+        return dot.place;
+    }"""
+
+    def follows_a_fish_with_parents():
+        x, y = tab.page.locator(".river-map").evaluate(youngest)
+        canvas.click(position={"x": x, "y": y}, force=True)
+        tab.page.wait_for_timeout(700)
+        return panel.count() and "Its mother was fish" in panel.inner_text()
+
+    wait_until(follows_a_fish_with_parents)
+    child = re.match(r"Fish (\d+)", panel.inner_text())[1]
+    panel.get_by_text("Follow", exact=True).first.click()
+    expect(panel).to_contain_text("a wild migrant female")
+    expect(panel).to_contain_text("spawning in the river")
+    expect(panel).to_contain_text(re.compile(r"Offspring: [1-9]\d* hatched"))
+    assert not panel.inner_text().startswith(f"Fish {child}:")
+    rows = [row.split("\t") for row in panel.locator("table").inner_text().splitlines()[1:]]
+    ages, lengths = ([int(row[column]) for row in rows] for column in (1, 3))
+    assert (
+        ages == list(range(1, len(rows) + 1)) and lengths == sorted(lengths) and lengths[-1] > 400
+    )
+    assert rows[0][2] == "to sea, as a smolt" and rows[1][2] == "at sea"
+    tab.page.screenshot(
+        path=os.environ.get("SCREENSHOT", tmp_path / "followed.png"), full_page=True
+    )
+    wait_until(follows_a_fish_with_parents)
+    step_to(range(10, 17))
+    expect(panel).to_contain_text("It has died")
+    panel.get_by_text("Stop following").click()
+    expect(panel).to_have_count(0)
