@@ -27,9 +27,9 @@ VARY = {
 }
 
 found = ibm.calibrate(
-    HERE / "scenario.toml", HERE / "record.csv", VARY, until=2000, runs=3000, seed=1, out=OUT
+    HERE / "scenario.toml", HERE / "record.csv", VARY, until=2000, seed=1, out=OUT
 )
-print(found, found.held_back.round(2).to_string(index=False), sep="\n")
+print(found, *found.notes, found.held_back.round(2).to_string(index=False), sep="\n")
 
 
 def decades(table: pd.DataFrame, first: int, second: int) -> pd.Series:

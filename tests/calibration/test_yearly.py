@@ -110,7 +110,8 @@ def test_removing_the_estimated_noise_is_warned_of(stored):
 
 RIVERS = {"rivers": [{"name": "A"}, {"name": "B"}], "years": 6, "uncertain": True}
 NOISES = [
-    {"kind": "noise", "parameter": "fry.competition.b", "sd_by_river": [0.2, 0.5], "correlation": 0.6, "autocorrelation_by_river": [0.7, -0.3]},
+    {"kind": "noise", "parameter": "fry.competition.b", "sd_by_river": [0.2, 0.5],
+     "correlation": 0.6, "autocorrelation_by_river": [0.7, -0.3]},
     {"kind": "drift", "parameter": "mating.family_cv", "sd": 0.2, "bound": 9, "from_year": 3},
     {"kind": "uncertainty", "parameter": "migrant.fertility.b", "sd": 0.3},
     {"kind": "uncertainty", "parameter": "parr.crowding", "sd": 0.4, "with_previous": [0.8, -0.5]},
@@ -198,7 +199,8 @@ def test_spawners_alone_cannot_tell_the_river_from_the_sea(truth):
     ],
 )
 def test_the_hindcast_follows_the_record_in_the_papers_models(preset, changes, parameter, column):
-    noise = {"environment": [{"kind": "noise", "parameter": parameter, "sd": 0.2}], "years": 20}
+    sd = 0.6 if preset == "strikes-back" else 0.2  # Its competition damps the noise strongly.
+    noise = {"environment": [{"kind": "noise", "parameter": parameter, "sd": sd}], "years": 20}
     scenario = ibm.load(preset, changes | noise)
     record = counted(lived(scenario, {}, 1), {column: 0.03}, 1)
     found = ibm.calibrate(scenario, record, runs=300, **QUIET)
@@ -312,6 +314,7 @@ def test_the_series_of_a_monitoring_programme_add_up():
     by_sea_age = sum(series[f"spawners_sea_age_{years}"] for years in (1, 2, 3, 4))
     assert np.array_equal(by_sea_age, series["first_spawners"])
     assert np.array_equal(by_sea_age + series["repeat_spawners"], series["spawners"])
+    assert not census(SALMON, {"years": 3})["repeat_spawners"].any()
     assert series["repeat_spawners"][5:].sum() / series["spawners"][3:-2].sum() == approx(
         0.07, rel=0.15
     )

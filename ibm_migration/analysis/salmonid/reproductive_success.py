@@ -129,7 +129,8 @@ def _relative_success(parents: pd.DataFrame) -> list[Measure]:
     for (name, meaning), (fish, is_member) in groups.items():
         parts = pd.DataFrame({
             "members": is_member, "others": ~is_member,
-            "of_members": fish["offspring"] * is_member, "of_others": fish["offspring"] * ~is_member,
+            "of_members": fish["offspring"] * is_member,
+            "of_others": fish["offspring"] * ~is_member,
         })  # fmt: skip
         strata = [fish[key] for key in ("first_spawning_year", "spawning_site", "sex")]
         sums = parts.groupby(strata, observed=True).sum()

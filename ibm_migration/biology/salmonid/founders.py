@@ -53,7 +53,6 @@ def create_founder(clutch: Clutch, young: Fish, world: World, rng: Random) -> bo
     if clutch.morph != PARR:
         young.due = clutch.due if clutch.due else min(young.due, clutch.stage)
         young.status = common.AT_SEA if young.morph == MIGRANT else common.IN_RIVER
-        young.past_spawnings = max(int(young.stage) - int(young.due), 0)
         mature_when_due(young)
     if young.age == 1:
         count_fry(young, world)

@@ -147,8 +147,26 @@ def _unit_factor(change: Change, rivers: int, years: int) -> np.ndarray:
     if rivers == 1:
         return in_time[0]
     shared = change.correlation or 0.0
-    values, vectors = np.linalg.eigh(
-        change.correlation_matrix or shared + (1 - shared) * np.eye(rivers)
-    )
-    between_rivers = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    return np.einsum("its,ij->itjs", in_time, between_rivers).reshape(rivers * years, -1)
+    correlation = np.array(change.correlation_matrix or shared + (1 - shared) * np.eye(rivers))
+    between_rivers = np.repeat(_square_root(correlation)[None], years, axis=0)
+    if change.kind == "noise":
+        between_rivers[0] = _square_root(_correlation_in_first_year(change, correlation))
+    return np.einsum("its,sij->itjs", in_time, between_rivers).reshape(rivers * years, -1)
+
+
+def _correlation_in_first_year(change: Change, of_shocks: np.ndarray) -> np.ndarray:
+    """Return the correlation of a noise between rivers, in the first year in which it acts.
+
+    The noise has run since year 0, and rivers with different autocorrelations have drawn apart.
+    """
+    memory = np.broadcast_to(autocorrelation_of(change), len(of_shocks))
+    kept, renewed = np.outer(memory, memory), np.sqrt(np.outer(1 - memory**2, 1 - memory**2))
+    correlation = of_shocks
+    for _ in range(max(change.from_year, 1)):
+        correlation = kept * correlation + renewed * of_shocks
+    return correlation
+
+
+def _square_root(correlation: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(correlation)
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T

@@ -231,18 +231,32 @@ def replicates_of(scenario, count):
     ("spawners", "load", "count", "mean", "error", "f", "lost"),
     [
         (50, None, 60, 49.5, 0.3, 0.129, (0, 0.02)),
-        (50, LOAD, 100, 11.5, 0.7, 0.151, (0.88, 1)),
+        (50, LOAD, 200, 13.7, 0.3, 0.151, (0.88, 1)),
         (200, LOAD, 30, 161, 3, 0.033, (0, 0)),
     ],
 )
 def test_small_stocks_have_the_known_values(spawners, load, count, mean, error, f, lost):
-    """The values are from a separate individual-based model."""
+    """The values are from separate individual-based models, which docs/families.md describes."""
     sizes, inbred = replicates_of(small_stock(spawners, years=81, pedigree={}, load=load), count)
     own = sizes[:, 16:21].mean(axis=1)
-    print(own.mean(), own.std() / count**0.5, np.nanmean(inbred[:, 10]), (sizes[:, 40] == 0).mean())
     assert own.mean() == approx(mean, abs=3.5 * np.hypot(error, own.std() / count**0.5))
     assert np.nanmean(inbred[:, 10]) == approx(f, rel=0.1)
     assert lost[0] <= (sizes[:, 40] == 0).mean() <= lost[1]
+
+
+@pytest.mark.long
+def test_one_immigrant_in_each_generation_rescues_a_small_stock():
+    """The immigrants come from a stock of 500, and so are almost unrelated."""
+    source = {"name": "Source", "size": 10, "set": {"straying.rate": 1 / 500}}
+    rivers = [{"name": "Small"}, source]
+    sizes, inbred = replicates_of(
+        small_stock(50, years=81, pedigree={}, load=LOAD, rivers=rivers), 50
+    )
+    own = sizes[:, 16:21].mean(axis=1)
+    print(own.mean(), own.std() / 50**0.5, np.nanmean(inbred[:, 10]), (sizes[:, 40] == 0).mean())
+    assert own.mean() == approx(28.6, abs=3.5 * np.hypot(0.6, own.std() / 50**0.5))
+    assert np.nanmean(inbred[:, 10]) == approx(0.099, rel=0.2)
+    assert (sizes[:, 40] == 0).mean() <= 0.14
 
 
 def test_the_cost_of_being_small_is_no_failed_check(tmp_path):
