@@ -15,6 +15,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from against_release import comparisons, compiling, small_runs
+from families import families
 from frame_rate import page
 from numpy_twins import Gillnet, RecurringInvasion, Steelhead, Straying, TwoSexes
 from reading import reading
@@ -224,6 +225,7 @@ if __name__ == "__main__":
         many_runs,
         large_stocks,
         projections,
+        families,
     )
     for benchmark in (
         *fresh,

@@ -23,7 +23,7 @@ YEAR = [
     ("Take a path", "parr choose river or sea;\nsmolts pass the barriers"),
     ("Come home", "fisheries at sea and coast;\nadults stray, and climb"),
     ("Meet the river's nets", "then the hatchery\ntakes its broodstock"),
-    ("Spawn", "each female lays a clutch\nwith one father"),
+    ("Spawn", "each female lays her eggs;\neach nest has one father"),
 ]
 
 

@@ -4,6 +4,7 @@ import runpy
 
 import matplotlib
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from helpers import ROOT, case
 
@@ -67,7 +68,7 @@ LONG = {
     "teno", "trait_variance", "warming_stream",
 }  # fmt: skip
 PATHS = {path.name: path for path in ROOT.glob("scenarios/*/*.py")}
-SCRIPTS = sorted(set(PATHS) - {"kuskokwim.py"})
+SCRIPTS = sorted(set(PATHS) - {"kuskokwim.py", "keogh.py", "genetic_rescue.py"})
 
 
 @pytest.mark.parametrize(
@@ -130,3 +131,42 @@ def test_the_kuskokwim_from_end_to_end(monkeypatch, tmp_path):
     assert list((fish["catch"] / fish["run"])[[1976, 1990, 2015]]) == pytest.approx(
         [0.44, 0.61, 0.13], abs=0.06
     )
+
+
+@pytest.mark.long
+def test_the_keogh_from_end_to_end(monkeypatch, tmp_path):
+    calibrate, compare = ibm.calibrate, ibm.compare
+    small = {"jobs": 1, "progress": False, "report": False}
+
+    def small_calibration(*arguments, until=None, **own):
+        few = {"runs": 100, "until": until[-1]} if until else {"runs": 350}
+        return calibrate(*arguments, **own | small | few)
+
+    monkeypatch.setattr(ibm, "calibrate", small_calibration)
+    monkeypatch.setattr(
+        ibm, "compare", lambda *a, **own: compare(*a, **own | small | {"replicates": 6})
+    )
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(ROOT / "scenarios/real_stocks/keogh.py"))
+    for _, series in names["found"].hindcast.dropna().groupby("series"):
+        assert np.log(series[["observed", "estimate"]]).corr().iloc[0, 1] > 0.9
+    at_sea = names["found"].yearly.query("parameter == 'migrant.survival.0'").set_index("year")
+    assert at_sea["estimate"].loc[1992:1998].mean() < at_sea["estimate"].loc[1980:1987].mean() / 2
+    assert names["tested"].held_back["years"].max() == 7
+    spawners = names["compared"].options.groupby("option")["spawners"].mean()
+    assert spawners["A more productive river"] > spawners["baseline"]
+
+
+@pytest.mark.long
+def test_a_few_strays_rescue_a_small_stock_and_many_cost_it_its_adaptation(monkeypatch, tmp_path):
+    run = ibm.run
+    monkeypatch.setattr(ibm, "run", lambda *a, **own: run(*a, **own | {"jobs": 1, "replicates": 2}))
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+    with plt.rc_context():
+        means = runpy.run_path(str(PATHS["genetic_rescue.py"]))["means"]
+    plt.close("all")
+    loaded, unloaded = means.loc["with the load"], means.loc["without a load"]
+    assert loaded["local_spawners"][0] < 20 < unloaded["local_spawners"][0]
+    assert loaded["local_spawners"][[2, 5, 10]].mean() > 15
+    assert unloaded["trait_mean"][0] > 2.3 and loaded["trait_mean"][50] < 0.7
