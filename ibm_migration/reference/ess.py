@@ -1,4 +1,7 @@
-"""This module finds the evolutionarily stable strategy (ESS) from a selection gradient on φ."""
+"""This module finds the evolutionarily stable strategy (ESS) from a selection gradient on φ.
+
+The gradients are those of each model, in `migration/ess.py` and `salmonid/ess.py`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -166,7 +166,11 @@ def _with_overrides(
 
 
 def _fit_today_into_the_run(table: dict[str, Any], changes: Mapping[str, Any]) -> None:
-    """Adjust or remove `today`, if an override of `years` or `first_year` excludes that year."""
+    """Keep `today` within the run, by editing the scenario's table in place.
+
+    It is removed if a new `first_year` puts it outside the run. If `years` is overridden, it is
+    capped at the last year.
+    """
     today, first = table.get("today"), table.get("first_year", 0)
     years = table.get("years", Scenario.model_fields["years"].default)
     if not (isinstance(today, int) and isinstance(first, int) and isinstance(years, int)):

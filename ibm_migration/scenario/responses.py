@@ -126,7 +126,10 @@ class Exposure:
         return days.max(axis=-1, keepdims=True) if self.response.over.startswith("peak") else days
 
     def _factor(self, year: int, shifts: np.ndarray) -> np.ndarray:
-        """Return the factor of one year of the record, for each of these shifts of the driver."""
+        """Return the factor on the responding rate in one year of the driver's readings.
+
+        There is one factor for each of `shifts`, an amount that is added to all daily readings.
+        """
         values = self.curve.at(self.readings(self.seasons[year] + shifts[:, None]))
         return values.prod(axis=1) if self.response.over == "product" else values.mean(axis=1)
 

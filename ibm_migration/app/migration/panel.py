@@ -40,7 +40,7 @@ def sliders(scenario: MigrationScenario) -> list[SliderSpec]:
 
 
 def invaders(scenario: MigrationScenario) -> dict[str, float | str]:
-    """Return an introduction of fish whose φ is far from that of the founders."""
+    """Return the settings for releasing 100 fish whose chance to migrate is unlike the rest."""
     return {"count": 100, "trait": 0.9 if scenario.traits.present[0].initial < 0.6 else 0.1}
 
 

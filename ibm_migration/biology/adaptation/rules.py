@@ -87,7 +87,7 @@ def selected_mean(site: int, world: World) -> float:
 
     With discrete generations it is the fitness-weighted mean of all spawners. With overlapping ones
     it is their plain mean, plus Σ W · (g − the homing fish's mean g) over the homing fish, divided
-    by Σ W over all spawners.
+    by Σ W over all spawners. Here W is a fish's fitness, and g its breeding value.
     """
     home, strays = world.classes[site][0], world.classes[site][1]
     mixed = (home.trait + strays.trait) / (home.fish + strays.fish)

@@ -100,10 +100,10 @@ class FounderSupply:
         stock.past_spawners[...] = stock.row["spawners"]
 
     def _skip_by_rescaling(self, fry: list[np.ndarray]) -> list[np.ndarray]:
-        """Rescale the stock in place of projecting it, if that gives the same fish.
+        """Return the year classes of `fry` that must be projected, after trying a shortcut.
 
-        That is so in a linear stock that goes from one constant number of wild fry to another.
-        Return the year classes that remain to be projected.
+        If no rate after the fry stage depends on density, the older fish are proportional to the
+        fry. A change from one constant number of wild fry to another then only rescales the stock.
         """
         before, self._steady_fry = self._steady_fry, None
         is_steady = self.is_linear and all(np.array_equal(one, fry[0]) for one in fry)
