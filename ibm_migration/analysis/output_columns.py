@@ -91,3 +91,11 @@ def table_at(series: Series, places: Sequence[Place], years: int) -> np.ndarray:
         values = values_at(series, place)[: years + 1]
         row[: len(values)] = values
     return table
+
+
+def years_to_complete(scenario: Scenario, column: str) -> int:
+    """Return for how many later years a column's value stays open.
+
+    Smolt-to-adult survival is listed under the smolt year, and depends on the years at sea.
+    """
+    return scenario.typed_rates["migrant.survival"].shape[-1] if column == "smolt_to_adult" else 0

@@ -16,6 +16,7 @@ from ibm_migration.support.number_formats import number
 NAIVE_FORECAST_YEARS = 5  # The forecast of no change is the mean of this many latest observations.
 BAND_QUANTILES = (0.05, 0.5, 0.95)
 _FEWEST_TRIALS = 5  # past forecasts of no change, from whose errors its interval is taken
+_FEWEST_SCORED = 5  # held-back values, below which a verdict carries a caveat
 _FAR_WORSE = 1.5  # as a ratio of errors or of interval scores
 _VERDICTS = (
     "far worse than one of no change",
@@ -121,12 +122,15 @@ def in_words(found: pd.DataFrame) -> list[str]:
     sentences = [f"In the years held back, the forecast is {'. It is '.join(verdicts)}."]
     for row in scores.head(3).itertuples():
         sentences.append(
-            f"For {row.series}, its mean error is {number(row.error, 3)}, against "
+            f"For {row.series}, over {row.years} value{'s' * (row.years > 1)}, its mean error is "
+            f"{number(row.error, 3)}, against "
             f"{number(row.error_of_no_change, 3)} for no change. Its 90% band contains "
             f"{row.in_band:.0%} of the values, and has an interval score of "
             f"{number(row.interval_score, 3)}, against "
             f"{number(row.interval_score_of_no_change, 3)} (lower is better)."
         )
+    if few := scores["series"][scores["years"] < _FEWEST_SCORED].tolist():
+        sentences[0] += f" With so few values of {_listed(few)}, that may be chance."
     for row in scores[scores["in_band"] < 0.6].sort_values("in_band").head(3).itertuples():
         sentences.append(
             f"It misses {row.series}: {number(row.forecast, 3)} on average, where the record has "

@@ -78,7 +78,8 @@ class Comparison(DisplaysAsReport):
 
     def table_text(self) -> str:
         """Return the main columns of `differences` as plain text."""
-        columns = ["option", "quantity", "difference", "low", "high", "q05", "q95", "chance_better"]
+        columns = ["option", "quantity", "difference", "low", "high", "q05", "q95"]
+        columns += ["chance_better", "chance_worse"]
         return table_text(self.differences[columns], digits=3)
 
     @cached_property

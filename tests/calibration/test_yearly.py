@@ -335,6 +335,16 @@ def test_smolt_to_adult_survival_is_listed_under_the_smolt_year():
     assert survival[:9] == approx(expected, rel=0.1) and np.isnan(survival[9:]).all()
 
 
+def test_smolt_to_adult_survival_tells_of_the_later_years_at_sea():
+    noise = {"kind": "noise", "parameter": "migrant.survival.0", "sd": 0.5}
+    scenario = ibm.load(SALMON, {"environment": [noise], "years": 14})
+    model = lived(scenario, {}, 1)
+    record = counted(model, {"smolt_to_adult": 0.03}, 1, missing=0)
+    yearly = ibm.calibrate(scenario, record, runs=200, **QUIET).yearly.query("2 <= year <= 11")
+    true = model.schedule.yearly["migrant.survival"][2:12, 0, 0, 0]
+    assert np.corrcoef(true, yearly["estimate"])[0, 1] > 0.9
+
+
 @pytest.mark.verify
 def test_the_intervals_cover_the_truth():
     """docs/records.md gives these figures. It takes about half an hour."""

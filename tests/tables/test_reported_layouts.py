@@ -68,11 +68,12 @@ def test_brood_tables_of_one_stock(file, options, ages):
 
 
 @pytest.mark.parametrize("given", [["MSW"], ["2SW", "MSW"], ["3SW", "MSW"], ["2SW", "3SW", "MSW"]])
-def test_a_multi_sea_winter_fish_is_counted_once(given):
+def test_a_multi_sea_winter_fish_is_counted_once(given, tmp_path):
     table = pd.read_csv(FOLDER / "sea-winters.csv").rename(columns={"2SW": "MSW"})
     table["3SW"] = table["MSW"] // 4
     table["2SW"] = table["MSW"] - table["3SW"]
-    (found,) = ibm.fit(table[["Brood year", "Spawners", "1SW", *given]], smolt_age=2).fits
+    table[["Brood year", "Spawners", "1SW", *given]].to_csv(tmp_path / "broods.csv", index=False)
+    (found,) = ibm.fit(tmp_path / "broods.csv", smolt_age=2).fits
     assert found.stock.by_age.sum(axis=1).tolist() == (table["1SW"] + table["MSW"]).tolist()
 
 

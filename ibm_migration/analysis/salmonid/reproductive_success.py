@@ -110,7 +110,8 @@ def _effective_breeders(
 def _relative_success(parents: pd.DataFrame) -> list[Measure]:
     """Return one group's mean success as a share of another's, among adults in rivers.
 
-    Fish are compared only within one sex, river and year, with Mantel–Haenszel weights.
+    Fish are compared only within one sex, river and year, with Mantel–Haenszel weights. Hatchery
+    fish and strays are all migrants, and are compared with migrants.
     """
     adults = parents[parents["first_spawned_as"] == "adult"]
     wild = adults[adults["origin"] == "wild"]
@@ -132,7 +133,8 @@ def _relative_success(parents: pd.DataFrame) -> list[Measure]:
             "of_members": fish["offspring"] * is_member,
             "of_others": fish["offspring"] * ~is_member,
         })  # fmt: skip
-        strata = [fish[key] for key in ("first_spawning_year", "spawning_site", "sex")]
+        keys = ["first_spawning_year", "spawning_site", "sex"]
+        strata = [fish[key] for key in (keys if name == "migrants" else [*keys, "path"])]
         sums = parts.groupby(strata, observed=True).sum()
         size = sums["members"] + sums["others"]
         top, bottom = (
@@ -173,7 +175,7 @@ def _by_parents_path(scenario: SalmonidScenario, series: Series) -> list[Measure
 
 
 def expected_inbreeding(scenario: SalmonidScenario, path: Series | None) -> np.ndarray | None:
-    """Return 1 − (1 − 1/2Nₑ)^t by year for the spawners of a closed river, or None for others.
+    """Return 1 − (1 − 1/(2Nₑ))^t by year for the spawners of a closed river, or None for others.
 
     The first recorded spawners count as unrelated, so that their grandchildren have t = 1.
     """

@@ -39,12 +39,14 @@ class Emulator:
 def effect_groups(observations: Observations, deviations: Deviations, keys: int) -> np.ndarray:
     """Number the slopes that share a prior, by observation and unknown. −1 marks a slope of 0.
 
-    The unknowns are the keys and then the deviations. No deviation acts on an earlier year.
+    The unknowns are the keys and then the deviations. No deviation acts on an observation that was
+    complete before its year.
     """
+    complete_in = observations.completion_years(deviations.scenario)
     groups = np.tile(np.arange(keys + deviations.size), (len(observations.years), 1))
     of_deviations = groups[:, keys:]
     for number, source in enumerate(deviations.sources):
-        lags = observations.years[:, None] - np.array(source.years)
+        lags = complete_in[:, None] - np.array(source.years)
         first = keys + number * (_POOLED_FROM_LAG + 1)
         own = first + np.minimum(lags, _POOLED_FROM_LAG)
         of_deviations[:, source.columns] = np.where(lags >= 0, own, -1)

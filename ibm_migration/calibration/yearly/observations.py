@@ -8,8 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ibm_migration.analysis.output_columns import years_to_complete
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.calibration.summary_statistics import log_offset
+from ibm_migration.scenario import Scenario
 
 # The SD of a series' unknown error has a lognormal prior. Where the record states no error, its
 # median is this SD in logs or logits, or for a mean this share of the series' own SD.
@@ -66,6 +68,11 @@ class Observations:
             _SHARE_OF_STATED * self.typical_stated,
             [_usual_error(one) for one in self.series],
         )
+
+    def completion_years(self, scenario: Scenario) -> np.ndarray:
+        """Return the last year whose events can affect each observation."""
+        delays = [years_to_complete(scenario, one.place.column) for one in self.series]
+        return self.years + np.array(delays)[self.series_index]
 
     def simulated(self, runs: np.ndarray) -> np.ndarray:
         """Return the runs' values in the observed years, by run and observation."""

@@ -67,11 +67,16 @@ def notes_on(fit: YearlyRounds) -> Iterator[str]:
         return
     yield from _error_notes(fit)
     yield from _noise_notes(fit)
-    if unused := int((~fit.emulator.is_usable).sum()):
-        yield (
-            f"{unused} value(s) of the record were not used, because most runs have none in those "
-            "years. A smolt_to_adult, for example, is known only once all its smolts have returned."
-        )
+    observations = fit.observations
+    for index, one in enumerate(observations.series):
+        unused = observations.years[(observations.series_index == index) & ~fit.emulator.is_usable]
+        if len(unused):
+            yield (
+                f"The estimates do not use {one.label} of "
+                f"{', '.join(map(str, fit.base.calendar(unused)))}, because most runs have no such "
+                "value by the last fitted year. A smolt_to_adult, for example, is known only once "
+                "all its smolts have returned."
+            )
     first_count = int(fit.observations.years.min())
     if first_count < fit.base.generation - 1 and not getattr(fit.base.start, "spawners", None):
         yield (

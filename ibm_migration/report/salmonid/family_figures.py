@@ -41,7 +41,7 @@ def _inbreeding(drawn: FigureData, result: Result) -> CaptionedFigure:
     if scenario.pedigree:
         _draw_by_river(panels[0], result, "inbreeding")
         if (expected := expected_inbreeding(scenario, drawn.projected)) is not None:
-            panels[0].plot(expected, **PREDICTED, label="$1 - (1 - 1/2N_e)^t$")
+            panels[0].plot(expected, **PREDICTED, label="$1 - (1 - 1/(2N_e))^t$")
             caption += (
                 " The dashed line is for genetic drift alone, in a stock of the projected size."
             )

@@ -32,6 +32,10 @@ def warnings(scenario: Any) -> Iterator[str]:
         if scenario.growth and has_fish and not scenario.setting(f"{name}.growth"):
             yield f"There is no [{name}.growth], so a {name} does not grow."
     yield from _families_in_a_part_of_the_stock(scenario)
+    if scenario.pedigree and scenario.pedigree.from_year > (
+        last := scenario.calendar(scenario.years)
+    ):
+        yield f"No pedigree is recorded, because pedigree.from_year is after the last year, {last}."
     yield from _gear_that_misses(scenario)
     yield from _curves_in_other_units(scenario)
     yield from _too_many_eggs(scenario)

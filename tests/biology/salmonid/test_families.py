@@ -305,6 +305,11 @@ def test_bad_input_is_named_before_the_run(source, changes, message):
         run(source, changes)
 
 
+def test_a_pedigree_that_begins_after_the_run_gets_a_note():
+    notes = run(small_stock(50, years=4, pedigree={"from_year": 9})).notes
+    assert "No pedigree is recorded" in " ".join(notes)
+
+
 def test_a_pedigree_that_outgrows_its_limit_stops_the_run_and_keeps_its_years(monkeypatch):
     monkeypatch.setattr(pedigree, "MOST_RECORDED", 1000)
     result = run(small_stock(200, years=20, pedigree={}))
