@@ -113,7 +113,7 @@ def calibrate(
         "vary": format_ranges(ranges),
         "runs": fits[0].size * fits[0].count,
         "until": years_given if len(years_given) > 1 else next(iter(years_given), None),
-        "record": _record_by_year(record, typed),
+        "record": _record_by_year(record.within(0, cutoffs[-1]), typed),
     }
     inputs |= {"yearly": True} if is_yearly else {}
     inputs |= {"earlier release": True} if is_of_an_earlier_release else {}
