@@ -1,6 +1,6 @@
 """Make the manual's figures. Run it by `make figures`, which takes some minutes.
 
-The Kuskokwim's figures come from its script, which is run if its results are missing.
+Some figures come from a script in scenarios/, which is run if its results are missing.
 """
 
 import io
@@ -27,10 +27,9 @@ YEAR = [
 ]
 
 
-def keep(source: Path, name: str, share: float = 1.0) -> None:
-    """The top `share` of it, with few colours, which keeps the repository small."""
+def keep(source: Path, name: str) -> None:
+    """Save a figure for the manual with few colours, which keeps the repository small."""
     image = Image.open(source).convert("RGB")
-    image = image.crop((0, 0, image.width, round(share * image.height)))
     image.quantize(64, dither=Image.Dither.NONE).save(DOCS / f"figures/{name}.png", optimize=True)
 
 
@@ -47,10 +46,10 @@ def from_run(
     from_report(OUT / "run", **names)
 
 
-def from_script(script: str, made: str, name: str, share: float = 1.0) -> None:
+def from_script(script: str, made: str, name: str) -> None:
     if not Path("outputs", script, made).exists():
         runpy.run_path(str(next(DOCS.parent.glob(f"scenarios/*/{script}.py"))))
-    keep(Path("outputs", script, made), name, share)
+    keep(Path("outputs", script, made), name)
 
 
 def example(page: str, file: str) -> Path:
@@ -112,7 +111,8 @@ def the_records() -> None:
     )
     from_report(OUT / "fitted", trade_offs="trade-offs")
     from_script("kuskokwim", "figures/fig-observed.png", "kuskokwim")
-    from_script("kuskokwim", "figures/fig-observed.png", "kuskokwim-first-row", share=0.272)
+    from_script("keogh", "figures/fig-observed.png", "keogh")
+    from_script("keogh", "figures/fig-yearly.png", "keogh-yearly")
 
 
 def the_papers() -> None:
@@ -121,6 +121,7 @@ def the_papers() -> None:
     from_script("r0_threshold", "figure.png", "r0")
     from_script("allee_threshold", "figure.png", "allee")
     from_script("straying_steady_states", "figure.png", "straying")
+    from_script("genetic_rescue", "figure.png", "genetic-rescue")
 
 
 if __name__ == "__main__":

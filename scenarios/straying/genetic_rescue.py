@@ -48,12 +48,13 @@ for axes, (column, label) in zip(panels, labels.items(), strict=True):
         axes.errorbar(STRAYS, mean, 2 * error, marker=marker, label=f"{load} (± 2 SE)")
     axes.set_xscale("symlog", linthresh=0.5, linscale=0.4)
     axes.set_xticks(STRAYS, [f"{n:g}" for n in STRAYS])
+    axes.minorticks_off()
     axes.set(xlabel="Strays in each generation (fish)", ylabel=label)
 panels[0].set_ylim(bottom=0)
 panels[0].legend()
-for optimum, river in ((3, "above"), (0, "below")):
+for optimum, river, left in ((3, "above", 1), (0, "below", 0)):
     panels[1].axhline(optimum, color="grey", linestyle=":")
-    panels[1].text(1, optimum + 0.05, f"the optimum {river} the barrier", color="dimgrey")
+    panels[1].text(left, optimum + 0.05, f"the optimum {river} the barrier", color="dimgrey")
 panels[1].set_ylim(-0.2, 3.4)
 OUT.mkdir(parents=True, exist_ok=True)
 means.to_csv(OUT / "means.csv")

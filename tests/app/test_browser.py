@@ -77,7 +77,7 @@ class Tab:
     def switch_to(self, scenario):
         old_controls = self.page.get_by_role("button", name="Reset").element_handle()
         self.choose("Scenario", scenario)
-        old_controls.wait_for_element_state("hidden")
+        old_controls.wait_for_element_state("hidden", timeout=120_000)  # It may have to compile.
 
     def open(self, preset):
         self.switch_to(preset)

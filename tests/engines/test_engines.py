@@ -52,7 +52,10 @@ def test_any_scenario_gives_the_same_fish_in_both_engines(table):
     assert_same_fish(table)
 
 
-@pytest.mark.parametrize("examples", [6, pytest.param(20, marks=pytest.mark.verify)])
+@pytest.mark.parametrize(
+    "examples",
+    [pytest.param(6, marks=pytest.mark.long), pytest.param(20, marks=pytest.mark.verify)],
+)
 def test_any_salmonid_scenario_gives_the_same_fish_in_both_engines(examples):
     @given(scenarios(models={salmonid: "salmonid"}).filter(can_start))
     @settings(max_examples=examples)
@@ -62,6 +65,7 @@ def test_any_salmonid_scenario_gives_the_same_fish_in_both_engines(examples):
     check()
 
 
+@pytest.mark.long
 @given(scenarios(years=25, models=PAPERS | {salmonid: "salmonid"}).filter(can_start))
 @settings(max_examples=50)
 def test_the_books_balance(table):

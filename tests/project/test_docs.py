@@ -34,7 +34,7 @@ def examples(page):
     return re.findall(r"```(console|python|toml|csv)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-LONG = {"your-stock.md", "studies.md"}
+LONG = {"your-stock.md", "studies.md", "tutorial.md"}
 
 
 @pytest.mark.parametrize(

@@ -115,8 +115,8 @@ def test_mypy_finds_a_models_missing_and_mistyped_parts(tmp_path):
             "analysis/models.py",
         ),
         "report/migration/figures.py": (
-            "def plates(scenario: MigrationScenario",
-            "def plates(scenario: int",
+            "def report_figures(scenario: MigrationScenario",
+            "def report_figures(scenario: int",
             "report/models.py",
         ),
         "reference/lifespan/interface.py": (

@@ -103,7 +103,7 @@ from ibm_migration.study import workers
 def grow(n):
     vars(time).setdefault("held", []).append(b"x" * (400_000_000 if n in (2, 3) else 1))
     time.sleep(1.1 if n < 4 else 0)
-print(len(list(workers.run_locally(grow, range(8), 2))))
+print(len(list(workers.run_in_worker_processes(grow, range(8), 2))))
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (ended.stdout, ended.stderr) == ("8\n", "")

@@ -173,7 +173,7 @@ def test_a_failed_analysis_or_report_keeps_the_years(cli, monkeypatch, module, n
 PROBE = """
 import sys
 from numba.core import caching
-from ibm_migration.machinery.compiling import compile_cached
+from ibm_migration.machinery.compiler import compile_cached
 if len(sys.argv) > 1:  # as where no folder can be written to; root can write to any
     def refuse(self): raise PermissionError
     caching._CacheLocator.ensure_cache_path = refuse

@@ -9,9 +9,9 @@ import pytest
 # As on Windows, the worker's `os.getppid` goes on giving the number of the dead parent.
 WORKER = """
 import os, sys, time
-from ibm_migration.support.process import serve
+from ibm_migration.support.process_setup import set_up_worker
 os.getppid = lambda: int(sys.argv[1])
-serve(int(sys.argv[1]))
+set_up_worker(int(sys.argv[1]))
 print("ready", flush=True)
 time.sleep(120)
 """
