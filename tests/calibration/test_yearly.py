@@ -191,7 +191,8 @@ def test_spawners_alone_cannot_tell_the_river_from_the_sea(truth):
         ),
         (
             "strikes-back",
-            {"introductions": [], "lifespan.c": 4, "lifespan.start": None},
+            # Nearer the peak of the Ricker curve, good and bad years would both give fewer young.
+            {"introductions": [], "lifespan.c": 1.6, "lifespan.start": None},
             "lifespan.c",
             "fish",
         ),
@@ -199,8 +200,7 @@ def test_spawners_alone_cannot_tell_the_river_from_the_sea(truth):
     ],
 )
 def test_the_hindcast_follows_the_record_in_the_papers_models(preset, changes, parameter, column):
-    sd = 0.6 if preset == "strikes-back" else 0.2  # Its competition damps the noise strongly.
-    noise = {"environment": [{"kind": "noise", "parameter": parameter, "sd": sd}], "years": 20}
+    noise = {"environment": [{"kind": "noise", "parameter": parameter, "sd": 0.2}], "years": 20}
     scenario = ibm.load(preset, changes | noise)
     record = counted(lived(scenario, {}, 1), {column: 0.03}, 1)
     found = ibm.calibrate(scenario, record, runs=300, **QUIET)

@@ -97,7 +97,9 @@ def fish_of(scenario, method=None):
 
 
 def assert_same(one, other, years=slice(None)):
-    for name in one.keys() & other.keys():
+    # Smolt-to-adult survival is listed under the smolt year, but depends on later years.
+    later = set() if years == slice(None) else {"smolt_to_adult"}
+    for name in (one.keys() & other.keys()) - later:
         np.testing.assert_array_equal(one[name][years], other[name][years], name)
 
 

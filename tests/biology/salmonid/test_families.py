@@ -253,7 +253,6 @@ def test_one_immigrant_in_each_generation_rescues_a_small_stock():
         small_stock(50, years=81, pedigree={}, load=LOAD, rivers=rivers), 50
     )
     own = sizes[:, 16:21].mean(axis=1)
-    print(own.mean(), own.std() / 50**0.5, np.nanmean(inbred[:, 10]), (sizes[:, 40] == 0).mean())
     assert own.mean() == approx(28.6, abs=3.5 * np.hypot(0.6, own.std() / 50**0.5))
     assert np.nanmean(inbred[:, 10]) == approx(0.099, rel=0.2)
     assert (sizes[:, 40] == 0).mean() <= 0.14
