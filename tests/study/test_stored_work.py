@@ -204,9 +204,9 @@ def test_the_compile_cache_may_be_damaged_or_impossible(tmp_path):
 @pytest.mark.long
 def test_an_edit_never_meets_old_code_when_the_new_cannot_be_written(tmp_path):
     full_disk = (
-        "from ibm_migration.machinery import compiling\n"
+        "from ibm_migration.machinery import compiler\n"
         "def full(*_): raise OSError\n"
-        "compiling._CheckedFiles._save_data = full\n"
+        "compiler._CheckedFiles._save_data = full\n"
     )
     printed = []
     for source in (PROBE, PROBE.replace("2 * x", "3 * x")):
