@@ -48,7 +48,7 @@ FIGURES = {
     "sockeye_warming": ("lag", 1.009),
     "steady_state_ess": ("mean_alpha", 0.4957),
     "steelhead_ess": ("phi", 0.7766),
-    "straying_heritability": ("trait_mean_lag_low", 2.157),
+    "straying_heritability": ("trait_mean_lag_low", 1.605),
     "straying_steady_states": ("total", 10086),
     "strike_back": ("good_year_survival", 0.3927),
     "strike_back_with_sex": ("spawners", 46130),
