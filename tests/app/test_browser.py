@@ -252,6 +252,7 @@ def test_trouble_shows_a_message_and_tabs_do_not_share_a_model(new_tab):
     tab.sees("Year 0 of 2,000")
 
 
+@pytest.mark.long
 def test_a_dropped_record_is_drawn_and_judged(new_tab):
     tab = new_tab()
     tab.open("steelhead")

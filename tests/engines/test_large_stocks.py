@@ -46,6 +46,7 @@ def release(model):
 LIVE = [live_step("resident.crowding", 1e-3), live_step("parr.density_effect", 1e-4), release]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("preset", "events", "left_out", "taken_up"),
     [

@@ -31,7 +31,8 @@ def test_public_functions_say_what_they_take_and_return(module):
         assert described == list(parameters) and "Returns:" in text, function.__name__
 
 
-@pytest.mark.parametrize("kind", ["wheel", pytest.param("git", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["wheel", "git"])
 def test_an_installed_copy_runs_outside_the_checkout(kind, tmp_path):
     source = tmp_path / "source"
     shutil.copytree(PACKAGE, source / "ibm_migration", ignore=shutil.ignore_patterns("__pycache__"))

@@ -93,6 +93,7 @@ def test_a_hatchery_whose_smolts_all_return_is_doubted_and_the_advice_mends_it()
     assert not result.scenario.warnings() and not ibm.load("hatchery").warnings()
 
 
+@pytest.mark.long
 def test_a_hatcherys_harms_are_told_and_pni_covers_all_years():
     changes = {"burn_in": 0, "harvest": [{"rate": 0.3}], "years": 50}
     found = compare("hatchery", changes, options=DECISIONS / "hatchery-close.toml", replicates=4)

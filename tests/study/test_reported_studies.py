@@ -15,6 +15,7 @@ QUIET = {"seed": 1, "jobs": 1, "progress": False}
 LOWER, UPPER = "responses.0.curve.x.0", "responses.0.curve.x.1"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("upper", ["6:20", "2:9"])
 def test_a_calibration_keeps_no_invalid_draw(upper):
     vary = {LOWER: "2:11", UPPER: upper}

@@ -218,6 +218,7 @@ def test_lower_survival_gives_no_more_fish_and_no_lower_risk(model, data):
     assert len(risks) and (risks["high"] >= 0).all()
 
 
+@pytest.mark.long
 @each_model
 @settings(max_examples=3)
 @given(data=st.data())

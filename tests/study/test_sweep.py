@@ -104,6 +104,7 @@ def test_a_failed_run_is_recorded_and_the_others_go_on(cli):
         assert "not an attractor" in table["error"][0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", [["adaptation.form"], ["straying.rate", "start.fish"]])
 def test_reports_over_one_key_and_two(tmp_path, keys):
     values = {
@@ -126,9 +127,8 @@ def test_reports_over_one_key_and_two(tmp_path, keys):
     assert "Share of replicates that died out" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.parametrize(
-    "blow", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.long)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_study_ends_with_the_same_results(tmp_path, long_csv, blow):
     line = [*COMMAND, *LONG, "--jobs=2", f"--out={tmp_path}"]
     process = subprocess.Popen(

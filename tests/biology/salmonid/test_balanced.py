@@ -17,6 +17,7 @@ def change_in(series, column):
     return np.mean(series[column][-10:]) - np.mean(series[column][:3])
 
 
+@pytest.mark.long
 def test_unfished_gillnet_keeps_its_length_and_fished_it_still_evolves():
     assert (
         abs(change_in(census("gillnet", BALANCED | UNFISHED | {"scale": 8}), "length_female")) < 3

@@ -48,6 +48,7 @@ def test_diekmanns_two_cycle_is_a_limiting_case():
         assert found == approx([0.025462, 0.392745], rel=error)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("one_copy", "year", "peak", "end", "shifts"),
     [

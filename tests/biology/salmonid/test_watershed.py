@@ -18,6 +18,7 @@ def test_migration_fades_above_a_waterfall():
         assert not series["migrant_females"][1:, 2].any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("left", "ess"),
     [
