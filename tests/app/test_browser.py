@@ -232,6 +232,7 @@ def test_a_studys_replicate_is_replayed_by_the_agent_engine(new_tab, study):
     assert totals.mean() == pytest.approx(stored, rel=1e-12)
 
 
+@pytest.mark.long
 def test_trouble_shows_a_message_and_tabs_do_not_share_a_model(new_tab):
     tab, other = new_tab(), new_tab()
     tab.switch_to("study: adaptation.beta = 0")

@@ -47,6 +47,7 @@ def stored(truth, tmp_path_factory):
     return ibm.calibrate(SALMON, record, vary, until=FITTED, runs=400, **options)
 
 
+@pytest.mark.long
 def test_the_yearly_rates_are_found_and_the_decline_is_put_at_sea(stored, truth):
     yearly = pd.read_csv(stored.folder / "yearly.csv")
     assert list(yearly) == ["year", "site", "parameter", "estimate", "low", "high"]

@@ -83,6 +83,7 @@ census("steelhead", {"years": 4}, rules={"fertility": overruns})
 """
 
 
+@pytest.mark.long
 def test_bounds_checks_leave_the_fish_as_they_are_and_find_an_overrun():
     found = python_with("NUMBA_BOUNDSCHECK", OVERRUN)
     assert found.stdout.strip() == str(census("steelhead", SHORT)["fish"].tolist())
@@ -98,6 +99,7 @@ def test_no_preset_reads_beyond_an_array():
     assert found.stdout.strip() == str(expected), found.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("preset", ["straying-sexual", "teno"])
 def test_without_the_compiler_the_agents_run_and_the_arrays_say_so(preset, tmp_path):
     line = [*COMMAND, "run", preset, "--years=3", "--set=scale=0.05", "--seed=1", "--no-report"]

@@ -55,6 +55,7 @@ def test_an_installed_copy_runs_outside_the_checkout(kind, tmp_path):
     assert list(target.rglob("*.nbi")), "the installed copy was not the one that ran"
 
 
+@pytest.mark.long
 def test_an_edited_rule_never_meets_stale_compiled_code(tmp_path):
     shutil.copytree(
         PACKAGE, tmp_path / "ibm_migration", ignore=shutil.ignore_patterns("__pycache__")

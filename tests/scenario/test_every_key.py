@@ -94,6 +94,7 @@ def test_a_key_acts(model, key):
     assert_acts(key, changed(model, key))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("model", "key"), RATES)
 def test_a_rate_acts_in_the_river_and_the_years_for_which_it_is_changed(model, key):
     """And for each sex, if it goes by sex."""
@@ -108,6 +109,7 @@ def test_a_rate_acts_in_the_river_and_the_years_for_which_it_is_changed(model, k
         assert_acts(key, changed(model, key, step))
 
 
+@pytest.mark.long
 def test_an_uncovered_key_gives_no_verdict_and_says_why(monkeypatch):
     class WithPoaching(MODELS["salmonid"]):
         poaching: Annotated[Probability, NotProjected("poachers keep no books")] = 0.0

@@ -168,6 +168,7 @@ def test_a_study_resumed_with_fewer_replicates_shows_just_those(tmp_path):
     pd.testing.assert_frame_equal(resumed.outcomes, compare(LOST_YEAR).outcomes)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["run", "fit", "sweep"])
 @pytest.mark.parametrize("is_a_replacement", [False, True])
 def test_after_a_full_disk_the_same_command_works(tmp_path, monkeypatch, name, is_a_replacement):

@@ -84,6 +84,7 @@ def check_the_account(use, text):
     assert len(use.columns) >= max(len(re.split("[,;\t]", line)) for line in text.splitlines())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(150))
 def test_readings(seed, tmp_path):
     text, coded = random_readings(random.Random(seed))

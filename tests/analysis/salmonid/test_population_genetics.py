@@ -30,6 +30,7 @@ def theta_by_analysis_of_variance(copies_by_river):
     return (among - fish) / (among + (size - 1) * fish + size * alleles)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("loci", [40, 64])
 def test_theta_is_that_of_the_frys_genotypes(loci):
     everyone = {"years": [60], "size": 10**6, "of": "fry"}

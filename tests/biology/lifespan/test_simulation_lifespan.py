@@ -29,6 +29,7 @@ def test_nothing_switches_without_invaders():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "outcome"),
     [

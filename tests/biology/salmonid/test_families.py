@@ -193,6 +193,7 @@ def test_the_founders_load_has_the_known_values():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "load", [LOAD, {"lethal_equivalents": 1.5, "selection": 1, "dominance": 0, "loci": 100}]
 )

@@ -9,6 +9,7 @@ from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
 from ibm_migration.reference.adaptation.steady_states import fine_bifurcation
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "fish", "effect", "real_mating"),
     [
