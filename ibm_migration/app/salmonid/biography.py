@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.biology.salmonid.state import BROODSTOCK, MATURE_PARR, MIGRANT, PARR, RESIDENT
-from ibm_migration.biology.shared_state import AT_SEA, SPAWNING
+from ibm_migration.biology.salmonid.state import BROODSTOCK, MIGRANT, PARR, RESIDENT
+from ibm_migration.biology.shared_state import AT_SEA
+from ibm_migration.engines.salmonid.pedigree import BREEDING
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
 _MOST_BYTES = 200_000_000  # of all the copies that one tab keeps
-_BREEDING = SPAWNING | MATURE_PARR | BROODSTOCK
 _MOST_OFFSPRING_LISTED = 6
 
 
@@ -56,7 +56,7 @@ class Biography:
             self._life[year] = own[0]
         young = fish[(fish["mother"] == self._identity) | (fish["father"] == self._identity)]
         self._offspring |= set(young["id"].tolist())
-        self._spawned_offspring |= set(young["id"][young["status"] & _BREEDING != 0].tolist())
+        self._spawned_offspring |= set(young["id"][young["status"] & BREEDING != 0].tolist())
 
     def for_the_browser(self) -> dict[str, Any] | None:
         """Return what the page shows of the followed fish, or None if none is followed."""
@@ -129,7 +129,7 @@ class Biography:
         river = self._river(fish["site"])
         if fish["status"] == BROODSTOCK:
             where = f"taken as broodstock in {river}"
-        elif fish["status"] & _BREEDING:
+        elif fish["status"] & BREEDING:
             stray = (
                 ", as a stray"
                 if fish["site"] != fish["birth_site"] and fish["morph"] == MIGRANT

@@ -48,11 +48,10 @@ class YearlyRounds(Rounds):
         self.last_year = max(int(min(until, record.last_year)), 1)
         self.observations = Observations(self.record)
         self.deviations = Deviations(base, self.last_year)
-        is_of_the_noise = [self.deviations.describes_the_noise(key) for key in ranges]
-        self._is_of_the_noise = np.array(is_of_the_noise, bool)
         self._noise_ranges = {
             k: v for k, v in ranges.items() if self.deviations.describes_the_noise(k)
         }
+        self._is_of_the_noise = np.array([key in self._noise_ranges for key in ranges], bool)
         self._scales = KeyScales({k: v for k, v in ranges.items() if k not in self._noise_ranges})
         self.acting_keys = self._scales.count
         """The number of keys that act on the fish, which come first among the unknowns."""

@@ -23,7 +23,7 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.families import MOST_RECORDED
 from ibm_migration.scenario.salmonid.genetics import LIABILITIES
 
-_BREEDING = SPAWNING | MATURE_PARR | BROODSTOCK
+BREEDING = SPAWNING | MATURE_PARR | BROODSTOCK
 _MOST_BIRTHS = 4_000_000_000  # An identity has 32 bits.
 
 
@@ -69,7 +69,7 @@ class PedigreeRecorder:
         pedigree = self._scenario.pedigree
         if pedigree and self._scenario.calendar(stock.year) >= pedigree.from_year:
             fish = stock.fish_table()
-            rows = np.flatnonzero(fish["status"] & _BREEDING != 0)
+            rows = np.flatnonzero(fish["status"] & BREEDING != 0)
             if self._entries + len(rows) > MOST_RECORDED and stock.year:
                 raise TooManyFish(f"The pedigree passed its limit of {MOST_RECORDED:,} records")
             # Copying bytes is far faster than copying field by field.
