@@ -18,7 +18,7 @@ STOCKS = {
         KUSKOKWIM / "scenario.toml",
         KUSKOKWIM / "record.csv",
         {"migrant.growth.asymptote": "1000:1800", "migrant.growth.k": "0.12:0.42"},
-        {"start.balanced": False},
+        {"start": None},  # The release cannot balance a stock, so neither contender does.
     ),
     "Teno salmon": (
         "teno",
@@ -37,8 +37,6 @@ STOCKS = {
 CALIBRATION = """
 import inspect, json, sys, time, ibm_migration as ibm
 (file, record, vary, changes), runs = json.loads(sys.argv[1]), int(sys.argv[2])
-if "balanced" not in type(ibm.load(file).start).model_fields:
-    changes.pop("start.balanced", None)
 for replicates in (100_000, 1):  # This compiles the loops of long work, and then the others.
     model = ibm.ArrayEngine(ibm.load(file, changes | {"seed": 1, "replicates": replicates}))
     model.run_model()

@@ -30,6 +30,8 @@ YearlyStatistic = Callable[
     [Series], np.ndarray
 ]  # It reduces the columns' last axis, which is the site.
 Tolerance = Callable[[float], float]  # It takes the predicted value.
+# It takes a measure and the analytical value, and returns why the limit misses that value, or "".
+Cause = Callable[[Measure, float], str]
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,18 @@ class PerformanceMeasures:
     yearly: dict[str, YearlyStatistic] = field(default_factory=dict)
     # These columns are averaged over the given number of final years.
     at_the_end: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class FollowedQuantity:
+    """This is a number or a trait of the stock, whose change over a run is reported."""
+
+    name: str
+    label: str
+    yearly: YearlyStatistic
+    # A smaller change is not worth reporting. This is None for a count of fish.
+    smallest_change: float | None = None
+    unit: str = ""
 
 
 def absolute_tolerance(kind: str, unit: float = 1.0) -> Tolerance:
@@ -78,8 +92,8 @@ def finite_mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
 class LimitComparison:
     """This class applies the same statistic to a replicate and to its infinite-stock limit.
 
-    Functions that take an instance call it `judge`. If the limit is unavailable, dies out or grows
-    without bound, `limit` is None and `caveat` tells the reader why means get no verdict.
+    If the limit is unavailable, dies out or grows without bound, `limit` is None and `caveat` tells
+    the reader why means get no verdict.
     """
 
     def __init__(self, scenario: Scenario, history: History) -> None:
@@ -230,13 +244,13 @@ def unjudged(measure: Measure) -> Measure:
 
 
 def with_analytical_values(
-    measures: list[Measure], papers: list[Expected], suffix: str, cause: str
+    measures: list[Measure], papers: list[Expected], suffix: str, cause: Cause | None = None
 ) -> list[Measure]:
     """Add the values of analytical theory, such as an ESS, to measures that the limit predicts.
 
     `papers` has one value for each measure. If all are negligibly far from the limit's values, they
     become the predictions. Otherwise they are added as measures without a verdict, whose names end
-    in `suffix`, and a note gives `cause` as the reason for the difference.
+    in `suffix`, and a note states the first difference with its `cause`, if one is known.
     """
     gaps = [
         abs(paper.value - one.expected.value) / one.expected.tolerance if one.is_judged else 0.0
@@ -253,23 +267,26 @@ def with_analytical_values(
     ]
     if max(gaps) > NEGLIGIBLE:
         noted = next(index for index, gap in enumerate(gaps) if gap > NEGLIGIBLE)
+        why = cause(measures[noted], papers[noted].value) if cause else ""
         note = (
-            f"{measures[noted].meaning}: theory ({papers[noted].reference}) gives "
-            f"{number(papers[noted].value)}, but an infinite stock "
-            f"{number(measures[noted].expected.value)}, because {cause}. Verdicts are against "
-            "the infinite stock."
+            f"{measures[noted].meaning}: analytical theory ({papers[noted].reference}) gives "
+            f"{number(papers[noted].value)}, but the projection gives "
+            f"{number(measures[noted].expected.value)}{f', because {why}' if why else ''}. The "
+            "verdicts compare the simulation with the projection."
         )
         theory_measures[noted] = replace(theory_measures[noted], note=note)
     return measures + theory_measures
 
 
-def with_mutation_limit_note(measure: Measure) -> Measure:
-    """Add a note on mutation-limited evolution if a clonal trait is outside its tolerance."""
-    if not abs(measure.observed - measure.expected.value) > measure.expected.tolerance:
+def with_mutation_limit_note(measure: Measure, founders: float) -> Measure:
+    """Add a note if a clonal trait has evolved clearly less far than in the projection."""
+    moved, projected = measure.observed - founders, measure.expected.value - founders
+    if not np.sign(projected) * (projected - moved) > measure.expected.tolerance:
         return measure
     note = (
-        "An infinite stock of clones holds every rare mutant at once, so it evolves faster than a "
-        "real one, which must wait for them. That gap closes only slowly as scale grows."
+        "The simulated trait has evolved less far than the projected one. The projection contains "
+        "every possible mutant from the start, whereas a finite stock of clones must wait for each "
+        "mutant to arise. A larger `scale` shortens that wait."
     )
     return replace(measure, note=measure.note or note)
 

@@ -29,11 +29,11 @@ from ibm_migration.analysis.verdicts import Measure, mean_of
 from ibm_migration.scenario import Scenario
 
 RISKS = {
-    "quasi_extinction_risk": "Risk of falling below the limit",
-    "running_mean_risk": "Risk of a generation's mean below the limit",
-    "wild_risk": "Risk of the wild-born falling below the limit",
-    "wild_running_mean_risk": "Risk of a generation's wild-born mean below the limit",
-    "final_risk": "Risk of ending below the limit",
+    "quasi_extinction_risk": "Risk of falling below the threshold",
+    "running_mean_risk": "Risk of a generation's mean below the threshold",
+    "wild_risk": "Risk of the wild-born falling below the threshold",
+    "wild_running_mean_risk": "Risk of a generation's wild-born mean below the threshold",
+    "final_risk": "Risk of ending below the threshold",
     "extinction_risk": "Risk of dying out",
 }
 BY_PERIOD = "A risk within one period"  # All risks by period share this description.
@@ -49,6 +49,8 @@ MEANINGS = {
     "phi": "φ (share that migrates)",
     "age_female": "Mean age of spawning females",
     "length_female": "Mean length of spawning females (mm)",
+    "length_migrant_female": "Mean length of spawning migrant females (mm)",
+    "length_resident_female": "Mean length of spawning resident females (mm)",
     "phos": "pHOS",
     "pni": "PNI",
     "fitness": "Wild eggs' mean fitness",
@@ -56,6 +58,7 @@ MEANINGS = {
     "heterozygosity": "Heterozygosity at the end",
     "inbreeding": "Mean inbreeding (F) of the rivers at the end",
 }
+FEMALE_LENGTHS = ("length_female", "length_migrant_female", "length_resident_female")
 _COUNTS = {  # Each of these quantities is the total of an output column.
     "spawners": "spawners",
     "wild_spawners": "wild_spawners",
@@ -65,7 +68,7 @@ _COUNTS = {  # Each of these quantities is the total of an output column.
 _TOLERANCES = {
     "migrant_spawners": relative_tolerance("abundance"),
     "age_female": absolute_tolerance("age"),
-    "length_female": relative_tolerance("length"),
+    **dict.fromkeys(FEMALE_LENGTHS, relative_tolerance("length")),
 }
 # A comparison of options stores these quantities year by year.
 TRAJECTORY_QUANTITIES = (
@@ -75,7 +78,7 @@ TRAJECTORY_QUANTITIES = (
     "catch",
     "phi",
     "age_female",
-    "length_female",
+    *FEMALE_LENGTHS,
 )
 _MOST_FOLLOWED_YEARS = 100
 _MOST_BY_RIVER = 200

@@ -3,7 +3,7 @@
 from typing import Any, Protocol, TypeVar, assert_never
 
 from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.limit_comparison import PerformanceMeasures
+from ibm_migration.analysis.limit_comparison import FollowedQuantity, PerformanceMeasures
 from ibm_migration.analysis.verdicts import Row
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
@@ -26,8 +26,14 @@ class Analysis(Protocol[S]):
     def performance_measures(self, scenario: S) -> PerformanceMeasures:
         """Return the model's own outcomes for a comparison of management options."""
 
+    def followed_quantities(self, scenario: S) -> list[FollowedQuantity]:
+        """Return the quantities whose change a run reports, besides the total number of fish."""
+
     def headline(self, rows: dict[str, Row]) -> str | None:
-        """Return the main finding as a sentence, or None to report the first verdict instead."""
+        """Return a sentence on the model's own main result, if there is one."""
+
+    def leads_with_theory(self, rows: dict[str, Row]) -> bool:
+        """Return whether the comparison with theory is the answer, as it is for the papers."""
 
 
 def analysis_of(scenario: Scenario) -> Analysis[Any]:

@@ -15,6 +15,7 @@ from ibm_migration.analysis.portfolio import (
     early_warnings,
     portfolio_effects,
 )
+from ibm_migration.support.number_formats import interval, number
 from ibm_migration.support.errors import InputError
 from ibm_migration.tables.account import suggesting_inspect
 from ibm_migration.tables.reading_options import ReadingOptions
@@ -33,6 +34,18 @@ class CountsPortfolio:
     notes: list[str]  # These say what was left out, and why.
     effects: Portfolio
     how_read: str  # This says which columns gave the years, rivers and values.
+
+    @property
+    def findings(self) -> list[str]:
+        """Return the main result as a sentence, with its uncertainty."""
+        effect = self.effects.average_cv
+        if not np.isfinite(effect.value):
+            return ["The portfolio effect is undefined, because the total does not vary."]
+        return [
+            f"The average river varies {number(effect.value, 3)} times as much as their total "
+            f"(95% interval {interval(*effect.interval, digits=3)}). A ratio above 1 means that "
+            "the rivers together are steadier than a single one."
+        ]
 
     @property
     def table(self) -> pd.DataFrame:

@@ -90,20 +90,34 @@ def show(scenario: ScenarioName, set: Overrides = None) -> None:
 
 
 @app.command()
-def predict(scenario: ScenarioName, set: Overrides = None, json: AsJson = False) -> None:
-    """Print the predictions of the deterministic model."""
+def predict(
+    scenario: ScenarioName,
+    set: Overrides = None,
+    json: AsJson = False,
+    out: Annotated[Path | None, Option(help="Also write the tables and a report here.")] = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Print the growth rate, elasticities and equilibria of the deterministic model."""
     from ibm_migration.commands.prediction import predict
     from ibm_migration.support.files import to_json
 
-    prediction = predict(scenario, overrides(set))
+    prediction = predict(
+        scenario, overrides(set), out=out, report=not no_report, overwrite=overwrite
+    )
     if json:
         print(to_json(dict(prediction)), end="")
     else:
+        print("\n".join(prediction["findings"]), end="\n\n")
         print(table_text(prediction.table.dropna(), digits=6))
         for name, table in prediction.tables.items():
             print(f"\n{name}\n{table_text(table, digits=6)}")
+        for note in prediction["notes"]:
+            print_message(f"Note: {note}")
     for warning in prediction["warnings"]:
         print_message(f"Warning: {warning}")
+    if out is not None:
+        print_message(location_message(out, no_report))
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """This module holds the commands that store their runs, and so can be resumed."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -95,7 +96,7 @@ def sweep(
             report=not no_report, overwrite=overwrite, same_weather=same_weather,
             same_start=same_start,
         )  # fmt: skip
-    verdicts = study.points["verdict"].value_counts()
+    verdicts = Counter(row["verdict"] for row in study.judged_rows())
     print("\n".join(study.findings))
     print("Runs: " + ", ".join(f"{count:,} {status}" for status, count in study.statuses.items()))
     print("Verdicts: " + (", ".join(f"{n:,} {word}" for word, n in verdicts.items()) or "none"))

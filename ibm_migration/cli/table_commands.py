@@ -144,6 +144,7 @@ def portfolio(
     if json:
         print(to_json(found.as_dict()), end="")
     else:
+        print("\n".join(found.findings), end="\n\n")
         print(
             f"{table_text(found.table)}\n\nz = {number(found.effects.z)}, over "
             f"{len(found.counts)} years\n"

@@ -5,6 +5,7 @@ from typing import Any, Protocol, TypeVar, assert_never
 
 from ibm_migration.reference.infinite_stock_limit import Limit
 from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.matrix_analysis.life_cycle import MatrixModel
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.initial_state import StartingState
@@ -30,6 +31,9 @@ class Reference(Protocol[S]):
 
     def project(self, scenario: S) -> Series | None:
         """Return the trajectory of an infinite stock, or None if it is too costly."""
+
+    def matrix_model(self, scenario: S, /) -> MatrixModel | None:
+        """Return the life cycle for a matrix analysis, or None if it is too costly."""
 
     def summary(self, scenario: S) -> dict[str, Any]:
         """Return the theoretical values that `predict` reports."""

@@ -48,7 +48,7 @@ def write_calibration_report(found: Calibration, folder: Path) -> None:
         lead=found.findings,
         notes=found.notes,
         zero=scenario.calendar(0),
-        tables_after_first_figure=[_scores_table(found)] if len(found.held_back) else [],
+        first_tables=[_scores_table(found)] if len(found.held_back) else [],
         last_tables=[keys, checks_table(found.checks)],
         scenario=to_toml(scenario.replaced(posterior=None, hindcast=None, uncertain=False)),
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ibm_migration.analysis.catch_variability import CATCH_VARIABILITY
-from ibm_migration.analysis.management_outcomes import is_a_risk
+from ibm_migration.analysis.management_outcomes import FEMALE_LENGTHS, is_a_risk
 from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS_CAPTION, Table, write_page
 from ibm_migration.report.style import CaptionedFigure, new_figure
@@ -22,14 +22,14 @@ _PERIOD = ["quantity", "from_year", "until_year"]
 _PANELS_PER_ROW = 3
 
 # Higher values of these quantities are neither better nor worse in themselves.
-_NEUTRAL_QUANTITIES = ("phi", "age_female", "length_female", "portfolio_effect")
+_NEUTRAL_QUANTITIES = ("phi", "age_female", *FEMALE_LENGTHS, "portfolio_effect")
 
 
 def write_comparison_report(found: Comparison, folder: Path) -> None:
     """Write the decision table, the risks and the figures of a comparison to `folder`."""
     scenario = found.scenario
     # Without a heading, the first finding would be read as a recommendation.
-    heading = "What each option changes, beside the baseline"
+    heading = "What each option changes, compared with the baseline"
     write_page(
         folder, _figures(found), title=f"Options: {scenario.title or scenario.model}",
         subtitle=f"{scenario.replicates:,} replicates of {scenario.years:,} years, "
@@ -56,7 +56,7 @@ def _decision_table(found: Comparison) -> Table:
 
     rows = [
         [meaning, *(cell(option, name) for option in found.names)]
-        for name, meaning in found.meanings.items()
+        for name, meaning in found.shown.items()
     ]
     caption = (
         "Means, and below each its difference from the baseline. The 95% interval is only that of "
@@ -93,7 +93,7 @@ def _outcome_range_table(found: Comparison) -> Table:
 
     rows = [
         [meaning, *(cell(option, name) for option in found.names)]
-        for name, meaning in found.meanings.items()
+        for name, meaning in found.shown.items()
         if not is_a_risk(name)
     ]
     caption = (
@@ -106,7 +106,7 @@ def _outcome_range_table(found: Comparison) -> Table:
 
 def _verdict_table(found: Comparison) -> Table:
     """Tabulate each option's simulated means against the deterministic projection."""
-    header = ["Option", "Quantity", "Verdict", "Observed", "95% interval", "Projected", "Gap"]
+    header = ["Option", "Quantity", "Verdict", "Simulated", "95% interval", "Projected", "Gap"]
     rows = [
         [
             row.option,
@@ -118,14 +118,14 @@ def _verdict_table(found: Comparison) -> Table:
             interval(row.gap_low, row.gap_high, digits=2),
         ]
         for row in found.means.dropna(subset="verdict").itertuples()
-        if row.quantity in found.meanings
+        if row.quantity in found.shown
     ]
-    return Table("Beside the theory", header, rows, VERDICTS_CAPTION)
+    return Table("The check against theory", header, rows, VERDICTS_CAPTION)
 
 
 def _figures(found: Comparison) -> Iterator[CaptionedFigure]:
     """Yield the trajectories, and then figures of the outcomes that differ between options."""
-    names = [name for name in found.quantities if name not in found.rivers | found.river_risks]
+    names = [name for name in found.shown if name not in found.rivers | found.river_risks]
     if "spawners" in names:
         names.remove("mean_fish")
     varying = [n for n in names if found.outcomes.query("quantity == @n")["mean"].nunique() > 1]

@@ -54,7 +54,7 @@ def write_fit_report(found: Fit, simulated: FitSimulations, folder: Path) -> Non
         folder, report_figures(found, simulated.hindcasts, simulated.futures),
         title=f"{CURVES[found.curve]} fit to {found.source}", subtitle=found.how_read,
         lead=found.findings, notes=hindcast_warnings(simulated.hindcasts),
-        tables_after_first_figure=[points], last_tables=last, last_notes=found.notes,
+        first_tables=[points], last_tables=last, last_notes=found.notes,
         scenario=found.toml,
     )  # fmt: skip
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -23,10 +24,12 @@ from ibm_migration.support.parallel_figures import map_on_two_cores
 from ibm_migration.support.provenance import versions
 
 VERDICTS_CAPTION = (
-    "The first interval is that of the mean, weather included. The gap is observed less predicted, "
-    "with each replicate set beside the prediction in its own weather. Agrees: the gap's whole 95% "
-    "interval lies within the tolerance. Differs: it lies wholly outside. Inconclusive: neither, "
-    "so run more replicates or years."
+    "This table checks the simulation, and does not say whether the scenario is realistic. The "
+    "first interval is that of the simulated mean. The gap is the 95% interval of simulated minus "
+    "predicted, where each replicate is compared with a prediction under the same environmental "
+    "noise. The verdict is “agrees” if the whole gap lies within the tolerance, and “differs” if "
+    "it lies wholly outside. Otherwise it is “inconclusive”, and more replicates or years are "
+    "needed."
 )
 
 
@@ -51,7 +54,7 @@ def write_page(
     notes: list[str],
     zero: int = 0,
     today: int = 0,
-    **content: object,
+    **content: Any,
 ) -> None:
     """Write report.html to `folder`, and each of its figures as a PNG file too.
 
@@ -80,13 +83,28 @@ def write_page(
         )
         logging.getLogger(__name__).warning(note)
         notes = [*notes, note]
+    tables = [*content.get("first_tables", ()), *content.get("last_tables", ())]
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     made_with = ", ".join(f"{name} {version}" for name, version in versions().items())
     files.write_text(
         folder / "report.html",
-        template.render(report_figures=shown, versions=made_with, notes=notes, **content),
+        template.render(
+            report_figures=shown, versions=made_with, notes=notes, differs=_alert(tables), **content
+        ),
     )
+
+
+def _alert(tables: list[Table]) -> str:
+    """Return a warning for the top of the page if any table has a verdict of `differs`."""
+    for table in tables:
+        column = table.header.index("Verdict") if "Verdict" in table.header else None
+        if column is not None and (count := sum(row[column] == "differs" for row in table.rows)):
+            return (
+                f"The simulation differs from theory in {count} comparison(s). See the table "
+                f"“{table.title}” before you rely on this result."
+            )
+    return ""
 
 
 def _render(captioned: CaptionedFigure, zero: int) -> tuple[bytes, set[str]]:

@@ -32,10 +32,7 @@ def write_portfolio_report(found: CountsPortfolio, name: str, folder: Path) -> N
         subtitle=(
             f"{len(rivers)} rivers over {len(found.counts)} years. Detrending: {found.detrend}."
         ),
-        lead=[
-            f"The average river varies {number(found.effects.average_cv.value, 3)} times "
-            "as much as their total."
-        ],
+        lead=found.findings,
         notes=[found.how_read, *found.notes],
         first_tables=[
             Table(

@@ -10,6 +10,7 @@ from ibm_migration.report.models import figures_of
 from ibm_migration.report.page import VERDICTS_CAPTION, Table, write_page
 from ibm_migration.report.record_figures import checks_table, record_figure
 from ibm_migration.report.response_figures import response_figures
+from ibm_migration.report.stock_overview import changes_table, overview_figure
 from ibm_migration.report.style import CaptionedFigure
 from ibm_migration.scenario import to_toml
 from ibm_migration.scenario.draws_file import without_draws
@@ -22,15 +23,15 @@ def write_run_report(
 ) -> None:
     """Write the report of a run, and its figures, to `folder`.
 
-    If `beside` is given, the report also compares the run with that observed record.
+    If `observed_comparison` is given, the report also compares the run with that observed record.
     """
     scenario, judged = result.scenario, list(result.shown(judged=True).itertuples())
     verdicts = Table(
-        "Verdicts",
+        "The check against theory",
         [
             "Quantity",
             "Verdict",
-            "Observed",
+            "Simulated",
             "95% interval",
             "Predicted",
             "Gap",
@@ -52,7 +53,7 @@ def write_run_report(
     )
     others = Table(
         "Also measured",
-        ["Quantity", "Observed", "95% interval", "For comparison", "Reference"],
+        ["Quantity", "Simulated", "95% interval", "For comparison", "Reference"],
         [
             [row.meaning, *_value_cells(row), number(row.reference)]
             for row in result.shown(judged=False).itertuples()
@@ -60,10 +61,15 @@ def write_run_report(
         "These have no verdict. A value for comparison is not one that the fish must meet.",
     )
     after_today = " after today" if scenario.first_future_year > 1 else ""
+    has_changes, theory_first = not result.changes.empty, result.leads_with_theory
+    is_prominent = theory_first or any(row.verdict == "differs" for row in judged)
+    first_tables = [checks_table(observed_comparison.checks)] if observed_comparison else []
+    changes = [changes_table(result)] if has_changes else []
+    first_tables += [verdicts, *changes] if is_prominent else changes
     write_page(
         folder,
         chain(
-            _observed_figures(observed_comparison),
+            _opening_figures(result, observed_comparison, has_changes and not theory_first),
             figures_of(scenario).report_figures(scenario, result),
             response_figures(scenario, result.histories[0].schedule),
         ),
@@ -75,10 +81,8 @@ def write_run_report(
         notes=result.notes,
         zero=scenario.calendar(0),
         today=scenario.elapsed_years,
-        first_tables=[checks_table(observed_comparison.checks), verdicts]
-        if observed_comparison
-        else [verdicts],
-        last_tables=[others],
+        first_tables=first_tables,
+        last_tables=[others] if is_prominent else [verdicts, others],
         scenario=to_toml(without_draws(scenario)),
     )
 
@@ -88,10 +92,14 @@ def _value_cells(row: Any) -> list[str]:
     return [number(row.observed), interval(row.low, row.high), number(row.predicted)]
 
 
-def _observed_figures(observed_comparison: ObservedComparison | None) -> Iterator[CaptionedFigure]:
-    """Yield the figure of the observed record, if there is one.
+def _opening_figures(
+    result: Result, observed_comparison: ObservedComparison | None, with_overview: bool
+) -> Iterator[CaptionedFigure]:
+    """Yield the figure of the observed record, and the overview of the stock, where they apply.
 
-    This is a generator so that the figure is drawn later, when `write_page` has set the style.
+    This is a generator so that the figures are drawn later, when `write_page` has set the style.
     """
     if observed_comparison:
         yield record_figure(observed_comparison.record, observed_comparison.runs, "replicates")
+    if with_overview:
+        yield overview_figure(result)

@@ -16,6 +16,7 @@ from ibm_migration.report.style import CaptionedFigure, escape_text, legend_abov
 from ibm_migration.scenario import to_toml
 from ibm_migration.scenario.draws_file import without_draws
 from ibm_migration.study.study_tables import Study
+from ibm_migration.study.sweep_sentences import main_quantities
 from ibm_migration.support.number_formats import interval, number
 
 _MOST_QUANTITIES, _MOST_SLICES, _MOST_ROWS = 12, 4, 100
@@ -38,7 +39,7 @@ def write_sweep_report(study: Study, folder: Path) -> None:
         ]
         for row in misses.head(_MOST_ROWS).to_dict("records")
     ]
-    header = [*study.keys, "Quantity", "Verdict", "Observed", "95% interval", "Predicted", "Gap"]
+    header = [*study.keys, "Quantity", "Verdict", "Simulated", "95% interval", "Predicted", "Gap"]
     runs = ", ".join(f"{count:,} {status}" for status, count in study.statuses.items())
     write_page(
         folder,
@@ -52,7 +53,7 @@ def write_sweep_report(study: Study, folder: Path) -> None:
         notes=[*study.notes, *(f"Not completed: {error}" for error in study.errors[:5])],
         last_tables=[
             Table(
-                "Where the simulation does not agree",
+                "Comparisons with theory that differ or are inconclusive",
                 header,
                 rows,
                 f"At most {_MOST_ROWS} are listed. {VERDICTS_CAPTION}",
@@ -62,8 +63,8 @@ def write_sweep_report(study: Study, folder: Path) -> None:
     )
 
 
-def _quantities_to_plot(points: pd.DataFrame) -> list[str]:
-    """Choose the quantities to plot, preferring those that have a verdict.
+def _quantities_to_plot(points: pd.DataFrame, first: list[str]) -> list[str]:
+    """Choose the quantities to plot: those of `first`, and then mainly those with a verdict.
 
     Quantities that are zero everywhere are left out. Portfolio effects and extinction risks are
     always included if they were measured.
@@ -80,7 +81,7 @@ def _quantities_to_plot(points: pd.DataFrame) -> list[str]:
         )
         if name in set(points["quantity"])
     ]
-    return list(dict.fromkeys([*ranked[:_MOST_QUANTITIES], *always]))
+    return list(dict.fromkeys([*first, *ranked[:_MOST_QUANTITIES], *always]))
 
 
 def _figures(study: Study) -> Iterator[CaptionedFigure]:
@@ -94,7 +95,8 @@ def _figures(study: Study) -> Iterator[CaptionedFigure]:
         held = "".join(
             f", {key} = {number(value)}" for key, value in zip(others, values, strict=True)
         )
-        for index, quantity in enumerate(_quantities_to_plot(points)):
+        first = [] if study.leads_with_theory else main_quantities(points)
+        for index, quantity in enumerate(_quantities_to_plot(points, first)):
             rows = points[points["quantity"] == quantity]
             if len(keys) == 1:
                 figure, caption = (

@@ -25,7 +25,7 @@ _DASHES = ("-", "--", "-.")  # These tell options apart once the colours are use
 def trajectory_figures(found: Comparison) -> Iterator[CaptionedFigure]:
     """Yield one figure with a panel for each yearly quantity, or nothing if there is none."""
     table, scenario = found.trajectories, found.scenario
-    names = [name for name in table["quantity"].unique() if name in found.meanings]
+    names = [name for name in table["quantity"].unique() if name in found.shown]
     if "spawners" in names:
         names.remove("mean_fish")
     if not names:
@@ -45,7 +45,13 @@ def trajectory_figures(found: Comparison) -> Iterator[CaptionedFigure]:
         if name in (
             ("spawners", "wild_spawners") if scenario.COUNTED == "spawners" else ("mean_fish",)
         ):
-            axes.axhline(scenario.quasi_extinction, color=style.RED, lw=0.8, ls="--", label="limit")
+            axes.axhline(
+                scenario.quasi_extinction,
+                color=style.RED,
+                lw=0.8,
+                ls="--",
+                label="quasi-extinction threshold",
+            )
         if name in ("spawners", "wild_spawners", "mean_fish", "catch"):
             axes.set_ylim(bottom=0)
         style.mark_today(axes, scenario.calendar(scenario.elapsed_years))

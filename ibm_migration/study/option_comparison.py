@@ -4,6 +4,7 @@ import itertools
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ibm_migration.analysis.few_fish_warning import few_fish_warning
@@ -22,7 +23,7 @@ from ibm_migration.analysis.management_outcomes import (
     risks_by_river,
 )
 from ibm_migration.analysis.projection_coverage import uncovered_notes
-from ibm_migration.analysis.summary_sentences import verdict_count_sentence
+from ibm_migration.analysis.summary_sentences import TRY_A_LARGER_SCALE, verdict_count_sentence
 from ibm_migration.reference.models import balance_notes
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.input_notes import input_notes
@@ -77,10 +78,16 @@ class Comparison(DisplaysAsReport):
         return "\n".join([*self.findings, self.table_text()])
 
     def table_text(self) -> str:
-        """Return the main columns of `differences` as plain text."""
-        columns = ["option", "quantity", "difference", "low", "high", "q05", "q95"]
+        """Return the baseline's means and the main columns of `differences` as plain text."""
+        columns = ["option", "quantity", "baseline", "difference", "low", "high", "q05", "q95"]
         columns += ["chance_better", "chance_worse"]
-        return table_text(self.differences[columns], digits=3)
+        means = self.outcomes[self.outcomes["option"] == BASELINE].set_index("quantity")["mean"]
+        rows = self._shown_differences
+        return table_text(rows.assign(baseline=rows["quantity"].map(means))[columns], digits=3)
+
+    @property
+    def _shown_differences(self) -> pd.DataFrame:
+        return self.differences[self.differences["quantity"].isin(self.shown)]
 
     @cached_property
     def rivers(self) -> dict[str, str]:
@@ -119,6 +126,15 @@ class Comparison(DisplaysAsReport):
         }
 
     @property
+    def shown(self) -> dict[str, str]:
+        """The quantities of `meanings` that findings and reports show.
+
+        The females' joint length is left out where migrants and residents have their own.
+        """
+        has_own = "length_migrant_female" in self.meanings
+        return {k: v for k, v in self.meanings.items() if not (has_own and k == "length_female")}
+
+    @property
     def quantities(self) -> list[str]:
         return list(self.meanings)
 
@@ -140,6 +156,8 @@ class Comparison(DisplaysAsReport):
             values = self._values[quantity][name].dropna()
             is_share = is_a_risk(quantity) and len(values)
             ends = share_interval(values.sum(), len(values)) if is_share else _interval(values)
+            if len(values) and values.min() >= 0:  # No count, share or length can be negative.
+                ends = float(np.maximum(ends[0], 0)), ends[1]
             rows.append([name, quantity, values.mean(), *ends, len(values), *_quantiles(values)])
         return pd.DataFrame(
             rows, columns=["option", "quantity", "mean", "low", "high", "replicates", *QUANTILES]
@@ -194,7 +212,7 @@ class Comparison(DisplaysAsReport):
     @cached_property
     def findings(self) -> list[str]:
         """A paragraph for each option, followed by guidance on how to read them."""
-        tables = self.outcomes, self.differences, self.risks
+        tables = self.outcomes, self._shown_differences, self.risks
         advice = Advice(*tables, self.meanings, self.rivers, self.river_risks)
         paragraphs = [
             f"{one.name}: {self._paragraph_on(one, advice)}" for one in self.scenario.options
@@ -239,8 +257,9 @@ class Comparison(DisplaysAsReport):
             f"({number(row.observed, 3)} against {number(row.predicted, 3)})"
             for row in rows[:4]
         ]
-        why = "That is for an infinite stock, so a gap that comes from size shrinks as scale grows."
-        return [f"These differ from their projection: {'; '.join(named)}. {why}"] if rows else []
+        if not rows:
+            return []
+        return [f"These differ from their projection: {'; '.join(named)}. {TRY_A_LARGER_SCALE}"]
 
     def _different_stock(self, name: str) -> list[str]:
         """Warn if an option starts from its own equilibrium rather than from today's stock."""

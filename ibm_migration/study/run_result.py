@@ -14,6 +14,7 @@ from ibm_migration.analysis.few_fish_warning import few_fish_warning
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.projection_coverage import withhold_uncovered_verdicts
+from ibm_migration.analysis.stock_changes import StockChanges
 from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.analysis.summary_sentences import summarise_in_words, worth_showing
 from ibm_migration.analysis.verdicts import COLUMNS, Row, pool_measures
@@ -59,11 +60,15 @@ class Result(DisplaysAsReport):
         self.findings = ["The analysis failed; the notes say why."]
         """The result in a few sentences, the main one first."""
         self._warnings: list[str] = []
+        self.stock_changes: StockChanges | None = None
         with self._recording_failures():
             self._rows = pool_measures(
                 measure for one in self._findings for measure in one.measures
             )
-            self.findings = summarise_in_words(self._rows, len(self.histories), analysis.headline)
+            self.stock_changes = StockChanges(scenario, self.histories)
+            self.findings = summarise_in_words(
+                self._rows, len(self.histories), analysis, self.stock_changes.sentences()
+            )
             self._warnings = input_notes(scenario) + reference_of(scenario).warnings(scenario)
 
     @contextmanager
@@ -89,6 +94,21 @@ class Result(DisplaysAsReport):
         if meaning:
             columns.append("meaning")
         return pd.DataFrame(rows, columns=columns)
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """The stock's numbers and traits at the start (or today) and in the last years of the run.
+
+        Each row has the mean change over the replicates, and its 95% confidence interval.
+        """
+        rows = [one.as_row() for one in self.stock_changes.changes] if self.stock_changes else []
+        return pd.DataFrame(rows, columns=["quantity", "before", "after", "change", "low", "high"])
+
+    @property
+    def leads_with_theory(self) -> bool:
+        """Whether the comparison with theory is the run's answer, as it is for the papers."""
+        by_name = {row["quantity"]: row for row in self._rows}
+        return analysis_of(self.scenario).leads_with_theory(by_name)
 
     @property
     def comparisons(self) -> pd.DataFrame:
@@ -207,6 +227,7 @@ class Result(DisplaysAsReport):
             "replaced_rules": self._replaced_rules,
             "versions": versions(),
             "findings": self.findings,
+            "changes": self.changes.to_dict("records"),
             "comparisons": self.comparisons.to_dict("records"),
             "measurements": self.measurements.to_dict("records"),
             "replicates": [

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise
+from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.summary_sentences import (
     replicates_needed_sentences,
     verdict_count_sentence,
@@ -25,6 +26,7 @@ from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.result_files import Row, measure_from_row
 from ibm_migration.study.store import Store
+from ibm_migration.study.sweep_sentences import range_sentences
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.notebook_display import DisplaysAsReport
@@ -77,12 +79,18 @@ class Study(DisplaysAsReport):
 
     @property
     def findings(self) -> list[str]:
-        """Sentences that summarise how well the runs agree with the predictions."""
-        rows = self.judged_rows()
-        if not rows:
-            return ["No point has a verdict. Run one by itself to see why."]
-        verdicts = verdict_count_sentence([row["verdict"] for row in rows])
-        return [verdicts, *replicates_needed_sentences(rows, self.scenario.replicates)]
+        """Sentences on how the results vary over the points, and on the check against theory."""
+        rows, answer = self.judged_rows(), range_sentences(self.points, self.keys)
+        check = ["No point was checked against theory. Run one by itself to see why."]
+        if rows:
+            check = [verdict_count_sentence([row["verdict"] for row in rows])]
+            check += replicates_needed_sentences(rows, self.scenario.replicates)
+        return check + answer if self.leads_with_theory else [*answer, " ".join(check)]
+
+    @property
+    def leads_with_theory(self) -> bool:
+        """Whether the comparison with theory is the answer, as it is for the papers' models."""
+        return analysis_of(self.scenario).leads_with_theory({})
 
     @cached_property
     def notes(self) -> list[str]:

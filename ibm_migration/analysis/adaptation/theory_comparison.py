@@ -9,9 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from ibm_migration.analysis.causes import closes_the_gap, too_few_years
 from ibm_migration.analysis.cycles import oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.infinite_stock_limits import noise_free_projection
 from ibm_migration.analysis.limit_comparison import (
+    FollowedQuantity,
     LimitComparison,
     NameAndMeaning,
     PerformanceMeasures,
@@ -107,6 +110,14 @@ def _series_in_longest_stay(
     """Return the state of the longest stay in `years`, and the fish and trait means then."""
     index, stay = longest_stay(series["fish"][years], states)
     return index, {name: series[name][years][stay] for name in ("fish", "trait_mean")}
+
+
+def leads_with_theory(rows: dict[str, Row]) -> bool:
+    return True
+
+
+def followed_quantities(scenario: AdaptationScenario) -> list[FollowedQuantity]:
+    return []
 
 
 def performance_measures(scenario: AdaptationScenario) -> PerformanceMeasures:
@@ -289,9 +300,25 @@ def _compare_with_limit(
             measure if _trait_can_change(scenario) or not is_trait else unjudged(measure)
         )
         papers.append(Expected(level, reference))
-    cause = "it is still on its way there, or process noise moves its mean"
-    if oscillates(comparison_with_limit, "fish"):
-        cause = "it cycles, and does not rest there"
+
+    def cause(measure: Measure, target: float) -> str:
+        if oscillates(comparison_with_limit, "fish"):
+            return "the stock cycles, and does not stay at that state"
+        names, quiet = (measure.quantity, measure.meaning), noise_free_projection(scenario)
+
+        def yearly(columns: Series) -> np.ndarray:
+            return _state_quantities(scenario, columns, state)[names]
+
+        now, years = measure.expected.value, portfolio_years(scenario)[0]
+        has_noise = Equations.of(scenario)["process_sd"].any()
+        if (
+            has_noise
+            and quiet
+            and closes_the_gap(now, float(finite_mean(yearly(quiet)[years])), target)
+        ):
+            return "process noise moves the mean away from that state"
+        return too_few_years(scenario, yearly, now, target)
+
     return with_analytical_values(measures, papers, "vs_stable_state", cause)
 
 

@@ -20,6 +20,7 @@ from ibm_migration.analysis.invasions import (
 )
 from ibm_migration.analysis.limit_comparison import (
     PROJECTION,
+    FollowedQuantity,
     LimitComparison,
     PerformanceMeasures,
     absolute_tolerance,
@@ -35,6 +36,7 @@ from ibm_migration.analysis.verdicts import (
     TOLERANCES,
     Expected,
     Measure,
+    Row,
     expected_within_share,
     mean_of,
 )
@@ -95,6 +97,14 @@ def analyse_replicate(scenario: LifespanScenario, history: History) -> Findings:
         else None,
     }
     return Findings(measures, tables, labels)
+
+
+def leads_with_theory(rows: dict[str, Row]) -> bool:
+    return True
+
+
+def followed_quantities(scenario: LifespanScenario) -> list[FollowedQuantity]:
+    return []
 
 
 def performance_measures(scenario: LifespanScenario) -> PerformanceMeasures:
@@ -187,7 +197,7 @@ def _invasion_growth(
         [replace(measure, expected=expected)],
         [Expected(rare, "growth while rare")],
         "vs_rare",
-        "so many invaders are not rare, and crowd their own nursery",
+        lambda *_: "the invaders are too many to be rare, and change the density in the nursery",
     )
 
 
@@ -222,7 +232,7 @@ def _long_term_measures(
         names, lambda of: stock_mean(of, "alpha", "fish"), absolute_tolerance("trajectory")
     )
     if alpha.evolves and alpha.inheritance == "clonal":
-        trait = with_mutation_limit_note(trait)
+        trait = with_mutation_limit_note(trait, alpha.initial)
     measures.append(trait if alpha_can_change else unjudged(trait))
     if alpha.varies_continuously and (ess := ess_in(scenario, scenario.years)) is not None:
         # There is no verdict, because mutation keeps the mean away from an ESS at the boundary.

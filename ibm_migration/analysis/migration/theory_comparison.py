@@ -5,14 +5,17 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ibm_migration.analysis.causes import long_run_values, too_few_years
 from ibm_migration.analysis.cycles import oscillates, oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.infinite_stock_limits import limit_for
 from ibm_migration.analysis.limit_comparison import (
     NEGLIGIBLE,
+    FollowedQuantity,
     LimitComparison,
     PerformanceMeasures,
     YearlyStatistic,
@@ -76,8 +79,9 @@ def analyse_replicate(scenario: MigrationScenario, history: History) -> Findings
     if not settles or predict_river(scenario).ess.phi in (0, 1):
         measures += _mean_phi(scenario, comparison_with_limit, beside_ess=not measures)
     if scenario.evolves and scenario.traits.present[0].inheritance == "clonal":
+        founders = scenario.traits.present[0].initial
         measures = [
-            with_mutation_limit_note(m) if m.quantity in ("phi", "mean_phi") else m
+            with_mutation_limit_note(m, founders) if m.quantity in ("phi", "mean_phi") else m
             for m in measures
         ]
     measures += comparison_with_limit.abundances() + oscillation_measures(
@@ -125,12 +129,7 @@ def _mean_phi(
     paper = Expected(ess.phi, "ESS under fluctuation")
     if abs(ess.phi - measure.expected.value) <= NEGLIGIBLE * measure.expected.tolerance:
         return [measure, replace(measure, quantity="mean_phi_vs_ess", expected=paper)]
-    return with_analytical_values(
-        [measure],
-        [paper],
-        "vs_ess",
-        _cause_of_difference(scenario, comparison_with_limit, None, ess.phi),
-    )
+    return with_analytical_values([measure], [paper], "vs_ess")
 
 
 def _compare_with_equilibrium(
@@ -178,12 +177,8 @@ def _compare_with_equilibrium(
         )
         papers.append(Expected(target.lifetime_success[index], state))
     suffix = "vs_ess" if scenario.evolves else "vs_equilibrium"
-    measures = with_analytical_values(
-        measures,
-        papers,
-        suffix,
-        _cause_of_difference(scenario, comparison_with_limit, epoch, target.phi),
-    )
+    cause = partial(_cause_of_difference, scenario, comparison_with_limit, epoch)
+    measures = with_analytical_values(measures, papers, suffix, cause)
     if scenario.evolves and mates_at_random(scenario) and view.ess.phi is not None and not before:
         clonal = Expected(view.ess.phi, "ESS of clones")
         measures.append(replace(phi, quantity="phi_vs_clonal_ess", expected=clonal, note=""))
@@ -202,24 +197,34 @@ def _eggs_of_morph(morph: int) -> YearlyStatistic:
 def _cause_of_difference(
     scenario: MigrationScenario,
     comparison_with_limit: LimitComparison,
-    epoch: Epoch | None,
+    epoch: Epoch,
+    measure: Measure,
     target: float,
 ) -> str:
-    """Return a clause that explains why the infinite stock's φ is not at the `target` of theory."""
-    if comparison_with_limit.limit is None:
+    """Return why the projection misses the `target` of theory, or "" if no cause is confirmed."""
+    if epoch.last < scenario.years:  # Only the last conditions of a run can be continued.
         return ""
-    if epoch and oscillates(comparison_with_limit, "births"):
-        return "it cycles, and does not rest at an equilibrium"
-    path = _phi(comparison_with_limit.limit.path)[summary_years(scenario, epoch)]
-    earlier, later = (finite_mean(half) for half in np.array_split(path, 2))
-    is_moving = abs(later - earlier) > max(abs(target - later) / 5, 1e-4)
-    causes = ["φ is still on its way in these years"] if is_moving else []
-    if scenario.evolves:
-        source = "segregation" if scenario.traits.present[0].inheritance == "sexual" else "mutation"
-        pull = f"{source} keeps making other values of φ, which pulls it to the middle"
-        if not is_moving or abs(target - later) < 0.1:
-            causes.insert(0, pull)
-    return ", and ".join(causes) or "it has not come to that state from this start"
+    yearly = {"phi": _phi} | {n: total_over_rivers(n) for n in ("migrants", "residents", "eggs")}
+    if measure.quantity not in yearly:
+        return ""
+    now, statistic = measure.expected.value, yearly[measure.quantity]
+    if cause := too_few_years(scenario, statistic, now, target):
+        return cause
+    limit = comparison_with_limit.limit
+    if limit and limit.is_unstable and oscillates(comparison_with_limit, "births"):
+        return "the stock cycles, and does not stay at an equilibrium"
+    # Recurrent variation holds the mean of φ on the side of the target that faces the middle.
+    earlier, later = long_run_values(scenario, statistic)
+    has_settled = abs(later - earlier) < abs(later - target) / 100
+    is_inward = (later - target) * (0.5 - target) > 0
+    if scenario.evolves and measure.quantity == "phi" and has_settled and is_inward:
+        source = (
+            "mutation and mating keep"
+            if scenario.traits.present[0].inheritance == "sexual"
+            else "mutation keeps"
+        )
+        return f"{source} producing other values of φ, which holds the mean away from that value"
+    return ""
 
 
 def _means_of_hatched_fish(scenario: MigrationScenario, history: History) -> list[Measure]:
@@ -259,7 +264,16 @@ def _compare_growth_rate(scenario: MigrationScenario, history: History) -> list[
     projected = growth(limit.path).observed if limit else paper.value
     expected = Expected(projected, "projection", TOLERANCES["growth"])
     measure = replace(growth(history.series), expected=expected)
-    return with_analytical_values([measure], [paper], "vs_lambda", "its stages take time to settle")
+    return with_analytical_values([measure], [paper], "vs_lambda")
+
+
+def leads_with_theory(rows: dict[str, Row]) -> bool:
+    return True
+
+
+def followed_quantities(scenario: MigrationScenario) -> list[FollowedQuantity]:
+    phi = FollowedQuantity("phi", _PHI, _phi, TOLERANCES["share_trait"])
+    return [phi] if _phi_can_change(scenario) else []
 
 
 def performance_measures(scenario: MigrationScenario) -> PerformanceMeasures:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibm_migration.analysis.limit_comparison import YearlyStatistic, finite_mean
-from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
+from ibm_migration.analysis.salmonid.stock_means import spawner_lengths, weighted_stock_mean
 from ibm_migration.reference.salmonid.projection import under_constant_conditions
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
@@ -24,10 +24,9 @@ class Trait(NamedTuple):
 def shown_traits(scenario: SalmonidScenario) -> dict[str, Trait]:
     """Return the traits whose change a report follows, by the name of their quantity."""
     traits = {}
-    if scenario.growth:
-        traits["length_female"] = Trait(
-            "Females' length (mm)", weighted_stock_mean("length_female", "females")
-        )
+    for name, (whose, weight) in spawner_lengths(scenario, "female").items():
+        label = f"{whose.removeprefix('spawning ').capitalize()}' length (mm)"
+        traits[name] = Trait(label, weighted_stock_mean(name, weight))
     if len(scenario.spawning_ages) > 1:
         traits["age_female"] = Trait(
             "Females' age (years)", weighted_stock_mean("age_female", "females")

@@ -18,7 +18,7 @@ from ibm_migration.analysis.limit_comparison import (
     unjudged,
 )
 from ibm_migration.analysis.salmonid.background_evolution import last_generation_mean, shown_traits
-from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
+from ibm_migration.analysis.salmonid.stock_means import spawner_lengths, weighted_stock_mean
 from ibm_migration.analysis.verdicts import Measure
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.salmonid.projection import limit
@@ -37,6 +37,8 @@ def length_measures(
     if not scenario.growth:
         return []
     lengths = {f"length_{sex}": (f"spawning {sex}s", f"{sex}s") for sex in SEXES}
+    for sex in SEXES:
+        lengths |= spawner_lengths(scenario, sex)
     if scenario.is_path_taken(0):
         lengths["smolt_length"] = "wild smolts", "smolts"
     if scenario.harvest:

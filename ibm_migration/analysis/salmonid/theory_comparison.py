@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ibm_migration.analysis.causes import too_few_years
 from ibm_migration.analysis.cycles import oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.invasions import outcome_headline
@@ -14,7 +15,6 @@ from ibm_migration.analysis.limit_comparison import (
     PerformanceMeasures,
     YearlyStatistic,
     absolute_tolerance,
-    finite_mean,
     relative_tolerance,
     stock_mean,
     total_over_rivers,
@@ -24,11 +24,14 @@ from ibm_migration.analysis.limit_comparison import (
 )
 from ibm_migration.analysis.portfolio_measures import stock_portfolio_measures
 from ibm_migration.analysis.salmonid.barriers import barrier_headline, barrier_measures
+from ibm_migration.analysis.salmonid.followed_quantities import (
+    followed_quantities as followed_quantities,
+)
 from ibm_migration.analysis.salmonid.genes import diversity_measures, gene_invasions
 from ibm_migration.analysis.salmonid.genetic_load import load_headline, load_measures
 from ibm_migration.analysis.salmonid.lengths import length_measures
 from ibm_migration.analysis.salmonid.reproductive_success import pedigree_findings
-from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
+from ibm_migration.analysis.salmonid.stock_means import spawner_lengths, weighted_stock_mean
 from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
 from ibm_migration.analysis.verdicts import Expected, Measure, Row
 from ibm_migration.reference.epochs import final_epoch
@@ -46,9 +49,6 @@ _PHI = {
 }
 _ESS = "two-sex ESS"
 _MOST_BY_REACH = 12
-# The projection has settled if it closes at most this share of its distance from Ford's equilibrium
-# between the first and the second half of the years.
-_SETTLED_SHARE = 0.02
 _LOST_FREQUENCY = 1e-6  # An allele whose frequency is this near to 0 or 1 is lost or fixed.
 
 _SHARES = {
@@ -103,53 +103,46 @@ def analyse_replicates(
     )
 
 
+def leads_with_theory(rows: dict[str, Row]) -> bool:
+    """Return whether the run reproduces a paper's result: an invasion's outcome, or the ESS."""
+    return bool(outcome_headline(rows) or _ess_headline(rows))
+
+
 def headline(rows: dict[str, Row]) -> str | None:
-    """Return the main finding: on invasions, load, a barrier, a hatchery, φ, or the spawners."""
-    if sentence := outcome_headline(rows) or load_headline(rows) or barrier_headline(rows):
-        return sentence
-    if pni := rows.get("pni"):
-        trait = rows.get("trait_mean")
-        where = f", and the wild fry's x is {number(trait['observed'])}" if trait else ""
-        return (
-            f"Hatchery-born fish are {rows['phos']['observed']:.0%} of the river's spawners. "
-            f"PNI is {pni['observed']:.2f}{where}."
-        )
-    female, male = rows.get("phi_female"), rows.get("phi_male")
-    if not (female and male and female["verdict"]):
-        return _spawner_headline(rows)
-    seen = (
-        f"{female['observed']:.1%} of the females and {male['observed']:.1%} of the males migrate"
-    )
-    theory = f"{female['predicted']:.1%} and {male['predicted']:.1%}"
-    if female["reference"] == _ESS and female["verdict"] == male["verdict"] == "agrees":
-        return f"φ reaches the two-sex ESS: {seen}, against {theory}."
-    return f"{seen}. Theory ({female['reference']}) gives {theory}."
+    """Return a sentence on an invasion, the ESS, a genetic load, a barrier, a hatchery or a lag."""
+    in_order = (
+        outcome_headline, _ess_headline, load_headline, barrier_headline, _hatchery_headline,
+        _lag_headline,
+    )  # fmt: skip
+    return next(filter(None, (sentence_on(rows) for sentence_on in in_order)), None)
 
 
-def _spawner_headline(rows: dict[str, Row]) -> str | None:
-    """Return sentences on the spawners, and on their lag or age, length and genes where judged."""
-
-    def both(name: str) -> str:
-        return f"{number(rows[name]['observed'], 3)} (theory {number(rows[name]['predicted'], 3)})"
-
-    judged = [name for name, row in rows.items() if row["verdict"]]
-    if "spawners" not in judged:
+def _ess_headline(rows: dict[str, Row]) -> str | None:
+    """Return a sentence that says that φ reached the two-sex ESS, if it did."""
+    sexes = [rows[name] for name in ("phi_female", "phi_male") if name in rows]
+    if [(row["reference"], row["verdict"]) for row in sexes] != [(_ESS, "agrees")] * 2:
         return None
-    sentences = [f"Spawners average {both('spawners')} a year."]
-    if "lag" in judged:
-        sentences.append(f"Their mean x trails the optimum by {both('lag')}.")
-    elif {"age_female", "age_male"} <= set(judged):
-        sentences.append(
-            f"Females spawn at age {both('age_female')}, and males at {both('age_male')}."
-        )
-    if {"length_female", "length_male"} <= set(judged):
-        sentences.append(
-            f"Females are {both('length_female')} mm long, and males {both('length_male')}."
-        )
-    if column := next((name for name in judged if name.startswith("frequency_")), None):
-        allele = column.removeprefix("frequency_")
-        sentences.append(f"The allele '{allele}' has a frequency of {both(column)}.")
-    return " ".join(sentences)
+    female, male = sexes
+    return (
+        f"φ reaches the two-sex ESS: {female['observed']:.1%} of the females and "
+        f"{male['observed']:.1%} of the males migrate, where theory gives "
+        f"{female['predicted']:.1%} and {male['predicted']:.1%}."
+    )
+
+
+def _hatchery_headline(rows: dict[str, Row]) -> str | None:
+    if "pni" not in rows:
+        return None
+    return (
+        f"Hatchery-born fish are {rows['phos']['observed']:.0%} of the river's spawners after the "
+        f"burn-in, and the proportionate natural influence (PNI) is {rows['pni']['observed']:.2f}."
+    )
+
+
+def _lag_headline(rows: dict[str, Row]) -> str | None:
+    if "lag" not in rows:
+        return None
+    return f"The mean of x lags {number(rows['lag']['observed'], 3)} behind its moving optimum."
 
 
 def _with_path_totals(history: History) -> History:
@@ -230,8 +223,12 @@ def _compare_life_histories(
     ]
     alone = len(scenario.sites) == 1 and not scenario.hatcheries and final_epoch(scenario)
     if inherited and alone and not scenario.start.balanced and (ess := two_sex_ess(scenario)).phi:
-        cause = "its genes are still on their way there, or cannot reach it"
         papers = [Expected(value, _ESS) for value in (sum(ess.phi) / 2, *ess.phi)]
+
+        def cause(measure: Measure, target: float) -> str:
+            yearly = weighted_stock_mean(measure.quantity, "choosers")
+            return too_few_years(scenario, yearly, measure.expected.value, target)
+
         shares = with_analytical_values(shares, papers, "vs_ess", cause)
     by_reach = [
         comparison_with_limit.mean(
@@ -323,10 +320,7 @@ def _compare_lag(
     steady = prediction.lag(scenario, 0, generation) if len(scenario.sites) == 1 else None
     if steady is None:
         return [measure]
-    cause = "the lag takes time to build up, and ages or other fish mix the generations"
-    return with_analytical_values(
-        [measure], [Expected(steady, "steady lag")], "vs_closed_form", cause
-    )
+    return with_analytical_values([measure], [Expected(steady, "steady lag")], "vs_closed_form")
 
 
 def _compare_with_ford(
@@ -351,11 +345,19 @@ def _compare_with_ford(
     )
     if not values:
         return []
-    note = (
-        f"Ford's equations give a wild mean x of {number(values['trait_mean'])}, and the "
-        f"projection, which is the limit of these fish, {number(trait.expected.value)}. "
-        + _cause_of_ford_difference(comparison_with_limit, values["trait_mean"], trait)
-    )
+    ford, projected, note = values["trait_mean"], trait.expected.value, ""
+    if abs(ford - projected) > trait.expected.tolerance:
+        cause = too_few_years(scenario, weighted_stock_mean("trait_mean", "fry"), projected, ford)
+        note = (
+            f"The equations of Ford (2002) give the wild fish a mean x of {number(ford)}, but the "
+            f"projection gives {number(projected)}"
+        )
+        note += (
+            f", because {cause}."
+            if cause
+            else ". His equations assume a constant variance of x and generations that do not "
+            "overlap. The projection needs neither assumption."
+        )
     return [
         replace(
             one,
@@ -365,22 +367,6 @@ def _compare_with_ford(
         )
         for name, one in {"trait_mean": trait, "fitness": fitness}.items()
     ]
-
-
-def _cause_of_ford_difference(
-    comparison_with_limit: LimitComparison, ford: float, trait: Measure
-) -> str:
-    """Return a sentence that explains any difference between Ford's mean and the projection's."""
-    gap, tolerance = ford - trait.expected.value, trait.expected.tolerance
-    if comparison_with_limit.limit is None or not abs(gap) > tolerance:
-        return "The two are within the tolerance of each other."
-    means = comparison_with_limit.limit.path["trait_mean"][
-        _compared_years(comparison_with_limit), 0
-    ]
-    earlier, later = map(finite_mean, np.array_split(means, 2))
-    if not np.sign(gap) * (later - earlier) <= _SETTLED_SHARE * abs(gap):
-        return "Ford's is an equilibrium, and this run is still on its way: more years would tell."
-    return "Ford's holds the variance fixed, while selection and hatchery fish change it."
 
 
 def _compare_hatchery_shares(
@@ -420,6 +406,8 @@ def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
         yearly["age_female"] = weighted_stock_mean("age_female", "females")
     if scenario.growth:
         yearly["length_female"] = weighted_stock_mean("length_female", "females")
+        for name, (_, weight) in spawner_lengths(scenario, "female").items():
+            yearly[name] = weighted_stock_mean(name, weight)
     if scenario.traits.x:
         yearly["fitness"] = lambda series: stock_mean(series, "fitness", "fry")
     if scenario.load:

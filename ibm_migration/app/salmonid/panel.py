@@ -15,7 +15,7 @@ from ibm_migration.analysis.limit_comparison import (
     total_over_rivers,
     value_in_river,
 )
-from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
+from ibm_migration.analysis.salmonid.stock_means import spawner_lengths, weighted_stock_mean
 from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
 from ibm_migration.app.charts import Chart, lines_with_projection
 from ibm_migration.app.sliders import Reading, SliderSpec, later_half_mean, slider_around
@@ -113,7 +113,9 @@ def main_quantities(scenario: SalmonidScenario) -> tuple[str, dict[str, YearlySt
         return "φ", {f"φ of {sex}s": weighted_stock_mean(f"phi_{sex}", "choosers") for sex in SEXES}
     if scenario.growth:
         return "Length (mm)", {
-            f"length of {s}s (mm)": weighted_stock_mean(f"length_{s}", f"{s}s") for s in SEXES
+            f"length of {whose.removeprefix('spawning ')} (mm)": weighted_stock_mean(name, weight)
+            for sex in SEXES
+            for name, (whose, weight) in spawner_lengths(scenario, sex).items()
         }
     if scenario.traits.x:
         return "Mean x", {"x of the fry": weighted_stock_mean("trait_mean", "fry")}

@@ -125,6 +125,10 @@ def _length_columns(
     table["smolt_length"] = mean_over(log["smolt_lengths"], smolts)
     table["catch_length"] = mean_over(log["catch_lengths"], log["catch"])
     table["growth_mean"] = mean_over(log["growth"], log["fry"])
+    for p, s, name in scenario.path_length_columns:
+        table[name] = mean_over(
+            *(log[key][..., p, s, :].sum(-1) for key in ("lengths", "spawners"))
+        )
     return table
 
 

@@ -55,10 +55,16 @@ class MorphRates:
 class LifeCycle:
     """The rates of one river in one year, with harvest rates folded into survival."""
 
-    def __init__(self, scenario: MigrationScenario, year: int | None = None, site: int = 0) -> None:
+    def __init__(
+        self,
+        scenario: MigrationScenario,
+        year: int | None = None,
+        site: int = 0,
+        is_fished: bool = True,
+    ) -> None:
         year = scenario.years if year is None else year
         rates = {key: values[site] for key, values in make_schedule(scenario).at(year).items()}
-        escaping = Network(scenario).escaping(year)[site]
+        escaping = Network(scenario).escaping(year)[site] if is_fished else np.ones(2)
         self.scale = float(rates["scale"])
         self.two_pools = scenario.two_pools
         self.morphs = []

@@ -97,14 +97,13 @@ def fluctuates(scenario: MigrationScenario) -> bool:
 
 
 def _river_summary(scenario: MigrationScenario, site: int) -> dict[str, Any]:
-    """Return one river's R₀, λ, ESS and equilibria, as if it were isolated."""
+    """Return one river's R₀, ESS and equilibria, as if it were isolated."""
     view = predict_river(scenario, site=site)
     cycle = view.cycle
     figures: dict[str, Any] = {
         "r0": cycle.r0(cycle.initial),
         "r0_migrant": cycle.morph_r0()[0],
         "r0_resident": cycle.morph_r0()[1],
-        "lambda": cycle.growth_rate(cycle.initial),
         "ess": view.ess.phi,
         "ess_kind": view.ess.kind,
         "ess_attractors": list(view.ess.attractors),

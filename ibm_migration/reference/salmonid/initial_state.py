@@ -71,22 +71,26 @@ class _Start(NamedTuple):
 _recent_starts: dict[SalmonidScenario, _Start] = {}
 
 
-def minimal_class_state(scenario: SalmonidScenario) -> ClassState:
-    """Return a class state with only those traits that affect the number of founders."""
-    rates = founder_rates(scenario)
+def minimal_class_state(scenario: SalmonidScenario, schedule: Schedule | None = None) -> ClassState:
+    """Return a class state with only those traits that affect the number of founders.
+
+    Its grids suit the founders' rates, or all the rates of a `schedule` if one is given.
+    """
+    schedule = schedule or Schedule(founder_rates(scenario), {})
     grids: dict[str, TraitGrid | None] = {}
     with suppress(GridTooLarge):
         if scenario.traits.x:
-            grids["x"] = ClassState.of(scenario, Schedule(rates, {})).grids.get("x")
+            grids["x"] = ClassState.of(scenario, schedule).grids.get("x")
     if scenario.traits.growth:
         grids["growth"] = shared_grid(scenario.traits.growth, 0)
     if any(map(scenario.matures_by_length, (MIGRANT, RESIDENT))):
         grids["maturity"] = shared_grid(scenario.liabilities[1], 0)
-    if any(rates[f"{name}.condition_effect"].any() for name in scenario.MORPHS):
+    effects = (f"{name}.condition_effect" for name in scenario.MORPHS)
+    if any(schedule.yearly.get(key, schedule.base[key]).any() for key in effects):
         # One axis is enough, since the founders' variance is the same at any sex correlation.
         shared = scenario.liabilities[0].model_copy(update={"sex_correlation": 1.0})
         grids["migration"] = liability_grid(shared, 0)
-    class_state = ClassState(scenario, grids, Schedule(rates, {}))
+    class_state = ClassState(scenario, grids, schedule)
     if class_state.cells > _MOST_CELLS:
         raise InputError(
             f"rivers: the starting state would need {class_state.cells:,} numbers, beyond the "

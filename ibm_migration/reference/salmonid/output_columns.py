@@ -105,7 +105,7 @@ def spawner_columns(class_state: ClassState, run: FishByPath) -> Row:
 
 
 def _length_columns(scenario: SalmonidScenario, by_path: FishByPath, lengths: np.ndarray) -> Row:
-    """Return the spawners' mean length by sex, and by sex and age.
+    """Return the spawners' mean length by sex, by sex and age, and by path and sex.
 
     `by_path` holds each path's numbers of spawners by age, sex and length.
     """
@@ -118,4 +118,7 @@ def _length_columns(scenario: SalmonidScenario, by_path: FishByPath, lengths: np
         row[f"length_{name}"] = pick(of_all, SEX, sex)
         for position, age in enumerate(scenario.length_ages):
             row[f"length_{name}_age_{age}"] = pick(pick(by_age, SEX, sex), YEAR, position)
+    for path, sex, name in scenario.path_length_columns:
+        own = sum_over(pick(by_path[path], SEX, sex), YEAR)
+        row[name] = share(sum_over(own * lengths, LENGTH), sum_over(own, LENGTH))
     return row

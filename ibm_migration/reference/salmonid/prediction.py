@@ -55,7 +55,11 @@ def growth_when_rare(scenario: SalmonidScenario) -> np.ndarray:
     The fish have the founders' genes, and live under the last year's rates and fisheries.
     """
     rates = make_schedule(scenario).at(scenario.years)
-    supply = FounderSupply(InfiniteStock(minimal_class_state(scenario), 1), rates, scenario.years)
+    supply = FounderSupply(
+        InfiniteStock(minimal_class_state(scenario, make_schedule(scenario)), 1),
+        rates,
+        scenario.years,
+    )
     few = 1e-9 * on_axes(rates["scale"], SITE)
     supply.fill([few] * supply.ages)
     return to_plain_array(supply.fry_from(count(wild(supply.stock.eggs))) / few, SITE)

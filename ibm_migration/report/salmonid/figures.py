@@ -6,14 +6,18 @@ import numpy as np
 from matplotlib.colors import Normalize
 
 from ibm_migration.analysis.limit_comparison import YearlyStatistic, finite_mean, total_over_rivers
+from ibm_migration.analysis.matrix_sentences import matrix_findings, matrix_notes
 from ibm_migration.analysis.salmonid.genes import drift_prediction
 from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
 from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
 from ibm_migration.reference.epochs import final_epoch
+from ibm_migration.reference.matrix_analysis.elasticities import analyse_life_cycle
 from ibm_migration.reference.salmonid import prediction
 from ibm_migration.reference.salmonid.ess import two_sex_ess
+from ibm_migration.reference.salmonid.initial_state import minimal_class_state
 from ibm_migration.report import style
 from ibm_migration.report.attractor_figures import attractor_strips, outcome_bars
+from ibm_migration.report.matrix_figures import elasticity_figure, has_elasticities
 from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND, draw_rivers
 from ibm_migration.report.salmonid.background_evolution import background_figures
 from ibm_migration.report.salmonid.family_figures import family_figures
@@ -25,6 +29,8 @@ from ibm_migration.report.style import PREDICTED, CaptionedFigure, legend_above,
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.study.run_result import Result
+
+_QUICK_CELLS = 300_000  # A matrix analysis of this size takes a few seconds.
 
 
 def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] | None:
@@ -43,10 +49,20 @@ def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] 
 def report_figures(scenario: SalmonidScenario, result: Result) -> Iterator[CaptionedFigure]:
     """Yield the figures of a run, leaving out those of features that the scenario does not use."""
     drawn = FigureData(scenario, result)
+    has_invasions, has_two_paths = (
+        len(result.tables.get("invasions", ())),
+        prediction.has_two_paths(scenario),
+    )
+    # Where a paper's result is the answer, its figure comes first.
+    if has_invasions:
+        yield outcome_bars(result)
+    if has_two_paths and result.leads_with_theory:
+        yield _phi_by_sex(drawn)
     yield life_cycle_figure(scenario, drawn.first, drawn.projected)
+    yield from _elasticities(scenario)
     if scenario.drainage():
         yield _maps(drawn)
-    if prediction.has_two_paths(scenario):
+    if has_two_paths and not result.leads_with_theory:
         yield _phi_by_sex(drawn)
     yield _spawners(drawn)
     if len(scenario.sites) > 1:
@@ -69,8 +85,20 @@ def report_figures(scenario: SalmonidScenario, result: Result) -> Iterator[Capti
     yield from family_figures(drawn, result)
     if "attractors" in result.tables:
         yield attractor_strips(result, scenario, "the fry")
-    if len(result.tables.get("invasions", ())):
-        yield outcome_bars(result)
+
+
+def _elasticities(scenario: SalmonidScenario) -> Iterator[CaptionedFigure]:
+    """Yield the elasticities of the life cycle, unless they would hold up the report."""
+    rivers = len(scenario.sites)
+    if (
+        rivers > MOST_RIVERS_IN_LEGEND
+        or rivers * minimal_class_state(scenario).cells > _QUICK_CELLS
+    ):
+        return
+    found = analyse_life_cycle(scenario)
+    if has_elasticities(found):
+        remarks = [*matrix_findings(found)[:2], *matrix_notes(scenario, found)]
+        yield elasticity_figure(found, " ".join(remarks))
 
 
 def _maps(drawn: FigureData) -> CaptionedFigure:

@@ -12,6 +12,7 @@ from ibm_migration.analysis.limit_comparison import finite_mean
 from ibm_migration.analysis.salmonid.lengths import trait_changes, without_evolution
 from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
 from ibm_migration.reference.landscape import Series, share
+from ibm_migration.reference.salmonid.prediction import has_two_paths
 from ibm_migration.report import style
 from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, FigureData
 from ibm_migration.report.style import PROJECTED, CaptionedFigure, legend_above, new_figure
@@ -48,7 +49,9 @@ _GROUPS_AFFECTED = {
 def length_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
     """Yield those figures of body length for which the run has data."""
     scenario = drawn.scenario
-    if drawn.first.last_year >= drawn.years.start:
+    if has_two_paths(scenario):
+        yield _length_by_path(drawn)
+    elif drawn.first.last_year >= drawn.years.start:
         yield _length_by_age(drawn)
     if "lengths" in drawn.first.reports:
         if curves := list(_curve_panels(scenario)):
@@ -60,6 +63,19 @@ def length_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
     )
     if evolves and drawn.projected and (unevolved := without_evolution(scenario, drawn.first)):
         yield _inherited_change(drawn, unevolved)
+
+
+def _length_by_path(drawn: FigureData) -> CaptionedFigure:
+    """Draw the mean length of spawners of each sex by year, with a panel for each path."""
+    figure, panels = new_figure(1, 2)
+    for axes, path in zip(panels, drawn.scenario.MORPHS, strict=True):
+        lines = {
+            f"{sex}s": (weighted_stock_mean(f"length_{path}_{sex}", f"{path}_{sex}s"), colour)
+            for sex, colour in zip(SEXES, SEX_COLOURS, strict=True)
+        }
+        drawn.lines(axes, f"Mean length of {path} spawners (mm)", lines)
+        legend_above(axes)
+    return CaptionedFigure("lengths", "Length by path and sex", drawn.note, figure)
 
 
 def _length_by_age(drawn: FigureData) -> CaptionedFigure:

@@ -24,20 +24,19 @@ _FISHED_WHERE = {"sea": "at sea", "coast": "at the coast", "river": "in the rive
 
 
 def life_cycle_figure(
-    scenario: SalmonidScenario, history: History, projected: Series | None
+    scenario: SalmonidScenario, history: History | None, projected: Series | None
 ) -> CaptionedFigure:
     """Draw a box for each life stage, with its vital rates and its mean number after burn-in.
 
-    The numbers are those of one replicate, followed by the projection's in brackets.
+    The numbers are those of one replicate, followed by the projection's in brackets. Either of the
+    two may be missing.
     """
-    years = slice(min(scenario.first_summary_year, history.last_year), history.last_year + 1)
+    sources = [one for one in (history and history.series, projected) if one]
+    last_year = len(sources[0]["fish"]) - 1
+    years = slice(min(scenario.first_summary_year, last_year), last_year + 1)
 
     def counted(*columns: str) -> str:
-        sums = [
-            sum(one[c][years].sum(axis=1).mean() for c in columns)
-            for one in (history.series, projected)
-            if one
-        ]
+        sums = [sum(one[c][years].sum(axis=1).mean() for c in columns) for one in sources]
         return f"{sums[0]:,.0f}" + "".join(f" ({value:,.0f})" for value in sums[1:])
 
     figure, axes = new_figure(height=4.4)
@@ -52,7 +51,7 @@ def life_cycle_figure(
     }
     shape = scenario.fry.competition.shape.replace("_", "–").title().replace("None", "")
     _arrow(axes, boxes["eggs"], boxes["fry"], f"× {number(scenario.fry.survival)}\n{shape}".strip())
-    phi = float(finite_mean(stock_mean(history.series, "phi", "choosers")[years]))
+    phi = float(finite_mean(stock_mean(sources[0], "phi", "choosers")[years]))
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
         if not scenario.is_path_taken(index):
             continue
@@ -87,15 +86,15 @@ def life_cycle_figure(
     ]
     if scenario.hatcheries:
         taken.append(f"broodstock {counted('broodstock')}")
-    label = "each female lays a clutch, with one father"
+    label = "spawners lay the eggs of the next generation"
     if taken:
         label += f"\ntaken first: {', '.join(taken)}"
     axes.text(0.5, -0.15, label, ha="center", va="top", fontsize=9)
-    caption = (
-        f"Yearly means of replicate {history.replicate} after burn-in, over all rivers, with the "
-        "projection's in brackets. Rates are the scenario's own, before rivers, years and "
-        "genes change them."
-    )
+    whose = f"replicate {history.replicate}" if history else "the projection"
+    caption = f"The numbers of fish are yearly means of {whose} after the burn-in, over all rivers."
+    if history and projected:
+        caption += " The projection's numbers are in brackets."
+    caption += " The rates are as typed, before any differences between rivers, years or genes."
     return CaptionedFigure("life-cycle", "The life cycle", caption, figure)
 
 

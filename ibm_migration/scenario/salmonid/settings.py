@@ -226,6 +226,16 @@ class SalmonidScenario(Scenario):
         )
 
     @cached_property
+    def path_length_columns(self) -> list[tuple[int, int, str]]:
+        """The output columns of the spawners' mean length by path, each as (path, sex, name)."""
+        return [
+            (path, s, f"length_{name}_{sex}")
+            for path, name in enumerate(PATHS)
+            if self.growth and self.is_path_taken(path)
+            for s, sex in enumerate(SEXES)
+        ]
+
+    @cached_property
     def age_columns(self) -> list[tuple[int, int, int, str]]:
         """The output columns of spawners by age, each as (path, sex, index of the age, name)."""
         return [

@@ -1,0 +1,191 @@
+"""This module measures what became of the stock in a run, and says so in a few sentences.
+
+It compares the last years of each replicate with the same replicate's start, or with today if the
+scenario has a past.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibm_migration.analysis.history import History
+from ibm_migration.analysis.intervals import NO_INTERVAL, independent_interval
+from ibm_migration.analysis.limit_comparison import (
+    FollowedQuantity,
+    finite_mean,
+    total_over_rivers,
+    value_in_river,
+)
+from ibm_migration.analysis.models import analysis_of
+from ibm_migration.scenario import Scenario
+from ibm_migration.support.number_formats import number
+
+_MOST_REPORTED = 4  # Further changes are left to the table.
+_SMALLEST_SHARE = 0.05  # A smaller proportional change in a count is not reported as one.
+_ONE_REPLICATE = (
+    "This is a single replicate, so some of the change may be random. Run several, with "
+    "--replicates, to see how much."
+)
+
+
+@dataclass(frozen=True)
+class StockChange:
+    """The change in one quantity. `before` and `after` have one value for each replicate."""
+
+    quantity: FollowedQuantity
+    before: np.ndarray
+    after: np.ndarray
+
+    @property
+    def mean(self) -> float:
+        return float(self.after.mean() - self.before.mean())
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% confidence interval of the mean change, which needs two replicates."""
+        if len(self.after) < 2:
+            return NO_INTERVAL
+        variance = (self.after - self.before).var(ddof=1)
+        return independent_interval(self.mean, variance, len(self.after))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the change is large enough to matter, and its interval does not include 0."""
+        smallest, (low, high) = self.quantity.smallest_change, self.interval
+        smallest = _SMALLEST_SHARE * self.before.mean() if smallest is None else smallest
+        return abs(self.mean) > smallest and not low <= 0 <= high
+
+    def as_row(self) -> dict[str, str | float]:
+        low, high = self.interval
+        levels = {"before": float(self.before.mean()), "after": float(self.after.mean())}
+        return {
+            "quantity": self.quantity.name,
+            **levels,
+            "change": self.mean,
+            "low": low,
+            "high": high,
+        }
+
+
+class StockChanges:
+    """The changes in a run's numbers and traits, from its start or today to its last years.
+
+    A replicate that died out counts with no fish, and is left out of the means of traits. A
+    replicate that stopped early is left out altogether.
+    """
+
+    def __init__(self, scenario: Scenario, histories: list[History]) -> None:
+        self._scenario = scenario
+        self._histories = [one for one in histories if not one.stop_reason]
+        self.earlier, self.later = _compared_years(scenario)
+        counted = scenario.COUNTED
+        total = FollowedQuantity(counted, f"Number of {counted}", total_over_rivers(counted))
+        quantities = [total, *analysis_of(scenario).followed_quantities(scenario)]
+        self.changes = [one for one in map(self._change_in, quantities) if len(one.after)]
+        """The change in the total comes first, unless no replicate ran to the end."""
+
+    def _change_in(self, quantity: FollowedQuantity) -> StockChange:
+        yearly = [quantity.yearly(one.series).astype(float) for one in self._histories]
+        before, after = (
+            np.array([finite_mean(values[years]) for values in yearly])
+            for years in (self.earlier, self.later)
+        )
+        has_both = np.isfinite(before + after)
+        return StockChange(quantity, before[has_both], after[has_both])
+
+    def period(self, years: slice) -> str:
+        """Name a period as users count years, as in "in years 51 to 60"."""
+        first, last = map(self._scenario.calendar, (years.start, years.stop - 1))
+        if years.stop == 1:
+            return "at the start"
+        unit = "" if self._scenario.first_year else "year " if first == last else "years "
+        return f"in {unit}{first}" if first == last else f"in {unit}{first} to {last}"
+
+    def sentences(self) -> list[str]:
+        """Say what became of the total, which other quantities changed, and how sure that is."""
+        if not self.changes:
+            return []
+        total, *others = self.changes
+        clear = [_describe(one) for one in others if one.is_clear][:_MOST_REPORTED]
+        if others and not clear:
+            labels = ", ".join(_in_a_sentence(one.quantity.label) for one in others[:3])
+            more = ", or the other quantities followed" if len(others) > 3 else ""
+            clear = [f"There was no clear change in the {labels}{more}."]
+        paragraphs = [self._on_the_total(total), self._on_the_weakest_river(total), " ".join(clear)]
+        return [*filter(None, paragraphs), self._on_certainty(total)]
+
+    def _on_the_total(self, total: StockChange) -> str:
+        before, after = total.before.mean(), total.after.mean()
+        levels = (
+            f"from {before:,.0f} {self.period(self.earlier)} to an average of {after:,.0f} "
+            f"{self.period(self.later)}"
+        )
+        subject = f"The {_in_a_sentence(total.quantity.label)}"
+        if not total.is_clear:
+            return f"{subject} showed no clear change, going {levels}."
+        size = f" by {abs(total.mean) / before:,.0%}," if 0 < after < 3 * before else ""
+        return f"{subject} {'rose' if after > before else 'fell'}{size} {levels}."
+
+    def _on_the_weakest_river(self, total: StockChange) -> str:
+        """Name the river that lost the largest share of its fish, if the total hides that."""
+        counted, sites = self._scenario.COUNTED, self._scenario.sites
+        rivers = [
+            self._change_in(FollowedQuantity(name, name, value_in_river(counted, site)))
+            for site, name in enumerate(sites if len(sites) > 1 else ())
+        ]
+        losses = [one for one in rivers if one.is_clear and one.mean < 0]
+        if not losses:
+            return ""
+        worst = min(losses, key=lambda one: one.mean / one.before.mean())
+        before, after = worst.before.mean(), worst.after.mean()
+        if after / before > min(total.after.mean() / total.before.mean(), 1) - 0.1:
+            return ""
+        return (
+            f"The river that lost most was {worst.quantity.name}, whose {counted} fell by "
+            f"{1 - after / before:.0%}, from {before:,.0f} to {after:,.0f}."
+        )
+
+    def _on_certainty(self, total: StockChange) -> str:
+        if len(total.after) < 2:
+            return _ONE_REPLICATE
+        (low, high), counted = total.interval, self._scenario.COUNTED
+        return (
+            f"Over {len(total.after):,} replicates, the 95% confidence interval of the change in "
+            f"{counted} is {low:+z,.0f} to {high:+z,.0f}. Single replicates ended with between "
+            f"{total.after.min():,.0f} and {total.after.max():,.0f} {counted}."
+        )
+
+
+def _compared_years(scenario: Scenario) -> tuple[slice, slice]:
+    """Return the earlier and the later years to compare.
+
+    The later are the last tenth of the run, in whole generations so that strong and weak year
+    classes count equally. The earlier are the generation up to today, or else the founders' year.
+    Where the founders' year classes differ in size, the first generation stands for that year.
+    """
+    today, generation = scenario.first_future_year - 1, scenario.generation
+    future = scenario.years - today
+    length = min(generation * max(future // 10 // generation, 1), future)
+    later = slice(scenario.years + 1 - length, scenario.years + 1)
+    if today:
+        return slice(max(today + 1 - generation, 0), today + 1), later
+    is_uneven = any(len(set(one)) > 1 for one in getattr(scenario.start, "spawners", None) or ())
+    return slice(0, min(generation, later.start) if is_uneven else 1), later
+
+
+def _describe(change: StockChange) -> str:
+    """Return a sentence on a clear change in one quantity."""
+    before, after = (level_of(change, values.mean()) for values in (change.before, change.after))
+    way, unit = "rose" if change.mean > 0 else "fell", change.quantity.unit
+    subject = _in_a_sentence(change.quantity.label)
+    return f"The {subject} {way} from {before} to {after}{f' {unit}' if unit else ''}."
+
+
+def level_of(change: StockChange, value: float) -> str:
+    """Format a value of a quantity: a count in whole fish, and others to three digits."""
+    is_count = change.quantity.smallest_change is None
+    return f"{value:z,.0f}" if is_count else number(round(float(value), 3) + 0.0, 3)
+
+
+def _in_a_sentence(label: str) -> str:
+    return label[0].lower() + label[1:]
