@@ -88,8 +88,10 @@ class TwoSexes:
 
     def _choose(self, first: np.ndarray, second: np.ndarray) -> None:
         alleles = np.bitwise_count(first) + np.bitwise_count(second)
-        luck = self.rng.standard_normal(len(first), np.float32)
-        leaves = luck > (64 - alleles.astype(np.float32)) * np.float32(self.EFFECT / self.OWN_SD)
+        deviation = self.rng.standard_normal(len(first), np.float32)
+        leaves = deviation > (64 - alleles.astype(np.float32)) * np.float32(
+            self.EFFECT / self.OWN_SD
+        )
         self.young = first, second, leaves
 
     def _spawn(self) -> None:

@@ -1,4 +1,4 @@
-"""Fill the tables of scenarios.md from the keys' declarations. Run it by `make keys`."""
+"""Fill the manual's tables of keys from the keys' declarations. Run it by `make keys`."""
 
 import re
 from pathlib import Path
@@ -8,15 +8,16 @@ from ibm_migration.scenario.key_declarations import Key, keys_of
 from ibm_migration.scenario.loader import MODELS
 from ibm_migration.scenario.toml_writer import toml_value
 
-PAGE = Path(__file__).with_name("scenarios.md")
+PAGES = [Path(__file__).with_name("scenarios.md"), *sorted(Path(__file__).parent.glob("keys-*.md"))]
 # A table follows a comment that names a model, and the keys or tables to list. `*` is all that no
 # other comment names.
 _TABLE = re.compile(r"(<!-- keys of (\w+): (.*?) -->\n\n)(?:\|.*\n)*")
 
 
 def filled(page: str) -> str:
+    """Return the text of one page, with each of its tables of keys brought up to date."""
     named: dict[str, set[str]] = {}
-    for _, model, names in _TABLE.findall(page):
+    for _, model, names in _TABLE.findall("".join(one.read_text("utf-8") for one in PAGES)):
         named.setdefault(model, set()).update(names.split())
 
     def table(found: re.Match[str]) -> str:
@@ -49,7 +50,7 @@ def _rows(keys: list[Key]) -> str:
 
 def _default(key: Key) -> str:
     if key.field.is_required():
-        return "" if "Left out" in key.meaning else "required"
+        return "" if "By default" in key.meaning else "required"
     default = key.field.get_default()
     return (
         ""
@@ -59,4 +60,5 @@ def _default(key: Key) -> str:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(filled(PAGE.read_text("utf-8")), "utf-8")
+    for page in PAGES:
+        page.write_text(filled(page.read_text("utf-8")), "utf-8")

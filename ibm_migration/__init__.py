@@ -1,4 +1,4 @@
-"""Individual-based salmon and trout life histories, set beside the theory."""
+"""Simulate salmon and trout as individual fish, and compare the results with theory."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

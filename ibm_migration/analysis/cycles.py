@@ -64,7 +64,10 @@ def cycle_measures(
     """
     period = _block_measure("period", "Main period of the cycle (years)", main_period, observed)
     amplitude_measure = _block_measure(
-        "amplitude", f"Swing in {what}, from low years to high", amplitude, observed
+        "amplitude",
+        f"Amplitude of the cycle in {what}, from low years to high",
+        amplitude,
+        observed,
     )
     periods = [np.array(list(map(main_period, group))) for group in candidates]
     nearest = min(np.concatenate(periods), key=lambda years: abs(years - period.observed))

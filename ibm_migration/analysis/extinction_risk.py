@@ -59,8 +59,10 @@ def risk_measures(
         "quasi_extinction_risk": f"Share that ever fell below {threshold}",
         "final_risk": f"Share that ended below {threshold}",
         "running_mean_risk": f"Share whose mean over a generation fell below {threshold}",
-        "wild_risk": f"Share that ever fell below {threshold}, of wild birth",
-        "wild_running_mean_risk": "The same, as a mean over a generation",
+        "wild_risk": f"Share whose wild-born fish ever fell below {threshold}",
+        "wild_running_mean_risk": (
+            "Share whose wild-born fish fell below the threshold, as a mean over a generation"
+        ),
     }
     events = {name: years.any() for name, years in below.items()}
     means = _running_means(scenario, history.series[scenario.COUNTED].sum(axis=1))
@@ -120,17 +122,24 @@ def _persistence(limit: Limit, died: bool) -> Measure:
         infinite_stock_fate(limit),
     )
     if fate == "dwindles":
-        note = "An infinite stock is dying out, but not yet gone. A longer run would get a verdict."
+        note = (
+            "The projected stock is declining towards extinction, but has not reached it by the "
+            "last year. Persistence gets a verdict only in a longer run."
+        )
         return replace(measure, note=note)
     if fate == "chance":
-        note = "Even in an infinite stock chance decides persistence, so it gets no verdict."
+        note = (
+            "Persistence gets no verdict, because tiny random differences decide it even in the "
+            "projection."
+        )
         return replace(measure, note=note)
     note = ""
     if died and fate == "persists":
         fewest = limit.path["fish"].sum(axis=1).min()
         note = (
-            f"An infinite stock persists here, but falls as low as {number(fewest, 3)} fish. "
-            "A real one can be lost by chance, the more easily the smaller it is."
+            f"The projected stock persists, and its lowest number is {number(fewest, 3)} fish. "
+            "Unlike the projection, a finite stock can die out through demographic "
+            "stochasticity, which is more likely the fewer fish it has."
         )
     expected = Expected(float(fate == "persists"), "infinite stock", TOLERANCES["outcome"])
     return replace(measure, expected=expected, note=note)

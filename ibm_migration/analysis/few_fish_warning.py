@@ -30,7 +30,10 @@ def few_fish_warning(
         if mean < _FEWEST_ON_AVERAGE:
             named.append(f"{scenario.sites[site]} has only {number(mean, 2)} on average")
         elif is_at_risk[site] and limit < _FEWEST_AT_THRESHOLD:
-            named.append(f"the limit of {scenario.sites[site]} is only {number(limit, 2)}")
+            named.append(
+                f"the quasi-extinction threshold of {scenario.sites[site]} is only "
+                f"{number(limit, 2)}"
+            )
     if not named:
         return []
     more = f", and {len(named) - _MOST_NAMED} more rivers are as small" * (len(named) > _MOST_NAMED)

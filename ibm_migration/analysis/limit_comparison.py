@@ -101,15 +101,18 @@ class LimitComparison:
         self.limit, self.caveat = limit_for(scenario, history), ""
         if self.limit is None:
             self.caveat = (
-                "The projection is too costly here, or needs too fine a grid, "
-                "so it was skipped and means get no verdict."
+                "The projection was skipped, because it would need too much time or memory, or "
+                "too fine a grid. The means therefore get no verdict."
             )
         elif self.limit.last_year < history.last_year:
             self.limit = None
-            self.caveat = "An infinite stock grows without bound here, so means get no verdict."
+            self.caveat = "The projected stock grows without bound, so the means get no verdict."
         elif infinite_stock_fate(self.limit) != "persists":
             self.limit = None
-            self.caveat = "An infinite stock dies out here, so the survivors' means get no verdict."
+            self.caveat = (
+                "The projected stock dies out, so the means of the surviving replicates get no "
+                "verdict."
+            )
 
     def mean(
         self,
@@ -172,8 +175,8 @@ class LimitComparison:
         if values.std() <= allowed * tolerance(level):
             return replace(measure, expected=Expected(level, source, tolerance(level)))
         note = (
-            f"{measure.meaning}: even in an infinite stock chance decides it, between "
-            f"{number(values.min(), 3)} and {number(values.max(), 3)}, so it gets no verdict."
+            f"{measure.meaning}: this gets no verdict, because small random differences move even "
+            f"its projection between {number(values.min(), 3)} and {number(values.max(), 3)}."
         )
         return replace(measure, expected=Expected(level, "mean of what chance gives"), note=note)
 
@@ -184,7 +187,7 @@ class LimitComparison:
         verdict by name. Which river becomes large may be a matter of demographic stochasticity.
         """
         fish, sites = relative_tolerance("abundance"), self.scenario.sites
-        measures = [self.mean(("mean_fish", "Fish in all"), total_over_rivers("fish"), fish)]
+        measures = [self.mean(("mean_fish", "Fish of all ages"), total_over_rivers("fish"), fish)]
         measures[0] = replace(measures[0], note=measures[0].note or self._bottleneck_note())
         if len(sites) > 1:
             named = [
@@ -212,8 +215,9 @@ class LimitComparison:
         if not len(young) or not young.min() < _BOTTLENECK_SIZE < young.mean() / 5:
             return ""
         return (
-            f"An infinite stock comes through a year class of {number(young.min(), 2)} fish. A "
-            "real one can lose such a class, or its genes, and then stays below the prediction."
+            f"The projected stock passes through a year class of only {number(young.min(), 2)} "
+            "fish. A simulated stock can lose such a year class or its genes altogether, and "
+            "then stays below the projection."
         )
 
     def _abundances_by_rank(self) -> list[Measure]:

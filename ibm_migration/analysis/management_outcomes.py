@@ -30,9 +30,11 @@ from ibm_migration.scenario import Scenario
 
 RISKS = {
     "quasi_extinction_risk": "Risk of falling below the threshold",
-    "running_mean_risk": "Risk of a generation's mean below the threshold",
-    "wild_risk": "Risk of the wild-born falling below the threshold",
-    "wild_running_mean_risk": "Risk of a generation's wild-born mean below the threshold",
+    "running_mean_risk": "Risk that the mean over a generation falls below the threshold",
+    "wild_risk": "Risk that wild-born spawners fall below the threshold",
+    "wild_running_mean_risk": (
+        "Risk that the mean of wild-born spawners over a generation falls below the threshold"
+    ),
     "final_risk": "Risk of ending below the threshold",
     "extinction_risk": "Risk of dying out",
 }
@@ -41,7 +43,7 @@ MEANINGS = {
     "spawners": "Spawners per year",
     "wild_spawners": "Wild-born spawners per year",
     "migrant_spawners": "Migrant spawners per year",
-    "mean_fish": "Fish in all",
+    "mean_fish": "Fish of all ages",
     "catch": "Catch per year",
     **CATCH_VARIABILITY,
     **RISKS,

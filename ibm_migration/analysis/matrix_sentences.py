@@ -11,8 +11,8 @@ from ibm_migration.support.number_formats import number
 
 WHY_THE_RANKS_DIFFER = (
     "The two results can rank the keys differently. λ describes a stock so rare that its fish do "
-    "not compete, so every gain counts in full, and gains that come early in life count most if "
-    "the stock is growing. At equilibrium, density dependence offsets part of any gain that is "
+    "not compete, so every gain counts in full, and in a growing stock early reproduction counts "
+    "for more than late. At equilibrium, density dependence offsets part of any gain that is "
     "made before it acts. A gain that is made after it adds to the spawners directly."
 )
 _NO_EQUILIBRIUM = {

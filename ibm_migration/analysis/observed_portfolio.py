@@ -15,8 +15,8 @@ from ibm_migration.analysis.portfolio import (
     early_warnings,
     portfolio_effects,
 )
-from ibm_migration.support.number_formats import interval, number
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.number_formats import interval, number
 from ibm_migration.tables.account import suggesting_inspect
 from ibm_migration.tables.reading_options import ReadingOptions
 from ibm_migration.tables.yearly_table import YearlyTable, read_yearly
@@ -116,7 +116,8 @@ def portfolio(
     effects = portfolio_effects(values, trend_years)
     if counts.shape[1] == 2:
         notes.append(
-            "With two rivers, the mean–variance effect rests on a line through two points."
+            "With only two rivers, the mean–variance effect rests on a line through two points, "
+            "and is unreliable."
         )
     if np.isnan([effects.average_cv.value, effects.mean_variance.value]).any():
         notes.append("An effect is undefined: a series does not vary, or the means are all equal.")

@@ -25,7 +25,7 @@ def uncovered_notes(scenario: Scenario) -> list[str]:
         given |= {change.parameter, f"rivers.{change.parameter}"}
     in_use = {".".join(part for part in split_key(key) if not part.isdecimal()) for key in given}
     return [
-        f"The projection does not cover {name}, since {mark.why}. So there is no verdict."
+        f"The run gets no verdict, because the projection does not include {name}: {mark.why}."
         for name, mark in marks.items()
         if any(f"{key}.".startswith(f"{name}.") for key in in_use)
     ]

@@ -108,9 +108,13 @@ class StockChanges:
         total, *others = self.changes
         clear = [_describe(one) for one in others if one.is_clear][:_MOST_REPORTED]
         if others and not clear:
-            labels = ", ".join(_in_a_sentence(one.quantity.label) for one in others[:3])
-            more = ", or the other quantities followed" if len(others) > 3 else ""
-            clear = [f"There was no clear change in the {labels}{more}."]
+            labels = [f"the {_in_a_sentence(one.quantity.label)}" for one in others[:2]]
+            listed = (
+                " or ".join(labels)
+                if len(others) <= 2
+                else f"{', '.join(labels)} or the other traits"
+            )
+            clear = [f"There was no clear change in {listed}."]
         paragraphs = [self._on_the_total(total), self._on_the_weakest_river(total), " ".join(clear)]
         return [*filter(None, paragraphs), self._on_certainty(total)]
 
@@ -122,7 +126,7 @@ class StockChanges:
         )
         subject = f"The {_in_a_sentence(total.quantity.label)}"
         if not total.is_clear:
-            return f"{subject} showed no clear change, going {levels}."
+            return f"{subject} went {levels}, which is not a clear change."
         size = f" by {abs(total.mean) / before:,.0%}," if 0 < after < 3 * before else ""
         return f"{subject} {'rose' if after > before else 'fell'}{size} {levels}."
 

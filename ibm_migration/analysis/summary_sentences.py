@@ -112,7 +112,8 @@ def replicates_needed_sentences(rows: list[Row], replicates: int) -> list[str]:
     )
     sentences = []
     if needs:
-        which = "that" if len(needs) == len(open_rows) else f"{len(needs)} of those"
+        which = "the inconclusive comparison" + "s" * (len(open_rows) > 1)
+        which = which if len(needs) == len(open_rows) else f"{len(needs)} of {which}"
         sentences.append(f"About {_rounded_up(needs[-1]):,} replicates would settle {which}.")
     if len(needs) < len(open_rows):
         sentences.append(

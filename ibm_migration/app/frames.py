@@ -85,7 +85,7 @@ def _sample_of_fish(engine: Engine) -> dict[str, Any]:
     noun = "fish" if engine.scenario_.fraction == 1 else "simulated fish"
     shown = f"A random {len(sample):,} of " if len(sample) < len(fish) else ""
     return {
-        "caption": f"{shown}{len(fish):,} {noun}, each on the journey that it has made",
+        "caption": f"{shown}{len(fish):,} {noun}, each drawn along the route that it has taken",
         "id": sample["id"].tolist() if "id" in (sample.dtype.names or ()) else [],
         "site": sample["site"].tolist(),
         "origin": sample["origin"].tolist(),

@@ -173,10 +173,11 @@ def View(session: Session) -> None:
         )
         solara.Text(
             f"Running with seed {engine.scenario_.seed}, replicate {engine.replicate}, "
-            f"{type(engine).__name__}. A step is a year, and Render Interval sets the years per "
-            "frame. Means are over the later half so far. A slider acts from the coming year on, "
-            "unless it says that it waits for Reset, as seed, replicate and engine do. Faint "
-            "lines then show how the same stock would have gone on without the sliders' changes.",
+            f"{type(engine).__name__}. One step is one year, and Render Interval sets the years "
+            "per frame. Means cover the second half of the years so far. A slider takes effect "
+            "from the next year, and faint lines then show how the same stock would have "
+            "continued without the change. The seed, the replicate, the engine and any slider "
+            "that says so take effect at the next Reset.",
             style="font-size: 13px; opacity: .75",
         )
 

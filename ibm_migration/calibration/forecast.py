@@ -130,7 +130,9 @@ def in_words(found: pd.DataFrame) -> list[str]:
             f"{number(row.interval_score_of_no_change, 3)} (lower is better)."
         )
     if few := scores["series"][scores["years"] < _FEWEST_SCORED].tolist():
-        sentences[0] += f" With so few values of {_listed(few)}, that may be chance."
+        sentences[0] += (
+            f" With so few values of {_listed(few)}, that difference may be due to sampling error."
+        )
     for row in scores[scores["in_band"] < 0.6].sort_values("in_band").head(3).itertuples():
         sentences.append(
             f"It misses {row.series}: {number(row.forecast, 3)} on average, where the record has "

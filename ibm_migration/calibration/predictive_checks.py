@@ -11,10 +11,10 @@ from ibm_migration.support.number_formats import number
 WITHIN, OUTSIDE, UNDECIDED = "could give it", "could not give it", "too few runs"
 FEWEST_RUNS = 5
 CAPTION = (
-    "Each run is given the record's gaps and errors. The ranges are so wide that a record from the "
-    "scenario itself lies within all of them 95% of the time. A count's level is its geometric "
-    "mean, and its trend and spread are in percent. Trends are per year, and spreads are SDs "
-    "around the trend."
+    "Each simulated run is given the same gaps and observation errors as the record. The ranges "
+    "are chosen so that a record made by the scenario itself would lie within all of them 95% of "
+    "the time. For a count, the level is the geometric mean, and the trend and the spread are "
+    "percentages. A trend is per year, and a spread is the standard deviation around the trend."
 )
 _WORDS = {
     "level": ("lower", "higher"),

@@ -79,8 +79,8 @@ class Record:
         )
         note = (
             f"{self.name}: No error is given for {', '.join(exact[:8])}, so they are taken as "
-            "exact, with an error of 0. Real counts have errors: give them in a column such as "
-            "NAME_cv."
+            "exact, with an error of 0. Real counts have observation error. Give its coefficient "
+            "of variation in a column such as NAME_cv."
         )
         return [note] if exact else []
 

@@ -173,7 +173,7 @@ class ObservedTable:
                 found[known or heading] = j
         if unmatched:
             self.notes.append(
-                f"The scenario has no column to set beside {', '.join(unmatched[:8])}."
+                f"The scenario has no output column to compare with {', '.join(unmatched[:8])}."
             )
         # The error message suggests the first unknown heading as the spawners, so counts go first.
         for name in sorted(found, key=lambda one: not headings.text_has_word(one, headings.VALUE)):

@@ -198,17 +198,20 @@ class Calibration(DisplaysAsReport):
             span = f"{number(row.low, 3)} to {number(row.high, 3)}"
             if row.learned == "little":
                 sentences.append(
-                    f"The record could not pin down {row.key}: it may still be {span}."
+                    f"The record says little about {row.key}, which may still be {span}."
                 )
             else:
                 sentences.append(f"{row.key} is about {number(row.estimate, 3)} ({span}).")
             if isinstance(row.presses_against, str):
-                sentences[-1] += f" It presses against the {row.presses_against} end of its range."
+                sentences[-1] += (
+                    f" The estimate lies at the {row.presses_against} end of its range."
+                )
         for one, other, correlation in self.trade_offs[:3]:
             if abs(correlation) > _STRONG_CORRELATION:
                 way = "higher" if correlation > 0 else "lower"
                 sentences.append(
-                    f"{one} trades off against {other}: if it is higher, that is {way}."
+                    f"The estimate of {one} trades off against {other}: if the first is higher, "
+                    f"the second is {way}."
                 )
         return sentences
 
@@ -228,7 +231,8 @@ class Calibration(DisplaysAsReport):
                 notes.append(f"{share} runs {status}, which counts as their outcome.{why}")
         if self.table["presses_against"].notna().any():
             notes.append(
-                "Widen a range that a key presses against, if a stock could lie beyond it."
+                "If an estimate lies at the end of its range, and a real stock could lie beyond "
+                "it, widen that range and calibrate again."
             )
         return list(dict.fromkeys(notes))
 

@@ -13,31 +13,60 @@ from ibm_migration.commands import shared_options as shared
 from ibm_migration.support.errors import InputError
 
 Option = typer.Option
-ScenarioName = Annotated[str, typer.Argument(help="A preset's name, or a TOML file.")]
+ScenarioName = Annotated[
+    str, typer.Argument(help="The name of a preset, or the path of a scenario's TOML file.")
+]
 Overrides = Annotated[list[str] | None, shared.flag_of(shared.Overrides)]
-AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+AsJson = Annotated[bool, Option("--json", help="Print the results as JSON.")]
 EngineName = Annotated[str, shared.flag_of(shared.Engine)]
-Out = Annotated[Path | None, Option(help="The output folder. Left out, one under outputs/.")]
+Out = Annotated[
+    Path | None, Option(help="The folder for the results. By default, a new one under outputs/.")
+]
 NoReport = Annotated[bool, Option("--no-report", help="Skip the HTML report and its figures.")]
-Decimal = Annotated[str | None, Option(help="'.' or ',', if the file is ambiguous.")]
-SheetName = Annotated[str | None, Option(help="The sheet of a workbook.")]
-YearColumn = Annotated[str | None, Option(help="The heading of the years.")]
-RiverColumn = Annotated[str | None, Option(help="The heading of the rivers, in a long table.")]
+Decimal = Annotated[
+    str | None, Option(help="The decimal mark, '.' or ',', if the file is ambiguous.")
+]
+SheetName = Annotated[
+    str | None, Option(help="The sheet to read, if a workbook has several tables.")
+]
+YearColumn = Annotated[str | None, Option(help="The heading of the column of years.")]
+RiverColumn = Annotated[
+    str | None,
+    Option(
+        help="The heading of the column of river names, if all rivers share one column of values."
+    ),
+]
 ValueColumns = Annotated[
-    list[str] | None, Option(help="The heading of the values. In a wide table, one for each river.")
+    list[str] | None,
+    Option(
+        help="The heading of the column of values. If each river has its own column, repeat "
+        "this for "
+        "each."
+    ),
 ]
 Where = Annotated[
-    list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only such rows. Repeatable.")
+    list[str] | None,
+    Option(
+        metavar="COLUMN=VALUE",
+        help="Keep only the rows in which this column has this value. It can be repeated.",
+    ),
 ]
-Missing = Annotated[list[float] | None, Option(help="A code for no value, beside the usual ones.")]
+Missing = Annotated[
+    list[float] | None,
+    Option(help="A number that stands for a missing value in this file. It can be repeated."),
+]
 Keep = Annotated[
-    list[float] | None, Option(help="A value that is real, although far from the rest.")
+    list[float] | None, Option(help="An outlier to accept as a real value. It can be repeated.")
 ]
 SmoltAge = Annotated[
-    int | None, Option(help="For a table by sea age: the usual winters in the river.")
+    int | None,
+    Option(help="The usual smolt age in years, which is needed if the table gives only sea ages."),
 ]
 ColumnHeadings = Annotated[list[str] | None, shared.flag_of(shared.Columns)]
-OBSERVED_HELP = "A CSV or xlsx file with a year, perhaps a river, and columns as in timeseries.csv."
+OBSERVED_HELP = (
+    "An observed record to compare with: a CSV or xlsx file with a year column, and other "
+    "columns named as in timeseries.csv."
+)
 
 
 def print_message(message: str) -> None:

@@ -62,15 +62,15 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def root(
     version: Annotated[
-        bool, Option("--version", callback=_print_version, help="Print it.")
+        bool, Option("--version", callback=_print_version, help="Print the version and exit.")
     ] = False,
 ) -> None:
-    """Individual-based salmon and trout life histories, set beside the theory."""
+    """Simulate salmon and trout as individual fish, and compare the results with theory."""
 
 
 @app.command("list")
 def list_presets() -> None:
-    """List the presets."""
+    """List the presets, which are the scenarios that come with the package."""
     from ibm_migration.scenario import load, presets
 
     rows = [[name, load(name).model, load(name).title] for name in presets()]
@@ -94,7 +94,9 @@ def predict(
     scenario: ScenarioName,
     set: Overrides = None,
     json: AsJson = False,
-    out: Annotated[Path | None, Option(help="Also write the tables and a report here.")] = None,
+    out: Annotated[
+        Path | None, Option(help="A folder in which to write the tables and a report.")
+    ] = None,
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -143,7 +145,7 @@ def run(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Simulate, compare with theory, and write a report."""
+    """Simulate a scenario, check it against theory, and write a report."""
     from ibm_migration.commands.run import run
     from ibm_migration.support.parallel_figures import forks_allowed
 
@@ -199,8 +201,13 @@ def serve(
     ] = None,
     observed: Annotated[Path | None, Option(help=OBSERVED_HELP)] = None,
     column: ColumnHeadings = None,
-    port: Annotated[int, Option(min=1, max=65535)] = 8765,
-    host: Annotated[str, Option(help="Another address lets other machines in.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=1, max=65535, help="The port to listen on.")] = 8765,
+    host: Annotated[
+        str,
+        Option(
+            help="The address to listen on. Any but the default lets other machines open the page."
+        ),
+    ] = "127.0.0.1",
     no_open: Annotated[bool, Option("--no-open", help="Do not open a browser.")] = False,
 ) -> None:
     """Watch a simulation in the browser."""
@@ -211,11 +218,13 @@ def serve(
 
 @app.command()
 def verify(
-    seed: Annotated[int, Option(help="Any seed should pass.")] = 1,
+    seed: Annotated[int, Option(help="The random seed. The checks should pass with any seed.")] = 1,
     jobs: Jobs = None,
-    random: Annotated[int, Option(min=0, help="Random scenarios to draw from the seed.")] = 20,
+    random: Annotated[
+        int, Option(min=0, help="The number of random scenarios to check, besides the presets.")
+    ] = 20,
 ) -> None:
-    """Check presets and random scenarios against theory. Takes minutes; exits 1 on failure."""
+    """Check presets and random scenarios against theory. It exits with 1 if any check fails."""
     from ibm_migration.commands.verification import verify
 
     passed = []

@@ -51,7 +51,8 @@ def _resumable(out: Path) -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         print_message(
-            f"Interrupted. Finished runs are stored in {out}; the same command carries on."
+            f"Interrupted. The finished runs are stored in {out}. Run the same command again to "
+            "continue."
         )
         raise typer.Exit(130) from None
 
@@ -69,13 +70,24 @@ def _finish_study(study: Any, no_report: bool) -> None:
 
 def sweep(
     scenario: ScenarioName,
-    vary: Annotated[list[str], Option(metavar="KEY=a,b,c|KEY=LOW:HIGH:COUNT", help="Repeatable.")],
+    vary: Annotated[
+        list[str],
+        Option(
+            metavar="KEY=a,b,c|KEY=LOW:HIGH:COUNT",
+            help="A key to vary, with its values. It can be repeated.",
+        ),
+    ],
     set: Overrides = None,
     seed: Seed = None,
     years: Years = None,
     replicates: Replicates = None,
     same_weather: Annotated[
-        bool, Option("--same-weather", help="Give a replicate the same weather at every point.")
+        bool,
+        Option(
+            "--same-weather",
+            help="Give each replicate the same environmental noise at every point (common random "
+            "numbers).",
+        ),
     ] = False,
     same_start: SameStart = False,
     engine: EngineName = "arrays",
@@ -105,12 +117,19 @@ def sweep(
 
 def compare(
     scenario: ScenarioName,
-    options: Annotated[Path | None, Option(help="A TOML file of [[options]] to use.")] = None,
+    options: Annotated[
+        Path | None,
+        Option(
+            help="A TOML file of [[options]]. By default, the scenario's own options are compared."
+        ),
+    ] = None,
     set: Overrides = None,
     seed: Seed = None,
     years: Years = None,
     today: Today = None,
-    replicates: Annotated[int | None, Option(help="Runs of each option. By default, 30.")] = None,
+    replicates: Annotated[
+        int | None, Option(help="The number of replicates of each option. By default, 30.")
+    ] = None,
     replicate: Replicate = None,
     engine: EngineName = "arrays",
     jobs: Jobs = None,
@@ -135,13 +154,26 @@ def compare(
 
 def sensitivity(
     scenario: ScenarioName,
-    vary: Annotated[list[str], Option(metavar="KEY=LOW:HIGH", help="Repeatable.")],
-    quantity: Annotated[list[str] | None, Option(help="Left out, spawners and catch.")] = None,
-    samples: Annotated[int, Option(help="Rounded up to a power of 2.")] = 64,
+    vary: Annotated[
+        list[str],
+        Option(metavar="KEY=LOW:HIGH", help="A key to vary, with its range. It can be repeated."),
+    ],
+    quantity: Annotated[
+        list[str] | None,
+        Option(
+            help="A result to analyse. It can be repeated. By default, the spawners and the catch."
+        ),
+    ] = None,
+    samples: Annotated[
+        int,
+        Option(help="The number of base samples of the keys, which is rounded up to a power of 2."),
+    ] = 64,
     set: Overrides = None,
     seed: Seed = None,
     years: Years = None,
-    replicates: Annotated[int | None, Option(help="Runs to average at each point.")] = None,
+    replicates: Annotated[
+        int | None, Option(help="The number of replicates to average at each sampled point.")
+    ] = None,
     same_start: SameStart = False,
     engine: EngineName = "arrays",
     jobs: Jobs = None,
@@ -170,19 +202,33 @@ def calibrate(
     observed: Annotated[Path, Option(help=OBSERVED_HELP)],
     vary: Annotated[
         list[str] | None,
-        Option(metavar="KEY=LOW:HIGH", help="A key to estimate, with its range. Repeatable."),
+        Option(
+            metavar="KEY=LOW:HIGH",
+            help="A key to estimate, with its plausible range. It can be repeated.",
+        ),
     ] = None,
     until: Annotated[
         list[int] | None,
-        Option(help="Fit up to this year, and score the forecast of the rest. Repeatable."),
+        Option(
+            help="Fit the record up to this year, and score the forecast of the later years. "
+            "It can be repeated."
+        ),
     ] = None,
     runs: Annotated[
-        int | None, Option(help="Runs for each fit. By default 2,800, or 1,500 with --no-yearly.")
+        int | None,
+        Option(
+            help=(
+                "The number of simulations for each fit. By default 2,800, or 1,500 with "
+                "--no-yearly."
+            )
+        ),
     ] = None,
     no_yearly: Annotated[
         bool,
         Option(
-            "--no-yearly", help="Match the record's level, trend and spread, and not its years."
+            "--no-yearly",
+            help="Match only the record's level, trend and variability, and not its individual "
+            "years.",
         ),
     ] = False,
     column: ColumnHeadings = None,

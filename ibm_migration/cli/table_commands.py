@@ -30,36 +30,67 @@ from ibm_migration.commands.shared_options import (
 from ibm_migration.support.input_files import protecting_inputs
 from ibm_migration.support.number_formats import number, table_text
 
-SpawnersColumn = Annotated[str | None, Option(help="The heading of the spawners.")]
+SpawnersColumn = Annotated[str | None, Option(help="The heading of the column of spawners.")]
 CatchColumns = Annotated[
-    list[str] | None, Option(help="The heading of the catch. Repeat to add up.")
+    list[str] | None,
+    Option(help="The heading of the column of catch. Repeat it to add several columns up."),
 ]
-AgeColumns = Annotated[list[str] | None, Option(help="The heading of an age. Repeatable.")]
-WildColumn = Annotated[str | None, Option(help="The heading of the wild-born share.")]
-HatcheryColumn = Annotated[str | None, Option(help="The heading of the hatchery-born share.")]
+AgeColumns = Annotated[
+    list[str] | None,
+    Option(help="The heading of a column of fish of one age. Repeat it for each age."),
+]
+WildColumn = Annotated[
+    str | None, Option(help="The heading of the column with the wild-born share of the spawners.")
+]
+HatcheryColumn = Annotated[
+    str | None,
+    Option(help="The heading of the column with the hatchery-born share of the spawners."),
+]
 
 
 def fit(
     file: Annotated[
         list[Path],
-        typer.Argument(help="A brood table, as CSV or xlsx; or `example`. Several are joined."),
+        typer.Argument(
+            help="A brood table as a CSV or xlsx file, or the word `example`. Several files are "
+            "joined."
+        ),
     ],
-    curve: Annotated[str, Option(help="ricker, beverton_holt or larkin.")] = "ricker",
+    curve: Annotated[
+        str, Option(help="The stock–recruit curve: ricker, beverton_holt or larkin.")
+    ] = "ricker",
     productivity: Annotated[
-        str, Option(help="changing or constant: what the scenario goes on from.")
+        str,
+        Option(
+            help="Whether the scenario starts from today's productivity (changing) or from that of "
+            "the whole record (constant)."
+        ),
     ] = "changing",
     hold_out: Annotated[
-        int, Option(help="Fit without so many last broods, and forecast them.")
+        int,
+        Option(
+            help="Leave this many of the last broods out of the fit, and test the forecast on them."
+        ),
     ] = 0,
-    years: Annotated[str | None, Option(help="brood or return: what a row's year is.")] = None,
+    years: Annotated[
+        str | None,
+        Option(
+            help="Whether a row's year is the brood year (brood) or the year of return (return)."
+        ),
+    ] = None,
     river: Annotated[str | None, Option(help="Fit only this river.")] = None,
     age: Annotated[int | None, Option(help="The age at return, if the file has none.")] = None,
     smolt_age: SmoltAge = None,
-    units: Annotated[float, Option(help="Fish per unit of the file's numbers.")] = 1,
+    units: Annotated[
+        float,
+        Option(
+            help="The number of fish per unit in the file, such as 1000 if it counts in thousands."
+        ),
+    ] = 1,
     year_column: YearColumn = None,
     river_column: RiverColumn = None,
     value_column: Annotated[
-        str | None, Option(help="The heading of the recruits, or the run.")
+        str | None, Option(help="The heading of the column of recruits, or of the total run.")
     ] = None,
     spawners_column: SpawnersColumn = None,
     catch_column: CatchColumns = None,
@@ -72,11 +103,13 @@ def fit(
     missing: Missing = None,
     keep: Keep = None,
     json: AsJson = False,
-    out: Annotated[Path | None, Option(help="Write the scenario and a report here.")] = None,
+    out: Annotated[
+        Path | None, Option(help="A folder in which to write the fitted scenario and a report.")
+    ] = None,
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Fit stock–recruit curves to your own counts, and write a scenario of them."""
+    """Fit stock–recruit curves to your own counts, and write a scenario for the stock."""
     from ibm_migration.commands.fit import fit
     from ibm_migration.support.files import to_json
 
@@ -99,7 +132,7 @@ def fit(
     for note in found.notes:
         print_message(f"Note: {note}")
     print_message(
-        "--out DIR writes a scenario and a report."
+        "To write a scenario and a report, add --out and the name of a folder."
         if out is None
         else location_message(out, no_report)
     )
@@ -107,8 +140,12 @@ def fit(
 
 @protecting_inputs()
 def portfolio(
-    file: Annotated[Path, typer.Argument(help="Spawner counts: CSV or xlsx, wide or long.")],
-    detrend: Annotated[str, Option(help="none or linear.")] = "none",
+    file: Annotated[
+        Path, typer.Argument(help="Spawner counts by river and year, as a CSV or xlsx file.")
+    ],
+    detrend: Annotated[
+        str, Option(help="Whether to remove each river's linear trend first: none or linear.")
+    ] = "none",
     decimal: Decimal = None,
     sheet: SheetName = None,
     year_column: YearColumn = None,
@@ -118,7 +155,9 @@ def portfolio(
     missing: Missing = None,
     keep: Keep = None,
     json: AsJson = False,
-    out: Annotated[Path | None, Option(help="Also write a report and CSV files here.")] = None,
+    out: Annotated[
+        Path | None, Option(help="A folder in which to write a report and CSV files.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Print the portfolio effect in your own counts."""
@@ -157,13 +196,24 @@ def portfolio(
 def inspect(
     file: Annotated[Path, typer.Argument(help="A CSV, text or xlsx file.")],
     use: Annotated[
-        str | None, Option(help="Just fit, portfolio, observed, series or driver.")
+        str | None, Option(help="Check only one use: fit, portfolio, observed, series or driver.")
     ] = None,
-    name: Annotated[str | None, Option(help="A driver's name, such as flow.")] = None,
-    scenario: Annotated[str | None, Option(help="The scenario that a record is for.")] = None,
+    name: Annotated[
+        str | None, Option(help="The quantity to read as a driver, such as flow or temperature.")
+    ] = None,
+    scenario: Annotated[
+        str | None, Option(help="The scenario with which an observed record is to be compared.")
+    ] = None,
     column: ColumnHeadings = None,
-    month: Annotated[list[int] | None, Option(help="A month to average. Repeatable.")] = None,
-    years: Annotated[str | None, Option(help="brood or return: what a row's year is.")] = None,
+    month: Annotated[
+        list[int] | None, Option(help="A month to average over, from 1 to 12. It can be repeated.")
+    ] = None,
+    years: Annotated[
+        str | None,
+        Option(
+            help="Whether a row's year is the brood year (brood) or the year of return (return)."
+        ),
+    ] = None,
     age: Annotated[int | None, Option(help="The age at return, if the file has none.")] = None,
     smolt_age: SmoltAge = None,
     year_column: YearColumn = None,
@@ -174,29 +224,40 @@ def inspect(
     age_column: AgeColumns = None,
     wild_column: WildColumn = None,
     hatchery_column: HatcheryColumn = None,
-    date_column: Annotated[str | None, Option(help="The heading of the dates.")] = None,
+    date_column: Annotated[str | None, Option(help="The heading of the column of dates.")] = None,
     day_first: Annotated[
-        bool | None, Option("--day-first/--month-first", help="The order in 03/04/2020.")
+        bool | None,
+        Option(
+            "--day-first/--month-first",
+            help="Whether the day or the month comes first in a date such as 03/04/2020.",
+        ),
     ] = None,
     year_first: Annotated[
-        bool | None, Option("--year-first/--year-last", help="The order in 20/03/04.")
+        bool | None,
+        Option(
+            "--year-first/--year-last",
+            help="Whether the year comes first or last in a date such as 20/03/04.",
+        ),
     ] = None,
     average_repeats: Annotated[
-        bool, Option("--average-repeats", help="Average readings of one date and time.")
+        bool, Option("--average-repeats", help="Average the readings that share a date and time.")
     ] = False,
     fahrenheit: Annotated[
-        bool | None, Option("--fahrenheit/--celsius", help="The readings' unit.")
+        bool | None, Option("--fahrenheit/--celsius", help="The unit of the temperatures.")
     ] = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
     where: Where = None,
     missing: Missing = None,
     keep: Keep = None,
-    out: Annotated[Path | None, Option(help="Also write a tidy CSV and plots here.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(help="A folder in which to write the values as they were read, with plots."),
+    ] = None,
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Show how a file would be read for each use. Exits 2 if it suits none."""
+    """Show how a file would be read for each use. It exits with 2 if the file suits none."""
     from ibm_migration.commands.inspection import inspect
 
     found = inspect(

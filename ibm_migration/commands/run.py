@@ -122,7 +122,10 @@ def run(
     )
     settings = load(scenario, changes)
     if observed is None and (columns or reading):
-        raise InputError("observed: is needed, where options say how to read it")
+        raise InputError(
+            "observed: options for reading a record were given, but no record. Name its file "
+            "with --observed"
+        )
     record = None if observed is None else read_record(observed, settings, columns, reading)
     if record and "replicates" not in changes and settings.replicates < REPLICATES:
         settings = load(settings, {"replicates": REPLICATES})

@@ -17,7 +17,9 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 Overrides = Annotated[
     Mapping[str, Any] | None,
     Option(
-        "--set", metavar="KEY=VALUE", help="Override keys of the scenario, as many as you like."
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the scenario for this command. It can be repeated.",
     ),
     'Give a dict, such as `{"parr.phi": 0.9}`.',
 ]
@@ -29,7 +31,7 @@ Years = Annotated[int | None, Option(help="The years to simulate. By default, th
 Replicates = Annotated[
     int | None, Option(help="The number of independent runs. By default, the scenario's.")
 ]
-Replicate = Annotated[int | None, Option(help="The number of one replicate, to replay only that.")]
+Replicate = Annotated[int | None, Option(help="Replay only the replicate with this number.")]
 Today = Annotated[
     int | None,
     Option(help="The last year that has already happened. By default, the scenario's."),
@@ -44,7 +46,11 @@ SameStart = Annotated[
 ]
 Columns = Annotated[
     Mapping[str, str] | None,
-    Option("--column", metavar="NAME=HEADING", help="The record's own headings for our columns."),
+    Option(
+        "--column",
+        metavar="NAME=HEADING",
+        help="Say which heading of the record stands for which output column.",
+    ),
     'Give a dict, such as `{"spawners": "Escapement"}`.',
 ]
 Reading = Annotated[

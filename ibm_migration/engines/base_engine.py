@@ -181,7 +181,7 @@ class Engine:
                 str(error)
                 or f"The stock grew past the limit of {self._count_text(self.max_fish)} fish"
             )
-            advice = "" if str(error) else " Raise max_fish to go on."
+            advice = "" if str(error) else " Raise max_fish to continue."
             self.stop_reason = (
                 f"{cause} in year {self.scenario_.calendar(self.year)}, so the run stopped there. "
                 f"The years before are kept.{advice}"

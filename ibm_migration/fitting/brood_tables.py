@@ -316,7 +316,9 @@ def _complete_broods(
     left_out = {
         "have not all returned, or were not all counted": (spawners > 0) & recruits.isna(),
         "have no count of spawners": spawners.isna() & (recruits > 0),
-        "had no recruits, and 0 has no logarithm. So α is too high": (spawners > 0)
+        "had no recruits, and the fit needs their logarithm. Leaving them out makes α too high": (
+            spawners > 0
+        )
         & (recruits == 0),
     }
     for reason, broods in left_out.items():
@@ -344,12 +346,13 @@ def _without_partial_broods(stock: BroodTable, notes: list[str]) -> BroodTable:
         kept -= 1
     if kept < len(growth):
         notes.append(
-            f"Left out the broods of {', '.join(map(str, stock.years[kept:]))}: they lie so far "
-            "below the curve, and are so recent, that they cannot have all returned."
+            f"Left out the broods of {', '.join(map(str, stock.years[kept:]))}: they are so "
+            "recent, and lie so far below the curve, that their fish have probably not all "
+            "returned."
         )
     elif is_low[-1]:
         notes.append(
-            f"The last brood, of {stock.years[-1]}, lies far below the curve, and was taken as "
-            "whole. If it has not all returned, empty its recruits."
+            f"The last brood, of {stock.years[-1]}, lies far below the curve, and was taken to be "
+            "complete. If its fish have not all returned yet, leave its recruits blank."
         )
     return stock.with_broods(slice(kept))

@@ -193,7 +193,9 @@ def _ages(named: list[Column] | None, free: list[Column]) -> list[AgeColumn]:
         name = column.heading
         # Silently skipping such a column would lose fish.
         if not match_age(name) and (named or looks_numeric(name)):
-            raise InputError(f"{name.place}: the heading '{name.text}' is no age, such as 4 or 1.2")
+            raise InputError(
+                f"{name.place}: the heading '{name.text}' is not an age, such as 4 or 1.2"
+            )
     if named:
         return [AgeColumn(one.column, one.age, "") for one in age_columns(named)]
     return age_columns(free)

@@ -38,12 +38,13 @@ def describe_one_river(fit: RiverFit) -> list[str]:
     if stock.harvest_rate_now > values["u_msy_now"]:
         rate += ". That is above today's U_MSY"
     return [
-        f"{change} A spawner in an empty river leaves {_text(fit, 'alpha_now')} recruits today, "
-        f"and {_text(fit, 'alpha')} by one {CURVES[fit.chosen.curve]} curve for all "
-        f"{len(stock.years)} broods. Brackets are 95% intervals.",
-        f"Today the catch is largest at an S_MSY of {_text(fit, 's_msy_now')} spawners, and a "
-        f"harvest rate U_MSY of {_text(fit, 'u_msy_now')}. Over the record, these are "
-        f"{_text(fit, 's_msy')} and {_text(fit, 'u_msy')}.",
+        f"{change} At low density a spawner leaves {_text(fit, 'alpha_now')} recruits today. A "
+        f"single {CURVES[fit.chosen.curve]} curve through all {len(stock.years)} broods gives "
+        f"{_text(fit, 'alpha')}. Brackets are 95% intervals.",
+        "At today's productivity, the sustainable catch is largest at an S_MSY of "
+        f"{_text(fit, 's_msy_now')} spawners, and a harvest rate U_MSY of "
+        f"{_text(fit, 'u_msy_now')}. For the whole record, these are {_text(fit, 's_msy')} and "
+        f"{_text(fit, 'u_msy')}.",
         f"{standing}. {_scenario_basis(fit)}, and is fished at {rate}.",
     ]
 
@@ -51,7 +52,7 @@ def describe_one_river(fit: RiverFit) -> list[str]:
 def _scenario_basis(fit: RiverFit) -> str:
     """Say which productivity the scenario uses."""
     whose = "today's" if fit.changes else "the whole record's"
-    return f"The scenario goes on from {whose} productivity"
+    return f"The fitted scenario starts from {whose} productivity"
 
 
 def describe_many_rivers(fits: list[RiverFit]) -> list[str]:
@@ -90,7 +91,7 @@ def describe_hold_out(table: pd.DataFrame, broods: int) -> str:
     else:
         comparison = (
             f"The 80% intervals of their mean ln(R/S) cover {(~below & ~above).mean():.0%} of the "
-            f"rivers, and {below.mean():.0%} fall below. The forecast's median excess is "
+            f"rivers, and {below.mean():.0%} fall below. The median of forecast minus observed is "
             f"{(table['predicted'] - table['observed']).median():.2f}."
         )
     return f"The last {broods} broods were held out, so “today” is before them. {comparison}"

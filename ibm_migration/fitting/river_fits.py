@@ -174,23 +174,35 @@ class RiverFit:
             yield f"The {other} curve fits better. Try --curve {self.other.curve}."
         if not fit.capacity_is_bounded:
             yield (
-                "The data do not bound the capacity: they also fit with no crowding at all. Do not "
-                "rely on S_eq, S_MSY or S_gen."
+                "The data do not bound the capacity: they also fit without any density "
+                "dependence. Do not rely on S_eq, S_MSY or S_gen."
             )
         if not fit.alpha_is_bounded:
-            yield "The data do not bound α: recruits hardly fall at the fewest spawners seen."
+            yield (
+                "The data do not bound α, because recruits hardly decline even at the lowest "
+                "numbers of spawners."
+            )
         if fit.values["alpha"] <= 1:
             yield "α is below 1: the stock does not replace itself, and its reference points are 0."
         elif self.today.values["alpha"] <= 1:
             yield "Today's α is below 1: the stock no longer replaces itself, even unfished."
         if fit.curve != "larkin" and self._larkin_lead() > _LARGE_AIC_GAP:
-            yield "Earlier years' spawners seem to depress a brood. Try --curve larkin."
+            yield (
+                "The spawners of earlier years seem to lower a brood's recruits (delayed density "
+                "dependence). Try --curve larkin."
+            )
         if fit.values["autocorrelation"] > _WALK_AUTOCORRELATION:
             yield "Productivity has changed, so the record's σ and autocorrelation mean little."
         if not self.changes and (trend := self._trend()):
-            yield f"The residuals {trend} over the years, which the scenario does not carry on."
+            yield (
+                f"The residuals {trend} over the years, and the scenario does not continue that "
+                "trend."
+            )
         if cycle := self._cycle():
-            yield f"The residuals cycle, with an echo after {cycle} years that the scenario lacks."
+            yield (
+                f"The residuals cycle with a period of {cycle} years, which the scenario does not "
+                "reproduce."
+            )
 
     def _larkin_lead(self) -> float:
         """Return Ricker's AIC minus Larkin's, or 0 if there are too few broods to compare them."""

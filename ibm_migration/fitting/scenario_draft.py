@@ -49,7 +49,7 @@ def draft_scenario(fits: list[RiverFit], correlations: np.ndarray, source: str) 
     curve, changes = fits[0].chosen.curve, fits[0].changes
     limits = [round(fit.chosen.values["s_gen"]) for fit in fits]
     lines = [
-        f"# {CURVES[curve]} curves, fitted by `ibm-migration fit`, going on from "
+        f"# {CURVES[curve]} curves, fitted by `ibm-migration fit`, starting from "
         + ("today's productivity." if changes else "the whole record's productivity."),
         "# Each value is marked as counted, fitted or assumed.",
         "format = 1",
@@ -70,7 +70,7 @@ def draft_scenario(fits: list[RiverFit], correlations: np.ndarray, source: str) 
         *([_line("quasi_extinction_by_river", limits, "fitted")] if len(fits) > 1 else []),
         _line("uncertain", changes, "if true, each replicate draws α and β anew"),
         "\n[start]",
-        "# counted: each river's last spawners. A gap repeats a generation",
+        "# counted: each river's last spawners. A gap is filled from a generation before",
         "spawners = [",
         *(f"  {spawners_until(fit, last, years_needed(fits))}," for fit in fits),
         "]",

@@ -56,8 +56,9 @@ def attractor_strips(result: Result, scenario: Scenario, signal: str) -> Caption
     axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.margins(y=0)
     caption = (
-        f"A strip per replicate (at most {_MOST_STRIPS}){first_river_phrase(scenario)}, as "
-        f"detected from {signal} alone. h is a good year and l a bad one."
+        "Each strip shows the attractors of one replicate (at most "
+        f"{_MOST_STRIPS}){first_river_phrase(scenario)}, as detected from {signal} alone. In a "
+        "cycle's name, h stands for a year with a high value, and l for one with a low value."
     )
     return CaptionedFigure("attractors", "Attractor and phase", caption, figure)
 

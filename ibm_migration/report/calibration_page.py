@@ -26,7 +26,7 @@ def write_calibration_report(found: Calibration, folder: Path) -> None:
     scenario = found.scenario
     keys = Table(
         "The keys",
-        ["Key", "Estimate", "95% interval", "Range before", "Learned"],
+        ["Key", "Estimate", "95% interval", "Prior range", "Learned"],
         [
             [
                 row.key,
@@ -37,7 +37,8 @@ def write_calibration_report(found: Calibration, folder: Path) -> None:
             ]
             for row in found.table.itertuples()
         ],
-        "These hold if the rest of the scenario is right. Its other keys were taken as known.",
+        "These estimates assume that the rest of the scenario is right, because its other keys "
+        "were taken as known.",
     )
     fitted = "" if math.isinf(found.until) else f", up to {scenario.calendar(int(found.until))}"
     write_page(
@@ -132,8 +133,11 @@ def _posterior_histograms(found: Calibration) -> CaptionedFigure:
         axes.set(xlabel=_key_label(key), ylabel="Draws (%)")
         axes.locator_params(axis="x", nbins=4)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    caption = "Where the bars are as flat as the line, the record said nothing of that key."
-    return CaptionedFigure("ranges", "Each key, before and after", caption, figure)
+    caption = (
+        "The bars are the posterior distribution, and the line is the uniform prior. Where the "
+        "bars are as flat as the line, the record says nothing about that key."
+    )
+    return CaptionedFigure("ranges", "Each key's prior and posterior", caption, figure)
 
 
 def _correlated_pairs(found: Calibration) -> CaptionedFigure:
@@ -149,7 +153,7 @@ def _correlated_pairs(found: Calibration) -> CaptionedFigure:
         )
         axes.locator_params(nbins=4)
     caption = (
-        "A dot for each draw, the strongest pairs first. "
-        "Along a slant, the record tells only of the two together."
+        "Each dot is a posterior draw, and the most strongly correlated pairs come first. Where "
+        "the dots lie along a slope, the record constrains only a combination of the two keys."
     )
     return CaptionedFigure("trade-offs", "How the keys trade off", caption, figure)

@@ -59,8 +59,9 @@ def _decision_table(found: Comparison) -> Table:
         for name, meaning in found.shown.items()
     ]
     caption = (
-        "Means, and below each its difference from the baseline. The 95% interval is only that of "
-        "the mean difference. Each replicate meets the same environmental noise under every option."
+        "Each cell gives the mean over the replicates, and below it the difference from the "
+        "baseline with its 95% confidence interval. In each replicate, all options have the same "
+        "environmental noise."
     )
     return Table("The decision table", ["", *found.names], rows, caption)
 
@@ -73,8 +74,9 @@ def _risk_table(found: Comparison) -> Table:
         cells = [f"{risk:.0%}" if np.isfinite(risk) else EMPTY for risk in risks]
         rows.append([found.meanings[name], f"{first} to {last}", *cells])
     caption = (
-        "The share of replicates in which it happens within each period. An option may need a "
-        "generation to act, so the last period of each risk leaves out just the first years."
+        "Each cell is the share of replicates in which the event happens within the period. An "
+        "option may need a generation to take effect, so the last row of each risk covers all "
+        "years except the first period."
     )
     return Table("Risks by period", ["", "Years", *found.names], rows, caption)
 
@@ -97,11 +99,12 @@ def _outcome_range_table(found: Comparison) -> Table:
         if not is_a_risk(name)
     ]
     caption = (
-        "This interval is the future's: nine in ten replicates lie within it, and more replicates "
-        "do not narrow it. Below it, the chance that the option beats the baseline in the same "
-        "weather, and that it loses."
+        "The range contains the middle 90% of the replicates. It shows how much the real outcome "
+        "could vary, and more replicates do not narrow it. Below it are the shares of replicates "
+        "in which the option does better and worse than the baseline, under the same "
+        "environmental noise."
     )
-    return Table("What one future may bring", ["", *found.names], rows, caption)
+    return Table("The range of possible outcomes", ["", *found.names], rows, caption)
 
 
 def _verdict_table(found: Comparison) -> Table:
@@ -171,7 +174,10 @@ def _trade_off_figure(found: Comparison, names: list[str]) -> CaptionedFigure:
         axes.set(xlabel=_axis_label(found, x_quantity), ylabel=_axis_label(found, name))
         axes.locator_params(axis="x", nbins=4)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    caption = "Means with their 95% intervals. The paired differences are surer than these bars."
+    caption = (
+        "Points are means, and bars are their 95% confidence intervals. The paired differences "
+        "in the next figure are more precise than these bars suggest."
+    )
     return CaptionedFigure("trade-off", "The trade-off", caption, figure)
 
 
@@ -195,7 +201,7 @@ def _difference_figure(found: Comparison, names: list[str]) -> CaptionedFigure:
                 color=style.SKY,
                 linewidth=8,
                 alpha=0.6,
-                label="nine in ten futures",
+                label="middle 90% of replicates",
             )
         axes.hlines(
             places, rows["low"], rows["high"], color="black", label="the mean's 95% interval"
@@ -208,5 +214,5 @@ def _difference_figure(found: Comparison, names: list[str]) -> CaptionedFigure:
     for axes in panels.flat[len(names) :]:
         axes.remove()
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    caption = "Each option less the baseline, in the same weather."
+    caption = "Each value is the option minus the baseline, under the same environmental noise."
     return CaptionedFigure("differences", "Differences from the baseline", caption, figure)

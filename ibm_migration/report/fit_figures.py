@@ -38,15 +38,19 @@ def report_figures(
     """
     panels = partial(_figure_by_river, found)
     caption = (
-        "Median curves. The band is the whole record's 95% interval. The last broods are those of "
-        "two generations. k is thousands, and M millions."
+        "The curves give the median recruits, and the band is the 95% interval of the curve for "
+        "the whole record. The last broods are those of the last two generations. On the axes, k "
+        "stands for thousands and M for millions."
     )
     if found.curve == "larkin":
         caption += " Larkin's is drawn for a brood that follows three years of average spawners."
     yield panels(
         _draw_recruitment, "curve", "Spawners and recruits", caption, ("Spawners", "Recruits")
     )
-    caption = "α with its 95% interval. A dot is what one brood gave, with its crowding taken out."
+    caption = (
+        "The line is productivity (α), with its 95% interval. Each dot is one brood's recruits "
+        "per spawner, corrected for density dependence."
+    )
     yield panels(
         _draw_productivity,
         "productivity",
@@ -55,25 +59,29 @@ def report_figures(
         ("Brood year", "α (recruits per spawner)"),
     )
     caption = (
-        "Against the whole record's reference points. Spawners below the line are too few for the "
-        "largest catch, and a harvest rate above it is too high."
+        "Spawners and harvest rates are divided by their values at maximum sustainable yield "
+        "(MSY), for the whole record. Spawners below the line are too few for that yield, and a "
+        "harvest rate above the line is too high."
     )
     yield panels(
         _draw_status, "status", "The stock's status", caption, ("Year", "Ratio to the value at MSY")
     )
-    caption = "The chance that a steady escapement gives at least 90% of the largest lasting catch."
+    caption = (
+        "The curve is the probability that a constant escapement gives at least 90% of the "
+        "maximum sustainable yield (MSY)."
+    )
     yield panels(
         _draw_yield_profile,
         "yield",
         "Choosing an escapement goal",
         caption,
-        ("Escapement (spawners)", "Chance of 90% of MSY"),
+        ("Escapement (spawners)", "Probability of 90% of MSY"),
     )
     if hindcasts:
         caption = (
-            "The scenario replays the record from its first counts, under the harvest that really "
-            "happened, with each brood's real ages. Its luck is drawn anew. The band "
-            "holds nine in ten replicates."
+            "The scenario replays the record from its first counts, under the harvest that "
+            "really happened, with each brood's real ages. Recruitment deviations are redrawn at "
+            "random. The band contains the middle 90% of the replicates."
         )
         yield panels(
             partial(_draw_hindcast, hindcasts),
@@ -83,8 +91,9 @@ def report_figures(
             ("Year", "Spawners"),
         )
     caption = (
-        "The scenario goes on from the last counts, fished as in the last two generations. The "
-        f"band holds the middle 80% of only {len(futures)} replicates, so it is rough."
+        "The scenario continues from the last counts, at the harvest rate of the last two "
+        f"generations. The band contains the middle 80% of only {len(futures)} replicates, so it "
+        "is rough."
     )
     yield panels(
         partial(_draw_forecast, found, futures),
@@ -93,7 +102,10 @@ def report_figures(
         caption,
         ("Year", "Spawners"),
     )
-    caption = "Above 0, a brood left more recruits than the whole record's curve says."
+    caption = (
+        "A value above 0 means that the brood left more recruits than the curve for the whole "
+        "record predicts."
+    )
     yield panels(
         _draw_residuals, "residuals", "Residuals", caption, ("Brood year", "ln(seen / fitted)")
     )

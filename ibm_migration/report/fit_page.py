@@ -69,7 +69,7 @@ def hindcast_warnings(hindcasts: dict[str, Hindcast]) -> list[str]:
     if not mismatched:
         return []
     return [
-        f"Under the real harvest, the scenario does not give back the counted spawners of "
+        "Under the real harvest, the scenario does not reproduce the counted spawners of "
         f"{', '.join(mismatched)}. Check how the table was read, and try another curve."
     ]
 
@@ -93,20 +93,23 @@ def _estimate_tables(found: Fit) -> list[Table]:
         table(
             "Reference points",
             _REFERENCE_POINT_HEADINGS,
-            "With 95% intervals. α is the median recruits per spawner in an empty river. S_MSY is "
-            "the escapement with the largest lasting catch, and U_MSY the harvest rate there.",
+            "Brackets are 95% intervals. α is the median number of recruits per spawner at low "
+            "density. S_MSY is the escapement that gives the maximum sustainable yield, and "
+            "U_MSY is the harvest rate at that escapement.",
         ),
         table(
             "The rest of the fit",
             _CURVE_HEADINGS,
-            "Of the whole record's curve. σ is the SD of the log residuals, whose autocorrelation "
-            "is from brood to brood. S_eq is the spawners without fishing, and S_gen those that "
-            "reach S_MSY in one generation. Drift is the SD of ln α's step from brood to brood.",
+            "These describe the curve for the whole record. σ is the standard deviation of the "
+            "log residuals, and the autocorrelation is between successive broods. S_eq is the "
+            "equilibrium number of spawners without fishing. S_gen is the number of spawners "
+            "that would reach S_MSY in one generation without fishing. Drift is the standard "
+            "deviation of the change in ln α from one brood to the next.",
         ),
         table(
             "Ages at return",
             {f"age_{age}": f"Age {age}" for age in ages},
-            "Shares of all recruits.",
+            "These are the shares of the recruits that return at each age.",
         ),
     ]
 
@@ -123,7 +126,13 @@ def _hold_out_table(found: Fit) -> Table:
         for row in found.hold_out.itertuples()
     ]
     header = ["River", "Observed", "Forecast", "80% interval"]
-    return Table("The held-out broods", header, rows, "Their mean ln(R/S), given their spawners.")
+    return Table(
+        "The held-out broods",
+        header,
+        rows,
+        "The values are the mean of ln(recruits / spawners) over the broods that were left out "
+        "of the fit. The forecast uses their real numbers of spawners.",
+    )
 
 
 def _checks_table(simulated: FitSimulations) -> Table:
@@ -140,9 +149,10 @@ def _checks_table(simulated: FitSimulations) -> Table:
     ]
     header = ["River", "Quantity", "Observed", "Simulated", "Range of the replicates"]
     caption = (
-        "A river's figures are of its hindcast. Portfolio effects are of the scenario's own runs."
+        "Each river's simulated values come from its hindcast, which replays the recorded years. "
+        "Portfolio effects come from runs of the fitted scenario."
     )
-    return Table("Simulated beside observed", header, rows, caption)
+    return Table("Simulated and observed statistics", header, rows, caption)
 
 
 def _cycles_table(simulated: FitSimulations) -> Table:
@@ -164,10 +174,11 @@ def _cycles_table(simulated: FitSimulations) -> Table:
         "Replicates like the counts",
     ]
     caption = (
-        "What the attractor detector finds in the logarithm of the spawners, for most of the "
-        "years. A cycle that the hindcast keeps may also come from its start, or from the harvest."
+        "These are the cycles that were detected in the logarithm of the spawners, for most of "
+        "the years. A cycle in the hindcast may come from its starting counts or from the "
+        "harvest, and not only from the fitted curve."
     )
-    return Table("Good and bad years", header, rows, caption)
+    return Table("Population cycles", header, rows, caption)
 
 
 def _correlations_table(found: Fit) -> Table:
@@ -185,5 +196,8 @@ def _correlations_table(found: Fit) -> Table:
         .itertuples()
     ]
     header = ["River", "Other", "Correlation", "95% interval", "Broods"]
-    caption = "Of the residuals, less what the last foretold. The 30 highest; summary.json has all."
+    caption = (
+        "These are correlations between the rivers' residuals, after removing the part that each "
+        "previous residual predicts. The 30 highest are listed, and summary.json has them all."
+    )
     return Table("Correlations between rivers", header, rows, caption)

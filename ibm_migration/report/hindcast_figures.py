@@ -80,7 +80,7 @@ def yearly_rates_figure(found: YearlyCalibration) -> CaptionedFigure:
     )
     if len(rates) > _MOST_PANELS:
         caption += f" These are the first {_MOST_PANELS} of {len(rates)}; yearly.csv has all."
-    return CaptionedFigure("yearly", "Each noisy rate, year by year", caption, figure)
+    return CaptionedFigure("yearly", "The estimated rates, year by year", caption, figure)
 
 
 def skill_figure(found: Calibration) -> CaptionedFigure:

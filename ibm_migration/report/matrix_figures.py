@@ -36,6 +36,7 @@ def elasticity_figure(found: MatrixAnalysis, remarks: str = "") -> CaptionedFigu
         "An elasticity is the percentage change in a result when a key rises by 1%.",
         f"The {len(shown)} largest of {len(table)} are drawn." if len(shown) < len(table) else "",
         WHY_THE_RANKS_DIFFER if shown.shape[1] == 2 else "",
+        "A rate that applies in several years of life has an effect in each.",
         "Elasticities do not say which key is easiest to change.",
         remarks,
     ]

@@ -63,7 +63,8 @@ def _figures(found: CountsPortfolio) -> Iterator[CaptionedFigure]:
     yield CaptionedFigure(
         "counts",
         "Each river and the total",
-        "The flatter the total, the larger the effect.",
+        "Each series is divided by its own mean. The steadier the total is compared with the "
+        "rivers, the larger the portfolio effect.",
         figure,
     )
     effect = found.effects.mean_variance.value
@@ -78,6 +79,8 @@ def _figures(found: CountsPortfolio) -> Iterator[CaptionedFigure]:
         axes.set(xlabel="Mean (fish)", ylabel="Variance (fish²)")
         legend_above(axes)
         caption = (
-            "The mean–variance effect is the square root of how far the total lies below the line."
+            "The line gives the variance that a single river of each size would have. The "
+            "mean–variance effect is the square root of the ratio between that variance and the "
+            "total's."
         )
         yield CaptionedFigure("mean-variance", "Variance against mean", caption, figure)

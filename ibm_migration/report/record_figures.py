@@ -66,10 +66,13 @@ def record_figure(
     for axes in panels.flat[len(shown) :]:
         axes.remove()
     style.shared_legend(figure, columns=4)
-    caption = f"The band is of {len(runs):,} {whose}. Bars are one SD of the record's error."
+    caption = (
+        f"The band comes from {len(runs):,} {whose}. Error bars are one standard deviation of the "
+        "record's observation error."
+    )
     if len(shown) < len(record.series):
         caption += f" These are the first {len(shown)} of {len(record.series)} series."
-    return CaptionedFigure("observed", "The record beside the runs", caption, figure)
+    return CaptionedFigure("observed", "The observed record and the simulations", caption, figure)
 
 
 def checks_table(found: pd.DataFrame) -> Table:

@@ -60,8 +60,8 @@ def response_figures(scenario: Scenario, schedule: Schedule) -> Iterator[Caption
         years.set(xlabel="Year", ylabel="Factor on the rate", ylim=(0, None))
         legend_above(years, 3)
         caption = (
-            "Bars: the readings of the first replicate's years, with their shift. "
-            "Year 0 has the record's mean factor."
+            "The bars show the driver's values in the first replicate's years, including any "
+            "shift. Year 0 uses the mean factor over the driver's record."
         )
         yield CaptionedFigure(
             f"response-{number}",

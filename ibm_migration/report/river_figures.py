@@ -56,8 +56,8 @@ def river_figures(result: Result) -> Iterator[CaptionedFigure]:
     axes.set(ylabel="Fish", ylim=(0, None))
     legend_above(axes, 5)
     caption = (
-        f"Replicate {history.replicate}, beside the projection under the same schedule if "
-        "there is one."
+        f"This is replicate {history.replicate}. Any dotted lines are its projection, under the "
+        "same environmental noise."
     )
     yield CaptionedFigure("rivers", "Each river through time", caption, figure)
 

@@ -58,7 +58,8 @@ def write_run_report(
             [row.meaning, *_value_cells(row), number(row.reference)]
             for row in result.shown(judged=False).itertuples()
         ],
-        "These have no verdict. A value for comparison is not one that the fish must meet.",
+        "These quantities have no verdict. A value for comparison rests on other assumptions, so "
+        "the simulation is not expected to match it exactly.",
     )
     after_today = " after today" if scenario.first_future_year > 1 else ""
     has_changes, theory_first = not result.changes.empty, result.leads_with_theory
@@ -75,8 +76,9 @@ def write_run_report(
         ),
         title=scenario.title or f"A run of the {scenario.model} model",
         subtitle=f"{scenario.replicates:,} replicate{'s' if scenario.replicates > 1 else ''} of "
-        f"{scenario.years:,} years at scale {scenario.scale:,g}, seed {scenario.seed}. "
-        f"The first {scenario.burn_in:.0%} of the years{after_today} is burn-in.",
+        f"{scenario.years:,} years at scale {scenario.scale:,g}, seed {scenario.seed}. The "
+        f"first {scenario.burn_in:.0%} of the years{after_today} are the burn-in, which is "
+        "left out of long-term means.",
         lead=result.findings,
         notes=result.notes,
         zero=scenario.calendar(0),

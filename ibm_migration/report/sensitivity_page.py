@@ -31,8 +31,9 @@ def write_sensitivity_report(found: Sensitivity, folder: Path) -> None:
             ]
             for row in found.indices.round(3).to_numpy().tolist()
         ],
-        "Shares of the variance: from a key by itself, and together with the others. An estimate "
-        "can stray below 0 or above 1; more samples narrow it.",
+        "Each index is a share of the result's variance. The first-order index is the share that "
+        "a key causes by itself, and the total index includes its interactions with other keys. "
+        "Sampling error can put an estimate below 0 or above 1, and more samples reduce it.",
     )
     spans = (
         f"{key} {number(found.runs[key].min(), 2)} to {number(found.runs[key].max(), 2)}"
@@ -60,7 +61,7 @@ def _sobol_figures(found: Sensitivity) -> Iterator[CaptionedFigure]:
             axes.hlines(places, rows[f"{name}_low"], rows[f"{name}_high"], color="black")
         axes.set_yticks(
             range(len(rows)),
-            [style.escape_text(key).replace(CHANCE, "chance") for key in rows["key"]],
+            [style.escape_text(key).replace(CHANCE, "random variation") for key in rows["key"]],
         )
         axes.set(
             xlabel=f"Share of the variance of {style.escape_text(quantity)}",

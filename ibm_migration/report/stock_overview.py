@@ -8,7 +8,7 @@ from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise
 from ibm_migration.analysis.stock_changes import StockChange, level_of
 from ibm_migration.report import style
 from ibm_migration.report.page import Table
-from ibm_migration.report.style import CaptionedFigure, new_figure
+from ibm_migration.report.style import CaptionedFigure
 from ibm_migration.study.run_result import Result
 from ibm_migration.support.number_formats import EMPTY
 
@@ -26,12 +26,11 @@ def overview_figure(result: Result) -> CaptionedFigure:
     assert found
     total, *others = found.changes
     shown = [total, *(one for one in others if one.is_clear)][:_MOST_PANELS]
-    rows, columns = (1, len(shown)) if len(shown) < _MOST_PANELS else (2, 2)
-    figure, panels = new_figure(rows, columns, height=0.7 + 2.6 * rows, squeeze=False)
+    figure, panels = style.panel_grid(len(shown))
     # Under environmental noise each replicate has its own projection, so only the first is drawn.
     is_noisy = has_environmental_noise(scenario) and len(histories) > 1
     projected = projection_for(scenario, histories[0])
-    for axes, change in zip(panels.flat, shown, strict=True):
+    for axes, change in zip(panels, shown, strict=True):
         yearly = change.quantity.yearly
         series = [yearly(one.series) for one in histories]
         style.draw_replicate_band(axes, series, style.BLUE, "simulated", linewidth=1.6)

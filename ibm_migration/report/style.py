@@ -158,5 +158,12 @@ def draw_replicate_band(
 def band_note(replicates: int) -> str:
     """Return the sentence of a caption that explains the lines and bands."""
     if replicates == 1:
-        return "One replicate."
-    return f"Lines are means of {replicates} replicates, and bands hold the middle 90% of them."
+        return "The lines show one replicate."
+    return f"Lines are means of {replicates} replicates, and bands contain the middle 90% of them."
+
+
+def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure with up to three panels in one row, or with four in two rows."""
+    rows, columns = (2, 2) if count == 4 else (1, count)
+    figure, panels = new_figure(rows, columns, height=0.7 + 2.7 * rows, squeeze=False)
+    return figure, list(panels.flat)

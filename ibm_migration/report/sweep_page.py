@@ -46,8 +46,8 @@ def write_sweep_report(study: Study, folder: Path) -> None:
         _figures(study),
         title=f"{scenario.title or 'A sweep'}, over {' and '.join(study.keys)}",
         subtitle=(
-            f"Runs: {runs}. Seed {scenario.seed}. Every figure is in points.csv, and every "
-            "run in sweep.csv."
+            f"Runs: {runs}. Seed {scenario.seed}. The means are in points.csv, and the single "
+            "runs in sweep.csv."
         ),
         lead=study.findings,
         notes=[*study.notes, *(f"Not completed: {error}" for error in study.errors[:5])],
@@ -101,12 +101,13 @@ def _figures(study: Study) -> Iterator[CaptionedFigure]:
             if len(keys) == 1:
                 figure, caption = (
                     _line_plot(rows, keys[0]),
-                    "Means over replicates, with the 95% interval of each mean.",
+                    "Points are means over the replicates, and bars are their 95% confidence "
+                    "intervals.",
                 )
             else:
                 figure, caption = (
                     _heat_maps(rows, points, keys),
-                    "Means over replicates. Grey: no value.",
+                    "Colours are means over the replicates. Grey cells have no value.",
                 )
             if rows["predicted"].isna().all():
                 caption += " Theory gives no prediction."

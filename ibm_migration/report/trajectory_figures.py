@@ -64,7 +64,7 @@ def trajectory_figures(found: Comparison) -> Iterator[CaptionedFigure]:
         "that an option shares with the baseline are drawn once."
     )
     caption += f" {BACKGROUND_EVOLUTION_NOTE}" if set(constant) & set(names) else ""
-    yield CaptionedFigure("futures", "One past, and a future for each option", caption, figure)
+    yield CaptionedFigure("futures", "The stock under each option", caption, figure)
 
 
 def _draw_quantity(axes: Axes, found: Comparison, table: pd.DataFrame) -> None:

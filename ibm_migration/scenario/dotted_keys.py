@@ -139,7 +139,10 @@ def _set(changed: dict[str, Any], key: str, value: Any) -> None:
         slot = _slot(holder, part, key)
         if isinstance(holder, dict) and slot not in holder:
             if following.isdigit():
-                raise AbsentList(".".join(parents[:depth]), "is not a list that is given here")
+                raise AbsentList(
+                    ".".join(parents[:depth]),
+                    "is not given as a list in this scenario, so a position in it cannot be set",
+                )
             holder[slot] = {}
         holder = holder[slot]
     slot = _slot(holder, last, key)

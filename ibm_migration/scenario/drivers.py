@@ -20,17 +20,25 @@ class Driver(InRivers):
     READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # these are removed once the file is read
 
     name: Annotated[str, Field(pattern=r"^[^.]*[^.\d][^.]*$")]
-    """What responses call it, without a dot. Drivers of one name are for different rivers."""
+    """The name by which responses refer to this driver, without a dot. Several drivers can share a
+    name if they are for different rivers.
+    """
     monthly: Annotated[tuple[Number, ...], Field(min_length=12, max_length=12)] | None = None
-    """In place of a `file`: twelve means, from January. Each holds for all of its month."""
+    """Twelve monthly means, from January, as an alternative to a `file`. Each applies to every day
+    of its month.
+    """
     readings: dict[str, dict[str, tuple[Number, ...]]] | None = None
-    """Daily means, by river and by the first day of each unbroken stretch. `file` fills this."""
+    """The daily means, by river and by the first day of each unbroken period. They are filled in
+    from `file`.
+    """
     repeat: Flag = False
-    """If true, the record's whole years start over."""
+    """If true, the record's whole years are repeated when it runs out."""
     shift: Number = 0.0
-    """Added to each reading. The environment can change it, as `drivers.NAME.shift`."""
+    """An amount that is added to every reading, such as 2 °C of warming. [[environment]] can change
+    it, as `drivers.NAME.shift`.
+    """
     how_read: Annotated[str | None, Bookkeeping()] = None
-    """What was taken from the file, and what was filled in. `file` fills this."""
+    """A note on how the file was read, and which gaps were filled. It is filled in from `file`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -67,17 +75,23 @@ class Driver(InRivers):
 
 class Response(InRivers):
     driver: str
-    """Its name."""
+    """The name of the driver that the rate responds to."""
     parameter: str
-    """The dotted key of the rate that the yearly factor multiplies."""
+    """The dotted key of the rate that is multiplied by the response's yearly factor."""
     curve: AnyCurve
-    """The factor, by the driver's reading."""
+    """The curve that gives the factor for each reading of the driver."""
     months: Annotated[tuple[int | str, ...], Field(min_length=1)] = tuple(range(1, 13))
-    """Those that count. In `[11, 12, 1]`, November and December are those of the year before."""
+    """The months whose readings count, from 1 to 12. In `[11, 12, 1]`, November and December belong
+    to the year before.
+    """
     over: Literal["days", "product", "mean", "peak", "peak_week"] = "days"
-    """The curve's mean over the days, or its product; or the curve of that one reading."""
+    """How the days give one yearly factor. `days` averages the curve over them, and `product`
+    multiplies it. `mean`, `peak` and `peak_week` apply the curve to that summary of the readings.
+    """
     relative: Flag = False
-    """If true, the factor is divided by its mean over the unshifted record."""
+    """If true, the factor is divided by its mean over the unshifted record, so that the rate that
+    you typed applies in an average year.
+    """
 
     @model_validator(mode="after")
     def _months_in_order(self) -> Self:

@@ -42,47 +42,67 @@ class Change(Period):
     READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # these are removed once the file is read
 
     kind: Literal["noise", "drift", "trend", "step", "catastrophe", "series", "uncertainty"]
-    """How the parameter changes."""
+    """The way in which the parameter changes over the years."""
     parameter: str
-    """The dotted key of a rate or optimum."""
+    """The dotted key of the rate or optimum that changes."""
     value: Number | None = None
-    """Step, trend, catastrophe: the parameter becomes this."""
+    """The parameter's new value, for a step, a trend or a catastrophe."""
     factor: NonNegative | None = None
-    """In place of `value`: the parameter is multiplied by this."""
+    """A factor by which the parameter is multiplied, as an alternative to `value`."""
     shift: Number | None = None
-    """In place of `value`: this is added to the parameter."""
+    """An amount that is added to the parameter, as an alternative to `value`."""
     sd: Annotated[NonNegative, Field(le=100)] | None = None
-    """Of noise, or of drift's yearly step: in the logit of a chance, or the log of a rate."""
+    """The standard deviation of noise or uncertainty, or of the yearly step of drift. It is on the
+    logit scale for a probability, and on the log scale for another rate.
+    """
     autocorrelation: Annotated[Number, Field(gt=-1, lt=1)] | None = None
-    """Noise: correlation between one year and the next. Left out, 0."""
+    """For noise, the correlation between one year and the next. By default, 0."""
     correlation: Probability | None = None
-    """Noise, drift, catastrophe: correlation between any two rivers. Left out, 0."""
+    """For noise, drift or a catastrophe, the correlation between any two rivers. By default, 0."""
     sd_by_river: tuple[Annotated[NonNegative, Field(le=100)], ...] | None = None
-    """In place of `sd`: one for each river concerned, in the order of [[rivers]]."""
+    """One standard deviation for each river that is affected, in the order of [[rivers]], as an
+    alternative to `sd`.
+    """
     autocorrelation_by_river: tuple[Annotated[Number, Field(gt=-1, lt=1)], ...] | None = None
-    """The same in place of `autocorrelation`."""
+    """One autocorrelation for each river that is affected, as an alternative to
+    `autocorrelation`.
+    """
     correlation_matrix: tuple[tuple[Annotated[Number, Field(ge=-1, le=1)], ...], ...] | None = None
-    """In place of `correlation`: that of each year's new noise, for each pair of rivers."""
+    """The correlation of each year's new noise for every pair of rivers, as an alternative to
+    `correlation`.
+    """
     bound: Annotated[Positive, Field(le=100)] | None = None
-    """Drift: how far it may go either way, on the scale of `sd`. Left out, 1.5."""
+    """For drift, the farthest that it can go in either direction, on the scale of `sd`. By default,
+    1.5.
+    """
     with_previous: tuple[Annotated[Number, Field(ge=-1, le=1)], ...] | None = None
-    """Uncertainty: in each river, its correlation with the uncertainty listed just before."""
+    """For uncertainty, its correlation in each river with the uncertainty that is listed just
+    before it.
+    """
     probability: Probability | None = None
-    """Catastrophe: its chance in each river and year."""
+    """For a catastrophe, the probability that it strikes a river in any one year."""
     values: dict[str, tuple[Number, ...]] | None = None
-    """Series: a list of yearly numbers per river, or one list for all. `file` fills this."""
+    """For a series, a list of yearly numbers for each river, or one list for all. It can be filled
+    in from `file`.
+    """
     mode: Literal["value", "factor", "shift"] | None = None
-    """Series: what its numbers are. Left out, `value`."""
+    """For a series, whether its numbers are values, factors or shifts. By default, `value`."""
     repeat: Flag | None = None
-    """Series: if true, it starts over at its end, which makes a periodic environment."""
+    """If true, a series starts again when it ends, which makes the environment periodic."""
     slope: Number | None = None
-    """Series, in place of `mode`: it is an index, and slope × index acts as noise does."""
+    """For a series that is an index such as the PDO, slope × index is added to the rate's logit or
+    logarithm. It is an alternative to `mode`.
+    """
     starts_in: Count | None = None
-    """Series, with `first_year`: the calendar year of its first number. `file` fills this."""
+    """The calendar year of a series' first number, if the scenario has a `first_year`. It is filled
+    in from `file`.
+    """
     lag: Annotated[int, Field(strict=True, ge=-100, le=100)] | None = None
-    """Series in calendar years: each number acts this many years after the year it is dated."""
+    """For a series in calendar years, the number of years by which each value's effect
+    is delayed.
+    """
     how_read: Annotated[str | None, Bookkeeping()] = None
-    """Series: which of the file's columns gave it. `file` fills this."""
+    """A note on which of the file's columns gave the series. It is filled in from `file`."""
 
     @model_validator(mode="before")
     @classmethod

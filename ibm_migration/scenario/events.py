@@ -24,16 +24,18 @@ def check_year_order(from_year: int, until_year: int | None) -> None:
 
 class InRivers(Settings):
     rivers: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
-    """The rivers concerned, by name. Left out, all of them."""
+    """The names of the rivers to which this applies. By default, all of them."""
 
 
 class Period(InRivers):
     from_year: Count = 0
-    """The first year concerned."""
+    """The first year in which this applies."""
     until_year: Count | None = None
-    """The last year concerned. Left out, the run's last."""
+    """The last year in which this applies. By default, the last year of the run."""
     live: Annotated[Flag, Bookkeeping()] = False
-    """True if added during a run, by a slider. It then leaves the random streams as they were."""
+    """True if a slider added this during a run. It then leaves the run's random numbers
+    unchanged.
+    """
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
@@ -47,22 +49,26 @@ class Period(InRivers):
 
 class Event(InRivers):
     year: PositiveCount
-    """The year at whose end it happens."""
+    """The year at the end of which this happens."""
     live: Annotated[Flag, Bookkeeping()] = False
-    """True if added during a run, by a button. It then leaves the random streams as they were."""
+    """True if a button added this during a run. It then leaves the run's random numbers
+    unchanged.
+    """
 
 
 class Introduction(Event):
     count: Count
-    """Young fish released into each river concerned."""
+    """The number of young fish that are released into each river."""
     trait: Number
-    """Their φ, α or mean x."""
+    """The trait of the released fish: their φ, their α or their mean x, depending on the model."""
     when: Literal["year", "good_year", "bad_year"] = "year"
-    """Life-span model: wait from `year` for the next good or bad year."""
+    """In the life-span model, whether to release in `year` itself, or wait for the next good or bad
+    year.
+    """
     every: PositiveCount | None = None
-    """Repeat at this interval in years, as a hatchery does."""
+    """The number of years between releases, if they are repeated."""
     until_year: PositiveCount | None = None
-    """With `every`: no release after this year."""
+    """The last year in which a repeated release can take place."""
 
     @model_validator(mode="after")
     def _repeats_forward(self) -> Self:
@@ -82,16 +88,22 @@ class Introduction(Event):
 
 class Disturbance(Event):
     survival: Probability = 0.0
-    """Each fish's and egg's chance to survive it. 0 loses the river."""
+    """The probability that each fish and egg survives the disturbance. With 0, the river loses all
+    of them.
+    """
 
 
 class Harvest(Period):
     target: str = "all"
-    """`all` spawners, or one kind: `migrant`, `resident`, `short` or `long`."""
+    """Which spawners are fished: `all`, or only `migrant`, `resident`, `short` or `long` ones,
+    depending on the model.
+    """
     rate: Probability | None = None
-    """Each targeted spawner's chance of being caught."""
+    """The harvest rate, which is the probability that each targeted fish is caught."""
     escapement: Count | None = None
-    """In place of `rate`: catch all targeted spawners beyond this many per river."""
+    """An escapement goal for each river, as an alternative to `rate`. All targeted spawners beyond
+    this number are caught.
+    """
 
     @model_validator(mode="after")
     def _one_policy(self) -> Self:

@@ -11,11 +11,15 @@ from ibm_migration.scenario.shared_settings import NoEffect
 
 class Fertility(Settings):
     shape: Literal["none", "beverton_holt", "hassell", "ricker", "allee"] = "none"
-    """How eggs per fish change with the density z of competing spawners."""
+    """The form of density dependence, which multiplies fecundity or fry survival by a factor that
+    depends on the density z.
+    """
     b: Annotated[NonNegative, Varies("positive")] = 0.0
-    """The strength of density dependence."""
+    """The strength of density dependence. With `beverton_holt`, the factor is one half
+    at z = 1/b.
+    """
     c: Annotated[Positive, Varies("positive")] = 1.0
-    """The exponent of `hassell`."""
+    """The exponent of the shape `hassell`."""
 
     @model_validator(mode="after")
     def _allee_has_a_peak(self) -> Self:

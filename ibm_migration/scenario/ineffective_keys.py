@@ -40,7 +40,10 @@ def given_keys(scenario: Scenario) -> set[str]:
 def varied_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
     """Return a warning if the key has no effect in any of a sweep's scenarios, or else None."""
     reason = reason_without_effect(key, scenarios)
-    return reason and f"Varying {key} has no effect: {reason}. Its points differ only by chance."
+    return (
+        reason
+        and f"Varying {key} has no effect: {reason}. Its points differ only by random variation."
+    )
 
 
 def reason_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
@@ -117,7 +120,7 @@ def _ineffective_straying(scenario: Scenario) -> NoEffect:
         for key in ("half_saturation", "decay_km"):
             yield f"straying.{key}", "no fish strays"
     elif len(scenario.sites) == 2:
-        yield "straying.decay_km", "with two rivers, a stray has only one to go to"
+        yield "straying.decay_km", "with two rivers, a stray has only one other river to go to"
     if straying.decay_km is None:
         for site in range(len(scenario.rivers)):
             yield f"rivers.{site}.position", "only straying.decay_km uses it"
@@ -135,12 +138,15 @@ def _ineffective_drivers(scenario: Scenario, ineffective: dict[str, str]) -> NoE
     for index, driver in enumerate(scenario.drivers):
         if all(response.driver != driver.name for response in scenario.responses):
             for place in (index, driver.name):
-                yield f"drivers.{place}", "no response names it"
+                yield f"drivers.{place}", "no [[responses]] entry uses this driver"
         if driver.monthly:
             yield f"drivers.{index}.repeat", "monthly means always repeat"
     for index, response in enumerate(scenario.responses):
         if reason := _reason_for(response.parameter, ineffective):
-            yield f"responses.{index}", f"nor has {response.parameter}, since {reason}"
+            yield (
+                f"responses.{index}",
+                f"it acts on {response.parameter}, which has no effect because {reason}",
+            )
         elif not np.any(unmodified_rates(scenario)[target_of(response)[0]]):
             yield f"responses.{index}", f"{response.parameter} is 0, and a response only multiplies"
 
@@ -178,11 +184,11 @@ def _ineffective_changes(scenario: Scenario, ineffective: dict[str, str]) -> NoE
         sites = scenario.sites_of(change)
         reason = _reason_for(change.parameter, ineffective)
         if reason and key != "straying.rate":
-            yield where, f"nor has {change.parameter}, since {reason}"
+            yield where, f"it acts on {change.parameter}, which has no effect because {reason}"
         elif _is_noise_on_a_certainty(scenario, change):
             yield where, _NOISE_ON_A_CERTAINTY.format(change.parameter)
         elif _changes_nothing(scenario, index):
-            yield where, f"it leaves {change.parameter} as it would be without it"
+            yield where, f"it does not change the value of {change.parameter}"
         if len(sites) == 1:
             yield f"{where}.correlation", "it concerns only one river"
         if change.sd == 0:

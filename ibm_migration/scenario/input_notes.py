@@ -70,8 +70,9 @@ def fraction_note(scenario: Scenario) -> list[str]:
         counts = "All counts are in real fish."
     else:
         counts = (
-            "Its counts are in simulated fish, those that you type too (goals, ramps, broodstock, "
-            f"releases and limits): each stands for {times:,.4g} real ones."
+            f"Its counts are in simulated fish, each of which stands for {times:,.4g} real ones. "
+            "That includes the counts that you type, such as escapement goals, broodstock, "
+            "releases and thresholds."
         )
         if "real_fish" in type(scenario).model_fields:
             counts += " To count in real fish, set real_fish = true, and type those at full size."
@@ -80,9 +81,9 @@ def fraction_note(scenario: Scenario) -> list[str]:
     note = f"The scenario simulates {1 / times:.3g} of the real stock. {counts}"
     if times > 1:
         note += (
-            f" Genetic drift is {times:,.4g} times too fast. Chance in births and deaths weighs "
-            "more too, so the risk of losing a small river is too high; risk from the weather is "
-            "not changed. Raise scale to come closer."
+            f" Genetic drift is {times:,.4g} times too fast. Demographic stochasticity is also "
+            "too strong, so the risk of losing a small river is too high. The risk from "
+            "environmental noise is not affected. Raise scale to reduce these errors."
         )
     return [note]
 

@@ -199,5 +199,5 @@ def _docstrings(module: str) -> dict[tuple[str, str], str]:
                 case ast.ClassDef(name), ast.AnnAssign(ast.Name(key)), ast.Expr(
                     ast.Constant(str(text))
                 ):
-                    found[name, key] = inspect.cleandoc(text)
+                    found[name, key] = " ".join(text.split())
     return found

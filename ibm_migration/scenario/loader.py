@@ -199,7 +199,7 @@ def read_options(file: str | os.PathLike[str]) -> Mapping[str, Any]:
     """Read a file that contains only `[[options]]` tables, and return them as overrides."""
     table = _read_source(file)[0]
     if set(table) - {"how_read"} != {"options"}:
-        raise InputError("must hold [[options]], and nothing else", os.fspath(file))
+        raise InputError("must contain [[options]], and nothing else", os.fspath(file))
     return table
 
 

@@ -81,7 +81,7 @@ def _early_dates(baseline: Scenario, option: Option, begins: int) -> Iterator[st
         if early := [year for year in dates - known if isinstance(year, int) and 0 < year < begins]:
             yield (
                 f"An entry of `{name}` is dated {min(early)}, but the option begins in {begins}. "
-                "Nothing of it happens before then."
+                "It takes effect only from that year."
             )
         is_new = not any(getattr(one, "established", False) for one in getattr(baseline, name, ()))
         if is_new and any(entry.get("established") for entry in entries):

@@ -20,26 +20,32 @@ MOST_RIVERS = 2000
 
 class River(Settings):
     name: Annotated[str, Field(min_length=1)]
-    """The river's name in outputs and in other keys."""
+    """The river's name, which appears in the outputs and by which other keys refer to it."""
     size: Positive = 1.0
-    """Multiplies `scale` in this river."""
+    """The river's amount of habitat, as a factor on `scale`."""
     position: Number | None = None
-    """Distance along the coast, in km, for `straying.decay_km`."""
+    """The river's position along the coast, in km, which `straying.decay_km` uses."""
     set: DottedOverrides = Field(default_factory=dict)
-    """Rates and starting traits that differ here, by dotted key."""
+    """The rates and starting traits that have their own values in this river, by dotted key."""
 
 
 class Straying(Settings):
     rate: Annotated[Probability, Varies("probability")] = 0.0
-    """The chance that a returning fish enters another river (m)."""
+    """The probability that a returning fish enters a river other than its own (m)."""
     half_saturation: Positive | None = None
-    """The density of returning fish at which straying halves (C)."""
+    """The density of returning fish at which the stray rate is halved (C). By default, straying
+    does not depend on density.
+    """
     distance_sensitivity: NonNegative | None = None
-    """Replaces `rate` with 1 / (2 + ε · distance between optima) (ε)."""
+    """The parameter ε of a stray rate 1 / (2 + ε · distance between the rivers' optima), as an
+    alternative to `rate`.
+    """
     decay_km: Positive | None = None
-    """Strays choose a river in proportion to exp(−distance / decay_km)."""
+    """If this is given, strays choose a river in proportion to exp(−distance / decay_km)."""
     matrix: tuple[tuple[Number, ...], ...] | None = None
-    """Replaces `rate`. Row i holds where the fish of river i spawn, and sums to 1."""
+    """A matrix of straying, as an alternative to `rate`. Row i gives the shares of river i's fish
+    that spawn in each river, and sums to 1.
+    """
 
     def check(self, names: tuple[str, ...], rivers: tuple[River, ...]) -> None:
         """Check that straying is described in only one way, and that this suits the rivers."""
@@ -67,7 +73,7 @@ def _check_matrix(matrix: tuple[tuple[float, ...], ...], names: tuple[str, ...])
         if len(row) != len(names):
             problem = f"has {len(row)} entries for {len(names)} rivers"
         elif min(row) < 0:
-            problem = f"holds the negative share {min(row):g}"
+            problem = f"contains the negative share {min(row):g}"
         elif abs(sum(row) - 1) > 1e-6:
             problem = f"sums to {sum(row):.7g}, not 1. Fish that stay home go on the diagonal"
         else:

@@ -64,7 +64,7 @@ def _check_target(scenario: Scenario, change: Change | Response, base: Rates, wh
         problem = f"{key} has no stage at position {'.'.join(picks)}. Choose rivers with `rivers`"
         raise KeyProblem(f"{where}.parameter", problem) from None
     if base[key].size * scenario.years > _MOST_VALUES:
-        raise KeyProblem(where, "too many years and rivers to hold its yearly values")
+        raise KeyProblem(where, "there are too many years and rivers to store its yearly values")
     return key
 
 

@@ -54,18 +54,22 @@ _DRIVER_KEYS = ("drivers", "responses")
 
 class Start(Settings):
     fish: tuple[Count, ...] | None = None
-    """Fish per river in year 0. Left out, the reference's stable state."""
+    """The number of fish of all ages in each river in year 0. By default, the run starts at the
+    equilibrium of the unfished stock.
+    """
 
 
 class Option(Settings):
     name: Annotated[str, Field(min_length=1)]
-    """The option's name in the decision table of `compare`."""
+    """The option's name in the results of `compare`."""
     from_year: Count | None = None
-    """The first year in which the option acts. Left out, the year after `today`."""
+    """The first year in which the option applies. By default, the year after `today`."""
     set: DottedOverrides = Field(default_factory=dict)
-    """The new values, by dotted key."""
+    """The new values under this option, by dotted key."""
     times: DottedOverrides = Field(default_factory=dict)
-    """Factors, by dotted key. Each multiplies the value that a replicate has drawn."""
+    """Factors on the baseline's values, by dotted key. In a calibrated scenario, each multiplies
+    the value that a replicate has drawn.
+    """
     own_start: Flag = False
     """If true, the option is a different stock, which starts from its own equilibrium."""
 
@@ -91,7 +95,7 @@ class Past(Settings):
     until_year: Count
     """The last year before an option begins. `compare` fills this table for each option."""
     set: dict[str, Any] = Field(default_factory=dict)
-    """The baseline's top-level keys and whole tables, which apply until then."""
+    """The baseline's top-level keys and tables, which apply until the option begins."""
 
 
 class Scenario(Settings):
@@ -111,43 +115,63 @@ class Scenario(Settings):
     RELEASE_TIMES: ClassVar[tuple[str, ...]] = ("year",)  # what an introduction may wait for
 
     format: Annotated[PositiveCount, Bookkeeping()] = FORMAT
-    """The version of this file's layout."""
+    """The version of the scenario file's format."""
     model: ModelName
-    """Which kind of fish is simulated."""
+    """The model to simulate. Use `salmonid` for a stock of your own."""
     title: Annotated[str, Bookkeeping()] = ""
-    """The heading of reports."""
+    """The heading of the scenario's reports."""
     description: Annotated[str, Bookkeeping()] = ""
-    """What to watch for."""
+    """A short description of the scenario, which the browser page shows."""
     years: Annotated[PositiveCount, Field(le=1_000_000), Bookkeeping()] = 1000
-    """Years to simulate."""
+    """The number of years to simulate."""
     first_year: Annotated[Annotated[Count, Field(le=1_000_000)] | None, Bookkeeping()] = None
-    """The start's calendar year, in which settings and outputs then count. It changes no fish."""
+    """The calendar year of the start. If it is given, all dates in the settings and outputs are
+    calendar years.
+    """
     today: Annotated[Count | None, Bookkeeping()] = None
-    """The last year that has already happened. Left out, the start of the run."""
+    """The last year that has already happened. By default, the start of the run."""
     burn_in: Annotated[Number, Field(ge=0, lt=1), Bookkeeping()] = 0.5
-    """The share of the years after `today` that is left out of means."""
+    """The share of the years after `today` that is left out of long-term means, so that the stock
+    has time to settle.
+    """
     scale: Annotated[Positive, Field(le=1e12)] = 1.0
-    """Fish per unit of the papers' density."""
+    """The amount of habitat. A density is a number of fish divided by `scale`, so twice the scale
+    supports twice the fish.
+    """
     seed: Annotated[Annotated[Count, Field(lt=2**63)] | None, Bookkeeping()] = None
-    """Left out, one is drawn and recorded."""
+    """The seed of the random numbers. By default, one is drawn and recorded."""
     replicates: Annotated[PositiveCount, Bookkeeping()] = 1
-    """Independent runs."""
+    """The number of independent runs of the scenario."""
     first_replicate: Annotated[Count, Field(lt=2**62), Bookkeeping()] = 0
-    """The number of the first of them."""
+    """The number given to the first replicate. Each number has its own random numbers."""
     max_fish: Annotated[PositiveCount | None, Bookkeeping()] = None
-    """A run stops beyond this many fish. Left out, 20 million, or 1 million as agents."""
+    """The number of fish above which a run stops. By default, 20 million, or 1 million with the
+    agent engine.
+    """
     quasi_extinction: Annotated[Count, Bookkeeping()] = 50
-    """A stock that falls below this many fish counts as quasi-extinct."""
+    """The quasi-extinction threshold, below which the stock counts as at risk. It is in spawners
+    for a salmonid, and in fish for the other models.
+    """
     whole_scale: Annotated[Positive | None, Bookkeeping()] = None
-    """The scale at which the real stock is whole. Outputs say what a smaller one does."""
+    """The value of `scale` at which the whole real stock is simulated. If `scale` is smaller, the
+    outputs warn of the consequences.
+    """
     uncertain: Flag = False
-    """If true, each replicate draws the changes of kind `uncertainty`, and a `posterior` row."""
+    """If true, each replicate draws its own parameter values, from `posterior` and from the changes
+    of kind `uncertainty`.
+    """
     posterior: Annotated[dict[str, Draws] | None, OptionMayChange()] = None
-    """Joint draws, as a list for each dotted key. `calibrate` fills this."""
+    """Joint posterior draws of the calibrated keys, as a list for each dotted key. `calibrate`
+    fills this in.
+    """
     streams: Annotated[Fingerprint | None, OptionMayChange()] = None
-    """Another scenario's fingerprint, whose random streams this one shares. `compare` sets it."""
+    """The fingerprint of another scenario whose random numbers this one shares. `compare` fills
+    this in.
+    """
     how_read: Annotated[str | None, Bookkeeping()] = None
-    """What must be said of how this scenario's files were read. Loading fills this."""
+    """A note on how the scenario's own files were read. It is filled in when the scenario is
+    loaded.
+    """
     start: Start = Start()
     straying: Annotated[Straying, OptionMayChange()] = Straying()
     rivers: Annotated[tuple[River, ...], Field(max_length=MOST_RIVERS), OptionMayChange()] = ()

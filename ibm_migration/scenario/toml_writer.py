@@ -1,6 +1,7 @@
 """This module writes a scenario as TOML, with a comment on each key."""
 
 import json
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from ibm_migration.scenario.key_declarations import meaning_of
 from ibm_migration.scenario.shared_settings import Scenario
 
 _SHARED = list(Scenario.model_fields)
+_WIDTH = 110
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -37,7 +39,7 @@ def _table_lines(settings: BaseModel, prefix: str) -> Iterator[str]:
         elif value is not None:
             meaning = meaning_of(type(settings), key).replace("`", "")
             line = f"{key} = {toml_value(value)}"
-            yield f"{line:<28} # {meaning}" if len(line) < 45 else f"# {meaning}\n{line}"
+            yield _with_comment(line, meaning)
     # The model's own tables come first, because users edit them most.
     for key in sorted(sections, key=lambda name: name in _SHARED):
         for heading, section in sections[key]:
@@ -45,6 +47,14 @@ def _table_lines(settings: BaseModel, prefix: str) -> Iterator[str]:
             if lines and lines[0]:
                 yield from ("", heading)
             yield from lines
+
+
+def _with_comment(line: str, comment: str) -> str:
+    """Put a comment at the end of a line if it fits there, and otherwise above the line."""
+    if len(one_line := f"{line:<28} # {comment}") <= _WIDTH:
+        return one_line
+    wrapped = textwrap.wrap(comment, _WIDTH, initial_indent="# ", subsequent_indent="# ")
+    return "\n".join([*wrapped, line])
 
 
 def toml_value(value: Any) -> str:

@@ -10,19 +10,23 @@ class ProbabilityTrait(Settings):
     """A heritable probability: φ or α."""
 
     initial: Probability
-    """The founders' value."""
+    """The founders' value of the trait."""
     inheritance: Literal["clonal", "sexual"] = "clonal"
-    """`clonal` copies the mother; `sexual` is the parents' mean plus segregation."""
+    """With `clonal`, the young copy their mother. With `sexual`, they get their parents' mean plus
+    a random deviation.
+    """
     mutation: Literal["gaussian", "flip"] = "gaussian"
-    """`gaussian` adds a normal step; `flip` swaps 0 and 1."""
+    """A `gaussian` mutation adds a normally distributed step, and a `flip` swaps 0 and 1."""
     mutation_rate: Probability = 0.0
-    """The chance that an egg mutates."""
+    """The probability that an egg mutates."""
     mutation_sd: Probability = 0.05
-    """Standard deviation of a Gaussian mutation."""
+    """The standard deviation of a Gaussian mutation's step."""
     mating: Literal["random", "within_morph"] = "random"
-    """With `sexual`: a father is any spawner of the river, or one of the mother's morph."""
+    """With sexual inheritance, whether a father is any spawner of the river, or one of the mother's
+    own morph.
+    """
     segregation_sd: Probability = 0.05
-    """With `sexual`: standard deviation of siblings around their parents' mean."""
+    """With sexual inheritance, the standard deviation of siblings around their parents' mean."""
 
     @property
     def evolves(self) -> bool:
@@ -35,7 +39,7 @@ class ProbabilityTrait(Settings):
             for key in ("mutation", "mutation_sd"):
                 yield f"traits.{name}.{key}", "mutation_rate is 0"
         elif self.mutation == "flip":
-            yield f"traits.{name}.mutation_sd", "a flip has no size"
+            yield f"traits.{name}.mutation_sd", "a mutation of the kind 'flip' has no step size"
         if self.inheritance == "clonal":
             for key in ("mating", "segregation_sd"):
                 yield f"traits.{name}.{key}", "clones do not mate"

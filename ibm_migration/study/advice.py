@@ -22,7 +22,7 @@ _TOTAL_OF_WILD = {
     "wild_risk": "quasi_extinction_risk",
     "wild_running_mean_risk": "running_mean_risk",
 }
-_TOO_FEW_FOR_QUANTILES = " With fewer than 20 replicates, those quantiles lie too close together."
+_TOO_FEW_FOR_QUANTILES = " With fewer than 20 replicates, that range is too narrow."
 _COLLAPSE = 0.5  # A river that loses this proportion of its fish is reported first.
 _COUNTS = ("spawners", "wild_spawners", "migrant_spawners", "mean_fish")
 _INDICES = ("portfolio_effect", "catch_cv", "fitness", "heterozygosity")
@@ -73,7 +73,10 @@ class Advice:
         """Return a paragraph on how an option differs from the baseline."""
         rows = self._differences[self._differences["option"] == option]
         if rows["pairs"].max() < 2:
-            return "One replicate is one future, and cannot say what the option does on average."
+            return (
+                "A single replicate cannot show what the option does on average. Run more "
+                "replicates."
+            )
         clear = {row.quantity: row for row in rows.itertuples() if row.low > 0 or row.high < 0}
         losses = self._river_losses([row for name, row in clear.items() if name in self._rivers])
         sentences: _Ranked = []
@@ -119,7 +122,7 @@ class Advice:
         )
         against = row.chance_better if _is_harm(row) else row.chance_worse
         if against >= _LEAST_REPORTED:
-            sentence += f", but {other_way} in {against:.0%} of the futures"
+            sentence += f", but {other_way} in {against:.0%} of the replicates"
         return f"{sentence}."
 
     def _caveat(self, row: Any, has_losses: bool) -> str:
@@ -140,7 +143,10 @@ class Advice:
             return [(_Rank.RISK_FALLS, f"{meaning} falls {levels}.")]
         if row.difference > 0:
             return [
-                (_Rank.RISK_MAY_RISE, f"{meaning} may rise, {levels}: more replicates would tell.")
+                (
+                    _Rank.RISK_MAY_RISE,
+                    f"{meaning} may rise, {levels}, but more replicates are needed to be sure.",
+                )
             ]
         return []
 
@@ -161,9 +167,9 @@ class Advice:
         rises = later["difference"] > 0
         sentence = (
             f"From {later['from_year']} on, once the option has had time to act, the risk of "
-            f"falling below the limit {'rises' if rises else 'falls'} from "
-            f"{later['risk'] - later['difference']:.0%} to {later['risk']:.0%}. Over "
-            f"all years after today it goes from {before:.0%} to {after:.0%}."
+            f"falling below the threshold {'rises' if rises else 'falls'} from "
+            f"{later['risk'] - later['difference']:.0%} to {later['risk']:.0%}. Over all years "
+            f"after today it goes from {before:.0%} to {after:.0%}."
         )
         return [(_Rank.RISK_RISES if rises else _Rank.RISK_FALLS, sentence)]
 
@@ -176,9 +182,9 @@ class Advice:
         if not wild > self._means.get((option, "running_mean_risk"), 1) + _LEAST_REPORTED:
             return []
         sentence = (
-            f"Of wild-born fish alone, a generation's mean falls below the limit in {wild:.0%} "
-            f"of the replicates, against {self._means[BASELINE, 'wild_running_mean_risk']:.0%} "
-            "under the baseline."
+            "Counting only wild-born spawners, the mean over a generation falls below the "
+            f"threshold in {wild:.0%} of the replicates, against "
+            f"{self._means[BASELINE, 'wild_running_mean_risk']:.0%} under the baseline."
         )
         return [(_Rank.WILD_STOCK_STAYS_LOW, sentence)]
 
@@ -204,7 +210,7 @@ class Advice:
             by_direction.setdefault("rises" if row.difference > 0 else "falls", []).append(
                 f"{self._at_risk[row.quantity]} from {before:.0%} to {after:.0%}"
             )
-        risk = "The risk of a generation below the river's own limit"
+        risk = "The risk that the mean over a generation falls below the river's own threshold"
         ranks = {"rises": _Rank.RIVER_AT_RISK, "falls": _Rank.RIVER_SAFER}
         return [
             (ranks[way], f"{risk} {way} in {', '.join(rivers)}.")
@@ -220,7 +226,8 @@ class Advice:
             if row.difference > 2 * _LEAST_REPORTED
         ]
         sentence = (
-            f"A river's own risk may rise, in {', '.join(rivers[:5])}: more replicates would tell."
+            f"A river's own risk may rise, in {', '.join(rivers[:5])}, but more replicates are "
+            "needed to be sure."
         )
         return [(_Rank.RISK_MAY_RISE, sentence)] if rivers else []
 
@@ -234,8 +241,9 @@ class Advice:
             and (self._means[:, "quasi_extinction_risk"] == 1).all()
         ):
             sentences.append(
-                f"Under every option, the stock falls below the limit of {limit} in every "
-                "replicate. Choose by the risk of ending below it, and by the fish."
+                f"Under every option, the stock falls below the threshold of {limit} in every "
+                "replicate, so that risk cannot separate them. Compare the risk of ending below "
+                "the threshold, and the numbers of fish."
             )
         if scenario.first_summary_year > scenario.first_future_year:
             sentences.append(
@@ -244,9 +252,9 @@ class Advice:
         future = f"{scenario.calendar(scenario.first_future_year)} to {last}"
         sentences.append(
             f"Means are over the years {first} to {last}, and risks over {future}, with a "
-            f"limit of {limit}. Brackets are 95% intervals of the mean difference, which more "
-            "replicates narrow. They do not say what one future may bring: nine in ten of those "
-            "lie between the quantiles q05 and q95."
+            f"quasi-extinction threshold of {limit}. Brackets are 95% confidence intervals of the "
+            "mean difference, which more replicates narrow. A single future can differ much "
+            "more: 90% of the replicates lie between the quantiles q05 and q95."
             + (_TOO_FEW_FOR_QUANTILES if scenario.replicates < 20 else "")
         )
         return sentences

@@ -16,7 +16,8 @@ from ibm_migration.support.errors import InputError
 from ibm_migration.support.provenance import results_digest
 
 _SCHEDULER_LOST = (
-    "The Dask scheduler was lost. Finished runs are stored; the same command carries on"
+    "The Dask scheduler was lost. The finished runs are stored. Run the same command again to "
+    "continue"
 )
 _log = logging.getLogger(__name__)
 

@@ -122,8 +122,9 @@ class _Plan:
         self.missing = sum(len(self._unfinished(point)) for point in self._points)
         if outdated := sum(len(store.outdated(point)) for point in self._points):
             _log.warning(
-                f"{store.folder}: {outdated:,} runs are outdated, since other code or inputs made "
-                "them. They are made again from their seeds, and the old ones stay until then."
+                f"{store.folder}: {outdated:,} runs are outdated, because they were made with "
+                "another release or with other inputs. They will be run again from their seeds, "
+                "and the old ones are kept until then."
             )
 
     def _unfinished(self, point: Point) -> list[int]:

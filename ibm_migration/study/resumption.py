@@ -107,5 +107,5 @@ def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> boo
     except InputError:
         return False
     if done:
-        _log.warning(f"{folder}: carrying on with the {done:,} runs of this unfinished study.")
+        _log.warning(f"{folder}: continuing from the {done:,} runs of this unfinished study.")
     return same

@@ -151,7 +151,10 @@ class Result(DisplaysAsReport):
     @cached_property
     def notes(self) -> list[str]:
         """Warnings about the run, such as unmet assumptions, extinctions and replaced rules."""
-        notes = [f"The analysis failed ({why}). The years are kept." for why in self.failures[:3]]
+        notes = [
+            f"The analysis failed ({why}). The simulated years are kept."
+            for why in self.failures[:3]
+        ]
         notes += self._few_fish() + self._warnings
         years = [
             self.scenario.calendar(h.extinction_year)
@@ -165,9 +168,8 @@ class Result(DisplaysAsReport):
                 else f"years {min(years)} to {max(years)}"
             )
             notes.append(
-                f"Extinction: {len(years)} of {len(self.histories)} replicates died out, "
-                f"in {when}. "
-                "Means and equilibria are over the others."
+                f"Extinction: {len(years)} of {len(self.histories)} replicates died out, in "
+                f"{when}. The means in the check against theory cover only the other replicates."
             )
         if self._replaced_rules:
             notes.append(
@@ -175,7 +177,10 @@ class Result(DisplaysAsReport):
                 "the starting state are still those of the built-in rules."
             )
         if self._is_own_engine:
-            notes.append(f"{self._engine} is your own engine. The predictions do not know of it.")
+            notes.append(
+                f"{self._engine} is your own engine. The predictions do not include anything that "
+                "it changes."
+            )
         notes += self.verdict_caveats
         if self.comparisons.empty and not (self.verdict_caveats or self.failures):
             notes.append("There is no prediction to compare this run with, and so no verdict.")

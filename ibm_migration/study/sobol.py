@@ -147,8 +147,9 @@ class Sensitivity(DisplaysAsReport):
     def findings(self) -> list[str]:
         """A sentence for each quantity, naming the key with the largest total index."""
         return [
-            f"{row.quantity} depends most on {row.key}, which has a part in "
-            f"{min(row.total, 1):.0%} of its variance. Chance has a part in "
+            f"{row.quantity} depends most on {row.key}, which accounts for "
+            f"{min(row.total, 1):.0%} of its variance, including interactions with other keys. "
+            "Random variation between replicates accounts for "
             f"{min(self.chance[row.quantity], 1):.0%}."
             for row in self.table.drop_duplicates("quantity").itertuples()
         ] or ["There are no indices; the notes say why."]

@@ -111,14 +111,16 @@ class Study(DisplaysAsReport):
         notes += self.start_note
         if self._has_independent_noise():
             notes.append(
-                "Each point has weather of its own, so neighbours differ by chance too. For a "
-                "smooth curve, sweep with --same-weather."
+                "Each point has its own environmental noise, so neighbouring points also differ "
+                "at random. For a smoother curve, give them common random numbers with "
+                "--same-weather."
             )
         stale = [p for p in self._points if not p.stamp or self.store.reported_stamp(p) != p.stamp]
         if stale:
             notes.append(
-                f"{len(stale)} of {len(self._points)} points show runs that other code or inputs "
-                "made. Sweep over those points again to bring them up to date."
+                f"{len(stale)} of {len(self._points)} points have runs that were made with "
+                "another release or with other inputs. Sweep over those points again to bring "
+                "them up to date."
             )
         return notes
 

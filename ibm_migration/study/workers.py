@@ -71,7 +71,10 @@ def run_in_worker_processes(
             yield from _in_pool(function, remaining, jobs, in_flight)
             return
         except _NoProcesses as refusal:
-            _log.warning(f"The system refused a new process ({refusal}), so one does all the work.")
+            _log.warning(
+                f"The system refused a new process ({refusal}), so a single process does all the "
+                "work."
+            )
             yield from run_in_this_process(
                 function, itertools.chain(list(in_flight.values()), remaining)
             )

@@ -237,7 +237,10 @@ def move_in(
     with suppress(OSError):  # The manifest saved above is still valid if this fails.
         written.save()
     if kept.exists():
-        _log.warning(f"{kept}: holds older files that may have been edited. Delete it if not.")
+        _log.warning(
+            f"{kept}: contains older files that may have been edited. Delete it if you do not "
+            "need them."
+        )
 
 
 def _target_names(source: Path, names: list[str], folder: Path) -> dict[str, str]:

@@ -201,7 +201,7 @@ def read_dates(
     ordinals = np.array([0 if one is None else _ordinal(*one) or -1 for one in parts], int)
     for wrong in np.flatnonzero(ordinals < 0)[:1]:
         place = place_of(examples[wrong], layout.columns[-1])
-        raise InputError(f"{place}: '{texts[wrong][-1]}' is no day of the calendar")
+        raise InputError(f"{place}: '{texts[wrong][-1]}' is not a valid date")
     if layout.time_columns:
         times = combine_keys(times, *(columns[j] for j in layout.time_columns))
     return Dates(ordinals[codes], times)

@@ -133,7 +133,7 @@ def find_table(path: Path, reading: ReadingOptions) -> Table:
         if sheet.in_a_code_page:
             table.notes.append(CODE_PAGE_NOTE)
         if reading.sheet is not None and sheet.delimiter:
-            table.notes.append("The file is no workbook, so `sheet` has no effect.")
+            table.notes.append("The file is not a workbook, so `sheet` has no effect.")
         _follow_later_headers(table)
         table.keep(_data_rows(table), "a summary, a footnote or a repeated header")
         _check_headings(table)

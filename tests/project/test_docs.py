@@ -64,8 +64,10 @@ def test_links(page):
 
 @pytest.mark.quick
 def test_the_tables_of_keys_are_those_of_the_declarations():
-    manual, filled = text_of("scenarios.md"), runpy.run_path(ROOT / "docs/key_tables.py")["filled"]
-    assert filled(manual) == manual, "run: make keys"
+    tables = runpy.run_path(ROOT / "docs/key_tables.py")
+    pages = [page.read_text("utf-8") for page in tables["PAGES"]]
+    assert list(map(tables["filled"], pages)) == pages, "run: make keys"
+    manual = "".join(pages)
     keys = [key for settings in MODELS.values() for key in keys_of(settings)]
     assert [key.name for key in keys if not key.meaning or key.meaning not in manual] == []
 

@@ -178,9 +178,9 @@ def _with_linear_noise(
     if at_the_state and years * (1 - autocorrelation) >= _RETURN_TIMES:
         return effect
     note = (
-        "The portfolio effect is predicted for small swings around a stable state, over many "
-        "times the years that the stock takes to return to it. That does not hold here, so it "
-        "gets no verdict."
+        "The portfolio effect has no verdict. Its prediction assumes small fluctuations around a "
+        "stable state, in a run that is many times longer than the stock takes to return to that "
+        "state. This run does not meet those assumptions."
     )
     return replace(unjudged(effect), note=note)
 

@@ -164,8 +164,8 @@ def _compare_outcomes(scenario: LifespanScenario, invasions: list[Invasion]) -> 
     if _invasion_ends_in_time(scenario):
         return measures
     note = (
-        "Even in an infinite stock the invasion's outcome cannot be told within these years, "
-        "so it gets no verdict. Try a longer run."
+        "The outcome of the invasion gets no verdict, because even the projection has not "
+        "reached one by the last year. Try a longer run."
     )
     return [replace(unjudged(one), note=note) for one in measures]
 

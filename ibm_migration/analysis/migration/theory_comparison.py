@@ -99,7 +99,7 @@ def headline(rows: dict[str, Row]) -> str | None:
     if phi and phi["verdict"] == "agrees" and phi["reference"].startswith("ESS"):
         return (
             f"φ reaches the {phi['reference']}: {number(phi['observed'], 3)} of the eggs migrate, "
-            f"against {number(phi['predicted'], 3)}."
+            f"where theory gives {number(phi['predicted'], 3)}."
         )
     return None
 
@@ -296,13 +296,14 @@ def analyse_replicates(
     judges = [LimitComparison(scenario, history) for history in complete]
     if (limit := judges[0].limit) is None:
         return Findings()
-    meaning = f"φ on its way, years {scenario.calendar(1)}–{{}}"
+    meaning = f"Mean φ while it evolves, years {scenario.calendar(1)}–{{}}"
     if not _darwinian_dynamics_apply(scenario, limit.path, limit.is_unstable):
         years = _transient_years(finite_mean(_phi(limit.copies), axis=1))
         names = "phi_on_the_way", meaning.format(scenario.calendar(years.stop - 1))
         note = (
-            "Darwinian dynamics assume a narrow spread of φ in a stock near a stable equilibrium. "
-            "Here even an infinite stock does not follow them, so they are left out."
+            "Darwinian dynamics assume a narrow spread of φ in a stock near a stable "
+            "equilibrium. Even the projection does not follow them in this scenario, so they are "
+            "not used as a prediction."
         )
         measures = [
             comparison_with_limit.mean(names, _phi, absolute_tolerance("trajectory"), years)

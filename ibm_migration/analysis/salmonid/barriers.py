@@ -86,4 +86,6 @@ def barrier_headline(rows: dict[str, Row]) -> str | None:
         for name, row in rows.items()
         if name.startswith(_QUANTITY)
     ]
-    return f"Migrants that spawn upstream number {'; '.join(told)}." if told else None
+    return (
+        f"The yearly number of migrants that spawn upstream is {'; '.join(told)}." if told else None
+    )

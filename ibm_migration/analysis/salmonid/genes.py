@@ -83,7 +83,10 @@ def diversity_measures(
     if not _only_drift(scenario):
         left_out = "selection, repeat spawning, releases and a hatchery's first years"
     elif _year_classes_are_uneven(scenario, path):
-        left_out = "good and bad years, whose fish pass on unequal shares of the genes"
+        left_out = (
+            "environmental noise, under which year classes contribute unequally to later "
+            "generations"
+        )
     else:
         return measures
     return [_without_verdict(one, left_out) for one in measures]
@@ -126,8 +129,8 @@ def _only_drift(scenario: SalmonidScenario) -> bool:
 def _without_verdict(measure: Measure, left_out: str) -> Measure:
     """Withhold a measure's verdict, with a note that names what the closed forms leave out."""
     note = (
-        f"The closed forms for Nₑ, heterozygosity and F_ST leave out {left_out}. "
-        "They stand beside this run without a verdict."
+        f"The closed forms for Nₑ, heterozygosity and F_ST leave out {left_out}. They are shown "
+        "for comparison, without a verdict."
     )
     return replace(unjudged(measure), note=note) if measure.is_judged else measure
 

@@ -45,10 +45,12 @@ def load_headline(rows: dict[str, Row]) -> str | None:
     if not costs:
         return None
     worst = max(costs, key=lambda row: row["observed"])
-    river = worst["quantity"].removeprefix(_COST).removeprefix("_in_") or "The stock"
+    name = worst["quantity"].removeprefix(_COST).removeprefix("_in_")
+    river = f"The river {name}" if name else "The stock"
     if not worst["low"] > 0 and worst["observed"] < 0.1:
         return (
-            "Being small has no clear cost here: the spawners are near those of an infinite stock."
+            "The stock's small size has no clear cost: it has about as many spawners as an "
+            "infinite stock would."
         )
     span = (
         f" (95% interval {worst['low']:.0%} to {min(worst['high'], 1):.0%})"
@@ -57,5 +59,6 @@ def load_headline(rows: dict[str, Row]) -> str | None:
     )
     return (
         f"{river} has {worst['observed']:.0%} fewer spawners than an infinite stock would{span}. "
-        "That is the cost of being small, through inbreeding and genetic drift."
+        "That is the cost of being small, which includes inbreeding depression, genetic drift "
+        "and demographic stochasticity."
     )

@@ -70,7 +70,10 @@ def _lifetime_success(parents: pd.DataFrame) -> list[Measure]:
         )
         names = {
             (f"offspring_per_{sex}", f"Lifetime reproductive success of {sex}s"): by_year,
-            (f"offspring_variance_{sex}", f"Variance of that success among {sex}s"): squares,
+            (
+                f"offspring_variance_{sex}",
+                f"Variance of lifetime reproductive success among {sex}s",
+            ): squares,
         }
         measures += [
             ratio_of(*name, values.sum().to_numpy(float), values.size().to_numpy(), _NO_PREDICTION)
@@ -199,7 +202,7 @@ def _final_inbreeding(scenario: SalmonidScenario, history: History, path: Series
     if np.isnan(history.reports["pedigree"]["inbreeding"]).any():
         note = (
             "The pedigree is too large for the inbreeding of its later fish to be worked out, so "
-            "that is empty. Record fewer generations with pedigree.from_year."
+            "that column is empty for them. Record fewer generations with pedigree.from_year."
         )
         return replace(measure, note=note)
     if (expected := expected_inbreeding(scenario, path)) is None:

@@ -85,8 +85,8 @@ def analyse_replicate(scenario: SalmonidScenario, history: History) -> Findings:
     findings.tables |= of_families.tables
     if short := int(history.series.get("short_of_broodstock", np.zeros((1, 1))).any(axis=1).sum()):
         note = (
-            f"In {short} years the run was too small for the broodstock, which then took what "
-            "it could. The column short_of_broodstock has the numbers."
+            f"In {short} years too few fish returned to fill the broodstock, so the hatchery took "
+            "as many as it could. The column short_of_broodstock gives the shortfall by year."
         )
         names = "years_short_of_broodstock", "Years with too few fish for the broodstock"
         findings.measures.append(Measure(*names, float(short), note=note))
@@ -310,7 +310,7 @@ def _compare_lag(
         gaps = (optima if means.ndim == 2 else optima[:, None]) - means
         return stock_mean(series | {"lag": gaps}, "lag", "fry")
 
-    names = "lag", "How far the fry's mean x trails the optimum"
+    names = "lag", "How far the fry's mean x lags behind the optimum"
     measure = comparison_with_limit.mean(
         names, behind, absolute_tolerance("trait_mean", scenario.traits.x.sd), years
     )

@@ -27,7 +27,10 @@ from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
-WATCH_FOR = "Fish of both sexes take the river or the sea, by their genes. Watch who comes back."
+WATCH_FOR = (
+    "The genes of each young fish influence whether it stays in the river or goes to sea. Watch "
+    "which fish return to spawn."
+)
 _COLOURS = {
     "migrant": style.BLUE,
     "resident": style.ORANGE,

@@ -68,8 +68,9 @@ def diagnose(fit: YearlyRounds, rates: list[YearlyRate]) -> list[str]:
     sentences += [_describe(fit, step, label) for step in steps[:_MOST_SENTENCES]]
     if len({rate.sources[0].change for rate in rates}) == 1:
         sentences.append(
-            "But only this rate has noise in the scenario, so any decline is put down to it. To "
-            "test another part of the life cycle, give one of its rates a drift too."
+            "However, this is the only rate with noise in the scenario, so any decline is "
+            "attributed to it. To test another part of the life cycle, give one of its rates a "
+            "drift too."
         )
     return sentences
 

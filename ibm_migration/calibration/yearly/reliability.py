@@ -118,6 +118,6 @@ def _noise_notes(fit: YearlyRounds) -> Iterator[str]:
         if rank and (size := np.sqrt(np.sum(scores**2) / len(draws) / rank)) > _TOO_LARGE:
             yield (
                 f"The {change.kind} of {change.parameter} was about {size:.1f} times as large as "
-                "its sd says, so forecasts are too narrow. Estimate it too, with --vary "
+                "its `sd` key states, so forecasts are too narrow. Estimate it too, with --vary "
                 f"{where}.sd."
             )

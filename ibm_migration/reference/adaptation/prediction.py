@@ -58,17 +58,19 @@ def warnings(scenario: AdaptationScenario) -> list[str]:
     ends_constant = final_epoch(scenario) is not None
     searched = len(scenario.sites) <= MOST_RIVERS
     notes = {
-        "Under real mating the limit is the breeding-value projection, not the equations. "
-        "The two can differ a lot.": is_infinitesimal(scenario),
-        "Under gaussian inheritance the trait's path is imposed, and does not emerge: each year "
-        "the fish are redrawn as the equations assume. For a trait that emerges from mating, set "
-        "traits.x.inheritance to infinitesimal.": not is_infinitesimal(scenario),
-        "The reference has no stable equilibrium.": ends_constant
+        "With infinitesimal inheritance, the fish are compared with a projection of the whole "
+        "distribution of breeding values. That can differ a lot from the papers' equations, "
+        "which assume a normal distribution of fixed variance.": is_infinitesimal(scenario),
+        "With gaussian inheritance, the trait's change is imposed and does not emerge: the "
+        "fish's traits are redrawn each year from the normal distribution that the equations "
+        "assume. For a trait that emerges from mating, set traits.x.inheritance to "
+        "infinitesimal.": not is_infinitesimal(scenario),
+        "The deterministic model has no stable equilibrium.": ends_constant
         and searched
         and not stable_limits(scenario),
         f"With more than {MOST_RIVERS} rivers the search for equilibria is too costly, and was "
-        "skipped. Verdicts are against the projection.": not searched,
-        "Conditions do not settle, so the equilibria are only those of the last year's rates, "
-        "without noise or hatcheries.": not ends_constant,
+        "skipped. The verdicts compare the simulation with the projection.": not searched,
+        "Conditions are still changing at the end of the run, so the equilibria are those of the "
+        "last year's rates, without noise or releases of fish.": not ends_constant,
     }
     return [note for note, applies in notes.items() if applies]

@@ -111,7 +111,7 @@ def warnings(scenario: LifespanScenario) -> list[str]:
     start = starting_attractor(rivers_at_start(scenario)[0])
     notes = {
         "The resident has no attractor with fish: it dies out.": start is None,
-        "Numbers fluctuate, so the steady-state ESS need not hold.": bool(
+        "The numbers of fish fluctuate, so the ESS for a steady state may not apply.": bool(
             start and start.period != 1 and scenario.traits.alpha.evolves
         ),
         "An outcome is predicted only for a single introduction of clones, without mutation, into "

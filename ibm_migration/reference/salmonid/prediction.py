@@ -214,13 +214,13 @@ def warnings(scenario: SalmonidScenario) -> list[str]:
         f"{DEFAULT_FOUNDERS:,} "
         "fish per river. Set start.fish for another number.": not scenario.start.fish
         and not has_equilibrium(scenario.at_start),
-        "Each reach's ESS is for that reach by itself, with the passages below it. Strays and "
-        "drift move the fish away from it.": evolves
+        "Each reach's ESS is for that reach in isolation, with the barriers below it. Fish that "
+        "stray or drift between reaches can move φ away from it.": evolves
         and 1 < len(scenario.sites) <= MOST_RIVERS_FOR_ESS,
         "The ESS is for the last year's rates, without noise or hatcheries.": evolves
         and len(scenario.sites) == 1
         and (final_epoch(scenario) is None or bool(scenario.hatcheries)),
-        "Loci that act in one sex only are projected as if infinitesimal, which overstates the "
-        "response once alleles near fixation.": bool(sexes_apart),
+        "Loci that act in only one sex are projected with the infinitesimal model, which "
+        "overstates the response to selection once alleles are nearly fixed.": bool(sexes_apart),
     }
     return [note for note, applies in notes.items() if applies] + cost_notes(scenario)

@@ -30,6 +30,7 @@ from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply
 from ibm_migration.reference.salmonid.juveniles import hatch
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream, reproduce
+from ibm_migration.reference.salmonid.watershed import FishByPath
 from ibm_migration.scenario.schedule import Rates
 
 STAGES = ("parr", "migrant", "resident")  # A migrant that waits to smolt counts as a migrant.
@@ -63,21 +64,28 @@ class SuppliedStock:
 
     def advance(self, supply: np.ndarray, growth_rate: float = 1.0) -> np.ndarray:
         """Project one year with this supply, and return the fry that its eggs give next year."""
+        reproduce(self.stock, self._until_spawning(supply, growth_rate), self._founders.rates)
+        return self.fry_from(count(self.stock.eggs)) / growth_rate
+
+    def fill(self, supply: np.ndarray, years: int, growth_rate: float = 1.0) -> np.ndarray:
+        """Project so many years with the same supply, and return the last year's next fry."""
+        # Eggs are not returned to the stock, so spawning matters only in the last few years, whose
+        # spawners cause delayed density dependence.
+        with_spawning = min(years, self.stock.past_spawners.shape[YEAR])
+        for _ in range(years - with_spawning):
+            self._until_spawning(supply, growth_rate)
+        return [self.advance(supply, growth_rate) for _ in range(with_spawning)][-1]
+
+    def _until_spawning(self, supply: np.ndarray, growth_rate: float) -> dict[int, FishByPath]:
+        """Project one year as far as the spawning grounds, and return the broodstock."""
         stock, rates = self.stock, self._founders.rates
-        stock.scale_by(np.array(1 / growth_rate))
+        if growth_rate != 1:
+            stock.scale_by(np.array(1 / growth_rate))
         fry = np.zeros([stock.eggs.shape[axis] for axis in (ORIGIN, COPY, SITE)])
         fry[self._origins, :, self._sites] = supply.T
         young = self._founders.as_founders(on_axes(fry, ORIGIN, COPY, SITE))
         survive_grow_and_choose(stock, young, rates, rates)
-        broodstock = migrate_upstream(stock, rates, stock.scenario.years, self._with_hatcheries)
-        reproduce(stock, broodstock, rates)
-        return self.fry_from(count(stock.eggs)) / growth_rate
-
-    def fill(self, supply: np.ndarray, years: int, growth_rate: float = 1.0) -> np.ndarray:
-        """Project so many years with the same supply, and return what `advance` last returned."""
-        for _ in range(years):
-            next_fry = self.advance(supply, growth_rate)
-        return next_fry
+        return migrate_upstream(stock, rates, stock.scenario.years, self._with_hatcheries)
 
     def fry_from(self, eggs: np.ndarray) -> np.ndarray:
         """Return the supply of fry that survives from these numbers of eggs."""
@@ -121,7 +129,9 @@ def response_to_a_year_class(
     stock = SuppliedStock(class_state, rates, 1 + len(supply), with_hatcheries)
     steady, extra = np.tile(supply, (1 + len(supply), 1)), 1e-5 * supply.max()
     stock.fill(steady, years, growth_rate)
-    larger = steady + extra * np.eye(len(steady), len(supply), k=-1)  # The first copy is the control.
+    larger = steady + extra * np.eye(
+        len(steady), len(supply), k=-1
+    )  # The first copy is the control.
     censuses = [
         stock.census(stock.advance(steady if year else larger, growth_rate))
         for year in range(years)

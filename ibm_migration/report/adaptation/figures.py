@@ -66,8 +66,9 @@ def _through_time(history: History, scenario: AdaptationScenario) -> CaptionedFi
     legend_above(panels[0], 5)
     source = "the breeding-value projection" if is_infinitesimal(scenario) else "the equations"
     caption = (
-        f"Replicate {history.replicate} alone, since an average over mirror-image states would "
-        f"hide them. Dotted: {source}, from the same start and under the same schedule."
+        f"Replicate {history.replicate} is drawn alone, because replicates can differ in which "
+        f"river becomes the large one. Dotted lines are {source}, with the same start and the "
+        "same environmental noise."
     )
     return CaptionedFigure("rivers", "The rivers through time", caption, figure)
 
@@ -144,7 +145,7 @@ def _bifurcation(
             color=style.BLUE,
             fillstyle="none",
             markersize=12,
-            label="limit of real mating",
+            label="projection with real mating",
         )
     years = portfolio_years(scenario)[0]
     counts = [np.sort(h.series["fish"][years], axis=1) for h in result.histories]
@@ -194,7 +195,10 @@ def _portfolio_effect(
         "Predicted from the equations, with process noise and the demographic noise of this scale."
     )
     if is_infinitesimal(scenario):
-        caption += " They are not the limit of real mating, so the point need not lie on them."
+        caption += (
+            " The equations do not describe infinitesimal inheritance, so the point need not lie "
+            "on their line."
+        )
     return CaptionedFigure(
         "portfolio", "The portfolio effect against the stray rate", caption, figure
     )

@@ -40,7 +40,7 @@ def report_figures(scenario: LifespanScenario, result: Result) -> Iterator[Capti
     alpha = scenario.traits.alpha
     if alpha.varies_continuously:
         figure, axes = new_figure()
-        draw_distribution(axes, result.histories, "α (chance of the short life-span)", "fish")
+        draw_distribution(axes, result.histories, "α (probability of the short life-span)", "fish")
         if projected := noise_free_projection(scenario):
             axes.plot(projected["alpha"][:, 0], **PROJECTED, label="projected mean")
         legend_above(axes)
@@ -119,8 +119,9 @@ def _through_time(result: Result, scenario: LifespanScenario) -> CaptionedFigure
     for axes in (top, bottom):
         legend_above(axes)
     caption = (
-        f"Replicate {history.replicate}{first_river_phrase(scenario)}. Where even and odd years "
-        "cross over, the good years have changed places, and fish tuned to the old ones lose out."
+        f"Replicate {history.replicate}{first_river_phrase(scenario)}. Where the lines for even "
+        "and odd years cross, the good and bad years have changed places. Fish whose life-span "
+        "matched the old good years then decline."
     )
     return CaptionedFigure(
         "through-time", "The stock and its nursery through time", caption, figure

@@ -133,8 +133,8 @@ def _phi_through_time(result: Result, scenario: MigrationScenario) -> CaptionedF
     legend_above(axes, 3)
     drawn = len(representative_replicates(result.scenario, result.histories))
     caption = (
-        "Theory speaks of φ among eggs, before survival. Means over hatched fish differ from it "
-        f"when the morphs survive differently. {style.band_note(drawn)}"
+        "The theory concerns φ among eggs, before any have died. Means over hatched fish differ "
+        f"from it when the morphs survive differently. {style.band_note(drawn)}"
     )
     return CaptionedFigure("phi", "The share of eggs that migrate", caption, figure)
 
@@ -146,8 +146,9 @@ def _phi_distribution(result: Result, scenario: MigrationScenario) -> CaptionedF
     draw_ess(axes, scenario)
     legend_above(axes)
     caption = (
-        "All replicates pooled. At an ESS between 0 and 1 every strategy does equally well, so "
-        "selection holds only the mean, and among clones the spread drifts wide."
+        "All replicates are pooled. At an ESS between 0 and 1, every strategy is equally fit. "
+        "Selection therefore fixes only the mean of φ, and among clones mutation and genetic "
+        "drift widen its distribution."
     )
     return CaptionedFigure("phi-distribution", "The distribution of φ", caption, figure)
 
@@ -222,7 +223,8 @@ def _invasibility(
     )
     caption = (
         "Each vertical step goes from the first replicate's mean φ to its next. Selection among "
-        "clones takes such steps into the blue, until drift takes over at the ESS."
+        "clones favours steps into the blue region, where a mutant can invade. At the ESS, only "
+        "genetic drift is left."
     )
     return CaptionedFigure("invasibility", "Pairwise invasibility", caption, figure)
 

@@ -17,7 +17,7 @@ from ibm_migration.analysis.salmonid.background_evolution import (
 from ibm_migration.reference.epochs import is_constant
 from ibm_migration.report import style
 from ibm_migration.report.salmonid.figure_data import FigureData
-from ibm_migration.report.style import CaptionedFigure, legend_above, new_figure
+from ibm_migration.report.style import CaptionedFigure
 from ibm_migration.support.number_formats import number
 
 CONSTANT_CONDITIONS_STYLE: dict[str, Any] = {
@@ -43,13 +43,12 @@ def background_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
         return
     if not (constant := background_evolution(scenario)):
         return
-    figure, panels = new_figure(1, len(constant), height=3.4, squeeze=False)
+    figure, panels = style.panel_grid(len(constant))
     sentences = []
-    for axes, (name, values) in zip(panels[0], constant.items(), strict=True):
+    for axes, (name, values) in zip(panels, constant.items(), strict=True):
         label, yearly = shown_traits(scenario)[name]
-        drawn.lines(axes, label, {"fish": (yearly, style.RED)})
+        drawn.lines(axes, label, {"simulated": (yearly, style.RED)})
         axes.plot(values, **CONSTANT_CONDITIONS_STYLE)
-        legend_above(axes, columns=2)
         ends = np.array(
             [last_generation_mean(scenario, yearly(one.series)) for one in drawn.histories]
         )
@@ -58,6 +57,7 @@ def background_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
         sentences.append(
             f"{label} changed by {whole}, and would have changed by {background} anyway."
         )
+    style.shared_legend(figure, columns=2)
     caption = f"{' '.join(sentences)} {BACKGROUND_EVOLUTION_NOTE} {drawn.note}"
     yield CaptionedFigure(
         "constant-conditions", "How much would have changed anyway", caption, figure

@@ -51,7 +51,7 @@ def _inbreeding(drawn: FigureData, result: Result) -> CaptionedFigure:
         _draw_by_river(panels[-1], result, "load_survival")
         panels[-1].axhline(1, **PREDICTED, label="an infinite stock")
         panels[-1].set(ylabel="Relative survival of eggs", ylim=(0, None))
-        caption += " A replicate counts for as long as it has fish."
+        caption += " A replicate is included for as long as it has fish."
     for axes in panels:
         legend_above(axes, 3)
     return CaptionedFigure("inbreeding", "Inbreeding", caption, figure)
@@ -77,6 +77,6 @@ def _reproductive_success(table: pd.DataFrame) -> CaptionedFigure:
     legend_above(axes)
     caption = (
         "These are the spawners after the burn-in whose offspring have all had time to spawn. If "
-        "all fish of one sex had the same prospects, their bars would meet the dashes."
+        "all fish of one sex had the same expected success, the bars would match the dashes."
     )
     return CaptionedFigure("success", "Lifetime reproductive success", caption, figure)

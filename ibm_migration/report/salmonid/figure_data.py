@@ -33,7 +33,7 @@ class FigureData:
         self.first: History = self.histories[0]
         self.projected = projection_for(scenario, self.first)
         self.years = summary_years(scenario, final_epoch(scenario))
-        self.note = f"{style.band_note(len(self.histories))} Dotted: the projection."
+        self.note = f"{style.band_note(len(self.histories))} Dotted lines are the projection."
 
     def lines(
         self, axes: Axes, label: str, lines: dict[str, tuple[YearlyStatistic, str]], **limits: Any

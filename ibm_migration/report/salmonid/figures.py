@@ -121,8 +121,8 @@ def _maps(drawn: FigureData) -> CaptionedFigure:
     if (marks := panels[0, 0].get_legend_handles_labels())[0]:
         figure.legend(*marks, loc="outside lower center", ncols=2)
     caption = (
-        f"Means after burn-in in replicate {drawn.first.replicate}; grey where there were no fish. "
-        "The map shows what drains into what, and is not to scale."
+        f"Colours are the means after the burn-in in replicate {drawn.first.replicate}, and grey "
+        "reaches had no fish. The map shows how the reaches are connected, and is not to scale."
     )
     return CaptionedFigure("map", "The watershed", caption, figure)
 
@@ -140,7 +140,10 @@ def _phi_by_sex(drawn: FigureData) -> CaptionedFigure:
         axes.hlines(*span, **PREDICTED, label=label)
     legend_above(axes)
     return CaptionedFigure(
-        "phi", "Who migrates", f"Of the wild fish that take their path. {drawn.note}", figure
+        "phi",
+        "The share that migrates",
+        f"φ is the share of wild parr that become migrants, and not residents. {drawn.note}",
+        figure,
     )
 
 
@@ -191,7 +194,7 @@ def _smolts(drawn: FigureData) -> CaptionedFigure:
     )
     for axes in (numbers, ages):
         legend_above(axes)
-    return CaptionedFigure("smolts", "Those that wait in the river", drawn.note, figure)
+    return CaptionedFigure("smolts", "Smolts and mature parr", drawn.note, figure)
 
 
 def _rivers(drawn: FigureData) -> CaptionedFigure:
@@ -212,7 +215,7 @@ def _rivers(drawn: FigureData) -> CaptionedFigure:
             axes.axline((0, 0), slope=1, **PREDICTED)
             axes.set(xlabel=f"{label}, projected", ylabel=f"{label}, simulated")
         return CaptionedFigure(
-            "rivers", "Each reach", "A dot for each reach's mean after burn-in.", figure
+            "rivers", "Each reach", "Each dot is one reach's mean after the burn-in.", figure
         )
     figure, panels = new_figure(len(columns), height=0.8 + 2.6 * len(columns), squeeze=False)
     for axes, (column, label) in zip(panels[:, 0], columns.items(), strict=True):
@@ -279,7 +282,9 @@ def _hatchery_influence(drawn: FigureData) -> CaptionedFigure:
     drawn.lines(axes, "Share (0 to 1)", lines, ylim=(-0.02, 1.02))
     legend_above(axes)
     caption = (
-        f"In the rivers with a hatchery or its releases. PNI = pNOB / (pNOB + pHOS). {drawn.note}"
+        "pHOS is the hatchery-born share of the spawners, and pNOB the wild-born share of the "
+        "broodstock. PNI = pNOB / (pNOB + pHOS). They cover the rivers that have a hatchery or "
+        f"its releases. {drawn.note}"
     )
     return CaptionedFigure("hatchery", "The hatchery's influence", caption, figure)
 
@@ -322,7 +327,10 @@ def _local_trait(drawn: FigureData) -> CaptionedFigure:
     ):
         for axes, value in zip((means, fitness), ford.values(), strict=True):
             axes.axhline(value, **PREDICTED, label="Ford's equilibrium")
-        caption += " It is the limit of these fish; Ford's equations hold the variance fixed."
+        caption += (
+            " The dashed line is the equilibrium of Ford (2002), whose equations assume a "
+            "constant variance."
+        )
     for axes in (means, fitness):
         legend_above(axes, 3)
     return CaptionedFigure("local-trait", "Local adaptation", caption, figure)
@@ -347,7 +355,7 @@ def _diversity(drawn: FigureData) -> CaptionedFigure:
             axes.plot(predicted[column], **PREDICTED, label="drift alone")
         axes.set_ylabel(label)
         legend_above(axes)
-    caption = f"Of {scenario.markers.loci} neutral markers, among the wild fry. "
+    caption = f"These are measured at {scenario.markers.loci} neutral markers, among the wild fry. "
     caption += style.band_note(len(drawn.histories))
-    caption += "" if predicted else " No closed form holds for rivers as unlike as these."
+    caption += "" if predicted else " Theory gives no formula for this arrangement of rivers."
     return CaptionedFigure("diversity", "Genetic diversity", caption, figure)

@@ -197,11 +197,12 @@ def _curves_over_fish(drawn: FigureData, shown: list[_CurvePanel]) -> CaptionedF
     for axes in panels.flat[len(shown) :]:
         axes.remove()
     caption = (
-        "Grey: the last year's fish of the kind that meets each curve, with the projection dotted. "
-        "Curves are orange for females, blue for males and green for both; numbers count their "
-        "years. Where rivers or genes have their own, the first is shown."
+        "The grey histogram shows the last year's lengths of the fish on which each curve acts, "
+        "and the dotted line is their projection. Curves are orange for females, blue for males "
+        "and green for both sexes. A number on a curve is the year on the path to which it "
+        "applies. Where rivers or genotypes have their own curves, the first is shown."
     )
-    return CaptionedFigure("curves", "Each curve, over its fish", caption, figure)
+    return CaptionedFigure("curves", "Rates that depend on length", caption, figure)
 
 
 def _catch_lengths(drawn: FigureData) -> CaptionedFigure:
@@ -226,8 +227,8 @@ def _catch_lengths(drawn: FigureData) -> CaptionedFigure:
         legend_above(axes)
     return CaptionedFigure(
         "catch-lengths",
-        "The catch beside the spawners",
-        f"Left: the last year. {drawn.note}",
+        "Lengths of the catch and of the spawners",
+        f"The left panel shows the last year. {drawn.note}",
         figure,
     )
 
@@ -235,20 +236,23 @@ def _catch_lengths(drawn: FigureData) -> CaptionedFigure:
 def _inherited_change(drawn: FigureData, unevolved: Series) -> CaptionedFigure:
     """Draw each trait with its projection without evolution, to show how much change is genetic."""
     found = trait_changes(drawn.scenario, drawn.histories, unevolved)
-    figure, panels = new_figure(1, len(found), height=3.4, squeeze=False)
+    figure, panels = style.panel_grid(len(found))
     notes = []
-    for axes, change in zip(panels[0], found, strict=True):
-        drawn.lines(axes, change.label, {"fish": (change.yearly, style.RED)})
+    for axes, change in zip(panels, found, strict=True):
+        drawn.lines(axes, change.label, {"simulated": (change.yearly, style.RED)})
         axes.plot(
             change.yearly(unevolved), color=style.BLUE, linestyle="--", label="without evolution"
         )
-        legend_above(axes)
         parts = change.whole, change.whole - change.not_inherited, change.not_inherited
         whole, inherited, rest = (number(float(f"{part:.2g}")) for part in parts)
-        notes.append(f"{change.label} changed by {whole}: {inherited} inherited, and {rest} not.")
+        notes.append(
+            f"{change.label} changed by {whole}, of which {inherited} is inherited and {rest} is "
+            "not."
+        )
+    style.shared_legend(figure, columns=2)
     caption = (
-        f"{' '.join(notes)} That is from the start to the last generation. What is not inherited "
-        "comes from growth, and from who survives to spawn: it is the change in an infinite stock "
-        f"whose eggs always have the founders' genes. {drawn.note}"
+        f"{' '.join(notes)} Changes are from the start to the last generation. The part that is "
+        "not inherited comes from changes in growth and in which fish survive to spawn. It is "
+        f"the change in a projection whose eggs always have the founders' genes. {drawn.note}"
     )
     return CaptionedFigure("inherited", "How much of the change is inherited", caption, figure)

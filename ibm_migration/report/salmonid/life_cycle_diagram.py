@@ -88,7 +88,7 @@ def life_cycle_figure(
         taken.append(f"broodstock {counted('broodstock')}")
     label = "spawners lay the eggs of the next generation"
     if taken:
-        label += f"\ntaken first: {', '.join(taken)}"
+        label += f"\nremoved before spawning: {', '.join(taken)}"
     axes.text(0.5, -0.15, label, ha="center", va="top", fontsize=9)
     whose = f"replicate {history.replicate}" if history else "the projection"
     caption = f"The numbers of fish are yearly means of {whose} after the burn-in, over all rivers."
@@ -112,11 +112,11 @@ def _vital_rate_lines(path: LifeHistory) -> Iterator[str]:
     if set(path.male_success) != {1}:
         yield f"male success {_format_numbers(path.male_success)}"
     if isinstance(path, SeaLife) and any(path.sea_crowding or ()):
-        yield "crowded in a sea that all share"
+        yield "compete at sea with all rivers' fish"
     if path.prespawn_survival < 1:
-        yield f"live to spawn {_format_numbers(path.prespawn_survival)}"
+        yield f"pre-spawning survival {_format_numbers(path.prespawn_survival)}"
     if any(of_each_sex(path.repeat_survival)):
-        yield f"spawn again {_format_by_sex(path.repeat_survival)}"
+        yield f"survival to spawn again {_format_by_sex(path.repeat_survival)}"
     if isinstance(path, SeaLife) and path.repeat_after:
         yield f"after 1, 2, … years: {_format_numbers(path.repeat_after)}"
 
@@ -125,7 +125,7 @@ def _passage_lines(scenario: SalmonidScenario) -> Iterator[str]:
     """Yield a line of text for the lowest passage survival in each direction, if it is below 1."""
     for key, way in {"passage_down": "down", "survival_up": "up"}.items():
         if (lowest := min(scenario.rates_by_river(key))) < 1:
-            yield f"survive the worst barrier, going {way}: {_format_numbers(lowest)}"
+            yield f"lowest survival at a barrier, going {way}: {_format_numbers(lowest)}"
 
 
 def _parr_text(scenario: SalmonidScenario, counted: Callable[[str], str]) -> str:

@@ -19,36 +19,40 @@ from ibm_migration.scenario.shared_settings import NoEffect, Scenario
 
 class Adaptation(Settings):
     form: Literal["overlapping", "discrete"] = "overlapping"
-    """`overlapping`: spawners may survive. `discrete`: all die after spawning."""
+    """With `overlapping` generations, spawners can survive. With `discrete` ones, all die after
+    spawning.
+    """
     r_max: Annotated[Fecundity, Varies("positive")] = 2.0
-    """Young per fish at the optimum, in an empty river."""
+    """The number of young per fish whose trait is at the optimum, at low density."""
     beta: Annotated[NonNegative, Varies("positive")] = 0.001
-    """The strength of density dependence (β)."""
+    """The strength of Ricker density dependence (β)."""
     mortality: Annotated[Positive, Varies("positive")] = 0.5
-    """With `overlapping`, a fish survives the year with chance exp(−mortality) (Z)."""
+    """The yearly mortality rate Z, with `overlapping` generations. Survival is exp(−Z)."""
     tau: Annotated[Positive, Varies("positive")] = 1.0
-    """The width of the fitness peak (τ)."""
+    """The width of stabilising selection (τ). A larger value means weaker selection."""
     optima: Annotated[
         tuple[Number, ...],
         Field(min_length=1, max_length=MOST_RIVERS),
         Varies("real", is_a_list_by_river=True),
     ]
-    """Each river's best trait value (θ)."""
+    """The optimal value of the trait in each river (θ)."""
     process_sd: Annotated[NonNegative, Field(le=1e3), Varies("positive")] = 0.01
-    """Standard deviation of the yearly noise in each river's mean fitness."""
+    """The standard deviation of the yearly process noise in each river's mean fitness."""
 
 
 class QuantitativeTrait(Settings):
     """The trait x under selection toward each river's optimum."""
 
     initial: Number | None = None
-    """The founders' mean. Left out, each river starts at its own optimum."""
+    """The founders' mean of the trait. By default, each river starts at its own optimum."""
     sd: Positive = 1.0
-    """Standard deviation of the phenotype (σ)."""
+    """The standard deviation of the phenotype (σ)."""
     heritability: Annotated[Number, Field(ge=0, le=1)] = 0.2
-    """The share of the variance that is heritable (h²)."""
+    """The share of the phenotypic variance that is heritable (h²)."""
     inheritance: Literal["gaussian", "infinitesimal"] = "gaussian"
-    """`gaussian` imposes the equations' assumptions; `infinitesimal` is real mating."""
+    """`gaussian` redraws traits as the papers' equations assume. With `infinitesimal`, fish mate
+    and pass on their own breeding values.
+    """
 
     @property
     def genetic_variance(self) -> float:

@@ -14,25 +14,29 @@ Years = Annotated[PositiveCount, Field(le=12)]
 
 class Lifespan(Settings):
     years: tuple[Years, Years] = (3, 4)
-    """The short and the long life-span."""
+    """The short and the long life-span, in years."""
     c: Annotated[Positive, Field(le=1e4), Varies("positive")]
-    """The weight of a short-lived spawner: its young in an empty nursery."""
+    """The number of young of a short-lived spawner at low density. It is also that spawner's weight
+    in the density of the nursery.
+    """
     gamma: Annotated[Positive, Field(le=1e3), Varies("positive")]
-    """A long-lived spawner weighs γ times as much."""
+    """The young of a long-lived spawner, as a multiple of those of a short-lived one (γ)."""
     nursery: Literal["ricker", "beverton_holt", "linear"] = "ricker"
-    """How nursery survival E falls with the spawners' weight."""
+    """The form of density dependence in the nursery, where the young survive with probability E."""
     start: str = "auto"
-    """The starting attractor and phase from year 0, such as "hl"; `auto` takes the simplest."""
+    """The attractor on which the run starts, as a pattern of good (h) and bad (l) years from year
+    0, such as "hl". `auto` takes the simplest.
+    """
 
 
 class AlphaTrait(ProbabilityTrait):
     dimorphic: Flag = False
-    """If true, a share `initial` of the founders has α = 1 and the rest α = 0."""
+    """If true, a share `initial` of the founders has α = 1, and the others have α = 0."""
 
 
 class LifespanTraits(Settings):
     alpha: AlphaTrait = AlphaTrait(initial=1.0)
-    """A young fish's own chance of the short life-span (α)."""
+    """The probability that a young fish takes the short life-span (α)."""
 
 
 class LifespanScenario(Scenario):

@@ -21,16 +21,24 @@ class Morph(Settings):
     survival: Annotated[
         tuple[Probability, ...], Field(min_length=2, max_length=250), Varies("probability")
     ]
-    """Survival from each stage, the egg first. The last entry is within the last stage."""
+    """The yearly survival of each stage, beginning with the egg. Survivors move up a stage, and
+    those of the last stage stay in it.
+    """
     crowding: Annotated[tuple[NonNegative, ...], Varies("positive")]
-    """Survival is divided by 1 + crowding × the stage's density. Left out, zeros."""
+    """For each stage, survival is divided by 1 + crowding × the density of that stage. By default,
+    zeros.
+    """
     fecundity: Annotated[tuple[Fecundity, ...], Varies("positive")]
-    """Eggs per fish of each stage, before density dependence."""
+    """The number of eggs per fish of each stage, before density dependence."""
     fertility: Fertility = Fertility()
     competition: Annotated[NonNegative, Varies("positive")] = 0.0
-    """The weight of the other morph's spawners in z (p for migrants, q for residents)."""
+    """How much a spawner of the other morph counts in the density z, compared with one of this
+    morph. The papers call it p for migrants and q for residents.
+    """
     density_weights: tuple[NonNegative, ...] | None = None
-    """What a fish of each stage counts in z. Left out, 1 if it spawns, and else 0."""
+    """How much a fish of each stage counts in the density z. By default, 1 if the stage spawns, and
+    0 otherwise.
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -57,11 +65,11 @@ class Morph(Settings):
 
 class MigrationTraits(Settings):
     phi: ProbabilityTrait | None = None
-    """One egg pool: an egg's own chance of becoming a migrant (φ)."""
+    """With one egg pool, the probability that an egg becomes a migrant (φ)."""
     phi_migrant: ProbabilityTrait | None = None
-    """Two egg pools: the share of a migrant's eggs that are migrants."""
+    """With two egg pools, the share of a migrant's eggs that become migrants."""
     phi_resident: ProbabilityTrait | None = None
-    """Two egg pools: the share of a resident's eggs that are residents."""
+    """With two egg pools, the share of a resident's eggs that become residents."""
 
     @model_validator(mode="after")
     def _one_pool_or_two(self) -> Self:

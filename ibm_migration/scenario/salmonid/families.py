@@ -24,7 +24,9 @@ _SHAPES_THE_LOAD = Neutral("an infinite stock keeps its founders' survival under
 
 class Pedigree(Settings):
     from_year: Count = 0
-    """The first year whose spawners are recorded. Recording changes no fish."""
+    """The first year whose spawners are recorded in the pedigree. Recording does not affect the
+    simulation.
+    """
 
 
 class Load(Settings):
@@ -32,15 +34,21 @@ class Load(Settings):
         NonNegative,
         Field(le=100),
         NotProjected(
-            "an infinite stock has no inbreeding. The gap to the projection is the cost of being "
-            "small"
+            "an infinite stock has no inbreeding. This is expected, and the gap between the "
+            "simulation and the projection measures the cost of being small"
         ),
     ]
-    """B, per gamete. Fry with inbreeding F survive about exp(−B·F) as well as outbred fry."""
+    """The inbreeding load B, per gamete. Fry with inbreeding coefficient F survive about exp(−B·F)
+    as well as outbred fry.
+    """
     selection: Annotated[Probability, Field(gt=0), _SHAPES_THE_LOAD] = 0.1
-    """s. Two copies of a harmful allele multiply the fry's survival by 1 − s."""
+    """The selection coefficient s. Two copies of a harmful allele multiply fry survival
+    by 1 − s.
+    """
     dominance: Annotated[Probability, _SHAPES_THE_LOAD] = 0.1
-    """h. One copy of a harmful allele multiplies the fry's survival by 1 − hs."""
+    """The dominance coefficient h. One copy of a harmful allele multiplies fry survival
+    by 1 − hs.
+    """
     loci: Annotated[PositiveCount, Field(le=MOST_LOAD_LOCI), _SHAPES_THE_LOAD] = 512
     """The number of unlinked loci that can carry a harmful allele."""
 

@@ -16,23 +16,39 @@ _Error = Annotated[NonNegative, Field(le=10)]
 
 class Fishery(Harvest):
     place: Place = "river"
-    """At the `coast`, the rivers' returning fish are one run. At `sea`, so are the immature."""
+    """Where the fishery operates. At the `coast` it fishes the returning migrants of its rivers as
+    one run. At `sea` it also catches immature fish.
+    """
     selectivity: YearlyProbabilities | None = None
-    """Multiplies a fish's chance of being caught, by its years on the path."""
+    """A factor on each fish's probability of being caught, for each number of years on its path."""
     by_length: LengthCurve = None
-    """A curve of length that multiplies that chance too, such as a gillnet's."""
+    """A curve of length that also multiplies the probability of being caught, such as that of a
+    gillnet.
+    """
     of_the_run: Flag = False
-    """If true, the rate is the share of the run that is caught, as far as a selective gear can."""
+    """If true, the rate is the share of the whole run that is caught, as far as the gear allows.
+    Otherwise it applies to the fish that the gear catches best.
+    """
     first_rates: tuple[Probability, ...] | None = None
-    """With `rate`: the rates of the run's years 1, 2, …, as they really were. Then `rate` holds."""
+    """The harvest rates of the run's years 1, 2, and so on, such as those of a historical record.
+    `rate` applies after them.
+    """
     ramp: tuple[NonNegative, NonNegative] | None = None
-    """With `rate`: no fishing on a run up to the first size, rising to `rate` at the second."""
+    """Two run sizes. There is no fishing up to the first, and the harvest rate rises linearly to
+    `rate` at the second.
+    """
     rule: Annotated[tuple[tuple[NonNegative, Probability], ...], Field(min_length=1)] | None = None
-    """In place of `rate`: points [run, rate]. Straight between them, and level beyond."""
+    """A harvest control rule, as an alternative to `rate`. It is a list of points [run size, rate],
+    which are joined by straight lines. Beyond them the rate is constant.
+    """
     forecast_sd: _Error = 0.0
-    """`rule`, `ramp` and `escapement` see the run times a lognormal error of mean 1 and this SD."""
+    """The standard deviation of a lognormal error, with mean 1, in the forecast of the run that
+    `rule`, `ramp` and `escapement` use.
+    """
     outcome_sd: _Error = 0.0
-    """The SD of an error that is added to the logit of the rate that was meant."""
+    """The standard deviation of implementation error, which is added to the logit of the intended
+    harvest rate.
+    """
 
     @model_validator(mode="after")
     def _one_policy(self) -> Self:
@@ -42,7 +58,9 @@ class Fishery(Harvest):
         if self.first_rates and self.rate is None:
             raise KeyProblem("first_rates", "needs a `rate` for the years after them")
         if self.ramp and self.rate is None:
-            raise KeyProblem("ramp", "needs a `rate` to rise to")
+            raise KeyProblem(
+                "ramp", "needs a `rate`, which is the harvest rate at the top of the ramp"
+            )
         if self.ramp and self.ramp[1] < self.ramp[0]:
             raise KeyProblem("ramp", "the first run size must be the smaller")
         for (smaller, _), (larger, _) in pairwise(self.rule or ()):
@@ -56,7 +74,10 @@ class Fishery(Harvest):
         if self.place == "sea" and self.escapement is not None:
             raise KeyProblem("escapement", "cannot be met at sea. Give a rate or a rule")
         if self.place != "river" and self.target == "resident":
-            raise KeyProblem("target", f"no resident comes to the {self.place}")
+            raise KeyProblem(
+                "target",
+                f"residents cannot be caught at the {self.place}, because they stay in the river",
+            )
         return self
 
     @property

@@ -32,11 +32,15 @@ _CHECKS |= dict.fromkeys(CURVE_KEYS, check_length_curve)
 
 class Polygenic(Settings):
     heritability: Probability = 0.5
-    """The share of the founders' variance that is heritable (h²)."""
+    """The share of the founders' phenotypic variance that is heritable (h²)."""
     loci: Annotated[PositiveCount, Field(le=256)] | None = None
-    """Unlinked diploid loci of equal effect. Left out, inheritance is infinitesimal."""
+    """The number of unlinked diploid loci of equal effect. By default, inheritance follows the
+    infinitesimal model.
+    """
     mutation_rate: Annotated[NonNegative, Field(le=0.1)] = 0.0
-    """With `loci`: the chance that an allele turns into the other, per locus and gamete."""
+    """With `loci`, the probability that an allele mutates to the other allele, per locus and
+    gamete.
+    """
 
     @property
     def variance(self) -> float:
@@ -61,7 +65,9 @@ class Polygenic(Settings):
 
 class Liability(Polygenic):
     sex_correlation: Probability = 1.0
-    """Of the breeding values in the two sexes; 0 lets them evolve apart."""
+    """The genetic correlation of the trait between the sexes. At 0, females and males can evolve
+    independently.
+    """
 
     @property
     def shared_loci(self) -> int:
@@ -76,16 +82,18 @@ class GrowthTrait(Liability):
     sex_correlation: Annotated[
         Probability, NotProjected("it lets both sexes grow by the same genes")
     ] = 1.0
-    """Of the breeding values in the two sexes; 0 lets them evolve apart."""
+    """The genetic correlation of the trait between the sexes. At 0, females and males can evolve
+    independently.
+    """
 
 
 class LocalTrait(Polygenic):
     heritability: Probability = 0.2
-    """The share of the founders' variance that is heritable (h²)."""
+    """The share of the founders' phenotypic variance that is heritable (h²)."""
     initial: Number | None = None
-    """The founders' mean. Left out, each river starts at its own optimum."""
+    """The founders' mean of x. By default, each river starts at its own optimum."""
     sd: Positive = 1.0
-    """Standard deviation of the founders' phenotype (σ)."""
+    """The standard deviation of the founders' phenotype (σ)."""
 
     @property
     def variance(self) -> float:
@@ -94,29 +102,33 @@ class LocalTrait(Polygenic):
 
 class SalmonidTraits(Settings):
     migration: Liability | None = None
-    """The liability to migrate. Left out, it is not inherited."""
+    """The liability to migrate. By default, it is not inherited."""
     maturity: Liability | None = None
     """The liability to mature late."""
     growth: GrowthTrait | None = None
-    """The part of each year's growth that is the fish's own."""
+    """The heritable part of each year's growth."""
     x: LocalTrait | None = None
-    """The local trait, which the fry's survival selects."""
+    """A locally adapted trait, which is under stabilising selection through fry survival."""
 
 
 class Markers(Settings):
     loci: Annotated[Count, Field(le=1024), Neutral("markers only record drift")] = 0
-    """Neutral loci of two alleles, starting at a frequency of 0.5."""
+    """The number of neutral marker loci. Each has two alleles, which start at a
+    frequency of 0.5.
+    """
 
 
 class Gene(Settings):
     name: Annotated[str, Field(min_length=1)]
-    """The allele's name, in outputs and in introductions."""
+    """The name of the major gene's allele, which outputs and introductions use."""
     frequency: Probability = 0.0
-    """Among the founders."""
+    """The allele's frequency among the founders."""
     one_copy: dict[str, Any] = Field(default_factory=dict)
-    """What `parr.phi`, a path's `maturity` or a curve of length is in a fish with one copy."""
+    """The values that apply to fish with one copy of the allele, by dotted key. The keys can be
+    `parr.phi`, a path's `maturity` or a curve of length.
+    """
     two_copies: dict[str, Any] = Field(default_factory=dict)
-    """The same with two copies."""
+    """The values that apply to fish with two copies of the allele, by dotted key."""
 
     @field_validator("one_copy", "two_copies")
     @classmethod
@@ -151,8 +163,10 @@ class Gene(Settings):
 
 class Samples(Settings):
     years: tuple[Count, ...] = ()
-    """The years in which individuals are sampled. Sampling changes no fish."""
+    """The years in which individual fish are sampled. Sampling does not affect the simulation."""
     size: PositiveCount = 50
-    """Fish per river and year, or all if there are fewer."""
+    """The number of fish that are sampled per river and year. If there are fewer, all
+    are sampled.
+    """
     of: Literal["all", "fry", "spawners"] = "all"
-    """Which of the living fish."""
+    """Which of the living fish can be sampled."""

@@ -19,7 +19,9 @@ def check_length_curve(value: Any) -> Any:
     curves = {}
     for key in dict.fromkeys([*value, *SEXES]):
         if key not in SEXES:
-            raise KeyProblem(key, "cannot stand beside a sex. Give each sex a whole curve")
+            raise KeyProblem(
+                key, "cannot be given next to `female` or `male`. Give each sex a whole curve"
+            )
         if key not in value:
             raise KeyProblem(key, "is required where the other sex is given")
         try:
@@ -34,51 +36,63 @@ LengthCurve = Annotated[Any, BeforeValidator(check_length_curve), BySex(dict)]
 
 class Growth(Settings):
     fry_length: Annotated[_Length, Varies("positive")] = 100.0
-    """The mean at age 1, in mm. With this table, every fish has a length."""
+    """The mean length of fry at age 1, in mm. If the table [growth] is given, every fish has a
+    length.
+    """
     cv: Annotated[NonNegative, Field(le=1), Varies("positive")] = 0.2
-    """Of a fry's length, and of each year's gain."""
+    """The coefficient of variation of the fry's length, and of each year's gain in length."""
     cost: Annotated[Number, Field(ge=-20, le=20), Varies("real")] = 0.0
-    """Taken from the logit of each year's survival, per unit of breeding value for growth."""
+    """The cost of fast growth. It is subtracted from the logit of each year's survival, per unit of
+    the breeding value for growth.
+    """
 
 
 class YearlyGrowth(Settings):
     asymptote: Annotated[_Length, Varies("positive")]
-    """Von Bertalanffy's L∞, in mm. Without this table, fish do not grow here."""
+    """The asymptotic length L∞ of von Bertalanffy growth, in mm. Without this table, fish do not
+    grow at this stage.
+    """
     k: Annotated[NonNegative, Varies("positive")]
-    """And K, per year."""
+    """The coefficient K of von Bertalanffy growth, per year."""
     crowding: Annotated[NonNegative, Varies("positive")] = 0.0
-    """K is divided by 1 + crowding × the density of all fish in the reach, or at sea."""
+    """The strength of density-dependent growth. K is divided by 1 + crowding × the density of all
+    fish in the reach, or at sea.
+    """
 
 
 class ParrCurves(Settings):
     survival: LengthCurve = None
-    """A curve that multiplies `parr.survival`. Its lists go by age, from 1."""
+    """A curve of length that multiplies `parr.survival`. Any lists in it are by age, from 1."""
     phi: LengthCurve = None
-    """A curve that multiplies `parr.phi`."""
+    """A curve of length that multiplies `parr.phi`."""
     smolting: LengthCurve = None
-    """In place of `smolt_ages`: the chance to leave now. Its lists go by the years waited."""
+    """The probability of smolting this year, as a curve of length and an alternative to
+    `smolt_ages`. Any lists in it are by the years waited.
+    """
     maturation: LengthCurve = None
-    """A curve that multiplies `parr.maturation`."""
+    """A curve of length that multiplies `parr.maturation`."""
     male_success: LengthCurve = None
-    """A curve that multiplies `parr.male_success`."""
+    """A curve of length that multiplies `parr.male_success`."""
 
 
 class PathCurves(Settings):
     survival: LengthCurve = None
-    """A curve that multiplies `survival`, by the length that a fish had before the year."""
+    """A curve that multiplies `survival`, by the fish's length at the start of the year."""
     maturity: LengthCurve = None
-    """In place of `maturity`: the chance to mature now, after this year's growth."""
+    """The probability of maturing this year, as a curve of the length after this year's growth. It
+    is an alternative to `maturity`.
+    """
     fecundity: LengthCurve = None
-    """A curve that multiplies `fecundity`."""
+    """A curve of length that multiplies `fecundity`."""
     male_success: LengthCurve = None
-    """A curve that multiplies `male_success`."""
+    """A curve of length that multiplies `male_success`."""
     prespawn_survival: LengthCurve = None
-    """A curve that multiplies `prespawn_survival`."""
+    """A curve of length that multiplies `prespawn_survival`."""
 
 
 class ReachCurves(Settings):
     passage_up: LengthCurve = None
-    """A curve that multiplies `passage_up`."""
+    """A curve of length that multiplies `passage_up`."""
 
 
 HABITATS = ("migrant", "resident", "parr")  # in the order of a fish's `morph`

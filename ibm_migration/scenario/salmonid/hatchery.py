@@ -28,37 +28,51 @@ _OWN_KEY = re.compile(r"migrant\.(survival|maturity)(\.(female|male))?(\.\d+)?|s
 
 class Hatchery(Settings):
     river: str | None = None
-    """Where broodstock is taken. May be left out with one river."""
+    """The river in which broodstock is taken. It can be omitted if there is only one river."""
     release_river: str | None = None
-    """Where smolts are released, and to which they home. Left out, `river`."""
+    """The river in which smolts are released, and to which they return. By default, `river`."""
     from_year: Count = 0
     """The first year in which broodstock is taken."""
     until_year: Count | None = None
-    """The last such year. Left out, the run's last."""
+    """The last year in which broodstock is taken. By default, the last year of the run."""
     broodstock: Count
-    """Spawners taken each year, half of each sex, and mated in pairs."""
+    """The number of adults that are taken each year. Half are of each sex, and they are mated in
+    pairs.
+    """
     pnob: Probability = 0.5
-    """The share of them that is wild-born, as far as the run allows."""
+    """The intended share of wild-born fish in the broodstock (pNOB). It is met as far as the run
+    allows.
+    """
     wild_share: Probability = 0.5
-    """Broodstock never takes more than this share of the wild run."""
+    """The largest share of the wild run that may be taken as broodstock."""
     survival: Probability
-    """From egg to release, at the hatchery's optimum."""
+    """The survival from egg to release, for fish whose trait x is at the hatchery's optimum."""
     optimum: Number = 0.0
-    """The best value of x in the hatchery."""
+    """The value of the trait x that survives best in the hatchery."""
     width: Positive | None = None
-    """The width of that selection, as for fry. Left out, there is none."""
+    """The width of stabilising selection on x in the hatchery, as for `fry.width`. By default,
+    there is no selection.
+    """
     success: Annotated[NonNegative, Field(le=100)] = 1.0
-    """A hatchery-born fish's fecundity, or weight as a father, in a river. A wild one has 1."""
+    """The relative reproductive success of hatchery-born fish that spawn in a river. It multiplies
+    a female's eggs and a male's mating success.
+    """
     weir: Probability = 0.0
-    """The share of hatchery-born fish that is kept off this river's spawning ground."""
+    """The share of hatchery-born fish that a weir removes before they reach this river's spawning
+    ground.
+    """
     weir_until_year: Count | None = None
-    """The last year in which the weir is closed. Left out, it opens after `until_year`."""
+    """The last year in which the weir removes fish. By default, `until_year`."""
     smolts: Count | None = None
-    """No more than this many are released in a year. Left out, all that survive."""
+    """The largest number of smolts that is released in a year. By default, all survivors are
+    released.
+    """
     established: Flag = False
     """If true, the run starts with this hatchery's fish already at sea."""
     set: DottedOverrides = Field(default_factory=dict)
-    """Its fish's own `migrant.survival`, `migrant.maturity` and `straying.rate`, by dotted key."""
+    """The values of `migrant.survival`, `migrant.maturity` and `straying.rate` that apply to this
+    hatchery's fish, by dotted key.
+    """
 
     @field_validator("set")
     @classmethod
@@ -66,7 +80,9 @@ class Hatchery(Settings):
         for key in table:
             if not _OWN_KEY.fullmatch(key):
                 raise KeyProblem(
-                    key, f"hatchery fish cannot differ in this. {suggest_valid(key, OWN_RATES)}"
+                    key,
+                    "hatchery fish cannot have their own value of this key. "
+                    f"{suggest_valid(key, OWN_RATES)}",
                 )
         return table
 
@@ -126,7 +142,9 @@ def rates_of_hatchery_fish(hatchery: Hatchery, river: Any) -> HatcheryRates:
         raise KeyProblem(f"set.{key}", problem) from None
     reared, wild = (np.array(one.rate("migrant.survival")) for one in (own, river))
     if reared.shape != wild.shape:
-        raise KeyProblem("set.migrant.survival", f"must have {wild.shape[1]} entries, as wild fish")
+        raise KeyProblem(
+            "set.migrant.survival", f"must have {wild.shape[1]} entries, as it has for wild fish"
+        )
     if np.any((wild == 0) & (reared > 0)):
         raise KeyProblem("set.migrant.survival", "cannot be above 0 where the wild fish's is 0")
     return HatcheryRates(

@@ -25,7 +25,7 @@ def keys_without_effect(scenario: Any) -> NoEffect:
             yield f"hatcheries.{index}.optimum", "no width is given"
     for index, fishery in enumerate(scenario.harvest):
         if not fishery.is_selective or fishery.escapement is not None:
-            yield f"harvest.{index}.of_the_run", "only the rate of a selective gear needs it"
+            yield f"harvest.{index}.of_the_run", "it applies only to the rate of a selective gear"
         if not fishery.depends_on_run_size:
             yield f"harvest.{index}.forecast_sd", "a fixed rate needs no forecast"
     if not scenario.hatcheries:
@@ -64,7 +64,10 @@ def _parr_and_kelt_keys(scenario: Any) -> NoEffect:
             yield f"parr.{key}", "fish take their path at age 1"
     if not scenario.longest_wait:
         for key in ("maturation", "by_length.maturation"):
-            yield f"parr.{key}", "no migrant waits as a parr; see parr.smolt_ages"
+            yield (
+                f"parr.{key}",
+                "no migrant stays in the river as a parr, which needs parr.smolt_ages",
+            )
     if not scenario.parr.by_length.smolting:
         yield "parr.longest_wait", "there is no parr.by_length.smolting"
     if not scenario.has_mature_parr:

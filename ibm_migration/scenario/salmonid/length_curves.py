@@ -130,7 +130,9 @@ def _check_largest_value(scenario: Any, where: str, key: str, curves: tuple[Curv
                     f"gives {largest}, far beyond any real {rate.replace('_', ' ')}. Check the "
                     "curve's numbers, and that they are for lengths in mm",
                 )
-            raise KeyProblem(where, f"gives a chance of {largest}, but a chance cannot be above 1")
+            raise KeyProblem(
+                where, f"gives a probability of {largest}, but a probability cannot be above 1"
+            )
 
 
 class CurveRows:

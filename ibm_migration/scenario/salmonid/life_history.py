@@ -89,39 +89,55 @@ def _has_curve(table: dict[str, Any], key: str) -> bool:
 
 class Fry(Settings):
     survival: Annotated[Probability, Varies("probability")]
-    """From egg to age 1, in an empty river, at the optimum."""
+    """The survival from egg to age 1 at low density, for fish whose trait x is at the optimum."""
     optimum: Annotated[Number, Varies("real")] = 0.0
-    """The best value of the local trait x."""
+    """The value of the locally adapted trait x at which fry survive best."""
     width: Annotated[Positive | None, Varies("positive")] = None
-    """Survival is multiplied by exp(−(x − optimum)² / 2·width²). Left out, x does not matter."""
+    """The width of stabilising selection on x. Survival is multiplied by exp(−(x − optimum)² /
+    (2·width²)). By default, x has no effect.
+    """
     delayed_competition: Annotated[
         tuple[NonNegative, ...], Field(min_length=3, max_length=3), Varies("positive")
     ] = (0.0, 0.0, 0.0)
-    """Survival is multiplied by exp(−β·S) for the spawners of 1, 2 and 3 years before its eggs."""
+    """Three coefficients β of delayed density dependence. Fry survival is multiplied by exp(−β·S)
+    for the spawners S of 1, 2 and 3 years before their parents spawned.
+    """
     competition: Fertility = Fertility()
 
 
 class Parr(Settings):
     age: Annotated[PositiveCount, Field(le=12)] = 1
-    """The age at which a fish takes its path."""
+    """The age at which a parr takes its path, and becomes a migrant or a resident."""
     survival: Annotated[Probability, Varies("probability")] = 1.0
-    """In each year until then, and while a migrant waits to leave."""
+    """The yearly survival of parr from age 1 until they take their path, and of migrants while they
+    wait to smolt.
+    """
     crowding: Annotated[NonNegative, Varies("positive")] = 0.0
-    """Survival is divided by 1 + crowding × the parr's density."""
+    """The strength of density dependence among parr. Their survival is divided by 1 + crowding ×
+    their density.
+    """
     phi: Annotated[ProbabilityBySex, Varies("probability")]
-    """The founders' share that migrates (φ)."""
+    """The share of the founders that become migrants (φ). The others become residents."""
     density_effect: Annotated[Number, Varies("real")] = 0.0
-    """Added to the liability to migrate, per unit of the parr's density."""
+    """The effect of density on migration. It is added to the liability to migrate, per unit of parr
+    density.
+    """
     smolt_ages: Annotated[ProbabilitiesBySex, Varies("probability"), Shares()] = None
-    """The migrants' shares bound to leave 0, 1, 2, … years after `age`, before any die."""
+    """The shares of migrants that would smolt 0, 1, 2, … years after `age` if none died while
+    waiting. By default, all smolt at `age`.
+    """
     maturation: Annotated[Probability, Varies("probability")] = 0.0
-    """A male's chance to spawn as a parr, in each year that he waits to leave."""
+    """The probability that a male spawns as a mature parr, in each year that he waits to smolt."""
     male_success: Annotated[NonNegative, Field(le=1e6), Varies("positive")] = 1.0
-    """His weight in the draw of fathers."""
+    """The relative mating success of a mature male parr."""
     spawner_survival: Annotated[Probability, Varies("probability")] = 1.0
-    """Multiplies his survival in the next year. He may still go to sea."""
+    """A factor on the next year's survival of a male that spawned as a parr. If he survives, he can
+    still go to sea.
+    """
     longest_wait: Annotated[Count, Field(le=LONGEST_WAIT)] = 3
-    """With `by_length.smolting`: all migrants leave this many years after `age`."""
+    """With `by_length.smolting`, the number of years after `age` by which all remaining migrants
+    smolt.
+    """
     growth: YearlyGrowth | None = None
     by_length: Annotated[ParrCurves, OptionMayChange()] = ParrCurves()
 
@@ -143,26 +159,43 @@ class Parr(Settings):
 
 
 class LifeHistory(Settings):
-    """Lists go by years on the path, from the first. Older spawners keep the last entries."""
+    """The rates of one path. Lists are by year on the path, and older fish use the last entry."""
 
     survival: Annotated[ProbabilitiesBySex, Varies("probability")]
-    """In each year on the path."""
+    """The survival in each year on the path, from the first. For migrants, these are the years at
+    sea.
+    """
     crowding: Annotated[tuple[NonNegative, ...], Varies("positive")]
-    """Survival is divided by 1 + crowding × the density in that year. Left out, zeros."""
+    """For each year on the path, survival is divided by 1 + crowding × the density of the fish in
+    that year. By default, zeros.
+    """
     maturity: Annotated[ProbabilitiesBySex, Varies("probability"), Shares()] = None
-    """The founders' shares bound to mature after 1, 2, … years. Required, or its curve."""
+    """The shares of the founders that would mature after 1, 2, … years on the path if none died.
+    Observed spawners are younger, because older fish have had more time to die. It is required
+    unless `by_length.maturity` is given.
+    """
     fecundity: Annotated[tuple[Fecundity, ...], Varies("positive")]
-    """A female's eggs, of both sexes."""
+    """The number of eggs of a female that spawns after 1, 2, … years on the path. It counts eggs of
+    both sexes.
+    """
     male_success: Annotated[tuple[Annotated[NonNegative, Field(le=1e6)], ...], Varies("positive")]
-    """A male's weight in the draw of fathers. Left out, ones."""
+    """The relative mating success of a male that spawns after 1, 2, … years on the path. By
+    default, ones.
+    """
     repeat_survival: Annotated[ProbabilityBySex, Varies("probability")] = 0.0
-    """A spawner's survival to spawn again."""
+    """The probability that a spawner survives to spawn again. At 0, all fish die after spawning."""
     prespawn_survival: Annotated[Probability, Varies("probability")] = 1.0
-    """On the spawning ground: after the fisheries and the broodstock, and before laying."""
+    """The survival on the spawning ground, after fisheries and hatcheries have taken their fish and
+    before the eggs are laid.
+    """
     condition_effect: Annotated[Number, Field(ge=-20, le=20), Varies("real")] = 0.0
-    """Added to the logit of the first year's survival, per SD of condition."""
+    """The effect of condition on survival in the first year on the path. It is added to the logit,
+    per standard deviation of condition.
+    """
     competition: Annotated[NonNegative, Varies("positive")] = 0.0
-    """The weight of the other path's spawning females in the density of `fertility`."""
+    """How much a spawning female of the other path counts in the density of `fertility`, compared
+    with one of this path.
+    """
     fertility: Fertility = Fertility()
     growth: YearlyGrowth | None = None
     by_length: Annotated[PathCurves, OptionMayChange()] = PathCurves()
@@ -209,9 +242,13 @@ class LifeHistory(Settings):
 
 class SeaLife(LifeHistory):
     sea_crowding: Annotated[tuple[NonNegative, ...] | None, Varies("positive")] = None
-    """Like `crowding`, by the fish of all rivers and hatcheries, over the rivers' summed scale."""
+    """Like `crowding`, but for competition among the fish of all rivers and hatcheries. Their
+    density is their number divided by the sum of the rivers' scales.
+    """
     repeat_after: Annotated[YearlyProbabilities | None, Varies("probability"), Shares()] = None
-    """The kelts' shares that return after 1, 2, … years. `repeat_survival` is for all the stay."""
+    """The shares of surviving kelts that spawn again after 1, 2, … years. `repeat_survival` covers
+    their whole absence.
+    """
 
     @model_validator(mode="after")
     def _one_for_each_year(self) -> Self:
@@ -228,8 +265,14 @@ UNUSED_PATH = SeaLife.model_validate({"survival": [0], "maturity": [1], "fecundi
 
 class Mating(Settings):
     assortment: Annotated[Probability, Varies("probability")] = 0.0
-    """A male of the other path has 1 − assortment of his weight."""
+    """The strength of assortative mating. For each female, the mating success of males of the other
+    path is multiplied by 1 − assortment.
+    """
     family_cv: Annotated[NonNegative, Field(le=10), Varies("positive")] = 0.0
-    """Each clutch's mean is multiplied by a gamma draw of mean 1 and this CV."""
+    """The coefficient of variation of family size. The expected size of each clutch is multiplied
+    by a gamma-distributed factor with mean 1.
+    """
     nests: Annotated[PositiveCount, Field(le=100), OptionMayChange()] = 1
-    """A female divides her eggs evenly among this many nests, and each draws its own father."""
+    """The number of nests among which a female divides her eggs evenly. Each nest has its own
+    father, drawn at random.
+    """

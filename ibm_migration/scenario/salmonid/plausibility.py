@@ -30,7 +30,10 @@ def warnings(scenario: Any) -> Iterator[str]:
         HABITATS, (scenario.is_path_taken(0), scenario.is_path_taken(1), has_parr), strict=True
     ):
         if scenario.growth and has_fish and not scenario.setting(f"{name}.growth"):
-            yield f"There is no [{name}.growth], so a {name} does not grow."
+            yield (
+                f"The scenario has no [{name}.growth] table, so a {name} keeps its length from "
+                "year to year."
+            )
     yield from _families_in_a_part_of_the_stock(scenario)
     if scenario.pedigree and scenario.pedigree.from_year > (
         last := scenario.calendar(scenario.years)
@@ -62,7 +65,7 @@ def warnings(scenario: Any) -> Iterator[str]:
         if scenario.fraction < 1 and 0 < simulated < _FEWEST_SIMULATED:
             yield (
                 f"hatcheries.{index}: its broodstock is only {simulated:.2g} simulated fish, so "
-                "chance decides much of what it does. Raise scale."
+                "demographic stochasticity dominates its results. Raise scale."
             )
 
 

@@ -61,7 +61,7 @@ def read_reaches(path: Path, decimal: str | None = None) -> tuple[list[dict[str,
         known = [key for key in Reach.model_fields if key != "set"]
         for key, cell in zip(keys, sheet.rows[top], strict=True):
             if key and (keys.count(key) > 1 or not (key in known or "." in key or key == "notes")):
-                problem = "is given twice" if keys.count(key) > 1 else "is no key of a reach"
+                problem = "is given twice" if keys.count(key) > 1 else "is not a key of a reach"
                 raise InputError(
                     f"{cell.place}: '{cell.text}' {problem}. {suggest_valid(key, known)}"
                 )
@@ -75,7 +75,7 @@ def read_reaches(path: Path, decimal: str | None = None) -> tuple[list[dict[str,
                 cell = row[""] if row["name"].text else row["name"]
                 raise InputError(f"{cell.place}: a row needs a name, and a value a heading")
             if matches_whole((name := row["name"]).text, rf"{SUMMARY}|\W+"):
-                raise InputError(f"{name.place}: '{name.text}' is no reach. Remove that row")
+                raise InputError(f"{name.place}: '{name.text}' is not a reach. Remove that row")
             numbers = {k: read_number(row[k], mark) for k in numeric if not is_missing(row[k])}
             reach: dict[str, Any] = {
                 "name": row["name"].text,

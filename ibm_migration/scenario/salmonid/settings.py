@@ -68,9 +68,13 @@ _WAITING_TIME_KEYS = (
 
 class SalmonidStart(Start):
     spawners: tuple[Annotated[tuple[NonNegative, ...], Field(min_length=1)], ...] | None = None
-    """Per river, the spawners of the years up to year 0, at scale 1. A short list repeats."""
+    """For each river, a list of the spawners in the years up to year 0, oldest first. A short list
+    is repeated. The counts are for scale 1, or of real fish with `real_fish`.
+    """
     balanced: Flag = False
-    """If true, the founders are at evolutionary equilibrium: costs in survival cancel selection."""
+    """If true, the founders are at evolutionary equilibrium. Costs in fry survival are added that
+    cancel the selection on their traits.
+    """
 
 
 class SalmonidScenario(Scenario):
@@ -81,9 +85,13 @@ class SalmonidScenario(Scenario):
     READ_KEYS: ClassVar[tuple[str, ...]] = ("reaches",)
 
     real_fish: Flag = False
-    """If true, all counts that you type or read are of the real stock, whatever `scale` is."""
+    """If true, every count that you type or read refers to the real stock, even if `scale`
+    simulates only a part of it.
+    """
     quasi_extinction_by_river: Annotated[tuple[Count, ...] | None, Bookkeeping()] = None
-    """Each river's own limit, for its risk in `compare`. Left out, equal shares of the whole."""
+    """The quasi-extinction threshold of each river, for its own risk in `compare`. By default, the
+    rivers share `quasi_extinction` equally.
+    """
     start: SalmonidStart = SalmonidStart()
     rivers: Annotated[tuple[Reach, ...], Field(max_length=MOST_RIVERS), OptionMayChange()] = ()
     introductions: Annotated[tuple[Stocking, ...], OptionMayChange()] = ()

@@ -16,15 +16,21 @@ SEA = -1
 
 class Reach(River):
     downstream: str | None = None
-    """The reach that this one drains into. Left out, the sea."""
+    """The name of the reach that this one drains into. By default, it drains into the sea."""
     passage_down: Annotated[Probability, Varies("probability")] = 1.0
-    """A smolt's or kelt's chance to survive going down its lower end."""
+    """The probability that a smolt or a kelt survives going down past the reach's lower end, where
+    a dam would stand.
+    """
     passage_up: Annotated[Probability, Varies("probability")] = 1.0
-    """A returning fish's chance to get up it. One that fails spawns in the reach below."""
+    """The probability that a returning fish gets up past the reach's lower end. A fish that fails
+    spawns in the reach below, or dies if that is the sea.
+    """
     survival_up: Annotated[Probability, Varies("probability")] = 1.0
-    """A returning fish's chance to survive its try at that end, whether or not it gets up."""
+    """The probability that a returning fish survives its attempt to pass the reach's lower end,
+    whether or not it gets up.
+    """
     drift: Annotated[Probability, Varies("probability")] = 0.0
-    """A fry's chance to move down to the next reach for good."""
+    """The probability that a fry moves down to the next reach, and stays there."""
     by_length: ReachCurves = ReachCurves()
 
 
@@ -72,6 +78,8 @@ def from_the_sea_up(below: tuple[int, ...]) -> list[int]:
 
 class Stocking(Introduction):
     trait: Number | None = None  # type: ignore[assignment]
-    """Their mean x. Left out, that of the river's founders."""
+    """The mean of x among the released fish. By default, that of the river's founders."""
     genes: dict[str, Annotated[Count, Field(le=2)]] = Field(default_factory=dict)
-    """Their copies of each named allele. Left out, as among the river's founders."""
+    """The released fish's number of copies of each named allele. By default, they have the
+    founders' allele frequencies.
+    """
