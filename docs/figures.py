@@ -20,9 +20,9 @@ QUIET = {"seed": 1, "progress": False, "overwrite": True}
 YEAR = [
     ("Survive and grow", "all fish age; those that\nare due become mature"),
     ("Hatch", "last year's eggs\nbecome fry of age 1"),
-    ("Take a path", "parr choose river or sea;\nsmolts pass the barriers"),
-    ("Come home", "fisheries at sea and coast;\nadults stray, and climb"),
-    ("Meet the river's nets", "then the hatchery\ntakes its broodstock"),
+    ("Take a path", "parr stay or go to sea;\nsmolts pass the barriers"),
+    ("Migrate upstream", "fisheries at sea and coast;\nadults stray and pass barriers"),
+    ("Fishing in the river", "then the hatchery\ntakes its broodstock"),
     ("Spawn", "each female lays her eggs;\neach nest has one father"),
 ]
 
@@ -84,7 +84,7 @@ def the_year() -> None:
 
 def the_tutorial() -> None:
     balanced, small_mesh = {"start.balanced": True}, {"harvest.0.by_length.mesh": 152}
-    names = {"ages": "ages", "catch": "catch-lengths", "curves": "curves"}
+    names = {"overview": "overview", "ages": "ages", "catch": "catch-lengths", "curves": "curves"}
     from_run("gillnet", balanced, life_cycle="life-cycle", **names)
     from_run("gillnet", balanced | small_mesh, small_mesh="inherited")
     options = example("tutorial.md", "options.toml")
@@ -132,6 +132,8 @@ if __name__ == "__main__":
     the_options()
     the_records()
     the_papers()
+    ibm.predict("atlantic-salmon", out=OUT / "matrix", overwrite=True)
+    from_report(OUT / "matrix", elasticities="elasticities")
     from_run("warming-stream", inherited="inherited", response="response-0")
     ibm.fit("example", out=OUT / "fit", overwrite=True)
     from_report(OUT / "fit", fit="curve")

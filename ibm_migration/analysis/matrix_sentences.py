@@ -72,6 +72,10 @@ def matrix_notes(scenario: Scenario, found: MatrixAnalysis) -> list[str]:
         "λ, the equilibrium and the elasticities use the rates and fisheries of the run's last "
         "year, without random variation. Traits are held at the founders' values, so a stock that "
         "evolves can end with other results.": True,
+        "These results use the calibrated keys, and leave out the drift and noise that the "
+        "calibration estimated for each year. If a rate has drifted, they do not describe the "
+        "stock of today. To analyse that stock, set the rate to its value for the last year of "
+        "the record, which the calibration's yearly.csv gives.": bool(scenario.hindcast),
         "This stock has an Allee effect: the fish that it affects leave almost no young when they "
         "are very rare. λ therefore leaves out their reproduction. A λ below 1 then means that a "
         "very small stock cannot recover, although a larger one may persist. Use the elasticities "

@@ -50,8 +50,8 @@ def summarise_in_words(
         in_order = [extinction, headline, *map(_comparison_sentence, first), *check, *on_the_stock]
     else:
         check[0] = " ".join([check[0], *replicates_needed_sentences(judged, replicates)])
-        answer = [*on_the_stock[:-1], headline, _risk_sentence(by_name), *on_the_stock[-1:]]
-        in_order = [extinction, *answer, *check]
+        main = " ".join(filter(None, [*on_the_stock[:1], headline]))
+        in_order = [extinction, main, *on_the_stock[1:], _risk_sentence(by_name), *check]
     return list(filter(None, in_order))
 
 

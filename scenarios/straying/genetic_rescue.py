@@ -35,7 +35,7 @@ replicates = pd.concat(
 replicates["below_10"] = replicates["local_spawners"] < 10
 by_case = replicates.groupby(["load", "strays"])
 means, errors = by_case.mean(), by_case.sem()
-print(means.join(errors, rsuffix="_se").round(2).to_string())
+print(means.join(errors.add_suffix("_se")).round(2).to_string())
 
 figure, panels = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 labels = {

@@ -75,7 +75,9 @@ def test_darwinian_dynamics_are_left_out_at_an_unstable_equilibrium():
 
 def test_extinction_and_persistence_get_verdicts():
     few, _ = case("r0-below-one")
-    assert "predicts extinction" in few.findings[0] and "About 35 replicates" in few.findings[-1]
+    assert "predicts extinction" in few.findings[0] and "About 35 replicates" in " ".join(
+        few.findings
+    )
     assert case("r0-below-one", replicates=35, years=60)[1].verdict["persistence"] == "agrees"
     assert case("all-die")[1].verdict["persistence"] == "differs"
     large = case("all-die", {"scale": 300}, replicates=35, years=50)[1]
@@ -84,7 +86,7 @@ def test_extinction_and_persistence_get_verdicts():
 
 def test_a_stock_that_is_not_yet_gone_says_why_it_has_no_verdict():
     result, _ = case("r0-below-one", years=18)
-    assert result.comparisons.empty and "not yet gone" in " ".join(result.notes)
+    assert result.comparisons.empty and "has not reached it" in " ".join(result.notes)
 
 
 @pytest.mark.parametrize(
@@ -194,7 +196,11 @@ def test_the_finding_comes_first(cli, tmp_path):
     out = cli("run", "strikes-back", "--replicates=20", "--seed=1", "--jobs=1", "--out=o")[1]
     page = (tmp_path / "o/report.html").read_text()
     assert out.startswith("The resident strikes back: 19 of 20 invasions ended in a phase shift")
-    assert page.index("19 of 20") < page.index("replicates would settle") < page.index("Verdicts")
+    assert (
+        page.index("19 of 20")
+        < page.index("replicates would settle")
+        < page.index("The check against")
+    )
     assert "outcome_replacement" not in out and "“replacement”" not in page
     assert "outcome_replacement" in (tmp_path / "o/summary.json").read_text()
     plain = cli("run", "eight-rivers", "--years=60", "--no-report")[1].split("\n\n")[2]

@@ -53,7 +53,7 @@ def test_a_key_is_found_and_one_without_effect_stays_as_wide(stored):
     found, idle = stored.table.itertuples()
     assert found.low < 0.05 < found.high and found.high - found.low < 0.02
     assert idle.high - idle.low == approx(0.95 * 2, rel=0.15) and idle.learned == "little"
-    assert stored.fits and "could not pin down resident.fertility.c" in " ".join(stored.findings)
+    assert stored.fits and "says little about resident.fertility.c" in " ".join(stored.findings)
     assert "resident.fertility.c can have no effect" in stored.notes[0]
 
 

@@ -120,7 +120,7 @@ def test_extinction_is_a_result_and_a_runaway_is_not(cli, tmp_path):
     ],
 )
 @pytest.mark.portable
-def test_reports_stand_alone_with_verdicts_first(cli, tmp_path, preset, figures):
+def test_reports_stand_alone_with_verdicts_after_the_main_figure(cli, tmp_path, preset, figures):
     assert (
         cli(
             "run",
@@ -141,7 +141,8 @@ def test_reports_stand_alone_with_verdicts_first(cli, tmp_path, preset, figures)
     page = (tmp_path / "o/report.html").read_text()
     assert {path.stem[4:] for path in (tmp_path / "o/figures").iterdir()} == figures
     assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"] * len(figures)
-    assert page.index("Verdicts") < page.index("<img") and "<b>" not in page
+    assert page.index("<img") < page.index("The check against theory</h2>") < page.rindex("<img")
+    assert "<b>" not in page
 
 
 def test_a_rivers_name_stays_text(cli, tmp_path):

@@ -174,7 +174,7 @@ def test_the_command(cli, tmp_path):
         (lambda t: t.assign(spawners=t["spawners"] * (t["year"] != 1970)), "zero spawners in 1970"),
         (lambda t: t.assign(escapement=1.5 * t["spawners"]), "could each give the spawners"),
         (lambda t: t.rename(columns={"recruits": "catch"}), "Give the age at return"),
-        (lambda t: t.assign(**{"1.2E+00": 5}), "the heading '1.2E+00' is no age"),
+        (lambda t: t.assign(**{"1.2E+00": 5}), "the heading '1.2E+00' is not an age"),
         (lambda t: t.assign(recruits=-99), "its series holds only -99"),
         (lambda t: pd.concat([t, t[:1]]), "river in 1960 is already given"),
     ],

@@ -70,7 +70,7 @@ def test_a_year_may_be_written_with_an_exponent():
 def test_a_brood_that_has_hardly_begun_to_return_is_left_out():
     found = ibm.fit(TABLES / "last-brood-partial.csv")
     assert found.rivers["sigma"][0] == approx(0.36, abs=0.01)
-    assert "2019: they lie so far below the curve" in " ".join(found.notes)
+    assert "2019: they are so recent, and lie so far below" in " ".join(found.notes)
 
 
 def test_a_last_brood_that_was_due_and_failed_is_kept_and_named(tmp_path):

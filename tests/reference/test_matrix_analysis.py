@@ -165,7 +165,8 @@ def test_each_key_can_be_set_and_then_has_its_stated_effect(scenario, changes):
 @pytest.mark.parametrize(
     ("scenario", "changes", "key", "spawners"),
     [
-        pytest.param(TROUT, {}, "migrant.survival.female.1", ["spawners"], marks=pytest.mark.long),
+        pytest.param(TROUT, {"scale": 5}, "migrant.survival.female.1", ["spawners"],
+                     marks=pytest.mark.long),
         (ONE_AGE, {"harvest": [{"rate": 0.3}], "scale": 5, "years": 300}, "harvest.0.rate",
          ["spawners"]),
         ("steelhead", NO_MUTATION | STRAYS | {"scale": 10}, "resident.survival.0",

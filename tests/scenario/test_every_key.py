@@ -126,7 +126,7 @@ def test_an_uncovered_key_gives_no_verdict_and_says_why(monkeypatch):
 
 def test_help_gives_each_key_with_its_range_and_meaning():
     text = pydoc.plain(pydoc.render_doc(scenarios("salmonid")[0]))
-    assert "parr.phi (≥ 0, ≤ 1, varies, by sex)" in text and "share that migrates" in text
+    assert "parr.phi (≥ 0, ≤ 1, varies, by sex)" in text and "that become migrants" in text
 
 
 def test_replicates_projected_together_have_the_limits_that_they_have_alone():

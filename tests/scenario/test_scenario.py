@@ -50,7 +50,7 @@ def test_any_scenario_survives_being_written(table):
         ),
         (
             {"rivers": TWO, "straying.matrix": [[1.5, -0.5], [0, 1]]},
-            "row 1 (river 'Alder') holds the negative",
+            "row 1 (river 'Alder') contains the negative",
         ),
         ({"rivers": TWO, "straying.decay_km": 5}, "river 'Alder' has no position"),
         (

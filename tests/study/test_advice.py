@@ -78,7 +78,7 @@ def test_the_spread_of_futures_stands_beside_the_mean(tmp_path):
     assert (row.chance_better, row.chance_worse) == ((gaps > 0).mean(), (gaps < 0).mean())
     own = pd.read_csv(tmp_path / "outcomes.csv").set_index(["option", "quantity"])
     assert own.q25["baseline", "catch"] == approx(catch["baseline"].quantile(0.25))
-    assert "do not say what one future may bring" in " ".join(found.findings)
+    assert "A single future can differ much more" in " ".join(found.findings)
 
 
 def test_a_hatchery_whose_smolts_all_return_is_doubted_and_the_advice_mends_it():
@@ -163,7 +163,7 @@ def test_a_goal_for_a_large_fitted_stock_is_in_real_fish():
 
 def test_an_older_scenario_at_a_fraction_gets_a_warning():
     notes = " ".join(run(FITTED, {"scale": 0.05}, years=3).notes)
-    assert "in simulated fish, those that you type too" in notes and "real_fish = true" in notes
+    assert "includes the counts that you type" in notes and "real_fish = true" in notes
 
 
 @pytest.mark.verify

@@ -51,7 +51,7 @@ def test_runs_of_other_code_are_made_again_and_stay_until_then(tmp_path, monkeyp
     assert "6 runs are outdated" in caplog.text
     between = ibm.open_study(tmp_path)
     assert_frame_equal(between.table, old)
-    assert between.versions["ibm-migration"] == "0.9" and "other code" in between.notes[-1]
+    assert between.versions["ibm-migration"] == "0.9" and "another release" in between.notes[-1]
     new = sweep("straying", {"straying.rate": [0.1]}, years=10, replicates=1, out=tmp_path)
     assert_frame_equal(new.table, short().table)
     assert new.versions == provenance.versions() and not any(

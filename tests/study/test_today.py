@@ -43,7 +43,9 @@ def test_a_new_dam_harms_a_failing_stock():
     found = compare(ADVICE / "new-dam.toml", changes=changes, replicates=100)
     assert difference(found, "spawners").difference == pytest.approx(-8, abs=3)
     assert mean(found, "quasi_extinction_risk", found.names[1]) == pytest.approx(0.83, abs=0.15)
-    assert found.findings[0].startswith(f"{found.names[1]}: Risk of falling below the limit rises")
+    assert found.findings[0].startswith(
+        f"{found.names[1]}: Risk of falling below the threshold rises"
+    )
 
 
 def test_removing_a_dam_gains_what_the_dated_step_gains():

@@ -34,6 +34,7 @@ CALIBRATE = ["calibrate", TROUT, "--runs=100", *STUDY]
 SURVIVAL = "--vary=resident.survival.0=0.02:0.08"
 # For each command that writes results: its arguments, and others that ask another question.
 QUESTIONS = {
+    "predict": (["predict", "two-sexes", "--no-report"], ["--set=parr.phi=0.2"]),
     "run": (["run", TROUT, *STUDY], ["--years=5"]),
     "sweep": (["sweep", TROUT, "--vary=scale=0.1", *STUDY], ["--years=5"]),
     "compare": (["compare", LOST_YEAR, "--years=12", "--replicates=2", *STUDY], ["--years=11"]),

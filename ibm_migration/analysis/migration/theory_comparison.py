@@ -218,12 +218,10 @@ def _cause_of_difference(
     has_settled = abs(later - earlier) < abs(later - target) / 100
     is_inward = (later - target) * (0.5 - target) > 0
     if scenario.evolves and measure.quantity == "phi" and has_settled and is_inward:
-        source = (
-            "mutation and mating keep"
-            if scenario.traits.present[0].inheritance == "sexual"
-            else "mutation keeps"
+        source = "segregation" if scenario.traits.present[0].inheritance == "sexual" else "mutation"
+        return (
+            f"{source} keeps producing other values of φ, which pulls the mean towards the middle"
         )
-        return f"{source} producing other values of φ, which holds the mean away from that value"
     return ""
 
 

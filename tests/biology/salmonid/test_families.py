@@ -89,7 +89,9 @@ def test_the_pedigree_is_consistent_with_itself_and_with_the_census(rich):
     assert final.sum() > 0 and (children.reindex(final.index, fill_value=0) == final).all()
     assert fish.query("first_spawning_year > 2015")["offspring"].isna().all()
     assert set(fish.query("origin == 'wild'")["smolt_age"].dropna()) == {3, 4, 5}
-    samples = pd.read_csv(folder / "individuals.csv").join(fish, on="id", rsuffix="_recorded")
+    samples = pd.read_csv(folder / "individuals.csv").merge(
+        fish, "left", left_on="id", right_index=True, suffixes=("", "_recorded")
+    )
     assert (samples["year"] - samples["age"] == samples["birth_year"]).all()
 
 

@@ -72,7 +72,10 @@ def test_the_outcome_errs_on_the_logit_and_options_share_the_errors():
         ({"rule": [[900, 0.1], [400, 0.5]]}, "harvest.0.rule: its run sizes must rise"),
         ({"place": "sea", "escapement": 10}, "harvest.0.escapement: cannot be met at sea"),
         ({"rule": [[0, 0.1]], "rate": 0.2}, "harvest.0.rate: give either"),
-        ({"place": "coast", "rate": 0.2, "target": "resident"}, "harvest.0.target: no resident"),
+        (
+            {"place": "coast", "rate": 0.2, "target": "resident"},
+            "harvest.0.target: residents cannot",
+        ),
     ],
 )
 def test_a_fishery_that_cannot_be_is_refused(fishery, message):

@@ -54,7 +54,7 @@ def test_an_established_hatchery_has_returns_in_every_year_from_the_start():
         ({"release_river": "Lowr"}, r"release_river: unknown river 'Lowr'.*Lower"),
         ({"set": {"migrant.maturity": [0.5, 0.4]}}, r"set.migrant.maturity: its shares sum to 0.9"),
         ({"set": {"migrant.survival.0": 2}}, r"set.migrant.survival.0: .*less than or equal to 1"),
-        ({"set": {"migrant.fecundity.0": 2}}, r"set.migrant.fecundity.0: .*cannot differ"),
+        ({"set": {"migrant.fecundity.0": 2}}, r"set.migrant.fecundity.0: .*cannot have their own"),
         ({"established": True, "from_year": 5}, "established: needs a from_year"),
     ],
 )

@@ -195,7 +195,7 @@ def test_one_sex_or_both_can_be_changed_in_a_curve():
         ({"migrant.maturity": [0, 0, 0, 0, 1]}, "migrant.maturity: cannot be combined"),
         (
             {"migrant.by_length.survival": logistic(100) | {"top": 2}},
-            "survival: gives a chance of 1.6",
+            "survival: gives a probability of 1.6",
         ),
         (
             {"harvest.0.by_length": {"shape": "power", "a": 1, "b": 1}},

@@ -80,8 +80,8 @@ def test_a_hatchery_beside_fords_equations(phos, pnob, fords, limit):
 
 def test_a_hatchery_run_names_its_limit_and_a_short_broodstock():
     result = run("hatchery", {"years": 30, "scale": 0.05})
-    assert "the projection, which is the limit" in " ".join(result.notes)
-    assert "too small for the broodstock" in " ".join(result.notes)
+    assert "because a run of 30 years is too short" in " ".join(result.notes)
+    assert "too few fish returned to fill the broodstock" in " ".join(result.notes)
     assert {"phos", "pnob", "pni", "fitness", "effective_size"} <= set(rows(result).index)
     first = result.timeseries.query("year == 1").iloc[0]
     assert first.pnob == 1 and first.broodstock <= first.spawners
@@ -144,7 +144,7 @@ def test_hundreds_of_reaches_come_from_a_table(tmp_path):
     change = s["births"] + s["strays_in"] - s["deaths"] - s["strays_out"]
     assert (np.diff(s["fish"], axis=0) == change[1:]).all() and s["strays_in"].any()
     table.write_text("name,size,Remarks\nAlder,1,deep\nTotal,1,")
-    with pytest.raises(ibm.InputError, match="row 3, column 1: 'Total' is no reach"):
+    with pytest.raises(ibm.InputError, match="row 3, column 1: 'Total' is not a reach"):
         ibm.load("two-sexes", {"reaches": str(table)})
 
 

@@ -100,7 +100,7 @@ def test_strong_cross_competition_is_bistable():
     [
         ({"migrant.fertility.shape": "ricker"}, "Ricker"),
         ({"migrant.fecundity.1": 10, "resident.fecundity.1": 10}, "Below 1"),
-        ({"migrant.fertility": {}, "resident.fertility": {}}, "linear"),
+        ({"migrant.fertility": {}, "resident.fertility": {}}, "no density dependence"),
     ],
 )
 def test_broken_hypotheses_are_named(changes, words):
