@@ -15,11 +15,12 @@ from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
 
 _MORE_YEARS = 2000
+LAST_YEARS = slice(-_MORE_YEARS // 10, None)  # These are the last years of the longer projection.
 _MOST_LEFT = 0.5  # A cause must account for at least half of the gap.
 
 
 @lru_cache(maxsize=8)
-def _longer_projection(scenario: Scenario) -> Series | None:
+def longer_projection(scenario: Scenario) -> Series | None:
     """Project the last year's conditions for many more years, if they are constant."""
     if final_epoch(scenario) is None:
         return None
@@ -34,7 +35,7 @@ def long_run_values(scenario: Scenario, yearly: YearlyStatistic) -> tuple[float,
 
     They are NaN if the conditions keep changing, or if the longer run cannot be projected.
     """
-    series = _longer_projection(scenario)
+    series = longer_projection(scenario)
     if series is None:
         return np.nan, np.nan
     earlier, later = np.array_split(yearly(series)[-_MORE_YEARS // 5 :], 2)
@@ -46,8 +47,18 @@ def closes_the_gap(now: float, changed: float, target: float) -> bool:
     return abs(changed - target) <= _MOST_LEFT * abs(now - target)
 
 
-def too_few_years(scenario: Scenario, yearly: YearlyStatistic, now: float, target: float) -> str:
-    """Return a clause that blames the length of the run, or "" if more years would not help."""
-    if not closes_the_gap(now, long_run_values(scenario, yearly)[1], target):
+def too_few_years(
+    scenario: Scenario,
+    yearly: YearlyStatistic,
+    now: float,
+    target: float,
+    later_target: float | None = None,
+) -> str:
+    """Return a clause that blames the length of the run, or "" if more years would not help.
+
+    `later_target` is the analytical value at the end of the longer projection, if it has moved.
+    """
+    shift = 0.0 if later_target is None else later_target - target
+    if not closes_the_gap(now, long_run_values(scenario, yearly)[1] - shift, target):
         return ""
-    return f"a run of {scenario.years:,} years is too short to reach that value"
+    return f"a run of {scenario.years:,} years is too short to reach an equilibrium"

@@ -4,6 +4,7 @@ The options that the Python commands have too are declared in `commands.shared_o
 """
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -72,6 +73,12 @@ OBSERVED_HELP = (
 def print_message(message: str) -> None:
     """Print a message to standard error, apart from the results."""
     print(message, file=sys.stderr)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Print each note to standard error. One that begins as a warning keeps that label."""
+    for note in notes:
+        print_message(note if note.startswith("Warning: ") else f"Note: {note}")
 
 
 def parse_key_values(texts: list[str] | None, option: str) -> dict[str, str]:

@@ -31,6 +31,7 @@ from ibm_migration.cli.options import (
     overrides,
     parse_key_values,
     print_message,
+    print_notes,
 )
 from ibm_migration.commands.shared_options import (
     Jobs,
@@ -114,10 +115,8 @@ def predict(
         print(table_text(prediction.table.dropna(), digits=6))
         for name, table in prediction.tables.items():
             print(f"\n{name}\n{table_text(table, digits=6)}")
-        for note in prediction["notes"]:
-            print_message(f"Note: {note}")
-    for warning in prediction["warnings"]:
-        print_message(f"Warning: {warning}")
+        print_notes(prediction["notes"])
+    print_notes(prediction["warnings"])
     if out is not None:
         print_message(location_message(out, no_report))
 
@@ -175,8 +174,7 @@ def run(
     for table in (result.shown(judged, meaning=False) for judged in (True, False)):
         if not table.empty:
             print(table_text(table), end="\n\n")
-    for note in result.notes:
-        print_message(f"Note: {note}")
+    print_notes(result.notes)
     print_message(f"Seed {result.scenario.seed}. {location_message(out, no_report)}")
     if result.failures or any(history.stop_reason for history in result.histories):
         raise typer.Exit(1)

@@ -29,6 +29,7 @@ from ibm_migration.cli.options import (
     overrides,
     parse_key_values,
     print_message,
+    print_notes,
 )
 from ibm_migration.commands.shared_options import (
     Jobs,
@@ -59,8 +60,7 @@ def _resumable(out: Path) -> Iterator[None]:
 
 def _finish_study(study: Any, no_report: bool) -> None:
     """Print a study's notes, first five errors, seed and location. Exit with 1 if it had errors."""
-    for note in study.notes:
-        print_message(f"Note: {note}")
+    print_notes(study.notes)
     for error in study.errors[:5]:
         print_message(f"Not completed: {error}")
     print_message(f"Seed {study.scenario.seed}. {location_message(study.folder, no_report)}")

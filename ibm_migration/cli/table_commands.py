@@ -23,6 +23,7 @@ from ibm_migration.cli.options import (
     parse_filters,
     parse_key_values,
     print_message,
+    print_notes,
 )
 from ibm_migration.commands.shared_options import (
     Overwrite,
@@ -129,8 +130,7 @@ def fit(
         print("\n".join([*found.findings, "", table_text(found.table)]))
         if hold_out:
             print(f"\n{table_text(found.hold_out, digits=3)}")
-    for note in found.notes:
-        print_message(f"Note: {note}")
+    print_notes(found.notes)
     print_message(
         "To write a scenario and a report, add --out and the name of a folder."
         if out is None
@@ -189,8 +189,7 @@ def portfolio(
             f"{len(found.counts)} years\n"
         )
         print(table_text(found.rivers))
-    for note in found.notes:
-        print_message(f"Note: {note}")
+    print_notes(found.notes)
 
 
 def inspect(

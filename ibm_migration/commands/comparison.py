@@ -1,5 +1,8 @@
 """This module holds `compare`, which compares management options with a baseline scenario."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +17,7 @@ from ibm_migration.study.option_points import began_with_own_starts, resolve_opt
 from ibm_migration.study.parameter_points import option_point
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
-from ibm_migration.support.errors import naming_source
+from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.support.input_files import protecting_inputs
 
 _REPLICATES = 30
@@ -70,12 +73,13 @@ def compare(
         replicates=replicates,
         first_replicate=replicate,
     )
-    base = load(scenario, changes)
+    with _blaming_options_file(options):
+        base = load(scenario, changes)
     if "replicates" not in changes and (replicate is not None or base.replicates == 1):
         changes["replicates"] = _REPLICATES if replicate is None else 1
         base = base.replaced(replicates=changes["replicates"])
     same_start = overwrite or not began_with_own_starts(out)
-    with naming_source(name_of(scenario)):
+    with _blaming_options_file(options), naming_source(name_of(scenario)):
         method = replace(Method.of(base, engine, rules), analysis="decision", same_start=same_start)
         resolved = resolve_options(base, lambda more: load(scenario, changes | more), same_start)
         points = [option_point(base, {"option": name}, one) for name, one in resolved.items()]
@@ -87,6 +91,17 @@ def compare(
         if out is not None:
             write_study_outputs(found, design, report)
     return found
+
+
+@contextmanager
+def _blaming_options_file(file: files.Folder | None) -> Iterator[None]:
+    """Make an error in an option name the file that the option came from, if there is one."""
+    try:
+        yield
+    except InputError as error:
+        if file is None or not error.problem.startswith(("options.", "option '")):
+            raise
+        raise InputError(error.problem, os.fspath(file)) from None
 
 
 def _write_report(found: Comparison, folder: Path) -> None:

@@ -111,14 +111,15 @@ class Advice:
 
     def _change(self, row: Any) -> str:
         """Describe a clear change in a mean, and how often replicates go the other way."""
+        before, after = (self._means[name, row.quantity] for name in (BASELINE, row.option))
         # This is a proportion, whose change could be misread as a number of years.
         if row.quantity == "years_closed":
-            before, after = (self._means[name, row.quantity] for name in (BASELINE, row.option))
             return f"{self._meanings[row.quantity]} goes from {before:.0%} to {after:.0%}."
         way, other_way = ("rises", "falls") if row.difference > 0 else ("falls", "rises")
         ends = " to ".join(number(end, 3) for end in sorted((abs(row.low), abs(row.high))))
         sentence = (
-            f"{self._meanings[row.quantity]} {way} by {number(abs(row.difference), 3)} ({ends})"
+            f"{self._meanings[row.quantity]} {way} by {number(abs(row.difference), 3)} ({ends}), "
+            f"from a baseline of {number(before, 3)}"
         )
         against = row.chance_better if _is_harm(row) else row.chance_worse
         if against >= _LEAST_REPORTED:

@@ -168,9 +168,9 @@ def test_an_older_scenario_at_a_fraction_gets_a_warning():
 
 @pytest.mark.verify
 def test_the_ford_note_tells_a_short_run_from_a_change_of_variance():
-    assert "still on its way" in " ".join(run("hatchery", years=40).notes)
+    assert "40 years is too short" in " ".join(run("hatchery", years=40).notes)
     segregated = {"hatcheries.0.pnob": 0, "hatcheries.0.weir": 0.997}
-    assert "holds the variance fixed" in " ".join(run("hatchery", segregated, years=900).notes)
+    assert "assume a constant variance" in " ".join(run("hatchery", segregated, years=900).notes)
 
 
 def test_the_finding_of_a_dam_is_about_the_dam():
@@ -178,3 +178,11 @@ def test_the_finding_of_a_dam_is_about_the_dam():
     assert "dam or barrier at Upper river is built in year 20" in result.findings[0]
     seen = rows(result).observed.filter(like="migrants_above_barrier")
     assert seen.iloc[1] == 0 and seen.iloc[2] == approx(seen.iloc[0], rel=0.35)
+
+
+@pytest.mark.parametrize("line", ['set = { "fry.survivl" = 0.1 }', 'from_year = "soon"'])
+def test_an_error_in_a_file_of_options_names_that_file(tmp_path, line):
+    file = tmp_path / "choices.toml"
+    file.write_text(f'[[options]]\nname = "Mine"\n{line}\n', "utf-8")
+    with pytest.raises(ibm.InputError, match=r"^\S*choices.toml: option"):
+        ibm.compare("gillnet", options=file)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.causes import too_few_years
+from ibm_migration.analysis.causes import LAST_YEARS, longer_projection, too_few_years
 from ibm_migration.analysis.cycles import oscillation_measures
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.invasions import outcome_headline
@@ -347,7 +347,11 @@ def _compare_with_ford(
         return []
     ford, projected, note = values["trait_mean"], trait.expected.value, ""
     if abs(ford - projected) > trait.expected.tolerance:
-        cause = too_few_years(scenario, weighted_stock_mean("trait_mean", "fry"), projected, ford)
+        # Ford's value depends on the gene flow, which keeps changing while the stock evolves.
+        longer = longer_projection(scenario)
+        later = longer and prediction.ford_prediction(scenario, hatcheries[0], longer, LAST_YEARS)
+        mean_of_x = weighted_stock_mean("trait_mean", "fry")
+        cause = too_few_years(scenario, mean_of_x, projected, ford, (later or values)["trait_mean"])
         note = (
             f"The equations of Ford (2002) give the wild fish a mean x of {number(ford)}, but the "
             f"projection gives {number(projected)}"

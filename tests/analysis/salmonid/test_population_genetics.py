@@ -13,7 +13,7 @@ from pytest import approx
 def test_effective_size_gets_no_verdict_where_year_classes_are_uneven():
     result = run(CASES / "decisions/ne-noise.toml", years=60, replicates=2)
     assert "effective_size" in set(result.measurements["quantity"])
-    assert "good and bad years" in " ".join(result.notes)
+    assert "leave out environmental noise" in " ".join(result.notes)
     calm = run(CASES / "decisions/ne-noise.toml", {"environment": []}, years=60, replicates=2)
     assert "effective_size" in set(calm.comparisons["quantity"])
 
