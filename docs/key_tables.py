@@ -11,7 +11,7 @@ from ibm_migration.scenario.toml_writer import toml_value
 PAGES = [Path(__file__).with_name("scenarios.md"), *sorted(Path(__file__).parent.glob("keys-*.md"))]
 # A table follows a comment that names a model, and the keys or tables to list. `*` is all that no
 # other comment names.
-_TABLE = re.compile(r"(<!-- keys of (\w+): (.*?) -->\n\n)(?:\|.*\n)*")
+_TABLE = re.compile(r"(<!-- keys of (\w+): (.*?) -->\n\n)(?:\|.*\n)*\n?")
 
 
 def filled(page: str) -> str:
@@ -27,9 +27,10 @@ def filled(page: str) -> str:
             for key in _own_keys(model)
             if key.path[0] in names or ("*" in names and key.path[0] not in named[model])
         ]
-        return comment + "| Key | Default | Allowed | Meaning |\n|---|---|---|---|\n" + _rows(keys)
+        header = "| Key | Default | Allowed | Meaning |\n|---|---|---|---|\n"
+        return f"{comment}{header}{_rows(keys)}\n"
 
-    return _TABLE.sub(table, page)
+    return _TABLE.sub(table, page).rstrip() + "\n"
 
 
 def _own_keys(model: str) -> list[Key]:

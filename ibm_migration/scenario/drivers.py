@@ -85,8 +85,9 @@ class Response(InRivers):
     to the year before.
     """
     over: Literal["days", "product", "mean", "peak", "peak_week"] = "days"
-    """How the days give one yearly factor. `days` averages the curve over them, and `product`
-    multiplies it. `mean`, `peak` and `peak_week` apply the curve to that summary of the readings.
+    """How the days give one yearly factor. `days` averages the daily factors, and `product`
+    multiplies them together. `mean`, `peak` and `peak_week` apply the curve to the mean reading,
+    the highest day or the highest week.
     """
     relative: Flag = False
     """If true, the factor is divided by its mean over the unshifted record, so that the rate that

@@ -76,8 +76,8 @@ class Change(Period):
     1.5.
     """
     with_previous: tuple[Annotated[Number, Field(ge=-1, le=1)], ...] | None = None
-    """For uncertainty, its correlation in each river with the uncertainty that is listed just
-    before it.
+    """For uncertainty, its correlation in each river with the previous [[environment]] table of
+    that kind.
     """
     probability: Probability | None = None
     """For a catastrophe, the probability that it strikes a river in any one year."""

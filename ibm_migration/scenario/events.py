@@ -33,8 +33,8 @@ class Period(InRivers):
     until_year: Count | None = None
     """The last year in which this applies. By default, the last year of the run."""
     live: Annotated[Flag, Bookkeeping()] = False
-    """True if a slider added this during a run. It then leaves the run's random numbers
-    unchanged.
+    """The browser page sets this for a change that a slider made during a run, so that the run's
+    random numbers stay the same.
     """
 
     @model_validator(mode="after")
@@ -51,8 +51,8 @@ class Event(InRivers):
     year: PositiveCount
     """The year at the end of which this happens."""
     live: Annotated[Flag, Bookkeeping()] = False
-    """True if a button added this during a run. It then leaves the run's random numbers
-    unchanged.
+    """The browser page sets this for an event that a button added during a run, so that the run's
+    random numbers stay the same.
     """
 
 
@@ -60,7 +60,9 @@ class Introduction(Event):
     count: Count
     """The number of young fish that are released into each river."""
     trait: Number
-    """The trait of the released fish: their φ, their α or their mean x, depending on the model."""
+    """The trait of the released fish: φ in the migration model, the probability α of the short
+    life-span in the life-span model, and the mean of x in the adaptation model.
+    """
     when: Literal["year", "good_year", "bad_year"] = "year"
     """In the life-span model, whether to release in `year` itself, or wait for the next good or bad
     year.
@@ -95,8 +97,8 @@ class Disturbance(Event):
 
 class Harvest(Period):
     target: str = "all"
-    """Which spawners are fished: `all`, or only `migrant`, `resident`, `short` or `long` ones,
-    depending on the model.
+    """Which spawners are fished: `all`, or only `migrant` or `resident` ones. The life-span model
+    has `short` and `long`, for the short-lived and the long-lived.
     """
     rate: Probability | None = None
     """The harvest rate, which is the probability that each targeted fish is caught."""

@@ -11,12 +11,14 @@ from ibm_migration.scenario.shared_settings import NoEffect
 
 class Fertility(Settings):
     shape: Literal["none", "beverton_holt", "hassell", "ricker", "allee"] = "none"
-    """The form of density dependence, which multiplies fecundity or fry survival by a factor that
-    depends on the density z.
+    """The form of density dependence, which gives a factor that depends on the density z. The
+    factor multiplies fecundity in a table `fertility`, and fry survival in a salmonid's
+    `fry.competition`.
     """
     b: Annotated[NonNegative, Varies("positive")] = 0.0
-    """The strength of density dependence. With `beverton_holt`, the factor is one half
-    at z = 1/b.
+    """The strength of density dependence, which has no effect at 0. With `beverton_holt`, the
+    factor is one half at z = 1/b. With `allee`, b is instead the density at which the factor is
+    highest.
     """
     c: Annotated[Positive, Varies("positive")] = 1.0
     """The exponent of the shape `hassell`."""

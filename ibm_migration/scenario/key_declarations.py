@@ -134,9 +134,10 @@ class Key:
     def allowed(self) -> str:
         """A short text that gives the key's range, and says whether it varies or differs by sex."""
         told = [f"`{choice}`" for choice in self.choices]
-        told += [
-            f"{_BOUNDS[end]} {value:,.12g}" for end, value in self.bounds.items() if value < 1e12
-        ]
+        bounds = {end: self.bounds[end] for end in _BOUNDS if self.bounds.get(end, 1e12) < 1e12}
+        if "gt" in bounds:
+            bounds.pop("ge", None)
+        told += [f"{_BOUNDS[end]} {value:,.12g}" for end, value in bounds.items()]
         told += [
             words for kind, words in ((Varies, "varies"), (BySex, "by sex")) if self.mark(kind)
         ]

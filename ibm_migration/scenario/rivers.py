@@ -37,8 +37,8 @@ class Straying(Settings):
     does not depend on density.
     """
     distance_sensitivity: NonNegative | None = None
-    """The parameter ε of a stray rate 1 / (2 + ε · distance between the rivers' optima), as an
-    alternative to `rate`.
+    """In the adaptation model, the parameter ε of a stray rate 1 / (2 + ε · Δθ), as an alternative
+    to `rate`. Δθ is the difference between the rivers' optimal traits.
     """
     decay_km: Positive | None = None
     """If this is given, strays choose a river in proportion to exp(−distance / decay_km)."""

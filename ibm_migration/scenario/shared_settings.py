@@ -141,7 +141,7 @@ class Scenario(Settings):
     seed: Annotated[Annotated[Count, Field(lt=2**63)] | None, Bookkeeping()] = None
     """The seed of the random numbers. By default, one is drawn and recorded."""
     replicates: Annotated[PositiveCount, Bookkeeping()] = 1
-    """The number of independent runs of the scenario."""
+    """The number of replicates, which are independent simulations of the scenario."""
     first_replicate: Annotated[Count, Field(lt=2**62), Bookkeeping()] = 0
     """The number given to the first replicate. Each number has its own random numbers."""
     max_fish: Annotated[PositiveCount | None, Bookkeeping()] = None
@@ -153,12 +153,12 @@ class Scenario(Settings):
     for a salmonid, and in fish for the other models.
     """
     whole_scale: Annotated[Positive | None, Bookkeeping()] = None
-    """The value of `scale` at which the whole real stock is simulated. If `scale` is smaller, the
-    outputs warn of the consequences.
+    """The value of `scale` at which the whole real stock is simulated. A smaller `scale`
+    exaggerates genetic drift and the risk of extinction, and the outputs warn of that.
     """
     uncertain: Flag = False
-    """If true, each replicate draws its own parameter values, from `posterior` and from the changes
-    of kind `uncertainty`.
+    """If true, each replicate draws its own parameter values, from `posterior` and from any
+    [[environment]] tables of kind `uncertainty`.
     """
     posterior: Annotated[dict[str, Draws] | None, OptionMayChange()] = None
     """Joint posterior draws of the calibrated keys, as a list for each dotted key. `calibrate`

@@ -23,7 +23,9 @@ class Adaptation(Settings):
     spawning.
     """
     r_max: Annotated[Fecundity, Varies("positive")] = 2.0
-    """The number of young per fish whose trait is at the optimum, at low density."""
+    """The number of young per fish whose trait is at the optimum, at low density. It is not a
+    logarithmic rate.
+    """
     beta: Annotated[NonNegative, Varies("positive")] = 0.001
     """The strength of Ricker density dependence (β)."""
     mortality: Annotated[Positive, Varies("positive")] = 0.5
@@ -37,14 +39,18 @@ class Adaptation(Settings):
     ]
     """The optimal value of the trait in each river (θ)."""
     process_sd: Annotated[NonNegative, Field(le=1e3), Varies("positive")] = 0.01
-    """The standard deviation of the yearly process noise in each river's mean fitness."""
+    """The standard deviation of process noise, in young per fish. It is added to the mean fitness,
+    independently in each river and year.
+    """
 
 
 class QuantitativeTrait(Settings):
     """The trait x under selection toward each river's optimum."""
 
     initial: Number | None = None
-    """The founders' mean of the trait. By default, each river starts at its own optimum."""
+    """The founders' mean of the trait in all rivers. By default, each river starts at its own
+    optimum.
+    """
     sd: Positive = 1.0
     """The standard deviation of the phenotype (σ)."""
     heritability: Annotated[Number, Field(ge=0, le=1)] = 0.2

@@ -14,10 +14,10 @@ Years = Annotated[PositiveCount, Field(le=12)]
 
 class Lifespan(Settings):
     years: tuple[Years, Years] = (3, 4)
-    """The short and the long life-span, in years."""
+    """The short and the long life-span, which are the two total ages at spawning."""
     c: Annotated[Positive, Field(le=1e4), Varies("positive")]
-    """The number of young of a short-lived spawner at low density. It is also that spawner's weight
-    in the density of the nursery.
+    """The number of young of a short-lived spawner at low density. They also make up the density of
+    the nursery.
     """
     gamma: Annotated[Positive, Field(le=1e3), Varies("positive")]
     """The young of a long-lived spawner, as a multiple of those of a short-lived one (γ)."""
@@ -25,7 +25,7 @@ class Lifespan(Settings):
     """The form of density dependence in the nursery, where the young survive with probability E."""
     start: str = "auto"
     """The attractor on which the run starts, as a pattern of good (h) and bad (l) years from year
-    0, such as "hl". `auto` takes the simplest.
+    0, such as "hl". `auto` takes the simplest one that is stable.
     """
 
 

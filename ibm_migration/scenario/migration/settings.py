@@ -33,7 +33,7 @@ class Morph(Settings):
     fertility: Fertility = Fertility()
     competition: Annotated[NonNegative, Varies("positive")] = 0.0
     """How much a spawner of the other morph counts in the density z, compared with one of this
-    morph. The papers call it p for migrants and q for residents.
+    morph. De Leenheer et al. (2017) call it p for migrants and q for residents.
     """
     density_weights: tuple[NonNegative, ...] | None = None
     """How much a fish of each stage counts in the density z. By default, 1 if the stage spawns, and

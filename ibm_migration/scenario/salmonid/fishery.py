@@ -30,8 +30,8 @@ class Fishery(Harvest):
     Otherwise it applies to the fish that the gear catches best.
     """
     first_rates: tuple[Probability, ...] | None = None
-    """The harvest rates of the run's years 1, 2, and so on, such as those of a historical record.
-    `rate` applies after them.
+    """The harvest rates of the simulation's years 1, 2, and so on, such as those of a historical
+    record. `rate` applies after them.
     """
     ramp: tuple[NonNegative, NonNegative] | None = None
     """Two run sizes. There is no fishing up to the first, and the harvest rate rises linearly to
@@ -39,7 +39,8 @@ class Fishery(Harvest):
     """
     rule: Annotated[tuple[tuple[NonNegative, Probability], ...], Field(min_length=1)] | None = None
     """A harvest control rule, as an alternative to `rate`. It is a list of points [run size, rate],
-    which are joined by straight lines. Beyond them the rate is constant.
+    which are joined by straight lines. Beyond them the rate is constant. Only the rates must be at
+    most 1.
     """
     forecast_sd: _Error = 0.0
     """The standard deviation of a lognormal error, with mean 1, in the forecast of the run that

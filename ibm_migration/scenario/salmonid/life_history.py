@@ -166,8 +166,8 @@ class LifeHistory(Settings):
     sea.
     """
     crowding: Annotated[tuple[NonNegative, ...], Varies("positive")]
-    """For each year on the path, survival is divided by 1 + crowding × the density of the fish in
-    that year. By default, zeros.
+    """For each year on the path, survival is divided by 1 + crowding × the density of this river's
+    fish that have spent as many years on this path. By default, zeros.
     """
     maturity: Annotated[ProbabilitiesBySex, Varies("probability"), Shares()] = None
     """The shares of the founders that would mature after 1, 2, … years on the path if none died.
@@ -193,8 +193,8 @@ class LifeHistory(Settings):
     per standard deviation of condition.
     """
     competition: Annotated[NonNegative, Varies("positive")] = 0.0
-    """How much a spawning female of the other path counts in the density of `fertility`, compared
-    with one of this path.
+    """The competition for spawning sites between migrants and residents, in `fertility`. At 0 there
+    is none, and at 1 a female of the other path counts as much as one of this path.
     """
     fertility: Fertility = Fertility()
     growth: YearlyGrowth | None = None

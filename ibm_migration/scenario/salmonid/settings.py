@@ -68,8 +68,9 @@ _WAITING_TIME_KEYS = (
 
 class SalmonidStart(Start):
     spawners: tuple[Annotated[tuple[NonNegative, ...], Field(min_length=1)], ...] | None = None
-    """For each river, a list of the spawners in the years up to year 0, oldest first. A short list
-    is repeated. The counts are for scale 1, or of real fish with `real_fish`.
+    """For each river, a list of the spawners in the years up to year 0, oldest first. A list that
+    is shorter than the oldest age is repeated to fill the earlier years. The counts are multiplied
+    by `scale`, unless `real_fish` is true.
     """
     balanced: Flag = False
     """If true, the founders are at evolutionary equilibrium. Costs in fry survival are added that
@@ -85,8 +86,8 @@ class SalmonidScenario(Scenario):
     READ_KEYS: ClassVar[tuple[str, ...]] = ("reaches",)
 
     real_fish: Flag = False
-    """If true, every count that you type or read refers to the real stock, even if `scale`
-    simulates only a part of it.
+    """If true, every count that you type or read refers to the real stock. If `scale` is a tenth of
+    `whole_scale`, 50,000 real spawners are then simulated as 5,000.
     """
     quasi_extinction_by_river: Annotated[tuple[Count, ...] | None, Bookkeeping()] = None
     """The quasi-extinction threshold of each river, for its own risk in `compare`. By default, the
