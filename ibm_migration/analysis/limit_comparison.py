@@ -175,10 +175,13 @@ class LimitComparison:
         if values.std() <= allowed * tolerance(level):
             return replace(measure, expected=Expected(level, source, tolerance(level)))
         note = (
-            f"{measure.meaning}: this gets no verdict, because small random differences move even "
-            f"its projection between {number(values.min(), 3)} and {number(values.max(), 3)}."
+            f"{measure.meaning}: this gets no verdict, because even the equations have no single "
+            "answer for it. Projections that differ only by small random disturbances give from "
+            f"{number(values.min(), 3)} to {number(values.max(), 3)}."
         )
-        return replace(measure, expected=Expected(level, "mean of what chance gives"), note=note)
+        return replace(
+            measure, expected=Expected(level, "mean of disturbed projections"), note=note
+        )
 
     def abundances(self, by_name: bool = True, by_rank: bool = True) -> list[Measure]:
         """Return the mean numbers of fish after burn-in, in all and by river, and the catch.

@@ -22,6 +22,9 @@ from ibm_migration.support.number_formats import number
 
 _MOST_REPORTED = 4  # Further changes are left to the table.
 _SMALLEST_SHARE = 0.05  # A smaller proportional change in a count is not reported as one.
+_LARGE_SHARE = 0.15  # A larger change in a count is reported even if it is uncertain.
+_WIDE_RANGE = 3  # This is a ratio of the highest yearly count to the lowest.
+_FEW_FISH = 20  # Below this number, large proportional changes are commonplace.
 _ONE_REPLICATE = (
     "This is a single replicate, so some of the change may be random. Run several, with "
     "--replicates, to see how much."
@@ -55,6 +58,13 @@ class StockChange:
         smallest = _SMALLEST_SHARE * self.before.mean() if smallest is None else smallest
         return abs(self.mean) > smallest and not low <= 0 <= high
 
+    @property
+    def is_large_but_uncertain(self) -> bool:
+        """Whether a count changed by a large share, although its interval includes 0."""
+        is_count, level = self.quantity.smallest_change is None, self.before.mean()
+        is_large = level >= _FEW_FISH and abs(self.mean) > _LARGE_SHARE * level
+        return is_count and is_large and not self.is_clear
+
     def as_row(self) -> dict[str, str | float]:
         low, high = self.interval
         levels = {"before": float(self.before.mean()), "after": float(self.after.mean())}
@@ -77,6 +87,7 @@ class StockChanges:
     def __init__(self, scenario: Scenario, histories: list[History]) -> None:
         self._scenario = scenario
         self._histories = [one for one in histories if not one.stop_reason]
+        self._first_years = _first_years(scenario)
         self.earlier, self.later = _compared_years(scenario)
         counted = scenario.COUNTED
         total = FollowedQuantity(counted, f"Number of {counted}", total_over_rivers(counted))
@@ -106,7 +117,10 @@ class StockChanges:
         if not self.changes:
             return []
         total, *others = self.changes
+        if all(one.extinction_year is not None for one in self._histories):
+            return [self._on_the_extinction(total)]
         clear = [_describe(one) for one in others if one.is_clear][:_MOST_REPORTED]
+        clear += [_describe_uncertain(one) for one in others if one.is_large_but_uncertain]
         if others and not clear:
             labels = [f"the {_in_a_sentence(one.quantity.label)}" for one in others[:2]]
             listed = (
@@ -115,8 +129,30 @@ class StockChanges:
                 else f"{', '.join(labels)} or the other traits"
             )
             clear = [f"There was no clear change in {listed}."]
-        paragraphs = [self._on_the_total(total), self._on_the_weakest_river(total), " ".join(clear)]
+        main = " ".join(filter(None, [self._on_the_total(total), self._on_fluctuation(total)]))
+        paragraphs = [main, self._on_the_weakest_river(total), " ".join(clear)]
         return [*filter(None, paragraphs), self._on_certainty(total)]
+
+    def _yearly(self, total: StockChange) -> np.ndarray:
+        """Return the total by replicate and year."""
+        return np.array([total.quantity.yearly(one.series) for one in self._histories])
+
+    def _on_the_extinction(self, total: StockChange) -> str:
+        """Say how large the stock was at the start, and when its replicates died out."""
+        start = self._yearly(total)[:, self._first_years].mean()
+        years = [one.extinction_year or 0 for one in self._histories]
+        when = self.period(slice(min(years), max(years) + 1))
+        counted, first = self._scenario.COUNTED, self.period(self._first_years)
+        return f"It had {start:,.0f} {counted} {first}, and its last fish died {when}."
+
+    def _on_fluctuation(self, total: StockChange) -> str:
+        """Give the range of the last years if it is so wide that their average would mislead."""
+        last_years = self._yearly(total)[:, self.later]
+        low, high = np.median(last_years.min(axis=1)), np.median(last_years.max(axis=1))
+        if high <= _WIDE_RANGE * low or high < _FEW_FISH:
+            return ""
+        typically = " typically" if len(last_years) > 1 else ""
+        return f"Within those years, it{typically} ranged from {low:,.0f} to {high:,.0f}."
 
     def _on_the_total(self, total: StockChange) -> str:
         before, after = total.before.mean(), total.after.mean()
@@ -164,8 +200,7 @@ def _compared_years(scenario: Scenario) -> tuple[slice, slice]:
     """Return the earlier and the later years to compare.
 
     The later are the last tenth of the run, in whole generations so that strong and weak year
-    classes count equally. The earlier are the generation up to today, or else the founders' year.
-    Where the founders' year classes differ in size, the first generation stands for that year.
+    classes count equally. The earlier are the generation up to today, or else the start.
     """
     today, generation = scenario.first_future_year - 1, scenario.generation
     future = scenario.years - today
@@ -173,8 +208,13 @@ def _compared_years(scenario: Scenario) -> tuple[slice, slice]:
     later = slice(scenario.years + 1 - length, scenario.years + 1)
     if today:
         return slice(max(today + 1 - generation, 0), today + 1), later
+    return slice(0, min(_first_years(scenario).stop, later.start)), later
+
+
+def _first_years(scenario: Scenario) -> slice:
+    """Return year 0, or the first generation if the founders' year classes differ in size."""
     is_uneven = any(len(set(one)) > 1 for one in getattr(scenario.start, "spawners", None) or ())
-    return slice(0, min(generation, later.start) if is_uneven else 1), later
+    return slice(0, min(scenario.generation, scenario.years) if is_uneven else 1)
 
 
 def _describe(change: StockChange) -> str:
@@ -183,6 +223,15 @@ def _describe(change: StockChange) -> str:
     way, unit = "rose" if change.mean > 0 else "fell", change.quantity.unit
     subject = _in_a_sentence(change.quantity.label)
     return f"The {subject} {way} from {before} to {after}{f' {unit}' if unit else ''}."
+
+
+def _describe_uncertain(change: StockChange) -> str:
+    """Return a sentence on a change in a count whose interval includes 0."""
+    before, after = (level_of(change, values.mean()) for values in (change.before, change.after))
+    return (
+        f"The {_in_a_sentence(change.quantity.label)} went from {before} to {after}, but more "
+        "replicates are needed to be sure of that change."
+    )
 
 
 def level_of(change: StockChange, value: float) -> str:

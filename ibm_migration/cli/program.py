@@ -114,7 +114,8 @@ def predict(
         print("\n".join(prediction["findings"]), end="\n\n")
         print(table_text(prediction.table.dropna(), digits=6))
         for name, table in prediction.tables.items():
-            print(f"\n{name}\n{table_text(table, digits=6)}")
+            if table.notna().any().sum() > 1:  # Row labels without any value are left out.
+                print(f"\n{name}\n{table_text(table, digits=6)}")
         print_notes(prediction["notes"])
     print_notes(prediction["warnings"])
     if out is not None:

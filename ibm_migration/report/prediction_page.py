@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from ibm_migration.reference.models import reference_of
 from ibm_migration.report.matrix_figures import (
     age_structure_figure,
     elasticity_figure,
@@ -45,11 +44,9 @@ def _figures(prediction: Prediction) -> Iterator[CaptionedFigure]:
     scenario, found = prediction.scenario, prediction.matrix_analysis
     if has_elasticities(found):
         yield elasticity_figure(found)
-    if isinstance(scenario, SalmonidScenario) and (
-        projected := reference_of(scenario).project(scenario)
-    ):
+    if isinstance(scenario, SalmonidScenario) and prediction.projection:
         from ibm_migration.report.salmonid.life_cycle_diagram import life_cycle_figure
 
-        yield life_cycle_figure(scenario, None, projected)
+        yield life_cycle_figure(scenario, None, prediction.projection)
     if len({row["age"] for row in found.stable_age_distribution}) > 1:
         yield age_structure_figure(found)

@@ -176,7 +176,23 @@ def _slot(holder: Any, part: str, key: str) -> Any:
         return part
     if not isinstance(holder, list):
         raise KeyProblem(key, f"there is no '{part}' inside the value {holder!r}")
+    if holder and not part.isdecimal():
+        raise KeyProblem(
+            key, f"a position in a list is needed here. {_with_position(holder, part, key)}"
+        )
     if not part.isdecimal() or int(part) >= len(holder):
         problem = f"'{part}' is not a position in this list of {len(holder)}; positions start at 0"
         raise KeyProblem(key, f"{problem}. To add an entry, give the whole list")
     return int(part)
+
+
+def _with_position(entries: list[Any], part: str, key: str) -> str:
+    """Suggest the key that was meant, if `part` is an entry's name or a position was left out."""
+    names = [entry.get("name") if isinstance(entry, dict) else None for entry in entries]
+    if part in names:
+        meant = key.replace(f".{part}", f".{names.index(part)}", 1)
+    elif isinstance(entries[0], dict):
+        meant = key.replace(f".{part}", f".0.{part}", 1)
+    else:
+        meant = key.replace(f".{part}", ".0", 1)
+    return f"Positions start at 0, as in {meant}"

@@ -57,7 +57,8 @@ def _check_target(scenario: Scenario, change: Change | Response, base: Rates, wh
     """Check that a change or a response names a rate that can vary, and return that rate's key."""
     (key, picks), known = target_of(change), [name for name in base if name != "scale"]
     if key not in known:
-        raise KeyProblem(f"{where}.parameter", f"'{key}' cannot vary. {suggest_valid(key, known)}")
+        problem = f"'{key}' is not the key of a rate that can vary. {suggest_valid(key, known)}"
+        raise KeyProblem(f"{where}.parameter", problem)
     try:
         cells_of(scenario, change, base[key].shape[1:])
     except IndexError:

@@ -199,7 +199,7 @@ class Advice:
         if not losses:
             return []
         worst_first = sorted(losses, key=losses.__getitem__, reverse=True)
-        listed = ", ".join(f"{river} by {100 * losses[river]:.3g}%" for river in worst_first)
+        listed = ", ".join(f"{river} (by {100 * losses[river]:.3g}%)" for river in worst_first)
         rank = _Rank.RIVER_COLLAPSES if max(losses.values()) >= _COLLAPSE else _Rank.RIVER_LOSES
         return [(rank, f"Rivers that lose fish: {listed}.")]
 

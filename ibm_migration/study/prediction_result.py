@@ -10,6 +10,7 @@ import pandas as pd
 from ibm_migration.analysis.matrix_sentences import matrix_findings, matrix_notes
 from ibm_migration.analysis.projection_coverage import uncovered_notes
 from ibm_migration.engines.tidy_tables import tidy
+from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.matrix_analysis.elasticities import MatrixAnalysis, analyse_life_cycle
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
@@ -44,10 +45,15 @@ class Prediction(Mapping[str, Any]):
             return analyse_life_cycle(self.scenario)
 
     @cached_property
+    def projection(self) -> Series | None:
+        """The projection without noise, by column, or None if there is none."""
+        return reference_of(self.scenario).project(self.scenario)
+
+    @cached_property
     def _figures(self) -> dict[str, Any]:
         found = self.matrix_analysis
         of_the_matrix = {
-            "findings": matrix_findings(found),
+            "findings": matrix_findings(found, self.projection),
             "lambda": found.growth_rate,
             "equilibrium_spawners": found.equilibrium_spawners,
             **{name: getattr(found, name) for name in MATRIX_TABLES},
@@ -89,8 +95,7 @@ class Prediction(Mapping[str, Any]):
     @cached_property
     def trajectory(self) -> pd.DataFrame | None:
         """Return the projection without noise, by year and site, or None if there is none."""
-        series = reference_of(self.scenario).project(self.scenario)
-        return series and tidy(series, self.scenario)
+        return self.projection and tidy(self.projection, self.scenario)
 
     def write_tables(self, folder: Path) -> None:
         """Write prediction.json, and a CSV file for each table of the matrix analysis."""

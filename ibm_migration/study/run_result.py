@@ -167,10 +167,10 @@ class Result(DisplaysAsReport):
                 if len(set(years)) == 1
                 else f"years {min(years)} to {max(years)}"
             )
-            notes.append(
-                f"Extinction: {len(years)} of {len(self.histories)} replicates died out, in "
-                f"{when}. The means in the check against theory cover only the other replicates."
-            )
+            count = f"{len(years)} of {len(self.histories)} replicates"
+            notes.append(f"Extinction: {count} died out, in {when}.")
+            if len(years) < len(self.histories):
+                notes[-1] += " The means in the check against theory cover only the others."
         if self._replaced_rules:
             notes.append(
                 f"Your own rules replace: {', '.join(self._replaced_rules)}. The predictions and "

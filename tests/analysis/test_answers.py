@@ -7,7 +7,10 @@ import pytest
 from helpers import ONE_AGE, run
 
 import ibm_migration as ibm
+from ibm_migration.analysis.limit_comparison import FollowedQuantity
+from ibm_migration.analysis.stock_changes import StockChange
 from ibm_migration.reference.salmonid import project
+from ibm_migration.scenario.input_notes import input_notes
 
 FISHED = {"harvest": [{"rate": 0.5}], "years": 40, "scale": 10}
 TWO_PATHS = {
@@ -116,3 +119,73 @@ def test_no_cause_is_given_where_none_is_confirmed():
     # So little of the liability is heritable that thousands of years do not reach the ESS.
     note = note_on_the_ess(run("two-sexes", {"traits.migration.heritability": 1e-4}, years=20))
     assert "because" not in note
+
+
+def test_an_extinct_stock_is_described_from_its_start():
+    changes = {"harvest": [{"rate": 0.95}], "years": 60, "first_year": 2000, "today": 2040}
+    result = run(ONE_AGE, changes, replicates=3)
+    assert re.match(r"It had [34]\d\d spawners at the start, .* died in 20[01]", result.findings[1])
+    assert "clear change" not in " ".join(result.findings)
+    assert "only the other" not in " ".join(result.notes)
+
+
+def test_a_cycle_is_not_reported_as_an_average_alone():
+    cycling = {
+        "fry.competition.shape": "ricker",
+        "migrant.fecundity": [60],
+        "years": 80,
+        "scale": 10,
+    }
+    assert "it ranged from" in run(ONE_AGE, cycling).findings[0]
+    assert "ranged" not in run(ONE_AGE, {"years": 80, "scale": 10}).findings[0]
+
+
+def test_a_large_change_in_a_count_is_reported_even_if_it_is_uncertain():
+    migrants = FollowedQuantity("migrants", "Number of migrants", np.asarray)
+    before = np.array([200.0, 220, 240])
+    assert StockChange(migrants, before, np.array([100.0, 150, 260])).is_large_but_uncertain
+    assert not StockChange(migrants, before, before - 50).is_large_but_uncertain
+    assert not StockChange(migrants, before, np.array([240.0, 220, 195])).is_large_but_uncertain
+
+
+@pytest.mark.parametrize("preset", ["eight-rivers", "rescue", "straying"])
+def test_predict_says_where_an_evolving_stock_ends(preset):
+    assert "includes any evolution, has an average of" in ibm.predict(preset)["findings"][2]
+
+
+def test_predict_does_not_repeat_an_equilibrium_that_the_projection_reaches():
+    assert "projection" not in " ".join(ibm.predict(ONE_AGE)["findings"])
+
+
+def test_a_capacity_typed_as_b_is_pointed_out():
+    assert "Check `b`" in ibm.predict(ONE_AGE, {"fry.competition.b": 5e6})["findings"][1]
+
+
+def test_a_reach_gets_no_credit_for_the_young_of_fish_from_above_it():
+    alone = ibm.predict(ONE_AGE)["r0"]
+    upper = {"name": "Upper", "downstream": "Lower", "passage_down": 0.8, "passage_up": 0.5}
+    found = ibm.predict(ONE_AGE, {"rivers": [{"name": "Lower"}, upper]})
+    assert [one["r0"] for one in found["rivers"]] == pytest.approx([alone, 0.8 * alone], rel=1e-5)
+    assert "no effect on λ: Upper." in " ".join(found["notes"])
+
+
+@pytest.mark.parametrize(
+    ("key", "meant"),
+    [("harvest.rate", "harvest.0.rate"), ("rivers.Upper.size", "rivers.1.size")],
+)
+def test_a_missing_position_is_suggested(key, meant):
+    stock = ibm.load(ONE_AGE, FISHED | {"rivers": [{"name": "Lower"}, {"name": "Upper"}]})
+    with pytest.raises(ibm.InputError, match=f"as in {meant}"):
+        ibm.load(stock, {key: 0.1})
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"migrant.growth.asymptote": 90}, "do not grow"),
+        ({"migrant.fecundity": [5000] * 5}, "which multiplies migrant.fecundity"),
+    ],
+)
+def test_likely_mistakes_with_length_get_a_warning(changes, warning):
+    assert warning in " ".join(input_notes(ibm.load("gillnet", changes)))
+    assert warning not in " ".join(input_notes(ibm.load("gillnet")))

@@ -200,7 +200,11 @@ def test_a_short_gap_is_filled_and_told(tmp_path):
         (["date,temp", "1/2/2020,3", "1/3/2020,4"], {}, "day_first"),
         (plain(), {"responses.0.driver": "heat"}, "responses.0.driver: unknown driver"),
         (plain(), {"responses.0.curve.a": 100}, "responses.0: takes resident.survival to"),
-        (plain(), {"responses.0.parameter": "scale"}, "responses.0.parameter: 'scale' cannot vary"),
+        (
+            plain(),
+            {"responses.0.parameter": "scale"},
+            "responses.0.parameter: 'scale' is not the key",
+        ),
         (plain(), {"responses.0.months": [3, 3]}, "responses.0.months: must be months"),
     ],
 )

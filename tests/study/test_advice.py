@@ -108,7 +108,7 @@ def test_a_river_that_is_lost_does_not_hide_in_the_total():
     option = {"name": "Swap", "set": {"rivers.0.size": 5, "rivers.1.passage_up": 0}}
     changes = {"options": [option], "years": 20}
     told = compare(CASES / "studies/tabled.toml", changes, replicates=4).findings[0]
-    assert "Spawners per year rises" in told and "Rivers that lose fish: Upper by 100%" in told
+    assert "Spawners per year rises" in told and "Rivers that lose fish: Upper (by 100%)" in told
 
 
 def test_a_dam_that_trades_migrants_for_residents_shows_the_loss():

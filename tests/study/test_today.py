@@ -117,7 +117,7 @@ def test_a_hatchery_lowers_the_risk_once_its_fish_return():
 
 def test_a_river_that_collapses_leads_the_finding_and_a_thinly_simulated_one_is_named():
     found = compare(ADVICE / "weak-river.toml", replicates=20)
-    assert found.findings[1].startswith("Fish harder: Rivers that lose fish: Weak by")
+    assert found.findings[1].startswith("Fish harder: Rivers that lose fish: Weak (by")
     small = compare(ADVICE / "weak-river.toml", changes={"scale": 0.02}, replicates=4)
     (warning,) = (one for one in small.findings if one.startswith("Warning: too few spawners"))
     assert "Weak has only" in warning and "Strong has" not in warning

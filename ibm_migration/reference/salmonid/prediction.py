@@ -22,9 +22,10 @@ from ibm_migration.reference.salmonid.projection import project
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.hatchery import Hatchery
-from ibm_migration.scenario.schedule import make_schedule
+from ibm_migration.scenario.schedule import Rates, make_schedule
 
 MOST_RIVERS_FOR_ESS = 12  # the most rivers for which an ESS is calculated
+_MOST_CONNECTED_RIVERS_FOR_R0 = 100
 _SPAWNER_COLUMNS = ("migrant_females", "resident_females", "migrant_males", "resident_males")
 
 
@@ -50,19 +51,32 @@ def last_years(scenario: SalmonidScenario) -> slice:
 
 @lru_cache(maxsize=16)
 def growth_when_rare(scenario: SalmonidScenario) -> np.ndarray:
-    """Return each river's R₀, the fry produced per fry when every river is nearly empty.
+    """Return each river's R₀: the fry that one of its fry leaves, in whichever river they hatch.
 
-    The fish have the founders' genes, and live under the last year's rates and fisheries.
+    Every river is nearly empty. The fish have the founders' genes, and live under the last year's
+    rates and fisheries. R₀ is NaN if fish move between too many rivers.
     """
-    rates = make_schedule(scenario).at(scenario.years)
-    supply = FounderSupply(
-        InfiniteStock(minimal_class_state(scenario, make_schedule(scenario)), 1),
-        rates,
-        scenario.years,
-    )
-    few = 1e-9 * on_axes(rates["scale"], SITE)
-    supply.fill([few] * supply.ages)
-    return to_plain_array(supply.fry_from(count(wild(supply.stock.eggs))) / few, SITE)
+    rates, rivers = make_schedule(scenario).at(scenario.years), len(scenario.sites)
+    class_state = minimal_class_state(scenario, make_schedule(scenario))
+
+    def next_fry(fry: np.ndarray) -> np.ndarray:
+        supply = FounderSupply(InfiniteStock(class_state, 1), rates, scenario.years)
+        supply.fill([on_axes(fry, SITE)] * supply.ages)
+        return to_plain_array(supply.fry_from(count(wild(supply.stock.eggs))), SITE)
+
+    few = 1e-9 * rates["scale"]
+    if rivers == 1 or not _fish_change_rivers(scenario, rates):
+        return next_fry(few) / few
+    if rivers > _MOST_CONNECTED_RIVERS_FOR_R0:
+        return np.full(rivers, np.nan)
+    # Each river is stocked alone, so that it gets no credit for the young of other rivers' fish.
+    return np.array([next_fry(alone).sum() for alone in np.diag(few)]) / few
+
+
+def _fish_change_rivers(scenario: SalmonidScenario, rates: Rates) -> bool:
+    """Return whether any fish can stray, drift downstream or be stopped below its own reach."""
+    strays = rates["straying.rate"].any() or scenario.straying.matrix is not None
+    return bool(strays or any(river.downstream for river in scenario.rivers))
 
 
 def summary(scenario: SalmonidScenario) -> dict[str, Any]:
@@ -206,8 +220,9 @@ def lag(scenario: SalmonidScenario, site: int, generation: float) -> float | Non
 def warnings(scenario: SalmonidScenario) -> list[str]:
     """Return notes on the starting state, on the limits of the predictions, and on any costs."""
     evolves = has_two_paths(scenario) and scenario.liabilities[0].heritability > 0
-    # A balanced stock has no ESS to report, since the φ in its scenario is the equilibrium.
-    evolves = evolves and not scenario.start.balanced
+    # A balanced stock has no ESS to report, since the φ in its scenario is the equilibrium. None is
+    # computed for fish with a length.
+    evolves = evolves and not (scenario.start.balanced or scenario.growth)
     sexes_apart = [t for t in scenario.liabilities if t.loci and t.shared_loci < t.loci]
     notes = {
         "No equilibrium has fish at the founders' traits, so the run starts with "

@@ -91,10 +91,13 @@ def life_cycle_figure(
         label += f"\nremoved before spawning: {', '.join(taken)}"
     axes.text(0.5, -0.15, label, ha="center", va="top", fontsize=9)
     whose = f"replicate {history.replicate}" if history else "the projection"
-    caption = f"The numbers of fish are yearly means of {whose} after the burn-in, over all rivers."
+    caption = (
+        f"The numbers of fish, and the shares that take each path, are yearly means of {whose} "
+        "after the burn-in, over all rivers. They include any evolution."
+    )
     if history and projected:
         caption += " The projection's numbers are in brackets."
-    caption += " The rates are as typed, before any differences between rivers, years or genes."
+    caption += " The other rates are as typed, without differences between rivers, years or genes."
     return CaptionedFigure("life-cycle", "The life cycle", caption, figure)
 
 

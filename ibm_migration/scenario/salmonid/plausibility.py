@@ -34,6 +34,16 @@ def warnings(scenario: Any) -> Iterator[str]:
                 f"The scenario has no [{name}.growth] table, so a {name} keeps its length from "
                 "year to year."
             )
+        elif scenario.growth and has_fish:
+            asymptote, fry = (
+                scenario.setting(f"{name}.growth.asymptote"),
+                scenario.growth.fry_length,
+            )
+            if asymptote < fry:
+                yield (
+                    f"{name}.growth.asymptote is {asymptote:g} mm, but fry are already {fry:g} mm "
+                    "long, so these fish do not grow. Lengths are in mm."
+                )
     yield from _families_in_a_part_of_the_stock(scenario)
     if scenario.pedigree and scenario.pedigree.from_year > (
         last := scenario.calendar(scenario.years)
@@ -106,8 +116,13 @@ def _too_many_eggs(scenario: Any) -> Iterator[str]:
     for key in (key for key in scenario.curve_keys if key.endswith(".fecundity")):
         length = _adult_lengths(scenario).max()
         for curve in (curve_in(scenario, key, 0) or ())[:1]:
-            if (eggs := curve.at(np.array([length]))[0]) > _MOST_EGGS:
-                yield f"{key} gives {eggs:.3g} eggs at {length:.0f} mm, more than any salmon lays."
+            rate = key.replace("by_length.", "")
+            factor = np.max(scenario.rate(rate))
+            if (eggs := factor * curve.at(np.array([length]))[0]) > _MOST_EGGS:
+                source = key if factor == 1 else f"{key}, which multiplies {rate},"
+                yield (
+                    f"{source} gives {eggs:.3g} eggs at {length:.0f} mm, more than any salmon lays."
+                )
 
 
 def _adult_lengths(scenario: Any) -> np.ndarray:
