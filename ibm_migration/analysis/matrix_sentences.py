@@ -23,8 +23,8 @@ _NO_EQUILIBRIUM = {
     "not_found": "the search for an equilibrium did not converge",
 }
 _TOO_FEW_FISH = (
-    "competition is so strong that the equilibrium is far below one fish. Check `b`, which is the "
-    "inverse of a density, and not a capacity"
+    "competition is so strong that the equilibrium is far below one fish. Check its key b, which "
+    "is the inverse of a density, and not a capacity"
 )
 _MOST_NAMED = 4
 _SIMILAR = 0.1  # A projection that ends within this proportion of the equilibrium is not reported.
@@ -70,7 +70,7 @@ def _where_the_projection_ends(found: MatrixAnalysis, projection: Series) -> lis
     if not differs:
         return []
     return [
-        "That result holds the traits and rates constant. The projection, which follows the "
+        "That result assumes constant traits and rates. The projection, which follows the "
         "scenario year by year and includes any evolution, has an average of "
         f"{number(final, 3)} {counted}{' of all ages' * (counted == 'fish')} in the last tenth of "
         "the run."

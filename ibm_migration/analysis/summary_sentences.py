@@ -20,7 +20,7 @@ _SINGULAR_AND_PLURAL = {
 _MOST_REPORTED = 3
 TRY_A_LARGER_SCALE = (
     "Theory assumes an infinite stock. To find out whether the size of the stock explains the "
-    "difference, run it again with a larger `scale`."
+    "difference, run it again with a larger scale."
 )
 
 

@@ -179,7 +179,7 @@ class Calibration(DisplaysAsReport):
 
     @cached_property
     def findings(self) -> list[str]:
-        """Sentences on the fit, the forecast, any decline and the keys, in that order."""
+        """Sentences on the forecast, any decline, the fit and the keys. A bad fit comes first."""
         if not self.fit.has_estimate:
             return [f"{_NO_FIT} Nearly all runs died out or stopped, so nothing was learned."]
         if self.unreliable:
@@ -188,9 +188,11 @@ class Calibration(DisplaysAsReport):
         if not self.fits:
             first = f"{_NO_FIT} The values below come nearest, but do not rely on them."
         scores = forecast.in_words(self.forecasts)
-        # A good fit says little if the forecast fails, so the forecast's verdict then comes first.
-        opening = [*scores[:1], first] if self.fits else [first, *scores[:1]]
-        return [*opening, *misses, *self._diagnosis(), *scores[1:], *self._key_sentences()]
+        if self.fits:
+            opening = [*scores[:1], *self._diagnosis(), first, *misses]
+        else:
+            opening = [first, *scores[:1], *misses, *self._diagnosis()]
+        return [*opening, *scores[1:], *self._key_sentences()]
 
     def _key_sentences(self) -> list[str]:
         sentences = []

@@ -101,8 +101,8 @@ def _alert(tables: list[Table]) -> str:
         column = table.header.index("Verdict") if "Verdict" in table.header else None
         if column is not None and (count := sum(row[column] == "differs" for row in table.rows)):
             return (
-                f"The simulation differs from theory in {count} comparison(s). See the table "
-                f"“{table.title}” before you rely on this result."
+                f"The simulation differs from theory in {count} comparison{'s' * (count > 1)}. "
+                f"See the table “{table.title}” before you rely on this result."
             )
     return ""
 

@@ -41,7 +41,7 @@ def write_sensitivity_report(found: Sensitivity, folder: Path) -> None:
     )
     write_page(
         folder, _sobol_figures(found), title=f"Sensitivity: {scenario.title or scenario.model}",
-        subtitle=f"{len(found.runs):,} runs, seed {scenario.seed}, over {'; '.join(spans)}.",
+        subtitle=f"{len(found.runs):,} runs, seed {scenario.seed}. Sampled: {'; '.join(spans)}.",
         lead=found.findings, notes=found.notes, first_tables=[], last_tables=[table],
         scenario=to_toml(without_draws(scenario)),
     )  # fmt: skip

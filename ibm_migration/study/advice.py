@@ -167,7 +167,7 @@ class Advice:
             return []
         rises = later["difference"] > 0
         sentence = (
-            f"From {later['from_year']} on, once the option has had time to act, the risk of "
+            f"From {later['from_year']} on, the risk of "
             f"falling below the threshold {'rises' if rises else 'falls'} from "
             f"{later['risk'] - later['difference']:.0%} to {later['risk']:.0%}. Over all years "
             f"after today it goes from {before:.0%} to {after:.0%}."

@@ -147,8 +147,9 @@ class Sensitivity(DisplaysAsReport):
     def findings(self) -> list[str]:
         """A sentence for each quantity, naming the key with the largest total index."""
         return [
-            f"{row.quantity} depends most on {row.key}, which accounts for "
-            f"{min(row.total, 1):.0%} of its variance, including interactions with other keys. "
+            f"The result '{row.quantity}' depends most on {row.key}, which accounts for "
+            f"{min(row.total, 1):.0%} of its variance (95% interval {max(row.total_low, 0):.0%} to "
+            f"{min(row.total_high, 1):.0%}), including interactions with other keys. "
             "Random variation between replicates accounts for "
             f"{min(self.chance[row.quantity], 1):.0%}."
             for row in self.table.drop_duplicates("quantity").itertuples()

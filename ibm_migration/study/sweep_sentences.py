@@ -23,7 +23,8 @@ def range_sentences(points: pd.DataFrame, keys: list[str]) -> list[str]:
 
     def at(row: Any) -> str:
         where = " and ".join(f"{key} = {number(row[key])}" for key in keys)
-        ends = interval(row["low"], row["high"], digits=3)
+        # All these quantities are counts or shares, which cannot be negative.
+        ends = interval(max(row["low"], 0), row["high"], digits=3)
         return (
             f"{number(row['observed'], 3)}{f' ({ends})' if pd.notna(row['low']) else ''} at {where}"
         )

@@ -158,7 +158,7 @@ def test_predict_does_not_repeat_an_equilibrium_that_the_projection_reaches():
 
 
 def test_a_capacity_typed_as_b_is_pointed_out():
-    assert "Check `b`" in ibm.predict(ONE_AGE, {"fry.competition.b": 5e6})["findings"][1]
+    assert "Check its key b" in ibm.predict(ONE_AGE, {"fry.competition.b": 5e6})["findings"][1]
 
 
 def test_a_reach_gets_no_credit_for_the_young_of_fish_from_above_it():
