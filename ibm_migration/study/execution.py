@@ -24,6 +24,9 @@ from ibm_migration.support.provenance import results_digest
 # Batches aim to take this long, which bounds the work that an interruption loses. A batch always
 # has at least one replicate, and takes this long for each of its points.
 _BATCH_SECONDS = 1.0
+# Replicates that draw their own parameters have their starts solved together, which takes about as
+# long for fifty as for one. Their batches are therefore longer.
+_BATCH_SECONDS_WITH_DRAWS = 4.0
 _LARGEST_BATCH = 100
 _MOST_BRANCHES = 8  # A batch has at most this many points that share their past.
 _log = logging.getLogger(__name__)
@@ -151,7 +154,11 @@ class _Plan:
         """Return the number of replicates for a group's next batch."""
         size = self._sizes.get(group[0].point.id, self._first_size)
         if len(group) == 1:
-            return size
+            if not group[0].scenario.draws_from_posterior:
+                return size
+            # Long batches are made equal, and as many for each worker, so that none is left idle.
+            batches = self._jobs * math.ceil(total / (self._jobs * size))
+            return math.ceil(total / batches)
         # Each batch computes one projection for each point, so a small remainder joins the last
         # batch. But the group may be the whole study, and then every worker needs a part of it.
         size = total - done if 1 < size < total - done < 2 * size else size
@@ -181,9 +188,9 @@ class _Plan:
             rows, seconds, code = outcome
             if code != results_digest():
                 raise InputError("The package's code changed during the study. Start it again")
-            size = min(
-                max(int(_BATCH_SECONDS * batch.size / max(seconds, 1e-6)), 1), _LARGEST_BATCH
-            )
+            has_draws = len(batch.parts) == 1 and batch.parts[0].scenario.draws_from_posterior
+            aim = _BATCH_SECONDS_WITH_DRAWS if has_draws else _BATCH_SECONDS
+            size = min(max(int(aim * batch.size / max(seconds, 1e-6)), 1), _LARGEST_BATCH)
             self.latest_size = size
             self._sizes |= {part.point.id: size for part in batch.parts}
         for part, own in zip(batch.parts, rows, strict=True):
