@@ -52,10 +52,16 @@ def both_trees(release: str = RELEASE) -> Iterator[tuple[Path, Path]]:
         yield ROOT, Path(old)
 
 
-def seconds(script: str, tree: Path, *arguments: object, cache: Path | None = None) -> float:
+def figures(script: str, tree: Path, *arguments: object, cache: Path | None = None) -> list[float]:
+    """Run a script in a tree, and return the numbers that it prints."""
     settings = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
     line = [sys.executable, "-c", script, *map(str, arguments)]
-    return float(subprocess.check_output(line, cwd=tree, env=settings, stderr=subprocess.DEVNULL))
+    printed = subprocess.check_output(line, cwd=tree, env=settings, stderr=subprocess.DEVNULL)
+    return [float(word) for word in printed.split()]
+
+
+def seconds(script: str, tree: Path, *arguments: object, cache: Path | None = None) -> float:
+    return figures(script, tree, *arguments, cache=cache)[0]
 
 
 def small_runs() -> None:

@@ -2,7 +2,7 @@
 
 import json
 
-from against_release import LATEST_RELEASE, RELEASE, ROOT, both_trees, seconds
+from against_release import LATEST_RELEASE, RELEASE, ROOT, both_trees, figures, seconds
 
 KEOGH, KUSKOKWIM = ROOT / "tests/cases/keogh", ROOT / "scenarios/real_stocks/kuskokwim"
 KEOGH_KEYS = {
@@ -33,9 +33,9 @@ STOCKS = {
         {"years": 40, "scale": 0.03, "hatcheries.0.broodstock": 4, "hatcheries.0.smolts": 6000},
     ),
 }
-# Each script prints the time that it measured.
+# Each script prints the time that it measured. A calibration also prints its peak memory in GB.
 CALIBRATION = """
-import inspect, json, sys, time, ibm_migration as ibm
+import inspect, json, resource, sys, time, ibm_migration as ibm
 (file, record, vary, changes), runs = json.loads(sys.argv[1]), int(sys.argv[2])
 for replicates in (100_000, 1):  # This compiles the loops of long work, and then the others.
     model = ibm.ArrayEngine(ibm.load(file, changes | {"seed": 1, "replicates": replicates}))
@@ -46,6 +46,7 @@ method = {"yearly": False} if "yearly" in inspect.signature(ibm.calibrate).param
 began = time.process_time()
 ibm.calibrate(file, record, vary, changes, runs=runs, seed=1, jobs=1, progress=False, **method)
 print((time.process_time() - began) / runs)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 """
 A_YEAR = """
 import json, sys, time, ibm_migration as ibm
@@ -69,7 +70,7 @@ def calibrations() -> None:
     with both_trees(LATEST_RELEASE) as trees:
         for name, stock in STOCKS.items():
             settings = json.dumps(stock, default=str)
-            now, then = (1e3 * seconds(CALIBRATION, tree, settings, 200) for tree in trees)
+            now, then = (1e3 * seconds(CALIBRATION, tree, settings, 400) for tree in trees)
             print(f"A run of {name}: {now:.0f} ms, against {then:.0f} ms: {then / now:.1f}×")
 
 
@@ -77,7 +78,8 @@ def many_runs() -> None:
     """A very small stock shows the cost of handling the draws most clearly."""
     stock = json.dumps([*STOCKS["Keogh steelhead"][:3], {"scale": 0.02}], default=str)
     for runs in (500, 20_000):
-        print(f"{runs:,} runs: {1 / seconds(CALIBRATION, ROOT, stock, runs):.1f} a second")
+        each, memory = figures(CALIBRATION, ROOT, stock, runs)
+        print(f"{runs:,} runs: {1 / each:.1f} a second, and {memory:.2f} GB")
 
 
 def large_stocks() -> None:
