@@ -33,6 +33,7 @@ _EFFORT = {
     "warming-stream": (2, 6),
     "critical-size": (1, 120),  # A few invasions fail at random, so `agrees` takes many replicates.
     "teno": (6, 16),
+    "genetic-rescue": (32, 12),
 }
 # Each test of convergence has a preset, a quantity, keys to override, and the scales to run.
 _CONVERGENCE: list[tuple[str, str, dict[str, Any], list[float]]] = [
@@ -85,6 +86,9 @@ def check_preset(name: str, seed: int, jobs: int | None) -> Check:
     }
     for index, hatchery in enumerate(getattr(preset, "hatcheries", ())):
         larger[f"hatcheries.{index}.broodstock"] = multiple * hatchery.broodstock
+    # Inbreeding depression needs a finite stock, so a run with a genetic load gets no verdict.
+    if has_load := getattr(preset, "load", None) is not None:
+        larger |= {"load": None, "pedigree": None}
     result = run(name, larger, seed=seed, replicates=replicates, jobs=jobs, progress=False)
     rows = result.comparisons
     misses = result.failures + [
@@ -95,6 +99,7 @@ def check_preset(name: str, seed: int, jobs: int | None) -> Check:
     ]
     counts = ", ".join(f"{n} {verdict}" for verdict, n in rows["verdict"].value_counts().items())
     detail = f"{counts or 'nothing compared'}; scale {larger['scale']:,g}, {replicates} replicates"
+    detail += ", without its genetic load" * has_load
     return Check(name, len(rows) > 0 and not misses, "; ".join([detail, *misses]))
 
 

@@ -50,3 +50,9 @@ def test_verify_passes_a_preset_and_fails_a_wrong_reference(monkeypatch):
     monkeypatch.setattr(Equations, "crowding", lambda self, fish: crowding(self, 1.2 * fish))
     infinite_stock_limits._limit.cache_clear()
     assert not check_preset("eight-rivers", seed=1, jobs=1).passed
+
+
+@pytest.mark.long
+def test_verify_checks_a_preset_that_has_a_genetic_load():
+    check = check_preset("genetic-rescue", seed=1, jobs=1)
+    assert check.passed and "without its genetic load" in check.detail
