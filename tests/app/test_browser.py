@@ -116,6 +116,7 @@ def new_tab(browser, address):
         assert tab.missing == []
 
 
+@pytest.mark.long
 def test_a_slider_leaves_a_faint_line_of_the_unchanged_stock(new_tab, tmp_path):
     tab = new_tab()
     tab.open("gillnet")
@@ -173,6 +174,7 @@ def test_every_salmonid_preset_steps_and_draws(new_tab):
         expect(tab.page.locator(".live-charts canvas")).to_have_count(2)
 
 
+@pytest.mark.long
 def test_live_changes_are_replayed_and_lines_give_their_values(new_tab):
     tab = new_tab()
     tab.open("waterfall")

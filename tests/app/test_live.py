@@ -2,7 +2,6 @@
 
 import pandas as pd
 import pytest
-from helpers import case
 from pytest import approx
 
 import ibm_migration as ibm
@@ -18,10 +17,8 @@ def started(preset, changes):
     return dials, Session(base, dials, "3", "0", "arrays")
 
 
-LONG = {"critical-size", "dams-and-hatchery"}
-
-
-@pytest.mark.parametrize("preset", [case(one, one, is_long=one in LONG) for one in ibm.presets()])
+@pytest.mark.parametrize("preset", ibm.presets())
+@pytest.mark.long
 def test_every_live_slider_acts_and_is_replayed(preset):
     dials, session = started(preset, {"years": 30})
     keys = [knob.key for knob in dials.sliders if can_change_live(dials.base, knob.key)]

@@ -34,7 +34,7 @@ def examples(page):
     return re.findall(r"```(console|python|toml|csv)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-LONG = {"your-stock.md", "studies.md", "tutorial.md"}
+LONG = {"your-stock.md", "studies.md", "tutorial.md", "records.md", "length.md", "salmonid.md"}
 
 
 @pytest.mark.parametrize(
@@ -103,6 +103,7 @@ def test_the_promised_rules_exist_with_their_arguments():
         assert ", ".join(code.co_varnames[: code.co_argcount]) == arguments
 
 
+@pytest.mark.long
 def test_the_notebook_shows_tables_and_figures(tmp_path):
     notebook = nbformat.read(ROOT / "docs/notebook.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

@@ -65,7 +65,7 @@ LONG = {
     "allee_threshold", "bet_hedging", "critical_size", "dams_and_hatchery", "draft_claims",
     "habitat_heterogeneity", "hatchery", "lifespan_bifurcations", "mixed_stock", "r0_threshold",
     "real_mating", "straying_heritability", "straying_steady_states", "strike_back_with_sex",
-    "teno", "trait_variance", "warming_stream",
+    "teno", "trait_variance", "two_sexes", "warming_stream",
 }  # fmt: skip
 PATHS = {path.name: path for path in ROOT.glob("scenarios/*/*.py")}
 SCRIPTS = sorted(set(PATHS) - {"kuskokwim.py", "keogh.py", "genetic_rescue.py"})

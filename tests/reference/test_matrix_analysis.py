@@ -117,6 +117,7 @@ def test_the_equilibrium_is_the_largest_that_the_papers_method_finds(preset):
 @pytest.mark.parametrize(
     "changes", [case("two", TWO_REACHES, is_long=True), case("hatchery", HATCHERY, is_long=False)]
 )
+@pytest.mark.long
 def test_the_equilibrium_is_where_a_long_projection_ends(changes):
     found = ibm.predict(TROUT, changes)
     last = found.trajectory.query("year == 300")["spawners"].sum()
@@ -149,6 +150,7 @@ def test_lambda_is_the_growth_of_a_projection_without_competition(fry_survival, 
         case("length", "gillnet", {}, is_long=True),
     ],
 )
+@pytest.mark.long
 def test_each_key_can_be_set_and_then_has_its_stated_effect(scenario, changes):
     base, step = ibm.predict(scenario, changes), -1e-4
     table = base.scenario.as_table()

@@ -70,6 +70,7 @@ def test_options_have_the_same_fish_until_they_part(compared):
     pd.testing.assert_frame_equal(one, run(STORMY, replicate=3).timeseries)
 
 
+@pytest.mark.long
 def test_a_comparison_is_resumed_and_an_edited_option_run_again(tmp_path):
     ibm.compare(STORMY, replicates=2, out=tmp_path, report=False, **QUIET)
     stored = set(tmp_path.glob("results/*"))

@@ -95,6 +95,7 @@ def test_risks_and_means_leave_out_the_years_up_to_today():
     )
 
 
+@pytest.mark.long
 def test_a_hatchery_lowers_the_risk_once_its_fish_return():
     hatchery = {"broodstock": 20, "pnob": 1, "survival": 0.5, "smolts": 20000, "success": 0.6}
     hatchery |= {"set": {"migrant.survival": [0.06, 0.8, 0.8]}}
@@ -115,6 +116,7 @@ def test_a_hatchery_lowers_the_risk_once_its_fish_return():
     assert mean(found, "pni", "it") < 0.67
 
 
+@pytest.mark.long
 def test_a_river_that_collapses_leads_the_finding_and_a_thinly_simulated_one_is_named():
     found = compare(ADVICE / "weak-river.toml", replicates=20)
     assert found.findings[1].startswith("Fish harder: Rivers that lose fish: Weak (by")

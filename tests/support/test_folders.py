@@ -203,6 +203,7 @@ def test_a_carriage_return_in_a_name_is_quoted(tmp_path):
     assert pd.read_csv(tmp_path / "timeseries.csv")["site"].tolist() == names * 3
 
 
+@pytest.mark.long
 def test_every_command_replaces_results_only_with_overwrite(cli):
     functions = (command.callback for command in app.registered_commands)
     writing = {

@@ -52,6 +52,7 @@ def test_theta_is_that_of_the_frys_genotypes(loci):
         (["?", "0"], ["river-1", "0-2"]),
     ],
 )
+@pytest.mark.long
 def test_exports_tell_rivers_apart(tmp_path, names, labels):
     changes = {"rivers": [{"name": name} for name in names]}
     run(CASES / "tables/river-names.toml", changes, out=tmp_path, report=False)

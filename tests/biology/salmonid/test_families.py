@@ -49,6 +49,7 @@ def test_recording_changes_no_fish():
     assert all(np.array_equal(one, recorded[name], equal_nan=True) for name, one in without.items())
 
 
+@pytest.mark.long
 def test_both_engines_give_the_same_pedigree_and_load():
     changes = {
         "years": 14,
@@ -261,6 +262,7 @@ def test_one_immigrant_in_each_generation_rescues_a_small_stock():
     assert (sizes[:, 40] == 0).mean() <= 0.14
 
 
+@pytest.mark.long
 def test_the_cost_of_being_small_is_no_failed_check(tmp_path):
     result = run(small_stock(50, years=40, load=LOAD), replicates=4, out=tmp_path)
     assert "cost of being small" in " ".join(result.findings) and result.comparisons.empty

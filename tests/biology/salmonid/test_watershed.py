@@ -66,6 +66,7 @@ def ford(phos, pnob):
         pytest.param(0.05, 0, 89.76, 93.98, marks=pytest.mark.verify),
     ],
 )
+@pytest.mark.long
 def test_a_hatchery_beside_fords_equations(phos, pnob, fords, limit):
     assert closed_forms.ford_equilibrium(phos, pnob, (100, 80), (10, 10), 10, 0.5)[0] == approx(
         fords, abs=0.01
