@@ -121,7 +121,7 @@ def test_an_uncovered_key_gives_no_verdict_and_says_why(monkeypatch):
     options = {"options": [{"name": "Poach", "set": {"poaching": 0.1}}]}
     found = ibm.compare("two-sexes", options, years=6, replicates=2, jobs=1)
     assert set(found.means.dropna(subset="verdict")["option"]) == {"baseline"}
-    assert "Poach: The projection does not cover poaching" in " ".join(found.notes)
+    assert "Poach: The run gets no verdict" in " ".join(found.notes)
 
 
 def test_help_gives_each_key_with_its_range_and_meaning():
