@@ -1,3 +1,3 @@
 """This module holds the version number of the package."""
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"

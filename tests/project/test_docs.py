@@ -20,6 +20,7 @@ from ibm_migration.scenario.loader import MODELS
 PAGES = [
     ROOT / "README.md",
     ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
     ROOT / "scenarios/README.md",
     *sorted((ROOT / "docs").glob("*.md")),
 ]
