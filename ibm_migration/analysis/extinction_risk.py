@@ -19,6 +19,18 @@ _EXTINCT_BELOW = TOLERANCES["outcome"] / 2
 _DWINDLING_BELOW = 20
 _LAST_YEARS = 3  # One year is too few, because the fish of earlier years may have left eggs.
 _PERSISTENCE = "persistence", "Share of replicates that escaped extinction"
+# A stock whose risk was 4% when simulated whole had 6% with 100 simulated spawners at its
+# threshold, 16% with 50, and 30% with 25.
+FEWEST_AT_THRESHOLD = 100
+
+
+def share_needed_for_risk(threshold: float) -> float:
+    """Return the least share of a stock to simulate for its risk of falling below `threshold`.
+
+    The threshold is in real fish. With a smaller share, the excess of demographic stochasticity
+    inflates the risk.
+    """
+    return FEWEST_AT_THRESHOLD / max(threshold, FEWEST_AT_THRESHOLD)
 
 
 def infinite_stock_fate(limit: Limit) -> Literal["persists", "dies", "dwindles", "chance"]:
