@@ -13,7 +13,7 @@ from ibm_migration.support.errors import InputError
 
 
 def serve(
-    source: str | None,
+    scenario: str | None,
     host: str,
     port: int,
     open_browser: bool,
@@ -22,7 +22,7 @@ def serve(
 ) -> None:
     """Check the input files, the installed packages and the port, and then serve the page."""
     # The files are read now, so that a bad one is reported in the terminal and not on the page.
-    first = next(iter(menu_scenarios(source).values()))
+    first = next(iter(menu_scenarios(scenario).values()))
     if observed:
         read_record(observed, first, columns, None)
     if not all(map(importlib.util.find_spec, ("solara", "altair", "ipyvuetify"))):
@@ -35,7 +35,7 @@ def serve(
         socket.create_server((host, port), family=family).close()
     except OSError as error:
         raise InputError(f"port: cannot listen on {host}:{port} ({error.strerror})") from None
-    os.environ[SOURCE_VARIABLE] = source or ""
+    os.environ[SOURCE_VARIABLE] = scenario or ""
     os.environ[RECORD_VARIABLE] = json.dumps([observed and str(observed), columns])
     os.environ["SOLARA_TELEMETRY_MIXPANEL_ENABLE"] = "false"
     os.environ["SOLARA_THEME_SHOW_BANNER"] = "false"

@@ -1,7 +1,8 @@
-"""This package is the command line, which turns flags into calls of the Python commands.
+"""The command line, which turns flags into calls of the Python commands.
 
-Results go to standard output, and messages to standard error. Slow imports are made inside the
-commands, so that `--help` answers at once. Start with `program.py`.
+`program.py` has the commands, and `options.py` their flags. Results go to standard output, and
+messages to standard error. Slow imports are made inside the commands, so that `--help` answers at
+once.
 """
 
 from ibm_migration.cli.program import main

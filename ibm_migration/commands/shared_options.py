@@ -84,11 +84,6 @@ Progress = Annotated[bool, "Whether to show a progress bar in a terminal or a no
 _SCENARIO = "A preset's name, a TOML file, a dict of keys, or a scenario from `load`."
 
 
-def flag_of(option: Any) -> Any:
-    """Return an option's command-line declaration, for a flag that takes another type."""
-    return get_args(option)[1]
-
-
 def documents_shared_options(command: Command) -> Command:
     """Complete the `Args` of a command's docstring with the help of its shared options.
 

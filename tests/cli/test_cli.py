@@ -1,3 +1,4 @@
+import inspect
 import json
 import re
 import subprocess
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ibm_migration as ibm
+from ibm_migration.cli import options, program
 
 SHORT = ("--years", 30, "--jobs", 1, "--no-report")
 
@@ -161,3 +163,28 @@ def test_the_app_says_how_to_install_its_extra(cli, monkeypatch):
 def test_help_imports_nothing_heavy():
     probe = "import sys, ibm_migration.cli; print({'numpy', 'mesa', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    "name", ["predict", "run", "sweep", "fit", "compare", "sensitivity", "calibrate", "inspect"]
+)
+def test_a_command_has_a_flag_for_each_python_argument_with_the_same_default(monkeypatch, name):
+    function, passed = getattr(ibm, name), {}
+
+    def record(**arguments):
+        passed.update(arguments)
+        raise ibm.InputError("recorded")
+
+    monkeypatch.setattr(sys.modules[function.__module__], name, record)
+    command = getattr(program, name)
+    defaults = {key: one.default for key, one in inspect.signature(command).parameters.items()}
+    required = {key for key, default in defaults.items() if default is options.REQUIRED}
+    with pytest.raises(ibm.InputError, match="recorded"):
+        command(**defaults | {key: [] if key == "vary" else "name" for key in required})
+    python = inspect.signature(function).parameters
+    assert set(passed) == set(python) - {"rules", "progress"}
+    assert required == {key for key, one in python.items() if one.default is one.empty}
+    for key in set(passed) - required - {"out"}:
+        assert (None if passed[key] == {} else passed[key]) == python[key].default or (
+            passed[key] is False and python[key].default is None
+        ), key
