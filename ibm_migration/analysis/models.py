@@ -1,15 +1,12 @@
 """This module defines the interface of a model's analysis, and selects the one for a scenario."""
 
-from typing import Any, Protocol, TypeVar, assert_never
+from typing import Any, Protocol, TypeVar
 
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.limit_comparison import FollowedQuantity, PerformanceMeasures
 from ibm_migration.analysis.verdicts import Row
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.adaptation import AdaptationScenario
-from ibm_migration.scenario.lifespan import LifespanScenario
-from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.model_modules import module_of
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
@@ -37,26 +34,4 @@ class Analysis(Protocol[S]):
 
 
 def analysis_of(scenario: Scenario) -> Analysis[Any]:
-    """Return the analysis of the scenario's model. Only that model's analysis is imported."""
-    match scenario.model:
-        case "migration":
-            from ibm_migration.analysis.migration import theory_comparison as migration
-
-            for_migration: Analysis[MigrationScenario] = migration
-            return for_migration
-        case "lifespan":
-            from ibm_migration.analysis.lifespan import theory_comparison as lifespan
-
-            for_lifespan: Analysis[LifespanScenario] = lifespan
-            return for_lifespan
-        case "adaptation":
-            from ibm_migration.analysis.adaptation import theory_comparison as adaptation
-
-            for_adaptation: Analysis[AdaptationScenario] = adaptation
-            return for_adaptation
-        case "salmonid":
-            from ibm_migration.analysis.salmonid import theory_comparison as salmonid
-
-            for_salmonid: Analysis[SalmonidScenario] = salmonid
-            return for_salmonid
-    assert_never(scenario.model)
+    return module_of(scenario, "analysis.{model}.theory_comparison")

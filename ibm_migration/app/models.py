@@ -1,6 +1,6 @@
 """This module defines what a model must provide to the page, and finds each model's panel."""
 
-from typing import Any, Protocol, TypeVar, assert_never
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -9,10 +9,7 @@ from ibm_migration.app.charts import Chart
 from ibm_migration.app.sliders import Reading, SliderSpec
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.adaptation import AdaptationScenario
-from ibm_migration.scenario.lifespan import LifespanScenario
-from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.model_modules import module_of
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
@@ -47,30 +44,28 @@ class Panel(Protocol[S]):
         """
 
 
+class Biography(Protocol):
+    """The recent years of a stock, and the life of the fish that the user follows."""
+
+    def with_identities(self, scenario: Any) -> Scenario:
+        """Return the scenario with fish that know their parents."""
+
+    def without_identities(self, scenario: Any) -> Scenario:
+        """Undo `with_identities`, for a scenario that the user is given."""
+
+    def add_year(self, year: int, fish: np.ndarray) -> None: ...
+
+    def follow(self, identity: int | None) -> None: ...
+
+    def for_the_browser(self) -> dict[str, Any] | None: ...
+
+
+@runtime_checkable
+class FollowsFish(Protocol[S]):
+    """What a panel provides if the user can follow one of its fish."""
+
+    def biography(self, scenario: S, /) -> Biography: ...
+
+
 def panel_of(scenario: Scenario) -> Panel[Any]:
-    """Return the `panel` module of the scenario's model, without importing those of the others.
-
-    Each module is assigned to a typed variable, so that mypy checks it against the protocol.
-    """
-    match scenario.model:
-        case "migration":
-            from ibm_migration.app.migration import panel as migration
-
-            for_migration: Panel[MigrationScenario] = migration
-            return for_migration
-        case "lifespan":
-            from ibm_migration.app.lifespan import panel as lifespan
-
-            for_lifespan: Panel[LifespanScenario] = lifespan
-            return for_lifespan
-        case "adaptation":
-            from ibm_migration.app.adaptation import panel as adaptation
-
-            for_adaptation: Panel[AdaptationScenario] = adaptation
-            return for_adaptation
-        case "salmonid":
-            from ibm_migration.app.salmonid import panel as salmonid
-
-            for_salmonid: Panel[SalmonidScenario] = salmonid
-            return for_salmonid
-    assert_never(scenario.model)
+    return module_of(scenario, "app.{model}.panel")

@@ -13,15 +13,13 @@ import numpy as np
 
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.infinite_stock_limits import limit_for
-from ibm_migration.app.models import panel_of
-from ibm_migration.app.salmonid.biography import Biography
+from ibm_migration.app.models import Biography, FollowsFish, panel_of
 from ibm_migration.app.sliders import climate_sliders
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario, load, to_toml
 from ibm_migration.scenario.dotted_keys import get_key, parse_value
 from ibm_migration.scenario.live_changes import can_change_live, live_change_overrides, with_steps
-from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Schedule
 from ibm_migration.study.replicate import Method, history_of
 from ibm_migration.support.errors import InputError
@@ -39,13 +37,6 @@ def _fish_and_eggs(history: History) -> np.ndarray:
     """
     series = history.series
     return series["fish"][-1] + (series["eggs"][-1] if "eggs" in series else 0)
-
-
-def _with_identities(scenario: Scenario) -> Scenario:
-    """Let a salmonid's fish know their parents, without the cost of recording a pedigree."""
-    if not isinstance(scenario, SalmonidScenario):
-        return scenario
-    return load(scenario, {"pedigree": {"from_year": scenario.calendar(scenario.years + 1)}})
 
 
 class SliderValues:
@@ -95,7 +86,7 @@ class Session(mesa.Model):
         # This is the latest scenario and schedule whose projection has been computed. After a
         # change, the simulation goes on and shows that projection until the new one is ready.
         self.projected: tuple[Scenario, Schedule] | None = None
-        self.biography: Biography | None = None  # Only salmonid fish can be followed.
+        self.biography: Biography | None = None
         self._refused: tuple[str, float] | None = None
         self._dials, self._in_force = dials, dict(dials.values)
         changes: dict[str, Any] = {
@@ -110,9 +101,10 @@ class Session(mesa.Model):
             settings = load(base, changes)
             limit = base.max_fish or round(_MOST_FISH_BY_ENGINE[engine_name] / settings.fraction)
             self.as_reset = load(settings, {"max_fish": limit})
-            self.engine = Method(engine_name).engine_class(_with_identities(self.as_reset))
-            if isinstance(self.as_reset, SalmonidScenario):
-                self.biography = Biography(self.as_reset)
+            panel = panel_of(base)
+            biography = panel.biography(self.as_reset) if isinstance(panel, FollowsFish) else None
+            simulated = biography.with_identities(self.as_reset) if biography else self.as_reset
+            self.engine, self.biography = Method(engine_name).engine_class(simulated), biography
             if isinstance(self.engine, Arrays):
                 # Switching to the code for large stocks would make the page wait for the compiler.
                 self.engine.LARGE_STOCK = math.inf
@@ -237,8 +229,8 @@ class Session(mesa.Model):
             if self.engine is None:
                 return b""
             scenario = self.engine.scenario_
-            if isinstance(self.as_reset, SalmonidScenario):
-                scenario = scenario.replaced(pedigree=self.as_reset.pedigree)
+            if self.biography:
+                scenario = self.biography.without_identities(scenario)
             return to_toml(scenario).encode()
 
     def series_text(self) -> bytes:

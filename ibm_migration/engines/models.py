@@ -1,7 +1,7 @@
 """The interface between the engines and a model, and the lookup of each model's modules."""
 
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar, assert_never
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -9,12 +9,9 @@ from ibm_migration.biology.shared_state import Clutch, Fish, Stock, World
 from ibm_migration.engines.shared_layout import Sample
 from ibm_migration.machinery.records import Tables
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.initial_state import StartingState
-from ibm_migration.scenario.lifespan import LifespanScenario
-from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.model_modules import module_of
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 F = TypeVar("F", bound=Fish, contravariant=True)
@@ -112,44 +109,6 @@ class Model(Generic[S, F, C, W]):
 
 
 def model_of(scenario: Scenario) -> Model[Any, Any, Any, Any]:
-    """Return the rules and layout of the scenario's model. Only that model is imported."""
-    match scenario.model:
-        case "migration":
-            from ibm_migration.biology.migration import rules as migration_rules
-            from ibm_migration.biology.migration import state as migration_state
-            from ibm_migration.engines.migration import layout as migration
-
-            return Model[
-                MigrationScenario,
-                migration_state.Fish,
-                migration_state.Clutch,
-                migration_state.World,
-            ](migration_rules, migration)
-        case "lifespan":
-            from ibm_migration.biology.lifespan import rules as lifespan_rules
-            from ibm_migration.biology.lifespan import state as lifespan_state
-            from ibm_migration.engines.lifespan import layout as lifespan
-
-            return Model[LifespanScenario, lifespan_state.Fish, Clutch, lifespan_state.World](
-                lifespan_rules, lifespan
-            )
-        case "adaptation":
-            from ibm_migration.biology.adaptation import rules as adaptation_rules
-            from ibm_migration.biology.adaptation import state as adaptation_state
-            from ibm_migration.engines.adaptation import layout as adaptation
-
-            return Model[
-                AdaptationScenario,
-                adaptation_state.Fish,
-                adaptation_state.Clutch,
-                adaptation_state.World,
-            ](adaptation_rules, adaptation)
-        case "salmonid":
-            from ibm_migration.biology.salmonid import rules as salmonid_rules
-            from ibm_migration.biology.salmonid import state as salmonid_state
-            from ibm_migration.engines.salmonid import layout as salmonid
-
-            return Model[
-                SalmonidScenario, salmonid_state.Fish, salmonid_state.Clutch, salmonid_state.World
-            ](salmonid_rules, salmonid)
-    assert_never(scenario.model)
+    return Model(
+        module_of(scenario, "biology.{model}.rules"), module_of(scenario, "engines.{model}.layout")
+    )

@@ -1,17 +1,14 @@
 """This module defines what every model's reference provides, and finds the one for a scenario."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, TypeVar, assert_never
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 from ibm_migration.reference.infinite_stock_limit import Limit
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.matrix_analysis.life_cycle import MatrixModel
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.initial_state import StartingState
-from ibm_migration.scenario.lifespan import LifespanScenario
-from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.model_modules import module_of
 from ibm_migration.scenario.schedule import Schedule
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
@@ -42,30 +39,19 @@ class Reference(Protocol[S]):
         """Return notes on where the theory does not apply to this scenario."""
 
 
+@runtime_checkable
+class SolvedStarts(Protocol[S]):
+    """What a reference also provides if its starting state is costly to find, or can be refused."""
+
+    def prepare_starts(self, scenarios: Sequence[S]) -> None: ...
+
+    def check_start(self, scenario: S, replicates_in_memory: int) -> None: ...
+
+    def cost_notes(self, scenario: S) -> list[str]: ...
+
+
 def reference_of(scenario: Scenario) -> Reference[Any]:
-    """Return the reference of the scenario's model. Only that model's reference is imported."""
-    match scenario.model:
-        case "migration":
-            from ibm_migration.reference.migration import interface as migration
-
-            for_migration: Reference[MigrationScenario] = migration
-            return for_migration
-        case "lifespan":
-            from ibm_migration.reference.lifespan import interface as lifespan
-
-            for_lifespan: Reference[LifespanScenario] = lifespan
-            return for_lifespan
-        case "adaptation":
-            from ibm_migration.reference.adaptation import interface as adaptation
-
-            for_adaptation: Reference[AdaptationScenario] = adaptation
-            return for_adaptation
-        case "salmonid":
-            from ibm_migration.reference.salmonid import interface as salmonid
-
-            for_salmonid: Reference[SalmonidScenario] = salmonid
-            return for_salmonid
-    assert_never(scenario.model)
+    return module_of(scenario, "reference.{model}.interface")
 
 
 def starting_state(scenario: Scenario) -> StartingState:
@@ -74,29 +60,18 @@ def starting_state(scenario: Scenario) -> StartingState:
 
 
 def prepare_starts(scenarios: Sequence[Scenario]) -> None:
-    """Find the starting states of runs that are about to be made, where that is faster at once."""
-    if salmonids := [one.at_start for one in scenarios if isinstance(one, SalmonidScenario)]:
-        from ibm_migration.reference.salmonid import initial_state
-
-        initial_state.prepare_starts(salmonids)
+    """Find the starting states of one model's coming runs, where that is faster at once."""
+    if scenarios and isinstance(reference := reference_of(scenarios[0]), SolvedStarts):
+        reference.prepare_starts([one.at_start for one in scenarios])
 
 
 def check_start(scenario: Scenario, replicates_in_memory: int = 1) -> None:
-    """Raise an `InputError` now, and not in every run, for a fault that the founders reveal.
-
-    That is a stock that cannot be balanced, or whose pedigree would be too large.
-    """
-    if isinstance(scenario, SalmonidScenario) and (scenario.start.balanced or scenario.pedigree):
-        from ibm_migration.reference.salmonid.initial_state import check_pedigree_size
-
-        starting_state(scenario.at_start)
-        check_pedigree_size(scenario.at_start, replicates_in_memory)
+    """Raise an `InputError` now, and not in every run, for a fault that the founders reveal."""
+    if isinstance(reference := reference_of(scenario), SolvedStarts):
+        reference.check_start(scenario, replicates_in_memory)
 
 
 def balance_notes(scenario: Scenario) -> list[str]:
     """Report the costs of a balanced stock. Other stocks have none."""
-    if not (isinstance(scenario, SalmonidScenario) and scenario.start.balanced):
-        return []
-    from ibm_migration.reference.salmonid.cost_table import cost_notes
-
-    return cost_notes(scenario)
+    reference = reference_of(scenario)
+    return reference.cost_notes(scenario) if isinstance(reference, SolvedStarts) else []

@@ -10,11 +10,11 @@ from ibm_migration.report.matrix_figures import (
     elasticity_figure,
     has_elasticities,
 )
+from ibm_migration.report.models import FurtherFigures, figures_of
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.style import CaptionedFigure
 from ibm_migration.scenario import to_toml
 from ibm_migration.scenario.draws_file import without_draws
-from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.study.prediction_result import Prediction
 from ibm_migration.support.number_formats import number
 
@@ -44,9 +44,7 @@ def _figures(prediction: Prediction) -> Iterator[CaptionedFigure]:
     scenario, found = prediction.scenario, prediction.matrix_analysis
     if has_elasticities(found):
         yield elasticity_figure(found)
-    if isinstance(scenario, SalmonidScenario) and prediction.projection:
-        from ibm_migration.report.salmonid.life_cycle_diagram import life_cycle_figure
-
-        yield life_cycle_figure(scenario, None, prediction.projection)
+    if prediction.projection and isinstance(figures := figures_of(scenario), FurtherFigures):
+        yield from figures.prediction_figures(scenario, prediction.projection)
     if len({row["age"] for row in found.stable_age_distribution}) > 1:
         yield age_structure_figure(found)

@@ -7,14 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ibm_migration.analysis.salmonid.background_evolution import background_evolution
 from ibm_migration.report import style
-from ibm_migration.report.salmonid.background_evolution import (
-    BACKGROUND_EVOLUTION_NOTE,
-    CONSTANT_CONDITIONS_STYLE,
-)
+from ibm_migration.report.models import FurtherFigures, figures_of
 from ibm_migration.report.style import CaptionedFigure, new_figure
-from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.shared_settings import BASELINE
 from ibm_migration.study.option_comparison import Comparison
 
@@ -30,18 +25,15 @@ def trajectory_figures(found: Comparison) -> Iterator[CaptionedFigure]:
         names.remove("mean_fish")
     if not names:
         return
-    constant = background_evolution(scenario) if isinstance(scenario, SalmonidScenario) else {}
     rows, columns = -(-len(names) // 2), min(len(names), 2)
     figure, panels = new_figure(rows, columns, height=0.8 + 2.5 * rows, squeeze=False)
-    for axes, name in zip(panels.flat, names, strict=False):
+    panel_of = dict(zip(names, panels.flat, strict=False))
+    for name, axes in panel_of.items():
         _draw_quantity(axes, found, table[table["quantity"] == name])
+    model = figures_of(scenario)
+    note = model.draw_background(scenario, panel_of) if isinstance(model, FurtherFigures) else ""
+    for name, axes in panel_of.items():
         axes.set(xlabel="Year", ylabel=textwrap.fill(found.meanings[name], 28))
-        if name in constant:
-            axes.plot(
-                scenario.calendar(np.arange(scenario.years + 1)),
-                constant[name],
-                **CONSTANT_CONDITIONS_STYLE,
-            )
         if name in (
             ("spawners", "wild_spawners") if scenario.COUNTED == "spawners" else ("mean_fish",)
         ):
@@ -63,7 +55,7 @@ def trajectory_figures(found: Comparison) -> Iterator[CaptionedFigure]:
         "Lines are means over the replicates, and bands contain the middle 90% of them. The years "
         "that an option shares with the baseline are drawn once."
     )
-    caption += f" {BACKGROUND_EVOLUTION_NOTE}" if set(constant) & set(names) else ""
+    caption += f" {note}" if note else ""
     yield CaptionedFigure("futures", "The stock under each option", caption, figure)
 
 

@@ -15,7 +15,6 @@ from ibm_migration.scenario.dotted_keys import (
     AbsentList,
     get_key,
     is_within,
-    split_key,
     with_changes,
 )
 from ibm_migration.scenario.draws_file import with_draws_read
@@ -24,7 +23,6 @@ from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.proportions import rescale_in_table
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.reach_table import with_reaches_read
 from ibm_migration.scenario.schedule_checks import check_environment
 from ibm_migration.scenario.shared_past import check_past, with_past
 from ibm_migration.scenario.shared_settings import FORMAT, Scenario
@@ -141,10 +139,8 @@ def _with_overrides(
     changed = with_changes(table, {})
     if "hindcast" not in changes:
         changed = with_draws_read(changed, context["folder"])
-    to_reaches = {key: value for key, value in changes.items() if split_key(key)[0] == "reaches"}
-    if changed.get("model") == "salmonid" and (to_reaches or "reaches" in changed):
-        changed = with_reaches_read(changed, to_reaches, context["folder"])
-        changes = {key: value for key, value in changes.items() if key not in to_reaches}
+    model = next((one for name, one in MODELS.items() if name == changed.get("model")), Scenario)
+    changed, changes = model.with_own_files_read(changed, changes, context["folder"])
     if isinstance(changed.get("posterior"), dict) and "posterior" not in changes:
         changed["posterior"] = _remaining_posterior(changed["posterior"], changes)
     for key, value in changes.items():

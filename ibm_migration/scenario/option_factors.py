@@ -1,11 +1,10 @@
 """This module converts the factors in an option's `times` to the overrides that apply them."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 from ibm_migration.scenario.dotted_keys import SEXES, expanded_keys, get_key, is_within, split_key
 from ibm_migration.scenario.field_types import KeyProblem
-from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.shared_settings import Scenario
 from ibm_migration.scenario.validation_errors import unknown_key
 
@@ -49,12 +48,7 @@ def _own_values(scenario: Scenario, table: str, position: str, key: str) -> dict
     prefix = f"{table}.{position}.set"
     if not (position.isdecimal() and int(position) < len(getattr(scenario, table, ()))):
         raise KeyProblem(f"times.{prefix}.{key}", f"there is no {table}.{position}")
-    if table == "rivers":
-        own = scenario.river_scenarios[int(position)]
-    else:
-        salmonid = cast(SalmonidScenario, scenario)
-        hatchery = salmonid.hatcheries[int(position)]
-        own = salmonid.river_scenarios[salmonid.release_site(hatchery)].with_keys(hatchery.set)
+    own = scenario.as_set_by(table, int(position))
     numbers = _numbers(own, key, f"{prefix}.{key}")
     # A rate that was typed as an integer is not a count, so it must not be rounded.
     return {f"{prefix}.{name}": float(value) for name, value in numbers.items()}

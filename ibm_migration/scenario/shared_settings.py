@@ -3,8 +3,9 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -365,6 +366,17 @@ class Scenario(Settings):
     def sites_of(self, item: InRivers) -> list[int]:
         """Return the positions of the rivers that an event, a change or a driver applies to."""
         return [i for i, name in enumerate(self.sites) if not item.rivers or name in item.rivers]
+
+    @staticmethod
+    def with_own_files_read(
+        table: dict[str, Any], changes: Mapping[str, Any], folder: Path
+    ) -> tuple[dict[str, Any], Mapping[str, Any]]:
+        """Read the files that only this model names. Return the table and the other changes."""
+        return table, changes
+
+    def as_set_by(self, table: str, position: int) -> Self:
+        """Return the single-river scenario under the `set` of one entry, as of `rivers`."""
+        return self.river_scenarios[position]
 
     @cached_property
     def river_scenarios(self) -> tuple[Self, ...]:

@@ -58,17 +58,17 @@ def _code_checked_runner(digest: str) -> Callable[[bytes], str | bytes]:
 
     def call(payload: bytes) -> str | bytes:
         import pickle
+        import sys
 
-        try:
-            import ibm_migration
-        except ImportError:
-            return "does not have ibm-migration installed"
         try:
             from ibm_migration.support.provenance import results_digest as theirs
         except ImportError:
             theirs = None  # type: ignore[assignment]
+        # Every release states its version in the package itself, which that import has loaded.
+        if (package := sys.modules.get("ibm_migration")) is None:
+            return "does not have ibm-migration installed"
         if theirs is None or theirs() != digest:
-            return f"has other code than this machine (its release is {ibm_migration.__version__})"
+            return f"has other code than this machine (its release is {package.__version__})"
         if not payload:
             return b""
         function, task = pickle.loads(payload)

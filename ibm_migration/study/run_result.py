@@ -23,8 +23,8 @@ from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.draws_file import write_scenario
 from ibm_migration.scenario.input_notes import input_notes
+from ibm_migration.study.genetics_files import genetics_files, msprime_pedigree
 from ibm_migration.study.replicate import Method
-from ibm_migration.study.salmonid.genetics_files import genetics_files, msprime_pedigree
 from ibm_migration.support import files
 from ibm_migration.support.errors import describe_error
 from ibm_migration.support.notebook_display import DisplaysAsReport

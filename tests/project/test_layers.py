@@ -11,6 +11,7 @@ from helpers import ROOT
 from ibm_migration.scenario.loader import MODELS
 
 PACKAGE = ROOT / "ibm_migration"
+INTERFACES = "tests/project/model_interfaces.py"
 LAYERS = [
     "support",
     "tables",
@@ -26,8 +27,9 @@ LAYERS = [
     "app",
     "cli",
     "__main__",
+    "",  # the package's own __init__.py
 ]
-HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
+HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split(" ")}
 TREES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text("utf-8")
@@ -37,13 +39,22 @@ TREES = {
 }
 
 
-def imported_by(module):
-    """Module and name, also for imports inside functions and for type checking."""
+def imported_by(module, looked_up=True):
+    """Module and name, also for imports inside functions, for type checking and by `module_of`."""
     for node in ast.walk(TREES[module]):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("ibm_migration"):
             for alias in node.names:
                 whole = f"{node.module}.{alias.name}".removeprefix("ibm_migration.")
-                yield (whole, None) if whole in TREES else tuple(whole.rsplit(".", 1))
+                yield (whole, None) if whole in TREES else whole.rpartition(".")[::2]
+        elif isinstance(node, ast.Import):
+            names = (alias.name.partition(".") for alias in node.names)
+            yield from ((rest, None) for first, _, rest in names if first == "ibm_migration")
+        elif looked_up and getattr(getattr(node, "func", None), "id", None) == "module_of":
+            yield from ((node.args[1].value.format(model=name), None) for name in MODELS)
+
+
+def model_in(module):
+    return next((name for name in MODELS if name in module.split(".")), None)
 
 
 def layer(module):
@@ -60,11 +71,12 @@ def test_no_layer_imports_a_higher_one():
     assert upward == []
 
 
-def test_nothing_is_imported_by_a_string():
+def test_only_a_models_modules_are_imported_by_a_string():
     loaders = {"import_module", "__import__"}
     for module, tree in TREES.items():
         names = {getattr(node, "attr", getattr(node, "id", None)) for node in ast.walk(tree)}
-        assert not names & loaders, module
+        defined = {getattr(node, "name", None) for node in tree.body}
+        assert not names & loaders or "module_of" in defined, module
 
 
 def test_there_is_no_circle_of_imports():
@@ -83,9 +95,6 @@ def test_the_rules_and_the_reference_share_only_the_starting_state():
 
 
 def test_no_model_borrows_from_another():
-    def model_in(module):
-        return next((name for name in MODELS if name in module.split(".")), None)
-
     borrowed = [
         (module, other)
         for module in TREES
@@ -95,14 +104,42 @@ def test_no_model_borrows_from_another():
     assert borrowed == []
 
 
+def test_shared_code_does_not_ask_which_model_it_has():
+    def names_a_model(node):
+        return any(getattr(part, "value", None) in list(MODELS) for part in ast.walk(node))
+
+    asking = set()
+    for module in (module for module in TREES if not model_in(module)):
+        imports = any(model_in(other) for other, _ in imported_by(module, looked_up=False))
+        tests = (n for n in ast.walk(TREES[module]) if isinstance(n, ast.Compare | ast.MatchValue))
+        if imports or any(map(names_a_model, tests)):
+            asking.add(module)
+    assert asking <= {
+        "scenario.loader",  # lists the models
+        "fitting.scenario_draft",  # writes a salmonid's scenario
+        "commands.random_scenarios",  # draws scenarios of each model
+        # These classify any model's series in the terms of the life-span theory.
+        "analysis.attractors.detector",
+        "analysis.attractors.stretches",
+        "analysis.invasions",
+    }
+
+
+def test_mypy_checks_every_model():
+    checked = ast.parse((ROOT / INTERFACES).read_text("utf-8")).body
+    assert {node.name for node in checked if isinstance(node, ast.FunctionDef)} == set(MODELS)
+
+
 def test_mypy_finds_a_models_missing_and_mistyped_parts(tmp_path):
     copy = tmp_path / "ibm_migration"
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    (tmp_path / INTERFACES).parent.mkdir(parents=True)
+    for name in ("pyproject.toml", INTERFACES):
+        shutil.copy(ROOT / name, tmp_path / name)
     if (ROOT / ".mypy_cache").exists():
         shutil.copytree(ROOT / ".mypy_cache", tmp_path / ".mypy_cache")
     faults = {
-        "engines/lifespan/layout.py": ("def trait_range", "def other_range", "engines/models.py"),
+        "engines/lifespan/layout.py": ("def trait_range", "def other_range", '"Layout[Lifespan'),
         "biology/migration/rules.py": ("fish.phi_resident", "fish.phi_residnt", "no attribute"),
         "biology/adaptation/rules.py": (
             "each_fish(count_fish",
@@ -112,17 +149,17 @@ def test_mypy_finds_a_models_missing_and_mistyped_parts(tmp_path):
         "analysis/adaptation/theory_comparison.py": (
             "def headline(rows: dict",
             "def headline(rows: Counter",
-            "analysis/models.py",
+            '"Analysis[Adaptation',
         ),
         "report/migration/figures.py": (
             "def report_figures(scenario: MigrationScenario",
             "def report_figures(scenario: int",
-            "report/models.py",
+            '"Figures[Migration',
         ),
         "reference/lifespan/interface.py": (
             ", warnings\n",
             "\n",
-            "reference/models.py",
+            '"Reference[Lifespan',
         ),
     }
     for name, (right, wrong, _) in faults.items():

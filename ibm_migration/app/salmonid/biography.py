@@ -8,6 +8,7 @@ import numpy as np
 from ibm_migration.biology.salmonid.state import BROODSTOCK, MIGRANT, PARR, RESIDENT
 from ibm_migration.biology.shared_state import AT_SEA
 from ibm_migration.engines.salmonid.pedigree import BREEDING
+from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
@@ -27,6 +28,13 @@ class Biography:
         self._parents: dict[str, np.void] = {}
         self._offspring: set[int] = set()
         self._spawned_offspring: set[int] = set()
+
+    def with_identities(self, scenario: SalmonidScenario) -> Scenario:
+        """Let the fish know their parents, without the cost of recording a pedigree."""
+        return load(scenario, {"pedigree": {"from_year": scenario.calendar(scenario.years + 1)}})
+
+    def without_identities(self, scenario: SalmonidScenario) -> Scenario:
+        return scenario.replaced(pedigree=self._scenario.pedigree)
 
     def add_year(self, year: int, fish: np.ndarray) -> None:
         """Keep the fish as they were at this year's spawning."""

@@ -18,6 +18,7 @@ from ibm_migration.analysis.limit_comparison import (
 from ibm_migration.analysis.salmonid.stock_means import spawner_lengths, weighted_stock_mean
 from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
 from ibm_migration.app.charts import Chart, lines_with_projection
+from ibm_migration.app.salmonid.biography import Biography
 from ibm_migration.app.sliders import Reading, SliderSpec, later_half_mean, slider_around
 from ibm_migration.biology.salmonid.state import MATURE_PARR
 from ibm_migration.engines.base_engine import Engine
@@ -174,3 +175,7 @@ def readings(scenario: SalmonidScenario, history: History, kept: dict[str, Any])
             {"Spawners": total_over_rivers("spawners")} | main_quantities(scenario)[1]
         ).items()
     ]
+
+
+def biography(scenario: SalmonidScenario) -> Biography:
+    return Biography(scenario)

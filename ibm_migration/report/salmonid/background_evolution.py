@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ibm_migration.analysis.limit_comparison import finite_mean
 from ibm_migration.analysis.salmonid.background_evolution import (
@@ -18,6 +19,7 @@ from ibm_migration.reference.epochs import is_constant
 from ibm_migration.report import style
 from ibm_migration.report.salmonid.figure_data import FigureData
 from ibm_migration.report.style import CaptionedFigure
+from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.support.number_formats import number
 
 CONSTANT_CONDITIONS_STYLE: dict[str, Any] = {
@@ -62,3 +64,13 @@ def background_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
     yield CaptionedFigure(
         "constant-conditions", "How much would have changed anyway", caption, figure
     )
+
+
+def draw_background(scenario: SalmonidScenario, panels: dict[str, Axes]) -> str:
+    """Add the line for constant conditions to the panels of traits, and return a note on it."""
+    constant = background_evolution(scenario)
+    drawn = [name for name in panels if name in constant]
+    years = scenario.calendar(np.arange(scenario.years + 1))
+    for name in drawn:
+        panels[name].plot(years, constant[name], **CONSTANT_CONDITIONS_STYLE)
+    return BACKGROUND_EVOLUTION_NOTE if drawn else ""

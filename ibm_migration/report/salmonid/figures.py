@@ -11,6 +11,7 @@ from ibm_migration.analysis.salmonid.genes import drift_prediction
 from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
 from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
 from ibm_migration.reference.epochs import final_epoch
+from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.matrix_analysis.elasticities import analyse_life_cycle
 from ibm_migration.reference.salmonid import prediction
 from ibm_migration.reference.salmonid.ess import two_sex_ess
@@ -19,7 +20,7 @@ from ibm_migration.report import style
 from ibm_migration.report.attractor_figures import attractor_strips, outcome_bars
 from ibm_migration.report.matrix_figures import elasticity_figure, has_elasticities
 from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND, draw_rivers
-from ibm_migration.report.salmonid.background_evolution import background_figures
+from ibm_migration.report.salmonid.background_evolution import background_figures, draw_background
 from ibm_migration.report.salmonid.family_figures import family_figures
 from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, FigureData
 from ibm_migration.report.salmonid.length_figures import length_figures
@@ -29,6 +30,8 @@ from ibm_migration.report.style import PREDICTED, CaptionedFigure, legend_above,
 from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.study.run_result import Result
+
+__all__ = ["draw_background", "prediction_figures", "report_figures"]
 
 _QUICK_CELLS = 300_000  # A matrix analysis of this size takes a few seconds.
 
@@ -44,6 +47,10 @@ def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] 
     epoch = final_epoch(scenario) if evolves and len(scenario.sites) == 1 else None
     ess = two_sex_ess(scenario).phi if epoch else None
     return (ess, epoch.first, epoch.last) if epoch and ess else None
+
+
+def prediction_figures(scenario: SalmonidScenario, projection: Series) -> Iterator[CaptionedFigure]:
+    yield life_cycle_figure(scenario, None, projection)
 
 
 def report_figures(scenario: SalmonidScenario, result: Result) -> Iterator[CaptionedFigure]:

@@ -5,14 +5,15 @@ A path is one of the two life histories: 0 is the migrant, and 1 is the resident
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, cast
 
 import numpy as np
 from pydantic import Field
 
-from ibm_migration.scenario.dotted_keys import SEXES
+from ibm_migration.scenario.dotted_keys import SEXES, split_key
 from ibm_migration.scenario.field_types import Count, Flag, KeyProblem, NonNegative
 from ibm_migration.scenario.key_declarations import Bookkeeping, OptionMayChange
 from ibm_migration.scenario.rivers import MOST_RIVERS
@@ -55,6 +56,7 @@ from ibm_migration.scenario.salmonid.life_history import (
     check_maturity,
     of_each_sex,
 )
+from ibm_migration.scenario.salmonid.reach_table import with_reaches_read
 from ibm_migration.scenario.salmonid.watershed import PASSAGES, Reach, Stocking
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario, Span, Start
 from ibm_migration.support.errors import suggest_valid
@@ -301,6 +303,21 @@ class SalmonidScenario(Scenario):
     def site_of(self, hatchery: Hatchery) -> int:
         """Return the position of the river in which the hatchery takes its broodstock."""
         return self.sites.index(hatchery.river or self.sites[0])
+
+    @staticmethod
+    def with_own_files_read(
+        table: dict[str, Any], changes: Mapping[str, Any], folder: Path
+    ) -> tuple[dict[str, Any], Mapping[str, Any]]:
+        own = {key: value for key, value in changes.items() if split_key(key)[0] == "reaches"}
+        if own or "reaches" in table:
+            table = with_reaches_read(table, own, folder)
+        return table, {key: value for key, value in changes.items() if key not in own}
+
+    def as_set_by(self, table: str, position: int) -> Self:
+        if table != "hatcheries":
+            return super().as_set_by(table, position)
+        hatchery = self.hatcheries[position]
+        return self.river_scenarios[self.release_site(hatchery)].with_keys(hatchery.set)
 
     def release_site(self, hatchery: Hatchery) -> int:
         """Return the position of the river in which the hatchery releases its smolts."""
