@@ -29,7 +29,8 @@ SLOW = {
     "project", "real_rivers", "sampling", "salmonid", "scripts", "second_core",
     "simulation_adaptation", "simulation_lifespan", "simulation_migration", "stored_work", "sweep",
     "balanced", "numba_habits", "reported_studies", "shared_past", "stated_claims", "today",
-    "verdicts", "watershed", "families", "yearly", "initial_state",
+    "verdicts", "watershed", "families", "yearly", "initial_state", "released_studies",
+    "snapshots",
 }  # fmt: skip
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ibm_migration.biology.shared_state import SPAWNING, AnyStock, Fish, World
 from ibm_migration.machinery.rule_decorator import rule
-from ibm_migration.machinery.sampling import Random, binomial_counts, uniform
+from ibm_migration.machinery.sampling import Random, uniform
 from ibm_migration.scenario.events import Disturbance, Harvest
 
 
@@ -96,7 +96,7 @@ def disturb(stock: AnyStock, disturbance: Disturbance, rng: np.random.Generator)
     survival[stock.scenario_.sites_of(disturbance)] = disturbance.survival
     stock.keep(outlives_disturbance)
     clutches = stock.clutches
-    clutches["eggs"] = binomial_counts(clutches["eggs"], survival[clutches["site"]], rng)
+    clutches["eggs"] = rng.binomial(clutches["eggs"], survival[clutches["site"]])
 
 
 @rule

@@ -85,9 +85,6 @@ class Calibration(DisplaysAsReport):
         """Each value that was held back, with its forecast and that of no change."""
         self.held_back = forecast.score(self.forecasts, ["series", "until"])
         """The scores of each series' forecast from each `until`."""
-        self.held_back["until"] = self.held_back.pop(
-            "until"
-        )  # The older columns keep their places.
         self.skill = forecast.score(
             self.forecasts.sort_values("years_ahead"), ["series", "years_ahead"]
         )

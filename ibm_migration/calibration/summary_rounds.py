@@ -1,9 +1,8 @@
 """The rounds of a calibration that matches a record's summary statistics, and not its years."""
 
 import numpy as np
-import pandas as pd
 
-from ibm_migration.calibration import posterior, predictive_checks, summary_statistics
+from ibm_migration.calibration import posterior, summary_statistics
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.rounds import Rounds
 from ibm_migration.scenario import Scenario
@@ -57,19 +56,3 @@ class SummaryRounds(Rounds):
     def _point(self, scores: np.ndarray) -> Point:
         self._scores.append(scores)
         return self._add_point(scores)
-
-    def changes_from(self, store: Store) -> list[str]:
-        """List how this differs from a stored calibration that has no record of its inputs.
-
-        The first round's draws show the keys and ranges, and observed.csv summarises the record.
-        """
-        if store.points[0].changes != self.points[0].changes:
-            return ["its keys, ranges or number of runs differ"]
-        try:
-            stored = pd.read_csv(store.folder / "observed.csv")["observed"]
-        except (OSError, ValueError, KeyError):  # The stored calibration was never finished.
-            return []
-        no_runs = np.zeros((0, len(self.record.series), self.base.years + 1))
-        now = predictive_checks.check(self.record, no_runs, np.random.default_rng(0))["observed"]
-        is_same = len(stored) == len(now) and np.allclose(stored, now, equal_nan=True)
-        return [] if is_same else ["the record or `until` differs"]

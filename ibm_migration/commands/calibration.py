@@ -27,16 +27,10 @@ from ibm_migration.study.design import Design
 from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.key_ranges import Ranges, format_ranges, read_ranges
 from ibm_migration.study.replicate import Method
-from ibm_migration.study.store import Store
-from ibm_migration.support import files
 from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.support.input_files import protecting_inputs
 
 _FEWEST_RUNS, _DEFAULT_SUMMARY_RUNS, _MOST_RUNS = 100, 1500, 200_000
-_EARLIER_METHOD = (
-    "An earlier release began this calibration, so it continues without yearly deviations. To "
-    "estimate them, choose another folder or give --overwrite."
-)
 _log = logging.getLogger(__name__)
 
 
@@ -89,9 +83,6 @@ def calibrate(
     typed = load(scenario, changes)
     record = read_record(observed, typed, columns, reading)
     is_yearly = yearly and has_yearly_noise(typed)
-    is_of_an_earlier_release = not overwrite and _began_without_yearly_deviations(out)
-    warnings = [_EARLIER_METHOD] if is_yearly and is_of_an_earlier_release else []
-    is_yearly = is_yearly and not is_of_an_earlier_release
     with naming_source(name_of(scenario)):
         cutoffs = _last_fitted_years(record, typed, until)
         ranges = (
@@ -102,7 +93,7 @@ def calibrate(
         fits = _fits(typed, record, ranges, cutoffs, runs, is_yearly)
         base = fits[0].base
         method = replace(Method.of(base, engine, rules), series=record.places)
-        warnings += _ineffective_key_warnings(base, ranges, cutoffs[-1])
+        warnings = _ineffective_key_warnings(base, ranges, cutoffs[-1])
         if isinstance(fits[0], YearlyRounds):
             check_fit(fits[0], method)
     for warning in warnings:
@@ -116,11 +107,9 @@ def calibrate(
         "record": _record_by_year(record.within(0, cutoffs[-1]), typed),
     }
     inputs |= {"yearly": True} if is_yearly else {}
-    inputs |= {"earlier release": True} if is_of_an_earlier_release else {}
     design = Design(
         "calibrate", base, [fits[0].first_point()], method, FILES,
         rounds=sum(fit.count for fit in fits), next_point=chained(fits), inputs=inputs,
-        unrecorded_changes=getattr(fits[0], "changes_from", None),
     )  # fmt: skip
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:
         found = (YearlyCalibration if is_yearly else Calibration)(
@@ -130,14 +119,6 @@ def calibrate(
         if out is not None:
             write_study_outputs(found, design, report)
     return found
-
-
-def _began_without_yearly_deviations(out: files.Folder | None) -> bool:
-    """Return whether the folder has a calibration by a release that had only the other method."""
-    if out is None or not Path(out, "study.json").exists():
-        return False
-    store = Store.open(Path(out))
-    return store.keys == ["round"] and store.question.get("earlier release", not store.question)
 
 
 def _fits(

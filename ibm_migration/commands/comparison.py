@@ -13,7 +13,7 @@ from ibm_migration.scenario.loader import name_of, read_options, with_options
 from ibm_migration.study.design import Design
 from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.option_comparison import TABLES, Comparison
-from ibm_migration.study.option_points import began_with_own_starts, resolve_options
+from ibm_migration.study.option_points import resolve_options
 from ibm_migration.study.parameter_points import option_point
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
@@ -78,10 +78,9 @@ def compare(
     if "replicates" not in changes and (replicate is not None or base.replicates == 1):
         changes["replicates"] = _REPLICATES if replicate is None else 1
         base = base.replaced(replicates=changes["replicates"])
-    same_start = overwrite or not began_with_own_starts(out)
     with _blaming_options_file(options), naming_source(name_of(scenario)):
-        method = replace(Method.of(base, engine, rules), analysis="decision", same_start=same_start)
-        resolved = resolve_options(base, lambda more: load(scenario, changes | more), same_start)
+        method = replace(Method.of(base, engine, rules), analysis="decision", same_start=True)
+        resolved = resolve_options(base, lambda more: load(scenario, changes | more))
         points = [option_point(base, {"option": name}, one) for name, one in resolved.items()]
 
     design = Design("compare", base, points, method, TABLES)

@@ -22,13 +22,11 @@ def write_study_outputs(found: StudyResult, design: Design, report: bool) -> Non
 
     Any earlier report is removed with the earlier tables, because it would describe other runs.
     """
-    with output_folders.staged_addition(
-        found.folder, design.writes, replacing=design.outputs
-    ) as staging:
+    with output_folders.staged_addition(found.folder, replacing=design.outputs) as staging:
         found.write_tables(staging)
     if report and found.report_writer:
         with (
-            output_folders.staged_addition(found.folder, design.writes) as staging,
+            output_folders.staged_addition(found.folder) as staging,
             files.explaining_report_errors(found.folder),
         ):
             found.report_writer(found, staging)

@@ -314,16 +314,3 @@ def _log_factorial(count: int) -> float:
         return _LOG_FACTORIALS[count]
     # Use Stirling's series, because Python's lgamma and the compiled one may differ in rounding.
     return (count + 0.5) * math.log(count) - count + 0.9189385332046727 + 1 / (12.0 * count)
-
-
-def binomial_counts(trials: np.ndarray, probability: np.ndarray, rng: Random) -> np.ndarray:
-    """Draw a binomial count for each entry, with the same result in every version of NumPy.
-
-    NumPy 2.5 changed `Generator.binomial`, which would change the results of released seeds.
-    `RandomState` keeps the earlier algorithm, and NumPy promises never to change it (NEP 19).
-    """
-    counts = np.zeros(len(trials), np.int64)
-    is_drawn = (trials > 0) & (probability > 0)  # `Generator` draws nothing for the others.
-    frozen = np.random.RandomState(rng.bit_generator)
-    counts[is_drawn] = frozen.binomial(trials[is_drawn], probability[is_drawn])
-    return counts

@@ -29,8 +29,6 @@ class Design:
     next_point: Callable[[Store], Point] | None = None
     # These are other inputs that affect the result, such as a calibration's record, as valid JSON.
     inputs: dict[str, Any] = field(default_factory=dict)
-    # If a stored study did not record its inputs, this lists the differences that can be detected.
-    unrecorded_changes: Callable[[Store], list[str]] | None = None
 
     @property
     def question(self) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The execution of a study: running its replicates in batches, and storing each as it ends."""
 
-import logging
 import math
 import tempfile
 from collections.abc import Iterator
@@ -29,7 +28,6 @@ _BATCH_SECONDS = 1.0
 _BATCH_SECONDS_WITH_DRAWS = 4.0
 _LARGEST_BATCH = 100
 _MOST_BRANCHES = 8  # A batch has at most this many points that share their past.
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ class Execution:
 
 @contextmanager
 def execute(design: Design, execution: Execution) -> Iterator[Study]:
-    """Run the replicates that are missing or outdated, and yield the study.
+    """Run the replicates that are missing, and yield the study.
 
     The study is marked as finished only when the caller's `with` block ends without an error.
     """
@@ -69,13 +67,14 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
         errors: list[str] = []
         total = design.rounds * len(asked_for) * design.base.replicates
         with progress_bar(execution.progress, total, "run") as bar:
-            points, first_size = design.points, 1
+            points, first_size, may_replace = design.points, 1, execution.overwrite
             for number in range(design.rounds):
                 if number and design.next_point:
                     points = [design.next_point(store)]
-                    _add_round(store, points)
+                    _add_round(store, points, may_replace)
                     asked_for |= {points[0].id}
                 plan = _Plan(store, points, design, jobs, first_size)
+                may_replace |= plan.missing > 0
                 errors += _run_plan(plan, jobs, client, bar)
                 first_size = min(plan.latest_size, math.ceil(design.base.replicates / jobs))
         store.drop_replaced()
@@ -88,17 +87,22 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
         store.write_definition(is_unfinished=False)
 
 
-def _add_round(store: Store, points: list[Point]) -> None:
-    """Add the points of a new round to the stored study."""
-    store.extend(store.base, points, store.rules)
-    store.restamp()
+def _add_round(store: Store, points: list[Point], may_replace: bool) -> None:
+    """Add the points of a new round to the stored study.
+
+    A stored round gets other draws if a failed run before it has now worked. It can also get them
+    from another machine's linear algebra, which is no reason to replace it unasked.
+    """
+    if not may_replace and store.edits(store.base, points):
+        problem = "a study whose rounds this installation would draw differently"
+        raise output_folders.overwrite_error(store.folder, problem)
+    store.extend(store.base, points)
     store.write_definition(is_unfinished=True)
 
 
 def _run_plan(plan: "_Plan", jobs: int, client: Any, bar: Any) -> list[str]:
     """Run and store the plan's batches. Return a list of the first failure's reason, if any."""
-    bar.total += max(plan.missing - plan.asked, 0)
-    bar.update(max(plan.asked - plan.missing, 0))
+    bar.update(plan.asked - plan.missing)
     with closing(_dispatch(plan, min(jobs, plan.missing), client)) as outcomes:
         for batch, outcome in outcomes:
             plan.record(batch, outcome)
@@ -114,28 +118,16 @@ class _Plan:
     ) -> None:
         self._first_size = self.latest_size = first_size
         self._store, self._method, self._jobs = store, design.method, jobs
-        self._asked_for, self.asked = (
-            {one.id for one in points},
-            len(points) * store.base.replicates,
-        )
-        # Old runs of a later round are not repeated, since its point has yet to be chosen.
-        self._points = [p for p in store.points if design.rounds == 1 or p.id in self._asked_for]
+        asked_for = {one.id for one in points}
+        self._points = [point for point in store.points if point.id in asked_for]
         self._sizes: dict[str, int] = {}
         self.errors: list[str] = []
+        self.asked = len(points) * store.base.replicates
         self.missing = sum(len(self._unfinished(point)) for point in self._points)
-        if outdated := sum(len(store.outdated(point)) for point in self._points):
-            _log.warning(
-                f"{store.folder}: {outdated:,} runs are outdated, because they were made with "
-                "another release or with other inputs. They will be run again from their seeds, "
-                "and the old ones are kept until then."
-            )
 
     def _unfinished(self, point: Point) -> list[int]:
-        """Return a point's replicates that are outdated, or are requested and missing."""
-        base, numbers = self._store.base, self._store.outdated(point)
-        if point.id in self._asked_for:
-            numbers = numbers | set(base.replicate_numbers) - self._store.finished(point)
-        return sorted(numbers)
+        """Return the replicates of a point that are requested and missing."""
+        return sorted(set(self._store.base.replicate_numbers) - self._store.finished(point))
 
     def __iter__(self) -> Iterator[Batch]:
         for group in self._groups():
@@ -187,7 +179,7 @@ class _Plan:
         else:
             rows, seconds, code = outcome
             if code != results_digest():
-                raise InputError("The package's code changed during the study. Start it again")
+                raise InputError("The package was upgraded during the study. Start it again")
             has_draws = len(batch.parts) == 1 and batch.parts[0].scenario.draws_from_posterior
             aim = _BATCH_SECONDS_WITH_DRAWS if has_draws else _BATCH_SECONDS
             size = min(max(int(aim * batch.size / max(seconds, 1e-6)), 1), _LARGEST_BATCH)

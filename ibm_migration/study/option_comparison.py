@@ -33,7 +33,6 @@ from ibm_migration.scenario.shared_settings import BASELINE, Option
 from ibm_migration.study.advice import NO_DIFFERENCE, Advice
 from ibm_migration.study.option_trajectories import risks_by_period, trajectories
 from ibm_migration.study.parameter_points import settings_affecting_results
-from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
 from ibm_migration.support.notebook_display import DisplaysAsReport
@@ -42,11 +41,6 @@ from ibm_migration.support.number_formats import number, table_text
 TABLES = ("options.csv", "differences.csv", "outcomes.csv", "risks.csv", "trajectories.csv")
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _NO_EFFECT = "It changed no fish in any year. Check its keys and dates, and see the notes."
-_EARLIER_METHOD = (
-    "This comparison was begun by an earlier release, so it continues with that release's method: "
-    "each option starts from its own equilibrium, as with own_start = true. That can mislead. To "
-    "start the options from today's stock, use another folder or --overwrite."
-)
 _TRIVIAL_VALUES = {
     "catch": 0,
     "years_closed": 1,
@@ -61,7 +55,7 @@ class Comparison(DisplaysAsReport):
     """A comparison of management options with a baseline, as `compare` returns it."""
 
     def __init__(self, study: Study, resolved: dict[str, ResolvedOption]) -> None:
-        self._resolved, self._same_start = resolved, SAME_START in study.store.rules
+        self._resolved = resolved
         self._study, self.scenario, self.errors = study, study.scenario, study.errors
         self.folder = study.folder
         self.names = [BASELINE, *(one.name for one in self.scenario.options)]
@@ -264,7 +258,7 @@ class Comparison(DisplaysAsReport):
     def _different_stock(self, name: str) -> list[str]:
         """Warn if an option starts from its own equilibrium rather than from today's stock."""
         resolved = self._resolved[name]
-        if resolved.scenario.past or not self._same_start:
+        if resolved.scenario.past:
             return []
         why = ""
         if resolved.stock_difference:
@@ -307,8 +301,6 @@ class Comparison(DisplaysAsReport):
     def notes(self) -> list[str]:
         """Notes on the inputs and the method, for the baseline and for each option."""
         notes = _notes_on(self.scenario)
-        if not self._same_start:
-            notes.insert(0, _EARLIER_METHOD)
         if lost := (self._extinct_before_today()):
             notes.append(
                 f"In {lost} replicate(s) the stock had died out by today, and no option could act. "

@@ -43,8 +43,8 @@ class Point:
     values: dict[str, Any]  # These are the values that the output tables show.
     # These are the overrides of the base scenario, if they differ from `values`.
     changes: dict[str, Any] | None = None
-    stamp: str = ""  # This is the digest of code and inputs that an up-to-date run has.
-    void: tuple[str, ...] = ()  # Runs with these stamps had other inputs, and are never reported.
+    stamp: str = ""  # This is the digest of the version and the inputs that its runs have.
+    void: tuple[str, ...] = ()  # Version 1.0.0 listed here the stamps of runs with other inputs.
 
     def scenario(self, base: Scenario) -> Scenario:
         """Return the base scenario with this point's overrides."""

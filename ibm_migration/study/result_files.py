@@ -78,7 +78,7 @@ class ResultFile:
     path: Path
     point: str
     replicates: range
-    stamp: str  # This is a digest of the code and inputs that produced the runs.
+    stamp: str  # This is a digest of the version and inputs that produced the runs.
     checksum: str
 
     def read(self, columns: list[str] | None = None) -> list[Row]:

@@ -1,7 +1,8 @@
 """Resuming, extending or replacing the study that an output folder already holds.
 
-The same design resumes a stored study. A different one is refused, unless `overwrite` is given.
-Then the new study is made in a folder of its own, and replaces the old one when it has ended.
+The same design resumes a stored study. A different one is refused, and so is any study of another
+version, unless `overwrite` is given. Then the new study is made in a folder of its own, and
+replaces the old one when it has ended.
 """
 
 import logging
@@ -23,14 +24,12 @@ def working_folder(folder: Path, design: Design, rules: dict[str, str]) -> Path:
     That is `folder` itself if it has no results, or has this same study unfinished. Otherwise it is
     a subfolder, so that the old results survive until the new study has ended.
     """
-    if not output_folders.results_in(folder, design.writes) or _was_interrupted(
-        folder, design, rules
-    ):
+    if not output_folders.results_in(folder) or _was_interrupted(folder, design, rules):
         return folder
     begun = next(filter(_is_replacement, sorted(folder.glob("replacement*"))), None)
     if begun and not _was_interrupted(begun, design, rules):
         output_folders.check_folder(begun, True, design.writes)
-        output_folders.clear_results(begun, design.writes)
+        output_folders.clear_results(begun)
     return begun or output_folders.unused_path(folder, "replacement")
 
 
@@ -47,8 +46,8 @@ def replace_old_results(folder: Path, store: Store) -> Store:
     if not any(map(store.finished, store.points)):
         _log.warning(f"{folder}: no new run worked, so its old results stay.")
         return store
-    output_folders.replace_results(store.folder, folder, store.writes)
-    moved = Store.open(folder, store.writes)
+    output_folders.replace_results(store.folder, folder)
+    moved = Store.open(folder)
     moved.shows_scenario, moved.is_replacement = store.shows_scenario, False
     moved.write_definition(is_unfinished=True)
     return moved
@@ -59,31 +58,27 @@ def resume_or_create(
 ) -> Store:
     """Open and extend the folder's study, or create one. Refuse a folder with a different study."""
     if (folder / "study.json").exists():
-        store = Store.open(folder, design.writes)
-        if changed := _differences(store, design, rules):
-            more = f"; and {len(changed) - 3:,} more" if len(changed) > 3 else ""
-            raise output_folders.overwrite_error(
-                folder,
-                f"a study of a different scenario or question ({'; '.join(changed[:3])}{more})",
-            )
-        store.extend(_seeded(design.base, store.base.seed), design.points, rules)
+        store = Store.open(folder)
+        if obstacle := _obstacle_to_resuming(store, design, rules):
+            raise output_folders.overwrite_error(folder, obstacle)
     else:
-        base = _seeded(design.base, draw_seed())
-        store = Store(folder, base, list(design.points), rules, design.writes)
+        store = Store(folder, _seeded(design.base, draw_seed()), [], rules)
+    store.extend(_seeded(design.base, store.base.seed), design.points)
     store.shows_scenario = "scenario.toml" not in design.tables
     store.question, store.is_replacement = design.question, is_replacement
-    store.restamp()
     store.write_definition(is_unfinished=True)
     return store
 
 
-def _differences(store: Store, design: Design, rules: dict[str, str]) -> list[str]:
-    """List the ways in which the design differs from the stored study."""
+def _obstacle_to_resuming(store: Store, design: Design, rules: dict[str, str]) -> str | None:
+    """Describe the stored study if the design cannot resume it, or else return None."""
+    if store.other_maker:
+        return f"a study made with {store.other_maker}, which can be opened but not continued"
     base = _seeded(design.base, store.base.seed)
-    changed = store.differences(base, design.points, rules, design.question)
-    if not (changed or store.question) and design.unrecorded_changes:
-        return design.unrecorded_changes(store)
-    return changed
+    if changed := store.differences(base, design.points, rules, design.question):
+        more = f"; and {len(changed) - 3:,} more" if len(changed) > 3 else ""
+        return f"a study of a different scenario or question ({'; '.join(changed[:3])}{more})"
+    return None
 
 
 def _seeded(base: Scenario, seed: int | None) -> Scenario:
@@ -99,7 +94,7 @@ def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> boo
     base, points = design.base, design.points
     try:
         store = Store.open(folder)
-        same = not _differences(store, design, rules)
+        same = not _obstacle_to_resuming(store, design, rules)
         held = store.points[:1] if design.rounds > 1 else store.points
         same &= {point.id for point in held} == {point.id for point in points}
         same &= store.base.replicates == base.replicates and store.is_unfinished

@@ -52,7 +52,7 @@ def sobol_points(
         + "."
     )
     # The sequence is fixed, so that asking for more samples extends a stored study.
-    cube = stats.qmc.Sobol(2 * len(ranges), seed=0).random(samples).reshape(samples, 2, -1)
+    cube = stats.qmc.Sobol(2 * len(ranges), rng=0).random(samples).reshape(samples, 2, -1)
     points = []
     for sample, pair in enumerate(cube):
         a, b = (

@@ -1,7 +1,7 @@
 """The folder in which a study's definition and its finished runs are stored.
 
-Each run has a stamp, which is a digest of the code and inputs that produced it. The results for a
-parameter point never mix runs with different stamps.
+A study can be read by any later version, but only the version that made it may add runs. Each run
+has a stamp, which is a digest of the version and the inputs that produced it.
 """
 
 import hashlib
@@ -22,7 +22,7 @@ from ibm_migration.support import files, output_folders
 from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.support.provenance import results_digest, versions
 
-FORMAT = 2
+FORMAT = 3
 _BLOCK = 200  # This many replicates are read at once.
 
 
@@ -34,28 +34,21 @@ class Store:
     """A study on disk: its definition in study.json, and its runs in results/*.parquet."""
 
     def __init__(
-        self,
-        folder: Path,
-        base: Scenario,
-        points: list[Point],
-        rules: dict[str, str],
-        writes: output_folders.Patterns,
+        self, folder: Path, base: Scenario, points: list[Point], rules: dict[str, str]
     ) -> None:
         self.folder, self.base, self.points, self.rules = folder, base, points, rules
-        self.versions = versions()  # These are the versions that produced the oldest runs.
-        self.is_unfinished, self._format = False, FORMAT
-        # This has the command and its inputs other than the scenario. It is empty in early
-        # releases.
+        self.versions, self._results = versions(), results_digest()
+        self.is_unfinished = False
+        # This has the command and its inputs other than the scenario.
         self.question: dict[str, Any] = {}
         # If true, this study will replace the one in its parent folder.
         self.is_replacement = False
-        self.writes = writes  # These are the files that the study's command writes.
         # This is false if the command writes a scenario.toml of its own.
         self.shows_scenario = True
         self._parts: dict[str, list[ResultFile]] = defaultdict(list)
 
     @classmethod
-    def open(cls, folder: Path, writes: output_folders.Patterns = ()) -> "Store":
+    def open(cls, folder: Path) -> "Store":
         """Read a stored study. Raise `InputError` if it is damaged or has a newer format."""
         path = folder / "study.json"
         try:
@@ -71,8 +64,8 @@ class Store:
         if version > FORMAT:
             raise InputError(f"{path}: format is {version}, newer than this release reads. Upgrade")
         with naming_source(path):
-            store = cls(folder, load(table), points, rules, writes)
-        store.versions, store._format = made_with, version
+            store = cls(folder, load(table), points, rules)
+        store.versions, store._results = made_with, stored.get("results", "")
         store.is_unfinished = stored.get("unfinished", False)
         store.question = stored.get("question", {})
         store.is_replacement = stored.get("replacement", False)
@@ -85,6 +78,18 @@ class Store:
         """The names of the keys that the study varies."""
         return list(self.points[0].values)
 
+    @property
+    def other_maker(self) -> str | None:
+        """The software that made the study, if its runs must not be mixed with this one's."""
+        then, now = self.versions, versions()
+        if then["ibm-migration"] != now["ibm-migration"]:
+            return f"ibm-migration {then['ibm-migration']}"
+        if then.get("results") != now["results"] or not self.question:
+            return f"another build of ibm-migration {then['ibm-migration']}"
+        if self._results != results_digest():
+            return f"the random numbers of NumPy {then['numpy']}"
+        return None
+
     def differences(
         self, base: Scenario, points: list[Point], rules: dict[str, str], question: dict[str, Any]
     ) -> list[str]:
@@ -92,55 +97,58 @@ class Store:
 
         More points or replicates are not a difference, because they only extend the study.
         """
-        changed = describe_changes(self.question, question) if self.question else []
-        if self.question.get("command", question["command"]) != question["command"]:
+        if self.question["command"] != question["command"]:
             return [f"it was made by `{self.question['command']}`"]
-        changed += describe_changes(
+        changed = describe_changes(self.question, question) + describe_changes(
             settings_affecting_results(self.base), settings_affecting_results(base)
         )
         if set(self.keys) != set(points[0].values):
             changed.append(f"it varies {', '.join(self.keys)}")
-        # Format 1 identified a user's rules differently, so only their names are compared for it.
-        # Its runs are all repeated in any case.
         if rules.get(SAME_START) != self.rules.get(SAME_START):
             began = (
                 "share the baseline's past" if SAME_START in self.rules else "have their own start"
             )
             changed.append(f"its points {began}")
-        elif set(rules) != set(self.rules) or (rules != self.rules and self._format > 1):
+        elif rules != self.rules:
             changed.append("your own rules or engine differ, or the quantities measured")
-        return changed
+        return changed or self.edits(base, points)
 
-    def extend(self, base: Scenario, points: list[Point], rules: dict[str, str]) -> None:
-        """Add points or replicates. The old runs of a point whose inputs changed are voided."""
+    def edits(self, base: Scenario, points: list[Point]) -> list[str]:
+        """Describe each point, such as an option, whose inputs differ from those of its runs."""
+        stored, edits = {point.id: point for point in self.points}, []
+        for point in points:
+            old = stored.get(point.id)
+            if old and (changed := self._changes_to(old, point, base)) and self.finished(old):
+                name = ", ".join(f"{key} {value!r}" for key, value in point.values.items())
+                edits.append(f"{name} was edited, and needs a new name to be added: {changed[0]}")
+        return edits
+
+    def _changes_to(self, old: Point, new: Point, base: Scenario) -> list[str]:
+        """List the settings in which a requested point differs from the stored one of its name."""
+        if old.changes == new.changes:
+            return []
+        before, after = old.scenario(self.base), new.scenario(base)
+        return describe_changes(*map(settings_affecting_results, (before, after)))
+
+    def extend(self, base: Scenario, points: list[Point]) -> None:
+        """Add points or replicates. A point whose inputs have changed starts again."""
         by_id = {point.id: point for point in self.points}
         for point in points:
-            old = by_id.get(point.id, point)
-            void = set(old.void)
-            # An option or a varied file has been edited.
-            if old.stamp and old.changes != point.changes:
-                void |= {part.stamp for part in self._parts[point.id]}
-            by_id[point.id] = replace(point, void=tuple(sorted(void)))
-        self.base, self.rules, self.points = base, rules, list(by_id.values())
-
-    def restamp(self) -> None:
-        """Stamp each point with the present code and inputs, so that other runs become outdated."""
-        for index, point in enumerate(self.points):
-            try:
-                settings = settings_affecting_results(point.scenario(self.base))
-            except InputError:  # Format 1 kept only the name of a varied file.
-                continue
-            stamp = _digest([results_digest(), settings, self.rules])
-            void = tuple(old for old in point.void if old != stamp)
-            self.points[index] = replace(point, stamp=stamp, void=void)
+            old = by_id.get(point.id)
+            if old and not self._changes_to(old, point, base):
+                stamp = old.stamp
+            else:
+                settings = settings_affecting_results(point.scenario(base))
+                stamp = _digest([self._results, settings, self.rules])
+            by_id[point.id] = replace(point, stamp=stamp)
+        self.base, self.points = base, list(by_id.values())
 
     def write_definition(self, is_unfinished: bool) -> None:
         """Write study.json with its checksum, and usually scenario.toml."""
-        if not any(map(self.outdated, self.points)):
-            self.versions = versions()
         definition = files.without_nan({
             "format": FORMAT,
             "versions": self.versions,
+            "results": self._results,
             "unfinished": is_unfinished,
             "scenario": self.base.as_table(),
             "rules": self.rules,
@@ -149,7 +157,7 @@ class Store:
             "points": [asdict(point) for point in self.points],
         })  # fmt: skip
         text = files.to_json(definition | {"checksum": _digest(definition)})
-        with output_folders.staged_addition(self.folder, self.writes) as staging:
+        with output_folders.staged_addition(self.folder) as staging:
             files.write_text(staging / "study.json", text)
             if self.shows_scenario:
                 write_scenario(staging, self.base)
@@ -168,35 +176,28 @@ class Store:
         return by_stamp
 
     def finished(self, point: Point) -> set[int]:
-        """Return the replicates that are up to date. Failed runs are omitted, to be retried."""
+        """Return the replicates that have been run. Failed runs are omitted, to be retried."""
         return _succeeded(self._parts_by_stamp(point)[point.stamp])
 
-    def outdated(self, point: Point) -> set[int]:
-        """Return the replicates that other code or inputs produced, and that await a new run."""
-        old = _succeeded([part for part in self._parts[point.id] if part.stamp != point.stamp])
-        return old and old - self.finished(point)
-
     def drop_replaced(self) -> None:
-        """Delete the old result files of each point whose runs have all been repeated."""
-        for point in self.points:
-            old = [part for part in self._parts[point.id] if part.stamp != point.stamp]
-            if old and not self.outdated(point):
-                with files.explaining_write_errors(self.folder):
-                    for part in old:
-                        part.path.unlink()
-                        self._parts[point.id].remove(part)
+        """Delete the result files that a point had before it started again."""
+        with files.explaining_write_errors(self.folder):
+            for point in self.points:
+                for part in [one for one in self._parts[point.id] if one.stamp != point.stamp]:
+                    part.path.unlink()
+                    self._parts[point.id].remove(part)
 
     def reported_stamp(self, point: Point) -> str:
         """Return the stamp of the runs to report for a point.
 
-        Runs of older code are reported until all of them have been repeated. Runs with other inputs
-        are never reported.
+        Version 1.0.0 repeated the runs of older code. If it did not get through them all, the older
+        ones are the complete set.
         """
         by_stamp = self._parts_by_stamp(point)
         older = set(by_stamp) - {point.stamp, *point.void}
-        if not (older and self.outdated(point)):
+        if self._results or not older or (self.finished(point) and not self.is_unfinished):
             return point.stamp
-        return max(older, key=lambda old: (len(_succeeded(by_stamp[old])), old))
+        return max([point.stamp, *sorted(older)], key=lambda one: len(_succeeded(by_stamp[one])))
 
     def blocks(self, point: Point, stamp: str) -> Iterator[list[Row]]:
         """Yield a point's rows with this stamp, in blocks and in order of replicate.

@@ -45,8 +45,8 @@ class Study(DisplaysAsReport):
     ) -> None:
         """Summarise the stored runs.
 
-        `only` restricts the study to these point ids, and to their requested, up-to-date
-        replicates. `keep_alive` is a temporary folder that must last as long as this object.
+        `only` restricts the study to these point ids, and to their requested replicates.
+        `keep_alive` is a temporary folder that must last as long as this object.
         """
         self.store, self._keep_alive, self._only = store, keep_alive, only
         self.folder: Path = store.folder
@@ -94,7 +94,7 @@ class Study(DisplaysAsReport):
 
     @cached_property
     def notes(self) -> list[str]:
-        """Notes on keys without effect, on how input series were read, and on outdated runs."""
+        """Notes on keys without effect, on how input series were read, and on the version."""
         notes: list[str] = []
         with suppress(InputError):  # Format 1 kept only the name of a varied file.
             for key in self.keys:
@@ -115,12 +115,10 @@ class Study(DisplaysAsReport):
                 "at random. For a smoother curve, give them common random numbers with "
                 "--same-weather."
             )
-        stale = [p for p in self._points if not p.stamp or self.store.reported_stamp(p) != p.stamp]
-        if stale:
+        if self.store.other_maker:
             notes.append(
-                f"{len(stale)} of {len(self._points)} points have runs that were made with "
-                "another release or with other inputs. Sweep over those points again to bring "
-                "them up to date."
+                f"These runs were made with {self.store.other_maker}, so their seeds may give "
+                "other fish now."
             )
         return notes
 

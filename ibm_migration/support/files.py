@@ -1,4 +1,4 @@
-"""This module writes text, JSON and CSV files so that none is ever left half written."""
+"""Writing text, JSON and CSV files so that none is ever left half written."""
 
 import csv
 import json
@@ -27,10 +27,10 @@ def explaining_write_errors(path: Path) -> Iterator[None]:
         raise
     except OSError as error:
         if _may_be_in_use(error):
+            in_use = error.filename2 if os.path.exists(error.filename2) else error.filename
             raise StorageError(
-                f"{error.filename2 if _is_draft(error.filename) else error.filename}: cannot be "
-                "replaced. It may be open in another program, such as Excel. What was stored "
-                "before is intact; close the file, then run the same command again"
+                f"{in_use}: cannot be replaced. It may be open in another program, such as Excel. "
+                "What was stored before is intact; close the file, then run the same command again"
             ) from None
         raise StorageError(
             f"{path}: cannot write ({error.strerror or error}). What was stored before is intact; "
@@ -41,10 +41,6 @@ def explaining_write_errors(path: Path) -> Iterator[None]:
 def _may_be_in_use(error: OSError) -> bool:
     """Return whether a file could not be renamed, as on Windows while a program has it open."""
     return isinstance(error, PermissionError) and error.filename2 is not None
-
-
-def _is_draft(path: str) -> bool:
-    return str(path).endswith(".draft")
 
 
 def check_not_in_use(path: Path) -> None:
@@ -119,13 +115,18 @@ def _escape_formula(value: Any) -> Any:
 
 
 def append_csv(file: IO[bytes], table: "pd.DataFrame") -> None:
-    """Append a table's rows to an open CSV file, with the header if the file is still empty."""
+    """Append a table's rows to an open CSV file, with the header if the file is still empty.
+
+    The index is not written, and headings and cells are escaped from spreadsheets.
+    """
     table = table.rename(columns=_escape_formula)
     texts = list(table.columns)
-    for name in table.select_dtypes(include=["object", "string"]):
-        texts += (values := list(table[name].unique()))
-        if any(_escape_formula(value) is not value for value in values):
-            table[name] = table[name].map(_escape_formula)
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind not in "biufcmM":  # Any other type may hold text, as a category does.
+            column = table.iloc[:, position].astype(object)
+            texts += (values := list(column.unique()))
+            if any(_escape_formula(value) is not value for value in values):
+                table.isetitem(position, column.map(_escape_formula).array)
     # Python does not quote a carriage return when lines end in \n, so quoting must be forced.
     has_carriage_return = any("\r" in str(text) for text in texts)
     table.to_csv(

@@ -1,4 +1,4 @@
-"""This module records which files of an output folder the program wrote.
+"""The record of which files in an output folder the program wrote.
 
 The record (the manifest) keeps a digest of each file's contents, which shows whether the file has
 been edited since.
@@ -29,24 +29,17 @@ def matching_files(folder: Path, patterns: Iterable[str]) -> list[str]:
 
 
 class Manifest:
-    """The list of the files that the program wrote in one folder, with their digests.
+    """The list of the files that the program wrote in one folder, with their digests."""
 
-    `writes` gives the glob patterns of the current command's output files. They identify the
-    results in a folder that has no manifest.
-    """
-
-    def __init__(self, folder: Path, writes: Iterable[str] = ()) -> None:
+    def __init__(self, folder: Path) -> None:
         self.folder = folder
+        listed = _read_json_object(folder / NAME).get("files") or {}
+        inside = (name for name in listed if (folder / name).is_relative_to(folder))
         # This maps each file's name to its valid digests. A file has two while it is being
-        # replaced, and none if it comes from a release that kept no manifest.
-        self.digests: dict[str, list[str]] = {}
-        if listed := _read_json_object(folder / NAME).get("files"):
-            inside = (name for name in listed if (folder / name).is_relative_to(folder))
-            self.digests = {name: listed[name] for name in inside if ".." not in name}
-        elif _has_unlisted_results(folder):
-            self.digests = {name: [] for name in matching_files(folder, writes)}
-            if "points" in _read_json_object(folder / "study.json"):
-                self.digests["study.json"] = [digest_of(folder / "study.json")]
+        # replaced.
+        self.digests: dict[str, list[str]] = {
+            name: listed[name] for name in inside if ".." not in name
+        }
         self._runs = (
             set(matching_files(folder, [_RUN_FILE_PATTERN]))
             if "study.json" in self.digests
@@ -67,10 +60,6 @@ class Manifest:
         path, digests = self.folder / name, self.digests.get(name)
         return name in self._runs or bool(digests and path.is_file() and digest_of(path) in digests)
 
-    def has_no_digest(self, name: str) -> bool:
-        """Return whether the program wrote this file, but has no digest to check it against."""
-        return self.digests.get(name) == []
-
     def save(self) -> None:
         listed = {name: one for name, one in sorted(self.digests.items()) if not is_run_file(name)}
         files.write_text(self.folder / NAME, files.to_json({"format": 1, "files": listed}))
@@ -88,16 +77,3 @@ def _read_json_object(path: Path) -> dict:
     except (OSError, ValueError):
         return {}
     return content if isinstance(content, dict) else {}
-
-
-def _has_unlisted_results(folder: Path) -> bool:
-    """Return whether a folder that has no manifest contains results of this program."""
-    summary, study = (
-        _read_json_object(folder / "summary.json"),
-        _read_json_object(folder / "study.json"),
-    )
-    return (
-        ("format" in summary and ("versions" in summary or "how_read" in summary))
-        or ("format" in study and "points" in study)
-        or len(matching_files(folder, ["portfolio-effects.csv", "portfolio-rivers.csv"])) == 2
-    )

@@ -1,4 +1,4 @@
-"""This module checks and locks output folders, and replaces their results without losing a file.
+"""Checking and locking output folders, and replacing their results without losing a file.
 
 A file is removed only if the program wrote it, it is unchanged, and it is not an input. Throughout,
 `writes` gives the glob patterns of the files that the current command writes.
@@ -26,13 +26,14 @@ EVERYTHING = ("*",)
 # A scratch folder is recognised by this file in it, and never by its name.
 _SCRATCH_MARKER = "scratch-folder-of-ibm-migration"
 _SCENARIO, _SCENARIO_AS_RUN = "scenario.toml", "scenario-as-run.toml"
+_STUDY = "study.json"
 _log = logging.getLogger(__name__)
 
 
 def check_folder(folder: Path, overwrite: bool, writes: Patterns) -> None:
     """Refuse, before any work is done, a folder that cannot or must not be written to."""
     _check_permission(folder, overwrite, writes)
-    for name in results_in(folder, writes):
+    for name in results_in(folder):
         if not manifest.is_run_file(name):
             check_not_in_use(folder / name)
 
@@ -51,20 +52,20 @@ def _check_permission(folder: Path, overwrite: bool, writes: Patterns) -> None:
     if _lock_file(folder).exists():
         with locked(folder):
             pass
-    written = Manifest(folder, writes)
-    if not overwrite and (old_results := results_in(folder, writes)):
+    written = Manifest(folder)
+    if not overwrite and (old_results := results_in(folder)):
         raise overwrite_error(folder, f"results ({old_results[0]})")
     for name in matching_files(folder, writes):
         if is_input(folder / name):
             if name == _SCENARIO:  # The new scenario file then takes another name.
                 continue
             reason = "is an input of this command"
-        elif written.is_intact(name) or written.has_no_digest(name):
+        elif written.is_intact(name):
             continue
         elif name in written.digests:
             reason = "was changed since it was written"
         else:
-            reason = "was not written by ibm-migration"
+            reason = f"was not written by ibm-migration, as far as {manifest.NAME} shows"
         raise InputError(
             f"{folder / name}: {reason}, so it is not replaced, with --overwrite or without. "
             "Rename it, or choose another folder"
@@ -84,9 +85,9 @@ def overwrite_error(folder: Path, contents: str) -> InputError:
     )
 
 
-def results_in(folder: Path, writes: Patterns) -> list[str]:
+def results_in(folder: Path) -> list[str]:
     """Return the names of the program's result files in a folder, except the current inputs."""
-    return [name for name in Manifest(folder, writes).names() if not is_input(folder / name)]
+    return [name for name in Manifest(folder).names() if not is_input(folder / name)]
 
 
 @contextmanager
@@ -131,38 +132,38 @@ def staged_output(folder: Path, overwrite: bool, writes: Patterns) -> Iterator[P
     with locked(folder), _scratch_folder(folder, ".staging") as staging:
         try:
             yield staging
-            move_in(staging, _files_in(staging), folder, writes, EVERYTHING)
+            move_in(staging, _files_in(staging), folder, EVERYTHING)
         except BaseException as error:
             if _files_in(staging):
                 with suppress(OSError):
-                    kept = _keep_unfinished(staging, folder, writes, error)
+                    kept = _keep_unfinished(staging, folder, error)
                     error.add_note(f"The files that were finished are in {kept}.")
             raise
 
 
-def _keep_unfinished(staging: Path, folder: Path, writes: Patterns, error: BaseException) -> Path:
+def _keep_unfinished(staging: Path, folder: Path, error: BaseException) -> Path:
     """Keep the finished files of a failed command, and return the folder that contains them.
 
     They go to a subfolder, so that they do not block a second attempt. If only the report failed, a
     second attempt would fail too, so they go to the folder itself unless it has results already.
     """
     only_report_failed = isinstance(error, StorageError) and error.__cause__ is not None
-    if only_report_failed and not results_in(folder, writes):
-        move_in(staging, _files_in(staging), folder, writes, EVERYTHING)
+    if only_report_failed and not results_in(folder):
+        move_in(staging, _files_in(staging), folder, EVERYTHING)
         return folder
     # Renaming needs no free space, so it works even when the disk is full.
     return staging.replace(unused_path(folder, "unfinished"))
 
 
 @contextmanager
-def staged_addition(folder: Path, writes: Patterns, replacing: Patterns = ()) -> Iterator[Path]:
+def staged_addition(folder: Path, replacing: Patterns = ()) -> Iterator[Path]:
     """Yield a temporary folder whose files are then added to a folder that is already locked.
 
     Other results stay, except those that match `replacing`.
     """
     with _scratch_folder(folder, ".staging") as staging:
         yield staging
-        move_in(staging, _files_in(staging), folder, writes, replacing)
+        move_in(staging, _files_in(staging), folder, replacing)
 
 
 @contextmanager
@@ -185,17 +186,21 @@ def _scratch_folder(folder: Path, name: str) -> Iterator[Path]:
 
 
 def _files_in(staging: Path) -> list[str]:
-    return [name for name in matching_files(staging, ["**/*"]) if (staging / name).is_file()]
+    """List the files with study.json first, since a folder without it could not be resumed."""
+    names = [name for name in matching_files(staging, ["**/*"]) if (staging / name).is_file()]
+    return sorted(names, key=lambda name: name != _STUDY)
 
 
-def clear_results(folder: Path, writes: Patterns) -> None:
+def clear_results(folder: Path) -> None:
     """Remove the program's results from a folder. Edited files and the user's own are kept."""
-    move_in(folder, [], folder, writes, EVERYTHING)
+    move_in(folder, [], folder, EVERYTHING)
 
 
-def replace_results(source: Path, folder: Path, writes: Patterns) -> None:
+def replace_results(source: Path, folder: Path) -> None:
     """Replace the results in `folder` by those in `source`, and remove `source` if it is empty."""
-    move_in(source, Manifest(source).names(), folder, writes, EVERYTHING)
+    # Until study.json has moved, an interrupted command goes on with the study in `source`.
+    names = sorted(Manifest(source).names(), key=lambda name: name == _STUDY)
+    move_in(source, names, folder, EVERYTHING)
     with suppress(OSError):
         (source / manifest.NAME).unlink()
         (source / "results").rmdir()
@@ -203,34 +208,28 @@ def replace_results(source: Path, folder: Path, writes: Patterns) -> None:
         source.rmdir()
 
 
-def move_in(
-    source: Path, names: list[str], folder: Path, writes: Patterns, replacing: Patterns
-) -> None:
-    """Move the named files from `source` into `folder`, and update the manifest.
+def move_in(source: Path, names: list[str], folder: Path, replacing: Patterns) -> None:
+    """Move the named files from `source` into `folder` in order, and update the manifest.
 
-    Unchanged results that match `replacing` are removed. A file in the way that may contain the
-    user's work is moved to a subfolder named `kept`.
+    Each takes the place of the old file in one step, so a killed command leaves one or the other.
+    Unchanged results that match `replacing` are then removed. A file in the way that may contain
+    the user's work is moved to a subfolder named `kept`.
     """
     with explaining_write_errors(folder), _scratch_folder(folder, ".previous") as previous:
-        written = Manifest(folder, writes)
+        written, kept = Manifest(folder), unused_path(folder, "kept")
         targets = _target_names(source, names, folder)
-        stale = [name for name in written.names() if any(map(Path(name).match, replacing))]
-        in_the_way = [name for name in targets.values() if os.path.lexists(folder / name)]
-        moves, kept = [], unused_path(folder, "kept")
-        for name in dict.fromkeys(stale + in_the_way):
-            if written.is_intact(name) and not is_input(folder / name):
-                moves.append((folder / name, previous / name))
-            elif name in in_the_way or (
-                written.has_no_digest(name) and not is_input(folder / name)
-            ):
-                moves.append((folder / name, kept / name))
-        moves += [(source / name, folder / target) for name, target in targets.items()]
         new = {target: [digest_of(source / name)] for name, target in targets.items()}
+        own = {n for n in written.names() if written.is_intact(n) and not is_input(folder / n)}
+        in_the_way = [name for name in new if name not in own and os.path.lexists(folder / name)]
+        stale = [name for name in sorted(own - set(new)) if any(map(Path(name).match, replacing))]
+        moves = [(folder / name, kept / name) for name in in_the_way]
+        moves += [(source / name, folder / target) for name, target in targets.items()]
+        moves += [(folder / name, previous / name) for name in stale]
         # The new digests are saved before the move, so that no file appears to have been edited
         # if the process is killed part of the way through.
         written.digests |= {name: written.digests.get(name, []) + one for name, one in new.items()}
         written.save()
-        _move_all(moves)
+        _move_all(moves, previous.parent)
     written.digests = {
         n: one for n, one in (written.digests | new).items() if (folder / n).exists()
     }
@@ -258,17 +257,32 @@ def _target_names(source: Path, names: list[str], folder: Path) -> dict[str, str
     return targets
 
 
-def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    """Move every file. If one move fails, undo them all."""
+def _move_all(moves: list[tuple[Path, Path]], scratch: Path) -> None:
+    """Move every file. If one move fails, undo them all from the copies kept in `scratch`."""
     done = []
     try:
-        for source, target in moves:
+        for number, (source, target) in enumerate(moves):
             target.parent.mkdir(parents=True, exist_ok=True)
-            done.append((source.replace(target), source))
+            backup = _duplicate(target, scratch / str(number)) if target.exists() else None
+            done.append((source, source.replace(target), backup))
     except BaseException:
-        for moved, source in reversed(done):
-            moved.replace(source)
+        for source, target, backup in reversed(done):
+            if backup:
+                with suppress(OSError):  # The old file matters more than the new one.
+                    _duplicate(target, source)
+                backup.replace(target)
+            else:
+                target.replace(source)
         raise
+
+
+def _duplicate(path: Path, twin: Path) -> Path:
+    """Give a file a second name, or copy it where the file system has no hard links."""
+    try:
+        os.link(path, twin)
+    except OSError:
+        shutil.copy2(path, twin)
+    return twin
 
 
 def unused_path(folder: Path, name: str) -> Path:

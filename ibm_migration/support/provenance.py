@@ -1,4 +1,4 @@
-"""This module identifies the software versions and the source code that produced a result."""
+"""The versions of the software that produced a result."""
 
 import hashlib
 from functools import cache
@@ -6,28 +6,17 @@ from importlib import metadata
 from pathlib import Path
 from platform import python_version
 
-from ibm_migration.support.version import __version__
+from ibm_migration.support.version import RESULTS_NUMBER, __version__
 
 PACKAGE = Path(__file__).parents[1]
-# A change to any of these folders and files can change the results of a run.
-_RESULT_SOURCES = (
-    "scenario",
-    "machinery",
-    "biology",
-    "engines",
-    "reference",
-    "analysis",
-    "study/replicate.py",
-    "study/replicate_findings.py",
-    "study/worker_batches.py",
-)
 
 
 @cache
 def versions() -> dict[str, str]:
-    """Return the versions of this package, Python, Mesa, NumPy and Numba."""
+    """Return the versions of this package and its results, Python, Mesa, NumPy and Numba."""
+    own = {"ibm-migration": __version__, "results": str(RESULTS_NUMBER)}
     libraries = {name: metadata.version(name) for name in ("mesa", "numpy", "numba")}
-    return {"ibm-migration": __version__, "python": python_version(), **libraries}
+    return own | {"python": python_version(), **libraries}
 
 
 @cache
@@ -47,15 +36,16 @@ def source_digest(*parts: str) -> str:
 
 
 @cache
-def results_digest() -> str:
-    """Return a hash of the code and the random samplers that determine a simulation's results.
-
-    Installations with the same hash give the same results for one scenario and seed.
-    """
+def samplers_digest() -> str:
+    """Return a hash of some of NumPy's random draws, which may change between its versions."""
     import numpy as np
 
-    # NumPy may change its samplers between releases, so some draws are part of the hash.
     rng = np.random.default_rng(0)
     draws = [rng.random(9), rng.standard_normal(999), rng.permutation(99)]
-    text = source_digest(*_RESULT_SOURCES) + str(np.concatenate(draws).round(6).tolist())
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    draws.append(rng.binomial([100, 3000], [0.4, 0.02], (50_000, 2)).sum(axis=0))
+    return hashlib.sha256(str(np.concatenate(draws).round(6).tolist()).encode()).hexdigest()[:12]
+
+
+def results_digest() -> str:
+    """Return a label that two installations share if their runs may be mixed in one study."""
+    return f"{__version__} {RESULTS_NUMBER} {samplers_digest()}"

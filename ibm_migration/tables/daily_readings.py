@@ -77,14 +77,6 @@ def read_readings(
     return found
 
 
-def _means_by_day(days: np.ndarray, values: np.ndarray) -> pd.Series:
-    """Return the mean of each day's values, indexed by the day's ordinal."""
-    # pandas' grouped mean rounds differently, which would change the fish of released scenarios.
-    order = np.argsort(days, kind="stable")
-    distinct, starts = np.unique(days[order], return_index=True)
-    return pd.Series([one.mean() for one in np.split(values[order], starts[1:])], distinct)
-
-
 class _Reader:
     """A reader that selects the wanted rows and columns of a dated table, and averages them."""
 
@@ -208,7 +200,7 @@ class _Reader:
                     label = (
                         f"{name}: {table.heading(column)}" if names and len(columns) > 1 else name
                     )
-                    means = _means_by_day(self.dates.days[rows[is_new]], own[is_new])
+                    means = pd.Series(own[is_new]).groupby(self.dates.days[rows[is_new]]).mean()
                     found[label] = (means - 32) / 1.8 if in_fahrenheit else means
         table.account.leave_out(table.rows[~is_read], "its reading is missing, or is a code")
         table.account.leave_out(table.rows[~is_used], "it repeats an earlier row")

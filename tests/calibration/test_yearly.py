@@ -25,7 +25,6 @@ from ibm_migration.calibration.yearly.deviations import Deviations
 from ibm_migration.scenario.hindcast import Hindcast
 from ibm_migration.scenario.schedule import make_schedule
 from ibm_migration.study import worker_batches
-from ibm_migration.study.store import Store
 
 QUIET = {"seed": 1, "jobs": 1, "progress": False, "report": False}
 ENVIRONMENT = SALMON.as_table()["environment"]
@@ -236,17 +235,11 @@ def test_several_cutoffs_give_skill_by_years_ahead_and_resume(truth, tmp_path, m
     assert sorted(set(resumed.held_back["until"])) == [16, 22]
 
 
-def test_a_calibration_of_an_earlier_release_keeps_its_method(truth, tmp_path):
+def test_a_calibration_is_not_resumed_by_the_other_method(truth, tmp_path):
     arguments = SALMON, counted(truth, COUNTS, 1), {"fry.competition.b": (5e-5, 3e-4)}
-    old = ibm.calibrate(*arguments, runs=100, yearly=False, out=tmp_path, **QUIET)
+    ibm.calibrate(*arguments, runs=100, yearly=False, out=tmp_path, **QUIET)
     with pytest.raises(ibm.InputError, match="--overwrite"):
         ibm.calibrate(*arguments, runs=100, out=tmp_path, **QUIET)
-    store = Store.open(tmp_path)
-    store.question, store.shows_scenario = {}, False
-    store.write_definition(is_unfinished=False)
-    again = ibm.calibrate(*arguments, runs=100, out=tmp_path, **QUIET)
-    assert again.scenario == old.scenario and "An earlier release" in again.notes[0]
-    assert ibm.calibrate(*arguments, runs=100, out=tmp_path, **QUIET).scenario == old.scenario
 
 
 @pytest.mark.long

@@ -119,10 +119,3 @@ def test_mates_come_from_the_same_river_by_weight_and_path(old_migrants_weight):
         weights = np.repeat(factors, 2) * [3, old_migrants_weight, 1, 1]
         shares = np.bincount(2 * hers["morph"] + hers["stage"]) / len(hers)
         assert shares == pytest.approx(weights / weights.sum(), abs=0.02)
-
-
-@pytest.mark.portable
-def test_binomial_counts_are_those_of_numpy_before_version_2_5():
-    trials, probability = np.tile([[3000, 0, 100, 7, 50, 9], [0.02, 0.5, 0.4, 0, 0.1, 1]], 50_000)
-    counts = sampling.binomial_counts(trials.astype(int), probability, np.random.default_rng(1))
-    assert counts.sum() == 5_698_168  # from Generator.binomial of NumPy 2.4

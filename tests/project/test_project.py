@@ -11,7 +11,7 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import COMMAND, ROOT, run
+from helpers import COMMAND, ROOT
 
 import ibm_migration as ibm
 from ibm_migration.reference import adaptation, lifespan, migration, salmonid
@@ -96,14 +96,6 @@ def test_format_1_still_opens_whole(tmp_path):
     assert holds(
         scenario.as_table(), json.loads((stored / "study.json").read_text("utf-8"))["scenario"]
     )
-    values, point = study.scenarios()[0]
-    replayed = (
-        run(point, seed=None, replicate=0)
-        .timeseries.query("year > 10")
-        .groupby("year")["fish"]
-        .sum()
-    )
-    assert replayed.mean() == pytest.approx(written["mean_fish"][0]), values
 
 
 @pytest.mark.parametrize(

@@ -71,14 +71,14 @@ def test_options_have_the_same_fish_until_they_part(compared):
 
 
 @pytest.mark.long
-def test_a_comparison_is_resumed_and_an_edited_option_run_again(tmp_path):
+def test_a_comparison_is_resumed_and_a_renamed_option_is_added(tmp_path):
     ibm.compare(STORMY, replicates=2, out=tmp_path, report=False, **QUIET)
     stored = set(tmp_path.glob("results/*"))
-    edited = {"options.1.set": {"harvest.0.rate": 0.1}}
+    edited = {"options.1.set": {"harvest.0.rate": 0.1}, "options.1.name": "Far less"}
     resumed = ibm.compare(
         STORMY, edited, replicates=3, out=tmp_path, report=False, **QUIET | {"jobs": 2}
     )
-    assert 0 < len(stored & set(tmp_path.glob("results/*"))) < len(stored)
+    assert stored < set(tmp_path.glob("results/*"))
     pd.testing.assert_frame_equal(
         resumed.options, ibm.compare(STORMY, edited, replicates=3, **QUIET).options
     )

@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES, ROOT, run
+from helpers import CASES, run
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
 from ibm_migration.analysis.migration import theory_comparison as migration
 from ibm_migration.report import run_page
-from ibm_migration.study import execution, store, worker_batches
+from ibm_migration.study import worker_batches
 from ibm_migration.support import files, output_folders, provenance
 
 sweep = partial(ibm.sweep, seed=1, replicates=3, jobs=1, report=False, progress=False)
@@ -37,65 +37,21 @@ def after(calls, monkeypatch, error):
     return done
 
 
-def test_runs_of_other_code_are_made_again_and_stay_until_then(tmp_path, monkeypatch, caplog):
-    with monkeypatch.context() as older:
-        for module in (store, execution, worker_batches):
-            older.setattr(module, "results_digest", lambda: "older")
-        older.setattr(store, "versions", lambda: {"ibm-migration": "0.9"})
-        simulate = worker_batches.simulate
-        older.setattr(worker_batches, "simulate", lambda s, n, method: simulate(s, n + 50, method))
-        old = short(out=tmp_path).table
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        after(2, patch, KeyboardInterrupt)
-        short(out=tmp_path)
-    assert "6 runs are outdated" in caplog.text
-    between = ibm.open_study(tmp_path)
-    assert_frame_equal(between.table, old)
-    assert between.versions["ibm-migration"] == "0.9" and "another release" in between.notes[-1]
-    new = sweep("straying", {"straying.rate": [0.1]}, years=10, replicates=1, out=tmp_path)
-    assert_frame_equal(new.table, short().table)
-    assert new.versions == provenance.versions() and not any(
-        "other code" in note for note in new.notes
-    )
-    assert len({path.name.split("-")[3] for path in tmp_path.glob("results/*")}) == 2
-
-
-def test_the_digest_sees_a_rule_and_a_reference_but_not_a_report(tmp_path, monkeypatch):
-    shutil.copytree(
-        provenance.PACKAGE, tmp_path / "p", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    monkeypatch.setattr(provenance, "PACKAGE", tmp_path / "p")
-    monkeypatch.setattr(provenance, "source_digest", provenance.source_digest.__wrapped__)
-    digests = [provenance.results_digest.__wrapped__()]
-    for name in ("report/style.py", "biology/fertility.py", "reference/ess.py"):
-        with (tmp_path / "p" / name).open("a") as file:
-            file.write("edited = True\n")
-        digests.append(provenance.results_digest.__wrapped__())
-    assert digests[0] == digests[1] and len(set(digests)) == 3
-
-
 def test_a_digest_of_a_folder_that_has_moved_fails():
     with pytest.raises(FileNotFoundError, match="holds no source"):
         provenance.source_digest("biology", "no_such_folder")
 
 
-def test_a_study_of_format_1_is_made_again_with_the_same_fish(tmp_path, caplog):
-    shutil.copytree(ROOT / "tests/format_1", tmp_path / "s")
-    old = ibm.open_study(tmp_path / "s")
-    table, vary = old.table, {key: old.table[key].unique() for key in old.keys}
-    new = ibm.sweep(old.scenario, vary, jobs=1, report=False, out=tmp_path / "s")
-    assert "2 runs are outdated" in caplog.text
-    assert new.table["mean_fish"].tolist() == pytest.approx(table["mean_fish"].tolist())
-
-
-def test_a_varied_file_is_found_beside_its_scenario_and_its_edits_are_seen(tmp_path, caplog):
+def test_a_varied_file_is_found_beside_its_scenario_and_its_edits_are_refused(tmp_path):
     here = shutil.copytree(CASES / "settings", tmp_path / "settings")
     shutil.copy(here / "sea-poor.csv", here / "mine.csv")
     vary = {"environment.0.file": "mine.csv,sea-good.csv"}
-    sweep(here / "series.toml", vary, replicates=2, out=tmp_path / "o")
+    stored = sweep(here / "series.toml", vary, replicates=2, out=tmp_path / "o").table
     shutil.copy(here / "sea-good.csv", here / "mine.csv")
-    table = sweep(here / "series.toml", vary, out=tmp_path / "o").table
-    assert "2 runs are outdated" in caplog.text
+    with pytest.raises(ibm.InputError, match=r"mine\.csv.*--overwrite"):
+        sweep(here / "series.toml", vary, out=tmp_path / "o")
+    assert_frame_equal(ibm.open_study(tmp_path / "o").table, stored)
+    table = sweep(here / "series.toml", vary, out=tmp_path / "o", overwrite=True).table
     assert table["mean_fish"][:3].tolist() == table["mean_fish"][3:].tolist()
     shutil.rmtree(here)
     assert len(ibm.open_study(tmp_path / "o").scenarios()) == 2

@@ -1,6 +1,5 @@
 """Comparisons that start from today's stock: the known cases, bad input and earlier studies."""
 
-import shutil
 import tomllib
 
 import numpy as np
@@ -400,33 +399,8 @@ def test_fit_and_calibrate_write_today_and_leave_thirty_years():
     assert (calibrated.today, calibrated.years) == (2008, 38)
 
 
-# `released-comparison` was stored by b676fd1: `compare dam-removed.toml --replicates 3 --seed 1`.
-RELEASED = CASES / "released-comparison"
-
-
-def assert_has_the_released_numbers(found):
-    released = pd.read_csv(RELEASED / "options.csv").drop(columns=["error", "extinction_year"])
-    now = found.options[found.options["replicate"] < 3].reset_index(drop=True)
-    pd.testing.assert_frame_equal(now[released.columns], released, check_dtype=False)
-
-
-def test_own_start_gives_the_released_numbers():
-    own_starts = {f"options.{index}.own_start": True for index in range(3)}
-    found = compare(ADVICE / "dam-removed.toml", changes=own_starts, replicates=3)
-    assert_has_the_released_numbers(found)
-    assert "two different stocks" in found.findings[0]
-
-
-def test_a_released_comparison_opens_and_goes_on_with_its_own_method(tmp_path):
-    folder = shutil.copytree(RELEASED, tmp_path / "study")
-    assert len(ibm.open_study(folder).table) == 12
-    stored = {"out": folder, "report": False}
-    found = compare(ADVICE / "dam-removed.toml", replicates=4, **stored)
-    assert_has_the_released_numbers(found)
-    assert len(found.options) == 16 and "begun by an earlier release" in found.notes[0]
-    assert not any(scenario.past for scenario in found.scenarios.values())
-    with pytest.raises(ibm.InputError, match="begun by an earlier release"):
-        compare(ADVICE / "dam-removed.toml", changes={"options.0.from_year": 2030}, **stored)
-    replaced = compare(ADVICE / "dam-removed.toml", overwrite=True, **stored)
-    assert len(ibm.open_study(folder).table) == 8 and replaced.scenarios["Remove the dam"].past
-    assert not any("earlier release" in note for note in replaced.notes)
+def test_an_option_with_its_own_start_shares_no_past():
+    found = compare(
+        ADVICE / "dam-removed.toml", changes={"options.0.own_start": True}, replicates=2
+    )
+    assert [bool(found.scenarios[name].past) for name in found.names] == [False, False, True, True]

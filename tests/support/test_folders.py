@@ -10,12 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import CASES, ROOT, run
+from helpers import CASES, run
 
 import ibm_migration as ibm
 from ibm_migration.cli.program import app
 from ibm_migration.study import worker_batches
-from ibm_migration.study.store import Store
 from ibm_migration.support import files, manifest
 
 TABLE = CASES / "tables/large-stock.csv"
@@ -117,16 +116,6 @@ def test_a_scenario_in_its_own_output_folder_is_left_as_it_is(tmp_path, overwrit
         assert ibm.load(tmp_path / "scenario-as-run.toml") == found.scenario
 
 
-def test_files_of_an_earlier_release_are_set_aside_since_edits_cannot_be_told(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/format_1", tmp_path / "s")
-    before = contents(folder)
-    with pytest.raises(ibm.InputError, match="already holds results"):
-        COMMANDS["run"](out=folder)
-    COMMANDS["sweep"](out=folder, overwrite=True)
-    assert contents(folder / "kept") == {n: before[n] for n in ("scenario.toml", "sweep.csv")}
-    assert len(ibm.open_study(folder).table) == len(list(folder.glob("results/*"))) == 1
-
-
 @pytest.mark.parametrize("blow", [ValueError, KeyboardInterrupt])
 def test_a_finished_study_stays_until_its_replacement_has_worked(tmp_path, monkeypatch, blow):
     compare(LOST_YEAR, out=tmp_path)
@@ -148,13 +137,78 @@ def test_a_finished_study_stays_until_its_replacement_has_worked(tmp_path, monke
     assert not (tmp_path / "replacement").exists()
 
 
-def test_an_edited_option_is_never_reported_from_its_old_runs(tmp_path):
+def test_an_edited_option_does_not_replace_its_stored_runs(tmp_path):
     compare(LOST_YEAR, out=tmp_path)
-    found = compare(LOST_YEAR, {"options.0.set": {"scale": 1e9}}, out=tmp_path)
-    assert "No result" in found.findings[0] and found.differences["difference"].isna().all()
-    for table in (found.options, ibm.open_study(tmp_path).table):
-        assert set(table.query("option != 'baseline'")["status"]) == {"failed"}
+    before, edited = contents(tmp_path), {"options.0.set": {"fry.survival": 0.01}}
+    with pytest.raises(ibm.InputError, match=r"Total blockage.*--overwrite"):
+        compare(LOST_YEAR, edited, out=tmp_path)
+    assert contents(tmp_path) == before
+    renamed = compare(LOST_YEAR, edited | {"options.0.name": "Another"}, out=tmp_path)
+    assert set(filter(manifest.is_run_file, before)) < set(contents(tmp_path))
+    replaced = compare(LOST_YEAR, edited, out=tmp_path, overwrite=True)
+    assert renamed.options["spawners"].tolist() == replaced.options["spawners"].tolist()
+
+
+def test_an_option_whose_runs_all_failed_may_be_mended(tmp_path):
+    assert compare(LOST_YEAR, {"options.0.set": {"scale": 1e9}}, out=tmp_path).errors
     assert not compare(LOST_YEAR, out=tmp_path).errors
+    assert set(ibm.open_study(tmp_path).table["status"]) == {"ok"}
+
+
+def states_when_killed(command, folder, monkeypatch):
+    """Run a command, and return a copy of its folder as it was before each rename."""
+    copies, replace = [], os.replace
+
+    def copy_first(source, target):
+        if source != target:
+            copies.append(shutil.copytree(folder, folder.with_name(f"killed-{len(copies)}")))
+        replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", copy_first)
+        command(out=folder)
+    return copies
+
+
+@pytest.mark.parametrize(
+    ("name", "before"),
+    [
+        ("sweep", None),
+        pytest.param("compare", "extended", marks=pytest.mark.long),
+        pytest.param("sweep", "replaced", marks=pytest.mark.long),
+        pytest.param("calibrate", None, marks=pytest.mark.long),
+    ],
+)
+def test_a_study_that_is_killed_at_any_rename_resumes(tmp_path, monkeypatch, name, before):
+    vary = {"resident.survival.0": (0.02, 0.08)}
+    calibrate = partial(ibm.calibrate, TROUT, WEIR, vary, runs=100, **QUIET)
+    command, folder = (COMMANDS | {"calibrate": calibrate})[name], tmp_path / "whole"
+    if before:
+        command(out=folder, **{"replicates": 1} if before == "extended" else {"seed": 2})
+    command = partial(command, overwrite=before == "replaced")
+    copies = states_when_killed(command, folder, monkeypatch)
+    is_stored = [(copy / "study.json").exists() for copy in copies]
+    assert len(copies) > 10 and is_stored == sorted(is_stored) and is_stored[0] == bool(before)
+    for copy in copies[:: 7 if name == "calibrate" else 1]:  # Its rounds are all stored alike.
+        command(out=copy)
+        assert contents(copy)["summary.json"] == contents(folder)["summary.json"]
+
+
+@pytest.mark.parametrize("has_hard_links", [True, False])
+def test_no_file_is_ever_missing_while_it_is_replaced(tmp_path, monkeypatch, has_hard_links):
+    def refuse(*paths):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    if not has_hard_links:
+        monkeypatch.setattr(os, "link", refuse)
+    folder = tmp_path / "o"
+    COMMANDS["run"](out=folder)
+    old, command = contents(folder), partial(COMMANDS["run"], seed=2, overwrite=True)
+    copies = states_when_killed(command, folder, monkeypatch)
+    new = contents(folder)
+    for copy in copies:
+        for name in set(old) - {manifest.NAME}:
+            assert (copy / name).read_bytes() in (old[name], new[name])
 
 
 def test_a_study_resumed_with_fewer_replicates_shows_just_those(tmp_path):
@@ -203,6 +257,28 @@ def test_a_carriage_return_in_a_name_is_quoted(tmp_path):
     assert pd.read_csv(tmp_path / "timeseries.csv")["site"].tolist() == names * 3
 
 
+def test_a_name_that_is_a_formula_is_escaped_in_every_table(tmp_path):
+    run(CASES / "defaults/formula-river.toml", out=tmp_path, report=False)
+    cells = {path.name: path.read_text("utf-8") for path in tmp_path.glob("*.csv")}
+    assert "'=1+1" in cells["pedigree.csv"]
+    assert [name for name, text in cells.items() if "=1+1" in text.replace("'=1+1", "")] == []
+
+
+@pytest.mark.parametrize("dtype", [object, "str", "string", "string[pyarrow]", "category"])
+def test_formulas_are_escaped_in_headings_and_in_columns_of_any_type(tmp_path, dtype):
+    texts = pd.Series(["=1", "plain", "@a\rb"], dtype=dtype)
+    table = pd.DataFrame({"a": texts, "b": [-1, 0, 1], "c": texts}).set_axis(texts)
+    table.columns = pd.Index(["=a", "b", "=a"], dtype=dtype)
+    files.write_csv(tmp_path / "t.csv", table)
+    assert pd.read_csv(tmp_path / "t.csv", header=None).to_numpy().tolist() == [
+        ["'=a", "b", "'=a"],
+        ["'=1", "-1", "'=1"],
+        ["plain", "0", "plain"],
+        ["'@a\rb", "1", "'@a\rb"],
+    ]
+    assert table.iloc[0, 0] == "=1"
+
+
 @pytest.mark.long
 def test_every_command_replaces_results_only_with_overwrite(cli):
     functions = (command.callback for command in app.registered_commands)
@@ -223,22 +299,17 @@ def test_every_command_replaces_results_only_with_overwrite(cli):
         assert (contents(name) != before) == bool(more)
 
 
-@pytest.mark.parametrize("is_from_an_early_release", [False, True])
-def test_a_calibration_resumes_only_for_the_same_question(cli, is_from_an_early_release):
+def test_a_calibration_resumes_only_for_the_same_question(cli):
     line = [*CALIBRATE, "--observed=weir.csv", SURVIVAL, "--out=o"]
     shutil.copy(WEIR, "weir.csv")
     cli(*line)
-    if is_from_an_early_release:
-        store = Store.open(Path("o"))
-        store.question, store.shows_scenario = {}, False
-        store.write_definition(is_unfinished=False)
     before = contents("o")
     for more in ("--until=2005", "--runs=200", "--vary=scale=0.4:0.6"):
         assert cli(*line, more)[0] == 2
     Path("weir.csv").write_text(WEIR.read_text().replace("2002,171", "2002,191"))
     code, _, messages = cli(*line)
     assert code == 2 and contents("o") == before
-    assert is_from_an_early_release or "2002.value was 171.0 and is now 191.0" in messages
+    assert "2002.value was 171.0 and is now 191.0" in messages
     shutil.copy(WEIR, "weir.csv")
     assert cli(*line)[0] == 0 and contents("o")["posterior.csv"] == before["posterior.csv"]
 
@@ -276,7 +347,9 @@ def test_a_table_that_is_open_in_excel_is_named_and_nothing_is_lost(
 
     def replace_as_on_windows(source, target):
         is_the_first_check = source == target
-        if Path(source) == tmp_path / table and not (is_opened_late and is_the_first_check):
+        if tmp_path / table in (Path(source), Path(target)) and not (
+            is_opened_late and is_the_first_check
+        ):
             raise PermissionError(errno.EACCES, "In use", str(source), 32, str(target))
         replace(source, target)
 

@@ -30,7 +30,6 @@ from ibm_migration.biology.straying import let_stray
 from ibm_migration.machinery.rule_decorator import rule
 from ibm_migration.machinery.sampling import (
     Random,
-    binomial_counts,
     binomial_from,
     poisson_from,
     set_binomial_chance,
@@ -117,7 +116,7 @@ def sort_into_pools(stock: Stock) -> None:
     """
     clutches = stock.clutches
     chance = np.where(clutches["morph"] == MIGRANT, clutches["trait"], 1 - clutches["phi_resident"])
-    migrants = binomial_counts(clutches["eggs"], chance, stock.mating_rng)
+    migrants = stock.mating_rng.binomial(clutches["eggs"], chance)
     halves = np.repeat(clutches, 2)
     halves["eggs"][::2], halves["eggs"][1::2] = migrants, clutches["eggs"] - migrants
     halves["pool"][1::2] = RESIDENT

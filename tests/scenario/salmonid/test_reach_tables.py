@@ -24,7 +24,9 @@ def test_a_sweep_over_tables_stands_alone_and_sees_an_edit(tmp_path):
     options = QUIET | {"out": tmp_path / "o", "vary": {"reaches": "now.csv,other.csv"}}
     before = ibm.sweep(here / "tabled.toml", **options).table["spawners"]
     (here / "other.csv").write_text("name,size\nEast,30\n")
-    after = ibm.sweep(here / "tabled.toml", **options).table["spawners"]
+    with pytest.raises(ibm.InputError, match=r"other\.csv"):
+        ibm.sweep(here / "tabled.toml", **options)
+    after = ibm.sweep(here / "tabled.toml", overwrite=True, **options).table["spawners"]
     assert after[0] == before[0] and after[1] > 5 * before[1]
     shutil.rmtree(here)
     sites = [one.sites for _, one in ibm.open_study(tmp_path / "o").scenarios()]
