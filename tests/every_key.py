@@ -111,6 +111,10 @@ VARIANTS = {
             "parr": SALMONID["parr"] | {"smolt_ages": [0.3, 0.7], "maturation": 0.4},
             "migrant.repeat_after": [0.3, 0.7],
         },
+        {
+            "start.brood_strengths": [[0.5, 2]] * 3,
+            "environment.3.brood_weights": [[1, 1]] * 3,
+        },
         {"hatcheries.0.from_year": 0},
         {"markers.loci": 0, "load": {"lethal_equivalents": 0.1, "loci": 40}},
         {"hatcheries.0.weir": 0.5, "hatcheries.0.weir_until_year": 8},

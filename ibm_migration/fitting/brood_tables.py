@@ -33,6 +33,7 @@ class BroodTable:
     run: pd.Series  # of wild-born fish, by return year, where it is known
     by_age: pd.DataFrame  # the recruits of the broods that have all returned
     age_is_assumed: bool
+    so_far: pd.DataFrame  # the recruits by age of every brood, as far as they have been counted
 
     @property
     def years(self) -> np.ndarray:
@@ -90,6 +91,24 @@ class BroodTable:
             return 0.0
         logs = np.log(self.escaping[self.recent_years].clip(lower=0.01))
         return max(1 - float(np.exp(logs.mean())), 0.0)
+
+    def returned(self, brood: int) -> pd.Series:
+        """Return a brood's recruits at each age that has been counted."""
+        return self.so_far.reindex([brood]).iloc[0].dropna()
+
+    def spawners_until(self, last: int, years: int) -> list[int]:
+        """Return the spawners of the `years` years up to and including `last`.
+
+        A gap takes the latest count from a whole number of generations earlier. Without one it
+        takes the mean count, or 0 in a year in which the stock never spawns.
+        """
+        known, generation = self.spawners.dropna(), int(self.age_shares.idxmax())
+        counts = []
+        for year in range(last + 1 - years, last + 1):
+            like = known[(known.index <= year) & ((year - known.index) % generation == 0)]
+            is_empty = (year - self.years[0]) % self.step != 0
+            counts.append(round(like.iloc[-1] if len(like) else 0 if is_empty else known.mean()))
+        return counts
 
     def with_broods(self, kept: slice | np.ndarray) -> Self:
         """Return a copy that keeps only the selected broods."""
@@ -203,6 +222,8 @@ def _brood_table(
     if total is not None:
         by_age = _age_composition(ages, total, by_return_year, notes).mul(total, axis=0)
         by_age.loc[total == 0] = 0.0
+        if not by_return_year and adds_up_to(ages.sum(axis=1, skipna=False), total):
+            by_age = by_age.fillna(ages[ages.isna().any(axis=1)])  # broods that are still returning
     elif are_shares(ages):
         raise InputError(
             "found no total of which the ages are shares. Name it with "
@@ -220,8 +241,9 @@ def _brood_table(
         by_age = _without_future_zeros(by_age, spawners)
         run = _shifted(by_age, 1).sum(axis=1, skipna=False)
     complete = _complete_broods(name, spawners, by_age, notes)
-    stock = require_enough_broods(BroodTable(name, spawners, wild_share, run, complete, is_assumed))
-    return require_enough_broods(_without_partial_broods(stock, notes))
+    so_far = _without_the_future(by_age, spawners)
+    stock = BroodTable(name, spawners, wild_share, run, complete, is_assumed, so_far)
+    return require_enough_broods(_without_partial_broods(require_enough_broods(stock), notes))
 
 
 def _wild_share(counts: Counts, by_return_year: bool, notes: list[str]) -> pd.Series:
@@ -300,6 +322,12 @@ def _without_future_zeros(by_age: pd.DataFrame, spawners: pd.Series) -> pd.DataF
     return by_age.mask((returns_in > latest) & matters & (spawners > 0).to_numpy()[:, None])
 
 
+def _without_the_future(by_age: pd.DataFrame, spawners: pd.Series) -> pd.DataFrame:
+    """Blank the returns of the years after the last count, which a rare age may have as zeros."""
+    returns_in = by_age.index.to_numpy()[:, None] + by_age.columns.to_numpy()
+    return by_age.mask(returns_in > returns_in[by_age > 0].max(initial=spawners.last_valid_index()))
+
+
 def _complete_broods(
     name: str, spawners: pd.Series, by_age: pd.DataFrame, notes: list[str]
 ) -> pd.DataFrame:
@@ -355,4 +383,4 @@ def _without_partial_broods(stock: BroodTable, notes: list[str]) -> BroodTable:
             f"The last brood, of {stock.years[-1]}, lies far below the curve, and was taken to be "
             "complete. If its fish have not all returned yet, leave its recruits blank."
         )
-    return stock.with_broods(slice(kept))
+    return replace(stock.with_broods(slice(kept)), so_far=stock.so_far.drop(stock.years[kept:]))

@@ -14,7 +14,6 @@ from ibm_migration.fitting.river_fits import RiverFit
 from ibm_migration.fitting.scenario_draft import (
     draft_scenario,
     simulated_fraction,
-    spawners_until,
     yearly_autocorrelation,
     years_needed,
 )
@@ -63,6 +62,7 @@ def replay_of(fit: RiverFit) -> Replay | None:
     table = tomllib.loads(draft_scenario([fit], np.eye(1), stock.name))
     sd, noise = float(deviations.std()), table["environment"][0]
     between_broods = float(np.nan_to_num(deviations.autocorr())) if sd > 1e-6 else 0.0
+    del noise["brood_weights"], table["start"]["brood_strengths"]
     noise |= {"sd": sd, "autocorrelation": yearly_autocorrelation(between_broods, stock.step)}
     drafted = fit.scenario_estimate.values["alpha"] * np.exp(fit.noise_sd**2 / 2)
     eggs = np.multiply(table["migrant"]["fecundity"], first * np.exp(sd**2 / 2) / drafted)
@@ -72,7 +72,7 @@ def replay_of(fit: RiverFit) -> Replay | None:
         "seed": 1,
         "scale": simulated_fraction([fit], _MOST_RECRUITS),
         "uncertain": False,
-        "start.spawners": [spawners_until(fit, start, needed)],
+        "start.spawners": [stock.spawners_until(start, needed)],
         "migrant.fecundity": eggs,
         "harvest.0.first_rates": (1 - escaping).clip(lower=0).tolist(),
         "environment": [

@@ -115,29 +115,30 @@ class Posterior:
         walk = _walk_covariance(self.broods.steps, self.broods.steps[-1])
         draws = np.empty_like(self._residuals)
         for cell in np.unique(self._cells):
-            shared = self._grid[cell][1] ** 2 * walk
-            draws[self._cells == cell] = self._conditional(cell, shared, np.diag(shared))
+            shared, here = self._grid[cell][1] ** 2 * walk, self._cells == cell
+            gain = shared @ self._fits[cell].precision
+            mean = self.level[here, None] + self._residuals[here] @ gain.T
+            left = np.sqrt(np.maximum(np.diag(shared) - (gain * shared).sum(axis=1), 0))
+            draws[here] = mean + self.sigma[here, None] * left * self._rng.standard_normal(
+                mean.shape
+            )
         return draws
 
-    def forecast(self, future: Broods) -> np.ndarray:
-        """Return draws of the mean ln(R/S) of later broods, given their spawners."""
-        known, draws = len(self.broods.steps), np.empty(_DRAWS)
-        steps = np.concatenate([self.broods.steps, future.steps])
+    def growth_of(self, others: Broods) -> np.ndarray:
+        """Return joint draws of the ln(R/S) of other broods, given their spawners."""
+        known, rng = len(self.broods.steps), np.random.default_rng(1)
+        steps = np.concatenate([self.broods.steps, others.steps])
+        draws = np.empty((_DRAWS, len(others.steps)))
         for cell in np.unique(self._cells):
             matrix = covariance(steps, self.broods.steps[-1], *self._grid[cell])
-            shared, own = matrix[known:, :known].mean(axis=0), matrix[known:, known:].mean()
-            draws[self._cells == cell] = self._conditional(cell, shared[None], own)[:, 0]
-        return draws - crowding(self.curve, self.betas @ future.spawners.T).mean(axis=1)
-
-    def _conditional(self, cell: int, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
-        """Draw today's a plus further normal terms, conditional on the data, in one grid cell.
-
-        `shared` gives the terms' covariances with the broods, and `own` their variances.
-        """
-        here, gain = self._cells == cell, shared @ self._fits[cell].precision
-        mean = self.level[here, None] + self._residuals[here] @ gain.T
-        left = np.sqrt(np.maximum(own - (gain * shared).sum(axis=1), 0))
-        return mean + self.sigma[here, None] * left * self._rng.standard_normal(mean.shape)
+            shared, here = matrix[known:, :known], self._cells == cell
+            gain = shared @ self._fits[cell].precision
+            left = matrix[known:, known:] - gain @ shared.T
+            noise = rng.multivariate_normal(
+                np.zeros(len(left)), left, here.sum(), check_valid="ignore"
+            )
+            draws[here] = self._residuals[here] @ gain.T + self.sigma[here, None] * noise
+        return self.level[:, None] + draws - crowding(self.curve, self.betas @ others.spawners.T)
 
 
 def _candidates(curve: str, broods: Broods, changes: bool) -> tuple[np.ndarray, np.ndarray]:

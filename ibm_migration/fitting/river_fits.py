@@ -98,11 +98,11 @@ class RiverFit:
             """The other curve's AIC minus the chosen curve's."""
         posterior = Posterior(curve, broods, changes=True)
         self.today = CurrentEstimate.of(posterior)
+        self.posterior = posterior if self.changes else Posterior(curve, broods, changes=False)
+        """The posterior of the model that the scenario uses."""
         self.hold_out: dict[str, float] | None = None
         if choices.hold_out:
-            draws = (
-                posterior if self.changes else Posterior(curve, broods, changes=False)
-            ).forecast(held_out)
+            draws = self.posterior.growth_of(held_out).mean(axis=1)
             low, predicted, high = np.quantile(draws, [0.1, 0.5, 0.9]).tolist()
             observed = float(held_out.growth.mean())
             self.hold_out = {"observed": observed, "predicted": predicted, "low": low, "high": high}

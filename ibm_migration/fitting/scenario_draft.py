@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ibm_migration.fitting.broods_at_large import BroodsAtLarge, forecast_broods
 from ibm_migration.fitting.river_fits import RiverFit
 from ibm_migration.fitting.stock_recruit_curves import CURVES, DELAYED_BETAS, steady_beta
 from ibm_migration.scenario.noise import DRIFT_BOUND
@@ -17,6 +18,25 @@ _EGGS = 3000
 _MOST_RECRUITS = 100_000  # simulated, in an average year
 _BROODSTOCK_SHARE = 0.01  # of the spawners, in the example of a hatchery
 _LARGEST_LOG_SD = 1.0  # of a drawn parameter, where the data do not bound it
+_LARGEST_WEIGHT = 10.0  # of noise on a brood, for a table that has next to no noise
+_ON_THE_BROODS = "fitted: how strongly it acts on each of the broods that are already in the water"
+
+
+class _Errors(NamedTuple):
+    """The standard errors of a river's ln α and ln β, and their correlation."""
+
+    alpha: float
+    beta: float
+    correlation: float
+
+
+class _BroodKeys(NamedTuple):
+    """The mean strengths of a river's last broods, and the weights of three deviations on them."""
+
+    strength: np.ndarray
+    noise: np.ndarray
+    alpha: np.ndarray
+    beta: np.ndarray
 
 
 def _line(key: str, value: Any, remark: str = "") -> str:
@@ -25,6 +45,12 @@ def _line(key: str, value: Any, remark: str = "") -> str:
     if not remark:
         return text
     return f"{text:<38} # {remark}" if len(text) < 60 else f"# {remark}\n{text}"
+
+
+def _rows(key: str, rows: Any, remark: str) -> str:
+    """Return a TOML list of lists, with a line for each river, under the remark."""
+    lines = (f"  {toml_value(_rounded(row))}," for row in rows)
+    return "\n".join([f"# {remark}", f"{key} = [", *lines, "]"])
 
 
 def _rounded(value: Any) -> Any:
@@ -48,6 +74,11 @@ def draft_scenario(fits: list[RiverFit], correlations: np.ndarray, source: str) 
     last = max(int(fit.stock.spawners.last_valid_index()) for fit in fits)
     curve, changes = fits[0].chosen.curve, fits[0].changes
     limits = [round(fit.chosen.values["s_gen"]) for fit in fits]
+    errors = [_errors(fit, last) for fit in fits]
+    broods = [
+        _brood_keys(fit, forecast_broods(fit, last, _oldest(fits)), own)
+        for fit, own in zip(fits, errors, strict=True)
+    ]
     lines = [
         f"# {CURVES[curve]} curves, fitted by `ibm-migration fit`, starting from "
         + ("today's productivity." if changes else "the whole record's productivity."),
@@ -68,16 +99,23 @@ def draft_scenario(fits: list[RiverFit], correlations: np.ndarray, source: str) 
         _line("real_fish", True, "all counts, typed or read, are of the real stock"),
         _line("quasi_extinction", sum(limits), "fitted: the whole record's S_gen"),
         *([_line("quasi_extinction_by_river", limits, "fitted")] if len(fits) > 1 else []),
-        _line("uncertain", changes, "if true, each replicate draws α and β anew"),
+        _line("uncertain", True, "if true, each replicate draws α and β anew"),
         "\n[start]",
-        "# counted: each river's last spawners. A gap is filled from a generation before",
-        "spawners = [",
-        *(f"  {spawners_until(fit, last, years_needed(fits))}," for fit in fits),
-        "]",
+        _rows(
+            "spawners",
+            [fit.stock.spawners_until(last, years_needed(fits)) for fit in fits],
+            "counted: each river's last spawners. A gap is filled from a generation before",
+        ),
+        _rows(
+            "brood_strengths",
+            [one.strength for one in broods],
+            f"fitted: the broods of {last + 1 - _oldest(fits)} to {last} over the curve, given "
+            "what has returned of them",
+        ),
         *_life_cycle(fits),
         *_fisheries(fits),
-        *_noise(fits, correlations),
-        *_uncertainty(fits),
+        *_noise(fits, correlations, broods),
+        *_uncertainty(fits, errors, broods),
         *(_drift(fits, correlations) if changes else []),
         *_suggestions(fits),
     ]
@@ -192,22 +230,6 @@ def _river_parameters(fit: RiverFit, oldest: int, eggs: int) -> Iterator[tuple[s
     yield "migrant.fertility.b", 2 * values["beta"], f"fitted: 2β, per female, with β = {beta}"
 
 
-def spawners_until(fit: RiverFit, last: int, years: int) -> list[int]:
-    """Return the spawners of the `years` years up to and including `last`.
-
-    A gap takes the latest count from a whole number of generations earlier. Without one it takes
-    the mean count, or 0 in a year in which the stock never spawns.
-    """
-    stock = fit.stock
-    known, generation = stock.spawners.dropna(), int(stock.age_shares.idxmax())
-    counts = []
-    for year in range(last + 1 - years, last + 1):
-        like = known[(known.index <= year) & ((year - known.index) % generation == 0)]
-        is_empty = (year - stock.years[0]) % stock.step != 0
-        counts.append(round(like.iloc[-1] if len(like) else 0 if is_empty else known.mean()))
-    return counts
-
-
 def _by_river(key: str, values: list[float], remark: str) -> str:
     if len(values) == 1:
         return _line(key, values[0], remark)
@@ -216,9 +238,7 @@ def _by_river(key: str, values: list[float], remark: str) -> str:
 
 def _correlations(correlations: np.ndarray, remark: str) -> Iterator[str]:
     if len(correlations) > 1:
-        yield f"# {remark}\ncorrelation_matrix = ["
-        yield from (f"  {toml_value(row.tolist())}," for row in correlations)
-        yield "]"
+        yield _rows("correlation_matrix", correlations, remark)
 
 
 def _environment_header(kind: str, parameter: str) -> str:
@@ -234,7 +254,9 @@ def yearly_autocorrelation(autocorrelation: float, step: int) -> float:
     return autocorrelation if step == 1 else max(autocorrelation, 0.0) ** (1 / step)
 
 
-def _noise(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
+def _noise(
+    fits: list[RiverFit], correlations: np.ndarray, broods: list[_BroodKeys]
+) -> Iterator[str]:
     """Yield the lines for recruitment noise: its SD, autocorrelation and correlations."""
     yield _environment_header("noise", "migrant.fecundity")
     yield _by_river("sd", [fit.noise_sd for fit in fits], "fitted: σ")
@@ -247,25 +269,51 @@ def _noise(fits: list[RiverFit], correlations: np.ndarray) -> Iterator[str]:
         remark = "fitted, per year; between broods years apart it cannot be negative"
     yield _by_river("autocorrelation", yearly, remark)
     yield from _correlations(correlations, "fitted; assumed 0 for rivers with few broods in common")
+    yield _rows("brood_weights", [one.noise for one in broods], _ON_THE_BROODS)
 
 
-def _uncertainty(fits: list[RiverFit]) -> Iterator[str]:
+def _errors(fit: RiverFit, last: int) -> _Errors:
+    """Return the errors of α and β in the year `last`. α has drifted since the last brood."""
+    draws = fit.scenario_estimate.draws
+    logs = np.log([draws["alpha"], steady_beta(draws)])
+    alpha, beta = np.ptp(np.quantile(logs, [0.16, 0.84], axis=1), axis=0) / 2
+    steps = (last - fit.stock.years[-1]) / fit.stock.step if fit.changes else 0
+    drifted = math.sqrt(alpha**2 + steps * fit.today.values["drift_sd"] ** 2)
+    correlation = np.nan_to_num(np.corrcoef(logs)[0, 1]) * alpha / (drifted or 1)
+    return _Errors(min(drifted, _LARGEST_LOG_SD), min(beta, _LARGEST_LOG_SD), correlation)
+
+
+def _brood_keys(fit: RiverFit, broods: BroodsAtLarge, errors: _Errors) -> _BroodKeys:
+    """Return the keys that give each brood the median and the variance of its forecast.
+
+    A replicate's α and β act on the part of a brood that is still unknown. Noise adds the rest.
+    """
+    alpha, beta = broods.unknown, broods.unknown * broods.elasticity
+    one, other = alpha * errors.alpha, beta * errors.beta
+    explained = one**2 + other**2 + 2 * errors.correlation * one * other
+    rest, sigma = np.maximum(broods.variance - explained, 0), fit.noise_sd
+    noise = np.minimum(np.sqrt(rest) / sigma, _LARGEST_WEIGHT)
+    # The scenario's rates are means, and the forecast is a median.
+    strength = broods.strength * np.exp((noise**2 - 1) * sigma**2 / 2)
+    strength[broods.elasticity == 0] = 1  # no fish is due from these
+    return _BroodKeys(*(x.round(3) + 0.0 for x in (strength.clip(1e-3), noise, alpha, beta)))
+
+
+def _uncertainty(
+    fits: list[RiverFit], errors: list[_Errors], broods: list[_BroodKeys]
+) -> Iterator[str]:
     """Yield the lines that let each replicate draw α and β from their estimation errors."""
-    logs = [
-        np.log([fit.scenario_estimate.draws["alpha"], steady_beta(fit.scenario_estimate.draws)])
-        for fit in fits
-    ]
-    spreads = np.minimum(
-        [np.ptp(np.quantile(x, [0.16, 0.84], axis=1), axis=0) / 2 for x in logs], _LARGEST_LOG_SD
-    )
-    for name, key, sds in zip("αβ", ("fecundity", "fertility.b"), spreads.T, strict=True):
-        yield _environment_header("uncertainty", f"migrant.{key}")
-        yield _line("sd_by_river", sds, f"fitted: the standard error of ln {name}")
-    together = [float(np.nan_to_num(np.corrcoef(x)[0, 1])) for x in logs]
+    alpha, beta, together = np.transpose(errors)
+    yield _environment_header("uncertainty", "migrant.fecundity")
+    yield _line("sd_by_river", alpha, "fitted: the standard error of ln α at the start")
+    yield _rows("brood_weights", [one.alpha for one in broods], _ON_THE_BROODS)
+    yield _environment_header("uncertainty", "migrant.fertility.b")
+    yield _line("sd_by_river", beta, "fitted: the standard error of ln β")
     yield _line("with_previous", together, "fitted: the correlation of the two errors")
+    yield _rows("brood_weights", [one.beta for one in broods], _ON_THE_BROODS)
     if fits[0].chosen.curve == "larkin":
         yield _environment_header("uncertainty", "fry.delayed_competition")
-        yield _line("sd_by_river", spreads[:, 1], "fitted: that of the four βs' sum")
+        yield _line("sd_by_river", beta, "fitted: that of the four βs' sum")
         yield _line("with_previous", [1.0] * len(fits), "assumed: they err together")
 
 

@@ -18,11 +18,14 @@ from ibm_migration.scenario.key_declarations import Bookkeeping
 from ibm_migration.scenario.series_file import FILE_KEYS, read_file_if_named, with_file_read
 
 AMOUNTS = ("value", "factor", "shift")
-BY_RIVER = ("sd_by_river", "autocorrelation_by_river", "correlation_matrix", "with_previous")
+BY_RIVER = (
+    "sd_by_river", "autocorrelation_by_river", "correlation_matrix", "with_previous",
+    "brood_weights",
+)  # fmt: skip
 _KEYS_OF_KIND = {
-    "noise": ("sd", "autocorrelation", "correlation", *BY_RIVER[:3]),
+    "noise": ("sd", "autocorrelation", "correlation", *BY_RIVER[:3], "brood_weights"),
     "drift": ("sd", "correlation", "sd_by_river", "correlation_matrix", "bound"),
-    "uncertainty": ("sd", "sd_by_river", "with_previous"),
+    "uncertainty": ("sd", "sd_by_river", "with_previous", "brood_weights"),
     "trend": AMOUNTS,
     "step": AMOUNTS,
     "catastrophe": (*AMOUNTS, "probability", "correlation"),
@@ -78,6 +81,10 @@ class Change(Period):
     with_previous: tuple[Annotated[Number, Field(ge=-1, le=1)], ...] | None = None
     """For uncertainty, its correlation in each river with the previous [[environment]] table of
     that kind.
+    """
+    brood_weights: tuple[tuple[Annotated[Number, Field(ge=-100, le=100)], ...], ...] | None = None
+    """For noise or uncertainty, a weight for each number in `start.brood_strengths`. The weight
+    times the deviation of that brood's year is added to the logarithm of its strength.
     """
     probability: Probability | None = None
     """For a catastrophe, the probability that it strikes a river in any one year."""

@@ -1,7 +1,9 @@
 """This module defines the starting state, the only thing that a reference hands to an engine."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
 
 
 @dataclass(frozen=True)
@@ -29,3 +31,13 @@ class StartingState:
     # These are the young of each year before the start. If they are given, the engine simulates
     # their lives up to year 0, in place of creating the cohorts of fish directly.
     past: list[list[Cohort]] = field(default_factory=list)
+
+    def with_brood_strengths(self, strengths: np.ndarray) -> Self:
+        """Multiply the wild young of the years up to year 0 by factors, by brood and river."""
+        broods = [*self.past, self.cohorts]
+        for back, factors in zip(range(-1, -len(broods) - 1, -1), strengths[::-1], strict=False):
+            broods[back] = [
+                one if one.more["hatchery"] else replace(one, count=one.count * factors[one.site])
+                for one in broods[back]
+            ]
+        return replace(self, past=broods[:-1], cohorts=broods[-1])

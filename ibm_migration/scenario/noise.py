@@ -14,6 +14,7 @@ DRIFT_BOUND = 1.5  # on the log scale, this is a factor of 4.5 either way
 _FIRST_FISHERY_STREAM = (
     1_000_000  # the fisheries' streams are numbered after those of the environment
 )
+_FIRST_PAST_STREAM = 2_000_000
 
 
 def numbered_stream(seeds: np.random.SeedSequence, index: int) -> np.random.Generator:
@@ -176,6 +177,22 @@ def uncertainty_draws(scenario: Scenario, index: int, seeds: np.random.SeedSeque
         return own
     shared = np.array(change.with_previous)
     return shared * uncertainty_draws(scenario, index - 1, seeds) + np.sqrt(1 - shared**2) * own
+
+
+def brood_deviations(scenario: Scenario, index: int, seeds: np.random.SeedSequence) -> np.ndarray:
+    """Return what a change adds to the log strength of the founders' broods, by brood and river.
+
+    Noise runs backward from its value in year 0, so it is continuous with that of later years.
+    """
+    change = scenario.environment[index]
+    sds = np.transpose(change.brood_weights or ()) * sd_of(change)
+    if change.kind == "uncertainty":
+        return sds * uncertainty_draws(scenario, index, seeds)
+    broods, rivers = sds.shape
+    at_the_start = unit_noise(stream_for_change(scenario, index, seeds), 1, rivers, change)
+    past = unit_noise(numbered_stream(seeds, _FIRST_PAST_STREAM + index), broods, rivers, change)
+    past += (at_the_start - past[0]) * autocorrelation_of(change) ** np.arange(broods)[:, None]
+    return sds * past[::-1] - sds**2 / 2
 
 
 def fishing_errors(

@@ -15,6 +15,7 @@ from ibm_migration.scenario.founder_conditions import founding_changes
 from ibm_migration.scenario.key_declarations import RateKind
 from ibm_migration.scenario.noise import (
     bounded_walk,
+    brood_deviations,
     fishing_errors,
     mean_deviation,
     sd_of,
@@ -44,6 +45,8 @@ class Schedule:
     factors: tuple[np.ndarray, ...] = ()  # of each `Exposure`, by year and river
     # This gives the last year before an option began, and the baseline's straying until then.
     past_straying: tuple[int, Rates] | None = None
+    # These are factors on the founders' broods up to that of year 0, by brood and river.
+    brood_strengths: np.ndarray | None = None
 
     def errors_in(self, year: int) -> dict[int, np.ndarray]:
         """Return this year's forecast and implementation errors for each fishery that has them.
@@ -166,8 +169,9 @@ def schedule_after(
         "straying.half_saturation": np.array(scenario.at_start.straying.half_saturation or 0.0),
     }
     factors = tuple(map(join, earlier, own.factors))
+    errors = own.fishing_errors | errors
     return Schedule(
-        past.base, yearly, own.fishing_errors | errors, shifts, factors, (last, straying)
+        past.base, yearly, errors, shifts, factors, (last, straying), past.brood_strengths
     )
 
 
@@ -206,7 +210,12 @@ def _own_schedule(
     shape = scenario.years + 1, len(scenario.sites)
     in_fishing = {} if seeds is None else fishing_errors(scenario.own_plan.harvest, seeds, shape)
     base = founder_rates(scenario) if changed_for_founders and not scenario.past else typed
-    return Schedule(base, yearly, in_fishing, shifts, tuple(factors))
+    strengths = scenario.brood_strengths
+    for index in taking_place:
+        if strengths is not None and seeds and changes[index].brood_weights and not typical:
+            deviations = brood_deviations(scenario, index, seeds)
+            strengths[:, scenario.sites_of(changes[index])] *= np.exp(deviations)
+    return Schedule(base, yearly, in_fishing, shifts, tuple(factors), brood_strengths=strengths)
 
 
 def base_shifts(scenario: Scenario) -> Rates:

@@ -341,6 +341,11 @@ class Scenario(Settings):
         """The number of simulated fish for each fish in the counts that users type or read."""
         return 1.0
 
+    @property
+    def brood_strengths(self) -> np.ndarray | None:
+        """A new array of the mean factors on the founders' last broods, by brood and river."""
+        return None
+
     def habitat_of(self, key: str) -> str | None:
         """Return where in the life cycle a rate acts, such as "at sea", if the model can say."""
         return None
@@ -595,6 +600,11 @@ class Scenario(Settings):
                             f"{key}.{index}.rivers",
                             f"unknown river '{name}'. {suggest_valid(name, self.sites)}",
                         )
+        broods = 0 if self.brood_strengths is None else len(self.brood_strengths)
+        for index, change in enumerate(self.environment):
+            if any(len(own) != broods for own in change.brood_weights or ()):
+                problem = f"needs a weight for each of the {broods} broods of start.brood_strengths"
+                raise KeyProblem(f"environment.{index}.brood_weights", problem)
         targets = ("all", *self.MORPHS, *self.TARGETS)
         for index, harvest in enumerate(self.harvest):
             if harvest.target not in targets:

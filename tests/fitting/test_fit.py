@@ -105,7 +105,10 @@ def test_the_fitted_scenarios_fish_give_back_the_fit(tmp_path, monkeypatch):
     assert found.scenario.scale < 1 and "Genetic drift is" in " ".join(found.notes)
     assert "portfolio effect of the spawners" in set(found.likeness["quantity"])
     model = ibm.ArrayEngine(
-        ibm.load(tmp_path / "out/scenario.toml", {"years": 1500, "seed": 1, "scale": 0.005})
+        ibm.load(
+            tmp_path / "out/scenario.toml",
+            {"years": 1500, "seed": 1, "scale": 0.005, "uncertain": False},
+        )
     )
     model.run_model()
     fish = model.timeseries()[["year", "site", "spawners", "catch"]]
@@ -135,7 +138,10 @@ def test_replicates_can_draw_their_parameters_from_the_fit():
         draws.append(
             [rates.at(2)[f"migrant.{key}"].flat[0] for key in ("fecundity", "fertility.b")]
         )
-    posterior = np.log([found.fits[0].today.draws[key] for key in ("alpha", "beta")])
+    today = found.fits[0].today.draws
+    posterior = np.log([today["alpha"], today["beta"]])
+    # α has drifted for five years since the last complete brood.
+    posterior[0] += np.random.default_rng(1).normal(0, 5**0.5 * today["drift_sd"])
     assert iqr(np.log(draws), axis=0) == approx(iqr(posterior, axis=1), rel=0.25)
     assert np.corrcoef(np.log(draws).T)[0, 1] == approx(np.corrcoef(posterior)[0, 1], abs=0.12)
 

@@ -55,7 +55,7 @@ def cover(drift_sd, tables, seed=1):
         ranks = (
             (posterior.level < np.log(alpha[39])).mean(),
             (posterior.betas < TRUE["beta"]).mean(),
-            (posterior.forecast(future) < future.growth.mean()).mean(),
+            (posterior.growth_of(future).mean(axis=1) < future.growth.mean()).mean(),
         )
         covered.append(np.abs(np.subtract(ranks, 0.5)) < [0.475, 0.475, 0.4])
     return np.mean(covered, axis=0)

@@ -28,6 +28,8 @@ DOES_NOT_APPLY = {
     "adaptation": {"introductions.when", "harvest.target"},
     "salmonid": {"introductions.when"},
 }
+for model in DOES_NOT_APPLY.keys() - {"salmonid"}:
+    DOES_NOT_APPLY[model].add("environment.brood_weights")
 # These are refused unless another key changes with them.
 NEVER_ALONE = {"environment.repeat", "drivers.repeat"} | {
     f"traits.phi_{pool}.{key}"

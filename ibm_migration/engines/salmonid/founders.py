@@ -34,6 +34,8 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     """
     world = tables(stock)
     take_in_rates(stock)
+    if stock.schedule.brood_strengths is not None:
+        start = start.with_brood_strengths(stock.schedule.brood_strengths)
     if stock.scenario_.start.balanced:
         for name in ("costs", "cost_offset", "cost_sd"):
             world.rivers[name] = start.settings[name]

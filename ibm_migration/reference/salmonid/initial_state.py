@@ -276,12 +276,28 @@ def _eggs_per_female(stock: InfiniteStock, rates: Rates, site: int) -> float:
     )
 
 
-def founding_stock(class_state: ClassState, copies: int) -> InfiniteStock:
-    """Return the infinite stock at the end of year 0, in as many identical `copies`."""
+def founding_stock(
+    class_state: ClassState, copies: int, strengths: np.ndarray | None = None
+) -> InfiniteStock:
+    """Return the infinite stock at the end of year 0, in as many `copies`.
+
+    `strengths` are factors on its last wild broods, by brood, perhaps by copy, and by river.
+    """
     year_classes = _start_of(class_state.scenario).year_classes
     supply = FounderSupply(InfiniteStock(class_state, copies), founder_rates(class_state.scenario))
-    supply.fill(year_classes.fry)
-    return _with_eggs_of_year_zero(supply, year_classes)
+    if strengths is None:
+        supply.fill(year_classes.fry)
+        return _with_eggs_of_year_zero(supply, year_classes)
+    hatcheries = [np.ones_like(strengths)] * len(class_state.scenario.hatcheries)
+    by_origin = np.stack([strengths, *hatcheries], axis=1)
+    factors = [
+        on_axes(one.reshape(len(one), -1, one.shape[-1]), ORIGIN, COPY, SITE) for one in by_origin
+    ]
+    *of_fry, of_eggs = ([1.0] * supply.ages + factors)[-supply.ages - 1 :]
+    supply.fill([fry * factor for fry, factor in zip(year_classes.fry, of_fry, strict=True)])
+    stock = _with_eggs_of_year_zero(supply, year_classes)
+    stock.eggs = stock.eggs * of_eggs
+    return stock
 
 
 def _with_eggs_of_year_zero(supply: FounderSupply, year_classes: _YearClasses) -> InfiniteStock:

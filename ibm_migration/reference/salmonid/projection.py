@@ -124,6 +124,9 @@ def _stack_schedules(schedules: list[Schedule], random_keys: list[str]) -> Sched
     errors = {
         n: np.stack([one.fishing_errors[n] for one in schedules], 1) for n in first.fishing_errors
     }
+    if first.brood_strengths is not None:
+        strengths = np.array([one.brood_strengths for one in schedules]).swapaxes(0, 1)
+        first = replace(first, brood_strengths=strengths)
     return replace(first, yearly=first.yearly | yearly, fishing_errors=errors)
 
 
@@ -163,7 +166,7 @@ def _project_copies(
         projection = _projected_past(class_state, schedule, copies, breeds_true)
         projection.stock.follow(class_state)
     else:
-        projection = _Projection(class_state, copies, breeds_true)
+        projection = _Projection(class_state, schedule, copies, breeds_true)
     projection.advance_to(scenario.years, schedule)
     # An option can add columns, such as the catch at sea, which were 0 before it began.
     rows = projection.rows
@@ -174,8 +177,11 @@ def _project_copies(
 class _Projection:
     """An infinite stock, and its yearly census so far."""
 
-    def __init__(self, class_state: ClassState, copies: Copies, breeds_true: bool) -> None:
-        self.stock, self._copies = founding_stock(class_state, copies.count), copies
+    def __init__(
+        self, class_state: ClassState, schedule: Schedule, copies: Copies, breeds_true: bool
+    ) -> None:
+        self.stock = founding_stock(class_state, copies.count, schedule.brood_strengths)
+        self._copies = copies
         self.rows, self._breeds_true = [self.stock.census()], breeds_true
         self._has_left_its_grid = False
 
@@ -218,11 +224,12 @@ def _projected_past(
                 past.at(last + 1)[f"{name}.{key}"] for key in ("survival", "condition_effect")
             ]
     arrays = [*rates, *past.fishing_errors.values(), *class_state.grid_points]
+    arrays += [] if past.brood_strengths is None else [past.brood_strengths]
     digest = hashlib.sha256(b"".join(np.ascontiguousarray(one).tobytes() for one in arrays))
     key = baseline, digest.hexdigest(), copies.description, breeds_true
     if key in _recent_pasts:
         return _recent_pasts[key].copy()
-    projection = _Projection(class_state.with_scenario(baseline), copies, breeds_true)
+    projection = _Projection(class_state.with_scenario(baseline), past, copies, breeds_true)
     projection.advance_to(min(last, option.years), past)
     if class_state.cells * copies.count <= _LARGEST_CACHED:
         if len(_recent_pasts) == _MOST_CACHED:

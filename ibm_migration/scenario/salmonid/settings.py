@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field
 
 from ibm_migration.scenario.dotted_keys import SEXES, split_key
-from ibm_migration.scenario.field_types import Count, Flag, KeyProblem, NonNegative
+from ibm_migration.scenario.field_types import Count, Flag, KeyProblem, NonNegative, Positive
 from ibm_migration.scenario.key_declarations import Bookkeeping, OptionMayChange
 from ibm_migration.scenario.rivers import MOST_RIVERS
 from ibm_migration.scenario.salmonid import (
@@ -73,6 +73,10 @@ class SalmonidStart(Start):
     """For each river, a list of the spawners in the years up to year 0, oldest first. A list that
     is shorter than the oldest age is repeated to fill the earlier years. The counts are multiplied
     by `scale`, unless `real_fish` is true.
+    """
+    brood_strengths: tuple[Annotated[tuple[Positive, ...], Field(min_length=1)], ...] | None = None
+    """For each river, a list of factors on the wild young of the years up to year 0, oldest first.
+    They say how much stronger each brood is than its spawners alone would suggest.
     """
     balanced: Flag = False
     """If true, the founders are at evolutionary equilibrium. Costs in fry survival are added that
@@ -205,9 +209,8 @@ class SalmonidScenario(Scenario):
         Otherwise they are created directly in each age class.
         """
         is_established = any(one.established for one in self.hatcheries)
-        return bool(
-            self.longest_wait or self.most_skipped_spawnings or is_established or self.growth
-        )
+        has_history = is_established or self.start.brood_strengths
+        return bool(self.longest_wait or self.most_skipped_spawnings or has_history or self.growth)
 
     def first_spawning_ages(self, path: int) -> range:
         """Return the ages at which fish of this path can first spawn."""
@@ -280,6 +283,15 @@ class SalmonidScenario(Scenario):
     @property
     def fraction(self) -> float:
         return self.scale / (self.whole_scale or 1) if self.real_fish else 1.0
+
+    @property
+    def brood_strengths(self) -> np.ndarray | None:
+        if not (given := self.start.brood_strengths):
+            return None
+        if len(given) != len(self.sites) or len(set(map(len, given))) > 1:
+            problem = f"needs a list for each of the {len(self.sites)} river(s), all of one length"
+            raise KeyProblem("start.brood_strengths", problem)
+        return np.array(given, float).T
 
     def quasi_extinction_in(self, site: int) -> float:
         own = self.quasi_extinction_by_river
@@ -442,6 +454,7 @@ class SalmonidScenario(Scenario):
         changes: dict[str, Any] = {
             "hatcheries": [],
             "start.spawners": None,
+            "start.brood_strengths": None,
             "quasi_extinction_by_river": None,
         }
         changes |= super().river_overrides(site)
