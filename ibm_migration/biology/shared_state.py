@@ -1,7 +1,8 @@
 """This module declares the state variables that all models share, and the engines' interface."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeVar
+from contextlib import AbstractContextManager
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -102,6 +103,9 @@ class Stock(Protocol[S, F, C, W]):
     @property
     def has_own_rules(self) -> bool:
         """Whether a user has replaced any rule."""
+
+    def before_the_start(self, prehistory: Any) -> AbstractContextManager[None]:
+        """Let the founders live under another scenario's events, at constant rates."""
 
     def simulated(self, count: int) -> int:
         """Convert a count that the scenario gives into a number of simulated fish."""

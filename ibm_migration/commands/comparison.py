@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ibm_migration.commands import shared_options as shared
 from ibm_migration.commands.study_output import write_study_outputs
@@ -62,7 +63,9 @@ def compare(
             cause. A run that fails raises nothing: see `errors`.
         StorageError: The results could not be written. What was stored before is intact.
     """
-    changes = {} if options is None else dict(read_options(options))
+    # A decision bears on every year after today, so none is left out unless the caller asks.
+    changes = {} if "burn_in" in (set or {}) else dict[str, Any](burn_in=0)
+    changes |= {} if options is None else read_options(options)
     # An override such as options.0.from_year refers to the file's options.
     changes |= {key: value for key, value in (set or {}).items() if key not in changes}
     changes = with_options(

@@ -3,6 +3,8 @@
 import copy
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -23,7 +25,7 @@ from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.initial_state import StartingState
 from ibm_migration.scenario.loader import scenario_for_replicate
-from ibm_migration.scenario.schedule import Rates, make_schedule, schedule_after
+from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule, schedule_after
 from ibm_migration.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -163,6 +165,16 @@ class Engine:
             self.world.tally[name] = values
         self._collector.note_spawning(self)
         self._end_year()
+
+    @contextmanager
+    def before_the_start(self, prehistory: Scenario) -> Iterator[None]:
+        """Let the founders live under another scenario's events, at constant rates."""
+        own = self.scenario_, self.schedule, self.year
+        self.scenario_, self.schedule = prehistory, Schedule(self.schedule.base, {})
+        try:
+            yield
+        finally:
+            self.scenario_, self.schedule, self.year = own
 
     def step(self) -> None:
         """Simulate one year: the model's rules, then scheduled events, then the census.

@@ -86,6 +86,18 @@ def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
     return changed
 
 
+def changes_between(table: Any, goal: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the narrowest overrides that turn a nested table into `goal`."""
+    if isinstance(table, list) and isinstance(goal, list) and len(table) == len(goal):
+        table, goal = dict(enumerate(table)), dict(enumerate(goal))
+    if isinstance(table, dict) and isinstance(goal, dict) and (table.keys() & goal.keys()):
+        for part in table | goal:
+            inner = f"{key}.{part}".removeprefix(".")
+            yield from changes_between(table.get(part), goal.get(part, RESET), inner)
+    elif table != goal:
+        yield key, goal
+
+
 def expanded_keys(table: dict[str, Any], key: str) -> list[str]:
     """List the keys that `key` stands for in this table: one for each driver and sex concerned.
 

@@ -23,7 +23,7 @@ BY_RIVER = (
     "brood_weights",
 )  # fmt: skip
 _KEYS_OF_KIND = {
-    "noise": ("sd", "autocorrelation", "correlation", *BY_RIVER[:3], "brood_weights"),
+    "noise": ("sd", "autocorrelation", "correlation", "centre", *BY_RIVER[:3], "brood_weights"),
     "drift": ("sd", "correlation", "sd_by_river", "correlation_matrix", "bound"),
     "uncertainty": ("sd", "sd_by_river", "with_previous", "brood_weights"),
     "trend": AMOUNTS,
@@ -60,6 +60,10 @@ class Change(Period):
     """
     autocorrelation: Annotated[Number, Field(gt=-1, lt=1)] | None = None
     """For noise, the correlation between one year and the next. By default, 0."""
+    centre: Literal["mean", "median"] | None = None
+    """For noise, whether the rate that was typed is the mean or the median of its yearly values. By
+    default, the mean.
+    """
     correlation: Probability | None = None
     """For noise, drift or a catastrophe, the correlation between any two rivers. By default, 0."""
     sd_by_river: tuple[Annotated[NonNegative, Field(le=100)], ...] | None = None

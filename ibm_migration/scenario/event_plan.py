@@ -1,4 +1,4 @@
-"""This module converts the dates of events and changes to years since the start of the run."""
+"""The dates of events and changes, in years since the start of the run or of its prehistory."""
 
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -8,6 +8,10 @@ from ibm_migration.scenario.events import Disturbance, Harvest, Introduction, Pe
 
 AnyPeriod = TypeVar("AnyPeriod", bound=Period)
 NEVER = 10**9  # the year of an event that does not happen
+# The founders live through this many years before the start. What began earlier has always been so.
+# The number is a multiple of the periods of the usual population cycles, which keep their phase.
+PREHISTORY = 48
+Dated = TypeVar("Dated", bound=Any)  # a fishery or a hatchery
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,29 @@ def counted_from(period: AnyPeriod, zero: int | None) -> AnyPeriod:
     elif last is not None and last <= first:
         first = last - 1
     return period.model_copy(update={"from_year": first, "until_year": last})
+
+
+def shapes_the_founders(activity: Any, start: int) -> bool:
+    """Return whether a fishery or hatchery was at work before the calendar year `start`."""
+    until = activity.until_year
+    if until is not None and until < start - PREHISTORY:
+        return False
+    if activity.established is not None:
+        return bool(activity.established)
+    return bool(activity.from_year < max(start, 1))
+
+
+def dated_before(activity: Dated, start: int, applies: bool = True) -> Dated:
+    """Return a fishery or hatchery with its dates counted from the beginning of the prehistory."""
+    ends = dict.fromkeys({"until_year", "weir_until_year"} & set(type(activity).model_fields))
+    if not (applies and shapes_the_founders(activity, start)):
+        return activity.model_copy(update=ends | {"from_year": NEVER})
+    for key in ends:
+        if (year := getattr(activity, key)) is not None and year < start:
+            ends[key] = year - start + PREHISTORY
+    is_dated = 0 < activity.from_year < start
+    first = max(activity.from_year - start + PREHISTORY, 0) if is_dated else 0
+    return activity.model_copy(update=ends | {"from_year": first})
 
 
 def _with_series_aligned(change: Change, first_year: int | None) -> Change:

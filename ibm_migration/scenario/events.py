@@ -29,7 +29,7 @@ class InRivers(Settings):
 
 class Period(InRivers):
     from_year: Count = 0
-    """The first year in which this applies."""
+    """The first year in which this applies. By default, a fishery or a step has always applied."""
     until_year: Count | None = None
     """The last year in which this applies. By default, the last year of the run."""
     live: Annotated[Flag, Bookkeeping()] = False
@@ -105,6 +105,10 @@ class Harvest(Period):
     escapement: Count | None = None
     """An escapement goal for each river, as an alternative to `rate`. All targeted spawners beyond
     this number are caught.
+    """
+    established: Flag | None = None
+    """Whether the founders have lived under this fishery. By default they have, unless its
+    `from_year` is `first_year` or later.
     """
 
     @model_validator(mode="after")

@@ -1,4 +1,4 @@
-"""This module finds the environmental changes under which a run's founders have lived."""
+"""The environmental changes under which a run's founders have lived."""
 
 import numpy as np
 
@@ -8,15 +8,16 @@ from ibm_migration.scenario.shared_settings import Scenario
 
 
 def precedes_the_start(scenario: Scenario, change: Change) -> bool:
-    """Return whether a planned change began before `first_year`, and still applies in that year."""
-    first_year = scenario.first_year
-    if first_year is None or change.is_random or not 0 < change.from_year < first_year:
+    """Return whether a planned change began before the start of the run, and still applies then."""
+    start = scenario.calendar(0)
+    is_earlier = 0 < change.from_year < start or (change.kind == "step" and not change.from_year)
+    if change.is_random or not is_earlier:
         return False
-    return change.kind == "trend" or change.covers(first_year)
+    return change.kind == "trend" or change.covers(start)
 
 
 def founding_changes(scenario: Scenario) -> list[Change]:
-    """List the changes dated before `first_year`, each as it stands in year 0 of the run."""
+    """List the changes that began before the start, each as it stands in year 0 of the run."""
     changes = [one for one in scenario.environment if precedes_the_start(scenario, one)]
     return [
         counted_from(one, scenario.first_year)

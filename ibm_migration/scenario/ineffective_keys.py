@@ -7,6 +7,7 @@ import numpy as np
 
 from ibm_migration.scenario.dotted_keys import split_key
 from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.event_plan import shapes_the_founders
 from ibm_migration.scenario.founder_conditions import precedes_the_start
 from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of, unmodified_rates
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario
@@ -162,7 +163,10 @@ def _outside_the_run(scenario: Scenario) -> NoEffect:
     starts = {
         "introductions": [one.year for one in plan.introductions],
         "disturbances": [one.year for one in plan.disturbances],
-        "harvest": [one.from_year if one.until_year != 0 else last + 1 for one in plan.harvest],
+        "harvest": [
+            0 if shapes_the_founders(typed, scenario.calendar(0)) else one.from_year
+            for typed, one in zip(scenario.harvest, plan.harvest, strict=True)
+        ],
         "environment": [one.from_year + (one.kind == "trend") for one in plan.environment],
     }
     for name, years in starts.items():

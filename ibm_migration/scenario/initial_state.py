@@ -31,6 +31,8 @@ class StartingState:
     # These are the young of each year before the start. If they are given, the engine simulates
     # their lives up to year 0, in place of creating the cohorts of fish directly.
     past: list[list[Cohort]] = field(default_factory=list)
+    # These rivers start unfished, because their fisheries would leave them no equilibrium.
+    unfished: tuple[int, ...] = ()
 
     def with_brood_strengths(self, strengths: np.ndarray) -> Self:
         """Multiply the wild young of the years up to year 0 by factors, by brood and river."""

@@ -25,7 +25,6 @@ def input_notes(scenario: Scenario) -> list[str]:
         *scenario.warnings(),
         *no_effect_warnings(scenario),
         *_incomplete_shares(scenario),
-        *_fisheries_before_the_start(scenario),
         *scenario.notes(),
         *_hindcast_notes(scenario),
         *read,
@@ -47,18 +46,6 @@ def _incomplete_shares(scenario: Scenario) -> Iterator[str]:
             yield (
                 f"The changes to {key} make its shares sum to {total:.4g} in year "
                 f"{scenario.calendar(year)}. They are used as weights: each is divided by the sum."
-            )
-
-
-def _fisheries_before_the_start(scenario: Scenario) -> Iterator[str]:
-    """Yield a note for each fishery that began before the run, since the founders are unfished."""
-    first_year = scenario.first_year or 0
-    for index, fishery in enumerate(scenario.harvest):
-        if 0 < fishery.from_year < first_year and fishery.covers(first_year):
-            yield (
-                f"harvest.{index} is dated from {fishery.from_year}, but the founders of "
-                f"{first_year} are an unfished stock. To include the earlier fishing, start the "
-                "run earlier or give the counts in [start]."
             )
 
 

@@ -21,6 +21,7 @@ from ibm_migration.scenario.draws_file import with_draws_read
 from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
+from ibm_migration.scenario.migrations import migrated
 from ibm_migration.scenario.proportions import rescale_in_table
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule_checks import check_environment
@@ -69,6 +70,8 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
     settings = Scenario
     try:
         context = {"folder": folder}
+        if table.get("model") in tuple(MODELS):
+            table = migrated(table, MODELS[table["model"]])
         table = _with_overrides(table, set or {}, context)
         settings = _scenario_class(table)
         return _validated(table, context)

@@ -1,6 +1,7 @@
 """This module draws environmental noise, parameter uncertainty and the errors of fisheries."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -63,10 +64,41 @@ def autocorrelation_of(change: Change) -> np.ndarray:
     return np.array(change.autocorrelation_by_river or change.autocorrelation or 0.0)
 
 
-def mean_deviation(change: Change, kind: RateKind) -> np.ndarray:
-    """Return the mean deviation of a change, which leaves a noisy positive rate's mean as it is."""
-    is_lognormal = change.kind == "noise" and kind == "positive"
-    return -(sd_of(change) ** 2) / 2 if is_lognormal else np.zeros(())
+def mean_deviation(change: Change, kind: RateKind, rates: np.ndarray) -> np.ndarray:
+    """Return the mean of a change's deviations, under which noise leaves each rate's mean as it is.
+
+    The last two axes of `rates` are the change's rivers and cells. The result has the same shape.
+    """
+    if change.kind != "noise" or change.centre == "median" or kind == "real":
+        return np.zeros(rates.shape)
+    sds = np.broadcast_to(sd_of(change), rates.shape[-2])
+    if kind == "positive":
+        return np.broadcast_to(-(sds[:, None] ** 2) / 2, rates.shape)
+    offsets = np.empty(rates.shape)
+    for sd in set(sds.tolist()):
+        offsets[..., sds == sd, :] = logit_offset(rates[..., sds == sd, :], sd)
+    return offsets
+
+
+def logit_offset(mean: np.ndarray, sd: float) -> np.ndarray:
+    """Return the mean of normal noise on the logit of a probability that leaves its mean as is."""
+    rarer = np.clip(np.minimum(mean, 1 - mean), 1e-300, 0.5)
+    return np.sign(0.5 - mean) * np.interp(np.log(rarer / (1 - rarer)), *_logit_offsets(sd))
+
+
+@lru_cache(maxsize=256)
+def _logit_offsets(sd: float) -> tuple[np.ndarray, np.ndarray]:
+    """Tabulate the logit of a logit-normal mean, up to 0, and how far the median's lies from it.
+
+    The mean has no closed form, so it is integrated by the trapezoidal rule.
+    """
+    medians = np.linspace(-15 - 8 * sd, 0, 200)
+    normal = np.arange(-9, 15, 0.5 / max(sd, 1))
+    weights = np.exp(-(normal**2) / 2)
+    odds = np.exp(np.minimum(medians[:, None] + sd * normal, 500))
+    means = odds / (1 + odds) @ weights / weights.sum()
+    logits = np.log(means / (1 - means))
+    return logits, medians - logits
 
 
 def unit_noise(rng: np.random.Generator, years: int, rivers: int, change: Change) -> np.ndarray:
@@ -127,7 +159,7 @@ def replayed_deviations(scenario: Scenario, index: int) -> Iterator[tuple[int, s
 
 
 def with_replayed_past(scenario: Scenario, index: int, deviations: np.ndarray) -> np.ndarray:
-    """Return the random deviations of a noise, by year and river, with any replayed ones in place.
+    """Return a noise's deviations by year, river and cell, with any replayed ones in place.
 
     Autocorrelated noise continues from the last replayed year. An uncertainty keeps its value.
     """
@@ -135,10 +167,10 @@ def with_replayed_past(scenario: Scenario, index: int, deviations: np.ndarray) -
     memory = 1.0 if change.kind == "uncertainty" else autocorrelation_of(change)
     for column, years, values in replayed_deviations(scenario, index):
         own = deviations[:, column]
-        since = np.arange(1, len(own) - years.stop + 1)
+        since = np.arange(1, len(own) - years.stop + 1)[:, None]
         gap = values[-1] - own[years.stop - 1]
         own[years.stop :] += gap * np.broadcast_to(memory, rivers)[column] ** since
-        own[years] = values
+        own[years] = values[:, None]
     return deviations
 
 

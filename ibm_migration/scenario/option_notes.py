@@ -67,7 +67,7 @@ def _late_beginning(baseline: Scenario, begins: int) -> Iterator[str]:
 
 
 def _early_dates(baseline: Scenario, option: Option, begins: int) -> Iterator[str]:
-    """Yield notes on entries dated before the option begins, and on new established hatcheries."""
+    """Yield notes on entries that are dated before the option begins."""
     for name in _DATED_LISTS:
         given = option.set.get(name)
         entries = given if isinstance(given, list) else []
@@ -82,12 +82,6 @@ def _early_dates(baseline: Scenario, option: Option, begins: int) -> Iterator[st
             yield (
                 f"An entry of `{name}` is dated {min(early)}, but the option begins in {begins}. "
                 "It takes effect only from that year."
-            )
-        is_new = not any(getattr(one, "established", False) for one in getattr(baseline, name, ()))
-        if is_new and any(entry.get("established") for entry in entries):
-            yield (
-                f"Its hatchery opens in {begins}, with no fish at sea yet. For a stock that has "
-                "always had the hatchery, set own_start = true."
             )
 
 

@@ -276,18 +276,16 @@ def _apply_random(
         drawn = _repeated_by_year(
             scenario, uncertainty_draws(scenario, index, seeds) * sd_of(change)
         )
-        changed = _with_deviation(
-            table[:, *concerned], kind, with_replayed_past(scenario, index, drawn)
-        )
+        deviations = with_replayed_past(scenario, index, drawn[:, :, None])
     elif change.kind == "drift":
-        changed = _with_deviation(table[:, *concerned], kind, bounded_walk(scenario, index, seeds))
+        deviations = bounded_walk(scenario, index, seeds)[:, :, None]
     elif change.kind == "noise":
-        changed = _with_deviation(
-            table[:, *concerned], kind, _noise(scenario, index, seeds, typical)
-        )
-    else:
+        deviations = _noise(scenario, index, table[:, *concerned], seeds, typical)
+    if change.kind == "catastrophe":
         rng = stream_for_change(scenario, index, seeds)
         changed = _with_catastrophes(table[:, *concerned], change, kind, rng, typical)
+    else:
+        changed = _with_deviation(table[:, *concerned], kind, deviations)
     before = rates.copy() if key in scenario.SHARES and not change.acts_like_noise else None
     table[years, *concerned] = changed[years]
     if before is not None:
@@ -356,7 +354,7 @@ def _with_planned_change(
         columns = [np.take(_series_of(change, name), position, mode=beyond) for name in names]
         series = np.stack(columns, axis=1)
         if change.slope is not None:
-            return _with_deviation(table, kind, change.slope * series)
+            return _with_deviation(table, kind, change.slope * series[:, :, None])
         return _with_amount(table, change.mode or "value", series[:, :, None])
     changed = _with_change(table, change)
     if change.kind == "step":
@@ -385,20 +383,20 @@ def _with_catastrophes(
 
 
 def _noise(
-    scenario: Scenario, index: int, seeds: np.random.SeedSequence, typical: bool
+    scenario: Scenario, index: int, rates: np.ndarray, seeds: np.random.SeedSequence, typical: bool
 ) -> np.ndarray:
-    """Return one realisation of the deviations of the noise at this position, by year and river."""
+    """Draw the deviations of the noise at this position, for `rates` by year, river and cell."""
     change, rng = scenario.plan.environment[index], stream_for_change(scenario, index, seeds)
     noise = unit_noise(rng, scenario.years + 1, len(scenario.sites_of(change)), change)
     noise = (noise - noise.mean(axis=0)) / noise.std(axis=0) if typical else noise
-    mean = mean_deviation(change, scenario.rate_kinds[target_of(change)[0]])
-    deviations = sd_of(change) * noise + mean
+    mean = mean_deviation(change, scenario.rate_kinds[target_of(change)[0]], rates)
+    deviations = (sd_of(change) * noise)[:, :, None] + mean
     return deviations if typical else with_replayed_past(scenario, index, deviations)
 
 
 def _with_deviation(table: np.ndarray, kind: RateKind, deviation: np.ndarray) -> np.ndarray:
     """Add a deviation to an optimum, to the log of a positive rate, or to a probability's logit."""
     if kind == "real":
-        return table + deviation[:, :, None]
-    scaled = table * np.exp(np.clip(deviation, -500, 500))[:, :, None]
+        return table + deviation
+    scaled = table * np.exp(np.clip(deviation, -500, 500))
     return np.minimum(scaled, MOST_EGGS) if kind == "positive" else scaled / (scaled + (1 - table))

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -14,7 +14,7 @@ from pydantic import Field, ValidationError, ValidationInfo, model_validator
 from ibm_migration.scenario.dotted_keys import DottedOverrides, is_within, with_changes
 from ibm_migration.scenario.drivers import Driver, Response
 from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.event_plan import Plan
+from ibm_migration.scenario.event_plan import Plan, dated_before
 from ibm_migration.scenario.events import Disturbance, Harvest, InRivers, Introduction
 from ibm_migration.scenario.field_types import (
     Count,
@@ -40,7 +40,7 @@ from ibm_migration.scenario.rivers import MOST_RIVERS, River, Straying
 from ibm_migration.scenario.validation_errors import first_problem
 from ibm_migration.support.errors import suggest_valid
 
-FORMAT = 1
+FORMAT = 2
 BASELINE = "baseline"
 FUTURE_YEARS = 30  # the years that `fit` and `calibrate` add after today
 NoEffect = Iterator[tuple[str, str]]  # a key that can have no effect, and why
@@ -56,7 +56,7 @@ _DRIVER_KEYS = ("drivers", "responses")
 class Start(Settings):
     fish: tuple[Count, ...] | None = None
     """The number of fish of all ages in each river in year 0. By default, the run starts at the
-    equilibrium of the unfished stock.
+    stock's equilibrium.
     """
 
 
@@ -116,7 +116,7 @@ class Scenario(Settings):
     RELEASE_TIMES: ClassVar[tuple[str, ...]] = ("year",)  # what an introduction may wait for
 
     format: Annotated[PositiveCount, Bookkeeping()] = FORMAT
-    """The version of the scenario file's format."""
+    """The version of the scenario file's format. By default, the present one."""
     model: ModelName
     """The model to simulate. Use `salmonid` for a stock of your own."""
     title: Annotated[str, Bookkeeping()] = ""
@@ -133,7 +133,7 @@ class Scenario(Settings):
     """The last year that has already happened. By default, the start of the run."""
     burn_in: Annotated[Number, Field(ge=0, lt=1), Bookkeeping()] = 0.5
     """The share of the years after `today` that is left out of long-term means, so that the stock
-    has time to settle.
+    has time to settle. `compare` counts all those years.
     """
     scale: Annotated[Positive, Field(le=1e12)] = 1.0
     """The amount of habitat. A density is a number of fish divided by `scale`, so twice the scale
@@ -218,6 +218,24 @@ class Scenario(Settings):
         """
         kept = {name: getattr(self, name) for name in type(self).model_fields}
         return self.model_construct(**kept | fields)
+
+    def redated(self, **fields: Any) -> Self:
+        """Return a copy with other events or dates, which keeps what does not depend on those."""
+        copy = self.replaced(**fields)
+        vars(copy).update(river_scenarios=self.river_scenarios, typed_rates=self.typed_rates)
+        return copy
+
+    def prehistory(self, unfished: Collection[int] = ()) -> Self:
+        """Return the scenario of the `PREHISTORY` years up to the start, which the founders lived.
+
+        Its year 0 stands for all earlier years too. The rivers `unfished` are left alone in it.
+        """
+        harvest = []
+        for fishery in self.harvest:
+            rivers = tuple(self.sites[n] for n in self.sites_of(fishery) if n not in unfished)
+            earlier = dated_before(fishery, self.calendar(0), bool(rivers))
+            harvest.append(earlier.model_copy(update={"rivers": rivers or None}))
+        return self.redated(first_year=None, harvest=tuple(harvest))
 
     @cached_property
     def at_start(self) -> Self:
@@ -507,6 +525,10 @@ class Scenario(Settings):
 
     def inherited_from(self, baseline: Self, from_year: int) -> dict[str, Any]:
         """Return the overrides that let this scenario take over the baseline's living fish."""
+        return {}
+
+    def keeping_costs_of(self, base: Self) -> dict[str, Any]:
+        """Return the overrides that leave this variant adapted to the conditions of `base`."""
         return {}
 
     def drainage(self) -> tuple[int, ...] | None:

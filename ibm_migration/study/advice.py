@@ -246,10 +246,6 @@ class Advice:
                 "replicate, so that risk cannot separate them. Compare the risk of ending below "
                 "the threshold, and the numbers of fish."
             )
-        if scenario.first_summary_year > scenario.first_future_year:
-            sentences.append(
-                f"The years before {first} are not in the means. To count them, set burn_in = 0."
-            )
         future = f"{scenario.calendar(scenario.first_future_year)} to {last}"
         sentences.append(
             f"Means are over the years {first} to {last}, and risks over {future}, with a "

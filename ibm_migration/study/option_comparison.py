@@ -24,6 +24,7 @@ from ibm_migration.analysis.management_outcomes import (
 )
 from ibm_migration.analysis.projection_coverage import uncovered_notes
 from ibm_migration.analysis.summary_sentences import TRY_A_LARGER_SCALE, verdict_count_sentence
+from ibm_migration.analysis.unfished_start import unfished_start
 from ibm_migration.reference.models import balance_notes
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.input_notes import input_notes
@@ -213,6 +214,7 @@ class Comparison(DisplaysAsReport):
         ]
         verdicts = self.means["verdict"].dropna().tolist()
         return [
+            *unfished_start(self.scenario),
             *paragraphs,
             *self._few_fish(),
             *advice.general_remarks(self.scenario),
@@ -272,7 +274,7 @@ class Comparison(DisplaysAsReport):
                 "Each is balanced under its own conditions, so both keep the traits that were "
                 "typed, and no evolution in response to the difference is shown."
             )
-        return sentences
+        return sentences + unfished_start(resolved.scenario)
 
     def _paragraph_on(self, option: Option, advice: Advice) -> str:
         """Return the paragraph on one option: its effects, and then any caveats."""
@@ -292,9 +294,7 @@ class Comparison(DisplaysAsReport):
         caveats += fixed_draws_warning(self.scenario, option, self.scenarios[name])
         finding = advice.on(name)
         if finding == NO_DIFFERENCE and not self._is_baseline(name):
-            caveats += (
-                _years_left_out(self.scenario) if self._changes_any_fish(name) else [_NO_EFFECT]
-            )
+            caveats += [] if self._changes_any_fish(name) else [_NO_EFFECT]
         return " ".join([finding, *self._different_stock(name), *caveats])
 
     @cached_property
@@ -327,16 +327,6 @@ class Comparison(DisplaysAsReport):
         files.write_csv(folder / "risks.csv", self.risks)
         files.write_csv(folder / "trajectories.csv", self.trajectories)
         self._study.write_summary(folder, findings=self.findings, notes=self.notes)
-
-
-def _years_left_out(scenario: Scenario) -> list[str]:
-    """Point out that a passing effect, such as a short closure's, may lie in the burn-in."""
-    if scenario.first_summary_year == scenario.first_future_year:
-        return []
-    return [
-        f"The means begin only in {scenario.calendar(scenario.first_summary_year)}. To see an "
-        "effect that has passed by then, set burn_in = 0."
-    ]
 
 
 def _notes_on(scenario: Scenario) -> list[str]:

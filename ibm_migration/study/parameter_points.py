@@ -91,7 +91,7 @@ def make_grid(
         if same_start:
             point = same_start_point(base, values, values, from_source)
         else:
-            point = point_for(base, values, values, made)
+            point = point_for(base, values, values | made.keeping_costs_of(base), made)
         points.setdefault(point.id, point)
     return list(points.values())
 
@@ -139,6 +139,10 @@ def settings_affecting_results(scenario: Scenario) -> dict[str, Any]:
     # The undated scenario loses the dates of changes before the first year, so add them.
     if founding := founding_changes(scenario):
         table["changes before first_year"] = [one.model_dump(mode="json") for one in founding]
+    earlier = scenario.prehistory().model_dump(include={"harvest", "hatcheries"})
+    for name, entries in earlier.items():
+        years = [(one["from_year"], one["until_year"]) for one in entries]
+        table[f"the years of {name} before the start"] = [list(one) for one in years]
     return {key: value for key, value in flatten(table) if key not in RESULT_NEUTRAL_KEYS}
 
 

@@ -17,6 +17,7 @@ from ibm_migration.analysis.projection_coverage import withhold_uncovered_verdic
 from ibm_migration.analysis.stock_changes import StockChanges
 from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.analysis.summary_sentences import summarise_in_words, worth_showing
+from ibm_migration.analysis.unfished_start import unfished_start
 from ibm_migration.analysis.verdicts import COLUMNS, Row, pool_measures
 from ibm_migration.engines.tidy_tables import from_rows, tidy
 from ibm_migration.reference.models import reference_of
@@ -66,7 +67,7 @@ class Result(DisplaysAsReport):
                 measure for one in self._findings for measure in one.measures
             )
             self.stock_changes = StockChanges(scenario, self.histories)
-            self.findings = summarise_in_words(
+            self.findings = unfished_start(scenario) + summarise_in_words(
                 self._rows, len(self.histories), analysis, self.stock_changes.sentences()
             )
             self._warnings = input_notes(scenario) + reference_of(scenario).warnings(scenario)

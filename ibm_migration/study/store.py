@@ -14,6 +14,7 @@ from typing import Any
 
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.draws_file import write_scenario
+from ibm_migration.scenario.migrations import migrated_overrides
 from ibm_migration.study.parameter_points import Point, settings_affecting_results
 from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.result_files import ResultFile, Row, result_files_in, write_result_file
@@ -64,7 +65,12 @@ class Store:
         if version > FORMAT:
             raise InputError(f"{path}: format is {version}, newer than this release reads. Upgrade")
         with naming_source(path):
-            store = cls(folder, load(table), points, rules)
+            base = load(table)
+        for index, point in enumerate(points):
+            changes = point.values if point.changes is None else point.changes
+            if (migrated := migrated_overrides(changes, table, type(base))) != changes:
+                points[index] = replace(point, changes=migrated)
+        store = cls(folder, base, points, rules)
         store.versions, store._results = made_with, stored.get("results", "")
         store.is_unfinished = stored.get("unfinished", False)
         store.question = stored.get("question", {})

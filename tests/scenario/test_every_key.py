@@ -39,6 +39,7 @@ NEVER_ALONE = {"environment.repeat", "drivers.repeat"} | {
 SETS_THE_START = {
     "start.fish", "start.spawners", "lifespan.start", "lifespan.years", "traits.alpha.dimorphic",
     "genes.frequency", "parr.age", "hatcheries.established", "start.balanced",
+    "start.balanced_for", "harvest.established",
 }  # fmt: skip
 # A stock with length takes seconds to find its start, so these are left to `make verify`.
 OF_LENGTH = {"growth", "by_length", "longest_wait"}

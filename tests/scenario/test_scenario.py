@@ -39,7 +39,7 @@ def test_any_scenario_survives_being_written(table):
         ({"scale": float("nan")}, "scale: should be a finite number"),
         ({"years": True}, "years: should be a whole number"),
         ({"years": 2.5}, "years: should be a whole number"),
-        ({"format": 2}, "format: is 2, but this release reads up to 1"),
+        ({"format": 3}, "format: is 3, but this release reads up to 2"),
         ({"model": "migraton"}, "Did you mean 'migration'?"),
         ({"traits.phi_migrant.initial": 0.5}, "traits.phi: give either phi, or both"),
         ({"straying.rate": 0.1}, "straying: needs at least two"),

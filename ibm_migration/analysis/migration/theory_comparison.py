@@ -39,7 +39,6 @@ from ibm_migration.reference.migration.initial_state import starting_vector
 from ibm_migration.reference.migration.prediction import fluctuates, mates_at_random, predict_river
 from ibm_migration.reference.migration.stochastic_ess import fluctuating_ess
 from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.scenario.schedule import rivers_at_start
 from ibm_migration.support.number_formats import number
 
 _PHI = "Share of eggs that migrate (φ)"
@@ -321,7 +320,7 @@ def analyse_replicates(
 
 def _darwinian_phi(scenario: MigrationScenario, variance: np.ndarray) -> np.ndarray:
     """Return φ by year under Darwinian dynamics, given the variance of φ in each year."""
-    start = starting_vector(rivers_at_start(scenario)[0])
+    start = starting_vector(scenario)
     return darwinian_path(predict_river(scenario).cycle, start, variance, len(variance) - 1)
 
 

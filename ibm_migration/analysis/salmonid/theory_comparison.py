@@ -222,7 +222,7 @@ def _compare_life_histories(
         for c in classes
     ]
     alone = len(scenario.sites) == 1 and not scenario.hatcheries and final_epoch(scenario)
-    if inherited and alone and not scenario.start.balanced and (ess := two_sex_ess(scenario)).phi:
+    if inherited and alone and not scenario.is_balanced and (ess := two_sex_ess(scenario)).phi:
         papers = [Expected(value, _ESS) for value in (sum(ess.phi) / 2, *ess.phi)]
 
         def cause(measure: Measure, target: float) -> str:

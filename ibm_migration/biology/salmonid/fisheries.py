@@ -105,6 +105,7 @@ def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarr
         if fishery.of_the_run and fishery.escapement is None:
             rates = np.minimum(rates * run / np.maximum(exposed, 1e-9), 1)
     if fishery.outcome_sd:
+        outcome = outcome * fishery.outcome_offset(rates)
         rates = rates * outcome / (rates * outcome + (1 - rates))
     reaches["harvest_rate"] = rates
     stock.keep(escapes_the_gear)

@@ -24,10 +24,20 @@ WITHOUT_ALLELES, ONE_COPY, TWO_COPIES = range(3)
 @rule
 def set_egg_survival(nursery: Nursery, survival: float, world: World) -> None:
     """Set the probability by which a nursery's clutches are thinned, given their mean survival."""
-    if world.setup[0].has_load and survival > 0:
-        best = min(survival * math.exp(world.setup[0].load[WITHOUT_ALLELES]), 1.0)
-        nursery.load_allowance, survival = best / survival, best
-    set_binomial_chance(nursery, survival)
+    nursery.load_allowance = math.exp(world.setup[0].load[WITHOUT_ALLELES])
+    nursery.thinning = survival * nursery.load_allowance
+    set_thinning(nursery, nursery.thinning)
+
+
+@rule
+def set_thinning(nursery: Nursery, kept: float) -> None:
+    """Prepare the binomial draw that keeps this many young for each egg, on average.
+
+    That can exceed 1 where survival is high, as in a hatchery, because it allows for the best
+    genes. Each egg then has several trials, so that the mean survival is still as typed.
+    """
+    nursery.trials = max(math.ceil(kept), 1)
+    set_binomial_chance(nursery, kept / nursery.trials)
 
 
 @rule

@@ -8,8 +8,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from ibm_migration.biology import shared_state as common
-from ibm_migration.biology.salmonid.balancing_costs import allowance_for_genes, survives_its_costs
-from ibm_migration.biology.salmonid.genetic_load import survives_its_load, survives_with_factor
+from ibm_migration.biology.salmonid.balancing_costs import survives_its_costs
+from ibm_migration.biology.salmonid.genetic_load import (
+    set_thinning,
+    survives_its_load,
+    survives_with_factor,
+)
 from ibm_migration.biology.salmonid.genetics import conceive, copies_of, draw_founder
 from ibm_migration.biology.salmonid.length_curves import by_length, measure_smolt, normal_share
 from ibm_migration.biology.salmonid.parentage import count_by_parents, note_birth
@@ -37,7 +41,6 @@ from ibm_migration.machinery.sampling import (
     Random,
     binomial_from,
     normal,
-    set_binomial_chance,
     uniform,
 )
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS
@@ -87,19 +90,16 @@ def thin(clutch: Clutch, world: World, rng: Random) -> None:
 
     This comes before hatching, so that no time is spent on the genomes of eggs that die anyway.
     """
-    clutch.eggs = binomial_from(world.nurseries[clutch.nursery], clutch.eggs, rng)
+    nursery = world.nurseries[clutch.nursery]
+    clutch.eggs = binomial_from(nursery, clutch.eggs * nursery.trials, rng)
 
 
 @rule
 def thin_with_costs(clutch: Clutch, world: World, rng: Random) -> None:
-    """Thin a clutch of a balanced stock, leaving room for the advantage of favourable genes."""
+    """Thin a clutch of a balanced stock, by the survival that its parents' genes give it."""
     nursery = world.nurseries[clutch.nursery]
-    survival = nursery.success
-    chance = min(survival * allowance_for_genes(clutch, world), 1.0)
-    clutch.allowance = chance / survival if survival > 0 else 1.0
-    set_binomial_chance(nursery, chance)
+    set_thinning(nursery, nursery.thinning * clutch.cost_factor * clutch.allowance)
     thin(clutch, world, rng)
-    set_binomial_chance(nursery, survival)
 
 
 @rule
@@ -109,7 +109,7 @@ def hatch(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
     conceive(clutch, young, world, rng)
     if world.setup[0].has_load and not survives_its_load(clutch, young, world, rng):
         return False
-    if world.setup[0].is_balanced and not survives_its_costs(clutch, young, world, rng):
+    if world.setup[0].has_costly_loci and not survives_its_costs(clutch, young, world, rng):
         return False
     return settle(clutch, young, world, rng)
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ibm_migration.biology.salmonid.balancing_costs import weigh_families
 from ibm_migration.biology.salmonid.barrier_passage import (
     chain_passages,
     let_ascend,
@@ -20,7 +21,12 @@ from ibm_migration.biology.salmonid.growth import (
     let_grow,
     set_fry_lengths,
 )
-from ibm_migration.biology.salmonid.hatcheries import limit_releases, straying_rule, take_broodstock
+from ibm_migration.biology.salmonid.hatcheries import (
+    is_not_broodstock,
+    limit_releases,
+    straying_rule,
+    take_broodstock,
+)
 from ibm_migration.biology.salmonid.juveniles import (
     choose_when_of_age,
     count_parr,
@@ -63,19 +69,14 @@ def live_a_year(stock: Stock) -> None:
     set_fry_lengths(stock, older)
     measure_genetic_diversity(stock, older)
     let_parr_choose(stock, older)
-    send_smolts_down(stock)
-    harvest_at_sea_and_coast(stock)
-    let_stray(stock, straying_rule(stock))
-    let_ascend(stock)
-    fish_the_run(stock)
+    migrate_and_be_fished(stock)
     spawn(stock, older, with_broodstock=take_broodstock(stock))
 
 
 def live_a_year_before_the_start(stock: Stock, fry: np.ndarray) -> None:
     """Simulate one year before the run starts, to build up the founders' age structure.
 
-    `fry` has the clutches from which that year's fry are made. There is no fishing, no broodstock
-    is taken, and no eggs are laid.
+    `fry` has the clutches from which that year's fry are made. No eggs are laid.
     """
     survive_and_grow(stock)
     older = stock.fish_count
@@ -83,10 +84,20 @@ def live_a_year_before_the_start(stock: Stock, fry: np.ndarray) -> None:
     set_fry_lengths(stock, older)
     measure_genetic_diversity(stock, older)
     let_parr_choose(stock, older)
+    migrate_and_be_fished(stock)
+    has_broodstock = take_broodstock(stock)
+    gather_spawners(stock, older)
+    if has_broodstock:
+        stock.keep(is_not_broodstock)
+
+
+def migrate_and_be_fished(stock: Stock) -> None:
+    """Take the smolts down to the sea, and the mature fish up their rivers past the fisheries."""
     send_smolts_down(stock)
+    harvest_at_sea_and_coast(stock)
     let_stray(stock, straying_rule(stock))
     let_ascend(stock)
-    gather_spawners(stock, older)
+    fish_the_run(stock)
 
 
 def update_derived_rates(stock: Stock, changed: Iterable[str]) -> None:
@@ -106,7 +117,9 @@ def survive_and_grow(stock: Stock) -> None:
 def hatch_the_eggs(stock: Stock) -> None:
     """Turn eggs into fry. Those of the first year become founders, who have no parents."""
     has_parents = stock.year > 1
-    has_costs = has_parents and stock.scenario_.start.balanced
+    has_costs = has_parents and stock.scenario_.is_balanced
+    if has_costs:
+        weigh_families(stock)
     stock.each_clutch(thin_with_costs if has_costs else thin, stock.clutches)
     stock.hatch(hatch if has_parents else hatch_founders_egg, stock.clutches)
 

@@ -95,7 +95,10 @@ class Clutch(common.Clutch):
     nursery: Site  # where it incubates, as an index into `World.nurseries`
     liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # the parents' means
     genomes: Annotated[np.ndarray, "u8", (4, 0)]  # the mother's haplotypes, then the father's
-    allowance: Real  # in a balanced stock, the factor on survival that was used in thinning
+    # These serve the costs of a balanced stock; see `balancing_costs`.
+    cost_factor: Real  # the family's mean factor on survival
+    allowance: Real  # the further factor in thinning that leaves room for selection on loci
+    most_favourable: Real  # the log of the loci's factor on survival that this allows for
     # Founders and released fish have no parents. These fields specify what they are to be:
     fixed_genes: Byte  # a bit for each major gene whose genotype is given and not drawn
     sex: Byte
@@ -128,10 +131,13 @@ class Reach(common.River):
     fry_length: Real
     growth_cv: Real
     growth_cost: Real
-    # In a balanced stock, fry survival is multiplied by exp(offset − costs × breeding values).
+    # In a balanced stock, fry survival is in proportion to exp(−costs × breeding values).
     costs: Annotated[np.ndarray, "f8", (3, 2)]  # by liability and sex
-    cost_offset: Real
-    cost_sd: Real  # of that exponent, among the founders
+    # The costs are intercepts + slopes @ the eggs' mean breeding values, of which these are sums.
+    cost_intercepts: Annotated[np.ndarray, "f8", (3, 2)]
+    cost_slopes: Annotated[np.ndarray, "f8", (3, 2, 2)]
+    egg_values: Annotated[np.ndarray, "f8", (3, 2)]
+    cost_sd: Real  # of that exponent among the founders, over the traits that have loci
     assortment: Real
     family_cv: Real
     nests_left: Integer  # of the female that is laying
@@ -164,6 +170,8 @@ class Nursery(Binomial):
     optimum: Real
     width: Real
     load_allowance: Real  # with [load], the factor on survival that is used in thinning
+    thinning: Real  # the mean survival of eggs, times that allowance
+    trials: Integer  # per egg, in the binomial draw; see `set_thinning`
 
 
 class PathRates:
@@ -248,7 +256,7 @@ class Setup:
     inherits_maturity: Boolean
     inherits_growth: Boolean
     has_x: Boolean
-    is_balanced: Boolean
+    has_costly_loci: Boolean
     has_load: Boolean
     load: Annotated[np.ndarray, "f8", 3]  # logs of the factors on survival; see `genetic_load`
     load_genotypes: Pair  # the shares of founders with one harmful allele at a locus, and with two

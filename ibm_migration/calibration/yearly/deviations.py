@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ibm_migration.scenario.noise import (
     mean_deviation,
     sd_of,
 )
-from ibm_migration.scenario.schedule import target_of
+from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of
 
 _PRIOR_KEY = re.compile(
     r"environment\.(\d+)\.(sd|autocorrelation|correlation|sd_by_river|autocorrelation_by_river)"
@@ -66,6 +67,20 @@ class Deviations:
         """The sources that differ from year to year, which leaves out the uncertainties."""
         return [one for one in self.sources if self.changes[one.change].kind != "uncertainty"]
 
+    @cached_property
+    def _typical_rates(self) -> dict[int, np.ndarray]:
+        """The rates that each change acts on, by river and cell, averaged over the fitted years."""
+        schedule, rates = make_schedule(self.scenario), {}
+        for index, change in self.changes.items():
+            key, sites = target_of(change)[0], self.scenario.sites_of(change)
+            yearly = schedule.shifts.get(key)
+            if yearly is None:
+                yearly = schedule.in_every_year(key, self.scenario.years)
+            own = yearly[1 : self.last_year + 1, sites].mean(axis=0)
+            cells = cells_of(self.scenario, change, own.shape[1:])
+            rates[index] = own.reshape(len(sites), -1)[:, cells]
+        return rates
+
     def describes_the_noise(self, key: str) -> bool:
         """Return whether a key sets the prior of the deviations, as the SD of a noise does."""
         found = _PRIOR_KEY.fullmatch(key)
@@ -90,7 +105,8 @@ class Deviations:
             own, rivers = self.columns_of(index), len(self.scenario.sites_of(change))
             years = (own.stop - own.start) // rivers
             kind = self.scenario.rate_kinds[target_of(change)[0]]
-            mean[own] = np.repeat(np.broadcast_to(mean_deviation(change, kind), rivers), years)
+            typical = mean_deviation(change, kind, self._typical_rates[index])
+            mean[own] = np.repeat(typical.mean(axis=-1), years)
             sds[own] = np.repeat(np.broadcast_to(sd_of(change), rivers), years)
             factor[own, own] = _unit_factor(change, rivers, years)
             if change.with_previous and index - 1 in self.changes:

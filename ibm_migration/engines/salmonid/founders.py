@@ -15,10 +15,13 @@ from ibm_migration.biology.salmonid.rules import (
 from ibm_migration.biology.salmonid.spawning import reach_the_spawning_ground
 from ibm_migration.biology.salmonid.state import Stock, tables
 from ibm_migration.biology.shared_state import SPAWNING, Ledger
+from ibm_migration.scenario.event_plan import PREHISTORY
 from ibm_migration.scenario.events import Introduction
 from ibm_migration.scenario.initial_state import Cohort, StartingState
 from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.support.errors import InputError
+
+_CATCHES = {"catch", "catch_sea", "catch_coast"}
 
 
 def take_in_rates(stock: Stock) -> None:
@@ -36,8 +39,8 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     take_in_rates(stock)
     if stock.schedule.brood_strengths is not None:
         start = start.with_brood_strengths(stock.schedule.brood_strengths)
-    if stock.scenario_.start.balanced:
-        for name in ("costs", "cost_offset", "cost_sd"):
+    if stock.scenario_.is_balanced:
+        for name in ("costs", "cost_intercepts", "cost_slopes", "cost_sd"):
             world.rivers[name] = start.settings[name]
     if start.past:
         _simulate_past_years(stock, start, rng)
@@ -48,24 +51,27 @@ def found(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
         )
         measure_genetic_diversity(stock, 0)
         stock.each_fish(reach_the_spawning_ground)
+        world.tally["run"][:, 0] = np.round(start.settings["run"])
+        for name in _CATCHES & set(start.settings):
+            world.tally[name] = np.round(start.settings[name])
     if stock.scenario_.pedigree:
         stock.each_fish(name_founder)
-    for name in Ledger.__annotations__:
+    for name in set(Ledger.__annotations__) - _CATCHES:
         world.tally[name] = 0
     world.rivers["past_spawners"] = start.settings["past_spawners"]
-    world.tally["run"] = 0
-    world.tally["run"][:, 0] = world.tally["spawners"].sum(axis=(1, 2, 3))
     stock.clutches = _cohort_clutches(stock, [one for one in start.cohorts if one.eggs])
 
 
 def _simulate_past_years(stock: Stock, start: StartingState, rng: np.random.Generator) -> None:
     """Simulate the years before the start, adding each year's given fry."""
     tally = tables(stock).tally
-    for year, fry in enumerate(start.past):
-        if year:
-            take_census(stock)  # The next year's densities come from this census.
-        tally[...] = 0
-        live_a_year_before_the_start(stock, _cohort_clutches(stock, fry))
+    with stock.before_the_start(stock.scenario_.prehistory(start.unfished)):
+        for index, fry in enumerate(start.past):
+            if index:
+                take_census(stock)  # The next year's densities come from this census.
+            tally[...] = 0
+            stock.year = max(PREHISTORY + 1 + index - len(start.past), 0)
+            live_a_year_before_the_start(stock, _cohort_clutches(stock, fry))
     if stock.scenario_.start.spawners:
         _match_spawners(stock, [past[0] for past in start.settings["past_spawners"]], rng)
 
@@ -81,6 +87,7 @@ def _match_spawners(stock: Stock, wanted: list[float], rng: np.random.Generator)
     for site, number in enumerate(map(round, wanted)):
         if len(own := spawners[spawners["site"] == site]):
             stock.add(np.resize(rng.permutation(own), number))
+            tally["run"][site, 0] += number - len(own)
     of_spawners = {"spawners", "by_years_on_path", "ages", "hatchery_spawners", "lengths"}
     for name in of_spawners & set(tally.dtype.names or ()):
         tally[name] = 0

@@ -35,7 +35,7 @@ from ibm_migration.scenario.schedule import make_schedule
 OPTIONAL = (
     "parr_wait", "has_x", "has_ages", "inherits_maturity", "genes", "drift", "condition_effect",
     "family_cv", "loci", "mutations", "shared_sd", "opposed_sd", "migrants_wait", "kelts_rest",
-    "inherits_growth", "all_migrate", "is_balanced", "has_load", "more_nests",
+    "inherits_growth", "all_migrate", "has_costly_loci", "has_load", "more_nests",
 )  # fmt: skip
 INDICES = shared_layout.INDICES | {"hatchery": "hatcheries", "nursery": "nurseries"}
 
@@ -161,7 +161,9 @@ def _fill_setup(scenario: SalmonidScenario, setup: np.ndarray) -> None:
         setup["has_curve"][0][_curve_index(key)] = True
         if (gene := scenario.gene_for(key)) is not None:
             setup["gene_for_curve"][0][_curve_index(key)] = gene
-    setup["is_balanced"] = scenario.start.balanced
+    setup["has_costly_loci"] = scenario.is_balanced and any(
+        getattr(scenario.traits, name).loci for name in scenario.heritable_liabilities
+    )
     setup["more_nests"] = scenario.mating.nests - 1
     if load := scenario.load:
         factors = (

@@ -5,7 +5,7 @@ import numpy as np
 from ibm_migration.reference.infinite_stock_limit import Copies, Limit, find_limit
 from ibm_migration.reference.landscape import Network, Series, share, stack_years
 from ibm_migration.reference.lifespan.equations import survival_in_nursery
-from ibm_migration.reference.lifespan.initial_state import starting_history
+from ibm_migration.reference.lifespan.initial_state import founders_of
 from ibm_migration.reference.trait_types import TraitTypes
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule, rivers_at_start
@@ -57,7 +57,7 @@ class _Stock:
         self.survival, self.births = np.zeros(places), np.zeros(places)
         self.waiting: list[tuple[int, int, np.ndarray]] = []  # release, site, copies still waiting
         for site, river in enumerate(rivers_at_start(scenario)):
-            history, self.survival[:, site] = starting_history(river)
+            history, self.survival[:, site], *_ = founders_of(scenario)[site]
             alpha = river.traits.alpha.initial
             if scenario.traits.alpha.dimorphic:
                 shares = alpha * types.place((1.0,)) + (1 - alpha) * types.place((0.0,))

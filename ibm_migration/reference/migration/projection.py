@@ -8,7 +8,7 @@ from ibm_migration.reference.landscape import RUNAWAY, Network, Series, share, s
 from ibm_migration.reference.migration.initial_state import starting_vector
 from ibm_migration.reference.trait_types import Traits, TraitTypes
 from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule, rivers_at_start
+from ibm_migration.scenario.schedule import Rates, Schedule, make_schedule
 
 
 def project(scenario: MigrationScenario, schedule: Schedule | None = None) -> Series | None:
@@ -75,7 +75,7 @@ class InfiniteStock:
         self.network = Network(scenario)
         self.spawning = [np.flatnonzero(scenario.spawning_stages(morph)) for morph in range(2)]
         self.weights = [np.reshape(scenario.density_weights(m), (-1, 1, 1, 1)) for m in range(2)]
-        start = np.array([starting_vector(river) for river in rivers_at_start(scenario)]).T
+        start = np.array([starting_vector(scenario, site) for site in range(len(scenario.sites))]).T
         self.stages = np.split(start[:, None, :, None] * founders, [scenario.migrant.stages])
         eggs = np.stack([x[0] for x in self.stages])
         self._laid = np.full(eggs.shape[:-1], np.nan)  # nobody laid the founders' eggs

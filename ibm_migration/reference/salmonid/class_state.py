@@ -91,20 +91,24 @@ class ClassState:
 
     @classmethod
     def of(
-        cls, scenario: SalmonidScenario, schedule: Schedule, shift: float = 0.0, growth: float = 0.0
+        cls,
+        scenario: SalmonidScenario,
+        schedule: Schedule,
+        shift: float | None = 0.0,
+        growth: float = 0.0,
     ) -> "ClassState":
         """Build the layout with a grid for each trait that can evolve in the scenario.
 
         The grids allow for density to move the threshold of migration by `shift`, and for the mean
-        breeding value of growth to evolve by `growth` either way. Raise `GridTooLarge` if the
-        local trait x would need too many points.
+        breeding value of growth to evolve by `growth` either way. If `shift` is None, they cover
+        only the founders' liabilities. Raise `GridTooLarge` if x would need too many points.
         """
         migration, maturity = scenario.liabilities
         grids = {
             "migration": liability_grid(migration, shift)
             if all(map(scenario.is_path_taken, (0, 1)))
             else None,
-            "maturity": liability_grid(maturity, 0)
+            "maturity": liability_grid(maturity, None if shift is None else 0)
             if max(p.years for p in scenario.paths) > 1
             else None,
         }

@@ -29,7 +29,7 @@ def cost_table(scenario: SalmonidScenario) -> list[dict[str, Any]]:
 
 def cost_notes(scenario: SalmonidScenario) -> list[str]:
     """Report a balanced stock's costs, and warn of the largest if it is implausible."""
-    if not (scenario.start.balanced and (rows := cost_table(scenario))):
+    if not (scenario.is_balanced and (rows := cost_table(scenario))):
         return []
 
     def label(row: dict[str, Any]) -> str:
@@ -40,8 +40,8 @@ def cost_notes(scenario: SalmonidScenario) -> list[str]:
     listed = [row for row in rows if row["site"] in scenario.sites[:_MOST_RIVERS_LISTED]]
     costs = ", ".join(f"{row['cost']:.3f} for {label(row)}" for row in listed)
     notes = [
-        "The stock is balanced: fry survival is multiplied by exp(−cost × breeding value), with a "
-        f"cost of {costs}."
+        "The stock is balanced: fry survival is in proportion to exp(−cost × breeding value), with "
+        f"a cost of {costs}."
         + (" `predict` lists the other rivers." if len(listed) < len(rows) else "")
     ]
     worst = max(rows, key=lambda row: abs(row["cost"]))

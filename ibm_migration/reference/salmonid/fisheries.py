@@ -78,6 +78,7 @@ def take_catch(
     if fishery.of_the_run and fishery.escapement is None:
         rate = np.minimum(rate * run, exposed) / (exposed + TINY)
     if fishery.outcome_sd:
+        outcome = outcome * fishery.outcome_offset(rate)
         rate = 1 - (1 - rate) / (1 + rate * (outcome - 1))
     landed = []
     for shoal, mask, selectivity in zip(shoals, targeted, gear, strict=True):

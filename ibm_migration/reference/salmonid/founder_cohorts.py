@@ -59,6 +59,8 @@ def as_starting_state(stock: InfiniteStock, past_fry: list[np.ndarray]) -> Start
         "density_shift": to_plain_array(stock.density_shift, SITE),
         "past_spawners": to_plain_array(stock.past_spawners, YEAR, SITE).T * scenario.fraction,
     }
+    for name in {"run", "catch", "catch_sea", "catch_coast"} & set(stock.row):
+        settings[name] = to_plain_array(stock.row[name], SITE) * scenario.fraction
     sites = range(len(scenario.sites))
     past = [_young_cohorts(scenario, fry, sites) for fry in past_fry if scenario.needs_spin_up]
     return StartingState(cohorts, {}, {name: one.tolist() for name, one in settings.items()}, past)

@@ -24,6 +24,7 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import Rates
 from ibm_migration.support.progress import with_bar_if_slow
 
+MOST_FOUNDER_CELLS = 200_000_000  # with the working arrays, about 6 GB
 _EXTINCT_FRY = 1e-4  # fry per unit of scale, below which a declining stock counts as extinct
 _MOST_STEPS = 80
 # If all these rates are 0, the fish of every age are proportional to the fry of their year class.
@@ -49,11 +50,21 @@ class FounderSupply:
     Whatever the stock's own spawners would have passed on is ignored, so nothing evolves.
     """
 
-    def __init__(self, stock: InfiniteStock, rates: Rates, year: int | None = None) -> None:
-        """Prepare to supply `stock`. With a `year`, that year's fisheries take their catch."""
+    def __init__(
+        self,
+        stock: InfiniteStock,
+        rates: Rates,
+        year: int | None = None,
+        with_hatcheries: bool = False,
+    ) -> None:
+        """Prepare to supply `stock`. With a `year`, that year's fisheries take their catch.
+
+        That year's hatcheries work too if `with_hatcheries` is true. Fry are then by origin.
+        """
         self.stock, self.rates, self.year = stock, rates, year
+        self._with_hatcheries = with_hatcheries
         scenario = stock.scenario
-        self._founders = join(
+        self.founders = join(  # the genes of one fry in each site
             [stock.class_state.founders(site) for site in range(len(scenario.sites))], SITE
         )
         self.ages = years_to_fill(scenario, rates)
@@ -69,7 +80,8 @@ class FounderSupply:
 
     def for_copy(self, index: int, class_state: ClassState, rates: Rates) -> "FounderSupply":
         """Return a separate supply for one copy of the stock, with that copy's own rates."""
-        own = FounderSupply(self.stock.one_copy(index, class_state), rates, self.year)
+        stock = self.stock.one_copy(index, class_state)
+        own = FounderSupply(stock, rates, self.year, self._with_hatcheries)
         if self._steady_fry is not None:
             own._steady_fry = pick(self._steady_fry, COPY, index)
         return own
@@ -80,24 +92,58 @@ class FounderSupply:
         They are wild-born, unless `numbers` varies along `ORIGIN`.
         """
         fish = np.zeros_like(self.stock.eggs)
-        pick(fish, ORIGIN, slice(numbers.shape[ORIGIN]))[...] = numbers * self._founders
+        pick(fish, ORIGIN, slice(numbers.shape[ORIGIN]))[...] = numbers * self.founders
         return fish
 
     def fry_from(self, eggs: np.ndarray) -> np.ndarray:
         """Return the number of wild fry that survive from these numbers of founders' eggs."""
         return count(wild(hatch(self.stock, self.as_founders(eggs), self.rates)))
 
-    def fill(self, fry: list[np.ndarray]) -> None:
-        """Project the stock for one year with each of these numbers of fry, the oldest first."""
+    def next_fry(self) -> np.ndarray:
+        """Return the numbers of fry that survive from the stock's present eggs."""
+        fry = count(hatch(self.stock, self.stock.eggs, self.rates))
+        return fry if self._with_hatcheries else wild(fry)
+
+    def fill(self, fry: list[np.ndarray], is_dated: bool = False) -> None:
+        """Project the stock for one year with each of these numbers of fry, the oldest first.
+
+        All those years are like the supply's `year`, unless `is_dated` makes them lead up to it.
+        """
         stock, has_kelts = self.stock, self.ages > self.stock.scenario.oldest
-        fry = self._skip_by_rescaling(fry)
-        for index, numbers in enumerate(fry, start=1):
+        *earlier, last = self._skip_by_rescaling(fry)
+        for back, numbers in enumerate(earlier, start=-len(earlier)):
             survive_grow_and_choose(stock, self.as_founders(numbers), self.rates, self.rates)
-            if has_kelts or self._is_fished_at_sea or index == len(fry):
-                migrate_upstream(stock, self.rates, self.year, with_hatcheries=False)
-        reproduce(stock, {}, self.rates)  # The earlier years' eggs would only be replaced.
-        stock.eggs = self.as_founders(count(wild(stock.eggs)))
+            if has_kelts or self._is_fished_at_sea:
+                year = max(self.year + back, 0) if self.year and is_dated else self.year
+                migrate_upstream(stock, self.rates, year, self._with_hatcheries)
+        self._advance(last)  # The earlier years' eggs would only be replaced.
         stock.past_spawners[...] = stock.row["spawners"]
+
+    def live_until(self, last_year: int) -> list[np.ndarray]:
+        """Let a filled stock live on its own eggs up to that year, and list each year's fry."""
+        fry, self._steady_fry = [], None
+        for year in range((self.year or 0) + 1, last_year + 1):
+            self.year = year
+            fry.append(self.next_fry())
+            self._advance(fry[-1])
+        return fry
+
+    def _advance(self, fry: np.ndarray) -> None:
+        """Project one whole year with these numbers of fry."""
+        stock, rates = self.stock, self.rates
+        survive_grow_and_choose(stock, self.as_founders(fry), rates, rates)
+        reproduce(stock, migrate_upstream(stock, rates, self.year, self._with_hatcheries), rates)
+        stock.eggs = self.as_founders(count(stock.eggs))
+
+    def _has_fry(self) -> np.ndarray:
+        """Return which origins and sites get fry: all the wild ones, and the hatcheries at work."""
+        scenario = self.stock.scenario
+        hatcheries = scenario.hatcheries_in_run_years if self._with_hatcheries else ()
+        has_fry = np.zeros((1 + len(hatcheries), len(scenario.sites)), bool)
+        has_fry[0] = True
+        for origin, one in enumerate(hatcheries, start=1):
+            has_fry[origin, scenario.release_site(one)] = one.period.covers(self.year or 0)
+        return on_axes(has_fry, ORIGIN, SITE)
 
     def _skip_by_rescaling(self, fry: list[np.ndarray]) -> list[np.ndarray]:
         """Return the year classes of `fry` that must be projected, after trying a shortcut.
@@ -127,7 +173,10 @@ class FounderSupply:
 
         The stock is then as it would be if that copy had been solved alone.
         """
-        scale = on_axes(self.rates["scale"], SITE) * self.stock.everywhere(1)
+        has_fry = self._has_fry()
+        scale = (
+            on_axes(self.rates["scale"], SITE) * self.stock.everywhere(1) * np.ones(has_fry.shape)
+        )
         log_fry, step_factor = np.log(1e5 * scale), np.ones_like(scale)
         # The tolerance is looser with length, where a step is slow and the grid's error is larger.
         last, tolerance = None, 1e-4 if self.stock.scenario.growth else 1e-8
@@ -138,12 +187,14 @@ class FounderSupply:
             return ((index, pick(fry, COPY, index)) for index in np.flatnonzero(chosen).tolist())
 
         for _ in with_bar_if_slow(range(_MOST_STEPS), "Finding the start", may_end_early=True):
-            self.fill([np.exp(log_fry)] * self.ages)
-            log_growth = np.log(self.fry_from(count(wild(self.stock.eggs))) + TINY) - log_fry
-            is_extinct = (log_fry <= np.log(_EXTINCT_FRY * scale)) & (log_growth < 0)
+            self.fill([np.exp(log_fry) * has_fry] * self.ages)
+            log_growth = np.log(self.next_fry() + TINY) - log_fry
+            is_extinct = (log_fry <= np.log(_EXTINCT_FRY * scale)) & (log_growth < 0) | ~has_fry
             runs_away = (log_fry >= np.log(RUNAWAY)) & (log_growth > 0)
             is_solved = (
-                (is_extinct | runs_away | (np.abs(log_growth) < tolerance)).all(SITE).ravel()
+                (is_extinct | runs_away | (np.abs(log_growth) < tolerance))
+                .all((ORIGIN, SITE))
+                .ravel()
             )
             yield from solutions(is_solved & is_pending)
             is_pending &= ~is_solved

@@ -6,43 +6,47 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ibm_migration.reference.salmonid.axes import (
     COPY,
-    FEMALE,
     HATCHERY_BORN,
     MIGRANT,
     ORIGIN,
     RESIDENT,
-    SEX,
     SITE,
     YEAR,
     join,
     on_axes,
     pick,
-    sum_over,
     wild,
-    zeros,
 )
-from ibm_migration.reference.salmonid.balancing_costs import balancing_costs, cannot_be_balanced
+from ibm_migration.reference.salmonid.balancing_costs import balancing_costs
 from ibm_migration.reference.salmonid.class_state import (
-    TINY,
     ClassState,
     GridTooLarge,
     count,
 )
 from ibm_migration.reference.salmonid.founder_cohorts import as_starting_state
-from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply, years_to_fill
-from ibm_migration.reference.salmonid.juveniles import hatch
-from ibm_migration.reference.salmonid.reproduction import spawn, spawn_in_hatchery
-from ibm_migration.reference.salmonid.shared_copies import signature_of, stack_rates
+from ibm_migration.reference.salmonid.founder_equilibrium import (
+    MOST_FOUNDER_CELLS,
+    FounderSupply,
+    years_to_fill,
+)
+from ibm_migration.reference.salmonid.reproduction import spawn
+from ibm_migration.reference.salmonid.shared_copies import (
+    rates_of_a_copy,
+    signature_of,
+    stack_rates,
+)
 from ibm_migration.reference.salmonid.stock import InfiniteStock
 from ibm_migration.reference.salmonid.trait_grids import TraitGrid, liability_grid, shared_grid
+from ibm_migration.scenario.event_plan import PREHISTORY, shapes_the_founders
 from ibm_migration.scenario.founder_conditions import precedes_the_start
 from ibm_migration.scenario.initial_state import StartingState
+from ibm_migration.scenario.loader import load
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.families import MOST_RECORDED
 from ibm_migration.scenario.schedule import Rates, Schedule, founder_rates
@@ -50,8 +54,7 @@ from ibm_migration.support.errors import InputError
 
 _CLASS_DEFINING_KEYS = re.compile(r"parr\.(phi|maturation)|\w+\.growth\.crowding")
 DEFAULT_FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
-_MOST_CELLS = 200_000_000  # with the working arrays, about 6 GB
-_MOST_CACHED = 128
+_MOST_CACHED = 256
 
 
 class _YearClasses(NamedTuple):
@@ -59,7 +62,6 @@ class _YearClasses(NamedTuple):
 
     fry: list[np.ndarray]  # of the past years by origin, the oldest first
     counted_eggs: np.ndarray | None  # the wild eggs of year 0, if `start.spawners` gives them
-    hatchery_eggs: np.ndarray  # of year 0, by origin
     has_equilibrium: bool  # It is always true if `start.spawners` is given.
 
 
@@ -91,11 +93,11 @@ def minimal_class_state(scenario: SalmonidScenario, schedule: Schedule | None = 
         shared = scenario.liabilities[0].model_copy(update={"sex_correlation": 1.0})
         grids["migration"] = liability_grid(shared, 0)
     class_state = ClassState(scenario, grids, schedule)
-    if class_state.cells > _MOST_CELLS:
+    if class_state.cells > MOST_FOUNDER_CELLS:
         raise InputError(
             f"rivers: the starting state would need {class_state.cells:,} numbers, beyond the "
-            f"limit of {_MOST_CELLS:,}. Use fewer rivers, hatcheries, major genes, years on a path "
-            "or loci"
+            f"limit of {MOST_FOUNDER_CELLS:,}. Use fewer rivers, hatcheries, major genes, years "
+            "on a path or loci"
         )
     return class_state
 
@@ -109,12 +111,19 @@ def _until_the_start(scenario: SalmonidScenario) -> SalmonidScenario:
         for one in scenario.environment
         if _CLASS_DEFINING_KEYS.match(one.parameter) or precedes_the_start(scenario, one)
     ]
-    later = {"harvest": (), "disturbances": (), "streams": None, "seed": None, "replicates": 1}
-    no_draws = {"posterior": None, "hindcast": None}
-    start = scenario.replaced(environment=tuple(kept_changes), **later | no_draws)
-    # These do not depend on what was removed, and would take long to make again.
-    vars(start).update(river_scenarios=scenario.river_scenarios, typed_rates=scenario.typed_rates)
-    return start
+    later = {"disturbances": (), "streams": None, "seed": None, "replicates": 1}
+    return scenario.redated(
+        environment=tuple(kept_changes),
+        harvest=tuple(
+            one for one in scenario.harvest if shapes_the_founders(one, scenario.calendar(0))
+        ),
+        **later | {"posterior": None, "hindcast": None},
+    )
+
+
+def _left_alone(scenario: SalmonidScenario) -> SalmonidScenario:
+    """Return the start of the same stock without fisheries and hatcheries."""
+    return _until_the_start(scenario.redated(harvest=(), hatcheries=()))
 
 
 def _start_of(scenario: SalmonidScenario) -> _Start:
@@ -131,64 +140,101 @@ def prepare_starts(scenarios: Sequence[SalmonidScenario]) -> None:
     longer than solving one. Each start is the same as if it had been solved alone.
     """
     groups = defaultdict(list)
-    for scenario in dict.fromkeys(map(_until_the_start, scenarios[: _MOST_CACHED // 2])):
+    scenarios = scenarios[: _MOST_CACHED // 4]
+    balanced = [_as_balanced(one) for one in scenarios if one.is_balanced]
+    for scenario in dict.fromkeys([*balanced, *map(_until_the_start, scenarios)]):
         if scenario not in _recent_starts and (signature := signature_of(scenario)):
             groups[signature, years_to_fill(scenario, founder_rates(scenario))].append(scenario)
     for group in groups.values():
         _solve_together(group)
 
 
-def _solve_together(scenarios: list[SalmonidScenario]) -> None:
-    """Find and cache the starts of scenarios that differ only in their rates."""
-    class_states = [minimal_class_state(one) for one in scenarios]
-    rates = [founder_rates(one) for one in scenarios]
+def _solve_together(scenarios: list[SalmonidScenario], unfished: tuple[int, ...] = ()) -> None:
+    """Find and cache the starts of scenarios that differ only in their rates.
 
-    def empty_supply(indices: list[int]) -> FounderSupply:
-        stock = InfiniteStock(class_states[indices[0]], len(indices))
-        return FounderSupply(stock, stack_rates([rates[index] for index in indices]))
-
-    everyone = list(range(len(scenarios)))
-    supply, year_classes = empty_supply(everyone), {}
+    The founders of the rivers `unfished` have met no fishery and no hatchery.
+    """
+    class_states = [
+        minimal_class_state(one).with_scenario(one.prehistory(unfished)) for one in scenarios
+    ]
+    rates = [rates_of_a_copy(one) for one in scenarios]
+    supply, year_classes, overfished = _empty_supply(class_states[0], rates), {}, {}
     for index, fry in supply.equilibria():
         own = supply.for_copy(index, class_states[index], rates[index])
         year_classes[index] = _year_classes(own, fry)
-    # A hatchery's rates are relative to the wild ones, and so would differ among the copies.
-    has_hatchery_fish = any(one.established for one in scenarios[0].hatcheries)
-    for indices in [[index] for index in everyone] if has_hatchery_fish else [everyone]:
-        # A linear stock keeps no trace of earlier year classes, and can be rescaled.
-        if not (supply.is_linear and indices == everyone):
-            supply = empty_supply(indices)
-        by_year = zip(*(year_classes[index].fry for index in indices), strict=True)
-        supply.fill([join(fry, COPY) for fry in by_year])
-        for position, index in enumerate(indices):
-            own = supply.for_copy(position, class_states[index], rates[index])
-            stock = _with_eggs_of_year_zero(own, year_classes[index])
-            state = as_starting_state(stock, year_classes[index].fry)
-            _recent_starts[scenarios[index]] = _Start(year_classes[index], state)
+        overfished[index] = () if unfished else _overfished(scenarios[index], fry)
+    if not supply.is_linear:  # A linear stock keeps no trace of earlier year classes.
+        supply = _empty_supply(class_states[0], rates)
+    by_year = zip(*(year_classes[index].fry for index in range(len(scenarios))), strict=True)
+    supply.fill([join(fry, COPY) for fry in by_year], is_dated=True)
+    for index, scenario in enumerate(scenarios):
+        if overfished[index]:
+            _solve_together([scenario], overfished[index])
+            continue
+        stock = supply.for_copy(index, class_states[index], rates[index])
+        founders = _at_year_zero(stock, year_classes[index], scenario)
+        state = replace(as_starting_state(founders, year_classes[index].fry), unfished=unfished)
+        _recent_starts[scenario] = _Start(year_classes[index], state)
     for oldest in list(_recent_starts)[:-_MOST_CACHED]:
         _recent_starts.pop(oldest, None)
 
 
+def _empty_supply(class_state: ClassState, rates: list[Rates], copies: int = 0) -> FounderSupply:
+    """Return a supply to an empty stock in the last year of a prehistory, with a copy per rates."""
+    stock = InfiniteStock(class_state, copies or len(rates))
+    return FounderSupply(stock, stack_rates(rates), PREHISTORY, with_hatcheries=True)
+
+
+def _overfished(scenario: SalmonidScenario, equilibrium: np.ndarray) -> tuple[int, ...]:
+    """List the rivers that would start empty only because of their fisheries or hatcheries."""
+    is_empty = wild(equilibrium).ravel() == 0
+    is_exploited = scenario.harvest or scenario.hatcheries
+    if scenario.start.spawners or scenario.start.fish or not (is_exploited and is_empty.any()):
+        return ()
+    alone = _start_of(_left_alone(scenario)).year_classes
+    has_fish = alone.has_equilibrium & (alone.fry[-1].ravel() > 0)
+    return tuple(np.flatnonzero(is_empty & has_fish).tolist())
+
+
 def _year_classes(supply: FounderSupply, equilibrium: np.ndarray) -> _YearClasses:
-    """Return the founders' year classes, given the equilibrium number of wild fry."""
+    """Return the founders' year classes, given the fry at equilibrium in the year of the start."""
     scenario = supply.stock.scenario
     is_at_equilibrium = bool(np.isfinite(equilibrium).all() and equilibrium.any())
-    given = scenario.start.fish or (
-        None if is_at_equilibrium else [DEFAULT_FOUNDERS] * len(scenario.sites)
-    )
-    fry, eggs = [equilibrium] * supply.ages, None
-    if scenario.start.spawners or given is not None:
-        guess = np.where(
-            (equilibrium > 0) & np.isfinite(equilibrium), equilibrium, DEFAULT_FOUNDERS
-        )
+    if is_at_equilibrium and not (scenario.start.spawners or scenario.start.fish):
+        return _YearClasses(_after_recent_changes(supply, equilibrium), None, True)
+    guess = np.where(np.isfinite(equilibrium), equilibrium, 0)
+    wild(guess)[wild(guess) == 0] = DEFAULT_FOUNDERS
+    if scenario.start.spawners:
         supply.fill([guess] * supply.ages)
-        if scenario.start.spawners:
-            fry, eggs = _fry_from_counts(supply), _eggs_from_counts(supply.stock, supply.rates, 0)
-        elif given is not None:
-            fry = [_fry_for_fish(supply, guess, given)] * supply.ages
-    hatchery_eggs, hatchery_fry = _established_hatchery_young(supply)
-    by_origin = [join([one, hatchery_fry], ORIGIN) for one in fry]
-    return _YearClasses(by_origin, eggs, hatchery_eggs, is_at_equilibrium or eggs is not None)
+        fry, eggs = _fry_from_counts(supply), _eggs_from_counts(supply.stock, supply.rates, 0)
+    else:
+        wanted = scenario.start.fish or [DEFAULT_FOUNDERS] * len(scenario.sites)
+        supply.fill([wild(guess)] * supply.ages)
+        fry, eggs = [_fry_for_fish(supply, wild(guess), wanted)] * supply.ages, None
+    reared = pick(guess, ORIGIN, HATCHERY_BORN)
+    for _ in range(3 if scenario.hatcheries else 0):  # Its own fish return to a hatchery too.
+        supply.fill([join([np.mean(fry, axis=0), reared], ORIGIN)] * supply.ages)
+        reared = pick(supply.next_fry(), ORIGIN, HATCHERY_BORN)
+    by_origin = [join([one, reared], ORIGIN) for one in fry]
+    return _YearClasses(by_origin, eggs, is_at_equilibrium or eggs is not None)
+
+
+def _after_recent_changes(supply: FounderSupply, equilibrium: np.ndarray) -> list[np.ndarray]:
+    """Return the last year classes before the start, the oldest first.
+
+    If a fishery or hatchery began or ended in the prehistory, the stock may not have reached its
+    `equilibrium` yet. It is then followed from the equilibrium before that date.
+    """
+    scenario, ages = supply.stock.scenario, supply.ages
+    periods = [*scenario.harvest, *(one.period for one in scenario.hatcheries)]
+    dates = [one.from_year for one in periods]
+    dates += [one.until_year + 1 for one in periods if one.until_year is not None]
+    if recent := [year for year in dates if 0 < year <= PREHISTORY]:
+        supply.year = min(recent) - 1
+        before = supply.equilibrium_fry()
+        if np.isfinite(before).all() and np.array_equal(wild(before) > 0, wild(equilibrium) > 0):
+            return ([before] * ages + supply.live_until(PREHISTORY))[-ages:]
+    return [equilibrium] * ages
 
 
 def _fry_from_counts(supply: FounderSupply) -> list[np.ndarray]:
@@ -241,41 +287,6 @@ def has_equilibrium(scenario: SalmonidScenario) -> bool:
     return _start_of(scenario).year_classes.has_equilibrium
 
 
-def _established_hatchery_young(like: FounderSupply) -> tuple[np.ndarray, np.ndarray]:
-    """Return a year's eggs by origin, and fry by hatchery, from the established hatcheries.
-
-    Each of them is assumed to get its full broodstock.
-    """
-    scenario = like.stock.scenario
-    eggs = zeros({ORIGIN: 1 + len(scenario.hatcheries), SITE: len(scenario.sites)})
-    if not any(one.established for one in scenario.hatcheries):
-        return eggs, pick(eggs, ORIGIN, HATCHERY_BORN)
-    stock = InfiniteStock(like.stock.class_state, 1)
-    supply = FounderSupply(stock, like.rates)
-    supply.fill([stock.everywhere(1)] * supply.ages)
-    for origin, one in enumerate(scenario.hatcheries, start=1):
-        if one.established:
-            each = _eggs_per_female(stock, supply.rates, scenario.site_of(one))
-            own = pick(pick(eggs, ORIGIN, origin), SITE, scenario.release_site(one))
-            own[...] = one.broodstock // 2 * each
-    fry = count(hatch(stock, supply.as_founders(eggs), supply.rates))
-    return eggs, pick(fry, ORIGIN, HATCHERY_BORN)
-
-
-def _eggs_per_female(stock: InfiniteStock, rates: Rates, site: int) -> float:
-    """Return the mean fecundity in a hatchery of the females that return to this river.
-
-    If no fish return there, the females of all rivers are used.
-    """
-    run = [pick(fish, SITE, site) for fish in stock.mature]
-    if not count(join(run, YEAR)).any():
-        run = [sum_over(fish, SITE) for fish in stock.mature]
-    females = pick(count(join(run, YEAR)), SEX, FEMALE).sum()
-    return float(
-        count(spawn_in_hatchery(stock.class_state, run, rates, site)[0]).item() / (females + TINY)
-    )
-
-
 def founding_stock(
     class_state: ClassState, copies: int, strengths: np.ndarray | None = None
 ) -> InfiniteStock:
@@ -283,33 +294,35 @@ def founding_stock(
 
     `strengths` are factors on its last wild broods, by brood, perhaps by copy, and by river.
     """
-    year_classes = _start_of(class_state.scenario).year_classes
-    supply = FounderSupply(InfiniteStock(class_state, copies), founder_rates(class_state.scenario))
-    if strengths is None:
-        supply.fill(year_classes.fry)
-        return _with_eggs_of_year_zero(supply, year_classes)
-    hatcheries = [np.ones_like(strengths)] * len(class_state.scenario.hatcheries)
-    by_origin = np.stack([strengths, *hatcheries], axis=1)
-    factors = [
-        on_axes(one.reshape(len(one), -1, one.shape[-1]), ORIGIN, COPY, SITE) for one in by_origin
-    ]
-    *of_fry, of_eggs = ([1.0] * supply.ages + factors)[-supply.ages - 1 :]
-    supply.fill([fry * factor for fry, factor in zip(year_classes.fry, of_fry, strict=True)])
-    stock = _with_eggs_of_year_zero(supply, year_classes)
+    scenario = class_state.scenario
+    year_classes, state = _start_of(scenario)
+    earlier = class_state.with_scenario(scenario.prehistory(state.unfished))
+    supply = _empty_supply(earlier, [founder_rates(scenario)], copies)
+    factors: list[Any] = [1.0] * (supply.ages + 1)
+    for brood in () if strengths is None else strengths:
+        by_origin = np.stack([brood, *[np.ones_like(brood)] * len(scenario.hatcheries)])
+        by_copy = by_origin.reshape(len(by_origin), -1, len(scenario.sites))
+        factors.append(on_axes(by_copy, ORIGIN, COPY, SITE))
+    *of_fry, of_eggs = factors[-supply.ages - 1 :]
+    fry = [one * factor for one, factor in zip(year_classes.fry, of_fry, strict=True)]
+    supply.fill(fry, is_dated=True)
+    stock = _at_year_zero(supply, year_classes, scenario)
     stock.eggs = stock.eggs * of_eggs
     return stock
 
 
-def _with_eggs_of_year_zero(supply: FounderSupply, year_classes: _YearClasses) -> InfiniteStock:
-    """Give a filled stock the counted spawners and the hatcheries' eggs, and return it."""
+def _at_year_zero(
+    supply: FounderSupply, year_classes: _YearClasses, scenario: SalmonidScenario
+) -> InfiniteStock:
+    """Give a filled stock the counted spawners and their eggs, and hand it over to `scenario`."""
     stock = supply.stock
     if year_classes.counted_eggs is not None:
-        stock.eggs = supply.as_founders(year_classes.counted_eggs)
+        wild(stock.eggs)[...] = wild(supply.as_founders(year_classes.counted_eggs))
         stock.scale_spawners(_ratio_to_counts(stock, 0))
         _set_past_spawners(stock, 0)
-    stock.eggs += supply.as_founders(year_classes.hatchery_eggs)
+    stock.follow(stock.class_state.with_scenario(scenario))
     stock.row["births"] = stock.everywhere(0)
-    if stock.scenario.traits.x:
+    if scenario.traits.x:
         stock.row["fitness"] = stock.everywhere(np.nan)
     return stock
 
@@ -317,18 +330,33 @@ def _with_eggs_of_year_zero(supply: FounderSupply, year_classes: _YearClasses) -
 def starting_state(scenario: SalmonidScenario) -> StartingState:
     """Return the cohorts of founders with which the simulator starts a run.
 
-    Its settings hold the density shift, the past spawners, and the costs of a balanced stock.
+    Its settings hold the density shift, the past spawners, the run and catch of year 0, and the
+    costs of a balanced stock.
     """
-    if scenario.start.balanced:
-        return _balanced_state(_until_the_start(scenario))
-    return _start_of(scenario).state
-
-
-@lru_cache(maxsize=64)
-def _balanced_state(scenario: SalmonidScenario) -> StartingState:
     state = _start_of(scenario).state
-    costs = balancing_costs(scenario, _steady_fry(scenario), threshold_shift(state.settings))
+    if not scenario.is_balanced:
+        return state
+    costs = _costs(_as_balanced(scenario))
     return replace(state, settings=state.settings | costs)
+
+
+def _as_balanced(scenario: SalmonidScenario) -> SalmonidScenario:
+    """Return the start of the stock under the conditions for which it is balanced."""
+    if changes := scenario.start.balanced_for:
+        try:
+            other = load(scenario.without_posterior, changes | {"start.balanced_for": None})
+        except InputError as error:
+            raise InputError(f"start.balanced_for: {error.problem}") from None
+        if other.sites != scenario.sites:
+            raise InputError("start.balanced_for: must leave the list of rivers as it is")
+        scenario = cast(SalmonidScenario, other)
+    return _left_alone(scenario)
+
+
+@lru_cache(maxsize=_MOST_CACHED)
+def _costs(scenario: SalmonidScenario) -> dict[str, Any]:
+    """Return the costs that balance a stock at the average size of its founders' year classes."""
+    return balancing_costs(scenario, np.mean(_start_of(scenario).year_classes.fry, axis=0))
 
 
 def check_pedigree_size(scenario: SalmonidScenario, replicates: int) -> None:
@@ -349,13 +377,3 @@ def check_pedigree_size(scenario: SalmonidScenario, replicates: int) -> None:
 def threshold_shift(settings: dict[str, list[Any]]) -> float:
     """Return how far the grid of the liability to migrate must allow for the effect of density."""
     return min(2 * np.abs(settings["density_shift"]).max(), 30)
-
-
-def _steady_fry(scenario: SalmonidScenario) -> np.ndarray:
-    """Return the size of an average year class among the founders."""
-    if not (has_equilibrium(scenario) or scenario.start.fish):
-        raise cannot_be_balanced(
-            "it has no equilibrium with fish under the founders' conditions. Give its present "
-            "size in start.spawners or start.fish, and it is balanced at that size"
-        )
-    return wild(np.mean(_start_of(scenario).year_classes.fry, axis=0))

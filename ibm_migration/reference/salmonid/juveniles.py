@@ -1,13 +1,13 @@
 """The juveniles of an infinite stock, from the egg until they enter a path."""
 
-from typing import Any
-
 import numpy as np
 
 from ibm_migration.reference.fertility import shape_factor
 from ibm_migration.reference.landscape import share
 from ibm_migration.reference.salmonid.axes import (
+    COPY,
     FEMALE,
+    GENOTYPE,
     HATCHERY_BORN,
     LENGTH,
     MIGRANT,
@@ -23,6 +23,7 @@ from ibm_migration.reference.salmonid.axes import (
     pick,
     rate_on_axes,
     sum_over,
+    to_plain_array,
     wild,
 )
 from ibm_migration.reference.salmonid.class_state import NUMBER, TINY, ClassState, count
@@ -61,8 +62,8 @@ def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
         earlier = pick(stock.past_spawners, YEAR, slice(1, None))
         loads = rate_on_axes(rates, "fry.delayed_competition", YEAR) * earlier
         factor = factor * np.exp(-sum_over(loads, YEAR) / scale_of(rates))
-    if stock.costs:
-        eggs = _after_costs(class_state, eggs, stock.costs)
+    if stock.costs is not None:
+        eggs = _after_costs(class_state, eggs, *stock.costs)
     selected = _after_selection_on_x(class_state, wild(eggs), optimum, width)
     fry = [stock.watershed.drift(selected * np.minimum(uncrowded * factor, 1), rates)]
     for origin, hatchery in enumerate(scenario.hatcheries, start=1):
@@ -79,15 +80,20 @@ def hatch(stock: InfiniteStock, eggs: np.ndarray, rates: Rates) -> np.ndarray:
 
 
 def _after_costs(
-    class_state: ClassState, eggs: np.ndarray, balance: dict[str, list[Any]]
+    class_state: ClassState, eggs: np.ndarray, intercepts: np.ndarray, slopes: np.ndarray
 ) -> np.ndarray:
-    """Weight the eggs of a balanced stock by the factor that their genes give their survival."""
-    costs = np.array(balance["costs"])
+    """Weight a balanced stock's eggs by the costs of their genes, but keep their number."""
+    laid, pooled = count(eggs), sum_over(eggs, ORIGIN, GENOTYPE)
     for index, name in enumerate(LIABILITIES):
         if name in class_state.grids:
-            factors = np.exp(-costs[:, index] @ class_state.values[name])
-            eggs = class_state.select(eggs, name, on_axes(factors, SITE, SLOT))
-    return eggs * on_axes(np.exp(balance["cost_offset"]), SITE)
+            numbers = to_plain_array(pick(pooled, SLOT, class_state.slots[name]), COPY, SITE, SLOT)
+            values = class_state.values[name]
+            means = numbers @ values.T / (numbers.sum(axis=-1, keepdims=True) + TINY)
+            costs = intercepts[:, index] + (slopes[:, index] @ means[..., None])[..., 0]
+            eggs = class_state.select(
+                eggs, name, on_axes(np.exp(-costs @ values), COPY, SITE, SLOT)
+            )
+    return eggs * (laid / (count(eggs) + TINY))
 
 
 def _after_selection_on_x(

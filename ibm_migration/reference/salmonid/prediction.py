@@ -90,7 +90,7 @@ def summary(scenario: SalmonidScenario) -> dict[str, Any]:
         ]
     ):
         figures["hatcheries"] = hatcheries
-    if scenario.start.balanced:
+    if scenario.is_balanced:
         figures["costs"] = cost_table(scenario)
     if len(rivers) == 1:
         return rivers[0] | figures
@@ -102,11 +102,7 @@ def summary(scenario: SalmonidScenario) -> dict[str, Any]:
 def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -> dict[str, Any]:
     """Return one river's R₀ and ESS, and its final values, Nₑ and lag in the projection `path`."""
     figures: dict[str, Any] = {"r0": growth_when_rare(scenario)[site], "ess": None}
-    if (
-        has_two_paths(scenario)
-        and len(scenario.sites) <= MOST_RIVERS_FOR_ESS
-        and not scenario.start.balanced
-    ):
+    if has_two_paths(scenario) and len(scenario.sites) <= MOST_RIVERS_FOR_ESS:
         ess = two_sex_ess(scenario, site=site)
         female, male = ess.phi or (np.nan, np.nan)
         figures |= {"ess": (female + male) / 2, "ess_female": female, "ess_male": male}
@@ -220,9 +216,7 @@ def lag(scenario: SalmonidScenario, site: int, generation: float) -> float | Non
 def warnings(scenario: SalmonidScenario) -> list[str]:
     """Return notes on the starting state, on the limits of the predictions, and on any costs."""
     evolves = has_two_paths(scenario) and scenario.liabilities[0].heritability > 0
-    # A balanced stock has no ESS to report, since the φ in its scenario is the equilibrium. None is
-    # computed for fish with a length.
-    evolves = evolves and not (scenario.start.balanced or scenario.growth)
+    evolves = evolves and not scenario.growth  # No ESS is computed for fish with a length.
     sexes_apart = [t for t in scenario.liabilities if t.loci and t.shared_loci < t.loci]
     notes = {
         "No equilibrium has fish at the founders' traits, so the run starts with "
@@ -235,6 +229,8 @@ def warnings(scenario: SalmonidScenario) -> list[str]:
         "The ESS is for the last year's rates, without noise or hatcheries.": evolves
         and len(scenario.sites) == 1
         and (final_epoch(scenario) is None or bool(scenario.hatcheries)),
+        "The ESS that `predict` gives is for the rates as typed. The stock evolves toward it only "
+        "with start.balanced = false.": evolves and scenario.is_balanced,
         "Loci that act in only one sex are projected with the infinitesimal model, which "
         "overstates the response to selection once alleles are nearly fixed.": bool(sexes_apart),
     }

@@ -84,14 +84,9 @@ def limit(
 
 
 def under_constant_conditions(scenario: SalmonidScenario) -> Series | None:
-    """Project the founders as if their conditions never changed, and nobody fished them."""
+    """Project the founders under constant conditions, without fisheries or hatcheries."""
     start = scenario.at_start
-    hatcheries = tuple(
-        one.model_copy(update={"until_year": None}) for one in start.hatcheries if one.established
-    )
-    undisturbed = start.replaced(
-        harvest=(), introductions=(), disturbances=(), hatcheries=hatcheries
-    )
+    undisturbed = start.replaced(harvest=(), introductions=(), disturbances=(), hatcheries=())
     found = limit(undisturbed, Schedule(founder_rates(start), {}))
     return found.path if found and found.last_year == scenario.years else None
 
@@ -165,6 +160,7 @@ def _project_copies(
     if scenario.past:
         projection = _projected_past(class_state, schedule, copies, breeds_true)
         projection.stock.follow(class_state)
+        projection.stock.row = {}
     else:
         projection = _Projection(class_state, schedule, copies, breeds_true)
     projection.advance_to(scenario.years, schedule)
@@ -196,8 +192,9 @@ class _Projection:
             if supply:
                 stock.eggs = supply.as_founders(count(stock.eggs))
             # The costs start after year 1, because the founders' own eggs do not pay them.
-            elif year == 1 and scenario.start.balanced:
-                stock.costs = starting_state(scenario.at_start).settings
+            elif year == 1 and scenario.is_balanced:
+                found = starting_state(scenario.at_start).settings
+                stock.costs = np.array(found["cost_intercepts"]), np.array(found["cost_slopes"])
             rows.append(stock.census())
             self._has_left_its_grid = stock.class_state.is_outgrown_by(rows[-1])
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ibm_migration.scenario.dotted_keys import flatten
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.schedule import Rates
+from ibm_migration.scenario.schedule import Rates, founder_rates
 
 # Copies cannot differ in these rates, which determine the grids or are read without a `COPY` axis.
 ONE_BY_ONE = (
@@ -36,6 +36,12 @@ def signature_of(scenario: SalmonidScenario) -> Hashable:
     ]
     classes = [(scenario.is_path_taken(n), path.years) for n, path in enumerate(scenario.paths)]
     return repr([fixed, classes, scenario.has_mature_parr])
+
+
+def rates_of_a_copy(scenario: SalmonidScenario) -> Rates:
+    """Return the founders' rates, with each hatchery's factors on the wild survival at sea."""
+    factors = enumerate((own.survival_factor for own in scenario.hatchery_rates), start=1)
+    return founder_rates(scenario) | {f"hatchery {origin}": own for origin, own in factors}
 
 
 def stack_rates(rates: list[Rates]) -> Rates:

@@ -82,13 +82,13 @@ class InfiniteStock:
         # The spawners of the last four years lie along `YEAR`, for delayed density dependence.
         self.past_spawners = zeros(places | {YEAR: 4})
         self.phi: np.ndarray | None = None  # replaces the scenario's φ in the search for the ESS
-        # Only a balanced stock has costs; see `balancing_costs`.
-        self.costs: dict[str, list[Any]] | None = None
+        # Only a balanced stock has costs, as intercepts and slopes; see `balancing_costs`.
+        self.costs: tuple[np.ndarray, np.ndarray] | None = None
         self.row: Row = {}
 
     def follow(self, class_state: ClassState) -> None:
         """Switch to another scenario with the same classes of fish, as when an option begins."""
-        self.class_state, self.scenario, self.row = class_state, class_state.scenario, {}
+        self.class_state, self.scenario = class_state, class_state.scenario
         self.watershed = Watershed(self.scenario)
 
     def one_copy(self, index: int, class_state: ClassState) -> "InfiniteStock":
@@ -128,8 +128,10 @@ class InfiniteStock:
             fish *= factor
 
     def scale_spawners(self, factor: np.ndarray) -> None:
-        """Multiply the numbers of spawners by a factor, and update their output columns."""
+        """Multiply the spawners, their run and its catch by a factor, and update their columns."""
         self.mature = [fish * factor for fish in self.mature]
+        for name in {"run", "catch", "catch_sea", "catch_coast", "catch_river"} & set(self.row):
+            self.row[name] = self.row[name] * factor
         self.row |= spawner_columns(self.class_state, self.mature)
 
     def census(self) -> Row:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ibm_migration.reference.salmonid.axes import (
+    COPY,
     MIGRANT,
     ORIGIN,
     PATH,
@@ -59,7 +60,10 @@ def _surviving_immature(
         for spent, fish in enumerate(stock.immature[path])
     ]
     for origin, own in enumerate(scenario.hatchery_rates if path == MIGRANT else (), start=1):
-        factor = np.minimum(on_axes(own.survival_factor, SEX, YEAR), 1 / (by_length + TINY))
+        # Copies that differ in the wild survival have factors of their own.
+        by_copy = rates.get(f"hatchery {origin}", own.survival_factor)
+        by_copy = by_copy.reshape(-1, *own.survival_factor.shape)
+        factor = np.minimum(on_axes(by_copy, COPY, SEX, YEAR), 1 / (by_length + TINY))
         for spent, fish in enumerate(living):
             pick(fish, ORIGIN, origin)[...] *= pick(factor, YEAR, spent)
     return living

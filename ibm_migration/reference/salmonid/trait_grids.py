@@ -81,10 +81,11 @@ class TraitGrid:
         return [8 * math.ceil(len(line.values) / 8) for line in self.lines]
 
 
-def liability_grid(trait: Liability, shift: float) -> TraitGrid | None:
+def liability_grid(trait: Liability, shift: float | None) -> TraitGrid | None:
     """Return the grid for a liability, or None if it is not heritable.
 
-    `shift` is how far density may move the threshold.
+    `shift` is how far density may move the threshold. If it is None, the trait does not evolve, and
+    the grid covers only the founders.
     """
     if trait.heritability == 0:
         return None
@@ -93,12 +94,10 @@ def liability_grid(trait: Liability, shift: float) -> TraitGrid | None:
     correlation = trait.shared_loci / trait.loci if trait.loci else trait.sex_correlation
     sds = [trait.genetic_sd * math.sqrt((1 + sign * correlation) / 2) for sign in (1, -1)]
     finest = max(trait.own_sd, 0.05 if correlation == 1 else 0.2)
-    half_range = _LIABILITY_RANGE + shift
-    lines = [
-        _infinitesimal_axis(sd, -min(half_range, 60 * sd), min(half_range, 60 * sd), finest)
-        for sd in sds
-        if sd > 0
-    ]
+    lines = []
+    for sd in filter(None, sds):
+        half_range = _MARGIN_SDS * sd if shift is None else min(_LIABILITY_RANGE + shift, 60 * sd)
+        lines.append(_infinitesimal_axis(sd, -half_range, half_range, finest))
     # A threshold sharper than the grid is smoothed over one step of it.
     return TraitGrid(tuple(lines), max(trait.own_sd, finest / 2))
 

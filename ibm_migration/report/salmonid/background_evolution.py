@@ -29,8 +29,8 @@ CONSTANT_CONDITIONS_STYLE: dict[str, Any] = {
 }
 BACKGROUND_EVOLUTION_NOTE = (
     "The line for constant conditions is the projection of the same founders without fishing or "
-    "any other change. It moves because the traits that were typed are not at an evolutionary "
-    "equilibrium. To start from a stock whose traits are, set start.balanced = true."
+    "any other change. It moves because the scenario has start.balanced = false, and its traits "
+    "are not at an evolutionary equilibrium."
 )
 
 

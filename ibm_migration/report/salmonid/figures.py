@@ -43,7 +43,7 @@ def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] 
     balanced start, and the run ends in constant conditions.
     """
     evolves = scenario.liabilities[0].heritability > 0 and not scenario.hatcheries
-    evolves = evolves and not scenario.start.balanced
+    evolves = evolves and not scenario.is_balanced
     epoch = final_epoch(scenario) if evolves and len(scenario.sites) == 1 else None
     ess = two_sex_ess(scenario).phi if epoch else None
     return (ess, epoch.first, epoch.last) if epoch and ess else None

@@ -3,6 +3,7 @@
 `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,13 @@ def spawning_ages(scenario: Any) -> list[int]:
         if name == "migrant" and scenario.has_mature_parr:
             ages.update(range(scenario.parr.age, scenario.parr.age + max(waits)))
     return sorted(ages)
+
+
+def longest_life(scenario: Any) -> int:
+    """Return the age by which all migrants have spawned, and all but one kelt in 1,000 has died."""
+    survival = min(np.max(scenario.rates_by_river("migrant.repeat_survival")), 0.9)
+    spawnings = math.ceil(math.log(1e-3) / math.log(survival)) if survival else 0
+    return int(scenario.oldest + spawnings * (1 + scenario.most_skipped_spawnings))
 
 
 def _possible_positions(scenario: Any, key: str) -> list[int]:

@@ -3,10 +3,12 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from ibm_migration.scenario.events import Harvest
 from ibm_migration.scenario.field_types import Flag, KeyProblem, NonNegative, Probability
+from ibm_migration.scenario.noise import logit_offset
 from ibm_migration.scenario.salmonid.growth import LengthCurve
 from ibm_migration.scenario.salmonid.life_history import YearlyProbabilities
 
@@ -31,7 +33,7 @@ class Fishery(Harvest):
     """
     first_rates: tuple[Probability, ...] | None = None
     """The harvest rates of the simulation's years 1, 2, and so on, such as those of a historical
-    record. `rate` applies after them.
+    record. `rate` applies after them, and the founders were fished at the mean of the first five.
     """
     ramp: tuple[NonNegative, NonNegative] | None = None
     """Two run sizes. There is no fishing up to the first, and the harvest rate rises linearly to
@@ -50,6 +52,8 @@ class Fishery(Harvest):
     """The standard deviation of implementation error, which is added to the logit of the intended
     harvest rate.
     """
+    outcome_centre: Literal["mean", "median"] = "mean"
+    """Whether the intended harvest rate is the mean or the median of those that result."""
 
     @model_validator(mode="after")
     def _one_policy(self) -> Self:
@@ -84,6 +88,12 @@ class Fishery(Harvest):
     @property
     def error_sds(self) -> tuple[float, float]:
         return self.forecast_sd, self.outcome_sd
+
+    def outcome_offset(self, intended: np.ndarray) -> np.ndarray | float:
+        """Return the factor on the odds of capture that centres the implementation error."""
+        if self.outcome_centre == "median":
+            return 1.0
+        return np.exp(logit_offset(intended, self.outcome_sd))
 
     @property
     def is_selective(self) -> bool:

@@ -19,6 +19,7 @@ from ibm_migration.scenario.field_types import (
     Probability,
     Settings,
 )
+from ibm_migration.scenario.salmonid.ages import longest_life
 from ibm_migration.scenario.validation_errors import first_problem
 from ibm_migration.support.errors import suggest_valid
 
@@ -32,7 +33,7 @@ class Hatchery(Settings):
     release_river: str | None = None
     """The river in which smolts are released, and to which they return. By default, `river`."""
     from_year: Count = 0
-    """The first year in which broodstock is taken."""
+    """The first year in which broodstock is taken. By default, it has always been taken."""
     until_year: Count | None = None
     """The last year in which broodstock is taken. By default, the last year of the run."""
     broodstock: Count
@@ -62,13 +63,17 @@ class Hatchery(Settings):
     ground.
     """
     weir_until_year: Count | None = None
-    """The last year in which the weir removes fish. By default, `until_year`."""
+    """The last year in which the weir removes fish. By default, the weir stays until the last of
+    the hatchery's fish has returned.
+    """
     smolts: Count | None = None
     """The largest number of smolts that is released in a year. By default, all survivors are
     released.
     """
-    established: Flag = False
-    """If true, the run starts with this hatchery's fish already at sea."""
+    established: Flag | None = None
+    """Whether the founders have lived with this hatchery, so that its fish are among them. By
+    default they have, unless its `from_year` is `first_year` or later.
+    """
     set: DottedOverrides = Field(default_factory=dict)
     """The values of `migrant.survival`, `migrant.maturity` and `straying.rate` that apply to this
     hatchery's fish, by dotted key.
@@ -154,6 +159,29 @@ def rates_of_hatchery_fish(hatchery: Hatchery, river: Any) -> HatcheryRates:
     )
 
 
+def with_weirs_dated(scenario: Any) -> tuple[Hatchery, ...]:
+    """Return the scenario's hatcheries, with a last year for each weir of one that closes.
+
+    By default, a weir stays until the hatchery's last fish has returned, or until another hatchery
+    takes over its river.
+    """
+
+    def dated(hatchery: Hatchery) -> Hatchery:
+        closes = hatchery.until_year
+        if closes is None or hatchery.weir_until_year is not None or not hatchery.weir:
+            return hatchery
+        successors = [
+            other.from_year - 1
+            for other in scenario.hatcheries
+            if other.from_year > closes
+            and (other.river == hatchery.river or len(scenario.sites) == 1)
+        ]
+        last = min([closes + longest_life(scenario), *successors])
+        return hatchery.model_copy(update={"weir_until_year": last})
+
+    return tuple(map(dated, scenario.hatcheries))
+
+
 def continued_hatcheries(baseline: Any, option: Any, from_year: int) -> list[dict[str, Any]]:
     """List the hatcheries of an option that takes over from a baseline in `from_year`.
 
@@ -179,7 +207,7 @@ def continued_hatcheries(baseline: Any, option: Any, from_year: int) -> list[dic
             names = {"river": None, "release_river": None} if len(option.sites) == 1 else {}
             continued.append(_closed(old, from_year - 1).model_copy(update=names))
     continued += [
-        new.model_copy(update={"from_year": max(new.from_year, from_year), "established": False})
+        new.model_copy(update={"from_year": max(new.from_year, from_year), "established": None})
         for new in unmatched
         if new.until_year is None or new.until_year >= from_year
     ]
@@ -190,7 +218,7 @@ def _closed(hatchery: Hatchery, last_year: int) -> Hatchery:
     """Return the hatchery with its broodstock collection and its weir ended by `last_year`."""
     if hatchery.from_year > last_year:
         never = {"from_year": NEVER, "until_year": NEVER, "weir_until_year": None}
-        return hatchery.model_copy(update=never | {"established": False})
+        return hatchery.model_copy(update=never | {"established": None})
     until, weir = hatchery.until_year, hatchery.weir_until_year
     ends = {"until_year": last_year if until is None else min(until, last_year)}
     return hatchery.model_copy(update=ends | {"weir_until_year": weir and min(weir, last_year)})

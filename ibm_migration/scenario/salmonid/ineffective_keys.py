@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ibm_migration.scenario.event_plan import shapes_the_founders
 from ibm_migration.scenario.shared_settings import NoEffect
 
 
@@ -13,7 +14,8 @@ def keys_without_effect(scenario: Any) -> NoEffect:
     yield from _life_cycle_keys(scenario)
     yield from _genetic_keys(scenario)
     for index, hatchery in enumerate(scenario.hatcheries_in_run_years):
-        if hatchery.from_year > scenario.years:
+        is_established = shapes_the_founders(scenario.hatcheries[index], scenario.calendar(0))
+        if hatchery.from_year > scenario.years and not is_established:
             yield f"hatcheries.{index}", "it is dated outside the run's years"
         if scenario.traits.x is None:
             yield f"hatcheries.{index}.width", "there is no [traits.x]"
@@ -26,6 +28,8 @@ def keys_without_effect(scenario: Any) -> NoEffect:
     for index, fishery in enumerate(scenario.harvest):
         if not fishery.is_selective or fishery.escapement is not None:
             yield f"harvest.{index}.of_the_run", "it applies only to the rate of a selective gear"
+        if not fishery.outcome_sd:
+            yield f"harvest.{index}.outcome_centre", "outcome_sd is 0"
         if not fishery.depends_on_run_size:
             yield f"harvest.{index}.forecast_sd", "a fixed rate needs no forecast"
     if not scenario.hatcheries:
@@ -92,7 +96,7 @@ def _genetic_keys(scenario: Any) -> NoEffect:
     if not (traits.growth and traits.growth.heritability):
         yield "growth.cost", "growth is not inherited; see [traits.growth]"
     if not scenario.heritable_liabilities:
-        yield "start.balanced", "neither migration, maturity nor growth is inherited; see [traits]"
+        yield "start.balanced_for", "neither migration, maturity nor growth is inherited"
     if all(path.years == 1 for path in scenario.paths):
         yield "traits.maturity", "all fish mature after one year"
     for name in ("migration", "maturity", "growth", "x"):

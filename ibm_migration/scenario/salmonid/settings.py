@@ -5,15 +5,17 @@ A path is one of the two life histories: 0 is the migrant, and 1 is the resident
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from statistics import fmean
 from typing import Annotated, Any, ClassVar, Self, cast
 
 import numpy as np
 from pydantic import Field
 
-from ibm_migration.scenario.dotted_keys import SEXES, split_key
+from ibm_migration.scenario.dotted_keys import SEXES, changes_between, split_key
+from ibm_migration.scenario.event_plan import dated_before, shapes_the_founders
 from ibm_migration.scenario.field_types import Count, Flag, KeyProblem, NonNegative, Positive
 from ibm_migration.scenario.key_declarations import Bookkeeping, OptionMayChange
 from ibm_migration.scenario.rivers import MOST_RIVERS
@@ -45,6 +47,7 @@ from ibm_migration.scenario.salmonid.hatchery import (
     check_hatcheries,
     continued_hatcheries,
     rates_of_hatchery_fish,
+    with_weirs_dated,
 )
 from ibm_migration.scenario.salmonid.life_history import (
     UNUSED_PATH,
@@ -66,6 +69,11 @@ _WAITING_TIME_KEYS = (
     "parr.smolt_ages",
     "migrant.repeat_after",
 )  # lists of proportions, of any length
+# These keys describe the founders themselves, or are no part of what a stock is balanced for.
+_NOT_BALANCED_FOR = {
+    "traits", "start", "harvest", "hatcheries", "introductions", "disturbances", "scale",
+    "streams", "uncertain", "posterior", "hindcast",
+}  # fmt: skip
 
 
 class SalmonidStart(Start):
@@ -78,9 +86,13 @@ class SalmonidStart(Start):
     """For each river, a list of factors on the wild young of the years up to year 0, oldest first.
     They say how much stronger each brood is than its spawners alone would suggest.
     """
-    balanced: Flag = False
-    """If true, the founders are at evolutionary equilibrium. Costs in fry survival are added that
-    cancel the selection on their traits.
+    balanced: Flag = True
+    """If true, the founders would be at evolutionary equilibrium without fisheries and hatcheries.
+    Costs in fry survival are added that cancel the selection on their heritable traits.
+    """
+    balanced_for: dict[str, Any] | None = None
+    """Values, by dotted key, that replace the scenario's own when those costs are worked out.
+    `sweep` fills this in, so that its points keep the costs of the base scenario.
     """
 
 
@@ -133,6 +145,11 @@ class SalmonidScenario(Scenario):
         traits = {name: getattr(self.traits, name) for name in LIABILITIES}
         return [name for name, trait in traits.items() if trait and trait.heritability]
 
+    @property
+    def is_balanced(self) -> bool:
+        """Whether costs keep any trait at evolutionary equilibrium."""
+        return self.start.balanced and bool(self.heritable_liabilities)
+
     @cached_property
     def below(self) -> tuple[int, ...]:
         """The position of the reach that each reach drains into, or `watershed.SEA`."""
@@ -141,7 +158,7 @@ class SalmonidScenario(Scenario):
     @cached_property
     def hatcheries_in_run_years(self) -> tuple[Hatchery, ...]:
         """The hatcheries, dated in years since the start of the run."""
-        return tuple(one.counted_from(self.first_year) for one in self.hatcheries)
+        return tuple(one.counted_from(self.first_year) for one in with_weirs_dated(self))
 
     @property
     def _all_fisheries(self) -> tuple[Fishery, ...]:
@@ -208,7 +225,7 @@ class SalmonidScenario(Scenario):
 
         Otherwise they are created directly in each age class.
         """
-        is_established = any(one.established for one in self.hatcheries)
+        is_established = any(shapes_the_founders(one, self.calendar(0)) for one in self.hatcheries)
         has_history = is_established or self.start.brood_strengths
         return bool(self.longest_wait or self.most_skipped_spawnings or has_history or self.growth)
 
@@ -310,7 +327,7 @@ class SalmonidScenario(Scenario):
         return list(plausibility.missing_inbreeding(self, counts))
 
     def notes(self) -> list[str]:
-        return [*timing_notes.smolt_years(self), *timing_notes.weirs_that_open(self)]
+        return list(timing_notes.smolt_years(self))
 
     def site_of(self, hatchery: Hatchery) -> int:
         """Return the position of the river in which the hatchery takes its broodstock."""
@@ -484,13 +501,39 @@ class SalmonidScenario(Scenario):
 
     def life_cycle(self) -> dict[str, Any]:
         by_length = [*map(self.matures_by_length, (0, 1)), bool(self.parr.by_length.smolting)]
-        established = [index for index, one in enumerate(self.hatcheries) if one.established]
         return {
             "[growth]": bool(self.growth),
             "whether fish mature or smolt by length": by_length,
             "which reach drains into which": self.below,
-            "which hatcheries are established": established,
         }
+
+    def prehistory(self, unfished: Collection[int] = ()) -> Self:
+        earlier = super().prehistory(unfished)
+        # The runs of the years before the start are known, so there are no errors.
+        exact = {"first_rates": None, "forecast_sd": 0.0, "outcome_sd": 0.0}
+        harvest = tuple(
+            one.model_copy(
+                update=exact | ({"rate": fmean(one.first_rates[:5])} if one.first_rates else {})
+            )
+            for one in earlier.harvest
+        )
+        hatcheries = tuple(
+            dated_before(one, self.calendar(0), self.site_of(one) not in unfished)
+            for one in with_weirs_dated(self)
+        )
+        return earlier.redated(harvest=harvest, hatcheries=hatcheries)
+
+    def keeping_costs_of(self, base: Self) -> dict[str, Any]:
+        if not self.is_balanced or self.sites != base.sites:
+            return {}
+        own, wanted = (
+            one.model_dump(
+                mode="json", exclude_none=True, exclude=_NOT_BALANCED_FOR | self.BOOKKEEPING
+            )
+            for one in (self, base)
+        )
+        restored = (base.start.balanced_for or {}) | dict(changes_between(own, wanted))
+        return {"start.balanced_for": restored} if restored else {}
 
     def can_follow(self, baseline: Self) -> bool:
         return len(self.hatcheries) >= len(baseline.hatcheries)

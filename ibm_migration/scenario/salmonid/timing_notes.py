@@ -27,16 +27,3 @@ def smolt_years(scenario: Any) -> Iterator[str]:
         elif change.kind == "series":
             note += " If the series goes by smolt year, give it lag = 1."
         yield note
-
-
-def weirs_that_open(scenario: Any) -> Iterator[str]:
-    """Yield a note for each weir that opens while its hatchery's fish are still at sea."""
-    for index, hatchery in enumerate(scenario.hatcheries):
-        last = hatchery.until_year
-        ends = last is not None and scenario.calendar(0) < last < scenario.calendar(scenario.years)
-        if ends and hatchery.weir and hatchery.weir_until_year is None:
-            yield (
-                f"hatcheries.{index}: the weir opens after {last}, when broodstock collection "
-                "ends, although hatchery-born fish are still at sea. To keep it closed, set "
-                "weir_until_year."
-            )
