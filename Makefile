@@ -5,7 +5,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 INSTALL = $(BIN)/pip install -q --prefer-binary -c constraints.txt -e '$(1)' \
 	|| { echo "The pinned versions did not install; trying the newest."; $(BIN)/pip install -q -e '$(1)'; }
 
-.PHONY: demo app quick test test-long lint keys docs figures verify bench constraints
+.PHONY: demo app quick test test-long lint snapshots keys docs figures verify bench constraints
 
 demo: .venv/.core
 	$(BIN)/ibm-migration run steelhead --replicates 8 --seed 1 --out outputs/demo --overwrite
@@ -22,6 +22,9 @@ test: .venv/.dev
 
 test-long: .venv/.dev
 	$(PYTEST) -m 'long and not verify' $(ARGS)
+
+snapshots: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/snapshots.py
 
 keys: .venv/.core
 	$(BIN)/python docs/key_tables.py
