@@ -1,15 +1,22 @@
-"""This module measures the risks of extinction and quasi-extinction, and predicts persistence."""
+"""The risks of extinction and quasi-extinction, and the prediction of persistence.
 
+Where only a part of the real stock is simulated, its few fish fluctuate more than the real ones,
+and the infinite stock fluctuates less. What happens to both therefore happens to the real stock.
+What happens to only one of them is undecided, unless there are enough simulated fish.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from ibm_migration.analysis.history import History
-from ibm_migration.analysis.infinite_stock_limits import limit_for
+from ibm_migration.analysis.infinite_stock_limits import limit_for, projection_for
 from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure
 from ibm_migration.reference.infinite_stock_limit import Limit
-from ibm_migration.reference.landscape import share
+from ibm_migration.reference.landscape import Series, share
 from ibm_migration.scenario import Scenario
 from ibm_migration.support.number_formats import number
 
@@ -51,11 +58,16 @@ def infinite_stock_fate(limit: Limit) -> Literal["persists", "dies", "dwindles",
 def risks_and_persistence(scenario: Scenario, history: History) -> list[Measure]:
     """Return a replicate's risks, and its persistence compared with that of the infinite stock."""
     limit = None if history.stop_reason else limit_for(scenario, history)
-    died = history.extinction_year is not None
-    found = risk_measures(scenario, history, years_below_threshold(scenario, history))
+    below = years_below_threshold(scenario, history)
+    found = risk_measures(scenario, history, below)
     if not getattr(scenario, "hatcheries", ()):  # Without a hatchery, all fish are wild.
         found = [one for one in found if not one.quantity.startswith("wild_")]
-    return [*found, _persistence(limit, died)] if limit else found
+    return [*found, _persistence(limit, occurred(below["extinction_risk"]))] if limit else found
+
+
+def occurred(years: np.ndarray) -> float:
+    """Return 1 if an event occurred in any of the years, else NaN if any is undecided, else 0."""
+    return 1.0 if (years == 1).any() else float(years.sum())
 
 
 def risk_measures(
@@ -63,7 +75,7 @@ def risk_measures(
 ) -> list[Measure]:
     """Return whether each kind of extinction or quasi-extinction occurred after `today`.
 
-    Each measure is 1 or 0, and becomes a probability once it is pooled over replicates.
+    Each measure is 1, 0 or NaN, and becomes a probability once it is pooled over replicates.
     """
     threshold = f"{scenario.quasi_extinction:,} {scenario.COUNTED}"
     meanings = {
@@ -76,31 +88,48 @@ def risk_measures(
             "Share whose wild-born fish fell below the threshold, as a mean over a generation"
         ),
     }
-    events = {name: years.any() for name, years in below.items()}
-    means = _running_means(scenario, history.series[scenario.COUNTED].sum(axis=1))
-    events["final_risk"] = (means[np.isfinite(means)][-1:] < scenario.quasi_extinction).any()
+    events = {name: occurred(years) for name, years in below.items()}
+
+    def final_mean(series: Series) -> np.ndarray:
+        means = _running_means(scenario, series[scenario.COUNTED].sum(axis=1))
+        return means[np.isfinite(means)][-1:]
+
+    events["final_risk"] = occurred(
+        _below(scenario, history, final_mean, scenario.quasi_extinction)
+    )
     return [
-        Measure(name, meaning, float(events[name]), is_event=True)
+        Measure(name, meaning, events[name], is_event=True)
         for name, meaning in meanings.items()
         if name in events
     ]
 
 
 def years_below_threshold(scenario: Scenario, history: History) -> dict[str, np.ndarray]:
-    """Return, for each risk and year from 0, whether the stock was extinct or quasi-extinct."""
-    years, at_risk = np.arange(history.last_year + 1), scenario.years_at_risk()
-    lost_in = history.last_year + 1 if history.extinction_year is None else history.extinction_year
-    below = {"extinction_risk": years >= lost_in}
+    """Return, for each risk and year from 0, whether the stock was extinct or quasi-extinct.
+
+    That is 1 or 0, or NaN where it is undecided.
+    """
+    at_risk = scenario.years_at_risk()[: history.last_year + 1]
+
+    def below(column: str, statistic: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return _below(
+            scenario,
+            history,
+            lambda series: statistic(series[column].sum(axis=1)),
+            scenario.quasi_extinction,
+        )
+
+    found = {"extinction_risk": _years_extinct(scenario, history)}
     names = {
         scenario.COUNTED: ("quasi_extinction_risk", "running_mean_risk"),
         "wild_spawners": ("wild_risk", "wild_running_mean_risk"),
     }
     for column in filter(history.series.__contains__, names):
-        counts, (yearly, running) = history.series[column].sum(axis=1), names[column]
-        below[yearly] = at_risk[years] & (counts < scenario.quasi_extinction)
+        yearly, running = names[column]
+        found[yearly] = below(column, lambda counts: np.where(at_risk, counts, np.nan))
         if scenario.generation > 1 or column == "wild_spawners":
-            below[running] = _running_means(scenario, counts) < scenario.quasi_extinction
-    return below
+            found[running] = below(column, partial(_running_means, scenario))
+    return found
 
 
 def river_years_below_threshold(scenario: Scenario, history: History, site: int) -> np.ndarray:
@@ -108,8 +137,46 @@ def river_years_below_threshold(scenario: Scenario, history: History, site: int)
 
     The count that is tested is the running mean over one generation.
     """
-    means = _running_means(scenario, history.series[scenario.COUNTED][:, site])
-    return means < scenario.quasi_extinction_in(site)
+    return _below(
+        scenario,
+        history,
+        lambda series: _running_means(scenario, series[scenario.COUNTED][:, site]),
+        scenario.quasi_extinction_in(site),
+    )
+
+
+def _below(
+    scenario: Scenario, history: History, count: Callable[[Series], np.ndarray], threshold: float
+) -> np.ndarray:
+    """Return 1 where the real stock's count is below the threshold, 0 where not, and else NaN."""
+    counts = count(history.series)
+    is_below, share_needed = counts < threshold, share_needed_for_risk(scenario.real(threshold))
+    is_few = counts * scenario.fraction < FEWEST_AT_THRESHOLD
+    if scenario.simulated_share * (1 + 1e-9) >= share_needed or not is_few.any():
+        return is_below.astype(float)
+    projected = _projection(scenario, history)
+    also_below = count(projected) < threshold if projected else False
+    return np.where(is_below == also_below, is_below, np.nan)
+
+
+def _years_extinct(scenario: Scenario, history: History) -> np.ndarray:
+    """Return 1 for the years in which the real stock is extinct, 0 where not, and else NaN."""
+    gone = np.zeros(history.last_year + 1)
+    if history.extinction_year is None:
+        return gone
+    gone[history.extinction_year :] = 1
+    if scenario.simulated_share >= 1:
+        return gone
+    projected = _projection(scenario, history)
+    fish = scenario.real(projected["fish"].sum(axis=1)) if projected else np.full(len(gone), np.inf)
+    most_to_come = np.maximum.accumulate(fish[::-1])[::-1]
+    return np.where((gone == 1) & (most_to_come >= _EXTINCT_BELOW), np.nan, gone)
+
+
+def _projection(scenario: Scenario, history: History) -> Series | None:
+    """Return the replicate's projection over the years that it reached."""
+    path = projection_for(scenario, history)
+    return path and {name: values[: history.last_year + 1] for name, values in path.items()}
 
 
 def _running_means(scenario: Scenario, counts: np.ndarray) -> np.ndarray:
@@ -127,10 +194,10 @@ def _running_means(scenario: Scenario, counts: np.ndarray) -> np.ndarray:
     return means
 
 
-def _persistence(limit: Limit, died: bool) -> Measure:
+def _persistence(limit: Limit, died: float) -> Measure:
     """Return whether the replicate persisted, with a prediction if the limit's fate is clear."""
     measure, fate = (
-        Measure(*_PERSISTENCE, float(not died), is_event=True),
+        Measure(*_PERSISTENCE, 1 - died, is_event=True),
         infinite_stock_fate(limit),
     )
     if fate == "dwindles":
@@ -146,7 +213,7 @@ def _persistence(limit: Limit, died: bool) -> Measure:
         )
         return replace(measure, note=note)
     note = ""
-    if died and fate == "persists":
+    if died == 1 and fate == "persists":
         fewest = limit.path["fish"].sum(axis=1).min()
         note = (
             f"The projected stock persists, and its lowest number is {number(fewest, 3)} fish. "

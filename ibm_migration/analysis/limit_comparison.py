@@ -109,10 +109,7 @@ class LimitComparison:
             self.caveat = "The projected stock grows without bound, so the means get no verdict."
         elif infinite_stock_fate(self.limit) != "persists":
             self.limit = None
-            self.caveat = (
-                "The projected stock dies out, so the means of the surviving replicates get no "
-                "verdict."
-            )
+            self.caveat = "The projected stock dies out, so the means get no verdict."
 
     def mean(
         self,
@@ -134,7 +131,8 @@ class LimitComparison:
         path = finite_mean(paths, axis=1)
         both = np.isfinite(observed) & np.isfinite(path)
         gaps = (observed - path)[both] + finite_mean(path[both])
-        measure = mean_of(*names, gaps)
+        # The mean of the gaps is the same but for rounding, which could take a 0 below 0.
+        measure = replace(mean_of(*names, gaps), observed=float(finite_mean(observed[both])))
         # Environmental noise cancels in the differences, but belongs in the mean's own interval.
         if has_environmental_noise(self.scenario):
             interval = series_interval(observed[both])
@@ -205,7 +203,7 @@ class LimitComparison:
         if self.scenario.plan.harvest:
             names, years = ("catch", "Catch per year"), summary_years(self.scenario)
             measures.append(mean_of(*names, total_over_rivers("catch")(self.history.series)[years]))
-            if self.limit and "catch" in self.limit.copies and measures[-1].observed:
+            if self.limit and np.any(self.limit.copies.get("catch", np.zeros(0))[years]):
                 measures[-1] = self.mean(names, total_over_rivers("catch"), fish)
             measures += catch_variability_measures(self.scenario, self.history)
         return measures

@@ -8,6 +8,7 @@ import numpy as np
 
 from ibm_migration.analysis.catch_variability import CATCH_VARIABILITY, catch_variability_measures
 from ibm_migration.analysis.extinction_risk import (
+    occurred,
     risk_measures,
     river_years_below_threshold,
     years_below_threshold,
@@ -50,6 +51,8 @@ MEANINGS = {
     "portfolio_effect": "Portfolio effect",
     "phi": "φ (share that migrates)",
     "age_female": "Mean age of spawning females",
+    "age_migrant_female": "Mean age of spawning migrant females",
+    "age_resident_female": "Mean age of spawning resident females",
     "length_female": "Mean length of spawning females (mm)",
     "length_migrant_female": "Mean length of spawning migrant females (mm)",
     "length_resident_female": "Mean length of spawning resident females (mm)",
@@ -60,6 +63,7 @@ MEANINGS = {
     "heterozygosity": "Heterozygosity at the end",
     "inbreeding": "Mean inbreeding (F) of the rivers at the end",
 }
+FEMALE_AGES = ("age_female", "age_migrant_female", "age_resident_female")
 FEMALE_LENGTHS = ("length_female", "length_migrant_female", "length_resident_female")
 _COUNTS = {  # Each of these quantities is the total of an output column.
     "spawners": "spawners",
@@ -69,10 +73,10 @@ _COUNTS = {  # Each of these quantities is the total of an output column.
 }
 _TOLERANCES = {
     "migrant_spawners": relative_tolerance("abundance"),
-    "age_female": absolute_tolerance("age"),
+    **dict.fromkeys(FEMALE_AGES, absolute_tolerance("age")),
     **dict.fromkeys(FEMALE_LENGTHS, relative_tolerance("length")),
 }
-# A comparison of options stores these quantities year by year.
+# A comparison of options stores these quantities year by year, by position. New ones go last.
 TRAJECTORY_QUANTITIES = (
     "spawners",
     "wild_spawners",
@@ -81,6 +85,7 @@ TRAJECTORY_QUANTITIES = (
     "phi",
     "age_female",
     *FEMALE_LENGTHS,
+    *FEMALE_AGES[1:],
 )
 _MOST_FOLLOWED_YEARS = 100
 _MOST_BY_RIVER = 200
@@ -152,7 +157,7 @@ def measure_outcomes(scenario: Scenario, history: History, with_theory: bool) ->
     below = years_below_threshold(scenario, history)
     for site, (name, river) in enumerate(risks_by_river(scenario).items()):
         below[name] = river_years_below_threshold(scenario, history, site)
-        measures.append(Measure(name, f"Risk in {river}", float(below[name].any()), is_event=True))
+        measures.append(Measure(name, f"Risk in {river}", occurred(below[name]), is_event=True))
     measures += catch_variability_measures(scenario, history)
     if len(scenario.sites) > 1:
         effect = portfolio_effects(series[scenario.COUNTED][years]).average_cv.value
@@ -179,7 +184,7 @@ def _risks_by_period(scenario: Scenario, below: dict[str, np.ndarray]) -> list[M
         Measure(
             period_risk_name(scenario, risk, period),
             BY_PERIOD,
-            float(years[period.start : period.stop].any()),
+            occurred(years[period.start : period.stop]),
             is_event=True,
         )
         for risk, years in below.items()

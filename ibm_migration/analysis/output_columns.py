@@ -21,7 +21,7 @@ _WEIGHTS = {
     r"phi.*": ("choosers", "eggs"),
     r"(?:age|length)_((?:fe)?male)": (r"(migrant|resident)_\1s",),
     r"length_((?:fe)?male)(_age_\d+)": (r"(migrant|resident)_\1s\2", r"(migrant|resident)_\1s"),
-    r"length_((?:migrant|resident)_(?:fe)?male)": (r"\1s",),
+    r"(?:age|length)_((?:migrant|resident)_(?:fe)?male)": (r"\1s",),
     r"smolt_.*": ("smolts",),
     r"catch_length": ("catch",),
     r"phos": ("spawners",),

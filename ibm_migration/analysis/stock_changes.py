@@ -17,6 +17,7 @@ from ibm_migration.analysis.limit_comparison import (
     value_in_river,
 )
 from ibm_migration.analysis.models import analysis_of
+from ibm_migration.analysis.withheld_results import is_too_few
 from ibm_migration.scenario import Scenario
 from ibm_migration.support.number_formats import number
 
@@ -117,7 +118,8 @@ class StockChanges:
         if not self.changes:
             return []
         total, *others = self.changes
-        if all(one.extinction_year is not None for one in self._histories):
+        is_whole = self._scenario.simulated_share >= 1  # A part dies out sooner than the whole.
+        if is_whole and all(one.extinction_year is not None for one in self._histories):
             return [self._on_the_extinction(total)]
         clear = [_describe(one) for one in others if one.is_clear][:_MOST_REPORTED]
         clear += [_describe_uncertain(one) for one in others if one.is_large_but_uncertain]
@@ -173,7 +175,11 @@ class StockChanges:
             self._change_in(FollowedQuantity(name, name, value_in_river(counted, site)))
             for site, name in enumerate(sites if len(sites) > 1 else ())
         ]
-        losses = [one for one in rivers if one.is_clear and one.mean < 0]
+        losses = [
+            one
+            for one in rivers
+            if one.is_clear and one.mean < 0 and not is_too_few(self._scenario, one.before.mean())
+        ]
         if not losses:
             return ""
         worst = min(losses, key=lambda one: one.mean / one.before.mean())

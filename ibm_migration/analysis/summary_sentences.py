@@ -1,10 +1,12 @@
 """This module puts a run's answer and its comparisons with theory into sentences."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import product
 from typing import Any
 
 from ibm_migration.analysis.models import Analysis
 from ibm_migration.analysis.verdicts import Row
+from ibm_migration.scenario.dotted_keys import SEXES
 from ibm_migration.support.number_formats import number
 
 _IN_WORDS = {
@@ -69,17 +71,25 @@ def worth_showing(rows: list[Row]) -> list[Row]:
     """Return the rows that are worth showing to a reader.
 
     Invasion outcomes that were neither predicted nor observed are left out. So is persistence
-    without a verdict, which only repeats the extinction risk. A mean length over migrants and
-    residents together is left out where each has its own.
+    without a verdict, which only repeats the extinction risk. A mean age or length over migrants
+    and residents together is left out where each has its own.
     """
-    has_both_paths = any(row["quantity"] == "length_migrant_female" for row in rows)
-    joint_lengths = ("length_female", "length_male") if has_both_paths else ()
+    joint = joint_means({row["quantity"] for row in rows})
     return [
         row
         for row in rows
         if (not row["quantity"].startswith("outcome_") or row["observed"] or row["predicted"] > 0)
         and (row["quantity"] != "persistence" or row["verdict"])
-        and (row["quantity"] not in joint_lengths or row["verdict"] == "differs")
+        and (row["quantity"] not in joint or row["verdict"] == "differs")
+    ]
+
+
+def joint_means(quantities: Collection[str]) -> list[str]:
+    """Return the mean ages and lengths of all spawners that are also given by path."""
+    return [
+        f"{trait}_{sex}"
+        for trait, sex, path in product(("age", "length"), SEXES, ("migrant", "resident"))
+        if f"{trait}_{path}_{sex}" in quantities
     ]
 
 

@@ -5,13 +5,19 @@ tolerance, and `differs` if it lies wholly outside. Otherwise it is `inconclusiv
 """
 
 import math
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ibm_migration.analysis.intervals import independent_interval, series_interval, share_interval
+from ibm_migration.analysis.intervals import (
+    NO_INTERVAL,
+    independent_interval,
+    series_interval,
+    share_interval,
+)
 
 # The tolerances are fixed in advance. docs/comparisons.md gives the reasons.
 TOLERANCES = {
@@ -39,6 +45,13 @@ COLUMNS = [
 ]  # fmt: skip
 Row = dict[str, Any]  # Its keys are `COLUMNS`.
 _MOST_SAMPLES = 100_000
+# Stored studies know a quantity only by its name, so its kind is told from that.
+_COUNTS = re.compile(
+    r"((wild|migrant)_)?spawners(_in_.*)?|fry|smolts|mature_parr|catch|mean_fish(_.*)?|"
+    r"fish_in_(largest|smallest)|(migrant|resident)_(fe)?males|migrants_above_barrier_.*|"
+    r"(migrants|residents|eggs)(_vs_.*)?"
+)
+_SIGNED = re.compile(r"(mean_)?trait.*|growth_mean|lag(_vs_.*)?|fst|theta|autocorrelation")
 
 
 @dataclass(frozen=True)
@@ -59,7 +72,7 @@ class Measure:
     observed: float
     expected: Expected = Expected()
     interval: tuple[float, float] = (np.nan, np.nan)  # It comes from this replicate's years alone.
-    is_event: bool = False  # An event is 1 or 0, and is pooled as a binomial proportion.
+    is_event: bool = False  # An event is 1, 0 or NaN (undecided), and is pooled as a proportion.
     # Values are raised to this power before they are averaged. For a yearly growth rate it is the
     # number of years of growth, and −1 gives a harmonic mean.
     years: int = 1
@@ -79,6 +92,11 @@ def expected_within_share(
 ) -> Expected:
     """Return a prediction whose tolerance is a share of its value, or of `of` if given."""
     return Expected(float(value), reference, TOLERANCES[kind] * float(value if of is None else of))
+
+
+def only_counts(measures: list[Measure]) -> list[Measure]:
+    """Return the numbers of fish. An extinct stock has no traits, but it has these: they are 0."""
+    return [one for one in measures if _COUNTS.fullmatch(one.quantity)]
 
 
 def mean_of(
@@ -113,13 +131,28 @@ def pool_measures(measures: Iterable[Measure]) -> list[Row]:
     """Pool measures over replicates, and return a row for each quantity and source of prediction.
 
     Replicates that settled on different states have different sources, and so get separate rows.
+    But a number of fish is pooled over all replicates if some have no prediction of it, because
+    those are the ones that fared worst. An event that is undecided in any replicate has no value.
     """
     groups: dict[tuple[str, str], _PooledQuantity] = {}
+    counts: dict[str, _PooledQuantity] = {}
+    unpredicted = set()
     for measure in measures:
-        if math.isfinite(measure.observed):
-            key = measure.quantity, measure.expected.reference
+        name = measure.quantity
+        if math.isfinite(measure.observed) or measure.is_event:
+            key = name, measure.expected.reference
             groups.setdefault(key, _PooledQuantity(measure)).add(measure)
-    return [group.row() for group in groups.values()]
+        if math.isfinite(measure.observed) and _COUNTS.fullmatch(name):
+            alone = replace(measure, expected=Expected())
+            counts.setdefault(name, _PooledQuantity(alone)).add(alone)
+            if not measure.is_judged:
+                unpredicted.add(name)
+    merged = {name for name in unpredicted if sum(name == one for one, _ in groups) > 1}
+    pooled = {
+        (name, "" if name in merged else source): counts[name] if name in merged else group
+        for (name, source), group in groups.items()
+    }
+    return [group.row() for group in pooled.values()]
 
 
 @dataclass
@@ -147,6 +180,7 @@ class _PooledQuantity:
     observed: float = 0.0
     predicted: float = 0.0
     tolerance: float = 0.0
+    lowest: float = math.inf
     values: _RunningMoments = field(default_factory=_RunningMoments)
     # The gaps are the differences between each replicate and its own prediction.
     gaps: _RunningMoments = field(default_factory=_RunningMoments)
@@ -155,6 +189,7 @@ class _PooledQuantity:
         observed, predicted = measure.observed**measure.years, measure.expected.value**measure.years
         self.count += 1
         self.observed += observed
+        self.lowest = min(self.lowest, observed)
         self.predicted += (predicted - self.predicted) / self.count
         self.tolerance += (measure.expected.tolerance - self.tolerance) / self.count
         self.values.add(observed, self.count)
@@ -167,8 +202,10 @@ class _PooledQuantity:
             self._back_transformed, (self.observed / self.count, self.predicted)
         )
         low, high = self._interval(self.count, self.values, first.interval)
+        if low < 0 <= self.lowest and not _SIGNED.fullmatch(first.quantity):
+            low = 0.0
         paired_low, paired_high = self._paired_interval(self.count)
-        judged = math.isfinite(predicted) and math.isfinite(self.tolerance)
+        judged = all(map(math.isfinite, (observed, predicted, self.tolerance)))
         word = verdict(paired_low, paired_high, predicted, self.tolerance) if judged else None
         needed = self._samples_needed(predicted) if word == "inconclusive" else np.nan
         # If extinction was neither predicted nor observed, persistence is not reported as
@@ -209,6 +246,8 @@ class _PooledQuantity:
     ) -> tuple[float, float]:
         """Return the interval that `samples` samples with this mean and variance would give."""
         mean = self.observed / self.count
+        if math.isnan(mean):
+            return NO_INTERVAL
         if self.first.is_event:
             return share_interval(self.observed * samples / self.count, samples)
         if samples == 1:

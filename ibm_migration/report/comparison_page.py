@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ibm_migration.analysis.catch_variability import CATCH_VARIABILITY
-from ibm_migration.analysis.management_outcomes import FEMALE_LENGTHS, is_a_risk
+from ibm_migration.analysis.management_outcomes import FEMALE_AGES, FEMALE_LENGTHS, is_a_risk
 from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS_CAPTION, Table, write_page
 from ibm_migration.report.style import CaptionedFigure, new_figure
@@ -22,7 +22,7 @@ _PERIOD = ["quantity", "from_year", "until_year"]
 _PANELS_PER_ROW = 3
 
 # Higher values of these quantities are neither better nor worse in themselves.
-_NEUTRAL_QUANTITIES = ("phi", "age_female", *FEMALE_LENGTHS, "portfolio_effect")
+_NEUTRAL_QUANTITIES = ("phi", *FEMALE_AGES, *FEMALE_LENGTHS, "portfolio_effect")
 
 
 def write_comparison_report(found: Comparison, folder: Path) -> None:

@@ -65,14 +65,7 @@ def fraction_note(scenario: Scenario) -> list[str]:
             counts += " To count in real fish, set real_fish = true, and type those at full size."
     if times == 1:
         return []
-    note = f"The scenario simulates {1 / times:.3g} of the real stock. {counts}"
-    if times > 1:
-        note += (
-            f" Genetic drift is {times:,.4g} times too fast. Demographic stochasticity is also "
-            "too strong, so the risk of losing a small river is too high. The risk from "
-            "environmental noise is not affected. Raise scale to reduce these errors."
-        )
-    return [note]
+    return [f"The scenario simulates {1 / times:.3g} of the real stock. {counts}"]
 
 
 def _hindcast_notes(scenario: Scenario) -> Iterator[str]:

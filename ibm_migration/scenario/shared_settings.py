@@ -154,8 +154,8 @@ class Scenario(Settings):
     for a salmonid, and in fish for the other models.
     """
     whole_scale: Annotated[Positive | None, Bookkeeping()] = None
-    """The value of `scale` at which the whole real stock is simulated. A smaller `scale`
-    exaggerates genetic drift and the risk of extinction, and the outputs warn of that.
+    """The value of `scale` at which the whole real stock is simulated. At a smaller `scale`, a
+    result that needs more simulated fish is withheld.
     """
     uncertain: Flag = False
     """If true, each replicate draws its own parameter values, from `posterior` and from any
@@ -381,6 +381,10 @@ class Scenario(Settings):
         """The share of the real stock that is simulated, or 1 if the scenario does not say."""
         is_given_apart = self.fraction == 1 and self.whole_scale  # Outputs count simulated fish.
         return self.scale / (self.whole_scale or 1) if is_given_apart else self.fraction
+
+    def real(self, count: Any) -> Any:
+        """Convert a count that users type or read, or an array of them, to real fish."""
+        return count * self.fraction / self.simulated_share
 
     def notes(self) -> list[str]:
         """List the model's own remarks on settings that are easily misunderstood."""

@@ -161,9 +161,12 @@ class Advice:
         if rows.empty:
             return []
         later = rows.iloc[-1]
+        if later["until_year"] < table["until_year"].max():  # The last period is withheld.
+            return []
         before, after = (self._means[name, risk] for name in (BASELINE, option))
         is_clear = later["difference_low"] > 0 or later["difference_high"] < 0
-        if not is_clear or abs(later["difference"] - (after - before)) < _LEAST_REPORTED:
+        # The comparison is also false for a withheld risk, which is NaN.
+        if not (is_clear and abs(later["difference"] - (after - before)) >= _LEAST_REPORTED):
             return []
         rises = later["difference"] > 0
         sentence = (
@@ -184,10 +187,11 @@ class Advice:
             return []
         sentence = (
             "Counting only wild-born spawners, the mean over a generation falls below the "
-            f"threshold in {wild:.0%} of the replicates, against "
-            f"{self._means[BASELINE, 'wild_running_mean_risk']:.0%} under the baseline."
+            f"threshold in {wild:.0%} of the replicates"
         )
-        return [(_Rank.WILD_STOCK_STAYS_LOW, sentence)]
+        if pd.notna(before := self._means[BASELINE, "wild_running_mean_risk"]):
+            sentence += f", against {before:.0%} under the baseline"
+        return [(_Rank.WILD_STOCK_STAYS_LOW, f"{sentence}.")]
 
     def _river_losses(self, rows: list[Any]) -> _Ranked:
         """List the rivers that clearly lose fish, with the largest relative loss first."""

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.few_fish_warning import few_fish_warning
 from ibm_migration.analysis.intervals import (
     NO_INTERVAL,
     independent_interval,
@@ -23,8 +22,17 @@ from ibm_migration.analysis.management_outcomes import (
     risks_by_river,
 )
 from ibm_migration.analysis.projection_coverage import uncovered_notes
-from ibm_migration.analysis.summary_sentences import TRY_A_LARGER_SCALE, verdict_count_sentence
+from ibm_migration.analysis.summary_sentences import (
+    TRY_A_LARGER_SCALE,
+    joint_means,
+    verdict_count_sentence,
+)
 from ibm_migration.analysis.unfished_start import unfished_start
+from ibm_migration.analysis.withheld_results import (
+    is_too_few,
+    no_result_sentence,
+    thin_river_sentences,
+)
 from ibm_migration.reference.models import balance_notes
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.input_notes import input_notes
@@ -77,7 +85,8 @@ class Comparison(DisplaysAsReport):
         columns = ["option", "quantity", "baseline", "difference", "low", "high", "q05", "q95"]
         columns += ["chance_better", "chance_worse"]
         means = self.outcomes[self.outcomes["option"] == BASELINE].set_index("quantity")["mean"]
-        rows = self._shown_differences
+        if (rows := self._shown_differences).empty:
+            return ""
         return table_text(rows.assign(baseline=rows["quantity"].map(means))[columns], digits=3)
 
     @property
@@ -104,8 +113,10 @@ class Comparison(DisplaysAsReport):
         """The description of each quantity that is informative in this comparison.
 
         A quantity is omitted if it is trivial in every run, such as a catch of 0, or repeats
-        another.
+        another. So is one of which too few fish are simulated.
         """
+        if is_too_few(self.scenario, self._largest_count):
+            return {}
         table, counted = self.options, self.scenario.COUNTED.capitalize()
         known = MEANINGS | {key: f"{counted} in {river}" for key, river in self.rivers.items()}
         known |= {key: f"Risk in {river}" for key, river in self.river_risks.items()}
@@ -115,6 +126,7 @@ class Comparison(DisplaysAsReport):
             name: meaning
             for name, meaning in known.items()
             if name in table
+            and not is_too_few(self.scenario, self._largest_by_river.get(name, 0))
             and (table[name].dropna() != trivial.get(name)).any()
             and (has_hatchery or not name.startswith("wild_"))
             and (name != "migrant_spawners" or not table[name].equals(table["spawners"]))
@@ -124,10 +136,10 @@ class Comparison(DisplaysAsReport):
     def shown(self) -> dict[str, str]:
         """The quantities of `meanings` that findings and reports show.
 
-        The females' joint length is left out where migrants and residents have their own.
+        The females' joint age and length are left out where migrants and residents have their own.
         """
-        has_own = "length_migrant_female" in self.meanings
-        return {k: v for k, v in self.meanings.items() if not (has_own and k == "length_female")}
+        repeated = joint_means(self.meanings)
+        return {name: words for name, words in self.meanings.items() if name not in repeated}
 
     @property
     def quantities(self) -> list[str]:
@@ -207,6 +219,8 @@ class Comparison(DisplaysAsReport):
     @cached_property
     def findings(self) -> list[str]:
         """A paragraph for each option, followed by guidance on how to read them."""
+        if is_too_few(self.scenario, self._largest_count):
+            return [no_result_sentence(self.scenario, self._largest_count)]
         tables = self.outcomes, self._shown_differences, self.risks
         advice = Advice(*tables, self.meanings, self.rivers, self.river_risks)
         paragraphs = [
@@ -222,23 +236,29 @@ class Comparison(DisplaysAsReport):
             *self._differing(),
         ]
 
+    @cached_property
+    def _largest_count(self) -> float:
+        """The stock's highest mean count, in any year and under any option."""
+        table = self.trajectories
+        counted = "spawners" if self.scenario.COUNTED == "spawners" else "mean_fish"
+        return max(table.loc[table["quantity"] == counted, "mean"], default=0.0)
+
+    @cached_property
+    def _largest_by_river(self) -> dict[str, float]:
+        """Each river's highest mean count under any option, by the name of its quantity."""
+        counts = [name for name in abundances_by_river(self.scenario) if name in self.options]
+        return self.options.groupby("option")[counts].mean().max().to_dict()
+
     def _few_fish(self) -> list[str]:
-        """Warn of rivers that have too few simulated fish under any option."""
-        by_option = self.options.groupby("option")
-        counts, risks = (
-            list(abundances_by_river(self.scenario)),
-            list(risks_by_river(self.scenario)),
-        )
-        if len(self.scenario.sites) == 1:
-            counts = ["spawners" if self.scenario.COUNTED == "spawners" else "mean_fish"]
-            risks = ["quasi_extinction_risk"]
-        if not set(counts + risks) <= set(self.options):  # No run was completed.
-            return []
-        means = by_option[counts].mean().min().tolist()
-        is_at_risk = self.options[risks].any().tolist()
-        return few_fish_warning(self.scenario, means, is_at_risk) + self.scenario.notes_on_size(
-            means
-        )
+        """Say what is withheld for lack of simulated fish, and remark on a small stock."""
+        scenario, sentences = self.scenario, self._study.withheld_risks
+        counts = list(self._largest_by_river)
+        if counts:
+            sentences += thin_river_sentences(scenario, list(self._largest_by_river.values()))
+        elif len(scenario.sites) == 1 and scenario.COUNTED in self.options:
+            counts = [scenario.COUNTED]
+        lowest = self.options.groupby("option")[counts].mean().min().tolist()
+        return sentences + (scenario.notes_on_size(lowest) if counts else [])
 
     def _changes_any_fish(self, name: str) -> bool:
         """Return whether any yearly mean under an option differs from the baseline's."""

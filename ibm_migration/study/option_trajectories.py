@@ -50,8 +50,8 @@ def trajectories(scenario: Scenario, series: dict[str, list[list[float]]]) -> pd
     """Return the mean, 5% and 95% quantiles and projection, by option, quantity and year."""
     years, tables = scenario.calendar(trajectory_years(scenario)), []
     for name, runs in series.items():
-        values = np.reshape(runs, (len(runs), 2, len(TRAJECTORY_QUANTITIES), len(years)))
-        for row, quantity in enumerate(TRAJECTORY_QUANTITIES):
+        values = np.reshape(runs, (len(runs), 2, -1 if runs else 0, len(years)))
+        for row, quantity in enumerate(TRAJECTORY_QUANTITIES[: values.shape[2]]):
             fish, projected = values[:, 0, row], values[:, 1, row]
             if not np.isfinite(fish).any():
                 continue

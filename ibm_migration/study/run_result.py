@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.extinction_risk import river_years_below_threshold
-from ibm_migration.analysis.few_fish_warning import few_fish_warning
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.projection_coverage import withhold_uncovered_verdicts
@@ -19,6 +17,12 @@ from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.analysis.summary_sentences import summarise_in_words, worth_showing
 from ibm_migration.analysis.unfished_start import unfished_start
 from ibm_migration.analysis.verdicts import COLUMNS, Row, pool_measures
+from ibm_migration.analysis.withheld_results import (
+    is_too_few,
+    no_result_sentence,
+    thin_river_sentences,
+    withheld_risk_sentences,
+)
 from ibm_migration.engines.tidy_tables import from_rows, tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
@@ -63,14 +67,26 @@ class Result(DisplaysAsReport):
         self._warnings: list[str] = []
         self.stock_changes: StockChanges | None = None
         with self._recording_failures():
-            self._rows = pool_measures(
-                measure for one in self._findings for measure in one.measures
-            )
-            self.stock_changes = StockChanges(scenario, self.histories)
-            self.findings = unfished_start(scenario) + summarise_in_words(
-                self._rows, len(self.histories), analysis, self.stock_changes.sentences()
-            )
+            self._summarise()
             self._warnings = input_notes(scenario) + reference_of(scenario).warnings(scenario)
+
+    def _summarise(self) -> None:
+        """Pool the replicates and write the findings, but for what too few fish cannot show."""
+        scenario = self.scenario
+        complete = [one.series[scenario.COUNTED] for one in self.histories if not one.stop_reason]
+        counts = np.mean(complete, axis=0) if complete else np.zeros((1, len(scenario.sites)))
+        if is_too_few(scenario, largest := counts.sum(axis=1).max()):
+            self.findings = [no_result_sentence(scenario, largest)]
+            return
+        rows = pool_measures(measure for one in self._findings for measure in one.measures)
+        withheld = {row["quantity"] for row in rows if np.isnan(row["observed"])}
+        self._rows = [row for row in rows if row["quantity"] not in withheld]
+        self.stock_changes = StockChanges(scenario, self.histories)
+        on_the_stock = self.stock_changes.sentences() + withheld_risk_sentences(scenario, withheld)
+        on_the_stock += thin_river_sentences(scenario, counts.max(axis=0).tolist())
+        self.findings = unfished_start(scenario) + summarise_in_words(
+            self._rows, len(self.histories), analysis_of(scenario), on_the_stock
+        )
 
     @contextmanager
     def _recording_failures(self) -> Iterator[None]:
@@ -156,13 +172,13 @@ class Result(DisplaysAsReport):
             f"The analysis failed ({why}). The simulated years are kept."
             for why in self.failures[:3]
         ]
-        notes += self._few_fish() + self._warnings
+        notes += self._notes_on_size() + self._warnings
         years = [
             self.scenario.calendar(h.extinction_year)
             for h in self.histories
             if h.extinction_year is not None
         ]
-        if years:
+        if years and self.scenario.simulated_share >= 1:
             when = (
                 f"year {years[0]}"
                 if len(set(years)) == 1
@@ -171,7 +187,7 @@ class Result(DisplaysAsReport):
             count = f"{len(years)} of {len(self.histories)} replicates"
             notes.append(f"Extinction: {count} died out, in {when}.")
             if len(years) < len(self.histories):
-                notes[-1] += " The means in the check against theory cover only the others."
+                notes[-1] += " They count as 0 fish, and are left out of the means of traits."
         if self._replaced_rules:
             notes.append(
                 f"Your own rules replace: {', '.join(self._replaced_rules)}. The predictions and "
@@ -183,25 +199,21 @@ class Result(DisplaysAsReport):
                 "it changes."
             )
         notes += self.verdict_caveats
-        if self.comparisons.empty and not (self.verdict_caveats or self.failures):
+        if (
+            self.stock_changes
+            and self.comparisons.empty
+            and not (self.verdict_caveats or self.failures)
+        ):
             notes.append("There is no prediction to compare this run with, and so no verdict.")
         return notes
 
-    def _few_fish(self) -> list[str]:
-        """Warn if too few fish are simulated to represent the stock, or if the stock is small."""
+    def _notes_on_size(self) -> list[str]:
         scenario, complete = self.scenario, [one for one in self.histories if not one.stop_reason]
         if not complete:
             return []
         years = summary_years(scenario)
         means = np.mean([one.series[scenario.COUNTED][years].mean(axis=0) for one in complete], 0)
-        notes = scenario.notes_on_size(means.tolist())
-        if scenario.simulated_share >= 1:
-            return notes
-        is_at_risk = [
-            any(river_years_below_threshold(scenario, one, site).any() for one in complete)
-            for site in range(len(scenario.sites))
-        ]
-        return few_fish_warning(scenario, means.tolist(), is_at_risk) + notes
+        return scenario.notes_on_size(means.tolist())
 
     @cached_property
     def verdict_caveats(self) -> list[str]:

@@ -131,7 +131,8 @@ class Sensitivity(DisplaysAsReport):
         if gaps := points - int(np.isfinite(results).sum()):
             self._left_out.append(
                 f"{quantity} has no value at {gaps:,} of {points:,} points, as where a stock dies "
-                "out, so it has no indices. Narrow the ranges."
+                "out or too few of its fish are simulated, so it has no indices. Narrow the "
+                "ranges, or raise scale."
             )
             return []
         if not results[:2].std() > 1e-12 * np.abs(results).max():

@@ -19,6 +19,7 @@ from ibm_migration.analysis.summary_sentences import (
     worth_showing,
 )
 from ibm_migration.analysis.verdicts import COLUMNS, Measure, pool_measures
+from ibm_migration.analysis.withheld_results import withheld_risk_sentences
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.ineffective_keys import no_effect_warnings, varied_without_effect
 from ibm_migration.scenario.input_notes import input_notes
@@ -60,11 +61,12 @@ class Study(DisplaysAsReport):
         self._points = sorted(
             (p for p in store.points if only is None or p.id in only), key=self._order
         )
-        rows = [
-            self._cells(p) | row
-            for p in self._points
-            for row in pool_measures(self._scan_measures(p))
-        ]
+        pooled = {p.id: pool_measures(self._scan_measures(p)) for p in self._points}
+        rows = [self._cells(p) | row for p in self._points for row in pooled[p.id]]
+        self._withheld = {
+            point: [row["quantity"] for row in own if math.isnan(row["observed"])]
+            for point, own in pooled.items()
+        }
         self.points = pd.DataFrame(rows, columns=[*self.keys, *COLUMNS])
         """A row per point and quantity, pooled over replicates, with an interval and a verdict."""
 
@@ -85,7 +87,15 @@ class Study(DisplaysAsReport):
         if rows:
             check = [verdict_count_sentence([row["verdict"] for row in rows])]
             check += replicates_needed_sentences(rows, self.scenario.replicates)
+        answer += self.withheld_risks
         return check + answer if self.leads_with_theory else [*answer, " ".join(check)]
+
+    @property
+    def withheld_risks(self) -> list[str]:
+        """Sentences on the risks that too few fish were simulated for, at any point."""
+        withheld = {name for names in self._withheld.values() for name in names}
+        first = next((p for p in self._points if self._withheld[p.id]), None)
+        return withheld_risk_sentences(first.scenario(self.scenario), withheld) if first else []
 
     @property
     def leads_with_theory(self) -> bool:
@@ -187,9 +197,11 @@ class Study(DisplaysAsReport):
         numbers = [n + end for n in names for end in ("", "_predicted") if n + end in self._columns]
         types = dict.fromkeys(numbers, float) | {"extinction_year": "Int64"}
         for point in self._points:
+            # The replicates that are decided are no fair sample of a withheld risk.
+            blanks = dict.fromkeys(self._withheld[point.id], math.nan)
             for block in self._blocks(point):
                 rows = [
-                    self._cells(point) | row | dict(row["labels"]) | _numeric_columns(row)
+                    self._cells(point) | row | dict(row["labels"]) | _numeric_columns(row) | blanks
                     for row in block
                 ]
                 yield pd.DataFrame(

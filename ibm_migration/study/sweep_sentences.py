@@ -23,21 +23,18 @@ def range_sentences(points: pd.DataFrame, keys: list[str]) -> list[str]:
 
     def at(row: Any) -> str:
         where = " and ".join(f"{key} = {number(row[key])}" for key in keys)
-        # All these quantities are counts or shares, which cannot be negative.
-        ends = interval(max(row["low"], 0), row["high"], digits=3)
+        ends = interval(row["low"], row["high"], digits=3)
         return (
             f"{number(row['observed'], 3)}{f' ({ends})' if pd.notna(row['low']) else ''} at {where}"
         )
 
     sentences = []
     for name in main_quantities(points):
-        rows = points[points["quantity"] == name].sort_values("observed", kind="stable")
+        rows = points[points["quantity"] == name].dropna(subset="observed")
+        rows = rows.sort_values("observed", kind="stable")
         lowest, highest = rows.iloc[[0, -1]].to_dict("records")
         levels = f"from {at(lowest)} to {at(highest)}" if len(rows) > 1 else at(lowest)
         sentences.append(f"{lowest['meaning']}: {levels}.")
     if not sentences:
         return []
-    remark = "Brackets are 95% confidence intervals of the mean over replicates."
-    if points.loc[points["quantity"] == "extinction_risk", "observed"].any():
-        remark += " Means leave out the replicates that died out."
-    return [*sentences, remark]
+    return [*sentences, "Brackets are 95% confidence intervals of the mean over replicates."]

@@ -120,11 +120,10 @@ def test_a_river_that_collapses_leads_the_finding_and_a_thinly_simulated_one_is_
     found = compare(ADVICE / "weak-river.toml", replicates=20)
     assert found.findings[1].startswith("Fish harder: Rivers that lose fish: Weak (by")
     small = compare(ADVICE / "weak-river.toml", changes={"scale": 0.02}, replicates=4)
-    (warning,) = (one for one in small.findings if one.startswith("Warning: too few spawners"))
-    assert "Weak has only" in warning and "Strong has" not in warning
-    assert "Weak has only" in run(ADVICE / "weak-river.toml", {"scale": 0.02}).notes[0]
+    assert "spawners_in_Strong" in small.shown and "spawners_in_Weak" not in small.shown
+    assert any("Weak" in one for one in small.findings)
     whole = compare(ADVICE / "weak-river.toml", changes={"scale": 1, "years": 8})
-    assert not any("too few" in one for one in whole.findings)
+    assert "spawners_in_Weak" in whole.shown
 
 
 def test_fish_at_sea_have_already_passed_the_old_dam():

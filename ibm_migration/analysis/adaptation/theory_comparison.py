@@ -26,7 +26,7 @@ from ibm_migration.analysis.limit_comparison import (
     with_analytical_values,
 )
 from ibm_migration.analysis.portfolio_measures import river_portfolio_measures
-from ibm_migration.analysis.summary_periods import portfolio_years, ran_to_the_end
+from ibm_migration.analysis.summary_periods import portfolio_years
 from ibm_migration.analysis.verdicts import Expected, Measure, Row, expected_within_share, mean_of
 from ibm_migration.reference.adaptation.equations import Equations
 from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
@@ -46,13 +46,16 @@ _RETURN_TIMES = 20  # A series must span this many return times to estimate its 
 
 def analyse_replicate(scenario: AdaptationScenario, history: History) -> Findings:
     """Compare one replicate's abundances, trait means and portfolio effect with theory."""
-    if not ran_to_the_end(history):
+    if history.stop_reason:
         return Findings()
     comparison_with_limit, (years, trend_years) = (
         LimitComparison(scenario, history),
         portfolio_years(scenario),
     )
     states = _living_states(scenario) if final_epoch(scenario) else []
+    if history.extinction_year is not None:
+        by_name = not states and len(stable_limits(scenario)) <= 1  # as in the other replicates
+        return Findings(comparison_with_limit.abundances(by_name, by_rank=not states))
     # The stable states assume that fish can reach every river; the projection does not.
     if not states or not history.series["fish"][years].any(axis=0).all():
         rivers = river_portfolio_measures(history.series["fish"][years], trend_years)

@@ -88,6 +88,8 @@ def analyse_replicate(scenario: LifespanScenario, history: History) -> Findings:
     if ran_to_the_end(history):
         measures += _long_term_measures(scenario, history, detection.stretches[-1])
         measures += stock_portfolio_measures(scenario, history, ("fish_short", "fish_long"))
+    elif not history.stop_reason:
+        measures += LimitComparison(scenario, history).abundances()
     planned = planned_invasion(scenario)
     labels = {
         "outcome": invasions[0].outcome if invasions else None,

@@ -31,7 +31,15 @@ from ibm_migration.analysis.limit_comparison import (
 )
 from ibm_migration.analysis.portfolio_measures import stock_portfolio_measures
 from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
-from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, Row, mean_of, ratio_of
+from ibm_migration.analysis.verdicts import (
+    TOLERANCES,
+    Expected,
+    Measure,
+    Row,
+    mean_of,
+    only_counts,
+    ratio_of,
+)
 from ibm_migration.reference.epochs import Epoch, constant_epochs, final_epoch, is_constant
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.migration.ess import darwinian_path
@@ -58,7 +66,7 @@ def analyse_replicate(scenario: MigrationScenario, history: History) -> Findings
     one_river, constant = len(scenario.sites) == 1, is_constant(scenario)
     if one_river and constant and not scenario.evolves and predict_river(scenario).cycle.is_linear:
         return Findings(_compare_growth_rate(scenario, history))
-    if not ran_to_the_end(history):
+    if history.stop_reason:
         return Findings()
     comparison_with_limit, measures, epoch = (
         LimitComparison(scenario, history),
@@ -74,6 +82,8 @@ def analyse_replicate(scenario: MigrationScenario, history: History) -> Findings
             measures += _compare_with_equilibrium(
                 scenario, comparison_with_limit, first, before=True
             )
+    if history.extinction_year is not None:
+        return Findings(only_counts(measures) + comparison_with_limit.abundances())
     settles = constant and bool(measures)
     if not settles or predict_river(scenario).ess.phi in (0, 1):
         measures += _mean_phi(scenario, comparison_with_limit, beside_ess=not measures)

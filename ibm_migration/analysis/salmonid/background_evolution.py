@@ -9,7 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ibm_migration.analysis.limit_comparison import YearlyStatistic, finite_mean
-from ibm_migration.analysis.salmonid.stock_means import spawner_lengths, weighted_stock_mean
+from ibm_migration.analysis.salmonid.stock_means import (
+    spawner_lengths,
+    varying_ages,
+    weighted_stock_mean,
+)
 from ibm_migration.reference.salmonid.projection import under_constant_conditions
 from ibm_migration.scenario.salmonid import SalmonidScenario
 
@@ -24,13 +28,10 @@ class Trait(NamedTuple):
 def shown_traits(scenario: SalmonidScenario) -> dict[str, Trait]:
     """Return the traits whose change a report follows, by the name of their quantity."""
     traits = {}
-    for name, (whose, weight) in spawner_lengths(scenario, "female").items():
-        label = f"{whose.removeprefix('spawning ').capitalize()}' length (mm)"
-        traits[name] = Trait(label, weighted_stock_mean(name, weight))
-    if len(scenario.spawning_ages) > 1:
-        traits["age_female"] = Trait(
-            "Females' age (years)", weighted_stock_mean("age_female", "females")
-        )
+    for trait, columns in (("length (mm)", spawner_lengths), ("age (years)", varying_ages)):
+        for name, (whose, weight) in columns(scenario, "female").items():
+            label = f"{whose.removeprefix('spawning ').capitalize()}' {trait}"
+            traits[name] = Trait(label, weighted_stock_mean(name, weight))
     if scenario.is_path_taken(0) and scenario.is_path_taken(1):
         traits["phi"] = Trait("φ (share that migrates)", weighted_stock_mean("phi", "choosers"))
     return traits

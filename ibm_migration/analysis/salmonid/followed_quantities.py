@@ -1,7 +1,11 @@
 """This module lists the numbers and traits of a salmonid stock whose change a run reports."""
 
 from ibm_migration.analysis.limit_comparison import FollowedQuantity, total_over_rivers
-from ibm_migration.analysis.salmonid.stock_means import spawner_lengths, weighted_stock_mean
+from ibm_migration.analysis.salmonid.stock_means import (
+    spawner_lengths,
+    varying_ages,
+    weighted_stock_mean,
+)
 from ibm_migration.analysis.verdicts import TOLERANCES
 from ibm_migration.reference.salmonid.prediction import has_two_paths
 from ibm_migration.scenario.dotted_keys import SEXES
@@ -37,9 +41,8 @@ def followed_quantities(scenario: SalmonidScenario) -> list[FollowedQuantity]:
     for sex in SEXES:
         for name, (whose, weight) in spawner_lengths(scenario, sex).items():
             add_mean(name, f"Mean length of {whose}", weight, _SMALLEST_LENGTH_CHANGE, "mm")
-        if len(scenario.spawning_ages) > 1:
-            label = f"Mean age of spawning {sex}s"
-            add_mean(f"age_{sex}", label, f"{sex}s", TOLERANCES["age"], "years")
+        for name, (whose, weight) in varying_ages(scenario, sex).items():
+            add_mean(name, f"Mean age of {whose}", weight, TOLERANCES["age"], "years")
     if x := scenario.traits.x:
         label = "Mean of the locally adapted trait x"
         add_mean("trait_mean", label, "fry", TOLERANCES["trait_mean"] * x.sd)

@@ -31,9 +31,14 @@ from ibm_migration.analysis.salmonid.genes import diversity_measures, gene_invas
 from ibm_migration.analysis.salmonid.genetic_load import load_headline, load_measures
 from ibm_migration.analysis.salmonid.lengths import length_measures
 from ibm_migration.analysis.salmonid.reproductive_success import pedigree_findings
-from ibm_migration.analysis.salmonid.stock_means import spawner_lengths, weighted_stock_mean
+from ibm_migration.analysis.salmonid.stock_means import (
+    spawner_ages,
+    spawner_lengths,
+    varying_ages,
+    weighted_stock_mean,
+)
 from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
-from ibm_migration.analysis.verdicts import Expected, Measure, Row
+from ibm_migration.analysis.verdicts import Expected, Measure, Row, only_counts
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series, share
 from ibm_migration.reference.salmonid import prediction
@@ -80,6 +85,11 @@ def analyse_replicate(scenario: SalmonidScenario, history: History) -> Findings:
                 ("migrants", "residents") if prediction.has_two_paths(scenario) else None,
             ),
         ]
+    elif not history.stop_reason:
+        findings.measures += only_counts(
+            _compare_life_histories(scenario, comparison_with_limit)
+            + barrier_measures(scenario, comparison_with_limit)
+        ) + comparison_with_limit.abundances(by_name=len(scenario.sites) <= _MOST_BY_REACH)
     of_families = pedigree_findings(scenario, comparison_with_limit)
     findings.measures += load_measures(scenario, comparison_with_limit) + of_families.measures
     findings.tables |= of_families.tables
@@ -249,11 +259,16 @@ def _compare_traits(
     """Compare the mean ages, allele frequencies, trait x and fitness with theory."""
     years, measures = _compared_years(comparison_with_limit), []
     for sex in SEXES:
-        names = f"age_{sex}", f"Mean age of spawning {sex}s (years)"
-        age = comparison_with_limit.mean(
-            names, weighted_stock_mean(names[0], f"{sex}s"), absolute_tolerance("age"), years
-        )
-        measures.append(age if len(scenario.spawning_ages) > 1 else unjudged(age))
+        joint = {f"age_{sex}": (f"spawning {sex}s", f"{sex}s")}
+        varying = varying_ages(scenario, sex) | (joint if len(scenario.spawning_ages) > 1 else {})
+        for name, (whose, weight) in (joint | spawner_ages(scenario, sex)).items():
+            age = comparison_with_limit.mean(
+                (name, f"Mean age of {whose} (years)"),
+                weighted_stock_mean(name, weight),
+                absolute_tolerance("age"),
+                years,
+            )
+            measures.append(age if name in varying else unjudged(age))
     if scenario.longest_wait:
         names = "smolt_age", "Mean age of wild smolts (years)"
         measures.append(
@@ -408,6 +423,8 @@ def performance_measures(scenario: SalmonidScenario) -> PerformanceMeasures:
         or scenario.gene_for("migrant.maturity") is not None
     ):
         yearly["age_female"] = weighted_stock_mean("age_female", "females")
+        for name, (_, weight) in spawner_ages(scenario, "female").items():
+            yearly[name] = weighted_stock_mean(name, weight)
     if scenario.growth:
         yearly["length_female"] = weighted_stock_mean("length_female", "females")
         for name, (_, weight) in spawner_lengths(scenario, "female").items():

@@ -15,7 +15,11 @@ from ibm_migration.analysis.limit_comparison import (
     total_over_rivers,
     value_in_river,
 )
-from ibm_migration.analysis.salmonid.stock_means import spawner_lengths, weighted_stock_mean
+from ibm_migration.analysis.salmonid.stock_means import (
+    spawner_ages,
+    spawner_lengths,
+    weighted_stock_mean,
+)
 from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
 from ibm_migration.app.charts import Chart, lines_with_projection
 from ibm_migration.app.salmonid.biography import Biography
@@ -124,7 +128,9 @@ def main_quantities(scenario: SalmonidScenario) -> tuple[str, dict[str, YearlySt
     if scenario.traits.x:
         return "Mean x", {"x of the fry": weighted_stock_mean("trait_mean", "fry")}
     return "Age (years)", {
-        f"age of {sex}s": weighted_stock_mean(f"age_{sex}", f"{sex}s") for sex in SEXES
+        f"age of {whose.removeprefix('spawning ')}": weighted_stock_mean(name, weight)
+        for sex in SEXES
+        for name, (whose, weight) in spawner_ages(scenario, sex).items()
     }
 
 

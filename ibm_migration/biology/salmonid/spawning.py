@@ -118,7 +118,7 @@ def reach_the_spawning_ground(fish: Fish, world: World, rng: Random) -> None:
         tally.spawners[fish.morph, fish.sex, age_class(fish, world)] += 1
         measure_spawner(with_length(fish), age_class(fish, world), world)
         tally.by_years_on_path[fish.morph, fish.sex, fish.stage * (fish.past_spawnings == 0)] += 1
-        tally.ages[fish.sex] += fish.age
+        tally.ages[fish.morph, fish.sex] += fish.age
         tally.hatchery_spawners += fish.hatchery > 0
 
 

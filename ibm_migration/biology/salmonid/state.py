@@ -318,7 +318,7 @@ class Tally(common.Ledger):
     fst: Real  # Nei's G_ST
     theta: Real  # Weir and Cockerham's
     # The census takes means from these sums:
-    ages: Annotated[np.ndarray, "i8", 2]
+    ages: Annotated[np.ndarray, "i8", (2, 2)]  # by path and sex
     alleles: Annotated[np.ndarray, "i8", MOST_GENES]
     x: Real
     fitness: Real

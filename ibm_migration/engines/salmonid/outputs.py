@@ -33,7 +33,7 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
     }
     for s, sex in enumerate(SEXES):
         table[f"phi_{sex}"] = mean_over(choosers[..., 0, s], choosers[..., s].sum(axis=-1))
-        table[f"age_{sex}"] = mean_over(log["ages"][..., s], spawners[..., s].sum(axis=-1))
+        table[f"age_{sex}"] = mean_over(log["ages"][..., s].sum(-1), spawners[..., s].sum(-1))
         table |= {f"{name}_{sex}s": spawners[..., p, s] for p, name in enumerate(scenario.MORPHS)}
     table["trait_mean"] = np.where(
         scenario.traits.x is None, np.nan, mean_over(log["x"], log["fry"])
@@ -71,7 +71,10 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
         table["load_survival"] = mean_over(log["load_survival"], log["load_candidates"])
     if scenario.pedigree and all(map(scenario.is_path_taken, range(2))):
         table |= _columns_by_parents(scenario, log["by_parents"])
-    return table | _monitoring_columns(scenario, log, table["smolts"])
+    table |= _monitoring_columns(scenario, log, table["smolts"])
+    for p, s, name in scenario.spawner_groups:
+        table[f"age_{name}"] = mean_over(log["ages"][..., p, s], spawners[..., p, s])
+    return table
 
 
 def _columns_by_parents(scenario: SalmonidScenario, choosers: np.ndarray) -> dict[str, np.ndarray]:
@@ -125,8 +128,8 @@ def _length_columns(
     table["smolt_length"] = mean_over(log["smolt_lengths"], smolts)
     table["catch_length"] = mean_over(log["catch_lengths"], log["catch"])
     table["growth_mean"] = mean_over(log["growth"], log["fry"])
-    for p, s, name in scenario.path_length_columns:
-        table[name] = mean_over(
+    for p, s, name in scenario.spawner_groups:
+        table[f"length_{name}"] = mean_over(
             *(log[key][..., p, s, :].sum(-1) for key in ("lengths", "spawners"))
         )
     return table

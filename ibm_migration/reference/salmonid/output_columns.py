@@ -85,16 +85,16 @@ def spawner_columns(class_state: ClassState, run: FishByPath) -> Row:
     by_age = [sum_over(one, LENGTH) for one in by_length]
     by_path = join([sum_over(sum_over(one, ORIGIN), YEAR) for one in numbers], PATH)
     by_origin = sum_over(join(numbers, YEAR), YEAR, SEX)
-    ages = sum_over(
-        join([pick(fish, SLOT, AGE_SUM) for fish in run], YEAR), YEAR, ORIGIN, LENGTH, GENOTYPE
-    )
-    mean_age = share(ages, sum_over(by_path, PATH))
+    ages = [sum_over(pick(fish, SLOT, AGE_SUM), YEAR, ORIGIN, LENGTH, GENOTYPE) for fish in run]
+    mean_age = share(ages[0] + ages[1], sum_over(by_path, PATH))
     row = {"spawners": sum_over(by_origin, ORIGIN), "wild_spawners": wild(by_origin)}
     row["phos"] = share(sum_over(pick(by_origin, ORIGIN, HATCHERY_BORN), ORIGIN), row["spawners"])
     for sex, name in enumerate(SEXES):
         row[f"age_{name}"] = pick(mean_age, SEX, sex)
         for path, morph in enumerate(scenario.MORPHS):
             row[f"{morph}_{name}s"] = pick(pick(by_path, PATH, path), SEX, sex)
+    for path, sex, name in scenario.spawner_groups:
+        row[f"age_{name}"] = share(pick(ages[path], SEX, sex), row[f"{name}s"])
     for path, sex, year, name in scenario.age_columns:
         row[name] = pick(pick(by_age[path], YEAR, year), SEX, sex)
     return row | (
@@ -118,7 +118,7 @@ def _length_columns(scenario: SalmonidScenario, by_path: FishByPath, lengths: np
         row[f"length_{name}"] = pick(of_all, SEX, sex)
         for position, age in enumerate(scenario.length_ages):
             row[f"length_{name}_age_{age}"] = pick(pick(by_age, SEX, sex), YEAR, position)
-    for path, sex, name in scenario.path_length_columns:
+    for path, sex, name in scenario.spawner_groups:
         own = sum_over(pick(by_path[path], SEX, sex), YEAR)
-        row[name] = share(sum_over(own * lengths, LENGTH), sum_over(own, LENGTH))
+        row[f"length_{name}"] = share(sum_over(own * lengths, LENGTH), sum_over(own, LENGTH))
     return row

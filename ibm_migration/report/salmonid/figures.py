@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 from ibm_migration.analysis.limit_comparison import YearlyStatistic, finite_mean, total_over_rivers
 from ibm_migration.analysis.matrix_sentences import matrix_findings, matrix_notes
 from ibm_migration.analysis.salmonid.genes import drift_prediction
-from ibm_migration.analysis.salmonid.stock_means import weighted_stock_mean
+from ibm_migration.analysis.salmonid.stock_means import spawner_ages, weighted_stock_mean
 from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
 from ibm_migration.reference.epochs import final_epoch
 from ibm_migration.reference.landscape import Series
@@ -34,6 +34,7 @@ from ibm_migration.study.run_result import Result
 __all__ = ["draw_background", "prediction_figures", "report_figures"]
 
 _QUICK_CELLS = 300_000  # A matrix analysis of this size takes a few seconds.
+_COLOURS_BY_PATH = tuple(zip(SEX_COLOURS, (style.ORANGE, style.SKY), strict=True))  # by sex
 
 
 def _ess_span(scenario: SalmonidScenario) -> tuple[tuple[float, ...], int, int] | None:
@@ -243,7 +244,13 @@ def _ages(drawn: FigureData) -> CaptionedFigure:
         place = scenario.parr.age + year + 1 + (kinds.index((path, s)) + 0.5) * width - 0.4
         height = np.mean([drawn.late(h.series, name).sum() for h in drawn.histories])
         label = None if year else f"{scenario.MORPHS[path]} {SEXES[s]}s"
-        bars.bar(place, height, width, color=SEX_COLOURS[s], alpha=(1, 0.45)[path], label=label)
+        bars.bar(
+            place,
+            height,
+            width,
+            color=_COLOURS_BY_PATH[s][kinds.index((path, s)) // 2],
+            label=label,
+        )
         if drawn.projected:
             bars.plot(place, drawn.late(drawn.projected, name).sum(), "k_", markersize=10)
     bars.set(
@@ -252,8 +259,11 @@ def _ages(drawn: FigureData) -> CaptionedFigure:
         xticks=range(scenario.parr.age + 1, scenario.oldest + 1),
     )
     lines = {
-        f"{s}s": (weighted_stock_mean(f"age_{s}", f"{s}s"), c)
-        for s, c in zip(SEXES, SEX_COLOURS, strict=True)
+        whose.removeprefix("spawning "): (weighted_stock_mean(name, weight), shade)
+        for sex, shades in zip(SEXES, _COLOURS_BY_PATH, strict=True)
+        for (name, (whose, weight)), shade in zip(
+            spawner_ages(scenario, sex).items(), shades, strict=False
+        )
     }
     drawn.lines(means, "Mean age of spawners (years)", lines)
     for axes in (bars, means):

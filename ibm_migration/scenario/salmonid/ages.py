@@ -31,22 +31,22 @@ def leaving_probabilities(shares: np.ndarray) -> np.ndarray:
 
 def spawning_ages(scenario: Any) -> list[int]:
     """Return the ages at which fish can first spawn, and the earliest ages of repeat spawning."""
-    ages: set[int] = set()
-    for path, name in enumerate(scenario.MORPHS):
-        if not scenario.is_path_taken(path):
-            continue
-        waits = _possible_positions(scenario, "parr.smolt_ages") if name == "migrant" else [0]
-        years = _possible_positions(scenario, f"{name}.maturity")
-        own = [scenario.parr.age + wait + 1 + year for wait in waits for year in years]
-        ages.update(own)
-        if np.any(scenario.rates_by_river(f"{name}.repeat_survival")):
-            rests = (
-                _possible_positions(scenario, "migrant.repeat_after") if name == "migrant" else [0]
-            )
-            ages.update(min(own) + 1 + rest for rest in rests)
-        if name == "migrant" and scenario.has_mature_parr:
-            ages.update(range(scenario.parr.age, scenario.parr.age + max(waits)))
-    return sorted(ages)
+    taken = filter(scenario.is_path_taken, range(len(scenario.MORPHS)))
+    return sorted({age for path in taken for age in spawning_ages_on(scenario, path)})
+
+
+def spawning_ages_on(scenario: Any, path: int) -> set[int]:
+    """Return the `spawning_ages` of the fish on one path."""
+    name = scenario.MORPHS[path]
+    waits = _possible_positions(scenario, "parr.smolt_ages") if name == "migrant" else [0]
+    years = _possible_positions(scenario, f"{name}.maturity")
+    ages = {scenario.parr.age + wait + 1 + year for wait in waits for year in years}
+    if np.any(scenario.rates_by_river(f"{name}.repeat_survival")):
+        rests = _possible_positions(scenario, "migrant.repeat_after") if name == "migrant" else [0]
+        ages |= {min(ages) + 1 + rest for rest in rests}
+    if name == "migrant" and scenario.has_mature_parr:
+        ages.update(range(scenario.parr.age, scenario.parr.age + max(waits)))
+    return ages
 
 
 def longest_life(scenario: Any) -> int:

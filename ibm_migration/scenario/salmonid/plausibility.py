@@ -161,7 +161,7 @@ def _families_in_a_part_of_the_stock(scenario: Any) -> Iterator[str]:
 
 def missing_inbreeding(scenario: Any, spawners: Sequence[float]) -> Iterator[str]:
     """Note that the risk of a small stock leaves out inbreeding, unless it has a genetic load."""
-    real = np.multiply(spawners, scenario.fraction / scenario.simulated_share)
+    real = scenario.real(np.array(spawners))
     small = [
         name for name, one in zip(scenario.sites, real, strict=False) if 0 < one < _FEW_SPAWNERS
     ]

@@ -257,12 +257,12 @@ class SalmonidScenario(Scenario):
         )
 
     @cached_property
-    def path_length_columns(self) -> list[tuple[int, int, str]]:
-        """The output columns of the spawners' mean length by path, each as (path, sex, name)."""
+    def spawner_groups(self) -> list[tuple[int, int, str]]:
+        """Each sex on each path that is taken, as (path, sex, a name such as `migrant_male`)."""
         return [
-            (path, s, f"length_{name}_{sex}")
+            (path, s, f"{name}_{sex}")
             for path, name in enumerate(PATHS)
-            if self.growth and self.is_path_taken(path)
+            if self.is_path_taken(path)
             for s, sex in enumerate(SEXES)
         ]
 
