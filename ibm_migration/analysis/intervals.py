@@ -34,7 +34,10 @@ def series_interval(series: np.ndarray) -> tuple[float, float]:
 
 
 def share_interval(count: float, total: int) -> tuple[float, float]:
-    """Return Wilson's interval for a binomial proportion."""
+    """Return Wilson's interval for a binomial proportion.
+
+    SciPy's `binomtest` takes only whole counts, and loading it would add half a second to each run.
+    """
     z2 = ndtri(0.975) ** 2
     centre = (count + z2 / 2) / (total + z2)
     half = np.sqrt(z2 * (count * (total - count) / total + z2 / 4)) / (total + z2)

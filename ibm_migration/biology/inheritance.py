@@ -1,6 +1,5 @@
 """This module holds the rules by which offspring inherit a probability, such as φ or α."""
 
-from ibm_migration.machinery.branch_hints import rarely
 from ibm_migration.machinery.records import Boolean, Real
 from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.machinery.sampling import Random, normal, uniform
@@ -42,7 +41,7 @@ def mutate(value: float, trait: Heredity, rng: Random) -> Chance:
     A mutation adds a normal deviation with SD `mutation_sd`, and the result is reflected into [0,
     1]. If the trait `flips`, a mutation instead gives 1 − value.
     """
-    if trait.mutation_rate > 0 and rarely(uniform(rng) < trait.mutation_rate):
+    if trait.mutation_rate > 0 and uniform(rng) < trait.mutation_rate:
         return 1 - value if trait.flips else reflect(value + trait.mutation_sd * normal(rng))
     return value
 

@@ -4,17 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core import config
+from numba import config
 
 from ibm_migration.biology.shared_state import ALL, TooManyFish
 from ibm_migration.engines import kernels
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.engines.rulebook import Replacements, Rulebook, compiled_rulebook
 from ibm_migration.machinery.compile_errors import why_it_does_not_compile
-from ibm_migration.machinery.record_memory import CACHE_LINE_BYTES
+from ibm_migration.machinery.numba_internals import CACHE_LINE_BYTES, ZeroFields, numba_type_of
 from ibm_migration.machinery.rule_decorator import Rule
 from ibm_migration.machinery.sampling import compiled_state
-from ibm_migration.machinery.zero_fields import ZeroFields, numba_type_of
 from ibm_migration.support.errors import InputError
 
 _CAPACITY_FACTOR = 1.5

@@ -8,7 +8,7 @@ import numpy as np
 from ibm_migration.biology.shared_state import Ledger
 from ibm_migration.engines.models import model_of
 from ibm_migration.engines.trait_distribution import Distribution
-from ibm_migration.machinery.compiler import compile_cached
+from ibm_migration.machinery.numba_internals import compile_cached
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.responses import exposures
 from ibm_migration.scenario.schedule import Schedule

@@ -9,19 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ibm_migration.biology.shared_state import SPAWNING
-from ibm_migration.machinery.compiler import (
+from ibm_migration.machinery.numba_internals import (
     NoAliasCompiler,
+    by_reference,
     compile_cached,
     compile_uncached,
-    garbage_collection_paused,
-)
-from ibm_migration.machinery.pointers import by_reference
-from ibm_migration.machinery.record_memory import (
-    BURST,
     copy_records,
-    on_the_stack,
+    garbage_collection_paused,
     prefetch,
-    write_burst,
     zero_record,
 )
 from ibm_migration.machinery.records import Tables
@@ -30,6 +25,7 @@ from ibm_migration.support.provenance import source_digest
 
 Loop = Callable[..., Any]
 _BATCH, _PREFETCH_PAIRS, _SPAWNER_BLOCK = 1024, 12, 16
+_BURST = 8  # the eggs that are queued at once
 _PREFETCH_ROWS = np.uint64(32)
 
 
@@ -44,7 +40,7 @@ class Batch(NamedTuple):
 
 
 def new_batch() -> Batch:
-    return Batch(np.zeros(_BATCH, np.uint8), np.zeros(_BATCH + BURST, np.uint32))
+    return Batch(np.zeros(_BATCH, np.uint8), np.zeros(_BATCH + _BURST, np.uint32))
 
 
 def river_loop(apply: Rule) -> Loop:
@@ -62,11 +58,10 @@ def row_loop(apply: Rule) -> Loop:
     """Return a loop that applies a rule to every row of an array of fish or clutches."""
 
     def loop(rows: np.ndarray, tables: Tables, state: np.ndarray) -> None:
-        world, rng = by_reference(tables), on_the_stack(state[0])
+        world, rng = by_reference(tables), state[0]
         for index in range(np.uint64(len(rows))):
             prefetch(rows, index + _PREFETCH_ROWS)
             apply(rows[index], world, rng)
-        copy_records(state[0], rng, 1)
 
     return loop
 
@@ -78,7 +73,7 @@ def survival_loop(apply: Rule) -> Loop:
     """
 
     def loop(fish: np.ndarray, end: int, batch: Batch, tables: Tables, state: np.ndarray) -> int:
-        kept, world, rng = 0, by_reference(tables), on_the_stack(state[0])
+        kept, world, rng = 0, by_reference(tables), state[0]
         for first in range(0, end, _BATCH):
             rows = fish[first : min(first + _BATCH, end)]
             for index in range(np.uint64(len(rows))):
@@ -92,7 +87,6 @@ def survival_loop(apply: Rule) -> Loop:
             kept += living
         if end < len(fish):
             copy_records(fish[kept], fish[end], len(fish) - end)
-        copy_records(state[0], rng, 1)
         return kept + len(fish) - end
 
     return loop
@@ -129,14 +123,13 @@ def spawning_loop(apply: Rule) -> Loop:
         fish: np.ndarray, clutches: np.ndarray, tables: Tables, state: np.ndarray
     ) -> tuple[int, int]:
         end, laid = len(fish), 0
-        world, rng = by_reference(tables), on_the_stack(state[0])
+        world, rng = by_reference(tables), state[0]
         while end >= _SPAWNER_BLOCK and not _any_spawns(fish[end - _SPAWNER_BLOCK :]):
             end -= _SPAWNER_BLOCK
         for index in range(np.uint64(end)):
             if fish[index].status & SPAWNING:
                 apply(fish[index], zero_record(clutches[np.uint64(laid)]), world, rng)
                 laid += 1
-        copy_records(state[0], rng, 1)
         return laid, end
 
     return loop
@@ -162,7 +155,7 @@ def pairing_loop(apply: Rule) -> Loop:
         tables: Tables,
         state: np.ndarray,
     ) -> None:
-        world, rng = by_reference(tables), on_the_stack(state[0])
+        world, rng = by_reference(tables), state[0]
         for index in range(len(clutches)):
             ahead = np.uint64(min(index + _PREFETCH_PAIRS, len(clutches) - 1))
             prefetch(fish, np.uint64(mothers[ahead]))
@@ -170,7 +163,6 @@ def pairing_loop(apply: Rule) -> Loop:
             apply(
                 fish[mothers[index]], fish[fathers[index]], zero_record(clutches[index]), world, rng
             )
-        copy_records(state[0], rng, 1)
 
     return loop
 
@@ -190,7 +182,7 @@ def hatching_loop(apply: Rule) -> Loop:
 
         When called again with a larger array, the loop continues where it stopped.
         """
-        index, world, rng = 0, by_reference(tables), on_the_stack(state[0])
+        index, world, rng = 0, by_reference(tables), state[0]
         while index < len(clutches) and count < len(fish):
             capacity = min(_BATCH, len(fish) - count)
             index, queued = _queue_eggs(clutches, index, batch.mothers, capacity)
@@ -200,7 +192,6 @@ def hatching_loop(apply: Rule) -> Loop:
                 young = zero_record(fish[np.uint64(count)])
                 count += apply(clutches[batch.mothers[egg]], young, world, rng)
             _count_births(fish[first:count], world)
-        copy_records(state[0], rng, 1)
         return count
 
     return loop
@@ -228,13 +219,14 @@ def _queue_eggs(
     while index < len(clutches) and queued < capacity:
         clutch = clutches[np.uint64(index)]
         prefetch(clutches, np.uint64(index) + _PREFETCH_ROWS)
-        write_burst(queue, queued, index)
-        if clutch.eggs <= BURST and queued + clutch.eggs <= capacity:
+        for lane in range(_BURST):
+            queue[np.uint64(queued + lane)] = index
+        if clutch.eggs <= _BURST and queued + clutch.eggs <= capacity:
             queued += clutch.eggs
             clutch.eggs = 0
             index += 1
         else:
-            eggs = min(BURST, capacity - queued)
+            eggs = min(_BURST, capacity - queued)
             clutch.eggs -= eggs
             queued += eggs
     return index, queued

@@ -1,6 +1,5 @@
-"""This package holds the random samplers, record types and compiler support that the rules use.
+"""The random samplers, record types and compiler support that the rules use.
 
 None of it is needed to understand the biology. To write a rule, start with `rule_decorator.py`,
-`records.py` and `sampling.py`. Most other modules make Numba's compiled code or its compiling
-faster.
+`records.py` and `sampling.py`.
 """

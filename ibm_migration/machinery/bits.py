@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba.extending import intrinsic, overload
+from numba.extending import overload
 
-from ibm_migration.machinery.compiler import compile_cached
-from ibm_migration.machinery.inline_options import INLINED
+from ibm_migration.machinery.numba_internals import INLINED, compile_cached, population_count
 from ibm_migration.machinery.sampling import Random, next_bits
 
 BITS_PER_WORD = 64
@@ -29,14 +28,9 @@ def count_bits(word: np.uint64) -> int:
     return int(word).bit_count()
 
 
-@intrinsic
-def _population_count(context: Any, word: Any) -> Any:
-    return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
-
-
 @overload(count_bits, jit_options=INLINED, strict=False)
 def _compiled_count_bits(word: Any) -> Any:
-    return lambda word: np.int64(_population_count(word))
+    return lambda word: np.int64(population_count(word))
 
 
 def single(value: float) -> float:

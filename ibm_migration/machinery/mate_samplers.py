@@ -8,8 +8,7 @@ from functools import partial
 import numpy as np
 from numba.extending import register_jitable
 
-from ibm_migration.machinery.compiler import compile_cached
-from ibm_migration.machinery.inline_options import INLINED
+from ibm_migration.machinery.numba_internals import INLINED, compile_cached
 
 _inlined = register_jitable(**INLINED)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from numba.extending import overload
 
-from ibm_migration.machinery.inline_options import INLINED
+from ibm_migration.machinery.numba_internals import INLINED
 
 
 def optional_field_selector(field: str) -> Callable[[Any], Any]:

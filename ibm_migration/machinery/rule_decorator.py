@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from numba.extending import register_jitable
 
-from ibm_migration.machinery.inline_options import INLINED
+from ibm_migration.machinery.numba_internals import INLINED
 
 Rule = Callable[..., Any]
 AnyRule = TypeVar("AnyRule", bound=Rule)

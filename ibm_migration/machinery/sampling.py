@@ -11,8 +11,7 @@ import numpy as np
 from numba import uint64
 from numba.extending import overload
 
-from ibm_migration.machinery.branch_hints import rarely
-from ibm_migration.machinery.inline_options import INLINED
+from ibm_migration.machinery.numba_internals import INLINED
 from ibm_migration.machinery.records import Integer, Real
 from ibm_migration.machinery.rule_decorator import BadValue, rule
 
@@ -97,7 +96,7 @@ def normal(rng: Random) -> float:
         The draw.
     """
     layer, x = _ziggurat_candidate(rng)
-    while rarely(abs(x) >= _ZIGGURAT[layer, 1]):
+    while abs(x) >= _ZIGGURAT[layer, 1]:
         if layer == 0:
             return math.copysign(_normal_tail(rng), x)
         height = _HEIGHTS[layer] + uniform(rng) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
@@ -184,7 +183,7 @@ def set_binomial_chance(law: Binomial, chance: float) -> None:
 def binomial_from(law: Binomial, trials: int, rng: Random) -> int:
     """Draw the number of successes in `trials`, with the probability that `law` was given."""
     rare, done = 0, 0
-    while rarely(trials - done > law.batch):
+    while trials - done > law.batch:
         rare += _rare_outcomes(law, law.batch, rng)
         done += law.batch
     rare += _rare_outcomes(law, trials - done, rng)
@@ -194,7 +193,7 @@ def binomial_from(law: Binomial, trials: int, rng: Random) -> int:
 @rule
 def _rare_outcomes(law: Binomial, trials: int, rng: Random) -> int:
     """Draw how often the rarer outcome occurs, by inverting the cumulative distribution."""
-    if rarely(not 0 <= trials < _POWERS * _POWERS):
+    if not 0 <= trials < _POWERS * _POWERS:
         chance = math.exp(trials * law.log_common)
     else:
         chance = float(law.high_powers[trials // _POWERS] * law.low_powers[trials % _POWERS])
@@ -257,12 +256,12 @@ def set_poisson_mean(law: Poisson, mean: float, draws: int) -> None:
 @rule
 def poisson_from(law: Poisson, rng: Random) -> int:
     """Draw a Poisson count with the mean of `law`, using its lookup table if it has one."""
-    if rarely(law.lowest < 0):
+    if law.lowest < 0:
         return poisson(law.mean, rng)
     bits = uniform_bits(rng)
     draw, index = bits * 2.0**-53, int(np.int64(law.guide[bits >> 45])) & (_TABLE_SIZE - 1)
     index += int(law.cumulative[index] <= draw)
-    while rarely(law.cumulative[index] <= draw):
+    while law.cumulative[index] <= draw:
         index = (index + 1) & (_TABLE_SIZE - 1)
     return law.lowest + index
 

@@ -172,3 +172,14 @@ def test_mypy_finds_a_models_missing_and_mistyped_parts(tmp_path):
         [sys.executable, "-m", "mypy"], cwd=tmp_path, capture_output=True, text=True
     )
     assert [name for name, (*_, sign) in faults.items() if sign not in found.stdout] == []
+
+
+def test_one_module_uses_numbas_internals():
+    public = {"config", "njit", "overload", "register_jitable", "uint64"}
+
+    def is_internal(node):
+        source = getattr(node, "module", None) or ""
+        return source.startswith(("numba", "llvmlite")) and {n.name for n in node.names} - public
+
+    using = [module for module, tree in TREES.items() if any(map(is_internal, ast.walk(tree)))]
+    assert using == ["machinery.numba_internals"]

@@ -129,7 +129,7 @@ def test_a_failed_analysis_or_report_keeps_the_years(cli, monkeypatch, module, n
 PROBE = """
 import sys
 from numba.core import caching
-from ibm_migration.machinery.compiler import compile_cached
+from ibm_migration.machinery.numba_internals import compile_cached
 if len(sys.argv) > 1:  # as where no folder can be written to; root can write to any
     def refuse(self): raise PermissionError
     caching._CacheLocator.ensure_cache_path = refuse
@@ -160,7 +160,7 @@ def test_the_compile_cache_may_be_damaged_or_impossible(tmp_path):
 @pytest.mark.long
 def test_an_edit_never_meets_old_code_when_the_new_cannot_be_written(tmp_path):
     full_disk = (
-        "from ibm_migration.machinery import compiler\n"
+        "from ibm_migration.machinery import numba_internals as compiler\n"
         "def full(*_): raise OSError\n"
         "compiler._CheckedFiles._save_data = full\n"
     )

@@ -29,7 +29,6 @@ from ibm_migration.biology.salmonid.state import (
     tables,
     with_length,
 )
-from ibm_migration.machinery.branch_hints import rarely
 from ibm_migration.machinery.rule_decorator import Chance, rule
 from ibm_migration.machinery.sampling import Random
 
@@ -108,7 +107,7 @@ def grow_older(fish: Fish, world: World, rng: Random) -> bool:
     A mature fish spawns in every year that it lives, unless it rests as a kelt. Hatchery parr and
     resting kelts do not die here, because their mortality has already been applied.
     """
-    if not rarely(fish.age == _OLDEST):
+    if fish.age != _OLDEST:
         fish.age += 1
     if is_parr(fish, world):
         return fish.hatchery > 0 or survives_as_parr(fish, world, rng)

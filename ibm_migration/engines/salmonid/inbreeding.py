@@ -11,7 +11,7 @@ because each would take hours on the pedigrees that suit the other:
 
 import numpy as np
 
-from ibm_migration.machinery.compiler import compile_cached
+from ibm_migration.machinery.numba_internals import compile_cached
 
 _MOST_PARENTS_AT_ONCE = 10_000  # Their table takes 400 MB in single precision.
 _MOST_IN_DOUBLE_PRECISION = 4_000
