@@ -149,14 +149,12 @@ def predict(json: bool, **given: Any) -> None:
 def run(out: Path | None, **given: Any) -> None:
     """Simulate a scenario, check it against theory, and write a report."""
     from ibm_migration.commands.run import run
-    from ibm_migration.support.parallel_figures import forks_allowed
 
     if out is None:
         name = Path(given["scenario"]).stem
         numbered = (Path("outputs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
         out = next(folder for folder in numbered if given["overwrite"] or not folder.exists())
-    with forks_allowed(given["jobs"] != 1):
-        result = run(out=out, **with_reading_gathered(given))
+    result = run(out=out, **with_reading_gathered(given))
     print("\n".join(result.findings), end="\n\n")
     if result.observed is not None:
         print(table_text(result.observed, digits=3), end="\n\n")

@@ -4,7 +4,6 @@ import base64
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,6 @@ from ibm_migration.report.style import (
 )
 from ibm_migration.support import files
 from ibm_migration.support.number_formats import without_empty_columns
-from ibm_migration.support.parallel_figures import map_on_two_cores
 from ibm_migration.support.provenance import versions
 
 VERDICTS_CAPTION = (
@@ -69,7 +67,7 @@ def write_page(
             is_dated = any(one.get_xlabel() == "Year" for one in shared)
             if today and is_dated and axes.get_xlim()[0] < today < axes.get_xlim()[1]:
                 mark_today(axes, today)
-        rendered = map_on_two_cores(partial(_render, zero=zero), drawn)
+        rendered = [_render(captioned, zero) for captioned in drawn]
     shown, lacking = [], set()
     for captioned, (image, letters) in zip(drawn, rendered, strict=True):
         with files.atomic_write(folder / "figures" / f"fig-{captioned.name}.png") as file:

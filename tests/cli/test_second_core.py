@@ -1,4 +1,4 @@
-"""The command line shares a report's figures with a copy of its process."""
+"""The command line writes the same files whatever number of cores it uses."""
 
 import os
 import signal

@@ -1,7 +1,6 @@
 """What is too large is refused or skipped at once, and a crowded machine still gets its result."""
 
 import errno
-import os
 import subprocess
 import sys
 import time
@@ -15,7 +14,6 @@ from helpers import CASES, COMMAND, run
 import ibm_migration as ibm
 from ibm_migration.scenario.ineffective_keys import no_effect_warnings
 from ibm_migration.study import workers
-from ibm_migration.support import parallel_figures
 
 LOST_YEAR = CASES / "decisions/lost-year.toml"
 
@@ -65,21 +63,6 @@ def test_refused_workers_leave_the_work_to_this_process(monkeypatch, caplog):
     }
     assert "refused a new process" in caplog.text
     assert len(run("straying", years=3, replicates=2, jobs=2).histories) == 2
-
-
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize("trouble", ["refused", "killed"])
-def test_figures_are_drawn_without_a_second_process(monkeypatch, trouble):
-    monkeypatch.setattr(parallel_figures, "_can_fork", lambda: True)
-    if trouble == "refused":
-        monkeypatch.setattr(os, "fork", refuse)
-    first = os.getpid()
-
-    def square(n):
-        time.sleep(0.02)
-        return n * n if os.getpid() == first else os._exit(1)
-
-    assert parallel_figures.map_on_two_cores(square, range(9)) == [n * n for n in range(9)]
 
 
 def test_a_log_gets_no_progress_bar(tmp_path):
