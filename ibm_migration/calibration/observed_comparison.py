@@ -6,6 +6,7 @@ import numpy as np
 
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.output_columns import table_at
+from ibm_migration.calibration.observation_errors import with_estimated_errors
 from ibm_migration.calibration.predictive_checks import check, in_words
 from ibm_migration.calibration.record import Record
 from ibm_migration.scenario import Scenario
@@ -21,6 +22,7 @@ class ObservedComparison:
         self.runs = np.array(
             [table_at(one.series, record.places, scenario.years) for one in histories]
         )
-        self.checks = check(record, self.runs, np.random.default_rng(scenario.seed))
+        with_errors, notes = with_estimated_errors(record, self.runs)
+        self.checks = check(with_errors, self.runs, np.random.default_rng(scenario.seed))
         self.findings = in_words(self.checks)
-        self.notes = [*record.notes, *record.note_on_missing_errors()]
+        self.notes = [*record.notes, *notes]

@@ -72,18 +72,6 @@ class Record:
     def last_year(self) -> int:
         return int(max(one.years.max(initial=0) for one in self.series))
 
-    def note_on_missing_errors(self) -> list[str]:
-        """Return a note for a method that cannot estimate the errors that the record lacks."""
-        exact = list(
-            dict.fromkeys(one.place.column for one in self.series if not one.error_bars.any())
-        )
-        note = (
-            f"{self.name}: No error is given for {', '.join(exact[:8])}, so they are taken as "
-            "exact, with an error of 0. Real counts have observation error. Give its coefficient "
-            "of variation in a column such as NAME_cv."
-        )
-        return [note] if exact else []
-
     def within(self, first: float, last: float) -> "Record":
         """Return the years from `first` to `last`. Every series is kept, even if left empty."""
         return replace(self, series=[one.within(first, last) for one in self.series])

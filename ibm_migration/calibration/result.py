@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.calibration import forecast, predictive_checks
+from ibm_migration.calibration.observation_errors import with_estimated_errors
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.rounds import Rounds
 from ibm_migration.scenario import Scenario, load
@@ -69,14 +70,14 @@ class Calibration(DisplaysAsReport):
         self.scenario = self._calibrated(scenario)
         """The scenario at the estimates. While `uncertain`, each replicate takes one joint draw."""
         rng = np.random.default_rng(study.scenario.seed)
-        fitted = self._with_estimated_errors(record, self.fit).within(0, self.until)
+        fitted = self._with_estimated_errors(record, self.fit, self.runs).within(0, self.until)
         self.checks = predictive_checks.check(fitted, self.runs, rng)
         """Posterior predictive checks of the level, trend and spread in the fitted years."""
         zero = scenario.calendar(0)
         self.forecasts = pd.concat(
             (
                 forecast.forecasts(
-                    self._with_estimated_errors(record, fit), runs, fit.until, zero, rng
+                    self._with_estimated_errors(record, fit, runs), runs, fit.until, zero, rng
                 )
                 for fit, runs in zip(fits, last_rounds, strict=True)
             ),
@@ -95,8 +96,8 @@ class Calibration(DisplaysAsReport):
 
     # A calibration that follows the record year by year overrides the next five methods.
 
-    def _with_estimated_errors(self, record: Record, fit: Rounds) -> Record:
-        return record
+    def _with_estimated_errors(self, record: Record, fit: Rounds, runs: np.ndarray) -> Record:
+        return with_estimated_errors(record, runs, fit.until)[0]
 
     def _why_unreliable(self) -> str | None:
         return None
@@ -109,7 +110,7 @@ class Calibration(DisplaysAsReport):
         return []
 
     def _method_notes(self) -> list[str]:
-        return self.record.note_on_missing_errors()
+        return with_estimated_errors(self.record, self.runs, self.until)[1]
 
     def _calibrated(self, scenario: Scenario) -> Scenario:
         """Return the scenario with the estimates and the draws, with `today` and years after it."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ibm_migration.calibration import posterior, summary_statistics
+from ibm_migration.calibration.observation_errors import with_estimated_errors
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.rounds import Rounds
 from ibm_migration.scenario import Scenario
@@ -28,9 +29,9 @@ class SummaryRounds(Rounds):
 
     def next_point(self, store: Store) -> Point:
         rng = self._generator(store)
-        self._summaries.append(
-            summary_statistics.simulated_statistics(self.record, self.latest_runs(store), rng)
-        )
+        runs = self.latest_runs(store)
+        record, _ = with_estimated_errors(self.record, runs)
+        self._summaries.append(summary_statistics.simulated_statistics(record, runs, rng))
         scores = np.vstack(self._scores)
         kept = posterior.inside_regions(self._regions, scores)
         found = posterior.estimate(

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import census, run
+from helpers import CASES, census, run
 from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.analysis.output_columns import table_at
+from ibm_migration.calibration.observation_errors import with_estimated_errors
 from ibm_migration.calibration.predictive_checks import OUTSIDE, check
 from ibm_migration.calibration.record_reader import read_record
 
@@ -63,6 +64,59 @@ def test_false_alarms_are_rare(tmp_path):
     assert alarms <= 12
 
 
+NO_ERRORS = CASES / "defaults/no-errors.toml"
+
+
+@pytest.fixture(scope="module")
+def counted():
+    """A record of spawners that states no error, and 130 runs of its scenario."""
+    record = read_record(NO_ERRORS.with_suffix(".csv"), ibm.load(NO_ERRORS), None, None)
+    runs = [table_at(census(NO_ERRORS, {"seed": n}), record.places, 20) for n in range(130)]
+    return record, np.array(runs)
+
+
+def judge(counted, cv, times=1, records=100):
+    """Count runs with an error that is not stated. Return the share that pass, and the error."""
+    (record, runs), rng = counted, np.random.default_rng(1)
+    (series,), passes, errors = record.series, [], []
+    for truth in times * runs[30 : 30 + records]:
+        values = replace(series, cv=series.cv + cv).with_observation_error(truth, rng)[0]
+        unstated = replace(record, series=[replace(series, values=values)])
+        estimated, _ = with_estimated_errors(unstated, runs[:30])
+        passes.append(OUTSIDE not in set(check(estimated, runs[:30], rng)["verdict"]))
+        errors.append(estimated.series[0].cv[0])
+    return np.mean(passes), np.median(errors)
+
+
+@pytest.mark.parametrize("cv", [0, 0.1, 0.4])
+def test_an_unstated_error_is_estimated_and_the_true_scenario_passes(counted, cv):
+    passed, error = judge(counted, cv)
+    assert passed >= 0.88 and error == approx(cv, rel=0.15, abs=0.03)
+
+
+@pytest.mark.parametrize("times", [1.5, np.exp(-0.04 * np.arange(-10, 11))], ids=["level", "trend"])
+def test_an_estimated_error_does_not_excuse_a_wrong_scenario(counted, times):
+    assert judge(counted, 0.1, times, records=20)[0] <= 0.1
+
+
+def test_a_stated_error_is_kept_and_a_single_count_can_be_judged(counted):
+    record, runs = counted
+    stated = replace(record, series=[replace(one, cv=one.cv + 0.01) for one in record.series])
+    assert with_estimated_errors(stated, runs)[0].series == stated.series
+    for few in (runs[:1], runs, 0 * runs, np.nan * runs):
+        for part in (record, record.within(1, 1)):
+            assert 0 < with_estimated_errors(part, few)[0].series[0].cv[0] < 1.4
+
+
+@pytest.mark.long
+def test_a_record_without_errors_passes_both_commands():
+    record = NO_ERRORS.with_suffix(".csv")
+    assert OUTSIDE not in set(run(NO_ERRORS, observed=record).observed_comparison.checks["verdict"])
+    vary = {"fry.competition.b": (5e-6, 3e-5)}
+    found = ibm.calibrate(NO_ERRORS, record, vary, runs=300, seed=1, jobs=1, progress=False)
+    assert found.fits and found.table["estimate"][0] == approx(1e-5, rel=0.1)
+
+
 def test_the_command_draws_the_record_and_maps_headings(cli, tmp_path):
     rows = "".join(f"{year};{60 + year % 7},5;0,2;x\n" for year in range(1995, 2005))
     (tmp_path / "weir.csv").write_text("Jahr;Escapement;Escapement_cv;Observer\n" + rows)
@@ -71,7 +125,7 @@ def test_the_command_draws_the_record_and_maps_headings(cli, tmp_path):
         "--observed=weir.csv", "--column=spawners=Escapement", "--out=here",
     )  # fmt: skip
     assert code == 0 and out.startswith("The scenario could not have given the record")
-    assert "Left out the column 'Observer'" in notes and "taken as exact" not in notes
+    assert "Left out the column 'Observer'" in notes and "was estimated" not in notes
     assert (tmp_path / "here/figures/fig-observed.png").exists()
     assert list(pd.read_csv(tmp_path / "here/observed.csv")["summary"]) == [
         "level",

@@ -9,30 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from ibm_migration.analysis.output_columns import years_to_complete
+from ibm_migration.calibration.observation_errors import share_offset, transformed, usual_error
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.calibration.summary_statistics import log_offset
 from ibm_migration.scenario import Scenario
 
 # The SD of a series' unknown error has a lognormal prior. Where the record states no error, its
-# median is this SD in logs or logits, or for a mean this share of the series' own SD.
-_USUAL_ERROR, _USUAL_SHARE_OF_SPREAD, _LOG_SD_IF_UNSTATED = 0.2, 0.4, 0.8
+# median is the `usual_error`.
+_LOG_SD_IF_UNSTATED = 0.8
 # Where it does state one, the added error is probably small beside that, but may be large.
 _SHARE_OF_STATED, _LOG_SD_IF_STATED = 0.25, 1.2
-
-
-def transformed(series: ObservedSeries, values: np.ndarray) -> np.ndarray:
-    """Return values of a series on its scale. A small offset lets counts and shares be 0."""
-    if series.place.kind == "count":
-        return np.log(values + log_offset(series))
-    if series.place.kind == "share":
-        return np.log((values + _share_offset(series)) / (1 - values + _share_offset(series)))
-    return values
-
-
-def _share_offset(series: ObservedSeries) -> float:
-    mean = float(series.values.mean())
-    half_a_fish = 0.5 / np.median(series.trials) if series.trials.all() else 0
-    return max(0.02 * min(mean, 1 - mean), half_a_fish, 1e-4)
 
 
 def _stated_errors(series: ObservedSeries) -> np.ndarray:
@@ -44,7 +30,7 @@ def _stated_errors(series: ObservedSeries) -> np.ndarray:
         offset = log_offset(series)
         relative = np.sqrt(np.log1p(series.cv**2)) * np.maximum(values / (values + offset), 0.5)
         return np.hypot(relative, series.sd / (values + offset))
-    offset = _share_offset(series)
+    offset = share_offset(series)
     inside = (values + offset) / (1 + 2 * offset)  # A sample without a single hit has an error too.
     return replace(series, values=inside).error_bars / (inside * (1 - inside))
 
@@ -66,7 +52,7 @@ class Observations:
         self._median_error = np.where(
             self.typical_stated > 0,
             _SHARE_OF_STATED * self.typical_stated,
-            [_usual_error(one) for one in self.series],
+            [usual_error(one) for one in self.series],
         )
 
     def completion_years(self, scenario: Scenario) -> np.ndarray:
@@ -91,22 +77,3 @@ class Observations:
     def unbiased(self, variances: np.ndarray) -> np.ndarray:
         """Return the values without their bias. An unbiased count has too low a logarithm."""
         return self.values + self.is_a_count[self.series_index] * variances / 2
-
-
-def _usual_error(series: ObservedSeries) -> float:
-    if series.place.kind != "mean":
-        return _USUAL_ERROR
-    size = np.abs(series.values).max() or 1.0
-    return _USUAL_SHARE_OF_SPREAD * max(float(series.values.std()), 0.01 * size)
-
-
-def with_added_error(series: ObservedSeries, added: float) -> ObservedSeries:
-    """Return the series with a further error, whose SD is given on the series' scale."""
-    if series.place.kind == "mean":
-        return replace(series, sd=np.hypot(series.sd, added))
-    if series.place.kind == "share":
-        mean = series.values.mean()
-        if mean > 0.5:
-            return replace(series, sd=np.hypot(series.sd, added * mean * (1 - mean)))
-        added *= 1 - mean
-    return replace(series, cv=np.sqrt((1 + series.cv**2) * np.exp(added**2) - 1))

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.calibration import forecast
+from ibm_migration.calibration.observation_errors import with_added_error
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.result import Calibration
 from ibm_migration.calibration.rounds import Rounds
 from ibm_migration.calibration.yearly import reliability
 from ibm_migration.calibration.yearly.diagnosis import diagnose
-from ibm_migration.calibration.yearly.observations import with_added_error
 from ibm_migration.calibration.yearly.rates import YearlyRate, rates_table, yearly_rates
 from ibm_migration.calibration.yearly.rounds import YearlyRounds
 
@@ -23,7 +23,7 @@ class YearlyCalibration(Calibration):
 
     fit: YearlyRounds
 
-    def _with_estimated_errors(self, record: Record, fit: Rounds) -> Record:
+    def _with_estimated_errors(self, record: Record, fit: Rounds, runs: np.ndarray) -> Record:
         assert isinstance(fit, YearlyRounds)
         series = list(record.series)
         for place, added in zip(fit.observations.used, fit.added_errors, strict=True):
