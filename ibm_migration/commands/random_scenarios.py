@@ -207,7 +207,7 @@ def _shares(dice: RandomSettings, count: int) -> list[float]:
 
 def _hatchery(dice: RandomSettings, rivers: int) -> Table:
     table: Table = {"broodstock": 40, "survival": 0.3, "smolts": round(dice.around(200, 2000))}
-    table |= {"established": dice.chance(0.5), "set": {"migrant.survival.0": 0.08}}
+    table |= {"from_year": dice.one_of(0, 1), "set": {"migrant.survival.0": 0.08}}
     if rivers > 1:
         table |= {"river": "r1", "release_river": dice.one_of("r1", "r2")}
         table["set"]["straying.rate"] = dice.between(0, 0.4)
@@ -263,7 +263,7 @@ def _add_lengths(dice: RandomSettings, table: Table) -> None:
         table["parr"]["by_length"]["smolting"] = _logistic(dice, 130)
 
 
-def _salmonid(dice: RandomSettings, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
+def random_salmonid(dice: RandomSettings, rivers: int) -> tuple[Table, str, tuple[str, ...]]:
     """Draw a scenario of the salmonid model."""
     age = dice.one_of(1, 1, 2)
     table: Table = {
@@ -306,5 +306,5 @@ _MODELS: list[Callable[[RandomSettings, int], tuple[Table, str, tuple[str, ...]]
     _migration,
     _lifespan,
     _adaptation,
-    _salmonid,
+    random_salmonid,
 ]
