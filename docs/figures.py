@@ -83,13 +83,13 @@ def the_year() -> None:
 
 
 def the_tutorial() -> None:
-    balanced, small_mesh = {"start.balanced": True}, {"harvest.0.by_length.mesh": 152}
+    small_mesh = {"harvest.0.by_length.mesh": 152}
     names = {"overview": "overview", "ages": "ages", "catch": "catch-lengths", "curves": "curves"}
-    from_run("gillnet", balanced, life_cycle="life-cycle", **names)
-    from_run("gillnet", balanced | small_mesh, small_mesh="inherited")
+    from_run("gillnet", life_cycle="life-cycle", **names)
+    from_run("gillnet", small_mesh, small_mesh="inherited")
     options = example("tutorial.md", "options.toml")
     ibm.compare(
-        "gillnet", balanced | {"scale": 1}, options=options, today=30, replicates=8,
+        "gillnet", {"scale": 1}, options=options, today=30, replicates=8,
         out=OUT / "nets", **QUIET,
     )  # fmt: skip
     from_report(OUT / "nets", options="futures")

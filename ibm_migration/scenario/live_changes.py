@@ -85,7 +85,8 @@ def _with_new_harvest_rate(
         fisheries[index] = future
     else:
         is_open = past.get("until_year", year) >= year
-        future |= {"from_year": year, "live": True} | ({} if is_open else {"until_year": None})
+        future |= {"from_year": year, "live": True, "established": None}
+        future |= {} if is_open else {"until_year": None}
         fisheries[index : index + 1] = [
             past | {"until_year": year - 1} if is_open else past,
             future,

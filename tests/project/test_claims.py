@@ -27,7 +27,7 @@ SMALL_FISH = {
     [(WEAK_SELECTION, 203, -1), (WEAK_SELECTION, 152, 1), (SMALL_FISH, 152, -1)],
 )
 def test_the_effect_of_a_mesh_depends_on_the_size_of_the_fish(changes, mesh, direction):
-    settings = {"start.balanced": True, "years": 50, "harvest.0.by_length.mesh": mesh}
+    settings = {"years": 50, "harvest.0.by_length.mesh": mesh}
     path = project(ibm.load("gillnet", settings | changes))
     for column in ("length_female", "age_female"):
         assert np.sign(path[column][-5:].mean() - path[column][0, 0]) == direction
