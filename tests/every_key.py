@@ -130,6 +130,7 @@ VARIANTS = {
 SHARED_VARIANTS = [
     {"straying": {"matrix": (np.eye(3) * 0.7 + 0.1).tolist()}},
     {"first_year": 2000, "environment": [LAGGED]},
+    {"start": {}, "harvest": [{"rate": 0.2, "established": False}]},
 ]
 # For keys whose other values cannot be guessed from their type.
 EXAMPLES = {
@@ -271,7 +272,7 @@ def other_values(scenario, key, place):
     if key.choices:
         return [choice for choice in key.choices if choice != value]
     if bool in key.parts:
-        return [not value]
+        return [True, False] if value is None else [not value]
     if isinstance(value, dict) and set(value) == set(SEXES):
         value = value["female"]
     if isinstance(value, list):

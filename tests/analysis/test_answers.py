@@ -12,7 +12,7 @@ from ibm_migration.analysis.stock_changes import StockChange
 from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.input_notes import input_notes
 
-FISHED = {"harvest": [{"rate": 0.5}], "years": 40, "scale": 10}
+FISHED = {"harvest": [{"rate": 0.5, "from_year": 1}], "years": 40, "scale": 10}
 TWO_PATHS = {
     "years": 12,
     "scale": 5,
@@ -68,13 +68,17 @@ def test_the_change_is_measured_from_today():
 
 
 def test_replicates_that_died_out_count_as_having_no_spawners():
-    result = run(ONE_AGE, {"harvest": [{"rate": 0.95}], "years": 40}, replicates=3)
+    result = run(ONE_AGE, {"harvest": [{"rate": 0.95, "from_year": 1}], "years": 40}, replicates=3)
     assert "died out in 3 of 3" in result.findings[0] and result.changes["after"][0] == 0
 
 
 def test_a_river_that_the_total_hides_is_named():
     rivers = [{"name": "Large", "size": 20}, {"name": "Small"}]
-    changes = {"rivers": rivers, "harvest": [{"rate": 0.7, "rivers": ["Small"]}], "years": 30}
+    changes = {
+        "rivers": rivers,
+        "harvest": [{"rate": 0.7, "from_year": 1, "rivers": ["Small"]}],
+        "years": 30,
+    }
     assert "lost most was Small" in run(ONE_AGE, changes, replicates=3).findings[1]
 
 
@@ -122,7 +126,12 @@ def test_no_cause_is_given_where_none_is_confirmed():
 
 
 def test_an_extinct_stock_is_described_from_its_start():
-    changes = {"harvest": [{"rate": 0.95}], "years": 60, "first_year": 2000, "today": 2040}
+    changes = {
+        "harvest": [{"rate": 0.95, "from_year": 2000}],
+        "years": 60,
+        "first_year": 2000,
+        "today": 2040,
+    }
     result = run(ONE_AGE, changes, replicates=3)
     assert re.match(r"It had [34]\d\d spawners at the start, .* died in 20[01]", result.findings[1])
     assert "clear change" not in " ".join(result.findings)

@@ -60,7 +60,11 @@ def fish_and_projection(scenario, starts_as):
     while model.running:
         model.step()
     start_of = initial_state._start_of  # most of a salmonid projection's time
-    with mock.patch.object(initial_state, "_start_of", lambda _: start_of(starts_as)):
+    start = starting_state(starts_as)
+    with (
+        mock.patch.object(initial_state, "_start_of", lambda _: start_of(starts_as)),
+        mock.patch.object(projection, "starting_state", lambda _: start),
+    ):
         limit = reference_of(scenario).limit(model.scenario_, model.schedule)
     return model.datacollector.series(), limit.copies
 
