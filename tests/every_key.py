@@ -115,6 +115,7 @@ VARIANTS = {
             "start.brood_strengths": [[0.5, 2]] * 3,
             "environment.3.brood_weights": [[1, 1]] * 3,
         },
+        {"real_fish": True, "scale_by_river": [2] * 3},
         {"hatcheries.0.from_year": 0},
         {"markers.loci": 0, "load": {"lethal_equivalents": 0.1, "loci": 40}},
         {"hatcheries.0.weir": 0.5, "hatcheries.0.weir_until_year": 8},

@@ -142,17 +142,25 @@ def river_years_below_threshold(scenario: Scenario, history: History, site: int)
         history,
         lambda series: _running_means(scenario, series[scenario.COUNTED][:, site]),
         scenario.quasi_extinction_in(site),
+        scenario.fractions[site],
     )
 
 
 def _below(
-    scenario: Scenario, history: History, count: Callable[[Series], np.ndarray], threshold: float
+    scenario: Scenario,
+    history: History,
+    count: Callable[[Series], np.ndarray],
+    threshold: float,
+    fraction: float | None = None,
 ) -> np.ndarray:
-    """Return 1 where the real stock's count is below the threshold, 0 where not, and else NaN."""
-    counts = count(history.series)
+    """Return 1 where the real stock's count is below the threshold, 0 where not, and else NaN.
+
+    `fraction` is that of the river that is counted. By default it is the whole stock's.
+    """
+    counts, fraction = count(history.series), fraction or scenario.fraction
     is_below, share_needed = counts < threshold, share_needed_for_risk(scenario.real(threshold))
-    is_few = counts * scenario.fraction < FEWEST_AT_THRESHOLD
-    if scenario.simulated_share * (1 + 1e-9) >= share_needed or not is_few.any():
+    is_few = counts * fraction < FEWEST_AT_THRESHOLD
+    if fraction / scenario.real(1) * (1 + 1e-9) >= share_needed or not is_few.any():
         return is_below.astype(float)
     projected = _projection(scenario, history)
     also_below = count(projected) < threshold if projected else False

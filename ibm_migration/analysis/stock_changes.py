@@ -178,7 +178,9 @@ class StockChanges:
         losses = [
             one
             for one in rivers
-            if one.is_clear and one.mean < 0 and not is_too_few(self._scenario, one.before.mean())
+            if one.is_clear
+            and one.mean < 0
+            and not is_too_few(self._scenario, one.before.mean(), one.quantity.name)
         ]
         if not losses:
             return ""

@@ -12,9 +12,14 @@ _FEWEST_FOR_MEANS = 50
 _MOST_NAMED = 5
 
 
-def is_too_few(scenario: Scenario, largest: float) -> bool:
+def is_too_few(scenario: Scenario, largest: float, river: str | None = None) -> bool:
     """Return whether a count that is at most `largest` is too thinly simulated to be reported."""
-    return scenario.simulated_share < 1 and 0 < largest * scenario.fraction < _FEWEST_FOR_MEANS
+    fraction = (
+        scenario.fractions[scenario.sites.index(river)]
+        if river in scenario.sites
+        else scenario.fraction
+    )
+    return fraction < scenario.real(1) and 0 < largest * fraction < _FEWEST_FOR_MEANS
 
 
 def scale_for_means(scenario: Scenario, largest: float) -> float:
@@ -51,7 +56,7 @@ def thin_river_sentences(scenario: Scenario, largest: Sequence[float]) -> list[s
     thin = {
         name: count
         for name, count in zip(scenario.sites, largest, strict=True)
-        if is_too_few(scenario, count)
+        if is_too_few(scenario, count, name)
     }
     if not thin:
         return []

@@ -107,8 +107,8 @@ class Stock(Protocol[S, F, C, W]):
     def before_the_start(self, prehistory: Any) -> AbstractContextManager[None]:
         """Let the founders live under another scenario's events, at constant rates."""
 
-    def simulated(self, count: int) -> int:
-        """Convert a count that the scenario gives into a number of simulated fish."""
+    def simulated(self, count: int) -> np.ndarray:
+        """Convert a count that the scenario gives into simulated fish, for each river."""
 
     def each_river(self, rule: Callable[[int, W, Random], None]) -> None:
         """Apply the rule to every site."""

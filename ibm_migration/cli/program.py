@@ -254,7 +254,7 @@ def fit(json: bool, **given: Any) -> None:
             print(f"\n{table_text(found.hold_out, digits=3)}")
     print_notes(found.notes)
     print_message(
-        "To write a scenario and a report, add --out and the name of a folder."
+        f"To write {'a scenario and ' * found.has_scenario}a report, add --out and a folder's name."
         if given["out"] is None
         else _location(given["out"], given["report"])
     )

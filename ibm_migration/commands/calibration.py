@@ -23,6 +23,7 @@ from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.ineffective_keys import reason_without_effect
 from ibm_migration.scenario.loader import name_of, with_options
+from ibm_migration.scenario.override_checks import load_checked
 from ibm_migration.study.design import Design
 from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.key_ranges import Ranges, format_ranges, read_ranges
@@ -80,7 +81,7 @@ def calibrate(
         StorageError: The results could not be written. What was stored before is intact.
     """
     changes = with_options(set, seed=seed, years=years)
-    typed = load(scenario, changes)
+    typed = load_checked(scenario, changes)
     record = read_record(observed, typed, columns, reading)
     is_yearly = yearly and has_yearly_noise(typed)
     with naming_source(name_of(scenario)):
@@ -88,7 +89,7 @@ def calibrate(
         ranges = (
             {}
             if is_yearly and not vary
-            else read_ranges(vary or {}, lambda keys: load(typed, keys))
+            else read_ranges(vary or {}, lambda keys: load_checked(typed, keys))
         )
         fits = _fits(typed, record, ranges, cutoffs, runs, is_yearly)
         base = fits[0].base

@@ -11,6 +11,7 @@ from ibm_migration.commands import shared_options as shared
 from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.scenario import Source, load
 from ibm_migration.scenario.loader import name_of, read_options, with_options
+from ibm_migration.scenario.override_checks import load_checked
 from ibm_migration.study.design import Design
 from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.option_comparison import TABLES, Comparison
@@ -77,7 +78,7 @@ def compare(
         first_replicate=replicate,
     )
     with _blaming_options_file(options):
-        base = load(scenario, changes)
+        base = load_checked(scenario, changes)
     if "replicates" not in changes and (replicate is not None or base.replicates == 1):
         changes["replicates"] = _REPLICATES if replicate is None else 1
         base = base.replaced(replicates=changes["replicates"])

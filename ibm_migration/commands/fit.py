@@ -5,6 +5,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ibm_migration.fitting.brood_tables import read_stocks
@@ -14,7 +15,9 @@ from ibm_migration.fitting.model_checks import cycles, model_checks
 from ibm_migration.fitting.result import Fit
 from ibm_migration.fitting.river_fits import FitChoices
 from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import load
+from ibm_migration.scenario.schedule import make_schedule
 from ibm_migration.study import workers
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.support import files, output_folders
@@ -28,7 +31,7 @@ _FILES = (
     "scenario.toml", "fit.csv", "status.csv", "yield-profile.csv", "summary.json",
     *output_folders.REPORT_FILES,
 )  # fmt: skip
-_FEWEST_FUTURES, _MOST_FUTURES = 9, 24
+_FEWEST_FUTURES, _MOST_FUTURES, _FUTURES_BUDGET = 20, 200, 1000
 # The rivers share a budget of hindcast replicates, within these bounds for each river.
 _FEWEST_REPLAYS, _MOST_REPLAYS, _REPLAY_BUDGET = 10, 40, 720
 _FEWEST_RIVERS_FOR_WORKERS = 4  # With fewer, starting worker processes is not worth the time.
@@ -55,15 +58,20 @@ class Fitted(Fit):
 
     @cached_property
     def futures(self) -> list[Series]:
-        """Return the yearly series of several replicates of the fitted scenario.
+        """Return the yearly series of many futures of the fitted scenario, if there is one.
 
-        They are as long as the record, up to 100 years, because a portfolio effect depends on the
-        length of the series.
+        Each is the projection under its own draws of the noise, α and β. Its cost does not grow
+        with the stock. They are as long as the record, up to 100 years, because a portfolio effect
+        depends on the length of the series.
         """
+        if not self.has_scenario:
+            return []
         years = max(len(fit.stock.spawners) for fit in self.fits)
-        scenario = load(self.scenario, {"years": min(years, 100), "seed": 1})
-        replicates = max(_MOST_FUTURES // len(self.fits), _FEWEST_FUTURES)
-        return [simulate(scenario, number, Method()).series for number in range(replicates)]
+        scenario = load(self.scenario, {"years": min(years, 100)})
+        count = min(max(_FUTURES_BUDGET // len(self.fits), _FEWEST_FUTURES), _MOST_FUTURES)
+        schedules = [make_schedule(scenario, np.random.SeedSequence(n)) for n in range(count)]
+        found = reference_of(scenario).limits(scenario, schedules)
+        return [one.path for one in found if one and one.last_year == scenario.years]
 
     @cached_property
     def hindcasts(self) -> dict[str, Hindcast]:
@@ -103,7 +111,8 @@ class Fitted(Fit):
             StorageError: The results could not be written. What was stored before is intact.
         """
         with output_folders.staged_output(Path(out), overwrite, _FILES) as folder:
-            files.write_text(folder / "scenario.toml", self.toml)
+            if self.has_scenario:
+                files.write_text(folder / "scenario.toml", self.toml)
             files.write_csv(folder / "fit.csv", self.table)
             files.write_csv(folder / "status.csv", self.status)
             files.write_csv(folder / "yield-profile.csv", self.yield_profile)
@@ -154,7 +163,7 @@ def fit(
         hold_out: The number of final broods to leave out of the fit, and to forecast instead.
         years: `"brood"` or `"return"`: what a row's year means, if the table does not say.
         river: The one river to fit. By default, all are fitted.
-        age: The age at return, if the file gives none.
+        age: The age at return, if the file gives none. Without ages there is no scenario.
         smolt_age: For a table by sea age (1SW, 2SW, MSW), the usual winters in the river.
         units: Fish per unit of the file's numbers.
         year_column: The heading of the years, if it is not found.

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from ibm_migration.commands import shared_options as shared
-from ibm_migration.scenario import Source, load
+from ibm_migration.scenario import Source
 from ibm_migration.scenario.loader import name_of
+from ibm_migration.scenario.override_checks import load_checked
 from ibm_migration.study.prediction_result import MATRIX_TABLES, Prediction
 from ibm_migration.support import files, output_folders
 from ibm_migration.support.errors import naming_source
@@ -42,7 +43,7 @@ def predict(
         InputError: A key, a file or the folder cannot be used. The message names it.
         StorageError: The results could not be written. What was stored before is intact.
     """
-    settings = load(scenario, set)
+    settings = load_checked(scenario, set)
     if out is not None:
         output_folders.check_folder(Path(out), overwrite, _FILES)
     with naming_source(name_of(scenario)):

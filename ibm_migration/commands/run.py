@@ -16,6 +16,7 @@ from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.draws_file import SCENARIO_FILES
 from ibm_migration.scenario.loader import check_draws, name_of, with_options
+from ibm_migration.scenario.override_checks import load_checked
 from ibm_migration.study import workers
 from ibm_migration.study.replicate import STARTS_AT_ONCE, Method, prepare_draws, simulate
 from ibm_migration.study.replicate_findings import with_findings
@@ -120,7 +121,7 @@ def run(
     changes = with_options(
         set, seed=seed, years=years, replicates=replicates, first_replicate=replicate
     )
-    settings = load(scenario, changes)
+    settings = load_checked(scenario, changes)
     if observed is None and (columns or reading):
         raise InputError(
             "observed: options for reading a record were given, but no record. Name its file "

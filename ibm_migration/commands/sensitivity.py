@@ -12,6 +12,7 @@ from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.loader import name_of, with_options
 from ibm_migration.scenario.options import check_future
+from ibm_migration.scenario.override_checks import load_checked
 from ibm_migration.study.design import Design
 from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.key_ranges import format_ranges, read_ranges
@@ -62,10 +63,10 @@ def sensitivity(
         StorageError: The results could not be written. What was stored before is intact.
     """
     changes = with_options(set, seed=seed, years=years, replicates=replicates or 1)
-    base = load(scenario, changes)
+    base = load_checked(scenario, changes)
 
     def changed(more: dict[str, Any]) -> Scenario:
-        return load(scenario, changes | more)
+        return load_checked(scenario, changes | more)
 
     with naming_source(name_of(scenario)):
         ranges = read_ranges(vary, changed)

@@ -8,8 +8,9 @@ from typing import Any
 from ibm_migration.commands import shared_options as shared
 from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.reference.models import check_start
-from ibm_migration.scenario import Source, load
+from ibm_migration.scenario import Source
 from ibm_migration.scenario.loader import name_of, with_options
+from ibm_migration.scenario.override_checks import load_checked
 from ibm_migration.study.design import Design
 from ibm_migration.study.execution import Execution, execute
 from ibm_migration.study.parameter_points import make_grid
@@ -56,14 +57,16 @@ def sweep(
         StorageError: The results could not be written. What was stored before is intact.
     """
     changes = with_options(set, seed=seed, years=years, replicates=replicates)
-    base = load(scenario, changes)
+    base = load_checked(scenario, changes)
     if same_weather or same_start:
         changes["streams"] = base.fingerprint
-        base = load(scenario, changes)
+        base = load_checked(scenario, changes)
     with naming_source(name_of(scenario)):
         method = replace(Method.of(base, engine, rules), same_start=same_start)
         check_start(base)
-        points = make_grid(base, vary, lambda values: load(scenario, changes | values), same_start)
+        points = make_grid(
+            base, vary, lambda values: load_checked(scenario, changes | values), same_start
+        )
 
     design = Design("sweep", base, points, method, ("sweep.csv", "points.csv"), shows_all=True)
     with execute(design, Execution(jobs, scheduler, out, overwrite, progress)) as study:

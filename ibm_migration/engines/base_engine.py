@@ -99,14 +99,13 @@ class Engine:
     def has_own_rules(self) -> bool:
         return bool(self._own_rules)
 
-    def simulated(self, count: int) -> int:
-        """Convert a count in the user's units to a number of simulated fish.
+    def simulated(self, count: int) -> np.ndarray:
+        """Convert a count in the user's units to a number of simulated fish, for each river.
 
         The result is rounded up or down at random, so that it is unbiased.
         """
-        if self.scenario_.fraction == 1:
-            return count
-        return int(count * self.scenario_.fraction + self._events_rng.random())
+        exact = count * self.scenario_.fractions
+        return np.floor(exact + (self._events_rng.random() if (exact % 1).any() else 0))
 
     def _count_text(self, simulated: int) -> str:
         """Format a number of simulated fish in the user's units, for a message."""
@@ -143,7 +142,7 @@ class Engine:
             view = self._rate_views[key]
             view[...] = values.reshape(len(values), *view.shape[1:-1], -1)
         if "scale" in rates:
-            self.world.rivers["scale"] *= self.scenario_.fraction
+            self.world.rivers["scale"] *= self.scenario_.fractions
 
     def _found(self, start: StartingState) -> None:
         """Create the founders and record them as the census of year 0."""
@@ -271,7 +270,7 @@ class Engine:
 
     def _try_release(self, release: Introduction, site: int) -> bool:
         """Release an introduction's fish into a river. Return False if it must wait."""
-        release = release.model_copy(update={"count": self.simulated(release.count)})
+        release = release.model_copy(update={"count": int(self.simulated(release.count)[site])})
         if release.count > self.max_fish:
             raise TooManyFish
         if not self.layout.release(self, release, site, self._events_rng):

@@ -1,6 +1,5 @@
 """The yearly record of a run: each river's tally, samples of fish and histograms of the trait."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -108,12 +107,10 @@ class Census:
         """
         if column.dtype.kind != "i":
             return np.array(column)
-        real_per_simulated = 1 / self._scenario.fraction
-        return column * (
-            round(real_per_simulated)
-            if math.isclose(real_per_simulated, round(real_per_simulated))
-            else real_per_simulated
-        )
+        real_per_simulated = 1 / self._scenario.fractions
+        whole = real_per_simulated.round().astype(int)
+        is_whole = np.allclose(real_per_simulated, whole, rtol=1e-9, atol=0)
+        return column * (whole if is_whole else real_per_simulated)
 
     def distribution(self) -> Distribution:
         """Return the histograms of the trait that have been stored so far."""

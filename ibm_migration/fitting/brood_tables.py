@@ -18,7 +18,8 @@ from ibm_migration.tables.headings import cell_has_word, option_and_flag
 from ibm_migration.tables.reading_options import ReadingOptions
 
 FEWEST_BROODS = 8
-_USUAL_AGE = 4
+# This heads the recruits of a table without ages. It only says which broods count as recent.
+_PLACEHOLDER_AGE = 4
 # A last brood may be incomplete if it is this many SDs below its curve, and under this share of it.
 _PARTIAL_SDS, _PARTIAL_SHARE = 3.0, 0.05
 
@@ -32,7 +33,7 @@ class BroodTable:
     wild_share: pd.Series  # of the spawners
     run: pd.Series  # of wild-born fish, by return year, where it is known
     by_age: pd.DataFrame  # the recruits of the broods that have all returned
-    age_is_assumed: bool
+    has_ages: bool  # If not, recruits cannot be assigned to runs.
     so_far: pd.DataFrame  # the recruits by age of every brood, as far as they have been counted
 
     @property
@@ -211,10 +212,10 @@ def _brood_table(
     spawners, total, ages = counts.spawners, counts.total, counts.ages
     if by_return_year and total is None and counts.catch is not None:
         total = spawners + counts.catch
-    is_assumed = ages.empty and layout.age is None
+    has_ages = True
     if ages.empty:
-        age = layout.age or _likely_age(spawners, by_return_year, notes)
-        ages = pd.DataFrame({age: 1.0}, index=spawners.index)
+        age = layout.age or _evident_age(spawners, by_return_year, notes)
+        ages, has_ages = pd.DataFrame({age or _PLACEHOLDER_AGE: 1.0}, spawners.index), bool(age)
     else:
         ages = with_blanks_as_zeros(ages, total, by_return_year, notes)
         if layout.age is not None and list(ages) != [layout.age]:
@@ -239,10 +240,10 @@ def _brood_table(
         run, by_age = by_age.sum(axis=1, skipna=False), _shifted(by_age, -1)
     else:
         by_age = _without_future_zeros(by_age, spawners)
-        run = _shifted(by_age, 1).sum(axis=1, skipna=False)
+        run = _shifted(by_age, 1).sum(axis=1, skipna=False) * (1 if has_ages else np.nan)
     complete = _complete_broods(name, spawners, by_age, notes)
     so_far = _without_the_future(by_age, spawners)
-    stock = BroodTable(name, spawners, wild_share, run, complete, is_assumed, so_far)
+    stock = BroodTable(name, spawners, wild_share, run, complete, has_ages, so_far)
     return require_enough_broods(_without_partial_broods(require_enough_broods(stock), notes))
 
 
@@ -267,11 +268,10 @@ def _wild_share(counts: Counts, by_return_year: bool, notes: list[str]) -> pd.Se
     return counts.wild_share.interpolate(limit_direction="both")
 
 
-def _likely_age(spawners: pd.Series, is_needed: bool, notes: list[str]) -> int:
-    """Return the age at return to assume when the file gives none.
+def _evident_age(spawners: pd.Series, is_needed: bool, notes: list[str]) -> int | None:
+    """Return the age at return of a file that gives none: 2 if fish come only every second year.
 
-    It is 2 if fish come only every second year. Otherwise it is the usual age, unless the true age
-    `is_needed` to assign runs to broods, which is an error.
+    Otherwise it is unknown, which is an error if it `is_needed` to assign runs to broods.
     """
     if np.gcd.reduce(np.diff(spawners.index[spawners > 0])) == 2:
         notes.append(
@@ -282,10 +282,7 @@ def _likely_age(spawners: pd.Series, is_needed: bool, notes: list[str]) -> int:
         raise InputError(
             f"the file gives no ages. Give the age at return with {option_and_flag('age')}"
         )
-    notes.append(
-        f"The file gives no ages, so age {_USUAL_AGE} was assumed. See {option_and_flag('age')}."
-    )
-    return _USUAL_AGE
+    return None
 
 
 def _age_composition(
@@ -341,13 +338,17 @@ def _complete_broods(
             f"'{name}' has zero spawners in {orphans[0]}, but recruits from them. If the spawners "
             "were not counted, leave the cell empty"
         )
-    left_out = {
-        "have not all returned, or were not all counted": (spawners > 0) & recruits.isna(),
-        "have no count of spawners": spawners.isna() & (recruits > 0),
-        "had no recruits, and the fit needs their logarithm. Leaving them out makes α too high": (
-            spawners > 0
+    # Zeros after the last recruits are blanks. Leaving out an earlier one would make α too high.
+    has_failed = (spawners > 0) & (recruits == 0) & (recruits[::-1].fillna(0).cumsum() > 0)
+    if has_failed.any():
+        raise InputError(
+            f"'{name}' has zero recruits from the brood of {has_failed.idxmax()}, and the fit "
+            "needs their logarithm. If they were not counted, leave the cell empty. If the brood "
+            "failed, enter half of the fewest fish that the counts could have detected"
         )
-        & (recruits == 0),
+    left_out = {
+        "have not all returned, or were not all counted": (spawners > 0) & ~(recruits > 0),
+        "have no count of spawners": spawners.isna() & (recruits > 0),
     }
     for reason, broods in left_out.items():
         if years := list(map(str, spawners.index[broods])):

@@ -1,10 +1,13 @@
 """This module writes the sentences that summarize a fit."""
 
+import math
+
 import pandas as pd
 
 from ibm_migration.fitting.river_fits import RiverFit
 from ibm_migration.fitting.stock_recruit_curves import CURVES
 from ibm_migration.support.number_formats import interval, number
+from ibm_migration.tables.headings import option_and_flag
 
 
 def _rounded(value: float) -> float:
@@ -12,7 +15,9 @@ def _rounded(value: float) -> float:
 
 
 def rounded_with_interval(value: float, low: float, high: float, gap: str = " ") -> str:
-    """Format a value and its interval, to three significant digits."""
+    """Format a value and its interval to three significant digits. For NaN, give the low end."""
+    if math.isnan(value):
+        return f"at least{gap}{number(_rounded(low))}"
     return f"{number(_rounded(value))}{gap}({interval(_rounded(low), _rounded(high))})"
 
 
@@ -28,15 +33,15 @@ def describe_one_river(fit: RiverFit) -> list[str]:
         change = (
             f"Productivity has {'fallen' if values['alpha_now'] < values['alpha'] else 'risen'}."
         )
-    recent = stock.spawners[stock.spawners > 0].loc[
-        stock.spawners.last_valid_index() + 1 - 2 * stock.generation :
-    ]
-    standing = f"In the last two generations, spawners averaged {number(_rounded(recent.mean()))}"
-    if values["s_msy"] and len(recent):
+    years = 2 * stock.generation
+    recent = stock.spawners[stock.spawners > 0].loc[stock.spawners.last_valid_index() + 1 - years :]
+    standing = f"In the last {years} years, spawners averaged {number(_rounded(recent.mean()))}"
+    if values["s_msy"] > 0 and len(recent):
         standing += f", or {recent.mean() / values['s_msy']:.2g} times the record's S_MSY"
     rate = f"{stock.harvest_rate_now:.2f}, as in the last two generations of known runs"
     if stock.harvest_rate_now > values["u_msy_now"]:
         rate += ". That is above today's U_MSY"
+    scenario = why_no_scenario([fit]) or f"{_scenario_basis(fit)}, and is fished at {rate}"
     return [
         f"{change} At low density a spawner leaves {_text(fit, 'alpha_now')} recruits today. A "
         f"single {CURVES[fit.chosen.curve]} curve through all {len(stock.years)} broods gives "
@@ -45,8 +50,27 @@ def describe_one_river(fit: RiverFit) -> list[str]:
         f"{_text(fit, 's_msy_now')} spawners, and a harvest rate U_MSY of "
         f"{_text(fit, 'u_msy_now')}. For the whole record, these are {_text(fit, 's_msy')} and "
         f"{_text(fit, 'u_msy')}.",
-        f"{standing}. {_scenario_basis(fit)}, and is fished at {rate}.",
+        f"{standing}. {scenario}.",
     ]
+
+
+def why_no_scenario(fits: list[RiverFit]) -> str:
+    """Say what the table lacks for a scenario, or return "" if it lacks nothing."""
+
+    def where(names: list[str]) -> str:
+        return f" for {', '.join(names[:8])}" if len(names) < len(fits) else ""
+
+    if names := [fit.stock.name for fit in fits if not fit.stock.has_ages]:
+        return (
+            f"The file gives no ages{where(names)}, so the past harvest rates are unknown, and "
+            f"there is no scenario. Give the usual age at return with {option_and_flag('age')}"
+        )
+    if names := [fit.stock.name for fit in fits if fit.stock.escaping.empty]:
+        return (
+            f"No year has both its spawners and its whole run{where(names)}, so the past harvest "
+            "rates are unknown, and there is no scenario. Add the counts of such a year"
+        )
+    return ""
 
 
 def _scenario_basis(fit: RiverFit) -> str:
@@ -75,7 +99,7 @@ def describe_many_rivers(fits: list[RiverFit]) -> list[str]:
         f"{sum(changed)}, and risen in {len(changed) - sum(changed)}.",
         f"The harvest rate that gives the most catch (U_MSY) ranges from {ranges[0]} today, and "
         f"from {ranges[1]} over the record.",
-        fished,
+        f"{lacking}." if (lacking := why_no_scenario(fits)) else fished,
     ]
 
 

@@ -23,7 +23,7 @@ def model_checks(
     """Return each statistic as observed, with its median and range over the replicates.
 
     A river's statistics come from its hindcast. Those of all rivers together come from the
-    scenario's own runs (`futures`), because only there is environmental noise correlated between
+    scenario's own `futures`, because only there is environmental noise correlated between
     the rivers.
     """
     figures = [(EVERY_RIVER, *one) for one in _portfolio_effects(stocks, futures)]
@@ -41,7 +41,7 @@ def _portfolio_effects(
     stocks: list[BroodTable], futures: list[Series]
 ) -> Iterator[tuple[str, float, Any]]:
     """Yield the observed and simulated portfolio effects of the spawners and of the run."""
-    for name in ("spawners", "run") if len(stocks) > 1 else ():
+    for name in ("spawners", "run") if len(stocks) > 1 and futures else ():
         counted = pd.DataFrame({stock.name: getattr(stock, name) for stock in stocks}).dropna()
         if len(counted) >= FEWEST_BROODS:
             simulated = [

@@ -12,7 +12,6 @@ from ibm_migration.fitting.brood_tables import BroodTables, require_usable_river
 from ibm_migration.fitting.river_fits import FitChoices, RiverFit
 from ibm_migration.fitting.scenario_draft import draft_scenario
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.scenario.input_notes import fraction_note
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.notebook_display import DisplaysAsReport
 from ibm_migration.support.number_formats import table_text
@@ -32,18 +31,27 @@ class Fit(DisplaysAsReport):
         require_usable_river(len(self.fits), self.left_out)
         self.correlations = river_fits.correlations(self.fits)
         """The correlation of recruitment deviations, with a row per pair of rivers."""
-        matrix = river_fits.correlation_matrix(
-            [fit.stock.name for fit in self.fits], self.correlations
-        )
-        self.toml = draft_scenario(self.fits, matrix, source)
-        """The text of the scenario file, with its comments."""
-        self.scenario: Scenario = load(tomllib.loads(self.toml))
+        self.has_scenario = not findings.why_no_scenario(self.fits)
+        """Whether the table gives the ages and the runs that a scenario needs."""
         self.notes = [
             *(f"Left out the river '{name}': {why}." for name, why in self.left_out.items()),
             *tables.notes,
             *river_fits.warnings(self.fits),
-            *fraction_note(self.scenario),
         ]
+
+    @cached_property
+    def toml(self) -> str:
+        """The text of the scenario file, with its comments."""
+        if not self.has_scenario:
+            raise InputError(findings.why_no_scenario(self.fits), self.source)
+        names = [fit.stock.name for fit in self.fits]
+        matrix = river_fits.correlation_matrix(names, self.correlations)
+        return draft_scenario(self.fits, matrix, self.source)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The fitted scenario. Without `has_scenario`, asking for it raises an `InputError`."""
+        return load(tomllib.loads(self.toml))
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, table_text(self.rivers)])
@@ -60,9 +68,7 @@ class Fit(DisplaysAsReport):
         for fit in self.fits:
             name, intervals, ages = fit.stock.name, fit.intervals, fit.age_intervals()
             rows += [[name, key, value, *intervals[key]] for key, value in fit.values.items()]
-            rows += [
-                [name, f"age_{n}", share, *ages[n]] for n, share in fit.stock.age_shares.items()
-            ]
+            rows += [[name, f"age_{n}", fit.stock.age_shares[n], *ages[n]] for n in ages]
         return pd.DataFrame(rows, columns=["river", "quantity", "estimate", "low", "high"])
 
     @cached_property
@@ -129,7 +135,7 @@ class Fit(DisplaysAsReport):
             "productivity": self.choices.productivity,
             "rivers": [fit.as_dict() for fit in self.fits],
             "correlations": self.correlations.to_dict("records"),
-            "fraction": self.scenario.scale,
+            "fraction": self.scenario.scale if self.has_scenario else None,
             "how_read": self.how_read,
             "notes": self.notes,
         }

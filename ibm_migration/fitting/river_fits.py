@@ -1,5 +1,6 @@
 """This module fits each river, warns of weaknesses in the fit, and correlates the rivers."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -125,10 +126,28 @@ class RiverFit:
 
     @property
     def values(self) -> dict[str, float]:
-        """Return the whole record's estimates, with today's under names that end in `_now`."""
-        return self.chosen.values | {
-            name: self.today.values[key] for name, key in _TODAY_KEYS.items()
-        }
+        """Return the whole record's estimates, with today's under names that end in `_now`.
+
+        Reference points are NaN if the data do not bound the capacity that they depend on.
+        """
+        unknown = () if self.chosen.capacity_is_bounded else ("s_eq", "s_msy", "s_gen")
+        today = {name: self.today.values[key] for name, key in _TODAY_KEYS.items()}
+        return self.chosen.values | dict.fromkeys(unknown, np.nan) | today
+
+    @property
+    def has_s_gen(self) -> bool:
+        """Return whether S_gen exists, which needs a capacity and a stock that replaces itself."""
+        return self.values["s_gen"] >= 1
+
+    @property
+    def risk_threshold(self) -> int:
+        """Return S_gen, or without one the lowest mean spawners of any generation on record."""
+        if self.has_s_gen:
+            return round(self.values["s_gen"])
+        counts = self.stock.spawners[self.stock.spawners > 0]
+        return math.ceil(
+            counts.rolling(max(self.stock.generation // self.stock.step, 1)).mean().min()
+        )
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -145,6 +164,8 @@ class RiverFit:
 
     def age_intervals(self) -> dict[int, list[float]]:
         """Return the 95% interval of each age's share of the recruits, by bootstrapping broods."""
+        if not self.stock.has_ages:
+            return {}
         counts = self.stock.by_age.to_numpy()
         picks = np.random.default_rng(0).integers(len(counts), size=(2000, len(counts)))
         sums = counts[picks].sum(axis=1)
@@ -152,15 +173,15 @@ class RiverFit:
         return dict(zip(self.stock.by_age, ends.T.tolist(), strict=True))
 
     def as_dict(self) -> dict[str, Any]:
-        stock = self.stock
+        stock, ages = self.stock, self.age_intervals()
         return {
             "name": stock.name,
             **self.values,
             "intervals": {key: list(ends) for key, ends in self.intervals.items()},
-            "ages": {str(age): share for age, share in stock.age_shares.items()},
-            "age_intervals": {str(age): ends for age, ends in self.age_intervals().items()},
-            "harvest_rate": stock.harvest_rate,
-            "harvest_rate_now": stock.harvest_rate_now,
+            "ages": {str(age): stock.age_shares[age] for age in ages},
+            "age_intervals": {str(age): ends for age, ends in ages.items()},
+            "harvest_rate": stock.harvest_rate if len(stock.escaping) else None,
+            "harvest_rate_now": stock.harvest_rate_now if len(stock.escaping) else None,
             "broods": len(stock.years),
             "aic_lead": self.lead,
         } | ({"hold_out": self.hold_out} if self.hold_out else {})
@@ -175,7 +196,7 @@ class RiverFit:
         if not fit.capacity_is_bounded:
             yield (
                 "The data do not bound the capacity: they also fit without any density "
-                "dependence. Do not rely on S_eq, S_MSY or S_gen."
+                "dependence. So the record's S_eq, S_MSY and S_gen have only a lower limit."
             )
         if not fit.alpha_is_bounded:
             yield (

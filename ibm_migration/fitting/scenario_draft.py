@@ -6,16 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ibm_migration.analysis.extinction_risk import share_needed_for_risk
 from ibm_migration.fitting.broods_at_large import BroodsAtLarge, forecast_broods
 from ibm_migration.fitting.river_fits import RiverFit
 from ibm_migration.fitting.stock_recruit_curves import CURVES, DELAYED_BETAS, steady_beta
 from ibm_migration.scenario.noise import DRIFT_BOUND
 from ibm_migration.scenario.salmonid.plausibility import USUAL_SMOLT_RETURN
-from ibm_migration.scenario.shared_settings import FUTURE_YEARS
+from ibm_migration.scenario.shared_settings import FORMAT, FUTURE_YEARS
 from ibm_migration.scenario.toml_writer import toml_value
 
 _EGGS = 3000
-_MOST_RECRUITS = 100_000  # simulated, in an average year
+# These are simulated recruits in an average year. More than the usual number are simulated only
+# where a risk needs them.
+_USUAL_RECRUITS, _MOST_RECRUITS = 100_000, 500_000
+_ROUND_SHARES = [*(step / 10**power for power in range(12, 0, -1) for step in (1, 2, 5)), 1.0]
 _BROODSTOCK_SHARE = 0.01  # of the spawners, in the example of a hatchery
 _LARGEST_LOG_SD = 1.0  # of a drawn parameter, where the data do not bound it
 _LARGEST_WEIGHT = 10.0  # of noise on a brood, for a table that has next to no noise
@@ -65,15 +69,34 @@ def simulated_fraction(fits: list[RiverFit], most_recruits: float) -> float:
     It is the largest round share that gives no more than `most_recruits` in an average year.
     """
     wanted = most_recruits / sum(fit.stock.recruits.mean() for fit in fits)
-    power = 10.0 ** math.floor(math.log10(wanted))
-    return min(1.0, max(step * power for step in (1, 2, 5) if step * power <= wanted * 1.0001))
+    return max((one for one in _ROUND_SHARES if one <= wanted * 1.0001), default=_ROUND_SHARES[0])
+
+
+def _scale_for_a_risk(fits: list[RiverFit]) -> float:
+    """Return the least round share of these rivers that gives their joint risk, if affordable."""
+    needed = share_needed_for_risk(sum(fit.risk_threshold for fit in fits))
+    enough = min(one for one in _ROUND_SHARES if one >= needed)
+    return min(enough, simulated_fraction(fits, _MOST_RECRUITS))
+
+
+def _scales(fits: list[RiverFit]) -> Iterator[str]:
+    """Yield the lines for the share of the stock that is simulated, and for its small rivers'."""
+    scale = max(simulated_fraction(fits, _USUAL_RECRUITS), _scale_for_a_risk(fits))
+    yield _line("scale", scale, "assumed: the share of the real stock that is simulated")
+    if max(own := [max(_scale_for_a_risk([fit]), scale) for fit in fits]) > scale:
+        yield _line("scale_by_river", own, "assumed: a small river needs more, for its risk")
 
 
 def draft_scenario(fits: list[RiverFit], correlations: np.ndarray, source: str) -> str:
     """Return a TOML scenario that continues the fitted rivers from their last counts."""
     last = max(int(fit.stock.spawners.last_valid_index()) for fit in fits)
     curve, changes = fits[0].chosen.curve, fits[0].changes
-    limits = [round(fit.chosen.values["s_gen"]) for fit in fits]
+    limits, source_of_limits = (
+        [fit.risk_threshold for fit in fits],
+        "fitted: the whole record's S_gen",
+    )
+    if not all(fit.has_s_gen for fit in fits):
+        source_of_limits = "fitted: S_gen, or without one the lowest generation's mean spawners"
     errors = [_errors(fit, last) for fit in fits]
     broods = [
         _brood_keys(fit, forecast_broods(fit, last, _oldest(fits)), own)
@@ -83,21 +106,17 @@ def draft_scenario(fits: list[RiverFit], correlations: np.ndarray, source: str) 
         f"# {CURVES[curve]} curves, fitted by `ibm-migration fit`, starting from "
         + ("today's productivity." if changes else "the whole record's productivity."),
         "# Each value is marked as counted, fitted or assumed.",
-        "format = 1",
+        f"format = {FORMAT}",
         'model = "salmonid"',
         _line("title", f"Fitted to {source}"),
         _line("first_year", last, "counted: the last year with spawners"),
         _line("today", last, "options begin, and risks count, after this year"),
         _line("years", FUTURE_YEARS, "assumed"),
         _line("burn_in", 0, "summaries cover all the years to come"),
-        _line(
-            "scale",
-            simulated_fraction(fits, _MOST_RECRUITS),
-            "assumed: the share of the real stock that is simulated",
-        ),
+        *_scales(fits),
         _line("whole_scale", 1, "at this scale every real fish is simulated"),
         _line("real_fish", True, "all counts, typed or read, are of the real stock"),
-        _line("quasi_extinction", sum(limits), "fitted: the whole record's S_gen"),
+        _line("quasi_extinction", sum(limits), source_of_limits),
         *([_line("quasi_extinction_by_river", limits, "fitted")] if len(fits) > 1 else []),
         _line("uncertain", True, "if true, each replicate draws α and β anew"),
         "\n[start]",
@@ -137,7 +156,8 @@ def _life_cycle(fits: list[RiverFit]) -> Iterator[str]:
     lives = [list(_river_parameters(fit, _oldest(fits), eggs)) for fit in fits]
     first = {key: _line(key.split(".", 1)[1], *rest) for key, *rest in lives[0]}
     yield "\n# A brood table cannot say when fish die. So all deaths come before age 1, and only"
-    yield "# the fish that will return are simulated."
+    yield "# the fish that will return are simulated. Only the product of the eggs and the two"
+    yield "# survivals is fitted, so do not put a measured value in place of just one of them."
     if len(fits) > 1:
         yield "# Each river below has its own values. Change them there."
     yield "[fry]"
@@ -163,9 +183,7 @@ def _fisheries(fits: list[RiverFit]) -> Iterator[str]:
         if len(fits) > 1:
             yield _line("rivers", [fit.stock.name])
         years = fit.stock.recent_years
-        remark = "assumed: no run is known"
-        if len(years):
-            remark = f"fitted: as in the last two generations, {years[0]} to {years[-1]}"
+        remark = f"fitted: as in the last two generations, {years[0]} to {years[-1]}"
         yield _line("rate", fit.stock.harvest_rate_now, remark)
 
 
@@ -190,7 +208,7 @@ def _hatchery(fit: RiverFit) -> Iterator[str]:
     hatchery = {"river": fit.stock.name, "broodstock": 2 * pairs, "survival": 0.8}
     hatchery |= {"smolts": 2000 * pairs, "set": {"migrant.survival.0": USUAL_SMOLT_RETURN}}
     yield "# # The wild fish here have all their deaths behind them at age 1, and hatchery smolts"
-    yield "# # have not. So give these their own smolt-to-adult return, from tags if you have them."
+    yield "# # have not. So these need their own smolt-to-adult return, from tags if you have them."
     yield '# [[options]]\n# name = "A hatchery"'
     yield f"# set = {toml_value({'hatcheries': [hatchery]})}"
 
@@ -225,7 +243,7 @@ def _river_parameters(fit: RiverFit, oldest: int, eggs: int) -> Iterator[tuple[s
         )
     shares = stock.age_shares.reindex(range(2, oldest + 1), fill_value=0).to_numpy().round(4)
     shares[shares.argmax()] += 1 - shares.sum()
-    source = "assumed" if stock.age_is_assumed else "fitted" if shares.max() < 1 else "as given"
+    source = "fitted" if shares.max() < 1 else "as given"
     yield "migrant.maturity", shares, f"{source}: the shares that return at age 2, 3, …"
     yield "migrant.fertility.b", 2 * values["beta"], f"fitted: 2β, per female, with β = {beta}"
 

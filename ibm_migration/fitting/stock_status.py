@@ -13,9 +13,10 @@ _GOALS = 101
 def status(fit: RiverFit) -> pd.DataFrame:
     """Return the spawners and harvest rate by year, and their ratios to S_MSY and U_MSY.
 
-    The reference points are the whole record's. A ratio is NaN if its reference point is 0.
+    The reference points are the whole record's. A ratio is NaN if its reference point is 0 or
+    unknown.
     """
-    stock, values = fit.stock, fit.chosen.values
+    stock, values = fit.stock, fit.values
     table = pd.DataFrame(
         {"spawners": stock.spawners, "harvest_rate": (1 - stock.escaping).clip(lower=0)}
     )

@@ -39,7 +39,7 @@ def report_figures(
     panels = partial(_figure_by_river, found)
     caption = (
         "The curves give the median recruits, and the band is the 95% interval of the curve for "
-        "the whole record. The last broods are those of the last two generations. On the axes, k "
+        "the whole record. The last eight broods are marked. On the axes, k "
         "stands for thousands and M for millions."
     )
     if found.curve == "larkin":
@@ -92,16 +92,16 @@ def report_figures(
         )
     caption = (
         "The scenario continues from the last counts, at the harvest rate of the last two "
-        f"generations. The band contains the middle 80% of only {len(futures)} replicates, so it "
-        "is rough."
+        f"generations. The band contains the middle 80% of {len(futures)} futures."
     )
-    yield panels(
-        partial(_draw_forecast, found, futures),
-        "future",
-        "Counted, then simulated",
-        caption,
-        ("Year", "Spawners"),
-    )
+    if futures:
+        yield panels(
+            partial(_draw_forecast, found, futures),
+            "future",
+            "Counted, then simulated",
+            caption,
+            ("Year", "Spawners"),
+        )
     caption = (
         "A value above 0 means that the brood left more recruits than the curve for the whole "
         "record predicts."
@@ -158,7 +158,7 @@ def _draw_recruitment(axes: Axes, fit: RiverFit) -> None:
         delayed = (steady_beta(values) - values["beta"]) * stock.parents.mean()
         return recruits(curve, values["alpha"] * np.exp(-delayed), values["beta"], spawners)
 
-    curve, is_recent = fit.chosen.curve, stock.years > stock.years[-1] - 2 * stock.generation
+    curve, is_recent = fit.chosen.curve, stock.years >= stock.years[-8]
     for shown, marker, colour, label in (
         (~is_recent, "o", style.SKY, "broods"),
         (is_recent, "D", style.RED, "the last broods"),
@@ -212,14 +212,15 @@ def _draw_productivity(axes: Axes, fit: RiverFit) -> None:
 def _draw_status(axes: Axes, fit: RiverFit) -> None:
     """Draw each year's spawners and harvest rate, relative to their values at MSY."""
     table = status(fit).set_index("year")
-    axes.plot(table["spawners_over_s_msy"], ".-", color=style.BLUE, label="spawners / $S_{MSY}$")
-    axes.plot(
-        table["harvest_rate_over_u_msy"],
-        "^-",
-        markersize=3,
-        color=style.ORANGE,
-        label="harvest rate / $U_{MSY}$",
-    )
+    for name, marker, colour, label in (
+        ("spawners_over_s_msy", "o-", style.BLUE, "spawners / $S_{MSY}$"),
+        ("harvest_rate_over_u_msy", "^-", style.ORANGE, "harvest rate / $U_{MSY}$"),
+    ):
+        if table[name].notna().any():
+            axes.plot(table[name], marker, markersize=3, color=colour, label=label)
+    if not axes.lines:
+        axes.text(0.5, 0.5, "neither ratio is known", ha="center", transform=axes.transAxes)
+        return
     axes.axhline(1, **PREDICTED)
     axes.set_ylim(0, None)
 

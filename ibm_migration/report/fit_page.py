@@ -55,7 +55,7 @@ def write_fit_report(found: Fit, simulated: FitSimulations, folder: Path) -> Non
         title=f"{CURVES[found.curve]} fit to {found.source}", subtitle=found.how_read,
         lead=found.findings, notes=hindcast_warnings(simulated.hindcasts),
         first_tables=[points], last_tables=last, last_notes=found.notes,
-        scenario=found.toml,
+        scenario=found.toml if found.has_scenario else None,
     )  # fmt: skip
 
 
@@ -86,7 +86,8 @@ def _estimate_tables(found: Fit) -> list[Table]:
     def table(title: str, headings: dict[str, str], caption: str) -> Table:
         shown = [key for key in headings if key in cells]
         rows = cells[shown].fillna("0").reset_index().to_numpy().tolist()
-        return Table(title, ["River", *(headings[key] for key in shown)], rows, caption)
+        header = ["River", *(headings[key] for key in shown)]
+        return Table(title, header, rows if shown else [], caption)
 
     ages = sorted({age for fit in found.fits for age in fit.stock.by_age})
     return [
@@ -150,7 +151,7 @@ def _checks_table(simulated: FitSimulations) -> Table:
     header = ["River", "Quantity", "Observed", "Simulated", "Range of the replicates"]
     caption = (
         "Each river's simulated values come from its hindcast, which replays the recorded years. "
-        "Portfolio effects come from runs of the fitted scenario."
+        "Portfolio effects come from projections of the fitted scenario."
     )
     return Table("Simulated and observed statistics", header, rows, caption)
 

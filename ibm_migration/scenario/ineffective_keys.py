@@ -9,6 +9,7 @@ from ibm_migration.scenario.dotted_keys import split_key
 from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.event_plan import shapes_the_founders
 from ibm_migration.scenario.founder_conditions import precedes_the_start
+from ibm_migration.scenario.override_checks import rivers_skipped
 from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of, unmodified_rates
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario
 from ibm_migration.scenario.stray_routes import stray_routes
@@ -39,12 +40,11 @@ def given_keys(scenario: Scenario) -> set[str]:
 
 
 def varied_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
-    """Return a warning if the key has no effect in any of a sweep's scenarios, or else None."""
-    reason = reason_without_effect(key, scenarios)
-    return (
-        reason
-        and f"Varying {key} has no effect: {reason}. Its points differ only by random variation."
-    )
+    """Return a warning if the key has no effect in a sweep's scenarios, or in some rivers."""
+    scenarios = list(scenarios)
+    if reason := reason_without_effect(key, scenarios):
+        return f"Varying {key} has no effect: {reason}. Its points differ only by random variation."
+    return next((note for one in scenarios[:2] for note in rivers_skipped(one, [key])), None)
 
 
 def reason_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:

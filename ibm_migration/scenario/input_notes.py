@@ -65,7 +65,8 @@ def fraction_note(scenario: Scenario) -> list[str]:
             counts += " To count in real fish, set real_fish = true, and type those at full size."
     if times == 1:
         return []
-    return [f"The scenario simulates {1 / times:.3g} of the real stock. {counts}"]
+    more = ", and more of its small rivers" if np.ptp(scenario.fractions) else ""
+    return [f"The scenario simulates {1 / times:.3g} of the real stock{more}. {counts}"]
 
 
 def _hindcast_notes(scenario: Scenario) -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from ibm_migration.scenario.dotted_keys import SEXES, expanded_keys, get_key, is_within, split_key
 from ibm_migration.scenario.field_types import KeyProblem
+from ibm_migration.scenario.override_checks import without_sex
 from ibm_migration.scenario.shared_settings import Scenario
 from ibm_migration.scenario.validation_errors import unknown_key
 
@@ -38,7 +39,10 @@ def _current_values(scenario: Scenario, key: str) -> dict[str, float]:
         return _own_values(scenario, parts[0], parts[1], ".".join(parts[3:]))
     values = _numbers(scenario, key, key)
     for site, river in enumerate(scenario.rivers):
-        if any(is_within(key, _without_sex(own)) or is_within(own, key) for own in river.set):
+        if any(
+            is_within(without_sex(key), without_sex(own)) or is_within(own, key)
+            for own in river.set
+        ):
             values |= _own_values(scenario, "rivers", str(site), key)
     return values
 
@@ -75,10 +79,6 @@ def _numbers(scenario: Scenario, key: str, as_typed: str) -> dict[str, float]:
     return numbers
 
 
-def _without_sex(key: str) -> str:
-    return ".".join(part for part in split_key(key) if part not in SEXES)
-
-
 def _draws_of(scenario: Scenario, key: str) -> tuple[float, ...] | None:
     """Find the posterior draws that give `key` its value, perhaps under a more general key."""
     candidates, parts = [key], split_key(key)
@@ -86,9 +86,9 @@ def _draws_of(scenario: Scenario, key: str) -> tuple[float, ...] | None:
         shared = ".".join(parts[3:])
         own_keys = scenario.rivers[int(parts[1])].set
         if not any(
-            is_within(shared, own) or is_within(_without_sex(shared), own) for own in own_keys
+            is_within(shared, own) or is_within(without_sex(shared), own) for own in own_keys
         ):
             candidates.append(shared)
     posterior = scenario.posterior or {}
-    names = (name for one in candidates for name in (one, _without_sex(one)))
+    names = (name for one in candidates for name in (one, without_sex(one)))
     return next((posterior[name] for name in names if name in posterior), None)

@@ -7,6 +7,7 @@ from typing import Any
 from ibm_migration.scenario.dotted_keys import get_key, is_within, split_key
 from ibm_migration.scenario.live_changes import step_for
 from ibm_migration.scenario.options import numbers_in, overlaps
+from ibm_migration.scenario.override_checks import rivers_skipped
 from ibm_migration.scenario.shared_settings import Option, Scenario
 
 _DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "disturbances")
@@ -14,7 +15,7 @@ _DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "distur
 
 def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list[str]:
     """List the notes on an option, whose `scenario` comes from `options.resolve`."""
-    skipped = list(_rivers_skipped(option, scenario))
+    skipped = list(rivers_skipped(scenario, option.set))
     if scenario.past is None:
         return skipped
     begins = scenario.past.until_year + 1
@@ -25,17 +26,6 @@ def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list
         *_early_dates(baseline, option, begins),
         *_changes_on_top(baseline, option, scenario, begins),
     ]
-
-
-def _rivers_skipped(option: Option, scenario: Scenario) -> Iterator[str]:
-    """Yield a note for each key of the option that some river overrides with its own value."""
-    for key in option.set:
-        names = [one.name for one in scenario.rivers if any(is_within(key, own) for own in one.set)]
-        if names:
-            yield (
-                f"Setting {key} does not change {', '.join(names[:5])}, where the river's own "
-                "value applies. Set rivers.N.set too, or use `times`, which reaches all rivers."
-            )
 
 
 def _later_replacements(

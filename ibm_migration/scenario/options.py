@@ -13,6 +13,7 @@ from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.live_changes import step_for
 from ibm_migration.scenario.loader import load, scenario_for_replicate
 from ibm_migration.scenario.option_factors import apply_factors
+from ibm_migration.scenario.override_checks import check_overrides
 from ibm_migration.scenario.schedule import target_of
 from ibm_migration.scenario.shared_past import stock_differences, with_past
 from ibm_migration.scenario.shared_settings import FUTURE_YEARS, Option, Scenario
@@ -42,6 +43,7 @@ def resolve_option(baseline: Scenario, option: Option, changed: Changed) -> Reso
     from_year = first_year_of(baseline, option)
     overrides = _overrides(baseline, option, changed) | {"streams": baseline.fingerprint}
     typed = changed(overrides)
+    check_overrides(typed, option.set, lambda keys: _without(keys, overrides, changed))
     _check_extreme_draws(typed, baseline)
     if option.own_start:
         return ResolvedOption(typed, overrides)
@@ -53,6 +55,10 @@ def resolve_option(baseline: Scenario, option: Option, changed: Changed) -> Reso
         environment = later.as_table()["environment"] + steps
         later = load(later, {"environment": environment, "posterior": later.posterior})
     return ResolvedOption(with_past(later, baseline, from_year - 1), overrides)
+
+
+def _without(keys: list[str], overrides: dict[str, Any], changed: Changed) -> Scenario:
+    return changed({key: value for key, value in overrides.items() if key not in keys})
 
 
 def check_future(scenario: Scenario) -> None:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -359,6 +359,11 @@ class Scenario(Settings):
         """The number of simulated fish for each fish in the counts that users type or read."""
         return 1.0
 
+    @cached_property
+    def fractions(self) -> np.ndarray:
+        """Each river's own `fraction`. None is smaller than the scenario's."""
+        return np.full(len(self.sites), self.fraction)
+
     @property
     def brood_strengths(self) -> np.ndarray | None:
         """A new array of the mean factors on the founders' last broods, by brood and river."""
@@ -518,6 +523,9 @@ class Scenario(Settings):
 
     def check_across_rivers(self) -> None:
         """Run those of a model's own checks that need all the rivers together."""
+
+    def check_meaning(self, keys: list[str], without: Callable[[list[str]], Any]) -> None:
+        """Refuse to run valid settings that cannot mean what they say; see `override_checks`."""
 
     def life_cycle(self) -> dict[str, Any]:
         """Return, by name, the derived features of the life cycle that a run cannot change."""

@@ -126,7 +126,9 @@ class Comparison(DisplaysAsReport):
             name: meaning
             for name, meaning in known.items()
             if name in table
-            and not is_too_few(self.scenario, self._largest_by_river.get(name, 0))
+            and not is_too_few(
+                self.scenario, self._largest_by_river.get(name, 0), self.rivers.get(name)
+            )
             and (table[name].dropna() != trivial.get(name)).any()
             and (has_hatchery or not name.startswith("wild_"))
             and (name != "migrant_spawners" or not table[name].equals(table["spawners"]))

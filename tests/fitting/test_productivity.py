@@ -92,7 +92,7 @@ def test_the_scenario_goes_on_from_today_unless_told_otherwise(tmp_path):
 
 
 def test_a_collapse_is_a_change_and_no_vast_noise():
-    found = ibm.fit(CASES / "tables/recent-collapse.csv")
+    found = ibm.fit(CASES / "tables/recent-collapse.csv", age=4)
     assert found.rivers["alpha_now"][0] < 1.5 and found.scenario.environment[0].sd < 0.8
 
 
@@ -117,7 +117,7 @@ def test_the_future_is_fished_as_the_last_two_generations_were():
 
 
 def test_the_suggested_options_work_on_every_river():
-    found = ibm.fit(CASES / "tables/two-rivers.csv")
+    found = ibm.fit(CASES / "tables/two-rivers.csv", age=4)
     suggested = found.toml.split("add options like these:")[1].replace("\n# ", "\n")
     closed, halved, stocked = (
         ibm.load(found.scenario, option["set"]) for option in tomllib.loads(suggested)["options"]

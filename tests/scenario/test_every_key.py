@@ -38,7 +38,7 @@ NEVER_ALONE = {"environment.repeat", "drivers.repeat"} | {
 }
 SETS_THE_START = {
     "start.fish", "start.spawners", "lifespan.start", "lifespan.years", "traits.alpha.dimorphic",
-    "genes.frequency", "parr.age", "hatcheries.established", "start.balanced",
+    "genes.frequency", "parr.age", "hatcheries.established", "start.balanced", "scale_by_river",
     "start.balanced_for", "harvest.established",
 }  # fmt: skip
 # A stock with length takes seconds to find its start, so these are left to `make verify`.

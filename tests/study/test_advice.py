@@ -120,6 +120,7 @@ def test_a_dam_that_trades_migrants_for_residents_shows_the_loss():
 
 MANAGED = {
     "real_fish": True,
+    "start.spawners": None,
     "environment": [],
     "years": 24,
     "quasi_extinction": 3000,
@@ -155,7 +156,7 @@ def test_both_engines_take_the_same_fraction():
 
 
 def test_a_goal_for_a_large_fitted_stock_is_in_real_fish():
-    scenario = ibm.fit(CASES / "tables/large-stock.csv").scenario
+    scenario = ibm.fit(CASES / "tables/large-stock.csv", age=4).scenario
     found = compare(scenario, options=CASES / "tables/goal.toml", years=12, replicates=2)
     assert scenario.scale < 1 and means(found, "catch")["Let 400,000 spawn"] > 300_000
     assert means(found, "spawners")["Let 400,000 spawn"] == approx(400_000, rel=0.1)

@@ -97,7 +97,7 @@ def _simulated_effective_size(scenario: SalmonidScenario, path: Series, site: in
 
     Drift depends on the fish that are simulated, and not on the real ones that they represent.
     """
-    return scenario.fraction * effective_size(scenario, path, site, slice(1, None))
+    return scenario.fractions[site] * effective_size(scenario, path, site, slice(1, None))
 
 
 def _year_classes_are_uneven(scenario: SalmonidScenario, path: Series) -> bool:
@@ -176,7 +176,7 @@ def drift_prediction(scenario: SalmonidScenario, path: Series) -> dict[str, np.n
     generation = mean_over_years(path, "generation", 0, slice(1, None))
     size = _simulated_effective_size(scenario, path, 0)
     straying, fry = scenario.straying, scenario.fraction * path["fry"][1:]
-    if not (size > 1 and fry.mean() > 1):
+    if not (size > 1 and fry.mean() > 1) or np.ptp(scenario.fractions):
         return None
     strays = 0.0
     if sites > 1:

@@ -184,7 +184,7 @@ def expected_inbreeding(scenario: SalmonidScenario, path: Series | None) -> np.n
     """
     if not (path and scenario.pedigree) or len(scenario.sites) > 1 or scenario.plan.introductions:
         return None
-    size = scenario.fraction * effective_size(scenario, path, 0, slice(1, None))
+    size = scenario.fractions[0] * effective_size(scenario, path, 0, slice(1, None))
     generation = finite_mean(path["generation"][1:, 0])
     first = max(scenario.pedigree.from_year - scenario.calendar(0), 1)
     # The first generation's spawners are spread over as many years as a generation lasts.

@@ -98,10 +98,11 @@ def _harvest(stock: Stock, fishery: Fishery, rates: np.ndarray, errors: np.ndarr
             reaches["quota"] = np.maximum(run - stock.simulated(fishery.escapement), 0)
             stock.keep(escapes_the_quota)
             return
+        run, exposed = run / stock.scenario_.fractions, exposed / stock.scenario_.fractions
         if is_one_run:
             run, exposed = run.sum(), exposed.sum()
         if fishery.depends_on_run_size:
-            rates = _intended_rates(stock, fishery, rates, run * forecast, exposed * forecast)
+            rates = _intended_rates(fishery, rates, run * forecast, exposed * forecast)
         if fishery.of_the_run and fishery.escapement is None:
             rates = np.minimum(rates * run / np.maximum(exposed, 1e-9), 1)
     if fishery.outcome_sd:
@@ -135,20 +136,20 @@ def _selectivity_by_stage(selectivity: tuple[float, ...]) -> np.ndarray:
 
 
 def _intended_rates(
-    stock: Stock, fishery: Fishery, rates: np.ndarray, run: np.ndarray, exposed: np.ndarray
+    fishery: Fishery, rates: np.ndarray, run: np.ndarray, exposed: np.ndarray
 ) -> np.ndarray:
     """Return the harvest rates that a control rule, ramp or escapement goal sets.
 
-    `run` is the forecast run, and `exposed` is that run weighted by the gear's selectivity.
+    `run` is the forecast run, and `exposed` is that run weighted by the gear's selectivity. Both
+    are in the units of the scenario's counts.
     """
-    fraction = stock.scenario_.fraction
     if fishery.rule:
         sizes, levels = np.transpose(fishery.rule)
-        return np.interp(run, sizes * fraction, levels)
+        return np.interp(run, sizes, levels)
     if fishery.ramp:
-        low, high = (size * fraction for size in fishery.ramp)
+        low, high = fishery.ramp
         return rates * np.clip((run - low) / max(high - low, 1e-9), 0, 1)
-    surplus = np.maximum(run - stock.simulated(fishery.escapement or 0), 0)
+    surplus = np.maximum(run - (fishery.escapement or 0), 0)
     return np.minimum(surplus / np.maximum(exposed, 1e-9), 1)
 
 

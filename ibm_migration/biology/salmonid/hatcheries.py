@@ -30,9 +30,10 @@ def take_broodstock(stock: Stock) -> bool:
     reaches["hatchery"] = reaches["run"] = 0
     for number, hatchery in enumerate(scenario.hatcheries_in_run_years, start=1):
         if hatchery.is_active(stock.year):
-            reaches["hatchery"][scenario.site_of(hatchery)] = number
+            site = scenario.site_of(hatchery)
+            reaches["hatchery"][site] = number
             row, takes_fish = tables(stock).hatcheries[number], hatchery.period.covers(stock.year)
-            row["pairs"] = stock.simulated(hatchery.broodstock // 2) if takes_fish else 0
+            row["pairs"] = stock.simulated(hatchery.broodstock // 2)[site] if takes_fish else 0
             row["weir"] = hatchery.weir if hatchery.is_weir_closed(stock.year) else 0.0
     if reaches["hatchery"].any():
         stock.each_fish(count_by_origin)
@@ -62,7 +63,10 @@ def limit_releases(stock: Stock, older: int) -> None:
         stock.fish_table()["hatchery"][older:], None, len(hatcheries)
     )
     for number, limit in enumerate(limits, start=1):
-        surplus = 0 if limit is None else hatcheries["reared"][number] - stock.simulated(limit)
+        site = stock.scenario_.site_of(stock.scenario_.hatcheries[number - 1])
+        surplus = (
+            0 if limit is None else hatcheries["reared"][number] - stock.simulated(limit)[site]
+        )
         hatcheries["surplus"][number] = max(surplus, 0)
     if hatcheries["surplus"].any():
         stock.keep(is_released, slice(older, None))

@@ -45,9 +45,8 @@ def as_starting_state(stock: InfiniteStock, past_fry: list[np.ndarray]) -> Start
     for site in range(len(scenario.sites)):
         classes = [] if scenario.needs_spin_up else list(_founder_classes(stock, site))
         # The running total is rounded, so that many small classes are not all lost.
-        counts = np.diff(
-            np.round(np.cumsum([0, *(number for number, _, _, _ in classes)]) * scenario.fraction)
-        )
+        totals = np.cumsum([0, *(number for number, _, _, _ in classes)])
+        counts = np.diff(np.round(totals * scenario.fractions[site]))
         x = float(scenario.founders_x[site])
         cohorts += [
             Cohort(site, number, x, morph, stage, more=more)
@@ -57,10 +56,10 @@ def as_starting_state(stock: InfiniteStock, past_fry: list[np.ndarray]) -> Start
         cohorts += _young_cohorts(scenario, count(stock.eggs), [site], are_eggs=True)
     settings = {
         "density_shift": to_plain_array(stock.density_shift, SITE),
-        "past_spawners": to_plain_array(stock.past_spawners, YEAR, SITE).T * scenario.fraction,
+        "past_spawners": (to_plain_array(stock.past_spawners, YEAR, SITE) * scenario.fractions).T,
     }
     for name in {"run", "catch", "catch_sea", "catch_coast"} & set(stock.row):
-        settings[name] = to_plain_array(stock.row[name], SITE) * scenario.fraction
+        settings[name] = to_plain_array(stock.row[name], SITE) * scenario.fractions
     sites = range(len(scenario.sites))
     past = [_young_cohorts(scenario, fry, sites) for fry in past_fry if scenario.needs_spin_up]
     return StartingState(cohorts, {}, {name: one.tolist() for name, one in settings.items()}, past)
@@ -70,7 +69,7 @@ def _young_cohorts(
     scenario: SalmonidScenario, numbers: np.ndarray, sites: Iterable[int], are_eggs: bool = False
 ) -> list[Cohort]:
     """Return cohorts of eggs or fry: a wild one per site, and one per hatchery with young there."""
-    by_origin = to_plain_array(numbers, ORIGIN, SITE) * scenario.fraction
+    by_origin = to_plain_array(numbers, ORIGIN, SITE) * scenario.fractions
     return [
         Cohort(site, number, scenario.founders_x[site], eggs=are_eggs, more={"hatchery": origin})
         for site in sites

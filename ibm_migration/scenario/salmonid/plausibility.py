@@ -71,8 +71,8 @@ def warnings(scenario: Any) -> Iterator[str]:
                 f'own: set = {{ "migrant.survival.0" = {likely:.2g} }} gives a smolt-to-adult '
                 f"return of {USUAL_SMOLT_RETURN:.1%}."
             )
-        simulated = hatchery.broodstock * scenario.fraction
-        if scenario.fraction < 1 and 0 < simulated < _FEWEST_SIMULATED:
+        simulated = hatchery.broodstock * scenario.fractions[site]
+        if 0 < simulated < min(hatchery.broodstock, _FEWEST_SIMULATED):
             yield (
                 f"hatcheries.{index}: its broodstock is only {simulated:.2g} simulated fish, so "
                 "demographic stochasticity dominates its results. Raise scale."

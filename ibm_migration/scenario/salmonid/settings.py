@@ -5,7 +5,7 @@ A path is one of the two life histories: 0 is the migrant, and 1 is the resident
 
 import itertools
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
@@ -17,7 +17,7 @@ from pydantic import Field
 from ibm_migration.scenario.dotted_keys import SEXES, changes_between, split_key
 from ibm_migration.scenario.event_plan import dated_before, shapes_the_founders
 from ibm_migration.scenario.field_types import Count, Flag, KeyProblem, NonNegative, Positive
-from ibm_migration.scenario.key_declarations import Bookkeeping, OptionMayChange
+from ibm_migration.scenario.key_declarations import Bookkeeping, Neutral, OptionMayChange
 from ibm_migration.scenario.rivers import MOST_RIVERS
 from ibm_migration.scenario.salmonid import (
     ages,
@@ -59,6 +59,7 @@ from ibm_migration.scenario.salmonid.life_history import (
     check_maturity,
     of_each_sex,
 )
+from ibm_migration.scenario.salmonid.lumped_life_cycle import check_lumped_life_cycle
 from ibm_migration.scenario.salmonid.reach_table import with_reaches_read
 from ibm_migration.scenario.salmonid.watershed import PASSAGES, Reach, Stocking
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario, Span, Start
@@ -110,6 +111,13 @@ class SalmonidScenario(Scenario):
     quasi_extinction_by_river: Annotated[tuple[Count, ...] | None, Bookkeeping()] = None
     """The quasi-extinction threshold of each river, for its own risk in `compare`. By default, the
     rivers share `quasi_extinction` equally.
+    """
+    scale_by_river: Annotated[
+        tuple[Annotated[Positive, Field(le=1e12)], ...] | None,
+        Neutral("it only says how many fish are simulated"),
+    ] = None
+    """With `real_fish`, a scale for each river, which applies where it is above `scale`. A small
+    river can then be simulated whole beside a part of a large one, if no fish move between them.
     """
     start: SalmonidStart = SalmonidStart()
     rivers: Annotated[tuple[Reach, ...], Field(max_length=MOST_RIVERS), OptionMayChange()] = ()
@@ -301,6 +309,11 @@ class SalmonidScenario(Scenario):
     def fraction(self) -> float:
         return self.scale / (self.whole_scale or 1) if self.real_fish else 1.0
 
+    @cached_property
+    def fractions(self) -> np.ndarray:
+        scales = np.maximum(self.scale_by_river or [0.0] * len(self.sites), self.scale)
+        return self.fraction * (scales / self.scale)
+
     @property
     def brood_strengths(self) -> np.ndarray | None:
         if not (given := self.start.brood_strengths):
@@ -473,6 +486,7 @@ class SalmonidScenario(Scenario):
             "start.spawners": None,
             "start.brood_strengths": None,
             "quasi_extinction_by_river": None,
+            "scale_by_river": None,
         }
         changes |= super().river_overrides(site)
         if self.real_fish and self.rivers:  # each river is simulated at the same fraction
@@ -498,6 +512,9 @@ class SalmonidScenario(Scenario):
         chosen = any(phi != path for one in shares if one is not None for phi in of_each_sex(one))
         was_taken = self.past is not None and self.at_start.is_path_taken(path)
         return chosen or varies or was_taken or (path == 0 and bool(self.hatcheries))
+
+    def check_meaning(self, keys: list[str], without: Callable[[list[str]], Any]) -> None:
+        check_lumped_life_cycle(self, keys, without)
 
     def life_cycle(self) -> dict[str, Any]:
         by_length = [*map(self.matures_by_length, (0, 1)), bool(self.parr.by_length.smolting)]
@@ -580,11 +597,36 @@ class SalmonidScenario(Scenario):
         if self.start.spawners and len(self.start.spawners) != len(self.sites):
             problem = f"has {len(self.start.spawners)} lists for {len(self.sites)} river(s)"
             raise KeyProblem("start.spawners", problem)
-        if (limits := self.quasi_extinction_by_river) and len(limits) != len(self.sites):
-            problem = f"has {len(limits)} entries for {len(self.sites)} river(s)"
-            raise KeyProblem("quasi_extinction_by_river", problem)
+        for key in ("quasi_extinction_by_river", "scale_by_river"):
+            if (values := getattr(self, key)) and len(values) != len(self.sites):
+                raise KeyProblem(key, f"has {len(values)} entries for {len(self.sites)} river(s)")
         self._check_releases()
         check_hatcheries(self)
+        if self.scale_by_river:
+            self._check_scales()
+
+    def _check_scales(self) -> None:
+        """Refuse what would mix simulated fish that stand for different numbers of real ones."""
+        if not self.real_fish:
+            raise KeyProblem("scale_by_river", "needs real_fish = true")
+        links = {
+            "straying": self.is_ever_nonzero("straying.rate")
+            or self.straying.matrix
+            or self.straying.distance_sensitivity is not None
+            or any(one.sets("straying") for one in self.hatcheries),
+            "a reach that drains into another": max(self.below) != watershed.SEA,
+            "migrant.sea_crowding": self.is_ever_nonzero("migrant.sea_crowding"),
+            "a hatchery's release_river": any(
+                self.site_of(one) != self.release_site(one) for one in self.hatcheries
+            ),
+            "[growth], whose lengths are pooled over the rivers": self.growth,
+        }
+        if np.ptp(self.fractions) and (link := next(filter(links.get, links), None)):
+            raise KeyProblem(
+                "scale_by_river",
+                f"rivers cannot have different scales with {link}. Remove this key, as with --set "
+                f"scale_by_river=default, or set scale to {max(self.scale_by_river or ()):g}",
+            )
 
     def _check_releases(self) -> None:
         """Check that released fish carry known genes, and that the loci can give each mean of x."""
