@@ -53,6 +53,7 @@ class FollowedQuantity:
     # A smaller change is not worth reporting. This is None for a count of fish.
     smallest_change: float | None = None
     unit: str = ""
+    is_projected: bool = True
 
 
 def absolute_tolerance(kind: str, unit: float = 1.0) -> Tolerance:

@@ -115,11 +115,8 @@ def portfolio(
     trend_years = counts.index.to_numpy() if detrend == "linear" else None
     effects = portfolio_effects(values, trend_years)
     if counts.shape[1] == 2:
-        notes.append(
-            "With only two rivers, the mean–variance effect rests on a line through two points, "
-            "and is unreliable."
-        )
-    if np.isnan([effects.average_cv.value, effects.mean_variance.value]).any():
+        notes.append("The mean–variance effect is not given, since it needs at least three rivers.")
+    elif np.isnan([effects.average_cv.value, effects.mean_variance.value]).any():
         notes.append("An effect is undefined: a series does not vary, or the means are all equal.")
     variance, autocorrelation = early_warnings(values, trend_years)
     columns = {

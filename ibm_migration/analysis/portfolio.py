@@ -61,6 +61,8 @@ def portfolio_effects(counts: np.ndarray, trend_years: np.ndarray | None = None)
         np.maximum(squares.sum(axis=0) - squares * years / (years - 1), 0) / (years - 2),
     )
     average_cv, mean_variance, synchrony = map(_jackknife_estimate, logs, leave_one_out)
+    if parts == 2:  # A line through two points says nothing of a third.
+        mean_variance, slope = Estimate(), np.array(np.nan)
     capped = (synchrony.interval[0], float(np.minimum(synchrony.interval[1], 1)))
     return Portfolio(average_cv, mean_variance, Estimate(synchrony.value, capped), float(slope))
 

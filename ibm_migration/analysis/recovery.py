@@ -37,7 +37,7 @@ def recoveries(scenario: Scenario, history: History) -> list[Measure]:
             recovery_time(history.series["fish"], year),
             LimitComparison(scenario, history),
         )
-        measure = Measure(f"recovery_time{suffix}", f"Years to recover {after}", time)
+        measure = Measure(f"recovery_time{suffix}", f"Years to recover {after}, where it did", time)
         if comparison_with_limit.limit:
             copies = np.moveaxis(comparison_with_limit.limit.copies["fish"], 1, 0)
             times = np.array([recovery_time(fish, year) for fish in copies])

@@ -4,11 +4,12 @@ It compares the last years of each replicate with the same replicate's start, or
 scenario has a past.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ibm_migration.analysis.history import History
+from ibm_migration.analysis.infinite_stock_limits import noise_free_projection
 from ibm_migration.analysis.intervals import NO_INTERVAL, independent_interval
 from ibm_migration.analysis.limit_comparison import (
     FollowedQuantity,
@@ -17,6 +18,7 @@ from ibm_migration.analysis.limit_comparison import (
     value_in_river,
 )
 from ibm_migration.analysis.models import analysis_of
+from ibm_migration.analysis.projection_coverage import uncovered_notes
 from ibm_migration.analysis.withheld_results import is_too_few
 from ibm_migration.scenario import Scenario
 from ibm_migration.support.number_formats import number
@@ -27,8 +29,8 @@ _LARGE_SHARE = 0.15  # A larger change in a count is reported even if it is unce
 _WIDE_RANGE = 3  # This is a ratio of the highest yearly count to the lowest.
 _FEW_FISH = 20  # Below this number, large proportional changes are commonplace.
 _ONE_REPLICATE = (
-    "This is a single replicate, so some of the change may be random. Run several, with "
-    "--replicates, to see how much."
+    "These are the numbers of a single replicate. For their means and intervals, run several "
+    "with --replicates."
 )
 
 
@@ -39,6 +41,9 @@ class StockChange:
     quantity: FollowedQuantity
     before: np.ndarray
     after: np.ndarray
+    # A single replicate has no interval, so its change is checked against this one: the change in
+    # the projection without noise. It is NaN if the quantity is not projected.
+    expected: float = np.nan
 
     @property
     def mean(self) -> float:
@@ -54,14 +59,21 @@ class StockChange:
 
     @property
     def is_clear(self) -> bool:
-        """Whether the change is large enough to matter, and its interval does not include 0."""
+        """Whether the change is large enough to matter, and is not explained by chance."""
         smallest, (low, high) = self.quantity.smallest_change, self.interval
         smallest = _SMALLEST_SHARE * self.before.mean() if smallest is None else smallest
+        if self.expected * np.sign(self.mean) <= smallest:
+            return False
         return abs(self.mean) > smallest and not low <= 0 <= high
 
     @property
+    def is_only_chance(self) -> bool:
+        """Whether a single replicate changed enough to matter, but its projection does not."""
+        return not self.is_clear and replace(self, expected=np.nan).is_clear
+
+    @property
     def is_large_but_uncertain(self) -> bool:
-        """Whether a count changed by a large share, although its interval includes 0."""
+        """Whether a count changed by a large share, although chance could explain that."""
         is_count, level = self.quantity.smallest_change is None, self.before.mean()
         is_large = level >= _FEW_FISH and abs(self.mean) > _LARGE_SHARE * level
         return is_count and is_large and not self.is_clear
@@ -81,20 +93,23 @@ class StockChange:
 class StockChanges:
     """The changes in a run's numbers and traits, from its start or today to its last years.
 
-    A replicate that died out counts with no fish, and is left out of the means of traits. A
-    replicate that stopped early is left out altogether.
+    A replicate that died out counts with no fish, and is left out of the means of traits. None
+    may have stopped early.
     """
 
-    def __init__(self, scenario: Scenario, histories: list[History]) -> None:
+    def __init__(self, scenario: Scenario, histories: list[History], has_own_code: bool) -> None:
         self._scenario = scenario
-        self._histories = [one for one in histories if not one.stop_reason]
+        self._histories = histories
+        is_projected = not (has_own_code or scenario.hindcast or uncovered_notes(scenario))
+        is_alone = len(histories) == 1
+        self._projected = noise_free_projection(scenario) if is_alone and is_projected else None
         self._first_years = _first_years(scenario)
         self.earlier, self.later = _compared_years(scenario)
         counted = scenario.COUNTED
         total = FollowedQuantity(counted, f"Number of {counted}", total_over_rivers(counted))
         quantities = [total, *analysis_of(scenario).followed_quantities(scenario)]
         self.changes = [one for one in map(self._change_in, quantities) if len(one.after)]
-        """The change in the total comes first, unless no replicate ran to the end."""
+        """The change in the total comes first."""
 
     def _change_in(self, quantity: FollowedQuantity) -> StockChange:
         yearly = [quantity.yearly(one.series).astype(float) for one in self._histories]
@@ -103,7 +118,14 @@ class StockChanges:
             for years in (self.earlier, self.later)
         )
         has_both = np.isfinite(before + after)
-        return StockChange(quantity, before[has_both], after[has_both])
+        return StockChange(quantity, before[has_both], after[has_both], self._expected(quantity))
+
+    def _expected(self, quantity: FollowedQuantity) -> float:
+        """Return the change without noise or chance, if it is needed and can be projected."""
+        if not (self._projected and quantity.is_projected):
+            return np.nan
+        yearly = quantity.yearly(self._projected)
+        return float(finite_mean(yearly[self.later]) - finite_mean(yearly[self.earlier]))
 
     def period(self, years: slice) -> str:
         """Name a period as users count years, as in "in years 51 to 60"."""
@@ -115,8 +137,6 @@ class StockChanges:
 
     def sentences(self) -> list[str]:
         """Say what became of the total, which other quantities changed, and how sure that is."""
-        if not self.changes:
-            return []
         total, *others = self.changes
         is_whole = self._scenario.simulated_share >= 1  # A part dies out sooner than the whole.
         if is_whole and all(one.extinction_year is not None for one in self._histories):
@@ -164,7 +184,8 @@ class StockChanges:
         )
         subject = f"The {_in_a_sentence(total.quantity.label)}"
         if not total.is_clear:
-            return f"{subject} went {levels}, which is not a clear change."
+            why = ": without chance, it would not move that way" if total.is_only_chance else ""
+            return f"{subject} went {levels}, which is not a clear change{why}."
         size = f" by {abs(total.mean) / before:,.0%}," if 0 < after < 3 * before else ""
         return f"{subject} {'rose' if after > before else 'fell'}{size} {levels}."
 

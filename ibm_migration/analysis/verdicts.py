@@ -94,9 +94,13 @@ def expected_within_share(
     return Expected(float(value), reference, TOLERANCES[kind] * float(value if of is None else of))
 
 
+def is_a_count(quantity: str) -> bool:
+    return bool(_COUNTS.fullmatch(quantity))
+
+
 def only_counts(measures: list[Measure]) -> list[Measure]:
     """Return the numbers of fish. An extinct stock has no traits, but it has these: they are 0."""
-    return [one for one in measures if _COUNTS.fullmatch(one.quantity)]
+    return [one for one in measures if is_a_count(one.quantity)]
 
 
 def mean_of(
@@ -142,7 +146,7 @@ def pool_measures(measures: Iterable[Measure]) -> list[Row]:
         if math.isfinite(measure.observed) or measure.is_event:
             key = name, measure.expected.reference
             groups.setdefault(key, _PooledQuantity(measure)).add(measure)
-        if math.isfinite(measure.observed) and _COUNTS.fullmatch(name):
+        if math.isfinite(measure.observed) and is_a_count(name):
             alone = replace(measure, expected=Expected())
             counts.setdefault(name, _PooledQuantity(alone)).add(alone)
             if not measure.is_judged:

@@ -1,6 +1,5 @@
 """What cannot be reported because too small a part of the real stock is simulated, and why."""
 
-import math
 from collections.abc import Collection, Sequence
 
 from ibm_migration.analysis.extinction_risk import FEWEST_AT_THRESHOLD, share_needed_for_risk
@@ -24,19 +23,12 @@ def is_too_few(scenario: Scenario, largest: float, river: str | None = None) -> 
 
 def scale_for_means(scenario: Scenario, largest: float) -> float:
     """Return the scale at which a count of `largest` has enough simulated fish to be reported."""
-    return _scale_of(scenario, _FEWEST_FOR_MEANS / scenario.real(largest))
+    return scenario.scale_simulating(_FEWEST_FOR_MEANS / scenario.real(largest))
 
 
 def scale_for_risk(scenario: Scenario, threshold: float) -> float:
     """Return the scale at which the risk of falling below `threshold` is always reported."""
-    return _scale_of(scenario, share_needed_for_risk(scenario.real(threshold)))
-
-
-def _scale_of(scenario: Scenario, share: float) -> float:
-    """Return the scale that simulates this share of the stock, rounded up to two digits."""
-    whole = scenario.scale / scenario.simulated_share
-    step = 10.0 ** (math.floor(math.log10(share * whole)) - 1)
-    return min(math.ceil(share * whole / step - 1e-9) * step, whole)
+    return scenario.scale_simulating(share_needed_for_risk(scenario.real(threshold)))
 
 
 def no_result_sentence(scenario: Scenario, largest: float) -> str:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ibm_migration.commands import shared_options as shared
 from ibm_migration.scenario import Source
+from ibm_migration.scenario.input_notes import refuse_misleading
 from ibm_migration.scenario.loader import name_of
 from ibm_migration.scenario.override_checks import load_checked
 from ibm_migration.study.prediction_result import MATRIX_TABLES, Prediction
@@ -47,6 +48,7 @@ def predict(
     if out is not None:
         output_folders.check_folder(Path(out), overwrite, _FILES)
     with naming_source(name_of(scenario)):
+        refuse_misleading(settings)
         prediction = Prediction(settings)
     if out is not None:
         with output_folders.staged_output(Path(out), overwrite, _FILES) as folder:

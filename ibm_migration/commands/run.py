@@ -15,6 +15,7 @@ from ibm_migration.engines.random_streams import draw_seed
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.draws_file import SCENARIO_FILES
+from ibm_migration.scenario.input_notes import refuse_misleading
 from ibm_migration.scenario.loader import check_draws, name_of, with_options
 from ibm_migration.scenario.override_checks import load_checked
 from ibm_migration.study import workers
@@ -142,6 +143,7 @@ def run(
                 f"replicates: the time series would have {rows:,} rows, beyond the limit of "
                 f"{MOST_ROWS:,}. Use sweep, which keeps a row per replicate"
             )
+        refuse_misleading(settings)
         check_draws(settings)
         check_start(settings, replicates_in_memory=settings.replicates)
         result = Run(settings, _all_replicates(settings, method, jobs, progress), method)

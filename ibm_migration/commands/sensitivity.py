@@ -10,6 +10,7 @@ from ibm_migration.commands import shared_options as shared
 from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
+from ibm_migration.scenario.input_notes import refuse_misleading
 from ibm_migration.scenario.loader import name_of, with_options
 from ibm_migration.scenario.options import check_future
 from ibm_migration.scenario.override_checks import load_checked
@@ -72,6 +73,7 @@ def sensitivity(
         ranges = read_ranges(vary, changed)
         asked = [quantity] if isinstance(quantity, str) else list(quantity or ())
         check_future(base)
+        refuse_misleading(base)
         check_start(base)
         method = replace(Method.of(base, engine, rules), same_start=same_start)
         if all(name in MEANINGS for name in asked):

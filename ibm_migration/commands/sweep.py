@@ -9,6 +9,7 @@ from ibm_migration.commands import shared_options as shared
 from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Source
+from ibm_migration.scenario.input_notes import refuse_misleading
 from ibm_migration.scenario.loader import name_of, with_options
 from ibm_migration.scenario.override_checks import load_checked
 from ibm_migration.study.design import Design
@@ -63,6 +64,7 @@ def sweep(
         base = load_checked(scenario, changes)
     with naming_source(name_of(scenario)):
         method = replace(Method.of(base, engine, rules), same_start=same_start)
+        refuse_misleading(base)
         check_start(base)
         points = make_grid(
             base, vary, lambda values: load_checked(scenario, changes | values), same_start

@@ -36,7 +36,7 @@ def overview_figure(result: Result) -> CaptionedFigure:
         style.draw_replicate_band(axes, series, style.BLUE, "simulated", linewidth=1.6)
         if is_noisy:
             axes.plot(series[0], color=style.ORANGE, linewidth=0.8, label="first replicate")
-        if projected and change.quantity.name != "heterozygosity":
+        if projected and change.quantity.is_projected:
             path = yearly(projected)
             years = np.flatnonzero(np.isfinite(path))
             label = "its projection" if is_noisy else "projection"

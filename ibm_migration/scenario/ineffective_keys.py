@@ -33,6 +33,13 @@ def no_effect_warnings(scenario: Scenario) -> list[str]:
     ]
 
 
+def noise_on_certainties(scenario: Scenario) -> NoEffect:
+    """Yield the noise that cannot act, so that a run would understate the stock's risks."""
+    for index, change in enumerate(scenario.plan.environment):
+        if _is_noise_on_a_certainty(scenario, change):
+            yield f"environment.{index}", _NOISE_ON_A_CERTAINTY.format(change.parameter)
+
+
 def given_keys(scenario: Scenario) -> set[str]:
     """Return the keys that differ from their defaults, and the tables and lists around them."""
     table = scenario.model_dump(mode="json", exclude_defaults=True)

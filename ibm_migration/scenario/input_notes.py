@@ -4,10 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ibm_migration.scenario.ineffective_keys import no_effect_warnings
+from ibm_migration.scenario.ineffective_keys import no_effect_warnings, noise_on_certainties
 from ibm_migration.scenario.noise import deviation_names
 from ibm_migration.scenario.schedule import make_schedule, target_of
 from ibm_migration.scenario.shared_settings import Scenario
+from ibm_migration.support.errors import InputError
+
+
+def refuse_misleading(scenario: Scenario) -> None:
+    """Raise an `InputError` if a valid scenario is bound to give a wrong answer.
+
+    Loading does not check this, so that a stored scenario can always be opened and mended.
+    """
+    scenario = scenario.without_past
+    for key, cause in (*scenario.refusals(), *noise_on_certainties(scenario)):
+        raise InputError(f"{key}: {cause}")
 
 
 def input_notes(scenario: Scenario) -> list[str]:

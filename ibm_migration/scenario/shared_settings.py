@@ -377,6 +377,10 @@ class Scenario(Settings):
         """List warnings about values that are allowed, but that no real stock has."""
         return []
 
+    def refusals(self) -> list[tuple[str, str]]:
+        """List the model's keys under which results would be wrong, each with the cause."""
+        return []
+
     def notes_on_size(self, counts: Sequence[float]) -> list[str]:
         """List remarks on the risks of a stock whose rivers have these mean numbers `COUNTED`."""
         return []
@@ -386,6 +390,12 @@ class Scenario(Settings):
         """The share of the real stock that is simulated, or 1 if the scenario does not say."""
         is_given_apart = self.fraction == 1 and self.whole_scale  # Outputs count simulated fish.
         return self.scale / (self.whole_scale or 1) if is_given_apart else self.fraction
+
+    def scale_simulating(self, share: float) -> float:
+        """Return the scale that simulates this share of the stock, rounded up to two digits."""
+        whole = self.scale / self.simulated_share
+        step = 10.0 ** (math.floor(math.log10(share * whole)) - 1)
+        return min(math.ceil(share * whole / step - 1e-9) * step, whole)
 
     def real(self, count: Any) -> Any:
         """Convert a count that users type or read, or an array of them, to real fish."""

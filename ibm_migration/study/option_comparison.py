@@ -120,7 +120,7 @@ class Comparison(DisplaysAsReport):
         table, counted = self.options, self.scenario.COUNTED.capitalize()
         known = MEANINGS | {key: f"{counted} in {river}" for key, river in self.rivers.items()}
         known |= {key: f"Risk in {river}" for key, river in self.river_risks.items()}
-        trivial = _TRIVIAL_VALUES | dict.fromkeys(self.river_risks, 0)
+        trivial = _TRIVIAL_VALUES | dict.fromkeys([*self.rivers, *self.river_risks], 0)
         has_hatchery = "phos" in table and (table["phos"] > 0).any()
         return {
             name: meaning
@@ -148,10 +148,19 @@ class Comparison(DisplaysAsReport):
         return list(self.meanings)
 
     @cached_property
+    def _incomplete(self) -> set[str]:
+        """The options with a run that stopped or failed. Their other runs are a biased sample."""
+        return set(self.options.loc[self.options["status"] != "ok", "option"])
+
+    @cached_property
+    def _usable_runs(self) -> pd.DataFrame:
+        return self.options[~self.options["option"].isin(self._incomplete)]
+
+    @cached_property
     def _values(self) -> dict[str, pd.DataFrame]:
         """A table for each quantity, with a row per replicate and a column per option."""
         return {
-            name: self.options.pivot(index="replicate", columns="option", values=name).reindex(
+            name: self._usable_runs.pivot(index="replicate", columns="option", values=name).reindex(
                 columns=self.names
             )
             for name in self.quantities
@@ -205,13 +214,16 @@ class Comparison(DisplaysAsReport):
         """Each risk within each period after today, and its difference from the baseline's."""
         risks = [name for name in self.quantities if is_a_risk(name)]
         unchanged = [name for name in self.names if self._is_baseline(name)]
-        return risks_by_period(self.scenario, self.options, self.names, risks, unchanged)
+        return risks_by_period(self.scenario, self._usable_runs, self.names, risks, unchanged)
 
     @cached_property
     def trajectories(self) -> pd.DataFrame:
         """The main quantities by option and year: their mean, their range and their projection."""
         series = {values["option"]: runs for values, runs in self._study.series()}
-        return trajectories(self.scenario, {name: series[name] for name in self.names})
+        return trajectories(
+            self.scenario,
+            {name: series[name] for name in self.names if name not in self._incomplete},
+        )
 
     def _is_baseline(self, name: str) -> bool:
         """Return whether an option has the same settings as the baseline."""
@@ -284,11 +296,8 @@ class Comparison(DisplaysAsReport):
         resolved = self._resolved[name]
         if resolved.scenario.past:
             return []
-        why = ""
-        if resolved.stock_difference:
-            why = f"It changes {resolved.stock_difference}, which describes what the stock is. "
         sentences = [
-            f"{why}This compares two different stocks, each starting from its own equilibrium, "
+            "This compares two different stocks, each starting from its own equilibrium, "
             "and does not show what a change would do to the stock of today."
         ]
         if balance_notes(resolved.scenario):
@@ -301,18 +310,14 @@ class Comparison(DisplaysAsReport):
     def _paragraph_on(self, option: Option, advice: Advice) -> str:
         """Return the paragraph on one option: its effects, and then any caveats."""
         name = option.name
-        runs = self.options[self.options["option"].isin([name, BASELINE])]
-        complete = (runs["status"] == "ok").groupby(runs["replicate"]).all()
-        if not complete.any():
+        if self._incomplete & {name, BASELINE}:
+            runs = self.options[self.options["option"].isin([name, BASELINE])]
+            lost = runs[runs["status"] != "ok"]
             return (
-                f"No result, since no pair of runs was completed. {runs['error'].dropna().iloc[0]}"
+                f"No result, since {lost['replicate'].nunique()} of {runs['replicate'].nunique()} "
+                f"replicates were not completed. {lost['error'].iloc[0]}"
             )
         caveats = [f"Do not rely on this. {why}" for why in self.scenarios[name].warnings()]
-        if not complete.all():
-            caveats.append(
-                f"This leaves out {(~complete).sum()} of {len(complete)} replicates, which failed "
-                "or stopped and may be the extreme ones."
-            )
         caveats += fixed_draws_warning(self.scenario, option, self.scenarios[name])
         finding = advice.on(name)
         if finding == NO_DIFFERENCE and not self._is_baseline(name):
@@ -335,7 +340,7 @@ class Comparison(DisplaysAsReport):
             if self._is_baseline(name):
                 own.append("It is the baseline itself.")
             notes += [f"{name}: {note}" for note in own]
-        return notes + [f"Left out of the differences: {error}" for error in self.errors[:3]]
+        return notes + [f"A run was not completed: {error}" for error in self.errors[:3]]
 
     def _extinct_before_today(self) -> int:
         """Count the replicates in which the stock was extinct before any option could act."""

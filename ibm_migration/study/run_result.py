@@ -16,7 +16,7 @@ from ibm_migration.analysis.stock_changes import StockChanges
 from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.analysis.summary_sentences import summarise_in_words, worth_showing
 from ibm_migration.analysis.unfished_start import unfished_start
-from ibm_migration.analysis.verdicts import COLUMNS, Row, pool_measures
+from ibm_migration.analysis.verdicts import COLUMNS, Row, is_a_count, pool_measures
 from ibm_migration.analysis.withheld_results import (
     is_too_few,
     no_result_sentence,
@@ -52,6 +52,7 @@ class Result(DisplaysAsReport):
         self.histories = [history for history, _ in examined]
         self._engine, self._replaced_rules = method.engine_name, sorted(method.rules or {})
         self._is_own_engine = "engine" in method.own_code
+        self._has_own_code = bool(method.own_code)
         analysis, together = analysis_of(scenario), Findings()
         self.failures = list(dict.fromkeys(one.failure for _, one in examined if one.failure))
         """The reasons why parts of the analysis failed. The simulated years are still complete."""
@@ -81,8 +82,16 @@ class Result(DisplaysAsReport):
         rows = pool_measures(measure for one in self._findings for measure in one.measures)
         withheld = {row["quantity"] for row in rows if np.isnan(row["observed"])}
         self._rows = [row for row in rows if row["quantity"] not in withheld]
-        self.stock_changes = StockChanges(scenario, self.histories)
-        on_the_stock = self.stock_changes.sentences() + withheld_risk_sentences(scenario, withheld)
+        if stopped := len(self.histories) - len(complete):
+            self._rows = [row for row in self._rows if not is_a_count(row["quantity"])]
+            on_the_stock = [
+                f"No mean numbers of fish are given, because {stopped} of {len(self.histories)} "
+                "replicates stopped early."
+            ]
+        else:
+            self.stock_changes = StockChanges(scenario, self.histories, self._has_own_code)
+            on_the_stock = self.stock_changes.sentences()
+        on_the_stock += withheld_risk_sentences(scenario, withheld)
         on_the_stock += thin_river_sentences(scenario, counts.max(axis=0).tolist())
         self.findings = unfished_start(scenario) + summarise_in_words(
             self._rows, len(self.histories), analysis_of(scenario), on_the_stock
@@ -199,11 +208,7 @@ class Result(DisplaysAsReport):
                 "it changes."
             )
         notes += self.verdict_caveats
-        if (
-            self.stock_changes
-            and self.comparisons.empty
-            and not (self.verdict_caveats or self.failures)
-        ):
+        if self._rows and self.comparisons.empty and not (self.verdict_caveats or self.failures):
             notes.append("There is no prediction to compare this run with, and so no verdict.")
         return notes
 

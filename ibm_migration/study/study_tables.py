@@ -18,7 +18,7 @@ from ibm_migration.analysis.summary_sentences import (
     verdict_count_sentence,
     worth_showing,
 )
-from ibm_migration.analysis.verdicts import COLUMNS, Measure, pool_measures
+from ibm_migration.analysis.verdicts import COLUMNS, Measure, is_a_count, pool_measures
 from ibm_migration.analysis.withheld_results import withheld_risk_sentences
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.ineffective_keys import no_effect_warnings, varied_without_effect
@@ -56,13 +56,19 @@ class Study(DisplaysAsReport):
         self.versions: dict[str, str] = store.versions
         self.statuses: Counter[str] = Counter()  # This counts the ok, stopped and failed runs.
         self.errors: list[str] = []  # These are the first few distinct error messages.
+        self._outgrown: set[str] = set()  # These points lost their largest runs to `max_fish`.
         self._columns: dict[str, None] = {}
         self._labels: dict[str, None] = {}
         self._points = sorted(
             (p for p in store.points if only is None or p.id in only), key=self._order
         )
         pooled = {p.id: pool_measures(self._scan_measures(p)) for p in self._points}
-        rows = [self._cells(p) | row for p in self._points for row in pooled[p.id]]
+        rows = [
+            self._cells(p) | row
+            for p in self._points
+            for row in pooled[p.id]
+            if not (p.id in self._outgrown and is_a_count(row["quantity"]))
+        ]
         self._withheld = {
             point: [row["quantity"] for row in own if math.isnan(row["observed"])]
             for point, own in pooled.items()
@@ -88,6 +94,11 @@ class Study(DisplaysAsReport):
             check = [verdict_count_sentence([row["verdict"] for row in rows])]
             check += replicates_needed_sentences(rows, self.scenario.replicates)
         answer += self.withheld_risks
+        if self._outgrown:
+            answer.append(
+                f"No mean numbers of fish are given at {len(self._outgrown)} point(s), where a "
+                "replicate stopped early."
+            )
         return check + answer if self.leads_with_theory else [*answer, " ".join(check)]
 
     @property
@@ -184,6 +195,8 @@ class Study(DisplaysAsReport):
         for block in self._blocks(point):
             for row in block:
                 self.statuses[row["status"]] += 1
+                if row["status"] == "stopped":
+                    self._outgrown.add(point.id)
                 self._labels |= dict.fromkeys(dict(row["labels"]))
                 self._columns |= dict.fromkeys(_numeric_columns(row))
                 if row["error"] and row["error"] not in self.errors:

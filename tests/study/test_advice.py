@@ -128,7 +128,7 @@ MANAGED = {
         {"escapement": 5000, "until_year": 2037},
         {"rate": 0.6, "ramp": [4000, 20000], "from_year": 2038},
     ],
-    "hatcheries": [{"broodstock": 130, "survival": 0.01}],
+    "hatcheries": [{"broodstock": 350, "survival": 0.004}],
     "introductions": [{"year": 2030, "every": 1, "count": 1010}],
 }
 
@@ -148,8 +148,9 @@ def test_in_real_fish_the_scale_changes_only_chance(scale):
 
 
 def test_both_engines_take_the_same_fraction():
+    small = {"scale": 0.01, "hatcheries": [{"broodstock": 1050, "survival": 0.001}]}
     one, other = (
-        run(FITTED, MANAGED | {"scale": 0.01}, years=7, engine=engine).timeseries
+        run(FITTED, MANAGED | small, years=7, engine=engine).timeseries
         for engine in ("arrays", "agents")
     )
     pd.testing.assert_frame_equal(one, other)

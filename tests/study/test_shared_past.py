@@ -222,7 +222,7 @@ def test_lower_survival_gives_no_more_fish_and_no_lower_risk(model, data):
 @each_model
 @settings(max_examples=3)
 @given(data=st.data())
-def test_two_scales_give_the_same_advice_or_a_warning_that_names_the_river(model, data):
+def test_two_scales_give_the_same_advice_or_none_on_a_river(model, data):
     table, key = data.draw(simple_stocks(model))
     whole = 10 * table.get("scale", 1)
     table |= {
@@ -242,16 +242,17 @@ def test_two_scales_give_the_same_advice_or_a_warning_that_names_the_river(model
         )
         found = ibm.compare(table | counts, {"scale": whole * part}, replicates=20, **QUIET)
         means = found.outcomes.set_index(["quantity", "option"])["mean"]
-        warning = "".join(one for one in found.findings if one.startswith("Warning: too few"))
         advice.append({
-            river: None if river in warning else (
+            river: None if f"{column}_in_{river}" not in found.shown else (
                 means[f"{column}_in_{river}", "worse"] / means[f"{column}_in_{river}", "baseline"],
-                means.get((f"risk_in_{river}", "worse"), 0),
+                found.options.groupby("option")[f"risk_in_{river}"].mean()["worse"],
             )
             for river in ("Large", "Small")
         })  # fmt: skip
     for river, at_the_smaller_scale in advice[1].items():
         assert advice[0][river] is not None
+        if at_the_smaller_scale and np.isnan(at_the_smaller_scale[1]):  # The risk is withheld.
+            at_the_smaller_scale, advice[0][river] = at_the_smaller_scale[0], advice[0][river][0]
         assert at_the_smaller_scale is None or at_the_smaller_scale == pytest.approx(
             advice[0][river], abs=0.3
         )

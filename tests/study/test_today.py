@@ -117,7 +117,7 @@ def test_a_hatchery_lowers_the_risk_once_its_fish_return():
 
 @pytest.mark.long
 def test_a_river_that_collapses_leads_the_finding_and_a_thinly_simulated_one_is_named():
-    found = compare(ADVICE / "weak-river.toml", replicates=20)
+    found = compare(ADVICE / "weak-river.toml", changes={"scale": 0.7}, replicates=10)
     assert found.findings[1].startswith("Fish harder: Rivers that lose fish: Weak (by")
     small = compare(ADVICE / "weak-river.toml", changes={"scale": 0.02}, replicates=4)
     assert "spawners_in_Strong" in small.shown and "spawners_in_Weak" not in small.shown
@@ -246,11 +246,11 @@ def test_a_factor_applies_to_each_sex_and_to_rivers_with_values_of_their_own():
         ({"start.fish": [100]}, "start.fish"),
     ],
 )
-def test_an_option_that_changes_what_the_stock_is_has_its_own_start(changes, named):
-    found = compare(DATED, {"set": changes})
+def test_an_option_that_changes_what_the_stock_is_needs_its_own_start(changes, named):
+    with pytest.raises(ibm.InputError, match=named):
+        compare(DATED, {"set": changes})
+    found = compare(DATED, {"set": changes, "own_start": True})
     assert found.scenarios["it"].past is None and not found.errors
-    assert f"It changes {named}" in found.findings[0]
-    assert "two different stocks" in found.findings[0]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """This module lists the numbers and traits of a salmonid stock whose change a run reports."""
 
+from dataclasses import replace
+
 from ibm_migration.analysis.limit_comparison import FollowedQuantity, total_over_rivers
 from ibm_migration.analysis.salmonid.stock_means import (
     spawner_lengths,
@@ -48,4 +50,5 @@ def followed_quantities(scenario: SalmonidScenario) -> list[FollowedQuantity]:
         add_mean("trait_mean", label, "fry", TOLERANCES["trait_mean"] * x.sd)
     if scenario.markers.loci:
         add_mean("heterozygosity", "Heterozygosity at neutral markers", "fry", 0.01)
+        found[-1] = replace(found[-1], is_projected=False)  # An infinite stock has no drift.
     return found

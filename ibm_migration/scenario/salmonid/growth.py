@@ -49,8 +49,8 @@ class Growth(Settings):
 
 class YearlyGrowth(Settings):
     asymptote: Annotated[_Length, Varies("positive")]
-    """The asymptotic length L∞ of von Bertalanffy growth, in mm. Without this table, fish do not
-    grow at this stage.
+    """The asymptotic length L∞ of von Bertalanffy growth, in mm. Each path that fish take needs
+    this table. Without one for parr, they keep the fry's length.
     """
     k: Annotated[NonNegative, Varies("positive")]
     """The coefficient K of von Bertalanffy growth, per year."""

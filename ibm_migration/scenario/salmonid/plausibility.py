@@ -1,6 +1,7 @@
-"""This module warns of salmonid settings that are allowed, but would give misleading results."""
+"""Salmonid settings that are valid, but implausible or bound to give a wrong answer."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -25,16 +26,8 @@ def warnings(scenario: Any) -> Iterator[str]:
 
     `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
     """
-    has_parr = scenario.parr.age > 1 or scenario.longest_wait > 0
-    for name, has_fish in zip(
-        HABITATS, (scenario.is_path_taken(0), scenario.is_path_taken(1), has_parr), strict=True
-    ):
-        if scenario.growth and has_fish and not scenario.setting(f"{name}.growth"):
-            yield (
-                f"The scenario has no [{name}.growth] table, so a {name} keeps its length from "
-                "year to year."
-            )
-        elif scenario.growth and has_fish:
+    for name in _habitats_with_length(scenario):
+        if scenario.setting(f"{name}.growth"):
             asymptote, fry = (
                 scenario.setting(f"{name}.growth.asymptote"),
                 scenario.growth.fry_length,
@@ -44,7 +37,8 @@ def warnings(scenario: Any) -> Iterator[str]:
                     f"{name}.growth.asymptote is {asymptote:g} mm, but fry are already {fry:g} mm "
                     "long, so these fish do not grow. Lengths are in mm."
                 )
-    yield from _families_in_a_part_of_the_stock(scenario)
+        elif name not in scenario.MORPHS:
+            yield "There is no [parr.growth] table, so parr keep the length growth.fry_length."
     if scenario.pedigree and scenario.pedigree.from_year > (
         last := scenario.calendar(scenario.years)
     ):
@@ -71,12 +65,50 @@ def warnings(scenario: Any) -> Iterator[str]:
                 f'own: set = {{ "migrant.survival.0" = {likely:.2g} }} gives a smolt-to-adult '
                 f"return of {USUAL_SMOLT_RETURN:.1%}."
             )
-        simulated = hatchery.broodstock * scenario.fractions[site]
-        if 0 < simulated < min(hatchery.broodstock, _FEWEST_SIMULATED):
+
+
+def refusals(scenario: Any) -> Iterator[tuple[str, str]]:
+    """Yield each key under which the results would not describe the real stock, and the cause."""
+    for name in _habitats_with_length(scenario):
+        # Parr need no table: `fry_length` then stands for the length at which they take a path.
+        if name in scenario.MORPHS and not scenario.setting(f"{name}.growth"):
             yield (
-                f"hatcheries.{index}: its broodstock is only {simulated:.2g} simulated fish, so "
-                "demographic stochasticity dominates its results. Raise scale."
+                f"{name}.growth",
+                f"is needed where fish have a length, or else a {name} would never grow. Give its "
+                "asymptote and k, with k = 0 for no growth",
             )
+    share = scenario.simulated_share
+    if share >= 1:
+        return
+    tables = {
+        "load": scenario.load,
+        "pedigree": scenario.pedigree,
+        "markers": scenario.markers.loci,
+    }
+    for name in filter(tables.get, tables):
+        yield (
+            name,
+            f"needs the whole stock, but only {share:.3g} of it is simulated. Inbreeding and "
+            f"genetic drift would be {1 / share:.3g} times too fast. Set scale to "
+            f"{scenario.scale_simulating(1):g}",
+        )
+    for index, hatchery in enumerate(scenario.hatcheries):
+        fraction = scenario.fractions[scenario.release_site(hatchery)]
+        simulated = hatchery.broodstock * fraction
+        if 0 < simulated < min(hatchery.broodstock, _FEWEST_SIMULATED) - 1e-9:
+            needed = scenario.scale_simulating(_FEWEST_SIMULATED / hatchery.broodstock)
+            yield (
+                f"hatcheries.{index}.broodstock",
+                f"is only {simulated:.2g} simulated fish, so chance "
+                f"would decide the hatchery's results. Set scale to at least {needed:g}",
+            )
+
+
+def _habitats_with_length(scenario: Any) -> list[str]:
+    """List the stages in which fish that have a length spend at least a year."""
+    has_parr = scenario.parr.age > 1 or scenario.longest_wait > 0
+    has_fish = scenario.is_path_taken(0), scenario.is_path_taken(1), has_parr
+    return list(compress(HABITATS, has_fish)) if scenario.growth else []
 
 
 def _gear_that_misses(scenario: Any) -> Iterator[str]:
@@ -146,17 +178,6 @@ def _smolt_to_adult_return(scenario: Any, site: int, own: HatcheryRates) -> floa
         share *= scenario.rivers[site].passage_down
         site = scenario.below[site]
     return share
-
-
-def _families_in_a_part_of_the_stock(scenario: Any) -> Iterator[str]:
-    """Warn that relatedness depends on the number of fish that are simulated."""
-    tables = [f"[{name}]" for name in ("load", "pedigree") if getattr(scenario, name)]
-    if tables and scenario.simulated_share < 1:
-        yield (
-            f"Warning: only {scenario.simulated_share:.3g} of the real stock is simulated, and "
-            f"with {' and '.join(tables)} that changes the answer. Fewer fish are more closely "
-            f"related, so inbreeding is too high. Set scale to {scenario.whole_scale or 1:g}."
-        )
 
 
 def missing_inbreeding(scenario: Any, spawners: Sequence[float]) -> Iterator[str]:

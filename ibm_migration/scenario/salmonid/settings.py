@@ -336,6 +336,9 @@ class SalmonidScenario(Scenario):
     def warnings(self) -> list[str]:
         return list(plausibility.warnings(self))
 
+    def refusals(self) -> list[tuple[str, str]]:
+        return list(plausibility.refusals(self))
+
     def notes_on_size(self, counts: Sequence[float]) -> list[str]:
         return list(plausibility.missing_inbreeding(self, counts))
 

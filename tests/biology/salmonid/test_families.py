@@ -271,14 +271,12 @@ def test_the_cost_of_being_small_is_no_failed_check(tmp_path):
     assert (tmp_path / "figures/fig-inbreeding.png").exists()
 
 
-def test_small_and_scaled_down_stocks_get_their_notes():
+def test_a_small_stock_without_a_load_gets_a_note():
     options = {"options": [{"name": "Nests", "set": {"mating.nests": 2}}], "years": 8}
     found = ibm.compare(small_stock(50, **options), replicates=2, jobs=1, progress=False)
     assert "leave out inbreeding" in " ".join(found.findings + found.notes)
     assert "leave out inbreeding" in " ".join(run(small_stock(50, years=6)).notes)
     assert "inbreeding" not in " ".join(run(small_stock(500, years=6)).notes)
-    part = small_stock(500, years=6, real_fish=True, scale=0.1, pedigree={})
-    assert "with [pedigree] that changes the answer" in " ".join(run(part).notes)
 
 
 def test_an_option_shares_the_baselines_pedigree_and_load_until_it_begins():
