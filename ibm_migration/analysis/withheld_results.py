@@ -22,8 +22,11 @@ def is_too_few(scenario: Scenario, largest: float, river: str | None = None) -> 
 
 
 def scale_for_means(scenario: Scenario, largest: float) -> float:
-    """Return the scale at which a count of `largest` has enough simulated fish to be reported."""
-    return scenario.scale_simulating(_FEWEST_FOR_MEANS / scenario.real(largest))
+    """Return the scale at which a count of `largest` has enough simulated fish to be reported.
+
+    It is twice the least that would do, because the highest of a few fish is well above their mean.
+    """
+    return scenario.scale_simulating(2 * _FEWEST_FOR_MEANS / scenario.real(largest))
 
 
 def scale_for_risk(scenario: Scenario, threshold: float) -> float:
@@ -36,9 +39,9 @@ def no_result_sentence(scenario: Scenario, largest: float) -> str:
     means = scale_for_means(scenario, largest)
     risks = scale_for_risk(scenario, scenario.quasi_extinction)
     return (
-        f"No result: scale {scenario.scale:g} simulates only "
-        f"{number(largest * scenario.fraction, 2)} of the stock's {scenario.real(largest):,.0f} "
-        f"{scenario.COUNTED}, and so few decline and die out by chance. Set scale to at least "
+        f"No result: scale {scenario.scale:g} simulates at most "
+        f"{number(largest * scenario.fraction, 2)} {scenario.COUNTED}, and so few decline and die "
+        "out by chance where the real stock would not. Set scale to at least "
         + (f"{means:g}, or to {risks:g} for its risks too." if risks > means else f"{means:g}.")
     )
 

@@ -65,7 +65,11 @@ def test_a_stock_of_a_few_simulated_fish_gets_no_result_but_a_scale():
     result = run(FRACTION, replicates=5)
     assert result.comparisons.empty and result.measurements.empty and result.changes.empty
     assert ibm.compare(FRACTION, HARDER, replicates=3, **QUIET).outcomes.empty
-    assert scale_for_means(result.scenario, 420) == pytest.approx(0.12)
+    named = scale_for_means(
+        result.scenario, result.timeseries.groupby("year").spawners.mean().max()
+    )
+    found = rows(run(FRACTION, {"scale": named}, replicates=10)).loc["spawners"]
+    assert named < 0.5 and found.observed == pytest.approx(found.predicted, rel=0.15)
     assert scale_for_risk(result.scenario, 100) == 1
     assert scale_for_risk(result.scenario, 400) == pytest.approx(0.25)
 
