@@ -33,6 +33,8 @@ class StartingState:
     past: list[list[Cohort]] = field(default_factory=list)
     # These rivers start unfished, because their fisheries would leave them no equilibrium.
     unfished: tuple[int, ...] = ()
+    # A real stock with no equilibrium and no given size starts with this many fish per river.
+    arbitrary_fish: int = 0
 
     def with_brood_strengths(self, strengths: np.ndarray) -> Self:
         """Multiply the wild young of the years up to year 0 by factors, by brood and river."""

@@ -22,12 +22,12 @@ from ibm_migration.analysis.management_outcomes import (
     risks_by_river,
 )
 from ibm_migration.analysis.projection_coverage import uncovered_notes
+from ibm_migration.analysis.start_findings import start_findings
 from ibm_migration.analysis.summary_sentences import (
     TRY_A_LARGER_SCALE,
     joint_means,
     verdict_count_sentence,
 )
-from ibm_migration.analysis.unfished_start import unfished_start
 from ibm_migration.analysis.withheld_results import (
     is_too_few,
     no_result_sentence,
@@ -242,7 +242,7 @@ class Comparison(DisplaysAsReport):
         ]
         verdicts = self.means["verdict"].dropna().tolist()
         return [
-            *unfished_start(self.scenario),
+            *start_findings(self.scenario),
             *paragraphs,
             *self._few_fish(),
             *advice.general_remarks(self.scenario),
@@ -305,7 +305,7 @@ class Comparison(DisplaysAsReport):
                 "Each is balanced under its own conditions, so both keep the traits that were "
                 "typed, and no evolution in response to the difference is shown."
             )
-        return sentences + unfished_start(resolved.scenario)
+        return sentences + start_findings(resolved.scenario)
 
     def _paragraph_on(self, option: Option, advice: Advice) -> str:
         """Return the paragraph on one option: its effects, and then any caveats."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ibm_migration.analysis.matrix_sentences import matrix_findings, matrix_notes
 from ibm_migration.analysis.projection_coverage import uncovered_notes
-from ibm_migration.analysis.unfished_start import unfished_start
+from ibm_migration.analysis.start_findings import start_findings
 from ibm_migration.engines.tidy_tables import tidy
 from ibm_migration.reference.landscape import Series
 from ibm_migration.reference.matrix_analysis.elasticities import MatrixAnalysis, analyse_life_cycle
@@ -54,7 +54,7 @@ class Prediction(Mapping[str, Any]):
     def _figures(self) -> dict[str, Any]:
         found = self.matrix_analysis
         of_the_matrix = {
-            "findings": matrix_findings(found, self.projection) + unfished_start(self.scenario),
+            "findings": matrix_findings(found, self.projection) + start_findings(self.scenario),
             "lambda": found.growth_rate,
             "equilibrium_spawners": found.equilibrium_spawners,
             **{name: getattr(found, name) for name in MATRIX_TABLES},

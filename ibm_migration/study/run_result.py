@@ -12,10 +12,10 @@ import pandas as pd
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.projection_coverage import withhold_uncovered_verdicts
+from ibm_migration.analysis.start_findings import start_findings
 from ibm_migration.analysis.stock_changes import StockChanges
 from ibm_migration.analysis.summary_periods import summary_years
 from ibm_migration.analysis.summary_sentences import summarise_in_words, worth_showing
-from ibm_migration.analysis.unfished_start import unfished_start
 from ibm_migration.analysis.verdicts import COLUMNS, Row, is_a_count, pool_measures
 from ibm_migration.analysis.withheld_results import (
     is_too_few,
@@ -93,7 +93,7 @@ class Result(DisplaysAsReport):
             on_the_stock = self.stock_changes.sentences()
         on_the_stock += withheld_risk_sentences(scenario, withheld)
         on_the_stock += thin_river_sentences(scenario, counts.max(axis=0).tolist())
-        self.findings = unfished_start(scenario) + summarise_in_words(
+        self.findings = start_findings(scenario) + summarise_in_words(
             self._rows, len(self.histories), analysis_of(scenario), on_the_stock
         )
 

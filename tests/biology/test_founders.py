@@ -90,6 +90,17 @@ def test_an_overfished_stock_starts_unfished_and_its_first_finding_says_so():
     assert "unfished" not in " ".join(run(FISHED, years=2).findings)
 
 
+def test_a_stock_with_no_equilibrium_at_all_says_first_that_its_size_is_arbitrary():
+    changes = {"fry.survival": 0.02, "years": 3}
+    assert "arbitrary" in run(FISHED, changes).findings[0]
+    assert "arbitrary" not in " ".join(run(FISHED, changes | {"start.fish": [500]}).findings)
+
+
+def test_the_founders_include_repeat_spawners():
+    repeats = census(FISHED, {"migrant.repeat_survival": 0.4, "scale": 5})["repeat_spawners"]
+    assert repeats[0] == pytest.approx(repeats[1:].mean(), rel=0.15)
+
+
 def test_only_the_overfished_river_starts_unfished():
     rivers = [{"name": "Strong"}, {"name": "Weak", "set": {"fry.survival": 0.1}}]
     scenario = ibm.load(FISHED, {"rivers": rivers})

@@ -88,7 +88,7 @@ def test_what_began_before_the_first_year_is_under_way():
         "years": 6,
         "introductions": [{"year": 1990, "every": 4, "count": 5, "trait": 0.5}],
         "disturbances": [{"year": 1995}],
-        "harvest": [{"rate": 0.5, "until_year": 1999}],
+        "harvest": [{"rate": 0.5, "until_year": 1900}],
         "environment": [
             {"kind": "trend", "parameter": "migrant.fecundity.1", "value": 0}
             | {"from_year": 1990, "until_year": 2010}

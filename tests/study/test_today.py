@@ -15,6 +15,7 @@ from ibm_migration.scenario.schedule import make_schedule
 ADVICE = CASES / "advice"
 QUIET = {"seed": 1, "jobs": 1, "progress": False}
 DATED = ONE_AGE | {"first_year": 2000, "today": 2005, "years": 12, "harvest": [{"rate": 0.2}]}
+LATER_HALF = {"burn_in": 0.5}  # the years for which the cases have known values
 HATCHERY = {"broodstock": 40, "survival": 0.8, "set": {"migrant.survival.0": 0.5}}
 
 
@@ -38,7 +39,7 @@ def mean(found, quantity, option):
 
 
 def test_a_new_dam_harms_a_failing_stock():
-    changes = {"years": 12, "quasi_extinction": 15}
+    changes = {"years": 12, "quasi_extinction": 15} | LATER_HALF
     found = compare(ADVICE / "new-dam.toml", changes=changes, replicates=100)
     assert difference(found, "spawners").difference == pytest.approx(-8, abs=3)
     assert mean(found, "quasi_extinction_risk", found.names[1]) == pytest.approx(0.83, abs=0.15)
@@ -48,7 +49,7 @@ def test_a_new_dam_harms_a_failing_stock():
 
 
 def test_removing_a_dam_gains_what_the_dated_step_gains():
-    found = compare(ADVICE / "dam-removed.toml", replicates=30)
+    found = compare(ADVICE / "dam-removed.toml", changes=LATER_HALF, replicates=30)
     typed, dated = (difference(found, "spawners", name).difference for name in found.names[1:3])
     assert typed == dated == pytest.approx(463, abs=45)
 
@@ -87,10 +88,10 @@ def test_risks_and_means_leave_out_the_years_up_to_today():
     undated = compare(DATED, {"set": {"harvest": []}}, changes=crash | {"scale": 10, "today": None})
     assert mean(undated, "quasi_extinction_risk", "baseline") == 1
     series = run(found.scenarios["it"], replicates=2).timeseries
-    later_half = series.loc[series["year"] > 2030, "spawners"].mean()
-    assert mean(found, "spawners", "it") == pytest.approx(later_half)
+    future = series.loc[series["year"] > 2020, "spawners"].mean()
+    assert mean(found, "spawners", "it") == pytest.approx(future)
     assert (
-        "Means are over the years 2031 to 2040, and risks over 2021 to 2040" in found.findings[-2]
+        "Means are over the years 2021 to 2040, and risks over 2021 to 2040" in found.findings[-2]
     )
 
 
@@ -141,7 +142,6 @@ def test_a_closed_hatcherys_fish_still_return_and_a_new_one_has_none_at_first():
     found = compare(DATED, {"set": established})
     opened = census(found.scenarios["it"])
     assert not opened["phos"][:8].any() and opened["phos"][8:].all()
-    assert any("opens in 2006, with no fish at sea yet" in note for note in found.notes)
 
 
 @pytest.mark.parametrize(
@@ -308,13 +308,13 @@ def test_the_user_is_told_when_the_means_miss_an_options_years():
     late = {"name": "late", "from_year": 2030, "set": {"harvest": []}}
     found = compare(DATED, closure, late, changes={"years": 35, "harvest.0.rate": 0}, replicates=3)
     assert "It changed no fish in any year" in found.findings[0]
-    assert any("late: It begins in 2030, but the means begin in 2021" in one for one in found.notes)
+    assert any("late: It begins in 2030, but the means begin in 2006" in one for one in found.notes)
 
 
 def test_a_passing_effect_is_not_called_none():
-    kill = {"set": {"disturbances": [{"year": 2006, "survival": 0.999}]}}
-    found = compare(DATED, kill, changes={"years": 35})
-    assert "The means begin only in 2021" in found.findings[0]
+    kill = {"set": {"disturbances": [{"year": 2006, "survival": 0.2}]}}
+    found = compare(DATED | {"burn_in": 0.9}, kill, changes={"years": 35}, replicates=6)
+    assert difference(found, "spawners").high < -100
 
 
 def test_a_new_harvest_rate_replaces_the_recorded_rates_from_its_first_year():

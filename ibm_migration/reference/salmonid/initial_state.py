@@ -173,7 +173,12 @@ def _solve_together(scenarios: list[SalmonidScenario], unfished: tuple[int, ...]
             continue
         stock = supply.for_copy(index, class_states[index], rates[index])
         founders = _at_year_zero(stock, year_classes[index], scenario)
-        state = replace(as_starting_state(founders, year_classes[index].fry), unfished=unfished)
+        has_size = year_classes[index].has_equilibrium or scenario.start.fish
+        state = replace(
+            as_starting_state(founders, year_classes[index].fry),
+            unfished=unfished,
+            arbitrary_fish=0 if has_size else DEFAULT_FOUNDERS,
+        )
         _recent_starts[scenario] = _Start(year_classes[index], state)
     for oldest in list(_recent_starts)[:-_MOST_CACHED]:
         _recent_starts.pop(oldest, None)
@@ -280,11 +285,6 @@ def _set_past_spawners(stock: InfiniteStock, years_back: int) -> None:
         pick(stock.past_spawners, YEAR, lag)[...] = _counted_spawners(
             stock.scenario, years_back + lag
         )
-
-
-def has_equilibrium(scenario: SalmonidScenario) -> bool:
-    """Return whether there is a positive, finite equilibrium, or `start.spawners` is set."""
-    return _start_of(scenario).year_classes.has_equilibrium
 
 
 def founding_stock(

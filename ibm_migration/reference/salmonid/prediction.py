@@ -14,8 +14,6 @@ from ibm_migration.reference.salmonid.cost_table import cost_notes, cost_table
 from ibm_migration.reference.salmonid.ess import two_sex_ess
 from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply
 from ibm_migration.reference.salmonid.initial_state import (
-    DEFAULT_FOUNDERS,
-    has_equilibrium,
     minimal_class_state,
 )
 from ibm_migration.reference.salmonid.projection import project
@@ -216,15 +214,11 @@ def lag(scenario: SalmonidScenario, site: int, generation: float) -> float | Non
 
 
 def warnings(scenario: SalmonidScenario) -> list[str]:
-    """Return notes on the starting state, on the limits of the predictions, and on any costs."""
+    """Return notes on the limits of the predictions, and on any costs."""
     evolves = has_two_paths(scenario) and scenario.liabilities[0].heritability > 0
     evolves = evolves and not scenario.growth  # No ESS is computed for fish with a length.
     sexes_apart = [t for t in scenario.liabilities if t.loci and t.shared_loci < t.loci]
     notes = {
-        "No equilibrium has fish at the founders' traits, so the run starts with "
-        f"{DEFAULT_FOUNDERS:,} "
-        "fish per river. Set start.fish for another number.": not scenario.start.fish
-        and not has_equilibrium(scenario.at_start),
         "Each reach's ESS is for that reach in isolation, with the barriers below it. Fish that "
         "stray or drift between reaches can move φ away from it.": evolves
         and 1 < len(scenario.sites) <= MOST_RIVERS_FOR_ESS,

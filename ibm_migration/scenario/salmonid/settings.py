@@ -235,7 +235,8 @@ class SalmonidScenario(Scenario):
         """
         is_established = any(shapes_the_founders(one, self.calendar(0)) for one in self.hatcheries)
         has_history = is_established or self.start.brood_strengths
-        return bool(self.longest_wait or self.most_skipped_spawnings or has_history or self.growth)
+        has_kelts = any(self.typed_rates[f"{name}.repeat_survival"].any() for name in PATHS)
+        return bool(self.longest_wait or has_kelts or has_history or self.growth)
 
     def first_spawning_ages(self, path: int) -> range:
         """Return the ages at which fish of this path can first spawn."""

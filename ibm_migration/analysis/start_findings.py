@@ -1,4 +1,4 @@
-"""The finding that a stock had to start unfished."""
+"""The findings on a stock that could not start at its equilibrium."""
 
 from ibm_migration.reference.models import starting_state
 from ibm_migration.scenario import Scenario
@@ -6,10 +6,17 @@ from ibm_migration.scenario import Scenario
 _MOST_NAMED = 5
 
 
-def unfished_start(scenario: Scenario) -> list[str]:
-    """Say which rivers start unfished, because their fisheries would leave them no equilibrium."""
+def start_findings(scenario: Scenario) -> list[str]:
+    """Say if the founders' number is arbitrary, or which rivers had to start unfished."""
     start = scenario.at_start
-    names = [start.sites[site] for site in starting_state(start).unfished]
+    state = starting_state(start)
+    if state.arbitrary_fish:
+        return [
+            "The stock has no equilibrium with fish, so its starting size of "
+            f"{state.arbitrary_fish:,} fish per river is arbitrary, and so are the numbers and "
+            "risks that follow from it. Give its present size in start.spawners or start.fish."
+        ]
+    names = [start.sites[site] for site in state.unfished]
     if not names:
         return []
     where = ""
