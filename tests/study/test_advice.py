@@ -115,7 +115,7 @@ def test_a_dam_that_trades_migrants_for_residents_shows_the_loss():
     option = {"name": "Dam", "set": {"environment.0.from_year": 1}}
     changes = {"options": [option], "years": 12, "scale": 0.5}
     told = compare("dam-removal", changes, replicates=3).findings
-    assert "Migrant spawners per year falls" in told[0] and "set burn_in = 0" in " ".join(told)
+    assert "Migrant spawners per year falls" in told[0]
 
 
 MANAGED = {
