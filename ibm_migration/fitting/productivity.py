@@ -128,16 +128,18 @@ class Posterior:
         """Return joint draws of the ln(R/S) of other broods, given their spawners."""
         known, rng = len(self.broods.steps), np.random.default_rng(1)
         steps = np.concatenate([self.broods.steps, others.steps])
-        draws = np.empty((_DRAWS, len(others.steps)))
+        draws, noise = np.empty((2, _DRAWS, len(others.steps)))
         for cell in np.unique(self._cells):
             matrix = covariance(steps, self.broods.steps[-1], *self._grid[cell])
             shared, here = matrix[known:, :known], self._cells == cell
             gain = shared @ self._fits[cell].precision
             left = matrix[known:, known:] - gain @ shared.T
-            noise = rng.multivariate_normal(
+            noise[here] = rng.multivariate_normal(
                 np.zeros(len(left)), left, here.sum(), check_valid="ignore"
             )
-            draws[here] = self._residuals[here] @ gain.T + self.sigma[here, None] * noise
+            draws[here] = self._residuals[here] @ gain.T
+        # Every river has the same seed, so their sampling errors would not average out.
+        draws += self.sigma[:, None] * (noise - noise.mean(axis=0))
         return self.level[:, None] + draws - crowding(self.curve, self.betas @ others.spawners.T)
 
 

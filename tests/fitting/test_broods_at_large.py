@@ -62,11 +62,13 @@ def test_recruits_that_the_table_already_has_are_not_drawn_again(tmp_path):
 
 def test_a_replicates_fish_follow_the_projection_of_its_own_broods():
     scenario = ibm.load(ibm.fit("example").scenario, {"years": 6, "seed": 1})
+    projected_catch = project(scenario)["catch"][0]
     for replicate in range(3):
         history = simulate(scenario, replicate, Method())
         projected = project(scenario, history.schedule)["spawners"]
         assert history.series["spawners"] == approx(projected, rel=0.1)
         assert history.series["spawners"][0] == 5591
+        assert history.series["catch"][0] == approx(projected_catch, rel=0.08)
 
 
 def test_a_scenario_that_has_no_brood_strengths_starts_from_average_broods():

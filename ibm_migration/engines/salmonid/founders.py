@@ -79,7 +79,8 @@ def _simulate_past_years(stock: Stock, start: StartingState, rng: np.random.Gene
 def _match_spawners(stock: Stock, wanted: list[float], rng: np.random.Generator) -> None:
     """Resample each river's spawners of year 0, so that their number equals the observed count.
 
-    They are drawn from that river's own spawners, and are repeated if there are too few.
+    They are drawn from that river's own spawners, and are repeated if there are too few. The run
+    and the catch of that year change in proportion.
     """
     fish, tally = stock.fish_table(), tables(stock).tally
     spawners = fish[fish["status"] & SPAWNING > 0]
@@ -87,7 +88,8 @@ def _match_spawners(stock: Stock, wanted: list[float], rng: np.random.Generator)
     for site, number in enumerate(map(round, wanted)):
         if len(own := spawners[spawners["site"] == site]):
             stock.add(np.resize(rng.permutation(own), number))
-            tally["run"][site, 0] += number - len(own)
+            for name in {"run", *_CATCHES} & set(tally.dtype.names or ()):
+                tally[name][site] = np.round(tally[name][site] * number / len(own))
     of_spawners = {"spawners", "by_years_on_path", "ages", "hatchery_spawners", "lengths"}
     for name in of_spawners & set(tally.dtype.names or ()):
         tally[name] = 0
