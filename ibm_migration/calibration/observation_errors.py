@@ -65,7 +65,9 @@ def with_estimated_errors(
     series, estimates = list(record.series), []
     for place, one in enumerate(record.series):
         fitted = one.within(0, until)
-        if len(fitted.years) and not np.any([one.cv, one.sd, one.trials]):
+        # A series that never varies, as a fixed trait does not, shows that it has no error.
+        is_exact = len(fitted.years) > 2 and np.allclose(fitted.values, fitted.values[0], atol=0)
+        if len(fitted.years) and not is_exact and not np.any([one.cv, one.sd, one.trials]):
             series[place] = one = with_added_error(one, _estimate(fitted, runs[:, place]))
             size = f"CV {number(one.cv[0], 2)}" if one.cv[0] else f"SD {number(one.sd[0], 2)}"
             estimates.append(f"{one.label} ({size})")

@@ -23,9 +23,9 @@ STEEP_SURVIVAL = {
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
-        ({}, [0.43, 0.56, 0.38]),
+        ({}, [0.43, 0.57, 0.38]),
         (STEEP_SURVIVAL, [0.09, 0.10, 0.28]),
-        (STEEP_SURVIVAL | {"responses.1.curve.y": [1, 1, 1]}, [0.09, 0.10, 0.34]),
+        (STEEP_SURVIVAL | {"responses.1.curve.y": [1, 1, 1]}, [0.09, 0.10, 0.33]),
         (STEEP_SURVIVAL | {"environment.0.shift": 0}, [0.09, 0.09, 0.09]),
     ],
     ids=["undone", "amplified", "residents unaffected", "no warming"],

@@ -29,7 +29,7 @@ def test_smolts_released_below_a_dam_miss_it_and_home_to_where_they_were_release
 
 def test_hatchery_fish_have_their_own_survival_maturity_and_stray_rate():
     own = {"migrant.survival.0": 0.4, "migrant.maturity": [0, 1], "straying.rate": 0.25}
-    for series in both(with_hatchery(set=own)):
+    for series in both(with_hatchery(set=own, from_year=1)):
         assert reared(series)[3].sum() == 0  # wild fish of the first release's year are back
         assert reared(series)[4:].mean(axis=0) == approx([500, 1500], rel=0.04)
 
@@ -42,9 +42,9 @@ def test_hatchery_fish_share_the_wild_fishs_bad_years():
 
 
 def test_an_established_hatchery_has_returns_in_every_year_from_the_start():
-    for series in both(with_hatchery(established=True)):
-        assert reared(series)[:, 1] == approx([4000] * 15, rel=0.08)
     for series in both(with_hatchery()):
+        assert reared(series)[:, 1] == approx([4000] * 15, rel=0.08)
+    for series in both(with_hatchery(from_year=1)):
         assert not reared(series)[:3].any()
 
 

@@ -13,6 +13,7 @@ from ibm_migration.scenario.curves import Curve
 NO_GROWTH_GENES = {"traits.growth": None, "growth.cost": 0}
 NO_GENES = NO_GROWTH_GENES | {"traits.maturity": None}
 UNFISHED = {"harvest": []}
+AS_TYPED = {"start.balanced": False}
 SIZED = {
     "growth": {"fry_length": 100, "cv": 0.2},
     "migrant.growth": {"asymptote": 1100, "k": 0.3},
@@ -39,7 +40,7 @@ def assert_known(series, scale, expected, slack=1):
 
 @pytest.mark.parametrize(("changes", "expected"), KNOWN)
 def test_the_projection_gives_the_gillnets_known_values(changes, expected):
-    assert_known(project(ibm.load("gillnet", changes | {"scale": 1})), 1, expected)
+    assert_known(project(ibm.load("gillnet", changes | AS_TYPED | {"scale": 1})), 1, expected)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,7 @@ def test_the_projection_gives_the_gillnets_known_values(changes, expected):
 )
 def test_the_fish_give_them_too(changes, expected):
     """Both sides have the error of a run at this scale."""
-    assert_known(census("gillnet", changes | {"scale": 30}), 30, expected, slack=2)
+    assert_known(census("gillnet", changes | AS_TYPED | {"scale": 30}), 30, expected, slack=2)
 
 
 def test_an_eight_inch_mesh():
@@ -75,7 +76,7 @@ def test_length_at_age_has_its_closed_form_mean_and_variance():
 
 def test_one_generation_obeys_the_breeders_equation():
     """Fry do not grow on, and survive by length: the response of ln(length) is h² · S."""
-    changes = SIZED | {"migrant.growth.k": 0, "years": 4, "scale": 200}
+    changes = SIZED | AS_TYPED | {"migrant.growth.k": 0, "years": 4, "scale": 200}
     changes["traits.growth"] = {"heritability": 0.4}
     changes["migrant.by_length.survival"] = {"shape": "logistic", "midpoint": 100, "slope": 0.1}
     z, weights = np.polynomial.hermite_e.hermegauss(60)
