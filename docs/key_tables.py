@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.key_declarations import Key, keys_of
-from ibm_migration.scenario.loader import MODELS
-from ibm_migration.scenario.toml_writer import toml_value
+from ibm_migration.scenario.keys import Key, keys_of
+from ibm_migration.scenario.loader import MODELS, toml_value
 
 PAGES = [Path(__file__).with_name("scenarios.md"), *sorted(Path(__file__).parent.glob("keys-*.md"))]
 # A table follows a comment that names a model, and the keys or tables to list. `*` is all that no

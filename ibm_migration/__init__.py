@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ibm_migration.commands.sweep import sweep
     from ibm_migration.engines.agents import AgentEngine, Fish
     from ibm_migration.engines.mesa_models import ArrayEngine
-    from ibm_migration.machinery.rule_decorator import rule
+    from ibm_migration.machinery.rules import rule
     from ibm_migration.machinery.sampling import normal, uniform
     from ibm_migration.scenario import load, presets, to_toml
     from ibm_migration.study.study_tables import open_study
@@ -55,7 +55,7 @@ _HOMES = {
     "analysis.attractors": ["detect_attractors"],
     "analysis.observed_portfolio": ["portfolio"],
     "machinery.sampling": ["normal", "uniform"],
-    "machinery.rule_decorator": ["rule"],
+    "machinery.rules": ["rule"],
     "engines.agents": ["AgentEngine", "Fish"],
     "engines.mesa_models": ["ArrayEngine"],
     "support.errors": ["InputError", "StorageError"],

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import ibm_migration as ibm
-from ibm_migration.fitting.stock_recruit_curves import recruits
+from ibm_migration.fitting.curves import recruits
 
 TRUE = {"alpha": 4.0, "beta": 1e-4, "sigma": 0.5, "autocorrelation": 0.4}
 

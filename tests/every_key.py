@@ -5,9 +5,8 @@ from functools import cache
 import numpy as np
 
 import ibm_migration as ibm
-from ibm_migration.scenario.dotted_keys import SEXES, get_key
-from ibm_migration.scenario.ineffective_keys import given_keys
-from ibm_migration.scenario.key_declarations import Bookkeeping, keys_of
+from ibm_migration.scenario.input_notes import given_keys
+from ibm_migration.scenario.keys import SEXES, Bookkeeping, get_key, keys_of
 from ibm_migration.scenario.loader import MODELS
 
 FERTILITY = {"shape": "hassell", "b": 0.002, "c": 1.2}

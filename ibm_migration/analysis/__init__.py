@@ -1,10 +1,10 @@
-"""This package turns the yearly series of simulated replicates into statistics and verdicts.
+"""Statistics and verdicts from the yearly series of simulated replicates.
 
 A replicate's `History` gives a list of `Measure`s, most of them paired with a prediction for an
 infinite stock. These are pooled over replicates, and each comparison gets a verdict: agrees,
-differs or inconclusive. The package also computes extinction risks, management outcomes and
-portfolio effects, and detects attractors.
+differs or inconclusive. Extinction risks, management outcomes, portfolio effects and attractors are
+also found here.
 
-Start with `verdicts.py`, and then read `limit_comparison.py`. Each model has a subpackage of its
-own, which `models.py` selects.
+Start with `verdicts.py`, and then read `limit_comparison.py`. Each model's own analysis is under
+its name.
 """

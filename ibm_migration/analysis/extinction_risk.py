@@ -1,4 +1,4 @@
-"""The risks of extinction and quasi-extinction, and the prediction of persistence.
+"""The risks of extinction and quasi-extinction, and the predicted persistence of a stock.
 
 Where only a part of the real stock is simulated, its few fish fluctuate more than the real ones,
 and the infinite stock fluctuates less. What happens to both therefore happens to the real stock.
@@ -12,13 +12,11 @@ from typing import Literal
 
 import numpy as np
 
-from ibm_migration.analysis.history import History
-from ibm_migration.analysis.infinite_stock_limits import limit_for, projection_for
+from ibm_migration.analysis.history import History, limit_for, projection_for
 from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure
-from ibm_migration.reference.infinite_stock_limit import Limit
-from ibm_migration.reference.landscape import Series, share
+from ibm_migration.reference.infinite_stock import Limit, Series, share
 from ibm_migration.scenario import Scenario
-from ibm_migration.support.number_formats import number
+from ibm_migration.support.display import number
 
 # An infinite stock counts as extinct below this many fish, because the expected number of fish is
 # an upper bound on the probability that any is left.

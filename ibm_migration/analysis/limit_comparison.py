@@ -1,4 +1,4 @@
-"""This module compares a replicate with its infinite-stock limit, and that with analytical theory.
+"""The comparison of a replicate with its infinite-stock limit, and of that with analytical theory.
 
 The limit is the projection of the same scenario, with the same environmental noise but without
 demographic stochasticity. Where it is unstable, it consists of several slightly perturbed copies of
@@ -7,19 +7,57 @@ the stock.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
-from ibm_migration.analysis.catch_variability import catch_variability_measures
 from ibm_migration.analysis.extinction_risk import infinite_stock_fate
-from ibm_migration.analysis.history import History
-from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise, limit_for
-from ibm_migration.analysis.intervals import series_interval
-from ibm_migration.analysis.summary_periods import summary_years
-from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, mean_of, ratio_of
-from ibm_migration.reference.landscape import Series, share
+from ibm_migration.analysis.history import (
+    Findings,
+    History,
+    has_environmental_noise,
+    limit_for,
+    summary_years,
+)
+from ibm_migration.analysis.verdicts import (
+    TOLERANCES,
+    Expected,
+    Measure,
+    mean_of,
+    ratio_of,
+    series_interval,
+)
+from ibm_migration.reference.infinite_stock import Series, final_epoch, share
+from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
-from ibm_migration.support.number_formats import number
+from ibm_migration.scenario.input_notes import given_keys
+from ibm_migration.scenario.keys import NotProjected, keys_of, split_key
+from ibm_migration.support.display import number
+
+# ── The variation of the catch from year to year ──────────────────────────────────────────────────
+
+CATCH_VARIABILITY = {
+    "catch_cv": "CV of the yearly catch",
+    "years_closed": "Share of years without catch",
+}
+
+
+def catch_variability_measures(scenario: Scenario, history: History) -> list[Measure]:
+    """Return the CV of the yearly catch, and the share of years without any catch.
+
+    Both cover the years after burn-in, except those of a year class that is empty from the start.
+    """
+    years = summary_years(scenario)
+    catch = history.series["catch"].sum(axis=1)[years]
+    catch = catch[scenario.years_at_risk()[years][: len(catch)]]
+    if not len(catch):
+        return []
+    variation = catch.std() / catch.mean() if catch.any() else np.nan
+    values = {"catch_cv": variation, "years_closed": np.mean(catch == 0)}
+    return [Measure(name, CATCH_VARIABILITY[name], float(value)) for name, value in values.items()]
+
+
+# ── The comparison ────────────────────────────────────────────────────────────────────────────────
 
 PROJECTION = "projection under the same schedule"
 NEGLIGIBLE = 0.2  # A difference of at most this share of the tolerance is ignored.
@@ -309,3 +347,131 @@ def has_variation_to_select(scenario: Scenario, founders: list[float]) -> bool:
     )
     strays |= any(change.parameter == "straying.rate" for change in scenario.plan.environment)
     return len({*founders, *released}) > 1 and bool(released or strays)
+
+
+# ── The time to recover from a disturbance ────────────────────────────────────────────────────────
+
+RECOVERED = 0.9
+_YEARS_BEFORE = 24
+
+
+def recovery_time(fish: np.ndarray, year: int) -> float:
+    """Return the years from a disturbance until every river is back at 90% of its earlier size.
+
+    That size is the mean of up to 24 years before. The result is NaN if the stock never recovers.
+    Rivers are matched by rank, so it also counts if the large and the small river have swapped.
+    """
+    before = np.sort(fish[max(year - _YEARS_BEFORE, 0) : year], axis=1).mean(axis=0)
+    back = (np.sort(fish[year:], axis=1) >= RECOVERED * before).all(axis=1)
+    return float(back.argmax()) if back.any() else np.nan
+
+
+def recoveries(scenario: Scenario, history: History) -> list[Measure]:
+    """Return, for each disturbance, whether the stock recovered and how many years that took."""
+    disturbance_years = sorted(
+        {d.year for d in scenario.plan.disturbances if d.year <= history.last_year}
+    )
+    measures = []
+    for position, year in enumerate(disturbance_years, start=1):
+        suffix, after = (
+            f"_{position}" if position > 1 else "",
+            f"after the disturbance of year {scenario.calendar(year)}",
+        )
+        time, comparison_with_limit = (
+            recovery_time(history.series["fish"], year),
+            LimitComparison(scenario, history),
+        )
+        measure = Measure(f"recovery_time{suffix}", f"Years to recover {after}, where it did", time)
+        if comparison_with_limit.limit:
+            copies = np.moveaxis(comparison_with_limit.limit.copies["fish"], 1, 0)
+            times = np.array([recovery_time(fish, year) for fish in copies])
+            measure = comparison_with_limit.with_prediction(
+                measure, times, lambda t: max(2, TOLERANCES["recovery"] * t)
+            )
+        names = f"recovered{suffix}", f"Share that recovered {after}"
+        measures += [measure, Measure(*names, float(time >= 0), is_event=True)]
+    return measures
+
+
+# ── Why a projection misses an analytical value ───────────────────────────────────────────────────
+# A cause is reported only if changing it in the projection closes the gap. If no test does, the
+# note states the gap without a cause.
+
+_MORE_YEARS = 2000
+LAST_YEARS = slice(-_MORE_YEARS // 10, None)  # These are the last years of the longer projection.
+_MOST_LEFT = 0.5  # A cause must account for at least half of the gap.
+
+
+@lru_cache(maxsize=8)
+def longer_projection(scenario: Scenario) -> Series | None:
+    """Project the last year's conditions for many more years, if they are constant."""
+    if final_epoch(scenario) is None:
+        return None
+    longer = scenario.replaced(years=scenario.years + _MORE_YEARS)
+    epoch = final_epoch(longer)
+    # A change that is planned for after the run's end would begin a new epoch.
+    return reference_of(longer).project(longer) if epoch and epoch.first <= scenario.years else None
+
+
+def long_run_values(scenario: Scenario, yearly: YearlyStatistic) -> tuple[float, float]:
+    """Return a quantity's projected means in the last two tenths of a much longer run.
+
+    They are NaN if the conditions keep changing, or if the longer run cannot be projected.
+    """
+    series = longer_projection(scenario)
+    if series is None:
+        return np.nan, np.nan
+    earlier, later = np.array_split(yearly(series)[-_MORE_YEARS // 5 :], 2)
+    return float(finite_mean(earlier)), float(finite_mean(later))
+
+
+def closes_the_gap(now: float, changed: float, target: float) -> bool:
+    """Return whether a `changed` projection is much nearer to the `target` than the present one."""
+    return abs(changed - target) <= _MOST_LEFT * abs(now - target)
+
+
+def too_few_years(
+    scenario: Scenario,
+    yearly: YearlyStatistic,
+    now: float,
+    target: float,
+    later_target: float | None = None,
+) -> str:
+    """Return a clause that blames the length of the run, or "" if more years would not help.
+
+    `later_target` is the analytical value at the end of the longer projection, if it has moved.
+    """
+    shift = 0.0 if later_target is None else later_target - target
+    if not closes_the_gap(now, long_run_values(scenario, yearly)[1] - shift, target):
+        return ""
+    return f"a run of {scenario.years:,} years is too short to reach an equilibrium"
+
+
+# ── No verdicts where a scenario uses a key that the projection lacks ─────────────────────────────
+
+
+@lru_cache(maxsize=16)  # It is called for every replicate.
+def uncovered_notes(scenario: Scenario) -> list[str]:
+    """Return a note for each key in use that the projection does not model.
+
+    A key is in use if it differs from its default in any river or in any year.
+    """
+    marks = {key.name: mark for key in keys_of(type(scenario)) if (mark := key.mark(NotProjected))}
+    if not marks:
+        return []
+    given = given_keys(scenario) | {key for river in scenario.rivers for key in river.set}
+    for change in scenario.changing:
+        given |= {change.parameter, f"rivers.{change.parameter}"}
+    in_use = {".".join(part for part in split_key(key) if not part.isdecimal()) for key in given}
+    return [
+        f"The run gets no verdict, because the projection does not include {name}: {mark.why}."
+        for name, mark in marks.items()
+        if any(f"{key}.".startswith(f"{name}.") for key in in_use)
+    ]
+
+
+def withhold_uncovered_verdicts(scenario: Scenario, findings: Findings) -> Findings:
+    """Return the findings, stripped of their verdicts if the projection ignores a key in use."""
+    if note := " ".join(uncovered_notes(scenario)):
+        findings.measures = [replace(unjudged(one), note=note) for one in findings.measures]
+    return findings

@@ -1,4 +1,4 @@
-"""This module measures the outcomes on which management options are compared.
+"""The outcomes on which management options are compared.
 
 They include abundance, catch and risk. Every replicate is measured over the same years, even if its
 stock dies out.
@@ -6,26 +6,26 @@ stock dies out.
 
 import numpy as np
 
-from ibm_migration.analysis.catch_variability import CATCH_VARIABILITY, catch_variability_measures
 from ibm_migration.analysis.extinction_risk import (
     occurred,
     risk_measures,
     river_years_below_threshold,
     years_below_threshold,
 )
-from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.history import Findings, History, risk_periods, summary_years
 from ibm_migration.analysis.limit_comparison import (
+    CATCH_VARIABILITY,
     LimitComparison,
     YearlyStatistic,
     absolute_tolerance,
+    catch_variability_measures,
     finite_mean,
     relative_tolerance,
     total_over_rivers,
+    withhold_uncovered_verdicts,
 )
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.portfolio import portfolio_effects
-from ibm_migration.analysis.projection_coverage import withhold_uncovered_verdicts
-from ibm_migration.analysis.summary_periods import risk_periods, summary_years
 from ibm_migration.analysis.verdicts import Measure, mean_of
 from ibm_migration.scenario import Scenario
 

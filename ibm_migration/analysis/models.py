@@ -1,4 +1,4 @@
-"""This module defines the interface of a model's analysis, and selects the one for a scenario."""
+"""What every model's analysis provides, and the lookup of the one for a scenario."""
 
 from typing import Any, Protocol, TypeVar
 
@@ -6,13 +6,13 @@ from ibm_migration.analysis.history import Findings, History
 from ibm_migration.analysis.limit_comparison import FollowedQuantity, PerformanceMeasures
 from ibm_migration.analysis.verdicts import Row
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.model_modules import module_of
+from ibm_migration.scenario.shared_settings import module_of
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Analysis(Protocol[S]):
-    """These are the functions that each model's `theory_comparison` module provides."""
+    """The functions that each model's analysis provides."""
 
     def analyse_replicate(self, scenario: S, history: History) -> Findings:
         """Measure one replicate, and pair the measures with their predictions."""

@@ -1,4 +1,4 @@
-"""This module measures the portfolio effect in a user's own spawner counts."""
+"""`portfolio`, which measures the portfolio effect in a user's own spawner counts."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -15,8 +15,8 @@ from ibm_migration.analysis.portfolio import (
     early_warnings,
     portfolio_effects,
 )
+from ibm_migration.support.display import interval, number
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.number_formats import interval, number
 from ibm_migration.tables.account import suggesting_inspect
 from ibm_migration.tables.reading_options import ReadingOptions
 from ibm_migration.tables.yearly_table import YearlyTable, read_yearly

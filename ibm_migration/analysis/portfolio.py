@@ -1,10 +1,10 @@
-"""This module computes the portfolio effect: how much less a total varies than its parts do."""
+"""The portfolio effect: how much less a total varies than its parts do."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ibm_migration.analysis.intervals import NO_INTERVAL, series_interval
+from ibm_migration.analysis.verdicts import NO_INTERVAL, series_interval
 
 FEWEST_YEARS = 4
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from ibm_migration.analysis.extinction_risk import FEWEST_AT_THRESHOLD, share_needed_for_risk
 from ibm_migration.scenario import Scenario
-from ibm_migration.support.number_formats import number
+from ibm_migration.support.display import number
 
 # A stock's mean was 2% too low with 50 simulated spawners, and 8% too low with 20.
 _FEWEST_FOR_MEANS = 50

@@ -1,21 +1,20 @@
-"""This module defines what a model must provide to the page, and finds each model's panel."""
+"""What every model's panel provides to the page, and the lookup of the one for a scenario."""
 
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
 from ibm_migration.analysis.history import History
-from ibm_migration.app.charts import Chart
-from ibm_migration.app.sliders import Reading, SliderSpec
+from ibm_migration.app.widgets import Chart, Reading, SliderSpec
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.model_modules import module_of
+from ibm_migration.scenario.shared_settings import module_of
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Panel(Protocol[S]):
-    """This protocol lists what each model's `panel` module must provide.
+    """What each model's panel must provide.
 
     `WATCH_FOR` tells the user what to look for, and is shown if the scenario has no description.
     """

@@ -1,25 +1,247 @@
-"""This module lays out the page: Mesa's controls, with our map, charts, sliders and buttons."""
+"""The layout of the page: Mesa's controls, with our map, charts, sliders and buttons."""
 
 import html
+import json
 import os
+import tempfile
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
 
-from ibm_migration.app import frames
+from ibm_migration.analysis.history import History, values_at
 from ibm_migration.app.models import panel_of
-from ibm_migration.app.record_panel import LiveCharts, RecordPanel
-from ibm_migration.app.scenario_menu import SOURCE_VARIABLE, menu_scenarios
+from ibm_migration.app.server import RECORD_VARIABLE, SOURCE_VARIABLE, menu_scenarios
 from ibm_migration.app.session import Session, SliderValues
-from ibm_migration.app.sliders import SliderSpec
-from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.live_changes import can_change_live
-from ibm_migration.study.replicate import ENGINES, history_of
-from ibm_migration.support.number_formats import number
+from ibm_migration.app.widgets import Chart, Line, SliderSpec, for_the_browser, with_unchanged_run
+from ibm_migration.biology.shared_state import SEAGOING, SPAWNING
+from ibm_migration.calibration.forecast import quantiles
+from ibm_migration.calibration.observed_comparison import REPLICATES, ObservedComparison
+from ibm_migration.calibration.record import Record
+from ibm_migration.calibration.record_reader import read_record
+from ibm_migration.engines.base_engine import Engine
+from ibm_migration.engines.habitat_map import COAST
+from ibm_migration.report import style
+from ibm_migration.scenario import Scenario, load
+from ibm_migration.scenario.options import can_change_live
+from ibm_migration.study.replicate import ENGINES, Method, history_of, simulate
+from ibm_migration.support.display import number
+from ibm_migration.support.errors import InputError
+
+# ── Each frame: a sample of fish, the charts and the readings ─────────────────────────────────────
+
+_MOST_DRAWN = 500
+_MOST_NAMED = 12
+_REFERENCE_LENGTH = 200  # A fish of this length in mm is drawn as a dot of size 1.
+_PASSAGE_KEYS = ("passage_up", "passage_down", "survival_up")
+
+
+def habitat_background(engine: Engine) -> dict[str, Any]:
+    """Return the parts of the map that stay fixed through a run, such as rivers and barriers."""
+    landscape, scenario = engine.landscape, engine.scenario_
+    sites = range(len(scenario.sites))
+    return {
+        "size": landscape.habitat.shape,
+        "coast": COAST,
+        "half_width": landscape.half_width,
+        "habitat": landscape.habitat.tolist(),
+        "courses": [course.tolist() for course in landscape.courses],
+        "below": scenario.drainage() or [-1 for _ in sites],
+        "names": scenario.sites if 1 < len(sites) <= _MOST_NAMED else [],
+        "barriers": [landscape.place_of("barrier", site) for site in sites],
+        "hatcheries": [
+            landscape.place_of("hatchery", site)
+            for site in scenario.landmarks().get("hatchery", [])
+        ],
+        "legend": list(panel_of(scenario).fish_legend(scenario).items()),
+    }
+
+
+def frame_of(
+    engine: Engine,
+    scenario: Scenario,
+    history: History,
+    kept: dict[str, Any],
+    unchanged: tuple[Engine, int] | None = None,
+) -> dict[str, Any]:
+    """Return the data that the browser needs to show the current year.
+
+    Predictions are made for `scenario`. A panel may cache results in `kept` for the next frame.
+    `unchanged` is the same run without the sliders' changes, with the year in which they diverged.
+    """
+    panel = panel_of(scenario)
+    span = scenario.calendar(0), engine.year, scenario.years, scenario.elapsed_years
+    charts = panel.charts(scenario, history, engine)
+    if unchanged:
+        other, since = unchanged
+        # Only the simulated lines of these charts are used. Borrowing the main run's schedule
+        # reuses its cached projection, so that a second one need not be computed.
+        others = panel.charts(
+            scenario, replace(history_of(other), schedule=history.schedule), other
+        )
+        charts = [with_unchanged_run(*pair, since) for pair in zip(charts, others, strict=True)]
+    dated = "" if scenario.first_year is None else f" ({scenario.calendar(engine.year)})"
+    rates = engine.schedule.at(engine.year)
+    return {
+        "year": f"Year {engine.year:,} of {scenario.years:,}{dated}",
+        "fish": _sample_of_fish(engine),
+        "passage": np.min([rates.get(key, []) for key in _PASSAGE_KEYS], axis=0).tolist(),
+        "charts": [for_the_browser(one, *span) for one in charts],
+        "readings": [list(map(number, row)) for row in panel.readings(scenario, history, kept)],
+    }
+
+
+def _sample_of_fish(engine: Engine) -> dict[str, Any]:
+    """Return the place, journey, dot size and colour of a random sample of fish for the map."""
+    fish = engine.fish_table() if engine.at_spawning is None else engine.at_spawning
+    # The sample has its own random stream, so that watching a run does not change its result.
+    rng = np.random.default_rng(engine.year)
+    sample = fish[rng.choice(len(fish), min(len(fish), _MOST_DRAWN), replace=False)]
+    noun = "fish" if engine.scenario_.fraction == 1 else "simulated fish"
+    shown = f"A random {len(sample):,} of " if len(sample) < len(fish) else ""
+    return {
+        "caption": f"{shown}{len(fish):,} {noun}, each drawn along the route that it has taken",
+        "id": sample["id"].tolist() if "id" in (sample.dtype.names or ()) else [],
+        "site": sample["site"].tolist(),
+        "origin": sample["origin"].tolist(),
+        "leaves": (sample["status"] & SEAGOING).tolist(),
+        "spawns": (sample["status"] & SPAWNING).tolist(),
+        "size": _dot_sizes(sample).round(2).tolist(),
+        "colour": panel_of(engine.scenario_).fish_colours(engine.scenario_, sample).tolist(),
+    }
+
+
+def _dot_sizes(sample: np.ndarray) -> np.ndarray:
+    """Return relative dot radii, so that area is proportional to body length within limits.
+
+    If the fish have no length, all radii are 1.
+    """
+    if "length" not in (sample.dtype.names or ()):
+        return np.ones(len(sample))
+    return np.sqrt(sample["length"].astype(float) / _REFERENCE_LENGTH).clip(0.5, 2.5)
+
+
+# ── An observed record, and its comparison with the simulation ────────────────────────────────────
+
+MOST_CHARTS = 4
+
+
+def read_upload(name: str, data: bytes, scenario: Scenario) -> Record:
+    """Read an observed record from the contents of an uploaded file."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, Path(name).name or "record")
+        path.write_bytes(data)
+        return read_record(path, scenario, None, None)
+
+
+def compare_with_record(record: Record, scenario: Scenario) -> ObservedComparison:
+    """Simulate replicates up to the record's last year, and compare the record with them.
+
+    This takes some seconds, so the page calls it in a background thread.
+    """
+    scenario = load(scenario, {"years": max(record.last_year, 1)})
+    histories = [simulate(scenario, number, Method()) for number in range(REPLICATES)]
+    return ObservedComparison(record, scenario, histories)
+
+
+def record_charts(
+    record: Record, observed_comparison: ObservedComparison | None, history: History
+) -> list[Chart]:
+    """Return a chart for each of the record's first few series, with the current run.
+
+    Once the comparison `beside` is ready, the replicates' 5% and 95% quantiles are added.
+    """
+    found = []
+    for place, one in enumerate(record.series[:MOST_CHARTS]):
+        values = np.full(record.last_year + 1, np.nan)
+        values[one.years] = one.values
+        lines = [
+            Line("the record", values, look="marks"),
+            Line("this run", values_at(history.series, one.place), style.BLUE),
+        ]
+        if observed_comparison:
+            low, high = quantiles(observed_comparison.runs[:, place], (0.05, 0.95))
+            lines.append(Line("5% of replicates", low, style.SKY, "dashed"))
+            lines.append(Line("95%", high, style.SKY, "dashed"))
+        found.append(
+            Chart(one.label, lines, y_range=(0 if one.place.kind == "count" else None, None))
+        )
+    return found
+
+
+# ── The part of the page that shows that comparison ───────────────────────────────────────────────
+
+
+@solara.component_vue("live_charts.vue")
+def LiveCharts(charts: list[dict[str, Any]]) -> None: ...
+
+
+def _command_line_record(scenario: Scenario, is_first: bool) -> Record | None:
+    """Read the record that was given with `app --observed`, if there is one.
+
+    It belongs to the scenario named in that command, which is the first in the menu.
+    """
+    path, columns = json.loads(os.environ.get(RECORD_VARIABLE, "[null, null]"))
+    return read_record(path, scenario, columns, None) if path and is_first else None
+
+
+@solara.component
+def RecordPanel(session: Session, scenario: Scenario, is_first: bool) -> None:
+    """Show a drop area for an observed record, and the comparison once a record is loaded."""
+    record, set_record = solara.use_state(
+        solara.use_memo(lambda: _command_line_record(scenario, is_first), [])
+    )
+    problem, set_problem = solara.use_state("")
+
+    def take(file: Any) -> None:
+        try:
+            set_record(read_upload(file["name"], file["data"], scenario))
+            set_problem("")
+        except InputError as error:
+            set_problem(f"{file['name']}: {error.problem}")
+
+    if problem:
+        solara.Warning(problem, dense=True, icon=False, style="margin: 0")
+    if record and session.engine:
+        RecordView(session, record).key(f"{id(record)} {id(session)}")
+    solara.FileDrop(
+        "Drop an observed record here, with columns as in the saved series",
+        on_file=take,
+        lazy=False,
+    )
+
+
+@solara.component
+def RecordView(session: Session, record: Record) -> None:
+    """Show the record's charts, and the findings once the replicates have been simulated."""
+    update_counter.get()
+    scenario = session.as_reset
+    found = solara.use_thread(
+        lambda: compare_with_record(record, scenario), [], intrusive_cancel=False
+    )
+    with session.lock:
+        history = history_of(session.engine) if session.engine else None
+    waiting = [f"Running {REPLICATES} replicates, to judge the record by…"]
+    sentences = (
+        [str(found.error)] if found.error else found.value.findings if found.value else waiting
+    )
+    solara.Text(" ".join(sentences), style="font-weight: 600")
+    if history:
+        span = scenario.calendar(0), max(history.last_year, record.last_year), scenario.years
+        charts = record_charts(record, found.value, history)
+        LiveCharts(charts=[for_the_browser(chart, *span) for chart in charts])
+    solara.Text(
+        " ".join(["The replicates have the settings of the last Reset.", *record.notes]),
+        style="font-size: 13px",
+    )
+
+
+# ── The page ──────────────────────────────────────────────────────────────────────────────────────
 
 CHOICES = menu_scenarios(os.environ.get(SOURCE_VARIABLE))
 _STYLE = """
@@ -133,7 +355,7 @@ def View(session: Session) -> None:
     """Show the current frame: any warnings, the map, the charts and the table of readings."""
     update_counter.get()
     engine = session.engine
-    ground = solara.use_memo(lambda: engine and frames.habitat_background(engine), [id(session)])
+    ground = solara.use_memo(lambda: engine and habitat_background(engine), [id(session)])
     solara.use_thread(
         session.project, [id(session), id(engine and engine.scenario_)], intrusive_cancel=False
     )
@@ -144,7 +366,7 @@ def View(session: Session) -> None:
         if engine and history and session.projected:
             scenario, schedule = session.projected
             projected = replace(history, schedule=schedule)
-            frame = frames.frame(engine, scenario, projected, session.kept, session.unchanged)
+            frame = frame_of(engine, scenario, projected, session.kept, session.unchanged)
     for message in messages:
         solara.Warning(message, dense=True, icon=False, style="margin: 0")
     if engine is None or frame is None:

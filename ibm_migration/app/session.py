@@ -1,4 +1,4 @@
-"""This module runs the simulation of one browser tab, and keeps the state of its sliders."""
+"""The simulation of one browser tab, and the state of its sliders."""
 
 import copy
 import io
@@ -11,15 +11,14 @@ from typing import Any
 import mesa
 import numpy as np
 
-from ibm_migration.analysis.history import History
-from ibm_migration.analysis.infinite_stock_limits import limit_for
+from ibm_migration.analysis.history import History, limit_for
 from ibm_migration.app.models import Biography, FollowsFish, panel_of
-from ibm_migration.app.sliders import climate_sliders
+from ibm_migration.app.widgets import climate_sliders
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario, load, to_toml
-from ibm_migration.scenario.dotted_keys import get_key, parse_value
-from ibm_migration.scenario.live_changes import can_change_live, live_change_overrides, with_steps
+from ibm_migration.scenario.keys import get_key, parse_value
+from ibm_migration.scenario.options import can_change_live, live_change_overrides, with_steps
 from ibm_migration.scenario.schedule import Schedule
 from ibm_migration.study.replicate import Method, history_of
 from ibm_migration.support.errors import InputError

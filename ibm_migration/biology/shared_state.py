@@ -1,4 +1,4 @@
-"""This module declares the state variables that all models share, and the engines' interface."""
+"""The state variables that all models share, and the interface of the engines."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from ibm_migration.machinery.records import Byte, Integer, Real, Site, Tables
-from ibm_migration.machinery.rule_decorator import rule
+from ibm_migration.machinery.rules import rule
 from ibm_migration.machinery.sampling import Random
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.schedule import Schedule

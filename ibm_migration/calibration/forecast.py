@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.calibration.summary_statistics import log_offset
-from ibm_migration.support.number_formats import number
+from ibm_migration.support.display import number
 
 NAIVE_FORECAST_YEARS = 5  # The forecast of no change is the mean of this many latest observations.
 BAND_QUANTILES = (0.05, 0.5, 0.95)

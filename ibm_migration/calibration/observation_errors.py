@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.calibration.summary_statistics import log_offset
-from ibm_migration.support.number_formats import number
+from ibm_migration.support.display import number
 
 # A usual error has this SD in logs or logits, or for a mean this share of the series' own SD.
 _USUAL_ERROR, _USUAL_SHARE_OF_SPREAD = 0.2, 0.4

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ibm_migration.analysis.history import History
-from ibm_migration.analysis.output_columns import table_at
+from ibm_migration.analysis.history import History, table_at
 from ibm_migration.calibration.observation_errors import with_estimated_errors
 from ibm_migration.calibration.predictive_checks import check, in_words
 from ibm_migration.calibration.record import Record

@@ -6,7 +6,7 @@ from scipy.special import stdtrit
 
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.calibration.summary_statistics import log_offset, summarise
-from ibm_migration.support.number_formats import number
+from ibm_migration.support.display import number
 
 WITHIN, OUTSIDE, UNDECIDED = "could give it", "could not give it", "too few runs"
 FEWEST_RUNS = 5

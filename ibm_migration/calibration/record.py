@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ibm_migration.analysis.output_columns import Place
+from ibm_migration.analysis.history import Place
 
 
 @dataclass(frozen=True, eq=False)

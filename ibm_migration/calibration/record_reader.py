@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.output_columns import Kind, Place, kinds_of_columns
+from ibm_migration.analysis.history import Kind, Place, kinds_of_columns
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.scenario import Scenario
 from ibm_migration.support.errors import InputError, naming_source, suggest_valid

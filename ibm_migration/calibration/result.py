@@ -15,14 +15,13 @@ from ibm_migration.calibration.observation_errors import with_estimated_errors
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.rounds import Rounds
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.scenario.draws_file import SCENARIO_FILES, write_scenario
 from ibm_migration.scenario.input_notes import input_notes
+from ibm_migration.scenario.loader import SCENARIO_FILES, write_scenario
 from ibm_migration.scenario.shared_settings import FUTURE_YEARS
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
+from ibm_migration.support.display import DisplaysAsReport, number, table_text
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.notebook_display import DisplaysAsReport
-from ibm_migration.support.number_formats import number, table_text
 
 FILES = (
     "calibration.csv", "posterior.csv", "observed.csv", "held_back.csv", "forecasts.csv",

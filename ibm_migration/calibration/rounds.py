@@ -17,8 +17,7 @@ from scipy.special import ndtr
 from ibm_migration.calibration.record import Record
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.study.key_ranges import Ranges
-from ibm_migration.study.parameter_points import Point
+from ibm_migration.study.parameter_points import Point, Ranges
 from ibm_migration.study.store import Store
 from ibm_migration.support.errors import InputError
 

@@ -7,8 +7,7 @@ from ibm_migration.calibration.observation_errors import with_estimated_errors
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.rounds import Rounds
 from ibm_migration.scenario import Scenario
-from ibm_migration.study.key_ranges import Ranges
-from ibm_migration.study.parameter_points import Point
+from ibm_migration.study.parameter_points import Point, Ranges
 from ibm_migration.study.store import Store
 
 ROUNDS = 5  # The last round draws from the posterior, to show what calibrated runs look like.

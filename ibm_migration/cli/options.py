@@ -73,7 +73,7 @@ def _pairs(texts: list[str] | None, name: str) -> list[tuple[str, str]]:
 
 
 def _overrides(texts: list[str] | None) -> dict[str, Any]:
-    from ibm_migration.scenario.dotted_keys import parse_value
+    from ibm_migration.scenario.keys import parse_value
 
     return {key: parse_value(value) for key, value in dict(_pairs(texts, "--set")).items()}
 

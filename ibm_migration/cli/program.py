@@ -25,9 +25,9 @@ from ibm_migration.cli.options import (
     with_flags,
     with_reading_gathered,
 )
+from ibm_migration.support.display import aligned_table, number, table_text
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.input_files import protecting_inputs
-from ibm_migration.support.number_formats import aligned_table, number, table_text
+from ibm_migration.support.files import protecting_inputs
 from ibm_migration.support.process_setup import ONE_THREAD, collect_garbage_rarely
 from ibm_migration.support.version import __version__
 

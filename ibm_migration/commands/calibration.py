@@ -1,4 +1,4 @@
-"""This module holds `calibrate`, which estimates scenario keys from an observed record."""
+"""`calibrate`, which estimates scenario keys from an observed record."""
 
 import logging
 import math
@@ -19,17 +19,14 @@ from ibm_migration.calibration.yearly.input_checks import check_fit
 from ibm_migration.calibration.yearly.result import YearlyCalibration
 from ibm_migration.calibration.yearly.rounds import DEFAULT_RUNS, YearlyRounds, rounds_for
 from ibm_migration.commands import shared_options as shared
-from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.scenario import Scenario, Source, load
-from ibm_migration.scenario.ineffective_keys import reason_without_effect
-from ibm_migration.scenario.loader import name_of, with_options
-from ibm_migration.scenario.override_checks import load_checked
-from ibm_migration.study.design import Design
-from ibm_migration.study.execution import Execution, execute
-from ibm_migration.study.key_ranges import Ranges, format_ranges, read_ranges
+from ibm_migration.scenario.input_notes import reason_without_effect
+from ibm_migration.scenario.loader import load_checked, name_of, with_options
+from ibm_migration.study.execution import Design, Execution, execute, write_study_outputs
+from ibm_migration.study.parameter_points import Ranges, format_ranges, read_ranges
 from ibm_migration.study.replicate import Method
 from ibm_migration.support.errors import InputError, naming_source
-from ibm_migration.support.input_files import protecting_inputs
+from ibm_migration.support.files import protecting_inputs
 
 _FEWEST_RUNS, _DEFAULT_SUMMARY_RUNS, _MOST_RUNS = 100, 1500, 200_000
 _log = logging.getLogger(__name__)

@@ -1,4 +1,4 @@
-"""This module holds `compare`, which compares management options with a baseline scenario."""
+"""`compare`, which compares management options with a baseline scenario."""
 
 import os
 from collections.abc import Iterator
@@ -8,19 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from ibm_migration.commands import shared_options as shared
-from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.scenario import Source, load
-from ibm_migration.scenario.loader import name_of, read_options, with_options
-from ibm_migration.scenario.override_checks import load_checked
-from ibm_migration.study.design import Design
-from ibm_migration.study.execution import Execution, execute
-from ibm_migration.study.option_comparison import TABLES, Comparison
-from ibm_migration.study.option_points import resolve_options
+from ibm_migration.scenario.loader import load_checked, name_of, read_options, with_options
+from ibm_migration.study.execution import Design, Execution, execute, write_study_outputs
+from ibm_migration.study.option_comparison import TABLES, Comparison, resolve_options
 from ibm_migration.study.parameter_points import option_point
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
 from ibm_migration.support.errors import InputError, naming_source
-from ibm_migration.support.input_files import protecting_inputs
+from ibm_migration.support.files import protecting_inputs
 
 _REPLICATES = 30
 

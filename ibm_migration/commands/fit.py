@@ -1,4 +1,4 @@
-"""This module holds `fit`, which fits stock–recruit curves and drafts a scenario from them."""
+"""`fit`, which fits stock–recruit curves and drafts a scenario from them."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.fitting.brood_tables import read_stocks
-from ibm_migration.fitting.columns import Layout
-from ibm_migration.fitting.hindcast import Hindcast, Replay, replay_of
-from ibm_migration.fitting.model_checks import cycles, model_checks
+from ibm_migration.fitting.hindcast import Hindcast, Replay, cycles, model_checks, replay_of
 from ibm_migration.fitting.result import Fit
 from ibm_migration.fitting.river_fits import FitChoices
-from ibm_migration.reference.landscape import Series
+from ibm_migration.fitting.stock_record import Layout
+from ibm_migration.reference.infinite_stock import Series
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import load
 from ibm_migration.scenario.schedule import make_schedule
@@ -22,7 +21,7 @@ from ibm_migration.study import workers
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.support import files, output_folders
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.input_files import protecting_inputs
+from ibm_migration.support.files import protecting_inputs
 from ibm_migration.tables.account import suggesting_inspect
 from ibm_migration.tables.reading_options import ReadingOptions, as_list
 

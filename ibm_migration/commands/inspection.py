@@ -1,4 +1,4 @@
-"""This module holds `inspect`, which shows how a file would be read for each possible use."""
+"""`inspect`, which shows how a file would be read for each possible use."""
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ibm_migration.analysis.history import Kind, kinds_of_columns
 from ibm_migration.analysis.observed_portfolio import read_counts
-from ibm_migration.analysis.output_columns import Kind, kinds_of_columns
 from ibm_migration.calibration.record_reader import ObservedTable
 from ibm_migration.fitting.brood_tables import read_stocks
-from ibm_migration.fitting.columns import Layout
+from ibm_migration.fitting.stock_record import Layout
 from ibm_migration.scenario import Source, load
 from ibm_migration.support import files, output_folders
+from ibm_migration.support.display import table_text
 from ibm_migration.support.errors import InputError, suggest_valid
-from ibm_migration.support.input_files import protecting_inputs
-from ibm_migration.support.number_formats import table_text
+from ibm_migration.support.files import protecting_inputs
 from ibm_migration.tables.account import ReadingLog, without_inspect_advice
 from ibm_migration.tables.daily_readings import ReadingsRequest, read_readings
 from ibm_migration.tables.encodings import read_bytes

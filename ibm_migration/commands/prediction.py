@@ -1,17 +1,16 @@
-"""This module holds `predict`, which evaluates the deterministic model without simulating fish."""
+"""`predict`, which evaluates the deterministic model without simulating fish."""
 
 from pathlib import Path
 
 from ibm_migration.commands import shared_options as shared
 from ibm_migration.scenario import Source
 from ibm_migration.scenario.input_notes import refuse_misleading
-from ibm_migration.scenario.loader import name_of
-from ibm_migration.scenario.override_checks import load_checked
+from ibm_migration.scenario.loader import load_checked, name_of
 from ibm_migration.study.prediction_result import MATRIX_TABLES, Prediction
 from ibm_migration.support import files, output_folders
+from ibm_migration.support.display import showing_slow_work
 from ibm_migration.support.errors import naming_source
-from ibm_migration.support.input_files import protecting_inputs
-from ibm_migration.support.progress import showing_slow_work
+from ibm_migration.support.files import protecting_inputs
 
 _FILES = (
     "prediction.json",

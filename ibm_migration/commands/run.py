@@ -1,4 +1,4 @@
-"""This module holds `run`, which simulates replicates of one scenario."""
+"""`run`, which simulates replicates of one scenario."""
 
 from functools import partial
 from pathlib import Path
@@ -6,26 +6,30 @@ from typing import Any
 
 import pandas as pd
 
+from ibm_migration.analysis.findings import with_findings
 from ibm_migration.analysis.history import Findings, History
 from ibm_migration.calibration.observed_comparison import REPLICATES, ObservedComparison
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.record_reader import RecordSource, read_record
 from ibm_migration.commands import shared_options as shared
-from ibm_migration.engines.random_streams import draw_seed
+from ibm_migration.engines.replicates import draw_seed
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
-from ibm_migration.scenario.draws_file import SCENARIO_FILES
 from ibm_migration.scenario.input_notes import refuse_misleading
-from ibm_migration.scenario.loader import check_draws, name_of, with_options
-from ibm_migration.scenario.override_checks import load_checked
+from ibm_migration.scenario.loader import (
+    SCENARIO_FILES,
+    check_draws,
+    load_checked,
+    name_of,
+    with_options,
+)
 from ibm_migration.study import workers
 from ibm_migration.study.replicate import STARTS_AT_ONCE, Method, prepare_draws, simulate
-from ibm_migration.study.replicate_findings import with_findings
 from ibm_migration.study.run_result import Result
 from ibm_migration.support import files, output_folders
+from ibm_migration.support.display import progress_bar, showing_slow_work
 from ibm_migration.support.errors import InputError, naming_source
-from ibm_migration.support.input_files import protecting_inputs
-from ibm_migration.support.progress import progress_bar, showing_slow_work
+from ibm_migration.support.files import protecting_inputs
 
 _FILES = (
     *SCENARIO_FILES, "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",

@@ -1,4 +1,4 @@
-"""This module holds `sensitivity`, which attributes the variance of a result to scenario keys."""
+"""`sensitivity`, which attributes the variance of a result to scenario keys."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,20 +7,17 @@ from typing import Any
 
 from ibm_migration.analysis.management_outcomes import MEANINGS
 from ibm_migration.commands import shared_options as shared
-from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Scenario, Source, load
 from ibm_migration.scenario.input_notes import refuse_misleading
-from ibm_migration.scenario.loader import name_of, with_options
+from ibm_migration.scenario.loader import load_checked, name_of, with_options
 from ibm_migration.scenario.options import check_future
-from ibm_migration.scenario.override_checks import load_checked
-from ibm_migration.study.design import Design
-from ibm_migration.study.execution import Execution, execute
-from ibm_migration.study.key_ranges import format_ranges, read_ranges
+from ibm_migration.study.execution import Design, Execution, execute, write_study_outputs
+from ibm_migration.study.parameter_points import format_ranges, read_ranges
 from ibm_migration.study.replicate import Method, simulate
 from ibm_migration.study.sobol import Sensitivity, sobol_points
 from ibm_migration.support.errors import InputError, naming_source, suggest_valid
-from ibm_migration.support.input_files import protecting_inputs
+from ibm_migration.support.files import protecting_inputs
 
 
 @protecting_inputs()

@@ -1,7 +1,7 @@
-"""This module declares the options that several commands share, each with its type and its help.
+"""The options that several commands share, each with its type and its help.
 
-A Python command names these types in its signature, and `documents_shared_options` adds their
-help to its docstring. The command line uses the same declarations for its flags.
+A Python command names these types in its signature, and `documents_shared_options` adds their help
+to its docstring. The command line uses the same declarations for its flags.
 """
 
 import inspect

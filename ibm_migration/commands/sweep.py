@@ -1,4 +1,4 @@
-"""This module holds `sweep`, which runs replicates over a grid of parameter values."""
+"""`sweep`, which runs replicates over a grid of parameter values."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -6,19 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from ibm_migration.commands import shared_options as shared
-from ibm_migration.commands.study_output import write_study_outputs
 from ibm_migration.reference.models import check_start
 from ibm_migration.scenario import Source
 from ibm_migration.scenario.input_notes import refuse_misleading
-from ibm_migration.scenario.loader import name_of, with_options
-from ibm_migration.scenario.override_checks import load_checked
-from ibm_migration.study.design import Design
-from ibm_migration.study.execution import Execution, execute
+from ibm_migration.scenario.loader import load_checked, name_of, with_options
+from ibm_migration.study.execution import Design, Execution, execute, write_study_outputs
 from ibm_migration.study.parameter_points import make_grid
 from ibm_migration.study.replicate import Method
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support.errors import naming_source
-from ibm_migration.support.input_files import protecting_inputs
+from ibm_migration.support.files import protecting_inputs
 
 
 @protecting_inputs()

@@ -15,7 +15,7 @@ from ibm_migration.engines.habitat_map import habitat_of
 from ibm_migration.engines.mesa_models import MesaEngine
 from ibm_migration.engines.rulebook import Replacements, Rulebook
 from ibm_migration.machinery.records import Tables
-from ibm_migration.machinery.rule_decorator import Rule
+from ibm_migration.machinery.rules import Rule
 
 
 class _IdsOnTheModel:

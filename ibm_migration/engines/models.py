@@ -9,9 +9,9 @@ from ibm_migration.biology.shared_state import Clutch, Fish, Stock, World
 from ibm_migration.engines.shared_layout import Sample
 from ibm_migration.machinery.records import Tables
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.events import Introduction
-from ibm_migration.scenario.initial_state import StartingState
-from ibm_migration.scenario.model_modules import module_of
+from ibm_migration.scenario.environment import Introduction
+from ibm_migration.scenario.schedule import StartingState
+from ibm_migration.scenario.shared_settings import module_of
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 F = TypeVar("F", bound=Fish, contravariant=True)
@@ -40,7 +40,7 @@ class Recorder(Protocol):
 
 
 class Layout(Protocol[S, F, C, W]):
-    """What a model's `layout` module provides: its tables, its founders and its outputs.
+    """What a model's layout provides: its tables, its founders and its outputs.
 
     "The world" is the set of tables that the rules read and write, apart from the fish: the rates
     of each river and class of fish, and the year's tally of counts and sums.

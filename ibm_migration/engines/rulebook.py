@@ -7,7 +7,7 @@ from itertools import count
 from types import FunctionType
 from typing import Any
 
-from ibm_migration.machinery.rule_decorator import BadValue, Chance, Finite, Rule, rule
+from ibm_migration.machinery.rules import BadValue, Chance, Finite, Rule, rule
 from ibm_migration.machinery.user_code import code_digest, standalone_copy
 from ibm_migration.support.errors import InputError, suggest_valid
 

@@ -1,16 +1,15 @@
-"""Helpers that the `layout` modules of all models share."""
+"""Helpers that the layouts of all models share."""
 
 from typing import Any
 
 import numpy as np
 
-from ibm_migration.biology.inheritance import Heredity
+from ibm_migration.biology.shared_rules import Heredity
 from ibm_migration.biology.shared_state import AnyStock
 from ibm_migration.machinery.records import BasicTables, dtype_of
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.initial_state import Cohort
-from ibm_migration.scenario.stray_routes import stray_routes
-from ibm_migration.scenario.traits import ProbabilityTrait
+from ibm_migration.scenario.life_history import ProbabilityTrait
+from ibm_migration.scenario.schedule import Cohort, stray_routes
 
 # A sample is the trait values, their sites, and their weights if they have any.
 Sample = tuple[np.ndarray, np.ndarray, np.ndarray | None]

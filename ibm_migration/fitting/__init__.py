@@ -1,7 +1,6 @@
-"""This package fits stock–recruit curves to a stock's counts, and turns them into a scenario.
+"""Fitting stock–recruit curves to a stock's counts, and turning them into a scenario.
 
-`brood_tables.py` reads the counts, `river_fits.py` fits each river, and `scenario_draft.py` writes
-the scenario. `hindcast.py` and `model_checks.py` compare the fitted scenario with the counts.
-
-Start with `result.py`, which joins the fits and the scenario.
+`stock_record.py` and `brood_tables.py` read the counts, `river_fits.py` fits `curves.py` to each
+river, and `scenario_draft.py` writes the scenario. `hindcast.py` compares that scenario with the
+counts. Start with `result.py`, which joins the fits and the scenario.
 """

@@ -1,4 +1,4 @@
-"""This module fits each river, warns of weaknesses in the fit, and correlates the rivers."""
+"""The fit of each river, its weaknesses, and the stock's status beside its reference points."""
 
 import math
 from collections.abc import Iterator
@@ -9,12 +9,21 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ibm_migration.fitting import larkin
+from ibm_migration.fitting import curves
 from ibm_migration.fitting.brood_tables import FEWEST_BROODS, BroodTable, require_enough_broods
-from ibm_migration.fitting.curve_estimation import Estimate, estimate
-from ibm_migration.fitting.productivity import Broods, CurrentEstimate, Posterior
-from ibm_migration.fitting.stock_recruit_curves import CURVES
+from ibm_migration.fitting.curves import (
+    CURVES,
+    Broods,
+    CurrentEstimate,
+    Estimate,
+    Posterior,
+    estimate,
+    recruits,
+    steady_beta,
+)
 from ibm_migration.support.errors import InputError, suggest_valid
+
+# ── The fits, and the correlation between rivers ──────────────────────────────────────────────────
 
 _SMALL_AIC_GAP = 2.0  # curves whose AICs differ by less cannot be told apart
 _CYCLE_LAGS = range(2, 7)  # in broods
@@ -54,13 +63,13 @@ class FitChoices:
 
 def _broods(stock: BroodTable, curve: str, step: int) -> Broods:
     """Return the stock's broods in the form that the fit of this curve takes."""
-    spawners = larkin.lagged_spawners(stock) if curve == "larkin" else stock.parents[:, None]
+    spawners = curves.lagged_spawners(stock) if curve == "larkin" else stock.parents[:, None]
     return Broods(stock.years // step, spawners, np.log(stock.recruits / stock.parents))
 
 
 def _with_counted_past(stock: BroodTable) -> BroodTable:
     """Keep only the broods whose three previous years of spawners were counted, as Larkin needs."""
-    return stock.with_broods(np.isfinite(larkin.lagged_spawners(stock)).all(axis=1))
+    return stock.with_broods(np.isfinite(curves.lagged_spawners(stock)).all(axis=1))
 
 
 class RiverFit:
@@ -90,8 +99,8 @@ class RiverFit:
         self.other = estimate("beverton_holt" if curve == "ricker" else "ricker", *data)
         """The alternative curve, with which the chosen one is compared."""
         if curve == "larkin":
-            self.chosen = larkin.estimate_larkin(broods.spawners, broods.growth)
-            self.lead = larkin.aic_gain_over_ricker(broods.spawners, broods.growth)
+            self.chosen = curves.estimate_larkin(broods.spawners, broods.growth)
+            self.lead = curves.aic_gain_over_ricker(broods.spawners, broods.growth)
         else:
             self.chosen = estimate(curve, *data)
             """The chosen curve, fitted to the whole record."""
@@ -230,7 +239,7 @@ class RiverFit:
         stock = _with_counted_past(self.stock)
         if len(stock.years) < 2 * FEWEST_BROODS:
             return 0.0
-        return larkin.aic_gain_over_ricker(*_broods(stock, "larkin", self.stock.step)[1:])
+        return curves.aic_gain_over_ricker(*_broods(stock, "larkin", self.stock.step)[1:])
 
     def _trend(self) -> str:
         """Describe a significant trend in the residuals, or return "" if there is none.
@@ -309,3 +318,42 @@ def warnings(fits: list[RiverFit]) -> list[str]:
         for text, names in rivers_by_warning.items()
     ]
     return [*named, FIT_ASSUMPTIONS]
+
+
+# ── Stock status, and escapement goals ────────────────────────────────────────────────────────────
+
+_NEAR_MSY = 0.9
+_GOALS = 101
+
+
+def status(fit: RiverFit) -> pd.DataFrame:
+    """Return the spawners and harvest rate by year, and their ratios to S_MSY and U_MSY.
+
+    The reference points are the whole record's. A ratio is NaN if its reference point is 0 or
+    unknown.
+    """
+    stock, values = fit.stock, fit.values
+    table = pd.DataFrame(
+        {"spawners": stock.spawners, "harvest_rate": (1 - stock.escaping).clip(lower=0)}
+    )
+    table = table[(table.index - stock.years[0]) % stock.step == 0].dropna(how="all")
+    table["spawners_over_s_msy"] = table["spawners"] / (values["s_msy"] or np.nan)
+    table["harvest_rate_over_u_msy"] = table["harvest_rate"] / (values["u_msy"] or np.nan)
+    return table.rename_axis("year").reset_index()
+
+
+def yield_profile(fit: RiverFit) -> pd.DataFrame:
+    """Return the probability that each constant escapement yields at least 90% of MSY.
+
+    `chance` is from the whole record's curve, and `chance_now` is from today's.
+    """
+    curve = fit.chosen.curve
+    usual = max(one.values["s_msy"] for one in (fit.chosen, fit.today)) or fit.stock.parents.mean()
+    goals = np.linspace(0, min(2.5 * usual, 3 * fit.stock.parents.max()), _GOALS)
+    table = {"escapement": goals}
+    for name, draws in {"chance": fit.chosen.draws, "chance_now": fit.today.draws}.items():
+        alpha, beta, best = draws["alpha"], steady_beta(draws), draws["s_msy"]
+        most = recruits(curve, alpha, beta, best) - best
+        yields = recruits(curve, alpha, beta, goals[:, None]) - goals[:, None]
+        table[name] = ((most > 0) & (yields >= _NEAR_MSY * most)).mean(axis=1)
+    return pd.DataFrame(table)

@@ -1,4 +1,4 @@
-"""This module handles loci as the bits of 64-bit words, alike in Python and in compiled code."""
+"""Loci as the bits of 64-bit words, alike in Python and in compiled code."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""This module draws a father for each mother from a pool of males, in proportion to weights.
+"""Draws of a father for each mother from a pool of males, in proportion to weights.
 
 Numba checks its cache against this file alone, so nothing here calls a rule from another file.
 """

@@ -1,4 +1,4 @@
-"""This module supports records: classes that declare fields for both the type checker and NumPy.
+"""Records: classes that declare fields for both the type checker and NumPy.
 
 A rule receives a record as an object with these attributes: a Mesa agent or a plain object in
 Python, and a row of an array under Numba.

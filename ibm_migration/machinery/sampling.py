@@ -1,4 +1,4 @@
-"""This module holds random samplers that give the same draws in Python and in compiled code.
+"""Random samplers that give the same draws in Python and in compiled code.
 
 Every sampler is built on `uniform` or on its 53 bits. In Python that is NumPy's SFC64 generator;
 under Numba it is the same generator inlined, with its state in a record.
@@ -13,7 +13,7 @@ from numba.extending import overload
 
 from ibm_migration.machinery.numba_internals import INLINED
 from ibm_migration.machinery.records import Integer, Real
-from ibm_migration.machinery.rule_decorator import BadValue, rule
+from ibm_migration.machinery.rules import BadValue, rule
 
 Random = np.random.Generator
 STATE = np.dtype([(name, "u8") for name in ("a", "b", "c", "counter")], align=True)

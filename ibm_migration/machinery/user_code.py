@@ -1,16 +1,25 @@
-"""This module fingerprints and copies users' own code, together with the values that it reads."""
+"""Users' own rules and engines: their fingerprints, their copies and their compiling errors."""
 
+import dis
 import hashlib
+import linecache
+import re
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
+from pathlib import Path
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+import numba
 import numpy as np
+
+from ibm_migration.support.provenance import PACKAGE
+
+# ── Fingerprints and copies of code, with the values that it reads ────────────────────────────────
 
 _THIS_PACKAGE = __name__.partition(".")[0]
 _BOOKKEEPING = {"__module__", "__doc__", "__dict__", "__weakref__", "__slotnames__", "_abc_impl"}
@@ -175,3 +184,62 @@ class _Copier:
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
             cell.cell_contents = self.copy(_cell_contents(original), names)
         return self._mark(copy)
+
+
+# ── Numba's long error for a user's rule as a short message ───────────────────────────────────────
+
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_FILE_AND_LINE = re.compile(
+    r'File "(?P<a>[^"]+)", line (?P<m>\d+)|During: [^\n]* at (?P<b>[^\n]+?) \((?P<n>\d+)\)'
+)
+_CAUSES = (
+    r"Untyped global name '\w+'",
+    r"Unknown attribute '\w+'",
+    r"Use of unsupported (?:NumPy function '[\w.]+'|opcode \(\w+\))",
+    r"Cannot unify [^\n]*?(?= for )",
+    r"Can't unify return type",
+    r"Cannot infer [^\n,]*",
+    # A name that ends in a number is our copy of a rule, which only calls the line at fault.
+    r"No implementation of function Function\(<[\w -]*?function (?!\w+_\d+ )\w+",
+)
+_OPCODE = re.compile(r"unsupported opcode \((\w+)\)")
+_LIBRARIES = (PACKAGE, Path(numba.__file__).parent)
+
+
+def why_it_does_not_compile(error: Exception, rules: Mapping[str, Callable[..., Any]]) -> str:
+    """Return a message with the user's line at which Numba stopped, the cause, and a remedy."""
+    text = _COLOUR.sub("", str(error))
+    file, number = _line_at_fault(text, rules)
+    source = linecache.getline(file, number).strip()
+    where = f"line {number} of {Path(file).name}" + (f" (`{source:.100}`)" if source else "")
+    found = re.search("|".join(_CAUSES), text)
+    cause = f" Numba said: {_tidied(found[0]):.120}." if found else ""
+    return (
+        f"Numba cannot compile your rule at {where}.{cause} Keep to numbers, `math` and the NumPy "
+        'functions that Numba supports, or use engine="agents", which runs any Python'
+    )
+
+
+def _line_at_fault(text: str, rules: Mapping[str, Callable[..., Any]]) -> tuple[str, int]:
+    """Return the file and line number in the user's code that Numba's error text points to.
+
+    Numba reports the innermost call first. If it names no line of the user's, return the start of
+    the first rule.
+    """
+    # For an unsupported statement, Numba names only the function's first line, so find the opcode.
+    for opcode in _OPCODE.findall(text):
+        for function in rules.values():
+            for step in dis.get_instructions(function):
+                if step.opname == opcode and step.positions and step.positions.lineno:
+                    return function.__code__.co_filename, step.positions.lineno
+    for place in _FILE_AND_LINE.finditer(text):
+        file = place["a"] or place["b"]
+        if not any(Path(file).resolve().is_relative_to(folder) for folder in _LIBRARIES):
+            return file, int(place["m"] or place["n"])
+    code = next(iter(rules.values())).__code__
+    return code.co_filename, code.co_firstlineno
+
+
+def _tidied(cause: str) -> str:
+    """Return the cause with Numba's representation of a function replaced by its name."""
+    return re.sub(r"function Function\(<[\w -]*?function (\w+)", r"`\1` for these values", cause)

@@ -1,21 +1,18 @@
-"""This module defines what every model's reference provides, and finds the one for a scenario."""
+"""What every model's reference provides, and the lookup of the one for a scenario."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
-from ibm_migration.reference.infinite_stock_limit import Limit
-from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.matrix_analysis.life_cycle import MatrixModel
+from ibm_migration.reference.infinite_stock import Limit, MatrixModel, Series
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.initial_state import StartingState
-from ibm_migration.scenario.model_modules import module_of
-from ibm_migration.scenario.schedule import Schedule
+from ibm_migration.scenario.schedule import Schedule, StartingState
+from ibm_migration.scenario.shared_settings import module_of
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Reference(Protocol[S]):
-    """The functions that each model's `interface` module provides."""
+    """The functions that each model's reference provides."""
 
     def starting_state(self, scenario: S) -> StartingState:
         """Return the fish with which a run begins."""
@@ -51,7 +48,7 @@ class SolvedStarts(Protocol[S]):
 
 
 def reference_of(scenario: Scenario) -> Reference[Any]:
-    return module_of(scenario, "reference.{model}.interface")
+    return module_of(scenario, "reference.{model}.prediction")
 
 
 def starting_state(scenario: Scenario) -> StartingState:

@@ -1,4 +1,4 @@
-"""This module writes the report of `inspect`, which shows how a user's data file is read."""
+"""The report of `inspect`, which shows how a user's data file is read."""
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,21 +1,21 @@
-"""This module finds the module that draws each model's figures for the report of a run."""
+"""What every model's figures provide, and the lookup of those for a scenario."""
 
 from collections.abc import Iterator
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 from matplotlib.axes import Axes
 
-from ibm_migration.reference.landscape import Series
+from ibm_migration.reference.infinite_stock import Series
 from ibm_migration.report.style import CaptionedFigure
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.model_modules import module_of
+from ibm_migration.scenario.shared_settings import module_of
 from ibm_migration.study.run_result import Result
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
 
 class Figures(Protocol[S]):
-    """This protocol lists what each model's `figures` module must provide."""
+    """What each model's figures must provide."""
 
     def report_figures(self, scenario: S, result: Result) -> Iterator[CaptionedFigure]: ...
 

@@ -1,4 +1,4 @@
-"""This module fills the HTML template that all reports share. Jinja escapes all text."""
+"""The HTML page that all reports share. Jinja escapes all text."""
 
 import base64
 import logging
@@ -9,16 +9,16 @@ from typing import Any
 
 import jinja2
 
-from ibm_migration.report.fonts import add_fallback_fonts
 from ibm_migration.report.style import (
     CaptionedFigure,
+    add_fallback_fonts,
     house_style,
     label_calendar_years,
     mark_today,
     png,
 )
 from ibm_migration.support import files
-from ibm_migration.support.number_formats import without_empty_columns
+from ibm_migration.support.display import without_empty_columns
 from ibm_migration.support.provenance import versions
 
 VERDICTS_CAPTION = (

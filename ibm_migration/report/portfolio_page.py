@@ -1,4 +1,4 @@
-"""This module writes the report of the portfolio effect in a user's own counts."""
+"""The report of the portfolio effect in a user's own counts."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,10 +8,10 @@ import numpy as np
 from ibm_migration.analysis.observed_portfolio import CountsPortfolio
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
-from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND
+from ibm_migration.report.shared_figures import MOST_RIVERS_IN_LEGEND
 from ibm_migration.report.style import CaptionedFigure, escape_text, legend_above, new_figure
 from ibm_migration.support import files
-from ibm_migration.support.number_formats import interval, number
+from ibm_migration.support.display import interval, number
 
 _EFFECT_LABELS = ("Portfolio effect (average CV)", "Portfolio effect (mean–variance)", "Synchrony")
 

@@ -1,22 +1,22 @@
-"""This module writes the report of `predict`."""
+"""The report of `predict`."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
-from ibm_migration.report.matrix_figures import (
+from ibm_migration.report.models import FurtherFigures, figures_of
+from ibm_migration.report.page import Table, write_page
+from ibm_migration.report.shared_figures import (
     age_structure_figure,
     elasticity_figure,
     has_elasticities,
 )
-from ibm_migration.report.models import FurtherFigures, figures_of
-from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.style import CaptionedFigure
 from ibm_migration.scenario import to_toml
-from ibm_migration.scenario.draws_file import without_draws
+from ibm_migration.scenario.loader import without_draws
 from ibm_migration.study.prediction_result import Prediction
-from ibm_migration.support.number_formats import number
+from ibm_migration.support.display import number
 
 
 def write_prediction_report(prediction: Prediction, folder: Path) -> None:

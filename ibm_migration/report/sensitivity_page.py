@@ -1,4 +1,4 @@
-"""This module writes the report of `sensitivity`."""
+"""The report of `sensitivity`."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,9 +9,9 @@ from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.scenario import to_toml
-from ibm_migration.scenario.draws_file import without_draws
+from ibm_migration.scenario.loader import without_draws
 from ibm_migration.study.sobol import CHANCE, Sensitivity
-from ibm_migration.support.number_formats import interval, number
+from ibm_migration.support.display import interval, number
 
 
 def write_sensitivity_report(found: Sensitivity, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""This module gives all figures one look: Okabe and Ito's colours, with predictions in black."""
+"""The look of all figures: Okabe and Ito's colours, predictions in black, and fonts."""
 
 import io
 import threading
@@ -6,14 +6,20 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+
+# ── Colours, panels and legends ───────────────────────────────────────────────────────────────────
 
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, YELLOW, GREY = "#56B4E9", "#D55E00", "#F0E442", "#777777"
@@ -167,3 +173,57 @@ def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
     rows, columns = (2, 2) if count == 4 else (1, count)
     figure, panels = new_figure(rows, columns, height=0.7 + 2.7 * rows, squeeze=False)
     return figure, list(panels.flat)
+
+
+# ── Fonts for names with letters that Matplotlib's default font lacks ─────────────────────────────
+
+_DEFAULT_FAMILY = "DejaVu Sans"
+
+
+def add_fallback_fonts(figure: Figure) -> set[str]:
+    """Give each text of a figure the fonts that it needs, and return the letters that none has."""
+    lacking = set()
+    for text in figure.findobj(Text):
+        foreign = {
+            letter for letter in text.get_text() if letter.isprintable() and not letter.isascii()
+        }
+        families = {letter: _family_with(letter) for letter in sorted(foreign)}
+        lacking |= {letter for letter, family in families.items() if family is None}
+        if extra := [
+            family for family in families.values() if family not in (None, _DEFAULT_FAMILY)
+        ]:
+            text.set_fontfamily([_DEFAULT_FAMILY, *dict.fromkeys(map(str, extra))])
+    return lacking
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    """Return the name of an installed font family that has this letter, or None."""
+    if ord(letter) in _letters(font_manager.findfont(_DEFAULT_FAMILY)):
+        return _DEFAULT_FAMILY
+    for path in _installed():
+        if ord(letter) in _letters(path):
+            # The font may have been installed after Matplotlib cached its own list.
+            font_manager.fontManager.addfont(path)
+            return FT2Font(path).family_name
+    return None
+
+
+@cache
+def _installed() -> list[str]:
+    """Return the paths of the system's fonts, with sans-serif fonts first.
+
+    The Last Resort font is left out, because it has only a placeholder for each letter.
+    """
+    paths = [path for path in font_manager.findSystemFonts() if "lastresort" not in path.lower()]
+    return sorted(paths, key=lambda path: ("sans" not in path.lower(), path))
+
+
+@cache
+def _letters(path: str) -> frozenset[int]:
+    """Return the code points that a font covers, or none if it is unreadable or not scalable."""
+    try:
+        font = FT2Font(path)
+    except (OSError, RuntimeError):
+        return frozenset()
+    return frozenset(font.get_charmap() if font.scalable else ())

@@ -1,4 +1,4 @@
-"""This module writes the report of `sweep`, with lines over one key or heat maps over two."""
+"""The report of `sweep`, with lines over one key or heat maps over two."""
 
 import re
 import textwrap
@@ -14,10 +14,9 @@ from ibm_migration.report import style
 from ibm_migration.report.page import VERDICTS_CAPTION, Table, write_page
 from ibm_migration.report.style import CaptionedFigure, escape_text, legend_above, new_figure
 from ibm_migration.scenario import to_toml
-from ibm_migration.scenario.draws_file import without_draws
-from ibm_migration.study.study_tables import Study
-from ibm_migration.study.sweep_sentences import main_quantities
-from ibm_migration.support.number_formats import interval, number
+from ibm_migration.scenario.loader import without_draws
+from ibm_migration.study.study_tables import Study, main_quantities
+from ibm_migration.support.display import interval, number
 
 _MOST_QUANTITIES, _MOST_SLICES, _MOST_ROWS = 12, 4, 100
 

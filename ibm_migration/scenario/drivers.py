@@ -1,19 +1,238 @@
-"""This module declares drivers, such as temperature and flow, and the rates' responses to them."""
+"""The keys for drivers, such as temperature and flow, and for the curves by which rates respond."""
 
 import datetime
+import hashlib
+from dataclasses import fields
+from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
 
-from ibm_migration.scenario.curves import AnyCurve
-from ibm_migration.scenario.driver_file import FILE_KEYS, with_file_read
-from ibm_migration.scenario.events import InRivers
-from ibm_migration.scenario.field_types import Flag, KeyProblem, Number
-from ibm_migration.scenario.key_declarations import Bookkeeping
-from ibm_migration.scenario.series_file import read_file_if_named
+from ibm_migration.scenario.environment import InRivers, find_file, read_file_if_named
+from ibm_migration.scenario.keys import (
+    Bookkeeping,
+    Flag,
+    KeyProblem,
+    Number,
+    Settings,
+    first_problem,
+)
+from ibm_migration.support.errors import InputError
+from ibm_migration.tables.account import suggesting_inspect
+from ibm_migration.tables.encodings import read_bytes
 from ibm_migration.tables.plausible_ranges import CELSIUS
 from ibm_migration.tables.quantities import quantity_in
+from ibm_migration.tables.reading_options import DateOptions, ReadingOptions
 from ibm_migration.tables.years_and_months import MONTH_NAMES, problem_with_months
+
+# ── Curves of a rate against a fish's length or a driver ──────────────────────────────────────────
+
+MOST_POINTS = 32
+# These are the parameters of each shape, with their defaults or None if they are required.
+# The gillnet's defaults are for Yukon Chinook.
+SHAPES: dict[str, dict[str, float | None]] = {
+    "logistic": {"midpoint": None, "slope": None, "top": 1.0},
+    "power": {"a": None, "b": None},
+    "points": {"x": None, "y": None},
+    "gillnet": {"mesh": None, "tau": 1.920, "sigma": 0.204, "theta": 0.622, "lam": -0.547},
+}
+_NOT_NEGATIVE, _POSITIVE = ("top", "a", "y"), ("mesh", "sigma", "theta")
+
+
+class Curve(Settings):
+    """Each number may be a list by year, whose last entry holds."""
+
+    shape: Literal["logistic", "power", "points", "gillnet"]
+    midpoint: Any = None
+    slope: Any = None
+    top: Any = None
+    a: Any = None
+    b: Any = None
+    x: Any = None
+    y: Any = None
+    mesh: Any = None
+    tau: Any = None
+    sigma: Any = None
+    theta: Any = None
+    lam: Any = None
+
+    @model_validator(mode="after")
+    def _fits_its_shape(self) -> Self:
+        own = SHAPES[self.shape]
+        for key in list(type(self).model_fields)[1:]:
+            value = getattr(self, key)
+            if value is not None and key not in own:
+                raise KeyProblem(key, f"does not apply to the shape '{self.shape}'")
+            if value is None and own.get(key, 0) is None:
+                raise KeyProblem(key, f"is required for the shape '{self.shape}'")
+            for one in self._by_year(key) if value is not None else ():
+                _check_numbers(key, one)
+        for year in range(self.years if self.shape == "points" else 0):
+            _check_points(*self.numbers(year))
+        return self
+
+    def _by_year(self, key: str) -> list[Any]:
+        """Return one parameter as a list by year. A constant gives a list of one entry."""
+        value = getattr(self, key)
+        if value is None:
+            return [SHAPES[self.shape][key]]
+        is_a_list = isinstance(value, list | tuple) and len(value) > 0
+        if self.shape == "points":
+            is_a_list = is_a_list and isinstance(value[0], list | tuple)
+        return list(value) if is_a_list else [value]
+
+    @property
+    def years(self) -> int:
+        """The number of years for which the curve has separate parameters."""
+        return max(len(self._by_year(key)) for key in SHAPES[self.shape])
+
+    def numbers(self, year: int = 0) -> tuple[Any, ...]:
+        """Return the curve's parameters for this year, in the order of `SHAPES`."""
+        lists = map(self._by_year, SHAPES[self.shape])
+        chosen = (one[min(year, len(one) - 1)] for one in lists)
+        return tuple(tuple(one) if isinstance(one, list) else one for one in chosen)
+
+    def at(self, x: np.ndarray, year: int = 0) -> np.ndarray:
+        """Return the curve's values at `x`, with the parameters of this year.
+
+        The logistic curve is top / (1 + exp(−slope·(x − midpoint))), and the power curve is a·x^b.
+        Points are joined by straight lines. Gillnet selectivity follows Bromaghin (2005).
+        """
+        numbers = self.numbers(year)
+        if self.shape == "logistic":
+            midpoint, slope, top = numbers
+            return top / (1 + np.exp(np.minimum(-slope * (x - midpoint), 700)))
+        if self.shape == "power":
+            return numbers[0] * np.maximum(x, 1e-300) ** numbers[1]
+        if self.shape == "points":
+            return np.interp(x, *numbers)
+        mesh, tau, sigma, theta, lam = numbers  # Bromaghin (2005)
+        lean = lam / (2 * theta)
+        z = (x / (2 * mesh) - tau) / sigma - lean
+        bell = ((1 + lean**2) / (1 + z**2)) ** theta
+        return bell * np.exp(-lam * (np.arctan(z) + np.arctan(lean)))
+
+
+def _check_numbers(key: str, value: Any) -> None:
+    is_points = key in ("x", "y")
+    if is_points != isinstance(value, list | tuple):
+        raise KeyProblem(key, f"should be {'a list of numbers' if is_points else 'a number'}")
+    for number in value if is_points else [value]:
+        if (
+            isinstance(number, bool)
+            or not isinstance(number, int | float)
+            or not np.isfinite(number)
+        ):
+            raise KeyProblem(key, f"should be a number (got {number!r:.80})")
+        if (key in _NOT_NEGATIVE and number < 0) or (key in _POSITIVE and number <= 0):
+            least = "above 0" if key in _POSITIVE else "at least 0"
+            raise KeyProblem(key, f"must be {least} (got {number:g})")
+
+
+def _check_points(x: tuple[float, ...], y: tuple[float, ...]) -> None:
+    if not 1 <= len(x) <= MOST_POINTS:
+        raise KeyProblem("x", f"needs 1 to {MOST_POINTS} points, but has {len(x)}")
+    if len(y) != len(x):
+        raise KeyProblem("y", f"has {len(y)} entries, but x has {len(x)}")
+    for smaller, larger in pairwise(x):
+        if larger <= smaller:
+            raise KeyProblem("x", f"its points must rise, but {larger:g} follows {smaller:g}")
+
+
+def check_curve(table: Any) -> dict[str, Any]:
+    """Validate a curve and return it as a dict, so that a scenario treats it as a single key."""
+    try:
+        curve = Curve.model_validate(table)
+    except ValidationError as error:
+        raise KeyProblem(*first_problem(error, Curve)) from None
+    return {key: _as_floats(value) for key, value in curve.model_dump(exclude_none=True).items()}
+
+
+def _as_floats(value: Any) -> Any:
+    """Convert all numbers to floats, so that 203 and 203.0 give the same fingerprint."""
+    if isinstance(value, list | tuple):
+        return [_as_floats(one) for one in value]
+    return value if isinstance(value, str) else float(value)
+
+
+AnyCurve = Annotated[Any, BeforeValidator(check_curve)]
+
+
+# ── A driver's daily values from the user's file ──────────────────────────────────────────────────
+
+LONGEST_FILLED = 7  # days
+_READING = tuple(one.name for one in fields(ReadingOptions) if one.name != "year_column")
+_DATES = tuple(one.name for one in fields(DateOptions))
+FILE_KEYS = ("file", "fahrenheit", *_DATES, *_READING)
+_CACHE_SIZE = 8
+# A command loads its scenario once for each option or point. This cache lets it parse each file
+# only once.
+_recently_read: dict[str, dict[str, Any]] = {}
+
+
+def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
+    """Return a driver's table with daily means in place of the file that it names.
+
+    A stored scenario then does not depend on the file.
+    """
+    path = find_file(str(table["file"]), context.get("folder", Path()))
+    options = {key: table[key] for key in ("name", *FILE_KEYS) if key in table}
+    rivers = context.get("rivers") or ["river"]
+    key = f"{hashlib.sha256(read_bytes(path)).hexdigest()} {options} {rivers}"
+    if key not in _recently_read:
+        if len(_recently_read) == _CACHE_SIZE:
+            del _recently_read[next(iter(_recently_read))]
+        with suggesting_inspect(path):
+            _recently_read[key] = _read(path, options, rivers)
+    return {name: one for name, one in table.items() if name not in FILE_KEYS} | _recently_read[key]
+
+
+def _read(path: Path, options: dict[str, Any], rivers: list[str]) -> dict[str, Any]:
+    """Read a driver's file, and return the values of the keys `readings` and `how_read`."""
+    from ibm_migration.tables.daily_readings import ReadingsRequest, read_readings
+
+    if not isinstance(options.get("fahrenheit"), bool | None):
+        raise InputError("fahrenheit: must be true or false")
+    reading = ReadingOptions(**{key: options[key] for key in _READING if key in options})
+    dates = DateOptions(**{key: options[key] for key in _DATES if key in options})
+    request = ReadingsRequest(str(options.get("name")), rivers, options.get("fahrenheit"))
+    found = read_readings(path, reading, dates, request)
+    if not found.by_site:
+        raise InputError(f"{path}: it holds no readings")
+    readings = {
+        site: _unbroken_stretches(means.index.to_numpy(), means.to_numpy(), found.notes)
+        for site, means in found.by_site.items()
+    }
+    return {"readings": readings, "how_read": " ".join(dict.fromkeys(found.notes))}
+
+
+def _unbroken_stretches(
+    days: np.ndarray, values: np.ndarray, notes: list[str]
+) -> dict[str, list[float]]:
+    """Split daily values into unbroken stretches, each under the date of its first day.
+
+    Gaps of up to `LONGEST_FILLED` days are interpolated linearly, and reported in `notes`. A longer
+    gap ends a stretch.
+    """
+    gaps = np.diff(days) - 1
+    short = np.flatnonzero((gaps > 0) & (gaps <= LONGEST_FILLED))
+    if len(short):
+        first = datetime.date.fromordinal(days[short[0]] + 1)
+        notes.append(
+            f"Filled {gaps[short].sum():,} missing day(s) in {len(short):,} gap(s) by straight "
+            f"lines, the first from {first}."
+        )
+    stretches = {}
+    for start, end in pairwise([0, *(np.flatnonzero(gaps > LONGEST_FILLED) + 1), len(days)]):
+        filled = np.interp(np.arange(days[start], days[end - 1] + 1), days, values)
+        first = datetime.date.fromordinal(days[start])
+        stretches[str(first)] = [float(f"{value:.6g}") for value in filled]
+    return stretches
+
+
+# ── Drivers and responses ─────────────────────────────────────────────────────────────────────────
 
 
 class Driver(InRivers):

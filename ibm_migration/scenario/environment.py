@@ -1,21 +1,254 @@
-"""This module declares environmental changes, such as noise, trends, steps and series."""
+"""The keys for what happens to a stock over the years: events, and changes in its environment.
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+The events are releases, harvest and disturbances. The changes are noise, trends, steps and series.
+"""
 
+import base64
+import binascii
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeVar
+
+import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
-from ibm_migration.scenario.events import Period
-from ibm_migration.scenario.field_types import (
+from ibm_migration.scenario.keys import (
+    Bookkeeping,
     Count,
     Flag,
     KeyProblem,
     NonNegative,
     Number,
     Positive,
+    PositiveCount,
     Probability,
+    Settings,
 )
-from ibm_migration.scenario.key_declarations import Bookkeeping
-from ibm_migration.scenario.series_file import FILE_KEYS, read_file_if_named, with_file_read
+from ibm_migration.support.errors import InputError
+from ibm_migration.tables.account import suggesting_inspect
+from ibm_migration.tables.reading_options import ReadingOptions
+from ibm_migration.tables.years_and_months import is_calendar_year
+
+if TYPE_CHECKING:
+    from ibm_migration.tables.yearly_table import YearlyTable
+
+
+# ── Events ────────────────────────────────────────────────────────────────────────────────────────
+
+
+def check_year_order(from_year: int, until_year: int | None) -> None:
+    """Refuse a period that ends before it begins."""
+    if until_year is not None and until_year < from_year:
+        raise KeyProblem("until_year", f"comes before from_year ({from_year})")
+
+
+class InRivers(Settings):
+    rivers: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """The names of the rivers to which this applies. By default, all of them."""
+
+
+class Period(InRivers):
+    from_year: Count = 0
+    """The first year in which this applies. By default, a fishery or a step has always applied."""
+    until_year: Count | None = None
+    """The last year in which this applies. By default, the last year of the run."""
+    live: Annotated[Flag, Bookkeeping()] = False
+    """The browser page sets this for a change that a slider made during a run, so that the run's
+    random numbers stay the same.
+    """
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        check_year_order(self.from_year, self.until_year)
+        return self
+
+    def covers(self, year: int) -> bool:
+        """Return whether the period includes this year."""
+        return self.from_year <= year and (self.until_year is None or year <= self.until_year)
+
+
+class Event(InRivers):
+    year: PositiveCount
+    """The year at the end of which this happens."""
+    live: Annotated[Flag, Bookkeeping()] = False
+    """The browser page sets this for an event that a button added during a run, so that the run's
+    random numbers stay the same.
+    """
+
+
+class Introduction(Event):
+    count: Count
+    """The number of young fish that are released into each river."""
+    trait: Number
+    """The trait of the released fish: φ in the migration model, the probability α of the short
+    life-span in the life-span model, and the mean of x in the adaptation model.
+    """
+    when: Literal["year", "good_year", "bad_year"] = "year"
+    """In the life-span model, whether to release in `year` itself, or wait for the next good or bad
+    year.
+    """
+    every: PositiveCount | None = None
+    """The number of years between releases, if they are repeated."""
+    until_year: PositiveCount | None = None
+    """The last year in which a repeated release can take place."""
+
+    @model_validator(mode="after")
+    def _repeats_forward(self) -> Self:
+        if self.until_year is not None and self.every is None:
+            raise KeyProblem("until_year", "needs `every`")
+        if self.until_year is not None and self.until_year < self.year:
+            raise KeyProblem("until_year", f"comes before year ({self.year})")
+        return self
+
+    def falls_due(self, year: int) -> bool:
+        """Return whether a release is scheduled for this year."""
+        if self.every is None:
+            return year == self.year
+        last = self.until_year or year
+        return self.year <= year <= last and (year - self.year) % self.every == 0
+
+
+class Disturbance(Event):
+    survival: Probability = 0.0
+    """The probability that each fish and egg survives the disturbance. With 0, the river loses all
+    of them.
+    """
+
+
+class Harvest(Period):
+    target: str = "all"
+    """Which spawners are fished: `all`, or only `migrant` or `resident` ones. The life-span model
+    has `short` and `long`, for the short-lived and the long-lived.
+    """
+    rate: Probability | None = None
+    """The harvest rate, which is the probability that each targeted fish is caught."""
+    escapement: Count | None = None
+    """An escapement goal for each river, as an alternative to `rate`. All targeted spawners beyond
+    this number are caught.
+    """
+    established: Flag | None = None
+    """Whether the founders have lived under this fishery. By default they have, unless its
+    `from_year` is `first_year` or later.
+    """
+
+    @model_validator(mode="after")
+    def _one_policy(self) -> Self:
+        if (self.rate is None) == (self.escapement is None):
+            raise KeyProblem("rate", "give either a rate or an escapement")
+        return self
+
+    @property
+    def error_sds(self) -> tuple[float, float]:
+        """The SDs of the forecast error and the implementation error, which are 0 by default."""
+        return 0.0, 0.0
+
+
+# ── A yearly series from the user's file ──────────────────────────────────────────────────────────
+
+FILE_KEYS = ("file", "months", *(field.name for field in fields(ReadingOptions)))
+_Reader = Callable[[dict[str, Any], dict[str, Any]], dict[str, Any]]
+
+
+def find_file(name: str, folder: Path) -> Path:
+    """Return the path of a file in the scenario's folder, or else in the working directory."""
+    return Path(name) if Path(name).exists() and not (folder / name).exists() else folder / name
+
+
+def read_file_if_named(
+    table: Any, file_keys: Iterable[str], read: _Reader, context: dict[str, Any]
+) -> Any:
+    """Return the table after `read` has loaded its `file`, or unchanged if it names none.
+
+    `file_keys` are the keys that say how to read the file. They are refused if there is no file.
+    """
+    if not isinstance(table, dict):
+        return table
+    if "file" not in table:
+        for key in filter(table.__contains__, file_keys):
+            raise KeyProblem(key, "says how to read a `file`, but none is named")
+        return table
+    try:
+        return read(table, context)
+    except InputError as error:
+        raise KeyProblem("file", str(error)) from None
+
+
+def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
+    """Return a change's table with the yearly values in place of the file that it names.
+
+    A stored scenario then does not depend on the file.
+    """
+    from ibm_migration.tables.yearly_table import read_yearly  # late, as it loads pandas
+
+    options = {key: table[key] for key in FILE_KEYS if key in table}
+    name, months = str(options.pop("file")), options.pop("months", None)
+    path = find_file(name, context.get("folder", Path()))
+    reading = ReadingOptions(**options)
+    with suggesting_inspect(path):
+        found = read_yearly(path, reading, months=months)
+    if not found.years:
+        raise InputError(f"{path}: the file holds no whole year")
+    first, last = _years_needed(table, context, found.years[0])
+    years = _unbroken_years(path, found, first, last)
+    start = found.years.index(years[0])
+    return {key: value for key, value in table.items() if key not in FILE_KEYS} | {
+        "values": {k: v[start : start + len(years)] for k, v in found.columns.items()},
+        "starts_in": years[0] if is_calendar_year(years[0]) else None,
+        "how_read": " ".join([found.how_read, *found.notes[:10]]),
+    }
+
+
+def _years_needed(
+    table: dict[str, Any], context: dict[str, Any], first_row: int
+) -> tuple[int, int]:
+    """Return the first and the last year of the file that the run will use.
+
+    Keys of the wrong type are ignored here, because validation refuses them later.
+    """
+
+    def integer_or(value: Any, default: int) -> int:
+        return int(value) if isinstance(value, int | float) and math.isfinite(value) else default
+
+    zero = integer_or(context.get("first_year"), 0)
+    end = zero + integer_or(context.get("years"), 1000)
+    first = max(integer_or(table.get("from_year"), 0), zero + 1)
+    last = max(min(integer_or(table.get("until_year"), end), end), first)
+    by_calendar = context.get("first_year") is not None and is_calendar_year(first_row)
+    lag = integer_or(table.get("lag"), 0)
+    return (first - lag, last - lag) if by_calendar else (first_row, first_row + last - first)
+
+
+def _unbroken_years(path: Path, found: "YearlyTable", first: int, last: int) -> range:
+    """Return the file's unbroken range of years around `first` to `last`.
+
+    A gap within those years is refused, but gaps outside them do no harm.
+    """
+    problems, rows = {}, {year: index for index, year in enumerate(found.years)}
+    for year in range(found.years[0], found.years[-1] + 1):
+        if year not in rows:
+            problems[year] = f"year {year} is missing"
+            continue
+        for name, values in found.columns.items():
+            if math.isnan(values[rows[year]]):
+                cell = found.gaps.get((name, year))
+                where = f"{cell.place}: " if cell else ""
+                code = f" ('{cell.text}' stands for a missing one)" if cell and cell.text else ""
+                problems[year] = f"{where}'{name}' has no value for year {year}{code}"
+    for year, problem in problems.items():
+        if first <= year <= last:
+            raise InputError(f"{path}: {problem}")
+    start = max((year + 1 for year in problems if year < first), default=found.years[0])
+    years = range(
+        start, min((year for year in problems if year > last), default=found.years[-1] + 1)
+    )
+    if not years:
+        raise InputError(f"{path}: it has no values for the years {first} to {last}")
+    return years
+
+
+# ── Environmental changes ─────────────────────────────────────────────────────────────────────────
 
 AMOUNTS = ("value", "factor", "shift")
 BY_RIVER = (
@@ -160,3 +393,221 @@ class Change(Period):
     def series_begins(self) -> int | None:
         """The calendar year in which the first number of a dated series acts."""
         return self.starts_in and self.starts_in + (self.lag or 0)
+
+
+# ── The dates of events and changes, as years since the start of the run ──────────────────────────
+
+AnyPeriod = TypeVar("AnyPeriod", bound=Period)
+NEVER = 10**9  # the year of an event that does not happen
+# The founders live through this many years before the start. What began earlier has always been so.
+# The number is a multiple of the periods of the usual population cycles, which keep their phase.
+PREHISTORY = 48
+Dated = TypeVar("Dated", bound=Any)  # a fishery or a hatchery
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The releases, disturbances, fisheries and environmental changes of a run."""
+
+    introductions: tuple[Introduction, ...]
+    disturbances: tuple[Disturbance, ...]
+    harvest: tuple[Harvest, ...]
+    environment: tuple[Change, ...]
+
+    def counted_from(self, first_year: int | None) -> "Plan":
+        """Return the plan with its calendar years converted to years since `first_year`.
+
+        An event that is over before the start keeps its position in its list, but never happens.
+        """
+        changes = tuple(_with_series_aligned(change, first_year) for change in self.environment)
+        if first_year is None:
+            return Plan(self.introductions, self.disturbances, self.harvest, changes)
+        return Plan(
+            tuple(_release_counted_from(one, first_year) for one in self.introductions),
+            tuple(
+                one.model_copy(update={"year": _year_or_never(one.year - first_year)})
+                for one in self.disturbances
+            ),
+            tuple(counted_from(one, first_year) for one in self.harvest),
+            tuple(counted_from(one, first_year) for one in changes),
+        )
+
+    def after(self, past: "Plan", last_year: int) -> "Plan":
+        """Return the plan of a run that follows `past` up to `last_year`, and this plan afterwards.
+
+        This plan's events keep their positions, and the past's follow them. The changes of the
+        environment stay as they are, because `make_schedule` joins the two sets of rates.
+        """
+        own, earlier = self._between(last_year + 1, NEVER), past._between(0, last_year)
+        return Plan(
+            own.introductions + earlier.introductions,
+            own.disturbances + earlier.disturbances,
+            own.harvest + earlier.harvest,
+            self.environment,
+        )
+
+    def _between(self, first: int, last: int) -> "Plan":
+        """Confine the events to these years. One that falls outside them never happens."""
+        return Plan(
+            tuple(_releases_between(one, first, last) for one in self.introductions),
+            tuple(
+                one if first <= one.year <= last else one.model_copy(update={"year": NEVER})
+                for one in self.disturbances
+            ),
+            tuple(_fishing_between(one, first, last) for one in self.harvest),
+            self.environment,
+        )
+
+
+def _releases_between(release: Introduction, first: int, last: int) -> Introduction:
+    """Return the introduction with only those releases that fall from `first` to `last`."""
+    year, until = release.year, min(release.until_year or last, last)
+    if release.every and year < first:
+        year = first + (year - first) % release.every
+    if not first <= year <= until:
+        return release.model_copy(update={"year": NEVER, "until_year": None})
+    return release.model_copy(update={"year": year, "until_year": until if release.every else None})
+
+
+def _fishing_between(fishery: Harvest, first: int, last: int) -> Harvest:
+    """Return the fishery, open only in those of its years that fall from `first` to `last`."""
+    opens = max(fishery.from_year, first)
+    closes = last if fishery.until_year is None else min(fishery.until_year, last)
+    if opens > closes:
+        return fishery.model_copy(update={"from_year": NEVER, "until_year": None})
+    return fishery.model_copy(update={"from_year": opens, "until_year": closes})
+
+
+def _year_or_never(year: int) -> int:
+    """Return the year of a single event, or `NEVER` if it is not after the start."""
+    return year if year > 0 else NEVER
+
+
+def _release_counted_from(release: Introduction, zero: int) -> Introduction:
+    """Return the introduction dated in years since `zero`, from its first release after that."""
+    year = release.year - zero
+    until = release.until_year and release.until_year - zero
+    if release.every and year < 1:
+        year = (year - 1) % release.every + 1
+    if until is not None and until < year:
+        year, until = NEVER, None
+    return release.model_copy(update={"year": _year_or_never(year), "until_year": until})
+
+
+def counted_from(period: AnyPeriod, zero: int | None) -> AnyPeriod:
+    """Return a period, such as a fishery, dated in years since the calendar year `zero`."""
+    if zero is None:
+        return period
+    first = period.from_year and period.from_year - zero
+    last = None if period.until_year is None else period.until_year - zero
+    if getattr(period, "kind", None) != "trend":  # a trend keeps its dates from before the start
+        first, last = (NEVER, None) if last is not None and last < 1 else (max(first, 0), last)
+    elif last is not None and last <= first:
+        first = last - 1
+    return period.model_copy(update={"from_year": first, "until_year": last})
+
+
+def shapes_the_founders(activity: Any, start: int) -> bool:
+    """Return whether a fishery or hatchery was at work before the calendar year `start`."""
+    until = activity.until_year
+    if until is not None and until < start - PREHISTORY:
+        return False
+    if activity.established is not None:
+        return bool(activity.established)
+    return bool(activity.from_year < max(start, 1))
+
+
+def dated_before(activity: Dated, start: int, applies: bool = True) -> Dated:
+    """Return a fishery or hatchery with its dates counted from the beginning of the prehistory."""
+    ends = dict.fromkeys({"until_year", "weir_until_year"} & set(type(activity).model_fields))
+    if not (applies and shapes_the_founders(activity, start)):
+        return activity.model_copy(update=ends | {"from_year": NEVER})
+    for key in ends:
+        if (year := getattr(activity, key)) is not None and year < start:
+            ends[key] = year - start + PREHISTORY
+    is_dated = 0 < activity.from_year < start
+    first = max(activity.from_year - start + PREHISTORY, 0) if is_dated else 0
+    return activity.model_copy(update=ends | {"from_year": first})
+
+
+def _with_series_aligned(change: Change, first_year: int | None) -> Change:
+    """Return the change, with any series shifted to begin in the first year in which it acts."""
+    update: dict[str, Any] = {"starts_in": None, "lag": None, "how_read": None}
+    if change.values is not None and first_year is not None:
+        begins = change.series_begins or change.from_year or first_year + 1
+        skip = max(change.from_year, first_year + 1) - begins
+        update["values"] = {
+            name: series[skip % len(series) :] + series[: skip % len(series)]
+            if change.repeat and series
+            else series[max(skip, 0) :]
+            for name, series in change.values.items()
+        }
+    return change.model_copy(update=update)
+
+
+# ── The estimated past of the environmental noise ─────────────────────────────────────────────────
+# A deviation is what a random change adds to a rate in one river and year: to the logit of a
+# probability, to the log of a positive rate, or to any other value. `calibrate` estimates them for
+# the recorded years. A replicate replays one draw of them, in place of random numbers.
+
+DRAWS_FILE = "posterior-draws.csv"
+
+
+class Hindcast(Settings):
+    READ_KEYS: ClassVar[tuple[str, ...]] = ("file", "checksum")
+
+    from_year: Count
+    """The first year whose environmental noise is replayed."""
+    until_year: Count
+    """The last year whose environmental noise is replayed. Later years get new random draws."""
+    deviations: Annotated[dict[str, str], Field(min_length=1)]
+    """The encoded posterior draws of each noise in each river. They are read from `file`."""
+
+    @classmethod
+    def of(cls, from_year: int, deviations: Mapping[str, np.ndarray]) -> Self:
+        """Return the hindcast with these deviations, each of which is by draw and year."""
+        years = next(iter(deviations.values())).shape[1]
+        encoded = {
+            name: base64.b64encode(values.astype("<f4").tobytes()).decode()
+            for name, values in deviations.items()
+        }
+        return cls(from_year=from_year, until_year=from_year + years - 1, deviations=encoded)
+
+    @property
+    def years(self) -> range:
+        return range(self.from_year, self.until_year + 1)
+
+    @property
+    def draws(self) -> int:
+        """The number of posterior draws."""
+        encoded = next(iter(self.deviations.values()))
+        return len(encoded) * 3 // 4 // (4 * len(self.years))
+
+    def values(self, name: str) -> np.ndarray:
+        """Return the deviations of one noise in one river, by draw and year."""
+        raw = base64.b64decode(self.deviations[name], validate=True)
+        return np.frombuffer(raw, "<f4").reshape(-1, len(self.years))
+
+    def one_draw(self, row: int) -> Self:
+        """Return the hindcast that has only this draw."""
+        # Four letters encode three bytes. Decoding only those needed keeps many draws cheap.
+        size = 4 * len(self.years)
+        first, offset = divmod(row * size, 3)
+        letters = slice(4 * first, 4 * (first + size // 3 + 2))
+        own = {
+            name: np.frombuffer(base64.b64decode(text[letters])[offset : offset + size], "<f4")
+            for name, text in self.deviations.items()
+        }
+        return self.of(self.from_year, {name: values[None] for name, values in own.items()})
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        try:
+            tables = [self.values(name) for name in self.deviations]
+            is_whole = all(len(one) == len(tables[0]) and np.isfinite(one).all() for one in tables)
+        except (ValueError, binascii.Error):
+            is_whole = False
+        if not (is_whole and self.years and self.draws):
+            problem = "do not fit the years, or were edited. Use those that `calibrate` wrote"
+            raise KeyProblem("deviations", problem)
+        return self

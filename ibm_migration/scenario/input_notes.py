@@ -1,14 +1,262 @@
-"""This module collects the notes that tell a user how their scenario was understood."""
+"""The notes that tell a user how their scenario was understood, and which settings do nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.ineffective_keys import no_effect_warnings, noise_on_certainties
+from ibm_migration.scenario.environment import Change, shapes_the_founders
+from ibm_migration.scenario.keys import split_key
+from ibm_migration.scenario.loader import rivers_skipped
 from ibm_migration.scenario.noise import deviation_names
-from ibm_migration.scenario.schedule import make_schedule, target_of
-from ibm_migration.scenario.shared_settings import Scenario
+from ibm_migration.scenario.schedule import (
+    cells_of,
+    make_schedule,
+    precedes_the_start,
+    stray_routes,
+    target_of,
+    unmodified_rates,
+)
+from ibm_migration.scenario.shared_settings import NoEffect, Scenario
 from ibm_migration.support.errors import InputError
+
+# ── Settings that can have no effect, and why ─────────────────────────────────────────────────────
+
+_OVERRIDDEN = "every river sets its own value"
+_NOISE_ON_A_CERTAINTY = (
+    "it acts on the logit of {0}, which is 1, and no deviation moves a probability of 1. Give {0} "
+    "a value below 1. If a curve of length multiplies it, divide the curve's `top` by that value"
+)
+
+
+def no_effect_warnings(scenario: Scenario) -> list[str]:
+    """List a warning for each key that differs from its default but can have no effect."""
+    given = given_keys(scenario)
+    return [
+        f"{key} has no effect: {reason}."
+        for key, reason in keys_without_effect(scenario).items()
+        if key in given
+        and not _is_placeholder_zero(scenario, key)
+        and not (reason == _OVERRIDDEN and _equals_first_river(scenario, key))
+    ]
+
+
+def noise_on_certainties(scenario: Scenario) -> NoEffect:
+    """Yield the noise that cannot act, so that a run would understate the stock's risks."""
+    for index, change in enumerate(scenario.plan.environment):
+        if _is_noise_on_a_certainty(scenario, change):
+            yield f"environment.{index}", _NOISE_ON_A_CERTAINTY.format(change.parameter)
+
+
+def given_keys(scenario: Scenario) -> set[str]:
+    """Return the keys that differ from their defaults, and the tables and lists around them."""
+    table = scenario.model_dump(mode="json", exclude_defaults=True)
+    return {outer for key in _all_keys(table) for outer in _with_parents(key)}
+
+
+def varied_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
+    """Return a warning if the key has no effect in a sweep's scenarios, or in some rivers."""
+    scenarios = list(scenarios)
+    if reason := reason_without_effect(key, scenarios):
+        return f"Varying {key} has no effect: {reason}. Its points differ only by random variation."
+    return next((note for one in scenarios[:2] for note in rivers_skipped(one, [key])), None)
+
+
+def reason_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
+    """Return why the key has no effect, or None if it has one in any of these scenarios."""
+    reason = None
+    for scenario in scenarios:
+        if (reason := _reason_for(key, keys_without_effect(scenario))) is None:
+            return None
+    return reason
+
+
+def _with_parents(key: str) -> list[str]:
+    """List each table or list that contains the key, the outermost first, and then the key."""
+    parts = split_key(key)
+    return [".".join(parts[:depth]) for depth in range(1, len(parts) + 1)]
+
+
+def _reason_for(key: str, ineffective: dict[str, str]) -> str | None:
+    """Return why a key, or a table that contains it, has no effect. Return None if it has one."""
+    return next((ineffective[outer] for outer in _with_parents(key) if outer in ineffective), None)
+
+
+def _all_keys(table: Any, prefix: str = "") -> Iterator[str]:
+    """Yield the dotted key of every value, table and list inside `table`."""
+    inner = enumerate(table) if isinstance(table, list) else ()
+    for name, value in table.items() if isinstance(table, Mapping) else inner:
+        yield f"{prefix}{name}"
+        yield from _all_keys(value, f"{prefix}{name}.")
+
+
+def _equals_first_river(scenario: Scenario, key: str) -> bool:
+    """Return whether a rate's shared value equals that of the first river.
+
+    This deserves no warning, because a required key must have some value.
+    """
+    return key in scenario.RATES and scenario.rate(key) == scenario.river_scenarios[0].rate(key)
+
+
+def _is_placeholder_zero(scenario: Scenario, key: str) -> bool:
+    """Return whether the key is a zero in a list of stages, which is only a placeholder."""
+    name, _, last = key.rpartition(".")
+    return name in scenario.RATES and last.isdecimal() and not scenario.rate(name)[int(last)]
+
+
+def keys_without_effect(scenario: Scenario) -> dict[str, str]:
+    """Return all keys that can have no effect in the scenario, each with the reason."""
+    scenario = scenario.without_past
+    ineffective = dict([*scenario.keys_without_effect(), *_ineffective_straying(scenario)])
+    for site, river in enumerate(scenario.rivers):
+        for key in river.set:
+            if reason := _reason_for(key, ineffective):
+                ineffective[f"rivers.{site}.set.{key}"] = reason
+    return (
+        dict(
+            [
+                *_overridden(scenario),
+                *_ineffective_changes(scenario, ineffective),
+                *_outside_the_run(scenario),
+                *_ineffective_drivers(scenario, ineffective),
+            ]
+        )
+        | ineffective
+    )
+
+
+def _ineffective_straying(scenario: Scenario) -> NoEffect:
+    """Yield the keys of straying that have no effect."""
+    straying = scenario.straying
+    for way in ("matrix", "distance_sensitivity"):
+        if getattr(straying, way) is not None:
+            yield "straying.rate", f"straying.{way} sets the rate"
+    varies = any(target_of(change)[0] == "straying.rate" for change in scenario.environment)
+    if not (varies or stray_routes(scenario)[0].any()):
+        for key in ("half_saturation", "decay_km"):
+            yield f"straying.{key}", "no fish strays"
+    elif len(scenario.sites) == 2:
+        yield "straying.decay_km", "with two rivers, a stray has only one other river to go to"
+    if straying.decay_km is None:
+        for site in range(len(scenario.rivers)):
+            yield f"rivers.{site}.position", "only straying.decay_km uses it"
+
+
+def _overridden(scenario: Scenario) -> NoEffect:
+    """Yield the shared keys for which every river sets its own value."""
+    for key in dict.fromkeys(key for river in scenario.rivers for key in river.set):
+        if all(river.set.keys() & _with_parents(key) for river in scenario.rivers):
+            yield key, _OVERRIDDEN
+
+
+def _ineffective_drivers(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
+    """Yield the drivers and responses that have no effect."""
+    for index, driver in enumerate(scenario.drivers):
+        if all(response.driver != driver.name for response in scenario.responses):
+            for place in (index, driver.name):
+                yield f"drivers.{place}", "no [[responses]] entry uses this driver"
+        if driver.monthly:
+            yield f"drivers.{index}.repeat", "monthly means always repeat"
+    for index, response in enumerate(scenario.responses):
+        if reason := _reason_for(response.parameter, ineffective):
+            yield (
+                f"responses.{index}",
+                f"it acts on {response.parameter}, which has no effect because {reason}",
+            )
+        elif not np.any(unmodified_rates(scenario)[target_of(response)[0]]):
+            yield f"responses.{index}", f"{response.parameter} is 0, and a response only multiplies"
+
+
+def _outside_the_run(scenario: Scenario) -> NoEffect:
+    """Yield the events and changes dated outside the run, and the traits of empty releases."""
+    plan, last = scenario.plan, scenario.years
+    reason = (
+        f"it is dated outside the run's years, {scenario.calendar(1)} to {scenario.calendar(last)}"
+    )
+    if scenario.first_year is None:
+        reason += ". For calendar years, set first_year"
+    starts = {
+        "introductions": [one.year for one in plan.introductions],
+        "disturbances": [one.year for one in plan.disturbances],
+        "harvest": [
+            0 if shapes_the_founders(typed, scenario.calendar(0)) else one.from_year
+            for typed, one in zip(scenario.harvest, plan.harvest, strict=True)
+        ],
+        "environment": [one.from_year + (one.kind == "trend") for one in plan.environment],
+    }
+    for name, years in starts.items():
+        yield from ((f"{name}.{index}", reason) for index, year in enumerate(years) if year > last)
+    for index, release in enumerate(scenario.introductions):
+        if not release.count:
+            yield f"introductions.{index}.trait", "no fish is released"
+
+
+def _ineffective_changes(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
+    """Yield the environmental changes that have no effect, and the keys that changes replace."""
+    changes = scenario.plan.environment
+    if all(change.kind != "uncertainty" for change in changes) and not scenario.posterior_draws:
+        yield "uncertain", "there is no posterior, and no change is of kind 'uncertainty'"
+    if not scenario.uncertain:
+        yield "posterior", "uncertain is false"
+    for index, change in enumerate(changes):
+        where, key = f"environment.{index}", target_of(change)[0]
+        sites = scenario.sites_of(change)
+        reason = _reason_for(change.parameter, ineffective)
+        if reason and key != "straying.rate":
+            yield where, f"it acts on {change.parameter}, which has no effect because {reason}"
+        elif _is_noise_on_a_certainty(scenario, change):
+            yield where, _NOISE_ON_A_CERTAINTY.format(change.parameter)
+        elif _changes_nothing(scenario, index):
+            yield where, f"it does not change the value of {change.parameter}"
+        if len(sites) == 1:
+            yield f"{where}.correlation", "it concerns only one river"
+        if change.sd == 0:
+            yield f"{where}.autocorrelation", "sd is 0"
+        replaces = change.replaces_the_rate and change.kind != "trend"
+        replaces &= not precedes_the_start(scenario, scenario.environment[index])
+        throughout = change.covers(0) and change.covers(scenario.years)
+        if replaces and throughout and len(sites) == len(scenario.sites):
+            yield change.parameter, f"{where} replaces it in every year, so it only sets the start"
+
+
+def _planned_values(scenario: Scenario, change: Change) -> np.ndarray:
+    """Return the values, before any random change, of the rates that this change concerns."""
+    planned, key = make_schedule(scenario), target_of(change)[0]
+    rates = planned.yearly.get(key, planned.base[key][None])
+    cells = cells_of(scenario, change, rates.shape[2:])
+    by_cell = rates.reshape(len(rates), len(scenario.sites), -1)
+    return by_cell[:, scenario.sites_of(change)][..., cells]
+
+
+def _is_noise_on_a_certainty(scenario: Scenario, change: Change) -> bool:
+    """Return whether a change adds noise to a probability of 1, which no logit deviation moves."""
+    if not change.acts_like_noise or scenario.RATES.get(target_of(change)[0]) != "probability":
+        return False
+    values = _planned_values(scenario, change)
+    return bool(change.sd != 0 and values.any() and np.isin(values, (0, 1)).all())
+
+
+def _changes_nothing(scenario: Scenario, index: int) -> bool:
+    """Return whether a change is hidden by a later one, or scales a rate that is 0."""
+    change = scenario.plan.environment[index]
+    key = target_of(change)[0]
+    if change.factor == 1 or change.shift == 0 or change.sd == 0:
+        return False  # switched off on purpose, as at one end of a sweep
+    if key not in scenario.RATES:  # a driver's shift
+        return False
+    if change.is_random:
+        scales = change.kind != "catastrophe" or change.factor is not None
+        is_zero = not _planned_values(scenario, change).any()
+        return scales and scenario.RATES[key] != "real" and is_zero
+    planned = make_schedule(scenario)
+    rates = planned.yearly.get(key, planned.base[key][None])
+    others = [one for position, one in enumerate(scenario.environment) if position != index]
+    without = make_schedule(scenario.replaced(environment=tuple(others)))
+    same = bool(np.all(rates == without.yearly.get(key, without.base[key][None])))
+    return same and (change.value is None or key in without.yearly)
+
+
+# ── All notes on a scenario ───────────────────────────────────────────────────────────────────────
 
 
 def refuse_misleading(scenario: Scenario) -> None:

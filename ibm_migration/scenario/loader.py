@@ -1,35 +1,199 @@
-"""This module makes a checked scenario from a preset's name, a TOML file or a dict of keys."""
+"""Loading a checked scenario from a preset, a TOML file or a dict of keys, and writing it back.
 
+Start with `load`.
+"""
+
+import csv
+import hashlib
+import io
 import json
 import os
+import textwrap
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from pydantic import ValidationError
+import numpy as np
+import tomli_w
+from pydantic import BaseModel, ValidationError
 
 from ibm_migration.scenario.adaptation import AdaptationScenario
-from ibm_migration.scenario.dotted_keys import (
+from ibm_migration.scenario.environment import DRAWS_FILE, Hindcast
+from ibm_migration.scenario.keys import (
+    SEXES,
     AbsentList,
+    KeyProblem,
+    first_problem,
+    flatten,
     get_key,
     is_within,
+    meaning_of,
+    rescale_in_table,
+    split_key,
+    unknown_key,
     with_changes,
 )
-from ibm_migration.scenario.draws_file import with_draws_read
-from ibm_migration.scenario.field_types import KeyProblem
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.migrations import migrated
-from ibm_migration.scenario.proportions import rescale_in_table
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.schedule_checks import check_environment
+from ibm_migration.scenario.schedule import check_environment
 from ibm_migration.scenario.shared_past import check_past, with_past
 from ibm_migration.scenario.shared_settings import FORMAT, Scenario
-from ibm_migration.scenario.validation_errors import first_problem, unknown_key
+from ibm_migration.support import files
 from ibm_migration.support.errors import UNNAMED_SCENARIO, InputError, suggest_valid
+from ibm_migration.support.files import contents_of
 from ibm_migration.tables.encodings import CODE_PAGE_NOTE, decode, in_a_code_page, read_bytes
+
+# ── Writing TOML, with a comment on each key ──────────────────────────────────────────────────────
+
+_SHARED = list(Scenario.model_fields)
+_WIDTH = 110
+
+
+def to_toml(scenario: Scenario) -> str:
+    """Write a scenario as TOML, with each key's meaning as a comment.
+
+    Args:
+        scenario: A scenario, as `load` returns it.
+
+    Returns:
+        Text that loads as the same scenario.
+    """
+    return "\n".join(_table_lines(scenario, "")) + "\n"
+
+
+def _table_lines(settings: BaseModel, prefix: str) -> Iterator[str]:
+    """Yield the TOML lines of one table: its own keys first, and then its nested tables."""
+    sections = {}
+    for key in type(settings).model_fields:
+        value = getattr(settings, key)
+        if isinstance(value, BaseModel):
+            sections[key] = [(f"[{prefix}{key}]", value)]
+        elif isinstance(value, tuple) and all(isinstance(item, BaseModel) for item in value):
+            sections[key] = [(f"[[{prefix}{key}]]", item) for item in value]
+        elif value is not None:
+            meaning = meaning_of(type(settings), key).replace("`", "")
+            line = f"{key} = {toml_value(value)}"
+            yield _with_comment(line, meaning)
+    # The model's own tables come first, because users edit them most.
+    for key in sorted(sections, key=lambda name: name in _SHARED):
+        for heading, section in sections[key]:
+            lines = list(_table_lines(section, f"{prefix}{key}."))
+            if lines and lines[0]:
+                yield from ("", heading)
+            yield from lines
+
+
+def _with_comment(line: str, comment: str) -> str:
+    """Put a comment at the end of a line if it fits there, and otherwise above the line."""
+    if len(one_line := f"{line:<28} # {comment}") <= _WIDTH:
+        return one_line
+    wrapped = textwrap.wrap(comment, _WIDTH, initial_indent="# ", subsequent_indent="# ")
+    return "\n".join([*wrapped, line])
+
+
+def toml_value(value: Any) -> str:
+    """Return a value as TOML text on one line."""
+    if isinstance(value, dict):
+        pairs = (f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    if isinstance(value, str):
+        return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+    return json.dumps(value)
+
+
+# ── A calibration's posterior draws, in a CSV file next to the scenario ───────────────────────────
+# The file has a row for each draw. It has a column for each calibrated key, and one for each noise,
+# river and year. The scenario's `[hindcast]` table gives the file's name and checksum.
+
+SCENARIO_FILES = ("scenario.toml", DRAWS_FILE)
+_BEFORE_THE_YEAR = ", year "
+
+
+def write_scenario(folder: Path, scenario: Scenario) -> None:
+    """Write scenario.toml into a folder, and next to it the draws of a scenario's hindcast."""
+    if scenario.hindcast is None:
+        files.write_text(folder / "scenario.toml", to_toml(scenario))
+        return
+    draws = _as_csv(scenario.posterior or {}, scenario.hindcast)
+    files.write_text(folder / DRAWS_FILE, draws)
+    table = (
+        "\n# The posterior draws of the keys and of the past's noise. Keep that file with this "
+        "one.\n"
+        f'[hindcast]\nfile = "{DRAWS_FILE}"\nchecksum = "{_checksum(draws.encode())}"\n'
+    )
+    files.write_text(folder / "scenario.toml", to_toml(without_draws(scenario)) + table)
+
+
+def without_draws(scenario: Scenario) -> Scenario:
+    """Return the scenario as it is shown to readers, without the draws of a hindcast."""
+    return scenario.replaced(posterior=None, hindcast=None) if scenario.hindcast else scenario
+
+
+def _as_csv(posterior: dict[str, tuple[float, ...]], hindcast: Hindcast) -> str:
+    columns: dict[str, Any] = dict(posterior)
+    for name in hindcast.deviations:
+        for year, draws in zip(hindcast.years, hindcast.values(name).T, strict=True):
+            columns[f"{name}{_BEFORE_THE_YEAR}{year}"] = map(str, draws)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([columns, *zip(*columns.values(), strict=True)])
+    return text.getvalue()
+
+
+def _checksum(raw: bytes) -> str:
+    """Return a digest that ignores line ends, which git may change on Windows."""
+    return hashlib.sha256(raw.replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+def with_draws_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Return a scenario's table with the contents of its file of draws, if it names one."""
+    named = table.get("hindcast")
+    if not (isinstance(named, dict) and "file" in named):
+        return table
+    path = folder / str(named["file"])
+    try:
+        raw = contents_of(path)
+    except (OSError, ValueError, InputError):
+        raise KeyProblem(
+            "hindcast.file",
+            f"{path} is missing or cannot be read. It has the posterior draws, and `calibrate` "
+            "wrote it next to the scenario. Copy the two files together",
+        ) from None
+    if _checksum(raw) != named.get("checksum"):
+        raise KeyProblem(
+            "hindcast.file",
+            f"{path} was edited or saved again, or is from another calibration: its checksum "
+            "differs from the scenario's. Restore it, or calibrate again",
+        )
+    try:
+        posterior, hindcast = _from_csv(raw.decode())
+    except (ValueError, StopIteration):
+        raise KeyProblem("hindcast.file", f"{path} is not a file of posterior draws") from None
+    own = {"posterior": posterior} if posterior else {}
+    return own | table | {"hindcast": hindcast.model_dump()}
+
+
+def _from_csv(text: str) -> tuple[dict[str, list[float]], Hindcast]:
+    header, *rows = csv.reader(io.StringIO(text, newline=""))
+    posterior, by_name, years = {}, dict[str, list[np.ndarray]](), []
+    for heading, draws in zip(header, np.array(rows, float).T, strict=True):
+        name, has_a_year, year = heading.rpartition(_BEFORE_THE_YEAR)
+        if has_a_year:
+            by_name.setdefault(name, []).append(draws)
+            years.append(int(year))
+        else:
+            posterior[heading] = draws.tolist()
+    deviations = {name: np.transpose(by_year) for name, by_year in by_name.items()}
+    return posterior, Hindcast.of(min(years), deviations)
+
+
+# ── Loading ───────────────────────────────────────────────────────────────────────────────────────
 
 MODELS: dict[str, type[Scenario]] = {
     "migration": MigrationScenario,
@@ -248,3 +412,106 @@ def _scenario_class(table: Mapping[str, Any]) -> type[Scenario]:
         problem = f"unknown model '{model}'" if model else "is required"
         raise KeyProblem("model", f"{problem}. {suggest_valid(model, MODELS)}")
     return MODELS[model]
+
+
+# ── Refusing overrides that would not do what their author means ──────────────────────────────────
+# The commands make these checks, and `load` does not, so that a stored study always opens.
+
+_MOST_NAMED = 5
+_SCALING = (
+    "To multiply it, use `times` in an option, or an [[environment]] table of kind `step` with a "
+    "`factor`"
+)
+
+
+def load_checked(source: Source, set: Mapping[str, Any] | None) -> Scenario:
+    """Load a scenario that a user is about to run, and check their overrides."""
+    scenario, typed = load(source, set), dict(flatten(set or {}))
+
+    def without(keys: list[str]) -> Scenario:
+        return load(source, {key: value for key, value in typed.items() if key not in keys})
+
+    try:
+        check_overrides(scenario, typed, without)
+    except InputError as error:
+        raise InputError(error.problem, name_of(source)) from None
+    if skipped := list(rivers_skipped(scenario, typed)):
+        return scenario.replaced(how_read=" ".join(filter(None, [scenario.how_read, *skipped])))
+    return scenario
+
+
+def check_overrides(
+    scenario: Scenario, keys: Iterable[str], without: Callable[[list[str]], Scenario]
+) -> None:
+    """Refuse typed keys that are overridden in turn, or that the model cannot take at face value.
+
+    `scenario` has the typed values, and `without` returns it as it was before some were typed.
+    """
+    keys = list(keys)
+    try:
+        for key in keys:
+            _check_it_reaches_a_river(scenario, key)
+            _check_no_draw_replaces(scenario, key)
+        scenario.check_meaning(keys, without)
+    except KeyProblem as problem:
+        raise InputError(f"{problem.key}: {problem}") from None
+
+
+def rivers_skipped(scenario: Scenario, keys: Iterable[str]) -> Iterator[str]:
+    """Yield a note for each typed key in whose place some rivers keep a value of their own."""
+    for key in keys:
+        if names := _rivers_with_their_own(scenario, key):
+            yield (
+                f"Setting {key} does not change {', '.join(names[:_MOST_NAMED])}, where the "
+                "river's own value applies. Set rivers.N.set too, or use `times` in an option, "
+                "which reaches all rivers."
+            )
+
+
+def without_sex(key: str) -> str:
+    return ".".join(part for part in split_key(key) if part not in SEXES)
+
+
+def _value(scenario: Scenario, key: str) -> Any:
+    """Return the value at a dotted key, or None if the scenario has none."""
+    table = scenario.as_table()
+    for name in (key, without_sex(key)):
+        with suppress(KeyError, IndexError, ValueError, TypeError):
+            return get_key(table, name)
+    return None
+
+
+def _rivers_with_their_own(scenario: Scenario, key: str) -> list[str]:
+    """Name the rivers whose own `set` gives this shared key another value."""
+    candidates = [
+        site
+        for site, river in enumerate(scenario.rivers)
+        if any(is_within(one, own) for own in river.set for one in (key, without_sex(key)))
+    ]
+    shared = _value(scenario, key) if candidates else None
+    rivers = scenario.river_scenarios
+    return [scenario.sites[site] for site in candidates if _value(rivers[site], key) != shared]
+
+
+def _check_it_reaches_a_river(scenario: Scenario, key: str) -> None:
+    if len(_rivers_with_their_own(scenario, key)) == len(scenario.sites):
+        raise KeyProblem(
+            key,
+            "every river has its own value, so this would change no fish. Set "
+            f"rivers.0.set.{key} for the first river, and so on. {_SCALING}",
+        )
+
+
+def _check_no_draw_replaces(scenario: Scenario, key: str) -> None:
+    """Refuse a key that a posterior draw changes again, such as one for both sexes."""
+    table = split_key(key)[0]
+    drawn = [one for one in scenario.posterior or () if split_key(one)[0] == table]
+    # A draw that lies inside the key was typed with it, since setting the key removes any other.
+    if not (drawn and scenario.draws_from_posterior) or any(is_within(one, key) for one in drawn):
+        return
+    if _value(scenario_for_replicate(scenario, 0), key) != _value(scenario, key):
+        raise KeyProblem(
+            key,
+            f"each replicate's posterior draws of {', '.join(drawn[:_MOST_NAMED])} would replace "
+            f"this value. Set the drawn key by that name first. {_SCALING}",
+        )

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from ibm_migration.scenario.dotted_keys import to_builtin_types
 from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.keys import to_builtin_types
 from ibm_migration.scenario.schedule import target_of
 from ibm_migration.scenario.shared_settings import FORMAT, Scenario
 

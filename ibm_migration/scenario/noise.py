@@ -1,14 +1,12 @@
-"""This module draws environmental noise, parameter uncertainty and the errors of fisheries."""
+"""Draws of environmental noise, of parameter uncertainty and of the errors of fisheries."""
 
 from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from ibm_migration.scenario.environment import BY_RIVER, Change
-from ibm_migration.scenario.events import Harvest
-from ibm_migration.scenario.field_types import KeyProblem
-from ibm_migration.scenario.key_declarations import RateKind
+from ibm_migration.scenario.environment import BY_RIVER, Change, Harvest
+from ibm_migration.scenario.keys import KeyProblem, RateKind
 from ibm_migration.scenario.shared_settings import Scenario
 
 DRIFT_BOUND = 1.5  # on the log scale, this is a factor of 4.5 either way

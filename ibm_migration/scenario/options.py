@@ -1,23 +1,216 @@
-"""This module builds the scenario of each management option in `[[options]]`."""
+"""Management options: the scenario of each entry in `[[options]]`, and notes on it.
 
-from collections.abc import Callable, Iterator
+An option changes a stock from a given year on, and so does a slider on the browser page. Both
+become dated changes of the scenario.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ibm_migration.scenario.dotted_keys import flatten, get_key, is_within, split_key
 from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.field_types import KeyProblem
-from ibm_migration.scenario.live_changes import step_for
-from ibm_migration.scenario.loader import load, scenario_for_replicate
-from ibm_migration.scenario.option_factors import apply_factors
-from ibm_migration.scenario.override_checks import check_overrides
+from ibm_migration.scenario.keys import (
+    SEXES,
+    KeyProblem,
+    expanded_keys,
+    flatten,
+    get_key,
+    is_within,
+    split_key,
+    unknown_key,
+)
+from ibm_migration.scenario.loader import (
+    check_overrides,
+    load,
+    rivers_skipped,
+    scenario_for_replicate,
+    without_sex,
+)
 from ibm_migration.scenario.schedule import target_of
 from ibm_migration.scenario.shared_past import stock_differences, with_past
 from ibm_migration.scenario.shared_settings import FUTURE_YEARS, Option, Scenario
 from ibm_migration.support.errors import InputError
+
+# ── A change during a run as a dated change, which can be replayed ────────────────────────────────
+
+
+def can_change_live(scenario: Scenario, key: str) -> bool:
+    """Return whether a key can be changed while a run is in progress."""
+    parts = split_key(key)
+    rate = ".".join(part for part in parts if not part.isdecimal())
+    return rate == "harvest.rate" or rate in scenario.rate_kinds
+
+
+def step_for(scenario: Scenario, key: str) -> dict[str, Any] | None:
+    """Return a step, without date or amount, on the rates and rivers that `key` gives a value.
+
+    Returns None if the key is not a rate.
+    """
+    parts, step = split_key(key), dict[str, Any](kind="step")
+    if parts[0] == "rivers" and len(parts) > 2 and parts[1].isdecimal():
+        step["rivers"] = [scenario.sites[int(parts[1])]]
+        parts = parts[3:] if parts[2] == "set" else parts[2:]
+    elif parts[0] == "drivers" and len(parts) > 2 and parts[1].isdecimal():
+        parts[1] = scenario.drivers[int(parts[1])].name
+    step["parameter"] = key = ".".join(parts)
+    rate, picks = target_of(Change.model_construct(parameter=key))
+    if rate in scenario.BY_RIVER and picks:
+        step |= {"parameter": rate, "rivers": [scenario.sites[int(picks[0])]]}
+    elif "rivers" not in step and _differs_by_river(scenario, rate):
+        shared = [river.name for river in scenario.rivers if not {key, rate} & set(river.set)]
+        step |= {"rivers": shared} if shared else {}
+    return step if rate in scenario.rate_kinds else None
+
+
+def _differs_by_river(scenario: Scenario, rate: str) -> bool:
+    return any(own.startswith(rate) for river in scenario.rivers for own in river.set)
+
+
+def live_change_overrides(
+    scenario: Scenario, key: str, old: float, new: float, year: int
+) -> dict[str, Any]:
+    """Return the overrides that move `key` from `old` to `new` in the calendar year `year`."""
+    if key.startswith("harvest."):
+        return _with_new_harvest_rate(scenario, int(split_key(key)[1]), new, year)
+    step = (step_for(scenario, key) or {}) | {"from_year": year}
+    rate = target_of(Change.model_construct(parameter=step["parameter"]))[0]
+    # Setting a value would undo the planned changes to this rate, such as a dam or a trend.
+    is_planned = any(
+        target_of(one)[0] == rate and not one.is_random and (one.value is None or not one.live)
+        for one in scenario.environment
+    )
+    if not is_planned and ("rivers" in step or not _differs_by_river(scenario, rate)):
+        step["value"] = new
+    elif scenario.rate_kinds[rate] == "real" or old == 0:
+        step["shift"] = new - old
+    else:
+        step["factor"] = new / old
+    return with_steps(scenario, step)
+
+
+def with_steps(scenario: Scenario, *steps: dict[str, Any]) -> dict[str, Any]:
+    """Return the overrides that add these steps to the environment, marked as made during a run."""
+    planned = scenario.as_table()["environment"]
+    return {"environment": [*planned, *(step | {"live": True} for step in steps)]}
+
+
+def _with_new_harvest_rate(
+    scenario: Scenario, index: int, rate: float, year: int
+) -> dict[str, Any]:
+    """Return the overrides that give a fishery a new harvest rate from `year` on.
+
+    The fishery is split into an earlier and a later period. They stay next to each other in the
+    list, because fisheries act in the order listed.
+    """
+    fisheries = scenario.as_table()["harvest"]
+    while index + 1 < len(fisheries) and fisheries[index + 1]["live"]:
+        index += 1
+    past, future = fisheries[index], fisheries[index] | {"rate": rate}
+    future.pop("first_rates", None)
+    if past["from_year"] >= year:
+        fisheries[index] = future
+    else:
+        is_open = past.get("until_year", year) >= year
+        future |= {"from_year": year, "live": True, "established": None}
+        future |= {} if is_open else {"until_year": None}
+        fisheries[index : index + 1] = [
+            past | {"until_year": year - 1} if is_open else past,
+            future,
+        ]
+    return {"harvest": fisheries, "streams": scenario.fingerprint}
+
+
+# ── The factors in an option's `times`, as overrides ──────────────────────────────────────────────
+
+
+def apply_factors(
+    scenario: Scenario, times: Mapping[str, float]
+) -> tuple[dict[str, Any], dict[str, list[float]]]:
+    """Return the keys' new values, and the new posterior draws of those that replicates draw.
+
+    A factor applies to both sexes, and to the value of each river that has one of its own.
+    """
+    values, draws = {}, {}
+    for given, factor in times.items():
+        for key, value in _current_values(scenario, given).items():
+            values[key] = _product(value, factor)
+            if own := _draws_of(scenario, key):
+                is_whole = isinstance(value, int)
+                draws[key] = [_product(round(one) if is_whole else one, factor) for one in own]
+    return values, draws
+
+
+def _product(value: float, factor: float) -> float:
+    """Multiply a value by a factor. An integer, such as a count of fish, is rounded to stay one."""
+    return round(value * factor) if isinstance(value, int) else value * factor
+
+
+def _current_values(scenario: Scenario, key: str) -> dict[str, float]:
+    """Find the numbers that `key` stands for, each under the key that sets it."""
+    parts = split_key(key)
+    if parts[0] in ("rivers", "hatcheries") and parts[2:3] == ["set"] and len(parts) > 3:
+        return _own_values(scenario, parts[0], parts[1], ".".join(parts[3:]))
+    values = _numbers(scenario, key, key)
+    for site, river in enumerate(scenario.rivers):
+        if any(
+            is_within(without_sex(key), without_sex(own)) or is_within(own, key)
+            for own in river.set
+        ):
+            values |= _own_values(scenario, "rivers", str(site), key)
+    return values
+
+
+def _own_values(scenario: Scenario, table: str, position: str, key: str) -> dict[str, float]:
+    """Find the numbers that apply in one river, or to one hatchery's fish."""
+    prefix = f"{table}.{position}.set"
+    if not (position.isdecimal() and int(position) < len(getattr(scenario, table, ()))):
+        raise KeyProblem(f"times.{prefix}.{key}", f"there is no {table}.{position}")
+    own = scenario.as_set_by(table, int(position))
+    numbers = _numbers(own, key, f"{prefix}.{key}")
+    # A rate that was typed as an integer is not a count, so it must not be rounded.
+    return {f"{prefix}.{name}": float(value) for name, value in numbers.items()}
+
+
+def _numbers(scenario: Scenario, key: str, as_typed: str) -> dict[str, float]:
+    """Return the numbers at `key`, one for each sex or driver. Errors name the key `as_typed`."""
+    table, numbers = scenario.as_table(), dict[str, Any]()
+    for one in expanded_keys(table, key):
+        try:
+            value = get_key(table, one)
+        except (KeyError, IndexError, ValueError, TypeError):
+            unknown = unknown_key(type(scenario), key)
+            problem = unknown[1] if unknown else "has no value to multiply. Give it one with `set`"
+            raise KeyProblem(f"times.{as_typed}", problem) from None
+        by_sex = isinstance(value, dict) and set(value) == set(SEXES)
+        numbers |= {f"{one}.{sex}": value[sex] for sex in SEXES} if by_sex else {one: value}
+    for name, value in numbers.items():
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            advice = f". Name one entry, as in {key}.0" if isinstance(value, list) else ""
+            raise KeyProblem(f"times.{as_typed}", f"is not a number, but {value!r:.60}{advice}")
+        if "by_length" in name or "curve" in name:  # curves keep their numbers as they were typed
+            numbers[name] = float(value)
+    return numbers
+
+
+def _draws_of(scenario: Scenario, key: str) -> tuple[float, ...] | None:
+    """Find the posterior draws that give `key` its value, perhaps under a more general key."""
+    candidates, parts = [key], split_key(key)
+    if parts[0] == "rivers" and parts[2:3] == ["set"]:
+        shared = ".".join(parts[3:])
+        own_keys = scenario.rivers[int(parts[1])].set
+        if not any(
+            is_within(shared, own) or is_within(without_sex(shared), own) for own in own_keys
+        ):
+            candidates.append(shared)
+    posterior = scenario.posterior or {}
+    names = (name for one in candidates for name in (one, without_sex(one)))
+    return next((posterior[name] for name in names if name in posterior), None)
+
+
+# ── The scenario of an option ─────────────────────────────────────────────────────────────────────
 
 Changed = Callable[[dict[str, Any]], Scenario]  # loads the baseline's source with these overrides
 
@@ -186,3 +379,111 @@ def overlaps(scenario: Scenario, change: Change, step: dict[str, Any]) -> bool:
     is_same_entry = not (picks and other_picks) or picks[-1] == other_picks[-1]
     rivers = set(scenario.sites_of(change)) & set(scenario.sites_of(other))
     return rate == other_rate and is_same_entry and bool(rivers)
+
+
+# ── Notes on an option that may not do what its author expects ────────────────────────────────────
+
+_DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "disturbances")
+
+
+def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list[str]:
+    """List the notes on an option, whose `scenario` comes from `options.resolve`."""
+    skipped = list(rivers_skipped(scenario, option.set))
+    if scenario.past is None:
+        return skipped
+    begins = scenario.past.until_year + 1
+    return [
+        *skipped,
+        *_later_replacements(baseline, option, scenario, begins),
+        *_late_beginning(baseline, begins),
+        *_early_dates(baseline, option, begins),
+        *_changes_on_top(baseline, option, scenario, begins),
+    ]
+
+
+def _later_replacements(
+    baseline: Scenario, option: Option, scenario: Scenario, begins: int
+) -> Iterator[str]:
+    """Yield a note for each later change of the baseline that overwrites a rate of the option."""
+    keys = [*(key for key, _ in numbers_in(option.set)), *option.times]
+    steps = {key: step for key in keys if (step := step_for(scenario, key))}
+    for index, change in enumerate(scenario.environment):
+        if (
+            change in baseline.environment
+            and change.replaces_the_rate
+            and change.from_year >= begins
+        ):
+            for key in [key for key, step in steps.items() if overlaps(scenario, change, step)][:1]:
+                yield (
+                    f"From {change.from_year}, environment.{index} replaces {key}, and so undoes "
+                    "the option's change to it. Let the option change that entry too."
+                )
+
+
+def _late_beginning(baseline: Scenario, begins: int) -> Iterator[str]:
+    """Yield a note if the option begins after the first year that the means cover."""
+    if begins > (first := baseline.calendar(baseline.first_summary_year)):
+        yield (
+            f"It begins in {begins}, but the means begin in {first}. They include years in which "
+            "it does nothing, and so understate its later effect."
+        )
+
+
+def _early_dates(baseline: Scenario, option: Option, begins: int) -> Iterator[str]:
+    """Yield notes on entries that are dated before the option begins."""
+    for name in _DATED_LISTS:
+        given = option.set.get(name)
+        entries = given if isinstance(given, list) else []
+        dates = {_date_of(entry) for entry in entries}
+        dates |= {
+            year
+            for key, year in option.set.items()
+            if is_within(key, name) and split_key(key)[-1] in ("from_year", "year")
+        }
+        known = {_date_of(vars(entry)) for entry in getattr(baseline, name, ())}
+        if early := [year for year in dates - known if isinstance(year, int) and 0 < year < begins]:
+            yield (
+                f"An entry of `{name}` is dated {min(early)}, but the option begins in {begins}. "
+                "It takes effect only from that year."
+            )
+
+
+def _date_of(entry: dict[str, Any]) -> int:
+    return entry.get("from_year", entry.get("year", 0))
+
+
+def _changes_on_top(
+    baseline: Scenario, option: Option, scenario: Scenario, begins: int
+) -> Iterator[str]:
+    """Yield a note for each change of the baseline that still modifies a rate the option sets."""
+    steps = {key: step_for(scenario, key) for key, _ in numbers_in(option.set)}
+    for index, change in enumerate(scenario.environment):
+        is_relative = not (change.is_random or change.replaces_the_rate)
+        is_in_force = change.kind == "trend" or change.covers(begins)
+        if change in baseline.environment and is_relative and is_in_force:
+            keys = [key for key, step in steps.items() if step and overlaps(scenario, change, step)]
+            if keys:
+                yield (
+                    f"environment.{index} still acts on {keys[0]}, on top of the value that the "
+                    "option sets. To undo that change, let the option set its keys too."
+                )
+
+
+def fixed_draws_warning(baseline: Scenario, option: Option, scenario: Scenario) -> list[str]:
+    """Warn if the option fixes a key that the baseline's replicates draw from a posterior."""
+    if not baseline.draws_from_posterior or "posterior" in option.set:
+        return []
+    table, fixed = scenario.as_table(), []
+    for key in set(baseline.posterior or ()) - set(scenario.posterior or ()):
+        with suppress(KeyError, IndexError, ValueError, TypeError):  # the option removes the key
+            get_key(table, key)
+            fixed.append(key)
+    if not fixed:
+        return []
+    return [
+        f"Warning: this option fixes {', '.join(sorted(fixed))} at one value, while each replicate "
+        "of the baseline draws its own from the posterior, jointly with the other calibrated keys. "
+        "The differences therefore mix the option's effect with the uncertainty of the estimate. "
+        f'To scale each replicate\'s own value, write times = {{ "{min(fixed)}" = FACTOR }} in '
+        "place of set."
+    ]

@@ -1,4 +1,4 @@
-"""This module turns a driver's daily readings into yearly factors on the rates that respond."""
+"""The yearly factors that a driver's daily readings put on the rates that respond to it."""
 
 import calendar
 import datetime
@@ -7,10 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ibm_migration.scenario.curves import Curve
-from ibm_migration.scenario.driver_file import LONGEST_FILLED
-from ibm_migration.scenario.drivers import Driver, Response
-from ibm_migration.scenario.field_types import KeyProblem
+from ibm_migration.scenario.drivers import LONGEST_FILLED, Curve, Driver, Response
+from ibm_migration.scenario.keys import KeyProblem
 from ibm_migration.scenario.shared_settings import Scenario
 from ibm_migration.support.errors import suggest_valid
 from ibm_migration.tables.years_and_months import months_in_order

@@ -1,21 +1,19 @@
-"""This module computes a scenario's rates for each river and year, for engines and references."""
+"""The schedule: a scenario's rates in each river and year, which engines and references read."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from ibm_migration.scenario.dotted_keys import SEXES, split_key
 from ibm_migration.scenario.drivers import Response
-from ibm_migration.scenario.environment import AMOUNTS, Change
-from ibm_migration.scenario.field_types import MOST_EGGS
-from ibm_migration.scenario.founder_conditions import founding_changes
-from ibm_migration.scenario.key_declarations import RateKind
+from ibm_migration.scenario.environment import AMOUNTS, Change, counted_from
+from ibm_migration.scenario.keys import MOST_EGGS, SEXES, KeyProblem, RateKind, rescaled, split_key
 from ibm_migration.scenario.noise import (
     bounded_walk,
     brood_deviations,
+    check_by_river,
     fishing_errors,
     mean_deviation,
     sd_of,
@@ -24,10 +22,131 @@ from ibm_migration.scenario.noise import (
     unit_noise,
     with_replayed_past,
 )
-from ibm_migration.scenario.proportions import rescaled
 from ibm_migration.scenario.responses import Exposure, exposures
 from ibm_migration.scenario.shared_settings import Scenario
-from ibm_migration.scenario.stray_routes import stray_routes
+from ibm_migration.support.errors import suggest_valid
+
+# ── The starting state, which is all that a reference hands to an engine ──────────────────────────
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """A group of founders, fish or eggs, that share a river, a trait value, a morph and a stage."""
+
+    site: int
+    count: float  # of simulated fish
+    trait: float
+    morph: int = 0
+    stage: int = 0
+    eggs: bool = False
+    more: dict[str, int] = field(default_factory=dict)  # attributes that are specific to one model
+
+
+@dataclass(frozen=True)
+class StartingState:
+    """The founders of a run, and what else an engine needs to know about year 0."""
+
+    cohorts: list[Cohort]
+    # These are the outputs of year 0 that cannot be computed from the founders.
+    year_zero: dict[str, list[float]] = field(default_factory=dict)
+    # This is each river's own starting state, such as its spawners in earlier years.
+    settings: dict[str, list[Any]] = field(default_factory=dict)
+    # These are the young of each year before the start. If they are given, the engine simulates
+    # their lives up to year 0, in place of creating the cohorts of fish directly.
+    past: list[list[Cohort]] = field(default_factory=list)
+    # These rivers start unfished, because their fisheries would leave them no equilibrium.
+    unfished: tuple[int, ...] = ()
+    # A real stock with no equilibrium and no given size starts with this many fish per river.
+    arbitrary_fish: int = 0
+
+    def with_brood_strengths(self, strengths: np.ndarray) -> Self:
+        """Multiply the wild young of the years up to year 0 by factors, by brood and river."""
+        broods = [*self.past, self.cohorts]
+        for back, factors in zip(range(-1, -len(broods) - 1, -1), strengths[::-1], strict=False):
+            broods[back] = [
+                one if one.more["hatchery"] else replace(one, count=one.count * factors[one.site])
+                for one in broods[back]
+            ]
+        return replace(self, past=broods[:-1], cohorts=broods[-1])
+
+
+# ── The conditions under which the founders have lived ────────────────────────────────────────────
+
+
+def precedes_the_start(scenario: Scenario, change: Change) -> bool:
+    """Return whether a planned change began before the start of the run, and still applies then."""
+    start = scenario.calendar(0)
+    is_earlier = 0 < change.from_year < start or (change.kind == "step" and not change.from_year)
+    if change.is_random or not is_earlier:
+        return False
+    return change.kind == "trend" or change.covers(start)
+
+
+def founding_changes(scenario: Scenario) -> list[Change]:
+    """List the changes that began before the start, each as it stands in year 0 of the run."""
+    changes = [one for one in scenario.environment if precedes_the_start(scenario, one)]
+    return [
+        counted_from(one, scenario.first_year)
+        if one.kind == "trend"
+        else one.model_copy(update={"from_year": 0, "values": _recent_means(scenario, one)})
+        for one in changes
+        if one.values is None or _recent_means(scenario, one)
+    ]
+
+
+def _recent_means(scenario: Scenario, change: Change) -> dict[str, tuple[float, ...]] | None:
+    """Average a series over the generation that ends in `first_year`, as far as it has values."""
+    last, begins = scenario.calendar(0), change.series_begins or change.from_year
+    years = np.arange(max(last - scenario.generation + 1, change.from_year), last + 1)
+    means: dict[str, tuple[float, ...]] = {}
+    for river, series in (change.values or {}).items():
+        positions = (years - begins) % len(series) if change.repeat and series else years - begins
+        positions = positions[(positions >= 0) & (positions < len(series))]
+        if not len(positions):
+            return None
+        means[river] = (float(np.take(series, positions).mean()),)
+    return means or None
+
+
+# ── Straying as probabilities and destinations ────────────────────────────────────────────────────
+
+
+def stray_routes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    """Return each river's probability of straying, and a matrix of the strays' destinations.
+
+    Row i gives the proportion of river i's strays that enter each river.
+    """
+    straying, count = scenario.straying, len(scenario.sites)
+    others = 1 - np.eye(count)
+    probability = np.array([local.straying.rate for local in scenario.river_scenarios])
+    weights = others
+    if straying.matrix is not None:
+        weights = np.array(straying.matrix) * others
+        probability = np.minimum(weights.sum(axis=1), 1.0)
+    elif straying.distance_sensitivity is not None:
+        weights = others / (
+            2
+            + straying.distance_sensitivity
+            * _distances(scenario.at_start.habitat_positions() or ())
+        )
+        probability = weights.sum(axis=1) / (count - 1)
+    elif straying.decay_km is not None:
+        distance = _distances(tuple(river.position or 0.0 for river in scenario.rivers))
+        np.fill_diagonal(distance, np.inf)
+        # Distances are taken relative to the nearest neighbour's, so that a remote river's weights
+        # do not all underflow.
+        weights = np.exp((distance.min(axis=1, keepdims=True) - distance) / straying.decay_km)
+    if count == 1:
+        return probability, np.ones((1, 1))
+    weights = np.where(weights.any(axis=1, keepdims=True), weights, others)
+    return probability, weights / weights.sum(axis=1, keepdims=True)
+
+
+def _distances(places: tuple[float, ...]) -> np.ndarray:
+    return np.abs(np.subtract.outer(places, places))
+
+
+# ── The rates by river and year ───────────────────────────────────────────────────────────────────
 
 Rates = dict[str, np.ndarray]  # by dotted key; the first axis is the river
 BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, MOST_EGGS), "real": (-np.inf, np.inf)}
@@ -400,3 +519,100 @@ def _with_deviation(table: np.ndarray, kind: RateKind, deviation: np.ndarray) ->
         return table + deviation
     scaled = table * np.exp(np.clip(deviation, -500, 500))
     return np.minimum(scaled, MOST_EGGS) if kind == "positive" else scaled / (scaled + (1 - table))
+
+
+# ── Checks that the changes and responses can be applied to the rates ─────────────────────────────
+
+_MOST_VALUES = 200_000_000
+
+
+def check_environment(scenario: Scenario) -> None:
+    """Refuse a change or a response that is malformed, or that takes a rate out of its range."""
+    scenario = scenario.without_past
+    if not (scenario.plan.environment or scenario.responses):
+        return
+    base = unmodified_rates(scenario)
+    for index, response in enumerate(scenario.responses):
+        _check_target(scenario, response, base, f"responses.{index}")
+    for index, change in enumerate(scenario.plan.environment):
+        where = f"environment.{index}"
+        key = _check_target(scenario, change, base | base_shifts(scenario), where)
+        check_by_river(scenario.environment, index, len(scenario.sites_of(change)))
+        low, high = BOUNDS[scenario.rate_kinds[key]]
+        if change.value is not None and not low <= change.value <= high:
+            raise KeyProblem(f"{where}.value", f"{key} must lie between {low:g} and {high:g}")
+        if change.values is not None:
+            _check_start(scenario, scenario.environment[index], where)
+            _check_series(scenario, change, f"{where}.values")
+    schedule = make_schedule(scenario)
+    for key, table in schedule.yearly.items():
+        low, high = BOUNDS[scenario.RATES[key]]
+        table[0] = schedule.base[key]
+        if len(outside := np.argwhere((table < low - 1e-12) | (table > high + 1e-12))):
+            year, site = outside[0][:2]
+            responding = [n for n, one in enumerate(scenario.responses) if target_of(one)[0] == key]
+            raise KeyProblem(
+                f"responses.{responding[0]}" if responding else "environment",
+                f"takes {key} to {table[tuple(outside[0])]:g} in year {scenario.calendar(year)} "
+                f"(river '{scenario.sites[site]}'), outside {low:g} to {high:g}",
+            )
+
+
+def _check_target(scenario: Scenario, change: Change | Response, base: Rates, where: str) -> str:
+    """Check that a change or a response names a rate that can vary, and return that rate's key."""
+    (key, picks), known = target_of(change), [name for name in base if name != "scale"]
+    if key not in known:
+        problem = f"'{key}' is not the key of a rate that can vary. {suggest_valid(key, known)}"
+        raise KeyProblem(f"{where}.parameter", problem)
+    try:
+        cells_of(scenario, change, base[key].shape[1:])
+    except IndexError:
+        problem = f"{key} has no stage at position {'.'.join(picks)}. Choose rivers with `rivers`"
+        raise KeyProblem(f"{where}.parameter", problem) from None
+    if base[key].size * scenario.years > _MOST_VALUES:
+        raise KeyProblem(where, "there are too many years and rivers to store its yearly values")
+    return key
+
+
+def _check_series(scenario: Scenario, change: Change, where: str) -> None:
+    """Check that a series covers all the rivers and years that it applies to."""
+    values = change.values or {}
+    wanted = [scenario.sites[site] for site in scenario.sites_of(change)]
+    if len(values) != 1:
+        for name in values:
+            if name.casefold() not in map(str.casefold, scenario.sites):
+                raise KeyProblem(
+                    where,
+                    f"unknown river '{name}'. To use just one of {', '.join(values)}, name it with "
+                    f"value_column. {suggest_valid(name, scenario.sites)}",
+                )
+    if len(values) != 1 or next(iter(values)).casefold() in map(str.casefold, scenario.sites):
+        for name in wanted:
+            if name.casefold() not in map(str.casefold, values):
+                raise KeyProblem(where, f"no series for river '{name}'. Add one, or set `rivers`")
+    last = min(change.until_year or scenario.years, scenario.years)
+    needed = last - max(change.from_year, 1) + 1
+    needed = 0 if change.from_year > scenario.years else 1 if change.repeat else max(needed, 1)
+    for name, series in values.items():
+        if len(series) < needed:
+            span = f", {scenario.calendar(last - needed + 1)} to {scenario.calendar(last)}"
+            raise KeyProblem(
+                where,
+                f"the series '{name}' has {len(series)} years, but the run needs {needed}"
+                f"{'' if scenario.first_year is None else span}",
+            )
+
+
+def _check_start(scenario: Scenario, change: Change, where: str) -> None:
+    """Check that a series begins early enough, and that it has calendar years if it has a lag."""
+    if change.lag and (scenario.first_year is None or change.starts_in is None):
+        problem = "needs calendar years: `first_year`, and a `file` with years or `starts_in`"
+        raise KeyProblem(f"{where}.lag", problem)
+    first = max(change.from_year, scenario.calendar(1))
+    is_late = (change.series_begins or 0) > first and not change.repeat
+    if scenario.first_year is not None and is_late:
+        raise KeyProblem(
+            f"{where}.from_year",
+            f"the series begins in {change.starts_in}, but is needed from "
+            f"{first - (change.lag or 0)}",
+        )

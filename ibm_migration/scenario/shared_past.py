@@ -1,4 +1,4 @@
-"""This module lets a scenario take over a baseline's stock partway through a run.
+"""Scenarios that take over a baseline's stock partway through a run.
 
 Such a scenario has a `[past]` table, which gives the baseline's keys where they differ from its
 own. The run follows the baseline up to `past.until_year`, so both have the same fish until then.
@@ -10,16 +10,16 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ibm_migration.scenario.dotted_keys import RESET, split_key
-from ibm_migration.scenario.field_types import KeyProblem
-from ibm_migration.scenario.key_declarations import (
+from ibm_migration.scenario.keys import (
+    RESET,
     Bookkeeping,
+    KeyProblem,
     OptionMayChange,
     Varies,
     settings_class,
+    split_key,
 )
-from ibm_migration.scenario.schedule import unmodified_rates
-from ibm_migration.scenario.schedule_checks import check_environment
+from ibm_migration.scenario.schedule import check_environment, unmodified_rates
 from ibm_migration.scenario.shared_settings import Past, Scenario
 
 _MAY_CHANGE = (Varies, OptionMayChange, Bookkeeping)

@@ -1,6 +1,7 @@
-"""This module declares the keys and the checks that the scenarios of all models share."""
+"""`Scenario`, with the keys and the checks that all models share."""
 
 import hashlib
+import importlib
 import json
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -11,34 +12,111 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
-from ibm_migration.scenario.dotted_keys import DottedOverrides, is_within, with_changes
 from ibm_migration.scenario.drivers import Driver, Response
-from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.event_plan import Plan, dated_before
-from ibm_migration.scenario.events import Disturbance, Harvest, InRivers, Introduction
-from ibm_migration.scenario.field_types import (
-    Count,
-    Flag,
-    KeyProblem,
-    Number,
-    Positive,
-    PositiveCount,
-    Settings,
+from ibm_migration.scenario.environment import (
+    Change,
+    Disturbance,
+    Harvest,
+    Hindcast,
+    InRivers,
+    Introduction,
+    Plan,
+    dated_before,
 )
-from ibm_migration.scenario.hindcast import Hindcast
-from ibm_migration.scenario.key_declarations import (
+from ibm_migration.scenario.keys import (
     Bookkeeping,
     BySex,
+    Count,
+    DottedOverrides,
+    Flag,
+    KeyProblem,
+    NonNegative,
+    Number,
     OptionMayChange,
+    Positive,
+    PositiveCount,
+    Probability,
     RateKind,
+    Settings,
     Shares,
     Varies,
+    first_problem,
+    is_within,
     keys_of,
+    rescale_in_table,
+    with_changes,
 )
-from ibm_migration.scenario.proportions import rescale_in_table
-from ibm_migration.scenario.rivers import MOST_RIVERS, River, Straying
-from ibm_migration.scenario.validation_errors import first_problem
 from ibm_migration.support.errors import suggest_valid
+
+# ── Rivers, and the straying between them ─────────────────────────────────────────────────────────
+
+MOST_RIVERS = 2000
+
+
+class River(Settings):
+    name: Annotated[str, Field(min_length=1)]
+    """The river's name, which appears in the outputs and by which other keys refer to it."""
+    size: Positive = 1.0
+    """The river's amount of habitat, as a factor on `scale`."""
+    position: Number | None = None
+    """The river's position along the coast, in km, which `straying.decay_km` uses."""
+    set: DottedOverrides = Field(default_factory=dict)
+    """The rates and starting traits that have their own values in this river, by dotted key."""
+
+
+class Straying(Settings):
+    rate: Annotated[Probability, Varies("probability")] = 0.0
+    """The probability that a returning fish enters a river other than its own (m)."""
+    half_saturation: Positive | None = None
+    """The density of returning fish at which the stray rate is halved (C). By default, straying
+    does not depend on density.
+    """
+    distance_sensitivity: NonNegative | None = None
+    """In the adaptation model, the parameter ε of a stray rate 1 / (2 + ε · Δθ), as an alternative
+    to `rate`. Δθ is the difference between the rivers' optimal traits.
+    """
+    decay_km: Positive | None = None
+    """If this is given, strays choose a river in proportion to exp(−distance / decay_km)."""
+    matrix: tuple[tuple[Number, ...], ...] | None = None
+    """A matrix of straying, as an alternative to `rate`. Row i gives the shares of river i's fish
+    that spawn in each river, and sums to 1.
+    """
+
+    def check(self, names: tuple[str, ...], rivers: tuple[River, ...]) -> None:
+        """Check that straying is described in only one way, and that this suits the rivers."""
+        ways = [
+            key
+            for key in ("distance_sensitivity", "decay_km", "matrix")
+            if getattr(self, key) is not None
+        ]
+        if len(ways) > 1:
+            raise KeyProblem(f"straying.{ways[1]}", f"cannot be combined with straying.{ways[0]}")
+        if len(names) == 1 and (ways or self.rate > 0):
+            raise KeyProblem("straying", "needs at least two [[rivers]]")
+        if self.decay_km is not None:
+            for index, name in enumerate(names):
+                if not rivers or rivers[index].position is None:
+                    raise KeyProblem("straying.decay_km", f"river '{name}' has no position")
+        if self.matrix is not None:
+            _check_matrix(self.matrix, names)
+
+
+def _check_matrix(matrix: tuple[tuple[float, ...], ...], names: tuple[str, ...]) -> None:
+    if len(matrix) != len(names):
+        raise KeyProblem("straying.matrix", f"has {len(matrix)} rows for {len(names)} rivers")
+    for number, (name, row) in enumerate(zip(names, matrix, strict=True), start=1):
+        if len(row) != len(names):
+            problem = f"has {len(row)} entries for {len(names)} rivers"
+        elif min(row) < 0:
+            problem = f"contains the negative share {min(row):g}"
+        elif abs(sum(row) - 1) > 1e-6:
+            problem = f"sums to {sum(row):.7g}, not 1. Fish that stay home go on the diagonal"
+        else:
+            continue
+        raise KeyProblem("straying.matrix", f"row {number} (river '{name}') {problem}")
+
+
+# ── The scenario ──────────────────────────────────────────────────────────────────────────────────
 
 FORMAT = 2
 BASELINE = "baseline"
@@ -102,7 +180,7 @@ class Past(Settings):
 class Scenario(Settings):
     """Everything that defines a simulation. Make one with `load`."""
 
-    # These are derived from the marks on the keys; see `key_declarations`.
+    # These are derived from the marks on the keys; see `keys.py`.
     RATES: ClassVar[dict[str, RateKind]]  # the keys that may differ by river and by year
     BY_SEX: ClassVar[tuple[str, ...]]  # the rates that have a value for each sex
     BY_RIVER: ClassVar[tuple[str, ...]]  # the rates that are a list by river
@@ -535,7 +613,7 @@ class Scenario(Settings):
         """Run those of a model's own checks that need all the rivers together."""
 
     def check_meaning(self, keys: list[str], without: Callable[[list[str]], Any]) -> None:
-        """Refuse to run valid settings that cannot mean what they say; see `override_checks`."""
+        """Refuse to run valid settings that cannot mean what they say; see `load_checked`."""
 
     def life_cycle(self) -> dict[str, Any]:
         """Return, by name, the derived features of the life cycle that a run cannot change."""
@@ -666,3 +744,18 @@ class Scenario(Settings):
                 raise KeyProblem(
                     f"introductions.{index}.when", f"cannot be '{release.when}' in this model"
                 )
+
+
+# ── The code that a layer has for a scenario's model ──────────────────────────────────────────────
+
+
+def module_of(scenario: Scenario, path: str) -> Any:
+    """Return the module at `path` within the package, with the scenario's model for `{model}`.
+
+    If the model's code in that layer is one module and not a package, return that module. The other
+    models' code is not imported. `tests/project/model_interfaces.py` has mypy check each such
+    module against its layer's protocol.
+    """
+    name = f"ibm_migration.{path.format(model=scenario.model)}"
+    whole = importlib.import_module(name.rpartition(".")[0])
+    return importlib.import_module(name) if hasattr(whole, "__path__") else whole

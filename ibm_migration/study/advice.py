@@ -11,7 +11,7 @@ import pandas as pd
 from ibm_migration.analysis.management_outcomes import RISKS, is_a_risk, lower_is_better
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.shared_settings import BASELINE
-from ibm_migration.support.number_formats import number
+from ibm_migration.support.display import number
 
 NO_DIFFERENCE = "No clear difference from the baseline."
 _LEAST_REPORTED = 0.05  # Smaller proportions of the replicates are not mentioned.

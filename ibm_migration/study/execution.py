@@ -1,24 +1,165 @@
-"""The execution of a study: running its replicates in batches, and storing each as it ends."""
+"""The execution of a study: resuming it, running its replicates, and writing its results.
 
+Start with `execute`.
+"""
+
+import logging
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from ibm_migration.study import cluster, resumption, workers
-from ibm_migration.study.design import Design
+from ibm_migration.engines.replicates import draw_seed
+from ibm_migration.scenario import Scenario, load
+from ibm_migration.scenario.loader import SCENARIO_FILES
+from ibm_migration.study import workers
 from ibm_migration.study.parameter_points import Point
-from ibm_migration.study.result_files import Row
-from ibm_migration.study.store import Store
+from ibm_migration.study.replicate import Method
+from ibm_migration.study.store import Row, Store
 from ibm_migration.study.study_tables import Study
 from ibm_migration.study.worker_batches import Batch, Runs, failed_row, run_batch
 from ibm_migration.support import files, output_folders
+from ibm_migration.support.display import ReportWriter, progress_bar
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.progress import progress_bar
 from ibm_migration.support.provenance import results_digest
+
+# ── The description of a study that a command hands to `execute` ──────────────────────────────────
+
+
+@dataclass(frozen=True)
+class Design:
+    """A study to be run: its base scenario, its parameter points and its method of simulation."""
+
+    command: str
+    base: Scenario
+    points: list[Point]
+    method: Method
+    # These are the files that the command writes besides a summary and a report.
+    tables: tuple[str, ...]
+    # If true, the result has every stored run, and not only those asked for.
+    shows_all: bool = False
+    # A study in rounds has a function that chooses each later round's point from the runs so far.
+    rounds: int = 1
+    next_point: Callable[[Store], Point] | None = None
+    # These are other inputs that affect the result, such as a calibration's record, as valid JSON.
+    inputs: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def question(self) -> dict[str, Any]:
+        """The command and its other inputs, which must match for a stored study to be resumed."""
+        return {"command": self.command} | self.inputs
+
+    @property
+    def outputs(self) -> output_folders.Patterns:
+        """The names of the files of results: the tables, the summary and the report."""
+        return *self.tables, "summary.json", *output_folders.REPORT_FILES
+
+    @property
+    def writes(self) -> output_folders.Patterns:
+        """The names of the outputs, and of the files that define the study."""
+        return tuple(dict.fromkeys(["study.json", *SCENARIO_FILES, *self.outputs]))
+
+
+# ── Resuming, extending or replacing the study that a folder already holds ────────────────────────
+# The same design resumes a stored study. A different one is refused, and so is any study of another
+# version, unless `overwrite` is given. Then the new study is made in a folder of its own, and
+# replaces the old one when it has ended.
+
+_log = logging.getLogger(__name__)
+
+
+def working_folder(folder: Path, design: Design, rules: dict[str, str]) -> Path:
+    """Return the folder in which to run a study that will overwrite the results in `folder`.
+
+    That is `folder` itself if it has no results, or has this same study unfinished. Otherwise it is
+    a subfolder, so that the old results survive until the new study has ended.
+    """
+    if not output_folders.results_in(folder) or _was_interrupted(folder, design, rules):
+        return folder
+    begun = next(filter(_is_replacement, sorted(folder.glob("replacement*"))), None)
+    if begun and not _was_interrupted(begun, design, rules):
+        output_folders.check_folder(begun, True, design.writes)
+        output_folders.clear_results(begun)
+    return begun or output_folders.unused_path(folder, "replacement")
+
+
+def _is_replacement(folder: Path) -> bool:
+    """Return whether an earlier `overwrite` made this folder. A user's may have the same name."""
+    try:
+        return Store.open(folder).is_replacement
+    except InputError:
+        return False
+
+
+def replace_old_results(folder: Path, store: Store) -> Store:
+    """Move a new study into `folder` in place of the old results, if any new run succeeded."""
+    if not any(map(store.finished, store.points)):
+        _log.warning(f"{folder}: no new run worked, so its old results stay.")
+        return store
+    output_folders.replace_results(store.folder, folder)
+    moved = Store.open(folder)
+    moved.shows_scenario, moved.is_replacement = store.shows_scenario, False
+    moved.write_definition(is_unfinished=True)
+    return moved
+
+
+def resume_or_create(
+    folder: Path, design: Design, rules: dict[str, str], is_replacement: bool
+) -> Store:
+    """Open and extend the folder's study, or create one. Refuse a folder with a different study."""
+    if (folder / "study.json").exists():
+        store = Store.open(folder)
+        if obstacle := _obstacle_to_resuming(store, design, rules):
+            raise output_folders.overwrite_error(folder, obstacle)
+    else:
+        store = Store(folder, _seeded(design.base, draw_seed()), [], rules)
+    store.extend(_seeded(design.base, store.base.seed), design.points)
+    store.shows_scenario = "scenario.toml" not in design.tables
+    store.question, store.is_replacement = design.question, is_replacement
+    store.write_definition(is_unfinished=True)
+    return store
+
+
+def _obstacle_to_resuming(store: Store, design: Design, rules: dict[str, str]) -> str | None:
+    """Describe the stored study if the design cannot resume it, or else return None."""
+    if store.other_maker:
+        return f"a study made with {store.other_maker}, which can be opened but not continued"
+    base = _seeded(design.base, store.base.seed)
+    if changed := store.differences(base, design.points, rules, design.question):
+        more = f"; and {len(changed) - 3:,} more" if len(changed) > 3 else ""
+        return f"a study of a different scenario or question ({'; '.join(changed[:3])}{more})"
+    return None
+
+
+def _seeded(base: Scenario, seed: int | None) -> Scenario:
+    """Return the scenario with this seed, unless it has a seed of its own."""
+    return load(base, {"seed": seed}) if base.seed is None else base
+
+
+def _was_interrupted(folder: Path, design: Design, rules: dict[str, str]) -> bool:
+    """Return whether the folder contains this same study, unfinished.
+
+    If so, it is resumed even under `overwrite`, since the old results are already gone.
+    """
+    base, points = design.base, design.points
+    try:
+        store = Store.open(folder)
+        same = not _obstacle_to_resuming(store, design, rules)
+        held = store.points[:1] if design.rounds > 1 else store.points
+        same &= {point.id for point in held} == {point.id for point in points}
+        same &= store.base.replicates == base.replicates and store.is_unfinished
+        done = sum(len(store.finished(point)) for point in store.points) if same else 0
+    except InputError:
+        return False
+    if done:
+        _log.warning(f"{folder}: continuing from the {done:,} runs of this unfinished study.")
+    return same
+
+
+# ── Running the batches, and storing each as it ends ──────────────────────────────────────────────
 
 # Batches aim to take this long, which bounds the work that an interruption loses. A batch always
 # has at least one replicate, and takes this long for each of its points.
@@ -56,14 +197,10 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
     output_folders.check_folder(folder, execution.overwrite or is_stored, design.writes)
     asked_for = {point.id for point in design.points}
     with ExitStack() as stack:
-        client = execution.scheduler and stack.enter_context(cluster.connect(execution.scheduler))
+        client = execution.scheduler and stack.enter_context(workers.connect(execution.scheduler))
         stack.enter_context(output_folders.locked(folder))
-        work_folder = (
-            resumption.working_folder(folder, design, rules) if execution.overwrite else folder
-        )
-        store = resumption.resume_or_create(
-            work_folder, design, rules, is_replacement=work_folder != folder
-        )
+        work_folder = working_folder(folder, design, rules) if execution.overwrite else folder
+        store = resume_or_create(work_folder, design, rules, is_replacement=work_folder != folder)
         errors: list[str] = []
         total = design.rounds * len(asked_for) * design.base.replicates
         with progress_bar(execution.progress, total, "run") as bar:
@@ -80,7 +217,7 @@ def execute(design: Design, execution: Execution) -> Iterator[Study]:
         store.drop_replaced()
         store.write_definition(is_unfinished=True)
         if work_folder != folder:
-            store = resumption.replace_old_results(folder, store)
+            store = replace_old_results(folder, store)
         study = Study(store, scratch, None if design.shows_all else asked_for)
         study.errors += [error for error in errors[:1] if error not in study.errors]
         yield study
@@ -195,7 +332,34 @@ class _Plan:
 def _dispatch(plan: _Plan, jobs: int, client: Any) -> workers.Outcomes[Batch]:
     """Run the batches on a Dask cluster, in local worker processes, or in this process."""
     if client:
-        return cluster.run_on_cluster(run_batch, plan, client)
+        return workers.run_on_cluster(run_batch, plan, client)
     if jobs > 1:
         return workers.run_in_worker_processes(run_batch, plan, jobs)
     return workers.run_in_this_process(run_batch, plan)
+
+
+# ── Writing the tables and the report ─────────────────────────────────────────────────────────────
+
+
+class StudyResult(Protocol):
+    """This is what a study's result must provide so that its tables and report can be written."""
+
+    folder: Path
+    report_writer: ReportWriter | None
+
+    def write_tables(self, folder: Path) -> None: ...
+
+
+def write_study_outputs(found: StudyResult, design: Design, report: bool) -> None:
+    """Write a study's tables into its folder, and its report if `report` is true.
+
+    Any earlier report is removed with the earlier tables, because it would describe other runs.
+    """
+    with output_folders.staged_addition(found.folder, replacing=design.outputs) as staging:
+        found.write_tables(staging)
+    if report and found.report_writer:
+        with (
+            output_folders.staged_addition(found.folder) as staging,
+            files.explaining_report_errors(found.folder),
+        ):
+            found.report_writer(found, staging)

@@ -1,51 +1,92 @@
-"""The result of `compare`: each option's outcomes and paired differences from the baseline."""
+"""The comparison of management options: their scenarios, outcomes and paired differences.
+
+`Comparison` is the result of `compare`. Its sentences are made in `advice.py`.
+"""
 
 import itertools
+import warnings
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.intervals import (
+from ibm_migration.analysis.findings import TRY_A_LARGER_SCALE, joint_means, verdict_count_sentence
+from ibm_migration.analysis.history import risk_periods
+from ibm_migration.analysis.limit_comparison import uncovered_notes
+from ibm_migration.analysis.management_outcomes import (
+    BY_PERIOD,
+    MEANINGS,
+    TRAJECTORY_QUANTITIES,
+    abundances_by_river,
+    is_a_risk,
+    lower_is_better,
+    period_risk_name,
+    risks_by_river,
+    trajectory_years,
+)
+from ibm_migration.analysis.start_findings import start_findings
+from ibm_migration.analysis.verdicts import (
     NO_INTERVAL,
     independent_interval,
     paired_share_interval,
     share_interval,
-)
-from ibm_migration.analysis.management_outcomes import (
-    BY_PERIOD,
-    MEANINGS,
-    abundances_by_river,
-    is_a_risk,
-    lower_is_better,
-    risks_by_river,
-)
-from ibm_migration.analysis.projection_coverage import uncovered_notes
-from ibm_migration.analysis.start_findings import start_findings
-from ibm_migration.analysis.summary_sentences import (
-    TRY_A_LARGER_SCALE,
-    joint_means,
-    verdict_count_sentence,
 )
 from ibm_migration.analysis.withheld_results import (
     is_too_few,
     no_result_sentence,
     thin_river_sentences,
 )
-from ibm_migration.reference.models import balance_notes
+from ibm_migration.reference.models import balance_notes, check_start
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.input_notes import input_notes
-from ibm_migration.scenario.option_notes import fixed_draws_warning, option_notes
-from ibm_migration.scenario.options import ResolvedOption
+from ibm_migration.scenario.input_notes import input_notes, refuse_misleading
+from ibm_migration.scenario.options import (
+    Changed,
+    ResolvedOption,
+    check_future,
+    fixed_draws_warning,
+    option_notes,
+    resolve_option,
+)
 from ibm_migration.scenario.shared_settings import BASELINE, Option
 from ibm_migration.study.advice import NO_DIFFERENCE, Advice
-from ibm_migration.study.option_trajectories import risks_by_period, trajectories
-from ibm_migration.study.parameter_points import settings_affecting_results
+from ibm_migration.study.parameter_points import check_size, settings_affecting_results
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
-from ibm_migration.support.notebook_display import DisplaysAsReport
-from ibm_migration.support.number_formats import number, table_text
+from ibm_migration.support.display import DisplaysAsReport, number, table_text
+from ibm_migration.support.errors import InputError
+
+# ── The scenarios that are run: the baseline, and one for each option ─────────────────────────────
+
+
+def resolve_options(base: Scenario, changed: Changed) -> dict[str, ResolvedOption]:
+    """Check all options, and return them by name with the baseline first."""
+    if not base.options:
+        raise InputError(
+            "options: there is nothing to compare. Add [[options]], each with a `name` and a `set`"
+        )
+    check_future(base)
+    check_size("options", len(base.options) + 1, base.replicates)
+    refuse_misleading(base)
+    check_start(base)
+    resolved = {}
+    for option in (Option(name=BASELINE, own_start=True), *base.options):
+        try:
+            resolved[option.name] = one = resolve_option(base, option, changed)
+            if one.stock_difference:
+                raise InputError(
+                    f"it changes {one.stock_difference}, which describes what the stock is, so it "
+                    "cannot be applied to the stock of today. To compare two different stocks, "
+                    "give the option own_start = true"
+                )
+            refuse_misleading(one.scenario)
+            check_start(one.scenario.at_start)
+        except InputError as error:
+            raise InputError(f"option '{option.name}': {error.problem}") from None
+    return resolved
+
+
+# ── Each option's outcomes, and its differences from the baseline ─────────────────────────────────
 
 TABLES = ("options.csv", "differences.csv", "outcomes.csv", "risks.csv", "trajectories.csv")
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
@@ -370,3 +411,55 @@ def _interval(values: pd.Series) -> tuple[float, float]:
 
 def _quantiles(values: pd.Series) -> list[float]:
     return values.quantile(list(QUANTILES.values())).tolist()
+
+
+# ── Risks by period, and quantities by year ───────────────────────────────────────────────────────
+
+_RISK_COLUMNS = (
+    "option", "quantity", "from_year", "until_year", "risk", "low", "high", "difference",
+    "difference_low", "difference_high",
+)  # fmt: skip
+_TRAJECTORY_COLUMNS = ("option", "quantity", "year", "mean", "q05", "q95", "projected")
+
+
+def risks_by_period(
+    scenario: Scenario, runs: pd.DataFrame, names: list[str], risks: list[str], unchanged: list[str]
+) -> pd.DataFrame:
+    """Return each risk and its paired difference from the baseline, by option and period.
+
+    The `unchanged` options have the baseline's settings, so their difference is exactly 0.
+    """
+    by_option = {name: runs[runs["option"] == name].set_index("replicate") for name in names}
+    rows = []
+    for name, risk, period in itertools.product(names, risks, risk_periods(scenario)):
+        column = period_risk_name(scenario, risk, period)
+        if column not in runs or (events := by_option[name][column].dropna()).empty:
+            continue
+        gaps = (events - by_option[BASELINE][column]).dropna().to_numpy()
+        difference = (0.0, 0.0, 0.0) if name in unchanged else (np.nan,) * 3
+        if len(gaps) and name not in unchanged:
+            difference = gaps.mean(), *paired_share_interval(gaps)
+        years = scenario.calendar(period[0]), scenario.calendar(period[-1])
+        level = events.mean(), *share_interval(events.sum(), len(events))
+        rows.append([name, risk, *years, *level, *difference])
+    return pd.DataFrame(rows, columns=list(_RISK_COLUMNS))
+
+
+def trajectories(scenario: Scenario, series: dict[str, list[list[float]]]) -> pd.DataFrame:
+    """Return the mean, 5% and 95% quantiles and projection, by option, quantity and year."""
+    years, tables = scenario.calendar(trajectory_years(scenario)), []
+    for name, runs in series.items():
+        values = np.reshape(runs, (len(runs), 2, -1 if runs else 0, len(years)))
+        for row, quantity in enumerate(TRAJECTORY_QUANTITIES[: values.shape[2]]):
+            fish, projected = values[:, 0, row], values[:, 1, row]
+            if not np.isfinite(fish).any():
+                continue
+            with warnings.catch_warnings():  # A year without spawners has no mean age.
+                warnings.simplefilter("ignore", RuntimeWarning)
+                mean = np.nanmean(fish, axis=0)
+                low, high = pd.DataFrame(fish).quantile([0.05, 0.95]).to_numpy()
+            columns = name, quantity, years, mean, low, high, projected.mean(axis=0)
+            tables.append(pd.DataFrame(dict(zip(_TRAJECTORY_COLUMNS, columns, strict=True))))
+    if not tables:
+        return pd.DataFrame(columns=list(_TRAJECTORY_COLUMNS))
+    return pd.concat(tables, ignore_index=True)

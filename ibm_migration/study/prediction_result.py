@@ -7,18 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.analysis.matrix_sentences import matrix_findings, matrix_notes
-from ibm_migration.analysis.projection_coverage import uncovered_notes
+from ibm_migration.analysis.findings import matrix_findings, matrix_notes
+from ibm_migration.analysis.limit_comparison import uncovered_notes
 from ibm_migration.analysis.start_findings import start_findings
-from ibm_migration.engines.tidy_tables import tidy
-from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.matrix_analysis.elasticities import MatrixAnalysis, analyse_life_cycle
+from ibm_migration.engines.replicates import tidy
+from ibm_migration.reference.infinite_stock import Series
+from ibm_migration.reference.matrix_analysis import MatrixAnalysis, analyse_life_cycle
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.dotted_keys import flatten
 from ibm_migration.scenario.input_notes import input_notes
+from ibm_migration.scenario.keys import flatten
 from ibm_migration.support import files
-from ibm_migration.support.progress import showing_slow_work
+from ibm_migration.support.display import showing_slow_work
 
 MATRIX_TABLES = ("elasticities", "stable_age_distribution", "reproductive_values")
 

@@ -5,8 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.output_columns import Place
+from ibm_migration.analysis.history import Findings, History, Place
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.loader import scenario_for_replicate
 from ibm_migration.support.errors import InputError, suggest_valid
@@ -93,8 +92,8 @@ class Method:
 
     def analyse_replicate(self, scenario: Scenario, history: History) -> Findings:
         """Analyse one replicate in as much detail as `analysis` asks for."""
+        from ibm_migration.analysis.findings import analyse_replicate
         from ibm_migration.analysis.management_outcomes import measure_outcomes
-        from ibm_migration.study.replicate_findings import analyse_replicate
 
         if self.analysis == "full":
             return analyse_replicate(scenario, history)

@@ -1,5 +1,6 @@
 """The result of `run`, with its tables, its summary and the files that it writes."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -8,14 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from anyascii import anyascii
 
-from ibm_migration.analysis.history import Findings, History
+from ibm_migration.analysis.findings import StockChanges, summarise_in_words, worth_showing
+from ibm_migration.analysis.history import Findings, History, summary_years
+from ibm_migration.analysis.limit_comparison import withhold_uncovered_verdicts
 from ibm_migration.analysis.models import analysis_of
-from ibm_migration.analysis.projection_coverage import withhold_uncovered_verdicts
 from ibm_migration.analysis.start_findings import start_findings
-from ibm_migration.analysis.stock_changes import StockChanges
-from ibm_migration.analysis.summary_periods import summary_years
-from ibm_migration.analysis.summary_sentences import summarise_in_words, worth_showing
 from ibm_migration.analysis.verdicts import COLUMNS, Row, is_a_count, pool_measures
 from ibm_migration.analysis.withheld_results import (
     is_too_few,
@@ -23,18 +23,18 @@ from ibm_migration.analysis.withheld_results import (
     thin_river_sentences,
     withheld_risk_sentences,
 )
-from ibm_migration.engines.tidy_tables import from_rows, tidy
+from ibm_migration.engines.replicates import from_rows, tidy
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.draws_file import write_scenario
 from ibm_migration.scenario.input_notes import input_notes
-from ibm_migration.study.genetics_files import genetics_files, msprime_pedigree
+from ibm_migration.scenario.loader import write_scenario
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
+from ibm_migration.support.display import DisplaysAsReport, table_text
 from ibm_migration.support.errors import describe_error
-from ibm_migration.support.notebook_display import DisplaysAsReport
-from ibm_migration.support.number_formats import table_text
 from ibm_migration.support.provenance import versions
+
+# ── The result ────────────────────────────────────────────────────────────────────────────────────
 
 _MOST_EXPLAINED = 6
 
@@ -283,3 +283,73 @@ class Result(DisplaysAsReport):
         if "individuals" in self.tables:
             for name, text in genetics_files(self.tables["individuals"]).items():
                 files.write_text(folder / name, text)
+
+
+# ── Sampled fish's markers for Genepop and as VCF, and a pedigree for msprime ─────────────────────
+
+
+def _labels(rivers: list[str]) -> dict[str, str]:
+    """Return a unique label for each river, made of ASCII letters, digits and hyphens."""
+    labels = [re.sub("[^A-Za-z0-9]+", "-", anyascii(name)).strip("-") for name in rivers]
+    if len(set(map(str.casefold, labels))) < len(labels) or {"", "0"} & set(labels):
+        labels = [f"{label or 'river'}-{number}" for number, label in enumerate(labels, start=1)]
+    return dict(zip(rivers, labels, strict=True))
+
+
+def _markers(individuals: pd.DataFrame) -> pd.DataFrame:
+    """Return the number of copies of the second allele at each marker, with a named row per fish.
+
+    Each name has exactly one underscore, at which PLINK splits it into the river and the fish.
+    """
+    labels = _labels(individuals["site"].unique().tolist())
+    fish = individuals[["replicate", "year", "site"]].itertuples()
+    names = [
+        f"{labels[row.site]}_r{row.replicate}-y{row.year}-{number}"
+        for number, row in enumerate(fish, start=1)
+    ]
+    return individuals.filter(regex=r"^marker_\d+$").set_axis(names)
+
+
+def genetics_files(individuals: pd.DataFrame) -> dict[str, str]:
+    """Return the text of the Genepop and VCF files by file name, or nothing without markers.
+
+    The number that ends a fish's name is its row in `individuals`, counted from 1.
+    """
+    markers = _markers(individuals)
+    if markers.empty:
+        return {}
+    genepop, last = ["Markers simulated by ibm-migration", *markers.columns], None
+    groups = individuals[["replicate", "year", "site"]].itertuples(index=False)
+    for group, name, copies in zip(groups, markers.index, markers.to_numpy(), strict=True):
+        if group != last:
+            genepop.append("Pop")
+        genepop.append(f"{name} , " + " ".join(("0101", "0102", "0202")[n] for n in copies))
+        last = group
+    # The loci are unlinked. PLINK takes chromosome 0 to mean that they have no place on a map.
+    vcf = [
+        "##fileformat=VCFv4.2",
+        "##contig=<ID=0>",
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
+        "\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *markers.index]),
+    ]
+    for position, (locus, copies) in enumerate(markers.items(), start=1):
+        genotypes = "\t".join(("0/0", "0/1", "1/1")[n] for n in copies)
+        vcf.append(f"0\t{position}\t{locus}\tA\tC\t.\tPASS\t.\tGT\t{genotypes}")
+    return {"markers.gen": "\n".join(genepop) + "\n", "markers.vcf": "\n".join(vcf) + "\n"}
+
+
+def msprime_pedigree(pedigree: pd.DataFrame, generation: int) -> str:
+    """Return the first replicate's pedigree in the format that `msprime.parse_pedigree` reads.
+
+    A fish's time is in generations before the latest birth. The samples are the fish of the last
+    generation that have no offspring in the pedigree, since msprime cannot sample a parent.
+    """
+    fish = pedigree[pedigree["replicate"] == pedigree["replicate"].iloc[0]]
+    time = (fish["birth_year"].max() - fish["birth_year"]) / generation
+    is_a_parent = fish["id"].isin(fish["mother"].dropna()) | fish["id"].isin(
+        fish["father"].dropna()
+    )
+    is_sample = ~is_a_parent & ((time < 1) | (fish["spawnings"] == 0))
+    table = fish[["id", "mother", "father"]].assign(time=time, is_sample=is_sample.astype(int))
+    rows = table.to_csv(sep=" ", na_rep=".", index=False, header=False, lineterminator="\n")
+    return f"# id parent0 parent1 time is_sample\n{rows}"

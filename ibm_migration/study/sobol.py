@@ -16,16 +16,19 @@ import pandas as pd
 from scipy import stats
 
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.ineffective_keys import varied_without_effect
-from ibm_migration.scenario.input_notes import input_notes
+from ibm_migration.scenario.input_notes import input_notes, varied_without_effect
 from ibm_migration.scenario.options import Changed
-from ibm_migration.study.key_ranges import Ranges
-from ibm_migration.study.parameter_points import Point, check_size, point_for, same_start_point
+from ibm_migration.study.parameter_points import (
+    Point,
+    Ranges,
+    check_size,
+    point_for,
+    same_start_point,
+)
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
+from ibm_migration.support.display import DisplaysAsReport, table_text
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.notebook_display import DisplaysAsReport
-from ibm_migration.support.number_formats import table_text
 
 CHANCE = "(chance)"
 _RESAMPLES = 500

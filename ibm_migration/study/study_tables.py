@@ -1,4 +1,4 @@
-"""The `Study` class, which reads the stored runs of a study as tables."""
+"""`Study`, which reads the stored runs of a study as tables."""
 
 import json
 import math
@@ -11,26 +11,29 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.analysis.infinite_stock_limits import has_environmental_noise
-from ibm_migration.analysis.models import analysis_of
-from ibm_migration.analysis.summary_sentences import (
+from ibm_migration.analysis.findings import (
     replicates_needed_sentences,
     verdict_count_sentence,
     worth_showing,
 )
+from ibm_migration.analysis.history import has_environmental_noise
+from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.verdicts import COLUMNS, Measure, is_a_count, pool_measures
 from ibm_migration.analysis.withheld_results import withheld_risk_sentences
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.ineffective_keys import no_effect_warnings, varied_without_effect
-from ibm_migration.scenario.input_notes import input_notes
+from ibm_migration.scenario.input_notes import (
+    input_notes,
+    no_effect_warnings,
+    varied_without_effect,
+)
 from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import SAME_START
-from ibm_migration.study.result_files import Row, measure_from_row
-from ibm_migration.study.store import Store
-from ibm_migration.study.sweep_sentences import range_sentences
+from ibm_migration.study.store import Row, Store, measure_from_row
 from ibm_migration.support import files
+from ibm_migration.support.display import DisplaysAsReport, interval, number
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.notebook_display import DisplaysAsReport
+
+# ── The tables ────────────────────────────────────────────────────────────────────────────────────
 
 _MOST_ERRORS = 20
 
@@ -280,3 +283,39 @@ def open_study(folder: files.Folder) -> Study:
         InputError: The folder holds no study, a damaged one, or one of a newer format.
     """
     return Study(Store.open(Path(folder)))
+
+
+# ── How the main results of a sweep vary over its points ──────────────────────────────────────────
+
+# These quantities are reported if the sweep measured them. Only the first count is.
+_COUNTS = ("spawners", "mean_fish")
+_OTHERS = ("catch", "phi", "quasi_extinction_risk", "extinction_risk")
+
+
+def main_quantities(points: pd.DataFrame) -> list[str]:
+    """Return the size of the stock, followed by the other main results that vary between points."""
+    by_quantity = points.groupby("quantity")["observed"].nunique()
+    counts = [name for name in _COUNTS if name in by_quantity]
+    return counts[:1] + [name for name in _OTHERS if by_quantity.get(name, 0) > 1]
+
+
+def range_sentences(points: pd.DataFrame, keys: list[str]) -> list[str]:
+    """Return a sentence on the lowest and the highest point of each main result."""
+
+    def at(row: Any) -> str:
+        where = " and ".join(f"{key} = {number(row[key])}" for key in keys)
+        ends = interval(row["low"], row["high"], digits=3)
+        return (
+            f"{number(row['observed'], 3)}{f' ({ends})' if pd.notna(row['low']) else ''} at {where}"
+        )
+
+    sentences = []
+    for name in main_quantities(points):
+        rows = points[points["quantity"] == name].dropna(subset="observed")
+        rows = rows.sort_values("observed", kind="stable")
+        lowest, highest = rows.iloc[[0, -1]].to_dict("records")
+        levels = f"from {at(lowest)} to {at(highest)}" if len(rows) > 1 else at(lowest)
+        sentences.append(f"{lowest['meaning']}: {levels}.")
+    if not sentences:
+        return []
+    return [*sentences, "Brackets are 95% confidence intervals of the mean over replicates."]

@@ -4,9 +4,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.infinite_stock_limits import project_together
-from ibm_migration.analysis.output_columns import table_at
+from ibm_migration.analysis.history import Findings, History, project_together, table_at
 from ibm_migration.scenario import Scenario
 from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import (
@@ -16,7 +14,7 @@ from ibm_migration.study.replicate import (
     simulate,
     simulate_branches,
 )
-from ibm_migration.study.result_files import Row, measure_to_row
+from ibm_migration.study.store import Row, measure_to_row
 from ibm_migration.support.errors import InputError, describe_error
 from ibm_migration.support.provenance import results_digest
 

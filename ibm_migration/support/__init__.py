@@ -1,6 +1,4 @@
-"""This package holds utilities that every layer may use, and no biology.
+"""Utilities that every layer may use, with no biology in them.
 
-They cover error messages, safe writing of results, number formats, worker processes and version
-records. Start with `errors.py`, then read `files.py` and `output_folders.py` to see how results are
-stored.
+Start with `errors.py`. `files.py` and `output_folders.py` show how results are stored.
 """

@@ -1,4 +1,4 @@
-"""This module defines the errors that are shown to users, and helpers for their messages."""
+"""The errors that are shown to users, and helpers for their messages."""
 
 import difflib
 from collections.abc import Iterable, Iterator

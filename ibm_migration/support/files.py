@@ -1,4 +1,4 @@
-"""Writing text, JSON and CSV files so that none is ever left half written."""
+"""Safe reading and writing: no input is overwritten, and no output is left half written."""
 
 import csv
 import json
@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -13,6 +14,48 @@ from ibm_migration.support.errors import StorageError, describe_error
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+# ── The files that a command has read ─────────────────────────────────────────────────────────────
+
+_inputs: ContextVar[dict[Path, bytes | None] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Track the input files that are read inside the block.
+
+    It can also decorate the function of a command.
+    """
+    token = _inputs.set({})
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: Path) -> None:
+    """Record that the current command uses this file as an input."""
+    if (read := _inputs.get()) is not None:
+        read.setdefault(path, None)
+
+
+def contents_of(path: Path) -> bytes:
+    """Return the bytes of an input file. Within one command, the file is read only once."""
+    read = _inputs.get()
+    if read is None:
+        return path.read_bytes()
+    if (contents := read.get(path)) is None:
+        contents = read[path] = path.read_bytes()
+    return contents
+
+
+def is_input(path: Path) -> bool:
+    """Return whether the current command uses this file as an input, under any path."""
+    return path.exists() and any(one.exists() and path.samefile(one) for one in _inputs.get() or ())
+
+
+# ── Writing text, JSON and CSV files ──────────────────────────────────────────────────────────────
 
 FORMAT = 1  # the version of the format of summary.json
 Folder = str | os.PathLike[str]

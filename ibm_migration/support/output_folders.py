@@ -1,24 +1,94 @@
-"""Checking and locking output folders, and replacing their results without losing a file.
+"""Output folders: checking and locking them, and replacing their results without losing a file."""
 
-A file is removed only if the program wrote it, it is unchanged, and it is not an input. Throughout,
-`writes` gives the glob patterns of the files that the current command writes.
-"""
-
+import hashlib
 import itertools
+import json
 import logging
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from ibm_migration.support import manifest
+from ibm_migration.support import files
 from ibm_migration.support.errors import InputError, StorageError
-from ibm_migration.support.files import check_not_in_use, explaining_write_errors
-from ibm_migration.support.input_files import is_input
-from ibm_migration.support.manifest import Manifest, digest_of, matching_files
+from ibm_migration.support.files import check_not_in_use, explaining_write_errors, is_input
+
+# ── The manifest of the files that the program wrote ──────────────────────────────────────────────
+# The record (the manifest) keeps a digest of each file's contents, which shows whether the file has
+# been edited since.
+
+NAME = ".written.json"
+# A study has too many run files to list, so they are recognised by the pattern of their names.
+_RUN_FILE_PATTERN = f"results/{'[0-9a-f]' * 16}-*-*.parquet"
+
+
+def digest_of(path: Path) -> str:
+    """Return the first 16 hexadecimal digits of the SHA-256 hash of a file's contents."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def matching_files(folder: Path, patterns: Iterable[str]) -> list[str]:
+    """Return the paths that match any of the glob patterns, relative to the folder."""
+    found = (path for pattern in patterns for path in sorted(folder.glob(pattern)))
+    return [path.relative_to(folder).as_posix() for path in found]
+
+
+class Manifest:
+    """The list of the files that the program wrote in one folder, with their digests."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        listed = _read_json_object(folder / NAME).get("files") or {}
+        inside = (name for name in listed if (folder / name).is_relative_to(folder))
+        # This maps each file's name to its valid digests. A file has two while it is being
+        # replaced.
+        self.digests: dict[str, list[str]] = {
+            name: listed[name] for name in inside if ".." not in name
+        }
+        self._runs = (
+            set(matching_files(folder, [_RUN_FILE_PATTERN]))
+            if "study.json" in self.digests
+            else set()
+        )
+
+    def names(self) -> list[str]:
+        """Return the names of the existing files that the program wrote, edited or not."""
+        return [name for name in self.digests if (self.folder / name).is_file()] + sorted(
+            self._runs
+        )
+
+    def is_intact(self, name: str) -> bool:
+        """Return whether the program wrote this file and it is unchanged.
+
+        A study's run files have no digests, and always count as unchanged.
+        """
+        path, digests = self.folder / name, self.digests.get(name)
+        return name in self._runs or bool(digests and path.is_file() and digest_of(path) in digests)
+
+    def save(self) -> None:
+        listed = {name: one for name, one in sorted(self.digests.items()) if not is_run_file(name)}
+        files.write_text(self.folder / NAME, files.to_json({"format": 1, "files": listed}))
+
+
+def is_run_file(name: str) -> bool:
+    """Return whether the name is that of a file of a study's stored runs."""
+    return Path(name).match(_RUN_FILE_PATTERN)
+
+
+def _read_json_object(path: Path) -> dict:
+    """Return the JSON object in a file, or an empty dict if there is no readable one."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+# ── Checking, locking and replacing ───────────────────────────────────────────────────────────────
+# A file is removed only if the program wrote it, it is unchanged, and it is not an input.
+# Throughout, `writes` gives the glob patterns of the files that the current command writes.
 
 Patterns = Sequence[str]  # glob patterns for the names of a command's output files
 REPORT_FILES = ("report.html", "figures/fig-*.png")
@@ -34,7 +104,7 @@ def check_folder(folder: Path, overwrite: bool, writes: Patterns) -> None:
     """Refuse, before any work is done, a folder that cannot or must not be written to."""
     _check_permission(folder, overwrite, writes)
     for name in results_in(folder):
-        if not manifest.is_run_file(name):
+        if not is_run_file(name):
             check_not_in_use(folder / name)
 
 
@@ -65,7 +135,7 @@ def _check_permission(folder: Path, overwrite: bool, writes: Patterns) -> None:
         elif name in written.digests:
             reason = "was changed since it was written"
         else:
-            reason = f"was not written by ibm-migration, as far as {manifest.NAME} shows"
+            reason = f"was not written by ibm-migration, as far as {NAME} shows"
         raise InputError(
             f"{folder / name}: {reason}, so it is not replaced, with --overwrite or without. "
             "Rename it, or choose another folder"
@@ -93,6 +163,8 @@ def results_in(folder: Path) -> list[str]:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Create and lock the folder, or raise an `InputError` if another command has locked it."""
+    from filelock import FileLock, Timeout
+
     lock_file = _lock_file(folder)
     lock = FileLock(lock_file)
     with explaining_write_errors(folder):
@@ -202,7 +274,7 @@ def replace_results(source: Path, folder: Path) -> None:
     names = sorted(Manifest(source).names(), key=lambda name: name == _STUDY)
     move_in(source, names, folder, EVERYTHING)
     with suppress(OSError):
-        (source / manifest.NAME).unlink()
+        (source / NAME).unlink()
         (source / "results").rmdir()
     with suppress(OSError):
         source.rmdir()

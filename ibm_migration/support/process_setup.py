@@ -1,4 +1,4 @@
-"""This module configures the processes that the program owns: the command line and its workers."""
+"""The settings of the processes that the program owns: the command line and its workers."""
 
 import atexit
 import gc

@@ -1,4 +1,4 @@
-"""The versions of the software that produced a result."""
+"""The software versions and the source code that produced a result."""
 
 import hashlib
 from functools import cache

@@ -1,4 +1,4 @@
-"""The version of the package, and the number of its results."""
+"""The version number of the package."""
 
 __version__ = "2.0.0"
 # Raise this whenever a scenario and seed give other results, so that a stored study never mixes old

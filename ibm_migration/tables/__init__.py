@@ -1,4 +1,4 @@
-"""This package reads users' CSV and xlsx files in the forms in which people really save them.
+"""The reading of users' CSV and xlsx files, in the forms in which people really save them.
 
 Every use of a file follows the same four rules:
 

@@ -1,4 +1,4 @@
-"""This module records how each row and column of a file was used, or why it was left out."""
+"""The account of how each row and column of a file was used, or why it was left out."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

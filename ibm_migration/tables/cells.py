@@ -1,4 +1,4 @@
-"""This module reads a CSV or xlsx file into rows of cells that keep their positions in the file."""
+"""A CSV or xlsx file as rows of cells that keep their positions in the file."""
 
 import csv
 import datetime

@@ -1,4 +1,4 @@
-"""This module decides which columns of a table give the rivers and which give the values.
+"""The choice of the columns that give a table's rivers and its values.
 
 A long table has a column of river names and one column of values. A wide table has one column of
 values for each river. If several columns could fill a role, the user is asked to choose.

@@ -1,4 +1,4 @@
-"""This module reads a logger's or an agency's file of readings, and computes daily means."""
+"""Daily means from a logger's or an agency's file of readings."""
 
 import datetime
 import re

@@ -1,4 +1,4 @@
-"""This module finds the header and the columns of dates in a file of readings."""
+"""The header and the columns of dates in a file of readings."""
 
 import re
 from pathlib import Path

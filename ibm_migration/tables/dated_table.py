@@ -1,4 +1,4 @@
-"""This module stores a file of dated rows as columns of text, which suits millions of rows."""
+"""A file of dated rows, stored as columns of text to suit millions of rows."""
 
 import re
 from dataclasses import dataclass, field

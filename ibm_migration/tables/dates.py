@@ -1,4 +1,4 @@
-"""This module parses dates and times as loggers, agencies and spreadsheets write them.
+"""Dates and times as loggers, agencies and spreadsheets write them.
 
 A serial date is a spreadsheet's count of days since 30 December 1899. An ordinal is Python's count
 of days, in which 1 January of the year 1 is day 1.

@@ -1,10 +1,10 @@
-"""This module reads a file's bytes, detects their encoding, and decodes them to text."""
+"""The detection of a file's encoding, and the decoding of its bytes to text."""
 
 import codecs
 from pathlib import Path
 
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.input_files import contents_of, note_input
+from ibm_migration.support.files import contents_of, note_input
 
 MOST_BYTES = 300_000_000
 CODE_PAGE_NOTE = "The file was read as Windows-1252. If a name looks wrong, save it as UTF-8."

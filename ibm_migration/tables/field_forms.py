@@ -1,4 +1,4 @@
-"""This module reduces field data to a table with one row per year and site.
+"""The reduction of field data to a table with one row per year and site.
 
 Rows are added up only where it is known why there are several: they are the days of one season, or
 the sexes or ages of one run of fish.

@@ -1,4 +1,4 @@
-"""This module turns a table with one row per fish into yearly means, shares and sample sizes."""
+"""Yearly means, shares and sample sizes from a table with one row per fish."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""This module recognises what a column's heading, or a row's label, refers to."""
+"""What a column's heading, or a row's label, refers to."""
 
 import re
 

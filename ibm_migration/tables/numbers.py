@@ -1,4 +1,4 @@
-"""This module parses numbers with either decimal mark, with or without thousands separators."""
+"""Numbers with either decimal mark, with or without thousands separators."""
 
 import math
 import re

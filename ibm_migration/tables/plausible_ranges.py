@@ -1,4 +1,4 @@
-"""This module separates real measurements from missing-value codes and errors."""
+"""The separation of real measurements from missing-value codes and errors."""
 
 import math
 import re

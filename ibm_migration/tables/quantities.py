@@ -1,4 +1,4 @@
-"""This module recognises the physical quantity that a heading names, such as temperature."""
+"""The physical quantities that a heading may name, such as temperature."""
 
 import re
 from collections.abc import Mapping

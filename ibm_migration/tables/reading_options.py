@@ -1,4 +1,4 @@
-"""This module defines the options with which a user says how to read a file."""
+"""The options with which a user says how to read a file."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

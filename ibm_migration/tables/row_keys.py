@@ -1,4 +1,4 @@
-"""This module groups a table's rows by their keys, and finds what distinguishes duplicates.
+"""The grouping of a table's rows by their keys, and what distinguishes duplicates.
 
 A row's key is the combination of values that should identify it, such as its year and river.
 """

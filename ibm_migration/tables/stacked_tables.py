@@ -1,4 +1,4 @@
-"""This module joins several tables of readings that one file stacks, each under its own header."""
+"""Several tables of readings that one file stacks, each under its own header."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""This module finds the table in a sheet: its header, its column of years, and its rows of data."""
+"""The table in a sheet: its header, its column of years, and its rows of data."""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""This module reads a file's cells as columns of text, fast enough for millions of rows."""
+"""A file's cells as columns of text, read fast enough for millions of rows."""
 
 import io
 from contextlib import suppress

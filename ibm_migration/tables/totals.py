@@ -1,4 +1,4 @@
-"""This module recognises a series that is a total of other rivers, by its name or its values."""
+"""Series that are totals of other rivers, as their names or their values show."""
 
 import numpy as np
 

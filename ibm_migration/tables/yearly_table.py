@@ -1,4 +1,4 @@
-"""This module reads a wide, long or monthly file as one yearly series for each river."""
+"""One yearly series for each river, from a wide, long or monthly file."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""This module parses years and months as people write them."""
+"""Years and months as people write them."""
 
 import re
 from collections.abc import Sequence

@@ -7,8 +7,8 @@ import pytest
 from helpers import ONE_AGE, run
 
 import ibm_migration as ibm
+from ibm_migration.analysis.findings import StockChange
 from ibm_migration.analysis.limit_comparison import FollowedQuantity
-from ibm_migration.analysis.stock_changes import StockChange
 from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.input_notes import input_notes
 

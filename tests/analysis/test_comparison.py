@@ -3,8 +3,14 @@ import pytest
 from pytest import approx
 from scipy import signal, stats
 
-from ibm_migration.analysis.intervals import series_interval, share_interval
-from ibm_migration.analysis.verdicts import Expected, Measure, pool_measures, verdict
+from ibm_migration.analysis.verdicts import (
+    Expected,
+    Measure,
+    pool_measures,
+    series_interval,
+    share_interval,
+    verdict,
+)
 from ibm_migration.commands.verification import check_preset
 
 
@@ -41,14 +47,14 @@ def test_pooled_intervals_match_scipy():
 
 @pytest.mark.slow
 def test_verify_passes_a_preset_and_fails_a_wrong_reference(monkeypatch):
-    from ibm_migration.analysis import infinite_stock_limits
-    from ibm_migration.reference.adaptation.equations import Equations
+    from ibm_migration.analysis import history
+    from ibm_migration.reference.adaptation import Equations
 
     monkeypatch.setattr("ibm_migration.commands.verification._DEFAULT_EFFORT", (2, 5))
     assert check_preset("eight-rivers", seed=1, jobs=1).passed
     crowding = Equations.crowding
     monkeypatch.setattr(Equations, "crowding", lambda self, fish: crowding(self, 1.2 * fish))
-    infinite_stock_limits._limit.cache_clear()
+    history._limit.cache_clear()
     assert not check_preset("eight-rivers", seed=1, jobs=1).passed
 
 

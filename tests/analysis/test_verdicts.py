@@ -7,10 +7,9 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import ibm_migration as ibm
-from ibm_migration.commands.random_scenarios import random_scenario
-from ibm_migration.commands.verification import check_random
-from ibm_migration.reference.trait_types import TraitTypes
-from ibm_migration.scenario.traits import ProbabilityTrait
+from ibm_migration.commands.verification import check_random, random_scenario
+from ibm_migration.reference.infinite_stock import TraitTypes
+from ibm_migration.scenario.life_history import ProbabilityTrait
 
 TWO_RIVERS = {"rivers": [{"name": "a"}, {"name": "b", "size": 2}], "straying.rate": 0.1}
 

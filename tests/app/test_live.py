@@ -5,10 +5,10 @@ import pytest
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.analysis.infinite_stock_limits import projection_for
-from ibm_migration.app import frames
+from ibm_migration.analysis.history import projection_for
+from ibm_migration.app import page
 from ibm_migration.app.session import Session, SliderValues
-from ibm_migration.scenario.live_changes import can_change_live
+from ibm_migration.scenario.options import can_change_live
 from ibm_migration.study.replicate import history_of
 
 
@@ -36,7 +36,7 @@ def test_every_live_slider_acts_and_is_replayed(preset):
     assert session.projected[0] != session.engine.scenario_  # the fish did not wait for it
     session.project()
     assert session.projected[0] == session.engine.scenario_
-    frame = frames.frame(session.engine, session.projected[0], history_of(session.engine), {})
+    frame = page.frame_of(session.engine, session.projected[0], history_of(session.engine), {})
     assert len(frame["charts"]) == 2
 
 
@@ -71,7 +71,7 @@ def test_a_slider_leaves_faint_lines_of_the_same_stock_without_the_change(preset
     pd.testing.assert_frame_equal(unchanged.timeseries(), untouched.engine.timeseries())
     assert not unchanged.timeseries().equals(session.engine.timeseries())
     engine = session.engine
-    frame = frames.frame(engine, engine.scenario_, history_of(engine), {}, session.unchanged)
+    frame = page.frame_of(engine, engine.scenario_, history_of(engine), {}, session.unchanged)
     faint = [
         line for chart in frame["charts"] for line in chart["lines"] if line["look"] == "faint"
     ]

@@ -9,7 +9,7 @@ from helpers import CASES, census, run
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.analysis.output_columns import table_at
+from ibm_migration.analysis.history import table_at
 from ibm_migration.calibration.observation_errors import with_estimated_errors
 from ibm_migration.calibration.predictive_checks import OUTSIDE, check
 from ibm_migration.calibration.record_reader import read_record

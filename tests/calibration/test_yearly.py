@@ -18,11 +18,11 @@ from simulated_records import (
 )
 
 import ibm_migration as ibm
-from ibm_migration.analysis.output_columns import Place
+from ibm_migration.analysis.history import Place
 from ibm_migration.calibration import forecast
 from ibm_migration.calibration.record import ObservedSeries
 from ibm_migration.calibration.yearly.deviations import Deviations
-from ibm_migration.scenario.hindcast import Hindcast
+from ibm_migration.scenario.environment import Hindcast
 from ibm_migration.scenario.schedule import make_schedule
 from ibm_migration.study import worker_batches
 

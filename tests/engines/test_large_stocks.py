@@ -7,7 +7,7 @@ from every_key import OWN, acting_keys, other_values, places
 
 import ibm_migration as ibm
 from ibm_migration.engines.arrays import Arrays
-from ibm_migration.machinery.rule_decorator import rule
+from ibm_migration.machinery.rules import rule
 
 
 def lived(scenario, events=()):

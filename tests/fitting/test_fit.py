@@ -13,8 +13,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import iqr
 
 import ibm_migration as ibm
-from ibm_migration.fitting.curve_estimation import estimate
-from ibm_migration.fitting.stock_recruit_curves import recruits, reference_points
+from ibm_migration.fitting.curves import estimate, recruits, reference_points
 from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.schedule import make_schedule
 

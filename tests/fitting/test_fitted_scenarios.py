@@ -10,8 +10,8 @@ from pytest import approx
 import ibm_migration as ibm
 from ibm_migration.analysis.extinction_risk import FEWEST_AT_THRESHOLD
 from ibm_migration.reference.salmonid import project
+from ibm_migration.scenario.loader import load_checked
 from ibm_migration.scenario.options import resolve_option
-from ibm_migration.scenario.override_checks import load_checked
 from ibm_migration.scenario.shared_settings import Option
 from ibm_migration.study.replicate import Method, simulate
 

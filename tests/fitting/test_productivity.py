@@ -11,7 +11,7 @@ from helpers import CASES, ONE_AGE
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.fitting.productivity import Broods, Posterior, conditional_fit
+from ibm_migration.fitting.curves import Broods, Posterior, conditional_fit
 from ibm_migration.scenario.schedule import make_schedule
 
 

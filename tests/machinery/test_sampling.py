@@ -5,8 +5,8 @@ import pytest
 from numba import njit
 from scipy import stats
 
-from ibm_migration.biology.inheritance import reflect
 from ibm_migration.biology.salmonid.state import Fish
+from ibm_migration.biology.shared_rules import reflect
 from ibm_migration.engines.agents import _to_objects
 from ibm_migration.machinery import sampling
 from ibm_migration.machinery.mate_samplers import choose_fathers, choose_mates

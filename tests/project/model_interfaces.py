@@ -13,12 +13,13 @@ from ibm_migration.scenario.salmonid import SalmonidScenario
 
 
 def migration() -> None:
-    from ibm_migration.analysis.migration import theory_comparison
-    from ibm_migration.app.migration import panel
-    from ibm_migration.biology.migration import rules, state
-    from ibm_migration.engines.migration import layout
-    from ibm_migration.reference.migration import interface
-    from ibm_migration.report.migration import figures
+    from ibm_migration.analysis import migration as theory_comparison
+    from ibm_migration.app import migration as panel
+    from ibm_migration.biology import migration as rules
+    from ibm_migration.biology import migration as state
+    from ibm_migration.engines import migration as layout
+    from ibm_migration.reference.migration import prediction as interface
+    from ibm_migration.report import migration as figures
 
     Model[MigrationScenario, state.Fish, state.Clutch, state.World](rules, layout)
     _reference: Reference[MigrationScenario] = interface
@@ -28,12 +29,13 @@ def migration() -> None:
 
 
 def lifespan() -> None:
-    from ibm_migration.analysis.lifespan import theory_comparison
-    from ibm_migration.app.lifespan import panel
-    from ibm_migration.biology.lifespan import rules, state
-    from ibm_migration.engines.lifespan import layout
-    from ibm_migration.reference.lifespan import interface
-    from ibm_migration.report.lifespan import figures
+    from ibm_migration.analysis import lifespan as theory_comparison
+    from ibm_migration.app import lifespan as panel
+    from ibm_migration.biology import lifespan as rules
+    from ibm_migration.biology import lifespan as state
+    from ibm_migration.engines import lifespan as layout
+    from ibm_migration.reference import lifespan as interface
+    from ibm_migration.report import lifespan as figures
 
     Model[LifespanScenario, state.Fish, Clutch, state.World](rules, layout)
     _reference: Reference[LifespanScenario] = interface
@@ -43,12 +45,13 @@ def lifespan() -> None:
 
 
 def adaptation() -> None:
-    from ibm_migration.analysis.adaptation import theory_comparison
-    from ibm_migration.app.adaptation import panel
-    from ibm_migration.biology.adaptation import rules, state
-    from ibm_migration.engines.adaptation import layout
-    from ibm_migration.reference.adaptation import interface
-    from ibm_migration.report.adaptation import figures
+    from ibm_migration.analysis import adaptation as theory_comparison
+    from ibm_migration.app import adaptation as panel
+    from ibm_migration.biology import adaptation as rules
+    from ibm_migration.biology import adaptation as state
+    from ibm_migration.engines import adaptation as layout
+    from ibm_migration.reference import adaptation as interface
+    from ibm_migration.report import adaptation as figures
 
     Model[AdaptationScenario, state.Fish, state.Clutch, state.World](rules, layout)
     _reference: Reference[AdaptationScenario] = interface
@@ -59,10 +62,10 @@ def adaptation() -> None:
 
 def salmonid() -> None:
     from ibm_migration.analysis.salmonid import theory_comparison
-    from ibm_migration.app.salmonid import panel
+    from ibm_migration.app import salmonid as panel
     from ibm_migration.biology.salmonid import rules, state
     from ibm_migration.engines.salmonid import layout
-    from ibm_migration.reference.salmonid import interface
+    from ibm_migration.reference.salmonid import prediction as interface
     from ibm_migration.report.salmonid import figures
 
     Model[SalmonidScenario, state.Fish, state.Clutch, state.World](rules, layout)

@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 import ibm_migration as ibm
 from ibm_migration.engines.models import model_of
 from ibm_migration.engines.rulebook import replaceable_rules
-from ibm_migration.scenario.key_declarations import keys_of
+from ibm_migration.scenario.keys import keys_of
 from ibm_migration.scenario.loader import MODELS
 
 PAGES = [

@@ -50,7 +50,8 @@ def imported_by(module, looked_up=True):
             names = (alias.name.partition(".") for alias in node.names)
             yield from ((rest, None) for first, _, rest in names if first == "ibm_migration")
         elif looked_up and getattr(getattr(node, "func", None), "id", None) == "module_of":
-            yield from ((node.args[1].value.format(model=name), None) for name in MODELS)
+            for path in (node.args[1].value.format(model=name) for name in MODELS):
+                yield path if path in TREES else path.rpartition(".")[0], None
 
 
 def model_in(module):
@@ -117,11 +118,9 @@ def test_shared_code_does_not_ask_which_model_it_has():
     assert asking <= {
         "scenario.loader",  # lists the models
         "fitting.scenario_draft",  # writes a salmonid's scenario
-        "commands.random_scenarios",  # draws scenarios of each model
-        # These classify any model's series in the terms of the life-span theory.
-        "analysis.attractors.detector",
-        "analysis.attractors.stretches",
-        "analysis.invasions",
+        "commands.verification",  # draws scenarios of each model
+        # This classifies any model's series in the terms of the life-span theory.
+        "analysis.attractors",
     }
 
 
@@ -139,26 +138,26 @@ def test_mypy_finds_a_models_missing_and_mistyped_parts(tmp_path):
     if (ROOT / ".mypy_cache").exists():
         shutil.copytree(ROOT / ".mypy_cache", tmp_path / ".mypy_cache")
     faults = {
-        "engines/lifespan/layout.py": ("def trait_range", "def other_range", '"Layout[Lifespan'),
-        "biology/migration/rules.py": ("fish.phi_resident", "fish.phi_residnt", "no attribute"),
-        "biology/adaptation/rules.py": (
+        "engines/lifespan.py": ("def trait_range", "def other_range", '"Layout[Lifespan'),
+        "biology/migration.py": ("fish.phi_resident", "fish.phi_residnt", "no attribute"),
+        "biology/adaptation.py": (
             "each_fish(count_fish",
             "each_river(count_fish",
             "each_river",
         ),
-        "analysis/adaptation/theory_comparison.py": (
+        "analysis/adaptation.py": (
             "def headline(rows: dict",
             "def headline(rows: Counter",
             '"Analysis[Adaptation',
         ),
-        "report/migration/figures.py": (
+        "report/migration.py": (
             "def report_figures(scenario: MigrationScenario",
             "def report_figures(scenario: int",
             '"Figures[Migration',
         ),
-        "reference/lifespan/interface.py": (
-            ", warnings\n",
-            "\n",
+        "reference/lifespan.py": (
+            "def warnings(",
+            "def other_warnings(",
             '"Reference[Lifespan',
         ),
     }

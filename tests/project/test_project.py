@@ -64,14 +64,14 @@ def test_an_edited_rule_never_meets_stale_compiled_code(tmp_path):
         "import ibm_migration as i; m = i.ArrayEngine('strikes-back'); "
         "print(m.timeseries().fish[0])"
     )
-    rules = tmp_path / "ibm_migration/biology/lifespan/rules.py"
+    rules = tmp_path / "ibm_migration/biology/lifespan.py"
     before = int(subprocess.check_output([sys.executable, "-c", probe], cwd=tmp_path))
     rules.write_text(
         rules.read_text("utf-8").replace("tally.fish += 1", "tally.fish += 2"), "utf-8"
     )
     assert int(subprocess.check_output([sys.executable, "-Bc", probe], cwd=tmp_path)) == 2 * before
     compiled = set(tmp_path.rglob("*.nbi"))
-    with (tmp_path / "ibm_migration/biology/migration/rules.py").open("a") as another_model:
+    with (tmp_path / "ibm_migration/biology/migration.py").open("a") as another_model:
         another_model.write("EDITED = True\n")
     subprocess.run([sys.executable, "-Bc", probe], cwd=tmp_path, check=True)
     assert set(tmp_path.rglob("*.nbi")) == compiled

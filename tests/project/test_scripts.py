@@ -10,7 +10,7 @@ from helpers import ROOT, case
 
 import ibm_migration as ibm
 from ibm_migration.reference import adaptation
-from ibm_migration.reference.migration import stochastic_ess
+from ibm_migration.reference.migration import prediction
 from ibm_migration.study.parameter_points import parse_values
 
 SMALL = {"years": 60, "jobs": 1, "report": False, "progress": False}
@@ -76,7 +76,7 @@ SCRIPTS = sorted(set(PATHS) - {"kuskokwim.py", "keogh.py", "genetic_rescue.py"})
 )
 def test_script(script, monkeypatch, tmp_path, capsys):
     sweep, run, bifurcation, studies = ibm.sweep, ibm.run, adaptation.bifurcation, []
-    monkeypatch.setattr(stochastic_ess, "_YEARS", 840)
+    monkeypatch.setattr(prediction, "_YEARS", 840)
     monkeypatch.setattr(
         adaptation,
         "bifurcation",

@@ -9,7 +9,7 @@ from helpers import ONE_AGE, case, census, run
 
 import ibm_migration as ibm
 from ibm_migration.reference import migration
-from ibm_migration.scenario.dotted_keys import get_key
+from ibm_migration.scenario.keys import get_key
 
 TROUT = {
     "model": "salmonid",

@@ -15,9 +15,7 @@ from ibm_migration.engines import base_engine
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.reference.models import reference_of, starting_state
 from ibm_migration.reference.salmonid import initial_state, projection
-from ibm_migration.scenario.dotted_keys import SEXES
-from ibm_migration.scenario.field_types import Probability
-from ibm_migration.scenario.key_declarations import BySex, Neutral, NotProjected, Varies
+from ibm_migration.scenario.keys import SEXES, BySex, Neutral, NotProjected, Probability, Varies
 from ibm_migration.scenario.loader import MODELS
 from ibm_migration.scenario.schedule import make_schedule
 

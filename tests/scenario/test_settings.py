@@ -8,8 +8,8 @@ from helpers import CASES, run
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.report import fonts, style
-from ibm_migration.scenario.ineffective_keys import no_effect_warnings
+from ibm_migration.report import style
+from ibm_migration.scenario.input_notes import no_effect_warnings
 from ibm_migration.scenario.schedule import make_schedule
 
 SETTINGS = CASES / "settings"
@@ -178,12 +178,12 @@ def test_a_huge_first_replicate():
 
 
 def test_letters_that_the_usual_font_lacks(tmp_path, monkeypatch):
-    bundled = fonts.font_manager.findfont("STIXGeneral")
-    monkeypatch.setattr(fonts, "_installed", lambda: [bundled])
-    fonts._family_with.cache_clear()
+    bundled = style.font_manager.findfont("STIXGeneral")
+    monkeypatch.setattr(style, "_installed", lambda: [bundled])
+    style._family_with.cache_clear()
     figure, axes = style.new_figure()
     title = axes.set_title("Ⓐ")
-    assert not fonts.add_fallback_fonts(figure) and "STIXGeneral" in title.get_fontfamily()
+    assert not style.add_fallback_fonts(figure) and "STIXGeneral" in title.get_fontfamily()
     run("eight-rivers", {"rivers.0.name": "石狩川"}, years=10, out=tmp_path)
     assert "No installed font has the letters" in (tmp_path / "report.html").read_text()
-    fonts._family_with.cache_clear()
+    style._family_with.cache_clear()

@@ -11,7 +11,7 @@ from helpers import free_port, wait_until
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
-from ibm_migration.study import cluster
+from ibm_migration.study import workers
 
 sweep = partial(
     ibm.sweep, "strikes-back", {"lifespan.c": [9, 10]}, seed=5, replicates=30, years=200,
@@ -62,7 +62,7 @@ def once(condition, action):
 def test_the_results_are_the_same_when_a_worker_is_killed(dask, tmp_path):
     out, first, stored_at_kill = tmp_path / "study", dask.worker(), []
     dask.worker()
-    with cluster.connect(dask.address) as client:
+    with workers.connect(dask.address) as client:
         client.wait_for_workers(2, timeout=60)
     killer = once(
         lambda: len(list(out.glob("results/*.parquet"))) >= 3,

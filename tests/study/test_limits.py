@@ -12,7 +12,7 @@ import pytest
 from helpers import CASES, COMMAND, run
 
 import ibm_migration as ibm
-from ibm_migration.scenario.ineffective_keys import no_effect_warnings
+from ibm_migration.scenario.input_notes import no_effect_warnings
 from ibm_migration.study import workers
 
 LOST_YEAR = CASES / "decisions/lost-year.toml"

@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import ibm_migration as ibm
-from ibm_migration.scenario.dotted_keys import get_key
+from ibm_migration.scenario.keys import get_key
 from ibm_migration.scenario.options import resolve_option
 from ibm_migration.scenario.shared_settings import Option
 from ibm_migration.study.replicate import Method, simulate, simulate_branches

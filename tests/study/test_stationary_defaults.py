@@ -5,7 +5,7 @@ import pytest
 from helpers import case, census
 
 import ibm_migration as ibm
-from ibm_migration.commands.random_scenarios import RandomSettings, random_salmonid
+from ibm_migration.commands.verification import RandomSettings, random_salmonid
 from ibm_migration.reference.models import starting_state
 from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.schedule import make_schedule

@@ -15,7 +15,7 @@ from helpers import CASES, run
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
-from ibm_migration.analysis.migration import theory_comparison as migration
+from ibm_migration.analysis import migration
 from ibm_migration.report import run_page
 from ibm_migration.study import worker_batches
 from ibm_migration.support import files, output_folders, provenance

@@ -15,7 +15,7 @@ from helpers import CASES, run
 import ibm_migration as ibm
 from ibm_migration.cli.program import app
 from ibm_migration.study import worker_batches
-from ibm_migration.support import files, manifest
+from ibm_migration.support import files, output_folders
 
 TABLE = CASES / "tables/large-stock.csv"
 QUIET = {"seed": 1, "jobs": 1, "report": False, "progress": False}
@@ -91,7 +91,7 @@ def test_results_that_are_not_in_the_way_go_unless_they_were_edited(tmp_path):
     COMMANDS["compare"](out=tmp_path)
     (tmp_path / "options.csv").write_text("mine")
     COMMANDS["run"](out=tmp_path, overwrite=True)
-    names = {"options.csv", "timeseries.csv", "scenario.toml", "summary.json", manifest.NAME}
+    names = {"options.csv", "timeseries.csv", "scenario.toml", "summary.json", output_folders.NAME}
     assert set(contents(tmp_path)) == names and (tmp_path / "options.csv").read_text() == "mine"
 
 
@@ -144,7 +144,7 @@ def test_an_edited_option_does_not_replace_its_stored_runs(tmp_path):
         compare(LOST_YEAR, edited, out=tmp_path)
     assert contents(tmp_path) == before
     renamed = compare(LOST_YEAR, edited | {"options.0.name": "Another"}, out=tmp_path)
-    assert set(filter(manifest.is_run_file, before)) < set(contents(tmp_path))
+    assert set(filter(output_folders.is_run_file, before)) < set(contents(tmp_path))
     replaced = compare(LOST_YEAR, edited, out=tmp_path, overwrite=True)
     assert renamed.options["spawners"].tolist() == replaced.options["spawners"].tolist()
 
@@ -207,7 +207,7 @@ def test_no_file_is_ever_missing_while_it_is_replaced(tmp_path, monkeypatch, has
     copies = states_when_killed(command, folder, monkeypatch)
     new = contents(folder)
     for copy in copies:
-        for name in set(old) - {manifest.NAME}:
+        for name in set(old) - {output_folders.NAME}:
             assert (copy / name).read_bytes() in (old[name], new[name])
 
 
@@ -334,7 +334,7 @@ def test_what_a_killed_command_left_is_removed(tmp_path, monkeypatch):
         COMMANDS["run"](out=tmp_path)
     assert (tmp_path / ".staging").exists()
     COMMANDS["run"](out=tmp_path, overwrite=True)
-    assert [path.name for path in tmp_path.glob(".*")] == [manifest.NAME]
+    assert [path.name for path in tmp_path.glob(".*")] == [output_folders.NAME]
 
 
 @pytest.mark.parametrize(("name", "table"), [("run", "timeseries.csv"), ("sweep", "sweep.csv")])
@@ -357,7 +357,7 @@ def test_a_table_that_is_open_in_excel_is_named_and_nothing_is_lost(
         patch.setattr(os, "replace", replace_as_on_windows)
         with pytest.raises(ibm.StorageError, match=f"{table}: cannot be replaced.*Excel"):
             COMMANDS[name](out=tmp_path, seed=2, overwrite=True)
-    del before[manifest.NAME]
+    del before[output_folders.NAME]
     assert before.items() <= contents(tmp_path).items()
     if is_opened_late:  # the new work is kept too
         assert list(tmp_path.glob("unfinished/*.csv")) or list(

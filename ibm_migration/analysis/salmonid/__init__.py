@@ -1,5 +1,5 @@
-"""This package compares runs of the salmonid model with theory.
+"""The analysis of the salmonid model's runs.
 
-Start with `analyse_replicate` in `theory_comparison.py`. The other modules measure the effects of
-barriers, genetic drift and released alleles, body length, and background evolution.
+Start with `analyse_replicate` in `theory_comparison.py`, which draws on `traits.py` and
+`genetics.py`.
 """

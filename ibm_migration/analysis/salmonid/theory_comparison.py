@@ -1,51 +1,58 @@
-"""This module compares the salmonid model with its projection and with analytical theory."""
+"""The comparison of the salmonid model with its projection and with analytical theory.
+
+Start with `analyse_replicate`.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.causes import LAST_YEARS, longer_projection, too_few_years
-from ibm_migration.analysis.cycles import oscillation_measures
-from ibm_migration.analysis.history import Findings, History
-from ibm_migration.analysis.invasions import outcome_headline
+from ibm_migration.analysis.attractors import outcome_headline
+from ibm_migration.analysis.history import Findings, History, ran_to_the_end, summary_years
 from ibm_migration.analysis.limit_comparison import (
+    LAST_YEARS,
+    FollowedQuantity,
     LimitComparison,
     NameAndMeaning,
     PerformanceMeasures,
     YearlyStatistic,
     absolute_tolerance,
+    longer_projection,
     relative_tolerance,
     stock_mean,
+    too_few_years,
     total_over_rivers,
     unjudged,
     value_in_river,
     with_analytical_values,
 )
-from ibm_migration.analysis.portfolio_measures import stock_portfolio_measures
-from ibm_migration.analysis.salmonid.barriers import barrier_headline, barrier_measures
-from ibm_migration.analysis.salmonid.followed_quantities import (
-    followed_quantities as followed_quantities,
+from ibm_migration.analysis.salmonid.genetics import (
+    diversity_measures,
+    gene_invasions,
+    load_headline,
+    load_measures,
+    pedigree_findings,
 )
-from ibm_migration.analysis.salmonid.genes import diversity_measures, gene_invasions
-from ibm_migration.analysis.salmonid.genetic_load import load_headline, load_measures
-from ibm_migration.analysis.salmonid.lengths import length_measures
-from ibm_migration.analysis.salmonid.reproductive_success import pedigree_findings
-from ibm_migration.analysis.salmonid.stock_means import (
+from ibm_migration.analysis.salmonid.traits import (
+    length_measures,
     spawner_ages,
     spawner_lengths,
     varying_ages,
     weighted_stock_mean,
 )
-from ibm_migration.analysis.summary_periods import ran_to_the_end, summary_years
-from ibm_migration.analysis.verdicts import Expected, Measure, Row, only_counts
-from ibm_migration.reference.epochs import final_epoch
-from ibm_migration.reference.landscape import Series, share
+from ibm_migration.analysis.variability import oscillation_measures, stock_portfolio_measures
+from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, Row, only_counts
+from ibm_migration.reference.infinite_stock import Series, final_epoch, share
 from ibm_migration.reference.salmonid import prediction
-from ibm_migration.reference.salmonid.ess import two_sex_ess
-from ibm_migration.scenario.dotted_keys import SEXES
+from ibm_migration.reference.salmonid.prediction import has_two_paths, two_sex_ess
+from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.support.number_formats import number
+from ibm_migration.scenario.salmonid.watershed import from_the_sea_up
+from ibm_migration.support.display import number
+
+# ── The comparison ────────────────────────────────────────────────────────────────────────────────
 
 _PHI = {
     "phi": "Share of wild fish that migrate (φ)",
@@ -332,7 +339,7 @@ def _compare_lag(
     generation = prediction.mean_over_years(
         comparison_with_limit.limit.path, "generation", 0, years
     )
-    steady = prediction.lag(scenario, 0, generation) if len(scenario.sites) == 1 else None
+    steady = prediction.river_lag(scenario, 0, generation) if len(scenario.sites) == 1 else None
     if steady is None:
         return [measure]
     return with_analytical_values([measure], [Expected(steady, "steady lag")], "vs_closed_form")
@@ -464,3 +471,128 @@ def _pni(phos: np.ndarray, pnob: np.ndarray) -> np.ndarray:
     """
     last_pnob = pd.DataFrame(pnob).ffill().fillna(1).to_numpy().reshape(pnob.shape)
     return np.where(phos == 0, 1.0, share(last_pnob, last_pnob + phos))
+
+
+# ── How building or removing a barrier affects the migrants above it ──────────────────────────────
+
+_QUANTITY = "migrants_above_barrier"
+
+
+def barrier_measures(
+    scenario: SalmonidScenario, comparison_with_limit: LimitComparison
+) -> list[Measure]:
+    """Return the mean numbers of migrants that spawn above the first barrier that changes.
+
+    Each mean covers up to one generation: the last before the change, the last while it applies,
+    and, if the change is undone, the last of the run. They get no verdict.
+    """
+    steps = (one for one in scenario.plan.environment if _changes_a_barrier(one, scenario.years))
+    if (step := next(steps, None)) is None or not scenario.is_path_taken(0):
+        return []
+    above = set(scenario.sites_of(step))
+    named = ", ".join(step.rivers or ["the river's mouth"])
+    for site in from_the_sea_up(scenario.below):
+        if scenario.below[site] in above:
+            above.add(site)
+
+    def migrants(series: Series) -> np.ndarray:
+        return (series["migrant_females"] + series["migrant_males"])[..., sorted(above)].sum(-1)
+
+    first, last = step.from_year, min(step.until_year or scenario.years, scenario.years)
+    old_rate, new_rate = (
+        comparison_with_limit.history.schedule.at(y)[step.parameter].sum()
+        for y in (first - 1, first)
+    )
+    change = "built" if new_rate < old_rate else "removed"
+    generation, dated = scenario.generation, scenario.calendar
+    stretches = {
+        "before": (
+            0,
+            first - 1,
+            f"before the dam or barrier at {named} is {change} in year {dated(first)}",
+        ),
+        "during": (first, last, f"by year {dated(last)}"),
+    }
+    if last < scenario.years:
+        undone = "is removed" if new_rate < old_rate else "is back"
+        stretches["after"] = (
+            last + 1,
+            scenario.years,
+            f"by year {dated(scenario.years)}, after it {undone} in year {dated(last + 1)}",
+        )
+    measures = []
+    for name, (start, end, words) in stretches.items():
+        years = slice(max(end + 1 - generation, start), end + 1)
+        names = f"{_QUANTITY}_{name}", f"Migrants that spawn upstream, {words}"
+        measures.append(
+            replace(
+                unjudged(
+                    comparison_with_limit.mean(
+                        names, migrants, relative_tolerance("abundance"), years
+                    )
+                ),
+                note="",
+            )
+        )
+    return measures
+
+
+def _changes_a_barrier(change: Change, years: int) -> bool:
+    """Return whether a change is a step in a barrier's passage or survival during the run."""
+    is_passage = change.parameter in ("passage_up", "passage_down", "survival_up")
+    return change.kind == "step" and is_passage and 1 <= change.from_year <= years
+
+
+def barrier_headline(rows: dict[str, Row]) -> str | None:
+    """Return a sentence on the migrants above a barrier before and after it changed, if one did."""
+    told = [
+        f"{row['observed']:,.0f} {row['meaning'].removeprefix('Migrants that spawn upstream, ')}"
+        for name, row in rows.items()
+        if name.startswith(_QUANTITY)
+    ]
+    return (
+        f"The yearly number of migrants that spawn upstream is {'; '.join(told)}." if told else None
+    )
+
+
+# ── The numbers and traits whose change a run reports ─────────────────────────────────────────────
+
+_SMALLEST_LENGTH_CHANGE = 5  # mm
+
+
+def followed_quantities(scenario: SalmonidScenario) -> list[FollowedQuantity]:
+    """Return the quantities that can change in this scenario, the most important first."""
+    found = []
+
+    def add_mean(name: str, label: str, weight: str, smallest: float, unit: str = "") -> None:
+        yearly = weighted_stock_mean(name, weight)
+        found.append(FollowedQuantity(name, label, yearly, smallest, unit))
+
+    if scenario.hatcheries:
+        wild = total_over_rivers("wild_spawners")
+        found.append(FollowedQuantity("wild_spawners", "Number of wild-born spawners", wild))
+    if has_two_paths(scenario):
+        label = "Share of young fish that migrate (φ)"
+        add_mean("phi", label, "choosers", TOLERANCES["share_trait"])
+        found.append(
+            FollowedQuantity(
+                "migrant_spawners",
+                "Number of migrant spawners",
+                lambda series: (series["migrant_females"] + series["migrant_males"]).sum(axis=-1),
+            )
+        )
+    for gene in scenario.genes:
+        label = f"Frequency of the allele '{gene.name}'"
+        add_mean(f"frequency_{gene.name}", label, "fry", TOLERANCES["trajectory"])
+    for sex in SEXES:
+        for name, (whose, weight) in spawner_lengths(scenario, sex).items():
+            add_mean(name, f"Mean length of {whose}", weight, _SMALLEST_LENGTH_CHANGE, "mm")
+        for name, (whose, weight) in varying_ages(scenario, sex).items():
+            add_mean(name, f"Mean age of {whose}", weight, TOLERANCES["age"], "years")
+    if x := scenario.traits.x:
+        label = "Mean of the locally adapted trait x"
+        add_mean("trait_mean", label, "fry", TOLERANCES["trait_mean"] * x.sd)
+    if scenario.markers.loci:
+        add_mean("heterozygosity", "Heterozygosity at neutral markers", "fry", 0.01)
+        found[-1] = replace(found[-1], is_projected=False)  # An infinite stock has no drift.
+    return found

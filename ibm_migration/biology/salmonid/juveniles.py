@@ -1,29 +1,33 @@
-"""This module holds the rules from the egg to the parr's choice of the migrant or resident path.
-
-The path and the age at maturity follow the latent threshold model of Buoro et al. (2012). A fish's
-liability is its breeding value plus a random deviation, and is compared with a threshold.
-"""
+"""The life of a young salmonid, from the egg to its choice of path and its smolting."""
 
 import numpy as np
 from scipy.special import ndtri
 
 from ibm_migration.biology import shared_state as common
-from ibm_migration.biology.salmonid.balancing_costs import survives_its_costs
-from ibm_migration.biology.salmonid.genetic_load import (
+from ibm_migration.biology.salmonid.genetics import (
+    conceive,
+    copies_of,
+    count_by_parents,
+    draw_founder,
+    note_birth,
     set_thinning,
+    survives_its_costs,
     survives_its_load,
     survives_with_factor,
 )
-from ibm_migration.biology.salmonid.genetics import conceive, copies_of, draw_founder
 from ibm_migration.biology.salmonid.length_curves import by_length, measure_smolt, normal_share
-from ibm_migration.biology.salmonid.parentage import count_by_parents, note_birth
 from ibm_migration.biology.salmonid.state import (
+    MALE,
+    MALE_SUCCESS,
+    MATURATION,
+    MATURE_PARR,
     MATURITY,
     MIGRANT,
     MIGRATION,
     PARR,
     PHI,
     RESIDENT,
+    SMOLTING,
     Clutch,
     Fish,
     SizedFish,
@@ -34,17 +38,16 @@ from ibm_migration.biology.salmonid.state import (
     with_length,
     with_parents,
 )
-from ibm_migration.biology.selection import fitness
+from ibm_migration.biology.shared_rules import fitness
 from ibm_migration.machinery.bits import single
-from ibm_migration.machinery.rule_decorator import rule
-from ibm_migration.machinery.sampling import (
-    Random,
-    binomial_from,
-    normal,
-    uniform,
-)
+from ibm_migration.machinery.rules import Chance, rule
+from ibm_migration.machinery.sampling import Random, binomial_from, normal, uniform
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS
-from ibm_migration.scenario.salmonid.life_history import of_each_sex
+from ibm_migration.scenario.salmonid.life_history import leaving_probabilities, of_each_sex
+
+# ── From the egg to the parr's choice of the migrant or resident path ─────────────────────────────
+# The path and the age at maturity follow the latent threshold model of Buoro et al. (2012). A
+# fish's liability is its breeding value plus a random deviation, and is compared with a threshold.
 
 
 def set_thresholds(stock: Stock) -> None:
@@ -311,3 +314,66 @@ def count_chooser(fish: Fish, world: World) -> None:
     world.tally[fish.site].choosers[path, fish.sex] += fish.hatchery == 0
     count_by_parents(with_parents(fish), path, world)
     measure_smolt(with_length(fish), world)
+
+
+# ── Migrants that delay smolting, and kelts that rest at sea ──────────────────────────────────────
+
+
+def set_smolt_and_kelt_rates(stock: Stock) -> None:
+    """Convert the shares by smolt age and by kelts' years of rest into yearly probabilities.
+
+    Each is the probability of smolting, or of returning, for a fish that has waited until then.
+    """
+    reaches = tables(stock).rivers
+    reaches["smolting"] = leaving_probabilities(reaches["smolt_ages"])
+    reaches["kelts_return"] = leaving_probabilities(reaches["repeat_after"])
+
+
+@rule
+def smolt_or_stay(fish: Fish, world: World, rng: Random) -> None:
+    """Let a waiting migrant either smolt or stay another year in the river.
+
+    A male that stays may mature, and spawn this year as a parr.
+    """
+    waited = int(fish.age) - world.setup[0].parr_age
+    if fish.morph != PARR or waited < 0:
+        return
+    reach, tally, sized = world.rivers[fish.site], world.tally[fish.site], with_length(fish)
+    if uniform(rng) < smolting(fish, waited, world):
+        enter_path(fish, True, world, rng)
+        tally.smolts[waited] += 1
+        measure_smolt(sized, world)
+    elif fish.sex == MALE and uniform(rng) < reach.parr_maturation * by_length(
+        sized, MATURATION, waited, world
+    ):
+        success = reach.parr_success * by_length(sized, MALE_SUCCESS, waited, world)
+        fish.status, fish.weight = MATURE_PARR, single(success)
+        tally.mature_parr += 1
+
+
+@rule
+def smolting(fish: Fish, waited: int, world: World) -> Chance:
+    """Return the probability that a migrant smolts now, after waiting this many years.
+
+    If smolting depends on length, the curve gives the probability until the year when all must
+    leave.
+    """
+    chance = float(world.rivers[fish.site].smolting[fish.sex, waited])
+    if world.setup[0].smolts_by_length and chance < 1:
+        return min(by_length(with_length(fish), SMOLTING, waited, world), 1.0)
+    return chance
+
+
+@rule
+def is_kelt(fish: Fish) -> bool:
+    """Return whether the fish is a migrant that spawned last year or has been resting since."""
+    return fish.morph == MIGRANT and (fish.status & common.SPAWNING != 0 or fish.rested > 0)
+
+
+@rule
+def rest_or_return(fish: Fish, world: World, rng: Random) -> None:
+    """Let a kelt either return to spawn this year or rest at sea for another."""
+    if uniform(rng) < world.rivers[fish.site].kelts_return[fish.rested]:
+        fish.status, fish.rested = common.RETURNING, 0
+    else:
+        fish.status, fish.rested = common.AT_SEA, fish.rested + 1

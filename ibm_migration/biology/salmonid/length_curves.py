@@ -1,4 +1,4 @@
-"""This module holds the curves by which a fish's rates depend on its length.
+"""The curves by which a fish's rates depend on its length.
 
 A rule that accepts None for the fish is called with `with_length(fish)`, which is None in a
 scenario without [growth].
@@ -16,9 +16,8 @@ from ibm_migration.biology.salmonid.state import (
     SizedFish,
     World,
 )
-from ibm_migration.machinery.rule_decorator import Chance, rule
-from ibm_migration.scenario.salmonid.growth import CLASS_WIDTH, LENGTH_CLASSES
-from ibm_migration.scenario.salmonid.life_history import MOST_AGES
+from ibm_migration.machinery.rules import Chance, rule
+from ibm_migration.scenario.salmonid.life_history import CLASS_WIDTH, LENGTH_CLASSES, MOST_AGES
 
 _FLAT, _LOGISTIC, _POWER, _POINTS, _GILLNET = range(5)
 CURVE_SHAPES = {"logistic": _LOGISTIC, "power": _POWER, "points": _POINTS, "gillnet": _GILLNET}

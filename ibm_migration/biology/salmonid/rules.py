@@ -1,55 +1,80 @@
-"""This module gives the order of events in the salmonid model's year, and takes its census.
+"""The order of events in the salmonid model's year, its census, and the creation of its founders.
 
-The other modules of this package hold the steps. Fish are stored oldest first. A step's argument
-`older` is the number of fish before hatching, and so the row at which this year's fry begin.
+Start with `live_a_year`. The other modules of this package hold its steps. Fish are stored oldest
+first. A step's argument `older` is the number of fish before hatching, and so the row at which this
+year's fry begin.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from ibm_migration.biology.salmonid.balancing_costs import weigh_families
-from ibm_migration.biology.salmonid.barrier_passage import (
-    chain_passages,
-    let_ascend,
-    send_smolts_down,
-)
-from ibm_migration.biology.salmonid.fisheries import fish_the_run, harvest_at_sea_and_coast
-from ibm_migration.biology.salmonid.founders import create_founder_fry
-from ibm_migration.biology.salmonid.growth import (
-    count_growth_competitors,
-    let_grow,
-    set_fry_lengths,
-)
-from ibm_migration.biology.salmonid.hatcheries import (
-    is_not_broodstock,
-    limit_releases,
-    straying_rule,
-    take_broodstock,
+from ibm_migration.biology import shared_state as common
+from ibm_migration.biology.salmonid.genetics import (
+    draw_founder,
+    measure_genetic_diversity,
+    note_birth,
+    weigh_families,
 )
 from ibm_migration.biology.salmonid.juveniles import (
+    arrive_as_fry,
+    become_fry,
     choose_when_of_age,
+    count_chooser,
+    count_fry,
     count_parr,
+    enter_path,
     hatch,
     hatch_founders_egg,
+    set_smolt_and_kelt_rates,
     set_thresholds,
     shift_liability_by_density,
+    smolt_or_stay,
+    smolting,
+    take_path,
     thin,
     thin_with_costs,
 )
-from ibm_migration.biology.salmonid.markers import measure_genetic_diversity
-from ibm_migration.biology.salmonid.smolts_and_kelts import set_smolt_and_kelt_rates, smolt_or_stay
-from ibm_migration.biology.salmonid.spawning import gather_spawners, spawn
-from ibm_migration.biology.salmonid.state import Clutch, Fish, Stock, World, tables
-from ibm_migration.biology.salmonid.survival import (
-    count_competitors,
-    grow_older,
-    set_chances,
+from ibm_migration.biology.salmonid.management import (
+    chain_passages,
+    fish_the_run,
+    harvest_at_sea_and_coast,
+    is_not_broodstock,
+    let_ascend,
+    limit_releases,
+    send_smolts_down,
+    straying_rule,
+    take_broodstock,
 )
-from ibm_migration.biology.straying import let_stray
-from ibm_migration.machinery.rule_decorator import rule
-from ibm_migration.machinery.sampling import Random
+from ibm_migration.biology.salmonid.spawning import gather_spawners, spawn
+from ibm_migration.biology.salmonid.state import (
+    MIGRANT,
+    PARR,
+    Clutch,
+    Fish,
+    Stock,
+    World,
+    tables,
+    with_length,
+    with_parents,
+)
+from ibm_migration.biology.salmonid.survival_and_growth import (
+    count_competitors,
+    count_growth_competitors,
+    grow_older,
+    in_condition,
+    let_grow,
+    mature_when_due,
+    set_chances,
+    set_fry_lengths,
+    size_fry,
+)
+from ibm_migration.biology.shared_rules import let_stray
+from ibm_migration.machinery.rules import rule
+from ibm_migration.machinery.sampling import Random, uniform
 from ibm_migration.scenario.salmonid.genetics import GENE_KEYS
+
+# ── The year and its census ───────────────────────────────────────────────────────────────────────
 
 # Each of these rates maps to the function that recomputes the values derived from it.
 _UPDATE_FOR_RATE = {
@@ -159,3 +184,85 @@ def count_eggs(clutch: Clutch, world: World, rng: Random) -> None:
     if not clutch.hatchery:
         world.rivers[clutch.site].eggs += clutch.eggs
         world.tally[clutch.site].eggs += clutch.eggs
+
+
+# ── Fish that have no parents: the founders, and introduced fish ──────────────────────────────────
+
+_MOST_TRIES = 100_000
+_BEST_CONDITION = 4.0  # the most favourable condition that rejection sampling allows for, in SDs
+
+
+@rule
+def create_founder(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """Create a founder of the sex, age, path and stage that the clutch specifies.
+
+    Its genes should be typical of that class. They are therefore found by rejection sampling: fry
+    are drawn until one would have taken that path, matured at that time and survived.
+    """
+    for _ in range(_MOST_TRIES):
+        become_fry(clutch, young)
+        young.sex = clutch.sex
+        draw_founder(clutch, young, world, rng)
+        if clutch.morph == PARR:
+            break
+        take_path(young, world, rng)
+        fits = young.morph == clutch.morph and (
+            young.due == clutch.due or (clutch.due == 0 and young.due <= clutch.stage)
+        )
+        if fits and (clutch.stage == 0 or would_have_lived(young, world, rng)):
+            break
+    young.age, young.stage, young.morph = clutch.age, clutch.stage, clutch.morph
+    if clutch.morph != PARR:
+        young.due = clutch.due if clutch.due else min(young.due, clutch.stage)
+        young.status = common.AT_SEA if young.morph == MIGRANT else common.IN_RIVER
+        mature_when_due(young)
+    if young.age == 1:
+        count_fry(young, world)
+    if clutch.morph != PARR and young.stage == 0:
+        count_chooser(young, world)
+    return True
+
+
+@rule
+def would_have_lived(fish: Fish, world: World, rng: Random) -> bool:
+    """Return whether to accept a candidate founder, given how condition affects its survival.
+
+    Condition acts only in the first year on a path. The probability of acceptance is the fish's
+    survival in that year, relative to that of a fish in the most favourable condition.
+    """
+    effect = world.paths[fish.site][fish.morph].condition_effect
+    survival = world.classes[fish.site][fish.morph][0].survival[fish.sex]
+    best = in_condition(survival, abs(effect) * _BEST_CONDITION)
+    return effect == 0 or uniform(rng) * best <= in_condition(survival, effect * fish.condition)
+
+
+@rule
+def create_founder_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """Create a fry of a year class before the start of the run.
+
+    It always lives, because the size of its clutch already allows for egg mortality.
+    """
+    arrive_as_fry(clutch, young, world, rng)
+    if young.hatchery:
+        world.tally[young.site].hatchery_smolts += 1
+    else:
+        count_fry(young, world)
+    return True
+
+
+@rule
+def release_fry(clutch: Clutch, young: Fish, world: World, rng: Random) -> bool:
+    """Create an introduced fry. If parr take their path at age 1, it does so at once."""
+    arrive_as_fry(clutch, young, world, rng)
+    note_birth(with_parents(young), clutch, world)
+    size_fry(with_length(young), world, rng)
+    if world.setup[0].parr_age == 1:
+        take_path(young, world, rng)
+        if young.morph == PARR and uniform(rng) < smolting(young, 0, world):
+            enter_path(young, True, world, rng)
+    return True
+
+
+@rule
+def is_no_spawner(fish: Fish, world: World, rng: Random) -> bool:
+    return fish.status & common.SPAWNING == 0

@@ -1,4 +1,4 @@
-"""This module holds the rules for spawning.
+"""The spawning of salmonids.
 
 Each female lays a Poisson number of eggs, and divides them evenly among her nests. The eggs of one
 nest are a clutch, and one male from her reach fathers them all.
@@ -7,12 +7,9 @@ nest are a clutch, and one male from her reach fathers them all.
 import numpy as np
 
 from ibm_migration.biology import shared_state as common
-from ibm_migration.biology.fertility import fertility
-from ibm_migration.biology.harvest_and_disturbance import survives
-from ibm_migration.biology.salmonid.genetics import join_genes
-from ibm_migration.biology.salmonid.hatcheries import is_not_broodstock, pair_broodstock
+from ibm_migration.biology.salmonid.genetics import join_genes, note_parents
 from ibm_migration.biology.salmonid.length_curves import by_length, measure_spawner
-from ibm_migration.biology.salmonid.parentage import note_parents
+from ibm_migration.biology.salmonid.management import is_not_broodstock, pair_broodstock
 from ibm_migration.biology.salmonid.state import (
     BROODSTOCK,
     FECUNDITY,
@@ -30,9 +27,10 @@ from ibm_migration.biology.salmonid.state import (
     with_length,
     with_parents,
 )
+from ibm_migration.biology.shared_rules import fertility, survives
 from ibm_migration.machinery.bits import single
 from ibm_migration.machinery.mate_samplers import choose_mates
-from ibm_migration.machinery.rule_decorator import rule
+from ibm_migration.machinery.rules import rule
 from ibm_migration.machinery.sampling import (
     Random,
     gamma,
@@ -40,7 +38,7 @@ from ibm_migration.machinery.sampling import (
     poisson_from,
     set_poisson_mean,
 )
-from ibm_migration.scenario.field_types import MOST_EGGS
+from ibm_migration.scenario.keys import MOST_EGGS
 
 
 def spawn(stock: Stock, older: int, with_broodstock: bool) -> None:

@@ -1,4 +1,4 @@
-"""This module declares the state variables of the salmonid model's fish, reaches and hatcheries."""
+"""The state variables of the salmonid model's fish, reaches and hatcheries."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NamedTuple, cast
@@ -6,14 +6,18 @@ from typing import Annotated, Any, NamedTuple, cast
 import numpy as np
 
 from ibm_migration.biology import shared_state as common
-from ibm_migration.machinery.optional_fields import optional_field_selector
 from ibm_migration.machinery.records import Boolean, Byte, Integer, Real, Single, Site
+from ibm_migration.machinery.rules import optional_field_selector
 from ibm_migration.machinery.sampling import Binomial, Poisson
-from ibm_migration.scenario.curves import MOST_POINTS
+from ibm_migration.scenario.drivers import MOST_POINTS
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.genetics import MOST_GENES
-from ibm_migration.scenario.salmonid.growth import LENGTH_CLASSES
-from ibm_migration.scenario.salmonid.life_history import LONGEST_WAIT, MOST_AGES, MOST_YEARS
+from ibm_migration.scenario.salmonid.life_history import (
+    LENGTH_CLASSES,
+    LONGEST_WAIT,
+    MOST_AGES,
+    MOST_YEARS,
+)
 
 MIGRANT, RESIDENT, PARR = 0, 1, 2  # a fish's `morph`
 FEMALE, MALE = 0, 1
@@ -95,7 +99,7 @@ class Clutch(common.Clutch):
     nursery: Site  # where it incubates, as an index into `World.nurseries`
     liabilities: Annotated[np.ndarray, "f4", (2, 2)]  # the parents' means
     genomes: Annotated[np.ndarray, "u8", (4, 0)]  # the mother's haplotypes, then the father's
-    # These serve the costs of a balanced stock; see `balancing_costs`.
+    # These serve the costs of a balanced stock; see `genetics.py`.
     cost_factor: Real  # the family's mean factor on survival
     allowance: Real  # the further factor in thinning that leaves room for selection on loci
     most_favourable: Real  # the log of the loci's factor on survival that this allows for
@@ -258,7 +262,7 @@ class Setup:
     has_x: Boolean
     has_costly_loci: Boolean
     has_load: Boolean
-    load: Annotated[np.ndarray, "f8", 3]  # logs of the factors on survival; see `genetic_load`
+    load: Annotated[np.ndarray, "f8", 3]  # logs of the factors on survival; see `genetics.py`
     load_genotypes: Pair  # the shares of founders with one harmful allele at a locus, and with two
     more_nests: Integer  # the nests of a female, beyond her first
     last_identity: Integer

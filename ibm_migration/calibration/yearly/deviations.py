@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.hindcast import Hindcast
+from ibm_migration.scenario.environment import Change, Hindcast
 from ibm_migration.scenario.noise import (
     DRIFT_BOUND,
     autocorrelation_of,

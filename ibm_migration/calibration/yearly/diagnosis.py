@@ -8,7 +8,7 @@ from ibm_migration.calibration.summary_statistics import log_offset
 from ibm_migration.calibration.yearly.deviations import Source
 from ibm_migration.calibration.yearly.rates import YearlyRate
 from ibm_migration.calibration.yearly.rounds import YearlyRounds
-from ibm_migration.support.number_formats import number
+from ibm_migration.support.display import number
 
 _SHORTEST_PERIOD = 5  # years on either side of a change
 # A series has declined if its later level is at most this share of the earlier, and if the gap is

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ibm_migration.analysis.output_columns import table_at
+from ibm_migration.analysis.history import table_at
 from ibm_migration.calibration.rounds import values_from_scores
 from ibm_migration.calibration.yearly.rounds import YearlyRounds
 from ibm_migration.scenario import load

@@ -7,7 +7,7 @@ is then standardised, so that its prior has a mean of 0 and a variance of 1.
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ibm_migration.study.key_ranges import Ranges
+from ibm_migration.study.parameter_points import Ranges
 
 _QUANTILES = (np.arange(1000)[:, None] + 0.5) / 1000
 _NEAREST_TO_AN_END = 1e-4  # as a share of the range

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ibm_migration.analysis.output_columns import years_to_complete
+from ibm_migration.analysis.history import years_to_complete
 from ibm_migration.calibration.observation_errors import share_offset, transformed, usual_error
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.calibration.summary_statistics import log_offset

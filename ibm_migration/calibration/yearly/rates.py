@@ -9,7 +9,7 @@ import pandas as pd
 from ibm_migration.calibration.forecast import quantiles
 from ibm_migration.calibration.yearly.deviations import Deviations, Source
 from ibm_migration.scenario import Scenario
-from ibm_migration.scenario.dotted_keys import SEXES
+from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.loader import scenario_for_replicate
 from ibm_migration.scenario.schedule import cells_of, make_schedule, target_of
 

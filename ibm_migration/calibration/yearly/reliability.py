@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.calibration.yearly.rounds import YearlyRounds
-from ibm_migration.support.number_formats import number
+from ibm_migration.support.display import number
 
 # The rounds have not converged if the last one's runs differ from the emulator's prediction by a
 # mean square of this many times its residual variance.

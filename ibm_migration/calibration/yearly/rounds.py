@@ -19,9 +19,8 @@ from ibm_migration.calibration.yearly.inference import Ensemble, Posterior
 from ibm_migration.calibration.yearly.key_scales import KeyScales
 from ibm_migration.calibration.yearly.observations import Observations
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.scenario.hindcast import Hindcast
-from ibm_migration.study.key_ranges import Ranges
-from ibm_migration.study.parameter_points import Point
+from ibm_migration.scenario.environment import Hindcast
+from ibm_migration.study.parameter_points import Point, Ranges
 from ibm_migration.study.store import Store
 from ibm_migration.support.errors import InputError
 

@@ -5,12 +5,15 @@ individuals, and so no demographic stochasticity or genetic drift. It shares no 
 simulator's rules, because it is used to check them. It also supplies the starting state of a run
 and the two-sex evolutionarily stable strategy (ESS).
 
-Start with `axes` and `class_state`, which explain the arrays, and `stock`, which holds them.
-`projection` then takes the stock through the years.
+Start with `class_state`, which explains the arrays, and `stock`, which holds them. `annual_cycle`
+takes the stock through a year, and `projection` through a run.
 """
 
-from ibm_migration.reference.salmonid.closed_forms import effective_size, ford_equilibrium
-from ibm_migration.reference.salmonid.ess import two_sex_ess
+from ibm_migration.reference.salmonid.prediction import (
+    effective_size,
+    ford_equilibrium,
+    two_sex_ess,
+)
 from ibm_migration.reference.salmonid.projection import project
 
 __all__ = ["effective_size", "ford_equilibrium", "project", "two_sex_ess"]

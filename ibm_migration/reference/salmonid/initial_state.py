@@ -1,8 +1,9 @@
 """The starting state of a salmonid run, in which every age has fish with the founders' genes."""
 
+import itertools
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -10,47 +11,168 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ibm_migration.reference.salmonid.axes import (
-    COPY,
-    HATCHERY_BORN,
-    MIGRANT,
-    ORIGIN,
-    RESIDENT,
-    SITE,
-    YEAR,
-    join,
-    on_axes,
-    pick,
-    wild,
-)
-from ibm_migration.reference.salmonid.balancing_costs import balancing_costs
 from ibm_migration.reference.salmonid.class_state import (
+    AGE_SUM,
+    COPY,
+    FEMALE,
+    GENOTYPE,
+    HATCHERY_BORN,
+    MALE,
+    MIGRANT,
+    NUMBER,
+    ORIGIN,
+    PATH,
+    RESIDENT,
+    SEX,
+    SITE,
+    SLOT,
+    TINY,
+    YEAR,
     ClassState,
     GridTooLarge,
+    TraitGrid,
     count,
+    join,
+    liability_grid,
+    on_axes,
+    pick,
+    shared_grid,
+    to_plain_array,
+    wild,
 )
-from ibm_migration.reference.salmonid.founder_cohorts import as_starting_state
 from ibm_migration.reference.salmonid.founder_equilibrium import (
     MOST_FOUNDER_CELLS,
     FounderSupply,
+    balancing_costs,
     years_to_fill,
 )
-from ibm_migration.reference.salmonid.reproduction import spawn
-from ibm_migration.reference.salmonid.shared_copies import (
+from ibm_migration.reference.salmonid.stock import (
+    InfiniteStock,
     rates_of_a_copy,
     signature_of,
+    spawn,
     stack_rates,
 )
-from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.trait_grids import TraitGrid, liability_grid, shared_grid
-from ibm_migration.scenario.event_plan import PREHISTORY, shapes_the_founders
-from ibm_migration.scenario.founder_conditions import precedes_the_start
-from ibm_migration.scenario.initial_state import StartingState
+from ibm_migration.scenario.environment import PREHISTORY, shapes_the_founders
+from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.loader import load
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.families import MOST_RECORDED
-from ibm_migration.scenario.schedule import Rates, Schedule, founder_rates
+from ibm_migration.scenario.salmonid.genetics import LIABILITIES, MOST_RECORDED
+from ibm_migration.scenario.schedule import (
+    Cohort,
+    Rates,
+    Schedule,
+    StartingState,
+    founder_rates,
+    precedes_the_start,
+)
 from ibm_migration.support.errors import InputError
+
+# ── An infinite stock as the cohorts from which an engine makes fish ──────────────────────────────
+
+_PARR = 2  # a cohort's morph, after the two paths
+
+
+def as_starting_state(stock: InfiniteStock, past_fry: list[np.ndarray]) -> StartingState:
+    """Return the cohorts of founders that a stock has, with its density shift and past spawners.
+
+    Where founders must live through the years before the start, it lists `past_fry`, those years'
+    fry by origin, in place of the older cohorts.
+    """
+    scenario, cohorts = stock.scenario, []
+    for site in range(len(scenario.sites)):
+        classes = [] if scenario.needs_spin_up else list(_founder_classes(stock, site))
+        # The running total is rounded, so that many small classes are not all lost.
+        totals = np.cumsum([0, *(number for number, _, _, _ in classes)])
+        counts = np.diff(np.round(totals * scenario.fractions[site]))
+        x = float(scenario.founders_x[site])
+        cohorts += [
+            Cohort(site, number, x, morph, stage, more=more)
+            for number, (_, morph, stage, more) in zip(counts, classes, strict=True)
+            if number
+        ]
+        cohorts += _young_cohorts(scenario, count(stock.eggs), [site], are_eggs=True)
+    settings = {
+        "density_shift": to_plain_array(stock.density_shift, SITE),
+        "past_spawners": (to_plain_array(stock.past_spawners, YEAR, SITE) * scenario.fractions).T,
+    }
+    for name in {"run", "catch", "catch_sea", "catch_coast"} & set(stock.row):
+        settings[name] = to_plain_array(stock.row[name], SITE) * scenario.fractions
+    sites = range(len(scenario.sites))
+    past = [_young_cohorts(scenario, fry, sites) for fry in past_fry if scenario.needs_spin_up]
+    return StartingState(cohorts, {}, {name: one.tolist() for name, one in settings.items()}, past)
+
+
+def _young_cohorts(
+    scenario: SalmonidScenario, numbers: np.ndarray, sites: Iterable[int], are_eggs: bool = False
+) -> list[Cohort]:
+    """Return cohorts of eggs or fry: a wild one per site, and one per hatchery with young there."""
+    by_origin = to_plain_array(numbers, ORIGIN, SITE) * scenario.fractions
+    return [
+        Cohort(site, number, scenario.founders_x[site], eggs=are_eggs, more={"hatchery": origin})
+        for site in sites
+        for origin, number in enumerate(by_origin[:, site].tolist())
+        if number or origin == 0
+    ]
+
+
+def _founder_classes(
+    stock: InfiniteStock, site: int
+) -> Iterator[tuple[float, int, int, dict[str, int]]]:
+    """Yield the number, morph, years on the path and other attributes of a site's wild classes.
+
+    Each genotype is yielded separately, and those longest on their path come first.
+    """
+    for group in sorted(_groups(stock, site), key=lambda group: -group.stage):
+        by_genotype = to_plain_array(group.fish, GENOTYPE, SLOT)
+        for copies, own in zip(stock.class_state.copies.tolist(), by_genotype, strict=True):
+            if own[NUMBER] > 0:
+                age = min(round(own[AGE_SUM] / own[NUMBER]), 255)
+                more = {"sex": group.sex, "due": group.due, "age": age}
+                more |= {
+                    f"gene {gene.name}": n
+                    for gene, n in zip(stock.scenario.genes, copies, strict=True)
+                }
+                yield group.factor * own[NUMBER], group.morph, group.stage, more
+
+
+class _Group(NamedTuple):
+    """The wild fish of one site that share morph, sex, years on the path and year of maturity."""
+
+    fish: np.ndarray
+    morph: int
+    sex: int
+    stage: int = 0  # years on the path
+    due: int = 0  # the years on the path after which they mature; 0 for parr and spawners
+    factor: float = 1.0  # converts the number in `fish` to a true number of fish
+
+
+def _groups(stock: InfiniteStock, site: int) -> Iterator[_Group]:
+    """Yield a site's wild spawners, immature fish and parr, in groups of like fish."""
+
+    def here(fish: np.ndarray) -> np.ndarray:
+        return pick(wild(fish), SITE, site)
+
+    def by_year(fish: np.ndarray) -> list[np.ndarray]:
+        return [pick(fish, YEAR, year) for year in range(fish.shape[YEAR])]
+
+    for path, sex in itertools.product((MIGRANT, RESIDENT), (FEMALE, MALE)):
+        for stage, fish in enumerate(by_year(pick(here(stock.mature[path]), SEX, sex)), start=1):
+            yield _Group(fish, path, sex, stage)
+        for stage, both_sexes in enumerate(stock.immature[path]):
+            waiting, factor = pick(here(both_sexes), SEX, sex), 1.0
+            # Fish new to a path are weighted by the effect of condition on their survival, so they
+            # are rescaled to their true number.
+            if stage == 0:
+                newcomers = pick(pick(here(stock.newcomers), PATH, path), SEX, sex)
+                factor = newcomers.item() / (count(waiting).sum() + TINY)
+            for due, fish in enumerate(by_year(waiting), start=stage + 1):
+                yield _Group(fish, path, sex, stage, due, factor)
+    for fish, sex in itertools.product(stock.parr[::-1], (FEMALE, MALE)):
+        yield _Group(here(fish), _PARR, sex, factor=0.5)
+
+
+# ── Finding the starting state ────────────────────────────────────────────────────────────────────
 
 _CLASS_DEFINING_KEYS = re.compile(r"parr\.(phi|maturation)|\w+\.growth\.crowding")
 DEFAULT_FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
@@ -377,3 +499,53 @@ def check_pedigree_size(scenario: SalmonidScenario, replicates: int) -> None:
 def threshold_shift(settings: dict[str, list[Any]]) -> float:
     """Return how far the grid of the liability to migrate must allow for the effect of density."""
     return min(2 * np.abs(settings["density_shift"]).max(), 30)
+
+
+# ── The table and the notes on a balanced stock's survival costs ──────────────────────────────────
+
+# A liability has a standard deviation of 1, so a cost is a standardised selection gradient. Those
+# measured in the wild have a median size of 0.16 (Kingsolver et al. 2001).
+_LARGEST_PLAUSIBLE = 0.5
+_MOST_RIVERS_LISTED = 4
+_HIGH_VALUES = {"migration": "migrating", "maturity": "maturing late", "growth": "growing fast"}
+
+
+def cost_table(scenario: SalmonidScenario) -> list[dict[str, Any]]:
+    """List the cost of each heritable liability by river, and by sex if the sexes can differ."""
+    rows = []
+    by_river = starting_state(scenario.at_start).settings["costs"]
+    for site, costs in zip(scenario.sites, by_river, strict=True):
+        for name in scenario.heritable_liabilities:
+            own = costs[LIABILITIES.index(name)]
+            is_shared = name == "growth" or getattr(scenario.traits, name).sex_correlation == 1
+            by_sex = {"both": sum(own)} if is_shared else dict(zip(SEXES, own, strict=True))
+            rows += [{"site": site, "trait": name, "sex": s, "cost": c} for s, c in by_sex.items()]
+    return rows
+
+
+def cost_notes(scenario: SalmonidScenario) -> list[str]:
+    """Report a balanced stock's costs, and warn of the largest if it is implausible."""
+    if not (scenario.is_balanced and (rows := cost_table(scenario))):
+        return []
+
+    def label(row: dict[str, Any]) -> str:
+        sex = "" if row["sex"] == "both" else f" of {row['sex']}s"
+        river = f" in {row['site']}" if len(scenario.sites) > 1 else ""
+        return f"{row['trait']}{sex}{river}"
+
+    listed = [row for row in rows if row["site"] in scenario.sites[:_MOST_RIVERS_LISTED]]
+    costs = ", ".join(f"{row['cost']:.3f} for {label(row)}" for row in listed)
+    notes = [
+        "The stock is balanced: fry survival is in proportion to exp(−cost × breeding value), with "
+        f"a cost of {costs}."
+        + (" `predict` lists the other rivers." if len(listed) < len(rows) else "")
+    ]
+    worst = max(rows, key=lambda row: abs(row["cost"]))
+    if abs(worst["cost"]) > _LARGEST_PLAUSIBLE:
+        verb = "favour" if worst["cost"] > 0 else "penalise"
+        notes.append(
+            f"Warning: a cost of {worst['cost']:.2f} for {label(worst)} is implausibly large. The "
+            f"scenario's rates {verb} {_HIGH_VALUES[worst['trait']]} more strongly than selection "
+            "in the wild usually does, so check its survivals and fecundities."
+        )
+    return notes

@@ -1,26 +1,292 @@
-"""The theoretical predictions for a salmonid scenario, and warnings where they do not apply."""
+"""What theory predicts for a salmonid scenario, and warnings where it does not apply.
 
+Everything that `reference.models` requires of the salmonid model can be imported from here.
+"""
+
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
 
-from ibm_migration.reference.epochs import final_epoch
-from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.salmonid import closed_forms
-from ibm_migration.reference.salmonid.axes import SITE, on_axes, to_plain_array, wild
-from ibm_migration.reference.salmonid.class_state import count
-from ibm_migration.reference.salmonid.cost_table import cost_notes, cost_table
-from ibm_migration.reference.salmonid.ess import two_sex_ess
+from ibm_migration.reference.equilibria import classify_ess
+from ibm_migration.reference.infinite_stock import MOST_CELLS_IN_MEMORY, Series, final_epoch
+from ibm_migration.reference.salmonid.class_state import (
+    COPY,
+    MIGRANT,
+    PATH,
+    RESIDENT,
+    SEX,
+    SITE,
+    ClassState,
+    count,
+    on_axes,
+    to_plain_array,
+    wild,
+)
 from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply
 from ibm_migration.reference.salmonid.initial_state import (
+    check_pedigree_size,
+    cost_notes,
+    cost_table,
     minimal_class_state,
+    prepare_starts,
+    starting_state,
 )
-from ibm_migration.reference.salmonid.projection import project
-from ibm_migration.reference.salmonid.stock import InfiniteStock
+from ibm_migration.reference.salmonid.matrix_model import matrix_model
+from ibm_migration.reference.salmonid.projection import limit, limits, project
+from ibm_migration.reference.salmonid.stock import InfiniteStock, Row, Watershed
 from ibm_migration.scenario.salmonid import SalmonidScenario
-from ibm_migration.scenario.salmonid.hatchery import Hatchery
+from ibm_migration.scenario.salmonid.management import Hatchery
 from ibm_migration.scenario.schedule import Rates, make_schedule
+
+__all__ = [
+    "check_start",
+    "cost_notes",
+    "limit",
+    "limits",
+    "matrix_model",
+    "prepare_starts",
+    "project",
+    "starting_state",
+    "summary",
+    "warnings",
+]
+
+
+# ── Closed-form results of population and quantitative genetics ───────────────────────────────────
+
+
+def effective_size(mothers: float, fathers: float, family_cv: float = 0.0, nests: int = 1) -> float:
+    """Return Nₑ = 4 / ((1 + 1 / nests)(1 + CV²) / mothers + 1 / fathers).
+
+    All parents of one sex are taken to have the same expected success, and each nest many eggs.
+
+    Args:
+        mothers: Females that spawn in a generation.
+        fathers: Males to draw fathers from.
+        family_cv: The CV of a clutch's mean size.
+        nests: The nests among which a female divides her eggs, each with one father.
+
+    Returns:
+        Nₑ per generation.
+    """
+    return 4 / ((1 + 1 / nests) * (1 + family_cv**2) / mothers + 1 / fathers)
+
+
+def ryman_laikre(wild: float, hatchery: float, hatchery_share: float) -> float:
+    """Return the joint Nₑ of a wild stock and its hatchery (Ryman and Laikre 1991).
+
+    `wild` and `hatchery` are the effective sizes of the two parts, and `hatchery_share` is the
+    share of the genes that passes through the hatchery.
+    """
+    return 1 / (hatchery_share**2 / hatchery + (1 - hatchery_share) ** 2 / wild)
+
+
+def ford_equilibrium(
+    phos: float,
+    pnob: float,
+    optima: tuple[float, float],
+    widths: tuple[float, float],
+    variance: float,
+    heritability: float,
+) -> tuple[float, float]:
+    """Solve Ford's (2002) equations for a wild stock and its hatchery, at a fixed variance.
+
+    Args:
+        phos: The hatchery-born share of the river's spawners.
+        pnob: The wild-born share of the broodstock.
+        optima: The trait's optimum in the river, and in the hatchery.
+        widths: The width of stabilising selection in each. An infinite one means no selection.
+        variance: The trait's phenotypic variance.
+        heritability: Its h².
+
+    Returns:
+        The mean trait of wild fish, and of hatchery fish.
+    """
+    response = heritability * variance / (np.square(widths) + variance)
+    mixing = np.array([[1 - phos, phos], [pnob, 1 - pnob]])
+    slopes = np.eye(2) - (1 - response)[:, None] * mixing
+    wild, hatchery = np.linalg.lstsq(slopes, response * optima, rcond=None)[0]
+    return float(wild), float(hatchery)
+
+
+def lag(per_generation: float, width: float, variance: float, heritability: float) -> float:
+    """Return how far the surviving fry's mean trails an optimum that moves at a steady rate.
+
+    The lag is `per_generation` × (environmental variance + `width`²) / genetic variance. The
+    genetic variance is what stabilising selection leaves of the founders' (the Bulmer effect).
+    """
+    founders, non_genetic = heritability * variance, (1 - heritability) * variance + width**2
+    genetic = brentq(lambda v: v + v**2 / (v + non_genetic) - founders, 0, founders)
+    return per_generation * non_genetic / genetic
+
+
+def island_model(
+    rivers: int, size: float, strays: float, fry: float, generations: int
+) -> dict[str, np.ndarray]:
+    """Return the fry's heterozygosity, G_ST and θ in the island model, by generation.
+
+    All rivers have the effective `size`, the stray rate `strays`, and `fry` fry. Generation 0 is
+    the founders, whose heterozygosity is 0.5 within and between rivers.
+    """
+    same_source = (1 - strays) ** 2 + strays**2 / max(rivers - 1, 1)
+    shared_source = (1 - same_source) / max(rivers - 1, 1)
+    within, between, rows = 0.5, 0.5, []
+    for _ in range(generations + 1):
+        observed = within * (1 - 1 / (2 * fry))
+        g_st = 1 - observed * rivers / (observed + (rivers - 1) * between + 1e-300)
+        rows.append((observed, g_st, 1 - within / (between + 1e-300)))
+        mixed = same_source * within + (1 - same_source) * between
+        # Two genes from the same parent are copies of the same gene with probability 1/2.
+        within, between = (
+            mixed + (within / 2 - mixed) / size,
+            shared_source * within + (1 - shared_source) * between,
+        )
+    return dict(zip(("heterozygosity", "fst", "theta"), np.array(rows).T, strict=True))
+
+
+# ── The two-sex evolutionarily stable strategy (ESS) of φ, the share of parr that migrate ─────────
+# A mutant's fitness is half through daughters and half through sons (Shaw and Mohler 1953).
+
+# φ stays this far from 0 and 1, so that each path has fish whose fitness can be measured.
+_PHI_MARGIN = 1e-7
+_MOST_ROUNDS = 8  # the most rounds of solving for each sex in turn
+_PHI_POINTS = 41  # values of φ, each with a stock of its own
+TOO_COSTLY, WITH_LENGTH = "too_costly", "not_with_length"
+
+
+@dataclass(frozen=True)
+class TwoSexEss:
+    """The ESS of φ in each sex, its kind, and the stock's equilibrium there."""
+
+    kind: str
+    phi: tuple[float, float] | None  # in females and in males
+    state: dict[str, float]  # the stock's output columns at the ESS
+
+
+class _IsolatedReach:
+    """One reach in isolation under one year's rates, with all the barriers below it."""
+
+    def __init__(self, scenario: SalmonidScenario, year: int, site: int) -> None:
+        rates, watershed = make_schedule(scenario).at(year), Watershed(scenario)
+        passage_keys = ("passage_down", "passage_up", "survival_up")
+        rates = rates | {key: watershed.cumulative_passage(rates[key]) for key in passage_keys}
+        self.rates = {key: values[site : site + 1] for key, values in rates.items()}
+        fisheries = [
+            one.model_copy(update={"rivers": None})
+            for one in scenario.plan.harvest
+            if site in scenario.sites_of(one)
+        ]
+        alone = scenario.river_scenarios[site].replaced(harvest=tuple(fisheries), first_year=None)
+        # The mean of x is taken to be at the optimum, so only its variance lowers fry survival.
+        x = alone.traits.x and alone.traits.x.model_copy(update={"initial": None})
+        fry = alone.fry.model_copy(update={"optimum": float(self.rates["fry.optimum"][0])})
+        alone = alone.replaced(fry=fry, traits=alone.traits.model_copy(update={"x": x}))
+        self.class_state: ClassState = minimal_class_state(alone)
+        self.year = year
+
+    def gains_and_census(self, phi: np.ndarray) -> tuple[np.ndarray, Row]:
+        """Return each sex's relative gain in fitness from migrating, and the stock's census.
+
+        `phi` has a row for each sex and a column for each stock, which is taken at its demographic
+        equilibrium. The gain is NaN where a stock dies out or grows without bound.
+        """
+        phi = np.clip(phi, _PHI_MARGIN, 1 - _PHI_MARGIN)
+        stock = InfiniteStock(self.class_state, phi.shape[1])
+        stock.phi = on_axes(phi, SEX, COPY)
+        fry = to_plain_array(FounderSupply(stock, self.rates, self.year).equilibrium_fry(), COPY)
+        eggs, row = to_plain_array(stock.brood.by_parent, PATH, SEX, COPY), stock.census()
+        gain = (eggs[MIGRANT] / phi - eggs[RESIDENT] / (1 - phi)) / np.maximum(
+            eggs.sum(axis=0), 1e-250
+        )
+        return np.where((fry > 0) & np.isfinite(fry), gain, np.nan), row
+
+
+@lru_cache(maxsize=64)
+def two_sex_ess(scenario: SalmonidScenario, year: int | None = None, site: int = 0) -> TwoSexEss:
+    """Find the ESS of φ where fitness is half through daughters and half through sons.
+
+    With a sex correlation of 1, the two sexes' thresholds stay as far apart as in the founders.
+    Otherwise each sex has its own ESS.
+
+    Args:
+        scenario: A scenario of the model `salmonid`, from `load`.
+        year: The year whose rates apply, counted from the start. By default, the last.
+        site: The river, by its position. It is taken by itself, with the passages below it,
+            in a sea as crowded as its own fish would make it.
+
+    Returns:
+        The ESS's `kind`, its `phi` in females and males, and the stock's `state` there.
+    """
+    if scenario.growth:
+        return TwoSexEss(WITH_LENGTH, None, {})
+    river = _IsolatedReach(scenario, scenario.years if year is None else year, site)
+    if river.class_state.cells * _PHI_POINTS > MOST_CELLS_IN_MEMORY:
+        return TwoSexEss(TOO_COSTLY, None, {})
+    phi = np.clip(river.rates["parr.phi"][0], _PHI_MARGIN, 1 - _PHI_MARGIN)
+    if scenario.liabilities[0].sex_correlation == 1:
+        kind, found = _rest_point(river, phi, None)
+    else:
+        for _ in range(_MOST_ROUNDS):
+            before = phi
+            kind, found = _rest_point(river, phi, 0)
+            found = None if found is None else _rest_point(river, found, 1)[1]
+            if found is None or np.abs((phi := found) - before).max() < 1e-5:
+                break
+    if found is None:
+        return TwoSexEss(kind, None, {})
+    state = {
+        name: float(column[0, 0])
+        for name, column in river.gains_and_census(found[:, None])[1].items()
+    }
+    female, male = found.round(6).tolist()
+    return TwoSexEss(kind, (female, male), state)
+
+
+def _rest_point(
+    river: _IsolatedReach, start: np.ndarray, sex: int | None
+) -> tuple[str, np.ndarray | None]:
+    """Return the kind of ESS, and the φ of both sexes to which selection leads from `start`.
+
+    Only `sex` evolves. If it is None, both evolve, and their thresholds stay the same distance
+    apart. The φ returned is None if there is no such point.
+    """
+    inside = np.clip(start, _PHI_MARGIN, 1 - _PHI_MARGIN)
+    distance = ndtri(inside[1]) - ndtri(inside[0])
+
+    def phi_by_sex(values: np.ndarray) -> np.ndarray:
+        if sex is None:
+            return np.stack([values, ndtr(ndtri(values) + distance)])
+        phi = np.repeat(start[:, None], len(values), axis=1)
+        phi[sex] = values
+        return phi
+
+    def gradients(values: np.ndarray) -> np.ndarray:
+        phi = phi_by_sex(values)
+        gains = river.gains_and_census(phi)[0]
+        # A step in liability moves each sex's φ by the normal density at its threshold.
+        slopes = np.exp(-(ndtri(np.clip(phi, _PHI_MARGIN, 1 - _PHI_MARGIN)) ** 2) / 2)
+        return gains[sex] if sex is not None else (gains * slopes).sum(0) / slopes.sum(0)
+
+    grid = np.linspace(0, 1, _PHI_POINTS)
+    slopes = gradients(grid)
+    ess = classify_ess(
+        lambda x: float(np.interp(x, grid, slopes)), grid, slopes, start[sex or 0], 1e-6
+    )
+    if ess.phi is None:
+        return ess.kind, start if ess.kind == "neutral" and sex is not None else None
+    root = ess.phi
+    if 0 < root < 1:
+        grid = np.linspace(max(root - 0.025, 0), min(root + 0.025, 1), _PHI_POINTS)
+        slopes = gradients(grid)
+        root = float(np.interp(0, -slopes, grid)) if (np.diff(slopes) < 0).all() else root
+    return ess.kind, phi_by_sex(np.array([root]))[:, 0]
+
+
+# ── The predicted values, and their caveats ───────────────────────────────────────────────────────
 
 MOST_RIVERS_FOR_ESS = 12  # the most rivers for which an ESS is calculated
 _MOST_CONNECTED_RIVERS_FOR_R0 = 100
@@ -120,8 +386,8 @@ def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -
             f"final_{name}": mean_over_years(path, name, site, years) for name in names + genes
         }
         figures["generation"] = mean_over_years(path, "generation", site, years)
-        figures["effective_size"] = effective_size(scenario, path, site, years)
-        if (behind := lag(scenario, site, figures["generation"])) is not None:
+        figures["effective_size"] = river_effective_size(scenario, path, site, years)
+        if (behind := river_lag(scenario, site, figures["generation"])) is not None:
             figures["lag"] = behind
     return figures
 
@@ -166,15 +432,15 @@ def ford_prediction(
     if not (x and x.heritability and width and np.isfinite(phos + pnob)):
         return {}
     optima, widths = (optimum, hatchery.optimum), (width, hatchery.width or np.inf)
-    wild, reared = closed_forms.ford_equilibrium(
-        phos, pnob, optima, widths, x.variance, x.heritability
-    )
+    wild, reared = ford_equilibrium(phos, pnob, optima, widths, x.variance, x.heritability)
     spread, eggs = width**2 + x.variance, (1 - phos) * wild + phos * reared
     fitness = width / np.sqrt(spread) * np.exp(-((eggs - optimum) ** 2) / (2 * spread))
     return {"trait_mean": wild, "fitness": float(fitness)}
 
 
-def effective_size(scenario: SalmonidScenario, path: Series, site: int, years: slice) -> float:
+def river_effective_size(
+    scenario: SalmonidScenario, path: Series, site: int, years: slice
+) -> float:
     """Return Nₑ per generation for one river in isolation.
 
     It is the harmonic mean of the yearly effective number of breeders, times the generation time. A
@@ -191,11 +457,11 @@ def effective_size(scenario: SalmonidScenario, path: Series, site: int, years: s
         if phos > 0 and np.isfinite(pnob):
             # In the long run, genes spend this share of the generations in the hatchery.
             reared = mean_over_years(path, "hatchery_breeders", site, years)
-            size = closed_forms.ryman_laikre(size, reared, phos / (phos + pnob))
+            size = ryman_laikre(size, reared, phos / (phos + pnob))
     return float(size * mean_over_years(path, "generation", site, years) / scenario.lineages)
 
 
-def lag(scenario: SalmonidScenario, site: int, generation: float) -> float | None:
+def river_lag(scenario: SalmonidScenario, site: int, generation: float) -> float | None:
     """Return the steady lag of x behind an optimum that is still on a trend in the last year.
 
     Return None if there is no such trend, or if x is not heritable or not under selection.
@@ -208,9 +474,7 @@ def lag(scenario: SalmonidScenario, site: int, generation: float) -> float | Non
     if not (trends and x and x.heritability and width and np.isfinite(generation)):
         return None
     yearly = (schedule.at(last)["fry.optimum"] - schedule.at(last - 1)["fry.optimum"])[site]
-    return (
-        closed_forms.lag(yearly * generation, width, x.variance, x.heritability) if yearly else None
-    )
+    return lag(yearly * generation, width, x.variance, x.heritability) if yearly else None
 
 
 def warnings(scenario: SalmonidScenario) -> list[str]:
@@ -231,3 +495,13 @@ def warnings(scenario: SalmonidScenario) -> list[str]:
         "overstates the response to selection once alleles are nearly fixed.": bool(sexes_apart),
     }
     return [note for note, applies in notes.items() if applies] + cost_notes(scenario)
+
+
+# ── Checks before a run ───────────────────────────────────────────────────────────────────────────
+
+
+def check_start(scenario: SalmonidScenario, replicates_in_memory: int) -> None:
+    """Refuse a stock that cannot be balanced, or whose pedigree would be too large."""
+    if scenario.is_balanced or scenario.pedigree:
+        starting_state(scenario.at_start)
+        check_pedigree_size(scenario.at_start, replicates_in_memory)

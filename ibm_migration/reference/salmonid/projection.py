@@ -8,39 +8,46 @@ from typing import Any, cast
 
 import numpy as np
 
-from ibm_migration.reference.infinite_stock_limit import (
+from ibm_migration.reference.infinite_stock import (
+    RUNAWAY,
     Copies,
     Limit,
+    Series,
     find_limit,
     find_stable_limits,
+    stack_years,
 )
-from ibm_migration.reference.landscape import RUNAWAY, Series, stack_years
-from ibm_migration.reference.salmonid.annual_cycle import survive_grow_and_choose
-from ibm_migration.reference.salmonid.axes import (
+from ibm_migration.reference.salmonid.annual_cycle import (
+    hatch,
+    migrate_upstream,
+    release_stocked_fry,
+    reproduce,
+    survive_grow_and_choose,
+)
+from ibm_migration.reference.salmonid.class_state import (
     COPY,
     ORIGIN,
     SITE,
+    ClassState,
+    GridTooLarge,
+    count,
     on_axes,
     pick,
     to_plain_array,
     wild,
 )
-from ibm_migration.reference.salmonid.class_state import ClassState, GridTooLarge, count
 from ibm_migration.reference.salmonid.founder_equilibrium import FounderSupply
-from ibm_migration.reference.salmonid.growth import length_table
+from ibm_migration.reference.salmonid.growth_and_maturation import length_table
 from ibm_migration.reference.salmonid.initial_state import (
     founding_stock,
     starting_state,
     threshold_shift,
 )
-from ibm_migration.reference.salmonid.juveniles import hatch, release_stocked_fry
-from ibm_migration.reference.salmonid.shared_copies import ONE_BY_ONE
-from ibm_migration.reference.salmonid.stock import InfiniteStock
-from ibm_migration.reference.salmonid.upstream_migration import migrate_upstream, reproduce
+from ibm_migration.reference.salmonid.stock import ONE_BY_ONE, InfiniteStock
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
 from ibm_migration.scenario.schedule import Schedule, founder_rates, make_schedule
-from ibm_migration.support.progress import with_bar_if_slow
+from ibm_migration.support.display import with_bar_if_slow
 
 # These are the ranges allowed for the mean breeding value of growth. Each is tried in turn if the
 # stock evolves beyond the one before.

@@ -1,6 +1,1 @@
-"""This package draws the salmonid model's figures for the report of a run.
-
-Start reading at `figures.py`, which chooses the figures that apply to a scenario. The life-cycle
-diagram, the watershed map, and the figures of body length and of background evolution have modules
-of their own. `figure_data.py` contains the data that the figures share.
-"""
+"""The figures of the salmonid model. Start with `report_figures` in `figures.py`."""

@@ -1,37 +1,119 @@
-"""This module draws the figures of the salmonid model."""
+"""The figures of a salmonid stock's numbers, traits and families.
 
+`report_figures` chooses those that apply to a scenario.
+"""
+
+import math
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
+from ibm_migration.analysis.findings import matrix_findings, matrix_notes
+from ibm_migration.analysis.history import (
+    History,
+    limit_for,
+    projection_for,
+    representative_replicates,
+    summary_years,
+)
 from ibm_migration.analysis.limit_comparison import YearlyStatistic, finite_mean, total_over_rivers
-from ibm_migration.analysis.matrix_sentences import matrix_findings, matrix_notes
-from ibm_migration.analysis.salmonid.genes import drift_prediction
-from ibm_migration.analysis.salmonid.stock_means import spawner_ages, weighted_stock_mean
+from ibm_migration.analysis.salmonid.genetics import drift_prediction, expected_inbreeding
 from ibm_migration.analysis.salmonid.theory_comparison import hatchery_shares
-from ibm_migration.reference.epochs import final_epoch
-from ibm_migration.reference.landscape import Series
-from ibm_migration.reference.matrix_analysis.elasticities import analyse_life_cycle
+from ibm_migration.analysis.salmonid.traits import (
+    background_evolution,
+    last_generation_mean,
+    shown_traits,
+    spawner_ages,
+    trait_changes,
+    weighted_stock_mean,
+    without_evolution,
+)
+from ibm_migration.reference.infinite_stock import Series, final_epoch, is_constant, share
+from ibm_migration.reference.matrix_analysis import analyse_life_cycle
 from ibm_migration.reference.salmonid import prediction
-from ibm_migration.reference.salmonid.ess import two_sex_ess
 from ibm_migration.reference.salmonid.initial_state import minimal_class_state
+from ibm_migration.reference.salmonid.prediction import has_two_paths, two_sex_ess
 from ibm_migration.report import style
-from ibm_migration.report.attractor_figures import attractor_strips, outcome_bars
-from ibm_migration.report.matrix_figures import elasticity_figure, has_elasticities
-from ibm_migration.report.river_figures import MOST_RIVERS_IN_LEGEND, draw_rivers
-from ibm_migration.report.salmonid.background_evolution import background_figures, draw_background
-from ibm_migration.report.salmonid.family_figures import family_figures
-from ibm_migration.report.salmonid.figure_data import SEX_COLOURS, FigureData
-from ibm_migration.report.salmonid.length_figures import length_figures
-from ibm_migration.report.salmonid.life_cycle_diagram import life_cycle_figure
-from ibm_migration.report.salmonid.watershed_map import draw_map
-from ibm_migration.report.style import PREDICTED, CaptionedFigure, legend_above, new_figure
-from ibm_migration.scenario.dotted_keys import SEXES
+from ibm_migration.report.salmonid.diagrams import draw_map, life_cycle_figure
+from ibm_migration.report.shared_figures import (
+    MOST_RIVERS_IN_LEGEND,
+    attractor_strips,
+    draw_rivers,
+    elasticity_figure,
+    has_elasticities,
+    outcome_bars,
+)
+from ibm_migration.report.style import (
+    PREDICTED,
+    PROJECTED,
+    CaptionedFigure,
+    legend_above,
+    new_figure,
+)
+from ibm_migration.scenario.drivers import Curve
+from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.salmonid.life_history import (
+    CLASS_WIDTH,
+    PASSAGE_CURVE,
+    curve_in,
+    curves_by_sex,
+)
 from ibm_migration.study.run_result import Result
+from ibm_migration.support.display import number
 
-__all__ = ["draw_background", "prediction_figures", "report_figures"]
+# ── The data that the figures share ───────────────────────────────────────────────────────────────
+
+SEX_COLOURS = (style.RED, style.BLUE)
+
+
+class FigureData:
+    """This class contains the replicates that the figures show, and their projection.
+
+    `years` selects the years after burn-in, and `note` explains the lines in a caption.
+    """
+
+    def __init__(self, scenario: SalmonidScenario, result: Result) -> None:
+        self.scenario, self.histories = (
+            scenario,
+            representative_replicates(scenario, result.histories),
+        )
+        self.first: History = self.histories[0]
+        self.projected = projection_for(scenario, self.first)
+        self.years = summary_years(scenario, final_epoch(scenario))
+        self.note = f"{style.band_note(len(self.histories))} Dotted lines are the projection."
+
+    def lines(
+        self, axes: Axes, label: str, lines: dict[str, tuple[YearlyStatistic, str]], **limits: Any
+    ) -> None:
+        """Draw yearly quantities as means and bands over replicates, with their projections.
+
+        `lines` maps each legend label to a function that computes the quantity, and a colour.
+        `label` names the y axis.
+        """
+        for name, (yearly, shade) in lines.items():
+            style.draw_replicate_band(
+                axes, [yearly(history.series) for history in self.histories], shade, name
+            )
+            if self.projected:
+                path = yearly(self.projected)
+                axes.plot(
+                    np.flatnonzero(np.isfinite(path)),
+                    path[np.isfinite(path)],
+                    **style.restyled(PROJECTED, linewidth=1.1),
+                )
+        axes.set(ylabel=label, **limits)
+
+    def late(self, series: Series, column: str) -> np.ndarray:
+        """Return each river's mean of a column over the years after burn-in."""
+        return finite_mean(series[column][self.years].astype(float))
+
+
+# ── The choice of figures, and those of numbers, ages and genes ───────────────────────────────────
 
 _QUICK_CELLS = 300_000  # A matrix analysis of this size takes a few seconds.
 _COLOURS_BY_PATH = tuple(zip(SEX_COLOURS, (style.ORANGE, style.SKY), strict=True))  # by sex
@@ -376,3 +458,366 @@ def _diversity(drawn: FigureData) -> CaptionedFigure:
     caption += style.band_note(len(drawn.histories))
     caption += "" if predicted else " Theory gives no formula for this arrangement of rivers."
     return CaptionedFigure("diversity", "Genetic diversity", caption, figure)
+
+
+# ── Body length, in scenarios whose fish grow ─────────────────────────────────────────────────────
+
+_MOST_GEARS = 3
+_SPAWNERS = ("migrant spawners", "resident spawners")
+# For each life stage and rate, these are the groups in lengths.csv on which its curve acts.
+# The empty key stands for any other rate.
+_GROUPS_AFFECTED = {
+    "parr": {
+        "survival": ("parr",),
+        "phi": ("smolts", "new residents"),
+        "": ("parr", "smolts"),
+    },
+    "migrant": {
+        "survival": ("smolts", "at sea"),
+        "maturity": ("at sea", "migrant spawners"),
+        "": ("migrant spawners",),
+    },
+    "resident": {
+        "survival": ("new residents", "immature residents"),
+        "maturity": ("immature residents", "resident spawners"),
+        "": ("resident spawners",),
+    },
+}
+
+
+def length_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
+    """Yield those figures of body length for which the run has data."""
+    scenario = drawn.scenario
+    if has_two_paths(scenario):
+        yield _length_by_path(drawn)
+    elif drawn.first.last_year >= drawn.years.start:
+        yield _length_by_age(drawn)
+    if "lengths" in drawn.first.reports:
+        if curves := list(_curve_panels(scenario)):
+            yield _curves_over_fish(drawn, curves)
+        if "catch" in drawn.first.reports["lengths"]["group"]:
+            yield _catch_lengths(drawn)
+    evolves = (
+        any(one and one.heritability for one in vars(scenario.traits).values()) or scenario.genes
+    )
+    if evolves and drawn.projected and (unevolved := without_evolution(scenario, drawn.first)):
+        yield _inherited_change(drawn, unevolved)
+
+
+def _length_by_path(drawn: FigureData) -> CaptionedFigure:
+    """Draw the mean length of spawners of each sex by year, with a panel for each path."""
+    figure, panels = new_figure(1, 2)
+    for axes, path in zip(panels, drawn.scenario.MORPHS, strict=True):
+        lines = {
+            f"{sex}s": (weighted_stock_mean(f"length_{path}_{sex}", f"{path}_{sex}s"), colour)
+            for sex, colour in zip(SEXES, SEX_COLOURS, strict=True)
+        }
+        drawn.lines(axes, f"Mean length of {path} spawners (mm)", lines)
+        legend_above(axes)
+    return CaptionedFigure("lengths", "Length by path and sex", drawn.note, figure)
+
+
+def _length_by_age(drawn: FigureData) -> CaptionedFigure:
+    """Draw the mean length of spawners of each sex, by age and by year."""
+    (figure, (ages, years)), scenario = new_figure(1, 2), drawn.scenario
+
+    def at_age(series: Series, sex: str, age: int) -> float:
+        lengths = series[f"length_{sex}_age_{age}"][drawn.years]
+        names = (f"{path}_{sex}s_age_{age}" for path in scenario.MORPHS)
+        weights = sum(series[name][drawn.years] for name in names if name in series) + 0 * lengths
+        weights = np.nan_to_num(weights if scenario.age_columns else lengths > 0)
+        return float(share((np.nan_to_num(lengths) * weights).sum(), weights.sum()))
+
+    for sex, shade in zip(SEXES, SEX_COLOURS, strict=True):
+        means = [
+            [at_age(one.series, sex, age) for age in scenario.length_ages]
+            for one in drawn.histories
+        ]
+        seen = finite_mean(np.array(means))
+        ages.plot(scenario.length_ages, seen, "o", color=shade, label=f"{sex}s")
+        if drawn.projected:
+            path = [at_age(drawn.projected, sex, age) for age in scenario.length_ages]
+            ages.plot(scenario.length_ages, np.where(np.isfinite(seen), path, np.nan), **PROJECTED)
+    ages.set(xlabel="Age (years)", ylabel="Spawners' mean length (mm)", xticks=scenario.length_ages)
+    lines = {
+        f"{s}s": (weighted_stock_mean(f"length_{s}", f"{s}s"), c)
+        for s, c in zip(SEXES, SEX_COLOURS, strict=True)
+    }
+    drawn.lines(years, "Spawners' mean length (mm)", lines)
+    for axes in (ages, years):
+        legend_above(axes)
+    return CaptionedFigure(
+        "lengths", "Length by age and sex", f"Dots are means after burn-in. {drawn.note}", figure
+    )
+
+
+def _histogram(
+    drawn: FigureData, axes: Axes, groups: tuple[str, ...], shade: str, label: str | None = None
+) -> float:
+    """Draw the lengths of these groups of fish in the last year, as a mean over replicates.
+
+    The projected distribution is added if it is stable. The upper end of the length axis, in mm, is
+    returned.
+    """
+    tables = [one.reports["lengths"] for one in drawn.histories if "lengths" in one.reports]
+    group, length, fish = (
+        np.concatenate([one[key] for one in tables]) for key in ("group", "length", "fish")
+    )
+    is_shown = np.isin(group, groups)
+    longest = float(length[is_shown].max(initial=100)) + CLASS_WIDTH
+    width = CLASS_WIDTH * math.ceil(longest / 600)
+    counts, edges = np.histogram(
+        length[is_shown], np.arange(0, longest + width, width), weights=fish[is_shown]
+    )
+    axes.stairs(counts / len(tables) / width, edges, fill=True, color=shade, alpha=0.5, label=label)
+    found = limit_for(drawn.scenario, drawn.first)
+    if found and found.lengths and not found.is_unstable:
+        per_mm = np.sum([found.lengths[name] for name in groups], axis=(0, 1))
+        axes.plot(found.lengths["length"], per_mm, **style.restyled(PROJECTED, linewidth=1))
+    axes.set(xlabel="Length (mm)", ylabel="Fish per mm", xlim=(0, longest))
+    return longest
+
+
+class _CurvePanel(NamedTuple):
+    """This class names a length-dependent rate, its curve for each sex, and the fish it acts on."""
+
+    key: str
+    curves: tuple[Curve, Curve]
+    groups: tuple[str, ...]
+
+
+def _curve_panels(scenario: SalmonidScenario) -> Iterator[_CurvePanel]:
+    """Yield the scenario's length-dependent rates, and then the selectivity of the last few gears.
+
+    Where rivers or genotypes have curves of their own, the first is taken.
+    """
+    places = [(site, copies) for copies in range(3) for site in range(len(scenario.sites))]
+    for key in scenario.curve_keys:
+        habitat, *_, rate = ("migrant." + key if key == PASSAGE_CURVE else key).split(".")
+        curves = next(filter(None, (curve_in(scenario, key, *place) for place in places)))
+        groups = _GROUPS_AFFECTED[habitat].get(rate, _GROUPS_AFFECTED[habitat][""])
+        are_parr_too = rate == "phi" and scenario.longest_wait
+        yield _CurvePanel(key, curves, (*groups, "parr") if are_parr_too else groups)
+    gears = {
+        repr(one.by_length): (n, curves_by_sex(one.by_length))
+        for n, one in enumerate(scenario.harvest)
+    }
+    for index, gear in list(gears.values())[-_MOST_GEARS:]:
+        if gear:
+            yield _CurvePanel(f"harvest.{index}.by_length", gear, (*_SPAWNERS, "catch"))
+
+
+def _curves_over_fish(drawn: FigureData, shown: list[_CurvePanel]) -> CaptionedFigure:
+    """Draw each length-dependent rate over the length distribution of the fish that it acts on."""
+    rows = math.ceil(len(shown) / 2)
+    figure, panels = new_figure(rows, min(len(shown), 2), height=0.4 + 2.7 * rows, squeeze=False)
+    for axes, (key, curves, groups) in zip(panels.flat, shown, strict=False):
+        lengths = np.linspace(1, _histogram(drawn, axes, groups, style.GREY), 300)
+        factor = axes.twinx()
+        factor.spines["right"].set_visible(True)
+        own = (
+            zip(curves, SEX_COLOURS, strict=True)
+            if curves[0] != curves[1]
+            else [(curves[0], style.GREEN)]
+        )
+        for curve, shade in own:
+            for year in range(curve.years):
+                values = curve.at(lengths, year)
+                factor.plot(lengths, values, color=shade)
+                if curve.years > 1 and np.ptp(values) > 0.05:
+                    middle = np.abs(
+                        values - values.min() - 0.5 * np.ptp(values) * (1.5 - year / curve.years)
+                    ).argmin()
+                    factor.annotate(
+                        str(year + 1), (lengths[middle], values[middle]), color=shade, fontsize=8
+                    )
+        factor.set(ylabel="The curve's value", ylim=(0, None))
+        axes.set_title(key)
+    for axes in panels.flat[len(shown) :]:
+        axes.remove()
+    caption = (
+        "The grey histogram shows the last year's lengths of the fish on which each curve acts, "
+        "and the dotted line is their projection. Curves are orange for females, blue for males "
+        "and green for both sexes. A number on a curve is the year on the path to which it "
+        "applies. Where rivers or genotypes have their own curves, the first is shown."
+    )
+    return CaptionedFigure("curves", "Rates that depend on length", caption, figure)
+
+
+def _catch_lengths(drawn: FigureData) -> CaptionedFigure:
+    """Compare the lengths of the catch and the spawners, in the last year and through time."""
+    figure, (spread, years) = new_figure(1, 2, height=3.4)
+    spawners = _histogram(drawn, spread, _SPAWNERS, style.BLUE, "spawners")
+    spread.set_xlim(0, max(spawners, _histogram(drawn, spread, ("catch",), style.ORANGE, "catch")))
+
+    def of_spawners(series: Series) -> np.ndarray:
+        numbers = [(series[f"migrant_{s}s"] + series[f"resident_{s}s"]) for s in SEXES]
+        sums = [
+            np.nan_to_num(series[f"length_{s}"]) * n for s, n in zip(SEXES, numbers, strict=True)
+        ]
+        return share(np.sum(sums, axis=(0, -1)), series["spawners"].sum(axis=-1))
+
+    lines = {
+        "spawners": (of_spawners, style.BLUE),
+        "catch": (weighted_stock_mean("catch_length", "catch"), style.ORANGE),
+    }
+    drawn.lines(years, "Mean length (mm)", lines)
+    for axes in (spread, years):
+        legend_above(axes)
+    return CaptionedFigure(
+        "catch-lengths",
+        "Lengths of the catch and of the spawners",
+        f"The left panel shows the last year. {drawn.note}",
+        figure,
+    )
+
+
+def _inherited_change(drawn: FigureData, unevolved: Series) -> CaptionedFigure:
+    """Draw each trait with its projection without evolution, to show how much change is genetic."""
+    found = trait_changes(drawn.scenario, drawn.histories, unevolved)
+    figure, panels = style.panel_grid(len(found))
+    notes = []
+    for axes, change in zip(panels, found, strict=True):
+        drawn.lines(axes, change.label, {"simulated": (change.yearly, style.RED)})
+        axes.plot(
+            change.yearly(unevolved), color=style.BLUE, linestyle="--", label="without evolution"
+        )
+        parts = change.whole, change.whole - change.not_inherited, change.not_inherited
+        whole, inherited, rest = (number(float(f"{part:.2g}")) for part in parts)
+        notes.append(
+            f"{change.label} changed by {whole}, of which {inherited} is inherited and {rest} is "
+            "not."
+        )
+    style.shared_legend(figure, columns=2)
+    caption = (
+        f"{' '.join(notes)} Changes are from the start to the last generation. The part that is "
+        "not inherited comes from changes in growth and in which fish survive to spawn. It is "
+        f"the change in a projection whose eggs always have the founders' genes. {drawn.note}"
+    )
+    return CaptionedFigure("inherited", "How much of the change is inherited", caption, figure)
+
+
+# ── How traits would change under constant conditions ─────────────────────────────────────────────
+
+CONSTANT_CONDITIONS_STYLE: dict[str, Any] = {
+    "color": "black",
+    "linestyle": "-.",
+    "label": "constant conditions",
+}
+BACKGROUND_EVOLUTION_NOTE = (
+    "The line for constant conditions is the projection of the same founders without fishing or "
+    "any other change. It moves because the scenario has start.balanced = false, and its traits "
+    "are not at an evolutionary equilibrium."
+)
+
+
+def background_figures(drawn: FigureData) -> Iterator[CaptionedFigure]:
+    """Yield a figure of the simulated traits and their projection under constant conditions.
+
+    There is none if no trait would evolve, or if the run itself has constant conditions.
+    """
+    scenario = drawn.scenario
+    # A run in which nothing changes is itself the run under constant conditions.
+    if is_constant(scenario) and not (scenario.harvest or scenario.hatcheries or scenario.changing):
+        return
+    if not (constant := background_evolution(scenario)):
+        return
+    figure, panels = style.panel_grid(len(constant))
+    sentences = []
+    for axes, (name, values) in zip(panels, constant.items(), strict=True):
+        label, yearly = shown_traits(scenario)[name]
+        drawn.lines(axes, label, {"simulated": (yearly, style.RED)})
+        axes.plot(values, **CONSTANT_CONDITIONS_STYLE)
+        ends = np.array(
+            [last_generation_mean(scenario, yearly(one.series)) for one in drawn.histories]
+        )
+        changes = float(finite_mean(ends)), last_generation_mean(scenario, values)
+        whole, background = (number(float(f"{end - values[0]:.2g}")) for end in changes)
+        sentences.append(
+            f"{label} changed by {whole}, and would have changed by {background} anyway."
+        )
+    style.shared_legend(figure, columns=2)
+    caption = f"{' '.join(sentences)} {BACKGROUND_EVOLUTION_NOTE} {drawn.note}"
+    yield CaptionedFigure(
+        "constant-conditions", "How much would have changed anyway", caption, figure
+    )
+
+
+def draw_background(scenario: SalmonidScenario, panels: dict[str, Axes]) -> str:
+    """Add the line for constant conditions to the panels of traits, and return a note on it."""
+    constant = background_evolution(scenario)
+    drawn = [name for name in panels if name in constant]
+    years = scenario.calendar(np.arange(scenario.years + 1))
+    for name in drawn:
+        panels[name].plot(years, constant[name], **CONSTANT_CONDITIONS_STYLE)
+    return BACKGROUND_EVOLUTION_NOTE if drawn else ""
+
+
+# ── Reproductive success, inbreeding and the genetic load ─────────────────────────────────────────
+
+_MOST_OFFSPRING = 15
+
+
+def family_figures(drawn: FigureData, result: Result) -> Iterator[CaptionedFigure]:
+    if drawn.scenario.load or drawn.scenario.pedigree:
+        yield _inbreeding(drawn, result)
+    if len(result.tables.get("reproductive_success", ())):
+        yield _reproductive_success(result.tables["reproductive_success"])
+
+
+def _draw_by_river(axes: Axes, result: Result, column: str) -> None:
+    """Draw each river's mean and band over the replicates, or those of the first few rivers."""
+    sites = result.scenario.sites
+    for site, name in enumerate(sites[:MOST_RIVERS_IN_LEGEND]):
+        series = [history.series[column][:, site] for history in result.histories]
+        label = style.escape_text(name) if len(sites) > 1 else "simulated"
+        style.draw_replicate_band(axes, series, style.colour(site), label)
+
+
+def _inbreeding(drawn: FigureData, result: Result) -> CaptionedFigure:
+    """Draw the spawners' mean inbreeding and the eggs' relative survival, by year."""
+    scenario = drawn.scenario
+    figure, (panels,) = new_figure(1, bool(scenario.pedigree) + bool(scenario.load), squeeze=False)
+    caption = style.band_note(len(result.histories))
+    if scenario.pedigree:
+        _draw_by_river(panels[0], result, "inbreeding")
+        if (expected := expected_inbreeding(scenario, drawn.projected)) is not None:
+            panels[0].plot(expected, **PREDICTED, label="$1 - (1 - 1/(2N_e))^t$")
+            caption += (
+                " The dashed line is for genetic drift alone, in a stock of the projected size."
+            )
+        panels[0].set(ylabel="Mean inbreeding of spawners (F)", ylim=(0, None))
+        caption += " F counts only the ancestors in the recorded pedigree."
+    if scenario.load:
+        _draw_by_river(panels[-1], result, "load_survival")
+        panels[-1].axhline(1, **PREDICTED, label="an infinite stock")
+        panels[-1].set(ylabel="Relative survival of eggs", ylim=(0, None))
+        caption += " A replicate is included for as long as it has fish."
+    for axes in panels:
+        legend_above(axes, 3)
+    return CaptionedFigure("inbreeding", "Inbreeding", caption, figure)
+
+
+def _reproductive_success(table: pd.DataFrame) -> CaptionedFigure:
+    """Draw the distribution of lifetime reproductive success, beside a Poisson of the same mean."""
+    figure, axes = new_figure(height=3.2)
+    most = min(int(table["offspring"].max()), _MOST_OFFSPRING)
+    numbers = np.arange(most + 1)
+    for index, (sex, colour) in enumerate(zip(SEXES, SEX_COLOURS, strict=True)):
+        own, places = table[table["sex"] == sex], numbers + 0.4 * index - 0.2
+        if total := own["fish"].sum():
+            counts = np.bincount(own["offspring"].clip(upper=most), own["fish"], most + 1)
+            axes.bar(places, 100 * counts / total, 0.4, color=colour, label=f"{sex}s")
+            mean = own["offspring"] @ own["fish"] / total
+            poisson = np.exp(-mean) * np.cumprod([1, *(mean / numbers[1:])])
+            poisson[-1] += 1 - poisson.sum()
+            label = "Poisson, with the same mean" if index else None
+            axes.plot(places, 100 * poisson, "k_", markersize=9, label=label)
+    axes.set(xlabel="Offspring that lived to spawn", ylabel="Spawners (%)")
+    axes.set_xticks(numbers, [*map(str, numbers[:-1]), f"{most}+"])
+    legend_above(axes)
+    caption = (
+        "These are the spawners after the burn-in whose offspring have all had time to spawn. If "
+        "all fish of one sex had the same expected success, the bars would match the dashes."
+    )
+    return CaptionedFigure("success", "Lifetime reproductive success", caption, figure)

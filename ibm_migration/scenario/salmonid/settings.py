@@ -1,4 +1,4 @@
-"""This module assembles the salmonid scenario, and checks that its parts agree.
+"""`SalmonidScenario`, and the checks that its parts agree.
 
 A path is one of the two life histories: 0 is the migrant, and 1 is the resident.
 """
@@ -14,21 +14,24 @@ from typing import Annotated, Any, ClassVar, Self, cast
 import numpy as np
 from pydantic import Field
 
-from ibm_migration.scenario.dotted_keys import SEXES, changes_between, split_key
-from ibm_migration.scenario.event_plan import dated_before, shapes_the_founders
-from ibm_migration.scenario.field_types import Count, Flag, KeyProblem, NonNegative, Positive
-from ibm_migration.scenario.key_declarations import Bookkeeping, Neutral, OptionMayChange
-from ibm_migration.scenario.rivers import MOST_RIVERS
-from ibm_migration.scenario.salmonid import (
-    ages,
-    ineffective_keys,
-    length_curves,
-    plausibility,
-    timing_notes,
-    watershed,
+from ibm_migration.scenario.environment import dated_before, shapes_the_founders
+from ibm_migration.scenario.keys import (
+    SEXES,
+    Bookkeeping,
+    Count,
+    Flag,
+    KeyProblem,
+    Neutral,
+    NonNegative,
+    OptionMayChange,
+    Positive,
+    changes_between,
+    split_key,
 )
-from ibm_migration.scenario.salmonid.families import Load, Pedigree, check_survival
-from ibm_migration.scenario.salmonid.fishery import Fishery, Place
+from ibm_migration.scenario.salmonid import life_history, watershed
+from ibm_migration.scenario.salmonid import notes as ineffective_keys
+from ibm_migration.scenario.salmonid import notes as plausibility
+from ibm_migration.scenario.salmonid import notes as timing_notes
 from ibm_migration.scenario.salmonid.genetics import (
     GENE_KEYS,
     LIABILITIES,
@@ -36,22 +39,19 @@ from ibm_migration.scenario.salmonid.genetics import (
     NOT_INHERITED,
     Gene,
     Liability,
+    Load,
     Markers,
+    Pedigree,
     SalmonidTraits,
     Samples,
-)
-from ibm_migration.scenario.salmonid.growth import CURVE_KEYS, HABITATS, Growth
-from ibm_migration.scenario.salmonid.hatchery import (
-    Hatchery,
-    HatcheryRates,
-    check_hatcheries,
-    continued_hatcheries,
-    rates_of_hatchery_fish,
-    with_weirs_dated,
+    check_survival,
 )
 from ibm_migration.scenario.salmonid.life_history import (
+    CURVE_KEYS,
+    HABITATS,
     UNUSED_PATH,
     Fry,
+    Growth,
     LifeHistory,
     Mating,
     Parr,
@@ -59,10 +59,19 @@ from ibm_migration.scenario.salmonid.life_history import (
     check_maturity,
     of_each_sex,
 )
-from ibm_migration.scenario.salmonid.lumped_life_cycle import check_lumped_life_cycle
-from ibm_migration.scenario.salmonid.reach_table import with_reaches_read
-from ibm_migration.scenario.salmonid.watershed import PASSAGES, Reach, Stocking
-from ibm_migration.scenario.shared_settings import NoEffect, Scenario, Span, Start
+from ibm_migration.scenario.salmonid.management import (
+    Fishery,
+    Hatchery,
+    HatcheryRates,
+    Place,
+    check_hatcheries,
+    continued_hatcheries,
+    rates_of_hatchery_fish,
+    with_weirs_dated,
+)
+from ibm_migration.scenario.salmonid.notes import check_lumped_life_cycle
+from ibm_migration.scenario.salmonid.watershed import PASSAGES, Reach, Stocking, with_reaches_read
+from ibm_migration.scenario.shared_settings import MOST_RIVERS, NoEffect, Scenario, Span, Start
 from ibm_migration.support.errors import suggest_valid
 
 PATHS = ("migrant", "resident")
@@ -206,7 +215,7 @@ class SalmonidScenario(Scenario):
     @cached_property
     def curve_keys(self) -> tuple[str, ...]:
         """The keys of the length curves that are in use, apart from those of fisheries."""
-        return length_curves.keys_in_use(self)
+        return life_history.keys_in_use(self)
 
     @cached_property
     def growth_depends_on_density(self) -> bool:
@@ -214,9 +223,9 @@ class SalmonidScenario(Scenario):
         return any(self.is_ever_nonzero(f"{name}.growth.crowding") for name in HABITATS)
 
     @cached_property
-    def curve_rows(self) -> length_curves.CurveRows:
+    def curve_rows(self) -> life_history.CurveRows:
         """The numbering of the scenario's distinct length curves."""
-        return length_curves.CurveRows(self)
+        return life_history.CurveRows(self)
 
     def matures_by_length(self, path: int) -> bool:
         return self.paths[path].maturity is None
@@ -250,7 +259,7 @@ class SalmonidScenario(Scenario):
 
     @cached_property
     def spawning_ages(self) -> list[int]:
-        return ages.spawning_ages(self)
+        return life_history.spawning_ages(self)
 
     @property
     def lineages(self) -> int:
@@ -288,7 +297,7 @@ class SalmonidScenario(Scenario):
 
     @cached_property
     def generation(self) -> int:
-        return ages.generation(self.at_start)
+        return life_history.generation(self.at_start)
 
     def years_with_fish(self) -> np.ndarray:
         """Return, for each year from 0, whether it can have spawners.
@@ -439,7 +448,7 @@ class SalmonidScenario(Scenario):
             return [getattr(reach, key) for reach in self.rivers or [Reach(name="river")]]
         rates = super().rates_by_river(key)
         return (
-            ages.padded_proportions(rates, by_sex=key in self.BY_SEX)
+            life_history.padded_proportions(rates, by_sex=key in self.BY_SEX)
             if key in _WAITING_TIME_KEYS
             else rates
         )
@@ -579,7 +588,7 @@ class SalmonidScenario(Scenario):
                     raise KeyProblem(where, f"is also set by the gene '{owners[key]}'")
                 if value is not None and key in GENE_KEYS[1:]:
                     check_maturity(where, value, self.paths[PATHS.index(key.split(".")[0])].years)
-        length_curves.check_lengths(self)
+        life_history.check_lengths(self)
         if self.load:
             check_survival(self.load, self.fry.survival, "fry.survival")
 

@@ -4,8 +4,8 @@ from helpers import rows, run
 from pytest import approx
 
 import ibm_migration as ibm
+from ibm_migration.analysis.findings import analyse_replicate
 from ibm_migration.analysis.verdicts import pool_measures
-from ibm_migration.study.replicate_findings import analyse_replicate
 
 LINEAR = {"migrant.fertility": {}, "resident.fertility": {}, "traits.phi.mutation_rate": 0}
 

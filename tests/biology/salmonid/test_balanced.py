@@ -5,8 +5,8 @@ import pytest
 from helpers import CASES, census, run
 
 import ibm_migration as ibm
-from ibm_migration.analysis.salmonid.background_evolution import background_evolution
-from ibm_migration.reference.salmonid import balancing_costs, project
+from ibm_migration.analysis.salmonid.traits import background_evolution
+from ibm_migration.reference.salmonid import founder_equilibrium, project
 from ibm_migration.scenario.loader import scenario_for_replicate
 from ibm_migration.study.replicate import Method, simulate
 
@@ -154,7 +154,7 @@ def test_a_stock_whose_eggs_all_survive_is_balanced_too():
 
 
 def test_a_stock_that_is_too_large_to_balance_is_refused_before_any_run(monkeypatch, tmp_path):
-    monkeypatch.setattr(balancing_costs, "MOST_FOUNDER_CELLS", 10)
+    monkeypatch.setattr(founder_equilibrium, "MOST_FOUNDER_CELLS", 10)
     changes = {"options": [{"name": "none"}], "fry.survival": 0.0401}
     for command in (ibm.run, ibm.compare):
         with pytest.raises(ibm.InputError, match="balanced = false"):

@@ -10,7 +10,7 @@ from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.engines.arrays import Arrays
-from ibm_migration.engines.salmonid import inbreeding, pedigree
+from ibm_migration.engines.salmonid import pedigree
 from ibm_migration.reference.salmonid import effective_size
 from ibm_migration.study.replicate import Method, simulate
 
@@ -131,12 +131,12 @@ def test_inbreeding_is_that_of_the_textbook_by_both_methods(monkeypatch):
     expected = [0, 0, 0, 0, 0.25, 0.25, 0.375, 0.375, 0.5, 0.5, 0, 0, 0.25]
     scenario = ibm.load(RICH, {"years": 40, "scale": 0.05})
     by_table = simulate(scenario, 0, Method()).reports["pedigree"]["inbreeding"]
-    assert inbreeding.inbreeding_coefficients(mothers, fathers, years).tolist() == expected
-    monkeypatch.setattr(inbreeding, "_MOST_PARENTS_AT_ONCE", 0)
-    assert inbreeding.inbreeding_coefficients(mothers, fathers, years).tolist() == expected
+    assert pedigree.inbreeding_coefficients(mothers, fathers, years).tolist() == expected
+    monkeypatch.setattr(pedigree, "_MOST_PARENTS_AT_ONCE", 0)
+    assert pedigree.inbreeding_coefficients(mothers, fathers, years).tolist() == expected
     by_ancestors = simulate(scenario, 0, Method()).reports["pedigree"]["inbreeding"]
     assert by_table.max() > 0.05 and by_ancestors == approx(by_table, abs=1e-12)
-    monkeypatch.setattr(inbreeding, "MOST_ANCESTORS", 1000)
+    monkeypatch.setattr(pedigree, "MOST_ANCESTORS", 1000)
     assert "too large for the inbreeding" in " ".join(run(scenario).notes)
 
 

@@ -6,9 +6,9 @@ from helpers import ONE_AGE, both, census, run
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.analysis.infinite_stock_limits import limit_for
+from ibm_migration.analysis.history import limit_for
 from ibm_migration.reference.salmonid import project
-from ibm_migration.scenario.curves import Curve
+from ibm_migration.scenario.drivers import Curve
 
 NO_GROWTH_GENES = {"traits.growth": None, "growth.cost": 0}
 NO_GENES = NO_GROWTH_GENES | {"traits.maturity": None}

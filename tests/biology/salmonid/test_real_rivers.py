@@ -6,8 +6,7 @@ from helpers import rows, run
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.scenario.schedule import make_schedule
-from ibm_migration.scenario.stray_routes import stray_routes
+from ibm_migration.scenario.schedule import make_schedule, stray_routes
 
 FIXED = {"traits.phi": {"initial": 0.6}}
 MATRIX = [[0.7, 0.3, 0.0], [0.05, 0.75, 0.2], [0.0, 0.0, 1.0]]

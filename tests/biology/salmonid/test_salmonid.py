@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import ibm_migration as ibm
-from ibm_migration.reference.salmonid import closed_forms, project, two_sex_ess
+from ibm_migration.reference.salmonid import prediction, project, two_sex_ess
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_an_early_invasion_still_gets_its_outcome():
 
 @pytest.mark.parametrize(("family_cv", "size"), [(0, 133.3), (1.2, 68.0)])
 def test_drift(family_cv, size):
-    assert closed_forms.effective_size(100, 100, family_cv) == approx(size, abs=0.05)
+    assert prediction.effective_size(100, 100, family_cv) == approx(size, abs=0.05)
     changes = {
         "rivers": [{"name": f"r{i}"} for i in range(60)],
         "harvest": [{"escapement": 200}],
@@ -110,7 +110,7 @@ def test_the_lag_behind_a_moving_optimum():
     changes = {"traits.x.heritability": 0.4, "fry.width": 3, "environment": [trend], "years": 400}
     series = census(ONE_AGE, changes | {"scale": 10})
     lag = (np.arange(401) * 0.02 - series["trait_mean"][:, 0])[200:].mean()
-    assert lag == approx(closed_forms.lag(0.04, 3, 1, 0.4), abs=0.04)
+    assert lag == approx(prediction.lag(0.04, 3, 1, 0.4), abs=0.04)
     assert lag == approx(1, abs=0.05)
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import ibm_migration as ibm
 from ibm_migration.engines.habitat_map import FIRST_RIVER, SEA
-from ibm_migration.reference.salmonid import closed_forms, project, two_sex_ess
+from ibm_migration.reference.salmonid import prediction, project, two_sex_ess
 
 
 def test_migration_fades_above_a_waterfall():
@@ -68,7 +68,7 @@ def ford(phos, pnob):
 )
 @pytest.mark.long
 def test_a_hatchery_beside_fords_equations(phos, pnob, fords, limit):
-    assert closed_forms.ford_equilibrium(phos, pnob, (100, 80), (10, 10), 10, 0.5)[0] == approx(
+    assert prediction.ford_equilibrium(phos, pnob, (100, 80), (10, 10), 10, 0.5)[0] == approx(
         fords, abs=0.01
     )
     scenario, path = ford(phos, pnob)

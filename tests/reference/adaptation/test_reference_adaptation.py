@@ -3,10 +3,12 @@ from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.reference import adaptation as theory
-from ibm_migration.reference.adaptation.breeding_values import infinitesimal_limits
-from ibm_migration.reference.adaptation.equations import Equations
-from ibm_migration.reference.adaptation.fluctuations import portfolio_effect
-from ibm_migration.reference.adaptation.steady_states import fine_bifurcation
+from ibm_migration.reference.adaptation import (
+    Equations,
+    fine_bifurcation,
+    infinitesimal_limits,
+    portfolio_effect,
+)
 
 
 @pytest.mark.long

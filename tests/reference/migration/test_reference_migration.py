@@ -4,7 +4,7 @@ from pytest import approx
 
 import ibm_migration as ibm
 from ibm_migration.reference import migration as theory
-from ibm_migration.reference.migration.initial_state import starting_vector
+from ibm_migration.reference.migration.prediction import starting_vector
 
 
 def levels(point):

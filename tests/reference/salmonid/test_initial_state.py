@@ -8,7 +8,7 @@ from helpers import CASES
 
 import ibm_migration as ibm
 from ibm_migration.reference.salmonid import founder_equilibrium, initial_state
-from ibm_migration.support import progress
+from ibm_migration.support import display
 
 KEOGH = CASES / "keogh/drift.toml"
 TWO_RIVERS = {"rivers": [{"name": "a"}, {"name": "b", "size": 0.3}], "straying.rate": 0.1}
@@ -59,9 +59,9 @@ def test_rescaling_a_linear_stock_gives_the_start_that_projecting_it_gives(prese
 
 
 def test_a_slow_projection_shows_a_bar_in_a_terminal(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_is_interactive", lambda: True)
+    monkeypatch.setattr(display, "_is_interactive", lambda: True)
     ibm.predict("hatchery", {"years": 7})
     assert "Projecting" not in capsys.readouterr().err
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(display, "_PATIENCE", 0)
     ibm.predict("hatchery", {"years": 8})
     assert "Projecting the stock" in capsys.readouterr().err

@@ -1,1 +1,0 @@
-"""This package shows the life-span model on the browser page. See `panel.py`."""
