@@ -8,6 +8,8 @@ import pytest
 
 import ibm_migration as ibm
 from ibm_migration.reference.salmonid import project
+from ibm_migration.support.notes import Note
+from ibm_migration.wording import Sentence
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests/cases"
@@ -72,3 +74,14 @@ def steelhead(correlation, success, assortment):
         "migrant.male_success": [success],
         "mating.assortment": assortment,
     }
+
+
+def said(sentences):
+    """The values of these notes or findings by code, with those of the notes inside them."""
+    found = {}
+    for one in sentences:
+        if isinstance(one, list | tuple):
+            found = said(one) | found
+        elif isinstance(one, Note | Sentence):
+            found = said(one.values.values()) | {one.code: one.values} | found
+    return found

@@ -20,6 +20,7 @@ LAYERS = [
     "biology",
     "engines",
     "analysis",
+    "wording",
     "study fitting",
     "calibration",
     "report",
