@@ -40,6 +40,7 @@ from ibm_migration.scenario.schedule import (
     founder_rates,
     make_schedule,
 )
+from ibm_migration.support.notes import Note, detail
 
 # ── Equations 1–4 of the straying draft, and their form in Yeakel et al. (2018) ───────────────────
 # The draft is an earlier version of that paper (see docs/papers.md), with overlapping generations.
@@ -847,25 +848,18 @@ def _describe(point: Equilibrium) -> dict[str, Any]:
     return {"fish": point.fish.tolist(), "trait_mean": means.tolist(), "stable": point.stable}
 
 
-def warnings(scenario: AdaptationScenario) -> list[str]:
+def warnings(scenario: AdaptationScenario) -> list[Note]:
     """Return notes on where the theory does not apply to this scenario."""
     ends_constant = final_epoch(scenario) is not None
     searched = len(scenario.sites) <= MOST_RIVERS
     notes = {
-        "With infinitesimal inheritance, the fish are compared with a projection of the whole "
-        "distribution of breeding values. That can differ a lot from the papers' equations, "
-        "which assume a normal distribution of fixed variance.": is_infinitesimal(scenario),
-        "With gaussian inheritance, the trait's change is imposed and does not emerge: the "
-        "fish's traits are redrawn each year from the normal distribution that the equations "
-        "assume. For a trait that emerges from mating, set traits.x.inheritance to "
-        "infinitesimal.": not is_infinitesimal(scenario),
-        "The deterministic model has no stable equilibrium.": ends_constant
+        detail("infinitesimal_projection"): is_infinitesimal(scenario),
+        Note("gaussian_change_imposed"): not is_infinitesimal(scenario),
+        Note("adaptation_never_settles"): ends_constant
         and searched
         and not stable_limits(scenario),
-        f"With more than {MOST_RIVERS} rivers the search for equilibria is too costly, and was "
-        "skipped. The verdicts compare the simulation with the projection.": not searched,
-        "Conditions are still changing at the end of the run, so the equilibria are those of the "
-        "last year's rates, without noise or releases of fish.": not ends_constant,
+        Note("equilibria_not_searched", most_rivers=MOST_RIVERS): not searched,
+        Note("equilibria_of_last_year"): not ends_constant,
     }
     return [note for note, applies in notes.items() if applies]
 

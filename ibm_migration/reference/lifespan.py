@@ -40,6 +40,7 @@ from ibm_migration.scenario.schedule import (
     rivers_at_start,
 )
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note, warning
 
 # ── Equations 1–5 of the paper, in densities ──────────────────────────────────────────────────────
 
@@ -815,20 +816,19 @@ def summary(scenario: LifespanScenario) -> dict[str, Any]:
     }
 
 
-def warnings(scenario: LifespanScenario) -> list[str]:
+def warnings(scenario: LifespanScenario) -> list[Note]:
     """Return notes on where the theory does not apply to this scenario."""
     start = starting_attractor(rivers_at_start(scenario)[0])
     notes = {
-        "The resident has no attractor with fish: it dies out.": start is None,
-        "The numbers of fish fluctuate, so the ESS for a steady state may not apply.": bool(
+        warning("resident_dies_out"): start is None,
+        Note("ess_assumes_steady_state"): bool(
             start and start.period != 1 and scenario.traits.alpha.evolves
         ),
-        "An outcome is predicted only for a single introduction of clones, without mutation, into "
-        "one resident at its attractor in a constant river.": bool(
+        Note("invasion_not_predicted"): bool(
             any(release.count for release in scenario.plan.introductions)
             and planned_invasion(scenario) is None
         ),
-        "Attractors and the ESS are those of the first river by itself.": len(scenario.sites) > 1,
+        Note("attractors_of_first_river"): len(scenario.sites) > 1,
     }
     return [note for note, applies in notes.items() if applies]
 

@@ -7,6 +7,7 @@ from ibm_migration.reference.infinite_stock import Limit, MatrixModel, Series
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.schedule import Schedule, StartingState
 from ibm_migration.scenario.shared_settings import module_of
+from ibm_migration.support.notes import Note
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
@@ -32,7 +33,7 @@ class Reference(Protocol[S]):
     def summary(self, scenario: S) -> dict[str, Any]:
         """Return the theoretical values that `predict` reports."""
 
-    def warnings(self, scenario: S) -> list[str]:
+    def warnings(self, scenario: S) -> list[Note]:
         """Return notes on where the theory does not apply to this scenario."""
 
 
@@ -44,7 +45,7 @@ class SolvedStarts(Protocol[S]):
 
     def check_start(self, scenario: S, replicates_in_memory: int) -> None: ...
 
-    def cost_notes(self, scenario: S) -> list[str]: ...
+    def cost_notes(self, scenario: S) -> list[Note]: ...
 
 
 def reference_of(scenario: Scenario) -> Reference[Any]:
@@ -68,7 +69,7 @@ def check_start(scenario: Scenario, replicates_in_memory: int = 1) -> None:
         reference.check_start(scenario, replicates_in_memory)
 
 
-def balance_notes(scenario: Scenario) -> list[str]:
+def balance_notes(scenario: Scenario) -> list[Note]:
     """Report the costs of a balanced stock. Other stocks have none."""
     reference = reference_of(scenario)
     return reference.cost_notes(scenario) if isinstance(reference, SolvedStarts) else []

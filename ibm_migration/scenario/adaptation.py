@@ -14,6 +14,7 @@ from ibm_migration.scenario.keys import (
     Varies,
 )
 from ibm_migration.scenario.shared_settings import MOST_RIVERS, NoEffect, Scenario
+from ibm_migration.support.notes import Note
 
 
 class Adaptation(Settings):
@@ -94,7 +95,7 @@ class AdaptationScenario(Scenario):
 
     def keys_without_effect(self) -> NoEffect:
         if self.adaptation.form == "discrete":
-            yield "adaptation.mortality", "in the discrete form no fish survives spawning"
+            yield "adaptation.mortality", Note("generations_are_discrete")
 
     def check_model(self) -> None:
         if len(self.optima) != len(self.sites):

@@ -19,21 +19,22 @@ from ibm_migration.scenario.schedule import (
 )
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note, paragraph, warning
 
 # ── Settings that can have no effect, and why ─────────────────────────────────────────────────────
 
-_OVERRIDDEN = "every river sets its own value"
+_OVERRIDDEN = Note("every_river_overrides")
 _NOISE_ON_A_CERTAINTY = (
     "it acts on the logit of {0}, which is 1, and no deviation moves a probability of 1. Give {0} "
     "a value below 1. If a curve of length multiplies it, divide the curve's `top` by that value"
 )
 
 
-def no_effect_warnings(scenario: Scenario) -> list[str]:
+def no_effect_warnings(scenario: Scenario) -> list[Note]:
     """List a warning for each key that differs from its default but can have no effect."""
     given = given_keys(scenario)
     return [
-        f"{key} has no effect: {reason}."
+        warning("key_has_no_effect", key=key, reason=reason)
         for key, reason in keys_without_effect(scenario).items()
         if key in given
         and not _is_placeholder_zero(scenario, key)
@@ -41,7 +42,7 @@ def no_effect_warnings(scenario: Scenario) -> list[str]:
     ]
 
 
-def noise_on_certainties(scenario: Scenario) -> NoEffect:
+def noise_on_certainties(scenario: Scenario) -> Iterator[tuple[str, str]]:
     """Yield the noise that cannot act, so that a run would understate the stock's risks."""
     for index, change in enumerate(scenario.plan.environment):
         if _is_noise_on_a_certainty(scenario, change):
@@ -54,15 +55,21 @@ def given_keys(scenario: Scenario) -> set[str]:
     return {outer for key in _all_keys(table) for outer in _with_parents(key)}
 
 
-def varied_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
+def varied_without_effect(key: str, scenarios: Iterable[Scenario]) -> Note | None:
     """Return a warning if the key has no effect in a sweep's scenarios, or in some rivers."""
     scenarios = list(scenarios)
     if reason := reason_without_effect(key, scenarios):
-        return f"Varying {key} has no effect: {reason}. Its points differ only by random variation."
-    return next((note for one in scenarios[:2] for note in rivers_skipped(one, [key])), None)
+        return warning("varied_key_has_no_effect", key=key, reason=reason)
+    skipped = (note for one in scenarios[:2] for note in skipped_river_warnings(one, [key]))
+    return next(skipped, None)
 
 
-def reason_without_effect(key: str, scenarios: Iterable[Scenario]) -> str | None:
+def skipped_river_warnings(scenario: Scenario, keys: Iterable[str]) -> list[Note]:
+    """Warn of each key that some rivers override, with the text that loading keeps of it."""
+    return [warning("rivers_skipped", how_read=text) for text in rivers_skipped(scenario, keys)]
+
+
+def reason_without_effect(key: str, scenarios: Iterable[Scenario]) -> Note | None:
     """Return why the key has no effect, or None if it has one in any of these scenarios."""
     reason = None
     for scenario in scenarios:
@@ -77,7 +84,7 @@ def _with_parents(key: str) -> list[str]:
     return [".".join(parts[:depth]) for depth in range(1, len(parts) + 1)]
 
 
-def _reason_for(key: str, ineffective: dict[str, str]) -> str | None:
+def _reason_for(key: str, ineffective: dict[str, Note]) -> Note | None:
     """Return why a key, or a table that contains it, has no effect. Return None if it has one."""
     return next((ineffective[outer] for outer in _with_parents(key) if outer in ineffective), None)
 
@@ -104,7 +111,7 @@ def _is_placeholder_zero(scenario: Scenario, key: str) -> bool:
     return name in scenario.RATES and last.isdecimal() and not scenario.rate(name)[int(last)]
 
 
-def keys_without_effect(scenario: Scenario) -> dict[str, str]:
+def keys_without_effect(scenario: Scenario) -> dict[str, Note]:
     """Return all keys that can have no effect in the scenario, each with the reason."""
     scenario = scenario.without_past
     ineffective = dict([*scenario.keys_without_effect(), *_ineffective_straying(scenario)])
@@ -130,16 +137,16 @@ def _ineffective_straying(scenario: Scenario) -> NoEffect:
     straying = scenario.straying
     for way in ("matrix", "distance_sensitivity"):
         if getattr(straying, way) is not None:
-            yield "straying.rate", f"straying.{way} sets the rate"
+            yield "straying.rate", Note("straying_set_otherwise", by=way)
     varies = any(target_of(change)[0] == "straying.rate" for change in scenario.environment)
     if not (varies or stray_routes(scenario)[0].any()):
         for key in ("half_saturation", "decay_km"):
-            yield f"straying.{key}", "no fish strays"
+            yield f"straying.{key}", Note("no_fish_strays")
     elif len(scenario.sites) == 2:
-        yield "straying.decay_km", "with two rivers, a stray has only one other river to go to"
+        yield "straying.decay_km", Note("only_two_rivers")
     if straying.decay_km is None:
         for site in range(len(scenario.rivers)):
-            yield f"rivers.{site}.position", "only straying.decay_km uses it"
+            yield f"rivers.{site}.position", Note("no_decay_with_distance")
 
 
 def _overridden(scenario: Scenario) -> NoEffect:
@@ -149,32 +156,33 @@ def _overridden(scenario: Scenario) -> NoEffect:
             yield key, _OVERRIDDEN
 
 
-def _ineffective_drivers(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
+def _ineffective_drivers(scenario: Scenario, ineffective: dict[str, Note]) -> NoEffect:
     """Yield the drivers and responses that have no effect."""
     for index, driver in enumerate(scenario.drivers):
         if all(response.driver != driver.name for response in scenario.responses):
             for place in (index, driver.name):
-                yield f"drivers.{place}", "no [[responses]] entry uses this driver"
+                yield f"drivers.{place}", Note("driver_unused")
         if driver.monthly:
-            yield f"drivers.{index}.repeat", "monthly means always repeat"
+            yield f"drivers.{index}.repeat", Note("monthly_means_repeat")
     for index, response in enumerate(scenario.responses):
         if reason := _reason_for(response.parameter, ineffective):
             yield (
                 f"responses.{index}",
-                f"it acts on {response.parameter}, which has no effect because {reason}",
+                Note("acts_on_idle_key", key=response.parameter, reason=reason),
             )
         elif not np.any(unmodified_rates(scenario)[target_of(response)[0]]):
-            yield f"responses.{index}", f"{response.parameter} is 0, and a response only multiplies"
+            yield f"responses.{index}", Note("response_multiplies_zero", key=response.parameter)
 
 
 def _outside_the_run(scenario: Scenario) -> NoEffect:
     """Yield the events and changes dated outside the run, and the traits of empty releases."""
     plan, last = scenario.plan, scenario.years
-    reason = (
-        f"it is dated outside the run's years, {scenario.calendar(1)} to {scenario.calendar(last)}"
+    reason = Note(
+        "dated_outside_the_run",
+        first=scenario.calendar(1),
+        last=scenario.calendar(last),
+        has_calendar=scenario.first_year is not None,
     )
-    if scenario.first_year is None:
-        reason += ". For calendar years, set first_year"
     starts = {
         "introductions": [one.year for one in plan.introductions],
         "disturbances": [one.year for one in plan.disturbances],
@@ -188,35 +196,36 @@ def _outside_the_run(scenario: Scenario) -> NoEffect:
         yield from ((f"{name}.{index}", reason) for index, year in enumerate(years) if year > last)
     for index, release in enumerate(scenario.introductions):
         if not release.count:
-            yield f"introductions.{index}.trait", "no fish is released"
+            yield f"introductions.{index}.trait", Note("no_fish_released")
 
 
-def _ineffective_changes(scenario: Scenario, ineffective: dict[str, str]) -> NoEffect:
+def _ineffective_changes(scenario: Scenario, ineffective: dict[str, Note]) -> NoEffect:
     """Yield the environmental changes that have no effect, and the keys that changes replace."""
     changes = scenario.plan.environment
     if all(change.kind != "uncertainty" for change in changes) and not scenario.posterior_draws:
-        yield "uncertain", "there is no posterior, and no change is of kind 'uncertainty'"
+        yield "uncertain", Note("nothing_is_uncertain")
     if not scenario.uncertain:
-        yield "posterior", "uncertain is false"
+        yield "posterior", Note("uncertainty_switched_off")
     for index, change in enumerate(changes):
         where, key = f"environment.{index}", target_of(change)[0]
         sites = scenario.sites_of(change)
         reason = _reason_for(change.parameter, ineffective)
         if reason and key != "straying.rate":
-            yield where, f"it acts on {change.parameter}, which has no effect because {reason}"
+            yield where, Note("acts_on_idle_key", key=change.parameter, reason=reason)
         elif _is_noise_on_a_certainty(scenario, change):
-            yield where, _NOISE_ON_A_CERTAINTY.format(change.parameter)
+            refusal = _NOISE_ON_A_CERTAINTY.format(change.parameter)
+            yield where, Note("noise_on_a_certainty", refusal=refusal)
         elif _changes_nothing(scenario, index):
-            yield where, f"it does not change the value of {change.parameter}"
+            yield where, Note("change_changes_nothing", key=change.parameter)
         if len(sites) == 1:
-            yield f"{where}.correlation", "it concerns only one river"
+            yield f"{where}.correlation", Note("concerns_one_river")
         if change.sd == 0:
-            yield f"{where}.autocorrelation", "sd is 0"
+            yield f"{where}.autocorrelation", Note("key_is_zero", key="sd")
         replaces = change.replaces_the_rate and change.kind != "trend"
         replaces &= not precedes_the_start(scenario, scenario.environment[index])
         throughout = change.covers(0) and change.covers(scenario.years)
         if replaces and throughout and len(sites) == len(scenario.sites):
-            yield change.parameter, f"{where} replaces it in every year, so it only sets the start"
+            yield change.parameter, Note("replaced_in_every_year", by=where)
 
 
 def _planned_values(scenario: Scenario, change: Change) -> np.ndarray:
@@ -269,17 +278,17 @@ def refuse_misleading(scenario: Scenario) -> None:
         raise InputError(f"{key}: {cause}")
 
 
-def input_notes(scenario: Scenario) -> list[str]:
+def input_notes(scenario: Scenario) -> list[Note]:
     """List all that a user should know of how the scenario was understood."""
     scenario = scenario.without_past
-    read = [
-        f"{name}.{index}: {change.how_read}"
+    read = [  # These are warnings so that a terminal never leaves them out.
+        warning("entry_file_read", key=f"{name}.{index}", how_read=change.how_read)
         for name in ("environment", "drivers")
         for index, change in enumerate(getattr(scenario, name))
         if change.how_read
     ]
     if scenario.how_read:
-        read.append(scenario.how_read)
+        read.append(warning("scenario_files_read", how_read=scenario.how_read))
     return [
         *scenario.warnings(),
         *no_effect_warnings(scenario),
@@ -291,7 +300,7 @@ def input_notes(scenario: Scenario) -> list[str]:
     ]
 
 
-def _incomplete_shares(scenario: Scenario) -> Iterator[str]:
+def _incomplete_shares(scenario: Scenario) -> Iterator[Note]:
     """Warn where planned changes leave a list of shares that no rescaling makes sum to 1."""
     planned = (one for one in scenario.environment if not (one.is_random or one.acts_like_noise))
     keys = {target_of(one)[0] for one in planned} & set(scenario.SHARES)
@@ -302,33 +311,26 @@ def _incomplete_shares(scenario: Scenario) -> Iterator[str]:
         sums = yearly[key].sum(axis=-1)
         if len(wrong := np.argwhere(np.abs(sums[1:] - 1) > 1e-5)):
             year, total = wrong[0][0] + 1, sums[1:][tuple(wrong[0])]
-            yield (
-                f"The changes to {key} make its shares sum to {total:.4g} in year "
-                f"{scenario.calendar(year)}. They are used as weights: each is divided by the sum."
+            yield warning(
+                "shares_used_as_weights", key=key, total=total, year=scenario.calendar(year)
             )
 
 
-def fraction_note(scenario: Scenario) -> list[str]:
+def fraction_note(scenario: Scenario) -> list[Note]:
     """Return a note if the simulated stock stands for a real stock of another size."""
-    times = (scenario.whole_scale or scenario.scale) / scenario.scale
     if scenario.fraction != 1:
-        times = 1 / scenario.fraction
-        counts = "All counts are in real fish."
+        times, counts = 1 / scenario.fraction, Note("counts_in_real_fish")
     else:
-        counts = (
-            f"Its counts are in simulated fish, each of which stands for {times:,.4g} real ones. "
-            "That includes the counts that you type, such as escapement goals, broodstock, "
-            "releases and thresholds."
-        )
-        if "real_fish" in type(scenario).model_fields:
-            counts += " To count in real fish, set real_fish = true, and type those at full size."
+        times = (scenario.whole_scale or scenario.scale) / scenario.scale
+        can_convert = "real_fish" in type(scenario).model_fields
+        counts = warning("counts_in_simulated_fish", times=times, can_convert=can_convert)
     if times == 1:
         return []
-    more = ", and more of its small rivers" if np.ptp(scenario.fractions) else ""
-    return [f"The scenario simulates {1 / times:.3g} of the real stock{more}. {counts}"]
+    share = Note("part_of_stock_simulated", share=1 / times, uneven=np.ptp(scenario.fractions) > 0)
+    return [paragraph(share, counts)]
 
 
-def _hindcast_notes(scenario: Scenario) -> Iterator[str]:
+def _hindcast_notes(scenario: Scenario) -> Iterator[Note]:
     """Warn where a calibrated scenario's replicates do not replay its estimated past."""
     if scenario.hindcast is None:
         return
@@ -336,8 +338,4 @@ def _hindcast_notes(scenario: Scenario) -> Iterator[str]:
     random = [index for index, change in enumerate(start.environment) if change.is_random]
     known = {name for index in random for name in deviation_names(start, index)}
     if missing := [name for name in scenario.hindcast.deviations if name not in known]:
-        yield (
-            f"The calibration estimated the {missing[0]}, which this scenario no longer has. Its "
-            "runs therefore do not follow the record, and do not start from today's stock. To "
-            "change only the future, use an option of `compare`."
-        )
+        yield warning("hindcast_not_replayed", deviation=missing[0])

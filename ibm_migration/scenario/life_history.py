@@ -1,6 +1,5 @@
 """The keys of life history that several models share: fertility, and heritable probabilities."""
 
-from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
@@ -14,6 +13,7 @@ from ibm_migration.scenario.keys import (
     Varies,
 )
 from ibm_migration.scenario.shared_settings import NoEffect
+from ibm_migration.support.notes import Note
 
 # ── Density dependence in the number of eggs or in their survival ─────────────────────────────────
 
@@ -40,9 +40,9 @@ class Fertility(Settings):
 
     def keys_without_effect(self, where: str) -> NoEffect:
         if self.shape == "none":
-            yield f"{where}.b", "the shape is 'none'"
+            yield f"{where}.b", Note("shape_is_none")
         if self.shape != "hassell":
-            yield f"{where}.c", "only the shape 'hassell' has an exponent"
+            yield f"{where}.c", Note("shape_has_no_exponent")
 
 
 # ── A heritable probability, such as φ or α, and how it is inherited ──────────────────────────────
@@ -76,15 +76,15 @@ class ProbabilityTrait(Settings):
         mutates = self.mutation_rate > 0 and (self.mutation == "flip" or self.mutation_sd > 0)
         return mutates or (self.inheritance == "sexual" and self.segregation_sd > 0)
 
-    def keys_without_effect(self, name: str) -> Iterator[tuple[str, str]]:
+    def keys_without_effect(self, name: str) -> NoEffect:
         if not self.mutation_rate:
             for key in ("mutation", "mutation_sd"):
-                yield f"traits.{name}.{key}", "mutation_rate is 0"
+                yield f"traits.{name}.{key}", Note("key_is_zero", key="mutation_rate")
         elif self.mutation == "flip":
-            yield f"traits.{name}.mutation_sd", "a mutation of the kind 'flip' has no step size"
+            yield f"traits.{name}.mutation_sd", Note("flip_has_no_step")
         if self.inheritance == "clonal":
             for key in ("mating", "segregation_sd"):
-                yield f"traits.{name}.{key}", "clones do not mate"
+                yield f"traits.{name}.{key}", Note("clones_do_not_mate")
 
     @property
     def varies_continuously(self) -> bool:

@@ -7,6 +7,7 @@ from pydantic import Field
 from ibm_migration.scenario.keys import Flag, KeyProblem, Positive, PositiveCount, Settings, Varies
 from ibm_migration.scenario.life_history import ProbabilityTrait
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario
+from ibm_migration.support.notes import Note
 
 Years = Annotated[PositiveCount, Field(le=12)]
 
@@ -50,11 +51,11 @@ class LifespanScenario(Scenario):
         yield from alpha.keys_without_effect("alpha")
         founders = {own.traits.alpha.initial for own in self.river_scenarios}
         if founders <= {0, 1}:
-            yield "traits.alpha.dimorphic", "the founders' α is 0 or 1 either way"
+            yield "traits.alpha.dimorphic", Note("founders_alpha_is_pure")
         carried = founders | {release.trait for release in self.introductions}
         if not alpha.evolves and carried in ({0}, {1}):
             unused = "long" if carried == {1} else "short"
-            reason = f"no fish takes the {unused} life-span"
+            reason = Note("lifespan_not_taken", lifespan=unused)
             yield from self.fisheries_targeting(unused, reason)
             if unused == "long":
                 yield "lifespan.gamma", reason

@@ -15,6 +15,7 @@ from ibm_migration.scenario.keys import (
 )
 from ibm_migration.scenario.life_history import Fertility, ProbabilityTrait
 from ibm_migration.scenario.shared_settings import NoEffect, Scenario
+from ibm_migration.support.notes import Note
 
 # ── The keys ──────────────────────────────────────────────────────────────────────────────────────
 
@@ -131,19 +132,18 @@ class MigrationScenario(Scenario):
                 yield from trait.keys_without_effect(name)
         if all(morph.fertility.shape == "none" for morph in self.morphs):
             for name in self.MORPHS:
-                yield f"{name}.density_weights", "fertility.shape is 'none'"
+                yield f"{name}.density_weights", Note("fertility_shape_is_none")
         carried = {own.traits.present[0].initial for own in self.river_scenarios}
         carried |= {release.trait for release in self.introductions}
         for index, (name, morph) in enumerate(zip(self.MORPHS, self.morphs, strict=True)):
             if not (self.two_pools or self.evolves) and carried == {float(index)}:
-                yield from self.fisheries_targeting(
-                    name, f"φ stays {index}, so no egg becomes a {name}"
-                )
-                yield name, f"φ stays {index}, so no egg becomes a {name}"
+                reason = Note("morph_never_arises", phi=index, morph=name)
+                yield from self.fisheries_targeting(name, reason)
+                yield name, reason
                 continue
             yield from morph.fertility.keys_without_effect(f"{name}.fertility")
             if morph.fertility.shape == "none":
-                yield f"{name}.competition", "fertility.shape is 'none'"
+                yield f"{name}.competition", Note("fertility_shape_is_none")
             if not any(
                 change.parameter.startswith(f"{name}.survival") for change in self.environment
             ):
@@ -155,11 +155,11 @@ class MigrationScenario(Scenario):
         lives_on = list(map(any, survivals))
         if not all(lives_on):
             last = lives_on.index(False)
-            why = f"{name}.survival.{last} is 0"
-            yield f"{name}.crowding.{last}", why
+            fatal = f"{name}.survival.{last}"
+            yield f"{name}.crowding.{last}", Note("key_is_zero", key=fatal)
             for stage in range(last + 1, len(lives_on)) if not self.introductions or last else ():
                 for key in ("survival", "crowding", "fecundity"):
-                    yield f"{name}.{key}.{stage}", f"{why}, so no fish reaches that stage"
+                    yield f"{name}.{key}.{stage}", Note("stage_not_reached", key=fatal)
 
     def check_model(self) -> None:
         for site, river in enumerate(self.rivers):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.scenario.environment import Change
+from ibm_migration.scenario.input_notes import skipped_river_warnings
 from ibm_migration.scenario.keys import (
     SEXES,
     KeyProblem,
@@ -25,7 +26,6 @@ from ibm_migration.scenario.keys import (
 from ibm_migration.scenario.loader import (
     check_overrides,
     load,
-    rivers_skipped,
     scenario_for_replicate,
     without_sex,
 )
@@ -33,6 +33,7 @@ from ibm_migration.scenario.schedule import target_of
 from ibm_migration.scenario.shared_past import stock_differences, with_past
 from ibm_migration.scenario.shared_settings import FUTURE_YEARS, Option, Scenario
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note, warning
 
 # ── A change during a run as a dated change, which can be replayed ────────────────────────────────
 
@@ -386,9 +387,9 @@ def overlaps(scenario: Scenario, change: Change, step: dict[str, Any]) -> bool:
 _DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "disturbances")
 
 
-def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list[str]:
+def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list[Note]:
     """List the notes on an option, whose `scenario` comes from `options.resolve`."""
-    skipped = list(rivers_skipped(scenario, option.set))
+    skipped = skipped_river_warnings(scenario, option.set)
     if scenario.past is None:
         return skipped
     begins = scenario.past.until_year + 1
@@ -403,7 +404,7 @@ def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list
 
 def _later_replacements(
     baseline: Scenario, option: Option, scenario: Scenario, begins: int
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Yield a note for each later change of the baseline that overwrites a rate of the option."""
     keys = [*(key for key, _ in numbers_in(option.set)), *option.times]
     steps = {key: step for key in keys if (step := step_for(scenario, key))}
@@ -414,22 +415,16 @@ def _later_replacements(
             and change.from_year >= begins
         ):
             for key in [key for key, step in steps.items() if overlaps(scenario, change, step)][:1]:
-                yield (
-                    f"From {change.from_year}, environment.{index} replaces {key}, and so undoes "
-                    "the option's change to it. Let the option change that entry too."
-                )
+                yield warning("option_undone_later", year=change.from_year, index=index, key=key)
 
 
-def _late_beginning(baseline: Scenario, begins: int) -> Iterator[str]:
+def _late_beginning(baseline: Scenario, begins: int) -> Iterator[Note]:
     """Yield a note if the option begins after the first year that the means cover."""
     if begins > (first := baseline.calendar(baseline.first_summary_year)):
-        yield (
-            f"It begins in {begins}, but the means begin in {first}. They include years in which "
-            "it does nothing, and so understate its later effect."
-        )
+        yield Note("option_begins_after_means", begins=begins, first=first)
 
 
-def _early_dates(baseline: Scenario, option: Option, begins: int) -> Iterator[str]:
+def _early_dates(baseline: Scenario, option: Option, begins: int) -> Iterator[Note]:
     """Yield notes on entries that are dated before the option begins."""
     for name in _DATED_LISTS:
         given = option.set.get(name)
@@ -442,10 +437,7 @@ def _early_dates(baseline: Scenario, option: Option, begins: int) -> Iterator[st
         }
         known = {_date_of(vars(entry)) for entry in getattr(baseline, name, ())}
         if early := [year for year in dates - known if isinstance(year, int) and 0 < year < begins]:
-            yield (
-                f"An entry of `{name}` is dated {min(early)}, but the option begins in {begins}. "
-                "It takes effect only from that year."
-            )
+            yield warning("entry_predates_option", name=name, year=min(early), begins=begins)
 
 
 def _date_of(entry: dict[str, Any]) -> int:
@@ -454,7 +446,7 @@ def _date_of(entry: dict[str, Any]) -> int:
 
 def _changes_on_top(
     baseline: Scenario, option: Option, scenario: Scenario, begins: int
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Yield a note for each change of the baseline that still modifies a rate the option sets."""
     steps = {key: step_for(scenario, key) for key, _ in numbers_in(option.set)}
     for index, change in enumerate(scenario.environment):
@@ -463,13 +455,10 @@ def _changes_on_top(
         if change in baseline.environment and is_relative and is_in_force:
             keys = [key for key, step in steps.items() if step and overlaps(scenario, change, step)]
             if keys:
-                yield (
-                    f"environment.{index} still acts on {keys[0]}, on top of the value that the "
-                    "option sets. To undo that change, let the option set its keys too."
-                )
+                yield warning("change_acts_on_top_of_option", index=index, key=keys[0])
 
 
-def fixed_draws_warning(baseline: Scenario, option: Option, scenario: Scenario) -> list[str]:
+def fixed_draws_warning(baseline: Scenario, option: Option, scenario: Scenario) -> list[Note]:
     """Warn if the option fixes a key that the baseline's replicates draw from a posterior."""
     if not baseline.draws_from_posterior or "posterior" in option.set:
         return []
@@ -478,12 +467,4 @@ def fixed_draws_warning(baseline: Scenario, option: Option, scenario: Scenario) 
         with suppress(KeyError, IndexError, ValueError, TypeError):  # the option removes the key
             get_key(table, key)
             fixed.append(key)
-    if not fixed:
-        return []
-    return [
-        f"Warning: this option fixes {', '.join(sorted(fixed))} at one value, while each replicate "
-        "of the baseline draws its own from the posterior, jointly with the other calibrated keys. "
-        "The differences therefore mix the option's effect with the uncertainty of the estimate. "
-        f'To scale each replicate\'s own value, write times = {{ "{min(fixed)}" = FACTOR }} in '
-        "place of set."
-    ]
+    return [warning("option_fixes_drawn_keys", keys=sorted(fixed))] if fixed else []

@@ -47,6 +47,7 @@ from ibm_migration.scenario.keys import (
     with_changes,
 )
 from ibm_migration.support.errors import suggest_valid
+from ibm_migration.support.notes import Note
 
 # ── Rivers, and the straying between them ─────────────────────────────────────────────────────────
 
@@ -121,7 +122,7 @@ def _check_matrix(matrix: tuple[tuple[float, ...], ...], names: tuple[str, ...])
 FORMAT = 2
 BASELINE = "baseline"
 FUTURE_YEARS = 30  # the years that `fit` and `calibrate` add after today
-NoEffect = Iterator[tuple[str, str]]  # a key that can have no effect, and why
+NoEffect = Iterator[tuple[str, Note]]  # a key that can have no effect, and why
 ModelName = Literal["migration", "lifespan", "adaptation", "salmonid"]
 Span = tuple[int, int | None, bool]  # first year, last year, and whether it prevents equilibrium
 Draws = Annotated[tuple[Number, ...], Field(min_length=1)]
@@ -451,7 +452,7 @@ class Scenario(Settings):
         """Return where in the life cycle a rate acts, such as "at sea", if the model can say."""
         return None
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         """List warnings about values that are allowed, but that no real stock has."""
         return []
 
@@ -459,7 +460,7 @@ class Scenario(Settings):
         """List the model's keys under which results would be wrong, each with the cause."""
         return []
 
-    def notes_on_size(self, counts: Sequence[float]) -> list[str]:
+    def notes_on_size(self, counts: Sequence[float]) -> list[Note]:
         """List remarks on the risks of a stock whose rivers have these mean numbers `COUNTED`."""
         return []
 
@@ -479,7 +480,7 @@ class Scenario(Settings):
         """Convert a count that users type or read, or an array of them, to real fish."""
         return count * self.fraction / self.simulated_share
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """List the model's own remarks on settings that are easily misunderstood."""
         return []
 
@@ -646,7 +647,7 @@ class Scenario(Settings):
         """Yield each of the model's own keys that can have no effect here, with the reason."""
         yield from ()
 
-    def fisheries_targeting(self, morph: str, reason: str) -> NoEffect:
+    def fisheries_targeting(self, morph: str, reason: Note) -> NoEffect:
         """Yield the fisheries that have no effect because they target a morph that never occurs."""
         for index, harvest in enumerate(self.harvest):
             if harvest.target == morph:

@@ -46,6 +46,7 @@ from ibm_migration.scenario.schedule import (
     make_schedule,
     rivers_at_start,
 )
+from ibm_migration.support.notes import Note, detail, warning
 
 # ── The starting state ────────────────────────────────────────────────────────────────────────────
 
@@ -486,51 +487,31 @@ def _describe(cycle: LifeCycle, point: Equilibrium) -> dict[str, Any]:
     }
 
 
-def warnings(scenario: MigrationScenario) -> list[str]:
+def warnings(scenario: MigrationScenario) -> list[Note]:
     """Return notes on where the papers' theorems do not apply to this scenario."""
     if len(scenario.sites) > 1:
-        return [
-            "Theory gives no ESS for rivers that exchange strays. Each river's ESS is for that "
-            "river in isolation."
-        ]
+        return [Note("ess_of_isolated_river")]
     view = predict_river(scenario)
     cycle, ess, r0 = view.cycle, view.ess, view.cycle.r0(view.cycle.initial)
     formula = evolution.closed_form_ess(cycle)
     has_allee = any(morph.shape == "allee" for morph in cycle.morphs)
     start = LifeCycle(rivers_at_start(scenario)[0])
     notes = {
-        "Total egg output falls at high density (Ricker, or Hassell with c > 1). That violates "
-        "hypothesis H2 of De Leenheer et al. (2017), so the stock may cycle and not reach the "
-        "ESS.": any(
+        Note("egg_output_overcompensates"): any(
             m.shape == "ricker" or (m.shape == "hassell" and m.c > 1) for m in cycle.morphs
         ),
-        f"R₀ is {r0:.4g} at the initial φ. Below 1, a small stock dies out.": r0 < 1,
-        "One morph has R₀ below 1, so it could not persist alone. That violates condition 4 of "
-        "De Leenheer et al. (2017).": min(cycle.morph_r0()) < 1 <= r0 and not has_allee,
-        "The scenario has no density dependence, so the stock grows or declines at the rate λ, "
-        "and has no equilibrium.": cycle.is_linear,
-        "Theorem 3.3 of Trivedi et al. (2022) assumes that each morph can invade the other. That "
-        f"is not so here, so its formula ({formula or 0:.4g}) is not the ESS.": formula is not None
+        warning("initial_r0_below_one", r0=r0): r0 < 1,
+        Note("one_morph_cannot_persist"): min(cycle.morph_r0()) < 1 <= r0 and not has_allee,
+        Note("growth_is_density_independent"): cycle.is_linear,
+        Note("closed_form_is_not_ess", formula=formula): formula is not None
         and ess.kind != "interior",
-        "Evolution is bistable: the initial φ decides where it ends.": ess.kind == "bistable",
-        "Migrants and residents do equally well at every φ, so φ drifts.": ess.kind == "neutral",
-        "The equilibrium at the ESS is unstable, so that ESS may not apply. `predict` gives the "
-        "ESS of the cycling stock as ess_fluctuating.": bool(
-            view.at_ess and not view.at_ess.stable
-        ),
-        "The ESS is at a boundary, φ = 0 or 1. Mutation keeps the mean of φ somewhat away from "
-        "it, so the verdicts compare the simulation with a projection that includes "
-        "mutation.": scenario.evolves and ess.phi in (0, 1),
-        "The papers' ESS is derived for clones. Here one φ serves both sexes and every spawner "
-        "is as likely a father as any other, which favours the morph that survives best. With a "
-        "φ for each sex the females keep the papers' ESS, and an advantage to migrant males can "
-        "take φ above it.": mates_at_random(scenario),
-        "Conditions are still changing at the end of the run. So `ess` and the equilibria are "
-        "those of the last year's rates, without noise, releases or escapement goals. Where it "
-        "is given, `ess_fluctuating` allows for continuing fluctuations.": final_epoch(scenario)
-        is None,
-        f"No equilibrium has fish at the initial φ, so the run starts with {FOUNDERS:,} fish. "
-        "Set start.fish for another number.": not scenario.start.fish
+        Note("evolution_is_bistable"): ess.kind == "bistable",
+        Note("phi_is_neutral"): ess.kind == "neutral",
+        Note("ess_equilibrium_unstable"): bool(view.at_ess and not view.at_ess.stable),
+        detail("ess_at_boundary"): scenario.evolves and ess.phi in (0, 1),
+        Note("ess_derived_for_clones"): mates_at_random(scenario),
+        Note("ess_and_equilibria_of_last_year"): final_epoch(scenario) is None,
+        Note("default_founders", founders=FOUNDERS): not scenario.start.fish
         and len(equilibria(start, start.initial)) == 1,
     }
     return [note for note, applies in notes.items() if applies]

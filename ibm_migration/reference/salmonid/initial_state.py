@@ -67,6 +67,7 @@ from ibm_migration.scenario.schedule import (
     precedes_the_start,
 )
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note, warning
 
 # ── An infinite stock as the cohorts from which an engine makes fish ──────────────────────────────
 
@@ -507,7 +508,6 @@ def threshold_shift(settings: dict[str, list[Any]]) -> float:
 # measured in the wild have a median size of 0.16 (Kingsolver et al. 2001).
 _LARGEST_PLAUSIBLE = 0.5
 _MOST_RIVERS_LISTED = 4
-_HIGH_VALUES = {"migration": "migrating", "maturity": "maturing late", "growth": "growing fast"}
 
 
 def cost_table(scenario: SalmonidScenario) -> list[dict[str, Any]]:
@@ -523,29 +523,24 @@ def cost_table(scenario: SalmonidScenario) -> list[dict[str, Any]]:
     return rows
 
 
-def cost_notes(scenario: SalmonidScenario) -> list[str]:
+def cost_notes(scenario: SalmonidScenario) -> list[Note]:
     """Report a balanced stock's costs, and warn of the largest if it is implausible."""
     if not (scenario.is_balanced and (rows := cost_table(scenario))):
         return []
 
-    def label(row: dict[str, Any]) -> str:
-        sex = "" if row["sex"] == "both" else f" of {row['sex']}s"
-        river = f" in {row['site']}" if len(scenario.sites) > 1 else ""
-        return f"{row['trait']}{sex}{river}"
+    def liability(row: dict[str, Any]) -> Note:
+        river = row["site"] if len(scenario.sites) > 1 else None
+        return Note("costly_liability", trait=row["trait"], sex=row["sex"], river=river)
 
-    listed = [row for row in rows if row["site"] in scenario.sites[:_MOST_RIVERS_LISTED]]
-    costs = ", ".join(f"{row['cost']:.3f} for {label(row)}" for row in listed)
-    notes = [
-        "The stock is balanced: fry survival is in proportion to exp(−cost × breeding value), with "
-        f"a cost of {costs}."
-        + (" `predict` lists the other rivers." if len(listed) < len(rows) else "")
+    costs = [
+        {"cost": row["cost"], "liability": liability(row)}
+        for row in rows
+        if row["site"] in scenario.sites[:_MOST_RIVERS_LISTED]
     ]
+    notes = [Note("stock_is_balanced", costs=costs, has_more=len(costs) < len(rows))]
     worst = max(rows, key=lambda row: abs(row["cost"]))
-    if abs(worst["cost"]) > _LARGEST_PLAUSIBLE:
-        verb = "favour" if worst["cost"] > 0 else "penalise"
+    if abs(cost := worst["cost"]) > _LARGEST_PLAUSIBLE:
         notes.append(
-            f"Warning: a cost of {worst['cost']:.2f} for {label(worst)} is implausibly large. The "
-            f"scenario's rates {verb} {_HIGH_VALUES[worst['trait']]} more strongly than selection "
-            "in the wild usually does, so check its survivals and fecundities."
+            warning("cost_implausible", cost=cost, liability=liability(worst), trait=worst["trait"])
         )
     return notes

@@ -41,6 +41,7 @@ from ibm_migration.reference.salmonid.stock import InfiniteStock, Row, Watershed
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.management import Hatchery
 from ibm_migration.scenario.schedule import Rates, make_schedule
+from ibm_migration.support.notes import Note
 
 __all__ = [
     "check_start",
@@ -477,22 +478,18 @@ def river_lag(scenario: SalmonidScenario, site: int, generation: float) -> float
     return lag(yearly * generation, width, x.variance, x.heritability) if yearly else None
 
 
-def warnings(scenario: SalmonidScenario) -> list[str]:
+def warnings(scenario: SalmonidScenario) -> list[Note]:
     """Return notes on the limits of the predictions, and on any costs."""
     evolves = has_two_paths(scenario) and scenario.liabilities[0].heritability > 0
     evolves = evolves and not scenario.growth  # No ESS is computed for fish with a length.
     sexes_apart = [t for t in scenario.liabilities if t.loci and t.shared_loci < t.loci]
     notes = {
-        "Each reach's ESS is for that reach in isolation, with the barriers below it. Fish that "
-        "stray or drift between reaches can move φ away from it.": evolves
-        and 1 < len(scenario.sites) <= MOST_RIVERS_FOR_ESS,
-        "The ESS is for the last year's rates, without noise or hatcheries.": evolves
+        Note("ess_of_isolated_reach"): evolves and 1 < len(scenario.sites) <= MOST_RIVERS_FOR_ESS,
+        Note("ess_of_last_year"): evolves
         and len(scenario.sites) == 1
         and (final_epoch(scenario) is None or bool(scenario.hatcheries)),
-        "The ESS that `predict` gives is for the rates as typed. The stock evolves toward it only "
-        "with start.balanced = false.": evolves and scenario.is_balanced,
-        "Loci that act in only one sex are projected with the infinitesimal model, which "
-        "overstates the response to selection once alleles are nearly fixed.": bool(sexes_apart),
+        Note("ess_ignores_balance"): evolves and scenario.is_balanced,
+        Note("sex_limited_loci_approximated"): bool(sexes_apart),
     }
     return [note for note, applies in notes.items() if applies] + cost_notes(scenario)
 

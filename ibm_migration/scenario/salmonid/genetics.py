@@ -28,6 +28,7 @@ from ibm_migration.scenario.salmonid.life_history import (
     check_probability,
 )
 from ibm_migration.support.errors import suggest_valid
+from ibm_migration.support.notes import Note
 
 # ── Heritable traits, genes, markers and samples of fish ──────────────────────────────────────────
 
@@ -90,7 +91,7 @@ NOT_INHERITED = Liability(heritability=0)
 
 class GrowthTrait(Liability):
     sex_correlation: Annotated[
-        Probability, NotProjected("it lets both sexes grow by the same genes")
+        Probability, NotProjected(Note("projection_shares_growth_genes"))
     ] = 1.0
     """The genetic correlation of the trait between the sexes. At 0, females and males can evolve
     independently.
@@ -200,10 +201,7 @@ class Load(Settings):
     lethal_equivalents: Annotated[
         NonNegative,
         Field(le=100),
-        NotProjected(
-            "an infinite stock has no inbreeding. This is expected, and the gap between the "
-            "simulation and the projection measures the cost of being small"
-        ),
+        NotProjected(Note("projection_has_no_inbreeding")),
     ]
     """The inbreeding load B, per gamete. Fry with inbreeding coefficient F survive about exp(−B·F)
     as well as outbred fry.

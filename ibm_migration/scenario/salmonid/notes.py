@@ -20,6 +20,7 @@ from ibm_migration.scenario.salmonid.life_history import (
 from ibm_migration.scenario.salmonid.management import HatcheryRates
 from ibm_migration.scenario.salmonid.watershed import SEA
 from ibm_migration.scenario.shared_settings import NoEffect
+from ibm_migration.support.notes import Note, warning
 
 # ── Settings that would give misleading results ───────────────────────────────────────────────────
 
@@ -33,7 +34,7 @@ _MOST_EGGS = 100_000
 _FEW_SPAWNERS, _MOST_RIVERS_NAMED = 100, 12
 
 
-def warnings(scenario: Any) -> Iterator[str]:
+def warnings(scenario: Any) -> Iterator[Note]:
     """Yield warnings about implausible growth, gear, length curves and hatcheries.
 
     `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
@@ -45,16 +46,13 @@ def warnings(scenario: Any) -> Iterator[str]:
                 scenario.growth.fry_length,
             )
             if asymptote < fry:
-                yield (
-                    f"{name}.growth.asymptote is {asymptote:g} mm, but fry are already {fry:g} mm "
-                    "long, so these fish do not grow. Lengths are in mm."
-                )
+                yield warning("asymptote_below_fry", habitat=name, asymptote=asymptote, fry=fry)
         elif name not in scenario.MORPHS:
-            yield "There is no [parr.growth] table, so parr keep the length growth.fry_length."
+            yield warning("parr_do_not_grow")
     if scenario.pedigree and scenario.pedigree.from_year > (
         last := scenario.calendar(scenario.years)
     ):
-        yield f"No pedigree is recorded, because pedigree.from_year is after the last year, {last}."
+        yield warning("pedigree_begins_too_late", last=last)
     yield from _gear_that_misses(scenario)
     yield from _curves_in_other_units(scenario)
     yield from _too_many_eggs(scenario)
@@ -71,11 +69,12 @@ def warnings(scenario: Any) -> Iterator[str]:
                 scenario.river_scenarios[site].rate("migrant.survival")[0][0] * USUAL_SMOLT_RETURN
             )
             likely *= scenario.hatchery_rates[index].survival_factor[0, 0] / returning
-            yield (
-                f"hatcheries.{index}: {returning:.0%} of its smolts would return, a rate that no "
-                "real hatchery has, so its effect is far too large. Give them a survival of their "
-                f'own: set = {{ "migrant.survival.0" = {likely:.2g} }} gives a smolt-to-adult '
-                f"return of {USUAL_SMOLT_RETURN:.1%}."
+            yield warning(
+                "hatchery_return_implausible",
+                index=index,
+                returning=returning,
+                survival=likely,
+                usual=USUAL_SMOLT_RETURN,
             )
 
 
@@ -123,7 +122,7 @@ def _habitats_with_length(scenario: Any) -> list[str]:
     return list(compress(HABITATS, has_fish)) if scenario.growth else []
 
 
-def _gear_that_misses(scenario: Any) -> Iterator[str]:
+def _gear_that_misses(scenario: Any) -> Iterator[Note]:
     """Warn of a fishery whose curve of length is near 0 at the mean length of every adult age."""
     lengths = _adult_lengths(scenario)
     for index, fishery in enumerate(scenario.harvest):
@@ -132,30 +131,32 @@ def _gear_that_misses(scenario: Any) -> Iterator[str]:
             continue
         best = max(one.at(lengths, year).max() for one in curves for year in range(one.years))
         if best < _LEAST_SELECTIVITY:
-            unit = "Lengths are in mm."
-            if curves[0].shape == "gillnet":
-                unit = "Meshes are stretched measures in mm: 8 inches is 203."
-            yield (
-                f"harvest.{index}.by_length: this gear misses the fish. Its selectivity is at most "
-                f"{best:.2g} at their mean lengths, of {lengths.min():.0f} to "
-                f"{lengths.max():.0f} mm. {unit}"
+            yield warning(
+                "gear_misses_the_fish",
+                index=index,
+                selectivity=best,
+                shortest=lengths.min(),
+                longest=lengths.max(),
+                shape=curves[0].shape,
             )
 
 
-def _curves_in_other_units(scenario: Any) -> Iterator[str]:
+def _curves_in_other_units(scenario: Any) -> Iterator[Note]:
     """Warn of a curve that does all its changing below the length of a fry, as one in cm may."""
     for key in scenario.curve_keys:
         for curve in (curve_in(scenario, key, 0) or ())[:1]:
             if curve.shape in ("logistic", "points"):
                 last = max(np.max(curve.numbers(year)[0]) for year in range(curve.years))
                 if 0 < last < scenario.growth.fry_length / 2:
-                    yield (
-                        f"{key} changes only around {last:g} mm or less, but fry are already "
-                        f"{scenario.growth.fry_length:g} mm long. Lengths are in mm."
+                    yield warning(
+                        "curve_below_fry_length",
+                        key=key,
+                        length=last,
+                        fry=scenario.growth.fry_length,
                     )
 
 
-def _too_many_eggs(scenario: Any) -> Iterator[str]:
+def _too_many_eggs(scenario: Any) -> Iterator[Note]:
     """Warn of a fecundity curve that gives the largest spawners more eggs than any salmon lays."""
     for key in (key for key in scenario.curve_keys if key.endswith(".fecundity")):
         length = _adult_lengths(scenario).max()
@@ -163,9 +164,9 @@ def _too_many_eggs(scenario: Any) -> Iterator[str]:
             rate = key.replace("by_length.", "")
             factor = np.max(scenario.rate(rate))
             if (eggs := factor * curve.at(np.array([length]))[0]) > _MOST_EGGS:
-                source = key if factor == 1 else f"{key}, which multiplies {rate},"
-                yield (
-                    f"{source} gives {eggs:.3g} eggs at {length:.0f} mm, more than any salmon lays."
+                multiplies = None if factor == 1 else rate
+                yield warning(
+                    "too_many_eggs", key=key, multiplies=multiplies, eggs=eggs, length=length
                 )
 
 
@@ -192,24 +193,15 @@ def _smolt_to_adult_return(scenario: Any, site: int, own: HatcheryRates) -> floa
     return share
 
 
-def missing_inbreeding(scenario: Any, spawners: Sequence[float]) -> Iterator[str]:
+def missing_inbreeding(scenario: Any, spawners: Sequence[float]) -> Iterator[Note]:
     """Note that the risk of a small stock leaves out inbreeding, unless it has a genetic load."""
     real = scenario.real(np.array(spawners))
     small = [
         name for name, one in zip(scenario.sites, real, strict=False) if 0 < one < _FEW_SPAWNERS
     ]
-    if scenario.load or not small:
-        return
-    if real.sum() < _FEW_SPAWNERS:
-        subject = "The stock has"
-    elif len(real) <= _MOST_RIVERS_NAMED:
-        subject = f"{' and '.join(small)} {'have' if len(small) > 1 else 'has'}"
-    else:
-        return
-    yield (
-        f"{subject} fewer than {_FEW_SPAWNERS} spawners a year. The risks leave out inbreeding "
-        "depression, and may be too low if few strays arrive. A [load] table adds it."
-    )
+    is_all_small = real.sum() < _FEW_SPAWNERS
+    if small and not scenario.load and (is_all_small or len(real) <= _MOST_RIVERS_NAMED):
+        yield Note("inbreeding_left_out", rivers=[] if is_all_small else small, limit=_FEW_SPAWNERS)
 
 
 # ── Settings that can have no effect ──────────────────────────────────────────────────────────────
@@ -225,28 +217,28 @@ def keys_without_effect(scenario: Any) -> NoEffect:
     for index, hatchery in enumerate(scenario.hatcheries_in_run_years):
         is_established = shapes_the_founders(scenario.hatcheries[index], scenario.calendar(0))
         if hatchery.from_year > scenario.years and not is_established:
-            yield f"hatcheries.{index}", "it is dated outside the run's years"
+            yield f"hatcheries.{index}", Note("hatchery_outside_the_run")
         if scenario.traits.x is None:
-            yield f"hatcheries.{index}.width", "there is no [traits.x]"
+            yield f"hatcheries.{index}.width", Note("no_trait_x")
         if len(scenario.sites) == 1:
-            yield f"hatcheries.{index}.set.straying.rate", "there is no other river to stray to"
+            yield f"hatcheries.{index}.set.straying.rate", Note("no_river_to_stray_to")
         if not hatchery.weir:
-            yield f"hatcheries.{index}.weir_until_year", "weir is 0"
+            yield f"hatcheries.{index}.weir_until_year", Note("key_is_zero", key="weir")
         if hatchery.width is None:
-            yield f"hatcheries.{index}.optimum", "no width is given"
+            yield f"hatcheries.{index}.optimum", Note("key_not_given", key="width")
     for index, fishery in enumerate(scenario.harvest):
         if not fishery.is_selective or fishery.escapement is not None:
-            yield f"harvest.{index}.of_the_run", "it applies only to the rate of a selective gear"
+            yield f"harvest.{index}.of_the_run", Note("no_selective_rate")
         if not fishery.outcome_sd:
-            yield f"harvest.{index}.outcome_centre", "outcome_sd is 0"
+            yield f"harvest.{index}.outcome_centre", Note("key_is_zero", key="outcome_sd")
         if not fishery.depends_on_run_size:
-            yield f"harvest.{index}.forecast_sd", "a fixed rate needs no forecast"
+            yield f"harvest.{index}.forecast_sd", Note("fixed_rate_needs_no_forecast")
     if not scenario.hatcheries:
-        yield from scenario.fisheries_targeting("hatchery", "there is no hatchery")
+        yield from scenario.fisheries_targeting("hatchery", Note("no_hatchery"))
     if all(
         not 0 <= year - scenario.calendar(0) <= scenario.years for year in scenario.samples.years
     ):
-        yield "samples", "none of samples.years is in the run"
+        yield "samples", Note("samples_outside_the_run")
 
 
 def _life_cycle_keys(scenario: Any) -> NoEffect:
@@ -255,7 +247,7 @@ def _life_cycle_keys(scenario: Any) -> NoEffect:
     yield from _parr_and_kelt_keys(scenario)
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
         if not scenario.is_path_taken(index):
-            reason = f"no fish takes the {name} path"
+            reason = Note("path_not_taken", path=name)
             yield from scenario.fisheries_targeting(name, reason)
             for key in (name, "mating.assortment", "parr.density_effect", "traits.migration"):
                 yield key, reason
@@ -267,27 +259,24 @@ def _life_cycle_keys(scenario: Any) -> NoEffect:
             continue
         yield from path.fertility.keys_without_effect(f"{name}.fertility")
         if path.fertility.shape == "none":
-            yield f"{name}.competition", "fertility.shape is 'none'"
+            yield f"{name}.competition", Note("fertility_shape_is_none")
 
 
 def _parr_and_kelt_keys(scenario: Any) -> NoEffect:
     """Yield the keys of parr and kelts that have no effect."""
     if scenario.parr.age == 1 and not scenario.longest_wait:
         for key in ("survival", "crowding", "growth", "by_length.survival"):
-            yield f"parr.{key}", "fish take their path at age 1"
+            yield f"parr.{key}", Note("no_parr_stage")
     if not scenario.longest_wait:
         for key in ("maturation", "by_length.maturation"):
-            yield (
-                f"parr.{key}",
-                "no migrant stays in the river as a parr, which needs parr.smolt_ages",
-            )
+            yield f"parr.{key}", Note("no_migrant_waits")
     if not scenario.parr.by_length.smolting:
-        yield "parr.longest_wait", "there is no parr.by_length.smolting"
+        yield "parr.longest_wait", Note("no_smolting_curve")
     if not scenario.has_mature_parr:
         for key in ("male_success", "spawner_survival", "by_length.male_success"):
-            yield f"parr.{key}", "no parr matures"
+            yield f"parr.{key}", Note("no_parr_matures")
     if not scenario.is_ever_nonzero("migrant.repeat_survival"):
-        yield "migrant.repeat_after", "no kelt survives"
+        yield "migrant.repeat_after", Note("no_kelt_survives")
 
 
 def _genetic_keys(scenario: Any) -> NoEffect:
@@ -295,29 +284,29 @@ def _genetic_keys(scenario: Any) -> NoEffect:
     traits = scenario.traits
     if traits.x is None:
         for key in ("fry.width", "fry.optimum"):
-            yield key, "there is no [traits.x]"
+            yield key, Note("no_trait_x")
         for index in range(len(scenario.introductions)):
-            yield f"introductions.{index}.trait", "there is no [traits.x]"
+            yield f"introductions.{index}.trait", Note("no_trait_x")
     elif (
         not any(own.fry.width for own in scenario.river_scenarios) and traits.x.initial is not None
     ):
-        yield "fry.optimum", "no fry.width is given"
+        yield "fry.optimum", Note("key_not_given", key="fry.width")
     if not (traits.growth and traits.growth.heritability):
-        yield "growth.cost", "growth is not inherited; see [traits.growth]"
+        yield "growth.cost", Note("growth_not_inherited")
     if not scenario.heritable_liabilities:
-        yield "start.balanced_for", "neither migration, maturity nor growth is inherited"
+        yield "start.balanced_for", Note("no_liability_inherited")
     if all(path.years == 1 for path in scenario.paths):
-        yield "traits.maturity", "all fish mature after one year"
+        yield "traits.maturity", Note("one_age_at_maturity")
     for name in ("migration", "maturity", "growth", "x"):
         if (trait := getattr(traits, name)) and trait.loci is None:
-            yield f"traits.{name}.mutation_rate", "only loci mutate"
+            yield f"traits.{name}.mutation_rate", Note("only_loci_mutate")
     released = {name for one in scenario.introductions for name, n in one.genes.items() if n}
     for index, gene in enumerate(scenario.genes):
         if gene.name not in released and not any(
             own.genes[index].frequency for own in scenario.river_scenarios
         ):
             for key in ("one_copy", "two_copies"):
-                yield f"genes.{index}.{key}", "no fish carries the allele"
+                yield f"genes.{index}.{key}", Note("allele_absent")
 
 
 # ── Refusing what makes no sense where all natural deaths come before age 1 ───────────────────────
@@ -393,7 +382,7 @@ def _check_productivity(after: np.ndarray, before: np.ndarray, key: str) -> None
 # ── Which fish a dated setting affects ────────────────────────────────────────────────────────────
 
 
-def smolt_years(scenario: Any) -> Iterator[str]:
+def smolt_years(scenario: Any) -> Iterator[Note]:
     """Name the smolt cohort on which each dated change of first-year marine survival acts."""
     for index, change in enumerate(scenario.environment):
         last_part = change.parameter.rpartition(".")[2]
@@ -404,12 +393,6 @@ def smolt_years(scenario: Any) -> Iterator[str]:
         if change.is_random or change.live or not is_dated or scenario.first_year is None:
             continue
         year = max(change.from_year, scenario.calendar(1))
-        note = (
-            f"environment.{index}: survival in the first year at sea in {year} is that of the "
-            f"smolts that left the river in {year - 1}."
+        yield Note(
+            "smolt_cohort_affected", index=index, year=year, lag=change.lag, kind=change.kind
         )
-        if change.lag:
-            note += f" It comes from the series' value for {year - change.lag}."
-        elif change.kind == "series":
-            note += " If the series goes by smolt year, give it lag = 1."
-        yield note

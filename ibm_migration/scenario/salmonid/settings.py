@@ -73,6 +73,7 @@ from ibm_migration.scenario.salmonid.notes import check_lumped_life_cycle
 from ibm_migration.scenario.salmonid.watershed import PASSAGES, Reach, Stocking, with_reaches_read
 from ibm_migration.scenario.shared_settings import MOST_RIVERS, NoEffect, Scenario, Span, Start
 from ibm_migration.support.errors import suggest_valid
+from ibm_migration.support.notes import Note
 
 PATHS = ("migrant", "resident")
 _WAITING_TIME_KEYS = (
@@ -343,16 +344,16 @@ class SalmonidScenario(Scenario):
         at_sea = ("survival", "growth", "crowding", "sea_crowding", "repeat_survival")
         return "at sea" if key.startswith(tuple(f"migrant.{rate}" for rate in at_sea)) else None
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         return list(plausibility.warnings(self))
 
     def refusals(self) -> list[tuple[str, str]]:
         return list(plausibility.refusals(self))
 
-    def notes_on_size(self, counts: Sequence[float]) -> list[str]:
+    def notes_on_size(self, counts: Sequence[float]) -> list[Note]:
         return list(plausibility.missing_inbreeding(self, counts))
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         return list(timing_notes.smolt_years(self))
 
     def site_of(self, hatchery: Hatchery) -> int:
