@@ -39,7 +39,6 @@ RISKS = {
     "final_risk": "Risk of ending below the threshold",
     "extinction_risk": "Risk of dying out",
 }
-BY_PERIOD = "A risk within one period"  # All risks by period share this description.
 MEANINGS = {
     "spawners": "Spawners per year",
     "wild_spawners": "Wild-born spawners per year",
@@ -177,13 +176,19 @@ def period_risk_name(scenario: Scenario, risk: str, period: range) -> str:
     return f"{risk}_{scenario.calendar(period[0])}_to_{scenario.calendar(period[-1])}"
 
 
+def period_risk_names(scenario: Scenario) -> set[str]:
+    """Return the names of all quantities that can give a risk within one period."""
+    risks, periods = [*RISKS, *risks_by_river(scenario)], risk_periods(scenario)
+    return {period_risk_name(scenario, risk, period) for risk in risks for period in periods}
+
+
 def _risks_by_period(scenario: Scenario, below: dict[str, np.ndarray]) -> list[Measure]:
     """Return, for each risk and period, whether the event occurred within that period."""
     periods = risk_periods(scenario)
     return [
         Measure(
             period_risk_name(scenario, risk, period),
-            BY_PERIOD,
+            "A risk within one period",
             occurred(years[period.start : period.stop]),
             is_event=True,
         )

@@ -98,9 +98,9 @@ def _blaming_options_file(file: files.Folder | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if file is None or not error.problem.startswith(("options.", "option '")):
+        if file is None or not error.key.startswith("options."):
             raise
-        raise InputError(error.problem, os.fspath(file)) from None
+        raise InputError(error.problem, os.fspath(file), error.key) from None
 
 
 def _write_report(found: Comparison, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""The result of `fit`, and the sentences that summarise it."""
+"""The result of `fit`, and its findings."""
 
 import math
 import tomllib
@@ -14,9 +14,10 @@ from ibm_migration.fitting.curves import CURVES
 from ibm_migration.fitting.river_fits import FitChoices, RiverFit
 from ibm_migration.fitting.scenario_draft import draft_scenario
 from ibm_migration.scenario import Scenario, load
-from ibm_migration.support.display import DisplaysAsReport, interval, number, table_text
+from ibm_migration.support.display import DisplaysAsReport, table_text
 from ibm_migration.support.errors import InputError
-from ibm_migration.tables.headings import option_and_flag
+from ibm_migration.support.notes import Note, finding, paragraph, warning
+from ibm_migration.wording import Sentence, coded, say, sentences
 
 # ── The result ────────────────────────────────────────────────────────────────────────────────────
 
@@ -25,7 +26,7 @@ class Fit(DisplaysAsReport):
     """The stock–recruit curves of one river or many, and the scenario that is built from them."""
 
     def __init__(self, tables: BroodTables, choices: FitChoices, source: str) -> None:
-        self.curve, self.source, self.how_read = choices.curve, source, tables.how_read
+        self.curve, self.source, self.how_read = choices.curve, source, say(tables.how_read)
         self.choices, self.fits, self.left_out = choices, list[RiverFit](), dict(tables.left_out)
         for stock in tables.stocks:
             try:
@@ -35,19 +36,16 @@ class Fit(DisplaysAsReport):
         require_usable_river(len(self.fits), self.left_out)
         self.correlations = river_fits.correlations(self.fits)
         """The correlation of recruitment deviations, with a row per pair of rivers."""
-        self.has_scenario = not why_no_scenario(self.fits)
+        self.has_scenario = not _why_no_scenario(self.fits)
         """Whether the table gives the ages and the runs that a scenario needs."""
-        self.notes = [
-            *(f"Left out the river '{name}': {why}." for name, why in self.left_out.items()),
-            *tables.notes,
-            *river_fits.warnings(self.fits),
-        ]
+        lost = (warning("river_not_fitted", river=n, why=why) for n, why in self.left_out.items())
+        self.notes = sentences([*lost, *tables.notes, *river_fits.doubts(self.fits)])
 
     @cached_property
     def toml(self) -> str:
         """The text of the scenario file, with its comments."""
-        if not self.has_scenario:
-            raise InputError(why_no_scenario(self.fits), self.source)
+        if lacking := _why_no_scenario(self.fits):
+            raise InputError(say(lacking).removesuffix("."), self.source)
         names = [fit.stock.name for fit in self.fits]
         matrix = river_fits.correlation_matrix(names, self.correlations)
         return draft_scenario(self.fits, matrix, self.source)
@@ -119,18 +117,15 @@ class Fit(DisplaysAsReport):
         return pd.DataFrame(rows, columns=["river", "observed", "predicted", "low", "high"])
 
     @property
-    def findings(self) -> list[str]:
+    def findings(self) -> list[Sentence]:
         """Return the main results as sentences."""
-        sentences = (
-            describe_one_river(self.fits[0])
-            if len(self.fits) == 1
-            else describe_many_rivers(self.fits)
-        )
-        if self.choices.hold_out:
-            sentences.append(describe_hold_out(self.hold_out, self.choices.hold_out))
+        found = _on_one_river(self.fits[0]) if len(self.fits) == 1 else _on_many_rivers(self.fits)
+        if broods := self.choices.hold_out:
+            held_out = finding("broods_held_out", broods=broods)
+            found.append(paragraph(held_out, _forecast_skill(self.hold_out)))
         if self.left_out:
-            sentences.append(f"Left out, as the notes explain: {', '.join(self.left_out)}.")
-        return sentences
+            found.append(finding("rivers_not_fitted", rivers=list(self.left_out)))
+        return sentences(found)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the summary of the fit as a dictionary."""
@@ -141,119 +136,80 @@ class Fit(DisplaysAsReport):
             "correlations": self.correlations.to_dict("records"),
             "fraction": self.scenario.scale if self.has_scenario else None,
             "how_read": self.how_read,
-            "notes": self.notes,
+            **coded(findings=self.findings, notes=self.notes),
         }
 
 
-# ── The sentences ─────────────────────────────────────────────────────────────────────────────────
+# ── The findings ──────────────────────────────────────────────────────────────────────────────────
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
+def estimate_note(value: float, low: float, high: float, stacked: bool = False) -> Note:
+    """Return an estimate with its interval. A value of NaN has only a lower limit."""
+    known = None if math.isnan(value) else value
+    return finding("fit_estimate", value=known, low=low, high=high, stacked=stacked)
 
 
-def rounded_with_interval(value: float, low: float, high: float, gap: str = " ") -> str:
-    """Format a value and its interval to three significant digits. For NaN, give the low end."""
-    if math.isnan(value):
-        return f"at least{gap}{number(_rounded(low))}"
-    return f"{number(_rounded(value))}{gap}({interval(_rounded(low), _rounded(high))})"
-
-
-def _text(fit: RiverFit, key: str) -> str:
-    return rounded_with_interval(fit.values[key], *fit.intervals[key])
-
-
-def describe_one_river(fit: RiverFit) -> list[str]:
+def _on_one_river(fit: RiverFit) -> list[Note]:
     """Describe one river's productivity, reference points, and recent spawners and harvest."""
-    stock, values = fit.stock, fit.values
-    change = "Productivity has not clearly changed."
-    if fit.has_changed:
-        change = (
-            f"Productivity has {'fallen' if values['alpha_now'] < values['alpha'] else 'risen'}."
-        )
-    years = 2 * stock.generation
+    stock, values, years = fit.stock, fit.values, 2 * fit.stock.generation
     recent = stock.spawners[stock.spawners > 0].loc[stock.spawners.last_valid_index() + 1 - years :]
-    standing = f"In the last {years} years, spawners averaged {number(_rounded(recent.mean()))}"
-    if values["s_msy"] > 0 and len(recent):
-        standing += f", or {recent.mean() / values['s_msy']:.2g} times the record's S_MSY"
-    rate = f"{stock.harvest_rate_now:.2f}, as in the last two generations of known runs"
-    if stock.harvest_rate_now > values["u_msy_now"]:
-        rate += ". That is above today's U_MSY"
-    scenario = why_no_scenario([fit]) or f"{_scenario_basis(fit)}, and is fished at {rate}"
+    ratio = recent.mean() / values["s_msy"] if values["s_msy"] > 0 and len(recent) else None
+
+    def estimates(*keys: str) -> dict[str, Note]:
+        return {key: estimate_note(values[key], *fit.intervals[key]) for key in keys}
+
+    productivity = finding(
+        "river_productivity", has_changed=fit.has_changed, curve=CURVES[fit.chosen.curve],
+        is_lower=values["alpha_now"] < values["alpha"], broods=len(stock.years),
+        **estimates("alpha_now", "alpha"),
+    )  # fmt: skip
+    scenario = _why_no_scenario([fit]) or finding(
+        "fitted_river_is_fished",
+        from_today=fit.changes,
+        rate=stock.harvest_rate_now,
+        is_overfished=stock.harvest_rate_now > values["u_msy_now"],
+    )
+    standing = finding("recent_spawners", years=years, mean=recent.mean(), over_s_msy=ratio)
     return [
-        f"{change} At low density a spawner leaves {_text(fit, 'alpha_now')} recruits today. A "
-        f"single {CURVES[fit.chosen.curve]} curve through all {len(stock.years)} broods gives "
-        f"{_text(fit, 'alpha')}. Brackets are 95% intervals.",
-        "At today's productivity, the sustainable catch is largest at an S_MSY of "
-        f"{_text(fit, 's_msy_now')} spawners, and a harvest rate U_MSY of "
-        f"{_text(fit, 'u_msy_now')}. For the whole record, these are {_text(fit, 's_msy')} and "
-        f"{_text(fit, 'u_msy')}.",
-        f"{standing}. {scenario}.",
+        productivity,
+        finding("river_reference_points", **estimates("s_msy_now", "u_msy_now", "s_msy", "u_msy")),
+        paragraph(standing, scenario),
     ]
 
 
-def why_no_scenario(fits: list[RiverFit]) -> str:
-    """Say what the table lacks for a scenario, or return "" if it lacks nothing."""
-
-    def where(names: list[str]) -> str:
-        return f" for {', '.join(names[:8])}" if len(names) < len(fits) else ""
-
+def _why_no_scenario(fits: list[RiverFit]) -> Note | None:
+    """Return what the table lacks for a scenario, naming the rivers if only some lack it."""
     if names := [fit.stock.name for fit in fits if not fit.stock.has_ages]:
-        return (
-            f"The file gives no ages{where(names)}, so the past harvest rates are unknown, and "
-            f"there is no scenario. Give the usual age at return with {option_and_flag('age')}"
-        )
+        return finding("no_scenario_without_ages", rivers=names if len(names) < len(fits) else [])
     if names := [fit.stock.name for fit in fits if fit.stock.escaping.empty]:
-        return (
-            f"No year has both its spawners and its whole run{where(names)}, so the past harvest "
-            "rates are unknown, and there is no scenario. Add the counts of such a year"
-        )
-    return ""
+        return finding("no_scenario_without_runs", rivers=names if len(names) < len(fits) else [])
+    return None
 
 
-def _scenario_basis(fit: RiverFit) -> str:
-    """Say which productivity the scenario uses."""
-    whose = "today's" if fit.changes else "the whole record's"
-    return f"The fitted scenario starts from {whose} productivity"
-
-
-def describe_many_rivers(fits: list[RiverFit]) -> list[str]:
+def _on_many_rivers(fits: list[RiverFit]) -> list[Note]:
     """Summarize the changes in productivity, the range of U_MSY, and which rivers exceed it."""
-    changed = [fit.values["alpha_now"] < fit.values["alpha"] for fit in fits if fit.has_changed]
+    fell = [fit.values["alpha_now"] < fit.values["alpha"] for fit in fits if fit.has_changed]
     overfished = [
         fit.stock.name for fit in fits if fit.stock.harvest_rate_now > fit.values["u_msy_now"]
     ]
-    ranges = [
-        " to ".join(number(end(fit.values[key] for fit in fits), 2) for end in (min, max))
+    today, record = (
+        [end(fit.values[key] for fit in fits) for end in (min, max)]
         for key in ("u_msy_now", "u_msy")
-    ]
-    fished = f"{_scenario_basis(fits[0])}, and each river is fished as in its last two generations."
-    if overfished:
-        named = ", ".join(overfished) if len(overfished) <= 8 else f"{len(overfished)} rivers"
-        fished += f" That is above today's U_MSY in {named}."
-    return [
-        f"{CURVES[fits[0].chosen.curve]} curves for {len(fits)} rivers, from "
-        f"{sum(len(fit.stock.years) for fit in fits):,} broods. Productivity has clearly fallen in "
-        f"{sum(changed)}, and risen in {len(changed) - sum(changed)}.",
-        f"The harvest rate that gives the most catch (U_MSY) ranges from {ranges[0]} today, and "
-        f"from {ranges[1]} over the record.",
-        f"{lacking}." if (lacking := why_no_scenario(fits)) else fished,
-    ]
+    )
+    fitted = finding(
+        "rivers_fitted", curve=CURVES[fits[0].chosen.curve], rivers=len(fits),
+        broods=sum(len(fit.stock.years) for fit in fits),
+        fallen=sum(fell), risen=len(fell) - sum(fell),
+    )  # fmt: skip
+    fished = finding("fitted_rivers_are_fished", from_today=fits[0].changes, overfished=overfished)
+    rates = finding("range_of_u_msy", today=today, record=record)
+    return [fitted, rates, _why_no_scenario(fits) or fished]
 
 
-def describe_hold_out(table: pd.DataFrame, broods: int) -> str:
+def _forecast_skill(table: pd.DataFrame) -> Note:
     """Describe how well the fit predicted the broods that were held out."""
-    below, above = table["observed"] < table["low"], table["observed"] > table["high"]
     if len(table) == 1:
-        row = table.iloc[0]
-        comparison = (
-            f"Their mean ln(R/S) was {row.observed:.2f}, against a forecast of {row.predicted:.2f} "
-            f"(80% interval: {row.low:.2f} to {row.high:.2f})."
-        )
-    else:
-        comparison = (
-            f"The 80% intervals of their mean ln(R/S) cover {(~below & ~above).mean():.0%} of the "
-            f"rivers, and {below.mean():.0%} fall below. The median of forecast minus observed is "
-            f"{(table['predicted'] - table['observed']).median():.2f}."
-        )
-    return f"The last {broods} broods were held out, so “today” is before them. {comparison}"
+        return finding("held_out_forecast", **table.drop(columns="river").iloc[0])
+    below, above = table["observed"] < table["low"], table["observed"] > table["high"]
+    covered, bias = (~below & ~above).mean(), (table["predicted"] - table["observed"]).median()
+    return finding("held_out_coverage", covered=covered, below=below.mean(), bias=bias)

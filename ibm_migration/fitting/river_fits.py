@@ -22,6 +22,7 @@ from ibm_migration.fitting.curves import (
     steady_beta,
 )
 from ibm_migration.support.errors import InputError, suggest_valid
+from ibm_migration.support.notes import Note, detail, warning
 
 # ── The fits, and the correlation between rivers ──────────────────────────────────────────────────
 
@@ -32,12 +33,6 @@ _WALK_AUTOCORRELATION = 0.9  # above this, residuals resemble a random walk
 _TODAY_KEYS = {f"{key}_now": key for key in ("alpha", "beta", "s_msy", "u_msy")} | {
     "drift_sd": "drift_sd"
 }
-FIT_ASSUMPTIONS = (
-    "The fit takes the counts as exact. Error in the spawners makes α look higher and the capacity "
-    "lower than they are, as does a short series in which spawners come from earlier recruits. "
-    "It also assumes that the capacity and the ages have not changed, and that all spawners are "
-    "alike."
-)
 
 
 @dataclass(frozen=True)
@@ -195,44 +190,29 @@ class RiverFit:
             "aic_lead": self.lead,
         } | ({"hold_out": self.hold_out} if self.hold_out else {})
 
-    def warnings(self) -> Iterator[str]:
-        """Yield a warning for each way in which the fit is doubtful."""
-        fit, other = self.chosen, CURVES[self.other.curve]
+    def doubts(self) -> Iterator[Note]:
+        """Yield a note for each way in which the fit is doubtful."""
+        fit, other = self.chosen, self.other.curve
         if abs(self.lead) < _SMALL_AIC_GAP:
-            yield "The data cannot tell the two curves apart. Try both, with --curve."
+            yield Note("curves_fit_alike")
         elif self.lead < 0:
-            yield f"The {other} curve fits better. Try --curve {self.other.curve}."
+            yield warning("other_curve_fits_better", name=CURVES[other], curve=other)
         if not fit.capacity_is_bounded:
-            yield (
-                "The data do not bound the capacity: they also fit without any density "
-                "dependence. So the record's S_eq, S_MSY and S_gen have only a lower limit."
-            )
+            yield warning("capacity_unbounded")
         if not fit.alpha_is_bounded:
-            yield (
-                "The data do not bound α, because recruits hardly decline even at the lowest "
-                "numbers of spawners."
-            )
+            yield warning("alpha_unbounded")
         if fit.values["alpha"] <= 1:
-            yield "α is below 1: the stock does not replace itself, and its reference points are 0."
+            yield warning("alpha_below_one")
         elif self.today.values["alpha"] <= 1:
-            yield "Today's α is below 1: the stock no longer replaces itself, even unfished."
+            yield warning("alpha_today_below_one")
         if fit.curve != "larkin" and self._larkin_lead() > _LARGE_AIC_GAP:
-            yield (
-                "The spawners of earlier years seem to lower a brood's recruits (delayed density "
-                "dependence). Try --curve larkin."
-            )
+            yield warning("larkin_fits_better")
         if fit.values["autocorrelation"] > _WALK_AUTOCORRELATION:
-            yield "Productivity has changed, so the record's σ and autocorrelation mean little."
-        if not self.changes and (trend := self._trend()):
-            yield (
-                f"The residuals {trend} over the years, and the scenario does not continue that "
-                "trend."
-            )
+            yield Note("residuals_like_a_walk")
+        if not self.changes and (slope := self._trend()):
+            yield Note("residuals_trend", rises=slope > 0)
         if cycle := self._cycle():
-            yield (
-                f"The residuals cycle with a period of {cycle} years, which the scenario does not "
-                "reproduce."
-            )
+            yield Note("residuals_cycle", years=cycle)
 
     def _larkin_lead(self) -> float:
         """Return Ricker's AIC minus Larkin's, or 0 if there are too few broods to compare them."""
@@ -241,8 +221,8 @@ class RiverFit:
             return 0.0
         return curves.aic_gain_over_ricker(*_broods(stock, "larkin", self.stock.step)[1:])
 
-    def _trend(self) -> str:
-        """Describe a significant trend in the residuals, or return "" if there is none.
+    def _trend(self) -> float:
+        """Return the slope of a significant trend in the residuals, or 0 if there is none.
 
         The slope's standard error allows for the residuals' autocorrelation.
         """
@@ -252,9 +232,7 @@ class RiverFit:
         autocorrelation = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-30), 0, 0.9)
         error = line.stderr * np.sqrt((1 + autocorrelation) / (1 - autocorrelation))
         is_clear = abs(line.slope) > stats.t.ppf(0.975, len(years) - 2) * error + 1e-9
-        if not is_clear:
-            return ""
-        return "trend upward" if line.slope > 0 else "trend downward"
+        return float(line.slope) if is_clear else 0.0
 
     def _cycle(self) -> int:
         """Return the first lag, in years, at which the innovations are correlated, or else 0."""
@@ -307,17 +285,17 @@ def correlation_matrix(names: list[str], pairs: pd.DataFrame) -> np.ndarray:
     return np.round((matrix + matrix.T) / 2, 3)
 
 
-def warnings(fits: list[RiverFit]) -> list[str]:
-    """Return each distinct warning with the rivers it applies to, and the fit's assumptions."""
-    rivers_by_warning: dict[str, list[str]] = {}
+def doubts(fits: list[RiverFit]) -> list[Note]:
+    """Return each distinct doubt with the rivers it applies to, and the fit's assumptions."""
+    rivers_by_doubt: dict[Note, list[str]] = {}
     for fit in fits:
-        for warning in fit.warnings():
-            rivers_by_warning.setdefault(warning, []).append(fit.stock.name)
+        for doubt in fit.doubts():
+            rivers_by_doubt.setdefault(doubt, []).append(fit.stock.name)
     named = [
-        f"{', '.join(names)}: {text}" if len(fits) > 1 else text
-        for text, names in rivers_by_warning.items()
+        Note("fit_of_rivers_doubted", doubt.weight, rivers=names, doubt=doubt)
+        for doubt, names in rivers_by_doubt.items()
     ]
-    return [*named, FIT_ASSUMPTIONS]
+    return [*(named if len(fits) > 1 else rivers_by_doubt), detail("fit_assumptions")]
 
 
 # ── Stock status, and escapement goals ────────────────────────────────────────────────────────────

@@ -14,13 +14,15 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from ibm_migration.fitting.curves import CURVES, DELAYED_BETAS, recruits, steady_beta
 from ibm_migration.fitting.hindcast import Hindcast
-from ibm_migration.fitting.result import Fit, rounded_with_interval
+from ibm_migration.fitting.result import Fit, estimate_note
 from ibm_migration.fitting.river_fits import RiverFit, status, yield_profile
 from ibm_migration.reference.infinite_stock import Series
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.style import PREDICTED, CaptionedFigure, new_figure
 from ibm_migration.support.display import interval, number
+from ibm_migration.support.notes import warning
+from ibm_migration.wording import Sentence, say
 
 # ── The page ──────────────────────────────────────────────────────────────────────────────────────
 
@@ -69,26 +71,17 @@ def write_fit_report(found: Fit, simulated: FitSimulations, folder: Path) -> Non
     )  # fmt: skip
 
 
-def hindcast_warnings(hindcasts: dict[str, Hindcast]) -> list[str]:
+def hindcast_warnings(hindcasts: dict[str, Hindcast]) -> list[Sentence]:
     """Return a warning that names the rivers whose hindcast misses the counts, if there are any."""
-    mismatched = [
-        f"{river} ({one.ratio:.2g} times the counts)"
-        for river, one in hindcasts.items()
-        if one.disagrees(len(hindcasts))
-    ]
-    if not mismatched:
-        return []
-    return [
-        "Under the real harvest, the scenario does not reproduce the counted spawners of "
-        f"{', '.join(mismatched)}. Check how the table was read, and try another curve."
-    ]
+    ratios = {name: one.ratio for name, one in hindcasts.items() if one.disagrees(len(hindcasts))}
+    return [say(warning("hindcast_misses_counts", ratios=ratios))] if ratios else []
 
 
 def _estimate_tables(found: Fit) -> list[Table]:
     """Return three tables: reference points, the curve's other estimates, and ages at return."""
 
     def cell(row: pd.Series) -> str:
-        return rounded_with_interval(row.estimate, row.low, row.high, "\n")
+        return say(estimate_note(row.estimate, row.low, row.high, stacked=True))
 
     cells = found.table.assign(text=found.table.apply(cell, axis=1))
     cells = cells.pivot(index="river", columns="quantity", values="text").loc[found.rivers["name"]]

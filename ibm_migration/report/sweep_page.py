@@ -17,6 +17,8 @@ from ibm_migration.scenario import to_toml
 from ibm_migration.scenario.loader import without_draws
 from ibm_migration.study.study_tables import Study, main_quantities
 from ibm_migration.support.display import interval, number
+from ibm_migration.support.notes import warning
+from ibm_migration.wording import sentences
 
 _MOST_QUANTITIES, _MOST_SLICES, _MOST_ROWS = 12, 4, 100
 
@@ -40,6 +42,7 @@ def write_sweep_report(study: Study, folder: Path) -> None:
     ]
     header = [*study.keys, "Quantity", "Verdict", "Simulated", "95% interval", "Predicted", "Gap"]
     runs = ", ".join(f"{count:,} {status}" for status, count in study.statuses.items())
+    errors = [warning("sweep_run_not_completed", error=error) for error in study.errors[:5]]
     write_page(
         folder,
         _figures(study),
@@ -49,7 +52,7 @@ def write_sweep_report(study: Study, folder: Path) -> None:
             "runs in sweep.csv."
         ),
         lead=study.findings,
-        notes=[*study.notes, *(f"Not completed: {error}" for error in study.errors[:5])],
+        notes=study.notes + sentences(errors),
         last_tables=[
             Table(
                 "Comparisons with theory that differ or are inconclusive",

@@ -1,6 +1,6 @@
 """The comparison of management options: their scenarios, outcomes and paired differences.
 
-`Comparison` is the result of `compare`. Its sentences are made in `advice.py`.
+`Comparison` is the result of `compare`. What it finds of each option is chosen in `advice.py`.
 """
 
 import itertools
@@ -11,21 +11,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ibm_migration.analysis.findings import TRY_A_LARGER_SCALE, joint_means, verdict_count_sentence
+from ibm_migration.analysis.findings import (
+    TRY_A_LARGER_SCALE,
+    joint_means,
+    start_findings,
+    verdict_counts,
+)
 from ibm_migration.analysis.history import risk_periods
 from ibm_migration.analysis.limit_comparison import uncovered_notes
 from ibm_migration.analysis.management_outcomes import (
-    BY_PERIOD,
     MEANINGS,
     TRAJECTORY_QUANTITIES,
     abundances_by_river,
     is_a_risk,
     lower_is_better,
     period_risk_name,
+    period_risk_names,
     risks_by_river,
     trajectory_years,
 )
-from ibm_migration.analysis.start_findings import start_findings
 from ibm_migration.analysis.verdicts import (
     NO_INTERVAL,
     independent_interval,
@@ -34,8 +38,8 @@ from ibm_migration.analysis.verdicts import (
 )
 from ibm_migration.analysis.withheld_results import (
     is_too_few,
-    no_result_sentence,
-    thin_river_sentences,
+    no_result,
+    thin_rivers,
 )
 from ibm_migration.reference.models import balance_notes, check_start
 from ibm_migration.scenario import Scenario
@@ -49,12 +53,14 @@ from ibm_migration.scenario.options import (
     resolve_option,
 )
 from ibm_migration.scenario.shared_settings import BASELINE, Option
-from ibm_migration.study.advice import NO_DIFFERENCE, Advice
+from ibm_migration.study.advice import Advice
 from ibm_migration.study.parameter_points import check_size, settings_affecting_results
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
-from ibm_migration.support.display import DisplaysAsReport, number, table_text
+from ibm_migration.support.display import DisplaysAsReport, table_text
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note, finding, warning
+from ibm_migration.wording import Sentence, coded, say, sentences
 
 # ── The scenarios that are run: the baseline, and one for each option ─────────────────────────────
 
@@ -82,7 +88,8 @@ def resolve_options(base: Scenario, changed: Changed) -> dict[str, ResolvedOptio
             refuse_misleading(one.scenario)
             check_start(one.scenario.at_start)
         except InputError as error:
-            raise InputError(f"option '{option.name}': {error.problem}") from None
+            problem = f"option '{option.name}': {error.problem}"
+            raise InputError(problem, key=f"options.{option.name}") from None
     return resolved
 
 
@@ -90,7 +97,6 @@ def resolve_options(base: Scenario, changed: Changed) -> dict[str, ResolvedOptio
 
 TABLES = ("options.csv", "differences.csv", "outcomes.csv", "risks.csv", "trajectories.csv")
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
-_NO_EFFECT = "It changed no fish in any year. Check its keys and dates, and see the notes."
 _TRIVIAL_VALUES = {
     "catch": 0,
     "years_closed": 1,
@@ -115,7 +121,8 @@ class Comparison(DisplaysAsReport):
             "option", key=lambda column: column.map(self.names.index), kind="stable"
         ).reset_index(drop=True)
         """A row per option and replicate."""
-        self.means = study.points[study.points["meaning"] != BY_PERIOD].reset_index(drop=True)
+        by_period = set().union(*map(period_risk_names, self.scenarios.values()))
+        self.means = study.points[~study.points["quantity"].isin(by_period)].reset_index(drop=True)
         """A row per option and quantity, with the mean, its interval and its prediction."""
 
     def __repr__(self) -> str:
@@ -272,24 +279,26 @@ class Comparison(DisplaysAsReport):
         return settings_affecting_results(own) == settings_affecting_results(baseline)
 
     @cached_property
-    def findings(self) -> list[str]:
+    def findings(self) -> list[Sentence]:
         """A paragraph for each option, followed by guidance on how to read them."""
         if is_too_few(self.scenario, self._largest_count):
-            return [no_result_sentence(self.scenario, self._largest_count)]
+            return [say(no_result(self.scenario, self._largest_count))]
         tables = self.outcomes, self._shown_differences, self.risks
         advice = Advice(*tables, self.meanings, self.rivers, self.river_risks)
         paragraphs = [
-            f"{one.name}: {self._paragraph_on(one, advice)}" for one in self.scenario.options
+            finding("option_compared", option=one.name, parts=self._findings_on(one, advice))
+            for one in self.scenario.options
         ]
         verdicts = self.means["verdict"].dropna().tolist()
-        return [
+        found = [
             *start_findings(self.scenario),
             *paragraphs,
             *self._few_fish(),
             *advice.general_remarks(self.scenario),
-            *([verdict_count_sentence(verdicts)] if verdicts else []),
+            *([verdict_counts(verdicts)] if verdicts else []),
             *self._differing(),
         ]
+        return sentences(found)
 
     @cached_property
     def _largest_count(self) -> float:
@@ -304,84 +313,71 @@ class Comparison(DisplaysAsReport):
         counts = [name for name in abundances_by_river(self.scenario) if name in self.options]
         return self.options.groupby("option")[counts].mean().max().to_dict()
 
-    def _few_fish(self) -> list[str]:
+    def _few_fish(self) -> list[Note]:
         """Say what is withheld for lack of simulated fish, and remark on a small stock."""
-        scenario, sentences = self.scenario, self._study.withheld_risks
+        scenario, withheld = self.scenario, self._study.withheld_risks
         counts = list(self._largest_by_river)
         if counts:
-            sentences += thin_river_sentences(scenario, list(self._largest_by_river.values()))
+            withheld += thin_rivers(scenario, list(self._largest_by_river.values()))
         elif len(scenario.sites) == 1 and scenario.COUNTED in self.options:
             counts = [scenario.COUNTED]
         lowest = self.options.groupby("option")[counts].mean().min().tolist()
-        return sentences + (scenario.notes_on_size(lowest) if counts else [])
+        return withheld + (scenario.notes_on_size(lowest) if counts else [])
 
     def _changes_any_fish(self, name: str) -> bool:
         """Return whether any yearly mean under an option differs from the baseline's."""
         means = self.trajectories.set_index(["option", "quantity", "year"])["mean"]
         return not means[name].equals(means[BASELINE])
 
-    def _differing(self) -> list[str]:
-        """Name the means that differ from their projection."""
-        rows = list(self.means[self.means["verdict"] == "differs"].itertuples())
-        named = [
-            f"{row.quantity} under '{row.option}' "
-            f"({number(row.observed, 3)} against {number(row.predicted, 3)})"
-            for row in rows[:4]
-        ]
-        if not rows:
-            return []
-        return [f"These differ from their projection: {'; '.join(named)}. {TRY_A_LARGER_SCALE}"]
+    def _differing(self) -> list[Note]:
+        """Name the first few means that differ from their projection."""
+        rows = self.means[self.means["verdict"] == "differs"].head(4)
+        means = rows[["quantity", "option", "observed", "predicted"]].to_dict("records")
+        note = finding("options_differ_from_projection", means=means, remedy=TRY_A_LARGER_SCALE)
+        return [note] if means else []
 
-    def _different_stock(self, name: str) -> list[str]:
+    def _different_stock(self, name: str) -> list[Note]:
         """Warn if an option starts from its own equilibrium rather than from today's stock."""
-        resolved = self._resolved[name]
-        if resolved.scenario.past:
+        scenario = self._resolved[name].scenario
+        if scenario.past:
             return []
-        sentences = [
-            "This compares two different stocks, each starting from its own equilibrium, "
-            "and does not show what a change would do to the stock of today."
-        ]
-        if balance_notes(resolved.scenario):
-            sentences.append(
-                "Each is balanced under its own conditions, so both keep the traits that were "
-                "typed, and no evolution in response to the difference is shown."
-            )
-        return sentences + start_findings(resolved.scenario)
+        balanced = [Note("both_stocks_balanced")] if balance_notes(scenario) else []
+        return [Note("option_is_another_stock"), *balanced, *start_findings(scenario)]
 
-    def _paragraph_on(self, option: Option, advice: Advice) -> str:
-        """Return the paragraph on one option: its effects, and then any caveats."""
+    def _findings_on(self, option: Option, advice: Advice) -> list[Note]:
+        """Return the parts of one option's paragraph: its effects, and then any caveats."""
         name = option.name
         if self._incomplete & {name, BASELINE}:
             runs = self.options[self.options["option"].isin([name, BASELINE])]
-            lost = runs[runs["status"] != "ok"]
-            return (
-                f"No result, since {lost['replicate'].nunique()} of {runs['replicate'].nunique()} "
-                f"replicates were not completed. {lost['error'].iloc[0]}"
-            )
-        caveats = [f"Do not rely on this. {why}" for why in self.scenarios[name].warnings()]
+            failed = runs[runs["status"] != "ok"]
+            lost, total = (one["replicate"].nunique() for one in (failed, runs))
+            error = failed["error"].iloc[0]
+            return [finding("option_incomplete", lost=lost, replicates=total, error=error)]
+        caveats = [warning("option_unreliable", why=why) for why in self.scenarios[name].warnings()]
         caveats += fixed_draws_warning(self.scenario, option, self.scenarios[name])
-        finding = advice.on(name)
-        if finding == NO_DIFFERENCE and not self._is_baseline(name):
-            caveats += [] if self._changes_any_fish(name) else [_NO_EFFECT]
-        return " ".join([finding, *self._different_stock(name), *caveats])
+        effects = advice.on(name)
+        if not (effects or self._is_baseline(name) or self._changes_any_fish(name)):
+            caveats.append(warning("option_changed_no_fish"))
+        effects = effects or [finding("no_clear_difference")]
+        return [*effects, *self._different_stock(name), *caveats]
 
     @cached_property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Sentence]:
         """Notes on the inputs and the method, for the baseline and for each option."""
         notes = _notes_on(self.scenario)
-        if lost := (self._extinct_before_today()):
-            notes.append(
-                f"In {lost} replicate(s) the stock had died out by today, and no option could act. "
-                "They count towards every risk."
-            )
+        if lost := self._extinct_before_today():
+            notes.append(say(warning("extinct_before_today", replicates=lost)))
         for option in self.scenario.options:
             name, scenario = option.name, self.scenarios[option.name]
             own = [one for one in _notes_on(scenario) if one not in notes]
-            own += option_notes(self.scenario, option, scenario)
+            own += sentences(option_notes(self.scenario, option, scenario))
             if self._is_baseline(name):
-                own.append("It is the baseline itself.")
-            notes += [f"{name}: {note}" for note in own]
-        return notes + [f"A run was not completed: {error}" for error in self.errors[:3]]
+                own.append(say(Note("option_is_the_baseline")))
+            notes += sentences(
+                Note("note_on_option", one.weight, option=name, note=one.note) for one in own
+            )
+        errors = (warning("option_run_not_completed", error=one) for one in self.errors[:3])
+        return notes + sentences(errors)
 
     def _extinct_before_today(self) -> int:
         """Count the replicates in which the stock was extinct before any option could act."""
@@ -394,12 +390,12 @@ class Comparison(DisplaysAsReport):
         files.write_csv(folder / "differences.csv", self.differences)
         files.write_csv(folder / "risks.csv", self.risks)
         files.write_csv(folder / "trajectories.csv", self.trajectories)
-        self._study.write_summary(folder, findings=self.findings, notes=self.notes)
+        self._study.write_summary(folder, **coded(findings=self.findings, notes=self.notes))
 
 
-def _notes_on(scenario: Scenario) -> list[str]:
+def _notes_on(scenario: Scenario) -> list[Sentence]:
     """Return the notes on a scenario's inputs, its projection and its balanced start."""
-    return input_notes(scenario) + uncovered_notes(scenario) + balance_notes(scenario)
+    return sentences(input_notes(scenario) + uncovered_notes(scenario) + balance_notes(scenario))
 
 
 def _interval(values: pd.Series) -> tuple[float, float]:

@@ -29,6 +29,8 @@ from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
 from ibm_migration.support.display import DisplaysAsReport, table_text
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note, finding, warning
+from ibm_migration.wording import Sentence, coded, sentences
 
 CHANCE = "(chance)"
 _RESAMPLES = 500
@@ -109,7 +111,7 @@ class Sensitivity(DisplaysAsReport):
         self.keys, self.folder = study.keys[2:], study.folder
         self.runs = study.table
         """A row per run."""
-        self._left_out: list[str] = []
+        self._left_out: list[Note] = []
         rows = [row for quantity in quantities for row in self._rows(quantity, len(points))]
         ends = [
             f"{index}{end}" for index in ("first_order", "total") for end in ("", "_low", "_high")
@@ -133,13 +135,11 @@ class Sensitivity(DisplaysAsReport):
         results = means.reindex(["A", "B", *inputs]).to_numpy()
         if gaps := points - int(np.isfinite(results).sum()):
             self._left_out.append(
-                f"{quantity} has no value at {gaps:,} of {points:,} points, as where a stock dies "
-                "out or too few of its fish are simulated, so it has no indices. Narrow the "
-                "ranges, or raise scale."
+                warning("quantity_has_gaps", quantity=quantity, gaps=gaps, points=points)
             )
             return []
         if not results[:2].std() > 1e-12 * np.abs(results).max():
-            self._left_out.append(f"{quantity} does not vary, so it has no indices.")
+            self._left_out.append(warning("quantity_does_not_vary", quantity=quantity))
             return []
         rows = [
             [key, quantity, *row]
@@ -148,27 +148,24 @@ class Sensitivity(DisplaysAsReport):
         return sorted(rows, key=lambda row: -row[5])
 
     @property
-    def findings(self) -> list[str]:
+    def findings(self) -> list[Sentence]:
         """A sentence for each quantity, naming the key with the largest total index."""
-        return [
-            f"The result '{row.quantity}' depends most on {row.key}, which accounts for "
-            f"{min(row.total, 1):.0%} of its variance (95% interval {max(row.total_low, 0):.0%} to "
-            f"{min(row.total_high, 1):.0%}), including interactions with other keys. "
-            "Random variation between replicates accounts for "
-            f"{min(self.chance[row.quantity], 1):.0%}."
+        found = [
+            finding(
+                "most_influential_key", quantity=row.quantity, key=row.key, share=min(row.total, 1),
+                low=max(row.total_low, 0), high=min(row.total_high, 1),
+                chance=min(self.chance[row.quantity], 1),
+            )
             for row in self.table.drop_duplicates("quantity").itertuples()
-        ] or ["There are no indices; the notes say why."]
+        ]  # fmt: skip
+        return sentences(found or [finding("no_sobol_indices")])
 
     @cached_property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Sentence]:
         scenarios = [scenario for _, scenario in self._study.scenarios(most=8)]
         no_effect = [varied_without_effect(key, scenarios) for key in self.keys]
-        return [
-            *filter(None, no_effect),
-            *self._left_out,
-            *input_notes(self.scenario),
-            *self._study.start_note,
-        ]
+        notes = [*filter(None, no_effect), *self._left_out, *input_notes(self.scenario)]
+        return sentences(notes + self._study.start_note)
 
     def write_tables(self, folder: Path) -> None:
         files.write_csv(
@@ -177,5 +174,5 @@ class Sensitivity(DisplaysAsReport):
         )
         files.write_csv(folder / "runs.csv", self.runs)
         self._study.write_summary(
-            folder, findings=self.findings, notes=self.notes, chance=self.chance
+            folder, **coded(findings=self.findings, notes=self.notes), chance=self.chance
         )

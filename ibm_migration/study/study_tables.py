@@ -12,14 +12,14 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.findings import (
-    replicates_needed_sentences,
-    verdict_count_sentence,
+    replicates_needed,
+    verdict_counts,
     worth_showing,
 )
 from ibm_migration.analysis.history import has_environmental_noise
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.verdicts import COLUMNS, Measure, is_a_count, pool_measures
-from ibm_migration.analysis.withheld_results import withheld_risk_sentences
+from ibm_migration.analysis.withheld_results import withheld_risks
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.input_notes import (
     input_notes,
@@ -30,8 +30,10 @@ from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.store import Row, Store, measure_from_row
 from ibm_migration.support import files
-from ibm_migration.support.display import DisplaysAsReport, interval, number
+from ibm_migration.support.display import DisplaysAsReport
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note, finding
+from ibm_migration.wording import Sentence, coded, sentences
 
 # ── The tables ────────────────────────────────────────────────────────────────────────────────────
 
@@ -89,27 +91,26 @@ class Study(DisplaysAsReport):
         return worth_showing(self.points[self.points["verdict"].notna()].to_dict("records"))
 
     @property
-    def findings(self) -> list[str]:
+    def findings(self) -> list[Sentence]:
         """Sentences on how the results vary over the points, and on the check against theory."""
-        rows, answer = self.judged_rows(), range_sentences(self.points, self.keys)
-        check = ["No point was checked against theory. Run one by itself to see why."]
+        rows, answer = self.judged_rows(), _ranges(self.points, self.keys)
+        check = [finding("no_point_checked")]
         if rows:
-            check = [verdict_count_sentence([row["verdict"] for row in rows])]
-            check += replicates_needed_sentences(rows, self.scenario.replicates)
+            check = [verdict_counts([row["verdict"] for row in rows])]
+            check += replicates_needed(rows, self.scenario.replicates)
         answer += self.withheld_risks
         if self._outgrown:
-            answer.append(
-                f"No mean numbers of fish are given at {len(self._outgrown)} point(s), where a "
-                "replicate stopped early."
-            )
-        return check + answer if self.leads_with_theory else [*answer, " ".join(check)]
+            answer.append(finding("points_stopped_early", points=len(self._outgrown)))
+        if self.leads_with_theory:
+            return sentences(check + answer)
+        return sentences([*answer, finding("paragraph", parts=check)])
 
     @property
-    def withheld_risks(self) -> list[str]:
-        """Sentences on the risks that too few fish were simulated for, at any point."""
+    def withheld_risks(self) -> list[Note]:
+        """Findings on the risks that too few fish were simulated for, at any point."""
         withheld = {name for names in self._withheld.values() for name in names}
         first = next((p for p in self._points if self._withheld[p.id]), None)
-        return withheld_risk_sentences(first.scenario(self.scenario), withheld) if first else []
+        return withheld_risks(first.scenario(self.scenario), withheld) if first else []
 
     @property
     def leads_with_theory(self) -> bool:
@@ -117,9 +118,9 @@ class Study(DisplaysAsReport):
         return analysis_of(self.scenario).leads_with_theory({})
 
     @cached_property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Sentence]:
         """Notes on keys without effect, on how input series were read, and on the version."""
-        notes: list[str] = []
+        notes: list[Note] = []
         with suppress(InputError):  # Format 1 kept only the name of a varied file.
             for key in self.keys:
                 scenarios = (point.scenario(self.scenario) for point in self._points)
@@ -129,25 +130,18 @@ class Study(DisplaysAsReport):
                 no_effect_warnings(last)
             )  # These keys lack an effect at only some points.
             ineffective |= {
-                note for note in no_effect_warnings(first) if note.split()[0] in self.keys
+                note for note in no_effect_warnings(first) if note.values["key"] in self.keys
             }
             notes += [note for note in input_notes(first) if note not in ineffective]
         notes += self.start_note
         if self._has_independent_noise():
-            notes.append(
-                "Each point has its own environmental noise, so neighbouring points also differ "
-                "at random. For a smoother curve, give them common random numbers with "
-                "--same-weather."
-            )
+            notes.append(Note("points_have_own_noise"))
         if self.store.other_maker:
-            notes.append(
-                f"These runs were made with {self.store.other_maker}, so their seeds may give "
-                "other fish now."
-            )
-        return notes
+            notes.append(Note("runs_of_another_version", maker=self.store.other_maker))
+        return sentences(notes)
 
     @property
-    def start_note(self) -> list[str]:
+    def start_note(self) -> list[Note]:
         """A note on whether the points of a sweep start from one stock, or each from its own."""
         scenario = self.scenario
         if self.store.rules.get("analysis") == "decision" or "series" in self.store.rules:
@@ -155,11 +149,8 @@ class Study(DisplaysAsReport):
             return []
         if SAME_START in self.store.rules:
             today = scenario.calendar(scenario.elapsed_years)
-            return [f"All points share the scenario's past. Their values apply from {today + 1}."]
-        return [
-            "Each point starts from its own equilibrium, as if its values had always applied. To "
-            "start all points from the stock of today, use --same-start."
-        ]
+            return [Note("points_share_the_past", year=today + 1)]
+        return [Note("points_start_apart")]
 
     def series(self) -> Iterator[tuple[dict[str, Any], list[list[float]]]]:
         """Yield each point's values, with the yearly numbers that its complete runs stored."""
@@ -239,7 +230,7 @@ class Study(DisplaysAsReport):
             for piece in self._table_pieces():
                 files.append_csv(file, piece)
         files.write_csv(folder / "points.csv", self.points)
-        self.write_summary(folder, notes=self.notes)
+        self.write_summary(folder, **coded(findings=self.findings, notes=self.notes))
 
     def write_summary(self, folder: Path, **more: Any) -> None:
         """Write summary.json. The entries in `more` are added to it, or replace its own."""
@@ -299,23 +290,19 @@ def main_quantities(points: pd.DataFrame) -> list[str]:
     return counts[:1] + [name for name in _OTHERS if by_quantity.get(name, 0) > 1]
 
 
-def range_sentences(points: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Return a sentence on the lowest and the highest point of each main result."""
+def _ranges(points: pd.DataFrame, keys: list[str]) -> list[Note]:
+    """Return a finding on the lowest and the highest point of each main result."""
 
-    def at(row: Any) -> str:
-        where = " and ".join(f"{key} = {number(row[key])}" for key in keys)
-        ends = interval(row["low"], row["high"], digits=3)
-        return (
-            f"{number(row['observed'], 3)}{f' ({ends})' if pd.notna(row['low']) else ''} at {where}"
-        )
+    def at(row: Row) -> Note:
+        ends = [row["low"], row["high"]] if pd.notna(row["low"]) else None
+        point = {key: row[key] for key in keys}
+        return finding("mean_at_point", mean=row["observed"], ends=ends, point=point)
 
-    sentences = []
+    found = []
     for name in main_quantities(points):
         rows = points[points["quantity"] == name].dropna(subset="observed")
         rows = rows.sort_values("observed", kind="stable")
-        lowest, highest = rows.iloc[[0, -1]].to_dict("records")
-        levels = f"from {at(lowest)} to {at(highest)}" if len(rows) > 1 else at(lowest)
-        sentences.append(f"{lowest['meaning']}: {levels}.")
-    if not sentences:
-        return []
-    return [*sentences, "Brackets are 95% confidence intervals of the mean over replicates."]
+        first, last = rows.iloc[[0, -1]].to_dict("records")
+        meaning, top = first["meaning"], at(last) if len(rows) > 1 else None
+        found.append(finding("range_over_points", meaning=meaning, lowest=at(first), highest=top))
+    return [*found, finding("sweep_brackets")] if found else []

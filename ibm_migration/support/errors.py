@@ -11,11 +11,12 @@ class InputError(ValueError):
     """The error raised when a scenario, file or argument cannot be used.
 
     `problem` states the cause, and `source` is the file or preset at fault, if that is known.
+    `key` is the scenario's key at fault, for callers that must tell errors apart.
     """
 
-    def __init__(self, problem: str, source: object = None) -> None:
+    def __init__(self, problem: str, source: object = None, key: str = "") -> None:
         super().__init__(problem if source is None else f"{source}: {problem}")
-        self.problem, self.source = problem, source
+        self.problem, self.source, self.key = problem, source, key
 
 
 class StorageError(OSError):
@@ -30,7 +31,7 @@ def naming_source(source: object) -> Iterator[None]:
     except InputError as error:
         # A scenario that was built in memory has only a placeholder name, which is dropped.
         is_unnamed = error.source in (None, UNNAMED_SCENARIO, source)
-        raise InputError(error.problem if is_unnamed else str(error), source) from None
+        raise InputError(error.problem if is_unnamed else str(error), source, error.key) from None
 
 
 def suggest_valid(word: str, valid: Iterable[str]) -> str:
