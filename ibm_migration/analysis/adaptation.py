@@ -42,7 +42,7 @@ from ibm_migration.reference.adaptation import (
 from ibm_migration.reference.equilibria import jacobian, spectral_radius
 from ibm_migration.reference.infinite_stock import Limit, Series, final_epoch
 from ibm_migration.scenario.adaptation import AdaptationScenario
-from ibm_migration.support.display import number
+from ibm_migration.support.notes import Note, detail, finding
 
 _SMOOTHING_YEARS = 51  # An excursion of fewer years is a fluctuation, and not a change of state.
 _RETURN_TIMES = 20  # A series must span this many return times to estimate its variance.
@@ -79,7 +79,7 @@ def analyse_replicate(scenario: AdaptationScenario, history: History) -> Finding
     measures += oscillation_measures(comparison_with_limit, "fish", "fish") + rivers
     # The total is judged above, over the years spent in this state.
     measures += [
-        replace(one, expected=Expected(), note="")
+        replace(one, expected=Expected(), note=None)
         for one in comparison_with_limit.abundances(by_name=False, by_rank=False)
     ]
     if len(states) > 1:
@@ -137,15 +137,17 @@ def analyse_replicates(
     return Findings()
 
 
-def headline(rows: dict[str, Row]) -> str | None:
-    """Return a sentence on the large and the small stock, if two rivers split into such a pair."""
+def headline(rows: dict[str, Row]) -> Note | None:
+    """Return the sizes of the large and the small stock, if two rivers split into such a pair."""
     if "fish_high" not in rows or "fish_low" not in rows:
         return None
     high, low = rows["fish_high"], rows["fish_low"]
-    return (
-        f"The rivers split into a large stock of {number(high['observed'], 3)} fish and a small "
-        f"one of {number(low['observed'], 3)}. Theory gives {number(high['predicted'], 3)} and "
-        f"{number(low['predicted'], 3)}."
+    return finding(
+        "rivers_split",
+        high=high["observed"],
+        low=low["observed"],
+        predicted_high=high["predicted"],
+        predicted_low=low["predicted"],
     )
 
 
@@ -184,12 +186,7 @@ def _with_linear_noise(
     )
     if at_the_state and years * (1 - autocorrelation) >= _RETURN_TIMES:
         return effect
-    note = (
-        "The portfolio effect has no verdict. Its prediction assumes small fluctuations around a "
-        "stable state, in a run that is many times longer than the stock takes to return to that "
-        "state. This run does not meet those assumptions."
-    )
-    return replace(unjudged(effect), note=note)
+    return replace(unjudged(effect), note=detail("portfolio_effect_unjudged"))
 
 
 def _state_name(scenario: AdaptationScenario, states: list[Equilibrium], index: int) -> str:
@@ -308,9 +305,9 @@ def _compare_with_limit(
         )
         papers.append(Expected(level, reference))
 
-    def cause(measure: Measure, target: float) -> str:
+    def cause(measure: Measure, target: float) -> Note | None:
         if oscillates(comparison_with_limit, "fish"):
-            return "the stock cycles, and does not stay at that state"
+            return Note("cycles_around_state")
         names, quiet = (measure.quantity, measure.meaning), noise_free_projection(scenario)
 
         def yearly(columns: Series) -> np.ndarray:
@@ -323,7 +320,7 @@ def _compare_with_limit(
             and quiet
             and closes_the_gap(now, float(finite_mean(yearly(quiet)[years])), target)
         ):
-            return "process noise moves the mean away from that state"
+            return Note("noise_moves_the_mean")
         return too_few_years(scenario, yearly, now, target)
 
     return with_analytical_values(measures, papers, "vs_stable_state", cause)

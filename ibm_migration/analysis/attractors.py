@@ -21,6 +21,7 @@ from ibm_migration.reference.lifespan import (
     shortest_repeat,
 )
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note, finding
 
 # ── The detector's results ────────────────────────────────────────────────────────────────────────
 
@@ -411,15 +412,6 @@ class _Detector:
 _COEXISTS_AFTER = 200  # Coexistence takes at least this many years together.
 _FEWEST_COEXISTING = 10
 _SETTLING_YEARS = 24  # The final attractor must outlast the invader by this many years.
-_ENDINGS = {
-    "failed": "failed",
-    "coexistence": "ended in coexistence",
-    "phase_shift": "ended in a phase shift",
-    "attractor_switch": "ended in a switch of attractor",
-    "replacement": "replaced the resident",
-    "extinction": "ended in the extinction of both",
-    "undecided": "had not ended",
-}
 
 
 @dataclass(frozen=True)
@@ -524,22 +516,25 @@ def attractor_and_invasion_rows(
     }
 
 
-def outcome_headline(rows: dict[str, Row]) -> str | None:
-    """Return a sentence on the commonest outcome of the invasions, and on the predicted one."""
-    outcomes = [row for name, row in rows.items() if name.startswith("outcome_")]
+def outcome_headline(rows: dict[str, Row]) -> Note | None:
+    """Return the commonest outcome of the invasions, and the predicted one."""
+    outcomes = {
+        name.removeprefix("outcome_"): row
+        for name, row in rows.items()
+        if name.startswith("outcome_")
+    }
     if not outcomes:
         return None
-    seen = max(outcomes, key=lambda row: row["observed"])
-    name = seen["quantity"].removeprefix("outcome_")
-    count = f"{round(seen['observed'] * seen['samples']):,} of {seen['samples']:,} invasions"
-    sentence = f"{count} {_ENDINGS[name]}"
-    if name in ("phase_shift", "attractor_switch"):
-        sentence = f"The resident strikes back: {sentence}"
-    predicted = next((row for row in outcomes if row["predicted"] == 1), None)
-    if predicted is None or predicted is seen:
-        return f"{sentence}{', as the equations predict' if predicted is seen else ''}."
-    ending = _ENDINGS[predicted["quantity"].removeprefix("outcome_")]
-    return f"{sentence}. In the equations, the invasion {ending}."
+    seen, row = max(outcomes.items(), key=lambda pair: pair[1]["observed"])
+    predicted = next((name for name, one in outcomes.items() if one["predicted"] == 1), None)
+    return finding(
+        "commonest_invasion_outcome",
+        count=round(row["observed"] * row["samples"]),
+        invasions=row["samples"],
+        strikes_back=seen in ("phase_shift", "attractor_switch"),
+        seen=finding("invasion_ending", outcome=seen),
+        predicted=predicted and finding("invasion_ending", outcome=predicted),
+    )
 
 
 def outcome_measures(

@@ -16,7 +16,7 @@ from ibm_migration.analysis.history import History, limit_for, projection_for
 from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure
 from ibm_migration.reference.infinite_stock import Limit, Series, share
 from ibm_migration.scenario import Scenario
-from ibm_migration.support.display import number
+from ibm_migration.support.notes import Note
 
 # An infinite stock counts as extinct below this many fish, because the expected number of fish is
 # an upper bound on the probability that any is left.
@@ -207,24 +207,11 @@ def _persistence(limit: Limit, died: float) -> Measure:
         infinite_stock_fate(limit),
     )
     if fate == "dwindles":
-        note = (
-            "The projected stock is declining towards extinction, but has not reached it by the "
-            "last year. Persistence gets a verdict only in a longer run."
-        )
-        return replace(measure, note=note)
+        return replace(measure, note=Note("projection_dwindles"))
     if fate == "chance":
-        note = (
-            "Persistence gets no verdict, because tiny random differences decide it even in the "
-            "projection."
-        )
-        return replace(measure, note=note)
-    note = ""
+        return replace(measure, note=Note("persistence_is_chance"))
+    note = None
     if died == 1 and fate == "persists":
-        fewest = limit.path["fish"].sum(axis=1).min()
-        note = (
-            f"The projected stock persists, and its lowest number is {number(fewest, 3)} fish. "
-            "Unlike the projection, a finite stock can die out through demographic "
-            "stochasticity, which is more likely the fewer fish it has."
-        )
+        note = Note("only_the_projection_persists", fewest=limit.path["fish"].sum(axis=1).min())
     expected = Expected(float(fate == "persists"), "infinite stock", TOLERANCES["outcome"])
     return replace(measure, expected=expected, note=note)

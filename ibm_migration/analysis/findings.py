@@ -1,11 +1,10 @@
-"""The findings of a run or a matrix analysis: what became of the stock, and the sentences on it."""
+"""The findings of a run or a matrix analysis: what became of the stock, and how sure it is."""
 
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -20,16 +19,17 @@ from ibm_migration.analysis.limit_comparison import (
     value_in_river,
     withhold_uncovered_verdicts,
 )
-from ibm_migration.analysis.models import Analysis, analysis_of
+from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.verdicts import NO_INTERVAL, Row, independent_interval, mean_of
 from ibm_migration.analysis.withheld_results import is_too_few
 from ibm_migration.reference.infinite_stock import Series
 from ibm_migration.reference.matrix_analysis import MOST_RIVERS_FOR_ELASTICITIES, MatrixAnalysis
+from ibm_migration.reference.models import starting_state
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.loader import scenario_for_replicate
-from ibm_migration.support.display import number
 from ibm_migration.support.errors import describe_error
+from ibm_migration.support.notes import Note, finding, paragraph, warning
 
 # ── The analysis of one replicate's history ───────────────────────────────────────────────────────
 
@@ -56,6 +56,21 @@ def with_findings(scenario: Scenario, history: History) -> tuple[History, Findin
         return history, Findings(failure=describe_error(error))
 
 
+# ── A stock that could not start at its equilibrium ───────────────────────────────────────────────
+
+
+def start_findings(scenario: Scenario) -> list[Note]:
+    """Say if the founders' number is arbitrary, or which rivers had to start unfished."""
+    start = scenario.at_start
+    state = starting_state(start)
+    if state.arbitrary_fish:
+        return [warning("start_is_arbitrary", fish=state.arbitrary_fish)]
+    if rivers := [start.sites[site] for site in state.unfished]:
+        is_everywhere = len(rivers) == len(start.sites)
+        return [warning("starts_unfished", rivers=rivers, is_everywhere=is_everywhere)]
+    return []
+
+
 # ── What became of the stock ──────────────────────────────────────────────────────────────────────
 # It compares the last years of each replicate with the same replicate's start, or with today if the
 # scenario has a past.
@@ -65,10 +80,6 @@ _SMALLEST_SHARE = 0.05  # A smaller proportional change in a count is not report
 _LARGE_SHARE = 0.15  # A larger change in a count is reported even if it is uncertain.
 _WIDE_RANGE = 3  # This is a ratio of the highest yearly count to the lowest.
 _FEW_FISH = 20  # Below this number, large proportional changes are commonplace.
-_ONE_REPLICATE = (
-    "These are the numbers of a single replicate. For their means and intervals, run several "
-    "with --replicates."
-)
 
 
 @dataclass(frozen=True)
@@ -81,6 +92,15 @@ class StockChange:
     # A single replicate has no interval, so its change is checked against this one: the change in
     # the projection without noise. It is NaN if the quantity is not projected.
     expected: float = np.nan
+
+    @property
+    def is_count(self) -> bool:
+        return self.quantity.smallest_change is None
+
+    @property
+    def levels(self) -> dict[str, float]:
+        """The means over the replicates, `before` and `after`."""
+        return {"before": float(self.before.mean()), "after": float(self.after.mean())}
 
     @property
     def mean(self) -> float:
@@ -111,16 +131,15 @@ class StockChange:
     @property
     def is_large_but_uncertain(self) -> bool:
         """Whether a count changed by a large share, although chance could explain that."""
-        is_count, level = self.quantity.smallest_change is None, self.before.mean()
+        level = self.before.mean()
         is_large = level >= _FEW_FISH and abs(self.mean) > _LARGE_SHARE * level
-        return is_count and is_large and not self.is_clear
+        return self.is_count and is_large and not self.is_clear
 
     def as_row(self) -> dict[str, str | float]:
         low, high = self.interval
-        levels = {"before": float(self.before.mean()), "after": float(self.after.mean())}
         return {
             "quantity": self.quantity.name,
-            **levels,
+            **self.levels,
             "change": self.mean,
             "low": low,
             "high": high,
@@ -164,69 +183,59 @@ class StockChanges:
         yearly = quantity.yearly(self._projected)
         return float(finite_mean(yearly[self.later]) - finite_mean(yearly[self.earlier]))
 
-    def period(self, years: slice) -> str:
+    def period(self, years: slice) -> Note:
         """Name a period as users count years, as in "in years 51 to 60"."""
-        first, last = map(self._scenario.calendar, (years.start, years.stop - 1))
         if years.stop == 1:
-            return "at the start"
-        unit = "" if self._scenario.first_year else "year " if first == last else "years "
-        return f"in {unit}{first}" if first == last else f"in {unit}{first} to {last}"
+            return finding("at_the_start")
+        first, last = map(self._scenario.calendar, (years.start, years.stop - 1))
+        is_calendar = bool(self._scenario.first_year)
+        return finding("in_run_years", first=first, last=last, is_calendar=is_calendar)
 
-    def sentences(self) -> list[str]:
+    def findings(self) -> list[Note]:
         """Say what became of the total, which other quantities changed, and how sure that is."""
         total, *others = self.changes
         is_whole = self._scenario.simulated_share >= 1  # A part dies out sooner than the whole.
         if is_whole and all(one.extinction_year is not None for one in self._histories):
             return [self._on_the_extinction(total)]
-        clear = [_describe(one) for one in others if one.is_clear][:_MOST_CHANGES_REPORTED]
-        clear += [_describe_uncertain(one) for one in others if one.is_large_but_uncertain]
-        if others and not clear:
-            labels = [f"the {_in_a_sentence(one.quantity.label)}" for one in others[:2]]
-            listed = (
-                " or ".join(labels)
-                if len(others) <= 2
-                else f"{', '.join(labels)} or the other traits"
-            )
-            clear = [f"There was no clear change in {listed}."]
-        main = " ".join(filter(None, [self._on_the_total(total), self._on_fluctuation(total)]))
-        paragraphs = [main, self._on_the_weakest_river(total), " ".join(clear)]
-        return [*filter(None, paragraphs), self._on_certainty(total)]
+        in_order = [
+            paragraph(self._on_the_total(total), self._on_fluctuation(total)),
+            self._on_the_weakest_river(total),
+            _on_other_quantities(others) if others else None,
+            self._on_certainty(total),
+        ]
+        return list(filter(None, in_order))
 
     def _yearly(self, total: StockChange) -> np.ndarray:
         """Return the total by replicate and year."""
         return np.array([total.quantity.yearly(one.series) for one in self._histories])
 
-    def _on_the_extinction(self, total: StockChange) -> str:
+    def _on_the_extinction(self, total: StockChange) -> Note:
         """Say how large the stock was at the start, and when its replicates died out."""
         start = self._yearly(total)[:, self._first_years].mean()
         years = [one.extinction_year or 0 for one in self._histories]
         when = self.period(slice(min(years), max(years) + 1))
         counted, first = self._scenario.COUNTED, self.period(self._first_years)
-        return f"It had {start:,.0f} {counted} {first}, and its last fish died {when}."
+        return finding("last_fish_died", start=start, counted=counted, earlier=first, when=when)
 
-    def _on_fluctuation(self, total: StockChange) -> str:
+    def _on_fluctuation(self, total: StockChange) -> Note | None:
         """Give the range of the last years if it is so wide that their average would mislead."""
         last_years = self._yearly(total)[:, self.later]
         low, high = np.median(last_years.min(axis=1)), np.median(last_years.max(axis=1))
         if high <= _WIDE_RANGE * low or high < _FEW_FISH:
-            return ""
-        typically = " typically" if len(last_years) > 1 else ""
-        return f"Within those years, it{typically} ranged from {low:,.0f} to {high:,.0f}."
+            return None
+        return finding("total_fluctuates", low=low, high=high, replicates=len(last_years))
 
-    def _on_the_total(self, total: StockChange) -> str:
-        before, after = total.before.mean(), total.after.mean()
-        levels = (
-            f"from {before:,.0f} {self.period(self.earlier)} to an average of {after:,.0f} "
-            f"{self.period(self.later)}"
-        )
-        subject = f"The {_in_a_sentence(total.quantity.label)}"
-        if not total.is_clear:
-            why = ": without chance, it would not move that way" if total.is_only_chance else ""
-            return f"{subject} went {levels}, which is not a clear change{why}."
-        size = f" by {abs(total.mean) / before:,.0%}," if 0 < after < 3 * before else ""
-        return f"{subject} {'rose' if after > before else 'fell'}{size} {levels}."
+    def _on_the_total(self, total: StockChange) -> Note:
+        values = total.levels | {
+            "counted": self._scenario.COUNTED,
+            "earlier": self.period(self.earlier),
+            "later": self.period(self.later),
+        }
+        if total.is_clear:
+            return finding("total_changed", **values)
+        return finding("total_has_no_clear_change", is_only_chance=total.is_only_chance, **values)
 
-    def _on_the_weakest_river(self, total: StockChange) -> str:
+    def _on_the_weakest_river(self, total: StockChange) -> Note | None:
         """Name the river that lost the largest share of its fish, if the total hides that."""
         counted, sites = self._scenario.COUNTED, self._scenario.sites
         rivers = [
@@ -241,24 +250,27 @@ class StockChanges:
             and not is_too_few(self._scenario, one.before.mean(), one.quantity.name)
         ]
         if not losses:
-            return ""
+            return None
         worst = min(losses, key=lambda one: one.mean / one.before.mean())
         before, after = worst.before.mean(), worst.after.mean()
         if after / before > min(total.after.mean() / total.before.mean(), 1) - 0.1:
-            return ""
-        return (
-            f"The river that lost most was {worst.quantity.name}, whose {counted} fell by "
-            f"{1 - after / before:.0%}, from {before:,.0f} to {after:,.0f}."
+            return None
+        return finding(
+            "river_lost_most", river=worst.quantity.name, counted=counted, **worst.levels
         )
 
-    def _on_certainty(self, total: StockChange) -> str:
+    def _on_certainty(self, total: StockChange) -> Note:
         if len(total.after) < 2:
-            return _ONE_REPLICATE
-        (low, high), counted = total.interval, self._scenario.COUNTED
-        return (
-            f"Over {len(total.after):,} replicates, the 95% confidence interval of the change in "
-            f"{counted} is {low:+z,.0f} to {high:+z,.0f}. Single replicates ended with between "
-            f"{total.after.min():,.0f} and {total.after.max():,.0f} {counted}."
+            return finding("numbers_of_one_replicate")
+        low, high = total.interval
+        return finding(
+            "interval_of_the_change",
+            replicates=len(total.after),
+            counted=self._scenario.COUNTED,
+            low=low,
+            high=high,
+            fewest=total.after.min(),
+            most=total.after.max(),
         )
 
 
@@ -283,56 +295,39 @@ def _first_years(scenario: Scenario) -> slice:
     return slice(0, min(scenario.generation, scenario.years) if is_uneven else 1)
 
 
-def _describe(change: StockChange) -> str:
-    """Return a sentence on a clear change in one quantity."""
-    before, after = (level_of(change, values.mean()) for values in (change.before, change.after))
-    way, unit = "rose" if change.mean > 0 else "fell", change.quantity.unit
-    subject = _in_a_sentence(change.quantity.label)
-    return f"The {subject} {way} from {before} to {after}{f' {unit}' if unit else ''}."
-
-
-def _describe_uncertain(change: StockChange) -> str:
-    """Return a sentence on a change in a count whose interval includes 0."""
-    before, after = (level_of(change, values.mean()) for values in (change.before, change.after))
-    return (
-        f"The {_in_a_sentence(change.quantity.label)} went from {before} to {after}, but more "
-        "replicates are needed to be sure of that change."
-    )
-
-
-def level_of(change: StockChange, value: float) -> str:
-    """Format a value of a quantity: a count in whole fish, and others to three digits."""
-    is_count = change.quantity.smallest_change is None
-    return f"{value:z,.0f}" if is_count else number(round(float(value), 3) + 0.0, 3)
-
-
-def _in_a_sentence(label: str) -> str:
-    return label[0].lower() + label[1:]
+def _on_other_quantities(changes: list[StockChange]) -> Note:
+    """Give the clear changes, and the large ones that may be chance, or say that there are none."""
+    found = [
+        finding(
+            "quantity_changed",
+            label=one.quantity.label,
+            unit=one.quantity.unit,
+            is_count=one.is_count,
+            **one.levels,
+        )
+        for one in changes
+        if one.is_clear
+    ][:_MOST_CHANGES_REPORTED]
+    found += [
+        finding("count_may_have_changed", label=one.quantity.label, **one.levels)
+        for one in changes
+        if one.is_large_but_uncertain
+    ]
+    if found:
+        return paragraph(*found)
+    return finding("traits_have_no_clear_change", labels=[one.quantity.label for one in changes])
 
 
 # ── A run's answer, and its comparisons with theory ───────────────────────────────────────────────
 
-_IN_WORDS = {
-    "agrees": "The two agree",
-    "differs": "The two differ",
-    "inconclusive": "The comparison is inconclusive",
-}
-_SINGULAR_AND_PLURAL = {
-    "agrees": ("agrees", "agree"),
-    "differs": ("differs", "differ"),
-    "inconclusive": ("is inconclusive", "are inconclusive"),
-}
 _MOST_REPORTED = 3
-TRY_A_LARGER_SCALE = (
-    "Theory assumes an infinite stock. To find out whether the size of the stock explains the "
-    "difference, run it again with a larger scale."
-)
+TRY_A_LARGER_SCALE = finding("try_a_larger_scale")
 
 
-def summarise_in_words(
-    rows: list[Row], replicates: int, analysis: Analysis[Any], on_the_stock: list[str]
-) -> list[str]:
-    """Return the sentences that summarise a run, with the answer first.
+def run_findings(
+    scenario: Scenario, rows: list[Row], replicates: int, on_the_stock: list[Note]
+) -> list[Note]:
+    """Return the findings that summarise a run, with the answer first.
 
     The answer is what became of the stock, as `on_the_stock` tells it, and the check against theory
     follows. Where the run reproduces a paper's result, the comparison with theory is the answer.
@@ -341,33 +336,38 @@ def summarise_in_words(
     others = [row for row in judged if row["quantity"] != "persistence"]
     # Where replicates settled on different states, the commonest state is reported.
     by_name = {row["quantity"]: row for row in sorted(rows, key=lambda row: row["samples"])}
+    analysis = analysis_of(scenario)
     theory_first = analysis.leads_with_theory(by_name)
-    extinction, headline = _extinction_sentence(by_name, theory_first), analysis.headline(by_name)
+    extinction, headline = _on_extinction(by_name, theory_first), analysis.headline(by_name)
     first = others[:1] if theory_first and not (extinction or headline) else []
     differing = [row for row in others if row["verdict"] == "differs" and row not in first]
     check = [
-        verdict_count_sentence([row["verdict"] for row in judged]),
-        *map(_comparison_sentence, differing[:_MOST_REPORTED]),
+        verdict_counts([row["verdict"] for row in judged]),
+        *map(_on_comparison, differing[:_MOST_REPORTED]),
         *([TRY_A_LARGER_SCALE] if any(row["verdict"] == "differs" for row in judged) else []),
     ]
     if theory_first:
-        check += replicates_needed_sentences(judged, replicates)
-        in_order = [extinction, headline, *map(_comparison_sentence, first), *check, *on_the_stock]
+        check += replicates_needed(judged, replicates)
+        in_order = [extinction, headline, *map(_on_comparison, first), *check, *on_the_stock]
     else:
-        check[0] = " ".join([check[0], *replicates_needed_sentences(judged, replicates)])
-        main = " ".join(filter(None, [*on_the_stock[:1], headline]))
-        in_order = [extinction, main, *on_the_stock[1:], _risk_sentence(by_name), *check]
+        check[0] = paragraph(check[0], *replicates_needed(judged, replicates))
+        main, risk = paragraph(on_the_stock[0], headline), _on_quasi_extinction(scenario, by_name)
+        in_order = [extinction, main, *on_the_stock[1:], risk, *check]
     return list(filter(None, in_order))
 
 
-def _risk_sentence(rows: dict[str, Row]) -> str | None:
-    """Return a sentence on quasi-extinction, if it happened in more replicates than extinction."""
+def _on_quasi_extinction(scenario: Scenario, rows: dict[str, Row]) -> Note | None:
+    """Report quasi-extinction, if it happened in more replicates than extinction."""
     risk, extinction = rows.get("quasi_extinction_risk"), rows.get("extinction_risk")
     if not (risk and extinction and risk["observed"] > extinction["observed"]):
         return None
-    threshold = risk["meaning"].partition("below ")[2]
-    count = f"{round(risk['observed'] * risk['samples']):,} of {risk['samples']:,} replicates"
-    return f"The stock fell below its quasi-extinction threshold of {threshold} in {count}."
+    return finding(
+        "fell_below_threshold",
+        threshold=scenario.quasi_extinction,
+        counted=scenario.COUNTED,
+        fell=round(risk["observed"] * risk["samples"]),
+        replicates=risk["samples"],
+    )
 
 
 def worth_showing(rows: list[Row]) -> list[Row]:
@@ -396,45 +396,38 @@ def joint_means(quantities: Collection[str]) -> list[str]:
     ]
 
 
-def verdict_count_sentence(verdicts: Sequence[str]) -> str:
-    """Return a sentence that counts the verdicts of each kind."""
+def verdict_counts(verdicts: Sequence[str]) -> Note:
+    """Count the verdicts of each kind."""
     if not verdicts:
-        return "This result was not checked against theory, for the reason that the notes give."
-    ways = {
-        "agrees": "The simulation agrees with the theory",
-        "differs": "The simulation differs from the theory",
-        "inconclusive": "The check against theory is inconclusive",
-    }
-    counts = {verdict: list(verdicts).count(verdict) for verdict in ways if verdict in verdicts}
+        return finding("not_checked_against_theory")
+    kinds = ("agrees", "differs", "inconclusive")
+    counts = {kind: verdicts.count(kind) for kind in kinds if kind in verdicts}
     if len(counts) == 1:
-        many = f" on all {len(verdicts)} comparisons" if len(verdicts) > 1 else ""
-        return f"{ways[verdicts[0]]}{many}."
-    parts = [
-        f"{count} {_SINGULAR_AND_PLURAL[verdict][count > 1]}" for verdict, count in counts.items()
-    ]
-    return f"Of {len(verdicts)} comparisons with theory, {', '.join(parts[:-1])} and {parts[-1]}."
+        return finding("verdicts_are_alike", verdict=verdicts[0], count=len(verdicts))
+    return finding("verdicts_are_mixed", counts=counts)
 
 
-def replicates_needed_sentences(rows: list[Row], replicates: int) -> list[str]:
-    """Return sentences on how many replicates would settle the inconclusive verdicts."""
+def replicates_needed(rows: list[Row], replicates: int) -> list[Note]:
+    """Say how many replicates would settle the inconclusive verdicts."""
     open_rows = [row for row in rows if row["verdict"] == "inconclusive"]
     needs = sorted(
         -(-int(row["samples_needed"]) * replicates // row["samples"])
         for row in open_rows
         if row["samples_needed"] > 0
     )
-    sentences = []
+    found = []
     if needs:
-        which = "the inconclusive comparison" + "s" * (len(open_rows) > 1)
-        which = which if len(needs) == len(open_rows) else f"{len(needs)} of {which}"
-        sentences.append(f"About {_rounded_up(needs[-1]):,} replicates would settle {which}.")
-    if len(needs) < len(open_rows):
-        sentences.append(
-            "The number of replicates needed cannot be estimated for "
-            f"{len(open_rows) - len(needs)} of the inconclusive comparisons, which have no "
-            "interval yet or lie at the edge of the tolerance."
+        found.append(
+            finding(
+                "replicates_would_settle",
+                replicates=_rounded_up(needs[-1]),
+                settled=len(needs),
+                inconclusive=len(open_rows),
+            )
         )
-    return sentences
+    if unknown := len(open_rows) - len(needs):
+        found.append(finding("replicates_needed_unknown", count=unknown))
+    return found
 
 
 def _rounded_up(count: int) -> int:
@@ -443,26 +436,23 @@ def _rounded_up(count: int) -> int:
     return -(-count // step) * step
 
 
-def _extinction_sentence(rows: dict[str, Row], with_theory: bool) -> str | None:
-    """Return a sentence on extinction, if any was observed or predicted."""
+def _on_extinction(rows: dict[str, Row], with_theory: bool) -> Note | None:
+    """Report extinction, if any was observed or predicted."""
     risk, row = rows.get("extinction_risk"), rows.get("persistence")
     predicted = row["predicted"] if row else None
     if risk is None or not (risk["observed"] or predicted == 0):
         return None
     died = round(risk["observed"] * risk["samples"])
-    theory = f"Theory predicts {'persistence' if predicted else 'extinction'}"
-    seen = f"the stock died out in {died} of {risk['samples']} replicates."
     if predicted not in (0, 1) or (died and not with_theory):
-        return seen.capitalize()
-    return f"{theory}, {'and' if (died > 0) == (predicted == 0) else 'but'} {seen}"
-
-
-def _comparison_sentence(row: Row) -> str:
-    """Return a sentence that gives one row's observed value, prediction and verdict."""
-    return (
-        f"{row['meaning']}: the simulation gave {number(row['observed'], 3)}, and theory "
-        f"({row['reference']}) gives {number(row['predicted'], 3)}. {_IN_WORDS[row['verdict']]}."
+        return finding("stock_died_out", died=died, replicates=risk["samples"])
+    return finding(
+        "extinction_beside_theory", persists=bool(predicted), died=died, replicates=risk["samples"]
     )
+
+
+def _on_comparison(row: Row) -> Note:
+    shown = ("meaning", "observed", "reference", "predicted", "verdict")
+    return finding("comparison_with_theory", **{name: row[name] for name in shown})
 
 
 # ── The results of a matrix analysis, with their assumptions ──────────────────────────────────────
@@ -473,49 +463,29 @@ WHY_THE_RANKS_DIFFER = (
     "for more than late. At equilibrium, density dependence offsets part of any gain that is "
     "made before it acts. A gain that is made after it adds to the spawners directly."
 )
-_NO_EQUILIBRIUM = {
-    "extinct": "with the founders' traits and the last year's rates, the stock dies out",
-    "unbounded": "density dependence never stops the stock from growing",
-    "unstable": "the equilibrium is unstable, so the stock cycles or fluctuates instead",
-    "not_found": "the search for an equilibrium did not converge",
-}
-_TOO_FEW_FISH = (
-    "competition is so strong that the equilibrium is far below one fish. Check its key b, which "
-    "is the inverse of a density, and not a capacity"
-)
-_MOST_NAMED = 4
 _SIMILAR = 0.1  # A projection that ends within this proportion of the equilibrium is not reported.
 
 
-def matrix_findings(found: MatrixAnalysis, projection: Series | None = None) -> list[str]:
-    """Return sentences on λ and the equilibrium, and on the keys that matter most to each.
+def matrix_findings(found: MatrixAnalysis, projection: Series | None = None) -> list[Note]:
+    """Return findings on λ and the equilibrium, and on the keys that matter most to each.
 
-    If the scenario's `projection` is given and ends elsewhere, a sentence says where.
+    If the scenario's `projection` is given and ends elsewhere, a finding says where.
     """
     if math.isnan(found.growth_rate):
-        return ["The scenario has too many rivers or classes of fish for a matrix analysis."]
-    rate, way = found.growth_rate, "grows" if found.growth_rate >= 1 else "declines"
-    sentences = [
-        f"At very low density the stock {way} by {number(100 * abs(rate - 1), 3)}% a year "
-        f"(λ = {rate:.3f})."
-    ]
-    if found.no_equilibrium:
-        is_tiny = found.no_equilibrium == "extinct" and rate > 1
-        sentences.append(
-            "There is no stable equilibrium with fish, and so no elasticity of the spawners: "
-            f"{_TOO_FEW_FISH if is_tiny else _NO_EQUILIBRIUM[found.no_equilibrium]}."
-        )
+        return [finding("too_large_for_matrix")]
+    findings: list[Note | None] = [finding("growth_at_low_density", rate=found.growth_rate)]
+    if why := found.no_equilibrium:
+        is_tiny = why == "extinct" and found.growth_rate > 1
+        findings.append(finding("no_stable_equilibrium", why="too_few_fish" if is_tiny else why))
     elif math.isfinite(found.equilibrium_spawners):
-        spawners = number(found.equilibrium_spawners, 3)
-        sentences.append(f"At its stable equilibrium it has {spawners} spawners a year.")
-    sentences += _where_the_projection_ends(found, projection) if projection else []
-    results = {"lambda": "λ", "spawners": "the equilibrium number of spawners"}
-    return sentences + [
-        sentence for one in results.items() if (sentence := _most_important(found, *one))
-    ]
+        findings.append(finding("spawners_at_equilibrium", spawners=found.equilibrium_spawners))
+    if projection:
+        findings.append(_where_the_projection_ends(found, projection))
+    findings += [_most_important(found, column) for column in ("lambda", "spawners")]
+    return list(filter(None, findings))
 
 
-def _where_the_projection_ends(found: MatrixAnalysis, projection: Series) -> list[str]:
+def _where_the_projection_ends(found: MatrixAnalysis, projection: Series) -> Note | None:
     """Give the projection's final numbers, unless they only repeat the equilibrium."""
     counted = "spawners" if "spawners" in projection else "fish"
     totals = projection[counted].sum(axis=-1)
@@ -524,70 +494,37 @@ def _where_the_projection_ends(found: MatrixAnalysis, projection: Series) -> lis
         differs = found.no_equilibrium == "extinct" and final >= 1
     else:
         differs = abs(final - found.equilibrium_spawners) > _SIMILAR * found.equilibrium_spawners
-    if not differs:
-        return []
-    return [
-        "That result assumes constant traits and rates. The projection, which follows the "
-        "scenario year by year and includes any evolution, has an average of "
-        f"{number(final, 3)} {counted}{' of all ages' * (counted == 'fish')} in the last tenth of "
-        "the run."
-    ]
+    return finding("projection_ends_elsewhere", final=final, counted=counted) if differs else None
 
 
-def _most_important(found: MatrixAnalysis, column: str, result: str) -> str | None:
+def _most_important(found: MatrixAnalysis, column: str) -> Note | None:
     """Name the key with the largest elasticity in a column, and any keys that tie with it."""
     rows = [row for row in found.elasticities if abs(row[column]) > 1e-4]
     if not rows:
         return None
     largest = max((row[column] for row in rows), key=abs)
     tied = [row["key"] for row in rows if math.isclose(row[column], largest, rel_tol=0.005)]
-    if len(tied) > _MOST_NAMED + 1:
-        tied = [*tied[:_MOST_NAMED], f"one of {len(tied) - _MOST_NAMED} other keys"]
-    keys = f"{', '.join(tied[:-1])} or {tied[-1]}" if len(tied) > 1 else tied[0]
-    return (
-        f"Raising {keys} by 1% {'raises' if largest > 0 else 'lowers'} {result} by "
-        f"{number(abs(largest), 2)}%, which is the largest effect of any key."
-    )
+    return finding("largest_elasticity", keys=tied, result=column, elasticity=largest)
 
 
-def matrix_notes(scenario: Scenario, found: MatrixAnalysis) -> list[str]:
+def matrix_notes(scenario: Scenario, found: MatrixAnalysis) -> list[Note]:
     """Return the assumptions behind the results, and what they mean for this scenario."""
     if math.isnan(found.growth_rate):
         return []
-    replaced = ", ".join(found.replaced_keys[:8]) + (", …" if len(found.replaced_keys) > 8 else "")
-    is_one_river = len(scenario.sites) == 1
+    rivers, replaced = len(scenario.sites), list(found.replaced_keys)
     occupied = {row["site"] for row in found.stable_age_distribution}
     outgrown = [site for site in scenario.sites if occupied and site not in occupied]
+    has_rule = any(one.rate is None or getattr(one, "ramp", None) for one in scenario.harvest)
+    most = MOST_RIVERS_FOR_ELASTICITIES
     notes = {
-        "λ, the equilibrium and the elasticities use the rates and fisheries of the run's last "
-        "year, without random variation. Traits are held at the founders' values, so a stock that "
-        "evolves can end with other results.": True,
-        "These results use the calibrated keys, and leave out the drift and noise that the "
-        "calibration estimated for each year. If a rate has drifted, they do not describe the "
-        "stock of today. To analyse that stock, set the rate to its value for the last year of "
-        "the record, which the calibration's yearly.csv gives.": bool(scenario.hindcast),
-        "This stock has an Allee effect: the fish that it affects leave almost no young when they "
-        "are very rare. λ therefore leaves out their reproduction. A λ below 1 then means that a "
-        "very small stock cannot recover, although a larger one may persist. Use the elasticities "
-        "of the spawners to judge a stock above its Allee threshold.": found.has_allee_effect,
-        "With several rivers, λ is the growth rate of all of them together, which the most "
-        "productive river comes to dominate. It does not show that a weaker river is safe. "
-        "The spawners are the total of all rivers.": not is_one_river,
-        "The other rivers outgrow these, which therefore have no rows in the age distribution and "
-        f"no effect on λ: {', '.join(outgrown[:8])}{', …' * (len(outgrown) > 8)}.": bool(outgrown),
-        f"Elasticities are computed for at most {MOST_RIVERS_FOR_ELASTICITIES} rivers.": (
-            len(scenario.sites) > MOST_RIVERS_FOR_ELASTICITIES
-        ),
-        "λ and the age distribution are those of the wild stock without its hatcheries. The "
-        "equilibrium includes the hatcheries, and counts hatchery-born spawners too.": bool(
-            getattr(scenario, "hatcheries", ())
-        ),
-        "A harvest that depends on the size of the run acts on λ as it would on a very small run, "
-        "when the fishery is often closed.": any(
-            one.rate is None or getattr(one, "ramp", None) for one in scenario.harvest
-        ),
-        f"These keys have no elasticity, because they do not apply in the last year: {replaced}.": (
-            bool(replaced)
-        ),
+        Note("matrix_uses_last_year"): True,
+        warning("matrix_leaves_out_drift"): scenario.hindcast,
+        Note("lambda_under_allee_effect"): found.has_allee_effect,
+        Note("lambda_of_all_rivers"): rivers > 1,
+        Note("rivers_are_outgrown", rivers=outgrown): outgrown,
+        Note("too_many_rivers_for_elasticities", most=most): rivers > most,
+        Note("lambda_without_hatcheries"): getattr(scenario, "hatcheries", ()),
+        Note("lambda_under_harvest_rule"): has_rule,
+        Note("keys_have_no_elasticity", keys=replaced): replaced,
     }
     return [note for note, applies in notes.items() if applies]

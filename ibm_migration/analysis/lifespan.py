@@ -66,6 +66,7 @@ from ibm_migration.reference.lifespan import (
 )
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.schedule import rivers_at_start
+from ibm_migration.support.notes import Note
 
 _RARE_YEARS = 12  # Invasion growth is measured over whole life-spans, for at least this many years.
 _EXTINCT_BELOW = 0.05  # Where fewer fish are expected, a finite stock is almost surely extinct.
@@ -181,11 +182,7 @@ def _compare_outcomes(scenario: LifespanScenario, invasions: list[Invasion]) -> 
     measures = outcome_measures(invasions, planned.result.outcome, "deterministic outcome")
     if _invasion_ends_in_time(scenario):
         return measures
-    note = (
-        "The outcome of the invasion gets no verdict, because even the projection has not "
-        "reached one by the last year. Try a longer run."
-    )
-    return [replace(unjudged(one), note=note) for one in measures]
+    return [replace(unjudged(one), note=Note("invasion_has_not_ended")) for one in measures]
 
 
 def _invasion_growth(
@@ -215,7 +212,7 @@ def _invasion_growth(
         [replace(measure, expected=expected)],
         [Expected(rare, "growth while rare")],
         "vs_rare",
-        lambda *_: "the invaders are too many to be rare, and change the density in the nursery",
+        lambda *_: Note("invaders_are_not_rare"),
     )
 
 
@@ -255,7 +252,7 @@ def _long_term_measures(
     if alpha.varies_continuously and (ess := ess_in(scenario, scenario.years)) is not None:
         # There is no verdict, because mutation keeps the mean away from an ESS at the boundary.
         at_ess = Expected(ess, "steady-state ESS")
-        measures.append(replace(trait, quantity="alpha_vs_ess", expected=at_ess, note=""))
+        measures.append(replace(trait, quantity="alpha_vs_ess", expected=at_ess, note=None))
     return measures
 
 

@@ -32,7 +32,7 @@ from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.input_notes import given_keys
 from ibm_migration.scenario.keys import NotProjected, keys_of, split_key
-from ibm_migration.support.display import number
+from ibm_migration.support.notes import Note, paragraph
 
 # ── The variation of the catch from year to year ──────────────────────────────────────────────────
 
@@ -68,8 +68,8 @@ YearlyStatistic = Callable[
     [Series], np.ndarray
 ]  # It reduces the columns' last axis, which is the site.
 Tolerance = Callable[[float], float]  # It takes the predicted value.
-# It takes a measure and the analytical value, and returns why the limit misses that value, or "".
-Cause = Callable[[Measure, float], str]
+# It takes a measure and the analytical value, and returns any known cause of the limit's miss.
+Cause = Callable[[Measure, float], Note | None]
 
 
 @dataclass(frozen=True)
@@ -137,18 +137,14 @@ class LimitComparison:
 
     def __init__(self, scenario: Scenario, history: History) -> None:
         self.scenario, self.history = scenario, history
-        self.limit, self.caveat = limit_for(scenario, history), ""
+        self.limit = limit_for(scenario, history)
+        self.caveat: Note | None = None
         if self.limit is None:
-            self.caveat = (
-                "The projection was skipped, because it would need too much time or memory, or "
-                "too fine a grid. The means therefore get no verdict."
-            )
+            self.caveat = Note("projection_skipped")
         elif self.limit.last_year < history.last_year:
-            self.limit = None
-            self.caveat = "The projected stock grows without bound, so the means get no verdict."
+            self.limit, self.caveat = None, Note("projection_is_unbounded")
         elif infinite_stock_fate(self.limit) != "persists":
-            self.limit = None
-            self.caveat = "The projected stock dies out, so the means get no verdict."
+            self.limit, self.caveat = None, Note("projection_dies_out")
 
     def mean(
         self,
@@ -211,10 +207,8 @@ class LimitComparison:
         allowed = 0.5 if self.limit.is_unstable else 0.25 * np.sqrt(len(values))
         if values.std() <= allowed * tolerance(level):
             return replace(measure, expected=Expected(level, source, tolerance(level)))
-        note = (
-            f"{measure.meaning}: this gets no verdict, because even the equations have no single "
-            "answer for it. Projections that differ only by small random disturbances give from "
-            f"{number(values.min(), 3)} to {number(values.max(), 3)}."
+        note = Note(
+            "projections_disagree", meaning=measure.meaning, low=values.min(), high=values.max()
         )
         return replace(
             measure, expected=Expected(level, "mean of disturbed projections"), note=note
@@ -247,18 +241,14 @@ class LimitComparison:
             measures += catch_variability_measures(self.scenario, self.history)
         return measures
 
-    def _bottleneck_note(self) -> str:
+    def _bottleneck_note(self) -> Note | None:
         """Return a note if the infinite stock passes through a very small year class."""
         path = self.limit.path if self.limit else {"fish": np.zeros((2, 1))}
         young = path.get("births", path["fish"])[1:].sum(axis=1)
         young = young[young > 0]
         if not len(young) or not young.min() < _BOTTLENECK_SIZE < young.mean() / 5:
-            return ""
-        return (
-            f"The projected stock passes through a year class of only {number(young.min(), 2)} "
-            "fish. A simulated stock can lose such a year class or its genes altogether, and "
-            "then stays below the projection."
-        )
+            return None
+        return Note("projected_bottleneck", fish=young.min())
 
     def _abundances_by_rank(self) -> list[Measure]:
         """Return the mean numbers of fish in the largest and in the smallest river."""
@@ -306,17 +296,19 @@ def with_analytical_values(
             for one, paper in zip(measures, papers, strict=True)
         ]
     theory_measures = [
-        replace(one, quantity=f"{one.quantity}_{suffix}", expected=paper, note="")
+        replace(one, quantity=f"{one.quantity}_{suffix}", expected=paper, note=None)
         for one, paper in zip(measures, papers, strict=True)
     ]
     if max(gaps) > NEGLIGIBLE:
         noted = next(index for index, gap in enumerate(gaps) if gap > NEGLIGIBLE)
-        why = cause(measures[noted], papers[noted].value) if cause else ""
-        note = (
-            f"{measures[noted].meaning}: analytical theory ({papers[noted].reference}) gives "
-            f"{number(papers[noted].value)}, but the projection gives "
-            f"{number(measures[noted].expected.value)}{f', because {why}' if why else ''}. The "
-            "verdicts compare the simulation with the projection."
+        measure, paper = measures[noted], papers[noted]
+        note = Note(
+            "projection_misses_theory",
+            meaning=measure.meaning,
+            reference=paper.reference,
+            analytical=paper.value,
+            projected=measure.expected.value,
+            cause=cause(measure, paper.value) if cause else None,
         )
         theory_measures[noted] = replace(theory_measures[noted], note=note)
     return measures + theory_measures
@@ -327,12 +319,7 @@ def with_mutation_limit_note(measure: Measure, founders: float) -> Measure:
     moved, projected = measure.observed - founders, measure.expected.value - founders
     if not np.sign(projected) * (projected - moved) > measure.expected.tolerance:
         return measure
-    note = (
-        "The simulated trait has evolved less far than the projected one. The projection contains "
-        "every possible mutant from the start, whereas a finite stock of clones must wait for each "
-        "mutant to arise. A larger `scale` shortens that wait."
-    )
-    return replace(measure, note=measure.note or note)
+    return replace(measure, note=measure.note or Note("clones_wait_for_mutants"))
 
 
 def has_variation_to_select(scenario: Scenario, founders: list[float]) -> bool:
@@ -436,22 +423,22 @@ def too_few_years(
     now: float,
     target: float,
     later_target: float | None = None,
-) -> str:
-    """Return a clause that blames the length of the run, or "" if more years would not help.
+) -> Note | None:
+    """Return the length of the run as the cause of a gap, or None if more years would not help.
 
     `later_target` is the analytical value at the end of the longer projection, if it has moved.
     """
     shift = 0.0 if later_target is None else later_target - target
     if not closes_the_gap(now, long_run_values(scenario, yearly)[1] - shift, target):
-        return ""
-    return f"a run of {scenario.years:,} years is too short to reach an equilibrium"
+        return None
+    return Note("too_short_for_equilibrium", years=scenario.years)
 
 
 # ── No verdicts where a scenario uses a key that the projection lacks ─────────────────────────────
 
 
 @lru_cache(maxsize=16)  # It is called for every replicate.
-def uncovered_notes(scenario: Scenario) -> list[str]:
+def uncovered_notes(scenario: Scenario) -> list[Note]:
     """Return a note for each key in use that the projection does not model.
 
     A key is in use if it differs from its default in any river or in any year.
@@ -464,7 +451,7 @@ def uncovered_notes(scenario: Scenario) -> list[str]:
         given |= {change.parameter, f"rivers.{change.parameter}"}
     in_use = {".".join(part for part in split_key(key) if not part.isdecimal()) for key in given}
     return [
-        f"The run gets no verdict, because the projection does not include {name}: {mark.why}."
+        Note("projection_lacks_key", key=name, why=mark.why)
         for name, mark in marks.items()
         if any(f"{key}.".startswith(f"{name}.") for key in in_use)
     ]
@@ -472,6 +459,7 @@ def uncovered_notes(scenario: Scenario) -> list[str]:
 
 def withhold_uncovered_verdicts(scenario: Scenario, findings: Findings) -> Findings:
     """Return the findings, stripped of their verdicts if the projection ignores a key in use."""
-    if note := " ".join(uncovered_notes(scenario)):
+    if notes := uncovered_notes(scenario):
+        note = paragraph(*notes)
         findings.measures = [replace(unjudged(one), note=note) for one in findings.measures]
     return findings

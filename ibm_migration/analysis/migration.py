@@ -65,9 +65,10 @@ from ibm_migration.reference.migration.prediction import (
     starting_vector,
 )
 from ibm_migration.scenario.migration import MigrationScenario
-from ibm_migration.support.display import number
+from ibm_migration.support.notes import Note, detail, finding
 
 _PHI = "Share of eggs that migrate (φ)"
+_ESS, _SEXUAL_ESS = "ESS", "ESS under random mating"
 
 
 def _phi(series: Series) -> np.ndarray:
@@ -120,13 +121,15 @@ def analyse_replicate(scenario: MigrationScenario, history: History) -> Findings
     )
 
 
-def headline(rows: dict[str, Row]) -> str | None:
-    """Return a sentence that says that φ reached the ESS, if it did."""
+def headline(rows: dict[str, Row]) -> Note | None:
+    """Report that φ reached the ESS, if it did."""
     phi = rows.get("phi")
-    if phi and phi["verdict"] == "agrees" and phi["reference"].startswith("ESS"):
-        return (
-            f"φ reaches the {phi['reference']}: {number(phi['observed'], 3)} of the eggs migrate, "
-            f"where theory gives {number(phi['predicted'], 3)}."
+    if phi and phi["verdict"] == "agrees" and phi["reference"] in (_ESS, _SEXUAL_ESS):
+        return finding(
+            "phi_reaches_ess",
+            reference=phi["reference"],
+            observed=phi["observed"],
+            predicted=phi["predicted"],
         )
     return None
 
@@ -176,7 +179,7 @@ def _compare_with_equilibrium(
         return []
     years, reference = summary_years(scenario, epoch), "equilibrium"
     if scenario.evolves:
-        reference = "ESS under random mating" if mates_at_random(scenario) else "ESS"
+        reference = _SEXUAL_ESS if mates_at_random(scenario) else _ESS
     state = f"equilibrium at the {reference}" if scenario.evolves else reference
     names = (
         ("phi_before", f"{_PHI}, to year {scenario.calendar(epoch.last)}")
@@ -208,7 +211,7 @@ def _compare_with_equilibrium(
     measures = with_analytical_values(measures, papers, suffix, cause)
     if scenario.evolves and mates_at_random(scenario) and view.ess.phi is not None and not before:
         clonal = Expected(view.ess.phi, "ESS of clones")
-        measures.append(replace(phi, quantity="phi_vs_clonal_ess", expected=clonal, note=""))
+        measures.append(replace(phi, quantity="phi_vs_clonal_ess", expected=clonal, note=None))
     return measures
 
 
@@ -227,29 +230,27 @@ def _cause_of_difference(
     epoch: Epoch,
     measure: Measure,
     target: float,
-) -> str:
-    """Return why the projection misses the `target` of theory, or "" if no cause is confirmed."""
+) -> Note | None:
+    """Return why the projection misses the `target` of theory, if a cause is confirmed."""
     if epoch.last < scenario.years:  # Only the last conditions of a run can be continued.
-        return ""
+        return None
     yearly = {"phi": _phi} | {n: total_over_rivers(n) for n in ("migrants", "residents", "eggs")}
     if measure.quantity not in yearly:
-        return ""
+        return None
     now, statistic = measure.expected.value, yearly[measure.quantity]
     if cause := too_few_years(scenario, statistic, now, target):
         return cause
     limit = comparison_with_limit.limit
     if limit and limit.is_unstable and oscillates(comparison_with_limit, "births"):
-        return "the stock cycles, and does not stay at an equilibrium"
+        return Note("cycles_around_equilibrium")
     # Recurrent variation holds the mean of φ on the side of the target that faces the middle.
     earlier, later = long_run_values(scenario, statistic)
     has_settled = abs(later - earlier) < abs(later - target) / 100
     is_inward = (later - target) * (0.5 - target) > 0
     if scenario.evolves and measure.quantity == "phi" and has_settled and is_inward:
-        source = "segregation" if scenario.traits.present[0].inheritance == "sexual" else "mutation"
-        return (
-            f"{source} keeps producing other values of φ, which pulls the mean towards the middle"
-        )
-    return ""
+        is_sexual = scenario.traits.present[0].inheritance == "sexual"
+        return Note("variation_pulls_phi_inward", is_sexual=is_sexual)
+    return None
 
 
 def _means_of_hatched_fish(scenario: MigrationScenario, history: History) -> list[Measure]:
@@ -325,11 +326,7 @@ def analyse_replicates(
     if not _darwinian_dynamics_apply(scenario, limit.path, limit.is_unstable):
         years = _transient_years(finite_mean(_phi(limit.copies), axis=1))
         names = "phi_on_the_way", meaning.format(scenario.calendar(years.stop - 1))
-        note = (
-            "Darwinian dynamics assume a narrow spread of φ in a stock near a stable "
-            "equilibrium. Even the projection does not follow them in this scenario, so they are "
-            "not used as a prediction."
-        )
+        note = detail("darwinian_dynamics_not_used")
         measures = [
             comparison_with_limit.mean(names, _phi, absolute_tolerance("trajectory"), years)
             for comparison_with_limit in judges

@@ -7,6 +7,7 @@ from ibm_migration.analysis.limit_comparison import FollowedQuantity, Performanc
 from ibm_migration.analysis.verdicts import Row
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.shared_settings import module_of
+from ibm_migration.support.notes import Note
 
 S = TypeVar("S", bound=Scenario, contravariant=True)
 
@@ -26,8 +27,8 @@ class Analysis(Protocol[S]):
     def followed_quantities(self, scenario: S) -> list[FollowedQuantity]:
         """Return the quantities whose change a run reports, besides the total number of fish."""
 
-    def headline(self, rows: dict[str, Row]) -> str | None:
-        """Return a sentence on the model's own main result, if there is one."""
+    def headline(self, rows: dict[str, Row]) -> Note | None:
+        """Return the model's own main result, if there is one."""
 
     def leads_with_theory(self, rows: dict[str, Row]) -> bool:
         """Return whether the comparison with theory is the answer, as it is for the papers."""

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from ibm_migration.support.notes import Note
+
 # ── 95% confidence intervals for means and proportions ────────────────────────────────────────────
 
 NO_INTERVAL = (np.nan, np.nan)
@@ -128,7 +130,7 @@ class Measure:
     # Values are raised to this power before they are averaged. For a yearly growth rate it is the
     # number of years of growth, and −1 gives a harmonic mean.
     years: int = 1
-    note: str = ""  # This tells the reader why there is no verdict, or explains a difference.
+    note: Note | None = None  # This says why there is no verdict, or explains a difference.
     # This is the interval of `observed`, conditional on the replicate's environmental noise.
     # By default, `interval` is used.
     paired_interval: tuple[float, float] | None = None

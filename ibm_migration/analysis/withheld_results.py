@@ -4,11 +4,10 @@ from collections.abc import Collection, Sequence
 
 from ibm_migration.analysis.extinction_risk import FEWEST_AT_THRESHOLD, share_needed_for_risk
 from ibm_migration.scenario import Scenario
-from ibm_migration.support.display import number
+from ibm_migration.support.notes import Note, finding, warning
 
 # A stock's mean was 2% too low with 50 simulated spawners, and 8% too low with 20.
 _FEWEST_FOR_MEANS = 50
-_MOST_NAMED = 5
 
 
 def is_too_few(scenario: Scenario, largest: float, river: str | None = None) -> bool:
@@ -34,19 +33,19 @@ def scale_for_risk(scenario: Scenario, threshold: float) -> float:
     return scenario.scale_simulating(share_needed_for_risk(scenario.real(threshold)))
 
 
-def no_result_sentence(scenario: Scenario, largest: float) -> str:
+def no_result(scenario: Scenario, largest: float) -> Note:
     """Say why a stock whose count is at most `largest` gets no result, and what scale it needs."""
-    means = scale_for_means(scenario, largest)
-    risks = scale_for_risk(scenario, scenario.quasi_extinction)
-    return (
-        f"No result: scale {scenario.scale:g} simulates at most "
-        f"{number(largest * scenario.fraction, 2)} {scenario.COUNTED}, and so few decline and die "
-        "out by chance where the real stock would not. Set scale to at least "
-        + (f"{means:g}, or to {risks:g} for its risks too." if risks > means else f"{means:g}.")
+    return finding(
+        "scale_gives_no_result",
+        scale=scenario.scale,
+        simulated=largest * scenario.fraction,
+        counted=scenario.COUNTED,
+        for_means=scale_for_means(scenario, largest),
+        for_risks=scale_for_risk(scenario, scenario.quasi_extinction),
     )
 
 
-def thin_river_sentences(scenario: Scenario, largest: Sequence[float]) -> list[str]:
+def thin_rivers(scenario: Scenario, largest: Sequence[float]) -> list[Note]:
     """Name the rivers that get no result of their own. `largest` has each one's highest count."""
     thin = {
         name: count
@@ -56,38 +55,40 @@ def thin_river_sentences(scenario: Scenario, largest: Sequence[float]) -> list[s
     if not thin:
         return []
     return [
-        f"No result for {_listed(list(thin))}, where scale {scenario.scale:g} simulates fewer than "
-        f"{_FEWEST_FOR_MEANS} {scenario.COUNTED}. Set scale to at least "
-        f"{scale_for_means(scenario, min(thin.values())):g}."
+        warning(
+            "rivers_have_no_result",
+            rivers=list(thin),
+            scale=scenario.scale,
+            fewest=_FEWEST_FOR_MEANS,
+            counted=scenario.COUNTED,
+            needed=scale_for_means(scenario, min(thin.values())),
+        )
     ]
 
 
-def withheld_risk_sentences(scenario: Scenario, withheld: Collection[str]) -> list[str]:
+def withheld_risks(scenario: Scenario, withheld: Collection[str]) -> list[Note]:
     """Say why the risks with these names are not given, and at what scale they would be."""
     thresholds = {
         river: scenario.quasi_extinction_in(site)
         for site, river in enumerate(scenario.sites)
         if f"risk_in_{river}" in withheld
     }
-    if any(name.endswith("_risk") and name != "extinction_risk" for name in withheld):
-        thresholds = {"the whole stock": scenario.quasi_extinction} | thresholds
-    sentences = []
-    if thresholds:
-        lowest = min(thresholds.values())
-        sentences.append(
-            f"A risk of quasi-extinction is withheld for {_listed(list(thresholds))}. At scale "
-            f"{scenario.scale:g}, the threshold is only {number(lowest * scenario.fraction, 2)} "
-            f"simulated {scenario.COUNTED}, and fewer than {FEWEST_AT_THRESHOLD} cross it by "
-            f"chance. Set scale to at least {scale_for_risk(scenario, lowest):g}."
+    of_the_stock = any(name.endswith("_risk") and name != "extinction_risk" for name in withheld)
+    found = []
+    if thresholds or of_the_stock:
+        lowest = min([*thresholds.values(), *[scenario.quasi_extinction] * of_the_stock])
+        found.append(
+            warning(
+                "quasi_extinction_risk_withheld",
+                of_the_stock=of_the_stock,
+                rivers=list(thresholds),
+                scale=scenario.scale,
+                simulated=lowest * scenario.fraction,
+                counted=scenario.COUNTED,
+                fewest=FEWEST_AT_THRESHOLD,
+                needed=scale_for_risk(scenario, lowest),
+            )
         )
     if "extinction_risk" in withheld:
-        sentences.append(
-            "The risk of dying out is withheld, because the simulated part of the stock can die "
-            f"out while the whole persists. Set scale to {scale_for_risk(scenario, 0):g}."
-        )
-    return sentences
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+        found.append(warning("extinction_risk_withheld", needed=scale_for_risk(scenario, 0)))
+    return found

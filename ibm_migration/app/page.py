@@ -32,6 +32,7 @@ from ibm_migration.scenario.options import can_change_live
 from ibm_migration.study.replicate import ENGINES, Method, history_of, simulate
 from ibm_migration.support.display import number
 from ibm_migration.support.errors import InputError
+from ibm_migration.wording import sentences
 
 # ── Each frame: a sample of fish, the charts and the readings ─────────────────────────────────────
 
@@ -227,16 +228,14 @@ def RecordView(session: Session, record: Record) -> None:
     with session.lock:
         history = history_of(session.engine) if session.engine else None
     waiting = [f"Running {REPLICATES} replicates, to judge the record by…"]
-    sentences = (
-        [str(found.error)] if found.error else found.value.findings if found.value else waiting
-    )
-    solara.Text(" ".join(sentences), style="font-weight: 600")
+    findings = sentences(found.value.findings) if found.value else waiting
+    solara.Text(str(found.error) if found.error else " ".join(findings), style="font-weight: 600")
     if history:
         span = scenario.calendar(0), max(history.last_year, record.last_year), scenario.years
         charts = record_charts(record, found.value, history)
         LiveCharts(charts=[for_the_browser(chart, *span) for chart in charts])
     solara.Text(
-        " ".join(["The replicates have the settings of the last Reset.", *record.notes]),
+        " ".join(["The replicates have the settings of the last Reset.", *sentences(record.notes)]),
         style="font-size: 13px",
     )
 

@@ -23,6 +23,8 @@ from ibm_migration.scenario.schedule import Schedule
 from ibm_migration.study.replicate import Method, history_of
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.files import append_csv
+from ibm_migration.support.notes import finding
+from ibm_migration.wording import say
 
 # The page has to stay responsive, so it stops a runaway stock sooner than `run` does.
 _MOST_FISH_BY_ENGINE = {"arrays": 3_000_000, "agents": 200_000}
@@ -215,11 +217,11 @@ class Session(mesa.Model):
             scenario = self.engine.scenario_
             messages.append(history.stop_reason)
             if history.extinction_year is not None:
-                messages.append(
-                    f"The stock died out in year {scenario.calendar(history.extinction_year)}."
-                )
+                year = scenario.calendar(history.extinction_year)
+                messages.append(say(finding("live_stock_died_out", year=year)))
             elif len(empty := np.flatnonzero(_fish_and_eggs(history) == 0)):
-                messages.append(f"No fish in: {', '.join(scenario.sites[i] for i in empty)}.")
+                rivers = [scenario.sites[site] for site in empty]
+                messages.append(say(finding("live_rivers_are_empty", rivers=rivers)))
         return [message for message in messages if message]
 
     def scenario_text(self) -> bytes:

@@ -4,7 +4,7 @@ import itertools
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,8 +28,10 @@ from ibm_migration.cli.options import (
 from ibm_migration.support.display import aligned_table, number, table_text
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.files import protecting_inputs
+from ibm_migration.support.notes import Weight, detail
 from ibm_migration.support.process_setup import ONE_THREAD, collect_garbage_rarely
 from ibm_migration.support.version import __version__
+from ibm_migration.wording import Sentence, say, that_matter
 
 _OUTPUT = "out report overwrite"
 _STUDY = f"engine jobs scheduler {_OUTPUT}"
@@ -69,10 +71,19 @@ def print_message(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def print_notes(notes: Iterable[str]) -> None:
-    """Print each note to standard error. One that begins as a warning keeps that label."""
-    for note in notes:
-        print_message(note if note.startswith("Warning: ") else f"Note: {note}")
+def print_notes(notes: Sequence[Sentence], out: Path | None, report: bool) -> None:
+    """Print the notes that matter to standard error, and how many more the report has.
+
+    Where no report is written, only the details are left out.
+    """
+    has_report = out is not None and report
+    shown = that_matter(notes) if has_report else [n for n in notes if n.weight > Weight.DETAIL]
+    for note in shown:
+        label = "Warning: " if note.weight >= Weight.WARNING else "Note: "
+        print_message(label + note.removeprefix(label))
+    if more := len(notes) - len(shown):
+        line = detail("more_notes_in_report", count=more, has_folder=bool(out), has_report=report)
+        print_message(say(line))
 
 
 def _location(out: Path, report: bool) -> str:
@@ -136,8 +147,8 @@ def predict(json: bool, **given: Any) -> None:
         for name, table in prediction.tables.items():
             if table.notna().any().sum() > 1:  # Row labels without any value are left out.
                 print(f"\n{name}\n{table_text(table, digits=6)}")
-        print_notes(prediction["notes"])
-    print_notes(prediction["warnings"])
+    notes = [] if json else prediction["notes"]
+    print_notes(notes + prediction["warnings"], given["out"], given["report"])
     if given["out"] is not None:
         print_message(_location(given["out"], given["report"]))
 
@@ -161,7 +172,7 @@ def run(out: Path | None, **given: Any) -> None:
     for table in (result.shown(judged, meaning=False) for judged in (True, False)):
         if not table.empty:
             print(table_text(table), end="\n\n")
-    print_notes(result.notes)
+    print_notes(result.notes, out, given["report"])
     print_message(f"Seed {result.scenario.seed}. {_location(out, given['report'])}")
     if result.failures or any(history.stop_reason for history in result.histories):
         raise typer.Exit(1)
@@ -182,7 +193,7 @@ def _run_study(command: Callable[..., Any], given: Arguments) -> Any:
 
 def _finish_study(study: Any, report: bool) -> None:
     """Print a study's notes, first five errors, seed and location. Exit with 1 if it had errors."""
-    print_notes(study.notes)
+    print_notes(study.notes, study.folder, report)
     for error in study.errors[:5]:
         print_message(f"Not completed: {error}")
     print_message(f"Seed {study.scenario.seed}. {_location(study.folder, report)}")
@@ -252,7 +263,7 @@ def fit(json: bool, **given: Any) -> None:
         print("\n".join([*found.findings, "", table_text(found.table)]))
         if given["hold_out"]:
             print(f"\n{table_text(found.hold_out, digits=3)}")
-    print_notes(found.notes)
+    print_notes(found.notes, given["out"], given["report"])
     print_message(
         f"To write {'a scenario and ' * found.has_scenario}a report, add --out and a folder's name."
         if given["out"] is None
@@ -364,7 +375,7 @@ def portfolio(json: bool, out: Path | None, overwrite: bool, **given: Any) -> No
             f"{len(found.counts)} years\n"
         )
         print(table_text(found.rivers))
-    print_notes(found.notes)
+    print_notes(found.notes, out, report=True)
 
 
 def _either(names: str, help: str) -> Flag:

@@ -30,6 +30,7 @@ from ibm_migration.support import files, output_folders
 from ibm_migration.support.display import progress_bar, showing_slow_work
 from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.support.files import protecting_inputs
+from ibm_migration.wording import sentences
 
 _FILES = (
     *SCENARIO_FILES, "summary.json", "timeseries.csv", "attractors.csv", "switches.csv",
@@ -57,8 +58,8 @@ class Run(Result):
     def compare_with_record(self, record: Record) -> None:
         """Compare the replicates with an observed record, and add the findings to this result."""
         self.observed_comparison = ObservedComparison(record, self.scenario, self.histories)
-        self.findings[:0] = self.observed_comparison.findings
-        self.notes[:0] = self.observed_comparison.notes
+        self.findings[:0] = sentences(self.observed_comparison.findings)
+        self.notes[:0] = sentences(self.observed_comparison.notes)
         self.tables["observed"] = self.observed_comparison.checks
 
     def save(self, out: files.Folder, *, report: bool = True, overwrite: bool = False) -> Path:

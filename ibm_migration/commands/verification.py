@@ -12,6 +12,8 @@ from ibm_migration.commands.sweep import sweep
 from ibm_migration.scenario import Scenario, load, presets
 from ibm_migration.study.run_result import Result
 from ibm_migration.study.study_tables import Study
+from ibm_migration.support.notes import Note, finding
+from ibm_migration.wording import Sentence, say
 
 # ── The checks ────────────────────────────────────────────────────────────────────────────────────
 
@@ -62,7 +64,7 @@ class Check:
 
     name: str
     passed: bool
-    detail: str
+    detail: Sentence
 
 
 def verify(seed: int = 1, jobs: int | None = None, random: int = 20) -> Iterator[Check]:
@@ -93,16 +95,22 @@ def check_preset(name: str, seed: int, jobs: int | None) -> Check:
         larger |= {"load": None, "pedigree": None}
     result = run(name, larger, seed=seed, replicates=replicates, jobs=jobs, progress=False)
     rows = result.comparisons
-    misses = result.failures + [
-        f"{row.quantity} is {row.observed:.5g} against {row.predicted:.5g} ± {row.tolerance:.2g}, "
-        f"a gap of {row.gap_low:.3g} to {row.gap_high:.3g}: {row.verdict}"
-        for row in rows.itertuples()
-        if row.verdict != "agrees"
-    ]
-    counts = ", ".join(f"{n} {verdict}" for verdict, n in rows["verdict"].value_counts().items())
-    detail = f"{counts or 'nothing compared'}; scale {larger['scale']:,g}, {replicates} replicates"
-    detail += ", without its genetic load" * has_load
-    return Check(name, len(rows) > 0 and not misses, "; ".join([detail, *misses]))
+    shown = ["quantity", "observed", "predicted", "tolerance", "gap_low", "gap_high", "verdict"]
+    missed = rows.loc[rows["verdict"] != "agrees", shown].to_dict("records")
+    misses = [*result.failures, *(finding("preset_misses", **row) for row in missed)]
+    found = finding(
+        "preset_checked",
+        verdicts=_tally(result),
+        scale=larger["scale"],
+        replicates=replicates,
+        has_load=has_load,
+        misses=misses,
+    )
+    return Check(name, len(rows) > 0 and not misses, say(found))
+
+
+def _tally(result: Result) -> Note:
+    return finding("verdict_tally", counts=result.comparisons["verdict"].value_counts().to_dict())
 
 
 def check_convergence(name: str, quantity: str, study: Study) -> Check:
@@ -111,8 +119,8 @@ def check_convergence(name: str, quantity: str, study: Study) -> Check:
     squares = (table[quantity] / table[f"{quantity}_predicted"] - 1) ** 2
     errors = np.sqrt(squares.groupby(table["scale"]).mean())
     shrinks = bool((errors.to_numpy()[:-1] > _LEAST_GAIN * errors.to_numpy()[1:]).all())
-    steps = ", ".join(f"{error:.2%} at {scale:,g}" for scale, error in errors.items())
-    return Check(f"{name} as scale grows", shrinks, f"RMS error of {quantity}: {steps}")
+    found = finding("error_by_scale", quantity=quantity, errors=errors.to_dict())
+    return Check(f"{name} as scale grows", shrinks, say(found))
 
 
 def check_random(scenario: Scenario, jobs: int | None = None, **options: Any) -> Check:
@@ -121,16 +129,14 @@ def check_random(scenario: Scenario, jobs: int | None = None, **options: Any) ->
     A scenario without any verdict passes only if its notes give a reason for that.
     """
     result = run(scenario, jobs=jobs, progress=False, **options)
-    verdicts = result.comparisons["verdict"]
     gaps = {name: gap for name, gap in _gaps(result).items() if gap.verdict == "differs"}
     name = f"{scenario.title} ({scenario.model})"
     if result.failures:
-        return Check(name, False, " ".join(result.failures))
-    if verdicts.empty:
-        return Check(
-            name, bool(result.verdict_caveats), " ".join(["no verdict.", *result.verdict_caveats])
-        )
-    details = [", ".join(f"{n} {verdict}" for verdict, n in verdicts.value_counts().items())]
+        return Check(name, False, say(finding("random_scenario_failed", errors=result.failures)))
+    if result.comparisons.empty:
+        caveats = [one.note for one in result.verdict_caveats]
+        return Check(name, bool(caveats), say(finding("random_scenario_unjudged", caveats=caveats)))
+    retried = []
     for step in range(1, _MOST_ENLARGEMENTS + 1):
         if not gaps:
             break
@@ -138,15 +144,22 @@ def check_random(scenario: Scenario, jobs: int | None = None, **options: Any) ->
             run(resized(scenario, _ENLARGEMENT**step), jobs=jobs, progress=False, **options)
         )
         for quantity, gap in list(gaps.items()):
-            now = larger.get(quantity, _Gap(0, 0, "no verdict"))
-            details.append(
-                f"{quantity} is off by {gap.size:.2g} tolerances, and by {now.size:.2g} at "
-                f"{_ENLARGEMENT**step}× the fish ({now.verdict})"
+            now = larger.get(quantity, _Gap(0, 0, None))
+            retried.append(
+                finding(
+                    "gap_in_a_larger_stock",
+                    quantity=quantity,
+                    before=gap.size,
+                    after=now.size,
+                    factor=_ENLARGEMENT**step,
+                    verdict=now.verdict,
+                )
             )
             is_surely_smaller = now.verdict != "differs" or now.at_most < gap.size
             if now.size < _MOST_REMAINING_GAP * gap.size and is_surely_smaller:
                 del gaps[quantity]
-    return Check(name, not gaps, "; ".join(details))
+    found = finding("random_scenario_checked", verdicts=_tally(result), gaps=retried)
+    return Check(name, not gaps, say(found))
 
 
 class _Gap(NamedTuple):
@@ -154,7 +167,7 @@ class _Gap(NamedTuple):
 
     size: float
     at_most: float  # This is the end of its interval that is farthest from zero.
-    verdict: str
+    verdict: str | None
 
 
 def _gaps(result: Result) -> dict[str, _Gap]:

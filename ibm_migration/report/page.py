@@ -2,7 +2,7 @@
 
 import base64
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,9 @@ from ibm_migration.report.style import (
 )
 from ibm_migration.support import files
 from ibm_migration.support.display import without_empty_columns
+from ibm_migration.support.notes import warning
 from ibm_migration.support.provenance import versions
+from ibm_migration.wording import say
 
 VERDICTS_CAPTION = (
     "This table checks the simulation, and does not say whether the scenario is realistic. The "
@@ -49,7 +51,7 @@ class Table:
 def write_page(
     folder: Path,
     report_figures: Iterable[CaptionedFigure],
-    notes: list[str],
+    notes: Sequence[str],
     zero: int = 0,
     today: int = 0,
     **content: Any,
@@ -75,10 +77,7 @@ def write_page(
         shown.append((captioned, base64.b64encode(image).decode()))
         lacking |= letters
     if lacking:
-        note = (
-            f"No installed font has the letters {''.join(sorted(lacking)):.40}, so figures show "
-            "boxes for them. Install one that does, such as a Noto font."
-        )
+        note = say(warning("font_lacks_letters", letters=sorted(lacking)))
         logging.getLogger(__name__).warning(note)
         notes = [*notes, note]
     tables = [*content.get("first_tables", ()), *content.get("last_tables", ())]
@@ -98,10 +97,7 @@ def _alert(tables: list[Table]) -> str:
     for table in tables:
         column = table.header.index("Verdict") if "Verdict" in table.header else None
         if column is not None and (count := sum(row[column] == "differs" for row in table.rows)):
-            return (
-                f"The simulation differs from theory in {count} comparison{'s' * (count > 1)}. "
-                f"See the table “{table.title}” before you rely on this result."
-            )
+            return say(warning("table_differs_from_theory", count=count, table=table.title))
     return ""
 
 

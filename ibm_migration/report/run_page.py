@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm_migration.analysis.findings import StockChange, level_of
+from ibm_migration.analysis.findings import StockChange
 from ibm_migration.analysis.history import has_environmental_noise, projection_for
 from ibm_migration.calibration.observed_comparison import ObservedComparison
 from ibm_migration.report import style
@@ -22,6 +22,7 @@ from ibm_migration.scenario.responses import Exposure, exposures
 from ibm_migration.scenario.schedule import Schedule
 from ibm_migration.study.run_result import Result
 from ibm_migration.support.display import EMPTY, interval, number
+from ibm_migration.wording import say
 
 # ── The page ──────────────────────────────────────────────────────────────────────────────────────
 
@@ -125,6 +126,11 @@ def _label_with_unit(change: StockChange) -> str:
     return f"{quantity.label} ({quantity.unit})" if quantity.unit else quantity.label
 
 
+def _level_of(change: StockChange, value: float) -> str:
+    """Format a value of a quantity: a count in whole fish, and others to three digits."""
+    return f"{value:z,.0f}" if change.is_count else number(round(float(value), 3) + 0.0, 3)
+
+
 def overview_figure(result: Result) -> CaptionedFigure:
     """Draw the total by year, and beside it the quantities that changed clearly."""
     scenario, histories, found = result.scenario, result.histories, result.stock_changes
@@ -166,10 +172,10 @@ def changes_table(result: Result) -> Table:
     assert found
     for change in found.changes:
         levels = change.before.mean(), change.after.mean(), change.mean
-        ends = [level_of(change, end) for end in change.interval if np.isfinite(end)]
-        cells = [level_of(change, level) for level in levels]
+        ends = [_level_of(change, end) for end in change.interval if np.isfinite(end)]
+        cells = [_level_of(change, level) for level in levels]
         rows.append([_label_with_unit(change), *cells, " to ".join(ends) or EMPTY])
-    periods = (found.period(years).capitalize() for years in (found.earlier, found.later))
+    periods = (say(found.period(years)).capitalize() for years in (found.earlier, found.later))
     caption = (
         "These are means over the replicates. A replicate that died out counts as having no fish, "
         "and is left out of the means of traits."

@@ -7,9 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ibm_migration.analysis.findings import matrix_findings, matrix_notes
+from ibm_migration.analysis.findings import matrix_findings, matrix_notes, start_findings
 from ibm_migration.analysis.limit_comparison import uncovered_notes
-from ibm_migration.analysis.start_findings import start_findings
 from ibm_migration.engines.replicates import tidy
 from ibm_migration.reference.infinite_stock import Series
 from ibm_migration.reference.matrix_analysis import MatrixAnalysis, analyse_life_cycle
@@ -19,6 +18,7 @@ from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.scenario.keys import flatten
 from ibm_migration.support import files
 from ibm_migration.support.display import showing_slow_work
+from ibm_migration.wording import coded, sentences
 
 MATRIX_TABLES = ("elasticities", "stable_age_distribution", "reproductive_values")
 
@@ -32,11 +32,8 @@ class Prediction(Mapping[str, Any]):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         figures = {"model": scenario.model} | reference_of(scenario).summary(scenario)
-        figures["warnings"] = [
-            *input_notes(scenario),
-            *uncovered_notes(scenario),
-            *figures["warnings"],
-        ]
+        warnings = input_notes(scenario) + uncovered_notes(scenario) + figures["warnings"]
+        figures["warnings"] = sentences(warnings)
         self._theory = files.without_nan(figures)
 
     @cached_property
@@ -53,12 +50,17 @@ class Prediction(Mapping[str, Any]):
     @cached_property
     def _figures(self) -> dict[str, Any]:
         found = self.matrix_analysis
+        findings = sentences(
+            matrix_findings(found, self.projection) + start_findings(self.scenario)
+        )
+        notes = sentences(matrix_notes(self.scenario, found))
         of_the_matrix = {
-            "findings": matrix_findings(found, self.projection) + start_findings(self.scenario),
+            "findings": findings,
             "lambda": found.growth_rate,
             "equilibrium_spawners": found.equilibrium_spawners,
             **{name: getattr(found, name) for name in MATRIX_TABLES},
-            "notes": matrix_notes(self.scenario, found),
+            "notes": notes,
+            "codes": coded(findings=findings, notes=notes, warnings=self["warnings"])["codes"],
         }
         return self._theory | files.without_nan(of_the_matrix)
 

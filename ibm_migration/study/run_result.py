@@ -11,17 +11,21 @@ import numpy as np
 import pandas as pd
 from anyascii import anyascii
 
-from ibm_migration.analysis.findings import StockChanges, summarise_in_words, worth_showing
+from ibm_migration.analysis.findings import (
+    StockChanges,
+    run_findings,
+    start_findings,
+    worth_showing,
+)
 from ibm_migration.analysis.history import Findings, History, summary_years
 from ibm_migration.analysis.limit_comparison import withhold_uncovered_verdicts
 from ibm_migration.analysis.models import analysis_of
-from ibm_migration.analysis.start_findings import start_findings
 from ibm_migration.analysis.verdicts import COLUMNS, Row, is_a_count, pool_measures
 from ibm_migration.analysis.withheld_results import (
     is_too_few,
-    no_result_sentence,
-    thin_river_sentences,
-    withheld_risk_sentences,
+    no_result,
+    thin_rivers,
+    withheld_risks,
 )
 from ibm_migration.engines.replicates import from_rows, tidy
 from ibm_migration.reference.models import reference_of
@@ -32,7 +36,9 @@ from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
 from ibm_migration.support.display import DisplaysAsReport, table_text
 from ibm_migration.support.errors import describe_error
+from ibm_migration.support.notes import Note, finding, warning
 from ibm_migration.support.provenance import versions
+from ibm_migration.wording import Sentence, coded, say, sentences
 
 # ── The result ────────────────────────────────────────────────────────────────────────────────────
 
@@ -63,38 +69,38 @@ class Result(DisplaysAsReport):
             )
         self._findings = [*(findings for _, findings in examined), together]
         self._rows: list[Row] = []
-        self.findings = ["The analysis failed; the notes say why."]
+        self.findings = [say(finding("analysis_gave_nothing"))]
         """The result in a few sentences, the main one first."""
-        self._warnings: list[str] = []
+        self._warnings: list[Note] = []
         self.stock_changes: StockChanges | None = None
         with self._recording_failures():
-            self._summarise()
+            self.findings = sentences(self._summarise())
             self._warnings = input_notes(scenario) + reference_of(scenario).warnings(scenario)
 
-    def _summarise(self) -> None:
-        """Pool the replicates and write the findings, but for what too few fish cannot show."""
+    def _summarise(self) -> list[Note]:
+        """Pool the replicates and return the findings, but for what too few fish cannot show."""
         scenario = self.scenario
         complete = [one.series[scenario.COUNTED] for one in self.histories if not one.stop_reason]
         counts = np.mean(complete, axis=0) if complete else np.zeros((1, len(scenario.sites)))
         if is_too_few(scenario, largest := counts.sum(axis=1).max()):
-            self.findings = [no_result_sentence(scenario, largest)]
-            return
+            return [no_result(scenario, largest)]
         rows = pool_measures(measure for one in self._findings for measure in one.measures)
         withheld = {row["quantity"] for row in rows if np.isnan(row["observed"])}
         self._rows = [row for row in rows if row["quantity"] not in withheld]
         if stopped := len(self.histories) - len(complete):
             self._rows = [row for row in self._rows if not is_a_count(row["quantity"])]
             on_the_stock = [
-                f"No mean numbers of fish are given, because {stopped} of {len(self.histories)} "
-                "replicates stopped early."
+                finding(
+                    "no_means_after_early_stop", stopped=stopped, replicates=len(self.histories)
+                )
             ]
         else:
             self.stock_changes = StockChanges(scenario, self.histories, self._has_own_code)
-            on_the_stock = self.stock_changes.sentences()
-        on_the_stock += withheld_risk_sentences(scenario, withheld)
-        on_the_stock += thin_river_sentences(scenario, counts.max(axis=0).tolist())
-        self.findings = start_findings(scenario) + summarise_in_words(
-            self._rows, len(self.histories), analysis_of(scenario), on_the_stock
+            on_the_stock = self.stock_changes.findings()
+        on_the_stock += withheld_risks(scenario, withheld)
+        on_the_stock += thin_rivers(scenario, counts.max(axis=0).tolist())
+        return start_findings(scenario) + run_findings(
+            scenario, self._rows, len(self.histories), on_the_stock
         )
 
     @contextmanager
@@ -175,12 +181,9 @@ class Result(DisplaysAsReport):
         return tables | {name: from_rows(table) for name, table in rows.items()}
 
     @cached_property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Sentence]:
         """Warnings about the run, such as unmet assumptions, extinctions and replaced rules."""
-        notes = [
-            f"The analysis failed ({why}). The simulated years are kept."
-            for why in self.failures[:3]
-        ]
+        notes = [warning("run_analysis_failed", error=error) for error in self.failures[:3]]
         notes += self._notes_on_size() + self._warnings
         years = [
             self.scenario.calendar(h.extinction_year)
@@ -188,31 +191,25 @@ class Result(DisplaysAsReport):
             if h.extinction_year is not None
         ]
         if years and self.scenario.simulated_share >= 1:
-            when = (
-                f"year {years[0]}"
-                if len(set(years)) == 1
-                else f"years {min(years)} to {max(years)}"
+            notes.append(
+                Note(
+                    "years_of_extinction",
+                    died=len(years),
+                    replicates=len(self.histories),
+                    first=min(years),
+                    last=max(years),
+                )
             )
-            count = f"{len(years)} of {len(self.histories)} replicates"
-            notes.append(f"Extinction: {count} died out, in {when}.")
-            if len(years) < len(self.histories):
-                notes[-1] += " They count as 0 fish, and are left out of the means of traits."
         if self._replaced_rules:
-            notes.append(
-                f"Your own rules replace: {', '.join(self._replaced_rules)}. The predictions and "
-                "the starting state are still those of the built-in rules."
-            )
+            notes.append(Note("run_has_own_rules", rules=self._replaced_rules))
         if self._is_own_engine:
-            notes.append(
-                f"{self._engine} is your own engine. The predictions do not include anything that "
-                "it changes."
-            )
-        notes += self.verdict_caveats
+            notes.append(Note("run_has_own_engine", engine=self._engine))
+        notes += [one.note for one in self.verdict_caveats]
         if self._rows and self.comparisons.empty and not (self.verdict_caveats or self.failures):
-            notes.append("There is no prediction to compare this run with, and so no verdict.")
-        return notes
+            notes.append(Note("nothing_to_compare_with"))
+        return sentences(notes)
 
-    def _notes_on_size(self) -> list[str]:
+    def _notes_on_size(self) -> list[Note]:
         scenario, complete = self.scenario, [one for one in self.histories if not one.stop_reason]
         if not complete:
             return []
@@ -221,22 +218,25 @@ class Result(DisplaysAsReport):
         return scenario.notes_on_size(means.tolist())
 
     @cached_property
-    def verdict_caveats(self) -> list[str]:
+    def verdict_caveats(self) -> list[Sentence]:
         """Notes on why a quantity has no verdict, and on replicates that stopped early.
 
         They also say why a published value differs from the infinite-stock limit, where it does.
         """
-        explained: dict[str, str] = {}
+        explained: dict[str, Note] = {}
         for measure in (measure for one in self._findings for measure in one.measures):
             # With noise, each replicate has this note with its own numbers. Keep the first.
             if measure.note:
                 explained.setdefault(measure.quantity, measure.note)
-        caveats = list(dict.fromkeys(explained.values()))[:_MOST_EXPLAINED]
+        caveats = list(dict.fromkeys(sentences(explained.values())))[:_MOST_EXPLAINED]
         if stopped := [history for history in self.histories if history.stop_reason]:
-            caveats.append(
-                f"{len(stopped)} of {len(self.histories)} replicates stopped early. "
-                f"{stopped[0].stop_reason}"
+            note = warning(
+                "replicates_stopped_early",
+                stopped=len(stopped),
+                replicates=len(self.histories),
+                why=stopped[0].stop_reason,
             )
+            caveats.append(say(note))
         return caveats
 
     @cached_property
@@ -249,7 +249,7 @@ class Result(DisplaysAsReport):
             "engine": self._engine,
             "replaced_rules": self._replaced_rules,
             "versions": versions(),
-            "findings": self.findings,
+            **coded(findings=self.findings, notes=self.notes),
             "changes": self.changes.to_dict("records"),
             "comparisons": self.comparisons.to_dict("records"),
             "measurements": self.measurements.to_dict("records"),
@@ -263,7 +263,6 @@ class Result(DisplaysAsReport):
                 }
                 for history, findings in zip(self.histories, self._findings, strict=False)
             ],
-            "notes": self.notes,
         }
         return files.without_nan(summary | self._findings[-1].summary)
 

@@ -42,6 +42,7 @@ from ibm_migration.reference.salmonid.prediction import (
 )
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import Stocking
+from ibm_migration.support.notes import Note, detail, finding, warning
 
 # ── Drift at neutral markers, and the fate of released alleles ────────────────────────────────────
 
@@ -90,16 +91,11 @@ def diversity_measures(
             replace(one, expected=known, interval=(np.nan, np.nan))
             for one, known in zip(measures[:-1], expected, strict=False)
         ]
-    if not _only_drift(scenario):
-        left_out = "selection, repeat spawning, releases and a hatchery's first years"
-    elif _year_classes_are_uneven(scenario, path):
-        left_out = (
-            "environmental noise, under which year classes contribute unequally to later "
-            "generations"
-        )
-    else:
+    is_only_drift = _only_drift(scenario)
+    if is_only_drift and not _year_classes_are_uneven(scenario, path):
         return measures
-    return [_without_verdict(one, left_out) for one in measures]
+    note = detail("drift_forms_do_not_apply", is_only_drift=is_only_drift)
+    return [replace(unjudged(one), note=note) if one.is_judged else one for one in measures]
 
 
 def _simulated_effective_size(scenario: SalmonidScenario, path: Series, site: int) -> float:
@@ -134,15 +130,6 @@ def _only_drift(scenario: SalmonidScenario) -> bool:
         scenario.introductions or scenario.disturbances or any(gene.keys for gene in scenario.genes)
     )
     return not (traits or repeats or others or scenario.hatcheries or scenario.has_mature_parr)
-
-
-def _without_verdict(measure: Measure, left_out: str) -> Measure:
-    """Withhold a measure's verdict, with a note that names what the closed forms leave out."""
-    note = (
-        f"The closed forms for Nₑ, heterozygosity and F_ST leave out {left_out}. They are shown "
-        "for comparison, without a verdict."
-    )
-    return replace(unjudged(measure), note=note) if measure.is_judged else measure
 
 
 def _realised_effective_size(
@@ -338,28 +325,19 @@ def load_measures(scenario: SalmonidScenario, comparison: LimitComparison) -> li
     return measures
 
 
-def load_headline(rows: dict[str, Row]) -> str | None:
+def load_headline(rows: dict[str, Row]) -> Note | None:
     """Say what being small costs the stock, or the river that it costs most."""
     costs = [row for name, row in rows.items() if name.startswith(_COST)]
     if not costs:
         return None
     worst = max(costs, key=lambda row: row["observed"])
-    name = worst["quantity"].removeprefix(_COST).removeprefix("_in_")
-    river = f"The river {name}" if name else "The stock"
     if not worst["low"] > 0 and worst["observed"] < 0.1:
-        return (
-            "The stock's small size has no clear cost: it has about as many spawners as an "
-            "infinite stock would."
-        )
-    span = (
-        f" (95% interval {worst['low']:.0%} to {min(worst['high'], 1):.0%})"
-        if np.isfinite(worst["low"])
-        else ""
-    )
-    return (
-        f"{river} has {worst['observed']:.0%} fewer spawners than an infinite stock would{span}. "
-        "That is the cost of being small, which includes inbreeding depression, genetic drift "
-        "and demographic stochasticity."
+        return finding("no_cost_of_being_small")
+    return finding(
+        "cost_of_being_small",
+        river=worst["quantity"].removeprefix(_COST).removeprefix("_in_") or None,
+        cost=worst["observed"],
+        interval=(worst["low"], min(worst["high"], 1)) if np.isfinite(worst["low"]) else None,
     )
 
 
@@ -380,10 +358,7 @@ def pedigree_findings(scenario: SalmonidScenario, comparison: LimitComparison) -
     if has_two_paths(scenario):
         measures += _by_parents_path(scenario, history.series)
     if parents.empty:
-        note = (
-            "No reproductive success could be measured, because no spawner after the burn-in has "
-            "had all its offspring spawn. Run more years, or lower burn_in."
-        )
+        note = warning("no_reproductive_success")
         return Findings([replace(measures[0], note=measures[0].note or note), *measures[1:]])
     measures += [
         *_lifetime_success(parents),
@@ -552,11 +527,7 @@ def _final_inbreeding(scenario: SalmonidScenario, history: History, path: Series
         "inbreeding", "Mean inbreeding (F) of the last generation's spawners", observed
     )
     if np.isnan(history.reports["pedigree"]["inbreeding"]).any():
-        note = (
-            "The pedigree is too large for the inbreeding of its later fish to be worked out, so "
-            "that column is empty for them. Record fewer generations with pedigree.from_year."
-        )
-        return replace(measure, note=note)
+        return replace(measure, note=warning("pedigree_too_large_for_inbreeding"))
     if (expected := expected_inbreeding(scenario, path)) is None:
         return measure
     return replace(

@@ -50,7 +50,7 @@ from ibm_migration.scenario.environment import Change
 from ibm_migration.scenario.keys import SEXES
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import from_the_sea_up
-from ibm_migration.support.display import number
+from ibm_migration.support.notes import Note, finding
 
 # ── The comparison ────────────────────────────────────────────────────────────────────────────────
 
@@ -101,10 +101,7 @@ def analyse_replicate(scenario: SalmonidScenario, history: History) -> Findings:
     findings.measures += load_measures(scenario, comparison_with_limit) + of_families.measures
     findings.tables |= of_families.tables
     if short := int(history.series.get("short_of_broodstock", np.zeros((1, 1))).any(axis=1).sum()):
-        note = (
-            f"In {short} years too few fish returned to fill the broodstock, so the hatchery took "
-            "as many as it could. The column short_of_broodstock gives the shortfall by year."
-        )
+        note = Note("short_of_broodstock", years=short)
         names = "years_short_of_broodstock", "Years with too few fish for the broodstock"
         findings.measures.append(Measure(*names, float(short), note=note))
     return findings
@@ -125,41 +122,35 @@ def leads_with_theory(rows: dict[str, Row]) -> bool:
     return bool(outcome_headline(rows) or _ess_headline(rows))
 
 
-def headline(rows: dict[str, Row]) -> str | None:
-    """Return a sentence on an invasion, the ESS, a genetic load, a barrier, a hatchery or a lag."""
+def headline(rows: dict[str, Row]) -> Note | None:
+    """Return a finding on an invasion, the ESS, a genetic load, a barrier, a hatchery or a lag."""
     in_order = (
         outcome_headline, _ess_headline, load_headline, barrier_headline, _hatchery_headline,
         _lag_headline,
     )  # fmt: skip
-    return next(filter(None, (sentence_on(rows) for sentence_on in in_order)), None)
+    return next(filter(None, (finding_on(rows) for finding_on in in_order)), None)
 
 
-def _ess_headline(rows: dict[str, Row]) -> str | None:
-    """Return a sentence that says that φ reached the two-sex ESS, if it did."""
+def _ess_headline(rows: dict[str, Row]) -> Note | None:
+    """Report that φ reached the two-sex ESS, if it did."""
     sexes = [rows[name] for name in ("phi_female", "phi_male") if name in rows]
     if [(row["reference"], row["verdict"]) for row in sexes] != [(_ESS, "agrees")] * 2:
         return None
-    female, male = sexes
-    return (
-        f"φ reaches the two-sex ESS: {female['observed']:.1%} of the females and "
-        f"{male['observed']:.1%} of the males migrate, where theory gives "
-        f"{female['predicted']:.1%} and {male['predicted']:.1%}."
+    return finding(
+        "phi_reaches_two_sex_ess",
+        observed=[row["observed"] for row in sexes],
+        predicted=[row["predicted"] for row in sexes],
     )
 
 
-def _hatchery_headline(rows: dict[str, Row]) -> str | None:
+def _hatchery_headline(rows: dict[str, Row]) -> Note | None:
     if "pni" not in rows:
         return None
-    return (
-        f"Hatchery-born fish are {rows['phos']['observed']:.0%} of the river's spawners after the "
-        f"burn-in, and the proportionate natural influence (PNI) is {rows['pni']['observed']:.2f}."
-    )
+    return finding("hatchery_influence", phos=rows["phos"]["observed"], pni=rows["pni"]["observed"])
 
 
-def _lag_headline(rows: dict[str, Row]) -> str | None:
-    if "lag" not in rows:
-        return None
-    return f"The mean of x lags {number(rows['lag']['observed'], 3)} behind its moving optimum."
+def _lag_headline(rows: dict[str, Row]) -> Note | None:
+    return finding("trait_lags", lag=rows["lag"]["observed"]) if "lag" in rows else None
 
 
 def _with_path_totals(history: History) -> History:
@@ -242,7 +233,7 @@ def _compare_life_histories(
     if inherited and alone and not scenario.is_balanced and (ess := two_sex_ess(scenario)).phi:
         papers = [Expected(value, _ESS) for value in (sum(ess.phi) / 2, *ess.phi)]
 
-        def cause(measure: Measure, target: float) -> str:
+        def cause(measure: Measure, target: float) -> Note | None:
             yearly = weighted_stock_mean(measure.quantity, "choosers")
             return too_few_years(scenario, yearly, measure.expected.value, target)
 
@@ -367,23 +358,14 @@ def _compare_with_ford(
     )
     if not values:
         return []
-    ford, projected, note = values["trait_mean"], trait.expected.value, ""
+    ford, projected, note = values["trait_mean"], trait.expected.value, None
     if abs(ford - projected) > trait.expected.tolerance:
         # Ford's value depends on the gene flow, which keeps changing while the stock evolves.
         longer = longer_projection(scenario)
         later = longer and prediction.ford_prediction(scenario, hatcheries[0], longer, LAST_YEARS)
         mean_of_x = weighted_stock_mean("trait_mean", "fry")
         cause = too_few_years(scenario, mean_of_x, projected, ford, (later or values)["trait_mean"])
-        note = (
-            f"The equations of Ford (2002) give the wild fish a mean x of {number(ford)}, but the "
-            f"projection gives {number(projected)}"
-        )
-        note += (
-            f", because {cause}."
-            if cause
-            else ". His equations assume a constant variance of x and generations that do not "
-            "overlap. The projection needs neither assumption."
-        )
+        note = Note("projection_misses_ford", ford=ford, projected=projected, cause=cause)
     return [
         replace(
             one,
@@ -476,6 +458,7 @@ def _pni(phos: np.ndarray, pnob: np.ndarray) -> np.ndarray:
 # ── How building or removing a barrier affects the migrants above it ──────────────────────────────
 
 _QUANTITY = "migrants_above_barrier"
+_MEANING = "Migrants that spawn upstream, "  # The label of a period follows.
 
 
 def barrier_measures(
@@ -523,7 +506,7 @@ def barrier_measures(
     measures = []
     for name, (start, end, words) in stretches.items():
         years = slice(max(end + 1 - generation, start), end + 1)
-        names = f"{_QUANTITY}_{name}", f"Migrants that spawn upstream, {words}"
+        names = f"{_QUANTITY}_{name}", _MEANING + words
         measures.append(
             replace(
                 unjudged(
@@ -531,7 +514,7 @@ def barrier_measures(
                         names, migrants, relative_tolerance("abundance"), years
                     )
                 ),
-                note="",
+                note=None,
             )
         )
     return measures
@@ -543,16 +526,14 @@ def _changes_a_barrier(change: Change, years: int) -> bool:
     return change.kind == "step" and is_passage and 1 <= change.from_year <= years
 
 
-def barrier_headline(rows: dict[str, Row]) -> str | None:
-    """Return a sentence on the migrants above a barrier before and after it changed, if one did."""
-    told = [
-        f"{row['observed']:,.0f} {row['meaning'].removeprefix('Migrants that spawn upstream, ')}"
+def barrier_headline(rows: dict[str, Row]) -> Note | None:
+    """Report the migrants above a barrier before and after it changed, if one did."""
+    counts = {
+        row["meaning"].removeprefix(_MEANING): row["observed"]
         for name, row in rows.items()
         if name.startswith(_QUANTITY)
-    ]
-    return (
-        f"The yearly number of migrants that spawn upstream is {'; '.join(told)}." if told else None
-    )
+    }
+    return finding("migrants_above_barrier", counts=counts) if counts else None
 
 
 # ── The numbers and traits whose change a run reports ─────────────────────────────────────────────

@@ -65,6 +65,7 @@ from ibm_migration.scenario.salmonid.life_history import (
 )
 from ibm_migration.study.run_result import Result
 from ibm_migration.support.display import number
+from ibm_migration.wording import say
 
 # ── The data that the figures share ───────────────────────────────────────────────────────────────
 
@@ -188,7 +189,7 @@ def _elasticities(scenario: SalmonidScenario) -> Iterator[CaptionedFigure]:
     found = analyse_life_cycle(scenario)
     if has_elasticities(found):
         remarks = [*matrix_findings(found)[:2], *matrix_notes(scenario, found)]
-        yield elasticity_figure(found, " ".join(remarks))
+        yield elasticity_figure(found, " ".join(map(say, remarks)))
 
 
 def _maps(drawn: FigureData) -> CaptionedFigure:
