@@ -1,7 +1,7 @@
 """`portfolio`, which measures the portfolio effect in a user's own spawner counts."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,12 @@ from ibm_migration.analysis.portfolio import (
     early_warnings,
     portfolio_effects,
 )
-from ibm_migration.support.display import interval, number
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note, finding, warning
 from ibm_migration.tables.account import suggesting_inspect
 from ibm_migration.tables.reading_options import ReadingOptions
 from ibm_migration.tables.yearly_table import YearlyTable, read_yearly
+from ibm_migration.wording import Sentence, coded, say, sentences
 
 _EFFECTS = ("average_cv", "mean_variance", "synchrony")
 
@@ -31,21 +32,18 @@ class CountsPortfolio:
     counts: pd.DataFrame  # These are the counts that were used, by year and river.
     rivers: pd.DataFrame  # This has each river's mean, CV and early-warning indicators.
     detrend: str
-    notes: list[str]  # These say what was left out, and why.
+    notes: list[Sentence]  # These say what was left out, and why.
     effects: Portfolio
-    how_read: str  # This says which columns gave the years, rivers and values.
+    how_read: Sentence  # This says which columns gave the years, rivers and values.
 
     @property
-    def findings(self) -> list[str]:
+    def findings(self) -> list[Sentence]:
         """Return the main result as a sentence, with its uncertainty."""
         effect = self.effects.average_cv
         if not np.isfinite(effect.value):
-            return ["The portfolio effect is undefined, because the total does not vary."]
-        return [
-            f"The average river varies {number(effect.value, 3)} times as much as their total "
-            f"(95% interval {interval(*effect.interval, digits=3)}). A ratio above 1 means that "
-            "the rivers together are steadier than a single one."
-        ]
+            return [say(finding("counts_total_constant"))]
+        low, high = effect.interval
+        return [say(finding("counts_portfolio_effect", effect=effect.value, low=low, high=high))]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -63,8 +61,8 @@ class CountsPortfolio:
             "detrend": self.detrend,
             "years": self.counts.index.tolist(),
             "rivers": self.rivers.to_dict("records"),
-            "how_read": self.how_read,
-            "notes": self.notes,
+            "how_read": str(self.how_read),
+            **coded(findings=self.findings, notes=self.notes),
         }
 
 
@@ -115,9 +113,9 @@ def portfolio(
     trend_years = counts.index.to_numpy() if detrend == "linear" else None
     effects = portfolio_effects(values, trend_years)
     if counts.shape[1] == 2:
-        notes.append("The mean–variance effect is not given, since it needs at least three rivers.")
+        notes.append(Note("mean_variance_needs_three_rivers"))
     elif np.isnan([effects.average_cv.value, effects.mean_variance.value]).any():
-        notes.append("An effect is undefined: a series does not vary, or the means are all equal.")
+        notes.append(Note("counts_effect_undefined"))
     variance, autocorrelation = early_warnings(values, trend_years)
     columns = {
         "river": counts.columns,
@@ -126,10 +124,14 @@ def portfolio(
         "variance": variance,
         "lag1_autocorrelation": autocorrelation,
     }
-    return CountsPortfolio(counts, pd.DataFrame(columns), detrend, notes, effects, table.how_read)
+    return CountsPortfolio(
+        counts, pd.DataFrame(columns), detrend, sentences(notes), effects, say(table.how_read)
+    )
 
 
-def read_counts(path: Path, reading: ReadingOptions) -> tuple[YearlyTable, pd.DataFrame, list[str]]:
+def read_counts(
+    path: Path, reading: ReadingOptions
+) -> tuple[YearlyTable, pd.DataFrame, list[Note]]:
     """Return a file's table, the counts of the years that all rivers share, and the notes."""
     table = read_yearly(path, reading, counts=True)
     notes = [*table.notes, *_absent_years(table.years)]
@@ -137,13 +139,14 @@ def read_counts(path: Path, reading: ReadingOptions) -> tuple[YearlyTable, pd.Da
     if counts.shape[1] < 2 or len(counts) < FEWEST_YEARS:
         raise InputError(
             f"a portfolio needs at least 2 rivers and {FEWEST_YEARS} complete years, but there "
-            f"are {counts.shape[1]} and {len(counts)}. {table.how_read} " + " ".join(notes[:10]),
+            f"are {counts.shape[1]} and {len(counts)}. {say(table.how_read)} "
+            + " ".join(sentences(notes[:10])),
             path,
         )
     return table, counts, notes
 
 
-def _absent_years(years: list[int]) -> list[str]:
+def _absent_years(years: list[int]) -> list[Note]:
     """Return a note on the years that have no row in the file, if there are any.
 
     A regular step is not a gap, since pink salmon may be counted only every second year.
@@ -152,11 +155,10 @@ def _absent_years(years: list[int]) -> list[str]:
         return []
     step = int(np.gcd.reduce(np.diff(years)))
     absent = sorted(set(range(years[0], years[-1], step)) - set(years))
-    listed = ", ".join(map(str, absent[:30])) + (", …" if len(absent) > 30 else "")
-    return [f"Missing years, with no row in the file: {listed}."] if absent else []
+    return [Note("years_without_rows", years=absent)] if absent else []
 
 
-def _complete_years(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _complete_years(counts: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     """Return the counts of the years in which every river was counted, and add to `notes`.
 
     If too few such years remain, the rivers with the shortest records are left out first.
@@ -165,27 +167,17 @@ def _complete_years(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     best, shared = _best_overlap(counts.notna()), len(counts.dropna())
     short = [name for name in counts if name not in best]
     longer = len(counts[best].dropna())
-    names = ", ".join(f"'{name}'" for name in short[:12]) + (", …" if len(short) > 12 else "")
     if shared < FEWEST_YEARS <= longer:
-        notes.append(
-            f"Left out {len(short)} river(s), {names}: with them, all rivers share only {shared} "
-            f"year(s), and without them {longer}."
-        )
+        notes.append(warning("short_rivers_left_out", rivers=short, shared=shared, longer=longer))
         counts = counts[best]
     elif longer >= 2 * shared > 0:
-        notes.append(
-            f"The rivers share only {shared} years. Without {names} they would share {longer}: "
-            "choose rivers with value_column (--value-column) or where (--where)."
-        )
-    years_by_gap: dict[str, list[str]] = {}
+        notes.append(warning("rivers_share_few_years", rivers=short, shared=shared, longer=longer))
+    years_by_gap: dict[tuple[str, ...], list[Hashable]] = {}
     for year, missing in counts.isna().iterrows():
         if missing.any():
-            rivers = ", ".join(counts.columns[missing][:12]) + (", …" if missing.sum() > 12 else "")
-            years_by_gap.setdefault(rivers, []).append(str(year))
+            years_by_gap.setdefault(tuple(counts.columns[missing]), []).append(year)
     for rivers, years in years_by_gap.items():
-        notes.append(
-            f"Left out {', '.join(years)} for all rivers: the count is missing for {rivers}."
-        )
+        notes.append(Note("incomplete_years_left_out", years=years, rivers=rivers))
     complete = counts.dropna()
     return _without_empty_rivers(complete, notes) if len(complete) else complete
 
@@ -206,8 +198,8 @@ def _best_overlap(is_counted: pd.DataFrame) -> list[str]:
     return best
 
 
-def _without_empty_rivers(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _without_empty_rivers(counts: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     """Return the counts without the rivers that never have fish, and name those in `notes`."""
     empty = counts.columns[~(counts > 0).any()]
-    notes += [f"Left out the river '{name}': it has no fish, and so no CV." for name in empty]
+    notes += [Note("empty_river_left_out", river=name) for name in empty]
     return counts.drop(columns=empty)

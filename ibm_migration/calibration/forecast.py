@@ -11,20 +11,14 @@ from scipy.special import stdtrit
 
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.calibration.summary_statistics import log_offset
-from ibm_migration.support.display import number
+from ibm_migration.support.notes import Note, finding
 
 NAIVE_FORECAST_YEARS = 5  # The forecast of no change is the mean of this many latest observations.
 BAND_QUANTILES = (0.05, 0.5, 0.95)
 _FEWEST_TRIALS = 5  # past forecasts of no change, from whose errors its interval is taken
 _FEWEST_SCORED = 5  # held-back values, below which a verdict carries a caveat
 _FAR_WORSE = 1.5  # as a ratio of errors or of interval scores
-_VERDICTS = (
-    "far worse than one of no change",
-    "worse than one of no change",
-    "worse than one of no change in its error, although better in its interval score,",
-    "worse than one of no change in its interval score, although better in its error,",
-    "better than one of no change",
-)
+_VERDICTS = ("far_worse", "worse", "worse_error", "worse_interval", "better")
 _FORECAST_COLUMNS = [
     "until", "series", "year", "years_ahead", "observed", "forecast", "low", "high",
     "no_change", "no_change_low", "no_change_high",
@@ -109,36 +103,30 @@ def score(found: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*by, *_SCORES])
 
 
-def in_words(found: pd.DataFrame) -> list[str]:
-    """Say for which series the forecasts are better or worse than no change, the worst first."""
+def findings(found: pd.DataFrame) -> list[Note]:
+    """Find for which series the forecasts are better or worse than no change, the worst first."""
     if found.empty:
         return []
     scores = score(found, ["series"]).sort_values("skill")
-    by_verdict: dict[str, list[str]] = {}
+    by_verdict: dict[str, list[str]] = {verdict: [] for verdict in _VERDICTS}
     for row in scores.itertuples():
-        by_verdict.setdefault(_verdict(row), []).append(row.series)
-    order = [word for word in _VERDICTS if word in by_verdict]
-    verdicts = (f"{word} for {_listed(by_verdict[word])}" for word in order)
-    sentences = [f"In the years held back, the forecast is {'. It is '.join(verdicts)}."]
-    for row in scores.head(3).itertuples():
-        sentences.append(
-            f"For {row.series}, over {row.years} value{'s' * (row.years > 1)}, its mean error is "
-            f"{number(row.error, 3)}, against "
-            f"{number(row.error_of_no_change, 3)} for no change. Its 90% band contains "
-            f"{row.in_band:.0%} of the values, and has an interval score of "
-            f"{number(row.interval_score, 3)}, against "
-            f"{number(row.interval_score_of_no_change, 3)} (lower is better)."
-        )
-    if few := scores["series"][scores["years"] < _FEWEST_SCORED].tolist():
-        sentences[0] += (
-            f" With so few values of {_listed(few)}, that difference may be due to sampling error."
-        )
-    for row in scores[scores["in_band"] < 0.6].sort_values("in_band").head(3).itertuples():
-        sentences.append(
-            f"It misses {row.series}: {number(row.forecast, 3)} on average, where the record has "
-            f"{number(row.observed, 3)}."
-        )
-    return sentences
+        by_verdict[_verdict(row)].append(row.series)
+    verdicts = {verdict: series for verdict, series in by_verdict.items() if series}
+    few = scores["series"][scores["years"] < _FEWEST_SCORED].tolist()
+    missed = scores[scores["in_band"] < 0.6].sort_values("in_band")
+    return [
+        finding("forecast_against_no_change", verdicts=verdicts, few_values=few),
+        *(finding("forecast_scores", **row) for row in scores.head(3).to_dict("records")),
+        *(
+            finding(
+                "forecast_misses_series",
+                series=row.series,
+                forecast=row.forecast,
+                observed=row.observed,
+            )
+            for row in missed.head(3).itertuples()
+        ),
+    ]
 
 
 def _verdict(row: Any) -> str:
@@ -149,14 +137,8 @@ def _verdict(row: Any) -> str:
     ]
     pairs = [(ours, naive) for ours, naive in pairs if np.isfinite(naive)]
     if all(ours < naive for ours, naive in pairs):
-        return _VERDICTS[-1]
+        return "better"
     if any(ours < naive for ours, naive in pairs):
-        return _VERDICTS[3] if row.error < row.error_of_no_change else _VERDICTS[2]
+        return "worse_interval" if row.error < row.error_of_no_change else "worse_error"
     is_far_worse = any(ours > _FAR_WORSE * naive for ours, naive in pairs)
-    return _VERDICTS[0] if is_far_worse else _VERDICTS[1]
-
-
-def _listed(names: list[str]) -> str:
-    if len(names) > 3:
-        return f"{len(names)} series ({', '.join(names[:2])} and others)"
-    return " and ".join(names)
+    return "far_worse" if is_far_worse else "worse"

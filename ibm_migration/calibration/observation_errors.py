@@ -12,12 +12,12 @@ from scipy.special import softmax
 
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.calibration.summary_statistics import log_offset
-from ibm_migration.support.display import number
+from ibm_migration.support.notes import Note
 
 # A usual error has this SD in logs or logits, or for a mean this share of the series' own SD.
 _USUAL_ERROR, _USUAL_SHARE_OF_SPREAD = 0.2, 0.4
 _MULTIPLES = np.geomspace(0.005, 5, 48)  # These are the errors tried, as multiples of the usual.
-_FEWEST_RUNS, _MOST_NAMED = 3, 8
+_FEWEST_RUNS = 3
 
 
 def transformed(series: ObservedSeries, values: np.ndarray) -> np.ndarray:
@@ -57,7 +57,7 @@ def with_added_error(series: ObservedSeries, added: float) -> ObservedSeries:
 
 def with_estimated_errors(
     record: Record, runs: np.ndarray, until: float = np.inf
-) -> tuple[Record, list[str]]:
+) -> tuple[Record, list[Note]]:
     """Return the record with an error for each series that states none, and a note on those.
 
     `runs` is indexed by run, series and year. Only the years up to `until` are used.
@@ -69,13 +69,8 @@ def with_estimated_errors(
         is_exact = len(fitted.years) > 2 and np.allclose(fitted.values, fitted.values[0], atol=0)
         if len(fitted.years) and not is_exact and not np.any([one.cv, one.sd, one.trials]):
             series[place] = one = with_added_error(one, _estimate(fitted, runs[:, place]))
-            size = f"CV {number(one.cv[0], 2)}" if one.cv[0] else f"SD {number(one.sd[0], 2)}"
-            estimates.append(f"{one.label} ({size})")
-    note = (
-        f"{record.name}: The observation error was estimated for "
-        f"{', '.join(estimates[:_MOST_NAMED])}. It includes any yearly variation that the scenario "
-        "lacks. If you know the error, give it in a column such as NAME_cv."
-    )
+            estimates.append({"series": one.label, "cv": one.cv[0], "sd": one.sd[0]})
+    note = Note("observation_errors_estimated", file=record.name, errors=estimates)
     return replace(record, series=series), [note] if estimates else []
 
 

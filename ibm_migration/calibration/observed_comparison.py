@@ -6,7 +6,7 @@ import numpy as np
 
 from ibm_migration.analysis.history import History, table_at
 from ibm_migration.calibration.observation_errors import with_estimated_errors
-from ibm_migration.calibration.predictive_checks import check, in_words
+from ibm_migration.calibration.predictive_checks import check, findings
 from ibm_migration.calibration.record import Record
 from ibm_migration.scenario import Scenario
 
@@ -23,5 +23,5 @@ class ObservedComparison:
         )
         with_errors, notes = with_estimated_errors(record, self.runs)
         self.checks = check(with_errors, self.runs, np.random.default_rng(scenario.seed))
-        self.findings = in_words(self.checks)
+        self.findings = findings(self.checks)
         self.notes = [*record.notes, *notes]

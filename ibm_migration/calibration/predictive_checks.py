@@ -6,7 +6,7 @@ from scipy.special import stdtrit
 
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.calibration.summary_statistics import log_offset, summarise
-from ibm_migration.support.display import number
+from ibm_migration.support.notes import Note, finding
 
 WITHIN, OUTSIDE, UNDECIDED = "could give it", "could not give it", "too few runs"
 FEWEST_RUNS = 5
@@ -16,11 +16,7 @@ CAPTION = (
     "the time. For a count, the level is the geometric mean, and the trend and the spread are "
     "percentages. A trend is per year, and a spread is the standard deviation around the trend."
 )
-_WORDS = {
-    "level": ("lower", "higher"),
-    "trend": ("lower", "higher"),
-    "spread": ("smaller", "larger"),
-}
+_CHECKED = ("level", "trend", "spread")
 _MOST_REPORTED = 4
 
 
@@ -37,7 +33,7 @@ def check(record: Record, runs: np.ndarray, rng: np.random.Generator) -> pd.Data
             summarise(one, one.with_observation_error(runs[:, place], rng)),
         )
         pairs += [
-            (one, name, observed[name][0], simulated[name]) for name in _WORDS if name in observed
+            (one, name, observed[name][0], simulated[name]) for name in _CHECKED if name in observed
         ]
     rows = []
     for one, name, observed_value, values in pairs:
@@ -102,25 +98,25 @@ def _in_display_units(observed: ObservedSeries, name: str, values: np.ndarray) -
     )
 
 
-def in_words(checks: pd.DataFrame, whose: str = "The scenario") -> list[str]:
-    """Summarise the checks in sentences, with `whose` as their subject."""
+def findings(checks: pd.DataFrame, calibrated: bool = False) -> list[Note]:
+    """Return the verdict of the checks as a whole, and then the first few that fail."""
     misses = checks[checks["verdict"] == OUTSIDE]
     if misses.empty:
         if (checks["verdict"] == UNDECIDED).any():
-            return [f"To judge the record, run at least {2 * FEWEST_RUNS} replicates."]
-        return [
-            f"{whose} could have given the record: no level, trend or spread is out of its range."
-        ]
-    sentences = [
-        f"{whose} could not have given the record: {len(misses)} of {len(checks)} checks fail."
-    ]
-    for row in misses.head(_MOST_REPORTED).itertuples():
-        if np.isnan(row.low):
-            sentences.append(f"Nearly all runs died out or stopped, and have no {row.series}.")
-            continue
-        side = _WORDS[row.summary][int(row.observed > row.high)]
-        sentences.append(
-            f"The {row.summary} of {row.series} is {side} in the record: {number(row.observed, 3)}"
-            f"{row.unit}, against {number(row.low, 3)} to {number(row.high, 3)}{row.unit}."
+            return [finding("too_few_runs_to_check", replicates=2 * FEWEST_RUNS)]
+        return [finding("record_could_be_given", calibrated=calibrated)]
+    found = [
+        finding(
+            "record_could_not_be_given",
+            calibrated=calibrated,
+            failed=len(misses),
+            checks=len(checks),
         )
-    return list(dict.fromkeys(sentences))
+    ]
+    found += [
+        finding("runs_lack_series", series=row["series"])
+        if np.isnan(row["low"])
+        else finding("summary_out_of_range", **row)
+        for row in misses.head(_MOST_REPORTED).drop(columns="verdict").to_dict("records")
+    ]
+    return list(dict.fromkeys(found))

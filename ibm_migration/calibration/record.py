@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ibm_migration.analysis.history import Place
+from ibm_migration.support.notes import Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Record:
 
     name: str
     series: list[ObservedSeries]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     @cached_property
     def places(self) -> tuple[Place, ...]:

@@ -16,6 +16,7 @@ from ibm_migration.analysis.history import Kind, Place, kinds_of_columns
 from ibm_migration.calibration.record import ObservedSeries, Record
 from ibm_migration.scenario import Scenario
 from ibm_migration.support.errors import InputError, naming_source, suggest_valid
+from ibm_migration.support.notes import Note
 from ibm_migration.tables import column_roles, headings, plausible_ranges
 from ibm_migration.tables.account import suggesting_inspect
 from ibm_migration.tables.cells import Cell
@@ -90,8 +91,8 @@ class ObservedTable:
         self.columns = self._columns(headings_of)
         if all(kinds.get(name) == "count" for name in self.columns):
             sum_sexes_and_ages(table, options, keeps_ages=False)
-            for heading in table.summed_over:
-                self.notes[:] = [n for n in self.notes if n != f"Left out the column '{heading}'."]
+            used = {Note("column_left_out", heading=heading) for heading in table.summed_over}
+            self.notes[:] = [note for note in self.notes if note not in used]
         for name, column in self.columns.items():
             table.give_role(column, name)
         self.rows_by_river = self._rows_by_river()
@@ -109,7 +110,8 @@ class ObservedTable:
         ]
         if not (series := [one for one in series if len(one.years)]):
             raise InputError("it has no values in the run's years")
-        return Record(name, series, [f"{name}: {note}" for note in dict.fromkeys(self.notes)])
+        notes = [Note("read_in_file", one.weight, file=name, note=one) for one in self.notes]
+        return Record(name, series, list(dict.fromkeys(notes)))
 
     def _river_column(self, headings_of: Mapping[str, str]) -> int | None:
         """Return the index of the column that names the rivers, or None if there is none."""
@@ -168,13 +170,11 @@ class ObservedTable:
                 if self._error_of(heading, {one.text: 0 for one in table.header}) is None:
                     unmatched.append(heading)
             elif known in found or (known is None and (headings_of or table.is_text_column(j))):
-                self.notes.append(f"Left out the column '{heading}'.")
+                self.notes.append(Note("column_left_out", heading=heading))
             else:
                 found[known or heading] = j
         if unmatched:
-            self.notes.append(
-                f"The scenario has no output column to compare with {', '.join(unmatched[:8])}."
-            )
+            self.notes.append(Note("no_output_column", headings=unmatched))
         # The error message suggests the first unknown heading as the spawners, so counts go first.
         for name in sorted(found, key=lambda one: not headings.text_has_word(one, headings.VALUE)):
             if name in self.kinds or self._error_of(name, found) in self.kinds:
@@ -183,7 +183,7 @@ class ObservedTable:
             is_misspelt = get_close_matches(name.casefold(), by_case, 1, cutoff=0.85)
             if is_misspelt or name in headings_of or not self.kinds.keys() & found.keys():
                 raise InputError(self._unknown_column_message(name))
-            self.notes.append(f"Left out the column '{name}': a run has no such column.")
+            self.notes.append(Note("unknown_column_left_out", heading=name))
             del found[name]
         return found
 
@@ -203,15 +203,15 @@ class ObservedTable:
         scenario, table = self.scenario, self.table
         years = np.array(table.years) - scenario.calendar(0)
         is_within = (years >= 0) & (years <= scenario.years)
-        span = f"{scenario.calendar(0)} to {scenario.calendar(scenario.years)}"
+        first, last = scenario.calendar(0), scenario.calendar(scenario.years)
         if not is_within.any():
             advice = "Change" if scenario.first_year is not None else "For calendar years, set"
             raise InputError(
                 f"its years, {min(table.years, default=0)} to {max(table.years, default=0)}, do "
-                f"not overlap the run's, {span}. {advice} first_year"
+                f"not overlap the run's, {first} to {last}. {advice} first_year"
             )
         if outside := int((~is_within).sum()):
-            self.notes.append(f"Left out {outside:,} row(s) outside the run's years, {span}.")
+            self.notes.append(Note("rows_outside_the_run", rows=outside, first=first, last=last))
             outside_rows = [
                 row for row, within in zip(table.rows, is_within, strict=True) if not within
             ]
@@ -322,13 +322,12 @@ class ObservedTable:
         x = self.scenario.as_table().get("traits", {}).get("x")
         if name == "trait_mean" and x:
             return float(x["sd"])
-        is_an_age = name.startswith("age_") or name == "smolt_age"
-        spread = f"{_AGE_SD} years" if is_an_age else f"{_USUAL_CV:.0%} of the mean"
-        what = "age" if is_an_age else "length" if "length" in name else name
-        self.notes.append(
-            f"The error of a mean {what} assumes an SD of {spread} among single fish."
-        )
-        return _AGE_SD if is_an_age else _USUAL_CV * np.abs(values)
+        if name.startswith("age_") or name == "smolt_age":
+            self.notes.append(Note("sd_of_ages_assumed", sd=_AGE_SD))
+            return _AGE_SD
+        quantity = "length" if "length" in name else name
+        self.notes.append(Note("cv_of_fish_assumed", quantity=quantity, cv=_USUAL_CV))
+        return _USUAL_CV * np.abs(values)
 
 
 def _without_percent(cell: Cell) -> Cell:

@@ -1,7 +1,7 @@
 """The result of `calibrate`: the posterior of each key, in tables and in sentences."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
 from pathlib import Path
@@ -20,8 +20,10 @@ from ibm_migration.scenario.loader import SCENARIO_FILES, write_scenario
 from ibm_migration.scenario.shared_settings import FUTURE_YEARS
 from ibm_migration.study.study_tables import Study
 from ibm_migration.support import files
-from ibm_migration.support.display import DisplaysAsReport, number, table_text
+from ibm_migration.support.display import DisplaysAsReport, table_text
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note, finding, paragraph, warning
+from ibm_migration.wording import Sentence, coded, say, sentences
 
 FILES = (
     "calibration.csv", "posterior.csv", "observed.csv", "held_back.csv", "forecasts.csv",
@@ -30,7 +32,6 @@ FILES = (
 _KEY_COLUMNS = [
     "key", "estimate", "low", "high", "range_low", "range_high", "learned", "presses_against",
 ]  # fmt: skip
-_NO_FIT = "No values in these ranges give runs like the record."
 # These bound the classes of `learned`, as the ratio of the posterior's 95% width to the prior's.
 _WIDE_RATIO, _NARROW_RATIO = 0.75, 0.35
 # Two keys are reported as trading off if their rank correlation is stronger than this.
@@ -48,7 +49,7 @@ class Calibration(DisplaysAsReport):
         record: Record,
         fits: Sequence[Rounds],
         study: Study,
-        warnings: list[str],
+        warnings: list[Note],
     ) -> None:
         """Summarise the last rounds of the fits, which differ in the last year that they have seen.
 
@@ -60,7 +61,7 @@ class Calibration(DisplaysAsReport):
         self.runs = last_rounds[-1]
         self._statuses = sum((fit.statuses for fit in fits), Counter[str]())
         self.errors = study.errors if self._statuses["failed"] else []
-        self.unreliable = self._why_unreliable()
+        self.unreliable = say(why) if (why := self._why_unreliable()) else None
         """Why the draws are no sample of the posterior, or None."""
         self.posterior = pd.DataFrame(self.fit.draws)
         """Equally weighted draws from the posterior, with a column per key."""
@@ -98,17 +99,17 @@ class Calibration(DisplaysAsReport):
     def _with_estimated_errors(self, record: Record, fit: Rounds, runs: np.ndarray) -> Record:
         return with_estimated_errors(record, runs, fit.until)[0]
 
-    def _why_unreliable(self) -> str | None:
+    def _why_unreliable(self) -> Note | None:
         return None
 
     def _past(self) -> dict[str, Any]:
         """Return the overrides that say what has already happened."""
         return {}
 
-    def _diagnosis(self) -> list[str]:
+    def _diagnosis(self) -> list[Note]:
         return []
 
-    def _method_notes(self) -> list[str]:
+    def _method_notes(self) -> list[Note]:
         return with_estimated_errors(self.record, self.runs, self.until)[1]
 
     def _calibrated(self, scenario: Scenario) -> Scenario:
@@ -125,11 +126,13 @@ class Calibration(DisplaysAsReport):
         try:
             return load(dated, {"years": max(dated.years, dated.elapsed_years + FUTURE_YEARS)})
         except InputError as error:  # An input series or a driver ends too early.
-            self._warnings = [
-                *self._warnings,
-                f"The scenario could not be extended to {FUTURE_YEARS} years after today, "
-                f"{dated.today}. {error.problem}",
-            ]
+            too_short = warning(
+                "calibrated_scenario_not_extended",
+                years=FUTURE_YEARS,
+                today=dated.today,
+                problem=error.problem,
+            )
+            self._warnings = [*self._warnings, too_short]
             return dated
 
     def _row(self, key: str) -> dict[str, object]:
@@ -175,47 +178,37 @@ class Calibration(DisplaysAsReport):
         return self.fit.has_estimate and not (self.unreliable or has_failed)
 
     @cached_property
-    def findings(self) -> list[str]:
+    def findings(self) -> list[Sentence]:
         """Sentences on the forecast, any decline, the fit and the keys. A bad fit comes first."""
+        no_fit = finding("no_runs_like_the_record", has_estimate=self.fit.has_estimate)
         if not self.fit.has_estimate:
-            return [f"{_NO_FIT} Nearly all runs died out or stopped, so nothing was learned."]
+            return [say(no_fit)]
         if self.unreliable:
-            return [f"{self.unreliable} Nothing reliable was learned, so do not use the estimates."]
-        first, *misses = predictive_checks.in_words(self.checks, "The calibrated scenario")
-        if not self.fits:
-            first = f"{_NO_FIT} The values below come nearest, but do not rely on them."
-        scores = forecast.in_words(self.forecasts)
+            return [say(finding("estimates_unreliable", why=self.unreliable.note))]
+        first, *misses = predictive_checks.findings(self.checks, calibrated=True)
+        scores = forecast.findings(self.forecasts)
         if self.fits:
             opening = [*scores[:1], *self._diagnosis(), first, *misses]
         else:
-            opening = [first, *scores[:1], *misses, *self._diagnosis()]
-        return [*opening, *scores[1:], *self._key_sentences()]
+            opening = [no_fit, *scores[:1], *misses, *self._diagnosis()]
+        return sentences([*opening, *scores[1:], *self._key_findings()])
 
-    def _key_sentences(self) -> list[str]:
-        sentences = []
+    def _key_findings(self) -> Iterator[Note]:
         for row in self.table.itertuples():
-            span = f"{number(row.low, 3)} to {number(row.high, 3)}"
+            span = {"key": row.key, "low": row.low, "high": row.high}
             if row.learned == "little":
-                sentences.append(
-                    f"The record says little about {row.key}, which may still be {span}."
-                )
+                found = finding("little_learned_of_key", **span)
             else:
-                sentences.append(f"{row.key} is about {number(row.estimate, 3)} ({span}).")
-            if isinstance(row.presses_against, str):
-                sentences[-1] += (
-                    f" The estimate lies at the {row.presses_against} end of its range."
-                )
+                found = finding("key_estimated", estimate=row.estimate, **span)
+            if isinstance(end := row.presses_against, str):
+                found = paragraph(found, finding("estimate_at_end_of_range", end=end))
+            yield found
         for one, other, correlation in self.trade_offs[:3]:
             if abs(correlation) > _STRONG_CORRELATION:
-                way = "higher" if correlation > 0 else "lower"
-                sentences.append(
-                    f"The estimate of {one} trades off against {other}: if the first is higher, "
-                    f"the second is {way}."
-                )
-        return sentences
+                yield finding("keys_trade_off", one=one, other=other, correlation=correlation)
 
     @cached_property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Sentence]:
         """Warnings, notes on the inputs, and the numbers of runs that died out or stopped."""
         notes = [
             *self._warnings,
@@ -223,17 +216,15 @@ class Calibration(DisplaysAsReport):
             *self._method_notes(),
             *input_notes(self.scenario),
         ]
-        for status in ("died out", "stopped"):
-            if count := self._statuses[status]:
-                why = f" For example: {self._study.errors[0]}" if status == "stopped" else ""
-                share = f"{count:,} of {self._statuses.total():,}"
-                notes.append(f"{share} runs {status}, which counts as their outcome.{why}")
+        total = self._statuses.total()
+        if runs := self._statuses["died out"]:
+            notes.append(Note("calibration_runs_died_out", runs=runs, total=total))
+        if runs := self._statuses["stopped"]:
+            example = self._study.errors[0]
+            notes.append(Note("calibration_runs_stopped", runs=runs, total=total, example=example))
         if self.table["presses_against"].notna().any():
-            notes.append(
-                "If an estimate lies at the end of its range, and a real stock could lie beyond "
-                "it, widen that range and calibrate again."
-            )
-        return list(dict.fromkeys(notes))
+            notes.append(warning("range_may_be_too_narrow"))
+        return list(dict.fromkeys(sentences(notes)))
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = self.table, self.posterior, self.checks, self.held_back, self.forecasts, self.skill
@@ -250,6 +241,5 @@ class Calibration(DisplaysAsReport):
             runs=dict(self._statuses),
             errors=self.errors,
             fits=self.fits,
-            findings=self.findings,
-            notes=self.notes,
+            **coded(findings=self.findings, notes=self.notes),
         )

@@ -27,6 +27,8 @@ from ibm_migration.study.parameter_points import Ranges, format_ranges, read_ran
 from ibm_migration.study.replicate import Method
 from ibm_migration.support.errors import InputError, naming_source
 from ibm_migration.support.files import protecting_inputs
+from ibm_migration.support.notes import Note, warning
+from ibm_migration.wording import sentences
 
 _FEWEST_RUNS, _DEFAULT_SUMMARY_RUNS, _MOST_RUNS = 100, 1500, 200_000
 _log = logging.getLogger(__name__)
@@ -94,8 +96,8 @@ def calibrate(
         warnings = _ineffective_key_warnings(base, ranges, cutoffs[-1])
         if isinstance(fits[0], YearlyRounds):
             check_fit(fits[0], method)
-    for warning in warnings:
-        _log.warning(warning)
+    for sentence in sentences(warnings):
+        _log.warning(sentence)
 
     years_given = [typed.calendar(int(last)) for last in cutoffs if last < math.inf]
     inputs = {
@@ -168,7 +170,7 @@ def _last_fitted_years(
     return sorted({int(year) - scenario.calendar(0) for year in given}) or [math.inf]
 
 
-def _ineffective_key_warnings(base: Scenario, ranges: Ranges, last: float) -> list[str]:
+def _ineffective_key_warnings(base: Scenario, ranges: Ranges, last: float) -> list[Note]:
     """Return a warning for each varied key that can have no effect in the fitted years."""
     warnings, middle = (
         [],
@@ -182,9 +184,7 @@ def _ineffective_key_warnings(base: Scenario, ranges: Ranges, last: float) -> li
         # The ends of this key's range may be invalid together with the other keys' midpoints.
         with suppress(InputError):
             if reason := reason_without_effect(key, ends):
-                warnings.append(
-                    f"{key} can have no effect, so nothing can be learned of it: {reason}."
-                )
+                warnings.append(warning("calibrated_key_has_no_effect", key=key, reason=reason))
     return warnings
 
 

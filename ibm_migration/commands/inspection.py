@@ -20,12 +20,14 @@ from ibm_migration.support import files, output_folders
 from ibm_migration.support.display import table_text
 from ibm_migration.support.errors import InputError, suggest_valid
 from ibm_migration.support.files import protecting_inputs
-from ibm_migration.tables.account import ReadingLog, without_inspect_advice
+from ibm_migration.support.notes import Note, detail, finding
+from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.daily_readings import ReadingsRequest, read_readings
 from ibm_migration.tables.encodings import read_bytes
 from ibm_migration.tables.field_forms import read_table
 from ibm_migration.tables.reading_options import DateOptions, ReadingOptions, as_list
 from ibm_migration.tables.yearly_table import read_yearly
+from ibm_migration.wording import Sentence, say, sentences
 
 USES = {
     "fit": "a brood table for `fit`",
@@ -39,7 +41,7 @@ _FILES = ("tidy.csv", "columns.csv", "rows.csv", *output_folders.REPORT_FILES)
 _MOST_LISTED = 8
 _ONE_PRESET_OF_EACH_MODEL = ("steelhead", "strikes-back", "straying", "gillnet", "hatchery", "teno")
 # A reader returns its account of the rows and columns, its notes, and the series in tidy form.
-_ReadResult = tuple[ReadingLog, list[str], pd.DataFrame]
+_ReadResult = tuple[ReadingLog, list[Note], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Use:
     problem: str | None = None
     """This says why the file is refused for this use. It is None if the file can be read."""
     account: ReadingLog = field(default_factory=ReadingLog, repr=False)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Sentence] = field(default_factory=list)
     series: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     """These are the values as read, with a row for each site, quantity and year or date."""
 
@@ -62,7 +64,11 @@ class Use:
     @property
     def columns(self) -> pd.DataFrame:
         """Return a table of the file's columns, with the role of each."""
-        return pd.DataFrame(self.account.column_roles(), columns=["column", "heading", "role"])
+        roles = [
+            (column, heading, str(say(role)) if isinstance(role, Note) else role)
+            for column, heading, role in self.account.column_roles()
+        ]
+        return pd.DataFrame(roles, columns=["column", "heading", "role"])
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -78,19 +84,24 @@ class Use:
         ] if len(self.series) else []  # fmt: skip
         return pd.DataFrame(rows, columns=["site", "quantity", "first", "last", "values", "gaps"])
 
+    @property
+    def verdict(self) -> Sentence:
+        """Whether the file can be read for this use, and if not, why."""
+        if self.problem:
+            return say(finding("use_refused", use=USES[self.name], problem=self.problem))
+        return say(finding("use_readable", use=USES[self.name]))
+
     def __str__(self) -> str:
         if self.problem:
-            return f"As {USES[self.name]}, it cannot be read: {self.problem}"
-        rows, coverage = self.account.row_counts(), self.coverage
-        fates = "; ".join(f"{count:,} {fate}" for fate, count in rows.items())
-        more = len(coverage) - 2 * _MOST_LISTED
+            return str(self.verdict)
+        more = len(self.coverage) - 2 * _MOST_LISTED
         lines = [
-            f"As {USES[self.name]}, it can be read.",
+            self.verdict,
             table_text(self.columns),
-            f"Key: {', '.join(self.key) or 'none, since each row is one fish'}.",
-            f"Of {sum(rows.values()):,} rows that are not blank: {fates}.",
-            table_text(coverage.head(2 * _MOST_LISTED).astype(str)),
-            *([f"And {more:,} more series."] if more > 0 else []),
+            say(finding("key_of_rows", headings=self.key)),
+            say(finding("fates_of_rows", rows=self.account.row_counts())),
+            table_text(self.coverage.head(2 * _MOST_LISTED).astype(str)),
+            *([say(detail("more_series", count=more))] if more > 0 else []),
             *(f"Note: {note}" for note in self.notes[: 2 * _MOST_LISTED]),
         ]
         return "\n".join(lines)
@@ -257,9 +268,9 @@ def _try_reading(name: str, read: Callable[[], _ReadResult]) -> Use:
     try:
         account, notes, series = read()
     except InputError as error:
-        return Use(name, without_inspect_advice(error))
+        return Use(name, error.problem)
     series = series.dropna(subset="value").reindex(columns=TIDY_COLUMNS[1:]).reset_index(drop=True)
-    return Use(name, None, account, list(dict.fromkeys(notes)), series)
+    return Use(name, None, account, list(dict.fromkeys(sentences(notes))), series)
 
 
 def _tidy(site: str, quantity: str, by_year: pd.Series) -> pd.DataFrame:
@@ -283,7 +294,9 @@ def _as_a_brood_table(path: Path, reading: ReadingOptions, layout: Layout) -> _R
             "recruits": stock.by_age.sum(axis=1),
         }.items()
     ]
-    left_out = [f"Left out '{river}': {why}" for river, why in tables.left_out.items()]
+    left_out = [
+        Note("river_unreadable", river=river, problem=why) for river, why in tables.left_out.items()
+    ]
     return tables.accounts[0], [tables.how_read, *tables.notes, *left_out], pd.concat(series)
 
 
@@ -297,13 +310,7 @@ def _as_a_series(
     path: Path, reading: ReadingOptions, months: Sequence[int | str] | None
 ) -> _ReadResult:
     """Read the file as a yearly environmental series. Monthly values are averaged."""
-    try:
-        table = read_yearly(path, reading, months=months)
-    except InputError as error:
-        if months is not None or "a value for each month" not in error.problem:
-            raise
-        table = read_yearly(path, reading, months=list(range(1, 13)))
-        table.notes.append("In a scenario, `months` must say which months to average.")
+    table = read_yearly(path, reading, months=months, or_all_months=True)
     series = [
         _tidy(name, "value", pd.Series(own, table.years)) for name, own in table.columns.items()
     ]

@@ -27,6 +27,7 @@ from ibm_migration.fitting.stock_record import (
     with_blanks_as_zeros,
 )
 from ibm_migration.support.errors import InputError, naming_source
+from ibm_migration.support.notes import Note, warning
 from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.headings import cell_has_word, option_and_flag, quoted_list
 from ibm_migration.tables.reading_options import ReadingOptions
@@ -270,8 +271,8 @@ class BroodTables:
     """The brood tables of all rivers, with an account of how the files were read."""
 
     stocks: list[BroodTable]
-    how_read: str
-    notes: list[str]  # what was left out or assumed
+    how_read: Note
+    notes: list[Note]  # what was left out or assumed
     left_out: dict[str, str]  # rivers, and why
     accounts: list[ReadingLog]  # one for each file
 
@@ -303,9 +304,9 @@ def read_stocks(paths: Sequence[Path], reading: ReadingOptions, layout: Layout) 
         ):
             columns = replace(columns, total=None)
             counted = {name: replace(one, total=None) for name, one in counted.items()}
-        stocks, rivers_by_note = [], dict[str, list[str]]()
+        stocks, rivers_by_note = [], dict[Note, list[str]]()
         for name, counts in counted.items():
-            own: list[str] = []
+            own: list[Note] = []
             try:
                 stocks.append(_brood_table(name, counts, by_return_year, layout, own))
             except InputError as error:
@@ -318,16 +319,18 @@ def read_stocks(paths: Sequence[Path], reading: ReadingOptions, layout: Layout) 
     columns = replace(columns, ages=[one for one in columns.ages if one in ages])
     used = {one.column for one in ages}.union(*columns.by_role.values())
     notes = [
-        f"Left out the column '{one.heading.text}'." for one in record.columns if one not in used
+        Note("column_left_out", heading=one.heading.text)
+        for one in record.columns
+        if one not in used
     ]
     notes += [
-        note if len(names) == len(stocks) else f"{', '.join(names)}: {note}"
+        note
+        if len(names) == len(stocks)
+        else Note("read_in_rivers", note.weight, rivers=names, note=note)
         for note, names in rivers_by_note.items()
     ]
     if max(stock.parents.max() for stock in stocks) < 100:
-        notes.append(
-            f"The counts are very small. If they are not in fish, give {option_and_flag('units')}."
-        )
+        notes.append(warning("counts_very_small"))
     roles = {"total": "the run" if by_return_year else "recruits"}
     for role, own_columns in (
         columns.by_role | {"recruits of one age": [one.column for one in ages]}
@@ -355,7 +358,7 @@ def require_enough_broods(stock: BroodTable, why: str = "") -> BroodTable:
 
 
 def _brood_table(
-    name: str, counts: Counts, by_return_year: bool, layout: Layout, notes: list[str]
+    name: str, counts: Counts, by_return_year: bool, layout: Layout, notes: list[Note]
 ) -> BroodTable:
     """Build one river's brood table from its counts, and add any assumptions to `notes`."""
     spawners, total, ages = counts.spawners, counts.total, counts.ages
@@ -368,7 +371,7 @@ def _brood_table(
     else:
         ages = with_blanks_as_zeros(ages, total, by_return_year, notes)
         if layout.age is not None and list(ages) != [layout.age]:
-            notes.append("The file gives ages, so `age` has no effect.")
+            notes.append(Note("age_option_has_no_effect"))
     if total is not None:
         by_age = _age_composition(ages, total, by_return_year, notes).mul(total, axis=0)
         by_age.loc[total == 0] = 0.0
@@ -396,36 +399,26 @@ def _brood_table(
     return require_enough_broods(_without_partial_broods(require_enough_broods(stock), notes))
 
 
-def _interpolated_wild_share(counts: Counts, by_return_year: bool, notes: list[str]) -> pd.Series:
+def _interpolated_wild_share(counts: Counts, by_return_year: bool, notes: list[Note]) -> pd.Series:
     """Return the wild-born share of the spawners by year, with gaps interpolated.
 
     It is 1 if not given.
     """
     if counts.wild_share is None:
         return pd.Series(1.0, counts.spawners.index)
-    recruits = (
-        "not as recruits: the catch is taken to have the same share of them"
-        if by_return_year
-        else "the recruits are taken to be wild-born"
-    )
-    notes.append(
-        f"Hatchery-born fish count as spawners, and {recruits}. The scenario has no hatchery, so "
-        "it shows the wild stock without one."
-    )
+    notes.append(Note("hatchery_fish_count_as_spawners", by_return_year=by_return_year))
     if counts.wild_share[counts.spawners > 0].isna().any():
-        notes.append("Years without a wild or hatchery share were given that of their neighbours.")
+        notes.append(Note("wild_share_interpolated"))
     return counts.wild_share.interpolate(limit_direction="both")
 
 
-def _evident_age(spawners: pd.Series, is_needed: bool, notes: list[str]) -> int | None:
+def _evident_age(spawners: pd.Series, is_needed: bool, notes: list[Note]) -> int | None:
     """Return the age at return of a file that gives none: 2 if fish come only every second year.
 
     Otherwise it is unknown, which is an error if it `is_needed` to assign runs to broods.
     """
     if np.gcd.reduce(np.diff(spawners.index[spawners > 0])) == 2:
-        notes.append(
-            f"Fish come only every second year, so age 2 was assumed. See {option_and_flag('age')}."
-        )
+        notes.append(Note("age_two_assumed"))
         return 2
     if is_needed:
         raise InputError(
@@ -435,7 +428,7 @@ def _evident_age(spawners: pd.Series, is_needed: bool, notes: list[str]) -> int 
 
 
 def _age_composition(
-    ages: pd.DataFrame, total: pd.Series, by_return_year: bool, notes: list[str]
+    ages: pd.DataFrame, total: pd.Series, by_return_year: bool, notes: list[Note]
 ) -> pd.DataFrame:
     """Return each year's age composition as shares, from counts, shares or percentages.
 
@@ -445,12 +438,10 @@ def _age_composition(
     shares = ages.div(sums.replace(0, np.nan), axis=0)
     is_a_sample = not adds_up_to(sums, total)
     if is_a_sample and not (are_shares(ages) or by_return_year):
-        notes.append(
-            "The ages do not add up to their total, so they were taken for a sample of it."
-        )
+        notes.append(Note("ages_taken_for_a_sample"))
     unsampled = shares.isna().any(axis=1) & (by_return_year | ages.isna().all(axis=1) | (sums == 0))
     if (by_return_year or is_a_sample) and (unsampled & (total > 0)).any():
-        notes.append("Years without an age sample were given the mean shares of the others.")
+        notes.append(Note("unsampled_years_filled"))
         shares.loc[unsampled] = shares.mean().to_numpy()
     return shares
 
@@ -475,7 +466,7 @@ def _without_the_future(by_age: pd.DataFrame, spawners: pd.Series) -> pd.DataFra
 
 
 def _complete_broods(
-    name: str, spawners: pd.Series, by_age: pd.DataFrame, notes: list[str]
+    name: str, spawners: pd.Series, by_age: pd.DataFrame, notes: list[Note]
 ) -> pd.DataFrame:
     """Return the recruits by age of the broods that can be fitted, and note those left out.
 
@@ -495,17 +486,14 @@ def _complete_broods(
             "needs their logarithm. If they were not counted, leave the cell empty. If the brood "
             "failed, enter half of the fewest fish that the counts could have detected"
         )
-    left_out = {
-        "have not all returned, or were not all counted": (spawners > 0) & ~(recruits > 0),
-        "have no count of spawners": spawners.isna() & (recruits > 0),
-    }
-    for reason, broods in left_out.items():
-        if years := list(map(str, spawners.index[broods])):
-            notes.append(f"Left out the broods of {', '.join(years)}: they {reason}.")
+    if years := spawners.index[(spawners > 0) & ~(recruits > 0)].tolist():
+        notes.append(Note("broods_without_recruits", years=years))
+    if years := spawners.index[spawners.isna() & (recruits > 0)].tolist():
+        notes.append(Note("broods_without_spawners", years=years))
     return by_age[(spawners > 0) & (recruits > 0)]
 
 
-def _without_partial_broods(stock: BroodTable, notes: list[str]) -> BroodTable:
+def _without_partial_broods(stock: BroodTable, notes: list[Note]) -> BroodTable:
     """Drop the last broods if they seem not to have fully returned.
 
     A last brood far below its curve may be incomplete, or the stock may have collapsed. So it is
@@ -523,14 +511,7 @@ def _without_partial_broods(stock: BroodTable, notes: list[str]) -> BroodTable:
     while is_partial[kept - 1] and kept > len(growth) - judged:
         kept -= 1
     if kept < len(growth):
-        notes.append(
-            f"Left out the broods of {', '.join(map(str, stock.years[kept:]))}: they are so "
-            "recent, and lie so far below the curve, that their fish have probably not all "
-            "returned."
-        )
+        notes.append(Note("partial_broods_left_out", years=stock.years[kept:].tolist()))
     elif is_low[-1]:
-        notes.append(
-            f"The last brood, of {stock.years[-1]}, lies far below the curve, and was taken to be "
-            "complete. If its fish have not all returned yet, leave its recruits blank."
-        )
+        notes.append(warning("low_last_brood_kept", year=stock.years[-1]))
     return replace(stock.with_broods(slice(kept)), so_far=stock.so_far.drop(stock.years[kept:]))

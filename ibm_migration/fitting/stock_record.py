@@ -13,6 +13,7 @@ import pandas as pd
 
 from ibm_migration.scenario.shared_settings import MOST_RIVERS
 from ibm_migration.support.errors import InputError, naming_source, suggest_valid
+from ibm_migration.support.notes import Note
 from ibm_migration.tables import column_roles, headings
 from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.cells import Cell
@@ -76,7 +77,7 @@ class Record:
     river_heading: Cell | None = None
     rivers: dict[str, str] = field(default_factory=dict)  # as first written, by their lower case
     headings: list[Cell] = field(default_factory=list)  # all of them
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     accounts: list[ReadingLog] = field(default_factory=list)  # one for each file
 
 
@@ -89,7 +90,7 @@ def read_record(
         own = reading if len(paths) == 1 else _options_for_file(reading, path)
         table = read_table(path, own)
         with naming_source(path):
-            _add_table(record, table, own, is_wanted, f"{path.name}, " if len(paths) > 1 else "")
+            _add_table(record, table, own, is_wanted, path.name if len(paths) > 1 else "")
     return record
 
 
@@ -133,7 +134,7 @@ def _add_table(
     mark = reading.decimal or decimal_mark(
         [row[j] for row in table.rows for j in wanted], table.delimiter
     )
-    reader = _Reader(table, age, mark, reading, file)
+    reader = _Reader(table, age, mark, reading, f"{file}, " if file else "")
     record.columns += reader.columns(wanted, _by_river(record, table, river))
     for column, role in ((river, "site"), (age, "age")):
         if column is not None:
@@ -142,7 +143,7 @@ def _add_table(
     record.year_headings.append(table.header[table.year_column])
     record.headings += table.header
     record.notes += [
-        f"{file.removesuffix(', ')}: {note}" if file else note
+        Note("read_in_file", note.weight, file=file, note=note) if file else note
         for note in dict.fromkeys(table.notes)
     ]
 
@@ -284,7 +285,8 @@ def rivers_to_fit(record: Record, wanted: str | None) -> list[str]:
     ]
     if len(totals) == len(names):
         return names
-    record.notes += [f"Left out '{name}': its name says that it sums up others." for name in totals]
+    why = Note("named_as_a_total")
+    record.notes += [Note("total_left_out", name=name, why=why) for name in totals]
     return [name for name in names if name not in totals]
 
 
@@ -437,7 +439,7 @@ def check_ages(ages: pd.DataFrame) -> None:
 
 
 def with_blanks_as_zeros(
-    ages: pd.DataFrame, total: pd.Series | None, by_return_year: bool, notes: list[str]
+    ages: pd.DataFrame, total: pd.Series | None, by_return_year: bool, notes: list[Note]
 ) -> pd.DataFrame:
     """Replace with 0 the blanks that mean no fish, and keep those that mean unknown.
 
@@ -456,8 +458,8 @@ def with_blanks_as_zeros(
         | (is_due & (shares < 5 * RARE_AGE_SHARE).to_numpy())
         | (is_whole.to_numpy()[:, None] & (is_due | (shares < RARE_AGE_SHARE).to_numpy()))
     )
-    if filled := [str(age) for age in ages if is_zero[age].any()]:
-        notes.append(f"Blanks at age {', '.join(filled)} were taken to mean no fish.")
+    if filled := [age for age in ages if is_zero[age].any()]:
+        notes.append(Note("blank_ages_taken_for_zero", ages=filled))
     return ages.mask(is_zero, 0.0)
 
 
@@ -557,10 +559,7 @@ def find_columns(record: Record, layout: Layout) -> Columns:
     if by_sea_age:
         ages = sea_age_columns(by_sea_age, layout.smolt_age, layout.age)
         if layout.smolt_age is not None:
-            record.notes.append(
-                f"A total age is the smolt age of {layout.smolt_age} plus the sea age plus 1, for "
-                "the egg's winter. MSW fish count as having spent two winters at sea."
-            )
+            record.notes.append(Note("total_age_from_smolt_age", smolt_age=layout.smolt_age))
     else:
         ages = _ages(given.get("age"), free)
     free = [one for one in free if not match_age(one.heading) and one not in by_sea_age]
@@ -697,28 +696,14 @@ def _sum(columns: list[Column]) -> pd.Series:
     return pd.concat([one.everywhere for one in columns], axis=1).sum(axis=1)
 
 
-def describe_columns(record: Record, columns: Columns, by_return_year: bool) -> str:
-    """Return a sentence that tells the user which column was read as what."""
-
-    def names(cells: list[Cell]) -> str:
-        return " + ".join(f"'{cell.text}'" for cell in cells)
-
-    roles = {
-        "total": "the run" if by_return_year else "recruits",
-        "wild": "the wild-born",
-        "hatchery": "the hatchery-born",
-    }
-    parts = [
-        f"{'return' if by_return_year else 'brood'} years from {names(record.year_headings[:1])}"
-    ]
-    if record.river_heading:
-        parts.append(f"rivers from {names([record.river_heading])}")
-    if not columns.spawners:
-        parts.append("spawners as the run less the catch")
-    parts += [
-        f"{roles.get(role, role)} from {names([one.heading for one in own])}"
-        for role, own in columns.by_role.items()
-        if own
-    ]
-    parts += [f"age {one.age} from {names([one.column.heading])}" for one in columns.ages]
-    return f"Read {', '.join(parts)}."
+def describe_columns(record: Record, columns: Columns, by_return_year: bool) -> Note:
+    """Return a note on which column was read as what."""
+    by_role = {role: [one.heading.text for one in own] for role, own in columns.by_role.items()}
+    return Note(
+        "read_brood_columns",
+        by_return_year=by_return_year,
+        years=record.year_headings[0].text,
+        rivers=record.river_heading.text if record.river_heading else None,
+        columns={role: own for role, own in by_role.items() if own},
+        ages=[(one.age, one.column.heading.text) for one in columns.ages],
+    )

@@ -10,6 +10,8 @@ import pandas as pd
 from ibm_migration.report import style
 from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.style import CaptionedFigure, new_figure
+from ibm_migration.support.notes import finding
+from ibm_migration.wording import say
 
 _MOST_PANELS, _PANELS_PER_ROW = 12, 2
 
@@ -25,7 +27,9 @@ class FileReading(Protocol):
     @property
     def problem(self) -> str | None: ...
     @property
-    def notes(self) -> list[str]: ...
+    def verdict(self) -> str: ...
+    @property
+    def notes(self) -> Sequence[str]: ...
     @property
     def series(self) -> pd.DataFrame: ...
     @property
@@ -44,11 +48,8 @@ def write_inspection_report(
     `meanings` gives a description of each use, by its name.
     """
     readable = [use for use in uses if use.problem is None]
-    possible = "; ".join(meanings[use.name] for use in readable)
-    lead = [f"It can be read as {possible}." if readable else "It cannot be read for any use."]
-    lead += [
-        f"As {meanings[use.name]}, it cannot be read: {use.problem}" for use in uses if use.problem
-    ]
+    possible = finding("readable_uses", uses=[meanings[use.name] for use in readable])
+    lead = [say(possible), *(use.verdict for use in uses if use.problem)]
     tables = [
         Table(
             f"As {meanings[use.name]}: {title}", list(table), table.astype(str).to_numpy().tolist()

@@ -17,9 +17,11 @@ from ibm_migration.scenario.keys import (
     KeyProblem,
     Number,
     Settings,
+    as_how_read,
     first_problem,
 )
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note
 from ibm_migration.tables.account import suggesting_inspect
 from ibm_migration.tables.encodings import read_bytes
 from ibm_migration.tables.plausible_ranges import CELSIUS
@@ -205,11 +207,11 @@ def _read(path: Path, options: dict[str, Any], rivers: list[str]) -> dict[str, A
         site: _unbroken_stretches(means.index.to_numpy(), means.to_numpy(), found.notes)
         for site, means in found.by_site.items()
     }
-    return {"readings": readings, "how_read": " ".join(dict.fromkeys(found.notes))}
+    return {"readings": readings, "how_read": as_how_read(*dict.fromkeys(found.notes))}
 
 
 def _unbroken_stretches(
-    days: np.ndarray, values: np.ndarray, notes: list[str]
+    days: np.ndarray, values: np.ndarray, notes: list[Note]
 ) -> dict[str, list[float]]:
     """Split daily values into unbroken stretches, each under the date of its first day.
 
@@ -221,8 +223,7 @@ def _unbroken_stretches(
     if len(short):
         first = datetime.date.fromordinal(days[short[0]] + 1)
         notes.append(
-            f"Filled {gaps[short].sum():,} missing day(s) in {len(short):,} gap(s) by straight "
-            f"lines, the first from {first}."
+            Note("missing_days_filled", days=gaps[short].sum(), gaps=len(short), first=str(first))
         )
     stretches = {}
     for start, end in pairwise([0, *(np.flatnonzero(gaps > LONGEST_FILLED) + 1), len(days)]):

@@ -25,6 +25,7 @@ from ibm_migration.scenario.keys import (
     PositiveCount,
     Probability,
     Settings,
+    as_how_read,
 )
 from ibm_migration.support.errors import InputError
 from ibm_migration.tables.account import suggesting_inspect
@@ -196,7 +197,7 @@ def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, 
     return {key: value for key, value in table.items() if key not in FILE_KEYS} | {
         "values": {k: v[start : start + len(years)] for k, v in found.columns.items()},
         "starts_in": years[0] if is_calendar_year(years[0]) else None,
-        "how_read": " ".join([found.how_read, *found.notes[:10]]),
+        "how_read": as_how_read(found.how_read, *found.notes[:10]),
     }
 
 

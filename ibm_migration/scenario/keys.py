@@ -24,6 +24,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic.fields import FieldInfo
 
 from ibm_migration.support.errors import suggest_valid
+from ibm_migration.support.notes import Note
+from ibm_migration.wording import sentences
 
 # ── The marks on a key, and the reading of its declaration ────────────────────────────────────────
 
@@ -89,7 +91,7 @@ class NotProjected:
     A run that uses the key is not checked against the projection.
     """
 
-    why: str
+    why: Note
 
 
 @dataclass(frozen=True)
@@ -210,6 +212,11 @@ def _docstrings(module: str) -> dict[tuple[str, str], str]:
                 ):
                     found[name, key] = " ".join(text.split())
     return found
+
+
+def as_how_read(*notes: Note) -> str:
+    """Return notes on a file as the text of a `how_read` key, which stored scenarios keep."""
+    return " ".join(sentences(notes))
 
 
 # ── The base class of all settings, and the types of value that keys take ─────────────────────────

@@ -26,6 +26,7 @@ from ibm_migration.scenario.keys import (
     SEXES,
     AbsentList,
     KeyProblem,
+    as_how_read,
     first_problem,
     flatten,
     get_key,
@@ -241,7 +242,7 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
         return _validated(table, context)
     except (ValidationError, KeyProblem) as error:
         key, problem = first_problem(error, settings, MODELS)
-        raise InputError(f"{key}: {problem}", name_of(source)) from None
+        raise InputError(f"{key}: {problem}", name_of(source), key) from None
 
 
 def scenario_for_replicate(scenario: AnyScenario, replicate: int) -> AnyScenario:
@@ -389,10 +390,10 @@ def _read_source(source: Source) -> tuple[Mapping[str, Any], Path]:
     except tomllib.TOMLDecodeError as error:
         problem = f"{path}: not valid TOML: {error}{_quote_line(text, error)}"
         raise InputError(
-            f"{problem}. {CODE_PAGE_NOTE}" if in_a_code_page(raw) else problem
+            f"{problem}. {as_how_read(CODE_PAGE_NOTE)}" if in_a_code_page(raw) else problem
         ) from None
     if in_a_code_page(raw):
-        table["how_read"] = f"{path.name}: {CODE_PAGE_NOTE}"
+        table["how_read"] = f"{path.name}: {as_how_read(CODE_PAGE_NOTE)}"
     return table, Path() if path.parent == PRESETS else path.parent
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note
 
 USED, NOT_NEEDED = "used", "left out: not needed for this use"
 
@@ -22,7 +23,7 @@ class ReadingLog:
     """The heading of each of the file's columns, by its number."""
     key: list[str] = field(default_factory=list)
     """The headings of the columns that together identify a value."""
-    _roles: dict[int, str] = field(default_factory=dict)
+    _roles: dict[int, str | Note] = field(default_factory=dict)
     _left_out: list[tuple[str, np.ndarray]] = field(default_factory=list)
 
     def leave_out(self, rows: Iterable[int] | np.ndarray, reason: str) -> None:
@@ -31,7 +32,7 @@ class ReadingLog:
         if len(numbers):
             self._left_out.append((reason, numbers))
 
-    def give_role(self, column: int, role: str, is_key: bool = False) -> None:
+    def give_role(self, column: int, role: str | Note, is_key: bool = False) -> None:
         """Record what a column is used for, and whether it helps to identify a row."""
         self._roles[column] = role
         if is_key and (heading := self.headings.get(column)) and heading not in self.key:
@@ -48,7 +49,7 @@ class ReadingLog:
             is_used &= ~is_new
         return counts | {USED: int(is_used.sum())}
 
-    def column_roles(self) -> list[tuple[int, str, str]]:
+    def column_roles(self) -> list[tuple[int, str, str | Note]]:
         """List each column's number, heading and role."""
         return [(n, text, self._roles.get(n, NOT_NEEDED)) for n, text in self.headings.items()]
 
@@ -57,17 +58,12 @@ class ReadingLog:
 def suggesting_inspect(path: Path) -> Iterator[None]:
     """Add advice to run `ibm-migration inspect` to any `InputError` raised inside the block.
 
-    Nothing is added if the file does not exist, or if the message already has that advice.
+    Nothing is added if the file does not exist.
     """
     try:
         yield
     except InputError as error:
-        if "ibm-migration inspect" in error.problem or not path.is_file():
+        if not path.is_file():
             raise
         advice = f'To see how the file is read, run: ibm-migration inspect "{path}"'
         raise InputError(f"{error.problem.rstrip('. ')}.\n{advice}", error.source) from None
-
-
-def without_inspect_advice(error: InputError) -> str:
-    """Return an error's message without the advice to run `ibm-migration inspect`."""
-    return error.problem.partition("\nTo see how the file is read")[0]

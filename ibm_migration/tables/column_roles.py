@@ -8,6 +8,7 @@ import re
 from collections.abc import Hashable, Sequence
 
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note
 from ibm_migration.tables import headings
 from ibm_migration.tables.cells import Cell
 from ibm_migration.tables.headings import cell_has_word, matches_whole, option_and_flag, quoted_list
@@ -192,16 +193,14 @@ def note_unused(table: Table, used: list[int]) -> None:
     """Add a note to the table for each column that is not used."""
     for j in table.non_year_columns:
         if j not in (*used, *table.filters):
-            name, kinds = (
-                table.header[j],
-                list({c.text: c for c in table.cells(j) if c.text}.values()),
-            )
-            held = (
-                f", which holds {quoted_list(kinds)}"
-                if table.is_text_column(j) and len(kinds) < 7
-                else ""
-            )
-            table.notes.append(f"Left out the column '{name.text}'{held}.")
+            heading = table.header[j].text
+            labels = list(dict.fromkeys(cell.text for cell in table.cells(j) if cell.text))
+            if table.is_text_column(j) and len(labels) < 7:
+                table.notes.append(
+                    Note("column_of_labels_left_out", heading=heading, labels=labels)
+                )
+            else:
+                table.notes.append(Note("column_left_out", heading=heading))
 
 
 def duplicate_row_advice(table: Table, first: list[Cell], second: list[Cell]) -> str:

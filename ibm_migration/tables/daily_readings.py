@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.support.errors import InputError, naming_source
+from ibm_migration.support.notes import Note
 from ibm_migration.tables import headings, plausible_ranges
 from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.dated_file import read_dated_table
@@ -50,7 +51,7 @@ class Readings:
 
     by_site: dict[str, pd.Series]  # daily means by ordinal day, under a site's name or a heading
     account: ReadingLog
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,7 @@ def read_readings(
     """Read a file of dated readings, and return the daily means of each site or column."""
     table = read_dated_table(path, reading.sheet, dates.date_column)
     with naming_source(path):
-        found = _Reader(table, reading, dates, request).daily_means()
-    found.notes[0] = f"{found.notes[0]} of {path.name}."
+        found = _Reader(table, reading, dates, request).daily_means(path.name)
     found.notes += [CODE_PAGE_NOTE] * (table.in_a_code_page and len(found.by_site) > 1)
     return found
 
@@ -105,9 +105,7 @@ class _Reader:
         table = self.table
         if not is_dated.all():
             place = table.place(int(np.argmin(is_dated)), table.layout.columns[0])
-            table.notes.append(
-                f"Left out {(~is_dated).sum():,} row(s) without a date, from {place}."
-            )
+            table.notes.append(Note("undated_rows_left_out", rows=(~is_dated).sum(), first=place))
             table.keep(is_dated, "it has no date")
 
     def _labels(self, pattern: str | None = None) -> dict[int, tuple[np.ndarray, list[str]]]:
@@ -163,7 +161,7 @@ class _Reader:
             description += [f"°{one}" if one.upper() in ("C", "F") else one for one in labels]
         return " ".join(description)
 
-    def daily_means(self) -> Readings:
+    def daily_means(self, file: str) -> Readings:
         """Return each site's daily means, without missing values and duplicated rows.
 
         Temperatures in °F are converted to °C.
@@ -204,8 +202,8 @@ class _Reader:
                     found[label] = (means - 32) / 1.8 if in_fahrenheit else means
         table.account.leave_out(table.rows[~is_read], "its reading is missing, or is a code")
         table.account.leave_out(table.rows[~is_used], "it repeats an earlier row")
-        read = ", ".join(" or ".join(f"'{name}'" for name in table.names[j]) for j in columns)
-        return Readings(found, table.account, [f"Read {read}", *dict.fromkeys(table.notes)])
+        read = Note("read_daily_columns", columns=[table.names[j] for j in columns], file=file)
+        return Readings(found, table.account, [read, *dict.fromkeys(table.notes)])
 
     def _site_column(self) -> int | None:
         """Return the column that the user named for the sites, or else one that lists several."""
@@ -260,7 +258,7 @@ class _Reader:
         """Return a column's values, and note any words, such as Ice, that were taken as missing."""
         values, flags = self.table.numbers(column, self.reading.decimal)
         if flags:
-            self.table.notes.append(f"Took {', '.join(map(repr, flags[:6]))} for no reading.")
+            self.table.notes.append(Note("words_taken_for_missing", words=flags))
         return values
 
     def _check_unique_rows(self, site_column: int | None, has_a_value: np.ndarray) -> int | None:
@@ -327,8 +325,9 @@ class _Reader:
                 ):
                     return column
                 self.table.notes.append(
-                    f"'{self.table.heading(column)}' has {len(labels)} values on different days, "
-                    "which were joined into one series."
+                    Note(
+                        "instruments_joined", heading=self.table.heading(column), count=len(labels)
+                    )
                 )
         return None
 
@@ -372,7 +371,7 @@ class _Reader:
             values, quantity, self.reading, place_of, self.table.notes
         )
         if in_fahrenheit:
-            self.table.notes.append("Turned °F into °C.")
+            self.table.notes.append(Note("fahrenheit_converted"))
         return values, in_fahrenheit
 
     def _first_occurrences(self, rows: np.ndarray, values: np.ndarray, column: int) -> np.ndarray:
@@ -385,7 +384,7 @@ class _Reader:
         if not count_duplicates(moments) or self.options.average_repeats:
             return is_new
         if self._is_clock_change(moments, rows):
-            self.table.notes.append("An hour is repeated where summer time ends, and counts twice.")
+            self.table.notes.append(Note("hour_repeated"))
             return is_new
         is_new = ~pd.Series(combine_keys(moments, values)).duplicated().to_numpy()
         conflicts = np.flatnonzero(is_new)[pd.Series(moments[is_new]).duplicated().to_numpy()]
@@ -397,5 +396,5 @@ class _Reader:
                 f"{values[earlier]:g}, and no column tells them apart. If they are repeated "
                 "measurements of one place, average them with average_repeats = true"
             )
-        self.table.notes.append(f"Left out {(~is_new).sum():,} row(s) that repeat earlier ones.")
+        self.table.notes.append(Note("repeated_rows_left_out", rows=(~is_new).sum()))
         return is_new

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.support.errors import InputError, suggest_valid
+from ibm_migration.support.notes import Note
 from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.cells import Cell, tidy_text
 from ibm_migration.tables.dates import DateLayout
@@ -29,7 +30,7 @@ class DatedTable:
     delimiter: str
     account: ReadingLog
     in_a_code_page: bool = False
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     units: dict[int, str] = field(default_factory=dict)  # from rows below the header, by column
 
     def heading(self, column: int) -> str:
@@ -71,7 +72,13 @@ class DatedTable:
             chosen += found
         is_kept, values = np.isin(codes, chosen), " or ".join(map(str, wanted))
         self.notes.append(
-            f"Kept the {is_kept.sum():,} of {len(codes):,} rows whose {name} is {values}."
+            Note(
+                "rows_chosen",
+                kept=is_kept.sum(),
+                rows=len(codes),
+                heading=name,
+                wanted=list(map(str, wanted)),
+            )
         )
         self.keep(is_kept, f"its {name} is not {values}")
         self.account.give_role(column + 1, "chooses the rows")

@@ -304,6 +304,14 @@ def _from_day_of_year(year: int, number: int) -> YearMonthDay:
     return (year, day.month, day.day) if day.year == year else (year, 0, 0)
 
 
+class AmbiguousOrder(InputError):
+    """The error for dates whose parts may be in either of two orders, which `option` settles."""
+
+    def __init__(self, doubt: str, option: str) -> None:
+        super().__init__(f"{doubt}. Say which, with {option} = true or false")
+        self.doubt, self.option = doubt, option
+
+
 def _date_order(texts: list[str], options: DateOptions, place: str) -> str:
     """Return the order of the parts in dates such as 03/04/05: "dmy", "mdy" or "ymd".
 
@@ -330,16 +338,12 @@ def _date_order(texts: list[str], options: DateOptions, place: str) -> str:
         if 3 * spans["ymd"] < year_last:
             return "ymd"
         if not 3 * year_last < spans["ymd"]:
-            raise InputError(
-                f"{place}: '{texts[0]}' may have the year first or last. Say which, with "
-                "year_first = true or false"
-            )
+            doubt = f"{place}: '{texts[0]}' may have the year first or last"
+            raise AmbiguousOrder(doubt, "year_first")
         del days["ymd"]
     if len(days) > 1 and not fewest_wrong:
-        raise InputError(
-            f"{place}: '{texts[0]}' may have the day or the month first. "
-            "Say which, with day_first = true or false"
-        )
+        doubt = f"{place}: '{texts[0]}' may have the day or the month first"
+        raise AmbiguousOrder(doubt, "day_first")
     return next(iter(days))
 
 

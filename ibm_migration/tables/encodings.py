@@ -5,9 +5,10 @@ from pathlib import Path
 
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.files import contents_of, note_input
+from ibm_migration.support.notes import warning
 
 MOST_BYTES = 300_000_000
-CODE_PAGE_NOTE = "The file was read as Windows-1252. If a name looks wrong, save it as UTF-8."
+CODE_PAGE_NOTE = warning("read_in_a_code_page")
 # UTF-32 is tested first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

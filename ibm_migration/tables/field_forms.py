@@ -15,9 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from ibm_migration.support.errors import InputError, naming_source
+from ibm_migration.support.notes import Note, warning
 from ibm_migration.tables import column_roles, headings
 from ibm_migration.tables.cells import Cell
-from ibm_migration.tables.dates import Dates, find_dates, read_dates
+from ibm_migration.tables.dates import AmbiguousOrder, Dates, find_dates, read_dates
 from ibm_migration.tables.headings import cell_has_word, matches_whole, option_and_flag, split_words
 from ibm_migration.tables.numbers import decimal_mark, is_missing, read_number
 from ibm_migration.tables.plausible_ranges import COUNT, screen_values
@@ -87,13 +88,9 @@ def _possible_dates(table: Table, columns: list[int]) -> list[tuple[tuple[int, .
 
     try:
         return [(used, read())]
-    except InputError as error:
-        if "day_first" not in error.problem:
-            raise InputError(
-                error.problem.replace(
-                    "Say which, with year_first = true or false", "Write the years in full"
-                )
-            ) from None
+    except AmbiguousOrder as error:
+        if error.option == "year_first":  # A yearly table has no such option.
+            raise InputError(f"{error.doubt}. Write the years in full") from None
     return [(used, read(day_first=first)) for first in (False, True)]
 
 
@@ -211,14 +208,9 @@ def _add_the_days(
     ]
     blanks = sum(is_missing(cell) for j in summed for cell in table.cells(j))
     year = table.header[table.year_column]
-    table.notes.append(
-        f"Summed the daily counts of {len(table.rows):,} rows by the year in '{year.text}'."
-    )
+    table.notes.append(Note("daily_counts_summed", rows=len(table.rows), heading=year.text))
     if absent or blanks:
-        table.notes.append(
-            f"Within the seasons, {absent:,} day(s) have no row and {blanks:,} cell(s) are blank. "
-            "They count as no fish, so those years' sums are too low if fish passed uncounted."
-        )
+        table.notes.append(warning("days_uncounted", absent=absent, blanks=blanks))
     _merge_rows(
         table, reading, seasons, summed, kinds, np.nansum, "its daily values cannot be summed"
     )
@@ -289,7 +281,11 @@ def sum_sexes_and_ages(table: Table, reading: ReadingOptions, keeps_ages: bool) 
         table.give_role(column, "divides the fish; its rows are added up", is_key=True)
         if totals := [row for row in table.rows if matches_whole(row[column].text, _ALL_PARTS)]:
             table.notes.append(
-                f"Used the rows whose {table.header[column].text} is '{totals[0][column].text}'."
+                Note(
+                    "rows_of_totals_used",
+                    heading=table.header[column].text,
+                    label=totals[0][column].text,
+                )
             )
             table.keep(totals, "it is part of a total that another row gives")
     numeric = [j for j in others if j not in kinds]
@@ -304,14 +300,11 @@ def sum_sexes_and_ages(table: Table, reading: ReadingOptions, keeps_ages: bool) 
         varying = _columns_after_parts(table, numeric, parts)
     summed = [j for j in varying if _can_be_summed(table, j)]
     repeated = [j for j in numeric if j not in varying]
-    by = headings.quoted_list([table.header[j] for j in parts])
+    added, once, by = ([table.header[j].text for j in own] for own in (summed, repeated, parts))
     if summed:
-        table.notes.append(
-            f"Added up {headings.quoted_list([table.header[j] for j in summed])} over {by}."
-        )
+        table.notes.append(Note("parts_added_up", columns=added, parts=by))
     if summed and repeated:
-        names = headings.quoted_list([table.header[j] for j in repeated])
-        table.notes.append(f"Counted {names} once, since each year's rows repeat one value.")
+        table.notes.append(Note("repeated_values_counted_once", columns=once))
     if not ages:
         _mark_absent_parts(table, key(*kinds), parts, summed)
     _merge_rows(
@@ -361,8 +354,12 @@ def _mark_absent_parts(
             row[j] = replace(row[j], text="", number=None)
         years = sorted({table.year_in(row) or 0 for row in rows})
         table.notes.append(
-            f"A usual {table.header[column].text} has no row in {', '.join(map(str, years[:12]))}. "
-            + ("The total is then missing." if is_a_gap else "That counts as no fish.")
+            Note(
+                "usual_part_absent",
+                heading=table.header[column].text,
+                years=years,
+                is_a_gap=is_a_gap,
+            )
         )
 
 
@@ -396,9 +393,7 @@ def _add_total_age(table: Table, river_age: int, sea_age: int) -> int:
         total = 1 + sum(read_number(row[j], ".") for j in (river_age, sea_age))
         row.append(replace(row[sea_age], text=f"{total:g}", number=total))
     table.header.append(replace(table.header[sea_age], text="total age"))
-    table.notes.append(
-        "A total age is the river age plus the sea age plus 1, for the egg's winter."
-    )
+    table.notes.append(Note("total_age_from_river_and_sea"))
     return len(table.header) - 1
 
 
@@ -439,7 +434,7 @@ def _merge_rows(
 
 
 def counts_in(
-    cells: list[Cell], mark: str, reading: ReadingOptions, notes: list[str]
+    cells: list[Cell], mark: str, reading: ReadingOptions, notes: list[Note]
 ) -> np.ndarray:
     """Read one series of counts, with NaN for blanks and missing-value codes."""
     values = np.array([read_number(cell, mark) for cell in cells])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note
 from ibm_migration.tables import headings, plausible_ranges
 from ibm_migration.tables.cells import Cell
 from ibm_migration.tables.field_forms import RIVER_AGE, SEA_AGE, TOTAL_AGE, columns_headed
@@ -109,7 +110,7 @@ def summarise_fish(
             f"no fish's sex is written as F, M, female or male, but as {', '.join(labels[:5])}"
         )
     if not is_known.all():
-        table.notes.append(f"Left out {(~is_known).sum():,} fish of unknown sex.")
+        table.notes.append(Note("fish_of_unknown_sex", fish=(~is_known).sum()))
     table.keep(
         [row for row, known in zip(table.rows, is_known, strict=True) if known],
         "the fish's sex is unknown",
@@ -120,10 +121,7 @@ def summarise_fish(
     )
     groups = combine_keys(*keys)
     summary = _summary(fish, groups)
-    table.notes.append(
-        f"The table has one row per fish. From {len(fish):,} fish came each year's means, "
-        "shares and sample sizes."
-    )
+    table.notes.append(Note("fish_summarised", fish=len(fish)))
     kept, rows, sources = [table.year_column, *([] if sites is None else [sites])], [], {}
     for group, values in summary.iterrows():
         members = [table.rows[n] for n in np.flatnonzero(groups == group)]
@@ -196,14 +194,10 @@ def _read_fish(
         )
     if lack_the_point or any(re.fullmatch(r"\d[.,][1-9]", text) for text in ages):
         fish["age"] = 1 + np.floor(fish["age"]) + np.round(10 * (fish["age"] % 1))
-        table.notes.append(
-            f"Ages are European: {'12' if lack_the_point else '1.2'} is a total age of 4."
-        )
+        table.notes.append(Note("european_ages", with_point=not lack_the_point))
     elif "age" not in columns and {"river_age", "sea_age"} <= set(columns):
         fish["age"] = 1 + fish["river_age"] + fish["sea_age"]
-        table.notes.append(
-            "A total age is the river age plus the sea age plus 1, for the egg's winter."
-        )
+        table.notes.append(Note("total_age_from_river_and_sea"))
     if "length_cm" in columns:
         fish["length"] = numbers("length_cm", plausible_ranges.LENGTH, 10)
     elif "length" in columns:

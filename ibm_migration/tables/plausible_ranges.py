@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ibm_migration.support.errors import InputError
+from ibm_migration.support.notes import Note
 from ibm_migration.tables.reading_options import ReadingOptions, as_list
 
 
@@ -46,12 +47,12 @@ def screen_values(
     quantity: Quantity,
     reading: ReadingOptions,
     place_of: Callable[[int], str],
-    notes: list[str],
+    notes: list[Note],
 ) -> np.ndarray:
     """Return one series with NaN in place of its missing-value codes and impossible values.
 
     Raises an `InputError` for a value that may be either an error or a real extreme. `place_of`
-    names the cell at a position, and `notes` gets a sentence on what was taken as missing.
+    names the cell at a position, and `notes` gets a note on what was taken as missing.
     """
     distinct = np.unique(values[~np.isnan(values)])
     distinct = distinct[~np.isin(distinct, as_list(reading.keep))]
@@ -96,9 +97,10 @@ def screen_values(
     if not codes:
         return values
     is_missing = np.isin(values, codes)
-    listed = " and ".join(f"{code:.10g}" for code in sorted(codes)[:6]) + " …" * (len(codes) > 6)
     first = place_of(int(np.argmax(is_missing)))
-    notes.append(f"Took {listed} for missing values, in {is_missing.sum():,} cell(s) from {first}.")
+    notes.append(
+        Note("codes_taken_for_missing", codes=sorted(codes), cells=is_missing.sum(), first=first)
+    )
     return np.where(is_missing, np.nan, values)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.support.errors import InputError, naming_source, suggest_valid
+from ibm_migration.support.notes import Note
 from ibm_migration.tables import headings
 from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.cells import Cell, read_sheet
@@ -40,7 +41,7 @@ class Table:
     rows: list[list[Cell]]
     year_column: int
     delimiter: str
-    notes: list[str] = field(default_factory=list)  # what was left out, or assumed
+    notes: list[Note] = field(default_factory=list)  # what was left out, or assumed
     filters: list[int] = field(default_factory=list)  # the columns that chose the rows
     years_run_across: bool = False
     account: ReadingLog = field(default_factory=ReadingLog)
@@ -60,7 +61,7 @@ class Table:
         self.account.leave_out(self.file_rows(self.rows) - self.file_rows(rows), reason)
         self.rows = rows
 
-    def give_role(self, column: int, role: str, is_key: bool = False) -> None:
+    def give_role(self, column: int, role: str | Note, is_key: bool = False) -> None:
         """Record what a column is used for, unless it was created by reshaping the table."""
         if not self.years_run_across or column < len(self.header) - 2:
             self.account.give_role(self.header[column].column, role, is_key)
@@ -133,7 +134,7 @@ def find_table(path: Path, reading: ReadingOptions) -> Table:
         if sheet.in_a_code_page:
             table.notes.append(CODE_PAGE_NOTE)
         if reading.sheet is not None and sheet.delimiter:
-            table.notes.append("The file is not a workbook, so `sheet` has no effect.")
+            table.notes.append(Note("sheet_has_no_effect"))
         _follow_later_headers(table)
         table.keep(_data_rows(table), "a summary, a footnote or a repeated header")
         _check_headings(table)
@@ -306,7 +307,7 @@ def _table_with_years_across(rows: list[list[Cell]], top: int, delimiter: str) -
             below.append(row)
         else:
             first = next(cell for cell in row if cell.text)
-            notes.append(f"Left out '{first.text:.40}' ({first.place}): it has no values.")
+            notes.append(Note("row_without_values", text=first.text[:40], place=first.place))
     labels = [
         j
         for j in range(len(header))
@@ -317,7 +318,7 @@ def _table_with_years_across(rows: list[list[Cell]], top: int, delimiter: str) -
         return None
     body = [[*(row[i] for i in labels), header[j], row[j]] for row in below for j in dated]
     notes += [
-        f"Left out '{cell.text}' ({cell.place}): not a year."
+        Note("heading_not_a_year", heading=cell.text, place=cell.place)
         for j, cell in enumerate(header)
         if j not in (*dated, *labels) and cell.text
     ]
@@ -348,8 +349,7 @@ def _table_without_header(rows: list[list[Cell]], delimiter: str) -> Table | Non
     header = [
         replace(cell, text=name, number=None) for cell, name in zip(full[0], names, strict=False)
     ]
-    note = "The file has no header, so its twelve columns were taken for January to December."
-    return Table(header, rows[len(above) :], 0, delimiter, [note])
+    return Table(header, rows[len(above) :], 0, delimiter, [Note("columns_taken_for_months")])
 
 
 def _data_rows(table: Table) -> list[list[Cell]]:
@@ -378,7 +378,7 @@ def _data_rows(table: Table) -> list[list[Cell]]:
             or (index > last and len(re.findall(r"\d", cell.text)) != 3 and bool(cell.text))
         ):
             table.notes.append(
-                f"Left out '{filled[0].text:.40}' ({filled[0].place}): not a year's data."
+                Note("row_not_a_year", text=filled[0].text[:40], place=filled[0].place)
             )
         else:
             raise InputError(f"{cell.place}: '{cell.text}' is not a year")
@@ -393,7 +393,7 @@ def _check_headings(table: Table) -> None:
     for j, name in enumerate(table.header):
         filled = [] if name.text else [cell for cell in table.cells(j) if cell.text]
         if filled and (j < table.year_column or not any(map(looks_numeric, filled))):
-            table.notes.append(f"Left out column {name.column}: it has no heading.")
+            table.notes.append(Note("column_without_heading", column=name.column))
         elif filled:
             raise InputError(f"{filled[0].place}: '{filled[0].text}' is under no heading")
 
@@ -408,10 +408,10 @@ def keep_rows(table: Table, column: int, wanted: list[Any]) -> None:
                 f"where: no row has {name} '{value}'. {suggest_valid(str(value), values)}"
             )
     kept = [row for row in table.rows if any(_cell_equals(row[column], value) for value in wanted)]
+    labels = list(map(str, wanted))
     table.notes.append(
-        f"Kept the {len(kept):,} of {len(table.rows):,} rows whose {name} is "
-        f"{' or '.join(map(str, wanted))}."
+        Note("rows_chosen", kept=len(kept), rows=len(table.rows), heading=name, wanted=labels)
     )
-    table.keep(kept, f"its {name} is not {' or '.join(map(str, wanted))}")
+    table.keep(kept, f"its {name} is not {' or '.join(labels)}")
     table.filters.append(column)
     table.give_role(column, "chooses the rows")

@@ -2,19 +2,20 @@
 
 import numpy as np
 
+from ibm_migration.support.notes import Note
 from ibm_migration.tables import headings
 
 _MIN_YEARS = 4
 _MIN_SHARE_MATCHING = 0.9  # Not every year must match, because published totals contain mistakes.
 
 
-def find_totals(columns: dict[str, list[float]], by_numbers: bool = True) -> dict[str, str]:
+def find_totals(columns: dict[str, list[float]], by_numbers: bool = True) -> dict[str, Note]:
     """Return the names of the series that are totals or means of others, each with the evidence.
 
     Without `by_numbers`, only the names are examined.
     """
     found = {
-        name: "its name says that it sums up others"
+        name: Note("named_as_a_total")
         for name in columns
         if any(
             headings.matches_whole(word, headings.SUMMARY) for word in headings.split_words(name)
@@ -30,8 +31,8 @@ def find_totals(columns: dict[str, list[float]], by_numbers: bool = True) -> dic
     return found
 
 
-def _reason_if_total(series: np.ndarray, others: dict[str, np.ndarray]) -> str | None:
-    """Return a phrase that says how the series summarises the others, or None if it does not.
+def _reason_if_total(series: np.ndarray, others: dict[str, np.ndarray]) -> Note | None:
+    """Return how the series summarises the others, or None if it does not.
 
     It may be their sum, their mean, or the sum of adjacent ones. It must match, apart from
     rounding, in at least 90% of the years in which it is positive.
@@ -49,9 +50,9 @@ def _reason_if_total(series: np.ndarray, others: dict[str, np.ndarray]) -> str |
         return bool(members.any(axis=1).sum() > 1 and close.mean() >= _MIN_SHARE_MATCHING)
 
     if matches(parts):
-        return "it is the sum of the others"
+        return Note("sum_of_the_others")
     if len(parts) > 2 and np.ptp(series) > 10 and matches(parts, len(parts)):
-        return "it is the mean of the others"
+        return Note("mean_of_the_others")
     # A regional total is the sum of adjacent series. Candidates are found in the first and the
     # middle year, and are then checked against all years.
     for year in (0, len(series) // 2):
@@ -63,5 +64,5 @@ def _reason_if_total(series: np.ndarray, others: dict[str, np.ndarray]) -> str |
         for first in np.flatnonzero(highs > lows):
             for last in range(lows[first], highs[first]):
                 if matches(parts[first:last]):
-                    return f"it is the sum of '{names[first]}' to '{names[last - 1]}'"
+                    return Note("sum_of_adjacent_series", first=names[first], last=names[last - 1])
     return None

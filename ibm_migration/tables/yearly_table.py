@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ibm_migration.support.errors import InputError, naming_source
+from ibm_migration.support.notes import Note, paragraph
 from ibm_migration.tables import column_roles, headings
 from ibm_migration.tables.account import ReadingLog
 from ibm_migration.tables.cells import Cell
@@ -17,7 +18,7 @@ from ibm_migration.tables.field_forms import (
     sum_sea_ages,
     sum_sexes_and_ages,
 )
-from ibm_migration.tables.headings import cell_has_word, matches_whole, option_and_flag, quoted_list
+from ibm_migration.tables.headings import cell_has_word, matches_whole, option_and_flag
 from ibm_migration.tables.numbers import decimal_mark, read_number
 from ibm_migration.tables.plausible_ranges import ANY_NUMBER, COUNT, screen_values
 from ibm_migration.tables.reading_options import ReadingOptions, as_list
@@ -38,8 +39,8 @@ class YearlyTable:
 
     years: list[int]  # ascending
     columns: dict[str, list[float]]  # by river; NaN where a value is missing
-    how_read: str  # which columns gave what
-    notes: list[str]  # what was left out, or assumed
+    how_read: Note  # which columns gave what
+    notes: list[Note]  # what was left out, or assumed
     gaps: dict[tuple[str, int], Cell]  # the cells that stood for a missing value
     account: ReadingLog
 
@@ -61,12 +62,14 @@ def read_yearly(
     *,
     counts: bool = False,
     months: Sequence[int | str] | None = None,
+    or_all_months: bool = False,
 ) -> YearlyTable:
     """Read a file as one yearly series for each river, leaving out totals of other rivers.
 
     With `counts`, the values are numbers of fish. Days, sexes and ages are then added up, a total
     is recognised by its values as well as its name, and a negative value is an error unless it is a
-    missing-value code. For a monthly file, `months` lists the months to average.
+    missing-value code. For a monthly file, `months` lists the months to average. It may be left out
+    only with `or_all_months`.
     """
     table = read_table(path, reading)
     with naming_source(path):
@@ -77,15 +80,18 @@ def read_yearly(
         entries, how_read = _entries(table, reading, counts)
         mark = reading.decimal or decimal_mark([one.cell for one in entries], table.delimiter)
         values = _values(table, entries, mark, reading, counts)
-        chosen_months = _chosen_months(entries, months, counts)
+        takes_all = or_all_months and months is None and any(entry.month for entry in entries)
+        chosen_months = _chosen_months(entries, list(range(1, 13)) if takes_all else months, counts)
         found = _by_year(values, chosen_months, how_read, table)
     if len(as_list(reading.value_column)) < 2:
         for name, reason in find_totals(found.columns, by_numbers=counts).items():
             del found.columns[name]
-            found.notes.append(f"Left out '{name}': {reason}.")
+            found.notes.append(Note("total_left_out", name=name, why=reason))
             for j in table.non_year_columns:
                 if table.header[j].text == name:
-                    table.give_role(j, f"left out: {reason}")
+                    table.give_role(j, Note("role_of_a_total", why=reason))
+    if takes_all:
+        found.notes.append(Note("months_must_be_named"))
     rivers, wanted = {name.casefold() for name in found.columns}, dict(chosen_months)
     entries = _keep_entries(
         table, entries, lambda one: one.river.casefold() in rivers, "a total of other rivers"
@@ -103,8 +109,8 @@ def _keep_entries(
     return kept
 
 
-def _entries(table: Table, reading: ReadingOptions, counts: bool) -> tuple[list[_Entry], str]:
-    """Return an entry for each cell of data, and a sentence that says which columns were read."""
+def _entries(table: Table, reading: ReadingOptions, counts: bool) -> tuple[list[_Entry], Note]:
+    """Return an entry for each cell of data, and a note on which columns were read."""
     header, years = table.header, table.years
     across = {j: month for j in table.non_year_columns if (month := month_named(header[j].text))}
     across = across if len(across) > 2 and reading.value_column is None else {}
@@ -140,7 +146,7 @@ def _entries(table: Table, reading: ReadingOptions, counts: bool) -> tuple[list[
             label = next((cell for cell in row if cell_has_word(cell, headings.STATISTIC)), None)
             if label is None:
                 raise InputError(f"{row[river].place}: the river's name is missing")
-            if (note := f"Left out the rows of '{label.text}': not a river.") not in table.notes:
+            if (note := Note("rows_not_a_river", label=label.text)) not in table.notes:
                 table.notes.append(note)
             continue
         for j in chosen:
@@ -149,16 +155,14 @@ def _entries(table: Table, reading: ReadingOptions, counts: bool) -> tuple[list[
     return entries, _describe_columns(table, river, chosen)
 
 
-def _describe_columns(table: Table, river: int | None, values: list[int]) -> str:
-    """Return a sentence that says which columns gave the years, the rivers and the values."""
-    header = table.header
-    rivers = "" if river is None else f"rivers from '{header[river].text}', "
+def _describe_columns(table: Table, river: int | None, values: list[int]) -> Note:
+    """Return a note on which columns gave the years, the rivers and the values."""
+    names = [cell.text for cell in table.header]
+    rivers = None if river is None else names[river]
     if table.years_run_across:
-        return f"Read {rivers}years from the header, and values from the cells below it."
-    return (
-        f"Read years from '{header[table.year_column].text}', {rivers}"
-        f"and values from {quoted_list([header[j] for j in values])}."
-    )
+        return Note("read_years_across", rivers=rivers)
+    columns = [names[j] for j in values]
+    return Note("read_years_down", years=names[table.year_column], rivers=rivers, columns=columns)
 
 
 def _months_in_rows(table: Table) -> tuple[int | None, list[int]]:
@@ -233,7 +237,7 @@ def _chosen_months(
 def _by_year(
     values: dict[tuple[str, int, int], tuple[float, Cell]],
     months: list[tuple[int, int]],
-    how_read: str,
+    how_read: Note,
     table: Table,
 ) -> YearlyTable:
     """Return each river's yearly mean of the chosen months, or NaN if any of them is missing."""
@@ -248,8 +252,6 @@ def _by_year(
             series.append(sum(one[0] if one else math.nan for one in found) / len(months))
             gaps.update(((name, year), one[1]) for one in found if one and math.isnan(one[0]))
     if months[0][0]:
-        names = (
-            MONTH_NAMES[m - 1].capitalize() + (" before" if back < 0 else "") for m, back in months
-        )
-        how_read += f" Each year is the mean of {', '.join(names)}."
+        named = [(MONTH_NAMES[month - 1], back < 0) for month, back in months]
+        how_read = paragraph(how_read, Note("months_averaged", months=named))
     return YearlyTable(years, columns, how_read, table.notes, gaps, table.account)

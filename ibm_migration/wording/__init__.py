@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ibm_migration.support.display import interval, number
 from ibm_migration.support.notes import Note, Weight
-from ibm_migration.support.display import number
 
 if TYPE_CHECKING:
     import jinja2
@@ -89,7 +89,10 @@ def environment() -> "jinja2.Environment":
     found.filters |= {
         "f": format,  # {{ share | f(".0%") }}
         "number": number,  # {{ mean | number(3) }}
+        "interval": interval,  # {{ low | interval(high, digits=3) }}
         "listed": _listed,  # {{ names | listed }} gives "a, b and c"
+        "abridged": _abridged,  # {{ years | abridged(2) }} gives "2001, 2002, …"
+        "quoted_list": lambda names: _abridged([f"'{name}'" for name in names]),
         "joined": lambda items, between=" ": between.join(_each_in_words(items)),
     }
     return found
@@ -107,3 +110,7 @@ def _each_in_words(items: Iterable[Any]) -> Iterator[str]:
 def _listed(items: Iterable[Any], last: str = "and") -> str:
     *earlier, final = _each_in_words(items)
     return f"{', '.join(earlier)} {last} {final}" if earlier else final
+
+
+def _abridged(items: Sequence[Any], most: int = 12) -> str:
+    return ", ".join(_each_in_words(items[:most])) + (", …" if len(items) > most else "")

@@ -14,13 +14,13 @@ PACKAGE = ROOT / "ibm_migration"
 INTERFACES = "tests/project/model_interfaces.py"
 LAYERS = [
     "support",
+    "wording",
     "tables",
     "scenario",
     "machinery reference",
     "biology",
     "engines",
     "analysis",
-    "wording",
     "study fitting",
     "calibration",
     "report",
@@ -71,6 +71,24 @@ def test_no_layer_imports_a_higher_one():
         if HEIGHT[layer(other)] > HEIGHT[layer(module)]
     ]
     assert upward == []
+
+
+def test_notes_become_sentences_only_at_the_top():
+    at_the_top = {"wording", "report", "commands", "app", "cli"}
+    results = {
+        "analysis.observed_portfolio",
+        "calibration.result",
+        "fitting.result",
+        "study.option_comparison",
+        "study.prediction_result",
+        "study.run_result",
+        "study.sobol",
+        "study.study_tables",
+    }
+    # The one exception makes a scenario's `how_read` keys, which are stored as text.
+    exception = {"scenario.keys"}
+    using = {m for m in TREES if any(layer(other) == "wording" for other, _ in imported_by(m))}
+    assert {module for module in using if layer(module) not in at_the_top} <= results | exception
 
 
 def test_only_a_models_modules_are_imported_by_a_string():

@@ -1,4 +1,4 @@
-"""Sentences on whether a stock declined, and in which part of its life cycle that happened."""
+"""Whether a stock declined, and in which part of its life cycle that happened."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from ibm_migration.calibration.summary_statistics import log_offset
 from ibm_migration.calibration.yearly.deviations import Source
 from ibm_migration.calibration.yearly.rates import YearlyRate
 from ibm_migration.calibration.yearly.rounds import YearlyRounds
-from ibm_migration.support.display import number
+from ibm_migration.support.notes import Note, detail, finding
 
 _SHORTEST_PERIOD = 5  # years on either side of a change
 # A series has declined if its later level is at most this share of the earlier, and if the gap is
@@ -18,7 +18,7 @@ _DECLINE, _LEAST_T = 0.7, 3.5
 _MATERIAL_LOSS = 0.2
 # The record cannot tell two rates apart if their effects on it are more alike than this cosine.
 _ALIKE, _MOST_YEARS_APART = 0.95, 8
-_MOST_SENTENCES = 4
+_MOST_RATES = 4
 
 
 class _Step(NamedTuple):
@@ -37,42 +37,26 @@ class _Step(NamedTuple):
         return bool(np.quantile(self.losses, 0.95) < _MATERIAL_LOSS)
 
 
-def diagnose(fit: YearlyRounds, rates: list[YearlyRate]) -> list[str]:
-    """Say whether a counted series declined, and which of the noisy rates changed with it."""
+def diagnose(fit: YearlyRounds, rates: list[YearlyRate]) -> list[Note]:
+    """Find whether a counted series declined, and which of the noisy rates changed with it."""
     if not (declined := _steepest_decline(fit)):
         has_counts = fit.observations.is_a_count.any() and fit.last_year >= 2 * _SHORTEST_PERIOD
-        return ["No count in the record shows a clear, lasting decline."] if has_counts else []
+        return [finding("no_decline_in_record")] if has_counts else []
     series, year, share = declined
     label = fit.observations.series[series].label
-    sentences = [
-        f"The record of {label} is {1 - share:.0%} lower from {fit.base.calendar(year)} on than "
-        "before."
-    ]
+    decline = finding("record_declined", series=label, loss=1 - share, year=fit.base.calendar(year))
     steps = [_largest_step(fit, rate, series) for rate in rates]
     steps.sort(key=lambda step: -np.median(step.losses))
     clear = [step for step in steps if step.is_clear]
     if not clear:
-        return [
-            *sentences,
-            "The record cannot tell in which part of the life cycle that happened: no noisy rate "
-            "shows a clear change that would explain it.",
-        ]
+        return [decline, finding("decline_unexplained")]
     if rival := next((one for one in rates if _look_alike(fit, clear[0], one)), None):
-        return [
-            *sentences,
-            "The record cannot tell in which part of the life cycle that happened. A lasting "
-            f"change in {_named(fit, clear[0].rate)} and one in {_named(fit, rival)} would look "
-            "the same in it. Counts of a stage between the two, such as smolts, would tell them "
-            "apart.",
-        ]
-    sentences += [_describe(fit, step, label) for step in steps[:_MOST_SENTENCES]]
+        one, other = _named(fit, clear[0].rate), _named(fit, rival)
+        return [decline, finding("rates_look_alike", one=one, other=other)]
+    found = [decline, *(_part_in_decline(fit, step, label) for step in steps[:_MOST_RATES])]
     if len({rate.sources[0].change for rate in rates}) == 1:
-        sentences.append(
-            "However, this is the only rate with noise in the scenario, so any decline is "
-            "attributed to it. To test another part of the life cycle, give one of its rates a "
-            "drift too."
-        )
-    return sentences
+        found.append(finding("only_one_noisy_rate"))
+    return found
 
 
 def _steepest_decline(fit: YearlyRounds) -> tuple[int, int, float] | None:
@@ -136,29 +120,24 @@ def _look_alike(fit: YearlyRounds, step: _Step, other: YearlyRate) -> bool:
     return False
 
 
-def _named(fit: YearlyRounds, rate: YearlyRate) -> str:
+def _named(fit: YearlyRounds, rate: YearlyRate) -> Note:
     scenario = fit.base
-    river = f" of {scenario.sites[rate.site]}" if len(scenario.sites) > 1 else ""
+    river = scenario.sites[rate.site] if len(scenario.sites) > 1 else None
     habitat = scenario.habitat_of(rate.parameter)
-    return f"{rate.parameter}{river}" + (f" ({habitat})" if habitat else "")
+    return detail("noisy_rate", parameter=rate.parameter, river=river, habitat=habitat)
 
 
-def _describe(fit: YearlyRounds, step: _Step, label: str) -> str:
-    name, year = _named(fit, step.rate), fit.base.calendar(step.year)
+def _part_in_decline(fit: YearlyRounds, step: _Step, label: str) -> Note:
+    rate, draws = _named(fit, step.rate), step.rate.draws
     if step.is_ruled_out:
-        return f"No lasting change in {name} explains much of it."
+        return finding("rate_ruled_out", rate=rate)
     if not step.is_clear:
-        return f"The record cannot tell whether a change in {name} had a part in it."
-    draws = step.rate.draws
+        return finding("rate_may_have_changed", rate=rate)
     before, after = (
-        number(np.median(part.mean(axis=1)), 2)
-        for part in (draws[:, 1 : step.year], draws[:, step.year :])
+        np.median(part.mean(axis=1)) for part in (draws[:, 1 : step.year], draws[:, step.year :])
     )
-    habitat = fit.base.habitat_of(step.rate.parameter)
-    low, middle, high = np.quantile(step.losses, [0.05, 0.5, 0.95])
-    place = f"There was a decline {habitat}: " if habitat else "It came with a change in a rate: "
-    return (
-        f"{place}{name.removesuffix(f' ({habitat})')} averaged {before} before {year}, and {after} "
-        f"from then on. That alone would lower {label} by about {middle:.0%} (90% interval "
-        f"{low:.0%} to {high:.0%})."
-    )
+    low, loss, high = np.quantile(step.losses, [0.05, 0.5, 0.95])
+    return finding(
+        "rate_changed", **rate.values, year=fit.base.calendar(step.year), before=before,
+        after=after, series=label, loss=loss, low=low, high=high,
+    )  # fmt: skip

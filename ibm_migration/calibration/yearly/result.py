@@ -16,6 +16,7 @@ from ibm_migration.calibration.yearly import reliability
 from ibm_migration.calibration.yearly.diagnosis import diagnose
 from ibm_migration.calibration.yearly.rates import YearlyRate, rates_table, yearly_rates
 from ibm_migration.calibration.yearly.rounds import YearlyRounds
+from ibm_migration.support.notes import Note
 
 
 class YearlyCalibration(Calibration):
@@ -30,7 +31,7 @@ class YearlyCalibration(Calibration):
             series[place] = with_added_error(series[place], added)
         return replace(record, series=series)
 
-    def _why_unreliable(self) -> str | None:
+    def _why_unreliable(self) -> Note | None:
         return reliability.why_unreliable(self.fit, self.runs)
 
     def _past(self) -> dict[str, Any]:
@@ -69,16 +70,13 @@ class YearlyCalibration(Calibration):
             tables.append(pd.DataFrame(table | {"is_forecast": years > self.fit.last_year}))
         return pd.concat(tables, ignore_index=True)
 
-    def _diagnosis(self) -> list[str]:
+    def _diagnosis(self) -> list[Note]:
         return diagnose(self.fit, self.rates) if self.fits else []
 
-    def _method_notes(self) -> list[str]:
+    def _method_notes(self) -> list[Note]:
         notes = list(reliability.notes_on(self.fit))
         if self.fit.last_year < self.record.last_year:
-            notes.append(
-                f"The calibrated scenario's today is {self.scenario.today}, the last year that was "
-                "fitted. For advice from the end of the record, calibrate without --until."
-            )
+            notes.append(Note("today_is_last_fitted_year", today=self.scenario.today))
         return notes
 
     def _tables(self) -> dict[str, pd.DataFrame]:

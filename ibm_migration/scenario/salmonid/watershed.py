@@ -12,6 +12,7 @@ from ibm_migration.scenario.keys import (
     Number,
     Probability,
     Varies,
+    as_how_read,
     keys_of,
     with_changes,
 )
@@ -125,7 +126,7 @@ def with_reaches_read(
     except InputError as error:
         raise KeyProblem("reaches", str(error)) from None
     if in_a_code_page:
-        table["how_read"] = f"{path.name}: {CODE_PAGE_NOTE}"
+        table["how_read"] = f"{path.name}: {as_how_read(CODE_PAGE_NOTE)}"
     return table | {"rivers": [*reaches, *own_rivers]}
 
 
