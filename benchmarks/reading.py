@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import ibm_migration as ibm
-from ibm_migration.scenario import drivers
+from ibm_migration.scenario import input_files
 
 READINGS_A_DAY = 96
 
@@ -27,7 +27,7 @@ def with_pandas(path: Path) -> None:
 
 
 def as_a_driver(path: Path) -> None:
-    drivers._recently_read.clear()
+    input_files._recently_read.clear()
     ibm.load("two-sexes", {"drivers": [{"name": "temperature", "file": str(path)}]})
 
 

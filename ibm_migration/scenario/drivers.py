@@ -1,29 +1,22 @@
 """The keys for drivers, such as temperature and flow, and for the curves by which rates respond."""
 
 import datetime
-import hashlib
 from dataclasses import fields
 from itertools import pairwise
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from ibm_migration.scenario.environment import InRivers, find_file, read_file_if_named
+from ibm_migration.scenario.environment import InRivers
 from ibm_migration.scenario.keys import (
     Bookkeeping,
     Flag,
     KeyProblem,
     Number,
     Settings,
-    as_how_read,
     first_problem,
 )
-from ibm_migration.support.errors import InputError
-from ibm_migration.support.notes import Note
-from ibm_migration.tables.account import suggesting_inspect
-from ibm_migration.tables.encodings import read_bytes
 from ibm_migration.tables.plausible_ranges import CELSIUS
 from ibm_migration.tables.quantities import quantity_in
 from ibm_migration.tables.reading_options import DateOptions, ReadingOptions
@@ -162,82 +155,22 @@ def _as_floats(value: Any) -> Any:
 AnyCurve = Annotated[Any, BeforeValidator(check_curve)]
 
 
-# ── A driver's daily values from the user's file ──────────────────────────────────────────────────
-
-LONGEST_FILLED = 7  # days
-_READING = tuple(one.name for one in fields(ReadingOptions) if one.name != "year_column")
-_DATES = tuple(one.name for one in fields(DateOptions))
-FILE_KEYS = ("file", "fahrenheit", *_DATES, *_READING)
-_CACHE_SIZE = 8
-# A command loads its scenario once for each option or point. This cache lets it parse each file
-# only once.
-_recently_read: dict[str, dict[str, Any]] = {}
-
-
-def with_file_read(table: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
-    """Return a driver's table with daily means in place of the file that it names.
-
-    A stored scenario then does not depend on the file.
-    """
-    path = find_file(str(table["file"]), context.get("folder", Path()))
-    options = {key: table[key] for key in ("name", *FILE_KEYS) if key in table}
-    rivers = context.get("rivers") or ["river"]
-    key = f"{hashlib.sha256(read_bytes(path)).hexdigest()} {options} {rivers}"
-    if key not in _recently_read:
-        if len(_recently_read) == _CACHE_SIZE:
-            del _recently_read[next(iter(_recently_read))]
-        with suggesting_inspect(path):
-            _recently_read[key] = _read(path, options, rivers)
-    return {name: one for name, one in table.items() if name not in FILE_KEYS} | _recently_read[key]
-
-
-def _read(path: Path, options: dict[str, Any], rivers: list[str]) -> dict[str, Any]:
-    """Read a driver's file, and return the values of the keys `readings` and `how_read`."""
-    from ibm_migration.tables.daily_readings import ReadingsRequest, read_readings
-
-    if not isinstance(options.get("fahrenheit"), bool | None):
-        raise InputError("fahrenheit: must be true or false")
-    reading = ReadingOptions(**{key: options[key] for key in _READING if key in options})
-    dates = DateOptions(**{key: options[key] for key in _DATES if key in options})
-    request = ReadingsRequest(str(options.get("name")), rivers, options.get("fahrenheit"))
-    found = read_readings(path, reading, dates, request)
-    if not found.by_site:
-        raise InputError(f"{path}: it holds no readings")
-    readings = {
-        site: _unbroken_stretches(means.index.to_numpy(), means.to_numpy(), found.notes)
-        for site, means in found.by_site.items()
-    }
-    return {"readings": readings, "how_read": as_how_read(*dict.fromkeys(found.notes))}
-
-
-def _unbroken_stretches(
-    days: np.ndarray, values: np.ndarray, notes: list[Note]
-) -> dict[str, list[float]]:
-    """Split daily values into unbroken stretches, each under the date of its first day.
-
-    Gaps of up to `LONGEST_FILLED` days are interpolated linearly, and reported in `notes`. A longer
-    gap ends a stretch.
-    """
-    gaps = np.diff(days) - 1
-    short = np.flatnonzero((gaps > 0) & (gaps <= LONGEST_FILLED))
-    if len(short):
-        first = datetime.date.fromordinal(days[short[0]] + 1)
-        notes.append(
-            Note("missing_days_filled", days=gaps[short].sum(), gaps=len(short), first=str(first))
-        )
-    stretches = {}
-    for start, end in pairwise([0, *(np.flatnonzero(gaps > LONGEST_FILLED) + 1), len(days)]):
-        filled = np.interp(np.arange(days[start], days[end - 1] + 1), days, values)
-        first = datetime.date.fromordinal(days[start])
-        stretches[str(first)] = [float(f"{value:.6g}") for value in filled]
-    return stretches
-
-
 # ── Drivers and responses ─────────────────────────────────────────────────────────────────────────
+
+LONGEST_FILLED = 7  # the most missing days in a row that are interpolated
 
 
 class Driver(InRivers):
-    READ_KEYS: ClassVar[tuple[str, ...]] = FILE_KEYS  # these are removed once the file is read
+    # The loader removes these keys when it reads the file.
+    READ_KEYS: ClassVar[tuple[str, ...]] = (
+        "file",
+        "fahrenheit",
+        *(
+            one.name
+            for one in fields(DateOptions) + fields(ReadingOptions)
+            if one.name != "year_column"
+        ),
+    )
 
     name: Annotated[str, Field(pattern=r"^[^.]*[^.\d][^.]*$")]
     """The name by which responses refer to this driver, without a dot. Several drivers can share a
@@ -259,11 +192,6 @@ class Driver(InRivers):
     """
     how_read: Annotated[str | None, Bookkeeping()] = None
     """A note on how the file was read, and which gaps were filled. It is filled in from `file`."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _read_file(cls, table: Any, info: ValidationInfo) -> Any:
-        return read_file_if_named(table, FILE_KEYS, with_file_read, info.context or {})
 
     @model_validator(mode="after")
     def _one_record(self) -> Self:

@@ -22,6 +22,7 @@ from pydantic import BaseModel, ValidationError
 
 from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.environment import DRAWS_FILE, Hindcast
+from ibm_migration.scenario.input_files import FileProblem, with_files_read
 from ibm_migration.scenario.keys import (
     SEXES,
     AbsentList,
@@ -234,12 +235,11 @@ def load(source: Source, set: Mapping[str, Any] | None = None) -> Scenario:
     table, folder = _read_source(source)
     settings = Scenario
     try:
-        context = {"folder": folder}
         if table.get("model") in tuple(MODELS):
             table = migrated(table, MODELS[table["model"]])
-        table = _with_overrides(table, set or {}, context)
+        table = _with_overrides(table, set or {}, folder)
         settings = _scenario_class(table)
-        return _validated(table, context)
+        return _validated(table, folder)
     except (ValidationError, KeyProblem) as error:
         key, problem = first_problem(error, settings, MODELS)
         raise InputError(f"{key}: {problem}", name_of(source), key) from None
@@ -285,19 +285,27 @@ def check_draws(scenario: Scenario) -> None:
         scenario_for_replicate(scenario, replicate)
 
 
-def _validated(table: Mapping[str, Any], context: dict[str, Any]) -> Scenario:
-    """Build a scenario from a table of keys, and run all checks on it."""
-    span = {key: table.get(key) for key in ("first_year", "years")}  # series files need them
-    rivers = table.get("rivers") if isinstance(table.get("rivers"), list) else ()
-    span["rivers"] = [str(one.get("name")) for one in rivers or () if isinstance(one, dict)]
-    scenario = _scenario_class(table).model_validate(table, context=context | span)
+def _validated(table: Mapping[str, Any], folder: Path) -> Scenario:
+    """Build a scenario from a table of keys and the files that it names, and run all checks."""
+    settings = _scenario_class(table)
+    try:
+        table = with_files_read(table, folder)
+    except FileProblem:
+        # A faulty key, such as a misspelt `years`, may be the cause, and so is named first.
+        try:
+            settings.model_validate({**table, "environment": (), "drivers": ()})
+        except ValidationError as error:
+            if error.errors()[0]["loc"]:
+                raise
+        raise
+    scenario = settings.model_validate(table)
     check_environment(scenario)
     check_past(scenario)
     return scenario
 
 
 def _with_overrides(
-    table: Mapping[str, Any], changes: Mapping[str, Any], context: dict[str, Any]
+    table: Mapping[str, Any], changes: Mapping[str, Any], folder: Path
 ) -> dict[str, Any]:
     """Return a copy of the table with the overrides applied, and with any reach table read.
 
@@ -306,9 +314,9 @@ def _with_overrides(
     """
     changed = with_changes(table, {})
     if "hindcast" not in changes:
-        changed = with_draws_read(changed, context["folder"])
+        changed = with_draws_read(changed, folder)
     model = next((one for name, one in MODELS.items() if name == changed.get("model")), Scenario)
-    changed, changes = model.with_own_files_read(changed, changes, context["folder"])
+    changed, changes = model.with_own_files_read(changed, changes, folder)
     if isinstance(changed.get("posterior"), dict) and "posterior" not in changes:
         changed["posterior"] = _remaining_posterior(changed["posterior"], changes)
     for key, value in changes.items():
@@ -319,8 +327,8 @@ def _with_overrides(
             if problem := unknown_key(settings, absent.key):
                 raise KeyProblem(*problem) from None
             try:
-                default = get_key(_validated(changed, context).as_table(), absent.key)
-            except (KeyError, ValidationError):
+                default = get_key(_validated(changed, folder).as_table(), absent.key)
+            except (KeyError, ValidationError, FileProblem):
                 default = []
             changed = with_changes(changed, {absent.key: default, key: value})
     rescale_in_table(changed, changes, _scenario_class(changed).SHARES)

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from ibm_migration.scenario.environment import Introduction, find_file
+from ibm_migration.scenario.environment import Introduction
+from ibm_migration.scenario.input_files import find_file
 from ibm_migration.scenario.keys import (
     Count,
     KeyProblem,
