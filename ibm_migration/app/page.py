@@ -25,7 +25,7 @@ from ibm_migration.calibration.observed_comparison import REPLICATES, ObservedCo
 from ibm_migration.calibration.record import Record
 from ibm_migration.calibration.record_reader import read_record
 from ibm_migration.engines.base_engine import Engine
-from ibm_migration.engines.habitat_map import COAST
+from ibm_migration.engines.habitat_map import COAST, drainage, landmarks
 from ibm_migration.report import style
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.options import can_change_live
@@ -52,12 +52,11 @@ def habitat_background(engine: Engine) -> dict[str, Any]:
         "half_width": landscape.half_width,
         "habitat": landscape.habitat.tolist(),
         "courses": [course.tolist() for course in landscape.courses],
-        "below": scenario.drainage() or [-1 for _ in sites],
+        "below": drainage(scenario) or [-1 for _ in sites],
         "names": scenario.sites if 1 < len(sites) <= _MOST_NAMED else [],
         "barriers": [landscape.place_of("barrier", site) for site in sites],
         "hatcheries": [
-            landscape.place_of("hatchery", site)
-            for site in scenario.landmarks().get("hatchery", [])
+            landscape.place_of("hatchery", site) for site in landmarks(scenario).get("hatchery", [])
         ],
         "legend": list(panel_of(scenario).fish_legend(scenario).items()),
     }
@@ -411,7 +410,7 @@ def Buttons(session: Session, scenario: Scenario) -> None:
         solara.use_reactive(default_invaders["count"]),
         solara.use_reactive(default_invaders.get("trait")),
     )
-    barriers = scenario.landmarks().get("barrier")
+    barriers = landmarks(scenario).get("barrier")
     river = solara.use_reactive(scenario.sites[(barriers or [-1])[0]])
 
     def press(key: str, event: dict[str, Any]) -> None:
@@ -434,7 +433,7 @@ def Buttons(session: Session, scenario: Scenario) -> None:
             solara.Select("River", value=river, values=list(scenario.sites), style="flex: 0 0 9rem")
         solara.Button("Release invaders", on_click=release, color="primary", small=True)
         solara.Button("Wipe out river", on_click=lambda: press("disturbances", {}), small=True)
-        if barriers is not None and scenario.drainage():
+        if barriers is not None and drainage(scenario):
             solara.Button("Close barrier", on_click=lambda: set_passage(0), small=True)
             solara.Button("Open barrier", on_click=lambda: set_passage(1), small=True)
 

@@ -29,6 +29,7 @@ from ibm_migration.app.widgets import (
 from ibm_migration.biology.salmonid.state import BROODSTOCK, MATURE_PARR, MIGRANT, PARR, RESIDENT
 from ibm_migration.biology.shared_state import AT_SEA
 from ibm_migration.engines.base_engine import Engine
+from ibm_migration.engines.habitat_map import drainage
 from ibm_migration.engines.salmonid.pedigree import BREEDING
 from ibm_migration.reference.salmonid.prediction import has_two_paths
 from ibm_migration.report import style
@@ -297,7 +298,7 @@ def charts(scenario: SalmonidScenario, history: History, engine: Engine) -> list
             f"catch ({place})": total_over_rivers(f"catch_{place}")
             for place in scenario.fished_places
         }
-    if label == "φ" or (label == "Mean x" and not scenario.drainage()):
+    if label == "φ" or (label == "Mean x" and not drainage(scenario)):
         lines = _by_reach(scenario, "phi" if label == "φ" else "trait_mean") or lines
     is_share = label in ("φ", "Share")
     return [

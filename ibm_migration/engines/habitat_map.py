@@ -6,10 +6,23 @@ The sea lies along the bottom. Each site is a river, or a reach of a branching r
 import numpy as np
 
 from ibm_migration.biology.shared_state import AT_SEA
+from ibm_migration.engines.models import Watershed, model_of
 from ibm_migration.scenario import Scenario
 
 LAND, SEA, FIRST_RIVER = -1, 0, 1
 HEIGHT, COAST = 30, 10
+
+
+def drainage(scenario: Scenario) -> tuple[int, ...] | None:
+    """Return the reach below each reach or −1 for the sea, or None for rivers side by side."""
+    layout = model_of(scenario).layout
+    return layout.drainage(scenario) if isinstance(layout, Watershed) else None
+
+
+def landmarks(scenario: Scenario) -> dict[str, list[int]]:
+    """Return the sites at which the map shows each kind of landmark, such as a barrier."""
+    layout = model_of(scenario).layout
+    return layout.landmarks(scenario) if isinstance(layout, Watershed) else {}
 
 
 class Landscape:
@@ -27,7 +40,7 @@ class Landscape:
     @staticmethod
     def of(scenario: Scenario) -> "Landscape":
         """Build the scenario's map: separate rivers, or a network if it has a drainage."""
-        below = scenario.drainage()
+        below = drainage(scenario)
         return _side_by_side(len(scenario.sites)) if below is None else _branching(below)
 
     def random_cell(self, habitat: int, rng: np.random.Generator) -> tuple[int, int]:
@@ -44,8 +57,8 @@ class Landscape:
 
     def marks(self, scenario: Scenario) -> dict[str, np.ndarray]:
         """Return, for each kind of landmark, a mask of the cells that have one."""
-        marks = {kind: np.zeros(self.habitat.shape, dtype=bool) for kind in scenario.landmarks()}
-        for kind, sites in scenario.landmarks().items():
+        marks = {kind: np.zeros(self.habitat.shape, dtype=bool) for kind in landmarks(scenario)}
+        for kind, sites in landmarks(scenario).items():
             for site in sites:
                 marks[kind][self.place_of(kind, site)] = True
         return marks

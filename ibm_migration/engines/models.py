@@ -1,7 +1,7 @@
 """The interface between the engines and a model, and the lookup of each model's modules."""
 
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -98,6 +98,15 @@ class Layout(Protocol[S, F, C, W]):
 
     def trait_sample(self, stock: Stock[S, F, C, W]) -> Sample:
         """Return the trait values for this year's histogram, with their sites and any weights."""
+
+
+@runtime_checkable
+class Watershed(Protocol[S]):
+    """What a layout also provides for the map, if its rivers can branch."""
+
+    def drainage(self, scenario: S) -> tuple[int, ...] | None: ...
+
+    def landmarks(self, scenario: S) -> dict[str, list[int]]: ...
 
 
 @dataclass(frozen=True)

@@ -632,17 +632,6 @@ class Scenario(Settings):
         """Return the overrides that leave this variant adapted to the conditions of `base`."""
         return {}
 
-    def drainage(self) -> tuple[int, ...] | None:
-        """Return the position of the reach below each reach, or −1 for the sea, for the map.
-
-        Return None if the rivers are to be drawn side by side.
-        """
-        return None
-
-    def landmarks(self) -> dict[str, list[int]]:
-        """Return the sites at which the map shows each kind of landmark, such as a barrier."""
-        return {}
-
     def keys_without_effect(self) -> NoEffect:
         """Yield each of the model's own keys that can have no effect here, with the reason."""
         yield from ()

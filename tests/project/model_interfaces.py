@@ -3,7 +3,7 @@
 from ibm_migration.analysis.models import Analysis
 from ibm_migration.app.models import FollowsFish, Panel
 from ibm_migration.biology.shared_state import Clutch
-from ibm_migration.engines.models import Model
+from ibm_migration.engines.models import Model, Watershed
 from ibm_migration.reference.models import Reference, SolvedStarts
 from ibm_migration.report.models import Figures, FurtherFigures
 from ibm_migration.scenario.adaptation import AdaptationScenario
@@ -73,6 +73,7 @@ def salmonid() -> None:
     _analysis: Analysis[SalmonidScenario] = theory_comparison
     _figures: Figures[SalmonidScenario] = figures
     _panel: Panel[SalmonidScenario] = panel
+    _watershed: Watershed[SalmonidScenario] = layout
     _starts: SolvedStarts[SalmonidScenario] = interface
     _further_figures: FurtherFigures[SalmonidScenario] = figures
     _follows: FollowsFish[SalmonidScenario] = panel

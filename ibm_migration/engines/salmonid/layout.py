@@ -630,3 +630,27 @@ def _individuals(
         copies = np.unpackbits(raw, axis=-1, bitorder="little").sum(axis=1)
         table |= {f"marker_{locus + 1}": copies[:, locus] for locus in range(loci)}
     return table
+
+
+# ── The map ───────────────────────────────────────────────────────────────────────────────────────
+
+
+def drainage(scenario: SalmonidScenario) -> tuple[int, ...] | None:
+    """Return the reach below each reach, or None for a few rivers that all flow into the sea."""
+    return scenario.below if len(scenario.sites) > 8 or max(scenario.below) >= 0 else None
+
+
+def landmarks(scenario: SalmonidScenario) -> dict[str, list[int]]:
+    """Return the sites of the barriers and of the hatcheries."""
+    changes = [c for c in scenario.changing if c.parameter.startswith(("passage", "survival_up"))]
+    barriers = {site for change in changes for site in scenario.sites_of(change)}
+    free = 1 if len(scenario.rivers) <= 16 else 0.9  # slight losses everywhere would hide the dams
+    barriers |= {
+        i
+        for i, r in enumerate(scenario.rivers)
+        if min(r.passage_up, r.passage_down, r.survival_up) < free
+    }
+    return {
+        "barrier": sorted(barriers),
+        "hatchery": list(map(scenario.site_of, scenario.hatcheries)),
+    }

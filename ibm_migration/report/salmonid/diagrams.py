@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 
 from ibm_migration.analysis.history import History
 from ibm_migration.analysis.limit_comparison import finite_mean, stock_mean
-from ibm_migration.engines.habitat_map import COAST, Landscape
+from ibm_migration.engines.habitat_map import COAST, Landscape, landmarks
 from ibm_migration.reference.infinite_stock import Series
 from ibm_migration.report import style
 from ibm_migration.report.style import CaptionedFigure, new_figure
@@ -216,7 +216,7 @@ def draw_map(
     axes.axhspan(
         COAST - 1 - 0.15 * (height - COAST), COAST - 1, color="#CFE6F5", linewidth=0, zorder=3
     )
-    for kind, sites in scenario.landmarks().items():
+    for kind, sites in landmarks(scenario).items():
         if sites:
             mark, shade, size = _MARKS[kind]
             places = np.array([landscape.place_of(kind, site) for site in sites]).T

@@ -32,6 +32,7 @@ from ibm_migration.analysis.salmonid.traits import (
     weighted_stock_mean,
     without_evolution,
 )
+from ibm_migration.engines.habitat_map import drainage
 from ibm_migration.reference.infinite_stock import Series, final_epoch, is_constant, share
 from ibm_migration.reference.matrix_analysis import analyse_life_cycle
 from ibm_migration.reference.salmonid import prediction
@@ -151,7 +152,7 @@ def report_figures(scenario: SalmonidScenario, result: Result) -> Iterator[Capti
         yield _phi_by_sex(drawn)
     yield life_cycle_figure(scenario, drawn.first, drawn.projected)
     yield from _elasticities(scenario)
-    if scenario.drainage():
+    if drainage(scenario):
         yield _maps(drawn)
     if has_two_paths and not result.leads_with_theory:
         yield _phi_by_sex(drawn)

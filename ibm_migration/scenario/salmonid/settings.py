@@ -468,20 +468,6 @@ class SalmonidScenario(Scenario):
         spans += [(h.from_year, h.until_year, True) for h in self.plan.harvest if any(h.error_sds)]
         return super().spans() + spans
 
-    def drainage(self) -> tuple[int, ...] | None:
-        return self.below if len(self.sites) > 8 or max(self.below) >= 0 else None
-
-    def landmarks(self) -> dict[str, list[int]]:
-        changes = [c for c in self.changing if c.parameter.startswith(("passage", "survival_up"))]
-        barriers = {site for change in changes for site in self.sites_of(change)}
-        free = 1 if len(self.rivers) <= 16 else 0.9  # slight losses everywhere would hide the dams
-        barriers |= {
-            i
-            for i, r in enumerate(self.rivers)
-            if min(r.passage_up, r.passage_down, r.survival_up) < free
-        }
-        return {"barrier": sorted(barriers), "hatchery": list(map(self.site_of, self.hatcheries))}
-
     def habitat_positions(self) -> tuple[float, ...] | None:
         return tuple(own.fry.optimum for own in self.river_scenarios) if self.fry.width else None
 
