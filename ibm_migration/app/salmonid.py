@@ -296,7 +296,7 @@ def charts(scenario: SalmonidScenario, history: History, engine: Engine) -> list
     if scenario.fishes_at_sea:
         fish |= {
             f"catch ({place})": total_over_rivers(f"catch_{place}")
-            for place in scenario.fished_places
+            for place in scenario.columns.fished_places
         }
     if label == "φ" or (label == "Mean x" and not drainage(scenario)):
         lines = _by_reach(scenario, "phi" if label == "φ" else "trait_mean") or lines

@@ -474,7 +474,7 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
         table["fst"], table["theta"] = log["fst"], log["theta"]
     if scenario.hatcheries:
         table |= {name: log[name] for name in ("broodstock", "short_of_broodstock")}
-    for p, s, year, name in scenario.age_columns:
+    for p, s, year, name in scenario.columns.by_age:
         table[name] = by_age[..., p, s, year]
     table["wild_spawners"] = all_spawners - log["hatchery_spawners"]
     table["run"] = log["run"].sum(axis=-1)
@@ -497,7 +497,7 @@ def columns(scenario: SalmonidScenario, log: np.ndarray) -> dict[str, np.ndarray
     if scenario.pedigree and all(map(scenario.is_path_taken, range(2))):
         table |= _columns_by_parents(scenario, log["by_parents"])
     table |= _monitoring_columns(scenario, log, table["smolts"])
-    for p, s, name in scenario.spawner_groups:
+    for p, s, name in scenario.columns.spawner_groups:
         table[f"age_{name}"] = mean_over(log["ages"][..., p, s], spawners[..., p, s])
     return table
 
@@ -547,13 +547,13 @@ def _length_columns(
     table = {}
     for s, sex in enumerate(SEXES):
         table[f"length_{sex}"] = mean_over(lengths[..., s, :].sum(-1), spawners[..., s, :].sum(-1))
-        for position, age in enumerate(scenario.length_ages):
+        for position, age in enumerate(scenario.columns.length_ages):
             own = lengths[..., s, position], spawners[..., s, position]
             table[f"length_{sex}_age_{age}"] = mean_over(*own)
     table["smolt_length"] = mean_over(log["smolt_lengths"], smolts)
     table["catch_length"] = mean_over(log["catch_lengths"], log["catch"])
     table["growth_mean"] = mean_over(log["growth"], log["fry"])
-    for p, s, name in scenario.spawner_groups:
+    for p, s, name in scenario.columns.spawner_groups:
         table[f"length_{name}"] = mean_over(
             *(log[key][..., p, s, :].sum(-1) for key in ("lengths", "spawners"))
         )

@@ -80,9 +80,9 @@ def as_starting_state(stock: InfiniteStock, past_fry: list[np.ndarray]) -> Start
     Where founders must live through the years before the start, it lists `past_fry`, those years'
     fry by origin, in place of the older cohorts.
     """
-    scenario, cohorts = stock.scenario, []
+    scenario, cohorts, needs_spin_up = stock.scenario, [], _needs_spin_up(stock.scenario)
     for site in range(len(scenario.sites)):
-        classes = [] if scenario.needs_spin_up else list(_founder_classes(stock, site))
+        classes = [] if needs_spin_up else list(_founder_classes(stock, site))
         # The running total is rounded, so that many small classes are not all lost.
         totals = np.cumsum([0, *(number for number, _, _, _ in classes)])
         counts = np.diff(np.round(totals * scenario.fractions[site]))
@@ -100,8 +100,23 @@ def as_starting_state(stock: InfiniteStock, past_fry: list[np.ndarray]) -> Start
     for name in {"run", "catch", "catch_sea", "catch_coast"} & set(stock.row):
         settings[name] = to_plain_array(stock.row[name], SITE) * scenario.fractions
     sites = range(len(scenario.sites))
-    past = [_young_cohorts(scenario, fry, sites) for fry in past_fry if scenario.needs_spin_up]
+    past = [_young_cohorts(scenario, fry, sites) for fry in past_fry if needs_spin_up]
     return StartingState(cohorts, {}, {name: one.tolist() for name, one in settings.items()}, past)
+
+
+def _needs_spin_up(scenario: SalmonidScenario) -> bool:
+    """Return whether the founders are made by simulating the years before the start.
+
+    Otherwise they are created directly in each age class.
+    """
+    is_established = any(
+        shapes_the_founders(one, scenario.calendar(0)) for one in scenario.hatcheries
+    )
+    has_history = is_established or scenario.start.brood_strengths
+    has_kelts = any(
+        scenario.typed_rates[f"{name}.repeat_survival"].any() for name in scenario.MORPHS
+    )
+    return bool(scenario.longest_wait or has_kelts or has_history or scenario.growth)
 
 
 def _young_cohorts(

@@ -379,7 +379,7 @@ def _river_summary(scenario: SalmonidScenario, site: int, path: Series | None) -
         genes = [f"frequency_{gene.name}" for gene in scenario.genes]
         names = ["spawners", "phi", "age_female", "age_male"]
         if has_two_paths(scenario):
-            names += [f"age_{name}" for _, _, name in scenario.spawner_groups]
+            names += [f"age_{name}" for _, _, name in scenario.columns.spawner_groups]
         if scenario.traits.x:
             names.append("trait_mean")
         years = last_years(scenario)

@@ -363,9 +363,9 @@ def spawner_columns(class_state: ClassState, run: FishByPath) -> Row:
         row[f"age_{name}"] = pick(mean_age, SEX, sex)
         for path, morph in enumerate(scenario.MORPHS):
             row[f"{morph}_{name}s"] = pick(pick(by_path, PATH, path), SEX, sex)
-    for path, sex, name in scenario.spawner_groups:
+    for path, sex, name in scenario.columns.spawner_groups:
         row[f"age_{name}"] = share(pick(ages[path], SEX, sex), row[f"{name}s"])
-    for path, sex, year, name in scenario.age_columns:
+    for path, sex, year, name in scenario.columns.by_age:
         row[name] = pick(pick(by_age[path], YEAR, year), SEX, sex)
     return row | (
         _length_columns(scenario, by_length, class_state.lengths.values)
@@ -386,9 +386,9 @@ def _length_columns(scenario: SalmonidScenario, by_path: FishByPath, lengths: np
     row = {}
     for sex, name in enumerate(SEXES):
         row[f"length_{name}"] = pick(of_all, SEX, sex)
-        for position, age in enumerate(scenario.length_ages):
+        for position, age in enumerate(scenario.columns.length_ages):
             row[f"length_{name}_age_{age}"] = pick(pick(by_age, SEX, sex), YEAR, position)
-    for path, sex, name in scenario.spawner_groups:
+    for path, sex, name in scenario.columns.spawner_groups:
         own = sum_over(pick(by_path[path], SEX, sex), YEAR)
         row[f"length_{name}"] = share(sum_over(own * lengths, LENGTH), sum_over(own, LENGTH))
     return row

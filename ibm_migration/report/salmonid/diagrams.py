@@ -89,7 +89,7 @@ def life_cycle_figure(
     )
     taken = [
         f"{_FISHED_WHERE[place]} {counted(f'catch_{place}' if scenario.fishes_at_sea else 'catch')}"
-        for place in scenario.fished_places
+        for place in scenario.columns.fished_places
     ]
     if scenario.hatcheries:
         taken.append(f"broodstock {counted('broodstock')}")

@@ -267,7 +267,7 @@ def _catch_lines(scenario: SalmonidScenario) -> dict[str, tuple[YearlyStatistic,
     colours = {"sea": style.BLUE, "coast": style.ORANGE, "river": style.GREEN}
     return {
         place: (total_over_rivers(f"catch_{place}"), colours[place])
-        for place in scenario.fished_places
+        for place in scenario.columns.fished_places
     }
 
 
@@ -322,7 +322,7 @@ def _rivers(drawn: FigureData) -> CaptionedFigure:
 def _ages(drawn: FigureData) -> CaptionedFigure:
     """Draw the spawners' age distribution by sex and path, and their mean age by year."""
     (figure, (bars, means)), scenario = new_figure(1, 2), drawn.scenario
-    for path, s, year, name in scenario.age_columns:
+    for path, s, year, name in scenario.columns.by_age:
         kinds = [(p, x) for p in range(2) if scenario.is_path_taken(p) for x in range(2)]
         width = 0.8 / len(kinds)
         place = scenario.parr.age + year + 1 + (kinds.index((path, s)) + 0.5) * width - 0.4
@@ -527,20 +527,26 @@ def _length_by_age(drawn: FigureData) -> CaptionedFigure:
         lengths = series[f"length_{sex}_age_{age}"][drawn.years]
         names = (f"{path}_{sex}s_age_{age}" for path in scenario.MORPHS)
         weights = sum(series[name][drawn.years] for name in names if name in series) + 0 * lengths
-        weights = np.nan_to_num(weights if scenario.age_columns else lengths > 0)
+        weights = np.nan_to_num(weights if scenario.columns.by_age else lengths > 0)
         return float(share((np.nan_to_num(lengths) * weights).sum(), weights.sum()))
 
     for sex, shade in zip(SEXES, SEX_COLOURS, strict=True):
         means = [
-            [at_age(one.series, sex, age) for age in scenario.length_ages]
+            [at_age(one.series, sex, age) for age in scenario.columns.length_ages]
             for one in drawn.histories
         ]
         seen = finite_mean(np.array(means))
-        ages.plot(scenario.length_ages, seen, "o", color=shade, label=f"{sex}s")
+        ages.plot(scenario.columns.length_ages, seen, "o", color=shade, label=f"{sex}s")
         if drawn.projected:
-            path = [at_age(drawn.projected, sex, age) for age in scenario.length_ages]
-            ages.plot(scenario.length_ages, np.where(np.isfinite(seen), path, np.nan), **PROJECTED)
-    ages.set(xlabel="Age (years)", ylabel="Spawners' mean length (mm)", xticks=scenario.length_ages)
+            path = [at_age(drawn.projected, sex, age) for age in scenario.columns.length_ages]
+            ages.plot(
+                scenario.columns.length_ages, np.where(np.isfinite(seen), path, np.nan), **PROJECTED
+            )
+    ages.set(
+        xlabel="Age (years)",
+        ylabel="Spawners' mean length (mm)",
+        xticks=scenario.columns.length_ages,
+    )
     lines = {
         f"{s}s": (weighted_stock_mean(f"length_{s}", f"{s}s"), c)
         for s, c in zip(SEXES, SEX_COLOURS, strict=True)

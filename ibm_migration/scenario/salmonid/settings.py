@@ -14,7 +14,7 @@ from typing import Annotated, Any, ClassVar, Self, cast
 import numpy as np
 from pydantic import Field
 
-from ibm_migration.scenario.environment import dated_before, shapes_the_founders
+from ibm_migration.scenario.environment import dated_before
 from ibm_migration.scenario.keys import (
     SEXES,
     Bookkeeping,
@@ -32,6 +32,7 @@ from ibm_migration.scenario.salmonid import life_history, watershed
 from ibm_migration.scenario.salmonid import notes as ineffective_keys
 from ibm_migration.scenario.salmonid import notes as plausibility
 from ibm_migration.scenario.salmonid import notes as timing_notes
+from ibm_migration.scenario.salmonid.columns import Columns
 from ibm_migration.scenario.salmonid.genetics import (
     GENE_KEYS,
     LIABILITIES,
@@ -187,12 +188,6 @@ class SalmonidScenario(Scenario):
         """Whether any fishery operates at sea or at the coast."""
         return any(one.place != "river" for one in self._all_fisheries)
 
-    @property
-    def fished_places(self) -> list[Place]:
-        """The places that have a fishery, in the order in which returning fish pass them."""
-        places: list[Place] = ["sea", "coast", "river"]
-        return [place for place in places if any(one.place == place for one in self._all_fisheries)]
-
     def fisheries(self, place: Place, year: int) -> dict[int, Fishery]:
         """Return the fisheries that are open in this place and year, by their position."""
         planned = enumerate(self._all_fisheries)
@@ -237,17 +232,6 @@ class SalmonidScenario(Scenario):
         was_before = self.past is not None and self.at_start.is_ever_nonzero(key)
         return changes or was_before or bool(np.any(self.rates_by_river(key)))
 
-    @cached_property
-    def needs_spin_up(self) -> bool:
-        """Whether the founders are made by simulating the years before the start.
-
-        Otherwise they are created directly in each age class.
-        """
-        is_established = any(shapes_the_founders(one, self.calendar(0)) for one in self.hatcheries)
-        has_history = is_established or self.start.brood_strengths
-        has_kelts = any(self.typed_rates[f"{name}.repeat_survival"].any() for name in PATHS)
-        return bool(self.longest_wait or has_kelts or has_history or self.growth)
-
     def first_spawning_ages(self, path: int) -> range:
         """Return the ages at which fish of this path can first spawn."""
         years = self.paths[path].years + (0 if path else self.longest_wait)
@@ -267,34 +251,9 @@ class SalmonidScenario(Scenario):
         """The number of brood lines that never interbreed, such as 2 in pink salmon."""
         return math.gcd(*self.spawning_ages)
 
-    @property
-    def length_ages(self) -> range:
-        """The ages for which the outputs have a column of the spawners' mean length."""
-        return max(
-            (self.first_spawning_ages(path) for path in range(2) if self.is_path_taken(path)),
-            key=len,
-        )
-
     @cached_property
-    def spawner_groups(self) -> list[tuple[int, int, str]]:
-        """Each sex on each path that is taken, as (path, sex, a name such as `migrant_male`)."""
-        return [
-            (path, s, f"{name}_{sex}")
-            for path, name in enumerate(PATHS)
-            if self.is_path_taken(path)
-            for s, sex in enumerate(SEXES)
-        ]
-
-    @cached_property
-    def age_columns(self) -> list[tuple[int, int, int, str]]:
-        """The output columns of spawners by age, each as (path, sex, index of the age, name)."""
-        return [
-            (path, s, position, f"{name}_{sex}s_age_{age}")
-            for path, name in enumerate(PATHS)
-            if self.oldest > self.parr.age + 1 and self.is_path_taken(path)
-            for s, sex in enumerate(SEXES)
-            for position, age in enumerate(self.first_spawning_ages(path))
-        ]
+    def columns(self) -> Columns:
+        return Columns(self)
 
     @cached_property
     def generation(self) -> int:
@@ -409,12 +368,6 @@ class SalmonidScenario(Scenario):
         It is midway between the lowest and the highest of the rivers' founder means.
         """
         return float(self.founders_x.min() + self.founders_x.max()) / 2
-
-    def x_allele_frequency(self, mean: float) -> float:
-        """Return the allele frequency at which x has this mean, or 0.5 without loci."""
-        x = self.traits.x
-        reach = 2 * x.loci * x.effect if x and x.loci else 0
-        return 0.5 + (mean - self.x_centre) / reach if reach else 0.5
 
     def setting(self, key: str) -> Any:
         """Return the value at a dotted key, or None if the key or its table is not given."""
@@ -640,8 +593,10 @@ class SalmonidScenario(Scenario):
                 if name not in names:
                     problem = f"unknown gene. {suggest_valid(name, names or ['none'])}"
                     raise KeyProblem(f"introductions.{index}.genes.{name}", problem)
+        x = self.traits.x
+        reach = 2 * x.loci * x.effect if x and x.loci else 0
         for key, mean in means.items():
-            if not 0 <= self.x_allele_frequency(mean) <= 1:
+            if reach and not 0 <= 0.5 + (mean - self.x_centre) / reach <= 1:  # an allele frequency
                 raise KeyProblem(
                     key, "lies further from the other means than traits.x.loci can reach"
                 )
