@@ -6,7 +6,7 @@ own. The run follows the baseline up to `past.until_year`, so both have the same
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 from pydantic import BaseModel
 
@@ -20,9 +20,26 @@ from ibm_migration.scenario.keys import (
     split_key,
 )
 from ibm_migration.scenario.schedule import check_environment, unmodified_rates
-from ibm_migration.scenario.shared_settings import Past, Scenario
+from ibm_migration.scenario.shared_settings import Past, Scenario, module_of
 
+S = TypeVar("S", bound=Scenario, contravariant=True)
 _MAY_CHANGE = (Varies, OptionMayChange, Bookkeeping)
+
+
+@runtime_checkable
+class Succession(Protocol[S]):
+    """What a model provides if a variant of a scenario must keep something of its baseline."""
+
+    def keeping_costs(self, variant: S, base: S) -> dict[str, Any]: ...
+
+    def check_takeover(self, option: S, baseline: S) -> None: ...
+
+    def taking_over(self, option: S, baseline: S, from_year: int) -> dict[str, Any]: ...
+
+
+def succession_of(scenario: Scenario) -> Succession[Any] | None:
+    module = module_of(scenario, "scenario.{model}.options")
+    return module if isinstance(module, Succession) else None
 
 
 def differing_tables(start: Scenario, goal: Scenario) -> dict[str, Any]:
@@ -48,8 +65,8 @@ def check_past(scenario: Scenario) -> None:
     check_environment(scenario.at_start)
     if differences := stock_differences(scenario.at_start, scenario):
         raise KeyProblem("past", f"describes a different stock: {differences[0]} differs")
-    if not scenario.can_follow(scenario.at_start):
-        raise KeyProblem("past", "has hatcheries that the scenario itself lacks")
+    if succession := succession_of(scenario):
+        succession.check_takeover(scenario, scenario.at_start)
 
 
 def stock_differences(baseline: Scenario, option: Scenario) -> list[str]:

@@ -620,18 +620,6 @@ class Scenario(Settings):
         """Return, by name, the derived features of the life cycle that a run cannot change."""
         return {}
 
-    def can_follow(self, baseline: Self) -> bool:
-        """Return whether this scenario can represent every kind of fish that the baseline has."""
-        return True
-
-    def inherited_from(self, baseline: Self, from_year: int) -> dict[str, Any]:
-        """Return the overrides that let this scenario take over the baseline's living fish."""
-        return {}
-
-    def keeping_costs_of(self, base: Self) -> dict[str, Any]:
-        """Return the overrides that leave this variant adapted to the conditions of `base`."""
-        return {}
-
     def keys_without_effect(self) -> NoEffect:
         """Yield each of the model's own keys that can have no effect here, with the reason."""
         yield from ()

@@ -14,7 +14,7 @@ from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.keys import flatten, get_key, parse_value, split_key, to_builtin_types
 from ibm_migration.scenario.options import Changed, ResolvedOption, check_future, resolve_option
 from ibm_migration.scenario.schedule import founding_changes
-from ibm_migration.scenario.shared_past import differing_tables
+from ibm_migration.scenario.shared_past import differing_tables, succession_of
 from ibm_migration.scenario.shared_settings import Option
 from ibm_migration.support.errors import InputError
 
@@ -89,7 +89,9 @@ def make_grid(
         if same_start:
             point = same_start_point(base, values, values, from_source)
         else:
-            point = point_for(base, values, values | made.keeping_costs_of(base), made)
+            succession = succession_of(made)
+            costs = succession.keeping_costs(made, base) if succession else {}
+            point = point_for(base, values, values | costs, made)
         points.setdefault(point.id, point)
     return list(points.values())
 

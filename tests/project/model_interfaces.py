@@ -10,6 +10,7 @@ from ibm_migration.scenario.adaptation import AdaptationScenario
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.salmonid import SalmonidScenario
+from ibm_migration.scenario.shared_past import Succession
 
 
 def migration() -> None:
@@ -67,6 +68,7 @@ def salmonid() -> None:
     from ibm_migration.engines.salmonid import layout
     from ibm_migration.reference.salmonid import prediction as interface
     from ibm_migration.report.salmonid import figures
+    from ibm_migration.scenario.salmonid import options
 
     Model[SalmonidScenario, state.Fish, state.Clutch, state.World](rules, layout)
     _reference: Reference[SalmonidScenario] = interface
@@ -74,6 +76,7 @@ def salmonid() -> None:
     _figures: Figures[SalmonidScenario] = figures
     _panel: Panel[SalmonidScenario] = panel
     _watershed: Watershed[SalmonidScenario] = layout
+    _succession: Succession[SalmonidScenario] = options
     _starts: SolvedStarts[SalmonidScenario] = interface
     _further_figures: FurtherFigures[SalmonidScenario] = figures
     _follows: FollowsFish[SalmonidScenario] = panel

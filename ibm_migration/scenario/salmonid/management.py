@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from ibm_migration.scenario.environment import (
-    NEVER,
     Harvest,
     Period,
     check_year_order,
@@ -299,48 +298,6 @@ def with_weirs_dated(scenario: Any) -> tuple[Hatchery, ...]:
         return hatchery.model_copy(update={"weir_until_year": last})
 
     return tuple(map(dated, scenario.hatcheries))
-
-
-def continued_hatcheries(baseline: Any, option: Any, from_year: int) -> list[dict[str, Any]]:
-    """List the hatcheries of an option that takes over from a baseline in `from_year`.
-
-    A fish records its hatchery by position, so the baseline's hatcheries keep theirs. One that the
-    option lacks is closed, and its fish still return. The option's new ones follow, and open in
-    `from_year` at the earliest. Both scenarios are of the class `SalmonidScenario`.
-    """
-
-    def rivers(scenario: Any, hatchery: Hatchery) -> tuple[int, int]:
-        return scenario.site_of(hatchery), scenario.release_site(hatchery)
-
-    unmatched, continued = list(option.hatcheries), []
-    for old in baseline.hatcheries:
-        alike = [new for new in unmatched if rivers(option, new) == rivers(baseline, old)]
-        alike = [
-            new for new in alike if new.from_year == old.from_year or new.from_year < from_year
-        ]
-        if alike:
-            match = min(alike, key=lambda new: abs(new.from_year - old.from_year))
-            unmatched.remove(match)
-            continued.append(match)
-        else:
-            names = {"river": None, "release_river": None} if len(option.sites) == 1 else {}
-            continued.append(_closed(old, from_year - 1).model_copy(update=names))
-    continued += [
-        new.model_copy(update={"from_year": max(new.from_year, from_year), "established": None})
-        for new in unmatched
-        if new.until_year is None or new.until_year >= from_year
-    ]
-    return [one.model_dump(mode="json", exclude_none=True) for one in continued]
-
-
-def _closed(hatchery: Hatchery, last_year: int) -> Hatchery:
-    """Return the hatchery with its broodstock collection and its weir ended by `last_year`."""
-    if hatchery.from_year > last_year:
-        never = {"from_year": NEVER, "until_year": NEVER, "weir_until_year": None}
-        return hatchery.model_copy(update=never | {"established": None})
-    until, weir = hatchery.until_year, hatchery.weir_until_year
-    ends = {"until_year": last_year if until is None else min(until, last_year)}
-    return hatchery.model_copy(update=ends | {"weir_until_year": weir and min(weir, last_year)})
 
 
 def check_hatcheries(scenario: Any) -> None:

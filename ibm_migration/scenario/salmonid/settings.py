@@ -25,7 +25,6 @@ from ibm_migration.scenario.keys import (
     NonNegative,
     OptionMayChange,
     Positive,
-    changes_between,
     split_key,
 )
 from ibm_migration.scenario.salmonid import life_history, watershed
@@ -66,7 +65,6 @@ from ibm_migration.scenario.salmonid.management import (
     HatcheryRates,
     Place,
     check_hatcheries,
-    continued_hatcheries,
     rates_of_hatchery_fish,
     with_weirs_dated,
 )
@@ -81,11 +79,6 @@ _WAITING_TIME_KEYS = (
     "parr.smolt_ages",
     "migrant.repeat_after",
 )  # lists of proportions, of any length
-# These keys describe the founders themselves, or are no part of what a stock is balanced for.
-_NOT_BALANCED_FOR = {
-    "traits", "start", "harvest", "hatcheries", "introductions", "disturbances", "scale",
-    "streams", "uncertain", "posterior", "hindcast",
-}  # fmt: skip
 
 
 class SalmonidStart(Start):
@@ -492,30 +485,6 @@ class SalmonidScenario(Scenario):
             for one in with_weirs_dated(self)
         )
         return earlier.redated(harvest=harvest, hatcheries=hatcheries)
-
-    def keeping_costs_of(self, base: Self) -> dict[str, Any]:
-        if not self.is_balanced or self.sites != base.sites:
-            return {}
-        own, wanted = (
-            one.model_dump(
-                mode="json", exclude_none=True, exclude=_NOT_BALANCED_FOR | self.BOOKKEEPING
-            )
-            for one in (self, base)
-        )
-        restored = (base.start.balanced_for or {}) | dict(changes_between(own, wanted))
-        return {"start.balanced_for": restored} if restored else {}
-
-    def can_follow(self, baseline: Self) -> bool:
-        return len(self.hatcheries) >= len(baseline.hatcheries)
-
-    def inherited_from(self, baseline: Self, from_year: int) -> dict[str, Any]:
-        fisheries = self.as_table()["harvest"]
-        for fishery, new, old in zip(fisheries, self.harvest, baseline.harvest, strict=False):
-            # A new rate applies from the option's first year, whatever rates the record has then.
-            if old.first_rates and new.first_rates == old.first_rates and new.rate != old.rate:
-                past = fishery.pop("first_rates")[: from_year - self.calendar(1)]
-                fishery |= {"first_rates": past} if past else {}
-        return {"hatcheries": continued_hatcheries(baseline, self, from_year), "harvest": fisheries}
 
     def check_model(self) -> None:
         owners: dict[str, str] = {}
