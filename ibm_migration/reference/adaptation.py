@@ -39,6 +39,7 @@ from ibm_migration.scenario.schedule import (
     StartingState,
     founder_rates,
     make_schedule,
+    of_the_founders,
 )
 from ibm_migration.support.notes import Note, detail
 
@@ -154,9 +155,10 @@ def starting_vector(scenario: AdaptationScenario) -> np.ndarray:
     The fish are `start.fish`, or else the river's equilibrium in isolation, at its initial trait
     and under its fisheries. By default, the initial trait is the river's optimum.
     """
-    return _founders(scenario.at_start)[0]
+    return _founders(scenario)[0]
 
 
+@of_the_founders
 @lru_cache(maxsize=64)
 def _founders(scenario: AdaptationScenario) -> tuple[np.ndarray, tuple[int, ...]]:
     """Return the starting vector, and the rivers that must start unfished."""
@@ -186,7 +188,7 @@ def _founders(scenario: AdaptationScenario) -> tuple[np.ndarray, tuple[int, ...]
 
 def starting_state(scenario: AdaptationScenario) -> StartingState:
     """Return one starting cohort for each river."""
-    vector, unfished = _founders(scenario.at_start)
+    vector, unfished = _founders(scenario)
     fish, mean = np.split(vector, 2)
     cohorts = [Cohort(site, fish[site], mean[site]) for site in range(len(fish))]
     return StartingState(cohorts, unfished=unfished)

@@ -37,6 +37,7 @@ from ibm_migration.scenario.schedule import (
     Schedule,
     StartingState,
     make_schedule,
+    of_the_founders,
     rivers_at_start,
 )
 from ibm_migration.support.errors import InputError
@@ -546,10 +547,10 @@ class Founders(NamedTuple):
     is_overfished: bool  # so that it must start unfished
 
 
+@of_the_founders
 @lru_cache(maxsize=256)
 def founders_of(scenario: LifespanScenario) -> list[Founders]:
     """List each river's founders: its attractor after any fishing, rescaled to `start.fish`."""
-    scenario = scenario.at_start
     return [_founders(scenario, *river) for river in enumerate(rivers_at_start(scenario))]
 
 

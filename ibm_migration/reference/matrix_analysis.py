@@ -251,7 +251,7 @@ def _applies(scenario: Scenario, key: str, rates: Rates, changed_rates: Rates) -
         return any(not np.array_equal(rates[name], changed_rates[name]) for name in rates)
     table, position, name, *_ = key.split(".")
     if table == "harvest":
-        fishery = scenario.own_plan.harvest[int(position)]
+        fishery = scenario.plan.harvest[int(position)]
         is_listed = len(getattr(fishery, "first_rates", None) or ()) >= scenario.years
         return fishery.covers(scenario.years) and not (name == "rate" and is_listed)
     return True

@@ -66,7 +66,7 @@ def prepare_starts(scenarios: Sequence[Scenario]) -> None:
 def check_start(scenario: Scenario, replicates_in_memory: int = 1) -> None:
     """Raise an `InputError` now, and not in every run, for a fault that the founders reveal."""
     if isinstance(reference := reference_of(scenario), SolvedStarts):
-        reference.check_start(scenario, replicates_in_memory)
+        reference.check_start(scenario.at_start, replicates_in_memory)
 
 
 def balance_notes(scenario: Scenario) -> list[Note]:

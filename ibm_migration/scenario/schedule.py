@@ -1,8 +1,9 @@
 """The schedule: a scenario's rates in each river and year, which engines and references read."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, wraps
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -151,6 +152,7 @@ def _distances(places: tuple[float, ...]) -> np.ndarray:
 Rates = dict[str, np.ndarray]  # by dotted key; the first axis is the river
 BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, MOST_EGGS), "real": (-np.inf, np.inf)}
 AnyScenario = TypeVar("AnyScenario", bound=Scenario)
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,12 +202,17 @@ def unmodified_rates(scenario: Scenario) -> Rates:
     return rates
 
 
+def of_the_founders(find: Callable[[Any], Found]) -> Callable[[Scenario], Found]:
+    """Make a function see the scenario under which a run begins: an option's is its baseline."""
+    return wraps(find)(lambda scenario: find(scenario.at_start))
+
+
+@of_the_founders
 def founder_rates(scenario: Scenario) -> Rates:
     """Return the rates under which the founders have lived.
 
     They include the changes that are dated before the start, and the mean of each response.
     """
-    scenario = scenario.at_start
     rates, shifts = unmodified_rates(scenario), base_shifts(scenario)
     # These are views, so changing them changes `rates` and `shifts`.
     year_zero = {key: values[None] for key, values in (rates | shifts).items()}
@@ -217,13 +224,13 @@ def founder_rates(scenario: Scenario) -> Rates:
     return rates
 
 
+@of_the_founders
 @lru_cache(maxsize=64)
 def rivers_at_start(scenario: AnyScenario) -> tuple[AnyScenario, ...]:
     """Return a single-river scenario for each river, with the rates that the founders lived under.
 
     This is for the models whose starting state has a closed form.
     """
-    scenario = scenario.at_start
     keys = _keys_changed_for_founders(scenario) - {*scenario.BY_RIVER, "straying.rate"}
     rates = founder_rates(scenario) if keys else {}
     return tuple(

@@ -86,7 +86,7 @@ def resolve_options(base: Scenario, changed: Changed) -> dict[str, ResolvedOptio
                     "give the option own_start = true"
                 )
             refuse_misleading(one.scenario)
-            check_start(one.scenario.at_start)
+            check_start(one.scenario)
         except InputError as error:
             problem = f"option '{option.name}': {error.problem}"
             raise InputError(problem, key=f"options.{option.name}") from None

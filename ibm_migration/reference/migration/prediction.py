@@ -44,6 +44,7 @@ from ibm_migration.scenario.schedule import (
     Schedule,
     StartingState,
     make_schedule,
+    of_the_founders,
     rivers_at_start,
 )
 from ibm_migration.support.notes import Note, detail, warning
@@ -59,9 +60,10 @@ def starting_vector(scenario: MigrationScenario, site: int = 0) -> np.ndarray:
     They are rescaled to `start.fish` if that is given. If no equilibrium has fish, the founders
     have the stable stage distribution.
     """
-    return _founders(scenario.at_start)[site][0]
+    return _founders(scenario)[site][0]
 
 
+@of_the_founders
 @lru_cache(maxsize=256)
 def _founders(scenario: MigrationScenario) -> list[tuple[np.ndarray, bool]]:
     """List each river's fish in each stage, and whether it must start unfished."""
@@ -104,7 +106,7 @@ def _stable_stages(cycle: LifeCycle) -> np.ndarray:
 
 def starting_state(scenario: MigrationScenario) -> StartingState:
     """Return the starting cohorts, by river, morph and stage."""
-    cohorts, founders = [], _founders(scenario.at_start)
+    cohorts, founders = [], _founders(scenario)
     for site, river in enumerate(rivers_at_start(scenario)):
         trait = river.traits.present[0].initial
         by_morph = np.split(founders[site][0], [river.migrant.stages])

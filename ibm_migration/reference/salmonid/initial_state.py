@@ -64,6 +64,7 @@ from ibm_migration.scenario.schedule import (
     Schedule,
     StartingState,
     founder_rates,
+    of_the_founders,
     precedes_the_start,
 )
 from ibm_migration.support.errors import InputError
@@ -465,6 +466,7 @@ def _at_year_zero(
     return stock
 
 
+@of_the_founders
 def starting_state(scenario: SalmonidScenario) -> StartingState:
     """Return the cohorts of founders with which the simulator starts a run.
 
@@ -528,7 +530,7 @@ _MOST_RIVERS_LISTED = 4
 def cost_table(scenario: SalmonidScenario) -> list[dict[str, Any]]:
     """List the cost of each heritable liability by river, and by sex if the sexes can differ."""
     rows = []
-    by_river = starting_state(scenario.at_start).settings["costs"]
+    by_river = starting_state(scenario).settings["costs"]
     for site, costs in zip(scenario.sites, by_river, strict=True):
         for name in scenario.heritable_liabilities:
             own = costs[LIABILITIES.index(name)]

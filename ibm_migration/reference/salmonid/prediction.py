@@ -500,5 +500,5 @@ def warnings(scenario: SalmonidScenario) -> list[Note]:
 def check_start(scenario: SalmonidScenario, replicates_in_memory: int) -> None:
     """Refuse a stock that cannot be balanced, or whose pedigree would be too large."""
     if scenario.is_balanced or scenario.pedigree:
-        starting_state(scenario.at_start)
-        check_pedigree_size(scenario.at_start, replicates_in_memory)
+        starting_state(scenario)
+        check_pedigree_size(scenario, replicates_in_memory)

@@ -136,7 +136,7 @@ def _class_state_for(
     scenario: SalmonidScenario, schedule: Schedule, growth: float = 0.0
 ) -> ClassState | None:
     """Return the scenario's class state, or None if its grid of x or of length is unworkable."""
-    shift = threshold_shift(starting_state(scenario.at_start).settings)
+    shift = threshold_shift(starting_state(scenario).settings)
     try:
         class_state = ClassState.of(scenario, schedule, shift, growth)
     except GridTooLarge:
@@ -200,7 +200,7 @@ class _Projection:
                 stock.eggs = supply.as_founders(count(stock.eggs))
             # The costs start after year 1, because the founders' own eggs do not pay them.
             elif year == 1 and scenario.is_balanced:
-                found = starting_state(scenario.at_start).settings
+                found = starting_state(scenario).settings
                 stock.costs = np.array(found["cost_intercepts"]), np.array(found["cost_slopes"])
             rows.append(stock.census())
             self._has_left_its_grid = stock.class_state.is_outgrown_by(rows[-1])

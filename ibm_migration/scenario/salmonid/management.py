@@ -1,6 +1,7 @@
 """The keys of salmonid fisheries and hatcheries."""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -300,17 +301,15 @@ def with_weirs_dated(scenario: Any) -> tuple[Hatchery, ...]:
     return tuple(map(dated, scenario.hatcheries))
 
 
-def check_hatcheries(scenario: Any) -> None:
-    """Check the rivers, the dates and the rates of each hatchery.
+def check_hatcheries(scenario: Any, rivers: Sequence[Any]) -> None:
+    """Check the rivers, the dates and the rates of each hatchery, given the founders' `rivers`.
 
     `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
     """
     for index, hatchery in enumerate(scenario.hatcheries_in_run_years):
         try:
             _check_rivers(scenario, hatchery, scenario.hatcheries_in_run_years[:index])
-            rates_of_hatchery_fish(
-                hatchery, scenario.at_start.river_scenarios[scenario.release_site(hatchery)]
-            )
+            rates_of_hatchery_fish(hatchery, rivers[scenario.release_site(hatchery)])
             if hatchery.established and hatchery.from_year > 1:
                 raise KeyProblem(
                     "established", "needs a from_year that is not after the first year"

@@ -523,7 +523,8 @@ class SalmonidScenario(Scenario):
             if (values := getattr(self, key)) and len(values) != len(self.sites):
                 raise KeyProblem(key, f"has {len(values)} entries for {len(self.sites)} river(s)")
         self._check_releases()
-        check_hatcheries(self)
+        if self.hatcheries:
+            check_hatcheries(self, self.at_start.river_scenarios)
         if self.scale_by_river:
             self._check_scales()
 
