@@ -12,7 +12,13 @@ from typing import Literal
 
 import numpy as np
 
-from ibm_migration.analysis.history import History, limit_for, projection_for
+from ibm_migration.analysis.history import (
+    History,
+    first_future_year,
+    limit_for,
+    projection_for,
+    years_at_risk,
+)
 from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure
 from ibm_migration.reference.infinite_stock import Limit, Series, share
 from ibm_migration.scenario import Scenario
@@ -107,7 +113,7 @@ def years_below_threshold(scenario: Scenario, history: History) -> dict[str, np.
 
     That is 1 or 0, or NaN where it is undecided.
     """
-    at_risk = scenario.years_at_risk()[: history.last_year + 1]
+    at_risk = years_at_risk(scenario)[: history.last_year + 1]
 
     def below(column: str, statistic: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         return _below(
@@ -190,10 +196,10 @@ def _running_means(scenario: Scenario, counts: np.ndarray) -> np.ndarray:
 
     The mean is NaN until a whole generation, or all of a shorter run, has passed since today.
     """
-    means, first = np.full(len(counts), np.nan), scenario.first_future_year
+    means, first = np.full(len(counts), np.nan), first_future_year(scenario)
     if len(counts) <= first:
         return means
-    at_risk = scenario.years_at_risk()[first : len(counts)]
+    at_risk = years_at_risk(scenario)[first : len(counts)]
     ones = np.ones(min(scenario.generation, len(at_risk)))
     fish = np.convolve(np.where(at_risk, counts[first:], 0), ones, "valid")
     means[first + len(ones) - 1 :] = share(fish, np.convolve(at_risk, ones, "valid"))

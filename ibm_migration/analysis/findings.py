@@ -9,7 +9,13 @@ from numbers import Real
 import numpy as np
 
 from ibm_migration.analysis.extinction_risk import risks_and_persistence
-from ibm_migration.analysis.history import Findings, History, noise_free_projection, summary_years
+from ibm_migration.analysis.history import (
+    Findings,
+    History,
+    first_future_year,
+    noise_free_projection,
+    summary_years,
+)
 from ibm_migration.analysis.limit_comparison import (
     FollowedQuantity,
     finite_mean,
@@ -280,7 +286,7 @@ def _compared_years(scenario: Scenario) -> tuple[slice, slice]:
     The later are the last tenth of the run, in whole generations so that strong and weak year
     classes count equally. The earlier are the generation up to today, or else the start.
     """
-    today, generation = scenario.first_future_year - 1, scenario.generation
+    today, generation = first_future_year(scenario) - 1, scenario.generation
     future = scenario.years - today
     length = min(generation * max(future // 10 // generation, 1), future)
     later = slice(scenario.years + 1 - length, scenario.years + 1)

@@ -14,6 +14,7 @@ from ibm_migration.reference.infinite_stock import Epoch, Limit, Series, final_e
 from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.loader import scenario_for_replicate
+from ibm_migration.scenario.noise import has_environmental_noise
 from ibm_migration.scenario.schedule import Schedule, make_schedule
 
 if TYPE_CHECKING:
@@ -161,16 +162,36 @@ def years_to_complete(scenario: Scenario, column: str) -> int:
 # ── The years and replicates that a summary covers ────────────────────────────────────────────────
 
 
+def first_future_year(scenario: Scenario) -> int:
+    """Return the first year that means and risks may cover. A run that ends today uses all."""
+    return scenario.elapsed_years + 1 if scenario.elapsed_years < scenario.years else 1
+
+
+def first_summary_year(scenario: Scenario) -> int:
+    """Return the first year that means cover, after the burn-in. It is counted from the start."""
+    first = first_future_year(scenario)
+    return first + int(scenario.burn_in * (scenario.years - first + 1))
+
+
+def years_at_risk(scenario: Scenario) -> np.ndarray:
+    """Return, for each year from 0, whether a low count in it means quasi-extinction.
+
+    Only future years that can have fish qualify.
+    """
+    is_future = np.arange(scenario.years + 1) >= first_future_year(scenario)
+    return is_future & scenario.years_with_fish()
+
+
 def summary_years(scenario: Scenario, epoch: Epoch | None = None) -> slice:
     """Return the years after burn-in, in the whole run or in one epoch of constant conditions.
 
     Each epoch has a burn-in of its own, because the stock must settle after a change.
     """
     if epoch is None:
-        return slice(scenario.first_summary_year, scenario.years + 1)
+        return slice(first_summary_year(scenario), scenario.years + 1)
     begins = epoch.first
-    if epoch.last >= scenario.first_future_year:
-        begins = max(begins, scenario.first_future_year)
+    if epoch.last >= first_future_year(scenario):
+        begins = max(begins, first_future_year(scenario))
     return slice(begins + int(scenario.burn_in * (epoch.last - begins + 1)), epoch.last + 1)
 
 
@@ -180,7 +201,7 @@ def risk_periods(scenario: Scenario) -> list[range]:
     They are a first and a second period, the remaining years, and all years after the first
     period. The first two last a generation, or a sixth of the years if that is longer.
     """
-    first, end = scenario.first_future_year, scenario.years + 1
+    first, end = first_future_year(scenario), scenario.years + 1
     length = max(scenario.generation, (end - first) // 6)
     if first + length >= end:
         return []
@@ -215,19 +236,6 @@ _projected: WeakKeyDictionary[Schedule, tuple[Scenario, Limit | None]] = WeakKey
 @lru_cache(maxsize=4)
 def _limit(scenario: Scenario, schedule: Schedule | None) -> Limit | None:
     return reference_of(scenario).limit(scenario, schedule or make_schedule(scenario))
-
-
-def has_environmental_noise(scenario: Scenario) -> bool:
-    """Return whether replicates differ in more than demographic stochasticity.
-
-    They do if the scenario has random environmental changes, errors in its fisheries, or parameter
-    values that are drawn for each replicate.
-    """
-    has_errors = any(any(fishery.error_sds) for fishery in scenario.plan.harvest)
-    changes = (*scenario.environment, *scenario.at_start.environment)
-    return (
-        has_errors or scenario.draws_from_posterior or any(change.is_random for change in changes)
-    )
 
 
 def limit_for(scenario: Scenario, history: History) -> Limit | None:

@@ -23,6 +23,7 @@ from ibm_migration.analysis.attractors import (
 from ibm_migration.analysis.history import (
     Findings,
     History,
+    first_summary_year,
     noise_free_projection,
     ran_to_the_end,
     summary_years,
@@ -290,7 +291,7 @@ def _survival_on_attractor(
     match = next((k for k in known if len(k) == len(rhythm) and rhythm in 2 * k), None)
     if match is None:
         return []
-    years = np.arange(max(final.first_year, scenario.first_summary_year), final.last_year + 1)
+    years = np.arange(max(final.first_year, first_summary_year(scenario)), final.last_year + 1)
     years = years[history.series["invaders"][years, 0] == 0]
     names = np.array(list("s" if final.kind == "steady" else rhythm))
     kinds = {

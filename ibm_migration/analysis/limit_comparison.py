@@ -15,9 +15,9 @@ from ibm_migration.analysis.extinction_risk import infinite_stock_fate
 from ibm_migration.analysis.history import (
     Findings,
     History,
-    has_environmental_noise,
     limit_for,
     summary_years,
+    years_at_risk,
 )
 from ibm_migration.analysis.verdicts import (
     TOLERANCES,
@@ -32,6 +32,7 @@ from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.input_notes import given_keys
 from ibm_migration.scenario.keys import NotProjected, keys_of, split_key
+from ibm_migration.scenario.noise import has_environmental_noise
 from ibm_migration.support.notes import Note, paragraph
 
 # ── The variation of the catch from year to year ──────────────────────────────────────────────────
@@ -49,7 +50,7 @@ def catch_variability_measures(scenario: Scenario, history: History) -> list[Mea
     """
     years = summary_years(scenario)
     catch = history.series["catch"].sum(axis=1)[years]
-    catch = catch[scenario.years_at_risk()[years][: len(catch)]]
+    catch = catch[years_at_risk(scenario)[years][: len(catch)]]
     if not len(catch):
         return []
     variation = catch.std() / catch.mean() if catch.any() else np.nan

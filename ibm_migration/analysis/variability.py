@@ -4,12 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ibm_migration.analysis.history import (
-    History,
-    has_environmental_noise,
-    portfolio_years,
-    summary_years,
-)
+from ibm_migration.analysis.history import History, portfolio_years, summary_years
 from ibm_migration.analysis.limit_comparison import PROJECTION, LimitComparison, relative_tolerance
 from ibm_migration.analysis.portfolio import (
     FEWEST_YEARS,
@@ -20,6 +15,7 @@ from ibm_migration.analysis.portfolio import (
 from ibm_migration.analysis.verdicts import TOLERANCES, Expected, Measure, independent_interval
 from ibm_migration.reference.infinite_stock import final_epoch
 from ibm_migration.scenario import Scenario
+from ibm_migration.scenario.noise import has_environmental_noise
 
 # ── Portfolio effects and early-warning indicators ────────────────────────────────────────────────
 

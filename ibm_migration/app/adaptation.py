@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from ibm_migration.analysis.adaptation import longest_stay
-from ibm_migration.analysis.history import History, has_environmental_noise, projection_for
+from ibm_migration.analysis.history import History, projection_for
 from ibm_migration.analysis.limit_comparison import value_in_river
 from ibm_migration.analysis.portfolio import portfolio_effects
 from ibm_migration.app.widgets import (
@@ -32,6 +32,7 @@ from ibm_migration.reference.infinite_stock import is_constant
 from ibm_migration.report import style
 from ibm_migration.report.shared_figures import MOST_RIVERS_IN_LEGEND
 from ibm_migration.scenario.adaptation import AdaptationScenario
+from ibm_migration.scenario.noise import has_environmental_noise
 
 WATCH_FOR = "Each river selects for its own trait value. Watch what strays do to the smaller stock."
 _SHADES = np.array([to_hex(shade) for shade in colormaps["plasma"](np.linspace(0, 0.9, 33))])

@@ -18,6 +18,7 @@ from ibm_migration.report.shared_figures import checks_table, record_figure
 from ibm_migration.report.style import CaptionedFigure, legend_above, new_figure
 from ibm_migration.scenario import Scenario, to_toml
 from ibm_migration.scenario.loader import without_draws
+from ibm_migration.scenario.noise import has_environmental_noise
 from ibm_migration.scenario.responses import Exposure, exposures
 from ibm_migration.scenario.schedule import Schedule
 from ibm_migration.study.run_result import Result
@@ -70,7 +71,7 @@ def write_run_report(
         "These quantities have no verdict. A value for comparison rests on other assumptions, so "
         "the simulation is not expected to match it exactly.",
     )
-    after_today = " after today" if scenario.first_future_year > 1 else ""
+    after_today = " after today" if first_future_year(scenario) > 1 else ""
     has_changes, theory_first = not result.changes.empty, result.leads_with_theory
     is_prominent = theory_first or any(row.verdict == "differs" for row in judged)
     first_tables = [checks_table(observed_comparison.checks)] if observed_comparison else []

@@ -23,6 +23,19 @@ def numbered_stream(seeds: np.random.SeedSequence, index: int) -> np.random.Gene
     )
 
 
+def has_environmental_noise(scenario: Scenario) -> bool:
+    """Return whether replicates differ in more than demographic stochasticity.
+
+    They do if the scenario has random environmental changes, errors in its fisheries, or parameter
+    values that are drawn for each replicate.
+    """
+    has_errors = any(any(fishery.error_sds) for fishery in scenario.plan.harvest)
+    changes = (*scenario.environment, *scenario.at_start.environment)
+    return (
+        has_errors or scenario.draws_from_posterior or any(change.is_random for change in changes)
+    )
+
+
 def stream_for_change(
     scenario: Scenario, index: int, seeds: np.random.SeedSequence
 ) -> np.random.Generator:

@@ -389,8 +389,13 @@ def overlaps(scenario: Scenario, change: Change, step: dict[str, Any]) -> bool:
 _DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "disturbances")
 
 
-def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list[Note]:
-    """List the notes on an option, whose `scenario` comes from `options.resolve`."""
+def option_notes(
+    baseline: Scenario, option: Option, scenario: Scenario, means_begin: int
+) -> list[Note]:
+    """List the notes on an option, whose `scenario` comes from `resolve_option`.
+
+    `means_begin` is the first year that the means cover, counted from the start.
+    """
     skipped = skipped_river_warnings(scenario, option.set)
     if scenario.past is None:
         return skipped
@@ -398,7 +403,7 @@ def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list
     return [
         *skipped,
         *_later_replacements(baseline, option, scenario, begins),
-        *_late_beginning(baseline, begins),
+        *_late_beginning(baseline.calendar(means_begin), begins),
         *_early_dates(baseline, option, begins),
         *_changes_on_top(baseline, option, scenario, begins),
     ]
@@ -420,9 +425,9 @@ def _later_replacements(
                 yield warning("option_undone_later", year=change.from_year, index=index, key=key)
 
 
-def _late_beginning(baseline: Scenario, begins: int) -> Iterator[Note]:
+def _late_beginning(first: int, begins: int) -> Iterator[Note]:
     """Yield a note if the option begins after the first year that the means cover."""
-    if begins > (first := baseline.calendar(baseline.first_summary_year)):
+    if begins > first:
         yield Note("option_begins_after_means", begins=begins, first=first)
 
 

@@ -399,17 +399,6 @@ class Scenario(Settings):
         return 0 if self.today is None else self.today - self.calendar(0)
 
     @property
-    def first_future_year(self) -> int:
-        """The first year that means and risks may cover. A run that ends today uses all years."""
-        return self.elapsed_years + 1 if self.elapsed_years < self.years else 1
-
-    @property
-    def first_summary_year(self) -> int:
-        """The first year that means cover, after the burn-in. It is counted from the start."""
-        first = self.first_future_year
-        return first + int(self.burn_in * (self.years - first + 1))
-
-    @property
     def replicate_numbers(self) -> range:
         return range(self.first_replicate, self.first_replicate + self.replicates)
 
@@ -424,14 +413,6 @@ class Scenario(Settings):
     def years_with_fish(self) -> np.ndarray:
         """Return, for each year from 0, whether the life cycle allows any counted fish in it."""
         return np.ones(self.years + 1, bool)
-
-    def years_at_risk(self) -> np.ndarray:
-        """Return, for each year from 0, whether a low count in it means quasi-extinction.
-
-        Only future years that can have fish qualify.
-        """
-        is_future = np.arange(self.years + 1) >= self.first_future_year
-        return is_future & self.at_start.years_with_fish()
 
     @property
     def fraction(self) -> float:

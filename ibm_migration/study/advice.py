@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ibm_migration.analysis.history import first_future_year, first_summary_year
 from ibm_migration.analysis.management_outcomes import RISKS, is_a_risk, lower_is_better
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.shared_settings import BASELINE
@@ -212,8 +213,8 @@ class Advice:
             yield finding("risk_certain_under_every_option", threshold=limit, counted=counted)
         yield finding(
             "years_compared",
-            means_from=scenario.calendar(scenario.first_summary_year),
-            risks_from=scenario.calendar(scenario.first_future_year),
+            means_from=scenario.calendar(first_summary_year(scenario)),
+            risks_from=scenario.calendar(first_future_year(scenario)),
             until=scenario.calendar(scenario.years),
             threshold=limit,
             counted=counted,

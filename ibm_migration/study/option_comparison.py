@@ -17,7 +17,7 @@ from ibm_migration.analysis.findings import (
     start_findings,
     verdict_counts,
 )
-from ibm_migration.analysis.history import risk_periods
+from ibm_migration.analysis.history import first_summary_year, risk_periods
 from ibm_migration.analysis.limit_comparison import uncovered_notes
 from ibm_migration.analysis.management_outcomes import (
     MEANINGS,
@@ -370,7 +370,9 @@ class Comparison(DisplaysAsReport):
         for option in self.scenario.options:
             name, scenario = option.name, self.scenarios[option.name]
             own = [one for one in _notes_on(scenario) if one not in notes]
-            own += sentences(option_notes(self.scenario, option, scenario))
+            own += sentences(
+                option_notes(self.scenario, option, scenario, first_summary_year(self.scenario))
+            )
             if self._is_baseline(name):
                 own.append(say(Note("option_is_the_baseline")))
             notes += sentences(

@@ -16,7 +16,6 @@ from ibm_migration.analysis.findings import (
     verdict_counts,
     worth_showing,
 )
-from ibm_migration.analysis.history import has_environmental_noise
 from ibm_migration.analysis.models import analysis_of
 from ibm_migration.analysis.verdicts import COLUMNS, Measure, is_a_count, pool_measures
 from ibm_migration.analysis.withheld_results import withheld_risks
@@ -26,6 +25,7 @@ from ibm_migration.scenario.input_notes import (
     no_effect_warnings,
     varied_without_effect,
 )
+from ibm_migration.scenario.noise import has_environmental_noise
 from ibm_migration.study.parameter_points import Point
 from ibm_migration.study.replicate import SAME_START
 from ibm_migration.study.store import Row, Store, measure_from_row

@@ -5,6 +5,7 @@ import pytest
 from helpers import CASES, rows, run
 
 import ibm_migration as ibm
+from ibm_migration.analysis.history import first_summary_year
 from ibm_migration.analysis.verdicts import Expected, Measure, pool_measures
 from ibm_migration.analysis.withheld_results import scale_for_means, scale_for_risk
 
@@ -14,7 +15,7 @@ HARDER = {"options": [{"name": "harder", "set": {"harvest.0.rate": 0.65}}]}
 
 
 def mean_of_timeseries(result, column):
-    late = result.timeseries["year"] >= result.scenario.first_summary_year
+    late = result.timeseries["year"] >= first_summary_year(result.scenario)
     return result.timeseries.loc[late, column].mean()
 
 

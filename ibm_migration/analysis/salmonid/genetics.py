@@ -15,7 +15,7 @@ from ibm_migration.analysis.attractors import (
     find_invasions,
     outcome_measures,
 )
-from ibm_migration.analysis.history import Findings, History, summary_years
+from ibm_migration.analysis.history import Findings, History, first_summary_year, summary_years
 from ibm_migration.analysis.limit_comparison import (
     PROJECTION,
     LimitComparison,
@@ -381,7 +381,7 @@ def _parents_after_burn_in(
     """
     may_repeat = (pedigree["spawnings"] > 1).any()
     last = scenario.calendar(last_year - scenario.oldest * (2 if may_repeat else 1))
-    first = scenario.calendar(scenario.first_summary_year)
+    first = scenario.calendar(first_summary_year(scenario))
     is_chosen = pedigree["first_spawning_year"].between(first, last).fillna(False)
     chosen = pedigree[is_chosen & pedigree["offspring"].notna()]
     return chosen.astype({"offspring": int, "first_spawning_year": int})

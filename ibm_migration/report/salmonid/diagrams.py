@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from ibm_migration.analysis.history import History
+from ibm_migration.analysis.history import History, first_summary_year
 from ibm_migration.analysis.limit_comparison import finite_mean, stock_mean
 from ibm_migration.engines.habitat_map import COAST, Landscape, landmarks
 from ibm_migration.reference.infinite_stock import Series
@@ -40,7 +40,7 @@ def life_cycle_figure(
     """
     sources = [one for one in (history and history.series, projected) if one]
     last_year = len(sources[0]["fish"]) - 1
-    years = slice(min(scenario.first_summary_year, last_year), last_year + 1)
+    years = slice(min(first_summary_year(scenario), last_year), last_year + 1)
 
     def counted(*columns: str) -> str:
         sums = [sum(one[c][years].sum(axis=1).mean() for c in columns) for one in sources]

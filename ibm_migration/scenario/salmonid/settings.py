@@ -257,6 +257,8 @@ class SalmonidScenario(Scenario):
 
         The years of a brood line that is empty from the start cannot, as in pink salmon.
         """
+        if self.past:
+            return self.at_start.years_with_fish()
         past = self.oldest + 1
         has_fish = [
             any(own[(-1 - back) % len(own)] for own in self.start.spawners or [(1,)])
