@@ -67,12 +67,11 @@ def with_findings(scenario: Scenario, history: History) -> tuple[History, Findin
 
 def start_findings(scenario: Scenario) -> list[Note]:
     """Say if the founders' number is arbitrary, or which rivers had to start unfished."""
-    start = scenario.at_start
-    state = starting_state(start)
+    state = starting_state(scenario)
     if state.arbitrary_fish:
         return [warning("start_is_arbitrary", fish=state.arbitrary_fish)]
-    if rivers := [start.sites[site] for site in state.unfished]:
-        is_everywhere = len(rivers) == len(start.sites)
+    if rivers := [scenario.sites[site] for site in state.unfished]:
+        is_everywhere = len(rivers) == len(scenario.sites)
         return [warning("starts_unfished", rivers=rivers, is_everywhere=is_everywhere)]
     return []
 

@@ -18,6 +18,7 @@ from ibm_migration.report.page import Table, write_page
 from ibm_migration.report.shared_figures import checks_table, record_figure
 from ibm_migration.report.style import CaptionedFigure, new_figure
 from ibm_migration.scenario import to_toml
+from ibm_migration.scenario.models import plausibility_of
 from ibm_migration.support.display import interval, number
 
 # ── The page ──────────────────────────────────────────────────────────────────────────────────────
@@ -217,7 +218,11 @@ def yearly_rates_figure(found: YearlyCalibration) -> CaptionedFigure:
         axes.plot(years, rate["estimate"], color=style.GREEN, label="estimate")
         title = ", ".join(
             filter(
-                None, [scenario.habitat_of(parameter), site if len(scenario.sites) > 1 else None]
+                None,
+                [
+                    plausibility_of(scenario).habitat_of(parameter),
+                    site if len(scenario.sites) > 1 else None,
+                ],
             )
         )
         axes.set(xlabel="Year", ylabel=style.escape_text(parameter), title=style.escape_text(title))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.analysis.findings import StockChange
-from ibm_migration.analysis.history import has_environmental_noise, projection_for
+from ibm_migration.analysis.history import first_future_year, projection_for
 from ibm_migration.calibration.observed_comparison import ObservedComparison
 from ibm_migration.report import style
 from ibm_migration.report.models import figures_of

@@ -93,12 +93,14 @@ class AdaptationScenario(Scenario):
     def rate(self, key: str) -> Any:
         return self.optima[0] if key == "adaptation.optima" else super().rate(key)
 
-    def keys_without_effect(self) -> NoEffect:
-        if self.adaptation.form == "discrete":
-            yield "adaptation.mortality", Note("generations_are_discrete")
-
     def check_model(self) -> None:
         if len(self.optima) != len(self.sites):
             raise KeyProblem(
                 "adaptation.optima", f"has {len(self.optima)} entries for {len(self.sites)} rivers"
             )
+
+
+def keys_without_effect(scenario: AdaptationScenario) -> NoEffect:
+    """Yield each of the model's keys that can have no effect in the scenario, with the reason."""
+    if scenario.adaptation.form == "discrete":
+        yield "adaptation.mortality", Note("generations_are_discrete")

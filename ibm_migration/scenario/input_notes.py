@@ -8,6 +8,7 @@ import numpy as np
 from ibm_migration.scenario.environment import Change, shapes_the_founders
 from ibm_migration.scenario.keys import split_key
 from ibm_migration.scenario.loader import rivers_skipped
+from ibm_migration.scenario.models import idle_keys_of, plausibility_of
 from ibm_migration.scenario.noise import deviation_names
 from ibm_migration.scenario.schedule import (
     cells_of,
@@ -114,7 +115,9 @@ def _is_placeholder_zero(scenario: Scenario, key: str) -> bool:
 def keys_without_effect(scenario: Scenario) -> dict[str, Note]:
     """Return all keys that can have no effect in the scenario, each with the reason."""
     scenario = scenario.without_past
-    ineffective = dict([*scenario.keys_without_effect(), *_ineffective_straying(scenario)])
+    ineffective = dict(
+        [*idle_keys_of(scenario).keys_without_effect(scenario), *_ineffective_straying(scenario)]
+    )
     for site, river in enumerate(scenario.rivers):
         for key in river.set:
             if reason := _reason_for(key, ineffective):
@@ -274,7 +277,10 @@ def refuse_misleading(scenario: Scenario) -> None:
     Loading does not check this, so that a stored scenario can always be opened and mended.
     """
     scenario = scenario.without_past
-    for key, cause in (*scenario.refusals(), *noise_on_certainties(scenario)):
+    for key, cause in (
+        *plausibility_of(scenario).refusals(scenario),
+        *noise_on_certainties(scenario),
+    ):
         raise InputError(f"{key}: {cause}")
 
 
@@ -290,10 +296,10 @@ def input_notes(scenario: Scenario) -> list[Note]:
     if scenario.how_read:
         read.append(warning("scenario_files_read", how_read=scenario.how_read))
     return [
-        *scenario.warnings(),
+        *plausibility_of(scenario).warnings(scenario),
         *no_effect_warnings(scenario),
         *_incomplete_shares(scenario),
-        *scenario.notes(),
+        *plausibility_of(scenario).date_notes(scenario),
         *_hindcast_notes(scenario),
         *read,
         *fraction_note(scenario),

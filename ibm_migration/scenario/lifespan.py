@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ibm_migration.scenario.keys import Flag, KeyProblem, Positive, PositiveCount, Settings, Varies
 from ibm_migration.scenario.life_history import ProbabilityTrait
-from ibm_migration.scenario.shared_settings import NoEffect, Scenario
+from ibm_migration.scenario.shared_settings import NoEffect, Scenario, fisheries_targeting
 from ibm_migration.support.notes import Note
 
 Years = Annotated[PositiveCount, Field(le=12)]
@@ -46,21 +46,23 @@ class LifespanScenario(Scenario):
     lifespan: Lifespan
     traits: LifespanTraits = LifespanTraits()
 
-    def keys_without_effect(self) -> NoEffect:
-        alpha = self.traits.alpha
-        yield from alpha.keys_without_effect("alpha")
-        founders = {own.traits.alpha.initial for own in self.river_scenarios}
-        if founders <= {0, 1}:
-            yield "traits.alpha.dimorphic", Note("founders_alpha_is_pure")
-        carried = founders | {release.trait for release in self.introductions}
-        if not alpha.evolves and carried in ({0}, {1}):
-            unused = "long" if carried == {1} else "short"
-            reason = Note("lifespan_not_taken", lifespan=unused)
-            yield from self.fisheries_targeting(unused, reason)
-            if unused == "long":
-                yield "lifespan.gamma", reason
-
     def check_model(self) -> None:
         short, long = self.lifespan.years
         if short >= long:
             raise KeyProblem("lifespan.years", "the first life-span must be the shorter")
+
+
+def keys_without_effect(scenario: LifespanScenario) -> NoEffect:
+    """Yield each of the model's keys that can have no effect in the scenario, with the reason."""
+    alpha = scenario.traits.alpha
+    yield from alpha.keys_without_effect("alpha")
+    founders = {own.traits.alpha.initial for own in scenario.river_scenarios}
+    if founders <= {0, 1}:
+        yield "traits.alpha.dimorphic", Note("founders_alpha_is_pure")
+    carried = founders | {release.trait for release in scenario.introductions}
+    if not alpha.evolves and carried in ({0}, {1}):
+        unused = "long" if carried == {1} else "short"
+        reason = Note("lifespan_not_taken", lifespan=unused)
+        yield from fisheries_targeting(scenario, unused, reason)
+        if unused == "long":
+            yield "lifespan.gamma", reason

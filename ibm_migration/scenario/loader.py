@@ -41,6 +41,7 @@ from ibm_migration.scenario.keys import (
 from ibm_migration.scenario.lifespan import LifespanScenario
 from ibm_migration.scenario.migration import MigrationScenario
 from ibm_migration.scenario.migrations import migrated
+from ibm_migration.scenario.models import plausibility_of
 from ibm_migration.scenario.salmonid import SalmonidScenario
 from ibm_migration.scenario.schedule import check_environment
 from ibm_migration.scenario.shared_past import check_past, with_past
@@ -461,7 +462,7 @@ def check_overrides(
         for key in keys:
             _check_it_reaches_a_river(scenario, key)
             _check_no_draw_replaces(scenario, key)
-        scenario.check_meaning(keys, without)
+        plausibility_of(scenario).check_meaning(scenario, keys, without)
     except KeyProblem as problem:
         raise InputError(f"{problem.key}: {problem}") from None
 

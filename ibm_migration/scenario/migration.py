@@ -14,7 +14,7 @@ from ibm_migration.scenario.keys import (
     Varies,
 )
 from ibm_migration.scenario.life_history import Fertility, ProbabilityTrait
-from ibm_migration.scenario.shared_settings import NoEffect, Scenario
+from ibm_migration.scenario.shared_settings import NoEffect, Scenario, fisheries_targeting
 from ibm_migration.support.notes import Note
 
 # ── The keys ──────────────────────────────────────────────────────────────────────────────────────
@@ -126,41 +126,6 @@ class MigrationScenario(Scenario):
         """Return the weight of one fish of each stage in the density that `fertility` uses."""
         return list(map(float, self.morphs[morph].density_weights or self.spawning_stages(morph)))
 
-    def keys_without_effect(self) -> NoEffect:
-        for name in ("phi", "phi_migrant", "phi_resident"):
-            if trait := getattr(self.traits, name):
-                yield from trait.keys_without_effect(name)
-        if all(morph.fertility.shape == "none" for morph in self.morphs):
-            for name in self.MORPHS:
-                yield f"{name}.density_weights", Note("fertility_shape_is_none")
-        carried = {own.traits.present[0].initial for own in self.river_scenarios}
-        carried |= {release.trait for release in self.introductions}
-        for index, (name, morph) in enumerate(zip(self.MORPHS, self.morphs, strict=True)):
-            if not (self.two_pools or self.evolves) and carried == {float(index)}:
-                reason = Note("morph_never_arises", phi=index, morph=name)
-                yield from self.fisheries_targeting(name, reason)
-                yield name, reason
-                continue
-            yield from morph.fertility.keys_without_effect(f"{name}.fertility")
-            if morph.fertility.shape == "none":
-                yield f"{name}.competition", Note("fertility_shape_is_none")
-            if not any(
-                change.parameter.startswith(f"{name}.survival") for change in self.environment
-            ):
-                yield from self._unreached_stages(index, name)
-
-    def _unreached_stages(self, morph: int, name: str) -> NoEffect:
-        """Yield the keys that have no effect because no fish survives one of the morph's stages."""
-        survivals = zip(*(own.morphs[morph].survival for own in self.river_scenarios), strict=True)
-        lives_on = list(map(any, survivals))
-        if not all(lives_on):
-            last = lives_on.index(False)
-            fatal = f"{name}.survival.{last}"
-            yield f"{name}.crowding.{last}", Note("key_is_zero", key=fatal)
-            for stage in range(last + 1, len(lives_on)) if not self.introductions or last else ():
-                for key in ("survival", "crowding", "fecundity"):
-                    yield f"{name}.{key}.{stage}", Note("stage_not_reached", key=fatal)
-
     def check_model(self) -> None:
         for site, river in enumerate(self.rivers):
             for name, morph in zip(self.MORPHS, self.morphs, strict=True):
@@ -170,6 +135,44 @@ class MigrationScenario(Scenario):
                         f"rivers.{site}.set.{name}.survival",
                         f"has {len(own)} entries, but all rivers have {morph.stages} stages",
                     )
+
+
+def keys_without_effect(scenario: MigrationScenario) -> NoEffect:
+    """Yield each of the model's keys that can have no effect in the scenario, with the reason."""
+    for name in ("phi", "phi_migrant", "phi_resident"):
+        if trait := getattr(scenario.traits, name):
+            yield from trait.keys_without_effect(name)
+    if all(morph.fertility.shape == "none" for morph in scenario.morphs):
+        for name in scenario.MORPHS:
+            yield f"{name}.density_weights", Note("fertility_shape_is_none")
+    carried = {own.traits.present[0].initial for own in scenario.river_scenarios}
+    carried |= {release.trait for release in scenario.introductions}
+    for index, (name, morph) in enumerate(zip(scenario.MORPHS, scenario.morphs, strict=True)):
+        if not (scenario.two_pools or scenario.evolves) and carried == {float(index)}:
+            reason = Note("morph_never_arises", phi=index, morph=name)
+            yield from fisheries_targeting(scenario, name, reason)
+            yield name, reason
+            continue
+        yield from morph.fertility.keys_without_effect(f"{name}.fertility")
+        if morph.fertility.shape == "none":
+            yield f"{name}.competition", Note("fertility_shape_is_none")
+        if not any(
+            change.parameter.startswith(f"{name}.survival") for change in scenario.environment
+        ):
+            yield from _unreached_stages(scenario, index, name)
+
+
+def _unreached_stages(scenario: MigrationScenario, morph: int, name: str) -> NoEffect:
+    """Yield the keys that have no effect because no fish survives one of the morph's stages."""
+    survivals = zip(*(own.morphs[morph].survival for own in scenario.river_scenarios), strict=True)
+    lives_on = list(map(any, survivals))
+    if not all(lives_on):
+        last = lives_on.index(False)
+        fatal = f"{name}.survival.{last}"
+        yield f"{name}.crowding.{last}", Note("key_is_zero", key=fatal)
+        for stage in range(last + 1, len(lives_on)) if not scenario.introductions or last else ():
+            for key in ("survival", "crowding", "fecundity"):
+                yield f"{name}.{key}.{stage}", Note("stage_not_reached", key=fatal)
 
 
 # ── The last conditions of a run continued, for finding the ESS ───────────────────────────────────

@@ -29,8 +29,9 @@ from ibm_migration.scenario.loader import (
     scenario_for_replicate,
     without_sex,
 )
+from ibm_migration.scenario.models import succession_of
 from ibm_migration.scenario.schedule import target_of
-from ibm_migration.scenario.shared_past import stock_differences, succession_of, with_past
+from ibm_migration.scenario.shared_past import stock_differences, with_past
 from ibm_migration.scenario.shared_settings import FUTURE_YEARS, Option, Scenario
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.notes import Note, warning
@@ -316,11 +317,10 @@ def _check_extreme_draws(option: Scenario, baseline: Scenario) -> None:
 
 def _taking_over(option: Scenario, baseline: Scenario, from_year: int) -> Scenario:
     """Return the option's scenario, adjusted to take over the baseline's living fish."""
-    succession = succession_of(option)
-    # With another number of rivers, it is a different stock in any case.
-    if succession is None or len(option.sites) != len(baseline.sites):
+    if len(option.sites) != len(baseline.sites):  # it is a different stock in any case
         return option
-    table, inherited = option.as_table(), succession.taking_over(option, baseline, from_year)
+    table = option.as_table()
+    inherited = succession_of(option).taking_over(option, baseline, from_year)
     inherited = {key: value for key, value in inherited.items() if value != table[key]}
     return load(option, inherited | {"posterior": option.posterior}) if inherited else option
 

@@ -6,7 +6,7 @@ own. The run follows the baseline up to `past.until_year`, so both have the same
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -19,27 +19,11 @@ from ibm_migration.scenario.keys import (
     settings_class,
     split_key,
 )
+from ibm_migration.scenario.models import succession_of
 from ibm_migration.scenario.schedule import check_environment, unmodified_rates
-from ibm_migration.scenario.shared_settings import Past, Scenario, module_of
+from ibm_migration.scenario.shared_settings import Past, Scenario
 
-S = TypeVar("S", bound=Scenario, contravariant=True)
 _MAY_CHANGE = (Varies, OptionMayChange, Bookkeeping)
-
-
-@runtime_checkable
-class Succession(Protocol[S]):
-    """What a model provides if a variant of a scenario must keep something of its baseline."""
-
-    def keeping_costs(self, variant: S, base: S) -> dict[str, Any]: ...
-
-    def check_takeover(self, option: S, baseline: S) -> None: ...
-
-    def taking_over(self, option: S, baseline: S, from_year: int) -> dict[str, Any]: ...
-
-
-def succession_of(scenario: Scenario) -> Succession[Any] | None:
-    module = module_of(scenario, "scenario.{model}.options")
-    return module if isinstance(module, Succession) else None
 
 
 def differing_tables(start: Scenario, goal: Scenario) -> dict[str, Any]:
@@ -65,8 +49,7 @@ def check_past(scenario: Scenario) -> None:
     check_environment(scenario.at_start)
     if differences := stock_differences(scenario.at_start, scenario):
         raise KeyProblem("past", f"describes a different stock: {differences[0]} differs")
-    if succession := succession_of(scenario):
-        succession.check_takeover(scenario, scenario.at_start)
+    succession_of(scenario).check_takeover(scenario, scenario.at_start)
 
 
 def stock_differences(baseline: Scenario, option: Scenario) -> list[str]:

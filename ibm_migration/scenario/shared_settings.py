@@ -4,7 +4,7 @@ import hashlib
 import importlib
 import json
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -429,22 +429,6 @@ class Scenario(Settings):
         """A new array of the mean factors on the founders' last broods, by brood and river."""
         return None
 
-    def habitat_of(self, key: str) -> str | None:
-        """Return where in the life cycle a rate acts, such as "at sea", if the model can say."""
-        return None
-
-    def warnings(self) -> list[Note]:
-        """List warnings about values that are allowed, but that no real stock has."""
-        return []
-
-    def refusals(self) -> list[tuple[str, str]]:
-        """List the model's keys under which results would be wrong, each with the cause."""
-        return []
-
-    def notes_on_size(self, counts: Sequence[float]) -> list[Note]:
-        """List remarks on the risks of a stock whose rivers have these mean numbers `COUNTED`."""
-        return []
-
     @property
     def simulated_share(self) -> float:
         """The share of the real stock that is simulated, or 1 if the scenario does not say."""
@@ -460,10 +444,6 @@ class Scenario(Settings):
     def real(self, count: Any) -> Any:
         """Convert a count that users type or read, or an array of them, to real fish."""
         return count * self.fraction / self.simulated_share
-
-    def notes(self) -> list[Note]:
-        """List the model's own remarks on settings that are easily misunderstood."""
-        return []
 
     def sites_of(self, item: InRivers) -> list[int]:
         """Return the positions of the rivers that an event, a change or a driver applies to."""
@@ -594,22 +574,9 @@ class Scenario(Settings):
     def check_across_rivers(self) -> None:
         """Run those of a model's own checks that need all the rivers together."""
 
-    def check_meaning(self, keys: list[str], without: Callable[[list[str]], Any]) -> None:
-        """Refuse to run valid settings that cannot mean what they say; see `load_checked`."""
-
     def life_cycle(self) -> dict[str, Any]:
         """Return, by name, the derived features of the life cycle that a run cannot change."""
         return {}
-
-    def keys_without_effect(self) -> NoEffect:
-        """Yield each of the model's own keys that can have no effect here, with the reason."""
-        yield from ()
-
-    def fisheries_targeting(self, morph: str, reason: Note) -> NoEffect:
-        """Yield the fisheries that have no effect because they target a morph that never occurs."""
-        for index, harvest in enumerate(self.harvest):
-            if harvest.target == morph:
-                yield f"harvest.{index}", reason
 
     @model_validator(mode="after")
     def _keys_agree(self, info: ValidationInfo) -> Self:
@@ -703,6 +670,13 @@ class Scenario(Settings):
                 raise KeyProblem(
                     f"introductions.{index}.when", f"cannot be '{release.when}' in this model"
                 )
+
+
+def fisheries_targeting(scenario: Scenario, morph: str, reason: Note) -> NoEffect:
+    """Yield the fisheries that have no effect because they target a morph that never occurs."""
+    for index, harvest in enumerate(scenario.harvest):
+        if harvest.target == morph:
+            yield f"harvest.{index}", reason
 
 
 # ── The code that a layer has for a scenario's model ──────────────────────────────────────────────

@@ -44,6 +44,7 @@ from ibm_migration.analysis.withheld_results import (
 from ibm_migration.reference.models import balance_notes, check_start
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.input_notes import input_notes, refuse_misleading
+from ibm_migration.scenario.models import plausibility_of
 from ibm_migration.scenario.options import (
     Changed,
     ResolvedOption,
@@ -322,7 +323,8 @@ class Comparison(DisplaysAsReport):
         elif len(scenario.sites) == 1 and scenario.COUNTED in self.options:
             counts = [scenario.COUNTED]
         lowest = self.options.groupby("option")[counts].mean().min().tolist()
-        return withheld + (scenario.notes_on_size(lowest) if counts else [])
+        on_size = plausibility_of(scenario).notes_on_size(scenario, lowest) if counts else ()
+        return [*withheld, *on_size]
 
     def _changes_any_fish(self, name: str) -> bool:
         """Return whether any yearly mean under an option differs from the baseline's."""
@@ -353,7 +355,8 @@ class Comparison(DisplaysAsReport):
             lost, total = (one["replicate"].nunique() for one in (failed, runs))
             error = failed["error"].iloc[0]
             return [finding("option_incomplete", lost=lost, replicates=total, error=error)]
-        caveats = [warning("option_unreliable", why=why) for why in self.scenarios[name].warnings()]
+        doubts = plausibility_of(self.scenario).warnings(self.scenarios[name])
+        caveats = [warning("option_unreliable", why=why) for why in doubts]
         caveats += fixed_draws_warning(self.scenario, option, self.scenarios[name])
         effects = advice.on(name)
         if not (effects or self._is_baseline(name) or self._changes_any_fish(name)):

@@ -12,9 +12,10 @@ import numpy as np
 
 from ibm_migration.scenario import Scenario, load
 from ibm_migration.scenario.keys import flatten, get_key, parse_value, split_key, to_builtin_types
+from ibm_migration.scenario.models import succession_of
 from ibm_migration.scenario.options import Changed, ResolvedOption, check_future, resolve_option
 from ibm_migration.scenario.schedule import founding_changes
-from ibm_migration.scenario.shared_past import differing_tables, succession_of
+from ibm_migration.scenario.shared_past import differing_tables
 from ibm_migration.scenario.shared_settings import Option
 from ibm_migration.support.errors import InputError
 
@@ -89,8 +90,7 @@ def make_grid(
         if same_start:
             point = same_start_point(base, values, values, from_source)
         else:
-            succession = succession_of(made)
-            costs = succession.keeping_costs(made, base) if succession else {}
+            costs = succession_of(made).keeping_costs(made, base)
             point = point_for(base, values, values | costs, made)
         points.setdefault(point.id, point)
     return list(points.values())

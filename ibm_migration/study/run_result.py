@@ -32,6 +32,7 @@ from ibm_migration.reference.models import reference_of
 from ibm_migration.scenario import Scenario
 from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.scenario.loader import write_scenario
+from ibm_migration.scenario.models import plausibility_of
 from ibm_migration.study.replicate import Method
 from ibm_migration.support import files
 from ibm_migration.support.display import DisplaysAsReport, table_text
@@ -215,7 +216,7 @@ class Result(DisplaysAsReport):
             return []
         years = summary_years(scenario)
         means = np.mean([one.series[scenario.COUNTED][years].mean(axis=0) for one in complete], 0)
-        return scenario.notes_on_size(means.tolist())
+        return [*plausibility_of(scenario).notes_on_size(scenario, means.tolist())]
 
     @cached_property
     def verdict_caveats(self) -> list[Sentence]:

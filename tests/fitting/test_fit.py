@@ -15,6 +15,7 @@ from scipy.stats import iqr
 import ibm_migration as ibm
 from ibm_migration.fitting.curves import estimate, recruits, reference_points
 from ibm_migration.reference.salmonid import project
+from ibm_migration.scenario.salmonid.notes import warnings
 from ibm_migration.scenario.schedule import make_schedule
 
 
@@ -198,4 +199,4 @@ def test_the_drafts_hatchery_has_a_lifelike_return(tmp_path):
     path = project(scenario)
     returns = (path["spawners"] - path["wild_spawners"])[15:].mean()
     assert returns / path["hatchery_smolts"][15:].mean() == pytest.approx(0.005, rel=0.15)
-    assert not [note for note in scenario.warnings() if "real hatchery" in note]
+    assert not [note for note in warnings(scenario) if "real hatchery" in note]

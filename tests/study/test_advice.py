@@ -10,6 +10,7 @@ from pytest import approx
 from scipy import stats
 
 import ibm_migration as ibm
+from ibm_migration.scenario.salmonid.notes import warnings
 
 DECISIONS = CASES / "decisions"
 FITTED = DECISIONS / "example-fitted.toml"
@@ -90,7 +91,7 @@ def test_a_hatchery_whose_smolts_all_return_is_doubted_and_the_advice_mends_it()
     result = run(FITTED, mended | {"environment": []}, years=30)
     late = result.timeseries.query("year > 2031")
     assert (late["spawners"] - late["wild_spawners"]).mean() == approx(600, rel=0.1)
-    assert not result.scenario.warnings() and not ibm.load("hatchery").warnings()
+    assert [*warnings(result.scenario), *warnings(ibm.load("hatchery"))] == []
 
 
 @pytest.mark.long

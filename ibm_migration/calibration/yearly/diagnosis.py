@@ -8,6 +8,7 @@ from ibm_migration.calibration.summary_statistics import log_offset
 from ibm_migration.calibration.yearly.deviations import Source
 from ibm_migration.calibration.yearly.rates import YearlyRate
 from ibm_migration.calibration.yearly.rounds import YearlyRounds
+from ibm_migration.scenario.models import plausibility_of
 from ibm_migration.support.notes import Note, detail, finding
 
 _SHORTEST_PERIOD = 5  # years on either side of a change
@@ -123,7 +124,7 @@ def _look_alike(fit: YearlyRounds, step: _Step, other: YearlyRate) -> bool:
 def _named(fit: YearlyRounds, rate: YearlyRate) -> Note:
     scenario = fit.base
     river = scenario.sites[rate.site] if len(scenario.sites) > 1 else None
-    habitat = scenario.habitat_of(rate.parameter)
+    habitat = plausibility_of(scenario).habitat_of(rate.parameter)
     return detail("noisy_rate", parameter=rate.parameter, river=river, habitat=habitat)
 
 

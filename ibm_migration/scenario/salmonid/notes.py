@@ -1,7 +1,4 @@
-"""Salmonid settings that may mislead, surprise or have no effect, and the notes on them.
-
-A `scenario` here is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
-"""
+"""Salmonid settings that may mislead, surprise or have no effect, and the notes on them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
@@ -18,8 +15,9 @@ from ibm_migration.scenario.salmonid.life_history import (
     mean_lengths,
 )
 from ibm_migration.scenario.salmonid.management import HatcheryRates
+from ibm_migration.scenario.salmonid.settings import SalmonidScenario
 from ibm_migration.scenario.salmonid.watershed import SEA
-from ibm_migration.scenario.shared_settings import NoEffect
+from ibm_migration.scenario.shared_settings import NoEffect, fisheries_targeting
 from ibm_migration.support.notes import Note, warning
 
 # ── Settings that would give misleading results ───────────────────────────────────────────────────
@@ -34,13 +32,10 @@ _MOST_EGGS = 100_000
 _FEW_SPAWNERS, _MOST_RIVERS_NAMED = 100, 12
 
 
-def warnings(scenario: Any) -> Iterator[Note]:
-    """Yield warnings about implausible growth, gear, length curves and hatcheries.
-
-    `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
-    """
+def warnings(scenario: SalmonidScenario) -> Iterator[Note]:
+    """Yield warnings about implausible growth, gear, length curves and hatcheries."""
     for name in _habitats_with_length(scenario):
-        if scenario.setting(f"{name}.growth"):
+        if scenario.growth and scenario.setting(f"{name}.growth"):
             asymptote, fry = (
                 scenario.setting(f"{name}.growth.asymptote"),
                 scenario.growth.fry_length,
@@ -78,7 +73,7 @@ def warnings(scenario: Any) -> Iterator[Note]:
             )
 
 
-def refusals(scenario: Any) -> Iterator[tuple[str, str]]:
+def refusals(scenario: SalmonidScenario) -> Iterator[tuple[str, str]]:
     """Yield each key under which the results would not describe the real stock, and the cause."""
     for name in _habitats_with_length(scenario):
         # Parr need no table: `fry_length` then stands for the length at which they take a path.
@@ -115,14 +110,14 @@ def refusals(scenario: Any) -> Iterator[tuple[str, str]]:
             )
 
 
-def _habitats_with_length(scenario: Any) -> list[str]:
+def _habitats_with_length(scenario: SalmonidScenario) -> list[str]:
     """List the stages in which fish that have a length spend at least a year."""
     has_parr = scenario.parr.age > 1 or scenario.longest_wait > 0
     has_fish = scenario.is_path_taken(0), scenario.is_path_taken(1), has_parr
     return list(compress(HABITATS, has_fish)) if scenario.growth else []
 
 
-def _gear_that_misses(scenario: Any) -> Iterator[Note]:
+def _gear_that_misses(scenario: SalmonidScenario) -> Iterator[Note]:
     """Warn of a fishery whose curve of length is near 0 at the mean length of every adult age."""
     lengths = _adult_lengths(scenario)
     for index, fishery in enumerate(scenario.harvest):
@@ -141,11 +136,11 @@ def _gear_that_misses(scenario: Any) -> Iterator[Note]:
             )
 
 
-def _curves_in_other_units(scenario: Any) -> Iterator[Note]:
+def _curves_in_other_units(scenario: SalmonidScenario) -> Iterator[Note]:
     """Warn of a curve that does all its changing below the length of a fry, as one in cm may."""
     for key in scenario.curve_keys:
         for curve in (curve_in(scenario, key, 0) or ())[:1]:
-            if curve.shape in ("logistic", "points"):
+            if scenario.growth and curve.shape in ("logistic", "points"):
                 last = max(np.max(curve.numbers(year)[0]) for year in range(curve.years))
                 if 0 < last < scenario.growth.fry_length / 2:
                     yield warning(
@@ -156,7 +151,7 @@ def _curves_in_other_units(scenario: Any) -> Iterator[Note]:
                     )
 
 
-def _too_many_eggs(scenario: Any) -> Iterator[Note]:
+def _too_many_eggs(scenario: SalmonidScenario) -> Iterator[Note]:
     """Warn of a fecundity curve that gives the largest spawners more eggs than any salmon lays."""
     for key in (key for key in scenario.curve_keys if key.endswith(".fecundity")):
         length = _adult_lengths(scenario).max()
@@ -170,7 +165,7 @@ def _too_many_eggs(scenario: Any) -> Iterator[Note]:
                 )
 
 
-def _adult_lengths(scenario: Any) -> np.ndarray:
+def _adult_lengths(scenario: SalmonidScenario) -> np.ndarray:
     """Return lengths that span those of average spawners, on every path that fish take."""
     if not scenario.growth:
         return np.array([])
@@ -181,7 +176,7 @@ def _adult_lengths(scenario: Any) -> np.ndarray:
     return np.linspace(min(ends), max(ends), 100)
 
 
-def _smolt_to_adult_return(scenario: Any, site: int, own: HatcheryRates) -> float:
+def _smolt_to_adult_return(scenario: SalmonidScenario, site: int, own: HatcheryRates) -> float:
     """Return the proportion of a hatchery's smolts that survive downstream passage and mature."""
     river = scenario.river_scenarios[site]
     alive = np.cumprod(river.rate("migrant.survival") * own.survival_factor, axis=-1)
@@ -193,7 +188,7 @@ def _smolt_to_adult_return(scenario: Any, site: int, own: HatcheryRates) -> floa
     return share
 
 
-def missing_inbreeding(scenario: Any, spawners: Sequence[float]) -> Iterator[Note]:
+def notes_on_size(scenario: SalmonidScenario, spawners: Sequence[float]) -> Iterator[Note]:
     """Note that the risk of a small stock leaves out inbreeding, unless it has a genetic load."""
     real = scenario.real(np.array(spawners))
     small = [
@@ -207,11 +202,8 @@ def missing_inbreeding(scenario: Any, spawners: Sequence[float]) -> Iterator[Not
 # ── Settings that can have no effect ──────────────────────────────────────────────────────────────
 
 
-def keys_without_effect(scenario: Any) -> NoEffect:
-    """Yield each salmonid key that can have no effect in the scenario, with the reason.
-
-    `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
-    """
+def keys_without_effect(scenario: SalmonidScenario) -> NoEffect:
+    """Yield each salmonid key that can have no effect in the scenario, with the reason."""
     yield from _life_cycle_keys(scenario)
     yield from _genetic_keys(scenario)
     for index, hatchery in enumerate(scenario.hatcheries_in_run_years):
@@ -234,21 +226,21 @@ def keys_without_effect(scenario: Any) -> NoEffect:
         if not fishery.depends_on_run_size:
             yield f"harvest.{index}.forecast_sd", Note("fixed_rate_needs_no_forecast")
     if not scenario.hatcheries:
-        yield from scenario.fisheries_targeting("hatchery", Note("no_hatchery"))
+        yield from fisheries_targeting(scenario, "hatchery", Note("no_hatchery"))
     if all(
         not 0 <= year - scenario.calendar(0) <= scenario.years for year in scenario.samples.years
     ):
         yield "samples", Note("samples_outside_the_run")
 
 
-def _life_cycle_keys(scenario: Any) -> NoEffect:
+def _life_cycle_keys(scenario: SalmonidScenario) -> NoEffect:
     """Yield the keys of the life cycle that have no effect, such as those of an unused path."""
     yield from scenario.fry.competition.keys_without_effect("fry.competition")
     yield from _parr_and_kelt_keys(scenario)
     for index, (name, path) in enumerate(zip(scenario.MORPHS, scenario.paths, strict=True)):
         if not scenario.is_path_taken(index):
             reason = Note("path_not_taken", path=name)
-            yield from scenario.fisheries_targeting(name, reason)
+            yield from fisheries_targeting(scenario, name, reason)
             for key in (name, "mating.assortment", "parr.density_effect", "traits.migration"):
                 yield key, reason
             if name == "migrant":
@@ -262,7 +254,7 @@ def _life_cycle_keys(scenario: Any) -> NoEffect:
             yield f"{name}.competition", Note("fertility_shape_is_none")
 
 
-def _parr_and_kelt_keys(scenario: Any) -> NoEffect:
+def _parr_and_kelt_keys(scenario: SalmonidScenario) -> NoEffect:
     """Yield the keys of parr and kelts that have no effect."""
     if scenario.parr.age == 1 and not scenario.longest_wait:
         for key in ("survival", "crowding", "growth", "by_length.survival"):
@@ -279,7 +271,7 @@ def _parr_and_kelt_keys(scenario: Any) -> NoEffect:
         yield "migrant.repeat_after", Note("no_kelt_survives")
 
 
-def _genetic_keys(scenario: Any) -> NoEffect:
+def _genetic_keys(scenario: SalmonidScenario) -> NoEffect:
     """Yield the keys of traits and genes that have no effect."""
     traits = scenario.traits
     if traits.x is None:
@@ -320,13 +312,10 @@ _UNHEARD_OF_RETURN = 0.5  # of smolts. Only a lumped life cycle has more
 _WHY = "a scenario from `fit` puts all natural deaths between the egg and age 1"
 
 
-def check_lumped_life_cycle(
-    scenario: Any, keys: list[str], without: Callable[[list[str]], Any]
+def check_meaning(
+    scenario: SalmonidScenario, keys: list[str], without: Callable[[list[str]], Any]
 ) -> None:
-    """Refuse released fish that would all return, and a rate typed as if it were a real stage's.
-
-    `scenario` is a `SalmonidScenario`. It is typed as `Any` to avoid a circular import.
-    """
+    """Refuse released fish that would all return, and a rate typed as if it were a real stage's."""
     if not (scenario.real_fish and scenario.start.spawners):
         return
     typed = [key for key in keys if any(rate in key for rate in _FACTORS)]
@@ -355,12 +344,12 @@ def check_lumped_life_cycle(
             )
 
 
-def _survival_at_sea(scenario: Any) -> float:
+def _survival_at_sea(scenario: SalmonidScenario) -> float:
     """Return the highest survival from smolt to the oldest age, in any river."""
     return float(scenario.typed_rates["migrant.survival"].prod(axis=-1).max())
 
 
-def _recruits_per_female(scenario: Any) -> np.ndarray:
+def _recruits_per_female(scenario: SalmonidScenario) -> np.ndarray:
     """Return each river's recruits per female at low density."""
     rates = scenario.typed_rates
     returning = rates["migrant.survival"].cumprod(axis=-1) * rates["migrant.maturity"]
@@ -382,7 +371,7 @@ def _check_productivity(after: np.ndarray, before: np.ndarray, key: str) -> None
 # ── Which fish a dated setting affects ────────────────────────────────────────────────────────────
 
 
-def smolt_years(scenario: Any) -> Iterator[Note]:
+def date_notes(scenario: SalmonidScenario) -> Iterator[Note]:
     """Name the smolt cohort on which each dated change of first-year marine survival acts."""
     for index, change in enumerate(scenario.environment):
         last_part = change.parameter.rpartition(".")[2]
@@ -396,3 +385,14 @@ def smolt_years(scenario: Any) -> Iterator[Note]:
         yield Note(
             "smolt_cohort_affected", index=index, year=year, lag=change.lag, kind=change.kind
         )
+
+
+# ── Where a rate acts ─────────────────────────────────────────────────────────────────────────────
+
+
+def habitat_of(key: str) -> str | None:
+    """Return whether a rate acts in the river or at sea, or None if it is neither."""
+    if key.startswith(("fry.", "parr.", "resident.", "growth.fry_length")):
+        return "in the river"
+    at_sea = ("survival", "growth", "crowding", "sea_crowding", "repeat_survival")
+    return "at sea" if key.startswith(tuple(f"migrant.{rate}" for rate in at_sea)) else None

@@ -5,7 +5,7 @@ A path is one of the two life histories: 0 is the migrant, and 1 is the resident
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
@@ -28,9 +28,6 @@ from ibm_migration.scenario.keys import (
     split_key,
 )
 from ibm_migration.scenario.salmonid import life_history, watershed
-from ibm_migration.scenario.salmonid import notes as ineffective_keys
-from ibm_migration.scenario.salmonid import notes as plausibility
-from ibm_migration.scenario.salmonid import notes as timing_notes
 from ibm_migration.scenario.salmonid.columns import Columns
 from ibm_migration.scenario.salmonid.genetics import (
     GENE_KEYS,
@@ -68,11 +65,9 @@ from ibm_migration.scenario.salmonid.management import (
     rates_of_hatchery_fish,
     with_weirs_dated,
 )
-from ibm_migration.scenario.salmonid.notes import check_lumped_life_cycle
 from ibm_migration.scenario.salmonid.watershed import PASSAGES, Reach, Stocking, with_reaches_read
-from ibm_migration.scenario.shared_settings import MOST_RIVERS, NoEffect, Scenario, Span, Start
+from ibm_migration.scenario.shared_settings import MOST_RIVERS, Scenario, Span, Start
 from ibm_migration.support.errors import suggest_valid
-from ibm_migration.support.notes import Note
 
 PATHS = ("migrant", "resident")
 _WAITING_TIME_KEYS = (
@@ -292,24 +287,6 @@ class SalmonidScenario(Scenario):
         own = self.quasi_extinction_by_river
         return own[site] if own else super().quasi_extinction_in(site)
 
-    def habitat_of(self, key: str) -> str | None:
-        if key.startswith(("fry.", "parr.", "resident.", "growth.fry_length")):
-            return "in the river"
-        at_sea = ("survival", "growth", "crowding", "sea_crowding", "repeat_survival")
-        return "at sea" if key.startswith(tuple(f"migrant.{rate}" for rate in at_sea)) else None
-
-    def warnings(self) -> list[Note]:
-        return list(plausibility.warnings(self))
-
-    def refusals(self) -> list[tuple[str, str]]:
-        return list(plausibility.refusals(self))
-
-    def notes_on_size(self, counts: Sequence[float]) -> list[Note]:
-        return list(plausibility.missing_inbreeding(self, counts))
-
-    def notes(self) -> list[Note]:
-        return list(timing_notes.smolt_years(self))
-
     def site_of(self, hatchery: Hatchery) -> int:
         """Return the position of the river in which the hatchery takes its broodstock."""
         return self.sites.index(hatchery.river or self.sites[0])
@@ -441,9 +418,6 @@ class SalmonidScenario(Scenario):
             changes["whole_scale"] = (self.whole_scale or 1) * self.rivers[site].size
         return changes
 
-    def keys_without_effect(self) -> NoEffect:
-        return ineffective_keys.keys_without_effect(self)
-
     def is_path_taken(self, path: int) -> bool:
         """Return whether any fish can take this path."""
         return self._paths_taken[path]
@@ -460,9 +434,6 @@ class SalmonidScenario(Scenario):
         chosen = any(phi != path for one in shares if one is not None for phi in of_each_sex(one))
         was_taken = self.past is not None and self.at_start.is_path_taken(path)
         return chosen or varies or was_taken or (path == 0 and bool(self.hatcheries))
-
-    def check_meaning(self, keys: list[str], without: Callable[[list[str]], Any]) -> None:
-        check_lumped_life_cycle(self, keys, without)
 
     def life_cycle(self) -> dict[str, Any]:
         by_length = [*map(self.matures_by_length, (0, 1)), bool(self.parr.by_length.smolting)]
