@@ -58,9 +58,9 @@ class Succession(Protocol[S]):
         """Return the overrides that leave a variant adapted to the conditions of `base`."""
         return {}
 
-    def check_takeover(self, option: S, baseline: S) -> None:
-        """Refuse an option that cannot represent every kind of fish that the baseline has."""
-        return
+    def can_follow(self, option: S, baseline: S) -> bool:
+        """Return whether an option can represent every kind of fish that the baseline has."""
+        return True
 
     def taking_over(self, option: S, baseline: S, from_year: int) -> dict[str, Any]:
         """Return the overrides that let an option take over the baseline's living fish."""

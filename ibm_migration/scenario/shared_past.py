@@ -49,7 +49,8 @@ def check_past(scenario: Scenario) -> None:
     check_environment(scenario.at_start)
     if differences := stock_differences(scenario.at_start, scenario):
         raise KeyProblem("past", f"describes a different stock: {differences[0]} differs")
-    succession_of(scenario).check_takeover(scenario, scenario.at_start)
+    if not succession_of(scenario).can_follow(scenario, scenario.at_start):
+        raise KeyProblem("past", "has hatcheries that the scenario itself lacks")
 
 
 def stock_differences(baseline: Scenario, option: Scenario) -> list[str]:

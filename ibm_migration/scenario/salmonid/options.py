@@ -3,7 +3,7 @@
 from typing import Any
 
 from ibm_migration.scenario.environment import NEVER
-from ibm_migration.scenario.keys import KeyProblem, changes_between
+from ibm_migration.scenario.keys import changes_between
 from ibm_migration.scenario.salmonid.management import Hatchery
 from ibm_migration.scenario.salmonid.settings import SalmonidScenario
 
@@ -26,10 +26,8 @@ def keeping_costs(variant: SalmonidScenario, base: SalmonidScenario) -> dict[str
     return {"start.balanced_for": restored} if restored else {}
 
 
-def check_takeover(option: SalmonidScenario, baseline: SalmonidScenario) -> None:
-    """Refuse an option that cannot represent every kind of fish that the baseline has."""
-    if len(option.hatcheries) < len(baseline.hatcheries):
-        raise KeyProblem("past", "has hatcheries that the scenario itself lacks")
+def can_follow(option: SalmonidScenario, baseline: SalmonidScenario) -> bool:
+    return len(option.hatcheries) >= len(baseline.hatcheries)
 
 
 def taking_over(
