@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brood_tables import TRUE, broods, fitted
-from helpers import ROOT, run
+from helpers import ROOT, run, said
 from pytest import approx
 from scipy.optimize import minimize_scalar
 from scipy.stats import iqr
@@ -79,7 +79,7 @@ def test_broods_that_have_not_all_returned_are_left_out(tmp_path, unreturned):
     table.loc[36:, "age4"] = table.loc[35:, "age5"] = unreturned
     found = fitted(tmp_path, table)
     assert found.broods["year"].max() == 1994
-    assert "1995, 1996, 1997, 1998, 1999: they have not all returned" in " ".join(found.notes)
+    assert list(said(found.notes)["broods_without_recruits"]["years"]) == [*range(1995, 2000)]
 
 
 def test_an_odd_year_stock_stays_one(tmp_path):
@@ -150,17 +150,14 @@ def test_what_the_data_cannot_say_is_said(tmp_path):
     table = broods(rng, 60)
 
     def notes(young):
-        return " ".join(
-            fitted(tmp_path, table.assign(recruits=young), productivity="constant").notes
-        )
+        return said(fitted(tmp_path, table.assign(recruits=young), productivity="constant").notes)
 
     uncrowded = notes(
         2 * table["spawners"] * np.exp(rng.normal(0, 0.3, 60) + table["spawners"] / 1e6)
     )
-    assert "do not bound the capacity" in uncrowded and "cannot tell the two curves" in uncrowded
-    assert "trend downward" in notes(table["recruits"] * np.exp(-0.04 * table.index))
-    assert "residuals cycle" in notes(table["recruits"] * np.exp(1.5 * (table.index % 4 == 0)))
-    assert "takes the counts as exact" in uncrowded
+    assert {"capacity_unbounded", "curves_fit_alike", "fit_assumptions"} <= uncrowded.keys()
+    assert not notes(table["recruits"] * np.exp(-0.04 * table.index))["residuals_trend"]["rises"]
+    assert "residuals_cycle" in notes(table["recruits"] * np.exp(1.5 * (table.index % 4 == 0)))
 
 
 def test_the_command(cli, tmp_path):
@@ -198,4 +195,4 @@ def test_the_drafts_hatchery_has_a_lifelike_return(tmp_path):
     path = project(scenario)
     returns = (path["spawners"] - path["wild_spawners"])[15:].mean()
     assert returns / path["hatchery_smolts"][15:].mean() == pytest.approx(0.005, rel=0.15)
-    assert not [note for note in scenario.warnings() if "real hatchery" in note]
+    assert "hatchery_return_implausible" not in said(scenario.warnings())

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brood_tables import broods, fitted
-from helpers import CASES, ONE_AGE, census
+from helpers import CASES, ONE_AGE, census, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -67,7 +67,7 @@ def test_larkins_curve_comes_back_from_its_table(tmp_path):
     river = found.rivers.iloc[0]
     assert np.log(river["alpha"]) == approx(2.375, abs=0.2)
     assert river[["beta", "beta_1", "beta_2", "beta_3"]].tolist() == approx(BETAS, rel=0.25)
-    assert "--curve larkin" in " ".join(ibm.fit(tmp_path / "table.csv").notes)
+    assert "larkin_fits_better" in said(ibm.fit(tmp_path / "table.csv").notes)
 
 
 def test_a_four_year_cycle_is_found_in_the_counts_and_in_the_fish(tmp_path):

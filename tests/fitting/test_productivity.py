@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brood_tables import TRUE, broods, fitted
-from helpers import CASES, ONE_AGE
+from helpers import CASES, ONE_AGE, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -83,7 +83,8 @@ def test_the_scenario_goes_on_from_today_unless_told_otherwise(tmp_path):
     found = fallen(tmp_path)
     river = found.rivers.iloc[0]
     assert river["alpha_now"] < 0.7 * river["alpha"] and river["u_msy_now"] < river["u_msy"]
-    assert found.findings[0].startswith("Productivity has fallen")
+    change = said(found.findings[:1])["river_productivity"]
+    assert change["has_changed"] and change["is_lower"]
     for productivity, key in {"changing": "alpha_now", "constant": "alpha"}.items():
         table = tomllib.loads(fallen(tmp_path, productivity=productivity).toml)
         mean = table["fry"]["survival"] * table["migrant"]["fecundity"][0] / 2
@@ -113,7 +114,8 @@ def test_held_out_broods_play_no_part_in_the_fit(cli):
 def test_the_future_is_fished_as_the_last_two_generations_were():
     found = ibm.fit(CASES / "decisions/fishery-cut.csv", age=3)
     assert found.scenario.harvest[0].rate < 0.15 < found.as_dict()["rivers"][0]["harvest_rate"]
-    assert "as in the last two generations" in found.findings[-1]
+    told = said(found.findings[-1:])["fitted_river_is_fished"]
+    assert told["rate"] == approx(found.scenario.harvest[0].rate, rel=1e-4)
 
 
 def test_the_suggested_options_work_on_every_river():

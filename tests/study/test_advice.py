@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES, rows, run
+from helpers import CASES, rows, run, said
 from pytest import approx
 from scipy import stats
 
 import ibm_migration as ibm
+from ibm_migration.analysis.management_outcomes import MEANINGS
 
 DECISIONS = CASES / "decisions"
 FITTED = DECISIONS / "example-fitted.toml"
@@ -20,6 +21,12 @@ SMALL = {"real_fish": True, "scale": 0.1}
 
 def means(found, quantity):
     return found.outcomes.query("quantity == @quantity").set_index("option")["mean"].to_dict()
+
+
+def changes_in(paragraph):
+    """The difference from the baseline of each mean that an option's paragraph reports."""
+    parts = (one.values for one in paragraph.values["parts"] if one.code == "mean_changes")
+    return {one["meaning"]: one["difference"] for one in parts}
 
 
 def test_a_year_without_spawners_is_a_fall():
@@ -63,8 +70,8 @@ def test_points_in_the_same_weather_make_a_smooth_yield_curve():
     vary = {"harvest.0.rate": "0.3:0.5:6"}
     study = ibm.sweep(FITTED, vary, SMALL, replicates=2, same_weather=True, **QUIET)
     catch = study.points.query("quantity == 'catch'")["observed"]
-    assert (np.diff(catch) > 0).all() and "--same-weather" not in " ".join(study.notes)
-    assert "--same-weather" in " ".join(ibm.sweep(FITTED, vary, SMALL, years=3, **QUIET).notes)
+    assert (np.diff(catch) > 0).all() and "points_have_own_noise" not in said(study.notes)
+    assert "points_have_own_noise" in said(ibm.sweep(FITTED, vary, SMALL, years=3, **QUIET).notes)
 
 
 def test_the_spread_of_futures_stands_beside_the_mean(tmp_path):
@@ -78,13 +85,15 @@ def test_the_spread_of_futures_stands_beside_the_mean(tmp_path):
     assert (row.chance_better, row.chance_worse) == ((gaps > 0).mean(), (gaps < 0).mean())
     own = pd.read_csv(tmp_path / "outcomes.csv").set_index(["option", "quantity"])
     assert own.q25["baseline", "catch"] == approx(catch["baseline"].quantile(0.25))
-    assert "A single future can differ much more" in " ".join(found.findings)
+    assert said(found.findings)["years_compared"]["replicates"] == 40
 
 
 def test_a_hatchery_whose_smolts_all_return_is_doubted_and_the_advice_mends_it():
     options = DECISIONS / "hatchery-on-fit.toml"
     found = compare(FITTED, options=options, years=6, replicates=2)
-    assert "Do not rely on this" in found.findings[0] and "= 0.005 } gives" in found.findings[0]
+    doubt = said(found.findings[:1])["option_unreliable"]["why"]
+    assert doubt.code == "hatchery_return_implausible"
+    assert doubt.values["survival"] == approx(0.005, abs=5e-5)
     mended = {"hatcheries": [{"broodstock": 100, "survival": 0.8}], "harvest": []}
     mended["hatcheries.0.set"] = {"migrant.survival.0": 0.005}
     result = run(FITTED, mended | {"environment": []}, years=30)
@@ -100,22 +109,23 @@ def test_a_hatcherys_harms_are_told_and_pni_covers_all_years():
     pni = means(found, "pni")
     assert pni["Close in year 5"] == approx(0.98, abs=0.015)
     assert pni["No broodstock"] == pni["Remove it"] == 1
-    for harm in ("Wild-born spawners per year falls", "fitness falls", "PNI falls"):
-        assert harm in found.findings[3]
+    for harmed in ("wild_spawners", "fitness", "pni"):
+        assert changes_in(found.findings[3])[MEANINGS[harmed]] < 0
 
 
 def test_a_river_that_is_lost_does_not_hide_in_the_total():
     option = {"name": "Swap", "set": {"rivers.0.size": 5, "rivers.1.passage_up": 0}}
     changes = {"options": [option], "years": 20}
     told = compare(CASES / "studies/tabled.toml", changes, replicates=4).findings[0]
-    assert "Spawners per year rises" in told and "Rivers that lose fish: Upper (by 100%)" in told
+    assert changes_in(told)[MEANINGS["spawners"]] > 0
+    assert said([told])["rivers_lose_fish"]["losses"] == {"Upper": approx(1, abs=5e-4)}
 
 
 def test_a_dam_that_trades_migrants_for_residents_shows_the_loss():
     option = {"name": "Dam", "set": {"environment.0.from_year": 1}}
     changes = {"options": [option], "years": 12, "scale": 0.5}
     told = compare("dam-removal", changes, replicates=3).findings
-    assert "Migrant spawners per year falls" in told[0]
+    assert changes_in(told[0])[MEANINGS["migrant_spawners"]] < 0
 
 
 MANAGED = {
@@ -164,15 +174,16 @@ def test_a_goal_for_a_large_fitted_stock_is_in_real_fish():
 
 
 def test_an_older_scenario_at_a_fraction_gets_a_warning():
-    notes = " ".join(run(FITTED, {"scale": 0.05}, years=3).notes)
-    assert "includes the counts that you type" in notes and "real_fish = true" in notes
+    notes = said(run(FITTED, {"scale": 0.05}, years=3).notes)
+    assert notes["counts_in_simulated_fish"]["can_convert"]
 
 
 @pytest.mark.verify
 def test_the_ford_note_tells_a_short_run_from_a_change_of_variance():
-    assert "40 years is too short" in " ".join(run("hatchery", years=40).notes)
+    assert said(run("hatchery", years=40).notes)["too_short_for_equilibrium"]["years"] == 40
     segregated = {"hatcheries.0.pnob": 0, "hatcheries.0.weir": 0.997}
-    assert "assume a constant variance" in " ".join(run("hatchery", segregated, years=900).notes)
+    notes = said(run("hatchery", segregated, years=900).notes)
+    assert not notes["projection_misses_ford"]["cause"]
 
 
 def test_the_finding_of_a_dam_is_about_the_dam():

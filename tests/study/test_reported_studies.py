@@ -4,11 +4,17 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import CASES, run
+from helpers import CASES, run, said
 
 import ibm_migration as ibm
 from ibm_migration.scenario.input_notes import input_notes
 
+ABOUT_UNITS = {
+    "gear_misses_the_fish",
+    "curve_below_fry_length",
+    "too_many_eggs",
+    "asymptote_below_fry",
+}
 STUDIES = CASES / "studies"
 TROUT, JOINT, SIZED = (STUDIES / f"{name}.toml" for name in ("trout", "joint", "sized"))
 QUIET = {"seed": 1, "jobs": 1, "progress": False}
@@ -51,19 +57,23 @@ def test_more_founders_than_can_be_counted_are_refused():
 
 
 @pytest.mark.parametrize(
-    ("changes", "expected"),
+    ("changes", "code", "values"),
     [
-        ({"harvest.0.by_length.mesh": 8}, "misses the fish"),
-        ({"harvest.0.by_length.mesh": 20.3}, "Meshes are stretched measures in mm"),
-        ({"harvest.0.by_length": {"shape": "points", "x": [60, 80], "y": [1, 0]}}, "misses"),
-        ({"migrant.by_length.maturity.midpoint": [47, 31, 28]}, "Lengths are in mm"),
-        ({"migrant.by_length.fecundity.b": 3.363}, "more than any salmon lays"),
+        ({"harvest.0.by_length.mesh": 8}, "gear_misses_the_fish", {"shape": "gillnet"}),
+        ({"harvest.0.by_length.mesh": 20.3}, "gear_misses_the_fish", {"shape": "gillnet"}),
+        (
+            {"harvest.0.by_length": {"shape": "points", "x": [60, 80], "y": [1, 0]}},
+            "gear_misses_the_fish",
+            {"shape": "points"},
+        ),
+        ({"migrant.by_length.maturity.midpoint": [47, 31, 28]}, "curve_below_fry_length", {}),
+        ({"migrant.by_length.fecundity.b": 3.363}, "too_many_eggs", {}),
     ],
 )
-def test_a_curve_in_other_units_gets_a_note(changes, expected):
+def test_a_curve_in_other_units_gets_a_note(changes, code, values):
     in_mm = ibm.load(STUDIES / "mesh-inches.toml", {"harvest.0.by_length.mesh": 203})
-    assert not any(" mm" in note for note in input_notes(in_mm))
-    assert any(expected in note for note in input_notes(ibm.load(in_mm, changes)))
+    assert not said(input_notes(in_mm)).keys() & ABOUT_UNITS
+    assert said(input_notes(ibm.load(in_mm, changes)))[code].items() >= values.items()
 
 
 @pytest.mark.parametrize("command", ["sweep", "sensitivity"])

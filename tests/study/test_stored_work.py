@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES, run
+from helpers import CASES, run, said
 from pandas.testing import assert_frame_equal
 
 import ibm_migration as ibm
@@ -183,4 +183,6 @@ def test_five_hundred_rivers_need_little_memory():
     result = run("straying", changes, years=6)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 6e8 and "too costly" in " ".join(result.notes) and len(result.comparisons)
+    assert (
+        peak < 6e8 and "equilibria_not_searched" in said(result.notes) and len(result.comparisons)
+    )

@@ -5,9 +5,10 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES, ONE_AGE, census, rows, run
+from helpers import CASES, ONE_AGE, census, rows, run, said
 
 import ibm_migration as ibm
+from ibm_migration.analysis.management_outcomes import RISKS
 from ibm_migration.reference.salmonid import project, projection
 from ibm_migration.scenario.loader import scenario_for_replicate
 from ibm_migration.scenario.schedule import make_schedule
@@ -43,9 +44,10 @@ def test_a_new_dam_harms_a_failing_stock():
     found = compare(ADVICE / "new-dam.toml", changes=changes, replicates=100)
     assert difference(found, "spawners").difference == pytest.approx(-8, abs=3)
     assert mean(found, "quasi_extinction_risk", found.names[1]) == pytest.approx(0.83, abs=0.15)
-    assert found.findings[0].startswith(
-        f"{found.names[1]}: Risk of falling below the threshold rises"
-    )
+    told = found.findings[0].values
+    first = told["parts"][0]
+    assert (told["option"], first.code) == (found.names[1], "risk_changes")
+    assert first.values["meaning"] == RISKS["quasi_extinction_risk"] and first.values["rises"]
 
 
 def test_removing_a_dam_gains_what_the_dated_step_gains():
@@ -58,8 +60,8 @@ def test_fixing_a_drawn_key_gets_a_warning_and_a_factor_scales_each_draw():
     fixed = {"name": "fixed", "set": {"fry.survival": 0.002891746}}
     scaled = {"name": "scaled", "times": {"fry.survival": 1.1}}
     found = compare(ADVICE / "calibrated.toml", fixed, scaled, replicates=20)
-    assert 'times = { "fry.survival" = FACTOR }' in found.findings[0]
-    assert "Warning" not in found.findings[1]
+    assert said(found.findings[:1])["option_fixes_drawn_keys"]["keys"] == ["fry.survival"]
+    assert "option_fixes_drawn_keys" not in said(found.findings[1:])
     gain = difference(found, "spawners", "scaled")
     assert gain.difference == pytest.approx(59, abs=18) and gain.chance_worse <= 0.05
     baseline, option = (
@@ -78,7 +80,8 @@ def test_a_list_that_is_given_whole_keeps_the_draws_inside_it():
     }
     longer = [noise, {"kind": "step", "parameter": "fry.survival", "factor": 1}]
     found = compare(DATED, {"set": {"environment": longer}}, changes=uncertain)
-    assert difference(found, "spawners").difference == 0 and "Warning" not in found.findings[0]
+    assert difference(found, "spawners").difference == 0
+    assert "option_fixes_drawn_keys" not in said(found.findings)
 
 
 def test_risks_and_means_leave_out_the_years_up_to_today():
@@ -90,9 +93,8 @@ def test_risks_and_means_leave_out_the_years_up_to_today():
     series = run(found.scenarios["it"], replicates=2).timeseries
     future = series.loc[series["year"] > 2020, "spawners"].mean()
     assert mean(found, "spawners", "it") == pytest.approx(future)
-    assert (
-        "Means are over the years 2021 to 2040, and risks over 2021 to 2040" in found.findings[-2]
-    )
+    years = said([found.findings[-2]])["years_compared"]
+    assert (years["means_from"], years["risks_from"], years["until"]) == (2021, 2021, 2040)
 
 
 @pytest.mark.long
@@ -112,17 +114,20 @@ def test_a_hatchery_lowers_the_risk_once_its_fish_return():
     assert periods == [(2028, 2032), (2033, 2037), (2038, 2057), (2033, 2057)]
     first, *_, later = risks.loc[risks["option"] == "it", "difference"]
     assert first > -0.25 and later < -0.4
-    assert "From 2033 on" in found.findings[0] and "below the usual standard" in found.findings[0]
+    told = said(found.findings[:1])
+    assert told["later_risk_changes"]["year"] == 2033 and "pni_below_standard" in told
     assert mean(found, "pni", "it") < 0.67
 
 
 @pytest.mark.long
 def test_a_river_that_collapses_leads_the_finding_and_a_thinly_simulated_one_is_named():
     found = compare(ADVICE / "weak-river.toml", changes={"scale": 0.7}, replicates=10)
-    assert found.findings[1].startswith("Fish harder: Rivers that lose fish: Weak (by")
+    told = found.findings[1].values
+    assert (told["option"], told["parts"][0].code) == ("Fish harder", "rivers_lose_fish")
+    assert next(iter(told["parts"][0].values["losses"])) == "Weak"
     small = compare(ADVICE / "weak-river.toml", changes={"scale": 0.02}, replicates=4)
     assert "spawners_in_Strong" in small.shown and "spawners_in_Weak" not in small.shown
-    assert any("Weak" in one for one in small.findings)
+    assert said(small.findings)["rivers_have_no_result"]["rivers"] == ["Weak"]
     whole = compare(ADVICE / "weak-river.toml", changes={"scale": 1, "years": 8})
     assert "spawners_in_Weak" in whole.shown
 
@@ -216,7 +221,7 @@ def test_a_value_that_an_option_sets_overrides_an_earlier_step_to_a_value():
         assert [schedule.at(year)["passage_down"][0] for year in (5, 6)] == [0.3, passage]
     halved = {"environment": [{"kind": "step", "parameter": "fry.survival", "factor": 0.5}]}
     found = compare(DATED, {"set": {"fry.survival": 0.6}}, changes=halved)
-    assert any("environment.0 still acts on fry.survival" in note for note in found.notes)
+    assert said(found.notes)["change_acts_on_top_of_option"] == {"index": 0, "key": "fry.survival"}
 
 
 def test_a_factor_applies_to_each_sex_and_to_rivers_with_values_of_their_own():
@@ -300,15 +305,17 @@ def test_bad_input_is_refused_before_any_run(changes, option, message, tmp_path)
 def test_an_entry_dated_before_its_option_begins_gets_a_note():
     found = compare(DATED, {"set": {"disturbances": [{"year": 2003}]}})
     assert difference(found, "spawners").difference == 0
-    assert any("is dated 2003, but the option begins in 2006" in note for note in found.notes)
+    entry = said(found.notes)["entry_predates_option"]
+    assert entry == {"name": "disturbances", "year": 2003, "begins": 2006}
 
 
 def test_the_user_is_told_when_the_means_miss_an_options_years():
     closure = {"name": "no catch either way", "set": {"harvest.0.target": "migrant"}}
     late = {"name": "late", "from_year": 2030, "set": {"harvest": []}}
     found = compare(DATED, closure, late, changes={"years": 35, "harvest.0.rate": 0}, replicates=3)
-    assert "It changed no fish in any year" in found.findings[0]
-    assert any("late: It begins in 2030, but the means begin in 2006" in one for one in found.notes)
+    assert "option_changed_no_fish" in said(found.findings[:1])
+    on_late = said(one for one in found.notes if one.values.get("option") == "late")
+    assert on_late["option_begins_after_means"] == {"begins": 2030, "first": 2006}
 
 
 def test_a_passing_effect_is_not_called_none():
@@ -329,8 +336,9 @@ def test_an_option_that_is_undone_or_misses_a_river_gets_a_note():
     found = compare(
         DATED, {"set": {"fry.survival": 0.7}}, changes={"environment": [step], "rivers": rivers}
     )
-    notes = " ".join(found.notes)
-    assert "does not change B" in notes and "From 2009, environment.0 replaces" in notes
+    notes = said(found.notes)
+    assert "does not change B" in " ".join(found.notes)
+    assert notes["option_undone_later"] == {"year": 2009, "index": 0, "key": "fry.survival"}
 
 
 def test_a_run_with_a_today_can_still_be_shortened_or_given_another_calendar():
@@ -365,13 +373,13 @@ def test_an_options_scenario_can_be_saved_and_run():
 def test_a_sweep_starts_each_point_from_its_equilibrium_unless_asked_otherwise(tmp_path):
     vary, options = {"migrant.survival.0": [0.3, 1]}, QUIET | {"out": tmp_path, "report": False}
     shared = ibm.sweep(DATED, vary, same_start=True, **options)
-    assert "All points share the scenario's past. Their values apply from 2006." in shared.notes
+    assert said(shared.notes)["points_share_the_past"] == {"year": 2006}
     weak, strong = (census(scenario)["spawners"][:, 0] for _, scenario in shared.scenarios())
     assert np.array_equal(weak[:6], strong[:6]) and (weak[6:] < strong[6:]).all()
     with pytest.raises(ibm.InputError, match="its points share the baseline's past"):
         ibm.sweep(DATED, vary, same_weather=True, **options)
     own = ibm.sweep(DATED, vary, **QUIET)
-    assert any("Each point starts from its own equilibrium" in note for note in own.notes)
+    assert "points_start_apart" in said(own.notes)
     assert len({census(scenario)["spawners"][0, 0] for _, scenario in own.scenarios()}) == 2
     with pytest.raises(ibm.InputError, match=r"the points differ in parr.age"):
         ibm.sweep(DATED, {"parr.age": [1, 2]}, same_start=True, **QUIET)
