@@ -337,7 +337,7 @@ def test_an_option_that_is_undone_or_misses_a_river_gets_a_note():
         DATED, {"set": {"fry.survival": 0.7}}, changes={"environment": [step], "rivers": rivers}
     )
     notes = said(found.notes)
-    assert "does not change B" in " ".join(found.notes)
+    assert notes["rivers_skipped"] == {"key": "fry.survival", "rivers": ["B"]}
     assert notes["option_undone_later"] == {"year": 2009, "index": 0, "key": "fry.survival"}
 
 
