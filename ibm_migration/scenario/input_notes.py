@@ -60,13 +60,8 @@ def varied_without_effect(key: str, scenarios: Iterable[Scenario]) -> Note | Non
     scenarios = list(scenarios)
     if reason := reason_without_effect(key, scenarios):
         return warning("varied_key_has_no_effect", key=key, reason=reason)
-    skipped = (note for one in scenarios[:2] for note in skipped_river_warnings(one, [key]))
+    skipped = (note for one in scenarios[:2] for note in rivers_skipped(one, [key]))
     return next(skipped, None)
-
-
-def skipped_river_warnings(scenario: Scenario, keys: Iterable[str]) -> list[Note]:
-    """Warn of each key that some rivers override, with the text that loading keeps of it."""
-    return [warning("rivers_skipped", how_read=text) for text in rivers_skipped(scenario, keys)]
 
 
 def reason_without_effect(key: str, scenarios: Iterable[Scenario]) -> Note | None:

@@ -47,6 +47,7 @@ from ibm_migration.scenario.shared_settings import FORMAT, Scenario
 from ibm_migration.support import files
 from ibm_migration.support.errors import UNNAMED_SCENARIO, InputError, suggest_valid
 from ibm_migration.support.files import contents_of
+from ibm_migration.support.notes import Note, warning
 from ibm_migration.tables.encodings import CODE_PAGE_NOTE, decode, in_a_code_page, read_bytes
 
 # ── Writing TOML, with a comment on each key ──────────────────────────────────────────────────────
@@ -436,8 +437,8 @@ def load_checked(source: Source, set: Mapping[str, Any] | None) -> Scenario:
         check_overrides(scenario, typed, without)
     except InputError as error:
         raise InputError(error.problem, name_of(source)) from None
-    if skipped := list(rivers_skipped(scenario, typed)):
-        return scenario.replaced(how_read=" ".join(filter(None, [scenario.how_read, *skipped])))
+    if skipped := as_how_read(*rivers_skipped(scenario, typed)):
+        return scenario.replaced(how_read=" ".join(filter(None, [scenario.how_read, skipped])))
     return scenario
 
 
@@ -458,15 +459,11 @@ def check_overrides(
         raise InputError(f"{problem.key}: {problem}") from None
 
 
-def rivers_skipped(scenario: Scenario, keys: Iterable[str]) -> Iterator[str]:
+def rivers_skipped(scenario: Scenario, keys: Iterable[str]) -> Iterator[Note]:
     """Yield a note for each typed key in whose place some rivers keep a value of their own."""
     for key in keys:
         if names := _rivers_with_their_own(scenario, key):
-            yield (
-                f"Setting {key} does not change {', '.join(names[:_MOST_NAMED])}, where the "
-                "river's own value applies. Set rivers.N.set too, or use `times` in an option, "
-                "which reaches all rivers."
-            )
+            yield warning("rivers_skipped", key=key, rivers=names[:_MOST_NAMED])
 
 
 def without_sex(key: str) -> str:

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.input_notes import skipped_river_warnings
 from ibm_migration.scenario.keys import (
     SEXES,
     KeyProblem,
@@ -26,6 +25,7 @@ from ibm_migration.scenario.keys import (
 from ibm_migration.scenario.loader import (
     check_overrides,
     load,
+    rivers_skipped,
     scenario_for_replicate,
     without_sex,
 )
@@ -389,7 +389,7 @@ _DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "distur
 
 def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list[Note]:
     """List the notes on an option, whose `scenario` comes from `options.resolve`."""
-    skipped = skipped_river_warnings(scenario, option.set)
+    skipped = list(rivers_skipped(scenario, option.set))
     if scenario.past is None:
         return skipped
     begins = scenario.past.until_year + 1
