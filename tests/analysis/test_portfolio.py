@@ -105,7 +105,10 @@ def test_a_workbook(tmp_path):
 def test_missing_years_and_cells_are_left_out_and_reported(read):
     found = read(COUNTS.drop(2004).to_csv().replace("380.0", "NA"))
     assert found.counts.index.tolist() == [2000, 2002, 2008, 2010, 2012]
-    assert "2004" in found.notes[0] and "2006" in found.notes[1] and "Rivière" in found.notes[1]
+    missing, incomplete = found.notes[:2]
+    assert missing.code == "years_without_rows" and 2004 in missing.values["years"]
+    assert incomplete.code == "incomplete_years_left_out" and 2006 in incomplete.values["years"]
+    assert any("Rivière" in river for river in incomplete.values["rivers"])
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ONE_AGE, census
+from helpers import ONE_AGE, census, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -53,8 +53,8 @@ def test_a_key_is_found_and_one_without_effect_stays_as_wide(stored):
     found, idle = stored.table.itertuples()
     assert found.low < 0.05 < found.high and found.high - found.low < 0.02
     assert idle.high - idle.low == approx(0.95 * 2, rel=0.15) and idle.learned == "little"
-    assert stored.fits and "says little about resident.fertility.c" in " ".join(stored.findings)
-    assert "resident.fertility.c can have no effect" in stored.notes[0]
+    assert stored.fits and said(stored.findings)["little_learned_of_key"]["key"] == idle.key
+    assert said(stored.notes[:1])["calibrated_key_has_no_effect"]["key"] == "resident.fertility.c"
 
 
 def test_the_years_held_back_are_scored(stored):
@@ -72,7 +72,7 @@ def test_the_years_held_back_do_not_steer_the_fit(stored):
         STEELHEAD, other, VARY, until=18, runs=600, out=stored.folder, **QUIET | {"report": True}
     )
     assert again.posterior.equals(stored.posterior)
-    assert "It misses residents" in " ".join(again.findings)
+    assert said(again.findings)["forecast_misses_series"]["series"] == "residents"
 
 
 def test_the_scenario_that_it_writes_carries_the_posterior_into_every_option(stored):
@@ -119,8 +119,10 @@ def test_an_interrupted_calibration_ends_with_the_same_draws(tmp_path, monkeypat
 def test_a_record_that_no_values_give_is_called_so():
     falling = RECORD.assign(residents=3000 * 0.85 ** RECORD["year"])
     found = ibm.calibrate(STEELHEAD, falling, VARY, runs=200, **QUIET)
-    assert not found.fits and found.findings[0].startswith("No values in these ranges")
-    assert "The trend of residents is lower" in " ".join(found.findings)
+    assert not found.fits and found.findings[0].code == "no_runs_like_the_record"
+    misses = [one.values for one in found.findings if one.code == "summary_out_of_range"]
+    (trend,) = (one for one in misses if (one["series"], one["summary"]) == ("residents", "trend"))
+    assert trend["observed"] < trend["low"]
 
 
 def test_a_key_that_wants_more_than_its_range_presses_against_it():
@@ -135,16 +137,17 @@ def test_runs_that_die_out_or_stop_are_outcomes():
     record = record_of(SALMON, {}, {"spawners": 0.1}, 1)
     vary = {"fry.survival": (0.001, 0.9), "fry.competition.b": (0, 0.002)}
     found = ibm.calibrate(SALMON, record, vary, {"max_fish": 4000}, runs=200, yearly=False, **QUIET)
-    assert not found.errors and "runs died out" in " ".join(found.notes)
-    assert "runs stopped" in " ".join(found.notes)
-    assert found.trade_offs[0][2] > 0.6 and "trades off" in " ".join(found.findings)
+    assert not found.errors and said(found.notes)["calibration_runs_died_out"]["runs"] > 0
+    assert said(found.notes)["calibration_runs_stopped"]["runs"] > 0
+    assert said(found.findings)["keys_trade_off"]["correlation"] == found.trade_offs[0][2] > 0.6
 
 
 def test_the_warning_of_a_key_without_effect_comes_before_any_run(monkeypatch, caplog):
     monkeypatch.setattr(worker_batches, "_run_one", mock.Mock(side_effect=KeyboardInterrupt))
     with caplog.at_level(logging.WARNING), pytest.raises(KeyboardInterrupt):
         ibm.calibrate(STEELHEAD, RECORD, VARY, **QUIET)
-    assert "resident.fertility.c can have no effect" in caplog.text
+    logged = said(record.msg for record in caplog.records)
+    assert logged["calibrated_key_has_no_effect"]["key"] == "resident.fertility.c"
 
 
 @pytest.mark.parametrize(

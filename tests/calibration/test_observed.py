@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES, census, run
+from helpers import CASES, census, run, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -36,13 +36,12 @@ def read(tmp_path, text, changes=None, columns=None):
 def test_a_scenario_could_give_its_own_record_but_not_twice_that(preset, column):
     changes = {"years": 20, "introductions": []}
     own = run(preset, changes, seed=5).timeseries[["year", "site", column]]
-    assert (
-        run(preset, changes, observed=own, replicates=12)
-        .findings[0]
-        .startswith("The scenario could have")
-    )
+    found = run(preset, changes, observed=own, replicates=12)
+    assert found.findings[0].code == "record_could_be_given"
     doubled = run(preset, changes, observed=own.assign(**{column: 2 * own[column]}), replicates=12)
-    assert f"The level of {column}" in doubled.findings[1] and "higher" in doubled.findings[1]
+    miss = said(doubled.findings[1:2])["summary_out_of_range"]
+    assert miss["summary"] == "level" and miss["series"].startswith(column)
+    assert miss["observed"] > miss["high"]
 
 
 def test_false_alarms_are_rare(tmp_path):

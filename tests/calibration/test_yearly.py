@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES, census, run
+from helpers import CASES, census, run, said
 from pytest import approx
 from simulated_records import (
     FITTED,
@@ -53,15 +53,14 @@ def test_the_yearly_rates_are_found_and_the_decline_is_put_at_sea(stored, truth)
     rates = pd.Series(true_rates(truth, yearly))
     assert np.log(rates).groupby(yearly["parameter"]).corr(np.log(yearly["estimate"])).min() > 0.6
     assert rates.between(yearly["low"], yearly["high"]).mean() > 0.75
-    words = " ".join(stored.findings)
-    assert "There was a decline at sea" in words and "decline in the river" not in words
-    assert "before 13," in words or "before 14," in words or "before 12," in words
+    changes = [one.values for one in stored.findings if one.code == "rate_changed"]
+    assert {one["habitat"] for one in changes} == {"at sea"} and changes[0]["year"] in (12, 13, 14)
 
 
 def test_a_missing_counting_error_is_estimated(stored):
     errors = stored.counting_errors.set_index("series")
     assert 0.02 < errors["estimate"]["smolts"] < 0.2
-    assert "no error for smolts, so it was estimated" in " ".join(stored.notes)
+    assert said(stored.notes)["counting_error_estimated"]["series"] == "smolts"
 
 
 def test_a_copy_of_the_folder_starts_from_today_and_then_draws_new_futures(stored, truth, tmp_path):
@@ -105,7 +104,7 @@ def test_a_missing_or_edited_file_of_draws_is_named(stored, tmp_path, damage, me
 
 def test_removing_the_estimated_noise_is_warned_of(stored):
     notes = run(stored.scenario, {"environment": []}, years=5).notes
-    assert "do not start from today's stock" in " ".join(notes)
+    assert "hindcast_not_replayed" in said(notes)
 
 
 RIVERS = {"rivers": [{"name": "A"}, {"name": "B"}], "years": 6, "uncertain": True}
@@ -176,7 +175,7 @@ def test_spawners_alone_cannot_tell_the_river_from_the_sea(truth):
     found = ibm.calibrate(
         SALMON, counted(truth, {"spawners": 0.1}, 1), None, both_drift, runs=250, **QUIET
     )
-    assert "cannot tell in which part of the life cycle" in " ".join(found.findings)
+    assert said(found.findings).keys() & {"decline_unexplained", "rates_look_alike"}
 
 
 @pytest.mark.long
@@ -251,7 +250,7 @@ def test_a_forecast_that_is_far_worse_than_no_change_is_called_so_first():
     }
     files = CASES / "keogh/drift.toml", CASES / "keogh/counts.csv"
     found = ibm.calibrate(*files, vary, until=1998, runs=200, yearly=False, **QUIET)
-    assert "far worse than one of no change for" in " ".join(found.findings[:2])
+    assert "far_worse" in said(found.findings[:2])["forecast_against_no_change"]["verdicts"]
 
 
 def test_a_wide_band_scores_badly_and_no_change_has_an_honest_interval():
@@ -276,7 +275,11 @@ def test_a_collapse_is_reported_and_not_shown_as_an_estimate(truth):
     vary = {"migrant.survival.1": (0.0001, 0.001)}
     changes = {"migrant.maturity": [0, 1], "environment.0.bound": 0.5}
     found = ibm.calibrate(SALMON, counted(truth, COUNTS, 1), vary, changes, runs=100, **QUIET)
-    assert not found.fits and "collapsed" in found.findings[0] and len(found.findings) == 1
+    assert (
+        not found.fits
+        and "calibration_collapsed" in said(found.findings)
+        and len(found.findings) == 1
+    )
     assert found.table[["low", "high"]].to_numpy().tolist() == [[0.0001, 0.001]]
     assert found.yearly["low"].isna().all()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brood_tables import broods, fitted
-from helpers import CASES
+from helpers import CASES, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -70,19 +70,20 @@ def test_a_year_may_be_written_with_an_exponent():
 def test_a_brood_that_has_hardly_begun_to_return_is_left_out():
     found = ibm.fit(TABLES / "last-brood-partial.csv")
     assert found.rivers["sigma"][0] == approx(0.36, abs=0.01)
-    assert "2019: they are so recent, and lie so far below" in " ".join(found.notes)
+    assert said(found.notes)["partial_broods_left_out"]["years"][-1] == 2019
 
 
 def test_a_last_brood_that_was_due_and_failed_is_kept_and_named(tmp_path):
     table = broods(np.random.default_rng(1))
     table.loc[35, "recruits"], table.loc[36:, "recruits"] = 50, np.nan
     found = fitted(tmp_path, table, age=4)
-    assert found.broods["year"].max() == 1995 and "The last brood, of 1995" in " ".join(found.notes)
+    assert found.broods["year"].max() == said(found.notes)["low_last_brood_kept"]["year"] == 1995
 
 
 def test_one_bad_river_does_not_stop_the_others():
     found = ibm.fit(TABLES / "one-bad-river.csv")
-    assert found.rivers["name"].tolist() == ["Loam"] and "Scree" in found.findings[-1]
+    assert found.rivers["name"].tolist() == ["Loam"]
+    assert said(found.findings[-1:])["rivers_not_fitted"]["rivers"] == ["Scree"]
 
 
 def returns(years=40):

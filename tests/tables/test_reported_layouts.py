@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES
+from helpers import CASES, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -93,7 +93,8 @@ def test_two_rows_of_one_total_age_add_up():
 def test_counts(file):
     found = ibm.portfolio(FOLDER / file)
     assert found.effects.average_cv.value == approx(2.065, abs=0.001)
-    assert ("Dogwood" in "".join(found.notes)) == (file == "one-short-river.csv")
+    short = said(found.notes).get("short_rivers_left_out")
+    assert (short and short["rivers"]) == (["Dogwood"] if file == "one-short-river.csv" else None)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import CASES
+from helpers import CASES, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -34,12 +34,19 @@ def read(tmp_path):
     return call
 
 
+LEFT_OUT = {
+    "column_left_out", "column_of_labels_left_out", "column_without_heading", "heading_not_a_year",
+    "row_not_a_year", "row_without_values", "rows_not_a_river", "total_left_out",
+    "empty_river_left_out", "incomplete_years_left_out", "short_rivers_left_out",
+}  # fmt: skip
+
+
 @pytest.mark.parametrize("name", sorted(p.name for p in FILES.iterdir() if "far" not in p.name))
 def test_the_cases_hold_the_same_counts(name):
     found = ibm.portfolio(FILES / name)
     assert figures(found) == approx(RIGHT, abs=1e-4)
     plain = ("control", "brood-year", "numbered-stocks", "missing-drawing")
-    assert ("Left out" in " ".join(found.notes)) != name.startswith(plain)
+    assert bool(said(found.notes).keys() & LEFT_OUT) != name.startswith(plain)
 
 
 def test_a_workbook_costs_only_its_values():
