@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import CASES, census, run
+from helpers import CASES, census, run, said
 
 import ibm_migration as ibm
 from ibm_migration.reference.models import reference_of, starting_state
@@ -83,17 +83,17 @@ def test_an_undated_step_has_always_applied():
 def test_an_overfished_stock_starts_unfished_and_its_first_finding_says_so():
     changes = {"harvest.0.rate": 0.8, "years": 6}
     assert projected(FISHED, changes)[0] == pytest.approx(equilibrium_spawners(0))
-    assert "starts unfished" in run(FISHED, changes).findings[0]
+    assert "starts_unfished" in said(run(FISHED, changes).findings[:1])
     options = {"options": [{"name": "Close", "set": {"harvest": []}}]}
     found = ibm.compare(FISHED, changes | options, replicates=2, seed=1, jobs=1, progress=False)
-    assert "starts unfished" in found.findings[0]
-    assert "unfished" not in " ".join(run(FISHED, years=2).findings)
+    assert "starts_unfished" in said(found.findings[:1])
+    assert "starts_unfished" not in said(run(FISHED, years=2).findings)
 
 
 def test_a_stock_with_no_equilibrium_at_all_says_first_that_its_size_is_arbitrary():
     changes = {"fry.survival": 0.02, "years": 3}
-    assert "arbitrary" in run(FISHED, changes).findings[0]
-    assert "arbitrary" not in " ".join(run(FISHED, changes | {"start.fish": [500]}).findings)
+    assert "start_is_arbitrary" in said(run(FISHED, changes).findings[:1])
+    assert "start_is_arbitrary" not in said(run(FISHED, changes | {"start.fish": [500]}).findings)
 
 
 def test_the_founders_include_repeat_spawners():

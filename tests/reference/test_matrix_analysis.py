@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import ONE_AGE, case, census, run
+from helpers import ONE_AGE, case, census, run, said
 
 import ibm_migration as ibm
 from ibm_migration.reference import migration
@@ -210,16 +210,17 @@ RICKER = {"fry.competition": {"shape": "ricker", "b": 0.001}}
 @pytest.mark.parametrize(
     ("scenario", "changes", "reason"),
     [
-        (ONE_AGE, {"fry.survival": 0.09}, "dies out"),
-        (ONE_AGE, {"fry.competition": {}}, "never stops"),
+        (ONE_AGE, {"fry.survival": 0.09}, "extinct"),
+        (ONE_AGE, {"fry.competition": {}}, "unbounded"),
         (ONE_AGE, RICKER | {"fry.survival": 0.75}, "unstable"),  # ln R₀ is just above 2.
         ("strikes-back", {}, "unstable"),
-        ("steelhead", {"migrant.fertility": {}, "resident.fertility": {}}, "never stops"),
+        ("steelhead", {"migrant.fertility": {}, "resident.fertility": {}}, "unbounded"),
     ],
 )
 def test_without_a_stable_equilibrium_the_spawners_are_empty(scenario, changes, reason):
     found = ibm.predict(scenario, changes)
-    assert found["equilibrium_spawners"] is None and reason in found["findings"][1]
+    assert found["equilibrium_spawners"] is None
+    assert said(found["findings"][1:2]) == {"no_stable_equilibrium": {"why": reason}}
     assert {row["spawners"] for row in found["elasticities"]} == {None}
     assert max(row["lambda"] for row in found["elasticities"]) > 0.1
 
@@ -234,8 +235,8 @@ def test_an_allee_effect_is_explained():
     found = ibm.predict(ONE_AGE, allee)
     assert found["lambda"] == 0 and found["stable_age_distribution"] == []
     assert found["equilibrium_spawners"] > 100
-    assert any("Allee" in note for note in found["notes"])
-    assert not any("Allee" in note for note in ibm.predict(ONE_AGE)["notes"])
+    assert "lambda_under_allee_effect" in said(found["notes"])
+    assert "lambda_under_allee_effect" not in said(ibm.predict(ONE_AGE)["notes"])
 
 
 def test_an_escapement_goal_alone_sets_the_spawners():
@@ -250,7 +251,8 @@ def test_a_rate_that_the_environment_replaces_gives_way_to_its_new_value():
     table = found.tables["elasticities"].set_index("key")
     assert found["lambda"] == pytest.approx(math.sqrt(3))
     assert table["lambda"]["environment.0.value"] == pytest.approx(0.5, abs=1e-4)
-    assert "fry.survival" not in table.index and "fry.survival" in found["notes"][-1]
+    assert "fry.survival" not in table.index
+    assert said(found["notes"])["keys_have_no_elasticity"]["keys"] == ["fry.survival"]
 
 
 def test_identical_rivers_share_the_stable_distribution_equally():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import CASES, ONE_AGE, census
+from helpers import CASES, ONE_AGE, census, said
 
 import ibm_migration as ibm
 from ibm_migration.reference.models import reference_of, starting_state
@@ -10,6 +10,7 @@ from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.input_notes import input_notes
 from ibm_migration.scenario.schedule import founder_rates, make_schedule
 from ibm_migration.study.parameter_points import settings_affecting_results
+from ibm_migration.wording import say
 
 ADVICE = CASES / "advice"
 SAME_STREAMS = {"streams": "0" * 32, "seed": 1}
@@ -20,7 +21,7 @@ def step(parameter, **keys):
 
 
 def notes(source, changes=None):
-    return " ".join(input_notes(ibm.load(source, changes)))
+    return said(input_notes(ibm.load(source, changes)))
 
 
 def test_founders_have_lived_under_a_step_before_the_start():
@@ -127,7 +128,8 @@ def test_shares_that_cannot_sum_to_one_are_refused_or_noted():
     with pytest.raises(ibm.InputError, match=r"smolt_ages: its shares sum to 1\.48"):
         ibm.load(ADVICE / "one-share.toml", both)
     steps = [step(key, value=value) for key, value in both.items()]
-    assert "sum to 1.48 in year 1977" in notes(ADVICE / "one-share.toml", {"environment": steps})
+    noted = notes(ADVICE / "one-share.toml", {"environment": steps})["shares_used_as_weights"]
+    assert (noted["total"], noted["year"]) == (pytest.approx(1.48, abs=5e-4), 1977)
 
 
 def test_one_share_can_be_swept():
@@ -140,9 +142,9 @@ def test_one_share_can_be_swept():
 
 
 def test_the_note_names_the_cohort_that_a_bad_year_at_sea_kills():
-    assert "in 1985 is that of the smolts that left the river in 1984" in notes(
-        ADVICE / "sea-year.toml"
-    )
+    (note,) = ibm.load(ADVICE / "sea-year.toml").notes()
+    assert notes(ADVICE / "sea-year.toml")[note.code]["year"] == 1985
+    assert "left the river in 1984" in say(note)  # The template works out the smolt year.
     spawners = census(ADVICE / "sea-year.toml")["spawners"][:, 0]
     assert (1976 + np.flatnonzero(spawners == 0)).tolist() == [1984 + 2]
 
@@ -158,7 +160,8 @@ def test_a_series_by_smolt_year_takes_a_lag(tmp_path):
     lagged = {"environment": [series | {"lag": 1}]}
     spawners = census(ADVICE / "sea-year.toml", lagged)["spawners"][:, 0]
     assert (1976 + np.flatnonzero(spawners == 0)).tolist() == [1985 + 2]
-    assert "value for 1976" in notes(ADVICE / "sea-year.toml", lagged)
+    cohort = notes(ADVICE / "sea-year.toml", lagged)["smolt_cohort_affected"]
+    assert (cohort["year"], cohort["lag"]) == (1977, 1)
     with pytest.raises(ibm.InputError, match="begins in 1976, but is needed from 1975"):
         ibm.load(ADVICE / "sea-year.toml", {"environment": [series | {"lag": 2}]})
     with pytest.raises(ibm.InputError, match="lag: needs calendar years"):
@@ -167,9 +170,10 @@ def test_a_series_by_smolt_year_takes_a_lag(tmp_path):
 
 def test_noise_on_a_probability_of_one_gets_a_warning_whose_advice_works():
     noise = {"environment": [{"kind": "noise", "parameter": "migrant.survival.0", "sd": 3}]}
-    assert "environment.0 has no effect: it acts on the logit" in notes("warming-stream", noise)
+    idle = notes("warming-stream", noise)["key_has_no_effect"]
+    assert (idle["key"], idle["reason"].code) == ("environment.0", "noise_on_a_certainty")
     advised = noise | {"migrant.survival.0": 0.5, "migrant.by_length.survival.top": [2, 1]}
-    assert "no effect" not in notes("warming-stream", advised)
+    assert "key_has_no_effect" not in notes("warming-stream", advised)
     schedule = make_schedule(ibm.load("warming-stream", advised), np.random.SeedSequence(1))
     assert schedule.yearly["migrant.survival"][:, 0, 0, 0].std() > 0.2
 

@@ -6,7 +6,7 @@ import tomllib
 import numpy as np
 import openpyxl
 import pytest
-from helpers import run
+from helpers import run, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -184,7 +184,7 @@ def test_a_response_acts_in_every_model_as_that_rate_would_from_the_start(preset
 
 def test_a_short_gap_is_filled_and_told(tmp_path):
     scenario = load(written(tmp_path, plain(DAYS[:40] + DAYS[47:])))
-    assert "Filled 7 missing day(s)" in " ".join(input_notes(scenario))
+    assert "Filled 7 missing day(s)" in said(input_notes(scenario))["entry_file_read"]["how_read"]
 
 
 @pytest.mark.parametrize(

@@ -8,16 +8,26 @@ from unittest import mock
 import numpy as np
 import pytest
 from every_key import acting_keys, changed, scenarios
-from helpers import case, run
+from helpers import case, run, said
 
 import ibm_migration as ibm
 from ibm_migration.engines import base_engine
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.reference.models import reference_of, starting_state
 from ibm_migration.reference.salmonid import initial_state, projection
-from ibm_migration.scenario.keys import SEXES, BySex, Neutral, NotProjected, Probability, Varies
+from ibm_migration.scenario.keys import (
+    SEXES,
+    BySex,
+    Neutral,
+    NotProjected,
+    OptionMayChange,
+    Probability,
+    Varies,
+)
 from ibm_migration.scenario.loader import MODELS
 from ibm_migration.scenario.schedule import make_schedule
+from ibm_migration.support.notes import Note
+from ibm_migration.wording import templates
 
 # Shared keys that take only one value in a model, or are refused there.
 DOES_NOT_APPLY = {
@@ -117,16 +127,24 @@ def test_a_rate_acts_in_the_river_and_the_years_for_which_it_is_changed(model, k
 @pytest.mark.long
 def test_an_uncovered_key_gives_no_verdict_and_says_why(monkeypatch):
     class WithPoaching(MODELS["salmonid"]):
-        poaching: Annotated[Probability, NotProjected("poachers keep no books")] = 0.0
+        poaching: Annotated[Probability, NotProjected(Note("poachers")), OptionMayChange()] = 0.0
 
     monkeypatch.setitem(MODELS, "salmonid", WithPoaching)
+    monkeypatch.setitem(templates(), "poachers", "poachers keep no books")
     assert not run("two-sexes", years=6).comparisons.empty
     result = run("two-sexes", {"poaching": 0.1}, years=6)
-    assert result.comparisons.empty and "poaching: poachers keep no books" in " ".join(result.notes)
+    assert result.comparisons.empty
+    assert said(result.notes)["projection_lacks_key"] == {
+        "key": "poaching",
+        "why": Note("poachers"),
+    }
     options = {"options": [{"name": "Poach", "set": {"poaching": 0.1}}]}
     found = ibm.compare("two-sexes", options, years=6, replicates=2, jobs=1)
     assert set(found.means.dropna(subset="verdict")["option"]) == {"baseline"}
-    assert "Poach: The run gets no verdict" in " ".join(found.notes)
+    on_options = [note.values for note in found.notes if note.code == "note_on_option"]
+    assert ("Poach", "projection_lacks_key") in [
+        (one["option"], one["note"].code) for one in on_options
+    ]
 
 
 def test_help_gives_each_key_with_its_range_and_meaning():

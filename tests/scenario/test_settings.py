@@ -4,7 +4,7 @@ import tomllib
 
 import pandas as pd
 import pytest
-from helpers import CASES, run
+from helpers import CASES, run, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -39,7 +39,7 @@ def test_an_index_is_chosen(name, asks_for, answer, factor):
     assert make_schedule(scenario).at(1)["migrant.survival"][0, 0] == approx(
         0.005 * factor, rel=1e-4
     )
-    assert "values from" in ibm.predict(scenario)["warnings"][0]
+    assert "values from" in ibm.predict(scenario)["warnings"][0].values["how_read"]
     assert ibm.load(tomllib.loads(ibm.to_toml(scenario))) == scenario
 
 
@@ -58,7 +58,7 @@ def test_first_year_lines_a_series_up_with_the_calendar():
     series = result.timeseries
     assert (series["year"].min(), series["year"].max()) == (1990, 2010)
     assert series.query("year > 2000")["migrants"].mean() == approx(57, rel=0.08)
-    assert not any("no effect" in note for note in result.notes)
+    assert "key_has_no_effect" not in said(result.notes)
     with pytest.raises(ibm.InputError, match="begins in 1991, but is needed from 1986"):
         changes = {"first_year": 1985, "environment.0.from_year": 0}
         ibm.load(SETTINGS / "calendar-series.toml", changes)
@@ -98,7 +98,8 @@ def test_what_began_before_the_first_year_is_under_way():
     assert result.timeseries.query("released > 0")["year"].tolist() == [2002, 2006]
     assert result.timeseries["fish"].all() and not result.timeseries["catch"].any()
     assert make_schedule(result.scenario).at(5)["migrant.fecundity"][0, 1] == approx(2000)
-    assert [note.split()[0] for note in result.notes[:2]] == ["disturbances.0", "harvest.0"]
+    idle = [said([note])["key_has_no_effect"]["key"] for note in result.notes[:2]]
+    assert idle == ["disturbances.0", "harvest.0"]
 
 
 def test_figures_speak_calendar_years():
@@ -151,7 +152,7 @@ NOISE = {"kind": "noise", "sd": 0.3}
     ],
 )
 def test_other_idle_settings(preset, changes, key):
-    assert [note.split()[0] for note in no_effect_warnings(ibm.load(preset, changes))] == [key]
+    assert [note.values["key"] for note in no_effect_warnings(ibm.load(preset, changes))] == [key]
 
 
 @pytest.mark.parametrize("preset", ibm.presets())

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import CASES, census, run
+from helpers import CASES, census, run, said
 
 import ibm_migration as ibm
 from ibm_migration.analysis.salmonid.traits import background_evolution
@@ -101,9 +101,9 @@ def test_the_costs_are_reported_and_a_large_one_gets_a_warning():
     prediction = ibm.predict("gillnet", BALANCED | {"years": 2})
     costs = prediction.tables["costs"].set_index("trait")["cost"]
     assert costs.to_dict() == pytest.approx({"maturity": 0.047, "growth": 0.077}, abs=0.002)
-    assert not any("implausibly" in note for note in prediction["warnings"])
-    notes = " ".join(run("waterfall", BALANCED, years=2).notes)
-    assert "for migration in Above the falls is implausibly large" in notes
+    assert "cost_implausible" not in said(prediction["warnings"])
+    worst = said(run("waterfall", BALANCED, years=2).notes)["cost_implausible"]["liability"]
+    assert worst.values == {"trait": "migration", "sex": "both", "river": "Above the falls"}
 
 
 def test_a_growth_cost_that_balances_growth_leaves_nothing_to_add():

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ONE_AGE, census, run
+from helpers import ONE_AGE, census, run, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -137,7 +137,7 @@ def test_inbreeding_is_that_of_the_textbook_by_both_methods(monkeypatch):
     by_ancestors = simulate(scenario, 0, Method()).reports["pedigree"]["inbreeding"]
     assert by_table.max() > 0.05 and by_ancestors == approx(by_table, abs=1e-12)
     monkeypatch.setattr(pedigree, "MOST_ANCESTORS", 1000)
-    assert "too large for the inbreeding" in " ".join(run(scenario).notes)
+    assert "pedigree_too_large_for_inbreeding" in said(run(scenario).notes)
 
 
 @pytest.mark.parametrize("nests", [1, 4])
@@ -265,18 +265,18 @@ def test_one_immigrant_in_each_generation_rescues_a_small_stock():
 @pytest.mark.long
 def test_the_cost_of_being_small_is_no_failed_check(tmp_path):
     result = run(small_stock(50, years=40, load=LOAD), replicates=4, out=tmp_path)
-    assert "cost of being small" in " ".join(result.findings) and result.comparisons.empty
+    assert "cost_of_being_small" in said(result.findings) and result.comparisons.empty
     assert result.measurements.set_index("quantity")["observed"]["cost_of_being_small"] > 0.3
-    assert "leave out inbreeding" not in " ".join(result.notes)
+    assert "inbreeding_left_out" not in said(result.notes)
     assert (tmp_path / "figures/fig-inbreeding.png").exists()
 
 
 def test_a_small_stock_without_a_load_gets_a_note():
     options = {"options": [{"name": "Nests", "set": {"mating.nests": 2}}], "years": 8}
     found = ibm.compare(small_stock(50, **options), replicates=2, jobs=1, progress=False)
-    assert "leave out inbreeding" in " ".join(found.findings + found.notes)
-    assert "leave out inbreeding" in " ".join(run(small_stock(50, years=6)).notes)
-    assert "inbreeding" not in " ".join(run(small_stock(500, years=6)).notes)
+    assert "inbreeding_left_out" in said(found.findings + found.notes)
+    assert "inbreeding_left_out" in said(run(small_stock(50, years=6)).notes)
+    assert "inbreeding_left_out" not in said(run(small_stock(500, years=6)).notes)
 
 
 def test_an_option_shares_the_baselines_pedigree_and_load_until_it_begins():
@@ -309,7 +309,7 @@ def test_bad_input_is_named_before_the_run(source, changes, message):
 
 def test_a_pedigree_that_begins_after_the_run_gets_a_note():
     notes = run(small_stock(50, years=4, pedigree={"from_year": 9})).notes
-    assert "No pedigree is recorded" in " ".join(notes)
+    assert said(notes)["pedigree_begins_too_late"]["last"] == 4
 
 
 def test_a_pedigree_that_outgrows_its_limit_stops_the_run_and_keeps_its_years(monkeypatch):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ONE_AGE, both, census
+from helpers import ONE_AGE, both, census, said
 from pytest import approx
 from scipy.special import logit
 
@@ -93,7 +93,9 @@ def test_compare_names_the_river_at_risk_and_the_years_closed():
     found = ibm.compare(ibm.load(ONE_AGE, TWO_RIVERS | changes), replicates=8, seed=1, jobs=1)
     means = found.outcomes.set_index(["option", "quantity"])["mean"]
     assert means["Harder", "running_mean_risk"] == 0 and means["Harder", "risk_in_Weak"] == 1
-    assert "rises in Weak from 0% to 100%" in found.findings[0]
+    risks = said(found.findings[:1])["river_risks_change"]
+    assert risks["rises"]
+    assert risks["rivers"][0].values == {"river": "Weak", "before": 0, "after": 1}
     assert means["Closed", "years_closed"] == 0.5
     assert means["Closed", "catch_cv"] == approx(1, abs=0.05)
 

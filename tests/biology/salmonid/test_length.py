@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ONE_AGE, both, census, run
+from helpers import ONE_AGE, both, census, run, said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -217,7 +217,7 @@ def test_bad_curves_are_named(changes, message):
 
 def test_growth_that_differs_by_sex_gets_no_verdict():
     result = run("gillnet", {"traits.growth.sex_correlation": 0.5, "scale": 0.3}, years=8)
-    assert result.comparisons.empty and "same genes" in " ".join(result.notes)
+    assert result.comparisons.empty and "projection_shares_growth_genes" in said(result.notes)
 
 
 def test_a_sharp_threshold_among_fish_of_one_length_has_no_projection():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ONE_AGE, census, rows, run, steelhead
+from helpers import ONE_AGE, census, rows, run, said, steelhead
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -162,7 +162,8 @@ def test_mendelian_transmission(seed, frequency):
 def test_a_river_left_with_one_sex_is_a_result():
     result = run(ONE_AGE, {"migrant.survival": {"female": [1], "male": [0]}, "years": 10})
     assert result.timeseries["fish"].iloc[-1] == 0
-    assert "died out in 1 of 1" in result.findings[0]
+    assert result.findings[0].code == "start_is_arbitrary"
+    assert said(result.findings[1:2])["stock_died_out"] == {"died": 1, "replicates": 1}
 
 
 def test_every_replicate_of_several_rivers_is_analysed_in_workers():

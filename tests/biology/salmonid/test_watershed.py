@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ONE_AGE, census, rows, run, steelhead
+from helpers import ONE_AGE, census, rows, run, said, steelhead
 from pytest import approx
 from scipy.optimize import brentq
 
@@ -81,8 +81,8 @@ def test_a_hatchery_beside_fords_equations(phos, pnob, fords, limit):
 
 def test_a_hatchery_run_names_its_limit_and_a_short_broodstock():
     result = run("hatchery", {"years": 30, "scale": 0.05})
-    assert "because a run of 30 years is too short" in " ".join(result.notes)
-    assert "too few fish returned to fill the broodstock" in " ".join(result.notes)
+    assert said(result.notes)["too_short_for_equilibrium"]["years"] == 30
+    assert "short_of_broodstock" in said(result.notes)
     assert {"phos", "pnob", "pni", "fitness", "effective_size"} <= set(rows(result).index)
     first = result.timeseries.query("year == 1").iloc[0]
     assert first.pnob == 1 and first.broodstock <= first.spawners

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers import said
 from pytest import approx
 
 import ibm_migration as ibm
@@ -60,7 +61,7 @@ def test_example_2_8_breaks_its_theorem():
     assert found["allee_threshold"] == approx(0.607843, abs=1e-6)
     assert found["ess_closed_form"] == approx(1.417, abs=1e-3)
     assert (found["ess"], found["ess_kind"]) == (1, "all_migrant")
-    assert any("Theorem 3.3" in warning for warning in found["warnings"])
+    assert said(found["warnings"])["closed_form_is_not_ess"]["formula"] == approx(1.417, abs=1e-3)
 
 
 def test_stages():
@@ -96,15 +97,15 @@ def test_strong_cross_competition_is_bistable():
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"),
+    ("changes", "code"),
     [
-        ({"migrant.fertility.shape": "ricker"}, "Ricker"),
-        ({"migrant.fecundity.1": 10, "resident.fecundity.1": 10}, "Below 1"),
-        ({"migrant.fertility": {}, "resident.fertility": {}}, "no density dependence"),
+        ({"migrant.fertility.shape": "ricker"}, "egg_output_overcompensates"),
+        ({"migrant.fecundity.1": 10, "resident.fecundity.1": 10}, "initial_r0_below_one"),
+        ({"migrant.fertility": {}, "resident.fertility": {}}, "growth_is_density_independent"),
     ],
 )
-def test_broken_hypotheses_are_named(changes, words):
-    assert any(words in warning for warning in ibm.predict("steelhead", changes)["warnings"])
+def test_broken_hypotheses_are_named(changes, code):
+    assert code in said(ibm.predict("steelhead", changes)["warnings"])
 
 
 def test_mutants_invade_toward_the_ess():

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from helpers import CASES, run
+from helpers import CASES, run, said
 
 import ibm_migration as ibm
 
@@ -50,6 +50,8 @@ def test_overrides_reach_the_tables_rivers(changes, sizes):
 def test_a_file_in_a_code_page_gets_a_warning(tmp_path):
     here = shutil.copytree(TABLED.parent, tmp_path / "in")
     (here / "own.toml").write_bytes(b'title = "\xc5lv"\n' + TABLED.read_bytes())
-    assert "own.toml: The file was read as Windows-1252" in " ".join(run(here / "own.toml").notes)
+    read = said(run(here / "own.toml").notes)["scenario_files_read"]
+    assert "own.toml: The file was read as Windows-1252" in read["how_read"]
     (here / "now.csv").write_bytes(b"name\n\xc5lv\n")
-    assert "now.csv: The file was read as" in " ".join(run(here / "tabled.toml").notes)
+    read = said(run(here / "tabled.toml").notes)["scenario_files_read"]
+    assert "now.csv: The file was read as" in read["how_read"]
