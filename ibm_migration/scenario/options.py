@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ibm_migration.scenario.environment import Change
-from ibm_migration.scenario.input_notes import skipped_river_warnings
 from ibm_migration.scenario.keys import (
     SEXES,
     KeyProblem,
@@ -26,6 +25,7 @@ from ibm_migration.scenario.keys import (
 from ibm_migration.scenario.loader import (
     check_overrides,
     load,
+    rivers_skipped,
     scenario_for_replicate,
     without_sex,
 )
@@ -389,6 +389,7 @@ def overlaps(scenario: Scenario, change: Change, step: dict[str, Any]) -> bool:
 _DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "disturbances")
 
 
+<<<<<<< HEAD
 def option_notes(
     baseline: Scenario, option: Option, scenario: Scenario, means_begin: int
 ) -> list[Note]:
@@ -397,6 +398,11 @@ def option_notes(
     `means_begin` is the first year that the means cover, counted from the start.
     """
     skipped = skipped_river_warnings(scenario, option.set)
+=======
+def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list[Note]:
+    """List the notes on an option, whose `scenario` comes from `options.resolve`."""
+    skipped = list(rivers_skipped(scenario, option.set))
+>>>>>>> notes-data
     if scenario.past is None:
         return skipped
     begins = scenario.past.until_year + 1

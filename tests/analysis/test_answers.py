@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import ONE_AGE, run
+from helpers import ONE_AGE, run, said
 
 import ibm_migration as ibm
 from ibm_migration.analysis.findings import StockChange
@@ -32,8 +32,10 @@ def headings(folder):
 def test_the_answer_comes_before_the_check_against_theory(tmp_path):
     result = run(ONE_AGE, FISHED, replicates=4, out=tmp_path)
     # Unfished there are 4,000 spawners, and at this harvest rate 1,500.
-    assert re.match(r"The number of spawners fell by 6[1-4]%", result.findings[0])
-    assert "95% confidence interval" in result.findings[1] and "theory" in result.findings[-1]
+    total = said(result.findings[:1])["total_changed"]
+    assert total["counted"] == "spawners" and 0.605 < 1 - total["after"] / total["before"] < 0.645
+    assert result.findings[1].code == "interval_of_the_change"
+    assert {"verdicts_are_alike", "verdicts_are_mixed"} & said(result.findings[-1:]).keys()
     change = result.changes.iloc[0]
     assert change.low < change.change < change.high and change.change == pytest.approx(-2500, 0.03)
     found = headings(tmp_path)
@@ -46,30 +48,31 @@ def test_a_verdict_of_differs_is_prominent(tmp_path):
         return 1 / (1 + b * density / 2)
 
     result = run(ONE_AGE, FISHED, replicates=3, rules={"fertility": weaker}, out=tmp_path)
-    assert any("The two differ" in sentence for sentence in result.findings)
+    assert said(result.findings)["comparison_with_theory"]["verdict"] == "differs"
     assert 'class="alert"' in (tmp_path / "report.html").read_text("utf-8")
     assert headings(tmp_path)[1] == "The check against theory"
 
 
 def test_a_papers_preset_begins_with_theory():
     result = run("steelhead", {"traits.phi.initial": 0.6139}, years=100)
-    assert "theory" in result.findings[0] and "φ" in result.findings[0]
+    assert said(result.findings[:1]).keys() == {"phi_reaches_ess"}
 
 
 def test_an_unchanged_stock_is_not_said_to_have_changed():
-    assert (
-        "not a clear change" in run(ONE_AGE, {"years": 40, "scale": 10}, replicates=4).findings[0]
-    )
+    result = run(ONE_AGE, {"years": 40, "scale": 10}, replicates=4)
+    assert "total_has_no_clear_change" in said(result.findings[:1])
 
 
 def test_the_change_is_measured_from_today():
     result = run(ONE_AGE, FISHED | {"first_year": 2000, "today": 2025}, replicates=4)
-    assert "in 2024 to 2025" in result.findings[0] and "not a clear change" in result.findings[0]
+    earlier = said(result.findings[:1])["total_has_no_clear_change"]["earlier"]
+    assert earlier.values == {"first": 2024, "last": 2025, "is_calendar": True}
 
 
 def test_replicates_that_died_out_count_as_having_no_spawners():
     result = run(ONE_AGE, {"harvest": [{"rate": 0.95, "from_year": 1}], "years": 40}, replicates=3)
-    assert "died out in 3 of 3" in result.findings[0] and result.changes["after"][0] == 0
+    assert said(result.findings[:1])["stock_died_out"] == {"died": 3, "replicates": 3}
+    assert result.changes["after"][0] == 0
 
 
 def test_a_river_that_the_total_hides_is_named():
@@ -79,7 +82,10 @@ def test_a_river_that_the_total_hides_is_named():
         "harvest": [{"rate": 0.7, "from_year": 1, "rivers": ["Small"]}],
         "years": 30,
     }
-    assert "lost most was Small" in run(ONE_AGE, changes, replicates=3).findings[1]
+    assert (
+        said(run(ONE_AGE, changes, replicates=3).findings[1:2])["river_lost_most"]["river"]
+        == "Small"
+    )
 
 
 def test_a_sweep_says_how_the_stock_varies():
@@ -87,7 +93,11 @@ def test_a_sweep_says_how_the_stock_varies():
         ONE_AGE, {"harvest.0.rate": [0.1, 0.5]}, FISHED, seed=1, replicates=2, jobs=1,
         progress=False,
     )  # fmt: skip
-    assert re.match(r"Spawners: from 1,[45]\d\d .* = 0.5 to 3,[45]\d\d .* = 0.1", study.findings[0])
+    found = said(study.findings[:1])["range_over_points"]
+    lowest, highest = found["lowest"].values, found["highest"].values
+    assert found["meaning"] == "Spawners"
+    assert 1400 <= lowest["mean"] < 1600 and lowest["point"] == {"harvest.0.rate": 0.5}
+    assert 3400 <= highest["mean"] < 3600 and highest["point"] == {"harvest.0.rate": 0.1}
 
 
 def test_lengths_are_given_by_path():
@@ -103,26 +113,28 @@ def test_lengths_are_given_by_path():
     assert "length_female" in set(result.comparisons["quantity"])
 
 
-def note_on_the_ess(result):
-    return next(note for note in result.notes if "analytical theory" in note)
+def why_the_ess_is_missed(result):
+    return said(result.notes)["projection_misses_theory"]["cause"]
 
 
 @pytest.mark.parametrize(("preset", "years"), [("steelhead", 20), ("two-sexes", 4)])
 def test_a_short_run_is_not_blamed_on_mutation(preset, years):
-    note = note_on_the_ess(run(preset, years=years))
-    assert f"{years} years is too short" in note and "mutation" not in note
+    cause = why_the_ess_is_missed(run(preset, years=years))
+    assert said([cause]) == {"too_short_for_equilibrium": {"years": years}}
 
 
 def test_mutation_is_blamed_where_more_years_would_not_help():
     changes = {"traits.phi.mutation_rate": 1, "traits.phi.mutation_sd": 0.25, "scale": 0.2}
-    note = note_on_the_ess(run("steelhead", changes, years=300))
-    assert "mutation keeps" in note and "too short" not in note
+    cause = why_the_ess_is_missed(run("steelhead", changes, years=300))
+    assert said([cause]) == {"variation_pulls_phi_inward": {"is_sexual": False}}
 
 
 def test_no_cause_is_given_where_none_is_confirmed():
     # So little of the liability is heritable that thousands of years do not reach the ESS.
-    note = note_on_the_ess(run("two-sexes", {"traits.migration.heritability": 1e-4}, years=20))
-    assert "because" not in note
+    cause = why_the_ess_is_missed(
+        run("two-sexes", {"traits.migration.heritability": 1e-4}, years=20)
+    )
+    assert cause is None
 
 
 def test_an_extinct_stock_is_described_from_its_start():
@@ -133,9 +145,14 @@ def test_an_extinct_stock_is_described_from_its_start():
         "today": 2040,
     }
     result = run(ONE_AGE, changes, replicates=3)
-    assert re.match(r"It had [34]\d\d spawners at the start, .* died in 20[01]", result.findings[1])
-    assert "clear change" not in " ".join(result.findings)
-    assert "only the other" not in " ".join(result.notes)
+    end = said(result.findings[1:2])["last_fish_died"]
+    assert 300 <= end["start"] < 500 and end["earlier"].code == "at_the_start"
+    assert 2000 <= end["when"].values["first"] < 2020
+    assert not {"total_has_no_clear_change", "traits_have_no_clear_change"} & {
+        *said(result.findings)
+    }
+    extinction = said(result.notes)["years_of_extinction"]
+    assert extinction["died"] == extinction["replicates"]
 
 
 def test_a_cycle_is_not_reported_as_an_average_alone():
@@ -145,8 +162,8 @@ def test_a_cycle_is_not_reported_as_an_average_alone():
         "years": 80,
         "scale": 10,
     }
-    assert "it ranged from" in run(ONE_AGE, cycling).findings[0]
-    assert "ranged" not in run(ONE_AGE, {"years": 80, "scale": 10}).findings[0]
+    assert said(run(ONE_AGE, cycling).findings[:1])["total_fluctuates"]["replicates"] == 1
+    assert "total_fluctuates" not in said(run(ONE_AGE, {"years": 80, "scale": 10}).findings)
 
 
 def test_a_large_change_in_a_count_is_reported_even_if_it_is_uncertain():
@@ -159,15 +176,16 @@ def test_a_large_change_in_a_count_is_reported_even_if_it_is_uncertain():
 
 @pytest.mark.parametrize("preset", ["eight-rivers", "rescue", "straying"])
 def test_predict_says_where_an_evolving_stock_ends(preset):
-    assert "includes any evolution, has an average of" in ibm.predict(preset)["findings"][2]
+    assert ibm.predict(preset)["findings"][2].code == "projection_ends_elsewhere"
 
 
 def test_predict_does_not_repeat_an_equilibrium_that_the_projection_reaches():
-    assert "projection" not in " ".join(ibm.predict(ONE_AGE)["findings"])
+    assert "projection_ends_elsewhere" not in said(ibm.predict(ONE_AGE)["findings"])
 
 
 def test_a_capacity_typed_as_b_is_pointed_out():
-    assert "Check its key b" in ibm.predict(ONE_AGE, {"fry.competition.b": 5e6})["findings"][1]
+    findings = ibm.predict(ONE_AGE, {"fry.competition.b": 5e6})["findings"]
+    assert said(findings[1:2]) == {"no_stable_equilibrium": {"why": "too_few_fish"}}
 
 
 def test_a_reach_gets_no_credit_for_the_young_of_fish_from_above_it():
@@ -175,7 +193,7 @@ def test_a_reach_gets_no_credit_for_the_young_of_fish_from_above_it():
     upper = {"name": "Upper", "downstream": "Lower", "passage_down": 0.8, "passage_up": 0.5}
     found = ibm.predict(ONE_AGE, {"rivers": [{"name": "Lower"}, upper]})
     assert [one["r0"] for one in found["rivers"]] == pytest.approx([alone, 0.8 * alone], rel=1e-5)
-    assert "no effect on λ: Upper." in " ".join(found["notes"])
+    assert said(found["notes"])["rivers_are_outgrown"]["rivers"] == ["Upper"]
 
 
 @pytest.mark.parametrize(
@@ -189,12 +207,12 @@ def test_a_missing_position_is_suggested(key, meant):
 
 
 @pytest.mark.parametrize(
-    ("changes", "warning"),
+    ("changes", "code", "values"),
     [
-        ({"migrant.growth.asymptote": 90}, "do not grow"),
-        ({"migrant.fecundity": [5000] * 5}, "which multiplies migrant.fecundity"),
+        ({"migrant.growth.asymptote": 90}, "asymptote_below_fry", {"asymptote": 90}),
+        ({"migrant.fecundity": [5000] * 5}, "too_many_eggs", {"multiplies": "migrant.fecundity"}),
     ],
 )
-def test_likely_mistakes_with_length_get_a_warning(changes, warning):
-    assert warning in " ".join(input_notes(ibm.load("gillnet", changes)))
-    assert warning not in " ".join(input_notes(ibm.load("gillnet")))
+def test_likely_mistakes_with_length_get_a_warning(changes, code, values):
+    assert values.items() <= said(input_notes(ibm.load("gillnet", changes)))[code].items()
+    assert code not in said(input_notes(ibm.load("gillnet")))

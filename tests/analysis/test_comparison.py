@@ -61,4 +61,4 @@ def test_verify_passes_a_preset_and_fails_a_wrong_reference(monkeypatch):
 @pytest.mark.long
 def test_verify_checks_a_preset_that_has_a_genetic_load():
     check = check_preset("genetic-rescue", seed=1, jobs=1)
-    assert check.passed and "without its genetic load" in check.detail
+    assert check.passed and check.detail.values["has_load"]

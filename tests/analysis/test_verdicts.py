@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import CASES, rows, run
+from helpers import CASES, rows, run, said
 from pytest import approx
 from scipy.optimize import brentq
 
@@ -27,14 +27,16 @@ def test_mutation_holds_a_stock_off_an_ess_near_one():
     result, found = case("ess-near-one", replicates=2)
     assert found.predicted[["residents", "phi"]].tolist() == approx([2931, 0.955], rel=1e-3)
     assert found.predicted["phi_vs_ess"] == approx(0.975, abs=1e-3)
-    assert never_differs(result) and "because mutation" in " ".join(result.notes)
+    assert never_differs(result)
+    assert said(result.notes)["variation_pulls_phi_inward"] == {"is_sexual": False}
 
 
 def test_so_does_segregation():
     result, found = case("sexual-segregation", {"scale": 1})
     assert found.predicted["phi"] == approx(0.815, abs=0.004)
     assert found.predicted["phi_vs_ess"] == approx(0.901, abs=1e-3)
-    assert never_differs(result) and "because segregation" in " ".join(result.notes)
+    assert never_differs(result)
+    assert said(result.notes)["variation_pulls_phi_inward"] == {"is_sexual": True}
 
 
 def test_like_rivers_leave_the_unstable_even_state():
@@ -74,9 +76,8 @@ def test_darwinian_dynamics_are_left_out_at_an_unstable_equilibrium():
 
 def test_extinction_and_persistence_get_verdicts():
     few, _ = case("r0-below-one")
-    assert "predicts extinction" in few.findings[0] and "About 35 replicates" in " ".join(
-        few.findings
-    )
+    assert not said(few.findings[:1])["extinction_beside_theory"]["persists"]
+    assert said(few.findings)["replicates_would_settle"]["replicates"] == 35
     assert case("r0-below-one", replicates=35, years=60)[1].verdict["persistence"] == "agrees"
     assert case("all-die")[1].verdict["persistence"] == "differs"
     large = case("all-die", {"scale": 300}, replicates=35, years=50)[1]
@@ -85,7 +86,7 @@ def test_extinction_and_persistence_get_verdicts():
 
 def test_a_stock_that_is_not_yet_gone_says_why_it_has_no_verdict():
     result, _ = case("r0-below-one", years=18)
-    assert result.comparisons.empty and "has not reached it" in " ".join(result.notes)
+    assert result.comparisons.empty and "projection_dwindles" in said(result.notes)
 
 
 @pytest.mark.parametrize(
@@ -188,7 +189,7 @@ def test_a_trait_that_cannot_change_gets_no_verdict(preset, changes, quantity):
 
 def test_an_invasion_that_cannot_end_in_time_gets_no_verdict():
     result = run("strikes-back", years=90, replicates=10)
-    assert never_differs(result) and "longer run" in " ".join(result.notes)
+    assert never_differs(result) and "invasion_has_not_ended" in said(result.notes)
 
 
 def test_the_finding_comes_first(cli, tmp_path):
@@ -204,7 +205,7 @@ def test_the_finding_comes_first(cli, tmp_path):
     assert "outcome_replacement" in (tmp_path / "o/summary.json").read_text()
     plain = cli("run", "eight-rivers", "--years=60", "--no-report")[1].split("\n\n")[2]
     assert plain.split()[:5] == ["quantity", "observed", "low", "high", "catch"]  # no empty columns
-    assert run("steelhead", replicates=4).findings[0].startswith("φ reaches the ESS")
+    assert run("steelhead", replicates=4).findings[0].code == "phi_reaches_ess"
 
 
 @pytest.mark.parametrize("number", [0, 2, pytest.param(3, marks=pytest.mark.verify)])

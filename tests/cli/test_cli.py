@@ -9,6 +9,8 @@ import pytest
 
 import ibm_migration as ibm
 from ibm_migration.cli import options, program
+from ibm_migration.support.notes import Note, detail, warning
+from ibm_migration.wording import sentences
 
 SHORT = ("--years", 30, "--jobs", 1, "--no-report")
 
@@ -95,9 +97,28 @@ def test_results_are_never_overwritten_unasked(cli, tmp_path):
     assert {p.name for p in (tmp_path / "outputs").iterdir()} == {"straying", "straying-2"}
 
 
+@pytest.mark.parametrize(
+    ("out", "report", "printed", "last"),
+    [
+        ("a", True, 5, "The report has 4 more notes."),
+        ("a", False, 8, "Without --no-report, the report has 1 more note."),
+        (None, True, 8, "With --out, the report has 1 more note."),
+    ],
+)
+def test_only_a_report_shortens_the_notes_that_matter(capsys, out, report, printed, last):
+    notes = [Note("short_of_broodstock", years=years) for years in range(7)]
+    notes += [detail("darwinian_dynamics_not_used"), warning("no_reproductive_success")]
+    program.print_notes(sentences(notes), out, report)
+    *lines, more = capsys.readouterr().err.splitlines()
+    labels = sorted(line.partition(":")[0] for line in lines)
+    assert labels == ["Note"] * (printed - 1) + ["Warning"] and more == last
+
+
 def test_extinction_is_a_result_and_a_runaway_is_not(cli, tmp_path):
     code, _, err = cli("run", "steelhead", *SHORT, "--set", "disturbances=[{year=7}]", "--out", "a")
     assert code == 0 and "died out, in year 7" in err
+    notes = json.loads((tmp_path / "a/summary.json").read_text("utf-8"))["codes"]["notes"]
+    assert {one["code"]: one["values"] for one in notes}["years_of_extinction"]["first"] == 7
     assert pd.read_csv("a/timeseries.csv", keep_default_na=False)["phi"].iloc[-1] == ""
     code, _, err = cli(
         "run",

@@ -4,7 +4,7 @@ import weakref
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import run
+from helpers import run, said
 from hypothesis import given, settings
 from mesa import DataCollector, Model
 from mesa.discrete_space import CellAgent
@@ -137,7 +137,7 @@ def test_seeds_and_replicates():
 @pytest.mark.parametrize("engine", ["arrays", "agents"])
 def test_a_runaway_stock_stops_and_keeps_its_years(engine):
     result = run("straying", {"adaptation.beta": 0, "max_fish": 8000}, engine=engine)
-    assert "limit of 8,000 fish" in result.notes[-1] + result.notes[-2]
+    assert "limit of 8,000 fish" in said(result.notes[-2:])["replicates_stopped_early"]["why"]
     totals = result.timeseries.groupby("year")["fish"].sum()
     assert len(totals) > 2 and 8000 / 2.5 < totals.iloc[-1] <= 8000
 

@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import CASES, rows, run
+from helpers import CASES, rows, run, said
 from pytest import approx
 
 
@@ -13,7 +13,7 @@ from pytest import approx
 def test_effective_size_gets_no_verdict_where_year_classes_are_uneven():
     result = run(CASES / "decisions/ne-noise.toml", years=60, replicates=2)
     assert "effective_size" in set(result.measurements["quantity"])
-    assert "leave out environmental noise" in " ".join(result.notes)
+    assert said(result.notes)["drift_forms_do_not_apply"] == {"is_only_drift": True}
     calm = run(CASES / "decisions/ne-noise.toml", {"environment": []}, years=60, replicates=2)
     assert "effective_size" in set(calm.comparisons["quantity"])
 
