@@ -93,9 +93,8 @@ def test_format_1_still_opens_whole(tmp_path):
     pd.testing.assert_frame_equal(study.table[numbers], written[numbers], check_dtype=False)
     scenario = ibm.load(stored / "scenario.toml")
     assert scenario == study.scenario
-    assert holds(
-        scenario.as_table(), json.loads((stored / "study.json").read_text("utf-8"))["scenario"]
-    )
+    table = json.loads((stored / "study.json").read_text("utf-8"))["scenario"]
+    assert table.pop("format") == 1 and holds(scenario.as_table(), table)
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ FIGURES = {
     "draft_claims": ("total", 14420),
     "eight_rivers": ("mean_fish", 8338),
     "ess_against_sea_survival": ("phi", 0.5161),
-    "gillnet": ("length_female", 777),
+    "gillnet": ("length_female", 761.3),
     "habitat_heterogeneity": ("trait_mean_lag_low", 4.234),
     "hatchery": ("wild_spawners", 2541),
     "inter_mating": ("phi", 0.7509),

@@ -147,7 +147,7 @@ def test_a_closed_hatcherys_fish_still_return_and_a_new_one_has_none_at_first():
 @pytest.mark.parametrize(
     "changes",
     [
-        {"hatcheries": [HATCHERY | {"river": "A", "broodstock": 2000}]},
+        {"hatcheries": [HATCHERY | {"river": "A", "broodstock": 10_000}]},
         {"hatcheries.0.success": 0.1, "hatcheries.0.weir": 0.5},
         {"hatcheries": []},
         {"harvest": [{"place": "sea", "rate": 0.5, "outcome_sd": 0.5}]},
@@ -159,10 +159,10 @@ def test_a_closed_hatcherys_fish_still_return_and_a_new_one_has_none_at_first():
 )
 def test_the_projection_follows_an_option_through_its_past_and_its_future(changes):
     watershed = {
-        "scale": 20,
+        "scale": 100,
         "rivers": [{"name": "A"}, {"name": "B", "size": 2}, {"name": "C", "downstream": "A"}],
         "straying": {"rate": 0.3},
-        "hatcheries": [HATCHERY | {"river": "B", "broodstock": 2000}],
+        "hatcheries": [HATCHERY | {"river": "B", "broodstock": 10_000}],
         "harvest": [{"rate": 0.2, "outcome_sd": 0.5}],
     }
     result = run(scenario_for(DATED, {"set": changes}, watershed))
