@@ -84,7 +84,7 @@ def many_runs() -> None:
 
 def large_stocks() -> None:
     for preset, changes, release in (
-        ("gillnet", {"scale": 10}, LATEST_RELEASE),
+        ("gillnet", {"scale": 10, "start.balanced": False}, LATEST_RELEASE),
         ("two-sexes", {"scale": 10, "traits.migration.loci": 64}, RELEASE),
     ):
         with both_trees(release) as trees:

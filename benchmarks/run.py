@@ -90,7 +90,9 @@ def engines() -> None:
 
 
 def with_length() -> None:
-    scenario = ibm.load("gillnet", {"scale": 10, "years": YEARS, "seed": 1})
+    scenario = ibm.load(
+        "gillnet", {"scale": 10, "years": YEARS, "seed": 1, "start.balanced": False}
+    )
     models = ibm.ArrayEngine(scenario), Gillnet(10)
     arrays, numpy = race(21, *((model, 1e6, 3) for model in models))
     print(

@@ -17,6 +17,7 @@ from ibm_migration.app.widgets import climate_sliders
 from ibm_migration.engines.arrays import Arrays
 from ibm_migration.engines.base_engine import Engine
 from ibm_migration.scenario import Scenario, load, to_toml
+from ibm_migration.scenario.input_notes import refuse_misleading
 from ibm_migration.scenario.keys import get_key, parse_value
 from ibm_migration.scenario.options import can_change_live, live_change_overrides, with_steps
 from ibm_migration.scenario.schedule import Schedule
@@ -98,6 +99,7 @@ class Session(mesa.Model):
         }
         try:
             settings = load(base, changes)
+            refuse_misleading(settings)
             limit = base.max_fish or round(_MOST_FISH_BY_ENGINE[engine_name] / settings.fraction)
             self.as_reset = load(settings, {"max_fish": limit})
             panel = panel_of(base)

@@ -40,6 +40,12 @@ def test_every_live_slider_acts_and_is_replayed(preset):
     assert len(frame["charts"]) == 2
 
 
+def test_the_page_refuses_what_the_commands_refuse():
+    noise = {"kind": "noise", "parameter": "resident.survival.0", "sd": 0.3}  # This survival is 1.
+    _, session = started("two-sexes", {"environment": [noise]})
+    assert "environment.0" in session.problem and not session.running
+
+
 def test_a_slider_leaves_a_planned_dam_standing():
     dials, session = started("dam", {})
     dials.turn("migrant.survival.0", 0.008)

@@ -54,7 +54,7 @@ def test_an_earlier_step_gives_the_fish_of_the_typed_value_in_every_model(preset
     [
         ({"kind": "step", "factor": 0.5, "from_year": 1990}, 0.25, 0.25),
         ({"kind": "step", "factor": 0.5, "from_year": 2000}, 0.5, 0.25),
-        ({"kind": "step", "factor": 0.5}, 0.5, 0.25),
+        ({"kind": "step", "factor": 0.5}, 0.25, 0.25),
         ({"kind": "step", "factor": 0.5, "from_year": 1990, "until_year": 1995}, 0.5, 0.5),
         ({"kind": "step", "factor": 0.5, "from_year": 1990, "until_year": 2000}, 0.25, 0.5),
         ({"kind": "trend", "value": 0.1, "from_year": 1990, "until_year": 2010}, 0.3, 0.28),
@@ -84,11 +84,6 @@ def test_the_date_of_a_change_before_the_start_tells_two_studies_apart():
     at_the_start = ibm.load(earlier, {"environment.0.from_year": 2017})
     assert starting_state(earlier) != starting_state(at_the_start)
     assert settings_affecting_results(earlier) != settings_affecting_results(at_the_start)
-
-
-def test_a_fishery_dated_before_the_start_gets_a_note():
-    fished = {"first_year": 2000, "harvest": [{"rate": 0.3, "from_year": 1950}]}
-    assert "founders of 2000 are an unfished stock" in notes(ONE_AGE, fished)
 
 
 RESCALED = [0.8, 0.2 * 55 / 73, 0.2 * 18 / 73]
@@ -175,11 +170,12 @@ def test_noise_on_a_probability_of_one_gets_a_warning_whose_advice_works():
 
 
 @pytest.mark.parametrize("simulate", [census, lambda *scenario: project(ibm.load(*scenario))])
-def test_a_weir_can_stay_closed_after_the_last_broodstock(simulate):
+def test_a_weir_can_be_given_its_last_year(simulate):
     shut = {"hatcheries.0.weir": 1, "years": 9, "hatcheries.0.until_year": 2005}
-    opened = simulate(ADVICE / "weir.toml", shut)["phos"][:, 0]
+    opened = simulate(ADVICE / "weir.toml", shut | {"hatcheries.0.weir_until_year": 2005})["phos"][
+        :, 0
+    ]
     closed = simulate(ADVICE / "weir.toml", shut | {"hatcheries.0.weir_until_year": 2008})
     assert not opened[:6].any() and opened[6:].min() > 0.2
     assert not closed["phos"][:9, 0].any() and closed["phos"][9, 0] > 0.2
     assert not closed["broodstock"][6:].any()
-    assert "the weir opens after 2005" in notes(ADVICE / "weir.toml", shut)

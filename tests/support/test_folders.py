@@ -150,7 +150,9 @@ def test_an_edited_option_does_not_replace_its_stored_runs(tmp_path):
 
 
 def test_an_option_whose_runs_all_failed_may_be_mended(tmp_path):
-    assert compare(LOST_YEAR, {"options.0.set": {"scale": 1e9}, "options.0.own_start": True}, out=tmp_path).errors
+    assert compare(
+        LOST_YEAR, {"options.0.set": {"scale": 1e9}, "options.0.own_start": True}, out=tmp_path
+    ).errors
     assert not compare(LOST_YEAR, out=tmp_path).errors
     assert set(ibm.open_study(tmp_path).table["status"]) == {"ok"}
 
