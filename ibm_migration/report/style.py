@@ -169,10 +169,13 @@ def band_note(replicates: int) -> str:
 
 
 def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
-    """Return a figure with up to three panels in one row, or with four in two rows."""
-    rows, columns = (2, 2) if count == 4 else (1, count)
+    """Return a figure with up to three panels in a row. Four panels make two rows of two."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
     figure, panels = new_figure(rows, columns, height=0.7 + 2.7 * rows, squeeze=False)
-    return figure, list(panels.flat)
+    for unused in panels.flat[count:]:
+        unused.remove()
+    return figure, list(panels.flat[:count])
 
 
 # ── Fonts for names with letters that Matplotlib's default font lacks ─────────────────────────────
