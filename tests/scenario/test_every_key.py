@@ -123,7 +123,7 @@ def test_an_uncovered_key_gives_no_verdict_and_says_why(monkeypatch):
     assert not run("two-sexes", years=6).comparisons.empty
     result = run("two-sexes", {"poaching": 0.1}, years=6)
     assert result.comparisons.empty and "poaching: poachers keep no books" in " ".join(result.notes)
-    options = {"options": [{"name": "Poach", "set": {"poaching": 0.1}}]}
+    options = {"options": [{"name": "Poach", "set": {"poaching": 0.1}, "own_start": True}]}
     found = ibm.compare("two-sexes", options, years=6, replicates=2, jobs=1)
     assert set(found.means.dropna(subset="verdict")["option"]) == {"baseline"}
     assert "Poach: The run gets no verdict" in " ".join(found.notes)
