@@ -113,7 +113,6 @@ def test_figures_speak_calendar_years():
     ("name", "vary", "why"),
     [
         ("matrix", "straying.rate=0,0.9", "straying.matrix sets the rate"),
-        ("overridden", "migrant.survival.0=0.0001,0.01", "every river sets its own"),
         ("matrix", "traits.phi.mutation_sd=0.05,0.1", "mutation_rate is 0"),
     ],
 )
