@@ -56,6 +56,7 @@ def test_an_old_hatcherys_fish_are_among_the_founders():
     ("source", "changes"),
     [
         (FISHED, {"harvest.0.from_year": 2021}),
+        (FISHED, {"harvest.0.from_year": 2022, "harvest.0.rate": 0.73}),  # It has no equilibrium.
         (FISHED, {"harvest.0.until_year": 2023}),
         (FISHED, {"harvest.0": {"place": "sea", "rate": 0.3, "from_year": 2023}}),
         (HATCHERY, {"hatcheries.0.from_year": 2020}),
@@ -63,6 +64,7 @@ def test_an_old_hatcherys_fish_are_among_the_founders():
     ],
 )
 def test_the_founders_have_lived_through_a_recent_beginning_or_end(source, changes):
+    changes = changes | {"scale": 10}
     earlier = changes | {"first_year": 2005, "years": 50}
     from_earlier = projected(source, earlier)[20:]
     assert np.ptp(from_earlier) > 50
@@ -80,8 +82,9 @@ def test_an_undated_step_has_always_applied():
     assert np.ptp(projected(FISHED, {"harvest": [], "environment": [step]})) < 1e-3
 
 
-def test_an_overfished_stock_starts_unfished_and_its_first_finding_says_so():
-    changes = {"harvest.0.rate": 0.8, "years": 6}
+@pytest.mark.parametrize("began", [1950, 1985])
+def test_an_overfished_stock_starts_unfished_and_its_first_finding_says_so(began):
+    changes = {"harvest.0.rate": 0.8, "harvest.0.from_year": began, "years": 6}
     assert projected(FISHED, changes)[0] == pytest.approx(equilibrium_spawners(0))
     assert "starts unfished" in run(FISHED, changes).findings[0]
     options = {"options": [{"name": "Close", "set": {"harvest": []}}]}

@@ -176,6 +176,7 @@ def _groups(stock: InfiniteStock, site: int) -> Iterator[_Group]:
 
 _CLASS_DEFINING_KEYS = re.compile(r"parr\.(phi|maturation)|\w+\.growth\.crowding")
 DEFAULT_FOUNDERS = 1000  # fish per river, where there is no equilibrium to start from
+_COLLAPSED = 0.01  # An overfished river with less than this share of its fry left starts unfished.
 _MOST_CACHED = 256
 
 
@@ -184,7 +185,7 @@ class _YearClasses(NamedTuple):
 
     fry: list[np.ndarray]  # of the past years by origin, the oldest first
     counted_eggs: np.ndarray | None  # the wild eggs of year 0, if `start.spawners` gives them
-    has_equilibrium: bool  # It is always true if `start.spawners` is given.
+    has_equilibrium: bool  # It is also true if counts or a recent history give the size.
 
 
 class _Start(NamedTuple):
@@ -284,7 +285,7 @@ def _solve_together(scenarios: list[SalmonidScenario], unfished: tuple[int, ...]
     for index, fry in supply.equilibria():
         own = supply.for_copy(index, class_states[index], rates[index])
         year_classes[index] = _year_classes(own, fry)
-        overfished[index] = () if unfished else _overfished(scenarios[index], fry)
+        overfished[index] = () if unfished else _overfished(scenarios[index], year_classes[index])
     if not supply.is_linear:  # A linear stock keeps no trace of earlier year classes.
         supply = _empty_supply(class_states[0], rates)
     by_year = zip(*(year_classes[index].fry for index in range(len(scenarios))), strict=True)
@@ -312,9 +313,9 @@ def _empty_supply(class_state: ClassState, rates: list[Rates], copies: int = 0) 
     return FounderSupply(stock, stack_rates(rates), PREHISTORY, with_hatcheries=True)
 
 
-def _overfished(scenario: SalmonidScenario, equilibrium: np.ndarray) -> tuple[int, ...]:
+def _overfished(scenario: SalmonidScenario, founders: _YearClasses) -> tuple[int, ...]:
     """List the rivers that would start empty only because of their fisheries or hatcheries."""
-    is_empty = wild(equilibrium).ravel() == 0
+    is_empty = (wild(founders.fry[-1]).ravel() == 0) | (not founders.has_equilibrium)
     is_exploited = scenario.harvest or scenario.hatcheries
     if scenario.start.spawners or scenario.start.fish or not (is_exploited and is_empty.any()):
         return ()
@@ -327,8 +328,11 @@ def _year_classes(supply: FounderSupply, equilibrium: np.ndarray) -> _YearClasse
     """Return the founders' year classes, given the fry at equilibrium in the year of the start."""
     scenario = supply.stock.scenario
     is_at_equilibrium = bool(np.isfinite(equilibrium).all() and equilibrium.any())
-    if is_at_equilibrium and not (scenario.start.spawners or scenario.start.fish):
-        return _YearClasses(_after_recent_changes(supply, equilibrium), None, True)
+    if not (scenario.start.spawners or scenario.start.fish):
+        if recent := _after_recent_changes(supply, equilibrium):
+            return _YearClasses(recent, None, True)
+        if is_at_equilibrium:
+            return _YearClasses([equilibrium] * supply.ages, None, True)
     guess = np.where(np.isfinite(equilibrium), equilibrium, 0)
     wild(guess)[wild(guess) == 0] = DEFAULT_FOUNDERS
     if scenario.start.spawners:
@@ -347,21 +351,26 @@ def _year_classes(supply: FounderSupply, equilibrium: np.ndarray) -> _YearClasse
 
 
 def _after_recent_changes(supply: FounderSupply, equilibrium: np.ndarray) -> list[np.ndarray]:
-    """Return the last year classes before the start, the oldest first.
+    """Follow the stock through the fisheries and hatcheries that began or ended in its prehistory.
 
-    If a fishery or hatchery began or ended in the prehistory, the stock may not have reached its
-    `equilibrium` yet. It is then followed from the equilibrium before that date.
+    Return its last year classes, the oldest first, starting from the equilibrium before those
+    dates. The list is empty if there are no such dates, or if a river has collapsed meanwhile.
     """
     scenario, ages = supply.stock.scenario, supply.ages
     periods = [*scenario.harvest, *(one.period for one in scenario.hatcheries)]
     dates = [one.from_year for one in periods]
     dates += [one.until_year + 1 for one in periods if one.until_year is not None]
-    if recent := [year for year in dates if 0 < year <= PREHISTORY]:
-        supply.year = min(recent) - 1
-        before = supply.equilibrium_fry()
-        if np.isfinite(before).all() and np.array_equal(wild(before) > 0, wild(equilibrium) > 0):
-            return ([before] * ages + supply.live_until(PREHISTORY))[-ages:]
-    return [equilibrium] * ages
+    if not (recent := [year for year in dates if 0 < year <= PREHISTORY]):
+        return []
+    supply.year = min(recent) - 1
+    before = supply.equilibrium_fry()
+    is_known = np.isfinite(before).all() and before.any()
+    if not is_known or ((wild(before) == 0) & (wild(equilibrium) > 0)).any():
+        supply.year = PREHISTORY
+        return []
+    fry = ([before] * ages + supply.live_until(PREHISTORY))[-ages:]
+    has_collapsed = (wild(equilibrium) == 0) & (wild(fry[-1]) < _COLLAPSED * wild(before))
+    return [] if has_collapsed.any() else fry
 
 
 def _fry_from_counts(supply: FounderSupply) -> list[np.ndarray]:
