@@ -60,6 +60,7 @@ SIZED = {
     "traits": {},
     "genes": [],
     "hatcheries": [],
+    "start.balanced": False,
     "rivers.1.downstream": "A",
     "growth": {"fry_length": 110, "cv": 0.3},
     "parr": SALMONID["parr"] | {"smolt_ages": [0.3, 0.7], "maturation": 0.4},
