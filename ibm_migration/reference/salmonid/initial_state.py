@@ -429,12 +429,13 @@ def founding_stock(
     year_classes, state = _start_of(scenario)
     earlier = class_state.with_scenario(scenario.prehistory(state.unfished))
     supply = _empty_supply(earlier, [founder_rates(scenario)], copies)
-    factors: list[Any] = [1.0] * (supply.ages + 1)
+    broods = len(year_classes.fry) + 1  # The last is that of the eggs.
+    factors: list[Any] = [1.0] * broods
     for brood in () if strengths is None else strengths:
         by_origin = np.stack([brood, *[np.ones_like(brood)] * len(scenario.hatcheries)])
         by_copy = by_origin.reshape(len(by_origin), -1, len(scenario.sites))
         factors.append(on_axes(by_copy, ORIGIN, COPY, SITE))
-    *of_fry, of_eggs = factors[-supply.ages - 1 :]
+    *of_fry, of_eggs = factors[-broods:]
     fry = [one * factor for one, factor in zip(year_classes.fry, of_fry, strict=True)]
     supply.fill(fry, is_dated=True)
     stock = _at_year_zero(supply, year_classes, scenario)
