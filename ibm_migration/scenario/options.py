@@ -389,7 +389,6 @@ def overlaps(scenario: Scenario, change: Change, step: dict[str, Any]) -> bool:
 _DATED_LISTS = ("environment", "harvest", "hatcheries", "introductions", "disturbances")
 
 
-<<<<<<< HEAD
 def option_notes(
     baseline: Scenario, option: Option, scenario: Scenario, means_begin: int
 ) -> list[Note]:
@@ -397,12 +396,7 @@ def option_notes(
 
     `means_begin` is the first year that the means cover, counted from the start.
     """
-    skipped = skipped_river_warnings(scenario, option.set)
-=======
-def option_notes(baseline: Scenario, option: Option, scenario: Scenario) -> list[Note]:
-    """List the notes on an option, whose `scenario` comes from `options.resolve`."""
     skipped = list(rivers_skipped(scenario, option.set))
->>>>>>> notes-data
     if scenario.past is None:
         return skipped
     begins = scenario.past.until_year + 1

@@ -39,10 +39,6 @@ class Sentence(str):
 
 def say(note: Note) -> Sentence:
     """Put a note into words. Line breaks in its template count as spaces."""
-    if isinstance(note, str):  # TRANSITIONAL: delete once every producer makes notes.
-        sentence = Sentence(note)
-        sentence.note = getattr(note, "note", Note("paragraph", parts=[note]))
-        return sentence
     sentence = Sentence(_template(note.code).render(note.values).strip())
     sentence.note = note
     return sentence

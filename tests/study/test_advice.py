@@ -10,11 +10,8 @@ from pytest import approx
 from scipy import stats
 
 import ibm_migration as ibm
-<<<<<<< HEAD
-from ibm_migration.scenario.salmonid.notes import warnings
-=======
 from ibm_migration.analysis.management_outcomes import MEANINGS
->>>>>>> notes-data
+from ibm_migration.scenario.salmonid.notes import warnings
 
 DECISIONS = CASES / "decisions"
 FITTED = DECISIONS / "example-fitted.toml"
