@@ -26,7 +26,7 @@ from ibm_migration.analysis.limit_comparison import (
     withhold_uncovered_verdicts,
 )
 from ibm_migration.analysis.models import analysis_of
-from ibm_migration.analysis.verdicts import NO_INTERVAL, Row, independent_interval, mean_of
+from ibm_migration.analysis.verdicts import NO_INTERVAL, Measure, Row, independent_interval, mean_of
 from ibm_migration.analysis.withheld_results import is_too_few
 from ibm_migration.reference.infinite_stock import Series
 from ibm_migration.reference.matrix_analysis import MOST_RIVERS_FOR_ELASTICITIES, MatrixAnalysis
@@ -39,12 +39,16 @@ from ibm_migration.support.notes import Note, finding, paragraph, warning
 
 # ── The analysis of one replicate's history ───────────────────────────────────────────────────────
 
+STARTS_UNFISHED = "starts_unfished"
+
 
 def analyse_replicate(scenario: Scenario, history: History) -> Findings:
     """Return the model's own findings, recoveries, risks and the means of a user's reporters."""
     scenario = scenario_for_replicate(scenario, history.replicate)
     findings: Findings = analysis_of(scenario).analyse_replicate(scenario, history)
     findings.measures += recoveries(scenario, history) + risks_and_persistence(scenario, history)
+    if starting_state(scenario).unfished:
+        findings.measures.append(Measure(STARTS_UNFISHED, "The stock had to start unfished", 1.0))
     years = summary_years(scenario)
     for name, values in history.reports.get("reporters", {}).items():
         if name != "year" and all(isinstance(value, Real | None) for value in values):

@@ -31,7 +31,8 @@ class Prediction(Mapping[str, Any]):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        figures = {"model": scenario.model} | reference_of(scenario).summary(scenario)
+        figures: dict[str, Any] = {"model": scenario.model}
+        figures |= reference_of(scenario).summary(scenario)
         warnings = input_notes(scenario) + uncovered_notes(scenario) + figures["warnings"]
         figures["warnings"] = sentences(warnings)
         self._theory = files.without_nan(figures)

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ibm_migration.analysis.findings import (
+    STARTS_UNFISHED,
     replicates_needed,
     verdict_counts,
     worth_showing,
@@ -32,7 +33,7 @@ from ibm_migration.study.store import Row, Store, measure_from_row
 from ibm_migration.support import files
 from ibm_migration.support.display import DisplaysAsReport
 from ibm_migration.support.errors import InputError
-from ibm_migration.support.notes import Note, finding
+from ibm_migration.support.notes import Note, finding, warning
 from ibm_migration.wording import Sentence, coded, sentences
 
 # ── The tables ────────────────────────────────────────────────────────────────────────────────────
@@ -101,9 +102,13 @@ class Study(DisplaysAsReport):
         answer += self.withheld_risks
         if self._outgrown:
             answer.append(finding("points_stopped_early", points=len(self._outgrown)))
+        first = []
+        if unfished := self.points[self.points["quantity"] == STARTS_UNFISHED].to_dict("records"):
+            values = {key: unfished[0][key] for key in self.keys}
+            first = [warning("points_start_unfished", points=len(unfished), first=values)]
         if self.leads_with_theory:
-            return sentences(check + answer)
-        return sentences([*answer, finding("paragraph", parts=check)])
+            return sentences(first + check + answer)
+        return sentences([*first, *answer, finding("paragraph", parts=check)])
 
     @property
     def withheld_risks(self) -> list[Note]:

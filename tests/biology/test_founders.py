@@ -99,6 +99,13 @@ def test_a_stock_with_no_equilibrium_at_all_says_first_that_its_size_is_arbitrar
     assert "start_is_arbitrary" not in said(run(FISHED, changes | {"start.fish": [500]}).findings)
 
 
+def test_a_sweep_says_first_which_points_start_unfished():
+    vary = {"harvest.0.rate": [0.5, 0.75, 0.8]}
+    study = ibm.sweep(FISHED, vary, years=6, seed=1, jobs=1, progress=False)
+    assert study.findings[0].values == {"points": 2, "first": {"harvest.0.rate": 0.75}}
+    assert "harvest.0.rate = 0.75, the stock" in study.findings[0]
+
+
 def test_the_founders_include_repeat_spawners():
     repeats = census(FISHED, {"migrant.repeat_survival": 0.4, "scale": 5})["repeat_spawners"]
     assert repeats[0] == pytest.approx(repeats[1:].mean(), rel=0.15)

@@ -8,6 +8,7 @@ import ibm_migration as ibm
 from ibm_migration.reference.models import reference_of, starting_state
 from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.input_notes import input_notes
+from ibm_migration.scenario.salmonid.notes import date_notes
 from ibm_migration.scenario.schedule import founder_rates, make_schedule
 from ibm_migration.study.parameter_points import settings_affecting_results
 from ibm_migration.wording import say
@@ -137,7 +138,7 @@ def test_one_share_can_be_swept():
 
 
 def test_the_note_names_the_cohort_that_a_bad_year_at_sea_kills():
-    (note,) = ibm.load(ADVICE / "sea-year.toml").notes()
+    (note,) = date_notes(ibm.load(ADVICE / "sea-year.toml"))
     assert notes(ADVICE / "sea-year.toml")[note.code]["year"] == 1985
     assert "left the river in 1984" in say(note)  # The template works out the smolt year.
     spawners = census(ADVICE / "sea-year.toml")["spawners"][:, 0]

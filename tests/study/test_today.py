@@ -102,7 +102,8 @@ def test_a_hatchery_lowers_the_risk_once_its_fish_return():
     hatchery = {"broodstock": 20, "pnob": 1, "survival": 0.5, "smolts": 20000, "success": 0.6}
     hatchery |= {"set": {"migrant.survival": [0.06, 0.8, 0.8]}}
     changes = {"today": 2027, "years": 40, "start.spawners": None, "quasi_extinction": 110}
-    noise = {"kind": "noise", "parameter": "migrant.survival.0", "sd": 0.6}
+    changes |= LATER_HALF
+    noise = {"kind": "noise", "parameter": "migrant.survival.0", "sd": 0.6, "centre": "median"}
     changes["environment"] = [
         *ibm.load(ADVICE / "step-before-start.toml").as_table()["environment"],
         noise,
