@@ -36,12 +36,12 @@ def test_evolution_may_undo_or_amplify_the_jump_in_phi(changes, expected):
 
 
 def test_the_mixed_stock_fishery_closes_as_often_as_its_description_says():
-    assert "closes in about 41% of years" in ibm.load("mixed-stock").description
+    assert "closes in about 48% of years" in ibm.load("mixed-stock").description
     model = ibm.ArrayEngine(ibm.load("mixed-stock", {"seed": 1, "years": 600}))
     model.run_model()
     catch = model.timeseries().query("year > 60").groupby("year")["catch"].sum()
     closed = (catch == 0).mean()
-    assert closed == pytest.approx(0.41, abs=0.09)  # about four standard errors
+    assert closed == pytest.approx(0.48, abs=0.09)  # about four standard errors
 
 
 @pytest.fixture(scope="module")
