@@ -145,6 +145,17 @@ def test_the_note_names_the_cohort_that_a_bad_year_at_sea_kills():
     assert (1976 + np.flatnonzero(spawners == 0)).tolist() == [1984 + 2]
 
 
+def test_a_misspelt_key_is_named_before_the_gap_in_a_file_that_it_exposes(tmp_path):
+    (tmp_path / "fry.csv").write_text("year,survival\n2001,0.1\n2002,0.2\n2004,0.3\n")
+    series = {"kind": "series", "parameter": "fry.survival", "file": str(tmp_path / "fry.csv")}
+    keys = {"environment": [series], "first_year": 2000}
+    assert ibm.load("two-sexes", keys | {"years": 2}).environment[0].starts_in == 2001
+    with pytest.raises(ibm.InputError, match=r"environment\.0\.file"):
+        ibm.load("two-sexes", keys)
+    with pytest.raises(ibm.InputError, match="yeers: unknown key"):
+        ibm.load("two-sexes", keys | {"yeers": 2})
+
+
 def test_a_series_by_smolt_year_takes_a_lag(tmp_path):
     rows = "".join(f"{year},{0 if year == 1985 else 0.2}\n" for year in range(1976, 1996))
     (tmp_path / "sea.csv").write_text(f"year,survival\n{rows}")
