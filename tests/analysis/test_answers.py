@@ -55,7 +55,7 @@ def test_a_verdict_of_differs_is_prominent(tmp_path):
 
 def test_a_papers_preset_begins_with_theory():
     result = run("steelhead", {"traits.phi.initial": 0.6139}, years=100)
-    assert said(result.findings[:1]).keys() == {"phi_reaches_ess"}
+    assert "φ" in said(result.findings[:1])["comparison_with_theory"]["meaning"]
 
 
 def test_an_unchanged_stock_is_not_said_to_have_changed():

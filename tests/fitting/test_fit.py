@@ -196,4 +196,4 @@ def test_the_drafts_hatchery_has_a_lifelike_return(tmp_path):
     path = project(scenario)
     returns = (path["spawners"] - path["wild_spawners"])[15:].mean()
     assert returns / path["hatchery_smolts"][15:].mean() == pytest.approx(0.005, rel=0.15)
-    assert "hatchery_return_implausible" not in said(warnings(scenario))
+    assert "hatchery_return_implausible" not in said(list(warnings(scenario)))
