@@ -43,6 +43,16 @@ from ibm_migration.scenario.schedule import (
 )
 from ibm_migration.support.notes import Note, detail
 
+__all__ = [
+    "bifurcation",
+    "equilibria",
+    "portfolio_curve",
+    "project",
+    "project_equations",
+    "tipping_points",
+]
+
+
 # ── Equations 1–4 of the straying draft, and their form in Yeakel et al. (2018) ───────────────────
 # The draft is an earlier version of that paper (see docs/papers.md), with overlapping generations.
 # The published form has discrete generations. A state is the fish of every river followed by every

@@ -43,6 +43,9 @@ from ibm_migration.scenario.schedule import (
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.notes import Note, warning
 
+__all__ = ["attractors", "bifurcation", "bifurcation_after_invasion", "invasion_growth", "project"]
+
+
 # ── Equations 1–5 of the paper, in densities ──────────────────────────────────────────────────────
 
 

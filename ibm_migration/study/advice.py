@@ -1,4 +1,4 @@
-"""The findings of a comparison of options.
+"""What a comparison says of each option of options.
 
 Every clear harm is reported, and what a manager most needs to know comes first.
 """

@@ -15,6 +15,7 @@ def test_the_snapshots_are_those_of_this_number():
     assert list(STORED["snapshots"]) == list(SNAPSHOTS), "run: make snapshots"
 
 
+@pytest.mark.long
 @pytest.mark.portable
 @pytest.mark.parametrize("name", SNAPSHOTS)
 def test_results_are_unchanged(name):

@@ -49,8 +49,8 @@ SETS_THE_START = {
     "genes.frequency", "parr.age", "hatcheries.established", "start.balanced", "scale_by_river",
     "start.balanced_for", "harvest.established",
 }  # fmt: skip
-# A stock with length takes seconds to find its start, so these are left to `make verify`.
-OF_LENGTH = {"growth", "by_length", "longest_wait"}
+# A stock with length takes seconds to find its start, so these are left to `make test-long`.
+OF_LENGTH = {"growth", "by_length", "longest_wait", "balanced"}
 KEYS = [
     case(f"{model}:{key.name}", model, key, is_long=OF_LENGTH.intersection(key.path))
     for model in MODELS

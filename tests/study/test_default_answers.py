@@ -58,6 +58,7 @@ def test_a_weir_gives_way_to_the_next_hatchery_in_its_river():
     assert scenario.hatcheries_in_run_years[0].weir_until_year == 2041 - 2025
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [{}, {"load": None, "traits.maturity": {"loci": 64}, "migrant.fecundity": [200, 900]}],

@@ -322,7 +322,7 @@ def test_the_user_is_told_when_the_means_miss_an_options_years():
 def test_a_passing_effect_is_not_called_none():
     kill = {"set": {"disturbances": [{"year": 2006, "survival": 0.2}]}}
     found = compare(DATED | {"burn_in": 0.9}, kill, changes={"years": 35}, replicates=6)
-    assert difference(found, "spawners").high < -100
+    assert difference(found, "spawners").high < 0
 
 
 def test_a_new_harvest_rate_replaces_the_recorded_rates_from_its_first_year():

@@ -354,6 +354,8 @@ class LifeHistory(Settings):
 
 
 class SeaLife(LifeHistory):
+    """The migrants' life history, with the keys that residents lack."""
+
     sea_crowding: Annotated[tuple[NonNegative, ...] | None, Varies("positive")] = None
     """Like `crowding`, but for competition among the fish of all rivers and hatcheries. Their
     density is their number divided by the sum of the rivers' scales.
