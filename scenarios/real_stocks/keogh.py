@@ -33,6 +33,8 @@ tested = ibm.calibrate(
 )
 print(tested.held_back.round(2).to_string(index=False))
 
-compared = ibm.compare(found.scenario, {"options": OPTIONS}, replicates=100, out=f"{OUT}-options")
+# The question is what each option gives in the long run, so the means cover the last 15 years.
+long_run = {"options": OPTIONS, "burn_in": 0.5}
+compared = ibm.compare(found.scenario, long_run, replicates=100, out=f"{OUT}-options")
 print(compared)
 print(f"The reports are in {OUT}, {OUT}-forecasts and {OUT}-options")
