@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -43,14 +43,16 @@ from ibm_migration.scenario.schedule import (
 )
 from ibm_migration.support.notes import Note, detail
 
-__all__ = [
-    "bifurcation",
-    "equilibria",
-    "portfolio_curve",
-    "project",
-    "project_equations",
-    "tipping_points",
-]
+# mypy would hide the other functions, which `reference.models` requires of this module.
+if not TYPE_CHECKING:
+    __all__ = [
+        "bifurcation",
+        "equilibria",
+        "portfolio_curve",
+        "project",
+        "project_equations",
+        "tipping_points",
+    ]
 
 
 # ── Equations 1–4 of the straying draft, and their form in Yeakel et al. (2018) ───────────────────

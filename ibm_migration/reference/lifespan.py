@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,15 @@ from ibm_migration.scenario.schedule import (
 from ibm_migration.support.errors import InputError
 from ibm_migration.support.notes import Note, warning
 
-__all__ = ["attractors", "bifurcation", "bifurcation_after_invasion", "invasion_growth", "project"]
+# mypy would hide the other functions, which `reference.models` requires of this module.
+if not TYPE_CHECKING:
+    __all__ = [
+        "attractors",
+        "bifurcation",
+        "bifurcation_after_invasion",
+        "invasion_growth",
+        "project",
+    ]
 
 
 # ── Equations 1–5 of the paper, in densities ──────────────────────────────────────────────────────
