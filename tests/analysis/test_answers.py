@@ -100,6 +100,7 @@ def test_a_sweep_says_how_the_stock_varies():
     assert 3400 <= highest["mean"] < 3600 and highest["point"] == {"harvest.0.rate": 0.1}
 
 
+@pytest.mark.long
 def test_lengths_are_given_by_path():
     result = run(ONE_AGE, TWO_PATHS)
     last, projected = result.timeseries.iloc[-1], project(result.scenario)

@@ -49,10 +49,10 @@ SETS_THE_START = {
     "genes.frequency", "parr.age", "hatcheries.established", "start.balanced", "scale_by_river",
     "start.balanced_for", "harvest.established",
 }  # fmt: skip
-# A stock with length takes seconds to find its start, so these are left to `make test-long`.
-OF_LENGTH = {"growth", "by_length", "longest_wait", "balanced"}
+# These take seconds each, as a stock with length does to find its start.
+SLOW = {"growth", "by_length", "longest_wait", "balanced", "outcome_centre", "of_the_run"}
 KEYS = [
-    case(f"{model}:{key.name}", model, key, is_long=OF_LENGTH.intersection(key.path))
+    case(f"{model}:{key.name}", model, key, is_long=SLOW.intersection(key.path))
     for model in MODELS
     for key in acting_keys(model)
     if key.name not in DOES_NOT_APPLY[model] | NEVER_ALONE

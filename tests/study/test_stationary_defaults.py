@@ -10,7 +10,7 @@ from ibm_migration.reference.models import starting_state
 from ibm_migration.reference.salmonid import project
 from ibm_migration.scenario.schedule import make_schedule
 
-SEEDS = [case(str(seed), seed, is_long=seed >= 3) for seed in range(16)]
+SEEDS = [case(str(seed), seed, is_long=seed >= 2) for seed in range(16)]
 
 
 def stock(seed, evolves):

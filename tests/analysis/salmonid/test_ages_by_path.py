@@ -17,6 +17,7 @@ TROUT = {
 }
 
 
+@pytest.mark.long
 def test_a_shift_from_migrants_to_residents_changes_no_age():
     result = run(TROUT, replicates=4)
     changes = result.changes.set_index("quantity")
